@@ -1,0 +1,174 @@
+# shellcheck shell=bash
+# Throwaway database servers on loopback. Source this file, then:
+#
+#   servers_up               start them all and export the ORM_TEST_*_URL variables; they stop when the shell exits
+#   server_stop NAME [SIG]   stop one of $SERVERS, by default cleanly
+#   server_start NAME        start it again, on the same port and with the same data
+
+SERVERS=(postgres mariadb mysql redis)
+MYSQL_HOME=${ORM_TEST_MYSQL_HOME:-${XDG_CACHE_HOME:-$HOME/.cache}/orm-tests/mysql-5.7}
+declare -A SERVER_PORT SERVER_PID
+
+servers_fail() {
+    echo "servers: $*" >&2
+    exit 1
+}
+
+servers_find() {
+    local dir
+    for dir in /usr/lib/postgresql/*/bin /usr/sbin; do
+        [[ -d $dir ]] && PATH=$PATH:$dir
+    done
+    local tool
+    for tool in initdb postgres pg_isready mariadbd mariadb-install-db mariadb redis-server redis-cli \
+        "$MYSQL_HOME/mysqld"; do
+        command -v "$tool" >/dev/null || servers_fail "$tool is not installed; .ci/install-servers installs it"
+    done
+}
+
+# A port below the range that the kernel hands to outgoing connections, so nothing takes it before the server does.
+servers_free_port() {
+    local port
+    while :; do
+        port=$((20000 + RANDOM % 12000))
+        [[ " ${SERVER_PORT[*]} " == *" $port "* ]] && continue
+        (: <"/dev/tcp/127.0.0.1/$port") 2>/dev/null || break
+    done
+    echo "$port"
+}
+
+# PostgreSQL refuses to run as root.
+servers_unprivileged() {
+    if ((EUID == 0)); then
+        exec setpriv --reuid=nobody --regid="$(id -g nobody)" --clear-groups "$@"
+    fi
+    exec "$@"
+}
+
+server_init() {
+    local data=$SERVERS_DIR/$1
+    case $1 in
+    postgres)
+        mkdir "$data"
+        ((EUID != 0)) || chown nobody "$data"
+        (servers_unprivileged initdb --pgdata="$data" --username=orm --pwfile="$SERVERS_DIR/password" --auth=md5 \
+            --encoding=UTF8 --locale=C.UTF-8 --no-sync)
+        ;;
+    mariadb) mariadb-install-db --no-defaults --datadir="$data" --skip-test-db "${MYSQL_STORAGE[@]}" ;;
+    mysql) "$MYSQL_HOME/mysqld" --no-defaults --initialize-insecure "${MYSQL_PATHS[@]}" "${MYSQL_STORAGE[@]}" ;;
+    redis) mkdir "$data" ;;
+    esac
+}
+
+# Replaces the calling subshell with the server. Every server is at UTC+9, to expose any reliance on its time zone.
+server_exec() {
+    local data=$SERVERS_DIR/$1 port=${SERVER_PORT[$1]}
+    local mysql=(--port="$port" --bind-address=127.0.0.1 --socket="$data.sock" --pid-file="$data.pid"
+        --default-time-zone=+09:00 --max-connections=300 --performance-schema=OFF --skip-name-resolve
+        --innodb-flush-log-at-trx-commit=0 --innodb-doublewrite=0 --sync-frm=0 --init-file="$SERVERS_DIR/init.sql"
+        "${MYSQL_STORAGE[@]}")
+    case $1 in
+    postgres)
+        servers_unprivileged postgres -D "$data" -p "$port" -c listen_addresses=127.0.0.1 -c unix_socket_directories= \
+            -c timezone=Asia/Tokyo -c max_connections=300 -c shared_buffers=64MB -c fsync=off \
+            -c synchronous_commit=off -c full_page_writes=off
+        ;;
+    mariadb) exec mariadbd --no-defaults --datadir="$data" --debug-no-sync "${mysql[@]}" ;;
+    mysql) exec "$MYSQL_HOME/mysqld" --no-defaults "${MYSQL_PATHS[@]}" --secure-file-priv=NULL "${mysql[@]}" ;;
+    redis) exec redis-server --port "$port" --bind 127.0.0.1 --dir "$data" --save '' ;;
+    esac
+}
+
+server_answers() {
+    local port=${SERVER_PORT[$1]}
+    case $1 in
+    postgres) pg_isready --host=127.0.0.1 --port="$port" --username=orm --dbname=postgres ;;
+    mariadb | mysql) mariadb --no-defaults --host=127.0.0.1 --port="$port" --user=orm --password=secret -e 'USE orm' ;;
+    redis) redis-cli -h 127.0.0.1 -p "$port" ping ;;
+    esac >/dev/null 2>&1
+}
+
+server_launch() {
+    (
+        cd "$SERVERS_DIR" || exit
+        [[ -d $1 ]] || server_init "$1" || exit
+        server_exec "$1"
+    ) </dev/null >>"$SERVERS_DIR/$1.log" 2>&1 &
+    SERVER_PID[$1]=$!
+}
+
+server_await() {
+    local deadline=$((SECONDS + 120))
+    until server_answers "$1"; do
+        if ! kill -0 "${SERVER_PID[$1]}" 2>/dev/null || ((SECONDS > deadline)); then
+            tail -n 30 "$SERVERS_DIR/$1.log" >&2
+            servers_fail "$1 did not start"
+        fi
+        sleep 0.2
+    done
+}
+
+server_start() {
+    server_launch "$1"
+    server_await "$1"
+}
+
+server_stop() {
+    local pid=${SERVER_PID[$1]:-} clean=TERM
+    [[ -n $pid ]] || return 0
+    # On TERM, PostgreSQL waits for its clients to leave.
+    [[ $1 == postgres ]] && clean=INT
+    kill -s "${2:-$clean}" "$pid" 2>/dev/null || true
+    wait "$pid" 2>/dev/null || true
+    unset "SERVER_PID[$1]"
+}
+
+servers_down() {
+    # The data is thrown away, so nothing needs a clean shutdown. QUIT makes PostgreSQL end its children too.
+    server_stop postgres QUIT
+    local name
+    for name in "${SERVERS[@]}"; do
+        server_stop "$name" KILL
+    done
+    rm -rf "$SERVERS_DIR"
+}
+
+servers_up() {
+    servers_find
+    # Creating a database per test is several times faster in memory.
+    local parent=${TMPDIR:-/tmp}
+    if [[ -z ${TMPDIR:-} && -w /dev/shm ]] && (($(df -Pk /dev/shm | awk 'NR == 2 { print $4 }') > 4000000)); then
+        parent=/dev/shm
+    fi
+    SERVERS_DIR=$(mktemp -d "$parent/orm-servers.XXXXXX")
+    trap servers_down EXIT
+    trap 'exit 129' HUP
+    trap 'exit 130' INT
+    trap 'exit 143' TERM
+    chmod 755 "$SERVERS_DIR"
+
+    MYSQL_PATHS=(--basedir="$MYSQL_HOME" --datadir="$SERVERS_DIR/mysql" --lc-messages-dir="$MYSQL_HOME/share/mysql")
+    MYSQL_STORAGE=(--innodb-buffer-pool-size=64M --innodb-log-file-size=32M --innodb-use-native-aio=0)
+    ((EUID != 0)) || MYSQL_STORAGE+=(--user=root)
+    echo secret >"$SERVERS_DIR/password"
+    chmod 644 "$SERVERS_DIR/password"
+    cat >"$SERVERS_DIR/init.sql" <<'SQL'
+CREATE DATABASE IF NOT EXISTS orm;
+CREATE USER IF NOT EXISTS 'orm'@'127.0.0.1' IDENTIFIED BY 'secret';
+GRANT ALL ON *.* TO 'orm'@'127.0.0.1' WITH GRANT OPTION;
+SQL
+
+    local name
+    for name in "${SERVERS[@]}"; do
+        SERVER_PORT[$name]=$(servers_free_port)
+        server_launch "$name"
+    done
+    for name in "${SERVERS[@]}"; do
+        server_await "$name"
+    done
+
+    export ORM_TEST_POSTGRES_URL=postgres://orm:secret@127.0.0.1:${SERVER_PORT[postgres]}/postgres
+    export ORM_TEST_MARIADB_URL=mysql://orm:secret@127.0.0.1:${SERVER_PORT[mariadb]}/orm
+    export ORM_TEST_MYSQL_URL=mysql://orm:secret@127.0.0.1:${SERVER_PORT[mysql]}/orm
+    export ORM_TEST_REDIS_URL=redis://127.0.0.1:${SERVER_PORT[redis]}
+}
