@@ -1,0 +1,71 @@
+//! What goes to a database, and what comes back.
+
+use std::any::Any;
+use std::sync::Arc;
+
+use crate::error::Result;
+use crate::value::Value;
+
+/// One statement, in the placeholder style of its database: `$1` on PostgreSQL, `?` elsewhere.
+pub(crate) struct Statement {
+    pub(crate) sql: Arc<str>,
+    pub(crate) params: Vec<Value>,
+    pub(crate) access: Access,
+}
+
+impl Statement {
+    pub(crate) fn read(sql: impl Into<Arc<str>>, params: Vec<Value>) -> Self {
+        Self { sql: sql.into(), params, access: Access::Read }
+    }
+
+    pub(crate) fn write(sql: impl Into<Arc<str>>, params: Vec<Value>) -> Self {
+        Self { sql: sql.into(), params, access: Access::Write }
+    }
+}
+
+#[derive(Debug, Clone, Copy, PartialEq, Eq)]
+pub(crate) enum Access {
+    /// May go to a replica, and may be tried again.
+    Read,
+    Write,
+}
+
+/// What a statement without rows reports.
+#[derive(Debug, Clone, Copy, Default)]
+pub(crate) struct Done {
+    /// The rows that it matched, changed or not.
+    pub(crate) rows: u64,
+    /// The first id that a MySQL insert generated.
+    pub(crate) first_id: Option<i64>,
+}
+
+/// A row of a result.
+pub trait Row {
+    /// How many columns it has.
+    fn width(&self) -> usize;
+
+    /// The name of a column, or "" past the last one.
+    fn name(&self, index: usize) -> &str;
+
+    /// A column, in the variant nearest to what the database sent.
+    fn get(&self, index: usize) -> Result<Value>;
+}
+
+/// Takes the rows of a result as they arrive. On SQLite it runs on the connection's thread.
+pub(crate) trait RowSink: Any + Send {
+    fn row(&mut self, row: &dyn Row) -> Result<()>;
+
+    /// Forgets the rows so far, because the statement is tried again.
+    fn reset(&mut self);
+}
+
+impl RowSink for Vec<Vec<Value>> {
+    fn row(&mut self, row: &dyn Row) -> Result<()> {
+        self.push((0..row.width()).map(|index| row.get(index)).collect::<Result<_>>()?);
+        Ok(())
+    }
+
+    fn reset(&mut self) {
+        self.clear();
+    }
+}

@@ -1,0 +1,146 @@
+//! The one error type, and its kinds.
+
+use std::error::Error as StdError;
+use std::fmt;
+
+/// The result of every fallible call in this crate.
+pub type Result<T, E = Error> = std::result::Result<T, E>;
+
+/// What went wrong, in terms that are the same on every database.
+#[derive(Debug, Clone, Copy, PartialEq, Eq, Hash)]
+#[non_exhaustive]
+pub enum ErrorKind {
+    /// A row that had to exist does not.
+    NotFound,
+    /// A relation was read before it was loaded.
+    NotLoaded,
+    /// A primary key or unique constraint refused a row.
+    UniqueViolation,
+    /// A foreign key refused a write.
+    ForeignKeyViolation,
+    /// A required column or relation was left without a value.
+    NotNullViolation,
+    /// A check constraint refused a row.
+    CheckViolation,
+    /// The row's version changed since it was read.
+    Conflict,
+    /// A deadlock or serialization failure: running the transaction again may succeed.
+    Retryable,
+    /// A value cannot be stored as it is.
+    InvalidValue,
+    /// A query or call that cannot be run.
+    InvalidQuery,
+    /// A stored value does not fit its field.
+    Decode,
+    /// The entities contradict each other.
+    Metadata,
+    /// The database's tables do not match the entities, or cannot be changed to.
+    Schema,
+    /// A URL or option is wrong.
+    Config,
+    /// The database could not be reached, or the connection was lost.
+    Connection,
+    /// A wait for a connection, a lock or a statement ran out of time.
+    Timeout,
+    /// The database failed for a reason of its own, such as a full disk or a missing privilege.
+    Database,
+    /// The application's own error, passed through by [`Error::other`].
+    Other,
+}
+
+/// An error with a [kind](Self::kind) to match on and a message that says what to do.
+#[derive(thiserror::Error)]
+#[error(transparent)]
+pub struct Error(Box<Details>);
+
+#[derive(thiserror::Error, Debug)]
+#[error("{message}")]
+struct Details {
+    kind: ErrorKind,
+    message: String,
+    table: Option<String>,
+    column: Option<String>,
+    constraint: Option<String>,
+    source: Option<Box<dyn StdError + Send + Sync>>,
+}
+
+impl Error {
+    /// An error of the given kind, for hooks and hand-written column values.
+    #[cold]
+    pub fn new(kind: ErrorKind, message: impl Into<String>) -> Self {
+        let message = message.into();
+        Self(Box::new(Details { kind, message, table: None, column: None, constraint: None, source: None }))
+    }
+
+    /// Wraps an application's error, which [`source`](StdError::source) gives back.
+    pub fn other(error: impl Into<Box<dyn StdError + Send + Sync>>) -> Self {
+        let error = error.into();
+        Self::new(ErrorKind::Other, error.to_string()).with_source(error)
+    }
+
+    /// What went wrong.
+    pub fn kind(&self) -> ErrorKind {
+        self.0.kind
+    }
+
+    /// The table concerned, where it is known.
+    pub fn table(&self) -> Option<&str> {
+        self.0.table.as_deref()
+    }
+
+    /// The column concerned, where it is known.
+    pub fn column(&self) -> Option<&str> {
+        self.0.column.as_deref()
+    }
+
+    /// The violated constraint, where the database names it.
+    pub fn constraint(&self) -> Option<&str> {
+        self.0.constraint.as_deref()
+    }
+
+    pub(crate) fn with_source(mut self, source: impl Into<Box<dyn StdError + Send + Sync>>) -> Self {
+        self.0.source = Some(source.into());
+        self
+    }
+
+    pub(crate) fn with_table(mut self, table: impl Into<String>) -> Self {
+        self.0.table = Some(table.into());
+        self
+    }
+
+    pub(crate) fn with_column(mut self, column: impl Into<String>) -> Self {
+        self.0.column = Some(column.into());
+        self
+    }
+
+    pub(crate) fn with_constraint(mut self, constraint: impl Into<String>) -> Self {
+        self.0.constraint = Some(constraint.into());
+        self
+    }
+
+    pub(crate) fn with_kind(mut self, kind: ErrorKind) -> Self {
+        self.0.kind = kind;
+        self
+    }
+
+    /// Puts the place of the failure before the message.
+    pub(crate) fn context(mut self, place: impl fmt::Display) -> Self {
+        self.0.message = format!("{place}: {}", self.0.message);
+        self
+    }
+}
+
+impl fmt::Debug for Error {
+    // The source is left out: a server's own error can quote bound values.
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        write!(f, "{:?}: {}", self.0.kind, self.0.message)
+    }
+}
+
+/// `error!(Kind, "format", ..)` makes an [`Error`].
+macro_rules! error {
+    ($kind:ident, $($message:tt)+) => {
+        $crate::error::Error::new($crate::error::ErrorKind::$kind, format!($($message)+))
+    };
+}
+pub(crate) use error;

@@ -1,0 +1,76 @@
+//! The handles that every verb hangs on. The verbs themselves are in `query`, `persist` and `transaction`.
+
+use std::fmt;
+use std::marker::PhantomData;
+use std::sync::Arc;
+
+use crate::dialect::{Backend, Dialect};
+use crate::driver::Session;
+use crate::metadata::Model;
+
+/// Finds and writes entities of any type, on the pool or inside a transaction. Cheap to clone.
+#[derive(Clone)]
+pub struct EntityManager {
+    pub(crate) session: Session,
+    pub(crate) shared: Arc<Shared>,
+}
+
+/// What all managers of one data source have in common.
+pub(crate) struct Shared {
+    pub(crate) model: Model,
+}
+
+impl EntityManager {
+    /// A view of this manager for one entity.
+    pub fn repository<E>(&self) -> Repository<E> {
+        Repository { manager: self.clone(), entity: PhantomData }
+    }
+
+    /// The kind of database behind this manager.
+    pub fn backend(&self) -> Backend {
+        self.dialect().backend
+    }
+
+    pub(crate) fn dialect(&self) -> &Dialect {
+        self.session.dialect()
+    }
+
+    pub(crate) fn model(&self) -> &Model {
+        &self.shared.model
+    }
+
+    pub(crate) fn with_session(&self, session: Session) -> Self {
+        Self { session, shared: Arc::clone(&self.shared) }
+    }
+}
+
+impl fmt::Debug for EntityManager {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        f.debug_struct("EntityManager").field("backend", &self.backend()).finish_non_exhaustive()
+    }
+}
+
+/// Finds and writes entities of one type: a thin view of an [`EntityManager`]. Cheap to clone.
+pub struct Repository<E> {
+    pub(crate) manager: EntityManager,
+    entity: PhantomData<fn() -> E>,
+}
+
+impl<E> Repository<E> {
+    /// The manager that this repository runs on.
+    pub fn manager(&self) -> &EntityManager {
+        &self.manager
+    }
+}
+
+impl<E> Clone for Repository<E> {
+    fn clone(&self) -> Self {
+        self.manager.repository()
+    }
+}
+
+impl<E> fmt::Debug for Repository<E> {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        f.debug_tuple("Repository").field(&std::any::type_name::<E>()).finish()
+    }
+}

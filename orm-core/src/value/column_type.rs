@@ -1,0 +1,84 @@
+//! What kind of value a column holds, whatever the database calls it.
+
+/// The type of a column. Each database maps it to one of its own.
+#[derive(Debug, Clone, Copy, PartialEq, Eq)]
+#[non_exhaustive]
+pub enum ColumnType {
+    /// `bool`
+    Bool,
+    /// `i8`
+    I8,
+    /// `i16`
+    I16,
+    /// `i32`
+    I32,
+    /// `i64`
+    I64,
+    /// `u8`
+    U8,
+    /// `u16`
+    U16,
+    /// `u32`
+    U32,
+    /// `u64`, up to `i64::MAX`
+    U64,
+    /// `f32`
+    F32,
+    /// `f64`
+    F64,
+    /// `String`
+    Text,
+    /// `Vec<u8>`
+    Bytes,
+    /// `Uuid`
+    Uuid,
+    /// `NaiveDate`
+    Date,
+    /// `NaiveTime`
+    Time,
+    /// `NaiveDateTime`
+    DateTime,
+    /// `DateTime<Utc>`
+    Timestamp,
+    /// `Decimal`
+    Decimal,
+    /// A JSON document.
+    Json,
+    /// One of a fixed list of labels.
+    Enum(&'static EnumType),
+    /// An array on PostgreSQL, a JSON list elsewhere.
+    Array(&'static ColumnType),
+}
+
+impl ColumnType {
+    /// Whether this is an integer of any width.
+    pub const fn is_integer(&self) -> bool {
+        matches!(self, Self::I8 | Self::I16 | Self::I32 | Self::I64 | Self::U8 | Self::U16 | Self::U32 | Self::U64)
+    }
+}
+
+/// The labels of an enum, as `#[derive(ColumnEnum)]` declares them.
+#[derive(Debug, PartialEq, Eq)]
+#[non_exhaustive]
+pub struct EnumType {
+    /// The name of the Rust enum.
+    pub name: &'static str,
+    /// The name of its PostgreSQL type, where `#[orm(name = "..")]` gives one.
+    pub type_name: Option<&'static str>,
+    /// The stored labels, in order.
+    pub labels: &'static [&'static str],
+    /// Pairs of a former label and the label that replaces it.
+    pub renamed: &'static [(&'static str, &'static str)],
+}
+
+impl EnumType {
+    #[doc(hidden)]
+    pub const fn new(
+        name: &'static str,
+        type_name: Option<&'static str>,
+        labels: &'static [&'static str],
+        renamed: &'static [(&'static str, &'static str)],
+    ) -> Self {
+        Self { name, type_name, labels, renamed }
+    }
+}

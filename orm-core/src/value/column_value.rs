@@ -1,0 +1,107 @@
+//! The traits that make a Rust type a column.
+
+use super::{ColumnType, Value};
+use crate::error::{Error, Result, error};
+
+/// A Rust type that is stored in one column.
+///
+/// Derive it for a newtype, derive `ColumnEnum` for an enum, or implement it by way of a type that has it:
+///
+/// ```
+/// use orm_core::{ColumnType, ColumnValue, Error, ErrorKind, Result, Value};
+///
+/// #[derive(Clone)]
+/// struct Address(std::net::IpAddr);
+///
+/// impl ColumnValue for Address {
+///     const TYPE: ColumnType = ColumnType::Text;
+///
+///     fn to_value(&self) -> Result<Value> {
+///         self.0.to_string().to_value()
+///     }
+///
+///     fn from_value(value: Value) -> Result<Self> {
+///         let address = String::from_value(value)?.parse();
+///         address.map(Self).map_err(|_| Error::new(ErrorKind::Decode, "not an IP address"))
+///     }
+/// }
+/// ```
+#[diagnostic::on_unimplemented(
+    message = "`{Self}` cannot be stored in a column",
+    label = "not a column type",
+    note = "derive `ColumnEnum` or `ColumnValue` for it, or mark the field `json`, `embedded` or `skip`"
+)]
+pub trait ColumnValue: Sized + Send + Sync + 'static {
+    /// The type of the column.
+    const TYPE: ColumnType;
+
+    /// The value to store: the variant that belongs to [`TYPE`](Self::TYPE).
+    fn to_value(&self) -> Result<Value>;
+
+    /// Reads a stored value, which has been converted to the variant that belongs to [`TYPE`](Self::TYPE).
+    fn from_value(value: Value) -> Result<Self>;
+}
+
+/// A column type that can be the element of a `Vec` column.
+pub trait ArrayElement: ColumnValue {}
+
+/// A [`ColumnValue`] or an `Option` of one: whatever a column's field can be.
+#[diagnostic::on_unimplemented(
+    message = "`{Self}` cannot be stored in a column",
+    label = "not a column type",
+    note = "derive `ColumnEnum` or `ColumnValue` for it, or mark the field `json`, `embedded` or `skip`"
+)]
+pub trait Field: Sized + Send + Sync + 'static {
+    /// The type without its `Option`.
+    type Inner: ColumnValue;
+
+    #[doc(hidden)]
+    const NULLABLE: bool;
+
+    #[doc(hidden)]
+    fn encode(&self) -> Result<Value>;
+
+    /// Takes a value as the driver read it.
+    #[doc(hidden)]
+    fn decode(value: Value) -> Result<Self>;
+}
+
+#[diagnostic::do_not_recommend]
+impl<T: ColumnValue> Field for T {
+    type Inner = T;
+    const NULLABLE: bool = false;
+
+    #[inline]
+    fn encode(&self) -> Result<Value> {
+        self.to_value()
+    }
+
+    #[inline]
+    fn decode(value: Value) -> Result<Self> {
+        if value.is_null() {
+            return Err(unexpected_null());
+        }
+        T::from_value(value.coerce(&T::TYPE)?)
+    }
+}
+
+#[diagnostic::do_not_recommend]
+impl<T: ColumnValue> Field for Option<T> {
+    type Inner = T;
+    const NULLABLE: bool = true;
+
+    #[inline]
+    fn encode(&self) -> Result<Value> {
+        self.as_ref().map_or(Ok(Value::Null), T::to_value)
+    }
+
+    #[inline]
+    fn decode(value: Value) -> Result<Self> {
+        if value.is_null() { Ok(None) } else { T::from_value(value.coerce(&T::TYPE)?).map(Some) }
+    }
+}
+
+#[cold]
+fn unexpected_null() -> Error {
+    error!(Decode, "found NULL, which only an `Option` can hold")
+}

@@ -1,0 +1,163 @@
+//! Rust types to and from column values.
+
+mod coerce;
+mod column_type;
+mod column_value;
+mod json;
+mod key;
+mod standard;
+
+use std::hash::{Hash, Hasher};
+
+use chrono::{DateTime, NaiveDate, NaiveDateTime, NaiveTime, Utc};
+use uuid::Uuid;
+
+pub use column_type::{ColumnType, EnumType};
+pub use column_value::{ArrayElement, ColumnValue, Field};
+pub use json::Json;
+pub use key::{IntoKey, Key, KeySource, KeyValues};
+
+/// What a column holds, on its way to or from the database.
+#[derive(Debug, Clone, Default)]
+#[non_exhaustive]
+pub enum Value {
+    /// SQL's NULL.
+    #[default]
+    Null,
+    /// A boolean.
+    Bool(bool),
+    /// An integer of any width.
+    Int(i64),
+    /// A float of either width.
+    Float(f64),
+    /// Text, or an enum's label.
+    Text(String),
+    /// Binary data.
+    Bytes(Vec<u8>),
+    /// A UUID.
+    Uuid(Uuid),
+    /// A calendar date.
+    Date(NaiveDate),
+    /// A time of day.
+    Time(NaiveTime),
+    /// A date and time without a zone.
+    DateTime(NaiveDateTime),
+    /// An instant.
+    Timestamp(DateTime<Utc>),
+    /// An exact number in plain notation, such as `-12.50`.
+    Decimal(String),
+    /// A JSON document.
+    Json(Box<serde_json::Value>),
+    /// A list of values of one type.
+    Array(Vec<Value>),
+}
+
+impl Value {
+    /// Whether this is NULL.
+    pub fn is_null(&self) -> bool {
+        matches!(self, Self::Null)
+    }
+
+    /// Whether this is what a field holds before the ORM has filled it in: `None`, 0, the nil UUID, "" or the epoch.
+    pub(crate) fn is_blank(&self) -> bool {
+        match self {
+            Self::Null => true,
+            Self::Int(number) => *number == 0,
+            Self::Text(text) => text.is_empty(),
+            Self::Uuid(uuid) => uuid.is_nil(),
+            Self::Timestamp(instant) => *instant == DateTime::UNIX_EPOCH,
+            Self::DateTime(time) => time.and_utc() == DateTime::UNIX_EPOCH,
+            Self::Bool(flag) => !flag,
+            Self::Float(number) => *number == 0.0,
+            Self::Bytes(bytes) => bytes.is_empty(),
+            Self::Date(date) => *date == NaiveDate::default(),
+            Self::Time(time) => *time == NaiveTime::MIN,
+            Self::Decimal(digits) => digits.bytes().all(|digit| matches!(digit, b'0' | b'.' | b'-')),
+            Self::Json(json) => json.is_null(),
+            Self::Array(items) => items.is_empty(),
+        }
+    }
+
+    /// Names the kind of value for a message, without showing the value.
+    pub(crate) fn describe(&self) -> &'static str {
+        match self {
+            Self::Null => "NULL",
+            Self::Bool(_) => "a boolean",
+            Self::Int(_) => "an integer",
+            Self::Float(_) => "a float",
+            Self::Text(_) => "text",
+            Self::Bytes(_) => "binary data",
+            Self::Uuid(_) => "a UUID",
+            Self::Date(_) => "a date",
+            Self::Time(_) => "a time",
+            Self::DateTime(_) | Self::Timestamp(_) => "a date and time",
+            Self::Decimal(_) => "a decimal",
+            Self::Json(_) => "JSON",
+            Self::Array(_) => "an array",
+        }
+    }
+
+    /// About how many bytes the value takes in a statement.
+    pub(crate) fn size(&self) -> usize {
+        match self {
+            Self::Text(text) | Self::Decimal(text) => text.len() + 8,
+            Self::Bytes(bytes) => bytes.len() + 8,
+            Self::Json(json) => json.to_string().len() + 8,
+            Self::Array(items) => items.iter().map(Self::size).sum(),
+            Self::Uuid(_) => 40,
+            _ => 16,
+        }
+    }
+}
+
+/// A decimal without the zeros that end its fraction, so that `1.50` equals `1.5`.
+pub(crate) fn trim_decimal(digits: &str) -> &str {
+    if digits.contains('.') { digits.trim_end_matches('0').trim_end_matches('.') } else { digits }
+}
+
+impl PartialEq for Value {
+    #[inline]
+    fn eq(&self, other: &Self) -> bool {
+        match (self, other) {
+            (Self::Null, Self::Null) => true,
+            (Self::Bool(a), Self::Bool(b)) => a == b,
+            (Self::Int(a), Self::Int(b)) => a == b,
+            (Self::Float(a), Self::Float(b)) => a == b || (a.is_nan() && b.is_nan()),
+            (Self::Text(a), Self::Text(b)) => a == b,
+            (Self::Bytes(a), Self::Bytes(b)) => a == b,
+            (Self::Uuid(a), Self::Uuid(b)) => a == b,
+            (Self::Date(a), Self::Date(b)) => a == b,
+            (Self::Time(a), Self::Time(b)) => a == b,
+            (Self::DateTime(a), Self::DateTime(b)) => a == b,
+            (Self::Timestamp(a), Self::Timestamp(b)) => a == b,
+            (Self::Decimal(a), Self::Decimal(b)) => trim_decimal(a) == trim_decimal(b),
+            (Self::Json(a), Self::Json(b)) => a == b,
+            (Self::Array(a), Self::Array(b)) => a == b,
+            _ => false,
+        }
+    }
+}
+
+impl Eq for Value {}
+
+impl Hash for Value {
+    #[inline]
+    fn hash<H: Hasher>(&self, state: &mut H) {
+        match self {
+            Self::Null | Self::Json(_) => {}
+            Self::Bool(flag) => flag.hash(state),
+            Self::Int(number) => number.hash(state),
+            Self::Float(number) if number.is_nan() || *number == 0.0 => {}
+            Self::Float(number) => number.to_bits().hash(state),
+            Self::Text(text) => text.hash(state),
+            Self::Bytes(bytes) => bytes.hash(state),
+            Self::Uuid(uuid) => uuid.hash(state),
+            Self::Date(date) => date.hash(state),
+            Self::Time(time) => time.hash(state),
+            Self::DateTime(time) => time.hash(state),
+            Self::Timestamp(instant) => instant.hash(state),
+            Self::Decimal(digits) => trim_decimal(digits).hash(state),
+            Self::Array(items) => items.hash(state),
+        }
+    }
+}

@@ -1,0 +1,101 @@
+//! `ColumnValue` for the types of the standard library, chrono, uuid, serde_json and rust_decimal.
+
+use chrono::{DateTime, NaiveDate, NaiveDateTime, NaiveTime, Timelike, Utc};
+use uuid::Uuid;
+
+use super::coerce::{mismatch, narrow};
+use super::{ArrayElement, ColumnType, ColumnValue, Field, Value};
+use crate::error::{Result, error};
+
+/// `$to` makes the variant's content from `&Self`; `$from` makes `Option<Self>` from that content.
+macro_rules! column_value {
+    ($rust:ty: $column:ident as $variant:ident, |$this:ident| $to:expr, |$stored:ident| $from:expr) => {
+        impl ColumnValue for $rust {
+            const TYPE: ColumnType = ColumnType::$column;
+
+            #[inline]
+            fn to_value(&self) -> Result<Value> {
+                let $this = self;
+                Ok(Value::$variant($to))
+            }
+
+            #[inline]
+            fn from_value(value: Value) -> Result<Self> {
+                match value {
+                    Value::$variant($stored) => $from.ok_or_else(|| mismatch("a value", &Self::TYPE)),
+                    other => Err(mismatch(other.describe(), &Self::TYPE)),
+                }
+            }
+        }
+    };
+}
+
+macro_rules! integers {
+    ($($rust:ty: $column:ident),+) => {
+        $(column_value!($rust: $column as Int, |this| i64::from(*this), |stored| stored.try_into().ok());)+
+    };
+}
+
+integers!(i8: I8, i16: I16, i32: I32, u8: U8, u16: U16, u32: U32);
+column_value!(i64: I64 as Int, |this| *this, |stored| Some(stored));
+column_value!(
+    u64: U64 as Int,
+    |this| i64::try_from(*this).map_err(|_| error!(InvalidValue, "a u64 above i64::MAX cannot be stored"))?,
+    |stored| stored.try_into().ok()
+);
+column_value!(bool: Bool as Bool, |this| *this, |stored| Some(stored));
+column_value!(f32: F32 as Float, |this| f64::from(*this), |stored| narrow(stored));
+column_value!(f64: F64 as Float, |this| *this, |stored| Some(stored));
+column_value!(String: Text as Text, |this| this.clone(), |stored| Some(stored));
+column_value!(Vec<u8>: Bytes as Bytes, |this| this.clone(), |stored| Some(stored));
+column_value!(Uuid: Uuid as Uuid, |this| *this, |stored| Some(stored));
+column_value!(NaiveDate: Date as Date, |this| *this, |stored| Some(stored));
+column_value!(NaiveTime: Time as Time, |this| to_microseconds(*this)?, |stored| Some(stored));
+column_value!(NaiveDateTime: DateTime as DateTime, |this| to_microseconds(*this)?, |stored| Some(stored));
+column_value!(DateTime<Utc>: Timestamp as Timestamp, |this| to_microseconds(*this)?, |stored| Some(stored));
+column_value!(
+    DateTime<chrono::FixedOffset>: Timestamp as Timestamp,
+    |this| to_microseconds(this.to_utc())?,
+    |stored| Some(stored.fixed_offset())
+);
+column_value!(serde_json::Value: Json as Json, |this| super::json::checked(this.clone())?, |stored| Some(*stored));
+#[cfg(feature = "decimal")]
+column_value!(
+    rust_decimal::Decimal: Decimal as Decimal,
+    |this| if this.is_zero() { this.abs() } else { *this }.to_string(),
+    |stored| rust_decimal::Decimal::from_str_exact(&stored)
+        .or_else(|_| rust_decimal::Decimal::from_str_exact(super::trim_decimal(&stored)))
+        .ok()
+);
+
+/// Every database keeps microseconds, and they would round the rest each in its own way.
+fn to_microseconds<T: Timelike>(time: T) -> Result<T> {
+    let nanos = time.nanosecond();
+    let cut = if nanos < 1_000_000_000 { time.with_nanosecond(nanos - nanos % 1000) } else { None };
+    cut.ok_or_else(|| error!(InvalidValue, "a leap second cannot be stored"))
+}
+
+macro_rules! array_elements {
+    ($($rust:ty),+) => { $(impl ArrayElement for $rust {})+ };
+}
+
+array_elements!(i8, i16, i32, i64, u16, u32, u64, bool, f32, f64, String, Uuid, serde_json::Value);
+array_elements!(NaiveDate, NaiveTime, NaiveDateTime, DateTime<Utc>);
+#[cfg(feature = "decimal")]
+array_elements!(rust_decimal::Decimal);
+
+#[diagnostic::do_not_recommend]
+impl<T: ArrayElement> ColumnValue for Vec<T> {
+    const TYPE: ColumnType = ColumnType::Array(&T::TYPE);
+
+    fn to_value(&self) -> Result<Value> {
+        self.iter().map(T::to_value).collect::<Result<_>>().map(Value::Array)
+    }
+
+    fn from_value(value: Value) -> Result<Self> {
+        match value {
+            Value::Array(items) => items.into_iter().map(<T as Field>::decode).collect(),
+            other => Err(mismatch(other.describe(), &Self::TYPE)),
+        }
+    }
+}
