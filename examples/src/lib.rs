@@ -1,1 +1,3 @@
-//! Crate.
+//! The entities and modules that the example programs share.
+
+pub mod journal;

@@ -1,14 +1,36 @@
 //! An async ORM with plain structs, repositories, cascades and schema sync, for SQLite, PostgreSQL and MySQL.
 
+#[doc(hidden)]
+#[path = "private.rs"]
+pub mod __private;
 mod dialect;
 mod driver;
+mod entity;
 mod error;
+mod hooks;
 mod manager;
 mod metadata;
 mod value;
 
+pub use async_trait::async_trait;
+#[cfg(feature = "decimal")]
+pub use rust_decimal::Decimal;
+pub use {chrono, serde_json, uuid};
+
 pub use dialect::Backend;
+pub use entity::unloaded;
+pub use entity::{
+    AnyEntity, Column, Embed, Embedded, Entities, Entity, Many, One, Patch, Ref, Related, Relation, Target,
+};
 pub use error::{Error, ErrorKind, Result};
+pub use hooks::{Event, Hooks, Operation, Subscriber};
 pub use manager::{EntityManager, Repository};
-pub use metadata::{Conventions, Entities};
+pub use metadata::Conventions;
+pub use orm_derive::{ColumnEnum, ColumnValue, Embedded, Entity, Patch};
 pub use value::{ArrayElement, ColumnType, ColumnValue, EnumType, Field, IntoKey, Json, Key, Value};
+
+/// What most programs need: `use orm_core::prelude::*`.
+pub mod prelude {
+    pub use crate::{ColumnEnum, ColumnValue, Embedded, Entity, Many, One, Patch, Ref};
+    pub use crate::{EntityManager, Error, ErrorKind, Repository};
+}

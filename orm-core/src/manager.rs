@@ -18,6 +18,8 @@ pub struct EntityManager {
 /// What all managers of one data source have in common.
 pub(crate) struct Shared {
     pub(crate) model: Model,
+    /// Each is a `hooks::Subscription`, which this module cannot name: hooks are given a manager.
+    pub(crate) subscribers: Vec<Box<dyn std::any::Any + Send + Sync>>,
 }
 
 impl EntityManager {

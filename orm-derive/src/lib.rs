@@ -1,1 +1,51 @@
-//! Crate.
+//! The derive macros of `orm-core`, which re-exports them.
+//!
+//! `model` parses attributes and reports every mistake at its place; `expand` emits descriptions and accessors.
+
+mod expand;
+mod model;
+
+use proc_macro::TokenStream;
+use syn::DeriveInput;
+
+/// Makes a struct a table, and adds a typed constant for each field (`Post::TITLE`). The struct must be `Clone`.
+#[proc_macro_derive(Entity, attributes(orm))]
+pub fn derive_entity(input: TokenStream) -> TokenStream {
+    derive(input, |input| {
+        Ok(match model::Entity::parse(input) {
+            Ok(entity) => expand::entity(&entity),
+            Err(mistakes) => expand::broken_entity(input, &mistakes),
+        })
+    })
+}
+
+/// Makes a struct a group of columns, for an entity's field that is marked `embedded`.
+#[proc_macro_derive(Embedded, attributes(orm))]
+pub fn derive_embedded(input: TokenStream) -> TokenStream {
+    derive(input, |input| Ok(expand::embedded(&model::Embedded::parse(input)?)))
+}
+
+/// Makes an enum without fields a column type. Each variant is stored as its name in snake case, or as
+/// `#[orm(rename = "label")]` says.
+#[proc_macro_derive(ColumnEnum, attributes(orm))]
+pub fn derive_column_enum(input: TokenStream) -> TokenStream {
+    derive(input, |input| Ok(expand::column_enum(&model::ColumnEnum::parse(input)?)))
+}
+
+/// Makes a struct with one field a column type that is stored as that field is.
+#[proc_macro_derive(ColumnValue)]
+pub fn derive_column_value(input: TokenStream) -> TokenStream {
+    derive(input, |input| Ok(expand::newtype(&model::Newtype::parse(input)?)))
+}
+
+/// Makes a struct a partial update of the entity in `#[orm(of = ..)]`.
+///
+/// It also implements `Deserialize`, honouring `#[serde(..)]`, so that an absent field differs from `null`.
+#[proc_macro_derive(Patch, attributes(orm, serde))]
+pub fn derive_patch(input: TokenStream) -> TokenStream {
+    derive(input, |input| Ok(expand::patch(&model::Patch::parse(input)?)))
+}
+
+fn derive(input: TokenStream, expand: fn(&DeriveInput) -> syn::Result<proc_macro2::TokenStream>) -> TokenStream {
+    syn::parse(input).and_then(|input| expand(&input)).unwrap_or_else(syn::Error::into_compile_error).into()
+}

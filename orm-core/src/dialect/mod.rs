@@ -1,5 +1,9 @@
 //! All SQL that differs by database, and what each database can do.
 
+mod sql;
+
+pub(crate) use sql::Sql;
+
 /// A kind of database.
 #[derive(Debug, Clone, Copy, PartialEq, Eq, Hash)]
 #[non_exhaustive]

@@ -1,5 +1,6 @@
 //! The tables that the entities call for, with every name resolved and nothing yet specific to a database.
 
+use crate::entity::def::{Action, Role};
 use crate::value::{ColumnType, Value};
 
 /// A table's place in the model.
@@ -64,19 +65,6 @@ pub(crate) enum Generated {
     Default,
 }
 
-/// A column that the ORM maintains.
-#[derive(Debug, Clone, Copy, PartialEq, Eq)]
-pub enum Role {
-    /// `created_at`
-    CreatedAt,
-    /// `updated_at`
-    UpdatedAt,
-    /// `deleted_at`
-    DeletedAt,
-    /// `version`
-    Version,
-}
-
 #[derive(Debug, Clone, PartialEq, Eq)]
 pub(crate) struct IndexMeta {
     pub(crate) columns: Vec<usize>,
@@ -91,18 +79,4 @@ pub(crate) struct ForeignKeyMeta {
     pub(crate) referenced: Vec<usize>,
     pub(crate) on_delete: Action,
     pub(crate) on_update: Action,
-}
-
-/// What the database does to a row when the row that it refers to is deleted or changes its key.
-#[derive(Debug, Clone, Copy, Default, PartialEq, Eq)]
-pub enum Action {
-    /// `no_action`
-    #[default]
-    NoAction,
-    /// `restrict`
-    Restrict,
-    /// `cascade`
-    Cascade,
-    /// `set_null`
-    SetNull,
 }

@@ -157,7 +157,7 @@ pub(super) fn narrow(number: f64) -> Option<f32> {
 }
 
 #[cold]
-pub(super) fn mismatch(found: &str, wanted: &ColumnType) -> Error {
+pub(crate) fn mismatch(found: &str, wanted: &ColumnType) -> Error {
     match wanted {
         ColumnType::Enum(labels) => error!(Decode, "found {found} that is not a variant of `{}`", labels.name),
         ColumnType::Array(_) => error!(Decode, "found {found} that cannot be read as this list"),

@@ -56,6 +56,9 @@ pub trait Field: Sized + Send + Sync + 'static {
     type Inner: ColumnValue;
 
     #[doc(hidden)]
+    const COLUMN: ColumnType = Self::Inner::TYPE;
+
+    #[doc(hidden)]
     const NULLABLE: bool;
 
     #[doc(hidden)]

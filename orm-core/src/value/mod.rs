@@ -12,6 +12,7 @@ use std::hash::{Hash, Hasher};
 use chrono::{DateTime, NaiveDate, NaiveDateTime, NaiveTime, Utc};
 use uuid::Uuid;
 
+pub(crate) use coerce::mismatch;
 pub use column_type::{ColumnType, EnumType};
 pub use column_value::{ArrayElement, ColumnValue, Field};
 pub use json::Json;
@@ -108,6 +109,12 @@ impl Value {
             _ => 16,
         }
     }
+}
+
+/// The present moment, to the microsecond, for a column of this type.
+pub(crate) fn now(ty: &ColumnType) -> Value {
+    let instant = chrono::SubsecRound::trunc_subsecs(Utc::now(), 6);
+    if *ty == ColumnType::DateTime { Value::DateTime(instant.naive_utc()) } else { Value::Timestamp(instant) }
 }
 
 /// A decimal without the zeros that end its fraction, so that `1.50` equals `1.5`.

@@ -1,0 +1,139 @@
+//! What the derives ask of the compiler, and the small functions that their code calls.
+
+use std::any::TypeId;
+
+use super::def::{DefaultDef, RelationKind};
+use super::{Column, Many, One, Ref, Relation};
+use crate::value::{ColumnType, ColumnValue, Field, Value};
+
+/// A relation whose target is `E`.
+#[doc(hidden)]
+#[diagnostic::on_unimplemented(
+    message = "`inverse` must name a relation that leads back to `{E}`",
+    label = "it does not"
+)]
+pub trait LeadsTo<E> {}
+
+macro_rules! leads_to {
+    ($([$($key:ident)?] $field:ty),+) => {$(
+        #[diagnostic::do_not_recommend]
+        impl<O, E: super::Entity, $($key)?> LeadsTo<E> for Relation<O, $field> {}
+    )+};
+}
+
+leads_to!([K] Ref<E, K>, [K] Ref<Option<E>, K>, [] One<E>, [] Many<E>);
+
+#[doc(hidden)]
+pub const fn leads_to<E, R: LeadsTo<E>>(_: &R) {}
+
+/// Whether the two kinds are the two sides of one relation.
+#[doc(hidden)]
+pub const fn are_opposite(ours: RelationKind, theirs: Option<RelationKind>) -> bool {
+    use RelationKind as K;
+    matches!(
+        (ours, theirs),
+        // A field that is no relation has been reported by `leads_to`.
+        (_, None)
+            | (K::ManyToOne, Some(K::OneToMany))
+            | (K::OneToMany, Some(K::ManyToOne))
+            | (K::OneToOne, Some(K::OneToOneInverse))
+            | (K::OneToOneInverse, Some(K::OneToOne))
+            | (K::ManyToMany, Some(K::ManyToManyInverse))
+            | (K::ManyToManyInverse, Some(K::ManyToMany))
+    )
+}
+
+/// A field that a key of type `K` can refer to.
+#[doc(hidden)]
+#[diagnostic::on_unimplemented(
+    message = "the referenced field is not a `{K}`",
+    note = "give the field's type as the second parameter: `Ref<Category, String>`"
+)]
+pub trait Holds<K> {}
+
+#[diagnostic::do_not_recommend]
+impl<E, K> Holds<K> for Column<E, K> {}
+#[diagnostic::do_not_recommend]
+impl<E, K> Holds<K> for Column<E, Option<K>> {}
+#[diagnostic::do_not_recommend]
+impl<E, T: super::Target, K> Holds<K> for Relation<E, Ref<T, K>> {}
+
+#[doc(hidden)]
+pub const fn holds<K, C: Holds<K>>(_: &C) {}
+
+/// The primary key's type, when it is `K`.
+#[doc(hidden)]
+#[diagnostic::on_unimplemented(
+    message = "the target's primary key is a `{Self}`, not a `{K}`",
+    note = "leave out the second parameter of `Ref`, or add `references = field`"
+)]
+pub trait IsKey<K> {}
+
+#[diagnostic::do_not_recommend]
+impl<K> IsKey<K> for K {}
+
+#[doc(hidden)]
+pub const fn is_key<P: IsKey<K>, K>() {}
+
+#[doc(hidden)]
+pub fn same_type<A: 'static, B: 'static>() -> bool {
+    TypeId::of::<A>() == TypeId::of::<B>()
+}
+
+/// The value of a generated key field, once it has one.
+#[doc(hidden)]
+pub fn generated<T: ColumnValue + Clone>(value: &T) -> Option<T> {
+    Field::encode(value).is_ok_and(|encoded| !encoded.is_blank()).then(|| value.clone())
+}
+
+/// Whether a column of this type can have this default.
+#[doc(hidden)]
+pub const fn takes_default(ty: ColumnType, default: DefaultDef) -> bool {
+    use ColumnType as T;
+    match (default, ty) {
+        (DefaultDef::Int(number), T::I8) => -0x80 <= number && number < 0x80,
+        (DefaultDef::Int(number), T::I16) => -0x8000 <= number && number < 0x8000,
+        (DefaultDef::Int(number), T::I32) => -0x8000_0000 <= number && number < 0x8000_0000,
+        (DefaultDef::Int(number), T::U8) => 0 <= number && number <= 0xff,
+        (DefaultDef::Int(number), T::U16) => 0 <= number && number <= 0xffff,
+        (DefaultDef::Int(number), T::U32) => 0 <= number && number <= 0xffff_ffff,
+        (DefaultDef::Int(number), T::U64) => 0 <= number,
+        (DefaultDef::Text(label), T::Enum(labels)) => has_label(labels.labels, label),
+        (DefaultDef::Text(_), ty) => !ty.is_integer() && !matches!(ty, T::Bool | T::F32 | T::F64),
+        (DefaultDef::Bool(_), T::Bool)
+        | (DefaultDef::Int(_), T::I64)
+        | (DefaultDef::Int(_) | DefaultDef::Float(_), T::F32 | T::F64 | T::Decimal)
+        | (DefaultDef::Path(_) | DefaultDef::Sql(_), _) => true,
+        _ => false,
+    }
+}
+
+const fn has_label(labels: &[&str], label: &str) -> bool {
+    const fn equal(a: &[u8], b: &[u8]) -> bool {
+        let mut at = 0;
+        while at < a.len() && at < b.len() && a[at] == b[at] {
+            at += 1;
+        }
+        at == a.len() && at == b.len()
+    }
+    let mut index = 0;
+    while index < labels.len() && !equal(labels[index].as_bytes(), label.as_bytes()) {
+        index += 1;
+    }
+    index < labels.len()
+}
+
+#[doc(hidden)]
+pub fn boxed<E: super::Entity>(entity: &E) -> Box<dyn super::Record> {
+    Box::new(entity.clone())
+}
+
+#[doc(hidden)]
+pub fn label(value: &Value) -> Option<&str> {
+    if let Value::Text(label) = value { Some(label) } else { None }
+}
+
+#[doc(hidden)]
+pub fn unknown_label(value: &Value, ty: &ColumnType) -> crate::Error {
+    crate::value::mismatch(value.describe(), ty)
+}

@@ -1,0 +1,181 @@
+//! An entity as its attributes declare it. The derives write these as statics; `metadata` resolves them.
+
+use std::any::Any;
+
+use super::Records;
+use crate::error::Result;
+use crate::value::{ColumnType, Value};
+
+type Names = &'static [&'static str];
+
+#[doc(hidden)]
+pub struct EntityDef {
+    pub name: &'static str,
+    pub module: &'static str,
+    pub table: Option<&'static str>,
+    pub schema: Option<&'static str>,
+    pub renamed_from: Names,
+    pub fields: &'static [FieldDef],
+    pub indexes: &'static [IndexDef],
+    pub checks: Names,
+    pub new_records: fn() -> Box<dyn Records>,
+    /// A `hooks::EntityHooks`, which this module cannot name without depending on the manager.
+    pub hooks: Option<&'static (dyn Any + Send + Sync)>,
+}
+
+impl EntityDef {
+    /// Tells entities apart: each has one static declaration.
+    pub(crate) fn identity(&'static self) -> usize {
+        std::ptr::from_ref(self).addr()
+    }
+
+    pub(crate) fn relations(&self) -> impl Iterator<Item = (&'static str, &'static RelationDef)> + use<> {
+        self.fields.iter().filter_map(|field| match &field.kind {
+            FieldKind::Relation(relation) => Some((field.name, relation)),
+            _ => None,
+        })
+    }
+}
+
+#[doc(hidden)]
+pub struct IndexDef {
+    /// Field names, with dots into embedded structs.
+    pub fields: Names,
+    pub unique: bool,
+}
+
+#[doc(hidden)]
+pub struct FieldDef {
+    pub name: &'static str,
+    pub primary: bool,
+    pub unique: bool,
+    pub index: bool,
+    pub renamed_from: Names,
+    pub kind: FieldKind,
+}
+
+#[doc(hidden)]
+pub enum FieldKind {
+    Column(ColumnDef),
+    Embedded { prefix: Option<&'static str>, fields: &'static [FieldDef] },
+    Relation(RelationDef),
+}
+
+#[doc(hidden)]
+pub struct ColumnDef {
+    pub name: Option<&'static str>,
+    pub ty: ColumnType,
+    pub nullable: bool,
+    pub generated: bool,
+    pub length: Option<u32>,
+    pub text: bool,
+    pub precision: Option<u32>,
+    pub scale: Option<u32>,
+    pub sql_type: Option<&'static str>,
+    pub default: Option<DefaultDef>,
+    pub role: Option<Role>,
+}
+
+#[doc(hidden)]
+#[derive(Clone, Copy)]
+pub enum DefaultDef {
+    Bool(bool),
+    Int(i64),
+    /// The digits as written, so that a decimal keeps them all.
+    Float(&'static str),
+    Text(&'static str),
+    /// An enum's variant, or a constant.
+    Path(fn() -> Result<Value>),
+    Sql(&'static str),
+}
+
+/// A column that the ORM maintains.
+#[doc(hidden)]
+#[derive(Debug, Clone, Copy, PartialEq, Eq)]
+pub enum Role {
+    CreatedAt,
+    UpdatedAt,
+    DeletedAt,
+    Version,
+}
+
+#[doc(hidden)]
+pub struct RelationDef {
+    pub kind: RelationKind,
+    pub target: fn() -> &'static EntityDef,
+    pub inverse: Option<&'static str>,
+    pub optional: bool,
+    pub eager: bool,
+    pub cascade: Cascade,
+    pub orphans: Option<Orphans>,
+    /// The key of a `Ref`, or the junction's key to the owner.
+    pub join: JoinDef,
+    pub junction: Option<&'static str>,
+    /// The junction's key to the target.
+    pub inverse_join: JoinDef,
+    /// How many columns the key of a `Ref` has.
+    pub key_width: usize,
+    /// Whether the key of a `Ref` has the type of its target's primary key.
+    pub has_primary_type: fn() -> bool,
+}
+
+#[doc(hidden)]
+pub struct JoinDef {
+    pub columns: Names,
+    pub references: Names,
+    pub on_delete: Option<Action>,
+    pub on_update: Option<Action>,
+}
+
+#[doc(hidden)]
+#[derive(Debug, Clone, Copy, PartialEq, Eq)]
+pub enum RelationKind {
+    ManyToOne,
+    OneToOne,
+    OneToOneInverse,
+    OneToMany,
+    ManyToMany,
+    ManyToManyInverse,
+}
+
+impl RelationKind {
+    /// Whether the field is a `Ref`.
+    pub(crate) fn holds_key(self) -> bool {
+        matches!(self, Self::ManyToOne | Self::OneToOne)
+    }
+
+    /// Whether the field is a `Many`.
+    pub(crate) fn is_many(self) -> bool {
+        matches!(self, Self::OneToMany | Self::ManyToMany | Self::ManyToManyInverse)
+    }
+}
+
+#[doc(hidden)]
+#[derive(Debug, Clone, Copy)]
+pub struct Cascade {
+    pub insert: bool,
+    pub update: bool,
+    pub remove: bool,
+    pub soft_remove: bool,
+    pub recover: bool,
+}
+
+/// What becomes of a row that is taken out of a `One` or a one-to-many.
+#[doc(hidden)]
+#[derive(Debug, Clone, Copy, PartialEq, Eq)]
+pub enum Orphans {
+    Nullify,
+    Delete,
+    SoftDelete,
+}
+
+/// What the database does to a row when the row that it refers to is deleted or changes its key.
+#[doc(hidden)]
+#[derive(Debug, Clone, Copy, Default, PartialEq, Eq)]
+pub enum Action {
+    #[default]
+    NoAction,
+    Restrict,
+    Cascade,
+    SetNull,
+}

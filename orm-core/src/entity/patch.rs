@@ -1,0 +1,105 @@
+//! Partial updates: request bodies that set some fields of an entity and leave the others.
+
+use serde::{Deserialize, Deserializer, Serialize};
+
+use super::{Column, Entity, Ref, Relation};
+use crate::error::Result;
+use crate::value::{ColumnValue, Field, Json, Key, KeyValues, Value};
+
+/// A struct that changes some fields of an entity, for `merge` and `update`. Derive it.
+#[diagnostic::on_unimplemented(
+    message = "`{Self}` is not a patch",
+    note = "add `#[derive(Patch)] #[orm(of = ..)]` to it"
+)]
+pub trait Patch {
+    /// The entity that it changes.
+    type Entity: Entity;
+
+    #[doc(hidden)]
+    fn changes(&self) -> Result<Vec<Change>>;
+}
+
+#[doc(hidden)]
+pub enum Change {
+    Column { slot: usize, value: Value },
+    Link { relation: usize, key: Option<KeyValues> },
+}
+
+/// What a patch can hold for a column of type `T`.
+#[doc(hidden)]
+#[diagnostic::on_unimplemented(message = "a `{Self}` cannot be stored in this field, which is a `{T}`")]
+pub trait Assignable<T> {
+    fn assigned(&self) -> Result<Value>;
+}
+
+#[diagnostic::do_not_recommend]
+impl<T: Field> Assignable<T> for T {
+    fn assigned(&self) -> Result<Value> {
+        self.encode()
+    }
+}
+
+#[diagnostic::do_not_recommend]
+impl<T: ColumnValue> Assignable<Option<T>> for T {
+    fn assigned(&self) -> Result<Value> {
+        self.to_value()
+    }
+}
+
+#[diagnostic::do_not_recommend]
+impl<T: Serialize> Assignable<Json<T>> for T {
+    fn assigned(&self) -> Result<Value> {
+        Json::encode_ref(self)
+    }
+}
+
+#[diagnostic::do_not_recommend]
+impl<T: Serialize> Assignable<Option<Json<T>>> for Option<T> {
+    fn assigned(&self) -> Result<Value> {
+        self.as_ref().map_or(Ok(Value::Null), Json::encode_ref)
+    }
+}
+
+/// What a patch can hold for a relation field of type `F`.
+#[doc(hidden)]
+#[diagnostic::on_unimplemented(
+    message = "a `{Self}` is not the key of this relation",
+    note = "a patch sets a `Ref` by its key; mark other fields `#[orm(skip)]`"
+)]
+pub trait Linkable<F> {
+    fn linked(&self) -> Result<Option<KeyValues>>;
+}
+
+#[diagnostic::do_not_recommend]
+impl<T: super::Target, K: Key> Linkable<Ref<T, K>> for K {
+    fn linked(&self) -> Result<Option<KeyValues>> {
+        self.to_values().map(Some)
+    }
+}
+
+#[diagnostic::do_not_recommend]
+impl<E: Entity, K: Key> Linkable<Ref<Option<E>, K>> for Option<K> {
+    fn linked(&self) -> Result<Option<KeyValues>> {
+        self.as_ref().map(K::to_values).transpose()
+    }
+}
+
+impl<E, T> Column<E, T> {
+    #[doc(hidden)]
+    pub fn __change<V: Assignable<T>>(self, value: &V) -> Result<Change> {
+        Ok(Change::Column { slot: self.slot, value: value.assigned()? })
+    }
+}
+
+impl<E, F> Relation<E, F> {
+    #[doc(hidden)]
+    pub fn __change<V: Linkable<F>>(self, key: &V) -> Result<Change> {
+        Ok(Change::Link { relation: self.index, key: key.linked()? })
+    }
+}
+
+/// Deserializes a field that is there, so that `null` reaches the inner type.
+#[doc(hidden)]
+pub fn present<'de, T: Deserialize<'de>, D: Deserializer<'de>>(deserializer: D) -> Result<Option<T>, D::Error> {
+    T::deserialize(deserializer).map(Some)
+}

@@ -1,0 +1,37 @@
+//! Decodes a row by position, straight into fields.
+
+use crate::driver::Row;
+use crate::error::Result;
+use crate::value::{KeySource, Value};
+
+/// Hands out the columns of a row one after the other.
+#[doc(hidden)]
+pub struct Reader<'a> {
+    row: &'a dyn Row,
+    next: usize,
+}
+
+impl<'a> Reader<'a> {
+    pub(crate) fn new(row: &'a dyn Row, first: usize) -> Self {
+        Self { row, next: first }
+    }
+
+    /// The position of the next column. After an error, the column before it is the one at fault.
+    pub(crate) fn position(&self) -> usize {
+        self.next
+    }
+
+    /// The next column, as the driver read it.
+    #[inline]
+    pub fn value(&mut self) -> Result<Value> {
+        self.next += 1;
+        self.row.get(self.next - 1)
+    }
+}
+
+impl KeySource for Reader<'_> {
+    #[inline]
+    fn next_value(&mut self) -> Result<Value> {
+        self.value()
+    }
+}

@@ -1,0 +1,80 @@
+//! A list of entities whose type is known only at run time.
+
+use std::any::Any;
+use std::sync::Arc;
+
+use super::{Entity, Reader, Record};
+use crate::error::Result;
+
+/// A `Vec` of entities.
+#[doc(hidden)]
+pub trait Records: Any + Send + Sync {
+    fn count(&self) -> usize;
+
+    /// Decodes one more.
+    fn read(&mut self, reader: &mut Reader<'_>) -> Result<()>;
+
+    fn truncate(&mut self, count: usize);
+
+    fn record(&self, index: usize) -> Option<&dyn Record>;
+
+    fn records_mut(&mut self) -> Vec<&mut dyn Record>;
+
+    /// Readies the entities for [`RelationField::fill`](super::RelationField::fill).
+    fn into_supply(self: Box<Self>) -> Box<dyn Any + Send>;
+}
+
+impl<E: Entity> Records for Vec<E> {
+    fn count(&self) -> usize {
+        self.len()
+    }
+
+    fn read(&mut self, reader: &mut Reader<'_>) -> Result<()> {
+        self.push(E::read(reader)?);
+        Ok(())
+    }
+
+    fn truncate(&mut self, count: usize) {
+        self.truncate(count);
+    }
+
+    fn record(&self, index: usize) -> Option<&dyn Record> {
+        Some(self.get(index)?)
+    }
+
+    fn records_mut(&mut self) -> Vec<&mut dyn Record> {
+        self.iter_mut().map(|entity| entity as &mut dyn Record).collect()
+    }
+
+    fn into_supply(self: Box<Self>) -> Box<dyn Any + Send> {
+        Box::new(Supply { owned: self.into_iter().map(Some).collect(), shared: Vec::new() })
+    }
+}
+
+#[doc(hidden)]
+pub fn new_records<E: Entity>() -> Box<dyn Records> {
+    Box::new(Vec::<E>::new())
+}
+
+/// Loaded entities on their way into relation fields.
+pub(super) struct Supply<E> {
+    owned: Vec<Option<E>>,
+    shared: Vec<Option<Arc<E>>>,
+}
+
+impl<E: Clone> Supply<E> {
+    pub(super) fn take(&mut self, index: usize, needed_again: bool) -> Option<E> {
+        let entity = self.owned.get_mut(index)?;
+        if needed_again { entity.clone() } else { entity.take() }
+    }
+
+    /// One copy of the entity, for all the rows that refer to it.
+    pub(super) fn share(&mut self, index: usize) -> Option<Arc<E>> {
+        self.shared.resize(self.owned.len(), None);
+        let shared = self.shared.get_mut(index)?;
+        if shared.is_none() {
+            *shared = self.owned.get_mut(index)?.take().map(Arc::new);
+        }
+        shared.clone()
+    }
+}

@@ -1,0 +1,261 @@
+//! The field that holds a list of related entities, and remembers how it was edited.
+
+use std::any::Any;
+use std::fmt;
+
+use super::{Mode, Related, RelationField, not_loaded};
+use crate::entity::records::Supply;
+use crate::entity::{Entity, Receipt, Record, Undo};
+use crate::error::{Result, error};
+use crate::value::{IntoKey, Key, KeyValues, Value};
+
+/// A one-to-many or many-to-many relation.
+///
+/// The default is "not loaded", which `save` leaves alone. [`push`](Self::push) links, and [`remove`](Self::remove),
+/// [`retain`](Self::retain) and [`clear`](Self::clear) unlink just the rows that they take out. Assigning
+/// `vec![..].into()` or [`Many::to`] declares the whole set.
+#[derive(Clone)]
+pub struct Many<E> {
+    items: Vec<E>,
+    mode: Mode,
+    /// Boxed, since most lists are only read.
+    notes: Option<Box<Notes>>,
+}
+
+#[derive(Clone, Default)]
+struct Notes {
+    /// The members, where only their keys are known. `items` then holds what was pushed.
+    bare_keys: Option<Vec<KeyValues>>,
+    edits: Edits,
+    undo: Undo<(Mode, Edits)>,
+}
+
+#[derive(Clone, Default)]
+struct Edits {
+    before: Option<Vec<KeyValues>>,
+    /// How many of the items that were pushed on a list that is not loaded have been saved since. They are kept in
+    /// case that save is rolled back.
+    saved: usize,
+}
+
+impl<E: Entity> Many<E> {
+    /// Declares the whole set by primary keys, without loading the entities.
+    pub fn to(keys: impl IntoIterator<Item = impl IntoKey<E::Key>>) -> Self {
+        Self::with_keys(keys.into_iter().map(|key| encode(&key.into_key())).collect(), Vec::new())
+    }
+
+    /// Whether the entities are there to [`get`](Self::get).
+    pub fn is_loaded(&self) -> bool {
+        self.mode != Mode::Unloaded && self.only_keys().is_none()
+    }
+
+    /// The entities.
+    ///
+    /// # Errors
+    /// `NotLoaded`, as for every method here that returns a `Result`.
+    pub fn get(&self) -> Result<&[E]> {
+        if self.is_loaded() { Ok(&self.items) } else { Err(not_loaded::<E>()) }
+    }
+
+    /// The entities, to edit.
+    pub fn get_mut(&mut self) -> Result<&mut [E]> {
+        Ok(self.edit()?)
+    }
+
+    /// The entities, by value.
+    pub fn into_vec(self) -> Result<Vec<E>> {
+        self.get()?;
+        Ok(self.items)
+    }
+
+    /// The primary keys of the members that have one. `with_ids` loads enough for this.
+    pub fn keys(&self) -> Result<Vec<E::Key>> {
+        if self.mode == Mode::Unloaded {
+            return Err(not_loaded::<E>());
+        }
+        let bare = self.bare_keys().iter().filter_map(|key| E::Key::read(&mut key.iter().cloned()).transpose());
+        bare.chain(self.items.iter().filter_map(E::key).map(Ok)).collect()
+    }
+
+    /// Links an entity, whether or not the list is loaded.
+    pub fn push(&mut self, entity: E) {
+        self.note_edit();
+        self.items.push(entity);
+    }
+
+    /// Takes out the entity at an index, and unlinks it. An index past the end is `InvalidQuery`.
+    pub fn remove(&mut self, index: usize) -> Result<E> {
+        let items = self.edit()?;
+        if index >= items.len() {
+            return Err(error!(InvalidQuery, "cannot remove item {index} from a list of {}", items.len()));
+        }
+        Ok(items.remove(index))
+    }
+
+    /// Unlinks the entities for which `keep` is false.
+    pub fn retain(&mut self, keep: impl FnMut(&E) -> bool) -> Result<()> {
+        self.edit().map(|items| items.retain(keep))
+    }
+
+    /// Unlinks the entities that were loaded.
+    pub fn clear(&mut self) -> Result<()> {
+        self.edit().map(Vec::clear)
+    }
+
+    pub(super) fn with_keys(keys: Vec<KeyValues>, items: Vec<E>) -> Self {
+        let notes = Notes { bare_keys: Some(keys), ..Notes::default() };
+        Self { items, mode: Mode::Assigned, notes: Some(Box::new(notes)) }
+    }
+
+    fn only_keys(&self) -> Option<&[KeyValues]> {
+        self.notes.as_ref()?.bare_keys.as_deref()
+    }
+
+    fn edit(&mut self) -> Result<&mut Vec<E>> {
+        self.get()?;
+        self.note_edit();
+        Ok(&mut self.items)
+    }
+
+    fn note_edit(&mut self) {
+        if matches!(self.mode, Mode::Stored(_)) && self.notes.as_ref().is_none_or(|notes| notes.edits.before.is_none())
+        {
+            let held = self.items.iter().filter_map(E::key).map(|key| encode(&key));
+            let before = self.bare_keys().iter().cloned().chain(held).collect();
+            self.notes.get_or_insert_default().edits.before = Some(before);
+        }
+    }
+
+    /// The state that a save goes by.
+    fn effective(&self) -> (Mode, Option<&Edits>) {
+        match self.notes.as_ref().and_then(|notes| notes.undo.restored()) {
+            Some((mode, edits)) => (*mode, Some(edits)),
+            None => (self.mode, self.notes.as_ref().map(|notes| &notes.edits)),
+        }
+    }
+
+    fn saved(&self) -> usize {
+        self.effective().1.map_or(0, |edits| edits.saved).min(self.items.len())
+    }
+
+    /// Replaces the content with what was loaded. What was pushed without loading stays.
+    fn reload(&mut self, items: Vec<E>, bare_keys: Option<Vec<KeyValues>>, stamp: u64) {
+        let pushed = if self.mode == Mode::Unloaded { self.items.split_off(self.saved()) } else { Vec::new() };
+        let notes = bare_keys.map(|keys| Box::new(Notes { bare_keys: Some(keys), ..Notes::default() }));
+        *self = Self { items, mode: Mode::Stored(stamp), notes };
+        self.extend(pushed);
+    }
+}
+
+/// A key that cannot be stored becomes NULL, which `save` refuses.
+pub(super) fn encode<K: Key>(key: &K) -> KeyValues {
+    key.to_values().unwrap_or_else(|_| KeyValues::from_elem(Value::Null, K::WIDTH))
+}
+
+impl<E> Default for Many<E> {
+    fn default() -> Self {
+        Self { items: Vec::new(), mode: Mode::Unloaded, notes: None }
+    }
+}
+
+impl<E> From<Vec<E>> for Many<E> {
+    fn from(items: Vec<E>) -> Self {
+        Self { items, mode: Mode::Assigned, notes: None }
+    }
+}
+
+impl<E, const N: usize> From<[E; N]> for Many<E> {
+    fn from(items: [E; N]) -> Self {
+        Vec::from(items).into()
+    }
+}
+
+impl<E> FromIterator<E> for Many<E> {
+    fn from_iter<I: IntoIterator<Item = E>>(items: I) -> Self {
+        Vec::from_iter(items).into()
+    }
+}
+
+impl<E: Entity> Extend<E> for Many<E> {
+    fn extend<I: IntoIterator<Item = E>>(&mut self, items: I) {
+        items.into_iter().for_each(|item| self.push(item));
+    }
+}
+
+impl<E: Entity + fmt::Debug> fmt::Debug for Many<E> {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        match self.only_keys() {
+            Some(keys) => f.debug_list().entries(keys).entries(&self.items).finish(),
+            None if self.is_loaded() => self.items.fmt(f),
+            None => f.write_str("NotLoaded"),
+        }
+    }
+}
+
+impl<E: Entity + PartialEq> PartialEq for Many<E> {
+    fn eq(&self, other: &Self) -> bool {
+        self.is_loaded() == other.is_loaded()
+            && self.only_keys() == other.only_keys()
+            && self.items[self.saved()..] == other.items[other.saved()..]
+    }
+}
+
+impl<E: Entity + Eq> Eq for Many<E> {}
+
+impl<E: Entity> Related for Many<E> {
+    type Entity = E;
+
+    fn is_absent(&self) -> bool {
+        self.mode == Mode::Unloaded
+    }
+}
+
+impl<E: Entity> RelationField for Many<E> {
+    fn mode(&self) -> Mode {
+        self.effective().0
+    }
+
+    fn item(&self, index: usize) -> Option<&dyn Record> {
+        Some(self.items.get(self.saved() + index)?)
+    }
+
+    fn items_mut(&mut self) -> Vec<&mut dyn Record> {
+        let saved = self.saved();
+        self.items.iter_mut().skip(saved).map(|item| item as &mut dyn Record).collect()
+    }
+
+    fn fill(&mut self, supply: &mut dyn Any, picks: &[usize], needed_again: bool, stamp: u64) {
+        let mut items = Vec::with_capacity(picks.len());
+        if let Some(supply) = supply.downcast_mut::<Supply<E>>() {
+            items.extend(picks.iter().filter_map(|&pick| supply.take(pick, needed_again)));
+        }
+        self.reload(items, None, stamp);
+    }
+
+    fn bare_keys(&self) -> &[KeyValues] {
+        self.only_keys().unwrap_or_default()
+    }
+
+    fn fill_keys(&mut self, keys: Vec<KeyValues>, stamp: u64) {
+        self.reload(Vec::new(), Some(keys), stamp);
+    }
+
+    fn before_edits(&self) -> Option<&[KeyValues]> {
+        self.effective().1?.before.as_deref()
+    }
+
+    fn settle(&mut self, stamp: u64, receipt: Option<&Receipt>) {
+        let mode = self.mode;
+        if mode != Mode::Unloaded {
+            self.mode = Mode::Stored(stamp);
+        } else if receipt.is_none() {
+            self.items.clear();
+        }
+        if receipt.is_some() || self.notes.is_some() {
+            let saved = if mode == Mode::Unloaded { self.items.len() } else { 0 };
+            let notes = self.notes.get_or_insert_default();
+            let edits = std::mem::replace(&mut notes.edits, Edits { before: None, saved });
+            notes.undo.record(receipt, (mode, edits));
+        }
+    }
+}

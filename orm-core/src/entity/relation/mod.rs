@@ -1,0 +1,90 @@
+//! The fields that hold related entities.
+
+mod many;
+mod one;
+mod reference;
+mod serde;
+
+use std::any::Any;
+
+pub use many::Many;
+pub use one::One;
+pub use reference::{Ref, RefField, Target};
+
+use super::{Entity, Receipt, Record};
+use crate::error::{Error, Result, error};
+use crate::value::KeyValues;
+
+/// A relation field: a [`Ref`], a [`One`] or a [`Many`].
+pub trait Related: RelationField + Default + 'static {
+    /// The entity at the other end.
+    type Entity: Entity;
+
+    #[doc(hidden)]
+    fn is_absent(&self) -> bool;
+}
+
+/// Whether a relation has nothing to serialize, for `#[serde(skip_serializing_if = "orm_core::unloaded")]`.
+pub fn unloaded<F: Related>(relation: &F) -> bool {
+    relation.is_absent()
+}
+
+/// Where the content of a relation field came from.
+#[doc(hidden)]
+#[derive(Debug, Clone, Copy, Default, PartialEq, Eq)]
+pub enum Mode {
+    /// Nothing is known. A list holds what was pushed.
+    #[default]
+    Unloaded,
+    /// From the database. A list has the stamp of the row and relation that it was loaded for.
+    Stored(u64),
+    /// From the application, which declares it to be all there is.
+    Assigned,
+}
+
+/// A relation field of any type, as the algorithms see it.
+#[doc(hidden)]
+pub trait RelationField: Send + Sync {
+    fn mode(&self) -> Mode;
+
+    /// The entities that it holds, one by one.
+    fn item(&self, index: usize) -> Option<&dyn Record>;
+
+    /// The same entities. This does not count as an edit.
+    fn items_mut(&mut self) -> Vec<&mut dyn Record>;
+
+    /// Stores what was loaded: the entities at `picks` in `supply`, which come from `Records::into_supply`. A list
+    /// moves them out unless they are `needed_again`, and keeps `stamp`, which comes from `RelationMeta::stamp`.
+    fn fill(&mut self, supply: &mut dyn Any, picks: &[usize], needed_again: bool, stamp: u64);
+
+    /// The key in a `Ref`, as it was read or given.
+    fn link(&self) -> Result<Option<KeyValues>> {
+        Ok(None)
+    }
+
+    /// Gives a `Ref` its stored key, which is NULL if a part is. It lets go of its entity unless that is `kept`.
+    fn set_link(&mut self, _key: KeyValues, _kept: bool) -> Result<()> {
+        Ok(())
+    }
+
+    /// The members of a list that it knows by their primary keys alone.
+    fn bare_keys(&self) -> &[KeyValues] {
+        &[]
+    }
+
+    /// Stores the primary keys that were loaded for a list.
+    fn fill_keys(&mut self, _keys: Vec<KeyValues>, _stamp: u64) {}
+
+    /// The primary keys that a stored list held before it was first edited.
+    fn before_edits(&self) -> Option<&[KeyValues]> {
+        None
+    }
+
+    /// Forgets the edits of a list, which have been saved.
+    fn settle(&mut self, _stamp: u64, _receipt: Option<&Receipt>) {}
+}
+
+#[cold]
+fn not_loaded<E: Entity>() -> Error {
+    error!(NotLoaded, "this relation to {} is not loaded; name it in `with` or `load`", E::def().name)
+}

@@ -1,0 +1,127 @@
+//! The inverse side of a one-to-one: a list of at most one.
+
+use std::any::Any;
+use std::fmt;
+
+use super::{Many, Mode, Related, RelationField};
+use crate::entity::{Entity, Receipt, Record};
+use crate::error::Result;
+use crate::value::KeyValues;
+
+/// The side of a one-to-one relation that does not hold the foreign key.
+///
+/// The default is "not loaded", which `save` leaves alone. Assign `entity.into()` to link, and [`One::none`] to unlink.
+#[derive(Clone)]
+pub struct One<E>(pub(super) Many<E>);
+
+impl<E: Entity> One<E> {
+    /// No related entity.
+    pub fn none() -> Self {
+        None.into()
+    }
+
+    /// Whether [`get`](Self::get) knows the answer.
+    pub fn is_loaded(&self) -> bool {
+        self.0.is_loaded()
+    }
+
+    /// The entity, if there is one.
+    ///
+    /// # Errors
+    /// `NotLoaded`, as for every method here that returns a `Result`.
+    pub fn get(&self) -> Result<Option<&E>> {
+        self.0.get().map(<[E]>::first)
+    }
+
+    /// The entity, to edit.
+    pub fn get_mut(&mut self) -> Result<Option<&mut E>> {
+        self.0.get_mut().map(<[E]>::first_mut)
+    }
+
+    /// The entity's primary key. `with_ids` loads enough for this.
+    pub fn key(&self) -> Result<Option<E::Key>> {
+        Ok(self.0.keys()?.pop())
+    }
+
+    /// Takes out the entity, and unlinks it.
+    pub fn take(&mut self) -> Result<Option<E>> {
+        self.get()?.is_some().then(|| self.0.remove(0)).transpose()
+    }
+}
+
+impl<E> Default for One<E> {
+    fn default() -> Self {
+        Self(Many::default())
+    }
+}
+
+impl<E: Entity> From<E> for One<E> {
+    fn from(entity: E) -> Self {
+        Some(entity).into()
+    }
+}
+
+impl<E: Entity> From<Option<E>> for One<E> {
+    fn from(entity: Option<E>) -> Self {
+        Self(entity.into_iter().collect())
+    }
+}
+
+impl<E: Entity + fmt::Debug> fmt::Debug for One<E> {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        match self.get() {
+            Ok(entity) => entity.fmt(f),
+            Err(_) => self.0.fmt(f),
+        }
+    }
+}
+
+impl<E: Entity + PartialEq> PartialEq for One<E> {
+    fn eq(&self, other: &Self) -> bool {
+        self.0 == other.0
+    }
+}
+
+impl<E: Entity + Eq> Eq for One<E> {}
+
+impl<E: Entity> Related for One<E> {
+    type Entity = E;
+
+    fn is_absent(&self) -> bool {
+        self.0.is_absent()
+    }
+}
+
+impl<E: Entity> RelationField for One<E> {
+    fn mode(&self) -> Mode {
+        self.0.mode()
+    }
+
+    fn item(&self, index: usize) -> Option<&dyn Record> {
+        self.0.item(index)
+    }
+
+    fn items_mut(&mut self) -> Vec<&mut dyn Record> {
+        self.0.items_mut()
+    }
+
+    fn fill(&mut self, supply: &mut dyn Any, picks: &[usize], needed_again: bool, stamp: u64) {
+        self.0.fill(supply, picks.get(..1).unwrap_or_default(), needed_again, stamp);
+    }
+
+    fn bare_keys(&self) -> &[KeyValues] {
+        self.0.bare_keys()
+    }
+
+    fn fill_keys(&mut self, keys: Vec<KeyValues>, stamp: u64) {
+        self.0.fill_keys(keys, stamp);
+    }
+
+    fn before_edits(&self) -> Option<&[KeyValues]> {
+        self.0.before_edits()
+    }
+
+    fn settle(&mut self, stamp: u64, receipt: Option<&Receipt>) {
+        self.0.settle(stamp, receipt);
+    }
+}

@@ -1,0 +1,91 @@
+//! Sets of entities, listed by hand or found by module path.
+
+use std::fmt;
+
+use super::Entity;
+use super::def::EntityDef;
+use crate::error::{Result, error};
+
+/// How every derived entity makes itself known.
+#[doc(hidden)]
+pub struct Registration(pub &'static EntityDef);
+
+inventory::collect!(Registration);
+
+/// Every entity in the program.
+pub(super) fn registered() -> impl Iterator<Item = &'static EntityDef> {
+    inventory::iter::<Registration>.into_iter().map(|registration| registration.0)
+}
+
+/// A set of entities. It stands for them and for every entity that they reach through relations.
+#[derive(Clone, Default)]
+#[must_use]
+pub struct Entities {
+    listed: Vec<&'static EntityDef>,
+    modules: Vec<String>,
+}
+
+impl Entities {
+    /// The empty set.
+    pub fn new() -> Self {
+        Self::default()
+    }
+
+    /// Adds an entity.
+    pub fn entity<E: Entity>(mut self) -> Self {
+        self.listed.push(E::def());
+        self
+    }
+
+    /// Adds every entity that is declared in a module or below it, such as `"my_app::entities"`. If there is none,
+    /// connecting fails.
+    pub fn discover(mut self, module: impl Into<String>) -> Self {
+        self.modules.push(module.into());
+        self
+    }
+
+    /// Adds another set.
+    pub fn merge(mut self, other: Self) -> Self {
+        self.listed.extend(other.listed);
+        self.modules.extend(other.modules);
+        self
+    }
+
+    /// The entities and all that they reach, in an order that does not depend on how they were named.
+    pub(crate) fn closure(&self) -> Result<Vec<&'static EntityDef>> {
+        let mut waiting = self.listed.clone();
+        for module in &self.modules {
+            let before = waiting.len();
+            waiting.extend(registered().filter(|def| {
+                def.module.strip_prefix(module.as_str()).is_some_and(|rest| rest.is_empty() || rest.starts_with("::"))
+            }));
+            if waiting.len() == before {
+                return Err(nothing_under(module));
+            }
+        }
+        let mut seen = foldhash::HashSet::default();
+        let mut found = Vec::new();
+        while let Some(def) = waiting.pop() {
+            if seen.insert(def.identity()) {
+                found.push(def);
+                waiting.extend(def.relations().map(|(_, relation)| (relation.target)()));
+            }
+        }
+        found.sort_by_key(|def| (def.name, def.module, def.table));
+        Ok(found)
+    }
+}
+
+fn nothing_under(module: &str) -> crate::Error {
+    let known: std::collections::BTreeSet<_> = registered().map(|def| def.module).collect();
+    let known = known.into_iter().take(5).collect::<Vec<_>>().join(", ");
+    let hint =
+        if known.is_empty() { "this program links none".to_owned() } else { format!("there are some in {known}") };
+    error!(Metadata, "no entity is declared under `{module}`; the path starts with the crate's name, and {hint}")
+}
+
+impl fmt::Debug for Entities {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        f.debug_set().entries(self.listed.iter().map(|def| def.name)).entries(&self.modules).finish()
+    }
+}

@@ -1,0 +1,150 @@
+//! Calls the hooks and subscribers of an entity whose type is known only at run time.
+
+use std::marker::PhantomData;
+use std::sync::Arc;
+
+use async_trait::async_trait;
+use futures_util::future::BoxFuture;
+
+use super::{Event, Hooks, Operation, Subscriber};
+use crate::entity::def::EntityDef;
+use crate::entity::{AnyEntity, Entity, Record, Records};
+use crate::error::Result;
+use crate::manager::EntityManager;
+use crate::metadata::EntityMeta;
+
+/// When a hook runs, relative to its event's operation.
+#[derive(Debug, Clone, Copy, PartialEq, Eq)]
+pub(crate) enum Moment {
+    Before,
+    After,
+    Committed,
+}
+
+/// What a [`Subscriber`] listens to: an entity, or [`AnyEntity`].
+#[doc(hidden)]
+pub trait Subject: Send + Sync + 'static {
+    fn only() -> Option<&'static EntityDef>;
+
+    fn cast(record: &mut dyn Record) -> Option<&mut Self>;
+}
+
+impl<E: Entity> Subject for E {
+    fn only() -> Option<&'static EntityDef> {
+        Some(E::def())
+    }
+
+    fn cast(record: &mut dyn Record) -> Option<&mut Self> {
+        record.downcast_mut()
+    }
+}
+
+impl Subject for AnyEntity {
+    fn only() -> Option<&'static EntityDef> {
+        None
+    }
+
+    fn cast(record: &mut dyn Record) -> Option<&mut Self> {
+        Some(record)
+    }
+}
+
+/// Calls the method for a moment and an event. `$entity` is the first argument of a subscriber's.
+macro_rules! call {
+    ($moment:expr, $event:expr, $receiver:expr $(, $entity:expr)?) => {
+        match ($moment, $event.operation) {
+            (Moment::Committed, _) => {
+                $receiver.after_commit($($entity,)? $event).await;
+                Ok(())
+            }
+            (_, Operation::Load) => $receiver.after_load($($entity,)? $event).await,
+            (Moment::Before, Operation::Insert) => $receiver.before_insert($($entity,)? $event).await,
+            (Moment::After, Operation::Insert) => $receiver.after_insert($($entity,)? $event).await,
+            (Moment::Before, Operation::Remove) => $receiver.before_remove($($entity,)? $event).await,
+            (Moment::After, Operation::Remove) => $receiver.after_remove($($entity,)? $event).await,
+            (Moment::Before, _) => $receiver.before_update($($entity,)? $event).await,
+            (Moment::After, _) => $receiver.after_update($($entity,)? $event).await,
+        }
+    };
+}
+
+/// The [`Hooks`] of an entity.
+#[doc(hidden)]
+pub struct EntityHooks(for<'a> fn(Moment, &'a mut dyn Record, &'a Event) -> BoxFuture<'a, Result<()>>);
+
+impl EntityHooks {
+    pub const fn of<E: Hooks>() -> Self {
+        Self(|moment, record, event| {
+            Box::pin(async move {
+                let Some(entity) = record.downcast_mut::<E>() else { return Ok(()) };
+                call!(moment, event, entity)
+            })
+        })
+    }
+}
+
+#[async_trait]
+trait Listener: Send + Sync {
+    async fn notify(&self, moment: Moment, record: &mut dyn Record, event: &Event) -> Result<()>;
+}
+
+struct Typed<S, E: ?Sized>(S, PhantomData<fn(&E)>);
+
+#[async_trait]
+impl<S: Subscriber<E>, E: Subject + ?Sized> Listener for Typed<S, E> {
+    async fn notify(&self, moment: Moment, record: &mut dyn Record, event: &Event) -> Result<()> {
+        let Some(entity) = E::cast(record) else { return Ok(()) };
+        call!(moment, event, self.0, entity)
+    }
+}
+
+/// A subscriber, as a data source keeps it.
+#[derive(Clone)]
+pub(crate) struct Subscription {
+    only: Option<&'static EntityDef>,
+    listener: Arc<dyn Listener>,
+}
+
+impl Subscription {
+    pub(crate) fn new<E: Subject + ?Sized>(subscriber: impl Subscriber<E>) -> Self {
+        Self { only: E::only(), listener: Arc::new(Typed(subscriber, PhantomData)) }
+    }
+}
+
+/// Everyone who listens to one entity.
+#[derive(Clone)]
+pub(crate) struct Listeners {
+    own: Option<&'static EntityHooks>,
+    subscribers: Vec<Arc<dyn Listener>>,
+}
+
+impl Listeners {
+    /// `None` if nobody listens.
+    pub(crate) fn of(manager: &EntityManager, entity: &EntityMeta) -> Option<Self> {
+        let own = entity.def.hooks.and_then(|hooks| hooks.downcast_ref());
+        let all = manager.shared.subscribers.iter().filter_map(|erased| erased.downcast_ref::<Subscription>());
+        let ours = all.filter(|one| one.only.is_none_or(|def| def.identity() == entity.def.identity()));
+        let subscribers: Vec<_> = ours.map(|one| Arc::clone(&one.listener)).collect();
+        (own.is_some() || !subscribers.is_empty()).then_some(Self { own, subscribers })
+    }
+
+    pub(crate) async fn notify(&self, moment: Moment, record: &mut dyn Record, event: &Event) -> Result<()> {
+        if let Some(hooks) = self.own {
+            hooks.0(moment, record, event).await?;
+        }
+        for subscriber in &self.subscribers {
+            subscriber.notify(moment, record, event).await?;
+        }
+        Ok(())
+    }
+}
+
+/// Runs the `after_load` hooks on a list of entities.
+pub(crate) async fn after_load(manager: &EntityManager, entity: &EntityMeta, records: &mut dyn Records) -> Result<()> {
+    let Some(listeners) = Listeners::of(manager, entity) else { return Ok(()) };
+    let event = Event { manager: manager.clone(), entity: entity.id, operation: Operation::Load, changed: Vec::new() };
+    for record in records.records_mut() {
+        listeners.notify(Moment::After, record, &event).await?;
+    }
+    Ok(())
+}

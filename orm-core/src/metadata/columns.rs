@@ -1,0 +1,158 @@
+//! The columns that each field calls for.
+
+use super::{ColumnDefault, ColumnMeta, Conventions, Generated};
+use crate::entity::def::{ColumnDef, DefaultDef, EntityDef, FieldDef, FieldKind};
+use crate::error::{Result, error};
+use crate::value::{ColumnType, Value};
+
+/// The columns of a field, in the order of its slots or of its key's parts. `followed` holds the `Ref`s that led here.
+pub(super) fn of_field(
+    entity: &'static EntityDef,
+    field: &'static FieldDef,
+    conventions: Conventions,
+    followed: &mut Vec<&'static FieldDef>,
+) -> Result<Vec<ColumnMeta>> {
+    let place = || format!("{}.{}", entity.name, field.name);
+    let relation = match &field.kind {
+        FieldKind::Relation(relation) if relation.kind.holds_key() => relation,
+        _ => return own(field, conventions).map_err(|error| error.context(place())),
+    };
+    if followed.iter().any(|earlier| std::ptr::eq(*earlier, field)) {
+        return Err(error!(Metadata, "{}: this key is made of itself; give one of the entities its own key", place()));
+    }
+    followed.push(field);
+    let referenced = referenced((relation.target)(), relation.join.references, conventions, followed)?;
+    followed.pop();
+    if referenced.len() != relation.key_width {
+        let (wanted, found) = (referenced.len(), relation.key_width);
+        return Err(error!(Metadata, "{}: the key type has {found} parts, but refers to {wanted} columns", place()));
+    }
+    let single = referenced.len() == 1;
+    let mut columns =
+        join_columns(&referenced, relation.join.columns, |name| conventions.join_column(field.name, name))
+            .map_err(|error| error.context(place()))?;
+    for (column, referenced) in columns.iter_mut().zip(&referenced) {
+        column.field = field.name.to_owned();
+        column.nullable = relation.optional;
+        // The former name may be that of the field or that of the column.
+        let by_field = field.renamed_from.iter().map(|old| conventions.join_column(old, &referenced.name));
+        let by_column = field.renamed_from.iter().filter(|_| single).map(|&old| old.to_owned());
+        column.renamed_from.splice(..0, by_field.chain(by_column));
+    }
+    Ok(columns)
+}
+
+/// The columns of the named fields, or else of the primary key.
+pub(super) fn referenced(
+    entity: &'static EntityDef,
+    names: &[&str],
+    conventions: Conventions,
+    followed: &mut Vec<&'static FieldDef>,
+) -> Result<Vec<ColumnMeta>> {
+    let mut fields: Vec<_> = entity.fields.iter().filter(|field| field.primary && names.is_empty()).collect();
+    for name in names {
+        let field = entity.fields.iter().find(|field| field.name == *name);
+        fields.push(field.ok_or_else(|| error!(Metadata, "{} has no field `{name}` to refer to", entity.name))?);
+    }
+    let mut columns = Vec::new();
+    for field in fields {
+        columns.extend(of_field(entity, field, conventions, followed)?);
+    }
+    Ok(columns)
+}
+
+/// A column for each referenced one, with the given names or else the default ones.
+pub(super) fn join_columns(
+    referenced: &[ColumnMeta],
+    names: &[&str],
+    default_name: impl Fn(&str) -> String,
+) -> Result<Vec<ColumnMeta>> {
+    let distinct = super::resolve::distinct(referenced.iter().map(|column| &column.name));
+    if !names.is_empty() && names.len() != distinct.len() {
+        let (found, wanted) = (names.len(), distinct.len());
+        return Err(error!(Metadata, "{found} join columns are named, but the key has {wanted}"));
+    }
+    let join_column = |column: &ColumnMeta| {
+        let given = distinct.iter().zip(names).find(|(name, _)| ***name == column.name).map(|(_, &given)| given);
+        ColumnMeta {
+            name: given.map_or_else(|| default_name(&column.name), str::to_owned),
+            renamed_from: column.renamed_from.iter().filter(|_| given.is_none()).map(|old| default_name(old)).collect(),
+            nullable: false,
+            default: None,
+            generated: None,
+            role: None,
+            ..column.clone()
+        }
+    };
+    Ok(referenced.iter().map(join_column).collect())
+}
+
+/// The fields that have slots, in the order of their slots.
+pub(super) fn in_slot_order(fields: &'static [FieldDef]) -> impl Iterator<Item = &'static FieldDef> {
+    let plain = fields.iter().filter(|field| matches!(field.kind, FieldKind::Column(_)));
+    plain.chain(fields.iter().filter(|field| matches!(field.kind, FieldKind::Embedded { .. })))
+}
+
+fn own(field: &'static FieldDef, conventions: Conventions) -> Result<Vec<ColumnMeta>> {
+    let (prefix, fields) = match &field.kind {
+        FieldKind::Column(column) => return Ok(vec![plain(field, column, conventions)?]),
+        FieldKind::Embedded { prefix, fields } => (prefix, fields),
+        FieldKind::Relation(_) => return Ok(Vec::new()),
+    };
+    let prefixed = |name: &str| match prefix {
+        Some(prefix) => format!("{prefix}{name}"),
+        None => conventions.embedded_column(field.name, name),
+    };
+    let mut columns = Vec::new();
+    for inner in in_slot_order(fields) {
+        for mut column in own(inner, conventions).map_err(|error| error.context(inner.name))? {
+            let by_field = field.renamed_from.iter().map(|old| conventions.embedded_column(old, &column.name));
+            column.renamed_from = column.renamed_from.iter().map(|old| prefixed(old)).chain(by_field).collect();
+            column.name = prefixed(&column.name);
+            column.field = format!("{}.{}", field.name, column.field);
+            columns.push(column);
+        }
+    }
+    Ok(columns)
+}
+
+fn plain(field: &FieldDef, def: &ColumnDef, conventions: Conventions) -> Result<ColumnMeta> {
+    let former = field.renamed_from.iter().flat_map(|&old| [old.to_owned(), conventions.column(old)]);
+    let generated = def.generated.then_some(match (def.ty, def.default) {
+        (ColumnType::Uuid, _) => Generated::Uuid,
+        (_, Some(DefaultDef::Sql(_))) => Generated::Default,
+        _ => Generated::Increment,
+    });
+    let column = ColumnMeta {
+        field: field.name.to_owned(),
+        name: def.name.map_or_else(|| conventions.column(field.name), str::to_owned),
+        renamed_from: super::resolve::distinct(former),
+        ty: def.ty,
+        nullable: def.nullable && !field.primary,
+        length: def.length,
+        text: def.text,
+        precision: def.precision,
+        scale: def.scale,
+        sql_type: def.sql_type.map(str::to_owned),
+        default: def.default.map(|default| default_of(default, &def.ty)).transpose()?,
+        generated,
+        role: def.role,
+    };
+    if let Some(ColumnDefault::Value(value)) = &column.default {
+        column.admit(value).map_err(|cause| error!(Metadata, "the default does not fit: {cause}"))?;
+    }
+    Ok(column)
+}
+
+fn default_of(default: DefaultDef, ty: &ColumnType) -> Result<ColumnDefault> {
+    let value = match default {
+        DefaultDef::Sql(sql) => return Ok(ColumnDefault::Sql(sql.to_owned())),
+        DefaultDef::Bool(flag) => Value::Bool(flag),
+        DefaultDef::Int(number) => Value::Int(number),
+        DefaultDef::Float(digits) => Value::Decimal(digits.to_owned()),
+        DefaultDef::Text(text) => Value::Text(text.to_owned()),
+        DefaultDef::Path(value) => value()?,
+    };
+    let value = value.coerce(ty).map_err(|cause| error!(Metadata, "the default does not fit: {cause}"))?;
+    Ok(ColumnDefault::Value(value))
+}

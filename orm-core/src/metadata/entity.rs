@@ -1,0 +1,91 @@
+//! How an entity's fields map to the columns of its table, and how its relations join.
+
+use std::fmt;
+use std::hash::BuildHasher;
+
+use super::TableId;
+use crate::entity::def::{Cascade, EntityDef, Orphans, RelationKind};
+use crate::value::Value;
+
+/// An entity. Every number that stands for a column is a position in its table's `columns`.
+pub(crate) struct EntityMeta {
+    pub(crate) def: &'static EntityDef,
+    pub(crate) id: TableId,
+    /// The column of each slot.
+    pub(crate) slots: Vec<usize>,
+    /// The columns in the order in which `Entity::read` takes them. A shared join column comes more than once.
+    pub(crate) read: Vec<usize>,
+    /// The columns of `Entity::Key`, in its order. Again, a shared one may come twice.
+    pub(crate) key: Vec<usize>,
+    /// For each column, the field that holds it; a slot where there are several.
+    pub(crate) sources: Vec<Source>,
+    pub(crate) relations: Vec<RelationMeta>,
+    pub(crate) created_at: Option<usize>,
+    pub(crate) updated_at: Option<usize>,
+    pub(crate) deleted_at: Option<usize>,
+    pub(crate) version: Option<usize>,
+}
+
+impl fmt::Debug for EntityMeta {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        f.write_str(self.def.name)
+    }
+}
+
+#[derive(Debug, Clone, Copy, PartialEq, Eq)]
+pub(crate) enum Source {
+    Slot(usize),
+    /// A part of the key in a `Ref`.
+    Link {
+        relation: usize,
+        part: usize,
+    },
+}
+
+/// A relation, seen from the entity that has the field. Rows are related where `local` equals `remote`, directly or
+/// through a row of the junction.
+#[derive(Debug, Clone)]
+pub(crate) struct RelationMeta {
+    pub(crate) entity: &'static str,
+    pub(crate) field: &'static str,
+    pub(crate) kind: RelationKind,
+    pub(crate) target: TableId,
+    /// Columns of this entity. For a `Ref` they are its key's, in order.
+    pub(crate) local: Vec<usize>,
+    /// Columns of the target.
+    pub(crate) remote: Vec<usize>,
+    pub(crate) junction: Option<Junction>,
+    /// The other side's place among the target's relations, if it has a field.
+    pub(crate) inverse: Option<usize>,
+    /// The columns that an optional `Ref` sets to NULL. Those that it shares with other fields stay.
+    pub(crate) clears: Vec<usize>,
+    /// Whether this is a `Ref` that may be NULL.
+    pub(crate) optional: bool,
+    pub(crate) eager: bool,
+    pub(crate) cascade: Cascade,
+    pub(crate) orphans: Option<Orphans>,
+}
+
+/// The table of a many-to-many relation, seen from one side.
+#[derive(Debug, Clone)]
+pub(crate) struct Junction {
+    pub(crate) table: TableId,
+    /// The junction's columns that match the relation's `local`.
+    pub(crate) local: Vec<usize>,
+    /// The junction's columns that match the relation's `remote`.
+    pub(crate) remote: Vec<usize>,
+}
+
+impl RelationMeta {
+    /// Marks a list as loaded for this relation of the row with this primary key (`EntityMeta::key`). A list that
+    /// turns up anywhere else was assigned there.
+    pub(crate) fn stamp(&self, owner_key: &[Value]) -> u64 {
+        foldhash::quality::FixedState::default().hash_one((self.entity, self.field, owner_key))
+    }
+}
+
+impl fmt::Display for RelationMeta {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        write!(f, "{}.{}", self.entity, self.field)
+    }
+}

@@ -1,0 +1,55 @@
+//! Refuses a value that its column would cut or round, in the same way on every database.
+
+use super::{ColumnMeta, TableMeta};
+use crate::error::{Error, Result, error};
+use crate::value::{Value, trim_decimal};
+
+impl TableMeta {
+    /// Checks a value that is about to be written to a column.
+    pub(crate) fn admit(&self, column: usize, value: &Value) -> Result<()> {
+        self.columns[column].admit(value).map_err(|error| self.locate(column, error))
+    }
+
+    /// Names the field, table and column in an error about a value.
+    #[cold]
+    pub(crate) fn locate(&self, column: usize, error: Error) -> Error {
+        let Some(ColumnMeta { field, name, .. }) = self.columns.get(column) else { return error };
+        let place = format!("{}.{field} (column \"{name}\" of table \"{}\")", self.owner, self.name);
+        error.context(place).with_table(&self.name).with_column(name)
+    }
+}
+
+impl ColumnMeta {
+    pub(super) fn admit(&self, value: &Value) -> Result<()> {
+        let too_long = |found: usize, unit: &str| match self.length {
+            Some(limit) if found > limit as usize => {
+                Err(error!(InvalidValue, "the value has {found} {unit}, and the most allowed is {limit}"))
+            }
+            _ => Ok(()),
+        };
+        match value {
+            Value::Null if !self.nullable => Err(error!(NotNullViolation, "a value is required")),
+            Value::Text(text) if self.length.is_some_and(|limit| text.len() > limit as usize) => {
+                too_long(text.chars().count(), "characters")
+            }
+            Value::Bytes(bytes) => too_long(bytes.len(), "bytes"),
+            Value::Decimal(digits) => self.admit_decimal(digits),
+            _ => Ok(()),
+        }
+    }
+
+    fn admit_decimal(&self, digits: &str) -> Result<()> {
+        let Some(precision) = self.precision else { return Ok(()) };
+        let scale = self.scale.unwrap_or(0);
+        let digits = trim_decimal(digits).trim_start_matches(['-', '0']);
+        let (whole, fraction) = digits.split_once('.').unwrap_or((digits, ""));
+        if fraction.len() > scale as usize {
+            return Err(error!(InvalidValue, "the value has more than {scale} digits after the point; round it first"));
+        }
+        let room = precision.saturating_sub(scale);
+        if whole.len() > room as usize {
+            return Err(error!(InvalidValue, "the value has more than {room} digits before the point"));
+        }
+        Ok(())
+    }
+}

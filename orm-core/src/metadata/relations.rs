@@ -1,0 +1,201 @@
+//! Resolves relations into joins, foreign keys and junction tables.
+
+use super::resolve::{FieldColumns, distinct, place};
+use super::{
+    Action, ColumnMeta, ForeignKeyMeta, IndexMeta, Junction, Model, RelationMeta, TableId, TableMeta, columns,
+};
+use crate::entity::def::{FieldDef, FieldKind, JoinDef, Orphans, RelationDef, RelationKind};
+use crate::error::{Result, error};
+
+pub(super) fn resolve(model: &mut Model, fields: &[FieldColumns]) -> Result<()> {
+    for id in 0..model.entities.len() {
+        let entity = model.entities[id].def;
+        for field in entity.fields {
+            if let FieldKind::Relation(def) = &field.kind {
+                let relation = owning_side(model, fields, id, field, def)
+                    .map_err(|error| error.context(format_args!("{}.{}", entity.name, field.name)))?;
+                model.entities[id].relations.push(relation);
+            }
+        }
+    }
+    for id in 0..model.entities.len() {
+        for (index, (_, def)) in model.entities[id].def.relations().enumerate() {
+            inverse_side(model, id, index, def).map_err(|error| error.context(&model.entities[id].relations[index]))?;
+        }
+    }
+    Ok(())
+}
+
+/// Makes the foreign keys of a side that owns its relation. The other sides get their joins later.
+fn owning_side(
+    model: &mut Model,
+    fields: &[FieldColumns],
+    id: TableId,
+    field: &'static FieldDef,
+    def: &RelationDef,
+) -> Result<RelationMeta> {
+    let target = model.entity((def.target)())?.id;
+    let mut relation = RelationMeta {
+        entity: model.entities[id].def.name,
+        field: field.name,
+        kind: def.kind,
+        target,
+        local: Vec::new(),
+        remote: Vec::new(),
+        junction: None,
+        inverse: None,
+        clears: Vec::new(),
+        optional: def.optional,
+        eager: def.eager,
+        cascade: def.cascade,
+        orphans: def.orphans,
+    };
+    if def.kind.holds_key() {
+        relation.local = fields[id].of(field.name).to_vec();
+        relation.remote = referenced(model, fields, target, &def.join)?;
+        let table = &mut model.tables[id];
+        let nullable = distinct(relation.local.iter().copied().filter(|&column| table.columns[column].nullable));
+        let private: Vec<_> = nullable.iter().copied().filter(|&column| !fields[id].is_shared(column)).collect();
+        if def.optional {
+            relation.clears = if private.is_empty() { nullable } else { private };
+            if relation.clears.is_empty() {
+                return Err(error!(Metadata, "the relation is optional, but none of its columns can be NULL"));
+            }
+        }
+        add_key(table, &relation.local, target, &relation.remote, &def.join, Action::NoAction)?;
+        if def.kind == RelationKind::OneToOne {
+            table.add_index(IndexMeta { columns: distinct(relation.local.iter().copied()), unique: true });
+        }
+    } else if def.kind == RelationKind::ManyToMany {
+        relation.local = referenced(model, fields, id, &def.join)?;
+        relation.remote = referenced(model, fields, target, &def.inverse_join)?;
+        relation.junction = Some(add_junction(model, id, field, def, &relation)?);
+    }
+    Ok(relation)
+}
+
+fn referenced(model: &Model, fields: &[FieldColumns], id: TableId, join: &JoinDef) -> Result<Vec<usize>> {
+    if join.references.is_empty() {
+        return Ok(model.entities[id].key.clone());
+    }
+    let columns: Vec<usize> = join.references.iter().flat_map(|name| fields[id].of(name)).copied().collect();
+    if !model.tables[id].is_unique(&columns) {
+        let (entity, names) = (model.entities[id].def.name, join.references.join(", "));
+        return Err(error!(Metadata, "it refers to `{names}` of {entity}, which must be `unique`"));
+    }
+    Ok(columns)
+}
+
+fn add_key(
+    table: &mut TableMeta,
+    columns: &[usize],
+    target: TableId,
+    referenced: &[usize],
+    join: &JoinDef,
+    default: Action,
+) -> Result<()> {
+    let (columns, referenced): (Vec<_>, _) = distinct(columns.iter().zip(referenced)).into_iter().unzip();
+    let (on_delete, on_update) = (join.on_delete.unwrap_or(default), join.on_update.unwrap_or(default));
+    let required = columns.iter().map(|&column: &usize| &table.columns[column]).find(|column| !column.nullable);
+    if let Some(column) = required.filter(|_| [on_delete, on_update].contains(&Action::SetNull)) {
+        return Err(error!(Metadata, "`set_null` would clear the column \"{}\", which is required", column.name));
+    }
+    table.foreign_keys.push(ForeignKeyMeta { columns, target, referenced, on_delete, on_update });
+    Ok(())
+}
+
+fn add_junction(
+    model: &mut Model,
+    id: TableId,
+    field: &FieldDef,
+    def: &RelationDef,
+    relation: &RelationMeta,
+) -> Result<Junction> {
+    let conventions = model.conventions;
+    let (owner, target) = (&model.tables[id], &model.tables[relation.target]);
+    let name = def.junction.map_or_else(|| conventions.junction(&owner.name, field.name, &target.name), str::to_owned);
+    let mut former = Vec::new();
+    for owner in [&owner.name].into_iter().chain(&owner.renamed_from) {
+        for field in [&field.name].into_iter().chain(field.renamed_from) {
+            let targets = [&target.name].into_iter().chain(&target.renamed_from);
+            former.extend(targets.map(|target| conventions.junction(owner, field, target)));
+        }
+    }
+    former.extend(field.renamed_from.iter().map(|&old| old.to_owned()));
+    let renamed_from = distinct(former.into_iter().filter(|old| *old != name));
+
+    let mut ours = side_columns(model, owner, &relation.local, &def.join)?;
+    let mut theirs = side_columns(model, target, &relation.remote, &def.inverse_join)?;
+    if def.join.columns.is_empty() && def.inverse_join.columns.is_empty() {
+        for ((ours, theirs), &referenced) in ours.iter_mut().zip(&mut theirs).zip(&relation.remote) {
+            if ours.name == theirs.name {
+                let referenced = &target.columns[referenced].name;
+                (ours.name, theirs.name) = conventions.junction_twins(&ours.name, field.name, referenced);
+                theirs.renamed_from =
+                    field.renamed_from.iter().map(|old| conventions.join_column(old, referenced)).collect();
+            }
+        }
+    }
+
+    let schema = owner.schema.clone();
+    let mut table = TableMeta {
+        owner: relation.to_string(),
+        schema,
+        name,
+        renamed_from,
+        is_junction: true,
+        ..TableMeta::default()
+    };
+    let mut place_all = |columns: Vec<ColumnMeta>| -> Result<Vec<usize>> {
+        columns.into_iter().map(|column| place(&mut table, &mut Vec::new(), column, true)).collect()
+    };
+    let (local, remote) = (place_all(ours)?, place_all(theirs)?);
+    if local == remote {
+        return Err(error!(Metadata, "the two sides of the junction need different column names"));
+    }
+    table.primary_key = (0..table.columns.len()).collect();
+    add_key(&mut table, &local, id, &relation.local, &def.join, Action::Cascade)?;
+    add_key(&mut table, &remote, relation.target, &relation.remote, &def.inverse_join, Action::Cascade)?;
+    model.tables.push(table);
+    Ok(Junction { table: model.tables.len() - 1, local, remote })
+}
+
+/// The junction's columns that refer to one of its two tables.
+fn side_columns(model: &Model, table: &TableMeta, referenced: &[usize], join: &JoinDef) -> Result<Vec<ColumnMeta>> {
+    let conventions = model.conventions;
+    let referenced: Vec<_> = referenced.iter().map(|&column| table.columns[column].clone()).collect();
+    let default_name = |name: &str| conventions.junction_column(&table.owner, &table.name, name);
+    let mut columns = columns::join_columns(&referenced, join.columns, default_name)?;
+    for (column, referenced) in columns.iter_mut().zip(&referenced) {
+        let former = table.renamed_from.iter().map(|old| conventions.junction_column(old, old, &referenced.name));
+        column.renamed_from.extend(former.filter(|old| *old != column.name));
+    }
+    Ok(columns)
+}
+
+/// Pairs a side that has `inverse` with the other, and gives it that side's join unless it has its own.
+fn inverse_side(model: &mut Model, id: TableId, index: usize, def: &RelationDef) -> Result<()> {
+    let Some(name) = def.inverse else { return Ok(()) };
+    let target = model.entities[id].relations[index].target;
+    let mut others = model.entities[target].relations.iter_mut().enumerate();
+    let (other_index, other) = others
+        .find(|(_, other)| other.field == name && other.target == id)
+        .ok_or_else(|| error!(Metadata, "`inverse = {name}` is not a relation that leads back here"))?;
+    let other = if other.inverse.replace(index).is_none_or(|earlier| earlier == index) {
+        other.clone()
+    } else {
+        return Err(error!(Metadata, "{other} is the inverse of another field already"));
+    };
+    if def.orphans == Some(Orphans::Nullify) && !other.optional {
+        return Err(error!(Metadata, "`orphans = nullify` needs {other} to be a `Ref<Option<..>>`"));
+    }
+    let relation = &mut model.entities[id].relations[index];
+    if relation.inverse.replace(other_index).is_some_and(|earlier| earlier != other_index) {
+        return Err(error!(Metadata, "it names {other} as its inverse, but another field names it"));
+    }
+    if relation.local.is_empty() {
+        (relation.local, relation.remote) = (other.remote, other.local);
+        relation.junction = other.junction.map(|via| Junction { local: via.remote, remote: via.local, ..via });
+    }
+    Ok(())
+}

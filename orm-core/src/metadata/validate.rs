@@ -1,0 +1,88 @@
+//! The rules that only the whole model can break.
+
+use foldhash::HashMap;
+
+use super::{Generated, Model, RelationMeta, Role, TableId, TableMeta};
+use crate::entity::def::Orphans;
+use crate::error::{Result, error};
+
+/// PostgreSQL cuts longer names without a word.
+const MAX_NAME_BYTES: usize = 63;
+
+pub(super) fn model(model: &Model) -> Result<()> {
+    let mut claimed = HashMap::default();
+    for (id, table) in model.tables.iter().enumerate() {
+        if let Some(first) = claimed.insert((&table.schema, table.name.to_lowercase()), id) {
+            let (first, second, name) = (full_name(model, first), full_name(model, id), &table.name);
+            return Err(error!(Metadata, "{first} and {second} both claim the table \"{name}\"; rename one"));
+        }
+        columns(table)?;
+    }
+    for relation in model.entities.iter().flat_map(|entity| &entity.relations) {
+        let target = &model.entities[relation.target];
+        if relation.orphans == Some(Orphans::SoftDelete) && target.deleted_at.is_none() {
+            let name = target.def.name;
+            return Err(error!(Metadata, "{relation}: `orphans = soft_delete` needs a `deleted_at` field in {name}"));
+        }
+    }
+    let mut cleared = vec![false; model.entities.len()];
+    (0..model.entities.len()).try_for_each(|id| eager_cycles(model, id, &mut Vec::new(), &mut cleared))
+}
+
+fn full_name(model: &Model, id: TableId) -> String {
+    match model.entities.get(id) {
+        Some(entity) => format!("{}::{}", entity.def.module, entity.def.name),
+        None => model.tables[id].owner.clone(),
+    }
+}
+
+fn columns(table: &TableMeta) -> Result<()> {
+    let owner = &table.owner;
+    for name in table.columns.iter().map(|column| &column.name).chain([&table.name]).chain(&table.schema) {
+        if name.is_empty() || name.len() > MAX_NAME_BYTES || name.contains('\0') {
+            return Err(error!(
+                Metadata,
+                "{owner}: the name {name:?} must have 1 to {MAX_NAME_BYTES} bytes and no NUL"
+            ));
+        }
+    }
+    for role in [Role::CreatedAt, Role::UpdatedAt, Role::DeletedAt, Role::Version] {
+        let mut columns = table.columns.iter().filter(|column| column.role == Some(role));
+        if let Some((first, second)) = columns.next().zip(columns.next()) {
+            let (first, second) = (&first.field, &second.field);
+            return Err(error!(Metadata, "{owner}.{first} and {owner}.{second} have the same job; keep one"));
+        }
+    }
+    for (position, column) in table.columns.iter().enumerate() {
+        if column.generated == Some(Generated::Increment) && table.primary_key != [position] {
+            let field = &column.field;
+            return Err(error!(
+                Metadata,
+                "{owner}.{field}: only an integer that is the whole primary key can count up"
+            ));
+        }
+    }
+    Ok(())
+}
+
+fn eager_cycles<'a>(
+    model: &'a Model,
+    id: TableId,
+    path: &mut Vec<(TableId, &'a RelationMeta)>,
+    cleared: &mut [bool],
+) -> Result<()> {
+    if let Some(start) = path.iter().position(|(earlier, _)| *earlier == id) {
+        let cycle: Vec<_> = path[start..].iter().map(|(_, relation)| relation.to_string()).collect();
+        let cycle = cycle.join(" -> ");
+        return Err(error!(Metadata, "`eager` would load without end: {cycle} -> ..; take it off one of them"));
+    }
+    if !cleared[id] {
+        for relation in model.entities[id].relations.iter().filter(|relation| relation.eager) {
+            path.push((id, relation));
+            eager_cycles(model, relation.target, path, cleared)?;
+            path.pop();
+        }
+        cleared[id] = true;
+    }
+    Ok(())
+}

@@ -1,0 +1,142 @@
+//! The static description of each field.
+
+use proc_macro2::TokenStream;
+use quote::{quote, quote_spanned};
+use syn::ext::IdentExt;
+use syn::spanned::Spanned;
+
+use super::access::{as_embedded, as_field};
+use super::{option, variant};
+use crate::model::{Column, DefaultValue, Field, FieldKind, Join, Relation, RelationKind, inside_option};
+
+pub(super) fn fields(fields: &[Field<'_>]) -> TokenStream {
+    let fields = fields.iter().filter_map(|field| {
+        let kind = match &field.kind {
+            FieldKind::Skip => return None,
+            FieldKind::Column(def) => column(field, def),
+            FieldKind::Relation(def) => relation(def),
+            FieldKind::Embedded { prefix } => {
+                let (prefix, embedded) = (option(prefix.as_ref()), as_embedded(field));
+                quote!(Embedded { prefix: #prefix, fields: #embedded::FIELDS })
+            }
+        };
+        let Field { unique, index, renamed_from, .. } = field;
+        let (name, primary) = (field.name.unraw().to_string(), field.primary.is_some());
+        Some(quote! {
+            __orm::FieldDef {
+                name: #name,
+                primary: #primary,
+                unique: #unique,
+                index: #index,
+                renamed_from: &[#(#renamed_from),*],
+                kind: __orm::FieldKind::#kind,
+            }
+        })
+    });
+    quote!(&[#(#fields),*])
+}
+
+fn column(field: &Field<'_>, column: &Column) -> TokenStream {
+    let as_field = as_field(field, column);
+    let [length, precision, scale] =
+        [column.length, column.precision, column.scale].map(|number| option(number.map(|(number, _)| number)));
+    let (name, sql_type) = (option(column.name.as_ref()), option(column.sql_type.as_ref()));
+    let (generated, text) = (column.generated.is_some(), column.text.is_some());
+    let default = option(column.default.as_ref().map(|(value, _)| default(field, column, value)));
+    let role = option(column.role.map(|(role, _)| variant("Role", role)));
+    quote! {
+        Column(__orm::ColumnDef {
+            name: #name,
+            ty: #as_field::COLUMN,
+            nullable: #as_field::NULLABLE,
+            generated: #generated,
+            length: #length,
+            text: #text,
+            precision: #precision,
+            scale: #scale,
+            sql_type: #sql_type,
+            default: #default,
+            role: #role,
+        })
+    }
+}
+
+pub(super) fn default(field: &Field<'_>, column: &Column, value: &DefaultValue) -> TokenStream {
+    let value = match value {
+        DefaultValue::Bool(flag) => quote!(Bool(#flag)),
+        DefaultValue::Int(number) => quote!(Int(#number)),
+        DefaultValue::Float(digits) => quote!(Float(#digits)),
+        DefaultValue::Text(text) => quote!(Text(#text)),
+        DefaultValue::Sql(sql) => quote!(Sql(#sql)),
+        DefaultValue::Path(path) => {
+            let ty = inside_option(field.ty).unwrap_or(field.ty);
+            let encode = if column.json {
+                quote!(::orm_core::Json::<#ty>::encode_ref)
+            } else {
+                quote!(<#ty as __orm::Field>::encode)
+            };
+            quote_spanned!(path.span()=> Path(|| #encode(&#path)))
+        }
+    };
+    quote!(__orm::DefaultDef::#value)
+}
+
+pub(super) fn relation_kind(kind: RelationKind) -> TokenStream {
+    variant("RelationKind", &format!("{kind:?}"))
+}
+
+/// The type of the key in a `Ref`.
+pub(super) fn key_type(relation: &Relation) -> TokenStream {
+    let target = &relation.target;
+    relation.key.as_ref().map_or_else(|| quote!(<#target as __orm::Entity>::Key), |key| quote!(#key))
+}
+
+fn relation(relation: &Relation) -> TokenStream {
+    let Relation { target, optional, eager, cascade: [insert, update, remove, soft_remove, recover], .. } = relation;
+    let (kind, key) = (relation_kind(relation.kind), key_type(relation));
+    let inverse = option(relation.inverse.as_ref().map(|field| field.unraw().to_string()));
+    let orphans = option(relation.orphans.as_ref().map(|word| variant("Orphans", &word.to_string())));
+    let (junction, inverse_join) = (option(relation.junction.as_ref()), join(&relation.inverse_join));
+    let has_primary_type = match &relation.key {
+        Some(key) => quote!(__orm::same_type::<#key, <#target as __orm::Entity>::Key>),
+        None if relation.kind.holds_key() => quote!(__orm::same_type::<(), ()>),
+        None => quote!(__orm::same_type::<(), bool>),
+    };
+    let join = join(&relation.join);
+    quote! {
+        Relation(__orm::RelationDef {
+            kind: #kind,
+            target: <#target as __orm::Entity>::def,
+            inverse: #inverse,
+            optional: #optional,
+            eager: #eager,
+            cascade: __orm::Cascade {
+                insert: #insert,
+                update: #update,
+                remove: #remove,
+                soft_remove: #soft_remove,
+                recover: #recover,
+            },
+            orphans: #orphans,
+            join: #join,
+            junction: #junction,
+            inverse_join: #inverse_join,
+            key_width: <#key as __orm::Key>::WIDTH,
+            has_primary_type: #has_primary_type,
+        })
+    }
+}
+
+fn join(join: &Join) -> TokenStream {
+    let (columns, references) = (&join.columns, join.references.iter().map(|field| field.unraw().to_string()));
+    let [on_delete, on_update] = [&join.on_delete, &join.on_update]
+        .map(|action| option(action.as_ref().map(|word| variant("Action", &word.to_string()))));
+    quote! {
+        __orm::JoinDef {
+            columns: &[#(#columns),*],
+            references: &[#(#references),*],
+            on_delete: #on_delete,
+            on_update: #on_update,
+        }
+    }
+}

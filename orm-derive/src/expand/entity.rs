@@ -1,0 +1,150 @@
+//! `#[derive(Entity)]` and `#[derive(Embedded)]`.
+
+use proc_macro2::TokenStream;
+use quote::{quote, quote_spanned};
+use syn::DeriveInput;
+use syn::ext::IdentExt;
+
+use super::access::Layout;
+use super::{checks, declaration, option, scoped};
+use crate::model::{Embedded, Entity, Field, FieldKind, Mistakes, inside_option, named_fields};
+
+pub(crate) fn entity(entity: &Entity<'_>) -> TokenStream {
+    let Entity { name, renamed_from, checks, .. } = entity;
+    let layout = Layout::new(&entity.fields);
+    let (constants, type_checks) = (layout.constants(entity.visibility), checks::all(name, &layout));
+    let (read, slots, relations) = (layout.read(), layout.slots(), layout.relation_access());
+    let (key_type, key) = key(&entity.fields);
+    let (text, fields) = (name.unraw().to_string(), declaration::fields(&entity.fields));
+    let (table, schema) = (option(entity.table.as_ref()), option(entity.schema.as_ref()));
+    let indexes = entity
+        .indexes
+        .iter()
+        .map(|(fields, unique)| quote!(__orm::IndexDef { fields: &[#(#fields),*], unique: #unique }));
+    let hooks = option(entity.hooks.map(|span| quote_spanned!(span=> &__orm::EntityHooks::of::<#name>())));
+    scoped(&quote! {
+        #[allow(dead_code, private_interfaces, reason = "generated for every field")]
+        impl #name {
+            #constants
+        }
+
+        static __DECLARATION: __orm::EntityDef = __orm::EntityDef {
+            name: #text,
+            module: ::core::module_path!(),
+            table: #table,
+            schema: #schema,
+            renamed_from: &[#(#renamed_from),*],
+            fields: #fields,
+            indexes: &[#(#indexes),*],
+            checks: &[#(#checks),*],
+            new_records: __orm::new_records::<#name>,
+            hooks: #hooks,
+        };
+
+        #[automatically_derived]
+        impl __orm::Entity for #name {
+            type Key = #key_type;
+
+            fn key(&self) -> __orm::Option<Self::Key> {
+                #key
+            }
+
+            fn def() -> &'static __orm::EntityDef {
+                &__DECLARATION
+            }
+
+            #read
+        }
+
+        #[automatically_derived]
+        impl __orm::Record for #name {
+            #slots
+            #relations
+
+            fn boxed(&self) -> __orm::Box<dyn __orm::Record> {
+                __orm::boxed(self)
+            }
+        }
+
+        #[allow(unexpected_cfgs, reason = "inventory names targets that some compilers do not know")]
+        const _: () = {
+            __orm::inventory::submit!(__orm::Registration(&__DECLARATION));
+        };
+
+        #type_checks
+    })
+}
+
+/// The type of the key, and the code that gets it.
+fn key(fields: &[Field<'_>]) -> (TokenStream, TokenStream) {
+    let parts = fields.iter().filter(|field| field.primary.is_some()).map(|Field { name, ty, kind, .. }| {
+        match (kind, inside_option(ty)) {
+            (FieldKind::Relation(relation), _) => (declaration::key_type(relation), quote!(self.#name.key()?)),
+            (_, Some(inner)) => (quote!(#inner), quote!(__orm::generated(self.#name.as_ref()?)?)),
+            (FieldKind::Column(column), _) if column.generated.is_some() => {
+                (quote!(#ty), quote!(__orm::generated(&self.#name)?))
+            }
+            _ => (quote!(#ty), quote!(::core::clone::Clone::clone(&self.#name))),
+        }
+    });
+    let (types, values): (Vec<_>, Vec<_>) = parts.unzip();
+    match (&types[..], &values[..]) {
+        ([ty], [value]) => (quote!(#ty), quote!(let key = #value; __orm::Some(key))),
+        _ => (quote!((#(#types),*)), quote!(__orm::Some((#(#values),*)))),
+    }
+}
+
+/// Reports the mistakes in an entity, and implements enough that its uses do not add errors of their own.
+pub(crate) fn broken_entity(input: &DeriveInput, mistakes: &syn::Error) -> TokenStream {
+    let errors = mistakes.to_compile_error();
+    let Ok(fields) = named_fields(input, "") else { return errors };
+    let fields: Vec<_> =
+        fields.into_iter().map(|(name, field)| Field::parse(name, field, &Mistakes::default())).collect();
+    let (name, constants) = (&input.ident, Layout::new(&fields).constants(&input.vis));
+    let key_type = if fields.iter().any(|field| field.primary.is_some()) { key(&fields).0 } else { quote!(i64) };
+    let stand_in = scoped(&quote! {
+        #[allow(dead_code, private_interfaces, reason = "generated for every field")]
+        impl #name {
+            #constants
+        }
+
+        impl __orm::Entity for #name {
+            type Key = #key_type;
+            fn key(&self) -> __orm::Option<Self::Key> { loop {} }
+            fn def() -> &'static __orm::EntityDef { loop {} }
+            fn read(_: &mut __orm::Reader<'_>) -> __orm::Result<Self> { loop {} }
+        }
+
+        impl __orm::Record for #name {
+            fn slot(&self, _: usize) -> __orm::Result<__orm::Value> { loop {} }
+            fn set_slot(&mut self, _: usize, _: __orm::Value) -> __orm::Result<()> { loop {} }
+            fn relation(&self, _: usize) -> __orm::Option<&dyn __orm::RelationField> { loop {} }
+            fn relations_mut(&mut self) -> __orm::RelationsMut<'_> { loop {} }
+            fn boxed(&self) -> __orm::Box<dyn __orm::Record> { loop {} }
+        }
+    });
+    quote!(#errors #stand_in)
+}
+
+pub(crate) fn embedded(embedded: &Embedded<'_>) -> TokenStream {
+    let (name, layout) = (embedded.name, Layout::new(&embedded.fields));
+    let (constants, type_checks) = (layout.constants(embedded.visibility), checks::all(name, &layout));
+    let (fields, count) = (declaration::fields(&embedded.fields), layout.slots_before(usize::MAX));
+    let (read, slots) = (layout.read(), layout.slots());
+    scoped(&quote! {
+        #[allow(dead_code, private_interfaces, reason = "generated for every field")]
+        impl #name {
+            #constants
+        }
+
+        #[automatically_derived]
+        impl __orm::Embedded for #name {
+            const FIELDS: &'static [__orm::FieldDef] = #fields;
+            const SLOTS: usize = #count;
+            #read
+            #slots
+        }
+
+        #type_checks
+    })
+}
