@@ -66,11 +66,7 @@ pub(crate) fn entity(entity: &Entity<'_>) -> TokenStream {
             }
         }
 
-        #[allow(unexpected_cfgs, reason = "inventory names targets that some compilers do not know")]
-        const _: () = {
-            __orm::inventory::submit!(__orm::Registration(&__DECLARATION));
-        };
-
+        __orm::inventory::submit!(__orm::Registration(&__DECLARATION));
         #type_checks
     })
 }
