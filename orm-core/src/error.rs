@@ -61,6 +61,7 @@ struct Details {
     table: Option<String>,
     column: Option<String>,
     constraint: Option<String>,
+    outcome_unknown: bool,
     source: Option<Box<dyn StdError + Send + Sync>>,
 }
 
@@ -69,7 +70,15 @@ impl Error {
     #[cold]
     pub fn new(kind: ErrorKind, message: impl Into<String>) -> Self {
         let message = message.into();
-        Self(Box::new(Details { kind, message, table: None, column: None, constraint: None, source: None }))
+        Self(Box::new(Details {
+            kind,
+            message,
+            table: None,
+            column: None,
+            constraint: None,
+            outcome_unknown: false,
+            source: None,
+        }))
     }
 
     /// Wraps an application's error, which [`source`](StdError::source) gives back.
@@ -96,6 +105,22 @@ impl Error {
     /// The violated constraint, where the database names it.
     pub fn constraint(&self) -> Option<&str> {
         self.0.constraint.as_deref()
+    }
+
+    /// Whether a write or commit was sent but never answered, so that it may or may not be stored.
+    pub fn is_outcome_unknown(&self) -> bool {
+        self.0.outcome_unknown
+    }
+
+    /// Whether the database could not be reached or did not answer.
+    pub(crate) fn is_outage(&self) -> bool {
+        matches!(self.0.kind, ErrorKind::Connection | ErrorKind::Timeout)
+    }
+
+    pub(crate) fn with_unknown_outcome(mut self) -> Self {
+        self.0.outcome_unknown = true;
+        self.0.message.push_str("; the outcome of the commit is unknown, so check what is stored before trying again");
+        self
     }
 
     pub(crate) fn with_source(mut self, source: impl Into<Box<dyn StdError + Send + Sync>>) -> Self {

@@ -10,6 +10,9 @@ mod error;
 mod hooks;
 mod manager;
 mod metadata;
+mod source;
+pub mod testing;
+mod transaction;
 mod value;
 
 pub use async_trait::async_trait;
@@ -18,6 +21,7 @@ pub use rust_decimal::Decimal;
 pub use {chrono, serde_json, uuid};
 
 pub use dialect::Backend;
+pub use driver::{Isolation, PoolStatus};
 pub use entity::unloaded;
 pub use entity::{
     AnyEntity, Column, Embed, Embedded, Entities, Entity, Many, One, Patch, Ref, Related, Relation, Target,
@@ -27,10 +31,12 @@ pub use hooks::{Event, Hooks, Operation, Subscriber};
 pub use manager::{EntityManager, Repository};
 pub use metadata::Conventions;
 pub use orm_derive::{ColumnEnum, ColumnValue, Embedded, Entity, Patch};
+pub use source::{DataSource, DataSourceBuilder, decode_text};
+pub use transaction::TransactionBuilder;
 pub use value::{ArrayElement, ColumnType, ColumnValue, EnumType, Field, IntoKey, Json, Key, Value};
 
 /// What most programs need: `use orm_core::prelude::*`.
 pub mod prelude {
     pub use crate::{ColumnEnum, ColumnValue, Embedded, Entity, Many, One, Patch, Ref};
-    pub use crate::{EntityManager, Error, ErrorKind, Repository};
+    pub use crate::{DataSource, EntityManager, Error, ErrorKind, Repository};
 }

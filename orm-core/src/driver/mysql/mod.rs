@@ -1,0 +1,198 @@
+//! MySQL and MariaDB through sqlx's connections.
+
+mod errors;
+mod values;
+
+use std::pin::pin;
+use std::sync::Arc;
+use std::sync::atomic::AtomicBool;
+use std::sync::atomic::Ordering::Relaxed;
+use std::time::Duration;
+
+use futures_util::future::BoxFuture;
+use sqlx::mysql::{MySqlConnectOptions, MySqlConnection, MySqlQueryResult, MySqlRow, MySqlTypeInfo};
+use sqlx::{AssertSqlSafe, Column, ConnectOptions, Connection as _, Executor, Row};
+
+use super::address::Server;
+use super::connection::{self, Failure, Job};
+use super::{Done, Settings, TransactionMode, server};
+use crate::dialect::{Backend, Dialect, GeneratedIds};
+use crate::error::{Result, error};
+use errors::translate;
+
+/// The mode is replaced rather than added to: several of the server's modes change how SQL is read.
+const SET_UP: &str = "SET autocommit = 1, time_zone = '+00:00', sql_mode = 'STRICT_ALL_TABLES,NO_AUTO_VALUE_ON_ZERO,\
+    ERROR_FOR_DIVISION_BY_ZERO,NO_ENGINE_SUBSTITUTION,PIPES_AS_CONCAT'; \
+    SELECT VERSION(), CONNECTION_ID(), @@max_allowed_packet, @@auto_increment_increment, @@innodb_autoinc_lock_mode, \
+    @@read_only + 0, CAST(0 AS DECIMAL)";
+
+#[derive(Clone)]
+pub(super) struct Connector {
+    options: Arc<MySqlConnectOptions>,
+    statement_timeout: Option<Duration>,
+    /// This host is one of several, and is to be passed over unless it takes writes.
+    writable: bool,
+}
+
+impl Connector {
+    pub(super) fn new(server: &Server, host: usize, settings: &Settings, writable: bool) -> Result<Self> {
+        let options = server::options::<MySqlConnectOptions>(server, host)?;
+        if !options.get_charset().starts_with("utf8") {
+            return Err(error!(Config, "connections always use utf8mb4: remove `charset` from the URL"));
+        }
+        let options = options.charset("utf8mb4").pipes_as_concat(false).no_engine_substitution(false).timezone(None);
+        Ok(Self { options: Arc::new(options), statement_timeout: settings.statement_timeout, writable })
+    }
+
+    async fn open(&self) -> Result<Connection, Failure> {
+        let mut inner = self.options.connect().await.map_err(translate)?;
+        let facts = inner.fetch_all(SET_UP).await.map_err(translate)?;
+        let facts = facts.first().ok_or_else(|| error!(Connection, "the server did not describe itself"))?;
+        let number = |index: usize| facts.try_get_unchecked::<u64, _>(index).map_err(translate);
+
+        let mut dialect = identify(text(facts, 0)?);
+        let max_packet = usize::try_from(number(2)?).unwrap_or(usize::MAX);
+        dialect.max_bytes = (max_packet - max_packet / 16).min(900 << 20);
+        if dialect.generated_ids != GeneratedIds::Returning && number(4)? < 2 {
+            dialect.generated_ids = GeneratedIds::Consecutive(number(3)?.cast_signed());
+        }
+        if self.writable && (number(5)? != 0 || !join_cluster(&mut inner).await?) {
+            return Err(server::not_writable().into());
+        }
+        if let Some(limit) = self.statement_timeout.filter(|_| dialect.backend == Backend::MariaDb) {
+            let sql = format!("SET max_statement_time = {:.3}", limit.as_secs_f64().clamp(0.001, 31_536_000.0));
+            inner.execute(AssertSqlSafe(sql)).await.map_err(translate)?;
+        }
+        // sqlx names this type only to crates that it knows, so it is taken from a result.
+        let decimal = facts.try_column(6).map_err(translate)?.type_info().clone();
+        Ok(Connection { inner, id: number(1)?, dialect, max_packet, decimal, connector: self.clone() })
+    }
+
+    async fn stop_statement(&self, connection_id: u64) -> sqlx::Result<()> {
+        let mut other = self.options.connect().await?;
+        other.execute(AssertSqlSafe(format!("KILL QUERY {connection_id}"))).await?;
+        other.close().await
+    }
+}
+
+fn text(row: &MySqlRow, index: usize) -> Result<&str, Failure> {
+    row.try_get_unchecked(index).map_err(translate)
+}
+
+fn identify(version: &str) -> Dialect {
+    let mut dialect = Dialect::new(if version.contains("MariaDB") { Backend::MariaDb } else { Backend::MySql });
+    let mut numbers = version.split(['.', '-']).map(|number| number.parse().unwrap_or(0));
+    let mut next = || numbers.next().unwrap_or(0);
+    dialect.version = (next(), next(), next());
+    if dialect.version < (10, 5, 0) {
+        dialect.generated_ids = GeneratedIds::OneByOne;
+    }
+    dialect
+}
+
+/// Whether the server is usable as far as Galera goes. A node is made to catch up before each read, so that a write
+/// through one connection is seen through the next.
+async fn join_cluster(connection: &mut MySqlConnection) -> Result<bool, Failure> {
+    let probe = "SHOW VARIABLES LIKE 'wsrep_on'; SHOW STATUS LIKE 'wsrep_ready'";
+    match connection.fetch_all(probe).await.map_err(translate)?.as_slice() {
+        [is_node, is_ready] if text(is_node, 1)? == "ON" => {
+            connection.execute("SET wsrep_sync_wait = 1").await.map_err(translate)?;
+            Ok(text(is_ready, 1)? == "ON")
+        }
+        _ => Ok(true),
+    }
+}
+
+impl connection::Connector for Connector {
+    fn connect(&self) -> BoxFuture<'_, Result<Box<dyn connection::Connection>>> {
+        Box::pin(async { Ok(Box::new(self.open().await.map_err(|failure| failure.error)?) as _) })
+    }
+}
+
+struct Connection {
+    inner: MySqlConnection,
+    id: u64,
+    dialect: Dialect,
+    max_packet: usize,
+    decimal: MySqlTypeInfo,
+    connector: Connector,
+}
+
+impl Connection {
+    /// MySQL's own timeout covers only SELECT, so a statement that overruns is stopped from a second connection.
+    async fn exchange_within(&mut self, job: &mut Job, limit: Duration) -> Result<Done, Failure> {
+        let (connector, id, is_select) = (self.connector.clone(), self.id, job.starts_with(&["SELECT"]));
+        let mut exchange = pin!(self.exchange(job));
+        if let Ok(result) = tokio::time::timeout(limit, &mut exchange).await {
+            return result;
+        }
+        _ = connector.stop_statement(id).await;
+        match exchange.await {
+            // A function such as SLEEP returns early when it is stopped, and reports no error.
+            Ok(_) if is_select => Err(errors::timed_out().into()),
+            result => result,
+        }
+    }
+
+    async fn exchange(&mut self, job: &mut Job) -> Result<Done, Failure> {
+        // The server answers a packet that is too large by hanging up.
+        if job.statement.sql.len() >= self.max_packet {
+            return Err(values::too_large(job.statement.sql.len(), self.max_packet).into());
+        }
+        let sql = AssertSqlSafe(Arc::clone(&job.statement.sql));
+        let reply = if job.is_script {
+            self.inner.fetch_many(sql)
+        } else {
+            let arguments = values::arguments(&job.statement.params, &self.decimal, self.max_packet)?;
+            self.inner.fetch_many(sqlx::query_with(sql, arguments).persistent(job.is_worth_caching()))
+        };
+
+        let (mut done, mut returned, mut layout) = (Done::default(), 0, values::Layout::default());
+        // A stored procedure can give several results, each with columns of its own.
+        let result_ended = AtomicBool::new(false);
+        let on_summary = |summary: MySqlQueryResult| {
+            result_ended.store(true, Relaxed);
+            done.rows += summary.rows_affected();
+            done.first_id = i64::try_from(summary.last_insert_id()).ok().filter(|id| *id != 0);
+        };
+        let on_row = |row: &MySqlRow| {
+            returned += 1;
+            if result_ended.load(Relaxed) {
+                result_ended.store(false, Relaxed);
+                layout = values::Layout::default();
+            }
+            job.sink.as_mut().map_or(Ok(()), |sink| sink.row(&layout.of(row)))
+        };
+        server::drain(reply, on_summary, on_row).await.map_err(translate)??;
+        Ok(Done { rows: done.rows.max(returned), ..done })
+    }
+}
+
+impl connection::Connection for Connection {
+    fn dialect(&self) -> Dialect {
+        self.dialect.clone()
+    }
+
+    fn begin_sql(&self, mode: TransactionMode) -> String {
+        let begin = if mode.read_only { "START TRANSACTION READ ONLY" } else { "BEGIN" };
+        match mode.isolation {
+            Some(level) => format!("SET TRANSACTION ISOLATION LEVEL {}; {begin}", level.sql()),
+            None => begin.to_owned(),
+        }
+    }
+
+    fn run<'a>(&'a mut self, job: &'a mut Job) -> BoxFuture<'a, Result<Done, Failure>> {
+        match self.connector.statement_timeout {
+            Some(limit) if self.dialect.backend == Backend::MySql => Box::pin(self.exchange_within(job, limit)),
+            _ => Box::pin(self.exchange(job)),
+        }
+    }
+
+    fn is_alive(&mut self) -> BoxFuture<'_, bool> {
+        Box::pin(async { self.inner.ping().await.is_ok() })
+    }
+
+    fn close(self: Box<Self>) -> BoxFuture<'static, ()> {
+        Box::pin(async { _ = self.inner.close().await })
+    }
+}

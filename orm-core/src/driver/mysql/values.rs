@@ -1,0 +1,173 @@
+//! Values to and from MySQL's binary protocol.
+
+use smallvec::SmallVec;
+use sqlx::encode::IsNull;
+use sqlx::error::BoxDynError;
+use sqlx::mysql::{MySqlArguments, MySqlRow, MySqlTypeInfo, MySqlValueRef};
+use sqlx::{Arguments, Column, Decode, Encode, MySql, Row as _, Type, TypeInfo, ValueRef};
+
+use crate::driver::connection::{four_digit_year, no_such_column, unfit};
+use crate::error::{Error, Result, error};
+use crate::value::Value;
+
+pub(super) fn too_large(size: usize, max_packet: usize) -> Error {
+    crate::driver::server::too_large(size, max_packet).context("max_allowed_packet")
+}
+
+pub(super) fn arguments(values: &[Value], decimal: &MySqlTypeInfo, max_packet: usize) -> Result<MySqlArguments> {
+    let mut arguments = MySqlArguments::default();
+    arguments.reserve(values.len(), values.len() * 16);
+    let mut size = 16 + values.len() * 2 + values.len() / 8;
+    for (index, value) in values.iter().enumerate() {
+        size += add(&mut arguments, value, decimal).map_err(|reason| unfit(index, reason))?;
+    }
+    if size >= max_packet { Err(too_large(size, max_packet)) } else { Ok(arguments) }
+}
+
+/// Returns at least the bytes that the value takes.
+fn add(arguments: &mut MySqlArguments, value: &Value, decimal: &MySqlTypeInfo) -> Result<usize, BoxDynError> {
+    let mut text = |text: &str| arguments.add(text).map(|()| text.len() + 4);
+    match value {
+        Value::Text(string) => return text(string),
+        Value::Uuid(uuid) => return text(uuid.hyphenated().encode_lower(&mut uuid::Uuid::encode_buffer())),
+        Value::Json(json) => return text(&json.to_string()),
+        Value::Array(_) => return text(&value.to_json().to_string()),
+        Value::Bytes(bytes) => return arguments.add(bytes.as_slice()).map(|()| bytes.len() + 4),
+        Value::Decimal(digits) => return arguments.add(Decimal { digits, ty: decimal }).map(|()| digits.len() + 4),
+        Value::Null => arguments.add(None::<&str>),
+        Value::Bool(flag) => arguments.add(flag),
+        Value::Int(number) => arguments.add(number),
+        Value::Float(number) if number.is_finite() => arguments.add(number),
+        Value::Float(_) => Err("this database has no NaN and no infinity".into()),
+        Value::Date(date) => arguments.add(four_digit_year(*date)?),
+        Value::Time(time) => arguments.add(time),
+        Value::DateTime(time) => arguments.add(four_digit_year(*time)?),
+        Value::Timestamp(instant) => arguments.add(four_digit_year(instant.naive_utc())?),
+    }
+    .map(|()| 13)
+}
+
+/// Bound as text, a decimal would be compared and added as a float.
+struct Decimal<'a> {
+    digits: &'a str,
+    ty: &'a MySqlTypeInfo,
+}
+
+impl Type<MySql> for Decimal<'_> {
+    fn type_info() -> MySqlTypeInfo {
+        <str as Type<MySql>>::type_info()
+    }
+}
+
+impl Encode<'_, MySql> for Decimal<'_> {
+    fn encode_by_ref(&self, buffer: &mut Vec<u8>) -> Result<IsNull, BoxDynError> {
+        // The server would read as much of anything else as looks like a number.
+        let digits = self.digits.strip_prefix('-').unwrap_or(self.digits).replacen('.', "", 1);
+        if !(1..=65).contains(&digits.len()) || !digits.bytes().all(|digit| digit.is_ascii_digit()) {
+            return Err("this database takes decimals of up to 65 digits".into());
+        }
+        <&str as Encode<MySql>>::encode_by_ref(&self.digits, buffer)
+    }
+
+    fn produces(&self) -> Option<MySqlTypeInfo> {
+        Some(self.ty.clone())
+    }
+}
+
+#[derive(Clone, Copy)]
+enum Kind {
+    Signed,
+    Unsigned,
+    Float,
+    Decimal,
+    Text,
+    Bytes,
+    Json,
+    Date,
+    Time,
+    DateTime,
+}
+
+impl Kind {
+    fn of(ty: &MySqlTypeInfo) -> Self {
+        // This goes by the character set. The type's name calls text under a binary collation a BLOB.
+        if <str as Type<MySql>>::compatible(ty) {
+            return Self::Text;
+        }
+        match ty.name() {
+            _ if <i64 as Type<MySql>>::compatible(ty) => Self::Signed,
+            _ if <u64 as Type<MySql>>::compatible(ty) => Self::Unsigned,
+            "YEAR" | "BIT" => Self::Unsigned,
+            "FLOAT" | "DOUBLE" => Self::Float,
+            "DECIMAL" => Self::Decimal,
+            "JSON" => Self::Json,
+            "DATE" => Self::Date,
+            "TIME" => Self::Time,
+            "DATETIME" | "TIMESTAMP" => Self::DateTime,
+            "SET" => Self::Text,
+            _ => Self::Bytes,
+        }
+    }
+
+    fn read(self, cell: MySqlValueRef<'_>) -> Result<Value, BoxDynError> {
+        fn decode<'r, T: Decode<'r, MySql>>(cell: MySqlValueRef<'r>) -> Result<T, BoxDynError> {
+            T::decode(cell)
+        }
+        Ok(match self {
+            Self::Signed => Value::Int(decode(cell)?),
+            Self::Unsigned => {
+                let number: u64 = decode(cell)?;
+                i64::try_from(number).map_or_else(|_| Value::Decimal(number.to_string()), Value::Int)
+            }
+            Self::Float => Value::Float(decode(cell)?),
+            Self::Decimal => Value::Decimal(decode(cell)?),
+            Self::Text => Value::Text(decode(cell)?),
+            Self::Bytes => Value::Bytes(decode(cell)?),
+            Self::Json => Value::Json(serde_json::from_slice(decode(cell)?)?),
+            Self::Date => Value::Date(decode(cell)?),
+            Self::Time => Value::Time(decode(cell)?),
+            Self::DateTime => Value::DateTime(decode(cell)?),
+        })
+    }
+}
+
+/// How to read each column of a result, worked out once from its first row.
+#[derive(Default)]
+pub(super) struct Layout(SmallVec<[Kind; 24]>);
+
+impl Layout {
+    pub(super) fn of<'a>(&'a mut self, row: &'a MySqlRow) -> Row<'a> {
+        if self.0.is_empty() {
+            self.0.extend(row.columns().iter().map(|column| Kind::of(column.type_info())));
+        }
+        Row { row, kinds: &self.0 }
+    }
+}
+
+pub(super) struct Row<'a> {
+    row: &'a MySqlRow,
+    kinds: &'a [Kind],
+}
+
+impl crate::driver::Row for Row<'_> {
+    fn width(&self) -> usize {
+        self.kinds.len()
+    }
+
+    fn name(&self, index: usize) -> &str {
+        self.row.columns().get(index).map_or("", Column::name)
+    }
+
+    fn get(&self, index: usize) -> Result<Value> {
+        let (Some(kind), Ok(cell)) = (self.kinds.get(index), self.row.try_get_raw(index)) else {
+            return Err(no_such_column(index));
+        };
+        if cell.is_null() {
+            return Ok(Value::Null);
+        }
+        kind.read(cell).map_err(|_| {
+            let ty = self.row.columns().get(index).map_or("", |column| column.type_info().name());
+            error!(Decode, "found a value of type {} that no column type can hold", ty.to_lowercase())
+        })
+    }
+}

@@ -1,0 +1,96 @@
+//! Makes statements visible: to `tracing`, and to tests that count them.
+
+use std::cell::RefCell;
+use std::time::Instant;
+
+use tracing::field::Empty;
+use tracing::{Instrument, Span};
+
+use super::connection::{Failure, Job};
+use super::{Done, Settings};
+use crate::dialect::Backend;
+use crate::error::Result;
+
+const TARGET: &str = "orm_core::statement";
+
+tokio::task_local! {
+    static RECORDED: RefCell<Vec<String>>;
+}
+
+/// Runs `future`, and also gives the SQL that it sent.
+pub(crate) async fn record<F: IntoFuture>(future: F) -> (F::Output, Vec<String>) {
+    let recording = async { (future.await, RECORDED.with(RefCell::take)) };
+    let (output, statements) = RECORDED.scope(RefCell::default(), recording).await;
+    _ = RECORDED.try_with(|outer| outer.borrow_mut().extend_from_slice(&statements));
+    (output, statements)
+}
+
+/// The database of a connection, as spans name it.
+pub(super) struct Origin {
+    pub(super) backend: Backend,
+    pub(super) place: String,
+    pub(super) database: String,
+}
+
+/// One statement being watched.
+pub(super) struct Observation {
+    span: Span,
+    started: Instant,
+}
+
+impl Observation {
+    pub(super) fn start(job: &Job, origin: &Origin) -> Self {
+        let sql = &*job.statement.sql;
+        _ = RECORDED.try_with(|recorded| recorded.borrow_mut().push(sql.to_owned()));
+        let span = tracing::info_span!(
+            target: TARGET,
+            "statement",
+            otel.kind = "client",
+            otel.name = job.keyword(),
+            otel.status_code = Empty,
+            db.system.name = match origin.backend {
+                Backend::Sqlite => "sqlite",
+                Backend::Postgres => "postgresql",
+                Backend::MariaDb => "mariadb",
+                Backend::MySql => "mysql",
+            },
+            db.namespace = origin.database,
+            server.address = origin.place,
+            db.operation.name = job.keyword(),
+            db.query.text = sql,
+            db.response.returned_rows = Empty,
+            db.response.affected_rows = Empty,
+            "error.type" = Empty,
+            elapsed_ms = Empty,
+        );
+        Self { span, started: Instant::now() }
+    }
+
+    pub(super) fn watch<F: Future>(&self, future: F) -> impl Future<Output = F::Output> + use<F> {
+        future.instrument(self.span.clone())
+    }
+
+    /// Returns the time of the end.
+    pub(super) fn finish(self, job: &Job, result: &Result<Done, Failure>, settings: &Settings) -> Instant {
+        let (span, now) = (&self.span, Instant::now());
+        let elapsed = now - self.started;
+        let elapsed_ms = elapsed.as_secs_f64() * 1000.0;
+        span.record("elapsed_ms", elapsed_ms);
+        match result {
+            Ok(done) if job.sink.is_some() => span.record("db.response.returned_rows", done.rows),
+            Ok(done) => span.record("db.response.affected_rows", done.rows),
+            Err(failure) => span
+                .record("otel.status_code", "ERROR")
+                .record("error.type", tracing::field::debug(failure.error.kind())),
+        };
+        if settings.slow_statement.is_some_and(|limit| elapsed >= limit) {
+            // The span may be filtered out where warnings are not, so the event carries the SQL itself.
+            tracing::warn!(target: TARGET, parent: span, elapsed_ms, sql = &*job.statement.sql, "slow statement");
+        } else if settings.logging {
+            tracing::info!(target: TARGET, parent: span, "statement finished");
+        } else {
+            tracing::debug!(target: TARGET, parent: span, "statement finished");
+        }
+        now
+    }
+}

@@ -1,0 +1,91 @@
+//! Reads PostgreSQL's binary values by the type that they really have.
+
+use chrono::{NaiveDateTime, NaiveTime, TimeDelta};
+use sqlx::postgres::{PgRow, PgTypeInfo, PgTypeKind};
+use sqlx::{Column, Row as _, TypeInfo, ValueRef};
+use uuid::Uuid;
+
+use super::{numeric, oid};
+use crate::driver::connection::no_such_column;
+use crate::error::{Error, Result, error};
+use crate::value::Value;
+
+pub(super) struct Row<'a>(pub(super) &'a PgRow);
+
+impl crate::driver::Row for Row<'_> {
+    fn width(&self) -> usize {
+        self.0.len()
+    }
+
+    fn name(&self, index: usize) -> &str {
+        self.0.columns().get(index).map_or("", Column::name)
+    }
+
+    fn get(&self, index: usize) -> Result<Value> {
+        let cell = self.0.try_get_raw(index).map_err(|_| no_such_column(index))?;
+        if cell.is_null() {
+            return Ok(Value::Null);
+        }
+        let ty = cell.type_info();
+        cell.as_bytes().ok().and_then(|bytes| read(bytes, &ty)).ok_or_else(|| unreadable(&ty))
+    }
+}
+
+#[cold]
+fn unreadable(ty: &PgTypeInfo) -> Error {
+    error!(Decode, "found a value of type {} that no column type can hold; cast it to text", ty.name().to_lowercase())
+}
+
+fn read(bytes: &[u8], ty: &PgTypeInfo) -> Option<Value> {
+    let text = || str::from_utf8(bytes).ok().map(|text| Value::Text(text.into()));
+    let int4 = || bytes.try_into().ok().map(i32::from_be_bytes);
+    let int8 = || bytes.try_into().ok().map(i64::from_be_bytes);
+    let date_time = || -> Option<NaiveDateTime> { oid::EPOCH.checked_add_signed(TimeDelta::microseconds(int8()?)) };
+    Some(match oid::of(ty) {
+        oid::INT8 => Value::Int(int8()?),
+        oid::INT4 => Value::Int(int4()?.into()),
+        oid::INT2 => Value::Int(i16::from_be_bytes(bytes.try_into().ok()?).into()),
+        oid::OID | oid::REGCLASS | oid::REGTYPE => Value::Int(int4()?.cast_unsigned().into()),
+        oid::TEXT | oid::VARCHAR => text()?,
+        oid::CHAR if bytes == [0] => Value::Text(String::new()),
+        oid::BOOL => Value::Bool(*bytes.first()? != 0),
+        oid::FLOAT8 => Value::Float(f64::from_be_bytes(bytes.try_into().ok()?)),
+        oid::FLOAT4 => Value::Float(f32::from_be_bytes(bytes.try_into().ok()?).into()),
+        oid::NUMERIC => Value::Decimal(numeric::decode(bytes)?),
+        oid::BYTEA => Value::Bytes(bytes.into()),
+        oid::UUID => Value::Uuid(Uuid::from_slice(bytes).ok()?),
+        oid::DATE => Value::Date(oid::EPOCH.date().checked_add_signed(TimeDelta::try_days(int4()?.into())?)?),
+        oid::TIME => {
+            let (time, days) = NaiveTime::MIN.overflowing_add_signed(TimeDelta::microseconds(int8()?));
+            (days == 0).then_some(Value::Time(time))?
+        }
+        oid::TIMESTAMP => Value::DateTime(date_time()?),
+        oid::TIMESTAMPTZ => Value::Timestamp(date_time()?.and_utc()),
+        oid::JSON => Value::Json(serde_json::from_slice(bytes).ok()?),
+        oid::JSONB => Value::Json(serde_json::from_slice(bytes.strip_prefix(&[1])?).ok()?),
+        oid::VOID => Value::Null,
+        _ if oid::is_text(ty) => text()?,
+        _ => match ty.kind() {
+            PgTypeKind::Domain(base) => read(bytes, base)?,
+            PgTypeKind::Array(element) => Value::Array(read_array(bytes, element)?),
+            _ => return None,
+        },
+    })
+}
+
+fn read_array(mut bytes: &[u8], element: &PgTypeInfo) -> Option<Vec<Value>> {
+    fn int(bytes: &mut &[u8]) -> Option<i32> {
+        bytes.split_off(..4)?.try_into().ok().map(i32::from_be_bytes)
+    }
+    let (dimensions, _has_nulls, _element) = (int(&mut bytes)?, int(&mut bytes)?, int(&mut bytes)?);
+    if dimensions != 1 {
+        return (dimensions == 0).then(Vec::new);
+    }
+    let (length, _first_index) = (int(&mut bytes)?, int(&mut bytes)?);
+    (0..length)
+        .map(|_| match usize::try_from(int(&mut bytes)?) {
+            Ok(size) => read(bytes.split_off(..size)?, element),
+            Err(_) => Some(Value::Null),
+        })
+        .collect()
+}

@@ -1,0 +1,197 @@
+//! Writes a value in the binary form of the type that the server expects, exactly or not at all.
+
+use std::borrow::Cow;
+
+use chrono::NaiveTime;
+use sqlx::encode::IsNull;
+use sqlx::error::BoxDynError;
+use sqlx::postgres::types::Oid;
+use sqlx::postgres::{PgArgumentBuffer, PgArguments, PgTypeInfo, PgTypeKind};
+use sqlx::{Arguments, Postgres, TypeInfo};
+
+use super::{numeric, oid};
+use crate::driver::connection::{unfit, wrong_parameter_count};
+use crate::driver::server::too_large;
+use crate::error::Result;
+use crate::value::{ColumnType, Value, trim_decimal};
+
+/// The server takes no message of a gigabyte.
+const MAX_BYTES: usize = 1_000_000_000;
+
+pub(super) fn arguments(values: &[Value], types: &[PgTypeInfo]) -> Result<PgArguments> {
+    if values.len() != types.len() {
+        return Err(wrong_parameter_count(types.len(), values.len()));
+    }
+    let mut arguments = PgArguments::default();
+    arguments.reserve(values.len(), values.len() * 16);
+    for (index, (value, ty)) in values.iter().zip(types).enumerate() {
+        arguments.add(Parameter { value, ty }).map_err(|reason| unfit(index, reason))?;
+    }
+    Ok(arguments)
+}
+
+/// Where nothing tells the server a parameter's type, as in `SELECT $1`, it says text. If that is wrong for a value,
+/// this gives the types to declare, with 0 for those left to the server.
+pub(super) fn declared_types(values: &[Value], inferred: &[PgTypeInfo]) -> Option<Vec<PgTypeInfo>> {
+    let declared = || {
+        let pairs = values.iter().zip(inferred);
+        pairs.map(|(value, ty)| if oid::of(ty) == oid::TEXT { own_type(value) } else { 0 })
+    };
+    declared().any(|oid| oid != 0).then(|| declared().map(|oid| PgTypeInfo::with_oid(Oid(oid))).collect())
+}
+
+/// The type of a value that would not read back from text.
+fn own_type(value: &Value) -> u32 {
+    match value {
+        Value::Bool(_) => oid::BOOL,
+        Value::Int(_) => oid::INT8,
+        Value::Float(_) => oid::FLOAT8,
+        Value::Bytes(_) => oid::BYTEA,
+        Value::Decimal(_) => oid::NUMERIC,
+        Value::Array(items) => match items.iter().find(|item| !item.is_null()) {
+            Some(Value::Bool(_)) => oid::BOOL_ARRAY,
+            Some(Value::Int(_)) => oid::INT8_ARRAY,
+            Some(Value::Float(_)) => oid::FLOAT8_ARRAY,
+            Some(Value::Decimal(_)) => oid::NUMERIC_ARRAY,
+            _ => oid::TEXT_ARRAY,
+        },
+        _ => 0,
+    }
+}
+
+struct Parameter<'a> {
+    value: &'a Value,
+    ty: &'a PgTypeInfo,
+}
+
+impl sqlx::Type<Postgres> for Parameter<'_> {
+    fn type_info() -> PgTypeInfo {
+        PgTypeInfo::with_oid(Oid(0))
+    }
+}
+
+impl sqlx::Encode<'_, Postgres> for Parameter<'_> {
+    fn encode_by_ref(&self, buffer: &mut PgArgumentBuffer) -> Result<IsNull, BoxDynError> {
+        if self.value.is_null() {
+            return Ok(IsNull::Yes);
+        }
+        write(self.value, self.ty, buffer).ok_or_else(|| misfit(self.value, self.ty))?;
+        if buffer.len() > MAX_BYTES {
+            return Err(too_large(buffer.len(), MAX_BYTES).into());
+        }
+        Ok(IsNull::No)
+    }
+
+    fn produces(&self) -> Option<PgTypeInfo> {
+        Some(self.ty.clone())
+    }
+}
+
+#[cold]
+fn misfit(value: &Value, ty: &PgTypeInfo) -> String {
+    fn has_nul(value: &Value) -> bool {
+        match value {
+            Value::Text(text) => text.contains('\0'),
+            Value::Array(items) => items.iter().any(has_nul),
+            _ => false,
+        }
+    }
+    if has_nul(value) {
+        return "PostgreSQL cannot hold a NUL character in text".into();
+    }
+    format!("{} does not fit the type {} exactly", value.describe(), ty.name().to_lowercase())
+}
+
+#[expect(clippy::cast_possible_truncation, reason = "the narrowed float is compared with the original")]
+fn write(value: &Value, ty: &PgTypeInfo, out: &mut Vec<u8>) -> Option<()> {
+    match (value, oid::of(ty)) {
+        (Value::Int(number), oid::INT8) => out.extend(number.to_be_bytes()),
+        (Value::Int(number), oid::INT4) => out.extend(i32::try_from(*number).ok()?.to_be_bytes()),
+        (Value::Int(number), oid::INT2) => out.extend(i16::try_from(*number).ok()?.to_be_bytes()),
+        (Value::Int(number), oid::OID | oid::REGCLASS | oid::REGTYPE) => {
+            out.extend(u32::try_from(*number).ok()?.to_be_bytes());
+        }
+        (Value::Bool(flag), oid::BOOL) => out.push((*flag).into()),
+        (Value::Float(number), oid::FLOAT8) => out.extend(number.to_be_bytes()),
+        (Value::Float(number), oid::FLOAT4) => {
+            let narrow = Some(*number as f32).filter(|narrow| f64::from(*narrow) == *number || number.is_nan())?;
+            out.extend(narrow.to_be_bytes());
+        }
+        (Value::Int(_), oid::FLOAT4 | oid::FLOAT8) => write(&value.clone().coerce(&ColumnType::F64).ok()?, ty, out)?,
+        (Value::Decimal(digits), oid::FLOAT4 | oid::FLOAT8) => {
+            let float = digits.parse::<f64>().ok().filter(|float| float.to_string() == trim_decimal(digits))?;
+            write(&Value::Float(float), ty, out)?;
+        }
+        (Value::Decimal(digits), oid::NUMERIC) => numeric::encode(digits, out)?,
+        (Value::Bytes(bytes), oid::BYTEA) => out.extend_from_slice(bytes),
+        (Value::Uuid(uuid), oid::UUID) => out.extend(uuid.as_bytes()),
+        (Value::Date(date), oid::DATE) => {
+            out.extend(i32::try_from((*date - oid::EPOCH.date()).num_days()).ok()?.to_be_bytes());
+        }
+        (Value::Time(time), oid::TIME) => out.extend((*time - NaiveTime::MIN).num_microseconds()?.to_be_bytes()),
+        (Value::DateTime(time), oid::TIMESTAMP | oid::TIMESTAMPTZ) => {
+            out.extend((*time - oid::EPOCH).num_microseconds()?.to_be_bytes());
+        }
+        (Value::Timestamp(instant), oid::TIMESTAMP | oid::TIMESTAMPTZ | oid::DATE) => {
+            write(&Value::DateTime(instant.naive_utc()), ty, out)?;
+        }
+        (_, json @ (oid::JSON | oid::JSONB)) => {
+            // The version of jsonb's wire format.
+            out.extend((json == oid::JSONB).then_some(1));
+            match value {
+                Value::Text(document) => out.extend_from_slice(document.as_bytes()),
+                Value::Json(document) => serde_json::to_writer(out, document).ok()?,
+                _ => serde_json::to_writer(out, &value.to_json()).ok()?,
+            }
+        }
+        _ if oid::is_text(ty) => out.extend_from_slice(text(value).filter(|text| !text.contains('\0'))?.as_bytes()),
+        _ => match (value, ty.kind()) {
+            (_, PgTypeKind::Domain(base)) => write(value, base, out)?,
+            (Value::Array(items), PgTypeKind::Array(element)) => write_array(items, element, out)?,
+            _ => write(&converted(value, ty)?, ty, out)?,
+        },
+    }
+    Some(())
+}
+
+fn text(value: &Value) -> Option<Cow<'_, str>> {
+    match value {
+        Value::Text(text) => Some(text.into()),
+        Value::Json(json) => Some(json.to_string().into()),
+        // UUIDs and times, in the form that they have on SQLite.
+        _ => value.to_json().as_str().map(|text| text.to_owned().into()),
+    }
+}
+
+/// The value as the variant that `write` takes for this type.
+fn converted(value: &Value, ty: &PgTypeInfo) -> Option<Value> {
+    let wanted = match oid::of(ty) {
+        oid::BOOL => ColumnType::Bool,
+        oid::INT2 | oid::INT4 | oid::INT8 => ColumnType::I64,
+        oid::NUMERIC => ColumnType::Decimal,
+        oid::BYTEA => ColumnType::Bytes,
+        oid::UUID => ColumnType::Uuid,
+        oid::DATE => ColumnType::Date,
+        oid::TIME => ColumnType::Time,
+        oid::TIMESTAMP | oid::TIMESTAMPTZ => ColumnType::DateTime,
+        _ => return None,
+    };
+    value.clone().coerce(&wanted).ok()
+}
+
+fn write_array(items: &[Value], element: &PgTypeInfo, out: &mut Vec<u8>) -> Option<()> {
+    // One dimension, a flag that the server works out itself, the element type, the length and the first index.
+    for field in [1, 0, oid::of(element), u32::try_from(items.len()).ok()?, 1] {
+        out.extend(field.to_be_bytes());
+    }
+    for item in items {
+        let start = out.len();
+        out.extend((-1_i32).to_be_bytes());
+        if !item.is_null() {
+            write(item, element, out)?;
+            let length = i32::try_from(out.len() - start - 4).ok()?;
+            out[start..start + 4].copy_from_slice(&length.to_be_bytes());
+        }
+    }
+    Some(())
+}

@@ -1,0 +1,56 @@
+//! What the PostgreSQL and MySQL drivers share, as both speak through sqlx.
+
+use futures_util::{Stream, StreamExt};
+use sqlx::{ConnectOptions, Either};
+
+use super::address::Server;
+use super::connection::Failure;
+use crate::error::{Error, Result, error};
+
+/// The options for one host, without sqlx's own statement log.
+pub(super) fn options<O: ConnectOptions>(server: &Server, host: usize) -> Result<O> {
+    let url = server.urls.get(host).ok_or_else(|| error!(Config, "the database URL has no host"))?;
+    let options = O::from_url(url).map_err(|cause| error!(Config, "the database URL is not valid: {cause}"))?;
+    Ok(options.disable_statement_logging())
+}
+
+/// An error that is not the server's answer.
+#[cold]
+pub(super) fn transport_failure(cause: sqlx::Error) -> Failure {
+    let error = match &cause {
+        sqlx::Error::Configuration(cause) => error!(Config, "{cause}"),
+        sqlx::Error::Io(cause) if cause.kind() == std::io::ErrorKind::UnexpectedEof => {
+            error!(Connection, "the server closed the connection")
+        }
+        sqlx::Error::Io(cause) => error!(Connection, "{cause}"),
+        sqlx::Error::Tls(cause) => error!(Connection, "TLS failed: {cause}"),
+        _ => error!(Connection, "{cause}"),
+    };
+    Failure::broken(error.with_source(cause))
+}
+
+pub(super) fn not_writable() -> Error {
+    error!(Connection, "the server takes no writes")
+}
+
+pub(super) fn too_large(size: usize, most: usize) -> Error {
+    error!(InvalidValue, "the statement's values take {size} bytes, and the server accepts {most}")
+}
+
+/// Reads a reply to its end, which leaves the connection usable even if `on_row` fails. The outer error is the
+/// server's, the inner one is from `on_row`.
+pub(super) async fn drain<Summary, Row>(
+    mut reply: impl Stream<Item = sqlx::Result<Either<Summary, Row>>> + Unpin,
+    mut on_summary: impl FnMut(Summary),
+    mut on_row: impl FnMut(&Row) -> Result<()>,
+) -> sqlx::Result<Result<()>> {
+    let mut result = Ok(());
+    while let Some(step) = reply.next().await {
+        match step? {
+            Either::Left(summary) => on_summary(summary),
+            Either::Right(row) if result.is_ok() => result = on_row(&row),
+            Either::Right(_) => {}
+        }
+    }
+    Ok(result)
+}

@@ -1,0 +1,89 @@
+//! SQLite's errors as ours. Its messages name tables and columns, but never values.
+
+use rusqlite::{ErrorCode, ffi};
+
+use crate::error::{Error, ErrorKind, error};
+
+pub(super) fn locked() -> Error {
+    error!(
+        Timeout,
+        "another transaction kept the SQLite database locked for too long; inside a transaction, write through the \
+         transaction's manager"
+    )
+}
+
+#[cold]
+pub(super) fn translate(cause: rusqlite::Error) -> Error {
+    let (code, message) = match &cause {
+        rusqlite::Error::SqliteFailure(code, message) => (*code, message.clone().unwrap_or_else(|| code.to_string())),
+        rusqlite::Error::SqlInputError { error, msg, .. } => (*error, msg.clone()),
+        _ => return error!(InvalidQuery, "{cause}"),
+    };
+    match code.code {
+        ErrorCode::ConstraintViolation => violation(code.extended_code, &message),
+        ErrorCode::DatabaseBusy if code.extended_code == ffi::SQLITE_BUSY_SNAPSHOT => error!(Retryable, "{message}"),
+        ErrorCode::DatabaseBusy | ErrorCode::DatabaseLocked => locked(),
+        ErrorCode::OperationInterrupted => error!(Timeout, "the statement was stopped by the statement timeout"),
+        ErrorCode::TooBig | ErrorCode::TypeMismatch => error!(InvalidValue, "{message}"),
+        ErrorCode::DiskFull => error!(Database, "{message}: nothing was written; make room and try again"),
+        ErrorCode::ReadOnly => error!(Database, "{message}: the file, its folder or the transaction is read-only"),
+        ErrorCode::NotADatabase => error!(Config, "{message}"),
+        ErrorCode::Unknown | ErrorCode::ApiMisuse => refused(&message),
+        _ => error!(Database, "{message}"),
+    }
+    .with_source(cause)
+}
+
+fn refused(message: &str) -> Error {
+    if let Some(table) = message.strip_prefix("no such table: ") {
+        error!(Schema, "{message}").with_table(table)
+    } else if ["no such column", "has no column named", "already exists", "duplicate column name"]
+        .iter()
+        .any(|sign| message.contains(sign))
+    {
+        // SQLite suggests a string literal for any quoted name that it does not know.
+        error!(Schema, "{}", message.split(" - should this be").next().unwrap_or(message))
+    } else if message.contains("integer overflow") || message.contains("malformed JSON") {
+        error!(InvalidValue, "{message}")
+    } else {
+        error!(InvalidQuery, "{message}")
+    }
+}
+
+fn violation(code: i32, message: &str) -> Error {
+    let subject = message.split_once("failed: ").map_or("", |(_, subject)| subject);
+    let in_columns = |kind| {
+        let error = Error::new(kind, message);
+        match subject.split_once('.') {
+            Some((table, column)) if !column.contains(", ") => error.with_table(table).with_column(column),
+            Some((table, _)) => error.with_table(table),
+            None => error,
+        }
+    };
+    match code {
+        ffi::SQLITE_CONSTRAINT_UNIQUE | ffi::SQLITE_CONSTRAINT_PRIMARYKEY | ffi::SQLITE_CONSTRAINT_ROWID => {
+            in_columns(ErrorKind::UniqueViolation)
+        }
+        ffi::SQLITE_CONSTRAINT_NOTNULL => in_columns(ErrorKind::NotNullViolation),
+        ffi::SQLITE_CONSTRAINT_CHECK => check(subject).with_constraint(subject),
+        ffi::SQLITE_CONSTRAINT_DATATYPE => error!(InvalidValue, "{message}"),
+        // RESTRICT reports itself as a trigger.
+        _ if message.starts_with("FOREIGN KEY") => {
+            error!(ForeignKeyViolation, "{message}: the row refers to one that is missing, or others still refer to it")
+        }
+        _ => error!(Database, "{message}"),
+    }
+}
+
+/// The checks that stand in for the servers' types fail as those types would.
+fn check(name: &str) -> Error {
+    // For a check without a name, SQLite gives its expression.
+    let is_name = !name.contains(['(', '<', '>', '=']);
+    if is_name && name.contains("_length") {
+        error!(InvalidValue, "a value is too long for its column (`{name}`)")
+    } else if is_name && name.contains("_enum") {
+        error!(InvalidValue, "a value is not one of its column's labels (`{name}`)")
+    } else {
+        error!(CheckViolation, "the check `{name}` refused the row")
+    }
+}

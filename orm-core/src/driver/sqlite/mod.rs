@@ -1,0 +1,202 @@
+//! SQLite through rusqlite. Each statement is one hand-off to a blocking thread, where its rows are decoded.
+
+mod errors;
+mod open;
+mod values;
+
+use std::sync::Arc;
+use std::time::Duration;
+
+use futures_util::future::BoxFuture;
+use rusqlite::InterruptHandle;
+use tokio::sync::{Mutex, OwnedSemaphorePermit, Semaphore};
+use tokio::task::{JoinError, JoinHandle, spawn_blocking};
+use tokio::time::timeout;
+
+use super::address::SqliteFile;
+use super::connection::{self, Failure, Job, wrong_parameter_count};
+use super::{Done, Settings, Statement, TransactionMode};
+use crate::dialect::{Backend, Dialect};
+use crate::error::{Error, Result, error};
+use errors::translate;
+
+/// A transaction that read first and then wrote would fail at once under contention, whatever the busy timeout.
+const BEGIN: &str = "BEGIN IMMEDIATE";
+const BEGIN_READ_ONLY: &str = "BEGIN; PRAGMA query_only = ON";
+
+#[derive(Clone)]
+pub(super) struct Connector {
+    file: SqliteFile,
+    /// Writers of this process queue up here in order. SQLite's own waiting polls, and lets a writer starve.
+    write_turn: Arc<Semaphore>,
+    lock_timeout: Duration,
+    statement_timeout: Option<Duration>,
+}
+
+impl Connector {
+    pub(super) fn new(file: SqliteFile, settings: &Settings) -> Self {
+        let Settings { acquire_timeout, statement_timeout, .. } = *settings;
+        let lock_timeout = statement_timeout.map_or(acquire_timeout, |limit| limit.min(acquire_timeout));
+        Self { file, write_turn: Arc::new(Semaphore::new(1)), lock_timeout, statement_timeout }
+    }
+}
+
+impl connection::Connector for Connector {
+    fn connect(&self) -> BoxFuture<'_, Result<Box<dyn connection::Connection>>> {
+        Box::pin(async {
+            let (file, lock_timeout) = (self.file.clone(), self.lock_timeout);
+            let database = spawn_blocking(move || open::open(&file, lock_timeout)).await.map_err(thread_lost)??;
+            let interrupt = database.get_interrupt_handle();
+            let worker = Arc::new(Mutex::new(Worker { database, write_turn: None, query_only: false }));
+            let connection = Connection { worker, interrupt, connector: self.clone(), needs_reset: false };
+            Ok(Box::new(connection) as Box<dyn connection::Connection>)
+        })
+    }
+}
+
+struct Connection {
+    /// Locked before each hand-off, so that a job whose future was dropped still ends before the next one starts.
+    worker: Arc<Mutex<Worker>>,
+    interrupt: InterruptHandle,
+    connector: Connector,
+    needs_reset: bool,
+}
+
+impl Connection {
+    async fn hand_off(&mut self, job: &mut Job) -> Result<Done> {
+        let mut worker = Arc::clone(&self.worker).lock_owned().await;
+        let starts_writing = job.starts_with(&["INSERT", "UPDATE", "DELETE"]) || &*job.statement.sql == BEGIN;
+        if starts_writing && worker.write_turn.is_none() {
+            let turn = timeout(self.connector.lock_timeout, Arc::clone(&self.connector.write_turn).acquire_owned());
+            worker.write_turn = turn.await.map_err(|_| errors::locked())?.ok();
+        }
+
+        let needs_reset = std::mem::take(&mut self.needs_reset);
+        let stand_in =
+            Job::new(Statement { sql: Arc::clone(&job.statement.sql), params: Vec::new(), ..job.statement }, None);
+        let mut moved = std::mem::replace(job, stand_in);
+        let thread = spawn_blocking(move || (worker.run(&mut moved, needs_reset), moved));
+        let (result, moved) = self.join(thread).await.map_err(thread_lost)?;
+        *job = moved;
+        result
+    }
+
+    async fn join<T>(&self, mut thread: JoinHandle<T>) -> Result<T, JoinError> {
+        let Some(mut limit) = self.connector.statement_timeout else { return thread.await };
+        loop {
+            if let Ok(result) = timeout(limit, &mut thread).await {
+                return result;
+            }
+            // An interrupt is lost if the statement has not started yet, so it is repeated.
+            self.interrupt.interrupt();
+            limit = Duration::from_millis(10);
+        }
+    }
+}
+
+impl connection::Connection for Connection {
+    fn dialect(&self) -> Dialect {
+        let number = rusqlite::version_number().unsigned_abs();
+        Dialect { version: (number / 1_000_000, number / 1000 % 1000, number % 1000), ..Dialect::new(Backend::Sqlite) }
+    }
+
+    fn begin_sql(&self, mode: TransactionMode) -> String {
+        if mode.read_only { BEGIN_READ_ONLY } else { BEGIN }.to_owned()
+    }
+
+    fn run<'a>(&'a mut self, job: &'a mut Job) -> BoxFuture<'a, Result<Done, Failure>> {
+        Box::pin(async { Ok(self.hand_off(job).await?) })
+    }
+
+    fn is_alive(&mut self) -> BoxFuture<'_, bool> {
+        Box::pin(async { true })
+    }
+
+    fn abandon(&mut self) -> bool {
+        self.interrupt.interrupt();
+        self.needs_reset = true;
+        self.connector.file.path.is_none()
+    }
+
+    fn close(self: Box<Self>) -> BoxFuture<'static, ()> {
+        Box::pin(async { _ = spawn_blocking(|| drop(self)).await })
+    }
+}
+
+/// The part of a connection that lives on the blocking thread.
+struct Worker {
+    database: rusqlite::Connection,
+    write_turn: Option<OwnedSemaphorePermit>,
+    query_only: bool,
+}
+
+impl Worker {
+    fn run(&mut self, job: &mut Job, needs_reset: bool) -> Result<Done> {
+        let result = if needs_reset { self.reset() } else { Ok(()) }.and_then(|()| self.execute(job));
+        if self.database.is_autocommit() {
+            self.write_turn = None;
+            if std::mem::take(&mut self.query_only) {
+                self.script("PRAGMA query_only = OFF")?;
+            }
+        }
+        result
+    }
+
+    fn reset(&self) -> Result<()> {
+        self.script("ROLLBACK")?;
+        self.script(open::SETTINGS)
+    }
+
+    fn script(&self, sql: &str) -> Result<()> {
+        // SQLite rolls back by itself after some errors.
+        if sql == "ROLLBACK" && self.database.is_autocommit() {
+            return Ok(());
+        }
+        self.database.execute_batch(sql).map_err(translate)
+    }
+
+    fn execute(&mut self, job: &mut Job) -> Result<Done> {
+        let sql = &*job.statement.sql;
+        if job.is_script {
+            self.query_only |= sql == BEGIN_READ_ONLY;
+            self.script(sql).map(|()| Done::default())
+        } else if job.is_worth_caching() {
+            self.step(&mut *self.database.prepare_cached(sql).map_err(translate)?, job)
+        } else {
+            self.step(&mut self.database.prepare(sql).map_err(translate)?, job)
+        }
+    }
+
+    fn step(&self, statement: &mut rusqlite::Statement<'_>, job: &mut Job) -> Result<Done> {
+        let params = &job.statement.params;
+        if statement.parameter_count() != params.len() {
+            return Err(wrong_parameter_count(statement.parameter_count(), params.len()));
+        }
+        for (index, value) in params.iter().enumerate() {
+            let value = values::encode(value).map_err(|reason| connection::unfit(index, reason))?;
+            statement.raw_bind_parameter(index + 1, value).map_err(translate)?;
+        }
+
+        let changes_before = self.database.total_changes();
+        let (mut rows, mut count) = (statement.raw_query(), 0);
+        while let Some(row) = rows.next().map_err(translate)? {
+            count += 1;
+            if let Some(sink) = &mut job.sink {
+                sink.row(&values::Row(row))?;
+            }
+        }
+        // `changes` keeps its old value through statements that are not writes.
+        if count == 0 && self.database.total_changes() != changes_before {
+            count = self.database.changes();
+        }
+        Ok(Done { rows: count, first_id: None })
+    }
+}
+
+/// A panic comes from the application's own decoding, and goes on in its task as it would on any other database.
+fn thread_lost(cause: JoinError) -> Error {
+    match cause.try_into_panic() {
+        Ok(panic) => std::panic::resume_unwind(panic),
+        Err(_) => error!(Connection, "the runtime is shutting down"),
+    }
+}

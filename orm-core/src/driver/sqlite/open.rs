@@ -1,0 +1,70 @@
+//! Opens a SQLite database and sets it up.
+
+use std::path::Path;
+use std::time::{Duration, Instant};
+
+use rusqlite::config::DbConfig;
+use rusqlite::functions::FunctionFlags;
+use rusqlite::types::{Value, ValueRef};
+use rusqlite::{Connection, ErrorCode, OpenFlags};
+
+use super::errors::translate;
+use crate::driver::address::SqliteFile;
+use crate::error::{Result, error};
+
+/// What every connection starts with, and what one in memory returns to after it was abandoned.
+pub(super) const SETTINGS: &str = "PRAGMA foreign_keys = ON; PRAGMA query_only = OFF; PRAGMA legacy_alter_table = OFF";
+
+pub(super) fn open(file: &SqliteFile, lock_timeout: Duration) -> Result<Connection> {
+    let mut flags = OpenFlags::SQLITE_OPEN_NO_MUTEX;
+    flags |= if file.writable { OpenFlags::SQLITE_OPEN_READ_WRITE } else { OpenFlags::SQLITE_OPEN_READ_ONLY };
+    flags.set(OpenFlags::SQLITE_OPEN_CREATE, file.create);
+    let path = file.path.as_deref().unwrap_or(Path::new(":memory:"));
+    let database = Connection::open_with_flags(path, flags).map_err(|_| {
+        let folder = path.parent().filter(|folder| !folder.as_os_str().is_empty());
+        match folder {
+            Some(folder) if !folder.is_dir() => error!(Config, "the folder {} does not exist", folder.display()),
+            _ if !file.create && !path.exists() => error!(Config, "the file does not exist"),
+            _ => error!(Config, "the file cannot be opened: check that it is a file, and its permissions"),
+        }
+    })?;
+    // rusqlite panics on a timeout of more than 24 days.
+    set_up(&database, lock_timeout.min(Duration::from_hours(24))).map_err(translate)?;
+    Ok(database)
+}
+
+fn set_up(database: &Connection, lock_timeout: Duration) -> rusqlite::Result<()> {
+    database.busy_timeout(lock_timeout)?;
+    database.set_prepared_statement_cache_capacity(128);
+    // Otherwise a quoted name that is not a column reads as a string.
+    database.set_db_config(DbConfig::SQLITE_DBCONFIG_DQS_DML, false)?;
+    database.set_db_config(DbConfig::SQLITE_DBCONFIG_DQS_DDL, false)?;
+    // SQLite's own `lower` knows only ASCII.
+    let pure = FunctionFlags::SQLITE_UTF8 | FunctionFlags::SQLITE_DETERMINISTIC | FunctionFlags::SQLITE_INNOCUOUS;
+    database.create_scalar_function("orm_lower", 1, pure, |call| {
+        Ok(match call.get_raw(0) {
+            ValueRef::Text(text) => {
+                Value::Text(String::from_utf8_lossy(text).chars().flat_map(char::to_lowercase).collect())
+            }
+            _ => call.get(0)?,
+        })
+    })?;
+    database.execute_batch(SETTINGS)?;
+    use_wal(database, lock_timeout)
+}
+
+fn use_wal(database: &Connection, lock_timeout: Duration) -> rusqlite::Result<()> {
+    let started = Instant::now();
+    loop {
+        let Err(error) = database.execute_batch("PRAGMA journal_mode = WAL") else { return Ok(()) };
+        match error.sqlite_error_code() {
+            // A file that cannot be written is read in the mode that it has.
+            Some(ErrorCode::ReadOnly) => return Ok(()),
+            // The switch does not wait for other connections as a statement does.
+            Some(ErrorCode::DatabaseBusy) if started.elapsed() < lock_timeout => {
+                std::thread::sleep(Duration::from_millis(5));
+            }
+            _ => return Err(error),
+        }
+    }
+}

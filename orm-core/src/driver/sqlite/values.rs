@@ -1,0 +1,60 @@
+//! Values to and from SQLite's five storage classes.
+
+use rusqlite::types::{ToSqlOutput, ValueRef};
+
+use crate::driver::connection::{four_digit_year, no_such_column};
+use crate::error::{Result, error};
+use crate::value::{Value, trim_decimal};
+
+pub(super) fn encode(value: &Value) -> Result<ToSqlOutput<'_>, &'static str> {
+    Ok(match value {
+        Value::Null => ToSqlOutput::Borrowed(ValueRef::Null),
+        Value::Bool(flag) => i64::from(*flag).into(),
+        Value::Int(number) => (*number).into(),
+        Value::Float(number) if number.is_nan() => return Err("SQLite would turn NaN into NULL"),
+        Value::Float(number) => (*number).into(),
+        Value::Text(text) => text.as_str().into(),
+        Value::Bytes(bytes) => bytes.as_slice().into(),
+        Value::Uuid(uuid) => uuid.to_string().into(),
+        Value::Date(date) => four_digit_year(*date)?.to_string().into(),
+        Value::Time(time) => Value::time_text(*time).into(),
+        Value::DateTime(time) => Value::date_time_text(four_digit_year(*time)?).into(),
+        Value::Timestamp(instant) => Value::date_time_text(four_digit_year(instant.naive_utc())?).into(),
+        Value::Decimal(digits) => decimal(trim_decimal(digits))?,
+        Value::Json(json) => json.to_string().into(),
+        Value::Array(_) => value.to_json().to_string().into(),
+    })
+}
+
+/// A number, so that it sorts and adds as one.
+fn decimal(digits: &str) -> Result<ToSqlOutput<'static>, &'static str> {
+    if let Ok(whole) = digits.parse::<i64>() {
+        return Ok(whole.into());
+    }
+    let exact = digits.parse::<f64>().ok().filter(|float| float.is_finite() && float.to_string() == digits);
+    exact.map(Into::into).ok_or("SQLite keeps about 15 digits of a decimal, and this one has more")
+}
+
+pub(super) struct Row<'a>(pub(super) &'a rusqlite::Row<'a>);
+
+impl crate::driver::Row for Row<'_> {
+    fn width(&self) -> usize {
+        self.0.as_ref().column_count()
+    }
+
+    fn name(&self, index: usize) -> &str {
+        self.0.as_ref().column_name(index).unwrap_or_default()
+    }
+
+    fn get(&self, index: usize) -> Result<Value> {
+        Ok(match self.0.get_ref(index).map_err(|_| no_such_column(index))? {
+            ValueRef::Null => Value::Null,
+            ValueRef::Integer(number) => Value::Int(number),
+            ValueRef::Real(number) => Value::Float(number),
+            ValueRef::Text(text) => {
+                Value::Text(str::from_utf8(text).map_err(|_| error!(Decode, "found text that is not UTF-8"))?.into())
+            }
+            ValueRef::Blob(bytes) => Value::Bytes(bytes.into()),
+        })
+    }
+}

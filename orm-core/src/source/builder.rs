@@ -1,0 +1,175 @@
+//! The options of a data source.
+
+use std::fmt;
+use std::sync::Arc;
+use std::time::Duration;
+
+use super::DataSource;
+use crate::driver::{Session, Settings};
+use crate::entity::{Entities, Entity};
+use crate::error::{Result, error};
+use crate::manager::{EntityManager, Shared};
+use crate::metadata::{Conventions, Model};
+
+/// More than any server accepts; the pool reserves a place for each.
+const MOST_CONNECTIONS: u32 = 100_000;
+
+/// Configures a [`DataSource`].
+#[derive(Clone)]
+#[must_use = "nothing happens until `connect` is awaited"]
+pub struct DataSourceBuilder {
+    url: String,
+    replicas: Vec<String>,
+    settings: Settings,
+    pub(crate) entities: Entities,
+    conventions: Conventions,
+    synchronize: bool,
+}
+
+impl DataSourceBuilder {
+    pub(super) fn new(url: String) -> Self {
+        Self {
+            url,
+            replicas: Vec::new(),
+            settings: Settings::default(),
+            entities: Entities::default(),
+            conventions: Conventions::default(),
+            synchronize: false,
+        }
+    }
+
+    /// Adds an entity, and every entity that it reaches through relations.
+    pub fn entity<E: Entity>(self) -> Self {
+        self.entities(Entities::new().entity::<E>())
+    }
+
+    /// Adds every entity that is declared in a module or below it, such as `"my_app::entities"`. If there is none,
+    /// connecting fails.
+    pub fn discover(self, module: impl Into<String>) -> Self {
+        self.entities(Entities::new().discover(module))
+    }
+
+    /// Adds a set of entities.
+    pub fn entities(mut self, entities: Entities) -> Self {
+        self.entities = self.entities.merge(entities);
+        self
+    }
+
+    /// The default names and column types.
+    pub fn conventions(mut self, conventions: Conventions) -> Self {
+        self.conventions = conventions;
+        self
+    }
+
+    /// Whether to bring the tables in line with the entities on connecting. It never destroys data. Off by default.
+    pub fn synchronize(mut self, synchronize: bool) -> Self {
+        self.synchronize = synchronize;
+        self
+    }
+
+    /// Adds a read replica. Reads outside transactions take turns on the healthy ones.
+    pub fn replica(mut self, url: impl Into<String>) -> Self {
+        self.replicas.push(url.into());
+        self
+    }
+
+    /// The size of the pool, and of each replica's. 10 by default; a SQLite database in memory always has one.
+    pub fn max_connections(mut self, count: u32) -> Self {
+        self.settings.max_connections = count.min(MOST_CONNECTIONS) as usize;
+        self
+    }
+
+    /// How long to wait for a free connection, or for SQLite's write lock. 30 seconds by default.
+    pub fn acquire_timeout(mut self, limit: Duration) -> Self {
+        self.settings.acquire_timeout = limit;
+        self
+    }
+
+    /// How long one host may take to accept a connection. 10 seconds by default.
+    pub fn connect_timeout(mut self, limit: Duration) -> Self {
+        self.settings.connect_timeout = limit;
+        self
+    }
+
+    /// Closes connections that have not been used for this long. 10 minutes by default.
+    pub fn idle_timeout(mut self, limit: impl Into<Option<Duration>>) -> Self {
+        self.settings.idle_timeout = limit.into();
+        self
+    }
+
+    /// Replaces connections of this age, once they are free. 30 minutes by default.
+    pub fn max_lifetime(mut self, limit: impl Into<Option<Duration>>) -> Self {
+        self.settings.max_lifetime = limit.into();
+        self
+    }
+
+    /// Stops a statement that runs this long, on the server too, with a `Timeout`. No limit by default.
+    pub fn statement_timeout(mut self, limit: impl Into<Option<Duration>>) -> Self {
+        self.settings.statement_timeout = limit.into();
+        self
+    }
+
+    /// How long [`connect`](Self::connect) keeps trying to reach a database that is not up yet. By default it tries
+    /// once.
+    pub fn wait_for_database(mut self, limit: Duration) -> Self {
+        self.settings.wait_for_database = limit;
+        self
+    }
+
+    /// Logs a warning for each statement that takes this long. One second by default.
+    pub fn slow_statement_threshold(mut self, threshold: impl Into<Option<Duration>>) -> Self {
+        self.settings.slow_statement = threshold.into();
+        self
+    }
+
+    /// Whether each statement's `tracing` event is at the level INFO rather than DEBUG. Values are never logged.
+    pub fn logging(mut self, logging: bool) -> Self {
+        self.settings.logging = logging;
+        self
+    }
+
+    /// Whether the URLs lead to PgBouncer in transaction mode, so that nothing may outlive a transaction on the
+    /// server. `?pgbouncer=true` in a URL does the same.
+    pub fn pgbouncer(mut self, pgbouncer: bool) -> Self {
+        self.settings.pgbouncer = pgbouncer;
+        self
+    }
+
+    /// Checks the entities, opens the first connection, and synchronizes the schema if asked to.
+    pub async fn connect(self) -> Result<DataSource> {
+        self.check()?;
+        let model = Model::resolve(&self.entities, self.conventions)?;
+        let session = Box::pin(Session::connect(&self.url, &self.replicas, self.settings)).await?;
+        let source = DataSource {
+            manager: EntityManager { session, shared: Arc::new(Shared { model, subscribers: Vec::new() }) },
+        };
+        Ok(source)
+    }
+
+    fn check(&self) -> Result<()> {
+        let settings = &self.settings;
+        let zeros = [
+            ("max_connections", settings.max_connections == 0),
+            ("connect_timeout", settings.connect_timeout.is_zero()),
+            ("idle_timeout", settings.idle_timeout == Some(Duration::ZERO)),
+            ("max_lifetime", settings.max_lifetime == Some(Duration::ZERO)),
+            ("statement_timeout", settings.statement_timeout == Some(Duration::ZERO)),
+        ];
+        match zeros.into_iter().find(|(_, is_zero)| *is_zero) {
+            Some((option, _)) => Err(error!(Config, "`{option}` must be more than zero")),
+            None => Ok(()),
+        }
+    }
+}
+
+impl fmt::Debug for DataSourceBuilder {
+    // The URLs are left out: they hold passwords.
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        f.debug_struct("DataSourceBuilder")
+            .field("replicas", &self.replicas.len())
+            .field("settings", &self.settings)
+            .field("conventions", &self.conventions)
+            .field("synchronize", &self.synchronize)
+            .finish_non_exhaustive()
+    }
+}

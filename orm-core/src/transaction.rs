@@ -1,0 +1,111 @@
+//! Transactions as applications write them: a closure that commits if it returns `Ok`.
+
+use std::hash::{BuildHasher, RandomState};
+use std::time::Duration;
+
+use crate::driver::{Isolation, TransactionMode};
+use crate::error::{Error, ErrorKind, Result, error};
+use crate::manager::EntityManager;
+
+impl EntityManager {
+    /// Runs `work` in a transaction, or under a savepoint if this manager is already in one.
+    ///
+    /// It commits if `work` returns `Ok`, and rolls back on an error, on a panic, or if the future is dropped. After
+    /// a failed statement it can only roll back, even if `work` ignores the error: to recover from a failure, make
+    /// the call in a nested transaction.
+    pub async fn transaction<T>(&self, work: impl AsyncFnOnce(Self) -> Result<T>) -> Result<T> {
+        self.try_transaction(work).await
+    }
+
+    /// Like [`transaction`](Self::transaction), for work that fails with the application's own error type.
+    pub async fn try_transaction<T, E: From<Error>>(
+        &self,
+        work: impl AsyncFnOnce(Self) -> Result<T, E>,
+    ) -> Result<T, E> {
+        self.transaction_builder().try_run(work).await
+    }
+
+    /// A transaction with an isolation level, without writes, or with retries.
+    pub fn transaction_builder(&self) -> TransactionBuilder {
+        TransactionBuilder { manager: self.clone(), mode: TransactionMode::default() }
+    }
+
+    /// Whether this manager belongs to a transaction.
+    pub fn in_transaction(&self) -> bool {
+        self.session.in_transaction()
+    }
+
+    /// A manager whose reads go to the primary rather than to a replica, and so see every write that has returned.
+    pub fn on_primary(&self) -> Self {
+        self.with_session(self.session.on_primary())
+    }
+}
+
+/// A transaction that has yet to start. Only an outermost transaction takes these options.
+#[derive(Debug, Clone)]
+#[must_use = "nothing happens until it is run"]
+pub struct TransactionBuilder {
+    manager: EntityManager,
+    mode: TransactionMode,
+}
+
+impl TransactionBuilder {
+    /// The isolation level, in place of the server's default.
+    pub fn isolation(mut self, level: Isolation) -> Self {
+        self.mode.isolation = Some(level);
+        self
+    }
+
+    /// Makes the database refuse writes. On SQLite such a transaction runs beside a writer.
+    pub fn read_only(mut self) -> Self {
+        self.mode.read_only = true;
+        self
+    }
+
+    /// Runs `work` as [`EntityManager::transaction`] does.
+    pub async fn run<T>(self, work: impl AsyncFnOnce(EntityManager) -> Result<T>) -> Result<T> {
+        self.try_run(work).await
+    }
+
+    /// Like [`run`](Self::run), for work that fails with the application's own error type.
+    pub async fn try_run<T, E: From<Error>>(
+        self,
+        work: impl AsyncFnOnce(EntityManager) -> Result<T, E>,
+    ) -> Result<T, E> {
+        let transaction = self.manager.session.begin_with(self.mode).await?;
+        let result = work(self.manager.with_session(transaction.session().clone())).await;
+        match result {
+            Ok(_) => transaction.commit().await?,
+            Err(_) => transaction.rollback().await?,
+        }
+        result
+    }
+
+    /// Like [`run`](Self::run), but after a [`Retryable`](ErrorKind::Retryable) error it pauses and runs `work`
+    /// again, at most `retries` more times. Each attempt gets its own clone of `work`, and so of what that captured.
+    pub async fn run_with_retries<T>(
+        self,
+        retries: u32,
+        work: impl AsyncFnOnce(EntityManager) -> Result<T> + Clone,
+    ) -> Result<T> {
+        if self.manager.in_transaction() {
+            return Err(error!(InvalidQuery, "only the outermost transaction can be retried"));
+        }
+        for attempt in 0..retries {
+            match self.clone().run(work.clone()).await {
+                Err(error) if error.kind() == ErrorKind::Retryable => {
+                    tracing::debug!(target: "orm_core::transaction", %error, attempt, "running a transaction again");
+                }
+                result => return result,
+            }
+            tokio::time::sleep(backoff(attempt)).await;
+        }
+        self.run(work).await
+    }
+}
+
+/// A random pause, so that rivals do not meet again. Its limit doubles from 4 ms to about a second.
+fn backoff(attempt: u32) -> Duration {
+    let limit = 4000 << attempt.min(8);
+    Duration::from_micros(RandomState::new().hash_one(attempt) % limit)
+}

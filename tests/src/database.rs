@@ -1,0 +1,91 @@
+//! The fresh database that a test is given.
+
+use std::sync::Arc;
+
+use orm_core::testing::{self, TestDatabase};
+use orm_core::{Backend, DataSource, DataSourceBuilder, Entity, EntityManager, Result, Value};
+use tokio::sync::OnceCell;
+
+/// An empty database, which is removed after the test.
+#[derive(Clone)]
+pub struct Database(Arc<Inner>);
+
+struct Inner {
+    backend: Backend,
+    /// Looks at the database from outside the data source under test.
+    observer: OnceCell<EntityManager>,
+    database: TestDatabase,
+}
+
+impl Database {
+    /// Another fresh database on the server of `url`.
+    pub async fn create(backend: Backend, url: &str) -> Result<Self> {
+        Ok(Self(Arc::new(Inner { backend, observer: OnceCell::new(), database: TestDatabase::create(url).await? })))
+    }
+
+    pub fn backend(&self) -> Backend {
+        self.0.backend
+    }
+
+    pub fn url(&self) -> &str {
+        self.0.database.url()
+    }
+
+    pub fn builder(&self) -> DataSourceBuilder {
+        self.0.database.builder()
+    }
+
+    /// A data source with the tables of an entity, and of all that it reaches.
+    pub async fn open<E: Entity>(&self) -> Result<DataSource> {
+        self.builder().entity::<E>().synchronize(true).connect().await
+    }
+
+    /// Runs one or more statements on a connection of its own. Write names as `"name"` for every database.
+    pub async fn sql(&self, sql: &str) -> Result<()> {
+        testing::script(self.observer().await?, &self.requote(sql)).await
+    }
+
+    /// The rows of a query as text. NULL is `NULL`, and booleans are `1` and `0` on every database.
+    pub async fn rows(&self, sql: &str) -> Result<Vec<Vec<String>>> {
+        let rows = testing::values(self.observer().await?, &self.requote(sql), Vec::new()).await?;
+        Ok(rows.iter().map(|row| row.iter().map(text).collect()).collect())
+    }
+
+    /// The first column of a query, as [`rows`](Self::rows) gives it.
+    pub async fn column(&self, sql: &str) -> Result<Vec<String>> {
+        Ok(self.rows(sql).await?.into_iter().filter_map(|row| row.into_iter().next()).collect())
+    }
+
+    async fn observer(&self) -> Result<&EntityManager> {
+        self.0.observer.get_or_try_init(async || Ok(DataSource::builder(self.url()).connect().await?.manager())).await
+    }
+
+    /// Turns double quotes outside string literals into MySQL's backticks.
+    pub fn requote(&self, sql: &str) -> String {
+        if !matches!(self.backend(), Backend::MariaDb | Backend::MySql) {
+            return sql.to_owned();
+        }
+        let pieces = sql.split('\'').enumerate();
+        let pieces = pieces.map(|(index, piece)| if index % 2 == 0 { piece.replace('"', "`") } else { piece.into() });
+        pieces.collect::<Vec<_>>().join("'")
+    }
+}
+
+fn text(value: &Value) -> String {
+    match value {
+        Value::Null => "NULL".into(),
+        Value::Bool(flag) => u8::from(*flag).to_string(),
+        Value::Int(number) => number.to_string(),
+        Value::Float(number) => number.to_string(),
+        Value::Text(text) | Value::Decimal(text) => text.clone(),
+        Value::Bytes(bytes) => String::from_utf8_lossy(bytes).into(),
+        Value::Uuid(uuid) => uuid.to_string(),
+        Value::Date(date) => date.to_string(),
+        Value::Time(time) => time.to_string(),
+        Value::DateTime(time) => time.to_string(),
+        Value::Timestamp(instant) => instant.naive_utc().to_string(),
+        Value::Json(json) => json.to_string(),
+        Value::Array(items) => format!("[{}]", items.iter().map(text).collect::<Vec<_>>().join(",")),
+        other => format!("{other:?}"),
+    }
+}

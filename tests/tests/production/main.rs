@@ -1,0 +1,5 @@
+//! The driver, transactions, faults and configuration.
+
+mod values;
+
+orm_tests::main!();
