@@ -31,7 +31,7 @@ pub use hooks::{Event, Hooks, Operation, Subscriber};
 pub use manager::{EntityManager, Repository};
 pub use metadata::Conventions;
 pub use orm_derive::{ColumnEnum, ColumnValue, Embedded, Entity, Patch};
-pub use source::{DataSource, DataSourceBuilder, decode_text};
+pub use source::{DataSource, DataSourceBuilder, DataSourceOptions, decode_text, url_from_env};
 pub use transaction::TransactionBuilder;
 pub use value::{ArrayElement, ColumnType, ColumnValue, EnumType, Field, IntoKey, Json, Key, Value};
 

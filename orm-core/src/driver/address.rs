@@ -24,6 +24,11 @@ const POSTGRES_PARAMETERS: &[&str] = &[
 ];
 const MYSQL_PARAMETERS: &[&str] = &["sslca", "tls-sni-servername", "socket", "charset", "collation"];
 
+/// The URL of a SQLite file.
+pub(crate) fn sqlite_url(path: &str) -> String {
+    format!("sqlite://{}", path.replace('%', "%25").replace('?', "%3F"))
+}
+
 /// The protocol that a URL asks for. MariaDB and MySQL are told apart by asking the server.
 #[derive(Debug, Clone, Copy, PartialEq, Eq)]
 pub(super) enum Family {

@@ -21,6 +21,7 @@ mod settings;
 mod sqlite;
 mod statement;
 
+pub(crate) use address::sqlite_url;
 pub(crate) use observe::record;
 pub use pool::PoolStatus;
 pub(crate) use scratch::Scratch;

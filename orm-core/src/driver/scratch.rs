@@ -2,15 +2,12 @@
 
 use std::path::PathBuf;
 
-use percent_encoding::{AsciiSet, CONTROLS, utf8_percent_encode};
 use uuid::Uuid;
 
-use super::address::{Address, Family};
+use super::address::{Address, Family, sqlite_url};
 use super::{Session, Settings, Statement};
 use crate::error::{Result, error};
 use crate::value::Value;
-
-const PATH: &AsciiSet = &CONTROLS.add(b'%').add(b'?');
 
 /// An empty database with a name of its own.
 pub(crate) struct Scratch {
@@ -31,7 +28,7 @@ impl Scratch {
             let folder = std::env::temp_dir().join(name);
             std::fs::create_dir(&folder)
                 .map_err(|cause| error!(Config, "cannot make {}: {cause}", folder.display()))?;
-            let url = format!("sqlite:{}", utf8_percent_encode(&folder.join("test.db").to_string_lossy(), PATH));
+            let url = sqlite_url(&folder.join("test.db").to_string_lossy());
             return Ok(Self { url, place: Place::Folder(folder) });
         };
         let session = Session::connect(url, &[], Settings::default()).await?;

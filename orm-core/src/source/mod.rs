@@ -1,16 +1,23 @@
 //! The data source: how it is configured and opened.
 
 mod builder;
+mod dotenv;
+mod environment;
+mod lenient;
+mod options;
 mod text;
 
 use std::fmt;
+use std::path::Path;
 
 pub use builder::DataSourceBuilder;
+pub use environment::url_from_env;
+pub use options::DataSourceOptions;
 pub use text::decode_text;
 
 use crate::dialect::Backend;
 use crate::driver::PoolStatus;
-use crate::error::{Error, Result};
+use crate::error::{Error, Result, error};
 use crate::manager::{EntityManager, Repository};
 use crate::transaction::TransactionBuilder;
 
@@ -25,6 +32,24 @@ impl DataSource {
     /// `postgres://user:password@host/name` or `mysql://user:password@host/name`.
     pub fn builder(url: impl Into<String>) -> DataSourceBuilder {
         DataSourceBuilder::new(url.into())
+    }
+
+    /// A builder for the database in `DATABASE_URL`, or else in `DB_TYPE`, `DB_HOST`, `DB_PORT`, `DB_USER`,
+    /// `DB_PASSWORD` and `DB_DATABASE`. What the environment lacks is taken from the nearest `.env` file.
+    pub fn from_env() -> Result<DataSourceBuilder> {
+        let missing = || error!(Config, "no database is configured: set DATABASE_URL or DB_TYPE, or put one in `.env`");
+        url_from_env()?.map(Self::builder).ok_or_else(missing)
+    }
+
+    /// A builder with the [options](DataSourceOptions) in a JSON file, such as TypeORM's `ormconfig.json`.
+    pub fn from_file(path: impl AsRef<Path>) -> Result<DataSourceBuilder> {
+        let path = path.as_ref();
+        DataSourceOptions::read(path).and_then(Self::from_options).map_err(|error| error.context(path.display()))
+    }
+
+    /// A builder with options that were deserialized, for example as part of the application's own configuration.
+    pub fn from_options(options: DataSourceOptions) -> Result<DataSourceBuilder> {
+        options.into_builder()
     }
 
     /// The manager that runs on the pool.

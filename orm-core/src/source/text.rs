@@ -1,6 +1,14 @@
 //! Text files as editors save them.
 
+use std::path::Path;
+
 use crate::error::{Result, error};
+
+/// The text of a file, with `\n` at the end of each line.
+pub(super) fn read(path: &Path) -> Result<String> {
+    let bytes = std::fs::read(path).map_err(|cause| error!(Config, "cannot be read: {cause}"))?;
+    Ok(decode_text(&bytes)?.replace("\r\n", "\n").replace('\r', "\n"))
+}
 
 /// The text of a file in UTF-8, UTF-16 or UTF-32, without its byte-order mark. Line ends stay as they are.
 #[doc(hidden)]

@@ -8,7 +8,7 @@ use rust_decimal::Decimal;
 use serde_json::json;
 use uuid::Uuid;
 
-fn placeholder(manager: &EntityManager) -> &'static str {
+pub fn placeholder(manager: &EntityManager) -> &'static str {
     if manager.backend() == Backend::Postgres { "$1" } else { "?" }
 }
 
