@@ -3,6 +3,7 @@
 #[doc(hidden)]
 #[path = "private.rs"]
 pub mod __private;
+mod catalog;
 mod dialect;
 mod driver;
 mod entity;
@@ -10,6 +11,8 @@ mod error;
 mod hooks;
 mod manager;
 mod metadata;
+#[doc(hidden)]
+pub mod schema;
 mod source;
 pub mod testing;
 mod transaction;
@@ -31,6 +34,7 @@ pub use hooks::{Event, Hooks, Operation, Subscriber};
 pub use manager::{EntityManager, Repository};
 pub use metadata::Conventions;
 pub use orm_derive::{ColumnEnum, ColumnValue, Embedded, Entity, Patch};
+pub use schema::{Change, Plan, Risk, SchemaManager};
 pub use source::{DataSource, DataSourceBuilder, DataSourceOptions, decode_text, url_from_env};
 pub use transaction::TransactionBuilder;
 pub use value::{ArrayElement, ColumnType, ColumnValue, EnumType, Field, IntoKey, Json, Key, Value};

@@ -1,5 +1,6 @@
 //! All SQL that differs by database, and what each database can do.
 
+pub(crate) mod ddl;
 mod sql;
 
 pub(crate) use sql::Sql;

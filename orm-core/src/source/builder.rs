@@ -143,6 +143,9 @@ impl DataSourceBuilder {
         let source = DataSource {
             manager: EntityManager { session, shared: Arc::new(Shared { model, subscribers: Vec::new() }) },
         };
+        if self.synchronize {
+            source.schema().sync().await?;
+        }
         Ok(source)
     }
 

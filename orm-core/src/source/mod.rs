@@ -19,6 +19,7 @@ use crate::dialect::Backend;
 use crate::driver::PoolStatus;
 use crate::error::{Error, Result, error};
 use crate::manager::{EntityManager, Repository};
+use crate::schema::SchemaManager;
 use crate::transaction::TransactionBuilder;
 
 /// A database, its pool of connections and its entities. Cheap to clone: open one and share it.
@@ -60,6 +61,11 @@ impl DataSource {
     /// The repository of an entity.
     pub fn repository<E>(&self) -> Repository<E> {
         self.manager.repository()
+    }
+
+    /// Compares the database with the entities, and changes it to match.
+    pub fn schema(&self) -> SchemaManager {
+        self.manager.schema()
     }
 
     /// The kind of database.

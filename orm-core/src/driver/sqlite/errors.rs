@@ -77,11 +77,9 @@ fn violation(code: i32, message: &str) -> Error {
 
 /// The checks that stand in for the servers' types fail as those types would.
 fn check(name: &str) -> Error {
-    // For a check without a name, SQLite gives its expression.
-    let is_name = !name.contains(['(', '<', '>', '=']);
-    if is_name && name.contains("_length") {
+    if name.starts_with("orm_length_") {
         error!(InvalidValue, "a value is too long for its column (`{name}`)")
-    } else if is_name && name.contains("_enum") {
+    } else if name.starts_with("orm_enum_") {
         error!(InvalidValue, "a value is not one of its column's labels (`{name}`)")
     } else {
         error!(CheckViolation, "the check `{name}` refused the row")

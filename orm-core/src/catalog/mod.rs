@@ -1,0 +1,14 @@
+//! Schemas and their differences as plain data. `dialect` reads and renders these, and `schema` plans with them.
+
+mod delta;
+mod model;
+mod names;
+mod shape;
+mod snapshot;
+mod step;
+
+pub(crate) use delta::{Delta, Rename, TableDelta};
+pub use model::{Check, Column, ForeignKey, Index, Rule, Schema, Table, TableName};
+pub(crate) use names::{check_name, fitted_name, is_ours, object_name};
+pub(crate) use shape::{Limit, Shape};
+pub(crate) use step::{Directive, Step};

@@ -1,0 +1,48 @@
+//! The names of the indexes and constraints that the ORM makes. The name is how it knows them from hand-made ones.
+
+use sha2::{Digest, Sha256};
+
+const PREFIX: &str = "orm_";
+const HASH_DIGITS: usize = 6;
+/// PostgreSQL's limit, which is the lowest.
+const MAX_BYTES: usize = 63;
+
+/// `orm_ix_posts_author_id_3fa9c1`. The hash keeps names apart that read alike or were cut.
+pub(crate) fn object_name(kind: &str, table: &str, columns: &[String]) -> String {
+    let parts: Vec<&str> = [kind, table].into_iter().chain(columns.iter().map(String::as_str)).collect();
+    with_hash(&format!("{PREFIX}{}", parts.join("_")), &parts.join("\0"))
+}
+
+/// The name of a declared check. Databases rewrite conditions, so the hash is what tells that one has changed.
+pub(crate) fn check_name(table: &str, condition: &str) -> String {
+    with_hash(&format!("{PREFIX}ck_{table}"), &format!("{table}\0{}", condition.trim()))
+}
+
+/// The name itself, if every database takes it whole.
+pub(crate) fn fitted_name(name: String) -> String {
+    if name.len() <= MAX_BYTES { name } else { with_hash(&name, &name) }
+}
+
+pub(crate) fn is_ours(name: &str) -> bool {
+    let is_hash = |hash: &str| hash.len() == HASH_DIGITS && hash.bytes().all(|digit| digit.is_ascii_hexdigit());
+    name.starts_with(PREFIX) && name.rsplit('_').next().is_some_and(is_hash)
+}
+
+fn with_hash(readable: &str, identity: &str) -> String {
+    let digest = Sha256::digest(identity);
+    let hash: String = digest.iter().take(HASH_DIGITS / 2).map(|byte| format!("{byte:02x}")).collect();
+    format!("{}_{hash}", &readable[..readable.floor_char_boundary(MAX_BYTES - HASH_DIGITS - 1)])
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn long_names_fit_and_stay_apart() {
+        let table = "é".repeat(40);
+        let (a, b) = (object_name("ix", &table, &["a".into()]), object_name("ix", &table, &["b".into()]));
+        assert!(a.len() <= MAX_BYTES && a != b && is_ours(&a));
+        assert!(!is_ours("orm_posts_by_hand"));
+    }
+}

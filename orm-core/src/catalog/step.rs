@@ -1,0 +1,89 @@
+//! A statement of a plan, and the comments that tell the runner what it must do around it.
+
+use crate::error::{Result, error};
+
+/// One statement and the comments above it.
+#[derive(Debug, Clone, Default, PartialEq, Eq)]
+pub(crate) struct Step {
+    pub(crate) notes: Vec<String>,
+    pub(crate) directives: Vec<Directive>,
+    pub(crate) sql: String,
+}
+
+impl Step {
+    pub(crate) fn note(mut self, note: impl Into<String>) -> Self {
+        self.notes.push(note.into());
+        self
+    }
+
+    pub(crate) fn directed(mut self, directive: Directive) -> Self {
+        self.directives.push(directive);
+        self
+    }
+}
+
+impl From<String> for Step {
+    fn from(sql: String) -> Self {
+        Self { sql, ..Self::default() }
+    }
+}
+
+impl std::fmt::Display for Step {
+    fn fmt(&self, f: &mut std::fmt::Formatter<'_>) -> std::fmt::Result {
+        for comment in self.notes.iter().cloned().chain(self.directives.iter().map(Directive::text)) {
+            // A name may hold a line break, which would end the comment.
+            writeln!(f, "-- {}", comment.replace(['\r', '\n'], " "))?;
+        }
+        writeln!(f, "{};", self.sql)
+    }
+}
+
+/// A comment line of the form `-- orm:word argument`.
+#[derive(Debug, Clone, PartialEq, Eq)]
+pub(crate) enum Directive {
+    /// The next statement counts the rows that stand in the way. The text says what is wrong with them.
+    Guard(String),
+    /// The file runs with SQLite's foreign keys off, and they are checked at its end.
+    ForeignKeysOff,
+    /// A SQLite table is replaced by a copy, which may lack only the constraints in `without`.
+    Rebuild { table: String, without: Vec<String> },
+    /// The next statement is the last of the rebuild.
+    EndRebuild,
+}
+
+impl Directive {
+    fn text(&self) -> String {
+        let json = |text: &String| serde_json::Value::from(text.as_str()).to_string();
+        match self {
+            Self::Guard(problem) => format!("orm:guard {problem}"),
+            Self::ForeignKeysOff => "orm:foreign-keys-off".into(),
+            Self::Rebuild { table, without } => {
+                format!("orm:rebuild {}", [table].into_iter().chain(without).map(json).collect::<Vec<_>>().join(" "))
+            }
+            Self::EndRebuild => "orm:end-rebuild".into(),
+        }
+    }
+
+    /// The directives among some lines. Other `orm:` comments are not meant for this module.
+    pub(crate) fn parse_all(text: &str) -> Result<Vec<Self>> {
+        text.lines().filter_map(Self::parse).collect()
+    }
+
+    fn parse(line: &str) -> Option<Result<Self>> {
+        let line = line.trim().strip_prefix("--")?.trim_start().strip_prefix("orm:")?;
+        let (word, argument) = line.split_once(char::is_whitespace).unwrap_or((line, ""));
+        Some(Ok(match word {
+            "guard" => Self::Guard(argument.trim().to_owned()),
+            "foreign-keys-off" => Self::ForeignKeysOff,
+            "end-rebuild" => Self::EndRebuild,
+            "rebuild" => {
+                let names: Result<Vec<String>, _> = serde_json::Deserializer::from_str(argument).into_iter().collect();
+                match names.as_deref() {
+                    Ok([table, without @ ..]) => Self::Rebuild { table: table.clone(), without: without.to_vec() },
+                    _ => return Some(Err(error!(Schema, "`-- orm:rebuild` takes a table's name in double quotes"))),
+                }
+            }
+            _ => return None,
+        }))
+    }
+}

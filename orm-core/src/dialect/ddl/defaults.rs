@@ -1,0 +1,201 @@
+//! Defaults and conditions in a normal form, as every database respells them.
+
+use super::tokens::{Kind, Token, unwrapped};
+use crate::catalog::Shape;
+use crate::dialect::{Backend, Dialect};
+use crate::value::{ColumnType, Value};
+
+/// What a default means.
+#[derive(Debug, Clone, PartialEq)]
+pub(crate) enum DefaultForm {
+    /// NULL also stands for having no default.
+    Literal(Value),
+    Now,
+    Expression(String),
+}
+
+const NOW: &[&str] = &[
+    "now",
+    "current_timestamp",
+    "localtimestamp",
+    "transaction_timestamp",
+    "datetime 'now'",
+    "strftime '%Y-%m-%d %H:%M:%f' , 'now'",
+];
+
+/// The words that continue the name of a type in a cast.
+const TYPE_WORDS: &[&str] = &["varying", "precision", "with", "without", "time", "zone"];
+
+impl Dialect {
+    pub(crate) fn default_form(&self, sql: Option<&str>, shape: &Shape) -> DefaultForm {
+        let tokens = without_casts(self.tokens(sql.unwrap_or("NULL")));
+        let text = match unwrapped(&tokens) {
+            [null] if null.is("null") => return DefaultForm::Literal(Value::Null),
+            [flag] if flag.is_any(&["true", "false"]) => u8::from(flag.is("true")).to_string(),
+            [only] if matches!(only.kind, Kind::Text | Kind::Number | Kind::Quoted) => only.text.clone(),
+            [sign, number] if sign.is_any(&["-", "+"]) && number.kind == Kind::Number => {
+                format!("{}{}", sign.text.trim_start_matches('+'), number.text)
+            }
+            [prefix, digits] if prefix.is("x") && digits.kind == Kind::Text => format!("\\x{}", digits.text),
+            [prefix, digits] if prefix.is("b") && digits.kind == Kind::Text => digits.text.clone(),
+            tokens => {
+                let text = loose_text(tokens);
+                let is_now = NOW.contains(&text.trim_end_matches(|c: char| c.is_ascii_digit() || c == ' '));
+                return if is_now { DefaultForm::Now } else { DefaultForm::Expression(text) };
+            }
+        };
+        DefaultForm::Literal(self.literal_value(text, shape))
+    }
+
+    /// Whether two defaults of one column mean the same.
+    pub(crate) fn same_default(&self, a: Option<&str>, b: Option<&str>, shape: &Shape) -> bool {
+        // MySQL's catalog shows question marks for a character beyond three bytes.
+        let form = |sql: Option<&str>| {
+            let Some(sql) = sql.filter(|_| self.is_mysql_family()) else { return self.default_form(sql, shape) };
+            let mut shown: Vec<char> = sql.chars().map(|c| if c.len_utf8() > 3 { '?' } else { c }).collect();
+            if [a, b].into_iter().flatten().any(|sql| sql.chars().any(|c| c.len_utf8() > 3)) {
+                shown.dedup_by(|next, previous| *next == '?' && *previous == '?');
+            }
+            self.default_form(Some(&String::from_iter(shown)), shape)
+        };
+        a == b || form(a) == form(b)
+    }
+
+    /// A condition without its quotes, casts, parentheses and case: what survives a catalog's respelling.
+    pub(crate) fn loose_condition(&self, sql: &str) -> String {
+        loose_text(&without_casts(self.tokens(sql)))
+    }
+
+    fn literal_value(&self, text: String, shape: &Shape) -> Value {
+        let read = |ty: ColumnType, text: &str| Value::Text(text.to_owned()).coerce(&ty).ok();
+        let value = match shape {
+            Shape::Bool => match text.to_lowercase().as_str() {
+                "1" | "t" | "true" => Some(Value::Bool(true)),
+                "0" | "f" | "false" => Some(Value::Bool(false)),
+                _ => None,
+            },
+            Shape::Int { .. } | Shape::Decimal(_) => read(ColumnType::Decimal, &text),
+            Shape::Float { single: true } => text.parse::<f32>().ok().map(|number| Value::Float(number.into())),
+            Shape::Float { single: false } => text.parse().ok().map(Value::Float),
+            Shape::Uuid => read(ColumnType::Uuid, &text),
+            Shape::Date => read(ColumnType::Date, &text),
+            Shape::Time { .. } => read(ColumnType::Time, &text),
+            Shape::DateTime { .. } => {
+                read(ColumnType::DateTime, &text).or_else(|| read(ColumnType::DateTime, &format!("{text}:00")))
+            }
+            Shape::Json => read(ColumnType::Json, &text),
+            Shape::Bytes(_) => Some(Value::Bytes(hex_bytes(&text).unwrap_or_else(|| text.clone().into_bytes()))),
+            Shape::Array(element) if self.backend == Backend::Postgres => array_items(&text)
+                .map(|items| Value::Array(items.into_iter().map(|item| self.literal_value(item, element)).collect())),
+            _ => None,
+        };
+        value.unwrap_or(Value::Text(text))
+    }
+
+    /// A value as a literal, for the variants that every database writes alike.
+    pub(super) fn common_literal(&self, value: &Value) -> String {
+        match value {
+            Value::Null => "NULL".into(),
+            Value::Bool(flag) => u8::from(*flag).to_string(),
+            Value::Int(number) => number.to_string(),
+            Value::Float(number) if number.is_finite() => format!("{number:?}"),
+            Value::Decimal(digits) => digits.clone(),
+            Value::Bytes(bytes) => format!("X'{}'", hex(bytes)),
+            Value::Json(json) => self.text_literal(&json.to_string()),
+            other => self.text_literal(&plain_text(other)),
+        }
+    }
+}
+
+/// The emptiest value of a type.
+pub(crate) fn blank_value(shape: &Shape) -> Option<Value> {
+    Some(match shape {
+        Shape::Bool => Value::Bool(false),
+        Shape::Int { .. } | Shape::Float { .. } | Shape::Decimal(_) => Value::Int(0),
+        Shape::Text { .. } => Value::Text(String::new()),
+        Shape::Bytes(_) => Value::Bytes(Vec::new()),
+        Shape::Uuid => Value::Uuid(uuid::Uuid::nil()),
+        Shape::Date => Value::Date(Default::default()),
+        Shape::Time { .. } => Value::Time(Default::default()),
+        Shape::DateTime { .. } => Value::DateTime(Default::default()),
+        Shape::Json => Value::Json(Box::default()),
+        Shape::Enum(labels) => Value::Text(labels.first()?.clone()),
+        Shape::Array(_) => Value::Array(Vec::new()),
+        Shape::Other => return None,
+    })
+}
+
+pub(super) fn plain_text(value: &Value) -> String {
+    match value.to_json() {
+        serde_json::Value::String(text) => text,
+        json => json.to_string(),
+    }
+}
+
+pub(super) fn hex(bytes: &[u8]) -> String {
+    bytes.iter().map(|byte| format!("{byte:02x}")).collect()
+}
+
+fn hex_bytes(text: &str) -> Option<Vec<u8>> {
+    let digits = text.strip_prefix("\\x").or_else(|| text.strip_prefix("0x"))?;
+    (0..digits.len()).step_by(2).map(|at| u8::from_str_radix(digits.get(at..at + 2)?, 16).ok()).collect()
+}
+
+/// The elements of a PostgreSQL array literal.
+fn array_items(text: &str) -> Option<Vec<String>> {
+    let inner = text.strip_prefix('{')?.strip_suffix('}')?;
+    let (mut items, mut item, mut quoted) = (Vec::new(), String::new(), false);
+    let mut characters = inner.chars();
+    while let Some(character) = characters.next() {
+        match character {
+            '\\' => item.extend(characters.next()),
+            '"' => quoted = !quoted,
+            ',' if !quoted => items.push(std::mem::take(&mut item)),
+            ' ' if !quoted => {}
+            _ => item.push(character),
+        }
+    }
+    items.extend((!inner.is_empty()).then_some(item));
+    Some(items)
+}
+
+/// Without PostgreSQL's `::type` and MySQL's `_charset` before a text.
+fn without_casts(tokens: Vec<Token>) -> Vec<Token> {
+    let mut kept: Vec<Token> = Vec::new();
+    let mut rest = tokens.as_slice();
+    loop {
+        rest = match rest {
+            [] => return kept,
+            [first, second, _, after @ ..] if first.is(":") && second.is(":") => after_type(after),
+            [charset, text, ..] if charset.is_any(&["_utf8mb4", "_utf8mb3", "_latin1"]) && text.kind == Kind::Text => {
+                &rest[1..]
+            }
+            [token, after @ ..] => {
+                kept.push(token.clone());
+                after
+            }
+        };
+    }
+}
+
+/// What follows a type whose first word has been passed.
+fn after_type(mut rest: &[Token]) -> &[Token] {
+    loop {
+        rest = match rest {
+            [dot, _, after @ ..] if dot.is(".") => after,
+            [open, close, after @ ..] if open.is("[") && close.is("]") => after,
+            [open, ..] if open.is("(") => &rest[super::tokens::closing(rest, 0) + 1..],
+            [word, after @ ..] if word.is_any(TYPE_WORDS) => after,
+            _ => return rest,
+        };
+    }
+}
+
+fn loose_text(tokens: &[Token]) -> String {
+    let spell = |token: &Token| match token.kind {
+        Kind::Text if token.text.parse::<f64>().is_err() => format!("'{}'", token.text),
+        _ => token.text.to_lowercase(),
+    };
+    let spelled: Vec<_> = tokens.iter().filter(|token| !token.is_any(&["(", ")"])).map(spell).collect();
+    spelled.join(" ").replace("! =", "< >")
+}

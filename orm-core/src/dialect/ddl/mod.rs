@@ -1,0 +1,259 @@
+//! Column types, catalogs and DDL. Nothing here talks to a database: rows come in, and SQL goes out.
+
+mod defaults;
+mod fit;
+mod mysql;
+mod postgres;
+mod rows;
+mod server;
+mod sqlite;
+mod tokens;
+mod type_name;
+
+pub(crate) use defaults::{DefaultForm, blank_value};
+pub(crate) use fit::{Fit, fit};
+pub(crate) use sqlite::rebuild;
+
+use self::fit::ValueTests;
+use self::rows::Rows;
+use super::{Backend, Dialect};
+use crate::catalog::{Column, Delta, ForeignKey, Rule, Schema, Shape, Step, Table, TableName};
+use crate::error::Result;
+use crate::metadata::{ColumnMeta, Conventions};
+use crate::value::Value;
+
+/// How a database's schemas behave.
+#[derive(Debug, Clone, Copy)]
+pub(crate) struct Rules {
+    /// Tables live in named schemas.
+    pub(crate) has_namespaces: bool,
+    /// An enum is a type that columns share.
+    pub(crate) shares_enums: bool,
+    pub(crate) ignores_column_case: bool,
+    /// A foreign key's name is of no use once it is made.
+    pub(crate) ignores_key_names: bool,
+    /// A foreign key cannot be without an index.
+    pub(crate) keys_need_indexes: bool,
+    /// `RESTRICT` and `NO ACTION` are one rule.
+    pub(crate) restricts_by_default: bool,
+    pub(crate) enforces_checks: bool,
+    /// DDL can be rolled back.
+    pub(crate) is_transactional: bool,
+    /// A table is altered by copying it.
+    pub(crate) rebuilds_tables: bool,
+    /// Its catalog mangles some defaults, so that the entity's spelling is the one to restate.
+    pub(crate) mangles_defaults: bool,
+}
+
+/// What a column is for, which is all that its type depends on.
+pub(crate) struct Purpose<'a> {
+    pub(crate) meta: &'a ColumnMeta,
+    pub(crate) table: &'a TableName,
+    pub(crate) conventions: Conventions,
+    /// The number of columns in the widest key or index that it is part of, or 0.
+    pub(crate) index_width: usize,
+}
+
+impl Purpose<'_> {
+    fn follows_typeorm(&self) -> bool {
+        self.conventions == Conventions::TypeOrm
+    }
+}
+
+/// How syncs that run at once take turns.
+pub(crate) enum SyncLock {
+    /// Starting the transaction is enough.
+    Implied,
+    /// The transaction's first statement.
+    InTransaction(&'static str),
+    /// A query that yields 1 once the connection has the lock, and the statement that frees it.
+    OnConnection { take: &'static str, free: &'static str },
+}
+
+/// All that the schema pipeline needs to know of one database.
+pub(crate) trait Ddl: ValueTests + Send + Sync {
+    fn dialect(&self) -> &Dialect;
+
+    fn rules(&self) -> Rules;
+
+    /// A column with nothing but its type filled in.
+    fn typed_column(&self, purpose: &Purpose<'_>) -> Column;
+
+    /// The collation of new tables.
+    fn table_collation(&self, _conventions: Conventions) -> Option<String> {
+        None
+    }
+
+    /// Why the database cannot have this table.
+    fn objection(&self, _table: &Table) -> Option<String> {
+        None
+    }
+
+    fn shape(&self, column: &Column) -> Shape;
+
+    /// Whether a column of the first type does all that one of the second does, and no more. Labels are left aside.
+    fn serves_as(&self, have: &Column, want: &Column) -> bool;
+
+    /// Whether the database numbers new rows in this column.
+    fn counts_up(&self, _table: &Table, column: &Column) -> bool {
+        column.increment
+    }
+
+    /// Whether the column's type can have a literal default.
+    fn takes_default(&self, _column: &Column) -> bool {
+        true
+    }
+
+    /// A value as SQL, for a default.
+    fn literal(&self, value: &Value) -> String;
+
+    /// The default that is the current time, with this many digits of a second.
+    fn now(&self, digits: u32) -> String;
+
+    /// An expression as it must be written after `DEFAULT`.
+    fn default_expression(&self, sql: &str) -> String {
+        format!("({sql})")
+    }
+
+    /// The value that `value` of column `from` has in column `to`. With `early`, it is evaluated before any DDL.
+    fn converted(&self, value: &str, from: &Column, to: &Column, early: bool) -> String;
+
+    /// A default as a value of its column's type, before any DDL.
+    fn typed_value(&self, value: &str, _column: &Column) -> String {
+        value.to_owned()
+    }
+
+    /// A fixed number of queries that describe the whole database.
+    fn catalog_queries(&self) -> Vec<String>;
+
+    /// Reads the results of [`catalog_queries`](Self::catalog_queries).
+    fn read_catalog(&self, results: Vec<Rows>) -> Result<Schema>;
+
+    fn sync_lock(&self) -> SyncLock;
+
+    /// Keeps writers out between a guard and the change that it allows.
+    fn lock_tables(&self, _tables: &[&TableName]) -> Option<String> {
+        None
+    }
+
+    /// Why the database would refuse this delta, whatever the rows hold.
+    fn obstacle(&self, _delta: &Delta<'_>) -> Option<String> {
+        None
+    }
+
+    fn steps(&self, delta: &Delta<'_>) -> Vec<Step>;
+}
+
+impl Dialect {
+    pub(crate) fn ddl(&self) -> Box<dyn Ddl> {
+        match self.backend {
+            Backend::Sqlite => Box::new(sqlite::Sqlite(self.clone())),
+            Backend::Postgres => Box::new(postgres::Postgres(self.clone())),
+            Backend::MariaDb | Backend::MySql => Box::new(mysql::MySql(self.clone())),
+        }
+    }
+
+    /// Quoted names, with commas between them.
+    pub(crate) fn quote_all(&self, names: &[String]) -> String {
+        names.iter().map(|name| self.quote(name)).collect::<Vec<_>>().join(", ")
+    }
+
+    pub(crate) fn quote_table_name(&self, table: &TableName) -> String {
+        match &table.schema {
+            Some(schema) => format!("{}.{}", self.quote(schema), self.quote(&table.name)),
+            None => self.quote(&table.name),
+        }
+    }
+
+    /// Text as a literal. DDL takes no parameters.
+    fn text_literal(&self, text: &str) -> String {
+        let text = text.replace('\'', "''");
+        format!("'{}'", if self.is_mysql_family() { text.replace('\\', "\\\\") } else { text })
+    }
+
+    fn text_literals(&self, texts: &[String]) -> String {
+        texts.iter().map(|text| self.text_literal(text)).collect::<Vec<_>>().join(", ")
+    }
+
+    /// `text` with the labels replaced that change between two columns.
+    fn relabelled(&self, text: &str, from: &Column, to: &Column) -> String {
+        let arm = |(old, new)| format!(" WHEN {} THEN {}", self.text_literal(old), self.text_literal(new));
+        let arms: String = to.relabelled_from(from).into_iter().map(arm).collect();
+        if arms.is_empty() { text.to_owned() } else { format!("CASE {text}{arms} ELSE {text} END") }
+    }
+
+    fn constraint(&self, name: &str, body: &str) -> String {
+        if name.is_empty() { body.to_owned() } else { format!("CONSTRAINT {} {body}", self.quote(name)) }
+    }
+
+    fn check_clause(&self, name: &str, condition: &str) -> String {
+        let line_end = if condition.contains("--") { "\n" } else { "" };
+        self.constraint(name, &format!("CHECK ({condition}{line_end})"))
+    }
+
+    fn foreign_key_clause(&self, key: &ForeignKey) -> String {
+        let (columns, target) = (self.quote_all(&key.columns), self.quote_table_name(&key.target));
+        let mut sql = format!("FOREIGN KEY ({columns}) REFERENCES {target}");
+        if !key.referenced.is_empty() {
+            sql += &format!(" ({})", self.quote_all(&key.referenced));
+        }
+        for (event, rule) in [("DELETE", key.on_delete), ("UPDATE", key.on_update)] {
+            if rule != Rule::NoAction {
+                sql += &format!(" ON {event} {}", rule.sql());
+            }
+        }
+        self.constraint(&key.name, &words([&sql, &key.options]))
+    }
+
+    fn create_table(&self, name: &TableName, items: &[String], options: &str) -> String {
+        words([&format!("CREATE TABLE {} (\n  {}\n)", self.quote_table_name(name), items.join(",\n  ")), options])
+    }
+
+    fn alter_table(&self, name: &TableName, clauses: &[String]) -> Option<Step> {
+        let table = self.quote_table_name(name);
+        match clauses {
+            [] => None,
+            [clause] => Some(format!("ALTER TABLE {table} {clause}").into()),
+            _ => Some(format!("ALTER TABLE {table}\n  {}", clauses.join(",\n  ")).into()),
+        }
+    }
+
+    fn create_index(&self, table: &TableName, index: &crate::catalog::Index) -> Step {
+        let unique = if index.unique { "UNIQUE " } else { "" };
+        let (name, table) = (self.quote(&index.name), self.quote_table_name(table));
+        format!("CREATE {unique}INDEX {name} ON {table} ({})", self.quote_all(&index.columns)).into()
+    }
+
+    fn rename_table(&self, from: &TableName, to: &TableName) -> Step {
+        format!("ALTER TABLE {} RENAME TO {}", self.quote_table_name(from), self.quote(&to.name)).into()
+    }
+
+    fn rename_column(&self, table: &TableName, from: &str, to: &str) -> Step {
+        let (table, from, to) = (self.quote_table_name(table), self.quote(from), self.quote(to));
+        format!("ALTER TABLE {table} RENAME COLUMN {from} TO {to}").into()
+    }
+
+    fn drop_table(&self, name: &TableName) -> Step {
+        Step::from(format!("DROP TABLE {}", self.quote_table_name(name)))
+            .note(format!("Destroys data: every row of `{name}`."))
+    }
+
+    fn drop_column(&self, table: &TableName, column: &Column) -> Step {
+        Step::from(format!("ALTER TABLE {} DROP COLUMN {}", self.quote_table_name(table), self.quote(&column.name)))
+            .note(format!("Destroys data: every value of `{table}.{}`.", column.stored_name()))
+    }
+}
+
+/// The parts that are not empty, with spaces between them.
+fn words<const N: usize>(parts: [&str; N]) -> String {
+    parts.into_iter().filter(|part| !part.is_empty()).collect::<Vec<_>>().join(" ")
+}
+
+/// `text` if the condition holds, and otherwise nothing.
+fn when(condition: bool, text: &str) -> &str {
+    if condition { text } else { "" }
+}
+
+fn default_clause(default: Option<&str>) -> String {
+    default.map(|value| format!("DEFAULT {value}")).unwrap_or_default()
+}

@@ -1,0 +1,130 @@
+//! MySQL's statements for making and changing tables.
+
+use super::{MySql, types};
+use crate::catalog::{Column, Delta, ForeignKey, Index, Shape, Step, Table, TableDelta, TableName};
+use crate::dialect::ddl::server::Server;
+use crate::dialect::ddl::{Ddl, default_clause, when, words};
+
+impl Server for MySql {
+    const DISTURBS_KEYS: fn(&Column, &Column) -> bool = |_, _| true;
+
+    fn lifts_key(&self, table: &TableDelta<'_>, key: &ForeignKey, is_renamed: bool) -> bool {
+        let loses_index = table.indexes.dropped.iter().any(|index| index.columns.starts_with(&key.columns));
+        is_renamed || loses_index || (table.changes_key() && table.before.primary_key.starts_with(&key.columns))
+    }
+
+    fn drop_key_clause(&self, key: &ForeignKey) -> String {
+        format!("DROP FOREIGN KEY {}", self.0.quote(&key.name))
+    }
+
+    fn drop_check_clause(&self, name: &str) -> String {
+        // MySQL before 8.0.16 never kept the check, and skips the comment.
+        let name = self.0.quote(name);
+        if self.is_mariadb() { format!("DROP CONSTRAINT {name}") } else { format!("/*!80016 DROP CHECK {name} */") }
+    }
+
+    fn rename_column(&self, delta: &Delta<'_>, table: &TableName, from: &str, to: &str) -> Step {
+        // MySQL 5.7 has no RENAME COLUMN.
+        let change = |column| format!("CHANGE {} {}", self.0.quote(from), self.column(column));
+        let step = delta.before.column(table, to).and_then(|column| self.0.alter_table(table, &[change(column)]));
+        step.unwrap_or_else(|| self.0.rename_column(table, from, to))
+    }
+
+    fn alter(&self, _delta: &Delta<'_>, table: &TableDelta<'_>) -> Vec<Step> {
+        let name = &table.after.name;
+        let (mut steps, mut clauses) = (Vec::new(), Vec::new());
+        clauses.extend(table.indexes.dropped.iter().map(|index| format!("DROP INDEX {}", self.0.quote(&index.name))));
+        for (old, new) in &table.indexes.renamed {
+            let clause = format!("RENAME INDEX {} TO {}", self.0.quote(&old.name), self.0.quote(&new.name));
+            steps.extend(self.0.alter_table(name, &[clause]));
+        }
+        for (old, new) in &table.changed_columns {
+            if !new.relabelled_from(old).is_empty() {
+                // By way of text, which takes both labels even where they differ only by case.
+                let text = Column { sql_type: "varchar(255)".into(), labels: Vec::new(), ..(*old).clone() };
+                let to_text = self.0.alter_table(name, &[format!("MODIFY {}", self.column(&text))]);
+                steps.extend(to_text.filter(|_| !old.labels.is_empty()));
+                steps.push(self.update(table.before, new, &self.0.relabelled(&self.0.quote(&new.name), old, new)));
+            }
+            clauses.push(format!("MODIFY {}", self.column(new)));
+        }
+        for column in &table.added_columns {
+            match column.fill.as_ref().filter(|_| column.default.is_none()) {
+                None => clauses.push(format!("ADD COLUMN {}", self.column(column))),
+                Some(fill) => {
+                    let empty = Column { nullable: true, ..(*column).clone() };
+                    steps.extend(self.0.alter_table(name, &[format!("ADD COLUMN {}", self.column(&empty))]));
+                    steps.push(self.update(table.before, column, fill));
+                    clauses.push(format!("MODIFY {}", self.column(column)));
+                }
+            }
+        }
+        if table.changes_key() {
+            let stop_counting = |column: &&Column| Column { increment: false, ..(*column).clone() };
+            let counters = table.dropped_columns.iter().filter(|column| column.increment).map(stop_counting);
+            clauses.extend(counters.map(|column| format!("MODIFY {}", self.column(&column))));
+            clauses.extend((!table.before.primary_key.is_empty()).then(|| "DROP PRIMARY KEY".to_owned()));
+            clauses.extend(self.primary_key(table.after).map(|key| format!("ADD {key}")));
+        }
+        clauses.extend(table.indexes.added.iter().map(|index| format!("ADD {}", self.index(table.after, index))));
+        clauses.extend(table.checks.added.iter().map(|check| format!("ADD {}", self.0.check_clause(&check.name, &check.sql))));
+        steps.extend(self.0.alter_table(name, &clauses));
+        steps
+    }
+
+    fn create(&self, table: &Table, keys: &[&ForeignKey]) -> Vec<Step> {
+        let mut items: Vec<_> = table.columns.iter().map(|column| self.column(column)).collect();
+        items.extend(self.primary_key(table));
+        items.extend(table.indexes.iter().map(|index| self.index(table, index)));
+        items.extend(table.checks.iter().map(|check| self.0.check_clause(&check.name, &check.sql)));
+        items.extend(keys.iter().map(|key| self.0.foreign_key_clause(key)));
+        let options = words(["ENGINE=InnoDB", &collation_clause(table.collation.as_deref())]);
+        vec![self.0.create_table(&table.name, &items, &options).into()]
+    }
+}
+
+impl MySql {
+    /// The whole definition, because MODIFY drops what it does not restate.
+    fn column(&self, column: &Column) -> String {
+        let labels = format!("({})", self.0.text_literals(&column.labels));
+        let shape = self.shape(column);
+        let takes_collation = shape.is_textual() || column.sql_type.starts_with("set(");
+        // An older server makes a `timestamp` NOT NULL unless told otherwise.
+        let null = when(matches!(shape, Shape::DateTime { zoned: true, .. }), "NULL");
+        words([
+            &self.0.quote(&column.name),
+            &format!("{}{}", column.sql_type, when(!column.labels.is_empty(), &labels)),
+            &collation_clause(column.collation.as_deref().filter(|_| takes_collation)),
+            column.computed.as_deref().unwrap_or(""),
+            if column.nullable { null } else { "NOT NULL" },
+            &default_clause(column.default.as_deref()),
+            when(column.increment, "AUTO_INCREMENT"),
+            &column.options,
+        ])
+    }
+
+    fn primary_key(&self, table: &Table) -> Option<String> {
+        (!table.primary_key.is_empty()).then(|| format!("PRIMARY KEY ({})", self.0.quote_all(&table.primary_key)))
+    }
+
+    fn index(&self, table: &Table, index: &Index) -> String {
+        let prefix = format!("({})", (768 / index.columns.len().max(1)).min(255));
+        let part = |name: &String| {
+            let is_long = table.column(name).is_some_and(|column| types::is_long(&self.0, column));
+            format!("{}{}", self.0.quote(name), when(is_long && !index.unique, &prefix))
+        };
+        let parts = index.columns.iter().map(part).collect::<Vec<_>>().join(", ");
+        words([when(index.unique, "UNIQUE"), "INDEX", &self.0.quote(&index.name), &format!("({parts})")])
+    }
+
+    /// Sets a column in every row, without the columns noticing that track the time of an update.
+    fn update(&self, table: &Table, column: &Column, value: &str) -> Step {
+        let clocks = table.columns.iter().filter(|other| other.options.starts_with("ON UPDATE"));
+        let held: String = clocks.map(|clock| format!(", {0} = {0}", self.0.quote(&clock.name))).collect();
+        format!("UPDATE {} SET {} = {value}{held}", self.0.quote_table_name(&table.name), self.0.quote(&column.name)).into()
+    }
+}
+
+fn collation_clause(collation: Option<&str>) -> String {
+    collation.map(|name| format!("CHARACTER SET {} COLLATE {name}", types::charset(name))).unwrap_or_default()
+}

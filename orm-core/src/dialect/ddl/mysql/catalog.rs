@@ -1,0 +1,149 @@
+//! Reads the `information_schema` of MySQL and MariaDB.
+
+use std::collections::BTreeMap;
+
+use super::{MySql, types};
+use crate::catalog::{Check, Column, ForeignKey, Index, Rule, Schema, Shape, Table, TableName};
+use crate::dialect::ddl::rows::{Rows, non_empty, strings, texts};
+use crate::dialect::ddl::{Ddl, when, words};
+
+/// Each query reads one table of the catalog, because a join makes the server scan every database.
+pub(super) fn queries(mysql: &MySql) -> Vec<String> {
+    let mut queries = vec![
+        "SELECT TABLE_NAME, TABLE_TYPE, TABLE_COLLATION, @@lower_case_table_names \
+         FROM information_schema.TABLES WHERE TABLE_SCHEMA = DATABASE()",
+        "SELECT TABLE_NAME, COLUMN_NAME, COLUMN_TYPE, IS_NULLABLE, COLLATION_NAME, EXTRA, COLUMN_COMMENT, \
+         GENERATION_EXPRESSION, COLUMN_DEFAULT \
+         FROM information_schema.COLUMNS WHERE TABLE_SCHEMA = DATABASE() ORDER BY ORDINAL_POSITION",
+        "SELECT TABLE_NAME, INDEX_NAME, COLUMN_NAME, NON_UNIQUE, SUB_PART, INDEX_TYPE \
+         FROM information_schema.STATISTICS WHERE TABLE_SCHEMA = DATABASE() ORDER BY SEQ_IN_INDEX",
+        "SELECT TABLE_NAME, CONSTRAINT_NAME, COLUMN_NAME, NULLIF(REFERENCED_TABLE_SCHEMA, TABLE_SCHEMA), \
+         REFERENCED_TABLE_NAME, REFERENCED_COLUMN_NAME FROM information_schema.KEY_COLUMN_USAGE \
+         WHERE TABLE_SCHEMA = DATABASE() AND REFERENCED_TABLE_NAME IS NOT NULL ORDER BY ORDINAL_POSITION",
+        "SELECT TABLE_NAME, CONSTRAINT_NAME, DELETE_RULE, UPDATE_RULE \
+         FROM information_schema.REFERENTIAL_CONSTRAINTS WHERE CONSTRAINT_SCHEMA = DATABASE()",
+    ];
+    if mysql.is_mariadb() {
+        queries.push(
+            "SELECT TABLE_NAME, CONSTRAINT_NAME, CHECK_CLAUSE, LEVEL \
+             FROM information_schema.CHECK_CONSTRAINTS WHERE CONSTRAINT_SCHEMA = DATABASE()",
+        );
+    } else if mysql.rules().enforces_checks {
+        queries.push(
+            "SELECT t.TABLE_NAME, c.CONSTRAINT_NAME, c.CHECK_CLAUSE, 'Table' \
+             FROM information_schema.CHECK_CONSTRAINTS c JOIN information_schema.TABLE_CONSTRAINTS t \
+             ON t.CONSTRAINT_SCHEMA = c.CONSTRAINT_SCHEMA AND t.CONSTRAINT_NAME = c.CONSTRAINT_NAME \
+             WHERE c.CONSTRAINT_SCHEMA = DATABASE() AND t.CONSTRAINT_TYPE = 'CHECK'",
+        );
+    }
+    queries.into_iter().map(str::to_owned).collect()
+}
+
+pub(super) fn read(mysql: &MySql, results: Vec<Rows>) -> Schema {
+    let mut results = results.into_iter();
+    let mut schema = Schema::default();
+    let mut tables = BTreeMap::new();
+    for [name, kind, collation, lower_case] in strings(results.next()) {
+        schema.ignores_table_case = lower_case != "0";
+        let table = Table { name: TableName::plain(&name), collation: non_empty(collation), ..Table::default() };
+        if kind.contains("VIEW") || kind == "SEQUENCE" {
+            schema.views.push(table.name);
+        } else {
+            tables.insert(name, table);
+        }
+    }
+    for [table, row @ .., default] in texts::<9>(results.next()) {
+        let Some(table) = table.and_then(|name| tables.get_mut(&name)) else { continue };
+        let mut column = read_column(mysql, row.map(Option::unwrap_or_default), default);
+        column.collation.take_if(|collation| table.collation.as_ref() == Some(collation));
+        table.columns.push(column);
+    }
+    for [table, name, column, repeats, prefix, kind] in strings(results.next()) {
+        let Some(table) = tables.get_mut(&table) else { continue };
+        if name == "PRIMARY" {
+            table.primary_key.push(column);
+            continue;
+        }
+        if table.indexes.iter().all(|index| index.name != name) {
+            table.indexes.push(Index { name: name.clone(), unique: repeats == "0", ..Index::default() });
+        }
+        if let Some(index) = table.indexes.iter_mut().find(|index| index.name == name) {
+            index.special |= column.is_empty()
+                || (index.unique && !prefix.is_empty())
+                || matches!(kind.as_str(), "FULLTEXT" | "SPATIAL");
+            index.columns.extend(non_empty(column));
+        }
+    }
+    for [table, name, column, database, target, referenced] in strings(results.next()) {
+        let Some(table) = tables.get_mut(&table) else { continue };
+        if table.foreign_keys.iter().all(|key| key.name != name) {
+            let target = TableName { schema: non_empty(database), name: target };
+            table.foreign_keys.push(ForeignKey { name: name.clone(), target, ..ForeignKey::default() });
+        }
+        if let Some(key) = table.foreign_keys.iter_mut().find(|key| key.name == name) {
+            key.columns.push(column);
+            key.referenced.push(referenced);
+        }
+    }
+    for [table, name, on_delete, on_update] in strings(results.next()) {
+        let keys = tables.get_mut(&table).into_iter().flat_map(|table| &mut table.foreign_keys);
+        let rule = |sql: &str| Some(Rule::parse(sql)).filter(|rule| *rule != Rule::Restrict).unwrap_or_default();
+        for key in keys.filter(|key| key.name == name) {
+            (key.on_delete, key.on_update) = (rule(&on_delete), rule(&on_update));
+        }
+    }
+    for [table, name, sql, level] in strings(results.next()) {
+        let Some(table) = tables.get_mut(&table) else { continue };
+        if level != "Column" {
+            table.checks.push(Check { name, sql, lists: None });
+        } else if let Some(column) = checked_column(mysql, table, &name, &sql) {
+            // MariaDB's JSON is text with this check.
+            if column.sql_type == "longtext" && sql == format!("json_valid({})", mysql.0.quote(&column.name)) {
+                (column.sql_type, column.collation) = ("json".into(), None);
+            } else {
+                column.options = words([&column.options, &format!("CHECK ({sql})")]);
+            }
+        }
+    }
+    schema.tables = tables.into_values().collect();
+    schema
+}
+
+/// A column's check is named after it, but keeps that name when the column is renamed.
+fn checked_column<'a>(mysql: &MySql, table: &'a mut Table, name: &str, sql: &str) -> Option<&'a mut Column> {
+    let is_mentioned = |column: &Column| sql.contains(&mysql.0.quote(&column.name));
+    let named = table.columns.iter().position(|column| column.name == name && is_mentioned(column));
+    let position = named.or_else(|| table.columns.iter().position(is_mentioned))?;
+    table.columns.get_mut(position)
+}
+
+fn read_column(mysql: &MySql, row: [String; 7], default: Option<String>) -> Column {
+    let [name, sql_type, nullable, collation, extra, comment, expression] = row;
+    let extra = extra.to_uppercase();
+    let mut column = types::with_type(&mysql.0, sql_type);
+    let shape = mysql.shape(&column);
+    column.default = match default {
+        // MariaDB reports SQL, and MySQL the bare value.
+        Some(sql) if mysql.is_mariadb() => Some(sql).filter(|sql| sql != "NULL"),
+        Some(sql) if matches!(shape, Shape::DateTime { .. }) && sql.starts_with("CURRENT_TIMESTAMP") => Some(sql),
+        Some(sql) if extra.contains("DEFAULT_GENERATED") => Some(format!("({})", sql.replace("\\'", "'"))),
+        Some(sql) if shape.is_number() || shape == Shape::Bool || column.sql_type.starts_with("bit") => Some(sql),
+        value => value.map(|value| mysql.0.text_literal(&value)),
+    };
+    let storage = if extra.contains("STORED") { "STORED" } else { "VIRTUAL" };
+    let on_update = extra.split_once("ON UPDATE ").and_then(|(_, rest)| rest.split([' ', ',']).next());
+    let options = words([
+        &on_update.map(|clock| format!("ON UPDATE {clock}")).unwrap_or_default(),
+        when(extra.contains("INVISIBLE"), "INVISIBLE"),
+        when(!comment.is_empty(), &format!("COMMENT {}", mysql.0.text_literal(&comment))),
+    ]);
+    Column {
+        name,
+        nullable: nullable == "YES",
+        increment: extra.contains("AUTO_INCREMENT"),
+        computed: non_empty(expression).map(|sql| format!("GENERATED ALWAYS AS ({sql}) {storage}")),
+        collation: non_empty(collation),
+        options,
+        ..column
+    }
+}

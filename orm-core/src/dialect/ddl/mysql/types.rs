@@ -1,0 +1,159 @@
+//! The column types of MySQL and MariaDB.
+
+use super::MySql;
+use crate::catalog::{Column, Limit, Shape};
+use crate::dialect::Dialect;
+use crate::dialect::ddl::Purpose;
+use crate::dialect::ddl::type_name::{TypeName, decimal_type};
+use crate::metadata::Role;
+use crate::value::ColumnType;
+
+/// The longest `varchar` of four-byte characters.
+const MAX_LENGTH: u32 = 16_383;
+/// The characters that fit into an index.
+const INDEX_LENGTH: usize = 768;
+
+pub(super) fn typed_column(mysql: &MySql, purpose: &Purpose<'_>) -> Column {
+    let meta = purpose.meta;
+    let mut column = with_type(&mysql.0, meta.sql_type.clone().unwrap_or_else(|| type_for(mysql, purpose)));
+    if let (ColumnType::Enum(labels), None) = (meta.ty, &meta.sql_type) {
+        column.labels = labels.labels.iter().map(|label| (*label).to_owned()).collect();
+    }
+    if purpose.follows_typeorm() && meta.role == Some(Role::UpdatedAt) && column.sql_type == "datetime(6)" {
+        column.options = "ON UPDATE CURRENT_TIMESTAMP(6)".into();
+    }
+    column
+}
+
+/// A column of the given type, with an enum's labels taken out of it.
+pub(super) fn with_type(dialect: &Dialect, sql_type: String) -> Column {
+    let name = TypeName::parse(dialect, &sql_type);
+    match name.base.as_str() {
+        "enum" => Column { sql_type: name.base, labels: name.arguments, ..Column::default() },
+        _ => Column { sql_type, ..Column::default() },
+    }
+}
+
+fn type_for(mysql: &MySql, purpose: &Purpose<'_>) -> String {
+    use ColumnType as T;
+    let (meta, typeorm) = (purpose.meta, purpose.follows_typeorm());
+    let is_short = purpose.index_width > 0 || (meta.default.is_some() && !mysql.is_mariadb());
+    let short_length = (INDEX_LENGTH / purpose.index_width.max(1)).min(255);
+    let name = match meta.ty {
+        T::Bool if !typeorm => "tinyint(1)",
+        T::Bool | T::I8 => "tinyint",
+        T::I16 => "smallint",
+        T::I32 => "int",
+        T::I64 => "bigint",
+        T::U8 => "tinyint unsigned",
+        T::U16 => "smallint unsigned",
+        T::U32 => "int unsigned",
+        T::U64 => "bigint unsigned",
+        T::F32 => "float",
+        T::F64 => "double",
+        T::Text => match meta.length {
+            _ if meta.text && typeorm => "text",
+            _ if meta.text => "longtext",
+            Some(length) if length <= MAX_LENGTH => return format!("varchar({length})"),
+            None if typeorm || is_short => return format!("varchar({short_length})"),
+            _ => "longtext",
+        },
+        T::Bytes => match meta.length {
+            Some(length) if length <= MAX_LENGTH => return format!("varbinary({length})"),
+            None if is_short => "varbinary(255)",
+            None if typeorm => "blob",
+            _ => "longblob",
+        },
+        T::Uuid if !typeorm => "char(36)",
+        T::Uuid if mysql.is_mariadb() && mysql.0.version >= (10, 7, 0) => "uuid",
+        T::Uuid => "varchar(36)",
+        T::Date => "date",
+        T::Time if typeorm => "time",
+        T::Time => "time(6)",
+        T::DateTime | T::Timestamp if typeorm && meta.role.is_none() => "datetime",
+        T::DateTime | T::Timestamp => "datetime(6)",
+        T::Decimal => {
+            // Without digits MySQL would round to whole numbers.
+            let scale = meta.scale.or(meta.precision.is_none().then_some(28));
+            return decimal_type("decimal", meta.precision, scale);
+        }
+        T::Json | T::Array(_) => "json",
+        T::Enum(_) => "enum",
+    };
+    name.to_owned()
+}
+
+pub(super) fn normal(dialect: &Dialect, sql: &str) -> TypeName {
+    let mut name = TypeName::parse(dialect, sql);
+    let is_unsigned = name.base.contains(" unsigned") || name.base.contains(" zerofill");
+    let end = [" unsigned", " signed", " zerofill", " character set", " charset", " collate"];
+    let end = end.iter().filter_map(|word| name.base.find(word)).min().unwrap_or(name.base.len());
+    let base = match &name.base[..end] {
+        "bool" | "boolean" => return normal(dialect, "tinyint(1)"),
+        "integer" => "int",
+        "numeric" | "dec" => "decimal",
+        "real" | "double precision" => "double",
+        "nvarchar" | "character varying" | "national varchar" => "varchar",
+        "nchar" | "character" => "char",
+        other => other,
+    };
+    match (base, name.arguments.len()) {
+        ("tinyint", _) if name.number(0) == Some(1) => {}
+        ("tinyint" | "smallint" | "mediumint" | "int" | "bigint" | "year", _) => name.arguments.clear(),
+        ("decimal", 0) => name.arguments.extend(["10".into(), "0".into()]),
+        ("decimal", 1) | ("datetime" | "timestamp" | "time", 0) => name.arguments.push("0".into()),
+        ("char" | "binary" | "bit", 0) => name.arguments.push("1".into()),
+        _ => {}
+    }
+    name.base = if is_unsigned { format!("{base} unsigned") } else { base.to_owned() };
+    name
+}
+
+pub(super) fn shape(dialect: &Dialect, column: &Column) -> Shape {
+    let name = normal(dialect, &column.sql_type);
+    let signed = name.base.strip_suffix(" unsigned");
+    let integer = if signed.is_some() { Shape::unsigned } else { Shape::signed };
+    let size = name.number(0).unwrap_or(0);
+    let text = |bytes| Shape::Text { limit: Limit::Bytes(bytes), padded: false };
+    match signed.unwrap_or(&name.base) {
+        "enum" => Shape::Enum(column.labels.clone()),
+        "tinyint" if size == 1 => Shape::Bool,
+        "tinyint" => integer(8),
+        "smallint" => integer(16),
+        "mediumint" => integer(24),
+        "int" => integer(32),
+        "bigint" => integer(64),
+        // With digits these round as a decimal does.
+        "float" | "double" if name.arguments.len() == 2 => Shape::Decimal(name.digits()),
+        "float" => Shape::Float { single: true },
+        "double" => Shape::Float { single: false },
+        "decimal" => Shape::Decimal(name.digits()),
+        "varchar" => Shape::text(Some(size)),
+        "char" => Shape::Text { limit: Limit::Chars(size), padded: true },
+        "tinytext" => text(0xff),
+        "text" => text(0xffff),
+        "mediumtext" => text(0xff_ffff),
+        "longtext" => Shape::TEXT,
+        "varbinary" | "binary" => Shape::Bytes(Limit::Bytes(size)),
+        "tinyblob" => Shape::Bytes(Limit::Bytes(0xff)),
+        "blob" => Shape::Bytes(Limit::Bytes(0xffff)),
+        "mediumblob" => Shape::Bytes(Limit::Bytes(0xff_ffff)),
+        "longblob" => Shape::Bytes(Limit::None),
+        "uuid" => Shape::Uuid,
+        "date" => Shape::Date,
+        "time" => Shape::Time { digits: size },
+        "datetime" | "timestamp" => Shape::DateTime { digits: size, zoned: name.base == "timestamp" },
+        "json" => Shape::Json,
+        _ => Shape::Other,
+    }
+}
+
+/// Whether values are stored outside of the row, which rules out whole-value indexes and MySQL's plain defaults.
+pub(super) fn is_long(dialect: &Dialect, column: &Column) -> bool {
+    let base = normal(dialect, &column.sql_type).base;
+    base.ends_with("text") || base.ends_with("blob") || base == "json"
+}
+
+pub(super) fn charset(collation: &str) -> &str {
+    collation.split('_').next().unwrap_or(collation)
+}

@@ -1,0 +1,158 @@
+//! Reads PostgreSQL's catalog.
+
+use std::collections::BTreeMap;
+
+use crate::catalog::{Check, Column, ForeignKey, Index, Rule, Schema, Table, TableName};
+use crate::dialect::Dialect;
+use crate::dialect::ddl::rows::{Rows, non_empty, strings};
+use crate::error::{Result, error};
+
+const USER_SCHEMA: &str = "n.nspname !~ '^pg_' AND n.nspname <> 'information_schema'";
+
+/// The names of the columns of `table` at the positions `numbers`, as a JSON list.
+fn column_names(table: &str, numbers: &str) -> String {
+    format!(
+        "(SELECT json_agg(a.attname ORDER BY k.place) FROM unnest({numbers}) WITH ORDINALITY AS k(number, place) \
+         JOIN pg_attribute a ON a.attrelid = {table} AND a.attnum = k.number)::text"
+    )
+}
+
+pub(super) fn queries() -> Vec<String> {
+    let namespaces = format!("SELECT n.nspname::text, current_schema()::text FROM pg_namespace n WHERE {USER_SCHEMA}");
+    let enums = format!(
+        "SELECT t.oid::text, CASE WHEN NOT pg_type_is_visible(t.oid) THEN n.nspname::text END, t.typname::text, \
+         (SELECT json_agg(e.enumlabel ORDER BY e.enumsortorder) FROM pg_enum e WHERE e.enumtypid = t.oid)::text \
+         FROM pg_type t JOIN pg_namespace n ON n.oid = t.typnamespace WHERE t.typtype = 'e' AND {USER_SCHEMA}"
+    );
+    let tables = format!(
+        "SELECT c.oid::text, n.nspname::text, c.relname::text, c.relkind::text \
+         FROM pg_class c JOIN pg_namespace n ON n.oid = c.relnamespace \
+         WHERE c.relkind IN ('r', 'p', 'v', 'm', 'f') AND NOT c.relispartition AND {USER_SCHEMA}"
+    );
+    let columns = format!(
+        "SELECT a.attrelid::text, a.attname::text, format_type(a.atttypid, a.atttypmod), \
+         (CASE WHEN t.typcategory = 'A' THEN t.typelem ELSE t.oid END)::text, a.attnotnull::text, \
+         pg_get_expr(d.adbin, d.adrelid), a.attidentity::text, a.attgenerated::text \
+         FROM pg_attribute a JOIN pg_class c ON c.oid = a.attrelid JOIN pg_namespace n ON n.oid = c.relnamespace \
+         JOIN pg_type t ON t.oid = a.atttypid LEFT JOIN pg_attrdef d ON d.adrelid = a.attrelid AND d.adnum = a.attnum \
+         WHERE c.relkind IN ('r', 'p') AND a.attnum > 0 AND NOT a.attisdropped AND {USER_SCHEMA} \
+         ORDER BY a.attrelid, a.attnum"
+    );
+    let indexes = format!(
+        "SELECT i.indrelid::text, c.relname::text, {}, i.indisprimary::text, i.indisunique::text, \
+         (i.indexprs IS NOT NULL OR i.indpred IS NOT NULL OR NOT i.indisvalid OR i.indisexclusion \
+         OR m.amname <> 'btree')::text, \
+         (i.indexrelid IN (SELECT conindid FROM pg_constraint WHERE contype = 'u'))::text \
+         FROM pg_index i JOIN pg_class c ON c.oid = i.indexrelid JOIN pg_namespace n ON n.oid = c.relnamespace \
+         JOIN pg_am m ON m.oid = c.relam WHERE {USER_SCHEMA}",
+        column_names("i.indrelid", "(i.indkey::int2[])[0:i.indnkeyatts - 1]")
+    );
+    let constraints = format!(
+        "SELECT o.conrelid::text, o.conname::text, pg_get_expr(o.conbin, o.conrelid), {}, o.confrelid::text, {}, \
+         o.confdeltype::text, o.confupdtype::text, \
+         CASE WHEN o.condeferred THEN 'DEFERRABLE INITIALLY DEFERRED' WHEN o.condeferrable THEN 'DEFERRABLE' END \
+         FROM pg_constraint o JOIN pg_namespace n ON n.oid = o.connamespace \
+         WHERE o.contype IN ('c', 'f') AND o.conparentid = 0 AND {USER_SCHEMA}",
+        column_names("o.conrelid", "o.conkey"),
+        column_names("o.confrelid", "o.confkey")
+    );
+    let view_columns = format!(
+        "SELECT DISTINCT d.refobjid::text, a.attname::text, c.relname::text \
+         FROM pg_rewrite r JOIN pg_class c ON c.oid = r.ev_class JOIN pg_namespace n ON n.oid = c.relnamespace \
+         JOIN pg_depend d ON d.classid = 'pg_rewrite'::regclass AND d.objid = r.oid \
+         AND d.refclassid = 'pg_class'::regclass \
+         JOIN pg_attribute a ON a.attrelid = d.refobjid AND a.attnum = d.refobjsubid WHERE {USER_SCHEMA}"
+    );
+    vec![namespaces, enums, tables, columns, indexes, constraints, view_columns]
+}
+
+pub(super) fn read(dialect: &Dialect, results: Vec<Rows>) -> Result<Schema> {
+    let mut results = results.into_iter();
+    let mut schema = Schema::default();
+    for [namespace, current] in strings(results.next()) {
+        schema.namespaces.push(namespace);
+        schema.default_namespace = non_empty(current);
+    }
+    let mut enums = BTreeMap::new();
+    for [id, namespace, name, labels] in strings(results.next()) {
+        let name = dialect.quote_table_name(&TableName { schema: non_empty(namespace), name });
+        enums.insert(id, (name, names(&labels)?));
+    }
+    let mut tables = BTreeMap::new();
+    for [id, namespace, name, kind] in strings(results.next()) {
+        let name = TableName { schema: Some(namespace).filter(|n| Some(n) != schema.default_namespace.as_ref()), name };
+        if matches!(kind.as_str(), "r" | "p") {
+            tables.insert(id, Table { name, ..Table::default() });
+        } else {
+            schema.views.push(name);
+        }
+    }
+    for [table, name, sql_type, element, required, default, identity, generated] in strings(results.next()) {
+        let mut column = Column { name, sql_type, nullable: required != "true", ..Column::default() };
+        if let Some((name, labels)) = enums.get(&element).filter(|(_, labels)| !labels.is_empty()) {
+            column.sql_type = format!("{name}{}", if column.sql_type.ends_with("[]") { "[]" } else { "" });
+            column.labels.clone_from(labels);
+        }
+        column.increment = !identity.is_empty();
+        match serial_type(&column.sql_type).filter(|_| default.starts_with("nextval(") && default.ends_with("::regclass)")) {
+            Some(serial) => (column.sql_type, column.increment) = (serial.into(), true),
+            None if !generated.is_empty() => column.computed = Some(format!("GENERATED ALWAYS AS ({default}) STORED")),
+            None => column.default = non_empty(default),
+        }
+        tables.entry(table).and_modify(|table| table.columns.push(column));
+    }
+    for [table, name, columns, primary, unique, special, constraint] in strings(results.next()) {
+        let Some(table) = tables.get_mut(&table) else { continue };
+        let [primary, unique, special, constraint] = [primary, unique, special, constraint].map(|flag| flag == "true");
+        if primary {
+            table.primary_key = names(&columns)?;
+        } else {
+            table.indexes.push(Index { name, columns: names(&columns)?, unique, special, constraint, ..Index::default() });
+        }
+    }
+    for [table, name, check, columns, target, referenced, on_delete, on_update, options] in strings(results.next()) {
+        let target = tables.get(&target).map(|target| target.name.clone());
+        let Some(table) = tables.get_mut(&table) else { continue };
+        if let Some(target) = target {
+            let (columns, referenced) = (names(&columns)?, names(&referenced)?);
+            let (on_delete, on_update) = (rule(&on_delete), rule(&on_update));
+            table.foreign_keys.push(ForeignKey { name, columns, target, referenced, on_delete, on_update, options });
+        } else if !check.is_empty() {
+            table.checks.push(Check { name, sql: check, lists: None });
+        }
+    }
+    for [table, column, view] in strings(results.next()) {
+        if let Some(column) = tables.get_mut(&table).and_then(|table| table.column_mut(&column)) {
+            column.pinned_by.push(view);
+        }
+    }
+    schema.tables = tables.into_values().collect();
+    schema.enums = enums.into_values().collect();
+    Ok(schema)
+}
+
+fn names(json: &str) -> Result<Vec<String>> {
+    if json.is_empty() {
+        return Ok(Vec::new());
+    }
+    serde_json::from_str(json).map_err(|cause| error!(Schema, "the catalog sent an unreadable list of names: {cause}"))
+}
+
+fn serial_type(sql_type: &str) -> Option<&'static str> {
+    match sql_type {
+        "smallint" => Some("smallserial"),
+        "integer" => Some("serial"),
+        "bigint" => Some("bigserial"),
+        _ => None,
+    }
+}
+
+fn rule(code: &str) -> Rule {
+    match code {
+        "r" => Rule::Restrict,
+        "c" => Rule::Cascade,
+        "n" => Rule::SetNull,
+        "d" => Rule::SetDefault,
+        _ => Rule::NoAction,
+    }
+}

@@ -1,0 +1,107 @@
+//! PostgreSQL's enum types, which columns share.
+
+use std::collections::BTreeMap;
+
+use super::types;
+use crate::catalog::{Column, Delta, Schema, Step, fitted_name};
+use crate::dialect::Dialect;
+
+/// The type of an enum column, or of an array's elements.
+fn type_of(column: &Column) -> Option<&str> {
+    (!column.labels.is_empty()).then(|| column.element_type())
+}
+
+/// Each type with a column that has it.
+fn types_in(schema: &Schema) -> BTreeMap<&str, &Column> {
+    schema.columns().filter_map(|column| Some((type_of(column)?, column))).collect()
+}
+
+/// What happens to a type that the new schema uses.
+enum Fate {
+    Created,
+    /// Changed in place by these statements, if any.
+    Amended(Vec<String>),
+    /// Made anew, and its columns are converted: labels cannot be removed or moved, nor used in the transaction that
+    /// adds them.
+    Replaced,
+}
+
+fn fate(dialect: &Dialect, delta: &Delta<'_>, name: &str, new: &Column) -> Fate {
+    let listed = delta.before.enums.iter().find(|(other, _)| other == name).map(|(_, labels)| labels);
+    let used = || delta.before.columns().find(|column| type_of(column) == Some(name)).map(|column| &column.labels);
+    let Some(labels) = listed.or_else(used) else { return Fate::Created };
+    if *labels == new.labels {
+        return Fate::Amended(Vec::new());
+    }
+    let mut labels = labels.clone();
+    let mut statements = Vec::new();
+    let text = |label: &str| dialect.text_literal(label);
+    for (from, to) in new.relabelled_from(&Column { labels: labels.clone(), ..Column::default() }) {
+        if labels.iter().any(|label| label == to) {
+            return Fate::Replaced;
+        }
+        labels.iter_mut().filter(|label| *label == from).for_each(|label| to.clone_into(label));
+        statements.push(format!("ALTER TYPE {name} RENAME VALUE {} TO {}", text(from), text(to)));
+    }
+    if !new.labels.iter().filter(|label| labels.contains(label)).eq(&labels) {
+        return Fate::Replaced;
+    }
+    for (at, label) in new.labels.iter().enumerate().filter(|(_, label)| !labels.contains(label)) {
+        if is_needed_at_once(delta, name, label) {
+            return Fate::Replaced;
+        }
+        let next = new.labels[at..].iter().find(|next| labels.contains(next));
+        let place = next.map(|next| format!(" BEFORE {}", text(next))).unwrap_or_default();
+        statements.push(format!("ALTER TYPE {name} ADD VALUE {}{place}", text(label)));
+    }
+    Fate::Amended(statements)
+}
+
+fn is_needed_at_once(delta: &Delta<'_>, name: &str, label: &str) -> bool {
+    let mentions = |sql: &str| sql.contains(&label.replace('\'', "''"));
+    let converts = |(old, new): (&Column, &Column)| type_of(new) == Some(name) && old.sql_type != new.sql_type;
+    delta.after.columns().any(|column| type_of(column) == Some(name) && column.initial_value().is_some_and(mentions))
+        || delta.after.tables.iter().flat_map(|table| &table.checks).any(|check| mentions(&check.sql))
+        || delta.kept.iter().any(|table| table.retyped_columns().any(converts))
+}
+
+/// Whether the column keeps its type, and that type is changed in place.
+pub(super) fn is_amended(dialect: &Dialect, delta: &Delta<'_>, old: &Column, new: &Column) -> bool {
+    old.sql_type == new.sql_type
+        && type_of(new).is_some_and(|name| matches!(fate(dialect, delta, name, new), Fate::Amended(_)))
+}
+
+/// The name that a replaced type has until its columns have left it: qualified, and alone.
+fn retired_name(dialect: &Dialect, name: &str) -> (String, String) {
+    let last = dialect.tokens(name).pop();
+    let (start, text) = last.map(|token| (token.span.start, token.text)).unwrap_or_default();
+    let retired = dialect.quote(&fitted_name(format!("orm_old_{text}")));
+    (format!("{}{retired}", &name[..start]), retired)
+}
+
+pub(super) fn prepare(dialect: &Dialect, delta: &Delta<'_>) -> Vec<Step> {
+    let mut statements = Vec::new();
+    for (name, column) in types_in(delta.after) {
+        let create = format!("CREATE TYPE {name} AS ENUM ({})", dialect.text_literals(&column.labels));
+        match fate(dialect, delta, name, column) {
+            Fate::Created => statements.push(create),
+            Fate::Amended(changes) => statements.extend(changes),
+            Fate::Replaced => {
+                statements.extend([format!("ALTER TYPE {name} RENAME TO {}", retired_name(dialect, name).1), create]);
+            }
+        }
+    }
+    statements.into_iter().map(Step::from).collect()
+}
+
+pub(super) fn clean_up(dialect: &Dialect, delta: &Delta<'_>) -> Vec<Step> {
+    let wanted = types_in(delta.after);
+    let is_replaced = |(name, column): &(&&str, &&Column)| matches!(fate(dialect, delta, name, column), Fate::Replaced);
+    let retired = wanted.iter().filter(is_replaced).map(|(name, _)| retired_name(dialect, name).0);
+    let is_kept = |name: &str| {
+        let is_named = |column: &Column| types::normal(dialect, &column.sql_type).base == types::normal(dialect, name).base;
+        delta.after.enums.iter().any(|(other, _)| other == name) || delta.after.columns().any(is_named)
+    };
+    let unused = types_in(delta.before).into_keys().filter(|name| !is_kept(name)).map(str::to_owned);
+    retired.chain(unused).map(|name| format!("DROP TYPE {name}").into()).collect()
+}

@@ -1,0 +1,105 @@
+//! PostgreSQL.
+
+mod alter;
+mod catalog;
+mod enums;
+mod types;
+mod values;
+
+use super::rows::Rows;
+use super::{Ddl, Purpose, Rules, SyncLock, server};
+use crate::catalog::{Column, Delta, Schema, Shape, Step, TableName};
+use crate::dialect::Dialect;
+use crate::error::Result;
+use crate::value::Value;
+
+pub(super) struct Postgres(pub(super) Dialect);
+
+impl Ddl for Postgres {
+    fn dialect(&self) -> &Dialect {
+        &self.0
+    }
+
+    fn rules(&self) -> Rules {
+        Rules {
+            has_namespaces: true,
+            shares_enums: true,
+            ignores_column_case: false,
+            ignores_key_names: false,
+            keys_need_indexes: false,
+            restricts_by_default: false,
+            enforces_checks: true,
+            is_transactional: true,
+            rebuilds_tables: false,
+            mangles_defaults: false,
+        }
+    }
+
+    fn typed_column(&self, purpose: &Purpose<'_>) -> Column {
+        types::typed_column(&self.0, purpose)
+    }
+
+    fn shape(&self, column: &Column) -> Shape {
+        types::shape(&self.0, column)
+    }
+
+    fn serves_as(&self, have: &Column, want: &Column) -> bool {
+        types::normal(&self.0, &have.sql_type) == types::normal(&self.0, &want.sql_type)
+    }
+
+    fn literal(&self, value: &Value) -> String {
+        values::literal(&self.0, value)
+    }
+
+    fn now(&self, _digits: u32) -> String {
+        "now()".into()
+    }
+
+    fn converted(&self, value: &str, from: &Column, to: &Column, early: bool) -> String {
+        values::converted(self, value, from, to, early)
+    }
+
+    fn typed_value(&self, value: &str, column: &Column) -> String {
+        format!("CAST({value} AS {})", types::early_type(column))
+    }
+
+    fn catalog_queries(&self) -> Vec<String> {
+        catalog::queries()
+    }
+
+    fn read_catalog(&self, results: Vec<Rows>) -> Result<Schema> {
+        catalog::read(&self.0, results)
+    }
+
+    fn sync_lock(&self) -> SyncLock {
+        // The key is "orm_sync" in ASCII. The isolation level lets the waiter see what the holder made.
+        SyncLock::InTransaction(
+            "SET TRANSACTION ISOLATION LEVEL READ COMMITTED; SELECT pg_advisory_xact_lock(8030601341344771683)",
+        )
+    }
+
+    fn lock_tables(&self, tables: &[&TableName]) -> Option<String> {
+        let names: Vec<_> = tables.iter().map(|table| self.0.quote_table_name(table)).collect();
+        (!names.is_empty()).then(|| format!("LOCK TABLE {}", names.join(", ")))
+    }
+
+    fn obstacle(&self, delta: &Delta<'_>) -> Option<String> {
+        delta.kept.iter().find_map(|table| {
+            let is_stuck = |(old, new): &(&Column, &Column)| {
+                !old.pinned_by.is_empty() && !enums::is_amended(&self.0, delta, old, new)
+            };
+            let (old, _) = table.retyped_columns().find(is_stuck)?;
+            Some(format!(
+                "PostgreSQL cannot change the type of `{}.{}` while the view `{}` uses it: drop the view, and make \
+                 it again afterwards",
+                table.after.name,
+                old.name,
+                old.pinned_by.join("` or `")
+            ))
+        })
+    }
+
+    fn steps(&self, delta: &Delta<'_>) -> Vec<Step> {
+        server::steps(self, delta)
+    }
+}

@@ -1,0 +1,113 @@
+//! PostgreSQL's literals, casts and tests of stored values.
+
+use super::{Postgres, types};
+use crate::catalog::{Column, Shape};
+use crate::dialect::Dialect;
+use crate::dialect::ddl::Ddl;
+use crate::dialect::ddl::defaults::{hex, plain_text};
+use crate::dialect::ddl::fit::{Fit, Reading, ValueTests, fit, pattern, shape_fit};
+use crate::value::Value;
+
+pub(super) fn literal(dialect: &Dialect, value: &Value) -> String {
+    match value {
+        Value::Bool(flag) => flag.to_string(),
+        Value::Bytes(_) | Value::Timestamp(_) | Value::Array(_) => dialect.text_literal(&input_text(value)),
+        other => dialect.common_literal(other),
+    }
+}
+
+fn input_text(value: &Value) -> String {
+    match value {
+        Value::Bytes(bytes) => format!("\\x{}", hex(bytes)),
+        Value::Timestamp(_) => format!("{}+00", plain_text(value)),
+        Value::Json(json) => json.to_string(),
+        Value::Array(items) => {
+            let quoted = |item| format!("\"{}\"", input_text(item).replace('\\', "\\\\").replace('"', "\\\""));
+            format!("{{{}}}", items.iter().map(quoted).collect::<Vec<_>>().join(","))
+        }
+        other => plain_text(other),
+    }
+}
+
+pub(super) fn converted(postgres: &Postgres, value: &str, from: &Column, to: &Column, early: bool) -> String {
+    let target = if early { types::early_type(to) } else { types::plain_type(to) };
+    if fit(postgres, value, from, to) == Fit::Never {
+        return format!("NULL::{target}");
+    }
+    let value = match (postgres.shape(from), postgres.shape(to)) {
+        (_, Shape::Enum(_)) => postgres.0.relabelled(&format!("{value}::text"), from, to),
+        (_, Shape::Array(element)) if matches!(*element, Shape::Enum(_)) => {
+            let text = |label| postgres.0.text_literal(label);
+            let replace = |list, (old, new)| format!("array_replace({list}, {}, {})", text(old), text(new));
+            to.relabelled_from(from).into_iter().fold(format!("{value}::text[]"), replace)
+        }
+        // Left to the assignment, which refuses what an explicit cast would cut.
+        (Shape::Text { .. }, Shape::Text { .. }) if !early => return value.to_owned(),
+        (_, Shape::Text { .. }) => return format!("{value}::text"),
+        (Shape::Bool, _) | (_, Shape::Bool) => format!("{value}::integer"),
+        (Shape::Float { .. }, Shape::Decimal(_)) => postgres.as_exact(value),
+        (Shape::Date, Shape::DateTime { zoned: true, .. }) => format!("{value}::timestamp AT TIME ZONE 'UTC'"),
+        (Shape::DateTime { zoned: true, .. }, Shape::Date | Shape::DateTime { zoned: false, .. })
+        | (Shape::DateTime { zoned: false, .. }, Shape::DateTime { zoned: true, .. }) => {
+            format!("{value} AT TIME ZONE 'UTC'")
+        }
+        _ => value.to_owned(),
+    };
+    format!("CAST({value} AS {target})")
+}
+
+impl ValueTests for Postgres {
+    fn as_text(&self, value: &str) -> String {
+        format!("{value}::text")
+    }
+
+    fn as_exact(&self, number: &str) -> String {
+        // The direct cast keeps only 15 digits.
+        format!("{number}::text::numeric")
+    }
+
+    fn loses_as_double(&self, decimal: &str) -> String {
+        format!("{decimal}::float8::text::numeric <> {decimal}")
+    }
+
+    fn reading(&self, text: &str, shape: &Shape) -> Option<Reading> {
+        let matches = pattern(shape).map(|pattern| format!("{text} ~ '{pattern}'"));
+        let is_valid = match shape {
+            // There is no test short of the cast, which fails the guard with the server's own words.
+            Shape::Json => format!("{text}::jsonb IS NOT NULL"),
+            Shape::Date => format!(
+                "CASE WHEN {} THEN to_char((left({text}, 8) || '01')::date + right({text}, 2)::integer - 1, \
+                 'YYYY-MM-DD') = {text} ELSE FALSE END",
+                matches?
+            ),
+            _ => matches?,
+        };
+        Some(Reading { is_valid, number: shape.is_number().then(|| format!("{text}::numeric")) })
+    }
+
+    fn has_time_of_day(&self, value: &str) -> String {
+        format!("extract(epoch FROM {value})::numeric % 86400 <> 0")
+    }
+
+    fn microseconds(&self, value: &str) -> String {
+        format!("extract(microseconds FROM {value})::bigint")
+    }
+
+    fn special_fit(&self, value: &str, from: &Shape, to: &Shape) -> Option<Fit> {
+        match (from, to) {
+            (Shape::Other, &Shape::TEXT) => Some(Fit::Always),
+            (Shape::Array(from), Shape::Array(to)) => Some(match (&**from, &**to) {
+                // An array is cast as a whole, so only the elements' direct casts are at hand.
+                (Shape::Bool | Shape::Float { .. }, _) | (_, Shape::Bool) if from != to => Fit::Never,
+                (_, Shape::Text { .. }) if !from.is_textual() => Fit::Never,
+                (from, to) => match shape_fit(self, "element", from, to) {
+                    Fit::Unless(misfit) => {
+                        Fit::Unless(format!("EXISTS (SELECT 1 FROM unnest({value}) AS element WHERE {misfit})"))
+                    }
+                    fit => fit,
+                },
+            }),
+            _ => None,
+        }
+    }
+}

@@ -1,0 +1,107 @@
+//! The order of a plan's statements on the databases that alter tables in place.
+
+use super::Ddl;
+use crate::catalog::{Column, Delta, ForeignKey, Rename, Step, Table, TableDelta, TableName};
+
+/// The statements that differ between the servers.
+pub(super) trait Server: Ddl {
+    /// Whether a foreign key must be taken off while one of its columns changes like this.
+    const DISTURBS_KEYS: fn(&Column, &Column) -> bool;
+
+    /// Whether a foreign key must be taken off during this delta, for a reason other than its columns.
+    fn lifts_key(&self, table: &TableDelta<'_>, key: &ForeignKey, is_renamed: bool) -> bool;
+
+    fn drop_key_clause(&self, key: &ForeignKey) -> String;
+
+    fn drop_check_clause(&self, name: &str) -> String;
+
+    fn rename_column(&self, delta: &Delta<'_>, table: &TableName, from: &str, to: &str) -> Step;
+
+    /// Makes what the tables need, such as types.
+    fn prepare(&self, _delta: &Delta<'_>) -> Vec<Step> {
+        Vec::new()
+    }
+
+    /// Frees the names of indexes and constraints for other tables to take.
+    fn release(&self, _table: &TableDelta<'_>, _renamed_keys: &[(&ForeignKey, &ForeignKey)]) -> Vec<Step> {
+        Vec::new()
+    }
+
+    /// Changes the columns, primary key, indexes and checks. Dropped columns stay for now.
+    fn alter(&self, delta: &Delta<'_>, table: &TableDelta<'_>) -> Vec<Step>;
+
+    fn create(&self, table: &Table, keys: &[&ForeignKey]) -> Vec<Step>;
+
+    /// Drops what only the former tables needed.
+    fn clean_up(&self, _delta: &Delta<'_>) -> Vec<Step> {
+        Vec::new()
+    }
+}
+
+/// Data is dropped last, so that a person can put statements that move it before that.
+pub(super) fn steps<S: Server>(server: &S, delta: &Delta<'_>) -> Vec<Step> {
+    let dialect = server.dialect();
+    let mut steps = Vec::new();
+    let mut keys_to_add: Vec<(&TableName, Vec<&ForeignKey>)> = Vec::new();
+    let mut releases = Vec::new();
+
+    for table in &delta.kept {
+        let keys = &table.foreign_keys;
+        let staying = keys.unchanged.iter().map(|key| (*key, *key)).chain(keys.renamed.iter().copied());
+        let (lifted, mut left): (Vec<_>, Vec<_>) = staying.partition(|(old, new)| {
+            delta.disturbs(&table.after.name, new, S::DISTURBS_KEYS) || server.lifts_key(table, new, old.name != new.name)
+        });
+        left.retain(|(old, new)| old.name != new.name);
+        releases.extend(server.release(table, &left));
+        let dropped_keys = keys.dropped.iter().chain(lifted.iter().map(|(old, _)| old));
+        let clauses: Vec<_> = dropped_keys.map(|key| server.drop_key_clause(key)).collect();
+        steps.extend(dialect.alter_table(table.before.stored_name(), &clauses));
+        for check in &table.checks.dropped {
+            steps.extend(dialect.alter_table(table.before.stored_name(), &[server.drop_check_clause(&check.name)]));
+        }
+        keys_to_add.push((&table.after.name, keys.added.iter().copied().chain(lifted.iter().map(|(_, new)| *new)).collect()));
+    }
+
+    // A table whose name another takes must go first.
+    let goes_early = |table: &Table| table.origin.is_some();
+    for (position, table) in delta.dropped.iter().enumerate() {
+        let outlives = |target: &TableName| {
+            let is_earlier = |(at, other): (usize, &&Table)| at < position || (at > position && goes_early(other));
+            delta.dropped.iter().enumerate().filter(|(_, other)| other.name == *target).any(is_earlier)
+        };
+        let in_the_way = |key: &&ForeignKey| outlives(&key.target) || delta.disturbs(&table.name, key, S::DISTURBS_KEYS);
+        let clauses: Vec<_> = table.foreign_keys.iter().filter(in_the_way).map(|key| server.drop_key_clause(key)).collect();
+        steps.extend(dialect.alter_table(table.stored_name(), &clauses));
+    }
+    let (early, late): (Vec<&Table>, Vec<_>) = delta.dropped.iter().partition(|table| goes_early(table));
+    steps.extend(early.iter().map(|table| dialect.drop_table(table.stored_name())));
+
+    steps.extend(delta.renames.iter().map(|rename| match rename {
+        Rename::Table { from, to } => dialect.rename_table(from, to),
+        Rename::Column { table, from, to } => server.rename_column(delta, table, from, to),
+    }));
+    steps.extend(releases);
+    steps.extend(server.prepare(delta));
+    steps.extend(delta.kept.iter().flat_map(|table| server.alter(delta, table)));
+
+    for (position, table) in delta.created.iter().enumerate() {
+        let is_ready = |key: &&ForeignKey| {
+            let is_own_key = key.target == table.name && key.referenced == table.primary_key;
+            is_own_key || delta.created[position..].iter().all(|later| later.name != key.target)
+        };
+        let (ready, waiting): (Vec<_>, Vec<_>) = table.foreign_keys.iter().partition(is_ready);
+        steps.extend(server.create(table, &ready));
+        keys_to_add.push((&table.name, waiting));
+    }
+    for (table, keys) in keys_to_add {
+        let clauses: Vec<_> = keys.iter().map(|key| format!("ADD {}", dialect.foreign_key_clause(key))).collect();
+        steps.extend(dialect.alter_table(table, &clauses));
+    }
+
+    steps.extend(late.iter().map(|table| dialect.drop_table(&table.name)));
+    for table in &delta.kept {
+        steps.extend(table.dropped_columns.iter().map(|column| dialect.drop_column(&table.after.name, column)));
+    }
+    steps.extend(server.clean_up(delta));
+    steps
+}

@@ -1,0 +1,147 @@
+//! SQLite's statements for making and changing tables.
+
+use super::Sqlite;
+use super::rebuild::traits;
+use crate::catalog::{Column, Delta, Directive, Index, Rename, Step, Table, TableDelta, TableName, object_name};
+use crate::dialect::ddl::type_name::TypeName;
+use crate::dialect::ddl::{Ddl, DefaultForm, default_clause, when, words};
+
+impl Sqlite {
+    /// Renames and drops are SQLite's own, never part of a rebuild, so that it updates or checks views and triggers.
+    pub(super) fn all_steps(&self, delta: &Delta<'_>) -> Vec<Step> {
+        let (early, late): (Vec<&Table>, Vec<_>) = delta.dropped.iter().partition(|table| table.origin.is_some());
+        let mut steps: Vec<_> = early.iter().map(|table| self.0.drop_table(table.stored_name())).collect();
+        steps.extend(delta.renames.iter().map(|rename| match rename {
+            Rename::Table { from, to } => self.0.rename_table(from, to),
+            Rename::Column { table, from, to } => self.0.rename_column(table, from, to),
+        }));
+        for table in &delta.kept {
+            let going = table.indexes.dropped.iter().chain(table.indexes.renamed.iter().map(|(old, _)| old));
+            let drop = |index: &&Index| Step::from(format!("DROP INDEX {}", self.0.quote(&index.name)));
+            steps.extend(going.filter(|index| !index.constraint).map(drop));
+        }
+        for table in &delta.created {
+            steps.push(self.create(table, &table.name));
+            steps.extend(self.create_indexes(table, &table.indexes));
+        }
+        for table in &delta.kept {
+            steps.extend(if self.needs_rebuild(table) { self.rebuild(table) } else { self.extend(table) });
+        }
+        steps.extend(late.iter().map(|table| self.0.drop_table(&table.name)));
+        for table in &delta.kept {
+            steps.extend(table.dropped_columns.iter().map(|column| self.0.drop_column(&table.after.name, column)));
+        }
+        // With foreign keys on, DROP TABLE first deletes the rows, and that cascades.
+        let drops_tables = !delta.dropped.is_empty() || delta.kept.iter().any(|table| self.needs_rebuild(table));
+        if let Some(first) = steps.first_mut().filter(|_| drops_tables) {
+            first.directives.insert(0, Directive::ForeignKeysOff);
+        }
+        steps
+    }
+
+    fn needs_rebuild(&self, table: &TableDelta<'_>) -> bool {
+        let can_be_added = |column: &&Column| match self.0.default_form(column.default.as_deref(), &self.shape(column)) {
+            DefaultForm::Literal(value) => !value.is_null() || (column.nullable && column.fill.is_none()),
+            _ => false,
+        };
+        let (indexes, checks, keys) = (&table.indexes, &table.checks, &table.foreign_keys);
+        table.changes_key()
+            || !table.changed_columns.is_empty()
+            || !table.added_columns.iter().all(can_be_added)
+            || indexes.added.iter().chain(&indexes.dropped).any(|index| index.constraint)
+            || indexes.renamed.iter().any(|(old, new)| old.constraint || new.constraint)
+            || checks.added.len() + checks.dropped.len() + keys.added.len() + keys.dropped.len() > 0
+    }
+
+    fn extend(&self, table: &TableDelta<'_>) -> Vec<Step> {
+        let add = |column: &&Column| {
+            self.0.alter_table(&table.after.name, &[format!("ADD COLUMN {}", self.column(table.after, column))])
+        };
+        let indexes = table.indexes.added.iter().chain(table.indexes.renamed.iter().map(|(_, new)| new)).copied();
+        table.added_columns.iter().filter_map(add).chain(self.create_indexes(table.after, indexes)).collect()
+    }
+
+    fn rebuild(&self, table: &TableDelta<'_>) -> Vec<Step> {
+        let name = &table.after.name;
+        // Columns keep their places, as a hand-made trigger or view may count on them.
+        let staying = table.before.columns.iter().map(|old| match table.after.column(&old.name) {
+            Some(new) => new.clone(),
+            None => Column { increment: false, ..old.clone() },
+        });
+        let columns = staying.chain(table.added_columns.iter().copied().cloned()).collect();
+        let copy = Table { columns, ..table.after.clone() };
+        let copy_name = name.sibling(format!("orm_new_{}", name.name));
+
+        let source = |new: &Column| {
+            let quoted = self.0.quote(&new.name);
+            let value = match table.before.column(&new.name) {
+                _ if new.computed.is_some() => None,
+                Some(old) if old.has_type_of(new) => Some(quoted.clone()),
+                Some(old) => Some(self.converted(&quoted, old, new, false)),
+                None => new.fill.clone().filter(|_| new.default.is_none()),
+            };
+            Some(quoted).zip(value)
+        };
+        let (targets, values): (Vec<_>, Vec<_>) = copy.columns.iter().filter_map(source).unzip();
+        let (old, new) = (self.0.quote_table_name(name), self.0.quote_table_name(&copy_name));
+        let kept = traits(&self.0, &copy);
+        let without = traits(&self.0, table.before).into_iter().filter(|item| !kept.contains(item)).collect();
+        let mut steps = vec![
+            self.create(&copy, &copy_name).directed(Directive::Rebuild { table: name.name.clone(), without }),
+            // A conflict clause of the table would otherwise drop rows without a word.
+            format!("INSERT OR ABORT INTO {new} ({})\nSELECT {} FROM {old}", targets.join(", "), values.join(", ")).into(),
+            format!("DROP TABLE {old}").into(),
+            self.0.rename_table(&copy_name, name),
+        ];
+        // The runner puts back the others from their own SQL, which may say more than is known here.
+        let is_restated = |index: &&Index| crate::catalog::is_ours(&index.name) || table.indexes.added.contains(index);
+        steps.extend(self.create_indexes(&copy, copy.indexes.iter().filter(is_restated)));
+        if let Some(last) = steps.last_mut() {
+            last.directives.push(Directive::EndRebuild);
+        }
+        steps
+    }
+
+    fn create_indexes<'a>(&self, table: &Table, indexes: impl IntoIterator<Item = &'a Index>) -> Vec<Step> {
+        let standalone = indexes.into_iter().filter(|index| !index.constraint);
+        standalone.map(|index| self.0.create_index(&table.name, index)).collect()
+    }
+
+    fn create(&self, table: &Table, name: &TableName) -> Step {
+        let mut items: Vec<_> = table.columns.iter().map(|column| self.column(table, column)).collect();
+        if !table.primary_key.is_empty() && !table.columns.iter().any(|column| column.increment) {
+            items.push(words([&format!("PRIMARY KEY ({})", self.0.quote_all(&table.primary_key)), &table.key_options]));
+        }
+        for index in table.indexes.iter().filter(|index| index.constraint) {
+            let plain = format!("UNIQUE ({})", self.0.quote_all(&index.columns));
+            items.push(self.0.constraint(&index.name, index.definition.as_ref().unwrap_or(&plain)));
+        }
+        items.extend(table.checks.iter().map(|check| self.0.check_clause(&check.name, &check.sql)));
+        items.extend(table.foreign_keys.iter().map(|key| self.0.foreign_key_clause(key)));
+        self.0.create_table(name, &items, &table.options).into()
+    }
+
+    fn column(&self, table: &Table, column: &Column) -> String {
+        let name = self.0.quote(&column.name);
+        let check = |kind, condition: String| {
+            self.0.check_clause(&object_name(kind, &table.name.name, std::slice::from_ref(&column.name)), &condition)
+        };
+        let length = TypeName::parse(&self.0, &column.sql_type).number(0).filter(|_| column.checks_length);
+        // A conflict clause is part of NOT NULL.
+        let options = match column.options.strip_prefix("ON CONFLICT ").filter(|_| column.nullable) {
+            Some(rest) => rest.split_once(' ').map_or("", |(_, rest)| rest),
+            None => &column.options,
+        };
+        words([
+            &name,
+            &column.sql_type,
+            when(column.increment, &words(["PRIMARY KEY", &table.key_options, "AUTOINCREMENT"])),
+            when(!column.nullable, "NOT NULL"),
+            options,
+            &default_clause(column.default.as_deref()),
+            column.computed.as_deref().unwrap_or(""),
+            &length.map(|most| check("length", format!("length({name}) <= {most}"))).unwrap_or_default(),
+            when(!column.labels.is_empty(), &check("enum", format!("{name} IN ({})", self.0.text_literals(&column.labels)))),
+        ])
+    }
+}

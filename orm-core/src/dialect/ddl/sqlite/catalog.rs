@@ -1,0 +1,67 @@
+//! Reads SQLite's catalog.
+
+use super::definition::parse_table;
+use crate::catalog::{Index, Schema, Table, TableName};
+use crate::dialect::Dialect;
+use crate::dialect::ddl::rows::{Rows, non_empty, strings};
+
+pub(super) const QUERIES: [&str; 2] = [
+    "SELECT name, type, sql FROM sqlite_schema WHERE type IN ('table', 'view') AND name NOT LIKE 'sqlite\\_%' ESCAPE '\\'",
+    "SELECT t.name, i.name, i.\"unique\", i.partial, c.name \
+     FROM sqlite_schema t, pragma_index_list(t.name) i, pragma_index_info(i.name) c \
+     WHERE t.type = 'table' AND t.rootpage > 0 AND i.origin = 'c' ORDER BY t.name, i.name, c.seqno",
+];
+
+pub(super) fn read(dialect: &Dialect, results: Vec<Rows>) -> Schema {
+    let mut results = results.into_iter();
+    let mut schema = Schema { ignores_table_case: true, ..Schema::default() };
+    for [name, kind, sql] in strings(results.next()) {
+        if kind == "view" || sql.starts_with("CREATE VIRTUAL") {
+            schema.views.push(TableName::plain(name));
+        } else {
+            schema.tables.push(read_table(dialect, &name, &sql));
+        }
+    }
+    for [table, name, unique, partial, column] in strings(results.next()) {
+        let Some(table) = schema.table_mut(&TableName::plain(table)) else { continue };
+        if table.indexes.last().is_none_or(|index| index.constraint || index.name != name) {
+            table.indexes.push(Index { name, unique: unique == "1", special: partial == "1", ..Index::default() });
+        }
+        if let Some(index) = table.indexes.last_mut() {
+            index.special |= column.is_empty();
+            index.columns.extend(non_empty(column));
+        }
+    }
+    let targets = schema.tables.clone();
+    for key in schema.tables.iter_mut().flat_map(|table| &mut table.foreign_keys) {
+        if let Some(target) = targets.iter().find(|table| table.name.name.eq_ignore_ascii_case(&key.target.name)) {
+            key.target = target.name.clone();
+            key.referenced = respelled(target, if key.referenced.is_empty() { &target.primary_key } else { &key.referenced });
+        }
+    }
+    schema
+}
+
+/// A table from its definition alone, without the indexes that were made apart from it.
+pub(super) fn read_table(dialect: &Dialect, name: &str, sql: &str) -> Table {
+    let mut table = parse_table(dialect, name, sql);
+    let declared = table.clone();
+    let lists = table.indexes.iter_mut().map(|index| &mut index.columns);
+    for list in lists.chain(table.foreign_keys.iter_mut().map(|key| &mut key.columns)).chain([&mut table.primary_key]) {
+        *list = respelled(&declared, list);
+    }
+    for (column, _) in table.checks.iter_mut().filter_map(|check| check.lists.as_mut()) {
+        *column = respelled(&declared, std::slice::from_ref(column)).concat();
+    }
+    // SQLite lets a key hold NULL only for the sake of old files.
+    for column in table.columns.iter_mut().filter(|column| table.primary_key.contains(&column.name)) {
+        column.nullable = false;
+    }
+    table
+}
+
+/// Names as their columns spell them: a constraint may use another case.
+fn respelled(table: &Table, names: &[String]) -> Vec<String> {
+    let find = |name: &String| table.columns.iter().find(|column| column.name.eq_ignore_ascii_case(name));
+    names.iter().map(|name| find(name).map_or(name, |column| &column.name).clone()).collect()
+}

@@ -1,0 +1,167 @@
+//! Takes a stored `CREATE TABLE` apart. It is the only place where SQLite tells of checks, collations and names.
+
+use crate::catalog::{Check, Column, ForeignKey, Index, Rule, Table, TableName, is_ours};
+use crate::dialect::Dialect;
+use crate::dialect::ddl::tokens::{Kind, Token, closing, source, split_at_commas, unwrapped};
+use crate::dialect::ddl::words;
+
+const TABLE_CLAUSES: &[&str] = &["constraint", "primary", "unique", "check", "foreign"];
+const COLUMN_CLAUSES: &[&str] = &[
+    "constraint", "primary", "unique", "check", "not", "null", "default", "collate", "references", "generated", "as",
+];
+
+pub(super) fn parse_table(dialect: &Dialect, name: &str, sql: &str) -> Table {
+    let tokens = dialect.tokens(sql);
+    let mut parser = Parser { sql, table: Table { name: TableName::plain(name), ..Table::default() } };
+    if let Some(open) = tokens.iter().position(|token| token.is("(")) {
+        let close = closing(&tokens, open);
+        parser.table.options = source(sql, &tokens[close + 1..]).to_owned();
+        for item in split_at_commas(tokens.get(open + 1..close).unwrap_or_default()) {
+            match item {
+                [first, ..] if first.is_any(TABLE_CLAUSES) => parser.constraints(&clauses(item, TABLE_CLAUSES), None),
+                [name, rest @ ..] => parser.column(name, rest),
+                [] => {}
+            }
+        }
+    }
+    parser.table
+}
+
+/// Cuts the tokens before each keyword that starts a clause.
+fn clauses<'a>(tokens: &'a [Token], starts: &[&str]) -> Vec<&'a [Token]> {
+    let (mut parts, mut start, mut at) = (Vec::new(), 0, 0);
+    while let Some(token) = tokens.get(at) {
+        let continues = at > 0 && tokens[at - 1].is_any(&["not", "set", "always", "constraint"]);
+        let is_default_value = at == start + 1 && tokens[start].is("default");
+        let is_not_deferrable = tokens.get(at + 1).is_some_and(|next| token.is("not") && next.is("deferrable"));
+        if at > start && token.is_any(starts) && !continues && !is_default_value && !is_not_deferrable {
+            parts.push(&tokens[start..at]);
+            start = at;
+        }
+        at = closing(tokens, at) + 1;
+    }
+    parts.push(&tokens[start..]);
+    parts
+}
+
+/// What is inside the first parentheses, and what follows them.
+fn parenthesized(tokens: &[Token]) -> (&[Token], &[Token]) {
+    let Some(open) = tokens.iter().position(|token| token.is("(")) else { return (&[], tokens) };
+    let close = closing(tokens, open);
+    (tokens.get(open + 1..close).unwrap_or_default(), &tokens[close + 1..])
+}
+
+fn names(list: &[Token]) -> Vec<String> {
+    split_at_commas(list).iter().filter_map(|part| Some(part.first()?.text.clone())).collect()
+}
+
+struct Parser<'a> {
+    sql: &'a str,
+    table: Table,
+}
+
+impl Parser<'_> {
+    fn column(&mut self, name: &Token, rest: &[Token]) {
+        let mut column = Column { name: name.text.clone(), nullable: true, ..Column::default() };
+        let mut constraints = Vec::new();
+        for clause in clauses(rest, COLUMN_CLAUSES) {
+            let text = source(self.sql, clause);
+            match clause {
+                [] => {}
+                [first, ..] if !first.is_any(COLUMN_CLAUSES) => text.clone_into(&mut column.sql_type),
+                [first, _, conflict @ ..] if first.is("not") => {
+                    column.nullable = false;
+                    column.options = words([&conflict_clause(conflict), &column.options]);
+                }
+                [first, value @ ..] if first.is("default") => column.default = Some(source(self.sql, value).to_owned()),
+                [first, ..] if first.is("collate") => column.options = words([&column.options, text]),
+                [first, ..] if first.is_any(&["generated", "as"]) => column.computed = Some(text.to_owned()),
+                _ => {}
+            }
+            constraints.push(clause);
+        }
+        self.table.columns.push(column);
+        self.constraints(&constraints, Some(&name.text));
+    }
+
+    /// The constraints among the clauses of a column, or of the table.
+    fn constraints(&mut self, clauses: &[&[Token]], column: Option<&str>) {
+        let mut pending_name = String::new();
+        for clause in clauses {
+            let [keyword, rest @ ..] = clause else { continue };
+            let name = std::mem::take(&mut pending_name);
+            let (list, after) = if column.is_some() { (&[][..], rest) } else { parenthesized(rest) };
+            let columns = column.map_or_else(|| names(list), |column| vec![column.to_owned()]);
+            let conflict = &conflict_clause(after);
+            if keyword.is("constraint") {
+                pending_name = rest.first().map(|name| name.text.clone()).unwrap_or_default();
+            } else if keyword.is("primary") {
+                let increment = clause.iter().any(|token| token.is("autoincrement"));
+                let is_key = |column: &&mut Column| columns.iter().any(|name| name.eq_ignore_ascii_case(&column.name));
+                for column in self.table.columns.iter_mut().filter(is_key) {
+                    column.increment = increment;
+                }
+                (self.table.primary_key, self.table.key_options) = (columns, conflict.to_owned());
+            } else if keyword.is("unique") {
+                let collates = list.iter().any(|token| token.is("collate"));
+                let list = column.map_or_else(|| source(self.sql, list).to_owned(), |name| format!("\"{}\"", name.replace('"', "\"\"")));
+                let definition = (collates || !conflict.is_empty()).then(|| words([&format!("UNIQUE ({list})"), conflict]));
+                self.table.indexes.push(Index { name, columns, unique: true, constraint: true, definition, ..Index::default() });
+            } else if keyword.is("check") {
+                self.check(name, parenthesized(rest).0, column);
+            } else if keyword.is_any(&["foreign", "references"]) {
+                let target = if column.is_some() { rest } else { after.get(1..).unwrap_or_default() };
+                self.foreign_key(name, columns, target);
+            }
+        }
+    }
+
+    fn check(&mut self, name: String, condition: &[Token], column: Option<&str>) {
+        let lists = listed_labels(condition);
+        let own_column = self.table.columns.last_mut().filter(|_| column.is_some() && is_ours(&name));
+        match (own_column, lists) {
+            (Some(column), Some((_, labels))) if name.starts_with("orm_enum") => column.labels = labels,
+            (Some(column), None) if name.starts_with("orm_length") => column.checks_length = true,
+            (_, lists) => self.table.checks.push(Check { name, sql: source(self.sql, condition).to_owned(), lists }),
+        }
+    }
+
+    /// `tokens` are those after `REFERENCES`.
+    fn foreign_key(&mut self, name: String, columns: Vec<String>, tokens: &[Token]) {
+        let [target, rest @ ..] = tokens else { return };
+        let (referenced, rest) = parenthesized(rest);
+        let rule = |event: &str| {
+            let Some(at) = rest.iter().position(|token| token.is(event)) else { return Rule::NoAction };
+            match &rest[at + 1..] {
+                [set, value, ..] if set.is("set") => Rule::parse(&format!("SET {}", value.text)),
+                words => words.first().map(|word| Rule::parse(&word.text)).unwrap_or_default(),
+            }
+        };
+        let is_deferred = rest.iter().any(|token| token.is("deferred")) && !rest.iter().any(|token| token.is("not"));
+        self.table.foreign_keys.push(ForeignKey {
+            name,
+            columns,
+            target: TableName::plain(&target.text),
+            referenced: names(referenced),
+            on_delete: rule("delete"),
+            on_update: rule("update"),
+            options: if is_deferred { "DEFERRABLE INITIALLY DEFERRED".into() } else { String::new() },
+        });
+    }
+}
+
+/// The column and the labels of `column IN ('a', 'b')`.
+fn listed_labels(condition: &[Token]) -> Option<(String, Vec<String>)> {
+    let [column, keyword, list @ ..] = unwrapped(condition) else { return None };
+    let label = |part: &[Token]| match part {
+        [label] if label.kind == Kind::Text => Some(label.text.clone()),
+        _ => None,
+    };
+    let labels = split_at_commas(unwrapped(list)).into_iter().map(label).collect::<Option<_>>()?;
+    (column.is_name() && keyword.is("in")).then(|| (column.text.clone(), labels))
+}
+
+fn conflict_clause(tokens: &[Token]) -> String {
+    let clause = tokens.windows(2).find(|pair| pair[0].is("conflict"));
+    clause.map(|pair| format!("ON CONFLICT {}", pair[1].text.to_uppercase())).unwrap_or_default()
+}

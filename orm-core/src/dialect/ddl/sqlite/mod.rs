@@ -1,0 +1,85 @@
+//! SQLite.
+
+mod alter;
+mod catalog;
+mod definition;
+pub(crate) mod rebuild;
+mod types;
+mod values;
+
+use super::rows::Rows;
+use super::{Ddl, Purpose, Rules, SyncLock};
+use crate::catalog::{Column, Delta, Schema, Shape, Step, Table};
+use crate::dialect::Dialect;
+use crate::error::Result;
+use crate::value::Value;
+
+pub(super) struct Sqlite(pub(super) Dialect);
+
+impl Ddl for Sqlite {
+    fn dialect(&self) -> &Dialect {
+        &self.0
+    }
+
+    fn rules(&self) -> Rules {
+        Rules {
+            has_namespaces: false,
+            shares_enums: false,
+            ignores_column_case: true,
+            ignores_key_names: true,
+            keys_need_indexes: false,
+            restricts_by_default: false,
+            enforces_checks: true,
+            is_transactional: true,
+            rebuilds_tables: true,
+            mangles_defaults: false,
+        }
+    }
+
+    fn typed_column(&self, purpose: &Purpose<'_>) -> Column {
+        types::typed_column(purpose)
+    }
+
+    fn shape(&self, column: &Column) -> Shape {
+        types::shape(&self.0, column)
+    }
+
+    fn serves_as(&self, have: &Column, want: &Column) -> bool {
+        types::serves_as(&self.0, have, want)
+    }
+
+    fn counts_up(&self, table: &Table, column: &Column) -> bool {
+        // Such a key is the row id, with or without AUTOINCREMENT.
+        table.primary_key == [column.name.as_str()]
+            && column.sql_type.eq_ignore_ascii_case("integer")
+            && !table.options.to_lowercase().contains("rowid")
+    }
+
+    fn literal(&self, value: &Value) -> String {
+        self.0.common_literal(value)
+    }
+
+    fn now(&self, _digits: u32) -> String {
+        "(strftime('%Y-%m-%d %H:%M:%f', 'now'))".into()
+    }
+
+    fn converted(&self, value: &str, from: &Column, to: &Column, _early: bool) -> String {
+        values::converted(self, value, from, to)
+    }
+
+    fn catalog_queries(&self) -> Vec<String> {
+        catalog::QUERIES.map(str::to_owned).to_vec()
+    }
+
+    fn read_catalog(&self, results: Vec<Rows>) -> Result<Schema> {
+        Ok(catalog::read(&self.0, results))
+    }
+
+    fn sync_lock(&self) -> SyncLock {
+        SyncLock::Implied
+    }
+
+    fn steps(&self, delta: &Delta<'_>) -> Vec<Step> {
+        self.all_steps(delta)
+    }
+}

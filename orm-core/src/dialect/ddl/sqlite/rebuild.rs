@@ -1,0 +1,93 @@
+//! What a table has before it is rebuilt, and what must be put back or refused afterwards.
+
+use super::catalog::read_table;
+use crate::catalog::{Table, is_ours};
+use crate::dialect::Dialect;
+use crate::dialect::ddl::rows::{Rows, strings};
+use crate::error::{Result, error};
+
+pub(crate) const FOREIGN_KEYS_OFF: &str = "PRAGMA foreign_keys = OFF";
+pub(crate) const FOREIGN_KEYS_ON: &str = "PRAGMA foreign_keys = ON";
+pub(crate) const FOREIGN_KEYS_STATE: &str = "PRAGMA foreign_keys";
+/// Child table, parent table and the number of rows that refer to nothing.
+pub(crate) const ORPHANS: &str = "SELECT \"table\", parent, count(*) FROM pragma_foreign_key_check GROUP BY 1, 2";
+/// Lets the copy take the table's name while views and triggers still refer to that name.
+pub(crate) const PLAIN_RENAMES_ON: &str = "PRAGMA legacy_alter_table = ON";
+pub(crate) const PLAIN_RENAMES_OFF: &str = "PRAGMA legacy_alter_table = OFF";
+/// A table with its indexes and triggers. Takes its name.
+pub(crate) const OBJECTS: &str =
+    "SELECT type, name, sql FROM sqlite_schema WHERE tbl_name = ? COLLATE NOCASE AND sql IS NOT NULL ORDER BY rowid";
+/// Takes the table's name.
+pub(crate) const SEQUENCE: &str = "SELECT seq FROM sqlite_sequence WHERE name = ? COLLATE NOCASE";
+/// Each takes the table's name, and the second also the number that was handed out last.
+pub(crate) const RESTORE_SEQUENCE: [&str; 2] =
+    ["DELETE FROM sqlite_sequence WHERE name = ?", "INSERT INTO sqlite_sequence (name, seq) VALUES (?, ?)"];
+
+/// A table as the database has it at one moment.
+#[derive(Debug)]
+pub(crate) struct Inventory {
+    table: Table,
+    /// The name and SQL of each index and trigger.
+    attached: Vec<(String, String)>,
+}
+
+impl Inventory {
+    /// Reads the result of [`OBJECTS`].
+    pub(crate) fn read(dialect: &Dialect, table: &str, rows: Rows) -> Result<Self> {
+        let (tables, attached): (Vec<_>, Vec<_>) = strings::<3>(Some(rows)).partition(|[kind, ..]| kind == "table");
+        let [_, name, sql] = tables.first().ok_or_else(|| error!(Schema, "there is no table `{table}` to rebuild"))?;
+        let attached = attached.into_iter().map(|[_, name, sql]| (name, sql)).collect();
+        Ok(Self { table: read_table(dialect, name, sql), attached })
+    }
+
+    pub(crate) fn name(&self) -> &str {
+        &self.table.name.name
+    }
+
+    pub(crate) fn has_sequence(&self) -> bool {
+        self.table.columns.iter().any(|column| column.increment)
+    }
+
+    /// The statements that give the rebuilt table its indexes and triggers back. Anything else that it lacks is an
+    /// error, unless `without` lists it.
+    pub(crate) fn repairs(&self, dialect: &Dialect, rebuilt: &Self, without: &[String]) -> Result<Vec<String>> {
+        let kept = traits(dialect, &rebuilt.table);
+        let is_lost = |item: &String| !kept.contains(item) && !without.contains(item);
+        let lost: Vec<_> = traits(dialect, &self.table).into_iter().filter(is_lost).collect();
+        if !lost.is_empty() {
+            let (table, lost) = (self.name(), lost.join("; "));
+            return Err(error!(
+                Schema,
+                "rebuilding `{table}` would lose what the migration does not know of: {lost}. Add it to the \
+                 migration's CREATE TABLE and INSERT, or remove it from the database first"
+            )
+            .with_table(table));
+        }
+        let is_missing = |(name, _): &&(String, String)| rebuilt.attached.iter().all(|(other, _)| other != name);
+        Ok(self.attached.iter().filter(is_missing).map(|(_, sql)| sql.clone()).collect())
+    }
+}
+
+/// The columns of a table and all that was hand-made in its definition, each described so that it can be compared.
+pub(super) fn traits(dialect: &Dialect, table: &Table) -> Vec<String> {
+    let list = |names: &[String]| names.join(", ").to_lowercase();
+    let mut traits = Vec::new();
+    for column in &table.columns {
+        let name = column.name.to_lowercase();
+        let clauses = [column.options.as_str(), column.computed.as_deref().unwrap_or("")];
+        let clauses = clauses.into_iter().filter(|clause| !clause.is_empty());
+        traits.extend(clauses.map(|clause| format!("{} on {name}", dialect.loose_condition(clause))));
+        traits.extend((!column.labels.is_empty()).then(|| format!("labels of {name}")));
+        traits.push(format!("column {name}"));
+    }
+    let uniques = table.indexes.iter().filter(|index| index.constraint);
+    traits.extend(uniques.map(|index| format!("unique ({})", list(&index.columns))));
+    traits.extend(table.checks.iter().filter(|check| !is_ours(&check.name)).map(|check| match &check.lists {
+        Some((column, _)) => format!("labels of {}", column.to_lowercase()),
+        None => format!("check ({})", dialect.loose_condition(&check.sql)),
+    }));
+    let keys = table.foreign_keys.iter().filter(|key| !is_ours(&key.name));
+    traits.extend(keys.map(|key| format!("foreign key ({})", list(&key.columns))));
+    traits.extend((!table.options.is_empty()).then(|| dialect.loose_condition(&table.options)));
+    traits
+}

@@ -1,0 +1,164 @@
+//! The field that describes an existing column: the mapping of types, backwards.
+
+use crate::catalog::{Column, Limit, Shape, Table};
+use crate::dialect::ddl::{Ddl, DefaultForm, Purpose};
+use crate::dialect::{Backend, Dialect};
+use crate::metadata::{ColumnDefault, ColumnMeta, Conventions, Generated};
+use crate::value::{ColumnType, Value};
+
+/// The type and attributes of a field whose plan against a column is empty, under the standard conventions.
+#[derive(Debug, Clone, PartialEq)]
+pub struct FieldSpec {
+    /// The type of the field, or of a list's elements. An enum is `Text`.
+    pub ty: ColumnType,
+    /// Whether it is a `Vec` of that.
+    pub list: bool,
+    /// The labels, if it is an enum.
+    pub labels: Vec<String>,
+    /// The enum's `name`.
+    pub enum_name: Option<String>,
+    /// `length`
+    pub length: Option<u32>,
+    /// `precision`
+    pub precision: Option<u32>,
+    /// `scale`
+    pub scale: Option<u32>,
+    /// `sql_type`, where the others do not lead to the column's type.
+    pub sql_type: Option<String>,
+    /// `generated`
+    pub generated: bool,
+    /// `default` or `default_sql`
+    pub default: Option<FieldDefault>,
+}
+
+/// A column's default as an attribute.
+#[derive(Debug, Clone, PartialEq, Eq)]
+pub enum FieldDefault {
+    /// `default = true`
+    Bool(bool),
+    /// `default = 1`
+    Number(String),
+    /// `default = "text"`
+    Text(String),
+    /// `default_sql = "now()"`
+    Sql(String),
+}
+
+impl Table {
+    /// The field for one of this table's columns, unless no Rust type maps it.
+    pub fn field_for(&self, column: &Column, backend: Backend) -> Option<FieldSpec> {
+        let ddl = &*Dialect::new(backend).ddl();
+        let whole = ddl.shape(column);
+        let (shape, list) = match &whole {
+            Shape::Array(element) => (&**element, true),
+            shape => (shape, false),
+        };
+        let listed = self.checks.iter().filter_map(|check| check.lists.as_ref()).find(|(name, _)| *name == column.name);
+        let listed = listed.filter(|_| shape.is_textual()).map(|(_, labels)| labels);
+        let mut field = FieldSpec {
+            ty: rust_type(shape).filter(|ty| !list || *ty != ColumnType::Bytes)?,
+            list,
+            labels: listed.unwrap_or(&column.labels).clone(),
+            enum_name: None,
+            length: None,
+            precision: None,
+            scale: None,
+            sql_type: None,
+            generated: self.primary_key == [column.name.as_str()] && ddl.counts_up(self, column),
+            default: column.default.as_deref().and_then(|sql| default(ddl, sql, &whole)),
+        };
+        if !field.labels.is_empty() {
+            field.enum_name = ddl.rules().shares_enums.then(|| ddl.dialect().unquoted(column.element_type()));
+            return Some(field);
+        }
+        match *shape {
+            Shape::Text { limit: Limit::Chars(length), .. } | Shape::Bytes(Limit::Bytes(length @ ..=16_383)) if !list => {
+                field.length = Some(length).filter(|length| *length > 0);
+            }
+            Shape::Decimal(Some((precision, scale))) if !list => (field.precision, field.scale) = (Some(precision), Some(scale)),
+            _ => {}
+        }
+        let bare = FieldSpec { length: None, precision: None, scale: None, ..field.clone() };
+        let is_inherent = field.length.is_none() && self.maps_to(ddl, &bare, column);
+        if is_inherent {
+            return Some(bare);
+        }
+        if !self.maps_to(ddl, &field, column) || (list && matches!(shape, Shape::Decimal(Some(_)))) {
+            field.sql_type = Some(column.sql_type.clone());
+        }
+        Some(field)
+    }
+
+    fn maps_to(&self, ddl: &dyn Ddl, field: &FieldSpec, column: &Column) -> bool {
+        let indexes = self.indexes.iter().filter(|index| !index.special).map(|index| &index.columns);
+        let lists = indexes.chain(self.foreign_keys.iter().map(|key| &key.columns)).chain([&self.primary_key]);
+        let index_width = lists.filter(|list| list.contains(&column.name)).map(Vec::len).max().unwrap_or(0);
+        let meta = ColumnMeta {
+            field: String::new(),
+            name: column.name.clone(),
+            renamed_from: Vec::new(),
+            ty: field.ty,
+            nullable: column.nullable,
+            length: field.length,
+            text: false,
+            precision: field.precision,
+            scale: field.scale,
+            sql_type: None,
+            default: field.default.as_ref().map(|_| ColumnDefault::Value(Value::Null)),
+            generated: field.generated.then_some(Generated::Increment),
+            role: None,
+        };
+        let purpose = Purpose { meta: &meta, table: &self.name, conventions: Conventions::Standard, index_width };
+        let mut mapped = ddl.typed_column(&purpose);
+        if field.list {
+            mapped.sql_type += "[]";
+        }
+        ddl.serves_as(column, &mapped)
+    }
+}
+
+fn rust_type(shape: &Shape) -> Option<ColumnType> {
+    use ColumnType as T;
+    Some(match *shape {
+        Shape::Bool => T::Bool,
+        Shape::Int { min: 0, max } => match max.ilog2() {
+            ..8 => T::U8,
+            8..16 => T::U16,
+            16..32 => T::U32,
+            _ => T::U64,
+        },
+        Shape::Int { max, .. } => match max.ilog2() {
+            ..7 => T::I8,
+            7..15 => T::I16,
+            15..31 => T::I32,
+            _ => T::I64,
+        },
+        Shape::Float { single: true } => T::F32,
+        Shape::Float { single: false } => T::F64,
+        Shape::Decimal(_) => T::Decimal,
+        Shape::Text { .. } | Shape::Enum(_) => T::Text,
+        Shape::Bytes(_) => T::Bytes,
+        Shape::Uuid => T::Uuid,
+        Shape::Date => T::Date,
+        Shape::Time { .. } => T::Time,
+        Shape::DateTime { zoned: true, .. } => T::Timestamp,
+        Shape::DateTime { zoned: false, .. } => T::DateTime,
+        Shape::Json => T::Json,
+        Shape::Array(_) | Shape::Other => return None,
+    })
+}
+
+fn default(ddl: &dyn Ddl, sql: &str, shape: &Shape) -> Option<FieldDefault> {
+    Some(match (ddl.dialect().default_form(Some(sql), shape), shape) {
+        (DefaultForm::Literal(Value::Null), _) => return None,
+        (DefaultForm::Literal(Value::Bool(flag)), _) => FieldDefault::Bool(flag),
+        (DefaultForm::Literal(Value::Decimal(digits)), Shape::Int { .. }) if digits.parse::<i64>().is_ok() => {
+            FieldDefault::Number(digits)
+        }
+        (DefaultForm::Literal(Value::Float(number)), Shape::Float { single: false }) if number.is_finite() => {
+            FieldDefault::Number(format!("{number:?}"))
+        }
+        (DefaultForm::Literal(Value::Text(text)), _) if shape.is_textual() => FieldDefault::Text(text),
+        _ => FieldDefault::Sql(sql.to_owned()),
+    })
+}

@@ -1,0 +1,162 @@
+//! Queries that count the rows which stand in the way of a change. They all run before the first change, so they
+//! use the old names and work out what the rows will hold.
+
+use crate::catalog::{Check, Column, Delta, Directive, ForeignKey, Step, TableDelta, TableName};
+use crate::dialect::ddl::{Ddl, DefaultForm, Fit, fit};
+
+#[derive(Debug, Clone)]
+pub(super) struct Guard {
+    pub(super) table: TableName,
+    pub(super) column: Option<String>,
+    /// Continues "3 rows", and ends with the way out.
+    pub(super) problem: String,
+    pub(super) sql: String,
+    /// It converts values, which is only safe once the guards of the columns have passed.
+    pub(super) is_late: bool,
+}
+
+impl Guard {
+    pub(super) fn step(&self) -> Step {
+        Step::from(self.sql.clone()).directed(Directive::Guard(format!("rows {}", self.problem)))
+    }
+}
+
+/// What a column will hold in a row that exists now.
+enum Future {
+    Stored(String),
+    Constant(String),
+    /// NULL, or whatever the database makes up for each row.
+    Open,
+}
+
+pub(super) struct Guards<'a> {
+    pub(super) ddl: &'a dyn Ddl,
+    pub(super) delta: &'a Delta<'a>,
+    pub(super) table: &'a TableDelta<'a>,
+}
+
+impl Guards<'_> {
+    pub(super) fn retype(&self, old: &Column, new: &Column) -> Option<Guard> {
+        let (value, to) = (self.quote(old.stored_name()), new.type_text());
+        let (condition, problem) = match fit(self.ddl, &value, old, new) {
+            Fit::Always => return None,
+            Fit::Unless(misfit) if new.labels.is_empty() => (
+                format!("{value} IS NOT NULL AND ({misfit})"),
+                format!("would not fit {to} exactly: change those values first, or choose a type that holds them"),
+            ),
+            Fit::Unless(misfit) => (
+                format!("{value} IS NOT NULL AND ({misfit})"),
+                format!("would not fit {to}: change those values first, or give their new variant `renamed_from`"),
+            ),
+            Fit::Never => (
+                format!("{value} IS NOT NULL"),
+                format!("cannot be converted from {} to {to}: add a new column, and copy the values to it", old.type_text()),
+            ),
+        };
+        Some(self.on_column(new, Some(condition), &problem))
+    }
+
+    pub(super) fn require(&self, old: &Column, new: &Column) -> Guard {
+        let problem = "would be NULL in a required column: fill them in first, or keep the field an `Option`";
+        self.on_column(new, Some(format!("{} IS NULL", self.quote(old.stored_name()))), problem)
+    }
+
+    pub(super) fn add(&self, column: &Column) -> Option<Guard> {
+        let problem = "would have no value in this new, required column: give it a `default`, or make it an `Option`";
+        (column.blocks_inserts() && column.initial_value().is_none()).then(|| self.on_column(column, None, problem))
+    }
+
+    pub(super) fn unique(&self, columns: &[String]) -> Option<Guard> {
+        let mut values = Vec::new();
+        for name in columns {
+            match self.future(self.table, name, "") {
+                Future::Stored(value) => values.push(value),
+                Future::Constant(_) => {}
+                Future::Open => return None,
+            }
+        }
+        let source = self.source(self.table);
+        let groups = match values.as_slice() {
+            [] => source,
+            _ => format!("{source} WHERE {} IS NOT NULL GROUP BY {}", values.join(" IS NOT NULL AND "), values.join(", ")),
+        };
+        let sql = format!("SELECT coalesce(sum(n), 0) FROM (\n  SELECT count(*) AS n FROM {groups}\n) AS g WHERE n > 1");
+        Some(self.on_rows(columns, sql, "would share a value that must be unique: make them differ first"))
+    }
+
+    pub(super) fn check(&self, check: &Check) -> Guard {
+        let condition = check.sql.to_lowercase();
+        let project = |column: &Column| {
+            let value = match self.future(self.table, &column.name, "") {
+                Future::Stored(value) | Future::Constant(value) => value,
+                Future::Open => self.ddl.typed_value("NULL", column),
+            };
+            let name = self.quote(&column.name);
+            if value == name { name } else { format!("{value} AS {name}") }
+        };
+        let mentioned = self.table.after.columns.iter().filter(|column| condition.contains(&column.name.to_lowercase()));
+        let mut values: Vec<_> = mentioned.map(project).collect();
+        values.extend(values.is_empty().then(|| "1".to_owned()));
+        let (values, source, name) = (values.join(", "), self.source(self.table), self.quote(&self.table.after.name.name));
+        let sql = format!("SELECT count(*) FROM (SELECT {values} FROM {source}) AS {name} WHERE NOT (\n  {}\n)", check.sql);
+        self.on_rows(&[], sql, &format!("would break the check `{}`: change them first", check.sql))
+    }
+
+    pub(super) fn foreign_key(&self, key: &ForeignKey) -> Option<Guard> {
+        let target = self.delta.table(&key.target);
+        let (mut conditions, mut links) = (Vec::new(), Vec::new());
+        for (name, referenced) in key.pairs() {
+            let (Future::Stored(value) | Future::Constant(value)) = self.future(self.table, name, "child.") else {
+                return None;
+            };
+            conditions.push(format!("{value} IS NOT NULL"));
+            links.push(match target.map(|target| self.future(target, referenced, "parent.")) {
+                Some(Future::Stored(other) | Future::Constant(other)) => format!("{other} = {value}"),
+                _ => "FALSE".to_owned(),
+            });
+        }
+        conditions.extend(target.map(|target| {
+            format!("NOT EXISTS (\n  SELECT 1 FROM {} AS parent WHERE {}\n)", self.source(target), links.join(" AND "))
+        }));
+        let sql = format!("SELECT count(*) FROM {} AS child WHERE {}", self.source(self.table), conditions.join(" AND "));
+        let problem = format!("would refer to no row of `{}`: point them at one, or clear them first", key.target);
+        Some(self.on_rows(&key.columns, sql, &problem))
+    }
+
+    fn future(&self, table: &TableDelta<'_>, name: &str, prefix: &str) -> Future {
+        let Some(new) = table.after.column(name) else { return Future::Open };
+        if let Some(old) = table.before.column(name) {
+            let value = format!("{prefix}{}", self.quote(old.stored_name()));
+            let is_plain = old.has_type_of(new) && new.labels.is_empty();
+            return Future::Stored(if is_plain { value } else { self.ddl.converted(&value, old, new, true) });
+        }
+        match (new.initial_value(), self.ddl.dialect().default_form(new.initial_value(), &self.ddl.shape(new))) {
+            (Some(value), DefaultForm::Literal(_) | DefaultForm::Now) => Future::Constant(self.ddl.typed_value(value, new)),
+            _ => Future::Open,
+        }
+    }
+
+    fn on_column(&self, column: &Column, condition: Option<String>, problem: &str) -> Guard {
+        let filter = condition.map(|condition| format!(" WHERE {condition}")).unwrap_or_default();
+        let sql = format!("SELECT count(*) FROM {}{filter}", self.source(self.table));
+        Guard { is_late: false, ..self.on_rows(std::slice::from_ref(&column.name), sql, problem) }
+    }
+
+    fn on_rows(&self, columns: &[String], sql: String, problem: &str) -> Guard {
+        let table = self.table.after.name.clone();
+        let (place, column) = match columns {
+            [] => (table.to_string(), None),
+            [column] => (format!("{table}.{column}"), Some(column.clone())),
+            _ => (format!("{table} ({})", columns.join(", ")), None),
+        };
+        Guard { table, column, problem: format!("in `{place}` {problem}"), sql, is_late: true }
+    }
+
+    fn source(&self, table: &TableDelta<'_>) -> String {
+        self.ddl.dialect().quote_table_name(table.before.stored_name())
+    }
+
+    fn quote(&self, name: &str) -> String {
+        self.ddl.dialect().quote(name)
+    }
+}

@@ -1,0 +1,23 @@
+//! From entities and databases to a plan, and running it. Sync and generated migrations share every step.
+//!
+//! What is exported only here serves `orm-migrate`, and is not a stable interface.
+
+mod field;
+mod guards;
+mod live;
+mod migration;
+mod plan;
+mod reconcile;
+mod rename;
+mod review;
+mod run;
+mod sync;
+mod wanted;
+
+pub use field::{FieldDefault, FieldSpec};
+pub use migration::Migration;
+pub use plan::{Change, Plan, Risk};
+pub use run::ScriptRun;
+pub use sync::SchemaManager;
+
+pub use crate::catalog::{Check, Column, ForeignKey, Index, Rule, Schema, Table, TableName};

@@ -1,0 +1,264 @@
+//! Works out the schema to end up with: the wanted one, spelled as the present one wherever the two mean the same.
+//! After that, a plain comparison finds exactly what has to change.
+
+use super::wanted::{longest_first, new_index};
+use crate::catalog::{Column, ForeignKey, Index, Rule, Schema, Table, is_ours};
+use crate::dialect::ddl::Ddl;
+
+/// What becomes of the things that no entity calls for.
+#[derive(Debug, Clone, Copy, PartialEq, Eq)]
+pub(super) enum Leftovers {
+    /// All stay, except for the indexes and constraints that the ORM made.
+    Keep,
+    Drop,
+}
+
+pub(super) fn reconcile(ddl: &dyn Ddl, before: &mut Schema, wanted: &Schema, leftovers: Leftovers) -> Schema {
+    for table in &wanted.tables {
+        if let Some(old) = before.table_mut(&table.name) {
+            read_as_wanted(ddl, old, table);
+        }
+    }
+    let before = &*before;
+    let reconciler = Reconciler { ddl, before, wanted, leftovers };
+    let table = |new: &Table| before.table(&new.name).map_or_else(|| new.clone(), |old| reconciler.table(old, new));
+    let mut after = Schema { tables: wanted.tables.iter().map(table).collect(), ..Schema::default() };
+    if leftovers == Leftovers::Keep {
+        after.tables.extend(before.tables.iter().filter(|old| wanted.table(&old.name).is_none()).cloned());
+        after.enums.clone_from(&before.enums);
+        reconciler.keep_referenced_uniques(&mut after);
+        reconciler.share_enums(&mut after);
+    }
+    // A column that refers to a key may itself be one.
+    for _ in 0..after.tables.len() {
+        if !reconciler.follow_keys(&mut after) {
+            break;
+        }
+    }
+    after.sort();
+    after
+}
+
+/// Settles what the catalog leaves open, now that it is known what the table is meant to be.
+fn read_as_wanted(ddl: &dyn Ddl, old: &mut Table, new: &Table) {
+    for column in &mut old.columns {
+        let Some(wanted) = new.column(&column.name) else { continue };
+        let lists_labels = |lists: &Option<(String, _)>| lists.as_ref().is_some_and(|(name, _)| *name == column.name);
+        if let Some(at) = old.checks.iter().position(|check| lists_labels(&check.lists))
+            && column.labels.is_empty()
+            && !wanted.labels.is_empty()
+        {
+            column.labels = old.checks.remove(at).lists.map(|(_, labels)| labels).unwrap_or_default();
+        }
+        let is_mangled = ddl.rules().mangles_defaults && column.default.as_ref().is_some_and(|sql| sql.contains('?'));
+        if is_mangled && ddl.dialect().same_default(column.default.as_deref(), wanted.default.as_deref(), &ddl.shape(column)) {
+            column.default.clone_from(&wanted.default);
+        }
+    }
+}
+
+struct Reconciler<'a> {
+    ddl: &'a dyn Ddl,
+    before: &'a Schema,
+    wanted: &'a Schema,
+    leftovers: Leftovers,
+}
+
+impl Reconciler<'_> {
+    fn keeps(&self, name: &str) -> bool {
+        self.leftovers == Leftovers::Keep && !is_ours(name)
+    }
+
+    fn table(&self, old: &Table, new: &Table) -> Table {
+        let has_same_key = old.primary_key.len() == new.primary_key.len()
+            && new.primary_key.iter().all(|column| old.primary_key.contains(column));
+        let mut table = Table {
+            name: new.name.clone(),
+            primary_key: if has_same_key { old } else { new }.primary_key.clone(),
+            collation: old.collation.clone(),
+            options: old.options.clone(),
+            key_options: old.key_options.clone(),
+            ..Table::default()
+        };
+        for column in &new.columns {
+            table.columns.push(match old.column(&column.name) {
+                Some(present) => self.column(old, present, column),
+                None => self.added_column(old, new, column),
+            });
+        }
+        if self.leftovers == Leftovers::Keep {
+            for column in old.columns.iter().filter(|column| new.column(&column.name).is_none()) {
+                let mut column = column.clone();
+                column.increment &= has_same_key || !old.primary_key.contains(&column.name);
+                column.nullable |= column.blocks_inserts() && column.default.is_none();
+                table.columns.push(column);
+            }
+        }
+        self.checks(old, new, &mut table);
+        self.foreign_keys(old, new, &mut table);
+        self.indexes(old, new, &mut table);
+        table
+    }
+
+    fn column(&self, table: &Table, old: &Column, new: &Column) -> Column {
+        if old.computed.is_some() {
+            return old.clone();
+        }
+        let (ddl, rules) = (self.ddl, self.ddl.rules());
+        let mut column = Column { options: old.options.clone(), ..new.clone() };
+        // Entities can declare a counter only as a whole key, so any other is hand-made.
+        let is_hand_made_counter = old.increment && table.primary_key != [old.name.as_str()];
+        if is_hand_made_counter || (new.increment && ddl.counts_up(table, old)) {
+            column.increment = old.increment;
+        }
+        let are_own_enums = !rules.shares_enums && !old.labels.is_empty() && !new.labels.is_empty();
+        let needs_counter_type = rules.rebuilds_tables && column.increment && !old.increment;
+        if (are_own_enums || ddl.serves_as(old, new)) && !needs_counter_type {
+            column.sql_type.clone_from(&old.sql_type);
+            column.checks_length = old.checks_length;
+            if rules.shares_enums && new.labels.is_empty() {
+                column.labels.clone_from(&old.labels);
+            }
+        }
+        if column.sql_type == old.sql_type || ddl.shape(&column).is_textual() {
+            column.collation.clone_from(&old.collation);
+        }
+        let is_same_default = ddl.dialect().same_default(old.default.as_deref(), new.default.as_deref(), &ddl.shape(old));
+        if column.has_type_of(old) && (is_same_default || new.managed || new.fill.is_some()) {
+            column.default.clone_from(&old.default);
+        }
+        column
+    }
+
+    /// A new column takes every character, also in a table that was made for fewer.
+    fn added_column(&self, old: &Table, new: &Table, column: &Column) -> Column {
+        let charset = |table: &Table| table.collation.as_ref().and_then(|name| name.split('_').next().map(str::to_owned));
+        let is_foreign = charset(old) != charset(new) && self.ddl.shape(column).is_textual();
+        Column { collation: new.collation.clone().filter(|_| is_foreign), ..column.clone() }
+    }
+
+    fn checks(&self, old: &Table, new: &Table, table: &mut Table) {
+        let loose = |sql: &str| self.ddl.dialect().loose_condition(sql);
+        let mut unclaimed: Vec<_> = old.checks.iter().collect();
+        for check in &new.checks {
+            let hand_made = unclaimed.iter().position(|old| !is_ours(&old.name) && loose(&old.sql) == loose(&check.sql));
+            let is_present = old.checks.iter().any(|old| old.name == check.name);
+            table.checks.push(hand_made.filter(|_| !is_present).map_or(check, |at| unclaimed.remove(at)).clone());
+        }
+        unclaimed.retain(|old| self.keeps(&old.name) && table.checks.iter().all(|check| old.name.is_empty() || check.name != old.name));
+        table.checks.extend(unclaimed.into_iter().cloned());
+    }
+
+    fn foreign_keys(&self, old: &Table, new: &Table, table: &mut Table) {
+        let mut unclaimed: Vec<_> = old.foreign_keys.iter().collect();
+        let mut unmatched = Vec::new();
+        for key in &new.foreign_keys {
+            let agrees = |old: Rule, new: Rule| old == new || (old, new) == (Rule::SetDefault, Rule::NoAction);
+            let matches = |old: &&ForeignKey| {
+                old.links_the_same(key) && agrees(old.on_delete, key.on_delete) && agrees(old.on_update, key.on_update)
+            };
+            match unclaimed.iter().position(matches).map(|at| unclaimed.remove(at)) {
+                Some(old) if is_ours(&old.name) && !self.ddl.rules().ignores_key_names => {
+                    table.foreign_keys.push(ForeignKey { name: key.name.clone(), ..old.clone() });
+                }
+                Some(old) => table.foreign_keys.push(old.clone()),
+                None => unmatched.push(key),
+            }
+        }
+        for key in unmatched {
+            // A key with other rules is replaced, whoever made it.
+            let replaced = unclaimed.iter().position(|old| old.links_the_same(key)).map(|at| unclaimed.remove(at));
+            let options = replaced.map(|old| old.options.clone()).unwrap_or_default();
+            table.foreign_keys.push(ForeignKey { options, ..key.clone() });
+        }
+        table.foreign_keys.extend(unclaimed.into_iter().filter(|old| self.keeps(&old.name)).cloned());
+    }
+
+    fn indexes(&self, old: &Table, new: &Table, table: &mut Table) {
+        let mut unclaimed: Vec<_> = old.indexes.iter().collect();
+        let mut claim = |index: &Index| {
+            let matches = unclaimed.iter().enumerate().filter(|(_, old)| old.does_the_same(index));
+            let (at, _) = matches.min_by_key(|(_, old)| (old.name != index.name, !is_ours(&old.name)))?;
+            let old = unclaimed.remove(at);
+            Some(Index { name: if is_ours(&old.name) { index } else { old }.name.clone(), ..old.clone() })
+        };
+        for index in new.indexes.iter().filter(|index| !index.implied) {
+            table.indexes.push(claim(index).unwrap_or_else(|| index.clone()));
+        }
+        let keys = longest_first(&table.foreign_keys);
+        for key in &keys {
+            if !table.is_indexed_by(&key.columns) {
+                table.indexes.extend(claim(&new_index(table, key.columns.clone(), false)));
+            }
+        }
+        table.indexes.extend(unclaimed.into_iter().filter(|old| self.keeps(&old.name)).cloned());
+        // Whoever made a foreign key without an index chose to, so that is left alone.
+        for key in keys.into_iter().filter(|key| is_ours(&key.name) || self.ddl.rules().keys_need_indexes) {
+            if !table.is_indexed_by(&key.columns) {
+                table.indexes.push(new_index(table, key.columns, false));
+            }
+        }
+    }
+
+    /// A unique that is no longer declared stays while a hand-made foreign key needs it.
+    fn keep_referenced_uniques(&self, after: &mut Schema) {
+        let keys = after.tables.iter().flat_map(|table| &table.foreign_keys).filter(|key| self.wanted.table(&key.target).is_some());
+        for key in keys.cloned().collect::<Vec<_>>() {
+            let backs = |index: &&Index| index.unique && index.columns == key.referenced;
+            let old = self.before.table(&key.target).and_then(|table| table.indexes.iter().find(backs));
+            if let (Some(old), Some(target)) = (old, after.table_mut(&key.target))
+                && target.primary_key != key.referenced
+                && !target.indexes.iter().any(|index| backs(&index))
+            {
+                target.indexes.push(old.clone());
+            }
+        }
+    }
+
+    /// An enum type changes for every column that has it, mapped or not.
+    fn share_enums(&self, after: &mut Schema) {
+        let columns = after.tables.iter_mut().flat_map(|table| &mut table.columns);
+        for column in columns.filter(|column| self.ddl.rules().shares_enums && !column.labels.is_empty()) {
+            let declares = |other: &&Column| !other.labels.is_empty() && other.element_type() == column.element_type();
+            if let Some(declared) = self.wanted.columns().find(declares) {
+                column.labels.clone_from(&declared.labels);
+                column.renamed_labels.clone_from(&declared.renamed_labels);
+            }
+        }
+    }
+
+    /// Makes the columns of foreign keys agree with what they refer to. Tells whether any changed.
+    fn follow_keys(&self, after: &mut Schema) -> bool {
+        let mut followers = Vec::new();
+        for table in &after.tables {
+            for key in &table.foreign_keys {
+                for (name, referenced) in key.pairs() {
+                    let follower = self.follower(table, name, after.table(&key.target), referenced);
+                    followers.extend(follower.map(|column| (table.name.clone(), column)));
+                }
+            }
+        }
+        let changed = !followers.is_empty();
+        for (table, column) in followers {
+            if let Some(place) = after.table_mut(&table).and_then(|table| table.column_mut(&column.name)) {
+                *place = column;
+            }
+        }
+        changed
+    }
+
+    fn follower(&self, table: &Table, name: &str, target: Option<&Table>, referenced: &str) -> Option<Column> {
+        let (present, target) = (table.column(name)?, target?);
+        let key = target.column(referenced)?;
+        let mut column = present.clone();
+        let is_retyped = self.before.column(&target.name, referenced).is_some_and(|old| !old.has_type_of(key));
+        if is_retyped && self.wanted.column(&table.name, name).is_none() {
+            column.take_type_of(key);
+        }
+        let is_text = self.ddl.shape(key).is_textual() && self.ddl.shape(&column).is_textual();
+        if is_text && table.collation_of(&column) != target.collation_of(key) {
+            column.collation = target.collation_of(key).filter(|name| table.collation.as_ref() != Some(name)).cloned();
+        }
+        (!column.has_type_of(present)).then_some(column)
+    }
+}

@@ -1,0 +1,172 @@
+//! Runs the statements of a plan or a migration file, and does what their directives ask for.
+
+use crate::catalog::Directive;
+use crate::dialect::ddl::rebuild::{self, Inventory};
+use crate::driver::{Session, Statement};
+use crate::error::{Error, Result, error};
+use crate::manager::EntityManager;
+use crate::value::{Field, Value};
+
+/// The state of one file while it runs on one pinned connection.
+#[derive(Debug, Default)]
+pub struct ScriptRun {
+    keys_are_off: bool,
+    /// The rows that referred to nothing at the start, if they could be counted.
+    orphans: Option<Vec<Orphans>>,
+    rebuild: Option<Rebuild>,
+}
+
+#[derive(Debug)]
+struct Orphans {
+    table: String,
+    parent: String,
+    count: u64,
+}
+
+#[derive(Debug)]
+struct Rebuild {
+    before: Inventory,
+    sequence: Option<Value>,
+    without: Vec<String>,
+}
+
+impl ScriptRun {
+    /// Readies the connection for a file. Call it before the transaction begins.
+    pub async fn prepare(manager: &EntityManager, script: &str) -> Result<Self> {
+        Self::start(&manager.session, &Directive::parse_all(script)?).await
+    }
+
+    /// Runs one statement. `comments` is the text between it and the one before.
+    pub async fn statement(&mut self, manager: &EntityManager, comments: &str, sql: &str) -> Result<()> {
+        self.step(&manager.session, &Directive::parse_all(comments)?, sql).await
+    }
+
+    /// Checks the outcome. Call it before the transaction commits.
+    pub async fn finish(&mut self, manager: &EntityManager) -> Result<()> {
+        self.conclude(&manager.session).await
+    }
+
+    /// Gives the connection its settings back. Call it after the transaction, however that ended.
+    pub async fn restore(&mut self, manager: &EntityManager) -> Result<()> {
+        self.reset(&manager.session).await
+    }
+
+    pub(super) async fn start(session: &Session, directives: &[Directive]) -> Result<Self> {
+        let needs_keys_off = |directive: &Directive| matches!(directive, Directive::ForeignKeysOff | Directive::Rebuild { .. });
+        if !session.dialect().ddl().rules().rebuilds_tables || !directives.iter().any(needs_keys_off) {
+            return Ok(Self::default());
+        }
+        session.script(rebuild::FOREIGN_KEYS_OFF).await?;
+        // One malformed foreign key, in any table, makes SQLite refuse to check them all.
+        Ok(Self { keys_are_off: true, orphans: orphans(session).await.ok(), rebuild: None })
+    }
+
+    pub(super) async fn step(&mut self, session: &Session, directives: &[Directive], sql: &str) -> Result<()> {
+        let mut guard = None;
+        for directive in directives {
+            match directive {
+                Directive::Guard(problem) => guard = Some(problem),
+                Directive::ForeignKeysOff => check_keys_are_off(session).await?,
+                Directive::Rebuild { table, without } => self.begin_rebuild(session, table, without).await?,
+                Directive::EndRebuild => {}
+            }
+        }
+        match guard {
+            Some(problem) => match count(session, sql).await? {
+                0 => {}
+                rows => return Err(refusal(rows, problem.strip_prefix("rows ").unwrap_or(problem))),
+            },
+            None => session.script(sql).await?,
+        }
+        if directives.contains(&Directive::EndRebuild) { self.end_rebuild(session).await } else { Ok(()) }
+    }
+
+    pub(super) async fn conclude(&mut self, session: &Session) -> Result<()> {
+        self.end_rebuild(session).await?;
+        let Some(known) = &self.orphans else { return Ok(()) };
+        let total = |orphans: &[Orphans]| orphans.iter().map(|orphans| orphans.count).sum::<u64>();
+        let found = orphans(session).await?;
+        let is_new = |now: &&Orphans| !known.iter().any(|old| old.table == now.table && old.count >= now.count);
+        match found.iter().find(is_new).filter(|_| total(&found) > total(known)) {
+            Some(Orphans { table, parent, count }) => {
+                let problem = format!("in `{table}` would refer to no row of `{parent}`: change or delete them first");
+                Err(refusal(*count, &problem).with_table(table))
+            }
+            None => Ok(()),
+        }
+    }
+
+    pub(super) async fn reset(&mut self, session: &Session) -> Result<()> {
+        if std::mem::take(self).keys_are_off {
+            session.script(rebuild::PLAIN_RENAMES_OFF).await?;
+            session.script(rebuild::FOREIGN_KEYS_ON).await?;
+        }
+        Ok(())
+    }
+
+    async fn begin_rebuild(&mut self, session: &Session, table: &str, without: &[String]) -> Result<()> {
+        self.end_rebuild(session).await?;
+        check_keys_are_off(session).await?;
+        if !session.in_transaction() {
+            return Err(error!(Schema, "`{table}` can only be rebuilt safely inside a transaction"));
+        }
+        let before = inventory(session, table).await?;
+        let mut sequence = None;
+        if before.has_sequence() {
+            let rows = session.rows(Statement::read(rebuild::SEQUENCE, vec![Value::Text(table.into())])).await?;
+            sequence = rows.into_iter().flatten().next();
+        }
+        self.rebuild = Some(Rebuild { before, sequence, without: without.to_vec() });
+        session.script(rebuild::PLAIN_RENAMES_ON).await
+    }
+
+    async fn end_rebuild(&mut self, session: &Session) -> Result<()> {
+        let Some(Rebuild { before, sequence, without }) = self.rebuild.take() else { return Ok(()) };
+        session.script(rebuild::PLAIN_RENAMES_OFF).await?;
+        let after = inventory(session, before.name()).await?;
+        for sql in before.repairs(session.dialect(), &after, &without)? {
+            session.script(&sql).await?;
+        }
+        if let Some(sequence) = sequence.filter(|_| after.has_sequence()) {
+            let ([forget, remember], name) = (rebuild::RESTORE_SEQUENCE, Value::Text(after.name().into()));
+            session.execute(Statement::write(forget, vec![name.clone()])).await?;
+            session.execute(Statement::write(remember, vec![name, sequence])).await?;
+        }
+        Ok(())
+    }
+}
+
+/// Inside a transaction the pragma does nothing, and dropping a table would then delete its children's rows.
+async fn check_keys_are_off(session: &Session) -> Result<()> {
+    if !session.dialect().ddl().rules().rebuilds_tables {
+        return Err(error!(Schema, "this migration was generated for SQLite"));
+    }
+    match count(session, rebuild::FOREIGN_KEYS_STATE).await? {
+        0 => Ok(()),
+        _ => Err(error!(Schema, "foreign keys could not be turned off: run this outside of any other transaction")),
+    }
+}
+
+async fn inventory(session: &Session, table: &str) -> Result<Inventory> {
+    let rows = session.rows(Statement::read(rebuild::OBJECTS, vec![Value::Text(table.into())])).await?;
+    Inventory::read(session.dialect(), table, rows)
+}
+
+async fn orphans(session: &Session) -> Result<Vec<Orphans>> {
+    let read = |row: Vec<Value>| {
+        let [table, parent, count] = row.try_into().unwrap_or_default();
+        Ok(Orphans { table: Field::decode(table)?, parent: Field::decode(parent)?, count: Field::decode(count)? })
+    };
+    session.rows(Statement::read(rebuild::ORPHANS, Vec::new())).await?.into_iter().map(read).collect()
+}
+
+/// The number that a query yields. No row and NULL are 0.
+pub(super) async fn count(session: &Session, sql: &str) -> Result<u64> {
+    let rows = session.rows(Statement::write(sql, Vec::new())).await?;
+    let number = Option::<u64>::decode(rows.into_iter().flatten().next().unwrap_or_default());
+    Ok(number.map_err(|error| error.context("a guard must yield a count"))?.unwrap_or(0))
+}
+
+pub(super) fn refusal(rows: u64, problem: &str) -> Error {
+    error!(Schema, "{rows} {} {problem}", if rows == 1 { "row" } else { "rows" })
+}

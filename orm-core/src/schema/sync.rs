@@ -1,0 +1,173 @@
+//! Brings a live database in line with the entities.
+
+use futures_util::future::BoxFuture;
+
+use super::guards::Guard;
+use super::plan::Plan;
+use super::run::{ScriptRun, count, refusal};
+use crate::catalog::{Directive, Schema};
+use crate::dialect::ddl::{Ddl, SyncLock};
+use crate::driver::{Session, Transaction};
+use crate::error::{Error, ErrorKind, Result, error};
+use crate::manager::EntityManager;
+
+/// How often to wait out SQLite's busy timeout while another process is at work.
+const LOCK_ATTEMPTS: usize = 12;
+
+/// Makes a plan from the live schema and the wanted one.
+type Planner = fn(&dyn Ddl, &Schema, &Schema) -> Result<Plan>;
+
+/// Compares a database with its entities, and changes it to match. It comes from
+/// [`DataSource::schema`](crate::DataSource::schema).
+#[derive(Debug, Clone)]
+pub struct SchemaManager {
+    manager: EntityManager,
+}
+
+impl EntityManager {
+    /// The schema of the database, as seen by the entities.
+    pub fn schema(&self) -> SchemaManager {
+        SchemaManager { manager: self.clone() }
+    }
+}
+
+impl SchemaManager {
+    /// What [`sync`](Self::sync) would do. It reads the catalog, and no rows.
+    pub async fn plan(&self) -> Result<Plan> {
+        Plan::for_database(&self.manager, &self.wanted()?).await
+    }
+
+    /// Creates and alters tables until they match the entities, and tells what it did. It never destroys data: a
+    /// change that the rows do not allow is an [`ErrorKind::Schema`] error before anything has changed.
+    pub async fn sync(&self) -> Result<Plan> {
+        let plan = self.apply(Plan::to_sync).await?;
+        for warning in plan.warnings() {
+            tracing::warn!(target: "orm::schema", "{warning}");
+        }
+        Ok(plan)
+    }
+
+    /// Drops the entities' tables and junctions **with all their rows**, and tells what it did.
+    pub async fn drop_tables(&self) -> Result<Plan> {
+        self.apply(Plan::to_drop).await
+    }
+
+    fn wanted(&self) -> Result<Schema> {
+        Schema::from_model(&*self.manager.dialect().ddl(), self.manager.model())
+    }
+
+    fn apply(&self, planner: Planner) -> BoxFuture<'_, Result<Plan>> {
+        Box::pin(async move {
+            let session = self.manager.session.on_primary();
+            if session.in_transaction() {
+                return Err(error!(InvalidQuery, "the schema cannot be changed from inside a transaction"));
+            }
+            let job = Job { ddl: session.dialect().ddl(), wanted: self.wanted()?, planner };
+            // Most starts have nothing to do, and need no lock. An error here may come from another sync's half-done
+            // work, so only one under the lock counts.
+            let directives = match job.plan(&session).await {
+                Ok(plan) if plan.is_empty() => return Ok(plan),
+                Ok(plan) => plan.steps.into_iter().flat_map(|step| step.directives).collect(),
+                Err(_) => vec![Directive::ForeignKeysOff],
+            };
+            let session = session.pin().await?;
+            let mut run = ScriptRun::start(&session, &directives).await?;
+            let outcome = job.run_locked(&session, &mut run).await;
+            let reset = run.reset(&session).await;
+            outcome.and_then(|plan| reset.map(|()| plan))
+        })
+    }
+}
+
+struct Job {
+    ddl: Box<dyn Ddl>,
+    wanted: Schema,
+    planner: Planner,
+}
+
+impl Job {
+    async fn plan(&self, session: &Session) -> Result<Plan> {
+        let live = Schema::read(session).await?;
+        (self.planner)(&*self.ddl, &live, &self.wanted)
+    }
+
+    async fn run_locked(&self, session: &Session, run: &mut ScriptRun) -> Result<Plan> {
+        let first = match self.ddl.sync_lock() {
+            SyncLock::OnConnection { take, free } => {
+                if count(session, take).await? != 1 {
+                    return Err(error!(Timeout, "another process has been changing the schema for an hour"));
+                }
+                let outcome = self.run(session, run).await;
+                let freed = session.script(free).await;
+                return outcome.and_then(|plan| freed.map(|()| plan));
+            }
+            SyncLock::InTransaction(lock) => Some(lock),
+            SyncLock::Implied => None,
+        };
+        let transaction = begin(session).await?;
+        if let Some(lock) = first {
+            transaction.session().script(lock).await?;
+        }
+        match self.run(transaction.session(), run).await {
+            Ok(plan) => transaction.commit().await.map(|()| plan),
+            Err(error) => transaction.rollback().await.and(Err(error)),
+        }
+    }
+
+    async fn run(&self, session: &Session, run: &mut ScriptRun) -> Result<Plan> {
+        let plan = self.plan(session).await?;
+        if let Some(lock) = &plan.lock {
+            session.script(&lock.sql).await?;
+        }
+        for guards in plan.guards.chunk_by(|a, b| a.is_late == b.is_late) {
+            check(session, guards).await?;
+        }
+        for (done, step) in plan.steps.iter().enumerate() {
+            let outcome = match self.ddl.rules().is_transactional || done == 0 {
+                true => "nothing was changed".to_owned(),
+                false => format!("the {done} statements before it stay, and the next sync goes on from there"),
+            };
+            let explain = |error| failure(error, &format!("the schema change failed ({outcome}) at `{}`", step.sql));
+            run.step(session, &step.directives, &step.sql).await.map_err(explain)?;
+        }
+        run.conclude(session).await?;
+        for change in plan.changes() {
+            tracing::info!(target: "orm::schema", "{change}");
+        }
+        Ok(plan)
+    }
+}
+
+async fn begin(session: &Session) -> Result<Transaction> {
+    for _ in 1..LOCK_ATTEMPTS {
+        match session.begin().await {
+            Err(error) if matches!(error.kind(), ErrorKind::Timeout | ErrorKind::Retryable) => {}
+            outcome => return outcome,
+        }
+    }
+    session.begin().await
+}
+
+/// Refuses with everything that these guards find, so that it can be mended in one go.
+async fn check(session: &Session, guards: &[Guard]) -> Result<()> {
+    let mut failed = Vec::new();
+    for guard in guards {
+        let explain = |error| failure(error, &format!("nothing was changed, as rows {}", guard.problem));
+        match count(session, &guard.sql).await.map_err(explain)? {
+            0 => {}
+            rows => failed.push((guard, refusal(rows, &guard.problem).to_string())),
+        }
+    }
+    let Some((first, _)) = failed.first() else { return Ok(()) };
+    let reasons: Vec<_> = failed.iter().map(|(_, reason)| reason.as_str()).collect();
+    let error = error!(Schema, "the schema was not changed: {}", reasons.join(". ")).with_table(&first.table.name);
+    Err(first.column.iter().fold(error, Error::with_column))
+}
+
+/// An error that says nothing against the change keeps its kind.
+fn failure(error: Error, place: &str) -> Error {
+    match error.kind() {
+        ErrorKind::Connection | ErrorKind::Timeout | ErrorKind::Retryable => error.context("changing the schema"),
+        _ => error.with_kind(ErrorKind::Schema).context(place),
+    }
+}

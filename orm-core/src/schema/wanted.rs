@@ -1,0 +1,173 @@
+//! The schema that the entities call for on one database.
+
+use crate::catalog::{
+    Check, Column, ForeignKey, Index, Rule, Schema, Shape, Table, TableName, check_name, object_name,
+};
+use crate::dialect::ddl::{Ddl, DefaultForm, Purpose};
+use crate::dialect::{Backend, Dialect};
+use crate::error::{Result, error};
+use crate::metadata::{Action, ColumnDefault, ColumnMeta, Conventions, Entities, Generated, Model, Role, TableMeta};
+use crate::value::ColumnType;
+
+impl Schema {
+    /// The tables of the entities. It needs no database.
+    pub fn from_entities(entities: &Entities, conventions: Conventions, backend: Backend) -> Result<Self> {
+        Self::from_model(&*Dialect::new(backend).ddl(), &Model::resolve(entities, conventions)?)
+    }
+
+    pub(super) fn from_model(ddl: &dyn Ddl, model: &Model) -> Result<Self> {
+        let mut schema = Self::default();
+        for meta in &model.tables {
+            let table = table(ddl, model, meta);
+            if let Some(objection) = ddl.objection(&table) {
+                return Err(error!(Metadata, "{}: {objection}", meta.owner).with_table(&meta.name));
+            }
+            if schema.table(&table.name).is_some() {
+                let (owner, name) = (&meta.owner, &table.name);
+                return Err(error!(Metadata, "{owner}: `{name}` is taken, as this database ignores `schema`"));
+            }
+            schema.tables.push(table);
+        }
+        if ddl.rules().shares_enums {
+            check_enum_names(&schema)?;
+        }
+        schema.sort();
+        Ok(schema)
+    }
+}
+
+fn table_name(ddl: &dyn Ddl, meta: &TableMeta) -> TableName {
+    TableName { schema: meta.schema.clone().filter(|_| ddl.rules().has_namespaces), name: meta.name.clone() }
+}
+
+fn table(ddl: &dyn Ddl, model: &Model, meta: &TableMeta) -> Table {
+    let names = |table: &TableMeta, positions: &[usize]| -> Vec<String> {
+        positions.iter().map(|&position| table.columns[position].name.clone()).collect()
+    };
+    let mut table = Table {
+        name: table_name(ddl, meta),
+        primary_key: names(meta, &meta.primary_key),
+        collation: ddl.table_collation(model.conventions),
+        renamed_from: meta.renamed_from.clone(),
+        is_junction: meta.is_junction,
+        ..Table::default()
+    };
+    for (position, column_meta) in meta.columns.iter().enumerate() {
+        let keys = meta.foreign_keys.iter().map(|key| &key.columns).chain([&meta.primary_key]);
+        let lists = meta.indexes.iter().map(|index| &index.columns).chain(keys);
+        let index_width = lists.filter(|list| list.contains(&position)).map(Vec::len).max().unwrap_or(0);
+        let purpose = Purpose { meta: column_meta, table: &table.name, conventions: model.conventions, index_width };
+        table.columns.push(column(ddl, &purpose));
+    }
+    for index in &meta.indexes {
+        let index = new_index(&table, names(meta, &index.columns), index.unique);
+        if index.columns != table.primary_key && !table.indexes.contains(&index) {
+            table.indexes.push(index);
+        }
+    }
+    for sql in &meta.checks {
+        let check = Check { name: check_name(&meta.name, sql), sql: sql.trim().to_owned(), lists: None };
+        if !table.checks.contains(&check) {
+            table.checks.push(check);
+        }
+    }
+    for key in &meta.foreign_keys {
+        let (columns, target) = (names(meta, &key.columns), &model.tables[key.target]);
+        let rivals = table.foreign_keys.iter().filter(|other| other.columns == columns).count();
+        let kind = if rivals == 0 { "fk".to_owned() } else { format!("fk{}", rivals + 1) };
+        table.foreign_keys.push(ForeignKey {
+            name: object_name(&kind, &meta.name, &columns),
+            columns,
+            target: table_name(ddl, target),
+            referenced: names(target, &key.referenced),
+            on_delete: rule(ddl, key.on_delete),
+            on_update: rule(ddl, key.on_update),
+            options: String::new(),
+        });
+    }
+    for key in longest_first(&table.foreign_keys) {
+        if !table.is_indexed_by(&key.columns) {
+            table.indexes.push(Index { implied: true, ..new_index(&table, key.columns, false) });
+        }
+    }
+    table
+}
+
+/// The index of a long foreign key may also serve a shorter one.
+pub(super) fn longest_first(keys: &[ForeignKey]) -> Vec<ForeignKey> {
+    let mut keys = keys.to_vec();
+    keys.sort_by_key(|key| std::cmp::Reverse(key.columns.len()));
+    keys
+}
+
+pub(super) fn new_index(table: &Table, columns: Vec<String>, unique: bool) -> Index {
+    let name = object_name(if unique { "uq" } else { "ix" }, &table.name.name, &columns);
+    Index { name, columns, unique, ..Index::default() }
+}
+
+fn rule(ddl: &dyn Ddl, action: Action) -> Rule {
+    match action {
+        Action::Restrict if !ddl.rules().restricts_by_default => Rule::Restrict,
+        Action::NoAction | Action::Restrict => Rule::NoAction,
+        Action::Cascade => Rule::Cascade,
+        Action::SetNull => Rule::SetNull,
+    }
+}
+
+pub(super) fn column(ddl: &dyn Ddl, purpose: &Purpose<'_>) -> Column {
+    let meta = purpose.meta;
+    let is_stamped = matches!(meta.role, Some(Role::CreatedAt | Role::UpdatedAt | Role::Version));
+    let mut column = Column {
+        name: meta.name.clone(),
+        nullable: meta.nullable,
+        increment: meta.generated == Some(Generated::Increment),
+        managed: meta.default.is_none() && (is_stamped || meta.generated == Some(Generated::Uuid)),
+        holds_uuids: meta.ty == ColumnType::Uuid,
+        renamed_from: meta.renamed_from.clone(),
+        renamed_labels: renamed_labels(meta),
+        ..ddl.typed_column(purpose)
+    };
+    let shape = ddl.shape(&column);
+    match (&meta.default, meta.role, &shape) {
+        _ if column.increment => {}
+        (Some(ColumnDefault::Value(value)), ..) if value.is_null() => {}
+        (Some(ColumnDefault::Value(value)), ..) if ddl.takes_default(&column) => column.default = Some(ddl.literal(value)),
+        (Some(ColumnDefault::Value(value)), ..) => column.fill = Some(ddl.literal(value)),
+        (Some(ColumnDefault::Sql(sql)), ..) => match (ddl.dialect().default_form(Some(sql), &shape), &shape) {
+            (DefaultForm::Now, Shape::DateTime { digits, .. }) => column.default = Some(ddl.now(*digits)),
+            (DefaultForm::Literal(value), _) if value.is_null() => {}
+            (DefaultForm::Literal(_), _) if ddl.takes_default(&column) => column.default = Some(sql.clone()),
+            (DefaultForm::Literal(_), _) => column.fill = Some(sql.clone()),
+            _ => column.default = Some(ddl.default_expression(sql)),
+        },
+        (None, Some(Role::CreatedAt | Role::UpdatedAt), Shape::DateTime { digits, .. }) => {
+            column.default.get_or_insert_with(|| ddl.now(*digits));
+        }
+        (None, Some(Role::Version), _) if purpose.conventions == Conventions::TypeOrm => column.fill = Some("1".into()),
+        (None, Some(Role::Version), _) => column.default = Some("1".into()),
+        _ => {}
+    }
+    column
+}
+
+fn renamed_labels(meta: &ColumnMeta) -> Vec<(String, String)> {
+    match meta.ty {
+        ColumnType::Enum(labels) | ColumnType::Array(&ColumnType::Enum(labels)) if meta.sql_type.is_none() => {
+            labels.renamed.iter().map(|&(old, new)| (old.to_owned(), new.to_owned())).collect()
+        }
+        _ => Vec::new(),
+    }
+}
+
+fn check_enum_names(schema: &Schema) -> Result<()> {
+    let enums: Vec<_> = schema.columns().filter(|column| !column.labels.is_empty()).collect();
+    let clashes = |a: &Column, b: &Column| a.element_type() == b.element_type() && a.labels != b.labels;
+    match enums.iter().find(|a| enums.iter().any(|b| clashes(a, b))) {
+        Some(column) => Err(error!(
+            Metadata,
+            "two enums would share the type {}: give one of them `#[orm(name = \"..\")]`",
+            column.element_type()
+        )),
+        None => Ok(()),
+    }
+}
