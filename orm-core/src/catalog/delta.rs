@@ -110,12 +110,18 @@ impl<'a> TableDelta<'a> {
             added_columns: only_in(after, before),
             dropped_columns: only_in(before, after),
             changed_columns: pairs.filter(differ).collect(),
-            indexes: Members::new(&before.indexes, &after.indexes, |index| &index.name, |a, b| {
-                a.does_the_same(b) || a == b
-            }),
-            checks: Members::new(&before.checks, &after.checks, |check| &check.name, |a, b| {
-                a.name == b.name && (!a.name.is_empty() || a.sql == b.sql)
-            }),
+            indexes: Members::new(
+                &before.indexes,
+                &after.indexes,
+                |index| &index.name,
+                |a, b| a.does_the_same(b) || a == b,
+            ),
+            checks: Members::new(
+                &before.checks,
+                &after.checks,
+                |check| &check.name,
+                |a, b| a.name == b.name && (!a.name.is_empty() || a.sql == b.sql),
+            ),
             foreign_keys: Members::new(
                 &before.foreign_keys,
                 &after.foreign_keys,

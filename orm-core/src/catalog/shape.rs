@@ -3,18 +3,31 @@
 #[derive(Debug, Clone, PartialEq, Eq)]
 pub(crate) enum Shape {
     Bool,
-    Int { min: i128, max: i128 },
-    Float { single: bool },
+    Int {
+        min: i128,
+        max: i128,
+    },
+    Float {
+        single: bool,
+    },
     /// With its precision and scale, if it has limits.
     Decimal(Option<(u32, u32)>),
     /// A padded type cannot tell trailing spaces from its padding.
-    Text { limit: Limit, padded: bool },
+    Text {
+        limit: Limit,
+        padded: bool,
+    },
     Bytes(Limit),
     Uuid,
     Date,
     /// `digits` are those of the second's fraction.
-    Time { digits: u32 },
-    DateTime { digits: u32, zoned: bool },
+    Time {
+        digits: u32,
+    },
+    DateTime {
+        digits: u32,
+        zoned: bool,
+    },
     Json,
     Enum(Vec<String>),
     Array(Box<Shape>),

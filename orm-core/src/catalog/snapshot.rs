@@ -74,7 +74,8 @@ impl Schema {
             }
             let indexed = table.indexes.iter().flat_map(|index| &index.columns);
             let referring = table.foreign_keys.iter().flat_map(|key| &key.columns);
-            let missing = table.primary_key.iter().chain(indexed).chain(referring).find(|name| !names.contains(name))?;
+            let missing =
+                table.primary_key.iter().chain(indexed).chain(referring).find(|name| !names.contains(name))?;
             Some(format!("uses the column `{}.{missing}` without listing it", table.name))
         })
     }

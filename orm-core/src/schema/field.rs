@@ -72,10 +72,14 @@ impl Table {
             return Some(field);
         }
         match *shape {
-            Shape::Text { limit: Limit::Chars(length), .. } | Shape::Bytes(Limit::Bytes(length @ ..=16_383)) if !list => {
+            Shape::Text { limit: Limit::Chars(length), .. } | Shape::Bytes(Limit::Bytes(length @ ..=16_383))
+                if !list =>
+            {
                 field.length = Some(length).filter(|length| *length > 0);
             }
-            Shape::Decimal(Some((precision, scale))) if !list => (field.precision, field.scale) = (Some(precision), Some(scale)),
+            Shape::Decimal(Some((precision, scale))) if !list => {
+                (field.precision, field.scale) = (Some(precision), Some(scale))
+            }
             _ => {}
         }
         let bare = FieldSpec { length: None, precision: None, scale: None, ..field.clone() };

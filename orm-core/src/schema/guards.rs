@@ -50,7 +50,10 @@ impl Guards<'_> {
             ),
             Fit::Never => (
                 format!("{value} IS NOT NULL"),
-                format!("cannot be converted from {} to {to}: add a new column, and copy the values to it", old.type_text()),
+                format!(
+                    "cannot be converted from {} to {to}: add a new column, and copy the values to it",
+                    old.type_text()
+                ),
             ),
         };
         Some(self.on_column(new, Some(condition), &problem))
@@ -78,9 +81,14 @@ impl Guards<'_> {
         let source = self.source(self.table);
         let groups = match values.as_slice() {
             [] => source,
-            _ => format!("{source} WHERE {} IS NOT NULL GROUP BY {}", values.join(" IS NOT NULL AND "), values.join(", ")),
+            _ => format!(
+                "{source} WHERE {} IS NOT NULL GROUP BY {}",
+                values.join(" IS NOT NULL AND "),
+                values.join(", ")
+            ),
         };
-        let sql = format!("SELECT coalesce(sum(n), 0) FROM (\n  SELECT count(*) AS n FROM {groups}\n) AS g WHERE n > 1");
+        let sql =
+            format!("SELECT coalesce(sum(n), 0) FROM (\n  SELECT count(*) AS n FROM {groups}\n) AS g WHERE n > 1");
         Some(self.on_rows(columns, sql, "would share a value that must be unique: make them differ first"))
     }
 
@@ -94,11 +102,14 @@ impl Guards<'_> {
             let name = self.quote(&column.name);
             if value == name { name } else { format!("{value} AS {name}") }
         };
-        let mentioned = self.table.after.columns.iter().filter(|column| condition.contains(&column.name.to_lowercase()));
+        let mentioned =
+            self.table.after.columns.iter().filter(|column| condition.contains(&column.name.to_lowercase()));
         let mut values: Vec<_> = mentioned.map(project).collect();
         values.extend(values.is_empty().then(|| "1".to_owned()));
-        let (values, source, name) = (values.join(", "), self.source(self.table), self.quote(&self.table.after.name.name));
-        let sql = format!("SELECT count(*) FROM (SELECT {values} FROM {source}) AS {name} WHERE NOT (\n  {}\n)", check.sql);
+        let (values, source, name) =
+            (values.join(", "), self.source(self.table), self.quote(&self.table.after.name.name));
+        let sql =
+            format!("SELECT count(*) FROM (SELECT {values} FROM {source}) AS {name} WHERE NOT (\n  {}\n)", check.sql);
         self.on_rows(&[], sql, &format!("would break the check `{}`: change them first", check.sql))
     }
 
@@ -118,7 +129,8 @@ impl Guards<'_> {
         conditions.extend(target.map(|target| {
             format!("NOT EXISTS (\n  SELECT 1 FROM {} AS parent WHERE {}\n)", self.source(target), links.join(" AND "))
         }));
-        let sql = format!("SELECT count(*) FROM {} AS child WHERE {}", self.source(self.table), conditions.join(" AND "));
+        let sql =
+            format!("SELECT count(*) FROM {} AS child WHERE {}", self.source(self.table), conditions.join(" AND "));
         let problem = format!("would refer to no row of `{}`: point them at one, or clear them first", key.target);
         Some(self.on_rows(&key.columns, sql, &problem))
     }
@@ -131,7 +143,9 @@ impl Guards<'_> {
             return Future::Stored(if is_plain { value } else { self.ddl.converted(&value, old, new, true) });
         }
         match (new.initial_value(), self.ddl.dialect().default_form(new.initial_value(), &self.ddl.shape(new))) {
-            (Some(value), DefaultForm::Literal(_) | DefaultForm::Now) => Future::Constant(self.ddl.typed_value(value, new)),
+            (Some(value), DefaultForm::Literal(_) | DefaultForm::Now) => {
+                Future::Constant(self.ddl.typed_value(value, new))
+            }
             _ => Future::Open,
         }
     }

@@ -46,7 +46,8 @@ fn way_back(ddl: &dyn Ddl, snapshot: &Schema, delta: &Delta<'_>) -> Schema {
         let name = table.before.stored_name();
         for (old, new) in table.retyped_columns().filter(|(old, _)| !old.labels.is_empty()) {
             // Two labels that were merged cannot be told apart again.
-            let pairs = new.relabelled_from(old).into_iter().filter(|(_, to)| old.labels.iter().all(|label| label != to));
+            let pairs =
+                new.relabelled_from(old).into_iter().filter(|(_, to)| old.labels.iter().all(|label| label != to));
             let pairs: Vec<_> = pairs.map(|(from, to)| (to.to_owned(), from.to_owned())).collect();
             for other in &mut restored.tables {
                 for column in &mut other.columns {
@@ -77,7 +78,9 @@ impl Schema {
         let mut adopted = reconcile(ddl, &mut before, &wanted, Leftovers::Drop);
         // A snapshot goes by the entities' names, also where one names the connection's own schema.
         let declared = |name: &mut crate::catalog::TableName| {
-            let is_own = |table: &&crate::catalog::Table| table.name.name == name.name && table.name.schema == live.default_namespace;
+            let is_own = |table: &&crate::catalog::Table| {
+                table.name.name == name.name && table.name.schema == live.default_namespace
+            };
             if let Some(table) = self.tables.iter().find(is_own).filter(|_| name.schema.is_none()) {
                 name.clone_from(&table.name);
             }

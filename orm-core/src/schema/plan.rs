@@ -118,7 +118,8 @@ impl Plan {
         let Review { changes, guards } = Review::of(ddl, delta);
         let is_guarded = |name: &TableName| guards.iter().any(|guard| guard.table == *name);
         let retyped = delta.kept.iter().filter(|table| table.retyped_columns().next().is_some());
-        let locked: Vec<_> = retyped.filter(|table| is_guarded(&table.after.name)).map(|table| table.before.stored_name()).collect();
+        let locked: Vec<_> =
+            retyped.filter(|table| is_guarded(&table.after.name)).map(|table| table.before.stored_name()).collect();
         let lock = ddl.lock_tables(&locked).map(Step::from);
         Ok(Self { changes, warnings: Vec::new(), lock, guards, steps: ddl.steps(delta) })
     }

@@ -51,7 +51,9 @@ fn read_as_wanted(ddl: &dyn Ddl, old: &mut Table, new: &Table) {
             column.labels = old.checks.remove(at).lists.map(|(_, labels)| labels).unwrap_or_default();
         }
         let is_mangled = ddl.rules().mangles_defaults && column.default.as_ref().is_some_and(|sql| sql.contains('?'));
-        if is_mangled && ddl.dialect().same_default(column.default.as_deref(), wanted.default.as_deref(), &ddl.shape(column)) {
+        if is_mangled
+            && ddl.dialect().same_default(column.default.as_deref(), wanted.default.as_deref(), &ddl.shape(column))
+        {
             column.default.clone_from(&wanted.default);
         }
     }
@@ -123,7 +125,8 @@ impl Reconciler<'_> {
         if column.sql_type == old.sql_type || ddl.shape(&column).is_textual() {
             column.collation.clone_from(&old.collation);
         }
-        let is_same_default = ddl.dialect().same_default(old.default.as_deref(), new.default.as_deref(), &ddl.shape(old));
+        let is_same_default =
+            ddl.dialect().same_default(old.default.as_deref(), new.default.as_deref(), &ddl.shape(old));
         if column.has_type_of(old) && (is_same_default || new.managed || new.fill.is_some()) {
             column.default.clone_from(&old.default);
         }
@@ -132,7 +135,8 @@ impl Reconciler<'_> {
 
     /// A new column takes every character, also in a table that was made for fewer.
     fn added_column(&self, old: &Table, new: &Table, column: &Column) -> Column {
-        let charset = |table: &Table| table.collation.as_ref().and_then(|name| name.split('_').next().map(str::to_owned));
+        let charset =
+            |table: &Table| table.collation.as_ref().and_then(|name| name.split('_').next().map(str::to_owned));
         let is_foreign = charset(old) != charset(new) && self.ddl.shape(column).is_textual();
         Column { collation: new.collation.clone().filter(|_| is_foreign), ..column.clone() }
     }
@@ -141,11 +145,14 @@ impl Reconciler<'_> {
         let loose = |sql: &str| self.ddl.dialect().loose_condition(sql);
         let mut unclaimed: Vec<_> = old.checks.iter().collect();
         for check in &new.checks {
-            let hand_made = unclaimed.iter().position(|old| !is_ours(&old.name) && loose(&old.sql) == loose(&check.sql));
+            let hand_made =
+                unclaimed.iter().position(|old| !is_ours(&old.name) && loose(&old.sql) == loose(&check.sql));
             let is_present = old.checks.iter().any(|old| old.name == check.name);
             table.checks.push(hand_made.filter(|_| !is_present).map_or(check, |at| unclaimed.remove(at)).clone());
         }
-        unclaimed.retain(|old| self.keeps(&old.name) && table.checks.iter().all(|check| old.name.is_empty() || check.name != old.name));
+        unclaimed.retain(|old| {
+            self.keeps(&old.name) && table.checks.iter().all(|check| old.name.is_empty() || check.name != old.name)
+        });
         table.checks.extend(unclaimed.into_iter().cloned());
     }
 
@@ -202,7 +209,11 @@ impl Reconciler<'_> {
 
     /// A unique that is no longer declared stays while a hand-made foreign key needs it.
     fn keep_referenced_uniques(&self, after: &mut Schema) {
-        let keys = after.tables.iter().flat_map(|table| &table.foreign_keys).filter(|key| self.wanted.table(&key.target).is_some());
+        let keys = after
+            .tables
+            .iter()
+            .flat_map(|table| &table.foreign_keys)
+            .filter(|key| self.wanted.table(&key.target).is_some());
         for key in keys.cloned().collect::<Vec<_>>() {
             let backs = |index: &&Index| index.unique && index.columns == key.referenced;
             let old = self.before.table(&key.target).and_then(|table| table.indexes.iter().find(backs));

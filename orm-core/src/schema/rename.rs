@@ -70,7 +70,10 @@ impl<'a> Renamer<'a> {
                 let folds = self.schema.ignores_table_case && old.name.name.eq_ignore_ascii_case(name);
                 // A junction's former names are inferred, and must not take an entity's table.
                 let is_claimed = (table.is_junction || old.name.name != *name) && wanted.table(&old.name).is_some();
-                old.origin.is_none() && old.name.schema == table.name.schema && (old.name.name == *name || folds) && !is_claimed
+                old.origin.is_none()
+                    && old.name.schema == table.name.schema
+                    && (old.name.name == *name || folds)
+                    && !is_claimed
             })
         };
         let old = [&table.name.name].into_iter().chain(&table.renamed_from).find_map(find)?;

@@ -89,7 +89,8 @@ impl Review {
         let index = |index: &Index| {
             format!("{} on `{table} ({})`", if index.unique { "unique" } else { "index" }, index.columns.join(", "))
         };
-        let key = |key: &ForeignKey| format!("foreign key from `{table} ({})` to `{}`", key.columns.join(", "), key.target);
+        let key =
+            |key: &ForeignKey| format!("foreign key from `{table} ({})` to `{}`", key.columns.join(", "), key.target);
 
         if delta.changes_key() {
             let columns = &delta.after.primary_key;

@@ -52,7 +52,8 @@ impl ScriptRun {
     }
 
     pub(super) async fn start(session: &Session, directives: &[Directive]) -> Result<Self> {
-        let needs_keys_off = |directive: &Directive| matches!(directive, Directive::ForeignKeysOff | Directive::Rebuild { .. });
+        let needs_keys_off =
+            |directive: &Directive| matches!(directive, Directive::ForeignKeysOff | Directive::Rebuild { .. });
         if !session.dialect().ddl().rules().rebuilds_tables || !directives.iter().any(needs_keys_off) {
             return Ok(Self::default());
         }

@@ -131,7 +131,9 @@ pub(super) fn column(ddl: &dyn Ddl, purpose: &Purpose<'_>) -> Column {
     match (&meta.default, meta.role, &shape) {
         _ if column.increment => {}
         (Some(ColumnDefault::Value(value)), ..) if value.is_null() => {}
-        (Some(ColumnDefault::Value(value)), ..) if ddl.takes_default(&column) => column.default = Some(ddl.literal(value)),
+        (Some(ColumnDefault::Value(value)), ..) if ddl.takes_default(&column) => {
+            column.default = Some(ddl.literal(value))
+        }
         (Some(ColumnDefault::Value(value)), ..) => column.fill = Some(ddl.literal(value)),
         (Some(ColumnDefault::Sql(sql)), ..) => match (ddl.dialect().default_form(Some(sql), &shape), &shape) {
             (DefaultForm::Now, Shape::DateTime { digits, .. }) => column.default = Some(ddl.now(*digits)),

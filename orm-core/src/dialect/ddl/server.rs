@@ -49,7 +49,8 @@ pub(super) fn steps<S: Server>(server: &S, delta: &Delta<'_>) -> Vec<Step> {
         let keys = &table.foreign_keys;
         let staying = keys.unchanged.iter().map(|key| (*key, *key)).chain(keys.renamed.iter().copied());
         let (lifted, mut left): (Vec<_>, Vec<_>) = staying.partition(|(old, new)| {
-            delta.disturbs(&table.after.name, new, S::DISTURBS_KEYS) || server.lifts_key(table, new, old.name != new.name)
+            delta.disturbs(&table.after.name, new, S::DISTURBS_KEYS)
+                || server.lifts_key(table, new, old.name != new.name)
         });
         left.retain(|(old, new)| old.name != new.name);
         releases.extend(server.release(table, &left));
@@ -59,7 +60,8 @@ pub(super) fn steps<S: Server>(server: &S, delta: &Delta<'_>) -> Vec<Step> {
         for check in &table.checks.dropped {
             steps.extend(dialect.alter_table(table.before.stored_name(), &[server.drop_check_clause(&check.name)]));
         }
-        keys_to_add.push((&table.after.name, keys.added.iter().copied().chain(lifted.iter().map(|(_, new)| *new)).collect()));
+        keys_to_add
+            .push((&table.after.name, keys.added.iter().copied().chain(lifted.iter().map(|(_, new)| *new)).collect()));
     }
 
     // A table whose name another takes must go first.
@@ -69,8 +71,10 @@ pub(super) fn steps<S: Server>(server: &S, delta: &Delta<'_>) -> Vec<Step> {
             let is_earlier = |(at, other): (usize, &&Table)| at < position || (at > position && goes_early(other));
             delta.dropped.iter().enumerate().filter(|(_, other)| other.name == *target).any(is_earlier)
         };
-        let in_the_way = |key: &&ForeignKey| outlives(&key.target) || delta.disturbs(&table.name, key, S::DISTURBS_KEYS);
-        let clauses: Vec<_> = table.foreign_keys.iter().filter(in_the_way).map(|key| server.drop_key_clause(key)).collect();
+        let in_the_way =
+            |key: &&ForeignKey| outlives(&key.target) || delta.disturbs(&table.name, key, S::DISTURBS_KEYS);
+        let clauses: Vec<_> =
+            table.foreign_keys.iter().filter(in_the_way).map(|key| server.drop_key_clause(key)).collect();
         steps.extend(dialect.alter_table(table.stored_name(), &clauses));
     }
     let (early, late): (Vec<&Table>, Vec<_>) = delta.dropped.iter().partition(|table| goes_early(table));

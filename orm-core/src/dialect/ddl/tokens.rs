@@ -81,7 +81,8 @@ impl Dialect {
             let is_call = tokens.get(at + 1).is_some_and(|next| next.is("("));
             // The keywords of a column's options are outside of all parentheses, and its expressions are inside.
             let is_option = token.is_any(&["comment", "invisible", "stored", "virtual", "generated", "always"])
-                && tokens[..at].iter().filter(|t| t.is("(")).count() == tokens[..at].iter().filter(|t| t.is(")")).count();
+                && tokens[..at].iter().filter(|t| t.is("(")).count()
+                    == tokens[..at].iter().filter(|t| t.is(")")).count();
             if token.is_name() && token.text.eq_ignore_ascii_case(from) && !is_call && !is_option {
                 renamed.replace_range(token.span.clone(), &self.quote(to));
             }

@@ -67,7 +67,9 @@ impl Server for MySql {
             clauses.extend(self.primary_key(table.after).map(|key| format!("ADD {key}")));
         }
         clauses.extend(table.indexes.added.iter().map(|index| format!("ADD {}", self.index(table.after, index))));
-        clauses.extend(table.checks.added.iter().map(|check| format!("ADD {}", self.0.check_clause(&check.name, &check.sql))));
+        clauses.extend(
+            table.checks.added.iter().map(|check| format!("ADD {}", self.0.check_clause(&check.name, &check.sql))),
+        );
         steps.extend(self.0.alter_table(name, &clauses));
         steps
     }
@@ -121,7 +123,8 @@ impl MySql {
     fn update(&self, table: &Table, column: &Column, value: &str) -> Step {
         let clocks = table.columns.iter().filter(|other| other.options.starts_with("ON UPDATE"));
         let held: String = clocks.map(|clock| format!(", {0} = {0}", self.0.quote(&clock.name))).collect();
-        format!("UPDATE {} SET {} = {value}{held}", self.0.quote_table_name(&table.name), self.0.quote(&column.name)).into()
+        format!("UPDATE {} SET {} = {value}{held}", self.0.quote_table_name(&table.name), self.0.quote(&column.name))
+            .into()
     }
 }
 

@@ -56,10 +56,15 @@ impl Ddl for MySql {
 
     fn objection(&self, table: &Table) -> Option<String> {
         // MariaDB keeps long values unique by a hash.
-        let uniques = table.indexes.iter().filter(|index| index.unique && !self.is_mariadb()).map(|index| &index.columns);
+        let uniques =
+            table.indexes.iter().filter(|index| index.unique && !self.is_mariadb()).map(|index| &index.columns);
         let keys = table.foreign_keys.iter().map(|key| &key.columns).chain([&table.primary_key]).chain(uniques);
-        let long = keys.flatten().filter_map(|name| table.column(name)).find(|column| types::is_long(&self.0, column))?;
-        Some(format!("`{}` is `{}`, which cannot be a key or unique here: give it a `length`", long.name, long.sql_type))
+        let long =
+            keys.flatten().filter_map(|name| table.column(name)).find(|column| types::is_long(&self.0, column))?;
+        Some(format!(
+            "`{}` is `{}`, which cannot be a key or unique here: give it a `length`",
+            long.name, long.sql_type
+        ))
     }
 
     fn shape(&self, column: &Column) -> Shape {

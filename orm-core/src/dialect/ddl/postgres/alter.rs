@@ -108,7 +108,9 @@ impl Server for Postgres {
         if table.changes_key() && !table.after.primary_key.is_empty() {
             second.push(format!("ADD PRIMARY KEY ({})", self.0.quote_all(&table.after.primary_key)));
         }
-        second.extend(table.checks.added.iter().map(|check| format!("ADD {}", self.0.check_clause(&check.name, &check.sql))));
+        second.extend(
+            table.checks.added.iter().map(|check| format!("ADD {}", self.0.check_clause(&check.name, &check.sql))),
+        );
         steps.extend([first, second].iter().filter_map(|clauses| self.0.alter_table(name, clauses)));
         steps.extend(last);
         steps.extend(table.indexes.added.iter().map(|index| self.add_index(name, index)));
@@ -116,7 +118,8 @@ impl Server for Postgres {
     }
 
     fn create(&self, table: &Table, keys: &[&ForeignKey]) -> Vec<Step> {
-        let mut items: Vec<_> = table.columns.iter().map(|column| self.column(column, column.default.as_deref())).collect();
+        let mut items: Vec<_> =
+            table.columns.iter().map(|column| self.column(column, column.default.as_deref())).collect();
         if !table.primary_key.is_empty() {
             items.push(format!("PRIMARY KEY ({})", self.0.quote_all(&table.primary_key)));
         }

@@ -94,7 +94,9 @@ pub(super) fn read(dialect: &Dialect, results: Vec<Rows>) -> Result<Schema> {
             column.labels.clone_from(labels);
         }
         column.increment = !identity.is_empty();
-        match serial_type(&column.sql_type).filter(|_| default.starts_with("nextval(") && default.ends_with("::regclass)")) {
+        match serial_type(&column.sql_type)
+            .filter(|_| default.starts_with("nextval(") && default.ends_with("::regclass)"))
+        {
             Some(serial) => (column.sql_type, column.increment) = (serial.into(), true),
             None if !generated.is_empty() => column.computed = Some(format!("GENERATED ALWAYS AS ({default}) STORED")),
             None => column.default = non_empty(default),
@@ -107,7 +109,14 @@ pub(super) fn read(dialect: &Dialect, results: Vec<Rows>) -> Result<Schema> {
         if primary {
             table.primary_key = names(&columns)?;
         } else {
-            table.indexes.push(Index { name, columns: names(&columns)?, unique, special, constraint, ..Index::default() });
+            table.indexes.push(Index {
+                name,
+                columns: names(&columns)?,
+                unique,
+                special,
+                constraint,
+                ..Index::default()
+            });
         }
     }
     for [table, name, check, columns, target, referenced, on_delete, on_update, options] in strings(results.next()) {

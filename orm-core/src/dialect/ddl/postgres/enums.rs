@@ -99,7 +99,8 @@ pub(super) fn clean_up(dialect: &Dialect, delta: &Delta<'_>) -> Vec<Step> {
     let is_replaced = |(name, column): &(&&str, &&Column)| matches!(fate(dialect, delta, name, column), Fate::Replaced);
     let retired = wanted.iter().filter(is_replaced).map(|(name, _)| retired_name(dialect, name).0);
     let is_kept = |name: &str| {
-        let is_named = |column: &Column| types::normal(dialect, &column.sql_type).base == types::normal(dialect, name).base;
+        let is_named =
+            |column: &Column| types::normal(dialect, &column.sql_type).base == types::normal(dialect, name).base;
         delta.after.enums.iter().any(|(other, _)| other == name) || delta.after.columns().any(is_named)
     };
     let unused = types_in(delta.before).into_keys().filter(|name| !is_kept(name)).map(str::to_owned);

@@ -65,9 +65,11 @@ fn enum_name(purpose: &Purpose<'_>, labels: &EnumType) -> TableName {
     match labels.type_name.map(|name| (name, name.split_once('.'))) {
         Some((_, Some((schema, name)))) => TableName { schema: Some(schema.into()), name: name.into() },
         Some((name, None)) => TableName::plain(name),
-        None if purpose.follows_typeorm() => purpose
-            .table
-            .sibling(fitted_name(format!("{}_{}_enum", purpose.table.name, purpose.meta.name.to_lowercase()))),
+        None if purpose.follows_typeorm() => purpose.table.sibling(fitted_name(format!(
+            "{}_{}_enum",
+            purpose.table.name,
+            purpose.meta.name.to_lowercase()
+        ))),
         None => TableName::plain(fitted_name(format!("{}_enum", labels.name.to_snake_case()))),
     }
 }

@@ -40,7 +40,8 @@ impl Sqlite {
     }
 
     fn needs_rebuild(&self, table: &TableDelta<'_>) -> bool {
-        let can_be_added = |column: &&Column| match self.0.default_form(column.default.as_deref(), &self.shape(column)) {
+        let can_be_added = |column: &&Column| match self.0.default_form(column.default.as_deref(), &self.shape(column))
+        {
             DefaultForm::Literal(value) => !value.is_null() || (column.nullable && column.fill.is_none()),
             _ => false,
         };
@@ -89,7 +90,8 @@ impl Sqlite {
         let mut steps = vec![
             self.create(&copy, &copy_name).directed(Directive::Rebuild { table: name.name.clone(), without }),
             // A conflict clause of the table would otherwise drop rows without a word.
-            format!("INSERT OR ABORT INTO {new} ({})\nSELECT {} FROM {old}", targets.join(", "), values.join(", ")).into(),
+            format!("INSERT OR ABORT INTO {new} ({})\nSELECT {} FROM {old}", targets.join(", "), values.join(", "))
+                .into(),
             format!("DROP TABLE {old}").into(),
             self.0.rename_table(&copy_name, name),
         ];
@@ -141,7 +143,10 @@ impl Sqlite {
             &default_clause(column.default.as_deref()),
             column.computed.as_deref().unwrap_or(""),
             &length.map(|most| check("length", format!("length({name}) <= {most}"))).unwrap_or_default(),
-            when(!column.labels.is_empty(), &check("enum", format!("{name} IN ({})", self.0.text_literals(&column.labels)))),
+            when(
+                !column.labels.is_empty(),
+                &check("enum", format!("{name} IN ({})", self.0.text_literals(&column.labels))),
+            ),
         ])
     }
 }

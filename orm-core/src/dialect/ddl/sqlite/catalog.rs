@@ -36,7 +36,8 @@ pub(super) fn read(dialect: &Dialect, results: Vec<Rows>) -> Schema {
     for key in schema.tables.iter_mut().flat_map(|table| &mut table.foreign_keys) {
         if let Some(target) = targets.iter().find(|table| table.name.name.eq_ignore_ascii_case(&key.target.name)) {
             key.target = target.name.clone();
-            key.referenced = respelled(target, if key.referenced.is_empty() { &target.primary_key } else { &key.referenced });
+            key.referenced =
+                respelled(target, if key.referenced.is_empty() { &target.primary_key } else { &key.referenced });
         }
     }
     schema

@@ -6,9 +6,8 @@ use crate::dialect::ddl::tokens::{Kind, Token, closing, source, split_at_commas,
 use crate::dialect::ddl::words;
 
 const TABLE_CLAUSES: &[&str] = &["constraint", "primary", "unique", "check", "foreign"];
-const COLUMN_CLAUSES: &[&str] = &[
-    "constraint", "primary", "unique", "check", "not", "null", "default", "collate", "references", "generated", "as",
-];
+const COLUMN_CLAUSES: &[&str] =
+    &["constraint", "primary", "unique", "check", "not", "null", "default", "collate", "references", "generated", "as"];
 
 pub(super) fn parse_table(dialect: &Dialect, name: &str, sql: &str) -> Table {
     let tokens = dialect.tokens(sql);
@@ -104,9 +103,20 @@ impl Parser<'_> {
                 (self.table.primary_key, self.table.key_options) = (columns, conflict.to_owned());
             } else if keyword.is("unique") {
                 let collates = list.iter().any(|token| token.is("collate"));
-                let list = column.map_or_else(|| source(self.sql, list).to_owned(), |name| format!("\"{}\"", name.replace('"', "\"\"")));
-                let definition = (collates || !conflict.is_empty()).then(|| words([&format!("UNIQUE ({list})"), conflict]));
-                self.table.indexes.push(Index { name, columns, unique: true, constraint: true, definition, ..Index::default() });
+                let list = column.map_or_else(
+                    || source(self.sql, list).to_owned(),
+                    |name| format!("\"{}\"", name.replace('"', "\"\"")),
+                );
+                let definition =
+                    (collates || !conflict.is_empty()).then(|| words([&format!("UNIQUE ({list})"), conflict]));
+                self.table.indexes.push(Index {
+                    name,
+                    columns,
+                    unique: true,
+                    constraint: true,
+                    definition,
+                    ..Index::default()
+                });
             } else if keyword.is("check") {
                 self.check(name, parenthesized(rest).0, column);
             } else if keyword.is_any(&["foreign", "references"]) {

@@ -57,7 +57,11 @@ fn type_for(purpose: &Purpose<'_>) -> String {
 }
 
 pub(super) fn shape(dialect: &Dialect, column: &Column) -> Shape {
-    if column.labels.is_empty() { declared_shape(&TypeName::parse(dialect, &column.sql_type)) } else { Shape::Enum(column.labels.clone()) }
+    if column.labels.is_empty() {
+        declared_shape(&TypeName::parse(dialect, &column.sql_type))
+    } else {
+        Shape::Enum(column.labels.clone())
+    }
 }
 
 fn declared_shape(name: &TypeName) -> Shape {
