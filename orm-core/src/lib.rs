@@ -15,6 +15,8 @@ mod metadata;
 pub mod schema;
 mod source;
 pub mod testing;
+#[doc(hidden)]
+pub mod tooling;
 mod transaction;
 mod value;
 

@@ -2,6 +2,7 @@
 //!
 //! `model` parses attributes and reports every mistake at its place; `expand` emits descriptions and accessors.
 
+mod embed;
 mod expand;
 mod model;
 
@@ -44,6 +45,13 @@ pub fn derive_column_value(input: TokenStream) -> TokenStream {
 #[proc_macro_derive(Patch, attributes(orm, serde))]
 pub fn derive_patch(input: TokenStream) -> TokenStream {
     derive(input, |input| Ok(expand::patch(&model::Patch::parse(input)?)))
+}
+
+/// The files behind `orm_migrate::embed!`.
+#[doc(hidden)]
+#[proc_macro]
+pub fn embedded_files(input: TokenStream) -> TokenStream {
+    syn::parse(input).and_then(|folder| embed::expand(&folder)).unwrap_or_else(syn::Error::into_compile_error).into()
 }
 
 fn derive(input: TokenStream, expand: fn(&DeriveInput) -> syn::Result<proc_macro2::TokenStream>) -> TokenStream {

@@ -1,1 +1,50 @@
-//! Crate.
+//! Migrations for `orm-core`: generated from the entities as SQL that a person can review, and run from the command
+//! line or as the application starts.
+//!
+//! [`Cli`] is the command line, for a small binary of the application's. [`Migrator`] runs the migrations from the
+//! application itself, usually from a folder that [`embed!`] has put into the binary. A [`Migration`] is one in Rust.
+
+mod cli;
+mod diagram;
+mod dialect;
+mod error;
+mod files;
+mod init;
+mod keys;
+mod migration;
+mod migrator;
+mod pull;
+mod runner;
+mod rust;
+mod script;
+mod snapshot;
+
+pub use cli::Cli;
+pub use files::Folder;
+pub use migration::Migration;
+pub use migrator::Migrator;
+#[doc(hidden)]
+pub use orm_derive::embedded_files;
+pub use runner::{State, Status};
+
+/// Puts a [`Folder`] of migrations into the binary. The path starts at the package's `Cargo.toml`, and is
+/// `"migrations"` unless given.
+///
+/// Cargo rebuilds when an embedded file changes, as `schema.json` does with every `generate`. It cannot see a file
+/// that is only added, so give the package this `build.rs`:
+///
+/// ```
+/// # #[allow(clippy::needless_doctest_main)]
+/// fn main() {
+///     println!("cargo::rerun-if-changed=migrations");
+/// }
+/// ```
+#[macro_export]
+macro_rules! embed {
+    () => {
+        $crate::embed!("migrations")
+    };
+    ($path:literal) => {
+        $crate::Folder::embedded($path, $crate::embedded_files!($path))
+    };
+}

@@ -23,6 +23,7 @@ pub(super) struct Cluster {
     pub(super) dialect: Dialect,
     replicas: Vec<Arc<Replica>>,
     turn: AtomicUsize,
+    pub(super) pgbouncer: bool,
 }
 
 struct Replica {
@@ -54,7 +55,8 @@ impl Cluster {
                 Err(error) => return Err(error.context("replica")),
             }
         }
-        Ok(Self { primary, dialect, replicas, turn: AtomicUsize::new(0) })
+        let pgbouncer = settings.pgbouncer || matches!(address, Address::Server(server) if server.pgbouncer);
+        Ok(Self { primary, dialect, replicas, turn: AtomicUsize::new(0), pgbouncer })
     }
 
     /// Runs a job that is its own transaction.

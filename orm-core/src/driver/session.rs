@@ -170,6 +170,10 @@ impl Session {
         self.on_primary().run(&mut cluster::ping()).await.map(drop)
     }
 
+    pub(crate) fn is_behind_pgbouncer(&self) -> bool {
+        self.cluster.pgbouncer
+    }
+
     pub(crate) fn pool_status(&self) -> PoolStatus {
         self.cluster.primary.status()
     }

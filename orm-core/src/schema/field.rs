@@ -159,6 +159,11 @@ fn default(ddl: &dyn Ddl, sql: &str, shape: &Shape) -> Option<FieldDefault> {
         (DefaultForm::Literal(Value::Decimal(digits)), Shape::Int { .. }) if digits.parse::<i64>().is_ok() => {
             FieldDefault::Number(digits)
         }
+        (DefaultForm::Literal(Value::Decimal(digits)), Shape::Decimal(_))
+            if digits.contains('.') || digits.parse::<i64>().is_ok() =>
+        {
+            FieldDefault::Number(digits)
+        }
         (DefaultForm::Literal(Value::Float(number)), Shape::Float { single: false }) if number.is_finite() => {
             FieldDefault::Number(format!("{number:?}"))
         }

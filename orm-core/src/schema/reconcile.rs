@@ -145,8 +145,10 @@ impl Reconciler<'_> {
         let loose = |sql: &str| self.ddl.dialect().loose_condition(sql);
         let mut unclaimed: Vec<_> = old.checks.iter().collect();
         for check in &new.checks {
-            let hand_made =
-                unclaimed.iter().position(|old| !is_ours(&old.name) && loose(&old.sql) == loose(&check.sql));
+            // A pulled entity declares one of our own checks as the database has rewritten it.
+            let hand_made = unclaimed
+                .iter()
+                .position(|old| old.sql == check.sql || !is_ours(&old.name) && loose(&old.sql) == loose(&check.sql));
             let is_present = old.checks.iter().any(|old| old.name == check.name);
             table.checks.push(hand_made.filter(|_| !is_present).map_or(check, |at| unclaimed.remove(at)).clone());
         }

@@ -1,0 +1,68 @@
+//! What orm-migrate needs of a connection. Not a stable interface.
+
+use crate::driver::{self, Statement};
+use crate::error::{Error, Result};
+use crate::manager::EntityManager;
+use crate::value::Value;
+
+/// A manager that keeps one connection to itself. The connection's locks and settings end with its last clone.
+pub async fn pin(manager: &EntityManager) -> Result<EntityManager> {
+    Ok(manager.with_session(manager.session.pin().await?))
+}
+
+/// Whether even a pinned connection may be another one on the server after each transaction.
+pub fn is_behind_pgbouncer(manager: &EntityManager) -> bool {
+    manager.session.is_behind_pgbouncer()
+}
+
+/// Runs SQL without preparing it.
+pub async fn script(manager: &EntityManager, sql: &str) -> Result<()> {
+    manager.session.script(sql).await
+}
+
+/// The rows of a statement, from the primary.
+pub async fn rows(manager: &EntityManager, sql: &str, params: Vec<Value>) -> Result<Vec<Vec<Value>>> {
+    manager.session.rows(Statement::write(sql, params)).await
+}
+
+/// How many rows a statement matched.
+pub async fn execute(manager: &EntityManager, sql: &str, params: Vec<Value>) -> Result<u64> {
+    Ok(manager.session.execute(Statement::write(sql, params)).await?.rows)
+}
+
+/// A quoted identifier.
+pub fn quote(manager: &EntityManager, name: &str) -> String {
+    manager.dialect().quote(name)
+}
+
+/// The same error with another message.
+pub fn reword(error: Error, message: String) -> Error {
+    error.with_message(message)
+}
+
+/// An open transaction. Dropping it rolls it back.
+pub struct Transaction {
+    manager: EntityManager,
+    transaction: driver::Transaction,
+}
+
+/// Starts a transaction.
+pub async fn begin(manager: &EntityManager) -> Result<Transaction> {
+    let transaction = manager.session.begin().await?;
+    Ok(Transaction { manager: manager.with_session(transaction.session().clone()), transaction })
+}
+
+impl Transaction {
+    /// Runs inside the transaction.
+    pub fn manager(&self) -> &EntityManager {
+        &self.manager
+    }
+
+    /// Commits after a success, and rolls back after a failure.
+    pub async fn end(self, outcome: Result<()>) -> Result<()> {
+        match outcome {
+            Ok(()) => self.transaction.commit().await,
+            Err(error) => self.transaction.rollback().await.and(Err(error)),
+        }
+    }
+}

@@ -1,0 +1,156 @@
+//! The command line's grammar. The comments here are its `--help`.
+
+use std::path::PathBuf;
+
+use clap::{Args, Parser, Subcommand, ValueEnum};
+
+use crate::dialect::Dialect;
+
+const EXIT_CODES: &str = "\
+Exit codes:
+  0  done
+  1  `check` or `status` found a problem
+  2  the command, the configuration or a file is wrong
+  3  a migration failed or a change was refused
+  4  the database could not be reached, or stayed locked";
+
+/// Migrations and schema tools
+#[derive(Parser)]
+#[command(version, after_help = EXIT_CODES)]
+pub(super) struct Arguments {
+    /// The database [default: DATABASE_URL, from the environment or .env]
+    #[arg(long, global = true, help_heading = "Common options")]
+    pub(super) url: Option<String>,
+    /// The folder of migrations [default: migrations]
+    #[arg(long, global = true, help_heading = "Common options")]
+    pub(super) dir: Option<PathBuf>,
+    /// How long to wait for another process that is migrating [default: 600]
+    #[arg(long, global = true, value_name = "SECONDS", help_heading = "Common options")]
+    pub(super) lock_timeout: Option<u64>,
+    #[command(subcommand)]
+    pub(super) command: Command,
+}
+
+#[derive(Subcommand)]
+pub(super) enum Command {
+    /// Write a migration for what changed in the entities since the last one
+    Generate {
+        #[command(flatten)]
+        new: NewMigration,
+        /// Allow steps that destroy data, such as dropping a column
+        #[arg(long)]
+        allow_drop: bool,
+    },
+    /// Write an empty migration to fill in by hand
+    Create(NewMigration),
+    /// Apply the pending migrations
+    Run {
+        /// Stop after this migration
+        #[arg(long, value_name = "MIGRATION")]
+        to: Option<String>,
+        #[command(flatten)]
+        how: How,
+    },
+    /// Undo the migration that was applied last
+    Revert {
+        /// Undo every migration after this one; 0 undoes all
+        #[arg(long, value_name = "MIGRATION")]
+        to: Option<String>,
+        #[command(flatten)]
+        how: How,
+    },
+    /// List the migrations as applied, pending, edited, missing or unfinished
+    Status {
+        /// Print JSON
+        #[arg(long)]
+        json: bool,
+    },
+    /// Fail if the entities, the migrations and (given a URL) the database disagree
+    Check {
+        /// Print JSON
+        #[arg(long)]
+        json: bool,
+    },
+    /// Accept an edited migration, or forget a missing or unfinished one; changes only the history
+    Repair {
+        /// Its version or name
+        migration: String,
+    },
+    /// Adopt an existing database as the first migration
+    Baseline {
+        /// The migration's name
+        #[arg(default_value = "baseline")]
+        name: String,
+    },
+    /// Show what `sync` would do
+    Plan,
+    /// Change the database to match the entities, without migrations and without losing data
+    Sync,
+    /// Drop the entities' tables and the history of migrations
+    Drop {
+        /// Really drop them, with all their rows
+        #[arg(long)]
+        yes: bool,
+    },
+    /// Print a Mermaid entity-relationship diagram
+    Diagram,
+    /// Make a new project
+    Init(Init),
+    /// Write entities for the tables of an existing database
+    Pull {
+        /// The folder of the new module
+        #[arg(long, value_name = "DIR", default_value = "src/entities")]
+        out: PathBuf,
+        /// Replace files that exist
+        #[arg(long)]
+        force: bool,
+    },
+}
+
+/// The commands that the standalone binary cannot run.
+pub(super) const NEED_ENTITIES: [&str; 7] = ["generate", "check", "baseline", "plan", "sync", "drop", "diagram"];
+
+#[derive(Args)]
+pub(super) struct NewMigration {
+    /// What it does, such as add_bio
+    pub(super) name: String,
+    /// sqlite, postgres, mariadb or mysql; several with commas [default: that of the URL]
+    #[arg(long, value_delimiter = ',', value_parser = Dialect::named)]
+    pub(super) dialect: Vec<&'static Dialect>,
+}
+
+#[derive(Args)]
+pub(super) struct How {
+    /// Print the SQL and change nothing
+    #[arg(long)]
+    pub(super) dry_run: bool,
+    /// Change the history only, without running anything
+    #[arg(long)]
+    pub(super) fake: bool,
+    /// What to do with a statement whose outcome a crash left unknown
+    #[arg(long, value_enum, conflicts_with = "fake")]
+    pub(super) interrupted: Option<Interrupted>,
+}
+
+#[derive(Clone, Copy, ValueEnum)]
+pub(super) enum Interrupted {
+    /// It did not take effect: run it again
+    Retry,
+    /// It took effect: go on after it
+    Skip,
+}
+
+#[derive(Args)]
+pub(super) struct Init {
+    /// The project's folder; its last part names the package
+    pub(super) name: PathBuf,
+    /// sqlite, postgres or mysql [default: that of --url, or sqlite]
+    #[arg(long, value_parser = Dialect::named)]
+    pub(super) database: Option<&'static Dialect>,
+    /// A checkout of the ORM to depend on [default: the one that this program was built from]
+    #[arg(long, value_name = "DIR")]
+    pub(super) orm_path: Option<PathBuf>,
+    /// A git repository of the ORM to depend on
+    #[arg(long, value_name = "URL", conflicts_with = "orm_path")]
+    pub(super) orm_git: Option<String>,
+}

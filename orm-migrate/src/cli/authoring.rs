@@ -1,0 +1,121 @@
+//! The commands that write migrations: `generate`, `create` and `baseline`.
+
+use orm_core::Result;
+use orm_core::schema::{Migration, Plan, Risk, Schema};
+
+use super::args::NewMigration;
+use super::context::Context;
+use super::output::{list, report, say, show_warnings, warn};
+use crate::dialect::Dialect;
+use crate::error::error;
+use crate::files::{Direction, Name};
+use crate::migration::Known;
+use crate::runner::{HISTORY_TABLE, Intent, Request, Runner};
+use crate::snapshot::{self, Draft, GENERATED};
+
+pub(super) async fn generate(context: &Context, new: &NewMigration, allow_drop: bool) -> Result<()> {
+    context.entities()?;
+    let dialects = context.dialects(&new.dialect).await?;
+    let name = next_name(context, &new.name, &dialects)?;
+    let mut drafts = Vec::new();
+    for dialect in dialects {
+        let old = snapshot::load(&context.setup.folder, dialect)?;
+        let Migration { up, down, snapshot, .. } =
+            Migration::between(&old, &context.wanted(dialect)?, dialect.backend)?;
+        if up.is_empty() {
+            say(format_args!("Nothing to generate for {}: the entities match its last migration", dialect.name));
+            continue;
+        }
+        let drops: Vec<_> = up.changes().iter().filter(|change| change.risk() == Risk::Destructive).collect();
+        if !drops.is_empty() && !allow_drop {
+            return Err(error!(
+                Schema,
+                "this migration would destroy data:{}\nIf that is meant, add --allow-drop. To rename instead, \
+                 give the new field or struct `#[orm(renamed_from = \"old\")]`.",
+                list(drops)
+            ));
+        }
+        drafts.push((Draft { dialect, up: file(&up), down: Some(file(&down)), snapshot: Some(snapshot) }, up));
+    }
+    for (draft, up) in drafts {
+        say(format_args!("{name} for {}:{}", draft.dialect.name, list(up.changes())));
+        show_warnings(&up);
+        write(context, &draft, &name)?;
+    }
+    Ok(())
+}
+
+pub(super) async fn create(context: &Context, new: &NewMigration) -> Result<()> {
+    let dialects = context.dialects(&new.dialect).await?;
+    let name = next_name(context, &new.name, &dialects)?;
+    for dialect in dialects {
+        let (up, down) = ("-- The SQL that makes the change.\n", "-- The SQL that undoes the change.\n");
+        write(context, &Draft { dialect, up: up.to_owned(), down: Some(down.to_owned()), snapshot: None }, &name)?;
+    }
+    Ok(())
+}
+
+pub(super) async fn baseline(context: &Context, label: &str) -> Result<()> {
+    context.entities()?;
+    let manager = context.source().await?.manager();
+    let dialect = Dialect::of(manager.backend())?;
+    let runner = Runner::open(&context.setup, &manager, Intent::Write, &report).await?;
+    if runner.entries.iter().any(|entry| entry.record.is_some()) {
+        return Err(error!(Schema, "this database already has a history of migrations; `status` shows it"));
+    } else if let Some(first) = runner.entries.first() {
+        let (name, version) = (&first.name, first.name.version);
+        return Err(error!(
+            Schema,
+            "there is a first migration already, {name}. If this database has its tables, record it with `run --fake --to {version}`"
+        ));
+    }
+    let wanted = context.wanted(dialect)?;
+    let plan = Plan::for_database(runner.manager(), &wanted).await?;
+    if !plan.is_empty() {
+        return Err(error!(
+            Schema,
+            "the entities differ from the database, which would need this:{}\nMake the entities match it (`pull` writes such entities), and change them after the baseline.",
+            list(plan.changes())
+        ));
+    }
+    let live = Schema::from_database(runner.manager()).await?;
+    let adopted = wanted.adopt(&live, dialect.backend);
+    let Migration { up, snapshot, .. } = Migration::between(&Schema::default(), &adopted, dialect.backend)?;
+    let name = next_name(context, label, &[dialect])?;
+    // No down file: reverting one step too many must not drop the tables that were there before.
+    write(context, &Draft { dialect, up: file(&up), down: None, snapshot: Some(snapshot) }, &name)?;
+    let tables = live.tables.iter().map(|table| &table.name).filter(|name| name.name != HISTORY_TABLE);
+    let others: Vec<_> = tables.chain(&live.views).filter(|name| adopted.table(name).is_none()).collect();
+    if !others.is_empty() {
+        warn(format_args!(
+            "warning: these have no entity, so a new database will not get them from the baseline:{}",
+            list(others)
+        ));
+    }
+    runner.reload().await?.migrate(Request { fake: true, ..Request::new(Direction::Up) }).await.map(drop)
+}
+
+fn next_name(context: &Context, label: &str, dialects: &[&Dialect]) -> Result<Name> {
+    let setup = &context.setup;
+    if setup.folder.is_embedded() {
+        return Err(error!(
+            Config,
+            "the migrations are embedded in this program: name the folder to write to with --dir"
+        ));
+    }
+    let mut latest = 0;
+    for dialect in dialects {
+        let known = Known::all(&setup.folder, &setup.rust, dialect)?;
+        latest = known.iter().map(|migration| migration.name().version).fold(latest, i64::max);
+    }
+    Name::next(label, latest)
+}
+
+fn file(plan: &Plan) -> String {
+    format!("{GENERATED}\n\n{}\n", plan.sql().trim())
+}
+
+fn write(context: &Context, draft: &Draft, name: &Name) -> Result<()> {
+    draft.write(&context.setup.folder, name)?.iter().for_each(|path| say(format_args!("Wrote {}", path.display())));
+    Ok(())
+}

@@ -1,0 +1,122 @@
+//! What every command starts from: the entities, the migrations and the database.
+
+use orm_core::schema::Schema;
+use orm_core::{Conventions, DataSource, Entities, Result};
+use tokio::sync::OnceCell;
+
+use super::output::report;
+use crate::dialect::Dialect;
+use crate::error::{advise, error};
+use crate::runner::{Intent, Runner, Setup};
+
+pub(super) struct Context {
+    entities: Option<Entities>,
+    conventions: Conventions,
+    /// From `--url`.
+    pub(super) given_url: Option<String>,
+    default_url: Option<String>,
+    pub(super) setup: Setup,
+    source: OnceCell<DataSource>,
+}
+
+impl Context {
+    pub(super) fn new(
+        entities: Option<Entities>,
+        conventions: Conventions,
+        given_url: Option<String>,
+        default_url: Option<String>,
+        setup: Setup,
+    ) -> Self {
+        Self { entities, conventions, given_url, default_url, setup, source: OnceCell::new() }
+    }
+
+    pub(super) fn entities(&self) -> Result<&Entities> {
+        self.entities.as_ref().ok_or_else(|| {
+            error!(
+                Config,
+                "this command needs the entities: run it from a binary of your project that calls \
+                 `Cli::new().entity::<..>()`, as in `cargo run --bin migrate -- COMMAND`"
+            )
+        })
+    }
+
+    /// The tables that the entities call for.
+    pub(super) fn wanted(&self, dialect: &Dialect) -> Result<Schema> {
+        Schema::from_entities(self.entities()?, self.conventions, dialect.backend)
+    }
+
+    pub(super) fn url(&self) -> Result<Option<String>> {
+        match &self.given_url {
+            Some(url) => Ok(Some(url.clone())),
+            None => Ok(orm_core::url_from_env()?.or_else(|| self.default_url.clone())),
+        }
+    }
+
+    fn required_url(&self) -> Result<String> {
+        self.url()?.ok_or_else(|| {
+            error!(Config, "name the database with --url, or with DATABASE_URL in the environment or in .env")
+        })
+    }
+
+    pub(super) async fn source(&self) -> Result<&DataSource> {
+        self.source.get_or_try_init(|| async { self.connect(self.required_url()?).await }).await
+    }
+
+    /// For a command that must neither create the database nor change how it is stored.
+    pub(super) async fn read_only_source(&self) -> Result<&DataSource> {
+        let mut url = self.required_url()?.trim().to_owned();
+        if !url.contains('?') {
+            url.extend(Dialect::of_url(&url)?.first().map(|dialect| dialect.read_only));
+        }
+        self.source.get_or_try_init(|| self.connect(url)).await
+    }
+
+    async fn connect(&self, url: String) -> Result<DataSource> {
+        let builder = DataSource::builder(url).entities(self.entities.clone().unwrap_or_default());
+        builder.conventions(self.conventions).slow_statement_threshold(None).connect().await
+    }
+
+    /// A runner for migrations that must exist.
+    pub(super) async fn runner(&self, intent: Intent) -> Result<Runner<'_>> {
+        let source = self.source().await?;
+        self.setup.require_migrations(Dialect::of(source.backend())?)?;
+        Runner::open(&self.setup, &source.manager(), intent, &report).await
+    }
+
+    /// The databases that the URL may lead to, or without one those that have migrations.
+    pub(super) fn candidates(&self) -> Result<Vec<&'static Dialect>> {
+        let present = self.setup.folder.dialects()?;
+        let Some(url) = self.url()? else { return Ok(present) };
+        let mut possible = Dialect::of_url(&url)?;
+        if possible.iter().any(|dialect| present.contains(dialect)) {
+            possible.retain(|dialect| present.contains(dialect));
+        }
+        Ok(possible)
+    }
+
+    /// The databases to write a migration for. Asks the server only where nothing else tells MariaDB from MySQL.
+    pub(super) async fn dialects(&self, given: &[&'static Dialect]) -> Result<Vec<&'static Dialect>> {
+        if !given.is_empty() {
+            return Ok(Dialect::ALL.into_iter().filter(|dialect| given.contains(dialect)).collect());
+        }
+        let candidates = self.candidates()?;
+        if candidates.is_empty() {
+            return Err(error!(
+                Config,
+                "name the kind of database with --dialect, or the database with --url or DATABASE_URL"
+            ));
+        }
+        if candidates.len() == 1 || self.url()?.is_none() {
+            return Ok(candidates);
+        }
+        let advice = "To do without the server, give `--dialect mariadb` or `--dialect mysql`.";
+        Ok(vec![Dialect::of(self.source().await.map_err(|cause| advise(cause, advice))?.backend())?])
+    }
+
+    /// Ends the connections in good order, which also lets SQLite fold its log into the file.
+    pub(super) async fn close(&self) {
+        if let Some(source) = self.source.get() {
+            source.close().await;
+        }
+    }
+}

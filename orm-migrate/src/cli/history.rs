@@ -1,0 +1,45 @@
+//! The commands that read and move the history: `run`, `revert`, `status` and `repair`.
+
+use orm_core::Result;
+use serde_json::json;
+
+use super::args::{How, Interrupted};
+use super::context::Context;
+use super::output::{Verdict, say};
+use crate::files::Direction;
+use crate::runner::{Entry, Intent, Request, State, Status};
+
+pub(super) async fn migrate(context: &Context, direction: Direction, to: Option<&str>, how: &How) -> Result<()> {
+    let took_effect = how.interrupted.map(|choice| matches!(choice, Interrupted::Skip));
+    let request = Request { direction, to, dry_run: how.dry_run, fake: how.fake, took_effect };
+    let runner = context.runner(if how.dry_run { Intent::Read } else { Intent::Write }).await?;
+    if runner.migrate(request).await?.is_empty() {
+        let comment = if how.dry_run { "-- " } else { "" };
+        say(format_args!("{comment}Nothing to {}", direction.command()));
+    }
+    Ok(())
+}
+
+pub(super) async fn repair(context: &Context, migration: &str) -> Result<()> {
+    say(context.runner(Intent::Write).await?.repair(migration).await?);
+    Ok(())
+}
+
+pub(super) async fn status(context: &Context, json: bool) -> Result<Verdict> {
+    let all: Vec<Status> = context.runner(Intent::Read).await?.entries.iter().map(Entry::status).collect();
+    let is_fine = all.iter().all(|status| matches!(status.state, State::Applied | State::Pending));
+    if json {
+        let item = |Status { name, state, applied_at, out_of_order }: &Status| json!({ "name": name, "state": state.to_string(), "applied_at": applied_at, "out_of_order": out_of_order });
+        say(format_args!("{:#}", json!({ "ok": is_fine, "migrations": all.iter().map(item).collect::<Vec<_>>() })));
+    } else if all.is_empty() {
+        say("No migrations");
+    } else {
+        let width = all.iter().map(|status| status.name.chars().count()).max().unwrap_or(0);
+        for Status { name, state, applied_at, out_of_order } in &all {
+            let note =
+                applied_at.as_deref().unwrap_or(if *out_of_order { "older than an applied migration" } else { "" });
+            say(format!("{state:10}  {name:width$}  {note}").trim_end());
+        }
+    }
+    Ok(if is_fine { Verdict::Fine } else { Verdict::Problem })
+}

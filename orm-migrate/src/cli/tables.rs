@@ -1,0 +1,59 @@
+//! The commands that go straight from the entities to tables: `plan`, `sync`, `drop` and `diagram`.
+
+use orm_core::Result;
+
+use super::context::Context;
+use super::output::{list, report, say, show_warnings};
+use crate::dialect::Dialect;
+use crate::error::error;
+use crate::runner::{Intent, Runner};
+
+pub(super) async fn plan(context: &Context) -> Result<()> {
+    context.entities()?;
+    let plan = context.source().await?.schema().plan().await?;
+    show_warnings(&plan);
+    let sql = plan.sql();
+    say(if plan.is_empty() { "-- The database matches the entities" } else { sql.trim_end() });
+    Ok(())
+}
+
+pub(super) async fn sync(context: &Context) -> Result<()> {
+    context.entities()?;
+    let plan = context.source().await?.schema().sync().await?;
+    show_warnings(&plan);
+    say(if plan.is_empty() {
+        "The database matches the entities".to_owned()
+    } else {
+        format!("Done:{}", list(plan.changes()))
+    });
+    Ok(())
+}
+
+pub(super) async fn drop_all(context: &Context, confirmed: bool) -> Result<()> {
+    context.entities()?;
+    let source = context.source().await?;
+    if !confirmed {
+        let tables = context.wanted(Dialect::of(source.backend())?)?.tables;
+        let tables = list(tables.iter().map(|table| &table.name));
+        return Err(error!(
+            Config,
+            "this would drop these tables with all their rows, and the history of migrations:{tables}\nIf that is meant, add --yes."
+        ));
+    }
+    let runner = Runner::open(&context.setup, &source.manager(), Intent::Write, &report).await?;
+    let plan = runner.manager().schema().drop_tables().await?;
+    runner.drop_history().await?;
+    say(if plan.is_empty() {
+        "None of the entities' tables exists".to_owned()
+    } else {
+        format!("Done:{}", list(plan.changes()))
+    });
+    Ok(())
+}
+
+pub(super) fn diagram(context: &Context) -> Result<()> {
+    context.entities()?;
+    let dialect = context.candidates()?.first().copied().unwrap_or(Dialect::ALL[0]);
+    say(crate::diagram::mermaid(&context.wanted(dialect)?));
+    Ok(())
+}

@@ -1,0 +1,168 @@
+//! What differs by database, as data.
+
+use orm_core::{Backend, Result};
+
+use crate::error::error;
+
+/// How a database reads SQL text.
+#[derive(Debug, Clone, Copy)]
+pub(crate) struct Syntax {
+    /// The pairs that enclose a string or a name.
+    pub(crate) quotes: &'static [(u8, u8)],
+    /// Whether a backslash escapes the next character of every string, not just of `E'..'`.
+    pub(crate) backslash_escapes: bool,
+    /// `$tag$ .. $tag$`, `E'..'` and nested `/* */`.
+    pub(crate) dollar_quotes: bool,
+    /// `#` comments, `/*! */` as code, `--` only before a space, and `DELIMITER` lines.
+    pub(crate) client_extensions: bool,
+    /// Whether `IF`, `LOOP` and the like open blocks in the body of a trigger or routine.
+    pub(crate) control_flow: bool,
+}
+
+/// How processes keep out of each other's way.
+#[derive(Debug, Clone, Copy)]
+pub(crate) enum Locking {
+    /// A statement that takes a key, tries for a lock that ends with the connection, and answers 1 or 0.
+    Server { try_lock: &'static str },
+    /// A lock on a file beside the database.
+    File,
+}
+
+/// One database, as migrations see it.
+#[derive(Debug)]
+pub(crate) struct Dialect {
+    pub(crate) backend: Backend,
+    /// Its folder of migrations, and its name on the command line.
+    pub(crate) name: &'static str,
+    pub(crate) schemes: &'static [&'static str],
+    /// The cargo feature that brings its driver.
+    pub(crate) feature: &'static str,
+    /// What `init` puts into `.env`.
+    pub(crate) sample_url: &'static str,
+    /// What makes a URL without parameters open the database for reading only, where opening it would change it.
+    pub(crate) read_only: &'static str,
+    pub(crate) syntax: Syntax,
+    pub(crate) transactional_ddl: bool,
+    /// Whether foreign keys can only be switched off outside a transaction.
+    pub(crate) foreign_key_pragma: bool,
+    pub(crate) locking: Locking,
+    /// Answers with the schema that holds the history, and with the place that the lock stands for.
+    pub(crate) whereabouts: &'static str,
+    /// Counts the tables of the history's name in that schema.
+    pub(crate) history_exists: &'static str,
+    /// Keeps the settings of one migration, as dumps have them, from reaching the next.
+    pub(crate) reset: Option<&'static str>,
+    pub(crate) table_options: &'static str,
+    pub(crate) numbered_parameters: bool,
+    /// The type that a field of any integer type accepts as its column's.
+    pub(crate) integer_of_any_width: Option<&'static str>,
+}
+
+const SQLITE: Dialect = Dialect {
+    backend: Backend::Sqlite,
+    name: "sqlite",
+    schemes: &["sqlite"],
+    feature: "sqlite",
+    sample_url: "sqlite:{name}.db",
+    read_only: "?mode=ro",
+    syntax: Syntax {
+        quotes: &[(b'\'', b'\''), (b'"', b'"'), (b'`', b'`'), (b'[', b']')],
+        backslash_escapes: false,
+        dollar_quotes: false,
+        client_extensions: false,
+        control_flow: false,
+    },
+    transactional_ddl: true,
+    foreign_key_pragma: true,
+    locking: Locking::File,
+    whereabouts: "SELECT name, file FROM pragma_database_list WHERE name = 'main'",
+    history_exists: "SELECT count(*) FROM sqlite_master WHERE type = 'table' AND name = ?",
+    reset: None,
+    table_options: "",
+    numbered_parameters: false,
+    integer_of_any_width: Some("integer"),
+};
+
+const POSTGRES: Dialect = Dialect {
+    backend: Backend::Postgres,
+    name: "postgres",
+    schemes: &["postgres", "postgresql"],
+    feature: "postgres",
+    sample_url: "postgres://postgres@localhost/{name}",
+    read_only: "",
+    syntax: Syntax { quotes: &[(b'\'', b'\''), (b'"', b'"')], dollar_quotes: true, ..SQLITE.syntax },
+    transactional_ddl: true,
+    foreign_key_pragma: false,
+    locking: Locking::Server { try_lock: "SELECT pg_try_advisory_lock($1)::int" },
+    whereabouts: "SELECT current_schema()::text, current_schema()::text",
+    history_exists: "SELECT count(*) FROM pg_tables WHERE schemaname = current_schema() AND tablename::text = $1",
+    reset: Some("RESET ALL"),
+    table_options: "",
+    numbered_parameters: true,
+    integer_of_any_width: None,
+};
+
+const MYSQL: Dialect = Dialect {
+    backend: Backend::MySql,
+    name: "mysql",
+    schemes: &["mysql"],
+    feature: "mysql",
+    sample_url: "mysql://root@localhost/{name}",
+    read_only: "",
+    syntax: Syntax {
+        quotes: &[(b'\'', b'\''), (b'"', b'"'), (b'`', b'`')],
+        backslash_escapes: true,
+        dollar_quotes: false,
+        client_extensions: true,
+        control_flow: true,
+    },
+    transactional_ddl: false,
+    foreign_key_pragma: false,
+    locking: Locking::Server { try_lock: "SELECT GET_LOCK(CONCAT('orm_migrations_', ?), 0)" },
+    whereabouts: "SELECT DATABASE(), DATABASE()",
+    history_exists: "SELECT count(*) FROM information_schema.tables WHERE table_schema = DATABASE() AND table_name = ?",
+    reset: Some("SET foreign_key_checks = 1, unique_checks = 1"),
+    table_options: " ENGINE = InnoDB DEFAULT CHARSET = utf8mb4",
+    numbered_parameters: false,
+    integer_of_any_width: None,
+};
+
+const MARIADB: Dialect =
+    Dialect { backend: Backend::MariaDb, name: "mariadb", schemes: &["mariadb", "mysql"], ..MYSQL };
+
+impl PartialEq for Dialect {
+    fn eq(&self, other: &Self) -> bool {
+        self.backend == other.backend
+    }
+}
+
+impl Dialect {
+    pub(crate) const ALL: [&'static Self; 4] = [&SQLITE, &POSTGRES, &MARIADB, &MYSQL];
+
+    pub(crate) fn of(backend: Backend) -> Result<&'static Self> {
+        let found = Self::ALL.into_iter().find(|dialect| dialect.backend == backend);
+        found.ok_or_else(|| error!(Config, "this version of orm-migrate does not know {backend:?}; update it"))
+    }
+
+    pub(crate) fn named(name: &str) -> Result<&'static Self> {
+        let name = name.trim().to_ascii_lowercase();
+        let found = Self::ALL.into_iter().rfind(|dialect| dialect.schemes.contains(&name.as_str()));
+        found.ok_or_else(|| error!(Config, "`{name}` is not one of sqlite, postgres, mariadb and mysql"))
+    }
+
+    /// The databases that a URL may lead to: `mysql://` serves two.
+    pub(crate) fn of_url(url: &str) -> Result<Vec<&'static Self>> {
+        let scheme = url.trim().split(':').next().unwrap_or_default().to_ascii_lowercase();
+        let found: Vec<_> =
+            Self::ALL.into_iter().filter(|dialect| dialect.schemes.contains(&scheme.as_str())).collect();
+        if found.is_empty() {
+            return Err(error!(Config, "a database URL starts with sqlite:, postgres://, mysql:// or mariadb://"));
+        }
+        Ok(found)
+    }
+
+    /// The placeholder of a statement's parameter, counted from 1.
+    pub(crate) fn parameter(&self, number: usize) -> String {
+        if self.numbered_parameters { format!("${number}") } else { "?".to_owned() }
+    }
+}

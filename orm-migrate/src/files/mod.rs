@@ -1,0 +1,160 @@
+//! The folder of migrations, on disk or inside the binary.
+
+mod name;
+mod text;
+
+use std::borrow::Cow;
+use std::collections::BTreeMap;
+use std::path::{Path, PathBuf};
+use std::{fmt, fs, io};
+
+pub(crate) use name::{Direction, Name};
+use orm_core::Result;
+pub(crate) use text::{TextFile, checksum, write_new};
+
+use crate::dialect::Dialect;
+use crate::error::{error, file_error};
+
+pub(crate) const SNAPSHOT: &str = "schema.json";
+
+/// A folder with one subfolder of migrations per database: on disk, or [embedded](crate::embed).
+#[derive(Clone)]
+pub struct Folder {
+    root: PathBuf,
+    embedded: Option<&'static [(&'static str, &'static [u8])]>,
+}
+
+/// The files of one SQL migration.
+#[derive(Debug, Clone)]
+pub(crate) struct SqlMigration {
+    pub(crate) name: Name,
+    pub(crate) up: TextFile,
+    pub(crate) down: Option<TextFile>,
+}
+
+impl<P: AsRef<Path>> From<P> for Folder {
+    fn from(path: P) -> Self {
+        Self { root: path.as_ref().to_owned(), embedded: None }
+    }
+}
+
+impl fmt::Debug for Folder {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        f.debug_struct("Folder").field("root", &self.root).field("embedded", &self.is_embedded()).finish()
+    }
+}
+
+impl Folder {
+    #[doc(hidden)]
+    pub fn embedded(root: &str, files: &'static [(&'static str, &'static [u8])]) -> Self {
+        Self { root: root.into(), embedded: Some(files) }
+    }
+
+    pub(crate) fn root(&self) -> &Path {
+        &self.root
+    }
+
+    pub(crate) fn path(&self, dialect: &Dialect, file: &str) -> PathBuf {
+        self.root.join(dialect.name).join(file)
+    }
+
+    pub(crate) fn is_embedded(&self) -> bool {
+        self.embedded.is_some()
+    }
+
+    pub(crate) fn exists(&self) -> bool {
+        self.is_embedded() || self.root.is_dir()
+    }
+
+    /// The databases that have files here.
+    pub(crate) fn dialects(&self) -> Result<Vec<&'static Dialect>> {
+        let mut found = Vec::new();
+        for dialect in Dialect::ALL {
+            if !self.list(dialect.name)?.is_empty() {
+                found.push(dialect);
+            }
+        }
+        Ok(found)
+    }
+
+    pub(crate) fn snapshot(&self, dialect: &Dialect) -> Result<Option<TextFile>> {
+        let exists = self.list(dialect.name)?.iter().any(|file| file == SNAPSHOT);
+        exists.then(|| self.read(dialect, SNAPSHOT)).transpose()
+    }
+
+    /// A database's migrations, by version.
+    pub(crate) fn migrations(&self, dialect: &Dialect) -> Result<Vec<SqlMigration>> {
+        if let Some(stray) = self.list("")?.iter().find(|file| is_meant_as_sql(file)) {
+            let (path, home) = (self.root.join(stray), self.root.join(dialect.name));
+            return Err(error!(Config, "{} would never run: move it into {}", path.display(), home.display()));
+        }
+        let mut pairs: BTreeMap<i64, (Name, Option<TextFile>, Option<TextFile>)> = BTreeMap::new();
+        for file in self.list(dialect.name)?.iter().filter(|file| is_meant_as_sql(file)) {
+            let path = self.path(dialect, file);
+            let path = path.display();
+            let (name, direction) = Name::of_file(file).ok_or_else(|| {
+                error!(
+                    Config,
+                    "{path} is misnamed: use VERSION_NAME.up.sql or .down.sql, as in 20270105120000_add_bio.up.sql"
+                )
+            })?;
+            let (first, up, down) = pairs.entry(name.version).or_insert_with(|| (name.clone(), None, None));
+            if *first != name {
+                return Err(error!(
+                    Config,
+                    "{path} has the same version as {first}: give the one that is not applied yet a new version"
+                ));
+            }
+            *(if direction == Direction::Up { up } else { down }) = Some(self.read(dialect, file)?);
+        }
+        let complete = |(name, up, down): (Name, Option<TextFile>, _)| match up {
+            Some(up) => Ok(SqlMigration { name, up, down }),
+            None => {
+                let path = self.path(dialect, &name.file(Direction::Down));
+                Err(error!(Config, "{} has no {} beside it", path.display(), name.file(Direction::Up)))
+            }
+        };
+        pairs.into_values().map(complete).collect()
+    }
+
+    /// The names in a subfolder, sorted, without hidden files.
+    fn list(&self, subfolder: &str) -> Result<Vec<String>> {
+        let mut names: Vec<String> = match self.embedded {
+            Some(files) => files
+                .iter()
+                .map(|(path, _)| path.split_once('/').unwrap_or(("", path)))
+                .filter(|(parent, _)| *parent == subfolder)
+                .map(|(_, name)| name.to_owned())
+                .collect(),
+            None => {
+                let path = self.root.join(subfolder);
+                let name = |entry: io::Result<fs::DirEntry>| Ok(entry?.file_name().to_string_lossy().into_owned());
+                match fs::read_dir(&path).and_then(|entries| entries.map(name).collect()) {
+                    Ok(names) => names,
+                    Err(cause) if cause.kind() == io::ErrorKind::NotFound => Vec::new(),
+                    Err(cause) => return Err(file_error("read", &path, &cause)),
+                }
+            }
+        };
+        names.retain(|name| !name.starts_with('.'));
+        names.sort();
+        Ok(names)
+    }
+
+    fn read(&self, dialect: &Dialect, file: &str) -> Result<TextFile> {
+        let path = self.path(dialect, file);
+        let inside = format!("{}/{file}", dialect.name);
+        let bytes = match self.embedded.and_then(|files| files.iter().find(|(path, _)| *path == inside)) {
+            Some((_, bytes)) => Cow::Borrowed(*bytes),
+            None => Cow::Owned(fs::read(&path).map_err(|cause| file_error("read", &path, &cause))?),
+        };
+        TextFile::decode(path, &bytes)
+    }
+}
+
+/// Notes and the backups that editors and git leave are passed over. Anything else is somebody's migration.
+fn is_meant_as_sql(file: &str) -> bool {
+    let file = file.to_ascii_lowercase();
+    let is_harmless = ["~", "#", ".bak", ".orig", ".swp", ".md", ".rs"].iter().any(|end| file.ends_with(end));
+    !is_harmless && (file.contains(".sql") || file.starts_with(|letter: char| letter.is_ascii_digit()))
+}

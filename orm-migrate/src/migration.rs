@@ -1,0 +1,72 @@
+//! Migrations in Rust, and their place among the SQL ones.
+
+use std::sync::Arc;
+
+use orm_core::{EntityManager, Result, async_trait};
+
+use crate::dialect::Dialect;
+use crate::error::error;
+use crate::files::{Folder, Name, SqlMigration};
+
+/// A migration written in Rust, for changes to data that SQL cannot express well.
+#[async_trait]
+pub trait Migration: Send + Sync + 'static {
+    /// A version and a label, such as `20270105120000_fill_slugs`. The version places it among the SQL migrations.
+    fn name(&self) -> &str;
+
+    /// Makes the change.
+    async fn up(&self, manager: &EntityManager) -> Result<()>;
+
+    /// Undoes the change. Without it the migration cannot be reverted.
+    async fn down(&self, _manager: &EntityManager) -> Result<()> {
+        Err(error!(Schema, "it has no `down`: write one, or forget the migration with `revert --fake`"))
+    }
+
+    /// Whether it runs in one transaction with its entry in the history, as it does unless this says otherwise.
+    fn transactional(&self) -> bool {
+        true
+    }
+}
+
+/// A migration of either kind.
+#[derive(Clone)]
+pub(crate) enum Known {
+    Sql(SqlMigration),
+    Rust(Name, Arc<dyn Migration>),
+}
+
+impl Known {
+    /// Every migration for a database, by version.
+    pub(crate) fn all(folder: &Folder, rust: &[Arc<dyn Migration>], dialect: &Dialect) -> Result<Vec<Self>> {
+        let mut all: Vec<Self> = folder.migrations(dialect)?.into_iter().map(Self::Sql).collect();
+        for migration in rust {
+            let text = migration.name();
+            let name = Name::parse(text).ok_or_else(|| {
+                error!(
+                    Config,
+                    "the Rust migration `{text}` is misnamed: use VERSION_NAME, as in 20270105120000_fill_slugs"
+                )
+            })?;
+            if let Some(other) = all.iter().map(Self::name).find(|other| other.version == name.version) {
+                return Err(error!(Config, "the Rust migration {name} has the same version as {other}: change one"));
+            }
+            all.push(Self::Rust(name, Arc::clone(migration)));
+        }
+        all.sort_by_key(|migration| migration.name().version);
+        Ok(all)
+    }
+
+    pub(crate) fn name(&self) -> &Name {
+        match self {
+            Self::Sql(migration) => &migration.name,
+            Self::Rust(name, _) => name,
+        }
+    }
+
+    pub(crate) fn checksum(&self) -> String {
+        match self {
+            Self::Sql(migration) => migration.up.checksum(),
+            Self::Rust(..) => "rust".to_owned(),
+        }
+    }
+}

@@ -1,0 +1,75 @@
+//! Running migrations from the application.
+
+use std::fmt;
+use std::sync::Arc;
+use std::time::Duration;
+
+use orm_core::{DataSource, Result};
+
+use crate::dialect::Dialect;
+use crate::files::{Direction, Folder};
+use crate::migration::Migration;
+use crate::runner::{Entry, Event, Intent, Request, Runner, Setup, Status};
+
+/// Runs migrations from the application, usually as it starts. Any number of processes may do so at once.
+///
+/// Progress goes to `tracing`.
+#[derive(Clone)]
+#[must_use]
+pub struct Migrator {
+    setup: Setup,
+}
+
+impl Migrator {
+    /// Takes the path of a folder of migrations, or a folder that [`embed!`](crate::embed) put into the binary.
+    pub fn new(folder: impl Into<Folder>) -> Self {
+        Self { setup: Setup::new(folder.into()) }
+    }
+
+    /// Adds a migration in Rust.
+    pub fn migration(mut self, migration: impl Migration) -> Self {
+        self.setup.rust.push(Arc::new(migration));
+        self
+    }
+
+    /// How long to wait for another process that is migrating. The default is ten minutes.
+    pub fn lock_timeout(mut self, timeout: Duration) -> Self {
+        self.setup.lock_timeout = timeout;
+        self
+    }
+
+    /// Applies every pending migration, and returns their names.
+    pub async fn run(&self, db: &DataSource) -> Result<Vec<String>> {
+        self.migrate(db, Direction::Up).await
+    }
+
+    /// Undoes the migration that was applied last, and returns its name.
+    pub async fn revert(&self, db: &DataSource) -> Result<Option<String>> {
+        Ok(self.migrate(db, Direction::Down).await?.pop())
+    }
+
+    /// Where each migration stands, by version. Changes nothing.
+    pub async fn status(&self, db: &DataSource) -> Result<Vec<Status>> {
+        Ok(self.open(db, Intent::Read).await?.entries.iter().map(Entry::status).collect())
+    }
+
+    async fn migrate(&self, db: &DataSource, direction: Direction) -> Result<Vec<String>> {
+        self.open(db, Intent::Write).await?.migrate(Request::new(direction)).await
+    }
+
+    async fn open(&self, db: &DataSource, intent: Intent) -> Result<Runner<'_>> {
+        let manager = db.manager();
+        self.setup.require_migrations(Dialect::of(manager.backend())?)?;
+        Runner::open(&self.setup, &manager, intent, &log).await
+    }
+}
+
+fn log(event: Event<'_>) {
+    if event.is_warning() { tracing::warn!("{event}") } else { tracing::info!("{event}") }
+}
+
+impl fmt::Debug for Migrator {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        f.debug_struct("Migrator").field("folder", &self.setup.folder).finish_non_exhaustive()
+    }
+}

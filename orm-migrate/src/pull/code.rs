@@ -1,0 +1,116 @@
+//! The items that `pull` writes, and their text.
+
+use std::collections::BTreeSet;
+
+use crate::rust::identifier;
+
+/// rustfmt's default width for the arguments of an attribute.
+const ATTRIBUTE_WIDTH: usize = 70;
+
+/// An entity, and the file that it is in.
+#[derive(Default)]
+pub(super) struct Struct {
+    pub(super) name: String,
+    pub(super) module: String,
+    pub(super) attributes: Vec<String>,
+    pub(super) fields: Vec<Member>,
+    pub(super) enums: Vec<Enum>,
+    /// Paths under `orm_core`.
+    pub(super) imports: BTreeSet<&'static str>,
+    /// The other entities and enums that it names.
+    pub(super) siblings: BTreeSet<String>,
+}
+
+/// A field, or a variant.
+pub(super) struct Member {
+    pub(super) name: String,
+    pub(super) ty: String,
+    pub(super) attributes: Vec<String>,
+}
+
+pub(super) struct Enum {
+    pub(super) name: String,
+    pub(super) attributes: Vec<String>,
+    pub(super) variants: Vec<Member>,
+    pub(super) default: usize,
+}
+
+impl Struct {
+    pub(super) fn file(&self) -> String {
+        let mut imports: Vec<&str> = self.imports.iter().copied().chain(["prelude::*"]).collect();
+        imports.sort_unstable();
+        let mut text: String = imports.iter().map(|path| format!("use orm_core::{path};\n")).collect();
+        let own = self.names();
+        let siblings: Vec<&str> = self.siblings.iter().map(String::as_str).filter(|name| !own.contains(name)).collect();
+        if !siblings.is_empty() {
+            text += &format!("\nuse super::{};\n", group(&siblings));
+        }
+        text += "\n#[derive(Entity, Debug, Default, Clone)]\n";
+        text += &format!("{}pub struct {} {{\n", attribute(&self.attributes, ""), self.name);
+        for Member { name, ty, attributes } in &self.fields {
+            text += &format!("{}    pub {}: {ty},\n", attribute(attributes, "    "), identifier(name));
+        }
+        text += "}\n";
+        text.extend(self.enums.iter().map(Enum::text));
+        text
+    }
+
+    fn names(&self) -> Vec<&str> {
+        let mut names: Vec<&str> =
+            self.enums.iter().map(|item| item.name.as_str()).chain([self.name.as_str()]).collect();
+        names.sort_unstable();
+        names
+    }
+}
+
+impl Enum {
+    fn text(&self) -> String {
+        let mut text = "\n#[derive(ColumnEnum, Debug, Default, Clone, Copy, PartialEq, Eq)]\n".to_owned();
+        text += &format!("{}pub enum {} {{\n", attribute(&self.attributes, ""), self.name);
+        for (index, variant) in self.variants.iter().enumerate() {
+            let default = if index == self.default { "    #[default]\n" } else { "" };
+            text += &format!("{default}{}    {},\n", attribute(&variant.attributes, "    "), variant.name);
+        }
+        text + "}\n"
+    }
+}
+
+/// The text of `mod.rs`.
+pub(super) fn module(entities: &[Struct], notes: &[String]) -> String {
+    let mut text = "//! The entities of the database.\n".to_owned();
+    if !notes.is_empty() {
+        text += "//!\n//! Not mapped, and left as they are:\n//!\n";
+        text.extend(notes.iter().map(|note| format!("//! - {}\n", note.replace(char::is_control, " "))));
+    }
+    text += "\n";
+    text.extend(entities.iter().map(|entity| format!("mod {};\n", identifier(&entity.module))));
+    text += "\n";
+    for entity in entities {
+        text += &format!("pub use {}::{};\n", identifier(&entity.module), group(&entity.names()));
+    }
+    text += "\n/// Every entity, for `.entities(..)` on the data source's builder and on `Cli`.\n";
+    text += "pub fn entities() -> orm_core::Entities {\n    orm_core::Entities::new()";
+    text.extend(entities.iter().map(|entity| format!("\n        .entity::<{}>()", entity.name)));
+    text + "\n}\n"
+}
+
+fn group(names: &[&str]) -> String {
+    if let [name] = names { (*name).to_owned() } else { format!("{{{}}}", names.join(", ")) }
+}
+
+fn attribute(items: &[String], indent: &str) -> String {
+    if items.is_empty() {
+        return String::new();
+    }
+    format!("#[{}]", call("orm", items)).lines().map(|line| format!("{indent}{line}\n")).collect()
+}
+
+/// `name(a, b)`, with a line for each item if that is long.
+pub(super) fn call(name: &str, items: &[String]) -> String {
+    let line = items.join(", ");
+    if items.len() > 1 && line.len() > ATTRIBUTE_WIDTH || line.contains('\n') {
+        format!("{name}(\n    {}\n)", items.join(",\n").replace('\n', "\n    "))
+    } else {
+        format!("{name}({line})")
+    }
+}

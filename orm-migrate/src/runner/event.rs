@@ -1,0 +1,45 @@
+//! What a run tells of itself: printed by the command line, logged by a `Migrator`.
+
+use std::fmt;
+use std::time::Duration;
+
+use crate::files::{Direction, Name};
+
+pub(crate) type Observer<'a> = &'a (dyn Fn(Event<'_>) + Sync);
+
+pub(crate) enum Event<'a> {
+    Waiting,
+    Missing(&'a Name),
+    OutOfOrder(&'a Name),
+    Started(&'a Name, Direction),
+    /// How many statements ran before, and of how many.
+    Resumed(usize, usize),
+    Finished(&'a Name, Direction, Duration),
+    Faked(&'a Name, Direction),
+    /// What a dry run would do.
+    Sql(&'a Name, &'a str),
+}
+
+impl Event<'_> {
+    pub(crate) fn is_warning(&self) -> bool {
+        matches!(self, Self::Missing(_) | Self::OutOfOrder(_))
+    }
+}
+
+impl fmt::Display for Event<'_> {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        match self {
+            Self::Waiting => f.write_str("Waiting for another process that is migrating this database"),
+            Self::Missing(name) => write!(f, "{name} was applied, but is missing from the migrations"),
+            Self::OutOfOrder(name) => write!(f, "{name} is older than an applied migration, and runs out of order"),
+            Self::Started(name, Direction::Up) => write!(f, "Applying {name}"),
+            Self::Started(name, Direction::Down) => write!(f, "Reverting {name}"),
+            Self::Resumed(done, all) => write!(f, "Going on after statement {done} of {all}"),
+            Self::Finished(name, Direction::Up, time) => write!(f, "Applied {name} in {time:.1?}"),
+            Self::Finished(name, Direction::Down, time) => write!(f, "Reverted {name} in {time:.1?}"),
+            Self::Faked(name, Direction::Up) => write!(f, "Recorded {name} as applied, without running it"),
+            Self::Faked(name, Direction::Down) => write!(f, "Recorded {name} as pending, without reverting it"),
+            Self::Sql(name, sql) => writeln!(f, "-- {name}\n{}", sql.trim_end()),
+        }
+    }
+}

@@ -1,0 +1,162 @@
+//! A file of SQL as statements, grouped into the transactions that they run in.
+
+mod lexer;
+mod nesting;
+mod split;
+
+use std::ops::Range;
+
+use orm_core::Result;
+pub(crate) use split::Statement;
+
+use crate::dialect::Dialect;
+use crate::error::{at, error};
+use crate::files::{TextFile, checksum};
+
+const NO_TRANSACTION: &str = "no-transaction";
+const FOREIGN_KEYS_OFF: &str = "foreign-keys-off";
+/// The words that may follow `-- orm:`. All but the first are orm-core's.
+const DIRECTIVES: [&str; 5] = [NO_TRANSACTION, FOREIGN_KEYS_OFF, "guard", "rebuild", "end-rebuild"];
+
+/// A file, ready to run.
+#[derive(Debug)]
+pub(crate) struct Script {
+    pub(crate) file: TextFile,
+    /// Without those that control transactions, which `batches` stands for.
+    pub(crate) statements: Vec<Statement>,
+    pub(crate) batches: Vec<Batch>,
+}
+
+/// Statements that take effect together.
+#[derive(Debug, Clone, PartialEq, Eq)]
+pub(crate) struct Batch {
+    pub(crate) statements: Range<usize>,
+    /// Otherwise it is a single statement, outside any transaction.
+    pub(crate) atomic: bool,
+}
+
+/// What a statement means for transactions.
+enum Role {
+    Begin,
+    Commit,
+    ForeignKeys {
+        on: bool,
+    },
+    /// Can be rolled back on every database.
+    Data,
+    Other,
+}
+
+impl Script {
+    pub(crate) fn parse(file: &TextFile, dialect: &Dialect) -> Result<Self> {
+        let mut script = Self { file: file.clone(), statements: Vec::new(), batches: Vec::new() };
+        script.read(dialect).map_err(|cause| at(file.path.display(), cause))?;
+        Ok(script)
+    }
+
+    fn read(&mut self, dialect: &Dialect) -> Result<()> {
+        let statements = split::split(&self.file.text, &dialect.syntax)?;
+        let mut transactional = true;
+        for statement in &statements {
+            for directive in statement.comments.lines().filter_map(directive) {
+                if !DIRECTIVES.contains(&directive) {
+                    let (line, known) = (statement.line, DIRECTIVES.join(", "));
+                    return Err(error!(Config, "before line {line}: `-- orm:{directive}` is not one of {known}"));
+                }
+                transactional &= directive != NO_TRANSACTION;
+            }
+        }
+
+        let (mut inside_begin, mut may_join, mut comments) = (false, false, String::new());
+        for mut statement in statements {
+            comments.push_str(&statement.comments);
+            let role = role(&statement, dialect)?;
+            match role {
+                Role::Begin => inside_begin = true,
+                Role::Commit => (inside_begin, may_join) = (false, false),
+                // Inside a transaction the pragma would do nothing, and a DROP TABLE after it would cascade.
+                Role::ForeignKeys { on: false } => {
+                    self.file.text.insert_str(0, &format!("-- orm:{FOREIGN_KEYS_OFF}\n"))
+                }
+                Role::ForeignKeys { on: true } => {}
+                Role::Data | Role::Other => {
+                    let atomic =
+                        (transactional || inside_begin) && (dialect.transactional_ddl || matches!(role, Role::Data));
+                    let index = self.statements.len();
+                    match self.batches.last_mut() {
+                        Some(batch) if atomic && may_join => batch.statements.end += 1,
+                        _ => self.batches.push(Batch { statements: index..index + 1, atomic }),
+                    }
+                    may_join = atomic;
+                    statement.comments = std::mem::take(&mut comments);
+                    self.statements.push(statement);
+                }
+            }
+        }
+        Ok(())
+    }
+
+    /// Stands for the first statements, so that a change to those that already ran is noticed.
+    pub(crate) fn checksum_of_first(&self, count: usize) -> String {
+        checksum(self.statements.iter().take(count).map(|statement| statement.sql.as_str()))
+    }
+}
+
+impl Statement {
+    /// Whether it only changes the connection, so that a run which goes on after it must repeat it.
+    pub(crate) fn is_setting(&self) -> bool {
+        match self.words()[..] {
+            ["SET", "PASSWORD" | "STATEMENT" | "GLOBAL" | "PERSIST" | "DEFAULT" | "LOCAL" | "CONSTRAINTS", ..] => false,
+            ["SET" | "USE" | "PREPARE" | "DEALLOCATE", ..] => true,
+            _ => false,
+        }
+    }
+
+    /// Its start, on one line.
+    pub(crate) fn excerpt(&self) -> String {
+        let words = self.sql.split_whitespace().take(40).collect::<Vec<_>>().join(" ");
+        match words.char_indices().nth(100) {
+            Some((end, _)) => format!("{} ...", &words[..end]),
+            None => words,
+        }
+    }
+
+    fn words(&self) -> Vec<&str> {
+        self.head.iter().map(String::as_str).collect()
+    }
+}
+
+fn directive(comment: &str) -> Option<&str> {
+    comment.strip_prefix("--")?.trim_start().strip_prefix("orm:")?.split_whitespace().next()
+}
+
+fn role(statement: &Statement, dialect: &Dialect) -> Result<Role> {
+    let refuse = |reason: &str| Err(error!(Config, "line {}: {reason}", statement.line));
+    Ok(match statement.words()[..] {
+        ["BEGIN", "NOT", ..] => Role::Other,
+        ["BEGIN", ..] | ["START", "TRANSACTION", ..] => Role::Begin,
+        ["COMMIT" | "END", ..] => Role::Commit,
+        ["ROLLBACK" | "ABORT", ref rest @ ..] if !rest.contains(&"TO") => {
+            return refuse("ROLLBACK would undo a migration that is then recorded as applied; remove it");
+        }
+        ["LOCK", ..] | ["SET", "AUTOCOMMIT", ..] if !dialect.transactional_ddl => {
+            return refuse(
+                "LOCK TABLES and SET autocommit would keep the migration's progress from being recorded; remove it",
+            );
+        }
+        ["COPY", ..] if statement.sql.to_ascii_uppercase().contains("FROM STDIN") => {
+            return refuse("COPY FROM STDIN needs psql; use INSERT, as `pg_dump --inserts` writes");
+        }
+        ["PRAGMA", .., "FOREIGN_KEYS", value] if dialect.foreign_key_pragma => {
+            Role::ForeignKeys { on: matches!(value, "ON" | "TRUE" | "YES" | "1") }
+        }
+        ["PRAGMA", .., "FOREIGN_KEYS"] if dialect.foreign_key_pragma && statement.sql.contains(['=', '(']) => {
+            return refuse("write this pragma's value without quotes");
+        }
+        ["SELECT" | "INSERT" | "UPDATE" | "DELETE" | "REPLACE" | "WITH" | "SAVEPOINT" | "RELEASE" | "ROLLBACK", ..] => {
+            Role::Data
+        }
+        _ if statement.is_setting() => Role::Data,
+        _ => Role::Other,
+    })
+}

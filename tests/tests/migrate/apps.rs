@@ -1,0 +1,93 @@
+//! Applications with a `migrate` binary: one set of entities as it changes over time, and a few others.
+
+use orm_core::{EntityManager, Result, async_trait};
+use orm_migrate::{Cli, Migration};
+
+pub const APP: &str = "ORM_TEST_MIGRATE_APP";
+
+/// A module with the entity `Person`, which has an id and these fields.
+macro_rules! person {
+    ($module:ident { $($fields:tt)* }) => {
+        pub mod $module {
+            use orm_core::prelude::*;
+
+            #[derive(Entity, Debug, Default, Clone)]
+            pub struct Person {
+                #[orm(primary, generated)]
+                pub id: i64,
+                $($fields)*
+            }
+        }
+    };
+}
+
+person!(first { #[orm(length = 50)] pub name: String, pub nickname: Option<String> });
+person!(without_nickname { #[orm(length = 50)] pub name: String });
+person!(narrow { #[orm(length = 3)] pub name: String, pub nickname: Option<String> });
+person!(wide_with_bio { #[orm(length = 80)] pub name: String, pub nickname: Option<String>, pub bio: Option<String> });
+person!(renamed {
+    #[orm(length = 50, renamed_from = "name")] pub full_name: String,
+    pub nickname: Option<String>,
+    pub bio: Option<String>,
+});
+
+pub mod checked {
+    use orm_core::prelude::*;
+
+    #[derive(Entity, Debug, Default, Clone)]
+    #[orm(check = "age >= 0", unique(name, age))]
+    pub struct Person {
+        #[orm(primary, generated)]
+        pub id: uuid::Uuid,
+        #[orm(index)]
+        pub name: String,
+        pub age: u8,
+        #[orm(default = Plan::Paid)]
+        pub plan: Plan,
+        pub scores: Vec<i32>,
+        pub facts: Option<serde_json::Value>,
+        #[orm(created_at)]
+        pub created_at: chrono::DateTime<chrono::Utc>,
+    }
+
+    #[derive(ColumnEnum, Debug, Default, Clone)]
+    pub enum Plan {
+        #[default]
+        Free,
+        Paid,
+    }
+}
+
+/// Dies as `kill -9` would have it, after a write that no transaction covers.
+struct Crash;
+
+#[async_trait]
+impl Migration for Crash {
+    fn name(&self) -> &str {
+        "2_crash"
+    }
+
+    fn transactional(&self) -> bool {
+        false
+    }
+
+    async fn up(&self, manager: &EntityManager) -> Result<()> {
+        orm_core::testing::script(manager, "INSERT INTO log VALUES (2)").await?;
+        std::process::exit(137)
+    }
+}
+
+pub fn cli(app: &str) -> Cli {
+    let cli = Cli::new();
+    match app {
+        "orm" => cli,
+        "first" => cli.entity::<first::Person>(),
+        "without_nickname" => cli.entity::<without_nickname::Person>(),
+        "narrow" => cli.entity::<narrow::Person>(),
+        "wide_with_bio" => cli.entity::<wide_with_bio::Person>(),
+        "renamed" => cli.discover("migrate::apps::renamed"),
+        "crash" => cli.migration(Crash),
+        "journal" => cli.entities(orm_examples::journal::entities()).default_dir(crate::migrator::journal()),
+        _ => panic!("there is no application {app}"),
+    }
+}

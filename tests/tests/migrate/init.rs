@@ -1,0 +1,80 @@
+//! `init`: a new project.
+
+use std::fs;
+use std::sync::LazyLock;
+
+use orm_tests::{Backend, Database};
+
+use crate::compile::{cargo, rustc, workspace};
+use crate::project::{Outcome, Project};
+
+/// The projects differ in their manifest and `.env` only, so one build serves every database.
+static PROGRAMS: LazyLock<[std::path::PathBuf; 2]> = LazyLock::new(|| {
+    let project = Project::offline(Backend::Sqlite);
+    project.orm("init my-app").ok();
+    rustc(&project, "my-app/src/lib.rs", "libmy_app.rlib", "--crate-name my_app --crate-type lib");
+    ["main", "bin/migrate"].map(|name| {
+        let built = rustc(&project, &format!("my-app/src/{name}.rs"), "program", "--extern my_app");
+        let kept = std::path::Path::new(env!("CARGO_TARGET_TMPDIR")).join(format!("init-{}", name.replace('/', "-")));
+        fs::copy(built, &kept).unwrap();
+        kept
+    })
+});
+
+orm_tests::on_every_database! {
+    async fn a_new_project_runs_as_made(db: Database) {
+        let project = Project::offline(db.backend());
+        let url = if db.backend() == Backend::Sqlite { String::new() } else { format!("--url {}", db.url()) };
+        project.orm(&format!("init my-app --database {} --orm-path {} {url}", project.dialect, workspace().display())).ok();
+
+        fs::copy(workspace().join("Cargo.lock"), project.path("my-app/Cargo.lock"))?;
+        let tree = Outcome::of(cargo("tree --edges normal").current_dir(project.path("my-app"))).ok().stdout;
+        let drivers = ["rusqlite", "sqlx-postgres", "sqlx-mysql"].map(|driver| tree.contains(driver));
+        let (sqlite, postgres) = (db.backend() == Backend::Sqlite, db.backend() == Backend::Postgres);
+        assert_eq!(drivers, [sqlite, postgres, !sqlite && !postgres]);
+
+        let [main, migrate] = &*PROGRAMS;
+        let run = |program, arguments| Outcome::of(project.program(program, arguments).current_dir(project.path("my-app")));
+        run(migrate, "generate init").ok();
+        run(migrate, "run").ok();
+        run(migrate, "check").ok();
+        run(migrate, "drop --yes").ok();
+        run(main, "").ok().says("Users so far: 1");
+        run(main, "").ok().says("Users so far: 2");
+    }
+}
+
+orm_tests::once! {
+    async fn init_never_overwrites() {
+        let project = Project::offline(Backend::Sqlite);
+        project.put("app/.gitignore", "mine");
+        project.orm("init app").exits(2).says(".gitignore");
+        assert_eq!(project.read("app/.gitignore"), "mine");
+        assert!(!project.path("app/Cargo.toml").exists());
+    }
+
+    async fn init_checks_its_arguments() {
+        let project = Project::offline(Backend::Sqlite);
+        for wrong in ["1app", "match", "migrate", "app --orm-path nowhere", "app --database oracle", "app --database mysql --url sqlite:a"] {
+            project.orm(&format!("init {wrong}")).exits(2);
+        }
+        assert_eq!(fs::read_dir(project.path(""))?.count(), 0);
+    }
+
+    async fn init_takes_a_git_url_and_stays_out_of_a_surrounding_workspace() {
+        let project = Project::offline(Backend::Sqlite);
+        project.put("Cargo.toml", "[workspace]\n");
+        project.orm("init app --database postgres --orm-git https://example.com/orm.git").ok().says(".env");
+        let manifest = project.read("app/Cargo.toml");
+        assert!(manifest.contains(r#"orm-migrate = { git = "https://example.com/orm.git", "#) && manifest.ends_with("[workspace]\n"));
+    }
+
+    async fn init_writes_an_awkward_url_so_that_it_reads_back() {
+        let project = Project::offline(Backend::Sqlite);
+        project.orm("init app --url sqlite:a$b#c.db").ok();
+        fs::copy(project.path("app/.env"), project.path(".env"))?;
+        project.up("1_a", "SELECT 1");
+        project.orm("run").ok();
+        assert!(project.path("a$b#c.db").exists());
+    }
+}

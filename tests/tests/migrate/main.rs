@@ -1,0 +1,23 @@
+//! Migrations, the command line, new projects and existing databases.
+//!
+//! The commands are tested as processes: this binary becomes an application's `migrate` when `APP` names one.
+
+mod apps;
+mod compile;
+mod crashes;
+mod files;
+mod generate;
+mod init;
+mod migrator;
+mod project;
+mod pull;
+mod running;
+
+use std::process::ExitCode;
+
+fn main() -> ExitCode {
+    match std::env::var(apps::APP) {
+        Ok(app) => tokio::runtime::Runtime::new().expect("a runtime").block_on(apps::cli(&app).run()),
+        Err(_) => orm_tests::run(),
+    }
+}

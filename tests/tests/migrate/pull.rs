@@ -1,0 +1,113 @@
+//! `pull`: entities from an existing database.
+
+use std::fs;
+
+use orm_tests::{Backend, Database, Result};
+
+use crate::compile::rustc;
+use crate::project::{Outcome, Project};
+
+const MAIN: &str = "pub mod entities;
+
+#[tokio::main]
+async fn main() -> std::process::ExitCode {
+    orm_migrate::Cli::new().entities(entities::entities()).run().await
+}";
+
+async fn awkward_tables(db: &Database) -> Result {
+    let (serial, mood, timestamp, blob, unknown) = match db.backend() {
+        Backend::Sqlite => {
+            ("integer PRIMARY KEY", "text CHECK (mood IN ('happy', 'so-so', '1st'))", "datetime", "blob", "point")
+        }
+        Backend::Postgres => {
+            db.sql("CREATE TYPE mood AS ENUM ('happy', 'so-so', '1st');
+                    CREATE SCHEMA shop;
+                    CREATE TABLE shop.big (id bigint GENERATED ALWAYS AS IDENTITY PRIMARY KEY, moods mood[], facts jsonb);
+                    CREATE TABLE shop.tag (id uuid PRIMARY KEY DEFAULT gen_random_uuid(), big_id integer REFERENCES shop.big)").await?;
+            ("serial PRIMARY KEY", "mood", "timestamptz", "bytea", "point")
+        }
+        _ => ("integer AUTO_INCREMENT PRIMARY KEY", "enum('happy', 'so-so', '1st')", "timestamp", "blob", "point"),
+    };
+    let types =
+        [("{serial}", serial), ("{mood}", mood), ("{timestamp}", timestamp), ("{blob}", blob), ("{unknown}", unknown)];
+    let sql = types.iter().fold(include_str!("awkward.sql").to_owned(), |sql, (name, ty)| sql.replace(name, ty));
+    Ok(db.sql(&sql).await?)
+}
+
+#[track_caller]
+fn has(project: &Project, module: &str, snippets: &[&str]) {
+    let text = project.read(&format!("entities/{module}.rs"));
+    let squeezed = |text: &str| text.split_whitespace().collect::<String>();
+    for snippet in snippets {
+        assert!(squeezed(&text).contains(&squeezed(snippet)), "`{snippet}` is not in:\n{text}");
+    }
+}
+
+orm_tests::on_every_database! {
+    async fn pulled_entities_read_well_compile_and_plan_nothing(db: Database) {
+        awkward_tables(&db).await?;
+        let project = Project::new(&db);
+        let pulled = project.orm("pull --out entities").ok().says("decimal");
+        let pulled = pulled.says("active_users: a view").says("audit: a table without a primary key").says("twice is computed");
+        if db.backend() != Backend::Sqlite {
+            pulled.says("place has the type point").says("shape: its required column outline");
+        }
+        has(&project, "user", &[
+            r#"table = "users""#,
+            "index(r#type, first_name)",
+            "#[orm(length = 100, unique)] pub email: String",
+            r#"#[orm(length = 10, default = "it's")] pub r#type: String"#,
+            r#"#[orm(column = "2nd Name", length = 20)] pub column_2nd_name: Option<String>"#,
+            r#"#[orm(rename = "so-so")] SoSo,"#,
+            "#[orm(many_to_one, on_delete = set_null)] pub manager: Ref<Option<User>>",
+            "#[orm(one_to_one, inverse = user)] pub profile: One<Profile>",
+            "#[orm(one_to_many, inverse = author)] pub posts_by_author: Many<Post>",
+            "#[orm(many_to_many, inverse = followees)] pub followers: Many<User>",
+        ]);
+        has(&project, "profile", &["#[orm(primary, one_to_one, on_delete = cascade)] pub user: Ref<User>"]);
+        has(&project, "category", &["#[orm(one_to_many, inverse = parent)] pub children: Many<Category>"]);
+        has(&project, "post", &[
+            "#[derive(Entity, Debug, Default, Clone)] pub struct Post {",
+            "#[orm(many_to_many, join_table)] pub tags: Many<Tag>",
+            "references = code, on_update = cascade)] pub category: Ref<Option<Category>, String>",
+        ]);
+        has(&project, "shipment", &["#[orm(many_to_one)] pub order: Ref<Order>"]);
+
+        project.put("main.rs", MAIN);
+        let program = rustc(&project, "main.rs", "program", "");
+        let run = |arguments: &str| Outcome::of(&mut project.program(&program, arguments));
+        run("plan").ok().says("The database matches the entities");
+        run("baseline").ok().says("active_users");
+        run("check").ok();
+        let server = std::env::var(format!("ORM_TEST_{}_URL", project.dialect.to_uppercase()));
+        let fresh = Database::create(db.backend(), server.as_deref().unwrap_or("sqlite::memory:")).await?;
+        run(&format!("run --url {}", fresh.url())).ok();
+        run(&format!("check --url {}", fresh.url())).ok();
+    }
+
+    async fn pulling_a_synced_database_gives_entities_that_leave_it_alone(db: Database) {
+        db.builder().entities(orm_examples::journal::entities()).entity::<crate::apps::checked::Person>().synchronize(true).connect().await?;
+        let project = Project::new(&db);
+        project.orm("pull --out entities").ok();
+        has(&project, "edition", &["#[orm(many_to_many, join_table)] pub sections: Many<Section>"]);
+        project.put("main.rs", MAIN);
+        let program = rustc(&project, "main.rs", "program", "");
+        Outcome::of(&mut project.program(&program, "plan")).ok().says("The database matches the entities");
+    }
+}
+
+orm_tests::once! {
+    async fn pull_changes_neither_files_nor_the_database() {
+        let project = Project::offline(Backend::Sqlite);
+        project.orm("pull --url sqlite:typo.db").exits(2).says("does not exist");
+        assert!(!project.path("typo.db").exists());
+        project.up("1_a", "-- orm:no-transaction\nCREATE TABLE a (id integer PRIMARY KEY); PRAGMA journal_mode = DELETE");
+        project.orm("run --url sqlite:a.db").ok();
+        let before = fs::read(project.path("a.db"))?;
+        project.put("src/entities/a.rs", "mine");
+        project.orm("pull --url sqlite:a.db").exits(2).says("a.rs exists");
+        assert!(project.read("src/entities/a.rs") == "mine" && !project.path("src/entities/mod.rs").exists());
+        project.orm("pull --url sqlite:a.db --force").ok().says("entities: 1,");
+        assert!(before == fs::read(project.path("a.db"))?);
+    }
+}
