@@ -22,6 +22,7 @@ const POSTGRES_PARAMETERS: &[&str] = &[
     "options",
     "pgbouncer",
 ];
+const AUTHORITY_PARAMETERS: &[&str] = &["ssl-ca", "sslca", "sslrootcert", "ssl-root-cert"];
 const MYSQL_PARAMETERS: &[&str] = &["sslca", "tls-sni-servername", "socket", "charset", "collation"];
 
 /// The URL of a SQLite file.
@@ -145,7 +146,8 @@ impl Server {
             if url.set_username(user).and(url.set_password(password)).is_err() {
                 return Err(error!(Config, "the database URL has a user but no host"));
             }
-            let pairs: Vec<(String, String)> = url.query_pairs().into_owned().collect();
+            let mut pairs: Vec<(String, String)> = url.query_pairs().into_owned().collect();
+            check_tls(family, &mut pairs)?;
             url.set_query(None);
             for (name, value) in pairs {
                 if !known().any(|known| *known == name) {
@@ -172,4 +174,24 @@ impl Server {
         let (login, hosts) = (&first[..url::Position::BeforeHost], Address::Server(self.clone()).places().join(","));
         format!("{login}{hosts}/{database}?{}", query.finish()).trim_end_matches('?').to_owned()
     }
+}
+
+/// Whoever names an authority means the server to be checked against it, which sqlx does only in a `verify` mode.
+fn check_tls(family: Family, parameters: &mut Vec<(String, String)>) -> Result<()> {
+    let value_of =
+        |names: &[&str]| parameters.iter().rfind(|(name, _)| names.contains(&name.as_str())).map(|(_, value)| value);
+    let Some(authority) = value_of(AUTHORITY_PARAMETERS) else { return Ok(()) };
+    if !authority.contains("-----BEGIN") && !std::path::Path::new(authority).is_file() {
+        return Err(error!(Config, "the certificate file {authority} does not exist"));
+    }
+    let mode = value_of(&["sslmode", "ssl-mode"]).map(|mode| mode.to_ascii_lowercase());
+    let stricter = match (mode.as_deref(), family) {
+        (None, Family::Postgres) => "verify-full",
+        (None, _) => "verify_identity",
+        (Some("require"), _) => "verify-ca",
+        (Some("required"), _) => "verify_ca",
+        _ => return Ok(()),
+    };
+    parameters.push(("sslmode".into(), stricter.into()));
+    Ok(())
 }

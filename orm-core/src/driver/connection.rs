@@ -55,10 +55,21 @@ impl Job {
         self.statement.access == Access::Read
     }
 
-    /// The first word of the SQL.
+    /// The words of the SQL, after the comments that it starts with.
+    fn words(&self) -> impl Iterator<Item = &str> {
+        let mut sql = self.statement.sql.trim_start();
+        while let Some((_, end)) = [("--", "\n"), ("/*", "*/")].into_iter().find(|(start, _)| sql.starts_with(start)) {
+            sql = sql.split_once(end).map_or("", |(_, rest)| rest.trim_start());
+        }
+        sql.split(|letter: char| !letter.is_ascii_alphabetic()).filter(|word| !word.is_empty())
+    }
+
     pub(super) fn keyword(&self) -> &str {
-        let sql = self.statement.sql.trim_start();
-        sql.split(|letter: char| !letter.is_ascii_alphabetic()).next().unwrap_or_default()
+        self.words().next().unwrap_or_default()
+    }
+
+    fn second_word_is(&self, word: &str) -> bool {
+        self.words().nth(1).is_some_and(|second| second.eq_ignore_ascii_case(word))
     }
 
     pub(super) fn starts_with(&self, keywords: &[&str]) -> bool {
@@ -69,6 +80,15 @@ impl Job {
     /// Whether this starts or ends a transaction or savepoint.
     pub(super) fn controls_transaction(&self) -> bool {
         self.starts_with(&["BEGIN", "START", "COMMIT", "END", "ROLLBACK", "ABORT", "SAVEPOINT", "RELEASE"])
+            // MariaDB's BEGIN NOT ATOMIC only opens a block.
+            && !self.second_word_is("NOT")
+    }
+
+    /// Whether MySQL commits the open transaction before it runs this.
+    pub(super) fn commits_on_mysql(&self) -> bool {
+        self.starts_with(&[
+            "CREATE", "ALTER", "DROP", "TRUNCATE", "RENAME", "LOCK", "GRANT", "REVOKE", "ANALYZE", "OPTIMIZE",
+        ]) && !self.second_word_is("TEMPORARY")
     }
 
     /// Whether to keep the prepared statement. A large batch seldom comes again, and takes megabytes.

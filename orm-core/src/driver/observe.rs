@@ -32,6 +32,17 @@ pub(super) struct Origin {
     pub(super) database: String,
 }
 
+impl Origin {
+    fn port(&self) -> Option<u16> {
+        self.host().and(self.place.rsplit_once(':')?.1.parse().ok())
+    }
+
+    fn host(&self) -> Option<&str> {
+        let host = self.place.rsplit_once(':').filter(|(_, port)| !port.ends_with(']'));
+        (self.backend != Backend::Sqlite).then(|| host.map_or(&*self.place, |(host, _)| host))
+    }
+}
+
 /// One statement being watched.
 pub(super) struct Observation {
     span: Span,
@@ -55,7 +66,8 @@ impl Observation {
                 Backend::MySql => "mysql",
             },
             db.namespace = origin.database,
-            server.address = origin.place,
+            server.address = origin.host(),
+            server.port = origin.port(),
             db.operation.name = job.keyword(),
             db.query.text = sql,
             db.response.returned_rows = Empty,

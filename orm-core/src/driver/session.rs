@@ -81,9 +81,19 @@ impl Session {
         if job.statement.sql.contains('\0') {
             return Err(error!(InvalidQuery, "SQL cannot hold a NUL character, not even in a name or a literal"));
         }
+        if matches!(&self.route, Route::Held(held, _) if held.is_pinned) {
+            return Ok(());
+        }
         // A BEGIN left on a pooled connection would swallow the writes of its next user.
-        if job.controls_transaction() && !matches!(&self.route, Route::Held(held, _) if held.is_pinned) {
+        if job.controls_transaction() {
             return Err(error!(InvalidQuery, "use `transaction` rather than `{}` in SQL", job.keyword()));
+        }
+        if self.in_transaction() && self.dialect().is_mysql_family() && job.commits_on_mysql() {
+            return Err(error!(
+                InvalidQuery,
+                "`{}` would commit the transaction: run it outside of one",
+                job.keyword()
+            ));
         }
         Ok(())
     }

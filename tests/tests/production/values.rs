@@ -124,9 +124,38 @@ orm_tests::on_databases! { [Postgres]
         is_refused(&manager, "float8", i64::MAX).await;
         is_refused(&manager, "mood", "angry".to_owned()).await;
         is_refused(&manager, "text", "a\0b".to_owned()).await;
-        for sql in ["SELECT 'infinity'::timestamptz", "SELECT 'NaN'::numeric", "SELECT point(1, 2)", "SELECT '{{1}}'::int[]"] {
+        for sql in ["SELECT 'infinity'::timestamptz", "SELECT 'NaN'::numeric",  "SELECT '{{1}}'::int[]"] {
             assert_eq!(values(&manager, sql, Vec::new()).await.unwrap_err().kind(), ErrorKind::Decode, "{sql}");
         }
+    }
+}
+
+orm_tests::on_databases! { [Postgres]
+    async fn any_other_type_travels_as_text(db: Database) {
+        let manager = db.builder().connect().await?.manager();
+        db.sql("CREATE TYPE \"Odd pair\" AS (a int, b text); CREATE DOMAIN host AS inet; CREATE EXTENSION ltree").await?;
+        for (ty, text) in [
+            ("inet", "10.0.0.1"),
+            ("host", "::1"),
+            ("interval", "1 day 02:00:00"),
+            ("tsvector", "'a' 'b'"),
+            ("int4range", "[1,5)"),
+            ("point", "(1,2.5)"),
+            ("bit(3)", "101"),
+            ("ltree", "a.b"),
+            ("\"Odd pair\"", "(,)"),
+        ] {
+            round_trips(&manager, ty, text.to_owned()).await?;
+            round_trips(&manager, ty, None::<String>).await?;
+        }
+        round_trips(&manager, "inet[]", vec!["10.0.0.1".to_owned()]).await?;
+        is_refused(&manager, "inet", "nowhere".to_owned()).await;
+
+        let sql = r#"SELECT '$1', E'\'$1', $a$ $1 $a$ AS a$1, /* ' */ $1::inet AS "$1", $2 -- '
+                    WHERE $1 << '10.0.0.0/8';"#;
+        let text = |text: &str| Value::Text(text.into());
+        let row = values(&manager, sql, vec![text("10.0.0.1"), Value::Int(2)]).await?.concat();
+        assert_eq!(row, [text("$1"), text("'$1"), text(" $1 "), text("10.0.0.1"), Value::Int(2)]);
     }
 }
 

@@ -35,7 +35,9 @@ pub(super) fn translate(cause: sqlx::Error) -> Failure {
         (1295 | 1390, _) | (_, "42" | "21" | "23") => ErrorKind::InvalidQuery,
         _ => ErrorKind::Database,
     };
-    Failure { error: Error::new(kind, reply.message()).with_source(cause), broken: kind == ErrorKind::Connection }
+    // A server that has turned read-only may have failed over: the next connection has to look for the new primary.
+    let broken = kind == ErrorKind::Connection || matches!(reply.number(), 1290 | 1836);
+    Failure { error: Error::new(kind, reply.message()).with_source(cause), broken }
 }
 
 fn about_data(reply: &MySqlDatabaseError) -> Option<Error> {

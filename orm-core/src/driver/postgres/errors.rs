@@ -20,6 +20,10 @@ pub(super) fn suggests_stale_statement(cause: &sqlx::Error) -> bool {
     })
 }
 
+pub(super) fn is_read_only(cause: &sqlx::Error) -> bool {
+    reply(cause).is_some_and(|reply| reply.code() == "25006")
+}
+
 #[cold]
 pub(super) fn translate(cause: sqlx::Error) -> Failure {
     let Some(reply) = reply(&cause) else { return transport_failure(cause) };

@@ -1,5 +1,6 @@
 //! PostgreSQL through sqlx's connections. The server infers each parameter's type, and the value is fitted to it.
 
+mod as_text;
 mod decode;
 mod encode;
 mod errors;
@@ -16,7 +17,7 @@ use sqlx::{AssertSqlSafe, ConnectOptions, Connection as _, Executor, Row, SqlSaf
 
 use super::address::Server;
 use super::connection::{self, Failure, Job};
-use super::{Done, Isolation, Settings, Statement, TransactionMode, server};
+use super::{Done, Isolation, Settings, TransactionMode, server};
 use crate::dialect::{Backend, Dialect};
 use crate::error::{ErrorKind, Result, error};
 use errors::translate;
@@ -70,6 +71,7 @@ impl Connector {
             schema_changes_seen: self.shared.schema_changes.load(Relaxed),
             reads_committed: fact(1)? == "read committed",
             restart: None,
+            began_read_only: false,
         })
     }
 }
@@ -88,6 +90,7 @@ struct Connection {
     reads_committed: bool,
     /// The BEGIN of the open transaction, for as long as starting it again would make no difference to its owner.
     restart: Option<Arc<str>>,
+    began_read_only: bool,
 }
 
 /// How one attempt at a statement ended, if the statement itself is not at fault.
@@ -111,6 +114,7 @@ impl Connection {
             self.shared.schema_changes.fetch_add(1, Relaxed);
         }
         if job.is_script && !job.in_transaction && job.controls_transaction() {
+            self.began_read_only = job.statement.sql.contains("READ ONLY");
             self.restart = Some(Arc::clone(&job.statement.sql));
         } else if !job.is_read() || self.restart.as_ref().is_some_and(|begin| self.keeps_snapshot(begin)) {
             self.restart = None;
@@ -162,11 +166,11 @@ impl Connection {
         if std::mem::replace(&mut self.schema_changes_seen, schema_changes) != schema_changes {
             self.inner.clear_cached_statements().await.map_err(translate)?;
         }
-        let (sql, arguments) = match self.bind(&job.statement).await {
+        let (sql, arguments) = match self.bind(job).await {
             // The column may have been widened since the statement was prepared.
             Err(failure) if may_be_stale && failure.error.kind() == ErrorKind::InvalidValue && !failure.broken => {
                 self.inner.clear_cached_statements().await.map_err(translate)?;
-                self.bind(&job.statement).await.map_err(|_| failure)?
+                self.bind(job).await.map_err(|_| failure)?
             }
             bound => bound?,
         };
@@ -177,16 +181,24 @@ impl Connection {
         match server::drain(reply, |summary| done.rows += summary.rows_affected(), on_row).await {
             Ok(decoded) => Ok(decoded.map(|()| Attempt::Done(done))?),
             Err(cause) if may_be_stale && errors::suggests_stale_statement(&cause) => Ok(Attempt::Stale),
+            // After a failover, the next connection has to look for the new primary.
+            Err(cause) if errors::is_read_only(&cause) && !(job.in_transaction && self.began_read_only) => {
+                Err(Failure::broken(translate(cause).error))
+            }
             Err(cause) => Err(translate(cause)),
         }
     }
 
-    async fn bind(&mut self, statement: &Statement) -> Result<(SqlStr, PgArguments), Failure> {
+    async fn bind(&mut self, job: &mut Job) -> Result<(SqlStr, PgArguments), Failure> {
+        let statement = &job.statement;
         let mut prepared = self.prepare(AssertSqlSafe(Arc::clone(&statement.sql)).into_sql_str(), &[]).await?;
+        if let Some(sql) = as_text::rewrite(job, parameters(&prepared), prepared.columns()) {
+            prepared = self.prepare(AssertSqlSafe(sql).into_sql_str(), &[]).await?;
+        }
         if let Some(types) = encode::declared_types(&statement.params, parameters(&prepared)) {
             // sqlx caches by the SQL alone, so the types become part of it.
             let oids: Vec<u32> = types.iter().map(oid::of).collect();
-            let sql = AssertSqlSafe(format!("/* {oids:?} */ {}", statement.sql)).into_sql_str();
+            let sql = AssertSqlSafe(format!("/* {oids:?} */ {}", prepared.sql().as_str())).into_sql_str();
             prepared = self.prepare(sql, &types).await?;
         }
         let arguments = encode::arguments(&statement.params, parameters(&prepared))?;

@@ -49,3 +49,28 @@ pub(super) fn is_text(ty: &PgTypeInfo) -> bool {
         || matches!(ty.kind(), PgTypeKind::Enum(_))
         || ty.name().rsplit('.').next() == Some("citext")
 }
+
+/// Whether values of this very type, not of one that it is made of, are read and written in binary.
+pub(super) fn has_codec(ty: &PgTypeInfo) -> bool {
+    matches!(
+        of(ty),
+        BOOL | BYTEA
+            | INT2
+            | INT4
+            | INT8
+            | OID
+            | REGCLASS
+            | REGTYPE
+            | FLOAT4
+            | FLOAT8
+            | NUMERIC
+            | DATE
+            | TIME
+            | TIMESTAMP
+            | TIMESTAMPTZ
+            | UUID
+            | JSON
+            | JSONB
+            | VOID
+    ) || is_text(ty)
+}

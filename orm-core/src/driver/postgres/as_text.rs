@@ -1,0 +1,93 @@
+//! Lets types without a binary codec here (`inet`, `interval`, `tsvector`, ranges, an extension's) travel as text.
+//! sqlx asks for every value in binary, so the statement is rewritten to have the server convert them.
+
+use std::fmt::Write;
+
+use sqlx::postgres::{PgColumn, PgTypeInfo, PgTypeKind};
+use sqlx::{Column, TypeInfo};
+
+use super::oid;
+use crate::dialect::{Backend, Dialect};
+use crate::driver::connection::Job;
+
+/// The SQL to send in place of the job's, if any of its parameters or columns needs it.
+pub(super) fn rewrite(job: &Job, parameters: &[PgTypeInfo], columns: &[PgColumn]) -> Option<String> {
+    let wrap = columns.iter().any(|column| carrier(column.type_info()).is_some())
+        && (job.is_read() || job.starts_with(&["SELECT", "INSERT", "UPDATE", "DELETE", "VALUES", "TABLE"]));
+    if !wrap && parameters.iter().all(|ty| carrier(ty).is_none()) {
+        return None;
+    }
+    let sql = cast_parameters(&job.statement.sql, parameters);
+    Some(if wrap { convert_columns(&sql, columns) } else { sql })
+}
+
+/// The type that carries a value of this one, if it needs one.
+fn carrier(ty: &PgTypeInfo) -> Option<&'static str> {
+    if oid::has_codec(ty) {
+        return None;
+    }
+    match ty.kind() {
+        PgTypeKind::Domain(base) => carrier(base),
+        PgTypeKind::Array(element) => carrier(element).map(|_| "text[]"),
+        _ => Some("text"),
+    }
+}
+
+fn cast_parameters(mut sql: &str, parameters: &[PgTypeInfo]) -> String {
+    let mut rewritten = String::with_capacity(sql.len() + 32);
+    while !sql.is_empty() {
+        let (token, rest) = sql.split_at(token_length(sql).unwrap_or(sql.len()));
+        let index = token.strip_prefix('$').and_then(|number| number.parse::<usize>().ok()?.checked_sub(1));
+        match index.and_then(|index| parameters.get(index)).and_then(|ty| Some((carrier(ty)?, ty.name()))) {
+            // A cast to `bit` would keep only the first bit.
+            Some((carrier, name @ ("BIT" | "BIT[]"))) => _ = write!(rewritten, "({token}::{carrier}::VAR{name})"),
+            Some((carrier, name)) => _ = write!(rewritten, "({token}::{carrier}::{name})"),
+            None => rewritten.push_str(token),
+        }
+        sql = rest;
+    }
+    rewritten
+}
+
+/// The length of the literal, comment, word, placeholder or character that `sql` starts with. `None` is all of it.
+fn token_length(sql: &str) -> Option<usize> {
+    let after = |start: usize, end: &str| Some(start + sql[start..].find(end)? + end.len());
+    let in_word = |letter: char| letter.is_alphanumeric() || letter == '_';
+    match sql.as_bytes() {
+        [b'\'' | b'"', ..] => after(1, &sql[..1]),
+        [b'-', b'-', ..] => after(2, "\n"),
+        [b'/', b'*', ..] => after(2, "*/"),
+        [b'e' | b'E', b'\'', rest @ ..] => {
+            let mut is_escaped = false;
+            let ends = |byte: &u8| {
+                let was_escaped = is_escaped;
+                is_escaped = !was_escaped && *byte == b'\\';
+                !was_escaped && *byte == b'\''
+            };
+            Some(rest.iter().position(ends)? + 3)
+        }
+        [b'$', ..] => {
+            let tag = 1 + sql[1..].find(|letter| !in_word(letter))?;
+            if sql[tag..].starts_with('$') { after(tag + 1, &sql[..=tag]) } else { Some(tag) }
+        }
+        _ if sql.starts_with(in_word) => sql.find(|letter| !in_word(letter) && letter != '$'),
+        _ => sql.chars().next().map(char::len_utf8),
+    }
+}
+
+fn convert_columns(sql: &str, columns: &[PgColumn]) -> String {
+    let dialect = Dialect::new(Backend::Postgres);
+    let (inner, outer): (Vec<_>, Vec<_>) = columns
+        .iter()
+        .map(|column| {
+            let (cell, name) = (format!("c{}", column.ordinal()), dialect.quote(column.name()));
+            // `concat` writes a value as psql shows it, which a cast to text does not always do.
+            let value = carrier(column.type_info()).map_or(cell.clone(), |carrier| {
+                format!("CASE WHEN num_nulls({cell}) = 0 THEN concat({cell})::{carrier} END")
+            });
+            (cell, format!("{value} AS {name}"))
+        })
+        .unzip();
+    let sql = sql.trim_end().trim_end_matches(';');
+    format!("WITH orm_rows({}) AS ({sql}\n) SELECT {} FROM orm_rows", inner.join(", "), outer.join(", "))
+}
