@@ -11,6 +11,7 @@ mod error;
 mod hooks;
 mod manager;
 mod metadata;
+mod persist;
 #[doc(hidden)]
 pub mod schema;
 mod source;
@@ -36,6 +37,7 @@ pub use hooks::{Event, Hooks, Operation, Subscriber};
 pub use manager::{EntityManager, Repository};
 pub use metadata::Conventions;
 pub use orm_derive::{ColumnEnum, ColumnValue, Embedded, Entity, Patch};
+pub use persist::{Fields, Saveable, Tracked, Upsert};
 pub use schema::{Change, Plan, Risk, SchemaManager};
 pub use source::{DataSource, DataSourceBuilder, DataSourceOptions, decode_text, url_from_env};
 pub use transaction::TransactionBuilder;
@@ -43,6 +45,6 @@ pub use value::{ArrayElement, ColumnType, ColumnValue, EnumType, Field, IntoKey,
 
 /// What most programs need: `use orm_core::prelude::*`.
 pub mod prelude {
-    pub use crate::{ColumnEnum, ColumnValue, Embedded, Entity, Many, One, Patch, Ref};
+    pub use crate::{ColumnEnum, ColumnValue, Embedded, Entity, Many, One, Patch, Ref, Tracked};
     pub use crate::{DataSource, EntityManager, Error, ErrorKind, Repository};
 }

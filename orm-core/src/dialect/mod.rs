@@ -2,8 +2,10 @@
 
 pub(crate) mod ddl;
 mod sql;
+mod writes;
 
 pub(crate) use sql::Sql;
+pub(crate) use writes::{OnConflict, RowUpdate};
 
 /// A kind of database.
 #[derive(Debug, Clone, Copy, PartialEq, Eq, Hash)]

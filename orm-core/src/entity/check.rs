@@ -137,3 +137,10 @@ pub fn label(value: &Value) -> Option<&str> {
 pub fn unknown_label(value: &Value, ty: &ColumnType) -> crate::Error {
     crate::value::mismatch(value.describe(), ty)
 }
+
+#[doc(hidden)]
+pub fn assign<E: super::Entity>(entity: &mut E, other: Box<dyn super::Record>) {
+    if let Ok(other) = (other as Box<dyn std::any::Any>).downcast() {
+        *entity = *other;
+    }
+}

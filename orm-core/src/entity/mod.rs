@@ -78,6 +78,9 @@ pub trait Record: Any + Send + Sync {
     fn relations_mut(&mut self) -> RelationsMut<'_>;
 
     fn boxed(&self) -> Box<dyn Record>;
+
+    /// Becomes `other`, which has the same type.
+    fn assign(&mut self, other: Box<dyn Record>);
 }
 
 #[doc(hidden)]

@@ -11,7 +11,7 @@ use crate::entity::def::EntityDef;
 use crate::entity::{AnyEntity, Entity, Record, Records};
 use crate::error::Result;
 use crate::manager::EntityManager;
-use crate::metadata::EntityMeta;
+use crate::metadata::{EntityMeta, Model};
 
 /// When a hook runs, relative to its event's operation.
 #[derive(Debug, Clone, Copy, PartialEq, Eq)]
@@ -108,6 +108,11 @@ pub(crate) struct Subscription {
 impl Subscription {
     pub(crate) fn new<E: Subject + ?Sized>(subscriber: impl Subscriber<E>) -> Self {
         Self { only: E::only(), listener: Arc::new(Typed(subscriber, PhantomData)) }
+    }
+
+    /// Refuses a subscriber that could never be called.
+    pub(crate) fn check(&self, model: &Model) -> Result<()> {
+        self.only.map_or(Ok(()), |def| model.entity(def).map(drop))
     }
 }
 

@@ -88,7 +88,7 @@ pub(super) fn join_columns(
 }
 
 /// The fields that have slots, in the order of their slots.
-pub(super) fn in_slot_order(fields: &'static [FieldDef]) -> impl Iterator<Item = &'static FieldDef> {
+pub(crate) fn in_slot_order(fields: &'static [FieldDef]) -> impl Iterator<Item = &'static FieldDef> {
     let plain = fields.iter().filter(|field| matches!(field.kind, FieldKind::Column(_)));
     plain.chain(fields.iter().filter(|field| matches!(field.kind, FieldKind::Embedded { .. })))
 }
@@ -144,7 +144,7 @@ fn plain(field: &FieldDef, def: &ColumnDef, conventions: Conventions) -> Result<
     Ok(column)
 }
 
-fn default_of(default: DefaultDef, ty: &ColumnType) -> Result<ColumnDefault> {
+pub(crate) fn default_of(default: DefaultDef, ty: &ColumnType) -> Result<ColumnDefault> {
     let value = match default {
         DefaultDef::Sql(sql) => return Ok(ColumnDefault::Sql(sql.to_owned())),
         DefaultDef::Bool(flag) => Value::Bool(flag),

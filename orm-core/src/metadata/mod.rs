@@ -9,6 +9,7 @@ mod resolve;
 mod table;
 mod validate;
 
+pub(crate) use columns::{default_of, in_slot_order};
 pub use conventions::Conventions;
 pub(crate) use entity::{EntityMeta, Junction, RelationMeta, Source};
 pub(crate) use table::{ColumnDefault, ColumnMeta, ForeignKeyMeta, Generated, IndexMeta, TableId, TableMeta};

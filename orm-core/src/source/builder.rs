@@ -8,6 +8,7 @@ use super::DataSource;
 use crate::driver::{Session, Settings};
 use crate::entity::{Entities, Entity};
 use crate::error::{Result, error};
+use crate::hooks::{Subject, Subscriber, Subscription};
 use crate::manager::{EntityManager, Shared};
 use crate::metadata::{Conventions, Model};
 
@@ -22,6 +23,7 @@ pub struct DataSourceBuilder {
     replicas: Vec<String>,
     settings: Settings,
     pub(crate) entities: Entities,
+    subscribers: Vec<Subscription>,
     conventions: Conventions,
     synchronize: bool,
 }
@@ -33,6 +35,7 @@ impl DataSourceBuilder {
             replicas: Vec::new(),
             settings: Settings::default(),
             entities: Entities::default(),
+            subscribers: Vec::new(),
             conventions: Conventions::default(),
             synchronize: false,
         }
@@ -52,6 +55,12 @@ impl DataSourceBuilder {
     /// Adds a set of entities.
     pub fn entities(mut self, entities: Entities) -> Self {
         self.entities = self.entities.merge(entities);
+        self
+    }
+
+    /// Adds a subscriber, to one entity or to all.
+    pub fn subscriber<E: Subject + ?Sized>(mut self, subscriber: impl Subscriber<E>) -> Self {
+        self.subscribers.push(Subscription::new(subscriber));
         self
     }
 
@@ -139,10 +148,10 @@ impl DataSourceBuilder {
     pub async fn connect(self) -> Result<DataSource> {
         self.check()?;
         let model = Model::resolve(&self.entities, self.conventions)?;
+        self.subscribers.iter().try_for_each(|subscription| subscription.check(&model))?;
         let session = Box::pin(Session::connect(&self.url, &self.replicas, self.settings)).await?;
-        let source = DataSource {
-            manager: EntityManager { session, shared: Arc::new(Shared { model, subscribers: Vec::new() }) },
-        };
+        let subscribers = self.subscribers.into_iter().map(|subscription| Box::new(subscription) as _).collect();
+        let source = DataSource { manager: EntityManager { session, shared: Arc::new(Shared { model, subscribers }) } };
         if self.synchronize {
             source.schema().sync().await?;
         }

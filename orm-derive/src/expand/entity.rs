@@ -64,6 +64,10 @@ pub(crate) fn entity(entity: &Entity<'_>) -> TokenStream {
             fn boxed(&self) -> __orm::Box<dyn __orm::Record> {
                 __orm::boxed(self)
             }
+
+            fn assign(&mut self, other: __orm::Box<dyn __orm::Record>) {
+                __orm::assign(self, other);
+            }
         }
 
         __orm::inventory::submit!(__orm::Registration(&__DECLARATION));
@@ -117,6 +121,7 @@ pub(crate) fn broken_entity(input: &DeriveInput, mistakes: &syn::Error) -> Token
             fn relation(&self, _: usize) -> __orm::Option<&dyn __orm::RelationField> { loop {} }
             fn relations_mut(&mut self) -> __orm::RelationsMut<'_> { loop {} }
             fn boxed(&self) -> __orm::Box<dyn __orm::Record> { loop {} }
+            fn assign(&mut self, _: __orm::Box<dyn __orm::Record>) {}
         }
     });
     quote!(#errors #stand_in)

@@ -6,6 +6,7 @@ mod reference;
 mod serde;
 
 use std::any::Any;
+use std::sync::Arc;
 
 pub use many::Many;
 pub use one::One;
@@ -66,6 +67,19 @@ pub trait RelationField: Send + Sync {
     fn set_link(&mut self, _key: KeyValues, _kept: bool) -> Result<()> {
         Ok(())
     }
+
+    /// Points a `Ref` at a key or at nothing, as the application would.
+    fn assign_link(&mut self, _key: Option<KeyValues>) -> Result<()> {
+        Ok(())
+    }
+
+    /// The entity in a `Ref`, for others to [`adopt`](Self::adopt).
+    fn shared(&self) -> Option<Arc<dyn Any + Send + Sync>> {
+        None
+    }
+
+    /// Replaces the entity in a `Ref`.
+    fn adopt(&mut self, _entity: Arc<dyn Any + Send + Sync>) {}
 
     /// The members of a list that it knows by their primary keys alone.
     fn bare_keys(&self) -> &[KeyValues] {

@@ -272,6 +272,21 @@ impl<T: Target, K: Key> RelationField for Ref<T, K> {
         self.key.as_ref().map(K::to_values).transpose()
     }
 
+    fn assign_link(&mut self, key: Option<KeyValues>) -> Result<()> {
+        *self = K::read(&mut key.into_iter().flatten())?.map_or_else(Self::nothing, |key: K| Self::to(key));
+        Ok(())
+    }
+
+    fn shared(&self) -> Option<Arc<dyn Any + Send + Sync>> {
+        Some(self.entity.clone()?)
+    }
+
+    fn adopt(&mut self, entity: Arc<dyn Any + Send + Sync>) {
+        if let Ok(entity) = entity.downcast() {
+            self.entity = Some(entity);
+        }
+    }
+
     fn set_link(&mut self, key: KeyValues, kept: bool) -> Result<()> {
         self.key = K::read(&mut key.into_iter())?;
         if !kept {

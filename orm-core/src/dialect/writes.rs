@@ -1,0 +1,223 @@
+//! The statements that save and remove rows by key.
+
+use super::{Backend, Dialect, Sql};
+use crate::metadata::{Generated, TableMeta};
+use crate::value::{ColumnType, KeyValues, Value};
+
+/// A `CASE` costs its length for every row, so the statements stay short enough for that not to matter.
+const MAX_ROWS_PER_UPDATE: usize = 1000;
+
+/// New values for some columns of one row.
+pub(crate) struct RowUpdate {
+    /// The values of the columns that the statement matches on, the primary key first.
+    pub(crate) matches: KeyValues,
+    pub(crate) set: Vec<(usize, Value)>,
+}
+
+/// What an insert does about a row that is there already.
+#[derive(Clone, Copy)]
+pub(crate) struct OnConflict<'a> {
+    pub(crate) key: &'a [usize],
+    pub(crate) overwrite: &'a [usize],
+    /// A version column to advance if anything is overwritten.
+    pub(crate) version: Option<usize>,
+}
+
+impl Dialect {
+    /// Whether an upsert can name its key. Without that, any unique key sets it off.
+    pub(crate) fn has_conflict_target(&self) -> bool {
+        !self.is_mysql_family()
+    }
+
+    /// Whether only a locking read sees what other transactions have committed since this one began.
+    pub(crate) fn reads_from_snapshot(&self) -> bool {
+        self.is_mysql_family()
+    }
+
+    /// Puts the ids that an insert returned into the order of its rows, which is the order in which they were drawn.
+    pub(crate) fn order_ids(&self, ids: &mut [i64]) {
+        let counts_down = self.backend == Backend::Postgres && ids.is_sorted_by(|a, b| a > b);
+        if !counts_down {
+            ids.sort_unstable();
+        }
+    }
+
+    /// How many of the rows, `width` values each, go into the next insert.
+    pub(crate) fn insert_batch(&self, table: &TableMeta, columns: &[usize], values: &[Value], rows: usize) -> usize {
+        let most = if self.inserts_arrays(table, columns) { rows } else { self.max_parameters / columns.len().max(1) };
+        if columns.is_empty() {
+            return rows.min(most);
+        }
+        self.fitting(values.chunks(columns.len()).take(most).map(|row| (0, row.iter().map(Value::size).sum())))
+    }
+
+    /// How many of the rows go into the next update.
+    pub(crate) fn update_batch(&self, rows: &[RowUpdate]) -> usize {
+        self.fitting(rows.iter().take(MAX_ROWS_PER_UPDATE).map(|RowUpdate { matches, set }| {
+            // The key comes once per column, and with its padding at most twice in the condition.
+            let (keys, key_bytes) = (set.len() + 2, matches.iter().map(Value::size).sum::<usize>());
+            let bytes: usize = set.iter().map(|(_, value)| value.size()).sum();
+            (set.len() + keys * matches.len(), bytes + keys * key_bytes)
+        }))
+    }
+
+    /// How many items, each with a count of parameters and of bytes, fit into a statement. The first always does.
+    fn fitting(&self, items: impl Iterator<Item = (usize, usize)>) -> usize {
+        let (mut parameters, mut bytes) = (0, 0);
+        let fits = |(more_parameters, more_bytes): &(usize, usize)| {
+            (parameters, bytes) = (parameters + more_parameters, bytes + more_bytes);
+            parameters <= self.max_parameters && bytes <= self.max_bytes / 2
+        };
+        items.take_while(fits).count().max(1)
+    }
+
+    /// PostgreSQL takes an array per column, but has no arrays of arrays.
+    fn inserts_arrays(&self, table: &TableMeta, columns: &[usize]) -> bool {
+        self.backend == Backend::Postgres
+            && !columns.is_empty()
+            && !columns.iter().any(|&column| matches!(table.columns[column].ty, ColumnType::Array(_)))
+    }
+}
+
+impl Sql<'_> {
+    /// Takes the values of `rows` rows from `values`.
+    pub(crate) fn insert(
+        &mut self,
+        table: &TableMeta,
+        columns: &[usize],
+        values: impl Iterator<Item = Value>,
+        rows: usize,
+    ) {
+        self.push("INSERT INTO ").table(table);
+        if columns.is_empty() {
+            return self.default_rows(table, rows);
+        }
+        self.push(" (").columns(None, table, columns).push(") ");
+        let mut values = values.take(rows * columns.len());
+        if rows > 1 && self.dialect.inserts_arrays(table, columns) {
+            let mut arrays: Vec<_> = columns.iter().map(|_| Vec::with_capacity(rows)).collect();
+            values.zip((0..columns.len()).cycle()).for_each(|(value, index)| arrays[index].push(value));
+            self.push("SELECT * FROM UNNEST(");
+            self.list(", ", columns.iter().zip(arrays), |sql, (&column, array)| {
+                _ = sql.typed_array(table, column, array)
+            });
+        } else {
+            self.params.reserve(rows * columns.len());
+            self.push("VALUES (").list("), (", 0..rows, |sql, _| {
+                sql.list(", ", values.by_ref().take(columns.len()), |sql, value| _ = sql.bind(value));
+            });
+        }
+        self.push(")");
+    }
+
+    fn default_rows(&mut self, table: &TableMeta, rows: usize) {
+        let counts_up = table.columns.iter().any(|column| column.generated == Some(Generated::Increment));
+        let default = match self.dialect.backend {
+            Backend::Sqlite if !counts_up => return self.text.push_str(" DEFAULT VALUES"),
+            Backend::Sqlite => "(NULL)",
+            _ => "(DEFAULT)",
+        };
+        self.push(" (").columns(None, table, table.primary_key.get(..1).unwrap_or_default()).push(") VALUES ");
+        self.list(", ", 0..rows, |sql, _| _ = sql.push(default));
+    }
+
+    pub(crate) fn on_conflict(&mut self, table: &TableMeta, OnConflict { key, overwrite, version }: OnConflict<'_>) {
+        let version = version.filter(|_| !overwrite.is_empty());
+        if self.dialect.has_conflict_target() {
+            self.push(" ON CONFLICT");
+            if !key.is_empty() {
+                self.push(" (").columns(None, table, key).push(")");
+            }
+            self.push(if overwrite.is_empty() { " DO NOTHING" } else { " DO UPDATE SET " });
+            self.list(", ", overwrite, |sql, &column| {
+                sql.column(None, table, column).push(" = ").column(Some("excluded"), table, column);
+            });
+            if let Some(version) = version {
+                self.push(", ").column(None, table, version).push(" = ");
+                self.column(Some(&table.name), table, version).push(" + 1");
+            }
+            return;
+        }
+        self.push(" ON DUPLICATE KEY UPDATE ");
+        if overwrite.is_empty() {
+            self.column(None, table, 0).push(" = ").column(None, table, 0);
+        }
+        // A row that collides on some other unique key is left as it is.
+        self.list(", ", overwrite.iter().chain(&version), |sql, &column| {
+            sql.column(None, table, column).push(" = IF(").list(" AND ", key, |sql, &part| {
+                sql.column(None, table, part).push(" = VALUES(").column(None, table, part).push(")");
+            });
+            if Some(column) == version {
+                sql.push(", ").column(None, table, column).push(" + 1, ");
+            } else {
+                sql.push(", VALUES(").column(None, table, column).push("), ");
+            }
+            sql.column(None, table, column).push(")");
+        });
+    }
+
+    /// Updates rows, each in its own columns. `matched` starts with `key`.
+    pub(crate) fn update(
+        &mut self,
+        table: &TableMeta,
+        key: &[usize],
+        matched: &[usize],
+        rows: &[RowUpdate],
+        version: Option<usize>,
+    ) {
+        let mut by_column = vec![Vec::new(); table.columns.len()];
+        for row in rows {
+            row.set.iter().for_each(|(column, value)| by_column[*column].push((&row.matches, value)));
+        }
+        let changed =
+            by_column.iter().enumerate().filter(|(column, values)| !values.is_empty() || Some(*column) == version);
+        self.push("UPDATE ").table(table).push(" SET ").list(", ", changed, |sql, (column, values)| {
+            sql.column(None, table, column).push(" = ");
+            match values.first() {
+                None => _ = sql.column(None, table, column).push(" + 1"),
+                Some(&(_, first)) if values.len() == rows.len() && values.iter().all(|&(_, value)| value == first) => {
+                    sql.bind(first.clone());
+                }
+                Some(_) => sql.case(table, key, column, values),
+            }
+        });
+        let keys: Vec<_> = rows.iter().map(|row| row.matches.clone()).collect();
+        self.push(" WHERE ").key_in(None, table, matched, &keys);
+    }
+
+    fn case(&mut self, table: &TableMeta, key: &[usize], column: usize, values: &[(&KeyValues, &Value)]) {
+        self.push("CASE");
+        for &(matches, value) in values {
+            self.push(" WHEN ").key_is(None, table, key, matches).push(" THEN ").bind(value.clone());
+        }
+        self.push(" ELSE ").column(None, table, column).push(" END");
+    }
+
+    /// Locks the selected rows until the transaction ends. SQLite's write lock has done that already.
+    pub(crate) fn lock_rows(&mut self) {
+        if self.dialect.backend != Backend::Sqlite {
+            self.push(" FOR UPDATE");
+        }
+    }
+
+    /// A query that moves the counter of a generated key past an id that was given by hand, where the database does
+    /// not do that itself.
+    pub(crate) fn skip_id(
+        dialect: &Dialect,
+        table: &TableMeta,
+        column: usize,
+        id: i64,
+    ) -> Option<(String, Vec<Value>)> {
+        if dialect.backend != Backend::Postgres {
+            return None;
+        }
+        let mut name = Sql::new(dialect);
+        name.table(table);
+        // A sequence that has not been used yet shows where it stands only to `nextval`.
+        let query = "SELECT setval(s::regclass, $3) FROM pg_get_serial_sequence($1, $2) AS s WHERE CASE \
+                     WHEN $3::bigint <= pg_sequence_last_value(s::regclass) THEN false \
+                     ELSE $3::bigint >= nextval(s::regclass) END";
+        let column = table.columns[column].name.clone();
+        Some((query.to_owned(), vec![Value::Text(name.text), Value::Text(column), Value::Int(id)]))
+    }
+}

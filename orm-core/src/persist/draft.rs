@@ -1,0 +1,228 @@
+//! A save in the making: which row each struct stands for, and which structs it writes.
+
+use super::graph::{Graph, NodeId, Permits};
+use super::rows::{Cell, Cells, Presence, RowId, Rows};
+use crate::entity::{Mode, Record};
+use crate::error::Result;
+use crate::metadata::{EntityMeta, Generated, Model, RelationMeta, Source, TableId};
+use crate::value::{KeyValues, Value};
+
+/// What is known of a node.
+#[derive(Clone, Copy, Default)]
+pub(super) struct Standing {
+    pub(super) row: Option<RowId>,
+    /// Whether the cascades let the save write it.
+    pub(super) active: bool,
+    /// Whether the list that holds it gives it its foreign key.
+    pub(super) claimed: bool,
+}
+
+/// What a `Ref` says.
+#[derive(PartialEq)]
+pub(super) enum Link {
+    Unset,
+    Null,
+    To(Cells),
+}
+
+pub(super) struct Draft<'a> {
+    pub(super) model: &'a Model,
+    pub(super) graph: &'a Graph,
+    pub(super) records: &'a [&'a dyn Record],
+    pub(super) standings: Vec<Standing>,
+    pub(super) rows: Rows,
+}
+
+impl<'a> Draft<'a> {
+    pub(super) fn new(model: &'a Model, graph: &'a Graph, records: &'a [&'a dyn Record]) -> Result<Self> {
+        let standings = vec![Standing::default(); records.len()];
+        let mut draft = Self { model, graph, records, standings, rows: Rows::default() };
+        draft.rows.list.reserve(records.len());
+        for node in 0..records.len() {
+            draft.row(node)?;
+        }
+        Ok(draft)
+    }
+
+    pub(super) fn entity(&self, node: NodeId) -> &'a EntityMeta {
+        &self.model.entities[self.graph.nodes[node].entity]
+    }
+
+    /// The node that holds this one, and its relation.
+    pub(super) fn holder(&self, node: NodeId) -> Option<(NodeId, &'a RelationMeta)> {
+        let (holder, relation) = self.graph.nodes[node].holder?;
+        Some((holder, &self.entity(holder).relations[relation]))
+    }
+
+    /// The row that a node stands for.
+    pub(super) fn row(&mut self, node: NodeId) -> Result<RowId> {
+        if let Some(row) = self.standings[node].row {
+            return Ok(row);
+        }
+        let entity = self.entity(node);
+        let mut parts = smallvec::SmallVec::<[_; 2]>::new();
+        for &column in &entity.key {
+            parts.push(self.key_part(node, column)?);
+        }
+        let row = if parts.iter().all(|part| part.as_ref().is_some_and(|cell| *cell != Cell::NULL)) {
+            self.rows.keyed(entity.id, parts.into_iter().flatten().collect())
+        } else {
+            let (id, columns) = (self.rows.list.len(), &self.model.tables[entity.id].columns);
+            let generate = |column: usize| match columns[column].generated {
+                Some(Generated::Uuid) => Cell::Value(Value::Uuid(uuid::Uuid::now_v7())),
+                _ => Cell::Of(id, column),
+            };
+            let key =
+                parts.into_iter().zip(&entity.key).map(|(part, &column)| part.unwrap_or_else(|| generate(column)));
+            self.rows.add(entity.id, key.collect(), Presence::Absent)
+        };
+        self.standings[node].row = Some(row);
+        Ok(row)
+    }
+
+    /// `None` for a part that is to be generated.
+    fn key_part(&mut self, node: NodeId, column: usize) -> Result<Option<Cell>> {
+        let entity = self.entity(node);
+        let declared = match entity.sources[column] {
+            Source::Slot(_) => self.value(node, column)?,
+            Source::Link { .. } => Value::Null,
+        };
+        if !declared.is_blank() {
+            return Ok(Some(Cell::Value(declared)));
+        }
+        for (index, relation) in entity.relations.iter().enumerate().filter(|(_, relation)| relation.kind.holds_key()) {
+            let Some(part) = relation.local.iter().position(|&local| local == column) else { continue };
+            let link = match (self.own_link(node, index)?, self.is_assigned(node, index)) {
+                (Link::To(cells), true) => Link::To(cells),
+                (own, _) => self.holders_link(node, index)?.map_or(own, Link::To),
+            };
+            if let Link::To(cells) = link {
+                return Ok(cells.into_iter().nth(part));
+            }
+        }
+        Ok(self.model.tables[entity.id].columns[column].generated.is_none().then_some(Cell::Value(declared)))
+    }
+
+    pub(super) fn value(&self, node: NodeId, column: usize) -> Result<Value> {
+        let entity = self.entity(node);
+        let value = self.model.value(entity, self.records[node], column);
+        value.map_err(|error| self.model.tables[entity.id].locate(column, error))
+    }
+
+    pub(super) fn is_assigned(&self, node: NodeId, relation: usize) -> bool {
+        self.records[node].relation(relation).is_some_and(|field| field.mode() == Mode::Assigned)
+    }
+
+    /// What one of a node's `Ref`s says itself.
+    pub(super) fn own_link(&mut self, node: NodeId, index: usize) -> Result<Link> {
+        let relation = &self.entity(node).relations[index];
+        if let Some(held) = self.graph.held(node, index) {
+            return self.reference(held, &relation.remote).map(Link::To);
+        }
+        let Some(field) = self.records[node].relation(index) else { return Ok(Link::Unset) };
+        let key = match field.item(0) {
+            Some(held) => Some(self.model.values(&self.model.entities[relation.target], held, &relation.remote)?),
+            None => field.link().map_err(|error| error.context(relation))?,
+        };
+        Ok(match key {
+            Some(key) => Link::To(key.into_iter().map(Cell::Value).collect()),
+            None if field.mode() == Mode::Unloaded => Link::Unset,
+            None => Link::Null,
+        })
+    }
+
+    /// The key of the node whose list holds this one, if that list is the other side of this `Ref`.
+    pub(super) fn holders_link(&mut self, node: NodeId, index: usize) -> Result<Option<Cells>> {
+        let holder = self.holder(node).filter(|(_, list)| list.inverse == Some(index) && !list.kind.holds_key());
+        holder.map(|(holder, list)| self.reference(holder, &list.local)).transpose()
+    }
+
+    /// The cells by which another row refers to these columns of a node.
+    pub(super) fn reference(&mut self, node: NodeId, columns: &[usize]) -> Result<Cells> {
+        let (entity, row) = (self.entity(node), self.row(node)?);
+        let mut cells = Cells::new();
+        for &column in columns {
+            let value = if entity.key.contains(&column) { Value::Null } else { self.value(node, column)? };
+            let is_generated = self.model.tables[entity.id].columns[column].generated.is_some();
+            let is_missing = value.is_null() || (is_generated && value.is_blank());
+            cells.push(if is_missing { self.rows.after(entity, row, column) } else { Cell::Value(value) });
+        }
+        Ok(cells)
+    }
+
+    /// Takes the stored state of rows from what `Tracked` roots remember.
+    pub(super) fn remember(&mut self, entity: TableId, baselines: Vec<&dyn Record>) -> Result<()> {
+        let model = self.model;
+        let (graph, records) = Graph::walk(model, entity, baselines, cascades)?;
+        let mut trusted = vec![false; records.len()];
+        trusted[..graph.roots].fill(true);
+        for (node, &record) in records.iter().enumerate() {
+            if !trusted[node] {
+                continue;
+            }
+            let entity = &model.entities[graph.nodes[node].entity];
+            let row = self.rows.find(entity.id, model.values(entity, record, &entity.key)?);
+            if let Some(row) = row.filter(|&row| self.rows[row].presence == Presence::Unread) {
+                self.rows[row].stored = remembered(model, entity, record);
+                self.rows[row].presence = Presence::Remembered;
+            }
+            // What was pushed or assigned before the tracking began need not be stored at all.
+            for (relation, children) in graph.edges(node) {
+                let Some(field) = record.relation(relation) else { continue };
+                let before: Option<foldhash::HashSet<&KeyValues>> =
+                    field.before_edits().map(|keys| keys.iter().collect());
+                let target = &model.entities[entity.relations[relation].target];
+                for &child in children.iter().filter(|_| matches!(field.mode(), Mode::Stored(_))) {
+                    trusted[child] |= match &before {
+                        Some(before) => before.contains(&model.values(target, records[child], &target.key)?),
+                        None => true,
+                    };
+                }
+            }
+        }
+        Ok(())
+    }
+
+    /// The rows that have to be read to tell whether and how they are written.
+    pub(super) fn unread(&self) -> Vec<RowId> {
+        let writable = self.standings.iter().zip(&self.graph.nodes).filter(|(_, node)| node.permits.any());
+        writable
+            .filter_map(|(standing, _)| standing.row)
+            .filter(|&row| self.rows[row].presence == Presence::Unread)
+            .collect()
+    }
+
+    /// Follows the cascades, now that it is known which rows exist. Gives the active nodes.
+    pub(super) fn activate(&mut self) -> Vec<NodeId> {
+        let mut active: Vec<NodeId> = (0..self.graph.roots).collect();
+        self.standings[..self.graph.roots].iter_mut().for_each(|root| root.active = true);
+        let mut next = 0;
+        while let Some(&node) = active.get(next) {
+            next += 1;
+            for &child in self.graph.edges(node).flat_map(|(_, children)| children) {
+                let (standing, permits) = (&mut self.standings[child], self.graph.nodes[child].permits);
+                let is_new = standing.row.is_some_and(|row| self.rows[row].is_new());
+                if !standing.active && if is_new { permits.insert } else { permits.update } {
+                    standing.active = true;
+                    active.push(child);
+                }
+            }
+        }
+        active
+    }
+}
+
+pub(super) fn cascades(relation: &RelationMeta) -> Permits {
+    Permits { insert: relation.cascade.insert, update: relation.cascade.update }
+}
+
+fn remembered(model: &Model, entity: &EntityMeta, record: &dyn Record) -> Vec<Option<Value>> {
+    let is_stored = |source: &Source| match *source {
+        Source::Slot(_) => true,
+        Source::Link { relation, .. } => {
+            record.relation(relation).is_some_and(|field| matches!(field.mode(), Mode::Stored(_)))
+        }
+    };
+    let value = |(column, source)| is_stored(source).then(|| model.value(entity, record, column).ok()).flatten();
+    entity.sources.iter().enumerate().map(value).collect()
+}

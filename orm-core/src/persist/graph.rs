@@ -1,0 +1,166 @@
+//! The structs that a write reaches from its roots.
+
+use std::any::Any;
+use std::ops::Range;
+use std::sync::Arc;
+
+use foldhash::HashMap;
+
+use crate::entity::{Mode, Record, RelationField};
+use crate::error::{Result, error};
+use crate::metadata::{Model, RelationMeta, TableId};
+
+/// Cloning and dropping a struct recurse through its relations, so depth has to end well before the stack does.
+const MAX_DEPTH: usize = 1024;
+
+pub(super) type NodeId = usize;
+
+/// One struct. Several `Ref`s that share an entity lead to one node.
+pub(super) struct Node {
+    pub(super) entity: TableId,
+    pub(super) depth: usize,
+    /// The first node that holds it, and through which relation.
+    pub(super) holder: Option<(NodeId, usize)>,
+    pub(super) permits: Permits,
+    edges: Range<usize>,
+}
+
+/// What the way to a node allows. The walk goes on only from a node that may be written.
+#[derive(Clone, Copy, PartialEq, Eq, Hash)]
+pub(super) struct Permits {
+    pub(super) insert: bool,
+    pub(super) update: bool,
+}
+
+impl Permits {
+    pub(super) const ALL: Self = Self { insert: true, update: true };
+
+    pub(super) fn any(self) -> bool {
+        self.insert || self.update
+    }
+}
+
+/// A relation field that has something to say.
+struct Edge {
+    relation: usize,
+    children: Range<usize>,
+}
+
+/// The shape of the graph, without borrowing it. The roots are the first nodes, and the rest follow by depth.
+pub(super) struct Graph {
+    pub(super) roots: usize,
+    pub(super) nodes: Vec<Node>,
+    edges: Vec<Edge>,
+    children: Vec<NodeId>,
+    has_shared_nodes: bool,
+}
+
+impl Graph {
+    /// Also gives the record of each node.
+    pub(super) fn walk<'a>(
+        model: &Model,
+        entity: TableId,
+        mut records: Vec<&'a dyn Record>,
+        permits: impl Fn(&RelationMeta) -> Permits,
+    ) -> Result<(Self, Vec<&'a dyn Record>)> {
+        let root = |_| Node { entity, depth: 0, holder: None, permits: Permits::ALL, edges: 0..0 };
+        let nodes = records.iter().map(root).collect();
+        let mut graph =
+            Self { roots: records.len(), nodes, edges: Vec::new(), children: Vec::new(), has_shared_nodes: false };
+        let mut by_address = HashMap::default();
+        let mut next = 0;
+        while let Some(&record) = records.get(next) {
+            let (id, first_edge) = (next, graph.edges.len());
+            next += 1;
+            let Node { entity, depth, permits: own, .. } = graph.nodes[id];
+            for (index, relation) in model.entities[entity].relations.iter().enumerate().filter(|_| own.any()) {
+                let Some(field) = record.relation(index) else { continue };
+                if field.item(0).is_none() && (relation.kind.holds_key() || field.mode() == Mode::Unloaded) {
+                    continue;
+                }
+                let (first_child, permits) = (graph.children.len(), permits(relation));
+                for item in (0..).map_while(|position| field.item(position)) {
+                    let mut child = records.len();
+                    if relation.kind.holds_key() {
+                        child = *by_address.entry((std::ptr::from_ref(item).addr(), permits)).or_insert(child);
+                    }
+                    graph.children.push(child);
+                    if child < records.len() {
+                        graph.has_shared_nodes = true;
+                    } else if depth < MAX_DEPTH {
+                        let (entity, holder) = (relation.target, Some((id, index)));
+                        graph.nodes.push(Node { entity, depth: depth + 1, holder, permits, edges: 0..0 });
+                        records.push(item);
+                    } else {
+                        let advice = "save it in parts";
+                        return Err(error!(InvalidQuery, "{relation}: the graph is over {MAX_DEPTH} deep; {advice}"));
+                    }
+                }
+                graph.edges.push(Edge { relation: index, children: first_child..graph.children.len() });
+            }
+            graph.nodes[id].edges = first_edge..graph.edges.len();
+        }
+        Ok((graph, records))
+    }
+
+    /// Each relation of a node that is set, and the nodes that it holds.
+    pub(super) fn edges(&self, node: NodeId) -> impl Iterator<Item = (usize, &[NodeId])> {
+        let edges = &self.edges[self.nodes[node].edges.clone()];
+        edges.iter().map(|edge| (edge.relation, &self.children[edge.children.clone()]))
+    }
+
+    /// The node in a `Ref`.
+    pub(super) fn held(&self, node: NodeId, relation: usize) -> Option<NodeId> {
+        self.edges(node).find(|(index, _)| *index == relation)?.1.first().copied()
+    }
+
+    /// Edits each node once, after the nodes that it holds. Entities that were shared stay so.
+    pub(super) fn edit<'a>(
+        &self,
+        roots: impl Iterator<Item = &'a mut dyn Record>,
+        editor: &mut dyn Editor,
+    ) -> Result<()> {
+        let mut descent = Descent { graph: self, editor, done: HashMap::default() };
+        roots.enumerate().try_for_each(|(node, record)| descent.node(node, record))
+    }
+}
+
+pub(super) trait Editor {
+    /// Whether to visit the nodes that this one holds.
+    fn descends(&self, node: NodeId) -> bool;
+
+    fn edit(&mut self, node: NodeId, record: &mut dyn Record) -> Result<()>;
+}
+
+struct Descent<'a> {
+    graph: &'a Graph,
+    editor: &'a mut dyn Editor,
+    done: HashMap<NodeId, Arc<dyn Any + Send + Sync>>,
+}
+
+impl Descent<'_> {
+    fn node(&mut self, node: NodeId, record: &mut dyn Record) -> Result<()> {
+        let graph = self.graph;
+        if self.editor.descends(node) {
+            for edge in &graph.edges[graph.nodes[node].edges.clone()] {
+                if let Some(field) = record.relation_mut(edge.relation) {
+                    self.field(&graph.children[edge.children.clone()], field)?;
+                }
+            }
+        }
+        self.editor.edit(node, record)
+    }
+
+    fn field(&mut self, children: &[NodeId], field: &mut dyn RelationField) -> Result<()> {
+        let shared = children.first().filter(|_| self.graph.has_shared_nodes);
+        if let Some(entity) = shared.and_then(|child| self.done.get(child)) {
+            field.adopt(Arc::clone(entity));
+            return Ok(());
+        }
+        for (index, item) in field.items_mut().into_iter().enumerate().take(children.len()) {
+            self.node(children[index], item)?;
+        }
+        self.done.extend(shared.copied().zip(field.shared()));
+        Ok(())
+    }
+}
