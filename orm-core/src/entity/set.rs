@@ -44,6 +44,13 @@ impl Entities {
         self
     }
 
+    /// Adds a declaration that no struct stands behind, for tests of the schema.
+    #[doc(hidden)]
+    pub fn declaration(mut self, def: &'static EntityDef) -> Self {
+        self.listed.push(def);
+        self
+    }
+
     /// Adds another set.
     pub fn merge(mut self, other: Self) -> Self {
         self.listed.extend(other.listed);

@@ -1,6 +1,7 @@
 //! The schema that a database has.
 
-use crate::catalog::Schema;
+use crate::catalog::{Column, Schema, Shape};
+use crate::dialect::ddl::{Ddl, DefaultForm};
 use crate::driver::{Session, Statement};
 use crate::error::Result;
 use crate::manager::EntityManager;
@@ -11,7 +12,7 @@ impl Schema {
         Self::read(&manager.session.on_primary()).await
     }
 
-    pub(super) async fn read(session: &Session) -> Result<Self> {
+    async fn read(session: &Session) -> Result<Self> {
         let ddl = session.dialect().ddl();
         let mut results = Vec::new();
         for query in ddl.catalog_queries() {
@@ -20,6 +21,31 @@ impl Schema {
         let mut schema = ddl.read_catalog(results)?;
         schema.sort();
         Ok(schema)
+    }
+
+    /// The database's schema, with the defaults of `wanted` wherever the server says that its own mean the same.
+    pub(super) async fn read_for(session: &Session, wanted: &Self) -> Result<Self> {
+        let (ddl, mut live) = (session.dialect().ddl(), Self::read(session).await?);
+        let wanted = wanted.seen_from(&live);
+        let mut doubts = Vec::new();
+        for table in &mut live.tables {
+            let Some(declared) = wanted.table(&table.name) else { continue };
+            for column in &mut table.columns {
+                let sql = declared.column(&column.name).and_then(|new| default_in_doubt(&*ddl, column, new));
+                doubts.extend(sql.map(|sql| (column, sql)));
+            }
+        }
+        let both = doubts.iter().flat_map(|(old, new)| [(old.default.as_deref().unwrap_or("NULL"), &**old), (*new, &**old)]);
+        if let Some(query) = ddl.spelling_query(&both.collect::<Vec<_>>()) {
+            let rows = session.rows(Statement::read(query, Vec::new())).await;
+            let spellings = ddl.read_spellings(rows.map_err(|error| error.context("a `default_sql` is not valid"))?);
+            for ((column, sql), pair) in doubts.into_iter().zip(spellings.chunks_exact(2)) {
+                if pair[0] == pair[1] {
+                    column.default = Some(sql.to_owned());
+                }
+            }
+        }
+        Ok(live)
     }
 
     /// These tables as `live` names them, and without those that it has as views, which are not ours to change.
@@ -35,4 +61,15 @@ impl Schema {
         schema.sort();
         schema
     }
+}
+
+/// The wanted default, if it reads differently from the present one but only the server knows what it means.
+fn default_in_doubt<'a>(ddl: &dyn Ddl, old: &Column, new: &'a Column) -> Option<&'a str> {
+    let (present, wanted) = (old.default.as_deref()?, new.default.as_deref()?);
+    if present == wanted || new.managed || !old.labels.is_empty() || !ddl.serves_as(old, new) {
+        return None;
+    }
+    let shape = ddl.shape(old);
+    let is_opaque = shape == Shape::Other || matches!(ddl.dialect().default_form(Some(wanted), &shape), DefaultForm::Expression(_));
+    (is_opaque && !ddl.dialect().same_default(Some(present), Some(wanted), &shape)).then_some(wanted)
 }

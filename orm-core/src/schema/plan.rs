@@ -68,7 +68,7 @@ impl Plan {
     /// What a sync would do to give the database the tables of `wanted`.
     #[doc(hidden)]
     pub async fn for_database(manager: &EntityManager, wanted: &Schema) -> Result<Self> {
-        let live = Schema::from_database(manager).await?;
+        let live = Schema::read_for(&manager.session.on_primary(), wanted).await?;
         Self::to_sync(&*manager.dialect().ddl(), &live, wanted)
     }
 

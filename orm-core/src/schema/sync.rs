@@ -87,7 +87,7 @@ struct Job {
 
 impl Job {
     async fn plan(&self, session: &Session) -> Result<Plan> {
-        let live = Schema::read(session).await?;
+        let live = Schema::read_for(session, &self.wanted).await?;
         (self.planner)(&*self.ddl, &live, &self.wanted)
     }
 

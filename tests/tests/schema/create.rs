@@ -7,6 +7,8 @@ use orm_core::{Backend, Decimal};
 use orm_tests::Database;
 use uuid::Uuid;
 
+use crate::support::assert_settled;
+
 #[derive(ColumnEnum, Debug, Default, Clone, PartialEq)]
 enum Mood {
     #[default]
@@ -124,12 +126,6 @@ struct Player {
     team: Ref<Team>,
     #[orm(one_to_one)]
     mentor: Ref<Option<Player>>,
-}
-
-async fn assert_settled(source: &DataSource) -> orm_tests::Result {
-    let plan = source.schema().plan().await?;
-    assert!(plan.is_empty() && plan.changes().is_empty(), "{plan}{}", plan.sql());
-    Ok(())
 }
 
 orm_tests::on_every_database! {

@@ -1,5 +1,14 @@
 //! Schema sync, and the SQL of generated migrations.
 
+mod columns;
+mod constraints;
 mod create;
+mod drawn;
+mod enums;
+mod existing;
+mod keys;
+mod rebuild;
+mod renames;
+mod support;
 
 orm_tests::main!();

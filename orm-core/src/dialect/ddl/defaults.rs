@@ -16,11 +16,21 @@ pub(crate) enum DefaultForm {
 
 const NOW: &[&str] = &[
     "now",
-    "current_timestamp",
     "localtimestamp",
     "transaction_timestamp",
     "datetime 'now'",
     "strftime '%Y-%m-%d %H:%M:%f' , 'now'",
+];
+
+/// Functions that MariaDB's catalog calls by another name.
+const SYNONYMS: &[(&str, &str)] = &[
+    ("lcase", "lower"),
+    ("ucase", "upper"),
+    ("substr", "substring"),
+    ("ceiling", "ceil"),
+    ("curdate", "current_date"),
+    ("curtime", "current_time"),
+    ("current_timestamp", "now"),
 ];
 
 /// The words that continue the name of a type in a cast.
@@ -194,7 +204,10 @@ fn after_type(mut rest: &[Token]) -> &[Token] {
 fn loose_text(tokens: &[Token]) -> String {
     let spell = |token: &Token| match token.kind {
         Kind::Text if token.text.parse::<f64>().is_err() => format!("'{}'", token.text),
-        _ => token.text.to_lowercase(),
+        _ => {
+            let word = token.text.to_lowercase();
+            SYNONYMS.iter().find(|(other, _)| *other == word).map_or(word, |(_, usual)| (*usual).to_owned())
+        }
     };
     let spelled: Vec<_> = tokens.iter().filter(|token| !token.is_any(&["(", ")"])).map(spell).collect();
     spelled.join(" ").replace("! =", "< >")

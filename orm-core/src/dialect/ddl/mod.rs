@@ -129,6 +129,16 @@ pub(crate) trait Ddl: ValueTests + Send + Sync {
     /// Reads the results of [`catalog_queries`](Self::catalog_queries).
     fn read_catalog(&self, results: Vec<Rows>) -> Result<Schema>;
 
+    /// A query that has the server spell each default, given with its column, in its own normal form.
+    fn spelling_query(&self, _defaults: &[(&str, &Column)]) -> Option<String> {
+        None
+    }
+
+    /// Reads the result of [`spelling_query`](Self::spelling_query).
+    fn read_spellings(&self, _rows: Rows) -> Vec<String> {
+        Vec::new()
+    }
+
     fn sync_lock(&self) -> SyncLock;
 
     /// Keeps writers out between a guard and the change that it allows.

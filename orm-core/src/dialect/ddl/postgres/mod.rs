@@ -6,7 +6,7 @@ mod enums;
 mod types;
 mod values;
 
-use super::rows::Rows;
+use super::rows::{Rows, strings};
 use super::{Ddl, Purpose, Rules, SyncLock, server};
 use crate::catalog::{Column, Delta, Schema, Shape, Step, TableName};
 use crate::dialect::Dialect;
@@ -69,6 +69,17 @@ impl Ddl for Postgres {
 
     fn read_catalog(&self, results: Vec<Rows>) -> Result<Schema> {
         catalog::read(&self.0, results)
+    }
+
+    fn spelling_query(&self, defaults: &[(&str, &Column)]) -> Option<String> {
+        // EXPLAIN parses and simplifies the expressions without running them.
+        let values: Vec<_> = defaults.iter().map(|(sql, column)| self.typed_value(sql, column)).collect();
+        (!values.is_empty()).then(|| format!("EXPLAIN (VERBOSE, FORMAT JSON) SELECT {}", values.join(", ")))
+    }
+
+    fn read_spellings(&self, rows: Rows) -> Vec<String> {
+        let plans = strings(Some(rows)).filter_map(|[plan]| serde_json::from_str::<serde_json::Value>(&plan).ok());
+        plans.flat_map(|plan| serde_json::from_value::<Vec<_>>(plan[0]["Plan"]["Output"].clone()).unwrap_or_default()).collect()
     }
 
     fn sync_lock(&self) -> SyncLock {

@@ -1,0 +1,276 @@
+//! A schema as plain data, and the changes that its rows are sure to allow.
+
+use proptest::prelude::Rng;
+use proptest::test_runner::{RngAlgorithm, TestRng};
+
+pub struct Dice {
+    source: TestRng,
+    last_id: usize,
+}
+
+impl Dice {
+    pub fn new(seed: u64) -> Self {
+        Self { source: TestRng::from_seed(RngAlgorithm::ChaCha, &seed.to_le_bytes().repeat(4)), last_id: 0 }
+    }
+
+    fn pick<T: Copy>(&mut self, choices: &[T]) -> T {
+        choices[self.source.random_range(0..choices.len())]
+    }
+
+    fn one_in(&mut self, sides: u32) -> bool {
+        self.source.random_range(0..sides) == 0
+    }
+
+    fn id(&mut self) -> usize {
+        self.last_id += 1;
+        self.last_id
+    }
+}
+
+#[derive(Debug, Clone, Copy, PartialEq)]
+pub enum Kind {
+    Small,
+    Big,
+    Double,
+    Decimal,
+    Short,
+    Wide,
+    Text,
+    /// The design's enum.
+    Enum,
+    Date,
+    /// A relation to the table with this id, and whether it cascades.
+    Link(usize, bool),
+    /// A junction to the table with this id.
+    Links(usize),
+}
+
+const NUMBERS: [Kind; 4] = [Kind::Small, Kind::Big, Kind::Double, Kind::Decimal];
+const TEXTS: [Kind; 4] = [Kind::Short, Kind::Wide, Kind::Text, Kind::Enum];
+const KEYS: [(Kind, bool); 5] =
+    [(Kind::Small, true), (Kind::Big, true), (Kind::Small, false), (Kind::Big, false), (Kind::Short, false)];
+
+/// The `id` of a table or field stays when it is renamed.
+#[derive(Debug, Clone)]
+pub struct Field {
+    pub id: usize,
+    pub renamed: bool,
+    pub kind: Kind,
+    pub nullable: bool,
+    pub has_default: bool,
+    pub unique: bool,
+    pub indexed: bool,
+    pub checked: bool,
+}
+
+#[derive(Debug, Clone)]
+pub struct Table {
+    pub id: usize,
+    pub renamed: bool,
+    /// The key's type, and whether it is generated.
+    pub key: (Kind, bool),
+    pub fields: Vec<Field>,
+}
+
+#[derive(Debug, Clone)]
+pub struct Design {
+    pub tables: Vec<Table>,
+    /// The first two are in use. Whether the second is renamed, and whether there is a third.
+    pub relabelled: bool,
+    pub has_third_label: bool,
+}
+
+impl Field {
+    /// A field that can be added to a table with rows, unless the table is new.
+    fn draw(dice: &mut Dice, targets: &[usize], has_rows: bool) -> Self {
+        let (number, text) = (dice.pick(&NUMBERS), dice.pick(&TEXTS));
+        let (link, links) = (Kind::Link(dice.pick(targets), dice.one_in(2)), Kind::Links(dice.pick(targets)));
+        let kind = dice.pick(&[number, number, text, text, Kind::Date, link, link, links]);
+        let mut field = Self {
+            id: dice.id(),
+            renamed: false,
+            kind,
+            nullable: dice.one_in(2) || matches!(kind, Kind::Link(..)),
+            has_default: dice.one_in(3) && !matches!(kind, Kind::Link(..)),
+            unique: dice.one_in(5),
+            indexed: dice.one_in(5),
+            checked: dice.one_in(5),
+        };
+        field.has_default |= has_rows && !field.nullable;
+        field.unique &= !(has_rows && field.has_default);
+        field
+    }
+
+    fn evolve(&self, dice: &mut Dice) -> Self {
+        let kind = match self.kind {
+            kind if dice.one_in(2) => kind,
+            kind if NUMBERS.contains(&kind) => dice.pick(&NUMBERS),
+            kind if TEXTS.contains(&kind) => dice.pick(&TEXTS),
+            Kind::Link(target, cascades) => Kind::Link(target, !cascades),
+            kind => kind,
+        };
+        Self {
+            id: self.id,
+            renamed: dice.one_in(4),
+            kind,
+            nullable: self.nullable != dice.one_in(4),
+            has_default: self.has_default != dice.one_in(4) && !matches!(kind, Kind::Link(..)),
+            unique: self.unique != dice.one_in(5),
+            indexed: self.indexed != dice.one_in(5),
+            checked: self.checked != dice.one_in(5),
+        }
+    }
+
+    pub fn name(&self) -> String {
+        format!("{}{}", if self.renamed { "g" } else { "f" }, self.id)
+    }
+
+    fn column(&self) -> Option<String> {
+        match self.kind {
+            Kind::Links(_) => None,
+            Kind::Link(..) => Some(format!("{}_id", self.name())),
+            _ => Some(self.name()),
+        }
+    }
+
+    fn target(&self) -> Option<usize> {
+        match self.kind {
+            Kind::Link(target, _) | Kind::Links(target) => Some(target),
+            _ => None,
+        }
+    }
+
+    pub fn check(&self) -> Option<String> {
+        (self.checked && NUMBERS.contains(&self.kind)).then(|| format!("{} >= 0", self.name()))
+    }
+}
+
+impl Table {
+    fn draw(dice: &mut Dice, id: usize, targets: &[usize]) -> Self {
+        let fields = (0..dice.pick(&[2, 3, 4, 5])).map(|_| Field::draw(dice, targets, false)).collect();
+        Self { id, renamed: false, key: dice.pick(&KEYS), fields }
+    }
+
+    pub fn name(&self) -> String {
+        format!("{}{}", if self.renamed { "u" } else { "t" }, self.id)
+    }
+
+    fn field(&self, id: usize) -> Option<&Field> {
+        self.fields.iter().find(|field| field.id == id)
+    }
+
+    fn junction(&self, field: &Field) -> String {
+        format!("{}_{}", self.name(), field.name())
+    }
+}
+
+impl Design {
+    pub fn draw(dice: &mut Dice) -> Self {
+        let ids: Vec<_> = (0..dice.pick(&[2, 3])).map(|_| dice.id()).collect();
+        let tables = ids.iter().map(|&id| Table::draw(dice, id, &ids)).collect();
+        Self { tables, relabelled: false, has_third_label: dice.one_in(2) }
+    }
+
+    pub fn evolve(&self, dice: &mut Dice) -> Self {
+        let kept = &self.tables[usize::from(dice.one_in(4))..];
+        let new = dice.one_in(3).then(|| dice.id());
+        let ids: Vec<_> = kept.iter().map(|table| table.id).chain(new).collect();
+        let mut tables: Vec<_> = new.map(|id| Table::draw(dice, id, &ids)).into_iter().collect();
+        for table in kept {
+            let mut fields = Vec::new();
+            for field in table.fields.iter().filter(|field| field.target().is_none_or(|id| ids.contains(&id))) {
+                // On the way down a required column comes back blank, which cannot be unique.
+                if (field.unique && !field.nullable) || (field.unique && field.has_default) || !dice.one_in(6) {
+                    fields.push(field.evolve(dice));
+                }
+            }
+            fields.extend((0..dice.pick(&[0, 1, 2])).map(|_| Field::draw(dice, &ids, true)));
+            let key = if dice.one_in(3) { dice.pick(&KEYS) } else { table.key };
+            tables.push(Table { id: table.id, renamed: dice.one_in(4), key, fields });
+        }
+        // A label is renamed only for the rows of an enum, so text and enum do not swap in the same step.
+        let is_enum = |design: &[Table], id| design.iter().any(|table| table.field(id).is_some_and(|f| f.kind == Kind::Enum));
+        let mut survivors = tables.iter().flat_map(|table| &table.fields).filter(|field| self.has_field(field.id));
+        let relabelled = dice.one_in(3) && survivors.all(|field| is_enum(&self.tables, field.id) == is_enum(&tables, field.id));
+        Self { tables, relabelled, has_third_label: dice.one_in(2) }
+    }
+
+    fn has_field(&self, id: usize) -> bool {
+        self.tables.iter().any(|table| table.field(id).is_some())
+    }
+
+    fn table(&self, id: usize) -> Option<&Table> {
+        self.tables.iter().find(|table| table.id == id)
+    }
+
+    pub fn keeps_a_table_of(&self, other: &Self) -> bool {
+        self.tables.iter().any(|table| other.table(table.id).is_some())
+    }
+
+    pub fn labels(&self) -> Vec<&'static str> {
+        let third = self.has_third_label.then_some("third");
+        ["one", if self.relabelled { "second" } else { "it's" }].into_iter().chain(third).collect()
+    }
+
+    /// A stored value without what its type or the enum's new label adds.
+    pub fn neutral(&self, value: &str) -> String {
+        value.strip_suffix(".00").unwrap_or(value).replace("second", "it's")
+    }
+
+    /// Two rows for each table, which differ in every column and have no NULL.
+    pub fn inserts(&self) -> String {
+        let (mut inserts, mut links) = (String::new(), String::new());
+        for table in &self.tables {
+            for (row, other, text) in [(1, 2, "one"), (2, 1, "it''s")] {
+                let (mut columns, mut values) = (vec!["id".to_owned()], vec![format!("'{row}'")]);
+                for field in &table.fields {
+                    let (name, column) = (table.name(), field.column().unwrap_or_default());
+                    match field.kind {
+                        Kind::Link(..) => links += &format!("UPDATE {name} SET {column} = '{other}' WHERE id = '{row}';"),
+                        Kind::Links(_) => links += &format!("INSERT INTO {} VALUES ('{row}', '1');", table.junction(field)),
+                        Kind::Date => values.push(format!("'2040-01-0{row}'")),
+                        kind if TEXTS.contains(&kind) => values.push(format!("'{text}'")),
+                        _ => values.push((field.id * 10 + row).to_string()),
+                    }
+                    columns.extend(field.column().filter(|_| field.target().is_none()));
+                }
+                inserts += &format!("INSERT INTO {} ({}) VALUES ({});", table.name(), columns.join(", "), values.join(", "));
+            }
+        }
+        inserts + &links
+    }
+
+    pub fn queries_for_survivors(&self, next: &Self, names: &Self) -> Vec<String> {
+        let mut queries = Vec::new();
+        for old in &self.tables {
+            let (Some(new), Some(table)) = (next.table(old.id), names.table(old.id)) else { continue };
+            let mut columns = vec!["id".to_owned()];
+            for field in old.fields.iter().filter(|field| new.field(field.id).is_some()).filter_map(|f| table.field(f.id)) {
+                match field.column() {
+                    Some(column) => columns.push(column),
+                    None => queries.push(format!("SELECT * FROM {} ORDER BY 1", table.junction(field))),
+                }
+            }
+            queries.push(format!("SELECT {} FROM {} ORDER BY id", columns.join(", "), table.name()));
+        }
+        queries
+    }
+
+    /// Drops by hand what a sync to `next` has left.
+    pub fn drops_on_the_way_to(&self, next: &Self) -> Vec<String> {
+        let (mut drops, mut tables) = (Vec::new(), Vec::new());
+        for old in &self.tables {
+            let new = next.table(old.id);
+            for field in old.fields.iter().filter(|field| new.is_none_or(|new| new.field(field.id).is_none())) {
+                match (field.column(), new) {
+                    (None, _) => drops.push(format!("DROP TABLE {}", old.junction(field))),
+                    (Some(column), Some(new)) => drops.push(format!("ALTER TABLE {} DROP COLUMN {column}", new.name())),
+                    (Some(_), None) => {}
+                }
+            }
+            tables.extend(new.is_none().then(|| format!("DROP TABLE {}", old.name())));
+        }
+        drops.extend(tables);
+        drops
+    }
+}

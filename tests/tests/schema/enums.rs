@@ -1,0 +1,135 @@
+//! Adding, renaming and removing the variants of an enum.
+
+use orm_core::ErrorKind;
+use orm_tests::Database;
+
+use crate::support::{Way, failure, notes};
+
+macro_rules! plans {
+    ($($name:ident { $($variants:tt)* })+) => {$(
+        #[derive(orm_core::ColumnEnum, Clone)]
+        #[orm(name = "plan")]
+        enum $name { $($variants)* }
+    )+};
+}
+
+plans! {
+    Two { Free, Paid }
+    Three { Free, Trial, Paid }
+    One { Free }
+    Relabelled { #[orm(renamed_from = "free")] Basic, #[orm(rename = "Paid", renamed_from = "paid")] Paid }
+    Merged { Free, #[orm(renamed_from = "trial")] Paid }
+}
+
+notes! {
+    Text { plan: String }
+    First { #[orm(default = "free")] plan: Two }
+    Grown { #[orm(default = "free")] plan: Three }
+    NewDefault { #[orm(default = "trial")] plan: Three }
+    Shrunk { plan: One }
+    Renamed { #[orm(default = "basic")] plan: Relabelled }
+    Joined { plan: Merged }
+    ListOfThree { plans: Vec<Three> }
+    ListOfOne { plans: Vec<One> }
+    MergedList { plans: Vec<Merged> }
+}
+
+const PLANS: &str = "SELECT plan FROM note ORDER BY id";
+const FILL: &str = "INSERT INTO note (id, plan) VALUES (1, 'free'), (2, 'paid')";
+
+orm_tests::on_every_database! {
+    async fn a_new_variant_can_be_the_default_at_once(db: Database) {
+        for mut way in Way::both(db).await? {
+            way.to::<First>().await?;
+            way.sql(FILL).await?;
+            way.to::<NewDefault>().await?;
+            way.sql("INSERT INTO note (id) VALUES (3)").await?;
+            assert_eq!(way.column(PLANS).await?, ["free", "paid", "trial"]);
+        }
+    }
+
+    async fn a_variant_goes_only_when_no_row_has_it(db: Database) {
+        for mut way in Way::both(db).await? {
+            way.to::<First>().await?;
+            way.sql(FILL).await?;
+            way.to::<Grown>().await?;
+            way.sql("INSERT INTO note (id, plan) VALUES (3, 'trial')").await?;
+            way.refuses::<Shrunk>(&["2 rows", "`note.plan`"]).await?;
+            way.sql("DELETE FROM note WHERE id = 3").await?;
+            way.to::<First>().await?;
+            assert_eq!(failure(&way, "UPDATE note SET plan = 'trial'").await, Some(ErrorKind::InvalidValue));
+            assert_eq!(way.column(PLANS).await?, ["free", "paid"]);
+        }
+    }
+
+    async fn renamed_variants_take_their_rows_along(db: Database) {
+        for mut way in Way::both(db).await? {
+            way.to::<First>().await?;
+            way.sql(FILL).await?;
+            way.to::<Renamed>().await?;
+            way.sql("INSERT INTO note (id) VALUES (3)").await?;
+            assert_eq!(way.column(PLANS).await?, ["basic", "Paid", "basic"]);
+            if way.migrates() {
+                way.revert().await?;
+                assert_eq!(way.column(PLANS).await?, ["free", "paid", "free"]);
+            }
+        }
+    }
+
+    async fn a_variant_can_be_merged_into_another(db: Database) {
+        for mut way in Way::both(db).await? {
+            way.to::<Grown>().await?;
+            way.sql("INSERT INTO note (plan) VALUES ('free'), ('trial'), ('paid')").await?;
+            way.to::<Joined>().await?;
+            assert_eq!(way.column(PLANS).await?, ["free", "paid", "paid"]);
+        }
+    }
+
+    async fn text_becomes_an_enum_and_back(db: Database) {
+        for mut way in Way::both(db).await? {
+            way.to::<Text>().await?;
+            way.sql("INSERT INTO note (plan) VALUES ('free'), ('paid'), ('PAID')").await?;
+            way.refuses::<First>(&["1 row"]).await?;
+            way.sql("DELETE FROM note WHERE id = 3").await?;
+            way.to::<First>().await?;
+            way.to::<Text>().await?;
+            way.sql("INSERT INTO note (plan) VALUES ('other')").await?;
+            assert_eq!(way.column(PLANS).await?, ["free", "paid", "other"]);
+        }
+    }
+}
+
+orm_tests::on_databases! { [Postgres]
+    async fn arrays_follow_their_enum(db: Database) {
+        for mut way in Way::both(db).await? {
+            way.to::<ListOfThree>().await?;
+            way.sql("INSERT INTO note (plans) VALUES ('{free,trial}'), ('{}')").await?;
+            way.refuses::<ListOfOne>(&["1 row"]).await?;
+            way.to::<MergedList>().await?;
+            assert_eq!(way.column("SELECT plans::text FROM note ORDER BY id").await?, ["{free,paid}", "{}"]);
+        }
+    }
+
+    async fn other_tables_that_share_the_type_count_too(db: Database) {
+        let mut way = Way::by_sync(db);
+        way.to::<Grown>().await?;
+        way.sql("CREATE TABLE archive (was plan DEFAULT 'paid'); INSERT INTO archive VALUES ('trial')").await?;
+        way.refuses::<First>(&["1 row", "`archive.was`"]).await?;
+        way.sql("UPDATE archive SET was = 'free'").await?;
+        way.to::<First>().await?;
+        way.sql("INSERT INTO archive DEFAULT VALUES").await?;
+        assert_eq!(way.column("SELECT was FROM archive ORDER BY 1").await?, ["free", "paid"]);
+    }
+
+    async fn two_enums_cannot_share_a_name(db: Database) {
+        #[derive(orm_core::Entity, Clone)]
+        struct Both {
+            #[orm(primary)]
+            a: Two,
+            b: Three,
+        }
+        let error = db.open::<Both>().await.unwrap_err();
+        assert_eq!(error.kind(), ErrorKind::Metadata);
+        assert!(error.to_string().contains("\"plan\""), "{error}");
+    }
+}
