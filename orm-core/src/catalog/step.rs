@@ -45,20 +45,24 @@ pub(crate) enum Directive {
     Guard(String),
     /// The file runs with SQLite's foreign keys off, and they are checked at its end.
     ForeignKeysOff,
-    /// A SQLite table is replaced by a copy, which may lack only the constraints in `without`.
-    Rebuild { table: String, without: Vec<String> },
+    /// A SQLite table is replaced by a copy. The copy leaves `added` columns empty, so the table must not have them
+    /// yet, and it may lack only the constraints in `without`. Written `"table" "+column" "-constraint"`.
+    Rebuild { table: String, added: Vec<String>, without: Vec<String> },
     /// The next statement is the last of the rebuild.
     EndRebuild,
 }
 
 impl Directive {
     fn text(&self) -> String {
-        let json = |text: &String| serde_json::Value::from(text.as_str()).to_string();
+        let json = |text: String| serde_json::Value::from(text).to_string();
         match self {
             Self::Guard(problem) => format!("orm:guard {problem}"),
             Self::ForeignKeysOff => "orm:foreign-keys-off".into(),
-            Self::Rebuild { table, without } => {
-                format!("orm:rebuild {}", [table].into_iter().chain(without).map(json).collect::<Vec<_>>().join(" "))
+            Self::Rebuild { table, added, without } => {
+                let added = added.iter().map(|column| format!("+{column}"));
+                let items =
+                    [table.clone()].into_iter().chain(added).chain(without.iter().map(|item| format!("-{item}")));
+                format!("orm:rebuild {}", items.map(json).collect::<Vec<_>>().join(" "))
             }
             Self::EndRebuild => "orm:end-rebuild".into(),
         }
@@ -79,8 +83,17 @@ impl Directive {
             "rebuild" => {
                 let names: Result<Vec<String>, _> = serde_json::Deserializer::from_str(argument).into_iter().collect();
                 match names.as_deref() {
-                    Ok([table, without @ ..]) => Self::Rebuild { table: table.clone(), without: without.to_vec() },
-                    _ => return Some(Err(error!(Schema, "`-- orm:rebuild` takes a table's name in double quotes"))),
+                    Ok([table, items @ ..]) if items.iter().all(|item| item.starts_with(['+', '-'])) => {
+                        let marked =
+                            |sign| items.iter().filter_map(|item| item.strip_prefix(sign)).map(str::to_owned).collect();
+                        Self::Rebuild { table: table.clone(), added: marked('+'), without: marked('-') }
+                    }
+                    _ => {
+                        return Some(Err(error!(
+                            Schema,
+                            r#"expected `-- orm:rebuild "table" "+column" "-constraint"`"#
+                        )));
+                    }
                 }
             }
             _ => return None,

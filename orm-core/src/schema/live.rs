@@ -35,7 +35,8 @@ impl Schema {
                 doubts.extend(sql.map(|sql| (column, sql)));
             }
         }
-        let both = doubts.iter().flat_map(|(old, new)| [(old.default.as_deref().unwrap_or("NULL"), &**old), (*new, &**old)]);
+        let both =
+            doubts.iter().flat_map(|(old, new)| [(old.default.as_deref().unwrap_or("NULL"), &**old), (*new, &**old)]);
         if let Some(query) = ddl.spelling_query(&both.collect::<Vec<_>>()) {
             let rows = session.rows(Statement::read(query, Vec::new())).await;
             let spellings = ddl.read_spellings(rows.map_err(|error| error.context("a `default_sql` is not valid"))?);
@@ -70,6 +71,7 @@ fn default_in_doubt<'a>(ddl: &dyn Ddl, old: &Column, new: &'a Column) -> Option<
         return None;
     }
     let shape = ddl.shape(old);
-    let is_opaque = shape == Shape::Other || matches!(ddl.dialect().default_form(Some(wanted), &shape), DefaultForm::Expression(_));
+    let is_opaque =
+        shape == Shape::Other || matches!(ddl.dialect().default_form(Some(wanted), &shape), DefaultForm::Expression(_));
     (is_opaque && !ddl.dialect().same_default(Some(present), Some(wanted), &shape)).then_some(wanted)
 }

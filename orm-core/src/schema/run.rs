@@ -68,7 +68,9 @@ impl ScriptRun {
             match directive {
                 Directive::Guard(problem) => guard = Some(problem),
                 Directive::ForeignKeysOff => check_keys_are_off(session).await?,
-                Directive::Rebuild { table, without } => self.begin_rebuild(session, table, without).await?,
+                Directive::Rebuild { table, added, without } => {
+                    self.begin_rebuild(session, table, added, without).await?
+                }
                 Directive::EndRebuild => {}
             }
         }
@@ -105,13 +107,24 @@ impl ScriptRun {
         Ok(())
     }
 
-    async fn begin_rebuild(&mut self, session: &Session, table: &str, without: &[String]) -> Result<()> {
+    async fn begin_rebuild(
+        &mut self,
+        session: &Session,
+        table: &str,
+        added: &[String],
+        without: &[String],
+    ) -> Result<()> {
         self.end_rebuild(session).await?;
         check_keys_are_off(session).await?;
         if !session.in_transaction() {
             return Err(error!(Schema, "`{table}` can only be rebuilt safely inside a transaction"));
         }
         let before = inventory(session, table).await?;
+        if let Some(column) = added.iter().find(|column| before.has_column(column)) {
+            let error =
+                error!(Schema, "the column `{table}.{column}` already exists, and adding it again would empty it");
+            return Err(error.with_table(table).with_column(column));
+        }
         let mut sequence = None;
         if before.has_sequence() {
             let rows = session.rows(Statement::read(rebuild::SEQUENCE, vec![Value::Text(table.into())])).await?;

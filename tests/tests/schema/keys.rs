@@ -44,7 +44,8 @@ items! {
     Numbered { #[orm(primary, generated)] id: i64, code: i32, kind: i32 }
 }
 
-const FILL: &str = "INSERT INTO parent VALUES (1), (2); INSERT INTO child VALUES (1); INSERT INTO child_friends VALUES (1, 2)";
+const FILL: &str =
+    "INSERT INTO parent VALUES (1), (2); INSERT INTO child VALUES (1); INSERT INTO child_friends VALUES (1, 2)";
 
 orm_tests::on_every_database! {
     async fn a_key_changes_its_type_with_all_that_refers_to_it(db: Database) {

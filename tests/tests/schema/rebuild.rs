@@ -91,6 +91,14 @@ orm_tests::on_databases! { [Sqlite]
         assert_eq!(way.rows("SELECT * FROM note").await?, [["1", "a", "2", "s"]]);
     }
 
+    async fn a_migration_refuses_to_empty_a_column_that_a_sync_has_added(db: Database) {
+        let mut way = Way::by_migrations(db)?;
+        way.to::<Lean>().await?;
+        way.sql("ALTER TABLE note ADD extra int; INSERT INTO note VALUES (1, 'a', 2)").await?;
+        way.refuses::<Before>(&["`note.extra` already exists"]).await?;
+        assert_eq!(way.rows("SELECT * FROM note").await?, [["1", "a", "2"]]);
+    }
+
     async fn a_migration_refuses_to_drop_what_others_need(db: Database) {
         let mut way = Way::by_migrations(db)?;
         way.to::<Before>().await?;

@@ -14,13 +14,8 @@ pub(crate) enum DefaultForm {
     Expression(String),
 }
 
-const NOW: &[&str] = &[
-    "now",
-    "localtimestamp",
-    "transaction_timestamp",
-    "datetime 'now'",
-    "strftime '%Y-%m-%d %H:%M:%f' , 'now'",
-];
+const NOW: &[&str] =
+    &["now", "localtimestamp", "transaction_timestamp", "datetime 'now'", "strftime '%Y-%m-%d %H:%M:%f' , 'now'"];
 
 /// Functions that MariaDB's catalog calls by another name.
 const SYNONYMS: &[(&str, &str)] = &[

@@ -14,11 +14,11 @@ impl Dice {
     }
 
     fn pick<T: Copy>(&mut self, choices: &[T]) -> T {
-        choices[self.source.random_range(0..choices.len())]
+        choices[self.source.next_u32() as usize % choices.len()]
     }
 
     fn one_in(&mut self, sides: u32) -> bool {
-        self.source.random_range(0..sides) == 0
+        self.source.next_u32().is_multiple_of(sides)
     }
 
     fn id(&mut self) -> usize {
@@ -189,9 +189,11 @@ impl Design {
             tables.push(Table { id: table.id, renamed: dice.one_in(4), key, fields });
         }
         // A label is renamed only for the rows of an enum, so text and enum do not swap in the same step.
-        let is_enum = |design: &[Table], id| design.iter().any(|table| table.field(id).is_some_and(|f| f.kind == Kind::Enum));
+        let is_enum =
+            |design: &[Table], id| design.iter().any(|table| table.field(id).is_some_and(|f| f.kind == Kind::Enum));
         let mut survivors = tables.iter().flat_map(|table| &table.fields).filter(|field| self.has_field(field.id));
-        let relabelled = dice.one_in(3) && survivors.all(|field| is_enum(&self.tables, field.id) == is_enum(&tables, field.id));
+        let relabelled =
+            dice.one_in(3) && survivors.all(|field| is_enum(&self.tables, field.id) == is_enum(&tables, field.id));
         Self { tables, relabelled, has_third_label: dice.one_in(2) }
     }
 
@@ -226,15 +228,20 @@ impl Design {
                 for field in &table.fields {
                     let (name, column) = (table.name(), field.column().unwrap_or_default());
                     match field.kind {
-                        Kind::Link(..) => links += &format!("UPDATE {name} SET {column} = '{other}' WHERE id = '{row}';"),
-                        Kind::Links(_) => links += &format!("INSERT INTO {} VALUES ('{row}', '1');", table.junction(field)),
+                        Kind::Link(..) => {
+                            links += &format!("UPDATE {name} SET {column} = '{other}' WHERE id = '{row}';")
+                        }
+                        Kind::Links(_) => {
+                            links += &format!("INSERT INTO {} VALUES ('{row}', '1');", table.junction(field))
+                        }
                         Kind::Date => values.push(format!("'2040-01-0{row}'")),
                         kind if TEXTS.contains(&kind) => values.push(format!("'{text}'")),
                         _ => values.push((field.id * 10 + row).to_string()),
                     }
                     columns.extend(field.column().filter(|_| field.target().is_none()));
                 }
-                inserts += &format!("INSERT INTO {} ({}) VALUES ({});", table.name(), columns.join(", "), values.join(", "));
+                inserts +=
+                    &format!("INSERT INTO {} ({}) VALUES ({});", table.name(), columns.join(", "), values.join(", "));
             }
         }
         inserts + &links
@@ -245,7 +252,9 @@ impl Design {
         for old in &self.tables {
             let (Some(new), Some(table)) = (next.table(old.id), names.table(old.id)) else { continue };
             let mut columns = vec!["id".to_owned()];
-            for field in old.fields.iter().filter(|field| new.field(field.id).is_some()).filter_map(|f| table.field(f.id)) {
+            for field in
+                old.fields.iter().filter(|field| new.field(field.id).is_some()).filter_map(|f| table.field(f.id))
+            {
                 match field.column() {
                     Some(column) => columns.push(column),
                     None => queries.push(format!("SELECT * FROM {} ORDER BY 1", table.junction(field))),

@@ -79,7 +79,9 @@ impl Ddl for Postgres {
 
     fn read_spellings(&self, rows: Rows) -> Vec<String> {
         let plans = strings(Some(rows)).filter_map(|[plan]| serde_json::from_str::<serde_json::Value>(&plan).ok());
-        plans.flat_map(|plan| serde_json::from_value::<Vec<_>>(plan[0]["Plan"]["Output"].clone()).unwrap_or_default()).collect()
+        plans
+            .flat_map(|plan| serde_json::from_value::<Vec<_>>(plan[0]["Plan"]["Output"].clone()).unwrap_or_default())
+            .collect()
     }
 
     fn sync_lock(&self) -> SyncLock {

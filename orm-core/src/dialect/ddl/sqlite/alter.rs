@@ -87,8 +87,9 @@ impl Sqlite {
         let (old, new) = (self.0.quote_table_name(name), self.0.quote_table_name(&copy_name));
         let kept = traits(&self.0, &copy);
         let without = traits(&self.0, table.before).into_iter().filter(|item| !kept.contains(item)).collect();
+        let added = table.added_columns.iter().map(|column| column.name.clone()).collect();
         let mut steps = vec![
-            self.create(&copy, &copy_name).directed(Directive::Rebuild { table: name.name.clone(), without }),
+            self.create(&copy, &copy_name).directed(Directive::Rebuild { table: name.name.clone(), added, without }),
             // A conflict clause of the table would otherwise drop rows without a word.
             format!("INSERT OR ABORT INTO {new} ({})\nSELECT {} FROM {old}", targets.join(", "), values.join(", "))
                 .into(),

@@ -44,6 +44,10 @@ impl Inventory {
         &self.table.name.name
     }
 
+    pub(crate) fn has_column(&self, name: &str) -> bool {
+        self.table.columns.iter().any(|column| column.name.eq_ignore_ascii_case(name))
+    }
+
     pub(crate) fn has_sequence(&self) -> bool {
         self.table.columns.iter().any(|column| column.increment)
     }
