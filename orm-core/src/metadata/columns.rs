@@ -35,7 +35,8 @@ pub(super) fn of_field(
         column.field = field.name.to_owned();
         column.nullable = relation.optional;
         // The former name may be that of the field or that of the column.
-        let by_field = field.renamed_from.iter().map(|old| conventions.join_column(old, &referenced.name));
+        let keys = || [&referenced.name].into_iter().chain(&referenced.renamed_from);
+        let by_field = field.renamed_from.iter().flat_map(|old| keys().map(|key| conventions.join_column(old, key)));
         let by_column = field.renamed_from.iter().filter(|_| single).map(|&old| old.to_owned());
         column.renamed_from.splice(..0, by_field.chain(by_column));
     }

@@ -185,6 +185,14 @@ impl Reconciler<'_> {
 
     fn indexes(&self, old: &Table, new: &Table, table: &mut Table) {
         let mut unclaimed: Vec<_> = old.indexes.iter().collect();
+        // The index that MySQL made for a foreign key goes with that key, or it would take the next one's name.
+        for key in old.foreign_keys.iter().filter(|_| self.ddl.rules().keys_need_indexes) {
+            let is_replaced = |new: &ForeignKey| new.links_the_same(key) && new.name != key.name;
+            if table.foreign_keys.iter().any(is_replaced) {
+                let has_its_name = |name: &String| *name == key.name || Some(name) == key.columns.first();
+                unclaimed.retain(|index| index.unique || index.columns != key.columns || !has_its_name(&index.name));
+            }
+        }
         let mut claim = |index: &Index| {
             let matches = unclaimed.iter().enumerate().filter(|(_, old)| old.does_the_same(index));
             let (at, _) = matches.min_by_key(|(_, old)| (old.name != index.name, !is_ours(&old.name)))?;

@@ -3,7 +3,7 @@
 use crate::catalog::Directive;
 use crate::dialect::ddl::rebuild::{self, Inventory};
 use crate::driver::{Session, Statement};
-use crate::error::{Error, Result, error};
+use crate::error::{Error, ErrorKind, Result, error};
 use crate::manager::EntityManager;
 use crate::value::{Field, Value};
 
@@ -66,7 +66,7 @@ impl ScriptRun {
         let mut guard = None;
         for directive in directives {
             match directive {
-                Directive::Guard(problem) => guard = Some(problem),
+                Directive::Guard(problem) => guard = Some(problem.strip_prefix("rows ").unwrap_or(problem)),
                 Directive::ForeignKeysOff => check_keys_are_off(session).await?,
                 Directive::Rebuild { table, added, without } => {
                     self.begin_rebuild(session, table, added, without).await?
@@ -75,9 +75,9 @@ impl ScriptRun {
             }
         }
         match guard {
-            Some(problem) => match count(session, sql).await? {
+            Some(problem) => match count_obstacles(session, sql, problem).await? {
                 0 => {}
-                rows => return Err(refusal(rows, problem.strip_prefix("rows ").unwrap_or(problem))),
+                rows => return Err(refusal(rows, problem)),
             },
             None => session.script(sql).await?,
         }
@@ -181,6 +181,21 @@ pub(super) async fn count(session: &Session, sql: &str) -> Result<u64> {
     Ok(number.map_err(|error| error.context("a guard must yield a count"))?.unwrap_or(0))
 }
 
+/// Runs a guard, which can itself fail on a value that is beyond converting.
+pub(super) async fn count_obstacles(session: &Session, sql: &str, problem: &str) -> Result<u64> {
+    count(session, sql).await.map_err(|error| {
+        failure(error, &format!("could not count the rows {}", problem.replacen(" would", " that would", 1)))
+    })
+}
+
 pub(super) fn refusal(rows: u64, problem: &str) -> Error {
     error!(Schema, "{rows} {} {problem}", if rows == 1 { "row" } else { "rows" })
+}
+
+/// An error that says nothing against the change keeps its kind.
+pub(super) fn failure(error: Error, place: &str) -> Error {
+    match error.kind() {
+        ErrorKind::Connection | ErrorKind::Timeout | ErrorKind::Retryable => error.context("changing the schema"),
+        _ => error.with_kind(ErrorKind::Schema).context(place),
+    }
 }

@@ -4,7 +4,7 @@ use futures_util::future::BoxFuture;
 
 use super::guards::Guard;
 use super::plan::Plan;
-use super::run::{ScriptRun, count, refusal};
+use super::run::{ScriptRun, count, count_obstacles, failure, refusal};
 use crate::catalog::{Directive, Schema};
 use crate::dialect::ddl::{Ddl, SyncLock};
 use crate::driver::{Session, Transaction};
@@ -152,8 +152,7 @@ async fn begin(session: &Session) -> Result<Transaction> {
 async fn check(session: &Session, guards: &[Guard]) -> Result<()> {
     let mut failed = Vec::new();
     for guard in guards {
-        let explain = |error| failure(error, &format!("nothing was changed, as rows {}", guard.problem));
-        match count(session, &guard.sql).await.map_err(explain)? {
+        match count_obstacles(session, &guard.sql, &guard.problem).await? {
             0 => {}
             rows => failed.push((guard, refusal(rows, &guard.problem).to_string())),
         }
@@ -162,12 +161,4 @@ async fn check(session: &Session, guards: &[Guard]) -> Result<()> {
     let reasons: Vec<_> = failed.iter().map(|(_, reason)| reason.as_str()).collect();
     let error = error!(Schema, "the schema was not changed: {}", reasons.join(". ")).with_table(&first.table.name);
     Err(first.column.iter().fold(error, Error::with_column))
-}
-
-/// An error that says nothing against the change keeps its kind.
-fn failure(error: Error, place: &str) -> Error {
-    match error.kind() {
-        ErrorKind::Connection | ErrorKind::Timeout | ErrorKind::Retryable => error.context("changing the schema"),
-        _ => error.with_kind(ErrorKind::Schema).context(place),
-    }
 }
