@@ -1,1 +1,5 @@
 //! The pages of the manual, so that their samples are compiled and run as doctests.
+
+#[cfg(doctest)]
+#[doc = include_str!("../../docs/sync.md")]
+struct Sync;

@@ -2,7 +2,7 @@
 //! After that, a plain comparison finds exactly what has to change.
 
 use super::wanted::{longest_first, new_index};
-use crate::catalog::{Column, ForeignKey, Index, Rule, Schema, Table, is_ours};
+use crate::catalog::{Check, Column, ForeignKey, Index, Rule, Schema, Table, is_ours};
 use crate::dialect::ddl::Ddl;
 
 /// What becomes of the things that no entity calls for.
@@ -146,9 +146,9 @@ impl Reconciler<'_> {
         let mut unclaimed: Vec<_> = old.checks.iter().collect();
         for check in &new.checks {
             // A pulled entity declares one of our own checks as the database has rewritten it.
-            let hand_made = unclaimed
-                .iter()
-                .position(|old| old.sql == check.sql || !is_ours(&old.name) && loose(&old.sql) == loose(&check.sql));
+            let is_restated = |present: &Check| present.sql == check.sql && old.origin.is_none();
+            let is_equivalent = |present: &Check| !is_ours(&present.name) && loose(&present.sql) == loose(&check.sql);
+            let hand_made = unclaimed.iter().position(|present| is_restated(present) || is_equivalent(present));
             let is_present = old.checks.iter().any(|old| old.name == check.name);
             table.checks.push(hand_made.filter(|_| !is_present).map_or(check, |at| unclaimed.remove(at)).clone());
         }

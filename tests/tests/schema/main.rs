@@ -10,5 +10,6 @@ mod keys;
 mod rebuild;
 mod renames;
 mod support;
+mod typeorm;
 
 orm_tests::main!();

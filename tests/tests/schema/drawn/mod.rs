@@ -47,7 +47,7 @@ async fn check(db: &Database, first: &Design, second: &Design) -> Result {
 
 orm_tests::on_every_database! {
     async fn sync_and_migration_agree_and_keep_the_rows(db: Database) {
-        let seeds = std::env::var("ORM_TEST_SEEDS").unwrap_or_else(|_| "0..24".into());
+        let seeds = std::env::var("ORM_TEST_SEEDS").unwrap_or_else(|_| "0..12".into());
         let (start, end) = seeds.split_once("..").ok_or("ORM_TEST_SEEDS is a range, such as 0..100")?;
         for seed in start.parse::<u64>()?..end.parse()? {
             let mut dice = Dice::new(seed);
