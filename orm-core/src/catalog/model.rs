@@ -102,6 +102,9 @@ pub struct Table {
     /// Its foreign keys.
     #[serde(default, skip_serializing_if = "is_default")]
     pub foreign_keys: Vec<ForeignKey>,
+    /// The primary key's columns on SQLite, where they come with a collation or an order.
+    #[serde(default, skip_serializing_if = "is_default")]
+    pub(crate) key_list: Option<String>,
     /// What follows the primary key on SQLite, such as `ON CONFLICT REPLACE`.
     #[serde(default, skip_serializing_if = "is_default")]
     pub(crate) key_options: String,

@@ -79,6 +79,7 @@ impl Reconciler<'_> {
             primary_key: if has_same_key { old } else { new }.primary_key.clone(),
             collation: old.collation.clone(),
             options: old.options.clone(),
+            key_list: old.key_list.clone().filter(|_| has_same_key),
             key_options: old.key_options.clone(),
             ..Table::default()
         };
@@ -122,7 +123,8 @@ impl Reconciler<'_> {
                 column.labels.clone_from(&old.labels);
             }
         }
-        if column.sql_type == old.sql_type || ddl.shape(&column).is_textual() {
+        let is_shared_enum = rules.shares_enums && !column.labels.is_empty();
+        if column.sql_type == old.sql_type || (ddl.shape(&column).is_textual() && !is_shared_enum) {
             column.collation.clone_from(&old.collation);
         }
         let is_same_default =
@@ -277,7 +279,7 @@ impl Reconciler<'_> {
             column.take_type_of(key);
         }
         let is_text = self.ddl.shape(key).is_textual() && self.ddl.shape(&column).is_textual();
-        if is_text && table.collation_of(&column) != target.collation_of(key) {
+        if is_text && self.ddl.rules().keys_share_collation && table.collation_of(&column) != target.collation_of(key) {
             column.collation = target.collation_of(key).filter(|name| table.collation.as_ref() != Some(name)).cloned();
         }
         (!column.has_type_of(present)).then_some(column)

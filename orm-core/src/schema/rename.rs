@@ -133,6 +133,7 @@ impl<'a> Renamer<'a> {
         let Some(table) = self.schema.table_mut(table) else { return };
         let rewrite = |sql: &mut String| *sql = self.ddl.dialect().with_column_renamed(sql, from, to);
         table.primary_key.iter_mut().for_each(rename);
+        table.key_list.iter_mut().for_each(rewrite);
         table.foreign_keys.iter_mut().flat_map(|key| &mut key.columns).for_each(rename);
         for index in &mut table.indexes {
             index.columns.iter_mut().for_each(rename);

@@ -69,6 +69,14 @@ orm_tests::on_databases! { [MariaDb, MySql]
     }
 }
 
+orm_tests::on_databases! { [Sqlite, Postgres, MariaDb]
+    async fn long_text_can_be_unique(db: Database) {
+        assert_settled(&db.open::<Unkeyable>().await?).await?;
+        let twins = db.sql("INSERT INTO note (title) VALUES ('a'), ('a')").await;
+        assert_eq!(twins.unwrap_err().kind(), ErrorKind::UniqueViolation);
+    }
+}
+
 orm_tests::on_databases! { [MySql]
     async fn long_text_cannot_be_unique(db: Database) {
         let error = db.open::<Unkeyable>().await.unwrap_err();
@@ -83,6 +91,15 @@ orm_tests::on_databases! { [Postgres]
         way.to::<Short>().await?;
         way.sql("CREATE VIEW titles AS SELECT title FROM note").await?;
         way.refuses::<Longer>(&["`note.title`", "`titles`"]).await?;
+    }
+
+    async fn a_changed_column_keeps_its_collation(db: Database) {
+        db.sql(r#"CREATE TABLE note (id bigserial PRIMARY KEY, title varchar(20) COLLATE "C" NOT NULL)"#).await?;
+        let mut way = Way::by_sync(db);
+        assert!(way.to::<Short>().await?.is_empty());
+        way.to::<Longer>().await?;
+        let collation = "SELECT collation_name::text FROM information_schema.columns WHERE column_name = 'title'";
+        assert_eq!(way.column(collation).await?, ["C"]);
     }
 
     async fn tables_go_into_their_schema(db: Database) {

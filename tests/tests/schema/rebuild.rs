@@ -83,6 +83,24 @@ orm_tests::on_databases! { [Sqlite]
         assert!(definition.contains("ON DELETE SET DEFAULT DEFERRABLE INITIALLY DEFERRED"), "{definition}");
     }
 
+    async fn a_sync_keeps_a_keys_collation_and_the_tables_options(db: Database) {
+        #[derive(Entity, Clone)]
+        struct Word {
+            #[orm(primary, renamed_from = "word")]
+            text: String,
+            uses: i64,
+        }
+        db.sql(
+            "CREATE TABLE word (word text, uses integer, PRIMARY KEY (word COLLATE NOCASE)) WITHOUT ROWID, STRICT;
+             INSERT INTO word VALUES ('a', 1)",
+        ).await?;
+        let mut way = Way::by_sync(db);
+        way.to::<Word>().await?;
+        assert_eq!(failure(&way, "INSERT INTO word VALUES ('A', 1)").await, Some(ErrorKind::UniqueViolation));
+        assert_eq!(failure(&way, "INSERT INTO word VALUES ('b', 'many')").await, Some(ErrorKind::InvalidValue));
+        assert_eq!(way.rows("SELECT * FROM word").await?, [["a", "1"]]);
+    }
+
     async fn a_migration_refuses_to_lose_a_column_that_it_never_saw(db: Database) {
         let mut way = Way::by_migrations(db)?;
         way.to::<Before>().await?;

@@ -34,6 +34,8 @@ pub(crate) struct Rules {
     pub(crate) ignores_key_names: bool,
     /// A foreign key cannot be without an index.
     pub(crate) keys_need_indexes: bool,
+    /// The two ends of a foreign key must have one collation.
+    pub(crate) keys_share_collation: bool,
     /// `RESTRICT` and `NO ACTION` are one rule.
     pub(crate) restricts_by_default: bool,
     pub(crate) enforces_checks: bool,

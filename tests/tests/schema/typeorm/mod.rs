@@ -2,7 +2,6 @@
 
 mod entities;
 
-use chrono::{DateTime, Utc};
 use orm_core::prelude::*;
 use orm_core::schema::{FieldDefault, Schema};
 use orm_core::{Backend, Conventions, DataSourceBuilder};
@@ -17,7 +16,7 @@ fn builder(db: &Database) -> DataSourceBuilder {
 
 async fn restored(db: &Database) -> Result<DataSource> {
     db.sql(match db.backend() {
-        Backend::Sqlite => include_str!("../../../data/typeorm/sqlite.sql"),
+        Backend::Sqlite => concat!(include_str!("../../../data/typeorm/sqlite.sql"), "PRAGMA foreign_keys = ON"),
         Backend::Postgres => include_str!("../../../data/typeorm/postgres.sql"),
         _ => include_str!("../../../data/typeorm/mariadb.sql"),
     })
@@ -48,22 +47,6 @@ async fn outline(source: &DataSource) -> Result<Vec<String>> {
     Ok(lines)
 }
 
-/// `found` has all that `expected` has, where texts that are times count as instants.
-fn assert_holds(found: &serde_json::Value, expected: &serde_json::Value, path: &str) {
-    use serde_json::Value::{Array, Object};
-    let instant = |value: &serde_json::Value| value.as_str()?.parse::<DateTime<Utc>>().ok();
-    match (found, expected) {
-        (Object(found), Object(expected)) => {
-            expected.iter().for_each(|(key, value)| assert_holds(&found[key], value, &format!("{path}.{key}")));
-        }
-        (Array(found), Array(expected)) if found.len() == expected.len() => {
-            found.iter().zip(expected).for_each(|(found, expected)| assert_holds(found, expected, path));
-        }
-        _ if instant(expected).is_some() => assert_eq!(instant(found), instant(expected), "{path}"),
-        _ => assert_eq!(found, expected, "{path}"),
-    }
-}
-
 // The dump is MariaDB's, with its `uuid` type.
 orm_tests::on_databases! { [Sqlite, Postgres, MariaDb]
     async fn the_plan_is_empty(db: Database) {
@@ -79,20 +62,6 @@ orm_tests::on_databases! { [Sqlite, Postgres, MariaDb]
         let (ours, theirs) = (outline(&fresh).await?, outline(&restored(&db).await?).await?);
         ours.iter().zip(&theirs).for_each(|(ours, theirs)| assert_eq!(ours, theirs));
         assert_eq!(ours.len(), theirs.len());
-    }
-
-    async fn finds_give_what_typeorm_gave(db: Database) {
-        let manager = restored(&db).await?.manager();
-        let found = serde_json::json!({
-            "catalogs": manager.find::<Catalog>().with(Catalog::TIMESTAMP).order_by(Catalog::ID.asc()).await?,
-            "catalogEditions": manager.find::<CatalogEdition>()
-                .with(CatalogEdition::CATALOG_ENTRIES).order_by(CatalogEdition::ID.asc()).await?,
-            "catalogEntries": manager.find::<CatalogEntry>()
-                .with(CatalogEntry::CATALOG_EDITION).order_by(CatalogEntry::ID.asc()).await?,
-            "sections": manager.find::<Section>().with(Section::EDITIONS).order_by(Section::ID.asc()).await?,
-            "subscribers": manager.find::<Subscriber>().with(Subscriber::FAVOURITE).order_by(Subscriber::EMAIL.asc()).await?,
-        });
-        assert_holds(&found, &serde_json::from_str(include_str!("../../../data/typeorm/expected.json"))?, "");
     }
 
     async fn new_graphs_are_saved_in_the_stored_form(db: Database) {

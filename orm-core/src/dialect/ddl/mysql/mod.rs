@@ -33,6 +33,7 @@ impl Ddl for MySql {
             ignores_column_case: true,
             ignores_key_names: false,
             keys_need_indexes: true,
+            keys_share_collation: true,
             restricts_by_default: true,
             enforces_checks: self.is_mariadb() || self.0.version >= (8, 0, 16),
             is_transactional: false,

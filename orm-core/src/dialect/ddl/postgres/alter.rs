@@ -83,7 +83,7 @@ impl Server for Postgres {
             if is_retyped {
                 let value = self.converted(&column, old, new, false);
                 let using = if value == column { String::new() } else { format!("USING {value}") };
-                first.push(alter(&words(["TYPE", plain_type(new), &using])));
+                first.push(alter(&words(["TYPE", plain_type(new), &collation_clause(new), &using])));
                 if old.increment && new.increment && (is_serial(old) || is_serial(new)) {
                     let sql = format!("'ALTER SEQUENCE ' || {} || ' AS {}'", self.sequence(name, new), plain_type(new));
                     last.push(self.execute(&sql));
@@ -139,6 +139,7 @@ impl Postgres {
         words([
             &self.0.quote(&column.name),
             if column.increment { &column.sql_type } else { plain_type(column) },
+            &collation_clause(column),
             when(column.increment && !is_serial(column), IDENTITY),
             column.computed.as_deref().unwrap_or(""),
             when(!column.nullable, "NOT NULL"),
@@ -182,4 +183,8 @@ impl Postgres {
     fn execute(&self, expression: &str) -> Step {
         format!("DO $orm$ BEGIN\n  EXECUTE {expression};\nEND $orm$").into()
     }
+}
+
+fn collation_clause(column: &Column) -> String {
+    column.collation.as_ref().map(|name| format!("COLLATE {name}")).unwrap_or_default()
 }

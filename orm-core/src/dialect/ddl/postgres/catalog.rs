@@ -32,7 +32,8 @@ pub(super) fn queries() -> Vec<String> {
     let columns = format!(
         "SELECT a.attrelid::text, a.attname::text, format_type(a.atttypid, a.atttypmod), \
          (CASE WHEN t.typcategory = 'A' THEN t.typelem ELSE t.oid END)::text, a.attnotnull::text, \
-         pg_get_expr(d.adbin, d.adrelid), a.attidentity::text, a.attgenerated::text \
+         pg_get_expr(d.adbin, d.adrelid), a.attidentity::text, a.attgenerated::text, \
+         NULLIF(a.attcollation, t.typcollation)::regcollation::text \
          FROM pg_attribute a JOIN pg_class c ON c.oid = a.attrelid JOIN pg_namespace n ON n.oid = c.relnamespace \
          JOIN pg_type t ON t.oid = a.atttypid LEFT JOIN pg_attrdef d ON d.adrelid = a.attrelid AND d.adnum = a.attnum \
          WHERE c.relkind IN ('r', 'p') AND a.attnum > 0 AND NOT a.attisdropped AND {USER_SCHEMA} \
@@ -87,13 +88,14 @@ pub(super) fn read(dialect: &Dialect, results: Vec<Rows>) -> Result<Schema> {
             schema.views.push(name);
         }
     }
-    for [table, name, sql_type, element, required, default, identity, generated] in strings(results.next()) {
+    for [table, name, sql_type, element, required, default, identity, generated, collation] in strings(results.next()) {
         let mut column = Column { name, sql_type, nullable: required != "true", ..Column::default() };
         if let Some((name, labels)) = enums.get(&element).filter(|(_, labels)| !labels.is_empty()) {
             column.sql_type = format!("{name}{}", if column.sql_type.ends_with("[]") { "[]" } else { "" });
             column.labels.clone_from(labels);
         }
         column.increment = !identity.is_empty();
+        column.collation = non_empty(collation);
         match serial_type(&column.sql_type)
             .filter(|_| default.starts_with("nextval(") && default.ends_with("::regclass)"))
         {

@@ -27,6 +27,7 @@ impl Ddl for Postgres {
             ignores_column_case: false,
             ignores_key_names: false,
             keys_need_indexes: false,
+            keys_share_collation: false,
             restricts_by_default: false,
             enforces_checks: true,
             is_transactional: true,

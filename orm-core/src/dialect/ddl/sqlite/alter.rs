@@ -113,7 +113,8 @@ impl Sqlite {
     fn create(&self, table: &Table, name: &TableName) -> Step {
         let mut items: Vec<_> = table.columns.iter().map(|column| self.column(table, column)).collect();
         if !table.primary_key.is_empty() && !table.columns.iter().any(|column| column.increment) {
-            items.push(words([&format!("PRIMARY KEY ({})", self.0.quote_all(&table.primary_key)), &table.key_options]));
+            let list = table.key_list.clone().unwrap_or_else(|| self.0.quote_all(&table.primary_key));
+            items.push(words([&format!("PRIMARY KEY ({list})"), &table.key_options]));
         }
         for index in table.indexes.iter().filter(|index| index.constraint) {
             let plain = format!("UNIQUE ({})", self.0.quote_all(&index.columns));

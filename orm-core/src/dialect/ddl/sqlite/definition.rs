@@ -100,6 +100,8 @@ impl Parser<'_> {
                 for column in self.table.columns.iter_mut().filter(is_key) {
                     column.increment = increment;
                 }
+                let says_more = list.iter().any(|token| token.is_any(&["collate", "desc"]));
+                self.table.key_list = (says_more && !increment).then(|| source(self.sql, list).to_owned());
                 (self.table.primary_key, self.table.key_options) = (columns, conflict.to_owned());
             } else if keyword.is("unique") {
                 let collates = list.iter().any(|token| token.is("collate"));

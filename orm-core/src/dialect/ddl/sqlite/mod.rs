@@ -28,6 +28,7 @@ impl Ddl for Sqlite {
             ignores_column_case: true,
             ignores_key_names: true,
             keys_need_indexes: false,
+            keys_share_collation: false,
             restricts_by_default: false,
             enforces_checks: true,
             is_transactional: true,
