@@ -56,6 +56,8 @@ pub(crate) struct Dialect {
     pub(crate) numbered_parameters: bool,
     /// The type that a field of any integer type accepts as its column's.
     pub(crate) integer_of_any_width: Option<&'static str>,
+    /// Types without a Rust type of their own, whose usual text is what a `String` field would be expected to hold.
+    pub(crate) textual_types: &'static str,
 }
 
 const SQLITE: Dialect = Dialect {
@@ -81,6 +83,7 @@ const SQLITE: Dialect = Dialect {
     table_options: "",
     numbered_parameters: false,
     integer_of_any_width: Some("integer"),
+    textual_types: "",
 };
 
 const POSTGRES: Dialect = Dialect {
@@ -94,12 +97,15 @@ const POSTGRES: Dialect = Dialect {
     transactional_ddl: true,
     foreign_key_pragma: false,
     locking: Locking::Server { try_lock: "SELECT pg_try_advisory_lock($1)::int" },
-    whereabouts: "SELECT current_schema()::text, current_schema()::text",
-    history_exists: "SELECT count(*) FROM pg_tables WHERE schemaname = current_schema() AND tablename::text = $1",
+    // A migration may create a schema that comes earlier on the search path than the history's.
+    whereabouts: "SELECT name, name FROM coalesce((SELECT nspname FROM pg_class JOIN pg_namespace n ON n.oid = relnamespace \
+        WHERE pg_class.oid = to_regclass('orm_migrations')), current_schema()) AS found, CAST(found AS text) AS name",
+    history_exists: "SELECT count(to_regclass($1))",
     reset: Some("RESET ALL"),
     table_options: "",
     numbered_parameters: true,
     integer_of_any_width: None,
+    textual_types: "inet cidr macaddr interval tsvector ltree daterange tsrange tstzrange int4range int8range numrange",
 };
 
 const MYSQL: Dialect = Dialect {
@@ -125,6 +131,7 @@ const MYSQL: Dialect = Dialect {
     table_options: " ENGINE = InnoDB DEFAULT CHARSET = utf8mb4",
     numbered_parameters: false,
     integer_of_any_width: None,
+    textual_types: "",
 };
 
 const MARIADB: Dialect =

@@ -3,3 +3,7 @@
 #[cfg(doctest)]
 #[doc = include_str!("../../docs/sync.md")]
 struct Sync;
+
+#[cfg(doctest)]
+#[doc = include_str!("../../docs/migrations.md")]
+struct Migrations;

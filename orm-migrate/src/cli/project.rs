@@ -28,6 +28,9 @@ pub(super) fn init(context: &Context, init: &Init) -> Result<()> {
     let needs_url = url.is_none() && matches!(dialect.locking, Locking::Server { .. });
     let set_url = needs_url.then(|| "point DATABASE_URL in .env at an empty database".to_owned());
     let steps = [format!("cd {}", init.name.display())].into_iter().chain(set_url).chain(["cargo run".to_owned()]);
+    if url.is_some() {
+        warn("warning: the sample `main` creates or changes the table `user` in that database");
+    }
     say(format_args!("Made {}. Next:{}", init.name.display(), list(steps)));
     Ok(())
 }

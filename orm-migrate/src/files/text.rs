@@ -29,9 +29,9 @@ impl TextFile {
         Ok(Self { path, text })
     }
 
-    /// Editors add and remove the last line end, so it does not count.
+    /// Editors add and remove space at the end of a line and of the file, so it does not count.
     pub(crate) fn checksum(&self) -> String {
-        checksum([self.text.trim_end()])
+        checksum(self.text.trim_end().lines().map(str::trim_end))
     }
 }
 

@@ -1,7 +1,7 @@
 //! Decides which tables, columns and foreign keys an entity can stand for, and notes the rest.
 
-use orm_core::Backend;
-use orm_core::schema::{Column, FieldSpec, ForeignKey, Rule, Schema, Table};
+use orm_core::ColumnType;
+use orm_core::schema::{Column, FieldDefault, FieldSpec, ForeignKey, Rule, Schema, Table};
 
 use crate::dialect::Dialect;
 use crate::keys::{is_unique, same_columns};
@@ -41,7 +41,7 @@ impl<'a> Survey<'a> {
         let notes = schema.views.iter().map(|view| format!("{view}: a view or a virtual table")).collect();
         let mut survey = Self { tables: Vec::new(), notes };
         for table in schema.tables.iter().filter(|table| table.name.name != HISTORY_TABLE) {
-            match survey.columns(table, dialect.backend) {
+            match survey.columns(table, dialect) {
                 Ok(columns) => survey.tables.push(Mapped { table, columns, links: Vec::new(), is_junction: false }),
                 Err(reason) => survey.notes.push(format!("{}: {reason}", table.name)),
             }
@@ -68,7 +68,7 @@ impl<'a> Survey<'a> {
         survey
     }
 
-    fn columns(&mut self, table: &'a Table, backend: Backend) -> Result<Vec<(&'a Column, FieldSpec)>, String> {
+    fn columns(&mut self, table: &'a Table, dialect: &Dialect) -> Result<Vec<(&'a Column, FieldSpec)>, String> {
         let same_name = |other: &Table| {
             other.name.schema == table.name.schema && other.name.name.to_lowercase() == table.name.name.to_lowercase()
         };
@@ -83,7 +83,8 @@ impl<'a> Survey<'a> {
         }
         let (mut columns, mut notes): (Vec<(&Column, FieldSpec)>, _) = (Vec::new(), Vec::new());
         for column in &table.columns {
-            let spec = table.field_for(column, backend).filter(|spec| spec.labels.iter().all(|label| is_label(label)));
+            let spec = table.field_for(column, dialect.backend).or_else(|| as_text(column, dialect));
+            let spec = spec.filter(|spec| spec.labels.iter().all(|label| is_label(label)));
             let reason = match spec {
                 _ if column.computed.is_some() => "is computed by the database".to_owned(),
                 _ if !is_name(&column.name) => format!("has a name that is empty or longer than {LONGEST_NAME} bytes"),
@@ -214,6 +215,21 @@ impl Mapped<'_> {
 
 pub(super) fn is_optional(table: &Table, name: &String) -> bool {
     !table.primary_key.contains(name) && table.column(name).is_some_and(|column| column.nullable)
+}
+
+fn as_text(column: &Column, dialect: &Dialect) -> Option<FieldSpec> {
+    dialect.textual_types.split_whitespace().any(|name| name == column.sql_type).then(|| FieldSpec {
+        ty: ColumnType::Text,
+        list: false,
+        labels: Vec::new(),
+        enum_name: None,
+        length: None,
+        precision: None,
+        scale: None,
+        sql_type: Some(column.sql_type.clone()),
+        generated: false,
+        default: column.default.clone().map(FieldDefault::Sql),
+    })
 }
 
 fn same_rust_type(a: &FieldSpec, b: &FieldSpec) -> bool {

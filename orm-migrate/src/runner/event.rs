@@ -11,6 +11,7 @@ pub(crate) enum Event<'a> {
     Waiting,
     Missing(&'a Name),
     OutOfOrder(&'a Name),
+    Empty(&'a Name),
     Started(&'a Name, Direction),
     /// How many statements ran before, and of how many.
     Resumed(usize, usize),
@@ -22,7 +23,7 @@ pub(crate) enum Event<'a> {
 
 impl Event<'_> {
     pub(crate) fn is_warning(&self) -> bool {
-        matches!(self, Self::Missing(_) | Self::OutOfOrder(_))
+        matches!(self, Self::Missing(_) | Self::OutOfOrder(_) | Self::Empty(_))
     }
 }
 
@@ -32,6 +33,7 @@ impl fmt::Display for Event<'_> {
             Self::Waiting => f.write_str("Waiting for another process that is migrating this database"),
             Self::Missing(name) => write!(f, "{name} was applied, but is missing from the migrations"),
             Self::OutOfOrder(name) => write!(f, "{name} is older than an applied migration, and runs out of order"),
+            Self::Empty(name) => write!(f, "{name} has no statements; revert it before you fill it in"),
             Self::Started(name, Direction::Up) => write!(f, "Applying {name}"),
             Self::Started(name, Direction::Down) => write!(f, "Reverting {name}"),
             Self::Resumed(done, all) => write!(f, "Going on after statement {done} of {all}"),

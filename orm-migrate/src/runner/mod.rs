@@ -171,6 +171,9 @@ impl<'a> Runner<'a> {
             }
             Work::Sql(script) => {
                 (self.observer)(Event::Started(name, direction));
+                if script.statements.is_empty() && direction == Direction::Up {
+                    (self.observer)(Event::Empty(name));
+                }
                 let done = step.starting_point(script)?;
                 if let Err(cause) = step.run_sql(script, done).await {
                     let snapshot = self.setup.folder.snapshot(self.dialect).ok().flatten();

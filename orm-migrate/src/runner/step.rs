@@ -126,11 +126,12 @@ impl Step<'_> {
     }
 
     async fn note(&self, manager: &EntityManager, script: &Script, done: usize, in_flight: bool) -> Result<()> {
-        match done {
-            _ if in_flight => self.save_progress(manager, done, script.checksum_of_first(done), true).await,
-            0 => self.record_as(manager, self.direction == Direction::Down).await,
-            _ if done == script.statements.len() => self.conclude(manager).await,
-            _ => self.save_progress(manager, done, script.checksum_of_first(done), false).await,
+        if !in_flight && done == script.statements.len() {
+            self.conclude(manager).await
+        } else if !in_flight && script.only_guards(done) {
+            self.record_as(manager, self.direction == Direction::Down).await
+        } else {
+            self.save_progress(manager, done, script.checksum_of_first(done), in_flight).await
         }
     }
 
@@ -138,7 +139,7 @@ impl Step<'_> {
         let (name, command, all) = (&self.record.name, self.direction.command(), script.statements.len());
         if leaves_doubt(&cause) {
             advise(cause, format_args!("The next `{command}` finishes {name}, or says what to look at."))
-        } else if done == 0 {
+        } else if script.only_guards(done) {
             advise(cause, format_args!("{name} changed nothing."))
         } else {
             advise(

@@ -15,8 +15,9 @@ use crate::files::{TextFile, checksum};
 
 const NO_TRANSACTION: &str = "no-transaction";
 const FOREIGN_KEYS_OFF: &str = "foreign-keys-off";
+const GUARD: &str = "guard";
 /// The words that may follow `-- orm:`. All but the first are orm-core's.
-const DIRECTIVES: [&str; 5] = [NO_TRANSACTION, FOREIGN_KEYS_OFF, "guard", "rebuild", "end-rebuild"];
+const DIRECTIVES: [&str; 5] = [NO_TRANSACTION, FOREIGN_KEYS_OFF, GUARD, "rebuild", "end-rebuild"];
 
 /// A file, ready to run.
 #[derive(Debug)]
@@ -94,6 +95,12 @@ impl Script {
             }
         }
         Ok(())
+    }
+
+    /// Whether the first statements are all guards, which change nothing and are worth running again.
+    pub(crate) fn only_guards(&self, count: usize) -> bool {
+        let is_guard = |statement: &Statement| statement.comments.lines().any(|line| directive(line) == Some(GUARD));
+        self.statements.iter().take(count).all(is_guard)
     }
 
     /// Stands for the first statements, so that a change to those that already ran is noticed.

@@ -16,7 +16,7 @@ orm_tests::on_every_database! {
         project.up("1_text", utf16(&windows, u16::to_le_bytes));
         project.orm("run").ok();
         assert_eq!(db.column("SELECT t FROM a").await?, ["é;\n-- 'x"]);
-        for saved in [sql.into(), format!("\u{feff}{windows}\r\n").into_bytes(), utf16(sql, u16::to_be_bytes)] {
+        for saved in [sql.replace("note", "note  ").into(), format!("\u{feff}{windows}\r\n").into_bytes(), utf16(sql, u16::to_be_bytes)] {
             project.up("1_text", saved);
             assert_eq!(project.states(), ["applied"]);
         }
@@ -100,6 +100,9 @@ orm_tests::once! {
         project.orm("create ../a").exits(2).says("cannot name a migration");
         project.orm("create add_bio").ok();
         assert_eq!(project.files()[1..], ["29990101000001_add_bio.down.sql", "29990101000001_add_bio.up.sql"]);
+        project.orm("create empty --dialect sqlite").ok();
+        project.orm("run --url sqlite:a.db").ok().says("has no statements");
+        project.orm("revert --url sqlite:a.db").ok();
     }
 
     async fn the_standalone_binary_says_which_commands_need_entities() {

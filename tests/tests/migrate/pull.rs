@@ -14,6 +14,29 @@ async fn main() -> std::process::ExitCode {
     orm_migrate::Cli::new().entities(entities::entities()).run().await
 }";
 
+/// Also saves and loads a graph through the pulled entities, when it is given no command.
+const MAIN_WITH_GRAPH: &str = r#"pub mod entities;
+use entities::*;
+
+#[tokio::main]
+async fn main() -> orm_core::Result<std::process::ExitCode> {
+    if std::env::args().len() > 1 {
+        return Ok(orm_migrate::Cli::new().entities(entities()).run().await);
+    }
+    let db = orm_core::DataSource::from_env()?.entities(entities()).connect().await?;
+    let mut user = User { email: "b@example.com".into(), ..db.repository::<User>().create() };
+    user.followees.push(db.manager().find_one::<User>().or_fail().await?);
+    db.manager().save(&mut user).await?;
+    let mut order = Order { tenant: 1, number: 2, ..Default::default() };
+    db.manager().save(&mut order).await?;
+    db.manager().save(&mut Shipment { order: order.into(), ..Default::default() }).await?;
+    let followed = db.manager().find_one::<User>().with(User::FOLLOWERS).filter(User::ID.eq(1)).or_fail().await?;
+    let follower = &followed.followers.get()?[0];
+    let shipment = db.manager().find_one::<Shipment>().or_fail().await?;
+    println!("{} {:?} {} {:?}", follower.r#type, follower.mood, follower.joined >= followed.joined, shipment.order.key());
+    Ok(std::process::ExitCode::SUCCESS)
+}"#;
+
 async fn awkward_tables(db: &Database) -> Result {
     let (serial, mood, timestamp, blob, unknown) = match db.backend() {
         Backend::Sqlite => {
@@ -22,7 +45,8 @@ async fn awkward_tables(db: &Database) -> Result {
         Backend::Postgres => {
             db.sql("CREATE TYPE mood AS ENUM ('happy', 'so-so', '1st');
                     CREATE SCHEMA shop;
-                    CREATE TABLE shop.big (id bigint GENERATED ALWAYS AS IDENTITY PRIMARY KEY, moods mood[], facts jsonb);
+                    CREATE TABLE shop.big (id bigint GENERATED ALWAYS AS IDENTITY PRIMARY KEY, moods mood[], facts jsonb,
+                        ip inet NOT NULL, pause interval NOT NULL DEFAULT '1 day');
                     CREATE TABLE shop.tag (id uuid PRIMARY KEY DEFAULT gen_random_uuid(), big_id integer REFERENCES shop.big)").await?;
             ("serial PRIMARY KEY", "mood", "timestamptz", "bytea", "point")
         }
@@ -71,12 +95,16 @@ orm_tests::on_every_database! {
             "#[orm(many_to_many, join_table)] pub tags: Many<Tag>",
             "references = code, on_update = cascade)] pub category: Ref<Option<Category>, String>",
         ]);
+        if db.backend() == Backend::Postgres {
+            has(&project, "big", &[r#"#[orm(sql_type = "inet")] pub ip: String"#, "pub moods: Option<Vec<Mood>>"]);
+        }
         has(&project, "shipment", &["#[orm(many_to_one)] pub order: Ref<Order>"]);
 
-        project.put("main.rs", MAIN);
+        project.put("main.rs", MAIN_WITH_GRAPH);
         let program = rustc(&project, "main.rs", "program", "");
         let run = |arguments: &str| Outcome::of(&mut project.program(&program, arguments));
         run("plan").ok().says("The database matches the entities");
+        run("").ok().says("it's SoSo true Some((1, 2))");
         run("baseline").ok().says("active_users");
         run("check").ok();
         let server = std::env::var(format!("ORM_TEST_{}_URL", project.dialect.to_uppercase()));

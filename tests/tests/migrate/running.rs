@@ -183,6 +183,17 @@ orm_tests::on_databases! { [MariaDb, MySql]
         assert_eq!(project.states(), ["pending"]);
     }
 
+    async fn guards_run_again_while_nothing_has_changed(db: Database) {
+        db.sql("CREATE TABLE a (n int)").await?;
+        let project = Project::new(&db);
+        let sql = "-- orm:guard rows in `a` would be lost\nSELECT count(*) FROM a;\nDROP TABLE nowhere";
+        project.up("1_drop", sql);
+        project.orm("run").exits(3).says("changed nothing");
+        db.sql("INSERT INTO a VALUES (1)").await?;
+        project.up("1_drop", sql.replace("nowhere", "a"));
+        project.orm("run").exits(3).says("1 row in `a` would be lost");
+    }
+
     async fn going_on_repeats_the_settings(db: Database) {
         let project = Project::new(&db);
         let sql = "SET @n = 7; CREATE TABLE a (n int); INSERT INTO nowhere VALUES (@n)";
@@ -201,6 +212,13 @@ orm_tests::on_databases! { [Postgres]
         add_table(&project, 2);
         project.orm("run").ok();
         assert_eq!(project.states(), ["applied", "applied"]);
+    }
+
+    async fn the_history_is_found_behind_a_new_schema(db: Database) {
+        let project = Project::new(&db);
+        project.up("1_schema", "CREATE SCHEMA AUTHORIZATION CURRENT_USER");
+        project.orm("run").ok();
+        project.orm("run").ok().says("Nothing to run");
     }
 
     async fn pgbouncer_is_refused(db: Database) {
