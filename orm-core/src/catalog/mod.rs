@@ -1,6 +1,7 @@
 //! Schemas and their differences as plain data. `dialect` reads and renders these, and `schema` plans with them.
 
 mod delta;
+mod lookup;
 mod model;
 mod names;
 mod shape;

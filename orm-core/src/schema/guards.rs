@@ -51,7 +51,7 @@ impl Guards<'_> {
             Fit::Never => (
                 format!("{value} IS NOT NULL"),
                 format!(
-                    "cannot be converted from {} to {to}: add a new column, and copy the values to it",
+                    "cannot be converted from {} to {to}: keep that type with `sql_type`, or add a field and copy the values",
                     old.type_text()
                 ),
             ),

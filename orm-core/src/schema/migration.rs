@@ -3,7 +3,7 @@
 use super::plan::Plan;
 use super::reconcile::{Leftovers, reconcile};
 use super::rename::Renamer;
-use crate::catalog::{Delta, Schema};
+use crate::catalog::{Delta, Schema, Table, TableName};
 use crate::dialect::ddl::{Ddl, blank_value};
 use crate::dialect::{Backend, Dialect};
 use crate::error::Result;
@@ -77,10 +77,8 @@ impl Schema {
         let mut before = Renamer::new(ddl, live).follow(&wanted, true).schema;
         let mut adopted = reconcile(ddl, &mut before, &wanted, Leftovers::Drop);
         // A snapshot goes by the entities' names, also where one names the connection's own schema.
-        let declared = |name: &mut crate::catalog::TableName| {
-            let is_own = |table: &&crate::catalog::Table| {
-                table.name.name == name.name && table.name.schema == live.default_namespace
-            };
+        let declared = |name: &mut TableName| {
+            let is_own = |table: &&Table| table.name.name == name.name && table.name.schema == live.default_namespace;
             if let Some(table) = self.tables.iter().find(is_own).filter(|_| name.schema.is_none()) {
                 name.clone_from(&table.name);
             }

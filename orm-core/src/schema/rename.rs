@@ -1,6 +1,6 @@
 //! Finds the renames that the hints call for, and gives a schema the new names.
 
-use crate::catalog::{Column, Rename, Schema, Table, TableName};
+use crate::catalog::{Column, ForeignKey, Rename, Schema, Table, TableName, fitted_name};
 use crate::dialect::ddl::Ddl;
 
 /// A schema on its way to new names.
@@ -53,7 +53,7 @@ impl<'a> Renamer<'a> {
             let Rename::Column { table, from, to } = rename else { continue };
             let table = tables.iter().find(|(new, _)| *new == table).map_or(table, |(_, old)| *old);
             if self.schema.column(table, from).is_some() {
-                let aside = crate::catalog::fitted_name(format!("orm_dropped_{from}"));
+                let aside = fitted_name(format!("orm_dropped_{from}"));
                 self.apply(Rename::Column { table: table.clone(), from: from.clone(), to: aside });
             }
             self.apply(Rename::Column { table: table.clone(), from: to.clone(), to: from.clone() });
@@ -153,7 +153,7 @@ impl<'a> Renamer<'a> {
 /// A junction's columns have no fields to carry a hint. Each is known by its place in the key and what it refers to.
 fn junction_column<'a>(old: &'a Table, new: &Table, column: &Column) -> Option<&'a String> {
     let refers_to = |table: &Table, name: &String| {
-        let target = |key: &crate::catalog::ForeignKey| key.columns.contains(name).then(|| key.target.clone());
+        let target = |key: &ForeignKey| key.columns.contains(name).then(|| key.target.clone());
         table.foreign_keys.iter().find_map(target)
     };
     let name = old.primary_key.get(new.primary_key.iter().position(|name| *name == column.name)?)?;

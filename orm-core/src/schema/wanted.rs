@@ -114,7 +114,7 @@ fn rule(ddl: &dyn Ddl, action: Action) -> Rule {
     }
 }
 
-pub(super) fn column(ddl: &dyn Ddl, purpose: &Purpose<'_>) -> Column {
+fn column(ddl: &dyn Ddl, purpose: &Purpose<'_>) -> Column {
     let meta = purpose.meta;
     let is_stamped = matches!(meta.role, Some(Role::CreatedAt | Role::UpdatedAt | Role::Version));
     let mut column = Column {

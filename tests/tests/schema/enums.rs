@@ -29,6 +29,10 @@ notes! {
     Shrunk { plan: One }
     Renamed { #[orm(default = "basic")] plan: Relabelled }
     Joined { plan: Merged }
+    #[orm(check = "plan <> 'paid'")]
+    Unpaid { plan: Two }
+    #[orm(check = "plan <> 'paid'")]
+    UnpaidTrial { #[orm(default = "trial")] plan: Three }
     ListOfThree { plans: Vec<Three> }
     ListOfOne { plans: Vec<One> }
     MergedList { plans: Vec<Merged> }
@@ -119,6 +123,16 @@ orm_tests::on_databases! { [Postgres]
         way.to::<First>().await?;
         way.sql("INSERT INTO archive DEFAULT VALUES").await?;
         assert_eq!(way.column("SELECT was FROM archive ORDER BY 1").await?, ["free", "paid"]);
+    }
+
+    async fn a_check_on_a_label_outlives_its_type(db: Database) {
+        for mut way in Way::both(db).await? {
+            way.to::<Unpaid>().await?;
+            way.sql("INSERT INTO note (plan) VALUES ('free')").await?;
+            way.to::<UnpaidTrial>().await?;
+            assert_eq!(failure(&way, "UPDATE note SET plan = 'paid'").await, Some(ErrorKind::CheckViolation));
+            assert_eq!(way.column(PLANS).await?, ["free"]);
+        }
     }
 
     async fn two_enums_cannot_share_a_name(db: Database) {

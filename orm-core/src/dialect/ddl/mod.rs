@@ -1,5 +1,6 @@
 //! Column types, catalogs and DDL. Nothing here talks to a database: rows come in, and SQL goes out.
 
+mod clauses;
 mod defaults;
 mod fit;
 mod mysql;
@@ -14,10 +15,11 @@ pub(crate) use defaults::{DefaultForm, blank_value};
 pub(crate) use fit::{Fit, fit};
 pub(crate) use sqlite::rebuild;
 
+use self::clauses::{default_clause, when, words};
 use self::fit::ValueTests;
 use self::rows::Rows;
 use super::{Backend, Dialect};
-use crate::catalog::{Column, Delta, ForeignKey, Rule, Schema, Shape, Step, Table, TableName};
+use crate::catalog::{Column, Delta, Schema, Shape, Step, Table, TableName};
 use crate::error::Result;
 use crate::metadata::{ColumnMeta, Conventions};
 use crate::value::Value;
@@ -164,108 +166,4 @@ impl Dialect {
             Backend::MariaDb | Backend::MySql => Box::new(mysql::MySql(self.clone())),
         }
     }
-
-    /// Quoted names, with commas between them.
-    pub(crate) fn quote_all(&self, names: &[String]) -> String {
-        names.iter().map(|name| self.quote(name)).collect::<Vec<_>>().join(", ")
-    }
-
-    pub(crate) fn quote_table_name(&self, table: &TableName) -> String {
-        match &table.schema {
-            Some(schema) => format!("{}.{}", self.quote(schema), self.quote(&table.name)),
-            None => self.quote(&table.name),
-        }
-    }
-
-    /// Text as a literal. DDL takes no parameters.
-    fn text_literal(&self, text: &str) -> String {
-        let text = text.replace('\'', "''");
-        format!("'{}'", if self.is_mysql_family() { text.replace('\\', "\\\\") } else { text })
-    }
-
-    fn text_literals(&self, texts: &[String]) -> String {
-        texts.iter().map(|text| self.text_literal(text)).collect::<Vec<_>>().join(", ")
-    }
-
-    /// `text` with the labels replaced that change between two columns.
-    fn relabelled(&self, text: &str, from: &Column, to: &Column) -> String {
-        let arm = |(old, new)| format!(" WHEN {} THEN {}", self.text_literal(old), self.text_literal(new));
-        let arms: String = to.relabelled_from(from).into_iter().map(arm).collect();
-        if arms.is_empty() { text.to_owned() } else { format!("CASE {text}{arms} ELSE {text} END") }
-    }
-
-    fn constraint(&self, name: &str, body: &str) -> String {
-        if name.is_empty() { body.to_owned() } else { format!("CONSTRAINT {} {body}", self.quote(name)) }
-    }
-
-    fn check_clause(&self, name: &str, condition: &str) -> String {
-        let line_end = if condition.contains("--") { "\n" } else { "" };
-        self.constraint(name, &format!("CHECK ({condition}{line_end})"))
-    }
-
-    fn foreign_key_clause(&self, key: &ForeignKey) -> String {
-        let (columns, target) = (self.quote_all(&key.columns), self.quote_table_name(&key.target));
-        let mut sql = format!("FOREIGN KEY ({columns}) REFERENCES {target}");
-        if !key.referenced.is_empty() {
-            sql += &format!(" ({})", self.quote_all(&key.referenced));
-        }
-        for (event, rule) in [("DELETE", key.on_delete), ("UPDATE", key.on_update)] {
-            if rule != Rule::NoAction {
-                sql += &format!(" ON {event} {}", rule.sql());
-            }
-        }
-        self.constraint(&key.name, &words([&sql, &key.options]))
-    }
-
-    fn create_table(&self, name: &TableName, items: &[String], options: &str) -> String {
-        words([&format!("CREATE TABLE {} (\n  {}\n)", self.quote_table_name(name), items.join(",\n  ")), options])
-    }
-
-    fn alter_table(&self, name: &TableName, clauses: &[String]) -> Option<Step> {
-        let table = self.quote_table_name(name);
-        match clauses {
-            [] => None,
-            [clause] => Some(format!("ALTER TABLE {table} {clause}").into()),
-            _ => Some(format!("ALTER TABLE {table}\n  {}", clauses.join(",\n  ")).into()),
-        }
-    }
-
-    fn create_index(&self, table: &TableName, index: &crate::catalog::Index) -> Step {
-        let unique = if index.unique { "UNIQUE " } else { "" };
-        let (name, table) = (self.quote(&index.name), self.quote_table_name(table));
-        format!("CREATE {unique}INDEX {name} ON {table} ({})", self.quote_all(&index.columns)).into()
-    }
-
-    fn rename_table(&self, from: &TableName, to: &TableName) -> Step {
-        format!("ALTER TABLE {} RENAME TO {}", self.quote_table_name(from), self.quote(&to.name)).into()
-    }
-
-    fn rename_column(&self, table: &TableName, from: &str, to: &str) -> Step {
-        let (table, from, to) = (self.quote_table_name(table), self.quote(from), self.quote(to));
-        format!("ALTER TABLE {table} RENAME COLUMN {from} TO {to}").into()
-    }
-
-    fn drop_table(&self, name: &TableName) -> Step {
-        Step::from(format!("DROP TABLE {}", self.quote_table_name(name)))
-            .note(format!("Destroys data: every row of `{name}`."))
-    }
-
-    fn drop_column(&self, table: &TableName, column: &Column) -> Step {
-        Step::from(format!("ALTER TABLE {} DROP COLUMN {}", self.quote_table_name(table), self.quote(&column.name)))
-            .note(format!("Destroys data: every value of `{table}.{}`.", column.stored_name()))
-    }
-}
-
-/// The parts that are not empty, with spaces between them.
-fn words<const N: usize>(parts: [&str; N]) -> String {
-    parts.into_iter().filter(|part| !part.is_empty()).collect::<Vec<_>>().join(" ")
-}
-
-/// `text` if the condition holds, and otherwise nothing.
-fn when(condition: bool, text: &str) -> &str {
-    if condition { text } else { "" }
-}
-
-fn default_clause(default: Option<&str>) -> String {
-    default.map(|value| format!("DEFAULT {value}")).unwrap_or_default()
 }

@@ -55,7 +55,7 @@ orm_tests::on_every_database! {
             let second = first.evolve(&mut dice);
             let (db, designs) = (db.clone(), format!("seed {seed}\nfrom {first:?}\nto {second:?}"));
             let outcome = tokio::spawn(async move { check(&db, &first, &second).await }).await;
-            outcome.map_err(Into::into).flatten().map_err(|error| format!("{error}\n{designs}"))?;
+            outcome.map_err(Into::into).flatten().map_err(|error| format!("{designs}\n{error}"))?;
         }
     }
 }

@@ -4,7 +4,7 @@ use std::collections::BTreeSet;
 
 use super::types::{is_serial, plain_type};
 use super::{Postgres, enums};
-use crate::catalog::{Column, Delta, ForeignKey, Step, Table, TableDelta, TableName};
+use crate::catalog::{Check, Column, Delta, ForeignKey, Index, Step, Table, TableDelta, TableName, is_ours};
 use crate::dialect::ddl::server::Server;
 use crate::dialect::ddl::{Ddl, default_clause, when, words};
 
@@ -66,6 +66,9 @@ impl Server for Postgres {
         if table.changes_key() && !table.before.primary_key.is_empty() {
             steps.push(self.drop_primary_key(name));
         }
+        let restated = self.restated_checks(delta, table);
+        let drops: Vec<_> = restated.iter().map(|check| self.drop_check_clause(&check.name)).collect();
+        steps.extend(self.0.alter_table(name, &drops));
         // Within one statement PostgreSQL picks its own order, so what must follow goes into a second one.
         let (mut first, mut second, mut last) = (Vec::new(), Vec::new(), Vec::new());
         for (old, new) in &table.changed_columns {
@@ -109,7 +112,12 @@ impl Server for Postgres {
             second.push(format!("ADD PRIMARY KEY ({})", self.0.quote_all(&table.after.primary_key)));
         }
         second.extend(
-            table.checks.added.iter().map(|check| format!("ADD {}", self.0.check_clause(&check.name, &check.sql))),
+            table
+                .checks
+                .added
+                .iter()
+                .chain(&restated)
+                .map(|check| format!("ADD {}", self.0.check_clause(&check.name, &check.sql))),
         );
         steps.extend([first, second].iter().filter_map(|clauses| self.0.alter_table(name, clauses)));
         steps.extend(last);
@@ -147,7 +155,20 @@ impl Postgres {
         ])
     }
 
-    fn add_index(&self, table: &TableName, index: &crate::catalog::Index) -> Step {
+    /// A stored check has its columns' types built in, so it is made again from its text when one changes.
+    fn restated_checks<'a>(&self, delta: &Delta<'_>, table: &TableDelta<'a>) -> Vec<&'a Check> {
+        let is_stale = |check: &&Check| {
+            let tokens = self.0.tokens(&check.sql);
+            table.retyped_columns().any(|(old, new)| {
+                tokens.iter().any(|token| token.is_name() && token.text.eq_ignore_ascii_case(&new.name))
+                    && (is_ours(&check.name) || !old.labels.is_empty())
+                    && !enums::is_amended(&self.0, delta, old, new)
+            })
+        };
+        table.checks.unchanged.iter().copied().filter(is_stale).collect()
+    }
+
+    fn add_index(&self, table: &TableName, index: &Index) -> Step {
         let unique = self.0.constraint(&index.name, &format!("UNIQUE ({})", self.0.quote_all(&index.columns)));
         let as_constraint = self.0.alter_table(table, &[format!("ADD {unique}")]).filter(|_| index.constraint);
         as_constraint.unwrap_or_else(|| self.0.create_index(table, index))

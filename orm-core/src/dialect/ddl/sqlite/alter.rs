@@ -2,7 +2,9 @@
 
 use super::Sqlite;
 use super::rebuild::traits;
-use crate::catalog::{Column, Delta, Directive, Index, Rename, Step, Table, TableDelta, TableName, object_name};
+use crate::catalog::{
+    Column, Delta, Directive, Index, Rename, Step, Table, TableDelta, TableName, is_ours, object_name,
+};
 use crate::dialect::ddl::type_name::TypeName;
 use crate::dialect::ddl::{Ddl, DefaultForm, default_clause, when, words};
 
@@ -97,7 +99,7 @@ impl Sqlite {
             self.0.rename_table(&copy_name, name),
         ];
         // The runner puts back the others from their own SQL, which may say more than is known here.
-        let is_restated = |index: &&Index| crate::catalog::is_ours(&index.name) || table.indexes.added.contains(index);
+        let is_restated = |index: &&Index| is_ours(&index.name) || table.indexes.added.contains(index);
         steps.extend(self.create_indexes(&copy, copy.indexes.iter().filter(is_restated)));
         if let Some(last) = steps.last_mut() {
             last.directives.push(Directive::EndRebuild);
