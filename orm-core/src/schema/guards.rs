@@ -51,7 +51,8 @@ impl Guards<'_> {
             Fit::Never => (
                 format!("{value} IS NOT NULL"),
                 format!(
-                    "cannot be converted from {} to {to}: keep that type with `sql_type`, or add a field and copy the values",
+                    "cannot be converted from {} to {to}: keep that type with `sql_type`, \
+                     or add a field and copy the values",
                     old.type_text()
                 ),
             ),

@@ -140,8 +140,8 @@ orm_tests::on_every_database! {
             Backend::MySql => r#"INSERT INTO "defaults" (id, "long", document, list) VALUES (1, '', '1', '[]')"#,
             _ => r#"INSERT INTO "defaults" (id) VALUES (1)"#,
         }).await?;
-        let row = db.rows(r#"SELECT "off", "on", negative, quoted, "empty", null_word, odd, mood FROM "defaults""#).await?;
-        assert_eq!(row, [["0", "1", "-1", "it's", "", "NULL", "a\\b ? 🦀 $1\n--", "cross"]]);
+        let query = r#"SELECT "off", "on", negative, quoted, "empty", null_word, odd, mood FROM "defaults""#;
+        assert_eq!(db.rows(query).await?, [["0", "1", "-1", "it's", "", "NULL", "a\\b ? 🦀 $1\n--", "cross"]]);
     }
 
     async fn tables_may_refer_to_each_other(db: Database) {

@@ -15,7 +15,11 @@ struct Country {
 
 notes! {
     Short { #[orm(length = 20)] title: String }
-    Longer { #[orm(length = 40)] title: String, added: Option<String>, #[orm(many_to_one)] country: Ref<Option<Country>> }
+    Longer {
+        #[orm(length = 40)] title: String,
+        added: Option<String>,
+        #[orm(many_to_one)] country: Ref<Option<Country>>,
+    }
     Unkeyable { #[orm(text, unique)] title: String }
     #[orm(schema = "shop")]
     Placed { #[orm(unique)] title: String, #[orm(many_to_one)] country: Ref<Option<Country>> }

@@ -71,7 +71,8 @@ orm_tests::on_every_database! {
         let mut way = Way::by_sync(db);
         way.to::<small::Child>().await?;
         way.sql(FILL).await?;
-        way.sql("CREATE TABLE audit (who int, FOREIGN KEY (who) REFERENCES parent (id)); INSERT INTO audit VALUES (2)").await?;
+        way.sql("CREATE TABLE audit (who int, FOREIGN KEY (who) REFERENCES parent (id))").await?;
+        way.sql("INSERT INTO audit VALUES (2)").await?;
         way.to::<big::Child>().await?;
         way.sql("INSERT INTO parent VALUES (5000000000); INSERT INTO audit VALUES (5000000000)").await?;
         assert_eq!(failure(&way, "INSERT INTO audit VALUES (3)").await, Some(ErrorKind::ForeignKeyViolation));

@@ -104,7 +104,8 @@ orm_tests::on_databases! { [Sqlite]
     async fn a_migration_refuses_to_lose_a_column_that_it_never_saw(db: Database) {
         let mut way = Way::by_migrations(db)?;
         way.to::<Before>().await?;
-        way.sql("ALTER TABLE note ADD secret text CHECK (secret <> ''); INSERT INTO note VALUES (1, 'a', 2, 's')").await?;
+        way.sql("ALTER TABLE note ADD secret text CHECK (secret <> '')").await?;
+        way.sql("INSERT INTO note VALUES (1, 'a', 2, 's')").await?;
         way.refuses::<After>(&["`note`", "column secret", "check (secret"]).await?;
         assert_eq!(way.rows("SELECT * FROM note").await?, [["1", "a", "2", "s"]]);
     }
@@ -130,7 +131,8 @@ orm_tests::on_databases! { [Sqlite]
     async fn rows_that_already_referred_to_nothing_are_no_obstacle(db: Database) {
         let mut way = Way::by_sync(db);
         way.to::<Before>().await?;
-        way.sql("PRAGMA foreign_keys = OFF; CREATE TABLE child (n int REFERENCES note); INSERT INTO child VALUES (9)").await?;
+        way.sql("PRAGMA foreign_keys = OFF; CREATE TABLE child (n int REFERENCES note)").await?;
+        way.sql("INSERT INTO child VALUES (9)").await?;
         way.to::<After>().await?;
         assert_eq!(way.column("SELECT n FROM child").await?, ["9"]);
     }

@@ -116,7 +116,7 @@ orm_tests::on_every_database! {
                  INSERT INTO post_tags VALUES (1, 8); INSERT INTO post_related VALUES (2, 1)",
             ).await?;
             let first = way.schema().await?;
-            way.to_all(Entities::new().entity::<after::Article>().entity::<after::Post>()).await?;
+            way.reach(Entities::new().entity::<after::Article>().entity::<after::Post>()).await?;
             assert_eq!(way.column("SELECT main_number FROM articles ORDER BY id").await?, ["7", "8"]);
             assert_eq!(way.rows("SELECT article_id, label_number FROM articles_labels").await?, [["1", "8"]]);
             assert_eq!(way.rows("SELECT article_id, related_id FROM articles_related").await?, [["2", "1"]]);

@@ -65,10 +65,10 @@ impl Way {
 
     /// Moves to an entity and all that it reaches, and checks that the next plan is empty.
     pub async fn to<E: Entity>(&mut self) -> Result<Plan> {
-        self.to_all(Entities::new().entity::<E>()).await
+        self.reach(Entities::new().entity::<E>()).await
     }
 
-    pub async fn to_all(&mut self, entities: Entities) -> Result<Plan> {
+    pub async fn reach(&mut self, entities: Entities) -> Result<Plan> {
         let source = self.db.builder().entities(entities.clone()).connect().await?;
         let wanted = Schema::from_entities(&entities, Conventions::Standard, self.backend())?;
         let plan = match &mut self.history {

@@ -180,7 +180,7 @@ impl Design {
             let mut fields = Vec::new();
             for field in table.fields.iter().filter(|field| field.target().is_none_or(|id| ids.contains(&id))) {
                 // On the way down a required column comes back blank, which cannot be unique.
-                if (field.unique && !field.nullable) || (field.unique && field.has_default) || !dice.one_in(6) {
+                if (field.unique && (!field.nullable || field.has_default)) || !dice.one_in(6) {
                     fields.push(field.evolve(dice));
                 }
             }

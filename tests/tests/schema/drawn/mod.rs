@@ -23,14 +23,14 @@ async fn surviving_values(db: &Database, first: &Design, second: &Design, names:
 async fn check(db: &Database, first: &Design, second: &Design) -> Result {
     let [mut synced, mut migrated] = Way::both(Database::create(db.backend(), db.url()).await?).await?;
     for way in [&mut synced, &mut migrated] {
-        way.to_all(declare::entities(first)).await?;
+        way.reach(declare::entities(first)).await?;
         way.sql(&first.inserts()).await?;
     }
     let (schema, values) = (migrated.schema().await?, surviving_values(&migrated, first, second, first).await?);
     assert!(!values.is_empty() || !second.keeps_a_table_of(first));
 
     for way in [&mut synced, &mut migrated] {
-        way.to_all(declare::entities(second)).await?;
+        way.reach(declare::entities(second)).await?;
         assert_eq!(surviving_values(way, first, second, second).await?, values);
     }
     // What a migration drops, a sync keeps.

@@ -6,7 +6,8 @@ use crate::dialect::Dialect;
 use crate::dialect::ddl::rows::{Rows, non_empty, strings};
 
 pub(super) const QUERIES: [&str; 2] = [
-    "SELECT name, type, sql FROM sqlite_schema WHERE type IN ('table', 'view') AND name NOT LIKE 'sqlite\\_%' ESCAPE '\\'",
+    "SELECT name, type, sql FROM sqlite_schema \
+     WHERE type IN ('table', 'view') AND name NOT LIKE 'sqlite\\_%' ESCAPE '\\'",
     "SELECT t.name, i.name, i.\"unique\", i.partial, c.name \
      FROM sqlite_schema t, pragma_index_list(t.name) i, pragma_index_info(i.name) c \
      WHERE t.type = 'table' AND t.rootpage > 0 AND i.origin = 'c' ORDER BY t.name, i.name, c.seqno",

@@ -34,7 +34,8 @@ impl ValueTests for Sqlite {
         let is_valid = match shape {
             Shape::Int { .. } => format!("CAST(CAST({text} AS INTEGER) AS TEXT) = {text}"),
             Shape::Decimal(_) => format!(
-                "CAST({number} AS TEXT) = CASE WHEN instr({text}, '.') THEN rtrim(rtrim({text}, '0'), '.') ELSE {text} END"
+                "CAST({number} AS TEXT) = \
+                 CASE WHEN instr({text}, '.') THEN rtrim(rtrim({text}, '0'), '.') ELSE {text} END"
             ),
             Shape::Uuid => format!(
                 "{text} GLOB '????????-????-????-????-????????????' AND length(replace({text}, '-', '')) = 32 \
