@@ -3,6 +3,7 @@
 #[doc(hidden)]
 #[path = "private.rs"]
 pub mod __private;
+mod cache;
 mod catalog;
 mod dialect;
 mod driver;
@@ -12,6 +13,7 @@ mod hooks;
 mod manager;
 mod metadata;
 mod persist;
+mod query;
 #[doc(hidden)]
 pub mod schema;
 mod source;
@@ -24,7 +26,7 @@ mod value;
 pub use async_trait::async_trait;
 #[cfg(feature = "decimal")]
 pub use rust_decimal::Decimal;
-pub use {chrono, serde_json, uuid};
+pub use {chrono, sea_query, serde_json, uuid};
 
 pub use dialect::Backend;
 pub use driver::{Isolation, PoolStatus};
@@ -36,8 +38,13 @@ pub use error::{Error, ErrorKind, Result};
 pub use hooks::{Event, Hooks, Operation, Subscriber};
 pub use manager::{EntityManager, Repository};
 pub use metadata::Conventions;
-pub use orm_derive::{ColumnEnum, ColumnValue, Embedded, Entity, Patch};
+pub use orm_derive::{ColumnEnum, ColumnValue, Embedded, Entity, Patch, Projection};
 pub use persist::{Fields, Saveable, Tracked, Upsert};
+pub use query::{
+    Aggregate, AllowList, Assignment, Changes, CursorPage, Expr, Filter, Find, Fragment, FromRow, IntoExpr, IntoOrder,
+    Join, Loads, Number, Operand, Optional, Order, Page, Pending, Projection, RawSql, Required, RowStream, Selection,
+    Textual, Whole, With, sql,
+};
 pub use schema::{Change, Plan, Risk, SchemaManager};
 pub use source::{DataSource, DataSourceBuilder, DataSourceOptions, decode_text, url_from_env};
 pub use transaction::TransactionBuilder;
@@ -47,4 +54,5 @@ pub use value::{ArrayElement, ColumnType, ColumnValue, EnumType, Field, IntoKey,
 pub mod prelude {
     pub use crate::{ColumnEnum, ColumnValue, Embedded, Entity, Many, One, Patch, Ref, Tracked};
     pub use crate::{DataSource, EntityManager, Error, ErrorKind, Repository};
+    pub use crate::{Expr, Filter, Join, Projection};
 }

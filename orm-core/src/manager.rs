@@ -2,8 +2,9 @@
 
 use std::fmt;
 use std::marker::PhantomData;
-use std::sync::Arc;
+use std::sync::{Arc, OnceLock};
 
+use crate::cache::Cache;
 use crate::dialect::{Backend, Dialect};
 use crate::driver::Session;
 use crate::metadata::Model;
@@ -20,6 +21,9 @@ pub(crate) struct Shared {
     pub(crate) model: Model,
     /// Each is a `hooks::Subscription`, which this module cannot name: hooks are given a manager.
     pub(crate) subscribers: Vec<Box<dyn std::any::Any + Send + Sync>>,
+    pub(crate) cache: Arc<Cache>,
+    /// For each entity, the SQL that finds it by its key.
+    pub(crate) by_key: Vec<OnceLock<Arc<str>>>,
 }
 
 impl EntityManager {

@@ -5,6 +5,7 @@
 mod embed;
 mod expand;
 mod model;
+mod projection;
 
 use proc_macro::TokenStream;
 use syn::DeriveInput;
@@ -52,6 +53,15 @@ pub fn derive_patch(input: TokenStream) -> TokenStream {
 #[proc_macro]
 pub fn embedded_files(input: TokenStream) -> TokenStream {
     syn::parse(input).and_then(|folder| embed::expand(&folder)).unwrap_or_else(syn::Error::into_compile_error).into()
+}
+
+/// Makes a struct the result of a query that reads only its fields from the entity in `#[orm(of = ..)]`.
+///
+/// A field is read from the entity's field of the same name, or from `#[orm(from = expression)]`. Without `of`, the
+/// struct is for raw SQL alone.
+#[proc_macro_derive(Projection, attributes(orm))]
+pub fn derive_projection(input: TokenStream) -> TokenStream {
+    derive(input, projection::derive)
 }
 
 fn derive(input: TokenStream, expand: fn(&DeriveInput) -> syn::Result<proc_macro2::TokenStream>) -> TokenStream {

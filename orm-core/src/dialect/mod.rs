@@ -1,6 +1,7 @@
 //! All SQL that differs by database, and what each database can do.
 
 pub(crate) mod ddl;
+pub(crate) mod query;
 mod sql;
 mod writes;
 

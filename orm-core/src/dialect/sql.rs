@@ -137,7 +137,7 @@ impl<'a> Sql<'a> {
 }
 
 /// The next of four steps per doubling.
-fn padded_length(length: usize) -> usize {
+pub(super) fn padded_length(length: usize) -> usize {
     length.next_multiple_of((length.next_power_of_two() / 8).max(1))
 }
 

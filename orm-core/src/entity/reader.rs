@@ -21,6 +21,10 @@ impl<'a> Reader<'a> {
         self.next
     }
 
+    pub(crate) fn skip(&mut self, columns: usize) {
+        self.next += columns;
+    }
+
     /// The next column, as the driver read it.
     #[inline]
     pub fn value(&mut self) -> Result<Value> {

@@ -8,7 +8,7 @@ use futures_util::future::BoxFuture;
 
 use super::{Event, Hooks, Operation, Subscriber};
 use crate::entity::def::EntityDef;
-use crate::entity::{AnyEntity, Entity, Record, Records};
+use crate::entity::{AnyEntity, Entity, Record};
 use crate::error::Result;
 use crate::manager::EntityManager;
 use crate::metadata::{EntityMeta, Model};
@@ -145,10 +145,14 @@ impl Listeners {
 }
 
 /// Runs the `after_load` hooks on a list of entities.
-pub(crate) async fn after_load(manager: &EntityManager, entity: &EntityMeta, records: &mut dyn Records) -> Result<()> {
+pub(crate) async fn after_load<'a>(
+    manager: &EntityManager,
+    entity: &EntityMeta,
+    records: impl FnOnce() -> Vec<&'a mut dyn Record>,
+) -> Result<()> {
     let Some(listeners) = Listeners::of(manager, entity) else { return Ok(()) };
     let event = Event { manager: manager.clone(), entity: entity.id, operation: Operation::Load, changed: Vec::new() };
-    for record in records.records_mut() {
+    for record in records() {
         listeners.notify(Moment::After, record, &event).await?;
     }
     Ok(())

@@ -1,6 +1,7 @@
 //! Runs the statements of one write, in a transaction as soon as there is more than one.
 
 use super::insert::NewRows;
+use crate::cache::{Invalidation, Tables};
 use crate::dialect::{Dialect, OnConflict, RowUpdate, Sql};
 use crate::driver::{Done, Session, Statement, Transaction};
 use crate::entity::{Receipt, Record};
@@ -17,7 +18,7 @@ pub(super) struct Writer<'a> {
     /// The primary, or the transaction.
     pub(super) session: Session,
     transaction: Option<Transaction>,
-    written: Vec<TableId>,
+    written: Invalidation,
     /// For the `after_commit` hooks.
     notices: Vec<(Listeners, Box<dyn Record>, Event)>,
 }
@@ -34,7 +35,8 @@ pub(super) enum Versioning {
 impl<'a> Writer<'a> {
     pub(super) fn new(manager: &'a EntityManager) -> Self {
         let (model, dialect, session) = (manager.model(), manager.dialect(), manager.session.on_primary());
-        Self { manager, model, dialect, session, transaction: None, written: Vec::new(), notices: Vec::new() }
+        let written = manager.shared.cache.invalidation(Tables::default());
+        Self { manager, model, dialect, session, transaction: None, written, notices: Vec::new() }
     }
 
     /// Makes everything from here on all or nothing. Dropping the writer then rolls back.
@@ -72,6 +74,7 @@ impl<'a> Writer<'a> {
         if let Some(receipt) = receipt {
             session.after_commit(Box::pin(receipt.on_commit())).await;
         }
+        self.written.after_commit(session).await;
         if !notices.is_empty() {
             let outside = self.manager.with_session(session.outside());
             let notify = async move {
@@ -105,9 +108,7 @@ impl<'a> Writer<'a> {
     }
 
     pub(super) fn statement(&mut self, table: TableId, sql: Sql<'_>) -> Statement {
-        if !self.written.contains(&table) {
-            self.written.push(table);
-        }
+        self.written.add(table);
         Statement::write(sql.text, sql.params)
     }
 

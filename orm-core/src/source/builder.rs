@@ -1,10 +1,11 @@
 //! The options of a data source.
 
 use std::fmt;
-use std::sync::Arc;
+use std::sync::{Arc, OnceLock};
 use std::time::Duration;
 
 use super::DataSource;
+use crate::cache::{Cache, CacheSettings};
 use crate::driver::{Session, Settings};
 use crate::entity::{Entities, Entity};
 use crate::error::{Result, error};
@@ -22,6 +23,7 @@ pub struct DataSourceBuilder {
     url: String,
     replicas: Vec<String>,
     settings: Settings,
+    cache: CacheSettings,
     pub(crate) entities: Entities,
     subscribers: Vec<Subscription>,
     conventions: Conventions,
@@ -34,6 +36,7 @@ impl DataSourceBuilder {
             url,
             replicas: Vec::new(),
             settings: Settings::default(),
+            cache: CacheSettings::default(),
             entities: Entities::default(),
             subscribers: Vec::new(),
             conventions: Conventions::default(),
@@ -144,14 +147,30 @@ impl DataSourceBuilder {
         self
     }
 
+    /// About how many bytes of rows the queries that ask for `cache` keep in this process. 64 MiB by default.
+    pub fn cache_capacity(mut self, bytes: u64) -> Self {
+        self.cache.capacity = bytes;
+        self
+    }
+
+    /// Keeps cached rows in Redis instead, where each process sees the writes of the others. All data sources of one
+    /// database must use the same `namespace`, and those of different databases different ones.
+    #[cfg(feature = "redis")]
+    pub fn redis_cache(mut self, url: impl Into<String>, namespace: impl Into<String>) -> Self {
+        self.cache.redis = Some((url.into(), namespace.into()));
+        self
+    }
+
     /// Checks the entities, opens the first connection, and synchronizes the schema if asked to.
     pub async fn connect(self) -> Result<DataSource> {
         self.check()?;
         let model = Model::resolve(&self.entities, self.conventions)?;
         self.subscribers.iter().try_for_each(|subscription| subscription.check(&model))?;
+        let (cache, by_key) = (Cache::new(&model, &self.cache)?, vec![OnceLock::new(); model.entities.len()]);
         let session = Box::pin(Session::connect(&self.url, &self.replicas, self.settings)).await?;
         let subscribers = self.subscribers.into_iter().map(|subscription| Box::new(subscription) as _).collect();
-        let source = DataSource { manager: EntityManager { session, shared: Arc::new(Shared { model, subscribers }) } };
+        let shared = Arc::new(Shared { model, subscribers, cache, by_key });
+        let source = DataSource { manager: EntityManager { session, shared } };
         if self.synchronize {
             source.schema().sync().await?;
         }

@@ -70,6 +70,21 @@ pub(crate) fn entity(entity: &Entity<'_>) -> TokenStream {
             }
         }
 
+        #[automatically_derived]
+        impl __orm::FromRow for #name {
+            fn shape() -> __orm::RowShape {
+                __orm::RowShape::Entity(&__DECLARATION)
+            }
+
+            fn read_row(reader: &mut __orm::Reader<'_>) -> __orm::Result<Self> {
+                __orm::Entity::read(reader)
+            }
+
+            fn entities<'a>(&'a mut self, held: &mut __orm::Held<'a>) {
+                held.push((&__DECLARATION, self));
+            }
+        }
+
         __orm::inventory::submit!(__orm::Registration(&__DECLARATION));
         #type_checks
     })

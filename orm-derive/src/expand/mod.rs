@@ -22,7 +22,7 @@ pub(crate) fn constant_name(field: &Ident) -> Ident {
 }
 
 /// Keeps the items out of the user's namespace, and gives them `__orm` for the support module.
-fn scoped(items: &TokenStream) -> TokenStream {
+pub(crate) fn scoped(items: &TokenStream) -> TokenStream {
     quote! {
         const _: () = {
             use ::orm_core::__private as __orm;

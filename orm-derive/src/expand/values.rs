@@ -55,5 +55,14 @@ pub(crate) fn newtype(Newtype { name, member, inner }: &Newtype<'_>) -> TokenStr
         // The lifetime makes the bound a condition rather than a demand.
         #[automatically_derived]
         impl ::orm_core::ArrayElement for #name where for<'a> #inner: ::orm_core::ArrayElement {}
+
+        #[automatically_derived]
+        impl ::orm_core::Textual for #name where for<'a> #inner: ::orm_core::Textual {}
+
+        #[automatically_derived]
+        impl ::orm_core::Number for #name where for<'a> #inner: ::orm_core::Number {
+            type Sum = <#inner as ::orm_core::Number>::Sum;
+            type Average = <#inner as ::orm_core::Number>::Average;
+        }
     })
 }

@@ -1,5 +1,6 @@
 //! SQLite through rusqlite. Each statement is one hand-off to a blocking thread, where its rows are decoded.
 
+mod decimals;
 mod errors;
 mod open;
 mod values;

@@ -49,6 +49,7 @@ fn set_up(database: &Connection, lock_timeout: Duration) -> rusqlite::Result<()>
             _ => call.get(0)?,
         })
     })?;
+    super::decimals::register(database, pure)?;
     database.execute_batch(SETTINGS)?;
     use_wal(database, lock_timeout)
 }

@@ -27,7 +27,7 @@ pub(super) fn encode(value: &Value) -> Result<ToSqlOutput<'_>, &'static str> {
 }
 
 /// A number, so that it sorts and adds as one.
-fn decimal(digits: &str) -> Result<ToSqlOutput<'static>, &'static str> {
+pub(super) fn decimal(digits: &str) -> Result<ToSqlOutput<'static>, &'static str> {
     if let Ok(whole) = digits.parse::<i64>() {
         return Ok(whole.into());
     }

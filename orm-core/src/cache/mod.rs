@@ -1,0 +1,207 @@
+//! Keeps the rows of statements, until their time is up or one of their tables is written.
+//!
+//! Each table has a version, which a write changes after it has committed. An entry holds the versions that were read
+//! before its statement ran, and counts only while they are current. So rows that raced a write are never served.
+
+pub(crate) mod codec;
+#[cfg(feature = "redis")]
+mod redis;
+
+use std::sync::atomic::{AtomicU64, Ordering};
+use std::sync::{Arc, OnceLock};
+use std::time::{Duration, Instant};
+
+use sha2::{Digest, Sha256};
+use smallvec::SmallVec;
+
+use crate::driver::{Session, Statement};
+use crate::error::Result;
+use crate::metadata::{Action, Model, TableId};
+use crate::value::Value;
+
+pub(crate) type Rows = Arc<Vec<Vec<Value>>>;
+type Key = [u8; 32];
+
+/// The tables that a statement reads or writes.
+#[derive(Clone, Default)]
+pub(crate) struct Tables {
+    known: SmallVec<[TableId; 4]>,
+    /// The application wrote some of the SQL, so it may be any.
+    unknown: bool,
+}
+
+impl Tables {
+    pub(crate) fn any() -> Self {
+        Self { unknown: true, ..Self::default() }
+    }
+
+    pub(crate) fn add(&mut self, table: TableId) {
+        if !self.known.contains(&table) {
+            self.known.push(table);
+        }
+    }
+
+    pub(crate) fn add_unknown(&mut self) {
+        self.unknown = true;
+    }
+
+    fn among(&self, count: usize) -> SmallVec<[TableId; 4]> {
+        if self.unknown { (0..count).collect() } else { self.known.clone() }
+    }
+}
+
+impl FromIterator<TableId> for Tables {
+    fn from_iter<I: IntoIterator<Item = TableId>>(ids: I) -> Self {
+        let mut tables = Self::default();
+        ids.into_iter().for_each(|id| tables.add(id));
+        tables
+    }
+}
+
+#[derive(Clone)]
+pub(crate) struct CacheSettings {
+    pub(crate) capacity: u64,
+    /// The URL and the namespace.
+    #[cfg(feature = "redis")]
+    pub(crate) redis: Option<(String, String)>,
+}
+
+impl Default for CacheSettings {
+    fn default() -> Self {
+        Self {
+            capacity: 64 << 20,
+            #[cfg(feature = "redis")]
+            redis: None,
+        }
+    }
+}
+
+pub(crate) struct Cache {
+    capacity: u64,
+    versions: Vec<AtomicU64>,
+    /// For each table, those that the database itself changes along with it.
+    followers: Vec<Vec<TableId>>,
+    entries: OnceLock<moka::sync::Cache<Key, Arc<Entry>>>,
+    #[cfg(feature = "redis")]
+    redis: Option<redis::Store>,
+}
+
+struct Entry {
+    versions: Vec<u64>,
+    read_at: Instant,
+    rows: Rows,
+}
+
+impl Cache {
+    pub(crate) fn new(model: &Model, settings: &CacheSettings) -> Result<Arc<Self>> {
+        let mut followers = vec![Vec::new(); model.tables.len()];
+        for (id, table) in model.tables.iter().enumerate() {
+            let follows = |action| matches!(action, Action::Cascade | Action::SetNull);
+            for key in table.foreign_keys.iter().filter(|key| follows(key.on_delete) || follows(key.on_update)) {
+                followers[key.target].push(id);
+            }
+        }
+        Ok(Arc::new(Self {
+            capacity: settings.capacity,
+            versions: model.tables.iter().map(|_| AtomicU64::new(0)).collect(),
+            followers,
+            entries: OnceLock::new(),
+            #[cfg(feature = "redis")]
+            redis: settings.redis.as_ref().map(|(url, space)| redis::Store::new(url, space, model)).transpose()?,
+        }))
+    }
+
+    /// The rows of a statement, no older than `lifetime`.
+    pub(crate) async fn rows(
+        &self,
+        session: &Session,
+        statement: Statement,
+        tables: &Tables,
+        lifetime: Duration,
+    ) -> Result<Rows> {
+        let (key, tables) = (key(&statement, lifetime), tables.among(self.versions.len()));
+        // A replica that lags would put old rows under the new versions.
+        let session = session.on_primary();
+        let read = session.rows(statement);
+        #[cfg(feature = "redis")]
+        if let Some(store) = &self.redis {
+            return store.rows(&key, &tables, lifetime, read).await;
+        }
+        let entries = self.entries.get_or_init(|| {
+            let builder = moka::sync::Cache::builder().max_capacity(self.capacity).weigher(weight);
+            builder.eviction_policy(moka::policy::EvictionPolicy::lru()).build()
+        });
+        let versions: Vec<_> = tables.iter().map(|&table| self.versions[table].load(Ordering::SeqCst)).collect();
+        if let Some(entry) =
+            entries.get(&key).filter(|entry| entry.versions == versions && entry.read_at.elapsed() < lifetime)
+        {
+            return Ok(Arc::clone(&entry.rows));
+        }
+        let (read_at, rows) = (Instant::now(), Arc::new(read.await?));
+        let entry = Arc::new(Entry { versions, read_at, rows: Arc::clone(&rows) });
+        if u64::from(weight(&key, &entry)) <= self.capacity {
+            entries.insert(key, entry);
+        }
+        Ok(rows)
+    }
+
+    /// Announces a write. Make this before the write, so that one that is cancelled midway still counts.
+    pub(crate) fn invalidation(self: &Arc<Self>, tables: Tables) -> Invalidation {
+        Invalidation { cache: Arc::clone(self), tables }
+    }
+}
+
+fn key(statement: &Statement, lifetime: Duration) -> Key {
+    let digest = Sha256::new().chain_update(lifetime.as_nanos().to_le_bytes()).chain_update(&*statement.sql);
+    digest.chain_update([0]).chain_update(codec::encode(&statement.params).to_string()).finalize().into()
+}
+
+fn weight(_: &Key, entry: &Arc<Entry>) -> u32 {
+    let values = entry.rows.iter().flatten().map(|value| value.size() + size_of::<Value>());
+    u32::try_from(256 + values.sum::<usize>()).unwrap_or(u32::MAX)
+}
+
+/// Outdates the entries of some tables when it is dropped. Doing so needlessly costs a miss and nothing else.
+pub(crate) struct Invalidation {
+    cache: Arc<Cache>,
+    tables: Tables,
+}
+
+impl Invalidation {
+    pub(crate) fn add(&mut self, table: TableId) {
+        self.tables.add(table);
+    }
+
+    /// Takes effect when the session's transaction has committed, or now if there is none.
+    pub(crate) async fn after_commit(self, session: &Session) {
+        let task = async move {
+            #[cfg(feature = "redis")]
+            let cache = Arc::clone(&self.cache);
+            drop(self);
+            #[cfg(feature = "redis")]
+            if let Some(store) = &cache.redis {
+                Box::pin(store.announce()).await;
+            }
+        };
+        session.after_commit(Box::pin(task)).await;
+    }
+}
+
+impl Drop for Invalidation {
+    fn drop(&mut self) {
+        let (mut tables, mut done) = (self.tables.among(self.cache.versions.len()), 0);
+        while let Some(&table) = tables.get(done) {
+            done += 1;
+            self.cache.versions[table].fetch_add(1, Ordering::SeqCst);
+            for follower in &self.cache.followers[table] {
+                if !tables.contains(follower) {
+                    tables.push(*follower);
+                }
+            }
+        }
+        #[cfg(feature = "redis")]
+        if let Some(store) = &self.cache.redis {
+            store.note_written(&tables);
+        }
+    }
+}

@@ -1,0 +1,44 @@
+//! The parts of a query that differ by database, as [`Form`]s for the query writer to fill in.
+
+mod clauses;
+mod compare;
+mod json;
+mod lists;
+mod numbers;
+mod patterns;
+mod placeholders;
+
+use std::borrow::Cow;
+
+pub(crate) use clauses::{Lock, LockWait};
+pub(crate) use compare::Comparison;
+pub(crate) use json::JsonStep;
+pub(crate) use numbers::{Arithmetic, Summary};
+pub(crate) use patterns::Pattern;
+pub(crate) use placeholders::Piece;
+
+use crate::value::Value;
+
+/// A piece of SQL in which `{0}` to `{9}` stand for operands, and each `?` for the next of `values`.
+pub(crate) struct Form {
+    pub(crate) text: Cow<'static, str>,
+    pub(crate) values: Vec<Value>,
+}
+
+impl Form {
+    fn new(text: impl Into<Cow<'static, str>>, values: impl Into<Vec<Value>>) -> Self {
+        Self { text: text.into(), values: values.into() }
+    }
+}
+
+impl From<&'static str> for Form {
+    fn from(text: &'static str) -> Self {
+        Self::new(text, [])
+    }
+}
+
+impl From<String> for Form {
+    fn from(text: String) -> Self {
+        Self::new(text, [])
+    }
+}

@@ -1,0 +1,113 @@
+//! Arithmetic and aggregates that give the same results on every database.
+
+use super::Form;
+use crate::dialect::{Backend, Dialect};
+use crate::value::ColumnType;
+
+#[derive(Debug, Clone, Copy, PartialEq, Eq)]
+pub(crate) enum Arithmetic {
+    Add,
+    Subtract,
+    Multiply,
+    Divide,
+}
+
+/// An aggregate function.
+#[derive(Debug, Clone, Copy, PartialEq, Eq)]
+pub(crate) enum Summary {
+    Rows,
+    Count,
+    CountDistinct,
+    Sum,
+    Average,
+    Minimum,
+    Maximum,
+}
+
+impl Dialect {
+    /// SQLite holds decimals as floats, so it computes with them through functions of the driver.
+    fn lacks_decimals(&self, ty: &ColumnType) -> bool {
+        self.backend == Backend::Sqlite && *ty == ColumnType::Decimal
+    }
+
+    pub(crate) fn arithmetic(&self, operation: Arithmetic, ty: &ColumnType) -> Form {
+        let sign = match operation {
+            Arithmetic::Add => '+',
+            Arithmetic::Subtract => '-',
+            Arithmetic::Multiply => '*',
+            Arithmetic::Divide => return self.quotient(ty, "{0}", "NULLIF({1}, 0)").into(),
+        };
+        Form::from(if self.lacks_decimals(ty) {
+            format!("orm_decimal({{0}}, '{sign}', {{1}})")
+        } else {
+            format!("({{0}} {sign} {{1}})")
+        })
+    }
+
+    /// Integers are cut towards zero, and decimals rounded to ten places.
+    fn quotient(&self, ty: &ColumnType, dividend: &str, divisor: &str) -> String {
+        match (ty, self.backend) {
+            (ColumnType::Decimal, Backend::Sqlite) => format!("round(CAST({dividend} AS REAL) / {divisor}, 10)"),
+            (ColumnType::Decimal, _) => format!("ROUND(CAST({dividend} AS DECIMAL(65, 30)) / {divisor}, 10)"),
+            (_, Backend::MariaDb | Backend::MySql) if ty.is_integer() => format!("({dividend} DIV {divisor})"),
+            (_, Backend::Sqlite) if !ty.is_integer() => format!("(CAST({dividend} AS REAL) / {divisor})"),
+            // The sum of integers is a `numeric`.
+            (_, Backend::Postgres) if ty.is_integer() => format!("(CAST({dividend} AS bigint) / {divisor})"),
+            _ => format!("({dividend} / {divisor})"),
+        }
+    }
+
+    /// The number `{0}` as another type of number. A fraction is cut off.
+    pub(crate) fn number_cast(&self, from: &ColumnType, to: &ColumnType) -> Form {
+        Form::from(match (to, self.backend) {
+            (ColumnType::F32 | ColumnType::F64, _) => self.as_float(),
+            (ColumnType::Decimal, Backend::Postgres) => "CAST({0} AS numeric)",
+            (ColumnType::Decimal, Backend::MariaDb | Backend::MySql) if !from.is_integer() => {
+                "CAST({0} AS DECIMAL(65, 15))"
+            }
+            (_, Backend::Postgres) if from.is_integer() => "CAST({0} AS bigint)",
+            _ if from.is_integer() || *to == ColumnType::Decimal => "{0}",
+            (_, Backend::Sqlite) => "CAST({0} AS INTEGER)",
+            (_, Backend::Postgres) => "CAST(TRUNC({0}) AS bigint)",
+            _ => "CAST(TRUNCATE({0}, 0) AS SIGNED)",
+        })
+    }
+
+    fn as_float(&self) -> &'static str {
+        if self.is_mysql_family() { "({0} + 0e0)" } else { "CAST({0} AS double precision)" }
+    }
+
+    /// A computed decimal as a column with this scale stores it. The servers round by themselves.
+    pub(crate) fn rounded_to_column(&self, ty: &ColumnType, scale: Option<u32>) -> Form {
+        match scale {
+            Some(scale) if self.lacks_decimals(ty) => format!("orm_decimal({{0}}, 'round', {scale})").into(),
+            _ => "{0}".into(),
+        }
+    }
+
+    /// An aggregate over `{0}`, whose type is `ty`.
+    pub(crate) fn summary(&self, summary: Summary, ty: &ColumnType) -> Form {
+        let sum = if self.lacks_decimals(ty) { "orm_sum({0})" } else { "SUM({0})" };
+        let function = match summary {
+            Summary::Rows => return "COUNT(*)".into(),
+            Summary::Count => return "COUNT({0})".into(),
+            Summary::CountDistinct => return "COUNT(DISTINCT {0})".into(),
+            Summary::Sum if *ty == ColumnType::F32 => return format!("SUM({})", self.as_float()).into(),
+            Summary::Sum => return sum.into(),
+            Summary::Average if *ty == ColumnType::Decimal => return self.quotient(ty, sum, "COUNT({0})").into(),
+            Summary::Average => return format!("AVG({})", self.as_float()).into(),
+            Summary::Minimum => "MIN",
+            Summary::Maximum => "MAX",
+        };
+        Form::from(match (self.backend, ty) {
+            (Backend::Postgres, ColumnType::Bool) => format!("({function}(CAST({{0}} AS integer)) = 1)"),
+            (Backend::Postgres, ColumnType::Uuid) => {
+                format!("CAST({function}(CAST({{0}} AS text) COLLATE \"C\") AS uuid)")
+            }
+            (Backend::Postgres, ColumnType::Bytes) => {
+                format!("decode({function}(encode({{0}}, 'hex') COLLATE \"C\"), 'hex')")
+            }
+            _ => format!("{function}({{0}})"),
+        })
+    }
+}

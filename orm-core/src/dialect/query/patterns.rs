@@ -1,0 +1,90 @@
+//! Text matching that treats case in the same way on every database.
+
+use super::Form;
+use crate::dialect::{Backend, Dialect};
+use crate::value::Value;
+
+#[derive(Debug, Clone, PartialEq, Eq)]
+pub(crate) struct Pattern {
+    tokens: Vec<Token>,
+    ignores_case: bool,
+}
+
+#[derive(Debug, Clone, Copy, PartialEq, Eq)]
+enum Token {
+    Char(char),
+    AnyChar,
+    AnyText,
+}
+
+impl Pattern {
+    /// A pattern with `%` and `_`. A backslash makes one of them, or another backslash, plain.
+    pub(crate) fn parse(pattern: &str, ignores_case: bool) -> Self {
+        let (mut tokens, mut chars) = (Vec::new(), pattern.chars().peekable());
+        while let Some(char) = chars.next() {
+            tokens.push(match char {
+                '%' => Token::AnyText,
+                '_' => Token::AnyChar,
+                '\\' => Token::Char(chars.next_if(|next| matches!(next, '%' | '_' | '\\')).unwrap_or(char)),
+                _ => Token::Char(char),
+            });
+        }
+        Self { tokens, ignores_case }
+    }
+
+    /// Plain text, with anything allowed before it, after it, or both.
+    pub(crate) fn plain(before: bool, text: &str, after: bool, ignores_case: bool) -> Self {
+        let any = |allowed: bool| allowed.then_some(Token::AnyText);
+        let tokens = any(before).into_iter().chain(text.chars().map(Token::Char)).chain(any(after));
+        Self { tokens: tokens.collect(), ignores_case }
+    }
+
+    fn spell(&self, any_char: char, any_text: char, special: &str, [before, after]: [&str; 2]) -> Value {
+        let mut text = String::new();
+        for token in &self.tokens {
+            match *token {
+                Token::AnyChar => text.push(any_char),
+                Token::AnyText => text.push(any_text),
+                Token::Char(char) if special.contains(char) => text.extend([before, &char.to_string(), after]),
+                Token::Char(char) => text.push(char),
+            }
+        }
+        Value::Text(text)
+    }
+}
+
+impl Dialect {
+    /// `{0}` matches the pattern.
+    pub(crate) fn matches(&self, pattern: &Pattern) -> Form {
+        if self.backend == Backend::Sqlite {
+            // SQLite's LIKE ignores the case of ASCII letters, and only of those.
+            let text = if pattern.ignores_case { "orm_lower({0}) GLOB orm_lower(?)" } else { "{0} GLOB ?" };
+            return Form::new(text, [pattern.spell('?', '*', "?*[", ["[", "]"])]);
+        }
+        // What a backslash means depends on the server's settings.
+        let like = pattern.spell('_', '%', "_%!", ["!", ""]);
+        let text = match (self.is_mysql_family(), pattern.ignores_case) {
+            (false, false) => "CAST({0} AS text) LIKE ? ESCAPE '!'",
+            (false, true) => "CAST({0} AS text) ILIKE ? ESCAPE '!'",
+            (true, true) => "LOWER(CONVERT({0} USING utf8mb4)) COLLATE utf8mb4_bin LIKE LOWER(?) ESCAPE '!'",
+            (true, false) => {
+                let exact = "CONVERT({0} USING utf8mb4) COLLATE utf8mb4_bin LIKE ? ESCAPE '!'";
+                let is_ascii = matches!(&like, Value::Text(text) if text.is_ascii());
+                if is_ascii && matches!(pattern.tokens.first(), Some(Token::Char(_))) {
+                    // Only a comparison in the column's own collation can use its index.
+                    return Form::new(format!("({{0}} LIKE ? ESCAPE '!' AND {exact})"), [like.clone(), like]);
+                }
+                exact
+            }
+        };
+        Form::new(text, [like])
+    }
+
+    pub(crate) fn lowercase(&self) -> Form {
+        Form::from(if self.backend == Backend::Sqlite { "orm_lower({0})" } else { "LOWER({0})" })
+    }
+
+    pub(crate) fn char_count(&self) -> Form {
+        Form::from(if self.backend == Backend::Sqlite { "length({0})" } else { "CHAR_LENGTH({0})" })
+    }
+}

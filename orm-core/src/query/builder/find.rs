@@ -1,0 +1,184 @@
+//! The builder of every query for rows.
+
+use std::marker::PhantomData;
+
+use super::{CursorPage, Finish, Page, Pending, RowStream, all, first, only, shared_methods};
+use crate::dialect::query::LockWait;
+use crate::entity::Entity;
+use crate::error::Result;
+use crate::query::run::{Extent, Found, Plan};
+use crate::query::tree::Use;
+use crate::query::typed::{Expr, Filter, IntoOrder, Join, Keyed, Loads, Projection, Selection, With, selected, terms};
+use crate::value::{ColumnValue, Field};
+
+/// A query over the entity `E`, which gives an `R` when it is awaited.
+#[must_use = "nothing happens until it is awaited"]
+pub struct Find<E, R = Vec<E>> {
+    pub(in crate::query) plan: Box<Plan>,
+    finish: Finish<R>,
+    entity: PhantomData<fn() -> E>,
+}
+
+impl<E, R> Find<E, R> {
+    pub(super) fn new(plan: Box<Plan>, finish: Finish<R>) -> Self {
+        Self { plan, finish, entity: PhantomData }
+    }
+
+    fn reshaped<S>(mut self, extent: Extent, finish: Finish<S>) -> Find<E, S> {
+        self.plan.extent = extent;
+        Find::new(self.plan, finish)
+    }
+
+    shared_methods!();
+
+    /// Loads relations, each with one more statement.
+    pub fn with(mut self, relations: impl Loads<E>) -> Self {
+        self.plan.add_loads(relations.into_loads());
+        self
+    }
+
+    /// Loads just the primary keys of a relation, for `keys()`.
+    pub fn with_ids<F: Keyed>(self, relation: impl Into<With<E, F>>) -> Self {
+        self.with(relation.into().keys_only())
+    }
+
+    /// Leaves out the `eager` relations that are not named in `with`, at every depth.
+    pub fn without_eager(mut self) -> Self {
+        self.plan.context.eager = false;
+        self
+    }
+
+    /// Adds terms to the order. The primary key breaks ties.
+    pub fn order_by(mut self, order: impl IntoOrder<E>) -> Self {
+        self.plan.query.order.extend(order.into_order().into_iter().map(|term| term.sort));
+        self
+    }
+
+    /// Leaves out the first rows.
+    pub fn skip(mut self, count: u64) -> Self {
+        self.plan.query.skip = count;
+        self
+    }
+
+    /// Gives at most this many rows.
+    pub fn take(mut self, count: u64) -> Self {
+        self.plan.query.take = Some(count);
+        self
+    }
+
+    /// Gives each selected row once.
+    pub fn distinct(mut self) -> Self {
+        self.plan.query.distinct = true;
+        self
+    }
+
+    /// Makes one row of all that have the same values here, for `select` to take aggregates from.
+    pub fn group_by(mut self, values: impl Selection<E>) -> Self {
+        self.plan.group_by(&terms(values));
+        self
+    }
+
+    /// Keeps only the groups that pass.
+    pub fn having(mut self, filter: Filter<E>) -> Self {
+        self.plan.query.having.push(filter.node);
+        self
+    }
+
+    /// Locks the rows that are found, but not their relations, until the transaction ends.
+    pub fn for_update(mut self) -> Self {
+        self.plan.query.lock.get_or_insert_default().exclusive = Some(true);
+        self
+    }
+
+    /// Keeps others from changing the rows that are found until the transaction ends.
+    pub fn for_share(mut self) -> Self {
+        self.plan.query.lock.get_or_insert_default().exclusive = Some(false);
+        self
+    }
+
+    /// Fails with `Timeout` rather than wait for a row that is locked.
+    pub fn nowait(mut self) -> Self {
+        self.plan.query.lock.get_or_insert_default().wait = LockWait::Fail;
+        self
+    }
+
+    /// Passes over the rows that are locked.
+    pub fn skip_locked(mut self) -> Self {
+        self.plan.query.lock.get_or_insert_default().wait = LockWait::Skip;
+        self
+    }
+}
+
+macro_rules! selects {
+    ($($before:ty => $after:ty, $finish:ident;)+) => {$(
+        impl<E: Entity> Find<E, $before> {
+            /// Reads columns, expressions or tuples of them in place of entities.
+            pub fn select<T: Send + 'static>(mut self, selection: impl Selection<E, Output = T> + 'static) -> Find<E, $after> {
+                self.plan.selected = Some(selected(selection));
+                Find::new(self.plan, $finish)
+            }
+
+            /// Reads a [`Projection`] in place of entities.
+            pub fn select_as<T: Projection<Entity = E>>(self) -> Find<E, $after> {
+                self.select(T::fields())
+            }
+        }
+    )+};
+}
+
+selects! {
+    Vec<E> => Vec<T>, all;
+    Option<E> => Option<T>, first;
+    (Vec<E>, u64) => (Vec<T>, u64), counted;
+}
+
+pub(super) fn counted<T: 'static>(mut found: Found) -> Result<(Vec<T>, u64)> {
+    Ok((found.take_rows()?, found.total))
+}
+
+impl<E, T: Send + 'static> Find<E, Vec<T>> {
+    /// One page of the rows, and their total. Pages count from 1.
+    pub fn paginate(self, page: u64, per_page: u64) -> Find<E, Page<T>> {
+        self.reshaped(Extent::Page { page, per_page }, Page::new)
+    }
+
+    /// The page that a cursor leads to, or with `None` the first. Unlike a page number, a cursor stays right while
+    /// rows come and go, and is as fast at the end as at the start.
+    pub fn cursor_page(self, cursor: Option<&str>, per_page: u64) -> Find<E, CursorPage<T>> {
+        self.reshaped(Extent::Cursor { cursor: cursor.map(str::to_owned), per_page }, CursorPage::new)
+    }
+
+    /// The rows one by one, read in batches.
+    pub fn stream(self) -> RowStream<T> {
+        RowStream::new(self.plan)
+    }
+}
+
+impl<E, T: Field> Find<E, Vec<T>> {
+    /// The first selected value, as an expression in a query for `O`.
+    pub fn scalar<O>(self) -> Expr<O, Option<T::Inner>> {
+        Expr::from_node(self.plan.subquery(Use::Scalar, Vec::new(), T::Inner::TYPE, true))
+    }
+}
+
+impl<E, T: 'static> Find<E, Option<T>> {
+    /// Fails with `NotFound` if there is no row.
+    pub fn or_fail(self) -> Find<E, T> {
+        self.reshaped(Extent::Required, only)
+    }
+}
+
+impl<E, R> IntoFuture for Find<E, R> {
+    type Output = Result<R>;
+    type IntoFuture = Pending<R>;
+
+    fn into_future(self) -> Pending<R> {
+        Pending { future: self.plan.run(), finish: self.finish }
+    }
+}
+
+impl<E, R> Clone for Find<E, R> {
+    fn clone(&self) -> Self {
+        Self::new(self.plan.clone(), self.finish)
+    }
+}

@@ -1,0 +1,127 @@
+//! The builders that an application awaits, and the verbs that start them. They are thin shells around `run`.
+
+mod aggregate;
+mod find;
+mod page;
+mod raw;
+mod stream;
+mod verbs;
+mod writes;
+
+use std::pin::Pin;
+use std::task::{Context, Poll};
+
+pub use aggregate::Aggregate;
+pub use find::Find;
+use futures_util::future::BoxFuture;
+pub use page::{CursorPage, Page};
+pub use raw::RawSql;
+pub use stream::RowStream;
+
+use super::run::Found;
+use crate::error::Result;
+
+/// Gives what was found its types.
+type Finish<R> = fn(Found) -> Result<R>;
+
+/// A query or a write that is on its way to a result.
+#[must_use = "nothing happens until it is awaited"]
+pub struct Pending<R> {
+    future: BoxFuture<'static, Result<Found>>,
+    finish: Finish<R>,
+}
+
+impl<R> Future for Pending<R> {
+    type Output = Result<R>;
+
+    fn poll(mut self: Pin<&mut Self>, context: &mut Context<'_>) -> Poll<Result<R>> {
+        self.future.as_mut().poll(context).map(|found| found.and_then(self.finish))
+    }
+}
+
+impl Pending<u64> {
+    fn count(future: impl Future<Output = Result<u64>> + Send + 'static) -> Self {
+        Self { future: Box::pin(async { future.await.map(Found::count) }), finish: |found| Ok(found.total) }
+    }
+}
+
+fn all<T: 'static>(mut found: Found) -> Result<Vec<T>> {
+    found.take_rows()
+}
+
+fn first<T: 'static>(found: Found) -> Result<Option<T>> {
+    Ok(all(found)?.into_iter().next())
+}
+
+fn only<T: 'static>(found: Found) -> Result<T> {
+    first(found)?.ok_or_else(no_row)
+}
+
+#[cold]
+fn no_row() -> crate::Error {
+    crate::error::error!(NotFound, "the query found no row")
+}
+
+/// The methods of every builder that has a `plan`.
+macro_rules! shared_methods {
+    () => {
+        /// Keeps only the rows that pass. All filters of a query apply together.
+        pub fn filter(mut self, filter: Filter<E>) -> Self {
+            self.plan.query.filter(filter.node);
+            self
+        }
+
+        /// Adds a join, even if none of its columns is used. No entity is found or counted twice because of a join.
+        pub fn join<T, P>(mut self, join: &Join<E, T, P>) -> Self {
+            self.plan.query.join(&join.path);
+            self
+        }
+
+        /// Includes soft-deleted rows of this entity. Each relation has a `with_deleted` of its own.
+        pub fn with_deleted(mut self) -> Self {
+            self.plan.query.with_deleted = true;
+            self
+        }
+
+        /// Serves the rows from the cache for up to this long, or until a write through the ORM changes one of their
+        /// tables. Inside a transaction the cache is not used.
+        pub fn cache(mut self, lifetime: std::time::Duration) -> Self {
+            self.plan.context.cache = Some(lifetime);
+            self
+        }
+
+        /// Reads from the primary rather than from a replica.
+        pub fn on_primary(mut self) -> Self {
+            self.plan.context.manager = self.plan.context.manager.on_primary();
+            self
+        }
+
+        /// The statement that reads the rows, with placeholders for its values. Relations and totals take more.
+        pub fn to_sql(&self) -> Result<String> {
+            Ok(self.plan.statement()?.sql.to_string())
+        }
+
+        /// The database's plan for [that statement](Self::to_sql), as text. The statement is not run.
+        pub fn explain(self) -> Pending<String> {
+            super::explain(self.plan)
+        }
+    };
+}
+use shared_methods;
+
+fn explain(plan: Box<super::run::Plan>) -> Pending<String> {
+    let future = async move {
+        let (manager, mut statement) = (&plan.context.manager, plan.statement()?);
+        statement.sql = format!("{}{}", manager.dialect().explain_prefix(), statement.sql).into();
+        let line = |row: Vec<crate::Value>| {
+            let cells = row.into_iter().skip(manager.dialect().explain_noise()).filter(|cell| !cell.is_null());
+            let text = |cell: crate::Value| {
+                <String as crate::Field>::decode(cell.clone()).unwrap_or_else(|_| cell.to_json().to_string())
+            };
+            cells.map(text).collect::<Vec<_>>().join(" | ")
+        };
+        let lines: Vec<_> = manager.session.rows(statement).await?.into_iter().map(line).collect();
+        Ok(Found::new(Box::new(vec![lines.join("\n")])))
+    };
+    Pending { future: Box::pin(future), finish: only }
+}

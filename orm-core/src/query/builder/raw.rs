@@ -1,0 +1,225 @@
+//! Statements that an application writes itself.
+
+use std::any::Any;
+
+use super::{Finish, Pending, all, first, only};
+use crate::cache::Tables;
+use crate::driver::{Row, RowSink, Statement};
+use crate::entity::{Entity, Reader};
+use crate::error::{Error, Result, error};
+use crate::manager::{EntityManager, Repository};
+use crate::query::run::{Context, Found, Held, Outputs};
+use crate::query::tree::{Node, Op};
+use crate::query::typed::{FromRow, Operand, RowShape};
+use crate::value::Value;
+
+/// A statement in SQL, which gives an `R` when it is awaited. It always runs on the primary.
+#[must_use = "nothing happens until it is awaited"]
+pub struct RawSql<R> {
+    call: Call,
+    finish: Finish<R>,
+}
+
+struct Call {
+    manager: EntityManager,
+    sql: String,
+    params: Vec<Node>,
+    rows: Option<(RowShape, Box<dyn Outputs>)>,
+}
+
+impl EntityManager {
+    /// Runs SQL that gives rows, with `?` (or `$1`, `$2`..) on every database for the values that are then bound.
+    ///
+    /// Entities and projections are read by the names of the columns, tuples and single values by position.
+    pub fn query<T: FromRow>(&self, sql: impl Into<String>) -> RawSql<Vec<T>> {
+        let rows = Some((T::shape(), Box::new(Vec::<T>::new()) as Box<dyn Outputs>));
+        RawSql { call: Call { manager: self.clone(), sql: sql.into(), params: Vec::new(), rows }, finish: all }
+    }
+
+    /// Runs one statement, and gives the number of rows that it matched. Placeholders are as in [`query`](Self::query).
+    pub fn execute(&self, sql: impl Into<String>) -> RawSql<u64> {
+        let call = Call { manager: self.clone(), sql: sql.into(), params: Vec::new(), rows: None };
+        RawSql { call, finish: |found| Ok(found.total) }
+    }
+}
+
+impl<E: Entity + FromRow> Repository<E> {
+    /// Runs SQL that gives all columns of this entity, as [`EntityManager::query`] does.
+    pub fn query(&self, sql: impl Into<String>) -> RawSql<Vec<E>> {
+        self.manager.query(sql)
+    }
+}
+
+impl<R> RawSql<R> {
+    /// Gives the next placeholder its value.
+    pub fn bind<V>(mut self, value: impl Operand<(), V>) -> Self {
+        self.call.params.push(value.into_node());
+        self
+    }
+}
+
+impl<T: 'static> RawSql<Vec<T>> {
+    /// Gives the first row, if there is one.
+    pub fn one(self) -> RawSql<Option<T>> {
+        RawSql { call: self.call, finish: first }
+    }
+}
+
+impl<T: 'static> RawSql<Option<T>> {
+    /// Fails with `NotFound` if there is no row.
+    pub fn or_fail(self) -> RawSql<T> {
+        RawSql { call: self.call, finish: only }
+    }
+}
+
+impl<R> IntoFuture for RawSql<R> {
+    type Output = Result<R>;
+    type IntoFuture = Pending<R>;
+
+    fn into_future(self) -> Pending<R> {
+        Pending { future: self.call.run(), finish: self.finish }
+    }
+}
+
+impl<T: FromRow> Outputs for Vec<T> {
+    fn read(&mut self, reader: &mut Reader<'_>) -> Result<()> {
+        T::read_row(reader).map(|row| self.push(row))
+    }
+
+    fn clear(&mut self) {
+        self.clear();
+    }
+
+    fn entities(&mut self) -> Held<'_> {
+        let mut held = Held::new();
+        self.iter_mut().for_each(|row| row.entities(&mut held));
+        held
+    }
+
+    fn into_rows(self: Box<Self>) -> Box<dyn Any + Send> {
+        self
+    }
+}
+
+impl Call {
+    fn statement(&self) -> Result<Statement> {
+        let values = self.params.iter().map(|param| match &param.op {
+            Op::Invalid(kind, message) => Err(Error::new(*kind, &**message)),
+            _ => Ok(param.as_value().cloned().unwrap_or_default()),
+        });
+        let (sql, params) = self.manager.dialect().raw(&self.sql, values.collect::<Result<_>>()?)?;
+        Ok(Statement::write(sql, params))
+    }
+
+    fn run(mut self) -> futures_util::future::BoxFuture<'static, Result<Found>> {
+        Box::pin(async move {
+            let statement = self.statement()?;
+            let only_reads = self.sql.trim_start().get(..6).is_some_and(|word| word.eq_ignore_ascii_case("select"));
+            let invalidation = (!only_reads).then(|| self.manager.shared.cache.invalidation(Tables::any()));
+            let session = &self.manager.session;
+            let result = match self.rows.take() {
+                None => session.execute(statement).await.map(|done| (done.rows, None)),
+                Some((shape, outputs)) => {
+                    let sink = ByName { wanted: Wanted::new(&self.manager, shape)?, positions: None, outputs };
+                    session.fetch(statement, sink).await.map(|sink| (0, Some(sink.outputs)))
+                }
+            };
+            if let Some(invalidation) = invalidation {
+                invalidation.after_commit(session).await;
+            }
+            let (count, outputs) = result?;
+            let Some(mut outputs) = outputs else { return Ok(Found::count(count)) };
+            Context::new(self.manager).complete_held(outputs.entities()).await?;
+            Ok(Found::new(outputs.into_rows()))
+        })
+    }
+}
+
+enum Wanted {
+    Positions(usize),
+    Names(Vec<String>),
+}
+
+impl Wanted {
+    fn new(manager: &EntityManager, shape: RowShape) -> Result<Self> {
+        Ok(match shape {
+            RowShape::Positions(count) => Self::Positions(count),
+            RowShape::Names(Some(names)) => Self::Names(names.iter().map(|&name| name.to_owned()).collect()),
+            RowShape::Names(None) => {
+                return Err(error!(InvalidQuery, "raw SQL fills only projections with one column for each field"));
+            }
+            RowShape::Entity(def) => {
+                let entity = manager.model().entity(def)?;
+                let columns = &manager.model().tables[entity.id].columns;
+                Self::Names(entity.read.iter().map(|&column| columns[column].name.clone()).collect())
+            }
+        })
+    }
+
+    fn positions(&self, row: &dyn Row) -> Result<Vec<usize>> {
+        let position = |name: &String| {
+            let exact: Vec<_> = (0..row.width()).filter(|&index| row.name(index) == name).collect();
+            let loose = || (0..row.width()).filter(|&index| row.name(index).eq_ignore_ascii_case(name)).collect();
+            match (if exact.is_empty() { loose() } else { exact })[..] {
+                [index] => Ok(index),
+                [] => Err(error!(Decode, "the result has no column \"{name}\"; select it, or name one so with AS")
+                    .with_column(name)),
+                _ => {
+                    Err(error!(Decode, "the result has several columns \"{name}\"; select only one").with_column(name))
+                }
+            }
+        };
+        match self {
+            Self::Names(names) => names.iter().map(position).collect(),
+            Self::Positions(count) if *count == row.width() => Ok((0..*count).collect()),
+            Self::Positions(count) => {
+                Err(error!(Decode, "the result has {} columns, and its type takes {count}", row.width()))
+            }
+        }
+    }
+}
+
+struct ByName {
+    wanted: Wanted,
+    positions: Option<Vec<usize>>,
+    outputs: Box<dyn Outputs>,
+}
+
+impl RowSink for ByName {
+    fn row(&mut self, row: &dyn Row) -> Result<()> {
+        let positions = match &self.positions {
+            Some(positions) => positions,
+            None => self.positions.insert(self.wanted.positions(row)?),
+        };
+        let rearranged = Rearranged { row, positions };
+        let mut reader = Reader::new(&rearranged, 0);
+        self.outputs.read(&mut reader).map_err(|error| {
+            let name = rearranged.name(reader.position().saturating_sub(1));
+            error.context(format_args!("column \"{name}\" of the result")).with_column(name)
+        })
+    }
+
+    fn reset(&mut self) {
+        self.outputs.clear();
+        self.positions = None;
+    }
+}
+
+struct Rearranged<'a> {
+    row: &'a dyn Row,
+    positions: &'a [usize],
+}
+
+impl Row for Rearranged<'_> {
+    fn width(&self) -> usize {
+        self.positions.len()
+    }
+
+    fn name(&self, index: usize) -> &str {
+        self.positions.get(index).map_or("", |&position| self.row.name(position))
+    }
+
+    fn get(&self, index: usize) -> Result<Value> {
+        self.row.get(self.positions.get(index).copied().unwrap_or(usize::MAX))
+    }
+}

@@ -1,0 +1,160 @@
+//! The verbs that read. A repository has each of them for its own entity.
+
+use futures_util::future::BoxFuture;
+
+use super::find::counted;
+use super::{Aggregate, Find, all, first};
+use crate::entity::def::EntityDef;
+use crate::entity::{Entity, Record};
+use crate::error::Result;
+use crate::manager::{EntityManager, Repository};
+use crate::query::run::{Context, Extent, Plan};
+use crate::query::tree::Load;
+use crate::query::typed::{Expr, IntoExpr, Loads, Number};
+use crate::value::{Field, IntoKey, Key};
+
+/// The type of a column or expression, without its `Option`.
+type Inner<E, X> = <<X as IntoExpr<E>>::Type as Field>::Inner;
+
+/// Defines each verb on the manager, where it is generic over the entity `E`, and on the repository.
+macro_rules! verbs {
+    ($($(#[$doc:meta])+ fn $name:ident[$($generics:tt)*]($manager:ident $(, $argument:ident: $ty:ty)*) -> $output:ty $body:block)+) => {
+        impl EntityManager {$(
+            $(#[$doc])+
+            pub fn $name<E: Entity, $($generics)*>(&self $(, $argument: $ty)*) -> $output {
+                let $manager = self;
+                $body
+            }
+        )+}
+
+        impl<E: Entity> Repository<E> {$(
+            $(#[$doc])+
+            pub fn $name<$($generics)*>(&self $(, $argument: $ty)*) -> $output {
+                let $manager = &self.manager;
+                $body
+            }
+        )+}
+    };
+}
+pub(super) use verbs;
+
+verbs! {
+    /// Finds entities.
+    fn find[](manager) -> Find<E> {
+        Find::new(Plan::new(manager, E::def(), Extent::All), all)
+    }
+
+    /// Finds the first entity that matches.
+    fn find_one[](manager) -> Find<E, Option<E>> {
+        Find::new(Plan::new(manager, E::def(), Extent::First), first)
+    }
+
+    /// Finds the entity with this primary key.
+    fn find_by_id[](manager, key: impl IntoKey<E::Key>) -> Find<E, Option<E>> {
+        let keys = key.into_key().to_values().map(|key| vec![key]);
+        Find::new(Plan::new(manager, E::def(), Extent::First).with_keys(keys), first)
+    }
+
+    /// Finds the entities with these primary keys. Keys without a row are passed over.
+    fn find_by_ids[](manager, keys: impl IntoIterator<Item: IntoKey<E::Key>>) -> Find<E> {
+        let keys = keys.into_iter().map(|key| key.into_key().to_values()).collect();
+        Find::new(Plan::new(manager, E::def(), Extent::All).with_keys(keys), all)
+    }
+
+    /// Finds entities, and how many there are without `skip` and `take`.
+    fn find_and_count[](manager) -> Find<E, (Vec<E>, u64)> {
+        Find::new(Plan::new(manager, E::def(), Extent::Counted), counted)
+    }
+
+    /// Counts entities.
+    fn count[](manager) -> Aggregate<E, u64> {
+        Aggregate::of(manager, Expr::count_all())
+    }
+
+    /// Whether any entity matches.
+    fn exists[](manager) -> Aggregate<E, bool> {
+        Aggregate::exists(manager)
+    }
+
+    /// The sum of a column, or `None` if it has no values: an `i64`, `f64` or `Decimal`.
+    fn sum[X: IntoExpr<E, Type: Field<Inner: Number>>](manager, value: X) -> Aggregate<E, Option<<Inner<E, X> as Number>::Sum>> {
+        Aggregate::of(manager, value.into_expr().sum())
+    }
+
+    /// The average of a column, or `None` if it has no values: an `f64`, or a `Decimal` with ten places.
+    fn average[X: IntoExpr<E, Type: Field<Inner: Number>>](manager, value: X) -> Aggregate<E, Option<<Inner<E, X> as Number>::Average>> {
+        Aggregate::of(manager, value.into_expr().average())
+    }
+
+    /// The smallest value of a column, or `None` if it has none.
+    fn minimum[X: IntoExpr<E>](manager, value: X) -> Aggregate<E, Option<Inner<E, X>>> {
+        Aggregate::of(manager, value.into_expr().minimum())
+    }
+
+    /// The greatest value of a column, or `None` if it has none.
+    fn maximum[X: IntoExpr<E>](manager, value: X) -> Aggregate<E, Option<Inner<E, X>>> {
+        Aggregate::of(manager, value.into_expr().maximum())
+    }
+}
+
+/// An entity, or a slice, array or `Vec` of them.
+#[diagnostic::on_unimplemented(message = "`{Self}` is neither a `{E}` nor a list of them")]
+pub trait InHand<E> {
+    /// The entities.
+    fn entities(&mut self) -> &mut [E];
+}
+
+macro_rules! in_hand {
+    ($([$($generics:tt)*] $held:ty, $view:expr;)+) => {$(
+        #[diagnostic::do_not_recommend]
+        impl<E: Entity, $($generics)*> InHand<E> for $held {
+            fn entities(&mut self) -> &mut [E] {
+                $view(self)
+            }
+        }
+    )+};
+}
+
+in_hand! {
+    [] E, std::slice::from_mut;
+    [] [E], std::convert::identity;
+    [] Vec<E>, Vec::as_mut_slice;
+    [const N: usize] [E; N], <[E; N]>::as_mut_slice;
+}
+
+impl EntityManager {
+    /// Loads relations of one entity or a list of them, in place of what those fields held.
+    pub fn load<'a, E: Entity>(
+        &self,
+        entities: &'a mut (impl InHand<E> + ?Sized),
+        relations: impl Loads<E>,
+    ) -> BoxFuture<'a, Result<()>> {
+        let records = entities.entities().iter_mut().map(|entity| entity as &mut dyn Record).collect();
+        load(Context::new(self.clone()), E::def(), records, relations.into_loads())
+    }
+}
+
+fn load<'a>(
+    context: Context,
+    def: &'static EntityDef,
+    mut records: Vec<&'a mut dyn Record>,
+    loads: Vec<Load>,
+) -> BoxFuture<'a, Result<()>> {
+    Box::pin(async move { context.load(context.manager.model().entity(def)?, &mut records, &loads).await })
+}
+
+impl<E: Entity> Repository<E> {
+    /// Loads relations of one entity or a list of them, in place of what those fields held.
+    pub fn load<'a>(
+        &self,
+        entities: &'a mut (impl InHand<E> + ?Sized),
+        relations: impl Loads<E>,
+    ) -> BoxFuture<'a, Result<()>> {
+        self.manager.load(entities, relations)
+    }
+
+    /// The same repository, reading from the primary rather than from a replica.
+    pub fn on_primary(&self) -> Self {
+        self.manager.on_primary().repository()
+    }
+}

@@ -1,0 +1,182 @@
+//! Writes by filter. Each is one statement, without cascades or hooks, and gives the number of rows that it matched.
+
+use super::Pending;
+use super::verbs::verbs;
+use crate::dialect::query::Arithmetic;
+use crate::driver::Statement;
+use crate::entity::def::EntityDef;
+use crate::entity::{Column, Entity};
+use crate::error::{Error, Result, error};
+use crate::manager::{EntityManager, Repository};
+use crate::metadata::{EntityMeta, Model};
+use crate::query::render;
+use crate::query::tree::{Def, Link, Node, Op, Query};
+use crate::query::typed::{Changes, Filter, Number, Operand, Set};
+use crate::value::{self, Field, IntoKey, Key, KeyValues, Value};
+
+verbs! {
+    /// Updates the rows that match, soft-deleted ones included, and advances their `updated_at` and `version`. An empty
+    /// filter is an error. Without changes nothing is written.
+    fn update[](manager, filter: Filter<E>, changes: impl Changes<E>) -> Pending<u64> {
+        write(manager, E::def(), Rows::Matching(filter.node), setting(changes))
+    }
+
+    /// Updates the row with this primary key.
+    fn update_by_id[](manager, key: impl IntoKey<E::Key>, changes: impl Changes<E>) -> Pending<u64> {
+        write(manager, E::def(), Rows::Keyed(key.into_key().to_values()), setting(changes))
+    }
+
+    /// Updates every row.
+    fn update_all[](manager, changes: impl Changes<E>) -> Pending<u64> {
+        write(manager, E::def(), Rows::All, setting(changes))
+    }
+
+    /// Adds to a column of the rows that match, in the database, so that no concurrent increment is lost.
+    fn increment[T: Field<Inner: Number>](manager, filter: Filter<E>, column: Column<E, T>, by: impl Operand<E, T::Inner>) -> Pending<u64> {
+        manager.update(filter, column.set(crate::Expr::<E, T::Inner>::from_node((column + by).node)))
+    }
+
+    /// Subtracts from a column of the rows that match.
+    fn decrement[T: Field<Inner: Number>](manager, filter: Filter<E>, column: Column<E, T>, by: impl Operand<E, T::Inner>) -> Pending<u64> {
+        manager.update(filter, column.set(crate::Expr::<E, T::Inner>::from_node((column - by).node)))
+    }
+
+    /// Deletes the rows that match, soft-deleted ones included. An empty filter is an error.
+    fn delete[](manager, filter: Filter<E>) -> Pending<u64> {
+        write(manager, E::def(), Rows::Matching(filter.node), Action::Delete)
+    }
+
+    /// Deletes the row with this primary key.
+    fn delete_by_id[](manager, key: impl IntoKey<E::Key>) -> Pending<u64> {
+        write(manager, E::def(), Rows::Keyed(key.into_key().to_values()), Action::Delete)
+    }
+
+    /// Deletes every row.
+    fn delete_all[](manager) -> Pending<u64> {
+        write(manager, E::def(), Rows::All, Action::Delete)
+    }
+
+    /// Sets `deleted_at` in the live rows that match. An empty filter is an error.
+    fn soft_delete[](manager, filter: Filter<E>) -> Pending<u64> {
+        write(manager, E::def(), Rows::Matching(filter.node), Action::Mark { deleted: true })
+    }
+
+    /// Clears `deleted_at` in the soft-deleted rows that match. An empty filter is an error.
+    fn restore[](manager, filter: Filter<E>) -> Pending<u64> {
+        write(manager, E::def(), Rows::Matching(filter.node), Action::Mark { deleted: false })
+    }
+}
+
+enum Rows {
+    All,
+    Keyed(Result<KeyValues>),
+    Matching(Node),
+}
+
+enum Action {
+    Update(Result<Vec<Set>>),
+    Mark { deleted: bool },
+    Delete,
+}
+
+fn setting<E>(changes: impl Changes<E>) -> Action {
+    Action::Update(changes.into_assignments().into_iter().map(|assignment| assignment.set).collect())
+}
+
+fn write(manager: &EntityManager, def: &'static EntityDef, rows: Rows, action: Action) -> Pending<u64> {
+    let manager = manager.clone();
+    Pending::count(async move {
+        let (model, entity) = (manager.model(), manager.model().entity(def)?);
+        let mut query = Query { with_deleted: true, ..Query::new(Link::Entity(Def(def))) };
+        match rows {
+            Rows::All => {}
+            Rows::Keyed(key) => query.filter(Node::is_among(Node::columns(model, entity, &entity.key), &[key?])),
+            Rows::Matching(filter) if filter.is_empty_condition() => {
+                let name = def.name;
+                return Err(error!(
+                    InvalidQuery,
+                    "the filter is empty; to write every {name}, use `update_all` or `delete_all`"
+                ));
+            }
+            Rows::Matching(filter) => query.filter(filter),
+        }
+        let assignments = match action {
+            Action::Delete => return execute(&manager, entity, render::delete(&manager, entity, query.filters)?).await,
+            Action::Update(sets) => resolve(model, entity, sets?)?,
+            Action::Mark { deleted } => {
+                let column = entity
+                    .deleted_at
+                    .ok_or_else(|| error!(InvalidQuery, "{} has no field marked `deleted_at`", def.name))?;
+                let node = Node::column(model, entity, column);
+                let mark = Node::value(Ok(if deleted { value::now(&node.ty) } else { Value::Null }), node.ty);
+                query.filter(node.test_null(deleted));
+                vec![(column, mark)]
+            }
+        };
+        if assignments.is_empty() {
+            let statement = render::select(&manager, &query.counted())?.statement;
+            let rows = manager.session.on_primary().rows(statement).await?;
+            return u64::decode(rows.into_iter().flatten().next().unwrap_or_default());
+        }
+        let statement = render::update(&manager, entity, advanced(model, entity, assignments), query.filters)?;
+        execute(&manager, entity, statement).await
+    })
+}
+
+async fn execute(manager: &EntityManager, entity: &EntityMeta, statement: Statement) -> Result<u64> {
+    let invalidation = manager.shared.cache.invalidation([entity.id].into_iter().collect());
+    let done = manager.session.execute(statement).await;
+    invalidation.after_commit(&manager.session).await;
+    Ok(done?.rows)
+}
+
+/// The columns that are set, with values that fit them.
+fn resolve(model: &Model, entity: &EntityMeta, sets: Vec<Set>) -> Result<Vec<(usize, Node)>> {
+    let (table, mut assignments) = (&model.tables[entity.id], Vec::<(usize, Node)>::new());
+    let valued = |column: usize, value: Value| (column, Node::value(Ok(value), table.columns[column].ty));
+    for set in sets {
+        let columns = match set {
+            Set::Slot(slot, node) => vec![(entity.slots[slot], node)],
+            Set::Link(relation, Some(key)) => {
+                entity.relations[relation].local.iter().zip(key).map(|(&column, part)| valued(column, part)).collect()
+            }
+            Set::Link(relation, None) => {
+                let relation = &entity.relations[relation];
+                let columns = if relation.optional { &relation.clears } else { &relation.local };
+                columns.iter().map(|&column| valued(column, Value::Null)).collect()
+            }
+        };
+        for (column, node) in columns {
+            match &node.op {
+                Op::Value(value) => table.admit(column, value)?,
+                Op::Invalid(kind, message) => return Err(table.locate(column, Error::new(*kind, &**message))),
+                _ => {}
+            }
+            match assignments.iter().find(|(known, _)| *known == column) {
+                None => assignments.push((column, node)),
+                Some((_, known)) if known.op == node.op && known.args == node.args => {}
+                Some(_) => {
+                    return Err(table.locate(column, error!(InvalidQuery, "the update sets it to two different values")));
+                }
+            }
+        }
+    }
+    Ok(assignments)
+}
+
+/// Adds `updated_at` and `version`, unless the update sets them itself.
+fn advanced(model: &Model, entity: &EntityMeta, mut assignments: Vec<(usize, Node)>) -> Vec<(usize, Node)> {
+    for column in [entity.updated_at, entity.version].into_iter().flatten() {
+        if assignments.iter().all(|(set, _)| *set != column) {
+            let current = Node::column(model, entity, column);
+            let ty = current.ty;
+            let next = if entity.version == Some(column) {
+                Node::new(Op::Arithmetic(Arithmetic::Add), vec![current, Node::value(Ok(Value::Int(1)), ty)], ty, false)
+            } else {
+                Node::value(Ok(value::now(&ty)), ty)
+            };
+            assignments.push((column, next));
+        }
+    }
+    assignments
+}

@@ -1,0 +1,159 @@
+//! Writes expressions.
+
+use super::{Scope, Writer};
+use crate::dialect::query::Piece;
+use crate::error::{Error, error};
+use crate::query::tree::{Def, Link, Node, Op, Query, Step, Use};
+use crate::value::{ColumnType, KeyValues, Value};
+
+/// Databases parse a chain into a tree as deep as it is long, so a long one is written in groups of this many.
+const GROUP: usize = 16;
+
+impl Writer<'_> {
+    pub(super) fn node(&mut self, scope: Scope, node: &Node) {
+        let (dialect, args) = (self.sql.dialect, &node.args[..]);
+        let first = args.first().unwrap_or(node);
+        let form = match &node.op {
+            Op::Invalid(kind, message) => return self.fail(Error::new(*kind, &**message)),
+            Op::Value(value) => {
+                self.sql.bind(value.clone());
+                return;
+            }
+            Op::Slot(_) | Op::Column(_) | Op::Key { .. } | Op::Owner(_) | Op::Derived(_) => {
+                return self.leaf(scope, node);
+            }
+            Op::Via(step) => return self.via(scope, step, first),
+            Op::Outer(def) => return self.outer(scope, *def, first),
+            Op::All => return self.chain(scope, " AND ", "1 = 1", args),
+            Op::Any => return self.chain(scope, " OR ", "1 = 0", args),
+            Op::In(values) => return self.membership(scope, args, values),
+            Op::Subquery(purpose, query) => return self.subquery(scope, *purpose, query, args),
+            Op::RowNumber(order) => {
+                self.push("ROW_NUMBER() OVER (PARTITION BY ").nodes(scope, args);
+                self.order(scope, order);
+                self.push(")");
+                return;
+            }
+            Op::Fragment(text) => return self.fragment(scope, text, args),
+            Op::SeaQuery(expression) => return self.sea_query(scope, expression),
+            Op::Compare(comparison) => dialect.compare(*comparison, &first.ty, args.last().and_then(Node::as_value)),
+            Op::Matches(pattern) => dialect.matches(pattern),
+            Op::Includes(values) => {
+                let is_document = first.has(&|op| matches!(op, Op::JsonAt(_)));
+                dialect.includes(if is_document { &ColumnType::Json } else { &first.ty }, values)
+            }
+            Op::Form(text) => (*text).into(),
+            Op::Arithmetic(operation) => dialect.arithmetic(*operation, &node.ty),
+            Op::Cast => dialect.number_cast(&first.ty, &node.ty),
+            Op::Lowercase => dialect.lowercase(),
+            Op::CharCount => dialect.char_count(),
+            Op::JsonAt(path) => dialect.json_at(path, &node.ty),
+            Op::Rank(variants) => dialect.enum_rank(variants),
+            Op::Label(variants) => dialect.enum_label(variants),
+            Op::Summary(summary) => dialect.summary(*summary, &first.ty),
+        };
+        self.form(scope, form, args);
+    }
+
+    pub(super) fn nodes(&mut self, scope: Scope, nodes: &[Node]) {
+        self.list(", ", nodes, |writer, node| writer.node(scope, node));
+    }
+
+    fn leaf(&mut self, scope: Scope, node: &Node) {
+        if let Op::Derived(place) = node.op {
+            self.sql.name(&self.sources[scope].alias).push(&format!(".c{place}"));
+        } else if let Some(column) = node.own_column(self.sources[scope].entity) {
+            self.column(scope, column);
+        } else if let Some((alias, table, column)) = self.place(scope, node) {
+            self.sql.column(Some(&alias), &self.model.tables[table], column);
+        }
+    }
+
+    /// The alias, table and column of a node that is a column of the scope's table or of its junction.
+    fn place(&self, scope: Scope, node: &Node) -> Option<(String, usize, usize)> {
+        let source = &self.sources[scope];
+        let column = match (&node.op, source.junction()) {
+            (Op::Owner(part), Some((junction, alias))) => return Some((alias, junction.table, junction.local[*part])),
+            (Op::Owner(part), None) => source.relation?.remote[*part],
+            _ => node.own_column(source.entity)?,
+        };
+        Some((source.alias.to_string(), source.entity.id, column))
+    }
+
+    fn via(&mut self, scope: Scope, step: &Step, inner: &Node) {
+        match (self.joined(scope, step), step) {
+            (Some(joined), _) => self.node(joined, inner),
+            // Where nothing can be joined, as in an UPDATE, a subquery gives the same.
+            (None, Step::Relation(relation)) => {
+                let with_deleted = self.is_required(scope, *relation);
+                let query =
+                    Query { columns: vec![inner.clone()], with_deleted, ..Query::new(Link::Relation(*relation)) };
+                self.subquery(scope, Use::Scalar, &query, &[]);
+            }
+            (None, Step::Join(_)) => {
+                self.fail(error!(InvalidQuery, "this join is not available here; pass it to `join` before this use"));
+            }
+        }
+    }
+
+    fn outer(&mut self, scope: Scope, def: Def, inner: &Node) {
+        let mut enclosing = std::iter::successors(self.sources[scope].outer, |&scope| self.sources[scope].outer);
+        match enclosing.find(|&scope| Def(self.sources[scope].entity.def) == def) {
+            Some(found) => self.node(found, inner),
+            None => self.fail(error!(InvalidQuery, "`outer` names {}, but no query around it does", def.0.name)),
+        }
+    }
+
+    pub(super) fn chain(&mut self, scope: Scope, separator: &str, empty: &str, conditions: &[Node]) {
+        match conditions {
+            [] => _ = self.push(empty),
+            [only] => self.node(scope, only),
+            _ => {
+                let groups =
+                    conditions.chunks(if conditions.len() > GROUP { conditions.len().div_ceil(GROUP) } else { 1 });
+                self.push("(").list(separator, groups, |writer, group| writer.chain(scope, separator, empty, group));
+                self.push(")");
+            }
+        }
+    }
+
+    fn membership(&mut self, scope: Scope, parts: &[Node], values: &[Value]) {
+        let (dialect, bound) = (self.sql.dialect, self.sql.params.len());
+        if values.is_empty() {
+            self.push("1 = 0");
+        } else if parts.len() == 1 {
+            self.form(scope, dialect.list(values, bound), parts);
+        } else if let Some(form) = dialect.long_list(parts.len(), values, bound) {
+            self.form(scope, form, parts);
+        } else {
+            // Only keys have several parts, and they are columns of one table.
+            let places: Vec<_> = parts.iter().filter_map(|part| self.place(scope, part)).collect();
+            let Some((alias, table, _)) = places.first() else { return };
+            let columns: Vec<_> = places.iter().map(|place| place.2).collect();
+            let keys: Vec<KeyValues> = values.chunks(parts.len()).map(KeyValues::from).collect();
+            self.sql.push("(").list(" OR ", keys.chunks(dialect.max_keys(parts.len())), |sql, keys| {
+                sql.key_in(Some(alias), &self.model.tables[*table], &columns, keys);
+            });
+            self.push(")");
+        }
+    }
+
+    fn fragment(&mut self, scope: Scope, text: &str, args: &[Node]) {
+        self.tables.add_unknown();
+        self.push("(");
+        for piece in self.attempt(self.sql.dialect.pieces(text, args.len())).unwrap_or_default() {
+            match piece {
+                Piece::Text(text) => _ = self.push(text),
+                Piece::Bound(index) => self.node(scope, &args[index]),
+            }
+        }
+        // The fragment may end in a comment.
+        self.push(if text.contains(['-', '#']) { "\n)" } else { ")" });
+    }
+
+    fn sea_query(&mut self, scope: Scope, expression: &sea_query::Expr) {
+        let Some((text, values)) = self.attempt(self.sql.dialect.sea_query(expression)) else { return };
+        let args: Vec<_> = values.into_iter().map(|value| Node::value(Ok(value), ColumnType::Text)).collect();
+        self.fragment(scope, &text, &args);
+    }
+}

@@ -1,0 +1,81 @@
+//! A place in an order, as text that is safe in a URL.
+
+use base64::Engine;
+use base64::engine::general_purpose::URL_SAFE_NO_PAD as BASE64;
+use sha2::{Digest, Sha256};
+
+use super::Seek;
+use crate::cache::codec;
+use crate::error::{Result, error};
+use crate::manager::EntityManager;
+use crate::query::tree::{Link, Node, Op, Query, Sort, Step};
+use crate::value::ColumnType;
+
+const FORMAT: u8 = 1;
+const CHECK_BYTES: usize = 8;
+
+/// Makes and reads the cursors of one order. Their checksum covers that order, so they fit no other.
+pub(super) struct Cursors {
+    order: Sha256,
+    types: Vec<ColumnType>,
+}
+
+impl Cursors {
+    pub(super) fn new(manager: &EntityManager, query: &Query) -> Result<Self> {
+        let model = manager.model();
+        let entity = query.link.entity(model, None)?;
+        let mut order = Sha256::new_with_prefix(&model.tables[entity.id].name);
+        for Sort { node, descending, nulls_first } in &query.order {
+            order.update([u8::from(*descending), u8::from(*nulls_first)]);
+            describe(&mut order, query, node);
+        }
+        Ok(Self { order, types: query.order.iter().map(|sort| sort.node.ty).collect() })
+    }
+
+    fn check(&self, body: &[u8]) -> Vec<u8> {
+        self.order.clone().chain_update(body).finalize()[..CHECK_BYTES].to_vec()
+    }
+
+    pub(super) fn write(&self, Seek { after, backwards }: &Seek) -> String {
+        let mut bytes = vec![FORMAT, u8::from(*backwards)];
+        bytes.extend(after.iter().flat_map(|values| codec::encode(values).to_string().into_bytes()));
+        bytes.extend(self.check(&bytes));
+        BASE64.encode(bytes)
+    }
+
+    pub(super) fn read(&self, cursor: &str) -> Result<Seek> {
+        self.parse(cursor).ok_or_else(|| error!(InvalidQuery, "the cursor is damaged, or belongs to another order"))
+    }
+
+    fn parse(&self, cursor: &str) -> Option<Seek> {
+        let bytes = BASE64.decode(cursor).ok()?;
+        let (body, check) = bytes.split_last_chunk::<CHECK_BYTES>()?;
+        let [FORMAT, direction @ (0 | 1), json @ ..] = body else { return None };
+        if self.check(body) != check {
+            return None;
+        }
+        let after = if json.is_empty() { None } else { Some(codec::decode(&serde_json::from_slice(json).ok()?)?) };
+        let fits = after.as_ref().is_none_or(|values| {
+            let is_list = |ty: &ColumnType| matches!(ty, ColumnType::Enum(_) | ColumnType::Json | ColumnType::Array(_));
+            let mut pairs = values.iter().zip(&self.types);
+            values.len() == self.types.len() && pairs.all(|(value, ty)| is_list(ty) || value.clone().coerce(ty).is_ok())
+        });
+        fits.then_some(Seek { after, backwards: *direction == 1 })
+    }
+}
+
+/// Tells terms apart by their columns and shape. Values are left out: an order by distance from now stays the same order.
+fn describe(digest: &mut Sha256, query: &Query, node: &Node) {
+    let (kind, number) = match (&node.op, &query.link) {
+        (Op::Derived(place), Link::Derived(inner)) => return describe(digest, inner, &inner.columns[*place]),
+        (Op::Slot(slot), _) => (1, *slot),
+        (Op::Column(column), _) => (2, *column),
+        (Op::Key { relation, .. }, _) => (3, *relation),
+        (Op::Via(Step::Relation(relation)), _) => (4, *relation),
+        (Op::Subquery(_, inner), _) => (5, if let Link::Relation(relation) = inner.link { relation } else { 0 }),
+        _ => (0, node.args.len()),
+    };
+    digest.update([kind]);
+    digest.update((number as u64).to_le_bytes());
+    node.args.iter().for_each(|arg| describe(digest, query, arg));
+}

@@ -1,0 +1,124 @@
+//! Reads on from a known row, by the values that it is ordered by.
+
+use super::output::Decoder;
+use crate::dialect::query::Comparison;
+use crate::driver::{Row, RowSink};
+use crate::error::Result;
+use crate::query::tree::{Node, Op, Query, Sort};
+use crate::value::{ColumnType, Value};
+
+/// Where a batch starts.
+#[derive(Clone, Default)]
+pub(in crate::query) struct Seek {
+    /// The values of the order's terms in the row before the batch.
+    pub(in crate::query) after: Option<Vec<Value>>,
+    pub(in crate::query) backwards: bool,
+}
+
+/// The ends of a batch.
+#[derive(Default)]
+pub(in crate::query) struct Edges {
+    pub(super) first: Option<Vec<Value>>,
+    pub(in crate::query) last: Option<Vec<Value>>,
+    pub(in crate::query) has_more: bool,
+}
+
+impl Seek {
+    /// Makes an ordered query read one row more than `size`, with the order's terms as its last columns.
+    pub(super) fn apply(&self, query: &mut Query, size: u64) {
+        if self.backwards {
+            for sort in &mut query.order {
+                (sort.descending, sort.nulls_first) = (!sort.descending, !sort.nulls_first);
+            }
+        }
+        if let Some(values) = &self.after {
+            query.skip = 0;
+            query.filter(after(&query.order, values));
+        }
+        query.take = Some(size.saturating_add(1));
+        query.columns.extend(query.order.iter().map(|sort| sort.node.clone()));
+    }
+}
+
+fn after(order: &[Sort], values: &[Value]) -> Node {
+    // One alternative for each term: equal in those before it, and past it in this one.
+    let (mut alternatives, mut equal) = (Vec::new(), Vec::new());
+    for (sort, value) in order.iter().zip(values) {
+        alternatives.push(Node::chain(&Op::All, equal.iter().cloned().chain([past(sort, value, false)])));
+        equal.push(match value {
+            Value::Null => sort.node.clone().test_null(true),
+            _ => compare(sort, Comparison::Equal, value),
+        });
+    }
+    // The first term once more by itself, which is what lets an index start at the right place.
+    let start =
+        order.first().zip(values.first()).filter(|_| order.len() > 1).map(|(sort, value)| past(sort, value, true));
+    Node::chain(&Op::All, start.into_iter().chain([Node::chain(&Op::Any, alternatives)]))
+}
+
+fn past(sort: &Sort, value: &Value, or_equal: bool) -> Node {
+    let null = |wanted: bool| sort.node.clone().test_null(wanted);
+    let comparison = match (value, sort.descending, or_equal) {
+        (Value::Null, ..) => {
+            let parts = [sort.nulls_first.then(|| null(false)), or_equal.then(|| null(true))];
+            return Node::chain(&Op::Any, parts.into_iter().flatten());
+        }
+        (_, false, false) => Comparison::Greater,
+        (_, false, true) => Comparison::AtLeast,
+        (_, true, false) => Comparison::Less,
+        (_, true, true) => Comparison::AtMost,
+    };
+    let nulls_follow = (sort.node.nullable && !sort.nulls_first).then(|| null(true));
+    Node::chain(&Op::Any, [compare(sort, comparison, value)].into_iter().chain(nulls_follow))
+}
+
+fn compare(sort: &Sort, comparison: Comparison, value: &Value) -> Node {
+    sort.node.clone().compare(comparison, Node::value(Ok(value.clone()), sort.node.ty))
+}
+
+/// Decodes a batch, and notes its edges.
+pub(super) struct Batch {
+    pub(super) decoder: Decoder,
+    pub(super) edges: Edges,
+    size: u64,
+    width: usize,
+    types: Vec<ColumnType>,
+}
+
+impl Batch {
+    pub(super) fn new(decoder: Decoder, query: &Query, size: u64) -> Self {
+        let types: Vec<_> = query.order.iter().map(|sort| sort.node.ty).collect();
+        Self { decoder, edges: Edges::default(), size, width: query.columns.len() - types.len(), types }
+    }
+
+    /// Values stay as they are stored, so that they compare as they were sorted.
+    fn edge(&self, row: &dyn Row) -> Result<Vec<Value>> {
+        let part = |(place, ty): (usize, &ColumnType)| match row.get(self.width + place)? {
+            // MySQL sends text under a binary collation as bytes.
+            Value::Bytes(bytes) if *ty != ColumnType::Bytes => {
+                Ok(String::from_utf8(bytes).map_or_else(|error| Value::Bytes(error.into_bytes()), Value::Text))
+            }
+            value => Ok(value),
+        };
+        self.types.iter().enumerate().map(part).collect()
+    }
+}
+
+impl RowSink for Batch {
+    fn row(&mut self, row: &dyn Row) -> Result<()> {
+        if self.decoder.count as u64 >= self.size {
+            self.edges.has_more = true;
+            return Ok(());
+        }
+        self.decoder.decode(row);
+        let edge = self.edge(row)?;
+        self.edges.first.get_or_insert_with(|| edge.clone());
+        self.edges.last = Some(edge);
+        Ok(())
+    }
+
+    fn reset(&mut self) {
+        self.decoder.reset();
+        self.edges = Edges::default();
+    }
+}

@@ -1,0 +1,83 @@
+//! Lays a selection out as columns, and fetches the to-many lists inside it.
+
+use futures_util::future::BoxFuture;
+
+use super::Context;
+use super::output::Output;
+use super::owners::Owners;
+use crate::error::Result;
+use crate::metadata::{EntityMeta, Model};
+use crate::query::tree::{Load, Node, Term, Yield};
+use crate::value::{KeyValues, Value};
+
+/// The columns of a selection. Each list has one that its rows replace, and the key of its owner after all others.
+pub(in crate::query) struct Layout<'a> {
+    pub(in crate::query) columns: Vec<Node>,
+    pub(super) lists: Vec<List<'a>>,
+}
+
+pub(super) struct List<'a> {
+    position: usize,
+    key_position: usize,
+    owner: &'a EntityMeta,
+    load: &'a Load,
+    terms: &'a [Term],
+}
+
+impl<'a> Layout<'a> {
+    pub(in crate::query) fn new(model: &'a Model, root: &'a EntityMeta, terms: &'a [Term]) -> Result<Self> {
+        let (mut columns, mut keys, mut lists) = (Vec::new(), Vec::new(), Vec::new());
+        for Term { path, yields } in terms {
+            let entity = path.iter().try_fold(root, |from, step| step.entity(model, from))?;
+            let nodes = |wanted: &[usize]| Node::columns(model, entity, wanted).into_iter().map(|node| node.via(path));
+            let presence = model.tables[entity.id].primary_key.get(..1).unwrap_or_default();
+            match yields {
+                Yield::Value(node) => columns.push(node.clone().via(path)),
+                Yield::Slots(slots) => columns.extend(nodes(&entity.slots[slots.clone()])),
+                Yield::Key(relation) => columns.extend(nodes(&entity.relations[*relation].local)),
+                Yield::Entity => columns.extend(nodes(&entity.read)),
+                Yield::Presence => columns.extend(nodes(presence)),
+                Yield::List(load, terms) => {
+                    lists.push(List { position: columns.len(), key_position: keys.len(), owner: entity, load, terms });
+                    columns.extend(nodes(presence));
+                    keys.extend(nodes(&entity.relations[load.relation].local));
+                }
+            }
+        }
+        lists.iter_mut().for_each(|list| list.key_position += columns.len());
+        columns.extend(keys);
+        Ok(Self { columns, lists })
+    }
+}
+
+impl Context {
+    /// Puts the rows of each list into its column, as an array of arrays.
+    pub(super) fn fill_lists<'a>(
+        &'a self,
+        lists: &'a [List<'a>],
+        rows: &'a mut [Vec<Value>],
+    ) -> BoxFuture<'a, Result<()>> {
+        Box::pin(async move {
+            let model = self.manager.model();
+            for list in lists {
+                let (relation, table) = (&list.owner.relations[list.load.relation], &model.tables[list.owner.id]);
+                let (mut owners, mut places) = (Owners::default(), Vec::with_capacity(rows.len()));
+                for row in rows.iter() {
+                    let parts = row.iter().skip(list.key_position).zip(&relation.local);
+                    let key = parts.map(|(part, &column)| part.clone().coerce(&table.columns[column].ty));
+                    places.push(owners.add(key.collect::<Result<KeyValues>>()?));
+                }
+                let Layout { columns, lists } = Layout::new(model, &model.entities[relation.target], list.terms)?;
+                let output = Output::Values(columns.len(), Vec::new());
+                let (output, groups) = self.fetch_related((list.owner, list.load), owners, columns, output).await?;
+                let mut items = output.into_values();
+                self.fill_lists(&lists, &mut items).await?;
+                for (row, owner) in rows.iter_mut().zip(places) {
+                    row[list.position] =
+                        Value::Array(groups.of(owner).iter().map(|&item| Value::Array(items[item].clone())).collect());
+                }
+            }
+            Ok(())
+        })
+    }
+}

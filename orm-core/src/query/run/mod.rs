@@ -1,0 +1,82 @@
+//! Runs queries. Nothing here is generic, so it is compiled once however many entities there are.
+
+mod cursor;
+mod keyset;
+mod lists;
+mod output;
+mod owners;
+mod plan;
+mod relations;
+
+use std::any::Any;
+use std::time::Duration;
+
+pub(super) use keyset::Seek;
+pub use output::Held;
+pub(super) use output::{Outputs, ValueRow};
+pub(super) use plan::{Extent, Plan, Selected};
+
+use super::render::{self, Rendered};
+use super::tree::Query;
+use crate::driver::RowSink;
+use crate::error::{Result, error};
+use crate::manager::EntityManager;
+
+/// What a query gave, before it gets its types back.
+pub(super) struct Found {
+    pub(super) rows: Box<dyn Any + Send>,
+    pub(super) total: u64,
+    pub(super) page: (u64, u64),
+    /// Whether the rows came last to first.
+    pub(super) is_reversed: bool,
+    pub(super) next: Option<String>,
+    pub(super) previous: Option<String>,
+}
+
+impl Found {
+    pub(super) fn new(rows: Box<dyn Any + Send>) -> Self {
+        Self { rows, total: 0, page: (0, 0), is_reversed: false, next: None, previous: None }
+    }
+
+    pub(super) fn count(total: u64) -> Self {
+        Self { total, ..Self::new(Box::new(())) }
+    }
+
+    pub(super) fn take_rows<T: 'static>(&mut self) -> Result<Vec<T>> {
+        self.rows.downcast_mut().map(std::mem::take).ok_or_else(mistyped)
+    }
+}
+
+#[cold]
+fn mistyped() -> crate::Error {
+    error!(InvalidQuery, "this query's result has been given its shape already")
+}
+
+/// What all statements of one find have in common.
+#[derive(Clone)]
+pub(super) struct Context {
+    pub(super) manager: EntityManager,
+    pub(super) cache: Option<Duration>,
+    pub(super) eager: bool,
+}
+
+impl Context {
+    pub(super) fn new(manager: EntityManager) -> Self {
+        Self { manager, cache: None, eager: true }
+    }
+
+    async fn fetch<S: RowSink>(&self, query: &Query, sink: S) -> Result<S> {
+        self.send(render::select(&self.manager, query)?, sink).await
+    }
+
+    async fn send<S: RowSink>(&self, Rendered { statement, tables }: Rendered, mut sink: S) -> Result<S> {
+        let session = &self.manager.session;
+        let Some(lifetime) = self.cache.filter(|_| !session.in_transaction()) else {
+            return session.fetch(statement, sink).await;
+        };
+        for row in Box::pin(self.manager.shared.cache.rows(session, statement, &tables, lifetime)).await?.iter() {
+            sink.row(&ValueRow(row))?;
+        }
+        Ok(sink)
+    }
+}

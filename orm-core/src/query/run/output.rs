@@ -1,0 +1,150 @@
+//! Where rows are decoded to.
+
+use std::any::Any;
+
+use crate::driver::{Row, RowSink};
+use crate::entity::def::EntityDef;
+use crate::entity::{Reader, Record, Records};
+use crate::error::{Error, Result, error};
+use crate::metadata::{EntityMeta, Model};
+use crate::query::tree::{Link, Node, Op, Query};
+use crate::value::Value;
+
+/// The entities inside selected values.
+pub type Held<'a> = Vec<(&'static EntityDef, &'a mut dyn Record)>;
+
+/// A `Vec` of selected values.
+pub(crate) trait Outputs: Send {
+    /// Decodes one more.
+    fn read(&mut self, reader: &mut Reader<'_>) -> Result<()>;
+
+    /// Drops all.
+    fn clear(&mut self);
+
+    /// The entities that the values hold.
+    fn entities(&mut self) -> Held<'_>;
+
+    /// The `Vec`.
+    fn into_rows(self: Box<Self>) -> Box<dyn Any + Send>;
+}
+
+pub(super) enum Output {
+    Entities(Box<dyn Records>),
+    Selected(Box<dyn Outputs>),
+    /// The first so many columns of each row, undecoded.
+    Values(usize, Vec<Vec<Value>>),
+}
+
+impl Output {
+    #[inline]
+    pub(super) fn read(&mut self, reader: &mut Reader<'_>) -> Result<()> {
+        match self {
+            Self::Entities(records) => records.read(reader),
+            Self::Selected(outputs) => outputs.read(reader),
+            Self::Values(width, rows) => {
+                rows.push((0..*width).map(|_| reader.value()).collect::<Result<_>>()?);
+                Ok(())
+            }
+        }
+    }
+
+    pub(super) fn into_values(self) -> Vec<Vec<Value>> {
+        if let Self::Values(_, rows) = self { rows } else { Vec::new() }
+    }
+
+    pub(super) fn into_rows(self) -> Box<dyn Any + Send> {
+        match self {
+            Self::Entities(records) => records,
+            Self::Selected(outputs) => outputs.into_rows(),
+            Self::Values(_, rows) => Box::new(rows),
+        }
+    }
+}
+
+/// A row that is in memory.
+pub(in crate::query) struct ValueRow<'a>(pub(in crate::query) &'a [Value]);
+
+impl Row for ValueRow<'_> {
+    fn width(&self) -> usize {
+        self.0.len()
+    }
+
+    fn name(&self, _: usize) -> &str {
+        ""
+    }
+
+    fn get(&self, index: usize) -> Result<Value> {
+        self.0.get(index).cloned().ok_or_else(|| error!(Decode, "the row has too few columns"))
+    }
+}
+
+/// Decodes rows as they arrive. It keeps a failure to itself, to name the column once the statement is done.
+pub(super) struct Decoder {
+    pub(super) output: Output,
+    pub(super) count: usize,
+    failure: Option<(usize, Error)>,
+}
+
+impl Decoder {
+    pub(super) fn new(output: Output) -> Self {
+        Self { output, count: 0, failure: None }
+    }
+
+    #[inline]
+    pub(super) fn decode(&mut self, row: &dyn Row) {
+        if self.failure.is_none() {
+            let mut reader = Reader::new(row, 0);
+            match self.output.read(&mut reader) {
+                Ok(()) => self.count += 1,
+                Err(error) => self.failure = Some((reader.position().saturating_sub(1), error)),
+            }
+        }
+    }
+
+    /// Forgets all but the first rows. Only entities and values can be cut short of nothing.
+    pub(super) fn truncate(&mut self, count: usize) {
+        match &mut self.output {
+            Output::Entities(records) => records.truncate(count),
+            Output::Values(_, rows) => rows.truncate(count),
+            Output::Selected(outputs) => outputs.clear(),
+        }
+        (self.count, self.failure) = (count, None);
+    }
+
+    /// Reports a failure, at the column that `locate` knows for a position.
+    pub(super) fn check_with(&mut self, locate: impl FnOnce(usize, Error) -> Error) -> Result<()> {
+        self.failure.take().map_or(Ok(()), |(position, error)| Err(locate(position, error)))
+    }
+
+    pub(super) fn check(&mut self, model: &Model, entity: &EntityMeta, query: &Query) -> Result<()> {
+        self.check_with(|position, error| match origin(model, entity, query, query.columns.get(position)) {
+            Some((entity, column)) => model.tables[entity.id].locate(column, error),
+            None => error.context(format_args!("value {} selected from {}", position + 1, entity.def.name)),
+        })
+    }
+}
+
+/// The column that a selected value comes straight from.
+fn origin<'a>(
+    model: &'a Model,
+    entity: &'a EntityMeta,
+    query: &Query,
+    node: Option<&Node>,
+) -> Option<(&'a EntityMeta, usize)> {
+    match (&node?.op, &query.link) {
+        (Op::Derived(place), Link::Derived(inner)) => origin(model, entity, inner, inner.columns.get(*place)),
+        (Op::Via(step), _) => origin(model, step.entity(model, entity).ok()?, query, node?.args.first()),
+        _ => Some((entity, node?.own_column(entity)?)),
+    }
+}
+
+impl RowSink for Decoder {
+    fn row(&mut self, row: &dyn Row) -> Result<()> {
+        self.decode(row);
+        Ok(())
+    }
+
+    fn reset(&mut self) {
+        self.truncate(0);
+    }
+}

@@ -1,0 +1,115 @@
+//! Fills the relation fields of entities, with one statement for each relation.
+
+use std::borrow::Cow;
+
+use futures_util::future::BoxFuture;
+
+use super::Context;
+use super::output::{Held, Output};
+use super::owners::Owners;
+use crate::entity::{Record, Records};
+use crate::error::Result;
+use crate::hooks;
+use crate::metadata::EntityMeta;
+use crate::query::tree::{Load, Node};
+use crate::value::KeyValues;
+
+impl Context {
+    /// Completes entities that were just read: their relations, then their hooks.
+    pub(super) async fn complete(&self, entity: &EntityMeta, records: &mut dyn Records, loads: &[Load]) -> Result<()> {
+        let loads = self.with_eager(entity, loads);
+        if !loads.is_empty() && records.count() > 0 {
+            self.load(entity, &mut records.records_mut(), &loads).await?;
+        }
+        hooks::after_load(&self.manager, entity, || records.records_mut()).await
+    }
+
+    /// The same for the entities inside selected values.
+    pub(in crate::query) async fn complete_held(&self, mut held: Held<'_>) -> Result<()> {
+        while let Some(&(def, _)) = held.first() {
+            let same = held.extract_if(.., |(other, _)| other.identity() == def.identity());
+            let mut records: Vec<_> = same.map(|(_, record)| record).collect();
+            let entity = self.manager.model().entity(def)?;
+            self.load(entity, &mut records, &self.with_eager(entity, &[])).await?;
+            hooks::after_load(&self.manager, entity, || records).await?;
+        }
+        Ok(())
+    }
+
+    fn with_eager<'a>(&self, entity: &EntityMeta, loads: &'a [Load]) -> Cow<'a, [Load]> {
+        let mut loads = Cow::Borrowed(loads);
+        for (index, relation) in entity.relations.iter().enumerate() {
+            if self.eager && relation.eager && !loads.iter().any(|load| load.relation == index) {
+                loads.to_mut().push(Load::new(index));
+            }
+        }
+        loads
+    }
+
+    pub(in crate::query) fn load<'a>(
+        &'a self,
+        entity: &'a EntityMeta,
+        records: &'a mut [&mut dyn Record],
+        loads: &'a [Load],
+    ) -> BoxFuture<'a, Result<()>> {
+        Box::pin(async move {
+            for load in loads {
+                load.check()?;
+                self.load_one(entity, records, load).await?;
+            }
+            Ok(())
+        })
+    }
+
+    async fn load_one(&self, entity: &EntityMeta, records: &mut [&mut dyn Record], load: &Load) -> Result<()> {
+        let (model, relation) = (self.manager.model(), &entity.relations[load.relation]);
+        let target = &model.entities[relation.target];
+        let (mut owners, mut places) = (Owners::default(), Vec::with_capacity(records.len()));
+        for record in records.iter() {
+            let stamp = if relation.kind.holds_key() {
+                0
+            } else {
+                relation.stamp(&model.values(entity, *record, &entity.key)?)
+            };
+            places.push((owners.add(model.values(entity, *record, &relation.local)?), stamp));
+        }
+        let (columns, output) = if load.keys_only {
+            (&target.key, Output::Values(target.key.len(), Vec::new()))
+        } else {
+            (&target.read, Output::Entities((target.def.new_records)()))
+        };
+        let (output, groups) =
+            self.fetch_related((entity, load), owners, Node::columns(model, target, columns), output).await?;
+
+        let Output::Entities(mut related) = output else {
+            let (table, rows) = (&model.tables[target.id], output.into_values());
+            let key = |&row: &usize| -> Result<KeyValues> {
+                let parts = rows[row].iter().zip(&target.key);
+                parts
+                    .map(|(part, &column)| {
+                        part.clone().coerce(&table.columns[column].ty).map_err(|error| table.locate(column, error))
+                    })
+                    .collect()
+            };
+            for (record, (owner, stamp)) in records.iter_mut().zip(places) {
+                if let Some(field) = record.relation_mut(load.relation) {
+                    field.fill_keys(groups.of(owner).iter().map(key).collect::<Result<_>>()?, stamp);
+                }
+            }
+            return Ok(());
+        };
+        self.complete(target, &mut *related, &load.nested).await?;
+        let (mut supply, mut takers) = (related.into_supply(), vec![0_usize; groups.owner_count()]);
+        places.iter().filter_map(|(owner, _)| *owner).for_each(|owner| takers[owner] += 1);
+        for (record, (owner, stamp)) in records.iter_mut().zip(places) {
+            let needed_again = owner.is_some_and(|owner| {
+                takers[owner] -= 1;
+                takers[owner] > 0
+            });
+            if let Some(field) = record.relation_mut(load.relation) {
+                field.fill(&mut *supply, groups.of(owner), needed_again, stamp);
+            }
+        }
+        Ok(())
+    }
+}

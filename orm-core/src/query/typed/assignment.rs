@@ -1,0 +1,94 @@
+//! What an update sets.
+
+use std::marker::PhantomData;
+
+use super::operand::{KeyOperand, Operand};
+use crate::entity::{Change, Column, Patch, Ref, Relation, Target};
+use crate::error::Result;
+use crate::query::tree::Node;
+use crate::value::{Field, Key, KeyValues};
+
+/// A new value for a field of `E`, such as `Post::TITLE.set("Hi")`.
+#[must_use]
+pub struct Assignment<E> {
+    pub(in crate::query) set: Result<Set>,
+    entity: PhantomData<fn() -> E>,
+}
+
+pub(in crate::query) enum Set {
+    Slot(usize, Node),
+    Link(usize, Option<KeyValues>),
+}
+
+impl<E> Assignment<E> {
+    fn new(set: Result<Set>) -> Self {
+        Self { set, entity: PhantomData }
+    }
+}
+
+impl<E, T: Field> Column<E, T> {
+    /// Sets the column to a value, or to an expression over the row as it was.
+    pub fn set(self, value: impl Operand<E, T::Inner>) -> Assignment<E> {
+        Assignment::new(Ok(Set::Slot(self.slot, value.into_node())))
+    }
+}
+
+impl<E, T: Target, K: Key> Relation<E, Ref<T, K>> {
+    /// Points the relation at the row with this key, or with `None` at nothing.
+    pub fn set(self, key: impl KeyOperand<K>) -> Assignment<E> {
+        Assignment::new(key.into_key_values().map(|key| Set::Link(self.index, key)))
+    }
+}
+
+/// What an update of `E` takes: an [`Assignment`], a list of them, or a [`Patch`].
+#[diagnostic::on_unimplemented(message = "`{Self}` is neither assignments to `{E}` nor a patch of it")]
+pub trait Changes<E> {
+    /// The assignments.
+    fn into_assignments(self) -> Vec<Assignment<E>>;
+}
+
+#[diagnostic::do_not_recommend]
+impl<E> Changes<E> for Assignment<E> {
+    fn into_assignments(self) -> Vec<Self> {
+        vec![self]
+    }
+}
+
+#[diagnostic::do_not_recommend]
+impl<E> Changes<E> for Vec<Assignment<E>> {
+    fn into_assignments(self) -> Self {
+        self
+    }
+}
+
+#[diagnostic::do_not_recommend]
+impl<E, const N: usize> Changes<E> for [Assignment<E>; N] {
+    fn into_assignments(self) -> Vec<Assignment<E>> {
+        self.into()
+    }
+}
+
+#[diagnostic::do_not_recommend]
+impl<E, P: Patch<Entity = E>> Changes<E> for P {
+    fn into_assignments(self) -> Vec<Assignment<E>> {
+        sets(self.changes()).into_iter().map(Assignment::new).collect()
+    }
+}
+
+#[diagnostic::do_not_recommend]
+impl<P: Patch> Patch for &P {
+    type Entity = P::Entity;
+
+    fn changes(&self) -> Result<Vec<Change>> {
+        P::changes(self)
+    }
+}
+
+fn sets(changes: Result<Vec<Change>>) -> Vec<Result<Set>> {
+    let set = |change| match change {
+        // A value that is only written needs no type.
+        Change::Column { slot, value } => Ok(Set::Slot(slot, Node::value(Ok(value), crate::ColumnType::Text))),
+        Change::Link { relation, key } => Ok(Set::Link(relation, key)),
+    };
+    changes.map_or_else(|error| vec![Err(error)], |changes| changes.into_iter().map(set).collect())
+}

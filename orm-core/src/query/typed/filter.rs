@@ -1,0 +1,89 @@
+//! Conditions, and ways to combine them.
+
+use std::fmt;
+use std::marker::PhantomData;
+use std::ops::Not;
+
+use super::Expr;
+use crate::query::Find;
+use crate::query::tree::{Node, Op, Use};
+use crate::value::ColumnType;
+
+/// A condition on the rows of `E`.
+///
+/// Conditions nest up to 64 deep, and a deeper one is `InvalidQuery`. A chain of `and`, or one of `or`, is one level
+/// however long it is.
+#[must_use]
+pub struct Filter<E> {
+    pub(in crate::query) node: Node,
+    entity: PhantomData<fn() -> E>,
+}
+
+impl<E> Filter<E> {
+    pub(in crate::query) fn new(node: Node) -> Self {
+        Self { node, entity: PhantomData }
+    }
+
+    /// Every one of the conditions. With none it is empty: it matches all rows, and `update` and `delete` refuse it.
+    pub fn all(filters: impl IntoIterator<Item = Self>) -> Self {
+        Self::new(Node::chain(&Op::All, filters.into_iter().map(|filter| filter.node)))
+    }
+
+    /// At least one of the conditions. With none it matches nothing.
+    pub fn any(filters: impl IntoIterator<Item = Self>) -> Self {
+        Self::new(Node::chain(&Op::Any, filters.into_iter().map(|filter| filter.node)))
+    }
+
+    /// A query finds a row. It can refer to the row of `E` through [`Expr::outer`].
+    pub fn exists<S, T>(query: Find<S, Vec<T>>) -> Self {
+        Self::new(query.plan.subquery(Use::Exists, Vec::new(), ColumnType::Bool, false))
+    }
+
+    /// Both.
+    pub fn and(self, other: Self) -> Self {
+        Self::all([self, other])
+    }
+
+    /// Either.
+    pub fn or(self, other: Self) -> Self {
+        Self::any([self, other])
+    }
+
+    /// The opposite, as is `!filter`. A row for which a comparison meets NULL matches neither.
+    #[expect(clippy::should_implement_trait, reason = "it is implemented too; this one needs no import")]
+    pub fn not(self) -> Self {
+        !self
+    }
+
+    /// Whether the condition holds, as a value to select or to order by.
+    pub fn is_true(self) -> Expr<E, bool> {
+        Expr::new(Op::Form("(({0}) IS TRUE)"), vec![self.node])
+    }
+}
+
+impl<E> Not for Filter<E> {
+    type Output = Self;
+
+    fn not(self) -> Self {
+        Self::new(self.node.negated())
+    }
+}
+
+/// The empty filter.
+impl<E> Default for Filter<E> {
+    fn default() -> Self {
+        Self::all([])
+    }
+}
+
+impl<E> Clone for Filter<E> {
+    fn clone(&self) -> Self {
+        Self::new(self.node.clone())
+    }
+}
+
+impl<E> fmt::Debug for Filter<E> {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        f.debug_struct("Filter").finish_non_exhaustive()
+    }
+}

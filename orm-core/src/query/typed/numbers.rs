@@ -1,0 +1,107 @@
+//! Arithmetic and aggregates.
+
+use std::ops::{Add, Div, Mul, Sub};
+
+use super::expr::on_columns_and_expressions;
+use super::operand::Presence;
+use super::{Expr, IntoExpr, Number, Operand};
+use crate::dialect::query::{Arithmetic, Summary};
+use crate::entity::Column;
+use crate::query::tree::{Node, Op};
+use crate::value::{ColumnType, ColumnValue, Field};
+
+impl<E> Expr<E, u64> {
+    /// The number of rows in a group.
+    pub fn count_all() -> Self {
+        Self::from_node(Node::row_count())
+    }
+}
+
+on_columns_and_expressions! {
+    where []
+
+    /// The number of values in a group that are not NULL.
+    pub fn count(self) -> Expr<E, u64> {
+        Expr::new(Op::Summary(Summary::Count), vec![self.into_expr().node])
+    }
+
+    /// The number of different values in a group.
+    pub fn count_distinct(self) -> Expr<E, u64> {
+        Expr::new(Op::Summary(Summary::CountDistinct), vec![self.into_expr().node])
+    }
+
+    /// The smallest value in a group, or `None` if it has none.
+    pub fn minimum(self) -> Expr<E, Option<T::Inner>> {
+        Expr::from_node(extreme(self.into_expr().node, Summary::Minimum))
+    }
+
+    /// The greatest value in a group, or `None` if it has none.
+    pub fn maximum(self) -> Expr<E, Option<T::Inner>> {
+        Expr::from_node(extreme(self.into_expr().node, Summary::Maximum))
+    }
+}
+
+fn extreme(node: Node, summary: Summary) -> Node {
+    let ty = node.ty;
+    let found = node.ranked().wrapped(Op::Summary(summary));
+    if let ColumnType::Enum(variants) = ty { found.wrapped(Op::Label(variants)) } else { found }
+}
+
+on_columns_and_expressions! {
+    where [T::Inner: Number]
+
+    /// The sum over a group, or `None` if it has no values: an `i64`, `f64` or `Decimal`.
+    pub fn sum(self) -> Expr<E, Option<<T::Inner as Number>::Sum>> {
+        Expr::new(Op::Summary(Summary::Sum), vec![self.into_expr().node])
+    }
+
+    /// The average over a group, or `None` if it has no values: an `f64`, or a `Decimal` with ten places.
+    pub fn average(self) -> Expr<E, Option<<T::Inner as Number>::Average>> {
+        Expr::new(Op::Summary(Summary::Average), vec![self.into_expr().node])
+    }
+}
+
+macro_rules! casts {
+    ($($handle:ident),+) => {$(
+        impl<E, T: Field> $handle<E, T> where T::Inner: Number {
+            /// The number as another type, so that it can be computed with those. A fraction is cut off for an
+            /// integer. Name an `Option` if the number is one.
+            pub fn cast<U: CastFrom<T>>(self) -> Expr<E, U> {
+                Expr::new(Op::Cast, vec![self.into_expr().node])
+            }
+        }
+    )+};
+}
+
+casts!(Column, Expr);
+
+/// A number that can hold a `T`: an `Option` if that is one.
+#[diagnostic::on_unimplemented(message = "a `{T}` cannot be cast to `{Self}`")]
+pub trait CastFrom<T>: Field {}
+
+impl<T: ColumnValue, U: ColumnValue + Number> CastFrom<T> for U {}
+
+impl<T: Field, U: ColumnValue + Number> CastFrom<T> for Option<U> {}
+
+macro_rules! operators {
+    ($handle:ident: $($operator:ident $method:ident $operation:ident -> $output:ty),+) => {$(
+        impl<E, T: Field<Inner: Number>, R: Operand<E, T::Inner>> $operator<R> for $handle<E, T> {
+            type Output = Expr<E, $output>;
+
+            fn $method(self, other: R) -> Self::Output {
+                Expr::new(Op::Arithmetic(Arithmetic::$operation), vec![self.into_expr().node, other.into_node()])
+            }
+        }
+    )+};
+    ($($handle:ident),+) => {$(
+        operators!($handle:
+            Add add Add -> <R::Presence as Presence>::Column<T>,
+            Sub sub Subtract -> <R::Presence as Presence>::Column<T>,
+            Mul mul Multiply -> <R::Presence as Presence>::Column<T>,
+            // Dividing by zero gives NULL.
+            Div div Divide -> Option<T::Inner>
+        );
+    )+};
+}
+
+operators!(Column, Expr);

@@ -1,0 +1,191 @@
+//! What may stand on the right of a comparison, and the kinds of column types that have methods of their own.
+
+use super::{Expr, IntoExpr};
+use crate::entity::{Column, Entity, One, Ref, Related};
+use crate::error::Result;
+use crate::query::tree::Node;
+use crate::value::{ColumnValue, Field, Key, KeyValues, Value};
+
+/// Whether a value is sure to be there.
+pub trait Presence: 'static {
+    /// The type of a column that is read under this presence.
+    type Column<T: Field>: Field<Inner = T::Inner>;
+    /// The type of anything else.
+    type Row<T: Send + 'static>: Send + 'static;
+    /// Whether it may be missing.
+    const OPTIONAL: bool;
+
+    /// Gives `None` where something required is missing.
+    fn wrap<T: Send + 'static>(found: Option<T>) -> Option<Self::Row<T>>;
+    /// What is there.
+    fn found<T: Send + 'static>(row: &mut Self::Row<T>) -> Option<&mut T>;
+}
+
+/// Through a required relation or an inner join.
+pub enum Required {}
+
+/// Through an optional relation or a left join.
+pub enum Optional {}
+
+impl Presence for Required {
+    type Column<T: Field> = T;
+    type Row<T: Send + 'static> = T;
+    const OPTIONAL: bool = false;
+
+    fn wrap<T: Send + 'static>(found: Option<T>) -> Option<T> {
+        found
+    }
+
+    fn found<T: Send + 'static>(row: &mut T) -> Option<&mut T> {
+        Some(row)
+    }
+}
+
+impl Presence for Optional {
+    type Column<T: Field> = Option<T::Inner>;
+    type Row<T: Send + 'static> = Option<T>;
+    const OPTIONAL: bool = true;
+
+    fn wrap<T: Send + 'static>(found: Option<T>) -> Option<Option<T>> {
+        Some(found)
+    }
+
+    fn found<T: Send + 'static>(row: &mut Option<T>) -> Option<&mut T> {
+        row.as_mut()
+    }
+}
+
+/// A relation field that holds at most one entity.
+#[diagnostic::on_unimplemented(
+    message = "`{Self}` is a list, so it has no single row to read from",
+    note = "use `has`, `count` or a join"
+)]
+pub trait ToOne: Related {
+    /// Whether that entity is sure to exist.
+    type Presence: Presence;
+}
+
+impl<E: Entity, K: Key> ToOne for Ref<E, K> {
+    type Presence = Required;
+}
+
+impl<E: Entity, K: Key> ToOne for Ref<Option<E>, K> {
+    type Presence = Optional;
+}
+
+impl<E: Entity> ToOne for One<E> {
+    type Presence = Optional;
+}
+
+/// What a column of `E` with the type `V` can be compared with or set to: a `V`, a reference or `Option` of one, `&str`
+/// for a `String`, or another column or expression of `E`.
+#[diagnostic::on_unimplemented(
+    message = "expected a `{V}`, or a column of `{E}` with that type; found `{Self}`",
+    label = "does not fit this column"
+)]
+pub trait Operand<E, V> {
+    /// Whether it can be NULL.
+    type Presence: Presence;
+
+    #[doc(hidden)]
+    fn into_node(self) -> Node;
+}
+
+macro_rules! values {
+    ($($presence:ident: [$($generics:tt)*] $value:ty, $operand:ty, |$this:ident| $encode:expr;)+) => {$(
+        #[diagnostic::do_not_recommend]
+        impl<E, $($generics)*> Operand<E, $value> for $operand {
+            type Presence = $presence;
+
+            fn into_node(self) -> Node {
+                let $this = self;
+                Node::value($encode, <$value>::TYPE)
+            }
+        }
+    )+};
+}
+
+values! {
+    Required: [V: ColumnValue] V, V, |value| value.to_value();
+    Required: [V: ColumnValue] V, &V, |value| value.to_value();
+    Optional: [V: ColumnValue] V, Option<V>, |value| value.encode();
+    Optional: [V: ColumnValue] V, &Option<V>, |value| value.encode();
+    Required: [] String, &str, |text| Ok(Value::Text(text.to_owned()));
+    Required: [] String, &&str, |text| Ok(Value::Text((*text).to_owned()));
+    Required: [] Vec<u8>, &[u8], |bytes| Ok(Value::Bytes(bytes.to_vec()));
+}
+
+macro_rules! expressions {
+    ($($presence:ident: $operand:ty;)+) => {$(
+        #[diagnostic::do_not_recommend]
+        impl<E, V: ColumnValue> Operand<E, V> for $operand {
+            type Presence = $presence;
+
+            fn into_node(self) -> Node {
+                self.into_expr().node
+            }
+        }
+    )+};
+}
+
+expressions! {
+    Required: Column<E, V>;
+    Optional: Column<E, Option<V>>;
+    Required: Expr<E, V>;
+    Optional: Expr<E, Option<V>>;
+}
+
+/// What a `Ref` with the key `K` can be compared with or set to: a `K`, a reference or `Option` of one, or `&str`.
+#[diagnostic::on_unimplemented(message = "expected a key of type `{K}`, found `{Self}`")]
+pub trait KeyOperand<K> {
+    #[doc(hidden)]
+    fn into_key_values(self) -> Result<Option<KeyValues>>;
+}
+
+macro_rules! keys {
+    ($([$($generics:tt)*] $key:ty, $operand:ty, |$this:ident| $borrowed:expr;)+) => {$(
+        #[diagnostic::do_not_recommend]
+        impl<$($generics)*> KeyOperand<$key> for $operand {
+            fn into_key_values(self) -> Result<Option<KeyValues>> {
+                let $this = self;
+                $borrowed.map(<$key as Key>::to_values).transpose()
+            }
+        }
+    )+};
+}
+
+keys! {
+    [K: Key] K, K, |key| Some(&key);
+    [K: Key] K, &K, |key| Some(key);
+    [K: Key] K, Option<K>, |key| key.as_ref();
+    [] String, &str, |text| Some(&text.to_owned());
+}
+
+/// A column type that is text: `String`, and newtypes of it that derive `ColumnValue`.
+#[diagnostic::on_unimplemented(message = "`{Self}` is not text")]
+pub trait Textual {}
+
+impl Textual for String {}
+
+/// A column type that is a number, or a newtype of one that derives `ColumnValue`.
+#[diagnostic::on_unimplemented(message = "`{Self}` is not a number")]
+pub trait Number {
+    /// The type of a sum.
+    type Sum: ColumnValue;
+    /// The type of an average.
+    type Average: ColumnValue;
+}
+
+macro_rules! numbers {
+    ($($number:ty),+ => $sum:ty, $average:ty) => {$(
+        impl Number for $number {
+            type Sum = $sum;
+            type Average = $average;
+        }
+    )+};
+}
+
+numbers!(i8, i16, i32, i64, u8, u16, u32, u64 => i64, f64);
+numbers!(f32, f64 => f64, f64);
+#[cfg(feature = "decimal")]
+numbers!(rust_decimal::Decimal => Self, Self);

@@ -1,0 +1,326 @@
+//! What a query can read in place of entities.
+
+use std::any::{Any, TypeId};
+use std::marker::PhantomData;
+
+use super::operand::{Presence, ToOne};
+use super::{Expr, IntoExpr};
+use crate::entity::def::EntityDef;
+use crate::entity::{Column, Embed, Embedded, Entity, Reader, Ref, Relation, Target};
+use crate::error::{Result, error};
+use crate::query::run::{Held, Outputs, Selected};
+use crate::query::tree::{Node, Path, Term, Yield};
+use crate::value::{Field, Key};
+
+/// What `select` takes from a row of `E`: a column, an expression, an embedded struct, a `Ref`'s key, a projection, a
+/// selection through a relation or a join, or a tuple of these.
+#[diagnostic::on_unimplemented(message = "`{Self}` cannot be selected from `{E}`")]
+pub trait Selection<E> {
+    /// What each row gives.
+    type Output: Send + 'static;
+
+    #[doc(hidden)]
+    fn add_terms(self, terms: &mut Terms);
+
+    /// How many columns `read` takes.
+    #[doc(hidden)]
+    fn width() -> usize {
+        1
+    }
+
+    #[doc(hidden)]
+    fn read(reader: &mut Reader<'_>) -> Result<Self::Output>;
+
+    #[doc(hidden)]
+    fn entities<'a>(_output: &'a mut Self::Output, _held: &mut Held<'a>) {}
+}
+
+/// A struct that holds some of the columns of an entity, and of those related to it. Derive it.
+#[diagnostic::on_unimplemented(
+    message = "`{Self}` is not a projection",
+    note = "add `#[derive(Projection)] #[orm(of = ..)]` to it"
+)]
+pub trait Projection: FromRow {
+    /// The entity that it is read from.
+    type Entity: Entity;
+
+    /// This projection as a selection, to use in a tuple or through a join.
+    fn fields() -> Fields<Self> {
+        Fields(PhantomData)
+    }
+
+    #[doc(hidden)]
+    fn add_terms(terms: &mut Terms);
+
+    #[doc(hidden)]
+    fn width() -> usize;
+}
+
+/// What a row of raw SQL can be read as: an entity, a projection, a column type, or a tuple of column types.
+#[diagnostic::on_unimplemented(
+    message = "a row cannot be read as `{Self}`",
+    note = "add `#[derive(Projection)]` to it"
+)]
+pub trait FromRow: Sized + Send + 'static {
+    #[doc(hidden)]
+    fn shape() -> RowShape;
+
+    #[doc(hidden)]
+    fn read_row(reader: &mut Reader<'_>) -> Result<Self>;
+
+    #[doc(hidden)]
+    fn entities<'a>(&'a mut self, _held: &mut Held<'a>) {}
+}
+
+/// How the columns of raw SQL are matched with a type.
+#[doc(hidden)]
+#[derive(Clone, Copy)]
+pub enum RowShape {
+    Positions(usize),
+    /// `None` for a projection with a field that is not one column.
+    Names(Option<&'static [&'static str]>),
+    Entity(&'static EntityDef),
+}
+
+/// A selection in the making.
+#[doc(hidden)]
+#[derive(Default)]
+pub struct Terms {
+    pub(super) list: Vec<Term>,
+    pub(super) path: Path,
+    /// The projections that are being added, of which none may contain itself.
+    pub(super) open: Vec<TypeId>,
+}
+
+impl Terms {
+    pub(super) fn add(&mut self, yields: Yield) {
+        self.list.push(Term { path: self.path.clone(), yields });
+    }
+
+    fn add_projection(&mut self, id: TypeId, name: &str, add: fn(&mut Self)) {
+        if self.open.contains(&id) {
+            return self
+                .add(Yield::Value(Node::invalid(&error!(InvalidQuery, "the projection {name} contains itself"))));
+        }
+        self.open.push(id);
+        add(self);
+        self.open.pop();
+    }
+
+    /// Whether a projection is read from one column for each of its fields.
+    pub fn is_flat<P: Projection>(fields: usize) -> bool {
+        let mut terms = Self::default();
+        P::fields().add_terms(&mut terms);
+        terms.list.len() == fields
+            && terms.list.iter().all(|term| matches!(term.yields, Yield::Value(_) | Yield::Key(_)))
+            && P::width() == fields
+    }
+}
+
+struct Rows<E, S: Selection<E>>(Vec<S::Output>, PhantomData<fn() -> E>);
+
+impl<E: 'static, S: Selection<E>> Outputs for Rows<E, S> {
+    fn read(&mut self, reader: &mut Reader<'_>) -> Result<()> {
+        S::read(reader).map(|output| self.0.push(output))
+    }
+
+    fn clear(&mut self) {
+        self.0.clear();
+    }
+
+    fn entities(&mut self) -> Held<'_> {
+        let mut held = Held::new();
+        self.0.iter_mut().for_each(|output| S::entities(output, &mut held));
+        held
+    }
+
+    fn into_rows(self: Box<Self>) -> Box<dyn Any + Send> {
+        Box::new(self.0)
+    }
+}
+
+pub(in crate::query) fn terms<E>(selection: impl Selection<E>) -> Vec<Term> {
+    let mut terms = Terms::default();
+    selection.add_terms(&mut terms);
+    terms.list
+}
+
+pub(in crate::query) fn selected<E: 'static, S: Selection<E> + 'static>(selection: S) -> Selected {
+    Selected { terms: terms(selection), new_outputs: || Box::new(Rows::<E, S>(Vec::new(), PhantomData)) }
+}
+
+macro_rules! values {
+    ($($handle:ident),+) => {$(
+        #[diagnostic::do_not_recommend]
+        impl<E, T: Field> Selection<E> for $handle<E, T> {
+            type Output = T;
+
+            fn add_terms(self, terms: &mut Terms) {
+                terms.add(Yield::Value(self.into_expr().node));
+            }
+
+            #[inline]
+            fn read(reader: &mut Reader<'_>) -> Result<T> {
+                T::decode(reader.value()?)
+            }
+        }
+    )+};
+}
+
+values!(Column, Expr);
+
+#[diagnostic::do_not_recommend]
+impl<E, S: Embedded> Selection<E> for Embed<E, S> {
+    type Output = S;
+
+    fn add_terms(self, terms: &mut Terms) {
+        terms.add(Yield::Slots(self.slot..self.slot + S::SLOTS));
+    }
+
+    fn width() -> usize {
+        S::SLOTS
+    }
+
+    fn read(reader: &mut Reader<'_>) -> Result<S> {
+        S::read(reader)
+    }
+}
+
+#[diagnostic::do_not_recommend]
+impl<E, T: Target, K: Key> Selection<E> for Relation<E, Ref<T, K>>
+where
+    Ref<T, K>: ToOne,
+{
+    type Output = <<Ref<T, K> as ToOne>::Presence as Presence>::Row<K>;
+
+    fn add_terms(self, terms: &mut Terms) {
+        terms.add(Yield::Key(self.index));
+    }
+
+    fn width() -> usize {
+        K::WIDTH
+    }
+
+    fn read(reader: &mut Reader<'_>) -> Result<Self::Output> {
+        <Ref<T, K> as ToOne>::Presence::wrap(K::read(reader)?).ok_or_else(missing)
+    }
+}
+
+#[cold]
+pub(super) fn missing() -> crate::Error {
+    error!(Decode, "found NULL, which only an `Option` can hold")
+}
+
+/// The selection of a [`Projection`].
+pub struct Fields<P>(PhantomData<fn() -> P>);
+
+#[diagnostic::do_not_recommend]
+impl<E, P: Projection<Entity = E>> Selection<E> for Fields<P> {
+    type Output = P;
+
+    fn add_terms(self, terms: &mut Terms) {
+        terms.add_projection(TypeId::of::<P>(), std::any::type_name::<P>(), P::add_terms);
+    }
+
+    fn width() -> usize {
+        P::width()
+    }
+
+    fn read(reader: &mut Reader<'_>) -> Result<P> {
+        P::read_row(reader)
+    }
+
+    fn entities<'a>(output: &'a mut P, held: &mut Held<'a>) {
+        output.entities(held);
+    }
+}
+
+/// Selects the entity itself, beside other values or through a join: `select((Whole, User::POSTS.count()))`.
+#[derive(Debug, Clone, Copy)]
+pub struct Whole;
+
+#[diagnostic::do_not_recommend]
+impl<E: Entity> Selection<E> for Whole {
+    type Output = E;
+
+    fn add_terms(self, terms: &mut Terms) {
+        terms.add(Yield::Entity);
+    }
+
+    fn width() -> usize {
+        entity_width(E::def().fields)
+    }
+
+    fn read(reader: &mut Reader<'_>) -> Result<E> {
+        E::read(reader)
+    }
+
+    fn entities<'a>(output: &'a mut E, held: &mut Held<'a>) {
+        held.push((E::def(), output));
+    }
+}
+
+fn entity_width(fields: &[crate::entity::def::FieldDef]) -> usize {
+    use crate::entity::def::FieldKind;
+    let widths = fields.iter().map(|field| match &field.kind {
+        FieldKind::Column(_) => 1,
+        FieldKind::Embedded { fields, .. } => entity_width(fields),
+        FieldKind::Relation(relation) if relation.kind.holds_key() => relation.key_width,
+        FieldKind::Relation(_) => 0,
+    });
+    widths.sum()
+}
+
+macro_rules! tuples {
+    ($($done:ident $at:tt)*;) => {};
+    ($($done:ident $at:tt)*; $next:ident $index:tt $($rest:tt)*) => {
+        tuples!(@one $($done $at)* $next $index);
+        tuples!($($done $at)* $next $index; $($rest)*);
+    };
+    (@one $($part:ident $index:tt)+) => {
+        #[diagnostic::do_not_recommend]
+        impl<E, $($part: Selection<E>),+> Selection<E> for ($($part,)+) {
+            type Output = ($($part::Output,)+);
+
+            fn add_terms(self, terms: &mut Terms) {
+                $(self.$index.add_terms(terms);)+
+            }
+
+            fn width() -> usize {
+                0 $(+ $part::width())+
+            }
+
+            fn read(reader: &mut Reader<'_>) -> Result<Self::Output> {
+                Ok(($($part::read(reader)?,)+))
+            }
+
+            fn entities<'a>(output: &'a mut Self::Output, held: &mut Held<'a>) {
+                $($part::entities(&mut output.$index, held);)+
+            }
+        }
+
+        #[diagnostic::do_not_recommend]
+        impl<$($part: Field),+> FromRow for ($($part,)+) {
+            fn shape() -> RowShape {
+                RowShape::Positions([$($index),+].len())
+            }
+
+            fn read_row(reader: &mut Reader<'_>) -> Result<Self> {
+                Ok(($($part::decode(reader.value()?)?,)+))
+            }
+        }
+    };
+}
+
+tuples!(; A 0 B 1 C 2 D 3 F 4 G 5 H 6 I 7 J 8 K 9 L 10 M 11);
+
+#[diagnostic::do_not_recommend]
+impl<T: Field> FromRow for T {
+    fn shape() -> RowShape {
+        RowShape::Positions(1)
+    }
+
+    fn read_row(reader: &mut Reader<'_>) -> Result<Self> {
+        T::decode(reader.value()?)
+    }
+}

@@ -1,0 +1,68 @@
+//! The methods of text columns.
+
+use super::expr::on_columns_and_expressions;
+use super::{Expr, Filter, IntoExpr, Textual};
+use crate::dialect::query::Pattern;
+use crate::entity::Column;
+use crate::error::error;
+use crate::query::tree::{Node, Op};
+use crate::value::Field;
+
+/// The most that SQLite takes, where a character can become three.
+const MAX_PATTERN_BYTES: usize = 16_000;
+
+on_columns_and_expressions! {
+    where [T::Inner: Textual]
+
+    /// Matches a pattern, in which `%` is any text and `_` any character. A backslash before either, or before another
+    /// backslash, makes it plain. Case matters.
+    pub fn like(self, pattern: impl AsRef<str>) -> Filter<E> {
+        Filter::new(matching(self.into_expr().node, pattern.as_ref(), |text| Pattern::parse(text, false)))
+    }
+
+    /// As [`like`](Self::like), whatever the case.
+    pub fn ilike(self, pattern: impl AsRef<str>) -> Filter<E> {
+        Filter::new(matching(self.into_expr().node, pattern.as_ref(), |text| Pattern::parse(text, true)))
+    }
+
+    /// Contains this plain text. Case matters.
+    pub fn contains(self, text: impl AsRef<str>) -> Filter<E> {
+        Filter::new(matching(self.into_expr().node, text.as_ref(), |text| Pattern::plain(true, text, true, false)))
+    }
+
+    /// Contains this plain text, whatever the case.
+    pub fn icontains(self, text: impl AsRef<str>) -> Filter<E> {
+        Filter::new(matching(self.into_expr().node, text.as_ref(), |text| Pattern::plain(true, text, true, true)))
+    }
+
+    /// Starts with this plain text. Case matters.
+    pub fn starts_with(self, text: impl AsRef<str>) -> Filter<E> {
+        Filter::new(matching(self.into_expr().node, text.as_ref(), |text| Pattern::plain(false, text, true, false)))
+    }
+
+    /// Ends with this plain text. Case matters.
+    pub fn ends_with(self, text: impl AsRef<str>) -> Filter<E> {
+        Filter::new(matching(self.into_expr().node, text.as_ref(), |text| Pattern::plain(true, text, false, false)))
+    }
+
+    /// The text in lower case.
+    pub fn lowercase(self) -> Expr<E, T> {
+        Expr::new(Op::Lowercase, vec![self.into_expr().node])
+    }
+
+    /// The number of characters, which is 0 for NULL.
+    pub fn length(self) -> Expr<E, i64> {
+        let length = Expr::<E, Option<i64>>::new(Op::CharCount, vec![self.into_expr().node]);
+        Expr::new(Op::Form("COALESCE({0}, 0)"), vec![length.node])
+    }
+}
+
+pub(super) fn matching(subject: Node, text: &str, pattern: fn(&str) -> Pattern) -> Node {
+    if text.len() > MAX_PATTERN_BYTES || text.contains('\0') {
+        return Node::invalid(&error!(
+            InvalidValue,
+            "text to search for takes up to {MAX_PATTERN_BYTES} bytes, and no NUL"
+        ));
+    }
+    Node::condition(Op::Matches(pattern(text)), vec![subject])
+}

@@ -1,0 +1,118 @@
+//! `#[derive(Projection)]`.
+
+use proc_macro2::TokenStream;
+use quote::{format_ident, quote, quote_spanned};
+use syn::ext::IdentExt;
+use syn::spanned::Spanned;
+use syn::{DeriveInput, Expr, Ident, Path, Type};
+
+use crate::expand::{constant_name, scoped};
+use crate::model::{Attributes, Mistakes, named_fields};
+
+struct Field<'a> {
+    name: &'a Ident,
+    ty: &'a Type,
+    from: Option<Expr>,
+}
+
+pub(crate) fn derive(input: &DeriveInput) -> syn::Result<TokenStream> {
+    let mistakes = Mistakes::default();
+    let mut attributes = Attributes::new(&input.attrs, &mistakes);
+    let entity: Option<Path> = attributes.value("of", "Entity");
+    attributes.finish("a projection");
+    let (mut fields, mut skipped) = (Vec::new(), Vec::new());
+    for (name, field) in named_fields(input, "a projection")? {
+        let mut attributes = Attributes::new(&field.attrs, &mistakes);
+        let (from, skip) = (attributes.value("from", "Post::AUTHOR.field(User::EMAIL)"), attributes.flag("skip"));
+        attributes.finish("a projection's field");
+        match (from, skip) {
+            (Some(_), Some(span)) => mistakes.at(span, "a field that is skipped has no `from`"),
+            (Some(_), _) if entity.is_none() => {
+                mistakes.at(name.span(), "`from` needs `#[orm(of = Entity)]` on the struct")
+            }
+            (_, Some(_)) => skipped.push(quote_spanned!(field.ty.span()=> #name: ::core::default::Default::default())),
+            (from, None) => fields.push(Field { name, ty: &field.ty, from }),
+        }
+    }
+    if fields.is_empty() && mistakes.is_empty() {
+        mistakes.at(input.ident.span(), "a projection needs a field to read");
+    }
+    let items = match mistakes.or(entity)? {
+        Some(entity) => of_entity(&input.ident, &entity, &fields, &skipped),
+        None => for_raw_sql(&input.ident, &fields, &skipped),
+    };
+    Ok(scoped(&items))
+}
+
+fn of_entity(name: &Ident, entity: &Path, fields: &[Field<'_>], skipped: &[TokenStream]) -> TokenStream {
+    let makers: Vec<_> = (0..fields.len()).map(|index| format_ident!("__field{index}")).collect();
+    // Each field is checked in one place, so that a wrong type is one error.
+    let functions = fields.iter().zip(&makers).map(|(Field { name, ty, from }, maker)| {
+        let constant = constant_name(name);
+        let source = from.as_ref().map_or_else(|| quote!(#entity::#constant), |from| quote!(#from));
+        let project = quote_spanned!(ty.span()=> __orm::Projects::<#entity, #ty, _>::project(source));
+        let source_name = quote_spanned!(ty.span()=> source);
+        quote! {
+            fn #maker() -> impl ::orm_core::Selection<#entity, Output = #ty> {
+                let #source_name = #source;
+                #project
+            }
+        }
+    });
+    let (names, count) = (fields.iter().map(|field| field.name).collect::<Vec<_>>(), fields.len());
+    let columns = column_names(fields);
+    quote! {
+        #(#functions)*
+
+        #[automatically_derived]
+        impl ::orm_core::Projection for #name {
+            type Entity = #entity;
+
+            fn add_terms(terms: &mut __orm::Terms) {
+                #(__orm::Projected::new(#makers).add_terms(terms);)*
+            }
+
+            fn width() -> usize {
+                0 #(+ __orm::Projected::new(#makers).width())*
+            }
+        }
+
+        #[automatically_derived]
+        impl __orm::FromRow for #name {
+            fn shape() -> __orm::RowShape {
+                __orm::RowShape::Names(__orm::Terms::is_flat::<Self>(#count).then_some(#columns))
+            }
+
+            fn read_row(reader: &mut __orm::Reader<'_>) -> __orm::Result<Self> {
+                __orm::Ok(Self { #(#names: __orm::Projected::new(#makers).read(reader)?,)* #(#skipped,)* })
+            }
+
+            fn entities<'a>(&'a mut self, held: &mut __orm::Held<'a>) {
+                #(__orm::Projected::new(#makers).entities(&mut self.#names, held);)*
+            }
+        }
+    }
+}
+
+fn for_raw_sql(name: &Ident, fields: &[Field<'_>], skipped: &[TokenStream]) -> TokenStream {
+    let reads =
+        fields.iter().map(|Field { name, ty, .. }| quote!(#name: <#ty as __orm::Field>::decode(reader.value()?)?));
+    let columns = column_names(fields);
+    quote! {
+        #[automatically_derived]
+        impl __orm::FromRow for #name {
+            fn shape() -> __orm::RowShape {
+                __orm::RowShape::Names(__orm::Some(#columns))
+            }
+
+            fn read_row(reader: &mut __orm::Reader<'_>) -> __orm::Result<Self> {
+                __orm::Ok(Self { #(#reads,)* #(#skipped,)* })
+            }
+        }
+    }
+}
+
+fn column_names(fields: &[Field<'_>]) -> TokenStream {
+    let names = fields.iter().map(|field| field.name.unraw().to_string());
+    quote!(&[#(#names),*])
+}
