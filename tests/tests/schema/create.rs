@@ -154,7 +154,7 @@ orm_tests::on_every_database! {
         let source = db.open::<Team>().await?;
         let (plan, few) = record_statements(source.schema().sync()).await;
         assert!(plan?.is_empty());
-        for number in 0..40 {
+        for number in 0..200 {
             db.sql(&format!("CREATE TABLE other_{number} (id int PRIMARY KEY, a int UNIQUE)")).await?;
         }
         let more = db.builder().entity::<Team>().entity::<Everything>().synchronize(true).connect().await?;

@@ -89,6 +89,17 @@ orm_tests::on_every_database! {
         }
     }
 
+    async fn a_running_application_outlives_another_ones_sync(db: Database) {
+        let running = db.builder().entity::<First>().max_connections(1).synchronize(true).connect().await?.manager();
+        let use_it = async || {
+            running.save(&mut First { id: 0, plan: Two::Paid }).await?;
+            running.find::<First>().filter(First::PLAN.eq(Two::Paid)).await.map(|notes| notes.len())
+        };
+        assert_eq!(use_it().await?, 1);
+        db.open::<NewDefault>().await?;
+        assert_eq!(use_it().await?, 2);
+    }
+
     async fn text_becomes_an_enum_and_back(db: Database) {
         for mut way in Way::both(db).await? {
             way.to::<Text>().await?;

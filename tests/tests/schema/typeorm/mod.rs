@@ -2,6 +2,7 @@
 
 mod entities;
 
+use chrono::{DateTime, Utc};
 use orm_core::prelude::*;
 use orm_core::schema::{FieldDefault, Schema};
 use orm_core::{Backend, Conventions, DataSourceBuilder};
@@ -47,6 +48,22 @@ async fn outline(source: &DataSource) -> Result<Vec<String>> {
     Ok(lines)
 }
 
+/// `found` has all that `expected` has, where texts that are times count as instants.
+fn assert_holds(found: &serde_json::Value, expected: &serde_json::Value, path: &str) {
+    use serde_json::Value::{Array, Object};
+    let instant = |value: &serde_json::Value| value.as_str()?.parse::<DateTime<Utc>>().ok();
+    match (found, expected) {
+        (Object(found), Object(expected)) => {
+            expected.iter().for_each(|(key, value)| assert_holds(&found[key], value, &format!("{path}.{key}")));
+        }
+        (Array(found), Array(expected)) if found.len() == expected.len() => {
+            found.iter().zip(expected).for_each(|(found, expected)| assert_holds(found, expected, path));
+        }
+        _ if instant(expected).is_some() => assert_eq!(instant(found), instant(expected), "{path}"),
+        _ => assert_eq!(found, expected, "{path}"),
+    }
+}
+
 // The dump is MariaDB's, with its `uuid` type.
 orm_tests::on_databases! { [Sqlite, Postgres, MariaDb]
     async fn the_plan_is_empty(db: Database) {
@@ -64,6 +81,21 @@ orm_tests::on_databases! { [Sqlite, Postgres, MariaDb]
         assert_eq!(ours.len(), theirs.len());
     }
 
+    async fn finds_give_what_typeorm_gave(db: Database) {
+        let manager = restored(&db).await?.manager();
+        let found = serde_json::json!({
+            "catalogs": manager.find::<Catalog>().with(Catalog::TIMESTAMP).order_by(Catalog::ID.asc()).await?,
+            "catalogEditions": manager.find::<CatalogEdition>()
+                .with(CatalogEdition::CATALOG_ENTRIES).order_by(CatalogEdition::ID.asc()).await?,
+            "catalogEntries": manager.find::<CatalogEntry>()
+                .with(CatalogEntry::CATALOG_EDITION).order_by(CatalogEntry::ID.asc()).await?,
+            "sections": manager.find::<Section>().with(Section::EDITIONS).order_by(Section::ID.asc()).await?,
+            "subscribers": manager.find::<Subscriber>()
+                .with(Subscriber::FAVOURITE).order_by(Subscriber::EMAIL.asc()).await?,
+        });
+        assert_holds(&found, &serde_json::from_str(include_str!("../../../data/typeorm/expected.json"))?, "");
+    }
+
     async fn new_graphs_are_saved_in_the_stored_form(db: Database) {
         let manager = restored(&db).await?.manager();
         let mut catalog = Catalog { timestamp: CatalogTimestamp::default().into(), ..Default::default() };
@@ -74,7 +106,8 @@ orm_tests::on_databases! { [Sqlite, Postgres, MariaDb]
         manager.save(&mut edition).await?;
         assert_eq!(db.column(r#"SELECT "catalogId" FROM catalog_timestamp WHERE id = 2"#).await?, ["4"]);
         assert_eq!(db.column(r#"SELECT "catalogEditionId" FROM catalog_entry WHERE id = 4"#).await?, ["3"]);
-        assert_eq!(db.column(r#"SELECT "sectionId" FROM edition_sections_section WHERE "editionId" = 3"#).await?, ["4"]);
+        let linked = r#"SELECT "sectionId" FROM edition_sections_section WHERE "editionId" = 3"#;
+        assert_eq!(db.column(linked).await?, ["4"]);
 
         let mut subscriber = Subscriber {
             email: "three@example.com".into(),
@@ -85,7 +118,8 @@ orm_tests::on_databases! { [Sqlite, Postgres, MariaDb]
         };
         manager.save(&mut subscriber).await?;
         // The instant is the one that TypeORM stored for another row, so the two must be equal as stored.
-        let same_form = r#"SELECT id, plan, version, fav_id FROM subscriber WHERE fav_id = 4 AND "updatedAt" > '2025-06-02'
+        let same_form = r#"SELECT id, plan, version, fav_id FROM subscriber
+            WHERE fav_id = 4 AND "updatedAt" > '2025-06-02'
             AND "deletedAt" = (SELECT "deletedAt" FROM subscriber WHERE email = 'two@example.com')"#;
         assert_eq!(db.rows(same_form).await?, [[subscriber.id.to_string().as_str(), "paid", "1", "4"]]);
     }
@@ -107,8 +141,8 @@ orm_tests::on_databases! { [Sqlite, Postgres, MariaDb]
             plan: Plan,
         }
         restored(&db).await?;
-        let source = db.builder().conventions(Conventions::TypeOrm).entity::<Subscriber>().synchronize(true).connect().await?;
-        assert_settled(&source).await?;
+        let builder = db.builder().conventions(Conventions::TypeOrm).entity::<Subscriber>();
+        assert_settled(&builder.synchronize(true).connect().await?).await?;
         db.sql("UPDATE subscriber SET plan = 'trial' WHERE credits = 0; DELETE FROM section WHERE id = 1").await?;
         let rows = db.rows(r#"SELECT "emailAddress", plan, fav_id FROM subscriber ORDER BY 1"#).await?;
         assert_eq!(rows, [["one@example.com", "paid", "NULL"], ["two@example.com", "trial", "NULL"]]);
