@@ -3,6 +3,7 @@
 #
 #   servers_up               start them all and export the ORM_TEST_*_URL variables; they stop when the shell exits
 #   server_stop NAME [SIG]   stop one of $SERVERS, by default cleanly
+#   server_crash NAME        stop it without letting it shut down
 #   server_start NAME        start it again, on the same port and with the same data
 
 SERVERS=(postgres mariadb mysql redis)
@@ -45,46 +46,70 @@ servers_unprivileged() {
     exec "$@"
 }
 
+unprivileged_folder() {
+    mkdir -m 700 "$1"
+    ((EUID != 0)) || chown nobody "$1"
+}
+
+postgres_init() {
+    unprivileged_folder "$1"
+    (servers_unprivileged initdb --pgdata="$1" --username=orm --pwfile="$SERVERS_DIR/password" --auth=md5 \
+        --encoding=UTF8 --locale=C.UTF-8 --no-sync)
+}
+
+mariadb_init() {
+    mariadb-install-db --no-defaults --datadir="$1" --skip-test-db "${MYSQL_STORAGE[@]}"
+}
+
+mysql_init() {
+    "$MYSQL_HOME/mysqld" --no-defaults --initialize-insecure "${MYSQL_PATHS[@]}" "${MYSQL_STORAGE[@]}"
+}
+
 server_init() {
-    local data=$SERVERS_DIR/$1
     case $1 in
-    postgres)
-        mkdir "$data"
-        ((EUID != 0)) || chown nobody "$data"
-        (servers_unprivileged initdb --pgdata="$data" --username=orm --pwfile="$SERVERS_DIR/password" --auth=md5 \
-            --encoding=UTF8 --locale=C.UTF-8 --no-sync)
-        ;;
-    mariadb) mariadb-install-db --no-defaults --datadir="$data" --skip-test-db "${MYSQL_STORAGE[@]}" ;;
-    mysql) "$MYSQL_HOME/mysqld" --no-defaults --initialize-insecure "${MYSQL_PATHS[@]}" "${MYSQL_STORAGE[@]}" ;;
-    redis) mkdir "$data" ;;
+    redis) mkdir "$SERVERS_DIR/$1" ;;
+    *) "$1_init" "$SERVERS_DIR/$1" ;;
     esac
 }
 
-# Replaces the calling subshell with the server. Every server is at UTC+9, to expose any reliance on its time zone.
+# Each of these replaces the calling subshell with a server, and takes further options for it. Every server is at
+# UTC+9, to expose any reliance on its time zone.
+postgres_exec() {
+    servers_unprivileged postgres -D "$SERVERS_DIR/$1" -p "${SERVER_PORT[$1]}" -c listen_addresses=127.0.0.1 \
+        -c unix_socket_directories= -c timezone=Asia/Tokyo -c max_connections=300 -c shared_buffers=64MB -c fsync=off \
+        -c synchronous_commit=off -c full_page_writes=off "${@:2}"
+}
+
+mariadb_exec() {
+    mysqld_exec mariadbd "$1" --datadir="$SERVERS_DIR/$1" --debug-no-sync "${@:2}"
+}
+
+mysql_exec() {
+    mysqld_exec "$MYSQL_HOME/mysqld" mysql "${MYSQL_PATHS[@]}" --secure-file-priv=NULL "$@"
+}
+
+mysqld_exec() {
+    local data=$SERVERS_DIR/$2
+    exec "$1" --no-defaults --port="${SERVER_PORT[$2]}" --bind-address=127.0.0.1 --socket="$data.sock" \
+        --pid-file="$data.pid" --default-time-zone=+09:00 --max-connections=300 --performance-schema=OFF \
+        --skip-name-resolve --innodb-flush-log-at-trx-commit=0 --innodb-doublewrite=0 --sync-frm=0 \
+        --init-file="$SERVERS_DIR/init.sql" "${MYSQL_STORAGE[@]}" "${@:3}"
+}
+
 server_exec() {
-    local data=$SERVERS_DIR/$1 port=${SERVER_PORT[$1]}
-    local mysql=(--port="$port" --bind-address=127.0.0.1 --socket="$data.sock" --pid-file="$data.pid"
-        --default-time-zone=+09:00 --max-connections=300 --performance-schema=OFF --skip-name-resolve
-        --innodb-flush-log-at-trx-commit=0 --innodb-doublewrite=0 --sync-frm=0 --init-file="$SERVERS_DIR/init.sql"
-        "${MYSQL_STORAGE[@]}")
     case $1 in
-    postgres)
-        servers_unprivileged postgres -D "$data" -p "$port" -c listen_addresses=127.0.0.1 -c unix_socket_directories= \
-            -c timezone=Asia/Tokyo -c max_connections=300 -c shared_buffers=64MB -c fsync=off \
-            -c synchronous_commit=off -c full_page_writes=off
-        ;;
-    mariadb) exec mariadbd --no-defaults --datadir="$data" --debug-no-sync "${mysql[@]}" ;;
-    mysql) exec "$MYSQL_HOME/mysqld" --no-defaults "${MYSQL_PATHS[@]}" --secure-file-priv=NULL "${mysql[@]}" ;;
-    redis) exec redis-server --port "$port" --bind 127.0.0.1 --dir "$data" --save '' ;;
+    postgres | mariadb) "$1_exec" "$1" ;;
+    mysql) mysql_exec ;;
+    redis) exec redis-server --port "${SERVER_PORT[$1]}" --bind 127.0.0.1 --dir "$SERVERS_DIR/$1" --save '' ;;
     esac
 }
 
 server_answers() {
     local port=${SERVER_PORT[$1]}
     case $1 in
-    postgres) pg_isready --host=127.0.0.1 --port="$port" --username=orm --dbname=postgres ;;
-    mariadb | mysql) mariadb --no-defaults --host=127.0.0.1 --port="$port" --user=orm --password=secret -e 'USE orm' ;;
     redis) redis-cli -h 127.0.0.1 -p "$port" ping ;;
+    postgres* | standby | pgbouncer) pg_isready --host=127.0.0.1 --port="$port" --username=orm --dbname=postgres ;;
+    *) mariadb --no-defaults --host=127.0.0.1 --port="$port" --user=orm --password=secret -e 'USE orm' ;;
     esac >/dev/null 2>&1
 }
 
@@ -117,24 +142,29 @@ server_stop() {
     local pid=${SERVER_PID[$1]:-} clean=TERM
     [[ -n $pid ]] || return 0
     # On TERM, PostgreSQL waits for its clients to leave.
-    [[ $1 == postgres ]] && clean=INT
+    [[ $1 == postgres* || $1 == standby ]] && clean=INT
     kill -s "${2:-$clean}" "$pid" 2>/dev/null || true
     wait "$pid" 2>/dev/null || true
     unset "SERVER_PID[$1]"
 }
 
+# QUIT is a crash as far as PostgreSQL's data goes, but unlike KILL it ends the server's children too.
+server_crash() {
+    case $1 in
+    postgres* | standby) server_stop "$1" QUIT ;;
+    *) server_stop "$1" KILL ;;
+    esac
+}
+
 servers_down() {
-    # The data is thrown away, so nothing needs a clean shutdown. QUIT makes PostgreSQL end its children too.
-    server_stop postgres QUIT
     local name
     for name in "${SERVERS[@]}"; do
-        server_stop "$name" KILL
+        server_crash "$name"
     done
     rm -rf "$SERVERS_DIR"
 }
 
-servers_up() {
-    servers_find
+servers_prepare() {
     # Creating a database per test is several times faster in memory.
     local parent=${TMPDIR:-/tmp}
     if [[ -z ${TMPDIR:-} && -w /dev/shm ]] && (($(df -Pk /dev/shm | awk 'NR == 2 { print $4 }') > 4000000)); then
@@ -157,7 +187,11 @@ CREATE DATABASE IF NOT EXISTS orm;
 CREATE USER IF NOT EXISTS 'orm'@'127.0.0.1' IDENTIFIED BY 'secret';
 GRANT ALL ON *.* TO 'orm'@'127.0.0.1' WITH GRANT OPTION;
 SQL
+}
 
+servers_up() {
+    servers_find
+    servers_prepare
     local name
     for name in "${SERVERS[@]}"; do
         SERVER_PORT[$name]=$(servers_free_port)

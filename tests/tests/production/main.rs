@@ -1,7 +1,18 @@
 //! The drivers, transactions, faults and configuration.
 
+mod altered;
+mod bank;
+mod cancellation;
 mod configuration;
+mod direct;
+mod entities;
+mod errors;
+mod faults;
 mod logs;
+mod pool;
+mod proxy;
+mod text;
+mod transactions;
 mod values;
 
 use std::process::ExitCode;

@@ -1,0 +1,41 @@
+//! Servers that require TLS, with a certificate for `localhost` from a private authority.
+
+use orm_tests::Result;
+
+use super::{folder, port};
+use crate::entities::{at, is_stored, team};
+
+/// `modes` are those that verify host and certificate, that only encrypt, and that turn TLS off.
+async fn check(scheme: &str, server: &str, database: &str, modes: [&str; 3]) -> Result {
+    let [verified, encrypted, plain] = modes;
+    let connect = |host: &str, mode: &str, authority: Option<&str>| {
+        let authority = authority.map(|file| format!("&ssl-ca={}", folder().join(file).display())).unwrap_or_default();
+        let url = format!("{scheme}://orm:secret@{host}:{}/{database}?sslmode={mode}{authority}", port(server));
+        at(&url).synchronize(true).connect()
+    };
+    connect("localhost", verified, Some("ca.pem")).await?.manager().save(&mut team("a")).await?;
+    assert!(is_stored(&connect("127.0.0.1", encrypted, None).await?, "a").await?);
+
+    for (host, authority) in [("localhost", Some("other-ca.pem")), ("localhost", None), ("127.0.0.1", Some("ca.pem"))] {
+        let error = connect(host, verified, authority).await.unwrap_err();
+        assert!(error.to_string().contains("invalid peer certificate"), "{error}");
+    }
+    assert!(connect("localhost", encrypted, Some("other-ca.pem")).await.is_err());
+    connect("127.0.0.1", encrypted, Some("ca.pem")).await?;
+    let error = connect("localhost", verified, Some("missing.pem")).await.unwrap_err();
+    assert!(error.to_string().contains("missing.pem"), "{error}");
+    assert!(connect("localhost", plain, None).await.is_err());
+    Ok(())
+}
+
+orm_tests::once! {
+    #[needs("ORM_TEST_FAULTS")]
+    async fn postgres_is_trusted_only_with_the_right_certificate() {
+        check("postgres", "postgres_tls", "postgres", ["verify-full", "require", "disable"]).await?;
+    }
+
+    #[needs("ORM_TEST_FAULTS")]
+    async fn mariadb_is_trusted_only_with_the_right_certificate() {
+        check("mysql", "mariadb_tls", "orm", ["verify_identity", "required", "disabled"]).await?;
+    }
+}
