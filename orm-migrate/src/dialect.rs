@@ -98,8 +98,9 @@ const POSTGRES: Dialect = Dialect {
     foreign_key_pragma: false,
     locking: Locking::Server { try_lock: "SELECT pg_try_advisory_lock($1)::int" },
     // A migration may create a schema that comes earlier on the search path than the history's.
-    whereabouts: "SELECT name, name FROM coalesce((SELECT nspname FROM pg_class JOIN pg_namespace n ON n.oid = relnamespace \
-        WHERE pg_class.oid = to_regclass('orm_migrations')), current_schema()) AS found, CAST(found AS text) AS name",
+    whereabouts: "SELECT name, name FROM CAST(coalesce(\
+        (SELECT nspname FROM pg_class c JOIN pg_namespace n ON n.oid = c.relnamespace \
+         WHERE c.oid = to_regclass('orm_migrations')), current_schema()) AS text) AS name",
     history_exists: "SELECT count(to_regclass($1))",
     reset: Some("RESET ALL"),
     table_options: "",

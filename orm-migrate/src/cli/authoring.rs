@@ -66,7 +66,8 @@ pub(super) async fn baseline(context: &Context, label: &str) -> Result<()> {
         let (name, version) = (&first.name, first.name.version);
         return Err(error!(
             Schema,
-            "there is a first migration already, {name}. If this database has its tables, record it with `run --fake --to {version}`"
+            "there is a first migration already, {name}. If this database has its tables, record it with \
+             `run --fake --to {version}`"
         ));
     }
     let wanted = context.wanted(dialect)?;
@@ -74,7 +75,8 @@ pub(super) async fn baseline(context: &Context, label: &str) -> Result<()> {
     if !plan.is_empty() {
         return Err(error!(
             Schema,
-            "the entities differ from the database, which would need this:{}\nMake the entities match it (`pull` writes such entities), and change them after the baseline.",
+            "the entities differ from the database, which would need this:{}\nMake the entities match it \
+             (`pull` writes such entities), and change them after the baseline.",
             list(plan.changes())
         ));
     }

@@ -47,7 +47,14 @@ pub(super) async fn check(context: &Context, json: bool) -> Result<Verdict> {
     problems.retain(|problem| !problem.details.is_empty());
 
     if json {
-        let item = |Problem { kind, dialect, summary, details }: &Problem| json!({ "kind": kind, "dialect": dialect.name, "summary": summary, "details": details });
+        let item = |Problem { kind, dialect, summary, details }: &Problem| {
+            json!({
+                "kind": kind,
+                "dialect": dialect.name,
+                "summary": summary,
+                "details": details,
+            })
+        };
         let items: Vec<_> = problems.iter().map(item).collect();
         say(format_args!(
             "{:#}",

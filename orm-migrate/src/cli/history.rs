@@ -29,7 +29,14 @@ pub(super) async fn status(context: &Context, json: bool) -> Result<Verdict> {
     let all: Vec<Status> = context.runner(Intent::Read).await?.entries.iter().map(Entry::status).collect();
     let is_fine = all.iter().all(|status| matches!(status.state, State::Applied | State::Pending));
     if json {
-        let item = |Status { name, state, applied_at, out_of_order }: &Status| json!({ "name": name, "state": state.to_string(), "applied_at": applied_at, "out_of_order": out_of_order });
+        let item = |Status { name, state, applied_at, out_of_order }: &Status| {
+            json!({
+                "name": name,
+                "state": state.to_string(),
+                "applied_at": applied_at,
+                "out_of_order": out_of_order,
+            })
+        };
         say(format_args!("{:#}", json!({ "ok": is_fine, "migrations": all.iter().map(item).collect::<Vec<_>>() })));
     } else if all.is_empty() {
         say("No migrations");

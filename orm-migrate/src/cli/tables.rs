@@ -37,7 +37,8 @@ pub(super) async fn drop_all(context: &Context, confirmed: bool) -> Result<()> {
         let tables = list(tables.iter().map(|table| &table.name));
         return Err(error!(
             Config,
-            "this would drop these tables with all their rows, and the history of migrations:{tables}\nIf that is meant, add --yes."
+            "this would drop these tables with all their rows, and the history of migrations:{tables}\n\
+             If that is meant, add --yes."
         ));
     }
     let runner = Runner::open(&context.setup, &source.manager(), Intent::Write, &report).await?;

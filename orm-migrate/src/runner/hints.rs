@@ -32,7 +32,8 @@ pub(super) async fn add(
         advise(
             cause,
             format_args!(
-                "The database already has the tables and columns that the migrations lead to, as after a sync. `run --fake` {fake}."
+                "The database already has the tables and columns that the migrations lead to, as after a \
+                 sync. `run --fake` {fake}."
             ),
         )
     } else if EXISTS.iter().any(|words| message.contains(words)) {

@@ -40,7 +40,8 @@ pub(super) async fn acquire(
         if started.elapsed() >= patience {
             return Err(error!(
                 Timeout,
-                "another process has been migrating this database for more than {patience:?}: let it finish, or allow a longer lock timeout"
+                "another process has been migrating this database for more than {patience:?}: let it \
+                 finish, or allow a longer lock timeout"
             ));
         }
         if pause.is_zero() {

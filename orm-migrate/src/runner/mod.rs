@@ -63,7 +63,8 @@ impl Setup {
         if !self.folder.exists() && self.rust.is_empty() {
             return Err(error!(
                 Config,
-                "there is no folder {root}: write a first migration with `generate` or `create`, or name the right folder"
+                "there is no folder {root}: write a first migration with `generate` or `create`, or name \
+                 the right folder"
             ));
         }
         let present: Vec<&str> = self.folder.dialects()?.iter().map(|dialect| dialect.name).collect();
@@ -73,7 +74,8 @@ impl Setup {
         let (present, name) = (present.join(" and "), dialect.name);
         Err(error!(
             Config,
-            "{root} has migrations for {present}, but this database is {name}: write its own with `generate NAME --dialect {name}`"
+            "{root} has migrations for {present}, but this database is {name}: write its own with \
+             `generate NAME --dialect {name}`"
         ))
     }
 }

@@ -82,7 +82,8 @@ fn check(entry: &Entry, direction: Direction, is_chosen: bool) -> Result<()> {
     match entry.record.as_ref().and_then(|record| record.unfinished.as_ref()) {
         Some(progress) if progress.direction != direction || !is_chosen => Err(error!(
             Schema,
-            "{name} is unfinished, after {} of its statements. Finish it with `{}`, or undo those by hand and then `repair {version}`",
+            "{name} is unfinished, after {} of its statements. Finish it with `{}`, or undo those by hand \
+             and then `repair {version}`",
             progress.done,
             progress.direction.command(),
         )),

@@ -26,6 +26,8 @@ pub(crate) struct Script {
     /// Without those that control transactions, which `batches` stands for.
     pub(crate) statements: Vec<Statement>,
     pub(crate) batches: Vec<Batch>,
+    /// For each statement, a checksum of it and all before it.
+    checksums: Vec<String>,
 }
 
 /// Statements that take effect together.
@@ -50,7 +52,8 @@ enum Role {
 
 impl Script {
     pub(crate) fn parse(file: &TextFile, dialect: &Dialect) -> Result<Self> {
-        let mut script = Self { file: file.clone(), statements: Vec::new(), batches: Vec::new() };
+        let mut script =
+            Self { file: file.clone(), statements: Vec::new(), batches: Vec::new(), checksums: Vec::new() };
         script.read(dialect).map_err(|cause| at(file.path.display(), cause))?;
         Ok(script)
     }
@@ -90,6 +93,7 @@ impl Script {
                     }
                     may_join = atomic;
                     statement.comments = std::mem::take(&mut comments);
+                    self.checksums.push(checksum([self.checksum_of_first(index).as_str(), &statement.sql]));
                     self.statements.push(statement);
                 }
             }
@@ -105,7 +109,7 @@ impl Script {
 
     /// Stands for the first statements, so that a change to those that already ran is noticed.
     pub(crate) fn checksum_of_first(&self, count: usize) -> String {
-        checksum(self.statements.iter().take(count).map(|statement| statement.sql.as_str()))
+        count.checked_sub(1).and_then(|last| self.checksums.get(last)).cloned().unwrap_or_default()
     }
 }
 

@@ -54,14 +54,17 @@ orm_tests::on_every_database! {
         let run = |entities, arguments| Outcome::of(project.program(&program, arguments).env("ENTITIES", entities));
 
         run("pulled", "plan").ok().says("The database matches the entities");
-        assert_eq!(run("answers", "").ok().stdout.lines().collect::<Vec<_>>(), [
-            "275 artists, 71 without an album",
-            "347 albums, 3503 tracks, 8715 playlist links",
-            "invoices total 2328.60",
-            "largest genres [(1297, \"Rock\"), (579, \"Latin\")]",
-            "1 without a manager",
-            "4 playlists with Jazz",
-        ]);
+        assert_eq!(
+            run("answers", "").ok().stdout.lines().collect::<Vec<_>>(),
+            [
+                "275 artists, 71 without an album",
+                "347 albums, 3503 tracks, 8715 playlist links",
+                "invoices total 2328.60",
+                "largest genres [(1297, \"Rock\"), (579, \"Latin\")]",
+                "1 without a manager",
+                "4 playlists with Jazz",
+            ]
+        );
 
         run("pulled", "baseline").ok();
         run("pulled", "check").ok();

@@ -14,7 +14,10 @@ orm_tests::on_every_database! {
         db.sql("CREATE TABLE log (n int)").await?;
         let project = Project::new(&db);
         for n in 1..=LAST {
-            project.up(&format!("{n}_step"), format!("INSERT INTO log VALUES ({n}); CREATE TABLE t{n} (n int); INSERT INTO t{n} VALUES (1)"));
+            project.up(
+                &format!("{n}_step"),
+                format!("INSERT INTO log VALUES ({n}); CREATE TABLE t{n} (n int); INSERT INTO t{n} VALUES (1)"),
+            );
         }
         let mut arguments = "run";
         for round in 0.. {
@@ -37,7 +40,10 @@ orm_tests::on_every_database! {
                 }
             };
         }
-        assert_eq!(db.column("SELECT n FROM log ORDER BY n").await?, (1..=LAST).map(|n| n.to_string()).collect::<Vec<_>>());
+        assert_eq!(
+            db.column("SELECT n FROM log ORDER BY n").await?,
+            (1..=LAST).map(|n| n.to_string()).collect::<Vec<_>>()
+        );
         for n in 1..=LAST {
             assert_eq!(db.column(&format!("SELECT n FROM t{n}")).await?, ["1"]);
         }
@@ -67,7 +73,10 @@ orm_tests::on_every_database! {
             (Some(gate), "DELETE FROM gate")
         };
         let project = Project::new(&db);
-        project.up("1_slow", format!("-- orm:no-transaction\nINSERT INTO log VALUES (1);\n{slow};\nINSERT INTO log VALUES (2);"));
+        project.up(
+            "1_slow",
+            format!("-- orm:no-transaction\nINSERT INTO log VALUES (1);\n{slow};\nINSERT INTO log VALUES (2);"),
+        );
         let mut child = project.command("orm", "run").stdout(Stdio::null()).spawn()?;
         let in_flight = "SELECT 1 FROM orm_migrations WHERE statements_done = 1 AND in_flight = 1";
         while db.rows(in_flight).await.unwrap_or_default().is_empty() {

@@ -10,13 +10,18 @@ fn utf16(text: &str, order: fn(u16) -> [u8; 2]) -> Vec<u8> {
 
 orm_tests::on_every_database! {
     async fn encodings_and_line_ends_change_neither_effect_nor_checksum(db: Database) {
-        let sql = "-- it's; a note\nCREATE TABLE a (t varchar(20)); /* ; */\nINSERT INTO a VALUES ('é;\n-- ''x')\n-- the end";
+        let sql = "-- it's; a note\nCREATE TABLE a (t varchar(20)); /* ; */\n\
+            INSERT INTO a VALUES ('é;\n-- ''x')\n-- the end";
         let windows = sql.replace('\n', "\r\n");
         let project = Project::new(&db);
         project.up("1_text", utf16(&windows, u16::to_le_bytes));
         project.orm("run").ok();
         assert_eq!(db.column("SELECT t FROM a").await?, ["é;\n-- 'x"]);
-        for saved in [sql.replace("note", "note  ").into(), format!("\u{feff}{windows}\r\n").into_bytes(), utf16(sql, u16::to_be_bytes)] {
+        for saved in [
+            sql.replace("note", "note  ").into(),
+            format!("\u{feff}{windows}\r\n").into_bytes(),
+            utf16(sql, u16::to_be_bytes),
+        ] {
             project.up("1_text", saved);
             assert_eq!(project.states(), ["applied"]);
         }
@@ -34,7 +39,10 @@ orm_tests::on_every_database! {
             _ => format!("CREATE TRIGGER t {on} {body} END;"),
         };
         let project = Project::new(&db);
-        project.up("1_trigger", format!("CREATE TABLE a (n int); CREATE TABLE log (n int);\n{trigger}\nINSERT INTO a VALUES (1)"));
+        project.up(
+            "1_trigger",
+            format!("CREATE TABLE a (n int); CREATE TABLE log (n int);\n{trigger}\nINSERT INTO a VALUES (1)"),
+        );
         project.orm("run").ok();
         assert_eq!(db.column("SELECT n FROM log ORDER BY n").await?, ["1", "2"]);
     }

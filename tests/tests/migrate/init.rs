@@ -25,7 +25,9 @@ orm_tests::on_every_database! {
     async fn a_new_project_runs_as_made(db: Database) {
         let project = Project::offline(db.backend());
         let url = if db.backend() == Backend::Sqlite { String::new() } else { format!("--url {}", db.url()) };
-        project.orm(&format!("init my-app --database {} --orm-path {} {url}", project.dialect, workspace().display())).ok();
+        project
+            .orm(&format!("init my-app --database {} --orm-path {} {url}", project.dialect, workspace().display()))
+            .ok();
 
         fs::copy(workspace().join("Cargo.lock"), project.path("my-app/Cargo.lock"))?;
         let tree = Outcome::of(cargo("tree --edges normal").current_dir(project.path("my-app"))).ok().stdout;
@@ -34,7 +36,8 @@ orm_tests::on_every_database! {
         assert_eq!(drivers, [sqlite, postgres, !sqlite && !postgres]);
 
         let [main, migrate] = &*PROGRAMS;
-        let run = |program, arguments| Outcome::of(project.program(program, arguments).current_dir(project.path("my-app")));
+        let run =
+            |program, arguments| Outcome::of(project.program(program, arguments).current_dir(project.path("my-app")));
         run(migrate, "generate init").ok();
         run(migrate, "run").ok();
         run(migrate, "check").ok();
@@ -55,7 +58,14 @@ orm_tests::once! {
 
     async fn init_checks_its_arguments() {
         let project = Project::offline(Backend::Sqlite);
-        for wrong in ["1app", "match", "migrate", "app --orm-path nowhere", "app --database oracle", "app --database mysql --url sqlite:a"] {
+        for wrong in [
+            "1app",
+            "match",
+            "migrate",
+            "app --orm-path nowhere",
+            "app --database oracle",
+            "app --database mysql --url sqlite:a",
+        ] {
             project.orm(&format!("init {wrong}")).exits(2);
         }
         assert_eq!(fs::read_dir(project.path(""))?.count(), 0);
@@ -66,7 +76,10 @@ orm_tests::once! {
         project.put("Cargo.toml", "[workspace]\n");
         project.orm("init app --database postgres --orm-git https://example.com/orm.git").ok().says(".env");
         let manifest = project.read("app/Cargo.toml");
-        assert!(manifest.contains(r#"orm-migrate = { git = "https://example.com/orm.git", "#) && manifest.ends_with("[workspace]\n"));
+        assert!(
+            manifest.contains(r#"orm-migrate = { git = "https://example.com/orm.git", "#)
+                && manifest.ends_with("[workspace]\n")
+        );
     }
 
     async fn init_writes_an_awkward_url_so_that_it_reads_back() {

@@ -33,7 +33,8 @@ orm_tests::on_every_database! {
     async fn an_embedded_folder_runs_at_start_up_on_one_connection(db: Database) {
         let source = db.builder().entities(orm_examples::journal::entities()).max_connections(1).connect().await?;
         let migrator = Migrator::new(journal());
-        let task = |(source, migrator): (DataSource, Migrator)| tokio::spawn(async move { migrator.run(&source).await });
+        let task =
+            |(source, migrator): (DataSource, Migrator)| tokio::spawn(async move { migrator.run(&source).await });
         let (one, other) = (task((source.clone(), migrator.clone())), task((source.clone(), migrator.clone())));
         let applied = [one.await??, other.await??].concat();
         assert!(source.schema().plan().await?.is_empty());
@@ -68,7 +69,8 @@ orm_tests::on_every_database! {
 
 orm_tests::once! {
     async fn a_database_in_memory_keeps_its_migrated_tables() {
-        let source = DataSource::builder("sqlite::memory:").entities(orm_examples::journal::entities()).connect().await?;
+        let source =
+            DataSource::builder("sqlite::memory:").entities(orm_examples::journal::entities()).connect().await?;
         assert!(!Migrator::new(journal()).run(&source).await?.is_empty());
         assert!(source.schema().plan().await?.is_empty());
     }

@@ -33,9 +33,19 @@ async fn main() -> orm_core::Result<std::process::ExitCode> {
     let followed = db.manager().find_one::<User>().with(User::FOLLOWERS).filter(User::ID.eq(1)).or_fail().await?;
     let follower = &followed.followers.get()?[0];
     let shipment = db.manager().find_one::<Shipment>().or_fail().await?;
-    println!("{} {:?} {} {:?}", follower.r#type, follower.mood, follower.joined >= followed.joined, shipment.order.key());
+    let is_newer = follower.joined >= followed.joined;
+    println!("{} {:?} {is_newer} {:?}", follower.r#type, follower.mood, shipment.order.key());
     Ok(std::process::ExitCode::SUCCESS)
 }"#;
+
+const POSTGRES_ONLY: &str = "
+    CREATE TYPE mood AS ENUM ('happy', 'so-so', '1st');
+    CREATE SCHEMA shop;
+    CREATE TABLE shop.big (
+        id bigint GENERATED ALWAYS AS IDENTITY PRIMARY KEY,
+        moods mood[], facts jsonb, ip inet NOT NULL, pause interval NOT NULL DEFAULT '1 day'
+    );
+    CREATE TABLE shop.tag (id uuid PRIMARY KEY DEFAULT gen_random_uuid(), big_id integer REFERENCES shop.big)";
 
 async fn awkward_tables(db: &Database) -> Result {
     let (serial, mood, timestamp, blob, unknown) = match db.backend() {
@@ -43,11 +53,7 @@ async fn awkward_tables(db: &Database) -> Result {
             ("integer PRIMARY KEY", "text CHECK (mood IN ('happy', 'so-so', '1st'))", "datetime", "blob", "point")
         }
         Backend::Postgres => {
-            db.sql("CREATE TYPE mood AS ENUM ('happy', 'so-so', '1st');
-                    CREATE SCHEMA shop;
-                    CREATE TABLE shop.big (id bigint GENERATED ALWAYS AS IDENTITY PRIMARY KEY, moods mood[], facts jsonb,
-                        ip inet NOT NULL, pause interval NOT NULL DEFAULT '1 day');
-                    CREATE TABLE shop.tag (id uuid PRIMARY KEY DEFAULT gen_random_uuid(), big_id integer REFERENCES shop.big)").await?;
+            db.sql(POSTGRES_ONLY).await?;
             ("serial PRIMARY KEY", "mood", "timestamptz", "bytea", "point")
         }
         _ => ("integer AUTO_INCREMENT PRIMARY KEY", "enum('happy', 'so-so', '1st')", "timestamp", "blob", "point"),
@@ -72,29 +78,38 @@ orm_tests::on_every_database! {
         awkward_tables(&db).await?;
         let project = Project::new(&db);
         let pulled = project.orm("pull --out entities").ok().says("decimal");
-        let pulled = pulled.says("active_users: a view").says("audit: a table without a primary key").says("twice is computed");
+        let pulled =
+            pulled.says("active_users: a view").says("audit: a table without a primary key").says("twice is computed");
         if db.backend() != Backend::Sqlite {
             pulled.says("place has the type point").says("shape: its required column outline");
         }
-        has(&project, "user", &[
-            r#"table = "users""#,
-            "index(r#type, first_name)",
-            "#[orm(length = 100, unique)] pub email: String",
-            r#"#[orm(length = 10, default = "it's")] pub r#type: String"#,
-            r#"#[orm(column = "2nd Name", length = 20)] pub column_2nd_name: Option<String>"#,
-            r#"#[orm(rename = "so-so")] SoSo,"#,
-            "#[orm(many_to_one, on_delete = set_null)] pub manager: Ref<Option<User>>",
-            "#[orm(one_to_one, inverse = user)] pub profile: One<Profile>",
-            "#[orm(one_to_many, inverse = author)] pub posts_by_author: Many<Post>",
-            "#[orm(many_to_many, inverse = followees)] pub followers: Many<User>",
-        ]);
+        has(
+            &project,
+            "user",
+            &[
+                r#"table = "users""#,
+                "index(r#type, first_name)",
+                "#[orm(length = 100, unique)] pub email: String",
+                r#"#[orm(length = 10, default = "it's")] pub r#type: String"#,
+                r#"#[orm(column = "2nd Name", length = 20)] pub column_2nd_name: Option<String>"#,
+                r#"#[orm(rename = "so-so")] SoSo,"#,
+                "#[orm(many_to_one, on_delete = set_null)] pub manager: Ref<Option<User>>",
+                "#[orm(one_to_one, inverse = user)] pub profile: One<Profile>",
+                "#[orm(one_to_many, inverse = author)] pub posts_by_author: Many<Post>",
+                "#[orm(many_to_many, inverse = followees)] pub followers: Many<User>",
+            ],
+        );
         has(&project, "profile", &["#[orm(primary, one_to_one, on_delete = cascade)] pub user: Ref<User>"]);
         has(&project, "category", &["#[orm(one_to_many, inverse = parent)] pub children: Many<Category>"]);
-        has(&project, "post", &[
-            "#[derive(Entity, Debug, Default, Clone)] pub struct Post {",
-            "#[orm(many_to_many, join_table)] pub tags: Many<Tag>",
-            "references = code, on_update = cascade)] pub category: Ref<Option<Category>, String>",
-        ]);
+        has(
+            &project,
+            "post",
+            &[
+                "#[derive(Entity, Debug, Default, Clone)] pub struct Post {",
+                "#[orm(many_to_many, join_table)] pub tags: Many<Tag>",
+                "references = code, on_update = cascade)] pub category: Ref<Option<Category>, String>",
+            ],
+        );
         if db.backend() == Backend::Postgres {
             has(&project, "big", &[r#"#[orm(sql_type = "inet")] pub ip: String"#, "pub moods: Option<Vec<Mood>>"]);
         }
@@ -114,7 +129,12 @@ orm_tests::on_every_database! {
     }
 
     async fn pulling_a_synced_database_gives_entities_that_leave_it_alone(db: Database) {
-        db.builder().entities(orm_examples::journal::entities()).entity::<crate::apps::checked::Person>().synchronize(true).connect().await?;
+        db.builder()
+            .entities(orm_examples::journal::entities())
+            .entity::<crate::apps::checked::Person>()
+            .synchronize(true)
+            .connect()
+            .await?;
         let project = Project::new(&db);
         project.orm("pull --out entities").ok();
         has(&project, "edition", &["#[orm(many_to_many, join_table)] pub sections: Many<Section>"]);
@@ -129,7 +149,8 @@ orm_tests::once! {
         let project = Project::offline(Backend::Sqlite);
         project.orm("pull --url sqlite:typo.db").exits(2).says("does not exist");
         assert!(!project.path("typo.db").exists());
-        project.up("1_a", "-- orm:no-transaction\nCREATE TABLE a (id integer PRIMARY KEY); PRAGMA journal_mode = DELETE");
+        project
+            .up("1_a", "-- orm:no-transaction\nCREATE TABLE a (id integer PRIMARY KEY); PRAGMA journal_mode = DELETE");
         project.orm("run --url sqlite:a.db").ok();
         let before = fs::read(project.path("a.db"))?;
         project.put("src/entities/a.rs", "mine");

@@ -119,7 +119,8 @@ orm_tests::on_every_database! {
 
     async fn without_a_transaction_it_goes_on_where_it_failed(db: Database) {
         let project = tables(&db, &[1]);
-        let sql = "-- orm:no-transaction\nINSERT INTO t1 VALUES (1);\nBEGIN;\nINSERT INTO t1 VALUES (2);\nINSERT INTO nowhere VALUES (3);\nCOMMIT;";
+        let sql = "-- orm:no-transaction\nINSERT INTO t1 VALUES (1);\nBEGIN;\n\
+            INSERT INTO t1 VALUES (2);\nINSERT INTO nowhere VALUES (3);\nCOMMIT;";
         project.up("2_fill", sql);
         project.orm("run").exits(3).says("1 of its 3 statements took effect");
         assert_eq!(db.column("SELECT n FROM t1").await?, ["1"]);
@@ -229,10 +230,14 @@ orm_tests::on_databases! { [Postgres]
 
 orm_tests::on_databases! { [Sqlite]
     async fn a_hand_written_rebuild_keeps_the_children(db: Database) {
-        db.sql("CREATE TABLE a (id integer PRIMARY KEY); CREATE TABLE b (a integer REFERENCES a ON DELETE CASCADE);
-                INSERT INTO a VALUES (1); INSERT INTO b VALUES (1)").await?;
+        db.sql(
+            "CREATE TABLE a (id integer PRIMARY KEY); CREATE TABLE b (a integer REFERENCES a ON DELETE CASCADE);
+                INSERT INTO a VALUES (1); INSERT INTO b VALUES (1)",
+        )
+        .await?;
         let rebuild = "PRAGMA foreign_keys=OFF; BEGIN TRANSACTION; CREATE TABLE new (id integer PRIMARY KEY, n int);
-            INSERT INTO new (id) SELECT id FROM a WHERE id > 5; DROP TABLE a; ALTER TABLE new RENAME TO a; COMMIT; PRAGMA foreign_keys=ON;";
+            INSERT INTO new (id) SELECT id FROM a WHERE id > 5; DROP TABLE a; ALTER TABLE new RENAME TO a;
+            COMMIT; PRAGMA foreign_keys=ON;";
         let project = Project::new(&db);
         project.up("1_rebuild", rebuild);
         project.orm("run").exits(3).says("changed nothing");
