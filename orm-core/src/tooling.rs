@@ -1,13 +1,26 @@
 //! What orm-migrate needs of a connection. Not a stable interface.
 
+use std::sync::{Arc, OnceLock};
+
+use crate::cache::{Cache, CacheSettings};
 use crate::driver::{self, Statement};
+use crate::entity::Entities;
 use crate::error::{Error, Result};
-use crate::manager::EntityManager;
+use crate::manager::{EntityManager, Shared};
+use crate::metadata::Model;
 use crate::value::Value;
 
 /// A manager that keeps one connection to itself. The connection's locks and settings end with its last clone.
 pub async fn pin(manager: &EntityManager) -> Result<EntityManager> {
     Ok(manager.with_session(manager.session.pin().await?))
+}
+
+/// A manager on the same connection for other entities, without the data source's subscribers and cache.
+pub fn with_entities(manager: &EntityManager, entities: &Entities) -> Result<EntityManager> {
+    let model = Model::resolve(entities, manager.model().conventions)?;
+    let (cache, by_key) = (Cache::new(&model, &CacheSettings::default())?, vec![OnceLock::new(); model.entities.len()]);
+    let shared = Arc::new(Shared { model, subscribers: Vec::new(), cache, by_key });
+    Ok(EntityManager { session: manager.session.clone(), shared })
 }
 
 /// Whether even a pinned connection may be another one on the server after each transaction.

@@ -2,7 +2,7 @@
 
 use std::sync::Arc;
 
-use orm_core::{EntityManager, Result, async_trait};
+use orm_core::{Entities, EntityManager, Result, async_trait};
 
 use crate::dialect::Dialect;
 use crate::error::error;
@@ -20,6 +20,12 @@ pub trait Migration: Send + Sync + 'static {
     /// Undoes the change. Without it the migration cannot be reverted.
     async fn down(&self, _manager: &EntityManager) -> Result<()> {
         Err(error!(Schema, "it has no `down`: write one, or forget the migration with `revert --fake`"))
+    }
+
+    /// Entities for its manager to know in place of the application's. Copies that describe the tables as they are
+    /// at this version keep it working after the application's entities have moved on.
+    fn entities(&self) -> Option<Entities> {
+        None
     }
 
     /// Whether it runs in one transaction with its entry in the history, as it does unless this says otherwise.

@@ -174,9 +174,11 @@ impl Step<'_> {
     async fn call(&self, manager: &EntityManager, migration: &dyn Migration) -> Result<()> {
         // Inside a transaction this is only ever seen if DDL commits it, as MySQL's does.
         self.save_progress(manager, 0, String::new(), true).await?;
+        let own = migration.entities().map(|entities| tooling::with_entities(manager, &entities)).transpose()?;
+        let given = own.as_ref().unwrap_or(manager);
         match self.direction {
-            Direction::Up => migration.up(manager).await?,
-            Direction::Down => migration.down(manager).await?,
+            Direction::Up => migration.up(given).await?,
+            Direction::Down => migration.down(given).await?,
         }
         self.conclude(manager).await
     }

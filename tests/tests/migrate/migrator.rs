@@ -1,10 +1,11 @@
 //! Migrations run by the application, and migrations in Rust.
 
 use orm_core::testing::script;
-use orm_core::{DataSource, EntityManager, Error, ErrorKind, Result, async_trait};
+use orm_core::{DataSource, Entities, EntityManager, Error, ErrorKind, Result, async_trait};
 use orm_migrate::{Folder, Migration, Migrator, State};
 use orm_tests::Database;
 
+use crate::apps::{first, renamed};
 use crate::project::Project;
 
 pub fn journal() -> Folder {
@@ -29,7 +30,42 @@ impl Migration for Double {
     }
 }
 
+/// Reads and saves through an entity of its own, which maps the same table as the application's.
+struct Shout;
+
+#[async_trait]
+impl Migration for Shout {
+    fn name(&self) -> &str {
+        "1_shout"
+    }
+
+    fn entities(&self) -> Option<Entities> {
+        Some(Entities::new().entity::<first::Person>())
+    }
+
+    async fn up(&self, manager: &EntityManager) -> Result<()> {
+        let mut people = manager.find::<first::Person>().await?;
+        people.iter_mut().for_each(|person| person.name.make_ascii_uppercase());
+        manager.save_all(&mut people).await
+    }
+
+    async fn down(&self, manager: &EntityManager) -> Result<()> {
+        manager.execute("UPDATE person SET name = lower(name)").await.map(drop)
+    }
+}
+
 orm_tests::on_every_database! {
+    async fn a_rust_migration_may_bring_its_own_entities(db: Database) {
+        db.open::<first::Person>().await?;
+        db.sql("INSERT INTO person (name) VALUES ('hello')").await?;
+        let source = db.builder().entity::<renamed::Person>().max_connections(1).connect().await?;
+        let migrator = Migrator::new(Project::new(&db).path("migrations")).migration(Shout);
+        migrator.run(&source).await?;
+        assert_eq!(db.column("SELECT name FROM person").await?, ["HELLO"]);
+        migrator.revert(&source).await?;
+        assert_eq!(db.column("SELECT name FROM person").await?, ["hello"]);
+    }
+
     async fn an_embedded_folder_runs_at_start_up_on_one_connection(db: Database) {
         let source = db.builder().entities(orm_examples::journal::entities()).max_connections(1).connect().await?;
         let migrator = Migrator::new(journal());
