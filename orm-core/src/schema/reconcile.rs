@@ -3,7 +3,8 @@
 
 use super::wanted::{longest_first, new_index};
 use crate::catalog::{Check, Column, ForeignKey, Index, Rule, Schema, Table, is_ours};
-use crate::dialect::ddl::Ddl;
+use crate::dialect::ddl::{Ddl, DefaultForm};
+use crate::value::Value;
 
 /// What becomes of the things that no entity calls for.
 #[derive(Debug, Clone, Copy, PartialEq, Eq)]
@@ -240,12 +241,27 @@ impl Reconciler<'_> {
 
     /// An enum type changes for every column that has it, mapped or not.
     fn share_enums(&self, after: &mut Schema) {
-        let columns = after.tables.iter_mut().flat_map(|table| &mut table.columns);
-        for column in columns.filter(|column| self.ddl.rules().shares_enums && !column.labels.is_empty()) {
-            let declares = |other: &&Column| !other.labels.is_empty() && other.element_type() == column.element_type();
-            if let Some(declared) = self.wanted.columns().find(declares) {
+        for table in after.tables.iter_mut().filter(|_| self.ddl.rules().shares_enums) {
+            for column in table.columns.iter_mut().filter(|column| !column.labels.is_empty()) {
+                let declares =
+                    |other: &&Column| !other.labels.is_empty() && other.element_type() == column.element_type();
+                let Some(declared) = self.wanted.columns().find(declares) else { continue };
+                let old = column.clone();
                 column.labels.clone_from(&declared.labels);
                 column.renamed_labels.clone_from(&declared.renamed_labels);
+                let default = self.ddl.dialect().default_form(old.default.as_deref(), &self.ddl.shape(&old));
+                let DefaultForm::Literal(Value::Text(label)) = default else { continue };
+                if old.labels == column.labels {
+                    continue;
+                }
+                match column.relabelled_from(&old).into_iter().find(|(from, _)| *from == label) {
+                    Some((_, to)) => column.default = Some(self.ddl.literal(&Value::Text(to.to_owned()))),
+                    // The column of a deleted field must not hold on to a deleted variant.
+                    None if !column.labels.contains(&label) && self.wanted.table(&table.name).is_some() => {
+                        (column.default, column.nullable) = (None, true);
+                    }
+                    None => {}
+                }
             }
         }
     }

@@ -33,6 +33,8 @@ notes! {
     Unpaid { plan: Two }
     #[orm(check = "plan <> 'paid'")]
     UnpaidTrial { #[orm(default = "trial")] plan: Three }
+    Spare { #[orm(default = "trial")] plan: Three, #[orm(default = "free")] spare: Three }
+    Moved { current: Relabelled }
     ListOfThree { plans: Vec<Three> }
     ListOfOne { plans: Vec<One> }
     MergedList { plans: Vec<Merged> }
@@ -144,6 +146,14 @@ orm_tests::on_databases! { [Postgres]
             assert_eq!(failure(&way, "UPDATE note SET plan = 'paid'").await, Some(ErrorKind::CheckViolation));
             assert_eq!(way.column(PLANS).await?, ["free"]);
         }
+    }
+
+    async fn the_defaults_of_unmapped_columns_follow_the_labels(db: Database) {
+        let mut way = Way::by_sync(db);
+        way.to::<Spare>().await?;
+        way.to::<Moved>().await?;
+        way.sql("INSERT INTO note (current) VALUES ('Paid')").await?;
+        assert_eq!(way.rows("SELECT plan, spare FROM note").await?, [["NULL", "basic"]]);
     }
 
     async fn two_enums_cannot_share_a_name(db: Database) {
