@@ -1,0 +1,67 @@
+//! The number of statements follows the shape of a graph, and not its size.
+
+use orm_core::prelude::*;
+use orm_tests::Database;
+
+use crate::blog::{Post, User, post, tag, user};
+use crate::cycles::{Node, node};
+use crate::{refused, verbs, writes};
+
+fn prolific(posts: usize, tags: usize) -> User {
+    let tagged = |n| Post { tags: (0..tags).map(|t| tag(&format!("{n}.{t}"))).collect(), ..post(&format!("p{n}")) };
+    User { posts: (0..posts).map(tagged).collect(), ..user("ann") }
+}
+
+fn chain(length: usize) -> Node {
+    (1..length).fold(node("leaf", []), |child, _| node("inner", [child]))
+}
+
+orm_tests::on_every_database! {
+    async fn a_user_with_posts_and_tags_takes_six_statements(db: Database) {
+        let users = db.open::<User>().await?.repository::<User>();
+        let mut ann = prolific(100, 3);
+        assert_eq!(verbs(users.save(&mut ann)).await?, ["BEGIN", "INSERT", "INSERT", "INSERT", "INSERT", "COMMIT"]);
+        let stored = users.find_by_id(ann.id).with(User::POSTS.with(Post::TAGS)).or_fail().await?;
+        for (saved, stored) in ann.posts.get()?.iter().zip(stored.posts.get()?) {
+            assert_eq!((saved.id, &saved.title, &saved.tags), (stored.id, &stored.title, &stored.tags));
+        }
+    }
+
+    async fn a_thousand_edited_rows_take_a_handful(db: Database) {
+        let source = db.open::<User>().await?;
+        source.manager().save(&mut prolific(1000, 0)).await?;
+        let mut posts = source.repository::<Post>().find().order_by(Post::ID.asc()).await?;
+        for post in &mut posts {
+            if post.id % 2 == 0 { post.title.push('!') } else { post.editor = Ref::to(1) }
+        }
+        assert_eq!(verbs(source.manager().save_all(&mut posts)).await?, ["SELECT", "BEGIN", "UPDATE", "COMMIT"]);
+        assert_eq!(source.repository::<Post>().find().order_by(Post::ID.asc()).await?, posts);
+    }
+
+    async fn a_graph_of_a_hundred_thousand_rows_splits_only_at_the_limits(db: Database) {
+        let users = db.open::<User>().await?.repository::<User>();
+        let mut ann = prolific(20_000, 2);
+        let statements = writes(users.save(&mut ann)).await?.len();
+        assert!(statements <= 16, "{statements}");
+        let matching = "SELECT count(*) FROM posts_tags JOIN posts p ON p.id = post_id JOIN tag t ON t.id = tag_id \
+                        WHERE substr(p.title, 2) = substr(t.name, 1, length(t.name) - 2)";
+        assert_eq!(db.column(matching).await?, ["40000"]);
+    }
+
+    async fn a_long_chain_works_up_to_the_depth_limit(db: Database) {
+        let nodes = db.open::<Node>().await?.repository::<Node>();
+        refused(nodes.save(&mut chain(1026)).await, ErrorKind::InvalidQuery, "1024 deep");
+        let spawned = nodes.clone();
+        // On a worker thread, whose stack is the small one.
+        let work = tokio::spawn(async move {
+            let mut root = Tracked::new(chain(1025));
+            spawned.save(&mut root).await?;
+            assert!(verbs(spawned.save(&mut root)).await?.is_empty());
+            assert_eq!(spawned.count().filter(Node::PARENT.is_null()).await?, 1);
+            assert_eq!(spawned.count().await?, 1025);
+            spawned.remove(&root).await
+        });
+        work.await??;
+        assert_eq!(nodes.count().await?, 0);
+    }
+}
