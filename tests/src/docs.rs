@@ -23,3 +23,13 @@ struct Testing;
 #[cfg(doctest)]
 #[doc = include_str!("../../docs/production.md")]
 struct Production;
+#[doc = include_str!("../../docs/entities.md")]
+struct Entities;
+
+#[cfg(doctest)]
+#[doc = include_str!("../../docs/relations.md")]
+struct Relations;
+
+#[cfg(doctest)]
+#[doc = include_str!("../../docs/saving.md")]
+struct Saving;
