@@ -6,6 +6,7 @@
 mod create;
 mod draft;
 mod execute;
+mod fields;
 mod flat;
 mod graph;
 mod insert;
@@ -26,8 +27,9 @@ mod verbs;
 mod write_back;
 mod writer;
 
+pub use fields::Fields;
 pub use tracked::{Root, Saveable, Tracked};
-pub use upsert::{Fields, Upsert};
+pub use upsert::Upsert;
 
 use crate::value::{KeyValues, Value};
 

@@ -1,65 +1,23 @@
 //! Inserts rows, or overwrites those that have the same unique key.
 
+use std::collections::BTreeMap;
 use std::marker::PhantomData;
 
 use foldhash::HashMap;
 use futures_util::future::BoxFuture;
 
+use super::fields::{FieldId, Fields, columns};
 use super::insert::{Clock, Grid};
 use super::read::Lookup;
 use super::writer::Writer;
 use super::{flat, pick};
 use crate::dialect::OnConflict;
 use crate::entity::def::EntityDef;
-use crate::entity::{Column, Entity, Mode, Record, Ref, Relation, Target};
+use crate::entity::{Entity, Mode, Record};
 use crate::error::{Result, error};
 use crate::manager::EntityManager;
-use crate::metadata::{EntityMeta, Role, Source};
+use crate::metadata::{EntityMeta, Source, TableMeta};
 use crate::value::{KeyValues, Value};
-
-/// Some fields of `E` that have columns: one constant, or a tuple of them.
-#[diagnostic::on_unimplemented(message = "expected a column or a `Ref` of `{E}`, or a tuple of them")]
-pub trait Fields<E> {
-    #[doc(hidden)]
-    fn list(self, fields: &mut Vec<FieldId>);
-}
-
-#[doc(hidden)]
-#[derive(Debug, Clone, Copy)]
-pub enum FieldId {
-    Slot(usize),
-    Relation(usize),
-}
-
-impl<E, T> Fields<E> for Column<E, T> {
-    fn list(self, fields: &mut Vec<FieldId>) {
-        fields.push(FieldId::Slot(self.slot));
-    }
-}
-
-impl<E, T: Target, K> Fields<E> for Relation<E, Ref<T, K>> {
-    fn list(self, fields: &mut Vec<FieldId>) {
-        fields.push(FieldId::Relation(self.index));
-    }
-}
-
-macro_rules! tuples {
-    () => {};
-    ($first:ident $($rest:ident)*) => {
-        #[diagnostic::do_not_recommend]
-        impl<E, $first: Fields<E>, $($rest: Fields<E>),*> Fields<E> for ($first, $($rest,)*) {
-            #[expect(non_snake_case, reason = "the types' names serve for their values")]
-            fn list(self, fields: &mut Vec<FieldId>) {
-                let ($first, $($rest,)*) = self;
-                $first.list(fields);
-                $($rest.list(fields);)*
-            }
-        }
-        tuples!($($rest)*);
-    };
-}
-
-tuples!(T1 T2 T3 T4 T5 T6 T7 T8);
 
 /// An upsert, which runs when it is awaited.
 #[must_use = "an upsert does nothing until it is awaited"]
@@ -115,11 +73,9 @@ impl<E> std::fmt::Debug for Upsert<'_, E> {
 impl<'a> Request<'a> {
     fn run(mut self) -> BoxFuture<'a, Result<()>> {
         Box::pin(async move {
-            let model = self.manager.model();
-            let entity = model.entity(self.def)?;
+            let entity = self.manager.model().entity(self.def)?;
             let mut writer = Writer::new(self.manager);
-            let outcome = self.write(&mut writer, entity).await;
-            let outcome = outcome.and_then(|rows| {
+            let outcome = self.write(&mut writer, entity).await.and_then(|rows| {
                 // On copies first, since a stored value may not fit its field.
                 let copies = self.records.iter().zip(rows).map(|(record, row)| {
                     let mut copy = record.boxed();
@@ -137,91 +93,105 @@ impl<'a> Request<'a> {
     /// Gives the stored row of each record.
     async fn write(&self, writer: &mut Writer<'_>, entity: &EntityMeta) -> Result<Vec<Vec<Value>>> {
         let table = &writer.model.tables[entity.id];
-        let key = columns(entity, &self.key);
-        if !table.is_unique(&key) {
-            let names: Vec<_> = key.iter().map(|&column| table.columns[column].field.as_str()).collect();
-            return Err(error!(
-                InvalidQuery,
-                "an upsert needs a unique key, and ({}) of {} is none",
-                names.join(", "),
-                table.owner
-            ));
-        }
-        if let Some(&column) = columns(entity, self.overwrite.as_deref().unwrap_or_default())
-            .iter()
-            .find(|column| entity.key.contains(column) || Some(**column) == entity.version)
-        {
-            return Err(table.locate(column, error!(InvalidQuery, "an upsert cannot overwrite a key or a version")));
-        }
-        let rows = flat::grid(writer.model, entity, self.records.iter().map(|record| &**record))?;
-        if self.records.is_empty() {
+        let key = self.checked_key(entity, table)?;
+        let grid = flat::grid(writer.model, entity, self.records.iter().map(|record| &**record))?;
+        let rows: Vec<_> = grid.rows().collect();
+        if rows.is_empty() {
             return Ok(Vec::new());
         }
-
-        // A row without a whole key collides with nothing. Of the others, one per key is sent: the last, unless
-        // nothing is overwritten.
-        let key_of = |row: &[Option<Value>], columns: &[usize]| -> Option<KeyValues> {
-            columns.iter().map(|&column| row[column].clone().filter(|value| !value.is_null())).collect()
-        };
-        let keys: Vec<_> = rows.rows().map(|row| key_of(row, &key)).collect();
-        let keeps = self.overwrite.as_ref().is_some_and(Vec::is_empty);
-        let mut chosen = HashMap::default();
-        for (index, key) in keys.iter().enumerate().filter_map(|(index, key)| Some((index, key.as_ref()?))) {
-            chosen.entry(key).and_modify(|earlier| *earlier = if keeps { *earlier } else { index }).or_insert(index);
-        }
-        let (mut plain, mut groups) = (Grid::new(table.columns.len(), 0), Vec::<(Vec<usize>, Grid)>::new());
-        let mut clock = Clock::default();
-        for (index, row) in rows.rows().enumerate() {
-            let Some(own_key) = &keys[index] else {
-                row.iter().for_each(|cell| plain.push(cell.clone()));
-                continue;
-            };
-            if chosen.get(own_key) == Some(&index) {
-                let overwrite = self.overwritten(writer, entity, &key, &*self.records[index]);
-                let place = groups.iter().position(|(other, _)| *other == overwrite).unwrap_or(groups.len());
-                groups.extend((place == groups.len()).then(|| (overwrite, Grid::new(row.len(), 0))));
-                for (column, cell) in table.columns.iter().zip(row) {
-                    let is_stamp = column.role == Some(Role::UpdatedAt);
-                    groups[place].1.push(if is_stamp { Some(clock.now(&column.ty)) } else { cell.clone() });
-                }
-            }
-        }
-
-        writer.begin().await?;
-        let sent: Vec<KeyValues> = chosen.keys().map(|&key| key.clone()).collect();
+        let keys: Vec<_> = rows.iter().map(|row| key_of(row, &key)).collect();
+        let (sent, indexes): (Vec<KeyValues>, Vec<usize>) = self.one_per_key(&keys).into_iter().unzip();
         let lookup = Lookup { table: entity.id, by: &key, keys: &sent, lock: false };
-        let has_rivals = key != entity.key && !keeps && !writer.dialect.has_conflict_target();
-        let existing =
-            if has_rivals { writer.read(lookup, &[&key[..], &entity.key].concat()).await? } else { Vec::new() };
-        let existing: HashMap<_, _> = existing.iter().map(|row| (pick(row, &key), row)).collect();
-        for (overwrite, mut grid) in groups {
-            // The primary key is tried first, so this makes sure that the right row is the one that collides.
-            for row in grid.rows_mut() {
-                if let Some(stored) = key_of(row, &key).and_then(|key| existing.get(&key)) {
-                    entity.key.iter().for_each(|&column| row[column] = Some(stored[column].clone()));
-                }
-            }
-            let conflict = OnConflict { key: &key, overwrite: &overwrite, version: entity.version };
-            for (columns, rows) in grid.groups(table) {
-                let rows = grid.take(columns, &rows, &vec![false; table.columns.len()]);
-                writer.insert_batches(entity.id, rows, Some(conflict)).await?;
-            }
-        }
+        writer.begin().await?;
+        self.send(writer, entity, lookup, indexes.iter().map(|&index| (index, rows[index])).collect()).await?;
+
+        // A row without a whole key collides with nothing.
+        let mut plain = Grid::new(table.columns.len(), 0);
+        let keyless = rows.iter().zip(&keys).filter(|(_, key)| key.is_none());
+        keyless.flat_map(|(row, _)| row.iter()).for_each(|cell| plain.push(cell.clone()));
         writer.insert(entity, &mut plain).await?;
 
         let lookup = Lookup { lock: writer.dialect.reads_from_snapshot(), ..lookup };
-        let mut keyed = stored(writer, lookup).await?;
+        let keyed = stored(writer, lookup).await?;
         let new_keys: Vec<_> = plain.rows().filter_map(|row| key_of(row, &entity.key)).collect();
         let mut new = stored(writer, Lookup { by: &entity.key, keys: &new_keys, ..lookup }).await?;
         let mut new_keys = new_keys.iter();
         let row = |key: &Option<KeyValues>| match key {
-            Some(key) => keyed.get_mut(key).cloned(),
+            Some(key) => keyed.get(key).cloned(),
             None => new.remove(new_keys.next()?),
         };
         keys.iter().map(row).collect::<Option<_>>().ok_or_else(|| {
             let message = "collides with another row on a unique key other than that of the upsert";
             error!(UniqueViolation, "a {} {message}", table.owner).with_table(&table.name)
         })
+    }
+
+    fn checked_key(&self, entity: &EntityMeta, table: &TableMeta) -> Result<Vec<usize>> {
+        let key = columns(entity, &self.key);
+        if !table.is_unique(&key) {
+            let names = key.iter().map(|&column| table.columns[column].field.as_str()).collect::<Vec<_>>().join(", ");
+            return Err(error!(InvalidQuery, "an upsert needs a unique key, and ({names}) of {} is none", table.owner));
+        }
+        let overwritten = columns(entity, self.overwrite.as_deref().unwrap_or_default());
+        match overwritten.into_iter().find(|column| entity.key.contains(column) || Some(*column) == entity.version) {
+            Some(column) => Err(table.locate(column, error!(InvalidQuery, "an upsert cannot overwrite this"))),
+            None => Ok(key),
+        }
+    }
+
+    fn keeps_existing(&self) -> bool {
+        self.overwrite.as_ref().is_some_and(Vec::is_empty)
+    }
+
+    /// Each key and the record that is sent for it: the last, unless nothing is overwritten. They are sorted, so
+    /// that concurrent upserts take their locks in one order.
+    fn one_per_key(&self, keys: &[Option<KeyValues>]) -> Vec<(KeyValues, usize)> {
+        let mut indexed: Vec<_> = keys.iter().zip(0..).filter_map(|(key, index)| Some((key.clone()?, index))).collect();
+        if self.keeps_existing() {
+            indexed.reverse();
+        }
+        let mut chosen: Vec<_> = HashMap::from_iter(indexed).into_iter().collect();
+        let rank = |part: &Value| if let Value::Int(number) = part { Ok(*number) } else { Err(format!("{part:?}")) };
+        chosen.sort_by_cached_key(|(key, _)| key.iter().map(rank).collect::<Vec<_>>());
+        chosen
+    }
+
+    /// Sends the rows that have the keys of `lookup`, each with the index of its record.
+    async fn send(
+        &self,
+        writer: &mut Writer<'_>,
+        entity: &EntityMeta,
+        lookup: Lookup<'_>,
+        rows: Vec<(usize, &[Option<Value>])>,
+    ) -> Result<()> {
+        let (table, key) = (&writer.model.tables[entity.id], lookup.by);
+        // Where any unique key sets the upsert off, the primary key is tried first: sending the stored one along makes
+        // the right row the one that collides.
+        let mut existing = HashMap::default();
+        if key != entity.key && !self.keeps_existing() && !writer.dialect.has_conflict_target() {
+            let found = writer.read(lookup, &[key, &entity.key].concat()).await?;
+            existing.extend(found.into_iter().map(|row| (pick(&row, key), row)));
+        }
+        let (mut groups, mut clock) = (BTreeMap::new(), Clock::default());
+        for ((index, row), own_key) in rows.into_iter().zip(lookup.keys) {
+            let overwrite = self.overwritten(writer, entity, key, &*self.records[index]);
+            let grid = groups.entry(overwrite).or_insert_with(|| Grid::new(row.len(), 0));
+            for (column, cell) in row.iter().enumerate() {
+                grid.push(match existing.get(own_key).filter(|_| entity.key.contains(&column)) {
+                    Some(stored) => Some(stored[column].clone()),
+                    None if Some(column) == entity.updated_at => Some(clock.now(&table.columns[column].ty)),
+                    None => cell.clone(),
+                });
+            }
+        }
+        for (overwrite, mut grid) in groups {
+            let conflict = OnConflict { key, overwrite: &overwrite, version: entity.version };
+            for (columns, rows) in grid.groups(table) {
+                let rows = grid.take(columns, &rows, &vec![false; table.columns.len()]);
+                writer.insert_batches(entity.id, rows, Some(conflict)).await?;
+            }
+        }
+        Ok(())
     }
 
     /// The columns that a record overwrites.
@@ -245,19 +215,9 @@ impl<'a> Request<'a> {
     }
 }
 
-fn columns(entity: &EntityMeta, fields: &[FieldId]) -> Vec<usize> {
-    let mut columns = Vec::new();
-    for field in fields {
-        match *field {
-            FieldId::Slot(slot) => columns.extend(entity.slots.get(slot)),
-            FieldId::Relation(index) => {
-                columns.extend(entity.relations.get(index).iter().flat_map(|relation| &relation.local))
-            }
-        }
-    }
-    columns.sort_unstable();
-    columns.dedup();
-    columns
+/// The values of some columns, if none is missing or NULL.
+fn key_of(row: &[Option<Value>], columns: &[usize]) -> Option<KeyValues> {
+    columns.iter().map(|&column| row[column].clone().filter(|value| !value.is_null())).collect()
 }
 
 /// The stored row for each key.
