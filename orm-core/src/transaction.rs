@@ -105,7 +105,7 @@ impl TransactionBuilder {
 }
 
 /// A random pause, so that rivals do not meet again. Its limit doubles from 4 ms to about a second.
-fn backoff(attempt: u32) -> Duration {
+pub(crate) fn backoff(attempt: u32) -> Duration {
     let limit = 4000 << attempt.min(8);
     Duration::from_micros(RandomState::new().hash_one(attempt) % limit)
 }

@@ -5,6 +5,7 @@
 //! has it reported as ignored unless that environment variable is set; so is a test whose server is missing.
 
 mod database;
+#[cfg(doctest)]
 mod docs;
 mod runner;
 

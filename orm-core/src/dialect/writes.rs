@@ -114,7 +114,8 @@ impl Sql<'_> {
         let counts_up = table.columns.iter().any(|column| column.generated == Some(Generated::Increment));
         let default = match self.dialect.backend {
             Backend::Sqlite if !counts_up => return self.text.push_str(" DEFAULT VALUES"),
-            Backend::Sqlite => "(NULL)",
+            // Where 0 is a value like any other, it is also MySQL's default for a counter.
+            Backend::Sqlite | Backend::MariaDb | Backend::MySql if counts_up => "(NULL)",
             _ => "(DEFAULT)",
         };
         self.push(" (").columns(None, table, table.primary_key.get(..1).unwrap_or_default()).push(") VALUES ");

@@ -81,11 +81,17 @@ impl<'a> Draft<'a> {
                 removed.extend(before.iter().filter(|row| !now.contains(row)));
             }
             let before: Option<HashSet<_>> = before.map(HashSet::from_iter);
-            let is_inserted = |row, child: Option<NodeId>| {
-                self.rows[row].is_new() && child.is_some_and(|child| self.standings[child].active)
+            // When the owner changes the column that its children refer to, the keys that they were read with are stale.
+            let is_rekeyed = relation.junction.is_none()
+                && known(&self.reference(node, &relation.local)?)
+                    != self.rows[owner].before(self.entity(node), &relation.local);
+            let needs_key = |row, child: NodeId| {
+                let is_stale = is_rekeyed && relation.inverse.is_some_and(|back| !self.is_assigned(child, back));
+                self.standings[child].active && (self.rows[row].is_new() || is_stale)
             };
             members.retain(|&(row, child)| {
-                is_inserted(row, child) || before.as_ref().is_some_and(|rows| !rows.contains(&row))
+                child.is_some_and(|child| needs_key(row, child))
+                    || before.as_ref().is_some_and(|rows| !rows.contains(&row))
             });
         }
         if relation.junction.is_none() {

@@ -14,10 +14,13 @@ use super::{flat, pick};
 use crate::dialect::OnConflict;
 use crate::entity::def::EntityDef;
 use crate::entity::{Entity, Mode, Record};
-use crate::error::{Result, error};
+use crate::error::{ErrorKind, Result, error};
 use crate::manager::EntityManager;
 use crate::metadata::{EntityMeta, Source, TableMeta};
+use crate::transaction::backoff;
 use crate::value::{KeyValues, Value};
+
+const RETRIES: u32 = 10;
 
 /// An upsert, which runs when it is awaited.
 #[must_use = "an upsert does nothing until it is awaited"]
@@ -74,20 +77,31 @@ impl<'a> Request<'a> {
     fn run(mut self) -> BoxFuture<'a, Result<()>> {
         Box::pin(async move {
             let entity = self.manager.model().entity(self.def)?;
-            let mut writer = Writer::new(self.manager);
-            let outcome = self.write(&mut writer, entity).await.and_then(|rows| {
-                // On copies first, since a stored value may not fit its field.
-                let copies = self.records.iter().zip(rows).map(|(record, row)| {
-                    let mut copy = record.boxed();
-                    show(&writer, entity, &mut *copy, &row).map(|()| copy)
-                });
-                copies.collect::<Result<Vec<_>>>()
-            });
-            let copies = writer.conclude(outcome).await?;
+            let mut attempt = 0;
+            let (writer, copies) = loop {
+                let mut writer = Writer::new(self.manager);
+                let outcome = self.write(&mut writer, entity).await.and_then(|rows| self.shown(&writer, entity, rows));
+                match writer.conclude(outcome).await {
+                    // InnoDB's gap locks make upserts of one new key deadlock. The loser has been rolled back.
+                    Err(error)
+                        if error.kind() == ErrorKind::Retryable
+                            && attempt < RETRIES
+                            && !self.manager.in_transaction() => {}
+                    outcome => break (writer, outcome?),
+                }
+                tokio::time::sleep(backoff(attempt)).await;
+                attempt += 1;
+            };
             self.records.iter_mut().zip(copies).for_each(|(record, copy)| record.assign(copy));
             writer.finish(None).await;
             Ok(())
         })
+    }
+
+    /// Copies of the records that show their stored rows, which may turn out not to fit the fields.
+    fn shown(&self, writer: &Writer<'_>, entity: &EntityMeta, rows: Vec<Vec<Value>>) -> Result<Vec<Box<dyn Record>>> {
+        let copies = self.records.iter().map(|record| record.boxed()).zip(rows);
+        copies.map(|(mut copy, row)| show(writer, entity, &mut *copy, &row).map(|()| copy)).collect()
     }
 
     /// Gives the stored row of each record.

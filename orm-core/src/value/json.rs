@@ -51,3 +51,23 @@ pub(super) fn checked(json: JsonValue) -> Result<Box<JsonValue>> {
         Err(error!(InvalidValue, "JSON nested more than {MAX_DEPTH} deep cannot be stored"))
     }
 }
+
+/// Whether two documents are equal, taking `2.0` for `2`: MySQL gives one back for the other.
+pub(super) fn same(a: &JsonValue, b: &JsonValue) -> bool {
+    match (a, b) {
+        (JsonValue::Number(a), JsonValue::Number(b)) if a.is_f64() != b.is_f64() => {
+            let text = |number: &serde_json::Number| {
+                number
+                    .as_f64()
+                    .filter(|_| number.is_f64())
+                    .map_or_else(|| number.to_string(), |float| float.to_string())
+            };
+            text(a) == text(b)
+        }
+        (JsonValue::Array(a), JsonValue::Array(b)) => a.len() == b.len() && a.iter().zip(b).all(|(a, b)| same(a, b)),
+        (JsonValue::Object(a), JsonValue::Object(b)) => {
+            a.len() == b.len() && a.iter().all(|(key, a)| b.get(key).is_some_and(|b| same(a, b)))
+        }
+        _ => a == b,
+    }
+}

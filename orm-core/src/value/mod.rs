@@ -138,7 +138,7 @@ impl PartialEq for Value {
             (Self::DateTime(a), Self::DateTime(b)) => a == b,
             (Self::Timestamp(a), Self::Timestamp(b)) => a == b,
             (Self::Decimal(a), Self::Decimal(b)) => trim_decimal(a) == trim_decimal(b),
-            (Self::Json(a), Self::Json(b)) => a == b,
+            (Self::Json(a), Self::Json(b)) => json::same(a, b),
             (Self::Array(a), Self::Array(b)) => a == b,
             _ => false,
         }

@@ -119,7 +119,9 @@ impl World {
                 board.cards.push(Card { serial, flags: vec![].into(), ..Default::default() });
                 self.model.cards.insert(serial, (board.mark, 0, BTreeSet::new()));
             }
-            Edit::DropCard(board, card) => _ = self.take_card(board, card)?.map(|card| self.model.cards.remove(&card.serial)),
+            Edit::DropCard(board, card) => {
+                _ = self.take_card(board, card)?.map(|card| self.model.cards.remove(&card.serial))
+            }
             Edit::MoveCard(from, card, to) => {
                 let Some(card) = self.take_card(from, card)? else { return Ok(()) };
                 self.model.cards.entry(card.serial).and_modify(|card| card.0 = self.boards[to % count].mark);
@@ -131,13 +133,17 @@ impl World {
                 cards.drain(kept.min(cards.len())..).for_each(|card| _ = self.model.cards.remove(&card.serial));
                 board.cards = cards.into();
             }
-            Edit::MarkCard(board, card, _) | Edit::PushFlag(board, card, _) | Edit::DropFlag(board, card, _) | Edit::AssignFlags(board, card, _) => {
+            Edit::MarkCard(board, card, _)
+            | Edit::PushFlag(board, card, _)
+            | Edit::DropFlag(board, card, _)
+            | Edit::AssignFlags(board, card, _) => {
                 self.edit_card(board, card, edit)?;
             }
             Edit::NewCover(board) => self.set_cover(board, Some(Cover { id: serial, board: Ref::default() })),
             Edit::DropCover(board) => self.set_cover(board, None),
             Edit::SwapCovers(first, second) if first % count != second % count => {
-                let (ours, theirs) = (self.boards[first % count].cover.take()?, self.boards[second % count].cover.take()?);
+                let (ours, theirs) =
+                    (self.boards[first % count].cover.take()?, self.boards[second % count].cover.take()?);
                 self.set_cover(first, theirs);
                 self.set_cover(second, ours);
             }
@@ -195,7 +201,10 @@ async fn stored(db: &Database) -> Result<Model> {
     let numbers = async |sql| -> Result<Vec<Vec<Option<i32>>>> {
         Ok(db.rows(sql).await?.iter().map(|row| row.iter().map(|text| text.parse().ok()).collect()).collect())
     };
-    let mut model = Model { boards: numbers("SELECT mark FROM board").await?.concat().into_iter().flatten().collect(), ..Model::default() };
+    let mut model = Model {
+        boards: numbers("SELECT mark FROM board").await?.concat().into_iter().flatten().collect(),
+        ..Model::default()
+    };
     let cards = "SELECT serial, b.mark, c.mark, flag_id FROM card c JOIN board b ON b.id = board_id \
                  LEFT JOIN card_flags ON card_id = c.id";
     for row in numbers(cards).await? {

@@ -45,7 +45,8 @@ struct Badge {
 async fn folders(db: &Database) -> orm_core::Result<EntityManager> {
     let manager = db.open::<Folder>().await?.manager();
     let file = || File { thumbnail: Badge::default().into(), ..Default::default() };
-    let folder = |()| Folder { files: [file(), file()].into(), badges: [Badge::default()].into(), ..Default::default() };
+    let folder =
+        |()| Folder { files: [file(), file()].into(), badges: [Badge::default()].into(), ..Default::default() };
     manager.save_all(&mut [(); 2].map(folder)).await?;
     Ok(manager)
 }

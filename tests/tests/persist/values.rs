@@ -235,6 +235,9 @@ orm_tests::on_every_database! {
         let filter = north.gt(59.0).and(Contact::WORK.field(Address::CITY).eq("Nowhere"));
         assert_eq!(contacts.find().filter(filter).await?, [contact.clone()]);
         refused(contacts.insert(&mut Contact { id: 0, ..contact.clone() }).await, ErrorKind::UniqueViolation, "");
-        refused(contacts.save(&mut Contact { stars: -1, ..contact }).await, ErrorKind::CheckViolation, "");
+        // MySQL 5.7 has no checks.
+        if db.backend() != Backend::MySql {
+            refused(contacts.save(&mut Contact { stars: -1, ..contact }).await, ErrorKind::CheckViolation, "");
+        }
     }
 }

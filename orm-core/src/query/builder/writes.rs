@@ -156,7 +156,9 @@ fn resolve(model: &Model, entity: &EntityMeta, sets: Vec<Set>) -> Result<Vec<(us
                 None => assignments.push((column, node)),
                 Some((_, known)) if known.op == node.op && known.args == node.args => {}
                 Some(_) => {
-                    return Err(table.locate(column, error!(InvalidQuery, "the update sets it to two different values")));
+                    return Err(
+                        table.locate(column, error!(InvalidQuery, "the update sets it to two different values"))
+                    );
                 }
             }
         }
