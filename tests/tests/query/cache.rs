@@ -1,0 +1,102 @@
+//! The query cache, in the process and in Redis.
+
+use std::time::Duration;
+
+use orm_core::prelude::*;
+use orm_core::sql;
+use orm_tests::{Database, Result};
+
+use crate::blog::*;
+
+const HOUR: Duration = Duration::from_secs(3600);
+
+/// Reads through one data source, and writes through another that shares its cache.
+async fn follows_writes(reader: &Blog, writer: &Blog) -> Result {
+    let query = reader.users.find().with(User::POSTS.with(Post::TAGS)).cache(HOUR);
+    let stays_fresh = async |statements: usize| -> Result {
+        let truth = reader.users.find().with(User::POSTS.with(Post::TAGS)).await?;
+        assert_eq!(counted(query.clone()).await?, (truth.clone(), statements));
+        assert_eq!(counted(query.clone()).await?, (truth, 0));
+        Ok(())
+    };
+    stays_fresh(3).await?;
+    writer.tags.update_by_id(1, Tag::NAME.set("new")).await?;
+    stays_fresh(1).await?;
+    let mut post = writer.posts.find_by_id(1).with(Post::TAGS).or_fail().await?;
+    post.tags.remove(0)?;
+    writer.posts.save(&mut post).await?;
+    stays_fresh(1).await?;
+    // The database sets the members' key to NULL, and removes the posts of a user.
+    writer.teams.delete_by_id(1).await?;
+    stays_fresh(3).await?;
+    assert_eq!(reader.posts.count().cache(HOUR).await?, 5);
+    writer.users.delete_by_id(2).await?;
+    assert_eq!(reader.posts.count().cache(HOUR).await?, 3);
+    writer.source.manager().execute("UPDATE posts SET views = 0").await?;
+    stays_fresh(3).await?;
+
+    let name = reader.users.find_by_id(1).cache(HOUR).select(User::NAME).or_fail();
+    let renaming = writer.source.transaction(async |tx| {
+        tx.update_by_id(1, User::NAME.set("anna")).await?;
+        assert_eq!(name.clone().await?, "ann");
+        assert_eq!(tx.find_by_id::<User>(1).cache(HOUR).select(User::NAME).or_fail().await?, "anna");
+        assert_eq!(name.clone().await?, "ann");
+        Ok(())
+    });
+    renaming.await?;
+    assert_eq!(name.await?, "anna");
+
+    let by_fragment = reader.teams.count().filter(sql("EXISTS (SELECT 1 FROM tags WHERE id = 4)").filter()).cache(HOUR);
+    assert_eq!(by_fragment.clone().await?, 2);
+    writer.tags.delete_by_id(4).await?;
+    assert_eq!(by_fragment.await?, 0);
+    Ok(())
+}
+
+async fn with_redis(db: &Database, url: &str, namespace: &str) -> Result<Blog> {
+    Ok(Blog::on(db.builder().entity::<User>().redis_cache(url, namespace).connect().await?))
+}
+
+orm_tests::on_every_database! {
+    async fn is_invalidated_by_writes(db: Database) {
+        let blog = Blog::open(&db).await?;
+        follows_writes(&blog, &blog).await?;
+    }
+
+    #[needs("ORM_TEST_REDIS_URL")]
+    async fn is_shared_through_redis(db: Database) {
+        Blog::open(&db).await?;
+        let (url, namespace) = (std::env::var("ORM_TEST_REDIS_URL")?, uuid::Uuid::now_v7().to_string());
+        follows_writes(&with_redis(&db, &url, &namespace).await?, &with_redis(&db, &url, &namespace).await?).await?;
+    }
+
+    async fn keeps_queries_apart_and_expires(db: Database) {
+        let Blog { users, .. } = Blog::open(&db).await?;
+        let brief = Duration::from_millis(20);
+        for lifetime in [HOUR, brief] {
+            assert_eq!(users.find_by_id(1).cache(lifetime).or_fail().await?.age, 40);
+            assert_eq!(users.find_by_id(2).cache(lifetime).or_fail().await?.age, 30);
+        }
+        db.sql("UPDATE users SET age = 41").await?;
+        tokio::time::sleep(brief).await;
+        assert_eq!(users.find_by_id(1).cache(HOUR).or_fail().await?.age, 40);
+        assert_eq!(users.find_by_id(1).cache(brief).or_fail().await?.age, 41);
+        assert_eq!(users.find_by_id(1).or_fail().await?.age, 41);
+
+        let users = db.builder().entity::<User>().cache_capacity(100).connect().await?.repository::<User>();
+        users.find().cache(HOUR).await?;
+        assert_eq!(counted(users.find().cache(HOUR)).await?.1, 1);
+    }
+
+    async fn misses_while_redis_is_down(db: Database) {
+        Blog::open(&db).await?;
+        // It accepts connections, and never answers.
+        let mute = tokio::net::TcpListener::bind("127.0.0.1:0").await?;
+        let Blog { teams, .. } = with_redis(&db, &format!("redis://{}", mute.local_addr()?), "down").await?;
+        assert_eq!(teams.count().cache(HOUR).await?, 3);
+        teams.delete_by_id(3).await?;
+        assert_eq!(counted(teams.count().cache(HOUR)).await?, (2, 1));
+        let message = refused(ErrorKind::Config, db.builder().redis_cache("http://:hush@127.0.0.1", "x").connect()).await;
+        assert!(!message.contains("hush"));
+    }
+}

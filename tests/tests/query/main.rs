@@ -1,0 +1,26 @@
+//! Finding, selecting, paging, locking, caching, and writing by filter.
+
+mod blog;
+mod cache;
+mod filters;
+mod joins;
+mod keys;
+mod loading;
+mod locks;
+mod pages;
+mod random;
+mod raw;
+mod selecting;
+mod streams;
+mod values;
+mod writes;
+
+use std::process::ExitCode;
+
+fn main() -> ExitCode {
+    // Peak memory belongs to the whole process, so the test of it runs this binary again.
+    match std::env::var(streams::CHILD) {
+        Ok(url) => streams::report_peak_memory(&url),
+        Err(_) => orm_tests::run(),
+    }
+}
