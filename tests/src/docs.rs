@@ -25,3 +25,11 @@ struct Relations;
 
 #[doc = include_str!("../../docs/saving.md")]
 struct Saving;
+
+#[cfg(doctest)]
+#[doc = include_str!("../../docs/finding.md")]
+struct Finding;
+
+#[cfg(doctest)]
+#[doc = include_str!("../../docs/queries.md")]
+struct Queries;

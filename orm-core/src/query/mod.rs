@@ -15,3 +15,17 @@ pub use typed::{
     AllowList, Assignment, Changes, Expr, Filter, Fragment, FromRow, IntoExpr, IntoOrder, Join, Loads, Number, Operand,
     Optional, Order, Projected, Projection, Projects, Required, RowShape, Selection, Terms, Textual, Whole, With, sql,
 };
+
+/// These hold values that will be bound, so they show only their names.
+macro_rules! debug_by_name {
+    ($($name:ident<$($parameter:ident),+>),+) => {$(
+        impl<$($parameter),+> std::fmt::Debug for $name<$($parameter),+> {
+            fn fmt(&self, f: &mut std::fmt::Formatter<'_>) -> std::fmt::Result {
+                f.debug_struct(stringify!($name)).finish_non_exhaustive()
+            }
+        }
+    )+};
+}
+
+debug_by_name!(Expr<E, T>, Filter<E>, Order<E>, Assignment<E>, Fragment<E>, AllowList<E>, With<E, F>, Join<E, T, P>);
+debug_by_name!(Find<E, R>, Aggregate<E, R>, RawSql<R>, RowStream<T>, Pending<R>);

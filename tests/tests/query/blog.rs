@@ -105,7 +105,8 @@ pub struct Blog {
 
 impl Blog {
     pub fn on(source: DataSource) -> Self {
-        let (teams, users, posts, tags) = (source.repository(), source.repository(), source.repository(), source.repository());
+        let (teams, users, posts, tags) =
+            (source.repository(), source.repository(), source.repository(), source.repository());
         Self { source, teams, users, posts, tags }
     }
 

@@ -100,3 +100,36 @@ orm_tests::on_every_database! {
         assert!(!message.contains("hush"));
     }
 }
+
+orm_tests::on_databases! {
+    [Sqlite]
+    #[needs("ORM_TEST_REDIS_URL")]
+    async fn tells_redis_of_writes_that_it_missed(db: Database) {
+        Blog::open(&db).await?;
+        let mut url = url::Url::parse(&std::env::var("ORM_TEST_REDIS_URL")?)?;
+        let (redis, door) = (url.socket_addrs(|| Some(6379))?, tokio::net::TcpListener::bind("127.0.0.1:0").await?);
+        let namespace = uuid::Uuid::now_v7().to_string();
+        let direct = with_redis(&db, url.as_str(), &namespace).await?.teams.count().cache(HOUR);
+        url.set_ip_host([127, 0, 0, 1].into()).and(url.set_port(Some(door.local_addr()?.port()))).unwrap();
+        let Blog { teams, .. } = with_redis(&db, url.as_str(), &namespace).await?;
+        assert_eq!(direct.clone().await?, 3);
+        teams.delete_by_id(3).await?;
+        assert_eq!(direct.clone().await?, 3, "nothing passes the door yet");
+
+        tokio::spawn(async move {
+            // The first connection is the one that gave up.
+            drop(door.accept().await?);
+            loop {
+                let (mut near, mut far) = (door.accept().await?.0, tokio::net::TcpStream::connect(&*redis).await?);
+                tokio::spawn(async move { tokio::io::copy_bidirectional(&mut near, &mut far).await });
+            }
+            #[expect(unreachable_code, reason = "it names the error type")]
+            std::io::Result::Ok(())
+        });
+        // Every answer on the way back to the cache is the new one.
+        while counted(teams.count().cache(HOUR)).await.inspect(|(count, _)| assert_eq!(*count, 2))?.1 > 0 {
+            tokio::time::sleep(Duration::from_millis(100)).await;
+        }
+        assert_eq!(counted(direct).await?, (2, 0));
+    }
+}

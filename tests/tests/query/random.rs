@@ -48,7 +48,8 @@ fn role(level: u8) -> Role {
 }
 
 fn at(level: u8) -> DateTime<Utc> {
-    DateTime::from_timestamp_micros(2_000_000_000_000_000 + [0, 1, 120_000, 120_001, 1_000_000][usize::from(level)]).unwrap()
+    DateTime::from_timestamp_micros(2_000_000_000_000_000 + [0, 1, 120_000, 120_001, 1_000_000][usize::from(level)])
+        .unwrap()
 }
 
 fn price(level: u8) -> Decimal {
@@ -109,8 +110,12 @@ impl Test {
             Self::Equal(index, level) => with_column!(*index, |column, value| column.eq(level.map(value))),
             Self::Less(index, level) => with_column!(*index, |column, value| column.lt(value(*level))),
             Self::AtLeast(index, level) => with_column!(*index, |column, value| column.gte(value(*level))),
-            Self::Between(index, low, high) => with_column!(*index, |column, value| column.between(value(*low), value(*high))),
-            Self::In(index, levels) => with_column!(*index, |column, value| column.is_in(levels.iter().map(|level| level.map(value)))),
+            Self::Between(index, low, high) => {
+                with_column!(*index, |column, value| column.between(value(*low), value(*high)))
+            }
+            Self::In(index, levels) => {
+                with_column!(*index, |column, value| column.is_in(levels.iter().map(|level| level.map(value))))
+            }
             Self::Contains(level) => Item::WORD.contains(word(*level)),
             Self::Children(inner) => Item::CHILDREN.has(inner.filter()),
             Self::Parent(inner) => Item::PARENT.has(inner.filter()),
@@ -127,15 +132,23 @@ impl Test {
             Some(rows.iter().any(|other| related(other) && inner.holds(rows, other) == Some(true)))
         };
         let decided_by = |decisive: bool, results: Vec<Option<bool>>| {
-            if results.contains(&Some(decisive)) { Some(decisive) } else { (!results.contains(&None)).then_some(!decisive) }
+            if results.contains(&Some(decisive)) {
+                Some(decisive)
+            } else {
+                (!results.contains(&None)).then_some(!decisive)
+            }
         };
         match self {
             Self::Equal(column, None) => Some(level(rows, row, *column).is_none()),
             Self::Equal(column, Some(other)) => compared(*column, *other).map(Ordering::is_eq),
             Self::Less(column, other) => compared(*column, *other).map(Ordering::is_lt),
             Self::AtLeast(column, other) => compared(*column, *other).map(Ordering::is_ge),
-            Self::Between(column, low, high) => Some(compared(*column, *low)?.is_ge() && compared(*column, *high)?.is_le()),
-            Self::In(column, levels) => Self::Any(levels.iter().map(|level| Self::Equal(*column, *level)).collect()).holds(rows, row),
+            Self::Between(column, low, high) => {
+                Some(compared(*column, *low)?.is_ge() && compared(*column, *high)?.is_le())
+            }
+            Self::In(column, levels) => {
+                Self::Any(levels.iter().map(|level| Self::Equal(*column, *level)).collect()).holds(rows, row)
+            }
             Self::Contains(piece) => row.levels[1].map(|level| word(level).contains(&word(*piece))),
             Self::Children(inner) => among(&|other| other.parent == Some(row.id), inner),
             Self::Parent(inner) => among(&|other| Some(other.id) == row.parent, inner),
@@ -194,7 +207,16 @@ fn draw<T: Debug>(runner: &mut TestRunner, strategy: impl Strategy<Value = T>) -
 
 fn item(&Row { id, levels: [a, b, c, d, e], parent }: &Row) -> Item {
     let parent = parent.map_or_else(Ref::none, Ref::to);
-    Item { id, number: a.map(number), word: b.map(word), role: c.map(role), at: d.map(at), price: e.map(price), parent, ..Item::default() }
+    Item {
+        id,
+        number: a.map(number),
+        word: b.map(word),
+        role: c.map(role),
+        at: d.map(at),
+        price: e.map(price),
+        parent,
+        ..Item::default()
+    }
 }
 
 orm_tests::on_every_database! {

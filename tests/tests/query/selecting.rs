@@ -38,7 +38,6 @@ struct Card {
 #[derive(Projection, Debug)]
 #[orm(of = Team)]
 struct Roster {
-    #[expect(dead_code, reason = "it is never read")]
     #[orm(from = Team::MEMBERS.select_each(User::TEAM.select(Roster::fields())))]
     teams: Vec<Option<Roster>>,
 }

@@ -79,7 +79,8 @@ where
     assert_eq!(found(column.eq(&value)).await?, [2], "{name}");
     assert_eq!(found(column.gt(&value)).await?, [3], "{name}");
     assert_eq!(found(column.lte(&value)).await?, [1, 2], "{name}");
-    for length in [2, 50, 70_000] {
+    let past_the_bind_limit = matches!(things.manager().backend(), Backend::MariaDb | Backend::MySql).then_some(60_000);
+    for length in [2, 50].into_iter().chain(past_the_bind_limit) {
         assert_eq!(found(column.is_in(vec![&value; length])).await?, [2], "{length} of {name}");
     }
     let query = things.find().order_by(column.desc()).select(Thing::ID);
@@ -106,6 +107,10 @@ orm_tests::on_every_database! {
         check(&things, Thing::EMAIL, second.email).await?;
         assert_eq!(things.sum(Thing::CENTS).filter(Thing::FLAG.eq(true).and(Thing::EMAIL.ends_with(".com"))).await?, Some(5));
         assert_eq!(things.find_by_id(2).select(Thing::SMALL - 2).await?, Some(200));
+        refused(ErrorKind::InvalidValue, things.increment(Thing::ID.gt(0), Thing::SMALL, 53)).await;
+        refused(ErrorKind::InvalidValue, things.decrement(Thing::ID.gt(0), Thing::SMALL, 202)).await;
+        assert_eq!(things.increment(Thing::ID.gt(0), Thing::SMALL, 52).await?, 3);
+        assert_eq!(things.find().select(Thing::SMALL).await?, [253, 254, 255]);
     }
 
     async fn orders_long_decimals_as_numbers_or_refuses_them(db: Database) {
@@ -187,8 +192,29 @@ struct Visit {
     at: DateTime<Utc>,
 }
 
+#[derive(Entity, Debug, Default, Clone)]
+#[orm(table = "Invoice")]
+struct Invoice {
+    #[orm(primary, column = "InvoiceId")]
+    id: i64,
+    #[orm(column = "InvoiceDate")]
+    date: chrono::NaiveDateTime,
+    #[orm(column = "Total")]
+    total: Decimal,
+}
+
 orm_tests::on_databases! {
     [Sqlite]
+    #[needs("ORM_TEST_DATA")]
+    async fn totals_chinooks_invoices_exactly(db: Database) {
+        let script = std::fs::read_to_string(format!("{}/chinook/sqlite.sql", std::env::var("ORM_TEST_DATA")?))?;
+        db.sql(script.trim_start_matches('\u{feff}')).await?;
+        let invoices = db.builder().entity::<Invoice>().connect().await?.repository::<Invoice>();
+        assert_eq!(invoices.sum(Invoice::TOTAL).await?, Some(decimal("2328.60")));
+        let first = invoices.find_by_id(1).or_fail().await?;
+        assert_eq!(invoices.find().filter(Invoice::DATE.eq(first.date)).select(Invoice::ID).await?, [1]);
+    }
+
     async fn compares_times_however_they_are_spelled(db: Database) {
         let visits = db.open::<Visit>().await?.repository::<Visit>();
         db.sql(

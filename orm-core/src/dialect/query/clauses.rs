@@ -52,6 +52,11 @@ impl Dialect {
         self.is_mysql_family()
     }
 
+    /// Whether that also holds for a subquery in an assignment.
+    pub(crate) fn hides_table_from_assignments(&self) -> bool {
+        self.backend == Backend::MySql
+    }
+
     /// Whether an assignment in an UPDATE sees what the ones before it have set.
     pub(crate) fn assigns_in_turn(&self) -> bool {
         self.is_mysql_family()

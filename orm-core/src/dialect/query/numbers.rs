@@ -77,12 +77,31 @@ impl Dialect {
         if self.is_mysql_family() { "({0} + 0e0)" } else { "CAST({0} AS double precision)" }
     }
 
-    /// A computed decimal as a column with this scale stores it. The servers round by themselves.
-    pub(crate) fn rounded_to_column(&self, ty: &ColumnType, scale: Option<u32>) -> Form {
-        match scale {
-            Some(scale) if self.lacks_decimals(ty) => format!("orm_decimal({{0}}, 'round', {scale})").into(),
-            _ => "{0}".into(),
-        }
+    /// A computed value on its way into a column, where the database would not see to that by itself: a decimal is
+    /// rounded to the column's scale, and an integer that its field cannot hold fails as an overflow.
+    pub(crate) fn fitted_to_column(&self, ty: &ColumnType, scale: Option<u32>) -> Form {
+        let (low, high): (i64, i64) = match (ty, scale) {
+            (_, Some(scale)) if self.lacks_decimals(ty) => {
+                return format!("orm_decimal({{0}}, 'round', {scale})").into();
+            }
+            _ if !ty.is_integer() || self.is_mysql_family() => return "{0}".into(),
+            (ColumnType::I16 | ColumnType::I32 | ColumnType::I64, _) if self.backend == Backend::Postgres => {
+                return "{0}".into();
+            }
+            (ColumnType::I8, _) => (i8::MIN.into(), i8::MAX.into()),
+            (ColumnType::I16, _) => (i16::MIN.into(), i16::MAX.into()),
+            (ColumnType::I32, _) => (i32::MIN.into(), i32::MAX.into()),
+            (ColumnType::U8, _) => (0, u8::MAX.into()),
+            (ColumnType::U16, _) => (0, u16::MAX.into()),
+            (ColumnType::U32, _) => (0, u32::MAX.into()),
+            (ColumnType::U64, _) => (0, i64::MAX),
+            _ => (i64::MIN, i64::MAX),
+        };
+        let overflow = match self.backend {
+            Backend::Postgres => "CAST({0} + 1e30 AS bigint)",
+            _ => "abs(-9223372036854775807 - 1)",
+        };
+        format!("CASE WHEN {{0}} NOT BETWEEN {low} AND {high} THEN {overflow} ELSE {{0}} END").into()
     }
 
     /// An aggregate over `{0}`, whose type is `ty`.

@@ -9,8 +9,14 @@ use crate::value::{ColumnType, KeyValues, Value};
 /// Databases parse a chain into a tree as deep as it is long, so a long one is written in groups of this many.
 const GROUP: usize = 16;
 
+/// Some operands are written more than once, so SQL can grow much faster than its tree.
+const MAX_SQL_BYTES: usize = 64 << 20;
+
 impl Writer<'_> {
     pub(super) fn node(&mut self, scope: Scope, node: &Node) {
+        if self.sql.text.len() > MAX_SQL_BYTES {
+            return self.fail(error!(InvalidQuery, "the query's SQL is longer than {} MiB", MAX_SQL_BYTES >> 20));
+        }
         let (dialect, args) = (self.sql.dialect, &node.args[..]);
         let first = args.first().unwrap_or(node);
         let form = match &node.op {

@@ -51,13 +51,15 @@ struct Writer<'a> {
     sql: Sql<'a>,
     sources: Vec<Source<'a>>,
     tables: Tables,
+    /// A table that may be read only through a copy.
+    copied: Option<TableId>,
     error: Option<Error>,
 }
 
 impl<'a> Writer<'a> {
     fn new(manager: &'a EntityManager) -> Self {
         let (model, sql) = (manager.model(), Sql::new(manager.dialect()));
-        Self { model, sql, sources: Vec::new(), tables: Tables::default(), error: None }
+        Self { model, sql, sources: Vec::new(), tables: Tables::default(), copied: None, error: None }
     }
 
     fn finish(self, access: Access) -> Result<Rendered> {
@@ -100,7 +102,12 @@ impl<'a> Writer<'a> {
     fn table(&mut self, table: TableId, alias: &str) -> &mut Self {
         let meta = &self.model.tables[table];
         self.tables.add(table);
-        self.sql.table(meta);
+        if self.copied == Some(table) {
+            // The limit keeps the optimizer from merging the copy away.
+            self.sql.push("(SELECT * FROM ").table(meta).push(" LIMIT 9223372036854775807)");
+        } else {
+            self.sql.table(meta);
+        }
         if meta.name != alias {
             self.sql.push(" AS ").name(alias);
         }

@@ -19,12 +19,19 @@ pub(in crate::query) fn update(
     let mut writer = Writer::new(manager);
     let (scope, table) = (writer.add_source(entity, None, None), &manager.model().tables[entity.id]);
     writer.sql.push("UPDATE ").table(table).push(" SET ");
+    writer.copied = manager.dialect().hides_table_from_assignments().then_some(entity.id);
     writer.list(", ", assignments, |writer, (column, node)| {
-        let meta = &table.columns[column];
-        let scale = meta.scale.or(meta.precision.map(|_| 0)).filter(|_| node.as_value().is_none());
         writer.sql.column(None, table, column).push(" = ");
-        writer.form(scope, writer.sql.dialect.rounded_to_column(&meta.ty, scale), &[node]);
+        let meta = &table.columns[column];
+        match node.as_value() {
+            Some(_) => writer.node(scope, &node),
+            None => {
+                let form = writer.sql.dialect.fitted_to_column(&meta.ty, meta.scale.or(meta.precision.map(|_| 0)));
+                writer.form(scope, form, &[node]);
+            }
+        }
     });
+    writer.copied = None;
     writer.written_rows(scope, filters)
 }
 

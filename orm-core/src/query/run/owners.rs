@@ -129,10 +129,11 @@ impl Context {
         let link = Link::Owned { entity: entity.id, relation: load.relation };
         let mut query = Query { link, columns, ..load.query.clone() };
         let (mut owner, mut key) = (Vec::new(), Vec::new());
-        for (part, (&local, &remote)) in relation.local.iter().zip(&relation.remote).enumerate() {
+        for (part, &local) in relation.local.iter().enumerate() {
             let ty = model.tables[entity.id].columns[local].ty;
             owner.push(Node::leaf(Op::Owner(part), ty, false));
-            let is_remote = |node: &Node| relation.junction.is_none() && node.own_column(target) == Some(remote);
+            let is_remote =
+                |node: &Node| relation.junction.is_none() && node.own_column(target) == Some(relation.remote[part]);
             let position = query.columns.iter().position(is_remote).unwrap_or(query.columns.len());
             if position == query.columns.len() {
                 query.columns.push(owner[part].clone());

@@ -1,6 +1,5 @@
 //! Expressions, and the comparisons that every column has.
 
-use std::fmt;
 use std::marker::PhantomData;
 
 use super::{Filter, Operand, Order};
@@ -36,12 +35,6 @@ impl<E, T: Field> Expr<E, T> {
 impl<E, T> Clone for Expr<E, T> {
     fn clone(&self) -> Self {
         Self { node: self.node.clone(), types: PhantomData }
-    }
-}
-
-impl<E, T> fmt::Debug for Expr<E, T> {
-    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
-        f.debug_struct("Expr").finish_non_exhaustive()
     }
 }
 

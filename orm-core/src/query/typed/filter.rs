@@ -1,6 +1,5 @@
 //! Conditions, and ways to combine them.
 
-use std::fmt;
 use std::marker::PhantomData;
 use std::ops::Not;
 
@@ -79,11 +78,5 @@ impl<E> Default for Filter<E> {
 impl<E> Clone for Filter<E> {
     fn clone(&self) -> Self {
         Self::new(self.node.clone())
-    }
-}
-
-impl<E> fmt::Debug for Filter<E> {
-    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
-        f.debug_struct("Filter").finish_non_exhaustive()
     }
 }
