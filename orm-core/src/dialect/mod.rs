@@ -27,6 +27,7 @@ pub enum Backend {
 pub(crate) enum GeneratedIds {
     Returning,
     /// The server reports the first id, and promises that the others follow it at this step.
+    #[cfg_attr(not(feature = "mysql"), expect(dead_code, reason = "only the MySQL driver reports it"))]
     Consecutive(i64),
     /// Only a single-row insert tells its id.
     OneByOne,

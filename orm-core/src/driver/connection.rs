@@ -135,6 +135,7 @@ pub(super) fn unfit(index: usize, reason: impl std::fmt::Display) -> Error {
     crate::error::error!(InvalidValue, "parameter {} cannot be stored: {reason}", index + 1)
 }
 
+#[cfg(any(feature = "sqlite", feature = "postgres"))]
 #[cold]
 pub(super) fn wrong_parameter_count(expected: usize, given: usize) -> Error {
     crate::error::error!(InvalidQuery, "the statement has {expected} placeholders, but {given} values were given")

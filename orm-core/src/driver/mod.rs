@@ -1,5 +1,10 @@
 //! Connections, pool, transactions, binding and row reading.
 
+#![cfg_attr(
+    not(any(feature = "sqlite", feature = "postgres", feature = "mysql")),
+    allow(dead_code, reason = "there is no driver to use it")
+)]
+
 mod address;
 mod cluster;
 mod connection;

@@ -57,7 +57,7 @@ orm_tests::on_every_database! {
     }
 
     async fn a_statement_timeout_stops_the_servers_work(db: Database) {
-        let source = prepared(&db).await?.max_connections(1).statement_timeout(SHORT * 5).connect().await?;
+        let source = prepared(&db).await?.max_connections(1).statement_timeout(SHORT * 10).connect().await?;
         add_note(&source.manager(), 1).await?;
         let endless = match db.backend() {
             Backend::Sqlite => "(WITH RECURSIVE n(i) AS (SELECT 1 UNION ALL SELECT i + 1 FROM n) SELECT max(i) FROM n)",

@@ -34,6 +34,7 @@ struct State {
     is_down: AtomicBool,
     cut: Notify,
     accepted: AtomicUsize,
+    requests: AtomicUsize,
 }
 
 impl Proxy {
@@ -84,6 +85,11 @@ impl Proxy {
         }
     }
 
+    /// How many times a client has written to it.
+    pub fn requests(&self) -> usize {
+        self.state.requests.load(SeqCst)
+    }
+
     /// How many connections have been made to it.
     pub fn accepted(&self) -> usize {
         self.state.accepted.load(SeqCst)
@@ -99,6 +105,7 @@ impl Drop for Proxy {
 
 impl State {
     fn fault_for_request(&self) -> Option<Fault> {
+        self.requests.fetch_add(1, SeqCst);
         let mut planned = self.planned.lock().unwrap();
         let (_, remaining) = planned.as_mut()?;
         match remaining.checked_sub(1) {

@@ -68,6 +68,22 @@ orm_tests::on_databases! { [Postgres, MariaDb, MySql]
         try_join_all((0..steps).map(|step| save_through(Fault::Stall, step, &direct, db.url()))).await?;
     }
 
+    async fn a_read_is_one_round_trip(db: Database) {
+        open(&db).await?;
+        let proxy = Proxy::to(db.url()).await?;
+        let cases: &[_] = if db.backend() == Backend::Postgres { &[(false, 1), (true, 5)] } else { &[(false, 1)] };
+        for &(pgbouncer, expected) in cases {
+            let notes = at(proxy.url()).pgbouncer(pgbouncer).connect().await?.repository::<Note>();
+            let mut fewest = usize::MAX;
+            for id in 0..5 {
+                let before = proxy.requests();
+                notes.find_by_id(id).await?;
+                fewest = fewest.min(proxy.requests() - before);
+            }
+            assert_eq!(fewest, expected);
+        }
+    }
+
     async fn a_read_is_tried_again_and_a_write_is_not(db: Database) {
         prepared(&db).await?.connect().await?;
         let proxy = Proxy::to(db.url()).await?;
