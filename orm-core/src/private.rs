@@ -7,7 +7,6 @@ pub use std::vec::Vec;
 
 pub use {inventory, serde};
 
-pub use crate::driver::Row;
 pub use crate::entity::check::*;
 pub use crate::entity::def::*;
 pub use crate::entity::{
@@ -18,4 +17,4 @@ pub use crate::error::Result;
 pub use crate::hooks::{EntityHooks, Subject};
 pub use crate::persist::Root;
 pub use crate::query::{FromRow, Held, Projected, Projects, RowShape, Terms};
-pub use crate::value::{ColumnType, ColumnValue, Field, Key, KeySource, KeyValues, Value};
+pub use crate::value::{ColumnType, ColumnValue, Field, Key, KeySource, KeyValues, Row, Value};

@@ -33,3 +33,5 @@ struct Finding;
 #[cfg(doctest)]
 #[doc = include_str!("../../docs/queries.md")]
 struct Queries;
+#[doc = include_str!("../../README.md")]
+struct Readme;

@@ -33,7 +33,7 @@ pub(crate) use scratch::Scratch;
 pub(crate) use session::{Session, Transaction};
 pub use settings::Isolation;
 pub(crate) use settings::{Settings, TransactionMode};
-pub use statement::Row;
+pub(crate) use crate::value::Row;
 pub(crate) use statement::{Access, Done, RowSink, Statement};
 
 use crate::error::{Result, error};

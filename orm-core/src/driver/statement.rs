@@ -4,7 +4,7 @@ use std::any::Any;
 use std::sync::Arc;
 
 use crate::error::Result;
-use crate::value::Value;
+use crate::value::{Row, Value};
 
 /// One statement, in the placeholder style of its database: `$1` on PostgreSQL, `?` elsewhere.
 pub(crate) struct Statement {
@@ -37,18 +37,6 @@ pub(crate) struct Done {
     pub(crate) rows: u64,
     /// The first id that a MySQL insert generated.
     pub(crate) first_id: Option<i64>,
-}
-
-/// A row of a result.
-pub trait Row {
-    /// How many columns it has.
-    fn width(&self) -> usize;
-
-    /// The name of a column, or "" past the last one.
-    fn name(&self, index: usize) -> &str;
-
-    /// A column, in the variant nearest to what the database sent.
-    fn get(&self, index: usize) -> Result<Value>;
 }
 
 /// Takes the rows of a result as they arrive. On SQLite it runs on the connection's thread.

@@ -1,8 +1,7 @@
 //! Decodes a row by position, straight into fields.
 
-use crate::driver::Row;
 use crate::error::Result;
-use crate::value::{KeySource, Value};
+use crate::value::{KeySource, Row, Value};
 
 /// Hands out the columns of a row one after the other.
 #[doc(hidden)]

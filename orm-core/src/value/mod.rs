@@ -5,6 +5,7 @@ mod column_type;
 mod column_value;
 mod json;
 mod key;
+mod row;
 mod standard;
 
 use std::hash::{Hash, Hasher};
@@ -17,6 +18,7 @@ pub use column_type::{ColumnType, EnumType};
 pub use column_value::{ArrayElement, ColumnValue, Field};
 pub use json::Json;
 pub use key::{IntoKey, Key, KeySource, KeyValues};
+pub use row::Row;
 
 /// What a column holds, on its way to or from the database.
 #[derive(Debug, Clone, Default)]
