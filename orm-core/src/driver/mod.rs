@@ -26,6 +26,7 @@ mod settings;
 mod sqlite;
 mod statement;
 
+pub(crate) use crate::value::Row;
 pub(crate) use address::sqlite_url;
 pub(crate) use observe::record;
 pub use pool::PoolStatus;
@@ -33,7 +34,6 @@ pub(crate) use scratch::Scratch;
 pub(crate) use session::{Session, Transaction};
 pub use settings::Isolation;
 pub(crate) use settings::{Settings, TransactionMode};
-pub(crate) use crate::value::Row;
 pub(crate) use statement::{Access, Done, RowSink, Statement};
 
 use crate::error::{Result, error};

@@ -2,7 +2,6 @@
 
 mod blog;
 mod cascades;
-mod compile_errors;
 mod cycles;
 mod declarations;
 mod hooks;
