@@ -97,6 +97,7 @@ orm_tests::on_databases! { [Sqlite]
         assert!(has_table(&db, "a").await && !project.path("other.db").exists());
         project.orm("run").ok().says("Applied 1_a");
         assert!(project.path("other.db").exists());
+        assert!(!project.path("other.db-wal").exists(), "the file alone holds the migration");
     }
 }
 

@@ -114,7 +114,10 @@ impl connection::Connection for Connection {
     }
 
     fn abandon(&mut self) -> bool {
-        self.interrupt.interrupt();
+        // On an idle connection an interrupt would only stop the checkpoint that closing it makes.
+        if self.worker.try_lock().is_err() {
+            self.interrupt.interrupt();
+        }
         self.needs_reset = true;
         self.connector.file.path.is_none()
     }
