@@ -50,7 +50,7 @@ fn of_entity(name: &Ident, entity: &Path, fields: &[Field<'_>], skipped: &[Token
     let functions = fields.iter().zip(&makers).map(|(Field { name, ty, from }, maker)| {
         let constant = constant_name(name);
         let source = from.as_ref().map_or_else(|| quote!(#entity::#constant), |from| quote!(#from));
-        let project = quote_spanned!(ty.span()=> __orm::Projects::<#entity, #ty, _>::project(source));
+        let project = quote_spanned!(ty.span()=> __orm::project::<#entity, #ty, _, _>(source));
         let source_name = quote_spanned!(ty.span()=> source);
         quote! {
             fn #maker() -> impl ::orm_core::Selection<#entity, Output = #ty> {

@@ -13,7 +13,8 @@ pub use builder::{Aggregate, CursorPage, Find, Page, Pending, RawSql, RowStream}
 pub use run::Held;
 pub use typed::{
     AllowList, Assignment, Changes, Expr, Filter, Fragment, FromRow, IntoExpr, IntoOrder, Join, Loads, Number, Operand,
-    Optional, Order, Projected, Projection, Projects, Required, RowShape, Selection, Terms, Textual, Whole, With, sql,
+    Optional, Order, Projected, Projection, Projects, Required, RowShape, Selection, Terms, Textual, Whole, With,
+    project, sql,
 };
 
 /// These hold values that will be bound, so they show only their names.

@@ -26,6 +26,13 @@ async fn follows_writes(reader: &Blog, writer: &Blog) -> Result {
     post.tags.remove(0)?;
     writer.posts.save(&mut post).await?;
     stays_fresh(1).await?;
+    let mut tag = Tag { id: 9, ..Tag::default() };
+    writer.tags.insert(&mut tag).await?;
+    stays_fresh(1).await?;
+    writer.tags.upsert(&mut tag).await?;
+    stays_fresh(1).await?;
+    writer.tags.remove(&tag).await?;
+    stays_fresh(1).await?;
     // The database sets the members' key to NULL, and removes the posts of a user.
     writer.teams.delete_by_id(1).await?;
     stays_fresh(3).await?;

@@ -46,6 +46,21 @@ orm_tests::on_every_database! {
         assert_eq!(pairs, [(1, Some(30)), (1, Some(20)), (2, None)]);
     }
 
+    async fn computes_nothing_from_a_missing_row(db: Database) {
+        let Blog { users, .. } = Blog::open(&db).await?;
+        let values = (User::TEAM.field(Team::MOTTO.unwrap_or("none")), User::TEAM.field(Team::MEMBERS.count()));
+        assert_eq!(users.find().skip(2).select(values).await?, [(Some("none".into()), Some(1)), (None, None)]);
+        assert_eq!(ids(&users.find().filter(User::TEAM.left_join().has(Team::MOTTO.is_null())).await?), [3]);
+    }
+
+    async fn calls_tables_by_their_names(db: Database) {
+        let Blog { users, .. } = Blog::open(&db).await?;
+        let in_posts = || orm_core::sql("posts.views > 6").filter();
+        let filter = orm_core::sql("users.age < 45").filter().and(User::POSTS.has(in_posts()));
+        assert_eq!(users.find().filter(filter).distinct().select(User::AGE).await?, [30, 40]);
+        assert_eq!(ids(users.find().with(User::POSTS.filter(in_posts()).take(1)).await?[1].posts.get()?), [5]);
+    }
+
     async fn loads_what_it_joins(db: Database) {
         let Blog { users, .. } = Blog::open(&db).await?;
         let popular = User::POSTS.inner_join().on(Post::VIEWS.gt(15));
@@ -79,6 +94,9 @@ orm_tests::on_every_database! {
         let best = posts.find().filter(own.clone()).order_by(Post::VIEWS.desc()).select(Post::TITLE).scalar();
         let rows = users.find().skip(1).take(2).select((best, posts.count().filter(own.clone()).scalar(), posts.exists().filter(own).scalar())).await?;
         assert_eq!(rows, [(Some("five".into()), 2, true), (None, 0, false)]);
+        let post = User::POSTS.inner_join();
+        let as_old = Filter::exists(users.find().filter(User::AGE.eq(Expr::outer(post.field(Post::LIKES)))));
+        assert_eq!(ids(&users.find().join(&post).filter(as_old).await?), [1]);
         let views = User::POSTS.aggregate(Post::VIEWS.sum(), Post::LIKES.gt(0));
         assert_eq!(users.find().take(3).select(views).await?, [Some(40), Some(12), None]);
     }

@@ -28,6 +28,11 @@ impl Writer<'_> {
             Op::Slot(_) | Op::Column(_) | Op::Key { .. } | Op::Owner(_) | Op::Derived(_) => {
                 return self.leaf(scope, node);
             }
+            Op::Present => {
+                let key = &self.model.tables[self.sources[scope].entity.id].primary_key;
+                self.column(scope, key[0]).push(" IS NOT NULL");
+                return;
+            }
             Op::Via(step) => return self.via(scope, step, first),
             Op::Outer(def) => return self.outer(scope, *def, first),
             Op::All => return self.chain(scope, " AND ", "1 = 1", args),
@@ -78,8 +83,10 @@ impl Writer<'_> {
     /// The alias, table and column of a node that is a column of the scope's table or of its junction.
     fn place(&self, scope: Scope, node: &Node) -> Option<(String, usize, usize)> {
         let source = &self.sources[scope];
-        let column = match (&node.op, source.junction()) {
-            (Op::Owner(part), Some((junction, alias))) => return Some((alias, junction.table, junction.local[*part])),
+        let column = match (&node.op, &source.junction) {
+            (Op::Owner(part), Some((junction, alias))) => {
+                return Some((alias.to_string(), junction.table, junction.local[*part]));
+            }
             (Op::Owner(part), None) => source.relation?.remote[*part],
             _ => node.own_column(source.entity)?,
         };

@@ -33,16 +33,12 @@ struct Source<'a> {
     alias: Cow<'a, str>,
     /// The relation that leads to it.
     relation: Option<&'a RelationMeta>,
+    /// That relation's junction, and its alias.
+    junction: Option<(&'a Junction, Cow<'a, str>)>,
     /// Where `Op::Outer` looks next. A join starts there.
     outer: Option<Scope>,
     /// How it is joined, while an expression may use that join.
     step: Option<Step>,
-}
-
-impl Source<'_> {
-    fn junction(&self) -> Option<(&Junction, String)> {
-        Some((self.relation?.junction.as_ref()?, format!("{}j", self.alias)))
-    }
 }
 
 /// Writing goes on after a mistake, and the first one is reported at the end.
@@ -50,6 +46,9 @@ struct Writer<'a> {
     model: &'a Model,
     sql: Sql<'a>,
     sources: Vec<Source<'a>>,
+    /// The aliases in use, in lower case, and how many were made up.
+    aliases: foldhash::HashSet<String>,
+    numbered: usize,
     tables: Tables,
     /// A table that may be read only through a copy.
     copied: Option<TableId>,
@@ -59,7 +58,16 @@ struct Writer<'a> {
 impl<'a> Writer<'a> {
     fn new(manager: &'a EntityManager) -> Self {
         let (model, sql) = (manager.model(), Sql::new(manager.dialect()));
-        Self { model, sql, sources: Vec::new(), tables: Tables::default(), copied: None, error: None }
+        Self {
+            model,
+            sql,
+            sources: Vec::new(),
+            aliases: foldhash::HashSet::default(),
+            numbered: 0,
+            tables: Tables::default(),
+            copied: None,
+            error: None,
+        }
     }
 
     fn finish(self, access: Access) -> Result<Rendered> {
@@ -81,22 +89,33 @@ impl<'a> Writer<'a> {
         self
     }
 
-    /// The first table goes by its own name, so that an application's SQL can refer to it.
+    /// `is_table` is false for a derived table.
     fn add_source(
         &mut self,
         entity: &'a EntityMeta,
+        is_table: bool,
         relation: Option<&'a RelationMeta>,
         outer: Option<Scope>,
     ) -> Scope {
-        let scope = self.sources.len();
-        let alias = match self.sources.first() {
-            None => Cow::Borrowed(self.model.tables[entity.id].name.as_str()),
-            Some(first) => {
-                Cow::Owned(format!("{}{scope}", if first.alias.starts_with(['t', 'T']) { 'u' } else { 't' }))
-            }
-        };
-        self.sources.push(Source { entity, alias, relation, outer, step: None });
+        let (scope, alias) = (self.sources.len(), self.unused_alias(is_table.then_some(entity.id)));
+        self.sources.push(Source { entity, alias, relation, junction: None, outer, step: None });
+        let junction = relation.and_then(|relation| relation.junction.as_ref());
+        self.sources[scope].junction = junction.map(|junction| (junction, self.unused_alias(Some(junction.table))));
         scope
+    }
+
+    /// A table goes by its own name the first time, so that an application's SQL can refer to it.
+    fn unused_alias(&mut self, table: Option<TableId>) -> Cow<'a, str> {
+        let mut alias = table.map(|table| Cow::Borrowed(self.model.tables[table].name.as_str()));
+        loop {
+            match alias {
+                Some(alias) if self.aliases.insert(alias.to_lowercase()) => return alias,
+                _ => {
+                    self.numbered += 1;
+                    alias = Some(Cow::Owned(format!("t{}", self.numbered)));
+                }
+            }
+        }
     }
 
     fn table(&mut self, table: TableId, alias: &str) -> &mut Self {

@@ -17,7 +17,7 @@ pub(in crate::query) fn update(
         assignments = readers_first(entity, assignments)?;
     }
     let mut writer = Writer::new(manager);
-    let (scope, table) = (writer.add_source(entity, None, None), &manager.model().tables[entity.id]);
+    let (scope, table) = (writer.add_source(entity, true, None, None), &manager.model().tables[entity.id]);
     writer.sql.push("UPDATE ").table(table).push(" SET ");
     writer.copied = manager.dialect().hides_table_from_assignments().then_some(entity.id);
     writer.list(", ", assignments, |writer, (column, node)| {
@@ -37,7 +37,7 @@ pub(in crate::query) fn update(
 
 pub(in crate::query) fn delete(manager: &EntityManager, entity: &EntityMeta, filters: Vec<Node>) -> Result<Statement> {
     let mut writer = Writer::new(manager);
-    let scope = writer.add_source(entity, None, None);
+    let scope = writer.add_source(entity, true, None, None);
     writer.sql.push("DELETE FROM ").table(&manager.model().tables[entity.id]);
     writer.written_rows(scope, filters)
 }

@@ -65,7 +65,7 @@ impl Writer<'_> {
             Link::Same => (None, self.sources[enclosing?].outer),
             Link::Entity(_) | Link::Derived(_) => (None, enclosing),
         };
-        Some(self.add_source(entity, relation, outer))
+        Some(self.add_source(entity, !matches!(link, Link::Derived(_)), relation, outer))
     }
 
     fn open_join(&mut self, from: Scope, step: &Step) -> Option<Scope> {
@@ -91,7 +91,7 @@ impl Writer<'_> {
     fn source(&mut self, scope: Scope) {
         let source = &self.sources[scope];
         let (table, alias, relation) = (source.entity.id, source.alias.clone(), source.relation);
-        let junction = source.junction().map(|(junction, alias)| (junction.clone(), alias));
+        let junction = source.junction.clone();
         let Some(((junction, via), relation)) = junction.zip(relation) else {
             self.table(table, &alias);
             return;
@@ -109,7 +109,7 @@ impl Writer<'_> {
             Step::Relation(relation) => (false, self.is_required(from, *relation), &[][..]),
             Step::Join(join) => (join.is_inner, join.with_deleted, &join.filters[..]),
         };
-        let [open, close] = if self.sources[scope].junction().is_some() { ["(", ")"] } else { ["", ""] };
+        let [open, close] = if self.sources[scope].junction.is_some() { ["(", ")"] } else { ["", ""] };
         self.push(if is_inner { " JOIN " } else { " LEFT JOIN " }).push(open).source(scope);
         let linked = self.sources[scope].relation.map(|_| from);
         if !self.push(close).conditions(" ON ", scope, linked, with_deleted, filters) {

@@ -101,7 +101,7 @@ impl Decoder {
         }
     }
 
-    /// Forgets all but the first rows. Only entities and values can be cut short of nothing.
+    /// Forgets all but the first rows. Selected values come from one statement, so they are only ever cut to none.
     pub(super) fn truncate(&mut self, count: usize) {
         match &mut self.output {
             Output::Entities(records) => records.truncate(count),

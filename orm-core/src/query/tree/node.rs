@@ -33,6 +33,8 @@ pub(crate) enum Op {
     },
     /// A part of the key of the row that a relation is loaded for.
     Owner(usize),
+    /// The condition that a joined row is there.
+    Present,
     /// A column of a derived table.
     Derived(usize),
     /// The argument, in the scope of a joined row.
@@ -124,6 +126,21 @@ impl Node {
         Self { nullable: node.nullable || !path.is_empty(), ..node }
     }
 
+    /// NULL where the scope's row is missing, even if this computes something from that row's NULLs.
+    pub(crate) fn if_present(self) -> Self {
+        let is_column = !self.has(&|op| !matches!(op, Op::Slot(_) | Op::Key { .. } | Op::Via(_)));
+        if is_column || self.has_summary() {
+            return self;
+        }
+        let ty = self.ty;
+        Self::new(
+            Op::Form("CASE WHEN {0} THEN {1} END"),
+            vec![Self::condition(Op::Present, Vec::new()), self],
+            ty,
+            true,
+        )
+    }
+
     /// Joins conditions with `Op::All` or `Op::Any`. A chain stays flat however long it gets.
     pub(crate) fn chain(op: &Op, conditions: impl IntoIterator<Item = Self>) -> Self {
         let mut chain = Self::condition(op.clone(), Vec::new());
@@ -198,7 +215,17 @@ impl Node {
 
     /// Whether this uses a join that can give an entity several rows.
     pub(crate) fn multiplies(&self) -> bool {
-        self.has(&|op| matches!(op, Op::Via(step) if step.multiplies()))
+        self.has(&|op| matches!(op, Op::Via(step) if step.multiplies())) || self.reaches_out_to_many()
+    }
+
+    /// Whether a subquery in here uses such a join of a query around it.
+    fn reaches_out_to_many(&self) -> bool {
+        let inside = match &self.op {
+            Op::Outer(_) => return self.args.iter().any(Self::multiplies),
+            Op::Subquery(_, query) => query.nodes().any(Self::reaches_out_to_many),
+            _ => false,
+        };
+        inside || self.args.iter().any(Self::reaches_out_to_many)
     }
 
     /// Adds the joins that this needs, each after those that lead to it.

@@ -4,7 +4,7 @@ use std::marker::PhantomData;
 use std::sync::Arc;
 
 use super::nested::Nested;
-use super::operand::{Optional, Presence, Required};
+use super::operand::{Optional, Presence, Required, through};
 use super::{Expr, Filter, IntoExpr, Loads, Selection};
 use crate::entity::{Entity, Related, Relation};
 use crate::error::error;
@@ -74,7 +74,7 @@ impl<E, T, P: Presence> Join<E, T, P> {
 
     /// A column or expression of the joined row.
     pub fn field<X: IntoExpr<T>>(&self, value: X) -> Expr<E, P::Column<X::Type>> {
-        Expr::from_node(value.into_expr().node.via(&self.path))
+        Expr::from_node(through::<P>(value.into_expr().node, &self.path))
     }
 
     /// A selection from the joined row. Through a left join it is one `Option`, which is `None` if the row is missing.
@@ -82,9 +82,9 @@ impl<E, T, P: Presence> Join<E, T, P> {
         Nested::new(self.path.clone(), selection)
     }
 
-    /// The joined row passes a filter.
+    /// The joined row is there, and passes a filter.
     pub fn has(&self, filter: Filter<T>) -> Filter<E> {
-        Filter::new(Node::condition(Op::Form("({0})"), vec![filter.node]).via(&self.path))
+        Filter::new(Node::chain(&Op::All, [Node::condition(Op::Present, Vec::new()), filter.node]).via(&self.path))
     }
 
     /// Joins on from the joined rows, and leaves out those that have no related row.

@@ -1,5 +1,17 @@
 //! The typed face of the tree: what the constants of an entity can do.
 
+/// Calls a macro with the type names and indexes of each tuple of up to twelve.
+macro_rules! for_each_tuple {
+    ($each:ident) => {
+        for_each_tuple!($each; ; A 0 B 1 C 2 D 3 F 4 G 5 H 6 I 7 J 8 K 9 L 10 M 11);
+    };
+    ($each:ident; $($done:ident $at:tt)*;) => {};
+    ($each:ident; $($done:ident $at:tt)*; $next:ident $index:tt $($rest:tt)*) => {
+        $each!($($done $at)* $next $index);
+        for_each_tuple!($each; $($done $at)* $next $index; $($rest)*);
+    };
+}
+
 mod allowed;
 mod assignment;
 mod documents;
@@ -12,6 +24,7 @@ mod numbers;
 mod operand;
 mod order;
 mod relation;
+mod row;
 mod selection;
 mod text;
 mod with;
@@ -23,10 +36,11 @@ pub use expr::{Expr, IntoExpr};
 pub use filter::Filter;
 pub use fragment::{Fragment, sql};
 pub use join::Join;
-pub use nested::{Projected, Projects};
+pub use nested::{Projected, Projects, project};
 pub use operand::{Number, Operand, Optional, Required, Textual};
 pub use order::{IntoOrder, Order};
-pub use selection::{FromRow, Projection, RowShape, Selection, Terms, Whole};
+pub use row::{FromRow, RowShape};
+pub use selection::{Projection, Selection, Terms, Whole};
 pub(super) use selection::{selected, terms};
 pub(super) use with::Keyed;
 pub use with::{Loads, With};

@@ -121,6 +121,12 @@ pub trait Projects<E, T, M> {
     fn project(self) -> Self::Selection;
 }
 
+/// Hides the selection's type, so that a field that does not fit gives one error rather than two.
+#[doc(hidden)]
+pub fn project<E, T, M, S: Projects<E, T, M>>(source: S) -> impl Selection<E, Output = T> {
+    source.project()
+}
+
 macro_rules! projects {
     ($($way:literal [$($generics:tt)*] $handle:ty => $field:ty, $selection:ty, |$this:ident| $make:expr;)+) => {$(
         #[diagnostic::do_not_recommend]

@@ -3,7 +3,7 @@
 use super::{Expr, IntoExpr};
 use crate::entity::{Column, Entity, One, Ref, Related};
 use crate::error::Result;
-use crate::query::tree::Node;
+use crate::query::tree::{Node, Step};
 use crate::value::{ColumnValue, Field, Key, KeyValues, Value};
 
 /// Whether a value is sure to be there.
@@ -19,6 +19,11 @@ pub trait Presence: 'static {
     fn wrap<T: Send + 'static>(found: Option<T>) -> Option<Self::Row<T>>;
     /// What is there.
     fn found<T: Send + 'static>(row: &mut Self::Row<T>) -> Option<&mut T>;
+}
+
+/// A value of a joined row, as seen from the start of the path.
+pub(super) fn through<P: Presence>(value: Node, path: &[Step]) -> Node {
+    if P::OPTIONAL { value.if_present() } else { value }.via(path)
 }
 
 /// Through a required relation or an inner join.
@@ -80,7 +85,7 @@ impl<E: Entity> ToOne for One<E> {
 /// What a column of `E` with the type `V` can be compared with or set to: a `V`, a reference or `Option` of one, `&str`
 /// for a `String`, or another column or expression of `E`.
 #[diagnostic::on_unimplemented(
-    message = "expected a `{V}`, or a column of `{E}` with that type; found `{Self}`",
+    message = "expected `{V}`, or a column of `{E}` with that type; found `{Self}`",
     label = "does not fit this column"
 )]
 pub trait Operand<E, V> {

@@ -1,6 +1,6 @@
 //! Filters and values that reach through a relation.
 
-use super::operand::{KeyOperand, Presence, ToOne};
+use super::operand::{KeyOperand, Presence, ToOne, through};
 use super::{Expr, Filter, IntoExpr, Order};
 use crate::entity::{Entity, Many, Ref, Related, Relation, Target};
 use crate::error::Result;
@@ -26,7 +26,7 @@ impl<E, F: Related> Relation<E, F> {
     where
         F: ToOne,
     {
-        Expr::from_node(value.into_expr().node.via(&[Step::Relation(self.index)]))
+        Expr::from_node(through::<F::Presence>(value.into_expr().node, &[Step::Relation(self.index)]))
     }
 }
 
@@ -109,7 +109,7 @@ where
 }
 
 /// The columns of a foreign key, as far as comparing with values needs to know them.
-pub(super) fn key_parts(relation: usize, width: usize) -> Vec<Node> {
+fn key_parts(relation: usize, width: usize) -> Vec<Node> {
     (0..width).map(|part| Node::leaf(Op::Key { relation, part }, ColumnType::I64, true)).collect()
 }
 

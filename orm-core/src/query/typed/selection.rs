@@ -4,8 +4,8 @@ use std::any::{Any, TypeId};
 use std::marker::PhantomData;
 
 use super::operand::{Presence, ToOne};
-use super::{Expr, IntoExpr};
-use crate::entity::def::EntityDef;
+use super::{Expr, FromRow, IntoExpr};
+use crate::entity::def::{FieldDef, FieldKind};
 use crate::entity::{Column, Embed, Embedded, Entity, Reader, Ref, Relation, Target};
 use crate::error::{Result, error};
 use crate::query::run::{Held, Outputs, Selected};
@@ -54,32 +54,6 @@ pub trait Projection: FromRow {
 
     #[doc(hidden)]
     fn width() -> usize;
-}
-
-/// What a row of raw SQL can be read as: an entity, a projection, a column type, or a tuple of column types.
-#[diagnostic::on_unimplemented(
-    message = "a row cannot be read as `{Self}`",
-    note = "add `#[derive(Projection)]` to it"
-)]
-pub trait FromRow: Sized + Send + 'static {
-    #[doc(hidden)]
-    fn shape() -> RowShape;
-
-    #[doc(hidden)]
-    fn read_row(reader: &mut Reader<'_>) -> Result<Self>;
-
-    #[doc(hidden)]
-    fn entities<'a>(&'a mut self, _held: &mut Held<'a>) {}
-}
-
-/// How the columns of raw SQL are matched with a type.
-#[doc(hidden)]
-#[derive(Clone, Copy)]
-pub enum RowShape {
-    Positions(usize),
-    /// `None` for a projection with a field that is not one column.
-    Names(Option<&'static [&'static str]>),
-    Entity(&'static EntityDef),
 }
 
 /// A selection in the making.
@@ -260,8 +234,7 @@ impl<E: Entity> Selection<E> for Whole {
     }
 }
 
-fn entity_width(fields: &[crate::entity::def::FieldDef]) -> usize {
-    use crate::entity::def::FieldKind;
+fn entity_width(fields: &[FieldDef]) -> usize {
     let widths = fields.iter().map(|field| match &field.kind {
         FieldKind::Column(_) => 1,
         FieldKind::Embedded { fields, .. } => entity_width(fields),
@@ -271,13 +244,8 @@ fn entity_width(fields: &[crate::entity::def::FieldDef]) -> usize {
     widths.sum()
 }
 
-macro_rules! tuples {
-    ($($done:ident $at:tt)*;) => {};
-    ($($done:ident $at:tt)*; $next:ident $index:tt $($rest:tt)*) => {
-        tuples!(@one $($done $at)* $next $index);
-        tuples!($($done $at)* $next $index; $($rest)*);
-    };
-    (@one $($part:ident $index:tt)+) => {
+macro_rules! tuple {
+    ($($part:ident $index:tt)+) => {
         #[diagnostic::do_not_recommend]
         impl<E, $($part: Selection<E>),+> Selection<E> for ($($part,)+) {
             type Output = ($($part::Output,)+);
@@ -298,29 +266,7 @@ macro_rules! tuples {
                 $($part::entities(&mut output.$index, held);)+
             }
         }
-
-        #[diagnostic::do_not_recommend]
-        impl<$($part: Field),+> FromRow for ($($part,)+) {
-            fn shape() -> RowShape {
-                RowShape::Positions([$($index),+].len())
-            }
-
-            fn read_row(reader: &mut Reader<'_>) -> Result<Self> {
-                Ok(($($part::decode(reader.value()?)?,)+))
-            }
-        }
     };
 }
 
-tuples!(; A 0 B 1 C 2 D 3 F 4 G 5 H 6 I 7 J 8 K 9 L 10 M 11);
-
-#[diagnostic::do_not_recommend]
-impl<T: Field> FromRow for T {
-    fn shape() -> RowShape {
-        RowShape::Positions(1)
-    }
-
-    fn read_row(reader: &mut Reader<'_>) -> Result<Self> {
-        T::decode(reader.value()?)
-    }
-}
+for_each_tuple!(tuple);

@@ -112,8 +112,8 @@ impl<E, F> Loads<E> for With<E, F> {
     }
 }
 
-macro_rules! tuples {
-    ($(($($part:ident $index:tt),+))+) => {$(
+macro_rules! tuple {
+    ($($part:ident $index:tt)+) => {
         #[diagnostic::do_not_recommend]
         impl<E, $($part: Loads<E>),+> Loads<E> for ($($part,)+) {
             fn into_loads(self) -> Vec<Load> {
@@ -122,7 +122,7 @@ macro_rules! tuples {
                 loads
             }
         }
-    )+};
+    };
 }
 
-tuples!((A 0, B 1) (A 0, B 1, C 2) (A 0, B 1, C 2, D 3) (A 0, B 1, C 2, D 3, F 4) (A 0, B 1, C 2, D 3, F 4, G 5));
+for_each_tuple!(tuple);
