@@ -50,12 +50,10 @@ fn of_entity(name: &Ident, entity: &Path, fields: &[Field<'_>], skipped: &[Token
     let functions = fields.iter().zip(&makers).map(|(Field { name, ty, from }, maker)| {
         let constant = constant_name(name);
         let source = from.as_ref().map_or_else(|| quote!(#entity::#constant), |from| quote!(#from));
-        let project = quote_spanned!(ty.span()=> __orm::project::<#entity, #ty, _, _>(source));
-        let source_name = quote_spanned!(ty.span()=> source);
-        quote! {
-            fn #maker() -> impl ::orm_core::Selection<#entity, Output = #ty> {
-                let #source_name = #source;
-                #project
+        quote_spanned! {ty.span()=>
+            #[inline]
+            fn #maker(terms: __orm::Option<&mut __orm::Terms>) -> __orm::Projected<#ty> {
+                __orm::project::<#entity, #ty, _, _>(|| #source, terms)
             }
         }
     });
@@ -69,11 +67,11 @@ fn of_entity(name: &Ident, entity: &Path, fields: &[Field<'_>], skipped: &[Token
             type Entity = #entity;
 
             fn add_terms(terms: &mut __orm::Terms) {
-                #(__orm::Projected::new(#makers).add_terms(terms);)*
+                #(#makers(__orm::Some(terms));)*
             }
 
             fn width() -> usize {
-                0 #(+ __orm::Projected::new(#makers).width())*
+                0 #(+ (#makers(__orm::None).width)())*
             }
         }
 
@@ -84,11 +82,11 @@ fn of_entity(name: &Ident, entity: &Path, fields: &[Field<'_>], skipped: &[Token
             }
 
             fn read_row(reader: &mut __orm::Reader<'_>) -> __orm::Result<Self> {
-                __orm::Ok(Self { #(#names: __orm::Projected::new(#makers).read(reader)?,)* #(#skipped,)* })
+                __orm::Ok(Self { #(#names: (#makers(__orm::None).read)(reader)?,)* #(#skipped,)* })
             }
 
             fn entities<'a>(&'a mut self, held: &mut __orm::Held<'a>) {
-                #(__orm::Projected::new(#makers).entities(&mut self.#names, held);)*
+                #((#makers(__orm::None).entities)(&mut self.#names, held);)*
             }
         }
     }

@@ -29,7 +29,7 @@ async fn follows_writes(reader: &Blog, writer: &Blog) -> Result {
     let mut tag = Tag { id: 9, ..Tag::default() };
     writer.tags.insert(&mut tag).await?;
     stays_fresh(1).await?;
-    writer.tags.upsert(&mut tag).await?;
+    writer.tags.upsert(&mut tag, Tag::ID).await?;
     stays_fresh(1).await?;
     writer.tags.remove(&tag).await?;
     stays_fresh(1).await?;

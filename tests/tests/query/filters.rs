@@ -184,3 +184,17 @@ orm_tests::on_every_database! {
         assert!(plan.contains("users"), "{plan}");
     }
 }
+
+orm_tests::on_databases! {
+    [Sqlite]
+    async fn nests_up_to_the_limit_on_a_tasks_stack(db: Database) {
+        let Blog { users, .. } = Blog::open(&db).await?;
+        users.update_by_id(1, User::BOSS.set(1)).await?;
+        let loads = (0..63).fold(User::BOSS.with_deleted(), |inner, _| User::BOSS.with(inner));
+        let bosses = (0..62).fold(User::ID.eq(1), |inner, _| User::BOSS.has(inner));
+        let (found, sql) = tokio::spawn(async move { (users.find().with(loads).await, users.find().filter(bosses).to_sql()) }).await?;
+        let found = found?;
+        assert_eq!(std::iter::successors(found.first(), |user| user.boss.get().ok()?).count(), 65);
+        assert_eq!(sql?.matches("EXISTS").count(), 62);
+    }
+}

@@ -121,12 +121,6 @@ pub trait Projects<E, T, M> {
     fn project(self) -> Self::Selection;
 }
 
-/// Hides the selection's type, so that a field that does not fit gives one error rather than two.
-#[doc(hidden)]
-pub fn project<E, T, M, S: Projects<E, T, M>>(source: S) -> impl Selection<E, Output = T> {
-    source.project()
-}
-
 macro_rules! projects {
     ($($way:literal [$($generics:tt)*] $handle:ty => $field:ty, $selection:ty, |$this:ident| $make:expr;)+) => {$(
         #[diagnostic::do_not_recommend]
@@ -183,29 +177,21 @@ unwrapped! {
     Option<Json<T>> => Option<T>, |json| json.map(|json| json.0);
 }
 
-/// The selection of one field of a projection, which only makes it when asked to add its terms.
+/// How one field of a projection is read. It does not name the selection's type, so that a field that does not fit
+/// gives one compile error rather than one for each use.
 #[doc(hidden)]
-pub struct Projected<E, T, S, F>(F, PhantomData<fn(E, T) -> S>);
+pub struct Projected<T> {
+    pub width: fn() -> usize,
+    pub read: fn(&mut Reader<'_>) -> Result<T>,
+    pub entities: for<'a> fn(&'a mut T, &mut Held<'a>),
+}
 
+/// Makes the selection only if there are terms to add it to.
 #[doc(hidden)]
-impl<E, T, S: Selection<E, Output = T>, F: FnOnce() -> S> Projected<E, T, S, F> {
-    pub fn new(make: F) -> Self {
-        Self(make, PhantomData)
+#[inline]
+pub fn project<E, T, M, S: Projects<E, T, M>>(source: fn() -> S, terms: Option<&mut Terms>) -> Projected<T> {
+    if let Some(terms) = terms {
+        source().project().add_terms(terms);
     }
-
-    pub fn add_terms(self, terms: &mut Terms) {
-        self.0().add_terms(terms);
-    }
-
-    pub fn width(self) -> usize {
-        S::width()
-    }
-
-    pub fn read(self, reader: &mut Reader<'_>) -> Result<T> {
-        S::read(reader)
-    }
-
-    pub fn entities<'a>(self, field: &'a mut T, held: &mut Held<'a>) {
-        S::entities(field, held);
-    }
+    Projected { width: S::Selection::width, read: S::Selection::read, entities: S::Selection::entities }
 }
