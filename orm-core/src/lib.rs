@@ -41,10 +41,11 @@ pub use metadata::Conventions;
 pub use orm_derive::{ColumnEnum, ColumnValue, Embedded, Entity, Patch, Projection};
 pub use persist::{Fields, Saveable, Tracked, Upsert};
 pub use query::{
-    Aggregate, AllowList, Assignment, Changes, CursorPage, Expr, Filter, Find, Fragment, FromRow, IntoExpr, IntoOrder,
-    Join, Loads, Number, Operand, Optional, Order, Page, Pending, Projection, RawSql, Required, RowStream, Selection,
-    Textual, Whole, With, sql,
+    Aggregate, AllowList, Assignment, CursorPage, Expr, Filter, Find, Fragment, FromRow, IntoExpr, Join, Optional,
+    Order, Page, Pending, Projection, RawSql, Required, RowStream, Selection, Whole, With, sql,
 };
+#[doc(hidden)]
+pub use query::{Changes, IntoOrder, Loads, Number, Operand, Textual};
 pub use schema::{Change, Plan, Risk, SchemaManager};
 pub use source::{DataSource, DataSourceBuilder, DataSourceOptions, decode_text, url_from_env};
 pub use transaction::TransactionBuilder;

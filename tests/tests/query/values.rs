@@ -232,3 +232,26 @@ orm_tests::on_databases! {
         assert_eq!(futures_util::TryStreamExt::try_collect::<Vec<_>>(stream).await?.len(), 6);
     }
 }
+
+#[derive(Entity, Debug, Default, Clone)]
+struct Meeting {
+    #[orm(primary)]
+    id: i64,
+    starts: DateTime<Utc>,
+    #[orm(created_at)]
+    created_at: DateTime<Utc>,
+}
+
+orm_tests::on_every_database! {
+    /// `tests/with-servers` puts this process five hours behind UTC, and the servers nine hours ahead.
+    async fn keeps_instants_apart_from_time_zones(db: Database) {
+        let meetings = db.open::<Meeting>().await?.repository::<Meeting>();
+        let (starts, before) = ("2040-01-31T12:00:00.123456Z".parse()?, Utc::now() - chrono::TimeDelta::seconds(1));
+        meetings.insert(&mut Meeting { id: 1, starts, ..Meeting::default() }).await?;
+        let query = meetings.find_one().filter(Meeting::STARTS.eq(starts).and(Meeting::CREATED_AT.between(before, Utc::now())));
+        let found = query.or_fail().await?;
+        assert_eq!(found.starts, starts);
+        assert!((before..=Utc::now()).contains(&found.created_at));
+        assert_eq!(db.column("SELECT starts FROM meeting").await?, ["2040-01-31 12:00:00.123456"]);
+    }
+}

@@ -25,8 +25,11 @@ struct Batches {
     size: u64,
     /// What is left to read, unless a batch is running or there is nothing.
     rest: Option<Rest>,
-    running: Option<BoxFuture<'static, Result<(Found, Option<Rest>)>>>,
+    running: Option<BoxFuture<'static, Result<Batch>>>,
 }
+
+/// The rows of one statement, and what is left after them.
+type Batch = (Found, Option<Rest>);
 
 struct Rest {
     plan: Box<Plan>,
@@ -49,7 +52,7 @@ impl Batches {
 }
 
 impl Rest {
-    async fn read(mut self, size: u64) -> Result<(Found, Option<Self>)> {
+    async fn read(mut self, size: u64) -> Result<Batch> {
         if size == 0 {
             return Err(error!(InvalidQuery, "a batch needs room for at least one row"));
         }
