@@ -12,4 +12,4 @@ pub(crate) use delta::{Delta, Rename, TableDelta};
 pub use model::{Check, Column, ForeignKey, Index, Rule, Schema, Table, TableName};
 pub(crate) use names::{check_name, fitted_name, is_ours, object_name};
 pub(crate) use shape::{Limit, Shape};
-pub(crate) use step::{Directive, Step};
+pub(crate) use step::{Directive, Rebuild, Step};

@@ -45,11 +45,22 @@ pub(crate) enum Directive {
     Guard(String),
     /// The file runs with SQLite's foreign keys off, and they are checked at its end.
     ForeignKeysOff,
-    /// A SQLite table is replaced by a copy. The copy leaves `added` columns empty, so the table must not have them
-    /// yet, and it may lack only the constraints in `without`. Written `"table" "+column" "-constraint"`.
-    Rebuild { table: String, added: Vec<String>, without: Vec<String> },
+    /// A SQLite table is replaced by a copy.
+    Rebuild(Rebuild),
     /// The next statement is the last of the rebuild.
     EndRebuild,
+}
+
+/// How a copy is meant to differ from its table. Written `"table" "+added" "~changed" "-without"`.
+#[derive(Debug, Clone, PartialEq, Eq)]
+pub(crate) struct Rebuild {
+    pub(crate) table: String,
+    /// The columns that the copy leaves empty, so the table must not have them yet.
+    pub(crate) added: Vec<String>,
+    /// The columns that may get another type, nullability or default.
+    pub(crate) changed: Vec<String>,
+    /// The constraints that the copy may lack.
+    pub(crate) without: Vec<String>,
 }
 
 impl Directive {
@@ -58,10 +69,10 @@ impl Directive {
         match self {
             Self::Guard(problem) => format!("orm:guard {problem}"),
             Self::ForeignKeysOff => "orm:foreign-keys-off".into(),
-            Self::Rebuild { table, added, without } => {
-                let added = added.iter().map(|column| format!("+{column}"));
-                let items =
-                    [table.clone()].into_iter().chain(added).chain(without.iter().map(|item| format!("-{item}")));
+            Self::Rebuild(Rebuild { table, added, changed, without }) => {
+                let lists = [('+', added), ('~', changed), ('-', without)].into_iter();
+                let marked = lists.flat_map(|(sign, list)| list.iter().map(move |item| format!("{sign}{item}")));
+                let items = [table.clone()].into_iter().chain(marked);
                 format!("orm:rebuild {}", items.map(json).collect::<Vec<_>>().join(" "))
             }
             Self::EndRebuild => "orm:end-rebuild".into(),
@@ -83,15 +94,16 @@ impl Directive {
             "rebuild" => {
                 let names: Result<Vec<String>, _> = serde_json::Deserializer::from_str(argument).into_iter().collect();
                 match names.as_deref() {
-                    Ok([table, items @ ..]) if items.iter().all(|item| item.starts_with(['+', '-'])) => {
+                    Ok([table, items @ ..]) if items.iter().all(|item| item.starts_with(['+', '~', '-'])) => {
                         let marked =
                             |sign| items.iter().filter_map(|item| item.strip_prefix(sign)).map(str::to_owned).collect();
-                        Self::Rebuild { table: table.clone(), added: marked('+'), without: marked('-') }
+                        let (added, changed, without) = (marked('+'), marked('~'), marked('-'));
+                        Self::Rebuild(Rebuild { table: table.clone(), added, changed, without })
                     }
                     _ => {
                         return Some(Err(error!(
                             Schema,
-                            r#"expected `-- orm:rebuild "table" "+column" "-constraint"`"#
+                            r#"expected `-- orm:rebuild "table" "+column" "~column" "-constraint"`"#
                         )));
                     }
                 }

@@ -1,6 +1,6 @@
 //! Runs the statements of a plan or a migration file, and does what their directives ask for.
 
-use crate::catalog::Directive;
+use crate::catalog::{Directive, Rebuild};
 use crate::dialect::ddl::rebuild::{self, Inventory};
 use crate::driver::{Session, Statement};
 use crate::error::{Error, ErrorKind, Result, error};
@@ -13,7 +13,7 @@ pub struct ScriptRun {
     keys_are_off: bool,
     /// The rows that referred to nothing at the start, if they could be counted.
     orphans: Option<Vec<Orphans>>,
-    rebuild: Option<Rebuild>,
+    rebuild: Option<Rebuilding>,
 }
 
 #[derive(Debug)]
@@ -24,10 +24,10 @@ struct Orphans {
 }
 
 #[derive(Debug)]
-struct Rebuild {
+struct Rebuilding {
     before: Inventory,
     sequence: Option<Value>,
-    without: Vec<String>,
+    meant: Rebuild,
 }
 
 impl ScriptRun {
@@ -53,7 +53,7 @@ impl ScriptRun {
 
     pub(super) async fn start(session: &Session, directives: &[Directive]) -> Result<Self> {
         let needs_keys_off =
-            |directive: &Directive| matches!(directive, Directive::ForeignKeysOff | Directive::Rebuild { .. });
+            |directive: &Directive| matches!(directive, Directive::ForeignKeysOff | Directive::Rebuild(_));
         if !session.dialect().ddl().rules().rebuilds_tables || !directives.iter().any(needs_keys_off) {
             return Ok(Self::default());
         }
@@ -68,9 +68,7 @@ impl ScriptRun {
             match directive {
                 Directive::Guard(problem) => guard = Some(problem.strip_prefix("rows ").unwrap_or(problem)),
                 Directive::ForeignKeysOff => check_keys_are_off(session).await?,
-                Directive::Rebuild { table, added, without } => {
-                    self.begin_rebuild(session, table, added, without).await?
-                }
+                Directive::Rebuild(meant) => self.begin_rebuild(session, meant).await?,
                 Directive::EndRebuild => {}
             }
         }
@@ -107,20 +105,15 @@ impl ScriptRun {
         Ok(())
     }
 
-    async fn begin_rebuild(
-        &mut self,
-        session: &Session,
-        table: &str,
-        added: &[String],
-        without: &[String],
-    ) -> Result<()> {
+    async fn begin_rebuild(&mut self, session: &Session, meant: &Rebuild) -> Result<()> {
+        let table = meant.table.as_str();
         self.end_rebuild(session).await?;
         check_keys_are_off(session).await?;
         if !session.in_transaction() {
             return Err(error!(Schema, "`{table}` can only be rebuilt safely inside a transaction"));
         }
         let before = inventory(session, table).await?;
-        if let Some(column) = added.iter().find(|column| before.has_column(column)) {
+        if let Some(column) = meant.added.iter().find(|column| before.has_column(column)) {
             let error =
                 error!(Schema, "the column `{table}.{column}` already exists, and adding it again would empty it");
             return Err(error.with_table(table).with_column(column));
@@ -130,15 +123,15 @@ impl ScriptRun {
             let rows = session.rows(Statement::read(rebuild::SEQUENCE, vec![Value::Text(table.into())])).await?;
             sequence = rows.into_iter().flatten().next();
         }
-        self.rebuild = Some(Rebuild { before, sequence, without: without.to_vec() });
+        self.rebuild = Some(Rebuilding { before, sequence, meant: meant.clone() });
         session.script(rebuild::PLAIN_RENAMES_ON).await
     }
 
     async fn end_rebuild(&mut self, session: &Session) -> Result<()> {
-        let Some(Rebuild { before, sequence, without }) = self.rebuild.take() else { return Ok(()) };
+        let Some(Rebuilding { before, sequence, meant }) = self.rebuild.take() else { return Ok(()) };
         session.script(rebuild::PLAIN_RENAMES_OFF).await?;
         let after = inventory(session, before.name()).await?;
-        for sql in before.repairs(session.dialect(), &after, &without)? {
+        for sql in before.repairs(session.dialect(), &after, &meant)? {
             session.script(&sql).await?;
         }
         if let Some(sequence) = sequence.filter(|_| after.has_sequence()) {

@@ -118,6 +118,27 @@ orm_tests::on_databases! { [Sqlite]
         assert_eq!(way.rows("SELECT * FROM note").await?, [["1", "a", "2"]]);
     }
 
+    async fn a_migration_refuses_to_undo_what_another_branch_changed(db: Database) {
+        notes! {
+            Start { code: i32, size: i32 }
+            Ours { code: i32, size: Option<i32> }
+            Retyped { code: String, size: i32 }
+            Defaulted { #[orm(default = 1)] code: i32, size: i32 }
+            #[orm(check = "size > 0")]
+            Checked { code: i32, size: i32 }
+        }
+        let mut way = Way::by_migrations(db)?;
+        way.to::<Start>().await?;
+        way.open::<Defaulted>().await?;
+        way.refuses::<Ours>(&["`note.code`", "\"~code\""]).await?;
+        way.open::<Checked>().await?;
+        way.refuses::<Ours>(&["check (size > 0)"]).await?;
+        way.open::<Retyped>().await?;
+        way.sql("INSERT INTO note VALUES (1, '007', 1)").await?;
+        way.refuses::<Ours>(&["`note.code`"]).await?;
+        assert_eq!(way.column("SELECT code FROM note").await?, ["007"]);
+    }
+
     async fn a_migration_refuses_to_drop_what_others_need(db: Database) {
         let mut way = Way::by_migrations(db)?;
         way.to::<Before>().await?;

@@ -3,7 +3,7 @@
 use super::Sqlite;
 use super::rebuild::traits;
 use crate::catalog::{
-    Column, Delta, Directive, Index, Rename, Step, Table, TableDelta, TableName, is_ours, object_name,
+    Column, Delta, Directive, Index, Rebuild, Rename, Step, Table, TableDelta, TableName, is_ours, object_name,
 };
 use crate::dialect::ddl::type_name::TypeName;
 use crate::dialect::ddl::{Ddl, DefaultForm, default_clause, when, words};
@@ -90,8 +90,12 @@ impl Sqlite {
         let kept = traits(&self.0, &copy);
         let without = traits(&self.0, table.before).into_iter().filter(|item| !kept.contains(item)).collect();
         let added = table.added_columns.iter().map(|column| column.name.clone()).collect();
+        // A column that is about to be dropped may be anything.
+        let changed = table.changed_columns.iter().map(|(_, new)| new).chain(&table.dropped_columns);
+        let changed = changed.map(|column| column.name.clone()).collect();
+        let meant = Rebuild { table: name.name.clone(), added, changed, without };
         let mut steps = vec![
-            self.create(&copy, &copy_name).directed(Directive::Rebuild { table: name.name.clone(), added, without }),
+            self.create(&copy, &copy_name).directed(Directive::Rebuild(meant)),
             // A conflict clause of the table would otherwise drop rows without a word.
             format!("INSERT OR ABORT INTO {new} ({})\nSELECT {} FROM {old}", targets.join(", "), values.join(", "))
                 .into(),

@@ -1,7 +1,8 @@
 //! What a table has before it is rebuilt, and what must be put back or refused afterwards.
 
 use super::catalog::read_table;
-use crate::catalog::{Table, is_ours};
+use super::types::{serves_as, shape};
+use crate::catalog::{Column, Rebuild, Rule, Table};
 use crate::dialect::Dialect;
 use crate::dialect::ddl::rows::{Rows, strings};
 use crate::error::{Result, error};
@@ -52,11 +53,11 @@ impl Inventory {
         self.table.columns.iter().any(|column| column.increment)
     }
 
-    /// The statements that give the rebuilt table its indexes and triggers back. Anything else that it lacks is an
-    /// error, unless `without` lists it.
-    pub(crate) fn repairs(&self, dialect: &Dialect, rebuilt: &Self, without: &[String]) -> Result<Vec<String>> {
+    /// The statements that give the rebuilt table its indexes and triggers back. Any other difference is an
+    /// error, unless it is meant.
+    pub(crate) fn repairs(&self, dialect: &Dialect, rebuilt: &Self, meant: &Rebuild) -> Result<Vec<String>> {
         let kept = traits(dialect, &rebuilt.table);
-        let is_lost = |item: &String| !kept.contains(item) && !without.contains(item);
+        let is_lost = |item: &String| !kept.contains(item) && !meant.without.contains(item);
         let lost: Vec<_> = traits(dialect, &self.table).into_iter().filter(is_lost).collect();
         if !lost.is_empty() {
             let (table, lost) = (self.name(), lost.join("; "));
@@ -67,12 +68,35 @@ impl Inventory {
             )
             .with_table(table));
         }
+        let is_changed = |old: &&Column| {
+            let is_same = |name: &String| name.eq_ignore_ascii_case(&old.name);
+            let new = rebuilt.table.columns.iter().find(|new| is_same(&new.name));
+            !meant.changed.iter().any(is_same) && new.is_some_and(|new| !is_restated(dialect, old, new))
+        };
+        if let Some(Column { name, .. }) = self.table.columns.iter().find(is_changed) {
+            let table = self.name();
+            let error = error!(
+                Schema,
+                "rebuilding `{table}` would undo a change to `{table}.{name}` that the migration does not know of. \
+                 Give the column the database's type, nullability and default in the migration's CREATE TABLE, or, \
+                 if the difference is meant, add \"~{name}\" to its `-- orm:rebuild` line"
+            );
+            return Err(error.with_table(table).with_column(name));
+        }
         let is_missing = |(name, _): &&(String, String)| rebuilt.attached.iter().all(|(other, _)| other != name);
         Ok(self.attached.iter().filter(is_missing).map(|(_, sql)| sql.clone()).collect())
     }
 }
 
-/// The columns of a table and all that was hand-made in its definition, each described so that it can be compared.
+fn is_restated(dialect: &Dialect, old: &Column, new: &Column) -> bool {
+    serves_as(dialect, old, new)
+        && (old.labels.is_empty() || old.labels == new.labels)
+        && old.nullable == new.nullable
+        && dialect.same_default(old.default.as_deref(), new.default.as_deref(), &shape(dialect, old))
+}
+
+/// The columns and constraints in a table's definition, each described so that it can be compared. Committed
+/// migrations hold these descriptions, so their wording cannot change.
 pub(super) fn traits(dialect: &Dialect, table: &Table) -> Vec<String> {
     let list = |names: &[String]| names.join(", ").to_lowercase();
     let mut traits = Vec::new();
@@ -86,12 +110,16 @@ pub(super) fn traits(dialect: &Dialect, table: &Table) -> Vec<String> {
     }
     let uniques = table.indexes.iter().filter(|index| index.constraint);
     traits.extend(uniques.map(|index| format!("unique ({})", list(&index.columns))));
-    traits.extend(table.checks.iter().filter(|check| !is_ours(&check.name)).map(|check| match &check.lists {
+    traits.extend(table.checks.iter().map(|check| match &check.lists {
         Some((column, _)) => format!("labels of {}", column.to_lowercase()),
         None => format!("check ({})", dialect.loose_condition(&check.sql)),
     }));
-    let keys = table.foreign_keys.iter().filter(|key| !is_ours(&key.name));
-    traits.extend(keys.map(|key| format!("foreign key ({})", list(&key.columns))));
+    for key in &table.foreign_keys {
+        let rules = [("delete", key.on_delete), ("update", key.on_update)].into_iter();
+        let rules = rules.filter(|(_, rule)| *rule != Rule::NoAction);
+        let rules: String = rules.map(|(event, rule)| format!(" on {event} {}", rule.sql().to_lowercase())).collect();
+        traits.push(format!("foreign key ({}){rules}", list(&key.columns)));
+    }
     traits.extend((!table.options.is_empty()).then(|| dialect.loose_condition(&table.options)));
     traits
 }
