@@ -15,6 +15,8 @@ pub(crate) enum Event<'a> {
     Started(&'a Name, Direction),
     /// How many statements ran before, and of how many.
     Resumed(usize, usize),
+    /// The line of a guard that passed in an earlier run, and cannot be run again.
+    Unguarded(&'a Name, usize),
     Finished(&'a Name, Direction, Duration),
     Faked(&'a Name, Direction),
     /// What a dry run would do.
@@ -23,7 +25,7 @@ pub(crate) enum Event<'a> {
 
 impl Event<'_> {
     pub(crate) fn is_warning(&self) -> bool {
-        matches!(self, Self::Missing(_) | Self::OutOfOrder(_) | Self::Empty(_))
+        matches!(self, Self::Missing(_) | Self::OutOfOrder(_) | Self::Empty(_) | Self::Unguarded(..))
     }
 }
 
@@ -37,6 +39,9 @@ impl fmt::Display for Event<'_> {
             Self::Started(name, Direction::Up) => write!(f, "Applying {name}"),
             Self::Started(name, Direction::Down) => write!(f, "Reverting {name}"),
             Self::Resumed(done, all) => write!(f, "Going on after statement {done} of {all}"),
+            Self::Unguarded(name, line) => {
+                write!(f, "the guard at line {line} of {name} no longer fits the tables, so newer rows are not checked")
+            }
             Self::Finished(name, Direction::Up, time) => write!(f, "Applied {name} in {time:.1?}"),
             Self::Finished(name, Direction::Down, time) => write!(f, "Reverted {name} in {time:.1?}"),
             Self::Faked(name, Direction::Up) => write!(f, "Recorded {name} as applied, without running it"),

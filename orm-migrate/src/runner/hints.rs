@@ -9,9 +9,15 @@ use crate::files::{Direction, Name, TextFile};
 use crate::script::Script;
 use crate::snapshot;
 
-/// How the databases say that a table, column, index, constraint or type is there already.
-const EXISTS: [&str; 5] =
-    ["already exists", "duplicate column", "duplicate key name", "duplicate foreign key", "duplicate check"];
+/// How the databases say that a table, column, index, constraint or type is there already, or no more.
+const EXISTS: [&str; 6] = [
+    "already exists",
+    "already gone",
+    "duplicate column",
+    "duplicate key name",
+    "duplicate foreign key",
+    "duplicate check",
+];
 
 pub(super) async fn add(
     cause: Error,
@@ -28,7 +34,7 @@ pub(super) async fn add(
         return cause;
     }
     let fake = "records the pending migrations without running them, their drops and changes to data included";
-    if script.file.text.contains(snapshot::GENERATED) && is_reached(manager, snapshot).await {
+    if script.file.text.contains(snapshot::GENERATED) && !script.only_drops() && is_reached(manager, snapshot).await {
         advise(
             cause,
             format_args!(

@@ -4,6 +4,7 @@ mod event;
 mod hints;
 mod history;
 mod lock;
+mod preflight;
 mod select;
 mod status;
 mod step;
@@ -177,7 +178,13 @@ impl<'a> Runner<'a> {
                     (self.observer)(Event::Empty(name));
                 }
                 let done = step.starting_point(script)?;
-                if let Err(cause) = step.run_sql(script, done).await {
+                let outcome = async {
+                    if direction == Direction::Up && done == 0 {
+                        preflight::check(&self.manager, self.dialect, script).await?;
+                    }
+                    step.run_sql(script, done).await
+                };
+                if let Err(cause) = outcome.await {
                     let snapshot = self.setup.folder.snapshot(self.dialect).ok().flatten();
                     return Err(hints::add(cause, &self.manager, (name, direction), script, snapshot).await);
                 }

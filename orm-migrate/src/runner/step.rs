@@ -25,6 +25,9 @@ pub(super) struct Step<'a> {
 
 impl Step<'_> {
     pub(super) async fn run_sql(&self, script: &Script, mut done: usize) -> Result<()> {
+        if done > 0 {
+            self.resume(script, done).await?;
+        }
         let mut run = ScriptRun::prepare(self.manager, &script.file.text).await?;
         let result = self.run_batches(script, &mut run, &mut done).await;
         let restored = run.restore(self.manager).await;
@@ -63,18 +66,40 @@ impl Step<'_> {
         })
     }
 
-    async fn run_batches(&self, script: &Script, run: &mut ScriptRun, done: &mut usize) -> Result<()> {
-        let all = script.statements.len();
-        if *done > 0 {
-            (self.observer)(Event::Resumed(*done, all));
-            self.note(self.manager, script, *done, false).await?;
-            for statement in script.statements[..*done].iter().filter(|statement| statement.is_setting()) {
+    /// Repeats the settings among the statements that are done, and the guards, as the rows may have changed since.
+    async fn resume(&self, script: &Script, done: usize) -> Result<()> {
+        (self.observer)(Event::Resumed(done, script.statements.len()));
+        self.note(self.manager, script, done, false).await?;
+        for statement in script.statements[..done].iter().filter(|_| done < script.statements.len()) {
+            if statement.is_guard() {
+                self.repeat_guard(script, statement).await?;
+            } else if statement.is_setting()
+                && let Err(cause) = tooling::script(self.manager, &statement.sql).await
+            {
                 // A setting may depend on what later statements removed, and then nothing that is left needs it.
-                if let Err(cause) = tooling::script(self.manager, &statement.sql).await {
-                    tracing::warn!("{}", locate(cause, script, statement));
-                }
+                tracing::warn!("{}", locate(cause, script, statement));
             }
         }
+        Ok(())
+    }
+
+    async fn repeat_guard(&self, script: &Script, guard: &Statement) -> Result<()> {
+        // It may name a column that has been renamed or dropped since.
+        match tooling::script(self.manager, &guard.sql).await {
+            Err(cause) if leaves_doubt(&cause) => Err(locate(cause, script, guard)),
+            Err(_) => {
+                (self.observer)(Event::Unguarded(&self.record.name, guard.line));
+                Ok(())
+            }
+            Ok(()) => self.run_alone(script, &mut ScriptRun::default(), guard).await.map_err(|cause| {
+                let advice = "This guard passed when the migration began. If what it guards has been done since, \
+                              delete its `-- orm:guard` line.";
+                advise(cause, advice)
+            }),
+        }
+    }
+
+    async fn run_batches(&self, script: &Script, run: &mut ScriptRun, done: &mut usize) -> Result<()> {
         for batch in &script.batches {
             let range = batch.statements.start.max(*done)..batch.statements.end;
             if range.is_empty() {
@@ -98,7 +123,7 @@ impl Step<'_> {
             }
             *done = end;
         }
-        if all == 0 { self.conclude(self.manager).await } else { Ok(()) }
+        if script.statements.is_empty() { self.conclude(self.manager).await } else { Ok(()) }
     }
 
     async fn run_alone(&self, script: &Script, run: &mut ScriptRun, statement: &Statement) -> Result<()> {
@@ -165,10 +190,26 @@ impl Step<'_> {
         } else {
             self.call(self.manager, migration).await
         };
-        if result.as_ref().is_err_and(|cause| !leaves_doubt(cause)) {
-            self.record_as(self.manager, self.direction == Direction::Down).await?;
+        let Err(cause) = result.map_err(|cause| at(name, cause)) else { return Ok(()) };
+        if leaves_doubt(&cause) {
+            return Err(cause);
         }
-        result.map_err(|cause| at(name, cause))
+        if !migration.transactional() {
+            self.record_as(self.manager, self.direction == Direction::Down).await?;
+            return Err(cause);
+        }
+        let records = self.history.read(self.manager).await?;
+        if records.iter().all(|record| record.name != *name || record.unfinished.is_none()) {
+            return Err(cause);
+        }
+        let command = self.direction.command();
+        Err(advise(
+            cause,
+            format_args!(
+                "DDL commits on this database, so part of {name} may have taken effect. Undo that by hand, and start \
+                 over with `{command} --interrupted retry`."
+            ),
+        ))
     }
 
     async fn call(&self, manager: &EntityManager, migration: &dyn Migration) -> Result<()> {

@@ -2,11 +2,13 @@
 
 mod lexer;
 mod nesting;
+mod premises;
 mod split;
 
 use std::ops::Range;
 
 use orm_core::Result;
+pub(crate) use premises::{Object, Premise};
 pub(crate) use split::Statement;
 
 use crate::dialect::Dialect;
@@ -103,8 +105,15 @@ impl Script {
 
     /// Whether the first statements are all guards, which change nothing and are worth running again.
     pub(crate) fn only_guards(&self, count: usize) -> bool {
-        let is_guard = |statement: &Statement| statement.comments.lines().any(|line| directive(line) == Some(GUARD));
-        self.statements.iter().take(count).all(is_guard)
+        self.statements.iter().take(count).all(Statement::is_guard)
+    }
+
+    /// Whether it does nothing but drop tables, columns and types, which a sync never does.
+    pub(crate) fn only_drops(&self) -> bool {
+        let drops = |statement: &Statement| {
+            matches!(statement.words()[..], ["DROP", "TABLE" | "TYPE", ..] | ["ALTER", "TABLE", "DROP", "COLUMN", ..])
+        };
+        self.statements.iter().all(drops)
     }
 
     /// Stands for the first statements, so that a change to those that already ran is noticed.
@@ -114,6 +123,10 @@ impl Script {
 }
 
 impl Statement {
+    pub(crate) fn is_guard(&self) -> bool {
+        self.comments.lines().any(|line| directive(line) == Some(GUARD))
+    }
+
     /// Whether it only changes the connection, so that a run which goes on after it must repeat it.
     pub(crate) fn is_setting(&self) -> bool {
         match self.words()[..] {

@@ -31,6 +31,29 @@ person!(renamed {
     pub bio: Option<String>,
 });
 
+/// Modules with a `Pet` that has these fields, and an owner.
+macro_rules! pet {
+    ($module:ident, $owner:ty { $($fields:tt)* }) => {
+        pub mod $module {
+            use orm_core::prelude::*;
+
+            use super::first::Person;
+
+            #[derive(Entity, Debug, Default, Clone)]
+            pub struct Pet {
+                #[orm(primary, generated)]
+                pub id: i64,
+                #[orm(many_to_one)]
+                pub owner: Ref<$owner>,
+                $($fields)*
+            }
+        }
+    };
+}
+
+pet!(pet, Person {});
+pet!(stray, Option<Person> { pub name: Option<String> });
+
 pub mod checked {
     use orm_core::prelude::*;
 
@@ -77,6 +100,23 @@ impl Migration for Crash {
     }
 }
 
+/// Changes data and a table, and then needs the table `later`.
+struct HalfDone;
+
+#[async_trait]
+impl Migration for HalfDone {
+    fn name(&self) -> &str {
+        "1_half_done"
+    }
+
+    async fn up(&self, manager: &EntityManager) -> Result<()> {
+        for sql in ["UPDATE a SET n = n * 2", "CREATE TABLE IF NOT EXISTS b (n int)", "DELETE FROM later"] {
+            manager.execute(sql).await?;
+        }
+        Ok(())
+    }
+}
+
 pub fn cli(app: &str) -> Cli {
     let cli = Cli::new();
     match app {
@@ -86,6 +126,9 @@ pub fn cli(app: &str) -> Cli {
         "narrow" => cli.entity::<narrow::Person>(),
         "wide_with_bio" => cli.entity::<wide_with_bio::Person>(),
         "renamed" => cli.discover("migrate::apps::renamed"),
+        "pet" => cli.entity::<pet::Pet>(),
+        "stray" => cli.entity::<stray::Pet>(),
+        "half_done" => cli.migration(HalfDone),
         "crash" => cli.migration(Crash),
         "journal" => cli.entities(orm_examples::journal::entities()).default_dir(crate::migrator::journal()),
         _ => panic!("there is no application {app}"),

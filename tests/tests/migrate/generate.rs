@@ -64,6 +64,26 @@ orm_tests::on_every_database! {
         assert_eq!(db.column("SELECT bio FROM person").await?, ["kept"]);
     }
 
+    async fn after_a_sync_run_leaves_the_foreign_keys_alone(db: Database) {
+        let project = Project::new(&db);
+        project.app("pet", "generate init").ok();
+        project.orm("run").ok();
+        project.app("stray", "sync").ok();
+        project.app("stray", "generate stray").ok();
+        project.orm("run").exits(3).says("`run --fake`");
+        assert_eq!(project.states(), ["applied", "pending"]);
+        project.orm("run --fake").ok();
+        project.app("stray", "check").ok();
+    }
+
+    async fn a_drop_that_fails_is_not_taken_for_a_sync(db: Database) {
+        let project = started(&db).await?;
+        project.app("without_nickname", "generate drop --allow-drop").ok();
+        db.sql("ALTER TABLE person DROP COLUMN nickname").await?;
+        let failure = project.orm("run").exits(3);
+        assert!(!failure.text.contains("sync"), "{}", failure.text);
+    }
+
     async fn check_says_how_things_disagree(db: Database) {
         let project = started(&db).await?;
         let kind = |app| project.app(app, "check --json").exits(1).json()["problems"][0]["kind"].clone();

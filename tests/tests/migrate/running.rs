@@ -130,6 +130,49 @@ orm_tests::on_every_database! {
         assert_eq!(db.column("SELECT n FROM t1 ORDER BY n").await?, ["1", "2", "3"]);
     }
 
+    async fn going_on_checks_the_rows_again(db: Database) {
+        db.sql("CREATE TABLE a (n int); CREATE TABLE gone (n int)").await?;
+        let project = Project::new(&db);
+        let sql = "-- orm:no-transaction\n\
+                   -- orm:guard rows in `gone` would be lost\nSELECT count(*) FROM gone;\n\
+                   -- orm:guard rows in `a` would be lost\nSELECT count(*) FROM a;\n\
+                   DROP TABLE gone;\nDROP TABLE nowhere";
+        project.up("1_drop", sql);
+        project.orm("run").exits(3).says("goes on from statement 4");
+        db.sql("INSERT INTO a VALUES (1)").await?;
+        project.up("1_drop", sql.replace("nowhere", "a"));
+        project.orm("run").exits(3).says("guard at line 3").says("1 row in `a` would be lost");
+        assert_eq!(db.column("SELECT n FROM a").await?, ["1"]);
+        project.up("1_drop", sql.replace("nowhere", "a").replace("-- orm:guard rows in `a` would be lost", ""));
+        project.orm("run").ok();
+        assert!(!has_table(&db, "a").await);
+    }
+
+    async fn a_rust_migration_with_ddl_never_runs_twice_unasked(db: Database) {
+        db.sql("CREATE TABLE a (n int); INSERT INTO a VALUES (1)").await?;
+        let project = Project::new(&db);
+        let failure = project.app("half_done", "run").exits(3).says("later");
+        db.sql("CREATE TABLE later (n int)").await?;
+        if has_table(&db, "b").await {
+            failure.says("--interrupted retry");
+            project.app("half_done", "run").exits(3).says("interrupted");
+            db.sql("UPDATE a SET n = n / 2").await?;
+            project.app("half_done", "run --interrupted retry").ok();
+        } else {
+            project.app("half_done", "run").ok();
+        }
+        assert_eq!(db.column("SELECT n FROM a").await?, ["2"]);
+        project.app("half_done", "status").ok().says("applied");
+    }
+
+    async fn the_history_has_the_form_that_deployed_databases_hold(db: Database) {
+        tables(&db, &[1]).orm("run").ok();
+        let columns = "format, version, name, checksum, applied_order, state, statements_done, in_flight";
+        let checksum = "c0362acdf780ac9922de56e852248b1e45049be7d25bb1704ee8d37fd6174f05";
+        let rows = db.rows(&format!("SELECT {columns} FROM orm_migrations")).await?;
+        assert_eq!(rows, [["1", "1", "1_t1", checksum, "1", "applied", "0", "0"]]);
+    }
+
     async fn a_history_from_a_newer_version_is_left_alone(db: Database) {
         let project = tables(&db, &[1, 2]);
         project.orm("run --to 1").ok();
@@ -229,6 +272,22 @@ orm_tests::on_databases! { [Postgres]
 }
 
 orm_tests::on_databases! { [Sqlite]
+    async fn a_rebuild_is_directed_in_the_words_that_committed_files_hold(db: Database) {
+        db.sql(
+            "CREATE TABLE a (id integer PRIMARY KEY, n int UNIQUE CHECK (n != 0) REFERENCES a ON DELETE CASCADE,
+             s text COLLATE NOCASE CHECK (s IN ('x')), gone int) STRICT",
+        )
+        .await?;
+        let project = Project::new(&db);
+        let sql = r#"-- orm:rebuild "a" "+m" "~n" "-unique (n)" "-check (n < > 0)" LOST
+            CREATE TABLE copy (id integer PRIMARY KEY, n text, s text, m int); DROP TABLE a;
+            -- orm:end-rebuild
+            ALTER TABLE copy RENAME TO a"#;
+        let lost = r#""-foreign key (n) on delete cascade" "-collate nocase on s" "-labels of s" "-column gone" "-strict""#;
+        project.up("1_rebuild", sql.replace("LOST", lost));
+        project.orm("run").ok();
+    }
+
     async fn a_hand_written_rebuild_keeps_the_children(db: Database) {
         db.sql(
             "CREATE TABLE a (id integer PRIMARY KEY); CREATE TABLE b (a integer REFERENCES a ON DELETE CASCADE);
