@@ -50,6 +50,8 @@ pub(crate) struct Dialect {
     pub(crate) whereabouts: &'static str,
     /// Counts the tables of the history's name in that schema.
     pub(crate) history_exists: &'static str,
+    /// Answers with the table and the name of each trigger.
+    pub(crate) triggers: &'static str,
     /// Keeps the settings of one migration, as dumps have them, from reaching the next.
     pub(crate) reset: Option<&'static str>,
     pub(crate) table_options: &'static str,
@@ -79,6 +81,7 @@ const SQLITE: Dialect = Dialect {
     locking: Locking::File,
     whereabouts: "SELECT name, file FROM pragma_database_list WHERE name = 'main'",
     history_exists: "SELECT count(*) FROM sqlite_master WHERE type = 'table' AND name = ?",
+    triggers: "SELECT tbl_name, name FROM sqlite_master WHERE type = 'trigger' ORDER BY 1, 2",
     reset: None,
     table_options: "",
     numbered_parameters: false,
@@ -102,6 +105,7 @@ const POSTGRES: Dialect = Dialect {
         (SELECT nspname FROM pg_class c JOIN pg_namespace n ON n.oid = c.relnamespace \
          WHERE c.oid = to_regclass('orm_migrations')), current_schema()) AS text) AS name",
     history_exists: "SELECT count(to_regclass($1))",
+    triggers: "SELECT tgrelid::regclass::text, tgname::text FROM pg_trigger WHERE NOT tgisinternal ORDER BY 1, 2",
     reset: Some("RESET ALL"),
     table_options: "",
     numbered_parameters: true,
@@ -128,6 +132,8 @@ const MYSQL: Dialect = Dialect {
     locking: Locking::Server { try_lock: "SELECT GET_LOCK(CONCAT('orm_migrations_', ?), 0)" },
     whereabouts: "SELECT DATABASE(), DATABASE()",
     history_exists: "SELECT count(*) FROM information_schema.tables WHERE table_schema = DATABASE() AND table_name = ?",
+    triggers: "SELECT event_object_table, trigger_name FROM information_schema.triggers \
+               WHERE trigger_schema = DATABASE() ORDER BY 1, 2",
     reset: Some("SET foreign_key_checks = 1, unique_checks = 1"),
     table_options: " ENGINE = InnoDB DEFAULT CHARSET = utf8mb4",
     numbered_parameters: false,

@@ -8,6 +8,7 @@ mod cli;
 mod diagram;
 mod dialect;
 mod error;
+mod extras;
 mod files;
 mod init;
 mod keys;

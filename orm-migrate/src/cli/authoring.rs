@@ -1,7 +1,7 @@
 //! The commands that write migrations: `generate`, `create` and `baseline`.
 
 use orm_core::Result;
-use orm_core::schema::{Migration, Plan, Risk, Schema};
+use orm_core::schema::{Migration, Plan, Risk, Schema, Table};
 
 use super::args::NewMigration;
 use super::context::Context;
@@ -83,18 +83,40 @@ pub(super) async fn baseline(context: &Context, label: &str) -> Result<()> {
     let live = Schema::from_database(runner.manager()).await?;
     let adopted = wanted.adopt(&live, dialect.backend);
     let Migration { up, snapshot, .. } = Migration::between(&Schema::default(), &adopted, dialect.backend)?;
+    let omitted = [omissions(&live, &snapshot), crate::extras::list(runner.manager(), &live).await?].concat();
     let name = next_name(context, label, &[dialect])?;
     // No down file: reverting one step too many must not drop the tables that were there before.
     write(context, &Draft { dialect, up: file(&up), down: None, snapshot: Some(snapshot) }, &name)?;
-    let tables = live.tables.iter().map(|table| &table.name).filter(|name| name.name != HISTORY_TABLE);
-    let others: Vec<_> = tables.chain(&live.views).filter(|name| adopted.table(name).is_none()).collect();
-    if !others.is_empty() {
+    if !omitted.is_empty() {
         warn(format_args!(
-            "warning: these have no entity, so a new database will not get them from the baseline:{}",
-            list(others)
+            "warning: no entity describes these, so a new database will not get them from the baseline:{}",
+            list(omitted)
         ));
     }
     runner.reload().await?.migrate(Request { fake: true, ..Request::new(Direction::Up) }).await.map(drop)
+}
+
+/// The tables, views, columns, indexes and constraints of a database that its first snapshot lacks.
+fn omissions(live: &Schema, snapshot: &Schema) -> Vec<String> {
+    let parts = |table: &Table| -> Vec<String> {
+        let columns = table.columns.iter().map(|column| format!("the column {}", column.name));
+        let indexes = table.indexes.iter().filter(|index| !index.special);
+        let indexes = indexes.map(|index| format!("the index on {}", index.columns.join(", ")));
+        let checks = table.checks.iter().filter(|check| check.lists.is_none());
+        let keys = table.foreign_keys.iter().map(|key| format!("the foreign key on {}", key.columns.join(", ")));
+        columns.chain(indexes).chain(checks.map(|check| format!("the check {}", check.sql))).chain(keys).collect()
+    };
+    let mut lines: Vec<String> = live.views.iter().map(ToString::to_string).collect();
+    for table in live.tables.iter().filter(|table| table.name.name != HISTORY_TABLE) {
+        match snapshot.table(&table.name).map(parts) {
+            None => lines.push(table.name.to_string()),
+            Some(kept) => {
+                let lacking = parts(table).into_iter().filter(|part| !kept.contains(part));
+                lines.extend(lacking.map(|part| format!("{}: {part}", table.name)));
+            }
+        }
+    }
+    lines
 }
 
 fn next_name(context: &Context, label: &str, dialects: &[&Dialect]) -> Result<Name> {

@@ -38,7 +38,8 @@ pub(super) fn init(context: &Context, init: &Init) -> Result<()> {
 pub(super) async fn pull(context: &Context, out: &Path, force: bool) -> Result<()> {
     let source = context.read_only_source().await?;
     let schema = Schema::from_database(&source.manager()).await?;
-    let pulled = crate::pull::write(&schema, source.backend(), out, force)?;
+    let extras = crate::extras::list(&source.manager(), &schema).await?;
+    let pulled = crate::pull::write(&schema, extras, source.backend(), out, force)?;
     say(format_args!(
         "Wrote {}: entities: {}, many-to-many relations: {}",
         out.display(),

@@ -54,11 +54,8 @@ impl Writer<'_> {
         }
         self.inverses(id, &mut entity);
         indexes(mapped, names, &mut entity);
-        // A check may read any column, and an entity can only promise those that it has.
-        if mapped.columns.len() == table.columns.len() {
-            let checks = table.checks.iter().filter(|check| check.lists.is_none());
-            entity.attributes.extend(checks.map(|check| format!("check = {:?}", check.sql)));
-        }
+        let checks = table.checks.iter().filter(|check| mapped.can_declare(check) && !mapped.is_enum(check));
+        entity.attributes.extend(checks.map(|check| format!("check = {:?}", check.sql)));
         entity
     }
 

@@ -27,8 +27,9 @@ pub(crate) struct Pulled {
     pub(crate) uses_decimal: bool,
 }
 
-pub(crate) fn write(schema: &Schema, backend: Backend, out: &Path, force: bool) -> Result<Pulled> {
-    let survey = Survey::of(schema, Dialect::of(backend)?);
+pub(crate) fn write(schema: &Schema, extras: Vec<String>, backend: Backend, out: &Path, force: bool) -> Result<Pulled> {
+    let mut survey = Survey::of(schema, Dialect::of(backend)?);
+    survey.notes.extend(extras);
     let entities = entities::of(&survey);
     if entities.is_empty() && survey.notes.is_empty() {
         return Err(error!(Config, "the database has no tables: check the URL"));

@@ -1,7 +1,7 @@
 //! Decides which tables, columns and foreign keys an entity can stand for, and notes the rest.
 
 use orm_core::ColumnType;
-use orm_core::schema::{Column, FieldDefault, FieldSpec, ForeignKey, Rule, Schema, Table};
+use orm_core::schema::{Check, Column, FieldDefault, FieldSpec, ForeignKey, Rule, Schema, Table};
 
 use crate::dialect::Dialect;
 use crate::keys::{is_unique, same_columns};
@@ -64,6 +64,7 @@ impl<'a> Survey<'a> {
                 survey.tables[source].links[link].replaces_columns = survey.can_replace_columns(source, link);
             }
             survey.tables[source].is_junction = survey.is_junction(source);
+            survey.notes.extend(survey.tables[source].undeclarable());
         }
         survey
     }
@@ -199,6 +200,33 @@ impl<'a> Survey<'a> {
 impl Mapped<'_> {
     pub(super) fn spec(&self, name: &str) -> Option<&FieldSpec> {
         self.columns.iter().find(|(column, _)| column.name == name).map(|(_, spec)| spec)
+    }
+
+    /// An entity can only promise something of the columns that it has.
+    pub(super) fn can_declare(&self, check: &Check) -> bool {
+        let sql = check.sql.to_lowercase();
+        self.table
+            .columns
+            .iter()
+            .all(|column| self.spec(&column.name).is_some() || !sql.contains(&column.name.to_lowercase()))
+    }
+
+    pub(super) fn is_enum(&self, check: &Check) -> bool {
+        check
+            .lists
+            .as_ref()
+            .is_some_and(|(column, labels)| self.spec(column).is_some_and(|spec| spec.labels == *labels))
+    }
+
+    /// Notes on the checks and indexes that use a column without a field.
+    fn undeclarable(&self) -> Vec<String> {
+        let Table { name, checks, indexes, .. } = self.table;
+        let checks = checks.iter().filter(|check| !self.can_declare(check)).map(|check| format!("check {}", check.sql));
+        let indexes = indexes
+            .iter()
+            .filter(|index| !index.special && index.columns.iter().any(|column| self.spec(column).is_none()));
+        let indexes = indexes.map(|index| format!("index on {}", index.columns.join(", ")));
+        checks.chain(indexes).map(|what| format!("{name}: the {what} uses a column without a field")).collect()
     }
 
     /// The place of the link that stands for a column.

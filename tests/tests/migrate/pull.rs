@@ -120,12 +120,40 @@ orm_tests::on_every_database! {
         let run = |arguments: &str| Outcome::of(&mut project.program(&program, arguments));
         run("plan").ok().says("The database matches the entities");
         run("").ok().says("it's SoSo true Some((1, 2))");
-        run("baseline").ok().says("active_users");
+        let baseline = run("baseline").ok().says("active_users").says("option: the column twice");
+        assert!(!baseline.text.contains("\n  users"), "{}", baseline.text);
         run("check").ok();
         let server = std::env::var(format!("ORM_TEST_{}_URL", project.dialect.to_uppercase()));
         let fresh = Database::create(db.backend(), server.as_deref().unwrap_or("sqlite::memory:")).await?;
         run(&format!("run --url {}", fresh.url())).ok();
         run(&format!("check --url {}", fresh.url())).ok();
+    }
+
+    async fn pull_lists_triggers_and_the_indexes_that_it_cannot_declare(db: Database) {
+        db.sql(
+            "CREATE TABLE a (id integer PRIMARY KEY, n integer, s text,
+             twice integer GENERATED ALWAYS AS (n * 2) STORED, CONSTRAINT positive CHECK (n > 0));
+             CREATE INDEX by_twice ON a (twice)",
+        )
+        .await?;
+        db.sql(match db.backend() {
+            Backend::Sqlite => {
+                "CREATE INDEX odd ON a (n) WHERE n > 1; CREATE TRIGGER watch AFTER INSERT ON a BEGIN SELECT 1; END;
+                 CREATE VIRTUAL TABLE words USING fts5(s)"
+            }
+            Backend::Postgres => {
+                "CREATE INDEX odd ON a (n) WHERE n > 1;
+                 CREATE TRIGGER watch BEFORE UPDATE ON a FOR EACH ROW EXECUTE FUNCTION suppress_redundant_updates_trigger()"
+            }
+            _ => "CREATE FULLTEXT INDEX odd ON a (s); CREATE TRIGGER watch BEFORE INSERT ON a FOR EACH ROW SET new.n = 1",
+        })
+        .await?;
+        let project = Project::new(&db);
+        project.orm("pull --out entities").ok().says("entities: 1,").says("a: the trigger watch");
+        has(&project, "mod", &["a: the trigger watch", "a: the index odd", "a: the index on twice"]);
+        if db.backend() != Backend::MySql {
+            has(&project, "a", &["check = "]);
+        }
     }
 
     async fn pulling_a_synced_database_gives_entities_that_leave_it_alone(db: Database) {

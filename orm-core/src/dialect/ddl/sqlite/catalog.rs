@@ -6,8 +6,8 @@ use crate::dialect::Dialect;
 use crate::dialect::ddl::rows::{Rows, non_empty, strings};
 
 pub(super) const QUERIES: [&str; 2] = [
-    "SELECT name, type, sql FROM sqlite_schema \
-     WHERE type IN ('table', 'view') AND name NOT LIKE 'sqlite\\_%' ESCAPE '\\'",
+    "SELECT name, iif(name IN (SELECT name FROM pragma_table_list WHERE type = 'shadow'), 'shadow', type), sql \
+     FROM sqlite_schema WHERE type IN ('table', 'view') AND name NOT LIKE 'sqlite\\_%' ESCAPE '\\'",
     "SELECT t.name, i.name, i.\"unique\", i.partial, c.name \
      FROM sqlite_schema t, pragma_index_list(t.name) i, pragma_index_info(i.name) c \
      WHERE t.type = 'table' AND t.rootpage > 0 AND i.origin = 'c' ORDER BY t.name, i.name, c.seqno",
@@ -17,7 +17,8 @@ pub(super) fn read(dialect: &Dialect, results: Vec<Rows>) -> Schema {
     let mut results = results.into_iter();
     let mut schema = Schema { ignores_table_case: true, ..Schema::default() };
     for [name, kind, sql] in strings(results.next()) {
-        if kind == "view" || sql.starts_with("CREATE VIRTUAL") {
+        // A shadow table is where a virtual table keeps its content.
+        if kind != "table" || sql.starts_with("CREATE VIRTUAL") {
             schema.views.push(TableName::plain(name));
         } else {
             schema.tables.push(read_table(dialect, &name, &sql));
