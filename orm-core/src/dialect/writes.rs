@@ -141,7 +141,11 @@ impl Sql<'_> {
         }
         self.push(" ON DUPLICATE KEY UPDATE ");
         if overwrite.is_empty() {
-            self.column(None, table, 0).push(" = ").column(None, table, 0);
+            // Never the counter, if there is another column. MySQL refuses that for a row which the same statement
+            // inserted, and MariaDB drops later rows of the statement when others insert at the same time.
+            let idle = table.columns.iter().position(|column| column.generated != Some(Generated::Increment));
+            let idle = idle.unwrap_or_default();
+            self.column(None, table, idle).push(" = ").column(None, table, idle);
         }
         // A row that collides on some other unique key is left as it is.
         self.list(", ", overwrite.iter().chain(&version), |sql, &column| {

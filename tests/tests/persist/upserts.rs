@@ -80,6 +80,16 @@ orm_tests::on_every_database! {
         assert!(again.updated_at > again.created_at);
     }
 
+    async fn keeps_a_row_that_the_same_upsert_inserted(db: Database) {
+        let tags = db.open::<Tag>().await?.repository::<Tag>();
+        // One key, where the collation ignores space at the end.
+        let mut alike = ["a", "a "].map(tag);
+        tags.upsert_all(&mut alike, Tag::NAME).keep_existing().await?;
+        for tag in alike {
+            assert_eq!(tags.find_by_id(tag.id).or_fail().await?.name, tag.name);
+        }
+    }
+
     async fn many_tasks_upsert_the_same_new_keys(db: Database) {
         let tags = db.open::<Tag>().await?.repository::<Tag>();
         let tasks = (0..12).map(|task| {
