@@ -10,6 +10,8 @@ mod step;
 
 pub(crate) use delta::{Delta, Rename, TableDelta};
 pub use model::{Check, Column, ForeignKey, Index, Rule, Schema, Table, TableName};
+#[cfg(feature = "mysql")]
+pub(crate) use names::unique_column;
 pub(crate) use names::{check_name, fitted_name, is_ours, object_name};
 pub(crate) use shape::{Limit, Shape};
 pub(crate) use step::{Directive, Rebuild, Step};

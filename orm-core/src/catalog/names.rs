@@ -28,6 +28,14 @@ pub(crate) fn is_ours(name: &str) -> bool {
     name.starts_with(PREFIX) && name.rsplit('_').next().is_some_and(is_hash)
 }
 
+/// The table and column that [`object_name`] made this name from, if it is that of a unique on one column and is whole.
+#[cfg(feature = "mysql")]
+pub(crate) fn unique_column(name: &str) -> Option<(&str, &str)> {
+    let (both, _) = name.strip_prefix(PREFIX)?.strip_prefix("uq_")?.rsplit_once('_')?;
+    let mut splits = both.match_indices('_').map(|(at, _)| (&both[..at], &both[at + 1..]));
+    splits.find(|&(table, column)| object_name("uq", table, &[column.into()]) == name)
+}
+
 fn with_hash(readable: &str, identity: &str) -> String {
     let digest = Sha256::digest(identity);
     let hash: String = digest.iter().take(HASH_DIGITS / 2).map(|byte| format!("{byte:02x}")).collect();

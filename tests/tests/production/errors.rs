@@ -23,7 +23,7 @@ orm_tests::on_every_database! {
         let text = |text: &str| Value::Text(text.into());
 
         let duplicate = manager.save(&mut team("hunter2")).await.unwrap_err();
-        assert!(duplicate.column() == Some("name") || duplicate.constraint().is_some_and(|name| name.contains("name")));
+        assert_eq!((duplicate.table(), duplicate.column()), (Some("team"), Some("name")));
         let null = bound("UPDATE team SET name = ?", Value::Null).await.unwrap_err();
         assert_eq!(null.column(), Some("name"));
         let player = |shirt, team| Player { shirt, team: Ref::to(team), ..Player::default() };

@@ -2,6 +2,7 @@
 
 use sqlx::mysql::MySqlDatabaseError;
 
+use crate::catalog::unique_column;
 use crate::driver::connection::Failure;
 use crate::driver::server::transport_failure;
 use crate::error::{Error, ErrorKind, error};
@@ -47,7 +48,13 @@ fn about_data(reply: &MySqlDatabaseError) -> Option<Error> {
             let key = message.rsplit_once(" for key '").map_or("", |(_, key)| key.trim_end_matches('\''));
             // MySQL 8 puts the table before the key.
             let key = key.split_once('.').map_or(key, |(_, key)| key);
-            error!(UniqueViolation, "a row with the same value in the unique key `{key}` exists").with_constraint(key)
+            let error = error!(UniqueViolation, "a row with the same value in the unique key `{key}` exists");
+            // The server names only the key.
+            match unique_column(key) {
+                Some((table, column)) => error.with_table(table).with_column(column),
+                None => error,
+            }
+            .with_constraint(key)
         }
         1216 | 1217 | 1451 | 1452 => {
             let mut error = error!(ForeignKeyViolation, "{message}");
