@@ -42,7 +42,7 @@ impl SchemaManager {
     pub async fn sync(&self) -> Result<Plan> {
         let plan = self.apply(Plan::to_sync).await?;
         for warning in plan.warnings() {
-            tracing::warn!(target: "orm::schema", "{warning}");
+            tracing::warn!(target: "orm_core::schema", "{warning}");
         }
         Ok(plan)
     }
@@ -132,7 +132,7 @@ impl Job {
         }
         run.conclude(session).await?;
         for change in plan.changes() {
-            tracing::info!(target: "orm::schema", "{change}");
+            tracing::info!(target: "orm_core::schema", "{change}");
         }
         Ok(plan)
     }
