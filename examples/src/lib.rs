@@ -1,3 +1,4 @@
 //! The entities and modules that the example programs share.
 
+pub mod blog;
 pub mod journal;

@@ -35,3 +35,6 @@ struct Finding;
 struct Queries;
 #[doc = include_str!("../../README.md")]
 struct Readme;
+
+#[doc = include_str!("../../docs/web-services.md")]
+struct WebServices;

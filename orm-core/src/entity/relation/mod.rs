@@ -2,6 +2,8 @@
 
 mod many;
 mod one;
+#[cfg(feature = "utoipa")]
+mod openapi;
 mod reference;
 mod serde;
 

@@ -7,6 +7,7 @@ use crate::query::run::Found;
 
 /// A numbered page, from [`Find::paginate`](super::Find::paginate).
 #[derive(Debug, Clone, PartialEq, Eq, Serialize, Deserialize)]
+#[cfg_attr(feature = "utoipa", derive(utoipa::ToSchema))]
 #[non_exhaustive]
 pub struct Page<T> {
     /// The rows of this page.
@@ -39,6 +40,7 @@ impl<T> Page<T> {
 
 /// A page between two cursors, from [`Find::cursor_page`](super::Find::cursor_page).
 #[derive(Debug, Clone, PartialEq, Eq, Serialize, Deserialize)]
+#[cfg_attr(feature = "utoipa", derive(utoipa::ToSchema))]
 #[non_exhaustive]
 pub struct CursorPage<T> {
     /// The rows of this page, in the query's order.
