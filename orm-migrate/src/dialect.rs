@@ -52,6 +52,8 @@ pub(crate) struct Dialect {
     pub(crate) history_exists: &'static str,
     /// Answers with the table and the name of each trigger.
     pub(crate) triggers: &'static str,
+    /// Notes the settings that `reset` returns to.
+    pub(crate) remember: Option<&'static str>,
     /// Keeps the settings of one migration, as dumps have them, from reaching the next.
     pub(crate) reset: Option<&'static str>,
     pub(crate) table_options: &'static str,
@@ -82,6 +84,7 @@ const SQLITE: Dialect = Dialect {
     whereabouts: "SELECT name, file FROM pragma_database_list WHERE name = 'main'",
     history_exists: "SELECT count(*) FROM sqlite_master WHERE type = 'table' AND name = ?",
     triggers: "SELECT tbl_name, name FROM sqlite_master WHERE type = 'trigger' ORDER BY 1, 2",
+    remember: None,
     reset: None,
     table_options: "",
     numbered_parameters: false,
@@ -106,6 +109,7 @@ const POSTGRES: Dialect = Dialect {
          WHERE c.oid = to_regclass('orm_migrations')), current_schema()) AS text) AS name",
     history_exists: "SELECT count(to_regclass($1))",
     triggers: "SELECT tgrelid::regclass::text, tgname::text FROM pg_trigger WHERE NOT tgisinternal ORDER BY 1, 2",
+    remember: None,
     reset: Some("RESET ALL"),
     table_options: "",
     numbered_parameters: true,
@@ -134,7 +138,8 @@ const MYSQL: Dialect = Dialect {
     history_exists: "SELECT count(*) FROM information_schema.tables WHERE table_schema = DATABASE() AND table_name = ?",
     triggers: "SELECT event_object_table, trigger_name FROM information_schema.triggers \
                WHERE trigger_schema = DATABASE() ORDER BY 1, 2",
-    reset: Some("SET foreign_key_checks = 1, unique_checks = 1"),
+    remember: Some("SET @orm_sql_mode = @@sql_mode, @orm_time_zone = @@time_zone"),
+    reset: Some("SET foreign_key_checks = 1, unique_checks = 1, sql_mode = @orm_sql_mode, time_zone = @orm_time_zone"),
     table_options: " ENGINE = InnoDB DEFAULT CHARSET = utf8mb4",
     numbered_parameters: false,
     integer_of_any_width: None,

@@ -121,6 +121,9 @@ impl<'a> Runner<'a> {
         }
         if !chosen.is_empty() && !request.dry_run {
             self.history.create(&self.manager).await?;
+            if let Some(remember) = self.dialect.remember {
+                tooling::script(&self.manager, remember).await?;
+            }
         }
         let last = self.entries.iter().filter_map(|entry| Some(entry.record.as_ref()?.order)).max().unwrap_or(0);
         for ((entry, work), order) in chosen.iter().zip(last + 1..) {

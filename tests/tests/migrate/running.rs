@@ -238,6 +238,14 @@ orm_tests::on_databases! { [MariaDb, MySql]
         project.orm("run").exits(3).says("1 row in `a` would be lost");
     }
 
+    async fn a_lenient_migration_does_not_let_the_next_cut_values(db: Database) {
+        let project = Project::new(&db);
+        project.up("1_lenient", "SET sql_mode = ''; CREATE TABLE a (s varchar(3))");
+        project.up("2_fill", "INSERT INTO a VALUES ('hello')");
+        project.orm("run").exits(3).says("Applied 1_lenient");
+        assert!(db.rows("SELECT s FROM a").await?.is_empty());
+    }
+
     async fn going_on_repeats_the_settings(db: Database) {
         let project = Project::new(&db);
         let sql = "SET @n = 7; CREATE TABLE a (n int); INSERT INTO nowhere VALUES (@n)";
@@ -283,7 +291,8 @@ orm_tests::on_databases! { [Sqlite]
             CREATE TABLE copy (id integer PRIMARY KEY, n text, s text, m int); DROP TABLE a;
             -- orm:end-rebuild
             ALTER TABLE copy RENAME TO a"#;
-        let lost = r#""-foreign key (n) on delete cascade" "-collate nocase on s" "-labels of s" "-column gone" "-strict""#;
+        let lost =
+            r#""-foreign key (n) on delete cascade" "-collate nocase on s" "-labels of s" "-column gone" "-strict""#;
         project.up("1_rebuild", sql.replace("LOST", lost));
         project.orm("run").ok();
     }
