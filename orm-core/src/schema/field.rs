@@ -93,6 +93,11 @@ impl Table {
         Some(field)
     }
 
+    /// Whether an entity can declare this table's primary key, as it cannot one on the start of a long text.
+    pub fn has_declarable_key(&self, backend: Backend) -> bool {
+        Dialect::new(backend).ddl().objection(&Self { indexes: Vec::new(), ..self.clone() }).is_none()
+    }
+
     fn maps_to(&self, ddl: &dyn Ddl, field: &FieldSpec, column: &Column) -> bool {
         let indexes = self.indexes.iter().filter(|index| !index.special).map(|index| &index.columns);
         let lists = indexes.chain(self.foreign_keys.iter().map(|key| &key.columns)).chain([&self.primary_key]);

@@ -19,6 +19,9 @@ impl Schema {
             results.push(session.rows(Statement::read(query, Vec::new())).await?);
         }
         let mut schema = ddl.read_catalog(results)?;
+        for index in schema.tables.iter_mut().flat_map(|table| &mut table.indexes) {
+            index.special |= index.columns.iter().enumerate().any(|(at, name)| index.columns[..at].contains(name));
+        }
         schema.sort();
         Ok(schema)
     }

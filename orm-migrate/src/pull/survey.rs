@@ -38,7 +38,8 @@ pub(super) struct Link<'a> {
 
 impl<'a> Survey<'a> {
     pub(super) fn of(schema: &'a Schema, dialect: &Dialect) -> Self {
-        let notes = schema.views.iter().map(|view| format!("{view}: a view or a virtual table")).collect();
+        let notes =
+            schema.views.iter().map(|view| format!("{view}: a view, a virtual table or a part of one")).collect();
         let mut survey = Self { tables: Vec::new(), notes };
         for table in schema.tables.iter().filter(|table| table.name.name != HISTORY_TABLE) {
             match survey.columns(table, dialect) {
@@ -77,6 +78,8 @@ impl<'a> Survey<'a> {
             return Err("a table without a primary key".to_owned());
         } else if table.primary_key.len() > WIDEST_KEY {
             return Err(format!("its primary key has more than {WIDEST_KEY} columns"));
+        } else if !table.has_declarable_key(dialect.backend) {
+            return Err("its primary key is on the start of a long value".to_owned());
         } else if !is_name(&table.name.name) {
             return Err(format!("its name is empty or longer than {LONGEST_NAME} bytes"));
         } else if let Some(twin) = self.tables.iter().find(|other| same_name(other.table)) {
@@ -92,11 +95,16 @@ impl<'a> Survey<'a> {
                 _ if columns.iter().any(|(other, _)| other.name.eq_ignore_ascii_case(&column.name)) => {
                     "differs from another only in case".to_owned()
                 }
+                None if column.sql_type.is_empty() => "has no type".to_owned(),
                 None => format!("has the type {}, which no Rust type maps", column.sql_type),
                 Some(mut spec) => {
                     // SQLite would count up any integer key, but one that refers to another row is given its value.
                     spec.generated &=
                         column.increment || !table.foreign_keys.iter().any(|key| key.columns.contains(&column.name));
+                    if column.increment && !spec.generated {
+                        let (table, column) = (&table.name, &column.name);
+                        notes.push(format!("{table}: the counter of {column}, so set that field in each new entity"));
+                    }
                     columns.push((column, spec));
                     continue;
                 }
@@ -204,11 +212,7 @@ impl Mapped<'_> {
 
     /// An entity can only promise something of the columns that it has.
     pub(super) fn can_declare(&self, check: &Check) -> bool {
-        let sql = check.sql.to_lowercase();
-        self.table
-            .columns
-            .iter()
-            .all(|column| self.spec(&column.name).is_some() || !sql.contains(&column.name.to_lowercase()))
+        self.table.columns.iter().all(|column| self.spec(&column.name).is_some() || !mentions(&check.sql, &column.name))
     }
 
     pub(super) fn is_enum(&self, check: &Check) -> bool {
@@ -243,6 +247,14 @@ impl Mapped<'_> {
 
 pub(super) fn is_optional(table: &Table, name: &String) -> bool {
     !table.primary_key.contains(name) && table.column(name).is_some_and(|column| column.nullable)
+}
+
+/// Whether SQL has a name as a word of its own, outside its strings.
+fn mentions(sql: &str, name: &str) -> bool {
+    let (code, name) = (sql.to_lowercase().split('\'').step_by(2).collect::<Vec<_>>().join(" "), name.to_lowercase());
+    let is_word = |letter: char| letter.is_alphanumeric() || letter == '_';
+    code.match_indices(&name)
+        .any(|(at, _)| !code[..at].ends_with(is_word) && !code[at + name.len()..].starts_with(is_word))
 }
 
 fn as_text(column: &Column, dialect: &Dialect) -> Option<FieldSpec> {

@@ -143,9 +143,13 @@ orm_tests::on_every_database! {
             }
             Backend::Postgres => {
                 "CREATE INDEX odd ON a (n) WHERE n > 1;
-                 CREATE TRIGGER watch BEFORE UPDATE ON a FOR EACH ROW EXECUTE FUNCTION suppress_redundant_updates_trigger()"
+                 CREATE TRIGGER watch BEFORE UPDATE ON a FOR EACH ROW
+                 EXECUTE FUNCTION suppress_redundant_updates_trigger()"
             }
-            _ => "CREATE FULLTEXT INDEX odd ON a (s); CREATE TRIGGER watch BEFORE INSERT ON a FOR EACH ROW SET new.n = 1",
+            _ => {
+                "CREATE FULLTEXT INDEX odd ON a (s);
+                 CREATE TRIGGER watch BEFORE INSERT ON a FOR EACH ROW SET new.n = 1"
+            }
         })
         .await?;
         let project = Project::new(&db);
@@ -154,6 +158,31 @@ orm_tests::on_every_database! {
         if db.backend() != Backend::MySql {
             has(&project, "a", &["check = "]);
         }
+    }
+
+    async fn pull_copes_with_the_oddities_of_each_database(db: Database) {
+        let (sql, words) = match db.backend() {
+            Backend::Sqlite => (
+                "CREATE TABLE a (id integer PRIMARY KEY, n integer unsigned NOT NULL, t,
+                 st text CHECK (st IN ('t', 't')), UNIQUE (n, n))",
+                "the column t has no type",
+            ),
+            Backend::Postgres => {
+                ("CREATE TABLE a (id int PRIMARY KEY, n serial); CREATE INDEX ON a (n, n)", "a: the counter of n")
+            }
+            _ => (
+                "CREATE TABLE a (id int AUTO_INCREMENT, n int, PRIMARY KEY (id, n));
+                 CREATE TABLE b (s text, PRIMARY KEY (s(10)))",
+                "b: its primary key is on the start",
+            ),
+        };
+        db.sql(sql).await?;
+        let project = Project::new(&db);
+        let pulled = project.orm("pull --out entities").ok().says("entities: 1,").says(words);
+        assert!(!pulled.text.contains("check"), "{}", pulled.text);
+        project.put("main.rs", MAIN);
+        let program = rustc(&project, "main.rs", "program", "");
+        Outcome::of(&mut project.program(&program, "plan")).ok().says("The database matches the entities");
     }
 
     async fn pulling_a_synced_database_gives_entities_that_leave_it_alone(db: Database) {

@@ -1,5 +1,7 @@
 //! Takes a stored `CREATE TABLE` apart. It is the only place where SQLite tells of checks, collations and names.
 
+use std::collections::HashSet;
+
 use crate::catalog::{Check, Column, ForeignKey, Index, Rule, Table, TableName, is_ours};
 use crate::dialect::Dialect;
 use crate::dialect::ddl::tokens::{Kind, Token, closing, source, split_at_commas, unwrapped};
@@ -169,7 +171,9 @@ fn listed_labels(condition: &[Token]) -> Option<(String, Vec<String>)> {
         [label] if label.kind == Kind::Text => Some(label.text.clone()),
         _ => None,
     };
-    let labels = split_at_commas(unwrapped(list)).into_iter().map(label).collect::<Option<_>>()?;
+    let mut labels: Vec<String> = split_at_commas(unwrapped(list)).into_iter().map(label).collect::<Option<_>>()?;
+    let mut seen = HashSet::new();
+    labels.retain(|label| seen.insert(label.clone()));
     (column.is_name() && keyword.is("in")).then(|| (column.text.clone(), labels))
 }
 

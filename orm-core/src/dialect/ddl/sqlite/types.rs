@@ -71,6 +71,7 @@ fn declared_shape(name: &TypeName) -> Shape {
         "smallint" | "int2" => Shape::signed(16),
         "int" | "int4" | "mediumint" => Shape::signed(32),
         "integer" | "bigint" | "int8" | "unsigned big int" => Shape::signed(64),
+        other if other.ends_with("int unsigned") || other == "integer unsigned" => Shape::signed(64),
         "float" => Shape::Float { single: true },
         "real" | "double" | "double precision" => Shape::Float { single: false },
         "decimal" | "numeric" => Shape::Decimal(name.digits()),
