@@ -8,6 +8,7 @@ mod model;
 mod projection;
 
 use proc_macro::TokenStream;
+use proc_macro2::{Group, TokenTree};
 use syn::DeriveInput;
 
 /// Makes a struct a table, and adds a typed constant for each field (`Post::TITLE`). The struct must be `Clone`.
@@ -65,5 +66,25 @@ pub fn derive_projection(input: TokenStream) -> TokenStream {
 }
 
 fn derive(input: TokenStream, expand: fn(&DeriveInput) -> syn::Result<proc_macro2::TokenStream>) -> TokenStream {
-    syn::parse(input).and_then(|input| expand(&input)).unwrap_or_else(syn::Error::into_compile_error).into()
+    let named = syn::parse::<DeriveInput>(input.clone())
+        .and_then(|parsed| syn::parse2(without_self(input.into(), &parsed.ident)));
+    named.and_then(|input| expand(&input)).unwrap_or_else(syn::Error::into_compile_error).into()
+}
+
+/// Spells `Self` out, since the types of fields are also used outside an `impl`.
+fn without_self(tokens: proc_macro2::TokenStream, name: &syn::Ident) -> proc_macro2::TokenStream {
+    let spell_out = |token| match token {
+        TokenTree::Ident(ident) if ident == "Self" => {
+            let mut name = name.clone();
+            name.set_span(ident.span());
+            name.into()
+        }
+        TokenTree::Group(group) => {
+            let mut new = Group::new(group.delimiter(), without_self(group.stream(), name));
+            new.set_span(group.span());
+            new.into()
+        }
+        other => other,
+    };
+    tokens.into_iter().map(spell_out).collect()
 }

@@ -91,17 +91,10 @@ pub fn generated<T: ColumnValue + Clone>(value: &T) -> Option<T> {
 pub const fn takes_default(ty: ColumnType, default: DefaultDef) -> bool {
     use ColumnType as T;
     match (default, ty) {
-        (DefaultDef::Int(number), T::I8) => -0x80 <= number && number < 0x80,
-        (DefaultDef::Int(number), T::I16) => -0x8000 <= number && number < 0x8000,
-        (DefaultDef::Int(number), T::I32) => -0x8000_0000 <= number && number < 0x8000_0000,
-        (DefaultDef::Int(number), T::U8) => 0 <= number && number <= 0xff,
-        (DefaultDef::Int(number), T::U16) => 0 <= number && number <= 0xffff,
-        (DefaultDef::Int(number), T::U32) => 0 <= number && number <= 0xffff_ffff,
-        (DefaultDef::Int(number), T::U64) => 0 <= number,
+        (DefaultDef::Int(number), ty) if ty.is_integer() => ty.holds(number),
         (DefaultDef::Text(label), T::Enum(labels)) => has_label(labels.labels, label),
         (DefaultDef::Text(_), ty) => !ty.is_integer() && !matches!(ty, T::Bool | T::F32 | T::F64),
         (DefaultDef::Bool(_), T::Bool)
-        | (DefaultDef::Int(_), T::I64)
         | (DefaultDef::Int(_) | DefaultDef::Float(_), T::F32 | T::F64 | T::Decimal)
         | (DefaultDef::Path(_) | DefaultDef::Sql(_), _) => true,
         _ => false,

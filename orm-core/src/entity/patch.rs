@@ -1,5 +1,6 @@
 //! Partial updates: request bodies that set some fields of an entity and leave the others.
 
+use serde::de::DeserializeOwned;
 use serde::{Deserialize, Deserializer, Serialize};
 
 use super::{Column, Entity, Ref, Relation};
@@ -47,14 +48,14 @@ impl<T: ColumnValue> Assignable<Option<T>> for T {
 }
 
 #[diagnostic::do_not_recommend]
-impl<T: Serialize> Assignable<Json<T>> for T {
+impl<T: Serialize + DeserializeOwned> Assignable<Json<T>> for T {
     fn assigned(&self) -> Result<Value> {
         Json::encode_ref(self)
     }
 }
 
 #[diagnostic::do_not_recommend]
-impl<T: Serialize> Assignable<Option<Json<T>>> for Option<T> {
+impl<T: Serialize + DeserializeOwned> Assignable<Option<Json<T>>> for Option<T> {
     fn assigned(&self) -> Result<Value> {
         self.as_ref().map_or(Ok(Value::Null), Json::encode_ref)
     }

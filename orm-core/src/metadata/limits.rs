@@ -29,6 +29,9 @@ impl ColumnMeta {
         };
         match value {
             Value::Null if !self.nullable => Err(error!(NotNullViolation, "a value is required")),
+            Value::Int(number) if self.ty.is_integer() && !self.ty.holds(*number) => {
+                Err(error!(InvalidValue, "the value is out of the field's range; use a wider integer"))
+            }
             Value::Text(text) if self.length.is_some_and(|limit| text.len() > limit as usize) => {
                 too_long(text.chars().count(), "characters")
             }

@@ -1,6 +1,7 @@
 //! A save in the making: which row each struct stands for, and which structs it writes.
 
 use super::graph::{Graph, NodeId, Permits};
+use super::insert::is_ours_to_fill;
 use super::rows::{Cell, Cells, Presence, RowId, Rows};
 use crate::entity::{Mode, Record};
 use crate::error::Result;
@@ -143,8 +144,7 @@ impl<'a> Draft<'a> {
         let mut cells = Cells::new();
         for &column in columns {
             let value = if entity.key.contains(&column) { Value::Null } else { self.value(node, column)? };
-            let is_generated = self.model.tables[entity.id].columns[column].generated.is_some();
-            let is_missing = value.is_null() || (is_generated && value.is_blank());
+            let is_missing = value.is_null() || is_ours_to_fill(&self.model.tables[entity.id].columns[column], &value);
             cells.push(if is_missing { self.rows.after(entity, row, column) } else { Cell::Value(value) });
         }
         Ok(cells)
@@ -157,7 +157,8 @@ impl<'a> Draft<'a> {
         let mut trusted = vec![false; records.len()];
         trusted[..graph.roots].fill(true);
         for (node, &record) in records.iter().enumerate() {
-            if !trusted[node] {
+            // No save has written the edits of a struct that is outside the cascades.
+            if !trusted[node] || !graph.nodes[node].permits.update {
                 continue;
             }
             let entity = &model.entities[graph.nodes[node].entity];
@@ -199,12 +200,15 @@ impl<'a> Draft<'a> {
         let mut next = 0;
         while let Some(&node) = active.get(next) {
             next += 1;
-            for &child in self.graph.edges(node).flat_map(|(_, children)| children) {
-                let (standing, permits) = (&mut self.standings[child], self.graph.nodes[child].permits);
-                let is_new = standing.row.is_some_and(|row| self.rows[row].is_new());
-                if !standing.active && if is_new { permits.insert } else { permits.update } {
-                    standing.active = true;
-                    active.push(child);
+            for (index, children) in self.graph.edges(node) {
+                let permits = cascades(&self.entity(node).relations[index]);
+                for &child in children {
+                    let standing = &mut self.standings[child];
+                    let is_new = standing.row.is_some_and(|row| self.rows[row].is_new());
+                    if !standing.active && if is_new { permits.insert } else { permits.update } {
+                        standing.active = true;
+                        active.push(child);
+                    }
                 }
             }
         }

@@ -7,7 +7,7 @@ use std::sync::Arc;
 use foldhash::HashMap;
 
 use crate::entity::{Mode, Record, RelationField};
-use crate::error::{Result, error};
+use crate::error::{Error, Result, error};
 use crate::metadata::{Model, RelationMeta, TableId};
 
 /// Cloning and dropping a struct recurse through its relations, so depth has to end well before the stack does.
@@ -18,6 +18,7 @@ pub(super) type NodeId = usize;
 /// One struct. Several `Ref`s that share an entity lead to one node.
 pub(super) struct Node {
     pub(super) entity: TableId,
+    /// The length of the longest way to it, so it is deeper than all that hold it.
     pub(super) depth: usize,
     /// The first node that holds it, and through which relation.
     pub(super) holder: Option<(NodeId, usize)>,
@@ -25,8 +26,8 @@ pub(super) struct Node {
     edges: Range<usize>,
 }
 
-/// What the way to a node allows. The walk goes on only from a node that may be written.
-#[derive(Clone, Copy, PartialEq, Eq, Hash)]
+/// What the ways to a node allow between them. The walk goes on only from a node that may be written.
+#[derive(Clone, Copy)]
 pub(super) struct Permits {
     pub(super) insert: bool,
     pub(super) update: bool,
@@ -46,7 +47,7 @@ struct Edge {
     children: Range<usize>,
 }
 
-/// The shape of the graph, without borrowing it. The roots are the first nodes, and the rest follow by depth.
+/// The shape of the graph, without borrowing it. The roots are the first nodes.
 pub(super) struct Graph {
     pub(super) roots: usize,
     pub(super) nodes: Vec<Node>,
@@ -68,10 +69,12 @@ impl Graph {
         let mut graph =
             Self { roots: records.len(), nodes, edges: Vec::new(), children: Vec::new(), has_shared_nodes: false };
         let mut by_address = HashMap::default();
-        let mut next = 0;
-        while let Some(&record) = records.get(next) {
-            let (id, first_edge) = (next, graph.edges.len());
-            next += 1;
+        // A node that was passed over comes up again if a later way to it has permits.
+        let (mut next, mut again) = (0, Vec::new());
+        while next < records.len() || !again.is_empty() {
+            let id = again.pop().unwrap_or(next);
+            next = next.max(id + 1);
+            let (record, first_edge) = (records[id], graph.edges.len());
             let Node { entity, depth, permits: own, .. } = graph.nodes[id];
             for (index, relation) in model.entities[entity].relations.iter().enumerate().filter(|_| own.any()) {
                 let Some(field) = record.relation(index) else { continue };
@@ -82,25 +85,52 @@ impl Graph {
                 for item in (0..).map_while(|position| field.item(position)) {
                     let mut child = records.len();
                     if relation.kind.holds_key() {
-                        child = *by_address.entry((std::ptr::from_ref(item).addr(), permits)).or_insert(child);
+                        child = *by_address.entry(std::ptr::from_ref(item).addr()).or_insert(child);
                     }
                     graph.children.push(child);
                     if child < records.len() {
                         graph.has_shared_nodes = true;
+                        let known = &mut graph.nodes[child].permits;
+                        again.extend((child < next && !known.any() && permits.any()).then_some(child));
+                        known.insert |= permits.insert;
+                        known.update |= permits.update;
                     } else if depth < MAX_DEPTH {
                         let (entity, holder) = (relation.target, Some((id, index)));
                         graph.nodes.push(Node { entity, depth: depth + 1, holder, permits, edges: 0..0 });
                         records.push(item);
                     } else {
-                        let advice = "save it in parts";
-                        return Err(error!(InvalidQuery, "{relation}: the graph is over {MAX_DEPTH} deep; {advice}"));
+                        return Err(too_deep(relation));
                     }
                 }
                 graph.edges.push(Edge { relation: index, children: first_child..graph.children.len() });
             }
             graph.nodes[id].edges = first_edge..graph.edges.len();
         }
+        if graph.has_shared_nodes {
+            graph.deepen(model)?;
+        }
         Ok((graph, records))
+    }
+
+    /// Turns the depth at which each node was first met into that of the longest way to it.
+    fn deepen(&mut self, model: &Model) -> Result<()> {
+        let mut holders = vec![0_usize; self.nodes.len()];
+        self.children.iter().for_each(|&child| holders[child] += 1);
+        let mut ready: Vec<NodeId> = (0..self.roots).collect();
+        while let Some(node) = ready.pop() {
+            let Node { entity, depth, .. } = self.nodes[node];
+            for edge in &self.edges[self.nodes[node].edges.clone()] {
+                for &child in &self.children[edge.children.clone()] {
+                    if depth >= MAX_DEPTH {
+                        return Err(too_deep(&model.entities[entity].relations[edge.relation]));
+                    }
+                    self.nodes[child].depth = self.nodes[child].depth.max(depth + 1);
+                    holders[child] -= 1;
+                    ready.extend((holders[child] == 0).then_some(child));
+                }
+            }
+        }
+        Ok(())
     }
 
     /// Each relation of a node that is set, and the nodes that it holds.
@@ -125,9 +155,15 @@ impl Graph {
     }
 }
 
+fn too_deep(relation: &RelationMeta) -> Error {
+    error!(InvalidQuery, "{relation}: the graph is over {MAX_DEPTH} deep; save it in parts")
+}
+
 pub(super) trait Editor {
-    /// Whether to visit the nodes that this one holds.
-    fn descends(&self, node: NodeId) -> bool;
+    /// Whether to visit a relation of `holder`, which holds `first` and perhaps more.
+    fn enters(&self, _holder: NodeId, _first: NodeId) -> bool {
+        true
+    }
 
     fn edit(&mut self, node: NodeId, record: &mut dyn Record) -> Result<()>;
 }
@@ -141,11 +177,11 @@ struct Descent<'a> {
 impl Descent<'_> {
     fn node(&mut self, node: NodeId, record: &mut dyn Record) -> Result<()> {
         let graph = self.graph;
-        if self.editor.descends(node) {
-            for edge in &graph.edges[graph.nodes[node].edges.clone()] {
-                if let Some(field) = record.relation_mut(edge.relation) {
-                    self.field(&graph.children[edge.children.clone()], field)?;
-                }
+        for (relation, children) in graph.edges(node) {
+            if children.first().is_some_and(|&first| self.editor.enters(node, first))
+                && let Some(field) = record.relation_mut(relation)
+            {
+                self.field(children, field)?;
             }
         }
         self.editor.edit(node, record)

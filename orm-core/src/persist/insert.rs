@@ -24,7 +24,8 @@ impl Clock {
 
 /// Whether a field leaves its value to the ORM or the database.
 pub(super) fn is_ours_to_fill(column: &ColumnMeta, value: &Value) -> bool {
-    (column.generated.is_some() || column.role.is_some_and(|role| role != Role::DeletedAt)) && value.is_blank()
+    let is_maintained = column.generated.is_some() || column.role.is_some_and(|role| role != Role::DeletedAt);
+    is_maintained && if column.nullable { value.is_null() } else { value.is_blank() }
 }
 
 /// What a new row gets for a column that no field gives a value; `None` if the database makes it.
@@ -115,7 +116,12 @@ impl Writer<'_> {
         let table = &self.model.tables[entity.id];
         let (groups, kept) = (grid.groups(table), needed_later(entity, table));
         let has_defaults = table.columns.iter().any(|column| column.generated == Some(Generated::Default));
-        if groups.len() > 1 || has_defaults {
+        // A counter can outrun a field that is narrower than its column, and that row must not stay.
+        let may_run_out = table
+            .columns
+            .iter()
+            .any(|column| column.generated == Some(Generated::Increment) && !column.ty.holds(i32::MAX.into()));
+        if groups.len() > 1 || has_defaults || may_run_out {
             self.begin().await?;
         }
         for (columns, rows) in groups {
@@ -124,8 +130,9 @@ impl Writer<'_> {
             let generated = self.insert_batches(entity.id, grid.take(columns, &rows, &kept), None).await?;
             let places = rows.iter().flat_map(|&row| key.iter().map(move |&column| (row, column)));
             for ((row, column), value) in places.zip(generated) {
-                grid.row(row)[column] =
-                    Some(value.coerce(&table.columns[column].ty).map_err(|error| table.locate(column, error))?);
+                let value = value.coerce(&table.columns[column].ty).map_err(|error| table.locate(column, error))?;
+                table.admit(column, &value)?;
+                grid.row(row)[column] = Some(value);
             }
             if !rest.is_empty() {
                 self.read_defaults(entity, grid, &rows, &rest).await?;

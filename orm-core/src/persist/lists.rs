@@ -159,6 +159,9 @@ impl<'a> Draft<'a> {
                 }
             }
         }
+        for &(row, _) in changes.orphans.iter().filter(|(_, policy)| *policy == Orphans::Delete) {
+            self.rows[row].cells.clear();
+        }
         // Both sides of a relation may ask for a link, and a link outweighs its removal.
         let mut seen = HashSet::with_capacity_and_hasher(changes.link.len(), Default::default());
         let firsts: Vec<bool> = changes.link.iter().chain(&changes.unlink).map(|row| seen.insert(row)).collect();
@@ -173,7 +176,7 @@ impl<'a> Draft<'a> {
         let Some(back) = relation.inverse.map(|index| &target.relations[index]) else { return Ok(()) };
         let is_displaced = relation.kind == RelationKind::OneToOneInverse && !list.added.is_empty();
         let deleted_at = target.deleted_at.and_then(|column| self.rows[child].stored(column));
-        if deleted_at.is_some_and(|at| !at.is_null()) && !is_displaced && !list.removed.contains(&child) {
+        if deleted_at.is_some_and(|at| !at.is_null()) && !is_displaced && list.is_whole {
             return Ok(());
         }
         let policy = relation.orphans.unwrap_or(Orphans::Nullify);

@@ -3,9 +3,9 @@
 use super::draft::{Draft, Link};
 use super::graph::NodeId;
 use super::insert::{Clock, initial, is_ours_to_fill};
-use super::rows::{Cell, Presence, RowId};
+use super::rows::{Cell, Presence, RowId, Rows};
 use crate::error::{Error, Result, error};
-use crate::metadata::{RelationMeta, Role, TableMeta};
+use crate::metadata::{Model, RelationMeta, Role, TableMeta};
 use crate::value::Value;
 
 impl Draft<'_> {
@@ -26,6 +26,19 @@ impl Draft<'_> {
             }
         }
         if is_edited && !self.rows[row].is_new() { self.touch(node) } else { Ok(()) }
+    }
+
+    /// Gives a node a row of its own if it has met another new struct only because both keys are blank, which a hook
+    /// may yet mend. Tells whether it did.
+    pub(super) fn set_apart(&mut self, node: NodeId) -> Result<bool> {
+        let id = self.row(node)?;
+        let row = &self.rows[id];
+        let collides = row.is_written() && row.has_blank_key();
+        if collides {
+            let (entity, key) = (row.entity, row.key.clone());
+            self.standings[node].row = Some(self.rows.add(entity, key, Presence::Absent));
+        }
+        Ok(collides)
     }
 
     /// By column; `None` where the node leaves the value to others.
@@ -140,24 +153,38 @@ impl Draft<'_> {
         }
     }
 
-    /// Adds the values that the ORM maintains, and checks that each value fits its column.
-    pub(super) fn complete(&mut self) -> Result<()> {
+    /// Adds the values that the ORM maintains.
+    pub(super) fn complete(&mut self) {
         let mut clock = Clock::default();
         for row in self.rows.list.iter_mut().filter(|row| row.is_written()) {
-            let (table, is_new) = (&self.model.tables[row.entity], row.is_new());
-            for (position, (column, cell)) in table.columns.iter().zip(&mut row.cells).enumerate() {
+            let is_new = row.is_new();
+            for (column, cell) in self.model.tables[row.entity].columns.iter().zip(&mut row.cells) {
                 if is_new && cell.is_none() {
                     *cell = initial(column, &mut clock).map(Cell::Value);
                 } else if !is_new && column.role == Some(Role::UpdatedAt) {
                     *cell = Some(Cell::Value(clock.now(&column.ty)));
                 }
-                if let Some(Cell::Value(value)) = cell {
-                    table.admit(position, value)?;
-                }
             }
         }
-        Ok(())
     }
+}
+
+/// Checks that each value that is written fits its column.
+pub(super) fn admit(model: &Model, rows: &Rows) -> Result<()> {
+    for row in rows.list.iter().filter(|row| row.is_written()) {
+        let table = &model.tables[row.entity];
+        for (column, cell) in row.cells.iter().enumerate() {
+            if let Some(Cell::Value(value)) = cell {
+                table.admit(column, value)?;
+            }
+        }
+        if let Some(column) = model.entities[row.entity].version
+            && let Some(Value::Int(version)) = row.version.as_ref().or(row.stored(column))
+        {
+            table.admit(column, &Value::Int(version.saturating_add(1)))?;
+        }
+    }
+    Ok(())
 }
 
 /// The error for a shared column that a `Ref` and another field disagree on.

@@ -38,9 +38,6 @@ enum Phase {
 type Adjustments = BTreeMap<TableId, Vec<(RowId, Vec<(usize, Cell)>)>>;
 
 pub(super) fn steps(model: &Model, rows: &mut Rows, mut changes: LinkChanges) -> Result<Vec<Step>> {
-    for &(row, _) in changes.orphans.iter().filter(|(_, policy)| *policy == Orphans::Delete) {
-        rows[row].cells.clear();
-    }
     let written: Vec<RowId> = (0..rows.list.len()).filter(|&row| rows[row].is_written()).collect();
     let mut planner =
         Planner { model, rows, written: &written, dependencies: Vec::new(), released: Adjustments::new() };

@@ -67,6 +67,11 @@ impl Row {
         !self.cells.is_empty()
     }
 
+    /// Whether it is new, and a part of its key has been left at the default.
+    pub(super) fn has_blank_key(&self) -> bool {
+        self.is_new() && self.key.iter().filter_map(Cell::value).any(Value::is_blank)
+    }
+
     pub(super) fn stored(&self, column: usize) -> Option<&Value> {
         self.stored.get(column)?.as_ref()
     }

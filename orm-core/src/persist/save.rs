@@ -5,27 +5,38 @@ use futures_util::future::BoxFuture;
 
 use super::draft::{Draft, Standing, cascades};
 use super::graph::{Editor, Graph, NodeId};
-use super::plan::{self, Step};
+use super::lists::LinkChanges;
 use super::rows::{Row, Rows, known};
 use super::tracked::Root;
 use super::write_back::WriteBack;
 use super::writer::Writer;
+use super::{merge, plan};
 use crate::entity::def::EntityDef;
 use crate::entity::{Receipt, Record};
 use crate::error::Result;
 use crate::hooks::{Listeners, Moment, Operation};
 use crate::manager::EntityManager;
 use crate::metadata::{Model, TableId};
+use crate::value::{KeyValues, Value};
 
-/// A save that is ready to run. It borrows nothing from the structs.
+/// What a save is to write. It borrows nothing from the structs.
 struct Plan {
     graph: Graph,
     standings: Vec<Standing>,
     rows: Rows,
-    steps: Vec<Step>,
+    changes: LinkChanges,
+    /// Whether structs with one blank key were taken for different rows, which only their hooks can make true.
+    is_tentative: bool,
 }
 
 impl Plan {
+    /// The values are checked only here, since hooks may mend them.
+    async fn run(&mut self, writer: &mut Writer<'_>) -> Result<()> {
+        merge::admit(writer.model, &self.rows)?;
+        let steps = plan::steps(writer.model, &mut self.rows, std::mem::take(&mut self.changes))?;
+        writer.run(steps, &mut self.rows).await
+    }
+
     fn write_back<'a>(&'a self, model: &'a Model, receipt: Option<&'a Receipt>) -> WriteBack<'a> {
         WriteBack { model, graph: &self.graph, standings: &self.standings, rows: &self.rows, receipt }
     }
@@ -60,8 +71,8 @@ pub(super) fn save<'a>(
             roots.iter_mut().zip(copies).for_each(|(root, copy)| root.record_mut().assign(copy));
         } else {
             let outcome = async {
-                let mut plan = prepare(&mut writer, graph, &records, &baselines).await?;
-                writer.run(std::mem::take(&mut plan.steps), &mut plan.rows).await.map(|()| plan)
+                let mut plan = prepare(&mut writer, graph, &records, &baselines, usize::MAX).await?;
+                plan.run(&mut writer).await.map(|()| plan)
             };
             let outcome = outcome.await;
             let plan = writer.conclude(outcome).await?;
@@ -74,11 +85,13 @@ pub(super) fn save<'a>(
     })
 }
 
+/// From the depth `unhooked` on, the hooks are still to run.
 async fn prepare(
     writer: &mut Writer<'_>,
     graph: Graph,
     records: &[&dyn Record],
     baselines: &[&dyn Record],
+    unhooked: usize,
 ) -> Result<Plan> {
     let model = writer.model;
     let mut draft = Draft::new(model, &graph, records)?;
@@ -91,14 +104,17 @@ async fn prepare(
     let lists = draft.lists(&active)?;
     let linked = draft.read_lists(writer, &active, &lists).await?;
 
-    active.iter().try_for_each(|&node| draft.merge(node))?;
+    let mut is_tentative = false;
+    for &node in &active {
+        is_tentative |= graph.nodes[node].depth >= unhooked && draft.set_apart(node)?;
+        draft.merge(node)?;
+    }
     draft.check_targets(&active)?;
     draft.claim(&lists)?;
     let changes = draft.link_changes(&lists, &linked)?;
-    draft.complete()?;
-    let Draft { standings, mut rows, .. } = draft;
-    let steps = plan::steps(model, &mut rows, changes)?;
-    Ok(Plan { graph, standings, rows, steps })
+    draft.complete();
+    let Draft { standings, rows, .. } = draft;
+    Ok(Plan { graph, standings, rows, changes, is_tentative })
 }
 
 async fn with_hooks(
@@ -116,30 +132,48 @@ async fn with_hooks(
     let (mut level, mut notified) = (0, HashSet::default());
     let mut plan = loop {
         let (graph, records) = Graph::walk(model, entity, roots.iter().map(|root| &**root).collect(), cascades)?;
-        let plan = prepare(writer, graph, &records, baselines).await?;
+        let plan = prepare(writer, graph, &records, baselines, level).await?;
         let depth = |node: NodeId| plan.graph.nodes[node].depth;
         let mut due: Vec<_> =
             plan.authored().filter_map(|(node, row)| Some((node, row, listeners[row.entity].as_ref()?))).collect();
         due.retain(|(node, row, _)| depth(*node) >= level && !notified.contains(&(row.entity, known(&row.key))));
-        let Some(next) = due.iter().map(|(node, ..)| depth(*node)).min() else { break plan };
+        let Some(next) = due.iter().map(|(node, ..)| depth(*node)).min() else {
+            if !plan.is_tentative {
+                break plan;
+            }
+            level = usize::MAX;
+            continue;
+        };
         due.retain(|(node, ..)| depth(*node) == next);
         level = next + 1;
 
         writer.begin().await?;
         let mut edited = Replace { graph: &plan.graph, level: next, records: HashMap::default() };
+        let (mut copies, mut amendments) = (vec![0_usize; plan.rows.list.len()], Amendments::default());
+        plan.standings.iter().filter_map(|standing| standing.row).for_each(|row| copies[row] += 1);
         for (node, row, listeners) in due {
             let (mut record, event) = (records[node].boxed(), writer.event(row.entity, operation(row), row.changed()));
             listeners.notify(Moment::Before, &mut *record, &event).await?;
+            if let Some(key) = known(&row.key).filter(|_| !row.has_blank_key()) {
+                if plan.standings[node].row.is_some_and(|row| copies[row] > 1) {
+                    let slots = model.entities[row.entity].slots.len();
+                    amendments.insert((row.entity, key.clone()), edits(slots, records[node], &*record)?);
+                }
+                notified.insert((row.entity, Some(key)));
+            }
             edited.records.insert(node, record);
-            notified.extend(known(&row.key).map(|key| (row.entity, Some(key))));
         }
         plan.graph.edit(roots.iter_mut().map(|root| &mut **root), &mut edited)?;
+        if !amendments.is_empty() {
+            let (graph, _) = Graph::walk(model, entity, roots.iter().map(|root| &**root).collect(), cascades)?;
+            graph.edit(roots.iter_mut().map(|root| &mut **root), &mut Amend { model, graph: &graph, amendments })?;
+        }
     };
 
     let due = plan.authored().filter(|(_, row)| listeners[row.entity].is_some());
     let events: Vec<_> =
         due.map(|(node, row)| (node, writer.event(row.entity, operation(row), row.changed()))).collect();
-    writer.run(std::mem::take(&mut plan.steps), &mut plan.rows).await?;
+    plan.run(writer).await?;
     let wanted = events.iter().map(|(node, _)| (*node, None)).collect();
     let mut saved = Capture { inner: plan.write_back(model, receipt), records: wanted };
     plan.graph.edit(roots.iter_mut().map(|root| &mut **root), &mut saved)?;
@@ -159,13 +193,44 @@ struct Replace<'a> {
 }
 
 impl Editor for Replace<'_> {
-    fn descends(&self, node: NodeId) -> bool {
-        self.graph.nodes[node].depth < self.level
+    fn enters(&self, _: NodeId, first: NodeId) -> bool {
+        self.graph.nodes[first].depth <= self.level
     }
 
     fn edit(&mut self, node: NodeId, record: &mut dyn Record) -> Result<()> {
         if let Some(edited) = self.records.remove(&node) {
             record.assign(edited);
+        }
+        Ok(())
+    }
+}
+
+/// Slots that a hook has changed, each with its value before and after.
+type Edits = Vec<(usize, Value, Value)>;
+type Amendments = HashMap<(TableId, KeyValues), Edits>;
+
+fn edits(slots: usize, before: &dyn Record, after: &dyn Record) -> Result<Edits> {
+    let mut edits =
+        (0..slots).map(|slot| Ok((slot, before.slot(slot)?, after.slot(slot)?))).collect::<Result<Edits>>()?;
+    edits.retain(|(_, before, after)| before != after);
+    Ok(edits)
+}
+
+/// Repeats what a hook did to one copy of a row in the other copies, which would otherwise contradict it.
+struct Amend<'a> {
+    model: &'a Model,
+    graph: &'a Graph,
+    amendments: Amendments,
+}
+
+impl Editor for Amend<'_> {
+    fn edit(&mut self, node: NodeId, record: &mut dyn Record) -> Result<()> {
+        let entity = &self.model.entities[self.graph.nodes[node].entity];
+        let key = self.model.values(entity, record, &entity.key)?;
+        for (slot, before, after) in self.amendments.get(&(entity.id, key)).into_iter().flatten() {
+            if record.slot(*slot)? == *before {
+                record.set_slot(*slot, after.clone())?;
+            }
         }
         Ok(())
     }
@@ -178,8 +243,8 @@ struct Capture<'a> {
 }
 
 impl Editor for Capture<'_> {
-    fn descends(&self, node: NodeId) -> bool {
-        self.inner.descends(node)
+    fn enters(&self, holder: NodeId, first: NodeId) -> bool {
+        self.inner.enters(holder, first)
     }
 
     fn edit(&mut self, node: NodeId, record: &mut dyn Record) -> Result<()> {

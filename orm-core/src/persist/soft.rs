@@ -145,10 +145,6 @@ struct Show<'a> {
 }
 
 impl Editor for Show<'_> {
-    fn descends(&self, _: NodeId) -> bool {
-        true
-    }
-
     fn edit(&mut self, node: NodeId, record: &mut dyn Record) -> Result<()> {
         let entity = &self.model.entities[self.graph.nodes[node].entity];
         let key = self.model.values(entity, record, &entity.key)?;

@@ -9,6 +9,7 @@ use futures_util::future::BoxFuture;
 use super::fields::{FieldId, Fields, columns};
 use super::insert::{Clock, Grid};
 use super::read::Lookup;
+use super::write_back::points_at;
 use super::writer::Writer;
 use super::{flat, pick};
 use crate::dialect::OnConflict;
@@ -221,9 +222,10 @@ impl<'a> Request<'a> {
             Some(fields) => columns(entity, fields),
             None => (0..table.columns.len()).filter(|&column| is_given(column)).collect(),
         };
+        let is_touched = self.overwrite.is_some() && entity.updated_at.is_some_and(|column| chosen.contains(&column));
         let is_maintained = |column: usize| [entity.updated_at, entity.version].contains(&Some(column));
         chosen.retain(|column| !key.contains(column) && !entity.key.contains(column) && !is_maintained(*column));
-        let updated_at = entity.updated_at.filter(|_| !chosen.is_empty());
+        let updated_at = entity.updated_at.filter(|_| is_touched || !chosen.is_empty());
         chosen.extend(updated_at);
         chosen
     }
@@ -257,8 +259,9 @@ fn show(writer: &Writer<'_>, entity: &EntityMeta, record: &mut dyn Record, row: 
     }
     for (index, relation) in entity.relations.iter().enumerate().filter(|(_, relation)| relation.kind.holds_key()) {
         let key = pick(row, &relation.local);
-        let is_kept = writer.model.values(entity, record, &relation.local)? == key;
-        record.relation_mut(index).map(|field| field.set_link(key, is_kept)).transpose()?;
+        let Some(field) = record.relation_mut(index) else { continue };
+        let is_kept = points_at(writer.model, relation, field, &key)?;
+        field.set_link(key, is_kept)?;
     }
     Ok(())
 }

@@ -4,7 +4,7 @@ use super::draft::Standing;
 use super::graph::{Editor, Graph, NodeId};
 use super::insert::is_ours_to_fill;
 use super::rows::{Row, Rows};
-use crate::entity::{Mode, Receipt, Record};
+use crate::entity::{Mode, Receipt, Record, RelationField};
 use crate::error::Result;
 use crate::metadata::{EntityMeta, Model, RelationMeta, Source};
 use crate::value::{KeyValues, Value};
@@ -18,8 +18,8 @@ pub(super) struct WriteBack<'a> {
 }
 
 impl Editor for WriteBack<'_> {
-    fn descends(&self, node: NodeId) -> bool {
-        self.standings[node].active
+    fn enters(&self, holder: NodeId, _: NodeId) -> bool {
+        self.standings[holder].active
     }
 
     fn edit(&mut self, node: NodeId, record: &mut dyn Record) -> Result<()> {
@@ -76,10 +76,7 @@ impl WriteBack<'_> {
         let value =
             |&column: &usize| row.cell(column).map(|cell| self.rows.resolve(cell)).or(row.stored(column)).cloned();
         let Some(key) = relation.local.iter().map(value).collect::<Option<KeyValues>>() else { return Ok(()) };
-        let is_kept = match field.item(0) {
-            Some(held) => self.model.values(&self.model.entities[relation.target], held, &relation.remote)? == key,
-            None => field.link()?.is_some_and(|own| own == key),
-        };
+        let is_kept = points_at(self.model, relation, field, &key)?;
         // What is not loaded stays so, unless the save has given it a key.
         let was_given = row.changes_any(&relation.local) && !key.iter().any(Value::is_null);
         if field.mode() != Mode::Unloaded || was_given { field.set_link(key, is_kept) } else { Ok(()) }
@@ -90,11 +87,23 @@ impl WriteBack<'_> {
             return;
         }
         let stamp = relation.stamp(&self.rows.resolve_all(&row.key));
-        let is_edited = |field: &&mut dyn crate::entity::RelationField| {
-            field.mode() != Mode::Stored(stamp) || field.before_edits().is_some()
-        };
+        let is_edited =
+            |field: &&mut dyn RelationField| field.mode() != Mode::Stored(stamp) || field.before_edits().is_some();
         if let Some(field) = record.relation_mut(index).filter(is_edited) {
             field.settle(stamp, self.receipt);
         }
     }
+}
+
+/// Whether a `Ref` has this key, or holds the entity that it refers to.
+pub(super) fn points_at(
+    model: &Model,
+    relation: &RelationMeta,
+    field: &dyn RelationField,
+    key: &KeyValues,
+) -> Result<bool> {
+    Ok(match field.item(0) {
+        Some(held) => model.values(&model.entities[relation.target], held, &relation.remote)? == *key,
+        None => field.link()?.is_some_and(|own| own == *key),
+    })
 }

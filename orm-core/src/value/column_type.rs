@@ -55,6 +55,21 @@ impl ColumnType {
     pub const fn is_integer(&self) -> bool {
         matches!(self, Self::I8 | Self::I16 | Self::I32 | Self::I64 | Self::U8 | Self::U16 | Self::U32 | Self::U64)
     }
+
+    /// Whether this is an integer type with the number in its range.
+    pub(crate) const fn holds(&self, number: i64) -> bool {
+        match self {
+            Self::I8 => -0x80 <= number && number < 0x80,
+            Self::I16 => -0x8000 <= number && number < 0x8000,
+            Self::I32 => -0x8000_0000 <= number && number < 0x8000_0000,
+            Self::I64 => true,
+            Self::U8 => 0 <= number && number <= 0xff,
+            Self::U16 => 0 <= number && number <= 0xffff,
+            Self::U32 => 0 <= number && number <= 0xffff_ffff,
+            Self::U64 => 0 <= number,
+            _ => false,
+        }
+    }
 }
 
 /// The labels of an enum, as `#[derive(ColumnEnum)]` declares them.

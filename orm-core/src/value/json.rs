@@ -15,11 +15,16 @@ const MAX_DEPTH: usize = 31;
 #[serde(transparent)]
 pub struct Json<T>(pub T);
 
-impl<T: Serialize> Json<T> {
+impl<T: Serialize + DeserializeOwned> Json<T> {
     #[doc(hidden)]
     pub fn encode_ref(value: &T) -> Result<Value> {
         let json = serde_json::to_value(value).map_err(|cause| error!(InvalidValue, "not valid as JSON: {cause}"))?;
-        checked(json).map(Value::Json)
+        let json = checked(json)?;
+        // serde_json writes NaN and infinity as `null`, after which the row could not be loaded.
+        if has_null(&json) && T::deserialize(&*json).is_err() {
+            return Err(error!(InvalidValue, "it could not be read back from its JSON, which has no NaN or infinity"));
+        }
+        Ok(Value::Json(json))
     }
 }
 
@@ -34,6 +39,14 @@ impl<T: Serialize + DeserializeOwned + Send + Sync + 'static> ColumnValue for Js
         serde_json::from_value(JsonValue::from_value(value)?).map(Self).map_err(|cause| {
             error!(Decode, "found JSON that is not a `{}`", std::any::type_name::<T>()).with_source(cause)
         })
+    }
+}
+
+fn has_null(json: &JsonValue) -> bool {
+    match json {
+        JsonValue::Array(items) => items.iter().any(has_null),
+        JsonValue::Object(members) => members.values().any(has_null),
+        other => other.is_null(),
     }
 }
 

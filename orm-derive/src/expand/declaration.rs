@@ -70,12 +70,13 @@ pub(super) fn default(field: &Field<'_>, column: &Column, value: &DefaultValue) 
         DefaultValue::Sql(sql) => quote!(Sql(#sql)),
         DefaultValue::Path(path) => {
             let ty = inside_option(field.ty).unwrap_or(field.ty);
-            let encode = if column.json {
-                quote!(::orm_core::Json::<#ty>::encode_ref)
+            let value = if column.json {
+                quote_spanned!(path.span()=> ::orm_core::Json::<#ty>::encode_ref(&#path))
             } else {
-                quote!(<#ty as __orm::Field>::encode)
+                // The constant for a `String` is a `&str`.
+                quote!(<#ty as __orm::Field>::encode(&::core::convert::Into::<#ty>::into(#path)))
             };
-            quote_spanned!(path.span()=> Path(|| #encode(&#path)))
+            quote_spanned!(path.span()=> Path(|| #value))
         }
     };
     quote!(__orm::DefaultDef::#value)

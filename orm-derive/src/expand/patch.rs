@@ -42,17 +42,21 @@ fn deserialize(Patch { name, serde, fields, .. }: &Patch<'_>) -> TokenStream {
         let (name, ty, serde) = (field.name, field.ty, &field.serde);
         let default = (field.optional && !mentions(serde, &["default"])).then(|| quote!(#[serde(default)]));
         let own_way = mentions(serde, &["with", "deserialize_with", "skip", "skip_deserializing"]);
-        let present = (field.optional && !own_way).then(|| quote!(#[serde(deserialize_with = "__orm::present")]));
+        let present = match (field.optional, field.skip) {
+            _ if own_way => None,
+            (true, _) => Some(quote!(#[serde(deserialize_with = "__orm::present")])),
+            // The type may be an alias of an `Option`, for which serde would take absence for `null`.
+            (false, false) => Some(quote!(#[serde(deserialize_with = "__orm::serde::Deserialize::deserialize")])),
+            (false, true) => None,
+        };
         quote!(#(#serde)* #default #present #name: #ty)
     });
-    let (text, names) = (name.to_string(), fields.iter().map(|field| field.name));
+    let text = name.to_string();
     let rename = (!mentions(serde, &["rename"])).then(|| quote!(#[serde(rename = #text, expecting = "an object")]));
-    // With `default` on the struct, serde asks the twin for one.
-    let default = mentions(serde, &["default"]).then(|| quote!(#[derive(::core::default::Default)]));
+    // `remote` builds the patch itself, from its own `Default`; without `bound` serde would ask the twin for one too.
     quote! {
         #[derive(__orm::serde::Deserialize)]
-        #default
-        #[serde(crate = "::orm_core::__private::serde")]
+        #[serde(crate = "::orm_core::__private::serde", remote = #text, bound = "")]
         #rename
         #(#serde)*
         struct __Twin { #(#twin_fields),* }
@@ -60,8 +64,7 @@ fn deserialize(Patch { name, serde, fields, .. }: &Patch<'_>) -> TokenStream {
         #[automatically_derived]
         impl<'de> __orm::serde::Deserialize<'de> for #name {
             fn deserialize<D: __orm::serde::Deserializer<'de>>(deserializer: D) -> __orm::Result<Self, D::Error> {
-                let twin = <__Twin as __orm::serde::Deserialize>::deserialize(deserializer)?;
-                __orm::Ok(Self { #(#names: twin.#names),* })
+                __Twin::deserialize(deserializer)
             }
         }
     }

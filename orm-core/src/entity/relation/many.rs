@@ -135,6 +135,9 @@ impl<E: Entity> Many<E> {
     }
 
     fn saved(&self) -> usize {
+        if self.mode != Mode::Unloaded {
+            return 0;
+        }
         self.effective().1.map_or(0, |edits| edits.saved).min(self.items.len())
     }
 
