@@ -57,8 +57,9 @@ impl Job {
 
     /// The words of the SQL, after the comments that it starts with.
     fn words(&self) -> impl Iterator<Item = &str> {
+        const COMMENTS: [(&str, &str); 3] = [("--", "\n"), ("#", "\n"), ("/*", "*/")];
         let mut sql = self.statement.sql.trim_start();
-        while let Some((_, end)) = [("--", "\n"), ("/*", "*/")].into_iter().find(|(start, _)| sql.starts_with(start)) {
+        while let Some((_, end)) = COMMENTS.into_iter().find(|(start, _)| sql.starts_with(start)) {
             sql = sql.split_once(end).map_or("", |(_, rest)| rest.trim_start());
         }
         sql.split(|letter: char| !letter.is_ascii_alphabetic()).filter(|word| !word.is_empty())

@@ -9,6 +9,7 @@ use tracing::{Instrument, Span};
 use super::connection::{Failure, Job};
 use super::{Done, Settings};
 use crate::dialect::Backend;
+use crate::dialect::query::without_literals;
 use crate::error::Result;
 
 const TARGET: &str = "orm_core::statement";
@@ -69,7 +70,7 @@ impl Observation {
             server.address = origin.host(),
             server.port = origin.port(),
             db.operation.name = job.keyword(),
-            db.query.text = sql,
+            db.query.text = &*without_literals(sql),
             db.response.returned_rows = Empty,
             db.response.affected_rows = Empty,
             "error.type" = Empty,
@@ -97,7 +98,7 @@ impl Observation {
         };
         if settings.slow_statement.is_some_and(|limit| elapsed >= limit) {
             // The span may be filtered out where warnings are not, so the event carries the SQL itself.
-            tracing::warn!(target: TARGET, parent: span, elapsed_ms, sql = &*job.statement.sql, "slow statement");
+            tracing::warn!(target: TARGET, parent: span, elapsed_ms, sql = &*without_literals(&job.statement.sql), "slow statement");
         } else if settings.logging {
             tracing::info!(target: TARGET, parent: span, "statement finished");
         } else {

@@ -105,7 +105,7 @@ impl Pool {
         let advice = if manager.irreplaceable {
             "a SQLite database in memory has only one, so inside a transaction use the transaction's manager"
         } else {
-            "end transactions and streams sooner, or raise `max_connections`"
+            "end transactions sooner, or raise `max_connections`"
         };
         error!(
             Timeout,

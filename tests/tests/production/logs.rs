@@ -12,6 +12,12 @@ use tracing::instrument::WithSubscriber;
 
 use crate::values::placeholder;
 
+#[derive(orm_core::Entity, Clone)]
+struct Token {
+    #[orm(primary, length = 20)]
+    text: String,
+}
+
 #[derive(Clone, Default)]
 struct Buffer(Arc<Mutex<Vec<u8>>>);
 
@@ -50,6 +56,14 @@ orm_tests::on_every_database! {
             assert!(log.contains(field), "{field} is not in {log}");
         }
         assert!(!log.contains("hunter2") && !log.contains("secret"), "{log}");
+    }
+
+    async fn a_list_past_the_limit_on_parameters_is_not_logged(db: Database) {
+        let source = db.builder().entity::<Token>().synchronize(true).slow_statement_threshold(Duration::ZERO).connect().await?;
+        let listed = |start| Token::TEXT.is_in((start..start + 60_000).map(|number| format!("hunter{number}")));
+        let (result, log) = logged(Level::TRACE, source.manager().delete(listed(0).or(listed(60_000)))).await;
+        assert_eq!(result?, 0);
+        assert!(log.contains("slow statement") && log.contains("DELETE FROM") && !log.contains("hunter"));
     }
 
     async fn only_slow_statements_are_logged_by_default(db: Database) {

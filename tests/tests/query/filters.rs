@@ -118,6 +118,32 @@ orm_tests::on_every_database! {
         assert_eq!(blog.posts.delete(Post::ID.is_in(2..100_000)).await?, 4);
     }
 
+    async fn binds_a_long_list_of_keys_where_it_can(db: Database) {
+        let Blog { users, .. } = Blog::open(&db).await?;
+        let others = users.find().filter(User::BOSS.not_in((2..70_000).chain([i64::MIN, i64::MAX]))).select(User::ID);
+        assert!(!others.to_sql()?.contains("69999"));
+        let (found, statements) = orm_core::testing::record_statements(others).await;
+        assert_eq!(found?, [2, 3]);
+        let is_old = db.backend() == orm_tests::Backend::MySql && db.column("SELECT VERSION()").await?[0].starts_with('5');
+        assert_eq!(statements[0].contains("69999"), is_old);
+    }
+
+    async fn runs_every_kind_of_query_in_a_task(db: Database) {
+        let Blog { users, source, .. } = Blog::open(&db).await?;
+        let task = tokio::spawn(async move {
+            let (allowed, join) = (orm_core::AllowList::new().allow("age", User::AGE), User::POSTS.inner_join());
+            let query = &users.find().join(&join).filter(allowed.filter("age", "gt", "1")?);
+            let (mut page, mut stream) = (query.clone().paginate(1, 9).await?, query.clone().stream());
+            users.load(&mut page.items, &join).await?;
+            let first = stream.try_next().await?.map_or(0, |user| user.id);
+            let keys = users.find_by_ids(page.items.iter().map(|user| &user.id)).select(User::ID).await?;
+            users.update(User::ID.is_in(keys.iter()), [User::AGE.set(1)]).await?;
+            let sql = "SELECT COUNT(*) FROM users WHERE age = ?";
+            source.transaction(async |tx| tx.query::<i64>(sql).bind(first).one().or_fail().await).await
+        });
+        assert_eq!(task.await??, 2);
+    }
+
     async fn flattens_chains_and_refuses_deep_nesting(db: Database) {
         let blog = Blog::open(&db).await?;
         let chain = (3..3000).fold(Filter::any([]), |chain, id| chain.or(User::ID.eq(id)));

@@ -31,6 +31,21 @@ orm_tests::on_every_database! {
         assert_eq!(users.count().filter(same_post).await?, 0);
     }
 
+    async fn aggregates_each_related_row_once(db: Database) {
+        let Blog { users, .. } = Blog::open(&db).await?;
+        let tagged = Post::TAGS.inner_join().field(Tag::NAME).is_in(["rust", "sql"]);
+        let views = User::POSTS.aggregate(Post::VIEWS.sum(), tagged);
+        assert_eq!(users.find().take(3).select(views).await?, [Some(40), Some(5), None]);
+    }
+
+    async fn keeps_a_join_that_a_subquery_only_selects(db: Database) {
+        let blog @ Blog { posts, .. } = &Blog::open(&db).await?;
+        let same = posts.find().filter(Post::ID.eq(Expr::outer(Post::ID)));
+        let tags = same.select(Post::TAGS.inner_join().field(Tag::NAME));
+        assert_eq!(posts.delete(Filter::exists(tags)).await?, 3);
+        assert_eq!(blog.posts_where(Filter::default()).await?, [3, 5]);
+    }
+
     async fn selects_joined_rows(db: Database) {
         let Blog { users, .. } = Blog::open(&db).await?;
         let post = User::POSTS.left_join().on(Post::VIEWS.gt(15));

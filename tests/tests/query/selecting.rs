@@ -62,6 +62,23 @@ orm_tests::on_every_database! {
         assert_eq!(rows, [(Some(Motto { motto: Some("Onward".into()) }), 2), (Some(Motto { motto: None }), 3), (None, 4)]);
     }
 
+    async fn merges_equal_selections_from_different_rows(db: Database) {
+        let Blog { users, .. } = Blog::open(&db).await?;
+        users.update_by_id(1, User::TEAM.set(3)).await?;
+        let motto = || User::TEAM.select(Team::MOTTO);
+        assert_eq!(users.find().select(motto()).distinct().await?, [None, Some(None), Some(Some("Onward".into()))]);
+        let sizes = users.find().group_by(motto()).select((motto(), Expr::count_all())).await?;
+        assert_eq!(sizes, [(None, 1), (Some(None), 2), (Some(Some("Onward".into())), 1)]);
+    }
+
+    async fn refuses_what_it_could_only_ignore(db: Database) {
+        let Blog { users, .. } = Blog::open(&db).await?;
+        let posts = User::POSTS.with(Post::TAGS).select_each(orm_core::Whole);
+        refused(ErrorKind::InvalidQuery, users.find().select(posts)).await;
+        let by_count = users.find().join(&User::POSTS.left_join()).order_by(Expr::count_all().desc());
+        assert!(refused(ErrorKind::InvalidQuery, by_count).await.contains("group_by"));
+    }
+
     async fn nests_projections(db: Database) {
         let Blog { users, teams, .. } = Blog::open(&db).await?;
         let (page, statements) = orm_core::testing::record_statements(users.find().select_as::<Card>().paginate(1, 9).into_future()).await;

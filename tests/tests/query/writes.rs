@@ -74,6 +74,14 @@ orm_tests::on_every_database! {
         }
     }
 
+    async fn shows_subqueries_and_fragments_the_row_as_it_was(db: Database) {
+        let Blog { posts, users, .. } = Blog::open(&db).await?;
+        let older = users.count().filter(User::AGE.gt(Expr::outer(Post::VIEWS))).scalar().cast::<i32>();
+        posts.update_by_id(2, [Post::VIEWS.set(Post::VIEWS - 30), Post::LIKES.set(older)]).await?;
+        posts.update_by_id(3, [Post::VIEWS.set(0), Post::LIKES.set(orm_core::sql("views").expr::<i32>())]).await?;
+        assert_eq!(posts.find_by_ids([2, 3]).select((Post::VIEWS, Post::LIKES)).await?, [(0, 2), (0, 20)]);
+    }
+
     async fn writes_through_relations(db: Database) {
         let blog @ Blog { users, posts, tags, .. } = &Blog::open(&db).await?;
         assert_eq!(users.update(User::BOSS.has(User::NAME.eq("ann")), User::AGE.set(1)).await?, 2);

@@ -1,5 +1,6 @@
 //! Membership in a list of values of any length.
 
+use std::borrow::Cow;
 use std::fmt::Write;
 
 use super::Form;
@@ -12,6 +13,9 @@ const SHORT_LIST: usize = 32;
 
 /// The parameters that a list leaves to the rest of its statement.
 const SPARE_PARAMETERS: usize = 8192;
+
+/// The comments around a list of literals, by which it is kept out of logs.
+const LITERALS: [&str; 2] = ["/*values*/", "/*end*/"];
 
 impl Dialect {
     /// `{0}` is one of the values, which are not NULL and not empty. The statement has `bound` parameters so far.
@@ -34,7 +38,6 @@ impl Dialect {
 
     /// The operands are one of the rows, `width` values each, unless a parameter for each value does better.
     pub(crate) fn long_list(&self, width: usize, values: &[Value], bound: usize) -> Option<Form> {
-        let operands = || (0..width).map(|part| format!("{{{part}}}")).collect::<Vec<_>>().join(", ");
         match self.backend {
             _ if width > 10 => None,
             Backend::Sqlite if values.len() > SHORT_LIST => {
@@ -53,26 +56,66 @@ impl Dialect {
                     1 => values.iter().map(item).collect(),
                     _ => values.chunks(width).map(|row| row.iter().map(item).collect::<serde_json::Value>()).collect(),
                 };
-                let text = format!("({}) IN (SELECT {parts} FROM json_each(?))", operands());
+                let text = format!("({}) IN (SELECT {parts} FROM json_each(?))", operands(width));
                 Some(Form::new(text, [Value::Text(json.to_string())]))
             }
-            Backend::MariaDb | Backend::MySql
-                if bound + padded_length(values.len()) + SPARE_PARAMETERS > self.max_parameters =>
-            {
+            Backend::MariaDb | Backend::MySql if self.is_too_many(values, bound) => {
                 let row = |row: &[Value]| row.iter().map(mysql_literal).collect::<Option<Vec<_>>>();
                 let rows = values.chunks(width).map(|values| Some(row(values)?.join(",")));
                 let rows = rows.collect::<Option<Vec<_>>>()?;
                 let rows = if width == 1 { rows.join(",") } else { format!("({})", rows.join("),(")) };
-                Some(format!("({}) IN ({rows})", operands()).into())
+                Some(format!("({}) IN ({}{rows}{})", operands(width), LITERALS[0], LITERALS[1]).into())
             }
             _ => None,
         }
+    }
+
+    /// As [`long_list`](Self::long_list), with one parameter, for integer columns in a SELECT.
+    ///
+    /// Anywhere else the server may read the whole list again for each row: it does where the types or collations of
+    /// the two sides differ, and for NOT IN in an UPDATE or DELETE.
+    pub(crate) fn integer_table(&self, width: usize, values: &[Value], bound: usize) -> Option<Form> {
+        let since = match self.backend {
+            Backend::MariaDb => (10, 6, 0),
+            Backend::MySql => (8, 0, 4),
+            _ => return None,
+        };
+        let fits = self.version >= since && width <= 10 && self.is_too_many(values, bound);
+        (fits && values.iter().all(|value| matches!(value, Value::Int(_)))).then(|| {
+            let columns: Vec<_> = (0..width).map(|part| format!("c{part} BIGINT PATH '$[{part}]'")).collect();
+            let rows = values.chunks(width).map(|row| row.iter().map(Value::to_json).collect::<serde_json::Value>());
+            let table = format!("JSON_TABLE(?, '$[*]' COLUMNS ({})) AS list", columns.join(", "));
+            let json = Value::Text(rows.collect::<serde_json::Value>().to_string());
+            Form::new(format!("({}) IN (SELECT * FROM {table})", operands(width)), [json])
+        })
+    }
+
+    fn is_too_many(&self, values: &[Value], bound: usize) -> bool {
+        bound + padded_length(values.len()) + SPARE_PARAMETERS > self.max_parameters
     }
 
     /// The most keys that one statement loads a relation for.
     pub(crate) fn keys_per_load(&self, width: usize) -> usize {
         if self.is_mysql_family() { self.max_keys(width) } else { 1 << 20 }
     }
+}
+
+fn operands(width: usize) -> String {
+    (0..width).map(|part| format!("{{{part}}}")).collect::<Vec<_>>().join(", ")
+}
+
+/// Whether the SQL holds values, because they were too many to bind.
+pub(crate) fn has_literals(sql: &str) -> bool {
+    sql.contains(LITERALS[0])
+}
+
+/// The SQL as it may be shown, with a `?` in place of each list of literals.
+pub(crate) fn without_literals(sql: &str) -> Cow<'_, str> {
+    if !has_literals(sql) {
+        return Cow::Borrowed(sql);
+    }
+    let parts = sql.split(LITERALS[0]).map(|part| part.split_once(LITERALS[1]).map_or(part, |(_, after)| after));
+    Cow::Owned(parts.collect::<Vec<_>>().join("?"))
 }
 
 /// MySQL has no way to bind more values than its limit. A literal made here holds nothing that needs escaping, in any

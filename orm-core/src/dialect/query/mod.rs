@@ -13,6 +13,9 @@ use std::borrow::Cow;
 pub(crate) use clauses::{Lock, LockWait};
 pub(crate) use compare::Comparison;
 pub(crate) use json::JsonStep;
+#[cfg(feature = "mysql")]
+pub(crate) use lists::has_literals;
+pub(crate) use lists::without_literals;
 pub(crate) use numbers::{Arithmetic, Summary};
 pub(crate) use patterns::Pattern;
 pub(crate) use placeholders::Piece;

@@ -16,6 +16,7 @@ use sqlx::{AssertSqlSafe, Column, ConnectOptions, Connection as _, Executor, Row
 use super::address::Server;
 use super::connection::{self, Failure, Job};
 use super::{Done, Settings, TransactionMode, server};
+use crate::dialect::query::has_literals;
 use crate::dialect::{Backend, Dialect, GeneratedIds};
 use crate::error::{Result, error};
 use errors::translate;
@@ -144,7 +145,8 @@ impl Connection {
             self.inner.fetch_many(sql)
         } else {
             let arguments = values::arguments(&job.statement.params, &self.decimal, self.max_packet)?;
-            self.inner.fetch_many(sqlx::query_with(sql, arguments).persistent(job.is_worth_caching()))
+            let is_kept = job.is_worth_caching() && !has_literals(&job.statement.sql);
+            self.inner.fetch_many(sqlx::query_with(sql, arguments).persistent(is_kept))
         };
 
         let (mut done, mut returned, mut layout) = (Done::default(), 0, values::Layout::default());

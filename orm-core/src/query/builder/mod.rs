@@ -98,7 +98,7 @@ macro_rules! shared_methods {
 
         /// The statement that reads the rows, with placeholders for its values. Relations and totals take more.
         pub fn to_sql(&self) -> Result<String> {
-            Ok(self.plan.statement()?.sql.to_string())
+            Ok(crate::dialect::query::without_literals(&self.plan.statement()?.sql).into_owned())
         }
 
         /// The database's plan for [that statement](Self::to_sql), as text. The statement is not run.

@@ -134,6 +134,11 @@ impl Writer<'_> {
         let (dialect, bound) = (self.sql.dialect, self.sql.params.len());
         if values.is_empty() {
             self.push("1 = 0");
+        } else if let Some(form) = dialect.integer_table(parts.len(), values, bound)
+            && !self.is_write
+            && parts.iter().all(|part| self.place(scope, part).is_some())
+        {
+            self.form(scope, form, parts);
         } else if parts.len() == 1 {
             self.form(scope, dialect.list(values, bound), parts);
         } else if let Some(form) = dialect.long_list(parts.len(), values, bound) {

@@ -52,6 +52,8 @@ struct Writer<'a> {
     tables: Tables,
     /// A table that may be read only through a copy.
     copied: Option<TableId>,
+    /// The statement is an UPDATE or a DELETE.
+    is_write: bool,
     error: Option<Error>,
 }
 
@@ -66,6 +68,7 @@ impl<'a> Writer<'a> {
             numbered: 0,
             tables: Tables::default(),
             copied: None,
+            is_write: false,
             error: None,
         }
     }

@@ -5,7 +5,7 @@ use crate::driver::{Access, Statement};
 use crate::error::{Result, error};
 use crate::manager::EntityManager;
 use crate::metadata::EntityMeta;
-use crate::query::tree::{Def, Link, Node, Op, Query, Use};
+use crate::query::tree::{Def, Link, Node, Op, Query, Step, Use};
 
 pub(in crate::query) fn update(
     manager: &EntityManager,
@@ -16,7 +16,7 @@ pub(in crate::query) fn update(
     if manager.dialect().assigns_in_turn() {
         assignments = readers_first(entity, assignments)?;
     }
-    let mut writer = Writer::new(manager);
+    let mut writer = Writer { is_write: true, ..Writer::new(manager) };
     let (scope, table) = (writer.add_source(entity, true, None, None), &manager.model().tables[entity.id]);
     writer.sql.push("UPDATE ").table(table).push(" SET ");
     writer.copied = manager.dialect().hides_table_from_assignments().then_some(entity.id);
@@ -36,7 +36,7 @@ pub(in crate::query) fn update(
 }
 
 pub(in crate::query) fn delete(manager: &EntityManager, entity: &EntityMeta, filters: Vec<Node>) -> Result<Statement> {
-    let mut writer = Writer::new(manager);
+    let mut writer = Writer { is_write: true, ..Writer::new(manager) };
     let scope = writer.add_source(entity, true, None, None);
     writer.sql.push("DELETE FROM ").table(&manager.model().tables[entity.id]);
     writer.written_rows(scope, filters)
@@ -67,15 +67,8 @@ impl Writer<'_> {
 
 /// Orders assignments so that each reads only columns that have not been set yet.
 fn readers_first(entity: &EntityMeta, mut waiting: Vec<(usize, Node)>) -> Result<Vec<(usize, Node)>> {
-    fn reads(entity: &EntityMeta, node: &Node, column: usize) -> bool {
-        match &node.op {
-            Op::Via(crate::query::tree::Step::Relation(relation)) => {
-                entity.relations[*relation].local.contains(&column)
-            }
-            Op::Via(_) | Op::Outer(_) => false,
-            _ => node.own_column(entity) == Some(column) || node.args.iter().any(|arg| reads(entity, arg, column)),
-        }
-    }
+    // What an application's own SQL reads is not known, so plain values, which read nothing, go last.
+    waiting.sort_by_key(|(_, node)| node.as_value().is_some());
     let mut ordered = Vec::with_capacity(waiting.len());
     while !waiting.is_empty() {
         let is_read =
@@ -86,4 +79,29 @@ fn readers_first(entity: &EntityMeta, mut waiting: Vec<(usize, Node)>) -> Result
         ordered.push(waiting.remove(next));
     }
     Ok(ordered)
+}
+
+/// Whether an expression over the written row depends on one of its columns.
+fn reads(entity: &EntityMeta, node: &Node, column: usize) -> bool {
+    let links_by = |relation: usize| entity.relations[relation].local.contains(&column);
+    let is_read = match &node.op {
+        Op::Via(Step::Relation(relation)) => return links_by(*relation) || reads_from_inside(entity, node, column),
+        Op::Via(_) | Op::Outer(_) => return false,
+        Op::Subquery(_, query) => {
+            matches!(query.link, Link::Relation(relation) if links_by(relation))
+                || reads_from_inside(entity, node, column)
+        }
+        _ => node.own_column(entity) == Some(column),
+    };
+    is_read || node.args.iter().any(|arg| reads(entity, arg, column))
+}
+
+/// The same for an expression of another scope, which reaches the written row through `outer`.
+fn reads_from_inside(entity: &EntityMeta, node: &Node, column: usize) -> bool {
+    let inside = |node: &Node| reads_from_inside(entity, node, column);
+    match &node.op {
+        Op::Outer(def) if *def == Def(entity.def) => node.args.iter().any(|arg| reads(entity, arg, column)),
+        Op::Subquery(_, query) => query.nodes().chain(&node.args).any(inside),
+        _ => node.args.iter().any(inside),
+    }
 }

@@ -5,10 +5,10 @@ use futures_util::future::BoxFuture;
 use super::Context;
 use super::output::Output;
 use super::owners::Owners;
-use crate::error::Result;
+use crate::error::{Error, Result, error};
 use crate::metadata::{EntityMeta, Model};
-use crate::query::tree::{Load, Node, Term, Yield};
-use crate::value::{KeyValues, Value};
+use crate::query::tree::{Load, Node, Op, Term, Yield};
+use crate::value::{ColumnType, KeyValues, Value};
 
 /// The columns of a selection. Each list has one that its rows replace, and the key of its owner after all others.
 pub(in crate::query) struct Layout<'a> {
@@ -36,7 +36,8 @@ impl<'a> Layout<'a> {
                 Yield::Slots(slots) => columns.extend(nodes(&entity.slots[slots.clone()])),
                 Yield::Key(relation) => columns.extend(nodes(&entity.relations[*relation].local)),
                 Yield::Entity => columns.extend(nodes(&entity.read)),
-                Yield::Presence => columns.extend(nodes(presence)),
+                Yield::Presence => columns.extend(nodes(presence).map(flag)),
+                Yield::List(load, _) if !load.nested.is_empty() => return Err(with_in_selection()),
                 Yield::List(load, terms) => {
                     lists.push(List { position: columns.len(), key_position: keys.len(), owner: entity, load, terms });
                     columns.extend(nodes(presence));
@@ -48,6 +49,15 @@ impl<'a> Layout<'a> {
         columns.extend(keys);
         Ok(Self { columns, lists })
     }
+}
+
+/// NULL where the key is. The key itself would tell rows apart in `distinct` and `group_by`.
+fn flag(key: Node) -> Node {
+    Node::new(Op::Form("CASE WHEN {0} IS NOT NULL THEN 1 END"), vec![key], ColumnType::I32, true)
+}
+
+pub(super) fn with_in_selection() -> Error {
+    error!(InvalidQuery, "`with` loads into entities; to select related rows, nest a projection")
 }
 
 impl Context {

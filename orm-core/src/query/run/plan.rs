@@ -6,7 +6,7 @@ use futures_util::future::BoxFuture;
 
 use super::cursor::Cursors;
 use super::keyset::{Batch, Edges, Seek};
-use super::lists::{Layout, List};
+use super::lists::{Layout, List, with_in_selection};
 use super::output::{Decoder, Output, Outputs, ValueRow};
 use super::{Context, Found};
 
@@ -98,12 +98,7 @@ impl Plan {
         let (model, entity, mut query) = (self.context.manager.model(), self.entity()?, self.query.clone());
         let mut lists = Vec::new();
         match &self.selected {
-            Some(_) if !self.loads.is_empty() => {
-                return Err(error!(
-                    InvalidQuery,
-                    "`with` loads into entities; to select related rows, nest a projection"
-                ));
-            }
+            Some(_) if !self.loads.is_empty() => return Err(with_in_selection()),
             Some(selected) => Layout { columns: query.columns, lists } = Layout::new(model, entity, &selected.terms)?,
             None if query.is_grouped() => return Err(error!(InvalidQuery, "`group_by` and `having` need `select`")),
             None if self.extent == Extent::Exists => {}
@@ -114,6 +109,9 @@ impl Plan {
         }
         if query.filters.iter().any(Node::has_summary) {
             return Err(error!(InvalidQuery, "a condition on an aggregate belongs in `having`"));
+        }
+        if !query.is_grouped() && query.order.iter().any(|sort| sort.node.has_summary() && !sort.node.multiplies()) {
+            return Err(error!(InvalidQuery, "to order by an aggregate, use `group_by`, or a relation's `count`"));
         }
         if query.lock.is_some() && !self.context.manager.session.in_transaction() {
             return Err(error!(InvalidQuery, "a row lock ends with its transaction, so it needs one"));
@@ -133,8 +131,7 @@ impl Plan {
                 })?;
                 (query.skip, query.take) = (end - per_page, Some(per_page));
             }
-            // An aggregate over the entity's own values sees each entity once.
-            Extent::Summary if !query.columns.iter().any(Node::multiplies) => query.without_repeats(),
+            Extent::Summary => query.summarize_entities(),
             _ => {}
         }
         Ok((query, lists))
@@ -162,7 +159,7 @@ impl Plan {
     pub(in crate::query) fn subquery(&self, purpose: Use, operands: Vec<Node>, ty: ColumnType, nullable: bool) -> Node {
         let query = self.draft().map(|(mut query, _)| {
             match purpose {
-                Use::Exists if !query.is_grouped() && !query.distinct => query.columns.clear(),
+                Use::Exists if self.selected.is_none() => query.columns.clear(),
                 Use::Scalar if self.extent != Extent::Summary => query.take = Some(query.take.unwrap_or(1).min(1)),
                 _ => {}
             }

@@ -166,7 +166,7 @@ impl Query {
         !self.group.is_empty() || !self.having.is_empty() || self.columns.iter().any(Node::has_summary)
     }
 
-    pub(super) fn nodes(&self) -> impl Iterator<Item = &Node> {
+    pub(crate) fn nodes(&self) -> impl Iterator<Item = &Node> {
         let order = self.order.iter().map(|sort| &sort.node);
         self.columns.iter().chain(&self.filters).chain(&self.group).chain(&self.having).chain(order)
     }

@@ -34,7 +34,7 @@ impl Query {
 
     /// Moves the joins that would repeat an entity into subqueries: one that tells whether any joined row passes, and
     /// for each term of the order one that gives the first value among those rows.
-    pub(crate) fn without_repeats(&mut self) {
+    fn without_repeats(&mut self) {
         let mut paths = self.paths();
         if !paths.iter().flatten().any(Step::multiplies) {
             return;
@@ -50,6 +50,13 @@ impl Query {
         }
         self.filters = plain;
         self.filters.push(Node::condition(Op::Subquery(Use::Exists, Box::new(joined)), Vec::new()));
+    }
+
+    /// Has an aggregate over the entity's own values see each entity once, whatever its filters join.
+    pub(crate) fn summarize_entities(&mut self) {
+        if !self.columns.iter().any(Node::multiplies) {
+            self.without_repeats();
+        }
     }
 
     /// Readies a query whose order does not matter.

@@ -52,6 +52,9 @@ impl<E, T: Entity> Relation<E, Many<T>> {
 fn related(relation: usize, purpose: Use, filter: Node, columns: Vec<Node>) -> Node {
     let mut query = Query { columns, ..Query::new(Link::Relation(relation)) };
     query.filter(filter);
+    if purpose == Use::Scalar {
+        query.summarize_entities();
+    }
     Node::condition(Op::Subquery(purpose, Box::new(query)), Vec::new())
 }
 
