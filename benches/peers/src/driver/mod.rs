@@ -1,0 +1,109 @@
+//! Hand-written SQL: prepared once, decoded by position, on a connection that is never checked.
+
+mod mariadb;
+mod postgres;
+mod server;
+mod sqlite;
+
+use std::sync::Arc;
+
+use anyhow::Result;
+use async_trait::async_trait;
+use foldhash::HashMap;
+
+use crate::data::{Comment, Listing, Post, Tag, User};
+use crate::{Backend, Contestant, Target};
+
+#[async_trait]
+pub trait Driver: Contestant {
+    /// Runs statements that set a database up.
+    async fn script(&self, sql: String) -> Result<()>;
+}
+
+pub async fn connect(target: &Target) -> Result<Arc<dyn Driver>> {
+    Ok(match target.backend {
+        Backend::Sqlite => Arc::new(sqlite::Sqlite::open(target)?),
+        Backend::Postgres => Arc::new(postgres::Server::connect(target).await?),
+        Backend::MariaDb => Arc::new(mariadb::Server::connect(target).await?),
+    })
+}
+
+const SCAN: &str = "SELECT id, name, score, note FROM items";
+const USERS: &str = "SELECT id, name, email FROM users";
+const POSTS_OF: &str = "SELECT id, author_id, title, score FROM posts WHERE author_id";
+const COMMENTS_OF: &str = "SELECT id, post_id, body FROM comments WHERE post_id";
+const TAGS_OF: &str = "SELECT j.post_id, t.id, t.name FROM posts_tags j JOIN tags t ON t.id = j.tag_id WHERE j.post_id";
+
+/// The statements that have placeholders, in the style of SQLite and MariaDB.
+mod question_marks {
+    pub(super) const BY_ID: &str = "SELECT id, name, score, note FROM items WHERE id = ?";
+    pub(super) const SET_SCORE: &str = "UPDATE items SET score = ? WHERE id = ?";
+    pub(super) const PAGE: &str = "SELECT p.id, p.author_id, p.title, p.score, u.id, u.name, u.email, \
+        (SELECT count(*) FROM posts WHERE score >= ?) FROM posts p JOIN users u ON u.id = p.author_id \
+        WHERE p.score >= ? ORDER BY p.id DESC LIMIT ? OFFSET ?";
+    pub(super) const INSERT_USER: &str = "INSERT INTO users (name, email) VALUES (?, ?)";
+
+    pub(super) fn with_list(select: &str, keys: usize) -> String {
+        format!("{select} IN (?{})", ",?".repeat(keys - 1))
+    }
+
+    pub(super) fn insert_items(rows: usize) -> String {
+        format!("INSERT INTO items (name, score, note) VALUES (?,?,?){}", ",(?,?,?)".repeat(rows - 1))
+    }
+
+    pub(super) fn insert_posts(rows: usize) -> String {
+        format!("INSERT INTO posts (author_id, title, score) VALUES (?,?,?){}", ",(?,?,?)".repeat(rows - 1))
+    }
+}
+
+/// Hands each child to the parent whose id it names. `ids` are those of `parents`.
+fn attach<P, C>(parents: &mut [P], ids: &[i64], children: Vec<C>, parent_id: fn(&C) -> i64, add: fn(&mut P, C)) {
+    let places: HashMap<i64, usize> = ids.iter().copied().zip(0..).collect();
+    for child in children {
+        add(&mut parents[places[&parent_id(&child)]], child);
+    }
+}
+
+fn attach_posts(users: &mut [User], ids: &[i64], posts: Vec<Post>) {
+    attach(users, ids, posts, |post| post.author_id, |user, post| user.posts.push(post));
+}
+
+fn attach_comments(posts: &mut [Post], ids: &[i64], comments: Vec<Comment>) {
+    attach(posts, ids, comments, |comment| comment.post_id, |post, comment| post.comments.push(comment));
+}
+
+fn attach_tags(rows: &mut [Listing], ids: &[i64], tags: Vec<(i64, Tag)>) {
+    attach(rows, ids, tags, |(post_id, _)| *post_id, |row, (_, tag)| row.tags.push(tag));
+}
+
+/// Decoders by position, for a row type and its method that reads a column.
+macro_rules! decoders {
+    ($row:ty, $get:ident, $error:ty) => {
+        fn item(row: &$row) -> Result<Item, $error> {
+            Ok(Item { id: row.$get(0)?, name: row.$get(1)?, score: row.$get(2)?, note: row.$get(3)? })
+        }
+
+        fn user(row: &$row, at: usize) -> Result<User, $error> {
+            Ok(User { id: row.$get(at)?, name: row.$get(at + 1)?, email: row.$get(at + 2)?, posts: Vec::new() })
+        }
+
+        fn post(row: &$row) -> Result<Post, $error> {
+            let (id, author_id) = (row.$get(0)?, row.$get(1)?);
+            Ok(Post { id, author_id, title: row.$get(2)?, score: row.$get(3)?, comments: Vec::new() })
+        }
+
+        fn comment(row: &$row) -> Result<Comment, $error> {
+            Ok(Comment { id: row.$get(0)?, post_id: row.$get(1)?, body: row.$get(2)? })
+        }
+
+        fn tag(row: &$row) -> Result<(i64, Tag), $error> {
+            Ok((row.$get(0)?, Tag { id: row.$get(1)?, name: row.$get(2)? }))
+        }
+
+        fn listing(row: &$row, total: &mut i64) -> Result<Listing, $error> {
+            *total = row.$get(7)?;
+            Ok(Listing { post: post(row)?, author: user(row, 4)?, tags: Vec::new() })
+        }
+    };
+}
+use decoders;

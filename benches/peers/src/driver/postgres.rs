@@ -1,0 +1,46 @@
+//! PostgreSQL: arrays for every list, and one statement for a whole graph.
+
+use anyhow::Result;
+use sqlx::postgres::{PgArguments, PgRow};
+use sqlx::query::Query;
+use sqlx::{AssertSqlSafe, PgConnection, Postgres};
+
+use crate::data::{Item, User};
+
+super::server::server!(PgConnection, PgRow);
+
+const BY_ID: &str = "SELECT id, name, score, note FROM items WHERE id = $1";
+const SET_SCORE: &str = "UPDATE items SET score = $1 WHERE id = $2";
+const PAGE: &str = "SELECT p.id, p.author_id, p.title, p.score, u.id, u.name, u.email, \
+    (SELECT count(*) FROM posts WHERE score >= $1) FROM posts p JOIN users u ON u.id = p.author_id \
+    WHERE p.score >= $2 ORDER BY p.id DESC LIMIT $3 OFFSET $4";
+const INSERT: &str = "INSERT INTO items (name, score, note) SELECT * FROM UNNEST($1, $2, $3) RETURNING id";
+const GRAPH: &str = "WITH parent AS (INSERT INTO users (name, email) VALUES ($1, $2) RETURNING id) \
+    INSERT INTO posts (author_id, title, score) SELECT (SELECT id FROM parent), * FROM UNNEST($3, $4) \
+    RETURNING author_id, id";
+
+fn of<'a>(select: &str, ids: &[i64]) -> Query<'a, Postgres, PgArguments> {
+    sqlx::query(AssertSqlSafe(format!("{select} = ANY($1)"))).bind(ids)
+}
+
+fn column<'a, R, T>(rows: &'a [R], field: impl Fn(&'a R) -> T) -> Vec<T> {
+    rows.iter().map(field).collect()
+}
+
+async fn insert(db: &mut PgConnection, items: &[Item]) -> Result<Vec<i64>> {
+    let query = sqlx::query(INSERT)
+        .bind(column(items, |item| item.name.as_str()))
+        .bind(column(items, |item| item.score))
+        .bind(column(items, |item| item.note.as_deref()));
+    Ok(query.try_map(|row| row.try_get_unchecked(0)).fetch_all(db).await?)
+}
+
+async fn graph(db: &mut PgConnection, user: &User) -> Result<Vec<i64>> {
+    let query = sqlx::query_as(GRAPH)
+        .bind(&user.name)
+        .bind(&user.email)
+        .bind(column(&user.posts, |post| post.title.as_str()))
+        .bind(column(&user.posts, |post| post.score));
+    let rows: Vec<(i64, i64)> = query.fetch_all(db).await?;
+    Ok(rows.first().map(|(user, _)| *user).into_iter().chain(rows.iter().map(|(_, post)| *post)).collect())
+}

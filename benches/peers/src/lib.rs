@@ -1,0 +1,62 @@
+//! What every contestant has to do, and the three that the ORM is measured against.
+
+mod blocking;
+pub mod data;
+pub mod diesel;
+pub mod driver;
+pub mod sea;
+
+use anyhow::Result;
+use async_trait::async_trait;
+
+use data::{Data, Item, User};
+
+/// A page holds posts with at least this score, newest first.
+pub const MIN_SCORE: i32 = 50;
+pub const PAGE_SIZE: u16 = 20;
+
+#[derive(Debug, Clone, Copy, PartialEq, Eq)]
+pub enum Backend {
+    Sqlite,
+    Postgres,
+    MariaDb,
+}
+
+/// A database to connect to.
+#[derive(Clone)]
+pub struct Target {
+    pub backend: Backend,
+    pub url: String,
+    /// `None` where one task makes all calls, which leaves each pool at its default size.
+    pub connections: Option<u16>,
+}
+
+/// A result in its contestant's own types. Only the check converts it, so that costs no measured time.
+pub type Answer = Box<dyn FnOnce() -> Result<Data> + Send>;
+
+/// The `id` of what is given to `insert` and `graph` is 0, and they answer with the ids that were generated.
+#[async_trait]
+pub trait Contestant: Send + Sync {
+    async fn by_id(&self, id: i64) -> Result<Answer>;
+
+    /// All items.
+    async fn scan(&self) -> Result<Answer>;
+
+    /// All users, with their posts and those posts' comments.
+    async fn relations(&self) -> Result<Answer>;
+
+    /// A page of posts with their authors and tags, and the count on all pages. The first page is 0.
+    async fn page(&self, page: u16) -> Result<Answer>;
+
+    /// All or nothing.
+    async fn insert(&self, items: Vec<Item>) -> Result<Answer>;
+
+    /// Stores a user and its posts, all or nothing.
+    async fn graph(&self, user: User) -> Result<Answer>;
+
+    /// Loads an item, adds 1 to its score in the application, and saves it.
+    async fn update(&self, id: i64) -> Result<Answer>;
+
+    /// One UPDATE, without a read.
+    async fn set_score(&self, id: i64, score: i32) -> Result<()>;
+}
