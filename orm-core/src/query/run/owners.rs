@@ -9,8 +9,8 @@ use super::output::{Decoder, Output};
 use crate::driver::{Row, RowSink};
 use crate::error::Result;
 use crate::metadata::EntityMeta;
-use crate::query::tree::{Link, Load, Node, Op, Query};
-use crate::value::{ColumnType, KeyValues, Value};
+use crate::query::tree::{Link, Load, Node, Op, Query, Sort};
+use crate::value::{ColumnType, Field, KeyValues, Value};
 
 /// The distinct keys of the owners.
 #[derive(Default)]
@@ -51,6 +51,13 @@ impl Groups {
         Self { rows, ends }
     }
 
+    fn sort_by(&mut self, ranks: &[i64]) {
+        let mut start = 0;
+        for &end in &self.ends {
+            self.rows[std::mem::replace(&mut start, end)..end].sort_unstable_by_key(|&row| ranks[row]);
+        }
+    }
+
     pub(super) fn owner_count(&self) -> usize {
         self.ends.len()
     }
@@ -71,6 +78,8 @@ struct Sorter {
     /// How many rows earlier statements gave.
     settled: usize,
     owner_of_row: Vec<usize>,
+    /// The position of the integer that orders an owner's rows, where the statement does not, and its value in each.
+    ranks: Option<(usize, Vec<i64>)>,
     /// Which of an owner's rows to keep, where the statement does not see to that.
     window: Range<u64>,
     seen: Vec<u64>,
@@ -102,6 +111,10 @@ impl RowSink for Sorter {
         if self.window.contains(&(self.seen[owner] - 1)) {
             self.decoder.decode(row);
             self.owner_of_row.push(owner);
+            if let Some((position, ranks)) = &mut self.ranks {
+                // The decoder reports a value that is no integer.
+                ranks.push(row.get(*position).and_then(i64::decode).unwrap_or_default());
+            }
         }
         Ok(())
     }
@@ -109,6 +122,7 @@ impl RowSink for Sorter {
     fn reset(&mut self) {
         self.decoder.truncate(self.settled);
         self.owner_of_row.truncate(self.settled);
+        self.ranks.iter_mut().for_each(|(_, ranks)| ranks.truncate(self.settled));
         self.seen[self.batch.clone()].fill(0);
         self.has_strays = false;
     }
@@ -149,6 +163,7 @@ impl Context {
             batch: 0..0,
             settled: 0,
             owner_of_row: Vec::new(),
+            ranks: take_order_by_id(&mut query, target).map(|position| (position, Vec::new())),
             window: 0..u64::MAX,
             seen: vec![0; keys.len()],
             has_strays: false,
@@ -176,8 +191,20 @@ impl Context {
                 waiting.extend([middle..batch.end, batch.start..middle]);
             }
         }
-        Ok((sorter.decoder.output, Groups::new(keys.len(), &sorter.owner_of_row)))
+        let mut groups = Groups::new(keys.len(), &sorter.owner_of_row);
+        sorter.ranks.iter().for_each(|(_, ranks)| groups.sort_by(ranks));
+        Ok((sorter.decoder.output, groups))
     }
+}
+
+/// Takes an order by an integer key alone out of the query, and gives that key's position. Sorting each owner's few
+/// rows here costs far less than having the database sort them all, and leaves it free to pick its plan.
+fn take_order_by_id(query: &mut Query, target: &EntityMeta) -> Option<usize> {
+    let [Sort { node, descending: false, .. }] = &query.order[..] else { return None };
+    let is_id = |node: &Node| node.ty.is_integer() && node.own_column(target).is_some_and(|id| target.key == [id]);
+    let position = query.columns.iter().position(is_id).filter(|_| is_id(node) && !query.is_limited())?;
+    query.order.clear();
+    Some(position)
 }
 
 fn batches(count: usize, size: usize) -> Vec<Range<usize>> {
