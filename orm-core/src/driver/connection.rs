@@ -4,7 +4,7 @@ use std::sync::Arc;
 
 use futures_util::future::BoxFuture;
 
-use super::{Access, Done, RowSink, Statement, TransactionMode};
+use super::{Access, CountedInsert, Done, RowSink, Statement, TransactionMode};
 use crate::dialect::Dialect;
 use crate::error::{Error, Result};
 
@@ -40,11 +40,13 @@ pub(super) struct Job {
     /// Sent as plain text, which may hold several statements but no parameters.
     pub(super) is_script: bool,
     pub(super) in_transaction: bool,
+    #[cfg_attr(not(feature = "sqlite"), allow(dead_code, reason = "only SQLite reads it"))]
+    pub(super) insert: Option<Box<CountedInsert>>,
 }
 
 impl Job {
     pub(super) fn new(statement: Statement, sink: Option<Box<dyn RowSink>>) -> Self {
-        Self { statement, sink, is_script: false, in_transaction: false }
+        Self { statement, sink, is_script: false, in_transaction: false, insert: None }
     }
 
     pub(super) fn script(sql: impl Into<Arc<str>>) -> Self {

@@ -34,7 +34,7 @@ pub(crate) use scratch::Scratch;
 pub(crate) use session::{Session, Transaction};
 pub use settings::Isolation;
 pub(crate) use settings::{Settings, TransactionMode};
-pub(crate) use statement::{Access, Done, RowSink, Statement};
+pub(crate) use statement::{Access, CountedInsert, Done, RowSink, Statement};
 
 use crate::error::{Result, error};
 use address::{Address, Family};

@@ -9,7 +9,7 @@ use super::cluster::{self, Cluster};
 use super::connection::Job;
 use super::held::Held;
 use super::scopes::ScopeId;
-use super::{Done, PoolStatus, RowSink, Settings, Statement, TransactionMode};
+use super::{CountedInsert, Done, PoolStatus, RowSink, Settings, Statement, TransactionMode};
 use crate::dialect::Dialect;
 use crate::error::{ErrorKind, Result, error};
 use crate::value::Value;
@@ -38,7 +38,16 @@ impl Session {
     }
 
     pub(crate) async fn fetch<S: RowSink>(&self, statement: Statement, sink: S) -> Result<S> {
-        let mut job = Job::new(statement, Some(Box::new(sink)));
+        self.fetch_inserted(statement, None, sink).await
+    }
+
+    pub(crate) async fn fetch_inserted<S: RowSink>(
+        &self,
+        statement: Statement,
+        insert: Option<Box<CountedInsert>>,
+        sink: S,
+    ) -> Result<S> {
+        let mut job = Job { insert, ..Job::new(statement, Some(Box::new(sink))) };
         self.run(&mut job).await?;
         let sink = job.sink.and_then(|sink| (sink as Box<dyn Any>).downcast().ok());
         sink.map(|sink| *sink).ok_or_else(|| error!(Connection, "the rows were lost with their connection"))

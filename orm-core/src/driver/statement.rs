@@ -30,6 +30,16 @@ pub(crate) enum Access {
     Write,
 }
 
+/// Describes an `INSERT .. VALUES .. RETURNING` of one counted column, for a driver that has a faster way to those ids.
+#[cfg_attr(not(feature = "sqlite"), expect(dead_code, reason = "only SQLite has one"))]
+pub(crate) struct CountedInsert {
+    pub(crate) table: String,
+    pub(crate) column: String,
+    pub(crate) rows: usize,
+    /// Where RETURNING starts in the SQL.
+    pub(crate) values_end: usize,
+}
+
 /// What a statement without rows reports.
 #[derive(Debug, Clone, Copy, Default)]
 pub(crate) struct Done {

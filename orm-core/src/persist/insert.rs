@@ -6,7 +6,7 @@ use super::pick;
 use super::read::Lookup;
 use super::writer::Writer;
 use crate::dialect::{GeneratedIds, OnConflict, Sql};
-use crate::driver::{Row, RowSink, Statement};
+use crate::driver::{CountedInsert, Row, RowSink, Statement};
 use crate::error::{Result, error};
 use crate::metadata::{ColumnMeta, EntityMeta, Generated, Role, TableId, TableMeta};
 use crate::value::{ColumnType, Value};
@@ -200,9 +200,14 @@ impl Writer<'_> {
             if missing.is_empty() {
                 self.execute(id, sql).await?;
             } else if returns {
+                let counted = (batch > 1).then(|| {
+                    let (table, column) = (table.name.clone(), table.columns[missing[0]].name.clone());
+                    Box::new(CountedInsert { table, column, rows: batch, values_end: sql.text.len() })
+                });
                 sql.push(" RETURNING ").columns(None, table, &missing);
                 let statement = self.statement(id, sql);
-                let Flat(returned) = self.session.fetch(statement, Flat(Vec::with_capacity(batch))).await?;
+                let sink = Flat(Vec::with_capacity(batch));
+                let Flat(returned) = self.session.fetch_inserted(statement, counted, sink).await?;
                 generated.extend(if batch > 1 { self.in_row_order(returned)? } else { returned });
             } else {
                 let step = if let GeneratedIds::Consecutive(step) = self.dialect.generated_ids { step } else { 1 };

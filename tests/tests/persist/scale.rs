@@ -3,9 +3,9 @@
 use orm_core::prelude::*;
 use orm_tests::Database;
 
-use crate::blog::{Post, User, post, tag, user};
+use crate::blog::{Post, Tag, User, post, tag, user};
 use crate::cycles::{Node, node};
-use crate::{refused, verbs, writes};
+use crate::{lines, refused, verbs, writes};
 
 fn prolific(posts: usize, tags: usize) -> User {
     let tagged = |n| Post { tags: (0..tags).map(|t| tag(&format!("{n}.{t}"))).collect(), ..post(&format!("p{n}")) };
@@ -16,7 +16,42 @@ fn chain(length: usize) -> Node {
     (1..length).fold(node("leaf", []), |child, _| node("inner", [child]))
 }
 
+fn many_tags() -> Vec<Tag> {
+    (0..300).map(|n| tag(&format!("t{n}"))).collect()
+}
+
+/// Inserts many tags, and checks that each has been given the id of its own row.
+async fn insert_and_compare(db: &Database, source: &DataSource) -> orm_core::Result<()> {
+    let mut tags = many_tags();
+    assert_eq!(verbs(source.manager().insert_all(&mut tags)).await?, ["INSERT"]);
+    let given: Vec<_> = tags.iter().map(|tag| format!("{} {}", tag.id, tag.name)).collect();
+    assert_eq!(lines(db, "SELECT id, name FROM tag WHERE name LIKE 't%' ORDER BY id").await?, given);
+    Ok(())
+}
+
+orm_tests::on_databases! {
+    [Sqlite]
+    async fn ids_are_right_when_a_trigger_draws_some_in_between(db: Database) {
+        let source = db.open::<User>().await?;
+        insert_and_compare(&db, &source).await?;
+        db.sql("DELETE FROM tag").await?;
+        let copy = "INSERT INTO tag (name, uses) VALUES ('copy of ' || NEW.name, 0)";
+        db.sql(&format!("CREATE TRIGGER copies AFTER INSERT ON TAG BEGIN {copy}; END")).await?;
+        insert_and_compare(&db, &source).await?;
+    }
+}
+
 orm_tests::on_every_database! {
+    async fn a_long_insert_stores_all_rows_or_none(db: Database) {
+        let source = db.open::<User>().await?;
+        let mut tags = many_tags();
+        tags.push(tag("t0"));
+        refused(source.manager().insert_all(&mut tags).await, ErrorKind::UniqueViolation, "");
+        assert!(tags.iter().all(|tag| tag.id == 0));
+        assert_eq!(source.repository::<Tag>().count().await?, 0);
+        insert_and_compare(&db, &source).await?;
+    }
+
     async fn a_user_with_posts_and_tags_takes_six_statements(db: Database) {
         let users = db.open::<User>().await?.repository::<User>();
         let mut ann = prolific(100, 3);

@@ -1,5 +1,6 @@
 //! SQLite through rusqlite. Each statement is one hand-off to a blocking thread, where its rows are decoded.
 
+mod counted;
 mod decimals;
 mod errors;
 mod open;
@@ -15,7 +16,7 @@ use tokio::task::{JoinError, JoinHandle, spawn_blocking};
 use tokio::time::timeout;
 
 use super::address::SqliteFile;
-use super::connection::{self, Failure, Job, wrong_parameter_count};
+use super::connection::{self, Failure, Job};
 use super::{Done, Settings, Statement, TransactionMode};
 use crate::dialect::{Backend, Dialect};
 use crate::error::{Error, Result, error};
@@ -160,10 +161,12 @@ impl Worker {
     }
 
     fn execute(&mut self, job: &mut Job) -> Result<Done> {
-        let sql = &*job.statement.sql;
+        let sql = &*Arc::clone(&job.statement.sql);
         if job.is_script {
             self.query_only |= sql == BEGIN_READ_ONLY;
             self.script(sql).map(|()| Done::default())
+        } else if let Some(done) = counted::insert(&self.database, job)? {
+            Ok(done)
         } else if job.is_worth_caching() {
             self.step(&mut *self.database.prepare_cached(sql).map_err(translate)?, job)
         } else {
@@ -172,15 +175,7 @@ impl Worker {
     }
 
     fn step(&self, statement: &mut rusqlite::Statement<'_>, job: &mut Job) -> Result<Done> {
-        let params = &job.statement.params;
-        if statement.parameter_count() != params.len() {
-            return Err(wrong_parameter_count(statement.parameter_count(), params.len()));
-        }
-        for (index, value) in params.iter().enumerate() {
-            let value = values::encode(value).map_err(|reason| connection::unfit(index, reason))?;
-            statement.raw_bind_parameter(index + 1, value).map_err(translate)?;
-        }
-
+        values::bind(statement, &job.statement.params)?;
         let changes_before = self.database.total_changes();
         let (mut rows, mut count) = (statement.raw_query(), 0);
         while let Some(row) = rows.next().map_err(translate)? {

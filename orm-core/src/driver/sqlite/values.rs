@@ -2,11 +2,22 @@
 
 use rusqlite::types::{ToSqlOutput, ValueRef};
 
-use crate::driver::connection::{four_digit_year, no_such_column};
+use super::errors::translate;
+use crate::driver::connection::{four_digit_year, no_such_column, unfit, wrong_parameter_count};
 use crate::error::{Result, error};
 use crate::value::{Value, trim_decimal};
 
-pub(super) fn encode(value: &Value) -> Result<ToSqlOutput<'_>, &'static str> {
+pub(super) fn bind(statement: &mut rusqlite::Statement<'_>, params: &[Value]) -> Result<()> {
+    if statement.parameter_count() != params.len() {
+        return Err(wrong_parameter_count(statement.parameter_count(), params.len()));
+    }
+    params.iter().enumerate().try_for_each(|(index, value)| {
+        let value = encode(value).map_err(|reason| unfit(index, reason))?;
+        statement.raw_bind_parameter(index + 1, value).map_err(translate)
+    })
+}
+
+fn encode(value: &Value) -> Result<ToSqlOutput<'_>, &'static str> {
     Ok(match value {
         Value::Null => ToSqlOutput::Borrowed(ValueRef::Null),
         Value::Bool(flag) => i64::from(*flag).into(),
