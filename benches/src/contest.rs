@@ -77,7 +77,12 @@ impl Contest<'_> {
         for name in if scale == 1 { selection.contestants() } else { selection.growing_contestants() } {
             let contestant = self.connect(name, selection).await?;
             let outcome = self.outcome(Arc::clone(&contestant)).await.with_context(|| label(name))?;
-            ensure!(outcome == expected, "{} returns or stores other data than hand-written SQL", label(name));
+            ensure!(
+                outcome == expected,
+                "{} disagrees with the driver: {}",
+                label(name),
+                difference(&outcome, &expected)
+            );
             field.push((contestant, Readings { contestant: name, values: Vec::new() }));
         }
         let count = field.len();
@@ -139,4 +144,11 @@ impl Contest<'_> {
         self.calls += 1;
         self.event.workload.call(Arc::clone(contestant), self.calls, self.event.scale)
     }
+}
+
+/// The first place in which two outcomes differ.
+fn difference(found: &Data, expected: &Data) -> String {
+    let (found, expected) = (format!("{found:#?}"), format!("{expected:#?}"));
+    let lines = found.lines().zip(expected.lines()).find(|(found, expected)| found != expected).unwrap_or_default();
+    format!("found `{}` in place of `{}`", lines.0.trim(), lines.1.trim())
 }
