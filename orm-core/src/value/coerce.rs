@@ -9,7 +9,7 @@ use crate::error::{Error, Result, error};
 
 impl Value {
     /// This value as the variant that belongs to `ty`. NULL stays NULL.
-    #[inline]
+    #[inline(always)]
     pub(crate) fn coerce(self, ty: &ColumnType) -> Result<Self> {
         match (&self, ty) {
             (Self::Int(_), ty) if ty.is_integer() => Ok(self),
@@ -25,11 +25,15 @@ impl Value {
             | (Self::Timestamp(_), ColumnType::Timestamp)
             | (Self::Decimal(_), ColumnType::Decimal)
             | (Self::Json(_), ColumnType::Json) => Ok(self),
-            _ => {
-                let found = self.describe();
-                self.convert(ty).ok_or_else(|| mismatch(found, ty))
-            }
+            _ => self.coerce_other(ty),
         }
+    }
+
+    /// Apart from `coerce`, so that for a known type the usual case shrinks to one comparison.
+    #[inline(never)]
+    fn coerce_other(self, ty: &ColumnType) -> Result<Self> {
+        let found = self.describe();
+        self.convert(ty).ok_or_else(|| mismatch(found, ty))
     }
 
     fn convert(self, ty: &ColumnType) -> Option<Self> {

@@ -52,6 +52,7 @@ pub enum ColumnType {
 
 impl ColumnType {
     /// Whether this is an integer of any width.
+    #[inline]
     pub const fn is_integer(&self) -> bool {
         matches!(self, Self::I8 | Self::I16 | Self::I32 | Self::I64 | Self::U8 | Self::U16 | Self::U32 | Self::U64)
     }

@@ -57,6 +57,7 @@ pub enum Value {
 
 impl Value {
     /// Whether this is NULL.
+    #[inline]
     pub fn is_null(&self) -> bool {
         matches!(self, Self::Null)
     }
