@@ -58,13 +58,21 @@ impl Contestant for SeaOrm {
     }
 
     async fn insert(&self, items: Vec<Item>) -> Result<Answer> {
+        let count = items.len();
         let rows = items.into_iter().map(|Item { name, score, note, .. }| item::ActiveModel {
             id: NotSet,
             name: Set(name),
             score: Set(score),
             note: Set(note),
         });
-        Ok(Data::Ids(item::Entity::insert_many(rows).exec_with_returning_keys(&self.0).await?).into_answer())
+        let insert = item::Entity::insert_many(rows);
+        // With its feature `mariadb-use-returning`, SeaORM 2.0.4 gets no rows back from a write.
+        let ids = if self.0.support_returning() {
+            insert.exec_with_returning_keys(&self.0).await?
+        } else {
+            (insert.exec(&self.0).await?.last_insert_id.context("no id")?..).take(count).collect()
+        };
+        Ok(Data::Ids(ids).into_answer())
     }
 
     async fn graph(&self, user: User) -> Result<Answer> {
