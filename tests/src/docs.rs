@@ -38,3 +38,9 @@ struct Readme;
 
 #[doc = include_str!("../../docs/web-services.md")]
 struct WebServices;
+
+#[doc = include_str!("../../docs/getting-started.md")]
+struct GettingStarted;
+
+#[doc = include_str!("../../docs/typeorm.md")]
+struct TypeOrm;
