@@ -62,6 +62,10 @@ impl Dialect {
         matches!(self.backend, Backend::MariaDb | Backend::MySql)
     }
 
+    pub(crate) fn has_schemas(&self) -> bool {
+        self.backend == Backend::Postgres
+    }
+
     /// Appends a quoted identifier.
     pub(crate) fn write_name(&self, sql: &mut String, name: &str) {
         let quote = if self.is_mysql_family() { '`' } else { '"' };

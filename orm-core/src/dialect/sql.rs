@@ -30,7 +30,7 @@ impl<'a> Sql<'a> {
 
     /// A table, with its schema where the database has schemas.
     pub(crate) fn table(&mut self, table: &TableMeta) -> &mut Self {
-        if let (Some(schema), Backend::Postgres) = (&table.schema, self.dialect.backend) {
+        if let Some(schema) = table.schema.as_ref().filter(|_| self.dialect.has_schemas()) {
             self.name(schema).push(".");
         }
         self.name(&table.name)

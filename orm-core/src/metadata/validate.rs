@@ -10,14 +10,8 @@ use crate::error::{Result, error};
 const MAX_NAME_BYTES: usize = 63;
 
 pub(super) fn model(model: &Model) -> Result<()> {
-    let mut claimed = HashMap::default();
-    for (id, table) in model.tables.iter().enumerate() {
-        if let Some(first) = claimed.insert((&table.schema, table.name.to_lowercase()), id) {
-            let (first, second, name) = (full_name(model, first), full_name(model, id), &table.name);
-            return Err(error!(Metadata, "{first} and {second} both claim the table \"{name}\"; rename one"));
-        }
-        columns(table)?;
-    }
+    model.check_table_names(true)?;
+    model.tables.iter().try_for_each(columns)?;
     for relation in model.entities.iter().flat_map(|entity| &entity.relations) {
         let target = &model.entities[relation.target];
         if relation.orphans == Some(Orphans::SoftDelete) && target.deleted_at.is_none() {
@@ -27,6 +21,24 @@ pub(super) fn model(model: &Model) -> Result<()> {
     }
     let mut cleared = vec![false; model.entities.len()];
     (0..model.entities.len()).try_for_each(|id| eager_cycles(model, id, &mut Vec::new(), &mut cleared))
+}
+
+impl Model {
+    /// Refuses two entities for one table. Their schemas tell them apart only in a database that `has_schemas`.
+    pub(crate) fn check_table_names(&self, has_schemas: bool) -> Result<()> {
+        let mut claimed = HashMap::default();
+        for (id, TableMeta { schema, name, .. }) in self.tables.iter().enumerate() {
+            if let Some(first) = claimed.insert((schema.as_ref().filter(|_| has_schemas), name.to_lowercase()), id) {
+                let (first, second) = (full_name(self, first), full_name(self, id));
+                let reason = if has_schemas { "" } else { ", as this database ignores `schema`" };
+                return Err(error!(
+                    Metadata,
+                    "{first} and {second} both claim the table \"{name}\"{reason}; rename one"
+                ));
+            }
+        }
+        Ok(())
+    }
 }
 
 fn full_name(model: &Model, id: TableId) -> String {

@@ -80,6 +80,13 @@ struct Tree {
     children: Many<Tree>,
 }
 
+#[derive(Entity, Clone)]
+#[orm(schema = "archive", table = "tag")]
+struct ArchivedTag {
+    #[orm(primary)]
+    id: i64,
+}
+
 async fn connect(entities: Entities) -> orm_core::Result<DataSource> {
     DataSource::builder("sqlite::memory:").entities(entities).synchronize(true).connect().await
 }
@@ -99,6 +106,11 @@ orm_tests::once! {
         ] {
             refused(connect(entities).await, ErrorKind::Metadata, message);
         }
+    }
+
+    async fn a_schema_does_not_tell_tables_apart_where_there_are_none() {
+        let builder = DataSource::builder("sqlite::memory:").entity::<Tag>().entity::<ArchivedTag>();
+        refused(builder.connect().await, ErrorKind::Metadata, "ignores `schema`");
     }
 
     async fn entities_are_discovered_by_module() {

@@ -161,6 +161,31 @@ orm_tests::on_every_database! {
         assert!(writes(manager.save(&mut new)).await?.is_empty());
     }
 
+    async fn the_ids_of_a_rolled_back_save_go_to_no_other_row(db: Database) {
+        let source = db.open::<Tag>().await?;
+        let mut kept = [tag("outer"), tag("nested"), tag("dropped")];
+        let [outer, nested, dropped] = &mut kept;
+        let undone = Err::<(), _>;
+        _ = source.transaction(async |tx| tx.save(outer).await.and(undone(Error::other("no")))).await;
+        source.manager().save(&mut tag("a")).await?;
+        source
+            .transaction(async |tx| {
+                _ = tx.transaction(async |tx| tx.save(nested).await.and(undone(Error::other("no")))).await;
+                tx.save(&mut tag("b")).await
+            })
+            .await?;
+        let (saved, is_saved) = tokio::sync::oneshot::channel();
+        let stuck = source.transaction(async |tx| {
+            _ = saved.send(tx.save(dropped).await);
+            std::future::pending::<orm_core::Result<()>>().await
+        });
+        tokio::select! { _ = stuck => {}, outcome = is_saved => outcome?? }
+        source.manager().save(&mut tag("c")).await?;
+
+        source.manager().save_all(&mut kept).await?;
+        assert_eq!(db.column("SELECT name FROM tag ORDER BY id").await?, ["outer", "a", "nested", "b", "dropped", "c"]);
+    }
+
     async fn an_explicit_id_does_not_collide_with_the_next(db: Database) {
         let tags = db.open::<Tag>().await?.repository::<Tag>();
         tags.insert(&mut Tag { id: 1, ..tag("a") }).await?;

@@ -4,6 +4,7 @@ mod counted;
 mod decimals;
 mod errors;
 mod open;
+mod rollback;
 mod values;
 
 use std::sync::Arc;
@@ -153,9 +154,9 @@ impl Worker {
     }
 
     fn script(&self, sql: &str) -> Result<()> {
-        // SQLite rolls back by itself after some errors.
-        if sql == "ROLLBACK" && self.database.is_autocommit() {
-            return Ok(());
+        // Only the holder of the write turn can have drawn ids, and it keeps that turn until they are spent for good.
+        if sql.starts_with("ROLLBACK") && (self.write_turn.is_some() || self.database.is_autocommit()) {
+            return rollback::run(&self.database, sql).map_err(translate);
         }
         self.database.execute_batch(sql).map_err(translate)
     }
@@ -189,6 +190,13 @@ impl Worker {
             count = self.database.changes();
         }
         Ok(Done { rows: count, first_id: None })
+    }
+}
+
+impl Drop for Worker {
+    fn drop(&mut self) {
+        // Closing the connection rolls back if this does not.
+        _ = self.script("ROLLBACK");
     }
 }
 
