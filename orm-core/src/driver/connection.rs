@@ -85,6 +85,8 @@ impl Job {
         self.starts_with(&["BEGIN", "START", "COMMIT", "END", "ROLLBACK", "ABORT", "SAVEPOINT", "RELEASE"])
             // MariaDB's BEGIN NOT ATOMIC only opens a block.
             && !self.second_word_is("NOT")
+            // Without autocommit, the next user's write would be acknowledged and never committed.
+            || self.starts_with(&["SET"]) && self.statement.sql.to_ascii_lowercase().contains("autocommit")
     }
 
     /// Whether MySQL commits the open transaction before it runs this.

@@ -108,7 +108,7 @@ orm_tests::on_every_database! {
 
     async fn begin_in_raw_sql_is_refused(db: Database) {
         let source = prepared(&db).await?.max_connections(1).connect().await?;
-        for sql in [" begin", "/* a */ -- b\nBEGIN;", "# a\nBEGIN", "START TRANSACTION", "SAVEPOINT a"] {
+        for sql in [" begin", "/* a */ -- b\nBEGIN;", "# a\nBEGIN", "START TRANSACTION", "SAVEPOINT a", "SET AUTOCOMMIT = 0"] {
             assert_eq!(kind(script(&source.manager(), sql).await), ErrorKind::InvalidQuery);
         }
         add_note(&source.manager(), 1).await?;

@@ -32,12 +32,12 @@ verbs! {
     }
 
     /// Adds to a column of the rows that match, in the database, so that no concurrent increment is lost.
-    fn increment[T: Field<Inner: Number>](manager, filter: Filter<E>, column: Column<E, T>, by: impl Operand<E, T::Inner>) -> Pending<u64> {
+    fn increment[T: Field<Inner: Number>](manager, filter: Filter<E>, column: Column<E, T>, by: impl Operand<E, T::Inner, Presence = crate::query::Required>) -> Pending<u64> {
         manager.update(filter, column.set(crate::Expr::<E, T::Inner>::from_node((column + by).node)))
     }
 
     /// Subtracts from a column of the rows that match.
-    fn decrement[T: Field<Inner: Number>](manager, filter: Filter<E>, column: Column<E, T>, by: impl Operand<E, T::Inner>) -> Pending<u64> {
+    fn decrement[T: Field<Inner: Number>](manager, filter: Filter<E>, column: Column<E, T>, by: impl Operand<E, T::Inner, Presence = crate::query::Required>) -> Pending<u64> {
         manager.update(filter, column.set(crate::Expr::<E, T::Inner>::from_node((column - by).node)))
     }
 
