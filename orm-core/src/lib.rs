@@ -1,4 +1,16 @@
 //! An async ORM with plain structs, repositories, cascades and schema sync, for SQLite, PostgreSQL and MySQL.
+//!
+//! | To | Start at |
+//! | --- | --- |
+//! | Declare tables | [`Entity`](macro@Entity), and [`Ref`], [`One`] and [`Many`] for relations |
+//! | Connect | [`DataSource`] |
+//! | Find and save | [`Repository`], or [`EntityManager`] for any entity |
+//! | Filter, sort and select | [`Column`], [`Relation`] and [`Find`] |
+//! | Handle failure | [`ErrorKind`] |
+//!
+//! The Cargo features `sqlite` (the default), `postgres` and `mysql` add databases, and the URL picks one at run time.
+//! `decimal` adds the column type `Decimal`, `redis` a shared query cache, and `utoipa` OpenAPI schemas. The manual is
+//! in the repository's `docs` folder, and migrations are in `orm-migrate`.
 
 #[doc(hidden)]
 #[path = "private.rs"]

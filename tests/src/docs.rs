@@ -17,6 +17,7 @@ struct Testing;
 
 #[doc = include_str!("../../docs/production.md")]
 struct Production;
+
 #[doc = include_str!("../../docs/entities.md")]
 struct Entities;
 
@@ -26,13 +27,12 @@ struct Relations;
 #[doc = include_str!("../../docs/saving.md")]
 struct Saving;
 
-#[cfg(doctest)]
 #[doc = include_str!("../../docs/finding.md")]
 struct Finding;
 
-#[cfg(doctest)]
 #[doc = include_str!("../../docs/queries.md")]
 struct Queries;
+
 #[doc = include_str!("../../README.md")]
 struct Readme;
 

@@ -11,6 +11,7 @@ use crate::error::error;
 use crate::files::{Direction, Name};
 use crate::migration::Known;
 use crate::runner::{HISTORY_TABLE, Intent, Request, Runner};
+use crate::script::AFTER;
 use crate::snapshot::{self, Draft, GENERATED};
 
 pub(super) async fn generate(context: &Context, new: &NewMigration, allow_drop: bool) -> Result<()> {
@@ -35,7 +36,12 @@ pub(super) async fn generate(context: &Context, new: &NewMigration, allow_drop: 
                 list(drops)
             ));
         }
-        drafts.push((Draft { dialect, up: file(&up), down: Some(file(&down)), snapshot: Some(snapshot) }, up));
+        let in_rust = context.setup.rust.iter().filter_map(|migration| Name::parse(migration.name()));
+        let after = in_rust.max_by_key(|name| name.version).filter(|_| !drops.is_empty());
+        drafts.push((
+            Draft { dialect, up: file(&up, after), down: Some(file(&down, None)), snapshot: Some(snapshot) },
+            up,
+        ));
     }
     for (draft, up) in drafts {
         say(format_args!("{name} for {}:{}", draft.dialect.name, list(up.changes())));
@@ -86,7 +92,7 @@ pub(super) async fn baseline(context: &Context, label: &str) -> Result<()> {
     let omitted = [omissions(&live, &snapshot), crate::extras::list(runner.manager(), &live).await?].concat();
     let name = next_name(context, label, &[dialect])?;
     // No down file: reverting one step too many must not drop the tables that were there before.
-    write(context, &Draft { dialect, up: file(&up), down: None, snapshot: Some(snapshot) }, &name)?;
+    write(context, &Draft { dialect, up: file(&up, None), down: None, snapshot: Some(snapshot) }, &name)?;
     if !omitted.is_empty() {
         warn(format_args!(
             "warning: no entity describes these, so a new database will not get them from the baseline:{}",
@@ -135,8 +141,9 @@ fn next_name(context: &Context, label: &str, dialects: &[&Dialect]) -> Result<Na
     Name::next(label, latest)
 }
 
-fn file(plan: &Plan) -> String {
-    format!("{GENERATED}\n\n{}\n", plan.sql().trim())
+fn file(plan: &Plan, after: Option<Name>) -> String {
+    let after = after.map(|name| format!("-- orm:{AFTER} {name}\n")).unwrap_or_default();
+    format!("{GENERATED}\n{after}\n{}\n", plan.sql().trim())
 }
 
 fn write(context: &Context, draft: &Draft, name: &Name) -> Result<()> {

@@ -67,7 +67,20 @@ pub(super) fn select<'a>(
             check(entry, request.direction, is_chosen)?;
         }
     }
-    chosen.into_iter().map(|entry| Ok((entry, work(entry, request, dialect)?))).collect()
+    chosen.into_iter().map(|entry| Ok((entry, work(entries, entry, request, dialect)?))).collect()
+}
+
+/// Keeps a program that lacks a migration in Rust from dropping the data that this was to move.
+fn check_prerequisites(entries: &[Entry], entry: &Entry, script: &Script) -> Result<()> {
+    let Some(missing) = script.prerequisites().find(|text| !entries.iter().any(|other| other.name.answers_to(text)))
+    else {
+        return Ok(());
+    };
+    Err(error!(
+        Config,
+        "{} must come after {missing}, which this program does not have: run the project's own `migrate` binary",
+        entry.name
+    ))
 }
 
 fn check(entry: &Entry, direction: Direction, is_chosen: bool) -> Result<()> {
@@ -91,7 +104,7 @@ fn check(entry: &Entry, direction: Direction, is_chosen: bool) -> Result<()> {
     }
 }
 
-fn work(entry: &Entry, request: &Request<'_>, dialect: &Dialect) -> Result<Work> {
+fn work(entries: &[Entry], entry: &Entry, request: &Request<'_>, dialect: &Dialect) -> Result<Work> {
     let name = &entry.name;
     let migration = match &entry.migration {
         _ if request.fake => return Ok(Work::Fake),
@@ -107,7 +120,7 @@ fn work(entry: &Entry, request: &Request<'_>, dialect: &Dialect) -> Result<Work>
     };
     let up = Script::parse(&migration.up, dialect);
     if request.direction == Direction::Up {
-        return up.map(Work::Sql);
+        return up.and_then(|up| check_prerequisites(entries, entry, &up).map(|()| Work::Sql(up)));
     }
     match migration.down.as_ref().map(|down| Script::parse(down, dialect)).transpose()? {
         Some(down) if !down.statements.is_empty() || up.is_ok_and(|up| up.statements.is_empty()) => Ok(Work::Sql(down)),

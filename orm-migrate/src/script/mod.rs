@@ -15,11 +15,12 @@ use crate::dialect::Dialect;
 use crate::error::{at, error};
 use crate::files::{TextFile, checksum};
 
+pub(crate) const AFTER: &str = "after";
 const NO_TRANSACTION: &str = "no-transaction";
 const FOREIGN_KEYS_OFF: &str = "foreign-keys-off";
 const GUARD: &str = "guard";
-/// The words that may follow `-- orm:`. All but the first are orm-core's.
-const DIRECTIVES: [&str; 5] = [NO_TRANSACTION, FOREIGN_KEYS_OFF, GUARD, "rebuild", "end-rebuild"];
+/// The words that may follow `-- orm:`. All but the first two are orm-core's.
+const DIRECTIVES: [&str; 6] = [AFTER, NO_TRANSACTION, FOREIGN_KEYS_OFF, GUARD, "rebuild", "end-rebuild"];
 
 /// A file, ready to run.
 #[derive(Debug)]
@@ -101,6 +102,12 @@ impl Script {
             }
         }
         Ok(())
+    }
+
+    /// The migrations that it must not run without.
+    pub(crate) fn prerequisites(&self) -> impl Iterator<Item = &str> {
+        let comments = self.statements.iter().flat_map(|statement| statement.comments.lines());
+        comments.filter(|line| directive(line) == Some(AFTER)).filter_map(|line| line.split_whitespace().last())
     }
 
     /// Whether the first statements are all guards, which change nothing and are worth running again.

@@ -117,11 +117,26 @@ impl Migration for HalfDone {
     }
 }
 
+/// Moves the nicknames before they are dropped.
+struct KeepNicknames;
+
+#[async_trait]
+impl Migration for KeepNicknames {
+    fn name(&self) -> &str {
+        "29990101000000_keep_nicknames"
+    }
+
+    async fn up(&self, manager: &EntityManager) -> Result<()> {
+        manager.execute("UPDATE person SET name = nickname").await.map(drop)
+    }
+}
+
 pub fn cli(app: &str) -> Cli {
     let cli = Cli::new();
     match app {
         "orm" => cli,
         "first" => cli.entity::<first::Person>(),
+        "keeping_nicknames" => cli.entity::<without_nickname::Person>().migration(KeepNicknames),
         "without_nickname" => cli.entity::<without_nickname::Person>(),
         "narrow" => cli.entity::<narrow::Person>(),
         "wide_with_bio" => cli.entity::<wide_with_bio::Person>(),

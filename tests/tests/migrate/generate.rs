@@ -29,6 +29,15 @@ orm_tests::on_every_database! {
         assert_eq!(db.rows("SELECT name, nickname FROM person").await?, [["hello", "NULL"]]);
     }
 
+    async fn a_drop_does_not_run_without_the_rust_migration_before_it(db: Database) {
+        let project = started(&db).await?;
+        project.app("keeping_nicknames", "generate drop --allow-drop").ok();
+        project.orm("run").exits(2).says("keep_nicknames");
+        assert_eq!(db.column("SELECT nickname FROM person").await?, ["hi"]);
+        project.app("keeping_nicknames", "run").ok();
+        assert_eq!(db.rows("SELECT * FROM person").await?, [["1", "hi"]]);
+    }
+
     async fn a_renamed_field_keeps_its_values_up_and_down(db: Database) {
         let project = started(&db).await?;
         project.app("renamed", "generate rename").ok();
