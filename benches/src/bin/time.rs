@@ -22,7 +22,7 @@ struct Options {
     #[command(flatten)]
     selection: Selection,
     /// The turns that each contestant gets
-    #[arg(long, default_value_t = 40, value_parser = clap::value_parser!(u16).range(1..))]
+    #[arg(long, default_value_t = 24, value_parser = clap::value_parser!(u16).range(1..))]
     rounds: u16,
     /// Four rounds: enough for the check that all contestants agree
     #[arg(long, conflicts_with = "rounds")]

@@ -38,8 +38,9 @@ const TAGS_OF: &str = "SELECT j.post_id, t.id, t.name FROM posts_tags j JOIN tag
 mod question_marks {
     pub(super) const BY_ID: &str = "SELECT id, name, score, note FROM items WHERE id = ?";
     pub(super) const SET_SCORE: &str = "UPDATE items SET score = ? WHERE id = ?";
+    /// With an inner join, MariaDB starts from the users and sorts all posts.
     pub(super) const PAGE: &str = "SELECT p.id, p.author_id, p.title, p.score, u.id, u.name, u.email, \
-        (SELECT count(*) FROM posts WHERE score >= ?) FROM posts p JOIN users u ON u.id = p.author_id \
+        (SELECT count(*) FROM posts WHERE score >= ?) FROM posts p LEFT JOIN users u ON u.id = p.author_id \
         WHERE p.score >= ? ORDER BY p.id DESC LIMIT ? OFFSET ?";
     pub(super) const INSERT_USER: &str = "INSERT INTO users (name, email) VALUES (?, ?)";
 
