@@ -113,7 +113,7 @@ async fn burst(contestant: Arc<dyn Contestant>, number: usize) -> Result<Answer>
             let mut answers = Vec::with_capacity(CALLS_PER_TASK);
             for step in 0..CALLS_PER_TASK {
                 let id = scattered((number * TASKS + task) * CALLS_PER_TASK + step);
-                if (task + step) % 10 == 0 {
+                if (task + step).is_multiple_of(10) {
                     contestant.set_score(id, number as i32).await?;
                 } else {
                     answers.push(contestant.by_id(id).await?);
