@@ -94,12 +94,15 @@ orm_tests::on_databases! { [Postgres, MariaDb, MySql]
         assert_eq!(manager.find::<Note>().await?.len(), 1);
         assert!(proxy.has_struck());
 
-        for step in 0.. {
-            assert!(step < 20, "no update lost its reply");
+        let increment = || manager.repository::<Note>().increment(Note::ID.gt(0), Note::ID, 1);
+        for attempt in 0.. {
+            assert!(attempt < 20, "no update lost its reply");
+            // Once it is prepared, the update is the next request, unless a slow machine gives the pool cause to ping.
+            increment().await?;
             let before = notes(&db).await?;
-            proxy.plan(Fault::CutReply, step);
-            let increment = manager.repository::<Note>().increment(Note::ID.gt(0), Note::ID, 1).into_future();
-            let (result, statements) = record_statements(increment).await;
+            proxy.plan(Fault::CutReply, 0);
+            let (result, statements) = record_statements(increment()).await;
+            assert!(proxy.has_struck());
             assert!(statements.len() <= 1);
             if let Err(error) = result && notes(&db).await? != before {
                 assert!(error.is_outcome_unknown(), "{error}");
