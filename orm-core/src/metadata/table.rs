@@ -46,6 +46,13 @@ pub(crate) struct ColumnMeta {
     pub(crate) role: Option<Role>,
 }
 
+impl ColumnMeta {
+    /// Whether the ORM or the database may give it a value, which then has to go back into the struct.
+    pub(crate) fn is_maintained(&self) -> bool {
+        self.generated.is_some() || self.role.is_some()
+    }
+}
+
 /// A declared default.
 #[derive(Debug, Clone, PartialEq)]
 pub(crate) enum ColumnDefault {

@@ -24,13 +24,12 @@ pub(super) fn insert<'a>(
         writer.conclude(outcome).await?;
 
         let table = &model.tables[entity.id];
-        let is_maintained =
-            |column: usize| table.columns[column].generated.is_some() || table.columns[column].role.is_some();
         let is_joined = |column| {
             entity.relations.iter().any(|relation| relation.kind.holds_key() && relation.local.contains(&column))
         };
         let slots = entity.slots.iter().copied().enumerate();
-        let slots: Vec<_> = slots.filter(|&(_, column)| is_maintained(column) || is_joined(column)).collect();
+        let slots: Vec<_> =
+            slots.filter(|&(_, column)| table.columns[column].is_maintained() || is_joined(column)).collect();
         for (record, row) in records.iter_mut().zip(grid.rows_mut()) {
             for &(slot, column) in &slots {
                 let Some(value) = row[column].take() else { continue };

@@ -41,8 +41,7 @@ pub(super) fn initial(column: &ColumnMeta, clock: &mut Clock) -> Option<Value> {
 
 /// Whether a value of this column is needed after its row is inserted: by other rows, or to go back into a struct.
 pub(super) fn needed_later(entity: &EntityMeta, table: &TableMeta) -> Vec<bool> {
-    let mut needed: Vec<bool> =
-        table.columns.iter().map(|column| column.generated.is_some() || column.role.is_some()).collect();
+    let mut needed: Vec<bool> = table.columns.iter().map(ColumnMeta::is_maintained).collect();
     let joined = entity.relations.iter().flat_map(|relation| &relation.local);
     let unique = table.indexes.iter().filter(|index| index.unique).flat_map(|index| &index.columns);
     entity.key.iter().chain(joined).chain(unique).for_each(|&column| needed[column] = true);

@@ -49,7 +49,7 @@ impl WriteBack<'_> {
     fn news(&self, entity: &EntityMeta, row: &Row, record: &dyn Record, column: usize) -> Result<Option<Value>> {
         let meta = &self.model.tables[entity.id].columns[column];
         let written = row.cell(column).map(|cell| self.rows.resolve(cell));
-        let is_maintained = meta.generated.is_some() || meta.role.is_some();
+        let is_maintained = meta.is_maintained();
         let is_joined = || entity.relations.iter().any(|relation| relation.local.contains(&column));
         let Source::Slot(slot) = entity.sources[column] else { return Ok(None) };
         if row.is_new() {
