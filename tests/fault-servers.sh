@@ -8,7 +8,7 @@ GALERA=/usr/lib/galera/libgalera_smm.so
 fault_servers_prepare() {
     servers_find
     local tool
-    for tool in pgbouncer openssl pg_basebackup rsync; do
+    for tool in pgbouncer openssl rsync; do
         command -v "$tool" >/dev/null || servers_fail "$tool is not installed"
     done
     [[ -f $GALERA ]] || servers_fail "galera-4 is not installed"
@@ -39,8 +39,9 @@ server_init() {
     postgres_tls) postgres_init "$data" && echo 'hostssl all all 127.0.0.1/32 md5' >"$data/pg_hba.conf" ;;
     standby)
         unprivileged_folder "$data"
-        (PGPASSWORD=secret servers_unprivileged pg_basebackup --host=127.0.0.1 --port="${SERVER_PORT[postgres]}" \
-            --username=orm --pgdata="$data" --write-recovery-conf --checkpoint=fast --no-sync)
+        (PGPASSWORD=secret servers_unprivileged "$POSTGRES_BIN/pg_basebackup" --host=127.0.0.1 \
+            --port="${SERVER_PORT[postgres]}" --username=orm --pgdata="$data" --write-recovery-conf --checkpoint=fast \
+            --no-sync)
         ;;
     pgbouncer)
         mkdir "$data"

@@ -5,9 +5,26 @@
 #   server_stop NAME [SIG]   stop one of $SERVERS, by default cleanly
 #   server_crash NAME        stop it without letting it shut down
 #   server_start NAME        start it again, on the same port and with the same data
+#
+# These variables choose other servers than the usual ones:
+#
+#   ORM_TEST_SERVERS            which to start, such as "mysql redis"
+#   ORM_TEST_POSTGRES_VERSION   18 or 15
+#   ORM_TEST_MYSQL_VERSION      8.4, 5.7 or 9
+#   ORM_TEST_MARIADB_OPTIONS    further options for mariadbd
+#   ORM_TEST_PROGRAMS           the folder into which .ci/install-servers puts PostgreSQL and MySQL
 
-SERVERS=(postgres mariadb mysql redis)
-MYSQL_HOME=${ORM_TEST_MYSQL_HOME:-${XDG_CACHE_HOME:-$HOME/.cache}/orm-tests/mysql-5.7}
+read -ra SERVERS <<<"${ORM_TEST_SERVERS:-postgres mariadb mysql redis}"
+read -ra MARIADB_OPTIONS <<<"${ORM_TEST_MARIADB_OPTIONS:-}"
+POSTGRES_VERSION=${ORM_TEST_POSTGRES_VERSION:-18}
+MYSQL_VERSION=${ORM_TEST_MYSQL_VERSION:-8.4}
+
+# Root runs PostgreSQL as `nobody`, who cannot enter root's home.
+PROGRAMS=${XDG_CACHE_HOME:-$HOME/.cache}/orm-tests
+((EUID != 0)) || PROGRAMS=/var/cache/orm-tests
+PROGRAMS=${ORM_TEST_PROGRAMS:-$PROGRAMS}
+POSTGRES_BIN=$PROGRAMS/postgres-$POSTGRES_VERSION/bin
+MYSQL_HOME=$PROGRAMS/mysql-$MYSQL_VERSION
 declare -A SERVER_PORT SERVER_PID
 
 servers_fail() {
@@ -16,13 +33,10 @@ servers_fail() {
 }
 
 servers_find() {
-    local dir
-    for dir in /usr/lib/postgresql/*/bin /usr/sbin; do
-        [[ -d $dir ]] && PATH=$PATH:$dir
-    done
+    PATH=$PATH:/usr/sbin
     local tool
-    for tool in initdb postgres pg_isready mariadbd mariadb-install-db mariadb redis-server redis-cli \
-        "$MYSQL_HOME/mysqld"; do
+    for tool in "$POSTGRES_BIN/postgres" "$MYSQL_HOME/bin/mysqld" mariadbd mariadb-install-db mariadb redis-server \
+        redis-cli; do
         command -v "$tool" >/dev/null || servers_fail "$tool is not installed; .ci/install-servers installs it"
     done
 }
@@ -53,16 +67,16 @@ unprivileged_folder() {
 
 postgres_init() {
     unprivileged_folder "$1"
-    (servers_unprivileged initdb --pgdata="$1" --username=orm --pwfile="$SERVERS_DIR/password" --auth=md5 \
-        --encoding=UTF8 --locale=C.UTF-8 --no-sync)
+    (servers_unprivileged "$POSTGRES_BIN/initdb" --pgdata="$1" --username=orm --pwfile="$SERVERS_DIR/password" \
+        --auth=md5 --encoding=UTF8 --locale=C.UTF-8 --no-sync)
 }
 
 mariadb_init() {
-    mariadb-install-db --no-defaults --datadir="$1" --skip-test-db "${MYSQL_STORAGE[@]}"
+    mariadb-install-db --no-defaults --datadir="$1" --skip-test-db --innodb-log-file-size=32M "${MYSQL_STORAGE[@]}"
 }
 
 mysql_init() {
-    "$MYSQL_HOME/mysqld" --no-defaults --initialize-insecure "${MYSQL_PATHS[@]}" "${MYSQL_STORAGE[@]}"
+    "$MYSQL_HOME/bin/mysqld" --no-defaults --initialize-insecure "${MYSQL_OPTIONS[@]}" "${MYSQL_STORAGE[@]}"
 }
 
 server_init() {
@@ -75,24 +89,25 @@ server_init() {
 # Each of these replaces the calling subshell with a server, and takes further options for it. Every server is at
 # UTC+9, to expose any reliance on its time zone.
 postgres_exec() {
-    servers_unprivileged postgres -D "$SERVERS_DIR/$1" -p "${SERVER_PORT[$1]}" -c listen_addresses=127.0.0.1 \
-        -c unix_socket_directories= -c timezone=Asia/Tokyo -c max_connections=300 -c shared_buffers=64MB -c fsync=off \
-        -c synchronous_commit=off -c full_page_writes=off "${@:2}"
+    servers_unprivileged "$POSTGRES_BIN/postgres" -D "$SERVERS_DIR/$1" -p "${SERVER_PORT[$1]}" \
+        -c listen_addresses=127.0.0.1 -c unix_socket_directories= -c timezone=Asia/Tokyo -c max_connections=300 \
+        -c shared_buffers=64MB -c fsync=off -c synchronous_commit=off -c full_page_writes=off "${@:2}"
 }
 
 mariadb_exec() {
-    mysqld_exec mariadbd "$1" --datadir="$SERVERS_DIR/$1" --debug-no-sync "${@:2}"
+    mysqld_exec mariadbd "$1" --datadir="$SERVERS_DIR/$1" --debug-no-sync --sync-frm=0 --innodb-log-file-size=32M \
+        "${MARIADB_OPTIONS[@]}" "${@:2}"
 }
 
 mysql_exec() {
-    mysqld_exec "$MYSQL_HOME/mysqld" mysql "${MYSQL_PATHS[@]}" --secure-file-priv=NULL "$@"
+    mysqld_exec "$MYSQL_HOME/bin/mysqld" mysql "${MYSQL_OPTIONS[@]}" --secure-file-priv=NULL "$@"
 }
 
 mysqld_exec() {
     local data=$SERVERS_DIR/$2
     exec "$1" --no-defaults --port="${SERVER_PORT[$2]}" --bind-address=127.0.0.1 --socket="$data.sock" \
         --pid-file="$data.pid" --default-time-zone=+09:00 --max-connections=300 --performance-schema=OFF \
-        --skip-name-resolve --innodb-flush-log-at-trx-commit=0 --innodb-doublewrite=0 --sync-frm=0 \
+        --skip-name-resolve --innodb-flush-log-at-trx-commit=0 --innodb-doublewrite=0 \
         --init-file="$SERVERS_DIR/init.sql" "${MYSQL_STORAGE[@]}" "${@:3}"
 }
 
@@ -108,7 +123,9 @@ server_answers() {
     local port=${SERVER_PORT[$1]}
     case $1 in
     redis) redis-cli -h 127.0.0.1 -p "$port" ping ;;
-    postgres* | standby | pgbouncer) pg_isready --host=127.0.0.1 --port="$port" --username=orm --dbname=postgres ;;
+    postgres* | standby | pgbouncer)
+        "$POSTGRES_BIN/pg_isready" --host=127.0.0.1 --port="$port" --username=orm --dbname=postgres
+        ;;
     *) mariadb --no-defaults --host=127.0.0.1 --port="$port" --user=orm --password=secret -e 'USE orm' ;;
     esac >/dev/null 2>&1
 }
@@ -177,8 +194,13 @@ servers_prepare() {
     trap 'exit 143' TERM
     chmod 755 "$SERVERS_DIR"
 
-    MYSQL_PATHS=(--basedir="$MYSQL_HOME" --datadir="$SERVERS_DIR/mysql" --lc-messages-dir="$MYSQL_HOME/share/mysql")
-    MYSQL_STORAGE=(--innodb-buffer-pool-size=64M --innodb-log-file-size=32M --innodb-use-native-aio=0)
+    MYSQL_OPTIONS=(--basedir="$MYSQL_HOME" --datadir="$SERVERS_DIR/mysql")
+    if [[ $MYSQL_VERSION == 5.7 ]]; then
+        MYSQL_OPTIONS+=(--sync-frm=0 --innodb-log-file-size=32M)
+    else
+        MYSQL_OPTIONS+=(--mysqlx=OFF --skip-log-bin)
+    fi
+    MYSQL_STORAGE=(--innodb-buffer-pool-size=64M --innodb-use-native-aio=0)
     ((EUID != 0)) || MYSQL_STORAGE+=(--user=root)
     echo secret >"$SERVERS_DIR/password"
     chmod 644 "$SERVERS_DIR/password"
@@ -187,6 +209,15 @@ CREATE DATABASE IF NOT EXISTS orm;
 CREATE USER IF NOT EXISTS 'orm'@'127.0.0.1' IDENTIFIED BY 'secret';
 GRANT ALL ON *.* TO 'orm'@'127.0.0.1' WITH GRANT OPTION;
 SQL
+}
+
+server_url() {
+    local address=127.0.0.1:${SERVER_PORT[$1]}
+    case $1 in
+    postgres) echo "postgres://orm:secret@$address/postgres" ;;
+    redis) echo "redis://$address" ;;
+    *) echo "mysql://orm:secret@$address/orm" ;;
+    esac
 }
 
 servers_up() {
@@ -199,10 +230,6 @@ servers_up() {
     done
     for name in "${SERVERS[@]}"; do
         server_await "$name"
+        export "ORM_TEST_${name^^}_URL=$(server_url "$name")"
     done
-
-    export ORM_TEST_POSTGRES_URL=postgres://orm:secret@127.0.0.1:${SERVER_PORT[postgres]}/postgres
-    export ORM_TEST_MARIADB_URL=mysql://orm:secret@127.0.0.1:${SERVER_PORT[mariadb]}/orm
-    export ORM_TEST_MYSQL_URL=mysql://orm:secret@127.0.0.1:${SERVER_PORT[mysql]}/orm
-    export ORM_TEST_REDIS_URL=redis://127.0.0.1:${SERVER_PORT[redis]}
 }
