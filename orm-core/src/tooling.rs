@@ -3,6 +3,7 @@
 use std::sync::{Arc, OnceLock};
 
 use crate::cache::{Cache, CacheSettings};
+pub use crate::dialect::{Capabilities, Syntax, Token, TokenKind};
 use crate::driver::{self, Statement};
 use crate::entity::Entities;
 use crate::error::{Error, Result};

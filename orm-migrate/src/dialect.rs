@@ -1,23 +1,10 @@
-//! What differs by database, as data.
+//! What migrations need to know of each database beyond orm-core's capabilities: its names, and the SQL for its lock
+//! and history.
 
+use orm_core::tooling::Capabilities;
 use orm_core::{Backend, Result};
 
 use crate::error::error;
-
-/// How a database reads SQL text.
-#[derive(Debug, Clone, Copy)]
-pub(crate) struct Syntax {
-    /// The pairs that enclose a string or a name.
-    pub(crate) quotes: &'static [(u8, u8)],
-    /// Whether a backslash escapes the next character of every string, not just of `E'..'`.
-    pub(crate) backslash_escapes: bool,
-    /// `$tag$ .. $tag$`, `E'..'` and nested `/* */`.
-    pub(crate) dollar_quotes: bool,
-    /// `#` comments, `/*! */` as code, `--` only before a space, and `DELIMITER` lines.
-    pub(crate) client_extensions: bool,
-    /// Whether `IF`, `LOOP` and the like open blocks in the body of a trigger or routine.
-    pub(crate) control_flow: bool,
-}
 
 /// How processes keep out of each other's way.
 #[derive(Debug, Clone, Copy)]
@@ -41,10 +28,6 @@ pub(crate) struct Dialect {
     pub(crate) sample_url: &'static str,
     /// What makes a URL without parameters open the database for reading only, where opening it would change it.
     pub(crate) read_only: &'static str,
-    pub(crate) syntax: Syntax,
-    pub(crate) transactional_ddl: bool,
-    /// Whether foreign keys can only be switched off outside a transaction.
-    pub(crate) foreign_key_pragma: bool,
     pub(crate) locking: Locking,
     /// Answers with the schema that holds the history, and with the place that the lock stands for.
     pub(crate) whereabouts: &'static str,
@@ -57,7 +40,6 @@ pub(crate) struct Dialect {
     /// Keeps the settings of one migration, as dumps have them, from reaching the next.
     pub(crate) reset: Option<&'static str>,
     pub(crate) table_options: &'static str,
-    pub(crate) numbered_parameters: bool,
     /// The type that a field of any integer type accepts as its column's.
     pub(crate) integer_of_any_width: Option<&'static str>,
     /// Types without a Rust type of their own, whose usual text is what a `String` field would be expected to hold.
@@ -71,15 +53,6 @@ const SQLITE: Dialect = Dialect {
     feature: "sqlite",
     sample_url: "sqlite:{name}.db",
     read_only: "?mode=ro",
-    syntax: Syntax {
-        quotes: &[(b'\'', b'\''), (b'"', b'"'), (b'`', b'`'), (b'[', b']')],
-        backslash_escapes: false,
-        dollar_quotes: false,
-        client_extensions: false,
-        control_flow: false,
-    },
-    transactional_ddl: true,
-    foreign_key_pragma: true,
     locking: Locking::File,
     whereabouts: "SELECT name, file FROM pragma_database_list WHERE name = 'main'",
     history_exists: "SELECT count(*) FROM sqlite_master WHERE type = 'table' AND name = ?",
@@ -87,7 +60,6 @@ const SQLITE: Dialect = Dialect {
     remember: None,
     reset: None,
     table_options: "",
-    numbered_parameters: false,
     integer_of_any_width: Some("integer"),
     textual_types: "",
 };
@@ -99,9 +71,6 @@ const POSTGRES: Dialect = Dialect {
     feature: "postgres",
     sample_url: "postgres://postgres@localhost/{name}",
     read_only: "",
-    syntax: Syntax { quotes: &[(b'\'', b'\''), (b'"', b'"')], dollar_quotes: true, ..SQLITE.syntax },
-    transactional_ddl: true,
-    foreign_key_pragma: false,
     locking: Locking::Server { try_lock: "SELECT pg_try_advisory_lock($1)::int" },
     // A migration may create a schema that comes earlier on the search path than the history's.
     whereabouts: "SELECT name, name FROM CAST(coalesce(\
@@ -112,7 +81,6 @@ const POSTGRES: Dialect = Dialect {
     remember: None,
     reset: Some("RESET ALL"),
     table_options: "",
-    numbered_parameters: true,
     integer_of_any_width: None,
     textual_types: "inet cidr macaddr interval tsvector ltree daterange tsrange tstzrange int4range int8range numrange",
 };
@@ -124,15 +92,6 @@ const MYSQL: Dialect = Dialect {
     feature: "mysql",
     sample_url: "mysql://root@localhost/{name}",
     read_only: "",
-    syntax: Syntax {
-        quotes: &[(b'\'', b'\''), (b'"', b'"'), (b'`', b'`')],
-        backslash_escapes: true,
-        dollar_quotes: false,
-        client_extensions: true,
-        control_flow: true,
-    },
-    transactional_ddl: false,
-    foreign_key_pragma: false,
     locking: Locking::Server { try_lock: "SELECT GET_LOCK(CONCAT('orm_migrations_', ?), 0)" },
     whereabouts: "SELECT DATABASE(), DATABASE()",
     history_exists: "SELECT count(*) FROM information_schema.tables WHERE table_schema = DATABASE() AND table_name = ?",
@@ -141,7 +100,6 @@ const MYSQL: Dialect = Dialect {
     remember: Some("SET @orm_sql_mode = @@sql_mode, @orm_time_zone = @@time_zone"),
     reset: Some("SET foreign_key_checks = 1, unique_checks = 1, sql_mode = @orm_sql_mode, time_zone = @orm_time_zone"),
     table_options: " ENGINE = InnoDB DEFAULT CHARSET = utf8mb4",
-    numbered_parameters: false,
     integer_of_any_width: None,
     textual_types: "",
 };
@@ -180,8 +138,12 @@ impl Dialect {
         Ok(found)
     }
 
+    pub(crate) fn capabilities(&self) -> Capabilities {
+        Capabilities::of(self.backend)
+    }
+
     /// The placeholder of a statement's parameter, counted from 1.
     pub(crate) fn parameter(&self, number: usize) -> String {
-        if self.numbered_parameters { format!("${number}") } else { "?".to_owned() }
+        if self.capabilities().numbers_parameters { format!("${number}") } else { "?".to_owned() }
     }
 }

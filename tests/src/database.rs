@@ -27,6 +27,11 @@ impl Database {
         self.0.backend
     }
 
+    /// Whether this is MySQL 5.7, which lacks much that later versions have.
+    pub async fn is_old_mysql(&self) -> Result<bool> {
+        Ok(self.backend() == Backend::MySql && self.column("SELECT VERSION()").await?[0].starts_with("5."))
+    }
+
     pub fn url(&self) -> &str {
         self.0.database.url()
     }

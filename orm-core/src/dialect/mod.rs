@@ -1,69 +1,38 @@
 //! All SQL that differs by database, and what each database can do.
 
+mod capabilities;
 pub(crate) mod ddl;
+mod lexer;
 pub(crate) mod query;
 mod sql;
 mod writes;
 
+pub use capabilities::{Backend, Capabilities};
+pub(crate) use capabilities::{GeneratedIds, Version};
+pub use lexer::{Syntax, Token, TokenKind};
 pub(crate) use sql::Sql;
 pub(crate) use writes::{OnConflict, RowUpdate};
 
-/// A kind of database.
-#[derive(Debug, Clone, Copy, PartialEq, Eq, Hash)]
-#[non_exhaustive]
-pub enum Backend {
-    /// SQLite
-    Sqlite,
-    /// PostgreSQL
-    Postgres,
-    /// MariaDB
-    MariaDb,
-    /// MySQL
-    MySql,
-}
-
-/// How the keys of a multi-row insert come back.
-#[derive(Debug, Clone, Copy, PartialEq, Eq)]
-pub(crate) enum GeneratedIds {
-    Returning,
-    /// The server reports the first id, and promises that the others follow it at this step.
-    #[cfg_attr(not(feature = "mysql"), expect(dead_code, reason = "only the MySQL driver reports it"))]
-    Consecutive(i64),
-    /// Only a single-row insert tells its id.
-    OneByOne,
-}
-
-/// The database in use, and its capabilities.
+/// The database in use.
 #[derive(Debug, Clone, PartialEq, Eq)]
 pub(crate) struct Dialect {
     pub(crate) backend: Backend,
-    /// The server's major, minor and patch version.
-    pub(crate) version: (u32, u32, u32),
-    pub(crate) generated_ids: GeneratedIds,
-    /// The most parameters that one statement takes.
-    pub(crate) max_parameters: usize,
-    /// The most bytes of values that one statement takes.
-    pub(crate) max_bytes: usize,
+    pub(crate) version: Version,
+    pub(crate) capabilities: Capabilities,
 }
 
 impl Dialect {
-    /// What can be assumed without asking a server. A driver corrects it when it connects.
+    /// What can be assumed without asking a server.
     pub(crate) fn new(backend: Backend) -> Self {
-        let (version, generated_ids, max_parameters, max_bytes) = match backend {
-            Backend::Sqlite => ((3, 45, 0), GeneratedIds::Returning, 32_766, 900 << 20),
-            Backend::Postgres => ((15, 0, 0), GeneratedIds::Returning, 65_535, 900 << 20),
-            Backend::MariaDb => ((10, 11, 0), GeneratedIds::Returning, 65_535, 16 << 20),
-            Backend::MySql => ((5, 7, 0), GeneratedIds::OneByOne, 65_535, 4 << 20),
-        };
-        Self { backend, version, generated_ids, max_parameters, max_bytes }
+        Self::at_version(backend, backend.oldest_tested_version())
+    }
+
+    pub(crate) fn at_version(backend: Backend, version: Version) -> Self {
+        Self { backend, version, capabilities: Capabilities::at_version(backend, version) }
     }
 
     pub(crate) fn is_mysql_family(&self) -> bool {
         matches!(self.backend, Backend::MariaDb | Backend::MySql)
-    }
-
-    pub(crate) fn has_schemas(&self) -> bool {
-        self.backend == Backend::Postgres
     }
 
     /// Appends a quoted identifier.

@@ -30,7 +30,7 @@ impl<'a> Sql<'a> {
 
     /// A table, with its schema where the database has schemas.
     pub(crate) fn table(&mut self, table: &TableMeta) -> &mut Self {
-        if let Some(schema) = table.schema.as_ref().filter(|_| self.dialect.has_schemas()) {
+        if let Some(schema) = table.schema.as_ref().filter(|_| self.dialect.capabilities.has_schemas) {
             self.name(schema).push(".");
         }
         self.name(&table.name)
@@ -51,7 +51,7 @@ impl<'a> Sql<'a> {
 
     pub(crate) fn bind(&mut self, value: Value) -> &mut Self {
         self.params.push(value);
-        if self.dialect.backend == Backend::Postgres {
+        if self.dialect.capabilities.numbers_parameters {
             _ = write!(self.text, "${}", self.params.len());
         } else {
             self.text.push('?');

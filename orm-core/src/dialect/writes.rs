@@ -24,16 +24,6 @@ pub(crate) struct OnConflict<'a> {
 }
 
 impl Dialect {
-    /// Whether an upsert can name its key. Without that, any unique key sets it off.
-    pub(crate) fn has_conflict_target(&self) -> bool {
-        !self.is_mysql_family()
-    }
-
-    /// Whether only a locking read sees what other transactions have committed since this one began.
-    pub(crate) fn reads_from_snapshot(&self) -> bool {
-        self.is_mysql_family()
-    }
-
     /// Puts the ids that an insert returned into the order of its rows, which is the order in which they were drawn.
     pub(crate) fn order_ids(&self, ids: &mut [i64]) {
         let counts_down = self.backend == Backend::Postgres && ids.is_sorted_by(|a, b| a > b);
@@ -44,7 +34,11 @@ impl Dialect {
 
     /// How many of the rows, `width` values each, go into the next insert.
     pub(crate) fn insert_batch(&self, table: &TableMeta, columns: &[usize], values: &[Value], rows: usize) -> usize {
-        let most = if self.inserts_arrays(table, columns) { rows } else { self.max_parameters / columns.len().max(1) };
+        let most = if self.inserts_arrays(table, columns) {
+            rows
+        } else {
+            self.capabilities.max_parameters / columns.len().max(1)
+        };
         if columns.is_empty() {
             return rows.min(most);
         }
@@ -66,7 +60,7 @@ impl Dialect {
         let (mut parameters, mut bytes) = (0, 0);
         let fits = |(more_parameters, more_bytes): &(usize, usize)| {
             (parameters, bytes) = (parameters + more_parameters, bytes + more_bytes);
-            parameters <= self.max_parameters && bytes <= self.max_bytes / 2
+            parameters <= self.capabilities.max_parameters && bytes <= self.capabilities.max_bytes / 2
         };
         items.take_while(fits).count().max(1)
     }
@@ -124,7 +118,7 @@ impl Sql<'_> {
 
     pub(crate) fn on_conflict(&mut self, table: &TableMeta, OnConflict { key, overwrite, version }: OnConflict<'_>) {
         let version = version.filter(|_| !overwrite.is_empty());
-        if self.dialect.has_conflict_target() {
+        if self.dialect.capabilities.has_conflict_target {
             self.push(" ON CONFLICT");
             if !key.is_empty() {
                 self.push(" (").columns(None, table, key).push(")");

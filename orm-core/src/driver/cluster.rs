@@ -8,7 +8,7 @@ use std::time::{Duration, Instant};
 use tokio::time::sleep;
 
 use super::address::{Address, Family};
-use super::connection::Job;
+use super::job::Job;
 use super::lease::Lease;
 use super::pool::Pool;
 use super::{Done, Settings, Statement};

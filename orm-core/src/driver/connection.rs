@@ -1,10 +1,9 @@
 //! What each database's driver provides.
 
-use std::sync::Arc;
-
 use futures_util::future::BoxFuture;
 
-use super::{Access, CountedInsert, Done, RowSink, Statement, TransactionMode};
+use super::job::Job;
+use super::{Done, TransactionMode};
 use crate::dialect::Dialect;
 use crate::error::{Error, Result};
 
@@ -31,83 +30,6 @@ pub(super) trait Connection: Send {
     }
 
     fn close(self: Box<Self>) -> BoxFuture<'static, ()>;
-}
-
-/// A statement on its way through the driver. It can be run more than once.
-pub(super) struct Job {
-    pub(super) statement: Statement,
-    pub(super) sink: Option<Box<dyn RowSink>>,
-    /// Sent as plain text, which may hold several statements but no parameters.
-    pub(super) is_script: bool,
-    pub(super) in_transaction: bool,
-    #[cfg_attr(not(feature = "sqlite"), allow(dead_code, reason = "only SQLite reads it"))]
-    pub(super) insert: Option<Box<CountedInsert>>,
-}
-
-impl Job {
-    pub(super) fn new(statement: Statement, sink: Option<Box<dyn RowSink>>) -> Self {
-        Self { statement, sink, is_script: false, in_transaction: false, insert: None }
-    }
-
-    pub(super) fn script(sql: impl Into<Arc<str>>) -> Self {
-        Self { is_script: true, ..Self::new(Statement::write(sql, Vec::new()), None) }
-    }
-
-    pub(super) fn is_read(&self) -> bool {
-        self.statement.access == Access::Read
-    }
-
-    /// The words of the SQL, after the comments that it starts with.
-    fn words(&self) -> impl Iterator<Item = &str> {
-        const COMMENTS: [(&str, &str); 3] = [("--", "\n"), ("#", "\n"), ("/*", "*/")];
-        let mut sql = self.statement.sql.trim_start();
-        while let Some((_, end)) = COMMENTS.into_iter().find(|(start, _)| sql.starts_with(start)) {
-            sql = sql.split_once(end).map_or("", |(_, rest)| rest.trim_start());
-        }
-        sql.split(|letter: char| !letter.is_ascii_alphabetic()).filter(|word| !word.is_empty())
-    }
-
-    pub(super) fn keyword(&self) -> &str {
-        self.words().next().unwrap_or_default()
-    }
-
-    fn second_word_is(&self, word: &str) -> bool {
-        self.words().nth(1).is_some_and(|second| second.eq_ignore_ascii_case(word))
-    }
-
-    pub(super) fn starts_with(&self, keywords: &[&str]) -> bool {
-        let first = self.keyword();
-        keywords.iter().any(|keyword| first.eq_ignore_ascii_case(keyword))
-    }
-
-    /// Whether this starts or ends a transaction or savepoint.
-    pub(super) fn controls_transaction(&self) -> bool {
-        self.starts_with(&["BEGIN", "START", "COMMIT", "END", "ROLLBACK", "ABORT", "SAVEPOINT", "RELEASE"])
-            // MariaDB's BEGIN NOT ATOMIC only opens a block.
-            && !self.second_word_is("NOT")
-            // Without autocommit, the next user's write would be acknowledged and never committed.
-            || self.starts_with(&["SET"]) && self.statement.sql.to_ascii_lowercase().contains("autocommit")
-    }
-
-    /// Whether MySQL commits the open transaction before it runs this.
-    pub(super) fn commits_on_mysql(&self) -> bool {
-        self.starts_with(&[
-            "CREATE", "ALTER", "DROP", "TRUNCATE", "RENAME", "LOCK", "GRANT", "REVOKE", "ANALYZE", "OPTIMIZE",
-        ]) && !self.second_word_is("TEMPORARY")
-    }
-
-    /// Whether to keep the prepared statement. A large batch seldom comes again, and takes megabytes.
-    #[cfg(any(feature = "sqlite", feature = "mysql"))]
-    pub(super) fn is_worth_caching(&self) -> bool {
-        self.statement.params.len() <= 8192
-    }
-
-    /// Gets ready to run again.
-    pub(super) fn reset(&mut self) {
-        if let Some(sink) = &mut self.sink {
-            sink.reset();
-        }
-    }
 }
 
 /// Why a job failed.

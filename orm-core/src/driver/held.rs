@@ -2,7 +2,7 @@
 
 use std::sync::{Arc, Mutex, MutexGuard, PoisonError};
 
-use super::connection::Job;
+use super::job::Job;
 use super::lease::Lease;
 use super::scopes::{ScopeId, Scopes, Task};
 use super::{Done, TransactionMode};

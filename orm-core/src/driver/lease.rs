@@ -5,7 +5,8 @@ use std::sync::atomic::AtomicU64;
 use std::sync::atomic::Ordering::Relaxed;
 use std::time::{Duration, Instant};
 
-use super::connection::{Connection, Failure, Job};
+use super::connection::{Connection, Failure};
+use super::job::Job;
 use super::observe::{Observation, Origin};
 use super::{Done, Settings};
 use crate::error::{Result, error};

@@ -9,6 +9,7 @@ mod address;
 mod cluster;
 mod connection;
 mod held;
+mod job;
 mod lease;
 #[cfg(feature = "mysql")]
 mod mysql;

@@ -6,7 +6,8 @@ use std::time::Instant;
 use tracing::field::Empty;
 use tracing::{Instrument, Span};
 
-use super::connection::{Failure, Job};
+use super::connection::Failure;
+use super::job::Job;
 use super::{Done, Settings};
 use crate::dialect::Backend;
 use crate::dialect::query::without_literals;

@@ -6,8 +6,8 @@ use std::sync::Arc;
 use futures_util::future::BoxFuture;
 
 use super::cluster::{self, Cluster};
-use super::connection::Job;
 use super::held::Held;
+use super::job::Job;
 use super::scopes::ScopeId;
 use super::{CountedInsert, Done, PoolStatus, RowSink, Settings, Statement, TransactionMode};
 use crate::dialect::Dialect;
@@ -68,6 +68,7 @@ impl Session {
 
     // Boxed, so that the futures of the many callers stay small and quick to compile.
     fn run<'a>(&'a self, job: &'a mut Job) -> BoxFuture<'a, Result<Done>> {
+        job.syntax = self.dialect().capabilities.syntax;
         Box::pin(async move {
             if let Err(error) = self.admit(job) {
                 if let Route::Held(held, scope) = &self.route {
@@ -83,7 +84,7 @@ impl Session {
     }
 
     fn admit(&self, job: &Job) -> Result<()> {
-        let (count, most) = (job.statement.params.len(), self.dialect().max_parameters);
+        let (count, most) = (job.statement.params.len(), self.dialect().capabilities.max_parameters);
         if count > most {
             return Err(error!(InvalidQuery, "the statement has {count} values, and this database takes {most}"));
         }
@@ -97,7 +98,7 @@ impl Session {
         if job.controls_transaction() {
             return Err(error!(InvalidQuery, "use `transaction` rather than `{}` in SQL", job.keyword()));
         }
-        if self.in_transaction() && self.dialect().is_mysql_family() && job.commits_on_mysql() {
+        if self.in_transaction() && !self.dialect().capabilities.has_transactional_ddl && job.commits_implicitly() {
             return Err(error!(
                 InvalidQuery,
                 "`{}` would commit the transaction: run it outside of one",

@@ -11,15 +11,18 @@ pub(crate) struct Statement {
     pub(crate) sql: Arc<str>,
     pub(crate) params: Vec<Value>,
     pub(crate) access: Access,
+    /// The same SQL may come again with a value of another type in a parameter.
+    #[cfg_attr(not(feature = "mysql"), allow(dead_code, reason = "only MySQL needs to know"))]
+    pub(crate) types_may_vary: bool,
 }
 
 impl Statement {
     pub(crate) fn read(sql: impl Into<Arc<str>>, params: Vec<Value>) -> Self {
-        Self { sql: sql.into(), params, access: Access::Read }
+        Self { sql: sql.into(), params, access: Access::Read, types_may_vary: true }
     }
 
     pub(crate) fn write(sql: impl Into<Arc<str>>, params: Vec<Value>) -> Self {
-        Self { sql: sql.into(), params, access: Access::Write }
+        Self { sql: sql.into(), params, access: Access::Write, types_may_vary: true }
     }
 }
 
@@ -45,8 +48,8 @@ pub(crate) struct CountedInsert {
 pub(crate) struct Done {
     /// The rows that it matched, changed or not.
     pub(crate) rows: u64,
-    /// The first id that a MySQL insert generated.
-    pub(crate) first_id: Option<i64>,
+    /// The first id that a MySQL insert generated, and the step from one id to the next.
+    pub(crate) ids: Option<(i64, i64)>,
 }
 
 /// Takes the rows of a result as they arrive. On SQLite it runs on the connection's thread.

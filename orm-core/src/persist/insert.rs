@@ -173,14 +173,15 @@ impl Writer<'_> {
         let missing: Vec<usize> = missing.collect();
         let counts_up =
             matches!(missing[..], [column] if table.columns[column].generated == Some(Generated::Increment));
-        let returns = self.dialect.generated_ids == GeneratedIds::Returning;
+        let returns = self.dialect.capabilities.generated_ids == GeneratedIds::Returning;
         if let Some(&column) = missing.first().filter(|_| !counts_up && !returns) {
             return Err(
                 table.locate(column, error!(InvalidValue, "this database cannot tell a key that a default made"))
             );
         }
         // Only a counter says which of several new rows is which.
-        let one_by_one = !missing.is_empty() && (!counts_up || self.dialect.generated_ids == GeneratedIds::OneByOne);
+        let one_by_one =
+            !missing.is_empty() && (!counts_up || self.dialect.capabilities.generated_ids == GeneratedIds::OneByOne);
 
         let (mut values, mut generated) = (values.into_iter(), Vec::with_capacity(count * missing.len()));
         while count > 0 {
@@ -209,9 +210,8 @@ impl Writer<'_> {
                 let Flat(returned) = self.session.fetch_inserted(statement, counted, sink).await?;
                 generated.extend(if batch > 1 { self.in_row_order(returned)? } else { returned });
             } else {
-                let step = if let GeneratedIds::Consecutive(step) = self.dialect.generated_ids { step } else { 1 };
-                let first = self.execute(id, sql).await?.first_id;
-                generated.extend(std::iter::successors(first, |id| id.checked_add(step)).take(batch).map(Value::Int));
+                let (first, step) = self.execute(id, sql).await?.ids.unzip();
+                generated.extend(std::iter::successors(first, |id| id.checked_add(step?)).take(batch).map(Value::Int));
             }
             if generated.len() != expected {
                 let (name, advice) =

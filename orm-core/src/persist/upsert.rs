@@ -126,7 +126,7 @@ impl<'a> Request<'a> {
         keyless.flat_map(|(row, _)| row.iter()).for_each(|cell| plain.push(cell.clone()));
         writer.insert(entity, &mut plain).await?;
 
-        let lookup = Lookup { lock: writer.dialect.reads_from_snapshot(), ..lookup };
+        let lookup = Lookup { lock: writer.dialect.capabilities.reads_from_snapshot, ..lookup };
         let keyed = stored(writer, lookup).await?;
         let new_keys: Vec<_> = plain.rows().filter_map(|row| key_of(row, &entity.key)).collect();
         let mut new = stored(writer, Lookup { by: &entity.key, keys: &new_keys, ..lookup }).await?;
@@ -183,7 +183,7 @@ impl<'a> Request<'a> {
         // Where any unique key sets the upsert off, the primary key is tried first: sending the stored one along makes
         // the right row the one that collides.
         let mut existing = HashMap::default();
-        if key != entity.key && !self.keeps_existing() && !writer.dialect.has_conflict_target() {
+        if key != entity.key && !self.keeps_existing() && !writer.dialect.capabilities.has_conflict_target {
             let found = writer.read(lookup, &[key, &entity.key].concat()).await?;
             existing.extend(found.into_iter().map(|row| (pick(&row, key), row)));
         }

@@ -68,7 +68,7 @@ impl Table {
             default: column.default.as_deref().and_then(|sql| default(ddl, sql, &whole)),
         };
         if !field.labels.is_empty() {
-            field.enum_name = ddl.rules().shares_enums.then(|| ddl.dialect().unquoted(column.element_type()));
+            field.enum_name = ddl.capabilities().shares_enums.then(|| ddl.dialect().unquoted(column.element_type()));
             return Some(field);
         }
         match *shape {

@@ -51,7 +51,7 @@ fn way_back(ddl: &dyn Ddl, snapshot: &Schema, delta: &Delta<'_>) -> Schema {
             let pairs: Vec<_> = pairs.map(|(from, to)| (to.to_owned(), from.to_owned())).collect();
             for other in &mut restored.tables {
                 for column in &mut other.columns {
-                    let shares_type = ddl.rules().shares_enums && column.element_type() == old.element_type();
+                    let shares_type = ddl.capabilities().shares_enums && column.element_type() == old.element_type();
                     if shares_type || (other.name == *name && column.name == old.stored_name()) {
                         column.renamed_labels.clone_from(&pairs);
                     }

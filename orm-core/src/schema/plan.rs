@@ -75,7 +75,7 @@ impl Plan {
     pub(super) fn to_sync(ddl: &dyn Ddl, live: &Schema, wanted: &Schema) -> Result<Self> {
         let mut wanted = wanted.seen_from(live);
         let mut warnings = Vec::new();
-        for table in wanted.tables.iter_mut().filter(|_| !ddl.rules().enforces_checks) {
+        for table in wanted.tables.iter_mut().filter(|_| !ddl.capabilities().enforces_checks) {
             let unenforced = |sql| format!("this server does not enforce the check `{sql}` of `{}`", table.name);
             warnings.extend(table.checks.drain(..).map(|check| unenforced(check.sql)));
         }

@@ -51,7 +51,8 @@ fn read_as_wanted(ddl: &dyn Ddl, old: &mut Table, new: &Table) {
         {
             column.labels = old.checks.remove(at).lists.map(|(_, labels)| labels).unwrap_or_default();
         }
-        let is_mangled = ddl.rules().mangles_defaults && column.default.as_ref().is_some_and(|sql| sql.contains('?'));
+        let is_mangled =
+            ddl.capabilities().mangles_defaults && column.default.as_ref().is_some_and(|sql| sql.contains('?'));
         if is_mangled
             && ddl.dialect().same_default(column.default.as_deref(), wanted.default.as_deref(), &ddl.shape(column))
         {
@@ -108,23 +109,23 @@ impl Reconciler<'_> {
         if old.computed.is_some() {
             return old.clone();
         }
-        let (ddl, rules) = (self.ddl, self.ddl.rules());
+        let (ddl, capabilities) = (self.ddl, self.ddl.capabilities());
         let mut column = Column { options: old.options.clone(), ..new.clone() };
         // Entities can declare a counter only as a whole key, so any other is hand-made.
         let is_hand_made_counter = old.increment && table.primary_key != [old.name.as_str()];
         if is_hand_made_counter || (new.increment && ddl.counts_up(table, old)) {
             column.increment = old.increment;
         }
-        let are_own_enums = !rules.shares_enums && !old.labels.is_empty() && !new.labels.is_empty();
-        let needs_counter_type = rules.rebuilds_tables && column.increment && !old.increment;
+        let are_own_enums = !capabilities.shares_enums && !old.labels.is_empty() && !new.labels.is_empty();
+        let needs_counter_type = capabilities.rebuilds_tables && column.increment && !old.increment;
         if (are_own_enums || ddl.serves_as(old, new)) && !needs_counter_type {
             column.sql_type.clone_from(&old.sql_type);
             column.checks_length = old.checks_length;
-            if rules.shares_enums && new.labels.is_empty() {
+            if capabilities.shares_enums && new.labels.is_empty() {
                 column.labels.clone_from(&old.labels);
             }
         }
-        let is_shared_enum = rules.shares_enums && !column.labels.is_empty();
+        let is_shared_enum = capabilities.shares_enums && !column.labels.is_empty();
         if column.sql_type == old.sql_type || (ddl.shape(&column).is_textual() && !is_shared_enum) {
             column.collation.clone_from(&old.collation);
         }
@@ -170,7 +171,7 @@ impl Reconciler<'_> {
                 old.links_the_same(key) && agrees(old.on_delete, key.on_delete) && agrees(old.on_update, key.on_update)
             };
             match unclaimed.iter().position(matches).map(|at| unclaimed.remove(at)) {
-                Some(old) if is_ours(&old.name) && !self.ddl.rules().ignores_key_names => {
+                Some(old) if is_ours(&old.name) && !self.ddl.capabilities().ignores_key_names => {
                     table.foreign_keys.push(ForeignKey { name: key.name.clone(), ..old.clone() });
                 }
                 Some(old) => table.foreign_keys.push(old.clone()),
@@ -189,7 +190,7 @@ impl Reconciler<'_> {
     fn indexes(&self, old: &Table, new: &Table, table: &mut Table) {
         let mut unclaimed: Vec<_> = old.indexes.iter().collect();
         // The index that MySQL made for a foreign key goes with that key, or it would take the next one's name.
-        for key in old.foreign_keys.iter().filter(|_| self.ddl.rules().keys_need_indexes) {
+        for key in old.foreign_keys.iter().filter(|_| self.ddl.capabilities().keys_need_indexes) {
             let is_replaced = |new: &ForeignKey| new.links_the_same(key) && new.name != key.name;
             if table.foreign_keys.iter().any(is_replaced) {
                 let has_its_name = |name: &String| *name == key.name || Some(name) == key.columns.first();
@@ -213,7 +214,7 @@ impl Reconciler<'_> {
         }
         table.indexes.extend(unclaimed.into_iter().filter(|old| self.keeps(&old.name)).cloned());
         // Whoever made a foreign key without an index chose to, so that is left alone.
-        for key in keys.into_iter().filter(|key| is_ours(&key.name) || self.ddl.rules().keys_need_indexes) {
+        for key in keys.into_iter().filter(|key| is_ours(&key.name) || self.ddl.capabilities().keys_need_indexes) {
             if !table.is_indexed_by(&key.columns) {
                 table.indexes.push(new_index(table, key.columns, false));
             }
@@ -241,7 +242,7 @@ impl Reconciler<'_> {
 
     /// An enum type changes for every column that has it, mapped or not.
     fn share_enums(&self, after: &mut Schema) {
-        for table in after.tables.iter_mut().filter(|_| self.ddl.rules().shares_enums) {
+        for table in after.tables.iter_mut().filter(|_| self.ddl.capabilities().shares_enums) {
             for column in table.columns.iter_mut().filter(|column| !column.labels.is_empty()) {
                 let declares =
                     |other: &&Column| !other.labels.is_empty() && other.element_type() == column.element_type();
@@ -295,7 +296,10 @@ impl Reconciler<'_> {
             column.take_type_of(key);
         }
         let is_text = self.ddl.shape(key).is_textual() && self.ddl.shape(&column).is_textual();
-        if is_text && self.ddl.rules().keys_share_collation && table.collation_of(&column) != target.collation_of(key) {
+        if is_text
+            && self.ddl.capabilities().keys_share_collation
+            && table.collation_of(&column) != target.collation_of(key)
+        {
             column.collation = target.collation_of(key).filter(|name| table.collation.as_ref() != Some(name)).cloned();
         }
         (!column.has_type_of(present)).then_some(column)

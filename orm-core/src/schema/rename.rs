@@ -28,7 +28,7 @@ impl<'a> Renamer<'a> {
         }
         for table in &wanted.tables {
             while let Some((from, to)) = table.columns.iter().find_map(|column| self.column_source(table, column)) {
-                if is_live && self.ddl.rules().ignores_column_case && from.eq_ignore_ascii_case(&to) {
+                if is_live && self.ddl.capabilities().ignores_column_case && from.eq_ignore_ascii_case(&to) {
                     self.name_column(&table.name, &from, &to);
                 } else {
                     self.apply(Rename::Column { table: table.name.clone(), from, to });
@@ -84,7 +84,7 @@ impl<'a> Renamer<'a> {
         let old_table = self.schema.table(&table.name).filter(|old| old.column(&column.name).is_none())?;
         let find = |name: &String| {
             old_table.columns.iter().find(|old| {
-                let folds = self.ddl.rules().ignores_column_case
+                let folds = self.ddl.capabilities().ignores_column_case
                     && old.name.eq_ignore_ascii_case(name)
                     && table.column(&old.name).is_none();
                 old.origin.is_none() && (old.name == *name || folds)

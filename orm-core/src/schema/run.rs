@@ -54,7 +54,7 @@ impl ScriptRun {
     pub(super) async fn start(session: &Session, directives: &[Directive]) -> Result<Self> {
         let needs_keys_off =
             |directive: &Directive| matches!(directive, Directive::ForeignKeysOff | Directive::Rebuild(_));
-        if !session.dialect().ddl().rules().rebuilds_tables || !directives.iter().any(needs_keys_off) {
+        if !session.dialect().capabilities.rebuilds_tables || !directives.iter().any(needs_keys_off) {
             return Ok(Self::default());
         }
         session.script(rebuild::FOREIGN_KEYS_OFF).await?;
@@ -145,7 +145,7 @@ impl ScriptRun {
 
 /// Inside a transaction the pragma does nothing, and dropping a table would then delete its children's rows.
 async fn check_keys_are_off(session: &Session) -> Result<()> {
-    if !session.dialect().ddl().rules().rebuilds_tables {
+    if !session.dialect().capabilities.rebuilds_tables {
         return Err(error!(Schema, "this migration was generated for SQLite"));
     }
     match count(session, rebuild::FOREIGN_KEYS_STATE).await? {

@@ -123,7 +123,7 @@ impl Job {
             check(session, guards).await?;
         }
         for (done, step) in plan.steps.iter().enumerate() {
-            let outcome = match self.ddl.rules().is_transactional || done == 0 {
+            let outcome = match self.ddl.capabilities().has_transactional_ddl || done == 0 {
                 true => "nothing was changed".to_owned(),
                 false => format!("the {done} statements before it stay, and the next sync goes on from there"),
             };

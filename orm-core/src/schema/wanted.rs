@@ -16,19 +16,16 @@ impl Schema {
     }
 
     pub(super) fn from_model(ddl: &dyn Ddl, model: &Model) -> Result<Self> {
+        model.check_table_names(ddl.capabilities().has_schemas)?;
         let mut schema = Self::default();
         for meta in &model.tables {
             let table = table(ddl, model, meta);
             if let Some(objection) = ddl.objection(&table) {
                 return Err(error!(Metadata, "{}: {objection}", meta.owner).with_table(&meta.name));
             }
-            if schema.table(&table.name).is_some() {
-                let (owner, name) = (&meta.owner, &table.name);
-                return Err(error!(Metadata, "{owner}: `{name}` is taken, as this database ignores `schema`"));
-            }
             schema.tables.push(table);
         }
-        if ddl.rules().shares_enums {
+        if ddl.capabilities().shares_enums {
             check_enum_names(&schema)?;
         }
         schema.sort();
@@ -37,7 +34,7 @@ impl Schema {
 }
 
 fn table_name(ddl: &dyn Ddl, meta: &TableMeta) -> TableName {
-    TableName { schema: meta.schema.clone().filter(|_| ddl.rules().has_namespaces), name: meta.name.clone() }
+    TableName { schema: meta.schema.clone().filter(|_| ddl.capabilities().has_schemas), name: meta.name.clone() }
 }
 
 fn table(ddl: &dyn Ddl, model: &Model, meta: &TableMeta) -> Table {
@@ -107,7 +104,7 @@ pub(super) fn new_index(table: &Table, columns: Vec<String>, unique: bool) -> In
 
 fn rule(ddl: &dyn Ddl, action: Action) -> Rule {
     match action {
-        Action::Restrict if !ddl.rules().restricts_by_default => Rule::Restrict,
+        Action::Restrict if !ddl.capabilities().restricts_by_default => Rule::Restrict,
         Action::NoAction | Action::Restrict => Rule::NoAction,
         Action::Cascade => Rule::Cascade,
         Action::SetNull => Rule::SetNull,

@@ -168,7 +168,7 @@ impl DataSourceBuilder {
         self.subscribers.iter().try_for_each(|subscription| subscription.check(&model))?;
         let (cache, by_key) = (Cache::new(&model, &self.cache)?, vec![OnceLock::new(); model.entities.len()]);
         let session = Box::pin(Session::connect(&self.url, &self.replicas, self.settings)).await?;
-        model.check_table_names(session.dialect().has_schemas())?;
+        model.check_table_names(session.dialect().capabilities.has_schemas)?;
         let subscribers = self.subscribers.into_iter().map(|subscription| Box::new(subscription) as _).collect();
         let shared = Arc::new(Shared { model, subscribers, cache, by_key });
         let source = DataSource { manager: EntityManager { session, shared } };

@@ -11,11 +11,11 @@ use crate::script::{Object, Premise, Script};
 use crate::snapshot::GENERATED;
 
 pub(super) async fn check(manager: &EntityManager, dialect: &Dialect, script: &Script) -> Result<()> {
-    if dialect.transactional_ddl || !script.file.text.contains(GENERATED) {
+    if dialect.capabilities().has_transactional_ddl || !script.file.text.contains(GENERATED) {
         return Ok(());
     }
     let live = Schema::from_database(manager).await?;
-    for premise in script.premises(&dialect.syntax) {
+    for premise in script.premises(dialect.capabilities().syntax) {
         let table = live.tables.iter().find(|table| table.name.name == premise.table);
         if table.is_some_and(|table| has(table, &premise) != premise.exists) {
             let Premise { line, object, table, name, exists } = premise;

@@ -1,6 +1,5 @@
 //! A file of SQL as statements, grouped into the transactions that they run in.
 
-mod lexer;
 mod nesting;
 mod premises;
 mod split;
@@ -62,7 +61,7 @@ impl Script {
     }
 
     fn read(&mut self, dialect: &Dialect) -> Result<()> {
-        let statements = split::split(&self.file.text, &dialect.syntax)?;
+        let statements = split::split(&self.file.text, dialect.capabilities().syntax)?;
         let mut transactional = true;
         for statement in &statements {
             for directive in statement.comments.lines().filter_map(directive) {
@@ -87,8 +86,8 @@ impl Script {
                 }
                 Role::ForeignKeys { on: true } => {}
                 Role::Data | Role::Other => {
-                    let atomic =
-                        (transactional || inside_begin) && (dialect.transactional_ddl || matches!(role, Role::Data));
+                    let atomic = (transactional || inside_begin)
+                        && (dialect.capabilities().has_transactional_ddl || matches!(role, Role::Data));
                     let index = self.statements.len();
                     match self.batches.last_mut() {
                         Some(batch) if atomic && may_join => batch.statements.end += 1,
@@ -170,7 +169,7 @@ fn role(statement: &Statement, dialect: &Dialect) -> Result<Role> {
         ["ROLLBACK" | "ABORT", ref rest @ ..] if !rest.contains(&"TO") => {
             return refuse("ROLLBACK would undo a migration that is then recorded as applied; remove it");
         }
-        ["LOCK", ..] | ["SET", "AUTOCOMMIT", ..] if !dialect.transactional_ddl => {
+        ["LOCK", ..] | ["SET", "AUTOCOMMIT", ..] if !dialect.capabilities().has_transactional_ddl => {
             return refuse(
                 "LOCK TABLES and SET autocommit would keep the migration's progress from being recorded; remove it",
             );
@@ -178,10 +177,12 @@ fn role(statement: &Statement, dialect: &Dialect) -> Result<Role> {
         ["COPY", ..] if statement.sql.to_ascii_uppercase().contains("FROM STDIN") => {
             return refuse("COPY FROM STDIN needs psql; use INSERT, as `pg_dump --inserts` writes");
         }
-        ["PRAGMA", .., "FOREIGN_KEYS", value] if dialect.foreign_key_pragma => {
+        ["PRAGMA", .., "FOREIGN_KEYS", value] if dialect.capabilities().rebuilds_tables => {
             Role::ForeignKeys { on: matches!(value, "ON" | "TRUE" | "YES" | "1") }
         }
-        ["PRAGMA", .., "FOREIGN_KEYS"] if dialect.foreign_key_pragma && statement.sql.contains(['=', '(']) => {
+        ["PRAGMA", .., "FOREIGN_KEYS"]
+            if dialect.capabilities().rebuilds_tables && statement.sql.contains(['=', '(']) =>
+        {
             return refuse("write this pragma's value without quotes");
         }
         ["SELECT" | "INSERT" | "UPDATE" | "DELETE" | "REPLACE" | "WITH" | "SAVEPOINT" | "RELEASE" | "ROLLBACK", ..] => {

@@ -2,9 +2,9 @@
 
 use std::collections::HashSet;
 
-use super::lexer::{Kind, token};
+use orm_core::tooling::Syntax;
+
 use super::{Script, Statement};
-use crate::dialect::Syntax;
 
 #[derive(Debug, Clone, Copy, PartialEq, Eq)]
 pub(crate) enum Object {
@@ -26,7 +26,7 @@ pub(crate) struct Premise {
 
 impl Script {
     /// Only the first mention of a name tells, as a statement in between may have taken or freed it.
-    pub(crate) fn premises(&self, syntax: &Syntax) -> Vec<Premise> {
+    pub(crate) fn premises(&self, syntax: Syntax) -> Vec<Premise> {
         let (mut premises, mut mentioned, mut new_tables) = (Vec::new(), HashSet::new(), HashSet::new());
         for statement in self.statements.iter().filter(|statement| !statement.is_guard()) {
             let tokens = statement.tokens(syntax);
@@ -70,12 +70,7 @@ fn unquoted(token: &str) -> Option<String> {
 }
 
 impl Statement {
-    fn tokens(&self, syntax: &Syntax) -> Vec<&str> {
-        let (mut tokens, mut rest) = (Vec::new(), self.sql.as_str());
-        while let Ok((kind, length @ 1..)) = token(rest, syntax) {
-            tokens.extend((!matches!(kind, Kind::Space | Kind::Comment)).then(|| &rest[..length]));
-            rest = &rest[length..];
-        }
-        tokens
+    fn tokens(&self, syntax: Syntax) -> Vec<&str> {
+        syntax.tokens(&self.sql).filter(|(_, token)| token.is_code()).map(|(_, token)| token.text).collect()
     }
 }

@@ -1,10 +1,9 @@
 //! Splits a file into statements.
 
 use orm_core::Result;
+use orm_core::tooling::{Syntax, Token, TokenKind};
 
-use super::lexer::{Kind, token};
 use super::nesting::Nesting;
-use crate::dialect::Syntax;
 use crate::error::error;
 
 /// One statement of a file.
@@ -36,11 +35,12 @@ impl Open {
 }
 
 /// Errors start with the line that they are about.
-pub(super) fn split(text: &str, syntax: &Syntax) -> Result<Vec<Statement>> {
+pub(super) fn split(text: &str, syntax: Syntax) -> Result<Vec<Statement>> {
     let (mut statements, mut comments) = (Vec::new(), String::new());
     let mut open: Option<Open> = None;
     let (mut at, mut line, mut delimiter) = (0, 1, ";");
-    while at < text.len() {
+    let is_mysql = syntax == Syntax::MySql;
+    while let Some(token) = syntax.first_token(&text[at..]) {
         let rest = &text[at..];
         let nested = delimiter == ";" && open.as_ref().is_some_and(|open| open.nesting.is_open());
         if !nested && rest.starts_with(delimiter) {
@@ -48,34 +48,41 @@ pub(super) fn split(text: &str, syntax: &Syntax) -> Result<Vec<Statement>> {
             at += delimiter.len();
             continue;
         }
-        let (kind, mut length) =
-            token(rest, syntax).map_err(|what| error!(Config, "line {line}: this {what} is never closed"))?;
+        if !token.is_closed {
+            let what = if rest.starts_with("/*") { "comment" } else { "quote" };
+            return Err(error!(Config, "line {line}: this {what} is never closed"));
+        }
+        let (kind, mut length) = (token.kind, length_before(delimiter, &token));
         let word = &rest[..length];
         match kind {
-            Kind::Comment if open.is_none() => comments.extend([word, "\n"]),
-            Kind::Space | Kind::Comment => {}
-            Kind::Word if open.is_none() && syntax.client_extensions && word.eq_ignore_ascii_case("delimiter") => {
+            TokenKind::Comment if open.is_none() => comments.extend([word, "\n"]),
+            TokenKind::Space | TokenKind::Comment => {}
+            TokenKind::Word if open.is_none() && is_mysql && word.eq_ignore_ascii_case("delimiter") => {
                 let setting = rest.lines().next().unwrap_or(rest);
                 let chosen = setting.split_whitespace().nth(1);
                 delimiter =
                     chosen.ok_or_else(|| error!(Config, "line {line}: DELIMITER needs a delimiter after it"))?;
                 length = setting.len();
             }
-            Kind::Symbol if open.is_none() && word == "\\" => {
+            TokenKind::Symbol if open.is_none() && word == "\\" => {
                 return Err(error!(Config, "line {line}: a backslash command is for psql, not the server; remove it"));
             }
             // People write `--note` although MySQL wants a space there, and no statement can start that way.
-            Kind::Symbol if open.is_none() && rest.starts_with("--") => {
+            TokenKind::Symbol if open.is_none() && rest.starts_with("--") => {
                 length = rest.find('\n').unwrap_or(rest.len());
                 comments.extend([&rest[..length], "\n"]);
             }
-            Kind::Word | Kind::Quoted | Kind::Symbol => {
+            _ => {
                 let open = open.get_or_insert_with(|| {
-                    let (comments, nesting) = (std::mem::take(&mut comments), Nesting::new(syntax.control_flow));
+                    let (comments, nesting) = (std::mem::take(&mut comments), Nesting::new(is_mysql));
                     Open { line, comments, start: at, end: at, nesting }
                 });
                 open.end = at + length;
-                if kind == Kind::Word { open.nesting.word(word) } else { open.nesting.symbol(word) }
+                if matches!(kind, TokenKind::Word | TokenKind::Number) {
+                    open.nesting.word(word)
+                } else {
+                    open.nesting.symbol(word)
+                }
             }
         }
         line += rest[..length].matches('\n').count();
@@ -90,13 +97,22 @@ pub(super) fn split(text: &str, syntax: &Syntax) -> Result<Vec<Statement>> {
     Ok(statements)
 }
 
+/// The length of a token, up to a delimiter such as the `$$` in `END$$`, whose characters a name may also have.
+fn length_before(delimiter: &str, token: &Token<'_>) -> usize {
+    let is_cut = token.kind == TokenKind::Word && delimiter.starts_with('$');
+    token.text.find(delimiter).filter(|&at| is_cut && at > 0).unwrap_or(token.text.len())
+}
+
 #[cfg(test)]
 mod tests {
     use super::*;
     use crate::dialect::Dialect;
 
     fn texts(dialect: &str, sql: &str) -> Result<Vec<String>> {
-        Ok(split(sql, &Dialect::named(dialect)?.syntax)?.into_iter().map(|statement| statement.sql).collect())
+        Ok(split(sql, Dialect::named(dialect)?.capabilities().syntax)?
+            .into_iter()
+            .map(|statement| statement.sql)
+            .collect())
     }
 
     #[track_caller]

@@ -41,6 +41,38 @@ orm_tests::on_databases! {
     }
 }
 
+orm_tests::on_databases! {
+    [MariaDb, MySql]
+    /// `INSERT .. SELECT` draws its ids a few at a time, which is what could interleave with those of a batch.
+    async fn ids_are_right_at_any_step_while_others_insert(db: Database) {
+        let mut seed: Vec<_> = (0..200).map(|n| tag(&format!("seed {n}"))).collect();
+        db.open::<User>().await?.manager().insert_all(&mut seed).await?;
+        db.sql("CREATE TABLE seed AS SELECT id FROM tag").await?;
+        let rival = async {
+            for round in 0..60 {
+                db.sql(&format!("INSERT INTO tag (name, uses) SELECT CONCAT('r{round}.', id), 0 FROM seed")).await?;
+            }
+            orm_core::Result::Ok(())
+        };
+        let insert = async |step: u32| {
+            let manager = db.builder().entity::<User>().max_connections(1).connect().await?.manager();
+            manager.execute(format!("SET auto_increment_increment = {step}")).await?;
+            let mut all = Vec::new();
+            for round in 0..20 {
+                let mut tags: Vec<_> = (0..100).map(|n| tag(&format!("t{step}.{round}.{n}"))).collect();
+                assert_eq!(verbs(manager.insert_all(&mut tags)).await?, ["INSERT"]);
+                all.extend(tags);
+            }
+            Ok(all)
+        };
+        let ((), first, second, third) = tokio::try_join!(rival, insert(1), insert(3), insert(7))?;
+        let mut given: Vec<_> = [first, second, third].concat().into_iter().map(|tag| (tag.id, tag.name)).collect();
+        given.sort();
+        let given: Vec<_> = given.iter().map(|(id, name)| format!("{id} {name}")).collect();
+        assert_eq!(lines(&db, "SELECT id, name FROM tag WHERE name LIKE 't%' ORDER BY id").await?, given);
+    }
+}
+
 orm_tests::on_every_database! {
     async fn a_long_insert_stores_all_rows_or_none(db: Database) {
         let source = db.open::<User>().await?;

@@ -172,6 +172,7 @@ orm_tests::on_databases! { [MariaDb, MySql]
         is_refused(&manager, "tinyint", 300).await;
         is_refused(&manager, "enum('a', 'b')", "c".to_owned()).await;
         is_refused(&manager, "double", f64::INFINITY).await;
-        is_refused(&manager, "longblob", vec![0_u8; 20 << 20]).await;
+        let packet: usize = db.column("SELECT @@max_allowed_packet").await?[0].parse()?;
+        is_refused(&manager, "longblob", vec![0_u8; packet]).await;
     }
 }

@@ -1,7 +1,8 @@
 //! Defaults and conditions in a normal form, as every database respells them.
 
-use super::tokens::{Kind, Token, unwrapped};
+use super::tokens::{DdlToken, unwrapped};
 use crate::catalog::Shape;
+use crate::dialect::TokenKind;
 use crate::dialect::{Backend, Dialect};
 use crate::value::{ColumnType, Value};
 
@@ -37,12 +38,14 @@ impl Dialect {
         let text = match unwrapped(&tokens) {
             [null] if null.is("null") => return DefaultForm::Literal(Value::Null),
             [flag] if flag.is_any(&["true", "false"]) => u8::from(flag.is("true")).to_string(),
-            [only] if matches!(only.kind, Kind::Text | Kind::Number | Kind::Quoted) => only.text.clone(),
-            [sign, number] if sign.is_any(&["-", "+"]) && number.kind == Kind::Number => {
+            [only] if matches!(only.kind, TokenKind::Text | TokenKind::Number | TokenKind::QuotedName) => {
+                only.text.clone()
+            }
+            [sign, number] if sign.is_any(&["-", "+"]) && number.kind == TokenKind::Number => {
                 format!("{}{}", sign.text.trim_start_matches('+'), number.text)
             }
-            [prefix, digits] if prefix.is("x") && digits.kind == Kind::Text => format!("\\x{}", digits.text),
-            [prefix, digits] if prefix.is("b") && digits.kind == Kind::Text => digits.text.clone(),
+            [prefix, digits] if prefix.is("x") && digits.kind == TokenKind::Text => format!("\\x{}", digits.text),
+            [prefix, digits] if prefix.is("b") && digits.kind == TokenKind::Text => digits.text.clone(),
             tokens => {
                 let text = loose_text(tokens);
                 let is_now = NOW.contains(&text.trim_end_matches(|c: char| c.is_ascii_digit() || c == ' '));
@@ -165,14 +168,16 @@ fn array_items(text: &str) -> Option<Vec<String>> {
 }
 
 /// Without PostgreSQL's `::type` and MySQL's `_charset` before a text.
-fn without_casts(tokens: Vec<Token>) -> Vec<Token> {
-    let mut kept: Vec<Token> = Vec::new();
+fn without_casts(tokens: Vec<DdlToken>) -> Vec<DdlToken> {
+    let mut kept: Vec<DdlToken> = Vec::new();
     let mut rest = tokens.as_slice();
     loop {
         rest = match rest {
             [] => return kept,
             [first, second, _, after @ ..] if first.is(":") && second.is(":") => after_type(after),
-            [charset, text, ..] if charset.is_any(&["_utf8mb4", "_utf8mb3", "_latin1"]) && text.kind == Kind::Text => {
+            [charset, text, ..]
+                if charset.is_any(&["_utf8mb4", "_utf8mb3", "_latin1"]) && text.kind == TokenKind::Text =>
+            {
                 &rest[1..]
             }
             [token, after @ ..] => {
@@ -184,7 +189,7 @@ fn without_casts(tokens: Vec<Token>) -> Vec<Token> {
 }
 
 /// What follows a type whose first word has been passed.
-fn after_type(mut rest: &[Token]) -> &[Token] {
+fn after_type(mut rest: &[DdlToken]) -> &[DdlToken] {
     loop {
         rest = match rest {
             [dot, _, after @ ..] if dot.is(".") => after,
@@ -196,9 +201,9 @@ fn after_type(mut rest: &[Token]) -> &[Token] {
     }
 }
 
-fn loose_text(tokens: &[Token]) -> String {
-    let spell = |token: &Token| match token.kind {
-        Kind::Text if token.text.parse::<f64>().is_err() => format!("'{}'", token.text),
+fn loose_text(tokens: &[DdlToken]) -> String {
+    let spell = |token: &DdlToken| match token.kind {
+        TokenKind::Text if token.text.parse::<f64>().is_err() => format!("'{}'", token.text),
         _ => {
             let word = token.text.to_lowercase();
             SYNONYMS.iter().find(|(other, _)| *other == word).map_or(word, |(_, usual)| (*usual).to_owned())

@@ -18,36 +18,11 @@ pub(crate) use sqlite::rebuild;
 use self::clauses::{default_clause, when, words};
 use self::fit::ValueTests;
 use self::rows::Rows;
-use super::{Backend, Dialect};
+use super::{Backend, Capabilities, Dialect};
 use crate::catalog::{Column, Delta, Schema, Shape, Step, Table, TableName};
 use crate::error::Result;
 use crate::metadata::{ColumnMeta, Conventions};
 use crate::value::Value;
-
-/// How a database's schemas behave.
-#[derive(Debug, Clone, Copy)]
-pub(crate) struct Rules {
-    /// Tables live in named schemas.
-    pub(crate) has_namespaces: bool,
-    /// An enum is a type that columns share.
-    pub(crate) shares_enums: bool,
-    pub(crate) ignores_column_case: bool,
-    /// A foreign key's name is of no use once it is made.
-    pub(crate) ignores_key_names: bool,
-    /// A foreign key cannot be without an index.
-    pub(crate) keys_need_indexes: bool,
-    /// The two ends of a foreign key must have one collation.
-    pub(crate) keys_share_collation: bool,
-    /// `RESTRICT` and `NO ACTION` are one rule.
-    pub(crate) restricts_by_default: bool,
-    pub(crate) enforces_checks: bool,
-    /// DDL can be rolled back.
-    pub(crate) is_transactional: bool,
-    /// A table is altered by copying it.
-    pub(crate) rebuilds_tables: bool,
-    /// Its catalog mangles some defaults, so that the entity's spelling is the one to restate.
-    pub(crate) mangles_defaults: bool,
-}
 
 /// What a column is for, which is all that its type depends on.
 pub(crate) struct Purpose<'a> {
@@ -78,7 +53,9 @@ pub(crate) enum SyncLock {
 pub(crate) trait Ddl: ValueTests + Send + Sync {
     fn dialect(&self) -> &Dialect;
 
-    fn rules(&self) -> Rules;
+    fn capabilities(&self) -> &Capabilities {
+        &self.dialect().capabilities
+    }
 
     /// A column with nothing but its type filled in.
     fn typed_column(&self, purpose: &Purpose<'_>) -> Column;

@@ -1,33 +1,22 @@
-//! Splits SQL into tokens: enough to compare expressions, and to take a `CREATE TABLE` apart.
+//! The lexer's tokens as DDL needs them, without spaces, comments and quotes: enough to compare expressions, and to take
+//! a `CREATE TABLE` apart.
 
 use std::ops::Range;
 
-use crate::dialect::{Backend, Dialect};
-
-#[derive(Debug, Clone, Copy, PartialEq, Eq)]
-pub(super) enum Kind {
-    /// A keyword or a bare name.
-    Word,
-    /// A name in quotes.
-    Quoted,
-    Text,
-    Number,
-    /// One character of punctuation.
-    Sign,
-}
+use crate::dialect::{Dialect, TokenKind};
 
 #[derive(Debug, Clone)]
-pub(super) struct Token {
-    pub(super) kind: Kind,
+pub(super) struct DdlToken {
+    pub(super) kind: TokenKind,
     /// Without quotes and escapes.
     pub(super) text: String,
     pub(super) span: Range<usize>,
 }
 
-impl Token {
+impl DdlToken {
     /// Whether this is the given keyword or sign.
     pub(super) fn is(&self, text: &str) -> bool {
-        matches!(self.kind, Kind::Word | Kind::Sign) && self.text.eq_ignore_ascii_case(text)
+        matches!(self.kind, TokenKind::Word | TokenKind::Symbol) && self.text.eq_ignore_ascii_case(text)
     }
 
     pub(super) fn is_any(&self, texts: &[&str]) -> bool {
@@ -35,37 +24,21 @@ impl Token {
     }
 
     pub(super) fn is_name(&self) -> bool {
-        matches!(self.kind, Kind::Word | Kind::Quoted)
+        matches!(self.kind, TokenKind::Word | TokenKind::QuotedName)
     }
 }
 
 impl Dialect {
     /// The tokens of `sql`, without its comments. An unclosed quote runs to the end.
-    pub(super) fn tokens(&self, sql: &str) -> Vec<Token> {
-        let mut tokens = Vec::new();
-        let mut at = 0;
-        while let Some(first) = sql[at..].chars().next() {
-            let rest = &sql[at..];
-            let plain = |kind, length: usize| (Some((kind, rest[..length].to_owned())), length);
-            let quoted = |kind, close| {
-                let (text, length) = unquote(rest, close, kind == Kind::Text && self.is_mysql_family());
-                (Some((kind, text)), length)
-            };
-            let (token, length) = match first {
-                _ if first.is_whitespace() => (None, first.len_utf8()),
-                '-' if rest.starts_with("--") => (None, rest.find('\n').unwrap_or(rest.len())),
-                '/' if rest.starts_with("/*") => (None, rest[2..].find("*/").map_or(rest.len(), |end| end + 4)),
-                '\'' => quoted(Kind::Text, '\''),
-                '"' | '`' => quoted(Kind::Quoted, first),
-                '[' if self.backend == Backend::Sqlite => quoted(Kind::Quoted, ']'),
-                '0'..='9' => plain(Kind::Number, number_length(rest)),
-                _ if is_word_part(first) => plain(Kind::Word, rest.find(|c| !is_word_part(c)).unwrap_or(rest.len())),
-                _ => plain(Kind::Sign, first.len_utf8()),
-            };
-            tokens.extend(token.map(|(kind, text)| Token { kind, text, span: at..at + length }));
-            at += length;
-        }
-        tokens
+    pub(super) fn tokens(&self, sql: &str) -> Vec<DdlToken> {
+        let syntax = self.capabilities.syntax;
+        let code = syntax.tokens(sql).filter(|(_, token)| token.is_code() && token.kind != TokenKind::RunComment);
+        code.map(|(start, token)| DdlToken {
+            kind: token.kind,
+            text: syntax.content(&token).into_owned(),
+            span: start..start + token.text.len(),
+        })
+        .collect()
     }
 
     /// A name, qualified or not, without its quotes.
@@ -92,7 +65,7 @@ impl Dialect {
 }
 
 /// The position of the `)` that closes the `(` at `open`, or the last position.
-pub(super) fn closing(tokens: &[Token], open: usize) -> usize {
+pub(super) fn closing(tokens: &[DdlToken], open: usize) -> usize {
     let mut depth = 0_usize;
     for (at, token) in tokens.iter().enumerate().skip(open) {
         depth = (depth + usize::from(token.is("("))).saturating_sub(token.is(")").into());
@@ -104,7 +77,7 @@ pub(super) fn closing(tokens: &[Token], open: usize) -> usize {
 }
 
 /// The tokens without the parentheses that enclose them all.
-pub(super) fn unwrapped(mut tokens: &[Token]) -> &[Token] {
+pub(super) fn unwrapped(mut tokens: &[DdlToken]) -> &[DdlToken] {
     while let [first, inner @ .., _] = tokens
         && first.is("(")
         && closing(tokens, 0) == tokens.len() - 1
@@ -115,7 +88,7 @@ pub(super) fn unwrapped(mut tokens: &[Token]) -> &[Token] {
 }
 
 /// The parts between the commas that are outside of all parentheses.
-pub(super) fn split_at_commas(tokens: &[Token]) -> Vec<&[Token]> {
+pub(super) fn split_at_commas(tokens: &[DdlToken]) -> Vec<&[DdlToken]> {
     let (mut parts, mut start, mut at) = (Vec::new(), 0, 0);
     while let Some(token) = tokens.get(at) {
         if token.is(",") {
@@ -129,42 +102,6 @@ pub(super) fn split_at_commas(tokens: &[Token]) -> Vec<&[Token]> {
 }
 
 /// The part of `sql` that the tokens came from.
-pub(super) fn source<'a>(sql: &'a str, tokens: &[Token]) -> &'a str {
+pub(super) fn source<'a>(sql: &'a str, tokens: &[DdlToken]) -> &'a str {
     tokens.first().zip(tokens.last()).map_or("", |(first, last)| &sql[first.span.start..last.span.end])
-}
-
-fn is_word_part(character: char) -> bool {
-    character.is_ascii_alphanumeric() || matches!(character, '_' | '$') || !character.is_ascii()
-}
-
-fn number_length(text: &str) -> usize {
-    let mut previous = ' ';
-    let ends = |c: char| {
-        let is_exponent_sign = matches!((std::mem::replace(&mut previous, c), c), ('e' | 'E', '+' | '-'));
-        !(c.is_ascii_alphanumeric() || c == '.' || is_exponent_sign)
-    };
-    text.find(ends).unwrap_or(text.len())
-}
-
-/// What is between the quote that starts `text` and `close`, and the length of it all.
-fn unquote(text: &str, close: char, backslashes: bool) -> (String, usize) {
-    let mut content = String::new();
-    let mut characters = text.char_indices().skip(1).peekable();
-    while let Some((at, character)) = characters.next() {
-        if character == '\\' && backslashes {
-            content.extend(characters.next().map(|(_, escaped)| match escaped {
-                'n' => '\n',
-                'r' => '\r',
-                't' => '\t',
-                '0' => '\0',
-                'Z' => '\x1a',
-                other => other,
-            }));
-        } else if character != close || (close != ']' && characters.next_if(|(_, next)| *next == close).is_some()) {
-            content.push(character);
-        } else {
-            return (content, at + 1);
-        }
-    }
-    (content, text.len())
 }

@@ -1,7 +1,7 @@
 //! A column type's text, taken apart.
 
-use super::tokens::Kind;
 use crate::dialect::Dialect;
+use crate::dialect::TokenKind;
 
 /// `TIMESTAMP(3) WITH TIME ZONE[]` is `timestamp with time zone`, with the argument 3, as an array.
 #[derive(Debug, Clone, Default, PartialEq, Eq)]
@@ -17,13 +17,13 @@ impl TypeName {
         let mut in_parentheses = false;
         for token in dialect.tokens(sql) {
             match token.kind {
-                Kind::Sign if token.is_any(&["(", ")"]) => in_parentheses = token.is("("),
-                Kind::Sign => name.is_array |= token.is("["),
+                TokenKind::Symbol if token.is_any(&["(", ")"]) => in_parentheses = token.is("("),
+                TokenKind::Symbol => name.is_array |= token.is("["),
                 _ if in_parentheses => name.arguments.push(token.text),
                 _ if name.is_array => {}
                 kind => {
                     name.base += super::when(!name.base.is_empty(), " ");
-                    name.base += &if kind == Kind::Word { token.text.to_lowercase() } else { token.text };
+                    name.base += &if kind == TokenKind::Word { token.text.to_lowercase() } else { token.text };
                 }
             }
         }

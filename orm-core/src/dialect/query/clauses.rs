@@ -38,30 +38,6 @@ impl Dialect {
         })
     }
 
-    pub(crate) fn has_window_functions(&self) -> bool {
-        self.backend != Backend::MySql || self.version >= (8, 0, 0)
-    }
-
-    /// Whether a subquery with a limit needs another query around it to stand in IN.
-    pub(crate) fn refuses_limit_inside_in(&self) -> bool {
-        self.is_mysql_family()
-    }
-
-    /// Whether a subquery of an UPDATE or DELETE must read the written table through a copy.
-    pub(crate) fn hides_written_table(&self) -> bool {
-        self.is_mysql_family()
-    }
-
-    /// Whether that also holds for a subquery in an assignment.
-    pub(crate) fn hides_table_from_assignments(&self) -> bool {
-        self.backend == Backend::MySql
-    }
-
-    /// Whether an assignment in an UPDATE sees what the ones before it have set.
-    pub(crate) fn assigns_in_turn(&self) -> bool {
-        self.is_mysql_family()
-    }
-
     pub(crate) fn explain_prefix(&self) -> &'static str {
         if self.backend == Backend::Sqlite { "EXPLAIN QUERY PLAN " } else { "EXPLAIN " }
     }
@@ -88,28 +64,23 @@ impl Sql<'_> {
 
     /// Locks the rows that the query reads from the table with this alias.
     pub(crate) fn lock(&mut self, lock: Lock, alias: &str) -> Result<()> {
-        let Dialect { backend, version, .. } = *self.dialect;
+        let can = self.dialect.capabilities;
         let exclusive = lock
             .exclusive
             .ok_or_else(|| error!(InvalidQuery, "`nowait` and `skip_locked` need `for_update` or `for_share`"))?;
-        let (method, wait, mariadb_since) = match lock.wait {
-            LockWait::Wait => ("for_share", "", (0, 0, 0)),
-            LockWait::Fail => ("nowait", " NOWAIT", (10, 3, 0)),
-            LockWait::Skip => ("skip_locked", " SKIP LOCKED", (10, 6, 0)),
+        let (method, wait, is_known) = match lock.wait {
+            LockWait::Wait => ("for_share", "", exclusive || self.dialect.backend != Backend::Sqlite),
+            LockWait::Fail => ("nowait", " NOWAIT", can.has_nowait),
+            LockWait::Skip => ("skip_locked", " SKIP LOCKED", can.has_skip_locked),
         };
-        let is_modern = backend == Backend::Postgres || (backend == Backend::MySql && version >= (8, 0, 1));
-        match backend {
-            // A transaction holds the lock on the whole database from its start.
-            Backend::Sqlite if exclusive && wait.is_empty() => {}
-            _ if is_modern => {
-                _ = self.push(if exclusive { " FOR UPDATE OF " } else { " FOR SHARE OF " }).name(alias).push(wait)
-            }
-            Backend::MariaDb | Backend::MySql
-                if wait.is_empty() || (backend == Backend::MariaDb && version >= mariadb_since) =>
-            {
-                self.push(if exclusive { " FOR UPDATE" } else { " LOCK IN SHARE MODE" }).push(wait);
-            }
-            _ => return Err(error!(InvalidQuery, "this database has no `{method}`; use a plain `for_update`")),
+        if !is_known {
+            return Err(error!(InvalidQuery, "this database has no `{method}`; use a plain `for_update`"));
+        }
+        // On SQLite a transaction holds the lock on the whole database from its start.
+        if can.locks_one_table {
+            self.push(if exclusive { " FOR UPDATE OF " } else { " FOR SHARE OF " }).name(alias).push(wait);
+        } else if self.dialect.is_mysql_family() {
+            self.push(if exclusive { " FOR UPDATE" } else { " LOCK IN SHARE MODE" }).push(wait);
         }
         Ok(())
     }

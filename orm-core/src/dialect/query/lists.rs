@@ -75,12 +75,7 @@ impl Dialect {
     /// Anywhere else the server may read the whole list again for each row: it does where the types or collations of
     /// the two sides differ, and for NOT IN in an UPDATE or DELETE.
     pub(crate) fn integer_table(&self, width: usize, values: &[Value], bound: usize) -> Option<Form> {
-        let since = match self.backend {
-            Backend::MariaDb => (10, 6, 0),
-            Backend::MySql => (8, 0, 4),
-            _ => return None,
-        };
-        let fits = self.version >= since && width <= 10 && self.is_too_many(values, bound);
+        let fits = self.capabilities.has_json_table && width <= 10 && self.is_too_many(values, bound);
         (fits && values.iter().all(|value| matches!(value, Value::Int(_)))).then(|| {
             let columns: Vec<_> = (0..width).map(|part| format!("c{part} BIGINT PATH '$[{part}]'")).collect();
             let rows = values.chunks(width).map(|row| row.iter().map(Value::to_json).collect::<serde_json::Value>());
@@ -91,7 +86,7 @@ impl Dialect {
     }
 
     fn is_too_many(&self, values: &[Value], bound: usize) -> bool {
-        bound + padded_length(values.len()) + SPARE_PARAMETERS > self.max_parameters
+        bound + padded_length(values.len()) + SPARE_PARAMETERS > self.capabilities.max_parameters
     }
 
     /// The most keys that one statement loads a relation for.

@@ -7,6 +7,7 @@ mod lists;
 mod numbers;
 mod patterns;
 mod placeholders;
+mod sea;
 
 use std::borrow::Cow;
 

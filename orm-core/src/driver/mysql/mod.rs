@@ -14,7 +14,8 @@ use sqlx::mysql::{MySqlConnectOptions, MySqlConnection, MySqlQueryResult, MySqlR
 use sqlx::{AssertSqlSafe, Column, ConnectOptions, Connection as _, Executor, Row};
 
 use super::address::Server;
-use super::connection::{self, Failure, Job};
+use super::connection::{self, Failure};
+use super::job::Job;
 use super::{Done, Settings, TransactionMode, server};
 use crate::dialect::query::has_literals;
 use crate::dialect::{Backend, Dialect, GeneratedIds};
@@ -24,8 +25,8 @@ use errors::translate;
 /// The mode is replaced rather than added to: several of the server's modes change how SQL is read.
 const SET_UP: &str = "SET autocommit = 1, time_zone = '+00:00', sql_mode = 'STRICT_ALL_TABLES,NO_AUTO_VALUE_ON_ZERO,\
     ERROR_FOR_DIVISION_BY_ZERO,NO_ENGINE_SUBSTITUTION,PIPES_AS_CONCAT'; \
-    SELECT VERSION(), CONNECTION_ID(), @@max_allowed_packet, @@auto_increment_increment, @@innodb_autoinc_lock_mode, \
-    @@read_only + 0, CAST(0 AS DECIMAL)";
+    SELECT VERSION(), CONNECTION_ID(), @@max_allowed_packet, @@auto_increment_increment, \
+    CAST(@@read_only AS CHAR), CAST(0 AS DECIMAL)";
 
 #[derive(Clone)]
 pub(super) struct Connector {
@@ -53,11 +54,12 @@ impl Connector {
 
         let mut dialect = identify(text(facts, 0)?);
         let max_packet = usize::try_from(number(2)?).unwrap_or(usize::MAX);
-        dialect.max_bytes = (max_packet - max_packet / 16).min(900 << 20);
-        if dialect.generated_ids != GeneratedIds::Returning && number(4)? < 2 {
-            dialect.generated_ids = GeneratedIds::Consecutive(number(3)?.cast_signed());
+        dialect.capabilities.max_bytes = (max_packet - max_packet / 16).min(900 << 20);
+        // Galera changes the step of a running connection when a node joins or leaves.
+        if dialect.capabilities.generated_ids == GeneratedIds::Consecutive && is_galera_node(&mut inner).await? {
+            dialect.capabilities.generated_ids = GeneratedIds::OneByOne;
         }
-        if self.writable && (number(5)? != 0 || !join_cluster(&mut inner).await?) {
+        if self.writable && (!matches!(text(facts, 4)?, "0" | "OFF") || !join_cluster(&mut inner).await?) {
             return Err(server::not_writable().into());
         }
         if let Some(limit) = self.statement_timeout.filter(|_| dialect.backend == Backend::MariaDb) {
@@ -65,8 +67,9 @@ impl Connector {
             inner.execute(AssertSqlSafe(sql)).await.map_err(translate)?;
         }
         // sqlx names this type only to crates that it knows, so it is taken from a result.
-        let decimal = facts.try_column(6).map_err(translate)?.type_info().clone();
-        Ok(Connection { inner, id: number(1)?, dialect, max_packet, decimal, connector: self.clone() })
+        let decimal = facts.try_column(5).map_err(translate)?.type_info().clone();
+        let (id, id_step) = (number(1)?, number(3)?.cast_signed());
+        Ok(Connection { inner, id, id_step, dialect, max_packet, decimal, connector: self.clone() })
     }
 
     async fn stop_statement(&self, connection_id: u64) -> sqlx::Result<()> {
@@ -81,27 +84,29 @@ fn text(row: &MySqlRow, index: usize) -> Result<&str, Failure> {
 }
 
 fn identify(version: &str) -> Dialect {
-    let mut dialect = Dialect::new(if version.contains("MariaDB") { Backend::MariaDb } else { Backend::MySql });
+    let backend = if version.contains("MariaDB") { Backend::MariaDb } else { Backend::MySql };
     let mut numbers = version.split(['.', '-']).map(|number| number.parse().unwrap_or(0));
     let mut next = || numbers.next().unwrap_or(0);
-    dialect.version = (next(), next(), next());
-    if dialect.version < (10, 5, 0) {
-        dialect.generated_ids = GeneratedIds::OneByOne;
-    }
-    dialect
+    Dialect::at_version(backend, (next(), next(), next()))
+}
+
+async fn is_galera_node(connection: &mut MySqlConnection) -> Result<bool, Failure> {
+    is_on(connection, "SHOW VARIABLES LIKE 'wsrep_on'").await
+}
+
+async fn is_on(connection: &mut MySqlConnection, show: &'static str) -> Result<bool, Failure> {
+    let rows = connection.fetch_all(show).await.map_err(translate)?;
+    rows.first().map_or(Ok(false), |row| Ok(text(row, 1)? == "ON"))
 }
 
 /// Whether the server is usable as far as Galera goes. A node is made to catch up before each read, so that a write
 /// through one connection is seen through the next.
 async fn join_cluster(connection: &mut MySqlConnection) -> Result<bool, Failure> {
-    let probe = "SHOW VARIABLES LIKE 'wsrep_on'; SHOW STATUS LIKE 'wsrep_ready'";
-    match connection.fetch_all(probe).await.map_err(translate)?.as_slice() {
-        [is_node, is_ready] if text(is_node, 1)? == "ON" => {
-            connection.execute("SET wsrep_sync_wait = 1").await.map_err(translate)?;
-            Ok(text(is_ready, 1)? == "ON")
-        }
-        _ => Ok(true),
+    if !is_galera_node(connection).await? {
+        return Ok(true);
     }
+    connection.execute("SET wsrep_sync_wait = 1").await.map_err(translate)?;
+    is_on(connection, "SHOW STATUS LIKE 'wsrep_ready'").await
 }
 
 impl connection::Connector for Connector {
@@ -113,6 +118,8 @@ impl connection::Connector for Connector {
 struct Connection {
     inner: MySqlConnection,
     id: u64,
+    /// `auto_increment_increment`, which each connection has for itself.
+    id_step: i64,
     dialect: Dialect,
     max_packet: usize,
     decimal: MySqlTypeInfo,
@@ -140,7 +147,7 @@ impl Connection {
         if job.statement.sql.len() >= self.max_packet {
             return Err(values::too_large(job.statement.sql.len(), self.max_packet).into());
         }
-        let sql = AssertSqlSafe(Arc::clone(&job.statement.sql));
+        let (sql, id_step) = (AssertSqlSafe(self.text_to_prepare(job)), self.id_step);
         let reply = if job.is_script {
             self.inner.fetch_many(sql)
         } else {
@@ -155,7 +162,7 @@ impl Connection {
         let on_summary = |summary: MySqlQueryResult| {
             result_ended.store(true, Relaxed);
             done.rows += summary.rows_affected();
-            done.first_id = i64::try_from(summary.last_insert_id()).ok().filter(|id| *id != 0);
+            done.ids = i64::try_from(summary.last_insert_id()).ok().filter(|id| *id != 0).map(|id| (id, id_step));
         };
         let on_row = |row: &MySqlRow| {
             returned += 1;
@@ -166,7 +173,20 @@ impl Connection {
             job.sink.as_mut().map_or(Ok(()), |sink| sink.row(&layout.of(row)))
         };
         server::drain(reply, on_summary, on_row).await.map_err(translate)??;
+        if job.starts_with(&["SET", "CALL"]) {
+            let row = self.inner.fetch_one("SELECT @@auto_increment_increment").await.map_err(translate)?;
+            self.id_step = row.try_get_unchecked::<u64, _>(0).map_err(translate)?.cast_signed();
+        }
         Ok(Done { rows: done.rows.max(returned), ..done })
+    }
+
+    /// MySQL 8 keeps the types that a prepared statement's parameters first had, and converts later values to them: a
+    /// text after a number reads as 0. sqlx caches by the SQL alone, so the types become part of it.
+    fn text_to_prepare(&self, Job { statement, .. }: &Job) -> Arc<str> {
+        if !statement.types_may_vary || statement.params.is_empty() || self.dialect.backend != Backend::MySql {
+            return Arc::clone(&statement.sql);
+        }
+        format!("/* {} */ {}", values::type_signature(&statement.params), statement.sql).into()
     }
 }
 

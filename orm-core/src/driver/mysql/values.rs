@@ -1,5 +1,7 @@
 //! Values to and from MySQL's binary protocol.
 
+use std::hash::{BuildHasher, Hash, Hasher};
+
 use smallvec::SmallVec;
 use sqlx::encode::IsNull;
 use sqlx::error::BoxDynError;
@@ -22,6 +24,13 @@ pub(super) fn arguments(values: &[Value], decimal: &MySqlTypeInfo, max_packet: u
         size += add(&mut arguments, value, decimal).map_err(|reason| unfit(index, reason))?;
     }
     if size >= max_packet { Err(too_large(size, max_packet)) } else { Ok(arguments) }
+}
+
+/// A short text that differs where the types of the values do.
+pub(super) fn type_signature(values: &[Value]) -> String {
+    let mut hasher = foldhash::quality::FixedState::default().build_hasher();
+    values.iter().for_each(|value| std::mem::discriminant(value).hash(&mut hasher));
+    format!("{:016x}", hasher.finish())
 }
 
 /// Returns at least the bytes that the value takes.

@@ -7,8 +7,8 @@ use sqlx::postgres::{PgColumn, PgTypeInfo, PgTypeKind};
 use sqlx::{Column, TypeInfo};
 
 use super::oid;
-use crate::dialect::{Backend, Dialect};
-use crate::driver::connection::Job;
+use crate::dialect::{Backend, Dialect, Syntax, Token};
+use crate::driver::job::Job;
 
 /// The SQL to send in place of the job's, if any of its parameters or columns needs it.
 pub(super) fn rewrite(job: &Job, parameters: &[PgTypeInfo], columns: &[PgColumn]) -> Option<String> {
@@ -33,10 +33,9 @@ fn carrier(ty: &PgTypeInfo) -> Option<&'static str> {
     }
 }
 
-fn cast_parameters(mut sql: &str, parameters: &[PgTypeInfo]) -> String {
+fn cast_parameters(sql: &str, parameters: &[PgTypeInfo]) -> String {
     let mut rewritten = String::with_capacity(sql.len() + 32);
-    while !sql.is_empty() {
-        let (token, rest) = sql.split_at(token_length(sql).unwrap_or(sql.len()));
+    for (_, Token { text: token, .. }) in Syntax::Postgres.tokens(sql) {
         let index = token.strip_prefix('$').and_then(|number| number.parse::<usize>().ok()?.checked_sub(1));
         match index.and_then(|index| parameters.get(index)).and_then(|ty| Some((carrier(ty)?, ty.name()))) {
             // A cast to `bit` would keep only the first bit.
@@ -44,35 +43,8 @@ fn cast_parameters(mut sql: &str, parameters: &[PgTypeInfo]) -> String {
             Some((carrier, name)) => _ = write!(rewritten, "({token}::{carrier}::{name})"),
             None => rewritten.push_str(token),
         }
-        sql = rest;
     }
     rewritten
-}
-
-/// The length of the literal, comment, word, placeholder or character that `sql` starts with. `None` is all of it.
-fn token_length(sql: &str) -> Option<usize> {
-    let after = |start: usize, end: &str| Some(start + sql[start..].find(end)? + end.len());
-    let in_word = |letter: char| letter.is_alphanumeric() || letter == '_';
-    match sql.as_bytes() {
-        [b'\'' | b'"', ..] => after(1, &sql[..1]),
-        [b'-', b'-', ..] => after(2, "\n"),
-        [b'/', b'*', ..] => after(2, "*/"),
-        [b'e' | b'E', b'\'', rest @ ..] => {
-            let mut is_escaped = false;
-            let ends = |byte: &u8| {
-                let was_escaped = is_escaped;
-                is_escaped = !was_escaped && *byte == b'\\';
-                !was_escaped && *byte == b'\''
-            };
-            Some(rest.iter().position(ends)? + 3)
-        }
-        [b'$', ..] => {
-            let tag = 1 + sql[1..].find(|letter| !in_word(letter))?;
-            if sql[tag..].starts_with('$') { after(tag + 1, &sql[..=tag]) } else { Some(tag) }
-        }
-        _ if sql.starts_with(in_word) => sql.find(|letter| !in_word(letter) && letter != '$'),
-        _ => sql.chars().next().map(char::len_utf8),
-    }
 }
 
 fn convert_columns(sql: &str, columns: &[PgColumn]) -> String {

@@ -16,7 +16,8 @@ use sqlx::postgres::{PgArguments, PgConnectOptions, PgConnection, PgStatement, P
 use sqlx::{AssertSqlSafe, ConnectOptions, Connection as _, Executor, Row, SqlSafeStr, SqlStr, Statement as _};
 
 use super::address::Server;
-use super::connection::{self, Failure, Job};
+use super::connection::{self, Failure};
+use super::job::Job;
 use super::{Done, Isolation, Settings, TransactionMode, server};
 use crate::dialect::{Backend, Dialect};
 use crate::error::{ErrorKind, Result, error};
@@ -128,7 +129,7 @@ impl Connection {
 
     async fn script(&mut self, sql: impl Into<Arc<str>>) -> Result<Done, Failure> {
         let summary = self.inner.execute(AssertSqlSafe(sql.into())).await.map_err(translate)?;
-        Ok(Done { rows: summary.rows_affected(), first_id: None })
+        Ok(Done { rows: summary.rows_affected(), ids: None })
     }
 
     /// Preparing and running are two exchanges, and a pooler keeps them on one server only inside a transaction.
@@ -217,11 +218,10 @@ fn parameters(statement: &PgStatement) -> &[PgTypeInfo] {
 
 impl connection::Connection for Connection {
     fn dialect(&self) -> Dialect {
-        let mut dialect = Dialect::new(Backend::Postgres);
-        if let Some(number) = self.inner.server_version_num() {
-            dialect.version = (number / 10_000, number % 10_000, 0);
+        match self.inner.server_version_num() {
+            Some(number) => Dialect::at_version(Backend::Postgres, (number / 10_000, number % 10_000, 0)),
+            None => Dialect::new(Backend::Postgres),
         }
-        dialect
     }
 
     fn begin_sql(&self, mode: TransactionMode) -> String {

@@ -4,7 +4,7 @@ use rusqlite::Connection;
 
 use super::errors::translate;
 use super::{BEGIN, values};
-use crate::driver::connection::Job;
+use crate::driver::job::Job;
 use crate::driver::{CountedInsert, Done, Row};
 use crate::error::Result;
 use crate::value::Value;
@@ -23,7 +23,7 @@ pub(super) fn insert(database: &Connection, job: &mut Job) -> Result<Option<Done
     if let Some(sink) = &mut job.sink {
         ids.iter().try_for_each(|&id| sink.row(&Id(id)))?;
     }
-    Ok(Some(Done { rows: ids.len() as u64, first_id: None }))
+    Ok(Some(Done { rows: ids.len() as u64, ids: None }))
 }
 
 /// AUTOINCREMENT makes the column the row id and rules out random ids. A trigger could draw ids in between.

@@ -17,7 +17,8 @@ use tokio::task::{JoinError, JoinHandle, spawn_blocking};
 use tokio::time::timeout;
 
 use super::address::SqliteFile;
-use super::connection::{self, Failure, Job};
+use super::connection::{self, Failure};
+use super::job::Job;
 use super::{Done, Settings, Statement, TransactionMode};
 use crate::dialect::{Backend, Dialect};
 use crate::error::{Error, Result, error};
@@ -100,7 +101,7 @@ impl Connection {
 impl connection::Connection for Connection {
     fn dialect(&self) -> Dialect {
         let number = rusqlite::version_number().unsigned_abs();
-        Dialect { version: (number / 1_000_000, number / 1000 % 1000, number % 1000), ..Dialect::new(Backend::Sqlite) }
+        Dialect::at_version(Backend::Sqlite, (number / 1_000_000, number / 1000 % 1000, number % 1000))
     }
 
     fn begin_sql(&self, mode: TransactionMode) -> String {
@@ -189,7 +190,7 @@ impl Worker {
         if count == 0 && self.database.total_changes() != changes_before {
             count = self.database.changes();
         }
-        Ok(Done { rows: count, first_id: None })
+        Ok(Done { rows: count, ids: None })
     }
 }
 

@@ -74,7 +74,7 @@ impl<'a> Writer<'a> {
     }
 
     fn finish(self, access: Access) -> Result<Rendered> {
-        let statement = Statement { sql: self.sql.text.into(), params: self.sql.params, access };
+        let statement = Statement { sql: self.sql.text.into(), params: self.sql.params, access, types_may_vary: true };
         self.error.map_or(Ok(Rendered { statement, tables: self.tables }), Err)
     }
 

@@ -13,13 +13,13 @@ pub(in crate::query) fn update(
     mut assignments: Vec<(usize, Node)>,
     filters: Vec<Node>,
 ) -> Result<Statement> {
-    if manager.dialect().assigns_in_turn() {
+    if manager.dialect().capabilities.assigns_in_turn {
         assignments = readers_first(entity, assignments)?;
     }
     let mut writer = Writer { is_write: true, ..Writer::new(manager) };
     let (scope, table) = (writer.add_source(entity, true, None, None), &manager.model().tables[entity.id]);
     writer.sql.push("UPDATE ").table(table).push(" SET ");
-    writer.copied = manager.dialect().hides_table_from_assignments().then_some(entity.id);
+    writer.copied = manager.dialect().capabilities.hides_table_from_assignments.then_some(entity.id);
     writer.list(", ", assignments, |writer, (column, node)| {
         writer.sql.column(None, table, column).push(" = ");
         let meta = &table.columns[column];
@@ -46,7 +46,7 @@ impl Writer<'_> {
     /// Conditions on the row itself stay in the statement, where the database checks them again after waiting for a
     /// lock. Those that need other tables pick keys in a subquery.
     fn written_rows(mut self, scope: Scope, filters: Vec<Node>) -> Result<Statement> {
-        let (entity, needs_copy) = (self.sources[scope].entity, self.sql.dialect.hides_written_table());
+        let (entity, needs_copy) = (self.sources[scope].entity, self.sql.dialect.capabilities.hides_written_table);
         let reads_others = |op: &Op| matches!(op, Op::Via(_)) || (needs_copy && matches!(op, Op::Subquery(..)));
         let (joined, mut own): (Vec<_>, Vec<_>) = filters.into_iter().partition(|node| node.has(&reads_others));
         if !joined.is_empty() {

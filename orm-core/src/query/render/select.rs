@@ -191,7 +191,7 @@ impl Writer<'_> {
             Use::In => {
                 self.push("(").nodes(scope, operands);
                 self.push(") IN ");
-                if query.is_limited() && self.sql.dialect.refuses_limit_inside_in() {
+                if query.is_limited() && self.sql.dialect.capabilities.refuses_limit_inside_in {
                     query = query.derived(operands.len());
                 }
             }

@@ -174,7 +174,7 @@ impl Context {
             query.filter(Node::is_among(owner.clone(), &keys[batch.clone()]));
             sorter.window = 0..u64::MAX;
             if query.is_limited() && batch.len() > 1 {
-                if dialect.has_window_functions() {
+                if dialect.capabilities.has_window_functions {
                     query = query.limited_per_owner(owner.clone());
                 } else {
                     let skip = std::mem::take(&mut query.skip);

@@ -28,7 +28,7 @@ pub(super) fn queries(mysql: &MySql) -> Vec<String> {
             "SELECT TABLE_NAME, CONSTRAINT_NAME, CHECK_CLAUSE, LEVEL \
              FROM information_schema.CHECK_CONSTRAINTS WHERE CONSTRAINT_SCHEMA = DATABASE()",
         );
-    } else if mysql.rules().enforces_checks {
+    } else if mysql.capabilities().enforces_checks {
         queries.push(
             "SELECT t.TABLE_NAME, c.CONSTRAINT_NAME, c.CHECK_CLAUSE, 'Table' \
              FROM information_schema.CHECK_CONSTRAINTS c JOIN information_schema.TABLE_CONSTRAINTS t \

@@ -6,7 +6,7 @@ mod types;
 mod values;
 
 use super::rows::Rows;
-use super::{Ddl, Purpose, Rules, SyncLock, server};
+use super::{Ddl, Purpose, SyncLock, server};
 use crate::catalog::{Column, Delta, Schema, Shape, Step, Table};
 use crate::dialect::{Backend, Dialect};
 use crate::error::Result;
@@ -24,22 +24,6 @@ impl MySql {
 impl Ddl for MySql {
     fn dialect(&self) -> &Dialect {
         &self.0
-    }
-
-    fn rules(&self) -> Rules {
-        Rules {
-            has_namespaces: false,
-            shares_enums: false,
-            ignores_column_case: true,
-            ignores_key_names: false,
-            keys_need_indexes: true,
-            keys_share_collation: true,
-            restricts_by_default: true,
-            enforces_checks: self.is_mariadb() || self.0.version >= (8, 0, 16),
-            is_transactional: false,
-            rebuilds_tables: false,
-            mangles_defaults: true,
-        }
     }
 
     fn typed_column(&self, purpose: &Purpose<'_>) -> Column {

@@ -7,7 +7,7 @@ mod types;
 mod values;
 
 use super::rows::{Rows, strings};
-use super::{Ddl, Purpose, Rules, SyncLock, server};
+use super::{Ddl, Purpose, SyncLock, server};
 use crate::catalog::{Column, Delta, Schema, Shape, Step, TableName};
 use crate::dialect::Dialect;
 use crate::error::Result;
@@ -18,22 +18,6 @@ pub(super) struct Postgres(pub(super) Dialect);
 impl Ddl for Postgres {
     fn dialect(&self) -> &Dialect {
         &self.0
-    }
-
-    fn rules(&self) -> Rules {
-        Rules {
-            has_namespaces: true,
-            shares_enums: true,
-            ignores_column_case: false,
-            ignores_key_names: false,
-            keys_need_indexes: false,
-            keys_share_collation: false,
-            restricts_by_default: false,
-            enforces_checks: true,
-            is_transactional: true,
-            rebuilds_tables: false,
-            mangles_defaults: false,
-        }
     }
 
     fn typed_column(&self, purpose: &Purpose<'_>) -> Column {

@@ -4,7 +4,8 @@ use std::collections::HashSet;
 
 use crate::catalog::{Check, Column, ForeignKey, Index, Rule, Table, TableName, is_ours};
 use crate::dialect::Dialect;
-use crate::dialect::ddl::tokens::{Kind, Token, closing, source, split_at_commas, unwrapped};
+use crate::dialect::TokenKind;
+use crate::dialect::ddl::tokens::{DdlToken, closing, source, split_at_commas, unwrapped};
 use crate::dialect::ddl::words;
 
 const TABLE_CLAUSES: &[&str] = &["constraint", "primary", "unique", "check", "foreign"];
@@ -29,7 +30,7 @@ pub(super) fn parse_table(dialect: &Dialect, name: &str, sql: &str) -> Table {
 }
 
 /// Cuts the tokens before each keyword that starts a clause.
-fn clauses<'a>(tokens: &'a [Token], starts: &[&str]) -> Vec<&'a [Token]> {
+fn clauses<'a>(tokens: &'a [DdlToken], starts: &[&str]) -> Vec<&'a [DdlToken]> {
     let (mut parts, mut start, mut at) = (Vec::new(), 0, 0);
     while let Some(token) = tokens.get(at) {
         let continues = at > 0 && tokens[at - 1].is_any(&["not", "set", "always", "constraint"]);
@@ -46,13 +47,13 @@ fn clauses<'a>(tokens: &'a [Token], starts: &[&str]) -> Vec<&'a [Token]> {
 }
 
 /// What is inside the first parentheses, and what follows them.
-fn parenthesized(tokens: &[Token]) -> (&[Token], &[Token]) {
+fn parenthesized(tokens: &[DdlToken]) -> (&[DdlToken], &[DdlToken]) {
     let Some(open) = tokens.iter().position(|token| token.is("(")) else { return (&[], tokens) };
     let close = closing(tokens, open);
     (tokens.get(open + 1..close).unwrap_or_default(), &tokens[close + 1..])
 }
 
-fn names(list: &[Token]) -> Vec<String> {
+fn names(list: &[DdlToken]) -> Vec<String> {
     split_at_commas(list).iter().filter_map(|part| Some(part.first()?.text.clone())).collect()
 }
 
@@ -62,7 +63,7 @@ struct Parser<'a> {
 }
 
 impl Parser<'_> {
-    fn column(&mut self, name: &Token, rest: &[Token]) {
+    fn column(&mut self, name: &DdlToken, rest: &[DdlToken]) {
         let mut column = Column { name: name.text.clone(), nullable: true, ..Column::default() };
         let mut constraints = Vec::new();
         for clause in clauses(rest, COLUMN_CLAUSES) {
@@ -86,7 +87,7 @@ impl Parser<'_> {
     }
 
     /// The constraints among the clauses of a column, or of the table.
-    fn constraints(&mut self, clauses: &[&[Token]], column: Option<&str>) {
+    fn constraints(&mut self, clauses: &[&[DdlToken]], column: Option<&str>) {
         let mut pending_name = String::new();
         for clause in clauses {
             let [keyword, rest @ ..] = clause else { continue };
@@ -130,7 +131,7 @@ impl Parser<'_> {
         }
     }
 
-    fn check(&mut self, name: String, condition: &[Token], column: Option<&str>) {
+    fn check(&mut self, name: String, condition: &[DdlToken], column: Option<&str>) {
         let lists = listed_labels(condition);
         let own_column = self.table.columns.last_mut().filter(|_| column.is_some() && is_ours(&name));
         match (own_column, lists) {
@@ -141,7 +142,7 @@ impl Parser<'_> {
     }
 
     /// `tokens` are those after `REFERENCES`.
-    fn foreign_key(&mut self, name: String, columns: Vec<String>, tokens: &[Token]) {
+    fn foreign_key(&mut self, name: String, columns: Vec<String>, tokens: &[DdlToken]) {
         let [target, rest @ ..] = tokens else { return };
         let (referenced, rest) = parenthesized(rest);
         let rule = |event: &str| {
@@ -165,10 +166,10 @@ impl Parser<'_> {
 }
 
 /// The column and the labels of `column IN ('a', 'b')`.
-fn listed_labels(condition: &[Token]) -> Option<(String, Vec<String>)> {
+fn listed_labels(condition: &[DdlToken]) -> Option<(String, Vec<String>)> {
     let [column, keyword, list @ ..] = unwrapped(condition) else { return None };
-    let label = |part: &[Token]| match part {
-        [label] if label.kind == Kind::Text => Some(label.text.clone()),
+    let label = |part: &[DdlToken]| match part {
+        [label] if label.kind == TokenKind::Text => Some(label.text.clone()),
         _ => None,
     };
     let mut labels: Vec<String> = split_at_commas(unwrapped(list)).into_iter().map(label).collect::<Option<_>>()?;
@@ -177,7 +178,7 @@ fn listed_labels(condition: &[Token]) -> Option<(String, Vec<String>)> {
     (column.is_name() && keyword.is("in")).then(|| (column.text.clone(), labels))
 }
 
-fn conflict_clause(tokens: &[Token]) -> String {
+fn conflict_clause(tokens: &[DdlToken]) -> String {
     let clause = tokens.windows(2).find(|pair| pair[0].is("conflict"));
     clause.map(|pair| format!("ON CONFLICT {}", pair[1].text.to_uppercase())).unwrap_or_default()
 }

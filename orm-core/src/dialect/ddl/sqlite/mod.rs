@@ -8,7 +8,7 @@ mod types;
 mod values;
 
 use super::rows::Rows;
-use super::{Ddl, Purpose, Rules, SyncLock};
+use super::{Ddl, Purpose, SyncLock};
 use crate::catalog::{Column, Delta, Schema, Shape, Step, Table};
 use crate::dialect::Dialect;
 use crate::error::Result;
@@ -19,22 +19,6 @@ pub(super) struct Sqlite(pub(super) Dialect);
 impl Ddl for Sqlite {
     fn dialect(&self) -> &Dialect {
         &self.0
-    }
-
-    fn rules(&self) -> Rules {
-        Rules {
-            has_namespaces: false,
-            shares_enums: false,
-            ignores_column_case: true,
-            ignores_key_names: true,
-            keys_need_indexes: false,
-            keys_share_collation: false,
-            restricts_by_default: false,
-            enforces_checks: true,
-            is_transactional: true,
-            rebuilds_tables: true,
-            mangles_defaults: false,
-        }
     }
 
     fn typed_column(&self, purpose: &Purpose<'_>) -> Column {

@@ -1,0 +1,155 @@
+//! What each database can do and how it behaves, as one table. Queries, writes, schema changes and orm-migrate all ask
+//! here rather than for the name of the database.
+
+use super::lexer::Syntax;
+
+/// A kind of database.
+#[derive(Debug, Clone, Copy, PartialEq, Eq, Hash)]
+#[non_exhaustive]
+pub enum Backend {
+    /// SQLite
+    Sqlite,
+    /// PostgreSQL
+    Postgres,
+    /// MariaDB
+    MariaDb,
+    /// MySQL
+    MySql,
+}
+
+/// A server's major, minor and patch version.
+pub(crate) type Version = (u32, u32, u32);
+
+/// How the keys of a multi-row insert come back.
+#[derive(Debug, Clone, Copy, PartialEq, Eq)]
+pub(crate) enum GeneratedIds {
+    Returning,
+    /// The server reports the first id, and the others follow it at the connection's step. InnoDB reserves the ids of
+    /// an `INSERT .. VALUES` as one block in every `innodb_autoinc_lock_mode`, because it knows the number of rows.
+    Consecutive,
+    /// Only a single-row insert tells its id.
+    #[cfg_attr(not(feature = "mysql"), expect(dead_code, reason = "only the MySQL driver reports it"))]
+    OneByOne,
+}
+
+/// What one version of one database can do. A driver corrects the limits that depend on the server's settings.
+#[derive(Debug, Clone, Copy, PartialEq, Eq)]
+pub struct Capabilities {
+    /// How it reads SQL text.
+    pub syntax: Syntax,
+    /// Placeholders are `$1`, `$2`.. rather than `?`.
+    pub numbers_parameters: bool,
+    /// The most parameters that one statement takes.
+    pub(crate) max_parameters: usize,
+    /// The most bytes of values that one statement takes.
+    pub(crate) max_bytes: usize,
+
+    pub(crate) has_window_functions: bool,
+    /// `JSON_TABLE` can turn one parameter into a list of rows.
+    pub(crate) has_json_table: bool,
+    /// A subquery with a limit needs another query around it to stand in IN.
+    pub(crate) refuses_limit_inside_in: bool,
+    /// `FOR UPDATE OF` and `FOR SHARE OF` lock the rows of one table of a join.
+    pub(crate) locks_one_table: bool,
+    pub(crate) has_nowait: bool,
+    pub(crate) has_skip_locked: bool,
+    /// Only a locking read sees what other transactions have committed since this one began.
+    pub(crate) reads_from_snapshot: bool,
+
+    pub(crate) generated_ids: GeneratedIds,
+    /// An upsert can name its key. Without that, any unique key sets it off.
+    pub(crate) has_conflict_target: bool,
+    /// A subquery of an UPDATE or DELETE must read the written table through a copy.
+    pub(crate) hides_written_table: bool,
+    /// That also holds for a subquery in an assignment.
+    pub(crate) hides_table_from_assignments: bool,
+    /// An assignment in an UPDATE sees what the ones before it have set.
+    pub(crate) assigns_in_turn: bool,
+
+    /// DDL can be rolled back. Otherwise it commits the open transaction.
+    pub has_transactional_ddl: bool,
+    /// A table is altered by copying it, for which foreign keys must be switched off outside the transaction.
+    pub rebuilds_tables: bool,
+    /// Tables live in named schemas.
+    pub(crate) has_schemas: bool,
+    /// An enum is a type that columns share.
+    pub(crate) shares_enums: bool,
+    pub(crate) ignores_column_case: bool,
+    /// A foreign key's name is of no use once it is made.
+    pub(crate) ignores_key_names: bool,
+    /// A foreign key cannot be without an index.
+    pub(crate) keys_need_indexes: bool,
+    /// The two ends of a foreign key must have one collation.
+    pub(crate) keys_share_collation: bool,
+    /// `RESTRICT` and `NO ACTION` are one rule.
+    pub(crate) restricts_by_default: bool,
+    pub(crate) enforces_checks: bool,
+    /// Its catalog mangles some defaults, so that the entity's spelling is the one to restate.
+    pub(crate) mangles_defaults: bool,
+}
+
+impl Backend {
+    /// The version that is assumed where there is no server to ask.
+    pub(super) const fn oldest_tested_version(self) -> Version {
+        match self {
+            Self::Sqlite => (3, 45, 0),
+            Self::Postgres => (15, 0, 0),
+            Self::MariaDb => (10, 11, 0),
+            Self::MySql => (5, 7, 0),
+        }
+    }
+}
+
+impl Capabilities {
+    /// What can be assumed of a database without asking a server.
+    pub fn of(backend: Backend) -> Self {
+        Self::at_version(backend, backend.oldest_tested_version())
+    }
+
+    pub(super) fn at_version(backend: Backend, version: Version) -> Self {
+        let [sqlite, postgres, mariadb, mysql] =
+            [Backend::Sqlite, Backend::Postgres, Backend::MariaDb, Backend::MySql].map(|other| backend == other);
+        let mysql_family = mariadb || mysql;
+        let mariadb_since = |since: Version| mariadb && version >= since;
+        let mysql_since = |since: Version| mysql && version >= since;
+        let (syntax, max_parameters, max_bytes) = match backend {
+            Backend::Sqlite => (Syntax::Sqlite, 32_766, 900 << 20),
+            Backend::Postgres => (Syntax::Postgres, 65_535, 900 << 20),
+            Backend::MariaDb => (Syntax::MySql, 65_535, 16 << 20),
+            Backend::MySql => (Syntax::MySql, 65_535, 4 << 20),
+        };
+        let has_returning = !mysql_family || mariadb_since((10, 5, 0));
+        Self {
+            syntax,
+            numbers_parameters: postgres,
+            max_parameters,
+            max_bytes,
+
+            has_window_functions: !mysql || mysql_since((8, 0, 0)),
+            has_json_table: mariadb_since((10, 6, 0)) || mysql_since((8, 0, 4)),
+            refuses_limit_inside_in: mysql_family,
+            locks_one_table: postgres || mysql_since((8, 0, 1)),
+            has_nowait: postgres || mysql_since((8, 0, 1)) || mariadb_since((10, 3, 0)),
+            has_skip_locked: postgres || mysql_since((8, 0, 1)) || mariadb_since((10, 6, 0)),
+            reads_from_snapshot: mysql_family,
+
+            generated_ids: if has_returning { GeneratedIds::Returning } else { GeneratedIds::Consecutive },
+            has_conflict_target: !mysql_family,
+            hides_written_table: mysql_family,
+            hides_table_from_assignments: mysql,
+            assigns_in_turn: mysql_family,
+
+            has_transactional_ddl: !mysql_family,
+            rebuilds_tables: sqlite,
+            has_schemas: postgres,
+            shares_enums: postgres,
+            ignores_column_case: !postgres,
+            ignores_key_names: sqlite,
+            keys_need_indexes: mysql_family,
+            keys_share_collation: mysql_family,
+            restricts_by_default: mysql_family,
+            enforces_checks: !mysql || mysql_since((8, 0, 16)),
+            mangles_defaults: mysql_family,
+        }
+    }
+}
