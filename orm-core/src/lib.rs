@@ -29,6 +29,7 @@ mod query;
 #[doc(hidden)]
 pub mod schema;
 mod source;
+mod statement;
 pub mod testing;
 #[doc(hidden)]
 pub mod tooling;

@@ -16,5 +16,5 @@ pub use crate::entity::{
 pub use crate::error::Result;
 pub use crate::hooks::{EntityHooks, Subject};
 pub use crate::persist::Root;
-pub use crate::query::{FromRow, Held, Projected, Projects, RowShape, Terms, project};
+pub use crate::query::{FromRow, HeldEntities, Projected, Projects, RowShape, Terms, project};
 pub use crate::value::{ColumnType, ColumnValue, Field, Key, KeySource, KeyValues, Row, Value};

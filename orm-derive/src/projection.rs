@@ -85,7 +85,7 @@ fn of_entity(name: &Ident, entity: &Path, fields: &[Field<'_>], skipped: &[Token
                 __orm::Ok(Self { #(#names: (#makers(__orm::None).read)(reader)?,)* #(#skipped,)* })
             }
 
-            fn entities<'a>(&'a mut self, held: &mut __orm::Held<'a>) {
+            fn entities<'a>(&'a mut self, held: &mut __orm::HeldEntities<'a>) {
                 #((#makers(__orm::None).entities)(&mut self.#names, held);)*
             }
         }

@@ -17,7 +17,7 @@ pub(crate) enum Locking {
 
 /// One database, as migrations see it.
 #[derive(Debug)]
-pub(crate) struct Dialect {
+pub(crate) struct MigrationDialect {
     pub(crate) backend: Backend,
     /// Its folder of migrations, and its name on the command line.
     pub(crate) name: &'static str,
@@ -46,7 +46,7 @@ pub(crate) struct Dialect {
     pub(crate) textual_types: &'static str,
 }
 
-const SQLITE: Dialect = Dialect {
+const SQLITE: MigrationDialect = MigrationDialect {
     backend: Backend::Sqlite,
     name: "sqlite",
     schemes: &["sqlite"],
@@ -64,7 +64,7 @@ const SQLITE: Dialect = Dialect {
     textual_types: "",
 };
 
-const POSTGRES: Dialect = Dialect {
+const POSTGRES: MigrationDialect = MigrationDialect {
     backend: Backend::Postgres,
     name: "postgres",
     schemes: &["postgres", "postgresql"],
@@ -85,7 +85,7 @@ const POSTGRES: Dialect = Dialect {
     textual_types: "inet cidr macaddr interval tsvector ltree daterange tsrange tstzrange int4range int8range numrange",
 };
 
-const MYSQL: Dialect = Dialect {
+const MYSQL: MigrationDialect = MigrationDialect {
     backend: Backend::MySql,
     name: "mysql",
     schemes: &["mysql"],
@@ -104,16 +104,16 @@ const MYSQL: Dialect = Dialect {
     textual_types: "",
 };
 
-const MARIADB: Dialect =
-    Dialect { backend: Backend::MariaDb, name: "mariadb", schemes: &["mariadb", "mysql"], ..MYSQL };
+const MARIADB: MigrationDialect =
+    MigrationDialect { backend: Backend::MariaDb, name: "mariadb", schemes: &["mariadb", "mysql"], ..MYSQL };
 
-impl PartialEq for Dialect {
+impl PartialEq for MigrationDialect {
     fn eq(&self, other: &Self) -> bool {
         self.backend == other.backend
     }
 }
 
-impl Dialect {
+impl MigrationDialect {
     pub(crate) const ALL: [&'static Self; 4] = [&SQLITE, &POSTGRES, &MARIADB, &MYSQL];
 
     pub(crate) fn of(backend: Backend) -> Result<&'static Self> {

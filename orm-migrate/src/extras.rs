@@ -3,7 +3,7 @@
 use orm_core::schema::Schema;
 use orm_core::{EntityManager, Result, Value, tooling};
 
-use crate::dialect::Dialect;
+use crate::dialect::MigrationDialect;
 
 /// A line for each trigger, and for each index of a special kind.
 pub(crate) async fn list(manager: &EntityManager, live: &Schema) -> Result<Vec<String>> {
@@ -14,7 +14,7 @@ pub(crate) async fn list(manager: &EntityManager, live: &Schema) -> Result<Vec<S
             lines.push(format!("{table}: the index {index} is partial, on an expression or of a special kind"));
         }
     }
-    for row in tooling::rows(manager, Dialect::of(manager.backend())?.triggers, Vec::new()).await? {
+    for row in tooling::rows(manager, MigrationDialect::of(manager.backend())?.triggers, Vec::new()).await? {
         if let [Value::Text(table), Value::Text(name)] = &row[..] {
             lines.push(format!("{table}: the trigger {name}"));
         }

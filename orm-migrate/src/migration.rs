@@ -4,7 +4,7 @@ use std::sync::Arc;
 
 use orm_core::{Entities, EntityManager, Result, async_trait};
 
-use crate::dialect::Dialect;
+use crate::dialect::MigrationDialect;
 use crate::error::error;
 use crate::files::{Folder, Name, SqlMigration};
 
@@ -43,7 +43,7 @@ pub(crate) enum Known {
 
 impl Known {
     /// Every migration for a database, by version.
-    pub(crate) fn all(folder: &Folder, rust: &[Arc<dyn Migration>], dialect: &Dialect) -> Result<Vec<Self>> {
+    pub(crate) fn all(folder: &Folder, rust: &[Arc<dyn Migration>], dialect: &MigrationDialect) -> Result<Vec<Self>> {
         let mut all: Vec<Self> = folder.migrations(dialect)?.into_iter().map(Self::Sql).collect();
         for migration in rust {
             let text = migration.name();

@@ -6,7 +6,7 @@ use std::time::Duration;
 
 use orm_core::{DataSource, Result};
 
-use crate::dialect::Dialect;
+use crate::dialect::MigrationDialect;
 use crate::files::{Direction, Folder};
 use crate::migration::Migration;
 use crate::runner::{Entry, Event, Intent, Request, Runner, Setup, Status};
@@ -59,7 +59,7 @@ impl Migrator {
 
     async fn open(&self, db: &DataSource, intent: Intent) -> Result<Runner<'_>> {
         let manager = db.manager();
-        self.setup.require_migrations(Dialect::of(manager.backend())?)?;
+        self.setup.require_migrations(MigrationDialect::of(manager.backend())?)?;
         Runner::open(&self.setup, &manager, intent, &log).await
     }
 }

@@ -6,7 +6,7 @@ use std::path::PathBuf;
 use orm_core::Result;
 use orm_core::schema::Schema;
 
-use crate::dialect::Dialect;
+use crate::dialect::MigrationDialect;
 use crate::error::{error, file_error};
 use crate::files::{Direction, Folder, Name, SNAPSHOT, TextFile, write_new};
 
@@ -18,7 +18,7 @@ pub(crate) fn parse(file: &TextFile) -> Result<Schema> {
 }
 
 /// The snapshot, or no tables before the first generated migration.
-pub(crate) fn load(folder: &Folder, dialect: &Dialect) -> Result<Schema> {
+pub(crate) fn load(folder: &Folder, dialect: &MigrationDialect) -> Result<Schema> {
     if let Some(file) = folder.snapshot(dialect)? {
         return parse(&file);
     }
@@ -35,7 +35,7 @@ pub(crate) fn load(folder: &Folder, dialect: &Dialect) -> Result<Schema> {
 
 /// A migration that is yet to be written.
 pub(crate) struct Draft {
-    pub(crate) dialect: &'static Dialect,
+    pub(crate) dialect: &'static MigrationDialect,
     pub(crate) up: String,
     pub(crate) down: Option<String>,
     pub(crate) snapshot: Option<Schema>,

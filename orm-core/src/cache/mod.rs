@@ -19,8 +19,8 @@ use crate::error::Result;
 use crate::metadata::{Action, Model, TableId};
 use crate::value::Value;
 
-pub(crate) type Rows = Arc<Vec<Vec<Value>>>;
-type Key = [u8; 32];
+pub(crate) type CachedRows = Arc<Vec<Vec<Value>>>;
+type EntryKey = [u8; 32];
 
 /// The tables that a statement reads or writes.
 #[derive(Clone, Default)]
@@ -81,7 +81,7 @@ pub(crate) struct Cache {
     versions: Vec<AtomicU64>,
     /// For each table, those that the database itself changes along with it.
     followers: Vec<Vec<TableId>>,
-    entries: OnceLock<moka::sync::Cache<Key, Arc<Entry>>>,
+    entries: OnceLock<moka::sync::Cache<EntryKey, Arc<Entry>>>,
     #[cfg(feature = "redis")]
     redis: Option<redis::Store>,
 }
@@ -89,7 +89,7 @@ pub(crate) struct Cache {
 struct Entry {
     versions: Vec<u64>,
     read_at: Instant,
-    rows: Rows,
+    rows: CachedRows,
 }
 
 impl Cache {
@@ -118,7 +118,7 @@ impl Cache {
         statement: Statement,
         tables: &Tables,
         lifetime: Duration,
-    ) -> Result<Rows> {
+    ) -> Result<CachedRows> {
         let (key, tables) = (key(&statement, lifetime), tables.among(self.versions.len()));
         // A replica that lags would put old rows under the new versions.
         let session = session.on_primary();
@@ -151,12 +151,12 @@ impl Cache {
     }
 }
 
-fn key(statement: &Statement, lifetime: Duration) -> Key {
+fn key(statement: &Statement, lifetime: Duration) -> EntryKey {
     let digest = Sha256::new().chain_update(lifetime.as_nanos().to_le_bytes()).chain_update(&*statement.sql);
     digest.chain_update([0]).chain_update(codec::encode(&statement.params).to_string()).finalize().into()
 }
 
-fn weight(_: &Key, entry: &Arc<Entry>) -> u32 {
+fn weight(_: &EntryKey, entry: &Arc<Entry>) -> u32 {
     let values = entry.rows.iter().flatten().map(|value| value.size() + size_of::<Value>());
     u32::try_from(256 + values.sum::<usize>()).unwrap_or(u32::MAX)
 }

@@ -9,7 +9,7 @@ use base64::engine::general_purpose::URL_SAFE_NO_PAD as BASE64;
 use redis::aio::MultiplexedConnection;
 use redis::{Client, Cmd, FromRedisValue, cmd};
 
-use super::{Key, Rows, codec};
+use super::{CachedRows, EntryKey, codec};
 use crate::error::{Result, error};
 use crate::metadata::{Model, TableId};
 use crate::value::Value;
@@ -52,11 +52,11 @@ impl Store {
 
     pub(super) async fn rows(
         &self,
-        key: &Key,
+        key: &EntryKey,
         tables: &[TableId],
         lifetime: Duration,
         read: impl Future<Output = Result<Vec<Vec<Value>>>>,
-    ) -> Result<Rows> {
+    ) -> Result<CachedRows> {
         let key = format!("{}:rows:{}", self.prefix, BASE64.encode(key));
         let Some((versions, entry)) = self.look_up(&key, tables).await else { return read.await.map(Arc::new) };
         if let Some(rows) = entry.as_deref().and_then(|entry| decode(entry.strip_prefix(versions.as_bytes())?)) {

@@ -14,4 +14,4 @@ pub use model::{Check, Column, ForeignKey, Index, Rule, Schema, Table, TableName
 pub(crate) use names::unique_column;
 pub(crate) use names::{check_name, fitted_name, is_ours, object_name};
 pub(crate) use shape::{Limit, Shape};
-pub(crate) use step::{Directive, Rebuild, Step};
+pub(crate) use step::{DdlStep, Directive, Rebuild};

@@ -4,13 +4,13 @@ use crate::error::{Result, error};
 
 /// One statement and the comments above it.
 #[derive(Debug, Clone, Default, PartialEq, Eq)]
-pub(crate) struct Step {
+pub(crate) struct DdlStep {
     pub(crate) notes: Vec<String>,
     pub(crate) directives: Vec<Directive>,
     pub(crate) sql: String,
 }
 
-impl Step {
+impl DdlStep {
     pub(crate) fn note(mut self, note: impl Into<String>) -> Self {
         self.notes.push(note.into());
         self
@@ -22,13 +22,13 @@ impl Step {
     }
 }
 
-impl From<String> for Step {
+impl From<String> for DdlStep {
     fn from(sql: String) -> Self {
         Self { sql, ..Self::default() }
     }
 }
 
-impl std::fmt::Display for Step {
+impl std::fmt::Display for DdlStep {
     fn fmt(&self, f: &mut std::fmt::Formatter<'_>) -> std::fmt::Result {
         for comment in self.notes.iter().cloned().chain(self.directives.iter().map(Directive::text)) {
             // A name may hold a line break, which would end the comment.

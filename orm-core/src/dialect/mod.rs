@@ -11,7 +11,7 @@ pub use capabilities::{Backend, Capabilities};
 pub(crate) use capabilities::{GeneratedIds, Version};
 pub use lexer::{Syntax, Token, TokenKind};
 pub(crate) use sql::Sql;
-pub(crate) use writes::{OnConflict, RowUpdate};
+pub(crate) use writes::OnConflict;
 
 /// The database in use.
 #[derive(Debug, Clone, PartialEq, Eq)]

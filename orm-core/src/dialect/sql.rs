@@ -76,13 +76,7 @@ impl<'a> Sql<'a> {
     }
 
     /// The condition that the columns have the values of one key.
-    pub(crate) fn key_is(
-        &mut self,
-        alias: Option<&str>,
-        table: &TableMeta,
-        columns: &[usize],
-        key: &[Value],
-    ) -> &mut Self {
+    fn key_is(&mut self, alias: Option<&str>, table: &TableMeta, columns: &[usize], key: &[Value]) -> &mut Self {
         self.list(" AND ", columns.iter().zip(key), |sql, (&column, value)| {
             sql.column(alias, table, column).push(" = ").bind(value.clone());
         })

@@ -1,18 +1,11 @@
-//! The statements that save and remove rows by key.
+//! INSERT and upsert in the form that each database takes, and how many rows fit into one statement.
 
 use super::{Backend, Dialect, Sql};
 use crate::metadata::{Generated, TableMeta};
-use crate::value::{ColumnType, KeyValues, Value};
+use crate::value::{ColumnType, Value};
 
 /// A `CASE` costs its length for every row, so the statements stay short enough for that not to matter.
 const MAX_ROWS_PER_UPDATE: usize = 1000;
-
-/// New values for some columns of one row.
-pub(crate) struct RowUpdate {
-    /// The values of the columns that the statement matches on, the primary key first.
-    pub(crate) matches: KeyValues,
-    pub(crate) set: Vec<(usize, Value)>,
-}
 
 /// What an insert does about a row that is there already.
 #[derive(Clone, Copy)]
@@ -45,14 +38,9 @@ impl Dialect {
         self.fitting(values.chunks(columns.len()).take(most).map(|row| (0, row.iter().map(Value::size).sum())))
     }
 
-    /// How many of the rows go into the next update.
-    pub(crate) fn update_batch(&self, rows: &[RowUpdate]) -> usize {
-        self.fitting(rows.iter().take(MAX_ROWS_PER_UPDATE).map(|RowUpdate { matches, set }| {
-            // The key comes once per column, and with its padding at most twice in the condition.
-            let (keys, key_bytes) = (set.len() + 2, matches.iter().map(Value::size).sum::<usize>());
-            let bytes: usize = set.iter().map(|(_, value)| value.size()).sum();
-            (set.len() + keys * matches.len(), bytes + keys * key_bytes)
-        }))
+    /// How many rows go into the next update, given the parameters and bytes that each takes.
+    pub(crate) fn update_batch(&self, costs: impl Iterator<Item = (usize, usize)>) -> usize {
+        self.fitting(costs.take(MAX_ROWS_PER_UPDATE))
     }
 
     /// How many items, each with a count of parameters and of bytes, fit into a statement. The first always does.
@@ -60,7 +48,8 @@ impl Dialect {
         let (mut parameters, mut bytes) = (0, 0);
         let fits = |(more_parameters, more_bytes): &(usize, usize)| {
             (parameters, bytes) = (parameters + more_parameters, bytes + more_bytes);
-            parameters <= self.capabilities.max_parameters && bytes <= self.capabilities.max_bytes / 2
+            // One parameter is left for the step of a version.
+            parameters < self.capabilities.max_parameters && bytes <= self.capabilities.max_bytes / 2
         };
         items.take_while(fits).count().max(1)
     }
@@ -74,20 +63,14 @@ impl Dialect {
 }
 
 impl Sql<'_> {
-    /// Takes the values of `rows` rows from `values`.
-    pub(crate) fn insert(
-        &mut self,
-        table: &TableMeta,
-        columns: &[usize],
-        values: impl Iterator<Item = Value>,
-        rows: usize,
-    ) {
+    /// `values` holds `rows` rows, one after the other.
+    pub(crate) fn insert(&mut self, table: &TableMeta, columns: &[usize], values: Vec<Value>, rows: usize) {
         self.push("INSERT INTO ").table(table);
         if columns.is_empty() {
             return self.default_rows(table, rows);
         }
         self.push(" (").columns(None, table, columns).push(") ");
-        let mut values = values.take(rows * columns.len());
+        let mut values = values.into_iter();
         if rows > 1 && self.dialect.inserts_arrays(table, columns) {
             let mut arrays: Vec<_> = columns.iter().map(|_| Vec::with_capacity(rows)).collect();
             values.zip((0..columns.len()).cycle()).for_each(|(value, index)| arrays[index].push(value));
@@ -153,50 +136,6 @@ impl Sql<'_> {
             }
             sql.column(None, table, column).push(")");
         });
-    }
-
-    /// Updates rows, each in its own columns. `matched` starts with `key`.
-    pub(crate) fn update(
-        &mut self,
-        table: &TableMeta,
-        key: &[usize],
-        matched: &[usize],
-        rows: &[RowUpdate],
-        version: Option<usize>,
-    ) {
-        let mut by_column = vec![Vec::new(); table.columns.len()];
-        for row in rows {
-            row.set.iter().for_each(|(column, value)| by_column[*column].push((&row.matches, value)));
-        }
-        let changed =
-            by_column.iter().enumerate().filter(|(column, values)| !values.is_empty() || Some(*column) == version);
-        self.push("UPDATE ").table(table).push(" SET ").list(", ", changed, |sql, (column, values)| {
-            sql.column(None, table, column).push(" = ");
-            match values.first() {
-                None => _ = sql.column(None, table, column).push(" + 1"),
-                Some(&(_, first)) if values.len() == rows.len() && values.iter().all(|&(_, value)| value == first) => {
-                    sql.bind(first.clone());
-                }
-                Some(_) => sql.case(table, key, column, values),
-            }
-        });
-        let keys: Vec<_> = rows.iter().map(|row| row.matches.clone()).collect();
-        self.push(" WHERE ").key_in(None, table, matched, &keys);
-    }
-
-    fn case(&mut self, table: &TableMeta, key: &[usize], column: usize, values: &[(&KeyValues, &Value)]) {
-        self.push("CASE");
-        for &(matches, value) in values {
-            self.push(" WHEN ").key_is(None, table, key, matches).push(" THEN ").bind(value.clone());
-        }
-        self.push(" ELSE ").column(None, table, column).push(" END");
-    }
-
-    /// Locks the selected rows until the transaction ends. SQLite's write lock has done that already.
-    pub(crate) fn lock_rows(&mut self) {
-        if self.dialect.backend != Backend::Sqlite {
-            self.push(" FOR UPDATE");
-        }
     }
 
     /// A query that moves the counter of a generated key past an id that was given by hand, where the database does

@@ -8,7 +8,7 @@ use super::scopes::{ScopeId, Scopes, Task};
 use super::{Done, TransactionMode};
 use crate::error::{Result, error};
 
-pub(super) struct Held {
+pub(super) struct HeldConnection {
     /// Concurrent statements queue up here.
     lease: tokio::sync::Mutex<Lease>,
     /// Apart from the lease, because a scope is given up in `Drop`, which cannot wait.
@@ -16,7 +16,7 @@ pub(super) struct Held {
     pub(super) is_pinned: bool,
 }
 
-impl Held {
+impl HeldConnection {
     pub(super) fn new(mut lease: Lease, is_pinned: bool) -> Arc<Self> {
         lease.pinned = is_pinned;
         Arc::new(Self { lease: lease.into(), scopes: Mutex::default(), is_pinned })
@@ -118,7 +118,7 @@ impl Held {
 }
 
 /// Frees the connection of an abandoned transaction, whose manager may be kept alive by a clone.
-struct RollBackOnDrop<'a>(Option<&'a Arc<Held>>);
+struct RollBackOnDrop<'a>(Option<&'a Arc<HeldConnection>>);
 
 impl Drop for RollBackOnDrop<'_> {
     fn drop(&mut self) {

@@ -6,7 +6,7 @@ use std::sync::Arc;
 use futures_util::future::BoxFuture;
 
 use super::cluster::{self, Cluster};
-use super::held::Held;
+use super::held::HeldConnection;
 use super::job::Job;
 use super::scopes::ScopeId;
 use super::{CountedInsert, Done, PoolStatus, RowSink, Settings, Statement, TransactionMode};
@@ -24,7 +24,7 @@ pub(crate) struct Session {
 #[derive(Clone)]
 enum Route {
     Pool { use_replicas: bool },
-    Held(Arc<Held>, ScopeId),
+    Held(Arc<HeldConnection>, ScopeId),
 }
 
 impl Session {
@@ -116,20 +116,20 @@ impl Session {
     pub(crate) fn begin_with(&self, mode: TransactionMode) -> BoxFuture<'_, Result<Transaction>> {
         Box::pin(async move {
             if let Route::Held(held, parent) = &self.route {
-                return Ok(self.transaction(held, held.begin(*parent, mode).await?, Kind::Scope));
+                return Ok(self.transaction(held, held.begin(*parent, mode).await?, TransactionKind::Scope));
             }
             let mut may_retry = true;
             loop {
-                let held = Held::new(self.cluster.primary.acquire().await?, false);
+                let held = HeldConnection::new(self.cluster.primary.acquire().await?, false);
                 match held.begin(ScopeId::NONE, mode).await {
                     Err(error) if may_retry && error.kind() == ErrorKind::Connection => may_retry = false,
-                    result => return Ok(self.transaction(&held, result?, Kind::Scope)),
+                    result => return Ok(self.transaction(&held, result?, TransactionKind::Scope)),
                 }
             }
         })
     }
 
-    fn transaction(&self, held: &Arc<Held>, scope: ScopeId, kind: Kind) -> Transaction {
+    fn transaction(&self, held: &Arc<HeldConnection>, scope: ScopeId, kind: TransactionKind) -> Transaction {
         let session = self.with_route(Route::Held(Arc::clone(held), scope));
         Transaction { session, held: Arc::clone(held), scope, kind }
     }
@@ -144,7 +144,7 @@ impl Session {
         match &self.route {
             Route::Held(held, scope) if self.in_transaction() => {
                 held.scopes().start_part(*scope)?;
-                Ok(self.transaction(held, *scope, Kind::Part { complete: false }))
+                Ok(self.transaction(held, *scope, TransactionKind::Part { complete: false }))
             }
             _ => self.begin().await,
         }
@@ -155,9 +155,10 @@ impl Session {
     pub(crate) async fn pin(&self) -> Result<Self> {
         Ok(match self.route {
             Route::Held(..) => self.clone(),
-            Route::Pool { .. } => {
-                self.with_route(Route::Held(Held::new(self.cluster.primary.acquire().await?, true), ScopeId::NONE))
-            }
+            Route::Pool { .. } => self.with_route(Route::Held(
+                HeldConnection::new(self.cluster.primary.acquire().await?, true),
+                ScopeId::NONE,
+            )),
         })
     }
 
@@ -206,12 +207,12 @@ impl Session {
 /// An open transaction or savepoint. Dropping it rolls it back.
 pub(crate) struct Transaction {
     session: Session,
-    held: Arc<Held>,
+    held: Arc<HeldConnection>,
     scope: ScopeId,
-    kind: Kind,
+    kind: TransactionKind,
 }
 
-enum Kind {
+enum TransactionKind {
     Scope,
     /// Joined to a scope that someone else ends.
     Part {
@@ -226,7 +227,7 @@ impl Transaction {
 
     pub(crate) fn commit(mut self) -> BoxFuture<'static, Result<()>> {
         Box::pin(async move {
-            if let Kind::Part { complete } = &mut self.kind {
+            if let TransactionKind::Part { complete } = &mut self.kind {
                 *complete = true;
                 return self.held.scopes().check(self.scope);
             }
@@ -243,7 +244,7 @@ impl Transaction {
     }
 
     pub(crate) async fn rollback(self) -> Result<()> {
-        if matches!(self.kind, Kind::Scope) {
+        if matches!(self.kind, TransactionKind::Scope) {
             Box::pin(self.held.rollback(self.scope)).await;
         }
         Ok(())
@@ -253,8 +254,8 @@ impl Transaction {
 impl Drop for Transaction {
     fn drop(&mut self) {
         match self.kind {
-            Kind::Scope => self.held.abandon(self.scope),
-            Kind::Part { complete } => self.held.scopes().end_part(self.scope, complete),
+            TransactionKind::Scope => self.held.abandon(self.scope),
+            TransactionKind::Part { complete } => self.held.scopes().end_part(self.scope, complete),
         }
     }
 }

@@ -68,7 +68,7 @@ pub(super) fn join_columns(
     names: &[&str],
     default_name: impl Fn(&str) -> String,
 ) -> Result<Vec<ColumnMeta>> {
-    let distinct = super::resolve::distinct(referenced.iter().map(|column| &column.name));
+    let distinct = super::placing::distinct(referenced.iter().map(|column| &column.name));
     if !names.is_empty() && names.len() != distinct.len() {
         let (found, wanted) = (names.len(), distinct.len());
         return Err(error!(Metadata, "{found} join columns are named, but the key has {wanted}"));
@@ -127,7 +127,7 @@ fn plain(field: &FieldDef, def: &ColumnDef, conventions: Conventions) -> Result<
     let column = ColumnMeta {
         field: field.name.to_owned(),
         name: def.name.map_or_else(|| conventions.column(field.name), str::to_owned),
-        renamed_from: super::resolve::distinct(former),
+        renamed_from: super::placing::distinct(former),
         ty: def.ty,
         nullable: def.nullable && !field.primary,
         length: def.length,

@@ -18,7 +18,7 @@ pub(crate) struct EntityMeta {
     /// The columns of `Entity::Key`, in its order. Again, a shared one may come twice.
     pub(crate) key: Vec<usize>,
     /// For each column, the field that holds it; a slot where there are several.
-    pub(crate) sources: Vec<Source>,
+    pub(crate) sources: Vec<ColumnSource>,
     pub(crate) relations: Vec<RelationMeta>,
     pub(crate) created_at: Option<usize>,
     pub(crate) updated_at: Option<usize>,
@@ -33,7 +33,7 @@ impl fmt::Debug for EntityMeta {
 }
 
 #[derive(Debug, Clone, Copy, PartialEq, Eq)]
-pub(crate) enum Source {
+pub(crate) enum ColumnSource {
     Slot(usize),
     /// A part of the key in a `Ref`.
     Link {

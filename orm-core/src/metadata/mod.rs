@@ -4,6 +4,7 @@ mod columns;
 mod conventions;
 mod entity;
 mod limits;
+mod placing;
 mod relations;
 mod resolve;
 mod table;
@@ -11,7 +12,7 @@ mod validate;
 
 pub(crate) use columns::{default_of, in_slot_order};
 pub use conventions::Conventions;
-pub(crate) use entity::{EntityMeta, Junction, RelationMeta, Source};
+pub(crate) use entity::{ColumnSource, EntityMeta, Junction, RelationMeta};
 pub(crate) use table::{ColumnDefault, ColumnMeta, ForeignKeyMeta, Generated, IndexMeta, TableId, TableMeta};
 
 pub(crate) use crate::entity::Entities;
@@ -45,8 +46,8 @@ impl Model {
     /// What a record holds for a column: NULL where that is a `Ref` without a key.
     pub(crate) fn value(&self, entity: &EntityMeta, record: &dyn Record, column: usize) -> Result<Value> {
         let (index, part) = match entity.sources[column] {
-            Source::Slot(slot) => return record.slot(slot),
-            Source::Link { relation, part } => (relation, part),
+            ColumnSource::Slot(slot) => return record.slot(slot),
+            ColumnSource::Link { relation, part } => (relation, part),
         };
         let Some(field) = record.relation(index) else { return Ok(Value::Null) };
         let relation = &entity.relations[index];

@@ -1,6 +1,6 @@
 //! Resolves relations into joins, foreign keys and junction tables.
 
-use super::resolve::{FieldColumns, distinct, place};
+use super::placing::{FieldColumns, distinct, place};
 use super::{
     Action, ColumnMeta, ForeignKeyMeta, IndexMeta, Junction, Model, RelationMeta, TableId, TableMeta, columns,
 };

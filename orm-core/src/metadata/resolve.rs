@@ -1,24 +1,11 @@
 //! From declarations to a model: a table and a field mapping for each entity.
 
-use super::{ColumnMeta, Conventions, EntityMeta, IndexMeta, Model, Role, Source, TableId, TableMeta};
+use super::placing::{FieldColumns, distinct, place};
+use super::{ColumnSource, Conventions, EntityMeta, IndexMeta, Model, Role, TableId, TableMeta};
 use super::{columns, relations, validate};
 use crate::entity::Entities;
 use crate::entity::def::{EntityDef, FieldDef, FieldKind};
 use crate::error::{Result, error};
-
-/// The columns of each of an entity's fields, by the field's name.
-pub(super) struct FieldColumns(Vec<(&'static str, Vec<usize>)>);
-
-impl FieldColumns {
-    pub(super) fn of(&self, field: &str) -> &[usize] {
-        self.0.iter().find(|(name, _)| *name == field).map_or(&[], |(_, columns)| columns)
-    }
-
-    /// Whether another field maps this column too.
-    pub(super) fn is_shared(&self, column: usize) -> bool {
-        self.0.iter().filter(|(_, columns)| columns.contains(&column)).count() > 1
-    }
-}
 
 impl Model {
     /// Resolves a set of entities, or says where they contradict each other.
@@ -69,29 +56,6 @@ fn table(def: &'static EntityDef, conventions: Conventions) -> Result<(TableMeta
         add_index(&mut table, &fields, index.fields, index.unique)?;
     }
     Ok((table, fields))
-}
-
-/// Adds a column, or finds the one that it shares its name with. `declared` lists those that column fields map.
-pub(super) fn place(table: &mut TableMeta, declared: &mut Vec<usize>, new: ColumnMeta, is_join: bool) -> Result<usize> {
-    let Some(position) = table.columns.iter().position(|column| column.name.eq_ignore_ascii_case(&new.name)) else {
-        declared.extend((!is_join).then_some(table.columns.len()));
-        table.columns.push(new);
-        return Ok(table.columns.len() - 1);
-    };
-    let (owner, old) = (&table.owner, &mut table.columns[position]);
-    let was_declared = declared.contains(&position);
-    if (was_declared && !is_join) || old.ty != new.ty {
-        let (first, second, name) = (&old.field, &new.field, &new.name);
-        let problem = if old.ty == new.ty { "" } else { ", with different types" };
-        return Err(error!(Metadata, "{owner}.{first} and {owner}.{second} both map the column \"{name}\"{problem}"));
-    }
-    if !is_join {
-        declared.push(position);
-        *old = new;
-    } else if !was_declared {
-        old.nullable &= new.nullable;
-    }
-    Ok(position)
 }
 
 fn field_indexes(table: &mut TableMeta, columns: &FieldColumns, fields: &[FieldDef], prefix: &str) -> Result<()> {
@@ -148,7 +112,7 @@ fn entity(def: &'static EntityDef, id: TableId, table: &TableMeta, fields: &Fiel
     let mut read = slots.clone();
     let mut sources = vec![None; table.columns.len()];
     for (slot, &column) in slots.iter().enumerate() {
-        sources[column] = Some(Source::Slot(slot));
+        sources[column] = Some(ColumnSource::Slot(slot));
     }
     // Required relations first: an optional one that is NULL does not hold the columns that it shares.
     let mut relations: Vec<_> = def.relations().enumerate().collect();
@@ -156,7 +120,7 @@ fn entity(def: &'static EntityDef, id: TableId, table: &TableMeta, fields: &Fiel
     relations.sort_by_key(|(_, (_, relation))| relation.optional);
     for (relation, (name, _)) in relations {
         for (part, &column) in fields.of(name).iter().enumerate() {
-            sources[column].get_or_insert(Source::Link { relation, part });
+            sources[column].get_or_insert(ColumnSource::Link { relation, part });
         }
     }
     let with_role = |role| table.columns.iter().position(|column| column.role == Some(role));
@@ -173,15 +137,4 @@ fn entity(def: &'static EntityDef, id: TableId, table: &TableMeta, fields: &Fiel
         deleted_at: with_role(Role::DeletedAt),
         version: with_role(Role::Version),
     }
-}
-
-/// The items without repeats, in order.
-pub(super) fn distinct<T: PartialEq>(items: impl IntoIterator<Item = T>) -> Vec<T> {
-    let mut kept = Vec::new();
-    for item in items {
-        if !kept.contains(&item) {
-            kept.push(item);
-        }
-    }
-    kept
 }

@@ -1,35 +1,25 @@
-//! Writes entities: a graph becomes an ordered plan of batched statements, which is then run.
+//! Writes entities: structs come in, and statement trees go out in an order that no key objects to.
 //!
-//! A save goes `graph` (the structs that it reaches), `rows` (which of them are one row), `stored` (what is stored),
-//! `lists` and `merge` (what has to change), `plan` and `order` (in which statements), `execute`, and `write_back`.
+//! A save takes four steps, each in a folder:
+//!
+//! | Step | From | To |
+//! | --- | --- | --- |
+//! | `walk` | the structs | a graph with a *node* for each struct that the cascades reach |
+//! | `compare` | that graph, and what is stored | a *row* for each key, with the *cells* (column values) to write |
+//! | `plan` | those rows | batches of writes, in order |
+//! | `write` | those batches | the database, and then the generated values back into the structs |
+//!
+//! `verbs` holds the public methods that lead through these steps, and `store` is the only part that sends statements.
 
-mod create;
-mod draft;
-mod execute;
-mod fields;
-mod flat;
-mod graph;
-mod insert;
-mod lists;
-mod merge;
-mod order;
+mod compare;
+mod maintained;
 mod plan;
-mod reach;
-mod read;
-mod remove;
-mod rows;
-mod save;
-mod soft;
-mod stored;
-mod tracked;
-mod upsert;
+mod store;
 mod verbs;
-mod write_back;
-mod writer;
+mod walk;
+mod write;
 
-pub use fields::Fields;
-pub use tracked::{Root, Saveable, Tracked};
-pub use upsert::Upsert;
+pub use verbs::{Fields, Root, Saveable, Tracked, Upsert};
 
 use crate::value::{KeyValues, Value};
 

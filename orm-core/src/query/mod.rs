@@ -1,16 +1,15 @@
-//! Finding, and writing by filter.
+//! Finding, and writing by filter: calls on typed builders come in, and entities or selected values go out.
 //!
-//! `typed` and `builder` are what an application sees: thin generic shells that build the untyped `tree`. `render`
-//! writes that as SQL, and `run` sends it and loads relations.
+//! `typed` and `builder` are what an application sees: thin generic shells that build the untyped trees of `statement`.
+//! `run` sends those, decodes the rows and loads relations.
 
 mod builder;
-mod render;
 mod run;
-mod tree;
 mod typed;
+mod wanted;
 
 pub use builder::{Aggregate, CursorPage, Find, Page, Pending, RawSql, RowStream};
-pub use run::Held;
+pub use run::HeldEntities;
 pub use typed::{
     AllowList, Assignment, Changes, Expr, Filter, Fragment, FromRow, IntoExpr, IntoOrder, Join, Loads, Number, Operand,
     Optional, Order, Projected, Projection, Projects, Required, RowShape, Selection, Terms, Textual, Whole, With,

@@ -1,7 +1,7 @@
 //! Queries that count the rows which stand in the way of a change. They all run before the first change, so they
 //! use the old names and work out what the rows will hold.
 
-use crate::catalog::{Check, Column, Delta, Directive, ForeignKey, Step, TableDelta, TableName};
+use crate::catalog::{Check, Column, DdlStep, Delta, Directive, ForeignKey, TableDelta, TableName};
 use crate::dialect::ddl::{Ddl, DefaultForm, Fit, fit};
 
 #[derive(Debug, Clone)]
@@ -16,8 +16,8 @@ pub(super) struct Guard {
 }
 
 impl Guard {
-    pub(super) fn step(&self) -> Step {
-        Step::from(self.sql.clone()).directed(Directive::Guard(format!("rows {}", self.problem)))
+    pub(super) fn step(&self) -> DdlStep {
+        DdlStep::from(self.sql.clone()).directed(Directive::Guard(format!("rows {}", self.problem)))
     }
 }
 

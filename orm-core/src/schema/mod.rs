@@ -2,6 +2,7 @@
 //!
 //! What is exported only here serves `orm-migrate`, and is not a stable interface.
 
+mod change;
 mod field;
 mod guards;
 mod live;
@@ -14,9 +15,10 @@ mod run;
 mod sync;
 mod wanted;
 
+pub use change::{Change, Risk};
 pub use field::{FieldDefault, FieldSpec};
 pub use migration::Migration;
-pub use plan::{Change, Plan, Risk};
+pub use plan::Plan;
 pub use run::ScriptRun;
 pub use sync::SchemaManager;
 

@@ -2,11 +2,12 @@
 
 use std::fmt;
 
+use super::change::{Change, Risk};
 use super::guards::Guard;
 use super::reconcile::{Leftovers, reconcile};
 use super::rename::Renamer;
 use super::review::Review;
-use crate::catalog::{Delta, Schema, Step, TableName};
+use crate::catalog::{DdlStep, Delta, Schema, TableName};
 use crate::dialect::ddl::Ddl;
 use crate::error::{Result, error};
 use crate::manager::EntityManager;
@@ -17,29 +18,9 @@ pub struct Plan {
     changes: Vec<Change>,
     warnings: Vec<String>,
     /// Keeps the guarded tables still.
-    pub(super) lock: Option<Step>,
+    pub(super) lock: Option<DdlStep>,
     pub(super) guards: Vec<Guard>,
-    pub(super) steps: Vec<Step>,
-}
-
-/// One change of a [`Plan`]. It displays as a phrase, such as "make \`user.bio\` nullable".
-#[derive(Debug, Clone, PartialEq, Eq)]
-pub struct Change {
-    pub(super) table: String,
-    pub(super) description: String,
-    pub(super) risk: Risk,
-}
-
-/// What a change means for the stored rows.
-#[derive(Debug, Clone, Copy, PartialEq, Eq, Hash)]
-#[non_exhaustive]
-pub enum Risk {
-    /// It works whatever they hold.
-    Safe,
-    /// It is checked against them first, and refused if one does not allow it.
-    DataDependent,
-    /// It drops a table or a column. A sync never does.
-    Destructive,
+    pub(super) steps: Vec<DdlStep>,
 }
 
 impl Plan {
@@ -62,7 +43,7 @@ impl Plan {
     pub fn sql(&self) -> String {
         let guards: Vec<_> = self.guards.iter().map(Guard::step).collect();
         let steps = self.lock.iter().chain(&guards).chain(&self.steps);
-        steps.map(Step::to_string).collect::<Vec<_>>().join("\n")
+        steps.map(DdlStep::to_string).collect::<Vec<_>>().join("\n")
     }
 
     /// What a sync would do to give the database the tables of `wanted`.
@@ -120,7 +101,7 @@ impl Plan {
         let retyped = delta.kept.iter().filter(|table| table.retyped_columns().next().is_some());
         let locked: Vec<_> =
             retyped.filter(|table| is_guarded(&table.after.name)).map(|table| table.before.stored_name()).collect();
-        let lock = ddl.lock_tables(&locked).map(Step::from);
+        let lock = ddl.lock_tables(&locked).map(DdlStep::from);
         Ok(Self { changes, warnings: Vec::new(), lock, guards, steps: ddl.steps(delta) })
     }
 }
@@ -138,23 +119,5 @@ impl fmt::Display for Plan {
             }
         }
         self.warnings.iter().try_for_each(|warning| writeln!(f, "warning: {warning}"))
-    }
-}
-
-impl Change {
-    /// What it means for the stored rows.
-    pub fn risk(&self) -> Risk {
-        self.risk
-    }
-
-    /// The table that it concerns.
-    pub fn table(&self) -> &str {
-        &self.table
-    }
-}
-
-impl fmt::Display for Change {
-    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
-        f.write_str(&self.description)
     }
 }

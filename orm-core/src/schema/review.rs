@@ -1,7 +1,7 @@
 //! Describes a delta as a list of changes, and finds those that depend on the rows.
 
+use super::change::{Change, Risk};
 use super::guards::{Guard, Guards};
-use super::plan::{Change, Risk};
 use crate::catalog::{Column, Delta, ForeignKey, Index, Rename, TableName};
 use crate::dialect::ddl::Ddl;
 

@@ -62,7 +62,7 @@ impl SchemaManager {
             if session.in_transaction() {
                 return Err(error!(InvalidQuery, "the schema cannot be changed from inside a transaction"));
             }
-            let job = Job { ddl: session.dialect().ddl(), wanted: self.wanted()?, planner };
+            let job = SyncJob { ddl: session.dialect().ddl(), wanted: self.wanted()?, planner };
             // Most starts have nothing to do, and need no lock. An error here may come from another sync's half-done
             // work, so only one under the lock counts.
             let directives = match job.plan(&session).await {
@@ -79,13 +79,13 @@ impl SchemaManager {
     }
 }
 
-struct Job {
+struct SyncJob {
     ddl: Box<dyn Ddl>,
     wanted: Schema,
     planner: Planner,
 }
 
-impl Job {
+impl SyncJob {
     async fn plan(&self, session: &Session) -> Result<Plan> {
         let live = Schema::read_for(session, &self.wanted).await?;
         (self.planner)(&*self.ddl, &live, &self.wanted)

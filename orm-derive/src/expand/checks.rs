@@ -5,7 +5,8 @@ use quote::{quote, quote_spanned};
 use syn::Ident;
 use syn::spanned::Spanned;
 
-use super::access::{Layout, as_field};
+use super::access::Layout;
+use super::types::as_field;
 use super::{constant_name, declaration, require};
 use crate::model::{Column, DefaultValue, Field, Relation};
 

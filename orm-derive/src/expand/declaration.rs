@@ -5,7 +5,7 @@ use quote::{quote, quote_spanned};
 use syn::ext::IdentExt;
 use syn::spanned::Spanned;
 
-use super::access::{as_embedded, as_field};
+use super::types::{as_embedded, as_field};
 use super::{option, variant};
 use crate::model::{Column, DefaultValue, Field, FieldKind, Join, Relation, RelationKind, inside_option};
 

@@ -80,7 +80,7 @@ pub(crate) fn entity(entity: &Entity<'_>) -> TokenStream {
                 __orm::Entity::read(reader)
             }
 
-            fn entities<'a>(&'a mut self, held: &mut __orm::Held<'a>) {
+            fn entities<'a>(&'a mut self, held: &mut __orm::HeldEntities<'a>) {
                 held.push((&__DECLARATION, self));
             }
         }

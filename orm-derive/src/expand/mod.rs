@@ -5,6 +5,7 @@ mod checks;
 mod declaration;
 mod entity;
 mod patch;
+mod types;
 mod values;
 
 use proc_macro2::{Span, TokenStream};

@@ -4,7 +4,7 @@ use std::path::PathBuf;
 
 use clap::{Args, Parser, Subcommand, ValueEnum};
 
-use crate::dialect::Dialect;
+use crate::dialect::MigrationDialect;
 
 const EXIT_CODES: &str = "\
 Exit codes:
@@ -115,8 +115,8 @@ pub(super) struct NewMigration {
     /// What it does, such as add_bio
     pub(super) name: String,
     /// sqlite, postgres, mariadb or mysql; several with commas [default: that of the URL]
-    #[arg(long, value_delimiter = ',', value_parser = Dialect::named)]
-    pub(super) dialect: Vec<&'static Dialect>,
+    #[arg(long, value_delimiter = ',', value_parser = MigrationDialect::named)]
+    pub(super) dialect: Vec<&'static MigrationDialect>,
 }
 
 #[derive(Args)]
@@ -145,8 +145,8 @@ pub(super) struct Init {
     /// The project's folder; its last part names the package
     pub(super) name: PathBuf,
     /// sqlite, postgres or mysql [default: that of --url, or sqlite]
-    #[arg(long, value_parser = Dialect::named)]
-    pub(super) database: Option<&'static Dialect>,
+    #[arg(long, value_parser = MigrationDialect::named)]
+    pub(super) database: Option<&'static MigrationDialect>,
     /// A checkout of the ORM to depend on [default: the one that this program was built from]
     #[arg(long, value_name = "DIR")]
     pub(super) orm_path: Option<PathBuf>,

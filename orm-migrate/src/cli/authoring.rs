@@ -6,7 +6,7 @@ use orm_core::schema::{Migration, Plan, Risk, Schema, Table};
 use super::args::NewMigration;
 use super::context::Context;
 use super::output::{list, report, say, show_warnings, warn};
-use crate::dialect::Dialect;
+use crate::dialect::MigrationDialect;
 use crate::error::error;
 use crate::files::{Direction, Name};
 use crate::migration::Known;
@@ -64,7 +64,7 @@ pub(super) async fn create(context: &Context, new: &NewMigration) -> Result<()> 
 pub(super) async fn baseline(context: &Context, label: &str) -> Result<()> {
     context.entities()?;
     let manager = context.source().await?.manager();
-    let dialect = Dialect::of(manager.backend())?;
+    let dialect = MigrationDialect::of(manager.backend())?;
     let runner = Runner::open(&context.setup, &manager, Intent::Write, &report).await?;
     if runner.entries.iter().any(|entry| entry.record.is_some()) {
         return Err(error!(Schema, "this database already has a history of migrations; `status` shows it"));
@@ -125,7 +125,7 @@ fn omissions(live: &Schema, snapshot: &Schema) -> Vec<String> {
     lines
 }
 
-fn next_name(context: &Context, label: &str, dialects: &[&Dialect]) -> Result<Name> {
+fn next_name(context: &Context, label: &str, dialects: &[&MigrationDialect]) -> Result<Name> {
     let setup = &context.setup;
     if setup.folder.is_embedded() {
         return Err(error!(

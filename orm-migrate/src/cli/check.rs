@@ -6,7 +6,7 @@ use serde_json::json;
 
 use super::context::Context;
 use super::output::{Verdict, list, report, say};
-use crate::dialect::Dialect;
+use crate::dialect::MigrationDialect;
 use crate::error::error;
 use crate::migration::Known;
 use crate::runner::{Intent, Runner, State};
@@ -17,7 +17,7 @@ use crate::snapshot;
 struct Problem {
     /// `entities`, `history` or `database`.
     kind: &'static str,
-    dialect: &'static Dialect,
+    dialect: &'static MigrationDialect,
     summary: String,
     details: Vec<String>,
 }
@@ -25,7 +25,7 @@ struct Problem {
 pub(super) async fn check(context: &Context, json: bool) -> Result<Verdict> {
     context.entities()?;
     let live = match context.url()? {
-        Some(_) => Some(Dialect::of(context.source().await?.backend())?),
+        Some(_) => Some(MigrationDialect::of(context.source().await?.backend())?),
         None => None,
     };
     let mut dialects = context.setup.folder.dialects()?;
@@ -70,7 +70,7 @@ pub(super) async fn check(context: &Context, json: bool) -> Result<Verdict> {
     Ok(if problems.is_empty() { Verdict::Fine } else { Verdict::Problem })
 }
 
-fn against_entities(context: &Context, dialect: &'static Dialect) -> Result<Problem> {
+fn against_entities(context: &Context, dialect: &'static MigrationDialect) -> Result<Problem> {
     let setup = &context.setup;
     for known in Known::all(&setup.folder, &setup.rust, dialect)? {
         if let Known::Sql(migration) = known {
@@ -89,7 +89,7 @@ fn against_entities(context: &Context, dialect: &'static Dialect) -> Result<Prob
     Ok(Problem { kind: "entities", dialect, summary, details })
 }
 
-async fn against_database(context: &Context, dialect: &'static Dialect) -> Result<Vec<Problem>> {
+async fn against_database(context: &Context, dialect: &'static MigrationDialect) -> Result<Vec<Problem>> {
     let runner = Runner::open(&context.setup, &context.source().await?.manager(), Intent::Read, &report).await?;
     let unsettled = runner.entries.iter().filter(|entry| entry.state() != State::Applied);
     let details = unsettled.map(|entry| format!("{} is {}", entry.name, entry.state())).collect();

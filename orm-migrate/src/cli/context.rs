@@ -5,7 +5,7 @@ use orm_core::{Conventions, DataSource, Entities, Result};
 use tokio::sync::OnceCell;
 
 use super::output::report;
-use crate::dialect::Dialect;
+use crate::dialect::MigrationDialect;
 use crate::error::{advise, error};
 use crate::runner::{Intent, Runner, Setup};
 
@@ -41,7 +41,7 @@ impl Context {
     }
 
     /// The tables that the entities call for.
-    pub(super) fn wanted(&self, dialect: &Dialect) -> Result<Schema> {
+    pub(super) fn wanted(&self, dialect: &MigrationDialect) -> Result<Schema> {
         Schema::from_entities(self.entities()?, self.conventions, dialect.backend)
     }
 
@@ -66,7 +66,7 @@ impl Context {
     pub(super) async fn read_only_source(&self) -> Result<&DataSource> {
         let mut url = self.required_url()?.trim().to_owned();
         if !url.contains('?') {
-            url.extend(Dialect::of_url(&url)?.first().map(|dialect| dialect.read_only));
+            url.extend(MigrationDialect::of_url(&url)?.first().map(|dialect| dialect.read_only));
         }
         self.source.get_or_try_init(|| self.connect(url)).await
     }
@@ -79,15 +79,15 @@ impl Context {
     /// A runner for migrations that must exist.
     pub(super) async fn runner(&self, intent: Intent) -> Result<Runner<'_>> {
         let source = self.source().await?;
-        self.setup.require_migrations(Dialect::of(source.backend())?)?;
+        self.setup.require_migrations(MigrationDialect::of(source.backend())?)?;
         Runner::open(&self.setup, &source.manager(), intent, &report).await
     }
 
     /// The databases that the URL may lead to, or without one those that have migrations.
-    pub(super) fn candidates(&self) -> Result<Vec<&'static Dialect>> {
+    pub(super) fn candidates(&self) -> Result<Vec<&'static MigrationDialect>> {
         let present = self.setup.folder.dialects()?;
         let Some(url) = self.url()? else { return Ok(present) };
-        let mut possible = Dialect::of_url(&url)?;
+        let mut possible = MigrationDialect::of_url(&url)?;
         if possible.iter().any(|dialect| present.contains(dialect)) {
             possible.retain(|dialect| present.contains(dialect));
         }
@@ -95,9 +95,9 @@ impl Context {
     }
 
     /// The databases to write a migration for. Asks the server only where nothing else tells MariaDB from MySQL.
-    pub(super) async fn dialects(&self, given: &[&'static Dialect]) -> Result<Vec<&'static Dialect>> {
+    pub(super) async fn dialects(&self, given: &[&'static MigrationDialect]) -> Result<Vec<&'static MigrationDialect>> {
         if !given.is_empty() {
-            return Ok(Dialect::ALL.into_iter().filter(|dialect| given.contains(dialect)).collect());
+            return Ok(MigrationDialect::ALL.into_iter().filter(|dialect| given.contains(dialect)).collect());
         }
         let candidates = self.candidates()?;
         if candidates.is_empty() {
@@ -110,7 +110,7 @@ impl Context {
             return Ok(candidates);
         }
         let advice = "To do without the server, give `--dialect mariadb` or `--dialect mysql`.";
-        Ok(vec![Dialect::of(self.source().await.map_err(|cause| advise(cause, advice))?.backend())?])
+        Ok(vec![MigrationDialect::of(self.source().await.map_err(|cause| advise(cause, advice))?.backend())?])
     }
 
     /// Ends the connections in good order, which also lets SQLite fold its log into the file.

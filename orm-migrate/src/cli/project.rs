@@ -8,14 +8,14 @@ use orm_core::schema::Schema;
 use super::args::Init;
 use super::context::Context;
 use super::output::{list, say, warn};
-use crate::dialect::{Dialect, Locking};
+use crate::dialect::{Locking, MigrationDialect};
 use crate::error::error;
 use crate::init::Origin;
 
 pub(super) fn init(context: &Context, init: &Init) -> Result<()> {
     let url = context.given_url.as_deref();
-    let of_url = url.map(Dialect::of_url).transpose()?.and_then(|found| found.first().copied());
-    let dialect = init.database.or(of_url).unwrap_or(Dialect::ALL[0]);
+    let of_url = url.map(MigrationDialect::of_url).transpose()?.and_then(|found| found.first().copied());
+    let dialect = init.database.or(of_url).unwrap_or(MigrationDialect::ALL[0]);
     if of_url.is_some_and(|other| other.feature != dialect.feature) {
         return Err(error!(Config, "--url does not lead to the kind of database that --database names: leave one out"));
     }

@@ -4,7 +4,7 @@ use orm_core::Result;
 
 use super::context::Context;
 use super::output::{list, report, say, show_warnings};
-use crate::dialect::Dialect;
+use crate::dialect::MigrationDialect;
 use crate::error::error;
 use crate::runner::{Intent, Runner};
 
@@ -33,7 +33,7 @@ pub(super) async fn drop_all(context: &Context, confirmed: bool) -> Result<()> {
     context.entities()?;
     let source = context.source().await?;
     if !confirmed {
-        let tables = context.wanted(Dialect::of(source.backend())?)?.tables;
+        let tables = context.wanted(MigrationDialect::of(source.backend())?)?.tables;
         let tables = list(tables.iter().map(|table| &table.name));
         return Err(error!(
             Config,
@@ -54,7 +54,7 @@ pub(super) async fn drop_all(context: &Context, confirmed: bool) -> Result<()> {
 
 pub(super) fn diagram(context: &Context) -> Result<()> {
     context.entities()?;
-    let dialect = context.candidates()?.first().copied().unwrap_or(Dialect::ALL[0]);
+    let dialect = context.candidates()?.first().copied().unwrap_or(MigrationDialect::ALL[0]);
     say(crate::diagram::mermaid(&context.wanted(dialect)?));
     Ok(())
 }

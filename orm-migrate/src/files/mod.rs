@@ -12,7 +12,7 @@ pub(crate) use name::{Direction, Name};
 use orm_core::Result;
 pub(crate) use text::{TextFile, checksum, write_new};
 
-use crate::dialect::Dialect;
+use crate::dialect::MigrationDialect;
 use crate::error::{error, file_error};
 
 pub(crate) const SNAPSHOT: &str = "schema.json";
@@ -54,7 +54,7 @@ impl Folder {
         &self.root
     }
 
-    pub(crate) fn path(&self, dialect: &Dialect, file: &str) -> PathBuf {
+    pub(crate) fn path(&self, dialect: &MigrationDialect, file: &str) -> PathBuf {
         self.root.join(dialect.name).join(file)
     }
 
@@ -67,9 +67,9 @@ impl Folder {
     }
 
     /// The databases that have files here.
-    pub(crate) fn dialects(&self) -> Result<Vec<&'static Dialect>> {
+    pub(crate) fn dialects(&self) -> Result<Vec<&'static MigrationDialect>> {
         let mut found = Vec::new();
-        for dialect in Dialect::ALL {
+        for dialect in MigrationDialect::ALL {
             if !self.list(dialect.name)?.is_empty() {
                 found.push(dialect);
             }
@@ -77,13 +77,13 @@ impl Folder {
         Ok(found)
     }
 
-    pub(crate) fn snapshot(&self, dialect: &Dialect) -> Result<Option<TextFile>> {
+    pub(crate) fn snapshot(&self, dialect: &MigrationDialect) -> Result<Option<TextFile>> {
         let exists = self.list(dialect.name)?.iter().any(|file| file == SNAPSHOT);
         exists.then(|| self.read(dialect, SNAPSHOT)).transpose()
     }
 
     /// A database's migrations, by version.
-    pub(crate) fn migrations(&self, dialect: &Dialect) -> Result<Vec<SqlMigration>> {
+    pub(crate) fn migrations(&self, dialect: &MigrationDialect) -> Result<Vec<SqlMigration>> {
         if let Some(stray) = self.list("")?.iter().find(|file| is_meant_as_sql(file)) {
             let (path, home) = (self.root.join(stray), self.root.join(dialect.name));
             return Err(error!(Config, "{} would never run: move it into {}", path.display(), home.display()));
@@ -141,7 +141,7 @@ impl Folder {
         Ok(names)
     }
 
-    fn read(&self, dialect: &Dialect, file: &str) -> Result<TextFile> {
+    fn read(&self, dialect: &MigrationDialect, file: &str) -> Result<TextFile> {
         let path = self.path(dialect, file);
         let inside = format!("{}/{file}", dialect.name);
         let bytes = match self.embedded.and_then(|files| files.iter().find(|(path, _)| *path == inside)) {

@@ -5,7 +5,7 @@ use std::path::{self, Path};
 
 use orm_core::Result;
 
-use crate::dialect::Dialect;
+use crate::dialect::MigrationDialect;
 use crate::error::{error, file_error};
 use crate::files::write_new;
 use crate::rust::is_keyword;
@@ -37,7 +37,7 @@ const TAKEN: [&str; 12] = [
 ];
 
 /// Writes every file, or none if one of them exists.
-pub(crate) fn create(folder: &Path, dialect: &Dialect, url: Option<&str>, origin: &Origin<'_>) -> Result<()> {
+pub(crate) fn create(folder: &Path, dialect: &MigrationDialect, url: Option<&str>, origin: &Origin<'_>) -> Result<()> {
     let absolute = folder.canonicalize().or_else(|_| path::absolute(folder));
     let absolute = absolute.map_err(|cause| file_error("find", folder, &cause))?;
     let package = absolute.file_name().unwrap_or_default().to_string_lossy();

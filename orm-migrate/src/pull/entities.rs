@@ -5,8 +5,9 @@ use orm_core::ColumnType;
 use orm_core::schema::{FieldDefault, Rule};
 
 use super::code::{Member, Struct, call};
+use super::mapped::{Mapped, PulledRelation};
 use super::names::{self, Names};
-use super::survey::{Link, Mapped, Survey, is_optional};
+use super::survey::{Survey, is_optional};
 use super::types::{self, Types};
 use crate::rust::identifier;
 
@@ -14,20 +15,20 @@ use crate::rust::identifier;
 pub(super) fn of(survey: &Survey<'_>) -> Vec<Struct> {
     let mut types = Types::new();
     let names = names::choose(survey, &mut types.scope);
-    let mut writer = Writer { survey, names: &names, types };
+    let mut writer = EntityWriter { survey, names: &names, types };
     let ids = (0..survey.tables.len()).filter(|&id| !survey.tables[id].is_junction);
     let mut entities: Vec<Struct> = ids.map(|id| writer.entity(id)).collect();
     entities.sort_by(|a, b| a.module.cmp(&b.module));
     entities
 }
 
-struct Writer<'a> {
+struct EntityWriter<'a> {
     survey: &'a Survey<'a>,
     names: &'a [Names],
     types: Types,
 }
 
-impl Writer<'_> {
+impl EntityWriter<'_> {
     fn entity(&mut self, id: usize) -> Struct {
         let (mapped, names) = (&self.survey.tables[id], &self.names[id]);
         let table = mapped.table;
@@ -137,7 +138,7 @@ impl Writer<'_> {
         if *name != format!("{}_{field}", self.survey.tables[ours.target].table.name.name) {
             options.push(format!("name = {name:?}"));
         }
-        let noun = |link: &Link<'_>| self.names[link.target].entity.to_snake_case();
+        let noun = |link: &PulledRelation<'_>| self.names[link.target].entity.to_snake_case();
         options.extend(join_columns("join_column", ours, &noun(ours)));
         options.extend(join_columns("inverse_join_column", theirs, &noun(theirs)));
         options.extend(rule("inverse_on_delete", theirs.key.on_delete, ours.key.on_delete));
@@ -178,7 +179,7 @@ fn indexes(mapped: &Mapped<'_>, names: &Names, entity: &mut Struct) {
 }
 
 /// Names a link's columns, unless each is `prefix` and the column that it refers to.
-fn join_columns(attribute: &str, link: &Link<'_>, prefix: &str) -> Option<String> {
+fn join_columns(attribute: &str, link: &PulledRelation<'_>, prefix: &str) -> Option<String> {
     let is_default =
         link.columns.iter().zip(&link.referenced).all(|(ours, theirs)| *ours == format!("{prefix}_{theirs}"));
     let columns: Vec<String> = link.columns.iter().map(|column| format!("{column:?}")).collect();

@@ -2,6 +2,7 @@
 
 mod code;
 mod entities;
+mod mapped;
 mod names;
 mod survey;
 mod types;
@@ -16,7 +17,7 @@ use orm_core::schema::Schema;
 use orm_core::{Backend, Result};
 use survey::Survey;
 
-use crate::dialect::Dialect;
+use crate::dialect::MigrationDialect;
 use crate::error::{error, file_error};
 
 /// What a pull wrote, and what it could not.
@@ -28,7 +29,7 @@ pub(crate) struct Pulled {
 }
 
 pub(crate) fn write(schema: &Schema, extras: Vec<String>, backend: Backend, out: &Path, force: bool) -> Result<Pulled> {
-    let mut survey = Survey::of(schema, Dialect::of(backend)?);
+    let mut survey = Survey::of(schema, MigrationDialect::of(backend)?);
     survey.notes.extend(extras);
     let entities = entities::of(&survey);
     if entities.is_empty() && survey.notes.is_empty() {

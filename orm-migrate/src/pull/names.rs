@@ -2,7 +2,8 @@
 
 use std::collections::HashMap;
 
-use super::survey::{Link, Survey};
+use super::mapped::PulledRelation;
+use super::survey::Survey;
 use super::words::{plural, singular};
 use crate::rust::{Scope, camel_case, snake_case};
 
@@ -90,7 +91,7 @@ pub(super) fn choose(survey: &Survey<'_>, types: &mut Scope) -> Vec<Names> {
 }
 
 /// What the target is to the row: `author` for `author_id`, and else the target's own name.
-fn role(link: &Link<'_>, target: &str) -> String {
+fn role(link: &PulledRelation<'_>, target: &str) -> String {
     let mut stems = link.columns.iter().zip(&link.referenced).rev().filter_map(|(column, referenced)| {
         let (column, referenced) = (snake_case(column, "column"), snake_case(referenced, "column"));
         let stem = column.strip_suffix(&format!("_{referenced}")).or_else(|| column.strip_suffix("_id"));

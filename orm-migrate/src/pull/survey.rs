@@ -3,7 +3,8 @@
 use orm_core::ColumnType;
 use orm_core::schema::{Check, Column, FieldDefault, FieldSpec, ForeignKey, Rule, Schema, Table};
 
-use crate::dialect::Dialect;
+use super::mapped::{Mapped, PulledRelation};
+use crate::dialect::MigrationDialect;
 use crate::keys::{is_unique, same_columns};
 use crate::runner::HISTORY_TABLE;
 
@@ -16,28 +17,8 @@ pub(super) struct Survey<'a> {
     pub(super) notes: Vec<String>,
 }
 
-/// What can be mapped of a table.
-pub(super) struct Mapped<'a> {
-    pub(super) table: &'a Table,
-    pub(super) columns: Vec<(&'a Column, FieldSpec)>,
-    pub(super) links: Vec<Link<'a>>,
-    /// It is nothing but a many-to-many relation, which its first link's target owns.
-    pub(super) is_junction: bool,
-}
-
-/// A foreign key, with its columns in the order of the target's key.
-pub(super) struct Link<'a> {
-    pub(super) key: &'a ForeignKey,
-    pub(super) target: usize,
-    pub(super) columns: Vec<String>,
-    pub(super) referenced: Vec<String>,
-    pub(super) to_primary_key: bool,
-    /// The `Ref` says all there is to say about the columns, so they need no fields of their own.
-    pub(super) replaces_columns: bool,
-}
-
 impl<'a> Survey<'a> {
-    pub(super) fn of(schema: &'a Schema, dialect: &Dialect) -> Self {
+    pub(super) fn of(schema: &'a Schema, dialect: &MigrationDialect) -> Self {
         let notes =
             schema.views.iter().map(|view| format!("{view}: a view, a virtual table or a part of one")).collect();
         let mut survey = Self { tables: Vec::new(), notes };
@@ -70,7 +51,11 @@ impl<'a> Survey<'a> {
         survey
     }
 
-    fn columns(&mut self, table: &'a Table, dialect: &Dialect) -> Result<Vec<(&'a Column, FieldSpec)>, String> {
+    fn columns(
+        &mut self,
+        table: &'a Table,
+        dialect: &MigrationDialect,
+    ) -> Result<Vec<(&'a Column, FieldSpec)>, String> {
         let same_name = |other: &Table| {
             other.name.schema == table.name.schema && other.name.name.to_lowercase() == table.name.name.to_lowercase()
         };
@@ -121,7 +106,7 @@ impl<'a> Survey<'a> {
         Ok(columns)
     }
 
-    fn link(&self, source: usize, key: &'a ForeignKey) -> Result<Link<'a>, String> {
+    fn link(&self, source: usize, key: &'a ForeignKey) -> Result<PulledRelation<'a>, String> {
         let target = self.tables.iter().position(|other| other.table.name == key.target);
         let target = target.ok_or_else(|| format!("{} has no entity", key.target))?;
         let (table, other) = (self.tables[source].table, self.tables[target].table);
@@ -147,10 +132,10 @@ impl<'a> Survey<'a> {
                 return Err(format!("{ours} and {}.{theirs} have different types", key.target));
             }
         }
-        Ok(Link { key, target, columns, referenced, to_primary_key, replaces_columns: false })
+        Ok(PulledRelation { key, target, columns, referenced, to_primary_key, replaces_columns: false })
     }
 
-    fn links_to(&self, target: usize) -> impl Iterator<Item = &Link<'a>> {
+    fn links_to(&self, target: usize) -> impl Iterator<Item = &PulledRelation<'a>> {
         self.tables.iter().flat_map(|mapped| &mapped.links).filter(move |link| link.target == target)
     }
 
@@ -180,7 +165,8 @@ impl<'a> Survey<'a> {
     /// Whether a table's key is, or has a `Ref` to, the key of `part`.
     fn key_is_made_of(&self, table: usize, part: usize) -> bool {
         let mapped = &self.tables[table];
-        let in_key = |link: &&Link<'_>| link.replaces_columns && mapped.table.primary_key.contains(&link.columns[0]);
+        let in_key =
+            |link: &&PulledRelation<'_>| link.replaces_columns && mapped.table.primary_key.contains(&link.columns[0]);
         table == part || mapped.links.iter().filter(in_key).any(|link| self.key_is_made_of(link.target, part))
     }
 
@@ -239,7 +225,7 @@ impl Mapped<'_> {
     }
 
     /// Whether the link is the whole key or has a unique index, in the order that `one_to_one` would ask for.
-    pub(super) fn is_one_to_one(&self, link: &Link<'_>) -> bool {
+    pub(super) fn is_one_to_one(&self, link: &PulledRelation<'_>) -> bool {
         self.table.primary_key == link.columns
             || self.table.indexes.iter().any(|index| index.unique && !index.special && index.columns == link.columns)
     }
@@ -257,7 +243,7 @@ fn mentions(sql: &str, name: &str) -> bool {
         .any(|(at, _)| !code[..at].ends_with(is_word) && !code[at + name.len()..].starts_with(is_word))
 }
 
-fn as_text(column: &Column, dialect: &Dialect) -> Option<FieldSpec> {
+fn as_text(column: &Column, dialect: &MigrationDialect) -> Option<FieldSpec> {
     dialect.textual_types.split_whitespace().any(|name| name == column.sql_type).then(|| FieldSpec {
         ty: ColumnType::Text,
         list: false,

@@ -2,13 +2,13 @@
 
 use orm_core::ColumnType;
 
-use super::survey::Mapped;
-use crate::dialect::Dialect;
+use super::mapped::Mapped;
+use crate::dialect::MigrationDialect;
 
 /// A column, by its table's place and its own.
 type Place = (usize, usize);
 
-pub(super) fn unify(tables: &mut [Mapped<'_>], dialect: &Dialect) {
+pub(super) fn unify(tables: &mut [Mapped<'_>], dialect: &MigrationDialect) {
     let pairs = integer_pairs(tables);
     let ty = |tables: &[Mapped<'_>], (table, column): Place| tables[table].columns[column].1.ty;
     let has_any_width = |tables: &[Mapped<'_>], (table, column): Place| {

@@ -3,7 +3,7 @@
 use orm_core::chrono::{SecondsFormat, Utc};
 use orm_core::{EntityManager, Result, Value, tooling};
 
-use crate::dialect::Dialect;
+use crate::dialect::MigrationDialect;
 use crate::error::{at, error};
 use crate::files::{Direction, Name};
 
@@ -114,13 +114,13 @@ impl Record {
 
 /// The history of one database.
 pub(crate) struct History {
-    dialect: &'static Dialect,
+    dialect: &'static MigrationDialect,
     /// With its schema, because a migration may change the search path or the current database.
     table: String,
 }
 
 impl History {
-    pub(super) fn new(dialect: &'static Dialect, manager: &EntityManager, schema: &str) -> Self {
+    pub(super) fn new(dialect: &'static MigrationDialect, manager: &EntityManager, schema: &str) -> Self {
         Self { dialect, table: format!("{}.{}", tooling::quote(manager, schema), tooling::quote(manager, TABLE)) }
     }
 

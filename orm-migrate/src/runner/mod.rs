@@ -20,9 +20,9 @@ pub(crate) use select::Request;
 use select::Work;
 pub(crate) use status::Entry;
 pub use status::{State, Status};
-use step::Step;
+use step::MigrationStep;
 
-use crate::dialect::Dialect;
+use crate::dialect::MigrationDialect;
 use crate::error::error;
 use crate::files::{Direction, Folder};
 use crate::migration::{Known, Migration};
@@ -47,7 +47,7 @@ pub(crate) struct Runner<'a> {
     setup: &'a Setup,
     observer: Observer<'a>,
     manager: EntityManager,
-    dialect: &'static Dialect,
+    dialect: &'static MigrationDialect,
     history: History,
     pub(crate) entries: Vec<Entry>,
     _lock: Option<lock::Lock>,
@@ -59,7 +59,7 @@ impl Setup {
     }
 
     /// Fails where finding nothing to run would only hide a mistake.
-    pub(crate) fn require_migrations(&self, dialect: &Dialect) -> Result<()> {
+    pub(crate) fn require_migrations(&self, dialect: &MigrationDialect) -> Result<()> {
         let root = self.folder.root().display();
         if !self.folder.exists() && self.rust.is_empty() {
             return Err(error!(
@@ -88,7 +88,7 @@ impl<'a> Runner<'a> {
         intent: Intent,
         observer: Observer<'a>,
     ) -> Result<Self> {
-        let dialect = Dialect::of(manager.backend())?;
+        let dialect = MigrationDialect::of(manager.backend())?;
         let manager = tooling::pin(manager).await?;
         let whereabouts = tooling::rows(&manager, dialect.whereabouts, Vec::new()).await?.concat();
         let [Value::Text(schema), Value::Text(place)] = &whereabouts[..] else {
@@ -140,7 +140,7 @@ impl<'a> Runner<'a> {
         Ok(chosen.iter().map(|(entry, _)| entry.name.to_string()).collect())
     }
 
-    fn step(&self, entry: &Entry, request: &Request<'_>, order: i64) -> Step<'_> {
+    fn step(&self, entry: &Entry, request: &Request<'_>, order: i64) -> MigrationStep<'_> {
         let record = match (request.direction, &entry.record) {
             (Direction::Down, Some(record)) => record.clone(),
             (_, earlier) => Record {
@@ -153,7 +153,7 @@ impl<'a> Runner<'a> {
             },
         };
         let Self { manager, history, observer, .. } = self;
-        Step {
+        MigrationStep {
             manager,
             history,
             observer: *observer,
@@ -163,7 +163,7 @@ impl<'a> Runner<'a> {
         }
     }
 
-    async fn perform(&self, step: &Step<'_>, work: &Work) -> Result<()> {
+    async fn perform(&self, step: &MigrationStep<'_>, work: &Work) -> Result<()> {
         let (name, direction, started) = (&step.record.name, step.direction, Instant::now());
         match work {
             Work::Fake => {

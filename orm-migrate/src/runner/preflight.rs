@@ -5,12 +5,12 @@
 use orm_core::schema::{Schema, Table};
 use orm_core::{EntityManager, Result};
 
-use crate::dialect::Dialect;
+use crate::dialect::MigrationDialect;
 use crate::error::error;
 use crate::script::{Object, Premise, Script};
 use crate::snapshot::GENERATED;
 
-pub(super) async fn check(manager: &EntityManager, dialect: &Dialect, script: &Script) -> Result<()> {
+pub(super) async fn check(manager: &EntityManager, dialect: &MigrationDialect, script: &Script) -> Result<()> {
     if dialect.capabilities().has_transactional_ddl || !script.file.text.contains(GENERATED) {
         return Ok(());
     }

@@ -5,7 +5,7 @@ use std::sync::Arc;
 use orm_core::Result;
 
 use super::status::{Entry, State};
-use crate::dialect::Dialect;
+use crate::dialect::MigrationDialect;
 use crate::error::error;
 use crate::files::Direction;
 use crate::migration::{Known, Migration};
@@ -39,7 +39,7 @@ pub(super) enum Work {
 pub(super) fn select<'a>(
     entries: &'a [Entry],
     request: &Request<'_>,
-    dialect: &Dialect,
+    dialect: &MigrationDialect,
 ) -> Result<Vec<(&'a Entry, Work)>> {
     let limit = match request.to {
         Some("0") => Some(0),
@@ -104,7 +104,7 @@ fn check(entry: &Entry, direction: Direction, is_chosen: bool) -> Result<()> {
     }
 }
 
-fn work(entries: &[Entry], entry: &Entry, request: &Request<'_>, dialect: &Dialect) -> Result<Work> {
+fn work(entries: &[Entry], entry: &Entry, request: &Request<'_>, dialect: &MigrationDialect) -> Result<Work> {
     let name = &entry.name;
     let migration = match &entry.migration {
         _ if request.fake => return Ok(Work::Fake),

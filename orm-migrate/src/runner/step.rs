@@ -13,7 +13,7 @@ use crate::files::Direction;
 use crate::migration::Migration;
 use crate::script::{Script, Statement};
 
-pub(super) struct Step<'a> {
+pub(super) struct MigrationStep<'a> {
     pub(super) manager: &'a EntityManager,
     pub(super) history: &'a History,
     pub(super) observer: Observer<'a>,
@@ -23,7 +23,7 @@ pub(super) struct Step<'a> {
     pub(super) took_effect: Option<bool>,
 }
 
-impl Step<'_> {
+impl MigrationStep<'_> {
     pub(super) async fn run_sql(&self, script: &Script, mut done: usize) -> Result<()> {
         if done > 0 {
             self.resume(script, done).await?;

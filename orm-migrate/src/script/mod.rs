@@ -10,7 +10,7 @@ use orm_core::Result;
 pub(crate) use premises::{Object, Premise};
 pub(crate) use split::Statement;
 
-use crate::dialect::Dialect;
+use crate::dialect::MigrationDialect;
 use crate::error::{at, error};
 use crate::files::{TextFile, checksum};
 
@@ -53,14 +53,14 @@ enum Role {
 }
 
 impl Script {
-    pub(crate) fn parse(file: &TextFile, dialect: &Dialect) -> Result<Self> {
+    pub(crate) fn parse(file: &TextFile, dialect: &MigrationDialect) -> Result<Self> {
         let mut script =
             Self { file: file.clone(), statements: Vec::new(), batches: Vec::new(), checksums: Vec::new() };
         script.read(dialect).map_err(|cause| at(file.path.display(), cause))?;
         Ok(script)
     }
 
-    fn read(&mut self, dialect: &Dialect) -> Result<()> {
+    fn read(&mut self, dialect: &MigrationDialect) -> Result<()> {
         let statements = split::split(&self.file.text, dialect.capabilities().syntax)?;
         let mut transactional = true;
         for statement in &statements {
@@ -160,7 +160,7 @@ fn directive(comment: &str) -> Option<&str> {
     comment.strip_prefix("--")?.trim_start().strip_prefix("orm:")?.split_whitespace().next()
 }
 
-fn role(statement: &Statement, dialect: &Dialect) -> Result<Role> {
+fn role(statement: &Statement, dialect: &MigrationDialect) -> Result<Role> {
     let refuse = |reason: &str| Err(error!(Config, "line {}: {reason}", statement.line));
     Ok(match statement.words()[..] {
         ["BEGIN", "NOT", ..] => Role::Other,

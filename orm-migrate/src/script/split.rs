@@ -106,10 +106,10 @@ fn length_before(delimiter: &str, token: &Token<'_>) -> usize {
 #[cfg(test)]
 mod tests {
     use super::*;
-    use crate::dialect::Dialect;
+    use crate::dialect::MigrationDialect;
 
     fn texts(dialect: &str, sql: &str) -> Result<Vec<String>> {
-        Ok(split(sql, Dialect::named(dialect)?.capabilities().syntax)?
+        Ok(split(sql, MigrationDialect::named(dialect)?.capabilities().syntax)?
             .into_iter()
             .map(|statement| statement.sql)
             .collect())

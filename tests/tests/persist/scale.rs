@@ -52,7 +52,7 @@ orm_tests::on_databases! {
             for round in 0..60 {
                 db.sql(&format!("INSERT INTO tag (name, uses) SELECT CONCAT('r{round}.', id), 0 FROM seed")).await?;
             }
-            orm_core::Result::Ok(())
+            Ok::<_, Error>(())
         };
         let insert = async |step: u32| {
             let manager = db.builder().entity::<User>().max_connections(1).connect().await?.manager();
@@ -63,7 +63,7 @@ orm_tests::on_databases! {
                 assert_eq!(verbs(manager.insert_all(&mut tags)).await?, ["INSERT"]);
                 all.extend(tags);
             }
-            Ok(all)
+            Ok::<_, Error>(all)
         };
         let ((), first, second, third) = tokio::try_join!(rival, insert(1), insert(3), insert(7))?;
         let mut given: Vec<_> = [first, second, third].concat().into_iter().map(|tag| (tag.id, tag.name)).collect();

@@ -1,6 +1,6 @@
 //! The pieces of DDL that every database writes alike.
 
-use crate::catalog::{Column, ForeignKey, Index, Rule, Step, TableName};
+use crate::catalog::{Column, DdlStep, ForeignKey, Index, Rule, TableName};
 use crate::dialect::Dialect;
 
 impl Dialect {
@@ -60,7 +60,7 @@ impl Dialect {
         words([&format!("CREATE TABLE {} (\n  {}\n)", self.quote_table_name(name), items.join(",\n  ")), options])
     }
 
-    pub(super) fn alter_table(&self, name: &TableName, clauses: &[String]) -> Option<Step> {
+    pub(super) fn alter_table(&self, name: &TableName, clauses: &[String]) -> Option<DdlStep> {
         let table = self.quote_table_name(name);
         match clauses {
             [] => None,
@@ -69,28 +69,28 @@ impl Dialect {
         }
     }
 
-    pub(super) fn create_index(&self, table: &TableName, index: &Index) -> Step {
+    pub(super) fn create_index(&self, table: &TableName, index: &Index) -> DdlStep {
         let unique = if index.unique { "UNIQUE " } else { "" };
         let (name, table) = (self.quote(&index.name), self.quote_table_name(table));
         format!("CREATE {unique}INDEX {name} ON {table} ({})", self.quote_all(&index.columns)).into()
     }
 
-    pub(super) fn rename_table(&self, from: &TableName, to: &TableName) -> Step {
+    pub(super) fn rename_table(&self, from: &TableName, to: &TableName) -> DdlStep {
         format!("ALTER TABLE {} RENAME TO {}", self.quote_table_name(from), self.quote(&to.name)).into()
     }
 
-    pub(super) fn rename_column(&self, table: &TableName, from: &str, to: &str) -> Step {
+    pub(super) fn rename_column(&self, table: &TableName, from: &str, to: &str) -> DdlStep {
         let (table, from, to) = (self.quote_table_name(table), self.quote(from), self.quote(to));
         format!("ALTER TABLE {table} RENAME COLUMN {from} TO {to}").into()
     }
 
-    pub(super) fn drop_table(&self, name: &TableName) -> Step {
-        Step::from(format!("DROP TABLE {}", self.quote_table_name(name)))
+    pub(super) fn drop_table(&self, name: &TableName) -> DdlStep {
+        DdlStep::from(format!("DROP TABLE {}", self.quote_table_name(name)))
             .note(format!("Destroys data: every row of `{name}`."))
     }
 
-    pub(super) fn drop_column(&self, table: &TableName, column: &Column) -> Step {
-        Step::from(format!("ALTER TABLE {} DROP COLUMN {}", self.quote_table_name(table), self.quote(&column.name)))
+    pub(super) fn drop_column(&self, table: &TableName, column: &Column) -> DdlStep {
+        DdlStep::from(format!("ALTER TABLE {} DROP COLUMN {}", self.quote_table_name(table), self.quote(&column.name)))
             .note(format!("Destroys data: every value of `{table}.{}`.", column.stored_name()))
     }
 }

@@ -10,16 +10,18 @@ mod server;
 mod sqlite;
 mod tokens;
 mod type_name;
+mod value_tests;
 
 pub(crate) use defaults::{DefaultForm, blank_value};
-pub(crate) use fit::{Fit, fit};
+pub(crate) use fit::fit;
 pub(crate) use sqlite::rebuild;
+pub(crate) use value_tests::Fit;
 
 use self::clauses::{default_clause, when, words};
-use self::fit::ValueTests;
-use self::rows::Rows;
+use self::rows::CatalogRows;
+use self::value_tests::ValueTests;
 use super::{Backend, Capabilities, Dialect};
-use crate::catalog::{Column, Delta, Schema, Shape, Step, Table, TableName};
+use crate::catalog::{Column, DdlStep, Delta, Schema, Shape, Table, TableName};
 use crate::error::Result;
 use crate::metadata::{ColumnMeta, Conventions};
 use crate::value::Value;
@@ -108,7 +110,7 @@ pub(crate) trait Ddl: ValueTests + Send + Sync {
     fn catalog_queries(&self) -> Vec<String>;
 
     /// Reads the results of [`catalog_queries`](Self::catalog_queries).
-    fn read_catalog(&self, results: Vec<Rows>) -> Result<Schema>;
+    fn read_catalog(&self, results: Vec<CatalogRows>) -> Result<Schema>;
 
     /// A query that has the server spell each default, given with its column, in its own normal form.
     fn spelling_query(&self, _defaults: &[(&str, &Column)]) -> Option<String> {
@@ -116,7 +118,7 @@ pub(crate) trait Ddl: ValueTests + Send + Sync {
     }
 
     /// Reads the result of [`spelling_query`](Self::spelling_query).
-    fn read_spellings(&self, _rows: Rows) -> Vec<String> {
+    fn read_spellings(&self, _rows: CatalogRows) -> Vec<String> {
         Vec::new()
     }
 
@@ -132,7 +134,7 @@ pub(crate) trait Ddl: ValueTests + Send + Sync {
         None
     }
 
-    fn steps(&self, delta: &Delta<'_>) -> Vec<Step>;
+    fn steps(&self, delta: &Delta<'_>) -> Vec<DdlStep>;
 }
 
 impl Dialect {

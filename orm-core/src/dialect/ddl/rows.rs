@@ -2,10 +2,10 @@
 
 use crate::value::Value;
 
-pub(crate) type Rows = Vec<Vec<Value>>;
+pub(crate) type CatalogRows = Vec<Vec<Value>>;
 
 /// Each row as `N` texts, with `None` for NULL.
-pub(super) fn texts<const N: usize>(rows: Option<Rows>) -> impl Iterator<Item = [Option<String>; N]> {
+pub(super) fn texts<const N: usize>(rows: Option<CatalogRows>) -> impl Iterator<Item = [Option<String>; N]> {
     rows.into_iter().flatten().map(|row| {
         let mut values = row.into_iter();
         std::array::from_fn(|_| match values.next()? {
@@ -18,7 +18,7 @@ pub(super) fn texts<const N: usize>(rows: Option<Rows>) -> impl Iterator<Item = 
 }
 
 /// Each row as `N` texts, with "" for NULL.
-pub(super) fn strings<const N: usize>(rows: Option<Rows>) -> impl Iterator<Item = [String; N]> {
+pub(super) fn strings<const N: usize>(rows: Option<CatalogRows>) -> impl Iterator<Item = [String; N]> {
     texts(rows).map(|row| row.map(Option::unwrap_or_default))
 }
 

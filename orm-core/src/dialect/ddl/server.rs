@@ -1,10 +1,10 @@
 //! The order of a plan's statements on the databases that alter tables in place.
 
 use super::Ddl;
-use crate::catalog::{Column, Delta, ForeignKey, Rename, Step, Table, TableDelta, TableName};
+use crate::catalog::{Column, DdlStep, Delta, ForeignKey, Rename, Table, TableDelta, TableName};
 
 /// The statements that differ between the servers.
-pub(super) trait Server: Ddl {
+pub(super) trait AlterInPlace: Ddl {
     /// Whether a foreign key must be taken off while one of its columns changes like this.
     const DISTURBS_KEYS: fn(&Column, &Column) -> bool;
 
@@ -15,31 +15,31 @@ pub(super) trait Server: Ddl {
 
     fn drop_check_clause(&self, name: &str) -> String;
 
-    fn rename_column(&self, delta: &Delta<'_>, table: &TableName, from: &str, to: &str) -> Step;
+    fn rename_column(&self, delta: &Delta<'_>, table: &TableName, from: &str, to: &str) -> DdlStep;
 
     /// Makes what the tables need, such as types.
-    fn prepare(&self, _delta: &Delta<'_>) -> Vec<Step> {
+    fn prepare(&self, _delta: &Delta<'_>) -> Vec<DdlStep> {
         Vec::new()
     }
 
     /// Frees the names of indexes and constraints for other tables to take.
-    fn release(&self, _table: &TableDelta<'_>, _renamed_keys: &[(&ForeignKey, &ForeignKey)]) -> Vec<Step> {
+    fn release(&self, _table: &TableDelta<'_>, _renamed_keys: &[(&ForeignKey, &ForeignKey)]) -> Vec<DdlStep> {
         Vec::new()
     }
 
     /// Changes the columns, primary key, indexes and checks. Dropped columns stay for now.
-    fn alter(&self, delta: &Delta<'_>, table: &TableDelta<'_>) -> Vec<Step>;
+    fn alter(&self, delta: &Delta<'_>, table: &TableDelta<'_>) -> Vec<DdlStep>;
 
-    fn create(&self, table: &Table, keys: &[&ForeignKey]) -> Vec<Step>;
+    fn create(&self, table: &Table, keys: &[&ForeignKey]) -> Vec<DdlStep>;
 
     /// Drops what only the former tables needed.
-    fn clean_up(&self, _delta: &Delta<'_>) -> Vec<Step> {
+    fn clean_up(&self, _delta: &Delta<'_>) -> Vec<DdlStep> {
         Vec::new()
     }
 }
 
 /// Data is dropped last, so that a person can put statements that move it before that.
-pub(super) fn steps<S: Server>(server: &S, delta: &Delta<'_>) -> Vec<Step> {
+pub(super) fn steps<S: AlterInPlace>(server: &S, delta: &Delta<'_>) -> Vec<DdlStep> {
     let dialect = server.dialect();
     let mut steps = Vec::new();
     let mut keys_to_add: Vec<(&TableName, Vec<&ForeignKey>)> = Vec::new();

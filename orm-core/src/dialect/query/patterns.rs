@@ -6,12 +6,12 @@ use crate::value::Value;
 
 #[derive(Debug, Clone, PartialEq, Eq)]
 pub(crate) struct Pattern {
-    tokens: Vec<Token>,
+    tokens: Vec<PatternPart>,
     ignores_case: bool,
 }
 
 #[derive(Debug, Clone, Copy, PartialEq, Eq)]
-enum Token {
+enum PatternPart {
     Char(char),
     AnyChar,
     AnyText,
@@ -23,10 +23,10 @@ impl Pattern {
         let (mut tokens, mut chars) = (Vec::new(), pattern.chars().peekable());
         while let Some(char) = chars.next() {
             tokens.push(match char {
-                '%' => Token::AnyText,
-                '_' => Token::AnyChar,
-                '\\' => Token::Char(chars.next_if(|next| matches!(next, '%' | '_' | '\\')).unwrap_or(char)),
-                _ => Token::Char(char),
+                '%' => PatternPart::AnyText,
+                '_' => PatternPart::AnyChar,
+                '\\' => PatternPart::Char(chars.next_if(|next| matches!(next, '%' | '_' | '\\')).unwrap_or(char)),
+                _ => PatternPart::Char(char),
             });
         }
         Self { tokens, ignores_case }
@@ -34,8 +34,8 @@ impl Pattern {
 
     /// Plain text, with anything allowed before it, after it, or both.
     pub(crate) fn plain(before: bool, text: &str, after: bool, ignores_case: bool) -> Self {
-        let any = |allowed: bool| allowed.then_some(Token::AnyText);
-        let tokens = any(before).into_iter().chain(text.chars().map(Token::Char)).chain(any(after));
+        let any = |allowed: bool| allowed.then_some(PatternPart::AnyText);
+        let tokens = any(before).into_iter().chain(text.chars().map(PatternPart::Char)).chain(any(after));
         Self { tokens: tokens.collect(), ignores_case }
     }
 
@@ -43,10 +43,10 @@ impl Pattern {
         let mut text = String::new();
         for token in &self.tokens {
             match *token {
-                Token::AnyChar => text.push(any_char),
-                Token::AnyText => text.push(any_text),
-                Token::Char(char) if special.contains(char) => text.extend([before, &char.to_string(), after]),
-                Token::Char(char) => text.push(char),
+                PatternPart::AnyChar => text.push(any_char),
+                PatternPart::AnyText => text.push(any_text),
+                PatternPart::Char(char) if special.contains(char) => text.extend([before, &char.to_string(), after]),
+                PatternPart::Char(char) => text.push(char),
             }
         }
         Value::Text(text)
@@ -70,7 +70,7 @@ impl Dialect {
             (true, false) => {
                 let exact = "CONVERT({0} USING utf8mb4) COLLATE utf8mb4_bin LIKE ? ESCAPE '!'";
                 let is_ascii = matches!(&like, Value::Text(text) if text.is_ascii());
-                if is_ascii && matches!(pattern.tokens.first(), Some(Token::Char(_))) {
+                if is_ascii && matches!(pattern.tokens.first(), Some(PatternPart::Char(_))) {
                     // Only a comparison in the column's own collation can use its index.
                     return Form::new(format!("({{0}} LIKE ? ESCAPE '!' AND {exact})"), [like.clone(), like]);
                 }

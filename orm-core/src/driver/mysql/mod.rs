@@ -156,7 +156,7 @@ impl Connection {
             self.inner.fetch_many(sqlx::query_with(sql, arguments).persistent(is_kept))
         };
 
-        let (mut done, mut returned, mut layout) = (Done::default(), 0, values::Layout::default());
+        let (mut done, mut returned, mut layout) = (Done::default(), 0, values::RowLayout::default());
         // A stored procedure can give several results, each with columns of its own.
         let result_ended = AtomicBool::new(false);
         let on_summary = |summary: MySqlQueryResult| {
@@ -168,7 +168,7 @@ impl Connection {
             returned += 1;
             if result_ended.load(Relaxed) {
                 result_ended.store(false, Relaxed);
-                layout = values::Layout::default();
+                layout = values::RowLayout::default();
             }
             job.sink.as_mut().map_or(Ok(()), |sink| sink.row(&layout.of(row)))
         };

@@ -84,7 +84,7 @@ impl Encode<'_, MySql> for Decimal<'_> {
 }
 
 #[derive(Clone, Copy)]
-enum Kind {
+enum CellKind {
     Signed,
     Unsigned,
     Float,
@@ -97,7 +97,7 @@ enum Kind {
     DateTime,
 }
 
-impl Kind {
+impl CellKind {
     fn of(ty: &MySqlTypeInfo) -> Self {
         // This goes by the character set. The type's name calls text under a binary collation a BLOB.
         if <str as Type<MySql>>::compatible(ty) {
@@ -142,12 +142,12 @@ impl Kind {
 
 /// How to read each column of a result, worked out once from its first row.
 #[derive(Default)]
-pub(super) struct Layout(SmallVec<[Kind; 24]>);
+pub(super) struct RowLayout(SmallVec<[CellKind; 24]>);
 
-impl Layout {
+impl RowLayout {
     pub(super) fn of<'a>(&'a mut self, row: &'a MySqlRow) -> Row<'a> {
         if self.0.is_empty() {
-            self.0.extend(row.columns().iter().map(|column| Kind::of(column.type_info())));
+            self.0.extend(row.columns().iter().map(|column| CellKind::of(column.type_info())));
         }
         Row { row, kinds: &self.0 }
     }
@@ -155,7 +155,7 @@ impl Layout {
 
 pub(super) struct Row<'a> {
     row: &'a MySqlRow,
-    kinds: &'a [Kind],
+    kinds: &'a [CellKind],
 }
 
 impl crate::driver::Row for Row<'_> {

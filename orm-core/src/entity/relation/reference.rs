@@ -1,6 +1,6 @@
 //! The field that holds a foreign key.
 
-use std::any::Any;
+use std::any::{Any, TypeId};
 use std::fmt;
 use std::sync::{Arc, LazyLock};
 
@@ -137,7 +137,7 @@ impl<E: Entity, K: Key> Ref<Option<E>, K> {
 }
 
 fn has_primary_type<T: Target, K: Key>() -> bool {
-    crate::entity::check::same_type::<K, <T::Entity as Entity>::Key>()
+    TypeId::of::<K>() == TypeId::of::<<T::Entity as Entity>::Key>()
 }
 
 /// Whether some `Ref` has `references` to a field of `E` with the type of its primary key. A `Ref` does not know its

@@ -6,34 +6,34 @@ use super::{CursorPage, Finish, Page, Pending, RowStream, all, first, only, shar
 use crate::dialect::query::LockWait;
 use crate::entity::Entity;
 use crate::error::Result;
-use crate::query::run::{Extent, Found, Plan};
-use crate::query::tree::Use;
+use crate::query::run::{Extent, FindRequest, Found};
 use crate::query::typed::{Expr, Filter, IntoOrder, Join, Keyed, Loads, Projection, Selection, With, selected, terms};
+use crate::statement::SubqueryUse;
 use crate::value::{ColumnValue, Field};
 
 /// A query over the entity `E`, which gives an `R` when it is awaited.
 #[must_use = "nothing happens until it is awaited"]
 pub struct Find<E, R = Vec<E>> {
-    pub(in crate::query) plan: Box<Plan>,
+    pub(in crate::query) request: Box<FindRequest>,
     finish: Finish<R>,
     entity: PhantomData<fn() -> E>,
 }
 
 impl<E, R> Find<E, R> {
-    pub(super) fn new(plan: Box<Plan>, finish: Finish<R>) -> Self {
-        Self { plan, finish, entity: PhantomData }
+    pub(super) fn new(request: Box<FindRequest>, finish: Finish<R>) -> Self {
+        Self { request, finish, entity: PhantomData }
     }
 
     fn reshaped<S>(mut self, extent: Extent, finish: Finish<S>) -> Find<E, S> {
-        self.plan.extent = extent;
-        Find::new(self.plan, finish)
+        self.request.extent = extent;
+        Find::new(self.request, finish)
     }
 
     shared_methods!();
 
     /// Loads relations, each with one more statement.
     pub fn with(mut self, relations: impl Loads<E>) -> Self {
-        self.plan.add_loads(relations.into_loads());
+        self.request.add_loads(relations.into_loads());
         self
     }
 
@@ -44,67 +44,67 @@ impl<E, R> Find<E, R> {
 
     /// Leaves out the `eager` relations that are not named in `with`, at every depth.
     pub fn without_eager(mut self) -> Self {
-        self.plan.context.eager = false;
+        self.request.context.eager = false;
         self
     }
 
     /// Adds terms to the order. The primary key breaks ties.
     pub fn order_by(mut self, order: impl IntoOrder<E>) -> Self {
-        self.plan.query.order.extend(order.into_order().into_iter().map(|term| term.sort));
+        self.request.query.order.extend(order.into_order().into_iter().map(|term| term.sort));
         self
     }
 
     /// Leaves out the first rows.
     pub fn skip(mut self, count: u64) -> Self {
-        self.plan.query.skip = count;
+        self.request.query.skip = count;
         self
     }
 
     /// Gives at most this many rows.
     pub fn take(mut self, count: u64) -> Self {
-        self.plan.query.take = Some(count);
+        self.request.query.take = Some(count);
         self
     }
 
     /// Gives each selected row once.
     pub fn distinct(mut self) -> Self {
-        self.plan.query.distinct = true;
+        self.request.query.distinct = true;
         self
     }
 
     /// Makes one row of all that have the same values here, for `select` to take aggregates from.
     pub fn group_by(mut self, values: impl Selection<E>) -> Self {
-        self.plan.group_by(&terms(values));
+        self.request.group_by(&terms(values));
         self
     }
 
     /// Keeps only the groups that pass.
     pub fn having(mut self, filter: Filter<E>) -> Self {
-        self.plan.query.having.push(filter.node);
+        self.request.query.having.push(filter.node);
         self
     }
 
     /// Locks the rows that are found, but not their relations, until the transaction ends.
     pub fn for_update(mut self) -> Self {
-        self.plan.query.lock.get_or_insert_default().exclusive = Some(true);
+        self.request.query.lock.get_or_insert_default().exclusive = Some(true);
         self
     }
 
     /// Keeps others from changing the rows that are found until the transaction ends.
     pub fn for_share(mut self) -> Self {
-        self.plan.query.lock.get_or_insert_default().exclusive = Some(false);
+        self.request.query.lock.get_or_insert_default().exclusive = Some(false);
         self
     }
 
     /// Fails with `Timeout` rather than wait for a row that is locked.
     pub fn nowait(mut self) -> Self {
-        self.plan.query.lock.get_or_insert_default().wait = LockWait::Fail;
+        self.request.query.lock.get_or_insert_default().wait = LockWait::Fail;
         self
     }
 
     /// Passes over the rows that are locked.
     pub fn skip_locked(mut self) -> Self {
-        self.plan.query.lock.get_or_insert_default().wait = LockWait::Skip;
+        self.request.query.lock.get_or_insert_default().wait = LockWait::Skip;
         self
     }
 }
@@ -114,8 +114,8 @@ macro_rules! selects {
         impl<E: Entity> Find<E, $before> {
             /// Reads columns, expressions or tuples of them in place of entities.
             pub fn select<T: Send + 'static>(mut self, selection: impl Selection<E, Output = T> + 'static) -> Find<E, $after> {
-                self.plan.selected = Some(selected(selection));
-                Find::new(self.plan, $finish)
+                self.request.selected = Some(selected(selection));
+                Find::new(self.request, $finish)
             }
 
             /// Reads a [`Projection`] in place of entities.
@@ -150,14 +150,14 @@ impl<E, T: Send + 'static> Find<E, Vec<T>> {
 
     /// The rows one by one, read in batches.
     pub fn stream(self) -> RowStream<T> {
-        RowStream::new(self.plan)
+        RowStream::new(self.request)
     }
 }
 
 impl<E, T: Field> Find<E, Vec<T>> {
     /// The first selected value, as an expression in a query for `O`.
     pub fn scalar<O>(self) -> Expr<O, Option<T::Inner>> {
-        Expr::from_node(self.plan.subquery(Use::Scalar, Vec::new(), T::Inner::TYPE, true))
+        Expr::from_node(self.request.subquery(SubqueryUse::Scalar, Vec::new(), T::Inner::TYPE, true))
     }
 }
 
@@ -173,12 +173,12 @@ impl<E, R> IntoFuture for Find<E, R> {
     type IntoFuture = Pending<R>;
 
     fn into_future(self) -> Pending<R> {
-        Pending { future: self.plan.run(), finish: self.finish }
+        Pending { future: self.request.run(), finish: self.finish }
     }
 }
 
 impl<E, R> Clone for Find<E, R> {
     fn clone(&self) -> Self {
-        Self::new(self.plan.clone(), self.finish)
+        Self::new(self.request.clone(), self.finish)
     }
 }

@@ -5,6 +5,7 @@ mod find;
 mod page;
 mod raw;
 mod stream;
+mod subquery;
 mod verbs;
 mod writes;
 
@@ -62,56 +63,56 @@ fn no_row() -> crate::Error {
     crate::error::error!(NotFound, "the query found no row")
 }
 
-/// The methods of every builder that has a `plan`.
+/// The methods of every builder that has a `request`.
 macro_rules! shared_methods {
     () => {
         /// Keeps only the rows that pass. All filters of a query apply together.
         pub fn filter(mut self, filter: Filter<E>) -> Self {
-            self.plan.query.filter(filter.node);
+            self.request.query.filter(filter.node);
             self
         }
 
         /// Adds a join, even if none of its columns is used. No entity is found or counted twice because of a join.
         pub fn join<T, P>(mut self, join: &Join<E, T, P>) -> Self {
-            self.plan.query.join(&join.path);
+            self.request.query.join(&join.path);
             self
         }
 
         /// Includes soft-deleted rows of this entity. Each relation has a `with_deleted` of its own.
         pub fn with_deleted(mut self) -> Self {
-            self.plan.query.with_deleted = true;
+            self.request.query.visibility = crate::statement::Visibility::WithDeleted;
             self
         }
 
         /// Serves the rows from the cache for up to this long, or until a write through the ORM changes one of their
         /// tables. Inside a transaction the cache is not used.
         pub fn cache(mut self, lifetime: std::time::Duration) -> Self {
-            self.plan.context.cache = Some(lifetime);
+            self.request.context.cache = Some(lifetime);
             self
         }
 
         /// Reads from the primary rather than from a replica.
         pub fn on_primary(mut self) -> Self {
-            self.plan.context.manager = self.plan.context.manager.on_primary();
+            self.request.context.manager = self.request.context.manager.on_primary();
             self
         }
 
         /// The statement that reads the rows, with placeholders for its values. Relations and totals take more.
         pub fn to_sql(&self) -> Result<String> {
-            Ok(crate::dialect::query::without_literals(&self.plan.statement()?.sql).into_owned())
+            Ok(crate::dialect::query::without_literals(&self.request.statement()?.sql).into_owned())
         }
 
         /// The database's plan for [that statement](Self::to_sql), as text. The statement is not run.
         pub fn explain(self) -> Pending<String> {
-            super::explain(self.plan)
+            super::explain(self.request)
         }
     };
 }
 use shared_methods;
 
-fn explain(plan: Box<super::run::Plan>) -> Pending<String> {
+fn explain(request: Box<super::run::FindRequest>) -> Pending<String> {
     let future = async move {
-        let (manager, mut statement) = (&plan.context.manager, plan.statement()?);
+        let (manager, mut statement) = (&request.context.manager, request.statement()?);
         statement.sql = format!("{}{}", manager.dialect().explain_prefix(), statement.sql).into();
         let line = |row: Vec<crate::Value>| {
             let cells = row.into_iter().skip(manager.dialect().explain_noise()).filter(|cell| !cell.is_null());

@@ -8,9 +8,9 @@ use crate::driver::{Row, RowSink, Statement};
 use crate::entity::{Entity, Reader};
 use crate::error::{Error, Result, error};
 use crate::manager::{EntityManager, Repository};
-use crate::query::run::{Context, Found, Held, Outputs};
-use crate::query::tree::{Node, Op};
+use crate::query::run::{FindContext, Found, HeldEntities, Outputs};
 use crate::query::typed::{FromRow, Operand, RowShape};
+use crate::statement::{ExprNode, Op};
 use crate::value::Value;
 
 /// A statement in SQL, which gives an `R` when it is awaited. It always runs on the primary.
@@ -23,7 +23,7 @@ pub struct RawSql<R> {
 struct Call {
     manager: EntityManager,
     sql: String,
-    params: Vec<Node>,
+    params: Vec<ExprNode>,
     rows: Option<(RowShape, Box<dyn Outputs>)>,
 }
 
@@ -90,8 +90,8 @@ impl<T: FromRow> Outputs for Vec<T> {
         self.clear();
     }
 
-    fn entities(&mut self) -> Held<'_> {
-        let mut held = Held::new();
+    fn entities(&mut self) -> HeldEntities<'_> {
+        let mut held = HeldEntities::new();
         self.iter_mut().for_each(|row| row.entities(&mut held));
         held
     }
@@ -120,7 +120,7 @@ impl Call {
             let result = match self.rows.take() {
                 None => session.execute(statement).await.map(|done| (done.rows, None)),
                 Some((shape, outputs)) => {
-                    let sink = ByName { wanted: Wanted::new(&self.manager, shape)?, positions: None, outputs };
+                    let sink = ByName { wanted: WantedColumns::new(&self.manager, shape)?, positions: None, outputs };
                     session.fetch(statement, sink).await.map(|sink| (0, Some(sink.outputs)))
                 }
             };
@@ -129,18 +129,18 @@ impl Call {
             }
             let (count, outputs) = result?;
             let Some(mut outputs) = outputs else { return Ok(Found::count(count)) };
-            Context::new(self.manager).complete_held(outputs.entities()).await?;
+            FindContext::new(self.manager).complete_held(outputs.entities()).await?;
             Ok(Found::new(outputs.into_rows()))
         })
     }
 }
 
-enum Wanted {
+enum WantedColumns {
     Positions(usize),
     Names(Vec<String>),
 }
 
-impl Wanted {
+impl WantedColumns {
     fn new(manager: &EntityManager, shape: RowShape) -> Result<Self> {
         Ok(match shape {
             RowShape::Positions(count) => Self::Positions(count),
@@ -180,7 +180,7 @@ impl Wanted {
 }
 
 struct ByName {
-    wanted: Wanted,
+    wanted: WantedColumns,
     positions: Option<Vec<usize>>,
     outputs: Box<dyn Outputs>,
 }

@@ -7,7 +7,7 @@ use futures_util::Stream;
 use futures_util::future::BoxFuture;
 
 use crate::error::{Result, error};
-use crate::query::run::{Found, Plan, Seek};
+use crate::query::run::{FindRequest, Found, Seek};
 
 const DEFAULT_BATCH: u64 = 1000;
 
@@ -32,7 +32,7 @@ struct Batches {
 type Batch = (Found, Option<Rest>);
 
 struct Rest {
-    plan: Box<Plan>,
+    request: Box<FindRequest>,
     seek: Seek,
 }
 
@@ -56,24 +56,24 @@ impl Rest {
         if size == 0 {
             return Err(error!(InvalidQuery, "a batch needs room for at least one row"));
         }
-        let wanted = self.plan.query.take;
-        let (found, edges) = self.plan.batch(&self.seek, size.min(wanted.unwrap_or(size))).await?;
+        let wanted = self.request.query.take;
+        let (found, edges) = self.request.batch(&self.seek, size.min(wanted.unwrap_or(size))).await?;
         if edges.has_more && edges.last.is_some() && edges.last == self.seek.after {
             return Err(error!(
                 InvalidQuery,
                 "the stream cannot get past a row; order it by values that compare exactly"
             ));
         }
-        self.plan.query.take = wanted.map(|wanted| wanted - found.total);
+        self.request.query.take = wanted.map(|wanted| wanted - found.total);
         self.seek.after = edges.last;
-        let goes_on = edges.has_more && self.plan.query.take != Some(0);
+        let goes_on = edges.has_more && self.request.query.take != Some(0);
         Ok((found, goes_on.then_some(self)))
     }
 }
 
 impl<T: 'static> RowStream<T> {
-    pub(super) fn new(plan: Box<Plan>) -> Self {
-        let rest = Some(Rest { plan, seek: Seek::default() });
+    pub(super) fn new(request: Box<FindRequest>) -> Self {
+        let rest = Some(Rest { request, seek: Seek::default() });
         Self { rows: Vec::new().into_iter(), batches: Batches { size: DEFAULT_BATCH, rest, running: None } }
     }
 

@@ -8,9 +8,9 @@ use crate::entity::def::EntityDef;
 use crate::entity::{Entity, Record};
 use crate::error::Result;
 use crate::manager::{EntityManager, Repository};
-use crate::query::run::{Context, Extent, Plan};
-use crate::query::tree::Load;
+use crate::query::run::{Extent, FindContext, FindRequest};
 use crate::query::typed::{Expr, IntoExpr, Loads, Number};
+use crate::query::wanted::Load;
 use crate::value::{Field, IntoKey, Key};
 
 /// The type of a column or expression, without its `Option`.
@@ -41,29 +41,29 @@ pub(super) use verbs;
 verbs! {
     /// Finds entities.
     fn find[](manager) -> Find<E> {
-        Find::new(Plan::new(manager, E::def(), Extent::All), all)
+        Find::new(FindRequest::new(manager, E::def(), Extent::All), all)
     }
 
     /// Finds the first entity that matches.
     fn find_one[](manager) -> Find<E, Option<E>> {
-        Find::new(Plan::new(manager, E::def(), Extent::First), first)
+        Find::new(FindRequest::new(manager, E::def(), Extent::First), first)
     }
 
     /// Finds the entity with this primary key.
     fn find_by_id[](manager, key: impl IntoKey<E::Key>) -> Find<E, Option<E>> {
         let keys = key.into_key().to_values().map(|key| vec![key]);
-        Find::new(Plan::new(manager, E::def(), Extent::First).with_keys(keys), first)
+        Find::new(FindRequest::new(manager, E::def(), Extent::First).with_keys(keys), first)
     }
 
     /// Finds the entities with these primary keys. Keys without a row are passed over.
     fn find_by_ids[](manager, keys: impl IntoIterator<Item: IntoKey<E::Key>>) -> Find<E> {
         let keys = keys.into_iter().map(|key| key.into_key().to_values()).collect();
-        Find::new(Plan::new(manager, E::def(), Extent::All).with_keys(keys), all)
+        Find::new(FindRequest::new(manager, E::def(), Extent::All).with_keys(keys), all)
     }
 
     /// Finds entities, and how many there are without `skip` and `take`.
     fn find_and_count[](manager) -> Find<E, (Vec<E>, u64)> {
-        Find::new(Plan::new(manager, E::def(), Extent::Counted), counted)
+        Find::new(FindRequest::new(manager, E::def(), Extent::Counted), counted)
     }
 
     /// Counts entities.
@@ -130,12 +130,12 @@ impl EntityManager {
         relations: impl Loads<E>,
     ) -> BoxFuture<'a, Result<()>> {
         let records = entities.entities().iter_mut().map(|entity| entity as &mut dyn Record).collect();
-        load(Context::new(self.clone()), E::def(), records, relations.into_loads())
+        load(FindContext::new(self.clone()), E::def(), records, relations.into_loads())
     }
 }
 
 fn load<'a>(
-    context: Context,
+    context: FindContext,
     def: &'static EntityDef,
     mut records: Vec<&'a mut dyn Record>,
     loads: Vec<Load>,

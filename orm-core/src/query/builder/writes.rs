@@ -2,33 +2,31 @@
 
 use super::Pending;
 use super::verbs::verbs;
-use crate::dialect::query::Arithmetic;
 use crate::driver::Statement;
 use crate::entity::def::EntityDef;
 use crate::entity::{Column, Entity};
 use crate::error::{Error, Result, error};
 use crate::manager::{EntityManager, Repository};
 use crate::metadata::{EntityMeta, Model};
-use crate::query::render;
-use crate::query::tree::{Def, Link, Node, Op, Query};
 use crate::query::typed::{Changes, Filter, Number, Operand, Set};
+use crate::statement::{Delete, ExprNode, Op, RowSource, Select, Update, Visibility};
 use crate::value::{self, Field, IntoKey, Key, KeyValues, Value};
 
 verbs! {
     /// Updates the rows that match, soft-deleted ones included, and advances their `updated_at` and `version`. An empty
     /// filter is an error. Without changes nothing is written.
     fn update[](manager, filter: Filter<E>, changes: impl Changes<E>) -> Pending<u64> {
-        write(manager, E::def(), Rows::Matching(filter.node), setting(changes))
+        write(manager, E::def(), WrittenRows::Matching(filter.node), setting(changes))
     }
 
     /// Updates the row with this primary key.
     fn update_by_id[](manager, key: impl IntoKey<E::Key>, changes: impl Changes<E>) -> Pending<u64> {
-        write(manager, E::def(), Rows::Keyed(key.into_key().to_values()), setting(changes))
+        write(manager, E::def(), WrittenRows::Keyed(key.into_key().to_values()), setting(changes))
     }
 
     /// Updates every row.
     fn update_all[](manager, changes: impl Changes<E>) -> Pending<u64> {
-        write(manager, E::def(), Rows::All, setting(changes))
+        write(manager, E::def(), WrittenRows::All, setting(changes))
     }
 
     /// Adds to a column of the rows that match, in the database, so that no concurrent increment is lost.
@@ -43,83 +41,87 @@ verbs! {
 
     /// Deletes the rows that match, soft-deleted ones included. An empty filter is an error.
     fn delete[](manager, filter: Filter<E>) -> Pending<u64> {
-        write(manager, E::def(), Rows::Matching(filter.node), Action::Delete)
+        write(manager, E::def(), WrittenRows::Matching(filter.node), WriteAction::Delete)
     }
 
     /// Deletes the row with this primary key.
     fn delete_by_id[](manager, key: impl IntoKey<E::Key>) -> Pending<u64> {
-        write(manager, E::def(), Rows::Keyed(key.into_key().to_values()), Action::Delete)
+        write(manager, E::def(), WrittenRows::Keyed(key.into_key().to_values()), WriteAction::Delete)
     }
 
     /// Deletes every row.
     fn delete_all[](manager) -> Pending<u64> {
-        write(manager, E::def(), Rows::All, Action::Delete)
+        write(manager, E::def(), WrittenRows::All, WriteAction::Delete)
     }
 
     /// Sets `deleted_at` in the live rows that match. An empty filter is an error.
     fn soft_delete[](manager, filter: Filter<E>) -> Pending<u64> {
-        write(manager, E::def(), Rows::Matching(filter.node), Action::Mark { deleted: true })
+        write(manager, E::def(), WrittenRows::Matching(filter.node), WriteAction::Mark { deleted: true })
     }
 
     /// Clears `deleted_at` in the soft-deleted rows that match. An empty filter is an error.
     fn restore[](manager, filter: Filter<E>) -> Pending<u64> {
-        write(manager, E::def(), Rows::Matching(filter.node), Action::Mark { deleted: false })
+        write(manager, E::def(), WrittenRows::Matching(filter.node), WriteAction::Mark { deleted: false })
     }
 }
 
-enum Rows {
+enum WrittenRows {
     All,
     Keyed(Result<KeyValues>),
-    Matching(Node),
+    Matching(ExprNode),
 }
 
-enum Action {
+enum WriteAction {
     Update(Result<Vec<Set>>),
     Mark { deleted: bool },
     Delete,
 }
 
-fn setting<E>(changes: impl Changes<E>) -> Action {
-    Action::Update(changes.into_assignments().into_iter().map(|assignment| assignment.set).collect())
+fn setting<E>(changes: impl Changes<E>) -> WriteAction {
+    WriteAction::Update(changes.into_assignments().into_iter().map(|assignment| assignment.set).collect())
 }
 
-fn write(manager: &EntityManager, def: &'static EntityDef, rows: Rows, action: Action) -> Pending<u64> {
+fn write(manager: &EntityManager, def: &'static EntityDef, rows: WrittenRows, action: WriteAction) -> Pending<u64> {
     let manager = manager.clone();
     Pending::count(async move {
         let (model, entity) = (manager.model(), manager.model().entity(def)?);
-        let mut query = Query { with_deleted: true, ..Query::new(Link::Entity(Def(def))) };
+        let mut query = Select { visibility: Visibility::WithDeleted, ..Select::new(RowSource::Table(entity.id)) };
         match rows {
-            Rows::All => {}
-            Rows::Keyed(key) => query.filter(Node::is_among(Node::columns(model, entity, &entity.key), &[key?])),
-            Rows::Matching(filter) if filter.is_empty_condition() => {
+            WrittenRows::All => {}
+            WrittenRows::Keyed(key) => {
+                query.filter(ExprNode::is_among(ExprNode::columns(model, entity.id, &entity.key), &[key?]))
+            }
+            WrittenRows::Matching(filter) if filter.is_empty_condition() => {
                 let name = def.name;
                 return Err(error!(
                     InvalidQuery,
                     "the filter is empty; to write every {name}, use `update_all` or `delete_all`"
                 ));
             }
-            Rows::Matching(filter) => query.filter(filter),
+            WrittenRows::Matching(filter) => query.filter(filter),
         }
         let assignments = match action {
-            Action::Delete => return execute(&manager, entity, render::delete(&manager, entity, query.filters)?).await,
-            Action::Update(sets) => resolve(model, entity, sets?)?,
-            Action::Mark { deleted } => {
+            WriteAction::Delete => {
+                let statement = Delete { table: entity.id, filters: query.filters }.render(&manager)?;
+                return execute(&manager, entity, statement).await;
+            }
+            WriteAction::Update(sets) => resolve(model, entity, sets?)?,
+            WriteAction::Mark { deleted } => {
                 let column = entity
                     .deleted_at
                     .ok_or_else(|| error!(InvalidQuery, "{} has no field marked `deleted_at`", def.name))?;
-                let node = Node::column(model, entity, column);
-                let mark = Node::value(Ok(if deleted { value::now(&node.ty) } else { Value::Null }), node.ty);
-                query.filter(node.test_null(deleted));
-                vec![(column, mark)]
+                let ty = model.tables[entity.id].columns[column].ty;
+                query.visibility = if deleted { Visibility::Live } else { Visibility::OnlyDeleted };
+                vec![(column, ExprNode::value(Ok(if deleted { value::now(&ty) } else { Value::Null }), ty))]
             }
         };
         if assignments.is_empty() {
-            let statement = render::select(&manager, &query.counted())?.statement;
+            let statement = query.counted().render(&manager)?.statement;
             let rows = manager.session.on_primary().rows(statement).await?;
             return u64::decode(rows.into_iter().flatten().next().unwrap_or_default());
         }
-        let statement = render::update(&manager, entity, advanced(model, entity, assignments), query.filters)?;
-        execute(&manager, entity, statement).await
+        let update = Update { table: entity.id, assignments, filters: query.filters, visibility: query.visibility };
+        execute(&manager, entity, maintained(model, entity, update).render(&manager)?).await
     })
 }
 
@@ -131,9 +133,9 @@ async fn execute(manager: &EntityManager, entity: &EntityMeta, statement: Statem
 }
 
 /// The columns that are set, with values that fit them.
-fn resolve(model: &Model, entity: &EntityMeta, sets: Vec<Set>) -> Result<Vec<(usize, Node)>> {
-    let (table, mut assignments) = (&model.tables[entity.id], Vec::<(usize, Node)>::new());
-    let valued = |column: usize, value: Value| (column, Node::value(Ok(value), table.columns[column].ty));
+fn resolve(model: &Model, entity: &EntityMeta, sets: Vec<Set>) -> Result<Vec<(usize, ExprNode)>> {
+    let (table, mut assignments) = (&model.tables[entity.id], Vec::<(usize, ExprNode)>::new());
+    let valued = |column: usize, value: Value| (column, ExprNode::value(Ok(value), table.columns[column].ty));
     for set in sets {
         let columns = match set {
             Set::Slot(slot, node) => vec![(entity.slots[slot], node)],
@@ -167,18 +169,11 @@ fn resolve(model: &Model, entity: &EntityMeta, sets: Vec<Set>) -> Result<Vec<(us
 }
 
 /// Adds `updated_at` and `version`, unless the update sets them itself.
-fn advanced(model: &Model, entity: &EntityMeta, mut assignments: Vec<(usize, Node)>) -> Vec<(usize, Node)> {
-    for column in [entity.updated_at, entity.version].into_iter().flatten() {
-        if assignments.iter().all(|(set, _)| *set != column) {
-            let current = Node::column(model, entity, column);
-            let ty = current.ty;
-            let next = if entity.version == Some(column) {
-                Node::new(Op::Arithmetic(Arithmetic::Add), vec![current, Node::value(Ok(Value::Int(1)), ty)], ty, false)
-            } else {
-                Node::value(Ok(value::now(&ty)), ty)
-            };
-            assignments.push((column, next));
-        }
+fn maintained(model: &Model, entity: &EntityMeta, mut update: Update) -> Update {
+    if let Some(column) = entity.updated_at.filter(|&column| !update.sets(column)) {
+        let ty = model.tables[entity.id].columns[column].ty;
+        update.assignments.push((column, ExprNode::value(Ok(value::now(&ty)), ty)));
     }
-    assignments
+    entity.version.into_iter().for_each(|column| update.advance(model, column));
+    update
 }

@@ -8,7 +8,7 @@ use super::Seek;
 use crate::cache::codec;
 use crate::error::{Result, error};
 use crate::manager::EntityManager;
-use crate::query::tree::{Link, Node, Op, Query, Sort, Step};
+use crate::statement::{ExprNode, JoinStep, Op, RowSource, Select, SortTerm};
 use crate::value::ColumnType;
 
 const FORMAT: u8 = 1;
@@ -21,11 +21,11 @@ pub(super) struct Cursors {
 }
 
 impl Cursors {
-    pub(super) fn new(manager: &EntityManager, query: &Query) -> Result<Self> {
+    pub(super) fn new(manager: &EntityManager, query: &Select) -> Result<Self> {
         let model = manager.model();
         let entity = query.link.entity(model, None)?;
         let mut order = Sha256::new_with_prefix(&model.tables[entity.id].name);
-        for Sort { node, descending, nulls_first } in &query.order {
+        for SortTerm { node, descending, nulls_first } in &query.order {
             order.update([u8::from(*descending), u8::from(*nulls_first)]);
             describe(&mut order, query, node);
         }
@@ -65,14 +65,14 @@ impl Cursors {
 }
 
 /// Tells terms apart by their columns and shape. Values are left out: an order by distance from now stays the same order.
-fn describe(digest: &mut Sha256, query: &Query, node: &Node) {
+fn describe(digest: &mut Sha256, query: &Select, node: &ExprNode) {
     let (kind, number) = match (&node.op, &query.link) {
-        (Op::Derived(place), Link::Derived(inner)) => return describe(digest, inner, &inner.columns[*place]),
+        (Op::Derived(place), RowSource::Derived(inner)) => return describe(digest, inner, &inner.columns[*place]),
         (Op::Slot(slot), _) => (1, *slot),
         (Op::Column(column), _) => (2, *column),
         (Op::Key { relation, .. }, _) => (3, *relation),
-        (Op::Via(Step::Relation(relation)), _) => (4, *relation),
-        (Op::Subquery(_, inner), _) => (5, if let Link::Relation(relation) = inner.link { relation } else { 0 }),
+        (Op::Via(JoinStep::Relation(relation)), _) => (4, *relation),
+        (Op::Subquery(_, inner), _) => (5, if let RowSource::Relation(relation) = inner.link { relation } else { 0 }),
         _ => (0, node.args.len()),
     };
     digest.update([kind]);

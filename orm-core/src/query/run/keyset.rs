@@ -4,7 +4,7 @@ use super::output::Decoder;
 use crate::dialect::query::Comparison;
 use crate::driver::{Row, RowSink};
 use crate::error::Result;
-use crate::query::tree::{Node, Op, Query, Sort};
+use crate::statement::{ExprNode, Op, Select, SortTerm};
 use crate::value::{ColumnType, Value};
 
 /// Where a batch starts.
@@ -25,7 +25,7 @@ pub(in crate::query) struct Edges {
 
 impl Seek {
     /// Makes an ordered query read one row more than `size`, with the order's terms as its last columns.
-    pub(super) fn apply(&self, query: &mut Query, size: u64) {
+    pub(super) fn apply(&self, query: &mut Select, size: u64) {
         if self.backwards {
             for sort in &mut query.order {
                 (sort.descending, sort.nulls_first) = (!sort.descending, !sort.nulls_first);
@@ -40,11 +40,11 @@ impl Seek {
     }
 }
 
-fn after(order: &[Sort], values: &[Value]) -> Node {
+fn after(order: &[SortTerm], values: &[Value]) -> ExprNode {
     // One alternative for each term: equal in those before it, and past it in this one.
     let (mut alternatives, mut equal) = (Vec::new(), Vec::new());
     for (sort, value) in order.iter().zip(values) {
-        alternatives.push(Node::chain(&Op::All, equal.iter().cloned().chain([past(sort, value, false)])));
+        alternatives.push(ExprNode::chain(&Op::All, equal.iter().cloned().chain([past(sort, value, false)])));
         equal.push(match value {
             Value::Null => sort.node.clone().test_null(true),
             _ => compare(sort, Comparison::Equal, value),
@@ -53,15 +53,15 @@ fn after(order: &[Sort], values: &[Value]) -> Node {
     // The first term once more by itself, which is what lets an index start at the right place.
     let start =
         order.first().zip(values.first()).filter(|_| order.len() > 1).map(|(sort, value)| past(sort, value, true));
-    Node::chain(&Op::All, start.into_iter().chain([Node::chain(&Op::Any, alternatives)]))
+    ExprNode::chain(&Op::All, start.into_iter().chain([ExprNode::chain(&Op::Any, alternatives)]))
 }
 
-fn past(sort: &Sort, value: &Value, or_equal: bool) -> Node {
+fn past(sort: &SortTerm, value: &Value, or_equal: bool) -> ExprNode {
     let null = |wanted: bool| sort.node.clone().test_null(wanted);
     let comparison = match (value, sort.descending, or_equal) {
         (Value::Null, ..) => {
             let parts = [sort.nulls_first.then(|| null(false)), or_equal.then(|| null(true))];
-            return Node::chain(&Op::Any, parts.into_iter().flatten());
+            return ExprNode::chain(&Op::Any, parts.into_iter().flatten());
         }
         (_, false, false) => Comparison::Greater,
         (_, false, true) => Comparison::AtLeast,
@@ -69,15 +69,15 @@ fn past(sort: &Sort, value: &Value, or_equal: bool) -> Node {
         (_, true, true) => Comparison::AtMost,
     };
     let nulls_follow = (sort.node.nullable && !sort.nulls_first).then(|| null(true));
-    Node::chain(&Op::Any, [compare(sort, comparison, value)].into_iter().chain(nulls_follow))
+    ExprNode::chain(&Op::Any, [compare(sort, comparison, value)].into_iter().chain(nulls_follow))
 }
 
-fn compare(sort: &Sort, comparison: Comparison, value: &Value) -> Node {
-    sort.node.clone().compare(comparison, Node::value(Ok(value.clone()), sort.node.ty))
+fn compare(sort: &SortTerm, comparison: Comparison, value: &Value) -> ExprNode {
+    sort.node.clone().compare(comparison, ExprNode::value(Ok(value.clone()), sort.node.ty))
 }
 
 /// Decodes a batch, and notes its edges.
-pub(super) struct Batch {
+pub(super) struct BatchSink {
     pub(super) decoder: Decoder,
     pub(super) edges: Edges,
     size: u64,
@@ -85,8 +85,8 @@ pub(super) struct Batch {
     types: Vec<ColumnType>,
 }
 
-impl Batch {
-    pub(super) fn new(decoder: Decoder, query: &Query, size: u64) -> Self {
+impl BatchSink {
+    pub(super) fn new(decoder: Decoder, query: &Select, size: u64) -> Self {
         let types: Vec<_> = query.order.iter().map(|sort| sort.node.ty).collect();
         Self { decoder, edges: Edges::default(), size, width: query.columns.len() - types.len(), types }
     }
@@ -104,7 +104,7 @@ impl Batch {
     }
 }
 
-impl RowSink for Batch {
+impl RowSink for BatchSink {
     fn row(&mut self, row: &dyn Row) -> Result<()> {
         if self.decoder.count as u64 >= self.size {
             self.edges.has_more = true;

@@ -2,21 +2,22 @@
 
 use futures_util::future::BoxFuture;
 
-use super::Context;
+use super::FindContext;
 use super::output::Output;
-use super::owners::Owners;
 use crate::error::{Error, Result, error};
 use crate::metadata::{EntityMeta, Model};
-use crate::query::tree::{Load, Node, Op, Term, Yield};
+use crate::query::wanted::{Load, Term, Yield};
+use crate::statement::KeySet;
+use crate::statement::{ExprNode, Op};
 use crate::value::{ColumnType, KeyValues, Value};
 
 /// The columns of a selection. Each list has one that its rows replace, and the key of its owner after all others.
-pub(in crate::query) struct Layout<'a> {
-    pub(in crate::query) columns: Vec<Node>,
-    pub(super) lists: Vec<List<'a>>,
+pub(in crate::query) struct SelectionLayout<'a> {
+    pub(in crate::query) columns: Vec<ExprNode>,
+    pub(super) lists: Vec<SelectedList<'a>>,
 }
 
-pub(super) struct List<'a> {
+pub(super) struct SelectedList<'a> {
     position: usize,
     key_position: usize,
     owner: &'a EntityMeta,
@@ -24,12 +25,13 @@ pub(super) struct List<'a> {
     terms: &'a [Term],
 }
 
-impl<'a> Layout<'a> {
+impl<'a> SelectionLayout<'a> {
     pub(in crate::query) fn new(model: &'a Model, root: &'a EntityMeta, terms: &'a [Term]) -> Result<Self> {
         let (mut columns, mut keys, mut lists) = (Vec::new(), Vec::new(), Vec::new());
         for Term { path, yields } in terms {
             let entity = path.iter().try_fold(root, |from, step| step.entity(model, from))?;
-            let nodes = |wanted: &[usize]| Node::columns(model, entity, wanted).into_iter().map(|node| node.via(path));
+            let nodes =
+                |wanted: &[usize]| ExprNode::columns(model, entity.id, wanted).into_iter().map(|node| node.via(path));
             let presence = model.tables[entity.id].primary_key.get(..1).unwrap_or_default();
             match yields {
                 Yield::Value(node) => columns.push(node.clone().via(path)),
@@ -39,7 +41,13 @@ impl<'a> Layout<'a> {
                 Yield::Presence => columns.extend(nodes(presence).map(flag)),
                 Yield::List(load, _) if !load.nested.is_empty() => return Err(with_in_selection()),
                 Yield::List(load, terms) => {
-                    lists.push(List { position: columns.len(), key_position: keys.len(), owner: entity, load, terms });
+                    lists.push(SelectedList {
+                        position: columns.len(),
+                        key_position: keys.len(),
+                        owner: entity,
+                        load,
+                        terms,
+                    });
                     columns.extend(nodes(presence));
                     keys.extend(nodes(&entity.relations[load.relation].local));
                 }
@@ -52,32 +60,33 @@ impl<'a> Layout<'a> {
 }
 
 /// NULL where the key is. The key itself would tell rows apart in `distinct` and `group_by`.
-fn flag(key: Node) -> Node {
-    Node::new(Op::Form("CASE WHEN {0} IS NOT NULL THEN 1 END"), vec![key], ColumnType::I32, true)
+fn flag(key: ExprNode) -> ExprNode {
+    ExprNode::new(Op::Form("CASE WHEN {0} IS NOT NULL THEN 1 END"), vec![key], ColumnType::I32, true)
 }
 
 pub(super) fn with_in_selection() -> Error {
     error!(InvalidQuery, "`with` loads into entities; to select related rows, nest a projection")
 }
 
-impl Context {
+impl FindContext {
     /// Puts the rows of each list into its column, as an array of arrays.
     pub(super) fn fill_lists<'a>(
         &'a self,
-        lists: &'a [List<'a>],
+        lists: &'a [SelectedList<'a>],
         rows: &'a mut [Vec<Value>],
     ) -> BoxFuture<'a, Result<()>> {
         Box::pin(async move {
             let model = self.manager.model();
             for list in lists {
                 let (relation, table) = (&list.owner.relations[list.load.relation], &model.tables[list.owner.id]);
-                let (mut owners, mut places) = (Owners::default(), Vec::with_capacity(rows.len()));
+                let (mut owners, mut places) = (KeySet::default(), Vec::with_capacity(rows.len()));
                 for row in rows.iter() {
                     let parts = row.iter().skip(list.key_position).zip(&relation.local);
                     let key = parts.map(|(part, &column)| part.clone().coerce(&table.columns[column].ty));
                     places.push(owners.add(key.collect::<Result<KeyValues>>()?));
                 }
-                let Layout { columns, lists } = Layout::new(model, &model.entities[relation.target], list.terms)?;
+                let SelectionLayout { columns, lists } =
+                    SelectionLayout::new(model, &model.entities[relation.target], list.terms)?;
                 let output = Output::Values(columns.len(), Vec::new());
                 let (output, groups) = self.fetch_related((list.owner, list.load), owners, columns, output).await?;
                 let mut items = output.into_values();

@@ -1,26 +1,27 @@
 //! Runs queries. Nothing here is generic, so it is compiled once however many entities there are.
 
 mod cursor;
+mod find;
 mod keyset;
 mod lists;
 mod output;
 mod owners;
-mod plan;
 mod relations;
+mod request;
 
 use std::any::Any;
 use std::time::Duration;
 
 pub(super) use keyset::Seek;
-pub use output::Held;
+pub use output::HeldEntities;
 pub(super) use output::{Outputs, ValueRow};
-pub(super) use plan::{Extent, Plan, Selected};
+pub(super) use request::{Extent, FindRequest, Selected};
 
-use super::render::{self, Rendered};
-use super::tree::Query;
 use crate::driver::RowSink;
 use crate::error::{Result, error};
 use crate::manager::EntityManager;
+use crate::statement::Rendered;
+use crate::statement::Select;
 
 /// What a query gave, before it gets its types back.
 pub(super) struct Found {
@@ -54,19 +55,19 @@ fn mistyped() -> crate::Error {
 
 /// What all statements of one find have in common.
 #[derive(Clone)]
-pub(super) struct Context {
+pub(super) struct FindContext {
     pub(super) manager: EntityManager,
     pub(super) cache: Option<Duration>,
     pub(super) eager: bool,
 }
 
-impl Context {
+impl FindContext {
     pub(super) fn new(manager: EntityManager) -> Self {
         Self { manager, cache: None, eager: true }
     }
 
-    async fn fetch<S: RowSink>(&self, query: &Query, sink: S) -> Result<S> {
-        self.send(render::select(&self.manager, query)?, sink).await
+    async fn fetch<S: RowSink>(&self, query: &Select, sink: S) -> Result<S> {
+        self.send(query.render(&self.manager)?, sink).await
     }
 
     async fn send<S: RowSink>(&self, Rendered { statement, tables }: Rendered, mut sink: S) -> Result<S> {

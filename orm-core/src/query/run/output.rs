@@ -7,11 +7,11 @@ use crate::entity::def::EntityDef;
 use crate::entity::{Reader, Record, Records};
 use crate::error::{Error, Result, error};
 use crate::metadata::{EntityMeta, Model};
-use crate::query::tree::{Link, Node, Op, Query};
+use crate::statement::{ExprNode, Op, RowSource, Select};
 use crate::value::Value;
 
 /// The entities inside selected values.
-pub type Held<'a> = Vec<(&'static EntityDef, &'a mut dyn Record)>;
+pub type HeldEntities<'a> = Vec<(&'static EntityDef, &'a mut dyn Record)>;
 
 /// A `Vec` of selected values.
 pub(crate) trait Outputs: Send {
@@ -22,7 +22,7 @@ pub(crate) trait Outputs: Send {
     fn clear(&mut self);
 
     /// The entities that the values hold.
-    fn entities(&mut self) -> Held<'_>;
+    fn entities(&mut self) -> HeldEntities<'_>;
 
     /// The `Vec`.
     fn into_rows(self: Box<Self>) -> Box<dyn Any + Send>;
@@ -116,7 +116,7 @@ impl Decoder {
         self.failure.take().map_or(Ok(()), |(position, error)| Err(locate(position, error)))
     }
 
-    pub(super) fn check(&mut self, model: &Model, entity: &EntityMeta, query: &Query) -> Result<()> {
+    pub(super) fn check(&mut self, model: &Model, entity: &EntityMeta, query: &Select) -> Result<()> {
         self.check_with(|position, error| match origin(model, entity, query, query.columns.get(position)) {
             Some((entity, column)) => model.tables[entity.id].locate(column, error),
             None => error.context(format_args!("value {} selected from {}", position + 1, entity.def.name)),
@@ -128,11 +128,11 @@ impl Decoder {
 fn origin<'a>(
     model: &'a Model,
     entity: &'a EntityMeta,
-    query: &Query,
-    node: Option<&Node>,
+    query: &Select,
+    node: Option<&ExprNode>,
 ) -> Option<(&'a EntityMeta, usize)> {
     match (&node?.op, &query.link) {
-        (Op::Derived(place), Link::Derived(inner)) => origin(model, entity, inner, inner.columns.get(*place)),
+        (Op::Derived(place), RowSource::Derived(inner)) => origin(model, entity, inner, inner.columns.get(*place)),
         (Op::Via(step), _) => origin(model, step.entity(model, entity).ok()?, query, node?.args.first()),
         _ => Some((entity, node?.own_column(entity)?)),
     }

@@ -4,17 +4,18 @@ use std::borrow::Cow;
 
 use futures_util::future::BoxFuture;
 
-use super::Context;
-use super::output::{Held, Output};
-use super::owners::Owners;
+use super::FindContext;
+use super::output::{HeldEntities, Output};
 use crate::entity::{Record, Records};
 use crate::error::Result;
 use crate::hooks;
 use crate::metadata::EntityMeta;
-use crate::query::tree::{Load, Node};
+use crate::query::wanted::Load;
+use crate::statement::ExprNode;
+use crate::statement::KeySet;
 use crate::value::KeyValues;
 
-impl Context {
+impl FindContext {
     /// Completes entities that were just read: their relations, then their hooks.
     pub(super) async fn complete(&self, entity: &EntityMeta, records: &mut dyn Records, loads: &[Load]) -> Result<()> {
         let loads = self.with_eager(entity, loads);
@@ -25,7 +26,7 @@ impl Context {
     }
 
     /// The same for the entities inside selected values.
-    pub(in crate::query) async fn complete_held(&self, mut held: Held<'_>) -> Result<()> {
+    pub(in crate::query) async fn complete_held(&self, mut held: HeldEntities<'_>) -> Result<()> {
         while let Some(&(def, _)) = held.first() {
             let same = held.extract_if(.., |(other, _)| other.identity() == def.identity());
             let mut records: Vec<_> = same.map(|(_, record)| record).collect();
@@ -64,7 +65,7 @@ impl Context {
     async fn load_one(&self, entity: &EntityMeta, records: &mut [&mut dyn Record], load: &Load) -> Result<()> {
         let (model, relation) = (self.manager.model(), &entity.relations[load.relation]);
         let target = &model.entities[relation.target];
-        let (mut owners, mut places) = (Owners::default(), Vec::with_capacity(records.len()));
+        let (mut owners, mut places) = (KeySet::default(), Vec::with_capacity(records.len()));
         for record in records.iter() {
             let stamp = if relation.kind.holds_key() {
                 0
@@ -79,7 +80,7 @@ impl Context {
             (&target.read, Output::Entities((target.def.new_records)()))
         };
         let (output, groups) =
-            self.fetch_related((entity, load), owners, Node::columns(model, target, columns), output).await?;
+            self.fetch_related((entity, load), owners, ExprNode::columns(model, target.id, columns), output).await?;
 
         let Output::Entities(mut related) = output else {
             let (table, rows) = (&model.tables[target.id], output.into_values());

@@ -7,7 +7,7 @@ use super::text::matching;
 use super::{Filter, IntoExpr, Order};
 use crate::dialect::query::{Comparison, Pattern};
 use crate::error::{Error, Result, error};
-use crate::query::tree::Node;
+use crate::statement::ExprNode;
 use crate::value::{ColumnType, Field, Value};
 
 const OPERATORS: &str = "eq, ne, gt, gte, lt, lte, in, null, contains, icontains, starts_with, ends_with";
@@ -23,7 +23,7 @@ pub struct AllowList<E> {
 #[derive(Clone)]
 struct Allowed {
     name: String,
-    node: Node,
+    node: ExprNode,
     /// Passes a value through the field's Rust type, which refuses what it cannot hold.
     vet: fn(Value) -> Result<Value>,
 }
@@ -76,7 +76,7 @@ fn shortened(text: &str) -> String {
 }
 
 impl Allowed {
-    fn condition(&self, operator: &str, text: &str) -> Result<Node> {
+    fn condition(&self, operator: &str, text: &str) -> Result<ExprNode> {
         let node = self.node.clone();
         let pattern: fn(&str) -> Pattern = match operator {
             "eq" => return Ok(equal(node, self.value(text)?)),
@@ -109,7 +109,7 @@ impl Allowed {
         if found.args.is_empty() { Err(self.misfit()) } else { Ok(found) }
     }
 
-    fn value(&self, text: &str) -> Result<Node> {
+    fn value(&self, text: &str) -> Result<ExprNode> {
         let ty = self.node.ty;
         let value = match ty {
             _ if text.contains('\0') => None,
@@ -121,7 +121,7 @@ impl Allowed {
             _ => Some(Value::Text(text.to_owned())),
         };
         let value = value.and_then(|value| (self.vet)(value).ok()).ok_or_else(|| self.misfit())?;
-        Ok(Node::value(Ok(value), ty))
+        Ok(ExprNode::value(Ok(value), ty))
     }
 
     fn misfit(&self) -> Error {

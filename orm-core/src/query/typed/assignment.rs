@@ -5,7 +5,7 @@ use std::marker::PhantomData;
 use super::operand::{KeyOperand, Operand};
 use crate::entity::{Change, Column, Patch, Ref, Relation, Target};
 use crate::error::Result;
-use crate::query::tree::Node;
+use crate::statement::ExprNode;
 use crate::value::{Field, Key, KeyValues};
 
 /// A new value for a field of `E`, such as `Post::TITLE.set("Hi")`.
@@ -16,7 +16,7 @@ pub struct Assignment<E> {
 }
 
 pub(in crate::query) enum Set {
-    Slot(usize, Node),
+    Slot(usize, ExprNode),
     Link(usize, Option<KeyValues>),
 }
 
@@ -87,7 +87,7 @@ impl<P: Patch> Patch for &P {
 fn sets(changes: Result<Vec<Change>>) -> Vec<Result<Set>> {
     let set = |change| match change {
         // A value that is only written needs no type.
-        Change::Column { slot, value } => Ok(Set::Slot(slot, Node::value(Ok(value), crate::ColumnType::Text))),
+        Change::Column { slot, value } => Ok(Set::Slot(slot, ExprNode::value(Ok(value), crate::ColumnType::Text))),
         Change::Link { relation, key } => Ok(Set::Link(relation, key)),
     };
     changes.map_or_else(|error| vec![Err(error)], |changes| changes.into_iter().map(set).collect())

@@ -5,7 +5,7 @@ use super::{Expr, Filter, IntoExpr, Operand};
 use crate::dialect::query::JsonStep;
 use crate::entity::Column;
 use crate::error::{Result, error};
-use crate::query::tree::{Node, Op};
+use crate::statement::{ExprNode, Op};
 use crate::value::{ArrayElement, ColumnValue, Field, Json};
 
 /// A column type that is a JSON document.
@@ -35,7 +35,7 @@ on_columns_and_expressions! {
     pub fn at<V: ColumnValue>(self, path: &str) -> Expr<E, Option<V>> {
         match parse_path(path) {
             Ok(path) => Expr::new(Op::JsonAt(path), vec![self.into_expr().node]),
-            Err(error) => Expr::from_node(Node::invalid(&error)),
+            Err(error) => Expr::from_node(ExprNode::invalid(&error)),
         }
     }
 }
@@ -60,7 +60,7 @@ on_columns_and_expressions! {
     }
 }
 
-fn including(list: Node, elements: Vec<Node>) -> Node {
+fn including(list: ExprNode, elements: Vec<ExprNode>) -> ExprNode {
     let mut values = Vec::with_capacity(elements.len());
     for element in elements {
         match element.op {
@@ -68,7 +68,7 @@ fn including(list: Node, elements: Vec<Node>) -> Node {
             _ => return element,
         }
     }
-    Node::condition(Op::Includes(values), vec![list])
+    ExprNode::condition(Op::Includes(values), vec![list])
 }
 
 fn parse_path(path: &str) -> Result<Vec<JsonStep>> {

@@ -6,29 +6,28 @@ use super::{Filter, Operand, Order};
 use crate::dialect::query::Comparison;
 use crate::entity::{Column, Entity};
 use crate::error::error;
-use crate::query::Find;
-use crate::query::tree::{Def, Node, Op, Use};
+use crate::statement::{Declaration, ExprNode, Op};
 use crate::value::{ColumnType, ColumnValue, Field, Value};
 
 /// A value of type `T` that the database computes for a row of `E`. It has the methods of a [`Column`].
 #[must_use]
 pub struct Expr<E, T> {
-    pub(in crate::query) node: Node,
+    pub(in crate::query) node: ExprNode,
     types: PhantomData<fn() -> (E, T)>,
 }
 
 impl<E, T: Field> Expr<E, T> {
-    pub(in crate::query) fn new(op: Op, args: Vec<Node>) -> Self {
-        Self::from_node(Node::new(op, args, T::Inner::TYPE, T::NULLABLE))
+    pub(in crate::query) fn new(op: Op, args: Vec<ExprNode>) -> Self {
+        Self::from_node(ExprNode::new(op, args, T::Inner::TYPE, T::NULLABLE))
     }
 
-    pub(in crate::query) fn from_node(node: Node) -> Self {
-        Self { node: Node { ty: T::Inner::TYPE, nullable: T::NULLABLE, ..node }, types: PhantomData }
+    pub(in crate::query) fn from_node(node: ExprNode) -> Self {
+        Self { node: ExprNode { ty: T::Inner::TYPE, nullable: T::NULLABLE, ..node }, types: PhantomData }
     }
 
     /// A column or expression of an enclosing query, for use inside a subquery, a `has` or the condition of a join.
     pub fn outer<O: Entity>(value: impl IntoExpr<O, Type = T>) -> Self {
-        Self::new(Op::Outer(Def(O::def())), vec![value.into_expr().node])
+        Self::new(Op::Outer(Declaration(O::def())), vec![value.into_expr().node])
     }
 }
 
@@ -73,7 +72,7 @@ macro_rules! on_columns_and_expressions {
         impl<E, T: Field> Expr<E, T> where $($bounds)* { $($methods)+ }
     };
 }
-pub(super) use on_columns_and_expressions;
+pub(in crate::query) use on_columns_and_expressions;
 
 on_columns_and_expressions! {
     where []
@@ -124,12 +123,6 @@ on_columns_and_expressions! {
         !self.is_in(values)
     }
 
-    /// Equal to one of the values that a query selects.
-    pub fn in_query<S, U: Field<Inner = T::Inner>>(self, query: Find<S, Vec<U>>) -> Filter<E> {
-        let found = query.plan.subquery(Use::In, vec![self.into_expr().node], ColumnType::Bool, true);
-        // A NULL among the values would make the opposite match nothing.
-        Filter::new(if U::NULLABLE { Node::condition(Op::Form("(({0}) IS TRUE)"), vec![found]) } else { found })
-    }
 
     /// NULL.
     pub fn is_null(self) -> Filter<E> {
@@ -157,7 +150,7 @@ on_columns_and_expressions! {
     }
 }
 
-pub(super) fn equal(left: Node, right: Node) -> Node {
+pub(super) fn equal(left: ExprNode, right: ExprNode) -> ExprNode {
     if right.as_value().is_some_and(Value::is_null) {
         left.test_null(true)
     } else {
@@ -165,9 +158,9 @@ pub(super) fn equal(left: Node, right: Node) -> Node {
     }
 }
 
-pub(super) fn ordering(left: Node, comparison: Comparison, right: Node) -> Node {
+pub(super) fn ordering(left: ExprNode, comparison: Comparison, right: ExprNode) -> ExprNode {
     match (&left.ty, right.as_value()) {
-        (_, Some(Value::Null)) => Node::invalid(&error!(InvalidQuery, "nothing is greater or less than `None`")),
+        (_, Some(Value::Null)) => ExprNode::invalid(&error!(InvalidQuery, "nothing is greater or less than `None`")),
         // A list of the variants that qualify can use an index.
         (ColumnType::Enum(variants), Some(Value::Text(label))) => {
             let place = variants.labels.iter().position(|known| known == label).unwrap_or_default();
@@ -180,16 +173,17 @@ pub(super) fn ordering(left: Node, comparison: Comparison, right: Node) -> Node 
             match labels.unwrap_or_default() {
                 // Unlike an empty list, this is unknown for NULL, as a comparison is.
                 [] => left.clone().compare(Comparison::Equal, left).negated(),
-                labels => {
-                    Node::condition(Op::In(labels.iter().map(|&label| Value::Text(label.into())).collect()), vec![left])
-                }
+                labels => ExprNode::condition(
+                    Op::In(labels.iter().map(|&label| Value::Text(label.into())).collect()),
+                    vec![left],
+                ),
             }
         }
         _ => left.ranked().compare(comparison, right.ranked()),
     }
 }
 
-pub(super) fn one_of(left: Node, candidates: &mut dyn Iterator<Item = Node>) -> Node {
+pub(super) fn one_of(left: ExprNode, candidates: &mut dyn Iterator<Item = ExprNode>) -> ExprNode {
     let is_scalar = !matches!(left.ty, ColumnType::Json | ColumnType::Array(_));
     let (mut values, mut others) = (Vec::new(), Vec::new());
     for candidate in candidates {
@@ -198,6 +192,6 @@ pub(super) fn one_of(left: Node, candidates: &mut dyn Iterator<Item = Node>) -> 
             _ => others.push(equal(left.clone(), candidate)),
         }
     }
-    let listed = (!values.is_empty() || others.is_empty()).then(|| Node::condition(Op::In(values), vec![left]));
-    Node::chain(&Op::Any, listed.into_iter().chain(others))
+    let listed = (!values.is_empty() || others.is_empty()).then(|| ExprNode::condition(Op::In(values), vec![left]));
+    ExprNode::chain(&Op::Any, listed.into_iter().chain(others))
 }

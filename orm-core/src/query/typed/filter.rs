@@ -4,9 +4,7 @@ use std::marker::PhantomData;
 use std::ops::Not;
 
 use super::Expr;
-use crate::query::Find;
-use crate::query::tree::{Node, Op, Use};
-use crate::value::ColumnType;
+use crate::statement::{ExprNode, Op};
 
 /// A condition on the rows of `E`.
 ///
@@ -14,28 +12,23 @@ use crate::value::ColumnType;
 /// however long it is.
 #[must_use]
 pub struct Filter<E> {
-    pub(in crate::query) node: Node,
+    pub(in crate::query) node: ExprNode,
     entity: PhantomData<fn() -> E>,
 }
 
 impl<E> Filter<E> {
-    pub(in crate::query) fn new(node: Node) -> Self {
+    pub(in crate::query) fn new(node: ExprNode) -> Self {
         Self { node, entity: PhantomData }
     }
 
     /// Every one of the conditions. With none it is empty: it matches all rows, and `update` and `delete` refuse it.
     pub fn all(filters: impl IntoIterator<Item = Self>) -> Self {
-        Self::new(Node::chain(&Op::All, filters.into_iter().map(|filter| filter.node)))
+        Self::new(ExprNode::chain(&Op::All, filters.into_iter().map(|filter| filter.node)))
     }
 
     /// At least one of the conditions. With none it matches nothing.
     pub fn any(filters: impl IntoIterator<Item = Self>) -> Self {
-        Self::new(Node::chain(&Op::Any, filters.into_iter().map(|filter| filter.node)))
-    }
-
-    /// A query finds a row. It can refer to the row of `E` through [`Expr::outer`].
-    pub fn exists<S, T>(query: Find<S, Vec<T>>) -> Self {
-        Self::new(query.plan.subquery(Use::Exists, Vec::new(), ColumnType::Bool, false))
+        Self::new(ExprNode::chain(&Op::Any, filters.into_iter().map(|filter| filter.node)))
     }
 
     /// Both.

@@ -3,14 +3,14 @@
 use std::marker::PhantomData;
 
 use super::{Expr, Filter, Operand};
-use crate::query::tree::{Node, Op};
+use crate::statement::{ExprNode, Op};
 use crate::value::Field;
 
 /// A piece of SQL in a query for `E`. Make one with [`sql`], or from a sea-query expression.
 #[must_use]
 pub struct Fragment<E> {
     op: Op,
-    args: Vec<Node>,
+    args: Vec<ExprNode>,
     entity: PhantomData<fn() -> E>,
 }
 
@@ -28,7 +28,7 @@ impl<E> Fragment<E> {
 
     /// The SQL as a condition.
     pub fn filter(self) -> Filter<E> {
-        Filter::new(Node::condition(self.op, self.args))
+        Filter::new(ExprNode::condition(self.op, self.args))
     }
 
     /// The SQL as a value of type `T`, to compare, order by or select.

@@ -8,7 +8,9 @@ use super::operand::{Optional, Presence, Required, through};
 use super::{Expr, Filter, IntoExpr, Loads, Selection};
 use crate::entity::{Entity, Related, Relation};
 use crate::error::error;
-use crate::query::tree::{Def, JoinSpec, Link, Load, Node, Op, Path, Step};
+use crate::query::wanted::Load;
+use crate::statement::Visibility;
+use crate::statement::{Declaration, ExprNode, JoinPath, JoinSpec, JoinStep, Op, RowSource};
 
 /// The rows of `T` that are joined to a query for `E`. Each value is an alias of its own, which its clones share.
 ///
@@ -16,13 +18,13 @@ use crate::query::tree::{Def, JoinSpec, Link, Load, Node, Op, Path, Step};
 /// left join every column is an `Option`.
 #[must_use]
 pub struct Join<E, T, P = Required> {
-    pub(in crate::query) path: Path,
+    pub(in crate::query) path: JoinPath,
     types: PhantomData<fn(P) -> (E, T)>,
 }
 
-fn extended<E, T, P>(path: &[Step], link: Link, is_many: bool, is_inner: bool) -> Join<E, T, P> {
-    let spec = JoinSpec { link, is_inner, is_many, filters: Vec::new(), with_deleted: false };
-    Join { path: [path, &[Step::Join(Arc::new(spec))]].concat(), types: PhantomData }
+fn extended<E, T, P>(path: &[JoinStep], link: RowSource, is_many: bool, is_inner: bool) -> Join<E, T, P> {
+    let spec = JoinSpec { link, is_inner, is_many, filters: Vec::new(), visibility: Visibility::Live };
+    Join { path: [path, &[JoinStep::Join(Arc::new(spec))]].concat(), types: PhantomData }
 }
 
 impl<E, F: Related> Relation<E, F> {
@@ -36,8 +38,8 @@ impl<E, F: Related> Relation<E, F> {
         self.joined(&[], false)
     }
 
-    fn joined<R, P>(self, path: &[Step], is_inner: bool) -> Join<R, F::Entity, P> {
-        extended(path, Link::Relation(self.index), self.__kind().is_some_and(|kind| kind.is_many()), is_inner)
+    fn joined<R, P>(self, path: &[JoinStep], is_inner: bool) -> Join<R, F::Entity, P> {
+        extended(path, RowSource::Relation(self.index), self.__kind().is_some_and(|kind| kind.is_many()), is_inner)
     }
 }
 
@@ -45,12 +47,12 @@ impl<E, T: Entity> Join<E, T> {
     /// Joins the rows of any entity that pass a condition, which refers to `E` through [`Expr::outer`]. Entities
     /// without such a row are left out.
     pub fn inner(on: Filter<T>) -> Self {
-        extended(&[], Link::Entity(Def(T::def())), true, true).on(on)
+        extended(&[], RowSource::Entity(Declaration(T::def())), true, true).on(on)
     }
 
     /// As [`inner`](Self::inner), but keeps the entities without such a row.
     pub fn left(on: Filter<T>) -> Join<E, T, Optional> {
-        extended(&[], Link::Entity(Def(T::def())), true, false).on(on)
+        extended(&[], RowSource::Entity(Declaration(T::def())), true, false).on(on)
     }
 }
 
@@ -62,11 +64,11 @@ impl<E, T, P: Presence> Join<E, T, P> {
 
     /// A new join that includes soft-deleted rows.
     pub fn with_deleted(self) -> Self {
-        self.edited(|spec| spec.with_deleted = true)
+        self.edited(|spec| spec.visibility = Visibility::WithDeleted)
     }
 
     fn edited(mut self, edit: impl FnOnce(&mut JoinSpec)) -> Self {
-        if let Some(Step::Join(spec)) = self.path.last_mut() {
+        if let Some(JoinStep::Join(spec)) = self.path.last_mut() {
             edit(Arc::make_mut(spec));
         }
         self
@@ -84,7 +86,9 @@ impl<E, T, P: Presence> Join<E, T, P> {
 
     /// The joined row is there, and passes a filter.
     pub fn has(&self, filter: Filter<T>) -> Filter<E> {
-        Filter::new(Node::chain(&Op::All, [Node::condition(Op::Present, Vec::new()), filter.node]).via(&self.path))
+        Filter::new(
+            ExprNode::chain(&Op::All, [ExprNode::condition(Op::Present, Vec::new()), filter.node]).via(&self.path),
+        )
     }
 
     /// Joins on from the joined rows, and leaves out those that have no related row.
@@ -112,18 +116,18 @@ impl<E, T, P> Loads<E> for &Join<E, T, P> {
     }
 }
 
-fn loads_along(path: &[Step]) -> Vec<Load> {
+fn loads_along(path: &[JoinStep]) -> Vec<Load> {
     let mut inner: Option<Load> = None;
     for step in path.iter().rev() {
-        let Step::Join(spec) = step else { continue };
-        let Link::Relation(relation) = spec.link else {
+        let JoinStep::Join(spec) = step else { continue };
+        let RowSource::Relation(relation) = spec.link else {
             return vec![Load::refused(&error!(
                 InvalidQuery,
                 "a join on a condition has no field to load into; `select` it"
             ))];
         };
         let mut load = Load::new(relation);
-        (load.query.filters, load.query.with_deleted) = (spec.filters.clone(), spec.with_deleted);
+        (load.query.filters, load.query.visibility) = (spec.filters.clone(), spec.visibility);
         inner.into_iter().for_each(|inner| load.nest(inner));
         inner = Some(load);
     }

@@ -32,6 +32,7 @@ mod with;
 pub use allowed::AllowList;
 pub(super) use assignment::Set;
 pub use assignment::{Assignment, Changes};
+pub(super) use expr::on_columns_and_expressions;
 pub use expr::{Expr, IntoExpr};
 pub use filter::Filter;
 pub use fragment::{Fragment, sql};

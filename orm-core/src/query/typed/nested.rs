@@ -7,19 +7,20 @@ use super::selection::{Fields, Projection, Selection, Terms, missing};
 use super::{IntoExpr, With};
 use crate::entity::{Column, Entity, Many, Reader, Relation};
 use crate::error::Result;
-use crate::query::run::{Held, ValueRow};
-use crate::query::tree::{Path, Step, Yield};
+use crate::query::run::{HeldEntities, ValueRow};
+use crate::query::wanted::Yield;
+use crate::statement::{JoinPath, JoinStep};
 use crate::value::{Field, Json, Value};
 
 /// A selection from the row of `T` that a row of `E` is joined to.
 pub struct Nested<E, T, P, S> {
-    path: Path,
+    path: JoinPath,
     selection: S,
     types: PhantomData<fn(P) -> (E, T)>,
 }
 
 impl<E, T, P, S> Nested<E, T, P, S> {
-    pub(super) fn new(path: Path, selection: S) -> Self {
+    pub(super) fn new(path: JoinPath, selection: S) -> Self {
         Self { path, selection, types: PhantomData }
     }
 }
@@ -52,7 +53,7 @@ impl<E, T, P: Presence, S: Selection<T>> Selection<E> for Nested<E, T, P, S> {
         P::wrap(found).ok_or_else(missing)
     }
 
-    fn entities<'a>(output: &'a mut Self::Output, held: &mut Held<'a>) {
+    fn entities<'a>(output: &'a mut Self::Output, held: &mut HeldEntities<'a>) {
         P::found(output).into_iter().for_each(|found| S::entities(found, held));
     }
 }
@@ -61,7 +62,7 @@ impl<E, F: ToOne> Relation<E, F> {
     /// A selection from the one related entity. Through an optional relation it is one `Option`, which is `None` if
     /// the row is missing.
     pub fn select<S: Selection<F::Entity>>(self, selection: S) -> Nested<E, F::Entity, F::Presence, S> {
-        Nested::new(vec![Step::Relation(self.index)], selection)
+        Nested::new(vec![JoinStep::Relation(self.index)], selection)
     }
 }
 
@@ -103,7 +104,7 @@ impl<E, T, S: Selection<T>> Selection<E> for Each<E, T, S> {
         rows.iter().map(read).collect()
     }
 
-    fn entities<'a>(output: &'a mut Self::Output, held: &mut Held<'a>) {
+    fn entities<'a>(output: &'a mut Self::Output, held: &mut HeldEntities<'a>) {
         output.iter_mut().for_each(|item| S::entities(item, held));
     }
 }
@@ -183,7 +184,7 @@ unwrapped! {
 pub struct Projected<T> {
     pub width: fn() -> usize,
     pub read: fn(&mut Reader<'_>) -> Result<T>,
-    pub entities: for<'a> fn(&'a mut T, &mut Held<'a>),
+    pub entities: for<'a> fn(&'a mut T, &mut HeldEntities<'a>),
 }
 
 /// Makes the selection only if there are terms to add it to.

@@ -7,13 +7,13 @@ use super::operand::Presence;
 use super::{Expr, IntoExpr, Number, Operand};
 use crate::dialect::query::{Arithmetic, Summary};
 use crate::entity::Column;
-use crate::query::tree::{Node, Op};
+use crate::statement::{ExprNode, Op};
 use crate::value::{ColumnType, ColumnValue, Field};
 
 impl<E> Expr<E, u64> {
     /// The number of rows in a group.
     pub fn count_all() -> Self {
-        Self::from_node(Node::row_count())
+        Self::from_node(ExprNode::row_count())
     }
 }
 
@@ -41,7 +41,7 @@ on_columns_and_expressions! {
     }
 }
 
-fn extreme(node: Node, summary: Summary) -> Node {
+fn extreme(node: ExprNode, summary: Summary) -> ExprNode {
     let ty = node.ty;
     let found = node.ranked().wrapped(Op::Summary(summary));
     if let ColumnType::Enum(variants) = ty { found.wrapped(Op::Label(variants)) } else { found }

@@ -3,7 +3,7 @@
 use super::{Expr, IntoExpr};
 use crate::entity::{Column, Entity, One, Ref, Related};
 use crate::error::Result;
-use crate::query::tree::{Node, Step};
+use crate::statement::{ExprNode, JoinStep};
 use crate::value::{ColumnValue, Field, Key, KeyValues, Value};
 
 /// Whether a value is sure to be there.
@@ -22,7 +22,7 @@ pub trait Presence: 'static {
 }
 
 /// A value of a joined row, as seen from the start of the path.
-pub(super) fn through<P: Presence>(value: Node, path: &[Step]) -> Node {
+pub(super) fn through<P: Presence>(value: ExprNode, path: &[JoinStep]) -> ExprNode {
     if P::OPTIONAL { value.if_present() } else { value }.via(path)
 }
 
@@ -93,7 +93,7 @@ pub trait Operand<E, V> {
     type Presence: Presence;
 
     #[doc(hidden)]
-    fn into_node(self) -> Node;
+    fn into_node(self) -> ExprNode;
 }
 
 macro_rules! values {
@@ -102,9 +102,9 @@ macro_rules! values {
         impl<E, $($generics)*> Operand<E, $value> for $operand {
             type Presence = $presence;
 
-            fn into_node(self) -> Node {
+            fn into_node(self) -> ExprNode {
                 let $this = self;
-                Node::value($encode, <$value>::TYPE)
+                ExprNode::value($encode, <$value>::TYPE)
             }
         }
     )+};
@@ -126,7 +126,7 @@ macro_rules! expressions {
         impl<E, V: ColumnValue> Operand<E, V> for $operand {
             type Presence = $presence;
 
-            fn into_node(self) -> Node {
+            fn into_node(self) -> ExprNode {
                 self.into_expr().node
             }
         }

@@ -4,19 +4,19 @@ use std::marker::PhantomData;
 
 use super::{Expr, IntoExpr};
 use crate::entity::Column;
-use crate::query::tree::{Node, Sort};
+use crate::statement::{ExprNode, SortTerm};
 use crate::value::Field;
 
 /// One term of an order of `E`, such as `Post::TITLE.desc()`.
 #[must_use]
 pub struct Order<E> {
-    pub(in crate::query) sort: Sort,
+    pub(in crate::query) sort: SortTerm,
     entity: PhantomData<fn() -> E>,
 }
 
 impl<E> Order<E> {
-    pub(super) fn new(node: Node, descending: bool) -> Self {
-        Self { sort: Sort::new(node, descending), entity: PhantomData }
+    pub(super) fn new(node: ExprNode, descending: bool) -> Self {
+        Self { sort: SortTerm::new(node, descending), entity: PhantomData }
     }
 
     /// Puts NULL before all values.

@@ -4,7 +4,7 @@ use super::operand::{KeyOperand, Presence, ToOne, through};
 use super::{Expr, Filter, IntoExpr, Order};
 use crate::entity::{Entity, Many, Ref, Related, Relation, Target};
 use crate::error::Result;
-use crate::query::tree::{Link, Node, Op, Query, Step, Use};
+use crate::statement::{ExprNode, JoinStep, Op, RowSource, Select, SubqueryUse};
 use crate::value::{ColumnType, ColumnValue, Key, KeyValues};
 
 /// The type of a column of type `T` that is read through the relation field `F`.
@@ -13,7 +13,7 @@ type Through<F, T> = <<F as ToOne>::Presence as Presence>::Column<T>;
 impl<E, F: Related> Relation<E, F> {
     /// At least one related row passes the filter. Soft-deleted rows do not count.
     pub fn has(self, filter: Filter<F::Entity>) -> Filter<E> {
-        Filter::new(related(self.index, Use::Exists, filter.node, Vec::new()))
+        Filter::new(related(self.index, SubqueryUse::Exists, filter.node, Vec::new()))
     }
 
     /// There is a related row.
@@ -26,7 +26,7 @@ impl<E, F: Related> Relation<E, F> {
     where
         F: ToOne,
     {
-        Expr::from_node(through::<F::Presence>(value.into_expr().node, &[Step::Relation(self.index)]))
+        Expr::from_node(through::<F::Presence>(value.into_expr().node, &[JoinStep::Relation(self.index)]))
     }
 }
 
@@ -39,9 +39,9 @@ impl<E, T: Entity> Relation<E, Many<T>> {
     /// An aggregate, such as `Post::VIEWS.sum()`, over the related rows that pass a filter.
     pub fn aggregate<V: crate::Field>(self, aggregate: Expr<T, V>, filter: Filter<T>) -> Expr<E, V> {
         Expr::from_node(if aggregate.node.has_summary() {
-            related(self.index, Use::Scalar, filter.node, vec![aggregate.node])
+            related(self.index, SubqueryUse::Scalar, filter.node, vec![aggregate.node])
         } else {
-            Node::invalid(&crate::error::error!(
+            ExprNode::invalid(&crate::error::error!(
                 InvalidQuery,
                 "`aggregate` takes a count, sum, average, minimum or maximum"
             ))
@@ -49,13 +49,13 @@ impl<E, T: Entity> Relation<E, Many<T>> {
     }
 }
 
-fn related(relation: usize, purpose: Use, filter: Node, columns: Vec<Node>) -> Node {
-    let mut query = Query { columns, ..Query::new(Link::Relation(relation)) };
+fn related(relation: usize, purpose: SubqueryUse, filter: ExprNode, columns: Vec<ExprNode>) -> ExprNode {
+    let mut query = Select { columns, ..Select::new(RowSource::Relation(relation)) };
     query.filter(filter);
-    if purpose == Use::Scalar {
+    if purpose == SubqueryUse::Scalar {
         query.summarize_entities();
     }
-    Node::condition(Op::Subquery(purpose, Box::new(query)), Vec::new())
+    ExprNode::condition(Op::Subquery(purpose, Box::new(query)), Vec::new())
 }
 
 /// A `Ref` is compared by its foreign key, without a join.
@@ -112,21 +112,21 @@ where
 }
 
 /// The columns of a foreign key, as far as comparing with values needs to know them.
-fn key_parts(relation: usize, width: usize) -> Vec<Node> {
-    (0..width).map(|part| Node::leaf(Op::Key { relation, part }, ColumnType::I64, true)).collect()
+fn key_parts(relation: usize, width: usize) -> Vec<ExprNode> {
+    (0..width).map(|part| ExprNode::leaf(Op::Key { relation, part }, ColumnType::I64, true)).collect()
 }
 
-fn points_at(relation: usize, width: usize, keys: Result<Vec<Option<KeyValues>>>, wanted: bool) -> Node {
+fn points_at(relation: usize, width: usize, keys: Result<Vec<Option<KeyValues>>>, wanted: bool) -> ExprNode {
     let keys = match keys {
         Ok(keys) => keys,
-        Err(error) => return Node::invalid(&error),
+        Err(error) => return ExprNode::invalid(&error),
     };
     let (parts, count) = (key_parts(relation, width), keys.len());
     let keys: Vec<_> = keys.into_iter().flatten().collect();
     // A composite key with one NULL part is NULL, even where another part tells it from a key.
     let with_null = keys.len() < count || (!wanted && width > 1 && count > 0);
     let nulls = parts.iter().filter(|_| with_null).map(|part| part.clone().test_null(true)).collect::<Vec<_>>();
-    let listed = (!keys.is_empty()).then(|| Node::is_among(parts, &keys));
-    let found = Node::chain(&Op::Any, listed.into_iter().chain(nulls));
+    let listed = (!keys.is_empty()).then(|| ExprNode::is_among(parts, &keys));
+    let found = ExprNode::chain(&Op::Any, listed.into_iter().chain(nulls));
     if wanted { found } else { found.negated() }
 }

@@ -3,7 +3,7 @@
 use crate::entity::Reader;
 use crate::entity::def::EntityDef;
 use crate::error::Result;
-use crate::query::run::Held;
+use crate::query::run::HeldEntities;
 use crate::value::Field;
 
 /// What a row of raw SQL can be read as: an entity, a projection, a column type, or a tuple of column types.
@@ -19,7 +19,7 @@ pub trait FromRow: Sized + Send + 'static {
     fn read_row(reader: &mut Reader<'_>) -> Result<Self>;
 
     #[doc(hidden)]
-    fn entities<'a>(&'a mut self, _held: &mut Held<'a>) {}
+    fn entities<'a>(&'a mut self, _held: &mut HeldEntities<'a>) {}
 }
 
 /// How the columns of raw SQL are matched with a type.

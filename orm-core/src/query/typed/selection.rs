@@ -8,8 +8,9 @@ use super::{Expr, FromRow, IntoExpr};
 use crate::entity::def::{FieldDef, FieldKind};
 use crate::entity::{Column, Embed, Embedded, Entity, Reader, Ref, Relation, Target};
 use crate::error::{Result, error};
-use crate::query::run::{Held, Outputs, Selected};
-use crate::query::tree::{Node, Path, Term, Yield};
+use crate::query::run::{HeldEntities, Outputs, Selected};
+use crate::query::wanted::{Term, Yield};
+use crate::statement::{ExprNode, JoinPath};
 use crate::value::{Field, Key};
 
 /// What `select` takes from a row of `E`: a column, an expression, an embedded struct, a `Ref`'s key, a projection, a
@@ -32,7 +33,7 @@ pub trait Selection<E> {
     fn read(reader: &mut Reader<'_>) -> Result<Self::Output>;
 
     #[doc(hidden)]
-    fn entities<'a>(_output: &'a mut Self::Output, _held: &mut Held<'a>) {}
+    fn entities<'a>(_output: &'a mut Self::Output, _held: &mut HeldEntities<'a>) {}
 }
 
 /// A struct that holds some of the columns of an entity, and of those related to it. Derive it.
@@ -61,7 +62,7 @@ pub trait Projection: FromRow {
 #[derive(Default)]
 pub struct Terms {
     pub(super) list: Vec<Term>,
-    pub(super) path: Path,
+    pub(super) path: JoinPath,
     /// The projections that are being added, of which none may contain itself.
     pub(super) open: Vec<TypeId>,
 }
@@ -74,7 +75,7 @@ impl Terms {
     fn add_projection(&mut self, id: TypeId, name: &str, add: fn(&mut Self)) {
         if self.open.contains(&id) {
             return self
-                .add(Yield::Value(Node::invalid(&error!(InvalidQuery, "the projection {name} contains itself"))));
+                .add(Yield::Value(ExprNode::invalid(&error!(InvalidQuery, "the projection {name} contains itself"))));
         }
         self.open.push(id);
         add(self);
@@ -91,9 +92,9 @@ impl Terms {
     }
 }
 
-struct Rows<E, S: Selection<E>>(Vec<S::Output>, PhantomData<fn() -> E>);
+struct SelectedRows<E, S: Selection<E>>(Vec<S::Output>, PhantomData<fn() -> E>);
 
-impl<E: 'static, S: Selection<E>> Outputs for Rows<E, S> {
+impl<E: 'static, S: Selection<E>> Outputs for SelectedRows<E, S> {
     fn read(&mut self, reader: &mut Reader<'_>) -> Result<()> {
         S::read(reader).map(|output| self.0.push(output))
     }
@@ -102,8 +103,8 @@ impl<E: 'static, S: Selection<E>> Outputs for Rows<E, S> {
         self.0.clear();
     }
 
-    fn entities(&mut self) -> Held<'_> {
-        let mut held = Held::new();
+    fn entities(&mut self) -> HeldEntities<'_> {
+        let mut held = HeldEntities::new();
         self.0.iter_mut().for_each(|output| S::entities(output, &mut held));
         held
     }
@@ -120,7 +121,7 @@ pub(in crate::query) fn terms<E>(selection: impl Selection<E>) -> Vec<Term> {
 }
 
 pub(in crate::query) fn selected<E: 'static, S: Selection<E> + 'static>(selection: S) -> Selected {
-    Selected { terms: terms(selection), new_outputs: || Box::new(Rows::<E, S>(Vec::new(), PhantomData)) }
+    Selected { terms: terms(selection), new_outputs: || Box::new(SelectedRows::<E, S>(Vec::new(), PhantomData)) }
 }
 
 macro_rules! values {
@@ -204,7 +205,7 @@ impl<E, P: Projection<Entity = E>> Selection<E> for Fields<P> {
         P::read_row(reader)
     }
 
-    fn entities<'a>(output: &'a mut P, held: &mut Held<'a>) {
+    fn entities<'a>(output: &'a mut P, held: &mut HeldEntities<'a>) {
         output.entities(held);
     }
 }
@@ -229,7 +230,7 @@ impl<E: Entity> Selection<E> for Whole {
         E::read(reader)
     }
 
-    fn entities<'a>(output: &'a mut E, held: &mut Held<'a>) {
+    fn entities<'a>(output: &'a mut E, held: &mut HeldEntities<'a>) {
         held.push((E::def(), output));
     }
 }
@@ -262,7 +263,7 @@ macro_rules! tuple {
                 Ok(($($part::read(reader)?,)+))
             }
 
-            fn entities<'a>(output: &'a mut Self::Output, held: &mut Held<'a>) {
+            fn entities<'a>(output: &'a mut Self::Output, held: &mut HeldEntities<'a>) {
                 $($part::entities(&mut output.$index, held);)+
             }
         }

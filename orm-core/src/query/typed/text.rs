@@ -5,7 +5,7 @@ use super::{Expr, Filter, IntoExpr, Textual};
 use crate::dialect::query::Pattern;
 use crate::entity::Column;
 use crate::error::error;
-use crate::query::tree::{Node, Op};
+use crate::statement::{ExprNode, Op};
 use crate::value::Field;
 
 /// The most that SQLite takes, where a character can become three.
@@ -57,12 +57,12 @@ on_columns_and_expressions! {
     }
 }
 
-pub(super) fn matching(subject: Node, text: &str, pattern: fn(&str) -> Pattern) -> Node {
+pub(super) fn matching(subject: ExprNode, text: &str, pattern: fn(&str) -> Pattern) -> ExprNode {
     if text.len() > MAX_PATTERN_BYTES || text.contains('\0') {
-        return Node::invalid(&error!(
+        return ExprNode::invalid(&error!(
             InvalidValue,
             "text to search for takes up to {MAX_PATTERN_BYTES} bytes, and no NUL"
         ));
     }
-    Node::condition(Op::Matches(pattern(text)), vec![subject])
+    ExprNode::condition(Op::Matches(pattern(text)), vec![subject])
 }

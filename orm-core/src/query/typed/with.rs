@@ -4,7 +4,8 @@ use std::marker::PhantomData;
 
 use super::{Filter, IntoOrder};
 use crate::entity::{Entity, Many, One, Related, Relation};
-use crate::query::tree::Load;
+use crate::query::wanted::Load;
+use crate::statement::Visibility;
 
 /// A relation field `F` of `E` to load, with its options: `User::POSTS.take(3).with(Post::TAGS)`.
 #[must_use]
@@ -51,7 +52,7 @@ macro_rules! options {
 
             /// Loads soft-deleted rows too.
             pub fn with_deleted(self) -> With<E, F> {
-                edited(self, |load| load.query.with_deleted = true)
+                edited(self, |load| load.query.visibility = Visibility::WithDeleted)
             }
         }
 

@@ -1,11 +1,11 @@
 //! MySQL's statements for making and changing tables.
 
 use super::{MySql, types};
-use crate::catalog::{Column, Delta, ForeignKey, Index, Shape, Step, Table, TableDelta, TableName};
-use crate::dialect::ddl::server::Server;
+use crate::catalog::{Column, DdlStep, Delta, ForeignKey, Index, Shape, Table, TableDelta, TableName};
+use crate::dialect::ddl::server::AlterInPlace;
 use crate::dialect::ddl::{Ddl, default_clause, when, words};
 
-impl Server for MySql {
+impl AlterInPlace for MySql {
     const DISTURBS_KEYS: fn(&Column, &Column) -> bool = |_, _| true;
 
     fn lifts_key(&self, table: &TableDelta<'_>, key: &ForeignKey, is_renamed: bool) -> bool {
@@ -23,14 +23,14 @@ impl Server for MySql {
         if self.is_mariadb() { format!("DROP CONSTRAINT {name}") } else { format!("/*!80016 DROP CHECK {name} */") }
     }
 
-    fn rename_column(&self, delta: &Delta<'_>, table: &TableName, from: &str, to: &str) -> Step {
+    fn rename_column(&self, delta: &Delta<'_>, table: &TableName, from: &str, to: &str) -> DdlStep {
         // MySQL 5.7 has no RENAME COLUMN.
         let change = |column| format!("CHANGE {} {}", self.0.quote(from), self.column(column));
         let step = delta.before.column(table, to).and_then(|column| self.0.alter_table(table, &[change(column)]));
         step.unwrap_or_else(|| self.0.rename_column(table, from, to))
     }
 
-    fn alter(&self, _delta: &Delta<'_>, table: &TableDelta<'_>) -> Vec<Step> {
+    fn alter(&self, _delta: &Delta<'_>, table: &TableDelta<'_>) -> Vec<DdlStep> {
         let name = &table.after.name;
         let (mut steps, mut clauses) = (Vec::new(), Vec::new());
         clauses.extend(table.indexes.dropped.iter().map(|index| format!("DROP INDEX {}", self.0.quote(&index.name))));
@@ -74,7 +74,7 @@ impl Server for MySql {
         steps
     }
 
-    fn create(&self, table: &Table, keys: &[&ForeignKey]) -> Vec<Step> {
+    fn create(&self, table: &Table, keys: &[&ForeignKey]) -> Vec<DdlStep> {
         let mut items: Vec<_> = table.columns.iter().map(|column| self.column(column)).collect();
         items.extend(self.primary_key(table));
         items.extend(table.indexes.iter().map(|index| self.index(table, index)));
@@ -120,7 +120,7 @@ impl MySql {
     }
 
     /// Sets a column in every row, without the columns noticing that track the time of an update.
-    fn update(&self, table: &Table, column: &Column, value: &str) -> Step {
+    fn update(&self, table: &Table, column: &Column, value: &str) -> DdlStep {
         let clocks = table.columns.iter().filter(|other| other.options.starts_with("ON UPDATE"));
         let held: String = clocks.map(|clock| format!(", {0} = {0}", self.0.quote(&clock.name))).collect();
         format!("UPDATE {} SET {} = {value}{held}", self.0.quote_table_name(&table.name), self.0.quote(&column.name))

@@ -4,7 +4,7 @@ use std::collections::BTreeMap;
 
 use super::{MySql, types};
 use crate::catalog::{Check, Column, ForeignKey, Index, Rule, Schema, Shape, Table, TableName};
-use crate::dialect::ddl::rows::{Rows, non_empty, strings, texts};
+use crate::dialect::ddl::rows::{CatalogRows, non_empty, strings, texts};
 use crate::dialect::ddl::{Ddl, when, words};
 
 /// Each query reads one table of the catalog, because a join makes the server scan every database.
@@ -39,7 +39,7 @@ pub(super) fn queries(mysql: &MySql) -> Vec<String> {
     queries.into_iter().map(str::to_owned).collect()
 }
 
-pub(super) fn read(mysql: &MySql, results: Vec<Rows>) -> Schema {
+pub(super) fn read(mysql: &MySql, results: Vec<CatalogRows>) -> Schema {
     let mut results = results.into_iter();
     let mut schema = Schema::default();
     let mut tables = BTreeMap::new();

@@ -5,9 +5,9 @@ mod catalog;
 mod types;
 mod values;
 
-use super::rows::Rows;
+use super::rows::CatalogRows;
 use super::{Ddl, Purpose, SyncLock, server};
-use crate::catalog::{Column, Delta, Schema, Shape, Step, Table};
+use crate::catalog::{Column, DdlStep, Delta, Schema, Shape, Table};
 use crate::dialect::{Backend, Dialect};
 use crate::error::Result;
 use crate::metadata::Conventions;
@@ -84,7 +84,7 @@ impl Ddl for MySql {
         catalog::queries(self)
     }
 
-    fn read_catalog(&self, results: Vec<Rows>) -> Result<Schema> {
+    fn read_catalog(&self, results: Vec<CatalogRows>) -> Result<Schema> {
         Ok(catalog::read(self, results))
     }
 
@@ -96,7 +96,7 @@ impl Ddl for MySql {
         }
     }
 
-    fn steps(&self, delta: &Delta<'_>) -> Vec<Step> {
+    fn steps(&self, delta: &Delta<'_>) -> Vec<DdlStep> {
         server::steps(self, delta)
     }
 }

@@ -2,7 +2,8 @@
 
 use super::MySql;
 use crate::catalog::Shape;
-use crate::dialect::ddl::fit::{Fit, Reading, ValueTests, pattern, shape_fit};
+use crate::dialect::ddl::fit::{pattern, shape_fit};
+use crate::dialect::ddl::value_tests::{Fit, Reading, ValueTests};
 
 impl ValueTests for MySql {
     fn as_text(&self, value: &str) -> String {

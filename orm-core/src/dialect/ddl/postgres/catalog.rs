@@ -4,7 +4,7 @@ use std::collections::BTreeMap;
 
 use crate::catalog::{Check, Column, ForeignKey, Index, Rule, Schema, Table, TableName};
 use crate::dialect::Dialect;
-use crate::dialect::ddl::rows::{Rows, non_empty, strings};
+use crate::dialect::ddl::rows::{CatalogRows, non_empty, strings};
 use crate::error::{Result, error};
 
 const USER_SCHEMA: &str = "n.nspname !~ '^pg_' AND n.nspname <> 'information_schema'";
@@ -67,7 +67,7 @@ pub(super) fn queries() -> Vec<String> {
     vec![namespaces, enums, tables, columns, indexes, constraints, view_columns]
 }
 
-pub(super) fn read(dialect: &Dialect, results: Vec<Rows>) -> Result<Schema> {
+pub(super) fn read(dialect: &Dialect, results: Vec<CatalogRows>) -> Result<Schema> {
     let mut results = results.into_iter();
     let mut schema = Schema::default();
     for [namespace, current] in strings(results.next()) {

@@ -3,7 +3,7 @@
 use std::collections::BTreeMap;
 
 use super::types;
-use crate::catalog::{Column, Delta, Schema, Step, fitted_name};
+use crate::catalog::{Column, DdlStep, Delta, Schema, fitted_name};
 use crate::dialect::Dialect;
 
 /// The type of an enum column, or of an array's elements.
@@ -79,7 +79,7 @@ fn retired_name(dialect: &Dialect, name: &str) -> (String, String) {
     (format!("{}{retired}", &name[..start]), retired)
 }
 
-pub(super) fn prepare(dialect: &Dialect, delta: &Delta<'_>) -> Vec<Step> {
+pub(super) fn prepare(dialect: &Dialect, delta: &Delta<'_>) -> Vec<DdlStep> {
     let mut statements = Vec::new();
     for (name, column) in types_in(delta.after) {
         let create = format!("CREATE TYPE {name} AS ENUM ({})", dialect.text_literals(&column.labels));
@@ -91,10 +91,10 @@ pub(super) fn prepare(dialect: &Dialect, delta: &Delta<'_>) -> Vec<Step> {
             }
         }
     }
-    statements.into_iter().map(Step::from).collect()
+    statements.into_iter().map(DdlStep::from).collect()
 }
 
-pub(super) fn clean_up(dialect: &Dialect, delta: &Delta<'_>) -> Vec<Step> {
+pub(super) fn clean_up(dialect: &Dialect, delta: &Delta<'_>) -> Vec<DdlStep> {
     let wanted = types_in(delta.after);
     let is_replaced = |(name, column): &(&&str, &&Column)| matches!(fate(dialect, delta, name, column), Fate::Replaced);
     let retired = wanted.iter().filter(is_replaced).map(|(name, _)| retired_name(dialect, name).0);

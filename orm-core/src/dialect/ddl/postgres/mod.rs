@@ -6,9 +6,9 @@ mod enums;
 mod types;
 mod values;
 
-use super::rows::{Rows, strings};
+use super::rows::{CatalogRows, strings};
 use super::{Ddl, Purpose, SyncLock, server};
-use crate::catalog::{Column, Delta, Schema, Shape, Step, TableName};
+use crate::catalog::{Column, DdlStep, Delta, Schema, Shape, TableName};
 use crate::dialect::Dialect;
 use crate::error::Result;
 use crate::value::Value;
@@ -52,7 +52,7 @@ impl Ddl for Postgres {
         catalog::queries()
     }
 
-    fn read_catalog(&self, results: Vec<Rows>) -> Result<Schema> {
+    fn read_catalog(&self, results: Vec<CatalogRows>) -> Result<Schema> {
         catalog::read(&self.0, results)
     }
 
@@ -62,7 +62,7 @@ impl Ddl for Postgres {
         (!values.is_empty()).then(|| format!("EXPLAIN (VERBOSE, FORMAT JSON) SELECT {}", values.join(", ")))
     }
 
-    fn read_spellings(&self, rows: Rows) -> Vec<String> {
+    fn read_spellings(&self, rows: CatalogRows) -> Vec<String> {
         let plans = strings(Some(rows)).filter_map(|[plan]| serde_json::from_str::<serde_json::Value>(&plan).ok());
         plans
             .flat_map(|plan| serde_json::from_value::<Vec<_>>(plan[0]["Plan"]["Output"].clone()).unwrap_or_default())
@@ -97,7 +97,7 @@ impl Ddl for Postgres {
         })
     }
 
-    fn steps(&self, delta: &Delta<'_>) -> Vec<Step> {
+    fn steps(&self, delta: &Delta<'_>) -> Vec<DdlStep> {
         server::steps(self, delta)
     }
 }

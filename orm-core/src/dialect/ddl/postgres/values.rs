@@ -5,7 +5,8 @@ use crate::catalog::{Column, Shape};
 use crate::dialect::Dialect;
 use crate::dialect::ddl::Ddl;
 use crate::dialect::ddl::defaults::{hex, plain_text};
-use crate::dialect::ddl::fit::{Fit, Reading, ValueTests, fit, pattern, shape_fit};
+use crate::dialect::ddl::fit::{fit, pattern, shape_fit};
+use crate::dialect::ddl::value_tests::{Fit, Reading, ValueTests};
 use crate::value::Value;
 
 pub(super) fn literal(dialect: &Dialect, value: &Value) -> String {

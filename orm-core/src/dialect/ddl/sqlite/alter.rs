@@ -3,14 +3,14 @@
 use super::Sqlite;
 use super::rebuild::traits;
 use crate::catalog::{
-    Column, Delta, Directive, Index, Rebuild, Rename, Step, Table, TableDelta, TableName, is_ours, object_name,
+    Column, DdlStep, Delta, Directive, Index, Rebuild, Rename, Table, TableDelta, TableName, is_ours, object_name,
 };
 use crate::dialect::ddl::type_name::TypeName;
 use crate::dialect::ddl::{Ddl, DefaultForm, default_clause, when, words};
 
 impl Sqlite {
     /// Renames and drops are SQLite's own, never part of a rebuild, so that it updates or checks views and triggers.
-    pub(super) fn all_steps(&self, delta: &Delta<'_>) -> Vec<Step> {
+    pub(super) fn all_steps(&self, delta: &Delta<'_>) -> Vec<DdlStep> {
         let (early, late): (Vec<&Table>, Vec<_>) = delta.dropped.iter().partition(|table| table.origin.is_some());
         let mut steps: Vec<_> = early.iter().map(|table| self.0.drop_table(table.stored_name())).collect();
         steps.extend(delta.renames.iter().map(|rename| match rename {
@@ -19,7 +19,7 @@ impl Sqlite {
         }));
         for table in &delta.kept {
             let going = table.indexes.dropped.iter().chain(table.indexes.renamed.iter().map(|(old, _)| old));
-            let drop = |index: &&Index| Step::from(format!("DROP INDEX {}", self.0.quote(&index.name)));
+            let drop = |index: &&Index| DdlStep::from(format!("DROP INDEX {}", self.0.quote(&index.name)));
             steps.extend(going.filter(|index| !index.constraint).map(drop));
         }
         for table in &delta.created {
@@ -56,7 +56,7 @@ impl Sqlite {
             || checks.added.len() + checks.dropped.len() + keys.added.len() + keys.dropped.len() > 0
     }
 
-    fn extend(&self, table: &TableDelta<'_>) -> Vec<Step> {
+    fn extend(&self, table: &TableDelta<'_>) -> Vec<DdlStep> {
         let add = |column: &&Column| {
             self.0.alter_table(&table.after.name, &[format!("ADD COLUMN {}", self.column(table.after, column))])
         };
@@ -64,7 +64,7 @@ impl Sqlite {
         table.added_columns.iter().filter_map(add).chain(self.create_indexes(table.after, indexes)).collect()
     }
 
-    fn rebuild(&self, table: &TableDelta<'_>) -> Vec<Step> {
+    fn rebuild(&self, table: &TableDelta<'_>) -> Vec<DdlStep> {
         let name = &table.after.name;
         // Columns keep their places, as a hand-made trigger or view may count on them.
         let staying = table.before.columns.iter().map(|old| match table.after.column(&old.name) {
@@ -111,12 +111,12 @@ impl Sqlite {
         steps
     }
 
-    fn create_indexes<'a>(&self, table: &Table, indexes: impl IntoIterator<Item = &'a Index>) -> Vec<Step> {
+    fn create_indexes<'a>(&self, table: &Table, indexes: impl IntoIterator<Item = &'a Index>) -> Vec<DdlStep> {
         let standalone = indexes.into_iter().filter(|index| !index.constraint);
         standalone.map(|index| self.0.create_index(&table.name, index)).collect()
     }
 
-    fn create(&self, table: &Table, name: &TableName) -> Step {
+    fn create(&self, table: &Table, name: &TableName) -> DdlStep {
         let mut items: Vec<_> = table.columns.iter().map(|column| self.column(table, column)).collect();
         if !table.primary_key.is_empty() && !table.columns.iter().any(|column| column.increment) {
             let list = table.key_list.clone().unwrap_or_else(|| self.0.quote_all(&table.primary_key));

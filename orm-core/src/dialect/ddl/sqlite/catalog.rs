@@ -3,7 +3,7 @@
 use super::definition::parse_table;
 use crate::catalog::{Index, Schema, Table, TableName};
 use crate::dialect::Dialect;
-use crate::dialect::ddl::rows::{Rows, non_empty, strings};
+use crate::dialect::ddl::rows::{CatalogRows, non_empty, strings};
 
 pub(super) const QUERIES: [&str; 2] = [
     "SELECT name, iif(name IN (SELECT name FROM pragma_table_list WHERE type = 'shadow'), 'shadow', type), sql \
@@ -13,7 +13,7 @@ pub(super) const QUERIES: [&str; 2] = [
      WHERE t.type = 'table' AND t.rootpage > 0 AND i.origin = 'c' ORDER BY t.name, i.name, c.seqno",
 ];
 
-pub(super) fn read(dialect: &Dialect, results: Vec<Rows>) -> Schema {
+pub(super) fn read(dialect: &Dialect, results: Vec<CatalogRows>) -> Schema {
     let mut results = results.into_iter();
     let mut schema = Schema { ignores_table_case: true, ..Schema::default() };
     for [name, kind, sql] in strings(results.next()) {

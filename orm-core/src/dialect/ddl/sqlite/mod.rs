@@ -7,9 +7,9 @@ pub(crate) mod rebuild;
 mod types;
 mod values;
 
-use super::rows::Rows;
+use super::rows::CatalogRows;
 use super::{Ddl, Purpose, SyncLock};
-use crate::catalog::{Column, Delta, Schema, Shape, Step, Table};
+use crate::catalog::{Column, DdlStep, Delta, Schema, Shape, Table};
 use crate::dialect::Dialect;
 use crate::error::Result;
 use crate::value::Value;
@@ -56,7 +56,7 @@ impl Ddl for Sqlite {
         catalog::QUERIES.map(str::to_owned).to_vec()
     }
 
-    fn read_catalog(&self, results: Vec<Rows>) -> Result<Schema> {
+    fn read_catalog(&self, results: Vec<CatalogRows>) -> Result<Schema> {
         Ok(catalog::read(&self.0, results))
     }
 
@@ -64,7 +64,7 @@ impl Ddl for Sqlite {
         SyncLock::Implied
     }
 
-    fn steps(&self, delta: &Delta<'_>) -> Vec<Step> {
+    fn steps(&self, delta: &Delta<'_>) -> Vec<DdlStep> {
         self.all_steps(delta)
     }
 }

@@ -4,7 +4,7 @@ use super::catalog::read_table;
 use super::types::{serves_as, shape};
 use crate::catalog::{Column, Rebuild, Rule, Table};
 use crate::dialect::Dialect;
-use crate::dialect::ddl::rows::{Rows, strings};
+use crate::dialect::ddl::rows::{CatalogRows, strings};
 use crate::error::{Result, error};
 
 pub(crate) const FOREIGN_KEYS_OFF: &str = "PRAGMA foreign_keys = OFF";
@@ -34,7 +34,7 @@ pub(crate) struct Inventory {
 
 impl Inventory {
     /// Reads the result of [`OBJECTS`].
-    pub(crate) fn read(dialect: &Dialect, table: &str, rows: Rows) -> Result<Self> {
+    pub(crate) fn read(dialect: &Dialect, table: &str, rows: CatalogRows) -> Result<Self> {
         let (tables, attached): (Vec<_>, Vec<_>) = strings::<3>(Some(rows)).partition(|[kind, ..]| kind == "table");
         let [_, name, sql] = tables.first().ok_or_else(|| error!(Schema, "there is no table `{table}` to rebuild"))?;
         let attached = attached.into_iter().map(|[_, name, sql]| (name, sql)).collect();

@@ -3,7 +3,7 @@
 use super::Sqlite;
 use crate::catalog::{Column, Shape};
 use crate::dialect::ddl::Ddl;
-use crate::dialect::ddl::fit::{Fit, Reading, ValueTests};
+use crate::dialect::ddl::value_tests::{Fit, Reading, ValueTests};
 
 pub(super) fn converted(sqlite: &Sqlite, value: &str, from: &Column, to: &Column) -> String {
     match (sqlite.shape(from), sqlite.shape(to)) {

@@ -1,0 +1,186 @@
+//! The rows that a save is about, however many structs stand for each.
+//!
+//! A new post of a new user has the cell `Of(the user's row, id)` in its `author_id`. That is resolved to a value once
+//! the user has been inserted.
+
+use std::ops::{Index, IndexMut};
+
+use foldhash::HashMap;
+use smallvec::SmallVec;
+
+use crate::metadata::{EntityMeta, TableId};
+use crate::persist::walk::NodeId;
+use crate::value::{KeyValues, Value};
+
+pub(crate) type RowId = usize;
+
+/// The value of a column, or where it will come from.
+#[derive(Debug, Clone, PartialEq, Eq, Hash)]
+pub(crate) enum Cell {
+    Value(Value),
+    /// Whatever this column of this row holds once that is inserted.
+    Of(RowId, usize),
+}
+
+pub(crate) type Cells = SmallVec<[Cell; 1]>;
+
+impl Cell {
+    pub(crate) const NULL: Self = Self::Value(Value::Null);
+
+    pub(crate) fn value(&self) -> Option<&Value> {
+        if let Self::Value(value) = self { Some(value) } else { None }
+    }
+}
+
+/// The values of cells, if all are known and none is NULL.
+pub(crate) fn known(cells: &[Cell]) -> Option<KeyValues> {
+    cells.iter().map(|cell| cell.value().filter(|value| !value.is_null()).cloned()).collect()
+}
+
+#[derive(Debug, Clone, Copy, PartialEq, Eq)]
+pub(crate) enum Presence {
+    /// It has not been read, and is assumed to exist.
+    Unread,
+    Absent,
+    Read,
+    /// `stored` comes from a `Tracked`.
+    Remembered,
+}
+
+pub(crate) struct SavedRow {
+    pub(crate) entity: TableId,
+    pub(crate) key: Cells,
+    pub(crate) presence: Presence,
+    /// By column, as far as it is known.
+    pub(crate) stored: Vec<Option<Value>>,
+    /// By column: what is inserted, or what differs from `stored`. Empty until there is something.
+    pub(crate) cells: Vec<Option<Cell>>,
+    /// The first node that is inserted as this row, or has edited it.
+    pub(crate) author: Option<NodeId>,
+    /// The version that the update expects to find.
+    pub(crate) version: Option<Value>,
+}
+
+impl SavedRow {
+    pub(crate) fn is_new(&self) -> bool {
+        self.presence == Presence::Absent
+    }
+
+    pub(crate) fn is_written(&self) -> bool {
+        !self.cells.is_empty()
+    }
+
+    /// Whether it is new, and a part of its key has been left at the default.
+    pub(crate) fn has_blank_key(&self) -> bool {
+        self.is_new() && self.key.iter().filter_map(Cell::value).any(Value::is_blank)
+    }
+
+    pub(crate) fn stored(&self, column: usize) -> Option<&Value> {
+        self.stored.get(column)?.as_ref()
+    }
+
+    pub(crate) fn cell(&self, column: usize) -> Option<&Cell> {
+        self.cells.get(column)?.as_ref()
+    }
+
+    pub(crate) fn changes_any(&self, columns: &[usize]) -> bool {
+        columns.iter().any(|&column| self.cell(column).is_some())
+    }
+
+    pub(crate) fn changed(&self) -> Vec<usize> {
+        (0..self.cells.len()).filter(|&column| self.is_new() || self.cell(column).is_some()).collect()
+    }
+
+    /// What these columns hold before the save, unless one is NULL or unknown.
+    pub(crate) fn before(&self, entity: &EntityMeta, columns: &[usize]) -> Option<KeyValues> {
+        let value = |column: usize| match entity.key.iter().position(|&part| part == column) {
+            Some(part) => self.key[part].value(),
+            None => self.stored(column),
+        };
+        columns.iter().map(|&column| value(column).filter(|value| !value.is_null()).cloned()).collect()
+    }
+}
+
+#[derive(Default)]
+pub(crate) struct RowSet {
+    pub(crate) list: Vec<SavedRow>,
+    by_key: HashMap<(TableId, Cells), RowId>,
+}
+
+impl RowSet {
+    /// A row that nothing else can stand for, because its key is yet to be made.
+    pub(crate) fn add(&mut self, entity: TableId, key: Cells, presence: Presence) -> RowId {
+        self.list.push(SavedRow {
+            entity,
+            key,
+            presence,
+            stored: Vec::new(),
+            cells: Vec::new(),
+            author: None,
+            version: None,
+        });
+        self.list.len() - 1
+    }
+
+    /// The row with this key.
+    pub(crate) fn keyed(&mut self, entity: TableId, key: Cells) -> RowId {
+        let lookup = (entity, key);
+        if let Some(&id) = self.by_key.get(&lookup) {
+            return id;
+        }
+        let is_pending = lookup.1.iter().any(|cell| cell.value().is_none());
+        let id = self.add(entity, lookup.1.clone(), if is_pending { Presence::Absent } else { Presence::Unread });
+        self.by_key.insert(lookup, id);
+        id
+    }
+
+    pub(crate) fn with_key(&mut self, entity: TableId, key: KeyValues) -> RowId {
+        self.keyed(entity, key.into_iter().map(Cell::Value).collect())
+    }
+
+    pub(crate) fn find(&self, entity: TableId, key: KeyValues) -> Option<RowId> {
+        self.by_key.get(&(entity, key.into_iter().map(Cell::Value).collect())).copied()
+    }
+
+    /// What a column of a row holds after the save, as far as is known by now.
+    pub(crate) fn after(&self, entity: &EntityMeta, id: RowId, column: usize) -> Cell {
+        let row = &self.list[id];
+        let part = || entity.key.iter().position(|&part| part == column).map(|part| row.key[part].clone());
+        let stored = || row.stored(column).cloned().map(Cell::Value);
+        part().or_else(|| row.cell(column).cloned()).or_else(stored).unwrap_or(Cell::Of(id, column))
+    }
+
+    /// The value of a cell, once the row that it waits for has been inserted.
+    pub(crate) fn resolve<'a>(&'a self, mut cell: &'a Cell) -> &'a Value {
+        // A cell may point at another row's generated key. Follow those pointers, at most once per row.
+        for _ in 0..=self.list.len() {
+            let (row, column) = match cell {
+                Cell::Value(value) => return value,
+                Cell::Of(row, column) => (&self.list[*row], *column),
+            };
+            match row.cell(column) {
+                Some(next) => cell = next,
+                None => return row.stored(column).unwrap_or(&Value::Null),
+            }
+        }
+        &Value::Null
+    }
+
+    pub(crate) fn resolve_all(&self, cells: &[Cell]) -> KeyValues {
+        cells.iter().map(|cell| self.resolve(cell).clone()).collect()
+    }
+}
+
+impl Index<RowId> for RowSet {
+    type Output = SavedRow;
+
+    fn index(&self, id: RowId) -> &SavedRow {
+        &self.list[id]
+    }
+}
+
+impl IndexMut<RowId> for RowSet {
+    fn index_mut(&mut self, id: RowId) -> &mut SavedRow {
+        &mut self.list[id]
+    }
+}

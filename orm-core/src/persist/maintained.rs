@@ -1,0 +1,32 @@
+//! The values that the ORM fills in: UUID keys, timestamps and versions.
+
+use crate::metadata::{ColumnMeta, Generated, Role};
+use crate::value::{ColumnType, Value};
+
+/// One reading of the time for a whole write.
+#[derive(Default)]
+pub(crate) struct Clock(Option<Value>);
+
+impl Clock {
+    pub(crate) fn now(&mut self, ty: &ColumnType) -> Value {
+        let now = self.0.get_or_insert_with(|| crate::value::now(&ColumnType::Timestamp));
+        now.clone().coerce(ty).unwrap_or_default()
+    }
+}
+
+/// Whether a field leaves its value to the ORM or the database.
+pub(crate) fn is_ours_to_fill(column: &ColumnMeta, value: &Value) -> bool {
+    let is_maintained = column.generated.is_some() || column.role.is_some_and(|role| role != Role::DeletedAt);
+    is_maintained && if column.nullable { value.is_null() } else { value.is_blank() }
+}
+
+/// What a new row gets for a column that no field gives a value; `None` if the database makes it.
+pub(crate) fn initial(column: &ColumnMeta, clock: &mut Clock) -> Option<Value> {
+    Some(match (column.generated, column.role) {
+        (Some(Generated::Uuid), _) => Value::Uuid(uuid::Uuid::now_v7()),
+        (Some(_), _) => return None,
+        (_, Some(Role::CreatedAt | Role::UpdatedAt)) => clock.now(&column.ty),
+        (_, Some(Role::Version)) => Value::Int(1),
+        _ => Value::Null,
+    })
+}

@@ -1,0 +1,65 @@
+//! New rows as a table of values, and their split into groups that one INSERT can take.
+
+use crate::metadata::TableMeta;
+use crate::value::Value;
+
+/// Rows that give values for the same columns.
+pub(crate) struct NewRows {
+    pub(crate) columns: Vec<usize>,
+    pub(crate) values: Vec<Value>,
+    pub(crate) count: usize,
+}
+
+/// Rows by column, with `None` for what the database is to make.
+pub(crate) struct Grid {
+    pub(super) width: usize,
+    cells: Vec<Option<Value>>,
+}
+
+impl Grid {
+    pub(crate) fn new(width: usize, rows: usize) -> Self {
+        Self { width, cells: Vec::with_capacity(width * rows) }
+    }
+
+    pub(crate) fn push(&mut self, cell: Option<Value>) {
+        self.cells.push(cell);
+    }
+
+    pub(crate) fn rows(&self) -> impl Iterator<Item = &[Option<Value>]> {
+        self.cells.chunks(self.width)
+    }
+
+    pub(crate) fn rows_mut(&mut self) -> impl Iterator<Item = &mut [Option<Value>]> {
+        self.cells.chunks_mut(self.width)
+    }
+
+    pub(super) fn row(&mut self, index: usize) -> &mut [Option<Value>] {
+        &mut self.cells[index * self.width..][..self.width]
+    }
+
+    /// The rows, grouped by the columns that they give. Those with ids of their own come first, so that no generated
+    /// id takes theirs.
+    pub(crate) fn groups(&self, table: &TableMeta) -> Vec<(Vec<usize>, Vec<usize>)> {
+        let mut groups: Vec<(Vec<usize>, Vec<usize>)> = Vec::new();
+        for (index, row) in self.rows().enumerate() {
+            let given = (0..self.width).filter(|&column| row[column].is_some());
+            match groups.iter_mut().find(|(columns, _)| given.clone().eq(columns.iter().copied())) {
+                Some((_, rows)) => rows.push(index),
+                None => groups.push((given.collect(), vec![index])),
+            }
+        }
+        groups.sort_by_key(|(columns, _)| !table.primary_key.iter().all(|column| columns.contains(column)));
+        groups
+    }
+
+    /// Moves the values out, except those that are `kept`.
+    pub(crate) fn take(&mut self, columns: Vec<usize>, rows: &[usize], kept: &[bool]) -> NewRows {
+        let mut values = Vec::with_capacity(columns.len() * rows.len());
+        for &index in rows {
+            let row = self.row(index);
+            let value = |&column: &usize| if kept[column] { row[column].clone() } else { row[column].take() };
+            values.extend(columns.iter().map(value).map(Option::unwrap_or_default));
+        }
+        NewRows { columns, values, count: rows.len() }
+    }
+}

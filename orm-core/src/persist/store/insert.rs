@@ -1,0 +1,180 @@
+//! Inserts rows in batches, and finds out what the database generated for them.
+
+use foldhash::HashMap;
+
+use super::grid::{Grid, NewRows};
+use super::read::Lookup;
+use super::transaction::Store;
+use crate::dialect::{GeneratedIds, OnConflict};
+use crate::driver::{Row, RowSink};
+use crate::error::{Result, error};
+use crate::metadata::{ColumnMeta, EntityMeta, Generated, TableId, TableMeta};
+use crate::persist::pick;
+use crate::statement::{Insert, advance_counter};
+use crate::value::{KeyValues, Value};
+
+/// Whether a value of this column is needed after its row is inserted: by other rows, or to go back into a struct.
+pub(crate) fn needed_later(entity: &EntityMeta, table: &TableMeta) -> Vec<bool> {
+    let mut needed: Vec<bool> = table.columns.iter().map(ColumnMeta::is_maintained).collect();
+    let joined = entity.relations.iter().flat_map(|relation| &relation.local);
+    let unique = table.indexes.iter().filter(|index| index.unique).flat_map(|index| &index.columns);
+    entity.key.iter().chain(joined).chain(unique).for_each(|&column| needed[column] = true);
+    needed
+}
+
+impl Store<'_> {
+    /// Inserts rows and fills in what was generated. Afterwards they hold just the values that are `needed_later`.
+    pub(crate) async fn insert(&mut self, entity: &EntityMeta, grid: &mut Grid) -> Result<()> {
+        let table = &self.model.tables[entity.id];
+        let (groups, kept) = (grid.groups(table), needed_later(entity, table));
+        let has_defaults = table.columns.iter().any(|column| column.generated == Some(Generated::Default));
+        // A counter can outrun a field that is narrower than its column, and that row must not stay.
+        let may_run_out = table
+            .columns
+            .iter()
+            .any(|column| column.generated == Some(Generated::Increment) && !column.ty.holds(i32::MAX.into()));
+        if groups.len() > 1 || has_defaults || may_run_out {
+            self.begin().await?;
+        }
+        for (columns, rows) in groups {
+            let missing: Vec<usize> = (0..grid.width).filter(|column| !columns.contains(column)).collect();
+            let (key, rest): (Vec<usize>, Vec<usize>) = missing.iter().partition(|column| entity.key.contains(column));
+            let generated = self.insert_batches(entity.id, grid.take(columns, &rows, &kept), None).await?;
+            let places = rows.iter().flat_map(|&row| key.iter().map(move |&column| (row, column)));
+            for ((row, column), value) in places.zip(generated) {
+                let value = value.coerce(&table.columns[column].ty).map_err(|error| table.locate(column, error))?;
+                table.admit(column, &value)?;
+                grid.row(row)[column] = Some(value);
+            }
+            if !rest.is_empty() {
+                self.read_defaults(entity, grid, &rows, &rest).await?;
+            }
+        }
+        Ok(())
+    }
+
+    async fn read_defaults(
+        &mut self,
+        entity: &EntityMeta,
+        grid: &mut Grid,
+        rows: &[usize],
+        columns: &[usize],
+    ) -> Result<()> {
+        let key =
+            |&row: &usize| entity.key.iter().map(|&column| grid.row(row)[column].clone().unwrap_or_default()).collect();
+        let keys: Vec<_> = rows.iter().map(key).collect();
+        let lookup = Lookup::new(entity.id, &entity.key, &keys);
+        let stored = self.read(lookup, &[&entity.key, columns].concat()).await?;
+        let stored: HashMap<_, _> = stored.iter().map(|row| (pick(row, &entity.key), row)).collect();
+        for (&row, stored) in rows.iter().zip(&keys).filter_map(|(row, key)| Some((row, stored.get(key)?))) {
+            columns.iter().for_each(|&column| grid.row(row)[column] = Some(stored[column].clone()));
+        }
+        Ok(())
+    }
+
+    /// Gives the generated parts of each row's key, one row after the other; with `conflict`, nothing.
+    pub(crate) async fn insert_batches(
+        &mut self,
+        id: TableId,
+        rows: NewRows,
+        conflict: Option<OnConflict<'_>>,
+    ) -> Result<Vec<Value>> {
+        let (table, NewRows { columns, values, mut count }) = (&self.model.tables[id], rows);
+        self.skip_given_ids(id, &columns, &values).await?;
+        let missing =
+            table.primary_key.iter().copied().filter(|column| conflict.is_none() && !columns.contains(column));
+        let missing: Vec<usize> = missing.collect();
+        let counts_up =
+            matches!(missing[..], [column] if table.columns[column].generated == Some(Generated::Increment));
+        let returns = self.dialect.capabilities.generated_ids == GeneratedIds::Returning;
+        if let Some(&column) = missing.first().filter(|_| !counts_up && !returns) {
+            return Err(
+                table.locate(column, error!(InvalidValue, "this database cannot tell a key that a default made"))
+            );
+        }
+        // Only a counter says which of several new rows is which.
+        let one_by_one =
+            !missing.is_empty() && (!counts_up || self.dialect.capabilities.generated_ids == GeneratedIds::OneByOne);
+
+        let (mut values, mut generated) = (values.into_iter(), Vec::with_capacity(count * missing.len()));
+        let total = count;
+        while count > 0 {
+            let batch =
+                if one_by_one { 1 } else { self.dialect.insert_batch(table, &columns, values.as_slice(), count) };
+            if batch < count {
+                self.begin().await?;
+            }
+            count -= batch;
+            let insert = Insert {
+                table: id,
+                columns: &columns,
+                values: if batch == total {
+                    std::mem::take(&mut values).collect()
+                } else {
+                    values.by_ref().take(batch * columns.len()).collect()
+                },
+                rows: batch,
+                on_conflict: conflict,
+                returning: if returns { &missing } else { &[] },
+            };
+            let ((statement, counted), expected) =
+                (insert.render(self.manager)?, generated.len() + batch * missing.len());
+            if missing.is_empty() {
+                self.execute(id, statement).await?;
+            } else if returns {
+                self.will_write(id);
+                let sink = Flat(Vec::with_capacity(batch));
+                let Flat(returned) = self.session.fetch_inserted(statement, counted, sink).await?;
+                generated.extend(if batch > 1 { self.in_row_order(returned)? } else { returned });
+            } else {
+                let (first, step) = self.execute(id, statement).await?.ids.unzip();
+                generated.extend(std::iter::successors(first, |id| id.checked_add(step?)).take(batch).map(Value::Int));
+            }
+            if generated.len() != expected {
+                let (name, advice) =
+                    (&table.name, "check that the key is generated there, and that no trigger skips rows");
+                return Err(error!(Schema, "table \"{name}\" did not give a key for each new row; {advice}"));
+            }
+        }
+        Ok(generated)
+    }
+
+    /// Inserts the junction rows that are not there yet.
+    pub(crate) async fn link(&mut self, table: TableId, rows: Vec<KeyValues>) -> Result<()> {
+        let columns = (0..self.model.tables[table].columns.len()).collect();
+        let rows = NewRows { columns, count: rows.len(), values: rows.into_iter().flatten().collect() };
+        self.insert_batches(table, rows, Some(OnConflict { key: &[], overwrite: &[], version: None })).await.map(drop)
+    }
+
+    fn in_row_order(&self, ids: Vec<Value>) -> Result<Vec<Value>> {
+        let mut ids = ids.into_iter().map(<i64 as crate::value::Field>::decode).collect::<Result<Vec<_>>>()?;
+        self.dialect.order_ids(&mut ids);
+        Ok(ids.into_iter().map(Value::Int).collect())
+    }
+
+    /// Keeps the counter of a generated key from later drawing an id that one of these rows brings along.
+    async fn skip_given_ids(&self, table: TableId, columns: &[usize], values: &[Value]) -> Result<()> {
+        let counts_up =
+            |&column: &usize| self.model.tables[table].columns[column].generated == Some(Generated::Increment);
+        let Some(position) = columns.iter().position(counts_up) else { return Ok(()) };
+        let ids = values.iter().skip(position).step_by(columns.len());
+        let highest = ids.filter_map(|id| if let Value::Int(id) = id { Some(*id) } else { None }).max();
+        if let Some(statement) = highest.and_then(|id| advance_counter(self.manager, table, columns[position], id)) {
+            self.session.rows(statement).await?;
+        }
+        Ok(())
+    }
+}
+
+/// All values of a result, one row after the other.
+struct Flat(Vec<Value>);
+
+impl RowSink for Flat {
+    fn row(&mut self, row: &dyn Row) -> Result<()> {
+        (0..row.width()).try_for_each(|index| row.get(index).map(|value| self.0.push(value)))
+    }
+
+    fn reset(&mut self) {
+        self.0.clear();
+    }
+}

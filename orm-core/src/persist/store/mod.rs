@@ -1,0 +1,14 @@
+//! The database as one write sees it: rows and keys come in, and statement trees are built and sent. It knows nothing
+//! of graphs and cascades.
+
+mod change;
+mod grid;
+mod insert;
+mod read;
+mod transaction;
+
+pub(crate) use change::{Versioning, conflict};
+pub(crate) use grid::Grid;
+pub(crate) use insert::needed_later;
+pub(crate) use read::Lookup;
+pub(crate) use transaction::Store;

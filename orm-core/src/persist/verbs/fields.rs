@@ -1,0 +1,64 @@
+//! Lists of an entity's fields.
+
+use crate::entity::{Column, Ref, Relation, Target};
+use crate::metadata::EntityMeta;
+
+/// Some fields of `E` that have columns: one constant, or a tuple of them.
+#[diagnostic::on_unimplemented(message = "expected a column or a `Ref` of `{E}`, or a tuple of them")]
+pub trait Fields<E> {
+    #[doc(hidden)]
+    fn list(self, fields: &mut Vec<FieldId>);
+}
+
+#[doc(hidden)]
+#[derive(Debug, Clone, Copy)]
+pub enum FieldId {
+    Slot(usize),
+    Relation(usize),
+}
+
+impl<E, T> Fields<E> for Column<E, T> {
+    fn list(self, fields: &mut Vec<FieldId>) {
+        fields.push(FieldId::Slot(self.slot));
+    }
+}
+
+impl<E, T: Target, K> Fields<E> for Relation<E, Ref<T, K>> {
+    fn list(self, fields: &mut Vec<FieldId>) {
+        fields.push(FieldId::Relation(self.index));
+    }
+}
+
+macro_rules! tuples {
+    () => {};
+    ($first:ident $($rest:ident)*) => {
+        #[diagnostic::do_not_recommend]
+        impl<E, $first: Fields<E>, $($rest: Fields<E>),*> Fields<E> for ($first, $($rest,)*) {
+            #[expect(non_snake_case, reason = "the types' names serve for their values")]
+            fn list(self, fields: &mut Vec<FieldId>) {
+                let ($first, $($rest,)*) = self;
+                $first.list(fields);
+                $($rest.list(fields);)*
+            }
+        }
+        tuples!($($rest)*);
+    };
+}
+
+tuples!(T1 T2 T3 T4 T5 T6 T7 T8);
+
+/// The columns of some fields, in the table's order.
+pub(crate) fn columns(entity: &EntityMeta, fields: &[FieldId]) -> Vec<usize> {
+    let mut columns = Vec::new();
+    for field in fields {
+        match *field {
+            FieldId::Slot(slot) => columns.extend(entity.slots.get(slot)),
+            FieldId::Relation(index) => {
+                columns.extend(entity.relations.get(index).iter().flat_map(|relation| &relation.local))
+            }
+        }
+    }
+    columns.sort_unstable();
+    columns.dedup();
+    columns
+}

@@ -1,0 +1,17 @@
+//! The methods that write entities. Each takes structs, leads them through the steps that it needs, and ends its
+//! transaction.
+
+mod create;
+mod fields;
+mod insert;
+mod methods;
+mod remove;
+mod save;
+mod save_hooks;
+mod save_plan;
+mod tracked;
+mod upsert;
+
+pub use fields::Fields;
+pub use tracked::{Root, Saveable, Tracked};
+pub use upsert::Upsert;

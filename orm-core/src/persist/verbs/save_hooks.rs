@@ -1,0 +1,154 @@
+//! A save whose entities have hooks. A hook may edit all that its entity holds, so the graph is compared again after
+//! each level of hooks, parents first.
+
+use foldhash::{HashMap, HashSet};
+
+use super::save_plan::prepare;
+use crate::entity::{Receipt, Record};
+use crate::error::Result;
+use crate::hooks::{Listeners, Moment, Operation};
+use crate::metadata::{Model, TableId};
+use crate::persist::compare::{SavedRow, cascades, known};
+use crate::persist::store::Store;
+use crate::persist::walk::{Editor, Graph, NodeId};
+use crate::persist::write::WriteBack;
+use crate::value::{KeyValues, Value};
+
+pub(super) async fn with_hooks(
+    store: &mut Store<'_>,
+    entity: TableId,
+    roots: &mut [Box<dyn Record>],
+    baselines: &[&dyn Record],
+    receipt: Option<&Receipt>,
+) -> Result<()> {
+    let (manager, model) = (store.manager, store.model);
+    let listeners: Vec<_> = model.entities.iter().map(|entity| Listeners::of(manager, entity)).collect();
+    let operation = |row: &SavedRow| if row.is_new() { Operation::Insert } else { Operation::Update };
+
+    // A hook can edit whatever its entity holds, so the hooks run a level at a time, each on a fresh plan.
+    let (mut level, mut notified) = (0, HashSet::default());
+    let mut plan = loop {
+        let (graph, records) = Graph::walk(model, entity, roots.iter().map(|root| &**root).collect(), cascades)?;
+        let plan = prepare(store, graph, &records, baselines, level).await?;
+        let depth = |node: NodeId| plan.graph.nodes[node].depth;
+        let mut due: Vec<_> =
+            plan.authored().filter_map(|(node, row)| Some((node, row, listeners[row.entity].as_ref()?))).collect();
+        due.retain(|(node, row, _)| depth(*node) >= level && !notified.contains(&(row.entity, known(&row.key))));
+        let Some(next) = due.iter().map(|(node, ..)| depth(*node)).min() else {
+            if !plan.is_tentative {
+                break plan;
+            }
+            level = usize::MAX;
+            continue;
+        };
+        due.retain(|(node, ..)| depth(*node) == next);
+        level = next + 1;
+
+        store.begin().await?;
+        let mut edited = Replace { graph: &plan.graph, level: next, records: HashMap::default() };
+        let (mut copies, mut amendments) = (vec![0_usize; plan.rows.list.len()], Amendments::default());
+        plan.roles.iter().filter_map(|role| role.row).for_each(|row| copies[row] += 1);
+        for (node, row, listeners) in due {
+            let (mut record, event) = (records[node].boxed(), store.event(row.entity, operation(row), row.changed()));
+            listeners.notify(Moment::Before, &mut *record, &event).await?;
+            if let Some(key) = known(&row.key).filter(|_| !row.has_blank_key()) {
+                if plan.roles[node].row.is_some_and(|row| copies[row] > 1) {
+                    let slots = model.entities[row.entity].slots.len();
+                    amendments.insert((row.entity, key.clone()), edits(slots, records[node], &*record)?);
+                }
+                notified.insert((row.entity, Some(key)));
+            }
+            edited.records.insert(node, record);
+        }
+        plan.graph.edit(roots.iter_mut().map(|root| &mut **root), &mut edited)?;
+        if !amendments.is_empty() {
+            let (graph, _) = Graph::walk(model, entity, roots.iter().map(|root| &**root).collect(), cascades)?;
+            graph.edit(roots.iter_mut().map(|root| &mut **root), &mut Amend { model, graph: &graph, amendments })?;
+        }
+    };
+
+    let due = plan.authored().filter(|(_, row)| listeners[row.entity].is_some());
+    let events: Vec<_> =
+        due.map(|(node, row)| (node, store.event(row.entity, operation(row), row.changed()))).collect();
+    plan.run(store).await?;
+    let wanted = events.iter().map(|(node, _)| (*node, None)).collect();
+    let mut saved = Capture { inner: plan.write_back(model, receipt), records: wanted };
+    plan.graph.edit(roots.iter_mut().map(|root| &mut **root), &mut saved)?;
+    for (node, event) in events {
+        if let Some((listeners, record)) = listeners[event.entity].as_ref().zip(saved.records.remove(&node).flatten()) {
+            store.announce(listeners, record, event).await?;
+        }
+    }
+    Ok(())
+}
+
+/// Puts the records that hooks have edited, all of one level, in the place of their nodes.
+struct Replace<'a> {
+    graph: &'a Graph,
+    level: usize,
+    records: HashMap<NodeId, Box<dyn Record>>,
+}
+
+impl Editor for Replace<'_> {
+    fn enters(&self, _: NodeId, first: NodeId) -> bool {
+        self.graph.nodes[first].depth <= self.level
+    }
+
+    fn edit(&mut self, node: NodeId, record: &mut dyn Record) -> Result<()> {
+        if let Some(edited) = self.records.remove(&node) {
+            record.assign(edited);
+        }
+        Ok(())
+    }
+}
+
+/// Slots that a hook has changed, each with its value before and after.
+type Edits = Vec<(usize, Value, Value)>;
+type Amendments = HashMap<(TableId, KeyValues), Edits>;
+
+fn edits(slots: usize, before: &dyn Record, after: &dyn Record) -> Result<Edits> {
+    let mut edits =
+        (0..slots).map(|slot| Ok((slot, before.slot(slot)?, after.slot(slot)?))).collect::<Result<Edits>>()?;
+    edits.retain(|(_, before, after)| before != after);
+    Ok(edits)
+}
+
+/// Repeats what a hook did to one copy of a row in the other copies, which would otherwise contradict it.
+struct Amend<'a> {
+    model: &'a Model,
+    graph: &'a Graph,
+    amendments: Amendments,
+}
+
+impl Editor for Amend<'_> {
+    fn edit(&mut self, node: NodeId, record: &mut dyn Record) -> Result<()> {
+        let entity = &self.model.entities[self.graph.nodes[node].entity];
+        let key = self.model.values(entity, record, &entity.key)?;
+        for (slot, before, after) in self.amendments.get(&(entity.id, key)).into_iter().flatten() {
+            if record.slot(*slot)? == *before {
+                record.set_slot(*slot, after.clone())?;
+            }
+        }
+        Ok(())
+    }
+}
+
+/// Writes back, and keeps a copy of some nodes as they are then.
+struct Capture<'a> {
+    inner: WriteBack<'a>,
+    records: HashMap<NodeId, Option<Box<dyn Record>>>,
+}
+
+impl Editor for Capture<'_> {
+    fn enters(&self, holder: NodeId, first: NodeId) -> bool {
+        self.inner.enters(holder, first)
+    }
+
+    fn edit(&mut self, node: NodeId, record: &mut dyn Record) -> Result<()> {
+        self.inner.edit(node, record)?;
+        if let Some(copy) = self.records.get_mut(&node) {
+            *copy = Some(record.boxed());
+        }
+        Ok(())
+    }
+}

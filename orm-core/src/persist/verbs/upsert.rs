@@ -1,0 +1,259 @@
+//! Inserts rows, or overwrites those that have the same unique key.
+
+use std::collections::BTreeMap;
+use std::marker::PhantomData;
+
+use foldhash::HashMap;
+use futures_util::future::BoxFuture;
+
+use super::fields::{FieldId, Fields, columns};
+use super::insert;
+use crate::dialect::OnConflict;
+use crate::entity::def::EntityDef;
+use crate::entity::{Entity, Mode, Record};
+use crate::error::{ErrorKind, Result, error};
+use crate::manager::EntityManager;
+use crate::metadata::{ColumnSource, EntityMeta, TableMeta};
+use crate::persist::maintained::Clock;
+use crate::persist::pick;
+use crate::persist::store::{Grid, Lookup, Store};
+use crate::persist::write::points_at;
+use crate::transaction::backoff;
+use crate::value::{KeyValues, Value};
+
+const RETRIES: u32 = 10;
+
+/// An upsert, which runs when it is awaited.
+#[must_use = "an upsert does nothing until it is awaited"]
+pub struct Upsert<'a, E> {
+    request: UpsertRequest<'a>,
+    entity: PhantomData<fn(E)>,
+}
+
+struct UpsertRequest<'a> {
+    manager: &'a EntityManager,
+    def: &'static EntityDef,
+    records: Vec<&'a mut dyn Record>,
+    key: Vec<FieldId>,
+    overwrite: Option<Vec<FieldId>>,
+}
+
+impl<'a, E: Entity> Upsert<'a, E> {
+    pub(crate) fn new(manager: &'a EntityManager, entities: &'a mut [E], on: impl Fields<E>) -> Self {
+        let records = entities.iter_mut().map(|entity| entity as &mut dyn Record).collect();
+        let mut request = UpsertRequest { manager, def: E::def(), records, key: Vec::new(), overwrite: None };
+        on.list(&mut request.key);
+        Self { request, entity: PhantomData }
+    }
+
+    /// Overwrites just these fields of a row that exists.
+    pub fn overwrite(mut self, fields: impl Fields<E>) -> Self {
+        fields.list(self.request.overwrite.get_or_insert_default());
+        self
+    }
+
+    /// Leaves a row that exists as it is.
+    pub fn keep_existing(mut self) -> Self {
+        self.request.overwrite = Some(Vec::new());
+        self
+    }
+}
+
+impl<'a, E> IntoFuture for Upsert<'a, E> {
+    type Output = Result<()>;
+    type IntoFuture = BoxFuture<'a, Result<()>>;
+
+    fn into_future(self) -> Self::IntoFuture {
+        self.request.run()
+    }
+}
+
+impl<E> std::fmt::Debug for Upsert<'_, E> {
+    fn fmt(&self, f: &mut std::fmt::Formatter<'_>) -> std::fmt::Result {
+        f.debug_tuple("Upsert").field(&self.request.def.name).finish()
+    }
+}
+
+impl<'a> UpsertRequest<'a> {
+    fn run(mut self) -> BoxFuture<'a, Result<()>> {
+        Box::pin(async move {
+            let entity = self.manager.model().entity(self.def)?;
+            let mut attempt = 0;
+            let (store, copies) = loop {
+                let mut store = Store::new(self.manager);
+                let outcome = self.write(&mut store, entity).await.and_then(|rows| self.shown(&store, entity, rows));
+                match store.conclude(outcome).await {
+                    // InnoDB's gap locks make upserts of one new key deadlock. The loser has been rolled back.
+                    Err(error)
+                        if error.kind() == ErrorKind::Retryable
+                            && attempt < RETRIES
+                            && !self.manager.in_transaction() => {}
+                    outcome => break (store, outcome?),
+                }
+                tokio::time::sleep(backoff(attempt)).await;
+                attempt += 1;
+            };
+            self.records.iter_mut().zip(copies).for_each(|(record, copy)| record.assign(copy));
+            store.finish(None).await;
+            Ok(())
+        })
+    }
+
+    /// Copies of the records that show their stored rows, which may turn out not to fit the fields.
+    fn shown(&self, store: &Store<'_>, entity: &EntityMeta, rows: Vec<Vec<Value>>) -> Result<Vec<Box<dyn Record>>> {
+        let copies = self.records.iter().map(|record| record.boxed()).zip(rows);
+        copies.map(|(mut copy, row)| show(store, entity, &mut *copy, &row).map(|()| copy)).collect()
+    }
+
+    /// Gives the stored row of each record.
+    async fn write(&self, store: &mut Store<'_>, entity: &EntityMeta) -> Result<Vec<Vec<Value>>> {
+        let table = &store.model.tables[entity.id];
+        let key = self.checked_key(entity, table)?;
+        let grid = insert::grid(store.model, entity, self.records.iter().map(|record| &**record))?;
+        let rows: Vec<_> = grid.rows().collect();
+        if rows.is_empty() {
+            return Ok(Vec::new());
+        }
+        let keys: Vec<_> = rows.iter().map(|row| key_of(row, &key)).collect();
+        let (sent, indexes): (Vec<KeyValues>, Vec<usize>) = self.one_per_key(&keys).into_iter().unzip();
+        let lookup = Lookup::new(entity.id, &key, &sent);
+        store.begin().await?;
+        self.send(store, entity, lookup, indexes.iter().map(|&index| (index, rows[index])).collect()).await?;
+
+        // A row without a whole key collides with nothing.
+        let mut plain = Grid::new(table.columns.len(), 0);
+        let keyless = rows.iter().zip(&keys).filter(|(_, key)| key.is_none());
+        keyless.flat_map(|(row, _)| row.iter()).for_each(|cell| plain.push(cell.clone()));
+        store.insert(entity, &mut plain).await?;
+
+        let lookup = Lookup { lock: store.dialect.capabilities.reads_from_snapshot, ..lookup };
+        let keyed = stored(store, lookup).await?;
+        let new_keys: Vec<_> = plain.rows().filter_map(|row| key_of(row, &entity.key)).collect();
+        let mut new = stored(store, Lookup { by: &entity.key, keys: &new_keys, ..lookup }).await?;
+        let mut new_keys = new_keys.iter();
+        let row = |key: &Option<KeyValues>| match key {
+            Some(key) => keyed.get(key).cloned(),
+            None => new.remove(new_keys.next()?),
+        };
+        keys.iter().map(row).collect::<Option<_>>().ok_or_else(|| {
+            let message = "collides with another row on a unique key other than that of the upsert";
+            error!(UniqueViolation, "a {} {message}", table.owner).with_table(&table.name)
+        })
+    }
+
+    fn checked_key(&self, entity: &EntityMeta, table: &TableMeta) -> Result<Vec<usize>> {
+        let key = columns(entity, &self.key);
+        if !table.is_unique(&key) {
+            let names = key.iter().map(|&column| table.columns[column].field.as_str()).collect::<Vec<_>>().join(", ");
+            return Err(error!(InvalidQuery, "an upsert needs a unique key, and ({names}) of {} is none", table.owner));
+        }
+        let overwritten = columns(entity, self.overwrite.as_deref().unwrap_or_default());
+        match overwritten.into_iter().find(|column| entity.key.contains(column) || Some(*column) == entity.version) {
+            Some(column) => Err(table.locate(column, error!(InvalidQuery, "an upsert cannot overwrite this"))),
+            None => Ok(key),
+        }
+    }
+
+    fn keeps_existing(&self) -> bool {
+        self.overwrite.as_ref().is_some_and(Vec::is_empty)
+    }
+
+    /// Each key and the record that is sent for it: the last, unless nothing is overwritten. They are sorted, so
+    /// that concurrent upserts take their locks in one order.
+    fn one_per_key(&self, keys: &[Option<KeyValues>]) -> Vec<(KeyValues, usize)> {
+        let mut indexed: Vec<_> = keys.iter().zip(0..).filter_map(|(key, index)| Some((key.clone()?, index))).collect();
+        if self.keeps_existing() {
+            indexed.reverse();
+        }
+        let mut chosen: Vec<_> = HashMap::from_iter(indexed).into_iter().collect();
+        let rank = |part: &Value| if let Value::Int(number) = part { Ok(*number) } else { Err(format!("{part:?}")) };
+        chosen.sort_by_cached_key(|(key, _)| key.iter().map(rank).collect::<Vec<_>>());
+        chosen
+    }
+
+    /// Sends the rows that have the keys of `lookup`, each with the index of its record.
+    async fn send(
+        &self,
+        store: &mut Store<'_>,
+        entity: &EntityMeta,
+        lookup: Lookup<'_>,
+        rows: Vec<(usize, &[Option<Value>])>,
+    ) -> Result<()> {
+        let (table, key) = (&store.model.tables[entity.id], lookup.by);
+        // Where any unique key sets the upsert off, the primary key is tried first: sending the stored one along makes
+        // the right row the one that collides.
+        let mut existing = HashMap::default();
+        if key != entity.key && !self.keeps_existing() && !store.dialect.capabilities.has_conflict_target {
+            let found = store.read(lookup, &[key, &entity.key].concat()).await?;
+            existing.extend(found.into_iter().map(|row| (pick(&row, key), row)));
+        }
+        let (mut groups, mut clock) = (BTreeMap::new(), Clock::default());
+        for ((index, row), own_key) in rows.into_iter().zip(lookup.keys) {
+            let overwrite = self.overwritten(store, entity, key, &*self.records[index]);
+            let grid = groups.entry(overwrite).or_insert_with(|| Grid::new(row.len(), 0));
+            for (column, cell) in row.iter().enumerate() {
+                grid.push(match existing.get(own_key).filter(|_| entity.key.contains(&column)) {
+                    Some(stored) => Some(stored[column].clone()),
+                    None if Some(column) == entity.updated_at => Some(clock.now(&table.columns[column].ty)),
+                    None => cell.clone(),
+                });
+            }
+        }
+        for (overwrite, mut grid) in groups {
+            let conflict = OnConflict { key, overwrite: &overwrite, version: entity.version };
+            for (columns, rows) in grid.groups(table) {
+                let rows = grid.take(columns, &rows, &vec![false; table.columns.len()]);
+                store.insert_batches(entity.id, rows, Some(conflict)).await?;
+            }
+        }
+        Ok(())
+    }
+
+    /// The columns that a record overwrites.
+    fn overwritten(&self, store: &Store<'_>, entity: &EntityMeta, key: &[usize], record: &dyn Record) -> Vec<usize> {
+        let table = &store.model.tables[entity.id];
+        let is_given = |column: usize| match entity.sources[column] {
+            ColumnSource::Slot(_) => table.columns[column].generated.is_none() && Some(column) != entity.created_at,
+            ColumnSource::Link { relation, .. } => {
+                record.relation(relation).is_some_and(|field| field.mode() != Mode::Unloaded)
+            }
+        };
+        let mut chosen = match &self.overwrite {
+            Some(fields) => columns(entity, fields),
+            None => (0..table.columns.len()).filter(|&column| is_given(column)).collect(),
+        };
+        let is_touched = self.overwrite.is_some() && entity.updated_at.is_some_and(|column| chosen.contains(&column));
+        let is_maintained = |column: usize| [entity.updated_at, entity.version].contains(&Some(column));
+        chosen.retain(|column| !key.contains(column) && !entity.key.contains(column) && !is_maintained(*column));
+        let updated_at = entity.updated_at.filter(|_| is_touched || !chosen.is_empty());
+        chosen.extend(updated_at);
+        chosen
+    }
+}
+
+/// The values of some columns, if none is missing or NULL.
+fn key_of(row: &[Option<Value>], columns: &[usize]) -> Option<KeyValues> {
+    columns.iter().map(|&column| row[column].clone().filter(|value| !value.is_null())).collect()
+}
+
+/// The stored row for each key.
+async fn stored(store: &mut Store<'_>, lookup: Lookup<'_>) -> Result<HashMap<KeyValues, Vec<Value>>> {
+    let rows = store.read_each(lookup, true).await?;
+    Ok(lookup.keys.iter().zip(rows).filter_map(|(key, row)| Some((key.clone(), row?))).collect())
+}
+
+/// Makes a struct show its stored row.
+fn show(store: &Store<'_>, entity: &EntityMeta, record: &mut dyn Record, row: &[Value]) -> Result<()> {
+    for (slot, &column) in entity.slots.iter().enumerate() {
+        record
+            .set_slot(slot, row[column].clone())
+            .map_err(|error| store.model.tables[entity.id].locate(column, error))?;
+    }
+    for (index, relation) in entity.relations.iter().enumerate().filter(|(_, relation)| relation.kind.holds_key()) {
+        let key = pick(row, &relation.local);
+        let Some(field) = record.relation_mut(index) else { continue };
+        let is_kept = points_at(store.model, relation, field, &key)?;
+        field.set_link(key, is_kept)?;
+    }
+    Ok(())
+}

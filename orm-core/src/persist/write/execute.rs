@@ -1,0 +1,118 @@
+//! Runs the batches of a save. Each resolves the cells that point at keys which earlier batches have generated.
+
+use std::collections::BTreeMap;
+
+use crate::entity::def::Orphans;
+use crate::error::Result;
+use crate::hooks::Operation;
+use crate::metadata::EntityMeta;
+use crate::persist::compare::{Cell, RowId, RowSet};
+use crate::persist::plan::WriteBatch;
+use crate::persist::store::{Grid, Store, Versioning, needed_later};
+use crate::statement::RowUpdate;
+use crate::value::KeyValues;
+
+impl Store<'_> {
+    /// Leaves the generated values in the rows' cells.
+    pub(crate) async fn run(&mut self, steps: Vec<WriteBatch>, rows: &mut RowSet) -> Result<()> {
+        let entities = &self.model.entities;
+        if steps.len() > 1 {
+            self.begin().await?;
+        }
+        for step in steps {
+            match step {
+                WriteBatch::Insert(entity, ids) => self.insert_rows(&entities[entity], &ids, rows).await?,
+                WriteBatch::Update(entity, ids) => self.update_rows(&entities[entity], &ids, rows).await?,
+                WriteBatch::Adjust(entity, changes) => self.adjust_rows(&entities[entity], changes, rows).await?,
+                WriteBatch::Remove(orphans) => self.remove_orphans(&orphans, rows).await?,
+                WriteBatch::Link(table, links) => self.link(table, resolved(&links, rows)).await?,
+                WriteBatch::Unlink(table, links) => {
+                    self.delete(table, &self.model.tables[table].primary_key, &resolved(&links, rows)).await?;
+                }
+            }
+        }
+        Ok(())
+    }
+
+    async fn insert_rows(&mut self, entity: &EntityMeta, ids: &[RowId], rows: &mut RowSet) -> Result<()> {
+        let needed = needed_later(entity, &self.model.tables[entity.id]);
+        let mut grid = Grid::new(needed.len(), ids.len());
+        for &id in ids {
+            for column in 0..needed.len() {
+                grid.push(rows[id].cells[column].take().map(|cell| match cell {
+                    Cell::Value(value) => value,
+                    Cell::Of(..) => rows.resolve(&cell).clone(),
+                }));
+            }
+        }
+        self.insert(entity, &mut grid).await?;
+        for (&id, values) in ids.iter().zip(grid.rows_mut()) {
+            rows[id].cells.iter_mut().zip(values).for_each(|(cell, value)| *cell = value.take().map(Cell::Value));
+        }
+        Ok(())
+    }
+
+    async fn update_rows(&mut self, entity: &EntityMeta, ids: &[RowId], rows: &RowSet) -> Result<()> {
+        let (mut checked, mut unchecked) = (Vec::new(), Vec::new());
+        for row in ids.iter().map(|&id| &rows[id]) {
+            let cells = row.cells.iter().enumerate();
+            let set: Vec<_> =
+                cells.filter_map(|(column, cell)| Some((column, rows.resolve(cell.as_ref()?).clone()))).collect();
+            let mut matches = rows.resolve_all(&row.key);
+            matches.extend(row.version.clone());
+            if row.version.is_some() {
+                checked.push(RowUpdate { matches, set });
+            } else if !set.is_empty() {
+                unchecked.push(RowUpdate { matches, set });
+            }
+        }
+        if ids.len() > 1 {
+            self.begin().await?;
+        }
+        self.update(entity, checked, Versioning::Check).await?;
+        self.update(entity, unchecked, Versioning::Advance).await
+    }
+
+    async fn adjust_rows(
+        &mut self,
+        entity: &EntityMeta,
+        changes: Vec<(RowId, Vec<(usize, Cell)>)>,
+        rows: &mut RowSet,
+    ) -> Result<()> {
+        let mut updates = BTreeMap::<RowId, RowUpdate>::new();
+        for (id, cells) in changes {
+            for (column, cell) in cells {
+                let (matches, value) = (rows.resolve_all(&rows[id].key), rows.resolve(&cell).clone());
+                updates.entry(id).or_insert(RowUpdate { matches, set: Vec::new() }).set.push((column, value));
+                // A stored row gets its final value from its own update.
+                if rows[id].is_new() {
+                    rows[id].cells[column] = Some(cell);
+                }
+            }
+        }
+        self.update(entity, updates.into_values().collect::<Vec<_>>(), Versioning::Keep).await
+    }
+
+    async fn remove_orphans(&mut self, orphans: &[(RowId, Orphans)], rows: &RowSet) -> Result<()> {
+        let mut groups = BTreeMap::<_, Vec<_>>::new();
+        for &(id, policy) in orphans {
+            groups
+                .entry((rows[id].entity, policy == Orphans::Delete))
+                .or_default()
+                .push(rows.resolve_all(&rows[id].key));
+        }
+        for ((entity, is_final), keys) in groups {
+            let entity = &self.model.entities[entity];
+            if is_final {
+                self.remove(entity, keys, &[]).await?;
+            } else {
+                self.mark(entity, keys, Operation::SoftRemove).await?;
+            }
+        }
+        Ok(())
+    }
+}
+
+fn resolved(links: &[Vec<Cell>], rows: &RowSet) -> Vec<KeyValues> {
+    links.iter().map(|cells| rows.resolve_all(cells)).collect()
+}

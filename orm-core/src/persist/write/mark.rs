@@ -1,0 +1,101 @@
+//! Sets and clears `deleted_at`, through the cascades.
+
+use foldhash::HashMap;
+
+use super::reach::deleted_at;
+use crate::entity::Record;
+use crate::error::Result;
+use crate::hooks::{Listeners, Moment, Operation};
+use crate::metadata::{EntityMeta, TableId};
+use crate::persist::maintained::Clock;
+use crate::persist::pick;
+use crate::persist::store::{Store, Versioning};
+use crate::statement::RowUpdate;
+use crate::value::{KeyValues, Value};
+
+/// The new values of each row that was changed.
+pub(crate) type Marked = HashMap<(TableId, KeyValues), Vec<(usize, Value)>>;
+
+impl Store<'_> {
+    pub(crate) async fn mark(
+        &mut self,
+        root: &EntityMeta,
+        keys: Vec<KeyValues>,
+        operation: Operation,
+    ) -> Result<Marked> {
+        deleted_at(root)?;
+        let (mut marked, mut notices, mut clock) = (Marked::default(), Vec::new(), Clock::default());
+        for (id, rows) in self.reach(root, &keys, operation).await? {
+            let (entity, table) = (&self.model.entities[id], &self.model.tables[id]);
+            let column = deleted_at(entity)?;
+            let value =
+                if operation == Operation::Recover { Value::Null } else { clock.now(&table.columns[column].ty) };
+            let mut set = vec![(column, value)];
+            set.extend(entity.updated_at.map(|column| (column, clock.now(&table.columns[column].ty))));
+            let keys: Vec<_> = rows.iter().map(|row| pick(row, &entity.key)).collect();
+
+            let mut updates = Vec::new();
+            if let Some(listeners) = Listeners::of(self.manager, entity) {
+                for record in self.read_entities(entity, &keys).await?.records_mut() {
+                    let matches = self.model.values(entity, record, &entity.key)?;
+                    let set = self.consult(&listeners, entity, record, &set, operation).await?;
+                    let event = self.event(id, operation, set.iter().map(|(column, _)| *column).collect());
+                    show_update(entity, record, &set)?;
+                    notices.push((listeners.clone(), record.boxed(), event));
+                    updates.push(RowUpdate { matches, set });
+                }
+            } else {
+                updates.extend(keys.into_iter().map(|matches| RowUpdate { matches, set: set.clone() }));
+            }
+            self.update(entity, updates.clone(), Versioning::Advance).await?;
+            marked.extend(updates.into_iter().map(|update| ((id, update.matches), update.set)));
+        }
+        for (listeners, record, event) in notices {
+            self.announce(&listeners, record, event).await?;
+        }
+        Ok(marked)
+    }
+
+    /// Runs the `before_update` hooks on a stored entity, and adds the columns that they edit to `set`.
+    async fn consult(
+        &self,
+        listeners: &Listeners,
+        entity: &EntityMeta,
+        record: &mut dyn Record,
+        set: &[(usize, Value)],
+        operation: Operation,
+    ) -> Result<Vec<(usize, Value)>> {
+        let is_free = |column: &usize| {
+            !entity.key.contains(column)
+                && Some(*column) != entity.version
+                && set.iter().all(|(other, _)| other != column)
+        };
+        let columns: Vec<usize> = (0..entity.sources.len()).filter(is_free).collect();
+        let before = self.model.values(entity, record, &columns)?;
+        let event = self.event(entity.id, operation, set.iter().map(|(column, _)| *column).collect());
+        listeners.notify(Moment::Before, record, &event).await?;
+        let mut set = set.to_vec();
+        for (column, before) in columns.into_iter().zip(before) {
+            let after = self.model.value(entity, record, column)?;
+            if after != before {
+                self.model.tables[entity.id].admit(column, &after)?;
+                set.push((column, after));
+            }
+        }
+        Ok(set)
+    }
+}
+
+/// Shows an update in a struct. The version moves by one, so that a stale struct stays stale.
+pub(crate) fn show_update(entity: &EntityMeta, record: &mut dyn Record, set: &[(usize, Value)]) -> Result<()> {
+    for (slot, &column) in entity.slots.iter().enumerate() {
+        if let Some((_, value)) = set.iter().find(|(other, _)| *other == column) {
+            record.set_slot(slot, value.clone())?;
+        } else if Some(column) == entity.version
+            && let Value::Int(version) = record.slot(slot)?
+        {
+            record.set_slot(slot, Value::Int(version.saturating_add(1)))?;
+        }
+    }
+    Ok(())
+}

@@ -1,0 +1,122 @@
+//! Finds the stored rows that a removal or a recovery cascades to, loaded or not.
+
+use std::collections::VecDeque;
+
+use foldhash::{HashMap, HashSet};
+
+use crate::error::{Result, error};
+use crate::hooks::Operation;
+use crate::metadata::{EntityMeta, Model, RelationMeta, TableId};
+use crate::persist::pick;
+use crate::persist::store::{Lookup, Store};
+use crate::statement::Visibility;
+use crate::value::{KeyValues, Value};
+
+/// Rows by entity, each by column. Only the columns that relations join on, and `deleted_at`, are filled in.
+pub(crate) type Reached = std::collections::BTreeMap<TableId, Vec<Vec<Value>>>;
+
+pub(crate) fn follows(relation: &RelationMeta, operation: Operation) -> bool {
+    match operation {
+        Operation::SoftRemove => relation.cascade.soft_remove,
+        Operation::Recover => relation.cascade.recover,
+        _ => relation.cascade.remove,
+    }
+}
+
+/// The rows that an operation has something to do to.
+fn changed_by(operation: Operation) -> Visibility {
+    match operation {
+        Operation::SoftRemove => Visibility::Live,
+        Operation::Recover => Visibility::OnlyDeleted,
+        _ => Visibility::WithDeleted,
+    }
+}
+
+impl Store<'_> {
+    /// Locks and gives the rows that the operation changes.
+    pub(crate) async fn reach(
+        &mut self,
+        root: &EntityMeta,
+        keys: &[KeyValues],
+        operation: Operation,
+    ) -> Result<Reached> {
+        let model = self.model;
+        let lookup = Lookup { visibility: changed_by(operation), ..Lookup::new(root.id, &root.key, keys).locked() };
+        let mut queue = VecDeque::from([(root, self.read(lookup, &joined_columns(model, root)).await?)]);
+        let (mut reached, mut seen) = (Reached::new(), HashSet::default());
+        while let Some((entity, mut rows)) = queue.pop_front() {
+            rows.retain(|row| seen.insert((entity.id, pick(row, &entity.key))));
+            if rows.is_empty() {
+                continue;
+            }
+            for relation in entity.relations.iter().filter(|relation| follows(relation, operation)) {
+                let target = &model.entities[relation.target];
+                if operation != Operation::Remove {
+                    deleted_at(target).map_err(|error| error.context(relation))?;
+                }
+                queue.push_back((target, self.related(entity, &rows, relation, operation).await?));
+            }
+            reached.entry(entity.id).or_default().extend(rows);
+        }
+        Ok(reached)
+    }
+
+    async fn related(
+        &mut self,
+        entity: &EntityMeta,
+        rows: &[Vec<Value>],
+        relation: &RelationMeta,
+        operation: Operation,
+    ) -> Result<Vec<Vec<Value>>> {
+        let target = &self.model.entities[relation.target];
+        // Each key, and when its owner was soft-deleted.
+        let since = |row: &[Value]| entity.deleted_at.and_then(|column| instant(&row[column]));
+        let mut owners: HashMap<_, _> = rows.iter().map(|row| (pick(row, &relation.local), since(row))).collect();
+        owners.retain(|key, _| !key.iter().any(Value::is_null));
+        if let Some(junction) = &relation.junction {
+            let links = self.read_links(relation, junction, &owners.keys().cloned().collect::<Vec<_>>()).await?;
+            owners =
+                links.into_iter().map(|(owner, target, _)| (target, owners.get(&owner).copied().flatten())).collect();
+        }
+        let keys: Vec<_> = owners.keys().cloned().collect();
+        let lookup =
+            Lookup { visibility: changed_by(operation), ..Lookup::new(target.id, &relation.remote, &keys).locked() };
+        let mut found = self.read(lookup, &joined_columns(self.model, target)).await?;
+        // What was soft-deleted before its owner was deleted for a reason of its own.
+        if let Some(column) =
+            target.deleted_at.filter(|_| operation == Operation::Recover && relation.cascade.soft_remove)
+        {
+            found.retain(|row| instant(&row[column]) >= owners.get(&pick(row, &relation.remote)).copied().flatten());
+        }
+        Ok(found)
+    }
+}
+
+pub(crate) fn deleted_at(entity: &EntityMeta) -> Result<usize> {
+    let name = entity.def.name;
+    entity.deleted_at.ok_or_else(|| error!(InvalidQuery, "{name} cannot be soft-deleted: it has no `deleted_at` field"))
+}
+
+fn instant(value: &Value) -> Option<chrono::NaiveDateTime> {
+    match value {
+        Value::Timestamp(instant) => Some(instant.naive_utc()),
+        Value::DateTime(time) => Some(*time),
+        _ => None,
+    }
+}
+
+fn joined_columns(model: &Model, entity: &EntityMeta) -> Vec<usize> {
+    let keys = model.tables.iter().flat_map(|table| &table.foreign_keys).filter(|key| key.target == entity.id);
+    let local = entity.relations.iter().flat_map(|relation| &relation.local);
+    let mut columns: Vec<usize> = entity
+        .key
+        .iter()
+        .chain(local)
+        .chain(keys.flat_map(|key| &key.referenced))
+        .chain(&entity.deleted_at)
+        .copied()
+        .collect();
+    columns.sort_unstable();
+    columns.dedup();
+    columns
+}

@@ -1,0 +1,131 @@
+//! Deletes rows and what they cascade to, each before the rows that it refers to.
+
+use std::collections::BTreeMap;
+
+use foldhash::HashMap;
+
+use super::reach::Reached;
+use crate::entity::Record;
+use crate::error::Result;
+use crate::hooks::{Listeners, Moment, Operation};
+use crate::metadata::{Action, EntityMeta, Model, TableId};
+use crate::persist::pick;
+use crate::persist::plan::{Dependency, order};
+use crate::persist::store::{Store, Versioning};
+use crate::statement::RowUpdate;
+use crate::value::{KeyValues, Value};
+
+impl Store<'_> {
+    /// Hooks get the entities `in_hand`, which match `keys` one by one, in place of what is stored.
+    pub(crate) async fn remove(
+        &mut self,
+        entity: &EntityMeta,
+        keys: Vec<KeyValues>,
+        in_hand: &[&dyn Record],
+    ) -> Result<()> {
+        let model = self.model;
+        let is_entangled = |relation: &crate::metadata::RelationMeta| {
+            relation.cascade.remove || (relation.target == entity.id && keys.len() > 1)
+        };
+        if !entity.relations.iter().any(is_entangled)
+            && blocking_junctions(model, entity.id).next().is_none()
+            && Listeners::of(self.manager, entity).is_none()
+        {
+            return self.delete(entity.id, &entity.key, &keys).await;
+        }
+        let reached = self.reach(entity, &keys, Operation::Remove).await?;
+
+        let mut notices = Vec::new();
+        for (&id, rows) in &reached {
+            let other = &model.entities[id];
+            let Some(listeners) = Listeners::of(self.manager, other) else { continue };
+            let given: HashMap<_, _> = keys.iter().zip(in_hand).filter(|_| id == entity.id).collect();
+            let keys = rows.iter().map(|row| pick(row, &other.key));
+            let (known, unknown): (Vec<_>, Vec<_>) = keys.partition(|key| given.contains_key(key));
+            let mut records: Vec<_> = known.iter().filter_map(|key| Some(given.get(key)?.boxed())).collect();
+            records
+                .extend(self.read_entities(other, &unknown).await?.records_mut().iter().map(|record| record.boxed()));
+            let event = self.event(id, Operation::Remove, Vec::new());
+            for record in &mut records {
+                listeners.notify(Moment::Before, &mut **record, &event).await?;
+            }
+            notices.push((listeners, records, event));
+        }
+        self.delete_in_order(&reached).await?;
+        for (listeners, records, event) in notices {
+            for record in records {
+                self.announce(&listeners, record, event.clone()).await?;
+            }
+        }
+        Ok(())
+    }
+
+    async fn delete_in_order(&mut self, reached: &Reached) -> Result<()> {
+        let model = self.model;
+        for (&entity, rows) in reached {
+            for (junction, key) in blocking_junctions(model, entity).collect::<Vec<_>>() {
+                let keys: Vec<_> = rows.iter().map(|row| pick(row, &key.referenced)).collect();
+                self.delete(junction, &key.columns, &keys).await?;
+            }
+        }
+        let (entities, rows): (Vec<TableId>, Vec<&[Value]>) =
+            reached.iter().flat_map(|(&entity, rows)| rows.iter().map(move |row| (entity, &row[..]))).unzip();
+        let dependencies = references(model, &entities, &rows);
+        let key = |item: usize| pick(rows[item], &model.entities[entities[item]].key);
+        // In a cycle of required keys, only the database's own rules can help.
+        let order = order(&entities, &dependencies).or_else(|_| order(&entities, &[]));
+        let Ok(order) = order else { return Ok(()) };
+
+        let mut cuts = BTreeMap::<TableId, BTreeMap<usize, RowUpdate>>::new();
+        for &Dependency { item, relation, .. } in order.postponed.iter().map(|&index| &dependencies[index]) {
+            let update = cuts.entry(entities[item]).or_default().entry(item);
+            let nulls =
+                model.entities[entities[item]].relations[relation].clears.iter().map(|&column| (column, Value::Null));
+            update.or_insert_with(|| RowUpdate { matches: key(item), set: Vec::new() }).set.extend(nulls);
+        }
+        for (entity, updates) in cuts {
+            self.update(&model.entities[entity], updates.into_values().collect::<Vec<_>>(), Versioning::Keep).await?;
+        }
+        for batch in order.batches.iter().rev() {
+            let Some(entity) = batch.first().map(|&item| &model.entities[entities[item]]) else { continue };
+            self.delete(entity.id, &entity.key, &batch.iter().map(|&item| key(item)).collect::<Vec<_>>()).await?;
+        }
+        Ok(())
+    }
+}
+
+/// The junction keys to an entity that the database neither follows nor is told to defend.
+fn blocking_junctions(
+    model: &Model,
+    entity: TableId,
+) -> impl Iterator<Item = (TableId, &crate::metadata::ForeignKeyMeta)> {
+    let junctions = model.tables.iter().enumerate().skip(model.entities.len());
+    let keys = junctions.flat_map(|(id, table)| table.foreign_keys.iter().map(move |key| (id, key)));
+    keys.filter(move |(_, key)| key.target == entity && key.on_delete == Action::NoAction)
+}
+
+/// Which of the rows refer to which.
+fn references(model: &Model, entities: &[TableId], rows: &[&[Value]]) -> Vec<Dependency> {
+    let items_of = |entity: TableId| {
+        entities.partition_point(|&other| other < entity)..entities.partition_point(|&other| other <= entity)
+    };
+    let mut dependencies = Vec::new();
+    for entity in model.entities.iter().filter(|entity| !items_of(entity.id).is_empty()) {
+        for (index, relation) in entity.relations.iter().enumerate().filter(|(_, relation)| relation.kind.holds_key()) {
+            let targets: HashMap<_, _> =
+                items_of(relation.target).map(|item| (pick(rows[item], &relation.remote), item)).collect();
+            for item in items_of(entity.id) {
+                let key = Some(pick(rows[item], &relation.local)).filter(|key| !key.iter().any(Value::is_null));
+                // MySQL does not delete even a row that refers to itself.
+                let needs = key.and_then(|key| targets.get(&key)).filter(|&&needs| needs != item || relation.optional);
+                dependencies.extend(needs.map(|&needs| Dependency {
+                    item,
+                    needs,
+                    relation: index,
+                    can_wait: relation.optional,
+                }));
+            }
+        }
+    }
+    dependencies
+}

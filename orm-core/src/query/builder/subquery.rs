@@ -1,0 +1,25 @@
+//! A find as a condition of another query.
+
+use super::Find;
+use crate::entity::Column;
+use crate::query::typed::{Expr, Filter, IntoExpr, on_columns_and_expressions};
+use crate::statement::{ExprNode, Op, SubqueryUse};
+use crate::value::{ColumnType, Field};
+
+on_columns_and_expressions! {
+    where []
+
+    /// Equal to one of the values that a query selects.
+    pub fn in_query<S, U: Field<Inner = T::Inner>>(self, query: Find<S, Vec<U>>) -> Filter<E> {
+        let found = query.request.subquery(SubqueryUse::In, vec![self.into_expr().node], ColumnType::Bool, true);
+        // A NULL among the values would make the opposite match nothing.
+        Filter::new(if U::NULLABLE { ExprNode::condition(Op::Form("(({0}) IS TRUE)"), vec![found]) } else { found })
+    }
+}
+
+impl<E> Filter<E> {
+    /// A query finds a row. It can refer to the row of `E` through [`Expr::outer`].
+    pub fn exists<S, T>(query: Find<S, Vec<T>>) -> Self {
+        Self::new(query.request.subquery(SubqueryUse::Exists, Vec::new(), ColumnType::Bool, false))
+    }
+}

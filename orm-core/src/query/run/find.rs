@@ -1,0 +1,136 @@
+//! Runs a find: a request comes in, and its decoded rows go out, with their relations, total or cursors.
+
+use std::sync::{Arc, OnceLock};
+
+use futures_util::future::BoxFuture;
+
+use super::Found;
+use super::cursor::Cursors;
+use super::keyset::{BatchSink, Edges, Seek};
+use super::lists::SelectedList;
+use super::output::{Decoder, Output, ValueRow};
+use super::request::{Extent, FindRequest};
+use crate::driver::Statement;
+use crate::error::{Result, error};
+use crate::query::wanted::Load;
+use crate::statement::{Declaration, Rendered, RowSource, Select};
+use crate::value::{Field, KeyValues, Value};
+
+impl FindRequest {
+    pub(in crate::query) fn run(self: Box<Self>) -> BoxFuture<'static, Result<Found>> {
+        Box::pin(async move {
+            self.loads.iter().try_for_each(Load::check)?;
+            let (found, count) = match (&self.extent, self.plain_key()) {
+                (_, Some(key)) => self.by_key(key).await?,
+                (Extent::Cursor { cursor, per_page }, _) => {
+                    return Box::pin(self.by_cursor(cursor.as_deref(), *per_page)).await;
+                }
+                _ => Box::pin(self.rows()).await?,
+            };
+            if self.extent == Extent::Required && count == 0 {
+                let by = if self.keys.is_some() { "has this key" } else { "matches the filter" };
+                return Err(error!(NotFound, "no {} {by}", self.def.name));
+            }
+            Ok(found)
+        })
+    }
+
+    /// The key, if a key is all that picks the entity.
+    fn plain_key(&self) -> Option<&KeyValues> {
+        let [key] = self.keys.as_deref()? else { return None };
+        // The statement for a time depends on its value.
+        let is_simple =
+            |part: &Value| matches!(part, Value::Int(_) | Value::Text(_) | Value::Uuid(_) | Value::Bytes(_));
+        let is_plain = matches!(self.extent, Extent::First | Extent::Required)
+            && self.selected.is_none()
+            && self.query == Select::new(RowSource::Entity(Declaration(self.def)));
+        (is_plain && key.iter().all(is_simple)).then_some(key)
+    }
+
+    async fn by_key(&self, key: &KeyValues) -> Result<(Found, usize)> {
+        let (manager, entity) = (&self.context.manager, self.entity()?);
+        let known: &OnceLock<Arc<str>> = &manager.shared.by_key[entity.id];
+        let sql = match known.get() {
+            Some(sql) => sql,
+            None => {
+                let query = Select { take: None, ..self.draft()?.0 };
+                let sql = query.render(manager)?.statement.sql;
+                known.get_or_init(|| sql)
+            }
+        };
+        let statement = Statement { types_may_vary: false, ..Statement::read(Arc::clone(sql), key.to_vec()) };
+        let rendered = Rendered { statement, tables: [entity.id].into_iter().collect() };
+        let mut decoder = self.context.send(rendered, self.decoder(&[], 0)).await?;
+        decoder.check_with(|position, error| manager.model().tables[entity.id].locate(entity.read[position], error))?;
+        if let Output::Entities(records) = &mut decoder.output {
+            self.context.complete(entity, &mut **records, &self.loads).await?;
+        }
+        Ok((Found::new(decoder.output.into_rows()), decoder.count))
+    }
+
+    async fn rows(&self) -> Result<(Found, usize)> {
+        let (draft, lists) = self.draft()?;
+        let is_counted = matches!(self.extent, Extent::Counted | Extent::Page { .. });
+        let (skip, take, width) = (draft.skip, draft.take, draft.columns.len());
+        let counted = is_counted.then(|| draft.clone());
+        let query = self.ready(draft)?;
+        let decoder = self.context.fetch(&query, self.decoder(&lists, width)).await?;
+        let (count, mut total) = (decoder.count, skip.saturating_add(decoder.count as u64));
+        // A page that is not full, and not past the end, shows the total.
+        if let Some(counted) = counted.filter(|_| take == Some(count as u64) || (count == 0 && skip > 0)) {
+            let rows = self.context.fetch(&counted.counted(), Vec::<Vec<Value>>::new()).await?;
+            total = u64::decode(rows.into_iter().flatten().next().unwrap_or_default())?;
+        }
+        let page = if let Extent::Page { page, per_page } = self.extent { (page, per_page) } else { (0, 0) };
+        Ok((Found { total, page, ..self.finish(decoder, &query, &lists).await? }, count))
+    }
+
+    /// Up to `size` rows from a place in the order.
+    pub(in crate::query) async fn batch(&self, seek: &Seek, size: u64) -> Result<(Found, Edges)> {
+        let (draft, lists) = self.draft()?;
+        let (width, mut query) = (draft.columns.len(), self.ready(draft)?);
+        seek.apply(&mut query, size);
+        let batch = self.context.fetch(&query, BatchSink::new(self.decoder(&lists, width), &query, size)).await?;
+        let total = batch.decoder.count as u64;
+        Ok((Found { total, ..self.finish(batch.decoder, &query, &lists).await? }, batch.edges))
+    }
+
+    async fn by_cursor(&self, cursor: Option<&str>, per_page: u64) -> Result<Found> {
+        let cursors = Cursors::new(&self.context.manager, &self.ready(self.draft()?.0)?)?;
+        let seek = cursor.map(|cursor| cursors.read(cursor)).transpose()?.unwrap_or_default();
+        let (mut found, edges) = self.batch(&seek, per_page).await?;
+        let onward = edges.has_more.then(|| cursors.write(&Seek { after: edges.last, backwards: seek.backwards }));
+        // From a page that has become empty, the way back starts at that end of the order.
+        let back =
+            seek.after.is_some().then(|| cursors.write(&Seek { after: edges.first, backwards: !seek.backwards }));
+        (found.next, found.previous) = if seek.backwards { (back, onward) } else { (onward, back) };
+        found.is_reversed = seek.backwards;
+        Ok(found)
+    }
+
+    fn decoder(&self, lists: &[SelectedList<'_>], width: usize) -> Decoder {
+        Decoder::new(match &self.selected {
+            Some(selected) if lists.is_empty() => Output::Selected((selected.new_outputs)()),
+            None if self.extent != Extent::Exists => Output::Entities((self.def.new_records)()),
+            _ => Output::Values(width, Vec::new()),
+        })
+    }
+
+    async fn finish(&self, mut decoder: Decoder, query: &Select, lists: &[SelectedList<'_>]) -> Result<Found> {
+        let (model, entity) = (self.context.manager.model(), self.entity()?);
+        decoder.check(model, entity, query)?;
+        if !lists.is_empty() {
+            let mut rows = decoder.output.into_values();
+            self.context.fill_lists(lists, &mut rows).await?;
+            decoder = self.decoder(&[], 0);
+            rows.into_iter().for_each(|row| decoder.decode(&ValueRow(&row)));
+            decoder.check(model, entity, query)?;
+        }
+        match &mut decoder.output {
+            Output::Entities(records) => self.context.complete(entity, &mut **records, &self.loads).await?,
+            Output::Selected(outputs) => self.context.complete_held(outputs.entities()).await?,
+            Output::Values(..) => {}
+        }
+        Ok(Found::new(decoder.output.into_rows()))
+    }
+}

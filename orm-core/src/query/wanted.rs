@@ -1,0 +1,90 @@
+//! What a find is asked to give besides its entities: the parts of a selection, and the relations to load.
+
+use std::ops::Range;
+
+use crate::error::Result;
+use crate::statement::{ExprNode, JoinPath, MAX_DEPTH, Op, RowSource, Select, Visibility};
+
+/// A part of a selection, read from the scope at the end of a path.
+#[derive(Clone)]
+pub(crate) struct Term {
+    pub(crate) path: JoinPath,
+    pub(crate) yields: Yield,
+}
+
+#[derive(Clone)]
+pub(crate) enum Yield {
+    Value(ExprNode),
+    Slots(Range<usize>),
+    /// The key in a `Ref`.
+    Key(usize),
+    Entity,
+    /// A column that is NULL just if the row is missing.
+    Presence,
+    /// One value that holds the rows of a to-many relation.
+    List(Box<Load>, Vec<Term>),
+}
+
+/// A relation to load.
+#[derive(Clone)]
+pub struct Load {
+    pub(crate) relation: usize,
+    pub(crate) query: Select,
+    pub(crate) nested: Vec<Load>,
+    pub(crate) keys_only: bool,
+    depth: u16,
+}
+
+impl Load {
+    pub(crate) fn new(relation: usize) -> Self {
+        Self {
+            relation,
+            query: Select::new(RowSource::Relation(relation)),
+            nested: Vec::new(),
+            keys_only: false,
+            depth: 1,
+        }
+    }
+
+    /// Stands for a mistake, in place of a relation.
+    pub(crate) fn refused(error: &crate::Error) -> Self {
+        let mut load = Self::new(usize::MAX);
+        load.query.filters.push(ExprNode::invalid(error));
+        load
+    }
+
+    /// Reports a mistake in this load or one below it, whether or not there will be rows to load it for.
+    pub(crate) fn check(&self) -> Result<()> {
+        for filter in &self.query.filters {
+            if let Op::Invalid(kind, message) = &filter.op {
+                return Err(crate::Error::new(*kind, &**message));
+            }
+        }
+        self.nested.iter().try_for_each(Self::check)
+    }
+
+    pub(crate) fn nest(&mut self, inner: Self) {
+        self.depth = self.depth.max(inner.depth.saturating_add(1));
+        if self.depth > MAX_DEPTH {
+            self.query.filters.push(ExprNode::too_deep());
+        } else {
+            inner.add_to(&mut self.nested);
+        }
+    }
+
+    /// A relation that is named twice is loaded once, with the options of both.
+    pub(crate) fn add_to(self, loads: &mut Vec<Self>) {
+        let Some(known) = loads.iter_mut().find(|known| known.relation == self.relation) else {
+            return loads.push(self);
+        };
+        let (ours, theirs) = (&mut known.query, self.query);
+        ours.filters.extend(theirs.filters);
+        ours.order.extend(theirs.order);
+        if theirs.visibility == Visibility::WithDeleted {
+            ours.visibility = theirs.visibility;
+        }
+        (ours.skip, ours.take) = (ours.skip.max(theirs.skip), theirs.take.or(ours.take));
+        known.keys_only &= self.keys_only;
+        self.nested.into_iter().for_each(|inner| known.nest(inner));
+    }
+}

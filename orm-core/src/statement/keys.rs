@@ -1,0 +1,179 @@
+//! When two keys are equal: in a statement, and when the rows that come back are matched with the keys asked for.
+//!
+//! The database decides. Under a collation that ignores case, a statement for `"ann"` and `"bob"` gives the row
+//! `"Ann"`, whose bytes equal neither. [`KeyMatcher`] then asks again for half of the keys at a time, until the answer
+//! is plain: all rows of a statement for one key belong to that key.
+
+use std::ops::Range;
+
+use foldhash::{HashMap, HashSet};
+
+use super::tree::{ExprNode, Op};
+use crate::dialect::query::Comparison;
+use crate::value::{KeyValues, Value};
+
+impl ExprNode {
+    /// The condition that the parts have the values of one of the keys.
+    pub(crate) fn is_among(parts: Vec<Self>, keys: &[KeyValues]) -> Self {
+        match keys {
+            [key] => Self::has_key(parts, key),
+            _ => Self::condition(Op::In(keys.iter().flatten().cloned().collect()), parts),
+        }
+    }
+
+    pub(super) fn has_key(parts: Vec<Self>, key: &[Value]) -> Self {
+        let equal = |(part, value): (Self, &Value)| {
+            let value = Self::value(Ok(value.clone()), part.ty);
+            part.compare(Comparison::Equal, value)
+        };
+        Self::chain(&Op::All, parts.into_iter().zip(key).map(equal))
+    }
+}
+
+/// Keys to ask for, each once. A key's *place* is its position in the set.
+#[derive(Default)]
+pub(crate) struct KeySet {
+    keys: Vec<KeyValues>,
+    places: HashMap<KeyValues, usize>,
+}
+
+impl KeySet {
+    /// The place of a key, or `None` if a part of it is NULL, which equals nothing.
+    pub(crate) fn add(&mut self, key: KeyValues) -> Option<usize> {
+        (!key.iter().any(Value::is_null)).then(|| {
+            *self.places.entry(key).or_insert_with_key(|key| {
+                self.keys.push(key.clone());
+                self.keys.len() - 1
+            })
+        })
+    }
+
+    pub(crate) fn len(&self) -> usize {
+        self.keys.len()
+    }
+}
+
+/// Hands out the keys of a set in batches, one for each statement, and tells which key each row belongs to.
+pub(crate) struct KeyMatcher {
+    set: KeySet,
+    /// The batches that are still to be asked for, last first.
+    waiting: Vec<Range<usize>>,
+    batch: Range<usize>,
+    /// How many rows each key has matched.
+    hits: Vec<u64>,
+    /// Whether the batch gave a row whose bytes equal none of its keys.
+    has_strays: bool,
+}
+
+impl KeyMatcher {
+    pub(crate) fn new(set: KeySet, batch_size: usize) -> Self {
+        let count = set.len();
+        let waiting = (0..count).step_by(batch_size).map(|start| start..count.min(start + batch_size)).rev().collect();
+        Self { set, waiting, batch: 0..0, hits: vec![0; count], has_strays: false }
+    }
+
+    /// The keys for the next statement.
+    pub(crate) fn next_batch(&mut self) -> Option<&[KeyValues]> {
+        self.batch = self.waiting.pop()?;
+        Some(&self.set.keys[self.batch.clone()])
+    }
+
+    /// Counts a row of the statement. Gives the place of its key, and how many rows that key had before it.
+    #[inline]
+    pub(crate) fn match_row(&mut self, key_of_row: impl FnOnce() -> Option<KeyValues>) -> Option<(usize, u64)> {
+        let place = match self.batch.len() {
+            1 => Some(self.batch.start),
+            _ => key_of_row().and_then(|key| self.set.places.get(&key).copied()).filter(|at| self.batch.contains(at)),
+        };
+        self.has_strays |= place.is_none();
+        self.hits[place?] += 1;
+        place.map(|place| (place, self.hits[place] - 1))
+    }
+
+    /// Forgets the rows of the batch, whose statement runs again.
+    pub(crate) fn restart_batch(&mut self) {
+        self.hits[self.batch.clone()].fill(0);
+        self.has_strays = false;
+    }
+
+    /// Whether the rows of the batch have been matched beyond doubt. If not, the caller drops them, and the two halves
+    /// of the batch come next. With `expects_all`, a key without a row is reason enough to doubt.
+    pub(crate) fn confirm_batch(&mut self, expects_all: bool) -> bool {
+        let Range { start, end } = self.batch;
+        let (keys, hits) = (&self.set.keys[start..end], &self.hits[start..end]);
+        let is_doubtful =
+            keys.len() > 1 && (self.has_strays || (expects_all && hits.contains(&0)) || has_lookalike(keys, hits));
+        if is_doubtful {
+            self.restart_batch();
+            self.waiting.extend([start.midpoint(end)..end, start..start.midpoint(end)]);
+        }
+        !is_doubtful
+    }
+}
+
+/// Whether a key found nothing while one that differs from it only in case or trailing spaces found a row.
+fn has_lookalike(keys: &[KeyValues], hits: &[u64]) -> bool {
+    if !keys.iter().take(1).flatten().any(|part| matches!(part, Value::Text(_))) {
+        return false;
+    }
+    let fold = |key: &KeyValues| -> KeyValues {
+        let part = |part: &Value| match part {
+            Value::Text(text) => Value::Text(text.trim_end().to_lowercase()),
+            other => other.clone(),
+        };
+        key.iter().map(part).collect()
+    };
+    let those =
+        |found: bool| keys.iter().zip(hits).filter(move |(_, hits)| (**hits > 0) == found).map(|(key, _)| fold(key));
+    let missing: HashSet<_> = those(false).collect();
+    !missing.is_empty() && those(true).any(|key| missing.contains(&key))
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    fn key(text: &str) -> KeyValues {
+        KeyValues::from([Value::Text(text.into())])
+    }
+
+    /// Matches against a table whose collation ignores case. Gives each key's row, and the number of statements.
+    fn matched(asked: &[&str], stored: &[&'static str]) -> (Vec<Option<&'static str>>, usize) {
+        let mut set = KeySet::default();
+        asked.iter().for_each(|text| _ = set.add(key(text)));
+        let (mut found, mut statements) = (vec![None; set.len()], 0);
+        let mut matcher = KeyMatcher::new(set, 100);
+        while let Some(batch) = matcher.next_batch().map(<[_]>::to_vec) {
+            statements += 1;
+            let is_asked = |row: &&&str| {
+                batch.iter().any(|key| matches!(&key[0], Value::Text(text) if text.eq_ignore_ascii_case(row)))
+            };
+            let rows = stored.iter().filter(is_asked);
+            let rows: Vec<_> = rows.filter_map(|&row| Some((matcher.match_row(|| Some(key(row)))?.0, row))).collect();
+            if matcher.confirm_batch(false) {
+                rows.into_iter().for_each(|(place, row)| found[place] = Some(row));
+            }
+        }
+        (found, statements)
+    }
+
+    #[test]
+    fn keys_that_come_back_as_sent_take_one_statement() {
+        assert_eq!(matched(&["a", "b", "c", "a"], &["c", "a"]), (vec![Some("a"), None, Some("c")], 1));
+    }
+
+    #[test]
+    fn a_row_in_another_spelling_goes_to_the_key_that_found_it() {
+        assert_eq!(matched(&["ann", "bob", "cy"], &["Ann", "cy"]).0, [Some("Ann"), None, Some("cy")]);
+    }
+
+    #[test]
+    fn two_spellings_of_one_key_both_get_the_row() {
+        assert_eq!(matched(&["ann", "ANN"], &["ann"]).0, [Some("ann"), Some("ann")]);
+    }
+
+    #[test]
+    fn a_key_with_a_null_part_is_not_asked_for() {
+        assert_eq!(KeySet::default().add([Value::Int(1), Value::Null].into_iter().collect()), None);
+    }
+}

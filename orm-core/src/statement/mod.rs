@@ -1,0 +1,17 @@
+//! Every statement on the entities' tables, as an untyped tree: a tree comes in, and SQL with its values goes out.
+//!
+//! Finds (`query`) and writes (`persist`) both come down through here, so the rules that they share have one home:
+//! `visibility` says which rows a statement sees, and `keys` says when two keys are equal.
+
+mod keys;
+mod render;
+mod tree;
+mod visibility;
+
+pub(crate) use keys::{KeyMatcher, KeySet};
+pub(crate) use render::{Rendered, advance_counter};
+pub(crate) use tree::{
+    Declaration, Delete, ExprNode, Insert, JoinPath, JoinSpec, JoinStep, MAX_DEPTH, Op, RowSource, RowUpdate, Select,
+    SortTerm, SubqueryUse, Update,
+};
+pub(crate) use visibility::Visibility;

@@ -1,0 +1,112 @@
+//! Writes UPDATE and DELETE.
+
+use super::renderer::{Renderer, ScopeIndex};
+use crate::driver::{Access, Statement};
+use crate::error::{Result, error};
+use crate::manager::EntityManager;
+use crate::metadata::EntityMeta;
+use crate::statement::Visibility;
+use crate::statement::tree::{Declaration, Delete, ExprNode, JoinStep, Op, RowSource, Select, SubqueryUse, Update};
+
+impl Update {
+    pub(crate) fn render(self, manager: &EntityManager) -> Result<Statement> {
+        let Self { table: id, mut assignments, filters, visibility } = self;
+        let (table, capabilities) = (&manager.model().tables[id], &manager.dialect().capabilities);
+        if let Some(entity) = manager.model().entities.get(id).filter(|_| capabilities.assigns_in_turn) {
+            assignments = readers_first(entity, assignments)?;
+        }
+        let mut renderer = Renderer::new(manager);
+        let scope = renderer.add_source(id, true, None, None);
+        renderer.is_write = true;
+        renderer.sql.push("UPDATE ").table(table).push(" SET ");
+        renderer.copied = capabilities.hides_table_from_assignments.then_some(id);
+        renderer.list(", ", assignments, |renderer, (column, node)| {
+            renderer.sql.column(None, table, column).push(" = ");
+            let meta = &table.columns[column];
+            match node.op {
+                Op::Value(value) => _ = renderer.sql.bind(value),
+                Op::PerKey(_) => renderer.node(scope, &node),
+                _ => {
+                    let form =
+                        renderer.sql.dialect.fitted_to_column(&meta.ty, meta.scale.or(meta.precision.map(|_| 0)));
+                    renderer.form(scope, form, &[node]);
+                }
+            }
+        });
+        renderer.copied = None;
+        renderer.written_rows(scope, filters, visibility)
+    }
+}
+
+impl Delete {
+    pub(crate) fn render(self, manager: &EntityManager) -> Result<Statement> {
+        let mut renderer = Renderer::new(manager);
+        let scope = renderer.add_source(self.table, true, None, None);
+        renderer.is_write = true;
+        renderer.sql.push("DELETE FROM ").table(&manager.model().tables[self.table]);
+        renderer.written_rows(scope, self.filters, Visibility::WithDeleted)
+    }
+}
+
+impl Renderer<'_> {
+    /// Conditions on the row itself stay in the statement, where the database checks them again after waiting for a
+    /// lock. Those that need other tables pick keys in a subquery.
+    fn written_rows(mut self, scope: ScopeIndex, filters: Vec<ExprNode>, visibility: Visibility) -> Result<Statement> {
+        let (table, needs_copy) = (self.sources[scope].table, self.sql.dialect.capabilities.hides_written_table);
+        let reads_others = |op: &Op| matches!(op, Op::Via(_)) || (needs_copy && matches!(op, Op::Subquery(..)));
+        let (joined, mut own): (Vec<_>, Vec<_>) = filters.into_iter().partition(|node| node.has(&reads_others));
+        if !joined.is_empty() {
+            let key = ExprNode::columns(self.model, table, &self.model.tables[table].primary_key);
+            let mut keys = Select { columns: key.clone(), visibility, ..Select::new(RowSource::Table(table)) };
+            keys.filters = joined.into_iter().chain(own.iter().cloned()).collect();
+            if needs_copy {
+                // DISTINCT keeps the optimizer from merging the copy away.
+                keys = Select { distinct: true, ..keys.unordered() }.derived(key.len());
+            }
+            own.push(ExprNode::condition(Op::Subquery(SubqueryUse::In, Box::new(keys)), key));
+        }
+        self.conditions(" WHERE ", scope, None, visibility, &own);
+        Ok(self.finish(Access::Write)?.statement)
+    }
+}
+
+/// Orders assignments so that each reads only columns that have not been set yet: `a = 1, b = a` becomes `b = a, a = 1`.
+fn readers_first(entity: &EntityMeta, mut waiting: Vec<(usize, ExprNode)>) -> Result<Vec<(usize, ExprNode)>> {
+    // What an application's own SQL reads is not known, so plain values, which read nothing, go last.
+    waiting.sort_by_key(|(_, node)| node.as_value().is_some());
+    let mut ordered = Vec::with_capacity(waiting.len());
+    while !waiting.is_empty() {
+        let is_read =
+            |column: usize| waiting.iter().any(|(other, node)| *other != column && reads(entity, node, column));
+        let next = waiting.iter().position(|(column, _)| !is_read(*column)).ok_or_else(|| {
+            error!(InvalidQuery, "this database cannot set columns from each other in one update; use `save`")
+        })?;
+        ordered.push(waiting.remove(next));
+    }
+    Ok(ordered)
+}
+
+/// Whether an expression over the written row depends on one of its columns.
+fn reads(entity: &EntityMeta, node: &ExprNode, column: usize) -> bool {
+    let links_by = |relation: usize| entity.relations[relation].local.contains(&column);
+    let is_read = match &node.op {
+        Op::Via(JoinStep::Relation(relation)) => return links_by(*relation) || reads_from_inside(entity, node, column),
+        Op::Via(_) | Op::Outer(_) => return false,
+        Op::Subquery(_, query) => {
+            matches!(query.link, RowSource::Relation(relation) if links_by(relation))
+                || reads_from_inside(entity, node, column)
+        }
+        _ => node.own_column(entity) == Some(column),
+    };
+    is_read || node.args.iter().any(|arg| reads(entity, arg, column))
+}
+
+/// The same for an expression of another scope, which reaches the written row through `outer`.
+fn reads_from_inside(entity: &EntityMeta, node: &ExprNode, column: usize) -> bool {
+    let inside = |node: &ExprNode| reads_from_inside(entity, node, column);
+    match &node.op {
+        Op::Outer(def) if *def == Declaration(entity.def) => node.args.iter().any(|arg| reads(entity, arg, column)),
+        Op::Subquery(_, query) => query.nodes().chain(&node.args).any(inside),
+        _ => node.args.iter().any(inside),
+    }
+}

@@ -1,0 +1,220 @@
+//! Writes expressions.
+
+use super::renderer::{Renderer, ScopeIndex};
+use crate::dialect::query::{Form, Piece};
+use crate::error::{Error, error};
+use crate::statement::Visibility;
+use crate::statement::tree::{Declaration, ExprNode, JoinStep, Op, RowSource, Select, SubqueryUse};
+use crate::value::{ColumnType, KeyValues, Value};
+
+/// Databases parse a chain into a tree as deep as it is long, so a long one is written in groups of this many.
+const GROUP: usize = 16;
+
+/// Some operands are written more than once, so SQL can grow much faster than its tree.
+const MAX_SQL_BYTES: usize = 64 << 20;
+
+impl Renderer<'_> {
+    pub(super) fn node(&mut self, scope: ScopeIndex, node: &ExprNode) {
+        if self.sql.text.len() > MAX_SQL_BYTES {
+            return self.fail(error!(InvalidQuery, "the query's SQL is longer than {} MiB", MAX_SQL_BYTES >> 20));
+        }
+        let (dialect, args) = (self.sql.dialect, &node.args[..]);
+        let first = args.first().unwrap_or(node);
+        let form = match &node.op {
+            Op::Invalid(kind, message) => return self.fail(Error::new(*kind, &**message)),
+            Op::Value(value) => {
+                self.sql.bind(value.clone());
+                return;
+            }
+            Op::Slot(_) | Op::Column(_) | Op::Key { .. } | Op::Owner(_) | Op::Derived(_) => {
+                return self.leaf(scope, node);
+            }
+            Op::Present => {
+                let key = &self.model.tables[self.sources[scope].table].primary_key;
+                self.column(scope, key[0]).push(" IS NOT NULL");
+                return;
+            }
+            Op::Via(step) => return self.via(scope, step, first),
+            Op::Outer(def) => return self.outer(scope, *def, first),
+            Op::All => return self.chain(scope, " AND ", "1 = 1", args),
+            Op::Any => return self.chain(scope, " OR ", "1 = 0", args),
+            Op::In(values) => return self.membership(scope, args, values),
+            Op::PerKey(listed) => return self.per_key(scope, listed, args),
+            Op::Subquery(purpose, query) => return self.subquery(scope, *purpose, query, args),
+            Op::RowNumber(order) => {
+                self.push("ROW_NUMBER() OVER (PARTITION BY ").nodes(scope, args);
+                self.order(scope, order);
+                self.push(")");
+                return;
+            }
+            Op::Fragment(text) => return self.fragment(scope, text, args),
+            Op::SeaQuery(expression) => return self.sea_query(scope, expression),
+            Op::Compare(comparison) => {
+                dialect.compare(*comparison, &first.ty, args.last().and_then(ExprNode::as_value))
+            }
+            Op::Matches(pattern) => dialect.matches(pattern),
+            Op::Includes(values) => {
+                let is_document = first.has(&|op| matches!(op, Op::JsonAt(_)));
+                dialect.includes(if is_document { &ColumnType::Json } else { &first.ty }, values)
+            }
+            Op::Form(text) => (*text).into(),
+            Op::Arithmetic(operation) => dialect.arithmetic(*operation, &node.ty),
+            Op::Cast => dialect.number_cast(&first.ty, &node.ty),
+            Op::Lowercase => dialect.lowercase(),
+            Op::CharCount => dialect.char_count(),
+            Op::JsonAt(path) => dialect.json_at(path, &node.ty),
+            Op::Rank(variants) => dialect.enum_rank(variants),
+            Op::Label(variants) => dialect.enum_label(variants),
+            Op::Summary(summary) => dialect.summary(*summary, &first.ty),
+        };
+        self.form(scope, form, args);
+    }
+
+    pub(super) fn nodes(&mut self, scope: ScopeIndex, nodes: &[ExprNode]) {
+        self.list(", ", nodes, |renderer, node| renderer.node(scope, node));
+    }
+
+    /// Writes a dialect's form, with each `{n}` replaced by that operand.
+    pub(super) fn form(&mut self, scope: ScopeIndex, form: Form, operands: &[ExprNode]) {
+        let (mut rest, mut values) = (&*form.text, form.values.into_iter());
+        while let Some(at) = rest.find(['{', '?']) {
+            self.push(&rest[..at]);
+            if let [b'{', digit, b'}', ..] = rest.as_bytes()[at..] {
+                if let Some(operand) = operands.get(usize::from(digit.wrapping_sub(b'0'))) {
+                    self.node(scope, operand);
+                }
+                rest = &rest[at + 3..];
+            } else {
+                self.sql.bind(values.next().unwrap_or_default());
+                rest = &rest[at + 1..];
+            }
+        }
+        self.push(rest);
+    }
+
+    fn per_key(&mut self, scope: ScopeIndex, listed: &[(KeyValues, Value)], args: &[ExprNode]) {
+        let Some((otherwise, key_columns)) = args.split_last() else { return };
+        self.push("CASE");
+        for (key, value) in listed {
+            self.push(" WHEN ").node(scope, &ExprNode::has_key(key_columns.to_vec(), key));
+            self.sql.push(" THEN ").bind(value.clone());
+        }
+        self.push(" ELSE ").node(scope, otherwise);
+        self.push(" END");
+    }
+
+    fn leaf(&mut self, scope: ScopeIndex, node: &ExprNode) {
+        if let Op::Derived(place) = node.op {
+            self.sql.name(&self.sources[scope].alias).push(&format!(".c{place}"));
+        } else if let Some(column) = self.own_column(scope, node) {
+            self.column(scope, column);
+        } else if let Some((alias, table, column)) = self.place(scope, node) {
+            self.sql.column(Some(&alias), &self.model.tables[table], column);
+        }
+    }
+
+    fn own_column(&self, scope: ScopeIndex, node: &ExprNode) -> Option<usize> {
+        if let Op::Column(column) = node.op { Some(column) } else { node.own_column(self.sources[scope].entity?) }
+    }
+
+    /// The alias, table and column of a node that is a column of the scope's table or of its junction.
+    fn place(&self, scope: ScopeIndex, node: &ExprNode) -> Option<(String, usize, usize)> {
+        let source = &self.sources[scope];
+        let column = match (&node.op, &source.junction) {
+            (Op::Owner(part), Some((junction, alias))) => {
+                return Some((alias.to_string(), junction.table, junction.local[*part]));
+            }
+            (Op::Owner(part), None) => source.relation?.remote[*part],
+            _ => self.own_column(scope, node)?,
+        };
+        Some((source.alias.to_string(), source.table, column))
+    }
+
+    fn via(&mut self, scope: ScopeIndex, step: &JoinStep, inner: &ExprNode) {
+        match (self.joined(scope, step), step) {
+            (Some(joined), _) => self.node(joined, inner),
+            // Where nothing can be joined, as in an UPDATE, a subquery gives the same.
+            (None, JoinStep::Relation(relation)) => {
+                let visibility = self.visibility_through(scope, *relation);
+                let query =
+                    Select { columns: vec![inner.clone()], visibility, ..Select::new(RowSource::Relation(*relation)) };
+                self.subquery(scope, SubqueryUse::Scalar, &query, &[]);
+            }
+            (None, JoinStep::Join(_)) => {
+                self.fail(error!(InvalidQuery, "this join is not available here; pass it to `join` before this use"));
+            }
+        }
+    }
+
+    fn outer(&mut self, scope: ScopeIndex, def: Declaration, inner: &ExprNode) {
+        let mut enclosing = std::iter::successors(self.sources[scope].outer, |&scope| self.sources[scope].outer);
+        match enclosing.find(|&scope| self.sources[scope].entity.is_some_and(|entity| Declaration(entity.def) == def)) {
+            Some(found) => self.node(found, inner),
+            None => self.fail(error!(InvalidQuery, "`outer` names {}, but no query around it does", def.0.name)),
+        }
+    }
+
+    pub(super) fn visibility_through(&self, scope: ScopeIndex, relation: usize) -> Visibility {
+        self.sources[scope].entity.map_or(Visibility::Live, |entity| Visibility::through(&entity.relations[relation]))
+    }
+
+    pub(super) fn chain(&mut self, scope: ScopeIndex, separator: &str, empty: &str, conditions: &[ExprNode]) {
+        match conditions {
+            [] => _ = self.push(empty),
+            [only] => self.node(scope, only),
+            _ => {
+                let groups =
+                    conditions.chunks(if conditions.len() > GROUP { conditions.len().div_ceil(GROUP) } else { 1 });
+                self.push("(")
+                    .list(separator, groups, |renderer, group| renderer.chain(scope, separator, empty, group));
+                self.push(")");
+            }
+        }
+    }
+
+    fn membership(&mut self, scope: ScopeIndex, parts: &[ExprNode], values: &[Value]) {
+        let (dialect, bound) = (self.sql.dialect, self.sql.params.len());
+        if values.is_empty() {
+            self.push("1 = 0");
+        } else if let Some(form) = dialect.integer_table(parts.len(), values, bound)
+            && !self.is_write
+            && parts.iter().all(|part| self.place(scope, part).is_some())
+        {
+            self.form(scope, form, parts);
+        } else if parts.len() == 1 {
+            self.form(scope, dialect.list(values, bound), parts);
+        } else if let Some(form) = dialect.long_list(parts.len(), values, bound) {
+            self.form(scope, form, parts);
+        } else {
+            // Only keys have several parts, and they are columns of one table.
+            let places: Vec<_> = parts.iter().filter_map(|part| self.place(scope, part)).collect();
+            let Some((alias, table, _)) = places.first() else { return };
+            let columns: Vec<_> = places.iter().map(|place| place.2).collect();
+            let keys: Vec<KeyValues> = values.chunks(parts.len()).map(KeyValues::from).collect();
+            self.sql.push("(").list(" OR ", keys.chunks(dialect.max_keys(parts.len())), |sql, keys| {
+                sql.key_in(Some(alias), &self.model.tables[*table], &columns, keys);
+            });
+            self.push(")");
+        }
+    }
+
+    fn fragment(&mut self, scope: ScopeIndex, text: &str, args: &[ExprNode]) {
+        self.tables.add_unknown();
+        self.has_fixed_types = false;
+        self.push("(");
+        for piece in self.attempt(self.sql.dialect.pieces(text, args.len())).unwrap_or_default() {
+            match piece {
+                Piece::Text(text) => _ = self.push(text),
+                Piece::Bound(index) => self.node(scope, &args[index]),
+            }
+        }
+        // The fragment may end in a comment.
+        self.push(if text.contains(['-', '#']) { "\n)" } else { ")" });
+    }
+
+    fn sea_query(&mut self, scope: ScopeIndex, expression: &sea_query::Expr) {
+        let Some((text, values)) = self.attempt(self.sql.dialect.sea_query(expression)) else { return };
+        let args: Vec<_> = values.into_iter().map(|value| ExprNode::value(Ok(value), ColumnType::Text)).collect();
+        self.fragment(scope, &text, &args);
+    }
+}

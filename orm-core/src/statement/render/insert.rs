@@ -1,0 +1,40 @@
+//! Writes INSERT.
+
+use super::renderer::Renderer;
+use crate::dialect::Sql;
+use crate::driver::{Access, CountedInsert, Statement};
+use crate::error::Result;
+use crate::manager::EntityManager;
+use crate::metadata::TableId;
+use crate::statement::tree::Insert;
+
+impl Insert<'_> {
+    /// Also describes an insert of several rows that returns one column, for a driver with a faster way to those ids.
+    pub(crate) fn render(self, manager: &EntityManager) -> Result<(Statement, Option<Box<CountedInsert>>)> {
+        let (table, mut renderer) = (&manager.model().tables[self.table], Renderer::new(manager));
+        let sql = &mut renderer.sql;
+        sql.insert(table, self.columns, self.values, self.rows);
+        if let Some(conflict) = self.on_conflict {
+            sql.on_conflict(table, conflict);
+        }
+        let counted = match *self.returning {
+            [column] if self.rows > 1 => Some(Box::new(CountedInsert {
+                table: table.name.clone(),
+                column: table.columns[column].name.clone(),
+                rows: self.rows,
+                values_end: sql.text.len(),
+            })),
+            _ => None,
+        };
+        if !self.returning.is_empty() {
+            sql.push(" RETURNING ").columns(None, table, self.returning);
+        }
+        Ok((renderer.finish(Access::Write)?.statement, counted))
+    }
+}
+
+/// The statement that moves a column's counter past an id that is given by hand, unless the database does that itself.
+pub(crate) fn advance_counter(manager: &EntityManager, table: TableId, column: usize, id: i64) -> Option<Statement> {
+    let (sql, params) = Sql::skip_id(manager.dialect(), &manager.model().tables[table], column, id)?;
+    Some(Statement::write(sql, params))
+}

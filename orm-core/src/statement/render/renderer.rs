@@ -1,0 +1,174 @@
+//! The state of one statement while it is written: its text, its values, and the tables in scope.
+
+use std::borrow::Cow;
+
+use crate::cache::Tables;
+use crate::dialect::Sql;
+use crate::driver::{Access, Statement};
+use crate::error::{Error, Result};
+use crate::manager::EntityManager;
+use crate::metadata::{EntityMeta, Junction, Model, RelationMeta, TableId};
+use crate::statement::tree::JoinStep;
+
+/// A statement, and the tables that it reads.
+pub(crate) struct Rendered {
+    pub(crate) statement: Statement,
+    pub(crate) tables: Tables,
+}
+
+/// A place in `Renderer::sources`.
+pub(super) type ScopeIndex = usize;
+
+/// A table in some FROM of the statement.
+pub(super) struct FromItem<'a> {
+    pub(super) table: TableId,
+    /// `None` for a junction.
+    pub(super) entity: Option<&'a EntityMeta>,
+    pub(super) alias: Cow<'a, str>,
+    /// The relation that leads to it.
+    pub(super) relation: Option<&'a RelationMeta>,
+    /// That relation's junction, and its alias.
+    pub(super) junction: Option<(&'a Junction, Cow<'a, str>)>,
+    /// The scope that this one is joined to, or is a subquery of. `Op::Outer` looks there next.
+    pub(super) outer: Option<ScopeIndex>,
+    /// How it is joined, while an expression may use that join.
+    pub(super) step: Option<JoinStep>,
+}
+
+/// Writing goes on after a mistake, and the first one is reported at the end.
+pub(super) struct Renderer<'a> {
+    pub(super) model: &'a Model,
+    pub(super) sql: Sql<'a>,
+    pub(super) sources: Vec<FromItem<'a>>,
+    /// The aliases in use, in lower case, and how many were made up. The first table needs no entry until there is a
+    /// second, which saves most statements an allocation.
+    aliases: foldhash::HashSet<String>,
+    numbered: usize,
+    pub(super) tables: Tables,
+    /// The table that the statement writes, where its subqueries may read that only through a copy.
+    pub(super) copied: Option<TableId>,
+    /// The statement is an UPDATE or a DELETE.
+    pub(super) is_write: bool,
+    /// Whether the SQL alone settles the type of each parameter.
+    pub(super) has_fixed_types: bool,
+    error: Option<Error>,
+}
+
+impl<'a> Renderer<'a> {
+    pub(super) fn new(manager: &'a EntityManager) -> Self {
+        let (model, sql) = (manager.model(), Sql::new(manager.dialect()));
+        Self {
+            model,
+            sql,
+            sources: Vec::new(),
+            aliases: foldhash::HashSet::default(),
+            numbered: 0,
+            tables: Tables::default(),
+            copied: None,
+            is_write: false,
+            has_fixed_types: true,
+            error: None,
+        }
+    }
+
+    pub(super) fn finish(self, access: Access) -> Result<Rendered> {
+        let statement = Statement {
+            sql: self.sql.text.into(),
+            params: self.sql.params,
+            access,
+            types_may_vary: !self.has_fixed_types,
+        };
+        self.error.map_or(Ok(Rendered { statement, tables: self.tables }), Err)
+    }
+
+    /// Notes the error of a step that failed.
+    pub(super) fn attempt<T>(&mut self, result: Result<T>) -> Option<T> {
+        result.map_err(|error| self.fail(error)).ok()
+    }
+
+    pub(super) fn fail(&mut self, error: Error) {
+        self.error.get_or_insert(error);
+    }
+
+    pub(super) fn push(&mut self, text: &str) -> &mut Self {
+        self.sql.push(text);
+        self
+    }
+
+    /// `is_table` is false for a derived table.
+    pub(super) fn add_source(
+        &mut self,
+        table: TableId,
+        is_table: bool,
+        relation: Option<&'a RelationMeta>,
+        outer: Option<ScopeIndex>,
+    ) -> ScopeIndex {
+        let (scope, alias) = (self.sources.len(), self.unused_alias(is_table.then_some(table)));
+        self.sources.push(FromItem {
+            table,
+            entity: self.model.entities.get(table),
+            alias,
+            relation,
+            junction: None,
+            outer,
+            step: None,
+        });
+        let junction = relation.and_then(|relation| relation.junction.as_ref());
+        self.sources[scope].junction = junction.map(|junction| (junction, self.unused_alias(Some(junction.table))));
+        scope
+    }
+
+    /// A table goes by its own name the first time, so that an application's SQL can refer to it.
+    fn unused_alias(&mut self, table: Option<TableId>) -> Cow<'a, str> {
+        let mut alias = table.map(|table| Cow::Borrowed(self.model.tables[table].name.as_str()));
+        match (&self.sources[..], &alias) {
+            ([], Some(own_name)) => return own_name.clone(),
+            ([first], _) => _ = self.aliases.insert(first.alias.to_lowercase()),
+            _ => {}
+        }
+        loop {
+            match alias {
+                Some(alias) if self.aliases.insert(alias.to_lowercase()) => return alias,
+                _ => {
+                    self.numbered += 1;
+                    alias = Some(Cow::Owned(format!("t{}", self.numbered)));
+                }
+            }
+        }
+    }
+
+    pub(super) fn table(&mut self, table: TableId, alias: &str) -> &mut Self {
+        let meta = &self.model.tables[table];
+        self.tables.add(table);
+        if self.copied == Some(table) {
+            // The limit keeps the optimizer from merging the copy away.
+            self.sql.push("(SELECT * FROM ").table(meta).push(" LIMIT 9223372036854775807)");
+        } else {
+            self.sql.table(meta);
+        }
+        if meta.name != alias {
+            self.sql.push(" AS ").name(alias);
+        }
+        self
+    }
+
+    pub(super) fn column(&mut self, scope: ScopeIndex, column: usize) -> &mut Self {
+        let source = &self.sources[scope];
+        self.sql.column(Some(&source.alias), &self.model.tables[source.table], column);
+        self
+    }
+
+    pub(super) fn list<T>(
+        &mut self,
+        separator: &str,
+        items: impl IntoIterator<Item = T>,
+        mut write: impl FnMut(&mut Self, T),
+    ) {
+        for (index, item) in items.into_iter().enumerate() {
+            if index > 0 {
+                self.push(separator);
+            }
+            write(self, item);
+        }
+    }
+}

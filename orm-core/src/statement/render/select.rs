@@ -1,0 +1,213 @@
+//! Writes SELECT, with its joins and subqueries.
+
+use super::renderer::{FromItem, Rendered, Renderer, ScopeIndex};
+use crate::driver::Access;
+use crate::error::Result;
+use crate::manager::EntityManager;
+use crate::statement::Visibility;
+use crate::statement::tree::{ExprNode, JoinStep, Op, RowSource, Select, SortTerm, SubqueryUse};
+
+impl Select {
+    /// A query with joins has to be readied by `ordered` or `unordered` first.
+    pub(crate) fn render(&self, manager: &EntityManager) -> Result<Rendered> {
+        let mut renderer = Renderer::new(manager);
+        // A value that is compared with a column has that column's type. Anywhere else it may have any.
+        renderer.has_fixed_types = self.is_plain_lookup();
+        renderer.query(None, self, false);
+        renderer.finish(if self.lock.is_some() { Access::Write } else { Access::Read })
+    }
+
+    /// Whether it only reads columns of the rows with certain keys.
+    fn is_plain_lookup(&self) -> bool {
+        let is_other = |op: &Op| !matches!(op, Op::Column(_) | Op::All | Op::In(_) | Op::Compare(_) | Op::Value(_));
+        self.columns.iter().all(|column| matches!(column.op, Op::Column(_)))
+            && !self.nodes().any(|node| node.has(&is_other))
+    }
+}
+
+impl Renderer<'_> {
+    /// The columns of a derived table are `named`.
+    pub(super) fn query(&mut self, enclosing: Option<ScopeIndex>, query: &Select, named: bool) {
+        let Some(root) = self.open(enclosing, &query.link) else { return };
+        for path in query.paths() {
+            path.iter().try_fold(root, |from, step| self.joined(from, step).or_else(|| self.open_join(from, step)));
+        }
+        let joins = root + 1..self.sources.len();
+
+        self.push(if query.distinct { "SELECT DISTINCT " } else { "SELECT " });
+        self.list(", ", query.columns.iter().enumerate(), |renderer, (place, column)| {
+            renderer.node(root, column);
+            if named {
+                renderer.push(&format!(" AS c{place}"));
+            }
+        });
+        self.push(if query.columns.is_empty() { "1 FROM " } else { " FROM " });
+        match &query.link {
+            RowSource::Derived(inner) => {
+                self.push("(").query(enclosing, inner, true);
+                self.sql.push(") AS ").name(&self.sources[root].alias);
+            }
+            _ => self.source(root),
+        }
+        // The condition of a join cannot see the joins after it.
+        let steps: Vec<_> = joins.clone().map(|scope| self.sources[scope].step.take()).collect();
+        for (scope, step) in joins.zip(steps.into_iter().flatten()) {
+            self.join(scope, &step);
+            self.sources[scope].step = Some(step);
+        }
+
+        let linked = enclosing.filter(|_| matches!(query.link, RowSource::Relation(_) | RowSource::Same));
+        // A derived table has chosen its rows already.
+        let is_derived = matches!(query.link, RowSource::Derived(_));
+        let visibility = if is_derived { Visibility::WithDeleted } else { query.visibility };
+        self.conditions(" WHERE ", root, linked, visibility, &query.filters);
+        self.groups(root, query);
+        self.order(root, &query.order);
+        self.sql.limit(query.skip, query.take);
+        if let Some(lock) = query.lock {
+            let locked = self.sql.lock(lock, &self.sources[root].alias);
+            self.attempt(locked);
+        }
+    }
+
+    fn open(&mut self, enclosing: Option<ScopeIndex>, link: &RowSource) -> Option<ScopeIndex> {
+        let (model, around) = (self.model, enclosing.and_then(|scope| self.sources[scope].entity));
+        let table =
+            if let RowSource::Table(table) = *link { table } else { self.attempt(link.entity(model, around))?.id };
+        let (relation, outer) = match *link {
+            RowSource::Relation(relation) => (around?.relations.get(relation), enclosing),
+            RowSource::Owned { entity, relation } => (model.entities[entity].relations.get(relation), None),
+            RowSource::Same => (None, self.sources[enclosing?].outer),
+            RowSource::Entity(_) | RowSource::Table(_) | RowSource::Derived(_) => (None, enclosing),
+        };
+        Some(self.add_source(table, !matches!(link, RowSource::Derived(_)), relation, outer))
+    }
+
+    fn open_join(&mut self, from: ScopeIndex, step: &JoinStep) -> Option<ScopeIndex> {
+        let scope = match step {
+            JoinStep::Relation(relation) => self.open(Some(from), &RowSource::Relation(*relation))?,
+            JoinStep::Join(join) => self.open(Some(from), &join.link)?,
+        };
+        self.sources[scope].step = Some(step.clone());
+        Some(scope)
+    }
+
+    pub(super) fn joined(&self, from: ScopeIndex, step: &JoinStep) -> Option<ScopeIndex> {
+        self.sources.iter().position(|source| source.outer == Some(from) && source.step.as_ref() == Some(step))
+    }
+
+    /// A table, behind its junction if it has one.
+    fn source(&mut self, scope: ScopeIndex) {
+        let source = &self.sources[scope];
+        let (table, alias, relation) = (source.table, source.alias.clone(), source.relation);
+        let junction = source.junction.clone();
+        let Some(((junction, via), relation)) = junction.zip(relation) else {
+            self.table(table, &alias);
+            return;
+        };
+        self.table(junction.table, &via).push(" JOIN ").table(table, &alias).push(" ON ");
+        self.list(" AND ", junction.remote.iter().zip(&relation.remote), |renderer, (&link, &column)| {
+            renderer.column(scope, column).push(" = ");
+            renderer.sql.column(Some(&via), &renderer.model.tables[junction.table], link);
+        });
+    }
+
+    fn join(&mut self, scope: ScopeIndex, step: &JoinStep) {
+        let Some(from) = self.sources[scope].outer else { return };
+        let (is_inner, visibility, filters) = match step {
+            JoinStep::Relation(relation) => (false, self.visibility_through(from, *relation), &[][..]),
+            JoinStep::Join(join) => (join.is_inner, join.visibility, &join.filters[..]),
+        };
+        let [open, close] = if self.sources[scope].junction.is_some() { ["(", ")"] } else { ["", ""] };
+        self.push(if is_inner { " JOIN " } else { " LEFT JOIN " }).push(open).source(scope);
+        let linked = self.sources[scope].relation.map(|_| from);
+        if !self.push(close).conditions(" ON ", scope, linked, visibility, filters) {
+            self.push(" ON 1 = 1");
+        }
+    }
+
+    /// Writes the conditions on a scope's rows after `keyword`: the link to the scope `linked`, the visibility, and
+    /// the filters. Tells whether there were any.
+    pub(super) fn conditions(
+        &mut self,
+        keyword: &str,
+        scope: ScopeIndex,
+        linked: Option<ScopeIndex>,
+        visibility: Visibility,
+        filters: &[ExprNode],
+    ) -> bool {
+        let FromItem { table, entity, relation, .. } = self.sources[scope];
+        let mut before = keyword;
+        if let Some(from) = linked {
+            let key = &self.model.tables[table].primary_key;
+            for (part, &theirs) in relation.map_or(key, |relation| &relation.local).iter().enumerate() {
+                self.push(std::mem::replace(&mut before, " AND "));
+                let ours = if relation.is_some() { Op::Owner(part) } else { Op::Column(theirs) };
+                self.node(scope, &ExprNode::condition(ours, Vec::new()));
+                self.push(" = ").column(from, theirs);
+            }
+        }
+        if let Some(condition) = entity.and_then(|entity| visibility.condition(self.model, entity)) {
+            self.push(std::mem::replace(&mut before, " AND ")).node(scope, &condition);
+        }
+        if !filters.is_empty() {
+            self.push(std::mem::replace(&mut before, " AND ")).chain(scope, " AND ", "", filters);
+        }
+        before != keyword
+    }
+
+    fn groups(&mut self, scope: ScopeIndex, query: &Select) {
+        if !query.group.is_empty() {
+            self.push(" GROUP BY ").list(", ", &query.group, |renderer, node| {
+                // Written twice, an expression with parameters would not count as the same one.
+                match query.columns.iter().position(|column| column == node) {
+                    Some(place) => _ = renderer.push(&(place + 1).to_string()),
+                    None => renderer.node(scope, node),
+                }
+            });
+        }
+        if !query.having.is_empty() {
+            self.push(" HAVING ").chain(scope, " AND ", "", &query.having);
+        }
+    }
+
+    pub(super) fn order(&mut self, scope: ScopeIndex, order: &[SortTerm]) {
+        if !order.is_empty() {
+            self.push(" ORDER BY ").list(", ", order, |renderer, SortTerm { node, descending, nulls_first }| {
+                let form = renderer.sql.dialect.sort(*descending, node.nullable.then_some(*nulls_first));
+                renderer.form(scope, form, std::slice::from_ref(node));
+            });
+        }
+    }
+
+    pub(super) fn subquery(&mut self, scope: ScopeIndex, purpose: SubqueryUse, query: &Select, operands: &[ExprNode]) {
+        let around = self.sources[scope].entity;
+        let is_ready = matches!(query.link, RowSource::Same);
+        let is_one_group = query.is_grouped() && query.group.is_empty();
+        let ready = match query.link.entity(self.model, around) {
+            _ if is_ready => {
+                let order =
+                    query.order.iter().map(|sort| SortTerm { node: sort.node.clone().ranked(), ..sort.clone() });
+                Ok(Select { order: order.collect(), ..query.clone() })
+            }
+            Ok(entity) if query.is_limited() && !is_one_group && purpose != SubqueryUse::Exists => {
+                query.clone().ordered(self.model, entity)
+            }
+            entity => entity.map(|_| query.clone().unordered()),
+        };
+        let Some(mut query) = self.attempt(ready) else { return };
+        match purpose {
+            SubqueryUse::Exists => _ = self.push("EXISTS "),
+            SubqueryUse::Scalar => {}
+            SubqueryUse::In => {
+                self.push("(").nodes(scope, operands);
+                self.push(") IN ");
+                if query.is_limited() && self.sql.dialect.capabilities.refuses_limit_inside_in {
+                    query = query.derived(operands.len());
+                }
+            }
+        }
+        self.push("(").query(Some(scope), &query, false);
+        self.push(")");
+    }
+}

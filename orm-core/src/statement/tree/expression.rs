@@ -1,0 +1,243 @@
+//! Expressions: columns, values, conditions, aggregates and subqueries.
+
+use super::{Declaration, JoinPath, JoinStep, Select};
+use crate::dialect::query::{Arithmetic, Comparison, JsonStep, Pattern, Summary};
+use crate::error::{Error, ErrorKind, Result, error};
+use crate::value::{ColumnType, EnumType, KeyValues, Value};
+
+/// How deep expressions, subqueries and loads may nest. Nothing deeper is ever built, so all recursion is bounded.
+pub(crate) const MAX_DEPTH: u16 = 64;
+
+/// An expression over a row of some entity, its *scope*.
+#[derive(Clone, PartialEq)]
+pub struct ExprNode {
+    pub(crate) op: Op,
+    pub(crate) args: Vec<ExprNode>,
+    pub(crate) ty: ColumnType,
+    pub(crate) nullable: bool,
+    pub(crate) depth: u16,
+}
+
+#[derive(Clone, PartialEq)]
+pub(crate) enum Op {
+    /// A mistake, which is reported when the query runs.
+    Invalid(ErrorKind, Box<str>),
+    Value(Value),
+    Slot(usize),
+    /// A column by its place in the table.
+    Column(usize),
+    /// A part of the key in a `Ref`.
+    Key {
+        relation: usize,
+        part: usize,
+    },
+    /// A part of the key of the row that a relation is loaded for.
+    Owner(usize),
+    /// The condition that a joined row is there.
+    Present,
+    /// A column of a derived table.
+    Derived(usize),
+    /// The argument, in the scope of a joined row.
+    Via(JoinStep),
+    /// The argument, in the nearest enclosing scope of this entity.
+    Outer(Declaration),
+    All,
+    Any,
+    Compare(Comparison),
+    /// The arguments are one of these rows, which are laid end to end.
+    In(Vec<Value>),
+    /// The value that is listed for the row's key. The arguments are the key's columns, and then the value for all
+    /// other rows.
+    PerKey(Vec<(KeyValues, Value)>),
+    Matches(Pattern),
+    Includes(Vec<Value>),
+    /// SQL that is the same on every database, as in a `Form`.
+    Form(&'static str),
+    Arithmetic(Arithmetic),
+    Cast,
+    Lowercase,
+    CharCount,
+    JsonAt(Vec<JsonStep>),
+    Rank(&'static EnumType),
+    Label(&'static EnumType),
+    Summary(Summary),
+    /// The row's number among those with the same arguments, in the order of its query.
+    RowNumber(Vec<super::SortTerm>),
+    Subquery(SubqueryUse, Box<Select>),
+    /// An application's SQL, with a placeholder for each argument.
+    Fragment(String),
+    SeaQuery(Box<sea_query::Expr>),
+}
+
+/// What is asked of a subquery.
+#[derive(Clone, Copy, PartialEq, Eq)]
+pub(crate) enum SubqueryUse {
+    Exists,
+    Scalar,
+    /// Whether it has the arguments as a row.
+    In,
+}
+
+impl ExprNode {
+    pub(crate) fn new(op: Op, args: Vec<Self>, ty: ColumnType, nullable: bool) -> Self {
+        let inside = match &op {
+            Op::Subquery(_, query) => query.depth(),
+            Op::Via(JoinStep::Join(join)) => deepest(&join.filters),
+            _ => 0,
+        };
+        Self { op, depth: inside.max(deepest(&args)) + 1, args, ty, nullable }.within_limit()
+    }
+
+    fn within_limit(self) -> Self {
+        if self.depth > MAX_DEPTH { Self::too_deep() } else { self }
+    }
+
+    pub(crate) fn too_deep() -> Self {
+        let refusal =
+            error!(InvalidQuery, "the query is nested more than {MAX_DEPTH} deep; use `all`, `any` or `is_in`");
+        Self { depth: MAX_DEPTH, ..Self::invalid(&refusal) }
+    }
+
+    pub(crate) fn leaf(op: Op, ty: ColumnType, nullable: bool) -> Self {
+        Self { op, args: Vec::new(), ty, nullable, depth: 1 }
+    }
+
+    pub(crate) fn invalid(error: &Error) -> Self {
+        Self::leaf(Op::Invalid(error.kind(), error.to_string().into()), ColumnType::Bool, false)
+    }
+
+    pub(crate) fn value(value: Result<Value>, ty: ColumnType) -> Self {
+        match value {
+            Ok(value) => Self { nullable: value.is_null(), ..Self::leaf(Op::Value(value), ty, false) },
+            Err(error) => Self::invalid(&error),
+        }
+    }
+
+    pub(crate) fn condition(op: Op, args: Vec<Self>) -> Self {
+        Self::new(op, args, ColumnType::Bool, true)
+    }
+
+    /// An operation on this node alone that keeps its type.
+    pub(crate) fn wrapped(self, op: Op) -> Self {
+        let (ty, nullable) = (self.ty, self.nullable);
+        Self::new(op, vec![self], ty, nullable)
+    }
+
+    /// This node, as seen from the start of a path that leads to its scope.
+    pub(crate) fn via(self, path: &[JoinStep]) -> Self {
+        let node = path.iter().rev().fold(self, |node, step| node.wrapped(Op::Via(step.clone())));
+        Self { nullable: node.nullable || !path.is_empty(), ..node }
+    }
+
+    /// NULL where the scope's row is missing, even if this computes something from that row's NULLs.
+    pub(crate) fn if_present(self) -> Self {
+        let is_column = !self.has(&|op| !matches!(op, Op::Slot(_) | Op::Key { .. } | Op::Via(_)));
+        if is_column || self.has_summary() {
+            return self;
+        }
+        let ty = self.ty;
+        Self::new(
+            Op::Form("CASE WHEN {0} THEN {1} END"),
+            vec![Self::condition(Op::Present, Vec::new()), self],
+            ty,
+            true,
+        )
+    }
+
+    /// Joins conditions with `Op::All` or `Op::Any`. A chain stays flat however long it gets.
+    pub(crate) fn chain(op: &Op, conditions: impl IntoIterator<Item = Self>) -> Self {
+        let mut chain = Self::condition(op.clone(), Vec::new());
+        for mut next in conditions {
+            if next.op == *op {
+                chain.depth = chain.depth.max(next.depth);
+                if next.args.len() > chain.args.len() * 2 {
+                    std::mem::swap(&mut chain.args, &mut next.args);
+                }
+                chain.args.append(&mut next.args);
+            } else {
+                chain.depth = chain.depth.max(next.depth + 1);
+                chain.args.push(next);
+            }
+        }
+        chain.within_limit()
+    }
+
+    pub(crate) fn negated(self) -> Self {
+        Self::condition(Op::Form("NOT ({0})"), vec![self])
+    }
+
+    pub(crate) fn test_null(self, wanted: bool) -> Self {
+        Self::condition(Op::Form(if wanted { "{0} IS NULL" } else { "{0} IS NOT NULL" }), vec![self])
+    }
+
+    pub(crate) fn compare(self, comparison: Comparison, other: Self) -> Self {
+        Self::condition(Op::Compare(comparison), vec![self, other])
+    }
+
+    /// What this sorts by: itself, or the place of an enum's variant.
+    pub(crate) fn ranked(self) -> Self {
+        let ColumnType::Enum(variants) = self.ty else { return self };
+        Self { ty: ColumnType::I32, ..self.wrapped(Op::Rank(variants)) }
+    }
+
+    pub(crate) fn row_count() -> Self {
+        Self::leaf(Op::Summary(Summary::Rows), ColumnType::I64, false)
+    }
+
+    pub(crate) fn as_value(&self) -> Option<&Value> {
+        if let Op::Value(value) = &self.op { Some(value) } else { None }
+    }
+
+    /// Whether this holds for every row just because it has no conditions.
+    pub(crate) fn is_empty_condition(&self) -> bool {
+        match self.op {
+            Op::All => self.args.iter().all(Self::is_empty_condition),
+            Op::Any => self.args.iter().any(Self::is_empty_condition),
+            _ => false,
+        }
+    }
+
+    /// Whether this or a node below it passes the test. Subqueries and other scopes' expressions are not entered.
+    pub(crate) fn has(&self, test: &impl Fn(&Op) -> bool) -> bool {
+        test(&self.op) || (!matches!(self.op, Op::Outer(_)) && self.args.iter().any(|arg| arg.has(test)))
+    }
+
+    pub(crate) fn has_summary(&self) -> bool {
+        self.has(&|op| matches!(op, Op::Summary(_)))
+    }
+
+    /// Whether this uses a join that can give an entity several rows.
+    pub(crate) fn multiplies(&self) -> bool {
+        self.has(&|op| matches!(op, Op::Via(step) if step.multiplies())) || self.reaches_out_to_many()
+    }
+
+    /// Whether a subquery in here uses such a join of a query around it.
+    fn reaches_out_to_many(&self) -> bool {
+        let inside = match &self.op {
+            Op::Outer(_) => return self.args.iter().any(Self::multiplies),
+            Op::Subquery(_, query) => query.nodes().any(Self::reaches_out_to_many),
+            _ => false,
+        };
+        inside || self.args.iter().any(Self::reaches_out_to_many)
+    }
+
+    /// Adds the joins that this needs, each after those that lead to it.
+    pub(crate) fn collect_paths(&self, here: &[JoinStep], paths: &mut Vec<JoinPath>) {
+        match &self.op {
+            Op::Outer(_) => {}
+            Op::Via(step) => {
+                let there = [here, std::slice::from_ref(step)].concat();
+                if !paths.contains(&there) {
+                    paths.push(there.clone());
+                }
+                self.args.iter().for_each(|arg| arg.collect_paths(&there, paths));
+            }
+            Op::RowNumber(order) => order.iter().for_each(|sort| sort.node.collect_paths(here, paths)),
+            _ => self.args.iter().for_each(|arg| arg.collect_paths(here, paths)),
+        }
+    }
+}
+
+pub(super) fn deepest<'a>(nodes: impl IntoIterator<Item = &'a ExprNode>) -> u16 {
+    nodes.into_iter().map(|node| node.depth).max().unwrap_or(0)
+}

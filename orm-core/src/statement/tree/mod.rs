@@ -1,0 +1,12 @@
+//! Statements as plain data, without the Rust types of entities and columns.
+//!
+//! An expression can hold a SELECT and a SELECT holds expressions, so `expression` and `select` name each other.
+
+mod change;
+mod expression;
+mod select;
+mod shape;
+
+pub(crate) use change::{Delete, Insert, RowUpdate, Update};
+pub(crate) use expression::{ExprNode, MAX_DEPTH, Op, SubqueryUse};
+pub(crate) use select::{Declaration, JoinPath, JoinSpec, JoinStep, RowSource, Select, SortTerm};

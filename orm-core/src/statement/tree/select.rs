@@ -1,0 +1,193 @@
+//! SELECT: where its rows come from, its joins, and its order.
+
+use std::sync::Arc;
+
+use super::expression::{ExprNode, Op, deepest};
+use crate::dialect::query::Lock;
+use crate::entity::def::EntityDef;
+use crate::error::{Result, error};
+use crate::metadata::{EntityMeta, Model, TableId};
+use crate::statement::Visibility;
+
+/// An entity's declaration, compared by identity.
+#[derive(Clone, Copy)]
+pub(crate) struct Declaration(pub(crate) &'static EntityDef);
+
+impl PartialEq for Declaration {
+    fn eq(&self, other: &Self) -> bool {
+        self.0.identity() == other.0.identity()
+    }
+}
+
+/// Where the rows of a query or a join come from.
+#[derive(Clone, PartialEq)]
+pub(crate) enum RowSource {
+    Entity(Declaration),
+    /// The table of an entity, or a junction.
+    Table(TableId),
+    /// The rows that the enclosing scope is related to.
+    Relation(usize),
+    /// The row of the enclosing scope, once more.
+    Same,
+    /// The rows that any row of an entity is related to, each with its `Op::Owner`.
+    Owned {
+        entity: TableId,
+        relation: usize,
+    },
+    Derived(Box<Select>),
+}
+
+impl RowSource {
+    /// The entity whose rows these are.
+    pub(crate) fn entity<'a>(&self, model: &'a Model, enclosing: Option<&'a EntityMeta>) -> Result<&'a EntityMeta> {
+        let related = |owner: &EntityMeta, relation: usize| &model.entities[owner.relations[relation].target];
+        match (self, enclosing) {
+            (Self::Entity(def), _) => model.entity(def.0),
+            (Self::Table(table), _) => {
+                model.entities.get(*table).ok_or_else(|| error!(InvalidQuery, "a junction has no entity"))
+            }
+            (Self::Owned { entity, relation }, _) => Ok(related(&model.entities[*entity], *relation)),
+            (Self::Derived(query), _) => query.link.entity(model, enclosing),
+            (Self::Relation(relation), Some(owner)) => Ok(related(owner, *relation)),
+            (Self::Same, Some(entity)) => Ok(entity),
+            (_, None) => Err(error!(InvalidQuery, "this subquery needs a query around it")),
+        }
+    }
+}
+
+/// A join that an application declared.
+#[derive(Clone)]
+pub(crate) struct JoinSpec {
+    pub(crate) link: RowSource,
+    pub(crate) is_inner: bool,
+    pub(crate) is_many: bool,
+    pub(crate) filters: Vec<ExprNode>,
+    pub(crate) visibility: Visibility,
+}
+
+/// From one scope to a joined one.
+#[derive(Clone)]
+pub(crate) enum JoinStep {
+    /// Along a to-one relation. All uses share one join.
+    Relation(usize),
+    /// Each handle is a join of its own.
+    Join(Arc<JoinSpec>),
+}
+
+pub(crate) type JoinPath = Vec<JoinStep>;
+
+impl JoinStep {
+    pub(crate) fn multiplies(&self) -> bool {
+        matches!(self, Self::Join(join) if join.is_many)
+    }
+
+    pub(crate) fn entity<'a>(&self, model: &'a Model, from: &'a EntityMeta) -> Result<&'a EntityMeta> {
+        match self {
+            Self::Relation(relation) => RowSource::Relation(*relation).entity(model, Some(from)),
+            Self::Join(join) => join.link.entity(model, Some(from)),
+        }
+    }
+}
+
+impl PartialEq for JoinStep {
+    fn eq(&self, other: &Self) -> bool {
+        match (self, other) {
+            (Self::Relation(a), Self::Relation(b)) => a == b,
+            (Self::Join(a), Self::Join(b)) => Arc::ptr_eq(a, b),
+            _ => false,
+        }
+    }
+}
+
+#[derive(Clone, PartialEq)]
+pub(crate) struct SortTerm {
+    pub(crate) node: ExprNode,
+    pub(crate) descending: bool,
+    pub(crate) nulls_first: bool,
+}
+
+impl SortTerm {
+    /// NULL is the smallest value, as `None` is.
+    pub(crate) fn new(node: ExprNode, descending: bool) -> Self {
+        Self { node, descending, nulls_first: !descending }
+    }
+}
+
+/// A SELECT.
+#[derive(Clone, PartialEq)]
+pub(crate) struct Select {
+    pub(crate) link: RowSource,
+    pub(crate) columns: Vec<ExprNode>,
+    pub(crate) distinct: bool,
+    /// Joins that are wanted even if no expression uses them.
+    pub(crate) joins: Vec<JoinPath>,
+    pub(crate) filters: Vec<ExprNode>,
+    pub(crate) visibility: Visibility,
+    pub(crate) group: Vec<ExprNode>,
+    pub(crate) having: Vec<ExprNode>,
+    pub(crate) order: Vec<SortTerm>,
+    pub(crate) skip: u64,
+    pub(crate) take: Option<u64>,
+    pub(crate) lock: Option<Lock>,
+}
+
+impl Select {
+    pub(crate) fn new(link: RowSource) -> Self {
+        Self {
+            link,
+            columns: Vec::new(),
+            distinct: false,
+            joins: Vec::new(),
+            filters: Vec::new(),
+            visibility: Visibility::Live,
+            group: Vec::new(),
+            having: Vec::new(),
+            order: Vec::new(),
+            skip: 0,
+            take: None,
+            lock: None,
+        }
+    }
+
+    pub(crate) fn filter(&mut self, condition: ExprNode) {
+        if condition.op == Op::All { self.filters.extend(condition.args) } else { self.filters.push(condition) }
+    }
+
+    pub(crate) fn join(&mut self, path: &[JoinStep]) {
+        for end in 1..=path.len() {
+            if !self.joins.iter().any(|known| *known == path[..end]) {
+                self.joins.push(path[..end].to_vec());
+            }
+        }
+    }
+
+    pub(crate) fn is_limited(&self) -> bool {
+        self.skip > 0 || self.take.is_some()
+    }
+
+    /// Whether rows are merged into groups, or into one.
+    pub(crate) fn is_grouped(&self) -> bool {
+        !self.group.is_empty() || !self.having.is_empty() || self.columns.iter().any(ExprNode::has_summary)
+    }
+
+    pub(crate) fn nodes(&self) -> impl Iterator<Item = &ExprNode> {
+        let order = self.order.iter().map(|sort| &sort.node);
+        self.columns.iter().chain(&self.filters).chain(&self.group).chain(&self.having).chain(order)
+    }
+
+    /// All of its joins, each after those that lead to it.
+    pub(crate) fn paths(&self) -> Vec<JoinPath> {
+        let mut paths = self.joins.clone();
+        self.nodes().for_each(|node| node.collect_paths(&[], &mut paths));
+        paths
+    }
+
+    pub(super) fn depth(&self) -> u16 {
+        let joins = self.joins.iter().flatten().filter_map(|step| match step {
+            JoinStep::Join(join) => Some(&join.filters),
+            JoinStep::Relation(_) => None,
+        });
+        let derived = if let RowSource::Derived(inner) = &self.link { inner.depth() } else { 0 };
+        deepest(self.nodes().chain(joins.flatten())).max(derived)
+    }
+}
