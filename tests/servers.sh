@@ -196,7 +196,7 @@ servers_prepare() {
 
     MYSQL_OPTIONS=(--basedir="$MYSQL_HOME" --datadir="$SERVERS_DIR/mysql")
     if [[ $MYSQL_VERSION == 5.7 ]]; then
-        MYSQL_OPTIONS+=(--sync-frm=0 --innodb-log-file-size=32M)
+        MYSQL_OPTIONS+=(--lc-messages-dir="$MYSQL_HOME/share/mysql" --sync-frm=0 --innodb-log-file-size=32M)
     else
         MYSQL_OPTIONS+=(--mysqlx=OFF --skip-log-bin)
     fi
