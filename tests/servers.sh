@@ -91,7 +91,7 @@ server_init() {
 postgres_exec() {
     servers_unprivileged "$POSTGRES_BIN/postgres" -D "$SERVERS_DIR/$1" -p "${SERVER_PORT[$1]}" \
         -c listen_addresses=127.0.0.1 -c unix_socket_directories= -c timezone=Asia/Tokyo -c max_connections=300 \
-        -c shared_buffers=64MB -c fsync=off -c synchronous_commit=off -c full_page_writes=off "${@:2}"
+        -c deadlock_timeout=100ms -c shared_buffers=64MB -c fsync=off -c synchronous_commit=off -c full_page_writes=off "${@:2}"
 }
 
 mariadb_exec() {

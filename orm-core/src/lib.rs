@@ -12,6 +12,10 @@
 //! `decimal` adds the column type `Decimal`, `redis` a shared query cache, and `utoipa` OpenAPI schemas. The manual is
 //! in the repository's `docs` folder, and migrations are in `orm-migrate`.
 
+// Unit tests declare entities, and the derives name this crate.
+#[cfg(test)]
+extern crate self as orm_core;
+
 #[doc(hidden)]
 #[path = "private.rs"]
 pub mod __private;

@@ -6,7 +6,7 @@ use std::sync::{Arc, OnceLock};
 
 use crate::cache::Cache;
 use crate::dialect::{Backend, Dialect};
-use crate::driver::Session;
+use crate::driver::{Session, Statement};
 use crate::metadata::Model;
 
 /// Finds and writes entities of any type, on the pool or inside a transaction. Cheap to clone.
@@ -22,8 +22,8 @@ pub(crate) struct Shared {
     /// Each is a `hooks::Subscription`, which this module cannot name: hooks are given a manager.
     pub(crate) subscribers: Vec<Box<dyn std::any::Any + Send + Sync>>,
     pub(crate) cache: Arc<Cache>,
-    /// For each entity, the SQL that finds it by its key.
-    pub(crate) by_key: Vec<OnceLock<Arc<str>>>,
+    /// For each entity, the statement that finds it by its key, without the key.
+    pub(crate) by_key: Vec<OnceLock<Statement>>,
 }
 
 impl EntityManager {

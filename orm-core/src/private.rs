@@ -10,8 +10,8 @@ pub use {inventory, serde};
 pub use crate::entity::check::*;
 pub use crate::entity::def::*;
 pub use crate::entity::{
-    Change, Embedded, Entity, Mode, Reader, Record, Records, RefField, Registration, RelationField, RelationsMut,
-    new_records, present,
+    Change, Embedded, Entity, LinkStamp, Mode, Reader, Record, Records, RefField, Registration, RelationField,
+    RelationsMut, RowStamp, SavedLink, Snapshot, new_records, present,
 };
 pub use crate::error::Result;
 pub use crate::hooks::{EntityHooks, Subject};

@@ -51,7 +51,8 @@ impl fmt::Debug for TestDatabase {
 /// Runs `test` in a transaction that is always rolled back. Transactions inside it become savepoints.
 pub async fn rolled_back<T>(source: &DataSource, test: impl AsyncFnOnce(EntityManager) -> Result<T>) -> Result<T> {
     let transaction = source.manager.session.begin().await?;
-    let result = test(source.manager.with_session(transaction.session().clone())).await;
+    let session = transaction.session();
+    let result = session.enclose(test(source.manager.with_session(session.clone()))).await;
     transaction.rollback().await?;
     result
 }

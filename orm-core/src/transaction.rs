@@ -1,9 +1,6 @@
 //! Transactions as applications write them: a closure that commits if it returns `Ok`.
 
-use std::hash::{BuildHasher, RandomState};
-use std::time::Duration;
-
-use crate::driver::{Isolation, TransactionMode};
+use crate::driver::{Isolation, TransactionMode, backoff};
 use crate::error::{Error, ErrorKind, Result, error};
 use crate::manager::EntityManager;
 
@@ -73,7 +70,8 @@ impl TransactionBuilder {
         work: impl AsyncFnOnce(EntityManager) -> Result<T, E>,
     ) -> Result<T, E> {
         let transaction = self.manager.session.begin_with(self.mode).await?;
-        let result = work(self.manager.with_session(transaction.session().clone())).await;
+        let session = transaction.session();
+        let result = session.enclose(work(self.manager.with_session(session.clone()))).await;
         match result {
             Ok(_) => transaction.commit().await?,
             Err(_) => transaction.rollback().await?,
@@ -102,10 +100,4 @@ impl TransactionBuilder {
         }
         self.run(work).await
     }
-}
-
-/// A random pause, so that rivals do not meet again. Its limit doubles from 4 ms to about a second.
-pub(crate) fn backoff(attempt: u32) -> Duration {
-    let limit = 4000 << attempt.min(8);
-    Duration::from_micros(RandomState::new().hash_one(attempt) % limit)
 }

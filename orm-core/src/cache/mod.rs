@@ -1,13 +1,15 @@
 //! Keeps the rows of statements, until their time is up or one of their tables is written.
 //!
 //! Each table has a version, which a write changes after it has committed. An entry holds the versions that were read
-//! before its statement ran, and counts only while they are current. So rows that raced a write are never served.
+//! before its statement ran, and counts only while they are current. Between the commit and that change nobody knows
+//! which rows are right, so from a write's first statement to its end the queries of its tables pass the cache by.
 
 pub(crate) mod codec;
+mod invalidation;
 #[cfg(feature = "redis")]
 mod redis;
 
-use std::sync::atomic::{AtomicU64, Ordering};
+use std::sync::atomic::{AtomicU64, AtomicUsize, Ordering};
 use std::sync::{Arc, OnceLock};
 use std::time::{Duration, Instant};
 
@@ -18,6 +20,7 @@ use crate::driver::{Session, Statement};
 use crate::error::Result;
 use crate::metadata::{Action, Model, TableId};
 use crate::value::Value;
+pub(crate) use invalidation::Invalidation;
 
 pub(crate) type CachedRows = Arc<Vec<Vec<Value>>>;
 type EntryKey = [u8; 32];
@@ -79,6 +82,11 @@ impl Default for CacheSettings {
 pub(crate) struct Cache {
     capacity: u64,
     versions: Vec<AtomicU64>,
+    /// For each table, how many writes of it are under way.
+    writers: Vec<AtomicUsize>,
+    /// For each table, until when a write that was cut off may still commit, in milliseconds after `created_at`.
+    in_doubt_until: Vec<AtomicU64>,
+    created_at: Instant,
     /// For each table, those that the database itself changes along with it.
     followers: Vec<Vec<TableId>>,
     entries: OnceLock<moka::sync::Cache<EntryKey, Arc<Entry>>>,
@@ -104,6 +112,9 @@ impl Cache {
         Ok(Arc::new(Self {
             capacity: settings.capacity,
             versions: model.tables.iter().map(|_| AtomicU64::new(0)).collect(),
+            writers: model.tables.iter().map(|_| AtomicUsize::new(0)).collect(),
+            in_doubt_until: model.tables.iter().map(|_| AtomicU64::new(0)).collect(),
+            created_at: Instant::now(),
             followers,
             entries: OnceLock::new(),
             #[cfg(feature = "redis")]
@@ -123,6 +134,9 @@ impl Cache {
         // A replica that lags would put old rows under the new versions.
         let session = session.on_primary();
         let read = session.rows(statement);
+        if tables.iter().any(|&table| self.is_being_written(table)) {
+            return read.await.map(Arc::new);
+        }
         #[cfg(feature = "redis")]
         if let Some(store) = &self.redis {
             return store.rows(&key, &tables, lifetime, read).await;
@@ -145,9 +159,13 @@ impl Cache {
         Ok(rows)
     }
 
-    /// Announces a write. Make this before the write, so that one that is cancelled midway still counts.
-    pub(crate) fn invalidation(self: &Arc<Self>, tables: Tables) -> Invalidation {
-        Invalidation { cache: Arc::clone(self), tables }
+    fn is_being_written(&self, table: TableId) -> bool {
+        self.writers[table].load(Ordering::SeqCst) > 0
+            || self.in_doubt_until[table].load(Ordering::SeqCst) > self.milliseconds_until(Duration::ZERO)
+    }
+
+    fn milliseconds_until(&self, later: Duration) -> u64 {
+        u64::try_from((self.created_at.elapsed() + later).as_millis()).unwrap_or(u64::MAX)
     }
 }
 
@@ -159,49 +177,4 @@ fn key(statement: &Statement, lifetime: Duration) -> EntryKey {
 fn weight(_: &EntryKey, entry: &Arc<Entry>) -> u32 {
     let values = entry.rows.iter().flatten().map(|value| value.size() + size_of::<Value>());
     u32::try_from(256 + values.sum::<usize>()).unwrap_or(u32::MAX)
-}
-
-/// Outdates the entries of some tables when it is dropped. Doing so needlessly costs a miss and nothing else.
-pub(crate) struct Invalidation {
-    cache: Arc<Cache>,
-    tables: Tables,
-}
-
-impl Invalidation {
-    pub(crate) fn add(&mut self, table: TableId) {
-        self.tables.add(table);
-    }
-
-    /// Takes effect when the session's transaction has committed, or now if there is none.
-    pub(crate) async fn after_commit(self, session: &Session) {
-        let task = async move {
-            #[cfg(feature = "redis")]
-            let cache = Arc::clone(&self.cache);
-            drop(self);
-            #[cfg(feature = "redis")]
-            if let Some(store) = &cache.redis {
-                Box::pin(store.announce()).await;
-            }
-        };
-        session.after_commit(Box::pin(task)).await;
-    }
-}
-
-impl Drop for Invalidation {
-    fn drop(&mut self) {
-        let (mut tables, mut done) = (self.tables.among(self.cache.versions.len()), 0);
-        while let Some(&table) = tables.get(done) {
-            done += 1;
-            self.cache.versions[table].fetch_add(1, Ordering::SeqCst);
-            for follower in &self.cache.followers[table] {
-                if !tables.contains(follower) {
-                    tables.push(*follower);
-                }
-            }
-        }
-        #[cfg(feature = "redis")]
-        if let Some(store) = &self.cache.redis {
-            store.note_written(&tables);
-        }
-    }
 }

@@ -151,3 +151,38 @@ fn targets_first(mut waiting: Vec<&Table>) -> Vec<&Table> {
     }
     ordered
 }
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    fn table(name: &str, columns: &[(&str, bool)]) -> Table {
+        let column = |&(name, nullable): &(&str, bool)| Column { name: name.into(), nullable, ..Column::default() };
+        Table { name: TableName::plain(name), columns: columns.iter().map(column).collect(), ..Table::default() }
+    }
+
+    fn schema(tables: impl Into<Vec<Table>>) -> Schema {
+        Schema { tables: tables.into(), ..Schema::default() }
+    }
+
+    #[test]
+    fn tables_and_columns_are_paired_by_name() {
+        let before = schema([table("kept", &[("same", false), ("changed", false), ("old", false)]), table("old", &[])]);
+        let after = schema([table("kept", &[("new", false), ("changed", true), ("same", false)]), table("new", &[])]);
+        let delta = Delta::new(&before, &after, &[]);
+        assert_eq!((&delta.created[..], &delta.dropped[..]), (&[&after.tables[1]][..], &[&before.tables[1]][..]));
+        let ([kept], old, new) = (&delta.kept[..], &before.tables[0].columns, &after.tables[0].columns) else {
+            panic!()
+        };
+        assert_eq!((&kept.added_columns[..], &kept.dropped_columns[..]), (&[&new[0]][..], &[&old[2]][..]));
+        assert_eq!(kept.changed_columns, [(&old[1], &new[1])]);
+    }
+
+    #[test]
+    fn a_member_with_the_same_content_and_another_name_is_renamed() {
+        let (before, after) = ([("a", 1), ("b", 2), ("c", 3)], [("a", 1), ("d", 2), ("c", 4)]);
+        let members = Members::new(&before, &after, |member| member.0, |old, new| old.1 == new.1);
+        assert_eq!((members.unchanged, members.renamed), (vec![&("a", 1)], vec![(&("b", 2), &("d", 2))]));
+        assert_eq!((members.dropped, members.added), (vec![&("c", 3)], vec![&("c", 4)]));
+    }
+}

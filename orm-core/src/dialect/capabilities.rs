@@ -55,16 +55,36 @@ pub struct Capabilities {
     pub(crate) has_skip_locked: bool,
     /// Only a locking read sees what other transactions have committed since this one began.
     pub(crate) reads_from_snapshot: bool,
+    /// Writes are possible under READ COMMITTED, which MySQL refuses with a statement-based binary log.
+    pub(crate) allows_read_committed: bool,
+    /// A locking read takes its locks in the order of its ORDER BY, rather than in that of its scan.
+    pub(crate) locks_in_result_order: bool,
+    /// A transaction with an older snapshot cannot tell that a row has been locked since, only that it was written. So
+    /// a save that assigns a list writes the owner's row, and such a transaction's own assignment fails as `Retryable`
+    /// rather than miss the new members.
+    pub(crate) locks_leave_no_trace: bool,
+    /// A transaction that writes keeps all other writers out.
+    pub(crate) has_one_writer: bool,
+    /// A savepoint stays, and costs memory, until it is released. Otherwise the next of its name replaces it.
+    pub(crate) savepoints_pile_up: bool,
+    /// How many characters of a text an ORDER BY looks at for certain, unless that is all.
+    pub(crate) sorted_characters: Option<usize>,
 
     pub(crate) generated_ids: GeneratedIds,
     /// An upsert can name its key. Without that, any unique key sets it off.
     pub(crate) has_conflict_target: bool,
     /// A subquery of an UPDATE or DELETE must read the written table through a copy.
     pub(crate) hides_written_table: bool,
-    /// That also holds for a subquery in an assignment.
-    pub(crate) hides_table_from_assignments: bool,
     /// An assignment in an UPDATE sees what the ones before it have set.
     pub(crate) assigns_in_turn: bool,
+    /// A subquery in an assignment sees the rows that the UPDATE has written so far, unless the UPDATE has a FROM.
+    pub(crate) assignments_see_own_writes: bool,
+    /// A foreign key may be checked after each row of a statement, and a violation leaves the transaction usable.
+    pub(crate) checks_keys_by_row: bool,
+    /// Every integer column has 64 bits, whatever it is declared as.
+    pub(crate) has_one_integer_width: bool,
+    /// A decimal is kept as an integer or a float, without its scale.
+    pub(crate) lacks_decimals: bool,
 
     /// DDL can be rolled back. Otherwise it commits the open transaction.
     pub has_transactional_ddl: bool,
@@ -132,12 +152,21 @@ impl Capabilities {
             has_nowait: postgres || mysql_since((8, 0, 1)) || mariadb_since((10, 3, 0)),
             has_skip_locked: postgres || mysql_since((8, 0, 1)) || mariadb_since((10, 6, 0)),
             reads_from_snapshot: mysql_family,
+            allows_read_committed: true,
+            locks_in_result_order: postgres,
+            locks_leave_no_trace: postgres,
+            has_one_writer: sqlite,
+            savepoints_pile_up: !mysql_family,
+            sorted_characters: mysql_family.then_some(256),
 
             generated_ids: if has_returning { GeneratedIds::Returning } else { GeneratedIds::Consecutive },
             has_conflict_target: !mysql_family,
             hides_written_table: mysql_family,
-            hides_table_from_assignments: mysql,
             assigns_in_turn: mysql_family,
+            assignments_see_own_writes: sqlite,
+            checks_keys_by_row: !postgres,
+            has_one_integer_width: sqlite,
+            lacks_decimals: sqlite,
 
             has_transactional_ddl: !mysql_family,
             rebuilds_tables: sqlite,

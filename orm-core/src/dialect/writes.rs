@@ -17,6 +17,11 @@ pub(crate) struct OnConflict<'a> {
 }
 
 impl Dialect {
+    /// Whether the name of a violated constraint is one that primary keys get by default, here or from TypeORM.
+    pub(crate) fn names_primary_key(&self, name: &str) -> bool {
+        if self.is_mysql_family() { name == "PRIMARY" } else { name.ends_with("_pkey") || name.starts_with("PK_") }
+    }
+
     /// Puts the ids that an insert returned into the order of its rows, which is the order in which they were drawn.
     pub(crate) fn order_ids(&self, ids: &mut [i64]) {
         let counts_down = self.backend == Backend::Postgres && ids.is_sorted_by(|a, b| a > b);

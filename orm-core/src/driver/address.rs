@@ -23,6 +23,9 @@ const POSTGRES_PARAMETERS: &[&str] = &[
     "pgbouncer",
 ];
 const AUTHORITY_PARAMETERS: &[&str] = &["ssl-ca", "sslca", "sslrootcert", "ssl-root-cert"];
+/// The names of each TLS setting.
+const TLS_PARAMETERS: [&[&str]; 4] =
+    [&["sslmode", "ssl-mode"], AUTHORITY_PARAMETERS, &["sslcert", "ssl-cert"], &["sslkey", "ssl-key"]];
 const MYSQL_PARAMETERS: &[&str] = &["sslca", "tls-sni-servername", "socket", "charset", "collation"];
 
 /// The URL of a SQLite file.
@@ -80,6 +83,23 @@ impl Address {
         match self {
             Self::Sqlite(_) => Family::Sqlite,
             Self::Server(server) => server.family,
+        }
+    }
+
+    /// Gives a replica each TLS setting of the primary that its own URL leaves open, except that of doing without TLS.
+    pub(super) fn inherit_tls(&mut self, primary: &Self) {
+        let (Self::Server(replica), Self::Server(Server { urls, .. })) = (self, primary) else { return };
+        for url in &mut replica.urls {
+            for names in TLS_PARAMETERS {
+                let find = |url: &Url| {
+                    url.query_pairs().into_owned().filter(|(name, _)| names.contains(&name.as_str())).last()
+                };
+                let inherited =
+                    urls.first().and_then(find).filter(|(_, value)| !value.to_ascii_lowercase().starts_with("disable"));
+                if let Some((name, value)) = inherited.filter(|_| find(url).is_none()) {
+                    url.query_pairs_mut().append_pair(&name, &value);
+                }
+            }
         }
     }
 

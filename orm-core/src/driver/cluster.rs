@@ -1,17 +1,18 @@
 //! The primary and its replicas: which of them gets a statement, and when it is tried again.
 
-use std::sync::Arc;
 use std::sync::atomic::Ordering::Relaxed;
 use std::sync::atomic::{AtomicBool, AtomicUsize};
+use std::sync::{Arc, Mutex, MutexGuard, PoisonError};
 use std::time::{Duration, Instant};
 
 use tokio::time::sleep;
 
 use super::address::{Address, Family};
+use super::backoff::{MAX_RETRIES, backoff};
 use super::job::Job;
 use super::lease::Lease;
 use super::pool::Pool;
-use super::{Done, Settings, Statement};
+use super::{Done, Settings, Statement, enclosing};
 use crate::dialect::Dialect;
 use crate::error::{Error, ErrorKind, Result, error};
 
@@ -31,6 +32,38 @@ struct Replica {
     is_down: AtomicBool,
 }
 
+/// Where the reads of a session go, outside of a transaction.
+#[derive(Clone)]
+pub(super) enum ReadFrom {
+    Primary,
+    /// Each to the next replica.
+    AnyReplica,
+    /// All to the server that the first one went to.
+    OneServer(Arc<ServerChoice>),
+}
+
+#[derive(Default)]
+pub(super) struct ServerChoice {
+    /// The replica that has answered, or `None` inside for the primary.
+    server: Mutex<Option<Option<usize>>>,
+    has_changed: AtomicBool,
+}
+
+impl ServerChoice {
+    fn server(&self) -> MutexGuard<'_, Option<Option<usize>>> {
+        self.server.lock().unwrap_or_else(PoisonError::into_inner)
+    }
+
+    fn note_answer(&self, replica: Option<usize>) {
+        let has_changed = self.server().replace(replica).is_some_and(|before| before != replica);
+        self.has_changed.fetch_or(has_changed, Relaxed);
+    }
+
+    pub(super) fn take_change(&self) -> bool {
+        self.has_changed.swap(false, Relaxed)
+    }
+}
+
 impl Cluster {
     pub(super) async fn connect(url: &str, replica_urls: &[String], settings: Settings) -> Result<Self> {
         let (address, settings) = (Address::parse(url)?, Arc::new(settings));
@@ -40,7 +73,8 @@ impl Cluster {
         let primary = Pool::new(&address, &settings, true)?;
         let mut replicas = Vec::new();
         for url in replica_urls {
-            let replica = Address::parse(url).map_err(|error| error.context("replica"))?;
+            let mut replica = Address::parse(url).map_err(|error| error.context("replica"))?;
+            replica.inherit_tls(&address);
             if replica.family() != address.family() || replica.is_in_memory() {
                 return Err(error!(Config, "a replica must be the same kind of database as the primary, and on disk"));
             }
@@ -59,38 +93,63 @@ impl Cluster {
         Ok(Self { primary, dialect, replicas, turn: AtomicUsize::new(0), pgbouncer })
     }
 
-    /// Runs a job that is its own transaction.
-    pub(super) async fn run(&self, job: &mut Job, mut use_replicas: bool) -> Result<Done> {
-        let mut may_retry = job.is_read();
+    /// Runs a job that is its own transaction. A read that loses its connection is tried once more, on the primary. So
+    /// is a write of the ORM's own that a deadlock has rolled back, several times.
+    pub(super) async fn run(&self, job: &mut Job, read_from: &ReadFrom) -> Result<Done> {
+        let mut attempt = 0;
         loop {
-            let replica = if use_replicas && job.is_read() { self.next_replica() } else { None };
-            let mut lease = match (replica.map_or(&self.primary, |replica| &replica.pool).acquire().await, replica) {
-                (Ok(lease), _) => lease,
-                (Err(error), Some(replica)) if error.kind() != ErrorKind::Timeout => {
-                    replica.set_aside(&error);
-                    continue;
+            let chosen = if attempt == 0 && job.is_read() { self.choose_replica(read_from) } else { None };
+            let replica = chosen.and_then(|index| self.replicas.get(index));
+            let mut lease =
+                match (enclosing::acquire(replica.map_or(&self.primary, |replica| &replica.pool)).await, replica) {
+                    (Ok(lease), _) => lease,
+                    (Err(error), Some(replica)) if error.kind() != ErrorKind::Timeout && !replica.pool.is_closing() => {
+                        replica.set_aside(&error);
+                        continue;
+                    }
+                    (Err(error), _) => return Err(error),
+                };
+            let failure = match (lease.run(job).await, read_from) {
+                (Ok(done), ReadFrom::OneServer(choice)) if job.is_read() => {
+                    choice.note_answer(chosen);
+                    return Ok(done);
                 }
-                (Err(error), _) => return Err(error),
+                (Ok(done), _) => return Ok(done),
+                (Err(failure), _) => failure,
             };
-            let failure = match lease.run(job).await {
-                Ok(done) => return Ok(done),
-                Err(failure) if job.is_read() => failure,
-                Err(failure) => return Err(failure.of_commit()),
-            };
-            let is_lost = failure.broken && failure.error.is_outage();
-            if let Some(replica) = replica.filter(|_| is_lost) {
-                replica.set_aside(&failure.error);
+            drop(lease);
+            let is_retryable = failure.error.kind() == ErrorKind::Retryable;
+            if job.is_read() {
+                let is_lost = failure.broken && failure.error.is_outage();
+                if let Some(replica) = replica.filter(|_| is_lost) {
+                    replica.set_aside(&failure.error);
+                }
+                if attempt > 0 || !(is_lost || is_retryable) {
+                    return Err(failure.error);
+                }
+            } else if is_retryable && !job.is_script && !job.statement.is_handwritten && attempt < MAX_RETRIES {
+                sleep(backoff(attempt)).await;
+            } else {
+                return Err(failure.of_commit());
             }
-            if !may_retry || !(is_lost || failure.error.kind() == ErrorKind::Retryable) {
-                return Err(failure.error);
-            }
-            (may_retry, use_replicas) = (false, false);
+            attempt += 1;
             job.reset();
         }
     }
 
-    fn next_replica(&self) -> Option<&Arc<Replica>> {
-        let healthy = || self.replicas.iter().filter(|replica| !replica.is_down.load(Relaxed));
+    pub(super) fn has_replicas(&self) -> bool {
+        !self.replicas.is_empty()
+    }
+
+    /// `None` for the primary.
+    fn choose_replica(&self, read_from: &ReadFrom) -> Option<usize> {
+        let is_healthy = |index: &usize| !self.replicas[*index].is_down.load(Relaxed);
+        match read_from {
+            ReadFrom::Primary => return None,
+            ReadFrom::OneServer(choice) if let Some(server) = *choice.server() => return server.filter(is_healthy),
+            _ => {}
+        }
+        let healthy = || (0..self.replicas.len()).filter(is_healthy);
         let count = Some(healthy().count()).filter(|count| *count > 0)?;
         healthy().nth(self.turn.fetch_add(1, Relaxed) % count)
     }

@@ -4,9 +4,9 @@ use std::sync::{Arc, Mutex, MutexGuard, PoisonError};
 
 use super::job::Job;
 use super::lease::Lease;
-use super::scopes::{ScopeId, Scopes, Task};
+use super::scopes::{CheckpointId, ScopeId, Scopes, Task};
 use super::{Done, TransactionMode};
-use crate::error::{Result, error};
+use crate::error::{ErrorKind, Result, error};
 
 pub(super) struct HeldConnection {
     /// Concurrent statements queue up here.
@@ -50,15 +50,45 @@ impl HeldConnection {
         lease
     }
 
-    pub(super) async fn run(&self, scope: ScopeId, job: &mut Job) -> Result<Done> {
+    /// `under` is the checkpoint of the write that the job belongs to.
+    pub(super) async fn run(&self, scope: ScopeId, under: Option<CheckpointId>, job: &mut Job) -> Result<Done> {
         let mut lease = self.lock().await;
         self.scopes().check(scope)?;
+        if !job.is_read() {
+            self.scopes().note_write(under);
+        }
         self.run_in(&mut lease, scope, job).await
+    }
+
+    pub(super) async fn set_checkpoint(&self, scope: ScopeId, under: Option<CheckpointId>) -> Result<CheckpointId> {
+        let mut lease = self.lock().await;
+        self.scopes().check(scope)?;
+        self.scopes().note_write(under);
+        let (id, depth) = self.scopes().push_checkpoint();
+        self.run_in(&mut lease, scope, &mut Job::script(format!("SAVEPOINT orm_write_{depth}"))).await.map(|_| id)
+    }
+
+    /// Tells whether it has gone back.
+    pub(super) async fn return_to(&self, scope: ScopeId, id: CheckpointId) -> bool {
+        let mut lease = self.lock().await;
+        let Some(depth) = self.scopes().return_to(scope, id) else { return false };
+        let mut job = Job::script(format!("ROLLBACK TO SAVEPOINT orm_write_{depth}"));
+        self.run_in(&mut lease, scope, &mut job).await.is_ok()
+    }
+
+    /// A checkpoint that has been given up is left to the end of the transaction.
+    pub(super) async fn release_checkpoint(&self, scope: ScopeId, id: CheckpointId) -> Result<()> {
+        let mut lease = self.lock().await;
+        self.scopes().check(scope)?;
+        let Some(depth) = self.scopes().checkpoint_depth(id) else { return Ok(()) };
+        self.run_in(&mut lease, scope, &mut Job::script(format!("RELEASE SAVEPOINT orm_write_{depth}"))).await.map(drop)
     }
 
     async fn run_in(&self, lease: &mut Lease, scope: ScopeId, job: &mut Job) -> Result<Done> {
         lease.run(job).await.map_err(|failure| {
-            self.scopes().fail(scope, &failure.error);
+            if !(job.statement.may_violate_keys && failure.error.kind() == ErrorKind::ForeignKeyViolation) {
+                self.scopes().fail(scope, &failure.error);
+            }
             if lease.in_transaction || job.is_read() { failure.error } else { failure.of_commit() }
         })
     }
@@ -76,6 +106,7 @@ impl HeldConnection {
                 return Err(failure.error);
             }
             lease.in_transaction = true;
+            self.scopes().is_read_only = mode.read_only;
         } else if mode == TransactionMode::default() {
             self.run_in(&mut lease, parent, &mut Job::script(format!("SAVEPOINT orm_{depth}"))).await?;
         } else {

@@ -1,9 +1,13 @@
 //! A statement on its way through the driver, and what its first words tell about it.
 
 use std::sync::Arc;
+use std::time::Duration;
 
 use super::{Access, CountedInsert, RowSink, Statement};
 use crate::dialect::{Syntax, TokenKind};
+
+/// How long a job with [`Surroundings`] waits for a lock. A server does not tell everyone whose lock it is.
+pub(super) const SURROUNDED_LOCK_WAIT: Duration = Duration::from_secs(5);
 
 /// A statement on its way through the driver. It can be run more than once.
 pub(super) struct Job {
@@ -12,6 +16,7 @@ pub(super) struct Job {
     /// Sent as plain text, which may hold several statements but no parameters.
     pub(super) is_script: bool,
     pub(super) in_transaction: bool,
+    pub(super) surroundings: Surroundings,
     /// How to read the comments before the first word. The driver's own statements have none.
     pub(super) syntax: Syntax,
     #[cfg_attr(not(feature = "sqlite"), allow(dead_code, reason = "only SQLite reads it"))]
@@ -20,7 +25,15 @@ pub(super) struct Job {
 
 impl Job {
     pub(super) fn new(statement: Statement, sink: Option<Box<dyn RowSink>>) -> Self {
-        Self { statement, sink, is_script: false, in_transaction: false, syntax: Syntax::Sqlite, insert: None }
+        Self {
+            statement,
+            sink,
+            is_script: false,
+            in_transaction: false,
+            surroundings: Surroundings::None,
+            syntax: Syntax::Sqlite,
+            insert: None,
+        }
     }
 
     pub(super) fn script(sql: impl Into<Arc<str>>) -> Self {
@@ -78,4 +91,14 @@ impl Job {
             sink.reset();
         }
     }
+}
+
+/// The open transaction, on another connection, from inside which a job was started.
+#[derive(Debug, Clone, Copy, Default, PartialEq, Eq, PartialOrd, Ord)]
+pub(super) enum Surroundings {
+    #[default]
+    None,
+    /// One that is read-only.
+    Reader,
+    Writer,
 }

@@ -6,10 +6,10 @@ use std::sync::atomic::Ordering::Relaxed;
 use std::time::{Duration, Instant};
 
 use super::connection::{Connection, Failure};
-use super::job::Job;
+use super::job::{Job, SURROUNDED_LOCK_WAIT, Surroundings};
 use super::observe::{Observation, Origin};
 use super::{Done, Settings};
-use crate::error::{Result, error};
+use crate::error::{ErrorKind, Result, error};
 
 /// How long after the statement timeout the server has to report it, before the connection counts as stalled.
 const GRACE: Duration = Duration::from_secs(2);
@@ -39,11 +39,18 @@ pub(super) struct Lease {
     pub(super) in_transaction: bool,
     /// Its holder may change the connection's settings, and take locks that last as long as it does.
     pub(super) pinned: bool,
+    pub(super) surroundings: Surroundings,
 }
 
 impl Lease {
     pub(super) fn new(loan: Box<dyn Loan>) -> Self {
-        Self { loan: Some(loan), unfinished: false, in_transaction: false, pinned: false }
+        Self {
+            loan: Some(loan),
+            unfinished: false,
+            in_transaction: false,
+            pinned: false,
+            surroundings: Surroundings::None,
+        }
     }
 
     /// The connection, unless an earlier exchange has spoiled it, and the flag for the next exchange.
@@ -62,10 +69,11 @@ impl Lease {
     }
 
     pub(super) async fn run(&mut self, job: &mut Job) -> Result<Done, Failure> {
-        job.in_transaction = self.in_transaction;
+        (job.in_transaction, job.surroundings) = (self.in_transaction, self.surroundings);
         let (slot, unfinished) = self.usable()?;
         *unfinished = true;
 
+        let started = (job.surroundings != Surroundings::None).then(Instant::now);
         let observation = Observation::start(job, &slot.origin);
         let exchange = observation.watch(slot.connection.run(job));
         let result = match slot.settings.statement_timeout {
@@ -74,6 +82,10 @@ impl Lease {
                 Err(Failure::broken(error!(Timeout, "the database did not answer within the timeout of {limit:?}")))
             }),
         };
+        let is_own_lock = |failure: &Failure| {
+            failure.error.kind() == ErrorKind::Timeout && started.is_some_and(|at| at.elapsed() >= SURROUNDED_LOCK_WAIT)
+        };
+        let result = result.map_err(|failure| if is_own_lock(&failure) { waited_on_itself(failure) } else { failure });
         slot.last_used = observation.finish(job, &result, &slot.settings);
 
         if matches!(result, Err(Failure { broken: true, .. })) {
@@ -100,4 +112,11 @@ impl Drop for Lease {
     fn drop(&mut self) {
         self.release();
     }
+}
+
+#[cold]
+fn waited_on_itself(Failure { error, broken }: Failure) -> Failure {
+    let cause = "the call went through the pool from inside its own transaction, which probably holds the lock that it \
+                 waited for; inside a transaction, use the transaction's manager";
+    Failure { error: error.context(cause), broken }
 }

@@ -6,8 +6,11 @@
 )]
 
 mod address;
+mod backoff;
+mod checkpoint;
 mod cluster;
 mod connection;
+mod enclosing;
 mod held;
 mod job;
 mod lease;
@@ -26,16 +29,20 @@ mod settings;
 #[cfg(feature = "sqlite")]
 mod sqlite;
 mod statement;
+mod transaction;
 
 pub(crate) use crate::value::Row;
 pub(crate) use address::sqlite_url;
+pub(crate) use backoff::{MAX_RETRIES, backoff};
+pub(crate) use checkpoint::Checkpoint;
 pub(crate) use observe::record;
 pub use pool::PoolStatus;
 pub(crate) use scratch::Scratch;
-pub(crate) use session::{Session, Transaction};
+pub(crate) use session::Session;
 pub use settings::Isolation;
 pub(crate) use settings::{Settings, TransactionMode};
 pub(crate) use statement::{Access, CountedInsert, Done, RowSink, Statement};
+pub(crate) use transaction::Transaction;
 
 use crate::error::{Result, error};
 use address::{Address, Family};

@@ -1,8 +1,9 @@
 //! The connections to one database, which may be reachable at several hosts.
 
-use std::sync::Arc;
+use std::collections::HashMap;
 use std::sync::atomic::Ordering::Relaxed;
 use std::sync::atomic::{AtomicBool, AtomicU64, AtomicUsize};
+use std::sync::{Arc, Mutex, MutexGuard, PoisonError};
 use std::time::{Duration, Instant};
 
 use deadpool::managed::{self, Metrics, Object, PoolError, QueueMode, RecycleError, RecycleResult};
@@ -46,6 +47,8 @@ pub(super) struct Manager {
     settings: Arc<Settings>,
     /// Counts lost connections. The others were probably lost with them, so each is checked after a change.
     losses: Arc<AtomicU64>,
+    /// The connections, by address, whose transactions wait for another connection, and with how many calls.
+    stalled: Mutex<HashMap<usize, usize>>,
 }
 
 impl Pool {
@@ -64,6 +67,7 @@ impl Pool {
             closing: AtomicBool::new(false),
             settings: Arc::clone(settings),
             losses: Arc::default(),
+            stalled: Mutex::default(),
         };
         let pool = managed::Pool::builder(manager)
             .max_size(if address.is_in_memory() { 1 } else { settings.max_connections })
@@ -98,6 +102,20 @@ impl Pool {
             PoolError::Timeout(_) => self.exhausted(),
             _ => error!(Connection, "the data source is closed"),
         })
+    }
+
+    pub(super) fn is(&self, other: &Self) -> bool {
+        std::ptr::eq(self.0.manager(), other.0.manager())
+    }
+
+    pub(super) fn has_same_database(&self, other: &Self) -> bool {
+        let (ours, theirs) = (self.0.manager(), other.0.manager());
+        let place = |manager: &Manager| manager.hosts.first().map(|(place, _)| place.clone());
+        self.is(other) || (!ours.irreplaceable && ours.database == theirs.database && place(ours) == place(theirs))
+    }
+
+    pub(super) fn stalled(&self) -> MutexGuard<'_, HashMap<usize, usize>> {
+        self.0.manager().stalled.lock().unwrap_or_else(PoisonError::into_inner)
     }
 
     fn exhausted(&self) -> Error {

@@ -2,6 +2,7 @@
 
 use futures_util::future::BoxFuture;
 
+use super::job::Surroundings;
 use crate::error::{Error, ErrorKind, Result, error};
 
 /// Names one transaction or savepoint of a connection. Ids are not reused.
@@ -15,13 +16,26 @@ impl ScopeId {
 
 pub(super) type Task = BoxFuture<'static, ()>;
 
+/// When a task runs after the commit.
+#[derive(Debug, Clone, Copy, PartialEq, Eq, PartialOrd, Ord)]
+pub(super) enum Stage {
+    /// It brings the cache or the structs up to date.
+    Settle,
+    /// It runs the application's code, which must find all that done.
+    Notify,
+}
+
+/// Names one checkpoint of a connection: a savepoint that a single write sets for itself. Ids are not reused.
+#[derive(Debug, Clone, Copy, PartialEq, Eq)]
+pub(super) struct CheckpointId(u64);
+
 struct Scope {
     id: ScopeId,
     /// The first failure, after which the scope can only roll back.
     failure: Option<(ErrorKind, String)>,
     /// Groups of statements that must be stored together, and are still under way.
     parts: usize,
-    after_commit: Vec<Task>,
+    after_commit: Vec<(Stage, Task)>,
 }
 
 #[derive(Default)]
@@ -31,6 +45,9 @@ pub(super) struct Scopes {
     opened: u64,
     /// The depth of a scope that was given up, and that the database has yet to roll back.
     undo: Option<usize>,
+    pub(super) is_read_only: bool,
+    /// The checkpoints that can still be gone back to, oldest first, each with the number of tasks that its scope had.
+    checkpoints: Vec<(CheckpointId, usize)>,
 }
 
 impl Scopes {
@@ -83,7 +100,8 @@ impl Scopes {
         if let Some(parent) = self.open.last_mut() {
             parent.after_commit.append(&mut tasks);
         }
-        tasks
+        tasks.sort_by_key(|(stage, _)| *stage);
+        tasks.into_iter().map(|(_, task)| task).collect()
     }
 
     /// Ends a scope and those inside it, if it is still open, and gives its depth.
@@ -92,6 +110,46 @@ impl Scopes {
         self.open.truncate(depth);
         self.undo = Some(depth);
         self.undo
+    }
+
+    /// What the open transaction, if there is one, means for a call that it waits for.
+    pub(super) fn surroundings(&self) -> Surroundings {
+        match (self.open.is_empty(), self.is_read_only) {
+            (true, _) => Surroundings::None,
+            (false, true) => Surroundings::Reader,
+            (false, false) => Surroundings::Writer,
+        }
+    }
+
+    /// Notes a write that is made under this checkpoint, or under none. Going back to a later checkpoint would take
+    /// that write along, so those are given up.
+    pub(super) fn note_write(&mut self, under: Option<CheckpointId>) {
+        let kept = under.and_then(|id| self.checkpoint_depth(id)).map_or(0, |depth| depth + 1);
+        self.checkpoints.truncate(kept);
+    }
+
+    pub(super) fn push_checkpoint(&mut self) -> (CheckpointId, usize) {
+        self.opened += 1;
+        let (id, tasks) = (CheckpointId(self.opened), self.open.last().map_or(0, |scope| scope.after_commit.len()));
+        self.checkpoints.push((id, tasks));
+        (id, self.checkpoints.len() - 1)
+    }
+
+    pub(super) fn checkpoint_depth(&self, id: CheckpointId) -> Option<usize> {
+        self.checkpoints.iter().position(|(other, _)| *other == id)
+    }
+
+    /// Forgets the failure and the tasks since a checkpoint, and gives its depth, if it can still be gone back to.
+    pub(super) fn return_to(&mut self, scope: ScopeId, id: CheckpointId) -> Option<usize> {
+        let depth = self.checkpoint_depth(id)?;
+        let scope = self.open.last_mut().filter(|last| last.id == scope)?;
+        if matches!(scope.failure, Some((ErrorKind::Retryable | ErrorKind::Connection, _))) {
+            return None;
+        }
+        scope.failure = None;
+        scope.after_commit.truncate(self.checkpoints[depth].1);
+        self.checkpoints.truncate(depth + 1);
+        Some(depth)
     }
 
     pub(super) fn take_undo(&mut self) -> Option<usize> {
@@ -126,9 +184,9 @@ impl Scopes {
         }
     }
 
-    pub(super) fn after_commit(&mut self, id: ScopeId, task: Task) {
+    pub(super) fn after_commit(&mut self, id: ScopeId, stage: Stage, task: Task) {
         if let Some(scope) = self.find(id) {
-            scope.after_commit.push(task);
+            scope.after_commit.push((stage, task));
         }
     }
 }

@@ -5,32 +5,35 @@ use std::sync::Arc;
 
 use futures_util::future::BoxFuture;
 
-use super::cluster::{self, Cluster};
+use super::cluster::{self, Cluster, ReadFrom};
+use super::enclosing;
 use super::held::HeldConnection;
 use super::job::Job;
-use super::scopes::ScopeId;
-use super::{CountedInsert, Done, PoolStatus, RowSink, Settings, Statement, TransactionMode};
+use super::scopes::{CheckpointId, ScopeId, Stage};
+use super::{CountedInsert, Done, PoolStatus, RowSink, Settings, Statement};
 use crate::dialect::Dialect;
-use crate::error::{ErrorKind, Result, error};
+use crate::error::{Error, Result, error};
 use crate::value::Value;
 
 /// Runs statements. Cheap to clone.
 #[derive(Clone)]
 pub(crate) struct Session {
-    cluster: Arc<Cluster>,
-    route: Route,
+    pub(super) cluster: Arc<Cluster>,
+    pub(super) route: Route,
+    /// The checkpoint of the write that its statements belong to.
+    pub(super) checkpoint: Option<CheckpointId>,
 }
 
 #[derive(Clone)]
-enum Route {
-    Pool { use_replicas: bool },
+pub(super) enum Route {
+    Pool(ReadFrom),
     Held(Arc<HeldConnection>, ScopeId),
 }
 
 impl Session {
     pub(crate) async fn connect(url: &str, replicas: &[String], settings: Settings) -> Result<Self> {
         let cluster = Arc::new(Cluster::connect(url, replicas, settings).await?);
-        Ok(Self { cluster, route: Route::Pool { use_replicas: true } })
+        Ok(Self { cluster, route: Route::Pool(ReadFrom::AnyReplica), checkpoint: None })
     }
 
     pub(crate) fn dialect(&self) -> &Dialect {
@@ -71,14 +74,12 @@ impl Session {
         job.syntax = self.dialect().capabilities.syntax;
         Box::pin(async move {
             if let Err(error) = self.admit(job) {
-                if let Route::Held(held, scope) = &self.route {
-                    held.scopes().fail(*scope, &error);
-                }
+                self.fail(&error);
                 return Err(error);
             }
             match &self.route {
-                Route::Pool { use_replicas } => self.cluster.run(job, *use_replicas).await,
-                Route::Held(held, scope) => held.run(*scope, job).await,
+                Route::Pool(read_from) => self.cluster.run(job, read_from).await,
+                Route::Held(held, scope) => held.run(*scope, self.checkpoint, job).await,
             }
         })
     }
@@ -108,46 +109,9 @@ impl Session {
         Ok(())
     }
 
-    /// Starts a transaction, or a savepoint inside one.
-    pub(crate) async fn begin(&self) -> Result<Transaction> {
-        self.begin_with(TransactionMode::default()).await
-    }
-
-    pub(crate) fn begin_with(&self, mode: TransactionMode) -> BoxFuture<'_, Result<Transaction>> {
-        Box::pin(async move {
-            if let Route::Held(held, parent) = &self.route {
-                return Ok(self.transaction(held, held.begin(*parent, mode).await?, TransactionKind::Scope));
-            }
-            let mut may_retry = true;
-            loop {
-                let held = HeldConnection::new(self.cluster.primary.acquire().await?, false);
-                match held.begin(ScopeId::NONE, mode).await {
-                    Err(error) if may_retry && error.kind() == ErrorKind::Connection => may_retry = false,
-                    result => return Ok(self.transaction(&held, result?, TransactionKind::Scope)),
-                }
-            }
-        })
-    }
-
-    fn transaction(&self, held: &Arc<HeldConnection>, scope: ScopeId, kind: TransactionKind) -> Transaction {
-        let session = self.with_route(Route::Held(Arc::clone(held), scope));
-        Transaction { session, held: Arc::clone(held), scope, kind }
-    }
-
-    fn with_route(&self, route: Route) -> Self {
-        Self { cluster: Arc::clone(&self.cluster), route }
-    }
-
-    /// Starts a transaction, or joins the current one without a statement: that one can then only roll back unless
-    /// the returned part is committed.
-    pub(crate) async fn atomic(&self) -> Result<Transaction> {
-        match &self.route {
-            Route::Held(held, scope) if self.in_transaction() => {
-                held.scopes().start_part(*scope)?;
-                Ok(self.transaction(held, *scope, TransactionKind::Part { complete: false }))
-            }
-            _ => self.begin().await,
-        }
+    pub(super) fn with_route(&self, route: Route) -> Self {
+        let checkpoint = self.checkpoint.filter(|_| matches!(route, Route::Held(..)));
+        Self { cluster: Arc::clone(&self.cluster), route, checkpoint }
     }
 
     /// A session that keeps one connection of the primary to itself, for work that changes the connection's state.
@@ -155,7 +119,7 @@ impl Session {
     pub(crate) async fn pin(&self) -> Result<Self> {
         Ok(match self.route {
             Route::Held(..) => self.clone(),
-            Route::Pool { .. } => self.with_route(Route::Held(
+            Route::Pool(_) => self.with_route(Route::Held(
                 HeldConnection::new(self.cluster.primary.acquire().await?, true),
                 ScopeId::NONE,
             )),
@@ -166,13 +130,13 @@ impl Session {
     pub(crate) fn on_primary(&self) -> Self {
         match self.route {
             Route::Held(..) => self.clone(),
-            Route::Pool { .. } => self.outside(),
+            Route::Pool(_) => self.outside(),
         }
     }
 
     /// The primary's pool, also from inside a transaction.
     pub(crate) fn outside(&self) -> Self {
-        self.with_route(Route::Pool { use_replicas: false })
+        self.with_route(Route::Pool(ReadFrom::Primary))
     }
 
     pub(crate) fn in_transaction(&self) -> bool {
@@ -181,10 +145,45 @@ impl Session {
 
     /// Runs `task` once the outermost transaction has committed, or now outside of one. A rollback drops it.
     pub(crate) async fn after_commit(&self, task: BoxFuture<'static, ()>) {
+        self.defer(Stage::Settle, task).await;
+    }
+
+    /// The same for the application's code, which runs after all tasks of [`after_commit`](Self::after_commit).
+    pub(crate) async fn after_settling(&self, task: BoxFuture<'static, ()>) {
+        self.defer(Stage::Notify, task).await;
+    }
+
+    async fn defer(&self, stage: Stage, task: BoxFuture<'static, ()>) {
         match &self.route {
-            Route::Held(held, scope) if self.in_transaction() => held.scopes().after_commit(*scope, task),
+            Route::Held(held, scope) if self.in_transaction() => held.scopes().after_commit(*scope, stage, task),
             _ => task.await,
         }
+    }
+
+    /// Leaves the transaction, if there is one, able only to roll back.
+    pub(crate) fn fail(&self, error: &Error) {
+        if let Route::Held(held, scope) = &self.route {
+            held.scopes().fail(*scope, error);
+        }
+    }
+
+    /// Runs the application's code that this session's transaction has to wait for.
+    pub(crate) async fn enclose<F: Future>(&self, work: F) -> F::Output {
+        match &self.route {
+            Route::Held(held, _) => enclosing::within(held, &self.cluster.primary, work).await,
+            Route::Pool(_) => work.await,
+        }
+    }
+
+    /// A session whose reads all go to the same server, if there is a choice.
+    pub(crate) fn on_one_server(&self) -> Option<Self> {
+        let has_choice = matches!(self.route, Route::Pool(ReadFrom::AnyReplica)) && self.cluster.has_replicas();
+        has_choice.then(|| self.with_route(Route::Pool(ReadFrom::OneServer(Arc::default()))))
+    }
+
+    /// Whether that server has failed since this was last asked, so that some reads went to another.
+    pub(crate) fn has_changed_server(&self) -> bool {
+        matches!(&self.route, Route::Pool(ReadFrom::OneServer(choice)) if choice.take_change())
     }
 
     pub(crate) async fn ping(&self) -> Result<()> {
@@ -201,61 +200,5 @@ impl Session {
 
     pub(crate) async fn close(&self) {
         self.cluster.close().await;
-    }
-}
-
-/// An open transaction or savepoint. Dropping it rolls it back.
-pub(crate) struct Transaction {
-    session: Session,
-    held: Arc<HeldConnection>,
-    scope: ScopeId,
-    kind: TransactionKind,
-}
-
-enum TransactionKind {
-    Scope,
-    /// Joined to a scope that someone else ends.
-    Part {
-        complete: bool,
-    },
-}
-
-impl Transaction {
-    pub(crate) fn session(&self) -> &Session {
-        &self.session
-    }
-
-    pub(crate) fn commit(mut self) -> BoxFuture<'static, Result<()>> {
-        Box::pin(async move {
-            if let TransactionKind::Part { complete } = &mut self.kind {
-                *complete = true;
-                return self.held.scopes().check(self.scope);
-            }
-            match self.held.commit(self.scope).await {
-                Ok(tasks) => {
-                    for task in tasks {
-                        task.await;
-                    }
-                    Ok(())
-                }
-                Err(error) => self.rollback().await.and(Err(error)),
-            }
-        })
-    }
-
-    pub(crate) async fn rollback(self) -> Result<()> {
-        if matches!(self.kind, TransactionKind::Scope) {
-            Box::pin(self.held.rollback(self.scope)).await;
-        }
-        Ok(())
-    }
-}
-
-impl Drop for Transaction {
-    fn drop(&mut self) {
-        match self.kind {
-            TransactionKind::Scope => self.held.abandon(self.scope),
-            TransactionKind::Part { complete } => self.held.scopes().end_part(self.scope, complete),
-        }
     }
 }

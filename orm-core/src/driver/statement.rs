@@ -7,6 +7,7 @@ use crate::error::Result;
 use crate::value::{Row, Value};
 
 /// One statement, in the placeholder style of its database: `$1` on PostgreSQL, `?` elsewhere.
+#[derive(Clone)]
 pub(crate) struct Statement {
     pub(crate) sql: Arc<str>,
     pub(crate) params: Vec<Value>,
@@ -14,15 +15,38 @@ pub(crate) struct Statement {
     /// The same SQL may come again with a value of another type in a parameter.
     #[cfg_attr(not(feature = "mysql"), allow(dead_code, reason = "only MySQL needs to know"))]
     pub(crate) types_may_vary: bool,
+    /// The application wrote all of the SQL, so nothing is known about its columns or about what it does.
+    pub(crate) is_handwritten: bool,
+    /// For a database without decimals, the scale of each column of the result that is one. Empty if none is.
+    #[cfg_attr(not(feature = "sqlite"), allow(dead_code, reason = "only SQLite reads it"))]
+    pub(crate) scales: Vec<Option<u32>>,
+    /// How many characters of a text its sorts must look at, if more than `Capabilities::sorted_characters`.
+    pub(crate) sorted_characters: Option<usize>,
+    /// A foreign key violation is expected and dealt with, so it does not spoil the transaction.
+    pub(crate) may_violate_keys: bool,
 }
 
 impl Statement {
-    pub(crate) fn read(sql: impl Into<Arc<str>>, params: Vec<Value>) -> Self {
-        Self { sql: sql.into(), params, access: Access::Read, types_may_vary: true }
+    pub(crate) fn new(sql: impl Into<Arc<str>>, params: Vec<Value>, access: Access) -> Self {
+        Self {
+            sql: sql.into(),
+            params,
+            access,
+            types_may_vary: true,
+            is_handwritten: false,
+            scales: Vec::new(),
+            sorted_characters: None,
+            may_violate_keys: false,
+        }
     }
 
+    pub(crate) fn read(sql: impl Into<Arc<str>>, params: Vec<Value>) -> Self {
+        Self::new(sql, params, Access::Read)
+    }
+
+    /// A statement that may do anything.
     pub(crate) fn write(sql: impl Into<Arc<str>>, params: Vec<Value>) -> Self {
-        Self { sql: sql.into(), params, access: Access::Write, types_may_vary: true }
+        Self::new(sql, params, Access::Write)
     }
 }
 

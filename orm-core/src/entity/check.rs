@@ -86,6 +86,11 @@ pub fn generated<T: ColumnValue + Clone>(value: &T) -> Option<T> {
     Field::encode(value).is_ok_and(|encoded| !encoded.is_blank()).then(|| value.clone())
 }
 
+#[doc(hidden)]
+pub fn takes_any(_: Value) -> crate::Result<()> {
+    Ok(())
+}
+
 /// Whether a column of this type can have this default.
 #[doc(hidden)]
 pub const fn takes_default(ty: ColumnType, default: DefaultDef) -> bool {

@@ -74,6 +74,8 @@ pub struct ColumnDef {
     pub sql_type: Option<&'static str>,
     pub default: Option<DefaultDef>,
     pub role: Option<Role>,
+    /// Whether the field can hold a value that the database has generated.
+    pub check: fn(Value) -> Result<()>,
 }
 
 #[doc(hidden)]

@@ -8,6 +8,7 @@ mod reader;
 mod records;
 mod relation;
 mod set;
+mod snapshot;
 mod undo;
 
 use std::any::Any;
@@ -16,8 +17,9 @@ pub use handle::{Column, Embed, Relation};
 pub use patch::{Change, Patch, present};
 pub use reader::Reader;
 pub use records::{Records, new_records};
-pub use relation::{Many, Mode, One, Ref, RefField, Related, RelationField, Target, unloaded};
+pub use relation::{Many, Mode, One, Ref, RefField, Related, RelationField, SavedLink, Target, unloaded};
 pub use set::{Entities, Registration};
+pub use snapshot::{LinkStamp, RowStamp, Snapshot};
 pub(crate) use undo::{Receipt, Undo};
 
 use crate::error::Result;

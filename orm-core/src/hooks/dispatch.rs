@@ -134,13 +134,16 @@ impl Listeners {
     }
 
     pub(crate) async fn notify(&self, moment: Moment, record: &mut dyn Record, event: &Event) -> Result<()> {
-        if let Some(hooks) = self.own {
-            hooks.0(moment, record, event).await?;
-        }
-        for subscriber in &self.subscribers {
-            subscriber.notify(moment, record, event).await?;
-        }
-        Ok(())
+        let calls = async {
+            if let Some(hooks) = self.own {
+                hooks.0(moment, record, event).await?;
+            }
+            for subscriber in &self.subscribers {
+                subscriber.notify(moment, record, event).await?;
+            }
+            Ok(())
+        };
+        event.manager.session.enclose(calls).await
     }
 }
 

@@ -138,6 +138,7 @@ fn plain(field: &FieldDef, def: &ColumnDef, conventions: Conventions) -> Result<
         default: def.default.map(|default| default_of(default, &def.ty)).transpose()?,
         generated,
         role: def.role,
+        check: def.check,
     };
     if let Some(ColumnDefault::Value(value)) = &column.default {
         column.admit(value).map_err(|cause| error!(Metadata, "the default does not fit: {cause}"))?;

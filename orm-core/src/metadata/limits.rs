@@ -10,6 +10,12 @@ impl TableMeta {
         self.columns[column].admit(value).map_err(|error| self.locate(column, error))
     }
 
+    /// Checks that a value which the database has made will go into its field, while the write can still be undone.
+    pub(crate) fn admit_generated(&self, column: usize, value: &Value) -> Result<()> {
+        let meta = &self.columns[column];
+        meta.admit(value).and_then(|()| (meta.check)(value.clone())).map_err(|error| self.locate(column, error))
+    }
+
     /// Names the field, table and column in an error about a value.
     #[cold]
     pub(crate) fn locate(&self, column: usize, error: Error) -> Error {

@@ -1,6 +1,7 @@
 //! The tables that the entities call for, with every name resolved and nothing yet specific to a database.
 
 use crate::entity::def::{Action, Role};
+use crate::error::Result;
 use crate::value::{ColumnType, Value};
 
 /// A table's place in the model.
@@ -44,6 +45,8 @@ pub(crate) struct ColumnMeta {
     pub(crate) default: Option<ColumnDefault>,
     pub(crate) generated: Option<Generated>,
     pub(crate) role: Option<Role>,
+    /// Whether the field can hold a value that the database has made.
+    pub(crate) check: fn(Value) -> Result<()>,
 }
 
 impl ColumnMeta {

@@ -19,6 +19,7 @@ mod verbs;
 mod walk;
 mod write;
 
+pub(crate) use verbs::delete_matching;
 pub use verbs::{Fields, Root, Saveable, Tracked, Upsert};
 
 use crate::value::{KeyValues, Value};

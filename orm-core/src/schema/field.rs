@@ -116,6 +116,7 @@ impl Table {
             default: field.default.as_ref().map(|_| ColumnDefault::Value(Value::Null)),
             generated: field.generated.then_some(Generated::Increment),
             role: None,
+            check: crate::entity::check::takes_any,
         };
         let purpose = Purpose { meta: &meta, table: &self.name, conventions: Conventions::Standard, index_width };
         let mut mapped = ddl.typed_column(&purpose);

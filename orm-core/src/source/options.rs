@@ -98,7 +98,11 @@ impl DataSourceOptions {
             .synchronize(self.synchronize)
             .logging(self.logging)
             .pgbouncer(self.pgbouncer);
-        builder = self.replicas.into_iter().fold(builder, DataSourceBuilder::replica);
+        builder = self
+            .replicas
+            .iter()
+            .map(|url| self.with_tls(url.trim().to_owned()))
+            .fold(builder, DataSourceBuilder::replica);
         builder = self.max_connections.into_iter().fold(builder, DataSourceBuilder::max_connections);
 
         type Set = fn(DataSourceBuilder, Duration) -> DataSourceBuilder;
@@ -134,15 +138,20 @@ impl DataSourceOptions {
             }
             None => self.url_from_parts()?,
         };
+        Ok(self.with_tls(url))
+    }
+
+    /// Adds what `ssl` asks for to a URL that does not say itself.
+    fn with_tls(&self, url: String) -> String {
         let mode = match self.ssl {
-            _ if url.starts_with("sqlite:") || url.contains("sslmode=") || url.contains("ssl-mode=") => return Ok(url),
-            None => return Ok(url),
+            _ if url.starts_with("sqlite:") || url.contains("sslmode=") || url.contains("ssl-mode=") => return url,
+            None => return url,
             Some(Tls::Verified) if url.starts_with("postgres") => "verify-full",
             Some(Tls::Unverified) if url.starts_with("postgres") => "require",
             Some(Tls::Verified) => "verify_identity",
             Some(Tls::Unverified) => "required",
         };
-        Ok(format!("{url}{}sslmode={mode}", if url.contains('?') { '&' } else { '?' }))
+        format!("{url}{}sslmode={mode}", if url.contains('?') { '&' } else { '?' })
     }
 
     fn url_from_parts(&self) -> Result<String> {

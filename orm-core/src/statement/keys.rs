@@ -4,13 +4,16 @@
 //! `"Ann"`, whose bytes equal neither. [`KeyMatcher`] then asks again for half of the keys at a time, until the answer
 //! is plain: all rows of a statement for one key belong to that key.
 
+use std::cmp::Ordering;
 use std::ops::Range;
 
 use foldhash::{HashMap, HashSet};
 
-use super::tree::{ExprNode, Op};
+use super::Visibility;
+use super::tree::{ExprNode, Op, RowSource, Select, SubqueryUse};
 use crate::dialect::query::Comparison;
-use crate::value::{KeyValues, Value};
+use crate::metadata::{Model, TableId};
+use crate::value::{ColumnType, KeyValues, Value};
 
 impl ExprNode {
     /// The condition that the parts have the values of one of the keys.
@@ -28,6 +31,44 @@ impl ExprNode {
         };
         Self::chain(&Op::All, parts.into_iter().zip(key).map(equal))
     }
+
+    /// The condition that the columns have this key, as a subquery finds it. In a locking read, only the outer query
+    /// locks, and it looks for nothing if the subquery finds no row.
+    pub(crate) fn has_existing_key(model: &Model, table: TableId, columns: &[usize], key: &[Value]) -> Self {
+        let parts = Self::columns(model, table, columns);
+        let equal = |part: &Self| {
+            let found = Select {
+                columns: vec![part.clone()],
+                filters: vec![Self::has_key(parts.clone(), key)],
+                visibility: Visibility::WithDeleted,
+                ..Select::new(RowSource::Table(table))
+            };
+            let found = Self::new(Op::Subquery(SubqueryUse::Scalar, Box::new(found)), Vec::new(), part.ty, true);
+            part.clone().compare(Comparison::Equal, found)
+        };
+        Self::chain(&Op::All, parts.iter().map(equal))
+    }
+
+    /// The condition that this has exactly the value, which may be NULL. A collation does not count here.
+    pub(crate) fn is_identical_to(self, value: Value) -> Self {
+        match (self.ty, value) {
+            (ty @ ColumnType::Text, value) => Self::condition(Op::SameText, vec![self, Self::value(Ok(value), ty)]),
+            (_, Value::Null) => self.test_null(true),
+            (_, value) => Self::has_key(vec![self], &[value]),
+        }
+    }
+}
+
+/// The order in which writes lock rows. It need not be the database's, as long as it is the same for all writers.
+pub(crate) fn key_order(a: &[Value], b: &[Value]) -> Ordering {
+    let part = |(a, b): (&Value, &Value)| match (a, b) {
+        (Value::Int(a), Value::Int(b)) => a.cmp(b),
+        (Value::Text(a), Value::Text(b)) => a.cmp(b),
+        (Value::Uuid(a), Value::Uuid(b)) => a.cmp(b),
+        _ if a.describe() != b.describe() => a.describe().cmp(b.describe()),
+        _ => format!("{a:?}").cmp(&format!("{b:?}")),
+    };
+    a.iter().zip(b).map(part).find(|order| order.is_ne()).unwrap_or(Ordering::Equal)
 }
 
 /// Keys to ask for, each once. A key's *place* is its position in the set.

@@ -74,9 +74,21 @@ impl<'a> Layout<'a> {
             if relation.kind.holds_key() { quote!(#name: __orm::RefField::read(reader)?) } else { by_default(field) }
         });
         let fields = columns.chain(embedded).chain(relations).chain(self.skipped.iter().map(|field| by_default(field)));
+        let refs = self.relations.iter().enumerate().filter(|(_, (_, relation))| relation.kind.holds_key());
+        let stamps: Vec<_> = refs
+            .map(|(index, (Field { name, .. }, _))| quote!(__orm::RefField::stamp(&mut entity.#name, row, #index);))
+            .collect();
+        let mut built = quote!(Self { #(#fields),* });
+        if !stamps.is_empty() {
+            built = quote!({
+                let mut entity = #built;
+                if let __orm::Some(row) = __orm::RowStamp::of(&entity) { #(#stamps)* }
+                entity
+            });
+        }
         quote! {
             fn read(reader: &mut __orm::Reader<'_>) -> __orm::Result<Self> {
-                __orm::Ok(Self { #(#fields),* })
+                __orm::Ok(#built)
             }
         }
     }

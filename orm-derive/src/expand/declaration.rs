@@ -44,6 +44,8 @@ fn column(field: &Field<'_>, column: &Column) -> TokenStream {
     let (generated, text) = (column.generated.is_some(), column.text.is_some());
     let default = option(column.default.as_ref().map(|(value, _)| default(field, column, value)));
     let role = option(column.role.map(|(role, _)| variant("Role", role)));
+    // Only a generated value reaches a field without having come from one.
+    let check = if generated { quote!(|value| #as_field::decode(value).map(|_| ())) } else { quote!(__orm::takes_any) };
     quote! {
         Column(__orm::ColumnDef {
             name: #name,
@@ -57,6 +59,7 @@ fn column(field: &Field<'_>, column: &Column) -> TokenStream {
             sql_type: #sql_type,
             default: #default,
             role: #role,
+            check: #check,
         })
     }
 }

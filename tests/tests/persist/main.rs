@@ -2,22 +2,30 @@
 
 mod blog;
 mod cascades;
+mod concurrency;
 mod cycles;
 mod declarations;
 mod derives;
+mod histories;
 mod hook_edits;
 mod hooks;
 mod keys;
 mod lists;
 mod maintained;
 mod model;
+mod nothing_written;
 mod one_to_one;
+mod ordering;
 mod patches;
 mod removal;
 mod saving;
 mod scale;
 mod serialization;
+mod shared_columns;
 mod sharing;
+mod skipped_fields;
+mod stale;
+mod team;
 mod upserts;
 mod values;
 

@@ -101,7 +101,7 @@ orm_tests::on_every_database! {
         for post in &mut posts {
             if post.id % 2 == 0 { post.title.push('!') } else { post.editor = Ref::to(1) }
         }
-        assert_eq!(verbs(source.manager().save_all(&mut posts)).await?, ["SELECT", "BEGIN", "UPDATE", "COMMIT"]);
+        assert_eq!(verbs(source.manager().save_all(&mut posts)).await?, ["BEGIN", "SELECT", "UPDATE", "COMMIT"]);
         assert_eq!(source.repository::<Post>().find().order_by(Post::ID.asc()).await?, posts);
     }
 

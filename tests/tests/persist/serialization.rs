@@ -5,6 +5,7 @@ use orm_tests::Database;
 use serde_json::{from_value, json, to_value};
 
 use crate::blog::{Post, User, author, post, tag, user};
+use crate::team::{Player, Team, label, league, loaded, player, through_json};
 use crate::writes;
 
 orm_tests::once! {
@@ -29,6 +30,28 @@ orm_tests::once! {
 }
 
 orm_tests::on_every_database! {
+    async fn unsaved_edits_survive_a_trip_through_json(db: Database) {
+        let manager = league(&db).await?;
+        let mut team = manager.find_by_id::<Team>(1).with_ids(Team::PLAYERS).with(Team::BADGE).or_fail().await?;
+        team.players.push(player(3, 7));
+        team.labels.push(label(3, 7));
+        team.badge.take()?;
+        manager.save(&mut through_json(&team)).await?;
+        let stored = loaded(&manager, 1).await?;
+        assert_eq!((stored.players.keys()?, stored.labels.keys()?), (vec![1, 2, 3], vec![1, 2, 3]));
+        assert_eq!((stored.players.get()?[2].value, stored.badge.key()?), (7, None));
+    }
+
+    async fn a_ref_that_was_never_set_is_null_only_where_that_is_true(db: Database) {
+        let manager = league(&db).await?;
+        manager.save(&mut through_json(&player(1, 7))).await?;
+        assert_eq!(manager.find_by_id::<Player>(1).or_fail().await?.team.key(), Some(1));
+        let [mut saved, mut inserted] = [player(3, 0), player(4, 0)];
+        manager.save(&mut saved).await?;
+        manager.insert(&mut inserted).await?;
+        assert!(to_value(saved)?["team"].is_null() && to_value(inserted)?["team"].is_null());
+    }
+
     async fn a_round_trip_through_json_changes_nothing(db: Database) {
         let users = db.open::<User>().await?.repository::<User>();
         let mut ann = author("ann", &["one", "two"]);

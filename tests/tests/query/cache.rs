@@ -140,3 +140,44 @@ orm_tests::on_databases! {
         assert_eq!(counted(direct).await?, (2, 0));
     }
 }
+
+/// Notes the name of user 1, through the cache, after each commit.
+struct ReadsAfterCommit(std::sync::Arc<std::sync::Mutex<Vec<String>>>);
+
+#[orm_core::async_trait]
+impl orm_core::Subscriber<Tag> for ReadsAfterCommit {
+    async fn after_commit(&self, _: &Tag, event: &orm_core::Event) {
+        let name = event.manager().find_by_id::<User>(1).cache(HOUR).select(User::NAME).or_fail().await.unwrap();
+        self.0.lock().unwrap().push(name);
+    }
+}
+
+orm_tests::on_every_database! {
+    async fn a_hook_after_the_commit_sees_the_later_writes_of_its_transaction(db: Database) {
+        Blog::open(&db).await?;
+        let seen = std::sync::Arc::default();
+        let source = db.builder().entity::<User>().subscriber(ReadsAfterCommit(std::sync::Arc::clone(&seen))).connect().await?;
+        source.manager().save(&mut Tag { id: 8, name: "8".into(), ..Tag::default() }).await?;
+        source.transaction(async |tx| {
+            tx.save(&mut Tag { id: 9, name: "9".into(), ..Tag::default() }).await?;
+            tx.update_by_id(1, User::NAME.set("anna")).await
+        })
+        .await?;
+        assert_eq!(*seen.lock().unwrap(), ["ann", "anna"]);
+    }
+
+    async fn a_cached_read_is_never_older_than_a_plain_one_before_it(db: Database) {
+        let Blog { posts, .. } = Blog::open(&db).await?;
+        let views = || posts.find_by_id(1).select(Post::VIEWS).or_fail();
+        let counter = posts.clone();
+        let writer = tokio::spawn(async move {
+            for _ in 0..200 {
+                counter.increment(Post::ID.eq(1), Post::VIEWS, 1).await.unwrap();
+            }
+        });
+        while !writer.is_finished() {
+            assert!(views().await? <= views().cache(HOUR).await?);
+        }
+        writer.await?;
+    }
+}

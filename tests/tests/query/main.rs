@@ -3,11 +3,14 @@
 mod blog;
 mod cache;
 mod filters;
+mod grouping;
 mod joins;
 mod keys;
 mod loading;
 mod locks;
+mod long_text;
 mod pages;
+mod portable;
 mod random;
 mod raw;
 mod selecting;

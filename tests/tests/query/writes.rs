@@ -61,7 +61,9 @@ orm_tests::on_every_database! {
         let Blog { posts, .. } = Blog::open(&db).await?;
         posts.update_by_id(1, [Post::VIEWS.set(0), Post::LIKES.set(Post::VIEWS), Post::TITLE.set(Post::AUTHOR.field(User::NAME))]).await?;
         posts.increment(Post::ID.eq(1), Post::PRICE, decimal("0.2")).await?;
-        posts.update_by_id(3, Post::PRICE.set(Post::PRICE * decimal("1.5"))).await?;
+        refused(ErrorKind::InvalidValue, posts.update_all(Post::PRICE.set(Post::PRICE * decimal("1.5")))).await;
+        refused(ErrorKind::InvalidValue, posts.update_by_id(3, Post::PRICE.set(Post::PRICE * decimal("1000000000000")))).await;
+        posts.update_by_id(3, Post::PRICE.set((Post::PRICE * decimal("1.5")).round(2))).await?;
         let row = |id| posts.find_by_id(id).select((Post::VIEWS, Post::LIKES, Post::TITLE, Post::PRICE)).or_fail();
         assert_eq!(row(1).await?, (0, 10, "ann".into(), decimal("0.3")));
         assert_eq!(row(3).await?.3, decimal("2.99"));

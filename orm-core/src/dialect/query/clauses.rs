@@ -9,8 +9,16 @@ use crate::value::Value;
 #[derive(Debug, Clone, Copy, Default, PartialEq, Eq)]
 pub(crate) struct Lock {
     /// `None` where only a way to wait was asked for, which is an error.
-    pub(crate) exclusive: Option<bool>,
+    pub(crate) strength: Option<LockStrength>,
     pub(crate) wait: LockWait,
+}
+
+#[derive(Debug, Clone, Copy, PartialEq, Eq)]
+pub(crate) enum LockStrength {
+    Share,
+    /// Keeps other writers out. On PostgreSQL others can still add rows that refer to the locked one.
+    KeepingKey,
+    Exclusive,
 }
 
 #[derive(Debug, Clone, Copy, Default, PartialEq, Eq)]
@@ -36,6 +44,14 @@ impl Dialect {
             (true, Some(true), _) => "{0} DESC NULLS FIRST",
             (true, Some(false), _) => "{0} DESC NULLS LAST",
         })
+    }
+
+    /// For a text `{0}` with at least so many characters, its length times 2^32 plus a checksum of how those sort. NULL
+    /// for a shorter one. Only where `sorted_characters` is set.
+    pub(crate) fn sort_prefix(&self, characters: usize) -> Form {
+        let checksum = format!("CRC32(COALESCE(WEIGHT_STRING(LEFT({{0}}, {characters})), ''))");
+        format!("CASE WHEN CHAR_LENGTH({{0}}) >= {characters} THEN CHAR_LENGTH({{0}}) * 4294967296 + {checksum} END")
+            .into()
     }
 
     pub(crate) fn explain_prefix(&self) -> &'static str {
@@ -65,9 +81,10 @@ impl Sql<'_> {
     /// Locks the rows that the query reads from the table with this alias.
     pub(crate) fn lock(&mut self, lock: Lock, alias: &str) -> Result<()> {
         let can = self.dialect.capabilities;
-        let exclusive = lock
-            .exclusive
+        let strength = lock
+            .strength
             .ok_or_else(|| error!(InvalidQuery, "`nowait` and `skip_locked` need `for_update` or `for_share`"))?;
+        let exclusive = strength != LockStrength::Share;
         let (method, wait, is_known) = match lock.wait {
             LockWait::Wait => ("for_share", "", exclusive || self.dialect.backend != Backend::Sqlite),
             LockWait::Fail => ("nowait", " NOWAIT", can.has_nowait),
@@ -78,7 +95,12 @@ impl Sql<'_> {
         }
         // On SQLite a transaction holds the lock on the whole database from its start.
         if can.locks_one_table {
-            self.push(if exclusive { " FOR UPDATE OF " } else { " FOR SHARE OF " }).name(alias).push(wait);
+            let clause = match strength {
+                LockStrength::Share => " FOR SHARE OF ",
+                LockStrength::KeepingKey if self.dialect.backend == Backend::Postgres => " FOR NO KEY UPDATE OF ",
+                LockStrength::KeepingKey | LockStrength::Exclusive => " FOR UPDATE OF ",
+            };
+            self.push(clause).name(alias).push(wait);
         } else if self.dialect.is_mysql_family() {
             self.push(if exclusive { " FOR UPDATE" } else { " LOCK IN SHARE MODE" }).push(wait);
         }

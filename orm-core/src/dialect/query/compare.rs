@@ -47,6 +47,15 @@ impl Dialect {
         })
     }
 
+    /// The texts `{0}` and `{1}` have the same characters whatever their collation, or both are NULL.
+    pub(crate) fn same_text(&self) -> Form {
+        Form::from(match self.backend {
+            Backend::Sqlite => "{0} IS {1} COLLATE BINARY",
+            Backend::Postgres => "CAST({0} AS text) COLLATE \"C\" IS NOT DISTINCT FROM {1}",
+            Backend::MariaDb | Backend::MySql => "CAST(CONVERT({0} USING utf8mb4) AS BINARY) <=> CAST({1} AS BINARY)",
+        })
+    }
+
     /// SQLite compares times as text, and one time has many spellings: all of them lie between these two.
     fn time_bounds(&self, value: &Value) -> Option<[Value; 2]> {
         let longest = self.time_in_full(value)?;

@@ -11,7 +11,7 @@ mod sea;
 
 use std::borrow::Cow;
 
-pub(crate) use clauses::{Lock, LockWait};
+pub(crate) use clauses::{Lock, LockStrength, LockWait};
 pub(crate) use compare::Comparison;
 pub(crate) use json::JsonStep;
 #[cfg(feature = "mysql")]

@@ -2,6 +2,7 @@
 
 use super::Form;
 use crate::dialect::{Backend, Dialect};
+use crate::metadata::ColumnMeta;
 use crate::value::ColumnType;
 
 #[derive(Debug, Clone, Copy, PartialEq, Eq)]
@@ -22,12 +23,14 @@ pub(crate) enum Summary {
     Average,
     Minimum,
     Maximum,
+    /// The value that all rows of the group have.
+    Shared,
 }
 
 impl Dialect {
     /// SQLite holds decimals as floats, so it computes with them through functions of the driver.
     fn lacks_decimals(&self, ty: &ColumnType) -> bool {
-        self.backend == Backend::Sqlite && *ty == ColumnType::Decimal
+        self.capabilities.lacks_decimals && *ty == ColumnType::Decimal
     }
 
     pub(crate) fn arithmetic(&self, operation: Arithmetic, ty: &ColumnType) -> Form {
@@ -77,13 +80,33 @@ impl Dialect {
         if self.is_mysql_family() { "({0} + 0e0)" } else { "CAST({0} AS double precision)" }
     }
 
-    /// A computed value on its way into a column, where the database would not see to that by itself: a decimal is
-    /// rounded to the column's scale, and an integer that its field cannot hold fails as an overflow.
-    pub(crate) fn fitted_to_column(&self, ty: &ColumnType, scale: Option<u32>) -> Form {
-        let (low, high): (i64, i64) = match (ty, scale) {
-            (_, Some(scale)) if self.lacks_decimals(ty) => {
-                return format!("orm_decimal({{0}}, 'round', {scale})").into();
+    /// The decimal `{0}` with so many places. Halves go away from zero.
+    pub(crate) fn rounded(&self, places: u32) -> Form {
+        let text = if self.capabilities.lacks_decimals { "orm_decimal({0}, 'round', " } else { "ROUND({0}, " };
+        format!("{text}{places})").into()
+    }
+
+    /// The decimal `{0}`, or an error if the column would have to round it.
+    fn unrounded(&self, precision: u32, scale: u32) -> Form {
+        // Neither server has a function that raises an error, so these overflow. They use the operand, as a constant
+        // would be evaluated whether or not its branch is taken.
+        let failure = match self.backend {
+            Backend::Sqlite => {
+                let whole = precision.saturating_sub(scale);
+                return format!("orm_decimal(orm_decimal({{0}}, 'places', {scale}), 'whole digits', {whole})").into();
             }
+            Backend::Postgres => "CAST(abs({0}) + 1e30 AS bigint) > 0",
+            Backend::MariaDb | Backend::MySql => "EXP(ABS({0}) + 1000) > 0",
+        };
+        format!("CASE WHEN {{0}} = ROUND({{0}}, {scale}) THEN {{0}} WHEN {failure} THEN NULL END").into()
+    }
+
+    /// A computed value on its way into a column. It fails as an overflow where the database would round a decimal, or
+    /// store an integer that the field cannot hold.
+    pub(crate) fn fitted_to_column(&self, column: &ColumnMeta) -> Form {
+        let ty = &column.ty;
+        let (low, high): (i64, i64) = match (ty, column.precision) {
+            (ColumnType::Decimal, Some(precision)) => return self.unrounded(precision, column.scale.unwrap_or(0)),
             _ if !ty.is_integer() || self.is_mysql_family() => return "{0}".into(),
             (ColumnType::I16 | ColumnType::I32 | ColumnType::I64, _) if self.backend == Backend::Postgres => {
                 return "{0}".into();
@@ -115,7 +138,10 @@ impl Dialect {
             Summary::Sum => return sum.into(),
             Summary::Average if *ty == ColumnType::Decimal => return self.quotient(ty, sum, "COUNT({0})").into(),
             Summary::Average => return format!("AVG({})", self.as_float()).into(),
-            Summary::Minimum => "MIN",
+            Summary::Shared if self.backend == Backend::Postgres && *ty == ColumnType::Json => {
+                return "(array_agg({0}))[1]".into();
+            }
+            Summary::Minimum | Summary::Shared => "MIN",
             Summary::Maximum => "MAX",
         };
         Form::from(match (self.backend, ty) {

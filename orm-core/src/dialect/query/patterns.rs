@@ -39,6 +39,21 @@ impl Pattern {
         Self { tokens: tokens.collect(), ignores_case }
     }
 
+    /// SQLite's LIKE ignores the case of ASCII letters only, and both LIKE and GLOB stop at a NUL character, so the
+    /// driver has a function of its own. GLOB still tests the plain start of the pattern, because it can use an index.
+    fn on_sqlite(&self, like: Value) -> Form {
+        if self.ignores_case {
+            return Form::new("orm_like(orm_lower({0}), orm_lower(?))", [like]);
+        }
+        let plain =
+            self.tokens.iter().take_while(|part| matches!(part, PatternPart::Char(char) if *char != '\0')).count();
+        if plain == 0 {
+            return Form::new("orm_like({0}, ?)", [like]);
+        }
+        let start = Self { tokens: [&self.tokens[..plain], &[PatternPart::AnyText]].concat(), ignores_case: false };
+        Form::new("({0} GLOB ? AND orm_like({0}, ?))", [start.spell('?', '*', "?*[", ["[", "]"]), like])
+    }
+
     fn spell(&self, any_char: char, any_text: char, special: &str, [before, after]: [&str; 2]) -> Value {
         let mut text = String::new();
         for token in &self.tokens {
@@ -56,13 +71,11 @@ impl Pattern {
 impl Dialect {
     /// `{0}` matches the pattern.
     pub(crate) fn matches(&self, pattern: &Pattern) -> Form {
-        if self.backend == Backend::Sqlite {
-            // SQLite's LIKE ignores the case of ASCII letters, and only of those.
-            let text = if pattern.ignores_case { "orm_lower({0}) GLOB orm_lower(?)" } else { "{0} GLOB ?" };
-            return Form::new(text, [pattern.spell('?', '*', "?*[", ["[", "]"])]);
-        }
         // What a backslash means depends on the server's settings.
         let like = pattern.spell('_', '%', "_%!", ["!", ""]);
+        if self.backend == Backend::Sqlite {
+            return pattern.on_sqlite(like);
+        }
         let text = match (self.is_mysql_family(), pattern.ignores_case) {
             (false, false) => "CAST({0} AS text) LIKE ? ESCAPE '!'",
             (false, true) => "CAST({0} AS text) ILIKE ? ESCAPE '!'",
@@ -85,6 +98,6 @@ impl Dialect {
     }
 
     pub(crate) fn char_count(&self) -> Form {
-        Form::from(if self.backend == Backend::Sqlite { "length({0})" } else { "CHAR_LENGTH({0})" })
+        Form::from(if self.backend == Backend::Sqlite { "orm_length({0})" } else { "CHAR_LENGTH({0})" })
     }
 }

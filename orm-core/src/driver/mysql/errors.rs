@@ -11,6 +11,12 @@ pub(super) fn timed_out() -> Error {
     error!(Timeout, "the statement was stopped by the statement timeout")
 }
 
+pub(super) fn lacks_sort_memory(failure: &Failure) -> bool {
+    let cause = std::error::Error::source(&failure.error).and_then(|cause| cause.downcast_ref::<sqlx::Error>());
+    let reply = cause.and_then(|cause| cause.as_database_error()?.try_downcast_ref::<MySqlDatabaseError>());
+    reply.is_some_and(|reply| reply.number() == 1038)
+}
+
 #[cold]
 pub(super) fn translate(cause: sqlx::Error) -> Failure {
     let Some(reply) = cause.as_database_error().and_then(|reply| reply.try_downcast_ref::<MySqlDatabaseError>()) else {

@@ -1,6 +1,7 @@
 //! MySQL and MariaDB through sqlx's connections.
 
 mod errors;
+mod session;
 mod values;
 
 use std::pin::pin;
@@ -23,10 +24,15 @@ use crate::error::{Result, error};
 use errors::translate;
 
 /// The mode is replaced rather than added to: several of the server's modes change how SQL is read.
-const SET_UP: &str = "SET autocommit = 1, time_zone = '+00:00', sql_mode = 'STRICT_ALL_TABLES,NO_AUTO_VALUE_ON_ZERO,\
+const SET_UP: &str = "SET autocommit = 1, time_zone = '+00:00', max_sort_length = 1024, \
+    sql_mode = 'STRICT_ALL_TABLES,NO_AUTO_VALUE_ON_ZERO,\
     ERROR_FOR_DIVISION_BY_ZERO,NO_ENGINE_SUBSTITUTION,PIPES_AS_CONCAT'; \
     SELECT VERSION(), CONNECTION_ID(), @@max_allowed_packet, @@auto_increment_increment, \
-    CAST(@@read_only AS CHAR), CAST(0 AS DECIMAL)";
+    CAST(@@read_only AS CHAR), CAST(0 AS DECIMAL), \
+    CAST(IF(@@log_bin, @@binlog_format, '') AS CHAR)";
+
+/// Stands for two statements, which go in one packet: the level has to be set before the transaction starts.
+const BEGIN_READ_COMMITTED: &str = "BEGIN /* READ COMMITTED */";
 
 #[derive(Clone)]
 pub(super) struct Connector {
@@ -55,6 +61,7 @@ impl Connector {
         let mut dialect = identify(text(facts, 0)?);
         let max_packet = usize::try_from(number(2)?).unwrap_or(usize::MAX);
         dialect.capabilities.max_bytes = (max_packet - max_packet / 16).min(900 << 20);
+        dialect.capabilities.allows_read_committed = text(facts, 6)? != "STATEMENT";
         // Galera changes the step of a running connection when a node joins or leaves.
         if dialect.capabilities.generated_ids == GeneratedIds::Consecutive && is_galera_node(&mut inner).await? {
             dialect.capabilities.generated_ids = GeneratedIds::OneByOne;
@@ -69,7 +76,16 @@ impl Connector {
         // sqlx names this type only to crates that it knows, so it is taken from a result.
         let decimal = facts.try_column(5).map_err(translate)?.type_info().clone();
         let (id, id_step) = (number(1)?, number(3)?.cast_signed());
-        Ok(Connection { inner, id, id_step, dialect, max_packet, decimal, connector: self.clone() })
+        Ok(Connection {
+            inner,
+            id,
+            id_step,
+            limits: session::Limits::default(),
+            dialect,
+            max_packet,
+            decimal,
+            connector: self.clone(),
+        })
     }
 
     async fn stop_statement(&self, connection_id: u64) -> sqlx::Result<()> {
@@ -120,6 +136,7 @@ struct Connection {
     id: u64,
     /// `auto_increment_increment`, which each connection has for itself.
     id_step: i64,
+    limits: session::Limits,
     dialect: Dialect,
     max_packet: usize,
     decimal: MySqlTypeInfo,
@@ -142,7 +159,28 @@ impl Connection {
         }
     }
 
+    /// Sends a job under the limits that it needs. MySQL 8 sorts whole rows, and refuses if one is larger than its
+    /// buffer, which leaves a transaction as it was.
     async fn exchange(&mut self, job: &mut Job) -> Result<Done, Failure> {
+        let mut limits = session::Limits::of(job);
+        loop {
+            if let Some(sql) = self.limits.change_to(limits) {
+                self.inner.execute(AssertSqlSafe(sql)).await.map_err(translate)?;
+                self.limits = limits;
+            }
+            match (self.send(job).await, limits.with_larger_sort_buffer()) {
+                (Err(failure), Some(larger))
+                    if errors::lacks_sort_memory(&failure) && !job.is_script && !job.starts_with(&["CALL"]) =>
+                {
+                    limits = larger
+                }
+                (result, _) => return result,
+            }
+            job.reset();
+        }
+    }
+
+    async fn send(&mut self, job: &mut Job) -> Result<Done, Failure> {
         // The server answers a packet that is too large by hanging up.
         if job.statement.sql.len() >= self.max_packet {
             return Err(values::too_large(job.statement.sql.len(), self.max_packet).into());
@@ -183,6 +221,9 @@ impl Connection {
     /// MySQL 8 keeps the types that a prepared statement's parameters first had, and converts later values to them: a
     /// text after a number reads as 0. sqlx caches by the SQL alone, so the types become part of it.
     fn text_to_prepare(&self, Job { statement, .. }: &Job) -> Arc<str> {
+        if &*statement.sql == BEGIN_READ_COMMITTED {
+            return "SET TRANSACTION ISOLATION LEVEL READ COMMITTED; BEGIN".into();
+        }
         if !statement.types_may_vary || statement.params.is_empty() || self.dialect.backend != Backend::MySql {
             return Arc::clone(&statement.sql);
         }
@@ -199,6 +240,9 @@ impl connection::Connection for Connection {
         let begin = if mode.read_only { "START TRANSACTION READ ONLY" } else { "BEGIN" };
         match mode.isolation {
             Some(level) => format!("SET TRANSACTION ISOLATION LEVEL {}; {begin}", level.sql()),
+            None if mode.locks_its_reads && self.dialect.capabilities.allows_read_committed => {
+                BEGIN_READ_COMMITTED.into()
+            }
             None => begin.to_owned(),
         }
     }

@@ -10,10 +10,13 @@ use super::oid;
 use crate::dialect::{Backend, Dialect, Syntax, Token};
 use crate::driver::job::Job;
 
+/// How the statements start that can stand in a WITH.
+const QUERIES: &[&str] = &["SELECT", "INSERT", "UPDATE", "DELETE", "MERGE", "VALUES", "TABLE"];
+
 /// The SQL to send in place of the job's, if any of its parameters or columns needs it.
 pub(super) fn rewrite(job: &Job, parameters: &[PgTypeInfo], columns: &[PgColumn]) -> Option<String> {
     let wrap = columns.iter().any(|column| carrier(column.type_info()).is_some())
-        && (job.is_read() || job.starts_with(&["SELECT", "INSERT", "UPDATE", "DELETE", "VALUES", "TABLE"]));
+        && (job.is_read() || job.starts_with(QUERIES) || job.starts_with(&["WITH"]));
     if !wrap && parameters.iter().all(|ty| carrier(ty).is_none()) {
         return None;
     }
@@ -60,6 +63,24 @@ fn convert_columns(sql: &str, columns: &[PgColumn]) -> String {
             (cell, format!("{value} AS {name}"))
         })
         .unzip();
-    let sql = sql.trim_end().trim_end_matches(';');
-    format!("WITH orm_rows({}) AS ({sql}\n) SELECT {} FROM orm_rows", inner.join(", "), outer.join(", "))
+    let mut code = Syntax::Postgres.tokens(sql).filter(|(_, token)| token.is_code() && token.text != ";");
+    let has_with = code.next().is_some_and(|(_, token)| token.is_keyword("WITH"));
+    let sql = &sql[..code.last().map_or(sql.len(), |(start, token)| start + token.text.len())];
+    // A WITH that writes must stay at the top, so ours joins the statement's own.
+    let (before, query) = sql.split_at(if has_with { main_query_start(sql) } else { 0 });
+    let before = if before.is_empty() { "WITH".to_owned() } else { format!("{before},") };
+    format!("{before} orm_rows({}) AS ({query}) SELECT {} FROM orm_rows", inner.join(", "), outer.join(", "))
+}
+
+/// Where the query after the list of a WITH starts, or 0 if that cannot be told.
+fn main_query_start(sql: &str) -> usize {
+    let (mut depth, mut follows_group) = (0_usize, false);
+    for (start, token) in Syntax::Postgres.tokens(sql).filter(|(_, token)| token.is_code()) {
+        if follows_group && (token.text == "(" || QUERIES.iter().any(|keyword| token.is_keyword(keyword))) {
+            return start;
+        }
+        depth = (depth + usize::from(token.text == "(")).saturating_sub((token.text == ")").into());
+        follows_group = depth == 0 && token.text == ")";
+    }
+    0
 }

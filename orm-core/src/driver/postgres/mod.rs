@@ -17,7 +17,7 @@ use sqlx::{AssertSqlSafe, ConnectOptions, Connection as _, Executor, Row, SqlSaf
 
 use super::address::Server;
 use super::connection::{self, Failure};
-use super::job::Job;
+use super::job::{Job, SURROUNDED_LOCK_WAIT, Surroundings};
 use super::{Done, Isolation, Settings, TransactionMode, server};
 use crate::dialect::{Backend, Dialect};
 use crate::error::{ErrorKind, Result, error};
@@ -73,6 +73,7 @@ impl Connector {
             reads_committed: fact(1)? == "read committed",
             restart: None,
             began_read_only: false,
+            waits_briefly: false,
         })
     }
 }
@@ -92,6 +93,8 @@ struct Connection {
     /// The BEGIN of the open transaction, for as long as starting it again would make no difference to its owner.
     restart: Option<Arc<str>>,
     began_read_only: bool,
+    /// Whether `lock_timeout` is set for a job that has surroundings.
+    waits_briefly: bool,
 }
 
 /// How one attempt at a statement ended, if the statement itself is not at fault.
@@ -103,7 +106,15 @@ enum Attempt {
 
 impl Connection {
     async fn dispatch(&mut self, job: &mut Job) -> Result<Done, Failure> {
-        let result = if job.is_script {
+        let is_surrounded = job.surroundings != Surroundings::None;
+        if is_surrounded != self.waits_briefly && !job.in_transaction && !self.shared.pgbouncer {
+            self.script(if is_surrounded { brief_wait("SESSION") } else { "RESET lock_timeout".into() }).await?;
+            self.waits_briefly = is_surrounded;
+        }
+        let begins = job.is_script && !job.in_transaction && job.controls_transaction();
+        let result = if begins && is_surrounded && self.shared.pgbouncer {
+            self.script(format!("{}; {}", job.statement.sql, brief_wait("LOCAL"))).await
+        } else if job.is_script {
             self.script(Arc::clone(&job.statement.sql)).await
         } else if self.shared.pgbouncer && !job.in_transaction {
             self.statement_in_own_transaction(job).await
@@ -114,7 +125,7 @@ impl Connection {
         if job.starts_with(&["ALTER", "DROP"]) {
             self.shared.schema_changes.fetch_add(1, Relaxed);
         }
-        if job.is_script && !job.in_transaction && job.controls_transaction() {
+        if begins {
             self.began_read_only = job.statement.sql.contains("READ ONLY");
             self.restart = Some(Arc::clone(&job.statement.sql));
         } else if !job.is_read() || self.restart.as_ref().is_some_and(|begin| self.keeps_snapshot(begin)) {
@@ -135,6 +146,9 @@ impl Connection {
     /// Preparing and running are two exchanges, and a pooler keeps them on one server only inside a transaction.
     async fn statement_in_own_transaction(&mut self, job: &mut Job) -> Result<Done, Failure> {
         self.script(connection::Connection::begin_sql(self, TransactionMode::default())).await?;
+        if job.surroundings != Surroundings::None {
+            self.script(brief_wait("LOCAL")).await?;
+        }
         let result = self.statement(job).await;
         match &result {
             Ok(_) => self.script("COMMIT").await?,
@@ -210,6 +224,10 @@ impl Connection {
     async fn prepare(&mut self, sql: SqlStr, types: &[PgTypeInfo]) -> Result<PgStatement, Failure> {
         self.inner.prepare_with(sql, types).await.map_err(translate)
     }
+}
+
+fn brief_wait(extent: &str) -> String {
+    format!("SET {extent} lock_timeout = {}", SURROUNDED_LOCK_WAIT.as_millis())
 }
 
 fn parameters(statement: &PgStatement) -> &[PgTypeInfo] {

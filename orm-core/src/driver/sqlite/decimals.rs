@@ -14,6 +14,9 @@ pub(super) fn register(database: &Connection, flags: FunctionFlags) -> Result<()
             "+" => a.add(b),
             "-" => a.add(Exact { digits: b.digits.saturating_neg(), ..b }),
             "*" => a.digits.checked_mul(b.digits).map(|digits| Exact { digits, scale: a.scale + b.scale }),
+            "places" if !a.has_at_most_places(b.digits) => return Err(unfit("after")),
+            "whole digits" if !a.has_at_most_whole_digits(b.digits) => return Err(unfit("before")),
+            "places" | "whole digits" => Some(a),
             _ => u32::try_from(b.digits).ok().and_then(|scale| a.round(scale)),
         };
         result.ok_or_else(inexact)?.write().map(Some)
@@ -47,6 +50,16 @@ impl Exact {
         Some(Self { digits: widened(self)?.checked_add(widened(other)?)?, scale })
     }
 
+    fn has_at_most_places(self, places: i128) -> bool {
+        let excess = u32::try_from(i128::from(self.scale) - places).unwrap_or(0);
+        10_i128.checked_pow(excess).map_or(self.digits == 0, |unit| self.digits % unit == 0)
+    }
+
+    fn has_at_most_whole_digits(self, digits: i128) -> bool {
+        let limit = u32::try_from(digits + i128::from(self.scale)).ok().and_then(|digits| 10_u128.checked_pow(digits));
+        limit.is_none_or(|limit| self.digits.unsigned_abs() < limit)
+    }
+
     /// Halves go away from zero.
     fn round(self, scale: u32) -> Option<Self> {
         let Some(excess) = self.scale.checked_sub(scale) else { return Some(self) };
@@ -64,6 +77,10 @@ impl Exact {
 
 fn inexact() -> Error {
     Error::UserFunctionError("SQLite keeps about 15 digits of a decimal, and this result has more".into())
+}
+
+fn unfit(side: &str) -> Error {
+    Error::UserFunctionError(format!("the column has no room for the digits of a decimal {side} the point").into())
 }
 
 struct Sum;

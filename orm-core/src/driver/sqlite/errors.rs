@@ -12,6 +12,30 @@ pub(super) fn locked() -> Error {
     )
 }
 
+pub(super) fn locked_by_own_transaction() -> Error {
+    error!(
+        Timeout,
+        "this write would wait for ever on its own transaction, which has the SQLite database locked; inside a \
+         transaction, write through the transaction's manager"
+    )
+}
+
+/// SQLite names the columns of a violated unique key, or an index on expressions, but not the key's name.
+pub(super) fn with_index_name(database: &rusqlite::Connection, error: Error) -> Error {
+    if error.kind() != ErrorKind::UniqueViolation {
+        return error;
+    }
+    let message = error.to_string();
+    let subject = message.split_once("failed: ").map_or("", |(_, subject)| subject);
+    let by_columns = "SELECT i.name FROM pragma_index_list(?1) AS i WHERE i.\"unique\" AND ?2 = \
+                      (SELECT group_concat(?1 || '.' || name, ', ' ORDER BY seqno) FROM pragma_index_info(i.name))";
+    let name = match subject.strip_prefix("index '") {
+        Some(name) => Some(name.trim_end_matches('\'').to_owned()),
+        None => database.query_row(by_columns, (error.table(), subject), |row| row.get(0)).ok(),
+    };
+    name.into_iter().fold(error, Error::with_constraint)
+}
+
 #[cold]
 pub(super) fn translate(cause: rusqlite::Error) -> Error {
     let (code, message) = match &cause {

@@ -5,6 +5,7 @@ mod decimals;
 mod errors;
 mod open;
 mod rollback;
+mod text;
 mod values;
 
 use std::sync::Arc;
@@ -18,7 +19,7 @@ use tokio::time::timeout;
 
 use super::address::SqliteFile;
 use super::connection::{self, Failure};
-use super::job::Job;
+use super::job::{Job, Surroundings};
 use super::{Done, Settings, Statement, TransactionMode};
 use crate::dialect::{Backend, Dialect};
 use crate::error::{Error, Result, error};
@@ -70,14 +71,19 @@ impl Connection {
     async fn hand_off(&mut self, job: &mut Job) -> Result<Done> {
         let mut worker = Arc::clone(&self.worker).lock_owned().await;
         let starts_writing = job.starts_with(&["INSERT", "UPDATE", "DELETE"]) || &*job.statement.sql == BEGIN;
+        if starts_writing && job.surroundings == Surroundings::Writer {
+            return Err(errors::locked_by_own_transaction());
+        }
         if starts_writing && worker.write_turn.is_none() {
             let turn = timeout(self.connector.lock_timeout, Arc::clone(&self.connector.write_turn).acquire_owned());
             worker.write_turn = turn.await.map_err(|_| errors::locked())?.ok();
         }
 
         let needs_reset = std::mem::take(&mut self.needs_reset);
-        let stand_in =
-            Job::new(Statement { sql: Arc::clone(&job.statement.sql), params: Vec::new(), ..job.statement }, None);
+        let stand_in = Job::new(
+            Statement { access: job.statement.access, ..Statement::write(Arc::clone(&job.statement.sql), Vec::new()) },
+            None,
+        );
         let mut moved = std::mem::replace(job, stand_in);
         let thread = spawn_blocking(move || (worker.run(&mut moved, needs_reset), moved));
         let (result, moved) = self.join(thread).await.map_err(thread_lost)?;
@@ -140,6 +146,7 @@ struct Worker {
 impl Worker {
     fn run(&mut self, job: &mut Job, needs_reset: bool) -> Result<Done> {
         let result = if needs_reset { self.reset() } else { Ok(()) }.and_then(|()| self.execute(job));
+        let result = result.map_err(|error| errors::with_index_name(&self.database, error));
         if self.database.is_autocommit() {
             self.write_turn = None;
             if std::mem::take(&mut self.query_only) {
@@ -177,13 +184,18 @@ impl Worker {
     }
 
     fn step(&self, statement: &mut rusqlite::Statement<'_>, job: &mut Job) -> Result<Done> {
+        if job.surroundings == Surroundings::Writer && !statement.readonly() {
+            return Err(errors::locked_by_own_transaction());
+        }
         values::bind(statement, &job.statement.params)?;
+        let declared = job.statement.is_handwritten.then(|| values::declared_scales(statement));
+        let scales = declared.as_ref().unwrap_or(&job.statement.scales);
         let changes_before = self.database.total_changes();
         let (mut rows, mut count) = (statement.raw_query(), 0);
         while let Some(row) = rows.next().map_err(translate)? {
             count += 1;
             if let Some(sink) = &mut job.sink {
-                sink.row(&values::Row(row))?;
+                sink.row(&values::Row(row, scales))?;
             }
         }
         // `changes` keeps its old value through statements that are not writes.

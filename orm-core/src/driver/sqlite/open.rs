@@ -5,7 +5,6 @@ use std::time::{Duration, Instant};
 
 use rusqlite::config::DbConfig;
 use rusqlite::functions::FunctionFlags;
-use rusqlite::types::{Value, ValueRef};
 use rusqlite::{Connection, ErrorCode, OpenFlags};
 
 use super::errors::translate;
@@ -39,16 +38,8 @@ fn set_up(database: &Connection, lock_timeout: Duration) -> rusqlite::Result<()>
     // Otherwise a quoted name that is not a column reads as a string.
     database.set_db_config(DbConfig::SQLITE_DBCONFIG_DQS_DML, false)?;
     database.set_db_config(DbConfig::SQLITE_DBCONFIG_DQS_DDL, false)?;
-    // SQLite's own `lower` knows only ASCII.
     let pure = FunctionFlags::SQLITE_UTF8 | FunctionFlags::SQLITE_DETERMINISTIC | FunctionFlags::SQLITE_INNOCUOUS;
-    database.create_scalar_function("orm_lower", 1, pure, |call| {
-        Ok(match call.get_raw(0) {
-            ValueRef::Text(text) => {
-                Value::Text(String::from_utf8_lossy(text).chars().flat_map(char::to_lowercase).collect())
-            }
-            _ => call.get(0)?,
-        })
-    })?;
+    super::text::register(database, pure)?;
     super::decimals::register(database, pure)?;
     database.execute_batch(SETTINGS)?;
     use_wal(database, lock_timeout)

@@ -46,7 +46,25 @@ pub(super) fn decimal(digits: &str) -> Result<ToSqlOutput<'static>, &'static str
     exact.map(Into::into).ok_or("SQLite keeps about 15 digits of a decimal, and this one has more")
 }
 
-pub(super) struct Row<'a>(pub(super) &'a rusqlite::Row<'a>);
+/// The scale that the declared type of each column of a result has, such as `decimal(12, 2)`.
+pub(super) fn declared_scales(statement: &rusqlite::Statement<'_>) -> Vec<Option<u32>> {
+    let scale = |column: rusqlite::Column<'_>| {
+        let (name, sizes) = column.decl_type()?.split_once('(')?;
+        let is_decimal = ["decimal", "numeric"].iter().any(|decimal| name.trim().eq_ignore_ascii_case(decimal));
+        sizes.split_once(',').filter(|_| is_decimal)?.1.trim_end_matches(')').trim().parse().ok()
+    };
+    statement.columns().map(scale).collect()
+}
+
+/// A number with at least so many places, as the servers give a decimal.
+fn with_scale(number: impl ToString, scale: u32) -> Value {
+    let digits = number.to_string();
+    let (whole, fraction) = digits.split_once('.').unwrap_or((&digits, ""));
+    Value::Decimal(format!("{whole}.{fraction:0<width$}", width = scale.min(28) as usize))
+}
+
+/// A row, and the scale of each of its columns that is a decimal.
+pub(super) struct Row<'a>(pub(super) &'a rusqlite::Row<'a>, pub(super) &'a [Option<u32>]);
 
 impl crate::driver::Row for Row<'_> {
     fn width(&self) -> usize {
@@ -58,7 +76,10 @@ impl crate::driver::Row for Row<'_> {
     }
 
     fn get(&self, index: usize) -> Result<Value> {
+        let scale = self.1.get(index).copied().flatten().unwrap_or(0);
         Ok(match self.0.get_ref(index).map_err(|_| no_such_column(index))? {
+            ValueRef::Integer(number) if scale > 0 => with_scale(number, scale),
+            ValueRef::Real(number) if scale > 0 && number.is_finite() => with_scale(number, scale),
             ValueRef::Null => Value::Null,
             ValueRef::Integer(number) => Value::Int(number),
             ValueRef::Real(number) => Value::Float(number),

@@ -5,7 +5,7 @@ use std::fmt;
 
 use super::{Mode, Related, RelationField, not_loaded};
 use crate::entity::records::Supply;
-use crate::entity::{Entity, Receipt, Record, Undo};
+use crate::entity::{Entity, Receipt, Record, Snapshot, Undo};
 use crate::error::{Result, error};
 use crate::value::{IntoKey, Key, KeyValues, Value};
 
@@ -13,7 +13,8 @@ use crate::value::{IntoKey, Key, KeyValues, Value};
 ///
 /// The default is "not loaded", which `save` leaves alone. [`push`](Self::push) links, and [`remove`](Self::remove),
 /// [`retain`](Self::retain) and [`clear`](Self::clear) unlink just the rows that they take out. Assigning
-/// `vec![..].into()` or [`Many::to`] declares the whole set.
+/// `vec![..].into()` or [`Many::to`] declares the whole set. Of the members that were loaded, a save writes only the
+/// fields that you have changed.
 #[derive(Clone)]
 pub struct Many<E> {
     items: Vec<E>,
@@ -32,7 +33,8 @@ struct Notes {
 
 #[derive(Clone, Default)]
 struct Edits {
-    before: Option<Vec<KeyValues>>,
+    /// The members as they were loaded or last saved, taken when the list is first opened for editing.
+    before: Option<Vec<Snapshot>>,
     /// How many of the items that were pushed on a list that is not loaded have been saved since. They are kept in
     /// case that save is rolled back.
     saved: usize,
@@ -107,6 +109,16 @@ impl<E: Entity> Many<E> {
         Self { items, mode: Mode::Assigned, notes: Some(Box::new(notes)) }
     }
 
+    /// The entities in it, without those that were pushed on a list that is not loaded and have been saved since.
+    pub(super) fn held(&self) -> &[E] {
+        &self.items[self.saved()..]
+    }
+
+    /// Whether a save would compare it with what is stored.
+    pub(super) fn is_pending(&self) -> bool {
+        self.mode() == Mode::Assigned || self.before_edits().is_some()
+    }
+
     fn only_keys(&self) -> Option<&[KeyValues]> {
         self.notes.as_ref()?.bare_keys.as_deref()
     }
@@ -120,8 +132,8 @@ impl<E: Entity> Many<E> {
     fn note_edit(&mut self) {
         if matches!(self.mode, Mode::Stored(_)) && self.notes.as_ref().is_none_or(|notes| notes.edits.before.is_none())
         {
-            let held = self.items.iter().filter_map(E::key).map(|key| encode(&key));
-            let before = self.bare_keys().iter().cloned().chain(held).collect();
+            let held = self.items.iter().filter_map(Snapshot::of);
+            let before = self.bare_keys().iter().cloned().map(Snapshot::of_key).chain(held).collect();
             self.notes.get_or_insert_default().edits.before = Some(before);
         }
     }
@@ -197,9 +209,7 @@ impl<E: Entity + fmt::Debug> fmt::Debug for Many<E> {
 
 impl<E: Entity + PartialEq> PartialEq for Many<E> {
     fn eq(&self, other: &Self) -> bool {
-        self.is_loaded() == other.is_loaded()
-            && self.only_keys() == other.only_keys()
-            && self.items[self.saved()..] == other.items[other.saved()..]
+        self.is_loaded() == other.is_loaded() && self.only_keys() == other.only_keys() && self.held() == other.held()
     }
 }
 
@@ -209,7 +219,7 @@ impl<E: Entity> Related for Many<E> {
     type Entity = E;
 
     fn is_absent(&self) -> bool {
-        self.mode == Mode::Unloaded
+        self.mode == Mode::Unloaded && self.held().is_empty()
     }
 }
 
@@ -219,7 +229,7 @@ impl<E: Entity> RelationField for Many<E> {
     }
 
     fn item(&self, index: usize) -> Option<&dyn Record> {
-        Some(self.items.get(self.saved() + index)?)
+        Some(self.held().get(index)?)
     }
 
     fn items_mut(&mut self) -> Vec<&mut dyn Record> {
@@ -243,8 +253,12 @@ impl<E: Entity> RelationField for Many<E> {
         self.reload(Vec::new(), Some(keys), stamp);
     }
 
-    fn before_edits(&self) -> Option<&[KeyValues]> {
+    fn before_edits(&self) -> Option<&[Snapshot]> {
         self.effective().1?.before.as_deref()
+    }
+
+    fn before_edits_mut(&mut self) -> &mut [Snapshot] {
+        self.notes.as_mut().and_then(|notes| notes.edits.before.as_deref_mut()).unwrap_or_default()
     }
 
     fn settle(&mut self, stamp: u64, receipt: Option<&Receipt>) {

@@ -6,15 +6,17 @@ mod one;
 mod openapi;
 mod reference;
 mod serde;
+mod target;
 
 use std::any::Any;
 use std::sync::Arc;
 
 pub use many::Many;
 pub use one::One;
-pub use reference::{Ref, RefField, Target};
+pub use reference::{Ref, RefField};
+pub use target::Target;
 
-use super::{Entity, Receipt, Record};
+use super::{Entity, LinkStamp, Receipt, Record, Snapshot};
 use crate::error::{Error, Result, error};
 use crate::value::KeyValues;
 
@@ -45,6 +47,19 @@ pub enum Mode {
     Assigned,
 }
 
+/// A foreign key as a write has left it.
+#[doc(hidden)]
+pub struct SavedLink<'a> {
+    /// NULL if a part is.
+    pub(crate) key: KeyValues,
+    pub(crate) stamp: LinkStamp,
+    /// Whether the entity in the `Ref` is still the one that the key refers to.
+    pub(crate) keeps_entity: bool,
+    /// Whether the write changed the key of a row that was there before, which a rollback would take back.
+    pub(crate) is_changed: bool,
+    pub(crate) receipt: Option<&'a Receipt>,
+}
+
 /// A relation field of any type, as the algorithms see it.
 #[doc(hidden)]
 pub trait RelationField: Send + Sync {
@@ -65,9 +80,32 @@ pub trait RelationField: Send + Sync {
         Ok(None)
     }
 
-    /// Gives a `Ref` its stored key, which is NULL if a part is. It lets go of its entity unless that is `kept`.
-    fn set_link(&mut self, _key: KeyValues, _kept: bool) -> Result<()> {
+    /// The key that a `Ref` had when it was read or saved, which is empty for NULL. `None` if it has been assigned since.
+    fn stored_link(&self) -> Option<KeyValues> {
+        None
+    }
+
+    /// The row and field that [`stored_link`](Self::stored_link) was read for.
+    fn link_stamp(&self) -> LinkStamp {
+        LinkStamp::default()
+    }
+
+    /// Whether a `Ref` was deserialized, so that nothing tells whether it had been edited.
+    fn is_deserialized(&self) -> bool {
+        false
+    }
+
+    /// Gives a `Ref` the key that is stored.
+    fn set_link(&mut self, _link: SavedLink<'_>) -> Result<()> {
         Ok(())
+    }
+
+    /// Tells a `Ref` that was never set that its column is NULL. It stays unset.
+    fn note_null(&mut self) {}
+
+    /// Whether the entity in a `Ref` came from the database or has been saved, rather than assigned.
+    fn holds_stored(&self) -> bool {
+        false
     }
 
     /// Points a `Ref` at a key or at nothing, as the application would.
@@ -91,12 +129,17 @@ pub trait RelationField: Send + Sync {
     /// Stores the primary keys that were loaded for a list.
     fn fill_keys(&mut self, _keys: Vec<KeyValues>, _stamp: u64) {}
 
-    /// The primary keys that a stored list held before it was first edited.
-    fn before_edits(&self) -> Option<&[KeyValues]> {
+    /// What a stored relation held before it was first opened for editing; `None` if it never was.
+    fn before_edits(&self) -> Option<&[Snapshot]> {
         None
     }
 
-    /// Forgets the edits of a list, which have been saved.
+    /// The same, to show a change that is no edit.
+    fn before_edits_mut(&mut self) -> &mut [Snapshot] {
+        &mut []
+    }
+
+    /// Forgets the edits of a list, or of the entity in a `Ref`, which have been saved.
     fn settle(&mut self, _stamp: u64, _receipt: Option<&Receipt>) {}
 }
 

@@ -4,7 +4,7 @@ use std::any::Any;
 use std::fmt;
 
 use super::{Many, Mode, Related, RelationField};
-use crate::entity::{Entity, Receipt, Record};
+use crate::entity::{Entity, Receipt, Record, Snapshot};
 use crate::error::Result;
 use crate::value::KeyValues;
 
@@ -117,8 +117,12 @@ impl<E: Entity> RelationField for One<E> {
         self.0.fill_keys(keys, stamp);
     }
 
-    fn before_edits(&self) -> Option<&[KeyValues]> {
+    fn before_edits(&self) -> Option<&[Snapshot]> {
         self.0.before_edits()
+    }
+
+    fn before_edits_mut(&mut self) -> &mut [Snapshot] {
+        self.0.before_edits_mut()
     }
 
     fn settle(&mut self, stamp: u64, receipt: Option<&Receipt>) {

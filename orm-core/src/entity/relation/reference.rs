@@ -4,75 +4,54 @@ use std::any::{Any, TypeId};
 use std::fmt;
 use std::sync::{Arc, LazyLock};
 
-use super::{Mode, Related, RelationField, not_loaded};
+use super::{Mode, Related, RelationField, SavedLink, Target, not_loaded};
 use crate::entity::records::Supply;
-use crate::entity::{Entity, Reader, Record, set};
+use crate::entity::{Entity, LinkStamp, Reader, Receipt, Record, RowStamp, Snapshot, Undo, set};
 use crate::error::{Error, Result, error};
 use crate::value::{IntoKey, Key, KeyValues};
-
-/// What a [`Ref`] points at: an entity, or an `Option` of one where the foreign key is nullable.
-#[diagnostic::on_unimplemented(message = "`{Self}` is not an entity", note = "add `#[derive(Entity, Clone)]` to it")]
-pub trait Target: 'static {
-    /// The entity, without the `Option`.
-    type Entity: Entity;
-
-    /// `T` for a required relation, `Option<T>` for an optional one.
-    type Maybe<T>;
-
-    #[doc(hidden)]
-    const OPTIONAL: bool;
-
-    /// Gives `None` where a required relation has nothing.
-    #[doc(hidden)]
-    fn wrap<T>(found: Option<T>) -> Option<Self::Maybe<T>>;
-}
-
-#[diagnostic::do_not_recommend]
-impl<E: Entity> Target for E {
-    type Entity = E;
-    type Maybe<T> = T;
-    const OPTIONAL: bool = false;
-
-    fn wrap<T>(found: Option<T>) -> Option<T> {
-        found
-    }
-}
-
-#[diagnostic::do_not_recommend]
-impl<E: Entity> Target for Option<E> {
-    type Entity = E;
-    type Maybe<T> = Option<T>;
-    const OPTIONAL: bool = true;
-
-    fn wrap<T>(found: Option<T>) -> Option<Option<T>> {
-        Some(found)
-    }
-}
 
 /// A foreign key, and the entity that it points at once that is loaded: a many-to-one, or the owning side of a
 /// one-to-one.
 ///
 /// Link it with [`Ref::to`], `entity.into()` or [`Ref::none`]. The default is "not loaded", which `save` leaves alone.
-/// `K` is the type of the key, which needs naming only with `references`.
+/// So it does a `Ref` that was read and not set since. `K` is the type of the key, which needs naming only with `references`.
 pub struct Ref<T: Target, K = <<T as Target>::Entity as Entity>::Key> {
     key: Option<K>,
     entity: Option<Arc<T::Entity>>,
     origin: Origin,
+    /// Whether `entity` came from the database or has been saved.
+    holds_stored: bool,
+    stamp: LinkStamp,
+    /// Boxed, since most are only read.
+    notes: Option<Box<RefNotes>>,
+}
+
+#[derive(Clone, Default)]
+struct RefNotes {
+    /// The stored key, from before the entity was opened for editing.
+    stored_link: Option<KeyValues>,
+    /// The entity from before that.
+    before: Option<Snapshot>,
+    /// `holds_stored` and `before`, as they were before each save that may yet be rolled back.
+    undo: Undo<(bool, Option<Snapshot>)>,
 }
 
 #[derive(Clone, Copy, PartialEq, Eq)]
 enum Origin {
     Unset,
+    /// Unset, in an entity whose save has shown that the column is NULL.
+    UnsetOverNull,
     Read,
     /// Read, and a load found its row soft-deleted or filtered out.
     Hidden,
     Assigned,
+    Deserialized,
 }
 
 impl<T: Target, K: Key> Ref<T, K> {
     /// A link to the row with this key.
     pub fn to(key: impl IntoKey<K>) -> Self {
-        Self { key: Some(key.into_key()), entity: None, origin: Origin::Assigned }
+        Self::new(Some(key.into_key()), None, Origin::Assigned)
     }
 
     /// The foreign key, known without loading the entity. It is `None` for NULL, and for an entity not yet saved.
@@ -104,6 +83,7 @@ impl<T: Target, K: Key> Ref<T, K> {
         if !self.is_loaded() {
             return Err(not_loaded::<T::Entity>());
         }
+        self.note_edit();
         // The edit may replace the entity, so the key is taken from it where that can be done.
         if self.entity.is_some() && !is_referenced_by_a_lookalike::<T::Entity>() && has_primary_type::<T, K>() {
             self.key = None;
@@ -112,7 +92,7 @@ impl<T: Target, K: Key> Ref<T, K> {
     }
 
     pub(super) fn is_null(&self) -> bool {
-        self.origin != Origin::Unset && self.key.is_none() && self.entity.is_none()
+        !self.is_unset() && self.key.is_none() && self.entity.is_none()
     }
 
     pub(super) fn held(&self) -> Option<&T::Entity> {
@@ -120,12 +100,63 @@ impl<T: Target, K: Key> Ref<T, K> {
     }
 
     pub(super) fn holding(entity: T::Entity) -> Self {
-        Self { key: None, entity: Some(Arc::new(entity)), origin: Origin::Assigned }
+        Self::new(None, Some(Arc::new(entity)), Origin::Assigned)
     }
 
     /// NULL, or "not loaded" where the relation is required.
     pub(super) fn nothing() -> Self {
-        Self { key: None, entity: None, origin: if T::OPTIONAL { Origin::Assigned } else { Origin::Unset } }
+        Self::new(None, None, if T::OPTIONAL { Origin::Assigned } else { Origin::Unset })
+    }
+
+    pub(super) fn deserialized(mut self) -> Self {
+        if self.origin == Origin::Assigned {
+            self.origin = Origin::Deserialized;
+        }
+        self
+    }
+
+    /// Whether `null` would misstate it, by asking a save to clear a link that may be there.
+    pub(super) fn is_unknown(&self) -> bool {
+        T::OPTIONAL && self.origin == Origin::Unset
+    }
+
+    fn note_edit(&mut self) {
+        let Some(entity) = self.entity.as_deref().filter(|_| self.holds_stored || self.mode() != Mode::Assigned) else {
+            return;
+        };
+        let stored_link = self.stored_link();
+        let notes = self.notes.get_or_insert_default();
+        notes.stored_link = stored_link;
+        if self.holds_stored && notes.before.is_none() {
+            notes.before = Snapshot::of(entity);
+            self.holds_stored = notes.before.is_some();
+        }
+    }
+
+    /// The state of the entity before a save that has been rolled back.
+    fn restored(&self) -> Option<&(bool, Option<Snapshot>)> {
+        self.notes.as_ref()?.undo.restored()
+    }
+
+    fn note_save(&mut self, receipt: Option<&Receipt>, is_changed: bool) {
+        if (is_changed && receipt.is_some()) || self.notes.is_some() {
+            let notes = self.notes.get_or_insert_default();
+            if let Some((holds_stored, before)) = notes.undo.restored() {
+                (self.holds_stored, notes.before) = (*holds_stored, before.clone());
+            }
+            notes.undo.record(receipt, (self.holds_stored, notes.before.clone()));
+        }
+    }
+}
+
+impl<T: Target, K> Ref<T, K> {
+    #[inline]
+    fn new(key: Option<K>, entity: Option<Arc<T::Entity>>, origin: Origin) -> Self {
+        Self { key, entity, origin, holds_stored: false, stamp: LinkStamp::default(), notes: None }
+    }
+
+    fn is_unset(&self) -> bool {
+        matches!(self.origin, Origin::Unset | Origin::UnsetOverNull)
     }
 }
 
@@ -161,13 +192,13 @@ fn hidden<E: Entity>() -> Error {
 
 impl<T: Target, K> Default for Ref<T, K> {
     fn default() -> Self {
-        Self { key: None, entity: None, origin: Origin::Unset }
+        Self::new(None, None, Origin::Unset)
     }
 }
 
 impl<T: Target, K: Clone> Clone for Ref<T, K> {
     fn clone(&self) -> Self {
-        Self { key: self.key.clone(), entity: self.entity.clone(), origin: self.origin }
+        Self { key: self.key.clone(), entity: self.entity.clone(), notes: self.notes.clone(), ..*self }
     }
 }
 
@@ -214,6 +245,9 @@ pub trait RefField: Related {
     type Key: Key;
 
     fn read(reader: &mut Reader<'_>) -> Result<Self>;
+
+    /// Notes the row that it has just been read for, and its index among that entity's relations.
+    fn stamp(&mut self, row: RowStamp, relation: usize);
 }
 
 impl<T: Target, K: Key> RefField for Ref<T, K> {
@@ -224,8 +258,13 @@ impl<T: Target, K: Key> RefField for Ref<T, K> {
     fn read(reader: &mut Reader<'_>) -> Result<Self> {
         match K::read(reader)? {
             None if !T::OPTIONAL => Err(error!(Decode, "found NULL, which only a `Ref<Option<..>>` can hold")),
-            key => Ok(Self { key, entity: None, origin: Origin::Read }),
+            key => Ok(Self::new(key, None, Origin::Read)),
         }
+    }
+
+    #[inline]
+    fn stamp(&mut self, row: RowStamp, relation: usize) {
+        self.stamp = row.link(relation);
     }
 }
 
@@ -233,16 +272,16 @@ impl<T: Target, K: Key> Related for Ref<T, K> {
     type Entity = T::Entity;
 
     fn is_absent(&self) -> bool {
-        self.origin == Origin::Unset
+        self.is_unset()
     }
 }
 
 impl<T: Target, K: Key> RelationField for Ref<T, K> {
     fn mode(&self) -> Mode {
         match self.origin {
-            Origin::Unset => Mode::Unloaded,
+            Origin::Unset | Origin::UnsetOverNull => Mode::Unloaded,
             Origin::Read | Origin::Hidden => Mode::Stored(0),
-            Origin::Assigned => Mode::Assigned,
+            Origin::Assigned | Origin::Deserialized => Mode::Assigned,
         }
     }
 
@@ -258,7 +297,8 @@ impl<T: Target, K: Key> RelationField for Ref<T, K> {
         let supply = supply.downcast_mut::<Supply<T::Entity>>();
         match supply.zip(picks.first()).and_then(|(supply, &pick)| supply.share(pick)) {
             Some(entity) => {
-                self.entity = Some(entity);
+                (self.entity, self.holds_stored) = (Some(entity), true);
+                self.notes.iter_mut().for_each(|notes| notes.before = None);
                 if self.origin == Origin::Hidden {
                     self.origin = Origin::Read;
                 }
@@ -287,14 +327,64 @@ impl<T: Target, K: Key> RelationField for Ref<T, K> {
         }
     }
 
-    fn set_link(&mut self, key: KeyValues, kept: bool) -> Result<()> {
-        self.key = K::read(&mut key.into_iter())?;
-        if !kept {
+    fn stored_link(&self) -> Option<KeyValues> {
+        if !matches!(self.mode(), Mode::Stored(_)) || self.restored().is_some() {
+            return None;
+        }
+        match self.notes.as_ref().and_then(|notes| notes.stored_link.as_ref()) {
+            Some(key) => Some(key.clone()),
+            None => self.link().ok().map(Option::unwrap_or_default),
+        }
+    }
+
+    fn link_stamp(&self) -> LinkStamp {
+        self.stamp
+    }
+
+    fn is_deserialized(&self) -> bool {
+        self.origin == Origin::Deserialized
+    }
+
+    fn set_link(&mut self, link: SavedLink<'_>) -> Result<()> {
+        (self.key, self.stamp) = (K::read(&mut link.key.into_iter())?, link.stamp);
+        self.note_save(link.receipt, link.is_changed);
+        if let Some(notes) = &mut self.notes {
+            notes.stored_link = None;
+            notes.before.take_if(|_| !link.keeps_entity);
+        }
+        if !link.keeps_entity {
             self.entity = None;
         }
-        if !kept || self.origin != Origin::Hidden {
+        if !link.keeps_entity || self.origin != Origin::Hidden {
             self.origin = Origin::Read;
         }
         Ok(())
+    }
+
+    fn note_null(&mut self) {
+        if self.origin == Origin::Unset {
+            self.origin = Origin::UnsetOverNull;
+        }
+    }
+
+    fn holds_stored(&self) -> bool {
+        self.restored().map_or(self.holds_stored, |(holds_stored, _)| *holds_stored)
+    }
+
+    fn before_edits(&self) -> Option<&[Snapshot]> {
+        let before = self.restored().map_or(&self.notes.as_ref()?.before, |(_, before)| before);
+        before.as_ref().map(std::slice::from_ref)
+    }
+
+    fn before_edits_mut(&mut self) -> &mut [Snapshot] {
+        self.notes.as_mut().map(|notes| notes.before.as_mut_slice()).unwrap_or_default()
+    }
+
+    fn settle(&mut self, _: u64, receipt: Option<&Receipt>) {
+        if !self.holds_stored() || self.before_edits().is_some() {
+            self.note_save(receipt, true);
+            self.holds_stored = true;
+            self.notes.iter_mut().for_each(|notes| notes.before = None);
+        }
     }
 }

@@ -1,12 +1,13 @@
 //! A save in the making: which row each struct stands for, and which structs it writes.
 
-use super::rows::{Cell, Cells, Presence, RowId, RowSet};
-use crate::entity::{Mode, Record};
+use super::baseline::Baseline;
+use super::rows::{Cell, Cells, Presence, RowId, RowSet, SavedRow};
+use crate::entity::{Mode, Record, Snapshot};
 use crate::error::Result;
-use crate::metadata::{ColumnSource, EntityMeta, Generated, Model, RelationMeta, TableId};
+use crate::metadata::{ColumnSource, EntityMeta, Generated, Model, RelationMeta};
 use crate::persist::maintained::is_ours_to_fill;
 use crate::persist::walk::{Graph, NodeId, Permits};
-use crate::value::{KeyValues, Value};
+use crate::value::Value;
 
 /// How one struct of the graph takes part in this save: its row, and what may write it.
 #[derive(Clone, Copy, Default)]
@@ -16,6 +17,8 @@ pub(crate) struct NodeRole {
     pub(crate) active: bool,
     /// Whether the list that holds it gives it its foreign key.
     pub(crate) claimed: bool,
+    /// Whether it is compared with its own earlier state, rather than with the stored row.
+    pub(crate) was_loaded: bool,
 }
 
 /// The foreign key that a `Ref` asks for.
@@ -32,17 +35,30 @@ pub(crate) struct Draft<'a> {
     pub(crate) records: &'a [&'a dyn Record],
     pub(crate) roles: Vec<NodeRole>,
     pub(crate) rows: RowSet,
+    pub(super) baselines: Vec<Baseline<'a>>,
 }
 
 impl<'a> Draft<'a> {
-    pub(crate) fn new(model: &'a Model, graph: &'a Graph, records: &'a [&'a dyn Record]) -> Result<Self> {
+    /// `tracked` has the snapshot of each root that has one.
+    pub(crate) fn new(
+        model: &'a Model,
+        graph: &'a Graph,
+        records: &'a [&'a dyn Record],
+        tracked: &[Option<&'a Snapshot>],
+    ) -> Result<Self> {
         let roles = vec![NodeRole::default(); records.len()];
-        let mut draft = Self { model, graph, records, roles, rows: RowSet::default() };
+        let mut draft = Self { model, graph, records, roles, rows: RowSet::default(), baselines: Vec::new() };
         draft.rows.list.reserve(records.len());
         for node in 0..records.len() {
             draft.row(node)?;
         }
+        draft.find_baselines(tracked);
         Ok(draft)
+    }
+
+    /// The same row as [`row`](Self::row), which `new` has found for every node.
+    pub(super) fn row_of(&self, node: NodeId) -> &SavedRow {
+        &self.rows[self.roles[node].row.unwrap_or_default()]
     }
 
     pub(crate) fn entity(&self, node: NodeId) -> &'a EntityMeta {
@@ -150,44 +166,27 @@ impl<'a> Draft<'a> {
         Ok(cells)
     }
 
-    /// Takes the stored state of rows from what `Tracked` roots remember.
-    pub(crate) fn remember(&mut self, entity: TableId, baselines: Vec<&dyn Record>) -> Result<()> {
-        let model = self.model;
-        let (graph, records) = Graph::walk(model, entity, baselines, cascades)?;
-        let mut trusted = vec![false; records.len()];
-        trusted[..graph.roots].fill(true);
-        for (node, &record) in records.iter().enumerate() {
-            // No save has written the edits of a struct that is outside the cascades.
-            if !trusted[node] || !graph.nodes[node].permits.update {
-                continue;
-            }
-            let entity = &model.entities[graph.nodes[node].entity];
-            let row = self.rows.find(entity.id, model.values(entity, record, &entity.key)?);
-            if let Some(row) = row.filter(|&row| self.rows[row].presence == Presence::Unread) {
-                self.rows[row].stored = remembered(model, entity, record);
-                self.rows[row].presence = Presence::Remembered;
-            }
-            // What was pushed or assigned before the tracking began need not be stored at all.
-            for (relation, children) in graph.edges(node) {
-                let Some(field) = record.relation(relation) else { continue };
-                let before: Option<foldhash::HashSet<&KeyValues>> =
-                    field.before_edits().map(|keys| keys.iter().collect());
-                let target = &model.entities[entity.relations[relation].target];
-                for &child in children.iter().filter(|_| matches!(field.mode(), Mode::Stored(_))) {
-                    trusted[child] |= match &before {
-                        Some(before) => before.contains(&model.values(target, records[child], &target.key)?),
-                        None => true,
-                    };
-                }
-            }
-        }
-        Ok(())
+    /// The rows that have to be read to tell whether and how they are written.
+    pub(super) fn unread(&self) -> Vec<RowId> {
+        let declaring = (0..self.records.len())
+            .filter(|&node| self.graph.nodes[node].permits.any() && self.baselines[node].is_stored());
+        let rows = declaring.filter_map(|node| self.roles[node].row);
+        rows.filter(|&row| self.rows[row].presence == Presence::Unread).collect()
     }
 
-    /// The rows that have to be read to tell whether and how they are written.
-    pub(crate) fn unread(&self) -> Vec<RowId> {
-        let writable = self.roles.iter().zip(&self.graph.nodes).filter(|(_, node)| node.permits.any());
-        writable.filter_map(|(role, _)| role.row).filter(|&row| self.rows[row].presence == Presence::Unread).collect()
+    /// Whether the save can change nothing but the row of its one root.
+    pub(crate) fn is_single_row(&self) -> bool {
+        let is_left_alone = |node: NodeId, index: usize| {
+            let (relation, field) = (&self.entity(node).relations[index], self.records[node].relation(index));
+            relation.kind.holds_key()
+                || field
+                    .is_some_and(|field| self.is_loaded_here(node, relation, field) && field.before_edits().is_none())
+        };
+        (0..self.records.len()).all(|node| {
+            let is_silent =
+                !self.graph.nodes[node].permits.any() || matches!(self.baselines[node], Baseline::Untouched);
+            (node == 0 || is_silent) && self.graph.edges(node).all(|(index, _)| is_left_alone(node, index))
+        })
     }
 
     /// Follows the cascades, now that it is known which rows exist. Gives the active nodes.
@@ -201,7 +200,7 @@ impl<'a> Draft<'a> {
                 let permits = cascades(&self.entity(node).relations[index]);
                 for &child in children {
                     let role = &mut self.roles[child];
-                    let is_new = role.row.is_some_and(|row| self.rows[row].is_new());
+                    let is_new = !role.was_loaded && role.row.is_some_and(|row| self.rows[row].is_new());
                     if !role.active && if is_new { permits.insert } else { permits.update } {
                         role.active = true;
                         active.push(child);
@@ -215,15 +214,4 @@ impl<'a> Draft<'a> {
 
 pub(crate) fn cascades(relation: &RelationMeta) -> Permits {
     Permits { insert: relation.cascade.insert, update: relation.cascade.update }
-}
-
-fn remembered(model: &Model, entity: &EntityMeta, record: &dyn Record) -> Vec<Option<Value>> {
-    let is_stored = |source: &ColumnSource| match *source {
-        ColumnSource::Slot(_) => true,
-        ColumnSource::Link { relation, .. } => {
-            record.relation(relation).is_some_and(|field| matches!(field.mode(), Mode::Stored(_)))
-        }
-    };
-    let value = |(column, source)| is_stored(source).then(|| model.value(entity, record, column).ok()).flatten();
-    entity.sources.iter().enumerate().map(value).collect()
 }

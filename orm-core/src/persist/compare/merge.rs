@@ -1,29 +1,41 @@
-//! Turns the structs that stand for a row into the cells that are written for it.
+//! Merges the structs that stand for one row: their cells come in, and the cells that are written go out.
+//!
+//! The row holds `a = 1, b = 1`. One copy has `a = 2, b = 1` and another `a = 1, b = 3`, so `a = 2, b = 3` is written.
+//! A third copy with `a = 4` would be an error.
 
-use super::draft::{Draft, RefTarget};
+use super::baseline::Baseline;
+use super::draft::Draft;
 use super::rows::{Cell, Presence, RowId, RowSet, known};
 use crate::error::{Error, Result, error};
-use crate::metadata::{Model, RelationMeta, Role, TableMeta};
-use crate::persist::maintained::{Clock, initial, is_ours_to_fill};
-use crate::persist::store::conflict;
+use crate::metadata::{Model, RelationMeta, Role};
+use crate::persist::maintained::{Clock, initial};
+use crate::persist::store::{conflict, gone};
 use crate::persist::walk::NodeId;
 use crate::value::Value;
 
 impl Draft<'_> {
     /// Adds what an active node says to its row.
     pub(crate) fn merge(&mut self, node: NodeId) -> Result<()> {
+        if matches!(self.baselines[node], Baseline::Untouched) {
+            return Ok(());
+        }
         let (entity, row) = (self.entity(node), self.row(node)?);
-        let cells = self.cells(node, row)?;
-        if self.rows[row].is_new() && !self.rows[row].is_written() {
+        let mut cells = self.cells(node, row)?;
+        let is_first = self.rows[row].is_new() && !self.rows[row].is_written();
+        if is_first && self.baselines[node].is_stored() {
             (self.rows[row].cells, self.rows[row].author) = (cells, Some(node));
             return Ok(());
         }
+        entity.key.iter().chain(&entity.updated_at).chain(&entity.version).for_each(|&column| cells[column] = None);
         let mut is_edited = false;
-        for (column, cell) in cells.into_iter().enumerate() {
-            let is_maintained = [entity.updated_at, entity.version].contains(&Some(column));
-            if let Some(cell) = cell.filter(|_| !is_maintained && !entity.key.contains(&column)) {
-                is_edited |= self.differs(row, column, &cell);
+        for (column, cell) in cells.into_iter().enumerate().filter_map(|(column, cell)| Some((column, cell?))) {
+            if is_first {
+                return Err(gone(entity));
+            } else if self.differs(row, column, &cell) {
+                is_edited = true;
                 self.set(row, column, cell)?;
+            } else if self.graph.roots == 1 && node == 0 {
+                self.rows[row].agreed.push(column);
             }
         }
         if is_edited && !self.rows[row].is_new() { self.touch(node) } else { Ok(()) }
@@ -42,58 +54,26 @@ impl Draft<'_> {
         Ok(collides)
     }
 
-    /// By column; `None` where the node leaves the value to others.
-    fn cells(&mut self, node: NodeId, row: RowId) -> Result<Vec<Option<Cell>>> {
-        let entity = self.entity(node);
-        let table = &self.model.tables[entity.id];
-        let mut cells = vec![None; table.columns.len()];
-        for (slot, &column) in entity.slots.iter().enumerate() {
-            let value = self.records[node].slot(slot).map_err(|error| table.locate(column, error))?;
-            cells[column] = (!is_ours_to_fill(&table.columns[column], &value)).then_some(Cell::Value(value));
-        }
-        for (&column, cell) in entity.key.iter().zip(&self.rows[row].key) {
-            cells[column] = (*cell != Cell::Of(row, column)).then(|| cell.clone());
-        }
-        let is_new = self.rows[row].is_new();
-        for (index, relation) in entity.relations.iter().enumerate().filter(|(_, relation)| relation.kind.holds_key()) {
-            let (columns, given) = match self.link(node, row, index)? {
-                RefTarget::Unset => continue,
-                RefTarget::Null => (&relation.clears, relation.clears.iter().map(|_| Cell::NULL).collect()),
-                RefTarget::To(key) => (&relation.local, key),
-            };
-            for (&column, cell) in columns.iter().zip(given) {
-                // In a new struct, a shared column that was left at its default has not been given a value.
-                let is_blank = |other: &Cell| is_new && other.value().is_some_and(Value::is_blank);
-                if cells[column].as_ref().is_some_and(|other| *other != cell && !is_blank(other)) {
-                    return Err(disagreement(table, column, relation));
-                }
-                cells[column] = Some(cell);
-            }
-        }
-        Ok(cells)
+    /// Whether a cell has to be written. Only a row that has been read is known to hold a value already.
+    pub(super) fn differs(&self, row: RowId, column: usize, cell: &Cell) -> bool {
+        let row = &self.rows[row];
+        row.presence != Presence::Read || cell.value().is_none_or(|value| row.stored(column) != Some(value))
     }
 
-    /// What a `Ref` is to hold: a list that claims the node outweighs the key that the node was read with.
-    fn link(&mut self, node: NodeId, row: RowId, index: usize) -> Result<RefTarget> {
-        let own = self.own_link(node, index)?;
-        let claim = if self.roles[node].claimed { self.holders_link(node, index)? } else { None };
-        let Some(claim) = claim else { return Ok(own) };
-        let relation = &self.entity(node).relations[index];
-        if let (RefTarget::To(key), true, Some((_, list))) = (&own, self.is_assigned(node, index), self.holder(node)) {
-            let is_edit = relation.local.iter().zip(key).any(|(&column, cell)| self.differs(row, column, cell));
-            if is_edit && *key != claim {
-                let advice = "leave it unset, or take the entity out of the list";
-                return Err(error!(
-                    InvalidValue,
-                    "{relation} points elsewhere than the {list} that holds it; {advice}"
-                ));
-            }
-        }
-        Ok(RefTarget::To(claim))
+    pub(super) fn expect_row(&self, row: RowId) -> Result<()> {
+        let row = &self.rows[row];
+        let is_gone = row.presence == Presence::Gone || (row.was_loaded && row.is_new() && !row.is_written());
+        if is_gone { Err(gone(&self.model.entities[row.entity])) } else { Ok(()) }
     }
 
-    fn differs(&self, row: RowId, column: usize, cell: &Cell) -> bool {
-        cell.value().is_none_or(|value| self.rows[row].stored(column) != Some(value))
+    /// Refuses to change a row on behalf of a struct that has an older version of it.
+    pub(super) fn expect_version(&self, row: RowId, version: Option<&Value>) -> Result<()> {
+        let (row, entity) = (&self.rows[row], &self.model.entities[self.rows[row].entity]);
+        let stored = entity.version.and_then(|column| row.stored(column)).filter(|_| row.presence == Presence::Read);
+        match stored.or(row.version.as_ref()).zip(version) {
+            Some((expected, version)) if expected != version => Err(conflict(entity)),
+            _ => Ok(()),
+        }
     }
 
     /// Writes a column, unless it is stored like that.
@@ -101,6 +81,7 @@ impl Draft<'_> {
         if !self.differs(id, column, &cell) {
             return Ok(());
         }
+        self.expect_row(id)?;
         let row = &mut self.rows[id];
         let table = &self.model.tables[row.entity];
         row.cells.resize(table.columns.len(), None);
@@ -116,11 +97,8 @@ impl Draft<'_> {
     pub(crate) fn touch(&mut self, node: NodeId) -> Result<()> {
         let (entity, id) = (self.entity(node), self.row(node)?);
         let version = entity.version.map(|column| self.value(node, column)).transpose()?;
+        self.expect_version(id, version.as_ref())?;
         let row = &mut self.rows[id];
-        let stored = entity.version.and_then(|column| row.stored(column)).filter(|_| row.presence == Presence::Read);
-        if stored.or(row.version.as_ref()).is_some_and(|expected| Some(expected) != version.as_ref()) {
-            return Err(conflict(entity));
-        }
         row.cells.resize(entity.sources.len(), None);
         row.author.get_or_insert(node);
         row.version = version;
@@ -136,7 +114,11 @@ impl Draft<'_> {
                     let row = self.row(child)?;
                     // A member that was stored and has gone since is no concern of a save that cannot insert it.
                     let is_needed = relation.kind.holds_key() || known(&self.rows[row].key).is_none();
-                    if is_needed && self.rows[row].is_new() && !self.rows[row].is_written() {
+                    if is_needed
+                        && !self.roles[child].was_loaded
+                        && self.rows[row].is_new()
+                        && !self.rows[row].is_written()
+                    {
                         return Err(self.unsaved(relation, true));
                     }
                 }
@@ -186,9 +168,4 @@ pub(crate) fn admit(model: &Model, rows: &RowSet) -> Result<()> {
         }
     }
     Ok(())
-}
-
-/// The error for a shared column that a `Ref` and another field disagree on.
-pub(crate) fn disagreement(table: &TableMeta, column: usize, relation: &RelationMeta) -> Error {
-    table.locate(column, error!(InvalidValue, "{relation} gives it a different value"))
 }

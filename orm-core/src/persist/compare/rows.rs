@@ -43,8 +43,10 @@ pub(crate) enum Presence {
     Unread,
     Absent,
     Read,
-    /// `stored` comes from a `Tracked`.
+    /// `stored` comes from a snapshot, and may be out of date.
     Remembered,
+    /// It was loaded once, and a read has not found it. Only a struct that declares it may insert it again.
+    Gone,
 }
 
 pub(crate) struct SavedRow {
@@ -55,15 +57,30 @@ pub(crate) struct SavedRow {
     pub(crate) stored: Vec<Option<Value>>,
     /// By column: what is inserted, or what differs from `stored`. Empty until there is something.
     pub(crate) cells: Vec<Option<Cell>>,
+    /// The columns that the only root of a save declares, and that already have those values.
+    pub(crate) agreed: Vec<usize>,
     /// The first node that is inserted as this row, or has edited it.
     pub(crate) author: Option<NodeId>,
     /// The version that the update expects to find.
     pub(crate) version: Option<Value>,
+    /// Whether a struct for it was loaded from the database.
+    pub(crate) was_loaded: bool,
+    /// The `Ref`s, by index, to which a list that holds the row gives their key.
+    pub(crate) claimed: SmallVec<[usize; 1]>,
+    /// Whether a struct for it may declare all members of a list.
+    pub(crate) assigns_list: bool,
+    /// Whether it is an orphan that the save deletes.
+    pub(crate) is_deleted: bool,
 }
 
 impl SavedRow {
     pub(crate) fn is_new(&self) -> bool {
         self.presence == Presence::Absent
+    }
+
+    /// Whether the database has been asked for it.
+    pub(crate) fn is_looked_up(&self) -> bool {
+        !matches!(self.presence, Presence::Unread | Presence::Remembered)
     }
 
     pub(crate) fn is_written(&self) -> bool {
@@ -116,8 +133,13 @@ impl RowSet {
             presence,
             stored: Vec::new(),
             cells: Vec::new(),
+            agreed: Vec::new(),
             author: None,
             version: None,
+            was_loaded: false,
+            claimed: SmallVec::new(),
+            assigns_list: false,
+            is_deleted: false,
         });
         self.list.len() - 1
     }

@@ -1,21 +1,37 @@
-//! Decides what a save has to read, and files what it finds.
+//! Decides what a save has to read, and files what it finds under the save's rows.
+//!
+//! A row that may be written is locked by the read that it is compared with, so that the write meets what was read.
 
 use foldhash::{HashMap, HashSet};
 
 use super::draft::Draft;
-use super::lists::{EditedList, StoredLinks};
+use super::links::StoredLinks;
+use super::lists::EditedList;
 use super::rows::{Presence, RowId, known};
 use crate::error::Result;
 use crate::metadata::{RelationMeta, TableId};
 use crate::persist::pick;
-use crate::persist::store::{Lookup, Store};
+use crate::persist::store::{Lookup, Purpose, Store};
 use crate::persist::walk::NodeId;
 use crate::value::{KeyValues, Value};
 
 impl<'a> Draft<'a> {
-    /// Reads rows by their keys, with one statement per entity.
-    pub(crate) async fn read_rows(&mut self, store: &mut Store<'_>, mut ids: Vec<RowId>) -> Result<()> {
-        ids.retain(|&id| self.rows[id].presence == Presence::Unread);
+    /// Reads the rows that structs declare, with one statement per entity. If one turns out to be absent, the entities
+    /// that it holds are declared too, and are read next.
+    pub(crate) async fn read_declared(&mut self, store: &mut Store<'_>) -> Result<()> {
+        loop {
+            let unread = self.unread();
+            self.read_rows(store, unread, Purpose::Save).await?;
+            if !self.declare_members_of_new_rows() {
+                self.remember();
+                return Ok(());
+            }
+        }
+    }
+
+    /// Reads rows by their keys, a table at a time in the model's order, so that all saves lock in one order.
+    async fn read_rows(&mut self, store: &mut Store<'_>, mut ids: Vec<RowId>, purpose: Purpose) -> Result<()> {
+        ids.retain(|&id| !self.rows[id].is_looked_up());
         ids.sort_unstable_by_key(|&id| (self.rows[id].entity, id));
         ids.dedup();
         let mut rest = &ids[..];
@@ -24,15 +40,21 @@ impl<'a> Draft<'a> {
             table = self.rows[first].entity;
             (batch, rest) = rest.split_at(rest.partition_point(|&id| self.rows[id].entity == table));
             let keys: Vec<_> = batch.iter().filter_map(|&id| known(&self.rows[id].key)).collect();
-            let by = &self.model.entities[table].key;
-            for values in store.read_whole(Lookup::new(table, by, &keys)).await? {
+            let bars_children = batch.iter().any(|&id| self.rows[id].assigns_list);
+            let lookup =
+                Lookup { bars_children, ..Lookup::new(table, &self.model.entities[table].key, &keys, purpose) };
+            for values in store.read_whole(lookup).await? {
                 self.file(table, values);
             }
+            let mut absent = Vec::new();
             for &id in batch {
-                if self.rows[id].presence == Presence::Unread {
-                    self.rows[id].presence = Presence::Absent;
+                let row = &mut self.rows[id];
+                if !row.is_looked_up() {
+                    row.presence = if row.was_loaded { Presence::Gone } else { Presence::Absent };
+                    absent.extend(known(&row.key).filter(|_| purpose == Purpose::Save));
                 }
             }
+            store.presume_absent(table, absent);
         }
         Ok(())
     }
@@ -40,7 +62,7 @@ impl<'a> Draft<'a> {
     fn file(&mut self, entity: TableId, values: Vec<Value>) -> RowId {
         let id = self.rows.with_key(entity, pick(&values, &self.model.entities[entity].key));
         let row = &mut self.rows[id];
-        if row.presence == Presence::Unread {
+        if !row.is_looked_up() {
             (row.presence, row.stored) = (Presence::Read, values.into_iter().map(Some).collect());
         }
         id
@@ -53,6 +75,9 @@ impl<'a> Draft<'a> {
         active: &[NodeId],
         lists: &[EditedList<'a>],
     ) -> Result<StoredLinks> {
+        // Two assignments of one list take turns at its owner's row.
+        let owners = lists.iter().filter(|list| list.is_whole).map(|list| list.owner).collect();
+        self.read_rows(store, owners, Purpose::Update).await?;
         let mut linked = StoredLinks::default();
         let mut by_relation: Vec<(&RelationMeta, Vec<usize>)> = Vec::new();
         for (index, list) in lists.iter().enumerate().filter(|(_, list)| list.is_whole || !list.removed.is_empty()) {
@@ -72,7 +97,7 @@ impl<'a> Draft<'a> {
             let lists_of = |owner: &KeyValues| by_owner.get(owner).into_iter().flatten().copied();
 
             if let Some(junction) = &relation.junction {
-                for (owner, target, visible) in store.read_links(relation, junction, &whole).await? {
+                for (owner, target, visible) in store.read_links(relation, junction, &whole, Purpose::Delete).await? {
                     for index in lists_of(&owner).filter(|&index| lists[index].is_whole) {
                         linked.targets.entry(index).or_default().push((target.clone(), visible));
                     }
@@ -81,12 +106,12 @@ impl<'a> Draft<'a> {
             }
             let edited = indexes.iter().filter(|&&index| !lists[index].is_whole);
             let removed: HashSet<(usize, RowId)> =
-                edited.flat_map(|&index| lists[index].removed.iter().map(move |&row| (index, row))).collect();
+                edited.flat_map(|&index| lists[index].removed.iter().map(move |&(row, _)| (index, row))).collect();
             let keys: Vec<_> = removed.iter().filter_map(|&(_, row)| known(&self.rows[row].key)).collect();
             let table = relation.target;
-            let mut found = store.read_whole(Lookup::new(table, &relation.remote, &whole).locked()).await?;
+            let mut found = store.read_whole(Lookup::new(table, &relation.remote, &whole, Purpose::Update)).await?;
             let by = &self.model.entities[table].key;
-            found.extend(store.read_whole(Lookup::new(table, by, &keys).locked()).await?);
+            found.extend(store.read_whole(Lookup::new(table, by, &keys, Purpose::Update)).await?);
             for values in found {
                 let owner = pick(&values, &relation.remote);
                 let child = self.file(table, values);
@@ -97,12 +122,14 @@ impl<'a> Draft<'a> {
                 }
             }
         }
+        self.read_rows(store, claimed_rows(lists), Purpose::Update).await?;
         let unsure = self.unsure(active, lists);
-        self.read_rows(store, unsure).await?;
+        self.read_rows(store, unsure, Purpose::Refer).await?;
         Ok(linked)
     }
 
-    /// The rows outside the cascades whose keys do not tell enough.
+    /// The rows that are only referred to, where a key in a struct does not show that the row exists, or is not the
+    /// column that a junction refers to.
     fn unsure(&self, active: &[NodeId], lists: &[EditedList<'a>]) -> Vec<RowId> {
         // A key that was generated shows that its row has been saved.
         let is_assigned = |entity: TableId| {
@@ -110,12 +137,12 @@ impl<'a> Draft<'a> {
             table.primary_key.iter().all(|&column| table.columns[column].generated.is_none())
         };
         let mut rows = Vec::new();
-        for EditedList { relation, added, removed, .. } in lists {
-            let joins_by_key =
-                relation.junction.is_some() && relation.remote == self.model.entities[relation.target].key;
+        for EditedList { relation, added, removed, .. } in lists.iter().filter(|list| list.relation.junction.is_some())
+        {
+            let joins_by_key = relation.remote == self.model.entities[relation.target].key;
             let is_unsure = |child: Option<NodeId>| !joins_by_key || (child.is_some() && is_assigned(relation.target));
             rows.extend(added.iter().filter(|&&(_, child)| is_unsure(child)).map(|&(row, _)| row));
-            rows.extend(removed.iter().filter(|_| relation.junction.is_some() && !joins_by_key));
+            rows.extend(removed.iter().filter(|_| !joins_by_key).map(|&(row, _)| row));
         }
         for &node in active {
             for (index, children) in self.graph.edges(node) {
@@ -127,4 +154,10 @@ impl<'a> Draft<'a> {
         }
         rows
     }
+}
+
+/// The children whose foreign key a list may set.
+fn claimed_rows(lists: &[EditedList<'_>]) -> Vec<RowId> {
+    let lists = lists.iter().filter(|list| list.relation.junction.is_none());
+    lists.flat_map(|list| list.added.iter().map(|&(row, _)| row).chain(list.rekeyed.iter().copied())).collect()
 }

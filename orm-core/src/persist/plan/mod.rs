@@ -3,6 +3,7 @@
 
 mod batches;
 mod order;
+mod waits;
 
 pub(crate) use batches::{WriteBatch, batches};
 pub(crate) use order::{Dependency, order};

@@ -1,10 +1,10 @@
 //! Updates and deletes rows by their keys, in as few statements as the database's limits allow.
 
 use super::transaction::Store;
-use crate::error::{Error, Result, error};
+use crate::error::{Error, ErrorKind, Result, error};
 use crate::metadata::{EntityMeta, TableId};
-use crate::statement::{Delete, ExprNode, RowUpdate, Update};
-use crate::value::KeyValues;
+use crate::statement::{Delete, ExprNode, RowUpdate, Update, Visibility, key_order};
+use crate::value::{KeyValues, Value};
 
 /// How an update treats the version of its rows.
 #[derive(Clone, Copy, PartialEq, Eq)]
@@ -20,13 +20,15 @@ impl Store<'_> {
     pub(crate) async fn update(
         &mut self,
         entity: &EntityMeta,
-        rows: Vec<RowUpdate>,
+        mut rows: Vec<RowUpdate>,
         versioning: Versioning,
     ) -> Result<()> {
         let version = entity.version.filter(|_| versioning != Versioning::Keep);
         let checked = version.filter(|_| versioning == Versioning::Check);
         let matched: Vec<usize> = entity.key.iter().copied().chain(checked).collect();
         if rows.len() > 1 {
+            // Concurrent writers of the same rows then lock them in one order.
+            rows.sort_unstable_by(|a, b| key_order(&a.matches, &b.matches));
             self.begin().await?;
         }
         let mut rows = rows.into_iter();
@@ -36,12 +38,59 @@ impl Store<'_> {
             let mut update = Update::of_rows(self.model, entity.id, &entity.key, &matched, batch);
             version.into_iter().for_each(|column| update.advance(self.model, column));
             if self.execute(entity.id, update.render(self.manager)?).await?.rows < count as u64 {
-                let name = entity.def.name;
-                let gone = || error!(NotFound, "a {name} that is being saved has no row any more");
-                return Err(checked
-                    .map_or_else(gone, |_| conflict(entity))
-                    .with_table(&self.model.tables[entity.id].name));
+                let error = if checked.is_some() { conflict(entity) } else { gone(entity) };
+                return Err(error.with_table(&self.model.tables[entity.id].name));
             }
+        }
+        Ok(())
+    }
+
+    /// Updates a row that was read without a lock, provided that the columns in `expected` still have those values.
+    /// Otherwise the save runs again, with locks.
+    pub(crate) async fn update_if_unchanged(
+        &mut self,
+        entity: &EntityMeta,
+        row: RowUpdate,
+        expected: Vec<(usize, Value)>,
+    ) -> Result<()> {
+        let bytes = row.cost().1 + expected.iter().map(|(_, value)| value.size()).sum::<usize>();
+        let mut update = Update::of_rows(self.model, entity.id, &entity.key, &entity.key, vec![row]);
+        let is_unchanged = |(column, value)| ExprNode::column(self.model, entity.id, column).is_identical_to(value);
+        update.filters.extend(expected.into_iter().map(is_unchanged));
+        if bytes <= self.dialect.capabilities.max_bytes / 2 {
+            match self.execute(entity.id, update.render(self.manager)?).await {
+                Ok(done) if done.rows > 0 => return Ok(()),
+                // A column of a type that we do not know may refuse the comparison.
+                Err(error)
+                    if !matches!(
+                        error.kind(),
+                        ErrorKind::InvalidQuery | ErrorKind::InvalidValue | ErrorKind::Schema
+                    ) =>
+                {
+                    return Err(error);
+                }
+                _ => {}
+            }
+        }
+        self.attempt.was_overtaken = true;
+        Err(conflict(entity))
+    }
+
+    /// Writes rows as they are, where that is what tells other transactions that their lists have changed.
+    pub(crate) async fn rewrite(&mut self, entity: &EntityMeta, keys: &[KeyValues]) -> Result<()> {
+        let columns = &self.model.tables[entity.id].columns;
+        // An identity column may refuse any assignment.
+        let column =
+            entity.key.iter().copied().chain(0..columns.len()).find(|&column| columns[column].generated.is_none());
+        let Some(column) = column.or(entity.key.first().copied()) else { return Ok(()) };
+        for keys in keys.chunks(self.dialect.max_keys(entity.key.len())) {
+            let update = Update {
+                table: entity.id,
+                assignments: vec![(column, ExprNode::column(self.model, entity.id, column))],
+                filters: vec![ExprNode::is_among(ExprNode::columns(self.model, entity.id, &entity.key), keys)],
+                visibility: Visibility::WithDeleted,
+            };
+            self.session.execute(update.render(self.manager)?).await?;
         }
         Ok(())
     }
@@ -61,4 +110,8 @@ impl Store<'_> {
 
 pub(crate) fn conflict(entity: &EntityMeta) -> Error {
     error!(Conflict, "a {} has been changed or deleted since it was read; read it again", entity.def.name)
+}
+
+pub(crate) fn gone(entity: &EntityMeta) -> Error {
+    error!(NotFound, "a {} that is being saved has no row any more", entity.def.name)
 }

@@ -3,14 +3,14 @@
 use foldhash::HashMap;
 
 use super::grid::{Grid, NewRows};
-use super::read::Lookup;
+use super::lookup::{Lookup, Purpose};
 use super::transaction::Store;
 use crate::dialect::{GeneratedIds, OnConflict};
 use crate::driver::{Row, RowSink};
 use crate::error::{Result, error};
 use crate::metadata::{ColumnMeta, EntityMeta, Generated, TableId, TableMeta};
 use crate::persist::pick;
-use crate::statement::{Insert, advance_counter};
+use crate::statement::{Insert, advance_counter, key_order};
 use crate::value::{KeyValues, Value};
 
 /// Whether a value of this column is needed after its row is inserted: by other rows, or to go back into a struct.
@@ -29,10 +29,13 @@ impl Store<'_> {
         let (groups, kept) = (grid.groups(table), needed_later(entity, table));
         let has_defaults = table.columns.iter().any(|column| column.generated == Some(Generated::Default));
         // A counter can outrun a field that is narrower than its column, and that row must not stay.
-        let may_run_out = table
-            .columns
-            .iter()
-            .any(|column| column.generated == Some(Generated::Increment) && !column.ty.holds(i32::MAX.into()));
+        let reach = if self.dialect.capabilities.has_one_integer_width { i64::MAX } else { i32::MAX.into() };
+        let may_run_out = groups.iter().any(|(given, _)| {
+            let counted = table.primary_key.iter().filter(|column| !given.contains(column));
+            counted
+                .map(|&column| &table.columns[column])
+                .any(|key| key.generated == Some(Generated::Increment) && !key.ty.holds(reach))
+        });
         if groups.len() > 1 || has_defaults || may_run_out {
             self.begin().await?;
         }
@@ -40,17 +43,23 @@ impl Store<'_> {
             let missing: Vec<usize> = (0..grid.width).filter(|column| !columns.contains(column)).collect();
             let (key, rest): (Vec<usize>, Vec<usize>) = missing.iter().partition(|column| entity.key.contains(column));
             let generated = self.insert_batches(entity.id, grid.take(columns, &rows, &kept), None).await?;
-            let places = rows.iter().flat_map(|&row| key.iter().map(move |&column| (row, column)));
-            for ((row, column), value) in places.zip(generated) {
-                let value = value.coerce(&table.columns[column].ty).map_err(|error| table.locate(column, error))?;
-                table.admit(column, &value)?;
-                grid.row(row)[column] = Some(value);
+            let admitted = fill_in_keys(table, grid, (&rows, &key), &generated);
+            if let Err(error) = admitted {
+                return Box::pin(self.take_back(entity, generated)).await.and(Err(error));
             }
             if !rest.is_empty() {
                 self.read_defaults(entity, grid, &rows, &rest).await?;
             }
         }
         Ok(())
+    }
+
+    /// Undoes an insert whose ids do not fit their field, although the field's type gave no reason to expect that.
+    async fn take_back(&mut self, entity: &EntityMeta, ids: Vec<Value>) -> Result<()> {
+        if self.session.in_transaction() {
+            return self.begin().await;
+        }
+        self.delete(entity.id, &entity.key, &ids.into_iter().map(|id| [id].into()).collect::<Vec<_>>()).await
     }
 
     async fn read_defaults(
@@ -63,11 +72,14 @@ impl Store<'_> {
         let key =
             |&row: &usize| entity.key.iter().map(|&column| grid.row(row)[column].clone().unwrap_or_default()).collect();
         let keys: Vec<_> = rows.iter().map(key).collect();
-        let lookup = Lookup::new(entity.id, &entity.key, &keys);
+        let lookup = Lookup::new(entity.id, &entity.key, &keys, Purpose::Glance);
         let stored = self.read(lookup, &[&entity.key, columns].concat()).await?;
         let stored: HashMap<_, _> = stored.iter().map(|row| (pick(row, &entity.key), row)).collect();
         for (&row, stored) in rows.iter().zip(&keys).filter_map(|(row, key)| Some((row, stored.get(key)?))) {
-            columns.iter().for_each(|&column| grid.row(row)[column] = Some(stored[column].clone()));
+            for &column in columns {
+                self.model.tables[entity.id].admit_generated(column, &stored[column])?;
+                grid.row(row)[column] = Some(stored[column].clone());
+            }
         }
         Ok(())
     }
@@ -140,7 +152,8 @@ impl Store<'_> {
     }
 
     /// Inserts the junction rows that are not there yet.
-    pub(crate) async fn link(&mut self, table: TableId, rows: Vec<KeyValues>) -> Result<()> {
+    pub(crate) async fn link(&mut self, table: TableId, mut rows: Vec<KeyValues>) -> Result<()> {
+        rows.sort_unstable_by(|a, b| key_order(a, b));
         let columns = (0..self.model.tables[table].columns.len()).collect();
         let rows = NewRows { columns, count: rows.len(), values: rows.into_iter().flatten().collect() };
         self.insert_batches(table, rows, Some(OnConflict { key: &[], overwrite: &[], version: None })).await.map(drop)
@@ -164,6 +177,17 @@ impl Store<'_> {
         }
         Ok(())
     }
+}
+
+/// Puts generated keys, one row after the other, into those columns of those rows.
+fn fill_in_keys(table: &TableMeta, grid: &mut Grid, (rows, key): (&[usize], &[usize]), values: &[Value]) -> Result<()> {
+    let places = rows.iter().flat_map(|&row| key.iter().map(move |&column| (row, column)));
+    for ((row, column), value) in places.zip(values) {
+        let value = value.clone().coerce(&table.columns[column].ty).map_err(|error| table.locate(column, error))?;
+        table.admit_generated(column, &value)?;
+        grid.row(row)[column] = Some(value);
+    }
+    Ok(())
 }
 
 /// All values of a result, one row after the other.

@@ -4,11 +4,13 @@
 mod change;
 mod grid;
 mod insert;
+mod lookup;
 mod read;
+mod retry;
 mod transaction;
 
-pub(crate) use change::{Versioning, conflict};
+pub(crate) use change::{Versioning, conflict, gone};
 pub(crate) use grid::Grid;
 pub(crate) use insert::needed_later;
-pub(crate) use read::Lookup;
+pub(crate) use lookup::{Lookup, Purpose};
 pub(crate) use transaction::Store;

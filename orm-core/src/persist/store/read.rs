@@ -1,7 +1,7 @@
 //! Reads what a write has to know about the stored rows.
 
+use super::lookup::{Lookup, Purpose};
 use super::transaction::Store;
-use crate::dialect::query::{Lock, LockWait};
 use crate::driver::{Row, RowSink, Statement};
 use crate::entity::{Reader, Records};
 use crate::error::Result;
@@ -10,42 +10,43 @@ use crate::persist::pick;
 use crate::statement::{ExprNode, KeyMatcher, KeySet, RowSource, Select, Visibility};
 use crate::value::{KeyValues, Value};
 
-/// The rows of a table whose `by` columns have one of some keys.
-#[derive(Clone, Copy)]
-pub(crate) struct Lookup<'a> {
-    pub(crate) table: TableId,
-    pub(crate) by: &'a [usize],
-    pub(crate) keys: &'a [KeyValues],
-    /// For rows that are deleted or unlinked on the strength of what is read.
-    pub(crate) lock: bool,
-    pub(crate) visibility: Visibility,
-}
-
-impl<'a> Lookup<'a> {
-    pub(crate) fn new(table: TableId, by: &'a [usize], keys: &'a [KeyValues]) -> Self {
-        Self { table, by, keys, lock: false, visibility: Visibility::WithDeleted }
-    }
-
-    pub(crate) fn locked(self) -> Self {
-        Self { lock: true, ..self }
-    }
-}
-
 impl Store<'_> {
     /// Each row by column, with NULL for the columns that are not asked for.
     pub(crate) async fn read(&mut self, lookup: Lookup<'_>, columns: &[usize]) -> Result<Vec<Vec<Value>>> {
-        let table = &self.model.tables[lookup.table];
         let mut found = Vec::new();
         for statement in self.selects(lookup, columns).await? {
-            for values in self.session.rows(statement).await? {
-                let mut row = vec![Value::Null; table.columns.len()];
-                for (&column, value) in columns.iter().zip(values) {
-                    row[column] = comparable(value, &table.columns[column].ty);
-                }
-                found.push(row);
-            }
+            found.extend(self.rows(lookup.table, statement, columns).await?);
         }
         Ok(found)
+    }
+
+    /// Locks the rows that match, to delete them, and gives them as [`read`](Self::read) does.
+    pub(crate) async fn lock_matching(
+        &mut self,
+        entity: &EntityMeta,
+        filters: Vec<ExprNode>,
+        columns: &[usize],
+    ) -> Result<Vec<Vec<Value>>> {
+        let select = Select {
+            columns: ExprNode::columns(self.model, entity.id, columns),
+            filters,
+            visibility: Visibility::WithDeleted,
+            lock: self.lock_for(Purpose::Delete, true).await?,
+            ..Select::new(RowSource::Table(entity.id))
+        };
+        self.rows(entity.id, select.unordered().render(self.manager)?.statement, columns).await
+    }
+
+    async fn rows(&self, table: TableId, statement: Statement, columns: &[usize]) -> Result<Vec<Vec<Value>>> {
+        let table = &self.model.tables[table];
+        let spread = |values: Vec<Value>| {
+            let mut row = vec![Value::Null; table.columns.len()];
+            for (&column, value) in columns.iter().zip(values) {
+                row[column] = comparable(value, &table.columns[column].ty);
+            }
+            row
+        };
+        Ok(self.session.rows(statement).await?.into_iter().map(spread).collect())
     }
 
     pub(crate) async fn read_whole(&mut self, lookup: Lookup<'_>) -> Result<Vec<Vec<Value>>> {
@@ -73,7 +74,7 @@ impl Store<'_> {
     /// The entities with these primary keys, for hooks.
     pub(crate) async fn read_entities(&mut self, entity: &EntityMeta, keys: &[KeyValues]) -> Result<Box<dyn Records>> {
         let mut sink = EntitySink { records: (entity.def.new_records)(), kept: 0, failed_at: None };
-        for statement in self.selects(Lookup::new(entity.id, &entity.key, keys), &entity.read).await? {
+        for statement in self.selects(Lookup::new(entity.id, &entity.key, keys, Purpose::Refer), &entity.read).await? {
             sink = self.session.fetch(statement, sink).await?;
             if let Some((position, error)) = sink.failed_at.take() {
                 let column = entity.read.get(position).copied().unwrap_or(usize::MAX);
@@ -90,37 +91,22 @@ impl Store<'_> {
         relation: &RelationMeta,
         junction: &Junction,
         owners: &[KeyValues],
+        purpose: Purpose,
     ) -> Result<Vec<(KeyValues, KeyValues, bool)>> {
-        let rows = self.read_whole(Lookup::new(junction.table, &junction.local, owners)).await?;
+        let rows = self.read_whole(Lookup::new(junction.table, &junction.local, owners, purpose)).await?;
         let mut links: Vec<_> =
             rows.iter().map(|row| (pick(row, &junction.local), pick(row, &junction.remote), true)).collect();
         if self.model.entities[relation.target].deleted_at.is_some() {
             let keys: Vec<_> = links.iter().map(|(_, target, _)| target.clone()).collect();
-            let lookup =
-                Lookup { visibility: Visibility::OnlyDeleted, ..Lookup::new(relation.target, &relation.remote, &keys) };
+            let lookup = Lookup {
+                visibility: Visibility::OnlyDeleted,
+                ..Lookup::new(relation.target, &relation.remote, &keys, Purpose::Refer)
+            };
             let hidden = self.read(lookup, &relation.remote).await?;
             let hidden: foldhash::HashSet<_> = hidden.iter().map(|row| pick(row, &relation.remote)).collect();
             links.iter_mut().for_each(|(_, target, visible)| *visible = !hidden.contains(target));
         }
         Ok(links)
-    }
-
-    async fn selects(&mut self, lookup: Lookup<'_>, columns: &[usize]) -> Result<Vec<Statement>> {
-        if lookup.lock && !lookup.keys.is_empty() {
-            self.begin().await?;
-        }
-        let Lookup { table, by, visibility, .. } = lookup;
-        let select = |keys| {
-            let select = Select {
-                columns: ExprNode::columns(self.model, table, columns),
-                filters: vec![ExprNode::is_among(ExprNode::columns(self.model, table, by), keys)],
-                visibility,
-                lock: lookup.lock.then_some(Lock { exclusive: Some(true), wait: LockWait::Wait }),
-                ..Select::new(RowSource::Table(table))
-            };
-            Ok(select.render(self.manager)?.statement)
-        };
-        lookup.keys.chunks(self.dialect.max_keys(by.len())).map(select).collect()
     }
 }
 

@@ -2,12 +2,13 @@
 
 use crate::cache::{Invalidation, Tables};
 use crate::dialect::Dialect;
-use crate::driver::{Done, Session, Statement, Transaction};
+use crate::driver::{Checkpoint, Done, Session, Statement, Transaction, TransactionMode};
 use crate::entity::{Receipt, Record};
-use crate::error::Result;
+use crate::error::{Error, Result};
 use crate::hooks::{Event, Listeners, Moment, Operation};
 use crate::manager::EntityManager;
 use crate::metadata::{Model, TableId};
+use crate::value::KeyValues;
 
 pub(crate) struct Store<'a> {
     pub(crate) manager: &'a EntityManager,
@@ -19,36 +20,100 @@ pub(crate) struct Store<'a> {
     written: Invalidation,
     /// For the `after_commit` hooks.
     notices: Vec<(Listeners, Box<dyn Record>, Event)>,
+    /// Whether `transaction` is the write's own, and shows each statement all that has been committed.
+    reads_committed: bool,
+    pub(super) attempt: Attempt,
+}
+
+/// What one try at a write has assumed about other writers. `retry` acts on it.
+#[derive(Default)]
+pub(super) struct Attempt {
+    /// How many tries came before.
+    pub(super) number: u32,
+    /// An earlier try met a concurrent writer, so this one locks all that it reads.
+    pub(super) is_careful: bool,
+    /// Its one row is read without a lock, and the update checks that the row is still like that.
+    pub(super) is_optimistic: bool,
+    /// That check has failed.
+    pub(super) was_overtaken: bool,
+    /// The keys that it found no row for, by table. No lock keeps others from inserting them.
+    pub(super) absent: Vec<(TableId, Vec<KeyValues>)>,
+    /// Whether those were looked for in the snapshot of the application's transaction, which may be old.
+    pub(super) read_snapshot: bool,
+    /// Where the application's transaction can go back to.
+    pub(super) checkpoint: Option<Checkpoint>,
 }
 
 impl<'a> Store<'a> {
     pub(crate) fn new(manager: &'a EntityManager) -> Self {
         let (model, dialect, session) = (manager.model(), manager.dialect(), manager.session.on_primary());
         let written = manager.shared.cache.invalidation(Tables::default());
-        Self { manager, model, dialect, session, transaction: None, written, notices: Vec::new() }
+        Self {
+            manager,
+            model,
+            dialect,
+            session,
+            transaction: None,
+            written,
+            notices: Vec::new(),
+            reads_committed: false,
+            attempt: Attempt::default(),
+        }
     }
 
-    /// Makes everything from here on all or nothing. Dropping the writer then rolls back.
+    /// Makes everything from here on all or nothing. Dropping the store then rolls back.
     pub(crate) async fn begin(&mut self) -> Result<()> {
+        self.begin_with(TransactionMode::default()).await
+    }
+
+    /// Makes the locks of the reads from here on last until the write ends. In the application's transaction they do
+    /// anyway, and that stays usable if the write fails before it has changed anything.
+    pub(crate) async fn begin_to_read(&mut self) -> Result<()> {
+        if !self.session.in_transaction() {
+            self.begin_with(TransactionMode { locks_its_reads: true, ..TransactionMode::default() }).await?;
+            self.reads_committed = self.dialect.capabilities.allows_read_committed;
+        }
+        Ok(())
+    }
+
+    async fn begin_with(&mut self, mode: TransactionMode) -> Result<()> {
         if self.transaction.is_none() {
-            let transaction = self.session.atomic().await?;
+            let transaction = self.session.atomic(mode).await?;
             self.session = transaction.session().clone();
             self.transaction = Some(transaction);
         }
         Ok(())
     }
 
-    /// Commits if the work went well, and otherwise rolls back.
-    pub(crate) async fn conclude<T>(&mut self, outcome: Result<T>) -> Result<T> {
-        match (self.transaction.take(), outcome) {
-            (Some(transaction), Ok(value)) => transaction.commit().await.map(|()| value),
-            (Some(transaction), Err(error)) => {
-                // The first error is the one to tell, and a failed rollback closes the connection.
-                _ = transaction.rollback().await;
-                Err(error)
-            }
-            (None, outcome) => outcome,
+    pub(super) fn has_begun(&self) -> bool {
+        self.transaction.is_some()
+    }
+
+    /// Whether a read without a lock may give rows that are out of date.
+    pub(super) fn reads_snapshot(&self) -> bool {
+        self.dialect.capabilities.reads_from_snapshot && self.session.in_transaction() && !self.reads_committed
+    }
+
+    pub(super) async fn commit(&mut self) -> Result<()> {
+        let Some(transaction) = self.transaction.take() else { return Ok(()) };
+        transaction.commit().await
+    }
+
+    /// Rolls the write's own transaction back, or leaves the application's able only to roll back.
+    pub(super) async fn roll_back(&mut self) {
+        if let Some(transaction) = self.transaction.take() {
+            // The first error is the one to tell, and a failed rollback closes the connection.
+            _ = transaction.rollback().await;
         }
+        (self.session, self.reads_committed) = (self.manager.session.on_primary(), false);
+    }
+
+    pub(super) fn forget_notices(&mut self) {
+        self.notices.clear();
+    }
+
+    pub(super) fn end_with(&mut self, error: &Error) {
+        self.written.end_with(error);
     }
 
     /// Something for the structs to learn from whether the application's own transaction commits, if there is one.
@@ -74,7 +139,7 @@ impl<'a> Store<'a> {
                         .await;
                 }
             };
-            session.after_commit(Box::pin(notify)).await;
+            session.after_settling(Box::pin(notify)).await;
         }
     }
 
@@ -101,7 +166,7 @@ impl<'a> Store<'a> {
         self.written.add(table);
     }
 
-    pub(super) async fn execute(&mut self, table: TableId, statement: Statement) -> Result<Done> {
+    pub(crate) async fn execute(&mut self, table: TableId, statement: Statement) -> Result<Done> {
         self.will_write(table);
         self.session.execute(statement).await
     }

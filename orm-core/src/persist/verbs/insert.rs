@@ -4,14 +4,15 @@ use futures_util::future::BoxFuture;
 
 use super::remove::stored_key;
 use crate::entity::def::EntityDef;
-use crate::entity::{Mode, Record};
+use crate::entity::{Mode, Record, RowStamp};
 use crate::error::{Result, error};
 use crate::manager::EntityManager;
 use crate::metadata::{EntityMeta, Model};
 use crate::persist::compare::disagreement;
 use crate::persist::maintained::{Clock, initial, is_ours_to_fill};
 use crate::persist::store::{Grid, Store};
-use crate::value::Value;
+use crate::persist::write::show_link;
+use crate::value::{KeyValues, Value};
 
 pub(crate) fn insert<'a>(
     manager: &'a EntityManager,
@@ -20,19 +21,30 @@ pub(crate) fn insert<'a>(
 ) -> BoxFuture<'a, Result<()>> {
     Box::pin(async move {
         let (model, entity) = (manager.model(), manager.model().entity(def)?);
-        let mut grid = grid(model, entity, records.iter().map(|record| &**record))?;
         let mut store = Store::new(manager);
-        let outcome = store.insert(entity, &mut grid).await;
-        store.conclude(outcome).await?;
+        let mut grid = loop {
+            let mut grid = grid(model, entity, records.iter().map(|record| &**record), &[])?;
+            let outcome = store.insert(entity, &mut grid).await;
+            if store.conclude(outcome).await?.is_some() {
+                break grid;
+            }
+        };
 
         let table = &model.tables[entity.id];
-        let is_joined = |column| {
-            entity.relations.iter().any(|relation| relation.kind.holds_key() && relation.local.contains(&column))
-        };
+        let refs: Vec<_> =
+            entity.relations.iter().enumerate().filter(|(_, relation)| relation.kind.holds_key()).collect();
+        let is_joined = |column| refs.iter().any(|(_, relation)| relation.local.contains(&column));
         let slots = entity.slots.iter().copied().enumerate();
         let slots: Vec<_> =
             slots.filter(|&(_, column)| table.columns[column].is_maintained() || is_joined(column)).collect();
         for (record, row) in records.iter_mut().zip(grid.rows_mut()) {
+            let values = |columns: &[usize]| {
+                columns.iter().map(|&column| row[column].clone().unwrap_or_default()).collect::<KeyValues>()
+            };
+            for &(index, relation) in &refs {
+                let stamp = RowStamp::new(def, &values(&entity.key));
+                show_link(model, entity, &mut **record, (index, values(&relation.local)), stamp, None)?;
+            }
             for &(slot, column) in &slots {
                 let Some(value) = row[column].take() else { continue };
                 record.set_slot(slot, value).map_err(|error| table.locate(column, error))?;
@@ -43,11 +55,12 @@ pub(crate) fn insert<'a>(
     })
 }
 
-/// The new rows of some entities.
+/// The new rows of some entities. The required columns in `may_lack` are left NULL where a record has no value.
 pub(crate) fn grid<'a>(
     model: &Model,
     entity: &EntityMeta,
     records: impl ExactSizeIterator<Item = &'a dyn Record>,
+    may_lack: &[usize],
 ) -> Result<Grid> {
     let table = &model.tables[entity.id];
     let (mut grid, mut clock) = (Grid::new(table.columns.len(), records.len()), Clock::default());
@@ -60,7 +73,8 @@ pub(crate) fn grid<'a>(
         add_links(model, entity, record, &mut row)?;
         for (position, (column, cell)) in table.columns.iter().zip(&mut row).enumerate() {
             let value = cell.take().or_else(|| initial(column, &mut clock));
-            value.iter().try_for_each(|value| table.admit(position, value))?;
+            let is_checked = |value: &&Value| !value.is_null() || !may_lack.contains(&position);
+            value.iter().filter(is_checked).try_for_each(|value| table.admit(position, value))?;
             grid.push(value);
         }
     }
@@ -84,11 +98,21 @@ fn add_links(model: &Model, entity: &EntityMeta, record: &dyn Record, row: &mut 
             None => (&relation.clears, relation.clears.iter().map(|_| Value::Null).collect()),
         };
         for (&column, value) in columns.iter().zip(key) {
-            if row[column].as_ref().is_some_and(|other| *other != value && !other.is_blank()) {
+            // Beside a `Ref` that is as it was read, a plain field that differs is the one that was edited.
+            if row[column].as_ref().is_some_and(|other| *other != value) && is_as_read(model, entity, record, index)? {
+                continue;
+            } else if row[column].as_ref().is_some_and(|other| *other != value && !other.is_blank()) {
                 return Err(disagreement(&model.tables[entity.id], column, relation));
             }
             row[column] = Some(value);
         }
     }
     Ok(())
+}
+
+/// Whether a `Ref` was read for this very row, and has not been set since.
+fn is_as_read(model: &Model, entity: &EntityMeta, record: &dyn Record, index: usize) -> Result<bool> {
+    let stamp = RowStamp::new(entity.def, &model.values(entity, record, &entity.key)?).link(index);
+    let field = record.relation(index).filter(|field| field.link_stamp() == stamp && field.before_edits().is_none());
+    Ok(field.is_some_and(|field| field.stored_link().is_some()))
 }

@@ -13,5 +13,6 @@ mod tracked;
 mod upsert;
 
 pub use fields::Fields;
+pub(crate) use remove::delete_matching;
 pub use tracked::{Root, Saveable, Tracked};
 pub use upsert::Upsert;

@@ -3,15 +3,16 @@
 use futures_util::future::BoxFuture;
 
 use super::tracked::Root;
-use crate::entity::Record;
 use crate::entity::def::EntityDef;
+use crate::entity::{Record, Snapshot};
 use crate::error::{Result, error};
 use crate::hooks::Operation;
 use crate::manager::EntityManager;
 use crate::metadata::{EntityMeta, Model};
 use crate::persist::store::Store;
 use crate::persist::walk::{Editor, Graph, NodeId, Permits};
-use crate::persist::write::{Marked, follows, show_update};
+use crate::persist::write::{InHand, Marked, follows, show_update, show_update_in_snapshot};
+use crate::statement::ExprNode;
 use crate::value::{KeyValues, Value};
 
 pub(crate) fn remove<'a>(
@@ -21,10 +22,16 @@ pub(crate) fn remove<'a>(
 ) -> BoxFuture<'a, Result<()>> {
     Box::pin(async move {
         let entity = manager.model().entity(def)?;
-        let keys = roots.iter().map(|&root| stored_key(manager.model(), entity, root)).collect::<Result<_>>()?;
+        let keys: Vec<_> =
+            roots.iter().map(|&root| stored_key(manager.model(), entity, root)).collect::<Result<_>>()?;
+        let in_hand = keys.iter().map(|key| (entity.id, key.clone())).zip(roots).collect();
         let mut store = Store::new(manager);
-        let outcome = store.remove(entity, keys, &roots).await;
-        store.conclude(outcome).await?;
+        loop {
+            let outcome = store.remove(entity, keys.clone(), &in_hand).await;
+            if store.conclude(outcome).await?.is_some() {
+                break;
+            }
+        }
         store.finish(None).await;
         Ok(())
     })
@@ -39,27 +46,45 @@ pub(crate) fn mark<'a>(
     Box::pin(async move {
         let model = manager.model();
         let entity = model.entity(def)?;
-        let keys = roots.iter().map(|root| stored_key(model, entity, root.record())).collect::<Result<_>>()?;
-        let walk = |record: &dyn Record| {
-            let permits = |relation: &_| Permits { insert: false, update: follows(relation, operation) };
-            Graph::walk(model, entity.id, vec![record], permits).map(|(graph, _)| graph)
-        };
-        roots.iter().try_for_each(|root| walk(root.record()).map(drop))?;
+        let keys: Vec<_> = roots.iter().map(|root| stored_key(model, entity, root.record())).collect::<Result<_>>()?;
+        let permits = |relation: &_| Permits { insert: false, update: follows(relation, operation) };
+        let (graph, records) =
+            Graph::walk(model, entity.id, roots.iter().map(|root| root.record()).collect(), permits)?;
+        let mut in_hand = InHand::default();
+        for (node, record) in graph.nodes.iter().zip(records) {
+            let entity = &model.entities[node.entity];
+            in_hand.entry((entity.id, model.values(entity, record, &entity.key)?)).or_insert(record);
+        }
 
         let mut store = Store::new(manager);
-        let outcome = store.mark(entity, keys, operation).await;
-        let marked = store.conclude(outcome).await?;
-        let show = |record: &mut dyn Record| {
-            let graph = walk(record)?;
-            graph.edit([record].into_iter(), &mut Show { model, graph: &graph, marked: &marked })
+        let marked = loop {
+            let outcome = store.mark(entity, keys.clone(), operation, &in_hand).await;
+            if let Some(marked) = store.conclude(outcome).await? {
+                break marked;
+            }
         };
-        for root in &mut roots {
-            show(root.record_mut())?;
-            root.baseline_mut().map(show).transpose()?;
-        }
+        let mut show = Show { model, graph: &graph, marked: &marked };
+        graph.edit(roots.iter_mut().map(|root| root.record_mut()), &mut show)?;
+        roots.iter_mut().filter_map(|root| root.baseline_mut()).for_each(|snapshot| show.snapshot(entity, snapshot));
         store.finish(None).await;
         Ok(())
     })
+}
+
+/// Deletes the rows that match, without cascades or hooks, and gives their number.
+pub(crate) async fn delete_matching(
+    manager: &EntityManager,
+    entity: &EntityMeta,
+    filters: Vec<ExprNode>,
+) -> Result<u64> {
+    let mut store = Store::new(manager);
+    loop {
+        let outcome = store.delete_matching(entity, filters.clone()).await;
+        if let Some(count) = store.conclude(outcome).await? {
+            store.finish(None).await;
+            return Ok(count);
+        }
+    }
 }
 
 /// The key of an entity that has been saved.
@@ -81,9 +106,21 @@ struct Show<'a> {
     marked: &'a Marked,
 }
 
+impl Show<'_> {
+    fn snapshot(&self, entity: &EntityMeta, snapshot: &mut Snapshot) {
+        if let Some(set) = self.marked.get(&(entity.id, snapshot.key.clone())) {
+            show_update_in_snapshot(entity, snapshot, set);
+        }
+    }
+}
+
 impl Editor for Show<'_> {
     fn edit(&mut self, node: NodeId, record: &mut dyn Record) -> Result<()> {
         let entity = &self.model.entities[self.graph.nodes[node].entity];
+        for (relation, field) in entity.relations.iter().zip(record.relations_mut()) {
+            let target = &self.model.entities[relation.target];
+            field.before_edits_mut().iter_mut().for_each(|snapshot| self.snapshot(target, snapshot));
+        }
         let key = self.model.values(entity, record, &entity.key)?;
         self.marked.get(&(entity.id, key)).map_or(Ok(()), |set| show_update(entity, record, set))
     }

@@ -1,4 +1,4 @@
-//! `save`: one graph from its walk to its write-back.
+//! `save`: one graph from its walk to its write-back, as often as `Store::conclude` asks for.
 
 use futures_util::future::BoxFuture;
 
@@ -24,27 +24,33 @@ pub(crate) fn save<'a>(
         let entity = model.entity(def)?.id;
         let mut store = Store::new(manager);
         let receipt = store.receipt();
-        let baselines: Vec<_> = roots.iter().filter_map(|root| root.baseline()).collect();
-        let (graph, records) = Graph::walk(model, entity, roots.iter().map(|root| root.record()).collect(), cascades)?;
-
-        let mut entities: Vec<TableId> =
-            graph.nodes.iter().filter(|node| node.permits.any()).map(|node| node.entity).collect();
-        entities.dedup();
-        if entities.iter().any(|&entity| Listeners::of(manager, &model.entities[entity]).is_some()) {
-            // Hooks may edit the structs and may fail, so they get copies, which replace the originals in the end.
-            let mut copies: Vec<_> = roots.iter().map(|root| root.record().boxed()).collect();
-            let outcome = Box::pin(with_hooks(&mut store, entity, &mut copies, &baselines, receipt.as_ref())).await;
-            store.conclude(outcome).await?;
-            roots.iter_mut().zip(copies).for_each(|(root, copy)| root.record_mut().assign(copy));
-        } else {
-            let outcome = async {
-                let mut plan = prepare(&mut store, graph, &records, &baselines, usize::MAX).await?;
-                plan.run(&mut store).await.map(|()| plan)
-            };
-            let outcome = outcome.await;
-            let plan = store.conclude(outcome).await?;
-            let records = roots.iter_mut().map(|root| root.record_mut());
-            plan.graph.edit(records, &mut plan.write_back(model, receipt.as_ref()))?;
+        loop {
+            let tracked: Vec<_> = roots.iter().map(|root| root.baseline()).collect();
+            let (graph, records) =
+                Graph::walk(model, entity, roots.iter().map(|root| root.record()).collect(), cascades)?;
+            let mut entities: Vec<TableId> =
+                graph.nodes.iter().filter(|node| node.permits.any()).map(|node| node.entity).collect();
+            entities.dedup();
+            if entities.iter().any(|&entity| Listeners::of(manager, &model.entities[entity]).is_some()) {
+                // Hooks may edit the structs and may fail, so they get copies, which replace the originals in the end.
+                let mut copies: Vec<_> = roots.iter().map(|root| root.record().boxed()).collect();
+                let outcome = Box::pin(with_hooks(&mut store, entity, &mut copies, &tracked, receipt.as_ref())).await;
+                if store.conclude(outcome).await?.is_some() {
+                    roots.iter_mut().zip(copies).for_each(|(root, copy)| root.record_mut().assign(copy));
+                    break;
+                }
+            } else {
+                let outcome = async {
+                    let mut plan = prepare(&mut store, graph, &records, &tracked, None).await?;
+                    plan.run(&mut store).await.map(|()| plan)
+                };
+                let outcome = outcome.await;
+                if let Some(plan) = store.conclude(outcome).await? {
+                    let records = roots.iter_mut().map(|root| root.record_mut());
+                    plan.graph.edit(records, &mut plan.write_back(model, receipt.as_ref()))?;
+                    break;
+                }
+            }
         }
         roots.iter_mut().for_each(|root| root.rebase(receipt.as_ref()));
         store.finish(receipt).await;

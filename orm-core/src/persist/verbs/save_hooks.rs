@@ -4,7 +4,7 @@
 use foldhash::{HashMap, HashSet};
 
 use super::save_plan::prepare;
-use crate::entity::{Receipt, Record};
+use crate::entity::{Receipt, Record, Snapshot};
 use crate::error::Result;
 use crate::hooks::{Listeners, Moment, Operation};
 use crate::metadata::{Model, TableId};
@@ -18,7 +18,7 @@ pub(super) async fn with_hooks(
     store: &mut Store<'_>,
     entity: TableId,
     roots: &mut [Box<dyn Record>],
-    baselines: &[&dyn Record],
+    tracked: &[Option<&Snapshot>],
     receipt: Option<&Receipt>,
 ) -> Result<()> {
     let (manager, model) = (store.manager, store.model);
@@ -29,7 +29,7 @@ pub(super) async fn with_hooks(
     let (mut level, mut notified) = (0, HashSet::default());
     let mut plan = loop {
         let (graph, records) = Graph::walk(model, entity, roots.iter().map(|root| &**root).collect(), cascades)?;
-        let plan = prepare(store, graph, &records, baselines, level).await?;
+        let plan = prepare(store, graph, &records, tracked, Some(level)).await?;
         let depth = |node: NodeId| plan.graph.nodes[node].depth;
         let mut due: Vec<_> =
             plan.authored().filter_map(|(node, row)| Some((node, row, listeners[row.entity].as_ref()?))).collect();
@@ -44,7 +44,9 @@ pub(super) async fn with_hooks(
         due.retain(|(node, ..)| depth(*node) == next);
         level = next + 1;
 
+        store.begin_to_read().await?;
         store.begin().await?;
+        store.prepare_for_rivals().await?;
         let mut edited = Replace { graph: &plan.graph, level: next, records: HashMap::default() };
         let (mut copies, mut amendments) = (vec![0_usize; plan.rows.list.len()], Amendments::default());
         plan.roles.iter().filter_map(|role| role.row).for_each(|row| copies[row] += 1);

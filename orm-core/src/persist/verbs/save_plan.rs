@@ -1,6 +1,6 @@
 //! Leads a graph through the comparison, and keeps the outcome for the write and the write-back.
 
-use crate::entity::{Receipt, Record};
+use crate::entity::{Receipt, Record, Snapshot};
 use crate::error::Result;
 use crate::metadata::Model;
 use crate::persist::compare::{Draft, LinkChanges, NodeRole, RowSet, SavedRow, admit};
@@ -24,11 +24,13 @@ impl SavePlan {
     pub(super) async fn run(&mut self, store: &mut Store<'_>) -> Result<()> {
         admit(store.model, &self.rows)?;
         let steps = batches(store.model, &mut self.rows, std::mem::take(&mut self.changes))?;
+        store.prepare_for_rivals().await?;
         store.run(steps, &mut self.rows).await
     }
 
     pub(super) fn write_back<'a>(&'a self, model: &'a Model, receipt: Option<&'a Receipt>) -> WriteBack<'a> {
-        WriteBack { model, graph: &self.graph, roles: &self.roles, rows: &self.rows, receipt }
+        let has_deleted = self.rows.list.iter().any(|row| row.is_deleted);
+        WriteBack { model, graph: &self.graph, roles: &self.roles, rows: &self.rows, has_deleted, receipt }
     }
 
     /// The rows whose own structs have changed them, and those structs' nodes.
@@ -37,33 +39,40 @@ impl SavePlan {
     }
 }
 
-/// From the depth `unhooked` on, the hooks are still to run.
+/// `tracked` has the snapshot of each root that has one. In a save with hooks, `unhooked` is the depth from which on
+/// they are still to run.
 pub(super) async fn prepare(
     store: &mut Store<'_>,
     graph: Graph,
     records: &[&dyn Record],
-    baselines: &[&dyn Record],
-    unhooked: usize,
+    tracked: &[Option<&Snapshot>],
+    unhooked: Option<usize>,
 ) -> Result<SavePlan> {
     let model = store.model;
-    let mut draft = Draft::new(model, &graph, records)?;
-    if let Some(root) = graph.nodes.first().filter(|_| !baselines.is_empty()) {
-        draft.remember(root.entity, baselines.to_vec())?;
+    let mut draft = Draft::new(model, &graph, records, tracked)?;
+    if unhooked.is_none() && draft.is_single_row() {
+        store.try_without_locks();
     }
-    let unread = draft.unread();
-    draft.read_rows(store, unread).await?;
+    draft.read_declared(store).await?;
     let active = draft.activate();
     let lists = draft.lists(&active)?;
     let linked = draft.read_lists(store, &active, &lists).await?;
 
     let mut is_tentative = false;
-    for &node in &active {
-        is_tentative |= graph.nodes[node].depth >= unhooked && draft.set_apart(node)?;
-        draft.merge(node)?;
+    // Only a struct that declares its row can insert it, so those come first.
+    for was_loaded in [false, true] {
+        for &node in &active {
+            if draft.roles[node].was_loaded == was_loaded {
+                is_tentative |=
+                    unhooked.is_some_and(|depth| graph.nodes[node].depth >= depth) && draft.set_apart(node)?;
+                draft.merge(node)?;
+            }
+        }
     }
     draft.check_targets(&active)?;
     draft.claim(&lists)?;
-    let changes = draft.link_changes(&lists, &linked)?;
+    let mut changes = draft.link_changes(&lists, &linked)?;
+    changes.marked.retain(|_| store.dialect.capabilities.locks_leave_no_trace);
     draft.complete();
     let Draft { roles, rows, .. } = draft;
     Ok(SavePlan { graph, roles, rows, changes, is_tentative })

@@ -2,24 +2,25 @@
 
 use std::ops::{Deref, DerefMut};
 
-use crate::entity::{Entity, Receipt, Record, Undo};
+use crate::entity::{Entity, Receipt, Record, Snapshot, Undo};
 
 /// An entity, and its state at the moment when it was tracked or last saved. It derefs to the entity.
 ///
 /// Saving it writes just the columns that have changed since, without reading the row first, so it does not overwrite
-/// what someone else changed in other columns. Track an entity as it is stored: a new one with a key of its own would
+/// what someone else changed in other columns. The entities in loaded relations are always saved that way. Track an entity as it is stored: a new one with a key of its own would
 /// look as if it had been saved.
 #[derive(Clone)]
 pub struct Tracked<E> {
     entity: E,
-    baseline: E,
-    undo: Undo<E>,
+    /// `None` while it has no key.
+    baseline: Option<Snapshot>,
+    undo: Undo<Option<Snapshot>>,
 }
 
 impl<E: Entity> Tracked<E> {
-    /// Starts tracking, which takes a copy.
+    /// Starts tracking, which takes a copy of its columns.
     pub fn new(entity: E) -> Self {
-        Self { baseline: entity.clone(), entity, undo: Undo::default() }
+        Self { baseline: Snapshot::of(&entity), entity, undo: Undo::default() }
     }
 
     /// The entity as it is now.
@@ -74,11 +75,11 @@ pub trait Root: Send + Sync {
 
     fn record_mut(&mut self) -> &mut dyn Record;
 
-    fn baseline(&self) -> Option<&dyn Record> {
+    fn baseline(&self) -> Option<&Snapshot> {
         None
     }
 
-    fn baseline_mut(&mut self) -> Option<&mut dyn Record> {
+    fn baseline_mut(&mut self) -> Option<&mut Snapshot> {
         None
     }
 
@@ -115,16 +116,16 @@ impl<E: Entity> Root for Tracked<E> {
         &mut self.entity
     }
 
-    fn baseline(&self) -> Option<&dyn Record> {
-        Some(self.undo.restored().unwrap_or(&self.baseline))
+    fn baseline(&self) -> Option<&Snapshot> {
+        self.undo.restored().unwrap_or(&self.baseline).as_ref()
     }
 
-    fn baseline_mut(&mut self) -> Option<&mut dyn Record> {
-        Some(&mut self.baseline)
+    fn baseline_mut(&mut self) -> Option<&mut Snapshot> {
+        self.baseline.as_mut()
     }
 
     fn rebase(&mut self, receipt: Option<&Receipt>) {
-        let before = std::mem::replace(&mut self.baseline, self.entity.clone());
+        let before = std::mem::replace(&mut self.baseline, Snapshot::of(&self.entity));
         self.undo.record(receipt, before);
     }
 }

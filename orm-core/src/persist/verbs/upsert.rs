@@ -3,25 +3,23 @@
 use std::collections::BTreeMap;
 use std::marker::PhantomData;
 
-use foldhash::HashMap;
+use foldhash::{HashMap, HashSet};
 use futures_util::future::BoxFuture;
 
 use super::fields::{FieldId, Fields, columns};
 use super::insert;
 use crate::dialect::OnConflict;
 use crate::entity::def::EntityDef;
-use crate::entity::{Entity, Mode, Record};
-use crate::error::{ErrorKind, Result, error};
+use crate::entity::{Entity, Mode, Receipt, Record, RowStamp};
+use crate::error::{Result, error};
 use crate::manager::EntityManager;
-use crate::metadata::{ColumnSource, EntityMeta, TableMeta};
+use crate::metadata::{ColumnSource, EntityMeta, Model, TableMeta};
 use crate::persist::maintained::Clock;
 use crate::persist::pick;
-use crate::persist::store::{Grid, Lookup, Store};
-use crate::persist::write::points_at;
-use crate::transaction::backoff;
+use crate::persist::store::{Grid, Lookup, Purpose, Store};
+use crate::persist::write::show_link;
+use crate::statement::key_order;
 use crate::value::{KeyValues, Value};
-
-const RETRIES: u32 = 10;
 
 /// An upsert, which runs when it is awaited.
 #[must_use = "an upsert does nothing until it is awaited"]
@@ -78,45 +76,77 @@ impl<'a> UpsertRequest<'a> {
     fn run(mut self) -> BoxFuture<'a, Result<()>> {
         Box::pin(async move {
             let entity = self.manager.model().entity(self.def)?;
-            let mut attempt = 0;
-            let (store, copies) = loop {
-                let mut store = Store::new(self.manager);
-                let outcome = self.write(&mut store, entity).await.and_then(|rows| self.shown(&store, entity, rows));
-                match store.conclude(outcome).await {
-                    // InnoDB's gap locks make upserts of one new key deadlock. The loser has been rolled back.
-                    Err(error)
-                        if error.kind() == ErrorKind::Retryable
-                            && attempt < RETRIES
-                            && !self.manager.in_transaction() => {}
-                    outcome => break (store, outcome?),
+            let mut store = Store::new(self.manager);
+            let receipt = store.receipt();
+            let copies = loop {
+                let outcome = self.write(&mut store, entity).await;
+                let outcome = outcome.and_then(|rows| self.shown(entity, rows, receipt.as_ref()));
+                if let Some(copies) = store.conclude(outcome).await? {
+                    break copies;
                 }
-                tokio::time::sleep(backoff(attempt)).await;
-                attempt += 1;
             };
             self.records.iter_mut().zip(copies).for_each(|(record, copy)| record.assign(copy));
-            store.finish(None).await;
+            store.finish(receipt).await;
             Ok(())
         })
     }
 
     /// Copies of the records that show their stored rows, which may turn out not to fit the fields.
-    fn shown(&self, store: &Store<'_>, entity: &EntityMeta, rows: Vec<Vec<Value>>) -> Result<Vec<Box<dyn Record>>> {
+    fn shown(
+        &self,
+        entity: &EntityMeta,
+        rows: Vec<Vec<Value>>,
+        receipt: Option<&Receipt>,
+    ) -> Result<Vec<Box<dyn Record>>> {
         let copies = self.records.iter().map(|record| record.boxed()).zip(rows);
-        copies.map(|(mut copy, row)| show(store, entity, &mut *copy, &row).map(|()| copy)).collect()
+        copies
+            .map(|(mut copy, row)| show(self.manager.model(), entity, &mut *copy, &row, receipt).map(|()| copy))
+            .collect()
+    }
+
+    /// A required `Ref` that is not loaded keeps its stored key. The INSERT needs a value for it all the same.
+    async fn fill_in_links(
+        store: &mut Store<'_>,
+        entity: &EntityMeta,
+        key: &[usize],
+        required: &[usize],
+        grid: &mut Grid,
+    ) -> Result<()> {
+        let is_lacking = |row: &[Option<Value>]| required.iter().any(|&column| row[column] == Some(Value::Null));
+        let keys: HashSet<_> = grid.rows().filter(|row| is_lacking(row)).filter_map(|row| key_of(row, key)).collect();
+        let keys = Vec::from_iter(keys);
+        let found = stored(store, Lookup::new(entity.id, key, &keys, Purpose::Update)).await?;
+        for row in grid.rows_mut().filter(|row| is_lacking(row)) {
+            let stored = key_of(row, key).and_then(|key| found.get(&key));
+            for &column in required {
+                if row[column] == Some(Value::Null) {
+                    let value = stored.map_or(Value::Null, |stored| stored[column].clone());
+                    store.model.tables[entity.id].admit(column, &value)?;
+                    row[column] = Some(value);
+                }
+            }
+        }
+        Ok(())
     }
 
     /// Gives the stored row of each record.
     async fn write(&self, store: &mut Store<'_>, entity: &EntityMeta) -> Result<Vec<Vec<Value>>> {
         let table = &store.model.tables[entity.id];
         let key = self.checked_key(entity, table)?;
-        let grid = insert::grid(store.model, entity, self.records.iter().map(|record| &**record))?;
+        let is_required_link = |&column: &usize| {
+            !table.columns[column].nullable && matches!(entity.sources[column], ColumnSource::Link { .. })
+        };
+        let required: Vec<usize> = (0..table.columns.len()).filter(is_required_link).collect();
+        let mut grid = insert::grid(store.model, entity, self.records.iter().map(|record| &**record), &required)?;
+        Self::fill_in_links(store, entity, &key, &required, &mut grid).await?;
         let rows: Vec<_> = grid.rows().collect();
         if rows.is_empty() {
             return Ok(Vec::new());
         }
         let keys: Vec<_> = rows.iter().map(|row| key_of(row, &key)).collect();
         let (sent, indexes): (Vec<KeyValues>, Vec<usize>) = self.one_per_key(&keys).into_iter().unzip();
-        let lookup = Lookup::new(entity.id, &key, &sent);
+        let lookup = Lookup::new(entity.id, &key, &sent, Purpose::Glance);
+        store.begin_to_read().await?;
         store.begin().await?;
         self.send(store, entity, lookup, indexes.iter().map(|&index| (index, rows[index])).collect()).await?;
 
@@ -126,7 +156,7 @@ impl<'a> UpsertRequest<'a> {
         keyless.flat_map(|(row, _)| row.iter()).for_each(|cell| plain.push(cell.clone()));
         store.insert(entity, &mut plain).await?;
 
-        let lookup = Lookup { lock: store.dialect.capabilities.reads_from_snapshot, ..lookup };
+        let lookup = Lookup { purpose: Purpose::Refer, ..lookup };
         let keyed = stored(store, lookup).await?;
         let new_keys: Vec<_> = plain.rows().filter_map(|row| key_of(row, &entity.key)).collect();
         let mut new = stored(store, Lookup { by: &entity.key, keys: &new_keys, ..lookup }).await?;
@@ -166,8 +196,7 @@ impl<'a> UpsertRequest<'a> {
             indexed.reverse();
         }
         let mut chosen: Vec<_> = HashMap::from_iter(indexed).into_iter().collect();
-        let rank = |part: &Value| if let Value::Int(number) = part { Ok(*number) } else { Err(format!("{part:?}")) };
-        chosen.sort_by_cached_key(|(key, _)| key.iter().map(rank).collect::<Vec<_>>());
+        chosen.sort_unstable_by(|(a, _), (b, _)| key_order(a, b));
         chosen
     }
 
@@ -243,17 +272,24 @@ async fn stored(store: &mut Store<'_>, lookup: Lookup<'_>) -> Result<HashMap<Key
 }
 
 /// Makes a struct show its stored row.
-fn show(store: &Store<'_>, entity: &EntityMeta, record: &mut dyn Record, row: &[Value]) -> Result<()> {
+fn show(
+    model: &Model,
+    entity: &EntityMeta,
+    record: &mut dyn Record,
+    row: &[Value],
+    receipt: Option<&Receipt>,
+) -> Result<()> {
     for (slot, &column) in entity.slots.iter().enumerate() {
-        record
-            .set_slot(slot, row[column].clone())
-            .map_err(|error| store.model.tables[entity.id].locate(column, error))?;
+        record.set_slot(slot, row[column].clone()).map_err(|error| model.tables[entity.id].locate(column, error))?;
     }
+    let stamp = RowStamp::new(entity.def, &pick(row, &entity.key));
     for (index, relation) in entity.relations.iter().enumerate().filter(|(_, relation)| relation.kind.holds_key()) {
         let key = pick(row, &relation.local);
-        let Some(field) = record.relation_mut(index) else { continue };
-        let is_kept = points_at(store.model, relation, field, &key)?;
-        field.set_link(key, is_kept)?;
+        // Unlike a save, an upsert also shows NULL in a `Ref` that was not loaded.
+        if let Some(field) = record.relation_mut(index).filter(|field| field.mode() == Mode::Unloaded) {
+            field.assign_link(None)?;
+        }
+        show_link(model, entity, record, (index, key), stamp, receipt.map(|receipt| (receipt, true)))?;
     }
     Ok(())
 }

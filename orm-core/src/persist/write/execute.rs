@@ -2,6 +2,7 @@
 
 use std::collections::BTreeMap;
 
+use super::reach::InHand;
 use crate::entity::def::Orphans;
 use crate::error::Result;
 use crate::hooks::Operation;
@@ -9,7 +10,7 @@ use crate::metadata::EntityMeta;
 use crate::persist::compare::{Cell, RowId, RowSet};
 use crate::persist::plan::WriteBatch;
 use crate::persist::store::{Grid, Store, Versioning, needed_later};
-use crate::statement::RowUpdate;
+use crate::statement::{RowUpdate, key_order};
 use crate::value::KeyValues;
 
 impl Store<'_> {
@@ -21,7 +22,11 @@ impl Store<'_> {
         }
         for step in steps {
             match step {
-                WriteBatch::Insert(entity, ids) => self.insert_rows(&entities[entity], &ids, rows).await?,
+                WriteBatch::Insert(entity, ids) => self.insert_rows(&entities[entity], ids, rows).await?,
+                WriteBatch::Mark(entity, ids) => {
+                    let keys: Vec<_> = ids.iter().map(|&id| rows.resolve_all(&rows[id].key)).collect();
+                    self.rewrite(&entities[entity], &keys).await?;
+                }
                 WriteBatch::Update(entity, ids) => self.update_rows(&entities[entity], &ids, rows).await?,
                 WriteBatch::Adjust(entity, changes) => self.adjust_rows(&entities[entity], changes, rows).await?,
                 WriteBatch::Remove(orphans) => self.remove_orphans(&orphans, rows).await?,
@@ -34,10 +39,16 @@ impl Store<'_> {
         Ok(())
     }
 
-    async fn insert_rows(&mut self, entity: &EntityMeta, ids: &[RowId], rows: &mut RowSet) -> Result<()> {
+    async fn insert_rows(&mut self, entity: &EntityMeta, mut ids: Vec<RowId>, rows: &mut RowSet) -> Result<()> {
+        // Concurrent writers of the same new keys then wait for each other in one order.
+        if ids.len() > 1 && ids.iter().all(|&id| rows[id].key.iter().all(|cell| cell.value().is_some())) {
+            let mut keyed: Vec<_> = ids.iter().map(|&id| (rows.resolve_all(&rows[id].key), id)).collect();
+            keyed.sort_by(|(a, _), (b, _)| key_order(a, b));
+            ids = keyed.into_iter().map(|(_, id)| id).collect();
+        }
         let needed = needed_later(entity, &self.model.tables[entity.id]);
         let mut grid = Grid::new(needed.len(), ids.len());
-        for &id in ids {
+        for &id in &ids {
             for column in 0..needed.len() {
                 grid.push(rows[id].cells[column].take().map(|cell| match cell {
                     Cell::Value(value) => value,
@@ -62,6 +73,9 @@ impl Store<'_> {
             matches.extend(row.version.clone());
             if row.version.is_some() {
                 checked.push(RowUpdate { matches, set });
+            } else if self.is_optimistic() && row.is_looked_up() && !set.is_empty() {
+                let expected = row.agreed.iter().filter_map(|&column| Some((column, row.stored(column)?.clone())));
+                return self.update_if_unchanged(entity, RowUpdate { matches, set }, expected.collect()).await;
             } else if !set.is_empty() {
                 unchecked.push(RowUpdate { matches, set });
             }
@@ -83,7 +97,9 @@ impl Store<'_> {
         for (id, cells) in changes {
             for (column, cell) in cells {
                 let (matches, value) = (rows.resolve_all(&rows[id].key), rows.resolve(&cell).clone());
-                updates.entry(id).or_insert(RowUpdate { matches, set: Vec::new() }).set.push((column, value));
+                let update = updates.entry(id).or_insert(RowUpdate { matches, set: Vec::new() });
+                update.set.retain(|(other, _)| *other != column);
+                update.set.push((column, value));
                 // A stored row gets its final value from its own update.
                 if rows[id].is_new() {
                     rows[id].cells[column] = Some(cell);
@@ -104,9 +120,9 @@ impl Store<'_> {
         for ((entity, is_final), keys) in groups {
             let entity = &self.model.entities[entity];
             if is_final {
-                self.remove(entity, keys, &[]).await?;
+                self.remove(entity, keys, &InHand::default()).await?;
             } else {
-                self.mark(entity, keys, Operation::SoftRemove).await?;
+                self.mark(entity, keys, Operation::SoftRemove, &InHand::default()).await?;
             }
         }
         Ok(())

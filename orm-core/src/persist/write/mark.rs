@@ -2,8 +2,8 @@
 
 use foldhash::HashMap;
 
-use super::reach::deleted_at;
-use crate::entity::Record;
+use super::reach::{InHand, deleted_at};
+use crate::entity::{Record, Snapshot};
 use crate::error::Result;
 use crate::hooks::{Listeners, Moment, Operation};
 use crate::metadata::{EntityMeta, TableId};
@@ -22,6 +22,7 @@ impl Store<'_> {
         root: &EntityMeta,
         keys: Vec<KeyValues>,
         operation: Operation,
+        in_hand: &InHand<'_>,
     ) -> Result<Marked> {
         deleted_at(root)?;
         let (mut marked, mut notices, mut clock) = (Marked::default(), Vec::new(), Clock::default());
@@ -38,6 +39,9 @@ impl Store<'_> {
             if let Some(listeners) = Listeners::of(self.manager, entity) {
                 for record in self.read_entities(entity, &keys).await?.records_mut() {
                     let matches = self.model.values(entity, record, &entity.key)?;
+                    if let Some(held) = in_hand.get(&(id, matches.clone())) {
+                        take_unstored_fields(entity, record, *held)?;
+                    }
                     let set = self.consult(&listeners, entity, record, &set, operation).await?;
                     let event = self.event(id, operation, set.iter().map(|(column, _)| *column).collect());
                     show_update(entity, record, &set)?;
@@ -97,5 +101,22 @@ pub(crate) fn show_update(entity: &EntityMeta, record: &mut dyn Record, set: &[(
             record.set_slot(slot, Value::Int(version.saturating_add(1)))?;
         }
     }
+    Ok(())
+}
+
+/// The same for a snapshot, so that the update does not look like an edit to the next save.
+pub(crate) fn show_update_in_snapshot(entity: &EntityMeta, snapshot: &mut Snapshot, set: &[(usize, Value)]) {
+    for (before, &column) in snapshot.slots.iter_mut().zip(&entity.slots) {
+        if let Some((_, value)) = set.iter().find(|(other, _)| *other == column) {
+            *before = Some(value.clone());
+        }
+    }
+}
+
+/// Gives a stored entity the `skip` fields and the relations of the caller's struct. Its columns stay as they are stored.
+fn take_unstored_fields(entity: &EntityMeta, stored: &mut dyn Record, held: &dyn Record) -> Result<()> {
+    let mut merged = held.boxed();
+    (0..entity.slots.len()).try_for_each(|slot| merged.set_slot(slot, stored.slot(slot)?))?;
+    stored.assign(merged);
     Ok(())
 }

@@ -7,6 +7,6 @@ mod reach;
 mod remove;
 mod write_back;
 
-pub(crate) use mark::{Marked, show_update};
-pub(crate) use reach::follows;
-pub(crate) use write_back::{WriteBack, points_at};
+pub(crate) use mark::{Marked, show_update, show_update_in_snapshot};
+pub(crate) use reach::{InHand, follows};
+pub(crate) use write_back::{WriteBack, show_link};

@@ -4,11 +4,12 @@ use std::collections::VecDeque;
 
 use foldhash::{HashMap, HashSet};
 
+use crate::entity::Record;
 use crate::error::{Result, error};
 use crate::hooks::Operation;
 use crate::metadata::{EntityMeta, Model, RelationMeta, TableId};
 use crate::persist::pick;
-use crate::persist::store::{Lookup, Store};
+use crate::persist::store::{Lookup, Purpose, Store};
 use crate::statement::Visibility;
 use crate::value::{KeyValues, Value};
 
@@ -21,6 +22,13 @@ pub(crate) fn follows(relation: &RelationMeta, operation: Operation) -> bool {
         Operation::Recover => relation.cascade.recover,
         _ => relation.cascade.remove,
     }
+}
+
+/// The structs that the caller holds, by entity and key. Hooks get these, with their `skip` fields.
+pub(crate) type InHand<'a> = HashMap<(TableId, KeyValues), &'a dyn Record>;
+
+fn purpose(operation: Operation) -> Purpose {
+    if operation == Operation::Remove { Purpose::Delete } else { Purpose::Update }
 }
 
 /// The rows that an operation has something to do to.
@@ -41,7 +49,10 @@ impl Store<'_> {
         operation: Operation,
     ) -> Result<Reached> {
         let model = self.model;
-        let lookup = Lookup { visibility: changed_by(operation), ..Lookup::new(root.id, &root.key, keys).locked() };
+        self.begin_to_read().await?;
+        self.begin().await?;
+        let lookup =
+            Lookup { visibility: changed_by(operation), ..Lookup::new(root.id, &root.key, keys, purpose(operation)) };
         let mut queue = VecDeque::from([(root, self.read(lookup, &joined_columns(model, root)).await?)]);
         let (mut reached, mut seen) = (Reached::new(), HashSet::default());
         while let Some((entity, mut rows)) = queue.pop_front() {
@@ -74,13 +85,17 @@ impl Store<'_> {
         let mut owners: HashMap<_, _> = rows.iter().map(|row| (pick(row, &relation.local), since(row))).collect();
         owners.retain(|key, _| !key.iter().any(Value::is_null));
         if let Some(junction) = &relation.junction {
-            let links = self.read_links(relation, junction, &owners.keys().cloned().collect::<Vec<_>>()).await?;
+            let links = self
+                .read_links(relation, junction, &owners.keys().cloned().collect::<Vec<_>>(), Purpose::Refer)
+                .await?;
             owners =
                 links.into_iter().map(|(owner, target, _)| (target, owners.get(&owner).copied().flatten())).collect();
         }
         let keys: Vec<_> = owners.keys().cloned().collect();
-        let lookup =
-            Lookup { visibility: changed_by(operation), ..Lookup::new(target.id, &relation.remote, &keys).locked() };
+        let lookup = Lookup {
+            visibility: changed_by(operation),
+            ..Lookup::new(target.id, &relation.remote, &keys, purpose(operation))
+        };
         let mut found = self.read(lookup, &joined_columns(self.model, target)).await?;
         // What was soft-deleted before its owner was deleted for a reason of its own.
         if let Some(column) =
@@ -105,7 +120,8 @@ fn instant(value: &Value) -> Option<chrono::NaiveDateTime> {
     }
 }
 
-fn joined_columns(model: &Model, entity: &EntityMeta) -> Vec<usize> {
+/// The columns that tell which rows a row is related to.
+pub(super) fn joined_columns(model: &Model, entity: &EntityMeta) -> Vec<usize> {
     let keys = model.tables.iter().flat_map(|table| &table.foreign_keys).filter(|key| key.target == entity.id);
     let local = entity.relations.iter().flat_map(|relation| &relation.local);
     let mut columns: Vec<usize> = entity

@@ -4,34 +4,38 @@ use std::collections::BTreeMap;
 
 use foldhash::HashMap;
 
-use super::reach::Reached;
-use crate::entity::Record;
-use crate::error::Result;
+use super::reach::{InHand, Reached, joined_columns};
+use crate::error::{ErrorKind, Result};
 use crate::hooks::{Listeners, Moment, Operation};
 use crate::metadata::{Action, EntityMeta, Model, TableId};
 use crate::persist::pick;
 use crate::persist::plan::{Dependency, order};
 use crate::persist::store::{Store, Versioning};
-use crate::statement::RowUpdate;
+use crate::statement::{Delete, ExprNode, RowUpdate};
 use crate::value::{KeyValues, Value};
 
 impl Store<'_> {
-    /// Hooks get the entities `in_hand`, which match `keys` one by one, in place of what is stored.
+    /// Hooks get the entities `in_hand` in place of what is stored.
     pub(crate) async fn remove(
         &mut self,
         entity: &EntityMeta,
         keys: Vec<KeyValues>,
-        in_hand: &[&dyn Record],
+        in_hand: &InHand<'_>,
     ) -> Result<()> {
         let model = self.model;
-        let is_entangled = |relation: &crate::metadata::RelationMeta| {
-            relation.cascade.remove || (relation.target == entity.id && keys.len() > 1)
-        };
-        if !entity.relations.iter().any(is_entangled)
+        if !entity.relations.iter().any(|relation| relation.cascade.remove)
             && blocking_junctions(model, entity.id).next().is_none()
             && Listeners::of(self.manager, entity).is_none()
         {
-            return self.delete(entity.id, &entity.key, &keys).await;
+            let is_tree = entity.relations.iter().any(|relation| relation.target == entity.id);
+            match &keys[..] {
+                [_] => {
+                    let filter = ExprNode::is_among(ExprNode::columns(model, entity.id, &entity.key), &keys);
+                    return self.delete_matching(entity, vec![filter]).await.map(drop);
+                }
+                _ if !is_tree => return self.delete(entity.id, &entity.key, &keys).await,
+                _ => {}
+            }
         }
         let reached = self.reach(entity, &keys, Operation::Remove).await?;
 
@@ -39,10 +43,13 @@ impl Store<'_> {
         for (&id, rows) in &reached {
             let other = &model.entities[id];
             let Some(listeners) = Listeners::of(self.manager, other) else { continue };
-            let given: HashMap<_, _> = keys.iter().zip(in_hand).filter(|_| id == entity.id).collect();
-            let keys = rows.iter().map(|row| pick(row, &other.key));
-            let (known, unknown): (Vec<_>, Vec<_>) = keys.partition(|key| given.contains_key(key));
-            let mut records: Vec<_> = known.iter().filter_map(|key| Some(given.get(key)?.boxed())).collect();
+            let (mut records, mut unknown) = (Vec::new(), Vec::new());
+            for key in rows.iter().map(|row| (id, pick(row, &other.key))) {
+                match in_hand.get(&key) {
+                    Some(record) => records.push(record.boxed()),
+                    None => unknown.push(key.1),
+                }
+            }
             records
                 .extend(self.read_entities(other, &unknown).await?.records_mut().iter().map(|record| record.boxed()));
             let event = self.event(id, Operation::Remove, Vec::new());
@@ -50,6 +57,12 @@ impl Store<'_> {
                 listeners.notify(Moment::Before, &mut **record, &event).await?;
             }
             notices.push((listeners, records, event));
+        }
+        for (&entity, rows) in &reached {
+            for (junction, key) in blocking_junctions(model, entity).collect::<Vec<_>>() {
+                let keys: Vec<_> = rows.iter().map(|row| pick(row, &key.referenced)).collect();
+                self.delete(junction, &key.columns, &keys).await?;
+            }
         }
         self.delete_in_order(&reached).await?;
         for (listeners, records, event) in notices {
@@ -60,14 +73,28 @@ impl Store<'_> {
         Ok(())
     }
 
+    /// Deletes the rows that match, without cascades or hooks, and gives their number.
+    ///
+    /// Some databases check a foreign key after each row, and refuse to delete a parent whose child goes in the same
+    /// statement. Then the rows are read, and deleted children first.
+    pub(crate) async fn delete_matching(&mut self, entity: &EntityMeta, filters: Vec<ExprNode>) -> Result<u64> {
+        let refers_to_itself = self.model.tables[entity.id].foreign_keys.iter().any(|key| key.target == entity.id);
+        let fallback = (refers_to_itself && self.dialect.capabilities.checks_keys_by_row).then(|| filters.clone());
+        let mut statement = Delete { table: entity.id, filters }.render(self.manager)?;
+        statement.may_violate_keys = fallback.is_some();
+        let filters = match (self.execute(entity.id, statement).await, fallback) {
+            (Err(error), Some(filters)) if error.kind() == ErrorKind::ForeignKeyViolation => filters,
+            (done, _) => return Ok(done?.rows),
+        };
+        self.begin_to_read().await?;
+        self.begin().await?;
+        let rows = self.lock_matching(entity, filters, &joined_columns(self.model, entity)).await?;
+        let count = rows.len() as u64;
+        self.delete_in_order(&Reached::from([(entity.id, rows)])).await.map(|()| count)
+    }
+
     async fn delete_in_order(&mut self, reached: &Reached) -> Result<()> {
         let model = self.model;
-        for (&entity, rows) in reached {
-            for (junction, key) in blocking_junctions(model, entity).collect::<Vec<_>>() {
-                let keys: Vec<_> = rows.iter().map(|row| pick(row, &key.referenced)).collect();
-                self.delete(junction, &key.columns, &keys).await?;
-            }
-        }
         let (entities, rows): (Vec<TableId>, Vec<&[Value]>) =
             reached.iter().flat_map(|(&entity, rows)| rows.iter().map(move |row| (entity, &row[..]))).unzip();
         let dependencies = references(model, &entities, &rows);

@@ -1,8 +1,9 @@
-//! Brings the structs of a graph up to date with what was saved.
+//! Brings the structs of a graph up to date with what was saved: generated values, versions, foreign keys, and what
+//! other copies of a row have changed.
 
-use crate::entity::{Mode, Receipt, Record, RelationField};
+use crate::entity::{Mode, Receipt, Record, RelationField, RowStamp, SavedLink};
 use crate::error::Result;
-use crate::metadata::{ColumnSource, EntityMeta, Model, RelationMeta};
+use crate::metadata::{Action, ColumnSource, EntityMeta, Model, RelationMeta};
 use crate::persist::compare::{NodeRole, RowSet, SavedRow};
 use crate::persist::maintained::is_ours_to_fill;
 use crate::persist::walk::{Editor, Graph, NodeId};
@@ -13,6 +14,8 @@ pub(crate) struct WriteBack<'a> {
     pub(crate) graph: &'a Graph,
     pub(crate) roles: &'a [NodeRole],
     pub(crate) rows: &'a RowSet,
+    /// Whether the save has deleted orphans.
+    pub(crate) has_deleted: bool,
     pub(crate) receipt: Option<&'a Receipt>,
 }
 
@@ -22,20 +25,21 @@ impl Editor for WriteBack<'_> {
     }
 
     fn edit(&mut self, node: NodeId, record: &mut dyn Record) -> Result<()> {
-        let NodeRole { row: Some(row), active, .. } = self.roles[node] else { return Ok(()) };
+        let role @ NodeRole { row: Some(row), .. } = self.roles[node] else { return Ok(()) };
         let (entity, row) = (&self.model.entities[self.graph.nodes[node].entity], &self.rows[row]);
         for (slot, &column) in entity.slots.iter().enumerate() {
-            if let Some(value) = self.news(entity, row, record, column)? {
+            if let Some(value) = self.new_value(entity, row, role, record, column)? {
                 record.set_slot(slot, value).map_err(|error| self.model.tables[entity.id].locate(column, error))?;
             }
         }
         for (index, relation) in entity.relations.iter().enumerate() {
-            if !relation.kind.holds_key() {
-                if active {
-                    self.settle(row, record, index, relation);
+            if relation.kind.holds_key() {
+                self.link(entity, row, role, record, index)?;
+                if self.graph.held(node, index).is_some_and(|held| role.active && self.roles[held].active) {
+                    record.relation_mut(index).into_iter().for_each(|field| field.settle(0, self.receipt));
                 }
-            } else if active || row.changes_any(&relation.local) {
-                self.link(row, record, index, relation)?;
+            } else if role.active {
+                self.settle_list(row, record, index, relation);
             }
         }
         Ok(())
@@ -43,9 +47,16 @@ impl Editor for WriteBack<'_> {
 }
 
 impl WriteBack<'_> {
-    /// What a column field does not know yet. Another copy of the row may have edited it, but the field's own edits
-    /// stay, and so does a version that is out of date.
-    fn news(&self, entity: &EntityMeta, row: &SavedRow, record: &dyn Record, column: usize) -> Result<Option<Value>> {
+    /// What a column field does not know yet. A struct outside the cascades keeps its own edits, and a version that is
+    /// out of date stays so.
+    fn new_value(
+        &self,
+        entity: &EntityMeta,
+        row: &SavedRow,
+        role: NodeRole,
+        record: &dyn Record,
+        column: usize,
+    ) -> Result<Option<Value>> {
         let meta = &self.model.tables[entity.id].columns[column];
         let written = row.cell(column).map(|cell| self.rows.resolve(cell));
         let is_maintained = meta.is_maintained();
@@ -54,7 +65,7 @@ impl WriteBack<'_> {
         if row.is_new() {
             return Ok(written.filter(|_| is_maintained || is_joined()).cloned());
         }
-        if written.is_none() && !is_maintained {
+        if written.is_none() && (!is_maintained || (role.was_loaded && !row.is_written())) {
             return Ok(None);
         }
         let own = record.slot(slot)?;
@@ -64,24 +75,57 @@ impl WriteBack<'_> {
                 (row.is_written() && is_current).then(|| Value::Int(number.saturating_add(1)))
             }
             (Some(value), _) => {
-                (Some(column) == entity.updated_at || row.stored(column) == Some(&own)).then(|| value.clone())
+                let is_unedited = role.active || Some(column) == entity.updated_at || row.stored(column) == Some(&own);
+                (is_unedited && *value != own).then(|| value.clone())
             }
             (None, _) => row.stored(column).filter(|stored| !stored.is_null() && is_ours_to_fill(meta, &own)).cloned(),
         })
     }
 
-    fn link(&self, row: &SavedRow, record: &mut dyn Record, index: usize, relation: &RelationMeta) -> Result<()> {
-        let Some(field) = record.relation_mut(index) else { return Ok(()) };
-        let value =
-            |&column: &usize| row.cell(column).map(|cell| self.rows.resolve(cell)).or(row.stored(column)).cloned();
-        let Some(key) = relation.local.iter().map(value).collect::<Option<KeyValues>>() else { return Ok(()) };
-        let is_kept = points_at(self.model, relation, field, &key)?;
+    fn link(
+        &self,
+        entity: &EntityMeta,
+        row: &SavedRow,
+        role: NodeRole,
+        record: &mut dyn Record,
+        index: usize,
+    ) -> Result<()> {
+        let (relation, Some(field)) = (&entity.relations[index], record.relation(index)) else { return Ok(()) };
+        let is_written = row.changes_any(&relation.local);
+        let is_as_read = role.was_loaded && field.stored_link().is_some();
+        if !is_written && (!role.active || (is_as_read && !self.has_deleted)) {
+            return Ok(());
+        }
+        let mut key = KeyValues::new();
+        for &column in &relation.local {
+            key.push(match (row.cell(column), row.stored(column)) {
+                (Some(cell), _) => self.rows.resolve(cell).clone(),
+                (None, Some(stored)) if !role.was_loaded => stored.clone(),
+                _ if field.mode() == Mode::Unloaded => return Ok(()),
+                _ => self.model.value(entity, record, column)?,
+            });
+        }
+        if self.has_deleted && self.was_cleared(entity, relation, &key) {
+            key.fill(Value::Null);
+        }
+        let stamp = RowStamp::new(entity.def, &self.rows.resolve_all(&row.key));
         // What is not loaded stays so, unless the save has given it a key.
-        let was_given = row.changes_any(&relation.local) && !key.iter().any(Value::is_null);
-        if field.mode() != Mode::Unloaded || was_given { field.set_link(key, is_kept) } else { Ok(()) }
+        if field.mode() == Mode::Unloaded && !is_written && !key.iter().any(Value::is_null) {
+            return Ok(());
+        }
+        let is_changed = is_written && !row.is_new();
+        show_link(self.model, entity, record, (index, key), stamp, self.receipt.map(|receipt| (receipt, is_changed)))
     }
 
-    fn settle(&self, row: &SavedRow, record: &mut dyn Record, index: usize, relation: &RelationMeta) {
+    /// Whether the database has set a foreign key to NULL, because the save deleted the row that it referred to.
+    fn was_cleared(&self, entity: &EntityMeta, relation: &RelationMeta, key: &KeyValues) -> bool {
+        let mut keys = self.model.tables[entity.id].foreign_keys.iter();
+        keys.any(|key| key.columns == relation.local && key.on_delete == Action::SetNull)
+            && relation.remote == self.model.entities[relation.target].key
+            && self.rows.find(relation.target, key.clone()).is_some_and(|target| self.rows[target].is_deleted)
+    }
+
+    fn settle_list(&self, row: &SavedRow, record: &mut dyn Record, index: usize, relation: &RelationMeta) {
         if record.relation(index).is_none_or(|field| field.mode() == Mode::Unloaded && field.item(0).is_none()) {
             return;
         }
@@ -94,15 +138,34 @@ impl WriteBack<'_> {
     }
 }
 
-/// Whether a `Ref` has this key, or holds the entity that it refers to.
-pub(crate) fn points_at(
+/// Shows the stored key of the `Ref` with this index, there and in the plain fields that share its columns. `pending`
+/// has the receipt of a transaction that may yet roll back, and whether that would change the key.
+pub(crate) fn show_link(
     model: &Model,
-    relation: &RelationMeta,
-    field: &dyn RelationField,
-    key: &KeyValues,
-) -> Result<bool> {
-    Ok(match field.item(0) {
-        Some(held) => model.values(&model.entities[relation.target], held, &relation.remote)? == *key,
-        None => field.link()?.is_some_and(|own| own == *key),
-    })
+    entity: &EntityMeta,
+    record: &mut dyn Record,
+    (index, key): (usize, KeyValues),
+    row: RowStamp,
+    pending: Option<(&Receipt, bool)>,
+) -> Result<()> {
+    let relation = &entity.relations[index];
+    for (&column, value) in relation.local.iter().zip(&key).filter(|(column, _)| !entity.key.contains(column)) {
+        // A key that is NULL as a whole says nothing of the columns that it shares with other relations.
+        if let ColumnSource::Slot(slot) = entity.sources[column]
+            && (!value.is_null() || relation.clears.contains(&column))
+        {
+            record.set_slot(slot, value.clone())?;
+        }
+    }
+    let Some(field) = record.relation_mut(index) else { return Ok(()) };
+    if field.mode() == Mode::Unloaded && key.iter().any(Value::is_null) {
+        field.note_null();
+        return Ok(());
+    }
+    let keeps_entity = match field.item(0) {
+        Some(held) => model.values(&model.entities[relation.target], held, &relation.remote)? == key,
+        None => field.link()?.is_some_and(|own| own == key),
+    };
+    let (receipt, is_changed) = pending.map_or((None, false), |(receipt, is_changed)| (Some(receipt), is_changed));
+    field.set_link(SavedLink { key, stamp: row.link(index), keeps_entity, is_changed, receipt })
 }

@@ -3,7 +3,7 @@
 use std::marker::PhantomData;
 
 use super::{CursorPage, Finish, Page, Pending, RowStream, all, first, only, shared_methods};
-use crate::dialect::query::LockWait;
+use crate::dialect::query::{LockStrength, LockWait};
 use crate::entity::Entity;
 use crate::error::Result;
 use crate::query::run::{Extent, FindRequest, Found};
@@ -86,13 +86,13 @@ impl<E, R> Find<E, R> {
 
     /// Locks the rows that are found, but not their relations, until the transaction ends.
     pub fn for_update(mut self) -> Self {
-        self.request.query.lock.get_or_insert_default().exclusive = Some(true);
+        self.request.query.lock.get_or_insert_default().strength = Some(LockStrength::Exclusive);
         self
     }
 
     /// Keeps others from changing the rows that are found until the transaction ends.
     pub fn for_share(mut self) -> Self {
-        self.request.query.lock.get_or_insert_default().exclusive = Some(false);
+        self.request.query.lock.get_or_insert_default().strength = Some(LockStrength::Share);
         self
     }
 

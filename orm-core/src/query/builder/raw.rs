@@ -4,7 +4,8 @@ use std::any::Any;
 
 use super::{Finish, Pending, all, first, only};
 use crate::cache::Tables;
-use crate::driver::{Row, RowSink, Statement};
+use crate::dialect::TokenKind;
+use crate::driver::{Row, RowSink, Statement, Transaction, TransactionMode};
 use crate::entity::{Entity, Reader};
 use crate::error::{Error, Result, error};
 use crate::manager::{EntityManager, Repository};
@@ -108,28 +109,39 @@ impl Call {
             _ => Ok(param.as_value().cloned().unwrap_or_default()),
         });
         let (sql, params) = self.manager.dialect().raw(&self.sql, values.collect::<Result<_>>()?)?;
-        Ok(Statement::write(sql, params))
+        Ok(Statement { is_handwritten: true, ..Statement::write(sql, params) })
     }
 
     fn run(mut self) -> futures_util::future::BoxFuture<'static, Result<Found>> {
         Box::pin(async move {
             let statement = self.statement()?;
-            let only_reads = self.sql.trim_start().get(..6).is_some_and(|word| word.eq_ignore_ascii_case("select"));
-            let invalidation = (!only_reads).then(|| self.manager.shared.cache.invalidation(Tables::any()));
-            let session = &self.manager.session;
-            let result = match self.rows.take() {
-                None => session.execute(statement).await.map(|done| (done.rows, None)),
-                Some((shape, outputs)) => {
-                    let sink = ByName { wanted: WantedColumns::new(&self.manager, shape)?, positions: None, outputs };
-                    session.fetch(statement, sink).await.map(|sink| (0, Some(sink.outputs)))
-                }
+            let mut tokens = self.manager.dialect().capabilities.syntax.tokens(&self.sql).map(|(_, token)| token);
+            let first = tokens.find(|token| token.kind == TokenKind::Word);
+            let starts_with =
+                |keywords: &[&str]| first.is_some_and(|first| keywords.iter().any(|word| first.is_keyword(word)));
+            let writes = ["INSERT", "UPDATE", "DELETE", "REPLACE", "MERGE"];
+            let is_write = starts_with(&writes)
+                || (starts_with(&["WITH"]) && tokens.any(|token| writes.iter().any(|word| token.is_keyword(word))));
+            let tables = if starts_with(&["SELECT"]) { Tables::default() } else { Tables::any() };
+            let invalidation = self.manager.shared.cache.invalidation(tables);
+            let session = &self.manager.session.on_primary();
+            let Some((shape, outputs)) = self.rows.take() else {
+                let done = session.execute(statement).await;
+                return Ok(Found::count(invalidation.conclude(session, done).await?.rows));
             };
-            if let Some(invalidation) = invalidation {
-                invalidation.after_commit(session).await;
-            }
-            let (count, outputs) = result?;
-            let Some(mut outputs) = outputs else { return Ok(Found::count(count)) };
-            FindContext::new(self.manager).complete_held(outputs.entities()).await?;
+            let outcome = async {
+                let sink = ByName { wanted: WantedColumns::new(&self.manager, shape)?, positions: None, outputs };
+                // Rows that cannot be decoded are an error, and after an error nothing may stay written.
+                let transaction = if is_write { Some(session.atomic(TransactionMode::default()).await?) } else { None };
+                let session = transaction.as_ref().map_or(session, Transaction::session);
+                let mut outputs = session.fetch(statement, sink).await?.outputs;
+                FindContext::new(self.manager.with_session(session.clone())).complete_held(outputs.entities()).await?;
+                if let Some(transaction) = transaction {
+                    transaction.commit().await?;
+                }
+                Ok(outputs)
+            };
+            let outputs = invalidation.conclude(session, outcome.await).await?;
             Ok(Found::new(outputs.into_rows()))
         })
     }

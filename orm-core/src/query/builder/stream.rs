@@ -57,7 +57,13 @@ impl Rest {
             return Err(error!(InvalidQuery, "a batch needs room for at least one row"));
         }
         let wanted = self.request.query.take;
-        let (found, edges) = self.request.batch(&self.seek, size.min(wanted.unwrap_or(size))).await?;
+        self.request.context.stay_on_one_server();
+        let (found, edges) = loop {
+            let batch = self.request.batch(&self.seek, size.min(wanted.unwrap_or(size))).await;
+            if !self.request.context.has_changed_server() {
+                break batch?;
+            }
+        };
         if edges.has_more && edges.last.is_some() && edges.last == self.seek.after {
             return Err(error!(
                 InvalidQuery,

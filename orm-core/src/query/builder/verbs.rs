@@ -135,12 +135,20 @@ impl EntityManager {
 }
 
 fn load<'a>(
-    context: FindContext,
+    mut context: FindContext,
     def: &'static EntityDef,
     mut records: Vec<&'a mut dyn Record>,
     loads: Vec<Load>,
 ) -> BoxFuture<'a, Result<()>> {
-    Box::pin(async move { context.load(context.manager.model().entity(def)?, &mut records, &loads).await })
+    context.stay_on_one_server();
+    Box::pin(async move {
+        loop {
+            let loaded = context.load(context.manager.model().entity(def)?, &mut records, &loads).await;
+            if !context.has_changed_server() {
+                return loaded;
+            }
+        }
+    })
 }
 
 impl<E: Entity> Repository<E> {

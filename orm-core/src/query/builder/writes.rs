@@ -5,12 +5,12 @@ use super::verbs::verbs;
 use crate::driver::Statement;
 use crate::entity::def::EntityDef;
 use crate::entity::{Column, Entity};
-use crate::error::{Error, Result, error};
+use crate::error::{Error, ErrorKind, Result, error};
 use crate::manager::{EntityManager, Repository};
 use crate::metadata::{EntityMeta, Model};
 use crate::query::typed::{Changes, Filter, Number, Operand, Set};
-use crate::statement::{Delete, ExprNode, Op, RowSource, Select, Update, Visibility};
-use crate::value::{self, Field, IntoKey, Key, KeyValues, Value};
+use crate::statement::{ExprNode, Op, RowSource, Select, Update, Visibility};
+use crate::value::{self, ColumnType, Field, IntoKey, Key, KeyValues, Value};
 
 verbs! {
     /// Updates the rows that match, soft-deleted ones included, and advances their `updated_at` and `version`. An empty
@@ -102,8 +102,7 @@ fn write(manager: &EntityManager, def: &'static EntityDef, rows: WrittenRows, ac
         }
         let assignments = match action {
             WriteAction::Delete => {
-                let statement = Delete { table: entity.id, filters: query.filters }.render(&manager)?;
-                return execute(&manager, entity, statement).await;
+                return crate::persist::delete_matching(&manager, entity, query.filters).await;
             }
             WriteAction::Update(sets) => resolve(model, entity, sets?)?,
             WriteAction::Mark { deleted } => {
@@ -121,15 +120,23 @@ fn write(manager: &EntityManager, def: &'static EntityDef, rows: WrittenRows, ac
             return u64::decode(rows.into_iter().flatten().next().unwrap_or_default());
         }
         let update = Update { table: entity.id, assignments, filters: query.filters, visibility: query.visibility };
-        execute(&manager, entity, maintained(model, entity, update).render(&manager)?).await
+        let is_computed_decimal =
+            |(_, node): &(usize, ExprNode)| node.ty == ColumnType::Decimal && node.as_value().is_none();
+        let may_need_rounding = update.assignments.iter().any(is_computed_decimal);
+        let written = execute(&manager, entity, maintained(model, entity, update).render(&manager)?).await;
+        written.map_err(|error| match error.kind() {
+            ErrorKind::InvalidValue if may_need_rounding => {
+                error.context("a computed decimal must fit its column's precision and scale; `round` it to that scale")
+            }
+            _ => error,
+        })
     })
 }
 
 async fn execute(manager: &EntityManager, entity: &EntityMeta, statement: Statement) -> Result<u64> {
     let invalidation = manager.shared.cache.invalidation([entity.id].into_iter().collect());
     let done = manager.session.execute(statement).await;
-    invalidation.after_commit(&manager.session).await;
-    Ok(done?.rows)
+    Ok(invalidation.conclude(&manager.session, done).await?.rows)
 }
 
 /// The columns that are set, with values that fit them.

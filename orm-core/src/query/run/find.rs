@@ -1,7 +1,5 @@
 //! Runs a find: a request comes in, and its decoded rows go out, with their relations, total or cursors.
 
-use std::sync::{Arc, OnceLock};
-
 use futures_util::future::BoxFuture;
 
 use super::Found;
@@ -17,22 +15,32 @@ use crate::statement::{Declaration, Rendered, RowSource, Select};
 use crate::value::{Field, KeyValues, Value};
 
 impl FindRequest {
-    pub(in crate::query) fn run(self: Box<Self>) -> BoxFuture<'static, Result<Found>> {
+    pub(in crate::query) fn run(mut self: Box<Self>) -> BoxFuture<'static, Result<Found>> {
         Box::pin(async move {
             self.loads.iter().try_for_each(Load::check)?;
-            let (found, count) = match (&self.extent, self.plain_key()) {
-                (_, Some(key)) => self.by_key(key).await?,
-                (Extent::Cursor { cursor, per_page }, _) => {
-                    return Box::pin(self.by_cursor(cursor.as_deref(), *per_page)).await;
+            self.context.stay_on_one_server();
+            loop {
+                let found = self.run_once().await;
+                if !self.context.has_changed_server() {
+                    return found;
                 }
-                _ => Box::pin(self.rows()).await?,
-            };
-            if self.extent == Extent::Required && count == 0 {
-                let by = if self.keys.is_some() { "has this key" } else { "matches the filter" };
-                return Err(error!(NotFound, "no {} {by}", self.def.name));
             }
-            Ok(found)
         })
+    }
+
+    async fn run_once(&self) -> Result<Found> {
+        let (found, count) = match (&self.extent, self.plain_key()) {
+            (_, Some(key)) => self.by_key(key).await?,
+            (Extent::Cursor { cursor, per_page }, _) => {
+                return Box::pin(self.by_cursor(cursor.as_deref(), *per_page)).await;
+            }
+            _ => Box::pin(self.rows()).await?,
+        };
+        if self.extent == Extent::Required && count == 0 {
+            let by = if self.keys.is_some() { "has this key" } else { "matches the filter" };
+            return Err(error!(NotFound, "no {} {by}", self.def.name));
+        }
+        Ok(found)
     }
 
     /// The key, if a key is all that picks the entity.
@@ -49,16 +57,14 @@ impl FindRequest {
 
     async fn by_key(&self, key: &KeyValues) -> Result<(Found, usize)> {
         let (manager, entity) = (&self.context.manager, self.entity()?);
-        let known: &OnceLock<Arc<str>> = &manager.shared.by_key[entity.id];
-        let sql = match known.get() {
-            Some(sql) => sql,
+        let known = match manager.shared.by_key[entity.id].get() {
+            Some(known) => known,
             None => {
-                let query = Select { take: None, ..self.draft()?.0 };
-                let sql = query.render(manager)?.statement.sql;
-                known.get_or_init(|| sql)
+                let statement = Select { take: None, ..self.draft()?.0 }.render(manager)?.statement;
+                manager.shared.by_key[entity.id].get_or_init(|| Statement { params: Vec::new(), ..statement })
             }
         };
-        let statement = Statement { types_may_vary: false, ..Statement::read(Arc::clone(sql), key.to_vec()) };
+        let statement = Statement { params: key.to_vec(), ..known.clone() };
         let rendered = Rendered { statement, tables: [entity.id].into_iter().collect() };
         let mut decoder = self.context.send(rendered, self.decoder(&[], 0)).await?;
         decoder.check_with(|position, error| manager.model().tables[entity.id].locate(entity.read[position], error))?;

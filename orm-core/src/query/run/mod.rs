@@ -4,6 +4,7 @@ mod cursor;
 mod find;
 mod keyset;
 mod lists;
+mod long_text;
 mod output;
 mod owners;
 mod relations;
@@ -67,7 +68,24 @@ impl FindContext {
     }
 
     async fn fetch<S: RowSink>(&self, query: &Select, sink: S) -> Result<S> {
+        if let Some(usual) = self.manager.dialect().capabilities.sorted_characters
+            && let Some(probing) = query.with_sort_prefixes(self.manager.model(), usual)
+        {
+            return Box::pin(self.fetch_sorted(query, probing, usual, sink)).await;
+        }
         self.send(query.render(&self.manager)?, sink).await
+    }
+
+    /// Sends all reads from here on to one server, since each replica lags by another amount.
+    pub(super) fn stay_on_one_server(&mut self) {
+        if let Some(session) = self.manager.session.on_one_server() {
+            self.manager.session = session;
+        }
+    }
+
+    /// Whether that server failed half way, so that the find has to start again on the one that took over.
+    pub(super) fn has_changed_server(&self) -> bool {
+        self.manager.session.has_changed_server()
     }
 
     async fn send<S: RowSink>(&self, Rendered { statement, tables }: Rendered, mut sink: S) -> Result<S> {

@@ -113,6 +113,9 @@ impl FindRequest {
         if !query.is_grouped() && query.order.iter().any(|sort| sort.node.has_summary() && !sort.node.multiplies()) {
             return Err(error!(InvalidQuery, "to order by an aggregate, use `group_by`, or a relation's `count`"));
         }
+        if query.is_grouped() {
+            query.check_groups(model, entity)?;
+        }
         if query.lock.is_some() && !self.context.manager.session.in_transaction() {
             return Err(error!(InvalidQuery, "a row lock ends with its transaction, so it needs one"));
         }

@@ -61,6 +61,16 @@ on_columns_and_expressions! {
     }
 }
 
+#[cfg(feature = "decimal")]
+on_columns_and_expressions! {
+    where [T: Field<Inner = rust_decimal::Decimal>]
+
+    /// The decimal with so many places, at most 28. Halves go away from zero.
+    pub fn round(self, places: u32) -> Expr<E, T> {
+        Expr::new(Op::Round(places.min(28)), vec![self.into_expr().node])
+    }
+}
+
 macro_rules! casts {
     ($($handle:ident),+) => {$(
         impl<E, T: Field> $handle<E, T> where T::Inner: Number {

@@ -15,11 +15,14 @@ impl Update {
         if let Some(entity) = manager.model().entities.get(id).filter(|_| capabilities.assigns_in_turn) {
             assignments = readers_first(entity, assignments)?;
         }
+        let reads_tables = |op: &Op| matches!(op, Op::Subquery(..) | Op::Via(_) | Op::Fragment(_) | Op::SeaQuery(_));
+        let needs_from =
+            capabilities.assignments_see_own_writes && assignments.iter().any(|(_, node)| node.has(&reads_tables));
         let mut renderer = Renderer::new(manager);
         let scope = renderer.add_source(id, true, None, None);
         renderer.is_write = true;
         renderer.sql.push("UPDATE ").table(table).push(" SET ");
-        renderer.copied = capabilities.hides_table_from_assignments.then_some(id);
+        renderer.copied = capabilities.hides_written_table.then_some(id);
         renderer.list(", ", assignments, |renderer, (column, node)| {
             renderer.sql.column(None, table, column).push(" = ");
             let meta = &table.columns[column];
@@ -27,13 +30,13 @@ impl Update {
                 Op::Value(value) => _ = renderer.sql.bind(value),
                 Op::PerKey(_) => renderer.node(scope, &node),
                 _ => {
-                    let form =
-                        renderer.sql.dialect.fitted_to_column(&meta.ty, meta.scale.or(meta.precision.map(|_| 0)));
+                    let form = renderer.sql.dialect.fitted_to_column(meta);
                     renderer.form(scope, form, &[node]);
                 }
             }
         });
         renderer.copied = None;
+        renderer.push(if needs_from { " FROM (SELECT 1)" } else { "" });
         renderer.written_rows(scope, filters, visibility)
     }
 }

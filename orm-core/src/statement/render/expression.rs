@@ -4,7 +4,7 @@ use super::renderer::{Renderer, ScopeIndex};
 use crate::dialect::query::{Form, Piece};
 use crate::error::{Error, error};
 use crate::statement::Visibility;
-use crate::statement::tree::{Declaration, ExprNode, JoinStep, Op, RowSource, Select, SubqueryUse};
+use crate::statement::tree::{Declaration, ExprNode, JoinStep, Op, RowSource, Select, SubqueryUse, gather_lists};
 use crate::value::{ColumnType, KeyValues, Value};
 
 /// Databases parse a chain into a tree as deep as it is long, so a long one is written in groups of this many.
@@ -36,8 +36,8 @@ impl Renderer<'_> {
             }
             Op::Via(step) => return self.via(scope, step, first),
             Op::Outer(def) => return self.outer(scope, *def, first),
-            Op::All => return self.chain(scope, " AND ", "1 = 1", args),
-            Op::Any => return self.chain(scope, " OR ", "1 = 0", args),
+            Op::All => return self.chain(scope, " AND ", "1 = 1", &gather_lists(&Op::All, args)),
+            Op::Any => return self.chain(scope, " OR ", "1 = 0", &gather_lists(&Op::Any, args)),
             Op::In(values) => return self.membership(scope, args, values),
             Op::PerKey(listed) => return self.per_key(scope, listed, args),
             Op::Subquery(purpose, query) => return self.subquery(scope, *purpose, query, args),
@@ -48,6 +48,10 @@ impl Renderer<'_> {
                 return;
             }
             Op::Fragment(text) => return self.fragment(scope, text, args),
+            Op::SeaQuery(_) if !args.is_empty() => {
+                return self
+                    .fail(error!(InvalidQuery, "a sea-query expression holds its own values; `bind` is for `sql`"));
+            }
             Op::SeaQuery(expression) => return self.sea_query(scope, expression),
             Op::Compare(comparison) => {
                 dialect.compare(*comparison, &first.ty, args.last().and_then(ExprNode::as_value))
@@ -60,6 +64,10 @@ impl Renderer<'_> {
             Op::Form(text) => (*text).into(),
             Op::Arithmetic(operation) => dialect.arithmetic(*operation, &node.ty),
             Op::Cast => dialect.number_cast(&first.ty, &node.ty),
+            Op::Not => "NOT ({0})".into(),
+            Op::SameText => dialect.same_text(),
+            Op::Round(places) => dialect.rounded(*places),
+            Op::SortPrefix(characters) => dialect.sort_prefix(*characters),
             Op::Lowercase => dialect.lowercase(),
             Op::CharCount => dialect.char_count(),
             Op::JsonAt(path) => dialect.json_at(path, &node.ty),

@@ -73,10 +73,8 @@ impl<'a> Renderer<'a> {
 
     pub(super) fn finish(self, access: Access) -> Result<Rendered> {
         let statement = Statement {
-            sql: self.sql.text.into(),
-            params: self.sql.params,
-            access,
             types_may_vary: !self.has_fixed_types,
+            ..Statement::new(self.sql.text, self.sql.params, access)
         };
         self.error.map_or(Ok(Rendered { statement, tables: self.tables }), Err)
     }

@@ -5,7 +5,7 @@ use crate::driver::Access;
 use crate::error::Result;
 use crate::manager::EntityManager;
 use crate::statement::Visibility;
-use crate::statement::tree::{ExprNode, JoinStep, Op, RowSource, Select, SortTerm, SubqueryUse};
+use crate::statement::tree::{ExprNode, JoinStep, Op, RowSource, Select, SortTerm, SubqueryUse, gather_lists};
 
 impl Select {
     /// A query with joins has to be readied by `ordered` or `unordered` first.
@@ -14,7 +14,11 @@ impl Select {
         // A value that is compared with a column has that column's type. Anywhere else it may have any.
         renderer.has_fixed_types = self.is_plain_lookup();
         renderer.query(None, self, false);
-        renderer.finish(if self.lock.is_some() { Access::Write } else { Access::Read })
+        let mut rendered = renderer.finish(if self.lock.is_some() { Access::Write } else { Access::Read })?;
+        if manager.dialect().capabilities.lacks_decimals {
+            rendered.statement.scales = self.scales(manager.model());
+        }
+        Ok(rendered)
     }
 
     /// Whether it only reads columns of the rows with certain keys.
@@ -93,7 +97,9 @@ impl Renderer<'_> {
     }
 
     pub(super) fn joined(&self, from: ScopeIndex, step: &JoinStep) -> Option<ScopeIndex> {
-        self.sources.iter().position(|source| source.outer == Some(from) && source.step.as_ref() == Some(step))
+        // A scope's joins come after it, and most often right after it.
+        let is_joined = |source: &FromItem<'_>| source.outer == Some(from) && source.step.as_ref() == Some(step);
+        self.sources.iter().skip(from).position(is_joined).map(|offset| from + offset)
     }
 
     /// A table, behind its junction if it has one.
@@ -151,7 +157,12 @@ impl Renderer<'_> {
             self.push(std::mem::replace(&mut before, " AND ")).node(scope, &condition);
         }
         if !filters.is_empty() {
-            self.push(std::mem::replace(&mut before, " AND ")).chain(scope, " AND ", "", filters);
+            self.push(std::mem::replace(&mut before, " AND ")).chain(
+                scope,
+                " AND ",
+                "",
+                &gather_lists(&Op::All, filters),
+            );
         }
         before != keyword
     }

@@ -43,7 +43,10 @@ pub(crate) enum Op {
     Outer(Declaration),
     All,
     Any,
+    Not,
     Compare(Comparison),
+    /// Two texts have the same characters, or both are NULL.
+    SameText,
     /// The arguments are one of these rows, which are laid end to end.
     In(Vec<Value>),
     /// The value that is listed for the row's key. The arguments are the key's columns, and then the value for all
@@ -55,6 +58,11 @@ pub(crate) enum Op {
     Form(&'static str),
     Arithmetic(Arithmetic),
     Cast,
+    /// A decimal with so many places.
+    #[cfg_attr(not(feature = "decimal"), expect(dead_code, reason = "only decimals are rounded"))]
+    Round(u32),
+    /// How the first so many characters of a text sort. See `Dialect::sort_prefix`.
+    SortPrefix(usize),
     Lowercase,
     CharCount,
     JsonAt(Vec<JsonStep>),
@@ -163,7 +171,7 @@ impl ExprNode {
     }
 
     pub(crate) fn negated(self) -> Self {
-        Self::condition(Op::Form("NOT ({0})"), vec![self])
+        Self::condition(Op::Not, vec![self])
     }
 
     pub(crate) fn test_null(self, wanted: bool) -> Self {

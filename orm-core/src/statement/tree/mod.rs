@@ -4,9 +4,14 @@
 
 mod change;
 mod expression;
+mod grouping;
+mod lists;
+mod long_text;
+mod scale;
 mod select;
 mod shape;
 
 pub(crate) use change::{Delete, Insert, RowUpdate, Update};
 pub(crate) use expression::{ExprNode, MAX_DEPTH, Op, SubqueryUse};
+pub(super) use lists::gather_lists;
 pub(crate) use select::{Declaration, JoinPath, JoinSpec, JoinStep, RowSource, Select, SortTerm};

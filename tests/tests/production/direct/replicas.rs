@@ -3,7 +3,7 @@
 use orm_core::prelude::*;
 use orm_tests::{Database, Result};
 
-use crate::entities::{Note, add_note, at, eventually, kind, notes, prepared};
+use crate::entities::{Note, Player, Team, add_note, at, eventually, kind, notes, prepared, team};
 use crate::proxy::Proxy;
 
 async fn with_note(db: Database, text: &str) -> Result<Database> {
@@ -37,9 +37,37 @@ orm_tests::on_every_database! {
 
         assert_eq!(kind(at(db.url()).replica("sqlite::memory:").connect().await), ErrorKind::Config);
     }
+
+    async fn one_find_reads_from_one_server(db: Database) {
+        let db = with_note(db, "primary").await?;
+        let (current, lagging) = (replica(&db, "a").await?, replica(&db, "b").await?);
+        at(current.url()).connect().await?.manager().save(&mut team("new")).await?;
+        let manager = at(db.url()).replica(current.url()).replica(lagging.url()).connect().await?.manager();
+        let mut sizes = Vec::new();
+        for _ in 0..4 {
+            let found = manager.find::<Team>().with(Team::PLAYERS.with(Player::TEAM)).await?;
+            sizes.push(found.first().map(|team| team.players.get().map(<[_]>::len)).transpose()?);
+            let (mut stream, mut streamed) = (manager.find::<Player>().stream().batch_size(1), 0);
+            while stream.try_next().await?.is_some() {
+                streamed += 1;
+            }
+            assert!(streamed == 0 || streamed == 3, "{streamed}");
+            manager.count::<Team>().await?;
+        }
+        assert_eq!(sizes, [Some(3), None, Some(3), None]);
+    }
 }
 
 orm_tests::on_databases! { [Postgres, MariaDb, MySql]
+    async fn a_replica_gets_the_tls_that_the_options_ask_for(db: Database) {
+        let db = with_note(db, "primary").await?;
+        let replica = replica(&db, "replica").await?;
+        let lax = if db.backend() == orm_tests::Backend::Postgres { "disable" } else { "preferred" };
+        let options = serde_json::json!({ "url": format!("{}?sslmode={lax}", db.url()), "ssl": true, "replicas": [replica.url()] });
+        let source = DataSource::from_options(serde_json::from_value(options)?)?.entity::<Note>().connect().await?;
+        assert_eq!(read(&source.manager()).await?, "primary");
+    }
+
     async fn a_dead_replica_is_skipped_and_taken_back(db: Database) {
         let db = with_note(db, "primary").await?;
         let replica = replica(&db, "replica").await?;

@@ -25,6 +25,26 @@ async fn check(scheme: &str, server: &str, database: &str, modes: [&str; 3]) -> 
     let error = connect("localhost", verified, Some("missing.pem")).await.unwrap_err();
     assert!(error.to_string().contains("missing.pem"), "{error}");
     assert!(connect("localhost", plain, None).await.is_err());
+
+    // A replica gets the primary's mode and authority, so it serves reads only under the name in its certificate.
+    let url = |host: &str| format!("{scheme}://orm:secret@{host}:{}/{database}", port(server));
+    let primary = format!("{}?sslmode={verified}&ssl-ca={}", url("localhost"), folder().join("ca.pem").display());
+    for (host, is_trusted) in [("localhost", true), ("127.0.0.1", false)] {
+        let source = at(&primary).replica(url(host)).max_connections(1).connect().await?;
+        let (inside, done) = (tokio::sync::Notify::new(), tokio::sync::Notify::new());
+        let hold_the_primary = source.transaction(async |_| {
+            inside.notify_one();
+            done.notified().await;
+            Ok(())
+        });
+        let read = async {
+            inside.notified().await;
+            let read = tokio::time::timeout(std::time::Duration::from_secs(2), is_stored(&source, "a")).await;
+            done.notify_one();
+            read.is_ok()
+        };
+        assert_eq!(tokio::join!(hold_the_primary, read).1, is_trusted, "{host}");
+    }
     Ok(())
 }
 

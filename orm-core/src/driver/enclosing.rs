@@ -1,0 +1,76 @@
+//! Notices a call that goes through the pool from inside a transaction's closure or one of its hooks.
+//!
+//! That transaction cannot end before the call does. If the call needs its connection, or a lock that it holds, no
+//! database sees a deadlock, so the call has to give up by itself.
+
+use std::sync::{Arc, Weak};
+
+use super::held::HeldConnection;
+use super::job::Surroundings;
+use super::lease::Lease;
+use super::pool::Pool;
+use crate::error::{Result, error};
+
+tokio::task_local! {
+    static INNERMOST: Arc<Frame>;
+}
+
+struct Frame {
+    held: Weak<HeldConnection>,
+    pool: Pool,
+    outer: Option<Arc<Frame>>,
+}
+
+/// Runs `work` as a part of the transaction on this connection.
+pub(super) async fn within<F: Future>(held: &Arc<HeldConnection>, pool: &Pool, work: F) -> F::Output {
+    let frame = Frame { held: Arc::downgrade(held), pool: pool.clone(), outer: INNERMOST.try_with(Arc::clone).ok() };
+    INNERMOST.scope(Arc::new(frame), work).await
+}
+
+/// Takes a connection from the pool, and notes on it which transaction on the same database waits for its work.
+pub(super) async fn acquire(pool: &Pool) -> Result<Lease> {
+    let (mut surroundings, mut stalls) = (Surroundings::None, Vec::new());
+    let mut next = INNERMOST.try_with(Arc::clone).ok();
+    while let Some(frame) = next {
+        if let Some(held) = frame.held.upgrade().filter(|_| frame.pool.has_same_database(pool)) {
+            let open = held.scopes().surroundings();
+            surroundings = surroundings.max(open);
+            stalls.extend((open != Surroundings::None && frame.pool.is(pool)).then(|| Stall::new(&held, pool)));
+        }
+        next = frame.outer.clone();
+    }
+    let most = || pool.status().max_connections;
+    if !stalls.is_empty() && pool.stalled().len() >= most() {
+        return Err(error!(
+            Timeout,
+            "this call would wait for ever on its own transaction: {0} of {0} connections are held by transactions that \
+             wait for another one; inside a transaction, use the transaction's manager",
+            most()
+        ));
+    }
+    let mut lease = pool.acquire().await?;
+    lease.surroundings = surroundings;
+    Ok(lease)
+}
+
+/// Counts a connection among those of the pool whose transactions wait for another connection.
+struct Stall<'a> {
+    connection: usize,
+    pool: &'a Pool,
+}
+
+impl<'a> Stall<'a> {
+    fn new(held: &Arc<HeldConnection>, pool: &'a Pool) -> Self {
+        let connection = Arc::as_ptr(held).addr();
+        *pool.stalled().entry(connection).or_default() += 1;
+        Self { connection, pool }
+    }
+}
+
+impl Drop for Stall<'_> {
+    fn drop(&mut self) {
+        let mut stalled = self.pool.stalled();
+        stalled.entry(self.connection).and_modify(|calls| *calls -= 1);
+        stalled.retain(|_, calls| *calls > 0);
+    }
+}

@@ -1,0 +1,77 @@
+//! Text functions for SQLite, whose own know only the case of ASCII and stop at a NUL character.
+
+use std::borrow::Cow;
+
+use rusqlite::functions::{Context, FunctionFlags};
+use rusqlite::types::{Value, ValueRef};
+use rusqlite::{Connection, Result};
+
+pub(super) fn register(database: &Connection, flags: FunctionFlags) -> Result<()> {
+    database.create_scalar_function("orm_lower", 1, flags, |call| {
+        Ok(match call.get_raw(0) {
+            ValueRef::Text(text) => {
+                Value::Text(String::from_utf8_lossy(text).chars().flat_map(char::to_lowercase).collect())
+            }
+            _ => call.get(0)?,
+        })
+    })?;
+    database.create_scalar_function("orm_length", 1, flags, |call| {
+        Ok(text(call, 0).and_then(|text| i64::try_from(text.chars().count()).ok()))
+    })?;
+    database.create_scalar_function("orm_like", 2, flags, |call| {
+        Ok(text(call, 0).zip(text(call, 1)).map(|(text, pattern)| is_like(&text, &pattern)))
+    })
+}
+
+fn text<'a>(call: &'a Context<'_>, argument: usize) -> Option<Cow<'a, str>> {
+    Some(match call.get_raw(argument) {
+        ValueRef::Null => return None,
+        ValueRef::Integer(number) => number.to_string().into(),
+        ValueRef::Real(number) => number.to_string().into(),
+        ValueRef::Text(bytes) | ValueRef::Blob(bytes) => String::from_utf8_lossy(bytes),
+    })
+}
+
+/// LIKE with `!` as its escape. After a mismatch, the last `%` takes one more character and the rest is tried again.
+fn is_like(text: &str, pattern: &str) -> bool {
+    let (mut text, mut pattern) = (text.chars(), pattern.chars());
+    let mut after_last_percent = None;
+    loop {
+        let is_match = match pattern.next() {
+            Some('%') if pattern.as_str().is_empty() => return true,
+            Some('%') => {
+                after_last_percent = Some((text.clone(), pattern.clone()));
+                true
+            }
+            Some('_') => text.next().is_some(),
+            Some('!') => text.next().is_some_and(|letter| Some(letter) == pattern.next()),
+            Some(wanted) => text.next() == Some(wanted),
+            None if text.as_str().is_empty() => return true,
+            None => false,
+        };
+        if !is_match {
+            let Some((rest, after)) = &mut after_last_percent else { return false };
+            if rest.next().is_none() {
+                return false;
+            }
+            (text, pattern) = (rest.clone(), after.clone());
+        }
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn patterns_match_whole_texts() {
+        for (text, pattern) in
+            [("", "%"), ("aab", "%ab"), ("a\0b", "%b"), ("é%", "_!%"), ("abcbd", "a%b_"), ("a!", "a!!")]
+        {
+            assert!(is_like(text, pattern), "{text:?} {pattern:?}");
+        }
+        for (text, pattern) in [("", "_"), ("a\0b", "%a"), ("ab", "a"), ("ax", "a!%"), ("abc", "%b%b%"), ("A", "a")] {
+            assert!(!is_like(text, pattern), "{text:?} {pattern:?}");
+        }
+    }
+}

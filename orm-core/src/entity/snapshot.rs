@@ -1,0 +1,81 @@
+//! What lets a save tell an edit from a stale value: an entity's earlier values, and where a `Ref` was read.
+
+use std::hash::BuildHasher;
+
+use super::def::{EntityDef, FieldDef, FieldKind};
+use super::{Entity, Record};
+use crate::value::{Key, KeyValues, Value};
+
+/// The columns of an entity at one moment. The entities in its relations keep snapshots of their own.
+#[doc(hidden)]
+#[derive(Debug, Clone)]
+pub struct Snapshot {
+    pub(crate) key: KeyValues,
+    /// By slot; `None` for a value that cannot be stored. Empty where only the key is known.
+    pub(crate) slots: Vec<Option<Value>>,
+    /// By relation: see [`RelationField::stored_link`](super::RelationField::stored_link).
+    pub(crate) links: Vec<Option<KeyValues>>,
+}
+
+impl Snapshot {
+    /// `None` for an entity that has no key yet.
+    pub(crate) fn of<E: Entity>(entity: &E) -> Option<Self> {
+        Some(Self::with_key(entity.key()?.to_values().ok()?, E::def(), entity))
+    }
+
+    fn with_key(key: KeyValues, def: &EntityDef, record: &dyn Record) -> Self {
+        let slots = (0..slot_count(def.fields)).map(|slot| record.slot(slot).ok()).collect();
+        let links = (0..).map_while(|index| record.relation(index)).map(|field| field.stored_link()).collect();
+        Self { key, slots, links }
+    }
+
+    pub(crate) fn of_key(key: KeyValues) -> Self {
+        Self { key, slots: Vec::new(), links: Vec::new() }
+    }
+
+    pub(crate) fn slot(&self, slot: usize) -> Option<&Value> {
+        self.slots.get(slot)?.as_ref()
+    }
+
+    pub(crate) fn link(&self, relation: usize) -> Option<&KeyValues> {
+        self.links.get(relation)?.as_ref()
+    }
+}
+
+fn slot_count(fields: &[FieldDef]) -> usize {
+    let count = |field: &FieldDef| match field.kind {
+        FieldKind::Column(_) => 1,
+        FieldKind::Embedded { fields, .. } => slot_count(fields),
+        FieldKind::Relation(_) => 0,
+    };
+    fields.iter().map(count).sum()
+}
+
+/// Stands for one row of one entity.
+#[doc(hidden)]
+#[derive(Debug, Clone, Copy)]
+pub struct RowStamp(u64);
+
+impl RowStamp {
+    #[inline]
+    pub fn of<E: Entity>(entity: &E) -> Option<Self> {
+        Some(Self::new(E::def(), &entity.key()?.to_values().ok()?))
+    }
+
+    #[inline]
+    pub(crate) fn new(def: &'static EntityDef, key: &[Value]) -> Self {
+        Self(foldhash::quality::FixedState::default().hash_one((def.identity(), key)))
+    }
+
+    /// The stamp for the `Ref` with this index among the entity's relations.
+    #[inline]
+    pub(crate) fn link(self, relation: usize) -> LinkStamp {
+        let [bytes @ .., _, _] = self.0.wrapping_add(relation as u64).to_le_bytes();
+        LinkStamp(bytes)
+    }
+}
+
+/// Marks a `Ref` as read for one field of one row. A `Ref` that turns up anywhere else was assigned there.
+#[doc(hidden)]
+#[derive(Debug, Clone, Copy, Default, PartialEq, Eq)]
+pub struct LinkStamp([u8; 6]);

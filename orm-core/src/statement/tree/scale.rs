@@ -1,0 +1,44 @@
+//! How many places the decimals of a result have, for a database that does not keep track of that.
+//!
+//! With a `price` of scale 2, `price * 1.5` has three places, and its sum over a group has three too.
+
+use super::expression::{ExprNode, Op};
+use super::select::{RowSource, Select};
+use crate::dialect::query::{Arithmetic, Summary};
+use crate::metadata::{EntityMeta, Model};
+use crate::value::{ColumnType, Value};
+
+/// The places of a quotient and of an average, on every database.
+const QUOTIENT: u32 = 10;
+
+impl Select {
+    /// By column; empty if none is a decimal.
+    pub(in crate::statement) fn scales(&self, model: &Model) -> Vec<Option<u32>> {
+        let has_decimals = self.columns.iter().any(|column| column.ty == ColumnType::Decimal);
+        let columns = self.columns.iter().filter(|_| has_decimals);
+        columns.map(|column| self.scale(model, None, column).filter(|_| column.ty == ColumnType::Decimal)).collect()
+    }
+
+    fn scale(&self, model: &Model, enclosing: Option<&EntityMeta>, node: &ExprNode) -> Option<u32> {
+        self.scale_in(model, self.link.entity(model, enclosing).ok()?, node)
+    }
+
+    fn scale_in(&self, model: &Model, entity: &EntityMeta, node: &ExprNode) -> Option<u32> {
+        let arguments = || node.args.iter().filter_map(|argument| self.scale_in(model, entity, argument));
+        match (&node.op, &self.link) {
+            _ if let Some(column) = node.own_column(entity) => model.tables[entity.id].columns[column].scale,
+            (Op::Value(Value::Decimal(digits)), _) => u32::try_from(digits.split_once('.')?.1.len()).ok(),
+            (Op::Derived(place), RowSource::Derived(inner)) => {
+                inner.scale_in(model, entity, inner.columns.get(*place)?)
+            }
+            (Op::Via(step), _) => self.scale_in(model, step.entity(model, entity).ok()?, node.args.first()?),
+            (Op::Outer(outer), _) => self.scale_in(model, model.entity(outer.0).ok()?, node.args.first()?),
+            (Op::Subquery(_, inner), _) => inner.scale(model, Some(entity), inner.columns.first()?),
+            (Op::Round(places), _) => Some(*places),
+            (Op::Arithmetic(Arithmetic::Divide) | Op::Summary(Summary::Average), _) => Some(QUOTIENT),
+            (Op::Arithmetic(Arithmetic::Multiply), _) => arguments().reduce(u32::saturating_add),
+            (Op::Arithmetic(_) | Op::Summary(_) | Op::Cast | Op::Form(_), _) => arguments().max(),
+            _ => None,
+        }
+    }
+}
