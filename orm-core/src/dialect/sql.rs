@@ -59,6 +59,14 @@ impl<'a> Sql<'a> {
         self
     }
 
+    /// Binds a value that is an operand. SQLite compares each constant of a statement with all those before it, so
+    /// after the first few hundred it is made to take them for variable.
+    pub(crate) fn bind_operand(&mut self, value: Value) {
+        let is_hidden = self.dialect.backend == Backend::Sqlite && self.params.len() >= 256;
+        let [before, after] = if is_hidden { ["iif(1, ", ", random())"] } else { ["", ""] };
+        self.push(before).bind(value).push(after);
+    }
+
     /// Writes each item, with a separator between.
     pub(crate) fn list<T>(
         &mut self,

@@ -50,7 +50,7 @@ impl ExprNode {
     }
 
     /// The condition that this has exactly the value, which may be NULL. A collation does not count here.
-    pub(crate) fn is_identical_to(self, value: Value) -> Self {
+    pub(crate) fn identical_to(self, value: Value) -> Self {
         match (self.ty, value) {
             (ty @ ColumnType::Text, value) => Self::condition(Op::SameText, vec![self, Self::value(Ok(value), ty)]),
             (_, Value::Null) => self.test_null(true),

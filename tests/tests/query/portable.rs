@@ -7,7 +7,7 @@ use orm_tests::Database;
 use crate::blog::refused;
 
 #[derive(Entity, Debug, Default, Clone)]
-#[orm(unique(aisle, bin), unique(aisle, code))]
+#[orm(unique(aisle, bin), unique(code, price))]
 struct Part {
     #[orm(primary)]
     id: i64,
@@ -51,7 +51,7 @@ orm_tests::on_every_database! {
 
     async fn a_unique_violation_names_its_key(db: Database) {
         let parts = parts(&db).await?;
-        for (mut clash, column) in [(Part { bin: 1, ..part(4, "", "0") }, "bin"), (Part { code: 1, ..part(4, "", "0") }, "code")] {
+        for (mut clash, column) in [(Part { bin: 1, ..part(4, "", "0") }, "bin"), (Part { code: 2, ..part(4, "", "7") }, "code")] {
             let error = parts.insert(&mut clash).await.unwrap_err();
             assert!(error.constraint().is_some_and(|name| name.contains(column)), "{:?}", error.constraint());
         }
@@ -78,6 +78,7 @@ orm_tests::on_every_database! {
         let names = || (42..5000).map(|number| Part::NAME.eq(number.to_string()));
         assert_eq!(ids(Filter::any(names().chain([Part::NAME.eq(None::<String>)]))).await?, [1, 3]);
         assert_eq!(ids(Filter::all(names().map(Filter::not))).await?, [2]);
+        assert_eq!(ids(Filter::any((0..2000).rev().map(|n| Part::BIN.between(n * 3, n * 3 + 1)))).await?, [1, 3]);
         assert_eq!(ids(!Filter::any(names())).await?, [2]);
         assert_eq!(ids(Filter::any((2..3000).map(|bin| Part::AISLE.eq(1).and(Part::BIN.eq(bin))))).await?, [2, 3]);
     }

@@ -55,7 +55,7 @@ impl Store<'_> {
     ) -> Result<()> {
         let bytes = row.cost().1 + expected.iter().map(|(_, value)| value.size()).sum::<usize>();
         let mut update = Update::of_rows(self.model, entity.id, &entity.key, &entity.key, vec![row]);
-        let is_unchanged = |(column, value)| ExprNode::column(self.model, entity.id, column).is_identical_to(value);
+        let is_unchanged = |(column, value)| ExprNode::column(self.model, entity.id, column).identical_to(value);
         update.filters.extend(expected.into_iter().map(is_unchanged));
         if bytes <= self.dialect.capabilities.max_bytes / 2 {
             match self.execute(entity.id, update.render(self.manager)?).await {

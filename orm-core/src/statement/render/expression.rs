@@ -22,10 +22,7 @@ impl Renderer<'_> {
         let first = args.first().unwrap_or(node);
         let form = match &node.op {
             Op::Invalid(kind, message) => return self.fail(Error::new(*kind, &**message)),
-            Op::Value(value) => {
-                self.sql.bind(value.clone());
-                return;
-            }
+            Op::Value(value) => return self.sql.bind_operand(value.clone()),
             Op::Slot(_) | Op::Column(_) | Op::Key { .. } | Op::Owner(_) | Op::Derived(_) => {
                 return self.leaf(scope, node);
             }
