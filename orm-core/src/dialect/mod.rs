@@ -39,11 +39,10 @@ impl Dialect {
     pub(crate) fn write_name(&self, sql: &mut String, name: &str) {
         let quote = if self.is_mysql_family() { '`' } else { '"' };
         sql.push(quote);
-        for (index, part) in name.split(quote).enumerate() {
-            if index > 0 {
-                sql.extend([quote, quote]);
-            }
-            sql.push_str(part);
+        if name.bytes().any(|byte| char::from(byte) == quote) {
+            sql.push_str(&name.replace(quote, &format!("{quote}{quote}")));
+        } else {
+            sql.push_str(name);
         }
         sql.push(quote);
     }

@@ -51,7 +51,12 @@ impl Job {
     }
 
     pub(super) fn keyword(&self) -> &str {
-        self.words().next().unwrap_or_default()
+        // This is asked several times of each statement, and nearly all start with a bare keyword and a space.
+        let sql = &*self.statement.sql;
+        match sql.bytes().position(|byte| !byte.is_ascii_uppercase()) {
+            Some(end) if end > 0 && sql.as_bytes()[end] == b' ' => &sql[..end],
+            _ => self.words().next().unwrap_or_default(),
+        }
     }
 
     fn second_word_is(&self, word: &str) -> bool {

@@ -30,6 +30,12 @@ pub(crate) struct LinkChanges {
     pub(crate) marked: Vec<RowId>,
 }
 
+impl LinkChanges {
+    pub(crate) fn is_empty(&self) -> bool {
+        self.link.is_empty() && self.unlink.is_empty() && self.orphans.is_empty() && self.marked.is_empty()
+    }
+}
+
 impl<'a> Draft<'a> {
     /// Gives their foreign key to the children that the save does not write otherwise.
     pub(crate) fn claim(&mut self, lists: &[EditedList<'a>]) -> Result<()> {

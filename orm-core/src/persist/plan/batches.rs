@@ -23,6 +23,12 @@ pub(crate) enum WriteBatch {
 
 pub(crate) fn batches(model: &Model, rows: &mut RowSet, mut changes: LinkChanges) -> Result<Vec<WriteBatch>> {
     let written: Vec<RowId> = (0..rows.list.len()).filter(|&row| rows[row].is_written()).collect();
+    if let [row] = written[..]
+        && changes.is_empty()
+    {
+        let batch = if rows[row].is_new() { WriteBatch::Insert } else { WriteBatch::Update };
+        return Ok(vec![batch(rows[row].entity, written)]);
+    }
     let mut planner =
         Planner { model, rows, written: &written, dependencies: Vec::new(), released: Adjustments::new() };
     if written.len() > 1 {

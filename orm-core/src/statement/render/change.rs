@@ -57,7 +57,8 @@ impl Renderer<'_> {
     fn written_rows(mut self, scope: ScopeIndex, filters: Vec<ExprNode>, visibility: Visibility) -> Result<Statement> {
         let (table, needs_copy) = (self.sources[scope].table, self.sql.dialect.capabilities.hides_written_table);
         let reads_others = |op: &Op| matches!(op, Op::Via(_)) || (needs_copy && matches!(op, Op::Subquery(..)));
-        let (joined, mut own): (Vec<_>, Vec<_>) = filters.into_iter().partition(|node| node.has(&reads_others));
+        let mut own = filters;
+        let joined: Vec<_> = own.extract_if(.., |node| node.has(&reads_others)).collect();
         if !joined.is_empty() {
             let key = ExprNode::columns(self.model, table, &self.model.tables[table].primary_key);
             let mut keys = Select { columns: key.clone(), visibility, ..Select::new(RowSource::Table(table)) };
@@ -75,6 +76,9 @@ impl Renderer<'_> {
 
 /// Orders assignments so that each reads only columns that have not been set yet: `a = 1, b = a` becomes `b = a, a = 1`.
 fn readers_first(entity: &EntityMeta, mut waiting: Vec<(usize, ExprNode)>) -> Result<Vec<(usize, ExprNode)>> {
+    if waiting.iter().all(|(_, node)| node.as_value().is_some()) {
+        return Ok(waiting);
+    }
     // What an application's own SQL reads is not known, so plain values, which read nothing, go last.
     waiting.sort_by_key(|(_, node)| node.as_value().is_some());
     let mut ordered = Vec::with_capacity(waiting.len());

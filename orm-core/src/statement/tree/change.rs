@@ -64,8 +64,17 @@ impl Update {
         table: TableId,
         key: &[usize],
         matched: &[usize],
-        rows: Vec<RowUpdate>,
+        mut rows: Vec<RowUpdate>,
     ) -> Self {
+        if let [RowUpdate { matches, set }] = &mut rows[..] {
+            set.sort_unstable_by_key(|(column, _)| *column);
+            let value = |(column, value): (usize, Value)| {
+                (column, ExprNode::value(Ok(value), model.tables[table].columns[column].ty))
+            };
+            let key = ExprNode::is_among(ExprNode::columns(model, table, matched), std::slice::from_ref(matches));
+            let assignments = set.drain(..).map(value).collect();
+            return Self { table, assignments, filters: vec![key], visibility: Visibility::WithDeleted };
+        }
         let mut by_column = vec![Vec::new(); model.tables[table].columns.len()];
         let mut keys = Vec::with_capacity(rows.len());
         for (row, RowUpdate { matches, set }) in rows.into_iter().enumerate() {
