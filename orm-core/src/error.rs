@@ -62,6 +62,7 @@ struct Details {
     column: Option<String>,
     constraint: Option<String>,
     outcome_unknown: bool,
+    missed_lock: bool,
     source: Option<Box<dyn StdError + Send + Sync>>,
 }
 
@@ -77,6 +78,7 @@ impl Error {
             column: None,
             constraint: None,
             outcome_unknown: false,
+            missed_lock: false,
             source: None,
         }))
     }
@@ -115,6 +117,17 @@ impl Error {
     /// Whether the database could not be reached or did not answer.
     pub(crate) fn is_outage(&self) -> bool {
         matches!(self.0.kind, ErrorKind::Connection | ErrorKind::Timeout)
+    }
+
+    /// Whether the server gave up a statement because it could not have a lock in time.
+    pub(crate) fn has_missed_lock(&self) -> bool {
+        self.0.missed_lock
+    }
+
+    #[cfg(any(feature = "postgres", feature = "mysql"))]
+    pub(crate) fn with_missed_lock(mut self, missed: bool) -> Self {
+        self.0.missed_lock = missed;
+        self
     }
 
     pub(crate) fn with_unknown_outcome(mut self) -> Self {

@@ -49,6 +49,11 @@ pub fn quote(manager: &EntityManager, name: &str) -> String {
     manager.dialect().quote(name)
 }
 
+/// Whether the server gave up a statement because it could not have a lock in time.
+pub fn has_missed_lock(error: &Error) -> bool {
+    error.has_missed_lock()
+}
+
 /// The same error with another message.
 pub fn reword(error: Error, message: String) -> Error {
     error.with_message(message)

@@ -4,6 +4,7 @@
 //! [`Cli`] is the command line, for a small binary of the application's. [`Migrator`] runs the migrations from the
 //! application itself, usually from a folder that [`embed!`] has put into the binary. A [`Migration`] is one in Rust.
 
+mod branches;
 mod cli;
 mod diagram;
 mod dialect;

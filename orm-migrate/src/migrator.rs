@@ -38,6 +38,19 @@ impl Migrator {
         self
     }
 
+    /// How long a statement waits for a table that others use, before it steps back and tries again. Their queries wait
+    /// behind it for that long. The default is 100 ms; MySQL and MariaDB round it up to whole seconds.
+    pub fn table_lock_wait(mut self, wait: Duration) -> Self {
+        self.setup.patience.wait = wait;
+        self
+    }
+
+    /// How long to go on trying for such a table. The default is ten minutes.
+    pub fn table_lock_limit(mut self, limit: Duration) -> Self {
+        self.setup.patience.limit = limit;
+        self
+    }
+
     /// Applies every pending migration, and returns their names.
     pub async fn run(&self, db: &DataSource) -> Result<Vec<String>> {
         self.migrate(db, Direction::Up).await

@@ -33,6 +33,13 @@ pub(crate) fn load(folder: &Folder, dialect: &MigrationDialect) -> Result<Schema
     }
 }
 
+/// Replaces the snapshot in one step, and gives its path.
+pub(crate) fn store(folder: &Folder, dialect: &MigrationDialect, snapshot: &Schema) -> Result<PathBuf> {
+    let (path, draft) = (folder.path(dialect, SNAPSHOT), folder.path(dialect, ".schema.json.new"));
+    let replaced = fs::write(&draft, snapshot.to_json()).and_then(|()| fs::rename(&draft, &path));
+    replaced.map_err(|cause| file_error("write", &path, &cause)).map(|()| path)
+}
+
 /// A migration that is yet to be written.
 pub(crate) struct Draft {
     pub(crate) dialect: &'static MigrationDialect,
@@ -61,10 +68,7 @@ impl Draft {
             written.push(path);
         }
         if let Some(snapshot) = &self.snapshot {
-            let (path, draft) = (folder.path(self.dialect, SNAPSHOT), folder.path(self.dialect, ".schema.json.new"));
-            let replaced = fs::write(&draft, snapshot.to_json()).and_then(|()| fs::rename(&draft, &path));
-            replaced.map_err(|cause| file_error("write", &path, &cause))?;
-            written.push(path);
+            written.push(store(folder, self.dialect, snapshot)?);
         }
         Ok(())
     }

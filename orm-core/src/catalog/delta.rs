@@ -21,6 +21,8 @@ pub(crate) struct Delta<'a> {
     pub(crate) dropped: Vec<&'a Table>,
     /// Every table that both have, changed or not.
     pub(crate) kept: Vec<TableDelta<'a>>,
+    /// Whether to choose the statements that let others go on reading and writing, rather than one transaction.
+    pub(crate) is_online: bool,
 }
 
 #[derive(Debug)]
@@ -30,6 +32,8 @@ pub(crate) struct TableDelta<'a> {
     pub(crate) added_columns: Vec<&'a Column>,
     pub(crate) dropped_columns: Vec<&'a Column>,
     pub(crate) changed_columns: Vec<(&'a Column, &'a Column)>,
+    /// Those whose fields read other values than before, whether or not the column changes.
+    pub(crate) reread_columns: Vec<(&'a Column, &'a Column)>,
     pub(crate) indexes: Members<'a, Index>,
     pub(crate) checks: Members<'a, Check>,
     pub(crate) foreign_keys: Members<'a, ForeignKey>,
@@ -69,7 +73,7 @@ impl<'a> Delta<'a> {
         let mut dropped = only_in(before, after);
         dropped.reverse();
         let kept = after.tables.iter().filter_map(|new| Some(TableDelta::new(before.table(&new.name)?, new))).collect();
-        Self { before, after, renames, created: only_in(after, before), dropped, kept }
+        Self { before, after, renames, created: only_in(after, before), dropped, kept, is_online: false }
     }
 
     pub(crate) fn table(&self, name: &TableName) -> Option<&TableDelta<'a>> {
@@ -101,6 +105,7 @@ impl<'a> TableDelta<'a> {
             !old.has_type_of(new)
                 || old.nullable != new.nullable
                 || old.default != new.default
+                || old.newer_default != new.newer_default
                 || old.increment != new.increment
         };
         let pairs = after.columns.iter().filter_map(|new| Some((before.column(&new.name)?, new)));
@@ -109,6 +114,7 @@ impl<'a> TableDelta<'a> {
             after,
             added_columns: only_in(after, before),
             dropped_columns: only_in(before, after),
+            reread_columns: pairs.clone().filter(|(old, new)| old.reads != new.reads).collect(),
             changed_columns: pairs.filter(differ).collect(),
             indexes: Members::new(
                 &before.indexes,
@@ -120,7 +126,7 @@ impl<'a> TableDelta<'a> {
                 &before.checks,
                 &after.checks,
                 |check| &check.name,
-                |a, b| a.name == b.name && (!a.name.is_empty() || a.sql == b.sql),
+                |a, b| a.name == b.name && a.is_idle == b.is_idle && (!a.name.is_empty() || a.sql == b.sql),
             ),
             foreign_keys: Members::new(
                 &before.foreign_keys,

@@ -93,17 +93,6 @@ impl Column {
         self.checks_length = other.checks_length;
         self.holds_uuids = other.holds_uuids;
     }
-
-    /// The labels that change on the way from `old` to this column. A hint whose work is done is left out.
-    pub(crate) fn relabelled_from(&self, old: &Self) -> Vec<(&str, &str)> {
-        let applies = |(from, to): &&(String, String)| {
-            if old.labels.is_empty() {
-                return !self.labels.contains(from);
-            }
-            old.labels.contains(from) && !(self.labels.contains(from) && old.labels.contains(to))
-        };
-        self.renamed_labels.iter().filter(applies).map(|(from, to)| (from.as_str(), to.as_str())).collect()
-    }
 }
 
 impl Index {

@@ -4,6 +4,8 @@ mod delta;
 mod lookup;
 mod model;
 mod names;
+mod readable;
+mod relabel;
 mod shape;
 mod snapshot;
 mod step;
@@ -13,5 +15,6 @@ pub use model::{Check, Column, ForeignKey, Index, Rule, Schema, Table, TableName
 #[cfg(feature = "mysql")]
 pub(crate) use names::unique_column;
 pub(crate) use names::{check_name, fitted_name, is_ours, object_name};
+pub(crate) use readable::Readable;
 pub(crate) use shape::{Limit, Shape};
 pub(crate) use step::{DdlStep, Directive, Rebuild};

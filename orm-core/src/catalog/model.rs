@@ -2,6 +2,8 @@
 
 use serde::{Deserialize, Serialize};
 
+use super::Readable;
+
 fn is_default<T: Default + PartialEq>(value: &T) -> bool {
     *value == T::default()
 }
@@ -19,7 +21,11 @@ pub struct Schema {
     pub(crate) namespaces: Vec<String>,
     /// The namespace of tables that name none.
     pub(crate) default_namespace: Option<String>,
+    /// The tables of other namespaces that a name without one leads to, by way of the search path.
+    pub(crate) further_on_path: Vec<TableName>,
     pub(crate) ignores_table_case: bool,
+    /// Whether its columns have their `reads` and `newer_default`, which a catalog and a snapshot of format 1 lack.
+    pub(crate) knows_fields: bool,
 }
 
 /// The name of a table.
@@ -156,6 +162,21 @@ pub struct Column {
     /// Clauses that entities cannot declare, and that restating the column must keep.
     #[serde(default, skip_serializing_if = "is_default")]
     pub(crate) options: String,
+    /// A default that only newer versions of the server take for this type.
+    #[serde(default, skip_serializing_if = "is_default")]
+    pub(crate) newer_default: Option<String>,
+    /// What its field can read, where that is less than its type holds.
+    #[serde(default, skip_serializing_if = "is_default")]
+    pub(crate) reads: Option<Readable>,
+    /// A sync has found rows that its field cannot read.
+    #[serde(skip)]
+    pub(crate) has_misfits: bool,
+    /// Its type is a field's `sql_type`, and may have rules that its shape does not show.
+    #[serde(skip)]
+    pub(crate) has_given_type: bool,
+    /// Its field is a `Decimal`, which has fewer digits than a database's.
+    #[serde(skip)]
+    pub(crate) holds_decimals: bool,
     /// It holds UUIDs, which its type may not tell.
     #[serde(skip)]
     pub(crate) holds_uuids: bool,
@@ -164,6 +185,9 @@ pub struct Column {
     pub(crate) pinned_by: Vec<String>,
     #[serde(skip)]
     pub(crate) renamed_from: Vec<String>,
+    /// Former names that count only if no column has one of `renamed_from`, and no other field maps them.
+    #[serde(skip)]
+    pub(crate) moved_from: Vec<String>,
     /// Pairs of a former label and its replacement.
     #[serde(skip)]
     pub(crate) renamed_labels: Vec<(String, String)>,
@@ -208,6 +232,9 @@ pub struct Check {
     /// The column and the labels, if it stands in for an enum type.
     #[serde(skip)]
     pub lists: Option<(String, Vec<String>)>,
+    /// It is declared `NOT ENFORCED`, so it holds for no row.
+    #[serde(skip)]
+    pub is_idle: bool,
 }
 
 /// A foreign key.

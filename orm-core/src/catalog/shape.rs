@@ -61,6 +61,10 @@ impl Shape {
         matches!(self, Self::Text { .. } | Self::Enum(_))
     }
 
+    pub(crate) fn is_exact_number(&self) -> bool {
+        matches!(self, Self::Int { .. } | Self::Decimal(_))
+    }
+
     pub(crate) fn is_number(&self) -> bool {
         matches!(self, Self::Int { .. } | Self::Float { .. } | Self::Decimal(_))
     }

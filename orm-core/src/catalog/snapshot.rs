@@ -5,7 +5,8 @@ use serde::{Deserialize, Serialize};
 use super::{Schema, Table};
 use crate::error::{Result, error};
 
-const FORMAT: u64 = 1;
+/// Format 2 adds `reads` and `newer_default` to a column.
+const FORMAT: u64 = 2;
 
 #[derive(Serialize, Deserialize)]
 struct Snapshot {
@@ -16,7 +17,7 @@ struct Snapshot {
 impl Schema {
     /// The snapshot's text, with one line for each column, index and constraint, so that branches merge.
     pub fn to_json(&self) -> String {
-        let snapshot = Snapshot { format: FORMAT, tables: self.tables.clone() };
+        let snapshot = Snapshot { format: if self.knows_fields { FORMAT } else { 1 }, tables: self.tables.clone() };
         let pretty = serde_json::to_string_pretty(&snapshot).unwrap_or_default();
         let mut text = String::new();
         let mut folded_at = None;
@@ -50,11 +51,11 @@ impl Schema {
         }
         let invalid = |cause: serde_json::Error| error!(Schema, "the schema snapshot is not valid: {cause}");
         let Version { format } = serde_json::from_str(text).map_err(invalid)?;
-        if format != FORMAT {
+        if !(1..=FORMAT).contains(&format) {
             return Err(error!(Schema, "the schema snapshot has format {format}, not {FORMAT}: upgrade the ORM"));
         }
         let snapshot: Snapshot = serde_json::from_str(text).map_err(invalid)?;
-        let mut schema = Self { tables: snapshot.tables, ..Self::default() };
+        let mut schema = Self { tables: snapshot.tables, knows_fields: format > 1, ..Self::default() };
         schema.sort();
         match schema.contradiction() {
             Some(problem) => Err(error!(Schema, "the schema snapshot {problem}: mend it, or restore it from history")),

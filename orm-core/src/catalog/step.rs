@@ -8,9 +8,15 @@ pub(crate) struct DdlStep {
     pub(crate) notes: Vec<String>,
     pub(crate) directives: Vec<Directive>,
     pub(crate) sql: String,
+    /// It takes long and keeps nobody waiting, so it runs by itself, after the others have been committed.
+    pub(crate) is_apart: bool,
 }
 
 impl DdlStep {
+    pub(crate) fn apart(self) -> Self {
+        Self { is_apart: true, ..self }
+    }
+
     pub(crate) fn note(mut self, note: impl Into<String>) -> Self {
         self.notes.push(note.into());
         self
@@ -43,6 +49,10 @@ impl std::fmt::Display for DdlStep {
 pub(crate) enum Directive {
     /// The next statement counts the rows that stand in the way. The text says what is wrong with them.
     Guard(String),
+    /// Only the statements between `BEGIN` and `COMMIT` share a transaction. This and the next are for orm-migrate.
+    NoTransaction,
+    /// The next statement keeps nobody waiting although it looks as if it would, for this reason.
+    Online(&'static str),
     /// The file runs with SQLite's foreign keys off, and they are checked at its end.
     ForeignKeysOff,
     /// A SQLite table is replaced by a copy.
@@ -68,6 +78,8 @@ impl Directive {
         let json = |text: String| serde_json::Value::from(text).to_string();
         match self {
             Self::Guard(problem) => format!("orm:guard {problem}"),
+            Self::NoTransaction => "orm:no-transaction".into(),
+            Self::Online(reason) => format!("orm:online {reason}"),
             Self::ForeignKeysOff => "orm:foreign-keys-off".into(),
             Self::Rebuild(Rebuild { table, added, changed, without }) => {
                 let lists = [('+', added), ('~', changed), ('-', without)].into_iter();

@@ -1,5 +1,6 @@
 //! The columns that each field calls for.
 
+use super::limits::element_sizes;
 use super::{ColumnDefault, ColumnMeta, Conventions, Generated};
 use crate::entity::def::{ColumnDef, DefaultDef, EntityDef, FieldDef, FieldKind};
 use crate::error::{Result, error};
@@ -78,6 +79,7 @@ pub(super) fn join_columns(
         ColumnMeta {
             name: given.map_or_else(|| default_name(&column.name), str::to_owned),
             renamed_from: column.renamed_from.iter().filter(|_| given.is_none()).map(|old| default_name(old)).collect(),
+            moved_from: Vec::new(),
             nullable: false,
             default: None,
             generated: None,
@@ -107,8 +109,16 @@ fn own(field: &'static FieldDef, conventions: Conventions) -> Result<Vec<ColumnM
     let mut columns = Vec::new();
     for inner in in_slot_order(fields) {
         for mut column in own(inner, conventions).map_err(|error| error.context(inner.name))? {
-            let by_field = field.renamed_from.iter().map(|old| conventions.embedded_column(old, &column.name));
-            column.renamed_from = column.renamed_from.iter().map(|old| prefixed(old)).chain(by_field).collect();
+            // The struct's field and the field inside it may both have been renamed, together or one after the other.
+            let inner_names = || [&column.name].into_iter().chain(&column.renamed_from);
+            let by_field = |old| inner_names().map(move |name| conventions.embedded_column(old, name));
+            let by_prefix = |old| inner_names().map(move |name| format!("{old}{name}"));
+            let former = column.renamed_from.iter().map(|old| prefixed(old));
+            let former = former.chain(field.renamed_from.iter().copied().flat_map(by_field)).collect();
+            let outside = column.renamed_from.iter().chain(&column.moved_from).cloned();
+            let outside = outside.chain(column.moved_from.iter().map(|old| prefixed(old)));
+            column.moved_from = outside.chain(field.renamed_from.iter().flat_map(by_prefix)).collect();
+            column.renamed_from = former;
             column.name = prefixed(&column.name);
             column.field = format!("{}.{}", field.name, column.field);
             columns.push(column);
@@ -118,7 +128,14 @@ fn own(field: &'static FieldDef, conventions: Conventions) -> Result<Vec<ColumnM
 }
 
 fn plain(field: &FieldDef, def: &ColumnDef, conventions: Conventions) -> Result<ColumnMeta> {
-    let former = field.renamed_from.iter().flat_map(|&old| [old.to_owned(), conventions.column(old)]);
+    // `address.city` is the field `city` of what was embedded as `address`.
+    let column_of = |path: &str| {
+        let mut fields = path.rsplit('.');
+        let innermost = conventions.column(fields.next().unwrap_or(path));
+        fields.fold(innermost, |name, outer| conventions.embedded_column(outer, &name))
+    };
+    let former = field.renamed_from.iter().flat_map(|&old| [old.to_owned(), column_of(old)]);
+    let sizes = def.sql_type.map(element_sizes).unwrap_or_default();
     let generated = def.generated.then_some(match (def.ty, def.default) {
         (ColumnType::Uuid, _) => Generated::Uuid,
         (_, Some(DefaultDef::Sql(_))) => Generated::Default,
@@ -128,12 +145,13 @@ fn plain(field: &FieldDef, def: &ColumnDef, conventions: Conventions) -> Result<
         field: field.name.to_owned(),
         name: def.name.map_or_else(|| conventions.column(field.name), str::to_owned),
         renamed_from: super::placing::distinct(former),
+        moved_from: Vec::new(),
         ty: def.ty,
         nullable: def.nullable && !field.primary,
-        length: def.length,
+        length: def.length.or(sizes.length),
         text: def.text,
-        precision: def.precision,
-        scale: def.scale,
+        precision: def.precision.or(sizes.precision),
+        scale: def.scale.or(sizes.scale),
         sql_type: def.sql_type.map(str::to_owned),
         default: def.default.map(|default| default_of(default, &def.ty)).transpose()?,
         generated,

@@ -43,6 +43,9 @@ impl ColumnMeta {
             }
             Value::Bytes(bytes) => too_long(bytes.len(), "bytes"),
             Value::Decimal(digits) => self.admit_decimal(digits),
+            Value::Array(items) if self.length.or(self.precision).is_some() => {
+                items.iter().filter(|item| !item.is_null()).try_for_each(|item| self.admit(item))
+            }
             _ => Ok(()),
         }
     }
@@ -60,5 +63,26 @@ impl ColumnMeta {
             return Err(error!(InvalidValue, "the value has more than {room} digits before the point"));
         }
         Ok(())
+    }
+}
+
+/// The limits that a column's type puts on each value.
+#[derive(Default)]
+pub(super) struct Sizes {
+    pub(super) length: Option<u32>,
+    pub(super) precision: Option<u32>,
+    pub(super) scale: Option<u32>,
+}
+
+/// The limits in an array type such as `numeric(10,2)[]`, whose elements PostgreSQL would round or cut to fit.
+pub(super) fn element_sizes(sql_type: &str) -> Sizes {
+    let parts =
+        sql_type.trim().strip_suffix("[]").and_then(|element| element.trim().strip_suffix(')')?.split_once('('));
+    let Some((base, numbers)) = parts else { return Sizes::default() };
+    let number = |at: usize| numbers.split(',').nth(at)?.trim().parse().ok();
+    match base.trim().to_lowercase().as_str() {
+        "numeric" | "decimal" => Sizes { precision: number(0), scale: number(1), length: None },
+        "varchar" | "character varying" | "char" | "character" => Sizes { length: number(0), ..Sizes::default() },
+        _ => Sizes::default(),
     }
 }

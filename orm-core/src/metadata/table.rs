@@ -35,6 +35,8 @@ pub(crate) struct ColumnMeta {
     pub(crate) name: String,
     /// Former names, likeliest first.
     pub(crate) renamed_from: Vec<String>,
+    /// The names that it had if its hints tell of a time before it moved into an embedded struct.
+    pub(crate) moved_from: Vec<String>,
     pub(crate) ty: ColumnType,
     pub(crate) nullable: bool,
     pub(crate) length: Option<u32>,

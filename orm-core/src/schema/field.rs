@@ -106,6 +106,7 @@ impl Table {
             field: String::new(),
             name: column.name.clone(),
             renamed_from: Vec::new(),
+            moved_from: Vec::new(),
             ty: field.ty,
             nullable: column.nullable,
             length: field.length,

@@ -1,8 +1,8 @@
 //! Queries that count the rows which stand in the way of a change. They all run before the first change, so they
 //! use the old names and work out what the rows will hold.
 
-use crate::catalog::{Check, Column, DdlStep, Delta, Directive, ForeignKey, TableDelta, TableName};
-use crate::dialect::ddl::{Ddl, DefaultForm, Fit, fit};
+use crate::catalog::{Check, Column, DdlStep, Delta, Directive, ForeignKey, Shape, TableDelta, TableName};
+use crate::dialect::ddl::{Ddl, DefaultForm, Fit, exact_fit, unreadable};
 
 #[derive(Debug, Clone)]
 pub(super) struct Guard {
@@ -38,7 +38,7 @@ pub(super) struct Guards<'a> {
 impl Guards<'_> {
     pub(super) fn retype(&self, old: &Column, new: &Column) -> Option<Guard> {
         let (value, to) = (self.quote(old.stored_name()), new.type_text());
-        let (condition, problem) = match fit(self.ddl, &value, old, new) {
+        let (condition, problem) = match exact_fit(self.ddl, &value, old, new) {
             Fit::Always => return None,
             Fit::Unless(misfit) if new.labels.is_empty() => (
                 format!("{value} IS NOT NULL AND ({misfit})"),
@@ -58,6 +58,67 @@ impl Guards<'_> {
             ),
         };
         Some(self.on_column(new, Some(condition), &problem))
+    }
+
+    /// For rows that the column can hold, but its new field cannot read.
+    pub(super) fn reread(&self, old: &Column, new: &Column) -> Option<Guard> {
+        let reads = new.reads.as_ref()?;
+        let former: Vec<_> = new.reworded_from(old).into_iter().map(|(from, _)| from).collect();
+        let accepted = reads.with_labels(&former);
+        let is_certain = match (&old.reads, self.ddl.shape(old)) {
+            (Some(before), _) => accepted.includes(before),
+            (None, shape) => matches!(shape, Shape::Int { .. }) && !accepted.is_narrower_than(&shape),
+        };
+        let Future::Stored(value) = self.future(self.table, &new.name, "own.") else { return None };
+        let misfit = unreadable(self.ddl, &value, new, &accepted).filter(|_| !is_certain)?;
+        let sql = format!("SELECT count(*) FROM {} AS own WHERE {misfit}", self.source(self.table));
+        let advice =
+            if reads.labels().is_empty() { "choose a wider type" } else { "give their variant `renamed_from`" };
+        let problem = format!("would be unreadable, as the field takes only {reads}: change them first, or {advice}");
+        Some(self.on_rows(std::slice::from_ref(&new.name), sql, &problem))
+    }
+
+    /// Counts the rows that the field of an unchanged column cannot read as they stand.
+    pub(super) fn misfits(&self, old: &Column, new: &Column) -> Option<String> {
+        let value = format!("own.{}", self.quote(old.stored_name()));
+        let misfit = unreadable(self.ddl, &value, new, new.reads.as_ref()?)?;
+        Some(format!("SELECT count(*) FROM {} AS own WHERE {misfit}", self.source(self.table)))
+    }
+
+    /// For a relation that comes to go by other columns of its target, as when the primary key moves or changes its
+    /// order. Each link must lead to the same row by the new columns as by the old.
+    pub(super) fn relink(&self, old: &ForeignKey, new: &ForeignKey) -> Option<Guard> {
+        let target = self.delta.table(&old.target)?;
+        let stored = |table: &TableDelta<'_>, name: &str| Some(self.quote(table.before.column(name)?.stored_name()));
+        let (mut conditions, mut links) = (Vec::new(), Vec::new());
+        for (name, referenced) in old.pairs() {
+            let own = stored(self.table, name)?;
+            conditions.push(format!("child.{own} IS NOT NULL"));
+            links.push(format!("parent.{} = child.{own}", stored(target, referenced)?));
+        }
+        for (name, referenced) in new.pairs() {
+            links.push(match (self.future(self.table, name, "child."), self.future(target, referenced, "parent.")) {
+                (Future::Stored(own) | Future::Constant(own), Future::Stored(other) | Future::Constant(other)) => {
+                    format!("{other} = {own}")
+                }
+                _ => "FALSE".to_owned(),
+            });
+        }
+        let (child, parent) = (self.source(self.table), self.source(target));
+        let sql = format!(
+            "SELECT count(*) FROM {child} AS child WHERE {} AND NOT EXISTS (\n  \
+             SELECT 1 FROM {parent} AS parent WHERE {}\n)",
+            conditions.join(" AND "),
+            links.join(" AND ")
+        );
+        let problem = format!(
+            "would lose or change their link to `{}`, which went by ({}) and would go by ({}): keep the old columns \
+             with `references`, or add a second relation and fill it before you remove the first",
+            old.target,
+            old.referenced.join(", "),
+            new.referenced.join(", ")
+        );
+        Some(self.on_rows(&old.columns, sql, &problem))
     }
 
     pub(super) fn require(&self, old: &Column, new: &Column) -> Guard {

@@ -1,9 +1,9 @@
 //! The schema that a database has.
 
-use crate::catalog::{Column, Schema, Shape};
+use crate::catalog::{Column, Schema, Shape, Table, TableName};
 use crate::dialect::ddl::{Ddl, DefaultForm};
 use crate::driver::{Session, Statement};
-use crate::error::Result;
+use crate::error::{Result, error};
 use crate::manager::EntityManager;
 
 impl Schema {
@@ -21,6 +21,15 @@ impl Schema {
         let mut schema = ddl.read_catalog(results)?;
         for index in schema.tables.iter_mut().flat_map(|table| &mut table.indexes) {
             index.special |= index.columns.iter().enumerate().any(|(at, name)| index.columns[..at].contains(name));
+        }
+        for table in &mut schema.tables {
+            let Some(query) = ddl.garbled_defaults_query(table) else { continue };
+            match session.rows(Statement::read(query, Vec::new())).await {
+                Ok(rows) => ddl.read_garbled_defaults(table, rows.concat()),
+                Err(error) if error.is_outage() => return Err(error),
+                // It may be another application's table, which this user may see but not read.
+                Err(_) => {}
+            }
         }
         schema.sort();
         Ok(schema)
@@ -50,6 +59,25 @@ impl Schema {
             }
         }
         Ok(live)
+    }
+
+    /// Refuses to make a table that would hide one further along the search path, and that table's rows with it.
+    pub(super) fn check_none_is_hidden(&self, live: &Self) -> Result<()> {
+        let is_new = |table: &&Table| table.name.schema.is_none() && live.table(&table.name).is_none();
+        for table in self.tables.iter().filter(is_new) {
+            let is_it = |other: &&TableName| other.name == table.name.name || table.renamed_from.contains(&other.name);
+            if let Some(hidden) = live.further_on_path.iter().find(|other| is_it(other) && self.table(other).is_none())
+            {
+                let (first, name) = (live.default_namespace.as_deref().unwrap_or_default(), &table.name);
+                let message = error!(
+                    Schema,
+                    "queries find `{hidden}` on the search path, and a new `{first}.{name}` would hide its rows: put \
+                     its schema first on the path, or take it off the path to give `{first}` tables of its own"
+                );
+                return Err(message.with_table(&name.name));
+            }
+        }
+        Ok(())
     }
 
     /// These tables as `live` names them, and without those that it has as views, which are not ours to change.

@@ -3,8 +3,8 @@
 use super::plan::Plan;
 use super::reconcile::{Leftovers, reconcile};
 use super::rename::Renamer;
+use super::way_back::{impossibility, way_back};
 use crate::catalog::{Delta, Schema, Table, TableName};
-use crate::dialect::ddl::{Ddl, blank_value};
 use crate::dialect::{Backend, Dialect};
 use crate::error::Result;
 
@@ -20,17 +20,29 @@ pub struct Migration {
 }
 
 impl Migration {
-    /// The migration from a snapshot to the entities' schema.
+    /// The migration from a snapshot to the entities' schema, in the forms that let others go on reading and writing.
     pub fn between(snapshot: &Schema, wanted: &Schema, backend: Backend) -> Result<Self> {
+        Self::plan(snapshot, wanted, backend, true)
+    }
+
+    /// The same in the fewest statements, which are one transaction where the database can roll DDL back.
+    pub fn atomic(snapshot: &Schema, wanted: &Schema, backend: Backend) -> Result<Self> {
+        Self::plan(snapshot, wanted, backend, false)
+    }
+
+    fn plan(snapshot: &Schema, wanted: &Schema, backend: Backend, is_online: bool) -> Result<Self> {
         let ddl = &*Dialect::new(backend).ddl();
-        let Renamer { schema: mut before, renames, .. } = Renamer::new(ddl, snapshot).follow(wanted, false);
+        let Renamer { schema: mut before, renames, .. } = Renamer::new(ddl, snapshot).follow(wanted, false)?;
         let after = reconcile(ddl, &mut before, wanted, Leftovers::Drop);
-        let delta = Delta::new(&before, &after, &renames);
-        let up = Plan::of(ddl, &delta)?;
+        let delta = Delta { is_online, ..Delta::new(&before, &after, &renames) };
+        let mut up = Plan::of(ddl, &delta)?;
+        up.warnings.extend(unknown_labels(&after).filter(|_| !snapshot.knows_fields && !snapshot.tables.is_empty()));
 
         let undone = Renamer::new(ddl, &after).undo(&renames);
         let restored = way_back(ddl, snapshot, &delta);
-        let mut down = Plan::of(ddl, &Delta::new(&undone.schema, &restored, &undone.renames))?;
+        let back = Delta { is_online, ..Delta::new(&undone.schema, &restored, &undone.renames) };
+        let mut down = Plan::of(ddl, &back)?;
+        down.impossibility = back.kept.iter().find_map(|table| impossibility(ddl, &back, table));
         let drops = !delta.dropped.is_empty() || delta.kept.iter().any(|table| !table.dropped_columns.is_empty());
         if let Some(first) = down.steps.first_mut().filter(|_| drops) {
             first.notes.insert(0, "What the migration dropped comes back empty, or blank where it is required.".into());
@@ -39,34 +51,18 @@ impl Migration {
     }
 }
 
-/// The old snapshot, with the hints that lead back to it.
-fn way_back(ddl: &dyn Ddl, snapshot: &Schema, delta: &Delta<'_>) -> Schema {
-    let mut restored = snapshot.clone();
-    for table in &delta.kept {
-        let name = table.before.stored_name();
-        for (old, new) in table.retyped_columns().filter(|(old, _)| !old.labels.is_empty()) {
-            // Two labels that were merged cannot be told apart again.
-            let pairs =
-                new.relabelled_from(old).into_iter().filter(|(_, to)| old.labels.iter().all(|label| label != to));
-            let pairs: Vec<_> = pairs.map(|(from, to)| (to.to_owned(), from.to_owned())).collect();
-            for other in &mut restored.tables {
-                for column in &mut other.columns {
-                    let shares_type = ddl.capabilities().shares_enums && column.element_type() == old.element_type();
-                    if shares_type || (other.name == *name && column.name == old.stored_name()) {
-                        column.renamed_labels.clone_from(&pairs);
-                    }
-                }
-            }
-        }
-        for dropped in table.dropped_columns.iter().filter(|column| column.blocks_inserts()) {
-            if let Some(column) = restored.table_mut(name).and_then(|table| table.column_mut(&dropped.name))
-                && column.initial_value().is_none()
-            {
-                column.fill = blank_value(&ddl.shape(column)).map(|value| ddl.literal(&value));
-            }
-        }
-    }
-    restored
+/// A snapshot of format 1 does not have the labels in lists, so it cannot tell whether a hint has been followed there.
+fn unknown_labels(schema: &Schema) -> impl Iterator<Item = String> {
+    let columns = schema.tables.iter().flat_map(|table| table.columns.iter().map(move |column| (table, column)));
+    columns.filter(|(_, column)| column.reads.is_some()).flat_map(|(table, column)| {
+        column.renamed_labels.iter().map(move |(from, to)| {
+            format!(
+                "the snapshot is too old to tell whether `{}.{}` still holds `{from}`: if it does, replace that by \
+                 `{to}` in a migration of your own",
+                table.name, column.name
+            )
+        })
+    })
 }
 
 impl Schema {
@@ -74,7 +70,8 @@ impl Schema {
     pub fn adopt(&self, live: &Self, backend: Backend) -> Self {
         let ddl = &*Dialect::new(backend).ddl();
         let wanted = self.seen_from(live);
-        let mut before = Renamer::new(ddl, live).follow(&wanted, true).schema;
+        let mut before =
+            Renamer::new(ddl, live).follow(&wanted, true).map_or_else(|_| live.clone(), |done| done.schema);
         let mut adopted = reconcile(ddl, &mut before, &wanted, Leftovers::Drop);
         // A snapshot goes by the entities' names, also where one names the connection's own schema.
         let declared = |name: &mut TableName| {

@@ -14,6 +14,7 @@ mod review;
 mod run;
 mod sync;
 mod wanted;
+mod way_back;
 
 pub use change::{Change, Risk};
 pub use field::{FieldDefault, FieldSpec};

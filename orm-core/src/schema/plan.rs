@@ -3,12 +3,12 @@
 use std::fmt;
 
 use super::change::{Change, Risk};
-use super::guards::Guard;
+use super::guards::{Guard, Guards};
 use super::reconcile::{Leftovers, reconcile};
 use super::rename::Renamer;
 use super::review::Review;
-use crate::catalog::{DdlStep, Delta, Schema, TableName};
-use crate::dialect::ddl::Ddl;
+use crate::catalog::{DdlStep, Delta, Directive, Readable, Schema};
+use crate::dialect::ddl::{Ddl, reworded};
 use crate::error::{Result, error};
 use crate::manager::EntityManager;
 
@@ -16,11 +16,22 @@ use crate::manager::EntityManager;
 #[derive(Debug, Clone, Default)]
 pub struct Plan {
     changes: Vec<Change>,
-    warnings: Vec<String>,
+    pub(super) warnings: Vec<String>,
     /// Keeps the guarded tables still.
     pub(super) lock: Option<DdlStep>,
     pub(super) guards: Vec<Guard>,
     pub(super) steps: Vec<DdlStep>,
+    /// For each column that stays as it is but holds more than its field reads, a count of the rows beyond that.
+    pub(super) probes: Vec<Probe>,
+    /// Why it cannot run on tables with rows.
+    pub(super) impossibility: Option<String>,
+}
+
+#[derive(Debug, Clone)]
+pub(super) struct Probe {
+    pub(super) table: String,
+    pub(super) column: String,
+    pub(super) sql: String,
 }
 
 impl Plan {
@@ -42,8 +53,28 @@ impl Plan {
     /// The statements, with comments, as a migration file holds them.
     pub fn sql(&self) -> String {
         let guards: Vec<_> = self.guards.iter().map(Guard::step).collect();
-        let steps = self.lock.iter().chain(&guards).chain(&self.steps);
-        steps.map(DdlStep::to_string).collect::<Vec<_>>().join("\n")
+        let (apart, together): (Vec<_>, Vec<_>) = self.steps.iter().cloned().partition(|step| step.is_apart);
+        let locked = self.lock.iter().cloned();
+        let mut steps: Vec<_> = if apart.is_empty() {
+            locked.chain(guards).chain(together).collect()
+        } else if self.lock.is_some() {
+            in_transaction(locked.chain(guards).chain(together).collect())
+        } else {
+            // A transaction that has to be tried again for a lock then does not read the tables again.
+            [guards, in_transaction(together)].concat()
+        };
+        let has_parts = !apart.is_empty();
+        steps.extend(apart);
+        if let Some(first) = steps.first_mut().filter(|_| has_parts) {
+            first.directives.insert(0, Directive::NoTransaction);
+        }
+        steps.iter().map(DdlStep::to_string).collect::<Vec<_>>().join("\n")
+    }
+
+    /// Why the way back of a migration cannot run on tables with rows, if that is so.
+    #[doc(hidden)]
+    pub fn impossibility(&self) -> Option<&str> {
+        self.impossibility.as_deref()
     }
 
     /// What a sync would do to give the database the tables of `wanted`.
@@ -55,17 +86,21 @@ impl Plan {
 
     pub(super) fn to_sync(ddl: &dyn Ddl, live: &Schema, wanted: &Schema) -> Result<Self> {
         let mut wanted = wanted.seen_from(live);
+        wanted.check_none_is_hidden(live)?;
         let mut warnings = Vec::new();
         for table in wanted.tables.iter_mut().filter(|_| !ddl.capabilities().enforces_checks) {
             let unenforced = |sql| format!("this server does not enforce the check `{sql}` of `{}`", table.name);
             warnings.extend(table.checks.drain(..).map(|check| unenforced(check.sql)));
         }
-        let Renamer { schema: mut before, renames, .. } = Renamer::new(ddl, live).follow(&wanted, true);
+        let Renamer { schema: mut before, renames, .. } = Renamer::new(ddl, live).follow(&wanted, true)?;
         let after = reconcile(ddl, &mut before, &wanted, Leftovers::Keep);
         for table in &wanted.tables {
             let present = before.table(&table.name).into_iter().flat_map(|table| &table.columns);
             for column in present.filter(|column| table.column(&column.name).is_none()) {
-                warnings.push(format!("no field maps the column `{}.{}`, which is kept", table.name, column.name));
+                let heir = table.columns.iter().find(|new| new.renamed_from.contains(&column.name));
+                let unused = heir.map(|new| format!(": it is not renamed, because `{}` exists too", new.name));
+                let (table, column, unused) = (&table.name, &column.name, unused.unwrap_or_default());
+                warnings.push(format!("no field maps the column `{table}.{column}`, which is kept{unused}"));
             }
             for old in table.renamed_from.iter().map(|old| table.name.sibling(old)).filter(|_| !table.is_junction) {
                 if before.table(&old).is_some() && wanted.table(&old).is_none() {
@@ -73,14 +108,26 @@ impl Plan {
                 }
             }
         }
-        Ok(Self { warnings, ..Self::of(ddl, &Delta::new(&before, &after, &renames))? })
+        for (table, column) in after.tables.iter().flat_map(|table| table.columns.iter().map(move |one| (table, one))) {
+            let labels = column.reads.as_ref().map(Readable::labels).unwrap_or_default();
+            warnings.extend(column.renamed_labels.iter().filter(|(from, _)| labels.contains(from)).map(
+                |(from, to)| {
+                    let place = format!("`{}.{}`", table.name, column.name);
+                    format!(
+                        "`{from}` is not renamed to `{to}` in {place}: it is a variant again, so only a migration can"
+                    )
+                },
+            ));
+        }
+        let delta = Delta::new(&before, &after, &renames);
+        Ok(Self { warnings, probes: probes(ddl, &delta), ..Self::of(ddl, &delta)? })
     }
 
     /// Drops the tables of `wanted` that the database has, and the enum types that only they use.
     pub(super) fn to_drop(ddl: &dyn Ddl, live: &Schema, wanted: &Schema) -> Result<Self> {
         let mut wanted = wanted.seen_from(live);
         wanted.tables.iter_mut().for_each(|table| (table.renamed_from, table.columns) = Default::default());
-        let before = Renamer::new(ddl, live).follow(&wanted, true).schema;
+        let before = Renamer::new(ddl, live).follow(&wanted, true)?.schema;
         let mut after = Schema { enums: Vec::new(), ..before.clone() };
         after.tables.retain(|table| wanted.table(&table.name).is_none());
         for table in &after.tables {
@@ -96,14 +143,37 @@ impl Plan {
         if let Some(obstacle) = ddl.obstacle(delta) {
             return Err(error!(Schema, "{obstacle}"));
         }
-        let Review { changes, guards } = Review::of(ddl, delta);
-        let is_guarded = |name: &TableName| guards.iter().any(|guard| guard.table == *name);
-        let retyped = delta.kept.iter().filter(|table| table.retyped_columns().next().is_some());
-        let locked: Vec<_> =
-            retyped.filter(|table| is_guarded(&table.after.name)).map(|table| table.before.stored_name()).collect();
-        let lock = ddl.lock_tables(&locked).map(DdlStep::from);
-        Ok(Self { changes, warnings: Vec::new(), lock, guards, steps: ddl.steps(delta) })
+        let Review { changes, guards, at_stake } = Review::of(ddl, delta);
+        let lock = ddl.lock_tables(&at_stake.iter().collect::<Vec<_>>()).map(DdlStep::from);
+        let mut steps = ddl.steps(delta);
+        for table in &delta.kept {
+            let rewrite = |&(old, new)| Some(ddl.rewrite_column(table.after, new, &reworded(ddl, old, new)?));
+            steps.extend(table.reread_columns.iter().filter_map(rewrite));
+        }
+        if steps.is_empty() && !changes.is_empty() {
+            steps.push(
+                DdlStep::from("SELECT 1".to_owned()).note("Only fields change, and their columns stay as they are."),
+            );
+        }
+        Ok(Self { changes, lock, guards, steps, ..Self::default() })
     }
+}
+
+fn in_transaction(steps: Vec<DdlStep>) -> Vec<DdlStep> {
+    let [begin, commit] = ["BEGIN", "COMMIT"].map(|sql| vec![DdlStep::from(sql.to_owned())]);
+    if steps.is_empty() { steps } else { [begin, steps, commit].concat() }
+}
+
+fn probes(ddl: &dyn Ddl, delta: &Delta<'_>) -> Vec<Probe> {
+    let mut probes = Vec::new();
+    for table in &delta.kept {
+        for new in &table.after.columns {
+            let old = table.before.column(&new.name).filter(|old| old.has_type_of(new) && old.reads == new.reads);
+            let Some(sql) = old.and_then(|old| Guards { ddl, delta, table }.misfits(old, new)) else { continue };
+            probes.push(Probe { table: table.after.name.name.clone(), column: new.name.clone(), sql });
+        }
+    }
+    probes
 }
 
 impl fmt::Display for Plan {

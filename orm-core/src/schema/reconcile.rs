@@ -20,10 +20,22 @@ pub(super) fn reconcile(ddl: &dyn Ddl, before: &mut Schema, wanted: &Schema, lef
             read_as_wanted(ddl, old, table);
         }
     }
-    let before = &*before;
+    let mut after = arrive(ddl, before, &in_key_order(before, wanted), leftovers);
+    for column in after.tables.iter_mut().flat_map(|table| &mut table.columns) {
+        let shape = ddl.shape(column);
+        column.reads.take_if(|reads| !reads.is_narrower_than(&shape));
+    }
+    if !before.knows_fields {
+        presume_unchanged_fields(before, &after);
+    }
+    after
+}
+
+fn arrive(ddl: &dyn Ddl, before: &Schema, wanted: &Schema, leftovers: Leftovers) -> Schema {
     let reconciler = Reconciler { ddl, before, wanted, leftovers };
     let table = |new: &Table| before.table(&new.name).map_or_else(|| new.clone(), |old| reconciler.table(old, new));
-    let mut after = Schema { tables: wanted.tables.iter().map(table).collect(), ..Schema::default() };
+    let mut after =
+        Schema { tables: wanted.tables.iter().map(table).collect(), knows_fields: true, ..Schema::default() };
     if leftovers == Leftovers::Keep {
         after.tables.extend(before.tables.iter().filter(|old| wanted.table(&old.name).is_none()).cloned());
         after.enums.clone_from(&before.enums);
@@ -38,6 +50,39 @@ pub(super) fn reconcile(ddl: &dyn Ddl, before: &mut Schema, wanted: &Schema, lef
     }
     after.sort();
     after
+}
+
+/// A primary key keeps its order when its fields change places, and MySQL wants a foreign key to follow that order.
+fn in_key_order(before: &Schema, wanted: &Schema) -> Schema {
+    let mut wanted = wanted.clone();
+    for table in &mut wanted.tables {
+        for at in 0..table.foreign_keys.len() {
+            let key = &table.foreign_keys[at];
+            let Some(order) = before.table(&key.target).map(|target| &target.primary_key) else { continue };
+            let partner = |name| key.pairs().find(|(_, referenced)| *referenced == name).map(|(own, _)| own.clone());
+            let columns: Option<Vec<_>> = order.iter().map(partner).collect();
+            let Some(columns) = columns.filter(|columns| columns.len() == key.columns.len()) else { continue };
+            let index = Index { implied: true, ..new_index(table, columns.clone(), false) };
+            if let Some(implied) = table.indexes.iter_mut().find(|old| old.implied && old.columns == key.columns) {
+                *implied = index;
+            }
+            (table.foreign_keys[at].columns, table.foreign_keys[at].referenced) = (columns, order.clone());
+        }
+    }
+    wanted
+}
+
+/// Where nothing tells what the fields were, a column that keeps its type is taken to keep its field too.
+fn presume_unchanged_fields(before: &mut Schema, after: &Schema) {
+    for table in &mut before.tables {
+        for old in &mut table.columns {
+            let Some(new) = after.column(&table.name, &old.name).filter(|new| new.has_type_of(old)) else { continue };
+            old.newer_default.clone_from(&new.newer_default);
+            if !new.has_misfits {
+                old.reads.clone_from(&new.reads);
+            }
+        }
+    }
 }
 
 /// Settles what the catalog leaves open, now that it is known what the table is meant to be.
@@ -123,15 +168,15 @@ impl Reconciler<'_> {
             column.checks_length = old.checks_length;
             if capabilities.shares_enums && new.labels.is_empty() {
                 column.labels.clone_from(&old.labels);
+                column.renamed_labels.retain(|_| old.labels.is_empty());
             }
         }
         let is_shared_enum = capabilities.shares_enums && !column.labels.is_empty();
         if column.sql_type == old.sql_type || (ddl.shape(&column).is_textual() && !is_shared_enum) {
             column.collation.clone_from(&old.collation);
         }
-        let is_same_default =
-            ddl.dialect().same_default(old.default.as_deref(), new.default.as_deref(), &ddl.shape(old));
-        if column.has_type_of(old) && (is_same_default || new.managed || new.fill.is_some()) {
+        let is_same_default = ddl.dialect().same_default(old.default.as_deref(), new.initial_value(), &ddl.shape(old));
+        if column.has_type_of(old) && (is_same_default || new.managed) {
             column.default.clone_from(&old.default);
         }
         column
@@ -152,7 +197,7 @@ impl Reconciler<'_> {
             // A pulled entity declares one of our own checks as the database has rewritten it.
             let is_restated = |present: &Check| present.sql == check.sql && old.origin.is_none();
             let is_equivalent = |present: &Check| !is_ours(&present.name) && loose(&present.sql) == loose(&check.sql);
-            let hand_made = unclaimed.iter().position(|present| is_restated(present) || is_equivalent(present));
+            let hand_made = unclaimed.iter().position(|old| !old.is_idle && (is_restated(old) || is_equivalent(old)));
             let is_present = old.checks.iter().any(|old| old.name == check.name);
             table.checks.push(hand_made.filter(|_| !is_present).map_or(check, |at| unclaimed.remove(at)).clone());
         }
@@ -212,7 +257,11 @@ impl Reconciler<'_> {
                 table.indexes.extend(claim(&new_index(table, key.columns.clone(), false)));
             }
         }
-        table.indexes.extend(unclaimed.into_iter().filter(|old| self.keeps(&old.name)).cloned());
+        // MySQL counts up only in a column that starts an index.
+        let counter = table.columns.iter().find(|column| column.increment).map(|column| [column.name.clone()]);
+        let counter = counter.filter(|name| self.ddl.capabilities().keys_need_indexes && !table.is_indexed_by(name));
+        let is_needed = |old: &Index| counter.as_ref().is_some_and(|name| old.columns.starts_with(name));
+        table.indexes.extend(unclaimed.into_iter().filter(|old| self.keeps(&old.name) || is_needed(old)).cloned());
         // Whoever made a foreign key without an index chose to, so that is left alone.
         for key in keys.into_iter().filter(|key| is_ours(&key.name) || self.ddl.capabilities().keys_need_indexes) {
             if !table.is_indexed_by(&key.columns) {

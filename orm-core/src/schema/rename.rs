@@ -1,7 +1,10 @@
 //! Finds the renames that the hints call for, and gives a schema the new names.
 
+use std::fmt::Display;
+
 use crate::catalog::{Column, ForeignKey, Rename, Schema, Table, TableName, fitted_name};
 use crate::dialect::ddl::Ddl;
+use crate::error::{Result, error};
 
 /// A schema on its way to new names.
 pub(super) struct Renamer<'a> {
@@ -16,10 +19,11 @@ impl<'a> Renamer<'a> {
     }
 
     /// Follows the hints of `wanted`. One applies while the new name is free and the old one is there. In a live
-    /// database that ignores case, another case is the same name.
-    pub(super) fn follow(mut self, wanted: &Schema, is_live: bool) -> Self {
+    /// database that ignores case, another case is the same name. Hints that can be read in two ways are refused.
+    pub(super) fn follow(mut self, wanted: &Schema, is_live: bool) -> Result<Self> {
+        refuse_swaps(wanted)?;
         // One rename can free the name for another.
-        while let Some((from, to)) = wanted.tables.iter().find_map(|table| self.table_source(wanted, table)) {
+        while let Some((from, to)) = self.next_table(wanted)? {
             if self.schema.ignores_table_case && from.name.eq_ignore_ascii_case(&to.name) {
                 self.name_table(&from, &to);
             } else {
@@ -27,7 +31,7 @@ impl<'a> Renamer<'a> {
             }
         }
         for table in &wanted.tables {
-            while let Some((from, to)) = table.columns.iter().find_map(|column| self.column_source(table, column)) {
+            while let Some((from, to)) = self.next_column(table)? {
                 if is_live && self.ddl.capabilities().ignores_column_case && from.eq_ignore_ascii_case(&to) {
                     self.name_column(&table.name, &from, &to);
                 } else {
@@ -35,7 +39,7 @@ impl<'a> Renamer<'a> {
                 }
             }
         }
-        self
+        Ok(self)
     }
 
     /// Undoes renames. Whatever has since taken an old name is about to be dropped, and is moved aside.
@@ -61,38 +65,59 @@ impl<'a> Renamer<'a> {
         self
     }
 
-    fn table_source(&self, wanted: &Schema, table: &Table) -> Option<(TableName, TableName)> {
-        if self.schema.table(&table.name).is_some() {
-            return None;
+    fn next_table(&self, wanted: &Schema) -> Result<Option<(TableName, TableName)>> {
+        let mut claims = Vec::new();
+        for table in wanted.tables.iter().filter(|table| self.schema.table(&table.name).is_none()) {
+            let find = |name: &String| {
+                let is_it = |old: &&Table| {
+                    let folds = self.schema.ignores_table_case && old.name.name.eq_ignore_ascii_case(name);
+                    // A junction's former names are inferred, and must not take an entity's table.
+                    let is_claimed = (table.is_junction || old.name.name != *name) && wanted.table(&old.name).is_some();
+                    old.origin.is_none()
+                        && old.name.schema == table.name.schema
+                        && (old.name.name == *name || folds)
+                        && !is_claimed
+                };
+                self.schema.tables.iter().find(is_it).map(|old| &old.name)
+            };
+            let sources = match find(&table.name.name) {
+                Some(own) => vec![own],
+                None => table.renamed_from.iter().filter_map(find).collect(),
+            };
+            let source = only_source(&table.name, sources, |name| wanted.table(name).is_some())?;
+            claims.extend(source.map(|source| (source, &table.name)));
         }
-        let find = |name: &String| {
-            self.schema.tables.iter().find(|old| {
-                let folds = self.schema.ignores_table_case && old.name.name.eq_ignore_ascii_case(name);
-                // A junction's former names are inferred, and must not take an entity's table.
-                let is_claimed = (table.is_junction || old.name.name != *name) && wanted.table(&old.name).is_some();
-                old.origin.is_none()
-                    && old.name.schema == table.name.schema
-                    && (old.name.name == *name || folds)
-                    && !is_claimed
-            })
-        };
-        let old = [&table.name.name].into_iter().chain(&table.renamed_from).find_map(find)?;
-        Some((old.name.clone(), table.name.clone()))
+        first_claim(&claims)
     }
 
-    fn column_source(&self, table: &Table, column: &Column) -> Option<(String, String)> {
-        let old_table = self.schema.table(&table.name).filter(|old| old.column(&column.name).is_none())?;
+    fn next_column(&self, table: &Table) -> Result<Option<(String, String)>> {
+        let Some(old_table) = self.schema.table(&table.name) else { return Ok(None) };
+        let is_mapped = |name: &String| table.column(name).is_some();
         let find = |name: &String| {
-            old_table.columns.iter().find(|old| {
+            let is_it = |old: &&Column| {
                 let folds = self.ddl.capabilities().ignores_column_case
                     && old.name.eq_ignore_ascii_case(name)
-                    && table.column(&old.name).is_none();
+                    && !is_mapped(&old.name);
                 old.origin.is_none() && (old.name == *name || folds)
-            })
+            };
+            old_table.columns.iter().find(is_it).map(|old| &old.name)
         };
-        let hinted = [&column.name].into_iter().chain(&column.renamed_from).find_map(find).map(|old| &old.name);
-        let old = hinted.or_else(|| junction_column(old_table, table, column))?;
-        Some((old.clone(), column.name.clone()))
+        let within = |error: crate::Error| error.context(format_args!("in `{}`", table.name));
+        let mut claims = Vec::new();
+        for column in table.columns.iter().filter(|column| old_table.column(&column.name).is_none()) {
+            let by_likelihood: [Vec<&String>; 4] = [
+                find(&column.name).into_iter().collect(),
+                column.renamed_from.iter().filter_map(find).collect(),
+                column.moved_from.iter().filter_map(find).filter(|name| !is_mapped(name)).collect(),
+                junction_column(old_table, table, column).into_iter().collect(),
+            ];
+            let sources = by_likelihood.into_iter().find(|sources| !sources.is_empty()).unwrap_or_default();
+            let source = only_source(&column.name, sources, is_mapped).map_err(within)?;
+            claims.extend(source.map(|source| (source, &column.name)));
+        }
+        // The two columns of a junction from a table to itself infer the same former names, and take them in turn.
+        claims.truncate(if table.is_junction { 1 } else { usize::MAX });
+        first_claim(&claims).map_err(within)
     }
 
     fn apply(&mut self, rename: Rename) {
@@ -148,6 +173,66 @@ impl<'a> Renamer<'a> {
             column.computed.iter_mut().chain([&mut column.options]).for_each(rewrite);
         }
     }
+}
+
+/// The former name that `new` goes back to. One that is in use again tells of an earlier rename, if there is another.
+fn only_source<'a, N: Display + PartialEq>(
+    new: &N,
+    mut sources: Vec<&'a N>,
+    is_in_use: impl Fn(&N) -> bool,
+) -> Result<Option<&'a N>> {
+    if !sources.iter().all(|name| is_in_use(name)) {
+        sources.retain(|name| !is_in_use(name));
+    }
+    match sources.iter().find(|other| **other != sources[0]) {
+        Some(other) => Err(error!(
+            Schema,
+            "`{new}` is renamed from `{}` and from `{other}`, which both exist: keep only the `renamed_from` of the \
+             one that has its data",
+            sources[0]
+        )),
+        None => Ok(sources.first().copied()),
+    }
+}
+
+/// The first pair of an old and a new name, unless another new name wants that old one too.
+fn first_claim<N: Display + PartialEq + Clone>(claims: &[(&N, &N)]) -> Result<Option<(N, N)>> {
+    let [(from, to), others @ ..] = claims else { return Ok(None) };
+    match others.iter().find(|(other, _)| other == from) {
+        Some((_, rival)) => Err(error!(
+            Schema,
+            "`{to}` and `{rival}` are both renamed from `{from}`: keep the `renamed_from` only where its data belongs"
+        )),
+        None => Ok(Some(((*from).clone(), (*to).clone()))),
+    }
+}
+
+/// Names that change places look the same before and after, so nobody can tell whether that has been done.
+fn refuse_swaps(wanted: &Schema) -> Result<()> {
+    fn hints<'a>(former: &'a [String], name: &'a String) -> impl Iterator<Item = (&'a String, &'a String)> {
+        former.iter().map(move |old| (old, name))
+    }
+    let entities = || wanted.tables.iter().filter(|table| !table.is_junction);
+    let mut groups: Vec<Vec<_>> = vec![entities().flat_map(|t| hints(&t.renamed_from, &t.name.name)).collect()];
+    for table in entities() {
+        groups.push(table.columns.iter().flat_map(|column| hints(&column.renamed_from, &column.name)).collect());
+        groups.extend(table.columns.iter().map(|column| column.renamed_labels.iter().map(|(a, b)| (a, b)).collect()));
+    }
+    for mut hints in groups {
+        hints.retain(|(from, to)| from != to);
+        // What is left after the ends of all chains have been taken off is a circle.
+        while let Some(end) = hints.iter().position(|(_, to)| hints.iter().all(|(from, _)| from != to)) {
+            hints.swap_remove(end);
+        }
+        if let Some((from, to)) = hints.first() {
+            return Err(error!(
+                Schema,
+                "the `renamed_from` hints that lead from `{from}` to `{to}` go round in a circle: to swap names, \
+                 rename one to a spare name first"
+            ));
+        }
+    }
+    Ok(())
 }
 
 /// A junction's columns have no fields to carry a hint. Each is known by its place in the key and what it refers to.

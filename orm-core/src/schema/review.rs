@@ -9,6 +9,8 @@ use crate::dialect::ddl::Ddl;
 pub(super) struct Review {
     pub(super) changes: Vec<Change>,
     pub(super) guards: Vec<Guard>,
+    /// The tables, by their old names, in which a write between a guard and its change would be harmed unnoticed.
+    pub(super) at_stake: Vec<TableName>,
 }
 
 impl Review {
@@ -27,8 +29,13 @@ impl Review {
         }
         for table in &delta.kept {
             let guards = Guards { ddl, delta, table };
+            let earlier = review.guards.len();
+            let relinks = review.links(&guards);
             review.columns(&guards);
             review.constraints(&guards);
+            if review.guards.len() > earlier && (relinks || table.retyped_columns().next().is_some()) {
+                review.at_stake.push(table.before.stored_name().clone());
+            }
         }
         for table in &delta.dropped {
             review.destroy(table.stored_name(), format!("drop table `{}`", table.stored_name()));
@@ -55,9 +62,45 @@ impl Review {
         for (old, new) in &guards.table.changed_columns {
             self.column(guards, old, new);
         }
+        for (old, new) in &guards.table.reread_columns {
+            let guard = guards.reread(old, new);
+            if old.has_type_of(new) {
+                let reads = new.reads.as_ref().map_or("all that it holds".to_owned(), ToString::to_string);
+                self.add(table, format!("read {reads} from `{table}.{}`", new.name), guard);
+            } else if let Some(guard) = guard {
+                let place = format!("`{table}.{}`", new.name);
+                let retypes = self.changes.iter_mut().filter(|change| change.description.contains(&place));
+                retypes.take(1).for_each(|change| change.risk = Risk::DataDependent);
+                self.guards.push(guard);
+            }
+        }
         for column in &guards.table.dropped_columns {
             self.destroy(table, format!("drop column `{table}.{}`", column.stored_name()));
         }
+    }
+
+    /// Finds the relations that stay but go by other columns of their target, and tells whether there are any.
+    fn links(&mut self, guards: &Guards<'_>) -> bool {
+        let (table, keys, earlier) = (&guards.table.after.name, &guards.table.foreign_keys, self.guards.len());
+        for new in &keys.added {
+            for old in guards.table.before.foreign_keys.iter().filter(|old| old.target == new.target) {
+                let shares_column = old.columns.iter().any(|name| new.columns.contains(name));
+                let has_same_ends = old.referenced.len() == new.referenced.len()
+                    && old.referenced.iter().all(|name| new.referenced.contains(name));
+                // Two relations may share some columns, such as a tenant's, and still be two.
+                let is_same_place = new.columns.iter().all(|name| old.columns.contains(name));
+                let is_gone = !guards.table.after.foreign_keys.iter().any(|key| key.links_the_same(old));
+                let is_successor = match has_same_ends {
+                    true => is_same_place,
+                    false => is_gone || (shares_column && is_same_place),
+                };
+                if is_successor && !old.links_the_same(new) {
+                    let text = format!("link `{table}` to `{}` by ({})", new.target, new.referenced.join(", "));
+                    self.add(table, text, guards.relink(old, new));
+                }
+            }
+        }
+        self.guards.len() > earlier
     }
 
     fn column(&mut self, guards: &Guards<'_>, old: &Column, new: &Column) {
@@ -78,6 +121,9 @@ impl Review {
         if !ddl.dialect().same_default(old.default.as_deref(), new.default.as_deref(), &ddl.shape(new)) {
             let set = new.default.as_ref().map(|default| format!("set the default of {column} to {default}"));
             self.add(table, set.unwrap_or_else(|| format!("remove the default of {column}")), None);
+        }
+        if old.newer_default != new.newer_default && old.default == new.default {
+            self.add(table, format!("change the default of {column}"), None);
         }
         if old.increment != new.increment {
             self.add(table, format!("{} generating {column}", if new.increment { "start" } else { "stop" }), None);

@@ -69,7 +69,7 @@ impl ScriptRun {
                 Directive::Guard(problem) => guard = Some(problem.strip_prefix("rows ").unwrap_or(problem)),
                 Directive::ForeignKeysOff => check_keys_are_off(session).await?,
                 Directive::Rebuild(meant) => self.begin_rebuild(session, meant).await?,
-                Directive::EndRebuild => {}
+                Directive::EndRebuild | Directive::NoTransaction | Directive::Online(_) => {}
             }
         }
         match guard {
@@ -176,7 +176,16 @@ pub(super) async fn count(session: &Session, sql: &str) -> Result<u64> {
 
 /// Runs a guard, which can itself fail on a value that is beyond converting.
 pub(super) async fn count_obstacles(session: &Session, sql: &str, problem: &str) -> Result<u64> {
-    count(session, sql).await.map_err(|error| {
+    let [see_all, restore] = session.dialect().ddl().seeing_all_rows().map_or([None; 2], |both| both.map(Some));
+    if let Some(see_all) = see_all {
+        session.script(see_all).await?;
+    }
+    let counted = count(session, sql).await;
+    // After a failure, the transaction's rollback takes the setting back.
+    if let Some(restore) = restore.filter(|_| counted.is_ok() || !session.in_transaction()) {
+        session.script(restore).await?;
+    }
+    counted.map_err(|error| {
         failure(error, &format!("could not count the rows {}", problem.replacen(" would", " that would", 1)))
     })
 }

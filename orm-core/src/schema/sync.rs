@@ -7,12 +7,16 @@ use super::plan::Plan;
 use super::run::{ScriptRun, count, count_obstacles, failure, refusal};
 use crate::catalog::{Directive, Schema};
 use crate::dialect::ddl::{Ddl, SyncLock};
-use crate::driver::{Session, Transaction};
+use crate::driver::{Session, Statement, Transaction};
 use crate::error::{Error, ErrorKind, Result, error};
 use crate::manager::EntityManager;
+use crate::value::Value;
 
 /// How often to wait out SQLite's busy timeout while another process is at work.
 const LOCK_ATTEMPTS: usize = 12;
+
+/// Well below the most columns that any database lets a query have.
+const PROBES_PER_QUERY: usize = 500;
 
 /// Makes a plan from the live schema and the wanted one.
 type Planner = fn(&dyn Ddl, &Schema, &Schema) -> Result<Plan>;
@@ -32,7 +36,8 @@ impl EntityManager {
 }
 
 impl SchemaManager {
-    /// What [`sync`](Self::sync) would do. It reads the catalog, and no rows.
+    /// What [`sync`](Self::sync) would do. It reads the catalog, and no rows, so it misses a change of a field that
+    /// leaves its column's type as it is.
     pub async fn plan(&self) -> Result<Plan> {
         Plan::for_database(&self.manager, &self.wanted()?).await
     }
@@ -88,7 +93,23 @@ struct SyncJob {
 impl SyncJob {
     async fn plan(&self, session: &Session) -> Result<Plan> {
         let live = Schema::read_for(session, &self.wanted).await?;
-        (self.planner)(&*self.ddl, &live, &self.wanted)
+        let plan = (self.planner)(&*self.ddl, &live, &self.wanted)?;
+        // The catalog does not tell that a field has changed from `i64` to `u64`, so the rows have to.
+        let mut misfits = Vec::new();
+        for probes in plan.probes.chunks(PROBES_PER_QUERY) {
+            let counts: Vec<_> = probes.iter().map(|probe| format!("({})", probe.sql)).collect();
+            let counts = session.rows(Statement::read(format!("SELECT {}", counts.join(", ")), Vec::new())).await?;
+            misfits.extend(probes.iter().zip(counts.concat()).filter(|(_, count)| *count != Value::Int(0)));
+        }
+        if misfits.is_empty() {
+            return Ok(plan);
+        }
+        let mut wanted = self.wanted.clone();
+        for (probe, _) in misfits {
+            let tables = wanted.tables.iter_mut().filter(|table| table.name.name == probe.table);
+            tables.filter_map(|table| table.column_mut(&probe.column)).for_each(|column| column.has_misfits = true);
+        }
+        (self.planner)(&*self.ddl, &live, &wanted)
     }
 
     async fn run_locked(&self, session: &Session, run: &mut ScriptRun) -> Result<Plan> {

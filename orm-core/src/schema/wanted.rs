@@ -1,7 +1,7 @@
 //! The schema that the entities call for on one database.
 
 use crate::catalog::{
-    Check, Column, ForeignKey, Index, Rule, Schema, Shape, Table, TableName, check_name, object_name,
+    Check, Column, ForeignKey, Index, Readable, Rule, Schema, Shape, Table, TableName, check_name, object_name,
 };
 use crate::dialect::ddl::{Ddl, DefaultForm, Purpose};
 use crate::dialect::{Backend, Dialect};
@@ -17,7 +17,7 @@ impl Schema {
 
     pub(super) fn from_model(ddl: &dyn Ddl, model: &Model) -> Result<Self> {
         model.check_table_names(ddl.capabilities().has_schemas)?;
-        let mut schema = Self::default();
+        let mut schema = Self { knows_fields: true, ..Self::default() };
         for meta in &model.tables {
             let table = table(ddl, model, meta);
             if let Some(objection) = ddl.objection(&table) {
@@ -63,7 +63,7 @@ fn table(ddl: &dyn Ddl, model: &Model, meta: &TableMeta) -> Table {
         }
     }
     for sql in &meta.checks {
-        let check = Check { name: check_name(&meta.name, sql), sql: sql.trim().to_owned(), lists: None };
+        let check = Check { name: check_name(&meta.name, sql), sql: sql.trim().to_owned(), ..Check::default() };
         if !table.checks.contains(&check) {
             table.checks.push(check);
         }
@@ -121,7 +121,11 @@ fn column(ddl: &dyn Ddl, purpose: &Purpose<'_>) -> Column {
         managed: meta.default.is_none() && (is_stamped || meta.generated == Some(Generated::Uuid)),
         holds_uuids: meta.ty == ColumnType::Uuid,
         renamed_from: meta.renamed_from.clone(),
+        moved_from: meta.moved_from.clone(),
         renamed_labels: renamed_labels(meta),
+        reads: Readable::of(&meta.ty),
+        has_given_type: meta.sql_type.is_some(),
+        holds_decimals: meta.ty == ColumnType::Decimal,
         ..ddl.typed_column(purpose)
     };
     let shape = ddl.shape(&column);
@@ -146,12 +150,13 @@ fn column(ddl: &dyn Ddl, purpose: &Purpose<'_>) -> Column {
         (None, Some(Role::Version), _) => column.default = Some("1".into()),
         _ => {}
     }
+    column.newer_default = column.fill.clone().filter(|_| meta.default.is_some());
     column
 }
 
 fn renamed_labels(meta: &ColumnMeta) -> Vec<(String, String)> {
     match meta.ty {
-        ColumnType::Enum(labels) | ColumnType::Array(&ColumnType::Enum(labels)) if meta.sql_type.is_none() => {
+        ColumnType::Enum(labels) | ColumnType::Array(&ColumnType::Enum(labels)) => {
             labels.renamed.iter().map(|&(old, new)| (old.to_owned(), new.to_owned())).collect()
         }
         _ => Vec::new(),

@@ -27,6 +27,12 @@ pub(super) struct Arguments {
     /// How long to wait for another process that is migrating [default: 600]
     #[arg(long, global = true, value_name = "SECONDS", help_heading = "Common options")]
     pub(super) lock_timeout: Option<u64>,
+    /// How long a statement waits for a table in use before it steps back and tries again [default: 100]
+    #[arg(long, global = true, value_name = "MILLISECONDS", help_heading = "Common options")]
+    pub(super) table_lock_wait: Option<u64>,
+    /// How long to go on trying for such a table [default: 600]
+    #[arg(long, global = true, value_name = "SECONDS", help_heading = "Common options")]
+    pub(super) table_lock_limit: Option<u64>,
     #[command(subcommand)]
     pub(super) command: Command,
 }
@@ -37,9 +43,18 @@ pub(super) enum Command {
     Generate {
         #[command(flatten)]
         new: NewMigration,
-        /// Allow steps that destroy data, such as dropping a column
+        #[command(flatten)]
+        style: Style,
+    },
+    /// After a merge, write anew the migration that clashes with another branch's, and the snapshot
+    Rebase {
+        /// The migration to write anew [default: the later one]
+        migration: Option<String>,
+        #[command(flatten)]
+        style: Style,
+        /// Also if it was edited by hand; its files are kept as .orig
         #[arg(long)]
-        allow_drop: bool,
+        force: bool,
     },
     /// Write an empty migration to fill in by hand
     Create(NewMigration),
@@ -70,6 +85,12 @@ pub(super) enum Command {
         /// Print JSON
         #[arg(long)]
         json: bool,
+        /// Allow pending migrations, unless one blocks a table or breaks the version that is still running
+        #[arg(long)]
+        online: bool,
+        /// Count the migrations after this one as pending [default: those that the database lacks; all without a URL]
+        #[arg(long, value_name = "MIGRATION", requires = "online")]
+        after: Option<String>,
     },
     /// Accept an edited migration, or forget a missing or unfinished one; changes only the history
     Repair {
@@ -108,7 +129,8 @@ pub(super) enum Command {
 }
 
 /// The commands that the standalone binary cannot run.
-pub(super) const NEED_ENTITIES: [&str; 7] = ["generate", "check", "baseline", "plan", "sync", "drop", "diagram"];
+pub(super) const NEED_ENTITIES: [&str; 8] =
+    ["generate", "rebase", "check", "baseline", "plan", "sync", "drop", "diagram"];
 
 #[derive(Args)]
 pub(super) struct NewMigration {
@@ -117,6 +139,16 @@ pub(super) struct NewMigration {
     /// sqlite, postgres, mariadb or mysql; several with commas [default: that of the URL]
     #[arg(long, value_delimiter = ',', value_parser = MigrationDialect::named)]
     pub(super) dialect: Vec<&'static MigrationDialect>,
+}
+
+#[derive(Args, Clone, Copy)]
+pub(super) struct Style {
+    /// Allow steps that destroy data, such as dropping a column
+    #[arg(long)]
+    pub(super) allow_drop: bool,
+    /// Write one transaction that blocks the tables, rather than steps that let reads and writes go on
+    #[arg(long)]
+    pub(super) atomic: bool,
 }
 
 #[derive(Args)]

@@ -1,52 +1,43 @@
 //! The commands that write migrations: `generate`, `create` and `baseline`.
 
 use orm_core::Result;
-use orm_core::schema::{Migration, Plan, Risk, Schema, Table};
+use orm_core::schema::{Migration, Plan, Schema, Table};
 
-use super::args::NewMigration;
+use super::args::{NewMigration, Style};
 use super::context::Context;
+use super::generated::Generated;
 use super::output::{list, report, say, show_warnings, warn};
 use crate::dialect::MigrationDialect;
 use crate::error::error;
 use crate::files::{Direction, Name};
 use crate::migration::Known;
 use crate::runner::{HISTORY_TABLE, Intent, Request, Runner};
-use crate::script::AFTER;
-use crate::snapshot::{self, Draft, GENERATED};
+use crate::snapshot::{self, Draft};
 
-pub(super) async fn generate(context: &Context, new: &NewMigration, allow_drop: bool) -> Result<()> {
+pub(super) async fn generate(context: &Context, new: &NewMigration, style: Style) -> Result<()> {
     context.entities()?;
     let dialects = context.dialects(&new.dialect).await?;
     let name = next_name(context, &new.name, &dialects)?;
-    let mut drafts = Vec::new();
+    let mut migrations = Vec::new();
     for dialect in dialects {
+        if let Some(clash) = super::rebase::clashes(context, dialect)?.first() {
+            return Err(error!(Schema, "{clash}: run `rebase` first"));
+        }
         let old = snapshot::load(&context.setup.folder, dialect)?;
-        let Migration { up, down, snapshot, .. } =
-            Migration::between(&old, &context.wanted(dialect)?, dialect.backend)?;
-        if up.is_empty() {
+        let migration = Generated::plan(context, dialect, &old, style.atomic)?;
+        if migration.up.is_empty() {
             say(format_args!("Nothing to generate for {}: the entities match its last migration", dialect.name));
+            show_warnings(&migration.up);
             continue;
         }
-        let drops: Vec<_> = up.changes().iter().filter(|change| change.risk() == Risk::Destructive).collect();
-        if !drops.is_empty() && !allow_drop {
-            return Err(error!(
-                Schema,
-                "this migration would destroy data:{}\nIf that is meant, add --allow-drop. To rename instead, \
-                 give the new field or struct `#[orm(renamed_from = \"old\")]`.",
-                list(drops)
-            ));
+        if !style.allow_drop {
+            migration.refuse_drops()?;
         }
-        let in_rust = context.setup.rust.iter().filter_map(|migration| Name::parse(migration.name()));
-        let after = in_rust.max_by_key(|name| name.version).filter(|_| !drops.is_empty());
-        drafts.push((
-            Draft { dialect, up: file(&up, after), down: Some(file(&down, None)), snapshot: Some(snapshot) },
-            up,
-        ));
+        migrations.push(migration);
     }
-    for (draft, up) in drafts {
-        say(format_args!("{name} for {}:{}", draft.dialect.name, list(up.changes())));
-        show_warnings(&up);
-        write(context, &draft, &name)?;
+    for migration in migrations {
+        migration.announce(&name)?;
+        write(context, &migration.draft, &name)?;
     }
     Ok(())
 }
@@ -88,11 +79,12 @@ pub(super) async fn baseline(context: &Context, label: &str) -> Result<()> {
     }
     let live = Schema::from_database(runner.manager()).await?;
     let adopted = wanted.adopt(&live, dialect.backend);
-    let Migration { up, snapshot, .. } = Migration::between(&Schema::default(), &adopted, dialect.backend)?;
-    let omitted = [omissions(&live, &snapshot), crate::extras::list(runner.manager(), &live).await?].concat();
+    let migration = Migration::atomic(&Schema::default(), &adopted, dialect.backend)?;
+    let omitted = [omissions(&live, &migration.snapshot), crate::extras::list(runner.manager(), &live).await?].concat();
     let name = next_name(context, label, &[dialect])?;
     // No down file: reverting one step too many must not drop the tables that were there before.
-    write(context, &Draft { dialect, up: file(&up, None), down: None, snapshot: Some(snapshot) }, &name)?;
+    let draft = Generated::of(context, dialect, &Schema::default(), migration)?.draft;
+    write(context, &Draft { down: None, ..draft }, &name)?;
     if !omitted.is_empty() {
         warn(format_args!(
             "warning: no entity describes these, so a new database will not get them from the baseline:{}",
@@ -125,7 +117,7 @@ fn omissions(live: &Schema, snapshot: &Schema) -> Vec<String> {
     lines
 }
 
-fn next_name(context: &Context, label: &str, dialects: &[&MigrationDialect]) -> Result<Name> {
+pub(super) fn next_name(context: &Context, label: &str, dialects: &[&MigrationDialect]) -> Result<Name> {
     let setup = &context.setup;
     if setup.folder.is_embedded() {
         return Err(error!(
@@ -141,12 +133,7 @@ fn next_name(context: &Context, label: &str, dialects: &[&MigrationDialect]) -> 
     Name::next(label, latest)
 }
 
-fn file(plan: &Plan, after: Option<Name>) -> String {
-    let after = after.map(|name| format!("-- orm:{AFTER} {name}\n")).unwrap_or_default();
-    format!("{GENERATED}\n{after}\n{}\n", plan.sql().trim())
-}
-
-fn write(context: &Context, draft: &Draft, name: &Name) -> Result<()> {
+pub(super) fn write(context: &Context, draft: &Draft, name: &Name) -> Result<()> {
     draft.write(&context.setup.folder, name)?.iter().for_each(|path| say(format_args!("Wrote {}", path.display())));
     Ok(())
 }

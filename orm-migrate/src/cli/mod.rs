@@ -4,9 +4,11 @@ mod args;
 mod authoring;
 mod check;
 mod context;
+mod generated;
 mod history;
 mod output;
 mod project;
+mod rebase;
 mod tables;
 
 use std::fmt;
@@ -124,14 +126,19 @@ impl Cli {
 
     async fn execute(self, arguments: Arguments) -> Result<Verdict> {
         let Self { entities, conventions, default_url, mut setup } = self;
-        let Arguments { url, dir, lock_timeout, command } = arguments;
+        let Arguments { url, dir, lock_timeout, table_lock_wait, table_lock_limit, command } = arguments;
         setup.folder = dir.map_or(setup.folder, Folder::from);
         setup.lock_timeout = lock_timeout.map_or(setup.lock_timeout, Duration::from_secs);
+        setup.patience.wait = table_lock_wait.map_or(setup.patience.wait, Duration::from_millis);
+        setup.patience.limit = table_lock_limit.map_or(setup.patience.limit, Duration::from_secs);
         let context = Context::new(entities, conventions, url, default_url, setup);
         let verdict = match command {
             Command::Status { json } => history::status(&context, json).await,
-            Command::Check { json } => check::check(&context, json).await,
-            Command::Generate { new, allow_drop } => authoring::generate(&context, &new, allow_drop).await.map(fine),
+            Command::Check { json, online, after } => check::check(&context, json, online, after.as_deref()).await,
+            Command::Generate { new, style } => authoring::generate(&context, &new, style).await.map(fine),
+            Command::Rebase { migration, style, force } => {
+                rebase::rebase(&context, migration.as_deref(), style, force).await.map(fine)
+            }
             Command::Create(new) => authoring::create(&context, &new).await.map(fine),
             Command::Baseline { name } => authoring::baseline(&context, &name).await.map(fine),
             Command::Run { to, how } => history::migrate(&context, Direction::Up, to.as_deref(), &how).await.map(fine),

@@ -1,7 +1,8 @@
 //! What the commands print. A reader that has gone, as after `| head`, must not stop a migration.
 
 use std::fmt::Display;
-use std::io::{self, Write};
+use std::io::{self, IsTerminal, Write};
+use std::sync::atomic::{AtomicBool, Ordering::Relaxed};
 
 use orm_core::schema::Plan;
 
@@ -13,16 +14,37 @@ pub(super) enum Verdict {
     Problem,
 }
 
+/// Whether the terminal's last line tells of a statement under way, and is to be overwritten.
+static HAS_PASSING_LINE: AtomicBool = AtomicBool::new(false);
+/// Goes to the start of the line and clears it.
+const CLEAR: &str = "\r\x1b[K";
+
+fn clear_passing_line() {
+    if HAS_PASSING_LINE.swap(false, Relaxed) {
+        let _ = write!(io::stdout(), "{CLEAR}").and_then(|()| io::stdout().flush());
+    }
+}
+
 pub(super) fn say(text: impl Display) {
+    clear_passing_line();
     let _ = writeln!(io::stdout(), "{text}");
 }
 
 pub(super) fn warn(text: impl Display) {
+    clear_passing_line();
     let _ = writeln!(io::stderr(), "{text}");
 }
 
 pub(super) fn report(event: Event<'_>) {
-    if event.is_warning() { warn(format_args!("warning: {event}")) } else { say(event) }
+    if event.is_passing() && io::stdout().is_terminal() && std::env::var("TERM").is_ok_and(|term| term != "dumb") {
+        HAS_PASSING_LINE.store(true, Relaxed);
+        // Wrapping is off meanwhile, since only the last row of a wrapped line could be cleared.
+        let _ = write!(io::stdout(), "{CLEAR}\x1b[?7l{event}\x1b[?7h").and_then(|()| io::stdout().flush());
+    } else if event.is_warning() {
+        warn(format_args!("warning: {event}"));
+    } else {
+        say(event);
+    }
 }
 
 /// One indented line for each item, each after a line end.

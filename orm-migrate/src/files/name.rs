@@ -66,15 +66,17 @@ impl Name {
         })
     }
 
+    pub(crate) fn label(&self) -> &str {
+        self.text.split_once('_').map_or("", |(_, label)| label)
+    }
+
     pub(crate) fn file(&self, direction: Direction) -> String {
         format!("{self}{}", direction.extension())
     }
 
     /// Whether a person means this migration by `text`: its version, its label or both.
     pub(crate) fn answers_to(&self, text: &str) -> bool {
-        self.text == text
-            || text.parse() == Ok(self.version)
-            || self.text.split_once('_').is_some_and(|(_, label)| label == text)
+        self.text == text || text.parse() == Ok(self.version) || self.label() == text
     }
 }
 

@@ -23,8 +23,9 @@ impl TextFile {
         if let Some(index) = text.lines().position(|line| line.starts_with("<<<<<<< "))
             && text.lines().any(|line| line.starts_with(">>>>>>> "))
         {
+            let advice = if path.ends_with(super::SNAPSHOT) { "settle it with `rebase`" } else { "finish the merge" };
             let (path, line) = (path.display(), index + 1);
-            return Err(error!(Config, "{path}: line {line} is a merge marker; finish the merge"));
+            return Err(error!(Config, "{path}: line {line} is a merge marker; {advice}"));
         }
         Ok(Self { path, text })
     }

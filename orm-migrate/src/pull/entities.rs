@@ -55,7 +55,8 @@ impl EntityWriter<'_> {
         }
         self.inverses(id, &mut entity);
         indexes(mapped, names, &mut entity);
-        let checks = table.checks.iter().filter(|check| mapped.can_declare(check) && !mapped.is_enum(check));
+        let checks =
+            table.checks.iter().filter(|check| !check.is_idle && mapped.can_declare(check) && !mapped.is_enum(check));
         entity.attributes.extend(checks.map(|check| format!("check = {:?}", check.sql)));
         entity
     }

@@ -30,7 +30,10 @@ pub(super) async fn add(
     if message.contains("inside a transaction block") || message.contains("within a transaction") {
         return advise(cause, "To run the file outside a transaction, start it with the line `-- orm:no-transaction`.");
     }
-    if direction == Direction::Down || leaves_doubt(&cause) {
+    if ["lock=none is not supported", "algorithm=inplace is not supported"].iter().any(|text| message.contains(text)) {
+        return advise(cause, "To let it block this table's writes, delete ALGORITHM and LOCK from the statement.");
+    }
+    if direction == Direction::Down || leaves_doubt(&cause) || orm_core::tooling::has_missed_lock(&cause) {
         return cause;
     }
     let fake = "records the pending migrations without running them, their drops and changes to data included";

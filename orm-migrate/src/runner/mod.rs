@@ -1,13 +1,18 @@
 //! Applies and reverts migrations on one connection.
 
+mod aftermath;
 mod event;
 mod hints;
 mod history;
 mod lock;
+mod patience;
+mod place;
 mod preflight;
+mod rust_step;
 mod select;
 mod status;
 mod step;
+mod watch;
 
 use std::sync::Arc;
 use std::time::{Duration, Instant};
@@ -16,11 +21,13 @@ pub(crate) use event::{Event, Observer};
 pub(crate) use history::TABLE as HISTORY_TABLE;
 use history::{History, Record};
 use orm_core::{EntityManager, Result, Value, tooling};
+use patience::Patience;
 pub(crate) use select::Request;
 use select::Work;
 pub(crate) use status::Entry;
 pub use status::{State, Status};
 use step::MigrationStep;
+use watch::Watch;
 
 use crate::dialect::MigrationDialect;
 use crate::error::error;
@@ -33,6 +40,7 @@ pub(crate) struct Setup {
     pub(crate) folder: Folder,
     pub(crate) rust: Vec<Arc<dyn Migration>>,
     pub(crate) lock_timeout: Duration,
+    pub(crate) patience: Patience,
 }
 
 /// Whether a runner is going to change the database, and so needs the lock.
@@ -49,13 +57,14 @@ pub(crate) struct Runner<'a> {
     manager: EntityManager,
     dialect: &'static MigrationDialect,
     history: History,
+    watch: Watch<'a>,
     pub(crate) entries: Vec<Entry>,
     _lock: Option<lock::Lock>,
 }
 
 impl Setup {
     pub(crate) fn new(folder: Folder) -> Self {
-        Self { folder, rust: Vec::new(), lock_timeout: Duration::from_secs(600) }
+        Self { folder, rust: Vec::new(), lock_timeout: Duration::from_secs(600), patience: Patience::default() }
     }
 
     /// Fails where finding nothing to run would only hide a mistake.
@@ -89,9 +98,9 @@ impl<'a> Runner<'a> {
         observer: Observer<'a>,
     ) -> Result<Self> {
         let dialect = MigrationDialect::of(manager.backend())?;
-        let manager = tooling::pin(manager).await?;
+        let (pool, manager) = (manager.clone(), tooling::pin(manager).await?);
         let whereabouts = tooling::rows(&manager, dialect.whereabouts, Vec::new()).await?.concat();
-        let [Value::Text(schema), Value::Text(place)] = &whereabouts[..] else {
+        let [Value::Text(schema), Value::Text(place), Value::Text(current)] = &whereabouts[..] else {
             return Err(error!(
                 Config,
                 "the connection has no current database or schema: name one that exists in the URL"
@@ -103,7 +112,14 @@ impl<'a> Runner<'a> {
             Intent::Read => None,
         };
         let history = History::new(dialect, &manager, schema);
-        Self { setup, observer, manager, dialect, history, entries: Vec::new(), _lock: lock }.reload().await
+        let id = match dialect.traffic {
+            Some(traffic) => tooling::rows(&manager, traffic.own_id, Vec::new()).await?.concat().pop(),
+            None => None,
+        };
+        let watch = Watch { dialect, observer, pool, id: id.unwrap_or_default() };
+        let runner = Self { setup, observer, manager, dialect, history, watch, entries: Vec::new(), _lock: lock };
+        let runner = runner.reload().await?;
+        place::check(&runner.entries, schema, current).map(|()| runner)
     }
 
     /// Reads the migrations and the history, and keeps the lock.
@@ -152,11 +168,12 @@ impl<'a> Runner<'a> {
                 )
             },
         };
-        let Self { manager, history, observer, .. } = self;
+        let Self { manager, history, watch, .. } = self;
         MigrationStep {
             manager,
             history,
-            observer: *observer,
+            watch,
+            patience: self.setup.patience,
             direction: request.direction,
             record,
             took_effect: request.took_effect,
@@ -180,7 +197,7 @@ impl<'a> Runner<'a> {
                 if script.statements.is_empty() && direction == Direction::Up {
                     (self.observer)(Event::Empty(name));
                 }
-                let done = step.starting_point(script)?;
+                let done = step.starting_point(script).await?;
                 let outcome = async {
                     if direction == Direction::Up && done == 0 {
                         preflight::check(&self.manager, self.dialect, script).await?;

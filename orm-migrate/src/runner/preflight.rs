@@ -27,7 +27,7 @@ pub(super) async fn check(manager: &EntityManager, dialect: &MigrationDialect, s
     Ok(())
 }
 
-fn has(table: &Table, premise: &Premise) -> bool {
+pub(super) fn has(table: &Table, premise: &Premise) -> bool {
     let is_it = |name: &String| name.to_lowercase() == premise.name.to_lowercase();
     match premise.object {
         Object::Table => true,

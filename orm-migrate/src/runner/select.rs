@@ -5,6 +5,7 @@ use std::sync::Arc;
 use orm_core::Result;
 
 use super::status::{Entry, State};
+use crate::branches::{Lineage, TableChange};
 use crate::dialect::MigrationDialect;
 use crate::error::error;
 use crate::files::Direction;
@@ -67,7 +68,30 @@ pub(super) fn select<'a>(
             check(entry, request.direction, is_chosen)?;
         }
     }
+    if request.direction == Direction::Up && !request.fake {
+        check_branches(entries, &chosen)?;
+    }
     chosen.into_iter().map(|entry| Ok((entry, work(entries, entry, request, dialect)?))).collect()
+}
+
+/// Refuses a migration that was generated for tables which another has changed since, or is about to.
+fn check_branches(entries: &[Entry], chosen: &[&Entry]) -> Result<()> {
+    let mut applied: Vec<_> = entries.iter().filter(|entry| entry.record.is_some()).collect();
+    applied.sort_by_key(|entry| entry.record.as_ref().map(|record| record.order));
+    let mut lineage = Lineage::default();
+    for entry in applied.into_iter().chain(chosen.iter().copied().filter(|entry| entry.record.is_none())) {
+        let Some(Known::Sql(migration)) = &entry.migration else { continue };
+        let changes = TableChange::read_all(&migration.up)?;
+        if let Some(clash) = lineage.clash(&changes).filter(|_| entry.record.is_none()) {
+            let name = &entry.name;
+            return Err(error!(
+                Schema,
+                "{name} {clash}. Nothing was run: write it anew with `rebase {}`", name.version
+            ));
+        }
+        lineage.keep(&entry.name, changes);
+    }
+    Ok(())
 }
 
 /// Keeps a program that lacks a migration in Rust from dropping the data that this was to move.

@@ -1,22 +1,27 @@
-//! Takes one migration up or down, so that the history tells the truth wherever it stops.
+//! Takes one SQL migration up or down, so that the history tells the truth wherever it stops.
 //!
 //! Statements that can share a transaction commit together with the record of them. Any other statement is recorded
 //! as in flight before it is sent, and as done after.
 
+use std::time::{Duration, Instant};
+
 use orm_core::schema::ScriptRun;
 use orm_core::{EntityManager, Error, ErrorKind, Result, tooling};
 
-use super::event::{Event, Observer};
+use super::aftermath;
+use super::event::Event;
 use super::history::{History, Progress, Record};
+use super::patience::{self, Patience};
+use super::watch::Watch;
 use crate::error::{advise, at, error};
 use crate::files::Direction;
-use crate::migration::Migration;
 use crate::script::{Script, Statement};
 
 pub(super) struct MigrationStep<'a> {
     pub(super) manager: &'a EntityManager,
     pub(super) history: &'a History,
-    pub(super) observer: Observer<'a>,
+    pub(super) watch: &'a Watch<'a>,
+    pub(super) patience: Patience,
     pub(super) direction: Direction,
     /// What the history is to hold once the migration is applied, and any progress that it holds now.
     pub(super) record: Record,
@@ -25,6 +30,7 @@ pub(super) struct MigrationStep<'a> {
 
 impl MigrationStep<'_> {
     pub(super) async fn run_sql(&self, script: &Script, mut done: usize) -> Result<()> {
+        self.limit_wait(self.patience.wait).await?;
         if done > 0 {
             self.resume(script, done).await?;
         }
@@ -35,7 +41,7 @@ impl MigrationStep<'_> {
     }
 
     /// How many statements need not run again.
-    pub(super) fn starting_point(&self, script: &Script) -> Result<usize> {
+    pub(super) async fn starting_point(&self, script: &Script) -> Result<usize> {
         let Some(progress) = &self.record.unfinished else { return Ok(0) };
         let (path, done) = (script.file.path.display(), progress.done);
         if script.checksum_of_first(done) != progress.checksum {
@@ -49,13 +55,14 @@ impl MigrationStep<'_> {
         match script.statements.get(done) {
             Some(statement) if progress.in_flight => {
                 let what = format!("{path} was interrupted at line {}: {}", statement.line, statement.excerpt());
-                Ok(done + usize::from(self.verdict(&what)?))
+                let seen = aftermath::took_effect(self.manager, self.watch.dialect, script, statement).await?;
+                Ok(done + usize::from(self.took_effect.or(seen).map_or_else(|| self.verdict(&what), Ok)?))
             }
             _ => Ok(done),
         }
     }
 
-    fn verdict(&self, what: &str) -> Result<bool> {
+    pub(super) fn verdict(&self, what: &str) -> Result<bool> {
         let command = self.direction.command();
         self.took_effect.ok_or_else(|| {
             error!(
@@ -68,10 +75,12 @@ impl MigrationStep<'_> {
 
     /// Repeats the settings among the statements that are done, and the guards, as the rows may have changed since.
     async fn resume(&self, script: &Script, done: usize) -> Result<()> {
-        (self.observer)(Event::Resumed(done, script.statements.len()));
+        (self.watch.observer)(Event::Resumed(done, script.statements.len()));
         self.note(self.manager, script, done, false).await?;
+        // The transaction that the guards stood before has been committed, and its constraints have taken over.
+        let are_guards_spent = script.is_resumable() && self.watch.dialect.capabilities().has_transactional_ddl;
         for statement in script.statements[..done].iter().filter(|_| done < script.statements.len()) {
-            if statement.is_guard() {
+            if statement.is_guard() && !are_guards_spent {
                 self.repeat_guard(script, statement).await?;
             } else if statement.is_setting()
                 && let Err(cause) = tooling::script(self.manager, &statement.sql).await
@@ -85,13 +94,13 @@ impl MigrationStep<'_> {
 
     async fn repeat_guard(&self, script: &Script, guard: &Statement) -> Result<()> {
         // It may name a column that has been renamed or dropped since.
-        match tooling::script(self.manager, &guard.sql).await {
-            Err(cause) if leaves_doubt(&cause) => Err(locate(cause, script, guard)),
+        match self.watch.over(guard, tooling::script(self.manager, &guard.sql)).await {
+            Err(cause) if leaves_doubt(&cause) || tooling::has_missed_lock(&cause) => Err(locate(cause, script, guard)),
             Err(_) => {
-                (self.observer)(Event::Unguarded(&self.record.name, guard.line));
+                (self.watch.observer)(Event::Unguarded(&self.record.name, guard.line));
                 Ok(())
             }
-            Ok(()) => self.run_alone(script, &mut ScriptRun::default(), guard).await.map_err(|cause| {
+            Ok(()) => self.run_one(self.manager, script, &mut ScriptRun::default(), guard).await.map_err(|cause| {
                 let advice = "This guard passed when the migration began. If what it guards has been done since, \
                               delete its `-- orm:guard` line.";
                 advise(cause, advice)
@@ -106,18 +115,20 @@ impl MigrationStep<'_> {
                 continue;
             }
             let (statements, end) = (&script.statements[range.clone()], range.end);
-            if batch.atomic {
-                let transaction = tooling::begin(self.manager).await?;
-                let result = self.run_statements(transaction.manager(), script, run, statements, end).await;
-                transaction.end(result).await?;
-            } else {
-                self.note(self.manager, script, *done, true).await?;
-                if let Err(cause) = self.run_alone(script, run, &statements[0]).await {
-                    if !leaves_doubt(&cause) {
-                        self.note(self.manager, script, *done, false).await?;
-                    }
-                    return Err(cause);
-                }
+            let started = Instant::now();
+            for tries in 0.. {
+                let result = if batch.atomic {
+                    let transaction = tooling::begin(self.manager).await?;
+                    let result = self.run_statements(transaction.manager(), script, run, statements, end).await;
+                    transaction.end(result).await
+                } else {
+                    self.run_alone(script, run, *done).await
+                };
+                let Err(cause) = result else { break };
+                self.step_back(cause, statements, started).await?;
+                tokio::time::sleep(patience::pause(tries)).await;
+            }
+            if !batch.atomic {
                 *done = end;
                 self.run_statements(self.manager, script, run, &[], end).await?;
             }
@@ -126,9 +137,68 @@ impl MigrationStep<'_> {
         if script.statements.is_empty() { self.conclude(self.manager).await } else { Ok(()) }
     }
 
-    async fn run_alone(&self, script: &Script, run: &mut ScriptRun, statement: &Statement) -> Result<()> {
-        let result = run.statement(self.manager, &statement.comments, &statement.sql).await;
-        result.map_err(|cause| locate(cause, script, statement))
+    /// Gives the error back, unless the statements only met another connection's lock and there is time to try again.
+    async fn step_back(&self, cause: Error, statements: &[Statement], started: Instant) -> Result<()> {
+        let can_repeat = self.watch.dialect.traffic.is_some() && statements.iter().all(Statement::fails_whole);
+        if !can_repeat || !patience::is_worth_another_try(&cause) {
+            return Err(cause);
+        }
+        let sql: String = statements.iter().map(|statement| statement.sql.as_str()).collect();
+        let (holder, limit) = (self.watch.holder(&sql).await, self.patience.limit);
+        if started.elapsed() >= limit {
+            let holder = holder.as_deref().unwrap_or("another connection");
+            let advice = format!("A lock of {holder} has been in the way for more than {limit:?}: let that finish.");
+            return Err(advise(cause, advice));
+        }
+        let first = statements.iter().find(|statement| !statement.is_guard()).or(statements.first());
+        if let Some(first) = first.filter(|_| started.elapsed() >= Duration::from_secs(1)) {
+            (self.watch.observer)(Event::SteppedBack(first, started.elapsed(), holder));
+        }
+        Ok(())
+    }
+
+    async fn limit_wait(&self, wait: Duration) -> Result<()> {
+        let Some(traffic) = self.watch.dialect.traffic else { return Ok(()) };
+        tooling::script(self.manager, &(traffic.limit_wait)(wait)).await
+    }
+
+    /// Runs the statement after the first `done`, outside any transaction.
+    async fn run_alone(&self, script: &Script, run: &mut ScriptRun, done: usize) -> Result<()> {
+        let statement = &script.statements[done];
+        if statement.is_guard() {
+            return self.run_one(self.manager, script, run, statement).await;
+        }
+        if statement.is_concurrent() {
+            // Its waiting is in nobody's way, and giving up would throw the whole build away.
+            self.limit_wait(self.patience.limit.max(self.patience.wait)).await?;
+            self.watch.over(statement, aftermath::clear_invalid_index(self.manager, statement)).await?;
+        }
+        self.note(self.manager, script, done, true).await?;
+        let result = self.run_one(self.manager, script, run, statement).await;
+        match &result {
+            Err(cause) if leaves_doubt(cause) => return result,
+            Err(_) => {
+                // If this fails too, the next try clears it.
+                _ = aftermath::clear_invalid_index(self.manager, statement).await;
+                self.note(self.manager, script, done, false).await?;
+            }
+            Ok(()) => {}
+        }
+        if statement.is_concurrent() {
+            self.limit_wait(self.patience.wait).await?;
+        }
+        result
+    }
+
+    async fn run_one(
+        &self,
+        manager: &EntityManager,
+        script: &Script,
+        run: &mut ScriptRun,
+        statement: &Statement,
+    ) -> Result<()> {
+        let work = run.statement(manager, &statement.comments, &statement.sql);
+        self.watch.over(statement, work).await.map_err(|cause| locate(cause, script, statement))
     }
 
     /// Runs statements, and records that the first `end` of the file are done.
@@ -141,8 +211,7 @@ impl MigrationStep<'_> {
         end: usize,
     ) -> Result<()> {
         for statement in statements {
-            let result = run.statement(manager, &statement.comments, &statement.sql).await;
-            result.map_err(|cause| locate(cause, script, statement))?;
+            self.run_one(manager, script, run, statement).await?;
         }
         if !statements.is_empty() {
             run.finish(manager).await.map_err(|cause| at(script.file.path.display(), cause))?;
@@ -178,57 +247,11 @@ impl MigrationStep<'_> {
         }
     }
 
-    pub(super) async fn run_rust(&self, migration: &dyn Migration) -> Result<()> {
-        let name = &self.record.name;
-        if self.record.unfinished.is_some() && self.verdict(&format!("{name} was interrupted"))? {
-            return self.conclude(self.manager).await;
-        }
-        let result = if migration.transactional() {
-            let transaction = tooling::begin(self.manager).await?;
-            let result = self.call(transaction.manager(), migration).await;
-            transaction.end(result).await
-        } else {
-            self.call(self.manager, migration).await
-        };
-        let Err(cause) = result.map_err(|cause| at(name, cause)) else { return Ok(()) };
-        if leaves_doubt(&cause) {
-            return Err(cause);
-        }
-        if !migration.transactional() {
-            self.record_as(self.manager, self.direction == Direction::Down).await?;
-            return Err(cause);
-        }
-        let records = self.history.read(self.manager).await?;
-        if records.iter().all(|record| record.name != *name || record.unfinished.is_none()) {
-            return Err(cause);
-        }
-        let command = self.direction.command();
-        Err(advise(
-            cause,
-            format_args!(
-                "DDL commits on this database, so part of {name} may have taken effect. Undo that by hand, and start \
-                 over with `{command} --interrupted retry`."
-            ),
-        ))
-    }
-
-    async fn call(&self, manager: &EntityManager, migration: &dyn Migration) -> Result<()> {
-        // Inside a transaction this is only ever seen if DDL commits it, as MySQL's does.
-        self.save_progress(manager, 0, String::new(), true).await?;
-        let own = migration.entities().map(|entities| tooling::with_entities(manager, &entities)).transpose()?;
-        let given = own.as_ref().unwrap_or(manager);
-        match self.direction {
-            Direction::Up => migration.up(given).await?,
-            Direction::Down => migration.down(given).await?,
-        }
-        self.conclude(manager).await
-    }
-
     pub(super) async fn conclude(&self, manager: &EntityManager) -> Result<()> {
         self.record_as(manager, self.direction == Direction::Up).await
     }
 
-    async fn record_as(&self, manager: &EntityManager, applied: bool) -> Result<()> {
+    pub(super) async fn record_as(&self, manager: &EntityManager, applied: bool) -> Result<()> {
         if applied {
             self.history.save(manager, &Record { unfinished: None, ..self.record.clone() }).await
         } else {
@@ -236,7 +259,7 @@ impl MigrationStep<'_> {
         }
     }
 
-    async fn save_progress(
+    pub(super) async fn save_progress(
         &self,
         manager: &EntityManager,
         done: usize,
@@ -250,7 +273,7 @@ impl MigrationStep<'_> {
 
 /// Whether the server may have carried on with a statement whose answer never came.
 pub(super) fn leaves_doubt(error: &Error) -> bool {
-    matches!(error.kind(), ErrorKind::Connection | ErrorKind::Timeout)
+    matches!(error.kind(), ErrorKind::Connection | ErrorKind::Timeout) && !tooling::has_missed_lock(error)
 }
 
 fn locate(cause: Error, script: &Script, statement: &Statement) -> Error {

@@ -1,13 +1,17 @@
 //! A file of SQL as statements, grouped into the transactions that they run in.
 
+mod hazards;
 mod nesting;
 mod premises;
+mod repeating;
 mod split;
 
 use std::ops::Range;
 
 use orm_core::Result;
+use orm_core::tooling::Syntax;
 pub(crate) use premises::{Object, Premise};
+pub(crate) use repeating::ConcurrentIndex;
 pub(crate) use split::Statement;
 
 use crate::dialect::MigrationDialect;
@@ -18,8 +22,16 @@ pub(crate) const AFTER: &str = "after";
 const NO_TRANSACTION: &str = "no-transaction";
 const FOREIGN_KEYS_OFF: &str = "foreign-keys-off";
 const GUARD: &str = "guard";
-/// The words that may follow `-- orm:`. All but the first two are orm-core's.
-const DIRECTIVES: [&str; 6] = [AFTER, NO_TRANSACTION, FOREIGN_KEYS_OFF, GUARD, "rebuild", "end-rebuild"];
+const ONLINE: &str = "online";
+const REBUILD: &str = "rebuild";
+const END_REBUILD: &str = "end-rebuild";
+/// Marks a generated file that counts on more than the first runner could do. That one refuses a word it does not know.
+pub(crate) const FORMAT_2: &str = "needs-format-2";
+pub(crate) const CHANGES: &str = "changes";
+pub(crate) const WRITTEN: &str = "written";
+/// The words that may follow `-- orm:`. orm-core acts on the last four.
+const DIRECTIVES: [&str; 10] =
+    [AFTER, NO_TRANSACTION, ONLINE, FORMAT_2, CHANGES, WRITTEN, FOREIGN_KEYS_OFF, GUARD, REBUILD, END_REBUILD];
 
 /// A file, ready to run.
 #[derive(Debug)]
@@ -67,7 +79,11 @@ impl Script {
             for directive in statement.comments.lines().filter_map(directive) {
                 if !DIRECTIVES.contains(&directive) {
                     let (line, known) = (statement.line, DIRECTIVES.join(", "));
-                    return Err(error!(Config, "before line {line}: `-- orm:{directive}` is not one of {known}"));
+                    return Err(error!(
+                        Config,
+                        "before line {line}: `-- orm:{directive}` is not one of {known}. If a newer orm-migrate wrote \
+                         it, update this one"
+                    ));
                 }
                 transactional &= directive != NO_TRANSACTION;
             }
@@ -109,9 +125,14 @@ impl Script {
         comments.filter(|line| directive(line) == Some(AFTER)).filter_map(|line| line.split_whitespace().last())
     }
 
-    /// Whether the first statements are all guards, which change nothing and are worth running again.
+    /// Whether `generate` wrote it, in the format whose steps can all be resumed.
+    pub(crate) fn is_resumable(&self) -> bool {
+        self.statements.first().is_some_and(|first| first.has(FORMAT_2))
+    }
+
+    /// Whether the first statements are all guards or settings, which change nothing and are worth running again.
     pub(crate) fn only_guards(&self, count: usize) -> bool {
-        self.statements.iter().take(count).all(Statement::is_guard)
+        self.statements.iter().take(count).all(|statement| statement.is_guard() || statement.is_setting())
     }
 
     /// Whether it does nothing but drop tables, columns and types, which a sync never does.
@@ -130,7 +151,16 @@ impl Script {
 
 impl Statement {
     pub(crate) fn is_guard(&self) -> bool {
-        self.comments.lines().any(|line| directive(line) == Some(GUARD))
+        self.has(GUARD)
+    }
+
+    fn has(&self, word: &str) -> bool {
+        self.comments.lines().any(|line| directive(line) == Some(word))
+    }
+
+    /// Its tokens, without spaces and comments.
+    fn tokens(&self, syntax: Syntax) -> Vec<&str> {
+        syntax.tokens(&self.sql).filter(|(_, token)| token.is_code()).map(|(_, token)| token.text).collect()
     }
 
     /// Whether it only changes the connection, so that a run which goes on after it must repeat it.
@@ -154,6 +184,12 @@ impl Statement {
     fn words(&self) -> Vec<&str> {
         self.head.iter().map(String::as_str).collect()
     }
+}
+
+/// What follows each `-- orm:word` that has a line of a file to itself.
+pub(crate) fn arguments<'a>(text: &'a str, word: &'a str) -> impl Iterator<Item = &'a str> {
+    let lines = text.lines().filter(move |line| directive(line) == Some(word));
+    lines.filter_map(move |line| Some(line.split_once(word)?.1.trim()))
 }
 
 fn directive(comment: &str) -> Option<&str> {

@@ -15,7 +15,7 @@ pub(crate) enum Object {
 }
 
 /// Something that must, or must not, exist before the file runs.
-#[derive(Debug)]
+#[derive(Debug, Clone)]
 pub(crate) struct Premise {
     pub(crate) line: usize,
     pub(crate) object: Object,
@@ -70,7 +70,34 @@ fn unquoted(token: &str) -> Option<String> {
 }
 
 impl Statement {
-    fn tokens(&self, syntax: Syntax) -> Vec<&str> {
-        syntax.tokens(&self.sql).filter(|(_, token)| token.is_code()).map(|(_, token)| token.text).collect()
+    /// What a statement of MySQL's generated DDL finds before it and no longer after it, unless this is another kind
+    /// of statement. One without any, such as a `MODIFY`, can run twice.
+    pub(crate) fn traces(&self, syntax: Syntax) -> Option<Vec<Premise>> {
+        // MySQL's way to drop a check stands in a comment that older versions skip.
+        let opened = Self { sql: self.sql.replace("/*!80016", ""), ..self.clone() };
+        let tokens = opened.tokens(syntax);
+        let ["ALTER" | "CREATE" | "DROP", "TABLE", table, ..] = tokens[..] else { return None };
+        let (table, mut traces) = (unquoted(table)?, Vec::new());
+        for (at, name) in tokens.iter().enumerate().filter_map(|(at, text)| Some((at, unquoted(text)?))) {
+            let (object, exists) = match tokens[..at] {
+                ["DROP", "TABLE"] => (Object::Table, true),
+                [.., "DROP", "COLUMN"] => (Object::Column, true),
+                [.., "DROP", "CHECK" | "CONSTRAINT"] => (Object::Constraint, true),
+                // What a new table has says nothing that the table itself does not.
+                ["CREATE", "TABLE", _, ..] => break,
+                _ => match expectation(&tokens[..at]) {
+                    Some(expected) => expected,
+                    None => continue,
+                },
+            };
+            let table = if object == Object::Table { name.clone() } else { table.clone() };
+            traces.push(Premise { line: self.line, object, table, name, exists });
+        }
+        // What is dropped and added again under one name is there both before and after.
+        let is_replaced = |one: &Premise| {
+            let is_same = |other: &&Premise| other.object == one.object && other.name.eq_ignore_ascii_case(&one.name);
+            traces.iter().filter(is_same).count() > 1
+        };
+        Some(traces.iter().filter(|trace| !is_replaced(trace)).cloned().collect())
     }
 }

@@ -28,8 +28,13 @@ impl Dialect {
 
     /// `text` with the labels replaced that change between two columns.
     pub(super) fn relabelled(&self, text: &str, from: &Column, to: &Column) -> String {
-        let arm = |(old, new)| format!(" WHEN {} THEN {}", self.text_literal(old), self.text_literal(new));
-        let arms: String = to.relabelled_from(from).into_iter().map(arm).collect();
+        self.case_of(text, &to.relabelled_from(from))
+    }
+
+    /// `text`, or the second label of the pair that starts with it.
+    pub(super) fn case_of(&self, text: &str, pairs: &[(&str, &str)]) -> String {
+        let arm = |&(old, new)| format!(" WHEN {} THEN {}", self.text_literal(old), self.text_literal(new));
+        let arms: String = pairs.iter().map(arm).collect();
         if arms.is_empty() { text.to_owned() } else { format!("CASE {text}{arms} ELSE {text} END") }
     }
 

@@ -4,7 +4,20 @@ use super::Ddl;
 use super::value_tests::{Fit, Reading};
 use crate::catalog::{Column, Limit, Shape};
 
-/// How `value`, of the column `from`, fits the column `to`.
+/// [`fit`], and beyond it all that the shapes do not show: the rules of one type, and the digits of a `Decimal`.
+pub(crate) fn exact_fit(ddl: &dyn Ddl, value: &str, from: &Column, to: &Column) -> Fit {
+    let as_decimal = match ddl.shape(from) {
+        _ if !to.holds_decimals || matches!(ddl.shape(to), Shape::Decimal(Some((..=28, _)))) => None,
+        Shape::Text { .. } => {
+            Some(format!("{} > 28", ddl.length(&format!("replace(replace({value}, '.', ''), '-', '')"))))
+        }
+        Shape::Float { .. } => Some(format!("abs({value}) > 7.9e28 OR {0} <> round({0}, 28)", ddl.as_exact(value))),
+        _ => None,
+    };
+    [any([as_decimal]), ddl.type_fit(value, from, to)].into_iter().fold(fit(ddl, value, from, to), Fit::and)
+}
+
+/// How `value`, of the column `from`, fits the shape of the column `to`.
 pub(crate) fn fit(ddl: &dyn Ddl, value: &str, from: &Column, to: &Column) -> Fit {
     let target = |shape| match shape {
         Shape::Text { .. } if to.holds_uuids && !from.holds_uuids => Shape::Uuid,
@@ -122,7 +135,7 @@ fn number_fit(ddl: &dyn Ddl, value: &str, from: &Shape, to: &Shape) -> Fit {
     }
 }
 
-fn any<const N: usize>(conditions: [Option<String>; N]) -> Fit {
+pub(super) fn any<const N: usize>(conditions: [Option<String>; N]) -> Fit {
     let conditions: Vec<_> = conditions.into_iter().flatten().collect();
     if conditions.is_empty() { Fit::Always } else { Fit::Unless(conditions.join(" OR ")) }
 }
@@ -132,6 +145,7 @@ pub(super) fn pattern(shape: &Shape) -> Option<&'static str> {
     Some(match shape {
         Shape::Int { .. } => "^(0|-?[1-9][0-9]{0,19})$",
         Shape::Decimal(_) => "^-?(0|[1-9][0-9]{0,34})([.][0-9]{1,30})?$",
+        Shape::Float { single: false } => "^-?[0-9]+([.][0-9]+)?(e[-+]?[0-9]{1,3})?$",
         Shape::Uuid => "^[0-9a-f]{8}(-[0-9a-f]{4}){3}-[0-9a-f]{12}$",
         Shape::Date => "^[0-9]{4}-(0[1-9]|1[0-2])-(0[1-9]|[12][0-9]|3[01])$",
         _ => return None,

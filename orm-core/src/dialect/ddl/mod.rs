@@ -2,6 +2,7 @@
 
 mod clauses;
 mod defaults;
+mod field_values;
 mod fit;
 mod mysql;
 mod postgres;
@@ -13,7 +14,8 @@ mod type_name;
 mod value_tests;
 
 pub(crate) use defaults::{DefaultForm, blank_value};
-pub(crate) use fit::fit;
+pub(crate) use field_values::{reworded, unreadable};
+pub(crate) use fit::exact_fit;
 pub(crate) use sqlite::rebuild;
 pub(crate) use value_tests::Fit;
 
@@ -111,6 +113,26 @@ pub(crate) trait Ddl: ValueTests + Send + Sync {
 
     /// Reads the results of [`catalog_queries`](Self::catalog_queries).
     fn read_catalog(&self, results: Vec<CatalogRows>) -> Result<Schema>;
+
+    /// A query for those defaults of a table that the catalog does not give whole, if it has any.
+    fn garbled_defaults_query(&self, _table: &Table) -> Option<String> {
+        None
+    }
+
+    /// Reads the result of [`garbled_defaults_query`](Self::garbled_defaults_query).
+    fn read_garbled_defaults(&self, _table: &mut Table, _row: Vec<Value>) {}
+
+    /// The statements that make a query fail rather than leave out rows that it may not see, and that end this.
+    fn seeing_all_rows(&self) -> Option<[&'static str; 2]> {
+        None
+    }
+
+    /// Sets a column in every row in which that changes it.
+    fn rewrite_column(&self, table: &Table, column: &Column, value: &str) -> DdlStep {
+        let (table, name) = (self.dialect().quote_table_name(&table.name), self.dialect().quote(&column.name));
+        let differs = format!("{} <> {}", self.as_text(&name), self.as_text(&format!("({value})")));
+        format!("UPDATE {table} SET {name} = {value}\nWHERE {differs}").into()
+    }
 
     /// A query that has the server spell each default, given with its column, in its own normal form.
     fn spelling_query(&self, _defaults: &[(&str, &Column)]) -> Option<String> {

@@ -23,7 +23,12 @@ pub(super) trait AlterInPlace: Ddl {
     }
 
     /// Frees the names of indexes and constraints for other tables to take.
-    fn release(&self, _table: &TableDelta<'_>, _renamed_keys: &[(&ForeignKey, &ForeignKey)]) -> Vec<DdlStep> {
+    fn release(
+        &self,
+        _delta: &Delta<'_>,
+        _table: &TableDelta<'_>,
+        _renamed_keys: &[(&ForeignKey, &ForeignKey)],
+    ) -> Vec<DdlStep> {
         Vec::new()
     }
 
@@ -31,6 +36,19 @@ pub(super) trait AlterInPlace: Ddl {
     fn alter(&self, delta: &Delta<'_>, table: &TableDelta<'_>) -> Vec<DdlStep>;
 
     fn create(&self, table: &Table, keys: &[&ForeignKey]) -> Vec<DdlStep>;
+
+    /// Puts back what [`prepare`](Self::prepare) took off the tables.
+    fn restore(&self, _delta: &Delta<'_>) -> Option<DdlStep> {
+        None
+    }
+
+    /// Adds foreign keys to a table that exists, and checks its rows while others go on writing.
+    fn add_keys_online(&self, table: &TableName, keys: &[&ForeignKey]) -> Vec<DdlStep>;
+
+    /// What an `ALTER TABLE` must say to be refused rather than block the table.
+    fn without_blocking(&self, _adds_or_drops_columns: bool) -> Option<&'static str> {
+        None
+    }
 
     /// Drops what only the former tables needed.
     fn clean_up(&self, _delta: &Delta<'_>) -> Vec<DdlStep> {
@@ -44,6 +62,10 @@ pub(super) fn steps<S: AlterInPlace>(server: &S, delta: &Delta<'_>) -> Vec<DdlSt
     let mut steps = Vec::new();
     let mut keys_to_add: Vec<(&TableName, Vec<&ForeignKey>)> = Vec::new();
     let mut releases = Vec::new();
+    let online = |step: DdlStep, of_columns: bool| match server.without_blocking(of_columns) {
+        Some(clauses) if delta.is_online => DdlStep { sql: format!("{}, {clauses}", step.sql), ..step },
+        _ => step,
+    };
 
     for table in &delta.kept {
         let keys = &table.foreign_keys;
@@ -53,10 +75,10 @@ pub(super) fn steps<S: AlterInPlace>(server: &S, delta: &Delta<'_>) -> Vec<DdlSt
                 || server.lifts_key(table, new, old.name != new.name)
         });
         left.retain(|(old, new)| old.name != new.name);
-        releases.extend(server.release(table, &left));
+        releases.extend(server.release(delta, table, &left));
         let dropped_keys = keys.dropped.iter().chain(lifted.iter().map(|(old, _)| old));
         let clauses: Vec<_> = dropped_keys.map(|key| server.drop_key_clause(key)).collect();
-        steps.extend(dialect.alter_table(table.before.stored_name(), &clauses));
+        steps.extend(dialect.alter_table(table.before.stored_name(), &clauses).map(|step| online(step, false)));
         for check in &table.checks.dropped {
             steps.extend(dialect.alter_table(table.before.stored_name(), &[server.drop_check_clause(&check.name)]));
         }
@@ -88,6 +110,8 @@ pub(super) fn steps<S: AlterInPlace>(server: &S, delta: &Delta<'_>) -> Vec<DdlSt
     steps.extend(server.prepare(delta));
     steps.extend(delta.kept.iter().flat_map(|table| server.alter(delta, table)));
 
+    steps.extend(server.restore(delta));
+
     for (position, table) in delta.created.iter().enumerate() {
         let is_ready = |key: &&ForeignKey| {
             let is_own_key = key.target == table.name && key.referenced == table.primary_key;
@@ -98,13 +122,19 @@ pub(super) fn steps<S: AlterInPlace>(server: &S, delta: &Delta<'_>) -> Vec<DdlSt
         keys_to_add.push((&table.name, waiting));
     }
     for (table, keys) in keys_to_add {
+        if delta.is_online && delta.table(table).is_some() && !keys.is_empty() {
+            steps.extend(server.add_keys_online(table, &keys));
+            continue;
+        }
         let clauses: Vec<_> = keys.iter().map(|key| format!("ADD {}", dialect.foreign_key_clause(key))).collect();
         steps.extend(dialect.alter_table(table, &clauses));
     }
 
     steps.extend(late.iter().map(|table| dialect.drop_table(&table.name)));
     for table in &delta.kept {
-        steps.extend(table.dropped_columns.iter().map(|column| dialect.drop_column(&table.after.name, column)));
+        steps.extend(
+            table.dropped_columns.iter().map(|column| online(dialect.drop_column(&table.after.name, column), true)),
+        );
     }
     steps.extend(server.clean_up(delta));
     steps

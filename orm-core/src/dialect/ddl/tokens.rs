@@ -46,6 +46,11 @@ impl Dialect {
         self.tokens(name).into_iter().map(|token| token.text).collect()
     }
 
+    /// Whether an expression has this name in it.
+    pub(crate) fn mentions(&self, sql: &str, name: &str) -> bool {
+        self.tokens(sql).iter().any(|token| token.is_name() && token.text.eq_ignore_ascii_case(name))
+    }
+
     /// An expression with a column called by its new name.
     pub(crate) fn with_column_renamed(&self, sql: &str, from: &str, to: &str) -> String {
         let tokens = self.tokens(sql);

@@ -1,6 +1,6 @@
 //! The SQL with which each database tests whether a stored value survives a change of type.
 
-use crate::catalog::Shape;
+use crate::catalog::{Column, Readable, Shape};
 
 /// How the values of one type fit another.
 #[derive(Debug, Clone, PartialEq, Eq)]
@@ -10,6 +10,19 @@ pub(crate) enum Fit {
     Unless(String),
     /// There is no conversion that is known to be exact.
     Never,
+}
+
+impl Fit {
+    /// The values that fit in both ways. The second condition is tried only on those that pass the first.
+    pub(super) fn and(self, other: Self) -> Self {
+        match (self, other) {
+            (Self::Never, _) | (_, Self::Never) => Self::Never,
+            (Self::Always, fit) | (fit, Self::Always) => fit,
+            (Self::Unless(first), Self::Unless(second)) => {
+                Self::Unless(format!("CASE WHEN {first} THEN TRUE ELSE {second} END"))
+            }
+        }
+    }
 }
 
 /// Conditions on a stored value, which is not NULL.
@@ -41,7 +54,20 @@ pub(crate) trait ValueTests {
     /// The microseconds of a time.
     fn microseconds(&self, value: &str) -> String;
 
-    /// What the database does not do as the rules below expect.
+    /// What the two types themselves do to a value, beyond what their shapes tell.
+    fn type_fit(&self, _value: &str, _from: &Column, _to: &Column) -> Fit {
+        Fit::Always
+    }
+
+    /// Holds for an integer outside of a range.
+    fn is_outside(&self, value: &str, min: i64, max: i64) -> String {
+        format!("{value} < {min} OR {value} > {max}")
+    }
+
+    /// Holds for JSON that is not a list of such elements.
+    fn is_other_list(&self, json: &str, element: &Readable) -> String;
+
+    /// What the database does not do as the rules of `fit` expect.
     fn special_fit(&self, _value: &str, _from: &Shape, _to: &Shape) -> Option<Fit> {
         None
     }

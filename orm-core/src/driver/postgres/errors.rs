@@ -34,7 +34,7 @@ pub(super) fn translate(cause: sqlx::Error) -> Failure {
         kind => kind,
     };
 
-    let mut error = Error::new(kind, message(reply));
+    let mut error = Error::new(kind, message(reply)).with_missed_lock(reply.code() == "55P03");
     if let Some(table) = reply.table() {
         error = error.with_table(table);
     }

@@ -1,7 +1,8 @@
 //! MySQL's statements for making and changing tables.
 
+use super::online::{FASTEST, IN_PLACE};
 use super::{MySql, types};
-use crate::catalog::{Column, DdlStep, Delta, ForeignKey, Index, Shape, Table, TableDelta, TableName};
+use crate::catalog::{Check, Column, DdlStep, Delta, ForeignKey, Index, Rename, Shape, Table, TableDelta, TableName};
 use crate::dialect::ddl::server::AlterInPlace;
 use crate::dialect::ddl::{Ddl, default_clause, when, words};
 
@@ -26,11 +27,12 @@ impl AlterInPlace for MySql {
     fn rename_column(&self, delta: &Delta<'_>, table: &TableName, from: &str, to: &str) -> DdlStep {
         // MySQL 5.7 has no RENAME COLUMN.
         let change = |column| format!("CHANGE {} {}", self.0.quote(from), self.column(column));
-        let step = delta.before.column(table, to).and_then(|column| self.0.alter_table(table, &[change(column)]));
+        let clauses = |column| [vec![change(column)], self.restated_checks(delta, table, to)].concat();
+        let step = delta.before.column(table, to).and_then(|column| self.0.alter_table(table, &clauses(column)));
         step.unwrap_or_else(|| self.0.rename_column(table, from, to))
     }
 
-    fn alter(&self, _delta: &Delta<'_>, table: &TableDelta<'_>) -> Vec<DdlStep> {
+    fn alter(&self, delta: &Delta<'_>, table: &TableDelta<'_>) -> Vec<DdlStep> {
         let name = &table.after.name;
         let (mut steps, mut clauses) = (Vec::new(), Vec::new());
         clauses.extend(table.indexes.dropped.iter().map(|index| format!("DROP INDEX {}", self.0.quote(&index.name))));
@@ -67,11 +69,25 @@ impl AlterInPlace for MySql {
             clauses.extend(self.primary_key(table.after).map(|key| format!("ADD {key}")));
         }
         clauses.extend(table.indexes.added.iter().map(|index| format!("ADD {}", self.index(table.after, index))));
-        clauses.extend(
-            table.checks.added.iter().map(|check| format!("ADD {}", self.0.check_clause(&check.name, &check.sql))),
-        );
+        let checks =
+            table.checks.added.iter().map(|check| format!("ADD {}", self.0.check_clause(&check.name, &check.sql)));
+        if delta.is_online && self.alters_in_place(table) && !clauses.is_empty() {
+            let only_adds_columns = clauses.iter().all(|clause| clause.starts_with("ADD COLUMN"));
+            clauses.push(if only_adds_columns { FASTEST } else { IN_PLACE }.to_owned());
+            // A check copies the table, so it gets a statement of its own.
+            steps.extend(self.0.alter_table(name, &std::mem::take(&mut clauses)));
+        }
+        clauses.extend(checks);
         steps.extend(self.0.alter_table(name, &clauses));
         steps
+    }
+
+    fn add_keys_online(&self, table: &TableName, keys: &[&ForeignKey]) -> Vec<DdlStep> {
+        self.add_keys_on_trust(table, keys)
+    }
+
+    fn without_blocking(&self, adds_or_drops_columns: bool) -> Option<&'static str> {
+        Some(if adds_or_drops_columns { FASTEST } else { IN_PLACE })
     }
 
     fn create(&self, table: &Table, keys: &[&ForeignKey]) -> Vec<DdlStep> {
@@ -86,6 +102,29 @@ impl AlterInPlace for MySql {
 }
 
 impl MySql {
+    /// MySQL renames no column that a check uses, so the statement drops the check and makes it again.
+    fn restated_checks(&self, delta: &Delta<'_>, table: &TableName, column: &str) -> Vec<String> {
+        let renames = delta.renames.iter().filter_map(|rename| match rename {
+            Rename::Column { table: other, from, to } if other == table => Some((from, to)),
+            _ => None,
+        });
+        let later: Vec<_> = renames.skip_while(|(_, to)| *to != column).skip(1).collect();
+        let checks = delta.table(table).filter(|_| !self.is_mariadb()).into_iter().flat_map(|table| {
+            let stays = |old: &&Check| table.checks.unchanged.iter().any(|new| new.name == old.name);
+            table.before.checks.iter().filter(stays)
+        });
+        let mut clauses = Vec::new();
+        for check in checks {
+            let undo = |sql: String, (from, to): &(&String, &String)| self.0.with_column_renamed(&sql, to, from);
+            let sql = later.iter().rev().fold(check.sql.clone(), undo);
+            if self.0.mentions(&sql, column) {
+                let add = words(["ADD", &self.0.check_clause(&check.name, &sql), when(check.is_idle, "NOT ENFORCED")]);
+                clauses.extend([self.drop_check_clause(&check.name), add]);
+            }
+        }
+        clauses
+    }
+
     /// The whole definition, because MODIFY drops what it does not restate.
     fn column(&self, column: &Column) -> String {
         let labels = format!("({})", self.0.text_literals(&column.labels));
@@ -93,6 +132,8 @@ impl MySql {
         let takes_collation = shape.is_textual() || column.sql_type.starts_with("set(");
         // An older server makes a `timestamp` NOT NULL unless told otherwise.
         let null = when(matches!(shape, Shape::DateTime { zoned: true, .. }), "NULL");
+        // Older servers skip the comment, and would take a `*/` in the value for its end.
+        let newer_default = column.newer_default.as_ref().filter(|sql| column.default.is_none() && !sql.contains("*/"));
         words([
             &self.0.quote(&column.name),
             &format!("{}{}", column.sql_type, when(!column.labels.is_empty(), &labels)),
@@ -100,6 +141,7 @@ impl MySql {
             column.computed.as_deref().unwrap_or(""),
             if column.nullable { null } else { "NOT NULL" },
             &default_clause(column.default.as_deref()),
+            &newer_default.map(|sql| format!("/*!80013 DEFAULT ({sql}) */")).unwrap_or_default(),
             when(column.increment, "AUTO_INCREMENT"),
             &column.options,
         ])
@@ -120,7 +162,7 @@ impl MySql {
     }
 
     /// Sets a column in every row, without the columns noticing that track the time of an update.
-    fn update(&self, table: &Table, column: &Column, value: &str) -> DdlStep {
+    pub(super) fn update(&self, table: &Table, column: &Column, value: &str) -> DdlStep {
         let clocks = table.columns.iter().filter(|other| other.options.starts_with("ON UPDATE"));
         let held: String = clocks.map(|clock| format!(", {0} = {0}", self.0.quote(&clock.name))).collect();
         format!("UPDATE {} SET {} = {value}{held}", self.0.quote_table_name(&table.name), self.0.quote(&column.name))

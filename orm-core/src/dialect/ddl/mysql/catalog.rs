@@ -9,12 +9,16 @@ use crate::dialect::ddl::{Ddl, when, words};
 
 /// Each query reads one table of the catalog, because a join makes the server scan every database.
 pub(super) fn queries(mysql: &MySql) -> Vec<String> {
+    let srid = if mysql.is_mysql_8() { "SRS_ID" } else { "NULL" };
+    let columns = format!(
+        "SELECT TABLE_NAME, COLUMN_NAME, COLUMN_TYPE, IS_NULLABLE, COLLATION_NAME, EXTRA, COLUMN_COMMENT, \
+         GENERATION_EXPRESSION, {srid}, COLUMN_DEFAULT \
+         FROM information_schema.COLUMNS WHERE TABLE_SCHEMA = DATABASE() ORDER BY ORDINAL_POSITION"
+    );
     let mut queries = vec![
         "SELECT TABLE_NAME, TABLE_TYPE, TABLE_COLLATION, @@lower_case_table_names \
          FROM information_schema.TABLES WHERE TABLE_SCHEMA = DATABASE()",
-        "SELECT TABLE_NAME, COLUMN_NAME, COLUMN_TYPE, IS_NULLABLE, COLLATION_NAME, EXTRA, COLUMN_COMMENT, \
-         GENERATION_EXPRESSION, COLUMN_DEFAULT \
-         FROM information_schema.COLUMNS WHERE TABLE_SCHEMA = DATABASE() ORDER BY ORDINAL_POSITION",
+        &columns,
         "SELECT TABLE_NAME, INDEX_NAME, COLUMN_NAME, NON_UNIQUE, SUB_PART, INDEX_TYPE \
          FROM information_schema.STATISTICS WHERE TABLE_SCHEMA = DATABASE() ORDER BY SEQ_IN_INDEX",
         "SELECT TABLE_NAME, CONSTRAINT_NAME, COLUMN_NAME, NULLIF(REFERENCED_TABLE_SCHEMA, TABLE_SCHEMA), \
@@ -30,7 +34,7 @@ pub(super) fn queries(mysql: &MySql) -> Vec<String> {
         );
     } else if mysql.capabilities().enforces_checks {
         queries.push(
-            "SELECT t.TABLE_NAME, c.CONSTRAINT_NAME, c.CHECK_CLAUSE, 'Table' \
+            "SELECT t.TABLE_NAME, c.CONSTRAINT_NAME, c.CHECK_CLAUSE, 'Table', t.ENFORCED \
              FROM information_schema.CHECK_CONSTRAINTS c JOIN information_schema.TABLE_CONSTRAINTS t \
              ON t.CONSTRAINT_SCHEMA = c.CONSTRAINT_SCHEMA AND t.CONSTRAINT_NAME = c.CONSTRAINT_NAME \
              WHERE c.CONSTRAINT_SCHEMA = DATABASE() AND t.CONSTRAINT_TYPE = 'CHECK'",
@@ -52,7 +56,7 @@ pub(super) fn read(mysql: &MySql, results: Vec<CatalogRows>) -> Schema {
             tables.insert(name, table);
         }
     }
-    for [table, row @ .., default] in texts::<9>(results.next()) {
+    for [table, row @ .., default] in texts::<10>(results.next()) {
         let Some(table) = table.and_then(|name| tables.get_mut(&name)) else { continue };
         let mut column = read_column(mysql, row.map(Option::unwrap_or_default), default);
         column.collation.take_if(|collation| table.collation.as_ref() == Some(collation));
@@ -92,10 +96,11 @@ pub(super) fn read(mysql: &MySql, results: Vec<CatalogRows>) -> Schema {
             (key.on_delete, key.on_update) = (rule(&on_delete), rule(&on_update));
         }
     }
-    for [table, name, sql, level] in strings(results.next()) {
+    for [table, name, sql, level, enforced] in strings(results.next()) {
+        let sql = as_written(mysql, sql);
         let Some(table) = tables.get_mut(&table) else { continue };
         if level != "Column" {
-            table.checks.push(Check { name, sql, lists: None });
+            table.checks.push(Check { name, sql, lists: None, is_idle: enforced == "NO" });
         } else if let Some(column) = checked_column(mysql, table, &name, &sql) {
             // MariaDB's JSON is text with this check.
             if column.sql_type == "longtext" && sql == format!("json_valid({})", mysql.0.quote(&column.name)) {
@@ -117,8 +122,8 @@ fn checked_column<'a>(mysql: &MySql, table: &'a mut Table, name: &str, sql: &str
     table.columns.get_mut(position)
 }
 
-fn read_column(mysql: &MySql, row: [String; 7], default: Option<String>) -> Column {
-    let [name, sql_type, nullable, collation, extra, comment, expression] = row;
+fn read_column(mysql: &MySql, row: [String; 8], default: Option<String>) -> Column {
+    let [name, sql_type, nullable, collation, extra, comment, expression, srid] = row;
     let extra = extra.to_uppercase();
     let mut column = types::with_type(&mysql.0, sql_type);
     let shape = mysql.shape(&column);
@@ -126,7 +131,7 @@ fn read_column(mysql: &MySql, row: [String; 7], default: Option<String>) -> Colu
         // MariaDB reports SQL, and MySQL the bare value.
         Some(sql) if mysql.is_mariadb() => Some(sql).filter(|sql| sql != "NULL"),
         Some(sql) if matches!(shape, Shape::DateTime { .. }) && sql.starts_with("CURRENT_TIMESTAMP") => Some(sql),
-        Some(sql) if extra.contains("DEFAULT_GENERATED") => Some(format!("({})", sql.replace("\\'", "'"))),
+        Some(sql) if extra.contains("DEFAULT_GENERATED") => Some(format!("({})", as_written(mysql, sql))),
         Some(sql) if shape.is_number() || shape == Shape::Bool || column.sql_type.starts_with("bit") => Some(sql),
         value => value.map(|value| mysql.0.text_literal(&value)),
     };
@@ -134,6 +139,7 @@ fn read_column(mysql: &MySql, row: [String; 7], default: Option<String>) -> Colu
     let on_update = extra.split_once("ON UPDATE ").and_then(|(_, rest)| rest.split([' ', ',']).next());
     let options = words([
         &on_update.map(|clock| format!("ON UPDATE {clock}")).unwrap_or_default(),
+        when(!srid.is_empty(), &format!("SRID {srid}")),
         when(extra.contains("INVISIBLE"), "INVISIBLE"),
         when(!comment.is_empty(), &format!("COMMENT {}", mysql.0.text_literal(&comment))),
     ]);
@@ -141,9 +147,23 @@ fn read_column(mysql: &MySql, row: [String; 7], default: Option<String>) -> Colu
         name,
         nullable: nullable == "YES",
         increment: extra.contains("AUTO_INCREMENT"),
-        computed: non_empty(expression).map(|sql| format!("GENERATED ALWAYS AS ({sql}) {storage}")),
+        computed: non_empty(as_written(mysql, expression)).map(|sql| format!("GENERATED ALWAYS AS ({sql}) {storage}")),
         collation: non_empty(collation),
         options,
         ..column
     }
+}
+
+/// MySQL 8 shows an expression with one more level of backslashes, and each byte of its UTF-8 as a character.
+fn as_written(mysql: &MySql, shown: String) -> String {
+    if !mysql.is_mysql_8() {
+        return shown;
+    }
+    let (mut sql, mut characters) = (String::new(), shown.chars().peekable());
+    while let Some(character) = characters.next() {
+        let escaped = characters.next_if(|next| character == '\\' && matches!(next, '\\' | '\''));
+        sql.push(escaped.unwrap_or(character));
+    }
+    let bytes: Option<Vec<u8>> = sql.chars().map(|character| u8::try_from(character).ok()).collect();
+    bytes.and_then(|bytes| String::from_utf8(bytes).ok()).unwrap_or(sql)
 }

@@ -1,7 +1,9 @@
 //! MySQL and MariaDB.
 
 mod alter;
+mod binary_defaults;
 mod catalog;
+mod online;
 mod types;
 mod values;
 
@@ -18,6 +20,10 @@ pub(super) struct MySql(pub(super) Dialect);
 impl MySql {
     fn is_mariadb(&self) -> bool {
         self.0.backend == Backend::MariaDb
+    }
+
+    fn is_mysql_8(&self) -> bool {
+        !self.is_mariadb() && self.0.version >= (8, 0, 0)
     }
 }
 
@@ -86,6 +92,18 @@ impl Ddl for MySql {
 
     fn read_catalog(&self, results: Vec<CatalogRows>) -> Result<Schema> {
         Ok(catalog::read(self, results))
+    }
+
+    fn garbled_defaults_query(&self, table: &Table) -> Option<String> {
+        binary_defaults::query(self, table)
+    }
+
+    fn read_garbled_defaults(&self, table: &mut Table, row: Vec<Value>) {
+        binary_defaults::read(self, table, row);
+    }
+
+    fn rewrite_column(&self, table: &Table, column: &Column, value: &str) -> DdlStep {
+        self.update(table, column, value)
     }
 
     fn sync_lock(&self) -> SyncLock {

@@ -92,6 +92,8 @@ pub(super) fn normal(dialect: &Dialect, sql: &str) -> TypeName {
         "bool" | "boolean" => return normal(dialect, "tinyint(1)"),
         "integer" => "int",
         "numeric" | "dec" => "decimal",
+        // A single argument is the number of bits.
+        "float" if name.arguments.len() == 1 && name.number(0) > Some(24) => "double",
         "real" | "double precision" => "double",
         "nvarchar" | "character varying" | "national varchar" => "varchar",
         "nchar" | "character" => "char",
@@ -100,6 +102,7 @@ pub(super) fn normal(dialect: &Dialect, sql: &str) -> TypeName {
     match (base, name.arguments.len()) {
         ("tinyint", _) if name.number(0) == Some(1) => {}
         ("tinyint" | "smallint" | "mediumint" | "int" | "bigint" | "year", _) => name.arguments.clear(),
+        ("float" | "double", 1) => name.arguments.clear(),
         ("decimal", 0) => name.arguments.extend(["10".into(), "0".into()]),
         ("decimal", 1) | ("datetime" | "timestamp" | "time", 0) => name.arguments.push("0".into()),
         ("char" | "binary" | "bit", 0) => name.arguments.push("1".into()),

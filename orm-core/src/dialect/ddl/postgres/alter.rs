@@ -4,7 +4,9 @@ use std::collections::BTreeSet;
 
 use super::types::{is_serial, plain_type};
 use super::{Postgres, enums};
-use crate::catalog::{Check, Column, DdlStep, Delta, ForeignKey, Index, Table, TableDelta, TableName, is_ours};
+use crate::catalog::{
+    Check, Column, DdlStep, Delta, Directive, ForeignKey, Index, Table, TableDelta, TableName, is_ours,
+};
 use crate::dialect::ddl::server::AlterInPlace;
 use crate::dialect::ddl::{Ddl, default_clause, when, words};
 
@@ -39,11 +41,16 @@ impl AlterInPlace for Postgres {
         needed.into_iter().filter(|name| !exists(name)).map(create).chain(enums::prepare(&self.0, delta)).collect()
     }
 
-    fn release(&self, table: &TableDelta<'_>, renamed_keys: &[(&ForeignKey, &ForeignKey)]) -> Vec<DdlStep> {
+    fn release(
+        &self,
+        delta: &Delta<'_>,
+        table: &TableDelta<'_>,
+        renamed_keys: &[(&ForeignKey, &ForeignKey)],
+    ) -> Vec<DdlStep> {
         let name = &table.after.name;
         let index_name = |index: &str| self.0.quote_table_name(&name.sibling(index));
         let mut steps = Vec::new();
-        for index in &table.indexes.dropped {
+        for index in table.indexes.dropped.iter().filter(|index| !self.can_wait(delta, table, index)) {
             if index.constraint {
                 steps.extend(self.0.alter_table(name, &[self.drop_check_clause(&index.name)]));
             } else {
@@ -69,6 +76,7 @@ impl AlterInPlace for Postgres {
         let restated = self.restated_checks(delta, table);
         let drops: Vec<_> = restated.iter().map(|check| self.drop_check_clause(&check.name)).collect();
         steps.extend(self.0.alter_table(name, &drops));
+        let stays_open = self.stays_open(delta, table);
         // Within one statement PostgreSQL picks its own order, so what must follow goes into a second one.
         let (mut first, mut second, mut last) = (Vec::new(), Vec::new(), Vec::new());
         for (old, new) in &table.changed_columns {
@@ -87,12 +95,18 @@ impl AlterInPlace for Postgres {
                 let value = self.converted(&column, old, new, false);
                 let using = if value == column { String::new() } else { format!("USING {value}") };
                 first.push(alter(&words(["TYPE", plain_type(new), &collation_clause(new), &using])));
+                if stays_open {
+                    let widen = self.0.alter_table(name, &std::mem::take(&mut first));
+                    steps.extend(widen.map(|step| step.directed(Directive::Online("a wider type rewrites no row"))));
+                }
                 if old.increment && new.increment && (is_serial(old) || is_serial(new)) {
                     let sql = format!("'ALTER SEQUENCE ' || {} || ' AS {}'", self.sequence(name, new), plain_type(new));
                     last.push(self.execute(&sql));
                 }
             }
-            if old.nullable != new.nullable {
+            if old.nullable && !new.nullable && stays_open && !new.increment {
+                last.extend(self.require_by_check(name, new));
+            } else if old.nullable != new.nullable {
                 second.push(alter(if new.nullable { "DROP NOT NULL" } else { "SET NOT NULL" }));
             }
             if let Some(default) = new.default.as_ref().filter(|_| resets_default) {
@@ -111,18 +125,27 @@ impl AlterInPlace for Postgres {
         if table.changes_key() && !table.after.primary_key.is_empty() {
             second.push(format!("ADD PRIMARY KEY ({})", self.0.quote_all(&table.after.primary_key)));
         }
-        second.extend(
-            table
-                .checks
-                .added
-                .iter()
-                .chain(&restated)
-                .map(|check| format!("ADD {}", self.0.check_clause(&check.name, &check.sql))),
-        );
+        for check in table.checks.added.iter().chain(&restated) {
+            second.push(words(["ADD", &self.0.check_clause(&check.name, &check.sql), when(stays_open, "NOT VALID")]));
+            last.extend(self.validate(name, &check.name).filter(|_| stays_open));
+        }
         steps.extend([first, second].iter().filter_map(|clauses| self.0.alter_table(name, clauses)));
         steps.extend(last);
-        steps.extend(table.indexes.added.iter().map(|index| self.add_index(name, index)));
+        let at_once = table.indexes.added.iter().filter(|index| !self.can_wait(delta, table, index));
+        steps.extend(at_once.map(|index| self.add_index(name, index)));
+        steps.extend(self.change_indexes_concurrently(delta, table));
         steps
+    }
+
+    fn restore(&self, delta: &Delta<'_>) -> Option<DdlStep> {
+        enums::restore_indexes(&self.0, delta)
+    }
+
+    fn add_keys_online(&self, table: &TableName, keys: &[&ForeignKey]) -> Vec<DdlStep> {
+        let clauses: Vec<_> =
+            keys.iter().map(|key| format!("ADD {} NOT VALID", self.0.foreign_key_clause(key))).collect();
+        let validations = keys.iter().filter_map(|key| self.validate(table, &key.name));
+        self.0.alter_table(table, &clauses).into_iter().chain(validations).collect()
     }
 
     fn create(&self, table: &Table, keys: &[&ForeignKey]) -> Vec<DdlStep> {
@@ -158,9 +181,8 @@ impl Postgres {
     /// A stored check has its columns' types built in, so it is made again from its text when one changes.
     fn restated_checks<'a>(&self, delta: &Delta<'_>, table: &TableDelta<'a>) -> Vec<&'a Check> {
         let is_stale = |check: &&Check| {
-            let tokens = self.0.tokens(&check.sql);
             table.retyped_columns().any(|(old, new)| {
-                tokens.iter().any(|token| token.is_name() && token.text.eq_ignore_ascii_case(&new.name))
+                self.0.mentions(&check.sql, &new.name)
                     && (is_ours(&check.name) || !old.labels.is_empty())
                     && !enums::is_amended(&self.0, delta, old, new)
             })

@@ -25,7 +25,7 @@ pub(super) fn queries() -> Vec<String> {
          FROM pg_type t JOIN pg_namespace n ON n.oid = t.typnamespace WHERE t.typtype = 'e' AND {USER_SCHEMA}"
     );
     let tables = format!(
-        "SELECT c.oid::text, n.nspname::text, c.relname::text, c.relkind::text \
+        "SELECT c.oid::text, n.nspname::text, c.relname::text, c.relkind::text, pg_table_is_visible(c.oid)::text \
          FROM pg_class c JOIN pg_namespace n ON n.oid = c.relnamespace \
          WHERE c.relkind IN ('r', 'p', 'v', 'm', 'f') AND NOT c.relispartition AND {USER_SCHEMA}"
     );
@@ -80,8 +80,11 @@ pub(super) fn read(dialect: &Dialect, results: Vec<CatalogRows>) -> Result<Schem
         enums.insert(id, (name, names(&labels)?));
     }
     let mut tables = BTreeMap::new();
-    for [id, namespace, name, kind] in strings(results.next()) {
+    for [id, namespace, name, kind, is_visible] in strings(results.next()) {
         let name = TableName { schema: Some(namespace).filter(|n| Some(n) != schema.default_namespace.as_ref()), name };
+        if name.schema.is_some() && is_visible == "true" {
+            schema.further_on_path.push(name.clone());
+        }
         if matches!(kind.as_str(), "r" | "p") {
             tables.insert(id, Table { name, ..Table::default() });
         } else {
@@ -129,7 +132,7 @@ pub(super) fn read(dialect: &Dialect, results: Vec<CatalogRows>) -> Result<Schem
             let (on_delete, on_update) = (rule(&on_delete), rule(&on_update));
             table.foreign_keys.push(ForeignKey { name, columns, target, referenced, on_delete, on_update, options });
         } else if !check.is_empty() {
-            table.checks.push(Check { name, sql: check, lists: None });
+            table.checks.push(Check { name, sql: check, ..Check::default() });
         }
     }
     for [table, column, view] in strings(results.next()) {

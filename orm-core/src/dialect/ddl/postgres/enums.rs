@@ -87,11 +87,44 @@ pub(super) fn prepare(dialect: &Dialect, delta: &Delta<'_>) -> Vec<DdlStep> {
             Fate::Created => statements.push(create),
             Fate::Amended(changes) => statements.extend(changes),
             Fate::Replaced => {
-                statements.extend([format!("ALTER TYPE {name} RENAME TO {}", retired_name(dialect, name).1), create]);
+                let retire = format!("ALTER TYPE {name} RENAME TO {}", retired_name(dialect, name).1);
+                statements.extend([lift_indexes(dialect, name), retire, create]);
             }
         }
     }
     statements.into_iter().map(DdlStep::from).collect()
+}
+
+/// The setting that holds the definitions of lifted indexes until the transaction ends.
+const LIFTED: &str = "'orm.lifted_indexes'";
+
+/// An index whose condition or expression uses a type cannot follow its columns to the type's successor. No snapshot
+/// knows such indexes, so the server looks them up.
+fn lift_indexes(dialect: &Dialect, name: &str) -> String {
+    let name = dialect.text_literal(name);
+    format!(
+        "DO $orm$ DECLARE item regclass; BEGIN
+  FOR item IN SELECT DISTINCT indexrelid FROM pg_index JOIN pg_depend ON classid = 'pg_class'::regclass
+    AND objid = indexrelid AND refclassid = 'pg_type'::regclass AND refobjid = {name}::regtype
+  LOOP
+    PERFORM set_config({LIFTED}, concat(current_setting({LIFTED}, true),
+      replace(pg_get_indexdef(item), ' ON ONLY ', ' ON '), ';'), true);
+    EXECUTE format('DROP INDEX %s', item);
+  END LOOP;
+END $orm$"
+    )
+}
+
+/// Makes the lifted indexes again, once their columns have the new types.
+pub(super) fn restore_indexes(dialect: &Dialect, delta: &Delta<'_>) -> Option<DdlStep> {
+    let is_replaced = |(name, column)| matches!(fate(dialect, delta, name, column), Fate::Replaced);
+    types_in(delta.after).into_iter().any(is_replaced).then(|| {
+        let sql = format!(
+            "DO $orm$ BEGIN\n  EXECUTE coalesce(current_setting({LIFTED}, true), '');\n  \
+             PERFORM set_config({LIFTED}, '', true);\nEND $orm$"
+        );
+        DdlStep::from(sql).note("Puts back the indexes that were dropped with the former enum type.")
+    })
 }
 
 pub(super) fn clean_up(dialect: &Dialect, delta: &Delta<'_>) -> Vec<DdlStep> {

@@ -3,6 +3,7 @@
 mod alter;
 mod catalog;
 mod enums;
+mod online;
 mod types;
 mod values;
 
@@ -67,6 +68,10 @@ impl Ddl for Postgres {
         plans
             .flat_map(|plan| serde_json::from_value::<Vec<_>>(plan[0]["Plan"]["Output"].clone()).unwrap_or_default())
             .collect()
+    }
+
+    fn seeing_all_rows(&self) -> Option<[&'static str; 2]> {
+        Some(["SET row_security = off", "RESET row_security"])
     }
 
     fn sync_lock(&self) -> SyncLock {

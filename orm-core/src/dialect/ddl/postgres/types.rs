@@ -82,11 +82,14 @@ pub(super) fn normal(dialect: &Dialect, sql: &str) -> TypeName {
         "int8" | "bigserial" | "serial8" => "bigint",
         "bool" => "boolean",
         "float4" => "real",
+        // The argument is the number of bits.
+        "float" if name.number(0).is_some_and(|bits| bits <= 24) => "real",
         "float" | "float8" => "double precision",
         "decimal" => "numeric",
         "character varying" | "varchar" if name.arguments.is_empty() => "text",
         "character varying" => "varchar",
         "character" => "char",
+        "bpchar" if !name.arguments.is_empty() => "char",
         "bit varying" => "varbit",
         "timestamp without time zone" => "timestamp",
         "timestamp with time zone" => "timestamptz",
@@ -96,6 +99,7 @@ pub(super) fn normal(dialect: &Dialect, sql: &str) -> TypeName {
     };
     name.base = base.to_owned();
     match (name.base.as_str(), name.arguments.len()) {
+        ("real" | "double precision", _) => name.arguments.clear(),
         ("numeric", 1) => name.arguments.push("0".into()),
         ("char" | "bit", 0) => name.arguments.push("1".into()),
         ("timestamp" | "timestamptz" | "time" | "timetz", 0) => name.arguments.push("6".into()),

@@ -1,11 +1,11 @@
 //! PostgreSQL's literals, casts and tests of stored values.
 
 use super::{Postgres, types};
-use crate::catalog::{Column, Shape};
+use crate::catalog::{Column, Limit, Readable, Shape};
 use crate::dialect::Dialect;
 use crate::dialect::ddl::Ddl;
 use crate::dialect::ddl::defaults::{hex, plain_text};
-use crate::dialect::ddl::fit::{fit, pattern, shape_fit};
+use crate::dialect::ddl::fit::{any, fit, pattern, shape_fit};
 use crate::dialect::ddl::value_tests::{Fit, Reading, ValueTests};
 use crate::value::Value;
 
@@ -37,14 +37,17 @@ pub(super) fn converted(postgres: &Postgres, value: &str, from: &Column, to: &Co
     }
     let value = match (postgres.shape(from), postgres.shape(to)) {
         (_, Shape::Enum(_)) => postgres.0.relabelled(&format!("{value}::text"), from, to),
-        (_, Shape::Array(element)) if matches!(*element, Shape::Enum(_)) => {
-            let text = |label| postgres.0.text_literal(label);
-            let replace = |list, (old, new)| format!("array_replace({list}, {}, {})", text(old), text(new));
-            to.relabelled_from(from).into_iter().fold(format!("{value}::text[]"), replace)
-        }
+        (_, Shape::Array(element)) if matches!(*element, Shape::Enum(_)) => postgres.0.replace_all(
+            "array_replace",
+            format!("{value}::text[]"),
+            &to.relabelled_from(from),
+            str::to_owned,
+        ),
+        (Shape::Decimal(_), Shape::Decimal(_)) if !early => return value.to_owned(),
         // Left to the assignment, which refuses what an explicit cast would cut.
         (Shape::Text { .. }, Shape::Text { .. }) if !early => return value.to_owned(),
         (_, Shape::Text { .. }) => return format!("{value}::text"),
+        (Shape::Text { .. }, Shape::Bool) => value.to_owned(),
         (Shape::Bool, _) | (_, Shape::Bool) => format!("{value}::integer"),
         (Shape::Float { .. }, Shape::Decimal(_)) => postgres.as_exact(value),
         (Shape::Date, Shape::DateTime { zoned: true, .. }) => format!("{value}::timestamp AT TIME ZONE 'UTC'"),
@@ -76,6 +79,8 @@ impl ValueTests for Postgres {
         let is_valid = match shape {
             // There is no test short of the cast, which fails the guard with the server's own words.
             Shape::Json => format!("{text}::jsonb IS NOT NULL"),
+            Shape::Bool => format!("{text} IN ('true', 'false')"),
+            Shape::Float { .. } => format!("CASE WHEN {} THEN {text}::float8::text = {text} ELSE FALSE END", matches?),
             Shape::Date => format!(
                 "CASE WHEN {} THEN to_char((left({text}, 8) || '01')::date + right({text}, 2)::integer - 1, \
                  'YYYY-MM-DD') = {text} ELSE FALSE END",
@@ -83,7 +88,7 @@ impl ValueTests for Postgres {
             ),
             _ => matches?,
         };
-        Some(Reading { is_valid, number: shape.is_number().then(|| format!("{text}::numeric")) })
+        Some(Reading { is_valid, number: shape.is_exact_number().then(|| format!("{text}::numeric")) })
     }
 
     fn has_time_of_day(&self, value: &str) -> String {
@@ -92,6 +97,55 @@ impl ValueTests for Postgres {
 
     fn microseconds(&self, value: &str) -> String {
         format!("extract(microseconds FROM {value})::bigint")
+    }
+
+    /// `char(n)` gives its values back padded. For a type that the entity spells out, the server itself shows whether a
+    /// value comes back from it.
+    fn type_fit(&self, value: &str, from: &Column, to: &Column) -> Fit {
+        let element = |column: &Column| match self.shape(column) {
+            Shape::Array(element) => *element,
+            shape => shape,
+        };
+        let (old, new, is_list) = (element(from), element(to), matches!(self.shape(to), Shape::Array(_)));
+        let item = if is_list { "element" } else { value };
+        let gains_padding = match new {
+            Shape::Text { limit: Limit::Chars(width), padded: true } => {
+                Some(format!("char_length({item}::text) <> {width}"))
+            }
+            _ => None,
+        };
+        let loses_padding = matches!(old, Shape::Text { padded: true, .. })
+            .then(|| format!("octet_length({item}) <> octet_length({item}::text)"));
+        let padding = match any([gains_padding, loses_padding]) {
+            _ if old == new => Fit::Always,
+            Fit::Unless(misfit) if is_list => {
+                Fit::Unless(format!("EXISTS (SELECT 1 FROM unnest({value}) AS element WHERE {misfit})"))
+            }
+            fit => fit,
+        };
+        let can_differ = to.has_given_type && !old.is_textual() && !matches!(old, Shape::Json | Shape::Other);
+        padding.and(any([can_differ.then(|| {
+            let there = converted(self, value, from, to, true);
+            format!("{} <> {value}", converted(self, &there, to, from, true))
+        })]))
+    }
+
+    fn is_other_list(&self, json: &str, element: &Readable) -> String {
+        let is_not = |kind: &str| format!("jsonb_typeof(item) <> '{kind}'");
+        let misfit = match element {
+            Readable::Integers(min, max) => format!(
+                "CASE WHEN item::text ~ '^-?[0-9]+$' THEN item::numeric NOT BETWEEN {min} AND {max} ELSE TRUE END"
+            ),
+            Readable::Labels(labels) => format!("item #>> '{{}}' NOT IN ({})", self.0.text_literals(labels)),
+            Readable::Numbers => is_not("number"),
+            Readable::Texts => is_not("string"),
+            Readable::Flags => is_not("boolean"),
+            Readable::List(_) | Readable::Anything => "FALSE".into(),
+        };
+        format!(
+            "CASE WHEN jsonb_typeof({json}::jsonb) = 'array'\n  \
+             THEN EXISTS (SELECT 1 FROM jsonb_array_elements({json}::jsonb) AS item WHERE {misfit}) ELSE TRUE END"
+        )
     }
 
     fn special_fit(&self, value: &str, from: &Shape, to: &Shape) -> Option<Fit> {

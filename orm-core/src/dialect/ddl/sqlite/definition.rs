@@ -137,7 +137,12 @@ impl Parser<'_> {
         match (own_column, lists) {
             (Some(column), Some((_, labels))) if name.starts_with("orm_enum") => column.labels = labels,
             (Some(column), None) if name.starts_with("orm_length") => column.checks_length = true,
-            (_, lists) => self.table.checks.push(Check { name, sql: source(self.sql, condition).to_owned(), lists }),
+            (_, lists) => self.table.checks.push(Check {
+                name,
+                sql: source(self.sql, condition).to_owned(),
+                lists,
+                is_idle: false,
+            }),
         }
     }
 

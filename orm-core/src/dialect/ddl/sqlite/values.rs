@@ -1,7 +1,7 @@
 //! SQLite's conversions and tests of stored values.
 
 use super::Sqlite;
-use crate::catalog::{Column, Shape};
+use crate::catalog::{Column, Readable, Shape};
 use crate::dialect::ddl::Ddl;
 use crate::dialect::ddl::value_tests::{Fit, Reading, ValueTests};
 
@@ -10,6 +10,7 @@ pub(super) fn converted(sqlite: &Sqlite, value: &str, from: &Column, to: &Column
         (_, Shape::Enum(_)) => sqlite.0.relabelled(value, from, to),
         (Shape::Date, Shape::DateTime { .. }) => format!("strftime('%Y-%m-%d %H:%M:%f', {value})"),
         (Shape::DateTime { .. }, Shape::Date) => format!("date({value})"),
+        (Shape::Text { .. }, Shape::Float { .. }) => format!("CAST({value} AS REAL)"),
         (Shape::Text { .. }, to) if to.is_number() => format!("CAST({value} AS NUMERIC)"),
         (from, Shape::Text { .. }) if from.is_number() => sqlite.as_text(value),
         _ => value.to_owned(),
@@ -41,11 +42,13 @@ impl ValueTests for Sqlite {
                 "{text} GLOB '????????-????-????-????-????????????' AND length(replace({text}, '-', '')) = 32 \
                  AND {text} NOT GLOB '*[^0-9a-f-]*'"
             ),
+            Shape::Bool => format!("{text} IN ('0', '1')"),
+            Shape::Float { single: false } => format!("CAST(CAST({text} AS REAL) AS TEXT) = {text}"),
             Shape::Json => format!("json_valid({text})"),
             Shape::Date => format!("date({text}, '+0 days') IS {text}"),
             _ => return None,
         };
-        Some(Reading { is_valid, number: shape.is_number().then_some(number) })
+        Some(Reading { is_valid, number: shape.is_exact_number().then_some(number) })
     }
 
     fn has_time_of_day(&self, value: &str) -> String {
@@ -54,6 +57,25 @@ impl ValueTests for Sqlite {
 
     fn microseconds(&self, value: &str) -> String {
         format!("CAST(substr(substr({value}, instr({value} || '.', '.') + 1) || '000000', 1, 6) AS INTEGER)")
+    }
+
+    fn is_outside(&self, value: &str, min: i64, max: i64) -> String {
+        format!("({value} < {min} OR {value} > {max}) AND typeof({value}) = 'integer'")
+    }
+
+    fn is_other_list(&self, json: &str, element: &Readable) -> String {
+        let misfit = match element {
+            Readable::Integers(min, max) => format!("item.type <> 'integer' OR item.atom NOT BETWEEN {min} AND {max}"),
+            Readable::Labels(labels) => format!("item.atom NOT IN ({})", self.0.text_literals(labels)),
+            Readable::Numbers => "item.type NOT IN ('integer', 'real')".into(),
+            Readable::Texts => "item.type <> 'text'".into(),
+            Readable::Flags => "item.type NOT IN ('true', 'false')".into(),
+            Readable::List(_) | Readable::Anything => "FALSE".into(),
+        };
+        format!(
+            "CASE WHEN json_valid({json}) THEN json_type({json}) <> 'array'\n  \
+             OR EXISTS (SELECT 1 FROM json_each({json}) AS item WHERE {misfit}) ELSE TRUE END"
+        )
     }
 
     fn special_fit(&self, value: &str, from: &Shape, to: &Shape) -> Option<Fit> {

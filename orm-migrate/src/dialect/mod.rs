@@ -1,9 +1,12 @@
 //! What migrations need to know of each database beyond orm-core's capabilities: its names, and the SQL for its lock
 //! and history.
 
+mod traffic;
+
 use orm_core::tooling::Capabilities;
 use orm_core::{Backend, Result};
 
+use self::traffic::Traffic;
 use crate::error::error;
 
 /// How processes keep out of each other's way.
@@ -29,7 +32,10 @@ pub(crate) struct MigrationDialect {
     /// What makes a URL without parameters open the database for reading only, where opening it would change it.
     pub(crate) read_only: &'static str,
     pub(crate) locking: Locking,
-    /// Answers with the schema that holds the history, and with the place that the lock stands for.
+    /// `None` where a writer that waits keeps nobody else waiting.
+    pub(crate) traffic: Option<&'static Traffic>,
+    /// Answers with the schema that holds the history, the place that the lock stands for, and the schema that new
+    /// tables go to.
     pub(crate) whereabouts: &'static str,
     /// Counts the tables of the history's name in that schema.
     pub(crate) history_exists: &'static str,
@@ -54,7 +60,8 @@ const SQLITE: MigrationDialect = MigrationDialect {
     sample_url: "sqlite:{name}.db",
     read_only: "?mode=ro",
     locking: Locking::File,
-    whereabouts: "SELECT name, file FROM pragma_database_list WHERE name = 'main'",
+    traffic: None,
+    whereabouts: "SELECT name, file, name FROM pragma_database_list WHERE name = 'main'",
     history_exists: "SELECT count(*) FROM sqlite_master WHERE type = 'table' AND name = ?",
     triggers: "SELECT tbl_name, name FROM sqlite_master WHERE type = 'trigger' ORDER BY 1, 2",
     remember: None,
@@ -72,8 +79,9 @@ const POSTGRES: MigrationDialect = MigrationDialect {
     sample_url: "postgres://postgres@localhost/{name}",
     read_only: "",
     locking: Locking::Server { try_lock: "SELECT pg_try_advisory_lock($1)::int" },
+    traffic: Some(&traffic::POSTGRES),
     // A migration may create a schema that comes earlier on the search path than the history's.
-    whereabouts: "SELECT name, name FROM CAST(coalesce(\
+    whereabouts: "SELECT name, name, coalesce(current_schema()::text, name) FROM CAST(coalesce(\
         (SELECT nspname FROM pg_class c JOIN pg_namespace n ON n.oid = c.relnamespace \
          WHERE c.oid = to_regclass('orm_migrations')), current_schema()) AS text) AS name",
     history_exists: "SELECT count(to_regclass($1))",
@@ -93,19 +101,30 @@ const MYSQL: MigrationDialect = MigrationDialect {
     sample_url: "mysql://root@localhost/{name}",
     read_only: "",
     locking: Locking::Server { try_lock: "SELECT GET_LOCK(CONCAT('orm_migrations_', ?), 0)" },
-    whereabouts: "SELECT DATABASE(), DATABASE()",
+    traffic: Some(&traffic::MYSQL),
+    whereabouts: "SELECT DATABASE(), DATABASE(), DATABASE()",
     history_exists: "SELECT count(*) FROM information_schema.tables WHERE table_schema = DATABASE() AND table_name = ?",
     triggers: "SELECT event_object_table, trigger_name FROM information_schema.triggers \
                WHERE trigger_schema = DATABASE() ORDER BY 1, 2",
-    remember: Some("SET @orm_sql_mode = @@sql_mode, @orm_time_zone = @@time_zone"),
-    reset: Some("SET foreign_key_checks = 1, unique_checks = 1, sql_mode = @orm_sql_mode, time_zone = @orm_time_zone"),
+    remember: Some(
+        "SET @orm_sql_mode = @@sql_mode, @orm_time_zone = @@time_zone, @orm_table_wait = @@lock_wait_timeout",
+    ),
+    reset: Some(
+        "SET foreign_key_checks = 1, unique_checks = 1, sql_mode = @orm_sql_mode, time_zone = @orm_time_zone, \
+         lock_wait_timeout = @orm_table_wait",
+    ),
     table_options: " ENGINE = InnoDB DEFAULT CHARSET = utf8mb4",
     integer_of_any_width: None,
     textual_types: "",
 };
 
-const MARIADB: MigrationDialect =
-    MigrationDialect { backend: Backend::MariaDb, name: "mariadb", schemes: &["mariadb", "mysql"], ..MYSQL };
+const MARIADB: MigrationDialect = MigrationDialect {
+    backend: Backend::MariaDb,
+    name: "mariadb",
+    schemes: &["mariadb", "mysql"],
+    traffic: Some(&traffic::MARIADB),
+    ..MYSQL
+};
 
 impl PartialEq for MigrationDialect {
     fn eq(&self, other: &Self) -> bool {

@@ -1,0 +1,75 @@
+//! Which changes InnoDB makes while a table is read and written, and how to insist on that.
+
+use super::{MySql, types};
+use crate::catalog::{Column, DdlStep, Directive, ForeignKey, Limit, Shape, TableDelta, TableName};
+use crate::dialect::ddl::{Ddl, DefaultForm};
+
+pub(super) const IN_PLACE: &str = "ALGORITHM=INPLACE, LOCK=NONE";
+/// Lets the server add or drop a column instantly where it can. `INPLACE` would make MySQL rebuild the table, and
+/// `INSTANT` fails on old servers and after 64 such changes.
+pub(super) const FASTEST: &str = "ALGORITHM=DEFAULT, LOCK=NONE";
+
+impl MySql {
+    /// Whether every supported version changes these columns and indexes without copying the table.
+    pub(super) fn alters_in_place(&self, table: &TableDelta<'_>) -> bool {
+        let is_plain = |column: &&Column| {
+            let default = self.0.default_form(column.default.as_deref(), &self.shape(column));
+            !column.increment && column.newer_default.is_none() && !matches!(default, DefaultForm::Expression(_))
+        };
+        // MariaDB keeps a long value unique by a hidden column.
+        let is_hashed = |name: &String| {
+            table.after.column(name).is_some_and(|column| types::is_long(&self.0, column) || self.width(column) > 768)
+        };
+        !table.changes_key()
+            && table.added_columns.iter().all(is_plain)
+            && table.changed_columns.iter().all(|(old, new)| self.modifies_in_place(old, new))
+            && !table.indexes.added.iter().any(|index| index.unique && index.columns.iter().any(is_hashed))
+    }
+
+    fn modifies_in_place(&self, old: &Column, new: &Column) -> bool {
+        let grows = match (self.width(old), self.width(new)) {
+            (0, _) => !old.labels.is_empty() && new.labels.starts_with(&old.labels) && new.labels.len() < 256,
+            // From 256 bytes on, MySQL stores the length of each value in two bytes.
+            (before, after) => before <= after && (self.is_mariadb() || (before < 64) == (after < 64)),
+        };
+        // MariaDB's JSON is a check, which is verified again when the column is restated.
+        let has_check = self.is_mariadb() && self.shape(new) == Shape::Json;
+        (old.has_type_of(new) || (grows && old.collation == new.collation))
+            && old.increment == new.increment
+            && new.newer_default.is_none()
+            && !has_check
+    }
+
+    /// The length of a `varchar`, and 0 for any other type.
+    fn width(&self, column: &Column) -> u32 {
+        match self.shape(column) {
+            Shape::Text { limit: Limit::Chars(length), padded: false } => length,
+            _ => 0,
+        }
+    }
+
+    /// The server copies the table to check its rows for a new foreign key, unless it is told to trust them. So the
+    /// key is added on trust, holds for all writes from then on, and a query checks the older rows.
+    pub(super) fn add_keys_on_trust(&self, table: &TableName, keys: &[&ForeignKey]) -> Vec<DdlStep> {
+        let added = keys.iter().map(|key| format!("ADD {}", self.0.foreign_key_clause(key)));
+        let mut steps = vec![DdlStep::from("SET foreign_key_checks = 0".to_owned())];
+        steps.extend(self.0.alter_table(table, &added.chain([IN_PLACE.to_owned()]).collect::<Vec<_>>()));
+        steps.push("SET foreign_key_checks = 1".to_owned().into());
+        for key in keys {
+            let own = |name: &String| format!("child.{}", self.0.quote(name));
+            let is_set: Vec<_> = key.columns.iter().map(|name| format!("{} IS NOT NULL", own(name))).collect();
+            let links = key.pairs().map(|(name, other)| format!("parent.{} = {}", self.0.quote(other), own(name)));
+            let sql = format!(
+                "SELECT count(*) FROM {} AS child WHERE {} AND NOT EXISTS (\n  SELECT 1 FROM {} AS parent WHERE {}\n)",
+                self.0.quote_table_name(table),
+                is_set.join(" AND "),
+                self.0.quote_table_name(&key.target),
+                links.collect::<Vec<_>>().join(" AND ")
+            );
+            let (columns, target) = (key.columns.join(", "), &key.target);
+            let problem = format!("rows in `{table} ({columns})` refer to no row of `{target}`: point them at one");
+            steps.push(DdlStep::from(sql).directed(Directive::Guard(problem)));
+        }
+        steps
+    }
+}

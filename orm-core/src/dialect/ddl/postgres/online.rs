@@ -1,0 +1,79 @@
+//! The forms of PostgreSQL's DDL that let a table be read and written meanwhile.
+//!
+//! A constraint is added as `NOT VALID` in the migration's transaction, which takes a moment and binds every write from
+//! then on. The older rows are checked after the commit, under a lock that keeps nobody out. Indexes are built and
+//! dropped after the commit too, concurrently.
+
+use super::Postgres;
+use crate::catalog::{Column, DdlStep, Delta, Directive, Index, Limit, Shape, TableDelta, TableName, object_name};
+use crate::dialect::ddl::{Ddl, when};
+
+impl Postgres {
+    /// A table that is rewritten is locked for all that time, and gets the rest of its changes under that lock.
+    pub(super) fn stays_open(&self, delta: &Delta<'_>, table: &TableDelta<'_>) -> bool {
+        let is_light = |(old, new)| self.only_widens(old, new) || super::enums::is_amended(&self.0, delta, old, new);
+        delta.is_online && !table.changes_key() && table.retyped_columns().all(is_light)
+    }
+
+    /// Whether the stored bytes serve the new type as they are.
+    pub(super) fn only_widens(&self, old: &Column, new: &Column) -> bool {
+        let is_wider = match (self.shape(old), self.shape(new)) {
+            (Shape::Text { limit: before, padded: false }, Shape::Text { limit: after, padded: false }) => {
+                let is_plain = |column: &Column| !column.sql_type.to_lowercase().contains("citext");
+                Limit::covers(after, before) && is_plain(old) && is_plain(new)
+            }
+            (Shape::Decimal(Some(before)), Shape::Decimal(Some(after))) => after.0 >= before.0 && after.1 == before.1,
+            (Shape::Decimal(_), Shape::Decimal(None)) => true,
+            _ => false,
+        };
+        is_wider && old.collation == new.collation
+    }
+
+    /// Whether an index can come or go after the commit. One that a foreign key stands on, or whose name another
+    /// takes, cannot wait.
+    pub(super) fn can_wait(&self, delta: &Delta<'_>, table: &TableDelta<'_>, index: &Index) -> bool {
+        let tables = || delta.before.tables.iter().chain(&delta.after.tables);
+        let mut keys = tables().flat_map(|other| &other.foreign_keys).filter(|key| key.target == table.after.name);
+        let is_referenced =
+            index.unique && keys.any(|key| index.columns.iter().all(|name| key.referenced.contains(name)));
+        let namesakes = tables().flat_map(|other| &other.indexes).filter(|other| other.name == index.name).count();
+        let keeps_columns = index.columns.iter().all(|name| table.after.column(name).is_some());
+        self.stays_open(delta, table) && !index.constraint && !is_referenced && namesakes == 1 && keeps_columns
+    }
+
+    /// New indexes first, so that queries and uniqueness are never without one.
+    pub(super) fn change_indexes_concurrently(&self, delta: &Delta<'_>, table: &TableDelta<'_>) -> Vec<DdlStep> {
+        let name = &table.after.name;
+        let can_wait = |index: &&&Index| self.can_wait(delta, table, index);
+        let create = |index: &&Index| {
+            let (unique, columns) = (when(index.unique, "UNIQUE "), self.0.quote_all(&index.columns));
+            let (index, table) = (self.0.quote(&index.name), self.0.quote_table_name(name));
+            format!("CREATE {unique}INDEX CONCURRENTLY {index} ON {table} ({columns})")
+        };
+        let drop = |index: &&Index| {
+            format!("DROP INDEX CONCURRENTLY IF EXISTS {}", self.0.quote_table_name(&name.sibling(&index.name)))
+        };
+        let created = table.indexes.added.iter().filter(can_wait).map(create);
+        let dropped = table.indexes.dropped.iter().filter(can_wait).map(drop);
+        created.chain(dropped).map(|sql| DdlStep::from(sql).apart()).collect()
+    }
+
+    pub(super) fn validate(&self, table: &TableName, constraint: &str) -> Option<DdlStep> {
+        self.0.alter_table(table, &[format!("VALIDATE CONSTRAINT {}", self.0.quote(constraint))]).map(DdlStep::apart)
+    }
+
+    /// `SET NOT NULL` reads no rows if a valid check says the same.
+    pub(super) fn require_by_check(&self, table: &TableName, column: &Column) -> Vec<DdlStep> {
+        let (name, quoted) =
+            (object_name("nn", &table.name, std::slice::from_ref(&column.name)), self.0.quote(&column.name));
+        let alter = |clause: String| self.0.alter_table(table, &[clause]);
+        let reason = Directive::Online("the check has shown that no row is NULL");
+        let steps = [
+            alter(format!("ADD {} NOT VALID", self.0.check_clause(&name, &format!("{quoted} IS NOT NULL")))),
+            self.validate(table, &name),
+            alter(format!("ALTER COLUMN {quoted} SET NOT NULL")).map(|step| step.directed(reason).apart()),
+            alter(format!("DROP CONSTRAINT IF EXISTS {}", self.0.quote(&name))).map(DdlStep::apart),
+        ];
+        steps.into_iter().flatten().collect()
+    }
+}
