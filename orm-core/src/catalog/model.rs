@@ -24,7 +24,7 @@ pub struct Schema {
     /// The tables of other namespaces that a name without one leads to, by way of the search path.
     pub(crate) further_on_path: Vec<TableName>,
     pub(crate) ignores_table_case: bool,
-    /// Whether its columns have their `reads` and `newer_default`, which a catalog and a snapshot of format 1 lack.
+    /// Whether its columns have their `reads` and `newer_default`, which a catalog and an early snapshot lack.
     pub(crate) knows_fields: bool,
 }
 
@@ -163,10 +163,10 @@ pub struct Column {
     #[serde(default, skip_serializing_if = "is_default")]
     pub(crate) options: String,
     /// A default that only newer versions of the server take for this type.
-    #[serde(default, skip_serializing_if = "is_default")]
+    #[serde(default, skip_serializing)]
     pub(crate) newer_default: Option<String>,
     /// What its field can read, where that is less than its type holds.
-    #[serde(default, skip_serializing_if = "is_default")]
+    #[serde(default, skip_serializing)]
     pub(crate) reads: Option<Readable>,
     /// A sync has found rows that its field cannot read.
     #[serde(skip)]

@@ -2,25 +2,47 @@
 
 use serde::{Deserialize, Serialize};
 
-use super::{Schema, Table};
+use super::{Readable, Schema, Table, TableName};
 use crate::error::{Result, error};
 
-/// Format 2 adds `reads` and `newer_default` to a column.
-const FORMAT: u64 = 2;
+const FORMAT: u64 = 1;
 
 #[derive(Serialize, Deserialize)]
 struct Snapshot {
     format: u64,
     tables: Vec<Table>,
+    /// Apart from the tables, where the first release passes over it. That release writes snapshots without it.
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    fields: Option<Vec<FieldFacts>>,
+}
+
+/// What a field says of its column, and the column's type does not.
+#[derive(Serialize, Deserialize)]
+struct FieldFacts {
+    table: TableName,
+    column: String,
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    reads: Option<Readable>,
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    newer_default: Option<String>,
 }
 
 impl Schema {
     /// The snapshot's text, with one line for each column, index and constraint, so that branches merge.
     pub fn to_json(&self) -> String {
-        let snapshot = Snapshot { format: if self.knows_fields { FORMAT } else { 1 }, tables: self.tables.clone() };
+        let columns = self.tables.iter().flat_map(|table| table.columns.iter().map(move |column| (table, column)));
+        let facts = columns.filter(|(_, column)| column.reads.is_some() || column.newer_default.is_some());
+        let facts = facts.map(|(table, column)| FieldFacts {
+            table: table.name.clone(),
+            column: column.name.clone(),
+            reads: column.reads.clone(),
+            newer_default: column.newer_default.clone(),
+        });
+        let fields = self.knows_fields.then(|| facts.collect());
+        let snapshot = Snapshot { format: FORMAT, tables: self.tables.clone(), fields };
         let pretty = serde_json::to_string_pretty(&snapshot).unwrap_or_default();
         let mut text = String::new();
-        let mut folded_at = None;
+        let (mut folded_at, mut item_depth) = (None, 4);
         for line in pretty.lines() {
             let content = line.trim_start();
             let depth = (line.len() - content.len()) / 2;
@@ -34,7 +56,10 @@ impl Schema {
             } else {
                 text.push_str(line);
                 let lists_names = content.starts_with("\"primary_key\"") || content.starts_with("\"name\"");
-                folded_at = (content.ends_with(['[', '{']) && (depth == 4 || lists_names)).then_some(depth);
+                folded_at = (content.ends_with(['[', '{']) && (depth == item_depth || lists_names)).then_some(depth);
+                if line.starts_with("  \"fields\"") {
+                    item_depth = 2;
+                }
             }
             if folded_at.is_none() {
                 text.push('\n');
@@ -51,11 +76,16 @@ impl Schema {
         }
         let invalid = |cause: serde_json::Error| error!(Schema, "the schema snapshot is not valid: {cause}");
         let Version { format } = serde_json::from_str(text).map_err(invalid)?;
-        if !(1..=FORMAT).contains(&format) {
+        if format != FORMAT {
             return Err(error!(Schema, "the schema snapshot has format {format}, not {FORMAT}: upgrade the ORM"));
         }
         let snapshot: Snapshot = serde_json::from_str(text).map_err(invalid)?;
-        let mut schema = Self { tables: snapshot.tables, knows_fields: format > 1, ..Self::default() };
+        let mut schema = Self { tables: snapshot.tables, knows_fields: snapshot.fields.is_some(), ..Self::default() };
+        for FieldFacts { table, column, reads, newer_default } in snapshot.fields.into_iter().flatten() {
+            if let Some(column) = schema.table_mut(&table).and_then(|table| table.column_mut(&column)) {
+                (column.reads, column.newer_default) = (reads, newer_default);
+            }
+        }
         schema.sort();
         match schema.contradiction() {
             Some(problem) => Err(error!(Schema, "the schema snapshot {problem}: mend it, or restore it from history")),

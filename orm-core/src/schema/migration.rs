@@ -51,7 +51,7 @@ impl Migration {
     }
 }
 
-/// A snapshot of format 1 does not have the labels in lists, so it cannot tell whether a hint has been followed there.
+/// An early snapshot does not have the labels in lists, so it cannot tell whether a hint has been followed there.
 fn unknown_labels(schema: &Schema) -> impl Iterator<Item = String> {
     let columns = schema.tables.iter().flat_map(|table| table.columns.iter().map(move |column| (table, column)));
     columns.filter(|(_, column)| column.reads.is_some()).flat_map(|(table, column)| {

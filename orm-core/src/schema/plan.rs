@@ -110,14 +110,19 @@ impl Plan {
         }
         for (table, column) in after.tables.iter().flat_map(|table| table.columns.iter().map(move |one| (table, one))) {
             let labels = column.reads.as_ref().map(Readable::labels).unwrap_or_default();
-            warnings.extend(column.renamed_labels.iter().filter(|(from, _)| labels.contains(from)).map(
-                |(from, to)| {
-                    let place = format!("`{}.{}`", table.name, column.name);
-                    format!(
-                        "`{from}` is not renamed to `{to}` in {place}: it is a variant again, so only a migration can"
-                    )
-                },
-            ));
+            let Some((from, to)) = column.renamed_labels.iter().find(|(from, _)| labels.contains(from)) else {
+                continue;
+            };
+            let doubt = format!(
+                "`{from}` is a variant again, so a sync cannot tell which rows of `{}.{}` should get `{to}`: generate a \
+                 migration, or remove the hint if they have it",
+                table.name, column.name
+            );
+            // Rows with other former labels show that this rename is still to be done.
+            if column.has_misfits {
+                return Err(error!(Schema, "{doubt}"));
+            }
+            warnings.push(doubt);
         }
         let delta = Delta::new(&before, &after, &renames);
         Ok(Self { warnings, probes: probes(ddl, &delta), ..Self::of(ddl, &delta)? })

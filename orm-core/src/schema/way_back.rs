@@ -24,7 +24,7 @@ pub(super) fn way_back(ddl: &dyn Ddl, snapshot: &Schema, delta: &Delta<'_>) -> S
             let Some(column) = restored.table_mut(name).and_then(|table| table.column_mut(old.stored_name())) else {
                 continue;
             };
-            // What a snapshot of format 1 lacks has been presumed on the way up.
+            // What an early snapshot lacks has been presumed on the way up.
             (column.reads, column.newer_default) = (old.reads.clone(), old.newer_default.clone());
             let Some((new, labels)) = table.after.column(&old.name).zip(old.reads.as_ref().map(Readable::labels))
             else {

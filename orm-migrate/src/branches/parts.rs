@@ -11,12 +11,13 @@ use crate::files::checksum;
 const LISTS: [&str; 4] = ["columns", "indexes", "checks", "foreign_keys"];
 /// The section for all of a table that is in none of the lists.
 const TABLE: &str = "table";
-/// What a snapshot of format 1 does not say of a column.
-const SINCE_FORMAT_2: [&str; 2] = ["reads", "newer_default"];
+/// What a snapshot says of a column under `fields`, unless it is an early one. Here they are part of the column.
+const FIELD_FACTS: [&str; 2] = ["reads", "newer_default"];
 
 #[derive(Debug, Clone)]
 pub(crate) struct Parts {
     format: Value,
+    has_fields: bool,
     /// Each table's name and parts.
     tables: Vec<(Value, Vec<Part>)>,
 }
@@ -28,7 +29,8 @@ impl Parts {
         let mut snapshot: Map<String, Value> = serde_json::from_str(text).map_err(invalid)?;
         let tables: Vec<Map<String, Value>> =
             serde_json::from_value(snapshot.remove("tables").unwrap_or_default()).map_err(invalid)?;
-        let mut parts = Self { format: snapshot.remove("format").unwrap_or_default(), tables: Vec::new() };
+        let (format, fields) = (snapshot.remove("format").unwrap_or_default(), snapshot.remove("fields"));
+        let mut parts = Self { format, has_fields: fields.is_some(), tables: Vec::new() };
         for mut table in tables {
             let mut items = Vec::new();
             for list in LISTS {
@@ -36,6 +38,10 @@ impl Parts {
                 items.extend(values.into_iter().map(|value| (list.to_owned(), value)));
             }
             let name = table.get("name").cloned().unwrap_or_default();
+            for facts in fields.iter().filter_map(Value::as_array).flatten().filter(|facts| facts["table"] == name) {
+                let is_it = |(list, item): &&mut Part| list == "columns" && item["name"] == facts["column"];
+                items.iter_mut().filter(is_it).for_each(|(_, column)| copy_field_facts(facts, column));
+            }
             items.insert(0, (TABLE.to_owned(), table.into()));
             parts.replace(&name, &[], &items);
         }
@@ -50,7 +56,8 @@ impl Parts {
             Some(table)
         };
         let tables: Vec<_> = self.tables.iter().filter_map(table).collect();
-        Schema::from_json(&json!({ "format": self.format, "tables": tables }).to_string())
+        let fields = self.has_fields.then(|| json!([]));
+        Schema::from_json(&json!({ "format": self.format, "tables": tables, "fields": fields }).to_string())
     }
 
     /// Takes some parts out of a table and puts others in. One that replaces its namesake gets that one's place.
@@ -75,7 +82,7 @@ impl Parts {
         let gone = self.tables.iter().filter(|(name, _)| next.table(name).is_empty());
         let change = |(name, _): &(Value, Vec<Part>)| {
             let (mut old, new) = (self.table(name).to_vec(), next.table(name));
-            if self.format == 1 {
+            if !self.has_fields {
                 presume_unchanged_fields(&mut old, new);
             }
             let only_in =
@@ -94,9 +101,15 @@ impl Parts {
 /// Otherwise the first migration of each branch after an upgrade would claim every table that gains these.
 fn presume_unchanged_fields(old: &mut [Part], new: &[Part]) {
     for part in old {
-        let Some((_, later)) = new.iter().find(|later| is_namesake(part, later)) else { continue };
-        let Some(item) = part.1.as_object_mut() else { continue };
-        item.extend(SINCE_FORMAT_2.iter().filter_map(|&key| Some((key.to_owned(), later.get(key)?.clone()))));
+        if let Some((_, later)) = new.iter().find(|later| is_namesake(part, later)) {
+            copy_field_facts(later, &mut part.1);
+        }
+    }
+}
+
+fn copy_field_facts(source: &Value, column: &mut Value) {
+    if let Some(column) = column.as_object_mut() {
+        column.extend(FIELD_FACTS.iter().filter_map(|&key| Some((key.to_owned(), source.get(key)?.clone()))));
     }
 }
 

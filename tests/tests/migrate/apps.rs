@@ -25,6 +25,9 @@ person!(first { #[orm(length = 50)] pub name: String, pub nickname: Option<Strin
 person!(without_nickname { #[orm(length = 50)] pub name: String });
 person!(narrow { #[orm(length = 3)] pub name: String, pub nickname: Option<String> });
 person!(wide_with_bio { #[orm(length = 80)] pub name: String, pub nickname: Option<String>, pub bio: Option<String> });
+person!(with_age { #[orm(length = 50)] pub name: String, pub nickname: Option<String>, pub age: Option<u8> });
+person!(merged { #[orm(length = 80)] pub name: String, pub nickname: Option<String>, pub bio: Option<String>, pub age: Option<u8> });
+person!(with_key { #[orm(length = 50)] pub name: String, pub nickname: Option<String>, #[orm(unique)] pub key: i32 });
 person!(renamed {
     #[orm(length = 50, renamed_from = "name")] pub full_name: String,
     pub nickname: Option<String>,
@@ -53,6 +56,14 @@ macro_rules! pet {
 
 pet!(pet, Person {});
 pet!(stray, Option<Person> { pub name: Option<String> });
+
+pub mod toy {
+    #[derive(orm_core::Entity, Clone)]
+    pub struct Toy {
+        #[orm(primary)]
+        pub id: i64,
+    }
+}
 
 pub mod checked {
     use orm_core::prelude::*;
@@ -140,12 +151,22 @@ pub fn cli(app: &str) -> Cli {
         "without_nickname" => cli.entity::<without_nickname::Person>(),
         "narrow" => cli.entity::<narrow::Person>(),
         "wide_with_bio" => cli.entity::<wide_with_bio::Person>(),
+        "with_age" => cli.entity::<with_age::Person>(),
+        "with_key" => cli.entity::<with_key::Person>(),
+        "merged" => cli.entity::<merged::Person>(),
+        "with_toy" => cli.entity::<first::Person>().entity::<toy::Toy>(),
+        "bio_and_toy" => cli.entity::<wide_with_bio::Person>().entity::<toy::Toy>(),
+        "grown" => cli.entity::<crate::released::entities::grown::Member>(),
+        "founded" => cli.entity::<crate::released::entities::founded::Member>(),
+        "future" => cli.entity::<crate::released::entities::future::Member>(),
         "renamed" => cli.discover("migrate::apps::renamed"),
         "pet" => cli.entity::<pet::Pet>(),
         "stray" => cli.entity::<stray::Pet>(),
         "half_done" => cli.migration(HalfDone),
         "crash" => cli.migration(Crash),
         "journal" => cli.entities(orm_examples::journal::entities()).default_dir(crate::migrator::journal()),
-        _ => panic!("there is no application {app}"),
+        _ => {
+            cli.entities(crate::traffic::shop::entities(app).unwrap_or_else(|| panic!("there is no application {app}")))
+        }
     }
 }

@@ -3,6 +3,7 @@
 //! The commands are tested as processes: this binary becomes an application's `migrate` when `APP` names one.
 
 mod apps;
+mod branches;
 mod chinook;
 mod compile;
 mod crashes;
@@ -12,7 +13,9 @@ mod init;
 mod migrator;
 mod project;
 mod pull;
+mod released;
 mod running;
+mod traffic;
 
 use std::process::ExitCode;
 

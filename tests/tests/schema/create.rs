@@ -160,8 +160,11 @@ orm_tests::on_every_database! {
         let more = db.builder().entity::<Team>().entity::<Everything>().synchronize(true).connect().await?;
         let (plan, many) = record_statements(more.schema().sync()).await;
         assert!(plan?.is_empty());
-        assert_eq!(few, many);
-        assert!(few.len() <= 7 && few.iter().all(|sql| sql.starts_with("SELECT")), "{few:#?}");
+        // Beyond the catalog, one query looks at the rows of all fields that read less than their columns hold.
+        let catalog = |statements: &[String]| statements.iter().filter(|sql| !sql.contains(" AS own ")).cloned().collect::<Vec<_>>();
+        assert_eq!(catalog(&few), catalog(&many));
+        assert_eq!(many.len(), catalog(&many).len() + 1, "{many:#?}");
+        assert!(catalog(&few).len() <= 7 && few.iter().all(|sql| sql.starts_with("SELECT")), "{few:#?}");
     }
 
     async fn syncs_at_once_all_succeed(db: Database) {

@@ -34,6 +34,8 @@ struct History {
     folder: TempDir,
     /// The text of the snapshot after each migration that has been applied.
     snapshots: Vec<String>,
+    /// Why the last migration cannot be reverted.
+    impossibility: Option<String>,
 }
 
 impl Deref for Way {
@@ -50,7 +52,8 @@ impl Way {
     }
 
     pub fn by_migrations(db: Database) -> Result<Self> {
-        let history = History { folder: TempDir::new()?, snapshots: vec![Schema::default().to_json()] };
+        let history =
+            History { folder: TempDir::new()?, snapshots: vec![Schema::default().to_json()], impossibility: None };
         Ok(Self { db, history: Some(history) })
     }
 
@@ -61,6 +64,11 @@ impl Way {
 
     pub fn migrates(&self) -> bool {
         self.history.is_some()
+    }
+
+    /// Why `generate` would write no down file for the last migration.
+    pub fn impossibility(&self) -> Option<&str> {
+        self.history.as_ref()?.impossibility.as_deref()
     }
 
     /// Moves to an entity and all that it reaches, and checks that the next plan is empty.
@@ -151,6 +159,7 @@ impl History {
         let next = Migration::between(&Schema::from_json(&text)?, wanted, backend)?;
         assert!(next.up.is_empty(), "generated twice: {}", next.up);
         self.snapshots.push(text);
+        self.impossibility = down.impossibility().map(str::to_owned);
         Ok(up)
     }
 }

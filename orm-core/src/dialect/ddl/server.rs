@@ -46,7 +46,7 @@ pub(super) trait AlterInPlace: Ddl {
     fn add_keys_online(&self, table: &TableName, keys: &[&ForeignKey]) -> Vec<DdlStep>;
 
     /// What an `ALTER TABLE` must say to be refused rather than block the table.
-    fn without_blocking(&self, _adds_or_drops_columns: bool) -> Option<&'static str> {
+    fn without_blocking(&self, _table: &TableDelta<'_>, _adds_or_drops_columns: bool) -> Option<&'static str> {
         None
     }
 
@@ -62,10 +62,11 @@ pub(super) fn steps<S: AlterInPlace>(server: &S, delta: &Delta<'_>) -> Vec<DdlSt
     let mut steps = Vec::new();
     let mut keys_to_add: Vec<(&TableName, Vec<&ForeignKey>)> = Vec::new();
     let mut releases = Vec::new();
-    let online = |step: DdlStep, of_columns: bool| match server.without_blocking(of_columns) {
-        Some(clauses) if delta.is_online => DdlStep { sql: format!("{}, {clauses}", step.sql), ..step },
-        _ => step,
-    };
+    let online =
+        |table: &TableDelta<'_>, step: DdlStep, of_columns: bool| match server.without_blocking(table, of_columns) {
+            Some(clauses) if delta.is_online => DdlStep { sql: format!("{}, {clauses}", step.sql), ..step },
+            _ => step,
+        };
 
     for table in &delta.kept {
         let keys = &table.foreign_keys;
@@ -78,7 +79,7 @@ pub(super) fn steps<S: AlterInPlace>(server: &S, delta: &Delta<'_>) -> Vec<DdlSt
         releases.extend(server.release(delta, table, &left));
         let dropped_keys = keys.dropped.iter().chain(lifted.iter().map(|(old, _)| old));
         let clauses: Vec<_> = dropped_keys.map(|key| server.drop_key_clause(key)).collect();
-        steps.extend(dialect.alter_table(table.before.stored_name(), &clauses).map(|step| online(step, false)));
+        steps.extend(dialect.alter_table(table.before.stored_name(), &clauses).map(|step| online(table, step, false)));
         for check in &table.checks.dropped {
             steps.extend(dialect.alter_table(table.before.stored_name(), &[server.drop_check_clause(&check.name)]));
         }
@@ -133,7 +134,10 @@ pub(super) fn steps<S: AlterInPlace>(server: &S, delta: &Delta<'_>) -> Vec<DdlSt
     steps.extend(late.iter().map(|table| dialect.drop_table(&table.name)));
     for table in &delta.kept {
         steps.extend(
-            table.dropped_columns.iter().map(|column| online(dialect.drop_column(&table.after.name, column), true)),
+            table
+                .dropped_columns
+                .iter()
+                .map(|column| online(table, dialect.drop_column(&table.after.name, column), true)),
         );
     }
     steps.extend(server.clean_up(delta));

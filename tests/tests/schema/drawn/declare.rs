@@ -10,7 +10,7 @@ use super::design::{Design, Field, Kind, Table};
 
 /// Lends its declarations for all that a design leaves open.
 #[derive(Entity, Clone)]
-struct Pattern {
+pub struct Pattern {
     #[orm(primary)]
     id: i32,
     #[orm(many_to_one)]
@@ -34,31 +34,39 @@ macro_rules! finders {
     (@row $row:literal [$($column:literal)+]) => { [$(slot::<$row, $column>),+] };
 }
 
-type Finder = fn() -> &'static EntityDef;
+pub type Finder = fn() -> &'static EntityDef;
 static FINDERS: [[Finder; 16]; 16] = finders!(0 1 2 3 4 5 6 7 8 9 10 11 12 13 14 15);
 
 pub fn entities(design: &Design) -> Entities {
+    declare(design.tables.len(), |position, finder| {
+        let by_id = |id| finder(design.tables.iter().position(|table| table.id == id).unwrap());
+        entity(design, &design.tables[position], &by_id)
+    })
+}
+
+/// So many entities. `make` gets the position of one, and the way to name another by its position.
+pub fn declare(count: usize, make: impl Fn(usize, &dyn Fn(usize) -> Finder) -> EntityDef) -> Entities {
     let mut declared = DECLARED.lock().unwrap();
     let first = declared.0;
-    declared.0 += design.tables.len();
-    let finder = |id| {
-        let slot = (first + design.tables.iter().position(|table| table.id == id).unwrap()) % SLOTS;
+    declared.0 += count;
+    let finder = |position: usize| {
+        let slot = (first + position) % SLOTS;
         FINDERS[slot / 16][slot % 16]
     };
     let mut entities = Entities::new();
-    for (position, table) in design.tables.iter().enumerate() {
-        let def = Box::leak(Box::new(entity(design, table, &finder)));
+    for position in 0..count {
+        let def = Box::leak(Box::new(make(position, &finder)));
         declared.1[(first + position) % SLOTS] = Some(def);
         entities = entities.declaration(def);
     }
     entities
 }
 
-fn names(names: impl IntoIterator<Item = String>) -> &'static [&'static str] {
+pub fn names(names: impl IntoIterator<Item = String>) -> &'static [&'static str] {
     names.into_iter().map(|name| &*name.leak()).collect::<Vec<_>>().leak()
 }
 
-fn pattern(name: &str) -> &'static FieldDef {
+pub fn pattern(name: &str) -> &'static FieldDef {
     Pattern::def().fields.iter().find(|field| field.name == name).unwrap()
 }
 

@@ -13,11 +13,11 @@ impl Dice {
         Self { source: TestRng::from_seed(RngAlgorithm::ChaCha, &seed.to_le_bytes().repeat(4)), last_id: 0 }
     }
 
-    fn pick<T: Copy>(&mut self, choices: &[T]) -> T {
+    pub fn pick<T: Copy>(&mut self, choices: &[T]) -> T {
         choices[self.source.next_u32() as usize % choices.len()]
     }
 
-    fn one_in(&mut self, sides: u32) -> bool {
+    pub fn one_in(&mut self, sides: u32) -> bool {
         self.source.next_u32().is_multiple_of(sides)
     }
 

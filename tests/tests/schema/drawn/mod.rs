@@ -4,6 +4,7 @@
 
 mod declare;
 mod design;
+mod reckless;
 
 use orm_tests::{Database, Result};
 
@@ -18,6 +19,12 @@ async fn surviving_values(db: &Database, first: &Design, second: &Design, names:
         rows.extend(db.rows(&query).await?.iter().map(|row| row.iter().map(plain).collect::<Vec<_>>()));
     }
     Ok(rows)
+}
+
+fn seeds(usual: u64) -> Result<std::ops::Range<u64>> {
+    let Ok(seeds) = std::env::var("ORM_TEST_SEEDS") else { return Ok(0..usual) };
+    let (start, end) = seeds.split_once("..").ok_or("ORM_TEST_SEEDS is a range, such as 0..100")?;
+    Ok(start.parse()?..end.parse()?)
 }
 
 async fn check(db: &Database, first: &Design, second: &Design) -> Result {
@@ -47,9 +54,7 @@ async fn check(db: &Database, first: &Design, second: &Design) -> Result {
 
 orm_tests::on_every_database! {
     async fn sync_and_migration_agree_and_keep_the_rows(db: Database) {
-        let seeds = std::env::var("ORM_TEST_SEEDS").unwrap_or_else(|_| "0..12".into());
-        let (start, end) = seeds.split_once("..").ok_or("ORM_TEST_SEEDS is a range, such as 0..100")?;
-        for seed in start.parse::<u64>()?..end.parse()? {
+        for seed in seeds(12)? {
             let mut dice = Dice::new(seed);
             let first = Design::draw(&mut dice);
             let second = first.evolve(&mut dice);

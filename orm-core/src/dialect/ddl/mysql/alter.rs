@@ -86,8 +86,9 @@ impl AlterInPlace for MySql {
         self.add_keys_on_trust(table, keys)
     }
 
-    fn without_blocking(&self, adds_or_drops_columns: bool) -> Option<&'static str> {
-        Some(if adds_or_drops_columns { FASTEST } else { IN_PLACE })
+    fn without_blocking(&self, table: &TableDelta<'_>, adds_or_drops_columns: bool) -> Option<&'static str> {
+        let clauses = if adds_or_drops_columns { FASTEST } else { IN_PLACE };
+        (self.stays_writable(table.before) && self.stays_writable(table.after)).then_some(clauses)
     }
 
     fn create(&self, table: &Table, keys: &[&ForeignKey]) -> Vec<DdlStep> {

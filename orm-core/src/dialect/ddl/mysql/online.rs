@@ -1,6 +1,7 @@
 //! Which changes InnoDB makes while a table is read and written, and how to insist on that.
 
 use super::{MySql, types};
+use crate::catalog::Table;
 use crate::catalog::{Column, DdlStep, Directive, ForeignKey, Limit, Shape, TableDelta, TableName};
 use crate::dialect::ddl::{Ddl, DefaultForm};
 
@@ -16,21 +17,28 @@ impl MySql {
             let default = self.0.default_form(column.default.as_deref(), &self.shape(column));
             !column.increment && column.newer_default.is_none() && !matches!(default, DefaultForm::Expression(_))
         };
-        // MariaDB keeps a long value unique by a hidden column.
-        let is_hashed = |name: &String| {
-            table.after.column(name).is_some_and(|column| types::is_long(&self.0, column) || self.width(column) > 768)
-        };
         !table.changes_key()
             && table.added_columns.iter().all(is_plain)
             && table.changed_columns.iter().all(|(old, new)| self.modifies_in_place(old, new))
-            && !table.indexes.added.iter().any(|index| index.unique && index.columns.iter().any(is_hashed))
+            && [table.before, table.after].into_iter().all(|table| self.stays_writable(table))
+    }
+
+    /// The servers refuse many changes without a lock to a table with a virtual column. MariaDB keeps a long value
+    /// unique by a hidden one.
+    pub(super) fn stays_writable(&self, table: &Table) -> bool {
+        let is_hashed = |name: &String| {
+            table.column(name).is_some_and(|column| types::is_long(&self.0, column) || self.width(column) > 768)
+        };
+        table.columns.iter().all(|column| column.computed.is_none())
+            && !table.indexes.iter().any(|index| index.unique && index.columns.iter().any(is_hashed))
     }
 
     fn modifies_in_place(&self, old: &Column, new: &Column) -> bool {
         let grows = match (self.width(old), self.width(new)) {
             (0, _) => !old.labels.is_empty() && new.labels.starts_with(&old.labels) && new.labels.len() < 256,
-            // From 256 bytes on, MySQL stores the length of each value in two bytes.
-            (before, after) => before <= after && (self.is_mariadb() || (before < 64) == (after < 64)),
+            // From 256 bytes on, a value of 128 bytes or more stores its length in two bytes. MariaDB sees that a short
+            // column has no such value.
+            (before, after) => before <= after && ((before < 64) == (after < 64) || (self.is_mariadb() && before < 32)),
         };
         // MariaDB's JSON is a check, which is verified again when the column is restated.
         let has_check = self.is_mariadb() && self.shape(new) == Shape::Json;

@@ -1,0 +1,3 @@
+CREATE TABLE orm_migrations (format bigint NOT NULL, name varchar(255) NOT NULL, checksum varchar(64) NOT NULL, applied_order bigint NOT NULL, applied_at varchar(32) NOT NULL, state varchar(16) NOT NULL, statements_done bigint NOT NULL, statements_checksum varchar(64) NOT NULL, in_flight bigint NOT NULL, version bigint NOT NULL, PRIMARY KEY (version));
+INSERT INTO orm_migrations VALUES (1, '20261224120642_founded', '294d227a3aa45087721fc0a2503fe9b7218deec9c73bb8427ca6964121373ed2', 1, '2026-12-24T12:06:43Z', 'applied', 0, '', 0, 20261224120642);
+INSERT INTO orm_migrations VALUES (1, '20261224120643_grown', '5f20e0925dc62912a9f0eee421b884f99b07c1145c491a6c78ae15323dce41a6', 2, '2026-12-24T12:06:43Z', 'applied', 0, '', 0, 20261224120643);

@@ -1,0 +1,3 @@
+CREATE TABLE orm_migrations (format bigint NOT NULL, name varchar(255) NOT NULL, checksum varchar(64) NOT NULL, applied_order bigint NOT NULL, applied_at varchar(32) NOT NULL, state varchar(16) NOT NULL, statements_done bigint NOT NULL, statements_checksum varchar(64) NOT NULL, in_flight bigint NOT NULL, version bigint NOT NULL, PRIMARY KEY (version));
+INSERT INTO orm_migrations VALUES (1, '20261224120642_founded', '4f7a49271501ae764bc13e03352e38718562285402caa424c395ac4df8b0e17b', 1, '2026-12-24T12:06:43Z', 'applied', 0, '', 0, 20261224120642);
+INSERT INTO orm_migrations VALUES (1, '20261224120643_grown', '5cd145da75cbc79600b2d6fb300e8848c996bc170bff51c36b4e59b20b15cc44', 2, '2026-12-24T12:06:43Z', 'applied', 0, '', 0, 20261224120643);
