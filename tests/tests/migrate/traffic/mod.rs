@@ -85,7 +85,7 @@ orm_tests::on_databases! { [Postgres, MariaDb, MySql]
         let (mut earlier, mut rewinds): (Option<(usize, String)>, usize) = (None, 0);
         // The run is stopped after each statement in turn, and the history is made to say what a crash would leave.
         for (end, _) in text.match_indices(";\n") {
-            project.put(&path, format!("{};\nSELECT * FROM nowhere{}", &text[..end], &text[end..]));
+            project.put(&path, format!("{};\nDROP TABLE nowhere{}", &text[..end], &text[end..]));
             project.orm("run").exits(3).says("nowhere");
             let Some([done, sum]) = db.rows(progress).await?.pop().map(<[String; 2]>::try_from).and_then(Result::ok) else { continue };
             let done: usize = done.parse()?;

@@ -173,8 +173,15 @@ impl Plot {
         let relation = |name, columns: &'static [&'static str]| {
             let FieldKind::Relation(def) = &pattern(name).kind else { unreachable!() };
             let (join, inverse_join) = (JoinDef { columns, ..def.join }, JoinDef { ..def.inverse_join });
-            let kind =
-                FieldKind::Relation(RelationDef { target, join, inverse_join, has_primary_type: || true, ..*def });
+            let key_width = self.key.len();
+            let kind = FieldKind::Relation(RelationDef {
+                target,
+                join,
+                inverse_join,
+                key_width,
+                has_primary_type: || true,
+                ..*def
+            });
             FieldDef { kind, ..*pattern(name) }
         };
         let columns: &[&str] = if self.names_columns { &["x", "y"][..self.key.len()] } else { &[] };
