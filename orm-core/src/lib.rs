@@ -25,6 +25,7 @@ mod dialect;
 mod driver;
 mod entity;
 mod error;
+mod facts;
 mod hooks;
 mod manager;
 mod metadata;

@@ -7,6 +7,7 @@ use std::sync::{Arc, OnceLock};
 use crate::cache::Cache;
 use crate::dialect::{Backend, Dialect};
 use crate::driver::{Session, Statement};
+use crate::facts::{FactStore, Facts};
 use crate::metadata::Model;
 
 /// Finds and writes entities of any type, on the pool or inside a transaction. Cheap to clone.
@@ -24,6 +25,14 @@ pub(crate) struct Shared {
     pub(crate) cache: Arc<Cache>,
     /// For each entity, the statement that finds it by its key, without the key.
     pub(crate) by_key: Vec<OnceLock<Statement>>,
+    pub(crate) facts: FactStore,
+}
+
+impl Shared {
+    pub(crate) fn new(model: Model, dialect: &Dialect, cache: Arc<Cache>) -> Self {
+        let (by_key, facts) = (vec![OnceLock::new(); model.entities.len()], FactStore::new(&model, dialect));
+        Self { model, subscribers: Vec::new(), cache, by_key, facts }
+    }
 }
 
 impl EntityManager {
@@ -43,6 +52,21 @@ impl EntityManager {
 
     pub(crate) fn model(&self) -> &Model {
         &self.shared.model
+    }
+
+    pub(crate) fn facts(&self) -> Arc<Facts> {
+        self.shared.facts.get()
+    }
+
+    /// Brings the facts up to date. Every call does this before it renders a statement.
+    #[inline]
+    pub(crate) async fn check_facts(&self) {
+        if self.shared.facts.are_stale(&self.session) {
+            Box::pin(self.shared.facts.renew(&self.session.on_primary(), self.model())).await;
+        } else if self.shared.facts.take_turn_to_renew() {
+            let (shared, session) = (Arc::clone(&self.shared), self.session.outside());
+            tokio::spawn(async move { shared.facts.renew(&session, &shared.model).await });
+        }
     }
 
     pub(crate) fn with_session(&self, session: Session) -> Self {

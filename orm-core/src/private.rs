@@ -17,4 +17,4 @@ pub use crate::error::Result;
 pub use crate::hooks::{EntityHooks, Subject};
 pub use crate::persist::Root;
 pub use crate::query::{FromRow, HeldEntities, Projected, Projects, RowShape, Terms, project};
-pub use crate::value::{ColumnType, ColumnValue, Field, Key, KeySource, KeyValues, Row, Value};
+pub use crate::value::{ColumnType, ColumnValue, Field, Key, KeySource, KeyValues, NoKey, Row, Spelling, Value};

@@ -1,6 +1,6 @@
 //! What orm-migrate needs of a connection. Not a stable interface.
 
-use std::sync::{Arc, OnceLock};
+use std::sync::Arc;
 
 use crate::cache::{Cache, CacheSettings};
 pub use crate::dialect::{Capabilities, Syntax, Token, TokenKind};
@@ -19,8 +19,8 @@ pub async fn pin(manager: &EntityManager) -> Result<EntityManager> {
 /// A manager on the same connection for other entities, without the data source's subscribers and cache.
 pub fn with_entities(manager: &EntityManager, entities: &Entities) -> Result<EntityManager> {
     let model = Model::resolve(entities, manager.model().conventions)?;
-    let (cache, by_key) = (Cache::new(&model, &CacheSettings::default())?, vec![OnceLock::new(); model.entities.len()]);
-    let shared = Arc::new(Shared { model, subscribers: Vec::new(), cache, by_key });
+    let cache = Cache::new(&model, &CacheSettings::default())?;
+    let shared = Arc::new(Shared::new(model, manager.dialect(), cache));
     Ok(EntityManager { session: manager.session.clone(), shared })
 }
 
@@ -32,6 +32,11 @@ pub fn is_behind_pgbouncer(manager: &EntityManager) -> bool {
 /// Runs SQL without preparing it.
 pub async fn script(manager: &EntityManager, sql: &str) -> Result<()> {
     manager.session.script(sql).await
+}
+
+/// The rows of a statement that MySQL cannot prepare, or that should not be kept prepared.
+pub async fn script_rows(manager: &EntityManager, sql: &str) -> Result<Vec<Vec<Value>>> {
+    manager.session.on_primary().script_rows(sql).await
 }
 
 /// The rows of a statement, from the primary.

@@ -69,6 +69,7 @@ impl TransactionBuilder {
         self,
         work: impl AsyncFnOnce(EntityManager) -> Result<T, E>,
     ) -> Result<T, E> {
+        self.manager.check_facts().await;
         let transaction = self.manager.session.begin_with(self.mode).await?;
         let session = transaction.session();
         let result = session.enclose(work(self.manager.with_session(session.clone()))).await;

@@ -1,44 +1,85 @@
 //! Tables as a Mermaid entity-relationship diagram.
 
-use orm_core::schema::{Column, ForeignKey, Schema, Table};
+use orm_core::schema::{Column, ForeignKey, Index, Schema, Table, TableName};
 
 pub(crate) fn mermaid(schema: &Schema) -> String {
     let mut lines = vec!["erDiagram".to_owned()];
-    for table in &schema.tables {
-        lines.push(format!("    {} {{", quoted(&table.name.to_string())));
+    let all = || schema.tables.iter().chain(&schema.view_definitions);
+    let title = |name: &TableName| match schema.view_definitions.iter().find(|view| view.name == *name) {
+        Some(view) if view.is_materialized => quoted(&format!("{name} (materialized view)")),
+        Some(_) => quoted(&format!("{name} (view)")),
+        None => quoted(&name.to_string()),
+    };
+    for table in all() {
+        lines.extend(
+            remarks(table).map(|remark| format!("    %% {}: {}", table.name, remark).replace(char::is_control, " ")),
+        );
+        lines.push(format!("    {} {{", title(&table.name)));
         lines.extend(table.columns.iter().map(|column| format!("        {}", attribute(table, column))));
         lines.push("    }".to_owned());
     }
-    for table in &schema.tables {
-        lines.extend(table.foreign_keys.iter().map(|key| format!("    {}", relationship(table, key))));
+    for table in all() {
+        let enforced = table.foreign_keys.iter().map(|key| (key, "--"));
+        for (key, line) in enforced.chain(table.unenforced_keys.iter().map(|key| (key, ".."))) {
+            let deferred = if key.is_deferred() { " (deferred)" } else { "" };
+            let label = quoted(&(key.columns.join(", ") + deferred));
+            lines.push(format!(
+                "    {} {} {} : {label}",
+                title(&key.target),
+                ends(table, key, line),
+                title(&table.name)
+            ));
+        }
     }
     lines.join("\n")
+}
+
+/// What Mermaid has no sign for.
+fn remarks(table: &Table) -> impl Iterator<Item = String> {
+    let checks = table.checks.iter().map(|check| format!("check {}", check.sql));
+    table.comment.iter().cloned().chain(table.indexes.iter().filter_map(special_index)).chain(checks)
+}
+
+fn special_index(index: &Index) -> Option<String> {
+    let form = index.form.as_ref()?;
+    let keys: Vec<_> =
+        form.keys.iter().map(|key| format!("{} {}", key.target, key.options).trim_end().to_owned()).collect();
+    let parts = [
+        form.using.clone(),
+        Some(format!("{} ({})", if index.unique { "unique" } else { "index" }, keys.join(", "))),
+        (!form.include.is_empty()).then(|| format!("including {}", form.include.join(", "))),
+        form.filter.as_ref().map(|filter| format!("where {filter}")),
+    ];
+    Some(parts.into_iter().flatten().collect::<Vec<_>>().join(" "))
 }
 
 fn attribute(table: &Table, column: &Column) -> String {
     let name = std::slice::from_ref(&column.name);
     let keys = [
         ("PK", table.primary_key.contains(&column.name)),
-        ("FK", table.foreign_keys.iter().any(|key| key.columns.contains(&column.name))),
-        ("UK", table.indexes.iter().any(|index| index.unique && index.columns == name)),
+        ("FK", table.foreign_keys.iter().chain(&table.unenforced_keys).any(|key| key.columns.contains(&column.name))),
+        ("UK", table.indexes.iter().any(|index| index.unique && !index.special && index.columns == name)),
     ];
     let keys: Vec<&str> = keys.into_iter().filter_map(|(key, applies)| applies.then_some(key)).collect();
-    let notes: Vec<String> =
-        [(!column.labels.is_empty()).then(|| column.labels.join(" | ")), column.nullable.then(|| "nullable".into())]
-            .into_iter()
-            .flatten()
-            .collect();
+    let notes: Vec<String> = [
+        (!column.labels.is_empty()).then(|| column.labels.join(" | ")),
+        column.nullable.then(|| "nullable".into()),
+        column.formula.as_ref().map(|sql| format!("= {sql}")),
+        column.comment.clone(),
+    ]
+    .into_iter()
+    .flatten()
+    .collect();
     let note = if notes.is_empty() { String::new() } else { quoted(&notes.join(", ")) };
     let parts = [word(&column.sql_type), word(&column.name), keys.join(", "), note];
     parts.into_iter().filter(|part| !part.is_empty()).collect::<Vec<_>>().join(" ")
 }
 
-fn relationship(table: &Table, key: &ForeignKey) -> String {
+fn ends(table: &Table, key: &ForeignKey, line: &str) -> String {
     let optional = key.columns.iter().any(|name| table.column(name).is_some_and(|column| column.nullable));
     let parent = if optional { "|o" } else { "||" };
     let children = if crate::keys::is_unique(table, &key.columns) { "o|" } else { "o{" };
-    let (target, source) = (quoted(&key.target.to_string()), quoted(&table.name.to_string()));
-    format!("{target} {parent}--{children} {source} : {}", quoted(&key.columns.join(", ")))
+    format!("{parent}{line}{children}")
 }
 
 /// Mermaid has no way to quote a column's name or type, and reads `pk`, `fk` and `uk` as keys.

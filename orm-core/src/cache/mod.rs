@@ -16,8 +16,10 @@ use std::time::{Duration, Instant};
 use sha2::{Digest, Sha256};
 use smallvec::SmallVec;
 
+use crate::dialect::Syntax;
 use crate::driver::{Session, Statement};
 use crate::error::Result;
+use crate::metadata::TableMeta;
 use crate::metadata::{Action, Model, TableId};
 use crate::value::Value;
 pub(crate) use invalidation::Invalidation;
@@ -109,6 +111,11 @@ impl Cache {
                 followers[key.target].push(id);
             }
         }
+        for (id, table) in
+            model.tables.iter().enumerate().filter(|(_, table)| table.is_read_only && !table.is_materialized)
+        {
+            sources_of(model, table).into_iter().for_each(|source| followers[source].push(id));
+        }
         Ok(Arc::new(Self {
             capacity: settings.capacity,
             versions: model.tables.iter().map(|_| AtomicU64::new(0)).collect(),
@@ -167,6 +174,15 @@ impl Cache {
     fn milliseconds_until(&self, later: Duration) -> u64 {
         u64::try_from((self.created_at.elapsed() + later).as_millis()).unwrap_or(u64::MAX)
     }
+}
+
+/// The tables that a view reads. That is all of them if it reads one that is not an entity's, and for a read-only entity,
+/// which may stand for a view that was made by hand.
+fn sources_of(model: &Model, view: &TableMeta) -> Vec<TableId> {
+    let find = |name: &String| model.tables.iter().position(|table| table.name.eq_ignore_ascii_case(name));
+    // This syntax knows the quotes of every database.
+    let sources = view.view.as_ref().and_then(|query| Syntax::Sqlite.sources(query).iter().map(find).collect());
+    sources.unwrap_or_else(|| (0..model.tables.len()).collect())
 }
 
 fn key(statement: &Statement, lifetime: Duration) -> EntryKey {

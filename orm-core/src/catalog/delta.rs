@@ -32,6 +32,8 @@ pub(crate) struct TableDelta<'a> {
     pub(crate) added_columns: Vec<&'a Column>,
     pub(crate) dropped_columns: Vec<&'a Column>,
     pub(crate) changed_columns: Vec<(&'a Column, &'a Column)>,
+    /// Those whose comment changes.
+    pub(crate) commented_columns: Vec<&'a Column>,
     /// Those whose fields read other values than before, whether or not the column changes.
     pub(crate) reread_columns: Vec<(&'a Column, &'a Column)>,
     pub(crate) indexes: Members<'a, Index>,
@@ -97,7 +99,7 @@ impl<'a> Delta<'a> {
 }
 
 impl<'a> TableDelta<'a> {
-    fn new(before: &'a Table, after: &'a Table) -> Self {
+    pub(crate) fn new(before: &'a Table, after: &'a Table) -> Self {
         let only_in = |one: &'a Table, other: &Table| {
             one.columns.iter().filter(|column| other.column(&column.name).is_none()).collect()
         };
@@ -107,26 +109,40 @@ impl<'a> TableDelta<'a> {
                 || old.default != new.default
                 || old.newer_default != new.newer_default
                 || old.increment != new.increment
+                || old.formula != new.formula
+                || old.computed.is_some() != new.computed.is_some()
         };
+        // A computed column comes after the columns that it reads, and goes before them.
+        let (mut added_columns, mut dropped_columns): (Vec<&Column>, Vec<&Column>) =
+            (only_in(after, before), only_in(before, after));
+        added_columns.sort_by_key(|column| column.computed.is_some());
+        dropped_columns.sort_by_key(|column| column.computed.is_none());
         let pairs = after.columns.iter().filter_map(|new| Some((before.column(&new.name)?, new)));
         Self {
             before,
             after,
-            added_columns: only_in(after, before),
-            dropped_columns: only_in(before, after),
+            added_columns,
+            dropped_columns,
+            commented_columns: pairs
+                .clone()
+                .filter(|(old, new)| old.comment != new.comment)
+                .map(|(_, new)| new)
+                .collect(),
             reread_columns: pairs.clone().filter(|(old, new)| old.reads != new.reads).collect(),
             changed_columns: pairs.filter(differ).collect(),
             indexes: Members::new(
                 &before.indexes,
                 &after.indexes,
                 |index| &index.name,
-                |a, b| a.does_the_same(b) || a == b,
+                |a, b| {
+                    a == b || (a.form == b.form && (a.does_the_same(b) || (a.form.is_some() && a.unique == b.unique)))
+                },
             ),
             checks: Members::new(
                 &before.checks,
                 &after.checks,
                 |check| &check.name,
-                |a, b| a.name == b.name && a.is_idle == b.is_idle && (!a.name.is_empty() || a.sql == b.sql),
+                |a, b| a.name == b.name && a.is_idle == b.is_idle && (super::is_ours(&a.name) || a.sql == b.sql),
             ),
             foreign_keys: Members::new(
                 &before.foreign_keys,
@@ -135,6 +151,14 @@ impl<'a> TableDelta<'a> {
                 ForeignKey::does_the_same,
             ),
         }
+    }
+
+    pub(crate) fn changes_columns(&self) -> bool {
+        self.added_columns.len() + self.dropped_columns.len() + self.changed_columns.len() > 0
+    }
+
+    pub(crate) fn changes_indexes(&self) -> bool {
+        self.indexes.added.len() + self.indexes.dropped.len() + self.indexes.renamed.len() > 0
     }
 
     pub(crate) fn changes_key(&self) -> bool {

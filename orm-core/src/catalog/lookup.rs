@@ -8,6 +8,10 @@ impl Schema {
         self.tables.iter().find(|table| table.name == *name)
     }
 
+    pub(crate) fn view(&self, name: &TableName) -> Option<&Table> {
+        self.view_definitions.iter().find(|view| view.name == *name)
+    }
+
     pub(crate) fn table_mut(&mut self, name: &TableName) -> Option<&mut Table> {
         self.tables.iter_mut().find(|table| table.name == *name)
     }
@@ -22,7 +26,8 @@ impl Schema {
 
     pub(crate) fn sort(&mut self) {
         self.tables.sort_by(|a, b| a.name.cmp(&b.name));
-        for table in &mut self.tables {
+        self.view_definitions.sort_by(|a, b| a.name.cmp(&b.name));
+        for table in self.tables.iter_mut().chain(&mut self.view_definitions) {
             table.indexes.sort_by(|a, b| a.name.cmp(&b.name));
             table.checks.sort_by(|a, b| a.name.cmp(&b.name));
             table.foreign_keys.sort_by(|a, b| a.name.cmp(&b.name));
@@ -57,6 +62,11 @@ impl Table {
 }
 
 impl Column {
+    /// Whether the database sets it on each update.
+    pub fn follows_updates(&self) -> bool {
+        self.options.starts_with("ON UPDATE")
+    }
+
     /// The name that the database knows it by until the renames have run.
     pub(crate) fn stored_name(&self) -> &str {
         self.origin.as_ref().unwrap_or(&self.name)
@@ -102,6 +112,13 @@ impl Index {
 }
 
 impl ForeignKey {
+    pub(crate) const DEFERRED: &str = "DEFERRABLE INITIALLY DEFERRED";
+
+    /// Whether it is checked when the transaction commits.
+    pub fn is_deferred(&self) -> bool {
+        self.options == Self::DEFERRED
+    }
+
     /// Whether both tie the same columns together, in whatever order.
     pub(crate) fn links_the_same(&self, other: &Self) -> bool {
         self.target == other.target
@@ -110,7 +127,8 @@ impl ForeignKey {
     }
 
     pub(crate) fn does_the_same(&self, other: &Self) -> bool {
-        self.links_the_same(other) && self.on_delete == other.on_delete && self.on_update == other.on_update
+        self.links_the_same(other)
+            && (self.on_delete, self.on_update, &self.options) == (other.on_delete, other.on_update, &other.options)
     }
 
     /// Each column with the one that it refers to.

@@ -1,6 +1,8 @@
 //! Schemas and their differences as plain data. `dialect` reads and renders these, and `schema` plans with them.
 
+mod conduct;
 mod delta;
+mod index_form;
 mod lookup;
 mod model;
 mod names;
@@ -10,11 +12,13 @@ mod shape;
 mod snapshot;
 mod step;
 
+pub(crate) use conduct::Conduct;
 pub(crate) use delta::{Delta, Rename, TableDelta};
+pub use index_form::{IndexForm, IndexKey};
 pub use model::{Check, Column, ForeignKey, Index, Rule, Schema, Table, TableName};
 #[cfg(feature = "mysql")]
 pub(crate) use names::unique_column;
-pub(crate) use names::{check_name, fitted_name, is_ours, object_name};
+pub(crate) use names::{check_name, fitted_name, is_ours, object_name, special_index_name};
 pub(crate) use readable::Readable;
 pub(crate) use shape::{Limit, Shape};
-pub(crate) use step::{DdlStep, Directive, Rebuild};
+pub(crate) use step::{DdlStep, Dependents, Directive, Rebuild};

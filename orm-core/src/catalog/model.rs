@@ -2,9 +2,10 @@
 
 use serde::{Deserialize, Serialize};
 
+use super::IndexForm;
 use super::Readable;
 
-fn is_default<T: Default + PartialEq>(value: &T) -> bool {
+pub(super) fn is_default<T: Default + PartialEq>(value: &T) -> bool {
     *value == T::default()
 }
 
@@ -15,6 +16,8 @@ pub struct Schema {
     pub tables: Vec<Table>,
     /// The views and virtual tables of a live database.
     pub views: Vec<TableName>,
+    /// The views whose queries are known, materialized or not.
+    pub view_definitions: Vec<Table>,
     /// A live database's enum types and their labels, used by a column or not.
     pub(crate) enums: Vec<(String, Vec<String>)>,
     /// A live database's namespaces.
@@ -83,7 +86,7 @@ impl std::fmt::Display for TableName {
     }
 }
 
-/// A table.
+/// A table, or a view.
 #[derive(Debug, Clone, Default, PartialEq, Serialize, Deserialize)]
 #[serde(deny_unknown_fields)]
 pub struct Table {
@@ -97,6 +100,15 @@ pub struct Table {
     /// What follows the definition on SQLite, such as `WITHOUT ROWID`.
     #[serde(default, skip_serializing_if = "is_default")]
     pub(crate) options: String,
+    /// Its query, if it is a view.
+    #[serde(default, skip_serializing_if = "is_default")]
+    pub query: Option<String>,
+    /// Whether it is a view that keeps its rows until it is refreshed.
+    #[serde(default, skip_serializing_if = "is_default")]
+    pub is_materialized: bool,
+    /// Its comment.
+    #[serde(default, skip_serializing_if = "is_default")]
+    pub comment: Option<String>,
     /// Its columns.
     pub columns: Vec<Column>,
     /// Its indexes and uniques, without the primary key.
@@ -114,6 +126,12 @@ pub struct Table {
     /// What follows the primary key on SQLite, such as `ON CONFLICT REPLACE`.
     #[serde(default, skip_serializing_if = "is_default")]
     pub(crate) key_options: String,
+    /// The relations that no constraint stands behind.
+    #[serde(skip)]
+    pub unenforced_keys: Vec<ForeignKey>,
+    /// Its entity never writes it.
+    #[serde(skip)]
+    pub(crate) is_read_only: bool,
     #[serde(skip)]
     pub(crate) is_junction: bool,
     #[serde(skip)]
@@ -147,6 +165,18 @@ pub struct Column {
     /// The clause that computes it from other columns.
     #[serde(default, skip_serializing_if = "is_default")]
     pub computed: Option<String>,
+    /// The expression in that clause. A snapshot has it only if a field declares it.
+    #[serde(default, skip_serializing_if = "is_default")]
+    pub formula: Option<String>,
+    /// Its comment.
+    #[serde(default, skip_serializing_if = "is_default")]
+    pub comment: Option<String>,
+    /// A field has named its collation, which therefore goes when the attribute does.
+    #[serde(default, skip_serializing_if = "is_default")]
+    pub(crate) declares_collation: bool,
+    /// The type that its domain stands for.
+    #[serde(skip)]
+    pub(crate) base_type: Option<String>,
     /// The ORM supplies its values, so any default will do.
     #[serde(default, skip_serializing_if = "is_default")]
     pub(crate) managed: bool,
@@ -180,9 +210,6 @@ pub struct Column {
     /// It holds UUIDs, which its type may not tell.
     #[serde(skip)]
     pub(crate) holds_uuids: bool,
-    /// The views that keep its type from changing.
-    #[serde(skip)]
-    pub(crate) pinned_by: Vec<String>,
     #[serde(skip)]
     pub(crate) renamed_from: Vec<String>,
     /// Former names that count only if no column has one of `renamed_from`, and no other field maps them.
@@ -207,9 +234,18 @@ pub struct Index {
     /// Whether it refuses duplicates.
     #[serde(default, skip_serializing_if = "is_default")]
     pub unique: bool,
-    /// It is partial, on expressions or of a special kind: no entity can declare it.
+    /// It is partial, on expressions or of a special kind, so it cannot stand in for a plain one.
     #[serde(skip)]
     pub special: bool,
+    /// What it says beyond its columns.
+    #[serde(default, skip_serializing_if = "is_default")]
+    pub form: Option<IndexForm>,
+    /// The hidden columns that stand for its expressions and its filter, where an index can have neither.
+    #[serde(default, skip_serializing_if = "is_default")]
+    pub(crate) helpers: Vec<String>,
+    /// An entity has given its name.
+    #[serde(skip)]
+    pub(crate) is_named: bool,
     /// It was declared as a constraint of the table.
     #[serde(default, skip_serializing_if = "is_default")]
     pub(crate) constraint: bool,
@@ -255,6 +291,9 @@ pub struct ForeignKey {
     /// What changing the target's key does.
     #[serde(default, skip_serializing_if = "is_default")]
     pub on_update: Rule,
+    /// An entity has given its name.
+    #[serde(skip)]
+    pub(crate) is_named: bool,
     /// What follows the rules, such as `DEFERRABLE`.
     #[serde(default, skip_serializing_if = "is_default")]
     pub(crate) options: String,

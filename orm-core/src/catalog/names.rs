@@ -13,6 +13,12 @@ pub(crate) fn object_name(kind: &str, table: &str, columns: &[String]) -> String
     with_hash(&format!("{PREFIX}{}", parts.join("_")), &parts.join("\0"))
 }
 
+/// The name of an index that is more than its columns. As for a check, the hash tells that it has changed.
+pub(crate) fn special_index_name(kind: &str, table: &str, form: &super::IndexForm) -> String {
+    let readable = [vec![format!("{PREFIX}{kind}_{table}")], form.columns()].concat().join("_");
+    with_hash(&readable, &format!("{kind}\0{table}\0{}", serde_json::to_string(form).unwrap_or_default()))
+}
+
 /// The name of a declared check. Databases rewrite conditions, so the hash is what tells that one has changed.
 pub(crate) fn check_name(table: &str, condition: &str) -> String {
     with_hash(&format!("{PREFIX}ck_{table}"), &format!("{table}\0{}", condition.trim()))

@@ -5,7 +5,9 @@ use serde::{Deserialize, Serialize};
 use super::{Readable, Schema, Table, TableName};
 use crate::error::{Result, error};
 
-const FORMAT: u64 = 1;
+/// Format 2 adds views, special indexes, computed columns, comments and collations. A snapshot without any stays at 1,
+/// which every release reads.
+const FORMAT: u64 = 2;
 
 #[derive(Serialize, Deserialize)]
 struct Snapshot {
@@ -39,7 +41,8 @@ impl Schema {
             newer_default: column.newer_default.clone(),
         });
         let fields = self.knows_fields.then(|| facts.collect());
-        let snapshot = Snapshot { format: FORMAT, tables: self.tables.clone(), fields };
+        let tables: Vec<_> = self.tables.iter().chain(&self.view_definitions).cloned().collect();
+        let snapshot = Snapshot { format: if tables.iter().any(needs_format_2) { FORMAT } else { 1 }, tables, fields };
         let pretty = serde_json::to_string_pretty(&snapshot).unwrap_or_default();
         let mut text = String::new();
         let (mut folded_at, mut item_depth) = (None, 4);
@@ -76,11 +79,15 @@ impl Schema {
         }
         let invalid = |cause: serde_json::Error| error!(Schema, "the schema snapshot is not valid: {cause}");
         let Version { format } = serde_json::from_str(text).map_err(invalid)?;
-        if format != FORMAT {
+        if !(1..=FORMAT).contains(&format) {
             return Err(error!(Schema, "the schema snapshot has format {format}, not {FORMAT}: upgrade the ORM"));
         }
         let snapshot: Snapshot = serde_json::from_str(text).map_err(invalid)?;
-        let mut schema = Self { tables: snapshot.tables, knows_fields: snapshot.fields.is_some(), ..Self::default() };
+        let (view_definitions, tables) = snapshot.tables.into_iter().partition(|table| table.query.is_some());
+        let mut schema = Self { tables, view_definitions, knows_fields: snapshot.fields.is_some(), ..Self::default() };
+        for index in schema.tables.iter_mut().chain(&mut schema.view_definitions).flat_map(|table| &mut table.indexes) {
+            index.special = index.form.as_ref().is_some_and(super::IndexForm::is_special);
+        }
         for FieldFacts { table, column, reads, newer_default } in snapshot.fields.into_iter().flatten() {
             if let Some(column) = schema.table_mut(&table).and_then(|table| table.column_mut(&column)) {
                 (column.reads, column.newer_default) = (reads, newer_default);
@@ -110,4 +117,11 @@ impl Schema {
             Some(format!("uses the column `{}.{missing}` without listing it", table.name))
         })
     }
+}
+
+fn needs_format_2(table: &Table) -> bool {
+    table.query.is_some()
+        || table.comment.is_some()
+        || table.indexes.iter().any(|index| index.form.is_some())
+        || table.columns.iter().any(|it| it.formula.is_some() || it.comment.is_some() || it.declares_collation)
 }

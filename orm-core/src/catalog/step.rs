@@ -1,6 +1,8 @@
 //! A statement of a plan, and the comments that tell the runner what it must do around it.
 
+use super::TableName;
 use crate::error::{Result, error};
+use serde::{Deserialize, Serialize};
 
 /// One statement and the comments above it.
 #[derive(Debug, Clone, Default, PartialEq, Eq)]
@@ -59,6 +61,23 @@ pub(crate) enum Directive {
     Rebuild(Rebuild),
     /// The next statement is the last of the rebuild.
     EndRebuild,
+    /// These, and what stands on them, are dropped before the next statement. Before the transaction commits, all that
+    /// the file has not made anew is put back, and the views get their grants and triggers again.
+    SetAside(Dependents),
+}
+
+/// What stands in the way of a change. No snapshot knows all of it, so the runner looks it up.
+#[derive(Debug, Clone, Default, PartialEq, Eq, Serialize, Deserialize)]
+#[serde(default, deny_unknown_fields)]
+pub(crate) struct Dependents {
+    #[serde(skip_serializing_if = "Vec::is_empty")]
+    pub(crate) views: Vec<TableName>,
+    /// The views that read these columns.
+    #[serde(skip_serializing_if = "Vec::is_empty")]
+    pub(crate) views_of: Vec<(TableName, String)>,
+    /// The indexes and constraints of these columns, which are dropped and added again.
+    #[serde(skip_serializing_if = "Vec::is_empty")]
+    pub(crate) parts_of: Vec<(TableName, String)>,
 }
 
 /// How a copy is meant to differ from its table. Written `"table" "+added" "~changed" "-without"`.
@@ -88,6 +107,7 @@ impl Directive {
                 format!("orm:rebuild {}", items.map(json).collect::<Vec<_>>().join(" "))
             }
             Self::EndRebuild => "orm:end-rebuild".into(),
+            Self::SetAside(what) => format!("orm:set-aside {}", serde_json::to_string(what).unwrap_or_default()),
         }
     }
 
@@ -103,6 +123,10 @@ impl Directive {
             "guard" => Self::Guard(argument.trim().to_owned()),
             "foreign-keys-off" => Self::ForeignKeysOff,
             "end-rebuild" => Self::EndRebuild,
+            "set-aside" => match serde_json::from_str(argument) {
+                Ok(what) => Self::SetAside(what),
+                Err(cause) => return Some(Err(error!(Schema, "`-- orm:set-aside` is not valid: {cause}"))),
+            },
             "rebuild" => {
                 let names: Result<Vec<String>, _> = serde_json::Deserializer::from_str(argument).into_iter().collect();
                 match names.as_deref() {

@@ -92,7 +92,7 @@ pub struct Capabilities {
     /// Tables live in named schemas.
     pub(crate) has_schemas: bool,
     /// An enum is a type that columns share.
-    pub(crate) shares_enums: bool,
+    pub shares_enums: bool,
     pub(crate) ignores_column_case: bool,
     /// A foreign key's name is of no use once it is made.
     pub(crate) ignores_key_names: bool,
@@ -103,6 +103,22 @@ pub struct Capabilities {
     /// `RESTRICT` and `NO ACTION` are one rule.
     pub(crate) restricts_by_default: bool,
     pub(crate) enforces_checks: bool,
+    pub(crate) has_comments: bool,
+    /// Otherwise a table stands in for one, beside a view that has its query.
+    pub(crate) has_materialized_views: bool,
+    /// Renaming a column also renames it in the expressions of indexes.
+    pub(crate) renames_in_indexes: bool,
+    pub(crate) defers_keys: bool,
+    /// An UPDATE can return the rows that it has written.
+    pub(crate) updates_return: bool,
+    /// It has no types for times and UUIDs, so each program spells them in its own way.
+    pub(crate) keeps_times_as_text: bool,
+    /// A column rounds, pads or trims what it is given to fit its type.
+    pub(crate) fits_values: bool,
+    /// A `char(n)` gives its values back padded. Otherwise it trims them.
+    pub(crate) pads_text: bool,
+    /// A computed column can be `NOT NULL`.
+    pub(crate) requires_computed: bool,
     /// Its catalog mangles some defaults, so that the entity's spelling is the one to restate.
     pub(crate) mangles_defaults: bool,
 }
@@ -178,6 +194,15 @@ impl Capabilities {
             restricts_by_default: mysql_family,
             enforces_checks: !mysql || mysql_since((8, 0, 16)),
             mangles_defaults: mysql_family,
+            has_comments: !sqlite,
+            has_materialized_views: postgres,
+            renames_in_indexes: !mysql_family,
+            defers_keys: !mysql_family,
+            updates_return: !mysql_family,
+            keeps_times_as_text: sqlite,
+            fits_values: !sqlite,
+            pads_text: postgres,
+            requires_computed: !mariadb,
         }
     }
 }

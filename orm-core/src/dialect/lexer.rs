@@ -110,6 +110,39 @@ impl Syntax {
         Some(Token { kind, text: &sql[..length.unwrap_or(sql.len())], is_closed: length.is_some() })
     }
 
+    /// The names that a query reads from, without their schemas: those after `FROM`, after `JOIN`, and after a comma
+    /// between the two. It may list more, such as the `x` of `extract(year FROM x)`.
+    pub(crate) fn sources(self, sql: &str) -> Vec<String> {
+        let (mut sources, mut is_in_from, mut is_due) = (Vec::<String>::new(), vec![false], false);
+        let (mut follows_source, mut tokens) = (false, self.tokens(sql).map(|(_, token)| token).filter(Token::is_code));
+        while let Some(token) = tokens.next() {
+            let is_any = |keywords: &[&str]| keywords.iter().any(|keyword| token.is_keyword(keyword));
+            let (was_due, is_qualified) = (std::mem::take(&mut is_due), std::mem::take(&mut follows_source));
+            match token.text {
+                "(" => {
+                    is_in_from.push(was_due);
+                    is_due = was_due;
+                }
+                ")" => _ = is_in_from.pop(),
+                "," => is_due = is_in_from.last() == Some(&true),
+                "." if is_qualified => {
+                    sources.pop();
+                    sources.extend(tokens.next().map(|name| self.content(&name).into_owned()));
+                }
+                _ if is_any(&["FROM", "JOIN", "SELECT", "WITH", "WHERE", "GROUP", "ORDER", "LIMIT", "WINDOW"]) => {
+                    is_due = is_any(&["FROM", "JOIN"]);
+                    is_in_from.last_mut().into_iter().for_each(|last| *last = is_due);
+                }
+                _ if was_due => {
+                    sources.push(self.content(&token).into_owned());
+                    follows_source = true;
+                }
+                _ => {}
+            }
+        }
+        sources
+    }
+
     /// What a token stands for: a string or a quoted name without its quotes and escapes, and any other as it is.
     pub fn content<'a>(self, token: &Token<'a>) -> Cow<'a, str> {
         let text = token.text;

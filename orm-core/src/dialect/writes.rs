@@ -22,6 +22,30 @@ impl Dialect {
         if self.is_mysql_family() { name == "PRIMARY" } else { name.ends_with("_pkey") || name.starts_with("PK_") }
     }
 
+    /// A query that evaluates a column's default as often as its one parameter says.
+    pub(crate) fn draw_defaults(&self, default: &str) -> String {
+        format!("SELECT {default} FROM generate_series(1, $1::bigint)")
+    }
+
+    /// A query for the first and the last few values of some columns, each after its number.
+    pub(crate) fn sample(&self, columns: &[(usize, &TableMeta, usize)]) -> String {
+        let mut parts = Vec::new();
+        for &(number, table, column) in columns {
+            let (name, source) = (self.quote(&table.columns[column].name), self.quote(&table.name));
+            let value = if self.is_mysql_family() { format!("CAST({name} AS BINARY)") } else { name };
+            let mut orders = vec![String::new()];
+            // The first and the last row were written by the oldest and the newest program.
+            if let [key] = table.primary_key[..] {
+                orders.push(format!("ORDER BY {} DESC", self.quote(&table.columns[key].name)));
+            }
+            let part = |order| {
+                format!("SELECT DISTINCT {number}, v FROM (SELECT {value} AS v FROM {source} {order} LIMIT 32) AS s")
+            };
+            parts.extend(orders.into_iter().map(part));
+        }
+        parts.join(" UNION ALL ")
+    }
+
     /// Puts the ids that an insert returned into the order of its rows, which is the order in which they were drawn.
     pub(crate) fn order_ids(&self, ids: &mut [i64]) {
         let counts_down = self.backend == Backend::Postgres && ids.is_sorted_by(|a, b| a > b);
@@ -69,12 +93,24 @@ impl Dialect {
 
 impl Sql<'_> {
     /// `values` holds `rows` rows, one after the other.
-    pub(crate) fn insert(&mut self, table: &TableMeta, columns: &[usize], values: Vec<Value>, rows: usize) {
+    pub(crate) fn insert(
+        &mut self,
+        table: &TableMeta,
+        columns: &[usize],
+        values: Vec<Value>,
+        rows: usize,
+        is_upsert: bool,
+    ) {
         self.push("INSERT INTO ").table(table);
         if columns.is_empty() {
             return self.default_rows(table, rows);
         }
         self.push(" (").columns(None, table, columns).push(") ");
+        // An upsert sends the id of a row that may exist, which `GENERATED ALWAYS` would refuse before it looks.
+        let gives_id = || columns.iter().any(|&column| table.columns[column].generated == Some(Generated::Increment));
+        if is_upsert && self.dialect.backend == Backend::Postgres && gives_id() {
+            self.push("OVERRIDING SYSTEM VALUE ");
+        }
         let mut values = values.into_iter();
         if rows > 1 && self.dialect.inserts_arrays(table, columns) {
             let mut arrays: Vec<_> = columns.iter().map(|_| Vec::with_capacity(rows)).collect();
@@ -156,8 +192,10 @@ impl Sql<'_> {
         }
         let mut name = Sql::new(dialect);
         name.table(table);
+        // A role without rights on the sequence leaves it alone, as its plain SQL would.
         // A sequence that has not been used yet shows where it stands only to `nextval`.
         let query = "SELECT setval(s::regclass, $3) FROM pg_get_serial_sequence($1, $2) AS s WHERE CASE \
+                     WHEN NOT (has_sequence_privilege(s, 'UPDATE') AND has_sequence_privilege(s, 'SELECT, USAGE')) THEN false \
                      WHEN $3::bigint <= pg_sequence_last_value(s::regclass) THEN false \
                      ELSE $3::bigint >= nextval(s::regclass) END";
         let column = table.columns[column].name.clone();

@@ -5,6 +5,7 @@ use std::path::PathBuf;
 use percent_encoding::percent_decode_str;
 use url::Url;
 
+use super::parameters::{FOREIGN, Tuning, translate};
 use crate::error::{Result, error};
 
 const SHARED_PARAMETERS: &[&str] =
@@ -54,6 +55,7 @@ pub(super) struct SqliteFile {
     pub(super) path: Option<PathBuf>,
     pub(super) writable: bool,
     pub(super) create: bool,
+    tuning: Tuning,
 }
 
 #[derive(Clone)]
@@ -62,15 +64,16 @@ pub(super) struct Server {
     /// One complete URL for each host.
     pub(super) urls: Vec<Url>,
     pub(super) pgbouncer: bool,
+    tuning: Tuning,
 }
 
 impl Address {
     pub(super) fn parse(url: &str) -> Result<Self> {
         let (scheme, rest) = url.trim().split_once(':').unwrap_or_default();
         match (scheme.to_ascii_lowercase().as_str(), rest.strip_prefix("//")) {
-            ("sqlite", path) => SqliteFile::parse(path.unwrap_or(rest)).map(Self::Sqlite),
+            ("sqlite" | "file", path) => SqliteFile::parse(path.unwrap_or(rest)).map(Self::Sqlite),
             ("postgres" | "postgresql", Some(rest)) => Server::parse(Family::Postgres, rest).map(Self::Server),
-            ("mysql" | "mariadb", Some(rest)) => Server::parse(Family::MySql, rest).map(Self::Server),
+            ("mysql" | "mysql2" | "mariadb", Some(rest)) => Server::parse(Family::MySql, rest).map(Self::Server),
             _ => Err(error!(
                 Config,
                 "a database URL must start with `sqlite:`, `postgres://`, `mysql://` or `mariadb://`, as in \
@@ -103,6 +106,13 @@ impl Address {
         }
     }
 
+    pub(super) fn tuning(&self) -> &Tuning {
+        match self {
+            Self::Sqlite(file) => &file.tuning,
+            Self::Server(server) => &server.tuning,
+        }
+    }
+
     pub(super) fn is_in_memory(&self) -> bool {
         matches!(self, Self::Sqlite(SqliteFile { path: None, .. }))
     }
@@ -129,13 +139,20 @@ impl SqliteFile {
     fn parse(rest: &str) -> Result<Self> {
         let (path, query) = rest.split_once('?').unwrap_or((rest, ""));
         let path = percent_decode_str(path).decode_utf8().map_err(|_| error!(Config, "the path is not UTF-8"))?;
-        let mut file = Self { path: (path != ":memory:").then(|| PathBuf::from(&*path)), writable: true, create: true };
+        let mut file = Self {
+            path: (path != ":memory:").then(|| PathBuf::from(&*path)),
+            writable: true,
+            create: true,
+            tuning: Tuning::default(),
+        };
         for parameter in query.split('&').filter(|parameter| !parameter.is_empty()) {
             match parameter {
                 "mode=rwc" => {}
                 "mode=rw" => file.create = false,
                 "mode=ro" => (file.writable, file.create) = (false, false),
                 "mode=memory" => file.path = None,
+                _ if let Some((name, value)) = parameter.split_once('=')
+                    && file.tuning.take(name, value)? => {}
                 _ => return Err(error!(Config, "a SQLite URL takes only `mode=ro`, `rw`, `rwc` or `memory`")),
             }
         }
@@ -153,12 +170,13 @@ impl Server {
         let known = || own.iter().chain(SHARED_PARAMETERS);
 
         // People paste passwords without escaping them, so the login ends at the last `@` before the parameters.
-        let parameters = known().filter_map(|name| rest.find(&format!("?{name}="))).min().unwrap_or(rest.len());
+        let parameters =
+            known().chain(FOREIGN).filter_map(|name| rest.find(&format!("?{name}="))).min().unwrap_or(rest.len());
         let (login, rest) = rest[..parameters].rfind('@').map_or(("", rest), |at| (&rest[..at], &rest[at + 1..]));
         let (user, password) = login.split_once(':').map_or((login, None), |(user, password)| (user, Some(password)));
         let (hosts, tail) = rest.split_at(rest.find(['/', '?']).unwrap_or(rest.len()));
 
-        let mut server = Self { family, urls: Vec::new(), pgbouncer: false };
+        let mut server = Self { family, urls: Vec::new(), pgbouncer: false, tuning: Tuning::default() };
         for host in hosts.split(',') {
             let host = if host.is_empty() { "localhost" } else { host };
             let mut url = Url::parse(&format!("{scheme}://{host}{tail}"))
@@ -166,7 +184,8 @@ impl Server {
             if url.set_username(user).and(url.set_password(password)).is_err() {
                 return Err(error!(Config, "the database URL has a user but no host"));
             }
-            let mut pairs: Vec<(String, String)> = url.query_pairs().into_owned().collect();
+            let mut pairs =
+                translate(family == Family::Postgres, url.query_pairs().into_owned().collect(), &mut server.tuning)?;
             check_tls(family, &mut pairs)?;
             url.set_query(None);
             for (name, value) in pairs {

@@ -1,5 +1,6 @@
 //! The primary and its replicas: which of them gets a statement, and when it is tried again.
 
+use std::sync::atomic::AtomicU64;
 use std::sync::atomic::Ordering::Relaxed;
 use std::sync::atomic::{AtomicBool, AtomicUsize};
 use std::sync::{Arc, Mutex, MutexGuard, PoisonError};
@@ -25,6 +26,8 @@ pub(super) struct Cluster {
     replicas: Vec<Arc<Replica>>,
     turn: AtomicUsize,
     pub(super) pgbouncer: bool,
+    /// Counts the statements that may have changed the schema.
+    pub(super) schema_changes: AtomicU64,
 }
 
 struct Replica {
@@ -66,7 +69,8 @@ impl ServerChoice {
 
 impl Cluster {
     pub(super) async fn connect(url: &str, replica_urls: &[String], settings: Settings) -> Result<Self> {
-        let (address, settings) = (Address::parse(url)?, Arc::new(settings));
+        let address = Address::parse(url)?;
+        let settings = Arc::new(address.tuning().applied_to(settings));
         if settings.pgbouncer && address.family() != Family::Postgres {
             return Err(error!(Config, "`pgbouncer` is for PostgreSQL only"));
         }
@@ -90,7 +94,7 @@ impl Cluster {
             }
         }
         let pgbouncer = settings.pgbouncer || matches!(address, Address::Server(server) if server.pgbouncer);
-        Ok(Self { primary, dialect, replicas, turn: AtomicUsize::new(0), pgbouncer })
+        Ok(Self { primary, dialect, replicas, turn: AtomicUsize::new(0), pgbouncer, schema_changes: AtomicU64::new(0) })
     }
 
     /// Runs a job that is its own transaction. A read that loses its connection is tried once more, on the primary. So

@@ -70,7 +70,7 @@ impl Job {
 
     /// Whether this starts or ends a transaction or savepoint.
     pub(super) fn controls_transaction(&self) -> bool {
-        self.starts_with(&["BEGIN", "START", "COMMIT", "END", "ROLLBACK", "ABORT", "SAVEPOINT", "RELEASE"])
+        self.starts_with(&["BEGIN", "START", "COMMIT", "END", "ROLLBACK", "ABORT", "SAVEPOINT", "RELEASE", "XA"])
             // MariaDB's BEGIN NOT ATOMIC only opens a block.
             && !self.second_word_is("NOT")
             // Without autocommit, the next user's write would be acknowledged and never committed.

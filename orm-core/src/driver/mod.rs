@@ -17,6 +17,7 @@ mod lease;
 #[cfg(feature = "mysql")]
 mod mysql;
 mod observe;
+mod parameters;
 mod pool;
 #[cfg(feature = "postgres")]
 mod postgres;

@@ -2,6 +2,7 @@
 
 use std::any::Any;
 use std::sync::Arc;
+use std::sync::atomic::Ordering::Relaxed;
 
 use futures_util::future::BoxFuture;
 
@@ -66,7 +67,25 @@ impl Session {
 
     /// Runs SQL without preparing it: DDL, or a statement of a migration.
     pub(crate) async fn script(&self, sql: &str) -> Result<()> {
-        self.run(&mut Job::script(sql)).await.map(drop)
+        let outcome = self.run(&mut Job::script(sql)).await;
+        self.note_schema_change();
+        outcome.map(drop)
+    }
+
+    /// How many statements may have changed the schema.
+    pub(crate) fn schema_changes(&self) -> u64 {
+        self.cluster.schema_changes.load(Relaxed)
+    }
+
+    pub(crate) fn note_schema_change(&self) {
+        self.cluster.schema_changes.fetch_add(1, Relaxed);
+    }
+
+    /// The same for SQL that gives rows, on MySQL. The other databases give none.
+    pub(crate) async fn script_rows(&self, sql: &str) -> Result<Vec<Vec<Value>>> {
+        let mut job = Job { sink: Some(Box::new(Vec::<Vec<Value>>::new())), ..Job::script(sql) };
+        self.run(&mut job).await?;
+        Ok(job.sink.and_then(|sink| (sink as Box<dyn Any>).downcast().ok()).map(|rows| *rows).unwrap_or_default())
     }
 
     // Boxed, so that the futures of the many callers stay small and quick to compile.

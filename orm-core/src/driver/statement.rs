@@ -86,7 +86,10 @@ pub(crate) trait RowSink: Any + Send {
 
 impl RowSink for Vec<Vec<Value>> {
     fn row(&mut self, row: &dyn Row) -> Result<()> {
-        self.push((0..row.width()).map(|index| row.get(index)).collect::<Result<_>>()?);
+        let named = |index: usize| {
+            row.get(index).map_err(|error| error.context(format_args!("column \"{}\"", row.name(index))))
+        };
+        self.push((0..row.width()).map(named).collect::<Result<_>>()?);
         Ok(())
     }
 

@@ -86,11 +86,6 @@ pub fn generated<T: ColumnValue + Clone>(value: &T) -> Option<T> {
     Field::encode(value).is_ok_and(|encoded| !encoded.is_blank()).then(|| value.clone())
 }
 
-#[doc(hidden)]
-pub fn takes_any(_: Value) -> crate::Result<()> {
-    Ok(())
-}
-
 /// Whether a column of this type can have this default.
 #[doc(hidden)]
 pub const fn takes_default(ty: ColumnType, default: DefaultDef) -> bool {
@@ -141,4 +136,11 @@ pub fn assign<E: super::Entity>(entity: &mut E, other: Box<dyn super::Record>) {
     if let Ok(other) = (other as Box<dyn std::any::Any>).downcast() {
         *entity = *other;
     }
+}
+
+/// Keeps a program from building that calls a verb which writes for a view or a `read_only` entity. A bound on those
+/// verbs would instead burden all code that is generic over entities.
+pub(crate) fn writable<E: super::Entity>() -> &'static super::def::EntityDef {
+    const { assert!(!E::READ_ONLY, "a view or a `read_only` entity has no verbs that write") };
+    E::def()
 }

@@ -4,6 +4,7 @@ use std::any::Any;
 
 use super::Records;
 use crate::error::Result;
+use crate::value::Spelling;
 use crate::value::{ColumnType, Value};
 
 type Names = &'static [&'static str];
@@ -18,6 +19,12 @@ pub struct EntityDef {
     pub fields: &'static [FieldDef],
     pub indexes: &'static [IndexDef],
     pub checks: Names,
+    /// Each name and condition.
+    pub named_checks: &'static [(&'static str, &'static str)],
+    pub comment: Option<&'static str>,
+    pub view: Option<&'static str>,
+    pub materialized: bool,
+    pub read_only: bool,
     pub new_records: fn() -> Box<dyn Records>,
     /// A `hooks::EntityHooks`, which this module cannot name without depending on the manager.
     pub hooks: Option<&'static (dyn Any + Send + Sync)>,
@@ -39,9 +46,23 @@ impl EntityDef {
 
 #[doc(hidden)]
 pub struct IndexDef {
-    /// Field names, with dots into embedded structs.
-    pub fields: Names,
+    pub parts: &'static [IndexPartDef],
     pub unique: bool,
+    pub name: Option<&'static str>,
+    pub live: bool,
+    pub filter: Option<&'static str>,
+    pub using: Option<&'static str>,
+    pub include: Names,
+    pub nulls_not_distinct: bool,
+}
+
+/// A field is given by its name, with dots into embedded structs.
+#[doc(hidden)]
+#[derive(Clone, Copy)]
+pub enum IndexPartDef {
+    Field(&'static str),
+    Descending(&'static str),
+    Sql(&'static str),
 }
 
 #[doc(hidden)]
@@ -50,6 +71,7 @@ pub struct FieldDef {
     pub primary: bool,
     pub unique: bool,
     pub index: bool,
+    pub comment: Option<&'static str>,
     pub renamed_from: Names,
     pub kind: FieldKind,
 }
@@ -74,7 +96,11 @@ pub struct ColumnDef {
     pub sql_type: Option<&'static str>,
     pub default: Option<DefaultDef>,
     pub role: Option<Role>,
-    /// Whether the field can hold a value that the database has generated.
+    pub computed: Option<&'static str>,
+    pub read_only: bool,
+    pub collation: Option<&'static str>,
+    pub spelling: Option<Spelling>,
+    /// Whether the field can hold a value that the database has made.
     pub check: fn(Value) -> Result<()>,
 }
 
@@ -127,6 +153,10 @@ pub struct JoinDef {
     pub references: Names,
     pub on_delete: Option<Action>,
     pub on_update: Option<Action>,
+    /// `foreign_key = false`
+    pub is_unenforced: bool,
+    pub constraint_name: Option<&'static str>,
+    pub deferrable: bool,
 }
 
 #[doc(hidden)]

@@ -13,6 +13,7 @@ mod undo;
 
 use std::any::Any;
 
+pub(crate) use check::writable;
 pub use handle::{Column, Embed, Relation};
 pub use patch::{Change, Patch, present};
 pub use reader::Reader;
@@ -31,6 +32,9 @@ use def::{EntityDef, FieldDef};
 pub trait Entity: Record + Clone {
     /// The type of the primary key: a tuple where it has several fields.
     type Key: Key;
+
+    #[doc(hidden)]
+    const READ_ONLY: bool = false;
 
     /// The primary key, or `None` while a part of it is still to be generated or linked.
     fn key(&self) -> Option<Self::Key>;

@@ -1,8 +1,8 @@
 //! A list of entities whose type is known only at run time.
 
 use std::any::Any;
-use std::sync::Arc;
 
+use super::relation::SharedEntity;
 use super::{Entity, Reader, Record};
 use crate::error::Result;
 
@@ -59,21 +59,21 @@ pub fn new_records<E: Entity>() -> Box<dyn Records> {
 /// Loaded entities on their way into relation fields.
 pub(super) struct Supply<E> {
     owned: Vec<Option<E>>,
-    shared: Vec<Option<Arc<E>>>,
+    shared: Vec<Option<SharedEntity<E>>>,
 }
 
-impl<E: Clone> Supply<E> {
+impl<E: Entity> Supply<E> {
     pub(super) fn take(&mut self, index: usize, needed_again: bool) -> Option<E> {
         let entity = self.owned.get_mut(index)?;
         if needed_again { entity.clone() } else { entity.take() }
     }
 
     /// One copy of the entity, for all the rows that refer to it.
-    pub(super) fn share(&mut self, index: usize) -> Option<Arc<E>> {
+    pub(super) fn share(&mut self, index: usize) -> Option<SharedEntity<E>> {
         self.shared.resize(self.owned.len(), None);
         let shared = self.shared.get_mut(index)?;
         if shared.is_none() {
-            *shared = self.owned.get_mut(index)?.take().map(Arc::new);
+            *shared = self.owned.get_mut(index)?.take().map(SharedEntity::new);
         }
         shared.clone()
     }

@@ -24,7 +24,9 @@ pub(super) fn of_field(
     followed.push(field);
     let referenced = referenced((relation.target)(), relation.join.references, conventions, followed)?;
     followed.pop();
-    if referenced.len() != relation.key_width {
+    if referenced.is_empty() {
+        return Err(error!(Metadata, "{}: {} has no key to refer to", place(), (relation.target)().name));
+    } else if referenced.len() != relation.key_width {
         let (wanted, found) = (referenced.len(), relation.key_width);
         return Err(error!(Metadata, "{}: the key type has {found} parts, but refers to {wanted} columns", place()));
     }
@@ -35,6 +37,7 @@ pub(super) fn of_field(
     for (column, referenced) in columns.iter_mut().zip(&referenced) {
         column.field = field.name.to_owned();
         column.nullable = relation.optional;
+        column.comment = field.comment.map(str::to_owned);
         // The former name may be that of the field or that of the column.
         let keys = || [&referenced.name].into_iter().chain(&referenced.renamed_from);
         let by_field = field.renamed_from.iter().flat_map(|old| keys().map(|key| conventions.join_column(old, key)));
@@ -84,6 +87,10 @@ pub(super) fn join_columns(
             default: None,
             generated: None,
             role: None,
+            formula: None,
+            is_read_only: false,
+            comment: None,
+            is_optional_key: false,
             ..column.clone()
         }
     };
@@ -157,7 +164,16 @@ fn plain(field: &FieldDef, def: &ColumnDef, conventions: Conventions) -> Result<
         generated,
         role: def.role,
         check: def.check,
+        formula: def.computed.map(|sql| sql.trim().to_owned()),
+        is_read_only: def.read_only || def.computed.is_some(),
+        comment: field.comment.map(str::to_owned),
+        collation: def.collation.map(str::to_owned),
+        spelling: def.spelling,
+        is_optional_key: def.nullable && field.primary,
     };
+    if def.ty == ColumnType::Any && def.sql_type.is_none() {
+        return Err(error!(Metadata, "a `Value` field needs a `sql_type`, which may be empty on SQLite"));
+    }
     if let Some(ColumnDefault::Value(value)) = &column.default {
         column.admit(value).map_err(|cause| error!(Metadata, "the default does not fit: {cause}"))?;
     }

@@ -3,6 +3,7 @@
 mod columns;
 mod conventions;
 mod entity;
+mod indexes;
 mod limits;
 mod placing;
 mod relations;
@@ -13,7 +14,10 @@ mod validate;
 pub(crate) use columns::{default_of, in_slot_order};
 pub use conventions::Conventions;
 pub(crate) use entity::{ColumnSource, EntityMeta, Junction, RelationMeta};
-pub(crate) use table::{ColumnDefault, ColumnMeta, ForeignKeyMeta, Generated, IndexMeta, TableId, TableMeta};
+pub(crate) use indexes::same_columns;
+pub(crate) use table::{
+    ColumnDefault, ColumnMeta, ForeignKeyMeta, Generated, IndexDetails, IndexMeta, IndexPart, TableId, TableMeta,
+};
 
 pub(crate) use crate::entity::Entities;
 use crate::entity::Record;

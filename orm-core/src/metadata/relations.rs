@@ -53,6 +53,7 @@ fn owning_side(
     if def.kind.holds_key() {
         relation.local = fields[id].of(field.name).to_vec();
         relation.remote = referenced(model, fields, target, &def.join)?;
+        let is_view = [id, target].iter().any(|&table| model.tables[table].view.is_some());
         let table = &mut model.tables[id];
         let nullable = distinct(relation.local.iter().copied().filter(|&column| table.columns[column].nullable));
         let private: Vec<_> = nullable.iter().copied().filter(|&column| !fields[id].is_shared(column)).collect();
@@ -63,8 +64,11 @@ fn owning_side(
             }
         }
         add_key(table, &relation.local, target, &relation.remote, &def.join, Action::NoAction)?;
+        if def.join.is_unenforced || is_view {
+            table.unenforced_keys.extend(table.foreign_keys.pop());
+        }
         if def.kind == RelationKind::OneToOne {
-            table.add_index(IndexMeta { columns: distinct(relation.local.iter().copied()), unique: true });
+            table.add_index(IndexMeta::plain(distinct(relation.local.iter().copied()), true));
         }
     } else if def.kind == RelationKind::ManyToMany {
         relation.local = referenced(model, fields, id, &def.join)?;
@@ -75,7 +79,9 @@ fn owning_side(
 }
 
 fn referenced(model: &Model, fields: &[FieldColumns], id: TableId, join: &JoinDef) -> Result<Vec<usize>> {
-    if join.references.is_empty() {
+    if join.references.is_empty() && model.entities[id].key.is_empty() {
+        return Err(error!(Metadata, "{} has no key to refer to", model.entities[id].def.name));
+    } else if join.references.is_empty() {
         return Ok(model.entities[id].key.clone());
     }
     let columns: Vec<usize> = join.references.iter().flat_map(|name| fields[id].of(name)).copied().collect();
@@ -100,7 +106,8 @@ fn add_key(
     if let Some(column) = required.filter(|_| [on_delete, on_update].contains(&Action::SetNull)) {
         return Err(error!(Metadata, "`set_null` would clear the column \"{}\", which is required", column.name));
     }
-    table.foreign_keys.push(ForeignKeyMeta { columns, target, referenced, on_delete, on_update });
+    let (name, deferrable) = (join.constraint_name.map(str::to_owned), join.deferrable);
+    table.foreign_keys.push(ForeignKeyMeta { columns, target, referenced, on_delete, on_update, name, deferrable });
     Ok(())
 }
 
@@ -156,6 +163,8 @@ fn add_junction(
     table.primary_key = (0..table.columns.len()).collect();
     add_key(&mut table, &local, id, &relation.local, &def.join, Action::Cascade)?;
     add_key(&mut table, &remote, relation.target, &relation.remote, &def.inverse_join, Action::Cascade)?;
+    let refers_to_view = |key: &mut ForeignKeyMeta| model.tables[key.target].view.is_some();
+    table.unenforced_keys = table.foreign_keys.extract_if(.., refers_to_view).collect();
     model.tables.push(table);
     Ok(Junction { table: model.tables.len() - 1, local, remote })
 }

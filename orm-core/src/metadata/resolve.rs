@@ -1,11 +1,12 @@
 //! From declarations to a model: a table and a field mapping for each entity.
 
+use super::indexes;
 use super::placing::{FieldColumns, distinct, place};
-use super::{ColumnSource, Conventions, EntityMeta, IndexMeta, Model, Role, TableId, TableMeta};
+use super::{ColumnSource, Conventions, EntityMeta, Model, Role, TableId, TableMeta};
 use super::{columns, relations, validate};
 use crate::entity::Entities;
 use crate::entity::def::{EntityDef, FieldDef, FieldKind};
-use crate::error::{Result, error};
+use crate::error::Result;
 
 impl Model {
     /// Resolves a set of entities, or says where they contradict each other.
@@ -33,6 +34,11 @@ fn table(def: &'static EntityDef, conventions: Conventions) -> Result<(TableMeta
         name: def.table.map_or_else(|| conventions.table(def.name), str::to_owned),
         renamed_from: distinct(def.renamed_from.iter().flat_map(|&old| [old.to_owned(), conventions.table(old)])),
         checks: def.checks.iter().map(|&check| check.to_owned()).collect(),
+        named_checks: def.named_checks.iter().map(|&(name, sql)| (name.to_owned(), sql.to_owned())).collect(),
+        comment: def.comment.map(str::to_owned),
+        view: def.view.map(|sql| sql.trim().trim_end_matches(';').trim_end().to_owned()),
+        is_materialized: def.materialized,
+        is_read_only: def.read_only,
         ..TableMeta::default()
     };
     let mut fields = FieldColumns(Vec::new());
@@ -51,59 +57,8 @@ fn table(def: &'static EntityDef, conventions: Conventions) -> Result<(TableMeta
     for &column in &table.primary_key {
         table.columns[column].nullable = false;
     }
-    field_indexes(&mut table, &fields, def.fields, "")?;
-    for index in def.indexes {
-        add_index(&mut table, &fields, index.fields, index.unique)?;
-    }
+    indexes::declare(&mut table, &fields, def)?;
     Ok((table, fields))
-}
-
-fn field_indexes(table: &mut TableMeta, columns: &FieldColumns, fields: &[FieldDef], prefix: &str) -> Result<()> {
-    for field in fields {
-        let path = format!("{prefix}{}", field.name);
-        if field.unique || field.index {
-            add_index(table, columns, &[&path], field.unique)?;
-        }
-        if let FieldKind::Embedded { fields, .. } = field.kind {
-            field_indexes(table, columns, fields, &format!("{path}."))?;
-        }
-    }
-    Ok(())
-}
-
-fn add_index(table: &mut TableMeta, fields: &FieldColumns, paths: &[&str], unique: bool) -> Result<()> {
-    let mut columns = Vec::new();
-    for &path in paths {
-        let embedded = table.columns.iter().position(|column| column.field == path);
-        match (fields.of(path), embedded) {
-            ([], None) => {
-                return Err(error!(Metadata, "{}: an index names `{path}`, which has no column", table.owner));
-            }
-            ([], Some(column)) => columns.push(column),
-            (found, _) => columns.extend(found),
-        }
-    }
-    table.add_index(IndexMeta { columns: distinct(columns), unique });
-    Ok(())
-}
-
-impl TableMeta {
-    /// Adds an index unless the primary key or another index is the same.
-    pub(super) fn add_index(&mut self, index: IndexMeta) {
-        match self.indexes.iter_mut().find(|other| other.columns == index.columns) {
-            Some(same) => same.unique |= index.unique,
-            None if index.columns == self.primary_key => {}
-            None => self.indexes.push(index),
-        }
-    }
-
-    /// Whether the primary key or a unique index has just these columns, in any order.
-    pub(crate) fn is_unique(&self, columns: &[usize]) -> bool {
-        let uniques = self.indexes.iter().filter(|index| index.unique).map(|index| &index.columns);
-        uniques.chain([&self.primary_key]).any(|key| {
-            key.iter().all(|column| columns.contains(column)) && columns.iter().all(|column| key.contains(column))
-        })
-    }
 }
 
 fn entity(def: &'static EntityDef, id: TableId, table: &TableMeta, fields: &FieldColumns) -> EntityMeta {

@@ -2,7 +2,9 @@
 
 use crate::entity::def::{Action, Role};
 use crate::error::Result;
+use crate::value::Spelling;
 use crate::value::{ColumnType, Value};
+use std::borrow::Cow;
 
 /// A table's place in the model.
 pub(crate) type TableId = usize;
@@ -23,6 +25,16 @@ pub(crate) struct TableMeta {
     pub(crate) indexes: Vec<IndexMeta>,
     /// The SQL of each declared check.
     pub(crate) checks: Vec<String>,
+    /// Each name and condition.
+    pub(crate) named_checks: Vec<(String, String)>,
+    pub(crate) comment: Option<String>,
+    /// The query, if it is a view.
+    pub(crate) view: Option<String>,
+    pub(crate) is_materialized: bool,
+    /// No verb writes it, and it may have no primary key.
+    pub(crate) is_read_only: bool,
+    /// The links of `Ref`s that no constraint stands behind.
+    pub(crate) unenforced_keys: Vec<ForeignKeyMeta>,
     pub(crate) foreign_keys: Vec<ForeignKeyMeta>,
     pub(crate) is_junction: bool,
 }
@@ -47,11 +59,68 @@ pub(crate) struct ColumnMeta {
     pub(crate) default: Option<ColumnDefault>,
     pub(crate) generated: Option<Generated>,
     pub(crate) role: Option<Role>,
+    /// The SQL of a `computed` column.
+    pub(crate) formula: Option<String>,
+    /// It is `computed` or `read_only`, and never written.
+    pub(crate) is_read_only: bool,
+    pub(crate) comment: Option<String>,
+    pub(crate) collation: Option<String>,
+    pub(crate) spelling: Option<Spelling>,
+    /// It is in the primary key, and its field is an `Option`.
+    pub(crate) is_optional_key: bool,
     /// Whether the field can hold a value that the database has made.
     pub(crate) check: fn(Value) -> Result<()>,
 }
 
+impl TableMeta {
+    /// The columns that tell rows apart: the primary key, or else all that every database can sort.
+    pub(crate) fn identity(&self) -> Cow<'_, [usize]> {
+        if !self.primary_key.is_empty() {
+            return Cow::Borrowed(&self.primary_key);
+        }
+        let sorts = |column: &ColumnMeta| match column.ty {
+            ColumnType::Json | ColumnType::Array(_) => false,
+            // Such a field may stand for any type, such as `point`.
+            ColumnType::Text => column.sql_type.as_ref().is_none_or(|name| name.to_lowercase().contains("char")),
+            _ => true,
+        };
+        (0..self.columns.len()).filter(|&column| sorts(&self.columns[column])).collect()
+    }
+
+    /// A column that is NULL only where an outer join has found no row.
+    pub(crate) fn required_column(&self) -> Option<usize> {
+        self.primary_key.first().copied().or_else(|| self.columns.iter().position(|column| !column.nullable))
+    }
+}
+
 impl ColumnMeta {
+    /// A required column of which nothing but the name and the type is said.
+    pub(crate) fn new(name: String, ty: ColumnType) -> Self {
+        Self {
+            field: String::new(),
+            name,
+            renamed_from: Vec::new(),
+            moved_from: Vec::new(),
+            ty,
+            nullable: false,
+            length: None,
+            text: false,
+            precision: None,
+            scale: None,
+            sql_type: None,
+            default: None,
+            generated: None,
+            role: None,
+            formula: None,
+            is_read_only: false,
+            comment: None,
+            collation: None,
+            spelling: None,
+            is_optional_key: false,
+            check: |_| Ok(()),
+        }
+    }
+
     /// Whether the ORM or the database may give it a value, which then has to go back into the struct.
     pub(crate) fn is_maintained(&self) -> bool {
         self.generated.is_some() || self.role.is_some()
@@ -79,8 +148,46 @@ pub(crate) enum Generated {
 
 #[derive(Debug, Clone, PartialEq, Eq)]
 pub(crate) struct IndexMeta {
+    /// Without its expressions.
     pub(crate) columns: Vec<usize>,
     pub(crate) unique: bool,
+    /// What it says beyond that.
+    pub(crate) details: Option<IndexDetails>,
+}
+
+#[derive(Debug, Clone, PartialEq, Eq)]
+pub(crate) struct IndexDetails {
+    pub(crate) name: Option<String>,
+    pub(crate) parts: Vec<IndexPart>,
+    /// The `deleted_at` column, if it is only for the rows in which that is NULL.
+    pub(crate) live: Option<usize>,
+    pub(crate) filter: Option<String>,
+    pub(crate) using: Option<String>,
+    pub(crate) include: Vec<usize>,
+    pub(crate) nulls_not_distinct: bool,
+}
+
+#[derive(Debug, Clone, PartialEq, Eq)]
+pub(crate) enum IndexPart {
+    Column(usize),
+    Descending(usize),
+    Sql(String),
+}
+
+impl IndexMeta {
+    pub(crate) fn plain(columns: Vec<usize>, unique: bool) -> Self {
+        Self { columns, unique, details: None }
+    }
+
+    /// Whether its `columns` are unique among the rows that it covers.
+    pub(crate) fn has_unique_columns(&self) -> bool {
+        self.unique && self.details.as_ref().is_none_or(|details| details.parts.len() == self.columns.len())
+    }
+
+    /// Whether its `columns` are unique among all rows.
+    pub(crate) fn is_key(&self) -> bool {
+        self.has_unique_columns() && self.details.as_ref().is_none_or(|it| it.live.is_none() && it.filter.is_none())
+    }
 }
 
 #[derive(Debug, Clone)]
@@ -91,4 +198,6 @@ pub(crate) struct ForeignKeyMeta {
     pub(crate) referenced: Vec<usize>,
     pub(crate) on_delete: Action,
     pub(crate) on_update: Action,
+    pub(crate) name: Option<String>,
+    pub(crate) deferrable: bool,
 }

@@ -3,6 +3,7 @@
 use foldhash::HashMap;
 
 use super::{Generated, Model, RelationMeta, Role, TableId, TableMeta};
+use crate::entity::def::Cascade;
 use crate::entity::def::Orphans;
 use crate::error::{Result, error};
 
@@ -14,6 +15,11 @@ pub(super) fn model(model: &Model) -> Result<()> {
     model.tables.iter().try_for_each(columns)?;
     for relation in model.entities.iter().flat_map(|entity| &entity.relations) {
         let target = &model.entities[relation.target];
+        let Cascade { insert, update, remove, soft_remove, recover } = relation.cascade;
+        if target.def.read_only && (insert || update || remove || soft_remove || recover || relation.orphans.is_some())
+        {
+            return Err(error!(Metadata, "{relation}: {} is read-only, so nothing can cascade to it", target.def.name));
+        }
         if relation.orphans == Some(Orphans::SoftDelete) && target.deleted_at.is_none() {
             let name = target.def.name;
             return Err(error!(Metadata, "{relation}: `orphans = soft_delete` needs a `deleted_at` field in {name}"));
@@ -50,7 +56,14 @@ fn full_name(model: &Model, id: TableId) -> String {
 
 fn columns(table: &TableMeta) -> Result<()> {
     let owner = &table.owner;
-    for name in table.columns.iter().map(|column| &column.name).chain([&table.name]).chain(&table.schema) {
+    let indexes = table.indexes.iter().filter_map(|index| index.details.as_ref()?.name.as_ref());
+    let keys = table.foreign_keys.iter().filter_map(|key| key.name.as_ref());
+    let given: Vec<_> = indexes.chain(keys).chain(table.named_checks.iter().map(|(name, _)| name)).collect();
+    if let Some((_, name)) = given.iter().enumerate().find(|(at, name)| given[..*at].contains(name)) {
+        return Err(error!(Metadata, "{owner}: two indexes or constraints have the name {name:?}"));
+    }
+    let names = table.columns.iter().map(|column| &column.name).chain([&table.name]).chain(&table.schema);
+    for name in names.chain(given) {
         if name.is_empty() || name.len() > MAX_NAME_BYTES || name.contains('\0') {
             return Err(error!(
                 Metadata,

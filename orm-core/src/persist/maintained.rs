@@ -1,5 +1,7 @@
 //! The values that the ORM fills in: UUID keys, timestamps and versions.
 
+use crate::error::{Error, error};
+use crate::metadata::TableMeta;
 use crate::metadata::{ColumnMeta, Generated, Role};
 use crate::value::{ColumnType, Value};
 
@@ -18,6 +20,15 @@ impl Clock {
 pub(crate) fn is_ours_to_fill(column: &ColumnMeta, value: &Value) -> bool {
     let is_maintained = column.generated.is_some() || column.role.is_some_and(|role| role != Role::DeletedAt);
     is_maintained && if column.nullable { value.is_null() } else { value.is_blank() }
+}
+
+/// The error for a struct that may be a new one or the row with the key 0.
+pub(crate) fn ambiguous_zero(table: &TableMeta, column: usize) -> Error {
+    let advice = "make the field an `Option`, where `None` is new, or use `insert` and `update_by_id`";
+    table.locate(
+        column,
+        error!(InvalidValue, "a row with the key 0 has been read, so 0 no longer tells a new entity; {advice}"),
+    )
 }
 
 /// What a new row gets for a column that no field gives a value; `None` if the database makes it.

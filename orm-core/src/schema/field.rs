@@ -1,7 +1,7 @@
 //! The field that describes an existing column: the mapping of types, backwards.
 
-use crate::catalog::{Column, Limit, Shape, Table};
-use crate::dialect::ddl::{Ddl, DefaultForm, Purpose};
+use crate::catalog::{Column, IndexForm, IndexKey, Limit, Shape, Table};
+use crate::dialect::ddl::{Ddl, DefaultForm, NOCASE, Purpose};
 use crate::dialect::{Backend, Dialect};
 use crate::metadata::{ColumnDefault, ColumnMeta, Conventions, Generated};
 use crate::value::{ColumnType, Value};
@@ -29,6 +29,30 @@ pub struct FieldSpec {
     pub generated: bool,
     /// `default` or `default_sql`
     pub default: Option<FieldDefault>,
+    /// Whether the database works that default out for each row.
+    pub has_expression_default: bool,
+    /// `collation`
+    pub collation: Option<String>,
+}
+
+impl FieldSpec {
+    /// A field that holds a column of any other type as a `ty`.
+    pub fn standing_in(ty: ColumnType, column: &Column) -> Self {
+        Self {
+            ty,
+            list: false,
+            labels: Vec::new(),
+            enum_name: None,
+            length: None,
+            precision: None,
+            scale: None,
+            sql_type: Some(column.sql_type.clone()),
+            generated: false,
+            default: column.default.clone().map(FieldDefault::Sql),
+            has_expression_default: column.default.is_some(),
+            collation: None,
+        }
+    }
 }
 
 /// A column's default as an attribute.
@@ -48,7 +72,8 @@ impl Table {
     /// The field for one of this table's columns, unless no Rust type maps it.
     pub fn field_for(&self, column: &Column, backend: Backend) -> Option<FieldSpec> {
         let ddl = &*Dialect::new(backend).ddl();
-        let whole = ddl.shape(column);
+        let base = column.base_type.clone().map(|sql_type| Column { sql_type, ..Column::default() });
+        let whole = ddl.shape(base.as_ref().unwrap_or(column));
         let (shape, list) = match &whole {
             Shape::Array(element) => (&**element, true),
             shape => (shape, false),
@@ -66,11 +91,17 @@ impl Table {
             sql_type: None,
             generated: self.primary_key == [column.name.as_str()] && ddl.counts_up(self, column),
             default: column.default.as_deref().and_then(|sql| default(ddl, sql, &whole)),
+            has_expression_default: !matches!(
+                ddl.dialect().default_form(column.default.as_deref(), &whole),
+                DefaultForm::Literal(_)
+            ),
+            collation: None,
         };
         if !field.labels.is_empty() {
             field.enum_name = ddl.capabilities().shares_enums.then(|| ddl.dialect().unquoted(column.element_type()));
             return Some(field);
         }
+        field.collation = collation(ddl, column).filter(|_| field.ty == ColumnType::Text && !list);
         match *shape {
             Shape::Text { limit: Limit::Chars(length), .. } | Shape::Bytes(Limit::Bytes(length @ ..=16_383))
                 if !list =>
@@ -98,26 +129,29 @@ impl Table {
         Dialect::new(backend).ddl().objection(&Self { indexes: Vec::new(), ..self.clone() }).is_none()
     }
 
+    /// A key of one of this table's indexes as the text of a `sql(..)`, unless no text would be read as that key.
+    pub fn key_sql(&self, key: &IndexKey, backend: Backend) -> Option<String> {
+        let dialect = Dialect::new(backend);
+        let bare = format!("{} {}", key.target, key.options).trim_end().to_owned();
+        let texts = key.is_expression.then_some(bare).into_iter().chain([dialect.index_key_sql(key)]);
+        texts.into_iter().find(|sql| dialect.index_key(self, sql) == *key)
+    }
+
     fn maps_to(&self, ddl: &dyn Ddl, field: &FieldSpec, column: &Column) -> bool {
-        let indexes = self.indexes.iter().filter(|index| !index.special).map(|index| &index.columns);
+        let indexes = self.indexes.iter().map(|index| &index.columns);
         let lists = indexes.chain(self.foreign_keys.iter().map(|key| &key.columns)).chain([&self.primary_key]);
-        let index_width = lists.filter(|list| list.contains(&column.name)).map(Vec::len).max().unwrap_or(0);
+        let mut expressions = self.indexes.iter().flat_map(|index| &index.form).flat_map(IndexForm::expressions);
+        let is_read = expressions.any(|sql| ddl.dialect().mentions(sql, &column.name));
+        let index_width =
+            lists.filter(|list| list.contains(&column.name)).map(Vec::len).max().unwrap_or(is_read.into());
         let meta = ColumnMeta {
-            field: String::new(),
-            name: column.name.clone(),
-            renamed_from: Vec::new(),
-            moved_from: Vec::new(),
-            ty: field.ty,
             nullable: column.nullable,
             length: field.length,
-            text: false,
             precision: field.precision,
             scale: field.scale,
-            sql_type: None,
             default: field.default.as_ref().map(|_| ColumnDefault::Value(Value::Null)),
             generated: field.generated.then_some(Generated::Increment),
-            role: None,
-            check: crate::entity::check::takes_any,
+            ..ColumnMeta::new(column.name.clone(), field.ty)
         };
         let purpose = Purpose { meta: &meta, table: &self.name, conventions: Conventions::Standard, index_width };
         let mut mapped = ddl.typed_column(&purpose);
@@ -126,6 +160,14 @@ impl Table {
         }
         ddl.serves_as(column, &mapped)
     }
+}
+
+/// The column's own collation, by the name that a field gives it.
+fn collation(ddl: &dyn Ddl, column: &Column) -> Option<String> {
+    let dialect = ddl.dialect();
+    let in_options = || Some(dialect.take_option(&mut column.options.clone(), "collate")?.to_lowercase());
+    let name = column.collation.as_ref().map(|name| dialect.unquoted(name)).or_else(in_options)?;
+    Some(if name.eq_ignore_ascii_case(&ddl.collation(NOCASE)) { NOCASE.to_owned() } else { name })
 }
 
 fn rust_type(shape: &Shape) -> Option<ColumnType> {

@@ -2,7 +2,9 @@
 //! use the old names and work out what the rows will hold.
 
 use crate::catalog::{Check, Column, DdlStep, Delta, Directive, ForeignKey, Shape, TableDelta, TableName};
+use crate::catalog::{Index, IndexKey};
 use crate::dialect::ddl::{Ddl, DefaultForm, Fit, exact_fit, unreadable};
+use crate::dialect::ddl::{NOCASE, enclosed};
 
 #[derive(Debug, Clone)]
 pub(super) struct Guard {
@@ -131,10 +133,57 @@ impl Guards<'_> {
         (column.blocks_inserts() && column.initial_value().is_none()).then(|| self.on_column(column, None, problem))
     }
 
+    /// A column that starts to be computed loses the values that differ from what its expression gives.
+    pub(super) fn compute(&self, old: &Column, formula: &str) -> Guard {
+        let (value, computed) = (self.quote(&old.name), enclosed(formula));
+        let differs = format!("{value} <> {computed} OR ({value} IS NOT NULL AND {computed} IS NULL)");
+        let sql = format!("SELECT count(*) FROM {} WHERE {differs}", self.future_rows(&differs));
+        let problem = "hold a value that the expression would replace by another: clear the column first";
+        self.on_rows(std::slice::from_ref(&old.name), sql, problem)
+    }
+
+    pub(super) fn unique_index(&self, index: &Index) -> Option<Guard> {
+        let Some(form) = &index.form else { return self.unique(&index.columns) };
+        let dialect = self.ddl.dialect();
+        let value = |key: &IndexKey| match self.table.after.column(&key.target) {
+            _ if key.is_expression => enclosed(&key.target),
+            Some(column) if self.ignores_case(column) => format!("lower({})", self.quote(&key.target)),
+            _ => self.quote(&key.target),
+        };
+        let values: Vec<_> = form.keys.iter().map(value).collect();
+        let filled = values.iter().filter(|_| !form.nulls_not_distinct).map(|value| format!("{value} IS NOT NULL"));
+        let conditions: Vec<_> = form.filter.iter().map(|filter| enclosed(filter)).chain(filled).collect();
+        let filter = if conditions.is_empty() { String::new() } else { format!(" WHERE {}", conditions.join(" AND ")) };
+        let clauses = format!("{filter} GROUP BY {}", values.join(", "));
+        let is_unknown =
+            |column: &Column| column.computed.is_some() && self.table.before.column(&column.name).is_none();
+        let is_open = self
+            .table
+            .after
+            .columns
+            .iter()
+            .any(|column| is_unknown(column) && dialect.mentions(&clauses, &column.name));
+        (!is_open).then(|| self.duplicates(&index.columns, &(self.future_rows(&clauses) + &clauses)))
+    }
+
+    fn duplicates(&self, columns: &[String], groups: &str) -> Guard {
+        let sql =
+            format!("SELECT coalesce(sum(n), 0) FROM (\n  SELECT count(*) AS n FROM {groups}\n) AS g WHERE n > 1");
+        self.on_rows(columns, sql, "would share a value that must be unique: make them differ first")
+    }
+
+    /// Whether the column gets the collation `nocase`, which may not exist yet.
+    pub(super) fn ignores_case(&self, column: &Column) -> bool {
+        column.collation.as_ref() == Some(&self.ddl.collation(NOCASE))
+    }
+
     pub(super) fn unique(&self, columns: &[String]) -> Option<Guard> {
         let mut values = Vec::new();
         for name in columns {
             match self.future(self.table, name, "") {
+                Future::Stored(value) if self.table.after.column(name).is_some_and(|it| self.ignores_case(it)) => {
+                    values.push(format!("lower({value})"))
+                }
                 Future::Stored(value) => values.push(value),
                 Future::Constant(_) => {}
                 Future::Open => return None,
@@ -149,13 +198,17 @@ impl Guards<'_> {
                 values.join(", ")
             ),
         };
-        let sql =
-            format!("SELECT coalesce(sum(n), 0) FROM (\n  SELECT count(*) AS n FROM {groups}\n) AS g WHERE n > 1");
-        Some(self.on_rows(columns, sql, "would share a value that must be unique: make them differ first"))
+        Some(self.duplicates(columns, &groups))
     }
 
     pub(super) fn check(&self, check: &Check) -> Guard {
-        let condition = check.sql.to_lowercase();
+        let sql = format!("SELECT count(*) FROM {} WHERE NOT (\n  {}\n)", self.future_rows(&check.sql), check.sql);
+        self.on_rows(&[], sql, &format!("would break the check `{}`: change them first", check.sql))
+    }
+
+    /// The table as a subquery, with the columns that `sql` names as they will be.
+    fn future_rows(&self, sql: &str) -> String {
+        let condition = sql.to_lowercase();
         let project = |column: &Column| {
             let value = match self.future(self.table, &column.name, "") {
                 Future::Stored(value) | Future::Constant(value) => value,
@@ -170,9 +223,7 @@ impl Guards<'_> {
         values.extend(values.is_empty().then(|| "1".to_owned()));
         let (values, source, name) =
             (values.join(", "), self.source(self.table), self.quote(&self.table.after.name.name));
-        let sql =
-            format!("SELECT count(*) FROM (SELECT {values} FROM {source}) AS {name} WHERE NOT (\n  {}\n)", check.sql);
-        self.on_rows(&[], sql, &format!("would break the check `{}`: change them first", check.sql))
+        format!("(SELECT {values} FROM {source}) AS {name}")
     }
 
     pub(super) fn foreign_key(&self, key: &ForeignKey) -> Option<Guard> {

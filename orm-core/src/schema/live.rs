@@ -5,6 +5,7 @@ use crate::dialect::ddl::{Ddl, DefaultForm};
 use crate::driver::{Session, Statement};
 use crate::error::{Result, error};
 use crate::manager::EntityManager;
+use crate::value::Value;
 
 impl Schema {
     /// Every table of the database, read in a fixed number of queries.
@@ -31,14 +32,36 @@ impl Schema {
                 Err(_) => {}
             }
         }
+        if let Some(query) = ddl.view_columns_query().filter(|_| !schema.view_definitions.is_empty()) {
+            let rows = session.rows(Statement::read(query, Vec::new())).await;
+            for row in rows.or_else(|error| if error.is_outage() { Err(error) } else { Ok(Vec::new()) })? {
+                let [Value::Text(view), Value::Text(name), Value::Text(sql_type)] = &row[..] else { continue };
+                let column = Column {
+                    name: name.clone(),
+                    sql_type: sql_type.to_lowercase(),
+                    nullable: true,
+                    ..Column::default()
+                };
+                let views = schema.view_definitions.iter_mut().filter(|other| other.name.name == *view);
+                views.for_each(|view| view.columns.push(column.clone()));
+            }
+        }
+        for column in schema.tables.iter_mut().flat_map(|table| &mut table.columns) {
+            column.formula = column.computed.as_ref().map(|clause| session.dialect().formula_in(clause));
+        }
         schema.sort();
         Ok(schema)
     }
 
-    /// The database's schema, with the defaults of `wanted` wherever the server says that its own mean the same.
+    /// The same, with the SQL of `wanted` wherever the server says that its own means the same.
+    pub async fn from_database_for(manager: &EntityManager, wanted: &Self) -> Result<Self> {
+        Self::read_for(&manager.session.on_primary(), wanted).await
+    }
+
     pub(super) async fn read_for(session: &Session, wanted: &Self) -> Result<Self> {
         let (ddl, mut live) = (session.dialect().ddl(), Self::read(session).await?);
         let wanted = wanted.seen_from(&live);
+        super::respell::respell(session, &mut live, &wanted).await?;
         let mut doubts = Vec::new();
         for table in &mut live.tables {
             let Some(declared) = wanted.table(&table.name) else { continue };
@@ -80,10 +103,20 @@ impl Schema {
         Ok(())
     }
 
+    /// Refuses to make a view in the place of a table.
+    pub(super) fn check_views_are_free(&self, live: &Self) -> Result<()> {
+        match self.view_definitions.iter().find(|view| live.table(&view.name).is_some()) {
+            Some(view) => {
+                Err(error!(Schema, "`{}` is a table, and a sync does not drop it to make the view", view.name))
+            }
+            None => Ok(()),
+        }
+    }
+
     /// These tables as `live` names them, and without those that it has as views, which are not ours to change.
     pub(super) fn seen_from(&self, live: &Self) -> Self {
         let mut schema = self.clone();
-        for table in &mut schema.tables {
+        for table in schema.tables.iter_mut().chain(&mut schema.view_definitions) {
             for name in table.foreign_keys.iter_mut().map(|key| &mut key.target).chain([&mut table.name]) {
                 name.schema.take_if(|namespace| live.default_namespace.as_ref() == Some(namespace));
             }

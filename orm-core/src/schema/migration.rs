@@ -76,11 +76,13 @@ impl Schema {
         // A snapshot goes by the entities' names, also where one names the connection's own schema.
         let declared = |name: &mut TableName| {
             let is_own = |table: &&Table| table.name.name == name.name && table.name.schema == live.default_namespace;
-            if let Some(table) = self.tables.iter().find(is_own).filter(|_| name.schema.is_none()) {
+            if let Some(table) =
+                self.tables.iter().chain(&self.view_definitions).find(is_own).filter(|_| name.schema.is_none())
+            {
                 name.clone_from(&table.name);
             }
         };
-        for table in &mut adopted.tables {
+        for table in adopted.tables.iter_mut().chain(&mut adopted.view_definitions) {
             table.foreign_keys.iter_mut().map(|key| &mut key.target).chain([&mut table.name]).for_each(declared);
         }
         adopted.sort();

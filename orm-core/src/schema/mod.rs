@@ -3,6 +3,7 @@
 //! What is exported only here serves `orm-migrate`, and is not a stable interface.
 
 mod change;
+mod declared;
 mod field;
 mod guards;
 mod live;
@@ -10,10 +11,13 @@ mod migration;
 mod plan;
 mod reconcile;
 mod rename;
+mod respell;
 mod review;
 mod run;
+mod set_aside;
 mod sync;
 mod wanted;
+mod wanted_indexes;
 mod way_back;
 
 pub use change::{Change, Risk};
@@ -23,4 +27,4 @@ pub use plan::Plan;
 pub use run::ScriptRun;
 pub use sync::SchemaManager;
 
-pub use crate::catalog::{Check, Column, ForeignKey, Index, Rule, Schema, Table, TableName};
+pub use crate::catalog::{Check, Column, ForeignKey, Index, IndexForm, IndexKey, Rule, Schema, Table, TableName};

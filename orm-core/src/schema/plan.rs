@@ -87,11 +87,8 @@ impl Plan {
     pub(super) fn to_sync(ddl: &dyn Ddl, live: &Schema, wanted: &Schema) -> Result<Self> {
         let mut wanted = wanted.seen_from(live);
         wanted.check_none_is_hidden(live)?;
-        let mut warnings = Vec::new();
-        for table in wanted.tables.iter_mut().filter(|_| !ddl.capabilities().enforces_checks) {
-            let unenforced = |sql| format!("this server does not enforce the check `{sql}` of `{}`", table.name);
-            warnings.extend(table.checks.drain(..).map(|check| unenforced(check.sql)));
-        }
+        wanted.check_views_are_free(live)?;
+        let mut warnings = ddl.adapt_to_version(&mut wanted)?;
         let Renamer { schema: mut before, renames, .. } = Renamer::new(ddl, live).follow(&wanted, true)?;
         let after = reconcile(ddl, &mut before, &wanted, Leftovers::Keep);
         for table in &wanted.tables {
@@ -135,6 +132,7 @@ impl Plan {
         let before = Renamer::new(ddl, live).follow(&wanted, true)?.schema;
         let mut after = Schema { enums: Vec::new(), ..before.clone() };
         after.tables.retain(|table| wanted.table(&table.name).is_none());
+        after.view_definitions.retain(|view| wanted.view(&view.name).is_none());
         for table in &after.tables {
             if let Some(key) = table.foreign_keys.iter().find(|key| wanted.table(&key.target).is_some()) {
                 let (name, target) = (&table.name, &key.target);
@@ -145,9 +143,6 @@ impl Plan {
     }
 
     pub(super) fn of(ddl: &dyn Ddl, delta: &Delta<'_>) -> Result<Self> {
-        if let Some(obstacle) = ddl.obstacle(delta) {
-            return Err(error!(Schema, "{obstacle}"));
-        }
         let Review { changes, guards, at_stake } = Review::of(ddl, delta);
         let lock = ddl.lock_tables(&at_stake.iter().collect::<Vec<_>>()).map(DdlStep::from);
         let mut steps = ddl.steps(delta);

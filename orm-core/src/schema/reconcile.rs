@@ -1,6 +1,8 @@
 //! Works out the schema to end up with: the wanted one, spelled as the present one wherever the two mean the same.
 //! After that, a plain comparison finds exactly what has to change.
 
+use super::declared;
+use super::wanted::DEFERRED_KIND;
 use super::wanted::{longest_first, new_index};
 use crate::catalog::{Check, Column, ForeignKey, Index, Rule, Schema, Table, is_ours};
 use crate::dialect::ddl::{Ddl, DefaultForm};
@@ -15,12 +17,17 @@ pub(super) enum Leftovers {
 }
 
 pub(super) fn reconcile(ddl: &dyn Ddl, before: &mut Schema, wanted: &Schema, leftovers: Leftovers) -> Schema {
-    for table in &wanted.tables {
-        if let Some(old) = before.table_mut(&table.name) {
+    let mut wanted = in_key_order(before, wanted);
+    let is_declared = before.knows_fields;
+    for table in wanted.tables.iter_mut().chain(&mut wanted.view_definitions) {
+        declared::drop_unstored_comments(ddl, table);
+        let olds = if table.query.is_some() { &mut before.view_definitions } else { &mut before.tables };
+        if let Some(old) = olds.iter_mut().find(|old| old.name == table.name) {
             read_as_wanted(ddl, old, table);
+            declared::narrow(ddl, old, table, is_declared);
         }
     }
-    let mut after = arrive(ddl, before, &in_key_order(before, wanted), leftovers);
+    let mut after = arrive(ddl, before, &wanted, leftovers);
     for column in after.tables.iter_mut().flat_map(|table| &mut table.columns) {
         let shape = ddl.shape(column);
         column.reads.take_if(|reads| !reads.is_narrower_than(&shape));
@@ -36,7 +43,11 @@ fn arrive(ddl: &dyn Ddl, before: &Schema, wanted: &Schema, leftovers: Leftovers)
     let table = |new: &Table| before.table(&new.name).map_or_else(|| new.clone(), |old| reconciler.table(old, new));
     let mut after =
         Schema { tables: wanted.tables.iter().map(table).collect(), knows_fields: true, ..Schema::default() };
+    after.view_definitions = wanted.view_definitions.iter().map(|view| reconciler.view(view)).collect();
     if leftovers == Leftovers::Keep {
+        after
+            .view_definitions
+            .extend(before.view_definitions.iter().filter(|old| wanted.view(&old.name).is_none()).cloned());
         after.tables.extend(before.tables.iter().filter(|old| wanted.table(&old.name).is_none()).cloned());
         after.enums.clone_from(&before.enums);
         reconciler.keep_referenced_uniques(&mut after);
@@ -118,13 +129,31 @@ impl Reconciler<'_> {
         self.leftovers == Leftovers::Keep && !is_ours(name)
     }
 
+    fn view(&self, new: &Table) -> Table {
+        let Some(old) = self.before.view(&new.name).filter(|old| old.is_materialized == new.is_materialized) else {
+            return new.clone();
+        };
+        let is_same =
+            old.query.as_ref().zip(new.query.as_ref()).is_some_and(|(old, new)| self.ddl.dialect().same_sql(old, new));
+        if !is_same {
+            return new.clone();
+        }
+        let mut view = Table { query: old.query.clone(), is_materialized: new.is_materialized, ..self.table(old, new) };
+        if !new.is_materialized || self.ddl.capabilities().has_materialized_views {
+            view.columns.clone_from(&new.columns);
+        }
+        view
+    }
+
     fn table(&self, old: &Table, new: &Table) -> Table {
-        let has_same_key = old.primary_key.len() == new.primary_key.len()
-            && new.primary_key.iter().all(|column| old.primary_key.contains(column));
+        let has_same_key = (old.primary_key.len() == new.primary_key.len()
+            && new.primary_key.iter().all(|column| old.primary_key.contains(column)))
+            || (new.is_read_only && new.primary_key.is_empty());
         let mut table = Table {
             name: new.name.clone(),
             primary_key: if has_same_key { old } else { new }.primary_key.clone(),
             collation: old.collation.clone(),
+            comment: new.comment.clone(),
             options: old.options.clone(),
             key_list: old.key_list.clone().filter(|_| has_same_key),
             key_options: old.key_options.clone(),
@@ -132,7 +161,7 @@ impl Reconciler<'_> {
         };
         for column in &new.columns {
             table.columns.push(match old.column(&column.name) {
-                Some(present) => self.column(old, present, column),
+                Some(present) => self.column([old, new], present, column),
                 None => self.added_column(old, new, column),
             });
         }
@@ -140,7 +169,7 @@ impl Reconciler<'_> {
             for column in old.columns.iter().filter(|column| new.column(&column.name).is_none()) {
                 let mut column = column.clone();
                 column.increment &= has_same_key || !old.primary_key.contains(&column.name);
-                column.nullable |= column.blocks_inserts() && column.default.is_none();
+                column.nullable |= column.blocks_inserts() && column.default.is_none() && !new.is_read_only;
                 table.columns.push(column);
             }
         }
@@ -150,10 +179,12 @@ impl Reconciler<'_> {
         table
     }
 
-    fn column(&self, table: &Table, old: &Column, new: &Column) -> Column {
-        if old.computed.is_some() {
-            return old.clone();
+    fn column(&self, tables: [&Table; 2], old: &Column, new: &Column) -> Column {
+        // A field that does not say that its column is computed only reads it.
+        if old.computed.is_some() && old.formula.is_none() {
+            return Column { comment: new.comment.clone(), ..old.clone() };
         }
+        let [table, _] = tables;
         let (ddl, capabilities) = (self.ddl, self.ddl.capabilities());
         let mut column = Column { options: old.options.clone(), ..new.clone() };
         // Entities can declare a counter only as a whole key, so any other is hand-made.
@@ -175,6 +206,9 @@ impl Reconciler<'_> {
         if column.sql_type == old.sql_type || (ddl.shape(&column).is_textual() && !is_shared_enum) {
             column.collation.clone_from(&old.collation);
         }
+        declared::settle(ddl, tables, old, new, &mut column);
+        column.nullable |=
+            column.computed.is_some() && old.computed.is_some() && old.nullable && !self.before.knows_fields;
         let is_same_default = ddl.dialect().same_default(old.default.as_deref(), new.initial_value(), &ddl.shape(old));
         if column.has_type_of(old) && (is_same_default || new.managed) {
             column.default.clone_from(&old.default);
@@ -187,13 +221,21 @@ impl Reconciler<'_> {
         let charset =
             |table: &Table| table.collation.as_ref().and_then(|name| name.split('_').next().map(str::to_owned));
         let is_foreign = charset(old) != charset(new) && self.ddl.shape(column).is_textual();
-        Column { collation: new.collation.clone().filter(|_| is_foreign), ..column.clone() }
+        let named =
+            new.collation_of(column).filter(|name| column.declares_collation && old.collation.as_ref() != Some(name));
+        Column { collation: named.or(new.collation.as_ref().filter(|_| is_foreign)).cloned(), ..column.clone() }
     }
 
     fn checks(&self, old: &Table, new: &Table, table: &mut Table) {
         let loose = |sql: &str| self.ddl.dialect().loose_condition(sql);
         let mut unclaimed: Vec<_> = old.checks.iter().collect();
         for check in &new.checks {
+            if !is_ours(&check.name) {
+                let is_same = |old: &Check| !old.is_idle && self.ddl.dialect().same_sql(&old.sql, &check.sql);
+                let namesake = old.checks.iter().find(|old| old.name == check.name && is_same(old));
+                table.checks.push(namesake.unwrap_or(check).clone());
+                continue;
+            }
             // A pulled entity declares one of our own checks as the database has rewritten it.
             let is_restated = |present: &Check| present.sql == check.sql && old.origin.is_none();
             let is_equivalent = |present: &Check| !is_ours(&present.name) && loose(&present.sql) == loose(&check.sql);
@@ -210,13 +252,18 @@ impl Reconciler<'_> {
     fn foreign_keys(&self, old: &Table, new: &Table, table: &mut Table) {
         let mut unclaimed: Vec<_> = old.foreign_keys.iter().collect();
         let mut unmatched = Vec::new();
+        let was_declared =
+            |old: &ForeignKey, key: &ForeignKey| key.is_named || old.name.starts_with(&format!("orm_{DEFERRED_KIND}"));
         for key in &new.foreign_keys {
             let agrees = |old: Rule, new: Rule| old == new || (old, new) == (Rule::SetDefault, Rule::NoAction);
             let matches = |old: &&ForeignKey| {
-                old.links_the_same(key) && agrees(old.on_delete, key.on_delete) && agrees(old.on_update, key.on_update)
+                old.links_the_same(key)
+                    && agrees(old.on_delete, key.on_delete)
+                    && agrees(old.on_update, key.on_update)
+                    && (old.is_deferred() == key.is_deferred() || !(key.is_deferred() || was_declared(old, key)))
             };
             match unclaimed.iter().position(matches).map(|at| unclaimed.remove(at)) {
-                Some(old) if is_ours(&old.name) && !self.ddl.capabilities().ignores_key_names => {
+                Some(old) if (key.is_named || is_ours(&old.name)) && !self.ddl.capabilities().ignores_key_names => {
                     table.foreign_keys.push(ForeignKey { name: key.name.clone(), ..old.clone() });
                 }
                 Some(old) => table.foreign_keys.push(old.clone()),
@@ -225,8 +272,12 @@ impl Reconciler<'_> {
         }
         for key in unmatched {
             // A key with other rules is replaced, whoever made it.
-            let replaced = unclaimed.iter().position(|old| old.links_the_same(key)).map(|at| unclaimed.remove(at));
-            let options = replaced.map(|old| old.options.clone()).unwrap_or_default();
+            let replaced = unclaimed
+                .iter()
+                .position(|old| old.links_the_same(key) || old.name == key.name)
+                .map(|at| unclaimed.remove(at));
+            let inherited = replaced.filter(|old| !key.is_deferred() && !was_declared(old, key));
+            let options = inherited.unwrap_or(key).options.clone();
             table.foreign_keys.push(ForeignKey { options, ..key.clone() });
         }
         table.foreign_keys.extend(unclaimed.into_iter().filter(|old| self.keeps(&old.name)).cloned());
@@ -243,10 +294,25 @@ impl Reconciler<'_> {
             }
         }
         let mut claim = |index: &Index| {
-            let matches = unclaimed.iter().enumerate().filter(|(_, old)| old.does_the_same(index));
+            let serves = |old: &Index| match (&old.form, &index.form) {
+                (None, None) => old.does_the_same(index),
+                // The name of one of ours tells what it was declared as. Any other with these columns will do.
+                (Some(_), None) => {
+                    old.does_the_same(index) && !index.is_named && (!is_ours(&old.name) || old.name == index.name)
+                }
+                (Some(_), Some(_)) if is_ours(&old.name) && old.name == index.name => true,
+                _ => self.ddl.dialect().same_index(old, index),
+            };
+            let is_spoken_for = |old: &Index| {
+                old.name != index.name && new.indexes.iter().any(|other| other.name == old.name && other.is_named)
+            };
+            let matches = unclaimed.iter().enumerate().filter(|(_, old)| serves(old) && !is_spoken_for(old));
             let (at, _) = matches.min_by_key(|(_, old)| (old.name != index.name, !is_ours(&old.name)))?;
             let old = unclaimed.remove(at);
-            Some(Index { name: if is_ours(&old.name) { index } else { old }.name.clone(), ..old.clone() })
+            Some(Index {
+                name: if is_ours(&old.name) || index.is_named { index } else { old }.name.clone(),
+                ..old.clone()
+            })
         };
         for index in new.indexes.iter().filter(|index| !index.implied) {
             table.indexes.push(claim(index).unwrap_or_else(|| index.clone()));
@@ -261,6 +327,7 @@ impl Reconciler<'_> {
         let counter = table.columns.iter().find(|column| column.increment).map(|column| [column.name.clone()]);
         let counter = counter.filter(|name| self.ddl.capabilities().keys_need_indexes && !table.is_indexed_by(name));
         let is_needed = |old: &Index| counter.as_ref().is_some_and(|name| old.columns.starts_with(name));
+        unclaimed.retain(|old| old.name.is_empty() || table.indexes.iter().all(|index| index.name != old.name));
         table.indexes.extend(unclaimed.into_iter().filter(|old| self.keeps(&old.name) || is_needed(old)).cloned());
         // Whoever made a foreign key without an index chose to, so that is left alone.
         for key in keys.into_iter().filter(|key| is_ours(&key.name) || self.ddl.capabilities().keys_need_indexes) {

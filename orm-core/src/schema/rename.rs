@@ -163,6 +163,11 @@ impl<'a> Renamer<'a> {
         for index in &mut table.indexes {
             index.columns.iter_mut().for_each(rename);
             index.definition.iter_mut().for_each(rewrite);
+            let Some(form) = &mut index.form else { continue };
+            let keys = form.keys.iter_mut().filter(|key| !key.is_expression).map(|key| &mut key.target);
+            keys.chain(&mut form.include).for_each(rename);
+            // An expression that keeps the old name differs from the declared one, so its index is made anew.
+            form.expressions_mut().filter(|_| self.ddl.capabilities().renames_in_indexes).for_each(rewrite);
         }
         for check in &mut table.checks {
             rewrite(&mut check.sql);
@@ -170,7 +175,7 @@ impl<'a> Renamer<'a> {
         }
         for column in &mut table.columns {
             rename(&mut column.name);
-            column.computed.iter_mut().chain([&mut column.options]).for_each(rewrite);
+            column.computed.iter_mut().chain(&mut column.formula).chain([&mut column.options]).for_each(rewrite);
         }
     }
 }

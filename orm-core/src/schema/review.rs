@@ -2,8 +2,10 @@
 
 use super::change::{Change, Risk};
 use super::guards::{Guard, Guards};
+use crate::catalog::TableDelta;
 use crate::catalog::{Column, Delta, ForeignKey, Index, Rename, TableName};
 use crate::dialect::ddl::Ddl;
+use crate::dialect::ddl::views;
 
 #[derive(Default)]
 pub(super) struct Review {
@@ -33,12 +35,24 @@ impl Review {
             let relinks = review.links(&guards);
             review.columns(&guards);
             review.constraints(&guards);
+            review.comments(table);
             if review.guards.len() > earlier && (relinks || table.retyped_columns().next().is_some()) {
                 review.at_stake.push(table.before.stored_name().clone());
             }
         }
         for table in &delta.dropped {
             review.destroy(table.stored_name(), format!("drop table `{}`", table.stored_name()));
+        }
+        for view in views::dropped(ddl.dialect(), delta) {
+            review.add(&view.name, format!("drop view `{}`", view.name), None);
+        }
+        let made = views::made(ddl.dialect(), delta);
+        for view in &made {
+            let verb = if delta.before.view(&view.name).is_some() { "replace" } else { "create" };
+            review.add(&view.name, format!("{verb} view `{}`", view.name), None);
+        }
+        for view in delta.after.view_definitions.iter().filter(|view| !made.contains(view)) {
+            delta.before.view(&view.name).into_iter().for_each(|old| review.comments(&TableDelta::new(old, view)));
         }
         review.guards.sort_by_key(|guard| guard.is_late);
         review
@@ -52,6 +66,16 @@ impl Review {
 
     fn destroy(&mut self, table: &TableName, description: String) {
         self.changes.push(Change { table: table.to_string(), description, risk: Risk::Destructive });
+    }
+
+    fn comments(&mut self, delta: &TableDelta<'_>) {
+        let table = &delta.after.name;
+        if delta.before.comment != delta.after.comment {
+            self.add(table, format!("change the comment on `{table}`"), None);
+        }
+        for column in &delta.commented_columns {
+            self.add(table, format!("change the comment on `{table}.{}`", column.name), None);
+        }
     }
 
     fn columns(&mut self, guards: &Guards<'_>) {
@@ -108,12 +132,36 @@ impl Review {
         let column = format!("`{table}.{}`", new.name);
         if !old.has_type_of(new) {
             let text = match (old.type_text(), new.type_text()) {
+                (from, to) if from == to && (old.declares_collation || new.declares_collation) => {
+                    format!("change the collation of {column}")
+                }
                 (from, to) if from == to => format!("change the type of {column} to that of its key or enum"),
                 (from, to) => format!("change {column} from {from} to {to}"),
             };
-            self.add(table, text, guards.retype(old, new));
+            self.add(table, text, guards.retype(old, new).filter(|_| old.computed.is_none() || new.computed.is_none()));
+        }
+        if guards.ignores_case(new) && !guards.ignores_case(old) {
+            let indexes =
+                guards.table.indexes.unchanged.iter().filter(|index| index.unique && index.columns.contains(&new.name));
+            let key = &guards.table.after.primary_key;
+            self.guards.extend(
+                indexes
+                    .filter_map(|index| guards.unique_index(index))
+                    .chain(guards.unique(key).filter(|_| key.contains(&new.name))),
+            );
+        }
+        match (&old.formula, &new.formula) {
+            (None, Some(formula)) => {
+                self.add(table, format!("compute {column} as {formula}"), Some(guards.compute(old, formula)))
+            }
+            (Some(before), Some(formula)) if before != formula => {
+                self.add(table, format!("compute {column} as {formula}"), None)
+            }
+            (Some(_), None) => self.add(table, format!("stop computing {column}"), None),
+            _ => {}
         }
         match (old.nullable, new.nullable) {
+            (true, false) if new.computed.is_some() => self.add(table, format!("make {column} required"), None),
             (true, false) => self.add(table, format!("make {column} required"), Some(guards.require(old, new))),
             (false, true) => self.add(table, format!("make {column} nullable"), None),
             _ => {}
@@ -133,7 +181,19 @@ impl Review {
     fn constraints(&mut self, guards: &Guards<'_>) {
         let (delta, table) = (guards.table, &guards.table.after.name);
         let index = |index: &Index| {
-            format!("{} on `{table} ({})`", if index.unique { "unique" } else { "index" }, index.columns.join(", "))
+            let keys =
+                index.form.as_ref().map(|form| form.keys.iter().map(|key| key.target.clone()).collect::<Vec<_>>());
+            let filter = index
+                .form
+                .iter()
+                .flat_map(|form| &form.filter)
+                .map(|filter| format!(" where `{filter}`"))
+                .collect::<String>();
+            format!(
+                "{} on `{table} ({})`{filter}",
+                if index.unique { "unique" } else { "index" },
+                keys.as_ref().unwrap_or(&index.columns).join(", ")
+            )
         };
         let key =
             |key: &ForeignKey| format!("foreign key from `{table} ({})` to `{}`", key.columns.join(", "), key.target);
@@ -150,7 +210,7 @@ impl Review {
             self.add(table, format!("rename the {}", index(new)), None);
         }
         for new in &delta.indexes.added {
-            self.add(table, format!("add the {}", index(new)), guards.unique(&new.columns).filter(|_| new.unique));
+            self.add(table, format!("add the {}", index(new)), guards.unique_index(new).filter(|_| new.unique));
         }
         for old in &delta.checks.dropped {
             self.add(table, format!("remove the check `{}` from `{table}`", old.sql), None);
@@ -167,7 +227,9 @@ impl Review {
         }
         for new in &keys.added {
             if keys.dropped.iter().any(|old| old.links_the_same(new)) {
-                let rules = format!("ON DELETE {} ON UPDATE {}", new.on_delete.sql(), new.on_update.sql());
+                let rules =
+                    format!("ON DELETE {} ON UPDATE {} {}", new.on_delete.sql(), new.on_update.sql(), new.options);
+                let rules = rules.trim_end();
                 self.add(table, format!("change the {} to {rules}", key(new)), None);
             } else {
                 self.add(table, format!("add the {}", key(new)), guards.foreign_key(new));

@@ -1,5 +1,6 @@
 //! Runs the statements of a plan or a migration file, and does what their directives ask for.
 
+use super::set_aside::SetAside;
 use crate::catalog::{Directive, Rebuild};
 use crate::dialect::ddl::rebuild::{self, Inventory};
 use crate::driver::{Session, Statement};
@@ -14,6 +15,7 @@ pub struct ScriptRun {
     /// The rows that referred to nothing at the start, if they could be counted.
     orphans: Option<Vec<Orphans>>,
     rebuild: Option<Rebuilding>,
+    set_aside: SetAside,
 }
 
 #[derive(Debug)]
@@ -59,7 +61,7 @@ impl ScriptRun {
         }
         session.script(rebuild::FOREIGN_KEYS_OFF).await?;
         // One malformed foreign key, in any table, makes SQLite refuse to check them all.
-        Ok(Self { keys_are_off: true, orphans: orphans(session).await.ok(), rebuild: None })
+        Ok(Self { keys_are_off: true, orphans: orphans(session).await.ok(), ..Self::default() })
     }
 
     pub(super) async fn step(&mut self, session: &Session, directives: &[Directive], sql: &str) -> Result<()> {
@@ -69,6 +71,7 @@ impl ScriptRun {
                 Directive::Guard(problem) => guard = Some(problem.strip_prefix("rows ").unwrap_or(problem)),
                 Directive::ForeignKeysOff => check_keys_are_off(session).await?,
                 Directive::Rebuild(meant) => self.begin_rebuild(session, meant).await?,
+                Directive::SetAside(what) => self.set_aside = SetAside::take(session, what).await?,
                 Directive::EndRebuild | Directive::NoTransaction | Directive::Online(_) => {}
             }
         }
@@ -84,6 +87,7 @@ impl ScriptRun {
 
     pub(super) async fn conclude(&mut self, session: &Session) -> Result<()> {
         self.end_rebuild(session).await?;
+        std::mem::take(&mut self.set_aside).put_back(session).await?;
         let Some(known) = &self.orphans else { return Ok(()) };
         let total = |orphans: &[Orphans]| orphans.iter().map(|orphans| orphans.count).sum::<u64>();
         let found = orphans(session).await?;

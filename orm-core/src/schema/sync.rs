@@ -46,6 +46,7 @@ impl SchemaManager {
     /// change that the rows do not allow is an [`ErrorKind::Schema`] error before anything has changed.
     pub async fn sync(&self) -> Result<Plan> {
         let plan = self.apply(Plan::to_sync).await?;
+        self.manager.check_facts().await;
         for warning in plan.warnings() {
             tracing::warn!(target: "orm_core::schema", "{warning}");
         }

@@ -1,8 +1,10 @@
 //! The schema that the entities call for on one database.
 
+use super::wanted_indexes;
 use crate::catalog::{
     Check, Column, ForeignKey, Index, Readable, Rule, Schema, Shape, Table, TableName, check_name, object_name,
 };
+use crate::dialect::ddl::enclosed;
 use crate::dialect::ddl::{Ddl, DefaultForm, Purpose};
 use crate::dialect::{Backend, Dialect};
 use crate::error::{Result, error};
@@ -19,11 +21,15 @@ impl Schema {
         model.check_table_names(ddl.capabilities().has_schemas)?;
         let mut schema = Self { knows_fields: true, ..Self::default() };
         for meta in &model.tables {
-            let table = table(ddl, model, meta);
-            if let Some(objection) = ddl.objection(&table) {
-                return Err(error!(Metadata, "{}: {objection}", meta.owner).with_table(&meta.name));
+            let refuse = |objection| error!(Metadata, "{}: {objection}", meta.owner).with_table(&meta.name);
+            let table = table(ddl, model, meta).map_err(refuse)?;
+            if meta.view.is_some() {
+                schema.view_definitions.push(as_view(ddl, table));
+            } else if let Some(objection) = ddl.objection(&table) {
+                return Err(refuse(objection));
+            } else {
+                schema.tables.push(table);
             }
-            schema.tables.push(table);
         }
         if ddl.capabilities().shares_enums {
             check_enum_names(&schema)?;
@@ -37,7 +43,22 @@ fn table_name(ddl: &dyn Ddl, meta: &TableMeta) -> TableName {
     TableName { schema: meta.schema.clone().filter(|_| ddl.capabilities().has_schemas), name: meta.name.clone() }
 }
 
-fn table(ddl: &dyn Ddl, model: &Model, meta: &TableMeta) -> Table {
+/// A view has no key, and no rules for its rows. A `primary` or `unique` field only tells the ORM how to find them.
+fn as_view(ddl: &dyn Ddl, mut view: Table) -> Table {
+    let key = std::mem::take(&mut view.primary_key);
+    view.indexes.extend((!key.is_empty()).then(|| new_index(&view, key, true)));
+    view.indexes.retain(|_| view.is_materialized);
+    let is_copy = view.is_materialized && !ddl.capabilities().has_materialized_views;
+    for column in &mut view.columns {
+        let Column { name, sql_type, labels, nullable, collation, comment, .. } = std::mem::take(column);
+        *column = Column { name, sql_type, labels, nullable, collation, comment, ..Column::default() };
+        column.collation.take_if(|_| !is_copy);
+    }
+    view
+}
+
+/// The error is why the database cannot have it.
+fn table(ddl: &dyn Ddl, model: &Model, meta: &TableMeta) -> Result<Table, String> {
     let names = |table: &TableMeta, positions: &[usize]| -> Vec<String> {
         positions.iter().map(|&position| table.columns[position].name.clone()).collect()
     };
@@ -47,48 +68,69 @@ fn table(ddl: &dyn Ddl, model: &Model, meta: &TableMeta) -> Table {
         collation: ddl.table_collation(model.conventions),
         renamed_from: meta.renamed_from.clone(),
         is_junction: meta.is_junction,
+        query: meta.view.clone(),
+        is_materialized: meta.is_materialized,
+        comment: meta.comment.clone(),
+        is_read_only: meta.is_read_only,
         ..Table::default()
     };
     for (position, column_meta) in meta.columns.iter().enumerate() {
-        let keys = meta.foreign_keys.iter().map(|key| &key.columns).chain([&meta.primary_key]);
-        let lists = meta.indexes.iter().map(|index| &index.columns).chain(keys);
-        let index_width = lists.filter(|list| list.contains(&position)).map(Vec::len).max().unwrap_or(0);
+        let index_width = wanted_indexes::widest_with(ddl.dialect(), meta, position);
         let purpose = Purpose { meta: column_meta, table: &table.name, conventions: model.conventions, index_width };
-        table.columns.push(column(ddl, &purpose));
+        let mut column = column(ddl, &purpose);
+        column.collation.take_if(|name| table.collation.as_ref() == Some(name));
+        table.columns.push(column);
     }
     for index in &meta.indexes {
-        let index = new_index(&table, names(meta, &index.columns), index.unique);
-        if index.columns != table.primary_key && !table.indexes.contains(&index) {
+        let index = wanted_indexes::index(ddl, &table, index)?;
+        if !table.indexes.contains(&index) {
             table.indexes.push(index);
         }
     }
+    table.checks.extend(meta.named_checks.iter().map(|(name, sql)| Check {
+        name: name.clone(),
+        sql: sql.trim().to_owned(),
+        ..Check::default()
+    }));
     for sql in &meta.checks {
         let check = Check { name: check_name(&meta.name, sql), sql: sql.trim().to_owned(), ..Check::default() };
         if !table.checks.contains(&check) {
             table.checks.push(check);
         }
     }
-    for key in &meta.foreign_keys {
+    for (key, is_enforced) in
+        meta.foreign_keys.iter().map(|key| (key, true)).chain(meta.unenforced_keys.iter().map(|key| (key, false)))
+    {
+        if key.deferrable && !ddl.capabilities().defers_keys {
+            return Err("this database cannot defer a foreign key".into());
+        }
         let (columns, target) = (names(meta, &key.columns), &model.tables[key.target]);
         let rivals = table.foreign_keys.iter().filter(|other| other.columns == columns).count();
-        let kind = if rivals == 0 { "fk".to_owned() } else { format!("fk{}", rivals + 1) };
-        table.foreign_keys.push(ForeignKey {
-            name: object_name(&kind, &meta.name, &columns),
+        let kind = if key.deferrable { DEFERRED_KIND } else { "fk" };
+        let kind = if rivals == 0 { kind.to_owned() } else { format!("{kind}{}", rivals + 1) };
+        let list = if is_enforced { &mut table.foreign_keys } else { &mut table.unenforced_keys };
+        list.push(ForeignKey {
+            name: key.name.clone().unwrap_or_else(|| object_name(&kind, &meta.name, &columns)),
+            is_named: key.name.is_some(),
             columns,
             target: table_name(ddl, target),
             referenced: names(target, &key.referenced),
             on_delete: rule(ddl, key.on_delete),
             on_update: rule(ddl, key.on_update),
-            options: String::new(),
+            options: if key.deferrable { ForeignKey::DEFERRED.into() } else { String::new() },
         });
     }
-    for key in longest_first(&table.foreign_keys) {
+    for key in longest_first(&[&table.foreign_keys[..], &table.unenforced_keys].concat()) {
         if !table.is_indexed_by(&key.columns) {
-            table.indexes.push(Index { implied: true, ..new_index(&table, key.columns, false) });
+            let implied = table.foreign_keys.contains(&key);
+            table.indexes.push(Index { implied, ..new_index(&table, key.columns, false) });
         }
     }
-    table
+    Ok(table)
 }
+
+/// Stands in the name of a key that was declared `deferrable`, which tells it from one that was made so by hand.
+pub(super) const DEFERRED_KIND: &str = "fkd";
 
 /// The index of a long foreign key may also serve a shorter one.
 pub(super) fn longest_first(keys: &[ForeignKey]) -> Vec<ForeignKey> {
@@ -116,7 +158,7 @@ fn column(ddl: &dyn Ddl, purpose: &Purpose<'_>) -> Column {
     let is_stamped = matches!(meta.role, Some(Role::CreatedAt | Role::UpdatedAt | Role::Version));
     let mut column = Column {
         name: meta.name.clone(),
-        nullable: meta.nullable,
+        nullable: meta.nullable || (meta.formula.is_some() && !ddl.capabilities().requires_computed),
         increment: meta.generated == Some(Generated::Increment),
         managed: meta.default.is_none() && (is_stamped || meta.generated == Some(Generated::Uuid)),
         holds_uuids: meta.ty == ColumnType::Uuid,
@@ -126,6 +168,11 @@ fn column(ddl: &dyn Ddl, purpose: &Purpose<'_>) -> Column {
         reads: Readable::of(&meta.ty),
         has_given_type: meta.sql_type.is_some(),
         holds_decimals: meta.ty == ColumnType::Decimal,
+        computed: meta.formula.as_ref().map(|sql| format!("GENERATED ALWAYS AS {} STORED", enclosed(sql))),
+        formula: meta.formula.clone(),
+        comment: meta.comment.clone(),
+        collation: meta.collation.as_ref().map(|name| ddl.collation(name)),
+        declares_collation: meta.collation.is_some(),
         ..ddl.typed_column(purpose)
     };
     let shape = ddl.shape(&column);

@@ -1,7 +1,7 @@
 //! The options of a data source.
 
 use std::fmt;
-use std::sync::{Arc, OnceLock};
+use std::sync::Arc;
 use std::time::Duration;
 
 use super::DataSource;
@@ -166,14 +166,19 @@ impl DataSourceBuilder {
         self.check()?;
         let model = Model::resolve(&self.entities, self.conventions)?;
         self.subscribers.iter().try_for_each(|subscription| subscription.check(&model))?;
-        let (cache, by_key) = (Cache::new(&model, &self.cache)?, vec![OnceLock::new(); model.entities.len()]);
+        let cache = Cache::new(&model, &self.cache)?;
         let session = Box::pin(Session::connect(&self.url, &self.replicas, self.settings)).await?;
         model.check_table_names(session.dialect().capabilities.has_schemas)?;
         let subscribers = self.subscribers.into_iter().map(|subscription| Box::new(subscription) as _).collect();
-        let shared = Arc::new(Shared { model, subscribers, cache, by_key });
+        let shared = Arc::new(Shared { subscribers, ..Shared::new(model, session.dialect(), cache) });
         let source = DataSource { manager: EntityManager { session, shared } };
         if self.synchronize {
             source.schema().sync().await?;
+        }
+        source.manager.check_facts().await;
+        // Another process may be about to make the missing tables.
+        if !source.manager.facts().are_complete() {
+            source.manager.shared.facts.doubt();
         }
         Ok(source)
     }

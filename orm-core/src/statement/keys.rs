@@ -1,8 +1,9 @@
 //! When two keys are equal: in a statement, and when the rows that come back are matched with the keys asked for.
 //!
 //! The database decides. Under a collation that ignores case, a statement for `"ann"` and `"bob"` gives the row
-//! `"Ann"`, whose bytes equal neither. [`KeyMatcher`] then asks again for half of the keys at a time, until the answer
-//! is plain: all rows of a statement for one key belong to that key.
+//! `"Ann"`, whose bytes equal neither. [`KeyMatcher`] gives it to the one key that differs from it only in case or
+//! padding. Failing that it asks again for half of the keys at a time, until the answer is plain: all rows of a statement
+//! for one key belong to that key.
 
 use std::cmp::Ordering;
 use std::ops::Range;
@@ -97,25 +98,33 @@ impl KeySet {
 /// Hands out the keys of a set in batches, one for each statement, and tells which key each row belongs to.
 pub(crate) struct KeyMatcher {
     set: KeySet,
+    /// A key that is asked for again is added to the set once more. These are the places that those copies stand for.
+    repeats: Vec<usize>,
     /// The batches that are still to be asked for, last first.
     waiting: Vec<Range<usize>>,
     batch: Range<usize>,
     /// How many rows each key has matched.
     hits: Vec<u64>,
-    /// Whether the batch gave a row whose bytes equal none of its keys.
+    /// The keys of the batch in their [`folded`] form, once that has been needed. `None` for a form that two have.
+    by_fold: HashMap<KeyValues, Option<usize>>,
+    /// Whether the batch gave a row that could be matched with none of its keys.
     has_strays: bool,
+    /// Whether any two of the keys may be equal to the database, so that one row answers both.
+    may_coincide: bool,
 }
 
 impl KeyMatcher {
-    pub(crate) fn new(set: KeySet, batch_size: usize) -> Self {
+    pub(crate) fn new(set: KeySet, batch_size: usize, may_coincide: bool) -> Self {
         let count = set.len();
         let waiting = (0..count).step_by(batch_size).map(|start| start..count.min(start + batch_size)).rev().collect();
-        Self { set, waiting, batch: 0..0, hits: vec![0; count], has_strays: false }
+        let (repeats, by_fold) = Default::default();
+        Self { set, repeats, waiting, batch: 0..0, hits: vec![0; count], by_fold, has_strays: false, may_coincide }
     }
 
     /// The keys for the next statement.
     pub(crate) fn next_batch(&mut self) -> Option<&[KeyValues]> {
         self.batch = self.waiting.pop()?;
+        self.by_fold.clear();
         Some(&self.set.keys[self.batch.clone()])
     }
 
@@ -124,11 +133,31 @@ impl KeyMatcher {
     pub(crate) fn match_row(&mut self, key_of_row: impl FnOnce() -> Option<KeyValues>) -> Option<(usize, u64)> {
         let place = match self.batch.len() {
             1 => Some(self.batch.start),
-            _ => key_of_row().and_then(|key| self.set.places.get(&key).copied()).filter(|at| self.batch.contains(at)),
+            _ => key_of_row().and_then(|key| {
+                let exact = self.set.places.get(&key).copied().filter(|at| self.batch.contains(at));
+                exact.or_else(|| self.lookalike_of(&key))
+            }),
         };
         self.has_strays |= place.is_none();
         self.hits[place?] += 1;
-        place.map(|place| (place, self.hits[place] - 1))
+        place.map(|place| (self.original(place), self.hits[place] - 1))
+    }
+
+    fn original(&self, place: usize) -> usize {
+        place.checked_sub(self.set.len() - self.repeats.len()).map_or(place, |repeat| self.repeats[repeat])
+    }
+
+    #[cold]
+    fn lookalike_of(&mut self, key: &KeyValues) -> Option<usize> {
+        if self.by_fold.is_empty() {
+            for place in self.batch.clone() {
+                self.by_fold
+                    .entry(folded(&self.set.keys[place]))
+                    .and_modify(|twice| *twice = None)
+                    .or_insert(Some(place));
+            }
+        }
+        *self.by_fold.get(&folded(key))?
     }
 
     /// Forgets the rows of the batch, whose statement runs again.
@@ -138,18 +167,39 @@ impl KeyMatcher {
     }
 
     /// Whether the rows of the batch have been matched beyond doubt. If not, the caller drops them, and the two halves
-    /// of the batch come next. With `expects_all`, a key without a row is reason enough to doubt.
+    /// of the batch come next. With `expects_all`, a key without a row is asked for again.
     pub(crate) fn confirm_batch(&mut self, expects_all: bool) -> bool {
         let Range { start, end } = self.batch;
-        let (keys, hits) = (&self.set.keys[start..end], &self.hits[start..end]);
-        let is_doubtful =
-            keys.len() > 1 && (self.has_strays || (expects_all && hits.contains(&0)) || has_lookalike(keys, hits));
-        if is_doubtful {
+        if self.has_strays {
             self.restart_batch();
             self.waiting.extend([start.midpoint(end)..end, start..start.midpoint(end)]);
+            return false;
         }
-        !is_doubtful
+        // A row is given to one key, although it may equal others. Without that key among them, those find it.
+        let (keys, hits) = (&self.set.keys[start..end], &self.hits[start..end]);
+        let is_mixed = hits.contains(&0) && hits.iter().any(|hits| *hits > 0);
+        if is_mixed && (expects_all || self.may_coincide || has_lookalike(keys, hits)) {
+            let first = self.set.len();
+            for place in (start..end).filter(|&place| self.hits[place] == 0) {
+                let (key, original) = (self.set.keys[place].clone(), self.original(place));
+                self.set.places.insert(key.clone(), self.set.len());
+                self.set.keys.push(key);
+                self.repeats.push(original);
+            }
+            self.hits.resize(self.set.len(), 0);
+            self.waiting.push(first..self.set.len());
+        }
+        true
     }
+}
+
+/// A key without the differences that collations most often ignore: case and trailing spaces.
+pub(crate) fn folded(key: &[Value]) -> KeyValues {
+    let part = |part: &Value| match part {
+        Value::Text(text) => Value::Text(text.trim_end_matches(' ').to_lowercase()),
+        other => other.clone(),
+    };
+    key.iter().map(part).collect()
 }
 
 /// Whether a key found nothing while one that differs from it only in case or trailing spaces found a row.
@@ -157,17 +207,10 @@ fn has_lookalike(keys: &[KeyValues], hits: &[u64]) -> bool {
     if !keys.iter().take(1).flatten().any(|part| matches!(part, Value::Text(_))) {
         return false;
     }
-    let fold = |key: &KeyValues| -> KeyValues {
-        let part = |part: &Value| match part {
-            Value::Text(text) => Value::Text(text.trim_end().to_lowercase()),
-            other => other.clone(),
-        };
-        key.iter().map(part).collect()
-    };
     let those =
-        |found: bool| keys.iter().zip(hits).filter(move |(_, hits)| (**hits > 0) == found).map(|(key, _)| fold(key));
+        |found: bool| keys.iter().zip(hits).filter(move |(_, hits)| (**hits > 0) == found).map(|(key, _)| folded(key));
     let missing: HashSet<_> = those(false).collect();
-    !missing.is_empty() && those(true).any(|key| missing.contains(&key))
+    those(true).any(|key| missing.contains(&key))
 }
 
 #[cfg(test)]
@@ -183,7 +226,7 @@ mod tests {
         let mut set = KeySet::default();
         asked.iter().for_each(|text| _ = set.add(key(text)));
         let (mut found, mut statements) = (vec![None; set.len()], 0);
-        let mut matcher = KeyMatcher::new(set, 100);
+        let mut matcher = KeyMatcher::new(set, 100, true);
         while let Some(batch) = matcher.next_batch().map(<[_]>::to_vec) {
             statements += 1;
             let is_asked = |row: &&&str| {

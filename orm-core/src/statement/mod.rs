@@ -8,7 +8,7 @@ mod render;
 mod tree;
 mod visibility;
 
-pub(crate) use keys::{KeyMatcher, KeySet, key_order};
+pub(crate) use keys::{KeyMatcher, KeySet, folded, key_order};
 pub(crate) use render::{Rendered, advance_counter};
 pub(crate) use tree::{
     Declaration, Delete, ExprNode, Insert, JoinPath, JoinSpec, JoinStep, MAX_DEPTH, Op, RowSource, RowUpdate, Select,

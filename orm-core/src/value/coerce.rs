@@ -4,6 +4,7 @@ use chrono::{DateTime, NaiveDate, NaiveDateTime, NaiveTime, Timelike};
 use serde_json::Value as JsonValue;
 use uuid::Uuid;
 
+use super::ColumnValue;
 use super::{ColumnType, Value, trim_decimal};
 use crate::error::{Error, Result, error};
 
@@ -15,6 +16,7 @@ impl Value {
             (Self::Int(_), ty) if ty.is_integer() => Ok(self),
             (Self::Text(_), ColumnType::Text | ColumnType::Enum(_))
             | (Self::Null, _)
+            | (_, ColumnType::Any)
             | (Self::Bool(_), ColumnType::Bool)
             | (Self::Float(_), ColumnType::F64)
             | (Self::Bytes(_), ColumnType::Bytes)
@@ -33,6 +35,9 @@ impl Value {
     #[inline(never)]
     fn coerce_other(self, ty: &ColumnType) -> Result<Self> {
         let found = self.describe();
+        if let (Self::Text(text), ColumnType::Json) = (&self, ty) {
+            return super::parse_json(text.as_bytes());
+        }
         self.convert(ty).ok_or_else(|| mismatch(found, ty))
     }
 
@@ -41,6 +46,8 @@ impl Value {
         Some(match (self, ty) {
             (Self::Int(number @ (0 | 1)), T::Bool) => Self::Bool(number == 1),
             (Self::Bool(flag), ty) if ty.is_integer() => Self::Int(flag.into()),
+            (Self::Decimal(digits), T::U64) => u64::to_value(&trim_decimal(&digits).parse().ok()?).ok()?,
+            (Self::Float(number), T::U64) => Self::Decimal(number.to_string()).convert(ty)?,
             (Self::Decimal(digits), ty) if ty.is_integer() => Self::Int(trim_decimal(&digits).parse().ok()?),
             (Self::Float(number), ty) if ty.is_integer() => Self::Int(number.to_string().parse().ok()?),
             (Self::Float(number), T::F32) => Self::Float(narrow(number)?.into()),
@@ -66,9 +73,7 @@ impl Value {
             (Self::DateTime(time), T::Date) if time.time() == NaiveTime::MIN => Self::Date(time.date()),
             (Self::Timestamp(instant), T::DateTime) => Self::DateTime(instant.naive_utc()),
             (Self::Date(date), T::DateTime | T::Timestamp) => Self::DateTime(date.into()).coerce(ty).ok()?,
-            (Self::Text(text), T::Json | T::Array(_)) => {
-                Self::Json(serde_json::from_str(&text).ok()?).coerce(ty).ok()?
-            }
+            (Self::Text(text), T::Array(_)) => super::parse_json(text.as_bytes()).ok()?.coerce(ty).ok()?,
             // A SQLite column declared `json` turns a document that is a bare number into a number.
             (number @ (Self::Int(_) | Self::Float(_)), T::Json) => Self::Json(Box::new(number.to_json())),
             (Self::Json(json), T::Array(element)) => match *json {

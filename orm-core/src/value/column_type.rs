@@ -20,7 +20,7 @@ pub enum ColumnType {
     U16,
     /// `u32`
     U32,
-    /// `u64`, up to `i64::MAX`
+    /// `u64`. A number above `i64::MAX` is a [`Value::Decimal`](crate::Value::Decimal), and needs a column that holds it.
     U64,
     /// `f32`
     F32,
@@ -48,6 +48,8 @@ pub enum ColumnType {
     Enum(&'static EnumType),
     /// An array on PostgreSQL, a JSON list elsewhere.
     Array(&'static ColumnType),
+    /// Whatever the database gives, as a [`Value`](crate::Value). The field needs a `sql_type`.
+    Any,
 }
 
 impl ColumnType {

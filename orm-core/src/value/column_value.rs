@@ -67,6 +67,12 @@ pub trait Field: Sized + Send + Sync + 'static {
     /// Takes a value as the driver read it.
     #[doc(hidden)]
     fn decode(value: Value) -> Result<Self>;
+
+    /// Whether [`decode`](Self::decode) would take the value.
+    #[doc(hidden)]
+    fn accepts(value: Value) -> Result<()> {
+        Self::decode(value).map(drop)
+    }
 }
 
 #[diagnostic::do_not_recommend]

@@ -42,6 +42,57 @@ impl<T: Serialize + DeserializeOwned + Send + Sync + 'static> ColumnValue for Js
     }
 }
 
+/// Reads a stored document, unless it has a number that saving it again would change.
+pub(crate) fn parse_json(text: &[u8]) -> Result<Value> {
+    let json =
+        serde_json::from_slice(text).map_err(|cause| match cause.to_string().starts_with("number out of range") {
+            true => inexact_number(),
+            false => error!(Decode, "found text that cannot be read as JSON"),
+        })?;
+    let mut at = 0;
+    while let Some(&byte) = text.get(at) {
+        let start = at;
+        at += 1;
+        if byte == b'"' {
+            while let Some(&inside) = text.get(at).filter(|inside| **inside != b'"') {
+                at += 1 + usize::from(inside == b'\\');
+            }
+            at += 1;
+        } else if byte.is_ascii_digit() {
+            at += text[at..].iter().take_while(|next| next.is_ascii_digit() || b".eE+-".contains(next)).count();
+            let number = &text[start..at];
+            // A float holds any 15 digits, unless it is tiny.
+            let is_short = number.len() <= 15 && !number.contains(&b'-');
+            if !is_short && !str::from_utf8(number).is_ok_and(is_exact) {
+                return Err(inexact_number());
+            }
+        }
+    }
+    Ok(Value::Json(Box::new(json)))
+}
+
+fn inexact_number() -> crate::Error {
+    error!(Decode, "found JSON with a number that has more digits than a float holds; read the column as a `String`")
+}
+
+/// Whether serde_json keeps the digits, or they are how another program prints the same float.
+fn is_exact(number: &str) -> bool {
+    let digits = |number: &str| {
+        number.split(['e', 'E']).next().unwrap_or_default().replace('.', "").trim_matches('0').to_owned()
+    };
+    let (wanted, Ok(parsed)) = (digits(number), number.parse::<serde_json::Number>()) else { return false };
+    let as_printed = |float: f64| digits(&format!("{float:.*e}", wanted.len().saturating_sub(1)));
+    digits(&parsed.to_string()) == wanted
+        || (number.contains('.')
+            && wanted.len() <= 17
+            && parsed.as_f64().is_some_and(|float| as_printed(float) == wanted))
+ // What was spelled for MySQL's parser stays so in a text column.
+ || [1.0, -1.0].iter().any(|sign| {
+    let ours = parsed.as_f64().and_then(|float| super::mysql_float::spelling(sign * float).ok()?);
+    ours.is_some_and(|ours| ours.trim_start_matches('-') == number)
+ })
+}
+
 fn has_null(json: &JsonValue) -> bool {
     match json {
         JsonValue::Array(items) => items.iter().any(has_null),
@@ -82,5 +133,23 @@ pub(super) fn same(a: &JsonValue, b: &JsonValue) -> bool {
             a.len() == b.len() && a.iter().all(|(key, a)| b.get(key).is_some_and(|b| same(a, b)))
         }
         _ => a == b,
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::parse_json;
+
+    #[test]
+    fn only_numbers_that_a_float_would_change_are_refused() {
+        let kept = [
+            r#"{"a\"123456789012345678901234": "123456789012345678901234"}"#,
+            "[18446744073709551615, -9223372036854775808, 0.10000000000000001, 1e-300, 0e-5, 1.50000000000000000000]",
+            "100000000000000000000000000000",
+        ];
+        kept.iter().for_each(|text| assert!(parse_json(text.as_bytes()).is_ok(), "{text}"));
+        for text in ["[18446744073709551617]", "0.12345678901234567890123", "1e-400", "1e400", "9007199254740993.0"] {
+            assert!(parse_json(text.as_bytes()).unwrap_err().to_string().contains("more digits"), "{text}");
+        }
     }
 }

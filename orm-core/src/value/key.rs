@@ -107,3 +107,21 @@ impl IntoKey<String> for &str {
         self.to_owned()
     }
 }
+
+/// The key type of an entity that has no key. There are no values of it.
+#[doc(hidden)]
+#[derive(Debug, Clone, Copy, PartialEq, Eq, serde::Serialize, serde::Deserialize)]
+pub enum NoKey {}
+
+#[diagnostic::do_not_recommend]
+impl Key for NoKey {
+    const WIDTH: usize = 0;
+
+    fn write(&self, _: &mut KeyValues) -> Result<()> {
+        Ok(())
+    }
+
+    fn read<S: KeySource>(_: &mut S) -> Result<Option<Self>> {
+        Ok(None)
+    }
+}

@@ -5,7 +5,9 @@ mod column_type;
 mod column_value;
 mod json;
 mod key;
+mod mysql_float;
 mod row;
+mod spelling;
 mod standard;
 
 use std::hash::{Hash, Hasher};
@@ -17,8 +19,12 @@ pub(crate) use coerce::mismatch;
 pub use column_type::{ColumnType, EnumType};
 pub use column_value::{ArrayElement, ColumnValue, Field};
 pub use json::Json;
-pub use key::{IntoKey, Key, KeySource, KeyValues};
+pub(crate) use json::parse_json;
+pub use key::{IntoKey, Key, KeySource, KeyValues, NoKey};
+#[cfg(feature = "mysql")]
+pub(crate) use mysql_float::json_for_mysql;
 pub use row::Row;
+pub use spelling::Spelling;
 
 /// What a column holds, on its way to or from the database.
 #[derive(Debug, Clone, Default)]

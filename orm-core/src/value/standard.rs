@@ -38,11 +38,6 @@ macro_rules! integers {
 
 integers!(i8: I8, i16: I16, i32: I32, u8: U8, u16: U16, u32: U32);
 column_value!(i64: I64 as Int, |this| *this, |stored| Some(stored));
-column_value!(
-    u64: U64 as Int,
-    |this| i64::try_from(*this).map_err(|_| error!(InvalidValue, "a u64 above i64::MAX cannot be stored"))?,
-    |stored| stored.try_into().ok()
-);
 column_value!(bool: Bool as Bool, |this| *this, |stored| Some(stored));
 column_value!(f32: F32 as Float, |this| f64::from(*this), |stored| narrow(stored));
 column_value!(f64: F64 as Float, |this| *this, |stored| Some(stored));
@@ -68,6 +63,38 @@ column_value!(
         .ok()
 );
 
+impl ColumnValue for u64 {
+    const TYPE: ColumnType = ColumnType::U64;
+
+    #[inline]
+    fn to_value(&self) -> Result<Value> {
+        Ok(i64::try_from(*self).map_or_else(|_| Value::Decimal(self.to_string()), Value::Int))
+    }
+
+    #[inline]
+    fn from_value(value: Value) -> Result<Self> {
+        let number = match &value {
+            Value::Int(number) => Self::try_from(*number).ok(),
+            Value::Decimal(digits) => digits.parse().ok(),
+            other => return Err(mismatch(other.describe(), &Self::TYPE)),
+        };
+        number.ok_or_else(|| mismatch("a value", &Self::TYPE))
+    }
+}
+
+/// For a column that has no one type, as SQLite allows.
+impl ColumnValue for Value {
+    const TYPE: ColumnType = ColumnType::Any;
+
+    fn to_value(&self) -> Result<Value> {
+        Ok(self.clone())
+    }
+
+    fn from_value(value: Value) -> Result<Self> {
+        Ok(value)
+    }
+}
+
 /// Every database keeps microseconds, and they would round the rest each in its own way.
 fn to_microseconds<T: Timelike>(time: T) -> Result<T> {
     let nanos = time.nanosecond();
@@ -89,7 +116,13 @@ impl<T: ArrayElement> ColumnValue for Vec<T> {
     const TYPE: ColumnType = ColumnType::Array(&T::TYPE);
 
     fn to_value(&self) -> Result<Value> {
-        self.iter().map(T::to_value).collect::<Result<_>>().map(Value::Array)
+        let item = |item: &T| match item.to_value()? {
+            Value::Decimal(_) if T::TYPE.is_integer() => {
+                Err(error!(InvalidValue, "a list holds no u64 above i64::MAX"))
+            }
+            value => Ok(value),
+        };
+        self.iter().map(item).collect::<Result<_>>().map(Value::Array)
     }
 
     fn from_value(value: Value) -> Result<Self> {

@@ -27,6 +27,17 @@ fn column(field: &Field<'_>, column: &Column) -> TokenStream {
     if let Some(span) = column.text {
         checks.push(require(span, &is(quote!(__orm::ColumnType::Text)), "`text` is for `String`"));
     }
+    if let Some(collation) = &column.collation {
+        checks.push(require(collation.span(), &is(quote!(__orm::ColumnType::Text)), "`collation` is for `String`"));
+    }
+    match &column.spelling {
+        Some(word) if word == "iso" => {
+            let condition = is(quote!(__orm::ColumnType::Timestamp | __orm::ColumnType::DateTime));
+            checks.push(require(word.span(), &condition, "this is for `DateTime<Utc>` and `NaiveDateTime`"));
+        }
+        Some(word) => checks.push(require(word.span(), &is(quote!(__orm::ColumnType::Uuid)), "this is for `Uuid`")),
+        None => {}
+    }
     if let Some((_, span)) = column.precision {
         checks.push(require(span, &is(quote!(__orm::ColumnType::Decimal)), "`precision` is for `Decimal`"));
     }

@@ -8,6 +8,7 @@ use syn::spanned::Spanned;
 use super::types::{as_embedded, as_field};
 use super::{option, variant};
 use crate::model::{Column, DefaultValue, Field, FieldKind, Join, Relation, RelationKind, inside_option};
+use crate::model::{Index, IndexPart};
 
 pub(super) fn fields(fields: &[Field<'_>]) -> TokenStream {
     let fields = fields.iter().filter_map(|field| {
@@ -22,12 +23,13 @@ pub(super) fn fields(fields: &[Field<'_>]) -> TokenStream {
         };
         let Field { unique, index, renamed_from, .. } = field;
         let (name, primary) = (field.name.unraw().to_string(), field.primary.is_some());
+        let comment = option(field.comment.as_ref());
         Some(quote! {
             __orm::FieldDef {
                 name: #name,
                 primary: #primary,
                 unique: #unique,
-                index: #index,
+                index: #index, comment: #comment,
                 renamed_from: &[#(#renamed_from),*],
                 kind: __orm::FieldKind::#kind,
             }
@@ -44,8 +46,9 @@ fn column(field: &Field<'_>, column: &Column) -> TokenStream {
     let (generated, text) = (column.generated.is_some(), column.text.is_some());
     let default = option(column.default.as_ref().map(|(value, _)| default(field, column, value)));
     let role = option(column.role.map(|(role, _)| variant("Role", role)));
-    // Only a generated value reaches a field without having come from one.
-    let check = if generated { quote!(|value| #as_field::decode(value).map(|_| ())) } else { quote!(__orm::takes_any) };
+    let (computed, collation) = (option(column.computed.as_ref()), option(column.collation.as_ref()));
+    let spelling = option(column.spelling.as_ref().map(|word| variant("Spelling", &word.to_string())));
+    let read_only = column.read_only.is_some();
     quote! {
         Column(__orm::ColumnDef {
             name: #name,
@@ -59,7 +62,8 @@ fn column(field: &Field<'_>, column: &Column) -> TokenStream {
             sql_type: #sql_type,
             default: #default,
             role: #role,
-            check: #check,
+            check: #as_field::accepts,
+            computed: #computed, read_only: #read_only, collation: #collation, spelling: #spelling,
         })
     }
 }
@@ -132,6 +136,8 @@ fn relation(relation: &Relation) -> TokenStream {
 }
 
 fn join(join: &Join) -> TokenStream {
+    let Join { is_unenforced, deferrable, .. } = join;
+    let constraint_name = option(join.constraint_name.as_ref());
     let (columns, references) = (&join.columns, join.references.iter().map(|field| field.unraw().to_string()));
     let [on_delete, on_update] = [&join.on_delete, &join.on_update]
         .map(|action| option(action.as_ref().map(|word| variant("Action", &word.to_string()))));
@@ -141,6 +147,23 @@ fn join(join: &Join) -> TokenStream {
             references: &[#(#references),*],
             on_delete: #on_delete,
             on_update: #on_update,
+            is_unenforced: #is_unenforced, constraint_name: #constraint_name, deferrable: #deferrable,
+        }
+    }
+}
+
+pub(super) fn index(index: &Index) -> TokenStream {
+    let Index { unique, live, include, nulls_not_distinct, .. } = index;
+    let [name, filter, using] = [&index.name, &index.filter, &index.using].map(|text| option(text.as_ref()));
+    let parts = index.parts.iter().map(|part| match part {
+        IndexPart::Field(path) => quote!(Field(#path)),
+        IndexPart::Descending(path) => quote!(Descending(#path)),
+        IndexPart::Sql(sql) => quote!(Sql(#sql)),
+    });
+    quote! {
+        __orm::IndexDef {
+            parts: &[#(__orm::IndexPartDef::#parts),*], unique: #unique, name: #name, live: #live, filter: #filter,
+            using: #using, include: &[#(#include),*], nulls_not_distinct: #nulls_not_distinct,
         }
     }
 }

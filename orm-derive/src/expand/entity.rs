@@ -10,17 +10,16 @@ use super::{checks, declaration, option, scoped};
 use crate::model::{Embedded, Entity, Field, FieldKind, Mistakes, inside_option, named_fields};
 
 pub(crate) fn entity(entity: &Entity<'_>) -> TokenStream {
-    let Entity { name, renamed_from, checks, .. } = entity;
+    let Entity { name, renamed_from, checks, materialized, read_only, .. } = entity;
     let layout = Layout::new(&entity.fields);
     let (constants, type_checks) = (layout.constants(entity.visibility), checks::all(name, &layout));
     let (read, slots, relations) = (layout.read(), layout.slots(), layout.relation_access());
     let (key_type, key) = key(&entity.fields);
     let (text, fields) = (name.unraw().to_string(), declaration::fields(&entity.fields));
     let (table, schema) = (option(entity.table.as_ref()), option(entity.schema.as_ref()));
-    let indexes = entity
-        .indexes
-        .iter()
-        .map(|(fields, unique)| quote!(__orm::IndexDef { fields: &[#(#fields),*], unique: #unique }));
+    let indexes = entity.indexes.iter().map(declaration::index);
+    let named_checks = entity.named_checks.iter().map(|(name, sql)| quote!((#name, #sql)));
+    let (comment, view) = (option(entity.comment.as_ref()), option(entity.view.as_ref()));
     let hooks = option(entity.hooks.map(|span| quote_spanned!(span=> &__orm::EntityHooks::of::<#name>())));
     scoped(&quote! {
         #[allow(dead_code, private_interfaces, reason = "generated for every field")]
@@ -37,6 +36,11 @@ pub(crate) fn entity(entity: &Entity<'_>) -> TokenStream {
             fields: #fields,
             indexes: &[#(#indexes),*],
             checks: &[#(#checks),*],
+            named_checks: &[#(#named_checks),*],
+            comment: #comment,
+            view: #view,
+            materialized: #materialized,
+            read_only: #read_only,
             new_records: __orm::new_records::<#name>,
             hooks: #hooks,
         };
@@ -44,6 +48,7 @@ pub(crate) fn entity(entity: &Entity<'_>) -> TokenStream {
         #[automatically_derived]
         impl __orm::Entity for #name {
             type Key = #key_type;
+            const READ_ONLY: bool = #read_only;
 
             fn key(&self) -> __orm::Option<Self::Key> {
                 #key
@@ -104,6 +109,7 @@ fn key(fields: &[Field<'_>]) -> (TokenStream, TokenStream) {
     });
     let (types, values): (Vec<_>, Vec<_>) = parts.unzip();
     match (&types[..], &values[..]) {
+        ([], _) => (quote!(__orm::NoKey), quote!(__orm::None)),
         ([ty], [value]) => (quote!(#ty), quote!(let key = #value; __orm::Some(key))),
         _ => (quote!((#(#types),*)), quote!(__orm::Some((#(#values),*)))),
     }

@@ -83,7 +83,11 @@ impl<'a> Attributes<'a> {
     /// The items in the brackets of `name(..)`; none for a bare `name`.
     pub(crate) fn nested(&self, item: &Item) -> Self {
         let items = if matches!(item.form, Form::Word) { Vec::new() } else { self.elements(item, "..") };
-        Self { items, known: Vec::new(), mistakes: self.mistakes }
+        Self::of_items(items, self.mistakes)
+    }
+
+    pub(super) fn of_items(items: Vec<Item>, mistakes: &'a Mistakes) -> Self {
+        Self { items, known: Vec::new(), mistakes }
     }
 
     pub(crate) fn span_of(&self, name: &str) -> Option<Span> {
@@ -165,7 +169,7 @@ impl<'a> Attributes<'a> {
         }
     }
 
-    fn text_of(&self, item: &Item) -> Option<LitStr> {
+    pub(super) fn text_of(&self, item: &Item) -> Option<LitStr> {
         self.value_of(item, "\"..\"")
     }
 

@@ -15,6 +15,10 @@ pub(crate) struct Column {
     pub(crate) precision: Option<(u32, Span)>,
     pub(crate) scale: Option<(u32, Span)>,
     pub(crate) sql_type: Option<LitStr>,
+    pub(crate) computed: Option<LitStr>,
+    pub(crate) read_only: Option<Span>,
+    pub(crate) collation: Option<LitStr>,
+    pub(crate) spelling: Option<syn::Ident>,
     pub(crate) default: Option<(DefaultValue, Span)>,
     /// `created_at`, `updated_at`, `deleted_at` or `version`.
     pub(crate) role: Option<(&'static str, Span)>,
@@ -51,6 +55,10 @@ impl Column {
             precision: attributes.number("precision"),
             scale: attributes.number("scale"),
             sql_type: attributes.text("sql_type"),
+            computed: attributes.text("computed"),
+            read_only: attributes.flag("read_only"),
+            collation: attributes.text("collation"),
+            spelling: attributes.choice("spelling", &["lower", "upper", "hex", "upper_hex", "bytes", "iso"]),
             default: None,
             role: roles.first().copied(),
         };
@@ -65,6 +73,14 @@ impl Column {
         exclusive("length", column.length.is_some(), "text", column.text);
         exclusive("sql_type", column.sql_type.is_some(), "text", column.text);
         exclusive("json", column.json, "primary", primary);
+        let computed = column.computed.as_ref().map(LitStr::span);
+        exclusive("default", literal.is_some() || sql.is_some(), "computed", computed);
+        exclusive("computed", computed.is_some(), "read_only", column.read_only);
+        for (name, span) in [("computed", computed), ("read_only", column.read_only)] {
+            exclusive("primary", primary.is_some(), name, span);
+            exclusive("generated", column.generated.is_some(), name, span);
+            column.role.into_iter().for_each(|(role, _)| exclusive(role, true, name, span));
+        }
         if let Some((role, span)) = column.role {
             roles.iter().skip(1).for_each(|&(other, at)| exclusive(role, true, other, Some(at)));
             exclusive(role, true, "generated", column.generated);

@@ -1,11 +1,10 @@
 //! Entities and embedded structs, and their fields.
 
 use proc_macro2::Span;
-use syn::ext::IdentExt;
-use syn::parse::{Parse, ParseStream};
-use syn::punctuated::Punctuated;
-use syn::{DeriveInput, Ident, LitStr, Token, Type, Visibility};
+use syn::{DeriveInput, Ident, LitStr, Type, Visibility};
 
+use super::Index;
+use super::attributes::{Form, Item};
 use super::{Attributes, Column, Mistakes, Relation, RelationKind, named_fields};
 
 pub(crate) struct Entity<'a> {
@@ -14,9 +13,15 @@ pub(crate) struct Entity<'a> {
     pub(crate) table: Option<LitStr>,
     pub(crate) schema: Option<LitStr>,
     pub(crate) renamed_from: Vec<LitStr>,
-    /// The paths of each index's fields, and whether it is unique.
-    pub(crate) indexes: Vec<(Vec<String>, bool)>,
+    pub(crate) indexes: Vec<Index>,
     pub(crate) checks: Vec<LitStr>,
+    /// Each name and condition.
+    pub(crate) named_checks: Vec<(LitStr, LitStr)>,
+    pub(crate) comment: Option<LitStr>,
+    pub(crate) view: Option<LitStr>,
+    pub(crate) materialized: bool,
+    /// It is a view, or is marked so.
+    pub(crate) read_only: bool,
     pub(crate) hooks: Option<Span>,
     pub(crate) fields: Vec<Field<'a>>,
 }
@@ -33,6 +38,7 @@ pub(crate) struct Field<'a> {
     pub(crate) primary: Option<Span>,
     pub(crate) unique: bool,
     pub(crate) index: bool,
+    pub(crate) comment: Option<LitStr>,
     pub(crate) renamed_from: Vec<LitStr>,
     pub(crate) kind: FieldKind,
 }
@@ -48,21 +54,29 @@ impl<'a> Entity<'a> {
     pub(crate) fn parse(input: &'a DeriveInput) -> syn::Result<Self> {
         let mistakes = Mistakes::default();
         let fields = Field::parse_all(input, "an entity", &mistakes)?;
+        let mut attributes = Attributes::new(&input.attrs, &mistakes);
+        let (view, materialized) = (attributes.text("view"), attributes.flag("materialized"));
+        let read_only = attributes.flag("read_only").is_some() || view.is_some();
         // A mistake in a field may be hiding its `primary`.
         let keys = fields.iter().filter(|field| field.primary.is_some()).count();
-        if keys == 0 && mistakes.is_empty() {
+        if keys == 0 && !read_only && mistakes.is_empty() {
             mistakes.at(input.ident.span(), "an entity needs a key: mark a field `#[orm(primary)]`");
         } else if keys > 6 {
             mistakes.at(input.ident.span(), "a primary key has at most six fields");
         }
-        let mut attributes = Attributes::new(&input.attrs, &mistakes);
-        let mut indexes = Vec::new();
-        for (name, unique) in [("index", false), ("unique", true)] {
-            for item in attributes.take_all(name) {
-                let paths: Vec<FieldPath> = attributes.elements(&item, "field, ..");
-                indexes.push((paths.iter().map(|path| path.checked(&fields, &mistakes)).collect(), unique));
+        if let Some(span) = materialized.filter(|_| view.is_none()) {
+            mistakes.at(span, "`materialized` needs `view = \"SELECT ..\"`");
+        }
+        let tables_only: &[_] = if materialized.is_some() { &["check"] } else { &["check", "index", "unique"] };
+        for (name, span) in tables_only.iter().filter_map(|name| Some((name, attributes.span_of(name)?))) {
+            if view.is_some() {
+                mistakes.at(span, format!("this view cannot have `{name}`"));
             }
         }
+        let items = [attributes.take_all("index"), attributes.take_all("unique")].into_iter().flatten();
+        let indexes = items.map(|item| Index::parse(&attributes, &item, &fields)).collect();
+        let (named, plain): (Vec<_>, Vec<_>) =
+            attributes.take_all("check").into_iter().partition(|item| matches!(item.form, Form::List(_)));
         let entity = Self {
             name: &input.ident,
             visibility: &input.vis,
@@ -70,13 +84,28 @@ impl<'a> Entity<'a> {
             schema: attributes.text("schema"),
             renamed_from: attributes.texts("renamed_from"),
             indexes,
-            checks: attributes.texts("check"),
+            checks: plain.iter().filter_map(|item| attributes.text_of(item)).collect(),
+            named_checks: named.iter().filter_map(|item| named_check(&attributes, item)).collect(),
+            comment: attributes.text("comment"),
+            view,
+            materialized: materialized.is_some(),
+            read_only,
             hooks: attributes.flag("hooks"),
             fields,
         };
         attributes.finish("an entity");
         mistakes.or(entity)
     }
+}
+
+fn named_check(attributes: &Attributes<'_>, item: &Item) -> Option<(LitStr, LitStr)> {
+    let mut options = attributes.nested(item);
+    let check = options.text("name").zip(options.text("sql"));
+    options.finish("`check`");
+    if check.is_none() && attributes.mistakes.is_empty() {
+        attributes.mistakes.at(item.name.span(), "expected `check(name = \"..\", sql = \"..\")`");
+    }
+    check
 }
 
 impl<'a> Embedded<'a> {
@@ -105,7 +134,16 @@ impl<'a> Field<'a> {
         let mut attributes = Attributes::new(&field.attrs, mistakes);
         let ty = &field.ty;
         let kind = FieldKind::Skip;
-        let mut this = Self { name, ty, primary: None, unique: false, index: false, renamed_from: Vec::new(), kind };
+        let mut this = Self {
+            name,
+            ty,
+            primary: None,
+            unique: false,
+            index: false,
+            comment: None,
+            renamed_from: Vec::new(),
+            kind,
+        };
         if attributes.flag("skip").is_some() {
             attributes.finish("a skipped field");
         } else if let Some(item) = attributes.take("embedded") {
@@ -139,33 +177,7 @@ impl<'a> Field<'a> {
         self.primary = attributes.flag("primary");
         self.unique = attributes.flag("unique").is_some();
         self.index = attributes.flag("index").is_some();
+        self.comment = attributes.text("comment");
         self.renamed_from = attributes.texts("renamed_from");
-    }
-}
-
-/// `field`, or `embedded.field`.
-struct FieldPath(Punctuated<Ident, Token![.]>);
-
-impl Parse for FieldPath {
-    fn parse(input: ParseStream<'_>) -> syn::Result<Self> {
-        Punctuated::parse_separated_nonempty(input).map(Self)
-    }
-}
-
-impl FieldPath {
-    fn checked(&self, fields: &[Field<'_>], mistakes: &Mistakes) -> String {
-        if let Some(first) = self.0.first() {
-            let has_columns = match fields.iter().find(|field| field.name == first).map(|field| &field.kind) {
-                Some(FieldKind::Column(_)) => self.0.len() == 1,
-                Some(FieldKind::Embedded { .. }) => true,
-                Some(FieldKind::Relation(relation)) => relation.kind.holds_key() && self.0.len() == 1,
-                Some(FieldKind::Skip) => !mistakes.is_empty(),
-                None => false,
-            };
-            if !has_columns {
-                mistakes.at(first.span(), format!("`{first}` is not a column or a `Ref` of this entity"));
-            }
-        }
-        self.0.iter().map(|part| part.unraw().to_string()).collect::<Vec<_>>().join(".")
     }
 }

@@ -3,6 +3,7 @@
 mod attributes;
 mod column;
 mod entity;
+mod index;
 mod patch;
 mod relation;
 mod values;
@@ -12,6 +13,7 @@ use syn::{Data, DeriveInput, Fields, GenericArgument, Ident, PathArguments, Type
 pub(crate) use attributes::{Attributes, Mistakes};
 pub(crate) use column::{Column, DefaultValue};
 pub(crate) use entity::{Embedded, Entity, Field, FieldKind};
+pub(crate) use index::{Index, IndexPart};
 pub(crate) use patch::Patch;
 pub(crate) use relation::{Join, Relation, RelationKind};
 pub(crate) use values::{ColumnEnum, Newtype};

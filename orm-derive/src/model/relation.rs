@@ -69,6 +69,10 @@ pub(crate) struct Join {
     pub(crate) references: Vec<Ident>,
     pub(crate) on_delete: Option<Ident>,
     pub(crate) on_update: Option<Ident>,
+    /// `foreign_key = false`
+    pub(crate) is_unenforced: bool,
+    pub(crate) constraint_name: Option<LitStr>,
+    pub(crate) deferrable: bool,
 }
 
 impl Relation {
@@ -105,6 +109,7 @@ impl Relation {
             RelationKind::ManyToOne | RelationKind::OneToOne => {
                 relation.join = Join::parse(attributes, ["join_column", "join_columns", "references"]);
                 relation.join.parse_actions(attributes, ["on_delete", "on_update"], relation.optional);
+                relation.join.parse_constraint(attributes);
             }
             RelationKind::ManyToMany => relation.parse_junction(attributes),
             RelationKind::ManyToManyInverse if !names_inverse => {
@@ -152,6 +157,21 @@ impl Join {
         }
         let references = attributes.take(references).map(|item| attributes.elements(&item, "field"));
         Self { columns, references: references.unwrap_or_default(), ..Self::default() }
+    }
+
+    fn parse_constraint(&mut self, attributes: &mut Attributes<'_>) {
+        let deferrable = attributes.flag("deferrable");
+        self.deferrable = deferrable.is_some();
+        match attributes.value("foreign_key", "false") {
+            Some(syn::Lit::Bool(flag)) => self.is_unenforced = !flag.value,
+            Some(syn::Lit::Str(name)) => self.constraint_name = Some(name),
+            Some(other) => attributes.mistakes.at(other.span(), "`foreign_key` is `false`, or the key's name"),
+            None => {}
+        }
+        let rule = self.on_delete.as_ref().or(self.on_update.as_ref()).map(Ident::span);
+        if let Some(span) = rule.or(deferrable).filter(|_| self.is_unenforced) {
+            attributes.mistakes.at(span, "this needs the foreign key that `foreign_key = false` leaves out");
+        }
     }
 
     fn parse_actions(&mut self, attributes: &mut Attributes<'_>, names: [&'static str; 2], optional: bool) {

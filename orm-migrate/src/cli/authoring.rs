@@ -1,17 +1,18 @@
 //! The commands that write migrations: `generate`, `create` and `baseline`.
 
 use orm_core::Result;
-use orm_core::schema::{Migration, Plan, Schema, Table};
+use orm_core::schema::{Plan, Schema};
 
 use super::args::{NewMigration, Style};
 use super::context::Context;
-use super::generated::Generated;
+use super::generated::{Generated, up_file};
 use super::output::{list, report, say, show_warnings, warn};
 use crate::dialect::MigrationDialect;
+use crate::dump::Dump;
 use crate::error::error;
 use crate::files::{Direction, Name};
 use crate::migration::Known;
-use crate::runner::{HISTORY_TABLE, Intent, Request, Runner};
+use crate::runner::{Intent, Request, Runner};
 use crate::snapshot::{self, Draft};
 
 pub(super) async fn generate(context: &Context, new: &NewMigration, style: Style) -> Result<()> {
@@ -77,44 +78,19 @@ pub(super) async fn baseline(context: &Context, label: &str) -> Result<()> {
             list(plan.changes())
         ));
     }
-    let live = Schema::from_database(runner.manager()).await?;
-    let adopted = wanted.adopt(&live, dialect.backend);
-    let migration = Migration::atomic(&Schema::default(), &adopted, dialect.backend)?;
-    let omitted = [omissions(&live, &migration.snapshot), crate::extras::list(runner.manager(), &live).await?].concat();
-    let name = next_name(context, label, &[dialect])?;
+    let snapshot = wanted.adopt(&Schema::from_database_for(runner.manager(), &wanted).await?, dialect.backend);
+    let dump = Dump::of(runner.manager()).await?;
+    let up = up_file(&dump.sql(), "", [&Schema::default(), &snapshot], dialect)?;
     // No down file: reverting one step too many must not drop the tables that were there before.
-    let draft = Generated::of(context, dialect, &Schema::default(), migration)?.draft;
-    write(context, &Draft { down: None, ..draft }, &name)?;
-    if !omitted.is_empty() {
-        warn(format_args!(
-            "warning: no entity describes these, so a new database will not get them from the baseline:{}",
-            list(omitted)
-        ));
+    write(
+        context,
+        &Draft { dialect, up, down: None, snapshot: Some(snapshot) },
+        &next_name(context, label, &[dialect])?,
+    )?;
+    if !dump.omitted.is_empty() {
+        warn(format_args!("warning: a new database will not get these from the baseline:{}", list(&dump.omitted)));
     }
     runner.reload().await?.migrate(Request { fake: true, ..Request::new(Direction::Up) }).await.map(drop)
-}
-
-/// The tables, views, columns, indexes and constraints of a database that its first snapshot lacks.
-fn omissions(live: &Schema, snapshot: &Schema) -> Vec<String> {
-    let parts = |table: &Table| -> Vec<String> {
-        let columns = table.columns.iter().map(|column| format!("the column {}", column.name));
-        let indexes = table.indexes.iter().filter(|index| !index.special);
-        let indexes = indexes.map(|index| format!("the index on {}", index.columns.join(", ")));
-        let checks = table.checks.iter().filter(|check| check.lists.is_none());
-        let keys = table.foreign_keys.iter().map(|key| format!("the foreign key on {}", key.columns.join(", ")));
-        columns.chain(indexes).chain(checks.map(|check| format!("the check {}", check.sql))).chain(keys).collect()
-    };
-    let mut lines: Vec<String> = live.views.iter().map(ToString::to_string).collect();
-    for table in live.tables.iter().filter(|table| table.name.name != HISTORY_TABLE) {
-        match snapshot.table(&table.name).map(parts) {
-            None => lines.push(table.name.to_string()),
-            Some(kept) => {
-                let lacking = parts(table).into_iter().filter(|part| !kept.contains(part));
-                lines.extend(lacking.map(|part| format!("{}: {part}", table.name)));
-            }
-        }
-    }
-    lines
 }
 
 pub(super) fn next_name(context: &Context, label: &str, dialects: &[&MigrationDialect]) -> Result<Name> {

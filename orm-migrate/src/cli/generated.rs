@@ -30,31 +30,14 @@ impl Generated {
         atomic: bool,
     ) -> Result<Self> {
         let plan = if atomic { Migration::atomic } else { Migration::between };
-        Self::of(context, dialect, old, plan(old, &context.wanted(dialect)?, dialect.backend)?)
-    }
+        let Migration { up, down, snapshot } = plan(old, &context.wanted(dialect)?, dialect.backend)?;
 
-    pub(super) fn of(
-        context: &Context,
-        dialect: &'static MigrationDialect,
-        old: &Schema,
-        migration: Migration,
-    ) -> Result<Self> {
-        let Migration { up, down, snapshot } = migration;
         let in_rust = context.setup.rust.iter().filter_map(|migration| Name::parse(migration.name()));
         let after = in_rust.max_by_key(|name| name.version).filter(|_| !drops(&up).is_empty());
         let after = after.map(|name| format!("-- orm:{AFTER} {name}\n")).unwrap_or_default();
-        let file =
-            |plan: &Plan, after: &str| format!("{GENERATED}\n-- orm:{FORMAT_2}\n{after}\n{}\n", plan.sql().trim());
-
-        let mut text = file(&up, &after);
-        let sum = statements_checksum(&parse(&text, dialect)?);
-        text += "\n-- What this migration assumes and leaves, for `check`, `run` and `rebase`.\n";
-        let changes = Parts::parse(&old.to_json())?.changes_to(&Parts::parse(&snapshot.to_json())?);
-        text.extend(changes.iter().map(TableChange::line));
-        text += &format!("-- orm:{WRITTEN} {sum}\n");
-
+        let text = up_file(&up.sql(), &after, [old, &snapshot], dialect)?;
         let impossibility = down.impossibility().map(str::to_owned);
-        let down = impossibility.is_none().then(|| file(&down, ""));
+        let down = impossibility.is_none().then(|| file(&down.sql(), ""));
         Ok(Self { draft: Draft { dialect, up: text, down, snapshot: Some(snapshot) }, up, impossibility })
     }
 
@@ -85,6 +68,20 @@ impl Generated {
         }
         Ok(())
     }
+}
+
+/// The text of an up file whose SQL leads from one snapshot to another. `after` is a directive's line, or empty.
+pub(super) fn up_file(sql: &str, after: &str, [old, new]: [&Schema; 2], dialect: &MigrationDialect) -> Result<String> {
+    let mut text = file(sql, after);
+    let sum = statements_checksum(&parse(&text, dialect)?);
+    text += "\n-- What this migration assumes and leaves, for `check`, `run` and `rebase`.\n";
+    let changes = Parts::parse(&old.to_json())?.changes_to(&Parts::parse(&new.to_json())?);
+    text.extend(changes.iter().map(TableChange::line));
+    Ok(text + &format!("-- orm:{WRITTEN} {sum}\n"))
+}
+
+fn file(sql: &str, after: &str) -> String {
+    format!("{GENERATED}\n-- orm:{FORMAT_2}\n{after}\n{}\n", sql.trim())
 }
 
 /// Whether the statements of a generated file are no longer those that were generated.

@@ -3,7 +3,6 @@
 use std::path::Path;
 
 use orm_core::Result;
-use orm_core::schema::Schema;
 
 use super::args::Init;
 use super::context::Context;
@@ -37,9 +36,7 @@ pub(super) fn init(context: &Context, init: &Init) -> Result<()> {
 
 pub(super) async fn pull(context: &Context, out: &Path, force: bool) -> Result<()> {
     let source = context.read_only_source().await?;
-    let schema = Schema::from_database(&source.manager()).await?;
-    let extras = crate::extras::list(&source.manager(), &schema).await?;
-    let pulled = crate::pull::write(&schema, extras, source.backend(), out, force)?;
+    let pulled = crate::pull::write(&source.manager(), out, force).await?;
     say(format_args!(
         "Wrote {}: entities: {}, many-to-many relations: {}",
         out.display(),

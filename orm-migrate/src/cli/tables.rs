@@ -33,8 +33,8 @@ pub(super) async fn drop_all(context: &Context, confirmed: bool) -> Result<()> {
     context.entities()?;
     let source = context.source().await?;
     if !confirmed {
-        let tables = context.wanted(MigrationDialect::of(source.backend())?)?.tables;
-        let tables = list(tables.iter().map(|table| &table.name));
+        let wanted = context.wanted(MigrationDialect::of(source.backend())?)?;
+        let tables = list(wanted.tables.iter().chain(&wanted.view_definitions).map(|table| &table.name));
         return Err(error!(
             Config,
             "this would drop these tables with all their rows, and the history of migrations:{tables}\n\

@@ -4,7 +4,7 @@
 mod traffic;
 
 use orm_core::tooling::Capabilities;
-use orm_core::{Backend, Result};
+use orm_core::{Backend, ColumnType, Result};
 
 use self::traffic::Traffic;
 use crate::error::error;
@@ -48,14 +48,14 @@ pub(crate) struct MigrationDialect {
     pub(crate) table_options: &'static str,
     /// The type that a field of any integer type accepts as its column's.
     pub(crate) integer_of_any_width: Option<&'static str>,
-    /// Types without a Rust type of their own, whose usual text is what a `String` field would be expected to hold.
-    pub(crate) textual_types: &'static str,
+    /// What a field holds for a type that has no Rust type of its own, by how the type's name starts. The first fit wins.
+    pub(crate) stand_ins: &'static [(&'static str, ColumnType)],
 }
 
 const SQLITE: MigrationDialect = MigrationDialect {
     backend: Backend::Sqlite,
     name: "sqlite",
-    schemes: &["sqlite"],
+    schemes: &["sqlite", "file"],
     feature: "sqlite",
     sample_url: "sqlite:{name}.db",
     read_only: "?mode=ro",
@@ -68,7 +68,7 @@ const SQLITE: MigrationDialect = MigrationDialect {
     reset: None,
     table_options: "",
     integer_of_any_width: Some("integer"),
-    textual_types: "",
+    stand_ins: &[("", ColumnType::Any)],
 };
 
 const POSTGRES: MigrationDialect = MigrationDialect {
@@ -90,13 +90,13 @@ const POSTGRES: MigrationDialect = MigrationDialect {
     reset: Some("RESET ALL"),
     table_options: "",
     integer_of_any_width: None,
-    textual_types: "inet cidr macaddr interval tsvector ltree daterange tsrange tstzrange int4range int8range numrange",
+    stand_ins: &[("", ColumnType::Text)],
 };
 
 const MYSQL: MigrationDialect = MigrationDialect {
     backend: Backend::MySql,
     name: "mysql",
-    schemes: &["mysql"],
+    schemes: &["mysql", "mysql2"],
     feature: "mysql",
     sample_url: "mysql://root@localhost/{name}",
     read_only: "",
@@ -115,13 +115,20 @@ const MYSQL: MigrationDialect = MigrationDialect {
     ),
     table_options: " ENGINE = InnoDB DEFAULT CHARSET = utf8mb4",
     integer_of_any_width: None,
-    textual_types: "",
+    stand_ins: &[
+        ("bit(1)", ColumnType::Bool),
+        ("bit", ColumnType::U64),
+        ("year", ColumnType::U16),
+        ("set", ColumnType::Text),
+        ("inet", ColumnType::Text),
+        ("", ColumnType::Bytes),
+    ],
 };
 
 const MARIADB: MigrationDialect = MigrationDialect {
     backend: Backend::MariaDb,
     name: "mariadb",
-    schemes: &["mariadb", "mysql"],
+    schemes: &["mariadb", "mysql", "mysql2"],
     traffic: Some(&traffic::MARIADB),
     ..MYSQL
 };

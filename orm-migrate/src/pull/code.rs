@@ -1,11 +1,15 @@
 //! The items that `pull` writes, and their text.
 
+use orm_core::tooling::{Syntax, TokenKind};
+
 use std::collections::BTreeSet;
 
 use crate::rust::identifier;
 
 /// rustfmt's default width for the arguments of an attribute.
 const ATTRIBUTE_WIDTH: usize = 70;
+/// A line of a query ends at the first space after so many bytes.
+const QUERY_WIDTH: usize = 80;
 
 /// An entity, and the file that it is in.
 #[derive(Default)]
@@ -19,6 +23,7 @@ pub(super) struct Struct {
     pub(super) imports: BTreeSet<&'static str>,
     /// The other entities and enums that it names.
     pub(super) siblings: BTreeSet<String>,
+    pub(super) constraint_names: BTreeSet<String>,
 }
 
 /// A field, or a variant.
@@ -113,4 +118,22 @@ pub(super) fn call(name: &str, items: &[String]) -> String {
     } else {
         format!("{name}({line})")
     }
+}
+
+/// A query as a string literal of several lines. Only the spaces between its tokens change.
+pub(super) fn query_literal(sql: &str, syntax: Syntax) -> String {
+    let (mut literal, mut line_start, mut after_comment) = (String::from('"'), 0, false);
+    for (_, token) in syntax.tokens(sql) {
+        let escaped = format!("{:?}", token.text);
+        if token.kind != TokenKind::Space {
+            literal += &escaped[1..escaped.len() - 1];
+        } else if token.text.contains('\n') || literal.len() - line_start > QUERY_WIDTH {
+            literal += if after_comment { "\\n\\\n    " } else { " \\\n    " };
+            line_start = literal.len();
+        } else {
+            literal.push(' ');
+        }
+        after_comment = token.kind == TokenKind::Comment;
+    }
+    literal + "\""
 }

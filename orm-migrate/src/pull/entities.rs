@@ -2,30 +2,32 @@
 
 use heck::ToSnakeCase;
 use orm_core::ColumnType;
-use orm_core::schema::{FieldDefault, Rule};
+use orm_core::schema::{Column, FieldDefault, FieldSpec, Rule};
 
-use super::code::{Member, Struct, call};
+use super::code::{Member, Struct, call, query_literal};
+use super::constraints::{Constraints, is_chosen};
 use super::mapped::{Mapped, PulledRelation};
 use super::names::{self, Names};
 use super::survey::{Survey, is_optional};
 use super::types::{self, Types};
 use crate::rust::identifier;
 
-/// The entities, in the order of their modules.
-pub(super) fn of(survey: &Survey<'_>) -> Vec<Struct> {
+/// The entities, in the order of their modules, and notes on what they leave out.
+pub(super) fn of(survey: &Survey<'_>) -> (Vec<Struct>, Vec<String>) {
     let mut types = Types::new();
     let names = names::choose(survey, &mut types.scope);
-    let mut writer = EntityWriter { survey, names: &names, types };
+    let mut writer = EntityWriter { survey, names: &names, types, notes: Vec::new() };
     let ids = (0..survey.tables.len()).filter(|&id| !survey.tables[id].is_junction);
     let mut entities: Vec<Struct> = ids.map(|id| writer.entity(id)).collect();
     entities.sort_by(|a, b| a.module.cmp(&b.module));
-    entities
+    (entities, writer.notes)
 }
 
 struct EntityWriter<'a> {
     survey: &'a Survey<'a>,
     names: &'a [Names],
     types: Types,
+    notes: Vec<String>,
 }
 
 impl EntityWriter<'_> {
@@ -37,6 +39,11 @@ impl EntityWriter<'_> {
             entity.attributes.push(format!("table = {:?}", table.name.name));
         }
         entity.attributes.extend(table.name.schema.iter().map(|schema| format!("schema = {schema:?}")));
+        entity.attributes.extend(table.comment.iter().map(|comment| format!("comment = {comment:?}")));
+        entity.attributes.extend((mapped.is_read_only && table.query.is_none()).then(|| "read_only".to_owned()));
+        entity.attributes.extend(table.is_materialized.then(|| "materialized".to_owned()));
+        let syntax = self.survey.dialect.capabilities().syntax;
+        entity.attributes.extend(table.query.iter().map(|query| format!("view = {}", query_literal(query, syntax))));
 
         // The order of the key's fields is the order of the key.
         let others =
@@ -54,33 +61,27 @@ impl EntityWriter<'_> {
             entity.fields.push(field);
         }
         self.inverses(id, &mut entity);
-        indexes(mapped, names, &mut entity);
-        let checks =
-            table.checks.iter().filter(|check| !check.is_idle && mapped.can_declare(check) && !mapped.is_enum(check));
-        entity.attributes.extend(checks.map(|check| format!("check = {:?}", check.sql)));
+        self.notes.extend(Constraints { mapped, names, backend: self.survey.dialect.backend }.declare(&mut entity));
         entity
     }
 
     fn column(&mut self, id: usize, column: &String, entity: &mut Struct) -> Option<Member> {
-        let mapped = &self.survey.tables[id];
-        let (spec, name) = (mapped.spec(column)?, self.names[id].columns.get(column)?.clone());
+        let (mapped, name) = (&self.survey.tables[id], self.names[id].columns.get(column)?.clone());
+        let (table, spec, stored) = (mapped.table, mapped.spec(column)?, mapped.table.column(column)?);
         let ty = self.types.of(spec, column, entity);
-        let (optional, primary) = (is_optional(mapped.table, column), mapped.table.primary_key.contains(column));
-        // A field is written as it stands, so without `generated` a new row would get the epoch and not the time.
-        let is_filled_in = matches!(spec.default, Some(FieldDefault::Sql(_)))
-            && !spec.list
-            && (primary
-                || !optional
-                    && matches!(
-                        spec.ty,
-                        ColumnType::Uuid | ColumnType::Timestamp | ColumnType::DateTime | ColumnType::Date
-                    ));
-        let mut attributes = Vec::new();
-        attributes.extend(primary.then(|| "primary".to_owned()));
-        attributes.extend((spec.generated || is_filled_in).then(|| "generated".to_owned()));
+        let (optional, primary) = (is_optional(table, column), table.primary_key.contains(column));
+        let mut attributes = Vec::from_iter(primary.then(|| "primary".to_owned()));
+        attributes.extend(maintainer(mapped, stored, spec).filter(|_| table.query.is_none()));
         attributes.extend((name != *column).then(|| format!("column = {column:?}")));
-        attributes.extend(types::size(spec));
-        attributes.extend(self.types.default(spec, column, entity));
+        // The types of a plain view follow from its query.
+        if table.query.is_none() || table.is_materialized || spec.ty == ColumnType::Any {
+            attributes.extend(types::size(spec));
+        }
+        if table.query.is_none() {
+            attributes.extend(spec.collation.iter().map(|name| format!("collation = {name:?}")));
+            attributes.extend(self.types.default(spec, column, entity));
+        }
+        attributes.extend(stored.comment.iter().map(|comment| format!("comment = {comment:?}")));
         Some(Member { name, ty: if optional { format!("Option<{ty}>") } else { ty }, attributes })
     }
 
@@ -109,12 +110,19 @@ impl EntityWriter<'_> {
         }
         attributes.extend(rule("on_delete", link.key.on_delete, Rule::NoAction));
         attributes.extend(rule("on_update", link.key.on_update, Rule::NoAction));
+        let key_name = Some(&link.key.name).filter(|name| is_chosen(name)).and_then(|name| entity.claim_name(name));
+        attributes.extend(key_name.map(|name| format!("foreign_key = {name:?}")));
+        attributes.extend(link.key.is_deferred().then(|| "deferrable".to_owned()));
+        let comment = mapped.table.column(&link.columns[0]).and_then(|column| column.comment.as_ref());
+        attributes.extend(comment.filter(|_| link.replaces_columns).map(|comment| format!("comment = {comment:?}")));
         Member { name, ty: format!("Ref<{ty}>"), attributes }
     }
 
-    /// Adds the other side of every relation that leads to a table.
+    /// Adds the other side of every relation that leads to a table from one with a key.
     fn inverses(&self, id: usize, entity: &mut Struct) {
-        for (mapped, names) in self.survey.tables.iter().zip(self.names) {
+        for (mapped, names) in
+            self.survey.tables.iter().zip(self.names).filter(|(it, _)| !it.table.primary_key.is_empty())
+        {
             for (index, link) in mapped.links.iter().enumerate().filter(|(_, link)| link.target == id) {
                 let inverse = format!("inverse = {}", identifier(&names.forward[index]));
                 let (name, other, holder, attributes) = if mapped.is_junction {
@@ -153,30 +161,29 @@ impl EntityWriter<'_> {
     }
 }
 
-/// Declares the indexes that neither the key nor a relation implies.
-fn indexes(mapped: &Mapped<'_>, names: &Names, entity: &mut Struct) {
-    let mut seen = vec![&mapped.table.primary_key];
-    let mut declarable: Vec<_> = mapped.table.indexes.iter().filter(|index| !index.special).collect();
-    declarable.sort_by_key(|index| !index.unique);
-    for index in declarable {
-        let is_implied = mapped.links.iter().any(|link| link.replaces_columns && link.columns == index.columns);
-        if is_implied || seen.contains(&&index.columns) {
-            continue;
-        }
-        seen.push(&index.columns);
-        let field =
-            |column| mapped.replacing(column).map(|link| &names.forward[link]).or_else(|| names.columns.get(column));
-        let Some(mut fields) = index.columns.iter().map(field).collect::<Option<Vec<_>>>() else { continue };
-        fields.dedup();
-        let word = if index.unique { "unique" } else { "index" };
-        match entity.fields.iter_mut().find(|member| fields == [&member.name]) {
-            Some(member) => member.attributes.push(word.to_owned()),
-            None => {
-                let fields: Vec<String> = fields.iter().map(|field| identifier(field)).collect();
-                entity.attributes.push(format!("{word}({})", fields.join(", ")));
-            }
-        }
+/// The attribute which says that the database gives a column its value.
+fn maintainer(mapped: &Mapped<'_>, column: &Column, spec: &FieldSpec) -> Option<String> {
+    use ColumnType as T;
+    let table = mapped.table;
+    let primary = table.primary_key.contains(&column.name);
+    if let Some(sql) = &column.formula {
+        return (!primary).then(|| format!("computed = {sql:?}"));
+    } else if column.follows_updates() && !primary && (column.nullable || spec.default.is_some()) {
+        return Some("read_only".to_owned());
     }
+    // A field is written as it stands, so without `generated` a new row would get the epoch and not the time. The
+    // first variant of an enum, `false` and an empty list are too likely to be meant.
+    let is_blank_unlikely = match spec.ty {
+        _ if spec.list || !spec.labels.is_empty() => false,
+        T::Bool => false,
+        T::Uuid => !column.nullable,
+        T::Timestamp | T::DateTime | T::Date | T::Json => spec.has_expression_default || !column.nullable,
+        _ => spec.has_expression_default,
+    };
+    let refers = table.foreign_keys.iter().any(|key| key.columns.contains(&column.name));
+    let is_filled_in =
+        matches!(spec.default, Some(FieldDefault::Sql(_))) && (primary || (is_blank_unlikely && !refers));
+    (spec.generated || is_filled_in).then(|| "generated".to_owned())
 }
 
 /// Names a link's columns, unless each is `prefix` and the column that it refers to.

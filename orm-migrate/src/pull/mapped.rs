@@ -9,6 +9,8 @@ pub(super) struct Mapped<'a> {
     pub(super) links: Vec<PulledRelation<'a>>,
     /// It is nothing but a many-to-many relation, which its first link's target owns.
     pub(super) is_junction: bool,
+    /// It is a view, has no key, or needs a value that no field can give.
+    pub(super) is_read_only: bool,
 }
 
 /// A foreign key, with its columns in the order of the target's key.

@@ -1,6 +1,8 @@
 //! Entities from an existing database, which is only read.
 
 mod code;
+mod columns;
+mod constraints;
 mod entities;
 mod mapped;
 mod names;
@@ -14,7 +16,7 @@ use std::path::Path;
 use std::process::{Command, Stdio};
 
 use orm_core::schema::Schema;
-use orm_core::{Backend, Result};
+use orm_core::{EntityManager, Result, Value, tooling};
 use survey::Survey;
 
 use crate::dialect::MigrationDialect;
@@ -28,10 +30,19 @@ pub(crate) struct Pulled {
     pub(crate) uses_decimal: bool,
 }
 
-pub(crate) fn write(schema: &Schema, extras: Vec<String>, backend: Backend, out: &Path, force: bool) -> Result<Pulled> {
-    let mut survey = Survey::of(schema, MigrationDialect::of(backend)?);
-    survey.notes.extend(extras);
-    let entities = entities::of(&survey);
+pub(crate) async fn write(manager: &EntityManager, out: &Path, force: bool) -> Result<Pulled> {
+    let dialect = MigrationDialect::of(manager.backend())?;
+    let mut schema = Schema::from_database(manager).await?;
+    let notes = columns::drop_undeclarable_keys(&mut schema, dialect);
+    let mut survey = Survey::of(&schema, dialect);
+    survey.notes.extend(notes);
+    for row in tooling::rows(manager, dialect.triggers, Vec::new()).await? {
+        if let [Value::Text(table), Value::Text(name)] = &row[..] {
+            survey.notes.push(format!("{table}: the trigger {name}"));
+        }
+    }
+    let (entities, notes) = entities::of(&survey);
+    survey.notes.extend(notes);
     if entities.is_empty() && survey.notes.is_empty() {
         return Err(error!(Config, "the database has no tables: check the URL"));
     }

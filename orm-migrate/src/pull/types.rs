@@ -129,6 +129,7 @@ fn scalar(ty: ColumnType) -> (&'static str, &'static [&'static str]) {
         ColumnType::Timestamp => ("DateTime<Utc>", &["chrono::{DateTime, Utc}"]),
         ColumnType::Decimal => ("Decimal", &["Decimal"]),
         ColumnType::Json => ("serde_json::Value", &["serde_json"]),
+        ColumnType::Any => ("orm_core::Value", &[]),
         _ => ("String", &[]),
     }
 }

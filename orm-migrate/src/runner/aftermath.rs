@@ -24,9 +24,9 @@ pub(super) async fn took_effect(
     let Some(traces) = statement.traces(syntax).filter(|_| script.is_resumable()) else { return Ok(None) };
     let live = Schema::from_database(manager).await?;
     let has_changed = |trace: &Premise| {
-        let exact = live.tables.iter().find(|table| table.name.name == trace.table);
+        let named = |name: &str| live.tables.iter().chain(&live.view_definitions).find(|table| table.name.name == name);
         // A server that ignores the case of tables may list them in lower case.
-        let table = exact.or_else(|| live.tables.iter().find(|table| table.name.name == trace.table.to_lowercase()));
+        let table = named(&trace.table).or_else(|| named(&trace.table.to_lowercase()));
         table.map_or(trace.object == Object::Table && trace.exists, |table| has(table, trace) != trace.exists)
     };
     Ok(Some(traces.iter().any(has_changed)))

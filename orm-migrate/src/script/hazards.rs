@@ -74,7 +74,8 @@ impl Script {
                 self.harms(dialect.backend, &words, rest)
             };
             is_rebuilding = (is_rebuilding || statement.has(REBUILD)) && !statement.has(END_REBUILD);
-            new_tables.extend(words.starts_with(&["CREATE", "TABLE"]).then_some(table));
+            let creates = matches!(words[..], ["CREATE", "TABLE", ..] | ["CREATE", "UNLOGGED" | "MATERIALIZED", ..]);
+            new_tables.extend(creates.then_some(table));
             hazards.extend(found.into_iter().filter(|_| !statement.has(ONLINE)).map(|advice| statement.hazard(advice)));
         }
         hazards
@@ -97,7 +98,7 @@ impl Script {
                 Backend::Postgres if !words.contains(&"CONCURRENTLY") => vec![INDEX],
                 _ => Vec::from_iter((is_mysql && !insists).then_some(MYSQL_COPY)),
             },
-            ["DROP", "TABLE" | "VIEW", ..] => vec![DROP],
+            ["DROP", "TABLE" | "VIEW" | "MATERIALIZED", ..] => vec![DROP],
             ["RENAME", "TABLE", ..] => vec![RENAME],
             ["ALTER", "TYPE", ..] if has(words, &["RENAME", "VALUE"]) => vec![RENAME],
             // A generated update renames labels or fills a column, whatever its condition.
@@ -167,7 +168,7 @@ fn mysql_harm(clause: &[&str]) -> Option<Advice> {
 
 /// The table that a statement works on, without its quotes, and what follows its name.
 fn subject<'a>(words: &'a [&'a str]) -> (String, &'a [&'a str]) {
-    let before = words.iter().position(|word| matches!(*word, "TABLE" | "ON" | "UPDATE" | "FROM"));
+    let before = words.iter().position(|word| matches!(*word, "TABLE" | "VIEW" | "ON" | "UPDATE" | "FROM"));
     let mut rest = before.map_or(&[][..], |at| &words[at + 1..]);
     while let ["IF" | "NOT" | "EXISTS" | "ONLY", after @ ..] | [_, ".", after @ ..] = rest {
         rest = after;

@@ -25,13 +25,25 @@ const GUARD: &str = "guard";
 const ONLINE: &str = "online";
 const REBUILD: &str = "rebuild";
 const END_REBUILD: &str = "end-rebuild";
+const SET_ASIDE: &str = "set-aside";
 /// Marks a generated file that counts on more than the first runner could do. That one refuses a word it does not know.
 pub(crate) const FORMAT_2: &str = "needs-format-2";
 pub(crate) const CHANGES: &str = "changes";
 pub(crate) const WRITTEN: &str = "written";
-/// The words that may follow `-- orm:`. orm-core acts on the last four.
-const DIRECTIVES: [&str; 10] =
-    [AFTER, NO_TRANSACTION, ONLINE, FORMAT_2, CHANGES, WRITTEN, FOREIGN_KEYS_OFF, GUARD, REBUILD, END_REBUILD];
+/// The words that may follow `-- orm:`. orm-core acts on the last five.
+const DIRECTIVES: [&str; 11] = [
+    AFTER,
+    NO_TRANSACTION,
+    ONLINE,
+    FORMAT_2,
+    CHANGES,
+    WRITTEN,
+    FOREIGN_KEYS_OFF,
+    GUARD,
+    REBUILD,
+    END_REBUILD,
+    SET_ASIDE,
+];
 
 /// A file, ready to run.
 #[derive(Debug)]

@@ -26,7 +26,14 @@ impl Statement {
         self.is_guard()
             || self.is_setting()
             || match self.words()[..] {
-                ["DROP", "INDEX", "CONCURRENTLY", "IF", "EXISTS", ..] => true,
+                ["DROP", "INDEX", "CONCURRENTLY", "IF", "EXISTS", ..]
+                | ["DROP", "VIEW" | "TABLE", "IF", "EXISTS", ..]
+                | ["CREATE", "OR", "REPLACE", "VIEW", ..]
+                | ["ALTER", "VIEW", ..]
+                    if !self.words().contains(&"RENAME") =>
+                {
+                    true
+                }
                 ["ALTER", "TABLE", "VALIDATE", "CONSTRAINT"]
                 | ["ALTER", "TABLE", "ALTER", "COLUMN", "SET", "NOT", "NULL"]
                 | ["ALTER", "TABLE", "DROP", "CONSTRAINT", "IF", "EXISTS"] => is_one_clause,

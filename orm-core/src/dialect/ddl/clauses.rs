@@ -1,6 +1,6 @@
 //! The pieces of DDL that every database writes alike.
 
-use crate::catalog::{Column, DdlStep, ForeignKey, Index, Rule, TableName};
+use crate::catalog::{Column, DdlStep, ForeignKey, Rule, TableName};
 use crate::dialect::Dialect;
 
 impl Dialect {
@@ -17,7 +17,7 @@ impl Dialect {
     }
 
     /// Text as a literal. DDL takes no parameters.
-    pub(super) fn text_literal(&self, text: &str) -> String {
+    pub(crate) fn text_literal(&self, text: &str) -> String {
         let text = text.replace('\'', "''");
         format!("'{}'", if self.is_mysql_family() { text.replace('\\', "\\\\") } else { text })
     }
@@ -72,12 +72,6 @@ impl Dialect {
             [clause] => Some(format!("ALTER TABLE {table} {clause}").into()),
             _ => Some(format!("ALTER TABLE {table}\n  {}", clauses.join(",\n  ")).into()),
         }
-    }
-
-    pub(super) fn create_index(&self, table: &TableName, index: &Index) -> DdlStep {
-        let unique = if index.unique { "UNIQUE " } else { "" };
-        let (name, table) = (self.quote(&index.name), self.quote_table_name(table));
-        format!("CREATE {unique}INDEX {name} ON {table} ({})", self.quote_all(&index.columns)).into()
     }
 
     pub(super) fn rename_table(&self, from: &TableName, to: &TableName) -> DdlStep {

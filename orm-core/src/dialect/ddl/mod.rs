@@ -4,6 +4,7 @@ mod clauses;
 mod defaults;
 mod field_values;
 mod fit;
+mod indexes;
 mod mysql;
 mod postgres;
 mod rows;
@@ -12,17 +13,21 @@ mod sqlite;
 mod tokens;
 mod type_name;
 mod value_tests;
+pub(crate) mod views;
 
 pub(crate) use defaults::{DefaultForm, blank_value};
 pub(crate) use field_values::{reworded, unreadable};
 pub(crate) use fit::exact_fit;
 pub(crate) use sqlite::rebuild;
+pub(crate) use tokens::enclosed;
 pub(crate) use value_tests::Fit;
 
 use self::clauses::{default_clause, when, words};
 use self::rows::CatalogRows;
 use self::value_tests::ValueTests;
 use super::{Backend, Capabilities, Dialect};
+use crate::catalog::Conduct;
+use crate::catalog::Index;
 use crate::catalog::{Column, DdlStep, Delta, Schema, Shape, Table, TableName};
 use crate::error::Result;
 use crate::metadata::{ColumnMeta, Conventions};
@@ -42,6 +47,17 @@ impl Purpose<'_> {
         self.conventions == Conventions::TypeOrm
     }
 }
+
+/// Statements to run in a transaction that is rolled back, and what their answer says.
+pub(crate) struct Comparison {
+    pub(crate) script: String,
+    /// Without one, the script's own rows are the answer.
+    pub(crate) query: Option<String>,
+    pub(crate) finds_same: fn(&Dialect, CatalogRows) -> bool,
+}
+
+/// The name of the collation that ignores case on every database.
+pub(crate) const NOCASE: &str = "nocase";
 
 /// How syncs that run at once take turns.
 pub(crate) enum SyncLock {
@@ -73,6 +89,19 @@ pub(crate) trait Ddl: ValueTests + Send + Sync {
     fn objection(&self, _table: &Table) -> Option<String> {
         None
     }
+
+    /// Leaves out of an index what this database does in another way, or says why it cannot have it.
+    fn adapt_index(&self, _index: &mut Index) -> Option<String> {
+        None
+    }
+
+    /// Takes out of wanted tables what a server is too old for. Gives a warning for each such thing.
+    fn adapt_to_version(&self, _wanted: &mut Schema) -> Result<Vec<String>> {
+        Ok(Vec::new())
+    }
+
+    /// The collation that a field names, as a column has it.
+    fn collation(&self, name: &str) -> String;
 
     fn shape(&self, column: &Column) -> Shape;
 
@@ -114,6 +143,12 @@ pub(crate) trait Ddl: ValueTests + Send + Sync {
     /// Reads the results of [`catalog_queries`](Self::catalog_queries).
     fn read_catalog(&self, results: Vec<CatalogRows>) -> Result<Schema>;
 
+    /// A few light queries that tell how these tables treat their rows.
+    fn conduct_queries(&self, tables: &[TableName]) -> Vec<(String, Vec<Value>)>;
+
+    /// Reads the results of [`conduct_queries`](Self::conduct_queries), for each table that exists.
+    fn read_conduct(&self, tables: &[TableName], results: Vec<CatalogRows>) -> Vec<Option<Conduct>>;
+
     /// A query for those defaults of a table that the catalog does not give whole, if it has any.
     fn garbled_defaults_query(&self, _table: &Table) -> Option<String> {
         None
@@ -121,6 +156,23 @@ pub(crate) trait Ddl: ValueTests + Send + Sync {
 
     /// Reads the result of [`garbled_defaults_query`](Self::garbled_defaults_query).
     fn read_garbled_defaults(&self, _table: &mut Table, _row: Vec<Value>) {}
+
+    /// A query for the columns of views, which fails if one of them is broken.
+    fn view_columns_query(&self) -> Option<&'static str> {
+        None
+    }
+
+    /// Has the server tell whether two expressions over a table, or without one two queries, are the same.
+    fn comparison(&self, _table: Option<&TableName>, _both: [&str; 2]) -> Option<Comparison> {
+        None
+    }
+
+    /// Two queries. The first takes `Dependents` as JSON, and gives rows of a name, a role and a statement: `drop` runs
+    /// at once, `make` later unless the name is taken by then, and `keep` later in any case. The second takes a name,
+    /// and counts what has it.
+    fn dependents_query(&self) -> Option<[&'static str; 2]> {
+        None
+    }
 
     /// The statements that make a query fail rather than leave out rows that it may not see, and that end this.
     fn seeing_all_rows(&self) -> Option<[&'static str; 2]> {
@@ -148,11 +200,6 @@ pub(crate) trait Ddl: ValueTests + Send + Sync {
 
     /// Keeps writers out between a guard and the change that it allows.
     fn lock_tables(&self, _tables: &[&TableName]) -> Option<String> {
-        None
-    }
-
-    /// Why the database would refuse this delta, whatever the rows hold.
-    fn obstacle(&self, _delta: &Delta<'_>) -> Option<String> {
         None
     }
 

@@ -1,7 +1,9 @@
 //! The order of a plan's statements on the databases that alter tables in place.
 
 use super::Ddl;
+use super::views;
 use crate::catalog::{Column, DdlStep, Delta, ForeignKey, Rename, Table, TableDelta, TableName};
+use crate::catalog::{Dependents, Directive};
 
 /// The statements that differ between the servers.
 pub(super) trait AlterInPlace: Ddl {
@@ -50,6 +52,19 @@ pub(super) trait AlterInPlace: Ddl {
         None
     }
 
+    /// Drops the indexes that keep columns from being renamed.
+    fn before_renames(&self, _delta: &Delta<'_>, _table: &TableDelta<'_>) -> Vec<DdlStep> {
+        Vec::new()
+    }
+
+    /// What the runner has to take out of the way.
+    fn dependents(&self, _delta: &Delta<'_>) -> Dependents {
+        Dependents::default()
+    }
+
+    /// Makes and replaces views, once the tables are as they will stay.
+    fn make_views(&self, delta: &Delta<'_>) -> Vec<DdlStep>;
+
     /// Drops what only the former tables needed.
     fn clean_up(&self, _delta: &Delta<'_>) -> Vec<DdlStep> {
         Vec::new()
@@ -59,7 +74,8 @@ pub(super) trait AlterInPlace: Ddl {
 /// Data is dropped last, so that a person can put statements that move it before that.
 pub(super) fn steps<S: AlterInPlace>(server: &S, delta: &Delta<'_>) -> Vec<DdlStep> {
     let dialect = server.dialect();
-    let mut steps = Vec::new();
+    let mut steps: Vec<_> =
+        views::dropped(dialect, delta).into_iter().flat_map(|view| dialect.drop_view(view)).collect();
     let mut keys_to_add: Vec<(&TableName, Vec<&ForeignKey>)> = Vec::new();
     let mut releases = Vec::new();
     let online =
@@ -80,6 +96,7 @@ pub(super) fn steps<S: AlterInPlace>(server: &S, delta: &Delta<'_>) -> Vec<DdlSt
         let dropped_keys = keys.dropped.iter().chain(lifted.iter().map(|(old, _)| old));
         let clauses: Vec<_> = dropped_keys.map(|key| server.drop_key_clause(key)).collect();
         steps.extend(dialect.alter_table(table.before.stored_name(), &clauses).map(|step| online(table, step, false)));
+        steps.extend(server.before_renames(delta, table));
         for check in &table.checks.dropped {
             steps.extend(dialect.alter_table(table.before.stored_name(), &[server.drop_check_clause(&check.name)]));
         }
@@ -108,6 +125,7 @@ pub(super) fn steps<S: AlterInPlace>(server: &S, delta: &Delta<'_>) -> Vec<DdlSt
         Rename::Column { table, from, to } => server.rename_column(delta, table, from, to),
     }));
     steps.extend(releases);
+    let first_change = steps.len();
     steps.extend(server.prepare(delta));
     steps.extend(delta.kept.iter().flat_map(|table| server.alter(delta, table)));
 
@@ -140,6 +158,11 @@ pub(super) fn steps<S: AlterInPlace>(server: &S, delta: &Delta<'_>) -> Vec<DdlSt
                 .map(|column| online(table, dialect.drop_column(&table.after.name, column), true)),
         );
     }
+    steps.extend(server.make_views(delta));
     steps.extend(server.clean_up(delta));
+    let dependents = Some(server.dependents(delta)).filter(|dependents| *dependents != Dependents::default());
+    if let Some(step) = steps[first_change..].iter_mut().find(|step| !step.is_apart) {
+        step.directives.extend(dependents.map(Directive::SetAside));
+    }
     steps
 }

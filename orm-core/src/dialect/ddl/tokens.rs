@@ -51,6 +51,31 @@ impl Dialect {
         self.tokens(sql).iter().any(|token| token.is_name() && token.text.eq_ignore_ascii_case(name))
     }
 
+    /// Whether two pieces of SQL differ only in spaces, quotes, the case of words and the parentheses around it all.
+    pub(crate) fn same_sql(&self, a: &str, b: &str) -> bool {
+        let same = |(a, b): (&DdlToken, &DdlToken)| match (a.kind, b.kind) {
+            (TokenKind::QuotedName, TokenKind::QuotedName) | (TokenKind::Text, TokenKind::Text) => a.text == b.text,
+            _ => (a.kind == b.kind || (a.is_name() && b.is_name())) && a.text.eq_ignore_ascii_case(&b.text),
+        };
+        let (a, b) = (self.tokens(a), self.tokens(b));
+        let (a, b) = (unwrapped(&a), unwrapped(&b));
+        a.len() == b.len() && a.iter().zip(b).all(same)
+    }
+
+    /// The expression of a clause such as `GENERATED ALWAYS AS (a + 1) STORED`.
+    pub(crate) fn formula_in(&self, clause: &str) -> String {
+        let tokens = self.tokens(clause);
+        source(clause, unwrapped(parenthesized(&tokens).0)).to_owned()
+    }
+
+    /// Takes a keyword and the token after it out of a column's options, and gives that token's content.
+    pub(crate) fn take_option(&self, options: &mut String, keyword: &str) -> Option<String> {
+        let tokens = self.tokens(options);
+        let pair = tokens.windows(2).rfind(|pair| pair[0].is(keyword) && pair[1].kind != TokenKind::Symbol)?;
+        *options = super::words([options[..pair[0].span.start].trim(), options[pair[1].span.end..].trim()]);
+        Some(pair[1].text.clone())
+    }
+
     /// An expression with a column called by its new name.
     pub(crate) fn with_column_renamed(&self, sql: &str, from: &str, to: &str) -> String {
         let tokens = self.tokens(sql);
@@ -109,4 +134,16 @@ pub(super) fn split_at_commas(tokens: &[DdlToken]) -> Vec<&[DdlToken]> {
 /// The part of `sql` that the tokens came from.
 pub(super) fn source<'a>(sql: &'a str, tokens: &[DdlToken]) -> &'a str {
     tokens.first().zip(tokens.last()).map_or("", |(first, last)| &sql[first.span.start..last.span.end])
+}
+
+/// What is inside the first parentheses, and what follows them.
+pub(super) fn parenthesized(tokens: &[DdlToken]) -> (&[DdlToken], &[DdlToken]) {
+    let Some(open) = tokens.iter().position(|token| token.is("(")) else { return (&[], tokens) };
+    let close = closing(tokens, open);
+    (tokens.get(open + 1..close).unwrap_or_default(), &tokens[close + 1..])
+}
+
+/// An application's SQL in parentheses. It may end in a comment.
+pub(crate) fn enclosed(sql: &str) -> String {
+    format!("({sql}{})", if sql.contains("--") { "\n" } else { "" })
 }

@@ -1,10 +1,15 @@
 //! Comparisons, and the order of enums.
 
+use chrono::{NaiveDate, TimeDelta};
 use chrono::{NaiveDateTime, NaiveTime};
 
 use super::Form;
+use crate::dialect::Sql;
 use crate::dialect::{Backend, Dialect};
 use crate::value::{ColumnType, EnumType, Value};
+
+/// The most values that one value of a key is compared with.
+pub(crate) const MOST_SPELLINGS: usize = 21;
 
 #[derive(Debug, Clone, Copy, PartialEq, Eq)]
 pub(crate) enum Comparison {
@@ -18,14 +23,8 @@ pub(crate) enum Comparison {
 impl Dialect {
     /// Compares `{0}` with `{1}`, which is `value` where that is known.
     pub(crate) fn compare(&self, comparison: Comparison, ty: &ColumnType, value: Option<&Value>) -> Form {
-        if let Some([shortest, longest]) = value.and_then(|value| self.time_bounds(value)) {
-            return match comparison {
-                Comparison::Equal => Form::new("{0} BETWEEN ? AND ?", [shortest, longest]),
-                Comparison::Less => Form::new("{0} < ?", [shortest]),
-                Comparison::AtMost => Form::new("{0} <= ?", [longest]),
-                Comparison::Greater => Form::new("{0} > ?", [longest]),
-                Comparison::AtLeast => Form::new("{0} >= ?", [shortest]),
-            };
+        if let Some(form) = value.and_then(|value| self.compare_times(comparison, value)) {
+            return form;
         }
         Form::from(match (comparison, ty, self.backend) {
             (Comparison::Equal, ColumnType::Json, Backend::Postgres) => "CAST({0} AS jsonb) = CAST({1} AS jsonb)",
@@ -56,18 +55,58 @@ impl Dialect {
         })
     }
 
-    /// SQLite compares times as text, and one time has many spellings: all of them lie between these two.
-    fn time_bounds(&self, value: &Value) -> Option<[Value; 2]> {
-        let longest = self.time_in_full(value)?;
-        let shortest = longest.trim_end_matches('0').trim_end_matches('.').trim_end_matches(" 00:00:00").to_owned();
-        Some([Value::Text(shortest), Value::Text(longest + "000")])
+    /// SQLite compares times as text. All of the ORM's spellings of one time lie between a shortest and a longest. Those
+    /// of other programs, with a `T` or a zone, are rewritten by `orm_time`, once an index has found the days around.
+    fn compare_times(&self, comparison: Comparison, value: &Value) -> Option<Form> {
+        let full = self.time_in_full(value)?;
+        let shortest =
+            Value::Text(full.trim_end_matches('0').trim_end_matches('.').trim_end_matches(" 00:00:00").into());
+        let longest = Value::Text(format!("{full}000"));
+        let (sign, bound, days) = match comparison {
+            Comparison::Equal => {
+                let spellings = self.time_spellings(value, true)?;
+                return Some(Form::new(format!("{{0}} IN (?{})", ", ?".repeat(spellings.len() - 1)), spellings));
+            }
+            Comparison::Less => ("<", shortest, 2),
+            Comparison::AtMost => ("<=", longest, 2),
+            Comparison::Greater => (">", longest, -1),
+            Comparison::AtLeast => (">=", shortest, -1),
+        };
+        let Some(day) = full.get(..10).and_then(|day| day.parse::<NaiveDate>().ok()) else {
+            return Some(Form::new(format!("{{0}} {sign} ?"), [bound]));
+        };
+        let edge = Some(day + TimeDelta::days(days)).filter(|edge| (0..=9999).contains(&chrono::Datelike::year(edge)));
+        Some(match edge {
+            Some(edge) => Form::new(
+                format!("({{0}} {sign} ? AND orm_time({{0}}) {sign} ?)"),
+                [Value::Text(edge.to_string()), bound],
+            ),
+            None => Form::new(format!("orm_time({{0}}) {sign} ?"), [bound]),
+        })
     }
 
-    /// The usual spellings of a time, where the database keeps it as text.
-    pub(super) fn time_spellings(&self, value: &Value) -> Option<Vec<Value>> {
+    /// The usual spellings of a time, where the database keeps it as text. With `all`, also the rare ones and those of
+    /// other programs for UTC. There are at most [`MOST_SPELLINGS`].
+    pub(crate) fn time_spellings(&self, value: &Value, all: bool) -> Option<Vec<Value>> {
         let full = self.time_in_full(value)?;
-        let shorter = ["", "000", ".000000", " 00:00:00.000000"].iter().filter_map(|end| full.strip_suffix(end));
-        Some(shorter.map(|text| Value::Text(text.to_owned())).collect())
+        let mut texts: Vec<String> = ["", "000", ".000000", " 00:00:00.000000"]
+            .iter()
+            .filter_map(|end| full.strip_suffix(end))
+            .map(str::to_owned)
+            .collect();
+        if all {
+            let timed: Vec<_> =
+                texts.iter().filter(|text| text.len() > 10 && !matches!(value, Value::Time(_))).cloned().collect();
+            for text in timed {
+                texts.extend(["", "Z", "+00:00"].map(|zone| text.replace(' ', "T") + zone));
+                texts.push(text + "+00:00");
+            }
+            texts.extend(
+                ["0", "00", "0000", "00000"].iter().filter_map(|end| full.strip_suffix(end)).map(str::to_owned),
+            );
+            texts.push(format!("{full}000"));
+        }
+        Some(texts.into_iter().map(Value::Text).collect())
     }
 
     fn time_in_full(&self, value: &Value) -> Option<String> {
@@ -104,4 +143,13 @@ fn enum_case(variants: &EnumType, arm: impl Fn(usize) -> String) -> Form {
     let arms: String = (0..variants.labels.len()).map(arm).collect();
     let labels: Vec<_> = variants.labels.iter().map(|&label| Value::Text(label.to_owned())).collect();
     Form::new(format!("CASE {{0}}{arms} END"), labels)
+}
+
+impl Sql<'_> {
+    /// A column of times in the ORM's own spelling, whichever it has. An error names it by `place`.
+    pub(crate) fn respelled_time(&mut self, column: &str, place: String) {
+        // Part of the text, as a statement that is kept for a key takes no other parameter.
+        let place = self.dialect.text_literal(&place);
+        self.push("orm_time(").push(column).push(", ").push(&place).push(")");
+    }
 }

@@ -23,13 +23,7 @@ impl Dialect {
         if self.backend == Backend::Postgres {
             return Form::new("{0} = ANY(?)", [Value::Array(values.to_vec())]);
         }
-        let mut all = Vec::with_capacity(values.len());
-        for value in values {
-            match self.time_spellings(value) {
-                Some(spellings) => all.extend(spellings),
-                None => all.push(value.clone()),
-            }
-        }
+        let mut all = values.to_vec();
         self.long_list(1, &all, bound).unwrap_or_else(|| {
             all.resize(padded_length(all.len()), all.last().cloned().unwrap_or_default());
             Form::new(format!("{{0}} IN (?{})", ", ?".repeat(all.len().saturating_sub(1))), all)
@@ -43,15 +37,26 @@ impl Dialect {
             Backend::Sqlite if values.len() > SHORT_LIST => {
                 let parts = values.iter().take(width).enumerate().map(|(part, sample)| {
                     let text = if width == 1 { "value".to_owned() } else { format!("value ->> {part}") };
+                    let is_bytes = |value: &Value| matches!(value, Value::Bytes(_));
                     match sample {
-                        Value::Bytes(_) => format!("unhex({text})"),
+                        // A UUID may be asked for both as text and as bytes, and none of its texts starts with a space.
+                        _ if values
+                            .iter()
+                            .skip(part)
+                            .step_by(width)
+                            .any(|other| is_bytes(other) != is_bytes(sample)) =>
+                        {
+                            format!("iif({text} GLOB ' *', unhex({text}, ' '), {text})")
+                        }
+                        Value::Bytes(_) => format!("unhex({text}, ' ')"),
                         Value::Decimal(_) => format!("CAST({text} AS NUMERIC)"),
                         _ => text,
                     }
                 });
                 let parts = parts.collect::<Vec<_>>().join(", ");
-                let item =
-                    |value: &Value| if let Value::Bytes(bytes) = value { hex(bytes).into() } else { value.to_json() };
+                let item = |value: &Value| {
+                    if let Value::Bytes(bytes) = value { format!(" {}", hex(bytes)).into() } else { value.to_json() }
+                };
                 let json: serde_json::Value = match width {
                     1 => values.iter().map(item).collect(),
                     _ => values.chunks(width).map(|row| row.iter().map(item).collect::<serde_json::Value>()).collect(),

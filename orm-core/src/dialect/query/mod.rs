@@ -1,5 +1,6 @@
 //! The parts of a query that differ by database, as [`Form`]s for the query writer to fill in.
 
+mod charsets;
 mod clauses;
 mod compare;
 mod json;
@@ -11,8 +12,9 @@ mod sea;
 
 use std::borrow::Cow;
 
+pub(crate) use charsets::NarrowText;
 pub(crate) use clauses::{Lock, LockStrength, LockWait};
-pub(crate) use compare::Comparison;
+pub(crate) use compare::{Comparison, MOST_SPELLINGS};
 pub(crate) use json::JsonStep;
 #[cfg(feature = "mysql")]
 pub(crate) use lists::has_literals;
@@ -30,7 +32,12 @@ pub(crate) struct Form {
 }
 
 impl Form {
-    fn new(text: impl Into<Cow<'static, str>>, values: impl Into<Vec<Value>>) -> Self {
+    /// The same with other SQL for its first operand, in which `{0}` still stands for that.
+    pub(crate) fn around(self, operand: &str) -> Self {
+        Self { text: self.text.replace("{0}", operand).into(), ..self }
+    }
+
+    pub(crate) fn new(text: impl Into<Cow<'static, str>>, values: impl Into<Vec<Value>>) -> Self {
         Self { text: text.into(), values: values.into() }
     }
 }

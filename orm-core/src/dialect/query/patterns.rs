@@ -69,14 +69,16 @@ impl Pattern {
 }
 
 impl Dialect {
-    /// `{0}` matches the pattern.
-    pub(crate) fn matches(&self, pattern: &Pattern) -> Form {
+    /// `{0}` matches the pattern. `is_loose` is whether its collation may ignore some differences.
+    pub(crate) fn matches(&self, pattern: &Pattern, is_loose: bool) -> Form {
         // What a backslash means depends on the server's settings.
         let like = pattern.spell('_', '%', "_%!", ["!", ""]);
         if self.backend == Backend::Sqlite {
             return pattern.on_sqlite(like);
         }
         let text = match (self.is_mysql_family(), pattern.ignores_case) {
+            (false, false) if is_loose => "CAST({0} AS text) COLLATE \"default\" LIKE ? ESCAPE '!'",
+            (false, true) if is_loose => "CAST({0} AS text) COLLATE \"default\" ILIKE ? ESCAPE '!'",
             (false, false) => "CAST({0} AS text) LIKE ? ESCAPE '!'",
             (false, true) => "CAST({0} AS text) ILIKE ? ESCAPE '!'",
             (true, true) => "LOWER(CONVERT({0} USING utf8mb4)) COLLATE utf8mb4_bin LIKE LOWER(?) ESCAPE '!'",

@@ -12,9 +12,16 @@ pub(super) fn timed_out() -> Error {
 }
 
 pub(super) fn lacks_sort_memory(failure: &Failure) -> bool {
-    let cause = std::error::Error::source(&failure.error).and_then(|cause| cause.downcast_ref::<sqlx::Error>());
-    let reply = cause.and_then(|cause| cause.as_database_error()?.try_downcast_ref::<MySqlDatabaseError>());
-    reply.is_some_and(|reply| reply.number() == 1038)
+    number_of(failure) == Some(1038)
+}
+
+pub(super) fn cannot_be_prepared(failure: &Failure) -> bool {
+    number_of(failure) == Some(1295)
+}
+
+fn number_of(failure: &Failure) -> Option<u16> {
+    let cause = std::error::Error::source(&failure.error)?.downcast_ref::<sqlx::Error>()?;
+    Some(cause.as_database_error()?.try_downcast_ref::<MySqlDatabaseError>()?.number())
 }
 
 #[cold]

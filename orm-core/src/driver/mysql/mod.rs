@@ -174,6 +174,11 @@ impl Connection {
                 {
                     limits = larger
                 }
+                (Err(failure), _)
+                    if errors::cannot_be_prepared(&failure) && !job.is_script && job.statement.params.is_empty() =>
+                {
+                    job.is_script = true
+                }
                 (result, _) => return result,
             }
             job.reset();
@@ -189,7 +194,12 @@ impl Connection {
         let reply = if job.is_script {
             self.inner.fetch_many(sql)
         } else {
-            let arguments = values::arguments(&job.statement.params, &self.decimal, self.max_packet)?;
+            let arguments = values::arguments(
+                &job.statement.params,
+                &self.decimal,
+                self.max_packet,
+                self.dialect.backend == Backend::MySql,
+            )?;
             let is_kept = job.is_worth_caching() && !has_literals(&job.statement.sql);
             self.inner.fetch_many(sqlx::query_with(sql, arguments).persistent(is_kept))
         };

@@ -11,17 +11,24 @@ use sqlx::{Arguments, Column, Decode, Encode, MySql, Row as _, Type, TypeInfo, V
 use crate::driver::connection::{four_digit_year, no_such_column, unfit};
 use crate::error::{Error, Result, error};
 use crate::value::Value;
+use crate::value::{json_for_mysql, parse_json};
 
 pub(super) fn too_large(size: usize, max_packet: usize) -> Error {
     crate::driver::server::too_large(size, max_packet).context("max_allowed_packet")
 }
 
-pub(super) fn arguments(values: &[Value], decimal: &MySqlTypeInfo, max_packet: usize) -> Result<MySqlArguments> {
+/// `parses_json` is whether the server reads the numbers in a document, rather than keep its text.
+pub(super) fn arguments(
+    values: &[Value],
+    decimal: &MySqlTypeInfo,
+    max_packet: usize,
+    parses_json: bool,
+) -> Result<MySqlArguments> {
     let mut arguments = MySqlArguments::default();
     arguments.reserve(values.len(), values.len() * 16);
     let mut size = 16 + values.len() * 2 + values.len() / 8;
     for (index, value) in values.iter().enumerate() {
-        size += add(&mut arguments, value, decimal).map_err(|reason| unfit(index, reason))?;
+        size += add(&mut arguments, value, decimal, parses_json).map_err(|reason| unfit(index, reason))?;
     }
     if size >= max_packet { Err(too_large(size, max_packet)) } else { Ok(arguments) }
 }
@@ -34,11 +41,18 @@ pub(super) fn type_signature(values: &[Value]) -> String {
 }
 
 /// Returns at least the bytes that the value takes.
-fn add(arguments: &mut MySqlArguments, value: &Value, decimal: &MySqlTypeInfo) -> Result<usize, BoxDynError> {
+fn add(
+    arguments: &mut MySqlArguments,
+    value: &Value,
+    decimal: &MySqlTypeInfo,
+    parses_json: bool,
+) -> Result<usize, BoxDynError> {
     let mut text = |text: &str| arguments.add(text).map(|()| text.len() + 4);
     match value {
         Value::Text(string) => return text(string),
         Value::Uuid(uuid) => return text(uuid.hyphenated().encode_lower(&mut uuid::Uuid::encode_buffer())),
+        Value::Json(json) if parses_json => return text(&json_for_mysql(json)?),
+        Value::Array(_) if parses_json => return text(&json_for_mysql(&value.to_json())?),
         Value::Json(json) => return text(&json.to_string()),
         Value::Array(_) => return text(&value.to_json().to_string()),
         Value::Bytes(bytes) => return arguments.add(bytes.as_slice()).map(|()| bytes.len() + 4),
@@ -132,7 +146,7 @@ impl CellKind {
             Self::Decimal => Value::Decimal(decode(cell)?),
             Self::Text => Value::Text(decode(cell)?),
             Self::Bytes => Value::Bytes(decode(cell)?),
-            Self::Json => Value::Json(serde_json::from_slice(decode(cell)?)?),
+            Self::Json => parse_json(decode(cell)?)?,
             Self::Date => Value::Date(decode(cell)?),
             Self::Time => Value::Time(decode(cell)?),
             Self::DateTime => Value::DateTime(decode(cell)?),
@@ -171,10 +185,20 @@ impl crate::driver::Row for Row<'_> {
         let (Some(kind), Ok(cell)) = (self.kinds.get(index), self.row.try_get_raw(index)) else {
             return Err(no_such_column(index));
         };
-        if cell.is_null() {
+        let is_date = matches!(kind, CellKind::Date | CellKind::DateTime);
+        // sqlx calls a zero date NULL, but it has bytes.
+        if cell.is_null() && !(is_date && <&[u8] as Decode<MySql>>::decode(cell.clone()).is_ok()) {
             return Ok(Value::Null);
         }
-        kind.read(cell).map_err(|_| {
+        kind.read(cell).map_err(|cause| {
+            match (kind, cause.downcast::<Error>()) {
+                (_, Ok(error)) => return *error,
+                _ if is_date => {
+                    return error!(Decode, "found a zero date such as 0000-00-00, or another that no calendar has");
+                }
+                (CellKind::Time, _) => return error!(Decode, "found a time that is negative, or of 24 hours or more"),
+                _ => {}
+            }
             let ty = self.row.columns().get(index).map_or("", |column| column.type_info().name());
             error!(Decode, "found a value of type {} that no column type can hold", ty.to_lowercase())
         })

@@ -9,6 +9,7 @@ use super::{numeric, oid};
 use crate::driver::connection::no_such_column;
 use crate::error::{Error, Result, error};
 use crate::value::Value;
+use crate::value::parse_json;
 
 pub(super) struct Row<'a>(pub(super) &'a PgRow);
 
@@ -27,13 +28,31 @@ impl crate::driver::Row for Row<'_> {
             return Ok(Value::Null);
         }
         let ty = cell.type_info();
-        cell.as_bytes().ok().and_then(|bytes| read(bytes, &ty)).ok_or_else(|| unreadable(&ty))
+        cell.as_bytes()
+            .ok()
+            .and_then(|bytes| read(bytes, &ty))
+            .ok_or_else(|| unreadable(cell.as_bytes().unwrap_or_default(), &ty))
     }
 }
 
 #[cold]
-fn unreadable(ty: &PgTypeInfo) -> Error {
-    error!(Decode, "found a value of type {} that no column type can hold; cast it to text", ty.name().to_lowercase())
+fn unreadable(bytes: &[u8], ty: &PgTypeInfo) -> Error {
+    let kind = match (oid::of(ty), bytes, ty.kind()) {
+        (_, _, PgTypeKind::Domain(base)) => return unreadable(bytes, base),
+        (oid::JSON | oid::JSONB, ..) if let Err(error) = parse_json(bytes.strip_prefix(&[1]).unwrap_or(bytes)) => {
+            return error;
+        }
+        (oid::NUMERIC, [_, _, _, _, 0xc0, ..], _) => "NaN",
+        (oid::NUMERIC, ..) | (oid::DATE | oid::TIMESTAMP | oid::TIMESTAMPTZ, [0x7f, 0xff, ..] | [0x80, 0, ..], _) => {
+            "an infinity"
+        }
+        (oid::DATE | oid::TIMESTAMP | oid::TIMESTAMPTZ, ..) => "a year beyond 262,142",
+        (oid::TIME, ..) => "the time 24:00",
+        (_, [0, 0, 0, 2..=255, ..], PgTypeKind::Array(_)) => "an array of several dimensions",
+        (_, _, PgTypeKind::Array(_)) => "an element such as an infinity or NaN",
+        _ => "a value",
+    };
+    error!(Decode, "found {kind} of type {} that no column type can hold; cast it to text", ty.name().to_lowercase())
 }
 
 fn read(bytes: &[u8], ty: &PgTypeInfo) -> Option<Value> {
@@ -61,8 +80,8 @@ fn read(bytes: &[u8], ty: &PgTypeInfo) -> Option<Value> {
         }
         oid::TIMESTAMP => Value::DateTime(date_time()?),
         oid::TIMESTAMPTZ => Value::Timestamp(date_time()?.and_utc()),
-        oid::JSON => Value::Json(serde_json::from_slice(bytes).ok()?),
-        oid::JSONB => Value::Json(serde_json::from_slice(bytes.strip_prefix(&[1])?).ok()?),
+        oid::JSON => parse_json(bytes).ok()?,
+        oid::JSONB => parse_json(bytes.strip_prefix(&[1])?).ok()?,
         oid::VOID => Value::Null,
         _ if oid::is_text(ty) => text()?,
         _ => match ty.kind() {

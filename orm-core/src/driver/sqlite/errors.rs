@@ -67,6 +67,8 @@ fn refused(message: &str) -> Error {
     {
         // SQLite suggests a string literal for any quoted name that it does not know.
         error!(Schema, "{}", message.split(" - should this be").next().unwrap_or(message))
+    } else if message.contains("cannot be read as a time") {
+        error!(Decode, "{message}")
     } else if ["integer overflow", "malformed JSON", "digits of a decimal"].iter().any(|sign| message.contains(sign)) {
         error!(InvalidValue, "{message}")
     } else {

@@ -1,5 +1,6 @@
 //! Text functions for SQLite, whose own know only the case of ASCII and stop at a NUL character.
 
+use crate::value::{ColumnType, Spelling};
 use std::borrow::Cow;
 
 use rusqlite::functions::{Context, FunctionFlags};
@@ -18,9 +19,29 @@ pub(super) fn register(database: &Connection, flags: FunctionFlags) -> Result<()
     database.create_scalar_function("orm_length", 1, flags, |call| {
         Ok(text(call, 0).and_then(|text| i64::try_from(text.chars().count()).ok()))
     })?;
+    database.create_scalar_function("orm_time", -1, flags, |call| respelled_time(call))?;
     database.create_scalar_function("orm_like", 2, flags, |call| {
         Ok(text(call, 0).zip(text(call, 1)).map(|(text, pattern)| is_like(&text, &pattern)))
     })
+}
+
+/// A time in the ORM's own spelling. A second argument names its column.
+fn respelled_time(call: &Context<'_>) -> Result<Option<String>> {
+    let Some(stored) = (!call.is_empty()).then(|| text(call, 0)).flatten() else { return Ok(None) };
+    let stored = crate::Value::Text(stored.into_owned());
+    let is_ours =
+        matches!(call.get_raw(0), ValueRef::Text(_)) && Spelling::of(&stored, &ColumnType::DateTime).is_empty();
+    match if is_ours { Ok(stored) } else { stored.coerce(&ColumnType::DateTime) } {
+        Ok(crate::Value::Text(text)) => Ok(Some(text)),
+        Ok(crate::Value::DateTime(time)) => Ok(Some(crate::Value::date_time_text(time))),
+        _ => {
+            let place = (call.len() > 1).then(|| text(call, 1)).flatten().unwrap_or("a column".into());
+            let advice = "make its field an `i64` or a `String`, or a type of your own that reads it";
+            Err(rusqlite::Error::UserFunctionError(
+                format!("{place} holds what cannot be read as a time; {advice}").into(),
+            ))
+        }
+    }
 }
 
 fn text<'a>(call: &'a Context<'_>, argument: usize) -> Option<Cow<'a, str>> {

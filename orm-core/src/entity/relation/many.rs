@@ -3,6 +3,7 @@
 use std::any::Any;
 use std::fmt;
 
+use super::hidden::EntityList;
 use super::{Mode, Related, RelationField, not_loaded};
 use crate::entity::records::Supply;
 use crate::entity::{Entity, Receipt, Record, Snapshot, Undo};
@@ -15,9 +16,8 @@ use crate::value::{IntoKey, Key, KeyValues, Value};
 /// [`retain`](Self::retain) and [`clear`](Self::clear) unlink just the rows that they take out. Assigning
 /// `vec![..].into()` or [`Many::to`] declares the whole set. Of the members that were loaded, a save writes only the
 /// fields that you have changed.
-#[derive(Clone)]
 pub struct Many<E> {
-    items: Vec<E>,
+    items: EntityList<E>,
     mode: Mode,
     /// Boxed, since most lists are only read.
     notes: Option<Box<Notes>>,
@@ -65,9 +65,9 @@ impl<E: Entity> Many<E> {
     }
 
     /// The entities, by value.
-    pub fn into_vec(self) -> Result<Vec<E>> {
+    pub fn into_vec(mut self) -> Result<Vec<E>> {
         self.get()?;
-        Ok(self.items)
+        Ok(std::mem::take(self.items.vec_mut()))
     }
 
     /// The primary keys of the members that have one. `with_ids` loads enough for this.
@@ -82,7 +82,7 @@ impl<E: Entity> Many<E> {
     /// Links an entity, whether or not the list is loaded.
     pub fn push(&mut self, entity: E) {
         self.note_edit();
-        self.items.push(entity);
+        self.items.vec_mut().push(entity);
     }
 
     /// Takes out the entity at an index, and unlinks it. An index past the end is `InvalidQuery`.
@@ -106,7 +106,7 @@ impl<E: Entity> Many<E> {
 
     pub(super) fn with_keys(keys: Vec<KeyValues>, items: Vec<E>) -> Self {
         let notes = Notes { bare_keys: Some(keys), ..Notes::default() };
-        Self { items, mode: Mode::Assigned, notes: Some(Box::new(notes)) }
+        Self { items: EntityList::new(items), mode: Mode::Assigned, notes: Some(Box::new(notes)) }
     }
 
     /// The entities in it, without those that were pushed on a list that is not loaded and have been saved since.
@@ -126,7 +126,7 @@ impl<E: Entity> Many<E> {
     fn edit(&mut self) -> Result<&mut Vec<E>> {
         self.get()?;
         self.note_edit();
-        Ok(&mut self.items)
+        Ok(self.items.vec_mut())
     }
 
     fn note_edit(&mut self) {
@@ -155,9 +155,10 @@ impl<E: Entity> Many<E> {
 
     /// Replaces the content with what was loaded. What was pushed without loading stays.
     fn reload(&mut self, items: Vec<E>, bare_keys: Option<Vec<KeyValues>>, stamp: u64) {
-        let pushed = if self.mode == Mode::Unloaded { self.items.split_off(self.saved()) } else { Vec::new() };
+        let (saved, has_pushed) = (self.saved(), self.mode == Mode::Unloaded && !self.items.is_empty());
+        let pushed = if has_pushed { self.items.vec_mut().split_off(saved) } else { Vec::new() };
         let notes = bare_keys.map(|keys| Box::new(Notes { bare_keys: Some(keys), ..Notes::default() }));
-        *self = Self { items, mode: Mode::Stored(stamp), notes };
+        *self = Self { items: EntityList::new(items), mode: Mode::Stored(stamp), notes };
         self.extend(pushed);
     }
 }
@@ -169,23 +170,29 @@ pub(super) fn encode<K: Key>(key: &K) -> KeyValues {
 
 impl<E> Default for Many<E> {
     fn default() -> Self {
-        Self { items: Vec::new(), mode: Mode::Unloaded, notes: None }
+        Self { items: EntityList::default(), mode: Mode::Unloaded, notes: None }
     }
 }
 
-impl<E> From<Vec<E>> for Many<E> {
+impl<E: Clone + 'static> Clone for Many<E> {
+    fn clone(&self) -> Self {
+        Self { items: self.items.clone(), mode: self.mode, notes: self.notes.clone() }
+    }
+}
+
+impl<E: Send + Sync + 'static> From<Vec<E>> for Many<E> {
     fn from(items: Vec<E>) -> Self {
-        Self { items, mode: Mode::Assigned, notes: None }
+        Self { items: EntityList::new(items), mode: Mode::Assigned, notes: None }
     }
 }
 
-impl<E, const N: usize> From<[E; N]> for Many<E> {
+impl<E: Send + Sync + 'static, const N: usize> From<[E; N]> for Many<E> {
     fn from(items: [E; N]) -> Self {
         Vec::from(items).into()
     }
 }
 
-impl<E> FromIterator<E> for Many<E> {
+impl<E: Send + Sync + 'static> FromIterator<E> for Many<E> {
     fn from_iter<I: IntoIterator<Item = E>>(items: I) -> Self {
         Vec::from_iter(items).into()
     }
@@ -200,7 +207,7 @@ impl<E: Entity> Extend<E> for Many<E> {
 impl<E: Entity + fmt::Debug> fmt::Debug for Many<E> {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
         match self.only_keys() {
-            Some(keys) => f.debug_list().entries(keys).entries(&self.items).finish(),
+            Some(keys) => f.debug_list().entries(keys).entries(self.items.iter()).finish(),
             None if self.is_loaded() => self.items.fmt(f),
             None => f.write_str("NotLoaded"),
         }
@@ -266,7 +273,7 @@ impl<E: Entity> RelationField for Many<E> {
         if mode != Mode::Unloaded {
             self.mode = Mode::Stored(stamp);
         } else if receipt.is_none() {
-            self.items.clear();
+            self.items = EntityList::default();
         }
         if receipt.is_some() || self.notes.is_some() {
             let saved = if mode == Mode::Unloaded { self.items.len() } else { 0 };

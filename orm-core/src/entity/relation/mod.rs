@@ -1,5 +1,6 @@
 //! The fields that hold related entities.
 
+mod hidden;
 mod many;
 mod one;
 #[cfg(feature = "utoipa")]
@@ -11,6 +12,7 @@ mod target;
 use std::any::Any;
 use std::sync::Arc;
 
+pub(super) use hidden::SharedEntity;
 pub use many::Many;
 pub use one::One;
 pub use reference::{Ref, RefField};

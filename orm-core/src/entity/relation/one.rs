@@ -11,8 +11,13 @@ use crate::value::KeyValues;
 /// The side of a one-to-one relation that does not hold the foreign key.
 ///
 /// The default is "not loaded", which `save` leaves alone. Assign `entity.into()` to link, and [`One::none`] to unlink.
-#[derive(Clone)]
 pub struct One<E>(pub(super) Many<E>);
+
+impl<E: Clone + 'static> Clone for One<E> {
+    fn clone(&self) -> Self {
+        Self(self.0.clone())
+    }
+}
 
 impl<E: Entity> One<E> {
     /// No related entity.

@@ -4,6 +4,7 @@ use std::any::{Any, TypeId};
 use std::fmt;
 use std::sync::{Arc, LazyLock};
 
+use super::SharedEntity;
 use super::{Mode, Related, RelationField, SavedLink, Target, not_loaded};
 use crate::entity::records::Supply;
 use crate::entity::{Entity, LinkStamp, Reader, Receipt, Record, RowStamp, Snapshot, Undo, set};
@@ -17,7 +18,7 @@ use crate::value::{IntoKey, Key, KeyValues};
 /// So it does a `Ref` that was read and not set since. `K` is the type of the key, which needs naming only with `references`.
 pub struct Ref<T: Target, K = <<T as Target>::Entity as Entity>::Key> {
     key: Option<K>,
-    entity: Option<Arc<T::Entity>>,
+    entity: Option<SharedEntity<T::Entity>>,
     origin: Origin,
     /// Whether `entity` came from the database or has been saved.
     holds_stored: bool,
@@ -88,7 +89,7 @@ impl<T: Target, K: Key> Ref<T, K> {
         if self.entity.is_some() && !is_referenced_by_a_lookalike::<T::Entity>() && has_primary_type::<T, K>() {
             self.key = None;
         }
-        T::wrap(self.entity.as_mut().map(Arc::make_mut)).ok_or_else(hidden::<T::Entity>)
+        T::wrap(self.entity.as_mut().and_then(SharedEntity::make_mut)).ok_or_else(hidden::<T::Entity>)
     }
 
     pub(super) fn is_null(&self) -> bool {
@@ -100,7 +101,7 @@ impl<T: Target, K: Key> Ref<T, K> {
     }
 
     pub(super) fn holding(entity: T::Entity) -> Self {
-        Self::new(None, Some(Arc::new(entity)), Origin::Assigned)
+        Self::new(None, Some(SharedEntity::new(entity)), Origin::Assigned)
     }
 
     /// NULL, or "not loaded" where the relation is required.
@@ -151,7 +152,7 @@ impl<T: Target, K: Key> Ref<T, K> {
 
 impl<T: Target, K> Ref<T, K> {
     #[inline]
-    fn new(key: Option<K>, entity: Option<Arc<T::Entity>>, origin: Origin) -> Self {
+    fn new(key: Option<K>, entity: Option<SharedEntity<T::Entity>>, origin: Origin) -> Self {
         Self { key, entity, origin, holds_stored: false, stamp: LinkStamp::default(), notes: None }
     }
 
@@ -222,7 +223,7 @@ impl<E: Entity, K: Key> From<Option<E>> for Ref<Option<E>, K> {
 
 impl<T: Target<Entity: fmt::Debug>, K: Key + fmt::Debug> fmt::Debug for Ref<T, K> {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
-        match (&self.entity, &self.key) {
+        match (self.held(), &self.key) {
             (Some(entity), _) => entity.fmt(f),
             (None, Some(key)) => f.debug_tuple("Ref").field(key).finish(),
             (None, None) => f.write_str(if self.is_null() { "None" } else { "NotLoaded" }),
@@ -232,7 +233,7 @@ impl<T: Target<Entity: fmt::Debug>, K: Key + fmt::Debug> fmt::Debug for Ref<T, K
 
 impl<T: Target<Entity: PartialEq>, K: Key + PartialEq> PartialEq for Ref<T, K> {
     fn eq(&self, other: &Self) -> bool {
-        self.entity == other.entity && self.is_null() == other.is_null() && self.key() == other.key()
+        self.held() == other.held() && self.is_null() == other.is_null() && self.key() == other.key()
     }
 }
 
@@ -290,7 +291,7 @@ impl<T: Target, K: Key> RelationField for Ref<T, K> {
     }
 
     fn items_mut(&mut self) -> Vec<&mut dyn Record> {
-        self.entity.iter_mut().map(|entity| Arc::make_mut(entity) as &mut dyn Record).collect()
+        self.entity.iter_mut().filter_map(|entity| Some(entity.make_mut()? as &mut dyn Record)).collect()
     }
 
     fn fill(&mut self, supply: &mut dyn Any, picks: &[usize], _: bool, _: u64) {
@@ -318,11 +319,11 @@ impl<T: Target, K: Key> RelationField for Ref<T, K> {
     }
 
     fn shared(&self) -> Option<Arc<dyn Any + Send + Sync>> {
-        Some(self.entity.clone()?)
+        Some(self.entity.clone()?.into_any())
     }
 
     fn adopt(&mut self, entity: Arc<dyn Any + Send + Sync>) {
-        if let Ok(entity) = entity.downcast() {
+        if let Some(entity) = SharedEntity::from_any(entity) {
             self.entity = Some(entity);
         }
     }

@@ -10,6 +10,7 @@ use super::draft::{Draft, RefTarget};
 use super::rows::{Cell, RowId, known};
 use crate::entity::RowStamp;
 use crate::error::{Error, Result, error};
+use crate::metadata::Generated;
 use crate::metadata::{ColumnSource, RelationMeta, TableMeta};
 use crate::persist::maintained::is_ours_to_fill;
 use crate::persist::walk::NodeId;
@@ -98,11 +99,17 @@ impl Draft<'_> {
         let table = &self.model.tables[entity.id];
         let mut cells = vec![None; table.columns.len()];
         for (slot, &column) in entity.slots.iter().enumerate() {
+            if self.facts[entity.id].columns[column].is_read_only {
+                continue;
+            }
             let value = self.records[node].slot(slot).map_err(|error| table.locate(column, error))?;
             let is_unedited =
                 matches!(self.baselines[node], Baseline::Snapshot(before) if before.slot(slot) == Some(&value));
-            cells[column] =
-                (!is_unedited && !is_ours_to_fill(&table.columns[column], &value)).then_some(Cell::Value(value));
+            // A snapshot shows that a blank value was put there on purpose.
+            let is_cleared = table.columns[column].generated == Some(Generated::Default)
+                && matches!(self.baselines[node], Baseline::Snapshot(_));
+            cells[column] = (!is_unedited && (is_cleared || !is_ours_to_fill(&table.columns[column], &value)))
+                .then_some(Cell::Value(value));
         }
         for (&column, cell) in entity.key.iter().zip(&self.rows[row].key) {
             cells[column] = (*cell != Cell::Of(row, column)).then(|| cell.clone());

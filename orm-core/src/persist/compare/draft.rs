@@ -4,7 +4,9 @@ use super::baseline::Baseline;
 use super::rows::{Cell, Cells, Presence, RowId, RowSet, SavedRow};
 use crate::entity::{Mode, Record, Snapshot};
 use crate::error::Result;
+use crate::facts::Facts;
 use crate::metadata::{ColumnSource, EntityMeta, Generated, Model, RelationMeta};
+use crate::persist::maintained::ambiguous_zero;
 use crate::persist::maintained::is_ours_to_fill;
 use crate::persist::walk::{Graph, NodeId, Permits};
 use crate::value::Value;
@@ -31,6 +33,7 @@ pub(crate) enum RefTarget {
 
 pub(crate) struct Draft<'a> {
     pub(crate) model: &'a Model,
+    pub(crate) facts: &'a Facts,
     pub(crate) graph: &'a Graph,
     pub(crate) records: &'a [&'a dyn Record],
     pub(crate) roles: Vec<NodeRole>,
@@ -39,15 +42,16 @@ pub(crate) struct Draft<'a> {
 }
 
 impl<'a> Draft<'a> {
-    /// `tracked` has the snapshot of each root that has one.
+    /// `tracked` has the snapshot of each root that has one. `rows` is empty, but may know how keys are spelled.
     pub(crate) fn new(
-        model: &'a Model,
+        (model, facts): (&'a Model, &'a Facts),
         graph: &'a Graph,
         records: &'a [&'a dyn Record],
         tracked: &[Option<&'a Snapshot>],
+        rows: RowSet,
     ) -> Result<Self> {
         let roles = vec![NodeRole::default(); records.len()];
-        let mut draft = Self { model, graph, records, roles, rows: RowSet::default(), baselines: Vec::new() };
+        let mut draft = Self { model, facts, graph, records, roles, rows, baselines: Vec::new() };
         draft.rows.list.reserve(records.len());
         for node in 0..records.len() {
             draft.row(node)?;
@@ -104,7 +108,7 @@ impl<'a> Draft<'a> {
             ColumnSource::Slot(_) => self.value(node, column)?,
             ColumnSource::Link { .. } => Value::Null,
         };
-        if !declared.is_blank() {
+        if !declared.is_blank() || (declared == Value::Int(0) && self.is_row_zero(node, column)?) {
             return Ok(Some(Cell::Value(declared)));
         }
         for (index, relation) in entity.relations.iter().enumerate().filter(|(_, relation)| relation.kind.holds_key()) {
@@ -118,6 +122,27 @@ impl<'a> Draft<'a> {
             }
         }
         Ok(self.model.tables[entity.id].columns[column].generated.is_none().then_some(Cell::Value(declared)))
+    }
+
+    /// Whether a counted key of 0 is that of a stored row, rather than the mark of a new struct.
+    fn is_row_zero(&self, node: NodeId, column: usize) -> Result<bool> {
+        let id = self.entity(node).id;
+        let (table, holder) = (&self.model.tables[id], self.graph.nodes[node].holder);
+        if !self.facts.has_zero_key(id) || table.columns[column].generated != Some(Generated::Increment) {
+            return Ok(false);
+        }
+        let field = holder.and_then(|(holder, relation)| {
+            Some((self.records[holder].relation(relation)?, &self.entity(holder).relations[relation]))
+        });
+        let is_as_loaded = field.is_some_and(|(field, relation)| match relation.kind.holds_key() {
+            true => field.holds_stored(),
+            false => matches!(field.mode(), Mode::Stored(_)) && field.before_edits().is_none(),
+        });
+        if is_as_loaded || table.columns[column].is_optional_key {
+            Ok(true)
+        } else {
+            Err(ambiguous_zero(table, column))
+        }
     }
 
     pub(crate) fn value(&self, node: NodeId, column: usize) -> Result<Value> {

@@ -141,8 +141,11 @@ impl Draft<'_> {
         let mut clock = Clock::default();
         for row in self.rows.list.iter_mut().filter(|row| row.is_written()) {
             let is_new = row.is_new();
-            for (column, cell) in self.model.tables[row.entity].columns.iter().zip(&mut row.cells) {
-                if is_new && cell.is_none() {
+            let columns = self.model.tables[row.entity].columns.iter().zip(&self.facts[row.entity].columns);
+            for ((column, facts), cell) in columns.zip(&mut row.cells) {
+                if facts.is_read_only {
+                    *cell = None;
+                } else if is_new && cell.is_none() {
                     *cell = initial(column, &mut clock).map(Cell::Value);
                 } else if !is_new && column.role == Some(Role::UpdatedAt) {
                     *cell = Some(Cell::Value(clock.now(&column.ty)));

@@ -20,4 +20,4 @@ pub(crate) use cells::disagreement;
 pub(crate) use draft::{Draft, NodeRole, cascades};
 pub(crate) use links::LinkChanges;
 pub(crate) use merge::admit;
-pub(crate) use rows::{Cell, Cells, RowId, RowSet, SavedRow, known};
+pub(crate) use rows::{Cell, Cells, Presence, RowId, RowSet, SavedRow, known};

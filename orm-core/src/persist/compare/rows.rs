@@ -9,6 +9,7 @@ use foldhash::HashMap;
 use smallvec::SmallVec;
 
 use crate::metadata::{EntityMeta, TableId};
+use crate::persist::store::Echo;
 use crate::persist::walk::NodeId;
 use crate::value::{KeyValues, Value};
 
@@ -69,6 +70,8 @@ pub(crate) struct SavedRow {
     pub(crate) claimed: SmallVec<[usize; 1]>,
     /// Whether a struct for it may declare all members of a list.
     pub(crate) assigns_list: bool,
+    /// What the database has made of it.
+    pub(crate) echo: Echo,
     /// Whether it is an orphan that the save deletes.
     pub(crate) is_deleted: bool,
 }
@@ -94,6 +97,10 @@ impl SavedRow {
 
     pub(crate) fn stored(&self, column: usize) -> Option<&Value> {
         self.stored.get(column)?.as_ref()
+    }
+
+    pub(crate) fn echoed(&self, column: usize) -> Option<&Value> {
+        self.echo.iter().find(|(other, _)| *other == column).map(|(_, value)| value)
     }
 
     pub(crate) fn cell(&self, column: usize) -> Option<&Cell> {
@@ -122,6 +129,10 @@ impl SavedRow {
 pub(crate) struct RowSet {
     pub(crate) list: Vec<SavedRow>,
     by_key: HashMap<(TableId, Cells), RowId>,
+    /// The keys that the database spells otherwise than a struct does, as under a collation that ignores case.
+    stored_keys: HashMap<(TableId, Cells), Cells>,
+    /// Whether some of those have been found after their rows were made, so that two rows may be one.
+    pub(crate) has_new_spellings: bool,
 }
 
 impl RowSet {
@@ -139,6 +150,7 @@ impl RowSet {
             was_loaded: false,
             claimed: SmallVec::new(),
             assigns_list: false,
+            echo: Echo::new(),
             is_deleted: false,
         });
         self.list.len() - 1
@@ -146,7 +158,12 @@ impl RowSet {
 
     /// The row with this key.
     pub(crate) fn keyed(&mut self, entity: TableId, key: Cells) -> RowId {
-        let lookup = (entity, key);
+        let mut lookup = (entity, key);
+        if !self.stored_keys.is_empty()
+            && let Some(stored) = self.stored_keys.get(&lookup)
+        {
+            lookup.1 = stored.clone();
+        }
         if let Some(&id) = self.by_key.get(&lookup) {
             return id;
         }
@@ -154,6 +171,19 @@ impl RowSet {
         let id = self.add(entity, lookup.1.clone(), if is_pending { Presence::Absent } else { Presence::Unread });
         self.by_key.insert(lookup, id);
         id
+    }
+
+    /// Notes the key under which the database has a row.
+    pub(crate) fn note_stored_key(&mut self, id: RowId, stored: KeyValues) {
+        let (row, stored): (_, Cells) = (&self.list[id], stored.into_iter().map(Cell::Value).collect());
+        if row.key != stored {
+            self.has_new_spellings |= self.stored_keys.insert((row.entity, row.key.clone()), stored).is_none();
+        }
+    }
+
+    /// No rows, and all that is known of spellings.
+    pub(crate) fn emptied(self) -> Self {
+        Self { stored_keys: self.stored_keys, ..Self::default() }
     }
 
     pub(crate) fn with_key(&mut self, entity: TableId, key: KeyValues) -> RowId {

@@ -13,6 +13,7 @@ use crate::metadata::{RelationMeta, TableId};
 use crate::persist::pick;
 use crate::persist::store::{Lookup, Purpose, Store};
 use crate::persist::walk::NodeId;
+use crate::statement::ExprNode;
 use crate::value::{KeyValues, Value};
 
 impl<'a> Draft<'a> {
@@ -22,7 +23,7 @@ impl<'a> Draft<'a> {
         loop {
             let unread = self.unread();
             self.read_rows(store, unread, Purpose::Save).await?;
-            if !self.declare_members_of_new_rows() {
+            if self.rows.has_new_spellings || !self.declare_members_of_new_rows() {
                 self.remember();
                 return Ok(());
             }
@@ -39,12 +40,21 @@ impl<'a> Draft<'a> {
             let (table, batch);
             table = self.rows[first].entity;
             (batch, rest) = rest.split_at(rest.partition_point(|&id| self.rows[id].entity == table));
-            let keys: Vec<_> = batch.iter().filter_map(|&id| known(&self.rows[id].key)).collect();
+            let (keys, keyed): (Vec<_>, Vec<_>) =
+                batch.iter().filter_map(|&id| Some((known(&self.rows[id].key)?, id))).unzip();
             let bars_children = batch.iter().any(|&id| self.rows[id].assigns_list);
             let lookup =
                 Lookup { bars_children, ..Lookup::new(table, &self.model.entities[table].key, &keys, purpose) };
-            for values in store.read_whole(lookup).await? {
-                self.file(table, values);
+            if has_text(&keys) {
+                for (place, values) in store.read_whole_matched(lookup, false).await? {
+                    self.rows.note_stored_key(keyed[place], pick(&values, lookup.by));
+                    self.file(table, values);
+                }
+            } else {
+                store.read_whole(lookup).await?.into_iter().for_each(|values| _ = self.file(table, values));
+            }
+            if self.rows.has_new_spellings {
+                return Ok(());
             }
             let mut absent = Vec::new();
             for &id in batch {
@@ -109,11 +119,33 @@ impl<'a> Draft<'a> {
                 edited.flat_map(|&index| lists[index].removed.iter().map(move |&(row, _)| (index, row))).collect();
             let keys: Vec<_> = removed.iter().filter_map(|&(_, row)| known(&self.rows[row].key)).collect();
             let table = relation.target;
-            let mut found = store.read_whole(Lookup::new(table, &relation.remote, &whole, Purpose::Update)).await?;
+            let found =
+                store.read_whole_matched(Lookup::new(table, &relation.remote, &whole, Purpose::Update), false).await?;
+            let mut found: Vec<_> = found.into_iter().map(|(owner, values)| (whole[owner].clone(), values)).collect();
             let by = &self.model.entities[table].key;
-            found.extend(store.read_whole(Lookup::new(table, by, &keys, Purpose::Update)).await?);
-            for values in found {
-                let owner = pick(&values, &relation.remote);
+            let taken_out = store.read_whole(Lookup::new(table, by, &keys, Purpose::Update)).await?;
+            let taken_out = taken_out.into_iter().map(|values| (pick(&values, &relation.remote), values));
+            let (plain, doubtful): (Vec<_>, Vec<_>) = taken_out
+                .partition(|(owner, _)| by_owner.contains_key(owner) || !has_text(std::slice::from_ref(owner)));
+            found.extend(plain);
+            // Either they have moved to another owner, or they spell this one's key in another way.
+            let doubtful: Vec<_> = doubtful.iter().map(|(_, values)| pick(values, by)).collect();
+            for doubtful in doubtful.chunks(store.dialect.max_keys(by.len())) {
+                let (owners, among) = (
+                    Vec::from_iter(by_owner.keys().cloned()),
+                    [ExprNode::is_among(ExprNode::columns(self.model, table, by), doubtful)],
+                );
+                let lookup =
+                    Lookup { conditions: &among, ..Lookup::new(table, &relation.remote, &owners, Purpose::Update) };
+                found.extend(
+                    store
+                        .read_whole_matched(lookup, false)
+                        .await?
+                        .into_iter()
+                        .map(|(owner, values)| (owners[owner].clone(), values)),
+                );
+            }
+            for (owner, values) in found {
                 let child = self.file(table, values);
                 for index in
                     lists_of(&owner).filter(|&index| lists[index].is_whole || removed.contains(&(index, child)))
@@ -140,7 +172,11 @@ impl<'a> Draft<'a> {
         for EditedList { relation, added, removed, .. } in lists.iter().filter(|list| list.relation.junction.is_some())
         {
             let joins_by_key = relation.remote == self.model.entities[relation.target].key;
-            let is_unsure = |child: Option<NodeId>| !joins_by_key || (child.is_some() && is_assigned(relation.target));
+            let is_unsure = |child: Option<NodeId>| {
+                !joins_by_key
+                    || (child.is_some() && is_assigned(relation.target))
+                    || self.facts[relation.target].is_any_loose(&relation.remote)
+            };
             rows.extend(added.iter().filter(|&&(_, child)| is_unsure(child)).map(|&(row, _)| row));
             rows.extend(removed.iter().filter(|_| !joins_by_key).map(|&(row, _)| row));
         }
@@ -160,4 +196,9 @@ impl<'a> Draft<'a> {
 fn claimed_rows(lists: &[EditedList<'_>]) -> Vec<RowId> {
     let lists = lists.iter().filter(|list| list.relation.junction.is_none());
     lists.flat_map(|list| list.added.iter().map(|&(row, _)| row).chain(list.rekeyed.iter().copied())).collect()
+}
+
+/// Only text can be equal to the database and differ in its bytes.
+fn has_text(keys: &[KeyValues]) -> bool {
+    keys.iter().take(1).flatten().any(|part| matches!(part, Value::Text(_)))
 }

@@ -1,10 +1,12 @@
 //! The comparison without a database: the stored rows are given by hand.
 
 use super::links::StoredLinks;
-use super::rows::{Cell, Presence};
+use super::rows::{Cell, Presence, RowSet};
 use super::{Draft, LinkChanges, cascades};
+use crate::dialect::{Backend, Dialect};
 use crate::entity::{Entities, Entity, Many, Record, Ref, RelationField};
 use crate::error::{ErrorKind, Result};
+use crate::facts::Facts;
 use crate::metadata::{Conventions, Model};
 use crate::persist::walk::Graph;
 use crate::value::Value;
@@ -42,7 +44,8 @@ fn compare(roots: &[Post]) -> Result<(Vec<String>, LinkChanges)> {
     let model = model();
     let roots = roots.iter().map(|root| root as &dyn Record).collect();
     let (graph, records) = Graph::walk(&model, model.entity(Post::def())?.id, roots, cascades)?;
-    let mut draft = Draft::new(&model, &graph, &records, &[])?;
+    let facts = Facts::declared(&model, &Dialect::new(Backend::Sqlite));
+    let mut draft = Draft::new((&model, &facts), &graph, &records, &[], RowSet::default())?;
     for id in draft.unread() {
         let row = &mut draft.rows[id];
         let others = [0, 0, 9].map(|number| Some(Value::Int(number)));

@@ -6,6 +6,7 @@ use crate::entity::def::Orphans;
 use crate::error::{Result, error};
 use crate::metadata::{Model, TableId};
 use crate::persist::compare::{Cell, LinkChanges, RowId, RowSet};
+use smallvec::SmallVec;
 
 /// Work on one table, which takes one statement unless that would be too large.
 pub(crate) enum WriteBatch {
@@ -19,6 +20,21 @@ pub(crate) enum WriteBatch {
     Mark(TableId, Vec<RowId>),
     Insert(TableId, Vec<RowId>),
     Link(TableId, Vec<Vec<Cell>>),
+}
+
+impl WriteBatch {
+    /// The tables that it writes first of all.
+    pub(crate) fn tables(&self, rows: &RowSet) -> SmallVec<[TableId; 1]> {
+        match self {
+            Self::Remove(orphans) => orphans.iter().map(|&(row, _)| rows[row].entity).collect(),
+            Self::Unlink(table, _)
+            | Self::Link(table, _)
+            | Self::Adjust(table, _)
+            | Self::Update(table, _)
+            | Self::Mark(table, _)
+            | Self::Insert(table, _) => [*table].into(),
+        }
+    }
 }
 
 pub(crate) fn batches(model: &Model, rows: &mut RowSet, mut changes: LinkChanges) -> Result<Vec<WriteBatch>> {

@@ -82,6 +82,9 @@ impl<'a> Planner<'a> {
 
     /// A row comes after the write that makes what it refers to.
     fn wait_for_targets(&mut self, items: &[usize], index: usize, relation: &RelationMeta, targets: &[usize]) {
+        let owner = items.first().map(|&item| &self.model.tables[self.rows[self.written[item]].entity]);
+        let is_deferred = owner
+            .is_some_and(|table| table.foreign_keys.iter().any(|key| key.deferrable && key.columns == relation.local));
         let providers: HashMap<Cells, usize> =
             targets.iter().filter_map(|&target| Some((self.new_key(target, &relation.remote)?, target))).collect();
         for &item in items {
@@ -95,6 +98,8 @@ impl<'a> Planner<'a> {
             // A row may refer to itself, if its key is known in time.
             let needs =
                 providers.get(&key).copied().or(waited_for).filter(|&needs| needs != item || waited_for.is_some());
+            // A deferred key is checked at the commit, so only a value that is yet to be generated is waited for.
+            let needs = needs.filter(|_| waited_for.is_some() || !is_deferred);
             let can_wait = relation.optional && self.rows[self.written[item]].is_new();
             self.dependencies.extend(needs.map(|needs| Dependency { item, needs, relation: index, can_wait }));
         }
@@ -132,7 +137,7 @@ impl<'a> Planner<'a> {
                     .iter()
                     .any(|relation| relation.kind == RelationKind::OneToOne && relation.local == columns)
             };
-            for IndexMeta { columns, .. } in table.indexes.iter().filter(|index| index.unique) {
+            for IndexMeta { columns, .. } in table.indexes.iter().filter(|index| index.has_unique_columns()) {
                 let given_up = |&(row, item): &(RowId, usize)| {
                     let row = &self.rows[row];
                     let gives = row.is_deleted || (row.changes_any(columns) && !is_one_to_one(columns));

@@ -31,18 +31,34 @@ impl Store<'_> {
             rows.sort_unstable_by(|a, b| key_order(&a.matches, &b.matches));
             self.begin().await?;
         }
+        let is_respelled = self.dialect.capabilities.keeps_times_as_text
+            || entity.key.iter().any(|&column| self.facts[entity.id].columns[column].respells());
         let mut rows = rows.into_iter();
         while rows.len() > 0 {
-            let count = self.dialect.update_batch(rows.as_slice().iter().map(RowUpdate::cost));
+            let count = self.dialect.update_batch(rows.as_slice().iter().map(|row| row.cost(is_respelled)));
             let batch = rows.by_ref().take(count).collect();
             let mut update = Update::of_rows(self.model, entity.id, &entity.key, &matched, batch);
             version.into_iter().for_each(|column| update.advance(self.model, column));
-            if self.execute(entity.id, update.render(self.manager)?).await?.rows < count as u64 {
+            if self.send_update(update).await? < count as u64 {
                 let error = if checked.is_some() { conflict(entity) } else { gone(entity) };
                 return Err(error.with_table(&self.model.tables[entity.id].name));
             }
         }
         Ok(())
+    }
+
+    /// Gives the number of rows that it matched.
+    async fn send_update(&mut self, update: Update) -> Result<u64> {
+        let (table, returning) = (update.table, self.to_return(update.table, true));
+        let statement = update.render_returning(self.manager, &returning)?;
+        if returning.is_empty() {
+            return Ok(self.execute(table, statement).await?.rows);
+        }
+        self.will_write(table);
+        let rows = self.session.rows(statement).await?;
+        let count = rows.len() as u64;
+        rows.into_iter().for_each(|row| self.note_returned(table, row));
+        Ok(count)
     }
 
     /// Updates a row that was read without a lock, provided that the columns in `expected` still have those values.
@@ -53,13 +69,13 @@ impl Store<'_> {
         row: RowUpdate,
         expected: Vec<(usize, Value)>,
     ) -> Result<()> {
-        let bytes = row.cost().1 + expected.iter().map(|(_, value)| value.size()).sum::<usize>();
+        let bytes = row.cost(false).1 + expected.iter().map(|(_, value)| value.size()).sum::<usize>();
         let mut update = Update::of_rows(self.model, entity.id, &entity.key, &entity.key, vec![row]);
         let is_unchanged = |(column, value)| ExprNode::column(self.model, entity.id, column).identical_to(value);
         update.filters.extend(expected.into_iter().map(is_unchanged));
         if bytes <= self.dialect.capabilities.max_bytes / 2 {
-            match self.execute(entity.id, update.render(self.manager)?).await {
-                Ok(done) if done.rows > 0 => return Ok(()),
+            match self.send_update(update).await {
+                Ok(rows) if rows > 0 => return Ok(()),
                 // A column of a type that we do not know may refuse the comparison.
                 Err(error)
                     if !matches!(
@@ -81,7 +97,9 @@ impl Store<'_> {
         let columns = &self.model.tables[entity.id].columns;
         // An identity column may refuse any assignment.
         let column =
-            entity.key.iter().copied().chain(0..columns.len()).find(|&column| columns[column].generated.is_none());
+            entity.key.iter().copied().chain(0..columns.len()).find(|&column| {
+                columns[column].generated.is_none() && !self.facts[entity.id].columns[column].is_read_only
+            });
         let Some(column) = column.or(entity.key.first().copied()) else { return Ok(()) };
         for keys in keys.chunks(self.dialect.max_keys(entity.key.len())) {
             let update = Update {

@@ -6,6 +6,7 @@ use super::grid::{Grid, NewRows};
 use super::lookup::{Lookup, Purpose};
 use super::transaction::Store;
 use crate::dialect::{GeneratedIds, OnConflict};
+use crate::driver::Statement;
 use crate::driver::{Row, RowSink};
 use crate::error::{Result, error};
 use crate::metadata::{ColumnMeta, EntityMeta, Generated, TableId, TableMeta};
@@ -26,6 +27,9 @@ impl Store<'_> {
     /// Inserts rows and fills in what was generated. Afterwards they hold just the values that are `needed_later`.
     pub(crate) async fn insert(&mut self, entity: &EntityMeta, grid: &mut Grid) -> Result<()> {
         let table = &self.model.tables[entity.id];
+        if let Some(next_id) = &self.facts[entity.id].next_id {
+            Box::pin(self.draw_ids(entity, next_id, grid)).await?;
+        }
         let (groups, kept) = (grid.groups(table), needed_later(entity, table));
         let has_defaults = table.columns.iter().any(|column| column.generated == Some(Generated::Default));
         // A counter can outrun a field that is narrower than its column, and that row must not stay.
@@ -40,7 +44,9 @@ impl Store<'_> {
             self.begin().await?;
         }
         for (columns, rows) in groups {
-            let missing: Vec<usize> = (0..grid.width).filter(|column| !columns.contains(column)).collect();
+            let missing: Vec<usize> = (0..grid.width)
+                .filter(|column| !columns.contains(column) && !self.facts[entity.id].columns[*column].is_read_only)
+                .collect();
             let (key, rest): (Vec<usize>, Vec<usize>) = missing.iter().partition(|column| entity.key.contains(column));
             let generated = self.insert_batches(entity.id, grid.take(columns, &rows, &kept), None).await?;
             let admitted = fill_in_keys(table, grid, (&rows, &key), &generated);
@@ -52,6 +58,15 @@ impl Store<'_> {
             }
         }
         Ok(())
+    }
+
+    /// Gives ids to the rows that have none, for a table whose inserts cannot return them.
+    async fn draw_ids(&self, entity: &EntityMeta, next_id: &str, grid: &mut Grid) -> Result<()> {
+        let rows: Vec<_> =
+            grid.rows().enumerate().filter(|(_, row)| row[entity.key[0]].is_none()).map(|(index, _)| index).collect();
+        let count = Value::Int(i64::try_from(rows.len()).unwrap_or_default());
+        let ids = self.session.rows(Statement::write(self.dialect.draw_defaults(next_id), vec![count])).await?;
+        fill_in_keys(&self.model.tables[entity.id], grid, (&rows, &entity.key), &ids.concat())
     }
 
     /// Undoes an insert whose ids do not fit their field, although the field's type gave no reason to expect that.
@@ -110,6 +125,8 @@ impl Store<'_> {
 
         let (mut values, mut generated) = (values.into_iter(), Vec::with_capacity(count * missing.len()));
         let total = count;
+        let echoed = if conflict.is_none() { self.to_return(id, false) } else { Vec::new() };
+        let returning = if returns { [&missing[..], &echoed].concat() } else { Vec::new() };
         while count > 0 {
             let batch =
                 if one_by_one { 1 } else { self.dialect.insert_batch(table, &columns, values.as_slice(), count) };
@@ -127,16 +144,22 @@ impl Store<'_> {
                 },
                 rows: batch,
                 on_conflict: conflict,
-                returning: if returns { &missing } else { &[] },
+                returning: &returning,
             };
             let ((statement, counted), expected) =
                 (insert.render(self.manager)?, generated.len() + batch * missing.len());
-            if missing.is_empty() {
+            if missing.is_empty() && echoed.is_empty() {
                 self.execute(id, statement).await?;
             } else if returns {
                 self.will_write(id);
                 let sink = Flat(Vec::with_capacity(batch));
-                let Flat(returned) = self.session.fetch_inserted(statement, counted, sink).await?;
+                let Flat(mut returned) = self.session.fetch_inserted(statement, counted, sink).await?;
+                if !echoed.is_empty() {
+                    for row in std::mem::take(&mut returned).chunks(returning.len()) {
+                        returned.extend_from_slice(&row[..missing.len()]);
+                        self.note_returned(id, row[missing.len()..].to_vec());
+                    }
+                }
                 generated.extend(if batch > 1 { self.in_row_order(returned)? } else { returned });
             } else {
                 let (first, step) = self.execute(id, statement).await?.ids.unzip();

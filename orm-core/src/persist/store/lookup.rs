@@ -33,11 +33,24 @@ pub(crate) struct Lookup<'a> {
     pub(crate) visibility: Visibility,
     /// Whether the lock must also keep others from linking rows to these, as their lists are about to be assigned.
     pub(crate) bars_children: bool,
+    /// What else the rows must meet.
+    pub(crate) conditions: &'a [ExprNode],
+    /// Whether a value that cannot be read is an error. Otherwise it differs from all others, so that a save mends it.
+    pub(crate) is_strict: bool,
 }
 
 impl<'a> Lookup<'a> {
     pub(crate) fn new(table: TableId, by: &'a [usize], keys: &'a [KeyValues], purpose: Purpose) -> Self {
-        Self { table, by, keys, purpose, visibility: Visibility::WithDeleted, bars_children: false }
+        Self {
+            table,
+            by,
+            keys,
+            purpose,
+            visibility: Visibility::WithDeleted,
+            bars_children: false,
+            conditions: &[],
+            is_strict: false,
+        }
     }
 }
 
@@ -79,7 +92,10 @@ impl Store<'_> {
             let among = || ExprNode::is_among(ExprNode::columns(self.model, table, by), keys);
             let select = Select {
                 columns: ExprNode::columns(self.model, table, columns),
-                filters: vec![only_filter.take().unwrap_or_else(among)],
+                filters: [only_filter.take().unwrap_or_else(among)]
+                    .into_iter()
+                    .chain(lookup.conditions.iter().cloned())
+                    .collect(),
                 visibility,
                 order: order.clone(),
                 lock,

@@ -2,6 +2,7 @@
 //! of graphs and cascades.
 
 mod change;
+mod echo;
 mod grid;
 mod insert;
 mod lookup;
@@ -10,6 +11,7 @@ mod retry;
 mod transaction;
 
 pub(crate) use change::{Versioning, conflict, gone};
+pub(crate) use echo::Echo;
 pub(crate) use grid::Grid;
 pub(crate) use insert::needed_later;
 pub(crate) use lookup::{Lookup, Purpose};

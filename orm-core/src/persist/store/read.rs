@@ -15,7 +15,7 @@ impl Store<'_> {
     pub(crate) async fn read(&mut self, lookup: Lookup<'_>, columns: &[usize]) -> Result<Vec<Vec<Value>>> {
         let mut found = Vec::new();
         for statement in self.selects(lookup, columns).await? {
-            found.extend(self.rows(lookup.table, statement, columns).await?);
+            found.extend(self.rows(lookup.table, statement, columns, lookup.is_strict).await?);
         }
         Ok(found)
     }
@@ -34,19 +34,30 @@ impl Store<'_> {
             lock: self.lock_for(Purpose::Delete, true).await?,
             ..Select::new(RowSource::Table(entity.id))
         };
-        self.rows(entity.id, select.unordered().render(self.manager)?.statement, columns).await
+        self.rows(entity.id, select.unordered().render(self.manager)?.statement, columns, false).await
     }
 
-    async fn rows(&self, table: TableId, statement: Statement, columns: &[usize]) -> Result<Vec<Vec<Value>>> {
+    async fn rows(
+        &self,
+        table: TableId,
+        statement: Statement,
+        columns: &[usize],
+        is_strict: bool,
+    ) -> Result<Vec<Vec<Value>>> {
         let table = &self.model.tables[table];
-        let spread = |values: Vec<Value>| {
+        let spread = |values: Vec<Result<Value>>| {
             let mut row = vec![Value::Null; table.columns.len()];
             for (&column, value) in columns.iter().zip(values) {
-                row[column] = comparable(value, &table.columns[column].ty);
+                row[column] = match value.and_then(|value| value.coerce(&table.columns[column].ty)) {
+                    Ok(value) => value,
+                    Err(error) if is_strict => return Err(table.locate(column, error)),
+                    // No field gives this.
+                    Err(_) => Value::Array(vec![Value::Array(Vec::new())]),
+                };
             }
-            row
+            Ok(row)
         };
-        Ok(self.session.rows(statement).await?.into_iter().map(spread).collect())
+        self.session.fetch(statement, Attempts(Vec::new())).await?.0.into_iter().map(spread).collect()
     }
 
     pub(crate) async fn read_whole(&mut self, lookup: Lookup<'_>) -> Result<Vec<Vec<Value>>> {
@@ -54,21 +65,38 @@ impl Store<'_> {
         self.read(lookup, &columns).await
     }
 
-    /// The whole row for each of the lookup's keys, which are distinct and name one row each. With `expects_all`, a key
-    /// is given `None` only after it has been asked for alone.
-    pub(crate) async fn read_each(&mut self, lookup: Lookup<'_>, expects_all: bool) -> Result<Vec<Option<Vec<Value>>>> {
-        let (mut keys, mut found) = (KeySet::default(), vec![None; lookup.keys.len()]);
+    /// The rows as [`read`](Self::read) gives them, each with the place of the key that the database found it by. The
+    /// lookup's keys are distinct, and its columns are among those read. With `expects_all`, a key is left without a row
+    /// only after it has been asked for again.
+    pub(crate) async fn read_matched(
+        &mut self,
+        lookup: Lookup<'_>,
+        columns: &[usize],
+        expects_all: bool,
+    ) -> Result<Vec<(usize, Vec<Value>)>> {
+        let (mut keys, mut found) = (KeySet::default(), Vec::new());
         lookup.keys.iter().for_each(|key| _ = keys.add(key.clone()));
-        let mut matcher = KeyMatcher::new(keys, self.dialect.max_keys(lookup.by.len()));
+        let is_loose = self.facts[lookup.table].is_any_loose(lookup.by);
+        let mut matcher = KeyMatcher::new(keys, self.dialect.max_keys(lookup.by.len()), is_loose);
         while let Some(keys) = matcher.next_batch() {
-            let rows = self.read_whole(Lookup { keys, ..lookup }).await?.into_iter();
+            let rows = self.read(Lookup { keys, ..lookup }, columns).await?.into_iter();
             let rows: Vec<_> =
                 rows.filter_map(|row| Some((matcher.match_row(|| Some(pick(&row, lookup.by)))?.0, row))).collect();
             if matcher.confirm_batch(expects_all) {
-                rows.into_iter().for_each(|(place, row)| found[place] = Some(row));
+                found.extend(rows);
             }
         }
         Ok(found)
+    }
+
+    /// The same with all columns.
+    pub(crate) async fn read_whole_matched(
+        &mut self,
+        lookup: Lookup<'_>,
+        expects_all: bool,
+    ) -> Result<Vec<(usize, Vec<Value>)>> {
+        let columns: Vec<usize> = (0..self.model.tables[lookup.table].columns.len()).collect();
+        self.read_matched(lookup, &columns, expects_all).await
     }
 
     /// The entities with these primary keys, for hooks.
@@ -93,27 +121,37 @@ impl Store<'_> {
         owners: &[KeyValues],
         purpose: Purpose,
     ) -> Result<Vec<(KeyValues, KeyValues, bool)>> {
-        let rows = self.read_whole(Lookup::new(junction.table, &junction.local, owners, purpose)).await?;
+        let rows =
+            self.read_whole_matched(Lookup::new(junction.table, &junction.local, owners, purpose), false).await?;
         let mut links: Vec<_> =
-            rows.iter().map(|row| (pick(row, &junction.local), pick(row, &junction.remote), true)).collect();
+            rows.iter().map(|(owner, row)| (owners[*owner].clone(), pick(row, &junction.remote), true)).collect();
         if self.model.entities[relation.target].deleted_at.is_some() {
-            let keys: Vec<_> = links.iter().map(|(_, target, _)| target.clone()).collect();
+            let keys: foldhash::HashSet<_> = links.iter().map(|(_, target, _)| target.clone()).collect();
+            let keys = Vec::from_iter(keys);
             let lookup = Lookup {
                 visibility: Visibility::OnlyDeleted,
                 ..Lookup::new(relation.target, &relation.remote, &keys, Purpose::Refer)
             };
-            let hidden = self.read(lookup, &relation.remote).await?;
-            let hidden: foldhash::HashSet<_> = hidden.iter().map(|row| pick(row, &relation.remote)).collect();
+            let hidden = self.read_matched(lookup, &relation.remote, false).await?;
+            let hidden: foldhash::HashSet<_> = hidden.iter().map(|(place, _)| &keys[*place]).collect();
             links.iter_mut().for_each(|(_, target, visible)| *visible = !hidden.contains(target));
         }
         Ok(links)
     }
 }
 
-/// A stored value in the form that its field would give. One that has no such form differs from every field's value,
-/// so that a save can mend it.
-fn comparable(value: Value, ty: &crate::value::ColumnType) -> Value {
-    value.coerce(ty).unwrap_or_else(|_| Value::Array(vec![Value::Array(Vec::new())]))
+/// Each value of each row, or why it cannot be read.
+struct Attempts(Vec<Vec<Result<Value>>>);
+
+impl RowSink for Attempts {
+    fn row(&mut self, row: &dyn Row) -> Result<()> {
+        self.0.push((0..row.width()).map(|index| row.get(index)).collect());
+        Ok(())
+    }
+
+    fn reset(&mut self) {
+        self.0.clear();
+    }
 }
 
 struct EntitySink {

@@ -28,10 +28,17 @@ impl Store<'_> {
         self.attempt.absent.extend((!keys.is_empty()).then_some((table, keys)));
     }
 
+    /// Has the write run again if an insert collides with a row that was not there when it looked.
+    pub(crate) async fn expect_rivals(&mut self) -> Result<()> {
+        self.attempt.expects_rivals = true;
+        self.prepare_for_rivals().await
+    }
+
     /// Call this before the first change. In the application's transaction, a write that inserts keys which others may
     /// insert too needs a savepoint to start again from.
     pub(crate) async fn prepare_for_rivals(&mut self) -> Result<()> {
-        let has_rivals = !self.attempt.absent.is_empty() && !self.dialect.capabilities.has_one_writer;
+        let has_rivals = (self.attempt.expects_rivals || !self.attempt.absent.is_empty())
+            && !self.dialect.capabilities.has_one_writer;
         if has_rivals && self.manager.in_transaction() && self.attempt.checkpoint.is_none() {
             self.begin().await?;
             let checkpoint = self.session.checkpoint().await?;
@@ -98,23 +105,22 @@ impl Store<'_> {
     /// transaction, this also takes the try's changes back.
     async fn has_lost_a_race(&mut self, error: &mut Error) -> bool {
         let is_collision = error.kind() == ErrorKind::UniqueViolation;
-        if self.attempt.was_overtaken || self.attempt.absent.is_empty() || !(is_collision || self.attempt.read_snapshot)
-        {
+        let has_rivals = self.attempt.expects_rivals || !self.attempt.absent.is_empty();
+        if self.attempt.was_overtaken || !has_rivals || !(is_collision || self.attempt.read_snapshot) {
             return self.attempt.was_overtaken;
         }
         let is_undone = match &self.attempt.checkpoint {
             Some(checkpoint) => checkpoint.roll_back().await,
             None => !self.has_begun(),
         };
-        if !is_undone {
-            return false;
+        if !is_undone || self.attempt.expects_rivals {
+            return is_undone && self.attempt.number < 2;
         }
         for (table, keys) in std::mem::take(&mut self.attempt.absent) {
             let key = &self.model.entities[table].key;
             match self.read(Lookup::new(table, key, &keys, Purpose::Refer), key).await {
-                // A key in another spelling would be missed by the next try too.
-                Ok(rows) if rows.iter().any(|row| keys.contains(&crate::persist::pick(row, key))) => return true,
                 Ok(rows) if rows.is_empty() => {}
+                Ok(_) => return true,
                 _ => return false,
             }
         }

@@ -1,19 +1,24 @@
 //! The transaction of one write, which starts as soon as there is more than one statement, and what follows its commit.
 
+use super::echo::Expected;
 use crate::cache::{Invalidation, Tables};
 use crate::dialect::Dialect;
 use crate::driver::{Checkpoint, Done, Session, Statement, Transaction, TransactionMode};
 use crate::entity::{Receipt, Record};
 use crate::error::{Error, Result};
+use crate::facts::Facts;
 use crate::hooks::{Event, Listeners, Moment, Operation};
 use crate::manager::EntityManager;
 use crate::metadata::{Model, TableId};
 use crate::value::KeyValues;
+use std::collections::BTreeMap;
+use std::sync::Arc;
 
 pub(crate) struct Store<'a> {
     pub(crate) manager: &'a EntityManager,
     pub(crate) model: &'a Model,
     pub(crate) dialect: &'a Dialect,
+    pub(crate) facts: Arc<Facts>,
     /// The primary, or the transaction.
     pub(crate) session: Session,
     transaction: Option<Transaction>,
@@ -40,18 +45,26 @@ pub(super) struct Attempt {
     pub(super) absent: Vec<(TableId, Vec<KeyValues>)>,
     /// Whether those were looked for in the snapshot of the application's transaction, which may be old.
     pub(super) read_snapshot: bool,
+    /// It inserts rows that others may insert too, by a unique key that is not the primary one.
+    pub(super) expects_rivals: bool,
+    /// What it reads back, by table.
+    pub(super) expected: BTreeMap<TableId, Expected>,
+    /// A table that it writes has triggers.
+    pub(super) meets_triggers: bool,
     /// Where the application's transaction can go back to.
     pub(super) checkpoint: Option<Checkpoint>,
 }
 
 impl<'a> Store<'a> {
-    pub(crate) fn new(manager: &'a EntityManager) -> Self {
+    pub(crate) async fn new(manager: &'a EntityManager) -> Self {
+        manager.check_facts().await;
         let (model, dialect, session) = (manager.model(), manager.dialect(), manager.session.on_primary());
         let written = manager.shared.cache.invalidation(Tables::default());
         Self {
             manager,
             model,
             dialect,
+            facts: manager.facts(),
             session,
             transaction: None,
             written,
@@ -164,6 +177,9 @@ impl<'a> Store<'a> {
     /// Notes a table whose cached queries the write outdates.
     pub(super) fn will_write(&mut self, table: TableId) {
         self.written.add(table);
+        if self.facts[table].has_triggers {
+            (0..self.model.tables.len()).for_each(|other| self.written.add(other));
+        }
     }
 
     pub(crate) async fn execute(&mut self, table: TableId, statement: Statement) -> Result<Done> {

@@ -7,9 +7,11 @@ use crate::entity::def::EntityDef;
 use crate::entity::{Mode, Record, RowStamp};
 use crate::error::{Result, error};
 use crate::manager::EntityManager;
+use crate::metadata::ColumnSource;
 use crate::metadata::{EntityMeta, Model};
 use crate::persist::compare::disagreement;
 use crate::persist::maintained::{Clock, initial, is_ours_to_fill};
+use crate::persist::store::Echo;
 use crate::persist::store::{Grid, Store};
 use crate::persist::write::show_link;
 use crate::value::{KeyValues, Value};
@@ -21,15 +23,15 @@ pub(crate) fn insert<'a>(
 ) -> BoxFuture<'a, Result<()>> {
     Box::pin(async move {
         let (model, entity) = (manager.model(), manager.model().entity(def)?);
-        let mut store = Store::new(manager);
-        let mut grid = loop {
-            let mut grid = grid(model, entity, records.iter().map(|record| &**record), &[])?;
-            let outcome = store.insert(entity, &mut grid).await;
-            if store.conclude(outcome).await?.is_some() {
-                break grid;
+        let mut store = Store::new(manager).await;
+        let (mut grid, echoes) = loop {
+            let mut grid = grid(&store, entity, records.iter().map(|record| &**record), &[])?;
+            let outcome = write(&mut store, entity, &mut grid).await;
+            if let Some(echoes) = store.conclude(outcome).await? {
+                break (grid, echoes);
             }
         };
-
+        let mut echoes = echoes.into_iter();
         let table = &model.tables[entity.id];
         let refs: Vec<_> =
             entity.relations.iter().enumerate().filter(|(_, relation)| relation.kind.holds_key()).collect();
@@ -38,6 +40,13 @@ pub(crate) fn insert<'a>(
         let slots: Vec<_> =
             slots.filter(|&(_, column)| table.columns[column].is_maintained() || is_joined(column)).collect();
         for (record, row) in records.iter_mut().zip(grid.rows_mut()) {
+            let echo = echoes.next().unwrap_or_default();
+            for (column, value) in echo {
+                if let ColumnSource::Slot(slot) = entity.sources[column] {
+                    record.set_slot(slot, value.clone()).map_err(|error| table.locate(column, error))?;
+                }
+                row[column] = Some(value);
+            }
             let values = |columns: &[usize]| {
                 columns.iter().map(|&column| row[column].clone().unwrap_or_default()).collect::<KeyValues>()
             };
@@ -55,13 +64,36 @@ pub(crate) fn insert<'a>(
     })
 }
 
+/// Gives what the database has made of each row, if that may be other than what was sent.
+async fn write(store: &mut Store<'_>, entity: &EntityMeta, grid: &mut Grid) -> Result<Vec<Echo>> {
+    let mut is_echoed = false;
+    if !store.facts[entity.id].is_inert() {
+        for row in grid.rows() {
+            is_echoed |= store.expect_echo(
+                entity,
+                false,
+                row.iter().enumerate().filter_map(|(column, value)| Some((column, value.as_ref()?))),
+            );
+        }
+    }
+    if !is_echoed {
+        return store.insert(entity, grid).await.map(|()| Vec::new());
+    }
+    store.begin().await?;
+    store.insert(entity, grid).await?;
+    let key =
+        |row: &[Option<Value>]| entity.key.iter().map(|&column| row[column].clone().unwrap_or_default()).collect();
+    Box::pin(store.echoes(entity, &grid.rows().map(key).collect::<Vec<_>>())).await
+}
+
 /// The new rows of some entities. The required columns in `may_lack` are left NULL where a record has no value.
 pub(crate) fn grid<'a>(
-    model: &Model,
+    store: &Store<'_>,
     entity: &EntityMeta,
     records: impl ExactSizeIterator<Item = &'a dyn Record>,
     may_lack: &[usize],
 ) -> Result<Grid> {
+    let (model, facts) = (store.model, &store.facts[entity.id]);
     let table = &model.tables[entity.id];
     let (mut grid, mut clock) = (Grid::new(table.columns.len(), records.len()), Clock::default());
     let mut row = vec![None; table.columns.len()];
@@ -72,7 +104,8 @@ pub(crate) fn grid<'a>(
         }
         add_links(model, entity, record, &mut row)?;
         for (position, (column, cell)) in table.columns.iter().zip(&mut row).enumerate() {
-            let value = cell.take().or_else(|| initial(column, &mut clock));
+            let value =
+                cell.take().or_else(|| initial(column, &mut clock)).filter(|_| !facts.columns[position].is_read_only);
             let is_checked = |value: &&Value| !value.is_null() || !may_lack.contains(&position);
             value.iter().filter(is_checked).try_for_each(|value| table.admit(position, value))?;
             grid.push(value);

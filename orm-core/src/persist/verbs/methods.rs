@@ -3,6 +3,7 @@
 use std::slice;
 
 use super::{Fields, Root, Saveable, Upsert, create, insert, remove, save};
+use crate::entity::writable;
 use crate::entity::{Entity, Patch, Record};
 use crate::error::Result;
 use crate::hooks::Operation;
@@ -23,7 +24,7 @@ impl EntityManager {
 
     /// Like [`save`](Self::save), for several entities in the same few statements.
     pub fn save_all<'a, S: Saveable>(&'a self, entities: &'a mut [S]) -> impl Future<Output = Result<()>> + Send + 'a {
-        save::save(self, S::Entity::def(), roots(entities))
+        save::save(self, writable::<S::Entity>(), roots(entities))
     }
 
     /// Inserts the entity's own row and fills in its generated values, without cascades or hooks.
@@ -33,7 +34,7 @@ impl EntityManager {
 
     /// Like [`insert`](Self::insert), for several entities, all or nothing.
     pub fn insert_all<'a, E: Entity>(&'a self, entities: &'a mut [E]) -> impl Future<Output = Result<()>> + Send + 'a {
-        insert::insert(self, E::def(), entities.iter_mut().map(|entity| entity as &mut dyn Record).collect())
+        insert::insert(self, writable::<E>(), entities.iter_mut().map(|entity| entity as &mut dyn Record).collect())
     }
 
     /// Inserts the entity's row, or overwrites the row that has the same values in the unique key `on`.
@@ -57,18 +58,18 @@ impl EntityManager {
 
     /// Like [`remove`](Self::remove), for several entities, all or nothing.
     pub fn remove_all<'a, E: Entity>(&'a self, entities: &'a [E]) -> impl Future<Output = Result<()>> + Send + 'a {
-        remove::remove(self, E::def(), entities.iter().map(|entity| entity as &dyn Record).collect())
+        remove::remove(self, writable::<E>(), entities.iter().map(|entity| entity as &dyn Record).collect())
     }
 
     /// Sets `deleted_at` in the entity, and in the rows that `cascade(soft_remove)` leads to, loaded or not.
     pub fn soft_remove<'a, S: Saveable>(&'a self, entity: &'a mut S) -> impl Future<Output = Result<()>> + Send + 'a {
-        remove::mark(self, S::Entity::def(), vec![entity], Operation::SoftRemove)
+        remove::mark(self, writable::<S::Entity>(), vec![entity], Operation::SoftRemove)
     }
 
     /// Clears `deleted_at` in the entity, and in the rows that `cascade(recover)` leads to. Where the relation also
     /// has `cascade(soft_remove)`, rows that were deleted before the entity stay deleted.
     pub fn recover<'a, S: Saveable>(&'a self, entity: &'a mut S) -> impl Future<Output = Result<()>> + Send + 'a {
-        remove::mark(self, S::Entity::def(), vec![entity], Operation::Recover)
+        remove::mark(self, writable::<S::Entity>(), vec![entity], Operation::Recover)
     }
 
     /// A new entity that holds the values of its `default` attributes.

@@ -25,7 +25,7 @@ pub(crate) fn remove<'a>(
         let keys: Vec<_> =
             roots.iter().map(|&root| stored_key(manager.model(), entity, root)).collect::<Result<_>>()?;
         let in_hand = keys.iter().map(|key| (entity.id, key.clone())).zip(roots).collect();
-        let mut store = Store::new(manager);
+        let mut store = Store::new(manager).await;
         loop {
             let outcome = store.remove(entity, keys.clone(), &in_hand).await;
             if store.conclude(outcome).await?.is_some() {
@@ -56,7 +56,7 @@ pub(crate) fn mark<'a>(
             in_hand.entry((entity.id, model.values(entity, record, &entity.key)?)).or_insert(record);
         }
 
-        let mut store = Store::new(manager);
+        let mut store = Store::new(manager).await;
         let marked = loop {
             let outcome = store.mark(entity, keys.clone(), operation, &in_hand).await;
             if let Some(marked) = store.conclude(outcome).await? {
@@ -77,7 +77,7 @@ pub(crate) async fn delete_matching(
     entity: &EntityMeta,
     filters: Vec<ExprNode>,
 ) -> Result<u64> {
-    let mut store = Store::new(manager);
+    let mut store = Store::new(manager).await;
     loop {
         let outcome = store.delete_matching(entity, filters.clone()).await;
         if let Some(count) = store.conclude(outcome).await? {

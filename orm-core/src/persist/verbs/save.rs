@@ -22,7 +22,7 @@ pub(crate) fn save<'a>(
     Box::pin(async move {
         let model = manager.model();
         let entity = model.entity(def)?.id;
-        let mut store = Store::new(manager);
+        let mut store = Store::new(manager).await;
         let receipt = store.receipt();
         loop {
             let tracked: Vec<_> = roots.iter().map(|root| root.baseline()).collect();

@@ -3,11 +3,16 @@
 use crate::entity::{Receipt, Record, Snapshot};
 use crate::error::Result;
 use crate::metadata::Model;
+use crate::metadata::TableId;
+use crate::persist::compare::RowId;
 use crate::persist::compare::{Draft, LinkChanges, NodeRole, RowSet, SavedRow, admit};
+use crate::persist::plan::WriteBatch;
 use crate::persist::plan::batches;
 use crate::persist::store::Store;
 use crate::persist::walk::{Graph, NodeId};
 use crate::persist::write::WriteBack;
+use std::collections::{BTreeMap, BTreeSet};
+use std::sync::Arc;
 
 /// What a save is to write. It borrows nothing from the structs.
 pub(super) struct SavePlan {
@@ -24,8 +29,47 @@ impl SavePlan {
     pub(super) async fn run(&mut self, store: &mut Store<'_>) -> Result<()> {
         admit(store.model, &self.rows)?;
         let steps = batches(store.model, &mut self.rows, std::mem::take(&mut self.changes))?;
+        let echoed = self.expect_echoes(store, &steps);
         store.prepare_for_rivals().await?;
-        store.run(steps, &mut self.rows).await
+        if !echoed.is_empty() {
+            store.begin().await?;
+        }
+        store.run(steps, &mut self.rows).await?;
+        for (table, ids) in echoed {
+            let keys: Vec<_> = ids.iter().map(|&id| self.rows.resolve_all(&self.rows[id].key)).collect();
+            let echoes = Box::pin(store.echoes(&store.model.entities[table], &keys)).await?;
+            ids.into_iter().zip(echoes).for_each(|(id, echo)| self.rows[id].echo = echo);
+        }
+        Ok(())
+    }
+
+    /// The rows that may not hold what their structs show once the steps have run, by table.
+    fn expect_echoes(&self, store: &mut Store<'_>, steps: &[WriteBatch]) -> BTreeMap<TableId, Vec<RowId>> {
+        let (model, mut echoed) = (store.model, BTreeMap::<_, Vec<_>>::new());
+        let has_triggers =
+            |step: &WriteBatch| step.tables(&self.rows).into_iter().any(|table| store.facts[table].has_triggers);
+        if steps.iter().any(has_triggers) {
+            let active = self.roles.iter().filter(|role| role.active).filter_map(|role| role.row);
+            let written = (0..self.rows.list.len()).filter(|&id| self.rows[id].is_written());
+            for id in active.chain(written).collect::<BTreeSet<_>>().into_iter().filter(|&id| !self.rows[id].is_deleted)
+            {
+                echoed.entry(self.rows[id].entity).or_default().push(id);
+            }
+            echoed.keys().for_each(|&table| store.expect_whole_echo(&model.entities[table]));
+            return echoed;
+        }
+        for step in steps {
+            let (WriteBatch::Insert(table, ids) | WriteBatch::Update(table, ids)) = step else { continue };
+            for &id in if store.facts[*table].is_inert() { &[][..] } else { ids } {
+                let row = &self.rows[id];
+                let values =
+                    row.cells.iter().enumerate().filter_map(|(column, cell)| Some((column, cell.as_ref()?.value()?)));
+                if store.expect_echo(&model.entities[*table], !row.is_new(), values) {
+                    echoed.entry(*table).or_default().push(id);
+                }
+            }
+        }
+        echoed
     }
 
     pub(super) fn write_back<'a>(&'a self, model: &'a Model, receipt: Option<&'a Receipt>) -> WriteBack<'a> {
@@ -49,15 +93,24 @@ pub(super) async fn prepare(
     unhooked: Option<usize>,
 ) -> Result<SavePlan> {
     let model = store.model;
-    let mut draft = Draft::new(model, &graph, records, tracked)?;
-    if unhooked.is_none() && draft.is_single_row() {
-        store.try_without_locks();
-    }
-    draft.read_declared(store).await?;
-    let active = draft.activate();
-    let lists = draft.lists(&active)?;
-    let linked = draft.read_lists(store, &active, &lists).await?;
-
+    let (facts, mut rows) = (Arc::clone(&store.facts), RowSet::default());
+    // It starts again when a key turns out to be stored in another spelling, which may make two rows one.
+    let (mut draft, active, lists, linked) = loop {
+        let mut draft = Draft::new((model, &facts), &graph, records, tracked, rows)?;
+        if unhooked.is_none() && draft.is_single_row() {
+            store.try_without_locks();
+        }
+        draft.read_declared(store).await?;
+        if !draft.rows.has_new_spellings {
+            let active = draft.activate();
+            let lists = draft.lists(&active)?;
+            let linked = draft.read_lists(store, &active, &lists).await?;
+            if !draft.rows.has_new_spellings {
+                break (draft, active, lists, linked);
+            }
+        }
+        rows = draft.rows.emptied();
+    };
     let mut is_tentative = false;
     // Only a struct that declares its row can insert it, so those come first.
     for was_loaded in [false, true] {

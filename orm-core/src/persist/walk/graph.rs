@@ -83,6 +83,12 @@ impl Graph {
                 if field.item(0).is_none() && (relation.kind.holds_key() || field.mode() == Mode::Unloaded) {
                     continue;
                 }
+                if model.entities[relation.target].key.is_empty() {
+                    if matches!(field.mode(), Mode::Stored(_)) && field.before_edits().is_none() {
+                        continue;
+                    }
+                    return Err(error!(InvalidQuery, "{relation} holds rows that are read-only, and has been edited"));
+                }
                 let (first_child, permits) = (graph.children.len(), permits(relation));
                 for item in (0..).map_while(|position| field.item(position)) {
                     let mut child = records.len();

@@ -9,6 +9,7 @@ use crate::hooks::{Listeners, Moment, Operation};
 use crate::metadata::{EntityMeta, TableId};
 use crate::persist::maintained::Clock;
 use crate::persist::pick;
+use crate::persist::store::{Lookup, Purpose};
 use crate::persist::store::{Store, Versioning};
 use crate::statement::RowUpdate;
 use crate::value::{KeyValues, Value};
@@ -51,7 +52,27 @@ impl Store<'_> {
             } else {
                 updates.extend(keys.into_iter().map(|matches| RowUpdate { matches, set: set.clone() }));
             }
+            let (facts, mut is_echoed) = (std::sync::Arc::clone(&self.facts), false);
+            for update in updates.iter().filter(|_| !facts[id].is_inert()) {
+                is_echoed |= self.expect_echo(entity, true, update.set.iter().map(|(column, value)| (*column, value)));
+            }
+            let keys: Vec<_> = updates.iter().filter(|_| is_echoed).map(|update| update.matches.clone()).collect();
+            let mut before = vec![Vec::new(); keys.len()];
+            for (place, row) in
+                self.read_whole_matched(Lookup::new(id, &entity.key, &keys, Purpose::Update), false).await?
+            {
+                before[place] = row;
+            }
             self.update(entity, updates.clone(), Versioning::Advance).await?;
+            if is_echoed {
+                for ((update, echo), before) in updates.iter_mut().zip(self.echoes(entity, &keys).await?).zip(before) {
+                    // Only what this update has changed may replace what a struct holds, which may be an edit.
+                    let is_new = |(column, value): &(usize, Value)| {
+                        Some(*column) != entity.version && before.get(*column) != Some(value)
+                    };
+                    update.set.splice(..0, echo.into_iter().filter(is_new));
+                }
+            }
             marked.extend(updates.into_iter().map(|update| ((id, update.matches), update.set)));
         }
         for (listeners, record, event) in notices {

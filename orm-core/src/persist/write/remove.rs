@@ -11,6 +11,7 @@ use crate::metadata::{Action, EntityMeta, Model, TableId};
 use crate::persist::pick;
 use crate::persist::plan::{Dependency, order};
 use crate::persist::store::{Store, Versioning};
+use crate::statement::folded;
 use crate::statement::{Delete, ExprNode, RowUpdate};
 use crate::value::{KeyValues, Value};
 
@@ -141,10 +142,14 @@ fn references(model: &Model, entities: &[TableId], rows: &[&[Value]]) -> Vec<Dep
         for (index, relation) in entity.relations.iter().enumerate().filter(|(_, relation)| relation.kind.holds_key()) {
             let targets: HashMap<_, _> =
                 items_of(relation.target).map(|item| (pick(rows[item], &relation.remote), item)).collect();
+            let texts = targets.iter().filter(|(key, _)| key.iter().any(|part| matches!(part, Value::Text(_))));
+            let lookalikes: HashMap<_, _> = texts.map(|(key, &item)| (folded(key), item)).collect();
             for item in items_of(entity.id) {
                 let key = Some(pick(rows[item], &relation.local)).filter(|key| !key.iter().any(Value::is_null));
                 // MySQL does not delete even a row that refers to itself.
-                let needs = key.and_then(|key| targets.get(&key)).filter(|&&needs| needs != item || relation.optional);
+                let needs = key
+                    .and_then(|key| targets.get(&key).or_else(|| lookalikes.get(&folded(&key))))
+                    .filter(|&&needs| needs != item || relation.optional);
                 dependencies.extend(needs.map(|&needs| Dependency {
                     item,
                     needs,

@@ -4,6 +4,7 @@
 use crate::entity::{Mode, Receipt, Record, RelationField, RowStamp, SavedLink};
 use crate::error::Result;
 use crate::metadata::{Action, ColumnSource, EntityMeta, Model, RelationMeta};
+use crate::persist::compare::Presence;
 use crate::persist::compare::{NodeRole, RowSet, SavedRow};
 use crate::persist::maintained::is_ours_to_fill;
 use crate::persist::walk::{Editor, Graph, NodeId};
@@ -62,6 +63,25 @@ impl WriteBack<'_> {
         let is_maintained = meta.is_maintained();
         let is_joined = || entity.relations.iter().any(|relation| relation.local.contains(&column));
         let ColumnSource::Slot(slot) = entity.sources[column] else { return Ok(None) };
+        let is_read_only = meta.is_read_only;
+        match row.echoed(column) {
+            // A version that is out of date must not catch up.
+            Some(_) if Some(column) == entity.version && !row.is_new() && row.version.is_none() => {}
+            Some(value) if is_read_only || (role.active && Some(column) != entity.version) => {
+                return Ok(Some(value.clone()));
+            }
+            Some(value) if role.active && (row.is_new() || row.version.as_ref() == Some(&record.slot(slot)?)) => {
+                return Ok(Some(value.clone()));
+            }
+            None if is_read_only && row.presence == Presence::Read => {
+                return Ok(row.stored(column).filter(|stored| (meta.check)((*stored).clone()).is_ok()).cloned());
+            }
+            _ => {}
+        }
+        // The database has the key in another spelling.
+        if let Some(Value::Text(stored)) = row.stored(column).filter(|_| role.active && entity.key.contains(&column)) {
+            return Ok(Some(Value::Text(stored.clone())));
+        }
         if row.is_new() {
             return Ok(written.filter(|_| is_maintained || is_joined()).cloned());
         }
@@ -91,7 +111,12 @@ impl WriteBack<'_> {
         index: usize,
     ) -> Result<()> {
         let (relation, Some(field)) = (&entity.relations[index], record.relation(index)) else { return Ok(()) };
-        let is_written = row.changes_any(&relation.local);
+        let is_moved = |&column: &usize| {
+            row.echoed(column)
+                .is_some_and(|value| self.model.value(entity, record, column).ok().as_ref() != Some(value))
+        };
+        let is_written = row.changes_any(&relation.local)
+            || (role.active && field.mode() != Mode::Unloaded && relation.local.iter().any(is_moved));
         let is_as_read = role.was_loaded && field.stored_link().is_some();
         if !is_written && (!role.active || (is_as_read && !self.has_deleted)) {
             return Ok(());
@@ -99,6 +124,7 @@ impl WriteBack<'_> {
         let mut key = KeyValues::new();
         for &column in &relation.local {
             key.push(match (row.cell(column), row.stored(column)) {
+                _ if let Some(value) = row.echoed(column) => value.clone(),
                 (Some(cell), _) => self.rows.resolve(cell).clone(),
                 (None, Some(stored)) if !role.was_loaded => stored.clone(),
                 _ if field.mode() == Mode::Unloaded => return Ok(()),
@@ -108,13 +134,19 @@ impl WriteBack<'_> {
         if self.has_deleted && self.was_cleared(entity, relation, &key) {
             key.fill(Value::Null);
         }
-        let stamp = RowStamp::new(entity.def, &self.rows.resolve_all(&row.key));
+        let stamp = RowStamp::new(entity.def, &self.key_of(row));
         // What is not loaded stays so, unless the save has given it a key.
         if field.mode() == Mode::Unloaded && !is_written && !key.iter().any(Value::is_null) {
             return Ok(());
         }
         let is_changed = is_written && !row.is_new();
         show_link(self.model, entity, record, (index, key), stamp, self.receipt.map(|receipt| (receipt, is_changed)))
+    }
+
+    /// A row's key as the database has it, which may be padded.
+    fn key_of(&self, row: &SavedRow) -> KeyValues {
+        let parts = self.model.entities[row.entity].key.iter().zip(&row.key);
+        parts.map(|(&column, cell)| row.echoed(column).unwrap_or_else(|| self.rows.resolve(cell)).clone()).collect()
     }
 
     /// Whether the database has set a foreign key to NULL, because the save deleted the row that it referred to.
@@ -129,7 +161,7 @@ impl WriteBack<'_> {
         if record.relation(index).is_none_or(|field| field.mode() == Mode::Unloaded && field.item(0).is_none()) {
             return;
         }
-        let stamp = relation.stamp(&self.rows.resolve_all(&row.key));
+        let stamp = relation.stamp(&self.key_of(row));
         let is_edited =
             |field: &&mut dyn RelationField| field.mode() != Mode::Stored(stamp) || field.before_edits().is_some();
         if let Some(field) = record.relation_mut(index).filter(is_edited) {

@@ -4,6 +4,7 @@ mod aggregate;
 mod find;
 mod page;
 mod raw;
+mod refresh;
 mod stream;
 mod subquery;
 mod verbs;

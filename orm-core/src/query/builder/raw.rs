@@ -5,6 +5,7 @@ use std::any::Any;
 use super::{Finish, Pending, all, first, only};
 use crate::cache::Tables;
 use crate::dialect::TokenKind;
+use crate::driver::Session;
 use crate::driver::{Row, RowSink, Statement, Transaction, TransactionMode};
 use crate::entity::{Entity, Reader};
 use crate::error::{Error, Result, error};
@@ -12,6 +13,7 @@ use crate::manager::{EntityManager, Repository};
 use crate::query::run::{FindContext, Found, HeldEntities, Outputs};
 use crate::query::typed::{FromRow, Operand, RowShape};
 use crate::statement::{ExprNode, Op};
+use crate::value::Spelling;
 use crate::value::Value;
 
 /// A statement in SQL, which gives an `R` when it is awaited. It always runs on the primary.
@@ -112,6 +114,16 @@ impl Call {
         Ok(Statement { is_handwritten: true, ..Statement::write(sql, params) })
     }
 
+    /// Whether a write has a UUID or a time in another spelling than the ORM's, which its column may then hold.
+    fn spells_otherwise(&self, statement: &Statement) -> bool {
+        let dialect = self.manager.dialect();
+        let syntax = dialect.capabilities.syntax;
+        let literals = syntax.tokens(&self.sql).filter(|(_, token)| token.kind == TokenKind::Text);
+        let mut literals = literals.map(|(_, token)| Value::Text(syntax.content(&token).into_owned()));
+        dialect.capabilities.keeps_times_as_text
+            && (literals.any(|value| Spelling::is_foreign(&value)) || statement.params.iter().any(Spelling::is_foreign))
+    }
+
     fn run(mut self) -> futures_util::future::BoxFuture<'static, Result<Found>> {
         Box::pin(async move {
             let statement = self.statement()?;
@@ -122,6 +134,9 @@ impl Call {
             let writes = ["INSERT", "UPDATE", "DELETE", "REPLACE", "MERGE"];
             let is_write = starts_with(&writes)
                 || (starts_with(&["WITH"]) && tokens.any(|token| writes.iter().any(|word| token.is_keyword(word))));
+            let changes_facts = starts_with(&["CREATE", "ALTER", "DROP", "RENAME", "DO"])
+                || (is_write && self.spells_otherwise(&statement));
+            let _notice = changes_facts.then(|| ChangeNotice(self.manager.session.clone()));
             let tables = if starts_with(&["SELECT"]) { Tables::default() } else { Tables::any() };
             let invalidation = self.manager.shared.cache.invalidation(tables);
             let session = &self.manager.session.on_primary();
@@ -144,6 +159,15 @@ impl Call {
             let outputs = invalidation.conclude(session, outcome.await).await?;
             Ok(Found::new(outputs.into_rows()))
         })
+    }
+}
+
+/// Tells the data source that its tables may have changed, when the statement has ended in whatever way.
+struct ChangeNotice(Session);
+
+impl Drop for ChangeNotice {
+    fn drop(&mut self) {
+        self.0.note_schema_change();
     }
 }
 

@@ -2,8 +2,10 @@
 
 use super::Pending;
 use super::verbs::verbs;
+use crate::cache::Tables;
 use crate::driver::Statement;
 use crate::entity::def::EntityDef;
+use crate::entity::writable;
 use crate::entity::{Column, Entity};
 use crate::error::{Error, ErrorKind, Result, error};
 use crate::manager::{EntityManager, Repository};
@@ -16,17 +18,17 @@ verbs! {
     /// Updates the rows that match, soft-deleted ones included, and advances their `updated_at` and `version`. An empty
     /// filter is an error. Without changes nothing is written.
     fn update[](manager, filter: Filter<E>, changes: impl Changes<E>) -> Pending<u64> {
-        write(manager, E::def(), WrittenRows::Matching(filter.node), setting(changes))
+        write(manager, writable::<E>(), WrittenRows::Matching(filter.node), setting(changes))
     }
 
     /// Updates the row with this primary key.
     fn update_by_id[](manager, key: impl IntoKey<E::Key>, changes: impl Changes<E>) -> Pending<u64> {
-        write(manager, E::def(), WrittenRows::Keyed(key.into_key().to_values()), setting(changes))
+        write(manager, writable::<E>(), WrittenRows::Keyed(key.into_key().to_values()), setting(changes))
     }
 
     /// Updates every row.
     fn update_all[](manager, changes: impl Changes<E>) -> Pending<u64> {
-        write(manager, E::def(), WrittenRows::All, setting(changes))
+        write(manager, writable::<E>(), WrittenRows::All, setting(changes))
     }
 
     /// Adds to a column of the rows that match, in the database, so that no concurrent increment is lost.
@@ -41,27 +43,27 @@ verbs! {
 
     /// Deletes the rows that match, soft-deleted ones included. An empty filter is an error.
     fn delete[](manager, filter: Filter<E>) -> Pending<u64> {
-        write(manager, E::def(), WrittenRows::Matching(filter.node), WriteAction::Delete)
+        write(manager, writable::<E>(), WrittenRows::Matching(filter.node), WriteAction::Delete)
     }
 
     /// Deletes the row with this primary key.
     fn delete_by_id[](manager, key: impl IntoKey<E::Key>) -> Pending<u64> {
-        write(manager, E::def(), WrittenRows::Keyed(key.into_key().to_values()), WriteAction::Delete)
+        write(manager, writable::<E>(), WrittenRows::Keyed(key.into_key().to_values()), WriteAction::Delete)
     }
 
     /// Deletes every row.
     fn delete_all[](manager) -> Pending<u64> {
-        write(manager, E::def(), WrittenRows::All, WriteAction::Delete)
+        write(manager, writable::<E>(), WrittenRows::All, WriteAction::Delete)
     }
 
     /// Sets `deleted_at` in the live rows that match. An empty filter is an error.
     fn soft_delete[](manager, filter: Filter<E>) -> Pending<u64> {
-        write(manager, E::def(), WrittenRows::Matching(filter.node), WriteAction::Mark { deleted: true })
+        write(manager, writable::<E>(), WrittenRows::Matching(filter.node), WriteAction::Mark { deleted: true })
     }
 
     /// Clears `deleted_at` in the soft-deleted rows that match. An empty filter is an error.
     fn restore[](manager, filter: Filter<E>) -> Pending<u64> {
-        write(manager, E::def(), WrittenRows::Matching(filter.node), WriteAction::Mark { deleted: false })
+        write(manager, writable::<E>(), WrittenRows::Matching(filter.node), WriteAction::Mark { deleted: false })
     }
 }
 
@@ -85,6 +87,7 @@ fn write(manager: &EntityManager, def: &'static EntityDef, rows: WrittenRows, ac
     let manager = manager.clone();
     Pending::count(async move {
         let (model, entity) = (manager.model(), manager.model().entity(def)?);
+        manager.check_facts().await;
         let mut query = Select { visibility: Visibility::WithDeleted, ..Select::new(RowSource::Table(entity.id)) };
         match rows {
             WrittenRows::All => {}
@@ -134,7 +137,9 @@ fn write(manager: &EntityManager, def: &'static EntityDef, rows: WrittenRows, ac
 }
 
 async fn execute(manager: &EntityManager, entity: &EntityMeta, statement: Statement) -> Result<u64> {
-    let invalidation = manager.shared.cache.invalidation([entity.id].into_iter().collect());
+    let tables =
+        if manager.facts()[entity.id].has_triggers { Tables::any() } else { [entity.id].into_iter().collect() };
+    let invalidation = manager.shared.cache.invalidation(tables);
     let done = manager.session.execute(statement).await;
     Ok(invalidation.conclude(&manager.session, done).await?.rows)
 }
@@ -157,6 +162,9 @@ fn resolve(model: &Model, entity: &EntityMeta, sets: Vec<Set>) -> Result<Vec<(us
         };
         for (column, node) in columns {
             match &node.op {
+                _ if table.columns[column].is_read_only => {
+                    return Err(table.locate(column, error!(InvalidQuery, "only the database sets this")));
+                }
                 Op::Value(value) => table.admit(column, value)?,
                 Op::Invalid(kind, message) => return Err(table.locate(column, Error::new(*kind, &**message))),
                 _ => {}

@@ -29,7 +29,12 @@ impl Cursors {
             order.update([u8::from(*descending), u8::from(*nulls_first)]);
             describe(&mut order, query, node);
         }
-        Ok(Self { order, types: query.order.iter().map(|sort| sort.node.ty).collect() })
+        let types = if entity.key.is_empty() {
+            vec![ColumnType::U64]
+        } else {
+            query.order.iter().map(|sort| sort.node.ty).collect()
+        };
+        Ok(Self { order, types })
     }
 
     fn check(&self, body: &[u8]) -> Vec<u8> {

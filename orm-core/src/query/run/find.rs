@@ -18,6 +18,7 @@ impl FindRequest {
     pub(in crate::query) fn run(mut self: Box<Self>) -> BoxFuture<'static, Result<Found>> {
         Box::pin(async move {
             self.loads.iter().try_for_each(Load::check)?;
+            self.context.manager.check_facts().await;
             self.context.stay_on_one_server();
             loop {
                 let found = self.run_once().await;
@@ -46,9 +47,20 @@ impl FindRequest {
     /// The key, if a key is all that picks the entity.
     fn plain_key(&self) -> Option<&KeyValues> {
         let [key] = self.keys.as_deref()? else { return None };
-        // The statement for a time depends on its value.
-        let is_simple =
-            |part: &Value| matches!(part, Value::Int(_) | Value::Text(_) | Value::Uuid(_) | Value::Bytes(_));
+        // The statement for a time depends on its value. So may that for a UUID or for text beyond ASCII.
+        let manager = &self.context.manager;
+        let is_as_given = || {
+            let (facts, entity) = (manager.facts(), self.entity().ok()?);
+            let columns = entity.key.iter().map(|&column| &facts[entity.id].columns[column]);
+            Some(columns.into_iter().all(|it| it.spellings.is_empty() && it.narrow_text.is_none()))
+        };
+        let is_simple = |part: &Value| match part {
+            Value::Int(_) | Value::Bytes(_) => true,
+            Value::Text(text) if text.is_ascii() => true,
+            Value::Uuid(_) if manager.dialect().capabilities.keeps_times_as_text => false,
+            Value::Text(_) | Value::Uuid(_) => is_as_given() == Some(true),
+            _ => false,
+        };
         let is_plain = matches!(self.extent, Extent::First | Extent::Required)
             && self.selected.is_none()
             && self.query == Select::new(RowSource::Entity(Declaration(self.def)));
@@ -95,8 +107,10 @@ impl FindRequest {
     pub(in crate::query) async fn batch(&self, seek: &Seek, size: u64) -> Result<(Found, Edges)> {
         let (draft, lists) = self.draft()?;
         let (width, mut query) = (draft.columns.len(), self.ready(draft)?);
-        seek.apply(&mut query, size);
-        let batch = self.context.fetch(&query, BatchSink::new(self.decoder(&lists, width), &query, size)).await?;
+        let start = seek.apply(&mut query, size, self.entity()?);
+        let mut batch =
+            self.context.fetch(&query, BatchSink::new(self.decoder(&lists, width), &query, width, size)).await?;
+        start.into_iter().for_each(|start| batch.count_edges(start, seek.backwards));
         let total = batch.decoder.count as u64;
         Ok((Found { total, ..self.finish(batch.decoder, &query, &lists).await? }, batch.edges))
     }
@@ -110,7 +124,7 @@ impl FindRequest {
         let back =
             seek.after.is_some().then(|| cursors.write(&Seek { after: edges.first, backwards: !seek.backwards }));
         (found.next, found.previous) = if seek.backwards { (back, onward) } else { (onward, back) };
-        found.is_reversed = seek.backwards;
+        found.is_reversed = seek.backwards && !self.entity()?.key.is_empty();
         Ok(found)
     }
 

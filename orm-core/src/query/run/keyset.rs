@@ -3,8 +3,11 @@
 use super::output::Decoder;
 use crate::dialect::query::Comparison;
 use crate::driver::{Row, RowSink};
+use crate::error::Error;
 use crate::error::Result;
+use crate::metadata::EntityMeta;
 use crate::statement::{ExprNode, Op, Select, SortTerm};
+use crate::value::Field;
 use crate::value::{ColumnType, Value};
 
 /// Where a batch starts.
@@ -25,7 +28,20 @@ pub(in crate::query) struct Edges {
 
 impl Seek {
     /// Makes an ordered query read one row more than `size`, with the order's terms as its last columns.
-    pub(super) fn apply(&self, query: &mut Select, size: u64) {
+    ///
+    /// Rows without a key may be alike in every term, so they are counted instead. Then this gives where the batch starts.
+    pub(super) fn apply(&self, query: &mut Select, size: u64, entity: &EntityMeta) -> Option<u64> {
+        if entity.key.is_empty() {
+            let position = self.after.iter().flatten().next().and_then(|position| u64::decode(position.clone()).ok());
+            let (position, size_and_one) = (position.unwrap_or(query.skip), size.saturating_add(1));
+            let (skip, take) = if self.backwards {
+                (position.saturating_sub(size), size.min(position))
+            } else {
+                (position, size_and_one)
+            };
+            (query.skip, query.take) = (skip, Some(take));
+            return Some(skip);
+        }
         if self.backwards {
             for sort in &mut query.order {
                 (sort.descending, sort.nulls_first) = (!sort.descending, !sort.nulls_first);
@@ -37,6 +53,7 @@ impl Seek {
         }
         query.take = Some(size.saturating_add(1));
         query.columns.extend(query.order.iter().map(|sort| sort.node.clone()));
+        None
     }
 }
 
@@ -86,16 +103,39 @@ pub(super) struct BatchSink {
 }
 
 impl BatchSink {
-    pub(super) fn new(decoder: Decoder, query: &Select, size: u64) -> Self {
-        let types: Vec<_> = query.order.iter().map(|sort| sort.node.ty).collect();
-        Self { decoder, edges: Edges::default(), size, width: query.columns.len() - types.len(), types }
+    /// `width` is the number of columns before those that `Seek::apply` has added.
+    pub(super) fn new(decoder: Decoder, query: &Select, width: usize, size: u64) -> Self {
+        Self {
+            decoder,
+            edges: Edges::default(),
+            size,
+            width,
+            types: query.columns[width..].iter().map(|node| node.ty).collect(),
+        }
+    }
+
+    /// Gives a batch of rows without a key its positions as edges.
+    pub(super) fn count_edges(&mut self, start: u64, backwards: bool) {
+        let edge = |position: u64| Some(vec![position.encode().unwrap_or_default()]);
+        let (first, last) = (edge(start), edge(start.saturating_add(self.decoder.count as u64)));
+        self.edges = if backwards {
+            Edges { first: last, last: first, has_more: start > 0 }
+        } else {
+            Edges { first, last, has_more: self.edges.has_more }
+        };
     }
 
     /// Values stay as they are stored, so that they compare as they were sorted.
-    fn edge(&self, row: &dyn Row) -> Result<Vec<Value>> {
-        let part = |(place, ty): (usize, &ColumnType)| match row.get(self.width + place)? {
+    fn edge(&self, row: &dyn Row) -> Result<Vec<Value>, (usize, Error)> {
+        let part = |(place, ty): (usize, &ColumnType)| match row
+            .get(self.width + place)
+            .map_err(|error| (self.width + place, error))?
+        {
             // MySQL sends text under a binary collation as bytes.
-            Value::Bytes(bytes) if *ty != ColumnType::Bytes => {
+            Value::Bytes(bytes)
+                if !matches!(ty, ColumnType::Bytes | ColumnType::Any)
+                    && (*ty != ColumnType::Uuid || bytes.len() != 16) =>
+            {
                 Ok(String::from_utf8(bytes).map_or_else(|error| Value::Bytes(error.into_bytes()), Value::Text))
             }
             value => Ok(value),
@@ -111,9 +151,13 @@ impl RowSink for BatchSink {
             return Ok(());
         }
         self.decoder.decode(row);
-        let edge = self.edge(row)?;
-        self.edges.first.get_or_insert_with(|| edge.clone());
-        self.edges.last = Some(edge);
+        match self.edge(row) {
+            Ok(edge) => {
+                self.edges.first.get_or_insert_with(|| edge.clone());
+                self.edges.last = Some(edge);
+            }
+            Err(failure) => self.decoder.fail(failure),
+        }
         Ok(())
     }
 

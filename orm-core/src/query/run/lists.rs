@@ -32,13 +32,19 @@ impl<'a> SelectionLayout<'a> {
             let entity = path.iter().try_fold(root, |from, step| step.entity(model, from))?;
             let nodes =
                 |wanted: &[usize]| ExprNode::columns(model, entity.id, wanted).into_iter().map(|node| node.via(path));
-            let presence = model.tables[entity.id].primary_key.get(..1).unwrap_or_default();
+            let required = model.tables[entity.id].required_column();
             match yields {
                 Yield::Value(node) => columns.push(node.clone().via(path)),
                 Yield::Slots(slots) => columns.extend(nodes(&entity.slots[slots.clone()])),
                 Yield::Key(relation) => columns.extend(nodes(&entity.relations[*relation].local)),
                 Yield::Entity => columns.extend(nodes(&entity.read)),
-                Yield::Presence => columns.extend(nodes(presence).map(flag)),
+                Yield::Presence if let Some(column) = required => columns.extend(nodes(&[column]).map(flag)),
+                Yield::Presence => {
+                    let is_there = vec![ExprNode::condition(Op::Present, Vec::new())];
+                    columns.push(
+                        ExprNode::new(Op::Form("CASE WHEN {0} THEN 1 END"), is_there, ColumnType::I32, true).via(path),
+                    );
+                }
                 Yield::List(load, _) if !load.nested.is_empty() => return Err(with_in_selection()),
                 Yield::List(load, terms) => {
                     lists.push(SelectedList {
@@ -48,7 +54,7 @@ impl<'a> SelectionLayout<'a> {
                         load,
                         terms,
                     });
-                    columns.extend(nodes(presence));
+                    columns.extend(nodes(required.as_slice()));
                     keys.extend(nodes(&entity.relations[load.relation].local));
                 }
             }

@@ -68,6 +68,7 @@ impl FindContext {
     }
 
     async fn fetch<S: RowSink>(&self, query: &Select, sink: S) -> Result<S> {
+        self.manager.check_facts().await;
         if let Some(usual) = self.manager.dialect().capabilities.sorted_characters
             && let Some(probing) = query.with_sort_prefixes(self.manager.model(), usual)
         {
@@ -93,7 +94,12 @@ impl FindContext {
         let Some(lifetime) = self.cache.filter(|_| !session.in_transaction()) else {
             return session.fetch(statement, sink).await;
         };
-        for row in Box::pin(self.manager.shared.cache.rows(session, statement, &tables, lifetime)).await?.iter() {
+        let rows = match Box::pin(self.manager.shared.cache.rows(session, statement.clone(), &tables, lifetime)).await {
+            // The sink knows the table and the column of the value at fault.
+            Err(error) if error.kind() == crate::ErrorKind::Decode => return session.fetch(statement, sink).await,
+            rows => rows?,
+        };
+        for row in rows.iter() {
             sink.row(&ValueRow(row))?;
         }
         Ok(sink)

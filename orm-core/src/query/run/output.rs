@@ -101,6 +101,11 @@ impl Decoder {
         }
     }
 
+    /// Notes a failure at a position, unless there has been one.
+    pub(super) fn fail(&mut self, failure: (usize, Error)) {
+        self.failure.get_or_insert(failure);
+    }
+
     /// Forgets all but the first rows. Selected values come from one statement, so they are only ever cut to none.
     pub(super) fn truncate(&mut self, count: usize) {
         match &mut self.output {

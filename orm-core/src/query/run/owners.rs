@@ -120,10 +120,13 @@ impl FindContext {
         }
         query = if relation.kind.is_many() { query.ordered(model, target)? } else { query.unordered() };
 
+        self.manager.check_facts().await;
+        // Only the keys in `Ref`s can be two spellings of one. Those of a list's owners are unique.
+        let may_coincide = relation.kind.holds_key() && self.manager.facts()[target.id].is_any_loose(&relation.remote);
         let owner_count = owners.len();
         let mut related = RelatedRows {
             decoder: Decoder::new(output),
-            owners: KeyMatcher::new(owners, dialect.keys_per_load(owner.len())),
+            owners: KeyMatcher::new(owners, dialect.keys_per_load(owner.len()), may_coincide),
             key,
             settled: 0,
             owner_of_row: Vec::new(),
@@ -159,7 +162,11 @@ impl FindContext {
 /// rows here costs far less than having the database sort them all, and leaves it free to pick its plan.
 fn take_order_by_id(query: &mut Select, target: &EntityMeta) -> Option<usize> {
     let [SortTerm { node, descending: false, .. }] = &query.order[..] else { return None };
-    let is_id = |node: &ExprNode| node.ty.is_integer() && node.own_column(target).is_some_and(|id| target.key == [id]);
+    let is_id = |node: &ExprNode| {
+        node.ty.is_integer()
+            && node.ty != ColumnType::U64
+            && node.own_column(target).is_some_and(|id| target.key == [id])
+    };
     let position = query.columns.iter().position(is_id).filter(|_| is_id(node) && !query.is_limited())?;
     query.order.clear();
     Some(position)

@@ -8,16 +8,20 @@ use super::FindContext;
 use super::output::{HeldEntities, Output};
 use crate::entity::{Record, Records};
 use crate::error::Result;
+use crate::error::error;
 use crate::hooks;
 use crate::metadata::EntityMeta;
+use crate::metadata::{ColumnSource, Generated};
 use crate::query::wanted::Load;
 use crate::statement::ExprNode;
 use crate::statement::KeySet;
 use crate::value::KeyValues;
+use crate::value::Value;
 
 impl FindContext {
     /// Completes entities that were just read: their relations, then their hooks.
     pub(super) async fn complete(&self, entity: &EntityMeta, records: &mut dyn Records, loads: &[Load]) -> Result<()> {
+        self.note_zero_key(entity, (0..records.count()).filter_map(|index| records.record(index)));
         let loads = self.with_eager(entity, loads);
         if !loads.is_empty() && records.count() > 0 {
             self.load(entity, &mut records.records_mut(), &loads).await?;
@@ -31,10 +35,22 @@ impl FindContext {
             let same = held.extract_if(.., |(other, _)| other.identity() == def.identity());
             let mut records: Vec<_> = same.map(|(_, record)| record).collect();
             let entity = self.manager.model().entity(def)?;
+            self.note_zero_key(entity, records.iter().map(|record| &**record));
             self.load(entity, &mut records, &self.with_eager(entity, &[])).await?;
             hooks::after_load(&self.manager, entity, || records).await?;
         }
         Ok(())
+    }
+
+    /// A struct whose counted key is 0 is new, unless it may have been read from such a row.
+    fn note_zero_key<'a>(&self, entity: &EntityMeta, mut records: impl Iterator<Item = &'a dyn Record>) {
+        if let [column] = entity.key[..]
+            && let ColumnSource::Slot(slot) = entity.sources[column]
+            && self.manager.model().tables[entity.id].columns[column].generated == Some(Generated::Increment)
+            && records.any(|record| matches!(record.slot(slot), Ok(Value::Int(0))))
+        {
+            self.manager.facts().note_zero_key(entity.id);
+        }
     }
 
     fn with_eager<'a>(&self, entity: &EntityMeta, loads: &'a [Load]) -> Cow<'a, [Load]> {
@@ -65,6 +81,9 @@ impl FindContext {
     async fn load_one(&self, entity: &EntityMeta, records: &mut [&mut dyn Record], load: &Load) -> Result<()> {
         let (model, relation) = (self.manager.model(), &entity.relations[load.relation]);
         let target = &model.entities[relation.target];
+        if load.keys_only && target.key.is_empty() {
+            return Err(error!(InvalidQuery, "{relation}: a {} has no key to load", target.def.name));
+        }
         let (mut owners, mut places) = (KeySet::default(), Vec::with_capacity(records.len()));
         for record in records.iter() {
             let stamp = if relation.kind.holds_key() {

@@ -153,7 +153,7 @@ impl FindRequest {
         let (manager, mut query) = (&self.context.manager, self.ready(self.draft()?.0)?);
         if let Extent::Cursor { cursor, per_page } = &self.extent {
             let seek = cursor.as_ref().map(|cursor| Cursors::new(manager, &query)?.read(cursor)).transpose()?;
-            seek.unwrap_or_default().apply(&mut query, *per_page);
+            seek.unwrap_or_default().apply(&mut query, *per_page, self.entity()?);
         }
         Ok(query.render(manager)?.statement)
     }

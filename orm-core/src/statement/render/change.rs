@@ -10,6 +10,10 @@ use crate::statement::tree::{Declaration, Delete, ExprNode, JoinStep, Op, RowSou
 
 impl Update {
     pub(crate) fn render(self, manager: &EntityManager) -> Result<Statement> {
+        self.render_returning(manager, &[])
+    }
+
+    pub(crate) fn render_returning(self, manager: &EntityManager, returning: &[usize]) -> Result<Statement> {
         let Self { table: id, mut assignments, filters, visibility } = self;
         let (table, capabilities) = (&manager.model().tables[id], &manager.dialect().capabilities);
         if let Some(entity) = manager.model().entities.get(id).filter(|_| capabilities.assigns_in_turn) {
@@ -27,7 +31,10 @@ impl Update {
             renderer.sql.column(None, table, column).push(" = ");
             let meta = &table.columns[column];
             match node.op {
-                Op::Value(value) => _ = renderer.sql.bind(value),
+                Op::Value(value) => {
+                    let value = renderer.spelled(id, column, value);
+                    renderer.sql.bind(value);
+                }
                 Op::PerKey(_) => renderer.node(scope, &node),
                 _ => {
                     let form = renderer.sql.dialect.fitted_to_column(meta);
@@ -37,7 +44,7 @@ impl Update {
         });
         renderer.copied = None;
         renderer.push(if needs_from { " FROM (SELECT 1)" } else { "" });
-        renderer.written_rows(scope, filters, visibility)
+        renderer.written_rows(scope, filters, visibility, returning)
     }
 }
 
@@ -47,14 +54,20 @@ impl Delete {
         let scope = renderer.add_source(self.table, true, None, None);
         renderer.is_write = true;
         renderer.sql.push("DELETE FROM ").table(&manager.model().tables[self.table]);
-        renderer.written_rows(scope, self.filters, Visibility::WithDeleted)
+        renderer.written_rows(scope, self.filters, Visibility::WithDeleted, &[])
     }
 }
 
 impl Renderer<'_> {
     /// Conditions on the row itself stay in the statement, where the database checks them again after waiting for a
     /// lock. Those that need other tables pick keys in a subquery.
-    fn written_rows(mut self, scope: ScopeIndex, filters: Vec<ExprNode>, visibility: Visibility) -> Result<Statement> {
+    fn written_rows(
+        mut self,
+        scope: ScopeIndex,
+        filters: Vec<ExprNode>,
+        visibility: Visibility,
+        returning: &[usize],
+    ) -> Result<Statement> {
         let (table, needs_copy) = (self.sources[scope].table, self.sql.dialect.capabilities.hides_written_table);
         let reads_others = |op: &Op| matches!(op, Op::Via(_)) || (needs_copy && matches!(op, Op::Subquery(..)));
         let mut own = filters;
@@ -70,6 +83,10 @@ impl Renderer<'_> {
             own.push(ExprNode::condition(Op::Subquery(SubqueryUse::In, Box::new(keys)), key));
         }
         self.conditions(" WHERE ", scope, None, visibility, &own);
+        if !returning.is_empty() {
+            self.sql.push(" RETURNING ").columns(None, &self.model.tables[table], returning);
+        }
+        self.check_writable(table);
         Ok(self.finish(Access::Write)?.statement)
     }
 }

@@ -26,11 +26,7 @@ impl Renderer<'_> {
             Op::Slot(_) | Op::Column(_) | Op::Key { .. } | Op::Owner(_) | Op::Derived(_) => {
                 return self.leaf(scope, node);
             }
-            Op::Present => {
-                let key = &self.model.tables[self.sources[scope].table].primary_key;
-                self.column(scope, key[0]).push(" IS NOT NULL");
-                return;
-            }
+            Op::Present => return self.presence(scope),
             Op::Via(step) => return self.via(scope, step, first),
             Op::Outer(def) => return self.outer(scope, *def, first),
             Op::All => return self.chain(scope, " AND ", "1 = 1", &gather_lists(&Op::All, args)),
@@ -50,10 +46,8 @@ impl Renderer<'_> {
                     .fail(error!(InvalidQuery, "a sea-query expression holds its own values; `bind` is for `sql`"));
             }
             Op::SeaQuery(expression) => return self.sea_query(scope, expression),
-            Op::Compare(comparison) => {
-                dialect.compare(*comparison, &first.ty, args.last().and_then(ExprNode::as_value))
-            }
-            Op::Matches(pattern) => dialect.matches(pattern),
+            Op::Compare(comparison) => self.comparison(scope, *comparison, args),
+            Op::Matches(pattern) => dialect.matches(pattern, self.facts_of(scope, first).is_some_and(|it| it.is_loose)),
             Op::Includes(values) => {
                 let is_document = first.has(&|op| matches!(op, Op::JsonAt(_)));
                 dialect.includes(if is_document { &ColumnType::Json } else { &first.ty }, values)
@@ -97,15 +91,29 @@ impl Renderer<'_> {
         self.push(rest);
     }
 
+    fn presence(&mut self, scope: ScopeIndex) {
+        let source = &self.sources[scope];
+        let table = &self.model.tables[source.table];
+        match table.required_column().or_else(|| source.relation?.remote.first().copied()) {
+            Some(column) => _ = self.column(scope, column).push(" IS NOT NULL"),
+            None if source.step.is_none() => _ = self.push("1 = 1"),
+            None => self.fail(error!(
+                InvalidQuery,
+                "{} needs a field that is no `Option`, to tell a missing row by", table.owner
+            )),
+        }
+    }
+
     fn per_key(&mut self, scope: ScopeIndex, listed: &[(KeyValues, Value)], args: &[ExprNode]) {
-        let Some((otherwise, key_columns)) = args.split_last() else { return };
+        let Some((&ExprNode { op: Op::Column(column), .. }, key_columns)) = args.split_last() else { return };
+        let (table, alias) = (self.sources[scope].table, self.sources[scope].alias.clone());
         self.push("CASE");
         for (key, value) in listed {
             self.push(" WHEN ").node(scope, &ExprNode::has_key(key_columns.to_vec(), key));
-            self.sql.push(" THEN ").bind(value.clone());
+            let value = self.spelled(table, column, value.clone());
+            self.sql.push(" THEN ").bind(value);
         }
-        self.push(" ELSE ").node(scope, otherwise);
-        self.push(" END");
+        self.sql.push(" ELSE ").column(Some(&alias), &self.model.tables[table], column).push(" END");
     }
 
     fn leaf(&mut self, scope: ScopeIndex, node: &ExprNode) {
@@ -123,7 +131,7 @@ impl Renderer<'_> {
     }
 
     /// The alias, table and column of a node that is a column of the scope's table or of its junction.
-    fn place(&self, scope: ScopeIndex, node: &ExprNode) -> Option<(String, usize, usize)> {
+    pub(super) fn place(&self, scope: ScopeIndex, node: &ExprNode) -> Option<(String, usize, usize)> {
         let source = &self.sources[scope];
         let column = match (&node.op, &source.junction) {
             (Op::Owner(part), Some((junction, alias))) => {
@@ -179,6 +187,7 @@ impl Renderer<'_> {
 
     fn membership(&mut self, scope: ScopeIndex, parts: &[ExprNode], values: &[Value]) {
         let (dialect, bound) = (self.sql.dialect, self.sql.params.len());
+        let values = &*self.listed(scope, parts, values);
         if values.is_empty() {
             self.push("1 = 0");
         } else if let Some(form) = dialect.integer_table(parts.len(), values, bound)
@@ -187,7 +196,7 @@ impl Renderer<'_> {
         {
             self.form(scope, form, parts);
         } else if parts.len() == 1 {
-            self.form(scope, dialect.list(values, bound), parts);
+            self.form(scope, self.widened(scope, &parts[0], values, dialect.list(values, bound)), parts);
         } else if let Some(form) = dialect.long_list(parts.len(), values, bound) {
             self.form(scope, form, parts);
         } else {

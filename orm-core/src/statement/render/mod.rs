@@ -6,6 +6,7 @@ mod expression;
 mod insert;
 mod renderer;
 mod select;
+mod values;
 
 pub(crate) use insert::advance_counter;
 pub(crate) use renderer::Rendered;

@@ -1,12 +1,16 @@
 //! The state of one statement while it is written: its text, its values, and the tables in scope.
 
 use std::borrow::Cow;
+use std::sync::Arc;
 
 use crate::cache::Tables;
 use crate::dialect::Sql;
 use crate::driver::{Access, Statement};
+use crate::error::error;
 use crate::error::{Error, Result};
+use crate::facts::Facts;
 use crate::manager::EntityManager;
+use crate::metadata::TableMeta;
 use crate::metadata::{EntityMeta, Junction, Model, RelationMeta, TableId};
 use crate::statement::tree::JoinStep;
 
@@ -38,6 +42,7 @@ pub(super) struct FromItem<'a> {
 /// Writing goes on after a mistake, and the first one is reported at the end.
 pub(super) struct Renderer<'a> {
     pub(super) model: &'a Model,
+    pub(super) facts: Arc<Facts>,
     pub(super) sql: Sql<'a>,
     pub(super) sources: Vec<FromItem<'a>>,
     /// The aliases in use, in lower case, and how many were made up. The first table needs no entry until there is a
@@ -59,6 +64,7 @@ impl<'a> Renderer<'a> {
         let (model, sql) = (manager.model(), Sql::new(manager.dialect()));
         Self {
             model,
+            facts: manager.facts(),
             sql,
             sources: Vec::new(),
             aliases: foldhash::HashSet::default(),
@@ -151,9 +157,26 @@ impl<'a> Renderer<'a> {
     }
 
     pub(super) fn column(&mut self, scope: ScopeIndex, column: usize) -> &mut Self {
-        let source = &self.sources[scope];
-        self.sql.column(Some(&source.alias), &self.model.tables[source.table], column);
+        let (source, start) = (&self.sources[scope], self.sql.text.len());
+        let table = &self.model.tables[source.table];
+        self.sql.column(Some(&source.alias), table, column);
+        // Times that are spelled in several ways sort, group and compare only once they are spelled in one.
+        if self.facts[source.table].columns[column].has_foreign_times {
+            let (name, place) = (
+                self.sql.text.split_off(start),
+                format!("the column \"{}\" of table \"{}\"", table.columns[column].name, table.name),
+            );
+            self.sql.respelled_time(&name, place);
+        }
         self
+    }
+
+    /// Refuses to write a view, or a table whose entity is `read_only`.
+    pub(super) fn check_writable(&mut self, table: TableId) {
+        let TableMeta { owner, is_read_only, .. } = &self.model.tables[table];
+        if *is_read_only {
+            self.fail(error!(InvalidQuery, "{owner} is read-only, and this would write its rows"));
+        }
     }
 
     pub(super) fn list<T>(

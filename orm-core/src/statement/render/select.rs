@@ -145,12 +145,26 @@ impl Renderer<'_> {
         let FromItem { table, entity, relation, .. } = self.sources[scope];
         let mut before = keyword;
         if let Some(from) = linked {
-            let key = &self.model.tables[table].primary_key;
-            for (part, &theirs) in relation.map_or(key, |relation| &relation.local).iter().enumerate() {
+            let meta = &self.model.tables[table];
+            for (part, &theirs) in
+                relation.map_or(meta.identity(), |relation| (&relation.local).into()).iter().enumerate()
+            {
                 self.push(std::mem::replace(&mut before, " AND "));
-                let ours = if relation.is_some() { Op::Owner(part) } else { Op::Column(theirs) };
-                self.node(scope, &ExprNode::condition(ours, Vec::new()));
+                let ours = ExprNode::condition(
+                    if relation.is_some() { Op::Owner(part) } else { Op::Column(theirs) },
+                    Vec::new(),
+                );
+                // Only a row without a key is found again by a column that may be NULL.
+                let may_be_null = relation.is_none() && meta.columns[theirs].nullable;
+                self.push(if may_be_null { "(" } else { "" }).node(scope, &ours);
                 self.push(" = ").column(from, theirs);
+                if may_be_null {
+                    self.push(" OR (")
+                        .column(scope, theirs)
+                        .push(" IS NULL AND ")
+                        .column(from, theirs)
+                        .push(" IS NULL))");
+                }
             }
         }
         if let Some(condition) = entity.and_then(|entity| visibility.condition(self.model, entity)) {

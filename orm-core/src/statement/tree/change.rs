@@ -3,8 +3,10 @@
 use super::expression::{ExprNode, Op};
 use crate::dialect::OnConflict;
 use crate::dialect::query::Arithmetic;
+use crate::dialect::query::MOST_SPELLINGS;
 use crate::metadata::{Model, TableId};
 use crate::statement::Visibility;
+use crate::value::Spelling;
 use crate::value::{KeyValues, Value};
 
 /// New rows that give values for the same columns.
@@ -42,12 +44,16 @@ pub(crate) struct RowUpdate {
 
 impl RowUpdate {
     /// At most how many parameters and bytes the row adds to [`Update::of_rows`].
-    pub(crate) fn cost(&self) -> (usize, usize) {
-        // The key comes once per column, and with its padding at most twice in the condition. On SQLite a time is
-        // compared with up to four spellings of itself.
-        let is_time =
-            |part: &Value| matches!(part, Value::Date(_) | Value::Time(_) | Value::DateTime(_) | Value::Timestamp(_));
-        let keys = (self.set.len() + 2) * if self.matches.iter().any(is_time) { 4 } else { 1 };
+    pub(crate) fn cost(&self, is_respelled: bool) -> (usize, usize) {
+        // The key comes once per column, and with its padding at most twice in the condition. A time or a UUID may be
+        // compared with several spellings of itself.
+        let spellings = |part: &Value| match part {
+            Value::Date(_) | Value::Time(_) | Value::DateTime(_) | Value::Timestamp(_) => MOST_SPELLINGS,
+            Value::Uuid(_) => Spelling::OF_UUIDS.len(),
+            _ => 1,
+        };
+        let keys =
+            (self.set.len() + 2) * if is_respelled { self.matches.iter().map(spellings).max().unwrap_or(1) } else { 1 };
         let key_bytes: usize = self.matches.iter().map(Value::size).sum();
         let bytes: usize = self.set.iter().map(|(_, value)| value.size()).sum();
         (self.set.len() + keys * self.matches.len(), bytes + keys * key_bytes)

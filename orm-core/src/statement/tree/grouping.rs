@@ -113,7 +113,7 @@ impl Groups<'_> {
     }
 
     fn has_key(&self, path: &[JoinStep], entity: &EntityMeta) -> bool {
-        entity.key.iter().all(|&column| self.has_column(path, column))
+        !entity.key.is_empty() && entity.key.iter().all(|&column| self.has_column(path, column))
     }
 
     /// Whether all rows of a group have the same row in the scope at the end of `path`.
@@ -123,7 +123,7 @@ impl Groups<'_> {
         let is_grouped = |columns: &[usize]| {
             columns.iter().all(|&column| !table.columns[column].nullable && self.has_column(path, column))
         };
-        let has_unique = table.indexes.iter().any(|index| index.unique && is_grouped(&index.columns));
+        let has_unique = table.indexes.iter().any(|index| index.is_key() && is_grouped(&index.columns));
         let follows_parent = path.split_last().filter(|(step, _)| !step.multiplies()).is_some_and(|(step, parent)| {
             let link = match step {
                 JoinStep::Relation(relation) => &RowSource::Relation(*relation),

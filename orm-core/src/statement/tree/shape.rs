@@ -81,12 +81,12 @@ impl Select {
         if self.is_grouped() || self.distinct {
             self = self.ordered_from_outside()?;
         } else {
-            let mut keys = ExprNode::columns(model, entity.id, &model.tables[entity.id].primary_key);
+            let mut keys = ExprNode::columns(model, entity.id, &model.tables[entity.id].identity());
             keys.retain(|key| !self.order.iter().any(|sort| sort.node.own_column(entity) == key.own_column(entity)));
             if self.yields_joined_rows() {
                 for path in self.paths().iter().filter(|path| path.last().is_some_and(JoinStep::multiplies)) {
                     let joined = path.iter().try_fold(entity, |from, step| step.entity(model, from))?;
-                    let key = ExprNode::columns(model, joined.id, &model.tables[joined.id].primary_key);
+                    let key = ExprNode::columns(model, joined.id, &model.tables[joined.id].identity());
                     keys.extend(key.into_iter().map(|part| part.via(path)));
                 }
             } else {

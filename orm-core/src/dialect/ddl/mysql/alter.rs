@@ -4,6 +4,7 @@ use super::online::{FASTEST, IN_PLACE};
 use super::{MySql, types};
 use crate::catalog::{Check, Column, DdlStep, Delta, ForeignKey, Index, Rename, Shape, Table, TableDelta, TableName};
 use crate::dialect::ddl::server::AlterInPlace;
+use crate::dialect::ddl::views;
 use crate::dialect::ddl::{Ddl, default_clause, when, words};
 
 impl AlterInPlace for MySql {
@@ -27,7 +28,10 @@ impl AlterInPlace for MySql {
     fn rename_column(&self, delta: &Delta<'_>, table: &TableName, from: &str, to: &str) -> DdlStep {
         // MySQL 5.7 has no RENAME COLUMN.
         let change = |column| format!("CHANGE {} {}", self.0.quote(from), self.column(column));
-        let clauses = |column| [vec![change(column)], self.restated_checks(delta, table, to)].concat();
+        let clauses = |column| {
+            [vec![change(column)], self.restated_checks(delta, table, to), self.restated_formulas(delta, table, to)]
+                .concat()
+        };
         let step = delta.before.column(table, to).and_then(|column| self.0.alter_table(table, &clauses(column)));
         step.unwrap_or_else(|| self.0.rename_column(table, from, to))
     }
@@ -35,7 +39,16 @@ impl AlterInPlace for MySql {
     fn alter(&self, delta: &Delta<'_>, table: &TableDelta<'_>) -> Vec<DdlStep> {
         let name = &table.after.name;
         let (mut steps, mut clauses) = (Vec::new(), Vec::new());
-        clauses.extend(table.indexes.dropped.iter().map(|index| format!("DROP INDEX {}", self.0.quote(&index.name))));
+        let dropped: Vec<_> =
+            table.indexes.dropped.iter().copied().filter(|index| !hinders_renames(delta, table, index)).collect();
+        clauses.extend(dropped.iter().map(|index| format!("DROP INDEX {}", self.0.quote(&index.name))));
+        let is_changed = |column: &Column| table.changed_columns.iter().any(|(_, new)| new.name == column.name);
+        let commented = table.commented_columns.iter().filter(|column| !is_changed(column));
+        clauses.extend(commented.map(|column| format!("MODIFY {}", self.column(column))));
+        if table.before.comment != table.after.comment {
+            clauses
+                .push(format!("COMMENT = {}", self.0.text_literal(table.after.comment.as_deref().unwrap_or_default())));
+        }
         for (old, new) in &table.indexes.renamed {
             let clause = format!("RENAME INDEX {} TO {}", self.0.quote(&old.name), self.0.quote(&new.name));
             steps.extend(self.0.alter_table(name, &[clause]));
@@ -68,7 +81,10 @@ impl AlterInPlace for MySql {
             clauses.extend((!table.before.primary_key.is_empty()).then(|| "DROP PRIMARY KEY".to_owned()));
             clauses.extend(self.primary_key(table.after).map(|key| format!("ADD {key}")));
         }
-        clauses.extend(table.indexes.added.iter().map(|index| format!("ADD {}", self.index(table.after, index))));
+        let (plain, helped): (Vec<&Index>, Vec<_>) =
+            table.indexes.added.iter().partition(|index| index.helpers.is_empty());
+        let add = |index: &&Index| format!("ADD {}", self.index(table.after, index));
+        clauses.extend(plain.iter().map(add));
         let checks =
             table.checks.added.iter().map(|check| format!("ADD {}", self.0.check_clause(&check.name, &check.sql)));
         if delta.is_online && self.alters_in_place(table) && !clauses.is_empty() {
@@ -79,6 +95,45 @@ impl AlterInPlace for MySql {
         }
         clauses.extend(checks);
         steps.extend(self.0.alter_table(name, &clauses));
+        // An interrupted sync may have added a helper already.
+        let helpers = helped.iter().flat_map(|index| self.helpers(table.after, index));
+        let helpers = helpers
+            .filter(|(helper, _)| table.before.column(helper).is_none())
+            .map(|(_, sql)| format!("ADD COLUMN {sql}"));
+        for mut clauses in [helpers.collect::<Vec<_>>(), helped.iter().map(add).collect()] {
+            let is_online = delta.is_online && !clauses.is_empty() && self.builds_in_place(table.after);
+            clauses.extend(is_online.then(|| IN_PLACE.to_owned()));
+            steps.extend(self.0.alter_table(name, &clauses));
+        }
+        steps.extend(self.drop_helpers(table.after, &dropped));
+        steps
+    }
+
+    fn before_renames(&self, delta: &Delta<'_>, table: &TableDelta<'_>) -> Vec<DdlStep> {
+        let early: Vec<_> =
+            table.indexes.dropped.iter().copied().filter(|index| hinders_renames(delta, table, index)).collect();
+        let clauses: Vec<_> = early.iter().map(|index| format!("DROP INDEX {}", self.0.quote(&index.name))).collect();
+        self.0
+            .alter_table(table.before.stored_name(), &clauses)
+            .into_iter()
+            .chain(self.drop_helpers(table.before, &early))
+            .collect()
+    }
+
+    /// `ALTER VIEW` keeps who may read a view, and with whose rights it reads.
+    fn make_views(&self, delta: &Delta<'_>) -> Vec<DdlStep> {
+        let mut steps = Vec::new();
+        for view in views::made(&self.0, delta) {
+            if views::stays_plain(delta, view) {
+                steps.push(self.0.define_view("ALTER", view));
+                continue;
+            }
+            steps.extend(delta.before.view(&view.name).into_iter().flat_map(|old| self.0.drop_view(old)));
+            steps.extend(match view.is_materialized {
+                true => views::make_copy(self, "CREATE OR REPLACE", view, self.create(view, &[])),
+                false => vec![self.0.define_view("CREATE OR REPLACE", view)],
+            });
+        }
         steps
     }
 
@@ -93,31 +148,58 @@ impl AlterInPlace for MySql {
 
     fn create(&self, table: &Table, keys: &[&ForeignKey]) -> Vec<DdlStep> {
         let mut items: Vec<_> = table.columns.iter().map(|column| self.column(column)).collect();
+        items.extend(table.indexes.iter().flat_map(|index| self.helpers(table, index)).map(|(_, sql)| sql));
         items.extend(self.primary_key(table));
         items.extend(table.indexes.iter().map(|index| self.index(table, index)));
         items.extend(table.checks.iter().map(|check| self.0.check_clause(&check.name, &check.sql)));
         items.extend(keys.iter().map(|key| self.0.foreign_key_clause(key)));
-        let options = words(["ENGINE=InnoDB", &collation_clause(table.collation.as_deref())]);
+        let options = words([
+            "ENGINE=InnoDB",
+            &collation_clause(table.collation.as_deref()),
+            &self.comment_clause(table.comment.as_deref()),
+        ]);
         vec![self.0.create_table(&table.name, &items, &options).into()]
     }
 }
 
 impl MySql {
-    /// MySQL renames no column that a check uses, so the statement drops the check and makes it again.
-    fn restated_checks(&self, delta: &Delta<'_>, table: &TableName, column: &str) -> Vec<String> {
+    /// An expression of the table with the names that its columns have once this one has been renamed, and before the
+    /// later ones are.
+    fn just_after_rename(&self, delta: &Delta<'_>, table: &TableName, column: &str, sql: &str) -> String {
         let renames = delta.renames.iter().filter_map(|rename| match rename {
             Rename::Column { table: other, from, to } if other == table => Some((from, to)),
             _ => None,
         });
         let later: Vec<_> = renames.skip_while(|(_, to)| *to != column).skip(1).collect();
+        later.iter().rev().fold(sql.to_owned(), |sql, (from, to)| self.0.with_column_renamed(&sql, to, from))
+    }
+
+    /// MySQL renames no column that another is computed from, unless the statement restates that one too.
+    fn restated_formulas(&self, delta: &Delta<'_>, table: &TableName, column: &str) -> Vec<String> {
+        let columns =
+            delta.before.table(table).filter(|_| !self.is_mariadb()).into_iter().flat_map(|table| &table.columns);
+        let restate = |other: &Column| {
+            let clause = self.just_after_rename(delta, table, column, other.computed.as_ref()?);
+            let name = self.0.unquoted(&self.just_after_rename(delta, table, column, &self.0.quote(&other.name)));
+            let is_due = self.0.mentions(&clause, column);
+            is_due.then(|| format!("MODIFY {}", self.column(&Column { name, computed: Some(clause), ..other.clone() })))
+        };
+        columns.filter_map(restate).collect()
+    }
+
+    fn comment_clause(&self, comment: Option<&str>) -> String {
+        comment.map(|text| format!("COMMENT {}", self.0.text_literal(text))).unwrap_or_default()
+    }
+
+    /// MySQL renames no column that a check uses, so the statement drops the check and makes it again.
+    fn restated_checks(&self, delta: &Delta<'_>, table: &TableName, column: &str) -> Vec<String> {
         let checks = delta.table(table).filter(|_| !self.is_mariadb()).into_iter().flat_map(|table| {
             let stays = |old: &&Check| table.checks.unchanged.iter().any(|new| new.name == old.name);
             table.before.checks.iter().filter(stays)
         });
         let mut clauses = Vec::new();
         for check in checks {
-            let undo = |sql: String, (from, to): &(&String, &String)| self.0.with_column_renamed(&sql, to, from);
-            let sql = later.iter().rev().fold(check.sql.clone(), undo);
+            let sql = self.just_after_rename(delta, table, column, &check.sql);
             if self.0.mentions(&sql, column) {
                 let add = words(["ADD", &self.0.check_clause(&check.name, &sql), when(check.is_idle, "NOT ENFORCED")]);
                 clauses.extend([self.drop_check_clause(&check.name), add]);
@@ -140,10 +222,11 @@ impl MySql {
             &format!("{}{}", column.sql_type, when(!column.labels.is_empty(), &labels)),
             &collation_clause(column.collation.as_deref().filter(|_| takes_collation)),
             column.computed.as_deref().unwrap_or(""),
-            if column.nullable { null } else { "NOT NULL" },
+            if column.nullable { when(column.computed.is_none() || !self.is_mariadb(), null) } else { "NOT NULL" },
             &default_clause(column.default.as_deref()),
             &newer_default.map(|sql| format!("/*!80013 DEFAULT ({sql}) */")).unwrap_or_default(),
             when(column.increment, "AUTO_INCREMENT"),
+            &self.comment_clause(column.comment.as_deref()),
             &column.options,
         ])
     }
@@ -152,25 +235,25 @@ impl MySql {
         (!table.primary_key.is_empty()).then(|| format!("PRIMARY KEY ({})", self.0.quote_all(&table.primary_key)))
     }
 
-    fn index(&self, table: &Table, index: &Index) -> String {
-        let prefix = format!("({})", (768 / index.columns.len().max(1)).min(255));
-        let part = |name: &String| {
-            let is_long = table.column(name).is_some_and(|column| types::is_long(&self.0, column));
-            format!("{}{}", self.0.quote(name), when(is_long && !index.unique, &prefix))
-        };
-        let parts = index.columns.iter().map(part).collect::<Vec<_>>().join(", ");
-        words([when(index.unique, "UNIQUE"), "INDEX", &self.0.quote(&index.name), &format!("({parts})")])
-    }
-
     /// Sets a column in every row, without the columns noticing that track the time of an update.
     pub(super) fn update(&self, table: &Table, column: &Column, value: &str) -> DdlStep {
-        let clocks = table.columns.iter().filter(|other| other.options.starts_with("ON UPDATE"));
+        let clocks = table.columns.iter().filter(|other| other.follows_updates());
         let held: String = clocks.map(|clock| format!(", {0} = {0}", self.0.quote(&clock.name))).collect();
         format!("UPDATE {} SET {} = {value}{held}", self.0.quote_table_name(&table.name), self.0.quote(&column.name))
             .into()
     }
 }
 
-fn collation_clause(collation: Option<&str>) -> String {
+pub(super) fn collation_clause(collation: Option<&str>) -> String {
+    if collation == Some(super::NOCASE_8) {
+        // MySQL 5.7 skips the comment, and its default for this character set ignores case too.
+        return format!("CHARACTER SET utf8mb4 /*!80000 COLLATE {} */", super::NOCASE_8);
+    }
     collation.map(|name| format!("CHARACTER SET {} COLLATE {name}", types::charset(name))).unwrap_or_default()
+}
+
+/// MySQL renames no column that an index has in an expression.
+fn hinders_renames(delta: &Delta<'_>, table: &TableDelta<'_>, index: &Index) -> bool {
+    let is_here = |rename: &Rename| matches!(rename, Rename::Column { table: name, .. } if *name == table.after.name);
+    index.form.as_ref().is_some_and(|form| form.expressions().next().is_some()) && delta.renames.iter().any(is_here)
 }

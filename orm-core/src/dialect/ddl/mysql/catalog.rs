@@ -3,8 +3,10 @@
 use std::collections::BTreeMap;
 
 use super::{MySql, types};
+use crate::catalog::IndexKey;
 use crate::catalog::{Check, Column, ForeignKey, Index, Rule, Schema, Shape, Table, TableName};
 use crate::dialect::ddl::rows::{CatalogRows, non_empty, strings, texts};
+use crate::dialect::ddl::views;
 use crate::dialect::ddl::{Ddl, when, words};
 
 /// Each query reads one table of the catalog, because a join makes the server scan every database.
@@ -15,12 +17,17 @@ pub(super) fn queries(mysql: &MySql) -> Vec<String> {
          GENERATION_EXPRESSION, {srid}, COLUMN_DEFAULT \
          FROM information_schema.COLUMNS WHERE TABLE_SCHEMA = DATABASE() ORDER BY ORDINAL_POSITION"
     );
+    let expression = if mysql.is_mysql_8() && mysql.0.version >= (8, 0, 13) { "EXPRESSION" } else { "NULL" };
+    let indexes = format!(
+        "SELECT TABLE_NAME, INDEX_NAME, COLUMN_NAME, NON_UNIQUE, SUB_PART, INDEX_TYPE, COLLATION, {expression} \
+         FROM information_schema.STATISTICS WHERE TABLE_SCHEMA = DATABASE() ORDER BY SEQ_IN_INDEX"
+    );
     let mut queries = vec![
-        "SELECT TABLE_NAME, TABLE_TYPE, TABLE_COLLATION, @@lower_case_table_names \
+        "SELECT TABLE_NAME, TABLE_TYPE, TABLE_COLLATION, @@lower_case_table_names, TABLE_COMMENT \
          FROM information_schema.TABLES WHERE TABLE_SCHEMA = DATABASE()",
         &columns,
-        "SELECT TABLE_NAME, INDEX_NAME, COLUMN_NAME, NON_UNIQUE, SUB_PART, INDEX_TYPE \
-         FROM information_schema.STATISTICS WHERE TABLE_SCHEMA = DATABASE() ORDER BY SEQ_IN_INDEX",
+        &indexes,
+        "SELECT TABLE_NAME, VIEW_DEFINITION, TABLE_SCHEMA FROM information_schema.VIEWS WHERE TABLE_SCHEMA = DATABASE()",
         "SELECT TABLE_NAME, CONSTRAINT_NAME, COLUMN_NAME, NULLIF(REFERENCED_TABLE_SCHEMA, TABLE_SCHEMA), \
          REFERENCED_TABLE_NAME, REFERENCED_COLUMN_NAME FROM information_schema.KEY_COLUMN_USAGE \
          WHERE TABLE_SCHEMA = DATABASE() AND REFERENCED_TABLE_NAME IS NOT NULL ORDER BY ORDINAL_POSITION",
@@ -47,13 +54,14 @@ pub(super) fn read(mysql: &MySql, results: Vec<CatalogRows>) -> Schema {
     let mut results = results.into_iter();
     let mut schema = Schema::default();
     let mut tables = BTreeMap::new();
-    for [name, kind, collation, lower_case] in strings(results.next()) {
+    for [name, kind, collation, lower_case, comment] in strings(results.next()) {
         schema.ignores_table_case = lower_case != "0";
         let table = Table { name: TableName::plain(&name), collation: non_empty(collation), ..Table::default() };
         if kind.contains("VIEW") || kind == "SEQUENCE" {
-            schema.views.push(table.name);
-        } else {
+            schema.views.push(table.name.clone());
             tables.insert(name, table);
+        } else {
+            tables.insert(name, Table { comment: non_empty(comment), ..table });
         }
     }
     for [table, row @ .., default] in texts::<10>(results.next()) {
@@ -62,7 +70,7 @@ pub(super) fn read(mysql: &MySql, results: Vec<CatalogRows>) -> Schema {
         column.collation.take_if(|collation| table.collation.as_ref() == Some(collation));
         table.columns.push(column);
     }
-    for [table, name, column, repeats, prefix, kind] in strings(results.next()) {
+    for [table, name, column, repeats, prefix, kind, order, expression] in strings(results.next()) {
         let Some(table) = tables.get_mut(&table) else { continue };
         if name == "PRIMARY" {
             table.primary_key.push(column);
@@ -75,8 +83,21 @@ pub(super) fn read(mysql: &MySql, results: Vec<CatalogRows>) -> Schema {
             index.special |= column.is_empty()
                 || (index.unique && !prefix.is_empty())
                 || matches!(kind.as_str(), "FULLTEXT" | "SPATIAL");
-            index.columns.extend(non_empty(column));
+            let form = index.form.get_or_insert_default();
+            form.using = matches!(kind.as_str(), "FULLTEXT" | "SPATIAL").then(|| kind.to_lowercase());
+            // Any index of a long text has a prefix, and only what is unique depends on it.
+            let prefix = if index.unique && !prefix.is_empty() { format!("({prefix})") } else { String::new() };
+            let key = IndexKey::column(&column, &words([&prefix, when(order == "D", "DESC")]));
+            form.keys.push(match column.is_empty() {
+                true => IndexKey { target: as_written(mysql, expression), is_expression: true, ..key },
+                false => key,
+            });
         }
+    }
+    for [name, query, database] in strings(results.next()) {
+        // Without the right to show a view, its query is empty.
+        let query = non_empty(query.replace(&format!("{}.`", mysql.0.quote(&database)), "`"));
+        tables.entry(name).and_modify(|view| view.query = query);
     }
     for [table, name, column, database, target, referenced] in strings(results.next()) {
         let Some(table) = tables.get_mut(&table) else { continue };
@@ -110,7 +131,15 @@ pub(super) fn read(mysql: &MySql, results: Vec<CatalogRows>) -> Schema {
             }
         }
     }
-    schema.tables = tables.into_values().collect();
+    for mut table in tables.into_values() {
+        mysql.recognise_helpers(&mut table);
+        if table.query.is_some() {
+            schema.view_definitions.push(table);
+        } else if !schema.views.contains(&table.name) {
+            schema.tables.push(table);
+        }
+    }
+    views::recognise_copies(&mut schema);
     schema
 }
 
@@ -149,6 +178,7 @@ fn read_column(mysql: &MySql, row: [String; 8], default: Option<String>) -> Colu
         increment: extra.contains("AUTO_INCREMENT"),
         computed: non_empty(as_written(mysql, expression)).map(|sql| format!("GENERATED ALWAYS AS ({sql}) {storage}")),
         collation: non_empty(collation),
+        comment: non_empty(comment),
         options,
         ..column
     }

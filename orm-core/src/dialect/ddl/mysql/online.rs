@@ -3,6 +3,7 @@
 use super::{MySql, types};
 use crate::catalog::Table;
 use crate::catalog::{Column, DdlStep, Directive, ForeignKey, Limit, Shape, TableDelta, TableName};
+use crate::catalog::{Index, IndexForm};
 use crate::dialect::ddl::{Ddl, DefaultForm};
 
 pub(super) const IN_PLACE: &str = "ALGORITHM=INPLACE, LOCK=NONE";
@@ -20,17 +21,34 @@ impl MySql {
         !table.changes_key()
             && table.added_columns.iter().all(is_plain)
             && table.changed_columns.iter().all(|(old, new)| self.modifies_in_place(old, new))
-            && [table.before, table.after].into_iter().all(|table| self.stays_writable(table))
+            && [table.before, table.after].into_iter().all(|side| {
+                match table.changes_columns() || !table.commented_columns.is_empty() {
+                    true => self.stays_writable(side),
+                    false => self.builds_in_place(side),
+                }
+            })
+            && !table
+                .indexes
+                .added
+                .iter()
+                .chain(&table.indexes.dropped)
+                .any(|index| index.helpers.is_empty() && index.form.as_ref().is_some_and(IndexForm::is_special))
     }
 
-    /// The servers refuse many changes without a lock to a table with a virtual column. MariaDB keeps a long value
-    /// unique by a hidden one.
+    /// The servers refuse many changes of columns without a lock to a table with a virtual column.
     pub(super) fn stays_writable(&self, table: &Table) -> bool {
+        table.columns.iter().all(|column| column.computed.is_none())
+            && table.indexes.iter().all(|index| index.form.as_ref().is_none_or(|form| !form.is_special()))
+            && self.builds_in_place(table)
+    }
+
+    /// Whether indexes can come and go meanwhile. MariaDB keeps a long value unique by a hidden column.
+    pub(super) fn builds_in_place(&self, table: &Table) -> bool {
         let is_hashed = |name: &String| {
             table.column(name).is_some_and(|column| types::is_long(&self.0, column) || self.width(column) > 768)
         };
-        table.columns.iter().all(|column| column.computed.is_none())
-            && !table.indexes.iter().any(|index| index.unique && index.columns.iter().any(is_hashed))
+        let is_btree = |index: &Index| index.form.as_ref().is_none_or(|form| form.using.is_none());
+        table.indexes.iter().all(|index| is_btree(index) && !(index.unique && index.columns.iter().any(is_hashed)))
     }
 
     fn modifies_in_place(&self, old: &Column, new: &Column) -> bool {

@@ -68,6 +68,8 @@ fn type_for(mysql: &MySql, purpose: &Purpose<'_>) -> String {
         T::Uuid if mysql.is_mariadb() && mysql.0.version >= (10, 7, 0) => "uuid",
         T::Uuid => "varchar(36)",
         T::Date => "date",
+        // Its field has a `sql_type`.
+        T::Any => "",
         T::Time if typeorm => "time",
         T::Time => "time(6)",
         T::DateTime | T::Timestamp if typeorm && meta.role.is_none() => "datetime",

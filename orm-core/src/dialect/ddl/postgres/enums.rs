@@ -62,6 +62,16 @@ fn is_needed_at_once(delta: &Delta<'_>, name: &str, label: &str) -> bool {
     let converts = |(old, new): (&Column, &Column)| type_of(new) == Some(name) && old.sql_type != new.sql_type;
     delta.after.columns().any(|column| type_of(column) == Some(name) && column.initial_value().is_some_and(mentions))
         || delta.after.tables.iter().flat_map(|table| &table.checks).any(|check| mentions(&check.sql))
+        || delta.after.columns().filter_map(|column| column.formula.as_deref()).any(mentions)
+        || delta.after.view_definitions.iter().filter_map(|view| view.query.as_deref()).any(mentions)
+        || delta
+            .after
+            .tables
+            .iter()
+            .flat_map(|table| &table.indexes)
+            .flat_map(|index| &index.form)
+            .flat_map(|form| form.expressions())
+            .any(|sql| mentions(sql))
         || delta.kept.iter().any(|table| table.retyped_columns().any(converts))
 }
 

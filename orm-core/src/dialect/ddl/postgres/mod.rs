@@ -2,17 +2,25 @@
 
 mod alter;
 mod catalog;
+mod comments;
+mod conduct;
+mod dependents;
 mod enums;
 mod online;
 mod types;
 mod values;
 
 use super::rows::{CatalogRows, strings};
+use super::{Comparison, NOCASE, enclosed};
 use super::{Ddl, Purpose, SyncLock, server};
+use crate::catalog::Conduct;
 use crate::catalog::{Column, DdlStep, Delta, Schema, Shape, TableName};
 use crate::dialect::Dialect;
 use crate::error::Result;
 use crate::value::Value;
+
+/// The collation that stands for `nocase`, which a migration creates when it first needs it.
+const NOCASE_NAME: &str = "orm_nocase";
 
 pub(super) struct Postgres(pub(super) Dialect);
 
@@ -74,6 +82,14 @@ impl Ddl for Postgres {
         Some(["SET row_security = off", "RESET row_security"])
     }
 
+    fn conduct_queries(&self, tables: &[TableName]) -> Vec<(String, Vec<Value>)> {
+        conduct::queries(tables)
+    }
+
+    fn read_conduct(&self, tables: &[TableName], results: Vec<CatalogRows>) -> Vec<Option<Conduct>> {
+        conduct::read(&self.0, tables, results)
+    }
+
     fn sync_lock(&self) -> SyncLock {
         // The key is "orm_sync" in ASCII. The isolation level lets the waiter see what the holder made.
         SyncLock::InTransaction(
@@ -86,20 +102,36 @@ impl Ddl for Postgres {
         (!names.is_empty()).then(|| format!("LOCK TABLE {}", names.join(", ")))
     }
 
-    fn obstacle(&self, delta: &Delta<'_>) -> Option<String> {
-        delta.kept.iter().find_map(|table| {
-            let is_stuck = |(old, new): &(&Column, &Column)| {
-                !old.pinned_by.is_empty() && !enums::is_amended(&self.0, delta, old, new)
-            };
-            let (old, _) = table.retyped_columns().find(is_stuck)?;
-            Some(format!(
-                "PostgreSQL cannot change the type of `{}.{}` while the view `{}` uses it: drop the view, and make \
-                 it again afterwards",
-                table.after.name,
-                old.name,
-                old.pinned_by.join("` or `")
-            ))
-        })
+    fn collation(&self, name: &str) -> String {
+        if name == NOCASE { NOCASE_NAME.to_owned() } else { self.0.quote(name) }
+    }
+
+    fn comparison(&self, table: Option<&TableName>, [stored, declared]: [&str; 2]) -> Option<Comparison> {
+        let (a, b) = (enclosed(stored), enclosed(declared));
+        let Some(table) = table else {
+            // A list of texts is printed in one way at first, and in another once that has been read back. So the stored
+            // query, which comes first, is also compared as it stands.
+            let stored = self.0.text_literal(stored);
+            return Some(Comparison {
+                script: format!("CREATE TEMP VIEW orm_a AS {a}; CREATE TEMP VIEW orm_b AS {b}"),
+                query: Some(format!(
+                    "SELECT pg_get_viewdef('pg_temp.orm_a', true), {stored}, pg_get_viewdef('pg_temp.orm_b', true)"
+                )),
+                finds_same: |dialect, rows| {
+                    strings(Some(rows))
+                        .any(|[a, stored, b]| a == b || dialect.same_sql(&stored, b.trim_end_matches(';')))
+                },
+            });
+        };
+        let query =
+            format!("EXPLAIN (VERBOSE, FORMAT JSON) SELECT {a}, {b} FROM ONLY {}", self.0.quote_table_name(table));
+        let finds_same =
+            |dialect: &Dialect, rows| matches!(&Self(dialect.clone()).read_spellings(rows)[..], [a, b] if a == b);
+        Some(Comparison { script: String::new(), query: Some(query), finds_same })
+    }
+
+    fn dependents_query(&self) -> Option<[&'static str; 2]> {
+        Some([dependents::QUERY, "SELECT count(to_regclass($1))"])
     }
 
     fn steps(&self, delta: &Delta<'_>) -> Vec<DdlStep> {

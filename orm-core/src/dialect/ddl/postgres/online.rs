@@ -6,13 +6,16 @@
 
 use super::Postgres;
 use crate::catalog::{Column, DdlStep, Delta, Directive, Index, Limit, Shape, TableDelta, TableName, object_name};
-use crate::dialect::ddl::{Ddl, when};
+use crate::dialect::ddl::Ddl;
 
 impl Postgres {
     /// A table that is rewritten is locked for all that time, and gets the rest of its changes under that lock.
     pub(super) fn stays_open(&self, delta: &Delta<'_>, table: &TableDelta<'_>) -> bool {
         let is_light = |(old, new)| self.only_widens(old, new) || super::enums::is_amended(&self.0, delta, old, new);
-        delta.is_online && !table.changes_key() && table.retyped_columns().all(is_light)
+        delta.is_online
+            && !table.changes_key()
+            && self.regenerated(table).is_empty()
+            && table.retyped_columns().all(is_light)
     }
 
     /// Whether the stored bytes serve the new type as they are.
@@ -37,7 +40,9 @@ impl Postgres {
         let is_referenced =
             index.unique && keys.any(|key| index.columns.iter().all(|name| key.referenced.contains(name)));
         let namesakes = tables().flat_map(|other| &other.indexes).filter(|other| other.name == index.name).count();
-        let keeps_columns = index.columns.iter().all(|name| table.after.column(name).is_some());
+        let uses =
+            |column: &&Column| self.0.mentions(&self.0.index_statement(&table.after.name, index, ""), &column.name);
+        let keeps_columns = !table.dropped_columns.iter().any(uses);
         self.stays_open(delta, table) && !index.constraint && !is_referenced && namesakes == 1 && keeps_columns
     }
 
@@ -45,11 +50,7 @@ impl Postgres {
     pub(super) fn change_indexes_concurrently(&self, delta: &Delta<'_>, table: &TableDelta<'_>) -> Vec<DdlStep> {
         let name = &table.after.name;
         let can_wait = |index: &&&Index| self.can_wait(delta, table, index);
-        let create = |index: &&Index| {
-            let (unique, columns) = (when(index.unique, "UNIQUE "), self.0.quote_all(&index.columns));
-            let (index, table) = (self.0.quote(&index.name), self.0.quote_table_name(name));
-            format!("CREATE {unique}INDEX CONCURRENTLY {index} ON {table} ({columns})")
-        };
+        let create = |index: &&Index| self.0.index_statement(name, index, "CONCURRENTLY");
         let drop = |index: &&Index| {
             format!("DROP INDEX CONCURRENTLY IF EXISTS {}", self.0.quote_table_name(&name.sibling(&index.name)))
         };

@@ -46,6 +46,8 @@ fn type_for(dialect: &Dialect, purpose: &Purpose<'_>, ty: &ColumnType, column: &
         T::Bytes => "bytea",
         T::Uuid => "uuid",
         T::Date => "date",
+        // Its field has a `sql_type`.
+        T::Any => "",
         T::Time => "time",
         T::Timestamp if !typeorm => "timestamptz",
         T::DateTime | T::Timestamp => "timestamp",

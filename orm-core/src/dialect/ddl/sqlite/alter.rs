@@ -2,17 +2,21 @@
 
 use super::Sqlite;
 use super::rebuild::traits;
+use crate::catalog::Dependents;
 use crate::catalog::{
     Column, DdlStep, Delta, Directive, Index, Rebuild, Rename, Table, TableDelta, TableName, is_ours, object_name,
 };
 use crate::dialect::ddl::type_name::TypeName;
+use crate::dialect::ddl::views;
 use crate::dialect::ddl::{Ddl, DefaultForm, default_clause, when, words};
 
 impl Sqlite {
     /// Renames and drops are SQLite's own, never part of a rebuild, so that it updates or checks views and triggers.
     pub(super) fn all_steps(&self, delta: &Delta<'_>) -> Vec<DdlStep> {
         let (early, late): (Vec<&Table>, Vec<_>) = delta.dropped.iter().partition(|table| table.origin.is_some());
-        let mut steps: Vec<_> = early.iter().map(|table| self.0.drop_table(table.stored_name())).collect();
+        let mut steps: Vec<_> =
+            views::dropped(&self.0, delta).into_iter().flat_map(|view| self.0.drop_view(view)).collect();
+        steps.extend(early.iter().map(|table| self.0.drop_table(table.stored_name())));
         steps.extend(delta.renames.iter().map(|rename| match rename {
             Rename::Table { from, to } => self.0.rename_table(from, to),
             Rename::Column { table, from, to } => self.0.rename_column(table, from, to),
@@ -30,6 +34,8 @@ impl Sqlite {
             steps.extend(if self.needs_rebuild(table) { self.rebuild(table) } else { self.extend(table) });
         }
         steps.extend(late.iter().map(|table| self.0.drop_table(&table.name)));
+        // No column can be dropped while a view is missing or still reads it.
+        steps.extend(self.make_views(delta));
         for table in &delta.kept {
             steps.extend(table.dropped_columns.iter().map(|column| self.0.drop_column(&table.after.name, column)));
         }
@@ -41,9 +47,29 @@ impl Sqlite {
         steps
     }
 
+    fn make_views(&self, delta: &Delta<'_>) -> Vec<DdlStep> {
+        let (mut steps, made) = (Vec::new(), views::made(&self.0, delta));
+        for view in &made {
+            let old = delta.before.view(&view.name).filter(|_| !views::stays_plain(delta, view));
+            steps.extend(old.into_iter().flat_map(|old| self.0.drop_view(old)));
+            let table = || [vec![self.create(view, &view.name)], self.create_indexes(view, &view.indexes)].concat();
+            steps.extend(match view.is_materialized {
+                true => views::make_copy(self, "CREATE", view, table()),
+                false => vec![self.0.define_view("CREATE", view)],
+            });
+        }
+        let views: Vec<_> =
+            made.iter().filter(|view| views::stays_plain(delta, view)).map(|view| view.name.clone()).collect();
+        if let Some(first) = steps.first_mut().filter(|_| !views.is_empty()) {
+            first.directives.push(Directive::SetAside(Dependents { views, ..Dependents::default() }));
+        }
+        steps
+    }
+
     fn needs_rebuild(&self, table: &TableDelta<'_>) -> bool {
         let can_be_added = |column: &&Column| match self.0.default_form(column.default.as_deref(), &self.shape(column))
         {
+            _ if column.computed.is_some() => false,
             DefaultForm::Literal(value) => !value.is_null() || (column.nullable && column.fill.is_none()),
             _ => false,
         };
@@ -103,7 +129,11 @@ impl Sqlite {
             self.0.rename_table(&copy_name, name),
         ];
         // The runner puts back the others from their own SQL, which may say more than is known here.
-        let is_restated = |index: &&Index| is_ours(&index.name) || table.indexes.added.contains(index);
+        let is_restated = |index: &&Index| {
+            is_ours(&index.name)
+                || table.indexes.added.contains(index)
+                || table.indexes.renamed.iter().any(|(_, new)| new == index)
+        };
         steps.extend(self.create_indexes(&copy, copy.indexes.iter().filter(is_restated)));
         if let Some(last) = steps.last_mut() {
             last.directives.push(Directive::EndRebuild);
@@ -148,6 +178,7 @@ impl Sqlite {
             when(column.increment, &words(["PRIMARY KEY", &table.key_options, "AUTOINCREMENT"])),
             when(!column.nullable, "NOT NULL"),
             options,
+            &column.collation.as_ref().map(|name| format!("COLLATE {}", self.0.quote(name))).unwrap_or_default(),
             &default_clause(column.default.as_deref()),
             column.computed.as_deref().unwrap_or(""),
             &length.map(|most| check("length", format!("length({name}) <= {most}"))).unwrap_or_default(),

@@ -4,11 +4,14 @@ use super::definition::parse_table;
 use crate::catalog::{Index, Schema, Table, TableName};
 use crate::dialect::Dialect;
 use crate::dialect::ddl::rows::{CatalogRows, non_empty, strings};
+use crate::dialect::ddl::tokens::{parenthesized, source};
+use crate::dialect::ddl::{enclosed, views};
 
 pub(super) const QUERIES: [&str; 2] = [
     "SELECT name, iif(name IN (SELECT name FROM pragma_table_list WHERE type = 'shadow'), 'shadow', type), sql \
      FROM sqlite_schema WHERE type IN ('table', 'view') AND name NOT LIKE 'sqlite\\_%' ESCAPE '\\'",
-    "SELECT t.name, i.name, i.\"unique\", i.partial, c.name \
+    "SELECT t.name, i.name, i.\"unique\", i.partial, c.name, \
+     (SELECT sql FROM sqlite_schema WHERE type = 'index' AND name = i.name) \
      FROM sqlite_schema t, pragma_index_list(t.name) i, pragma_index_info(i.name) c \
      WHERE t.type = 'table' AND t.rootpage > 0 AND i.origin = 'c' ORDER BY t.name, i.name, c.seqno",
 ];
@@ -19,21 +22,36 @@ pub(super) fn read(dialect: &Dialect, results: Vec<CatalogRows>) -> Schema {
     for [name, kind, sql] in strings(results.next()) {
         // A shadow table is where a virtual table keeps its content.
         if kind != "table" || sql.starts_with("CREATE VIRTUAL") {
-            schema.views.push(TableName::plain(name));
+            let name = TableName::plain(name);
+            let view = (kind == "view").then(|| Table {
+                name: name.clone(),
+                query: query_of(dialect, &sql),
+                ..Table::default()
+            });
+            schema.view_definitions.extend(view);
+            schema.views.push(name);
         } else {
             schema.tables.push(read_table(dialect, &name, &sql));
         }
     }
-    for [table, name, unique, partial, column] in strings(results.next()) {
+    for [table, name, unique, partial, column, sql] in strings(results.next()) {
         let Some(table) = schema.table_mut(&TableName::plain(table)) else { continue };
         if table.indexes.last().is_none_or(|index| index.constraint || index.name != name) {
-            table.indexes.push(Index { name, unique: unique == "1", special: partial == "1", ..Index::default() });
+            let form = dialect.index_form(table, &sql).if_needed();
+            table.indexes.push(Index {
+                name,
+                unique: unique == "1",
+                special: partial == "1",
+                form,
+                ..Index::default()
+            });
         }
         if let Some(index) = table.indexes.last_mut() {
             index.special |= column.is_empty();
             index.columns.extend(non_empty(column));
         }
     }
+    views::recognise_copies(&mut schema);
     let targets = schema.tables.clone();
     for key in schema.tables.iter_mut().flat_map(|table| &mut table.foreign_keys) {
         if let Some(target) = targets.iter().find(|table| table.name.name.eq_ignore_ascii_case(&key.target.name)) {
@@ -43,6 +61,17 @@ pub(super) fn read(dialect: &Dialect, results: Vec<CatalogRows>) -> Schema {
         }
     }
     schema
+}
+
+/// The query of a `CREATE VIEW`, which also gives its columns the names that the statement lists.
+fn query_of(dialect: &Dialect, sql: &str) -> Option<String> {
+    let tokens = dialect.tokens(sql);
+    let (head, query) = tokens.split_at(tokens.iter().position(|token| token.is("as"))?);
+    let query = sql[query.get(1)?.span.start..].trim_end();
+    Some(match source(sql, parenthesized(head).0) {
+        "" => query.to_owned(),
+        columns => format!("WITH named ({columns}) AS {} SELECT * FROM named", enclosed(query)),
+    })
 }
 
 /// A table from its definition alone, without the indexes that were made apart from it.

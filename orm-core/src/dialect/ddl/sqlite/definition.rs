@@ -5,6 +5,7 @@ use std::collections::HashSet;
 use crate::catalog::{Check, Column, ForeignKey, Index, Rule, Table, TableName, is_ours};
 use crate::dialect::Dialect;
 use crate::dialect::TokenKind;
+use crate::dialect::ddl::tokens::parenthesized;
 use crate::dialect::ddl::tokens::{DdlToken, closing, source, split_at_commas, unwrapped};
 use crate::dialect::ddl::words;
 
@@ -44,13 +45,6 @@ fn clauses<'a>(tokens: &'a [DdlToken], starts: &[&str]) -> Vec<&'a [DdlToken]> {
     }
     parts.push(&tokens[start..]);
     parts
-}
-
-/// What is inside the first parentheses, and what follows them.
-fn parenthesized(tokens: &[DdlToken]) -> (&[DdlToken], &[DdlToken]) {
-    let Some(open) = tokens.iter().position(|token| token.is("(")) else { return (&[], tokens) };
-    let close = closing(tokens, open);
-    (tokens.get(open + 1..close).unwrap_or_default(), &tokens[close + 1..])
 }
 
 fn names(list: &[DdlToken]) -> Vec<String> {
@@ -166,6 +160,7 @@ impl Parser<'_> {
             on_delete: rule("delete"),
             on_update: rule("update"),
             options: if is_deferred { "DEFERRABLE INITIALLY DEFERRED".into() } else { String::new() },
+            is_named: false,
         });
     }
 }

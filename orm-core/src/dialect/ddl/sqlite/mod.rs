@@ -2,13 +2,18 @@
 
 mod alter;
 mod catalog;
+mod conduct;
 mod definition;
 pub(crate) mod rebuild;
 mod types;
 mod values;
 
+use super::indexes;
 use super::rows::CatalogRows;
 use super::{Ddl, Purpose, SyncLock};
+use crate::catalog::Conduct;
+use crate::catalog::Index;
+use crate::catalog::TableName;
 use crate::catalog::{Column, DdlStep, Delta, Schema, Shape, Table};
 use crate::dialect::Dialect;
 use crate::error::Result;
@@ -31,6 +36,29 @@ impl Ddl for Sqlite {
 
     fn serves_as(&self, have: &Column, want: &Column) -> bool {
         types::serves_as(&self.0, have, want)
+    }
+
+    fn adapt_index(&self, index: &mut Index) -> Option<String> {
+        let method = index.form.as_ref().and_then(|form| form.using.as_ref());
+        method
+            .map(|method| format!("SQLite has no `{method}` index"))
+            .or_else(|| Some(indexes::without_extras(index)?.into()))
+    }
+
+    fn collation(&self, name: &str) -> String {
+        name.to_uppercase()
+    }
+
+    fn view_columns_query(&self) -> Option<&'static str> {
+        Some("SELECT v.name, c.name, c.type FROM sqlite_schema v, pragma_table_info(v.name) c WHERE v.type = 'view'")
+    }
+
+    fn dependents_query(&self) -> Option<[&'static str; 2]> {
+        Some([
+            "SELECT tbl_name, iif(type = 'view', 'drop', 'keep'), iif(type = 'view', format('DROP VIEW \"%w\"', name), sql) \
+             FROM sqlite_schema WHERE type IN ('view', 'trigger') AND tbl_name IN (SELECT value FROM json_each(?, '$.views'))",
+            "SELECT count(*) FROM sqlite_schema WHERE name = ?",
+        ])
     }
 
     fn counts_up(&self, table: &Table, column: &Column) -> bool {
@@ -58,6 +86,14 @@ impl Ddl for Sqlite {
 
     fn read_catalog(&self, results: Vec<CatalogRows>) -> Result<Schema> {
         Ok(catalog::read(&self.0, results))
+    }
+
+    fn conduct_queries(&self, tables: &[TableName]) -> Vec<(String, Vec<Value>)> {
+        conduct::queries(tables)
+    }
+
+    fn read_conduct(&self, tables: &[TableName], results: Vec<CatalogRows>) -> Vec<Option<Conduct>> {
+        conduct::read(&self.0, tables, results)
     }
 
     fn sync_lock(&self) -> SyncLock {

@@ -4,6 +4,7 @@ use super::catalog::read_table;
 use super::types::{serves_as, shape};
 use crate::catalog::{Column, Rebuild, Rule, Table};
 use crate::dialect::Dialect;
+use crate::dialect::ddl::clauses::words;
 use crate::dialect::ddl::rows::{CatalogRows, strings};
 use crate::error::{Result, error};
 
@@ -102,7 +103,9 @@ pub(super) fn traits(dialect: &Dialect, table: &Table) -> Vec<String> {
     let mut traits = Vec::new();
     for column in &table.columns {
         let name = column.name.to_lowercase();
-        let clauses = [column.options.as_str(), column.computed.as_deref().unwrap_or("")];
+        let collation = column.collation.as_ref().map(|name| format!("COLLATE {name}")).unwrap_or_default();
+        let options = words([&column.options, &collation]);
+        let clauses = [options.as_str(), column.computed.as_deref().unwrap_or("")];
         let clauses = clauses.into_iter().filter(|clause| !clause.is_empty());
         traits.extend(clauses.map(|clause| format!("{} on {name}", dialect.loose_condition(clause))));
         traits.extend((!column.labels.is_empty()).then(|| format!("labels of {name}")));

@@ -48,6 +48,8 @@ fn type_for(purpose: &Purpose<'_>) -> String {
         T::Bytes => "blob",
         T::Uuid => "uuid_text",
         T::Date => "date",
+        // Its field has a `sql_type`.
+        T::Any => "",
         T::Time => "time",
         T::DateTime | T::Timestamp => "datetime",
         T::Decimal => return decimal_type("decimal", meta.precision, meta.scale),

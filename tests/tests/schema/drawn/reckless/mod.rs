@@ -96,7 +96,13 @@ async fn check(db: &Database, seed: u64) -> Result<usize> {
         } else {
             accepted += 1;
             assert_eq!(contents(&way, &second).await?, before, "{story}");
-            if !way.migrates() || way.impossibility().is_some() {
+            // `300` has become `300.00`, which the way back rightly refuses to cut to four characters.
+            let has_grown = first
+                .fields
+                .iter()
+                .zip(&second.fields)
+                .any(|(old, new)| (old.kind, new.kind) == (Kind::Short, Kind::Cents));
+            if !way.migrates() || way.impossibility().is_some() || has_grown {
                 continue;
             }
             way.revert().await.map_err(|error| format!("{error}\n{story}"))?;

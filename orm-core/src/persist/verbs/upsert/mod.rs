@@ -1,22 +1,26 @@
 //! Inserts rows, or overwrites those that have the same unique key.
 
+mod by_lookup;
+
 use std::collections::BTreeMap;
 use std::marker::PhantomData;
 
 use foldhash::{HashMap, HashSet};
 use futures_util::future::BoxFuture;
 
-use super::fields::{FieldId, Fields, columns};
-use super::insert;
 use crate::dialect::OnConflict;
 use crate::entity::def::EntityDef;
+use crate::entity::writable;
 use crate::entity::{Entity, Mode, Receipt, Record, RowStamp};
 use crate::error::{Result, error};
 use crate::manager::EntityManager;
-use crate::metadata::{ColumnSource, EntityMeta, Model, TableMeta};
+use crate::metadata::{ColumnSource, EntityMeta, Model};
 use crate::persist::maintained::Clock;
+use crate::persist::maintained::ambiguous_zero;
 use crate::persist::pick;
 use crate::persist::store::{Grid, Lookup, Purpose, Store};
+use crate::persist::verbs::fields::{FieldId, Fields, columns};
+use crate::persist::verbs::insert;
 use crate::persist::write::show_link;
 use crate::statement::key_order;
 use crate::value::{KeyValues, Value};
@@ -39,7 +43,7 @@ struct UpsertRequest<'a> {
 impl<'a, E: Entity> Upsert<'a, E> {
     pub(crate) fn new(manager: &'a EntityManager, entities: &'a mut [E], on: impl Fields<E>) -> Self {
         let records = entities.iter_mut().map(|entity| entity as &mut dyn Record).collect();
-        let mut request = UpsertRequest { manager, def: E::def(), records, key: Vec::new(), overwrite: None };
+        let mut request = UpsertRequest { manager, def: writable::<E>(), records, key: Vec::new(), overwrite: None };
         on.list(&mut request.key);
         Self { request, entity: PhantomData }
     }
@@ -76,7 +80,7 @@ impl<'a> UpsertRequest<'a> {
     fn run(mut self) -> BoxFuture<'a, Result<()>> {
         Box::pin(async move {
             let entity = self.manager.model().entity(self.def)?;
-            let mut store = Store::new(self.manager);
+            let mut store = Store::new(self.manager).await;
             let receipt = store.receipt();
             let copies = loop {
                 let outcome = self.write(&mut store, entity).await;
@@ -132,12 +136,27 @@ impl<'a> UpsertRequest<'a> {
     /// Gives the stored row of each record.
     async fn write(&self, store: &mut Store<'_>, entity: &EntityMeta) -> Result<Vec<Vec<Value>>> {
         let table = &store.model.tables[entity.id];
-        let key = self.checked_key(entity, table)?;
+        let key = columns(entity, &self.key);
+        let scope = by_lookup::Scope::of(store, entity, &key)?;
+        self.check_overwrite(store, entity)?;
+        if let [column] = entity.key[..]
+            && key == entity.key
+            && store.facts.has_zero_key(entity.id)
+        {
+            let is_zero =
+                |record: &&mut dyn Record| matches!(store.model.value(entity, &**record, column), Ok(Value::Int(0)));
+            if self.records.iter().any(is_zero) {
+                return Err(ambiguous_zero(table, column));
+            }
+        }
         let is_required_link = |&column: &usize| {
             !table.columns[column].nullable && matches!(entity.sources[column], ColumnSource::Link { .. })
         };
         let required: Vec<usize> = (0..table.columns.len()).filter(is_required_link).collect();
-        let mut grid = insert::grid(store.model, entity, self.records.iter().map(|record| &**record), &required)?;
+        let mut grid = insert::grid(store, entity, self.records.iter().map(|record| &**record), &required)?;
+        if let Some(scope) = scope {
+            return Box::pin(self.write_by_lookup(store, entity, (&key, &scope), grid)).await;
+        }
         Self::fill_in_links(store, entity, &key, &required, &mut grid).await?;
         let rows: Vec<_> = grid.rows().collect();
         if rows.is_empty() {
@@ -156,7 +175,7 @@ impl<'a> UpsertRequest<'a> {
         keyless.flat_map(|(row, _)| row.iter()).for_each(|cell| plain.push(cell.clone()));
         store.insert(entity, &mut plain).await?;
 
-        let lookup = Lookup { purpose: Purpose::Refer, ..lookup };
+        let lookup = Lookup { purpose: Purpose::Refer, is_strict: true, ..lookup };
         let keyed = stored(store, lookup).await?;
         let new_keys: Vec<_> = plain.rows().filter_map(|row| key_of(row, &entity.key)).collect();
         let mut new = stored(store, Lookup { by: &entity.key, keys: &new_keys, ..lookup }).await?;
@@ -171,16 +190,18 @@ impl<'a> UpsertRequest<'a> {
         })
     }
 
-    fn checked_key(&self, entity: &EntityMeta, table: &TableMeta) -> Result<Vec<usize>> {
-        let key = columns(entity, &self.key);
-        if !table.is_unique(&key) {
-            let names = key.iter().map(|&column| table.columns[column].field.as_str()).collect::<Vec<_>>().join(", ");
-            return Err(error!(InvalidQuery, "an upsert needs a unique key, and ({names}) of {} is none", table.owner));
-        }
-        let overwritten = columns(entity, self.overwrite.as_deref().unwrap_or_default());
-        match overwritten.into_iter().find(|column| entity.key.contains(column) || Some(*column) == entity.version) {
-            Some(column) => Err(table.locate(column, error!(InvalidQuery, "an upsert cannot overwrite this"))),
-            None => Ok(key),
+    fn check_overwrite(&self, store: &Store<'_>, entity: &EntityMeta) -> Result<()> {
+        let is_kept = |column: &usize| {
+            entity.key.contains(column)
+                || Some(*column) == entity.version
+                || store.facts[entity.id].columns[*column].is_read_only
+        };
+        match columns(entity, self.overwrite.as_deref().unwrap_or_default()).into_iter().find(is_kept) {
+            Some(column) => {
+                Err(store.model.tables[entity.id]
+                    .locate(column, error!(InvalidQuery, "an upsert cannot overwrite this")))
+            }
+            None => Ok(()),
         }
     }
 
@@ -213,8 +234,8 @@ impl<'a> UpsertRequest<'a> {
         // the right row the one that collides.
         let mut existing = HashMap::default();
         if key != entity.key && !self.keeps_existing() && !store.dialect.capabilities.has_conflict_target {
-            let found = store.read(lookup, &[key, &entity.key].concat()).await?;
-            existing.extend(found.into_iter().map(|row| (pick(&row, key), row)));
+            let found = store.read_matched(lookup, &[key, &entity.key].concat(), false).await?;
+            existing.extend(found.into_iter().map(|(place, row)| (lookup.keys[place].clone(), row)));
         }
         let (mut groups, mut clock) = (BTreeMap::new(), Clock::default());
         for ((index, row), own_key) in rows.into_iter().zip(lookup.keys) {
@@ -252,7 +273,12 @@ impl<'a> UpsertRequest<'a> {
             None => (0..table.columns.len()).filter(|&column| is_given(column)).collect(),
         };
         let is_touched = self.overwrite.is_some() && entity.updated_at.is_some_and(|column| chosen.contains(&column));
-        let is_maintained = |column: usize| [entity.updated_at, entity.version].contains(&Some(column));
+        let is_maintained = |column: usize| {
+            let facts = &store.facts[entity.id].columns[column];
+            [entity.updated_at, entity.version].contains(&Some(column))
+                || facts.is_read_only
+                || (facts.follows_updates && self.overwrite.is_none())
+        };
         chosen.retain(|column| !key.contains(column) && !entity.key.contains(column) && !is_maintained(*column));
         let updated_at = entity.updated_at.filter(|_| is_touched || !chosen.is_empty());
         chosen.extend(updated_at);
@@ -267,8 +293,8 @@ fn key_of(row: &[Option<Value>], columns: &[usize]) -> Option<KeyValues> {
 
 /// The stored row for each key.
 async fn stored(store: &mut Store<'_>, lookup: Lookup<'_>) -> Result<HashMap<KeyValues, Vec<Value>>> {
-    let rows = store.read_each(lookup, true).await?;
-    Ok(lookup.keys.iter().zip(rows).filter_map(|(key, row)| Some((key.clone(), row?))).collect())
+    let rows = store.read_whole_matched(lookup, true).await?;
+    Ok(rows.into_iter().map(|(place, row)| (lookup.keys[place].clone(), row)).collect())
 }
 
 /// Makes a struct show its stored row.

@@ -1,0 +1,15 @@
+//! What a live table does with the rows that it is given.
+
+use super::Table;
+
+/// A table, as far as reads and writes depend on it: its columns and unique indexes, and its triggers and rules.
+#[derive(Debug, Clone, Default)]
+pub(crate) struct Conduct {
+    pub(crate) table: Table,
+    /// Its own code runs when it is written: a trigger, or a rule.
+    pub(crate) has_triggers: bool,
+    /// That code may send new rows to another table, so an insert can return nothing.
+    pub(crate) routes_inserts: bool,
+    /// The columns in which texts that differ may be equal.
+    pub(crate) loose_columns: Vec<String>,
+}

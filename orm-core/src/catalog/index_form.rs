@@ -1,0 +1,71 @@
+//! All of an index that a list of columns cannot say.
+
+use serde::{Deserialize, Serialize};
+
+use super::model::is_default;
+
+/// The definition of an index that is more than a list of columns.
+#[derive(Debug, Clone, Default, PartialEq, Serialize, Deserialize)]
+#[serde(deny_unknown_fields)]
+pub struct IndexForm {
+    /// What it is ordered by.
+    pub keys: Vec<IndexKey>,
+    /// The condition that its rows meet.
+    #[serde(default, skip_serializing_if = "is_default")]
+    pub filter: Option<String>,
+    /// Its method, unless that is a B-tree.
+    #[serde(default, skip_serializing_if = "is_default")]
+    pub using: Option<String>,
+    /// The columns that it only carries along.
+    #[serde(default, skip_serializing_if = "is_default")]
+    pub include: Vec<String>,
+    /// Whether NULL collides with NULL.
+    #[serde(default, skip_serializing_if = "is_default")]
+    pub nulls_not_distinct: bool,
+}
+
+/// A column or an expression in an index.
+#[derive(Debug, Clone, Default, PartialEq, Serialize, Deserialize)]
+#[serde(deny_unknown_fields)]
+pub struct IndexKey {
+    /// The column's name, or the expression's SQL.
+    pub target: String,
+    /// Which of the two that is.
+    #[serde(default, skip_serializing_if = "is_default")]
+    pub is_expression: bool,
+    /// What follows it, such as `DESC`, a collation or an operator class.
+    #[serde(default, skip_serializing_if = "is_default")]
+    pub options: String,
+}
+
+impl IndexKey {
+    pub(crate) fn column(name: &str, options: &str) -> Self {
+        Self { target: name.to_owned(), is_expression: false, options: options.to_owned() }
+    }
+}
+
+impl IndexForm {
+    pub(crate) fn columns(&self) -> Vec<String> {
+        self.keys.iter().filter(|key| !key.is_expression).map(|key| key.target.clone()).collect()
+    }
+
+    /// Itself, unless its columns say it all.
+    pub(crate) fn if_needed(self) -> Option<Self> {
+        let keys = self.columns().iter().map(|name| IndexKey::column(name, "")).collect();
+        (self != Self { keys, ..Self::default() }).then_some(self)
+    }
+
+    /// Whether it is of no use to a query or a foreign key that needs a plain index on its columns.
+    pub(crate) fn is_special(&self) -> bool {
+        self.using.is_some() || self.expressions().next().is_some()
+    }
+
+    /// The SQL of its expressions, and then of its filter.
+    pub(crate) fn expressions(&self) -> impl Iterator<Item = &String> {
+        self.keys.iter().filter(|key| key.is_expression).map(|key| &key.target).chain(&self.filter)
+    }
+
+    pub(crate) fn expressions_mut(&mut self) -> impl Iterator<Item = &mut String> {
+        self.keys.iter_mut().filter(|key| key.is_expression).map(|key| &mut key.target).chain(&mut self.filter)
+    }
+}

@@ -1,0 +1,39 @@
+//! Asks MySQL or MariaDB how the entities' tables treat their rows. A user sees triggers only with the right to make them.
+
+use crate::catalog::{Column, Conduct, TableName};
+use crate::dialect::Dialect;
+use crate::dialect::ddl::rows::{CatalogRows, non_empty, strings};
+use crate::value::Value;
+
+pub(super) fn queries(tables: &[TableName]) -> Vec<(String, Vec<Value>)> {
+    let names: Vec<_> = tables.iter().map(|table| Value::Text(table.name.clone())).collect();
+    let list = vec!["?"; names.len()].join(", ");
+    let columns = format!(
+        "SELECT TABLE_NAME, COLUMN_NAME, COLUMN_TYPE, COLLATION_NAME, EXTRA, GENERATION_EXPRESSION \
+         FROM information_schema.COLUMNS WHERE TABLE_SCHEMA = DATABASE() AND TABLE_NAME IN ({list})"
+    );
+    let triggers = "SELECT EVENT_OBJECT_TABLE FROM information_schema.TRIGGERS WHERE EVENT_OBJECT_SCHEMA = DATABASE()";
+    vec![(columns, names), (triggers.into(), Vec::new())]
+}
+
+pub(super) fn read(dialect: &Dialect, tables: &[TableName], results: Vec<CatalogRows>) -> Vec<Option<Conduct>> {
+    let (mut found, mut results) = (vec![None::<Conduct>; tables.len()], results.into_iter());
+    let places: foldhash::HashMap<_, _> = tables.iter().map(|table| table.name.to_lowercase()).zip(0_usize..).collect();
+    for [table, name, sql_type, collation, extra, expression] in strings(results.next()) {
+        let Some(&place) = places.get(&table.to_lowercase()) else { continue };
+        let conduct = found[place].get_or_insert_default();
+        conduct.loose_columns.extend((!collation.is_empty() && !collation.ends_with("_bin")).then(|| name.clone()));
+        conduct.table.columns.push(Column {
+            name,
+            collation: non_empty(collation),
+            computed: non_empty(expression),
+            options: if extra.to_uppercase().contains("ON UPDATE") { "ON UPDATE".into() } else { String::new() },
+            ..super::types::with_type(dialect, sql_type)
+        });
+    }
+    for [table] in strings(results.next()) {
+        let conduct = places.get(&table.to_lowercase()).and_then(|&place| found[place].as_mut());
+        conduct.into_iter().for_each(|conduct| conduct.has_triggers = true);
+    }
+    found
+}

@@ -1,0 +1,141 @@
+//! Which views a change drops and makes, and in what order: a delta comes in, and statements go out.
+//!
+//! With `b` reading `a` and `a` reading a column that is widened, both are made anew, `a` first. Where there are no
+//! materialized views, a table stands in for one. A plain view beside it holds its query, and marks it as such a copy.
+
+use super::Ddl;
+use super::clauses::{when, words};
+use crate::catalog::{DdlStep, Delta, Rename, Schema, Table, TableDelta, TableName, fitted_name};
+use crate::dialect::Dialect;
+
+/// The view that holds the query of a materialized one.
+pub(crate) fn source_view(name: &str) -> String {
+    fitted_name(format!("orm_source_{name}"))
+}
+
+/// The views that are no longer wanted, each before those that it reads.
+pub(crate) fn dropped<'a>(dialect: &Dialect, delta: &Delta<'a>) -> Vec<&'a Table> {
+    let gone = delta.before.view_definitions.iter().filter(|view| delta.after.view(&view.name).is_none());
+    sources_first(dialect, gone.collect()).into_iter().rev().collect()
+}
+
+/// The views to make or to make anew, each after those that it reads.
+pub(crate) fn made<'a>(dialect: &Dialect, delta: &Delta<'a>) -> Vec<&'a Table> {
+    let mut made: Vec<&Table> = Vec::new();
+    for view in sources_first(dialect, delta.after.view_definitions.iter().collect()) {
+        let is_changed = delta.before.view(&view.name).is_none_or(|old| {
+            let change = TableDelta::new(old, view);
+            let is_copy = view.is_materialized && !dialect.capabilities.has_materialized_views;
+            (&old.query, old.is_materialized) != (&view.query, view.is_materialized)
+                || change.changes_indexes()
+                || (is_copy && change.changes_columns())
+        });
+        if is_changed
+            || made.iter().any(|other| reads(dialect, view, &other.name.name))
+            || is_disturbed(dialect, delta, view)
+        {
+            made.push(view);
+        }
+    }
+    made
+}
+
+fn reads(dialect: &Dialect, view: &Table, name: &str) -> bool {
+    view.query.as_ref().is_some_and(|query| dialect.mentions(query, name))
+}
+
+/// Whether a column beneath the view changes. A `*` stands for the columns that a table had when the view was made.
+fn is_disturbed(dialect: &Dialect, delta: &Delta<'_>, view: &Table) -> bool {
+    let tokens = dialect.tokens(view.query.as_deref().unwrap_or_default());
+    let has_star = tokens.windows(2).any(|pair| pair[1].is("*") && pair[0].is_any(&["select", "distinct", ",", "."]));
+    delta.kept.iter().filter(|table| reads(dialect, view, &table.after.name.name)).any(|table| {
+        let is_renamed =
+            |rename: &Rename| matches!(rename, Rename::Column { table: name, .. } if *name == table.after.name);
+        let mut changed =
+            table.changed_columns.iter().filter(|(old, new)| !old.has_type_of(new) || old.formula != new.formula);
+        (has_star && (table.changes_columns() || delta.renames.iter().any(is_renamed)))
+            || changed.any(|(_, new)| reads(dialect, view, &new.name))
+    })
+}
+
+fn sources_first<'a>(dialect: &Dialect, mut waiting: Vec<&'a Table>) -> Vec<&'a Table> {
+    let mut ordered = Vec::with_capacity(waiting.len());
+    while !waiting.is_empty() {
+        // A column or an alias may have the name of a view, so where all seem to wait, only a source's place counts.
+        let is_free = |view: &&Table, counts: &dyn Fn(&Table, &str) -> bool| {
+            waiting.iter().all(|other| other.name == view.name || !counts(view, &other.name.name))
+        };
+        let is_source = |view: &Table, name: &str| {
+            let sources = dialect.capabilities.syntax.sources(view.query.as_deref().unwrap_or_default());
+            sources.iter().any(|source| source.eq_ignore_ascii_case(name))
+        };
+        let next = waiting.iter().position(|view| is_free(view, &|view, name| reads(dialect, view, name)));
+        let next = next.or_else(|| waiting.iter().position(|view| is_free(view, &is_source)));
+        ordered.push(waiting.remove(next.unwrap_or(0)));
+    }
+    ordered
+}
+
+/// Whether it was a plain view and stays one.
+pub(super) fn stays_plain(delta: &Delta<'_>, view: &Table) -> bool {
+    !view.is_materialized && delta.before.view(&view.name).is_some_and(|old| !old.is_materialized)
+}
+
+impl Dialect {
+    pub(super) fn drop_view(&self, view: &Table) -> Vec<DdlStep> {
+        let drop =
+            |kind: &str, name: &TableName| format!("DROP {kind} IF EXISTS {}", self.quote_table_name(name)).into();
+        match (view.is_materialized, self.capabilities.has_materialized_views) {
+            (false, _) => vec![drop("VIEW", &view.name)],
+            (true, true) => vec![drop("MATERIALIZED VIEW", &view.name)],
+            (true, false) => {
+                vec![drop("TABLE", &view.name), drop("VIEW", &view.name.sibling(source_view(&view.name.name)))]
+            }
+        }
+    }
+
+    /// `verb` is `CREATE`, or another way to define a view.
+    pub(super) fn define_view(&self, verb: &str, view: &Table) -> DdlStep {
+        let is_copy = view.is_materialized && !self.capabilities.has_materialized_views;
+        let name = if is_copy { view.name.sibling(source_view(&view.name.name)) } else { view.name.clone() };
+        let (query, kind) =
+            (view.query.as_deref().unwrap_or_default(), when(view.is_materialized && !is_copy, "MATERIALIZED"));
+        let head = words([verb, kind, "VIEW", &self.quote_table_name(&name)]);
+        format!("{head} AS\n{query}{}", when(query.contains("--"), "\n")).into()
+    }
+
+    /// Fills the table that stands in for a materialized view.
+    pub(crate) fn fill_copy(&self, name: &str, columns: &[String]) -> String {
+        let (table, columns, source) = (self.quote(name), self.quote_all(columns), self.quote(&source_view(name)));
+        format!("INSERT INTO {table} ({columns}) SELECT {columns} FROM {source}")
+    }
+
+    /// The statements that renew a materialized view, in one transaction.
+    pub(crate) fn refresh_view(&self, name: &TableName, columns: &[String]) -> Vec<String> {
+        match self.capabilities.has_materialized_views {
+            true => vec![format!("REFRESH MATERIALIZED VIEW {}", self.quote_table_name(name))],
+            false => vec![format!("DELETE FROM {}", self.quote(&name.name)), self.fill_copy(&name.name, columns)],
+        }
+    }
+}
+
+/// All that makes a materialized view's stand-in, given the statements that create its table.
+pub(super) fn make_copy(ddl: &dyn Ddl, verb: &str, view: &Table, table: Vec<DdlStep>) -> Vec<DdlStep> {
+    let columns: Vec<_> = view.columns.iter().map(|column| column.name.clone()).collect();
+    let fill = ddl.dialect().fill_copy(&view.name.name, &columns);
+    [vec![ddl.dialect().define_view(verb, view)], table, vec![fill.into()]].concat()
+}
+
+/// Shows each table that stands in for a materialized view as that view.
+pub(super) fn recognise_copies(schema: &mut Schema) {
+    for mut table in std::mem::take(&mut schema.tables) {
+        let source = table.name.sibling(source_view(&table.name.name));
+        let Some(at) = schema.view_definitions.iter().position(|view| view.name == source) else {
+            schema.tables.push(table);
+            continue;
+        };
+        (table.query, table.is_materialized) = (schema.view_definitions.remove(at).query, true);
+        schema.views.iter_mut().filter(|name| **name == source).for_each(|name| name.clone_from(&table.name));
+        schema.view_definitions.push(table);
+    }
+}

@@ -1,0 +1,229 @@
+//! What is known of one table: its declaration and its live conduct come in, and facts by column position go out.
+
+use chrono::Timelike;
+
+use crate::catalog::{Column, Conduct, Limit, Shape};
+use crate::dialect::Dialect;
+use crate::dialect::ddl::Ddl;
+use crate::dialect::query::NarrowText;
+use crate::error::{Result, error};
+use crate::metadata::{ColumnMeta, Generated, TableMeta};
+use crate::value::{ColumnType, Spelling, Value, trim_decimal};
+
+#[derive(Debug, Clone, Default)]
+pub(crate) struct TableFacts {
+    pub(crate) exists: bool,
+    /// A write may change any of its columns, and other tables.
+    pub(crate) has_triggers: bool,
+    /// The SQL that draws an id, where an insert cannot return the one that it drew.
+    pub(crate) next_id: Option<String>,
+    pub(crate) columns: Vec<ColumnFacts>,
+    /// Its unique indexes on plain columns, where the database has more than one kind.
+    pub(crate) uniques: Vec<UniqueFacts>,
+}
+
+#[derive(Debug, Clone, Default)]
+pub(crate) struct ColumnFacts {
+    /// It is never written: it is computed, or declared `read_only`.
+    pub(crate) is_read_only: bool,
+    /// An update of its row sets it.
+    pub(crate) follows_updates: bool,
+    /// Texts that differ may be equal in it.
+    pub(crate) is_loose: bool,
+    pub(crate) narrow_text: Option<NarrowText>,
+    /// The ways in which its UUIDs are spelled, the one to write first. Empty for the ORM's own alone.
+    pub(crate) spellings: Vec<Spelling>,
+    /// Some of its times are not spelled as the ORM does.
+    pub(crate) has_foreign_times: bool,
+    /// Its values may be spelled in any way, so only a look at them tells.
+    pub(super) needs_sample: bool,
+    fit: Fit,
+}
+
+/// What a column does to a value that does not quite fit it.
+#[derive(Debug, Clone, Default, PartialEq)]
+enum Fit {
+    #[default]
+    Exact,
+    /// It keeps so many digits of a second.
+    Seconds(u32),
+    Places(u32),
+    Single,
+    /// It pads to a length, or else drops trailing spaces.
+    Padded(Option<u32>),
+    /// It drops the trailing spaces that do not fit.
+    Cut(u32),
+    Labels(Vec<String>),
+    /// It takes bytes and gives a number.
+    Bits,
+    Unknown,
+}
+
+#[derive(Debug, Clone)]
+pub(crate) struct UniqueFacts {
+    pub(crate) columns: Vec<usize>,
+    pub(crate) filter: Option<String>,
+    pub(crate) nulls_not_distinct: bool,
+}
+
+impl TableFacts {
+    pub(super) fn new(ddl: &dyn Ddl, meta: &TableMeta, conduct: Option<&Conduct>) -> Self {
+        let is_named = |name: &str, column: &ColumnMeta| {
+            name == column.name || (ddl.capabilities().ignores_column_case && name.eq_ignore_ascii_case(&column.name))
+        };
+        let live = |column: &ColumnMeta| conduct?.table.columns.iter().find(|live| is_named(&live.name, column));
+        let is_loose =
+            |column: &ColumnMeta| conduct.is_some_and(|it| it.loose_columns.iter().any(|name| is_named(name, column)));
+        let position = |name: &String| meta.columns.iter().position(|column| is_named(name, column));
+        let uniques = conduct.iter().flat_map(|it| &it.table.indexes).filter_map(|index| {
+            let (columns, form) =
+                (index.columns.iter().map(position).collect::<Option<_>>()?, index.form.clone().unwrap_or_default());
+            Some(UniqueFacts { columns, filter: form.filter, nulls_not_distinct: form.nulls_not_distinct })
+        });
+        let counter = meta.columns.iter().find(|column| column.generated == Some(Generated::Increment));
+        Self {
+            exists: conduct.is_some(),
+            has_triggers: conduct.is_some_and(|it| it.has_triggers),
+            next_id: counter
+                .filter(|_| conduct.is_some_and(|it| it.routes_inserts))
+                .and_then(|it| live(it)?.default.clone()),
+            columns: meta
+                .columns
+                .iter()
+                .map(|column| ColumnFacts::new(ddl, column, live(column), is_loose(column)))
+                .collect(),
+            uniques: uniques.collect(),
+        }
+    }
+
+    /// Whether a write is stored as it is sent, whatever its values.
+    pub(crate) fn is_inert(&self) -> bool {
+        !self.has_triggers
+            && self.columns.iter().all(|it| !it.is_read_only && !it.follows_updates && it.fit == Fit::Exact)
+    }
+
+    pub(crate) fn is_any_loose(&self, columns: &[usize]) -> bool {
+        columns.iter().any(|&column| self.columns[column].is_loose)
+    }
+}
+
+impl ColumnFacts {
+    fn new(ddl: &dyn Ddl, meta: &ColumnMeta, live: Option<&Column>, is_loose: bool) -> Self {
+        let dialect = ddl.dialect();
+        let sql_type = live.map(|live| &live.sql_type).or(meta.sql_type.as_ref()).cloned().unwrap_or_default();
+        let shape = ddl.shape(&live.cloned().unwrap_or(Column { sql_type, ..Column::default() }));
+        let is_time = matches!(meta.ty, ColumnType::Date | ColumnType::DateTime | ColumnType::Timestamp);
+        let is_text = dialect.capabilities.keeps_times_as_text;
+        let is_spelled =
+            meta.ty == ColumnType::Uuid && (is_text || shape.is_textual() || matches!(shape, Shape::Bytes(_)));
+        let is_binary = is_spelled && matches!(shape, Shape::Bytes(Limit::Bytes(16)));
+        Self {
+            is_read_only: meta.is_read_only || live.is_some_and(|live| live.computed.is_some()),
+            follows_updates: live.is_some_and(Column::follows_updates),
+            is_loose: is_loose || meta.collation.is_some(),
+            narrow_text: live
+                .filter(|_| dialect.is_mysql_family())
+                .and_then(|live| NarrowText::of(live.collation.as_ref()?)),
+            spellings: meta
+                .spelling
+                .filter(|_| is_spelled || is_text)
+                .or(is_binary.then_some(Spelling::Bytes))
+                .into_iter()
+                .collect(),
+            has_foreign_times: is_text && meta.spelling == Some(Spelling::Iso),
+            needs_sample: live.is_some()
+                && !dialect.capabilities.shares_enums
+                && ((is_spelled && !is_binary) || (is_time && is_text)),
+            fit: live
+                .filter(|_| dialect.capabilities.fits_values)
+                .map_or(Fit::Exact, |live| Fit::of(dialect, meta, live, shape)),
+        }
+    }
+
+    /// Notes the spelling of a value that the column holds.
+    pub(super) fn learn(&mut self, stored: &Value, ty: &ColumnType) {
+        let candidates = Spelling::of(stored, ty);
+        if *ty != ColumnType::Uuid {
+            self.has_foreign_times |= !candidates.is_empty();
+        } else if !candidates.iter().any(|spelling| self.spellings.contains(spelling)) {
+            self.spellings.extend(candidates.first());
+        }
+    }
+
+    /// A value as it is written to the column.
+    pub(crate) fn spell(&self, value: Value) -> Result<Value> {
+        match (self.spellings.first(), &value) {
+            (_, Value::Bytes(_)) if self.fit == Fit::Bits => Err(error!(
+                InvalidValue,
+                "a `bit` column takes no bytes; make the field a `u64`, or a `bool` for one bit"
+            )),
+            (Some(spelling), _) => Ok(spelling.write(value)),
+            (None, _) => Ok(value),
+        }
+    }
+
+    pub(crate) fn respells(&self) -> bool {
+        !self.spellings.is_empty() || self.fit == Fit::Bits
+    }
+
+    /// Whether the column may hold something else once it has been given this value.
+    pub(crate) fn may_alter(&self, value: &Value) -> bool {
+        let is_finer = |nanoseconds: u32, digits: &u32| !nanoseconds.is_multiple_of(10_u32.pow(9 - digits.min(&9)));
+        match (&self.fit, value) {
+            (Fit::Exact | Fit::Bits, _) | (_, Value::Null) => false,
+            (Fit::Seconds(digits), Value::Time(time)) => is_finer(time.nanosecond(), digits),
+            (Fit::Seconds(digits), Value::DateTime(time)) => is_finer(time.nanosecond(), digits),
+            (Fit::Seconds(digits), Value::Timestamp(time)) => is_finer(time.nanosecond(), digits),
+            (Fit::Places(places), Value::Decimal(digits)) => {
+                trim_decimal(digits).split_once('.').is_some_and(|(_, fraction)| fraction.len() > *places as usize)
+            }
+            (Fit::Places(_), Value::Int(_)) => false,
+            (Fit::Single, Value::Float(_)) => value.clone().coerce(&ColumnType::F32).ok().as_ref() != Some(value),
+            (Fit::Padded(Some(length)), Value::Text(text)) => text.chars().count() != *length as usize,
+            (Fit::Padded(Some(length)), Value::Bytes(bytes)) => bytes.len() != *length as usize,
+            (Fit::Padded(None), Value::Text(text)) => text.ends_with(' '),
+            (Fit::Cut(length), Value::Text(text)) => text.ends_with(' ') && text.len() > *length as usize,
+            (Fit::Labels(labels), Value::Text(text)) => !labels.contains(text),
+            _ => true,
+        }
+    }
+}
+
+impl Fit {
+    fn of(dialect: &Dialect, meta: &ColumnMeta, live: &Column, shape: Shape) -> Self {
+        use ColumnType as T;
+        match (shape, meta.ty) {
+            (_, T::Bytes) if live.sql_type.starts_with("bit") && dialect.is_mysql_family() => Self::Bits,
+            (Shape::DateTime { digits, .. } | Shape::Time { digits }, T::Time | T::DateTime | T::Timestamp)
+                if digits < 6 =>
+            {
+                Self::Seconds(digits)
+            }
+            (Shape::Decimal(Some((_, places))), T::Decimal | T::F32 | T::F64)
+                if meta.precision.is_none() && places < 28 =>
+            {
+                Self::Places(places)
+            }
+            (Shape::Decimal(Some((_, places))), T::Decimal) if meta.scale > Some(places) => Self::Places(places),
+            (Shape::Int { .. }, T::Decimal) => Self::Places(0),
+            (Shape::Float { single: true }, T::F64) => Self::Single,
+            (Shape::Text { limit: Limit::Chars(length), padded: true }, T::Text) => {
+                Self::Padded(dialect.capabilities.pads_text.then_some(length))
+            }
+            (Shape::Text { limit: Limit::Chars(length), .. }, T::Text)
+                if meta.length.is_none_or(|most| most > length) =>
+            {
+                Self::Cut(length)
+            }
+            (Shape::Bytes(Limit::Bytes(length)), T::Bytes) if live.sql_type.starts_with("binary") => {
+                Self::Padded(Some(length))
+            }
+            (Shape::Enum(labels), T::Text) => Self::Labels(labels),
+            (Shape::Int { .. }, T::F32 | T::F64)
+            | (Shape::Float { .. }, T::Decimal)
+            | (Shape::Date, T::DateTime | T::Timestamp) => Self::Unknown,
+            (Shape::Other | Shape::Uuid | Shape::Json, T::Text) => Self::Unknown,
+            _ => Self::Exact,
+        }
+    }
+}

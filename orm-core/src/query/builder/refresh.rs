@@ -1,0 +1,53 @@
+//! Renews a materialized view.
+
+use super::Pending;
+use crate::catalog::TableName;
+use crate::driver::{Statement, TransactionMode};
+use crate::entity::Entity;
+use crate::entity::def::EntityDef;
+use crate::error::{Result, error};
+use crate::manager::{EntityManager, Repository};
+use crate::query::run::Found;
+
+impl EntityManager {
+    /// Runs the query of a `materialized` view again, and replaces its rows all at once.
+    ///
+    /// # Errors
+    /// `InvalidQuery` for any other entity.
+    pub fn refresh<E: Entity>(&self) -> Pending<()> {
+        let (manager, def) = (self.clone(), E::def());
+        Pending {
+            future: Box::pin(async move { refresh(&manager, def).await.map(|()| Found::count(0)) }),
+            finish: |_| Ok(()),
+        }
+    }
+}
+
+impl<E: Entity> Repository<E> {
+    /// See [`EntityManager::refresh`].
+    pub fn refresh(&self) -> Pending<()> {
+        self.manager.refresh::<E>()
+    }
+}
+
+async fn refresh(manager: &EntityManager, def: &'static EntityDef) -> Result<()> {
+    let (id, dialect) = (manager.model().entity(def)?.id, manager.dialect());
+    let table = &manager.model().tables[id];
+    if !table.is_materialized {
+        return Err(error!(InvalidQuery, "{} is not a `materialized` view, so it is always up to date", def.name));
+    }
+    let name = TableName {
+        schema: table.schema.clone().filter(|_| dialect.capabilities.has_schemas),
+        name: table.name.clone(),
+    };
+    let columns: Vec<_> = table.columns.iter().map(|column| column.name.clone()).collect();
+    let invalidation = manager.shared.cache.invalidation([id].into_iter().collect());
+    let outcome = async {
+        let transaction = manager.session.on_primary().atomic(TransactionMode::default()).await?;
+        for sql in dialect.refresh_view(&name, &columns) {
+            transaction.session().execute(Statement::write(sql, Vec::new())).await?;
+        }
+        transaction.commit().await
+    };
+    invalidation.conclude(&manager.session, outcome.await).await
+}

@@ -1,0 +1,226 @@
+-- A row for each step that makes the schema again: the object, the action, the statement and the object's description.
+-- The rank gives the usual order, and the dependencies between objects correct it. $1 is the history's table.
+WITH member AS (
+    SELECT classid, objid FROM pg_depend WHERE deptype = 'e' OR (deptype = 'i' AND classid = 'pg_proc'::regclass)
+), space AS (
+    SELECT oid, nspname, CASE WHEN nspname <> current_schema() THEN quote_ident(nspname) || '.' ELSE '' END AS prefix
+    FROM pg_namespace WHERE nspname !~ '^pg_' AND nspname <> 'information_schema'
+), rel AS (
+    SELECT c.*, c.oid::regclass::text AS name, format('%I.%I', s.nspname, c.relname) AS full_name,
+        (SELECT ' WITH (' || string_agg(format('%s = %L', option_name, option_value), ', ') || ')'
+         FROM pg_options_to_table(c.reloptions)) AS options,
+        CASE WHEN c.relpersistence = 'u' THEN 'UNLOGGED ' END AS unlogged
+    FROM pg_class c JOIN space s ON s.oid = c.relnamespace
+    WHERE c.relname <> $1 AND ('pg_class'::regclass, c.oid) NOT IN (SELECT classid, objid FROM member)
+), seq AS (
+    SELECT r.oid, r.name, r.unlogged, q.seqtypid, d.deptype, d.refobjid AS table_id, d.refobjsubid AS attnum,
+        format('START WITH %s INCREMENT BY %s MINVALUE %s MAXVALUE %s CACHE %s%s', q.seqstart, q.seqincrement, q.seqmin,
+            q.seqmax, q.seqcache, CASE WHEN q.seqcycle THEN ' CYCLE' END) AS options
+    FROM rel r JOIN pg_sequence q ON q.seqrelid = r.oid
+    LEFT JOIN pg_depend d ON (d.classid, d.objid, d.refclassid) = ('pg_class'::regclass, r.oid, 'pg_class'::regclass)
+), col AS (
+    SELECT a.*, r.name AS table_name, r.relkind, r.relispartition, t.typstorage, d.oid AS default_id,
+        pg_get_expr(d.adbin, d.adrelid) AS expression,
+        a.attislocal OR r.relispartition AS is_listed,
+        -- A default that calls a function comes after the table, as the function may need the table.
+        a.attgenerated = '' AND d.oid IS NOT NULL AND (r.relkind = 'v' OR NOT (a.attislocal OR r.relispartition)
+            OR EXISTS (SELECT FROM pg_depend p WHERE (p.classid, p.objid, p.refclassid)
+                = ('pg_attrdef'::regclass, d.oid, 'pg_proc'::regclass))) AS has_late_default,
+        format('%I %s', a.attname, format_type(a.atttypid, a.atttypmod))
+            || coalesce(' COLLATE ' || nullif(nullif(a.attcollation, t.typcollation), 0)::regcollation, '') AS head,
+        CASE WHEN n.convalidated = false THEN NULL
+            WHEN a.attnotnull THEN concat(' CONSTRAINT ' || quote_ident(nullif(n.conname, r.relname || '_' || a.attname || '_not_null')),
+                ' NOT NULL', CASE WHEN n.connoinherit THEN ' NO INHERIT' END) END AS not_null
+    FROM rel r JOIN pg_attribute a ON a.attrelid = r.oid AND a.attnum > 0 AND NOT a.attisdropped
+    JOIN pg_type t ON t.oid = a.atttypid
+    LEFT JOIN pg_attrdef d ON (d.adrelid, d.adnum) = (r.oid, a.attnum)
+    LEFT JOIN pg_constraint n ON n.conrelid = r.oid AND n.contype = 'n' AND n.conkey[1] = a.attnum
+    WHERE r.relkind IN ('r', 'p', 'v', 'm', 'c')
+), columns AS (
+    SELECT c.attrelid, string_agg(concat(E'\n    ', c.head, CASE
+        WHEN c.attgenerated = 's' THEN format(' GENERATED ALWAYS AS (%s) STORED', c.expression)
+        WHEN c.attgenerated <> '' THEN format(' GENERATED ALWAYS AS (%s) VIRTUAL', c.expression)
+        WHEN c.attidentity <> '' AND s.oid IS NOT NULL THEN format(' GENERATED %s AS IDENTITY (SEQUENCE NAME %s %s)',
+            CASE c.attidentity WHEN 'a' THEN 'ALWAYS' ELSE 'BY DEFAULT' END, s.name, s.options)
+        WHEN NOT c.has_late_default THEN ' DEFAULT ' || c.expression END, c.not_null), ',' ORDER BY c.attnum) AS list
+    FROM col c LEFT JOIN seq s ON (s.table_id, s.attnum, s.deptype) = (c.attrelid, c.attnum, 'i')
+    WHERE c.is_listed GROUP BY c.attrelid
+), made (class, id, rank, action, sql) AS (
+    SELECT 'pg_namespace'::regclass, oid, 1, CASE WHEN prefix = '' THEN 'skip' ELSE 'make' END,
+        format('CREATE SCHEMA IF NOT EXISTS %I', nspname)
+    FROM space WHERE ('pg_namespace'::regclass, oid) NOT IN (SELECT classid, objid FROM member)
+    UNION ALL
+    SELECT 'pg_class'::regclass, oid, 1, 'skip', '' FROM pg_class WHERE relname = $1
+    UNION ALL
+    SELECT 'pg_extension'::regclass, e.oid, 2, 'make', format('CREATE EXTENSION IF NOT EXISTS %I%s', e.extname,
+        CASE WHEN n.nspname <> current_schema() THEN ' WITH SCHEMA ' || quote_ident(n.nspname) END)
+    FROM pg_extension e JOIN pg_namespace n ON n.oid = e.extnamespace WHERE e.extname <> 'plpgsql'
+    UNION ALL
+    -- The columns that hold the locale differ between versions.
+    SELECT 'pg_collation'::regclass, c.oid, 3, 'make', format('CREATE COLLATION IF NOT EXISTS %s%I (%s)', s.prefix, c.collname,
+        concat_ws(', ', 'provider = ' || CASE c.collprovider WHEN 'i' THEN 'icu' WHEN 'b' THEN 'builtin' ELSE 'libc' END,
+            coalesce('locale = ' || quote_literal(coalesce(to_jsonb(c) ->> 'colllocale', to_jsonb(c) ->> 'colliculocale')),
+                format('lc_collate = %L, lc_ctype = %L', c.collcollate, c.collctype)),
+            'rules = ' || quote_literal(to_jsonb(c) ->> 'collicurules'), 'deterministic = ' || c.collisdeterministic))
+    FROM pg_collation c JOIN space s ON s.oid = c.collnamespace
+    WHERE ('pg_collation'::regclass, c.oid) NOT IN (SELECT classid, objid FROM member)
+    UNION ALL
+    SELECT 'pg_type'::regclass, t.oid, 4, 'make', CASE t.typtype
+        WHEN 'e' THEN format('CREATE TYPE %s%I AS ENUM (%s)', s.prefix, t.typname,
+            (SELECT string_agg(quote_literal(enumlabel), ', ' ORDER BY enumsortorder) FROM pg_enum WHERE enumtypid = t.oid))
+        WHEN 'c' THEN format(E'CREATE TYPE %s%I AS (%s\n)', s.prefix, t.typname, (SELECT list FROM columns WHERE attrelid = t.typrelid))
+        WHEN 'r' THEN (SELECT format('CREATE TYPE %s%I AS RANGE (%s)', s.prefix, t.typname, concat_ws(', ',
+                'subtype = ' || format_type(g.rngsubtype, NULL), 'multirange_type_name = ' || format_type(g.rngmultitypid, NULL),
+                'collation = ' || nullif(g.rngcollation, 0)::regcollation, 'subtype_diff = ' || nullif(g.rngsubdiff, 0)::regproc,
+                (SELECT 'subtype_opclass = ' || opcnamespace::regnamespace || '.' || quote_ident(opcname)
+                 FROM pg_opclass WHERE oid = g.rngsubopc AND NOT opcdefault)))
+            FROM pg_range g WHERE g.rngtypid = t.oid AND g.rngcanonical = 0)
+        ELSE concat(format('CREATE DOMAIN %s%I AS %s', s.prefix, t.typname, format_type(t.typbasetype, t.typtypmod)),
+            ' COLLATE ' || nullif(t.typcollation, (SELECT typcollation FROM pg_type WHERE oid = t.typbasetype))::regcollation,
+            ' DEFAULT ' || pg_get_expr(t.typdefaultbin, 0), CASE WHEN t.typnotnull THEN ' NOT NULL' END) END
+    FROM pg_type t JOIN space s ON s.oid = t.typnamespace
+    WHERE (t.typtype IN ('e', 'd', 'r') OR t.typrelid IN (SELECT oid FROM rel WHERE relkind = 'c'))
+        AND ('pg_type'::regclass, t.oid) NOT IN (SELECT classid, objid FROM member)
+    UNION ALL
+    SELECT 'pg_class'::regclass, oid, 5, 'make', format('CREATE %sSEQUENCE %s AS %s %s', unlogged, name, format_type(seqtypid, NULL), options)
+    FROM seq WHERE deptype IS DISTINCT FROM 'i'
+    UNION ALL
+    -- A body that the server has parsed needs its tables and their keys.
+    SELECT 'pg_proc'::regclass, p.oid, CASE WHEN to_jsonb(p) ->> 'prosqlbody' IS NULL THEN 6 ELSE 14 END, 'make', CASE
+        WHEN p.prokind <> 'a' THEN (SELECT rtrim(overlay(def PLACING s.prefix FROM position(own IN def) FOR length(own)), E'\n')
+            FROM pg_get_functiondef(p.oid) AS def, format('%I.', s.nspname) AS own)
+        ELSE (SELECT format('CREATE AGGREGATE %s%I(%s) (%s)', s.prefix, p.proname,
+                coalesce(nullif(pg_get_function_arguments(p.oid), ''), '*'), concat_ws(', ',
+                'sfunc = ' || a.aggtransfn, 'stype = ' || format_type(a.aggtranstype, NULL), 'sspace = ' || nullif(a.aggtransspace, 0),
+                'finalfunc = ' || nullif(a.aggfinalfn, 0)::regproc, CASE WHEN a.aggfinalextra THEN 'finalfunc_extra' END,
+                'combinefunc = ' || nullif(a.aggcombinefn, 0)::regproc, 'initcond = ' || quote_literal(a.agginitval),
+                'parallel = ' || CASE p.proparallel WHEN 's' THEN 'safe' WHEN 'r' THEN 'restricted' END))
+            FROM pg_aggregate a WHERE a.aggfnoid = p.oid AND a.aggkind = 'n' AND a.aggfinalmodify = 'r'
+                AND a.aggmtransfn = 0 AND a.aggserialfn = 0 AND a.aggsortop = 0) END
+    FROM pg_proc p JOIN space s ON s.oid = p.pronamespace
+    WHERE ('pg_proc'::regclass, p.oid) NOT IN (SELECT classid, objid FROM member)
+    UNION ALL
+    SELECT 'pg_class'::regclass, r.oid, 7, 'make', CASE WHEN r.reloftype = 0 THEN concat(
+        format(E'CREATE %sTABLE %s (%s\n)', r.unlogged, r.name, c.list),
+        CASE WHEN NOT r.relispartition THEN ' INHERITS (' || parents.list || ')' END,
+        ' PARTITION BY ' || pg_get_partkeydef(r.oid),
+        (SELECT ' USING ' || quote_ident(amname) FROM pg_am WHERE oid = r.relam AND amname <> 'heap'), r.options,
+        E';\nALTER TABLE ONLY ' || parents.list || ' ATTACH PARTITION ' || r.name || ' ' || pg_get_expr(r.relpartbound, r.oid)) END
+    FROM rel r LEFT JOIN columns c ON c.attrelid = r.oid,
+        LATERAL (SELECT string_agg(inhparent::regclass::text, ', ' ORDER BY inhseqno) AS list FROM pg_inherits WHERE inhrelid = r.oid) parents
+    WHERE r.relkind IN ('r', 'p')
+    UNION ALL
+    SELECT 'pg_class'::regclass, s.table_id, 8, 'amend', format('ALTER SEQUENCE %s OWNED BY %s.%I', s.name, c.table_name, c.attname)
+    FROM seq s JOIN col c ON (c.attrelid, c.attnum) = (s.table_id, s.attnum) WHERE s.deptype = 'a'
+    UNION ALL
+    SELECT 'pg_attrdef'::regclass, default_id, 9, 'make',
+        format('ALTER TABLE ONLY %s ALTER COLUMN %I SET DEFAULT %s', table_name, attname, expression)
+    FROM col WHERE has_late_default
+    UNION ALL
+    SELECT 'pg_class'::regclass, c.attrelid, 9, 'amend', format('ALTER TABLE ONLY %s ALTER COLUMN %I %s', c.table_name, c.attname, change)
+    FROM col c, unnest(ARRAY[
+        CASE WHEN NOT c.is_listed AND c.not_null IS NOT NULL AND NOT EXISTS (
+            SELECT FROM pg_inherits JOIN pg_attribute p ON p.attrelid = inhparent
+            WHERE inhrelid = c.attrelid AND p.attname = c.attname AND p.attnotnull) THEN 'SET NOT NULL' END,
+        CASE WHEN NOT c.is_listed AND c.default_id IS NULL AND EXISTS (
+            SELECT FROM pg_inherits JOIN pg_attribute p ON p.attrelid = inhparent
+            WHERE inhrelid = c.attrelid AND p.attname = c.attname AND p.atthasdef) THEN 'DROP DEFAULT' END,
+        'SET STORAGE ' || CASE nullif(c.attstorage, c.typstorage)
+            WHEN 'p' THEN 'PLAIN' WHEN 'e' THEN 'EXTERNAL' WHEN 'm' THEN 'MAIN' WHEN 'x' THEN 'EXTENDED' END,
+        'SET COMPRESSION ' || CASE c.attcompression WHEN 'p' THEN 'pglz' WHEN 'l' THEN 'lz4' END,
+        'SET STATISTICS ' || nullif(c.attstattarget, -1), 'SET (' || array_to_string(c.attoptions, ', ') || ')']) AS change
+    WHERE change IS NOT NULL AND c.relkind IN ('r', 'p', 'm')
+    UNION ALL
+    -- A partition's own copy of a foreign key comes first where it has another name, and the parent's then takes it on.
+    SELECT 'pg_constraint'::regclass, o.oid, CASE WHEN o.contype <> 'f' THEN 10 WHEN o.conparentid <> 0 THEN 16 ELSE 17 END, 'make',
+        format('ALTER TABLE %s%s ADD CONSTRAINT %I %s', CASE WHEN o.contype IN ('p', 'u', 'x') THEN 'ONLY ' END, r.name, o.conname,
+            pg_get_constraintdef(o.oid))
+    FROM pg_constraint o JOIN rel r ON r.oid = o.conrelid LEFT JOIN pg_constraint parent ON parent.oid = o.conparentid
+    WHERE o.contype IN ('p', 'u', 'x') OR (o.conislocal AND (o.contype = 'c' OR (o.contype = 'n' AND NOT o.convalidated)))
+        OR (o.contype = 'f' AND (parent.oid IS NULL OR (parent.conrelid <> o.conrelid AND parent.conname <> o.conname
+            AND parent.conparentid = 0 AND r.relkind = 'r')))
+    UNION ALL
+    SELECT 'pg_constraint'::regclass, o.oid, 10, 'make',
+        format('ALTER DOMAIN %s ADD CONSTRAINT %I %s', o.contypid::regtype, o.conname, pg_get_constraintdef(o.oid))
+    FROM pg_constraint o JOIN space s ON s.oid = o.connamespace
+    WHERE o.contypid <> 0 AND o.contype = 'c' AND ('pg_type'::regclass, o.contypid) NOT IN (SELECT classid, objid FROM member)
+    UNION ALL
+    SELECT 'pg_class'::regclass, i.indexrelid, 11, 'make', CASE WHEN i.indisvalid OR r.relkind = 'p'
+        THEN replace(pg_get_indexdef(i.indexrelid), ' ' || r.full_name || ' USING ', ' ' || r.name || ' USING ') END
+    FROM pg_index i JOIN rel r ON r.oid = i.indrelid
+    WHERE i.indexrelid NOT IN (SELECT conindid FROM pg_constraint WHERE contype IN ('p', 'u', 'x'))
+    UNION ALL
+    SELECT 'pg_class'::regclass, x.oid, 12, 'amend', change
+    FROM pg_index i JOIN rel x ON x.oid = i.indexrelid JOIN rel r ON r.oid = i.indrelid, unnest(ARRAY[
+        (SELECT format('ALTER INDEX %s ATTACH PARTITION %s', inhparent::regclass, x.name) FROM pg_inherits WHERE inhrelid = x.oid),
+        (SELECT 'ALTER INDEX ' || x.name || ' SET' || substr(x.options, 6) FROM pg_constraint WHERE conindid = x.oid AND contype IN ('p', 'u')),
+        CASE WHEN i.indisclustered THEN format('ALTER TABLE %s CLUSTER ON %I', r.name, x.relname) END,
+        CASE WHEN i.indisreplident THEN format('ALTER TABLE ONLY %s REPLICA IDENTITY USING INDEX %I', r.name, x.relname) END]) AS change
+    WHERE change IS NOT NULL
+    UNION ALL
+    SELECT 'pg_class'::regclass, oid, 15, 'make', format(E'CREATE %sVIEW %s%s AS\n%s%s', CASE relkind WHEN 'm' THEN 'MATERIALIZED ' END,
+        name, options, rtrim(pg_get_viewdef(oid), ';'), CASE relkind WHEN 'm' THEN E'\n  WITH NO DATA' END)
+    FROM rel WHERE relkind IN ('v', 'm')
+    UNION ALL
+    SELECT 'pg_trigger'::regclass, t.oid, 18, 'make', replace(pg_get_triggerdef(t.oid), ' ON ' || r.full_name || ' ', ' ON ' || r.name || ' ')
+    FROM pg_trigger t JOIN rel r ON r.oid = t.tgrelid WHERE NOT t.tgisinternal AND t.tgparentid = 0
+    UNION ALL
+    SELECT 'pg_rewrite'::regclass, w.oid, 18, 'make', replace(rtrim(pg_get_ruledef(w.oid), ';'), ' TO ' || r.full_name, ' TO ' || r.name)
+    FROM pg_rewrite w JOIN rel r ON r.oid = w.ev_class WHERE w.rulename <> '_RETURN'
+    UNION ALL
+    SELECT s.class, s.id, 19, 'amend', format('ALTER TABLE ONLY %s %s %s %I', r.name,
+        CASE s.state WHEN 'D' THEN 'DISABLE' WHEN 'R' THEN 'ENABLE REPLICA' ELSE 'ENABLE ALWAYS' END, s.kind, s.name)
+    FROM (SELECT 'pg_trigger'::regclass, oid, tgrelid, tgenabled, 'TRIGGER', tgname FROM pg_trigger WHERE NOT tgisinternal
+          UNION ALL SELECT 'pg_rewrite'::regclass, oid, ev_class, ev_enabled, 'RULE', rulename FROM pg_rewrite
+    ) AS s (class, id, table_id, state, kind, name) JOIN rel r ON r.oid = s.table_id WHERE s.state <> 'O'
+    UNION ALL
+    SELECT 'pg_policy'::regclass, p.oid, 20, 'make', concat(format('CREATE POLICY %I ON %s', p.polname, r.name),
+        CASE WHEN NOT p.polpermissive THEN ' AS RESTRICTIVE' END,
+        ' FOR ' || CASE p.polcmd WHEN 'r' THEN 'SELECT' WHEN 'a' THEN 'INSERT' WHEN 'w' THEN 'UPDATE' WHEN 'd' THEN 'DELETE' END,
+        ' TO ' || (SELECT string_agg(role::regrole::text, ', ') FROM unnest(p.polroles) AS role WHERE role <> 0),
+        ' USING (' || pg_get_expr(p.polqual, r.oid) || ')', ' WITH CHECK (' || pg_get_expr(p.polwithcheck, r.oid) || ')')
+    FROM pg_policy p JOIN rel r ON r.oid = p.polrelid
+    UNION ALL
+    SELECT 'pg_statistic_ext'::regclass, x.oid, 20, 'make', pg_get_statisticsobjdef(x.oid)
+    FROM pg_statistic_ext x JOIN rel r ON r.oid = x.stxrelid
+    UNION ALL
+    SELECT 'pg_class'::regclass, oid, 21, 'refresh', 'REFRESH MATERIALIZED VIEW ' || name FROM rel WHERE relkind = 'm' AND relispopulated
+    UNION ALL
+    SELECT 'pg_class'::regclass, r.oid, 21, 'amend', format('ALTER TABLE ONLY %s %s', r.name, change)
+    FROM rel r, unnest(ARRAY[
+        CASE WHEN r.relrowsecurity THEN 'ENABLE ROW LEVEL SECURITY' END,
+        CASE WHEN r.relforcerowsecurity THEN 'FORCE ROW LEVEL SECURITY' END,
+        'REPLICA IDENTITY ' || CASE r.relreplident WHEN 'f' THEN 'FULL' WHEN 'n' THEN 'NOTHING' END]) AS change
+    WHERE change IS NOT NULL AND r.relkind IN ('r', 'p')
+    UNION ALL
+    SELECT d.classoid::regclass, d.objoid, 22, 'amend', format('COMMENT ON %s %s IS %L',
+        CASE WHEN d.objsubid <> 0 THEN 'COLUMN' WHEN o.type = 'statistics object' THEN 'STATISTICS'
+            WHEN o.type LIKE '% constraint' THEN 'CONSTRAINT' ELSE upper(o.type) END,
+        CASE WHEN o.type = 'domain constraint' THEN regexp_replace(own.identity, ' on ', ' on DOMAIN ') ELSE own.identity END, d.description)
+    FROM pg_description d, pg_identify_object(d.classoid, d.objoid, d.objsubid) AS o, format('%I.', current_schema()) AS prefix,
+        LATERAL (SELECT replace(CASE WHEN starts_with(o.identity, prefix) THEN substr(o.identity, length(prefix) + 1) ELSE o.identity END,
+            ' on ' || prefix, ' on ') AS identity) AS own
+    WHERE d.objoid >= 16384 AND (d.classoid, d.objoid) NOT IN (SELECT classid, objid FROM member)
+        AND coalesce(o.schema, '') !~ '^pg_' AND o.type <> 'extension' AND (o.type, o.name) IS DISTINCT FROM ('schema', current_schema()::text)
+), step AS (
+    SELECT class::oid, id, rank, CASE WHEN sql IS NULL THEN 'omit' ELSE action END AS action, sql FROM made
+    UNION ALL
+    -- Whatever else there is: an object that is part of no other, and that no statement above makes.
+    SELECT other.classid, other.objid, 0, 'omit', NULL FROM (
+        SELECT classid, objid FROM pg_depend WHERE objid >= 16384 GROUP BY 1, 2 HAVING bool_and(deptype IN ('n', 'x'))
+        UNION SELECT 'pg_publication'::regclass, oid FROM pg_publication
+        UNION SELECT 'pg_foreign_data_wrapper'::regclass, oid FROM pg_foreign_data_wrapper
+        UNION SELECT 'pg_class'::regclass, oid FROM rel WHERE relkind = 'f'
+        EXCEPT SELECT classid, objid FROM member
+        EXCEPT SELECT class::oid, id FROM made WHERE action IN ('make', 'skip')
+    ) AS other WHERE coalesce((pg_identify_object(other.classid, other.objid, 0)).schema, '') !~ '^pg_'
+)
+SELECT object, action, sql, description FROM (
+    SELECT class::text || ':' || id AS object, rank, action, sql, pg_describe_object(class, id, 0) AS description FROM step
+    UNION ALL
+    SELECT 'place:' || oid, 0, 'omit', NULL, 'the tablespace of ' || name FROM rel WHERE reltablespace <> 0
+    UNION ALL
+    SELECT 'rights', 0, 'omit', NULL, 'the privileges that GRANT and REVOKE have set'
+    WHERE EXISTS (SELECT FROM rel WHERE relacl IS NOT NULL) OR EXISTS (SELECT FROM col WHERE attacl IS NOT NULL)
+        OR EXISTS (SELECT FROM pg_default_acl) OR EXISTS (SELECT FROM pg_proc p JOIN made ON class = 'pg_proc'::regclass AND id = p.oid WHERE proacl IS NOT NULL)
+) AS steps ORDER BY rank, description COLLATE "C", sql COLLATE "C"

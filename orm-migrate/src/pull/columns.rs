@@ -1,0 +1,94 @@
+//! Gives each column of a table its Rust type: a table comes in, and its fields and what had to be left out go out.
+
+use orm_core::ColumnType;
+use orm_core::schema::{Column, FieldSpec, Schema, Table};
+
+use super::mapped::Mapped;
+use crate::dialect::MigrationDialect;
+
+const LONGEST_NAME: usize = 63;
+pub(super) const WIDEST_KEY: usize = 6;
+
+/// Takes off each primary key that no entity can declare, so that its table is still read. Gives a note for each.
+pub(super) fn drop_undeclarable_keys(schema: &mut Schema, dialect: &MigrationDialect) -> Vec<String> {
+    let mut notes = Vec::new();
+    for table in &mut schema.tables {
+        let has_field = |name: &String| table.column(name).is_some_and(|column| field(table, column, dialect).is_ok());
+        let reason = if table.primary_key.len() > WIDEST_KEY {
+            format!("has more than {WIDEST_KEY} columns")
+        } else if !table.has_declarable_key(dialect.backend) {
+            "is on the start of a long value".to_owned()
+        } else if !table.primary_key.iter().all(has_field) {
+            "has a column without a field".to_owned()
+        } else {
+            continue;
+        };
+        notes.push(format!("{}: the primary key, which {reason}, so the entity is read-only", table.name));
+        table.primary_key.clear();
+    }
+    notes
+}
+
+/// The error is why the table gets no entity.
+pub(super) fn map<'a>(
+    table: &'a Table,
+    dialect: &MigrationDialect,
+    notes: &mut Vec<String>,
+) -> Result<Mapped<'a>, String> {
+    if !is_name(&table.name.name) {
+        return Err(format!("its name is empty or longer than {LONGEST_NAME} bytes"));
+    }
+    let is_read_only = table.primary_key.is_empty();
+    let mut mapped = Mapped { table, columns: Vec::new(), links: Vec::new(), is_junction: false, is_read_only };
+    for column in &table.columns {
+        let (table_name, name) = (&table.name, &column.name);
+        match field(table, column, dialect) {
+            Ok(mut spec) => {
+                // SQLite would count up any integer key, but one that refers to another row is given its value.
+                spec.generated &= column.increment || !table.foreign_keys.iter().any(|key| key.columns.contains(name));
+                if column.increment && !spec.generated && !is_read_only {
+                    notes.push(format!("{table_name}: the counter of {name}, so set that field in each new entity"));
+                }
+                mapped.columns.push((column, spec));
+            }
+            Err(reason) => {
+                let is_required =
+                    !column.nullable && column.default.is_none() && !column.increment && column.computed.is_none();
+                let outcome = if is_required && !is_read_only { ", so the entity is read-only" } else { "" };
+                notes.push(format!("{table_name}: the column {name} {reason}{outcome}"));
+                mapped.is_read_only |= is_required;
+            }
+        }
+    }
+    if mapped.columns.is_empty() { Err("it has no column that can be read".to_owned()) } else { Ok(mapped) }
+}
+
+/// The error is why the column gets no field.
+fn field(table: &Table, column: &Column, dialect: &MigrationDialect) -> Result<FieldSpec, String> {
+    let mut earlier = table.columns.iter().take_while(|other| other.name != column.name);
+    if !is_name(&column.name) {
+        return Err(format!("has a name that is empty or longer than {LONGEST_NAME} bytes"));
+    } else if earlier.any(|other| other.name.eq_ignore_ascii_case(&column.name)) {
+        return Err("differs from another only in case".to_owned());
+    }
+    let stand_in = || {
+        let fits = |(start, _): &&(&str, ColumnType)| column.sql_type.starts_with(start);
+        dialect.stand_ins.iter().find(fits).map(|(_, ty)| FieldSpec::standing_in(*ty, column))
+    };
+    match table.field_for(column, dialect.backend) {
+        Some(spec) if spec.labels.iter().all(|label| is_label(label)) => Ok(spec),
+        Some(_) if column.labels.is_empty() || dialect.capabilities().shares_enums => {
+            Ok(FieldSpec::standing_in(ColumnType::Text, column))
+        }
+        Some(_) => Err("has a label that is too long or ends in a space".to_owned()),
+        None => stand_in().ok_or_else(|| format!("has the type {}, which no Rust type maps", column.sql_type)),
+    }
+}
+
+pub(super) fn is_name(name: &str) -> bool {
+    (1..=LONGEST_NAME).contains(&name.len())
+}
+
+fn is_label(label: &str) -> bool {
+    label.len() <= LONGEST_NAME && !label.ends_with(' ')
+}

@@ -1,0 +1,138 @@
+//! The attributes for a table's indexes and checks, and the names of its constraints.
+
+use orm_core::Backend;
+use orm_core::schema::{Check, Index, IndexForm, IndexKey};
+
+use super::code::{Struct, call};
+use super::columns::is_name;
+use super::mapped::Mapped;
+use super::names::Names;
+use crate::rust::identifier;
+
+pub(super) struct Constraints<'a> {
+    pub(super) mapped: &'a Mapped<'a>,
+    pub(super) names: &'a Names,
+    pub(super) backend: Backend,
+}
+
+impl Constraints<'_> {
+    /// Declares all that neither the key nor a relation implies. Gives a note for each that cannot be declared.
+    pub(super) fn declare(&self, entity: &mut Struct) -> Vec<String> {
+        let table = self.mapped.table;
+        let (mut left_out, mut seen) = (Vec::new(), vec![&table.primary_key]);
+        let mut indexes: Vec<_> = table.indexes.iter().collect();
+        indexes.sort_by_key(|index| !index.unique);
+        for index in indexes {
+            let is_implied =
+                self.mapped.links.iter().any(|link| link.replaces_columns && link.columns == index.columns);
+            let declared = match &index.form {
+                Some(form) => self.special_index(index, form, entity),
+                None if index.special => None,
+                None if is_implied || seen.contains(&&index.columns) => continue,
+                None => {
+                    seen.push(&index.columns);
+                    self.plain_index(index, entity)
+                }
+            };
+            if declared.is_none() {
+                left_out.push(format!(
+                    "the index {} on {}, which no attribute describes",
+                    index.name,
+                    index.columns.join(", ")
+                ));
+            }
+        }
+        for check in table.checks.iter().filter(|check| !self.is_enum(check)) {
+            let lacks = |name: &String| self.mapped.spec(name).is_none() && mentions(&check.sql, name);
+            if check.is_idle || table.columns.iter().any(|column| lacks(&column.name)) {
+                left_out
+                    .push(format!("the check {}, which is not enforced or uses a column without a field", check.sql));
+                continue;
+            }
+            let attribute = match entity.claim_name(&check.name).filter(|name| is_chosen(name)) {
+                Some(name) => call("check", &[format!("name = {name:?}"), format!("sql = {:?}", check.sql)]),
+                None => format!("check = {:?}", check.sql),
+            };
+            entity.attributes.push(attribute);
+        }
+        left_out.iter().map(|what| format!("{}: {what}", table.name)).collect()
+    }
+
+    fn is_enum(&self, check: &Check) -> bool {
+        let lists = check.lists.as_ref();
+        lists.is_some_and(|(column, labels)| self.mapped.spec(column).is_some_and(|spec| spec.labels == *labels))
+    }
+
+    /// The field that holds a column, alone or with others.
+    fn field(&self, column: &String) -> Option<&String> {
+        self.mapped.replacing(column).map(|link| &self.names.forward[link]).or_else(|| self.names.columns.get(column))
+    }
+
+    fn own_field(&self, column: &String) -> Option<String> {
+        let is_shared = self.mapped.replacing(column).is_some_and(|link| self.mapped.links[link].columns.len() > 1);
+        self.field(column).filter(|_| !is_shared).map(|field| identifier(field))
+    }
+
+    fn plain_index(&self, index: &Index, entity: &mut Struct) -> Option<()> {
+        let mut fields = index.columns.iter().map(|column| self.field(column)).collect::<Option<Vec<_>>>()?;
+        fields.dedup();
+        match entity.fields.iter_mut().find(|member| fields == [&member.name]) {
+            Some(member) => member.attributes.push(word(index).to_owned()),
+            None => {
+                let fields: Vec<String> = fields.iter().map(|field| identifier(field)).collect();
+                entity.attributes.push(format!("{}({})", word(index), fields.join(", ")));
+            }
+        }
+        Some(())
+    }
+
+    fn special_index(&self, index: &Index, form: &IndexForm, entity: &mut Struct) -> Option<()> {
+        let repeats = index.columns.iter().enumerate().any(|(at, name)| index.columns[..at].contains(name));
+        if repeats || index.columns.iter().any(|column| self.mapped.spec(column).is_none()) {
+            return None;
+        }
+        let mut items = form.keys.iter().map(|key| self.key(key)).collect::<Option<Vec<_>>>()?;
+        let include = form.include.iter().map(|column| self.own_field(column)).collect::<Option<Vec<_>>>()?;
+        items.extend(entity.claim_name(&index.name).map(|name| format!("name = {name:?}")));
+        items.extend(form.using.iter().map(|method| format!("using = {method:?}")));
+        items.extend((!include.is_empty()).then(|| format!("include({})", include.join(", "))));
+        items.extend(form.filter.iter().map(|filter| format!("filter = {filter:?}")));
+        items.extend(form.nulls_not_distinct.then(|| "nulls_not_distinct".to_owned()));
+        entity.attributes.push(call(word(index), &items));
+        Some(())
+    }
+
+    fn key(&self, key: &IndexKey) -> Option<String> {
+        Some(match (self.own_field(&key.target).filter(|_| !key.is_expression), key.options.as_str()) {
+            (Some(field), "") => field,
+            (Some(field), "DESC") => format!("desc({field})"),
+            _ => format!("sql({:?})", self.mapped.table.key_sql(key, self.backend)?),
+        })
+    }
+}
+
+impl Struct {
+    /// The name, if one of the entity's indexes or constraints can have it.
+    pub(super) fn claim_name<'a>(&mut self, name: &'a str) -> Option<&'a str> {
+        (is_name(name) && self.constraint_names.insert(name.to_owned())).then_some(name)
+    }
+}
+
+fn word(index: &Index) -> &'static str {
+    if index.unique { "unique" } else { "index" }
+}
+
+/// Whether a person gave a constraint its name, and not a server or the ORM.
+pub(super) fn is_chosen(name: &str) -> bool {
+    let stem = name.trim_end_matches(|letter: char| letter.is_ascii_digit());
+    let is_made_up = ["_check", "_fkey", "_chk_", "_ibfk_"].iter().any(|end| stem.ends_with(end));
+    !is_made_up && !["CONSTRAINT_", ""].contains(&stem) && !name.starts_with("orm_")
+}
+
+/// Whether SQL has a name as a word of its own, outside its strings.
+fn mentions(sql: &str, name: &str) -> bool {
+    let (code, name) = (sql.to_lowercase().split('\'').step_by(2).collect::<Vec<_>>().join(" "), name.to_lowercase());
+    let is_word = |letter: char| letter.is_alphanumeric() || letter == '_';
+    code.match_indices(&name)
+        .any(|(at, _)| !code[..at].ends_with(is_word) && !code[at + name.len()..].starts_with(is_word))
+}
