@@ -232,4 +232,5 @@ servers_up() {
         server_await "$name"
         export "ORM_TEST_${name^^}_URL=$(server_url "$name")"
     done
+    export ORM_TEST_PG_DUMP=$POSTGRES_BIN/pg_dump
 }

@@ -37,6 +37,8 @@ pub(crate) struct ColumnFacts {
     pub(crate) has_foreign_times: bool,
     /// Its values may be spelled in any way, so only a look at them tells.
     pub(super) needs_sample: bool,
+    /// Its field is a `u64`, and it holds only the lower half of that.
+    is_signed: bool,
     fit: Fit,
 }
 
@@ -134,6 +136,7 @@ impl ColumnFacts {
             needs_sample: live.is_some()
                 && !dialect.capabilities.shares_enums
                 && ((is_spelled && !is_binary) || (is_time && is_text)),
+            is_signed: meta.ty == ColumnType::U64 && matches!(shape, Shape::Int { min: ..0, .. }),
             fit: live
                 .filter(|_| dialect.capabilities.fits_values)
                 .map_or(Fit::Exact, |live| Fit::of(dialect, meta, live, shape)),
@@ -157,13 +160,16 @@ impl ColumnFacts {
                 InvalidValue,
                 "a `bit` column takes no bytes; make the field a `u64`, or a `bool` for one bit"
             )),
+            (_, Value::Decimal(_)) if self.is_signed => {
+                Err(error!(InvalidValue, "the column is signed, so it ends at `i64::MAX`"))
+            }
             (Some(spelling), _) => Ok(spelling.write(value)),
             (None, _) => Ok(value),
         }
     }
 
     pub(crate) fn respells(&self) -> bool {
-        !self.spellings.is_empty() || self.fit == Fit::Bits
+        !self.spellings.is_empty() || self.fit == Fit::Bits || self.is_signed
     }
 
     /// Whether the column may hold something else once it has been given this value.

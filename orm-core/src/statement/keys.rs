@@ -226,7 +226,7 @@ mod tests {
         let mut set = KeySet::default();
         asked.iter().for_each(|text| _ = set.add(key(text)));
         let (mut found, mut statements) = (vec![None; set.len()], 0);
-        let mut matcher = KeyMatcher::new(set, 100, true);
+        let mut matcher = KeyMatcher::new(set, 100, false);
         while let Some(batch) = matcher.next_batch().map(<[_]>::to_vec) {
             statements += 1;
             let is_asked = |row: &&&str| {

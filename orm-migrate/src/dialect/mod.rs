@@ -90,7 +90,14 @@ const POSTGRES: MigrationDialect = MigrationDialect {
     reset: Some("RESET ALL"),
     table_options: "",
     integer_of_any_width: None,
-    stand_ins: &[("", ColumnType::Text)],
+    stand_ins: &[
+        ("bytea", ColumnType::Any),
+        ("oid[]", ColumnType::Any),
+        ("oid", ColumnType::U32),
+        ("regclass", ColumnType::Any),
+        ("regtype", ColumnType::Any),
+        ("", ColumnType::Text),
+    ],
 };
 
 const MYSQL: MigrationDialect = MigrationDialect {

@@ -63,11 +63,14 @@ pub(super) async fn dump(manager: &EntityManager) -> Result<Dump> {
 
 /// Nothing, if this user may not see its definition, or it is a package, which has a syntax of its own.
 async fn describe(manager: &EntityManager, kind: &str, name: &str) -> Result<Option<Object>> {
-    let row =
-        match tooling::script_rows(manager, &format!("SHOW CREATE {kind} {}", tooling::quote(manager, name))).await {
-            Err(error) if matches!(error.kind(), ErrorKind::Connection | ErrorKind::Timeout) => return Err(error),
-            rows => rows.unwrap_or_default().concat(),
-        };
+    // The default of a binary column may be shown as its bytes, which need not be text.
+    tooling::script(manager, "SET character_set_results = binary").await?;
+    let shown = tooling::script_rows(manager, &format!("SHOW CREATE {kind} {}", tooling::quote(manager, name))).await;
+    tooling::script(manager, "SET character_set_results = utf8mb4").await?;
+    let row = match shown {
+        Err(error) if matches!(error.kind(), ErrorKind::Connection | ErrorKind::Timeout) => return Err(error),
+        rows => rows.unwrap_or_default().concat(),
+    };
     let [_, second, third, fourth] = texts(row);
     let (settings, sql) = match kind {
         "TABLE" | "SEQUENCE" | "VIEW" => (None, second),

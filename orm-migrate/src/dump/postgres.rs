@@ -11,10 +11,11 @@ use crate::runner::HISTORY_TABLE;
 /// With only this schema on the path, the catalog qualifies every name that is in another.
 const OWN_PATH: &str = "SELECT set_config('search_path', quote_ident(current_schema()), true)";
 
-/// Each object with one that it depends on, and how. A sequence does not need the column that owns it. The strongest
-/// kinds come first.
+/// Each object with one that it depends on, and how. A sequence does not need the column that owns it, nor a table
+/// the publications that list it. The strongest kinds come first.
 const DEPENDENCIES: &str = "SELECT classid::text || ':' || objid, refclassid::text || ':' || refobjid, deptype::text \
     FROM pg_depend WHERE objid >= 16384 AND refobjid >= 16384 AND (classid, objid) <> (refclassid, refobjid) \
+    AND classid NOT IN ('pg_publication_rel'::regclass, 'pg_publication_namespace'::regclass, 'pg_default_acl'::regclass) \
     AND NOT (deptype = 'a' AND classid = 'pg_class'::regclass AND objid IN (SELECT seqrelid FROM pg_sequence)) \
     ORDER BY position(deptype::text IN 'eiPa') = 0, position(deptype::text IN 'eiPa'), refobjid";
 

@@ -222,5 +222,8 @@ SELECT object, action, sql, description FROM (
     UNION ALL
     SELECT 'rights', 0, 'omit', NULL, 'the privileges that GRANT and REVOKE have set'
     WHERE EXISTS (SELECT FROM rel WHERE relacl IS NOT NULL) OR EXISTS (SELECT FROM col WHERE attacl IS NOT NULL)
-        OR EXISTS (SELECT FROM pg_default_acl) OR EXISTS (SELECT FROM pg_proc p JOIN made ON class = 'pg_proc'::regclass AND id = p.oid WHERE proacl IS NOT NULL)
+        OR EXISTS (SELECT FROM space JOIN pg_namespace n USING (oid) WHERE n.nspacl IS DISTINCT FROM
+            (SELECT initprivs FROM pg_init_privs WHERE (classoid, objoid) = ('pg_namespace'::regclass, n.oid)))
+        OR EXISTS (SELECT FROM pg_default_acl)
+        OR EXISTS (SELECT FROM pg_proc p JOIN made ON class = 'pg_proc'::regclass AND id = p.oid WHERE proacl IS NOT NULL)
 ) AS steps ORDER BY rank, description COLLATE "C", sql COLLATE "C"

@@ -35,11 +35,8 @@ impl Constraints<'_> {
                 }
             };
             if declared.is_none() {
-                left_out.push(format!(
-                    "the index {} on {}, which no attribute describes",
-                    index.name,
-                    index.columns.join(", ")
-                ));
+                let (title, columns) = (format!("the index {}", index.name), index.columns.join(", "));
+                left_out.push(format!("{} on {columns}, which no attribute describes", title.trim_end()));
             }
         }
         for check in table.checks.iter().filter(|check| !self.is_enum(check)) {

@@ -8,7 +8,7 @@ use orm_tests::{Backend, Database, Result};
 use crate::compile::rustc;
 use crate::project::{Outcome, Project};
 
-async fn load(db: &Database) -> Result {
+pub fn script(db: &Database) -> Result<String> {
     let file = match db.backend() {
         Backend::Sqlite => "sqlite.sql",
         Backend::Postgres => "postgres.sql",
@@ -16,8 +16,7 @@ async fn load(db: &Database) -> Result {
     };
     let sql = fs::read_to_string(Path::new(&std::env::var("ORM_TEST_DATA")?).join("chinook").join(file))?;
     // What comes before the first table drops and creates a database of the script's own.
-    let sql = &sql[sql.find("CREATE TABLE").ok_or("the script creates no table")?..];
-    Ok(orm_core::testing::script(&db.builder().connect().await?.manager(), sql).await?)
+    Ok(sql[sql.find("CREATE TABLE").ok_or("the script creates no table")?..].to_owned())
 }
 
 /// The rows of every table.
@@ -39,7 +38,7 @@ async fn rows(db: &Database) -> Result<Vec<Vec<Vec<String>>>> {
 orm_tests::on_every_database! {
     #[needs("ORM_TEST_DATA")]
     async fn is_pulled_queried_and_migrated(db: Database) {
-        load(&db).await?;
+        orm_core::testing::script(&db.builder().connect().await?.manager(), &script(&db)?).await?;
         let before = rows(&db).await?;
         let project = Project::new(&db);
         let pulled = project.orm("pull --out pulled").ok().says("entities: 10, many-to-many relations: 1");

@@ -3,6 +3,7 @@
 //! The commands are tested as processes: this binary becomes an application's `migrate` when `APP` names one.
 
 mod apps;
+mod baseline;
 mod branches;
 mod chinook;
 mod compile;

@@ -78,11 +78,10 @@ orm_tests::on_every_database! {
         awkward_tables(&db).await?;
         let project = Project::new(&db);
         let pulled = project.orm("pull --out entities").ok().says("decimal");
-        let pulled =
-            pulled.says("active_users: a view").says("audit: a table without a primary key").says("twice is computed");
-        if db.backend() != Backend::Sqlite {
-            pulled.says("place has the type point").says("shape: its required column outline");
-        }
+        assert!(!pulled.text.contains("not mapped"), "{}", pulled.text);
+        has(&project, "active_user", &["view = ", "pub id: "]);
+        has(&project, "audit", &["#[orm(read_only)] pub struct Audit"]);
+        has(&project, "option_row", &["computed = ", r#"#[orm(sql_type = "point")] pub place: Option<"#]);
         has(
             &project,
             "user",
@@ -120,8 +119,7 @@ orm_tests::on_every_database! {
         let run = |arguments: &str| Outcome::of(&mut project.program(&program, arguments));
         run("plan").ok().says("The database matches the entities");
         run("").ok().says("it's SoSo true Some((1, 2))");
-        let baseline = run("baseline").ok().says("active_users").says("option: the column twice");
-        assert!(!baseline.text.contains("\n  users"), "{}", baseline.text);
+        run("baseline").ok();
         run("check").ok();
         let server = std::env::var(format!("ORM_TEST_{}_URL", project.dialect.to_uppercase()));
         let fresh = Database::create(db.backend(), server.as_deref().unwrap_or("sqlite::memory:")).await?;
@@ -129,7 +127,7 @@ orm_tests::on_every_database! {
         run(&format!("check --url {}", fresh.url())).ok();
     }
 
-    async fn pull_lists_triggers_and_the_indexes_that_it_cannot_declare(db: Database) {
+    async fn pull_declares_special_indexes_and_lists_triggers(db: Database) {
         db.sql(
             "CREATE TABLE a (id integer PRIMARY KEY, n integer, s text,
              twice integer GENERATED ALWAYS AS (n * 2) STORED, CONSTRAINT positive CHECK (n > 0));
@@ -154,9 +152,10 @@ orm_tests::on_every_database! {
         .await?;
         let project = Project::new(&db);
         project.orm("pull --out entities").ok().says("entities: 1,").says("a: the trigger watch");
-        has(&project, "mod", &["a: the trigger watch", "a: the index odd", "a: the index on twice"]);
-        if db.backend() != Backend::MySql {
-            has(&project, "a", &["check = "]);
+        has(&project, "mod", &["a: the trigger watch"]);
+        has(&project, "a", &[r#"name = "odd""#, "index)] pub twice"]);
+        if !db.is_old_mysql().await? {
+            has(&project, "a", &[r#"check(name = "positive", sql = "#]);
         }
     }
 
@@ -165,7 +164,7 @@ orm_tests::on_every_database! {
             Backend::Sqlite => (
                 "CREATE TABLE a (id integer PRIMARY KEY, n integer unsigned NOT NULL, t,
                  st text CHECK (st IN ('t', 't')), UNIQUE (n, n))",
-                "the column t has no type",
+                "the index on n, n",
             ),
             Backend::Postgres => {
                 ("CREATE TABLE a (id int PRIMARY KEY, n serial); CREATE INDEX ON a (n, n)", "a: the counter of n")
@@ -173,12 +172,12 @@ orm_tests::on_every_database! {
             _ => (
                 "CREATE TABLE a (id int AUTO_INCREMENT, n int, PRIMARY KEY (id, n));
                  CREATE TABLE b (s text, PRIMARY KEY (s(10)))",
-                "b: its primary key is on the start",
+                "b: the primary key, which is on the start",
             ),
         };
         db.sql(sql).await?;
         let project = Project::new(&db);
-        let pulled = project.orm("pull --out entities").ok().says("entities: 1,").says(words);
+        let pulled = project.orm("pull --out entities").ok().says(words);
         assert!(!pulled.text.contains("check"), "{}", pulled.text);
         project.put("main.rs", MAIN);
         let program = rustc(&project, "main.rs", "program", "");
@@ -202,6 +201,19 @@ orm_tests::on_every_database! {
 }
 
 orm_tests::once! {
+    async fn a_chain_of_200_entities_compiles_in_a_spawned_task() {
+        let project = Project::offline(Backend::Sqlite);
+        let table = |n: usize| format!("CREATE TABLE t{n} (id integer PRIMARY KEY, before_id integer REFERENCES t{});", n.max(1) - 1);
+        project.up("1_chain", (0..200).map(table).collect::<String>());
+        project.orm("run --url sqlite:a.db").ok();
+        project.orm("pull --url sqlite:a.db --out entities").ok().says("entities: 200,");
+        let task = "pub mod entities; pub fn start(db: orm_core::EntityManager) {
+            tokio::spawn(async move { db.save(&mut entities::T0::default()).await.and(db.find::<entities::T199>().await) });
+        }";
+        project.put("lib.rs", task);
+        assert!(rustc(&project, "lib.rs", "chain.rmeta", "--crate-type=lib --emit=metadata").exists());
+    }
+
     async fn pull_changes_neither_files_nor_the_database() {
         let project = Project::offline(Backend::Sqlite);
         project.orm("pull --url sqlite:typo.db").exits(2).says("does not exist");

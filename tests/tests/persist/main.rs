@@ -6,6 +6,7 @@ mod concurrency;
 mod cycles;
 mod declarations;
 mod derives;
+mod foreign;
 mod histories;
 mod hook_edits;
 mod hooks;

@@ -191,12 +191,15 @@ orm_tests::on_every_database! {
     async fn what_would_not_come_back_is_refused(db: Database) {
         let samples = db.open::<Sample>().await?.repository::<Sample>();
         for (mut sample, field) in [
-            (Sample { quad_word: u64::MAX, ..Default::default() }, "Sample.quad_word"),
             (Sample { amount: "0.00001".parse()?, ..Default::default() }, "Sample.amount"),
             (Sample { amount: "100000000".parse()?, ..Default::default() }, "Sample.amount"),
         ] {
             refused(samples.save(&mut sample).await, ErrorKind::InvalidValue, field);
             refused(samples.insert(&mut sample).await, ErrorKind::InvalidValue, field);
+        }
+        if matches!(db.backend(), Backend::Sqlite | Backend::Postgres) {
+            let mut sample = Sample { quad_word: u64::MAX, ..Default::default() };
+            refused(samples.save(&mut sample).await, ErrorKind::InvalidValue, "Sample.quad_word");
         }
         let not_a_number = samples.save(&mut Sample { double: f64::NAN, ..Default::default() }).await;
         if db.backend() == Backend::Postgres {

@@ -70,7 +70,9 @@ orm_tests::once! {
             ("postgres://user:hunter2", "port"),
             ("postgres://user:hunter2@127.0.0.1:99999/app", "port"),
             ("postgres://user:hunter2@127.0.0.1/app?sslmode=sometimes", "sometimes"),
-            ("mysql://user:hunter2@127.0.0.1/app?ssl=true", "unknown parameter `ssl`"),
+            ("mysql://user:hunter2@127.0.0.1/app?colour=blue", "unknown parameter `colour`"),
+("postgres://user:hunter2@127.0.0.1/app?channel_binding=require", "`channel_binding` cannot be honoured"),
+("postgres://user:hunter2@127.0.0.1/app?gssencmode=require", "`gssencmode` cannot be honoured"),
             ("mysql://user:hunter2@127.0.0.1/app?charset=latin1", "utf8mb4"),
             ("sqlite:", "names no file"),
             ("sqlite:app.db?cache=shared", "takes only"),
@@ -191,6 +193,20 @@ orm_tests::once! {
 }
 
 orm_tests::on_databases! { [Postgres, MariaDb, MySql]
+    async fn the_parameters_of_other_tools_are_honoured(db: Database) {
+        let connect = async |parameters| DataSource::builder(format!("{}?{parameters}", db.url())).connect().await;
+        assert_eq!(connect("connection_limit=3&pool_timeout=10&connect_timeout=5").await?.pool_status().max_connections, 3);
+        // No server here has a certificate that could be trusted, so each of these fails unless it is dropped.
+        for strict in ["ssl=true", "sslaccept=strict", "sslmode=verify-full&sslrootcert=system"] {
+            assert!(connect(strict).await.is_err(), "{strict}");
+        }
+        if db.backend() == Backend::Postgres {
+            db.sql(r#"CREATE SCHEMA "My Shop""#).await?;
+            let schemas: Vec<String> = connect("schema=My%20Shop").await?.manager().query("SELECT current_schema()::text").await?;
+            assert_eq!(schemas, ["My Shop"]);
+        }
+    }
+
     async fn an_awkward_password_works_in_every_form_and_encoding(db: Database) {
         let url = Url::parse(db.url())?;
         let (host, port, name) = (url.host_str().unwrap(), url.port().unwrap(), &url.path()[1..]);

@@ -16,6 +16,7 @@ mod raw;
 mod selecting;
 mod streams;
 mod values;
+mod views;
 mod writes;
 
 use std::process::ExitCode;

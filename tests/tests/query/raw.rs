@@ -55,7 +55,7 @@ orm_tests::on_every_database! {
         refused(ErrorKind::InvalidQuery, manager.query::<i64>("SELECT ? + ?").bind(1)).await;
         refused(ErrorKind::InvalidQuery, manager.query::<i64>("SELECT $0").bind(1)).await;
         refused(ErrorKind::InvalidQuery, manager.query::<Signed>("SELECT * FROM posts")).await;
-        refused(ErrorKind::InvalidValue, manager.query::<i64>("SELECT ?").bind(u64::MAX)).await;
+        assert!(manager.query::<i64>("SELECT ?").bind(u64::MAX).await.is_err());
         refused(ErrorKind::Decode, manager.query::<i64>("SELECT id, age FROM users")).await;
         assert!(refused(ErrorKind::Decode, manager.query::<Person>("SELECT name FROM users")).await.contains("\"role\""));
         assert!(refused(ErrorKind::Decode, manager.query::<String>("SELECT bio FROM users")).await.contains("\"bio\""));

@@ -90,12 +90,6 @@ orm_tests::on_databases! { [MySql]
 }
 
 orm_tests::on_databases! { [Postgres]
-    async fn a_view_that_pins_a_column_is_named(db: Database) {
-        let mut way = Way::by_sync(db);
-        way.to::<Short>().await?;
-        way.sql("CREATE VIEW titles AS SELECT title FROM note").await?;
-        way.refuses::<Longer>(&["`note.title`", "`titles`"]).await?;
-    }
 
     async fn a_changed_column_keeps_its_collation(db: Database) {
         db.sql(r#"CREATE TABLE note (id bigserial PRIMARY KEY, title varchar(20) COLLATE "C" NOT NULL)"#).await?;
@@ -136,7 +130,7 @@ orm_tests::once! {
 
         let problem = |text: String| Schema::from_json(&text).unwrap_err().to_string();
         assert!(problem(text.replace(line, &line.repeat(2))).contains("`note.title` twice"));
-        assert!(problem(text.replace("\"format\": 1", "\"format\": 2")).contains("format 2"));
+        assert!(problem(text.replace("\"format\": 1", "\"format\": 99")).contains("format 99"));
         assert!(problem(text[..text.len() / 2].to_owned()).contains("not valid"));
     }
 }

@@ -14,7 +14,9 @@ mod mysql_catalog;
 mod postgres_reach;
 mod rebuild;
 mod renames;
+mod special;
 mod support;
 mod typeorm;
+mod views;
 
 orm_tests::main!();
