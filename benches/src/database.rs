@@ -27,13 +27,22 @@ enum Home {
 
 impl Database {
     pub async fn create(name: DatabaseName, connections: Option<u16>) -> Result<Self> {
-        let (target, home) = match name {
+        let (mut target, home) = match name {
             DatabaseName::Sqlite => in_folder()?,
-            DatabaseName::Postgres => on_server(Backend::Postgres, "ORM_TEST_POSTGRES_URL").await?,
+            DatabaseName::Postgres | DatabaseName::DistantPostgres => {
+                on_server(Backend::Postgres, "ORM_TEST_POSTGRES_URL").await?
+            }
             DatabaseName::Mariadb => on_server(Backend::MariaDb, "ORM_TEST_MARIADB_URL").await?,
+            DatabaseName::Mysql => on_server(Backend::MySql, "ORM_TEST_MYSQL_URL").await?,
         };
         crate::orm::create_schema(&target).await?;
         let admin = driver::connect(&target).await?;
+        if name == DatabaseName::DistantPostgres {
+            let url: url::Url = target.url.parse()?;
+            let server =
+                format!("{}:{}", url.host_str().unwrap_or_default(), url.port().context("the URL has no port")?);
+            target.url = target.url.replace(&server, &format!("127.0.0.1:{}", crate::delay::proxy_to(server.clone())?));
+        }
         Ok(Self { target: Target { connections, ..target }, admin, home })
     }
 
@@ -43,7 +52,9 @@ impl Database {
         let sql = match self.target.backend {
             Backend::Sqlite => each("DELETE FROM") + "DELETE FROM sqlite_sequence; PRAGMA wal_checkpoint(RESTART)",
             Backend::Postgres => format!("TRUNCATE {} RESTART IDENTITY", TABLES.join(", ")),
-            Backend::MariaDb => format!("SET foreign_key_checks = 0; {} SET foreign_key_checks = 1", each("TRUNCATE")),
+            Backend::MariaDb | Backend::MySql => {
+                format!("SET foreign_key_checks = 0; {} SET foreign_key_checks = 1", each("TRUNCATE"))
+            }
         };
         self.admin.script(sql).await
     }
@@ -62,7 +73,7 @@ impl Database {
         let sql = match self.target.backend {
             Backend::Sqlite => "ANALYZE".to_owned(),
             Backend::Postgres => format!("VACUUM ANALYZE {}", TABLES.join(", ")),
-            Backend::MariaDb => format!("ANALYZE TABLE {}", TABLES.join(", ")),
+            Backend::MariaDb | Backend::MySql => format!("ANALYZE TABLE {}", TABLES.join(", ")),
         };
         self.admin.script(sql).await
     }

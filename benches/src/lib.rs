@@ -2,6 +2,7 @@
 
 pub mod contest;
 mod database;
+mod delay;
 pub mod options;
 mod orm;
 pub mod report;

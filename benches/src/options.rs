@@ -9,6 +9,10 @@ pub enum DatabaseName {
     Sqlite,
     Postgres,
     Mariadb,
+    Mysql,
+    /// PostgreSQL, a millisecond away
+    #[value(name = "postgres-1ms")]
+    DistantPostgres,
 }
 
 #[derive(Debug, Clone, Copy, PartialEq, Eq, ValueEnum)]

@@ -18,7 +18,7 @@ pub fn print_row(event: Event, cells: impl Iterator<Item = String>) {
 
 fn print_line(database: &str, workload: &str, cells: impl Iterator<Item = String>) {
     let cells: String = cells.map(|cell| format!(" {cell:>11} |")).collect();
-    println!("| {database:8} | {workload:10} |{cells}");
+    println!("| {database:12} | {workload:10} |{cells}");
 }
 
 /// Prints how much more the workloads take at their large size.

@@ -44,3 +44,6 @@ struct GettingStarted;
 
 #[doc = include_str!("../../docs/typeorm.md")]
 struct TypeOrm;
+
+#[doc = include_str!("../../docs/indexes-and-views.md")]
+struct IndexesAndViews;

@@ -20,6 +20,7 @@ pub enum Backend {
     Sqlite,
     Postgres,
     MariaDb,
+    MySql,
 }
 
 /// A database to connect to.

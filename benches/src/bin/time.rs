@@ -95,19 +95,20 @@ fn ratio(event: Event, readings: &[Readings], peer: ContestantName) -> Option<St
 
 /// The most time that the ORM may take, as a multiple of a peer's.
 fn target(event: Event, peer: ContestantName) -> f64 {
-    let (driver, sea_orm) = match event.workload {
-        Workload::ById => (1.15, 0.6),
-        Workload::Scan if event.database == DatabaseName::Sqlite => (1.10, 0.3),
-        Workload::Scan => (1.10, 0.9),
-        Workload::Relations | Workload::Concurrent => (1.15, 0.7),
-        Workload::Page | Workload::Update => (1.20, 0.7),
-        Workload::Insert => (1.15, 0.9),
-        Workload::Graph => (1.25, 0.15),
+    let (near, distant, sea_orm) = match event.workload {
+        Workload::ById | Workload::Concurrent => (1.10, 1.05, 0.6),
+        Workload::Scan => (1.05, 1.05, if event.database == DatabaseName::Sqlite { 0.2 } else { 0.75 }),
+        Workload::Relations => (1.10, 1.0, 0.7),
+        Workload::Page => (1.10, 0.6, 0.6),
+        Workload::Insert => (1.15, 1.15, 0.8),
+        Workload::Graph => (1.25, 0.6, 0.1),
+        Workload::Update => (1.15, 1.05, 0.6),
     };
     match peer {
         ContestantName::Orm => 1.0,
-        ContestantName::Driver => driver,
+        ContestantName::Driver if event.database == DatabaseName::DistantPostgres => distant,
+        ContestantName::Driver => near,
         ContestantName::SeaOrm => sea_orm,
-        ContestantName::Diesel => 1.15,
+        ContestantName::Diesel => 1.10,
     }
 }

@@ -10,6 +10,8 @@ pub(crate) struct Conduct {
     pub(crate) has_triggers: bool,
     /// That code may send new rows to another table, so an insert can return nothing.
     pub(crate) routes_inserts: bool,
+    /// Policies decide which rows a statement may see and write.
+    pub(crate) has_row_security: bool,
     /// The columns in which texts that differ may be equal.
     pub(crate) loose_columns: Vec<String>,
 }

@@ -31,6 +31,16 @@ pub(crate) enum GeneratedIds {
     OneByOne,
 }
 
+/// How the statements of one call come to cost a single trip to the database.
+#[derive(Debug, Clone, Copy, PartialEq, Eq)]
+pub(crate) enum Bundling {
+    /// They are the parts of one `WITH`, which may also write.
+    OneStatement,
+    /// The driver asks the sink of each for the next, without leaving the connection's thread.
+    FollowUps,
+    None,
+}
+
 /// What one version of one database can do. A driver corrects the limits that depend on the server's settings.
 #[derive(Debug, Clone, Copy, PartialEq, Eq)]
 pub struct Capabilities {
@@ -42,6 +52,7 @@ pub struct Capabilities {
     pub(crate) max_parameters: usize,
     /// The most bytes of values that one statement takes.
     pub(crate) max_bytes: usize,
+    pub(crate) bundling: Bundling,
 
     pub(crate) has_window_functions: bool,
     /// `JSON_TABLE` can turn one parameter into a list of rows.
@@ -160,6 +171,11 @@ impl Capabilities {
             max_parameters,
             max_bytes,
 
+            bundling: match backend {
+                Backend::Postgres => Bundling::OneStatement,
+                Backend::Sqlite => Bundling::FollowUps,
+                Backend::MariaDb | Backend::MySql => Bundling::None,
+            },
             has_window_functions: !mysql || mysql_since((8, 0, 0)),
             has_json_table: mariadb_since((10, 6, 0)) || mysql_since((8, 0, 4)),
             refuses_limit_inside_in: mysql_family,

@@ -8,10 +8,10 @@ mod sql;
 mod writes;
 
 pub use capabilities::{Backend, Capabilities};
-pub(crate) use capabilities::{GeneratedIds, Version};
+pub(crate) use capabilities::{Bundling, GeneratedIds, Version};
 pub use lexer::{Syntax, Token, TokenKind};
 pub(crate) use sql::Sql;
-pub(crate) use writes::OnConflict;
+pub(crate) use writes::{KEPT_PARAMETERS, OnConflict};
 
 /// The database in use.
 #[derive(Debug, Clone, PartialEq, Eq)]

@@ -7,6 +7,12 @@ use crate::value::{ColumnType, Value};
 /// A `CASE` costs its length for every row, so the statements stay short enough for that not to matter.
 const MAX_ROWS_PER_UPDATE: usize = 1000;
 
+/// The most parameters of a statement that is kept prepared. A larger one seldom comes again, and takes megabytes.
+pub(crate) const KEPT_PARAMETERS: usize = 16_384;
+
+/// Longer inserts are no faster on MySQL and MariaDB, and this size comes again, so it stays prepared.
+const ROWS_PER_KEPT_INSERT: usize = 1000;
+
 /// What an insert does about a row that is there already.
 #[derive(Clone, Copy)]
 pub(crate) struct OnConflict<'a> {
@@ -58,6 +64,8 @@ impl Dialect {
     pub(crate) fn insert_batch(&self, table: &TableMeta, columns: &[usize], values: &[Value], rows: usize) -> usize {
         let most = if self.inserts_arrays(table, columns) {
             rows
+        } else if self.is_mysql_family() {
+            ROWS_PER_KEPT_INSERT.min(KEPT_PARAMETERS / columns.len().max(1))
         } else {
             self.capabilities.max_parameters / columns.len().max(1)
         };
@@ -84,7 +92,7 @@ impl Dialect {
     }
 
     /// PostgreSQL takes an array per column, but has no arrays of arrays.
-    fn inserts_arrays(&self, table: &TableMeta, columns: &[usize]) -> bool {
+    pub(crate) fn inserts_arrays(&self, table: &TableMeta, columns: &[usize]) -> bool {
         self.backend == Backend::Postgres
             && !columns.is_empty()
             && !columns.iter().any(|&column| matches!(table.columns[column].ty, ColumnType::Array(_)))

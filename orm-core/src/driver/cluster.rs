@@ -131,7 +131,12 @@ impl Cluster {
                 if attempt > 0 || !(is_lost || is_retryable) {
                     return Err(failure.error);
                 }
-            } else if is_retryable && !job.is_script && !job.statement.is_handwritten && attempt < MAX_RETRIES {
+            } else if is_retryable
+                && !job.is_script
+                && !job.is_chain
+                && !job.statement.is_handwritten
+                && attempt < MAX_RETRIES
+            {
                 sleep(backoff(attempt)).await;
             } else {
                 return Err(failure.of_commit());

@@ -4,6 +4,7 @@ use std::sync::Arc;
 use std::time::Duration;
 
 use super::{Access, CountedInsert, RowSink, Statement};
+use crate::dialect::KEPT_PARAMETERS;
 use crate::dialect::{Syntax, TokenKind};
 
 /// How long a job with [`Surroundings`] waits for a lock. A server does not tell everyone whose lock it is.
@@ -21,6 +22,10 @@ pub(super) struct Job {
     pub(super) syntax: Syntax,
     #[cfg_attr(not(feature = "sqlite"), allow(dead_code, reason = "only SQLite reads it"))]
     pub(super) insert: Option<Box<CountedInsert>>,
+    /// Its sink has follow-ups, each of which then becomes `statement`.
+    pub(super) is_chain: bool,
+    /// The statements of the chain that have ended before the present one, with their times and numbers of rows.
+    pub(super) earlier: Vec<(Arc<str>, Duration, u64)>,
 }
 
 impl Job {
@@ -33,6 +38,8 @@ impl Job {
             surroundings: Surroundings::None,
             syntax: Syntax::Sqlite,
             insert: None,
+            is_chain: false,
+            earlier: Vec::new(),
         }
     }
 
@@ -85,9 +92,9 @@ impl Job {
     }
 
     /// Whether to keep the prepared statement. A large batch seldom comes again, and takes megabytes.
-    #[cfg(any(feature = "sqlite", feature = "mysql"))]
+    #[cfg_attr(not(any(feature = "sqlite", feature = "mysql")), expect(dead_code, reason = "PostgreSQL takes arrays"))]
     pub(super) fn is_worth_caching(&self) -> bool {
-        self.statement.params.len() <= 8192
+        self.statement.params.len() <= KEPT_PARAMETERS
     }
 
     /// Gets ready to run again.

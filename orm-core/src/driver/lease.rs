@@ -86,7 +86,7 @@ impl Lease {
             failure.error.kind() == ErrorKind::Timeout && started.is_some_and(|at| at.elapsed() >= SURROUNDED_LOCK_WAIT)
         };
         let result = result.map_err(|failure| if is_own_lock(&failure) { waited_on_itself(failure) } else { failure });
-        slot.last_used = observation.finish(job, &result, &slot.settings);
+        slot.last_used = observation.finish(job, &result, &slot.origin, &slot.settings);
 
         if matches!(result, Err(Failure { broken: true, .. })) {
             slot.losses.fetch_add(1, Relaxed);

@@ -1,7 +1,7 @@
 //! Makes statements visible: to `tracing`, and to tests that count them.
 
 use std::cell::RefCell;
-use std::time::Instant;
+use std::time::{Duration, Instant};
 
 use tracing::field::Empty;
 use tracing::{Instrument, Span};
@@ -53,13 +53,16 @@ pub(super) struct Observation {
 
 impl Observation {
     pub(super) fn start(job: &Job, origin: &Origin) -> Self {
-        let sql = &*job.statement.sql;
+        Self::of(&job.statement.sql, job.keyword(), origin)
+    }
+
+    fn of(sql: &str, keyword: &str, origin: &Origin) -> Self {
         _ = RECORDED.try_with(|recorded| recorded.borrow_mut().push(sql.to_owned()));
         let span = tracing::info_span!(
             target: TARGET,
             "statement",
             otel.kind = "client",
-            otel.name = job.keyword(),
+            otel.name = keyword,
             otel.status_code = Empty,
             db.system.name = match origin.backend {
                 Backend::Sqlite => "sqlite",
@@ -70,7 +73,7 @@ impl Observation {
             db.namespace = origin.database,
             server.address = origin.host(),
             server.port = origin.port(),
-            db.operation.name = job.keyword(),
+            db.operation.name = keyword,
             db.query.text = &*without_literals(sql),
             db.response.returned_rows = Empty,
             db.response.affected_rows = Empty,
@@ -84,14 +87,38 @@ impl Observation {
         future.instrument(self.span.clone())
     }
 
-    /// Returns the time of the end.
-    pub(super) fn finish(self, job: &Job, result: &Result<Done, Failure>, settings: &Settings) -> Instant {
-        let (span, now) = (&self.span, Instant::now());
-        let elapsed = now - self.started;
+    /// Returns the time of the end. The follow-ups of a chain have run out of sight, and get their spans only now.
+    pub(super) fn finish(
+        mut self,
+        job: &mut Job,
+        result: &Result<Done, Failure>,
+        origin: &Origin,
+        settings: &Settings,
+    ) -> Instant {
+        let (now, earlier) = (Instant::now(), std::mem::take(&mut job.earlier));
+        let mut elapsed = now - self.started;
+        for (place, (sql, took, rows)) in earlier.iter().enumerate() {
+            self.report((sql, true), *took, &Ok(Done { rows: *rows, ids: None }), settings);
+            self =
+                Self::of(earlier.get(place + 1).map_or(&job.statement.sql, |(next, ..)| next), job.keyword(), origin);
+            elapsed = elapsed.saturating_sub(*took);
+        }
+        self.report((&job.statement.sql, job.sink.is_some()), elapsed, result, settings);
+        now
+    }
+
+    fn report(
+        self,
+        (sql, has_rows): (&str, bool),
+        elapsed: Duration,
+        result: &Result<Done, Failure>,
+        settings: &Settings,
+    ) {
+        let span = &self.span;
         let elapsed_ms = elapsed.as_secs_f64() * 1000.0;
         span.record("elapsed_ms", elapsed_ms);
         match result {
-            Ok(done) if job.sink.is_some() => span.record("db.response.returned_rows", done.rows),
+            Ok(done) if has_rows => span.record("db.response.returned_rows", done.rows),
             Ok(done) => span.record("db.response.affected_rows", done.rows),
             Err(failure) => span
                 .record("otel.status_code", "ERROR")
@@ -99,12 +126,11 @@ impl Observation {
         };
         if settings.slow_statement.is_some_and(|limit| elapsed >= limit) {
             // The span may be filtered out where warnings are not, so the event carries the SQL itself.
-            tracing::warn!(target: TARGET, parent: span, elapsed_ms, sql = &*without_literals(&job.statement.sql), "slow statement");
+            tracing::warn!(target: TARGET, parent: span, elapsed_ms, sql = &*without_literals(sql), "slow statement");
         } else if settings.logging {
             tracing::info!(target: TARGET, parent: span, "statement finished");
         } else {
             tracing::debug!(target: TARGET, parent: span, "statement finished");
         }
-        now
     }
 }

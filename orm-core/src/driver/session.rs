@@ -51,7 +51,19 @@ impl Session {
         insert: Option<Box<CountedInsert>>,
         sink: S,
     ) -> Result<S> {
-        let mut job = Job { insert, ..Job::new(statement, Some(Box::new(sink))) };
+        self.fetch_job(Job { insert, ..Job::new(statement, Some(Box::new(sink))) }).await
+    }
+
+    /// Also runs each [`follow_up`](RowSink::follow_up) of the sink. Only for `Bundling::FollowUps`.
+    pub(crate) async fn fetch_chain<S: RowSink>(
+        &self,
+        (statement, insert): (Statement, Option<Box<CountedInsert>>),
+        sink: S,
+    ) -> Result<S> {
+        self.fetch_job(Job { insert, is_chain: true, ..Job::new(statement, Some(Box::new(sink))) }).await
+    }
+
+    async fn fetch_job<S: RowSink>(&self, mut job: Job) -> Result<S> {
         self.run(&mut job).await?;
         let sink = job.sink.and_then(|sink| (sink as Box<dyn Any>).downcast().ok());
         sink.map(|sink| *sink).ok_or_else(|| error!(Connection, "the rows were lost with their connection"))

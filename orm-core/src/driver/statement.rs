@@ -82,6 +82,12 @@ pub(crate) trait RowSink: Any + Send {
 
     /// Forgets the rows so far, because the statement is tried again.
     fn reset(&mut self);
+
+    /// The statement whose rows it wants next, where the driver has `Bundling::FollowUps`. From then on `reset` is about
+    /// that one. The writes of one chain take effect together, or not at all.
+    fn follow_up(&mut self) -> Result<Option<(Statement, Option<Box<CountedInsert>>)>> {
+        Ok(None)
+    }
 }
 
 impl RowSink for Vec<Vec<Value>> {

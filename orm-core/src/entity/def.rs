@@ -102,6 +102,8 @@ pub struct ColumnDef {
     pub spelling: Option<Spelling>,
     /// Whether the field can hold a value that the database has made.
     pub check: fn(Value) -> Result<()>,
+    /// `check` refuses no number in the range of `ty`.
+    pub is_plain_number: bool,
 }
 
 #[doc(hidden)]

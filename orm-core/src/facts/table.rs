@@ -15,6 +15,7 @@ pub(crate) struct TableFacts {
     pub(crate) exists: bool,
     /// A write may change any of its columns, and other tables.
     pub(crate) has_triggers: bool,
+    pub(crate) has_row_security: bool,
     /// The SQL that draws an id, where an insert cannot return the one that it drew.
     pub(crate) next_id: Option<String>,
     pub(crate) columns: Vec<ColumnFacts>,
@@ -37,6 +38,10 @@ pub(crate) struct ColumnFacts {
     pub(crate) has_foreign_times: bool,
     /// Its values may be spelled in any way, so only a look at them tells.
     pub(super) needs_sample: bool,
+    /// Its field can read every number that it may count up to.
+    pub(crate) counts_within_field: bool,
+    /// It is a MySQL `AUTO_INCREMENT`.
+    pub(crate) is_auto_increment: bool,
     /// Its field is a `u64`, and it holds only the lower half of that.
     is_signed: bool,
     fit: Fit,
@@ -86,6 +91,7 @@ impl TableFacts {
         Self {
             exists: conduct.is_some(),
             has_triggers: conduct.is_some_and(|it| it.has_triggers),
+            has_row_security: conduct.is_some_and(|it| it.has_row_security),
             next_id: counter
                 .filter(|_| conduct.is_some_and(|it| it.routes_inserts))
                 .and_then(|it| live(it)?.default.clone()),
@@ -136,6 +142,9 @@ impl ColumnFacts {
             needs_sample: live.is_some()
                 && !dialect.capabilities.shares_enums
                 && ((is_spelled && !is_binary) || (is_time && is_text)),
+            counts_within_field: meta.is_plain_number
+                && matches!(shape, Shape::Int { max, .. } if i64::try_from(max).is_ok_and(|max| meta.ty.holds(max))),
+            is_auto_increment: live.is_some_and(|live| live.increment),
             is_signed: meta.ty == ColumnType::U64 && matches!(shape, Shape::Int { min: ..0, .. }),
             fit: live
                 .filter(|_| dialect.capabilities.fits_values)

@@ -164,6 +164,7 @@ fn plain(field: &FieldDef, def: &ColumnDef, conventions: Conventions) -> Result<
         generated,
         role: def.role,
         check: def.check,
+        is_plain_number: def.is_plain_number,
         formula: def.computed.map(|sql| sql.trim().to_owned()),
         is_read_only: def.read_only || def.computed.is_some(),
         comment: field.comment.map(str::to_owned),

@@ -70,6 +70,8 @@ pub(crate) struct ColumnMeta {
     pub(crate) is_optional_key: bool,
     /// Whether the field can hold a value that the database has made.
     pub(crate) check: fn(Value) -> Result<()>,
+    /// `check` refuses no number in the range of `ty`.
+    pub(crate) is_plain_number: bool,
 }
 
 impl TableMeta {
@@ -118,6 +120,7 @@ impl ColumnMeta {
             spelling: None,
             is_optional_key: false,
             check: |_| Ok(()),
+            is_plain_number: false,
         }
     }
 

@@ -11,7 +11,7 @@ mod visibility;
 pub(crate) use keys::{KeyMatcher, KeySet, folded, key_order};
 pub(crate) use render::{Rendered, advance_counter};
 pub(crate) use tree::{
-    Declaration, Delete, ExprNode, Insert, JoinPath, JoinSpec, JoinStep, MAX_DEPTH, Op, RowSource, RowUpdate, Select,
-    SortTerm, SubqueryUse, Update,
+    BundledInsert, Declaration, Delete, ExprNode, IdReference, Insert, InsertBundle, JoinPath, JoinSpec, JoinStep,
+    MAX_DEPTH, Op, RowSource, RowUpdate, Select, SelectBundle, SortTerm, SubqueryUse, Update,
 };
 pub(crate) use visibility::Visibility;

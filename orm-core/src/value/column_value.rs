@@ -35,6 +35,10 @@ pub trait ColumnValue: Sized + Send + Sync + 'static {
     /// The type of the column.
     const TYPE: ColumnType;
 
+    /// Whether it is an integer that takes every number in the range of its [`TYPE`](Self::TYPE).
+    #[doc(hidden)]
+    const TAKES_ANY_NUMBER: bool = false;
+
     /// The value to store: the variant that belongs to [`TYPE`](Self::TYPE).
     fn to_value(&self) -> Result<Value>;
 
@@ -57,6 +61,9 @@ pub trait Field: Sized + Send + Sync + 'static {
 
     #[doc(hidden)]
     const COLUMN: ColumnType = Self::Inner::TYPE;
+
+    #[doc(hidden)]
+    const IS_PLAIN_NUMBER: bool = Self::Inner::TAKES_ANY_NUMBER;
 
     #[doc(hidden)]
     const NULLABLE: bool;

@@ -63,6 +63,7 @@ fn column(field: &Field<'_>, column: &Column) -> TokenStream {
             default: #default,
             role: #role,
             check: #as_field::accepts,
+            is_plain_number: #as_field::IS_PLAIN_NUMBER,
             computed: #computed, read_only: #read_only, collation: #collation, spelling: #spelling,
         })
     }

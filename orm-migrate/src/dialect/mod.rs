@@ -91,8 +91,6 @@ const POSTGRES: MigrationDialect = MigrationDialect {
     table_options: "",
     integer_of_any_width: None,
     stand_ins: &[
-        ("bytea", ColumnType::Any),
-        ("oid[]", ColumnType::Any),
         ("oid", ColumnType::U32),
         ("regclass", ColumnType::Any),
         ("regtype", ColumnType::Any),

@@ -19,6 +19,7 @@ mod one_to_one;
 mod ordering;
 mod patches;
 mod removal;
+mod round_trips;
 mod saving;
 mod scale;
 mod serialization;

@@ -14,7 +14,28 @@ pub fn connect(target: &Target) -> Result<Arc<dyn Contestant>> {
         Backend::Sqlite => Arc::new(sqlite::connect(target)?),
         Backend::Postgres => Arc::new(postgres::connect(target)?),
         Backend::MariaDb => Arc::new(mariadb::connect(target)?),
+        Backend::MySql => Arc::new(mysql::connect(target)?),
     })
+}
+
+/// Runs an insert, and gives the ids of its rows.
+macro_rules! returned_ids {
+    ($insert:expr, $id:expr, $db:ident $(, $await:tt)?) => {
+        $insert.returning($id).get_results::<i64>($db)$(.$await)?
+    };
+}
+
+/// The same without RETURNING. The ids of one insert follow the first.
+macro_rules! counted_ids {
+    ($insert:expr, $id:expr, $db:ident, $await:tt) => {
+        async {
+            let count = $insert.execute($db).$await? as i64;
+            let first = diesel::dsl::sql::<diesel::sql_types::BigInt>("CAST(LAST_INSERT_ID() AS SIGNED)");
+            let first: i64 = diesel::select(first).get_result($db).$await?;
+            QueryResult::Ok((first..first + count).collect::<Vec<_>>())
+        }
+        .$await
+    };
 }
 
 mod sqlite {
@@ -41,7 +62,7 @@ mod sqlite {
         };
     }
 
-    super::queries::queries!();
+    super::queries::queries!(returned_ids);
 }
 
 macro_rules! run {
@@ -52,7 +73,7 @@ macro_rules! run {
 }
 
 macro_rules! server {
-    ($module:ident, $connection:ident) => {
+    ($module:ident, $connection:ident, $ids:ident) => {
         mod $module {
             use diesel_async::pooled_connection::deadpool::Pool;
             use diesel_async::pooled_connection::{AsyncDieselConnectionManager, ManagerConfig, RecyclingMethod};
@@ -66,14 +87,16 @@ macro_rules! server {
                 let mut config = ManagerConfig::default();
                 // The default sends a test query with every use. Its documentation calls this one a safe choice.
                 config.recycling_method = RecyclingMethod::Fast;
-                let manager = AsyncDieselConnectionManager::new_with_config(target.url.replace("mysql://", "mariadb://"), config);
+                let url = target.url.replace("mysql://", concat!(stringify!($module), "://"));
+                let manager = AsyncDieselConnectionManager::new_with_config(url, config);
                 Ok(Diesel(Pool::builder(manager).max_size(target.connections.unwrap_or(1).into()).build()?))
             }
 
-            super::queries::queries!(async await);
+            super::queries::queries!($ids, async await);
         }
     };
 }
 
-server!(postgres, AsyncPgConnection);
-server!(mariadb, AsyncMariadbConnection);
+server!(postgres, AsyncPgConnection, returned_ids);
+server!(mariadb, AsyncMariadbConnection, returned_ids);
+server!(mysql, AsyncMysqlConnection, counted_ids);

@@ -1,9 +1,9 @@
 //! Diesel's queries, as its guides to relations and inserts write them.
 
-/// Implements `Contestant` for a module's `Diesel`, whose `run!` lends a connection to a block. `async await` are
-/// given for diesel-async.
+/// Implements `Contestant` for a module's `Diesel`, whose `run!` lends a connection to a block. `ids` is the
+/// macro that runs an insert, and `async await` are given for diesel-async.
 macro_rules! queries {
-    ($($async:tt $await:tt)?) => {
+    ($ids:ident $(, $async:tt $await:tt)?) => {
         use diesel::associations::GroupedBy;
         use diesel::{BelongingToDsl, ExpressionMethods, QueryDsl, QueryResult};
 
@@ -59,7 +59,7 @@ macro_rules! queries {
                 let row = |data::Item { name, score, note, .. }| NewItem { name, score, note };
                 let rows: Vec<_> = items.into_iter().map(row).collect();
                 let ids = run!(self, |db| {
-                    diesel::insert_into(items::table).values(&rows).returning(items::id).get_results(db)$(.$await)?
+                    $ids!(diesel::insert_into(items::table).values(&rows), items::id, db $(, $await)?)
                 })?;
                 Ok(Data::Ids(ids).into_answer())
             }
@@ -67,12 +67,11 @@ macro_rules! queries {
             async fn graph(&self, user: data::User) -> Result<Answer> {
                 let ids = run!(self, |db| db.transaction($($async)? |db| {
                     let values = (users::name.eq(user.name), users::email.eq(user.email));
-                    let insert = diesel::insert_into(users::table).values(values).returning(users::id);
-                    let author_id = insert.get_result(db)$(.$await)??;
+                    let author_id = $ids!(diesel::insert_into(users::table).values(values), users::id, db $(, $await)?)?[0];
                     let row = |data::Post { title, score, .. }| NewPost { author_id, title, score };
                     let rows: Vec<_> = user.posts.into_iter().map(row).collect();
-                    let insert = diesel::insert_into(posts::table).values(&rows).returning(posts::id);
-                    QueryResult::Ok([vec![author_id], insert.get_results(db)$(.$await)??].concat())
+                    let ids = $ids!(diesel::insert_into(posts::table).values(&rows), posts::id, db $(, $await)?)?;
+                    QueryResult::Ok([vec![author_id], ids].concat())
                 })$(.$await)?)?;
                 Ok(Data::Ids(ids).into_answer())
             }

@@ -1,6 +1,6 @@
 //! Hand-written SQL: prepared once, decoded by position, on a connection that is never checked.
 
-mod mariadb;
+mod mysql;
 mod postgres;
 mod server;
 mod sqlite;
@@ -24,7 +24,7 @@ pub async fn connect(target: &Target) -> Result<Arc<dyn Driver>> {
     Ok(match target.backend {
         Backend::Sqlite => Arc::new(sqlite::Sqlite::open(target)?),
         Backend::Postgres => Arc::new(postgres::Server::connect(target).await?),
-        Backend::MariaDb => Arc::new(mariadb::Server::connect(target).await?),
+        Backend::MariaDb | Backend::MySql => Arc::new(mysql::Server::connect(target).await?),
     })
 }
 

@@ -1,4 +1,4 @@
-//! What is the same on PostgreSQL and MariaDB.
+//! What is the same on PostgreSQL, MySQL and MariaDB.
 
 /// Defines `Server`. The module supplies `BY_ID`, `SET_SCORE`, `PAGE`, `of`, `insert` and `graph`.
 macro_rules! server {

@@ -34,6 +34,13 @@ impl Dialect {
     pub(crate) fn long_list(&self, width: usize, values: &[Value], bound: usize) -> Option<Form> {
         match self.backend {
             _ if width > 10 => None,
+            Backend::Sqlite
+                if values.len() > SHORT_LIST
+                    && width == 1
+                    && let Some(json) = integers_as_json(values) =>
+            {
+                Some(Form::new("{0} IN (SELECT value FROM json_each(?))", [Value::Text(json)]))
+            }
             Backend::Sqlite if values.len() > SHORT_LIST => {
                 let parts = values.iter().take(width).enumerate().map(|(part, sample)| {
                     let text = if width == 1 { "value".to_owned() } else { format!("value ->> {part}") };
@@ -98,6 +105,11 @@ impl Dialect {
     pub(crate) fn keys_per_load(&self, width: usize) -> usize {
         if self.is_mysql_family() { self.max_keys(width) } else { 1 << 20 }
     }
+}
+
+fn integers_as_json(values: &[Value]) -> Option<String> {
+    let numbers = values.iter().map(|value| if let Value::Int(number) = value { Some(*number) } else { None });
+    serde_json::to_string(&numbers.collect::<Option<Vec<_>>>()?).ok()
 }
 
 fn operands(width: usize) -> String {

@@ -55,12 +55,12 @@ fn in_steps(database: &Connection, sql: &str, params: &[Value], rows: usize) -> 
 }
 
 /// Inside a transaction there is nothing to do: after an error, that can only roll back.
-fn all_or_nothing<T>(database: &Connection, work: impl FnOnce() -> Result<T>) -> Result<T> {
+pub(super) fn all_or_nothing<T>(database: &Connection, work: impl FnOnce() -> Result<T>) -> Result<T> {
     if !database.is_autocommit() {
         return work();
     }
-    let run = |sql| database.execute_batch(sql).map_err(translate);
-    let result = run(BEGIN).and_then(|()| work()).and_then(|value| run("COMMIT").map(|()| value));
+    let run = |sql| database.prepare_cached(sql).and_then(|mut statement| statement.raw_execute()).map_err(translate);
+    let result = run(BEGIN).and_then(|_| work()).and_then(|value| run("COMMIT").map(|_| value));
     // A timeout can interrupt the rollback too.
     while !database.is_autocommit() && run("ROLLBACK").is_err_and(|error| error.kind() == crate::ErrorKind::Timeout) {}
     result

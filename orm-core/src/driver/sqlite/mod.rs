@@ -1,8 +1,9 @@
-//! SQLite through rusqlite. Each statement is one hand-off to a blocking thread, where its rows are decoded.
+//! SQLite through rusqlite. Each statement, or chain of them, is one hand-off to a blocking thread, where its rows are decoded.
 
 mod counted;
 mod decimals;
 mod errors;
+mod execute;
 mod open;
 mod rollback;
 mod text;
@@ -24,6 +25,7 @@ use super::{Done, Settings, Statement, TransactionMode};
 use crate::dialect::{Backend, Dialect};
 use crate::error::{Error, Result, error};
 use errors::translate;
+use execute::{chain, execute};
 
 /// A transaction that read first and then wrote would fail at once under contention, whatever the busy timeout.
 const BEGIN: &str = "BEGIN IMMEDIATE";
@@ -145,7 +147,12 @@ struct Worker {
 
 impl Worker {
     fn run(&mut self, job: &mut Job, needs_reset: bool) -> Result<Done> {
-        let result = if needs_reset { self.reset() } else { Ok(()) }.and_then(|()| self.execute(job));
+        let result = if needs_reset { self.reset() } else { Ok(()) }.and_then(|()| match job.is_chain {
+            true if job.is_read() => chain(&self.database, job),
+            true => counted::all_or_nothing(&self.database, || chain(&self.database, job)),
+            false if job.is_script => self.run_script(&job.statement.sql),
+            false => execute(&self.database, job),
+        });
         let result = result.map_err(|error| errors::with_index_name(&self.database, error));
         if self.database.is_autocommit() {
             self.write_turn = None;
@@ -169,40 +176,9 @@ impl Worker {
         self.database.execute_batch(sql).map_err(translate)
     }
 
-    fn execute(&mut self, job: &mut Job) -> Result<Done> {
-        let sql = &*Arc::clone(&job.statement.sql);
-        if job.is_script {
-            self.query_only |= sql == BEGIN_READ_ONLY;
-            self.script(sql).map(|()| Done::default())
-        } else if let Some(done) = counted::insert(&self.database, job)? {
-            Ok(done)
-        } else if job.is_worth_caching() {
-            self.step(&mut *self.database.prepare_cached(sql).map_err(translate)?, job)
-        } else {
-            self.step(&mut self.database.prepare(sql).map_err(translate)?, job)
-        }
-    }
-
-    fn step(&self, statement: &mut rusqlite::Statement<'_>, job: &mut Job) -> Result<Done> {
-        if job.surroundings == Surroundings::Writer && !statement.readonly() {
-            return Err(errors::locked_by_own_transaction());
-        }
-        values::bind(statement, &job.statement.params)?;
-        let declared = job.statement.is_handwritten.then(|| values::declared_scales(statement));
-        let scales = declared.as_ref().unwrap_or(&job.statement.scales);
-        let changes_before = self.database.total_changes();
-        let (mut rows, mut count) = (statement.raw_query(), 0);
-        while let Some(row) = rows.next().map_err(translate)? {
-            count += 1;
-            if let Some(sink) = &mut job.sink {
-                sink.row(&values::Row(row, scales))?;
-            }
-        }
-        // `changes` keeps its old value through statements that are not writes.
-        if count == 0 && self.database.total_changes() != changes_before {
-            count = self.database.changes();
-        }
-        Ok(Done { rows: count, ids: None })
+    fn run_script(&mut self, sql: &str) -> Result<Done> {
+        self.query_only |= sql == BEGIN_READ_ONLY;
+        self.script(sql).map(|()| Done::default())
     }
 }
 

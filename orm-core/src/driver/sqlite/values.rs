@@ -75,6 +75,10 @@ impl crate::driver::Row for Row<'_> {
         self.0.as_ref().column_name(index).unwrap_or_default()
     }
 
+    fn int(&self, index: usize) -> Option<i64> {
+        if let Ok(ValueRef::Integer(number)) = self.0.get_ref(index) { Some(number) } else { None }
+    }
+
     fn get(&self, index: usize) -> Result<Value> {
         let scale = self.1.get(index).copied().flatten().unwrap_or(0);
         Ok(match self.0.get_ref(index).map_err(|_| no_such_column(index))? {

@@ -28,6 +28,11 @@ pub(crate) type Cells = SmallVec<[Cell; 1]>;
 impl Cell {
     pub(crate) const NULL: Self = Self::Value(Value::Null);
 
+    /// NULL if it is not known.
+    pub(crate) fn into_value(self) -> Value {
+        if let Self::Value(value) = self { value } else { Value::Null }
+    }
+
     pub(crate) fn value(&self) -> Option<&Value> {
         if let Self::Value(value) = self { Some(value) } else { None }
     }
@@ -203,19 +208,23 @@ impl RowSet {
     }
 
     /// The value of a cell, once the row that it waits for has been inserted.
-    pub(crate) fn resolve<'a>(&'a self, mut cell: &'a Cell) -> &'a Value {
+    pub(crate) fn resolve<'a>(&'a self, cell: &'a Cell) -> &'a Value {
+        match self.origin(cell) {
+            Cell::Value(value) => value,
+            Cell::Of(row, column) => self.list[*row].stored(*column).unwrap_or(&Value::Null),
+        }
+    }
+
+    /// The cell that this one leads to: a value, or a column that is not written.
+    pub(crate) fn origin<'a>(&'a self, mut cell: &'a Cell) -> &'a Cell {
         // A cell may point at another row's generated key. Follow those pointers, at most once per row.
         for _ in 0..=self.list.len() {
-            let (row, column) = match cell {
-                Cell::Value(value) => return value,
-                Cell::Of(row, column) => (&self.list[*row], *column),
-            };
-            match row.cell(column) {
-                Some(next) => cell = next,
-                None => return row.stored(column).unwrap_or(&Value::Null),
+            match cell {
+                Cell::Of(row, column) if let Some(next) = self.list[*row].cell(*column) => cell = next,
+                _ => return cell,
             }
         }
-        &Value::Null
+        &Cell::NULL
     }
 
     pub(crate) fn resolve_all(&self, cells: &[Cell]) -> KeyValues {

@@ -1,6 +1,7 @@
 //! The database as one write sees it: rows and keys come in, and statement trees are built and sent. It knows nothing
 //! of graphs and cascades.
 
+mod bundle;
 mod change;
 mod echo;
 mod grid;

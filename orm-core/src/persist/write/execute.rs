@@ -18,6 +18,9 @@ impl Store<'_> {
     pub(crate) async fn run(&mut self, steps: Vec<WriteBatch>, rows: &mut RowSet) -> Result<()> {
         let entities = &self.model.entities;
         if steps.len() > 1 {
+            if Box::pin(self.run_as_bundle(&steps, rows)).await? {
+                return Ok(());
+            }
             self.begin().await?;
         }
         for step in steps {

@@ -1,6 +1,7 @@
 //! The last step of a save: planned batches come in and are run (`execute`), and what the database generated goes back
 //! into the structs (`write_back`). Removal and soft removal are here too, since a save does both to orphans.
 
+mod bundle;
 mod execute;
 mod mark;
 mod reach;

@@ -31,7 +31,7 @@ impl<E, R> Find<E, R> {
 
     shared_methods!();
 
-    /// Loads relations, each with one more statement.
+    /// Loads relations. The number of statements does not depend on the number of rows.
     pub fn with(mut self, relations: impl Loads<E>) -> Self {
         self.request.add_loads(relations.into_loads());
         self

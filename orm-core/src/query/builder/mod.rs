@@ -98,7 +98,7 @@ macro_rules! shared_methods {
             self
         }
 
-        /// The statement that reads the rows, with placeholders for its values. Relations and totals take more.
+        /// The statement that reads the rows, with placeholders for its values. It leaves out relations and totals.
         pub fn to_sql(&self) -> Result<String> {
             Ok(crate::dialect::query::without_literals(&self.request.statement()?.sql).into_owned())
         }

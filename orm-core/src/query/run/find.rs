@@ -5,6 +5,7 @@ use futures_util::future::BoxFuture;
 use super::Found;
 use super::cursor::Cursors;
 use super::keyset::{BatchSink, Edges, Seek};
+use super::levels::Levels;
 use super::lists::SelectedList;
 use super::output::{Decoder, Output, ValueRow};
 use super::request::{Extent, FindRequest};
@@ -63,6 +64,7 @@ impl FindRequest {
         };
         let is_plain = matches!(self.extent, Extent::First | Extent::Required)
             && self.selected.is_none()
+            && !self.has_levels()
             && self.query == Select::new(RowSource::Entity(Declaration(self.def)));
         (is_plain && key.iter().all(is_simple)).then_some(key)
     }
@@ -86,21 +88,45 @@ impl FindRequest {
         Ok((Found::new(decoder.output.into_rows()), decoder.count))
     }
 
+    /// Whether it reads more than one table's entities, and can do so together. A lock is for the entities alone, and the
+    /// cache keeps each table's rows by themselves.
+    fn has_levels(&self) -> bool {
+        let has_eager = || self.context.eager && self.def.relations().any(|(_, relation)| relation.eager);
+        let has_more =
+            !self.loads.is_empty() || matches!(self.extent, Extent::Counted | Extent::Page { .. }) || has_eager();
+        has_more
+            && self.selected.is_none()
+            && self.extent != Extent::Exists
+            && self.query.lock.is_none()
+            && self.context.cache.is_none()
+    }
+
     async fn rows(&self) -> Result<(Found, usize)> {
         let (draft, lists) = self.draft()?;
         let is_counted = matches!(self.extent, Extent::Counted | Extent::Page { .. });
         let (skip, take, width) = (draft.skip, draft.take, draft.columns.len());
-        let counted = is_counted.then(|| draft.clone());
+        let counted = (is_counted && (skip > 0 || take.is_some())).then(|| draft.clone().counted());
         let query = self.ready(draft)?;
-        let decoder = self.context.fetch(&query, self.decoder(&lists, width)).await?;
-        let (count, mut total) = (decoder.count, skip.saturating_add(decoder.count as u64));
+        let (found, count, mut total) = if self.has_levels() {
+            let levels = Levels::plan(&self.context, query, &self.loads, counted.clone())?;
+            let (records, total) = self.context.read_levels(levels).await?;
+            let count = records.count();
+            (Found::new(records), count, total.and_then(|total| u64::try_from(total).ok()))
+        } else {
+            let decoder = self.context.fetch(&query, self.decoder(&lists, width)).await?;
+            let count = decoder.count;
+            (self.finish(decoder, &query, &lists).await?, count, None)
+        };
         // A page that is not full, and not past the end, shows the total.
-        if let Some(counted) = counted.filter(|_| take == Some(count as u64) || (count == 0 && skip > 0)) {
-            let rows = self.context.fetch(&counted.counted(), Vec::<Vec<Value>>::new()).await?;
-            total = u64::decode(rows.into_iter().flatten().next().unwrap_or_default())?;
+        if let Some(counted) =
+            counted.filter(|_| total.is_none() && (take == Some(count as u64) || (count == 0 && skip > 0)))
+        {
+            let rows = self.context.fetch(&counted, Vec::<Vec<Value>>::new()).await?;
+            total = Some(u64::decode(rows.into_iter().flatten().next().unwrap_or_default())?);
         }
+        let total = total.unwrap_or(skip.saturating_add(count as u64));
         let page = if let Extent::Page { page, per_page } = self.extent { (page, per_page) } else { (0, 0) };
-        Ok((Found { total, page, ..self.finish(decoder, &query, &lists).await? }, count))
+        Ok((Found { total, page, ..found }, count))
     }
 
     /// Up to `size` rows from a place in the order.

@@ -3,6 +3,7 @@
 mod cursor;
 mod find;
 mod keyset;
+mod levels;
 mod lists;
 mod long_text;
 mod output;

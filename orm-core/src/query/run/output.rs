@@ -92,11 +92,17 @@ impl Decoder {
 
     #[inline]
     pub(super) fn decode(&mut self, row: &dyn Row) {
+        self.decode_from(row, 0);
+    }
+
+    /// The position of a failure counts from `offset`.
+    #[inline]
+    pub(super) fn decode_from(&mut self, row: &dyn Row, offset: usize) {
         if self.failure.is_none() {
-            let mut reader = Reader::new(row, 0);
+            let mut reader = Reader::new(row, offset);
             match self.output.read(&mut reader) {
                 Ok(()) => self.count += 1,
-                Err(error) => self.failure = Some((reader.position().saturating_sub(1), error)),
+                Err(error) => self.failure = Some((reader.position().saturating_sub(offset + 1), error)),
             }
         }
     }

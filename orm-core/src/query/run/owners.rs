@@ -6,7 +6,7 @@ use super::FindContext;
 use super::output::{Decoder, Output};
 use crate::driver::{Row, RowSink};
 use crate::error::Result;
-use crate::metadata::EntityMeta;
+use crate::metadata::{EntityMeta, Model};
 use crate::query::wanted::Load;
 use crate::statement::{ExprNode, Op, RowSource, Select, SortTerm};
 use crate::statement::{KeyMatcher, KeySet};
@@ -19,7 +19,8 @@ pub(super) struct Groups {
 }
 
 impl Groups {
-    fn new(owner_count: usize, owner_of_row: &[usize]) -> Self {
+    /// With `ranks`, the rows of an owner are in the order of those.
+    pub(super) fn new(owner_count: usize, owner_of_row: &[usize], ranks: Option<&[i64]>) -> Self {
         let mut ends = vec![0; owner_count];
         owner_of_row.iter().for_each(|&owner| ends[owner] += 1);
         let mut start = 0;
@@ -29,7 +30,9 @@ impl Groups {
             rows[ends[owner]] = row;
             ends[owner] += 1;
         }
-        Self { rows, ends }
+        let mut groups = Self { rows, ends };
+        ranks.into_iter().for_each(|ranks| groups.sort_by(ranks));
+        groups
     }
 
     fn sort_by(&mut self, ranks: &[i64]) {
@@ -104,22 +107,9 @@ impl FindContext {
         let (model, dialect, relation) =
             (self.manager.model(), self.manager.dialect(), &entity.relations[load.relation]);
         let target = &model.entities[relation.target];
-        let link = RowSource::Owned { entity: entity.id, relation: load.relation };
-        let mut query = Select { link, columns, ..load.query.clone() };
-        let (mut owner, mut key) = (Vec::new(), Vec::new());
-        for (part, &local) in relation.local.iter().enumerate() {
-            let ty = model.tables[entity.id].columns[local].ty;
-            owner.push(ExprNode::leaf(Op::Owner(part), ty, false));
-            let is_remote =
-                |node: &ExprNode| relation.junction.is_none() && node.own_column(target) == Some(relation.remote[part]);
-            let position = query.columns.iter().position(is_remote).unwrap_or(query.columns.len());
-            if position == query.columns.len() {
-                query.columns.push(owner[part].clone());
-            }
-            key.push((position, ty));
-        }
-        query = if relation.kind.is_many() { query.ordered(model, target)? } else { query.unordered() };
-
+        let (mut query, key) = query_for_owners(model, (entity, load), columns)?;
+        let owner: Vec<_> =
+            key.iter().enumerate().map(|(part, (_, ty))| ExprNode::leaf(Op::Owner(part), *ty, false)).collect();
         self.manager.check_facts().await;
         // Only the keys in `Ref`s can be two spellings of one. Those of a list's owners are unique.
         let may_coincide = relation.kind.holds_key() && self.manager.facts()[target.id].is_any_loose(&relation.remote);
@@ -152,15 +142,39 @@ impl FindContext {
                 related.reset();
             }
         }
-        let mut groups = Groups::new(owner_count, &related.owner_of_row);
-        related.ranks.iter().for_each(|(_, ranks)| groups.sort_by(ranks));
+        let groups =
+            Groups::new(owner_count, &related.owner_of_row, related.ranks.as_ref().map(|(_, ranks)| &ranks[..]));
         Ok((related.decoder.output, groups))
     }
 }
 
+/// The query for a relation's rows, still without a filter on their owners, and the position and type of each part of the
+/// owner's key in those rows.
+pub(super) fn query_for_owners(
+    model: &Model,
+    (entity, load): (&EntityMeta, &Load),
+    columns: Vec<ExprNode>,
+) -> Result<(Select, Vec<(usize, ColumnType)>)> {
+    let relation = &entity.relations[load.relation];
+    let (target, link) =
+        (&model.entities[relation.target], RowSource::Owned { entity: entity.id, relation: load.relation });
+    let (mut query, mut key) = (Select { link, columns, ..load.query.clone() }, Vec::new());
+    for (part, &local) in relation.local.iter().enumerate() {
+        let ty = model.tables[entity.id].columns[local].ty;
+        let is_remote =
+            |node: &ExprNode| relation.junction.is_none() && node.own_column(target) == Some(relation.remote[part]);
+        let position = query.columns.iter().position(is_remote).unwrap_or(query.columns.len());
+        if position == query.columns.len() {
+            query.columns.push(ExprNode::leaf(Op::Owner(part), ty, false));
+        }
+        key.push((position, ty));
+    }
+    Ok((if relation.kind.is_many() { query.ordered(model, target)? } else { query.unordered() }, key))
+}
+
 /// Takes an order by an integer key alone out of the query, and gives that key's position. Sorting each owner's few
 /// rows here costs far less than having the database sort them all, and leaves it free to pick its plan.
-fn take_order_by_id(query: &mut Select, target: &EntityMeta) -> Option<usize> {
+pub(super) fn take_order_by_id(query: &mut Select, target: &EntityMeta) -> Option<usize> {
     let [SortTerm { node, descending: false, .. }] = &query.order[..] else { return None };
     let is_id = |node: &ExprNode| {
         node.ty.is_integer()

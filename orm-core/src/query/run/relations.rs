@@ -6,12 +6,12 @@ use futures_util::future::BoxFuture;
 
 use super::FindContext;
 use super::output::{HeldEntities, Output};
+use super::owners::Groups;
 use crate::entity::{Record, Records};
 use crate::error::Result;
 use crate::error::error;
 use crate::hooks;
-use crate::metadata::EntityMeta;
-use crate::metadata::{ColumnSource, Generated};
+use crate::metadata::{ColumnSource, EntityMeta, Generated, Model, RelationMeta};
 use crate::query::wanted::Load;
 use crate::statement::ExprNode;
 use crate::statement::KeySet;
@@ -43,7 +43,7 @@ impl FindContext {
     }
 
     /// A struct whose counted key is 0 is new, unless it may have been read from such a row.
-    fn note_zero_key<'a>(&self, entity: &EntityMeta, mut records: impl Iterator<Item = &'a dyn Record>) {
+    pub(super) fn note_zero_key<'a>(&self, entity: &EntityMeta, mut records: impl Iterator<Item = &'a dyn Record>) {
         if let [column] = entity.key[..]
             && let ColumnSource::Slot(slot) = entity.sources[column]
             && self.manager.model().tables[entity.id].columns[column].generated == Some(Generated::Increment)
@@ -53,7 +53,7 @@ impl FindContext {
         }
     }
 
-    fn with_eager<'a>(&self, entity: &EntityMeta, loads: &'a [Load]) -> Cow<'a, [Load]> {
+    pub(super) fn with_eager<'a>(&self, entity: &EntityMeta, loads: &'a [Load]) -> Cow<'a, [Load]> {
         let mut loads = Cow::Borrowed(loads);
         for (index, relation) in entity.relations.iter().enumerate() {
             if self.eager && relation.eager && !loads.iter().any(|load| load.relation == index) {
@@ -86,12 +86,7 @@ impl FindContext {
         }
         let (mut owners, mut places) = (KeySet::default(), Vec::with_capacity(records.len()));
         for record in records.iter() {
-            let stamp = if relation.kind.holds_key() {
-                0
-            } else {
-                relation.stamp(&model.values(entity, *record, &entity.key)?)
-            };
-            places.push((owners.add(model.values(entity, *record, &relation.local)?), stamp));
+            places.push(owners.add(model.values(entity, *record, &relation.local)?));
         }
         let (columns, output) = if load.keys_only {
             (&target.key, Output::Values(target.key.len(), Vec::new()))
@@ -111,7 +106,8 @@ impl FindContext {
                     })
                     .collect()
             };
-            for (record, (owner, stamp)) in records.iter_mut().zip(places) {
+            for (record, owner) in records.iter_mut().zip(places) {
+                let stamp = stamp(model, entity, relation, *record)?;
                 if let Some(field) = record.relation_mut(load.relation) {
                     field.fill_keys(groups.of(owner).iter().map(key).collect::<Result<_>>()?, stamp);
                 }
@@ -119,17 +115,33 @@ impl FindContext {
             return Ok(());
         };
         self.complete(target, &mut *related, &load.nested).await?;
-        let (mut supply, mut takers) = (related.into_supply(), vec![0_usize; groups.owner_count()]);
-        places.iter().filter_map(|(owner, _)| *owner).for_each(|owner| takers[owner] += 1);
-        for (record, (owner, stamp)) in records.iter_mut().zip(places) {
-            let needed_again = owner.is_some_and(|owner| {
-                takers[owner] -= 1;
-                takers[owner] > 0
-            });
-            if let Some(field) = record.relation_mut(load.relation) {
-                field.fill(&mut *supply, groups.of(owner), needed_again, stamp);
-            }
-        }
-        Ok(())
+        hand_out(model, (entity, load.relation), records, &places, (related, &groups))
     }
+}
+
+/// Puts loaded entities into one relation of their owners. `places` has the group of each owner.
+pub(super) fn hand_out(
+    model: &Model,
+    (entity, index): (&EntityMeta, usize),
+    owners: &mut [&mut dyn Record],
+    places: &[Option<usize>],
+    (related, groups): (Box<dyn Records>, &Groups),
+) -> Result<()> {
+    let (mut supply, mut takers) = (related.into_supply(), vec![0_usize; groups.owner_count()]);
+    places.iter().flatten().for_each(|&place| takers[place] += 1);
+    for (record, &place) in owners.iter_mut().zip(places) {
+        let needed_again = place.is_some_and(|place| {
+            takers[place] -= 1;
+            takers[place] > 0
+        });
+        let stamp = stamp(model, entity, &entity.relations[index], *record)?;
+        if let Some(field) = record.relation_mut(index) {
+            field.fill(&mut *supply, groups.of(place), needed_again, stamp);
+        }
+    }
+    Ok(())
+}
+
+fn stamp(model: &Model, entity: &EntityMeta, relation: &RelationMeta, record: &dyn Record) -> Result<u64> {
+    Ok(if relation.kind.holds_key() { 0 } else { relation.stamp(&model.values(entity, record, &entity.key)?) })
 }

@@ -32,6 +32,9 @@ impl Renderer<'_> {
             Op::All => return self.chain(scope, " AND ", "1 = 1", &gather_lists(&Op::All, args)),
             Op::Any => return self.chain(scope, " OR ", "1 = 0", &gather_lists(&Op::Any, args)),
             Op::In(values) => return self.membership(scope, args, values),
+            Op::InBundle { query, columns, are_few } => {
+                return self.in_bundle(scope, args, (*query, columns), *are_few);
+            }
             Op::PerKey(listed) => return self.per_key(scope, listed, args),
             Op::Subquery(purpose, query) => return self.subquery(scope, *purpose, query, args),
             Op::RowNumber(order) => {

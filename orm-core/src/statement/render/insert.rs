@@ -7,21 +7,14 @@ use crate::error::Result;
 use crate::manager::EntityManager;
 use crate::metadata::TableId;
 use crate::statement::tree::Insert;
-use std::sync::Arc;
 
 impl Insert<'_> {
     /// Also describes an insert of several rows that returns one column, for a driver with a faster way to those ids.
     pub(crate) fn render(self, manager: &EntityManager) -> Result<(Statement, Option<Box<CountedInsert>>)> {
         let (table, mut renderer) = (&manager.model().tables[self.table], Renderer::new(manager));
         renderer.check_writable(self.table);
-        let (facts, mut values) = (Arc::clone(&renderer.facts), self.values);
-        for (place, &column) in
-            self.columns.iter().enumerate().filter(|(_, column)| facts[self.table].columns[**column].respells())
-        {
-            for value in values.iter_mut().skip(place).step_by(self.columns.len()) {
-                *value = renderer.spelled(self.table, column, std::mem::take(value));
-            }
-        }
+        let mut values = self.values;
+        renderer.spell_rows(self.table, self.columns, &mut values);
         let sql = &mut renderer.sql;
         sql.insert(table, self.columns, values, self.rows, self.on_conflict.is_some());
         if let Some(conflict) = self.on_conflict {

@@ -1,6 +1,7 @@
 //! Turns a tree into the SQL of one database. It gives each table an alias, joins the tables that expressions use, adds
 //! the conditions of `visibility`, and binds every value.
 
+mod bundle;
 mod change;
 mod expression;
 mod insert;

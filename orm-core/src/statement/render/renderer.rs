@@ -99,6 +99,12 @@ impl<'a> Renderer<'a> {
         self
     }
 
+    /// Starts a query that sees none of the tables so far, so that it can use their names again.
+    pub(super) fn forget_sources(&mut self) {
+        self.sources.clear();
+        self.aliases.clear();
+    }
+
     /// `is_table` is false for a derived table.
     pub(super) fn add_source(
         &mut self,

@@ -43,6 +43,17 @@ impl Renderer<'_> {
         self.attempt(spelled).unwrap_or_default()
     }
 
+    /// The same for new rows, one after the other.
+    pub(super) fn spell_rows(&mut self, table: TableId, columns: &[usize], values: &mut [Value]) {
+        for (place, &column) in columns.iter().enumerate() {
+            if self.facts[table].columns[column].respells() {
+                for value in values.iter_mut().skip(place).step_by(columns.len()) {
+                    *value = self.spelled(table, column, std::mem::take(value));
+                }
+            }
+        }
+    }
+
     /// What a column may hold for a value, if that is not just the value.
     fn spellings(&self, scope: ScopeIndex, operand: &ExprNode, value: &Value, are_few: bool) -> Option<Vec<Value>> {
         let dialect = self.sql.dialect;

@@ -49,6 +49,12 @@ pub(crate) enum Op {
     SameText,
     /// The arguments are one of these rows, which are laid end to end.
     In(Vec<Value>),
+    /// The arguments are these columns of a row of an earlier query in the same `SelectBundle`.
+    InBundle {
+        query: usize,
+        columns: Vec<usize>,
+        are_few: bool,
+    },
     /// The value that is listed for the row's key. The arguments are the key's columns, and then the value for all
     /// other rows.
     PerKey(Vec<(KeyValues, Value)>),
@@ -208,6 +214,17 @@ impl ExprNode {
     /// Whether this or a node below it passes the test. Subqueries and other scopes' expressions are not entered.
     pub(crate) fn has(&self, test: &impl Fn(&Op) -> bool) -> bool {
         test(&self.op) || (!matches!(self.op, Op::Outer(_)) && self.args.iter().any(|arg| arg.has(test)))
+    }
+
+    /// Whether SQL of the application's is anywhere in this. That may name tables and columns without an alias.
+    pub(crate) fn has_own_sql(&self) -> bool {
+        let inside = match &self.op {
+            Op::Fragment(_) | Op::SeaQuery(_) => true,
+            Op::Subquery(_, query) => query.has_own_sql(),
+            Op::Via(JoinStep::Join(join)) => join.filters.iter().any(Self::has_own_sql),
+            _ => false,
+        };
+        inside || self.args.iter().any(Self::has_own_sql)
     }
 
     pub(crate) fn has_summary(&self) -> bool {

@@ -2,6 +2,7 @@
 //!
 //! An expression can hold a SELECT and a SELECT holds expressions, so `expression` and `select` name each other.
 
+mod bundle;
 mod change;
 mod expression;
 mod grouping;
@@ -11,6 +12,7 @@ mod scale;
 mod select;
 mod shape;
 
+pub(crate) use bundle::{BundledInsert, IdReference, InsertBundle, SelectBundle};
 pub(crate) use change::{Delete, Insert, RowUpdate, Update};
 pub(crate) use expression::{ExprNode, MAX_DEPTH, Op, SubqueryUse};
 pub(super) use lists::gather_lists;

@@ -182,12 +182,20 @@ impl Select {
         paths
     }
 
+    pub(crate) fn has_own_sql(&self) -> bool {
+        let is_in_source = matches!(&self.link, RowSource::Derived(inner) if inner.has_own_sql());
+        is_in_source || self.nodes().chain(self.join_conditions()).any(ExprNode::has_own_sql)
+    }
+
+    fn join_conditions(&self) -> impl Iterator<Item = &ExprNode> {
+        self.joins.iter().flatten().flat_map(|step| match step {
+            JoinStep::Join(join) => &join.filters[..],
+            JoinStep::Relation(_) => &[],
+        })
+    }
+
     pub(super) fn depth(&self) -> u16 {
-        let joins = self.joins.iter().flatten().filter_map(|step| match step {
-            JoinStep::Join(join) => Some(&join.filters),
-            JoinStep::Relation(_) => None,
-        });
         let derived = if let RowSource::Derived(inner) = &self.link { inner.depth() } else { 0 };
-        deepest(self.nodes().chain(joins.flatten())).max(derived)
+        deepest(self.nodes().chain(self.join_conditions())).max(derived)
     }
 }

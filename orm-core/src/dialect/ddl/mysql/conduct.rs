@@ -27,6 +27,7 @@ pub(super) fn read(dialect: &Dialect, tables: &[TableName], results: Vec<Catalog
             name,
             collation: non_empty(collation),
             computed: non_empty(expression),
+            increment: extra.to_uppercase().contains("AUTO_INCREMENT"),
             options: if extra.to_uppercase().contains("ON UPDATE") { "ON UPDATE".into() } else { String::new() },
             ..super::types::with_type(dialect, sql_type)
         });

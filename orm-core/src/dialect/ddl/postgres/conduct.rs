@@ -9,11 +9,12 @@ use crate::value::Value;
 const QUERY: &str = "WITH t AS (SELECT place, c.* FROM unnest($1::text[], $2::text[]) WITH ORDINALITY AS w (schema, name, place) \
     JOIN pg_class c ON c.relname = w.name::name AND c.relkind IN ('r', 'p', 'v', 'm', 'f') AND CASE w.schema WHEN '' \
     THEN pg_table_is_visible(c.oid) ELSE c.relnamespace = (SELECT oid FROM pg_namespace WHERE nspname = w.schema::name) END), \
-  own AS (SELECT place, relhassubclass AND relkind = 'r' AS has_heirs, \
+  own AS (SELECT place, relrowsecurity, relhassubclass AND relkind = 'r' AS has_heirs, \
     EXISTS (SELECT FROM pg_trigger WHERE NOT tgisinternal AND tgenabled <> 'D' \
       AND (tgrelid = t.oid OR tgrelid IN (SELECT inhrelid FROM pg_inherits WHERE inhparent = t.oid))) AS has_triggers, \
     ARRAY(SELECT ev_type::text FROM pg_rewrite WHERE ev_class = t.oid AND ev_type <> '1') AS rules FROM t) \
-  SELECT place, 1, (has_triggers OR rules <> '{}')::text, ('3' = ANY (rules) OR (has_triggers AND has_heirs))::text, '', '', '' FROM own \
+  SELECT place, 1, (has_triggers OR rules <> '{}')::text, ('3' = ANY (rules) OR (has_triggers AND has_heirs))::text, \
+    relrowsecurity::text, '', '' FROM own \
   UNION ALL SELECT place, 2, attname::text, CASE y.typtype WHEN 'd' THEN format_type(typbasetype, typtypmod) WHEN 'e' THEN 'text' \
       ELSE format_type(atttypid, atttypmod) END, attgenerated::text, \
     (y.typname IN ('citext', 'bpchar') OR coalesce(NOT (SELECT collisdeterministic FROM pg_collation WHERE oid = attcollation), false))::text, \
@@ -31,16 +32,19 @@ pub(super) fn queries(tables: &[TableName]) -> Vec<(String, Vec<Value>)> {
 
 pub(super) fn read(dialect: &Dialect, tables: &[TableName], results: Vec<CatalogRows>) -> Vec<Option<Conduct>> {
     let mut found = vec![None::<Conduct>; tables.len()];
-    for [place, kind, first, second, generated, is_loose, default] in strings(results.into_iter().next()) {
+    for [place, kind, first, second, third, is_loose, default] in strings(results.into_iter().next()) {
         let Some(conduct) = place.parse::<usize>().ok().and_then(|place| found.get_mut(place.checked_sub(1)?)) else {
             continue;
         };
         let conduct = conduct.get_or_insert_default();
         match kind.as_str() {
-            "1" => (conduct.has_triggers, conduct.routes_inserts) = (first == "true", second == "true"),
+            "1" => {
+                [conduct.has_triggers, conduct.routes_inserts, conduct.has_row_security] =
+                    [first, second, third].map(|flag| flag == "true")
+            }
             "2" => {
                 conduct.loose_columns.extend((is_loose == "true").then(|| first.clone()));
-                let (computed, default) = (non_empty(generated), non_empty(default));
+                let (computed, default) = (non_empty(third), non_empty(default));
                 conduct.table.columns.push(Column {
                     name: first,
                     sql_type: second,

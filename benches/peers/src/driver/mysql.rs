@@ -1,4 +1,4 @@
-//! MariaDB: multi-row inserts, whose ids follow from the first.
+//! MySQL and MariaDB: multi-row inserts, whose ids follow from the first.
 
 use anyhow::Result;
 use sqlx::mysql::{MySqlArguments, MySqlRow};

@@ -1,0 +1,59 @@
+//! Steps through prepared statements on the connection's thread.
+
+use std::sync::Arc;
+use std::time::Instant;
+
+use rusqlite::Connection;
+
+use super::errors::{self, translate};
+use super::{counted, values};
+use crate::driver::Done;
+use crate::driver::job::{Job, Surroundings};
+use crate::error::Result;
+
+/// Runs the job's statement, and then each that its sink asks for.
+pub(super) fn chain(database: &Connection, job: &mut Job) -> Result<Done> {
+    loop {
+        let started = Instant::now();
+        let done = execute(database, job)?;
+        let Some((statement, insert)) = job.sink.as_mut().map_or(Ok(None), |sink| sink.follow_up())? else {
+            return Ok(done);
+        };
+        let ended = std::mem::replace(&mut job.statement, statement);
+        job.earlier.push((ended.sql, started.elapsed(), done.rows));
+        job.insert = insert;
+    }
+}
+
+pub(super) fn execute(database: &Connection, job: &mut Job) -> Result<Done> {
+    let sql = &*Arc::clone(&job.statement.sql);
+    if let Some(done) = counted::insert(database, job)? {
+        Ok(done)
+    } else if job.is_worth_caching() {
+        step(database, &mut *database.prepare_cached(sql).map_err(translate)?, job)
+    } else {
+        step(database, &mut database.prepare(sql).map_err(translate)?, job)
+    }
+}
+
+fn step(database: &Connection, statement: &mut rusqlite::Statement<'_>, job: &mut Job) -> Result<Done> {
+    if job.surroundings == Surroundings::Writer && !statement.readonly() {
+        return Err(errors::locked_by_own_transaction());
+    }
+    values::bind(statement, &job.statement.params)?;
+    let declared = job.statement.is_handwritten.then(|| values::declared_scales(statement));
+    let scales = declared.as_ref().unwrap_or(&job.statement.scales);
+    let changes_before = database.total_changes();
+    let (mut rows, mut count) = (statement.raw_query(), 0);
+    while let Some(row) = rows.next().map_err(translate)? {
+        count += 1;
+        if let Some(sink) = &mut job.sink {
+            sink.row(&values::Row(row, scales))?;
+        }
+    }
+    // `changes` keeps its old value through statements that are not writes.
+    if count == 0 && database.total_changes() != changes_before {
+        count = database.changes();
+    }
+    Ok(Done { rows: count, ids: None })
+}

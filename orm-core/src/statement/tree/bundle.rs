@@ -1,0 +1,36 @@
+//! Several statements that depend on each other, for a database that can run them as one.
+
+use super::select::Select;
+use crate::metadata::TableId;
+use crate::value::Value;
+
+/// Queries of which the later ones filter by the rows of earlier ones, with `Op::InBundle`.
+///
+/// A row of the result has the place of its query, and then the columns of all queries: NULL but for its own.
+pub(crate) struct SelectBundle<'a>(pub(crate) Vec<&'a Select>);
+
+/// Inserts of which the later ones refer to the ids that earlier ones generate.
+///
+/// The result is one row, with an array of ids for each insert that has a `counter`.
+pub(crate) struct InsertBundle(pub(crate) Vec<BundledInsert>);
+
+pub(crate) struct BundledInsert {
+    pub(crate) table: TableId,
+    pub(crate) columns: Vec<usize>,
+    /// The values of all rows, one row after the other. NULL where an id is to go.
+    pub(crate) values: Vec<Value>,
+    pub(crate) rows: usize,
+    /// The column whose values the database counts up.
+    pub(crate) counter: Option<usize>,
+    pub(crate) references: Vec<IdReference>,
+    /// Its rows are links, which may be there already.
+    pub(crate) skips_existing: bool,
+}
+
+/// A place among an insert's values that gets the id of a row of an earlier insert.
+#[derive(Clone, Copy)]
+pub(crate) struct IdReference {
+    pub(crate) place: usize,
+    pub(crate) insert: usize,
+    pub(crate) row: usize,
+}
