@@ -56,7 +56,8 @@ orm_tests::on_every_database! {
     async fn a_tree_takes_a_statement_per_level(db: Database) {
         let nodes = db.open::<Node>().await?.repository::<Node>();
         let mut root = node("a", [node("b", [node("d", [])]), node("c", [node("e", []), node("f", [])])]);
-        assert_eq!(writes(nodes.save(&mut root)).await?.len(), 3);
+        let levels = if db.backend() == orm_core::Backend::Postgres { 1 } else { 3 };
+        assert_eq!(writes(nodes.save(&mut root)).await?.len(), levels);
         assert_eq!(lines(&db, TREE).await?, ["a NULL", "b a", "c a", "d b", "e c", "f c"]);
         assert_eq!(writes(nodes.remove(&Node { id: root.id, ..Default::default() })).await?.len(), 3);
         assert_eq!(nodes.count().await?, 0);

@@ -43,11 +43,16 @@ async fn verbs<T>(call: impl IntoFuture<Output = orm_core::Result<T>>) -> orm_co
     Ok(statements.iter().filter_map(|sql| sql.split(' ').next()).map(|verb| verb.replace("START", "BEGIN")).collect())
 }
 
-/// The same, without reads and transaction control.
+/// The same, without reads and transaction control. On PostgreSQL, a `WITH` holds all inserts of a new graph.
 async fn writes<T>(call: impl IntoFuture<Output = orm_core::Result<T>>) -> orm_core::Result<Vec<String>> {
     let mut verbs = verbs(call).await?;
-    verbs.retain(|verb| ["INSERT", "UPDATE", "DELETE"].contains(&verb.as_str()));
+    verbs.retain(|verb| ["INSERT", "UPDATE", "DELETE", "WITH"].contains(&verb.as_str()));
     Ok(verbs)
+}
+
+/// Whether a long insert is sent in statements of 1,000 rows, which stay prepared.
+fn inserts_by_the_thousand(db: &orm_tests::Database) -> bool {
+    matches!(db.backend(), orm_core::Backend::MariaDb | orm_core::Backend::MySql)
 }
 
 /// Checks the kind of an error, and a part of its message.

@@ -65,7 +65,7 @@ fn club(name: &str, skills: usize) -> Club {
     let player = |number| {
         let name = format!("{name} {number:02}");
         let skills = (0..skills).map(|skill| Skill { id: 0, name: format!("{name} {skill}") }).collect();
-        Player { name, skills, ..Player::default() }
+        Player { name, skills, former: Ref::none(), ..Player::default() }
     };
     Club { id: 0, name: name.into(), players: (0..20).map(player).collect() }
 }

@@ -210,7 +210,7 @@ orm_tests::on_every_database! {
         assert!(users.count().await? == 0 && many[0].id == 0);
         many[29_999] = user("last");
         let statements = writes(users.insert_all(&mut many)).await?;
-        assert!(statements.len() <= 4, "{}", statements.len());
+        assert!(statements.len() <= if crate::inserts_by_the_thousand(&db) { 30 } else { 4 }, "{}", statements.len());
         let stored = users.find().order_by(User::ID.asc()).await?;
         assert!(stored.iter().map(|user| (user.id, &user.name)).eq(many.iter().map(|user| (user.id, &user.name))));
     }

@@ -84,10 +84,15 @@ orm_tests::on_every_database! {
         insert_and_compare(&db, &source).await?;
     }
 
-    async fn a_user_with_posts_and_tags_takes_six_statements(db: Database) {
+    async fn a_user_with_posts_and_tags_takes_an_insert_per_table(db: Database) {
         let users = db.open::<User>().await?.repository::<User>();
         let mut ann = prolific(100, 3);
-        assert_eq!(verbs(users.save(&mut ann)).await?, ["BEGIN", "INSERT", "INSERT", "INSERT", "INSERT", "COMMIT"]);
+        let expected: &[_] = match db.backend() {
+            orm_core::Backend::Sqlite => &["INSERT"; 4],
+            orm_core::Backend::Postgres => &["WITH"],
+            _ => &["BEGIN", "INSERT", "INSERT", "INSERT", "INSERT", "COMMIT"],
+        };
+        assert_eq!(verbs(users.save(&mut ann)).await?, expected);
         let stored = users.find_by_id(ann.id).with(User::POSTS.with(Post::TAGS)).or_fail().await?;
         for (saved, stored) in ann.posts.get()?.iter().zip(stored.posts.get()?) {
             assert_eq!((saved.id, &saved.title, &saved.tags), (stored.id, &stored.title, &stored.tags));
@@ -109,7 +114,7 @@ orm_tests::on_every_database! {
         let users = db.open::<User>().await?.repository::<User>();
         let mut ann = prolific(20_000, 2);
         let statements = writes(users.save(&mut ann)).await?.len();
-        assert!(statements <= 16, "{statements}");
+        assert!(statements <= if crate::inserts_by_the_thousand(&db) { 101 } else { 16 }, "{statements}");
         let matching = "SELECT count(*) FROM posts_tags JOIN posts p ON p.id = post_id JOIN tag t ON t.id = tag_id \
                         WHERE substr(p.title, 2) = substr(t.name, 1, length(t.name) - 2)";
         assert_eq!(db.column(matching).await?, ["40000"]);

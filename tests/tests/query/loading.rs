@@ -1,7 +1,7 @@
 //! `with`, `eager`, `load`, and soft-deleted rows.
 
 use orm_core::prelude::*;
-use orm_core::{Event, Hooks, Whole, async_trait};
+use orm_core::{Backend, Event, Hooks, Whole, async_trait};
 use orm_tests::Database;
 
 use crate::blog::*;
@@ -38,11 +38,11 @@ struct Carton {
 }
 
 orm_tests::on_every_database! {
-    async fn loads_each_relation_with_one_statement(db: Database) {
+    async fn loads_each_relation_with_at_most_one_statement(db: Database) {
         let Blog { users, tags, .. } = Blog::open(&db).await?;
         let query = users.find().with((User::POSTS.with(Post::TAGS), User::TEAM, User::PROFILE)).with(User::POSTS.with(Post::AUTHOR));
         let (found, statements) = counted(query).await?;
-        assert_eq!(statements, 6);
+        assert_eq!(statements, if db.backend() == Backend::Postgres { 1 } else { 6 });
         assert_eq!(post_ids(&found), [vec![1, 2, 3], vec![4, 5], vec![], vec![]]);
         let posts = found[1].posts.get()?;
         assert_eq!((ids(posts[0].tags.get()?), ids(posts[1].tags.get()?)), (vec![1, 2], vec![]));
@@ -104,7 +104,7 @@ orm_tests::on_every_database! {
         assert_eq!(cartons.find().select(Carton::SHELF.select(Whole)).await?[1].boxes_at_load, Some(2));
         assert_eq!(cartons.find().with(Carton::SHELF).await?[0].shelf.get()?.boxes_at_load, Some(2));
         let (found, statements) = counted(cartons.find().with(Carton::SHELF).without_eager()).await?;
-        assert_eq!((found[0].shelf.get()?.boxes_at_load, statements), (None, 2));
+        assert_eq!((found[0].shelf.get()?.boxes_at_load, statements), (None, if db.backend() == Backend::Postgres { 1 } else { 2 }));
     }
 
     async fn hides_soft_deleted_rows(db: Database) {

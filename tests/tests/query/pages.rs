@@ -12,7 +12,7 @@ orm_tests::on_every_database! {
         for (skip, take, expected, statements) in [
             (0, Some(0), &[][..], 2),
             (1, None, &[2, 3], 1),
-            (0, Some(2), &[1, 2], 2),
+            (0, Some(2), &[1, 2], 1),
             (2, Some(2), &[3], 1),
             (7, Some(2), &[], 2),
             (1, Some(u64::MAX), &[2, 3], 1),

@@ -63,7 +63,10 @@ orm_tests::on_databases! { [Postgres, MariaDb, MySql]
                 unknown.push(is_unknown);
             }
             steps = unknown.len();
-            assert!(steps >= 4 && unknown.pop() == Some(true) && !unknown.contains(&true), "only COMMIT is in doubt");
+            // On PostgreSQL the save is one statement, which commits by itself.
+            let fewest = if db.backend() == Backend::Postgres { 1 } else { 4 };
+            assert!(steps >= fewest && unknown.pop() == Some(true), "the step that commits is in doubt");
+            assert!(db.backend() == Backend::Postgres || !unknown.contains(&true), "no other is");
         }
         try_join_all((0..steps).map(|step| save_through(Fault::Stall, step, &direct, db.url()))).await?;
     }
