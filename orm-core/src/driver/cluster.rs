@@ -98,7 +98,7 @@ impl Cluster {
     }
 
     /// Runs a job that is its own transaction. A read that loses its connection is tried once more, on the primary. So
-    /// is a write of the ORM's own that a deadlock has rolled back, several times.
+    /// is a write that was never sent, and several times one of the ORM's own that a deadlock has rolled back.
     pub(super) async fn run(&self, job: &mut Job, read_from: &ReadFrom) -> Result<Done> {
         let mut attempt = 0;
         loop {
@@ -131,6 +131,8 @@ impl Cluster {
                 if attempt > 0 || !(is_lost || is_retryable) {
                     return Err(failure.error);
                 }
+            } else if failure.is_unsent && failure.error.kind() == ErrorKind::Connection && attempt == 0 {
+                // The next connection is checked before it is used.
             } else if is_retryable
                 && !job.is_script
                 && !job.is_chain

@@ -37,22 +37,28 @@ pub(super) struct Failure {
     pub(super) error: Error,
     /// The exchange with the server did not end in order: the connection is useless, and the job may have run.
     pub(super) broken: bool,
+    /// It failed while it was being prepared, so it has not run after all.
+    pub(super) is_unsent: bool,
 }
 
 impl Failure {
     pub(super) fn broken(error: Error) -> Self {
-        Self { error, broken: true }
+        Self { broken: true, ..error.into() }
     }
 
     /// The error of a job that commits.
     pub(super) fn of_commit(self) -> Error {
-        if self.broken && self.error.is_outage() { self.error.with_unknown_outcome() } else { self.error }
+        if self.broken && !self.is_unsent && self.error.is_outage() {
+            self.error.with_unknown_outcome()
+        } else {
+            self.error
+        }
     }
 }
 
 impl From<Error> for Failure {
     fn from(error: Error) -> Self {
-        Self { error, broken: false }
+        Self { error, broken: false, is_unsent: false }
     }
 }
 

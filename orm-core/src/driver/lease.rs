@@ -115,8 +115,8 @@ impl Drop for Lease {
 }
 
 #[cold]
-fn waited_on_itself(Failure { error, broken }: Failure) -> Failure {
+fn waited_on_itself(failure: Failure) -> Failure {
     let cause = "the call went through the pool from inside its own transaction, which probably holds the lock that it \
                  waited for; inside a transaction, use the transaction's manager";
-    Failure { error: error.context(cause), broken }
+    Failure { error: failure.error.context(cause), ..failure }
 }

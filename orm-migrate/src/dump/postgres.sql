@@ -140,7 +140,8 @@ WITH member AS (
         OR (o.contype = 'f' AND (parent.oid IS NULL OR (parent.conrelid <> o.conrelid AND parent.conname <> o.conname
             AND parent.conparentid = 0 AND r.relkind = 'r')))
     UNION ALL
-    SELECT 'pg_constraint'::regclass, o.oid, 10, 'make',
+    -- Before the tables, as a domain takes no check once a column holds arrays of it.
+    SELECT 'pg_constraint'::regclass, o.oid, 5, 'make',
         format('ALTER DOMAIN %s ADD CONSTRAINT %I %s', o.contypid::regtype, o.conname, pg_get_constraintdef(o.oid))
     FROM pg_constraint o JOIN space s ON s.oid = o.connamespace
     WHERE o.contypid <> 0 AND o.contype = 'c' AND ('pg_type'::regclass, o.contypid) NOT IN (SELECT classid, objid FROM member)

@@ -52,7 +52,7 @@ pub(super) fn translate(cause: sqlx::Error) -> Failure {
     // A server that has turned read-only may have failed over: the next connection has to look for the new primary.
     let broken = kind == ErrorKind::Connection || matches!(reply.number(), 1290 | 1836);
     let error = Error::new(kind, reply.message()).with_missed_lock(reply.number() == 1205);
-    Failure { error: error.with_source(cause), broken }
+    Failure { broken, ..error.with_source(cause).into() }
 }
 
 fn about_data(reply: &MySqlDatabaseError) -> Option<Error> {

@@ -46,7 +46,7 @@ pub(super) fn translate(cause: sqlx::Error) -> Failure {
     }
     // The server's own text for these quotes the values, and error reporters print sources.
     let quotes_values = reply.code().starts_with("22") || reply.code().starts_with("23");
-    Failure { error: if quotes_values { error } else { error.with_source(cause) }, broken }
+    Failure { error: if quotes_values { error } else { error.with_source(cause) }, broken, is_unsent: false }
 }
 
 fn kind(code: &str) -> ErrorKind {

@@ -222,7 +222,7 @@ impl Connection {
 
     /// Asks the server only the first time.
     async fn prepare(&mut self, sql: SqlStr, types: &[PgTypeInfo]) -> Result<PgStatement, Failure> {
-        self.inner.prepare_with(sql, types).await.map_err(translate)
+        self.inner.prepare_with(sql, types).await.map_err(|cause| Failure { is_unsent: true, ..translate(cause) })
     }
 }
 

@@ -65,8 +65,7 @@ orm_tests::on_databases! { [Postgres, MariaDb, MySql]
             steps = unknown.len();
             // On PostgreSQL the save is one statement, which commits by itself.
             let fewest = if db.backend() == Backend::Postgres { 1 } else { 4 };
-            assert!(steps >= fewest && unknown.pop() == Some(true), "the step that commits is in doubt");
-            assert!(db.backend() == Backend::Postgres || !unknown.contains(&true), "no other is");
+            assert!(steps >= fewest && unknown.pop() == Some(true) && !unknown.contains(&true), "only the commit is in doubt");
         }
         try_join_all((0..steps).map(|step| save_through(Fault::Stall, step, &direct, db.url()))).await?;
     }
