@@ -50,7 +50,7 @@ pub use dialect::Backend;
 pub use driver::{Isolation, PoolStatus};
 pub use entity::unloaded;
 pub use entity::{
-    AnyEntity, Column, Embed, Embedded, Entities, Entity, Many, One, Patch, Ref, Related, Relation, Target,
+    AnyEntity, Column, Embed, Embedded, Entities, Entity, Many, One, Patch, Ref, Related, Relation, Target, Variant,
 };
 pub use error::{Error, ErrorKind, Result};
 pub use hooks::{Event, Hooks, Operation, Subscriber};

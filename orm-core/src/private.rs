@@ -3,15 +3,18 @@
 pub use std::boxed::Box;
 pub use std::option::Option::{self, None, Some};
 pub use std::result::Result::{Err, Ok};
+pub use std::string::String;
 pub use std::vec::Vec;
 
 pub use {inventory, serde};
 
 pub use crate::entity::check::*;
 pub use crate::entity::def::*;
+pub use crate::entity::outline::embedding_mistake;
 pub use crate::entity::{
-    Change, Embedded, Entity, LinkStamp, Mode, Reader, Record, Records, RefField, Registration, RelationField,
-    RelationsMut, RowStamp, SavedLink, Snapshot, new_records, present,
+    Always, Certainty, Change, Embedded, Entity, Extent, LinkStamp, Mode, Plain, Reader, Record, Records, RefField,
+    Registration, RelationField, RowStamp, SavedLink, Snapshot, Sometimes, field_of, new_records, present,
+    stamp_embedded,
 };
 pub use crate::error::Result;
 pub use crate::hooks::{EntityHooks, Subject};

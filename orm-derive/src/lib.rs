@@ -22,14 +22,23 @@ pub fn derive_entity(input: TokenStream) -> TokenStream {
     })
 }
 
-/// Makes a struct a group of columns, for an entity's field that is marked `embedded`.
+/// Makes a struct a group of columns, for an entity's field that is marked `embedded` or `flatten`.
+///
+/// An enum becomes a tag column, and a nullable column for each field of its variants. It gets a constant for each
+/// variant (`Subject::PHOTO`) and for each field (`Subject::PHOTO_X`).
 #[proc_macro_derive(Embedded, attributes(orm))]
 pub fn derive_embedded(input: TokenStream) -> TokenStream {
-    derive(input, |input| Ok(expand::embedded(&model::Embedded::parse(input)?)))
+    derive(input, |input| {
+        let expanded = match &input.data {
+            syn::Data::Enum(data) => model::Sum::parse(input, data).map(|sum| expand::sum(&sum)),
+            _ => model::Embedded::parse(input).map(|embedded| expand::embedded(&embedded)),
+        };
+        Ok(expanded.unwrap_or_else(|mistakes| expand::broken_embedded(input, &mistakes)))
+    })
 }
 
 /// Makes an enum without fields a column type. Each variant is stored as its name in snake case, or as
-/// `#[orm(rename = "label")]` says.
+/// `#[orm(rename = "label")]` says. A variant with a `String` that is marked `#[orm(other)]` takes all other labels.
 #[proc_macro_derive(ColumnEnum, attributes(orm))]
 pub fn derive_column_enum(input: TokenStream) -> TokenStream {
     derive(input, |input| Ok(expand::column_enum(&model::ColumnEnum::parse(input)?)))

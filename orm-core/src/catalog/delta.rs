@@ -161,6 +161,12 @@ impl<'a> TableDelta<'a> {
         self.indexes.added.len() + self.indexes.dropped.len() + self.indexes.renamed.len() > 0
     }
 
+    /// The expression that fills an added column. Where its variant is new too, no row needs that.
+    pub(crate) fn fill_by_row(&self, added: &'a Column) -> Option<&'a str> {
+        let (fill, read) = added.fill_by_row.as_ref()?;
+        read.iter().all(|name| self.before.column(name).is_some()).then_some(fill)
+    }
+
     pub(crate) fn changes_key(&self) -> bool {
         self.before.primary_key != self.after.primary_key
     }

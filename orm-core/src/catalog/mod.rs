@@ -18,7 +18,9 @@ pub use index_form::{IndexForm, IndexKey};
 pub use model::{Check, Column, ForeignKey, Index, Rule, Schema, Table, TableName};
 #[cfg(feature = "mysql")]
 pub(crate) use names::unique_column;
-pub(crate) use names::{check_name, fitted_name, is_ours, object_name, special_index_name};
+pub(crate) use names::{
+    check_name, fitted_name, is_ours, is_variants_check, object_name, special_index_name, variants_check_name,
+};
 pub(crate) use readable::Readable;
 pub(crate) use shape::{Limit, Shape};
 pub(crate) use step::{DdlStep, Dependents, Directive, Rebuild};

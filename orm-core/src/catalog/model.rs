@@ -198,6 +198,12 @@ pub struct Column {
     /// What its field can read, where that is less than its type holds.
     #[serde(default, skip_serializing)]
     pub(crate) reads: Option<Readable>,
+    /// Its field reads every label, whatever `reads` says.
+    #[serde(skip)]
+    pub(crate) reads_other_labels: bool,
+    /// What existing rows get when it is added, where that depends on the row: an expression, and the columns it reads.
+    #[serde(skip)]
+    pub(crate) fill_by_row: Option<(String, Vec<String>)>,
     /// A sync has found rows that its field cannot read.
     #[serde(skip)]
     pub(crate) has_misfits: bool,

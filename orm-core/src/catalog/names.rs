@@ -3,6 +3,7 @@
 use sha2::{Digest, Sha256};
 
 const PREFIX: &str = "orm_";
+const VARIANTS_PREFIX: &str = "orm_variants_";
 const HASH_DIGITS: usize = 6;
 /// PostgreSQL's limit, which is the lowest.
 const MAX_BYTES: usize = 63;
@@ -22,6 +23,15 @@ pub(crate) fn special_index_name(kind: &str, table: &str, form: &super::IndexFor
 /// The name of a declared check. Databases rewrite conditions, so the hash is what tells that one has changed.
 pub(crate) fn check_name(table: &str, condition: &str) -> String {
     with_hash(&format!("{PREFIX}ck_{table}"), &format!("{table}\0{}", condition.trim()))
+}
+
+/// The name of the check that keeps each row to its variant.
+pub(crate) fn variants_check_name(table: &str, condition: &str) -> String {
+    with_hash(&format!("{VARIANTS_PREFIX}{table}"), &format!("{table}\0{condition}"))
+}
+
+pub(crate) fn is_variants_check(name: &str) -> bool {
+    name.starts_with(VARIANTS_PREFIX)
 }
 
 /// The name itself, if every database takes it whole.

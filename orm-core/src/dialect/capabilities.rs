@@ -55,6 +55,7 @@ pub struct Capabilities {
     pub(crate) bundling: Bundling,
 
     pub(crate) has_window_functions: bool,
+    pub(crate) has_recursion: bool,
     /// `JSON_TABLE` can turn one parameter into a list of rows.
     pub(crate) has_json_table: bool,
     /// A subquery with a limit needs another query around it to stand in IN.
@@ -114,6 +115,8 @@ pub struct Capabilities {
     /// `RESTRICT` and `NO ACTION` are one rule.
     pub(crate) restricts_by_default: bool,
     pub(crate) enforces_checks: bool,
+    /// A check can name a column that the rule of a foreign key may set.
+    pub(crate) checks_ruled_columns: bool,
     pub(crate) has_comments: bool,
     /// Otherwise a table stands in for one, beside a view that has its query.
     pub(crate) has_materialized_views: bool,
@@ -177,6 +180,7 @@ impl Capabilities {
                 Backend::MariaDb | Backend::MySql => Bundling::None,
             },
             has_window_functions: !mysql || mysql_since((8, 0, 0)),
+            has_recursion: !mysql || mysql_since((8, 0, 3)),
             has_json_table: mariadb_since((10, 6, 0)) || mysql_since((8, 0, 4)),
             refuses_limit_inside_in: mysql_family,
             locks_one_table: postgres || mysql_since((8, 0, 1)),
@@ -209,6 +213,7 @@ impl Capabilities {
             keys_share_collation: mysql_family,
             restricts_by_default: mysql_family,
             enforces_checks: !mysql || mysql_since((8, 0, 16)),
+            checks_ruled_columns: !mysql_family,
             mangles_defaults: mysql_family,
             has_comments: !sqlite,
             has_materialized_views: postgres,

@@ -24,6 +24,9 @@ pub(crate) struct Statement {
     pub(crate) sorted_characters: Option<usize>,
     /// A foreign key violation is expected and dealt with, so it does not spoil the transaction.
     pub(crate) may_violate_keys: bool,
+    /// It has a recursive query of the ORM's own, which always ends, and which no limit on rounds may cut short.
+    #[cfg_attr(not(feature = "mysql"), allow(dead_code, reason = "only MySQL has such a limit"))]
+    pub(crate) is_recursive: bool,
 }
 
 impl Statement {
@@ -37,6 +40,7 @@ impl Statement {
             scales: Vec::new(),
             sorted_characters: None,
             may_violate_keys: false,
+            is_recursive: false,
         }
     }
 

@@ -2,7 +2,7 @@
 
 use std::any::TypeId;
 
-use super::def::{DefaultDef, RelationKind};
+use super::def::{DefaultDef, FieldDef, FieldKind, RelationKind};
 use super::{Column, Many, One, Ref, Relation};
 use crate::value::{ColumnType, ColumnValue, Field, Value};
 
@@ -75,6 +75,31 @@ impl<K> IsKey<K> for K {}
 #[doc(hidden)]
 pub const fn is_key<P: IsKey<K>, K>() {}
 
+/// The type of a field whose column another variant's field, of type `T`, has too.
+#[doc(hidden)]
+#[diagnostic::on_unimplemented(
+    message = "this field shares its column with a `{T}`, and is a `{Self}`",
+    note = "give it another name, or a `column` of its own"
+)]
+pub trait SharesWith<T> {}
+
+#[diagnostic::do_not_recommend]
+impl<T> SharesWith<T> for T {}
+
+#[doc(hidden)]
+pub const fn shares_with<T: SharesWith<U>, U>() {}
+
+/// The target of a `tree` relation of `E`.
+#[doc(hidden)]
+#[diagnostic::on_unimplemented(message = "`tree` needs a relation to the same entity, `{E}`")]
+pub trait TreeOf<E> {}
+
+#[diagnostic::do_not_recommend]
+impl<E> TreeOf<E> for E {}
+
+#[doc(hidden)]
+pub const fn is_tree_of<T: TreeOf<E>, E>() {}
+
 #[doc(hidden)]
 pub fn same_type<A: 'static, B: 'static>() -> bool {
     TypeId::of::<A>() == TypeId::of::<B>()
@@ -102,15 +127,8 @@ pub const fn takes_default(ty: ColumnType, default: DefaultDef) -> bool {
 }
 
 const fn has_label(labels: &[&str], label: &str) -> bool {
-    const fn equal(a: &[u8], b: &[u8]) -> bool {
-        let mut at = 0;
-        while at < a.len() && at < b.len() && a[at] == b[at] {
-            at += 1;
-        }
-        at == a.len() && at == b.len()
-    }
     let mut index = 0;
-    while index < labels.len() && !equal(labels[index].as_bytes(), label.as_bytes()) {
+    while index < labels.len() && !super::outline::is_same(labels[index], label) {
         index += 1;
     }
     index < labels.len()
@@ -129,6 +147,26 @@ pub fn label(value: &Value) -> Option<&str> {
 #[doc(hidden)]
 pub fn unknown_label(value: &Value, ty: &ColumnType) -> crate::Error {
     crate::value::mismatch(value.describe(), ty)
+}
+
+/// `fields` are those of an embedded enum.
+#[doc(hidden)]
+#[cold]
+pub fn unknown_tag(fields: &[FieldDef]) -> crate::Error {
+    let ty =
+        if let Some(FieldKind::Column(tag)) = fields.first().map(|tag| &tag.kind) { tag.ty } else { ColumnType::Any };
+    crate::value::mismatch("text", &ty)
+}
+
+/// The value of a variant marked `other`.
+#[doc(hidden)]
+pub fn other_label(label: &str, ty: &ColumnType) -> crate::Result<Value> {
+    match ty {
+        ColumnType::Enum(known) if known.labels.contains(&label) => {
+            Err(crate::error::error!(InvalidValue, "{label:?} would come back as another variant of `{}`", known.name))
+        }
+        _ => Ok(Value::Text(label.to_owned())),
+    }
 }
 
 #[doc(hidden)]

@@ -36,11 +36,9 @@ impl EntityDef {
         std::ptr::from_ref(self).addr()
     }
 
-    pub(crate) fn relations(&self) -> impl Iterator<Item = (&'static str, &'static RelationDef)> + use<> {
-        self.fields.iter().filter_map(|field| match &field.kind {
-            FieldKind::Relation(relation) => Some((field.name, relation)),
-            _ => None,
-        })
+    /// Its relations, with those in embedded fields.
+    pub(crate) fn relations(&self) -> impl Iterator<Item = &'static RelationDef> + use<> {
+        super::outline::relations(self.fields).into_iter()
     }
 }
 
@@ -76,11 +74,67 @@ pub struct FieldDef {
     pub kind: FieldKind,
 }
 
+impl FieldDef {
+    pub const fn variant(name: &'static str, label: &'static str, fields: &'static [Self]) -> Self {
+        Self::holding(name, fields, EmbeddedForm::Variant(label))
+    }
+
+    /// A level of embedding that adds nothing to the names of columns.
+    pub(super) const fn holding(name: &'static str, fields: &'static [Self], form: EmbeddedForm) -> Self {
+        let kind = FieldKind::Embedded { prefix: Some(""), fields, form };
+        Self { name, primary: false, unique: false, index: false, comment: None, renamed_from: &[], kind }
+    }
+
+    /// The column that tells the variant of an enum.
+    pub const fn tag(
+        name: &'static str,
+        ty: ColumnType,
+        sql_type: Option<&'static str>,
+        default: Option<DefaultDef>,
+        index: bool,
+        renamed_from: Names,
+    ) -> Self {
+        let kind = FieldKind::Column(ColumnDef {
+            name: Some(name),
+            ty,
+            nullable: false,
+            generated: false,
+            length: None,
+            text: false,
+            precision: None,
+            scale: None,
+            sql_type,
+            default,
+            role: None,
+            computed: None,
+            read_only: false,
+            collation: None,
+            spelling: None,
+            check: |_| Ok(()),
+            is_plain_number: false,
+        });
+        Self { name, primary: false, unique: false, index, comment: None, renamed_from, kind }
+    }
+}
+
 #[doc(hidden)]
 pub enum FieldKind {
     Column(ColumnDef),
-    Embedded { prefix: Option<&'static str>, fields: &'static [FieldDef] },
+    Embedded { prefix: Option<&'static str>, fields: &'static [FieldDef], form: EmbeddedForm },
     Relation(RelationDef),
+}
+
+/// What the fields of an embedded type stand for.
+#[doc(hidden)]
+#[derive(Debug, Clone, Copy, PartialEq, Eq)]
+pub enum EmbeddedForm {
+    Struct,
+    /// Its one field is what the `Option` holds.
+    Option,
+    /// Its first field is the tag, and each of the others a variant.
+    Enum,
+    /// A variant with this label.
+    Variant(&'static str),
 }
 
 #[doc(hidden)]
@@ -136,6 +190,8 @@ pub struct RelationDef {
     pub inverse: Option<&'static str>,
     pub optional: bool,
     pub eager: bool,
+    /// A write may make no cycle of it.
+    pub tree: bool,
     pub cascade: Cascade,
     pub orphans: Option<Orphans>,
     /// The key of a `Ref`, or the junction's key to the owner.
@@ -150,6 +206,7 @@ pub struct RelationDef {
 }
 
 #[doc(hidden)]
+#[derive(PartialEq, Eq)]
 pub struct JoinDef {
     pub columns: Names,
     pub references: Names,
@@ -174,7 +231,7 @@ pub enum RelationKind {
 
 impl RelationKind {
     /// Whether the field is a `Ref`.
-    pub(crate) fn holds_key(self) -> bool {
+    pub(crate) const fn holds_key(self) -> bool {
         matches!(self, Self::ManyToOne | Self::OneToOne)
     }
 

@@ -4,6 +4,8 @@ use std::fmt;
 use std::marker::PhantomData;
 
 use super::def::RelationKind;
+use super::{Embedded, Extent, Ref, Target};
+use crate::value::Field;
 
 /// A column field of `E` whose type is `T`, such as `Post::TITLE`.
 pub struct Column<E, T> {
@@ -42,26 +44,168 @@ impl<E, F> Relation<E, F> {
     }
 }
 
-/// An embedded field of `E` whose type is `S`, such as `User::ADDRESS`.
-pub struct Embed<E, S> {
-    pub(crate) slot: usize,
-    types: PhantomData<fn() -> (E, S)>,
+/// An embedded field of `E` whose type is `S`, such as `User::ADDRESS`. The derive fills in `K`.
+pub struct Embed<E, S, K = Plain> {
+    /// What comes before it in the entity.
+    pub(crate) start: Extent,
+    types: PhantomData<fn(K) -> (E, S)>,
+}
+
+impl<E, S, K> Embed<E, S, K> {
+    #[doc(hidden)]
+    pub const fn __new(start: Extent) -> Self {
+        Self { start, types: PhantomData }
+    }
+
+    /// The kind of the relation at a path inside it.
+    #[doc(hidden)]
+    pub const fn __kind_at(&self, path: &[&str]) -> Option<RelationKind>
+    where
+        S: Embedded,
+    {
+        super::outline::relation_at(S::FIELDS, path)
+    }
 }
 
 impl<E, S> Embed<E, S> {
-    #[doc(hidden)]
-    pub const fn __new(slot: usize) -> Self {
-        Self { slot, types: PhantomData }
-    }
-
     /// One of the embedded struct's columns, as a column of the entity: `User::ADDRESS.field(Address::CITY)`.
     pub const fn field<T>(self, column: Column<S, T>) -> Column<E, T> {
-        Column::__new(self.slot + column.slot)
+        Column::__new(self.start.slots + column.slot)
     }
 
-    /// A struct that is embedded in this one.
-    pub const fn embedded<T>(self, inner: Embed<S, T>) -> Embed<E, T> {
-        Embed::__new(self.slot + inner.slot)
+    /// A type that is embedded in this one.
+    pub const fn embedded<T, K>(self, inner: Embed<S, T, K>) -> Embed<E, T, K> {
+        Embed::__new(self.start.plus(inner.start))
+    }
+}
+
+impl<E, S: Embedded, K: Certainty + NotPlain> Embed<E, S, K> {
+    /// One of its columns or `Ref`s, as one of the entity: `Comment::SUBJECT.field(Subject::PHOTO_X)`. Inside an enum
+    /// or an `Option` it is optional, and is NULL in the rows that hold another variant or `None`.
+    pub fn field<M: Member<S::Members>>(self, member: M) -> M::In<E, K::And<S::Inside>> {
+        member.after(self.start)
+    }
+
+    /// A type that is embedded in this one.
+    pub const fn embedded<T: Embedded, L: Certainty>(
+        self,
+        inner: Embed<S::Members, T, L>,
+    ) -> Embed<E, T, <K::And<S::Inside> as Certainty>::And<L>> {
+        Embed::__new(self.start.plus(inner.start))
+    }
+}
+
+impl<E, S, K> Clone for Embed<E, S, K> {
+    fn clone(&self) -> Self {
+        *self
+    }
+}
+
+impl<E, S, K> Copy for Embed<E, S, K> {}
+
+impl<E, S, K> fmt::Debug for Embed<E, S, K> {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        f.debug_tuple("Embed").field(&std::any::type_name::<E>()).field(&self.start.slots).finish()
+    }
+}
+
+/// A variant of the embedded enum `S`, such as `Subject::PHOTO`.
+pub struct Variant<S> {
+    pub(crate) label: &'static str,
+    types: PhantomData<fn() -> S>,
+}
+
+impl<S> Variant<S> {
+    #[doc(hidden)]
+    pub const fn __new(label: &'static str) -> Self {
+        Self { label, types: PhantomData }
+    }
+}
+
+impl<S> Clone for Variant<S> {
+    fn clone(&self) -> Self {
+        *self
+    }
+}
+
+impl<S> Copy for Variant<S> {}
+
+impl<S> fmt::Debug for Variant<S> {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        f.debug_tuple("Variant").field(&self.label).finish()
+    }
+}
+
+/// Whether every row has an embedded field, and so whether what is inside keeps its type.
+pub trait Certainty {
+    /// The type of a column inside.
+    type Column<T: Field>;
+    /// The target of a `Ref` inside.
+    type Target<T: Target>: Target;
+    /// The certainty of something inside, which has `K` by itself.
+    type And<K: Certainty>: Certainty;
+}
+
+/// Every row has it, and it is a struct without `Ref`s of its own. Its `field` can then be a `const fn`.
+pub enum Plain {}
+
+/// Every row has it.
+pub enum Always {}
+
+/// It is inside a variant or an `Option`.
+pub enum Sometimes {}
+
+#[diagnostic::on_unimplemented(message = "a value inside a variant or an `Option` is reached through its fields")]
+pub trait Certain {}
+
+pub trait NotPlain {}
+impl NotPlain for Always {}
+impl NotPlain for Sometimes {}
+
+macro_rules! certain {
+    ($($marker:ty),+) => {$(
+        impl Certain for $marker {}
+
+        impl Certainty for $marker {
+            type Column<T: Field> = T;
+            type Target<T: Target> = T;
+            type And<K: Certainty> = K;
+        }
+    )+};
+}
+
+certain!(Plain, Always);
+
+impl Certainty for Sometimes {
+    type Column<T: Field> = Option<T::Inner>;
+    type Target<T: Target> = Option<T::Entity>;
+    type And<K: Certainty> = Self;
+}
+
+/// The constant of a column or a `Ref` of the embedded type `S`.
+#[diagnostic::on_unimplemented(message = "`{Self}` is not a field of `{S}`")]
+pub trait Member<S> {
+    /// The same as a field of `E`.
+    type In<E, K: Certainty>;
+
+    fn after<E, K: Certainty>(self, start: Extent) -> Self::In<E, K>;
+}
+
+#[diagnostic::do_not_recommend]
+impl<S, T: Field> Member<S> for Column<S, T> {
+    type In<E, K: Certainty> = Column<E, K::Column<T>>;
+
+    fn after<E, K: Certainty>(self, start: Extent) -> Self::In<E, K> {
+        Column::__new(start.slots + self.slot)
+    }
+}
+
+#[diagnostic::do_not_recommend]
+impl<S, T: Target, Key> Member<S> for Relation<S, Ref<T, Key>> {
+    type In<E, K: Certainty> = Relation<E, Ref<K::Target<T>, Key>>;
+
+    fn after<E, K: Certainty>(self, start: Extent) -> Self::In<E, K> {
+        Relation::__new(start.relations + self.index, self.kind)
     }
 }
 
@@ -83,4 +227,4 @@ macro_rules! handles {
     )+};
 }
 
-handles!(Column slot, Relation index, Embed slot);
+handles!(Column slot, Relation index);

@@ -2,7 +2,9 @@
 
 pub(crate) mod check;
 pub(crate) mod def;
+mod embedded;
 mod handle;
+pub(crate) mod outline;
 mod patch;
 mod reader;
 mod records;
@@ -14,8 +16,11 @@ mod undo;
 use std::any::Any;
 
 pub(crate) use check::writable;
-pub use handle::{Column, Embed, Relation};
-pub use patch::{Change, Patch, present};
+pub use embedded::{Embedded, stamp_embedded};
+pub use handle::{Always, Certainty, Column, Embed, Plain, Relation, Sometimes, Variant};
+pub(crate) use handle::Certain;
+pub use outline::Extent;
+pub use patch::{Change, Patch, field_of, present};
 pub use reader::Reader;
 pub use records::{Records, new_records};
 pub use relation::{Many, Mode, One, Ref, RefField, Related, RelationField, SavedLink, Target, unloaded};
@@ -25,7 +30,11 @@ pub(crate) use undo::{Receipt, Undo};
 
 use crate::error::Result;
 use crate::value::{Key, Value};
-use def::{EntityDef, FieldDef};
+use def::EntityDef;
+
+/// How deep entities may nest. Cloning and dropping one recurse through its relations, so depth has to end well before
+/// the stack does.
+pub(crate) const MAX_NESTING: usize = 1024;
 
 /// A struct that is stored in a table. Derive it.
 #[diagnostic::on_unimplemented(message = "`{Self}` is not an entity", note = "add `#[derive(Entity, Clone)]` to it")]
@@ -42,37 +51,15 @@ pub trait Entity: Record + Clone {
     #[doc(hidden)]
     fn def() -> &'static EntityDef;
 
-    /// Takes the slots in order, then the key of each `Ref`.
+    /// Takes its own columns, then all that each embedded field takes, then the key of each of its own `Ref`s.
     #[doc(hidden)]
     fn read(reader: &mut Reader<'_>) -> Result<Self>;
-}
-
-/// A struct whose fields are columns in the table of an entity. Derive it.
-#[diagnostic::on_unimplemented(
-    message = "`{Self}` cannot be embedded",
-    note = "add `#[derive(Embedded)]` to the struct; to make it optional, make its fields `Option`s"
-)]
-pub trait Embedded: Sized + Send + Sync + 'static {
-    #[doc(hidden)]
-    const FIELDS: &'static [FieldDef];
-
-    #[doc(hidden)]
-    const SLOTS: usize;
-
-    #[doc(hidden)]
-    fn read(reader: &mut Reader<'_>) -> Result<Self>;
-
-    #[doc(hidden)]
-    fn slot(&self, slot: usize) -> Result<Value>;
-
-    #[doc(hidden)]
-    fn set_slot(&mut self, slot: usize, value: Value) -> Result<()>;
 }
 
 /// An entity of any type, as the algorithms see it.
 ///
 /// Its *slots* are its column fields in order, followed by the slots of its embedded fields. Its relations are
-/// numbered in order too.
+/// numbered in the same way. A slot in a variant or an `Option` that is not there is NULL, and such a relation is `None`.
 #[doc(hidden)]
 pub trait Record: Any + Send + Sync {
     fn slot(&self, slot: usize) -> Result<Value>;
@@ -81,16 +68,18 @@ pub trait Record: Any + Send + Sync {
 
     fn relation(&self, index: usize) -> Option<&dyn RelationField>;
 
-    fn relations_mut(&mut self) -> RelationsMut<'_>;
+    fn relation_mut(&mut self, index: usize) -> Option<&mut dyn RelationField>;
+
+    /// Replaces an embedded value by a decoded one. `path` has the place of each embedded field on the way to it.
+    fn reread(&mut self, _path: &[usize], _reader: &mut Reader<'_>) -> Result<()> {
+        Ok(())
+    }
 
     fn boxed(&self) -> Box<dyn Record>;
 
     /// Becomes `other`, which has the same type.
     fn assign(&mut self, other: Box<dyn Record>);
 }
-
-#[doc(hidden)]
-pub type RelationsMut<'a> = smallvec::SmallVec<[&'a mut dyn RelationField; 4]>;
 
 /// An entity whose type is known only at run time, as a subscriber to all entities gets it.
 pub type AnyEntity = dyn Record;
@@ -104,9 +93,5 @@ impl dyn Record {
     /// The entity, if it is an `E`.
     pub fn downcast_mut<E: Entity>(&mut self) -> Option<&mut E> {
         (self as &mut dyn Any).downcast_mut()
-    }
-
-    pub(crate) fn relation_mut(&mut self, index: usize) -> Option<&mut dyn RelationField> {
-        self.relations_mut().into_iter().nth(index)
     }
 }

@@ -3,7 +3,7 @@
 use serde::de::DeserializeOwned;
 use serde::{Deserialize, Deserializer, Serialize};
 
-use super::{Column, Entity, Ref, Relation};
+use super::{Certain, Column, Embed, Embedded, Entity, Mode, Ref, Relation};
 use crate::error::Result;
 use crate::value::{ColumnValue, Field, Json, Key, KeyValues, Value};
 
@@ -22,8 +22,16 @@ pub trait Patch {
 
 #[doc(hidden)]
 pub enum Change {
-    Column { slot: usize, value: Value },
-    Link { relation: usize, key: Option<KeyValues> },
+    Column {
+        slot: usize,
+        value: Value,
+    },
+    Link {
+        relation: usize,
+        key: Option<KeyValues>,
+    },
+    /// All of an embedded value, which may be another variant than the entity holds.
+    Whole(Vec<Change>),
 }
 
 /// What a patch can hold for a column of type `T`.
@@ -97,6 +105,39 @@ impl<E, F> Relation<E, F> {
     pub fn __change<V: Linkable<F>>(self, key: &V) -> Result<Change> {
         Ok(Change::Link { relation: self.index, key: key.linked()? })
     }
+}
+
+impl<E, S: Embedded, K: Certain> Embed<E, S, K> {
+    #[doc(hidden)]
+    pub fn __change(self, value: &S) -> Result<Change> {
+        let mut changes = Vec::new();
+        for slot in 0..S::EXTENT.slots {
+            changes.push(Change::Column { slot: self.start.slots + slot, value: value.slot(slot)? });
+        }
+        for index in 0..S::EXTENT.relations {
+            let key = match value.relation(index) {
+                Some(field) if field.mode() == Mode::Unloaded => continue,
+                Some(field) => field.key_to_set()?,
+                None => None,
+            };
+            changes.push(Change::Link { relation: self.start.relations + index, key });
+        }
+        Ok(Change::Whole(changes))
+    }
+}
+
+/// The constant of a field of `E`.
+#[doc(hidden)]
+#[diagnostic::on_unimplemented(message = "`{Self}` is not a field of `{E}`")]
+pub trait FieldOf<E> {}
+
+impl<E, T> FieldOf<E> for Column<E, T> {}
+impl<E, F> FieldOf<E> for Relation<E, F> {}
+impl<E, S, K> FieldOf<E> for Embed<E, S, K> {}
+
+#[doc(hidden)]
+pub fn field_of<E, F: FieldOf<E>>(field: F) -> F {
+    field
 }
 
 /// Deserializes a field that is there, so that `null` reaches the inner type.

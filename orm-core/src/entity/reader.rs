@@ -20,8 +20,16 @@ impl<'a> Reader<'a> {
         self.next
     }
 
-    pub(crate) fn skip(&mut self, columns: usize) {
+    #[inline]
+    pub fn skip(&mut self, columns: usize) {
         self.next += columns;
+    }
+
+    /// Passes over so many columns if all are NULL, and tells whether they are.
+    pub(crate) fn skip_nulls(&mut self, columns: usize) -> bool {
+        let are_null = (self.next..self.next + columns).all(|at| self.row.get(at).is_ok_and(|value| value.is_null()));
+        self.skip(if are_null { columns } else { 0 });
+        are_null
     }
 
     /// The next column, as the driver read it.

@@ -20,6 +20,9 @@ pub trait Records: Any + Send + Sync {
 
     fn records_mut(&mut self) -> Vec<&mut dyn Record>;
 
+    /// Adds entities from a supply, each given by its place and by whether it is needed again.
+    fn take_from(&mut self, supply: &mut dyn Any, picks: &[(usize, bool)]);
+
     /// Readies the entities for [`RelationField::fill`](super::RelationField::fill).
     fn into_supply(self: Box<Self>) -> Box<dyn Any + Send>;
 }
@@ -44,6 +47,16 @@ impl<E: Entity> Records for Vec<E> {
 
     fn records_mut(&mut self) -> Vec<&mut dyn Record> {
         self.iter_mut().map(|entity| entity as &mut dyn Record).collect()
+    }
+
+    fn take_from(&mut self, supply: &mut dyn Any, picks: &[(usize, bool)]) {
+        let Some(supply) = supply.downcast_mut::<Supply<E>>() else { return };
+        self.reserve_exact(picks.len());
+        for &(pick, needed_again) in picks {
+            if let Some(entity) = supply.take(pick, needed_again) {
+                self.push(entity);
+            }
+        }
     }
 
     fn into_supply(self: Box<Self>) -> Box<dyn Any + Send> {

@@ -75,7 +75,7 @@ impl Entities {
         while let Some(def) = waiting.pop() {
             if seen.insert(def.identity()) {
                 found.push(def);
-                waiting.extend(def.relations().map(|(_, relation)| (relation.target)()));
+                waiting.extend(def.relations().map(|relation| (relation.target)()));
             }
         }
         found.sort_by_key(|def| (def.name, def.module, def.table));

@@ -2,8 +2,8 @@
 
 use std::hash::BuildHasher;
 
-use super::def::{EntityDef, FieldDef, FieldKind};
-use super::{Entity, Record};
+use super::def::EntityDef;
+use super::{Entity, Extent, Record};
 use crate::value::{Key, KeyValues, Value};
 
 /// The columns of an entity at one moment. The entities in its relations keep snapshots of their own.
@@ -24,8 +24,10 @@ impl Snapshot {
     }
 
     fn with_key(key: KeyValues, def: &EntityDef, record: &dyn Record) -> Self {
-        let slots = (0..slot_count(def.fields)).map(|slot| record.slot(slot).ok()).collect();
-        let links = (0..).map_while(|index| record.relation(index)).map(|field| field.stored_link()).collect();
+        let extent = Extent::of(def.fields);
+        let slots = (0..extent.slots).map(|slot| record.slot(slot).ok()).collect();
+        let link = |index| record.relation(index).map_or(Some(KeyValues::new()), |field| field.stored_link());
+        let links = (0..extent.relations).map(link).collect();
         Self { key, slots, links }
     }
 
@@ -40,15 +42,6 @@ impl Snapshot {
     pub(crate) fn link(&self, relation: usize) -> Option<&KeyValues> {
         self.links.get(relation)?.as_ref()
     }
-}
-
-fn slot_count(fields: &[FieldDef]) -> usize {
-    let count = |field: &FieldDef| match field.kind {
-        FieldKind::Column(_) => 1,
-        FieldKind::Embedded { fields, .. } => slot_count(fields),
-        FieldKind::Relation(_) => 0,
-    };
-    fields.iter().map(count).sum()
 }
 
 /// Stands for one row of one entity.

@@ -1,41 +1,58 @@
 //! The columns that each field calls for.
 
 use super::limits::element_sizes;
+use super::members::{Member, key_members, members, named};
+use super::placing::distinct;
 use super::{ColumnDefault, ColumnMeta, Conventions, Generated};
-use crate::entity::def::{ColumnDef, DefaultDef, EntityDef, FieldDef, FieldKind};
+use crate::entity::def::{ColumnDef, DefaultDef, EntityDef, FieldDef, FieldKind, RelationDef};
 use crate::error::{Result, error};
 use crate::value::{ColumnType, Value};
 
-/// The columns of a field, in the order of its slots or of its key's parts. `followed` holds the `Ref`s that led here.
-pub(super) fn of_field(
+/// The columns of a member, in the order of its key's parts. `followed` holds the `Ref`s that led here.
+pub(super) fn of_member(
     entity: &'static EntityDef,
-    field: &'static FieldDef,
+    member: &Member,
     conventions: Conventions,
     followed: &mut Vec<&'static FieldDef>,
 ) -> Result<Vec<ColumnMeta>> {
-    let place = || format!("{}.{}", entity.name, field.name);
-    let relation = match &field.kind {
-        FieldKind::Relation(relation) if relation.kind.holds_key() => relation,
-        _ => return own(field, conventions).map_err(|error| error.context(place())),
-    };
+    let mut columns = match &member.field.kind {
+        FieldKind::Column(column) => plain(member.field, column, conventions).map(|column| vec![column]),
+        FieldKind::Relation(relation) if relation.kind.holds_key() => {
+            of_ref(member.field, relation, conventions, followed)
+        }
+        _ => Ok(Vec::new()),
+    }
+    .map_err(|error| error.context(format_args!("{}.{}", entity.name, member.path())))?;
+    for column in &mut columns {
+        member.around.iter().rev().for_each(|holder| embed(column, holder, conventions));
+        (column.field, column.is_tag) = (member.path(), member.is_tag());
+        column.nullable |= member.is_conditional();
+    }
+    Ok(columns)
+}
+
+fn of_ref(
+    field: &'static FieldDef,
+    relation: &RelationDef,
+    conventions: Conventions,
+    followed: &mut Vec<&'static FieldDef>,
+) -> Result<Vec<ColumnMeta>> {
     if followed.iter().any(|earlier| std::ptr::eq(*earlier, field)) {
-        return Err(error!(Metadata, "{}: this key is made of itself; give one of the entities its own key", place()));
+        return Err(error!(Metadata, "this key is made of itself; give one of the entities its own key"));
     }
     followed.push(field);
     let referenced = referenced((relation.target)(), relation.join.references, conventions, followed)?;
     followed.pop();
     if referenced.is_empty() {
-        return Err(error!(Metadata, "{}: {} has no key to refer to", place(), (relation.target)().name));
+        return Err(error!(Metadata, "{} has no key to refer to", (relation.target)().name));
     } else if referenced.len() != relation.key_width {
         let (wanted, found) = (referenced.len(), relation.key_width);
-        return Err(error!(Metadata, "{}: the key type has {found} parts, but refers to {wanted} columns", place()));
+        return Err(error!(Metadata, "the key type has {found} parts, but refers to {wanted} columns"));
     }
     let single = referenced.len() == 1;
     let mut columns =
-        join_columns(&referenced, relation.join.columns, |name| conventions.join_column(field.name, name))
-            .map_err(|error| error.context(place()))?;
+        join_columns(&referenced, relation.join.columns, |name| conventions.join_column(field.name, name))?;
     for (column, referenced) in columns.iter_mut().zip(&referenced) {
-        column.field = field.name.to_owned();
         column.nullable = relation.optional;
         column.comment = field.comment.map(str::to_owned);
         // The former name may be that of the field or that of the column.
@@ -54,14 +71,15 @@ pub(super) fn referenced(
     conventions: Conventions,
     followed: &mut Vec<&'static FieldDef>,
 ) -> Result<Vec<ColumnMeta>> {
-    let mut fields: Vec<_> = entity.fields.iter().filter(|field| field.primary && names.is_empty()).collect();
+    let members = members(entity.fields);
+    let mut places = if names.is_empty() { key_members(entity.fields, &members) } else { Vec::new() };
     for name in names {
-        let field = entity.fields.iter().find(|field| field.name == *name);
-        fields.push(field.ok_or_else(|| error!(Metadata, "{} has no field `{name}` to refer to", entity.name))?);
+        let found = Some(named(&members, name)).filter(|found| !found.is_empty());
+        places.extend(found.ok_or_else(|| error!(Metadata, "{} has no field `{name}` to refer to", entity.name))?);
     }
     let mut columns = Vec::new();
-    for field in fields {
-        columns.extend(of_field(entity, field, conventions, followed)?);
+    for place in places {
+        columns.extend(of_member(entity, &members[place], conventions, followed)?);
     }
     Ok(columns)
 }
@@ -72,13 +90,13 @@ pub(super) fn join_columns(
     names: &[&str],
     default_name: impl Fn(&str) -> String,
 ) -> Result<Vec<ColumnMeta>> {
-    let distinct = super::placing::distinct(referenced.iter().map(|column| &column.name));
-    if !names.is_empty() && names.len() != distinct.len() {
-        let (found, wanted) = (names.len(), distinct.len());
+    let unique = distinct(referenced.iter().map(|column| &column.name));
+    if !names.is_empty() && names.len() != unique.len() {
+        let (found, wanted) = (names.len(), unique.len());
         return Err(error!(Metadata, "{found} join columns are named, but the key has {wanted}"));
     }
     let join_column = |column: &ColumnMeta| {
-        let given = distinct.iter().zip(names).find(|(name, _)| ***name == column.name).map(|(_, &given)| given);
+        let given = unique.iter().zip(names).find(|(name, _)| ***name == column.name).map(|(_, &given)| given);
         ColumnMeta {
             name: given.map_or_else(|| default_name(&column.name), str::to_owned),
             renamed_from: column.renamed_from.iter().filter(|_| given.is_none()).map(|old| default_name(old)).collect(),
@@ -91,47 +109,31 @@ pub(super) fn join_columns(
             is_read_only: false,
             comment: None,
             is_optional_key: false,
+            is_tag: false,
             ..column.clone()
         }
     };
     Ok(referenced.iter().map(join_column).collect())
 }
 
-/// The fields that have slots, in the order of their slots.
-pub(crate) fn in_slot_order(fields: &'static [FieldDef]) -> impl Iterator<Item = &'static FieldDef> {
-    let plain = fields.iter().filter(|field| matches!(field.kind, FieldKind::Column(_)));
-    plain.chain(fields.iter().filter(|field| matches!(field.kind, FieldKind::Embedded { .. })))
-}
-
-fn own(field: &'static FieldDef, conventions: Conventions) -> Result<Vec<ColumnMeta>> {
-    let (prefix, fields) = match &field.kind {
-        FieldKind::Column(column) => return Ok(vec![plain(field, column, conventions)?]),
-        FieldKind::Embedded { prefix, fields } => (prefix, fields),
-        FieldKind::Relation(_) => return Ok(Vec::new()),
-    };
+/// Gives a column the names that it has from outside an embedded field.
+fn embed(column: &mut ColumnMeta, field: &FieldDef, conventions: Conventions) {
+    let FieldKind::Embedded { prefix, .. } = &field.kind else { return };
     let prefixed = |name: &str| match prefix {
         Some(prefix) => format!("{prefix}{name}"),
         None => conventions.embedded_column(field.name, name),
     };
-    let mut columns = Vec::new();
-    for inner in in_slot_order(fields) {
-        for mut column in own(inner, conventions).map_err(|error| error.context(inner.name))? {
-            // The struct's field and the field inside it may both have been renamed, together or one after the other.
-            let inner_names = || [&column.name].into_iter().chain(&column.renamed_from);
-            let by_field = |old| inner_names().map(move |name| conventions.embedded_column(old, name));
-            let by_prefix = |old| inner_names().map(move |name| format!("{old}{name}"));
-            let former = column.renamed_from.iter().map(|old| prefixed(old));
-            let former = former.chain(field.renamed_from.iter().copied().flat_map(by_field)).collect();
-            let outside = column.renamed_from.iter().chain(&column.moved_from).cloned();
-            let outside = outside.chain(column.moved_from.iter().map(|old| prefixed(old)));
-            column.moved_from = outside.chain(field.renamed_from.iter().flat_map(by_prefix)).collect();
-            column.renamed_from = former;
-            column.name = prefixed(&column.name);
-            column.field = format!("{}.{}", field.name, column.field);
-            columns.push(column);
-        }
-    }
-    Ok(columns)
+    // The struct's field and the field inside it may both have been renamed, together or one after the other.
+    let inner_names = || [&column.name].into_iter().chain(&column.renamed_from);
+    let by_field = |old| inner_names().map(move |name| conventions.embedded_column(old, name));
+    let by_prefix = |old| inner_names().map(move |name| format!("{old}{name}"));
+    let former = column.renamed_from.iter().map(|old| prefixed(old));
+    let former = former.chain(field.renamed_from.iter().copied().flat_map(by_field)).collect();
+    let outside = column.renamed_from.iter().chain(&column.moved_from).cloned();
+    let outside = outside.chain(column.moved_from.iter().map(|old| prefixed(old)));
+    column.moved_from = distinct(outside.chain(field.renamed_from.iter().flat_map(by_prefix)));
+    column.renamed_from = former;
+    column.name = prefixed(&column.name);
 }
 
 fn plain(field: &FieldDef, def: &ColumnDef, conventions: Conventions) -> Result<ColumnMeta> {
@@ -151,7 +153,7 @@ fn plain(field: &FieldDef, def: &ColumnDef, conventions: Conventions) -> Result<
     let column = ColumnMeta {
         field: field.name.to_owned(),
         name: def.name.map_or_else(|| conventions.column(field.name), str::to_owned),
-        renamed_from: super::placing::distinct(former),
+        renamed_from: distinct(former),
         moved_from: Vec::new(),
         ty: def.ty,
         nullable: def.nullable && !field.primary,
@@ -171,6 +173,7 @@ fn plain(field: &FieldDef, def: &ColumnDef, conventions: Conventions) -> Result<
         collation: def.collation.map(str::to_owned),
         spelling: def.spelling,
         is_optional_key: def.nullable && field.primary,
+        is_tag: false,
     };
     if def.ty == ColumnType::Any && def.sql_type.is_none() {
         return Err(error!(Metadata, "a `Value` field needs a `sql_type`, which may be empty on SQLite"));

@@ -3,7 +3,7 @@
 use std::fmt;
 use std::hash::BuildHasher;
 
-use super::TableId;
+use super::{Case, TableId};
 use crate::entity::def::{Cascade, EntityDef, Orphans, RelationKind};
 use crate::value::Value;
 
@@ -24,6 +24,13 @@ pub(crate) struct EntityMeta {
     pub(crate) updated_at: Option<usize>,
     pub(crate) deleted_at: Option<usize>,
     pub(crate) version: Option<usize>,
+}
+
+impl EntityMeta {
+    /// Its relations that are marked `tree`.
+    pub(crate) fn trees(&self) -> impl Iterator<Item = &RelationMeta> {
+        self.relations.iter().filter(|relation| relation.is_tree)
+    }
 }
 
 impl fmt::Debug for EntityMeta {
@@ -47,7 +54,8 @@ pub(crate) enum ColumnSource {
 #[derive(Debug, Clone)]
 pub(crate) struct RelationMeta {
     pub(crate) entity: &'static str,
-    pub(crate) field: &'static str,
+    /// Such as `author` or `subject.photo.photo`.
+    pub(crate) field: String,
     pub(crate) kind: RelationKind,
     pub(crate) target: TableId,
     /// Columns of this entity. For a `Ref` they are its key's, in order.
@@ -64,6 +72,16 @@ pub(crate) struct RelationMeta {
     pub(crate) eager: bool,
     pub(crate) cascade: Cascade,
     pub(crate) orphans: Option<Orphans>,
+    /// A write may make no cycle of it.
+    pub(crate) is_tree: bool,
+    /// It is a `Ref` in a variant or an `Option`, which not every row has.
+    pub(crate) is_conditional: bool,
+    /// What a row of this entity must hold to have the relation, where another variant has the same columns.
+    pub(crate) local_cases: Vec<Case>,
+    /// The same for a row of the target.
+    pub(crate) remote_cases: Vec<Case>,
+    /// For a relation to the same entity, the way back, whether or not that has a field.
+    pub(crate) reverse: Option<Box<Self>>,
 }
 
 /// The table of a many-to-many relation, seen from one side.
@@ -77,10 +95,17 @@ pub(crate) struct Junction {
 }
 
 impl RelationMeta {
+    /// Takes the join of the other side.
+    pub(super) fn mirror(&mut self, other: Self) {
+        (self.local, self.remote) = (other.remote, other.local);
+        (self.local_cases, self.remote_cases) = (other.remote_cases, other.local_cases);
+        self.junction = other.junction.map(|via| Junction { local: via.remote, remote: via.local, ..via });
+    }
+
     /// Marks a list as loaded for this relation of the row with this primary key (`EntityMeta::key`). A list that
     /// turns up anywhere else was assigned there.
     pub(crate) fn stamp(&self, owner_key: &[Value]) -> u64 {
-        foldhash::quality::FixedState::default().hash_one((self.entity, self.field, owner_key))
+        foldhash::quality::FixedState::default().hash_one((self.entity, &self.field, owner_key))
     }
 }
 

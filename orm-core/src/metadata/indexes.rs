@@ -1,29 +1,33 @@
 //! Resolves the declared indexes of an entity to the columns of its table.
 
+use super::members::in_declared_order;
 use super::placing::{FieldColumns, distinct};
-use super::{IndexDetails, IndexMeta, IndexPart, Role, TableMeta};
-use crate::entity::def::{EntityDef, FieldDef, FieldKind, IndexDef, IndexPartDef};
+use super::{Conventions, IndexDetails, IndexMeta, IndexPart, Role, TableMeta};
+use crate::entity::def::{EntityDef, IndexDef, IndexPartDef};
 use crate::error::{Result, error};
 
-pub(super) fn declare(table: &mut TableMeta, fields: &FieldColumns, def: &EntityDef) -> Result<()> {
-    of_fields(table, fields, def.fields, "")?;
+pub(super) fn declare(
+    table: &mut TableMeta,
+    fields: &FieldColumns,
+    def: &EntityDef,
+    conventions: Conventions,
+) -> Result<()> {
+    for at in in_declared_order(def.fields, &fields.members) {
+        let (member, field) = (&fields.members[at], fields.members[at].field);
+        let is_plain_view = table.view.is_some() && !table.is_materialized;
+        // TypeORM has an index on the tag of single-table inheritance.
+        let is_indexed_tag = member.is_tag() && conventions == Conventions::TypeOrm && !is_plain_view;
+        if field.index && is_plain_view {
+            let path = member.path();
+            return Err(error!(Metadata, "{}.{path}: only a `materialized` view can have an index", table.owner));
+        } else if field.unique || field.index || is_indexed_tag {
+            let tags = if field.unique { fields.telling_cases(at) } else { Vec::new() };
+            let columns = tags.iter().map(|case| case.column).chain(fields.columns[at].iter().copied());
+            table.add_index(IndexMeta::plain(distinct(columns), field.unique));
+        }
+    }
     for index in def.indexes {
         table.add_index(of_entity(table, fields, index)?);
-    }
-    Ok(())
-}
-
-fn of_fields(table: &mut TableMeta, columns: &FieldColumns, fields: &[FieldDef], prefix: &str) -> Result<()> {
-    for field in fields {
-        let path = format!("{prefix}{}", field.name);
-        if field.index && table.view.is_some() && !table.is_materialized {
-            return Err(error!(Metadata, "{}.{path}: only a `materialized` view can have an index", table.owner));
-        } else if field.unique || field.index {
-            table.add_index(IndexMeta::plain(distinct(columns_of(table, columns, &path)?), field.unique));
-        }
-        if let FieldKind::Embedded { fields, .. } = field.kind {
-            of_fields(table, columns, fields, &format!("{path}."))?;
-        }
     }
     Ok(())
 }
@@ -66,11 +70,8 @@ fn of_entity(table: &TableMeta, fields: &FieldColumns, def: &IndexDef) -> Result
 }
 
 fn columns_of(table: &TableMeta, fields: &FieldColumns, path: &str) -> Result<Vec<usize>> {
-    match (fields.of(path), table.columns.iter().position(|column| column.field == path)) {
-        ([], None) => Err(error!(Metadata, "{}: an index names `{path}`, which has no column", table.owner)),
-        ([], Some(embedded)) => Ok(vec![embedded]),
-        (found, _) => Ok(found.to_vec()),
-    }
+    let columns = Some(fields.of(path)).filter(|columns| !columns.is_empty());
+    columns.ok_or_else(|| error!(Metadata, "{}: an index names `{path}`, which has no column", table.owner))
 }
 
 impl TableMeta {

@@ -1,20 +1,24 @@
 //! Entities as declared, resolved once per data source into tables, columns and relations.
 
+mod choices;
 mod columns;
 mod conventions;
 mod entity;
 mod indexes;
 mod limits;
+mod members;
 mod placing;
 mod relations;
 mod resolve;
 mod table;
 mod validate;
 
-pub(crate) use columns::{default_of, in_slot_order};
+pub(crate) use choices::{Case, Choice, Occupant};
+pub(crate) use columns::default_of;
 pub use conventions::Conventions;
 pub(crate) use entity::{ColumnSource, EntityMeta, Junction, RelationMeta};
 pub(crate) use indexes::same_columns;
+pub(crate) use members::members;
 pub(crate) use table::{
     ColumnDefault, ColumnMeta, ForeignKeyMeta, Generated, IndexDetails, IndexMeta, IndexPart, TableId, TableMeta,
 };
@@ -24,7 +28,7 @@ use crate::entity::Record;
 use crate::entity::def::EntityDef;
 pub(crate) use crate::entity::def::{Action, Role};
 use crate::error::{Result, error};
-use crate::value::{KeyValues, Value};
+use crate::value::{ColumnType, KeyValues, Value};
 
 /// Everything that is known about a set of entities.
 #[derive(Debug)]
@@ -47,9 +51,25 @@ impl Model {
         Ok(&self.entities[*id])
     }
 
+    /// Where these columns are among those that the entity is read from, and their types.
+    pub(crate) fn positions(&self, entity: &EntityMeta, columns: &[usize]) -> Vec<(usize, ColumnType)> {
+        let position = |column| entity.read.iter().position(|other| other == column).unwrap_or_default();
+        columns.iter().map(|column| (position(column), self.tables[entity.id].columns[*column].ty)).collect()
+    }
+
     /// What a record holds for a column: NULL where that is a `Ref` without a key.
     pub(crate) fn value(&self, entity: &EntityMeta, record: &dyn Record, column: usize) -> Result<Value> {
-        let (index, part) = match entity.sources[column] {
+        if self.tables[entity.id].choices.is_empty() {
+            return self.value_from(entity, record, entity.sources[column]);
+        }
+        // Of the variants that share a column, at most one is there.
+        let sources = self.tables[entity.id].occupants(column).map(|occupant| occupant.source);
+        let mut values = sources.chain([entity.sources[column]]).map(|source| self.value_from(entity, record, source));
+        values.find(|value| !value.as_ref().is_ok_and(Value::is_null)).unwrap_or(Ok(Value::Null))
+    }
+
+    fn value_from(&self, entity: &EntityMeta, record: &dyn Record, source: ColumnSource) -> Result<Value> {
+        let (index, part) = match source {
             ColumnSource::Slot(slot) => return record.slot(slot),
             ColumnSource::Link { relation, part } => (relation, part),
         };
@@ -59,6 +79,26 @@ impl Model {
             Some(held) => self.value(&self.entities[relation.target], held, relation.remote[part]),
             None => Ok(field.link()?.and_then(|key| key.into_iter().nth(part)).unwrap_or_default()),
         }
+    }
+
+    /// Puts new values into the column fields that have them, in whichever variant they call for.
+    pub(crate) fn show<'a>(
+        &self,
+        entity: &EntityMeta,
+        record: &mut dyn Record,
+        new: impl Fn(usize) -> Option<&'a Value>,
+    ) -> Result<()> {
+        self.reshape(entity, record, &new)?;
+        for (slot, &column) in entity.slots.iter().enumerate() {
+            let Some(value) = new(column) else { continue };
+            record.set_slot(slot, value.clone()).map_err(|error| self.tables[entity.id].locate(column, error))?;
+        }
+        Ok(())
+    }
+
+    /// What a record holds for each column.
+    pub(crate) fn row(&self, entity: &EntityMeta, record: &dyn Record) -> Result<Vec<Value>> {
+        (0..entity.sources.len()).map(|column| self.value(entity, record, column)).collect()
     }
 
     /// What a record holds for several columns.

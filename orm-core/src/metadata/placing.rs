@@ -1,19 +1,67 @@
 //! Gives each field's columns their places in a table, where two fields may share one.
 
+use super::members::{Member, named};
 use super::{ColumnMeta, TableMeta};
 use crate::error::{Result, error};
 
-/// The columns of each of an entity's fields, by the field's name.
-pub(super) struct FieldColumns(pub(super) Vec<(&'static str, Vec<usize>)>);
+/// The columns of each of an entity's members.
+pub(super) struct FieldColumns {
+    pub(super) members: Vec<Member>,
+    pub(super) columns: Vec<Vec<usize>>,
+}
 
 impl FieldColumns {
-    pub(super) fn of(&self, field: &str) -> &[usize] {
-        self.0.iter().find(|(name, _)| *name == field).map_or(&[], |(_, columns)| columns)
+    /// The columns of a field by its path, each once.
+    pub(super) fn of(&self, path: &str) -> Vec<usize> {
+        let places = named(&self.members, path);
+        let columns = places.iter().flat_map(|&place| &self.columns[place]).copied();
+        if places.len() > 1 { distinct(columns) } else { columns.collect() }
     }
 
-    /// Whether another field maps this column too.
-    pub(super) fn is_shared(&self, column: usize) -> bool {
-        self.0.iter().filter(|(_, columns)| columns.contains(&column)).count() > 1
+    /// The other members that map one of the columns of the member at this place.
+    pub(super) fn rivals(&self, place: usize, column: usize) -> impl Iterator<Item = &Member> {
+        let others = (0..self.members.len()).filter(move |&other| other != place);
+        others.filter(move |&other| self.columns[other].contains(&column)).map(|other| &self.members[other])
+    }
+
+    /// Gives a member's column its place. Variants share one that has one name and type, and nothing else may share it.
+    pub(super) fn place(
+        &mut self,
+        table: &mut TableMeta,
+        declared: &mut Vec<usize>,
+        at: usize,
+        new: ColumnMeta,
+    ) -> Result<()> {
+        let member = &self.members[at];
+        let taken = table.columns.iter().position(|column| column.name.eq_ignore_ascii_case(&new.name));
+        let is_varied =
+            |column: &usize| member.is_conditional() || self.rivals(at, *column).any(Member::is_conditional);
+        let position = match taken.filter(is_varied) {
+            None => place(table, declared, new, member.relation().is_some())?,
+            Some(column) => {
+                let (owner, old) = (&table.owner, &mut table.columns[column]);
+                let sizes = |it: &ColumnMeta| {
+                    (it.ty, it.length, it.text, it.precision, it.scale, it.sql_type.clone(), it.collation.clone())
+                };
+                let problem = match self.rivals(at, column).all(|rival| rival.excludes(member)) {
+                    true if sizes(old) == sizes(&new) => None,
+                    true => Some("with different types or sizes"),
+                    false => Some("and are not in two variants of one enum"),
+                };
+                if let Some(problem) = problem {
+                    let (first, second, name) = (&old.field, &new.field, &new.name);
+                    return Err(error!(
+                        Metadata,
+                        "{owner}.{first} and {owner}.{second} both map the column \"{name}\", {problem}"
+                    ));
+                }
+                old.renamed_from = distinct(std::mem::take(&mut old.renamed_from).into_iter().chain(new.renamed_from));
+                old.comment = old.comment.take().or(new.comment);
+                column
+            }
+        };
+        self.columns[at].push(position);
+        Ok(())
     }
 }
 

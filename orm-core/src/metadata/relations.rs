@@ -1,26 +1,32 @@
 //! Resolves relations into joins, foreign keys and junction tables.
 
+use super::members::{Member, named, relation_members};
 use super::placing::{FieldColumns, distinct, place};
 use super::{
     Action, ColumnMeta, ForeignKeyMeta, IndexMeta, Junction, Model, RelationMeta, TableId, TableMeta, columns,
 };
-use crate::entity::def::{FieldDef, FieldKind, JoinDef, Orphans, RelationDef, RelationKind};
+use crate::entity::def::{FieldDef, JoinDef, Orphans, RelationDef, RelationKind};
 use crate::error::{Result, error};
 
 pub(super) fn resolve(model: &mut Model, fields: &[FieldColumns]) -> Result<()> {
     for id in 0..model.entities.len() {
-        let entity = model.entities[id].def;
-        for field in entity.fields {
-            if let FieldKind::Relation(def) = &field.kind {
-                let relation = owning_side(model, fields, id, field, def)
-                    .map_err(|error| error.context(format_args!("{}.{}", entity.name, field.name)))?;
-                model.entities[id].relations.push(relation);
-            }
+        for place in relation_members(&fields[id].members) {
+            let (name, member) = (model.entities[id].def.name, &fields[id].members[place]);
+            let Some(def) = member.relation() else { continue };
+            let relation = owning_side(model, fields, (id, place), def)
+                .map_err(|error| error.context(format_args!("{name}.{}", member.path())))?;
+            model.entities[id].relations.push(relation);
         }
     }
     for id in 0..model.entities.len() {
-        for (index, (_, def)) in model.entities[id].def.relations().enumerate() {
-            inverse_side(model, id, index, def).map_err(|error| error.context(&model.entities[id].relations[index]))?;
+        for (index, def) in model.entities[id].def.relations().enumerate() {
+            inverse_side(model, fields, (id, index), def)
+                .map_err(|error| error.context(&model.entities[id].relations[index]))?;
+        }
+        for relation in model.entities[id].relations.iter_mut().filter(|relation| relation.target == id) {
+            let mut reverse = relation.clone();
+            reverse.mirror(relation.clone());
+            relation.reverse = Some(Box::new(reverse));
         }
     }
     Ok(())
@@ -30,14 +36,16 @@ pub(super) fn resolve(model: &mut Model, fields: &[FieldColumns]) -> Result<()> 
 fn owning_side(
     model: &mut Model,
     fields: &[FieldColumns],
-    id: TableId,
-    field: &'static FieldDef,
+    (id, place): (TableId, usize),
     def: &RelationDef,
 ) -> Result<RelationMeta> {
-    let target = model.entity((def.target)())?.id;
+    let (member, target) = (&fields[id].members[place], model.entity((def.target)())?.id);
+    if def.tree && target != id {
+        return Err(error!(Metadata, "`tree` needs a relation to the same entity"));
+    }
     let mut relation = RelationMeta {
         entity: model.entities[id].def.name,
-        field: field.name,
+        field: member.path(),
         kind: def.kind,
         target,
         local: Vec::new(),
@@ -49,14 +57,20 @@ fn owning_side(
         eager: def.eager,
         cascade: def.cascade,
         orphans: def.orphans,
+        is_tree: def.tree,
+        is_conditional: member.is_conditional(),
+        local_cases: fields[id].telling_cases(place),
+        remote_cases: Vec::new(),
+        reverse: None,
     };
     if def.kind.holds_key() {
-        relation.local = fields[id].of(field.name).to_vec();
+        relation.local = fields[id].columns[place].clone();
         relation.remote = referenced(model, fields, target, &def.join)?;
         let is_view = [id, target].iter().any(|&table| model.tables[table].view.is_some());
         let table = &mut model.tables[id];
         let nullable = distinct(relation.local.iter().copied().filter(|&column| table.columns[column].nullable));
-        let private: Vec<_> = nullable.iter().copied().filter(|&column| !fields[id].is_shared(column)).collect();
+        let is_private = |&column: &usize| fields[id].rivals(place, column).all(|rival| rival.excludes(member));
+        let private: Vec<_> = nullable.iter().copied().filter(is_private).collect();
         if def.optional {
             relation.clears = if private.is_empty() { nullable } else { private };
             if relation.clears.is_empty() {
@@ -66,14 +80,29 @@ fn owning_side(
         add_key(table, &relation.local, target, &relation.remote, &def.join, Action::NoAction)?;
         if def.join.is_unenforced || is_view {
             table.unenforced_keys.extend(table.foreign_keys.pop());
+        } else if !relation.local_cases.is_empty() {
+            let is_twin = |rival: &Member| {
+                rival.relation().is_some_and(|other| {
+                    (other.target)().identity() == (def.target)().identity() && other.join == def.join
+                })
+            };
+            if !relation.local.iter().flat_map(|&column| fields[id].rivals(place, column)).all(is_twin) {
+                return Err(error!(
+                    Metadata,
+                    "another variant has its column, and a foreign key would hold for that too; give the two the same \
+                     target and rules, different columns, or `foreign_key = false`"
+                ));
+            }
+            table.foreign_keys = distinct(std::mem::take(&mut table.foreign_keys));
         }
         if def.kind == RelationKind::OneToOne {
-            table.add_index(IndexMeta::plain(distinct(relation.local.iter().copied()), true));
+            let tags = relation.local_cases.iter().map(|case| case.column);
+            table.add_index(IndexMeta::plain(distinct(tags.chain(relation.local.iter().copied())), true));
         }
     } else if def.kind == RelationKind::ManyToMany {
         relation.local = referenced(model, fields, id, &def.join)?;
         relation.remote = referenced(model, fields, target, &def.inverse_join)?;
-        relation.junction = Some(add_junction(model, id, field, def, &relation)?);
+        relation.junction = Some(add_junction(model, id, member.field, def, &relation)?);
     }
     Ok(relation)
 }
@@ -84,7 +113,7 @@ fn referenced(model: &Model, fields: &[FieldColumns], id: TableId, join: &JoinDe
     } else if join.references.is_empty() {
         return Ok(model.entities[id].key.clone());
     }
-    let columns: Vec<usize> = join.references.iter().flat_map(|name| fields[id].of(name)).copied().collect();
+    let columns: Vec<usize> = join.references.iter().flat_map(|name| fields[id].of(name)).collect();
     if !model.tables[id].is_unique(&columns) {
         let (entity, names) = (model.entities[id].def.name, join.references.join(", "));
         return Err(error!(Metadata, "it refers to `{names}` of {entity}, which must be `unique`"));
@@ -183,13 +212,23 @@ fn side_columns(model: &Model, table: &TableMeta, referenced: &[usize], join: &J
 }
 
 /// Pairs a side that has `inverse` with the other, and gives it that side's join unless it has its own.
-fn inverse_side(model: &mut Model, id: TableId, index: usize, def: &RelationDef) -> Result<()> {
+fn inverse_side(
+    model: &mut Model,
+    fields: &[FieldColumns],
+    (id, index): (TableId, usize),
+    def: &RelationDef,
+) -> Result<()> {
     let Some(name) = def.inverse else { return Ok(()) };
     let target = model.entities[id].relations[index].target;
-    let mut others = model.entities[target].relations.iter_mut().enumerate();
-    let (other_index, other) = others
-        .find(|(_, other)| other.field == name && other.target == id)
-        .ok_or_else(|| error!(Metadata, "`inverse = {name}` is not a relation that leads back here"))?;
+    let (members, others) = (&fields[target].members, &mut model.entities[target].relations);
+    let paths: Vec<_> = named(members, name).into_iter().map(|place| members[place].path()).collect();
+    let mut others =
+        others.iter_mut().enumerate().filter(|(_, other)| paths.contains(&other.field) && other.target == id);
+    let (other_index, other) =
+        others.next().ok_or_else(|| error!(Metadata, "`inverse = {name}` is not a relation that leads back here"))?;
+    if others.next().is_some() {
+        return Err(error!(Metadata, "several variants have `{name}`; name one, as in `inverse = {}`", other.field));
+    }
     let other = if other.inverse.replace(index).is_none_or(|earlier| earlier == index) {
         other.clone()
     } else {
@@ -203,8 +242,7 @@ fn inverse_side(model: &mut Model, id: TableId, index: usize, def: &RelationDef)
         return Err(error!(Metadata, "it names {other} as its inverse, but another field names it"));
     }
     if relation.local.is_empty() {
-        (relation.local, relation.remote) = (other.remote, other.local);
-        relation.junction = other.junction.map(|via| Junction { local: via.remote, remote: via.local, ..via });
+        relation.mirror(other);
     }
     Ok(())
 }

@@ -1,11 +1,12 @@
 //! From declarations to a model: a table and a field mapping for each entity.
 
 use super::indexes;
-use super::placing::{FieldColumns, distinct, place};
+use super::members::{in_declared_order, key_members, members, relation_members};
+use super::placing::{FieldColumns, distinct};
 use super::{ColumnSource, Conventions, EntityMeta, Model, Role, TableId, TableMeta};
-use super::{columns, relations, validate};
+use super::{choices, columns, relations, validate};
 use crate::entity::Entities;
-use crate::entity::def::{EntityDef, FieldDef, FieldKind};
+use crate::entity::def::EntityDef;
 use crate::error::Result;
 
 impl Model {
@@ -16,8 +17,8 @@ impl Model {
         let mut model = Self { tables: Vec::new(), entities: Vec::new(), conventions, by_identity };
         let mut fields = Vec::new();
         for (id, &def) in defs.iter().enumerate() {
-            let (table, columns) = table(def, conventions)?;
-            model.entities.push(entity(def, id, &table, &columns));
+            let (mut table, columns) = table(def, conventions)?;
+            model.entities.push(entity(def, id, &mut table, &columns));
             model.tables.push(table);
             fields.push(columns);
         }
@@ -41,50 +42,48 @@ fn table(def: &'static EntityDef, conventions: Conventions) -> Result<(TableMeta
         is_read_only: def.read_only,
         ..TableMeta::default()
     };
-    let mut fields = FieldColumns(Vec::new());
-    let mut declared = Vec::new();
-    for field in def.fields {
-        let mut positions = Vec::new();
-        for column in columns::of_field(def, field, conventions, &mut Vec::new())? {
-            let is_join = matches!(field.kind, FieldKind::Relation(_));
-            positions.push(place(&mut table, &mut declared, column, is_join)?);
+    let members = members(def.fields);
+    let (mut fields, mut declared) = (FieldColumns { columns: vec![Vec::new(); members.len()], members }, Vec::new());
+    for at in in_declared_order(def.fields, &fields.members) {
+        for column in columns::of_member(def, &fields.members[at], conventions, &mut Vec::new())? {
+            fields.place(&mut table, &mut declared, at, column)?;
         }
-        if field.primary {
-            table.primary_key = distinct(table.primary_key.iter().chain(&positions).copied());
-        }
-        fields.0.push((field.name, positions));
     }
+    table.primary_key = distinct(key(def, &fields));
     for &column in &table.primary_key {
         table.columns[column].nullable = false;
     }
-    indexes::declare(&mut table, &fields, def)?;
+    indexes::declare(&mut table, &fields, def, conventions)?;
     Ok((table, fields))
 }
 
-fn entity(def: &'static EntityDef, id: TableId, table: &TableMeta, fields: &FieldColumns) -> EntityMeta {
-    let columns_of = |field: &FieldDef| fields.of(field.name).iter().copied();
-    let slots: Vec<usize> = columns::in_slot_order(def.fields).flat_map(columns_of).collect();
-    let mut read = slots.clone();
-    let mut sources = vec![None; table.columns.len()];
-    for (slot, &column) in slots.iter().enumerate() {
-        sources[column] = Some(ColumnSource::Slot(slot));
-    }
+fn key(def: &EntityDef, fields: &FieldColumns) -> Vec<usize> {
+    key_members(def.fields, &fields.members).into_iter().flat_map(|place| &fields.columns[place]).copied().collect()
+}
+
+fn entity(def: &'static EntityDef, id: TableId, table: &mut TableMeta, fields: &FieldColumns) -> EntityMeta {
+    let (members, relations) = (&fields.members, relation_members(&fields.members));
+    let with_slots: Vec<_> = (0..members.len()).filter(|&place| members[place].relation().is_none()).collect();
+    let source = |place: usize, part: usize| match relations.iter().position(|&other| other == place) {
+        Some(relation) => ColumnSource::Link { relation, part },
+        None => ColumnSource::Slot(with_slots.partition_point(|&other| other < place)),
+    };
     // Required relations first: an optional one that is NULL does not hold the columns that it shares.
-    let mut relations: Vec<_> = def.relations().enumerate().collect();
-    read.extend(relations.iter().flat_map(|(_, (name, _))| fields.of(name)));
-    relations.sort_by_key(|(_, (_, relation))| relation.optional);
-    for (relation, (name, _)) in relations {
-        for (part, &column) in fields.of(name).iter().enumerate() {
-            sources[column].get_or_insert(ColumnSource::Link { relation, part });
+    let (mut by_priority, mut sources) = (relations.clone(), vec![None; table.columns.len()]);
+    by_priority.sort_by_key(|&place| !members[place].is_required());
+    for &place in with_slots.iter().chain(&by_priority) {
+        for (part, &column) in fields.columns[place].iter().enumerate() {
+            sources[column].get_or_insert_with(|| source(place, part));
         }
     }
+    table.choices = choices::choices(fields, source);
     let with_role = |role| table.columns.iter().position(|column| column.role == Some(role));
     EntityMeta {
         def,
         id,
-        slots,
-        read,
-        key: def.fields.iter().filter(|field| field.primary).flat_map(columns_of).collect(),
+        slots: with_slots.iter().flat_map(|&place| &fields.columns[place]).copied().collect(),
+        read: fields.columns.concat(),
+        key: key(def, fields),
         sources: sources.into_iter().flatten().collect(),
         relations: Vec::new(),
         created_at: with_role(Role::CreatedAt),

@@ -37,6 +37,8 @@ pub(crate) struct TableMeta {
     pub(crate) unenforced_keys: Vec<ForeignKeyMeta>,
     pub(crate) foreign_keys: Vec<ForeignKeyMeta>,
     pub(crate) is_junction: bool,
+    /// The embedded enums and `Option`s of its entity.
+    pub(crate) choices: Vec<super::Choice>,
 }
 
 /// A column. A join column has the type, length, precision and `sql_type` of the column that it refers to.
@@ -68,6 +70,8 @@ pub(crate) struct ColumnMeta {
     pub(crate) spelling: Option<Spelling>,
     /// It is in the primary key, and its field is an `Option`.
     pub(crate) is_optional_key: bool,
+    /// It tells the variant of an embedded enum.
+    pub(crate) is_tag: bool,
     /// Whether the field can hold a value that the database has made.
     pub(crate) check: fn(Value) -> Result<()>,
     /// `check` refuses no number in the range of `ty`.
@@ -119,6 +123,7 @@ impl ColumnMeta {
             collation: None,
             spelling: None,
             is_optional_key: false,
+            is_tag: false,
             check: |_| Ok(()),
             is_plain_number: false,
         }
@@ -193,7 +198,7 @@ impl IndexMeta {
     }
 }
 
-#[derive(Debug, Clone)]
+#[derive(Debug, Clone, PartialEq, Eq)]
 pub(crate) struct ForeignKeyMeta {
     pub(crate) columns: Vec<usize>,
     pub(crate) target: TableId,

@@ -19,12 +19,17 @@ mod verbs;
 mod walk;
 mod write;
 
-pub(crate) use verbs::delete_matching;
 pub use verbs::{Fields, Root, Saveable, Tracked, Upsert};
+pub(crate) use verbs::{delete_matching, move_matching, whole_values};
 
 use crate::value::{KeyValues, Value};
 
 /// Some columns of a row.
 fn pick(row: &[Value], columns: &[usize]) -> KeyValues {
     columns.iter().map(|&column| row[column].clone()).collect()
+}
+
+/// The value that a list of columns and values has for one.
+fn value_in(values: &[(usize, Value)], column: usize) -> Option<&Value> {
+    values.iter().find(|(other, _)| *other == column).map(|(_, value)| value)
 }

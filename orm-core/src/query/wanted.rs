@@ -2,7 +2,8 @@
 
 use std::ops::Range;
 
-use crate::error::Result;
+use crate::entity::MAX_NESTING;
+use crate::error::{Result, error};
 use crate::statement::{ExprNode, JoinPath, MAX_DEPTH, Op, RowSource, Select, Visibility};
 
 /// A part of a selection, read from the scope at the end of a path.
@@ -15,7 +16,8 @@ pub(crate) struct Term {
 #[derive(Clone)]
 pub(crate) enum Yield {
     Value(ExprNode),
-    Slots(Range<usize>),
+    /// Some of the columns that the entity is read from.
+    Embedded(Range<usize>),
     /// The key in a `Ref`.
     Key(usize),
     Entity,
@@ -32,6 +34,8 @@ pub struct Load {
     pub(crate) query: Select,
     pub(crate) nested: Vec<Load>,
     pub(crate) keys_only: bool,
+    /// How many times the relation is followed, if it is `recursive`: `u32::MAX` for as far as it leads.
+    pub(crate) levels: Option<u32>,
     depth: u16,
 }
 
@@ -42,6 +46,7 @@ impl Load {
             query: Select::new(RowSource::Relation(relation)),
             nested: Vec::new(),
             keys_only: false,
+            levels: None,
             depth: 1,
         }
     }
@@ -55,12 +60,24 @@ impl Load {
 
     /// Reports a mistake in this load or one below it, whether or not there will be rows to load it for.
     pub(crate) fn check(&self) -> Result<()> {
+        if self.keys_only && self.levels.is_some() {
+            return Err(error!(
+                InvalidQuery,
+                "`with_ids` loads one level; for the keys of all, select them by `descendants_of`"
+            ));
+        }
         for filter in &self.query.filters {
             if let Op::Invalid(kind, message) = &filter.op {
                 return Err(crate::Error::new(*kind, &**message));
             }
         }
         self.nested.iter().try_for_each(Self::check)
+    }
+
+    /// The last level of a recursive load, if a query should count levels. Counting goes round a cycle until the limit,
+    /// so a limit beyond what can be loaded counts as none.
+    pub(crate) fn max_depth(&self) -> Option<u32> {
+        self.levels.filter(|&levels| levels as usize <= MAX_NESTING)
     }
 
     pub(crate) fn nest(&mut self, inner: Self) {
@@ -85,6 +102,7 @@ impl Load {
         }
         (ours.skip, ours.take) = (ours.skip.max(theirs.skip), theirs.take.or(ours.take));
         known.keys_only &= self.keys_only;
+        known.levels = known.levels.max(self.levels);
         self.nested.into_iter().for_each(|inner| known.nest(inner));
     }
 }

@@ -64,7 +64,7 @@ impl Guards<'_> {
 
     /// For rows that the column can hold, but its new field cannot read.
     pub(super) fn reread(&self, old: &Column, new: &Column) -> Option<Guard> {
-        let reads = new.reads.as_ref()?;
+        let reads = new.reads.as_ref().filter(|_| !new.reads_other_labels)?;
         let former: Vec<_> = new.reworded_from(old).into_iter().map(|(from, _)| from).collect();
         let accepted = reads.with_labels(&former);
         let is_certain = match (&old.reads, self.ddl.shape(old)) {
@@ -83,7 +83,7 @@ impl Guards<'_> {
     /// Counts the rows that the field of an unchanged column cannot read as they stand.
     pub(super) fn misfits(&self, old: &Column, new: &Column) -> Option<String> {
         let value = format!("own.{}", self.quote(old.stored_name()));
-        let misfit = unreadable(self.ddl, &value, new, new.reads.as_ref()?)?;
+        let misfit = unreadable(self.ddl, &value, new, new.reads.as_ref().filter(|_| !new.reads_other_labels)?)?;
         Some(format!("SELECT count(*) FROM {} AS own WHERE {misfit}", self.source(self.table)))
     }
 
@@ -254,6 +254,10 @@ impl Guards<'_> {
             let value = format!("{prefix}{}", self.quote(old.stored_name()));
             let is_plain = old.has_type_of(new) && new.labels.is_empty();
             return Future::Stored(if is_plain { value } else { self.ddl.converted(&value, old, new, true) });
+        }
+        if let Some((fill, read)) = new.fill_by_row.as_ref().filter(|_| prefix.is_empty()) {
+            let is_as_stored = |name: &String| table.before.column(name).is_some_and(|old| old.origin.is_none());
+            return if read.iter().all(is_as_stored) { Future::Stored(fill.clone()) } else { Future::Open };
         }
         match (new.initial_value(), self.ddl.dialect().default_form(new.initial_value(), &self.ddl.shape(new))) {
             (Some(value), DefaultForm::Literal(_) | DefaultForm::Now) => {

@@ -18,6 +18,7 @@ mod set_aside;
 mod sync;
 mod wanted;
 mod wanted_indexes;
+mod wanted_variants;
 mod way_back;
 
 pub use change::{Change, Risk};

@@ -27,6 +27,9 @@ pub(super) fn reconcile(ddl: &dyn Ddl, before: &mut Schema, wanted: &Schema, lef
             declared::narrow(ddl, old, table, is_declared);
         }
     }
+    if leftovers == Leftovers::Keep {
+        keep_other_labels(before, &mut wanted);
+    }
     let mut after = arrive(ddl, before, &wanted, leftovers);
     for column in after.tables.iter_mut().flat_map(|table| &mut table.columns) {
         let shape = ddl.shape(column);
@@ -81,6 +84,25 @@ fn in_key_order(before: &Schema, wanted: &Schema) -> Schema {
         }
     }
     wanted
+}
+
+/// A field that reads every label leaves those in place that a newer version has added.
+fn keep_other_labels(before: &Schema, wanted: &mut Schema) {
+    for table in &mut wanted.tables {
+        for new in table.columns.iter_mut().filter(|column| column.reads_other_labels && !column.labels.is_empty()) {
+            let shared = before.enums.iter().find(|(name, _)| name == new.element_type()).map(|(_, labels)| labels);
+            let old = shared.or(before.column(&table.name, &new.name).map(|old| &old.labels));
+            let mut place = 0;
+            for label in old.into_iter().flatten() {
+                let renamed = new.renamed_labels.iter().find(|(from, _)| from == label && !new.labels.contains(from));
+                match new.labels.iter().position(|known| known == renamed.map_or(label, |(_, to)| to)) {
+                    Some(known) => place = known,
+                    None => new.labels.insert(place, label.clone()),
+                }
+                place += 1;
+            }
+        }
+    }
 }
 
 /// Where nothing tells what the fields were, a column that keeps its type is taken to keep its field too.

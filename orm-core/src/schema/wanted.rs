@@ -1,6 +1,6 @@
 //! The schema that the entities call for on one database.
 
-use super::wanted_indexes;
+use super::{wanted_indexes, wanted_variants};
 use crate::catalog::{
     Check, Column, ForeignKey, Index, Readable, Rule, Schema, Shape, Table, TableName, check_name, object_name,
 };
@@ -9,7 +9,7 @@ use crate::dialect::ddl::{Ddl, DefaultForm, Purpose};
 use crate::dialect::{Backend, Dialect};
 use crate::error::{Result, error};
 use crate::metadata::{Action, ColumnDefault, ColumnMeta, Conventions, Entities, Generated, Model, Role, TableMeta};
-use crate::value::ColumnType;
+use crate::value::{ColumnType, EnumType};
 
 impl Schema {
     /// The tables of the entities. It needs no database.
@@ -80,6 +80,10 @@ fn table(ddl: &dyn Ddl, model: &Model, meta: &TableMeta) -> Result<Table, String
         let mut column = column(ddl, &purpose);
         column.collation.take_if(|name| table.collation.as_ref() == Some(name));
         table.columns.push(column);
+    }
+    // TypeORM has no such check, and gives the columns of all its variants their defaults.
+    if model.conventions != Conventions::TypeOrm && meta.view.is_none() && !meta.is_read_only {
+        wanted_variants::add(ddl, meta, &mut table);
     }
     for index in &meta.indexes {
         let index = wanted_indexes::index(ddl, &table, index)?;
@@ -156,6 +160,8 @@ fn rule(ddl: &dyn Ddl, action: Action) -> Rule {
 fn column(ddl: &dyn Ddl, purpose: &Purpose<'_>) -> Column {
     let meta = purpose.meta;
     let is_stamped = matches!(meta.role, Some(Role::CreatedAt | Role::UpdatedAt | Role::Version));
+    let as_text = (meta.is_tag && purpose.conventions == Conventions::TypeOrm)
+        .then(|| ColumnMeta { ty: ColumnType::Text, ..meta.clone() });
     let mut column = Column {
         name: meta.name.clone(),
         nullable: meta.nullable || (meta.formula.is_some() && !ddl.capabilities().requires_computed),
@@ -173,7 +179,8 @@ fn column(ddl: &dyn Ddl, purpose: &Purpose<'_>) -> Column {
         comment: meta.comment.clone(),
         collation: meta.collation.as_ref().map(|name| ddl.collation(name)),
         declares_collation: meta.collation.is_some(),
-        ..ddl.typed_column(purpose)
+        reads_other_labels: labels(meta).is_some_and(|labels| labels.has_other),
+        ..ddl.typed_column(&Purpose { meta: as_text.as_ref().unwrap_or(meta), ..*purpose })
     };
     let shape = ddl.shape(&column);
     match (&meta.default, meta.role, &shape) {
@@ -202,11 +209,14 @@ fn column(ddl: &dyn Ddl, purpose: &Purpose<'_>) -> Column {
 }
 
 fn renamed_labels(meta: &ColumnMeta) -> Vec<(String, String)> {
-    match meta.ty {
-        ColumnType::Enum(labels) | ColumnType::Array(&ColumnType::Enum(labels)) => {
-            labels.renamed.iter().map(|&(old, new)| (old.to_owned(), new.to_owned())).collect()
-        }
-        _ => Vec::new(),
+    labels(meta).iter().flat_map(|labels| labels.renamed).map(|&(old, new)| (old.to_owned(), new.to_owned())).collect()
+}
+
+fn labels(meta: &ColumnMeta) -> Option<&'static EnumType> {
+    if let ColumnType::Enum(labels) | ColumnType::Array(&ColumnType::Enum(labels)) = meta.ty {
+        Some(labels)
+    } else {
+        None
     }
 }
 

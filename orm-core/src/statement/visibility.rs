@@ -19,7 +19,11 @@ impl Visibility {
     /// For the row at the end of a to-one relation, when an expression reads its columns. A required relation promises
     /// a value, so it also reaches a soft-deleted row.
     pub(super) fn through(relation: &RelationMeta) -> Self {
-        if relation.kind.holds_key() && !relation.optional { Self::WithDeleted } else { Self::Live }
+        if relation.kind.holds_key() && !relation.optional && !relation.is_conditional {
+            Self::WithDeleted
+        } else {
+            Self::Live
+        }
     }
 
     /// The condition that a row of the entity must meet, if there is one.

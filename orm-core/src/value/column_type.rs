@@ -87,6 +87,8 @@ pub struct EnumType {
     pub labels: &'static [&'static str],
     /// Pairs of a former label and the label that replaces it.
     pub renamed: &'static [(&'static str, &'static str)],
+    /// Whether a variant marked `other` takes all labels beside these.
+    pub has_other: bool,
 }
 
 impl EnumType {
@@ -97,6 +99,12 @@ impl EnumType {
         labels: &'static [&'static str],
         renamed: &'static [(&'static str, &'static str)],
     ) -> Self {
-        Self { name, type_name, labels, renamed }
+        Self { name, type_name, labels, renamed, has_other: false }
+    }
+
+    #[doc(hidden)]
+    #[must_use]
+    pub const fn with_other(self, has_other: bool) -> Self {
+        Self { has_other, ..self }
     }
 }

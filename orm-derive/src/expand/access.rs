@@ -1,66 +1,55 @@
-//! What is generated per field: its constant, its decoding, and access to it by number.
+//! What is generated per field: its decoding, and access to it by number.
 
 use proc_macro2::TokenStream;
 use quote::{quote, quote_spanned};
-use syn::Visibility;
 use syn::spanned::Spanned;
 
-use super::types::{as_embedded, as_field, stored_type};
-use super::{constant_name, declaration};
-use crate::model::{Column, Field, FieldKind, Relation, inside_option};
+use super::layout::Layout;
+use super::types::{as_embedded, as_field};
+use crate::model::{Column, Field, inside_option};
 
-/// The fields of a struct, sorted by kind in the order in which they are numbered and read.
-#[derive(Default)]
-pub(super) struct Layout<'a> {
-    pub(super) columns: Vec<(&'a Field<'a>, &'a Column)>,
-    embedded: Vec<&'a Field<'a>>,
-    pub(super) relations: Vec<(&'a Field<'a>, &'a Relation)>,
-    skipped: Vec<&'a Field<'a>>,
+/// The methods that reach fields by number: of a struct, or with several layouts of an enum. `tag` is its first slot.
+pub(super) fn methods(layouts: &[Layout<'_>], tag: Option<&TokenStream>) -> TokenStream {
+    // `otherwise` is for a number that the variant does not have.
+    let body = |number: TokenStream,
+                part: TokenStream,
+                otherwise: TokenStream,
+                arms: &dyn Fn(&Layout<'_>) -> Vec<TokenStream>| {
+        let of_layout = |layout: &Layout<'_>| {
+            let (arms, pattern) = (arms(layout), layout.pattern());
+            let own = quote!(match #number { #(#arms,)* _ => #otherwise });
+            let Some((_, start)) = &layout.variant else { return own };
+            quote!(#pattern => match #number.checked_sub(#start.#part) { __orm::Some(#number) => #own, _ => #otherwise },)
+        };
+        let bodies = layouts.iter().map(of_layout);
+        if tag.is_some() { quote!(match self { #(#bodies)* }) } else { quote!(#(#bodies)*) }
+    };
+    let get = body(quote!(slot), quote!(slots), quote!(__orm::Ok(__orm::Value::Null)), &|layout| layout.getters());
+    let set = body(quote!(slot), quote!(slots), quote!(::core::mem::drop(value)), &|layout| layout.setters());
+    let relation = |borrow: TokenStream, method: TokenStream| {
+        body(quote!(index), quote!(relations), quote!(__orm::None), &|layout| layout.relation_arms(&borrow, &method))
+    };
+    let (shared, exclusive) = (relation(quote!(&), quote!(relation)), relation(quote!(&mut), quote!(relation_mut)));
+    let tag = tag.map(
+        |label| quote!(if slot == 0 { return __orm::Ok(__orm::Value::Text(::core::convert::From::from(#label))); }),
+    );
+    quote! {
+        fn slot(&self, slot: usize) -> __orm::Result<__orm::Value> { #tag #get }
+
+        fn set_slot(&mut self, slot: usize, value: __orm::Value) -> __orm::Result<()> {
+            #set;
+            __orm::Ok(())
+        }
+
+        fn relation(&self, index: usize) -> __orm::Option<&dyn __orm::RelationField> { #shared }
+
+        fn relation_mut(&mut self, index: usize) -> __orm::Option<&mut dyn __orm::RelationField> { #exclusive }
+    }
 }
 
-impl<'a> Layout<'a> {
-    pub(super) fn new(fields: &'a [Field<'a>]) -> Self {
-        let mut layout = Self::default();
-        for field in fields {
-            match &field.kind {
-                FieldKind::Column(column) => layout.columns.push((field, column)),
-                FieldKind::Embedded { .. } => layout.embedded.push(field),
-                FieldKind::Relation(relation) => layout.relations.push((field, relation)),
-                FieldKind::Skip => layout.skipped.push(field),
-            }
-        }
-        layout
-    }
-
-    /// The number of slots before the embedded field with this index.
-    pub(super) fn slots_before(&self, embedded: usize) -> TokenStream {
-        let (columns, embedded) =
-            (self.columns.len(), self.embedded.iter().take(embedded).map(|field| as_embedded(field)));
-        quote!((#columns #(+ #embedded::SLOTS)*))
-    }
-
-    pub(super) fn constants(&self, visibility: &Visibility) -> TokenStream {
-        let constant = |field: &Field<'_>, handle, ty, arguments| {
-            let (name, doc) = (constant_name(field.name), format!("The field `{}`, for queries.", field.name));
-            quote! {
-                #[doc = #doc]
-                #visibility const #name: ::orm_core::#handle<Self, #ty> = ::orm_core::#handle::__new #arguments;
-            }
-        };
-        let columns = self.columns.iter().enumerate().map(|(slot, (field, column))| {
-            constant(field, quote!(Column), stored_type(field, column), quote!((#slot)))
-        });
-        let embedded = self.embedded.iter().enumerate().map(|(index, field @ Field { ty, .. })| {
-            constant(field, quote!(Embed), quote!(#ty), self.slots_before(index))
-        });
-        let relations = self.relations.iter().enumerate().map(|(index, (field @ Field { ty, .. }, relation))| {
-            let kind = declaration::relation_kind(relation.kind);
-            constant(field, quote!(Relation), quote!(#ty), quote!((#index, #kind)))
-        });
-        quote!(#(#columns)* #(#embedded)* #(#relations)*)
-    }
-
-    pub(super) fn read(&self) -> TokenStream {
+impl Layout<'_> {
+    /// The struct or the variant, decoded from `reader`.
+    pub(super) fn decoded(&self) -> TokenStream {
         let columns = self.columns.iter().map(|(field, column)| {
             let (name, value) = (field.name, decode(field, column, &quote!(reader.value()?)));
             quote!(#name: #value)
@@ -74,73 +63,94 @@ impl<'a> Layout<'a> {
             if relation.kind.holds_key() { quote!(#name: __orm::RefField::read(reader)?) } else { by_default(field) }
         });
         let fields = columns.chain(embedded).chain(relations).chain(self.skipped.iter().map(|field| by_default(field)));
+        let variant = self.variant.as_ref().map(|(variant, _)| quote!(::#variant));
+        quote!(Self #variant { #(#fields),* })
+    }
+
+    /// An entity, decoded from `reader`, whose `Ref`s know the row that they were read for.
+    pub(super) fn decoded_entity(&self) -> TokenStream {
         let refs = self.relations.iter().enumerate().filter(|(_, (_, relation))| relation.kind.holds_key());
         let stamps: Vec<_> = refs
             .map(|(index, (Field { name, .. }, _))| quote!(__orm::RefField::stamp(&mut entity.#name, row, #index);))
             .collect();
-        let mut built = quote!(Self { #(#fields),* });
-        if !stamps.is_empty() {
-            built = quote!({
-                let mut entity = #built;
-                if let __orm::Some(row) = __orm::RowStamp::of(&entity) { #(#stamps)* }
-                entity
-            });
+        let (built, has_own, own, all) =
+            (self.decoded(), !stamps.is_empty(), self.relations.len(), self.before(usize::MAX));
+        if !has_own && self.embedded.is_empty() {
+            return built;
         }
-        quote! {
-            fn read(reader: &mut __orm::Reader<'_>) -> __orm::Result<Self> {
-                __orm::Ok(#built)
+        let embedded =
+            (!self.embedded.is_empty()).then(|| quote!(__orm::stamp_embedded(&mut entity, row, #own..#all.relations);));
+        quote!({
+            let mut entity = #built;
+            if #has_own || #all.relations > #own {
+                if let __orm::Some(row) = __orm::RowStamp::of(&entity) { #(#stamps)* #embedded }
             }
-        }
+            entity
+        })
     }
 
-    pub(super) fn slots(&self) -> TokenStream {
-        let (mut getters, mut setters) = (Vec::new(), Vec::new());
-        for (slot, (field, column)) in self.columns.iter().enumerate() {
-            let name = field.name;
-            let (encoded, decoded) = (encode(field, column), decode(field, column, &quote!(value)));
-            getters.push(quote!(#slot => #encoded));
-            setters.push(quote!(#slot => self.#name = #decoded));
-        }
-        for (index, field) in self.embedded.iter().enumerate().rev() {
-            let (name, embedded, first) = (field.name, as_embedded(field), self.slots_before(index));
-            getters.push(quote!(_ if slot >= #first => #embedded::slot(&self.#name, slot - #first)));
-            setters.push(quote!(_ if slot >= #first => #embedded::set_slot(&mut self.#name, slot - #first, value)?));
-        }
-        quote! {
-            fn slot(&self, slot: usize) -> __orm::Result<__orm::Value> {
-                match slot { #(#getters,)* _ => __orm::Ok(__orm::Value::Null) }
+    /// For a struct that has embedded fields, the method that leads on to one of them.
+    pub(super) fn reread(&self) -> Option<TokenStream> {
+        let arms = self.embedded.iter().enumerate().map(|(index, field)| {
+            let (name, embedded) = (field.name, as_embedded(field));
+            quote!([#index, rest @ ..] => #embedded::reread(&mut self.#name, rest, reader))
+        });
+        (!self.embedded.is_empty()).then(|| {
+            quote! {
+                fn reread(&mut self, path: &[usize], reader: &mut __orm::Reader<'_>) -> __orm::Result<()> {
+                    match path { #(#arms,)* _ => __orm::Ok(()) }
+                }
             }
-
-            fn set_slot(&mut self, slot: usize, value: __orm::Value) -> __orm::Result<()> {
-                match slot { #(#setters,)* _ => ::core::mem::drop(value) }
-                __orm::Ok(())
-            }
-        }
+        })
     }
 
-    pub(super) fn relation_access(&self) -> TokenStream {
-        let names: Vec<_> = self.relations.iter().map(|(field, _)| field.name).collect();
-        let indexes = 0..names.len();
-        quote! {
-            fn relation(&self, index: usize) -> __orm::Option<&dyn __orm::RelationField> {
-                match index { #(#indexes => __orm::Some(&self.#names),)* _ => __orm::None }
-            }
+    /// An arm for each embedded field, last first. `call` gets the trait, the field and the number inside it.
+    fn embedded_arms(
+        &self,
+        (number, part): (TokenStream, TokenStream),
+        call: impl Fn(TokenStream, TokenStream, TokenStream) -> TokenStream,
+    ) -> impl Iterator<Item = TokenStream> {
+        self.embedded.iter().enumerate().rev().map(move |(index, field)| {
+            let before = self.before(index);
+            let call = call(as_embedded(field), self.place(field), quote!(#number - const { #before.#part }));
+            quote!(_ if #number >= const { #before.#part } => #call)
+        })
+    }
 
-            fn relations_mut(&mut self) -> __orm::RelationsMut<'_> {
-                let mut relations = __orm::RelationsMut::new();
-                #(relations.push(&mut self.#names);)*
-                relations
-            }
-        }
+    fn getters(&self) -> Vec<TokenStream> {
+        let columns = self.columns.iter().enumerate().map(|(slot, (field, column))| {
+            let encoded = encode(field, column, &self.place(field));
+            quote!(#slot => #encoded)
+        });
+        let call = |embedded, place, slot| quote!(#embedded::slot(&#place, #slot));
+        columns.chain(self.embedded_arms((quote!(slot), quote!(slots)), call)).collect()
+    }
+
+    fn setters(&self) -> Vec<TokenStream> {
+        let columns = self.columns.iter().enumerate().map(|(slot, (field, column))| {
+            let (place, decoded) = (self.place(field), decode(field, column, &quote!(value)));
+            quote!(#slot => #place = #decoded)
+        });
+        let call = |embedded, place, slot| quote!(#embedded::set_slot(&mut #place, #slot, value)?);
+        columns.chain(self.embedded_arms((quote!(slot), quote!(slots)), call)).collect()
+    }
+
+    fn relation_arms(&self, borrow: &TokenStream, method: &TokenStream) -> Vec<TokenStream> {
+        let own = self.relations.iter().enumerate().map(|(index, (field, _))| {
+            let place = self.place(field);
+            quote!(#index => __orm::Some(#borrow #place))
+        });
+        let call = |embedded, place, index| quote!(#embedded::#method(#borrow #place, #index));
+        own.chain(self.embedded_arms((quote!(index), quote!(relations)), call)).collect()
     }
 }
 
-fn encode(field: &Field<'_>, column: &Column) -> TokenStream {
-    let (name, as_field) = (field.name, as_field(field, column));
+fn encode(field: &Field<'_>, column: &Column, place: &TokenStream) -> TokenStream {
+    let as_field = as_field(field, column);
     match inside_option(field.ty) {
-        _ if !column.json => quote!(#as_field::encode(&self.#name)),
-        Some(_) => quote!(self.#name.as_ref().map_or(__orm::Ok(__orm::Value::Null), ::orm_core::Json::encode_ref)),
-        None => quote!(::orm_core::Json::encode_ref(&self.#name)),
+        _ if !column.json => quote!(#as_field::encode(&#place)),
+        Some(_) => quote!(#place.as_ref().map_or(__orm::Ok(__orm::Value::Null), ::orm_core::Json::encode_ref)),
+        None => quote!(::orm_core::Json::encode_ref(&#place)),
     }
 }
 

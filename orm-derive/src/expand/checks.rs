@@ -5,14 +5,40 @@ use quote::{quote, quote_spanned};
 use syn::Ident;
 use syn::spanned::Spanned;
 
-use super::access::Layout;
-use super::types::as_field;
+use super::layout::Layout;
+use super::types::{as_embedded, as_field};
 use super::{constant_name, declaration, require};
 use crate::model::{Column, DefaultValue, Field, Relation};
+use syn::ext::IdentExt;
 
-pub(super) fn all(entity: &Ident, layout: &Layout<'_>) -> TokenStream {
+/// `entity` is `None` for an embedded type.
+pub(super) fn all(entity: Option<&Ident>, layout: &Layout<'_>) -> TokenStream {
     let columns = layout.columns.iter().map(|(field, def)| column(field, def));
-    columns.chain(layout.relations.iter().map(|(_, def)| relation(entity, def))).collect()
+    let embedded = layout.embedded.iter().map(|field| embedded(field, layout.variant.is_some()));
+    columns.chain(embedded).chain(layout.relations.iter().map(|(_, def)| relation(entity, def))).collect()
+}
+
+/// The same for each variant, and that the fields which share a column have one type.
+pub(super) fn variants(layouts: &[Layout<'_>]) -> TokenStream {
+    let columns: Vec<_> = layouts.iter().flat_map(|layout| &layout.columns).collect();
+    let shared = columns.iter().enumerate().filter_map(|(place, (field, column))| {
+        let (first, def) = columns[..place].iter().find(|(other, _)| other.column_name() == field.column_name())?;
+        let (ours, theirs) = (as_field(field, column), as_field(first, def));
+        let check = quote!(const _: () = __orm::shares_with::<#ours::Inner, #theirs::Inner>(););
+        (!column.json || !def.json).then(|| respan(check, field.name))
+    });
+    layouts.iter().map(|layout| all(None, layout)).chain(shared).collect()
+}
+
+fn embedded(field: &Field<'_>, is_in_variant: bool) -> TokenStream {
+    let (embedded, is_primary) = (as_embedded(field), field.primary.is_some());
+    let mistake = quote!(__orm::embedding_mistake(#embedded::FIELDS, #embedded::FORM, #is_primary, #is_in_variant));
+    quote_spanned! {field.name.span()=>
+        const _: () = match #mistake {
+            __orm::Some(mistake) if !#embedded::IS_BROKEN => ::core::panic!("{}", mistake),
+            _ => {}
+        };
+    }
 }
 
 fn column(field: &Field<'_>, column: &Column) -> TokenStream {
@@ -65,19 +91,31 @@ fn column(field: &Field<'_>, column: &Column) -> TokenStream {
     checks.into_iter().collect()
 }
 
-fn relation(entity: &Ident, relation: &Relation) -> TokenStream {
+fn relation(entity: Option<&Ident>, relation: &Relation) -> TokenStream {
     let target = &relation.target;
     let mut checks = Vec::new();
-    if let Some(inverse) = &relation.inverse {
+    let path: Vec<_> = relation.inverse.iter().flat_map(|path| &path.0).collect();
+    if let [inverse, inside @ ..] = &path[..] {
         let (other, kind) = (constant_name(inverse), declaration::relation_kind(relation.kind));
         let other = respan(quote!(<#target>::#other), inverse);
-        let entity = respan(quote!(#entity), inverse);
-        let condition = quote_spanned! {inverse.span()=> {
-            let other = #other;
-            __orm::leads_to::<#entity, _>(&other);
-            __orm::are_opposite(#kind, other.__kind())
-        }};
+        let entity = entity.map(|entity| respan(quote!(#entity), inverse)).into_iter();
+        let inside: Vec<_> = inside.iter().map(|name| name.unraw().to_string()).collect();
+        let condition = if inside.is_empty() {
+            quote_spanned! {inverse.span()=> {
+                let other = #other;
+                #(__orm::leads_to::<#entity, _>(&other);)*
+                __orm::are_opposite(#kind, other.__kind())
+            }}
+        } else {
+            quote_spanned! {inverse.span()=> {
+                let other = #other.__kind_at(&[#(#inside),*]);
+                other.is_some() && __orm::are_opposite(#kind, other)
+            }}
+        };
         checks.push(require(inverse.span(), &condition, &format!("`inverse` must name {}", relation.kind.opposite())));
+    }
+    if let Some((span, entity)) = relation.tree.zip(entity) {
+        checks.push(respan(quote!(const _: () = __orm::is_tree_of::<#target, #entity>();), &Ident::new("tree", span)));
     }
     let key = declaration::key_type(relation);
     match (&relation.join.references[..], &relation.key) {

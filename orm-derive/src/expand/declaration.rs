@@ -8,7 +8,7 @@ use syn::spanned::Spanned;
 use super::types::{as_embedded, as_field};
 use super::{option, variant};
 use crate::model::{Column, DefaultValue, Field, FieldKind, Join, Relation, RelationKind, inside_option};
-use crate::model::{Index, IndexPart};
+use crate::model::{FieldPath, Index, IndexPart, Sum};
 
 pub(super) fn fields(fields: &[Field<'_>]) -> TokenStream {
     let fields = fields.iter().filter_map(|field| {
@@ -18,7 +18,7 @@ pub(super) fn fields(fields: &[Field<'_>]) -> TokenStream {
             FieldKind::Relation(def) => relation(def),
             FieldKind::Embedded { prefix } => {
                 let (prefix, embedded) = (option(prefix.as_ref()), as_embedded(field));
-                quote!(Embedded { prefix: #prefix, fields: #embedded::FIELDS })
+                quote!(Embedded { prefix: #prefix, fields: #embedded::FIELDS, form: #embedded::FORM })
             }
         };
         let Field { unique, index, renamed_from, .. } = field;
@@ -36,6 +36,19 @@ pub(super) fn fields(fields: &[Field<'_>]) -> TokenStream {
         })
     });
     quote!(&[#(#fields),*])
+}
+
+/// The tag, and then each variant as an embedded field.
+pub(super) fn variants(Sum { labels, variants, tag, .. }: &Sum<'_>) -> TokenStream {
+    let (name, index, renamed_from, sql_type) =
+        (&tag.name, tag.index, &tag.renamed_from, option(tag.sql_type.as_ref()));
+    let default = option(tag.default.as_ref().map(|label| quote!(__orm::DefaultDef::Text(#label))));
+    let ty = super::values::enum_type(labels, false);
+    let variants = labels.variants.iter().zip(variants).map(|((variant, label), inner)| {
+        let (name, inner) = (Sum::prefix(variant).to_lowercase(), fields(inner));
+        quote!(__orm::FieldDef::variant(#name, #label, #inner))
+    });
+    quote!(&[__orm::FieldDef::tag(#name, #ty, #sql_type, #default, #index, &[#(#renamed_from),*]), #(#variants),*])
 }
 
 fn column(field: &Field<'_>, column: &Column) -> TokenStream {
@@ -103,7 +116,7 @@ pub(super) fn key_type(relation: &Relation) -> TokenStream {
 fn relation(relation: &Relation) -> TokenStream {
     let Relation { target, optional, eager, cascade: [insert, update, remove, soft_remove, recover], .. } = relation;
     let (kind, key) = (relation_kind(relation.kind), key_type(relation));
-    let inverse = option(relation.inverse.as_ref().map(|field| field.unraw().to_string()));
+    let inverse = option(relation.inverse.as_ref().map(FieldPath::text));
     let orphans = option(relation.orphans.as_ref().map(|word| variant("Orphans", &word.to_string())));
     let (junction, inverse_join) = (option(relation.junction.as_ref()), join(&relation.inverse_join));
     let has_primary_type = match &relation.key {
@@ -111,14 +124,14 @@ fn relation(relation: &Relation) -> TokenStream {
         None if relation.kind.holds_key() => quote!(__orm::same_type::<(), ()>),
         None => quote!(__orm::same_type::<(), bool>),
     };
-    let join = join(&relation.join);
+    let (join, tree) = (join(&relation.join), relation.tree.is_some());
     quote! {
         Relation(__orm::RelationDef {
             kind: #kind,
             target: <#target as __orm::Entity>::def,
             inverse: #inverse,
             optional: #optional,
-            eager: #eager,
+            eager: #eager, tree: #tree,
             cascade: __orm::Cascade {
                 insert: #insert,
                 update: #update,

@@ -1,19 +1,21 @@
-//! `#[derive(Entity)]` and `#[derive(Embedded)]`.
+//! `#[derive(Entity)]`.
 
 use proc_macro2::TokenStream;
 use quote::{quote, quote_spanned};
 use syn::DeriveInput;
 use syn::ext::IdentExt;
 
-use super::access::Layout;
-use super::{checks, declaration, option, scoped};
-use crate::model::{Embedded, Entity, Field, FieldKind, Mistakes, inside_option, named_fields};
+use super::constants::constants;
+use super::layout::Layout;
+use super::types::as_embedded;
+use super::{access, checks, declaration, option, scoped};
+use crate::model::{Entity, Field, FieldKind, Mistakes, inside_option, named_fields};
 
 pub(crate) fn entity(entity: &Entity<'_>) -> TokenStream {
     let Entity { name, renamed_from, checks, materialized, read_only, .. } = entity;
     let layout = Layout::new(&entity.fields);
-    let (constants, type_checks) = (layout.constants(entity.visibility), checks::all(name, &layout));
-    let (read, slots, relations) = (layout.read(), layout.slots(), layout.relation_access());
+    let (constants, type_checks) = (constants(&layout, entity.visibility), checks::all(Some(name), &layout));
+    let (decoded, reread, access) = (layout.decoded_entity(), layout.reread(), access::methods(&[layout], None));
     let (key_type, key) = key(&entity.fields);
     let (text, fields) = (name.unraw().to_string(), declaration::fields(&entity.fields));
     let (table, schema) = (option(entity.table.as_ref()), option(entity.schema.as_ref()));
@@ -58,13 +60,13 @@ pub(crate) fn entity(entity: &Entity<'_>) -> TokenStream {
                 &__DECLARATION
             }
 
-            #read
+            fn read(reader: &mut __orm::Reader<'_>) -> __orm::Result<Self> { __orm::Ok(#decoded) }
         }
 
         #[automatically_derived]
         impl __orm::Record for #name {
-            #slots
-            #relations
+            #access
+            #reread
 
             fn boxed(&self) -> __orm::Box<dyn __orm::Record> {
                 __orm::boxed(self)
@@ -96,10 +98,12 @@ pub(crate) fn entity(entity: &Entity<'_>) -> TokenStream {
 }
 
 /// The type of the key, and the code that gets it.
-fn key(fields: &[Field<'_>]) -> (TokenStream, TokenStream) {
-    let parts = fields.iter().filter(|field| field.primary.is_some()).map(|Field { name, ty, kind, .. }| {
+pub(super) fn key(fields: &[Field<'_>]) -> (TokenStream, TokenStream) {
+    let parts = fields.iter().filter(|field| field.primary.is_some()).map(|field @ Field { name, ty, kind, .. }| {
+        let embedded = as_embedded(field);
         match (kind, inside_option(ty)) {
             (FieldKind::Relation(relation), _) => (declaration::key_type(relation), quote!(self.#name.key()?)),
+            (FieldKind::Embedded { .. }, _) => (quote!(#embedded::Key), quote!(#embedded::__key(&self.#name)?)),
             (_, Some(inner)) => (quote!(#inner), quote!(__orm::generated(self.#name.as_ref()?)?)),
             (FieldKind::Column(column), _) if column.generated.is_some() => {
                 (quote!(#ty), quote!(__orm::generated(&self.#name)?))
@@ -121,7 +125,7 @@ pub(crate) fn broken_entity(input: &DeriveInput, mistakes: &syn::Error) -> Token
     let Ok(fields) = named_fields(input, "") else { return errors };
     let fields: Vec<_> =
         fields.into_iter().map(|(name, field)| Field::parse(name, field, &Mistakes::default())).collect();
-    let (name, constants) = (&input.ident, Layout::new(&fields).constants(&input.vis));
+    let (name, constants) = (&input.ident, constants(&Layout::new(&fields), &input.vis));
     let key_type = if fields.iter().any(|field| field.primary.is_some()) { key(&fields).0 } else { quote!(i64) };
     let stand_in = scoped(&quote! {
         #[allow(dead_code, private_interfaces, reason = "generated for every field")]
@@ -140,33 +144,10 @@ pub(crate) fn broken_entity(input: &DeriveInput, mistakes: &syn::Error) -> Token
             fn slot(&self, _: usize) -> __orm::Result<__orm::Value> { loop {} }
             fn set_slot(&mut self, _: usize, _: __orm::Value) -> __orm::Result<()> { loop {} }
             fn relation(&self, _: usize) -> __orm::Option<&dyn __orm::RelationField> { loop {} }
-            fn relations_mut(&mut self) -> __orm::RelationsMut<'_> { loop {} }
+            fn relation_mut(&mut self, _: usize) -> __orm::Option<&mut dyn __orm::RelationField> { loop {} }
             fn boxed(&self) -> __orm::Box<dyn __orm::Record> { loop {} }
             fn assign(&mut self, _: __orm::Box<dyn __orm::Record>) {}
         }
     });
     quote!(#errors #stand_in)
-}
-
-pub(crate) fn embedded(embedded: &Embedded<'_>) -> TokenStream {
-    let (name, layout) = (embedded.name, Layout::new(&embedded.fields));
-    let (constants, type_checks) = (layout.constants(embedded.visibility), checks::all(name, &layout));
-    let (fields, count) = (declaration::fields(&embedded.fields), layout.slots_before(usize::MAX));
-    let (read, slots) = (layout.read(), layout.slots());
-    scoped(&quote! {
-        #[allow(dead_code, private_interfaces, reason = "generated for every field")]
-        impl #name {
-            #constants
-        }
-
-        #[automatically_derived]
-        impl __orm::Embedded for #name {
-            const FIELDS: &'static [__orm::FieldDef] = #fields;
-            const SLOTS: usize = #count;
-            #read
-            #slots
-        }
-
-        #type_checks
-    })
 }

@@ -2,8 +2,11 @@
 
 mod access;
 mod checks;
+mod constants;
 mod declaration;
+mod embedded;
 mod entity;
+mod layout;
 mod patch;
 mod types;
 mod values;
@@ -13,7 +16,8 @@ use quote::{ToTokens, quote, quote_spanned};
 use syn::Ident;
 use syn::ext::IdentExt;
 
-pub(crate) use entity::{broken_entity, embedded, entity};
+pub(crate) use embedded::{broken_embedded, embedded, sum};
+pub(crate) use entity::{broken_entity, entity};
 pub(crate) use patch::patch;
 pub(crate) use values::{column_enum, newtype};
 

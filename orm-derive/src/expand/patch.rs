@@ -12,7 +12,11 @@ pub(crate) fn patch(patch: &Patch<'_>) -> TokenStream {
     let changes = patch.fields.iter().filter(|field| !field.skip).map(|field| {
         let (name, constant) = (field.name, constant_name(field.name));
         let value = quote_spanned!(field.ty.span()=> value);
-        let push = quote!(changes.push(#entity::#constant.__change(#value)?););
+        let target = field.to.as_ref().map_or_else(
+            || quote!(#entity::#constant),
+            |to| quote_spanned!(to.span()=> __orm::field_of::<#entity, _>(#to)),
+        );
+        let push = quote!(changes.push(#target.__change(#value)?););
         if field.optional {
             quote!(if let __orm::Some(#value) = &self.#name { #push })
         } else {

@@ -5,26 +5,38 @@ use quote::quote;
 use syn::ext::IdentExt;
 
 use super::{option, scoped};
-use crate::model::{ColumnEnum, Newtype};
+use crate::model::{ColumnEnum, Labels, Newtype};
 
-pub(crate) fn column_enum(model: &ColumnEnum<'_>) -> TokenStream {
-    let (name, text, type_name) = (model.name, model.name.unraw().to_string(), option(model.type_name.as_ref()));
-    let (variants, labels): (Vec<_>, Vec<_>) = model.variants.iter().cloned().unzip();
-    let renamed = model.renamed.iter().map(|(old, new)| quote!((#old, #new)));
+/// The `ColumnType` of an enum.
+pub(super) fn enum_type(labels: &Labels<'_>, has_other: bool) -> TokenStream {
+    let (text, type_name) = (labels.name.unraw().to_string(), option(labels.type_name.as_ref()));
+    let renamed = labels.renamed.iter().map(|(old, new)| quote!((#old, #new)));
+    let labels = labels.variants.iter().map(|(_, label)| label);
+    quote!(__orm::ColumnType::Enum(
+        &::orm_core::EnumType::new(#text, #type_name, &[#(#labels),*], &[#(#renamed),*]).with_other(#has_other)
+    ))
+}
+
+pub(crate) fn column_enum(ColumnEnum { labels, other }: &ColumnEnum<'_>) -> TokenStream {
+    let (name, ty, other) = (labels.name, enum_type(labels, other.is_some()), other.as_slice());
+    let (variants, labels): (Vec<_>, Vec<_>) = labels.variants.iter().cloned().unzip();
     scoped(&quote! {
         #[automatically_derived]
         impl __orm::ColumnValue for #name {
-            const TYPE: __orm::ColumnType =
-                __orm::ColumnType::Enum(&::orm_core::EnumType::new(#text, #type_name, &[#(#labels),*], &[#(#renamed),*]));
+            const TYPE: __orm::ColumnType = #ty;
 
             fn to_value(&self) -> __orm::Result<__orm::Value> {
-                let label = match self { #(Self::#variants => #labels),* };
+                let label = match self {
+                    #(Self::#variants => #labels,)*
+                    #(Self::#other(label) => return __orm::other_label(label, &<Self as __orm::ColumnValue>::TYPE),)*
+                };
                 __orm::Ok(__orm::Value::Text(::core::convert::From::from(label)))
             }
 
             fn from_value(value: __orm::Value) -> __orm::Result<Self> {
                 match __orm::label(&value) {
                     #(__orm::Some(#labels) => __orm::Ok(Self::#variants),)*
+                    #(__orm::Some(label) => __orm::Ok(Self::#other(::core::convert::From::from(label))),)*
                     _ => __orm::Err(__orm::unknown_label(&value, &<Self as __orm::ColumnValue>::TYPE)),
                 }
             }

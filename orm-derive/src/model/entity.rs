@@ -6,6 +6,7 @@ use syn::{DeriveInput, Ident, LitStr, Type, Visibility};
 use super::Index;
 use super::attributes::{Form, Item};
 use super::{Attributes, Column, Mistakes, Relation, RelationKind, named_fields};
+use syn::ext::IdentExt;
 
 pub(crate) struct Entity<'a> {
     pub(crate) name: &'a Ident,
@@ -112,13 +113,7 @@ impl<'a> Embedded<'a> {
     pub(crate) fn parse(input: &'a DeriveInput) -> syn::Result<Self> {
         let mistakes = Mistakes::default();
         let fields = Field::parse_all(input, "an embedded struct", &mistakes)?;
-        for field in &fields {
-            if let Some(span) = field.primary {
-                mistakes.at(span, "an embedded struct cannot hold the primary key");
-            } else if matches!(field.kind, FieldKind::Relation(_)) {
-                mistakes.at(field.name.span(), "an embedded struct cannot hold a relation");
-            }
-        }
+        fields.iter().for_each(|field| field.refuse_list(&mistakes));
         Attributes::new(&input.attrs, &mistakes).finish("an embedded struct");
         mistakes.or(Self { name: &input.ident, visibility: &input.vis, fields })
     }
@@ -146,10 +141,14 @@ impl<'a> Field<'a> {
         };
         if attributes.flag("skip").is_some() {
             attributes.finish("a skipped field");
+        } else if let Some(span) = attributes.flag("flatten") {
+            this.kind = FieldKind::Embedded { prefix: Some(LitStr::new("", span)) };
+            (this.primary, this.renamed_from) = (attributes.flag("primary"), attributes.texts("renamed_from"));
+            attributes.finish("a flattened field");
         } else if let Some(item) = attributes.take("embedded") {
             let mut options = attributes.nested(&item);
             this.kind = FieldKind::Embedded { prefix: options.text("prefix") };
-            this.renamed_from = attributes.texts("renamed_from");
+            (this.primary, this.renamed_from) = (attributes.flag("primary"), attributes.texts("renamed_from"));
             options.finish("`embedded`");
             attributes.finish("an embedded field");
         } else if Relation::is_meant(&attributes, ty) && attributes.span_of("json").is_none() {
@@ -170,6 +169,27 @@ impl<'a> Field<'a> {
             attributes.finish("a column");
         }
         this
+    }
+
+    /// For a column field, the name that tells whether another has the same column.
+    pub(crate) fn column_name(&self) -> Option<String> {
+        let FieldKind::Column(column) = &self.kind else { return None };
+        Some(column.name.as_ref().map_or_else(|| self.name.unraw().to_string(), LitStr::value))
+    }
+
+    /// The attribute that makes it a part of the key, or leaves its value to the ORM or the database.
+    pub(super) fn maintained_at(&self) -> Option<Span> {
+        let FieldKind::Column(column) = &self.kind else { return self.primary };
+        let computed = column.computed.as_ref().map(LitStr::span);
+        self.primary.or(column.generated).or(column.read_only).or(computed).or(column.role.map(|(_, span)| span))
+    }
+
+    /// A list belongs to one entity, which an embedded type does not know.
+    pub(super) fn refuse_list(&self, mistakes: &Mistakes) {
+        if matches!(&self.kind, FieldKind::Relation(relation) if !relation.kind.holds_key()) {
+            mistakes
+                .at(self.name.span(), "an embedded type holds no relation but a `Ref`; move this one to the entity");
+        }
     }
 
     /// What every field with columns of its own can have.

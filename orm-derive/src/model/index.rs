@@ -82,7 +82,7 @@ impl Index {
 }
 
 /// `field`, or `embedded.field`.
-struct FieldPath(Punctuated<Ident, Token![.]>);
+pub(crate) struct FieldPath(pub(crate) Punctuated<Ident, Token![.]>);
 
 impl Parse for FieldPath {
     fn parse(input: ParseStream<'_>) -> syn::Result<Self> {
@@ -111,6 +111,10 @@ impl FieldPath {
                 mistakes.at(first.span(), format!("`{first}` is not a column or a `Ref` of this entity"));
             }
         }
+        self.text()
+    }
+
+    pub(crate) fn text(&self) -> String {
         self.0.iter().map(|part| part.unraw().to_string()).collect::<Vec<_>>().join(".")
     }
 }

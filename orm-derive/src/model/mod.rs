@@ -6,6 +6,7 @@ mod entity;
 mod index;
 mod patch;
 mod relation;
+mod sum;
 mod values;
 
 use syn::{Data, DeriveInput, Fields, GenericArgument, Ident, PathArguments, Type};
@@ -13,10 +14,11 @@ use syn::{Data, DeriveInput, Fields, GenericArgument, Ident, PathArguments, Type
 pub(crate) use attributes::{Attributes, Mistakes};
 pub(crate) use column::{Column, DefaultValue};
 pub(crate) use entity::{Embedded, Entity, Field, FieldKind};
-pub(crate) use index::{Index, IndexPart};
+pub(crate) use index::{FieldPath, Index, IndexPart};
 pub(crate) use patch::Patch;
 pub(crate) use relation::{Join, Relation, RelationKind};
-pub(crate) use values::{ColumnEnum, Newtype};
+pub(crate) use sum::Sum;
+pub(crate) use values::{ColumnEnum, Labels, Newtype};
 
 /// The fields of a struct that has names for them, and no generic parameters.
 pub(crate) fn named_fields<'a>(input: &'a DeriveInput, what: &str) -> syn::Result<Vec<(&'a Ident, &'a syn::Field)>> {

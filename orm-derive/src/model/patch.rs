@@ -1,6 +1,6 @@
 //! Structs that change some fields of an entity.
 
-use syn::{Attribute, DeriveInput, Ident, Path, Type};
+use syn::{Attribute, DeriveInput, Expr, Ident, Path, Type};
 
 use super::{Attributes, Mistakes, inside_option, named_fields};
 
@@ -19,6 +19,8 @@ pub(crate) struct PatchField<'a> {
     pub(crate) optional: bool,
     /// Whether it is the application's to deal with.
     pub(crate) skip: bool,
+    /// The constant of the field that it sets, if that has another name.
+    pub(crate) to: Option<Expr>,
 }
 
 impl<'a> Patch<'a> {
@@ -28,7 +30,8 @@ impl<'a> Patch<'a> {
         for (name, field) in named_fields(input, "a patch")? {
             let mut attributes = Attributes::new(&field.attrs, &mistakes);
             let (optional, skip) = (inside_option(&field.ty).is_some(), attributes.flag("skip").is_some());
-            fields.push(PatchField { name, ty: &field.ty, serde: serde_of(&field.attrs), optional, skip });
+            let to = if skip { None } else { attributes.value("to", "User::ADDRESS.field(Address::CITY)") };
+            fields.push(PatchField { name, ty: &field.ty, serde: serde_of(&field.attrs), optional, skip, to });
             attributes.finish("a patch's field");
         }
         let mut attributes = Attributes::new(&input.attrs, &mistakes);

@@ -5,7 +5,7 @@ use syn::spanned::Spanned;
 use syn::{Ident, LitStr, Type};
 
 use super::attributes::Form;
-use super::{Attributes, arguments_of, inside_option};
+use super::{Attributes, FieldPath, arguments_of, inside_option};
 
 const KINDS: [&str; 4] = ["many_to_one", "one_to_one", "one_to_many", "many_to_many"];
 const ACTIONS: [&str; 4] = ["cascade", "restrict", "set_null", "no_action"];
@@ -53,8 +53,9 @@ pub(crate) struct Relation {
     /// The second parameter of a `Ref`.
     pub(crate) key: Option<Type>,
     pub(crate) optional: bool,
-    pub(crate) inverse: Option<Ident>,
+    pub(crate) inverse: Option<FieldPath>,
     pub(crate) eager: bool,
+    pub(crate) tree: Option<Span>,
     /// Insert, update, remove, soft remove and recover.
     pub(crate) cascade: [bool; 5],
     pub(crate) orphans: Option<Ident>,
@@ -100,6 +101,7 @@ impl Relation {
             inverse: attributes.value("inverse", "field"),
             eager: attributes.flag("eager").is_some(),
             cascade: cascade(attributes),
+            tree: None,
             orphans: None,
             join: Join::default(),
             junction: None,
@@ -110,6 +112,10 @@ impl Relation {
                 relation.join = Join::parse(attributes, ["join_column", "join_columns", "references"]);
                 relation.join.parse_actions(attributes, ["on_delete", "on_update"], relation.optional);
                 relation.join.parse_constraint(attributes);
+                relation.tree = attributes.flag("tree");
+                if let Some(span) = relation.tree.filter(|_| !relation.optional) {
+                    mistakes.at(span, "the root of a `tree` has no parent, so this is a `Ref<Option<..>>`");
+                }
             }
             RelationKind::ManyToMany => relation.parse_junction(attributes),
             RelationKind::ManyToManyInverse if !names_inverse => {

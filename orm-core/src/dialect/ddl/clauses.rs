@@ -26,6 +26,13 @@ impl Dialect {
         texts.iter().map(|text| self.text_literal(text)).collect::<Vec<_>>().join(", ")
     }
 
+    /// The condition that an enum's column has one of these labels, which its type may not have yet.
+    pub(crate) fn has_label(&self, column: &str, labels: &[String]) -> String {
+        let name = self.quote(column);
+        let text = if self.capabilities.shares_enums { format!("CAST({name} AS text)") } else { name };
+        format!("{text} IN ({})", self.text_literals(labels))
+    }
+
     /// `text` with the labels replaced that change between two columns.
     pub(super) fn relabelled(&self, text: &str, from: &Column, to: &Column) -> String {
         self.case_of(text, &to.relabelled_from(from))

@@ -130,7 +130,10 @@ impl Dialect {
 
     /// The place of the label in `{0}` among the variants.
     pub(crate) fn enum_rank(&self, variants: &EnumType) -> Form {
-        enum_case(variants, |rank| format!(" WHEN ? THEN {rank}"))
+        let ranked = enum_case(variants, |rank| format!(" WHEN ? THEN {rank}"));
+        // Labels that the enum does not know come last.
+        let last = format!("COALESCE({}, CASE WHEN {{0}} IS NOT NULL THEN {} END)", ranked.text, variants.labels.len());
+        if variants.has_other { Form::new(last, ranked.values) } else { ranked }
     }
 
     /// The label at the place `{0}`.

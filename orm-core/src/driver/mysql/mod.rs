@@ -162,9 +162,9 @@ impl Connection {
     /// Sends a job under the limits that it needs. MySQL 8 sorts whole rows, and refuses if one is larger than its
     /// buffer, which leaves a transaction as it was.
     async fn exchange(&mut self, job: &mut Job) -> Result<Done, Failure> {
-        let mut limits = session::Limits::of(job);
+        let mut limits = self.limits.after(job);
         loop {
-            if let Some(sql) = self.limits.change_to(limits) {
+            if let Some(sql) = self.limits.change_to(limits, self.dialect.backend) {
                 self.inner.execute(AssertSqlSafe(sql)).await.map_err(translate)?;
                 self.limits = limits;
             }

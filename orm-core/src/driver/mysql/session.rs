@@ -1,5 +1,6 @@
 //! The settings that a rare job needs for itself. They stay until a job comes that needs others.
 
+use crate::dialect::Backend;
 use crate::driver::job::{Job, SURROUNDED_LOCK_WAIT, Surroundings};
 
 const FIRST_SORT_BUFFER: usize = 8 << 20;
@@ -11,12 +12,20 @@ pub(super) struct Limits {
     waits_briefly: bool,
     sorted_characters: Option<usize>,
     sort_buffer: Option<usize>,
+    /// The limit on the rounds of a recursive query is lifted. MariaDB would stop at it without an error.
+    recurses: bool,
 }
 
 impl Limits {
-    pub(super) fn of(job: &Job) -> Self {
+    /// Only the application's own SQL needs the limit on recursion back, so that stays lifted for other jobs.
+    pub(super) fn after(self, job: &Job) -> Self {
         let waits_briefly = job.surroundings != Surroundings::None;
-        Self { waits_briefly, sorted_characters: job.statement.sorted_characters, sort_buffer: None }
+        Self {
+            waits_briefly,
+            sorted_characters: job.statement.sorted_characters,
+            sort_buffer: None,
+            recurses: job.statement.is_recursive || (self.recurses && !job.statement.is_handwritten),
+        }
     }
 
     pub(super) fn with_larger_sort_buffer(self) -> Option<Self> {
@@ -25,7 +34,7 @@ impl Limits {
     }
 
     /// The statement that changes a connection from these limits to others.
-    pub(super) fn change_to(self, next: Self) -> Option<String> {
+    pub(super) fn change_to(self, next: Self, backend: Backend) -> Option<String> {
         if self == next {
             return None;
         }
@@ -44,6 +53,9 @@ impl Limits {
         set("lock_wait_timeout", wait(self), wait(next));
         set("max_sort_length", length(self), length(next));
         set("sort_buffer_size", buffer(self), buffer(next));
+        let rounds = |limits: Self| limits.recurses.then_some(u32::MAX.into());
+        let name = if backend == Backend::MariaDb { "max_recursive_iterations" } else { "cte_max_recursion_depth" };
+        set(name, rounds(self), rounds(next));
         Some(format!("SET {}", settings.join(", ")))
     }
 }

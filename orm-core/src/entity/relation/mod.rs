@@ -82,6 +82,11 @@ pub trait RelationField: Send + Sync {
         Ok(None)
     }
 
+    /// The key that a `Ref` stands for in a write without cascades. An entity in it must have been saved.
+    fn key_to_set(&self) -> Result<Option<KeyValues>> {
+        Ok(None)
+    }
+
     /// The key that a `Ref` had when it was read or saved, which is empty for NULL. `None` if it has been assigned since.
     fn stored_link(&self) -> Option<KeyValues> {
         None
@@ -91,6 +96,9 @@ pub trait RelationField: Send + Sync {
     fn link_stamp(&self) -> LinkStamp {
         LinkStamp::default()
     }
+
+    /// Tells a `Ref` which row and field it has been read for.
+    fn set_stamp(&mut self, _stamp: LinkStamp) {}
 
     /// Whether a `Ref` was deserialized, so that nothing tells whether it had been edited.
     fn is_deserialized(&self) -> bool {

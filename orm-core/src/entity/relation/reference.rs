@@ -176,7 +176,7 @@ fn has_primary_type<T: Target, K: Key>() -> bool {
 /// attributes, so then its type does not tell which of the two is its key.
 fn is_referenced_by_a_lookalike<E: Entity>() -> bool {
     static TARGETS: LazyLock<Vec<usize>> = LazyLock::new(|| {
-        let relations = set::registered().flat_map(|def| def.relations()).map(|(_, relation)| relation);
+        let relations = set::registered().flat_map(|def| def.relations());
         relations
             .filter(|relation| !relation.join.references.is_empty() && (relation.has_primary_type)())
             .map(|relation| (relation.target)().identity())
@@ -313,6 +313,15 @@ impl<T: Target, K: Key> RelationField for Ref<T, K> {
         self.key.as_ref().map(K::to_values).transpose()
     }
 
+    fn key_to_set(&self) -> Result<Option<KeyValues>> {
+        match self.key() {
+            None if self.entity.is_some() => {
+                Err(error!(InvalidValue, "the key of this {} is not known; use `Ref::to`", T::Entity::def().name))
+            }
+            key => key.as_ref().map(K::to_values).transpose(),
+        }
+    }
+
     fn assign_link(&mut self, key: Option<KeyValues>) -> Result<()> {
         *self = K::read(&mut key.into_iter().flatten())?.map_or_else(Self::nothing, |key: K| Self::to(key));
         Ok(())
@@ -340,6 +349,10 @@ impl<T: Target, K: Key> RelationField for Ref<T, K> {
 
     fn link_stamp(&self) -> LinkStamp {
         self.stamp
+    }
+
+    fn set_stamp(&mut self, stamp: LinkStamp) {
+        self.stamp = stamp;
     }
 
     fn is_deserialized(&self) -> bool {

@@ -11,7 +11,7 @@ use super::draft::Draft;
 use super::rows::{Presence, known};
 use crate::entity::def::RelationKind;
 use crate::entity::{Mode, RelationField, Snapshot};
-use crate::metadata::{ColumnSource, EntityMeta, RelationMeta};
+use crate::metadata::{ColumnSource, EntityMeta, Model, RelationMeta};
 use crate::persist::walk::NodeId;
 use crate::value::Value;
 
@@ -108,7 +108,7 @@ impl<'a> Draft<'a> {
             (row.was_loaded, self.roles[node].was_loaded) = (true, true);
             if let (Baseline::Snapshot(snapshot), Presence::Unread) = (self.baselines[node], row.presence) {
                 let columns = 0..entity.sources.len();
-                row.stored = columns.map(|column| remembered(entity, snapshot, column).cloned()).collect();
+                row.stored = columns.map(|column| remembered(self.model, entity, snapshot, column).cloned()).collect();
                 row.presence = Presence::Remembered;
             }
         }
@@ -116,9 +116,16 @@ impl<'a> Draft<'a> {
 }
 
 /// What a snapshot has for a column.
-pub(super) fn remembered<'a>(entity: &EntityMeta, snapshot: &'a Snapshot, column: usize) -> Option<&'a Value> {
-    match entity.sources[column] {
+pub(super) fn remembered<'a>(
+    model: &Model,
+    entity: &EntityMeta,
+    snapshot: &'a Snapshot,
+    column: usize,
+) -> Option<&'a Value> {
+    let of = |source| match source {
         ColumnSource::Slot(slot) => snapshot.slot(slot),
         ColumnSource::Link { relation, part } => Some(snapshot.link(relation)?.get(part).unwrap_or(&Value::Null)),
-    }
+    };
+    let mut variants = model.tables[entity.id].occupants(column).map(|occupant| of(occupant.source));
+    variants.find(|value| value.is_none_or(|value| !value.is_null())).unwrap_or_else(|| of(entity.sources[column]))
 }

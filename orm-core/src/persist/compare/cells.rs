@@ -22,12 +22,13 @@ type ColumnCells = Vec<Option<Cell>>;
 impl Draft<'_> {
     pub(super) fn cells(&mut self, node: NodeId, row: RowId) -> Result<ColumnCells> {
         let mut cells = self.plain_cells(node, row)?;
+        let switched = self.choice_cells(node, row, &mut cells)?;
         let (entity, is_new) = (self.entity(node), self.rows[row].is_new());
         // The columns that a `Ref` or a list has set, which no other may contradict.
         let (mut linked, mut left_alone) = (smallvec::SmallVec::<[usize; 4]>::new(), Vec::new());
         for (index, relation) in entity.relations.iter().enumerate().filter(|(_, relation)| relation.kind.holds_key()) {
             let own = self.own_link(node, index)?;
-            let read_key = self.unedited_link(node, index, &own);
+            let read_key = self.unedited_link(node, index, &own).filter(|_| !switched.contains(&relation.local[0]));
             let target = match self.claimed_link(node, row, index, &own)? {
                 Some(claim) => claim,
                 None if self.rows[row].claimed.contains(&index) && self.yields_to_claim(node, index, &own) => {
@@ -84,11 +85,17 @@ impl Draft<'_> {
             }
         }
         if let Baseline::Snapshot(snapshot) = self.baselines[node] {
-            for &column in &linked {
+            for &column in linked.iter().filter(|column| !switched.contains(column)) {
                 cells[column].take_if(|cell| {
-                    cell.value().is_some_and(|value| remembered(entity, snapshot, column) == Some(value))
+                    cell.value().is_some_and(|value| remembered(self.model, entity, snapshot, column) == Some(value))
                 });
             }
+        }
+        for column in switched {
+            // A list that holds another copy of the row may yet give this `Ref` its key.
+            let is_claimed =
+                self.rows[row].claimed.iter().any(|&index| entity.relations[index].local.contains(&column));
+            cells[column] = cells[column].take().or((!is_claimed).then_some(Cell::NULL));
         }
         Ok(cells)
     }
@@ -150,6 +157,9 @@ impl Draft<'_> {
         let claim = if self.roles[node].claimed { self.holders_link(node, index)? } else { None };
         let Some(claim) = claim else { return Ok(None) };
         let relation = &self.entity(node).relations[index];
+        if let (None, Some((_, list))) = (self.records[node].relation(index), self.holder(node)) {
+            return Err(super::variants::other_variant(list, relation));
+        }
         if let (RefTarget::To(key), true, Some((_, list))) = (own, self.is_assigned(node, index), self.holder(node)) {
             let is_edit = relation.local.iter().zip(key).any(|(&column, cell)| self.differs(row, column, cell));
             if is_edit && *key != claim {

@@ -193,8 +193,9 @@ impl<'a> Draft<'a> {
 
     /// The rows that have to be read to tell whether and how they are written.
     pub(super) fn unread(&self) -> Vec<RowId> {
-        let declaring = (0..self.records.len())
-            .filter(|&node| self.graph.nodes[node].permits.any() && self.baselines[node].is_stored());
+        let declaring = (0..self.records.len()).filter(|&node| {
+            self.graph.nodes[node].permits.any() && (self.baselines[node].is_stored() || self.has_edited_choice(node))
+        });
         let rows = declaring.filter_map(|node| self.roles[node].row);
         rows.filter(|&row| self.rows[row].presence == Presence::Unread).collect()
     }

@@ -56,6 +56,7 @@ impl<'a> Draft<'a> {
                 if self.rows[row].is_new() && !self.rows[row].is_written() {
                     return Err(self.unsaved(relation, child.is_some()));
                 }
+                self.expect_variant(list, row)?;
                 if relation.junction.is_none() && child.is_none_or(|child| !self.roles[child].active) {
                     self.relink(row, list)?;
                     if let Some((child, column)) = child.zip(target.version).filter(|_| self.rows[row].is_written()) {

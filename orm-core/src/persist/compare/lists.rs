@@ -117,7 +117,7 @@ impl<'a> Draft<'a> {
             return members.iter().map(|&(row, _)| (row, None)).collect();
         };
         let target = &self.model.entities[relation.target];
-        let version = |snapshot| remembered(target, snapshot, target.version?).cloned();
+        let version = |snapshot| remembered(self.model, target, snapshot, target.version?).cloned();
         snapshots
             .iter()
             .map(|snapshot| (self.rows.with_key(target.id, snapshot.key.clone()), version(snapshot)))

@@ -164,6 +164,10 @@ pub(crate) fn admit(model: &Model, rows: &RowSet) -> Result<()> {
                 table.admit(column, value)?;
             }
         }
+        table.admit_variants(
+            |column| row.cell(column).map_or(row.stored(column), Cell::value),
+            |column| row.cell(column) == Some(&Cell::NULL),
+        )?;
         if let Some(column) = model.entities[row.entity].version
             && let Some(Value::Int(version)) = row.version.as_ref().or(row.stored(column))
         {

@@ -15,6 +15,7 @@ mod rows;
 mod stored;
 #[cfg(test)]
 mod tests;
+mod variants;
 
 pub(crate) use cells::disagreement;
 pub(crate) use draft::{Draft, NodeRole, cascades};

@@ -105,7 +105,7 @@ impl SavedRow {
     }
 
     pub(crate) fn echoed(&self, column: usize) -> Option<&Value> {
-        self.echo.iter().find(|(other, _)| *other == column).map(|(_, value)| value)
+        crate::persist::value_in(&self.echo, column)
     }
 
     pub(crate) fn cell(&self, column: usize) -> Option<&Cell> {

@@ -118,12 +118,18 @@ impl<'a> Draft<'a> {
             let removed: HashSet<(usize, RowId)> =
                 edited.flat_map(|&index| lists[index].removed.iter().map(move |&(row, _)| (index, row))).collect();
             let keys: Vec<_> = removed.iter().filter_map(|&(_, row)| known(&self.rows[row].key)).collect();
-            let table = relation.target;
-            let found =
-                store.read_whole_matched(Lookup::new(table, &relation.remote, &whole, Purpose::Update), false).await?;
+            let (table, conditions) =
+                (relation.target, &ExprNode::cases(self.model, relation.target, &relation.remote_cases));
+            let found = store
+                .read_whole_matched(
+                    Lookup { conditions, ..Lookup::new(table, &relation.remote, &whole, Purpose::Update) },
+                    false,
+                )
+                .await?;
             let mut found: Vec<_> = found.into_iter().map(|(owner, values)| (whole[owner].clone(), values)).collect();
             let by = &self.model.entities[table].key;
-            let taken_out = store.read_whole(Lookup::new(table, by, &keys, Purpose::Update)).await?;
+            let taken_out =
+                store.read_whole(Lookup { conditions, ..Lookup::new(table, by, &keys, Purpose::Update) }).await?;
             let taken_out = taken_out.into_iter().map(|values| (pick(&values, &relation.remote), values));
             let (plain, doubtful): (Vec<_>, Vec<_>) = taken_out
                 .partition(|(owner, _)| by_owner.contains_key(owner) || !has_text(std::slice::from_ref(owner)));

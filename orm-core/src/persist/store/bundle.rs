@@ -23,7 +23,7 @@ impl Store<'_> {
     }
 
     /// An insert without rows for these columns, unless the table needs statements of its own: it has code that runs
-    /// between them, or values to read back.
+    /// between them, values to read back, or cycles to look for.
     pub(crate) fn bundled_insert(&self, id: TableId, columns: Vec<usize>) -> Option<BundledInsert> {
         let (table, facts) = (&self.model.tables[id], &self.facts[id]);
         let counter = table.columns.iter().position(|column| column.generated == Some(Generated::Increment));
@@ -31,7 +31,8 @@ impl Store<'_> {
             (0..table.columns.len()).filter(|column| Some(*column) != counter).eq(columns.iter().copied());
         let has_form =
             self.dialect.capabilities.bundling == Bundling::FollowUps || self.dialect.inserts_arrays(table, &columns);
-        let is_plain = facts.exists && !facts.has_triggers && !facts.has_row_security;
+        let is_tree = self.model.entities.get(id).is_some_and(|entity| entity.trees().next().is_some());
+        let is_plain = facts.exists && !is_tree && !facts.has_triggers && !facts.has_row_security;
         let (values, references, skips_existing) = (Vec::new(), Vec::new(), table.is_junction);
         (is_complete && has_form && is_plain && !columns.is_empty()).then_some(BundledInsert {
             table: id,

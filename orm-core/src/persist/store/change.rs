@@ -26,6 +26,7 @@ impl Store<'_> {
         let version = entity.version.filter(|_| versioning != Versioning::Keep);
         let checked = version.filter(|_| versioning == Versioning::Check);
         let matched: Vec<usize> = entity.key.iter().copied().chain(checked).collect();
+        self.will_move(entity, &rows).await?;
         if rows.len() > 1 {
             // Concurrent writers of the same rows then lock them in one order.
             rows.sort_unstable_by(|a, b| key_order(&a.matches, &b.matches));
@@ -69,6 +70,7 @@ impl Store<'_> {
         row: RowUpdate,
         expected: Vec<(usize, Value)>,
     ) -> Result<()> {
+        self.will_move(entity, std::slice::from_ref(&row)).await?;
         let bytes = row.cost(false).1 + expected.iter().map(|(_, value)| value.size()).sum::<usize>();
         let mut update = Update::of_rows(self.model, entity.id, &entity.key, &entity.key, vec![row]);
         let is_unchanged = |(column, value)| ExprNode::column(self.model, entity.id, column).identical_to(value);

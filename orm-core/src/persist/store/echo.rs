@@ -103,7 +103,8 @@ impl Store<'_> {
             let checked = |(&column, value): (&usize, &Value)| {
                 let meta = &table.columns[column];
                 let value = value.clone().coerce(&meta.ty).map_err(|error| table.locate(column, error))?;
-                let is_field = entity.slots.contains(&column);
+                let is_absent = value.is_null() && table.occupants(column).next().is_some();
+                let is_field = entity.slots.contains(&column) && !is_absent;
                 is_field
                     .then(|| (meta.check)(value.clone()))
                     .transpose()

@@ -2,6 +2,7 @@
 
 use foldhash::HashMap;
 
+use super::cycles::has_parent;
 use super::grid::{Grid, NewRows};
 use super::lookup::{Lookup, Purpose};
 use super::transaction::Store;
@@ -40,7 +41,9 @@ impl Store<'_> {
                 .map(|&column| &table.columns[column])
                 .any(|key| key.generated == Some(Generated::Increment) && !key.ty.holds(reach))
         });
-        if groups.len() > 1 || has_defaults || may_run_out {
+        let may_close_cycle =
+            entity.trees().any(|tree| grid.rows().any(|row| has_parent(tree, |column| row[column].as_ref())));
+        if groups.len() > 1 || has_defaults || may_run_out || may_close_cycle {
             self.begin().await?;
         }
         for (columns, rows) in groups {
@@ -57,7 +60,7 @@ impl Store<'_> {
                 self.read_defaults(entity, grid, &rows, &rest).await?;
             }
         }
-        Ok(())
+        if may_close_cycle { self.check_new_nodes(entity, grid) } else { Ok(()) }
     }
 
     /// Gives ids to the rows that have none, for a table whose inserts cannot return them.

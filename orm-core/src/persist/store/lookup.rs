@@ -17,6 +17,8 @@ pub(crate) enum Purpose {
     Glance,
     /// They are not changed, but must be as they are now.
     Refer,
+    /// They are not changed, and nobody else may change them until this write has ended.
+    Hold,
     /// They are updated if they exist, and otherwise inserted.
     Save,
     Update,
@@ -108,6 +110,8 @@ impl Store<'_> {
 
     pub(super) async fn lock_for(&mut self, purpose: Purpose, bars_children: bool) -> Result<Option<Lock>> {
         let strength = match purpose {
+            Purpose::Hold if self.dialect.capabilities.has_one_writer => return Ok(None),
+            Purpose::Hold => LockStrength::Share,
             Purpose::Refer if self.reads_snapshot() => LockStrength::Share,
             Purpose::Glance | Purpose::Refer => return Ok(None),
             Purpose::Save if self.attempt.is_optimistic => return Ok(None),

@@ -3,6 +3,7 @@
 
 mod bundle;
 mod change;
+mod cycles;
 mod echo;
 mod grid;
 mod insert;

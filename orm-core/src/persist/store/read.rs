@@ -20,18 +20,19 @@ impl Store<'_> {
         Ok(found)
     }
 
-    /// Locks the rows that match, to delete them, and gives them as [`read`](Self::read) does.
+    /// Locks the rows that match, and gives them as [`read`](Self::read) does.
     pub(crate) async fn lock_matching(
         &mut self,
         entity: &EntityMeta,
         filters: Vec<ExprNode>,
         columns: &[usize],
+        purpose: Purpose,
     ) -> Result<Vec<Vec<Value>>> {
         let select = Select {
             columns: ExprNode::columns(self.model, entity.id, columns),
             filters,
             visibility: Visibility::WithDeleted,
-            lock: self.lock_for(Purpose::Delete, true).await?,
+            lock: self.lock_for(purpose, false).await?,
             ..Select::new(RowSource::Table(entity.id))
         };
         self.rows(entity.id, select.unordered().render(self.manager)?.statement, columns, false).await

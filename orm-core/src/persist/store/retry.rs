@@ -61,6 +61,9 @@ impl Store<'_> {
     }
 
     async fn keep(&mut self) -> Result<()> {
+        if !self.attempt.moved.is_empty() {
+            Box::pin(self.refuse_cycles()).await?;
+        }
         if let Some(checkpoint) = self.attempt.checkpoint.take() {
             checkpoint.release().await?;
         }

@@ -49,6 +49,8 @@ pub(super) struct Attempt {
     pub(super) expects_rivals: bool,
     /// What it reads back, by table.
     pub(super) expected: BTreeMap<TableId, Expected>,
+    /// The keys of the rows of trees that it has given a parent, by table.
+    pub(super) moved: BTreeMap<TableId, Vec<KeyValues>>,
     /// A table that it writes has triggers.
     pub(super) meets_triggers: bool,
     /// Where the application's transaction can go back to.

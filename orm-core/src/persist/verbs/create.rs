@@ -1,27 +1,20 @@
 //! Fills in entities without the database: declared defaults, and patches.
 
-use crate::entity::def::{EntityDef, FieldDef, FieldKind};
+use crate::entity::def::{EntityDef, FieldKind};
 use crate::entity::{Change, Record};
-use crate::error::Result;
-use crate::metadata::{ColumnDefault, Model};
+use crate::error::{Result, error};
+use crate::metadata::{ColumnDefault, ColumnSource, EntityMeta, Model, default_of, members};
+use crate::persist::value_in;
+use crate::value::Value;
 
 /// Gives a record the defaults that its fields declare.
 pub(crate) fn apply_defaults(def: &'static EntityDef, record: &mut dyn Record) {
-    fn defaults(fields: &'static [FieldDef], found: &mut Vec<Option<ColumnDefault>>) {
-        for field in crate::metadata::in_slot_order(fields) {
-            match &field.kind {
-                FieldKind::Column(column) => {
-                    found.push(column.default.and_then(|default| crate::metadata::default_of(default, &column.ty).ok()))
-                }
-                FieldKind::Embedded { fields, .. } => defaults(fields, found),
-                FieldKind::Relation(_) => {}
-            }
-        }
-    }
-    let mut found = Vec::new();
-    defaults(def.fields, &mut found);
-    for (slot, default) in found.into_iter().enumerate() {
-        if let Some(ColumnDefault::Value(value)) = default {
+    let columns = members(def.fields).into_iter().filter_map(|member| match &member.field.kind {
+        FieldKind::Column(column) => Some(column),
+        _ => None,
+    });
+    for (slot, column) in columns.enumerate() {
+        if let Some(Ok(ColumnDefault::Value(value))) = column.default.map(|default| default_of(default, &column.ty)) {
             // A default that the field's own type refuses leaves the field at its `Default`.
             _ = record.set_slot(slot, value);
         }
@@ -35,21 +28,67 @@ pub(crate) fn merge(
     record: &mut dyn Record,
     changes: Result<Vec<Change>>,
 ) -> Result<()> {
-    let entity = model.entity(def)?;
-    let table = &model.tables[entity.id];
-    let changes = changes?;
-    for change in &changes {
-        if let Change::Column { slot, value } = change {
-            entity.slots.get(*slot).map(|&column| table.admit(column, value)).transpose()?;
-        }
-    }
-    for change in changes {
-        match change {
-            Change::Column { slot, value } => record.set_slot(slot, value)?,
-            Change::Link { relation, key } => {
-                record.relation_mut(relation).map(|field| field.assign_link(key)).transpose()?;
-            }
-        }
-    }
+    let (entity, mut merged) = (model.entity(def)?, record.boxed());
+    changes?.into_iter().try_for_each(|change| apply(model, entity, &mut *merged, change))?;
+    record.assign(merged);
     Ok(())
+}
+
+fn apply(model: &Model, entity: &EntityMeta, record: &mut dyn Record, change: Change) -> Result<()> {
+    let table = &model.tables[entity.id];
+    let expect = |source: ColumnSource, record: &dyn Record| match table.occupant(source) {
+        Some(occupant) if !occupant.is_in(|column| model.shape_value(entity, record, column)) => {
+            Err(table.locate(occupant.column, error!(InvalidValue, "the entity holds another variant, or `None`")))
+        }
+        _ => Ok(()),
+    };
+    match change {
+        Change::Column { slot, value } => {
+            expect(ColumnSource::Slot(slot), record)?;
+            table.admit_field(ColumnSource::Slot(slot), entity.slots[slot], &value)?;
+            record.set_slot(slot, value)
+        }
+        Change::Link { relation, key } => {
+            expect(ColumnSource::Link { relation, part: 0 }, record)?;
+            record.relation_mut(relation).map_or(Ok(()), |field| field.assign_link(key))
+        }
+        Change::Whole(parts) => {
+            let values = whole_values(model, entity, &parts)?;
+            model.show(entity, record, |column| value_in(&values, column))?;
+            for part in parts {
+                if let Change::Link { relation, key } = part {
+                    record.relation_mut(relation).map(|field| field.assign_link(key)).transpose()?;
+                }
+            }
+            Ok(())
+        }
+    }
+}
+
+/// The columns that an embedded value sets, with values that fit them. Those of its other variants get NULL.
+pub(crate) fn whole_values(model: &Model, entity: &EntityMeta, parts: &[Change]) -> Result<Vec<(usize, Value)>> {
+    let (table, mut values) = (&model.tables[entity.id], Vec::new());
+    for part in parts {
+        match part {
+            Change::Column { slot, value } => values.push((entity.slots[*slot], value.clone())),
+            Change::Link { relation, key } => {
+                let key = key.iter().flatten().cloned().chain(std::iter::repeat(Value::Null));
+                values.extend(entity.relations[*relation].local.iter().copied().zip(key));
+            }
+            Change::Whole(inner) => values.extend(whole_values(model, entity, inner)?),
+        }
+    }
+    for choice in &table.choices {
+        if choice.columns.iter().any(|&column| value_in(&values, column).is_some()) {
+            values.extend(choice.columns.iter().map(|&column| (column, Value::Null)));
+        }
+    }
+    values.sort_by_key(|(column, value)| (*column, value.is_null()));
+    values.dedup_by_key(|(column, _)| *column);
+    values.iter().try_for_each(|(column, value)| table.admit(*column, value))?;
+    table.admit_variants(
+        |column| value_in(&values, column),
+        |column| value_in(&values, column).is_some_and(Value::is_null),
+    )?;
+    Ok(values)
 }

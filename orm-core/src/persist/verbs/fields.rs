@@ -1,6 +1,6 @@
 //! Lists of an entity's fields.
 
-use crate::entity::{Column, Ref, Relation, Target};
+use crate::entity::{Certain, Column, Embed, Embedded, Ref, Relation, Target};
 use crate::metadata::EntityMeta;
 
 /// Some fields of `E` that have columns: one constant, or a tuple of them.
@@ -15,6 +15,8 @@ pub trait Fields<E> {
 pub enum FieldId {
     Slot(usize),
     Relation(usize),
+    /// A range of the columns that the entity is read from.
+    Embedded(usize, usize),
 }
 
 impl<E, T> Fields<E> for Column<E, T> {
@@ -26,6 +28,12 @@ impl<E, T> Fields<E> for Column<E, T> {
 impl<E, T: Target, K> Fields<E> for Relation<E, Ref<T, K>> {
     fn list(self, fields: &mut Vec<FieldId>) {
         fields.push(FieldId::Relation(self.index));
+    }
+}
+
+impl<E, S: Embedded, K: Certain> Fields<E> for Embed<E, S, K> {
+    fn list(self, fields: &mut Vec<FieldId>) {
+        fields.push(FieldId::Embedded(self.start.width, self.start.width + S::EXTENT.width));
     }
 }
 
@@ -53,6 +61,7 @@ pub(crate) fn columns(entity: &EntityMeta, fields: &[FieldId]) -> Vec<usize> {
     for field in fields {
         match *field {
             FieldId::Slot(slot) => columns.extend(entity.slots.get(slot)),
+            FieldId::Embedded(start, end) => columns.extend(&entity.read[start..end]),
             FieldId::Relation(index) => {
                 columns.extend(entity.relations.get(index).iter().flat_map(|relation| &relation.local))
             }

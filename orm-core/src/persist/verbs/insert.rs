@@ -7,12 +7,12 @@ use crate::entity::def::EntityDef;
 use crate::entity::{Mode, Record, RowStamp};
 use crate::error::{Result, error};
 use crate::manager::EntityManager;
-use crate::metadata::ColumnSource;
 use crate::metadata::{EntityMeta, Model};
 use crate::persist::compare::disagreement;
 use crate::persist::maintained::{Clock, initial, is_ours_to_fill};
 use crate::persist::store::Echo;
 use crate::persist::store::{Grid, Store};
+use crate::persist::value_in;
 use crate::persist::write::show_link;
 use crate::value::{KeyValues, Value};
 
@@ -40,12 +40,9 @@ pub(crate) fn insert<'a>(
         let slots: Vec<_> =
             slots.filter(|&(_, column)| table.columns[column].is_maintained() || is_joined(column)).collect();
         for (record, row) in records.iter_mut().zip(grid.rows_mut()) {
-            let echo = echoes.next().unwrap_or_default();
-            for (column, value) in echo {
-                if let ColumnSource::Slot(slot) = entity.sources[column] {
-                    record.set_slot(slot, value.clone()).map_err(|error| table.locate(column, error))?;
-                }
-                row[column] = Some(value);
+            if let Some(echo) = echoes.next() {
+                model.show(entity, &mut **record, |column| value_in(&echo, column))?;
+                echo.into_iter().for_each(|(column, value)| row[column] = Some(value));
             }
             let values = |columns: &[usize]| {
                 columns.iter().map(|&column| row[column].clone().unwrap_or_default()).collect::<KeyValues>()
@@ -100,9 +97,17 @@ pub(crate) fn grid<'a>(
     for record in records {
         for (slot, &column) in entity.slots.iter().enumerate() {
             let value = record.slot(slot).map_err(|error| table.locate(column, error))?;
-            row[column] = (!is_ours_to_fill(&table.columns[column], &value)).then_some(value);
+            // Of the variants that share a column, all but one give NULL.
+            if !is_ours_to_fill(&table.columns[column], &value) && (row[column].is_none() || !value.is_null()) {
+                row[column] = Some(value);
+            }
         }
         add_links(model, entity, record, &mut row)?;
+        if !table.choices.is_empty() {
+            let shape: Vec<_> = (0..row.len()).map(|column| model.shape_value(entity, record, column)).collect();
+            table
+                .admit_variants(|column| shape.get(column), |column| row[column].as_ref().is_none_or(Value::is_null))?;
+        }
         for (position, (column, cell)) in table.columns.iter().zip(&mut row).enumerate() {
             let value =
                 cell.take().or_else(|| initial(column, &mut clock)).filter(|_| !facts.columns[position].is_read_only);
@@ -131,6 +136,7 @@ fn add_links(model: &Model, entity: &EntityMeta, record: &dyn Record, row: &mut 
             None => (&relation.clears, relation.clears.iter().map(|_| Value::Null).collect()),
         };
         for (&column, value) in columns.iter().zip(key) {
+            row[column].take_if(|_| relation.is_conditional);
             // Beside a `Ref` that is as it was read, a plain field that differs is the one that was edited.
             if row[column].as_ref().is_some_and(|other| *other != value) && is_as_read(model, entity, record, index)? {
                 continue;

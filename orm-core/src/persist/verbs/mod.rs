@@ -5,6 +5,7 @@ mod create;
 mod fields;
 mod insert;
 mod methods;
+mod moves;
 mod remove;
 mod save;
 mod save_hooks;
@@ -12,7 +13,9 @@ mod save_plan;
 mod tracked;
 mod upsert;
 
+pub(crate) use create::whole_values;
 pub use fields::Fields;
+pub(crate) use moves::move_matching;
 pub(crate) use remove::delete_matching;
 pub use tracked::{Root, Saveable, Tracked};
 pub use upsert::Upsert;

@@ -117,11 +117,13 @@ impl Show<'_> {
 impl Editor for Show<'_> {
     fn edit(&mut self, node: NodeId, record: &mut dyn Record) -> Result<()> {
         let entity = &self.model.entities[self.graph.nodes[node].entity];
-        for (relation, field) in entity.relations.iter().zip(record.relations_mut()) {
-            let target = &self.model.entities[relation.target];
+        for (index, relation) in entity.relations.iter().enumerate() {
+            let (target, Some(field)) = (&self.model.entities[relation.target], record.relation_mut(index)) else {
+                continue;
+            };
             field.before_edits_mut().iter_mut().for_each(|snapshot| self.snapshot(target, snapshot));
         }
         let key = self.model.values(entity, record, &entity.key)?;
-        self.marked.get(&(entity.id, key)).map_or(Ok(()), |set| show_update(entity, record, set))
+        self.marked.get(&(entity.id, key)).map_or(Ok(()), |set| show_update(self.model, entity, record, set))
     }
 }

@@ -55,8 +55,11 @@ pub(super) async fn with_hooks(
             listeners.notify(Moment::Before, &mut *record, &event).await?;
             if let Some(key) = known(&row.key).filter(|_| !row.has_blank_key()) {
                 if plan.roles[node].row.is_some_and(|row| copies[row] > 1) {
-                    let slots = model.entities[row.entity].slots.len();
-                    amendments.insert((row.entity, key.clone()), edits(slots, records[node], &*record)?);
+                    let entity = &model.entities[row.entity];
+                    amendments.insert(
+                        (row.entity, key.clone()),
+                        edits(model.row(entity, records[node])?, model.row(entity, &*record)?),
+                    );
                 }
                 notified.insert((row.entity, Some(key)));
             }
@@ -104,15 +107,13 @@ impl Editor for Replace<'_> {
     }
 }
 
-/// Slots that a hook has changed, each with its value before and after.
+/// Columns that a hook has changed, each with its value before and after.
 type Edits = Vec<(usize, Value, Value)>;
 type Amendments = HashMap<(TableId, KeyValues), Edits>;
 
-fn edits(slots: usize, before: &dyn Record, after: &dyn Record) -> Result<Edits> {
-    let mut edits =
-        (0..slots).map(|slot| Ok((slot, before.slot(slot)?, after.slot(slot)?))).collect::<Result<Edits>>()?;
-    edits.retain(|(_, before, after)| before != after);
-    Ok(edits)
+fn edits(before: Vec<Value>, after: Vec<Value>) -> Edits {
+    let columns = before.into_iter().zip(after).enumerate().filter(|(_, (before, after))| before != after);
+    columns.map(|(column, (before, after))| (column, before, after)).collect()
 }
 
 /// Repeats what a hook did to one copy of a row in the other copies, which would otherwise contradict it.
@@ -126,12 +127,10 @@ impl Editor for Amend<'_> {
     fn edit(&mut self, node: NodeId, record: &mut dyn Record) -> Result<()> {
         let entity = &self.model.entities[self.graph.nodes[node].entity];
         let key = self.model.values(entity, record, &entity.key)?;
-        for (slot, before, after) in self.amendments.get(&(entity.id, key)).into_iter().flatten() {
-            if record.slot(*slot)? == *before {
-                record.set_slot(*slot, after.clone())?;
-            }
-        }
-        Ok(())
+        let Some(edits) = self.amendments.get(&(entity.id, key)) else { return Ok(()) };
+        let own = self.model.row(entity, record)?;
+        let due = |column: usize| edits.iter().find(|(other, before, _)| *other == column && own[column] == *before);
+        self.model.show(entity, record, |column| due(column).map(|(.., after)| after))
     }
 }
 

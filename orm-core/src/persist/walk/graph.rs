@@ -7,12 +7,9 @@ use std::ops::Range;
 
 use foldhash::HashMap;
 
-use crate::entity::{Mode, Record};
+use crate::entity::{MAX_NESTING, Mode, Record};
 use crate::error::{Error, Result, error};
 use crate::metadata::{Model, RelationMeta, TableId};
-
-/// Cloning and dropping a struct recurse through its relations, so depth has to end well before the stack does.
-const MAX_DEPTH: usize = 1024;
 
 pub(crate) type NodeId = usize;
 
@@ -102,7 +99,7 @@ impl Graph {
                         again.extend((child < next && !known.any() && permits.any()).then_some(child));
                         known.insert |= permits.insert;
                         known.update |= permits.update;
-                    } else if depth < MAX_DEPTH {
+                    } else if depth < MAX_NESTING {
                         let (entity, holder) = (relation.target, Some((id, index)));
                         graph.nodes.push(GraphNode { entity, depth: depth + 1, holder, permits, edges: 0..0 });
                         records.push(item);
@@ -129,7 +126,7 @@ impl Graph {
             let GraphNode { entity, depth, .. } = self.nodes[node];
             for edge in &self.edges[self.nodes[node].edges.clone()] {
                 for &child in &self.children[edge.children.clone()] {
-                    if depth >= MAX_DEPTH {
+                    if depth >= MAX_NESTING {
                         return Err(too_deep(&model.entities[entity].relations[edge.relation]));
                     }
                     self.nodes[child].depth = self.nodes[child].depth.max(depth + 1);
@@ -154,5 +151,5 @@ impl Graph {
 }
 
 fn too_deep(relation: &RelationMeta) -> Error {
-    error!(InvalidQuery, "{relation}: the graph is over {MAX_DEPTH} deep; save it in parts")
+    error!(InvalidQuery, "{relation}: the graph is over {MAX_NESTING} deep; save it in parts")
 }

@@ -6,11 +6,11 @@ use super::reach::{InHand, deleted_at};
 use crate::entity::{Record, Snapshot};
 use crate::error::Result;
 use crate::hooks::{Listeners, Moment, Operation};
-use crate::metadata::{EntityMeta, TableId};
+use crate::metadata::{EntityMeta, Model, TableId};
 use crate::persist::maintained::Clock;
-use crate::persist::pick;
 use crate::persist::store::{Lookup, Purpose};
 use crate::persist::store::{Store, Versioning};
+use crate::persist::{pick, value_in};
 use crate::statement::RowUpdate;
 use crate::value::{KeyValues, Value};
 
@@ -41,11 +41,11 @@ impl Store<'_> {
                 for record in self.read_entities(entity, &keys).await?.records_mut() {
                     let matches = self.model.values(entity, record, &entity.key)?;
                     if let Some(held) = in_hand.get(&(id, matches.clone())) {
-                        take_unstored_fields(entity, record, *held)?;
+                        take_unstored_fields(self.model, entity, record, *held)?;
                     }
                     let set = self.consult(&listeners, entity, record, &set, operation).await?;
                     let event = self.event(id, operation, set.iter().map(|(column, _)| *column).collect());
-                    show_update(entity, record, &set)?;
+                    show_update(self.model, entity, record, &set)?;
                     notices.push((listeners.clone(), record.boxed(), event));
                     updates.push(RowUpdate { matches, set });
                 }
@@ -112,17 +112,19 @@ impl Store<'_> {
 }
 
 /// Shows an update in a struct. The version moves by one, so that a stale struct stays stale.
-pub(crate) fn show_update(entity: &EntityMeta, record: &mut dyn Record, set: &[(usize, Value)]) -> Result<()> {
-    for (slot, &column) in entity.slots.iter().enumerate() {
-        if let Some((_, value)) = set.iter().find(|(other, _)| *other == column) {
-            record.set_slot(slot, value.clone())?;
-        } else if Some(column) == entity.version
-            && let Value::Int(version) = record.slot(slot)?
-        {
-            record.set_slot(slot, Value::Int(version.saturating_add(1)))?;
-        }
+pub(crate) fn show_update(
+    model: &Model,
+    entity: &EntityMeta,
+    record: &mut dyn Record,
+    set: &[(usize, Value)],
+) -> Result<()> {
+    let mut next_version = None;
+    if let Some(column) = entity.version
+        && let Value::Int(version) = model.value(entity, record, column)?
+    {
+        next_version = Some((column, Value::Int(version.saturating_add(1))));
     }
-    Ok(())
+    model.show(entity, record, |column| value_in(set, column).or(value_in(next_version.as_slice(), column)))
 }
 
 /// The same for a snapshot, so that the update does not look like an edit to the next save.
@@ -135,9 +137,9 @@ pub(crate) fn show_update_in_snapshot(entity: &EntityMeta, snapshot: &mut Snapsh
 }
 
 /// Gives a stored entity the `skip` fields and the relations of the caller's struct. Its columns stay as they are stored.
-fn take_unstored_fields(entity: &EntityMeta, stored: &mut dyn Record, held: &dyn Record) -> Result<()> {
-    let mut merged = held.boxed();
-    (0..entity.slots.len()).try_for_each(|slot| merged.set_slot(slot, stored.slot(slot)?))?;
+fn take_unstored_fields(model: &Model, entity: &EntityMeta, stored: &mut dyn Record, held: &dyn Record) -> Result<()> {
+    let (mut merged, values) = (held.boxed(), model.row(entity, stored)?);
+    model.show(entity, &mut *merged, |column| values.get(column))?;
     stored.assign(merged);
     Ok(())
 }

@@ -10,7 +10,7 @@ use crate::hooks::Operation;
 use crate::metadata::{EntityMeta, Model, RelationMeta, TableId};
 use crate::persist::pick;
 use crate::persist::store::{Lookup, Purpose, Store};
-use crate::statement::Visibility;
+use crate::statement::{ExprNode, Visibility};
 use crate::value::{KeyValues, Value};
 
 /// Rows by entity, each by column. Only the columns that relations join on, and `deleted_at`, are filled in.
@@ -82,7 +82,8 @@ impl Store<'_> {
         let target = &self.model.entities[relation.target];
         // Each key, and when its owner was soft-deleted.
         let since = |row: &[Value]| entity.deleted_at.and_then(|column| instant(&row[column]));
-        let mut owners: HashMap<_, _> = rows.iter().map(|row| (pick(row, &relation.local), since(row))).collect();
+        let rows = rows.iter().filter(|row| relation.local_cases.iter().all(|case| case.holds(&row[case.column])));
+        let mut owners: HashMap<_, _> = rows.map(|row| (pick(row, &relation.local), since(row))).collect();
         owners.retain(|key, _| !key.iter().any(Value::is_null));
         if let Some(junction) = &relation.junction {
             let links = self
@@ -94,6 +95,7 @@ impl Store<'_> {
         let keys: Vec<_> = owners.keys().cloned().collect();
         let lookup = Lookup {
             visibility: changed_by(operation),
+            conditions: &ExprNode::cases(self.model, target.id, &relation.remote_cases),
             ..Lookup::new(target.id, &relation.remote, &keys, purpose(operation))
         };
         let mut found = self.read(lookup, &joined_columns(self.model, target)).await?;
@@ -130,6 +132,7 @@ pub(super) fn joined_columns(model: &Model, entity: &EntityMeta) -> Vec<usize> {
         .chain(local)
         .chain(keys.flat_map(|key| &key.referenced))
         .chain(&entity.deleted_at)
+        .chain(entity.relations.iter().flat_map(|relation| &relation.local_cases).map(|case| &case.column))
         .copied()
         .collect();
     columns.sort_unstable();

@@ -10,7 +10,7 @@ use crate::hooks::{Listeners, Moment, Operation};
 use crate::metadata::{Action, EntityMeta, Model, TableId};
 use crate::persist::pick;
 use crate::persist::plan::{Dependency, order};
-use crate::persist::store::{Store, Versioning};
+use crate::persist::store::{Purpose, Store, Versioning};
 use crate::statement::folded;
 use crate::statement::{Delete, ExprNode, RowUpdate};
 use crate::value::{KeyValues, Value};
@@ -89,7 +89,7 @@ impl Store<'_> {
         };
         self.begin_to_read().await?;
         self.begin().await?;
-        let rows = self.lock_matching(entity, filters, &joined_columns(self.model, entity)).await?;
+        let rows = self.lock_matching(entity, filters, &joined_columns(self.model, entity), Purpose::Delete).await?;
         let count = rows.len() as u64;
         self.delete_in_order(&Reached::from([(entity.id, rows)])).await.map(|()| count)
     }
@@ -144,7 +144,8 @@ fn references(model: &Model, entities: &[TableId], rows: &[&[Value]]) -> Vec<Dep
                 items_of(relation.target).map(|item| (pick(rows[item], &relation.remote), item)).collect();
             let texts = targets.iter().filter(|(key, _)| key.iter().any(|part| matches!(part, Value::Text(_))));
             let lookalikes: HashMap<_, _> = texts.map(|(key, &item)| (folded(key), item)).collect();
-            for item in items_of(entity.id) {
+            let has_it = |&item: &usize| relation.local_cases.iter().all(|case| case.holds(&rows[item][case.column]));
+            for item in items_of(entity.id).filter(has_it) {
                 let key = Some(pick(rows[item], &relation.local)).filter(|key| !key.iter().any(Value::is_null));
                 // MySQL does not delete even a row that refers to itself.
                 let needs = key

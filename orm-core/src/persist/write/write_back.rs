@@ -28,18 +28,28 @@ impl Editor for WriteBack<'_> {
     fn edit(&mut self, node: NodeId, record: &mut dyn Record) -> Result<()> {
         let role @ NodeRole { row: Some(row), .. } = self.roles[node] else { return Ok(()) };
         let (entity, row) = (&self.model.entities[self.graph.nodes[node].entity], &self.rows[row]);
-        for (slot, &column) in entity.slots.iter().enumerate() {
-            if let Some(value) = self.new_value(entity, row, role, record, column)? {
+        let saved = |column| row.echoed(column).or_else(|| Some(self.rows.resolve(row.cell(column)?)));
+        if role.active {
+            self.model.reshape(entity, record, saved)?;
+        }
+        // A struct outside the cascades keeps its variant whole.
+        let choices = self.model.tables[entity.id].choices.iter();
+        let left: Vec<usize> = choices
+            .filter(|choice| !self.model.keeps_shape(entity, choice, record, saved))
+            .flat_map(|choice| choice.columns.clone())
+            .collect();
+        for (slot, &column) in entity.slots.iter().enumerate().filter(|(_, column)| !left.contains(column)) {
+            if let Some(value) = self.new_value(entity, row, role, record, slot)? {
                 record.set_slot(slot, value).map_err(|error| self.model.tables[entity.id].locate(column, error))?;
             }
         }
         for (index, relation) in entity.relations.iter().enumerate() {
-            if relation.kind.holds_key() {
+            if relation.kind.holds_key() && !left.contains(&relation.local[0]) {
                 self.link(entity, row, role, record, index)?;
                 if self.graph.held(node, index).is_some_and(|held| role.active && self.roles[held].active) {
                     record.relation_mut(index).into_iter().for_each(|field| field.settle(0, self.receipt));
                 }
-            } else if role.active {
+            } else if role.active && !relation.kind.holds_key() {
                 self.settle_list(row, record, index, relation);
             }
         }
@@ -56,13 +66,13 @@ impl WriteBack<'_> {
         row: &SavedRow,
         role: NodeRole,
         record: &dyn Record,
-        column: usize,
+        slot: usize,
     ) -> Result<Option<Value>> {
+        let column = entity.slots[slot];
         let meta = &self.model.tables[entity.id].columns[column];
         let written = row.cell(column).map(|cell| self.rows.resolve(cell));
         let is_maintained = meta.is_maintained();
         let is_joined = || entity.relations.iter().any(|relation| relation.local.contains(&column));
-        let ColumnSource::Slot(slot) = entity.sources[column] else { return Ok(None) };
         let is_read_only = meta.is_read_only;
         match row.echoed(column) {
             // A version that is out of date must not catch up.

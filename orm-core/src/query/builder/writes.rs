@@ -9,7 +9,8 @@ use crate::entity::writable;
 use crate::entity::{Column, Entity};
 use crate::error::{Error, ErrorKind, Result, error};
 use crate::manager::{EntityManager, Repository};
-use crate::metadata::{EntityMeta, Model};
+use crate::metadata::{ColumnSource, EntityMeta, Model};
+use crate::persist::{delete_matching, move_matching, whole_values};
 use crate::query::typed::{Changes, Filter, Number, Operand, Set};
 use crate::statement::{ExprNode, Op, RowSource, Select, Update, Visibility};
 use crate::value::{self, ColumnType, Field, IntoKey, Key, KeyValues, Value};
@@ -105,9 +106,9 @@ fn write(manager: &EntityManager, def: &'static EntityDef, rows: WrittenRows, ac
         }
         let assignments = match action {
             WriteAction::Delete => {
-                return crate::persist::delete_matching(&manager, entity, query.filters).await;
+                return delete_matching(&manager, entity, query.filters).await;
             }
-            WriteAction::Update(sets) => resolve(model, entity, sets?)?,
+            WriteAction::Update(sets) => resolve(model, entity, sets?, &mut query.filters)?,
             WriteAction::Mark { deleted } => {
                 let column = entity
                     .deleted_at
@@ -126,7 +127,16 @@ fn write(manager: &EntityManager, def: &'static EntityDef, rows: WrittenRows, ac
         let is_computed_decimal =
             |(_, node): &(usize, ExprNode)| node.ty == ColumnType::Decimal && node.as_value().is_none();
         let may_need_rounding = update.assignments.iter().any(is_computed_decimal);
-        let written = execute(&manager, entity, maintained(model, entity, update).render(&manager)?).await;
+        let gives_parent = |(column, node): &(usize, ExprNode)| {
+            entity.trees().any(|tree| tree.local.contains(column))
+                && node.as_value().is_none_or(|value| !value.is_null())
+        };
+        let written = match maintained(model, entity, update) {
+            update if update.assignments.iter().any(gives_parent) => {
+                Box::pin(move_matching(&manager, entity, update)).await
+            }
+            update => execute(&manager, entity, update.render(&manager)?).await,
+        };
         written.map_err(|error| match error.kind() {
             ErrorKind::InvalidValue if may_need_rounding => {
                 error.context("a computed decimal must fit its column's precision and scale; `round` it to that scale")
@@ -144,12 +154,28 @@ async fn execute(manager: &EntityManager, entity: &EntityMeta, statement: Statem
     Ok(invalidation.conclude(&manager.session, done).await?.rows)
 }
 
-/// The columns that are set, with values that fit them.
-fn resolve(model: &Model, entity: &EntityMeta, sets: Vec<Set>) -> Result<Vec<(usize, ExprNode)>> {
+/// The columns that are set, with values that fit them. A field inside a variant or an `Option` adds a filter for the
+/// rows that have it.
+fn resolve(
+    model: &Model,
+    entity: &EntityMeta,
+    sets: Vec<Set>,
+    filters: &mut Vec<ExprNode>,
+) -> Result<Vec<(usize, ExprNode)>> {
     let (table, mut assignments) = (&model.tables[entity.id], Vec::<(usize, ExprNode)>::new());
     let valued = |column: usize, value: Value| (column, ExprNode::value(Ok(value), table.columns[column].ty));
     for set in sets {
+        let source = match set {
+            Set::Slot(slot, _) => Some(ColumnSource::Slot(slot)),
+            Set::Link(relation, _) => Some(ColumnSource::Link { relation, part: 0 }),
+            Set::Whole(_) => None,
+        };
+        let cases = source.and_then(|source| table.occupant(source)).map(|occupant| &occupant.cases[..]);
+        filters.extend(ExprNode::cases(model, entity.id, cases.unwrap_or_default()));
         let columns = match set {
+            Set::Whole(parts) => {
+                whole_values(model, entity, &parts)?.into_iter().map(|(column, value)| valued(column, value)).collect()
+            }
             Set::Slot(slot, node) => vec![(entity.slots[slot], node)],
             Set::Link(relation, Some(key)) => {
                 entity.relations[relation].local.iter().zip(key).map(|(&column, part)| valued(column, part)).collect()
@@ -165,7 +191,7 @@ fn resolve(model: &Model, entity: &EntityMeta, sets: Vec<Set>) -> Result<Vec<(us
                 _ if table.columns[column].is_read_only => {
                     return Err(table.locate(column, error!(InvalidQuery, "only the database sets this")));
                 }
-                Op::Value(value) => table.admit(column, value)?,
+                Op::Value(value) if let Some(source) = source => table.admit_field(source, column, value)?,
                 Op::Invalid(kind, message) => return Err(table.locate(column, Error::new(*kind, &**message))),
                 _ => {}
             }

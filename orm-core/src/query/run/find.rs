@@ -7,13 +7,13 @@ use super::cursor::Cursors;
 use super::keyset::{BatchSink, Edges, Seek};
 use super::levels::Levels;
 use super::lists::SelectedList;
-use super::output::{Decoder, Output, ValueRow};
+use super::output::{Decoder, Output};
 use super::request::{Extent, FindRequest};
 use crate::driver::Statement;
 use crate::error::{Result, error};
 use crate::query::wanted::Load;
 use crate::statement::{Declaration, Rendered, RowSource, Select};
-use crate::value::{Field, KeyValues, Value};
+use crate::value::{Field, KeyValues, Value, ValueRow};
 
 impl FindRequest {
     pub(in crate::query) fn run(mut self: Box<Self>) -> BoxFuture<'static, Result<Found>> {
@@ -91,7 +91,8 @@ impl FindRequest {
     /// Whether it reads more than one table's entities, and can do so together. A lock is for the entities alone, and the
     /// cache keeps each table's rows by themselves.
     fn has_levels(&self) -> bool {
-        let has_eager = || self.context.eager && self.def.relations().any(|(_, relation)| relation.eager);
+        let has_eager =
+            || self.context.eager && self.entity().is_ok_and(|entity| entity.relations.iter().any(|it| it.eager));
         let has_more =
             !self.loads.is_empty() || matches!(self.extent, Extent::Counted | Extent::Page { .. }) || has_eager();
         has_more

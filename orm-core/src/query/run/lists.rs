@@ -32,11 +32,15 @@ impl<'a> SelectionLayout<'a> {
             let entity = path.iter().try_fold(root, |from, step| step.entity(model, from))?;
             let nodes =
                 |wanted: &[usize]| ExprNode::columns(model, entity.id, wanted).into_iter().map(|node| node.via(path));
+            let key = |relation: usize| {
+                let parts = ExprNode::columns(model, entity.id, &entity.relations[relation].local).into_iter();
+                parts.enumerate().map(move |(part, node)| ExprNode { op: Op::Key { relation, part }, ..node }.via(path))
+            };
             let required = model.tables[entity.id].required_column();
             match yields {
                 Yield::Value(node) => columns.push(node.clone().via(path)),
-                Yield::Slots(slots) => columns.extend(nodes(&entity.slots[slots.clone()])),
-                Yield::Key(relation) => columns.extend(nodes(&entity.relations[*relation].local)),
+                Yield::Embedded(places) => columns.extend(nodes(&entity.read[places.clone()])),
+                Yield::Key(relation) => columns.extend(key(*relation)),
                 Yield::Entity => columns.extend(nodes(&entity.read)),
                 Yield::Presence if let Some(column) = required => columns.extend(nodes(&[column]).map(flag)),
                 Yield::Presence => {
@@ -45,7 +49,9 @@ impl<'a> SelectionLayout<'a> {
                         ExprNode::new(Op::Form("CASE WHEN {0} THEN 1 END"), is_there, ColumnType::I32, true).via(path),
                     );
                 }
-                Yield::List(load, _) if !load.nested.is_empty() => return Err(with_in_selection()),
+                Yield::List(load, _) if !load.nested.is_empty() || load.levels.is_some() => {
+                    return Err(with_in_selection());
+                }
                 Yield::List(load, terms) => {
                     lists.push(SelectedList {
                         position: columns.len(),

@@ -7,16 +7,18 @@ mod levels;
 mod lists;
 mod long_text;
 mod output;
+mod owner_keys;
 mod owners;
 mod relations;
 mod request;
+mod tree;
 
 use std::any::Any;
 use std::time::Duration;
 
 pub(super) use keyset::Seek;
 pub use output::HeldEntities;
-pub(super) use output::{Outputs, ValueRow};
+pub(super) use output::Outputs;
 pub(super) use request::{Extent, FindRequest, Selected};
 
 use crate::driver::RowSink;
@@ -24,6 +26,7 @@ use crate::error::{Result, error};
 use crate::manager::EntityManager;
 use crate::statement::Rendered;
 use crate::statement::Select;
+use crate::value::ValueRow;
 
 /// What a query gave, before it gets its types back.
 pub(super) struct Found {

@@ -5,7 +5,7 @@ use std::any::Any;
 use crate::driver::{Row, RowSink};
 use crate::entity::def::EntityDef;
 use crate::entity::{Reader, Record, Records};
-use crate::error::{Error, Result, error};
+use crate::error::{Error, Result};
 use crate::metadata::{EntityMeta, Model};
 use crate::statement::{ExprNode, Op, RowSource, Select};
 use crate::value::Value;
@@ -58,23 +58,6 @@ impl Output {
             Self::Selected(outputs) => outputs.into_rows(),
             Self::Values(_, rows) => Box::new(rows),
         }
-    }
-}
-
-/// A row that is in memory.
-pub(in crate::query) struct ValueRow<'a>(pub(in crate::query) &'a [Value]);
-
-impl Row for ValueRow<'_> {
-    fn width(&self) -> usize {
-        self.0.len()
-    }
-
-    fn name(&self, _: usize) -> &str {
-        ""
-    }
-
-    fn get(&self, index: usize) -> Result<Value> {
-        self.0.get(index).cloned().ok_or_else(|| error!(Decode, "the row has too few columns"))
     }
 }
 

@@ -42,6 +42,11 @@ impl Groups {
         }
     }
 
+    /// Groups whose rows are listed one group after the other. `ends` has where each ends.
+    pub(super) fn listed(rows: Vec<usize>, ends: Vec<usize>) -> Self {
+        Self { rows, ends }
+    }
+
     pub(super) fn owner_count(&self) -> usize {
         self.ends.len()
     }
@@ -108,8 +113,7 @@ impl FindContext {
             (self.manager.model(), self.manager.dialect(), &entity.relations[load.relation]);
         let target = &model.entities[relation.target];
         let (mut query, key) = query_for_owners(model, (entity, load), columns)?;
-        let owner: Vec<_> =
-            key.iter().enumerate().map(|(part, (_, ty))| ExprNode::leaf(Op::Owner(part), *ty, false)).collect();
+        let owner = ExprNode::owner(model, entity.id, relation);
         self.manager.check_facts().await;
         // Only the keys in `Ref`s can be two spellings of one. Those of a list's owners are unique.
         let may_coincide = relation.kind.holds_key() && self.manager.facts()[target.id].is_any_loose(&relation.remote);

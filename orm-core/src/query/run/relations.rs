@@ -81,12 +81,16 @@ impl FindContext {
     async fn load_one(&self, entity: &EntityMeta, records: &mut [&mut dyn Record], load: &Load) -> Result<()> {
         let (model, relation) = (self.manager.model(), &entity.relations[load.relation]);
         let target = &model.entities[relation.target];
-        if load.keys_only && target.key.is_empty() {
+        if let Some(levels) = load.levels {
+            return Box::pin(self.load_tree(entity, records, load, levels)).await;
+        } else if load.keys_only && target.key.is_empty() {
             return Err(error!(InvalidQuery, "{relation}: a {} has no key to load", target.def.name));
         }
         let (mut owners, mut places) = (KeySet::default(), Vec::with_capacity(records.len()));
         for record in records.iter() {
-            places.push(owners.add(model.values(entity, *record, &relation.local)?));
+            let key =
+                record.relation(load.relation).map(|_| model.values(entity, *record, &relation.local)).transpose()?;
+            places.push(key.and_then(|key| owners.add(key)));
         }
         let (columns, output) = if load.keys_only {
             (&target.key, Output::Values(target.key.len(), Vec::new()))

@@ -1,9 +1,10 @@
 //! What an update sets.
 
+use std::borrow::Borrow;
 use std::marker::PhantomData;
 
 use super::operand::{KeyOperand, Operand};
-use crate::entity::{Change, Column, Patch, Ref, Relation, Target};
+use crate::entity::{Certain, Change, Column, Embed, Embedded, Patch, Ref, Relation, Target};
 use crate::error::Result;
 use crate::statement::ExprNode;
 use crate::value::{Field, Key, KeyValues};
@@ -18,6 +19,7 @@ pub struct Assignment<E> {
 pub(in crate::query) enum Set {
     Slot(usize, ExprNode),
     Link(usize, Option<KeyValues>),
+    Whole(Vec<Change>),
 }
 
 impl<E> Assignment<E> {
@@ -37,6 +39,24 @@ impl<E, T: Target, K: Key> Relation<E, Ref<T, K>> {
     /// Points the relation at the row with this key, or with `None` at nothing.
     pub fn set(self, key: impl KeyOperand<K>) -> Assignment<E> {
         Assignment::new(key.into_key_values().map(|key| Set::Link(self.index, key)))
+    }
+}
+
+impl<E, S: Embedded, K: Certain> Embed<E, S, K> {
+    /// Sets all of its columns. For an enum that clears those of the other variants.
+    pub fn set(self, value: impl Borrow<S>) -> Assignment<E> {
+        Assignment::new(self.__change(value.borrow()).map(Set::from))
+    }
+}
+
+impl From<Change> for Set {
+    fn from(change: Change) -> Self {
+        match change {
+            // A value that is only written needs no type.
+            Change::Column { slot, value } => Self::Slot(slot, ExprNode::value(Ok(value), crate::ColumnType::Text)),
+            Change::Link { relation, key } => Self::Link(relation, key),
+            Change::Whole(parts) => Self::Whole(parts),
+        }
     }
 }
 
@@ -85,10 +105,6 @@ impl<P: Patch> Patch for &P {
 }
 
 fn sets(changes: Result<Vec<Change>>) -> Vec<Result<Set>> {
-    let set = |change| match change {
-        // A value that is only written needs no type.
-        Change::Column { slot, value } => Ok(Set::Slot(slot, ExprNode::value(Ok(value), crate::ColumnType::Text))),
-        Change::Link { relation, key } => Ok(Set::Link(relation, key)),
-    };
-    changes.map_or_else(|error| vec![Err(error)], |changes| changes.into_iter().map(set).collect())
+    changes
+        .map_or_else(|error| vec![Err(error)], |changes| changes.into_iter().map(|change| Ok(change.into())).collect())
 }

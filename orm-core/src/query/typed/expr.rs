@@ -162,7 +162,7 @@ pub(super) fn ordering(left: ExprNode, comparison: Comparison, right: ExprNode) 
     match (&left.ty, right.as_value()) {
         (_, Some(Value::Null)) => ExprNode::invalid(&error!(InvalidQuery, "nothing is greater or less than `None`")),
         // A list of the variants that qualify can use an index.
-        (ColumnType::Enum(variants), Some(Value::Text(label))) => {
+        (ColumnType::Enum(variants), Some(Value::Text(label))) if !variants.has_other => {
             let place = variants.labels.iter().position(|known| known == label).unwrap_or_default();
             let labels = match comparison {
                 Comparison::Less => variants.labels.get(..place),

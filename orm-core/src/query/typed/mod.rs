@@ -15,6 +15,7 @@ macro_rules! for_each_tuple {
 mod allowed;
 mod assignment;
 mod documents;
+mod embedded;
 mod expr;
 mod filter;
 mod fragment;
@@ -27,6 +28,7 @@ mod relation;
 mod row;
 mod selection;
 mod text;
+mod tree;
 mod with;
 
 pub use allowed::AllowList;

@@ -7,10 +7,10 @@ use super::selection::{Fields, Projection, Selection, Terms, missing};
 use super::{IntoExpr, With};
 use crate::entity::{Column, Entity, Many, Reader, Relation};
 use crate::error::Result;
-use crate::query::run::{HeldEntities, ValueRow};
+use crate::query::run::HeldEntities;
 use crate::query::wanted::Yield;
 use crate::statement::{JoinPath, JoinStep};
-use crate::value::{Field, Json, Value};
+use crate::value::{Field, Json, Value, ValueRow};
 
 /// A selection from the row of `T` that a row of `E` is joined to.
 pub struct Nested<E, T, P, S> {

@@ -7,6 +7,7 @@ use super::operand::Presence;
 use super::{Expr, IntoExpr, Number, Operand};
 use crate::dialect::query::{Arithmetic, Summary};
 use crate::entity::Column;
+use crate::error::error;
 use crate::statement::{ExprNode, Op};
 use crate::value::{ColumnType, ColumnValue, Field};
 
@@ -43,6 +44,14 @@ on_columns_and_expressions! {
 
 fn extreme(node: ExprNode, summary: Summary) -> ExprNode {
     let ty = node.ty;
+    if let ColumnType::Enum(variants) = ty
+        && variants.has_other
+    {
+        return ExprNode::invalid(&error!(
+            InvalidQuery,
+            "the unknown labels of `{}` have no order among them", variants.name
+        ));
+    }
     let found = node.ranked().wrapped(Op::Summary(summary));
     if let ColumnType::Enum(variants) = ty { found.wrapped(Op::Label(variants)) } else { found }
 }

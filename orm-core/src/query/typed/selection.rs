@@ -5,8 +5,7 @@ use std::marker::PhantomData;
 
 use super::operand::{Presence, ToOne};
 use super::{Expr, FromRow, IntoExpr};
-use crate::entity::def::{FieldDef, FieldKind};
-use crate::entity::{Column, Embed, Embedded, Entity, Reader, Ref, Relation, Target};
+use crate::entity::{Certain, Column, Embed, Embedded, Entity, Extent, Reader, Ref, Relation, Target};
 use crate::error::{Result, error};
 use crate::query::run::{HeldEntities, Outputs, Selected};
 use crate::query::wanted::{Term, Yield};
@@ -145,15 +144,15 @@ macro_rules! values {
 values!(Column, Expr);
 
 #[diagnostic::do_not_recommend]
-impl<E, S: Embedded> Selection<E> for Embed<E, S> {
+impl<E, S: Embedded, K: Certain> Selection<E> for Embed<E, S, K> {
     type Output = S;
 
     fn add_terms(self, terms: &mut Terms) {
-        terms.add(Yield::Slots(self.slot..self.slot + S::SLOTS));
+        terms.add(Yield::Embedded(self.start.width..self.start.width + S::EXTENT.width));
     }
 
     fn width() -> usize {
-        S::SLOTS
+        S::EXTENT.width
     }
 
     fn read(reader: &mut Reader<'_>) -> Result<S> {
@@ -223,7 +222,7 @@ impl<E: Entity> Selection<E> for Whole {
     }
 
     fn width() -> usize {
-        entity_width(E::def().fields)
+        Extent::of(E::def().fields).width
     }
 
     fn read(reader: &mut Reader<'_>) -> Result<E> {
@@ -233,16 +232,6 @@ impl<E: Entity> Selection<E> for Whole {
     fn entities<'a>(output: &'a mut E, held: &mut HeldEntities<'a>) {
         held.push((E::def(), output));
     }
-}
-
-fn entity_width(fields: &[FieldDef]) -> usize {
-    let widths = fields.iter().map(|field| match &field.kind {
-        FieldKind::Column(_) => 1,
-        FieldKind::Embedded { fields, .. } => entity_width(fields),
-        FieldKind::Relation(relation) if relation.kind.holds_key() => relation.key_width,
-        FieldKind::Relation(_) => 0,
-    });
-    widths.sum()
 }
 
 macro_rules! tuple {

@@ -18,13 +18,32 @@ impl Renderer<'_> {
         if self.sql.text.len() > MAX_SQL_BYTES {
             return self.fail(error!(InvalidQuery, "the query's SQL is longer than {} MiB", MAX_SQL_BYTES >> 20));
         }
+        if !self.model.tables[self.sources[scope].table].choices.is_empty() && self.in_variant(scope, node) {
+            return;
+        }
         let (dialect, args) = (self.sql.dialect, &node.args[..]);
         let first = args.first().unwrap_or(node);
         let form = match &node.op {
             Op::Invalid(kind, message) => return self.fail(Error::new(*kind, &**message)),
             Op::Value(value) => return self.sql.bind_operand(value.clone()),
-            Op::Slot(_) | Op::Column(_) | Op::Key { .. } | Op::Owner(_) | Op::Derived(_) => {
+            Op::Slot(_) | Op::Column(_) | Op::Read(_) | Op::Key { .. } | Op::Owner(_) | Op::Derived(_) => {
                 return self.leaf(scope, node);
+            }
+            Op::Walked(place) => {
+                self.sql.push(&format!("orm_walk_{}.c{place}", self.walk.unwrap_or_default()));
+                return;
+            }
+            // A label is declared, as a name is. As text it lets a partial index serve, and a group be recognised.
+            Op::HasLabel(label) => {
+                self.node(scope, first);
+                self.push(" = ").push(&dialect.text_literal(label));
+                return;
+            }
+            Op::Not => {
+                self.negations += 1;
+                self.form(scope, "NOT ({0})".into(), args);
+                self.negations -= 1;
+                return;
             }
             Op::Present => return self.presence(scope),
             Op::Via(step) => return self.via(scope, step, first),
@@ -58,7 +77,6 @@ impl Renderer<'_> {
             Op::Form(text) => (*text).into(),
             Op::Arithmetic(operation) => dialect.arithmetic(*operation, &node.ty),
             Op::Cast => dialect.number_cast(&first.ty, &node.ty),
-            Op::Not => "NOT ({0})".into(),
             Op::SameText => dialect.same_text(),
             Op::Round(places) => dialect.rounded(*places),
             Op::SortPrefix(characters) => dialect.sort_prefix(*characters),

@@ -8,6 +8,7 @@ mod insert;
 mod renderer;
 mod select;
 mod values;
+mod variants;
 
 pub(crate) use insert::advance_counter;
 pub(crate) use renderer::Rendered;

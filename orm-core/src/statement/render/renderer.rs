@@ -47,7 +47,7 @@ pub(super) struct Renderer<'a> {
     pub(super) sources: Vec<FromItem<'a>>,
     /// The aliases in use, in lower case, and how many were made up. The first table needs no entry until there is a
     /// second, which saves most statements an allocation.
-    aliases: foldhash::HashSet<String>,
+    pub(super) aliases: foldhash::HashSet<String>,
     numbered: usize,
     pub(super) tables: Tables,
     /// The table that the statement writes, where its subqueries may read that only through a copy.
@@ -56,6 +56,11 @@ pub(super) struct Renderer<'a> {
     pub(super) is_write: bool,
     /// Whether the SQL alone settles the type of each parameter.
     pub(super) has_fixed_types: bool,
+    /// How many NOTs the present expression is under.
+    pub(super) negations: usize,
+    /// The number of recursive queries so far, and that of the one whose further rounds are being written.
+    pub(super) walks: usize,
+    pub(super) walk: Option<usize>,
     error: Option<Error>,
 }
 
@@ -73,6 +78,9 @@ impl<'a> Renderer<'a> {
             copied: None,
             is_write: false,
             has_fixed_types: true,
+            negations: 0,
+            walks: 0,
+            walk: None,
             error: None,
         }
     }
@@ -80,6 +88,7 @@ impl<'a> Renderer<'a> {
     pub(super) fn finish(self, access: Access) -> Result<Rendered> {
         let statement = Statement {
             types_may_vary: !self.has_fixed_types,
+            is_recursive: self.walks > 0,
             ..Statement::new(self.sql.text, self.sql.params, access)
         };
         self.error.map_or(Ok(Rendered { statement, tables: self.tables }), Err)

@@ -2,7 +2,7 @@
 
 use super::renderer::{FromItem, Rendered, Renderer, ScopeIndex};
 use crate::driver::Access;
-use crate::error::Result;
+use crate::error::{Result, error};
 use crate::manager::EntityManager;
 use crate::statement::Visibility;
 use crate::statement::tree::{ExprNode, JoinStep, Op, RowSource, Select, SortTerm, SubqueryUse, gather_lists};
@@ -32,6 +32,31 @@ impl Select {
 impl Renderer<'_> {
     /// The columns of a derived table are `named`.
     pub(super) fn query(&mut self, enclosing: Option<ScopeIndex>, query: &Select, named: bool) {
+        self.query_after("", enclosing, query, named);
+    }
+
+    /// `WITH RECURSIVE orm_walk_1 AS (first UNION step) `. Gives that name.
+    fn recursion(&mut self, enclosing: Option<ScopeIndex>, first: &Select) -> Option<String> {
+        let rounds = first.rounds.as_ref()?;
+        if !self.sql.dialect.capabilities.has_recursion {
+            self.fail(error!(InvalidQuery, "walking a tree takes a recursive query, which MySQL has from version 8"));
+        }
+        self.walks += 1;
+        let (name, outer) = (format!("orm_walk_{}", self.walks), self.walk.replace(self.walks));
+        // Both rounds go by the table's own name, as the application's SQL in a filter expects.
+        let aliases = self.aliases.clone();
+        self.push("WITH RECURSIVE ").push(&name).push(" AS (").query(enclosing, first, true);
+        self.aliases = aliases;
+        self.push(if rounds.is_distinct { " UNION " } else { " UNION ALL " });
+        self.query_after(&format!("{name} CROSS JOIN "), enclosing, &rounds.step, false);
+        self.push(") ");
+        self.walk = outer;
+        Some(name)
+    }
+
+    /// `first` comes before its own tables in FROM.
+    fn query_after(&mut self, first: &str, enclosing: Option<ScopeIndex>, query: &Select, named: bool) {
+        let walk = if let RowSource::Derived(inner) = &query.link { self.recursion(enclosing, inner) } else { None };
         let Some(root) = self.open(enclosing, &query.link) else { return };
         for path in query.paths() {
             path.iter().try_fold(root, |from, step| self.joined(from, step).or_else(|| self.open_join(from, step)));
@@ -45,8 +70,9 @@ impl Renderer<'_> {
                 renderer.push(&format!(" AS c{place}"));
             }
         });
-        self.push(if query.columns.is_empty() { "1 FROM " } else { " FROM " });
+        self.push(if query.columns.is_empty() { "1 FROM " } else { " FROM " }).push(first);
         match &query.link {
+            _ if let Some(walk) = walk => _ = self.sql.push(&walk).push(" AS ").name(&self.sources[root].alias),
             RowSource::Derived(inner) => {
                 self.push("(").query(enclosing, inner, true);
                 self.sql.push(") AS ").name(&self.sources[root].alias);
@@ -81,6 +107,9 @@ impl Renderer<'_> {
         let (relation, outer) = match *link {
             RowSource::Relation(relation) => (around?.relations.get(relation), enclosing),
             RowSource::Owned { entity, relation } => (model.entities[entity].relations.get(relation), None),
+            RowSource::Reversed { entity, relation } => {
+                (model.entities[entity].relations[relation].reverse.as_deref(), None)
+            }
             RowSource::Same => (None, self.sources[enclosing?].outer),
             RowSource::Entity(_) | RowSource::Table(_) | RowSource::Derived(_) => (None, enclosing),
         };
@@ -167,6 +196,14 @@ impl Renderer<'_> {
                 }
             }
         }
+        for (scope, cases) in
+            relation.iter().flat_map(|it| [(linked, &it.local_cases), (Some(scope), &it.remote_cases)])
+        {
+            let Some(scope) = scope else { continue };
+            for case in ExprNode::cases(self.model, self.sources[scope].table, cases) {
+                self.push(std::mem::replace(&mut before, " AND ")).node(scope, &case);
+            }
+        }
         if let Some(condition) = entity.and_then(|entity| visibility.condition(self.model, entity)) {
             self.push(std::mem::replace(&mut before, " AND ")).node(scope, &condition);
         }
@@ -207,6 +244,10 @@ impl Renderer<'_> {
 
     pub(super) fn subquery(&mut self, scope: ScopeIndex, purpose: SubqueryUse, query: &Select, operands: &[ExprNode]) {
         let around = self.sources[scope].entity;
+        if let SubqueryUse::Reaches(reach) = purpose {
+            let condition = around.and_then(|entity| query.reaches(self.model, entity, reach, operands));
+            return condition.into_iter().for_each(|condition| self.node(scope, &condition));
+        }
         let is_ready = matches!(query.link, RowSource::Same);
         let is_one_group = query.is_grouped() && query.group.is_empty();
         let ready = match query.link.entity(self.model, around) {
@@ -223,7 +264,7 @@ impl Renderer<'_> {
         let Some(mut query) = self.attempt(ready) else { return };
         match purpose {
             SubqueryUse::Exists => _ = self.push("EXISTS "),
-            SubqueryUse::Scalar => {}
+            SubqueryUse::Scalar | SubqueryUse::Reaches(_) => {}
             SubqueryUse::In => {
                 self.push("(").nodes(scope, operands);
                 self.push(") IN ");

@@ -1,5 +1,6 @@
 //! Expressions: columns, values, conditions, aggregates and subqueries.
 
+use super::walk::Reach;
 use super::{Declaration, JoinPath, JoinStep, Select};
 use crate::dialect::query::{Arithmetic, Comparison, JsonStep, Pattern, Summary};
 use crate::error::{Error, ErrorKind, Result, error};
@@ -26,6 +27,8 @@ pub(crate) enum Op {
     Slot(usize),
     /// A column by its place in the table.
     Column(usize),
+    /// A column by its place among those that the entity is read from.
+    Read(usize),
     /// A part of the key in a `Ref`.
     Key {
         relation: usize,
@@ -35,6 +38,10 @@ pub(crate) enum Op {
     Owner(usize),
     /// The condition that a joined row is there.
     Present,
+    /// The condition that a tag, which is the argument, has this label.
+    HasLabel(&'static str),
+    /// A column of the row that the last round of the recursive query gave.
+    Walked(usize),
     /// A column of a derived table.
     Derived(usize),
     /// The argument, in the scope of a joined row.
@@ -90,6 +97,8 @@ pub(crate) enum SubqueryUse {
     Scalar,
     /// Whether it has the arguments as a row.
     In,
+    /// Whether following its relation again and again leads to this row, from the row whose key is the arguments.
+    Reaches(Reach),
 }
 
 impl ExprNode {

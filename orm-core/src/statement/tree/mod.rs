@@ -11,9 +11,11 @@ mod long_text;
 mod scale;
 mod select;
 mod shape;
+mod walk;
 
 pub(crate) use bundle::{BundledInsert, IdReference, InsertBundle, SelectBundle};
 pub(crate) use change::{Delete, Insert, RowUpdate, Update};
 pub(crate) use expression::{ExprNode, MAX_DEPTH, Op, SubqueryUse};
 pub(super) use lists::gather_lists;
 pub(crate) use select::{Declaration, JoinPath, JoinSpec, JoinStep, RowSource, Select, SortTerm};
+pub(crate) use walk::Reach;

@@ -34,6 +34,11 @@ pub(crate) enum RowSource {
         entity: TableId,
         relation: usize,
     },
+    /// As `Owned`, for a relation to the same entity that is followed backwards.
+    Reversed {
+        entity: TableId,
+        relation: usize,
+    },
     Derived(Box<Select>),
 }
 
@@ -47,6 +52,7 @@ impl RowSource {
                 model.entities.get(*table).ok_or_else(|| error!(InvalidQuery, "a junction has no entity"))
             }
             (Self::Owned { entity, relation }, _) => Ok(related(&model.entities[*entity], *relation)),
+            (Self::Reversed { entity, .. }, _) => Ok(&model.entities[*entity]),
             (Self::Derived(query), _) => query.link.entity(model, enclosing),
             (Self::Relation(relation), Some(owner)) => Ok(related(owner, *relation)),
             (Self::Same, Some(entity)) => Ok(entity),
@@ -129,6 +135,17 @@ pub(crate) struct Select {
     pub(crate) skip: u64,
     pub(crate) take: Option<u64>,
     pub(crate) lock: Option<Lock>,
+    /// Makes this the first round of a recursive query, which can only stand as a derived table.
+    pub(crate) rounds: Option<Box<Rounds>>,
+}
+
+/// The further rounds of a recursive query.
+#[derive(Clone, PartialEq)]
+pub(crate) struct Rounds {
+    /// It reads the rows of the round before through `Op::Walked`.
+    pub(crate) step: Select,
+    /// A row that has come before is dropped, which is what ends a cycle.
+    pub(crate) is_distinct: bool,
 }
 
 impl Select {
@@ -146,6 +163,7 @@ impl Select {
             skip: 0,
             take: None,
             lock: None,
+            rounds: None,
         }
     }
 

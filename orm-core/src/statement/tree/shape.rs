@@ -5,7 +5,7 @@
 
 use super::{ExprNode, JoinStep, Op, RowSource, Select, SortTerm, SubqueryUse};
 use crate::error::{Result, error};
-use crate::metadata::{EntityMeta, Model, TableId};
+use crate::metadata::{Case, EntityMeta, Model, RelationMeta, TableId};
 use crate::statement::Visibility;
 use crate::value::ColumnType;
 
@@ -19,11 +19,29 @@ impl ExprNode {
         columns.iter().map(|&column| Self::column(model, table, column)).collect()
     }
 
+    /// The parts of the key by which rows of a relation belong to their owner.
+    pub(crate) fn owner(model: &Model, owner: TableId, relation: &RelationMeta) -> Vec<Self> {
+        let part = |(part, &column): (usize, &usize)| {
+            Self::leaf(Op::Owner(part), model.tables[owner].columns[column].ty, false)
+        };
+        relation.local.iter().enumerate().map(part).collect()
+    }
+
+    /// The condition for each of the cases.
+    pub(crate) fn cases(model: &Model, table: TableId, cases: &[Case]) -> Vec<Self> {
+        let test = |case: &Case| match (Self::column(model, table, case.column), case.label) {
+            (tag, Some(label)) => Self::condition(Op::HasLabel(label), vec![tag]),
+            (column, None) => column.test_null(false),
+        };
+        cases.iter().map(test).collect()
+    }
+
     /// The column of the entity's own table that this is, if it is one.
     pub(crate) fn own_column(&self, entity: &EntityMeta) -> Option<usize> {
         match self.op {
             Op::Column(column) => Some(column),
             Op::Slot(slot) => entity.slots.get(slot).copied(),
+            Op::Read(place) => entity.read.get(place).copied(),
             Op::Key { relation, part } => entity.relations.get(relation)?.local.get(part).copied(),
             _ => None,
         }
@@ -99,7 +117,7 @@ impl Select {
     }
 
     /// Databases disagree on what may order groups and distinct rows, but not on a query around them.
-    fn ordered_from_outside(mut self) -> Result<Self> {
+    pub(super) fn ordered_from_outside(mut self) -> Result<Self> {
         if self.lock.is_some() {
             return Err(error!(InvalidQuery, "groups and distinct rows cannot be locked"));
         }

@@ -64,7 +64,7 @@ impl AlterInPlace for MySql {
             clauses.push(format!("MODIFY {}", self.column(new)));
         }
         for column in &table.added_columns {
-            match column.fill.as_ref().filter(|_| column.default.is_none()) {
+            match table.fill_by_row(column).or(column.fill.as_deref().filter(|_| column.default.is_none())) {
                 None => clauses.push(format!("ADD COLUMN {}", self.column(column))),
                 Some(fill) => {
                     let empty = Column { nullable: true, ..(*column).clone() };

@@ -157,7 +157,16 @@ impl AlterInPlace for Postgres {
             second.push(words(["ADD", &self.0.check_clause(&check.name, &check.sql), when(stays_open, "NOT VALID")]));
             last.extend(self.validate(name, &check.name).filter(|_| stays_open));
         }
-        steps.extend([first, second].iter().filter_map(|clauses| self.0.alter_table(name, clauses)));
+        steps.extend(self.0.alter_table(name, &first));
+        for column in &table.added_columns {
+            let Some(fill) = table.fill_by_row(column) else { continue };
+            let (quoted, value) = (self.0.quote(&column.name), format!("CAST({fill} AS {})", plain_type(column)));
+            steps.push(
+                format!("UPDATE {} SET {quoted} = {value}\nWHERE {value} IS NOT NULL", self.0.quote_table_name(name))
+                    .into(),
+            );
+        }
+        steps.extend(self.0.alter_table(name, &second));
         steps.extend(last);
         let at_once = table.indexes.added.iter().filter(|index| !self.can_wait(delta, table, index));
         steps.extend(at_once.map(|index| self.add_index(name, index)));

@@ -3,7 +3,7 @@
 use std::collections::BTreeMap;
 
 use super::types;
-use crate::catalog::{Column, DdlStep, Delta, Schema, fitted_name};
+use crate::catalog::{Column, DdlStep, Delta, Schema, fitted_name, is_variants_check};
 use crate::dialect::Dialect;
 
 /// The type of an enum column, or of an array's elements.
@@ -61,7 +61,8 @@ fn is_needed_at_once(delta: &Delta<'_>, name: &str, label: &str) -> bool {
     let mentions = |sql: &str| sql.contains(&label.replace('\'', "''"));
     let converts = |(old, new): (&Column, &Column)| type_of(new) == Some(name) && old.sql_type != new.sql_type;
     delta.after.columns().any(|column| type_of(column) == Some(name) && column.initial_value().is_some_and(mentions))
-        || delta.after.tables.iter().flat_map(|table| &table.checks).any(|check| mentions(&check.sql))
+        // The check of an embedded enum compares its tag as text.
+        || delta.after.tables.iter().flat_map(|table| &table.checks).any(|check| !is_variants_check(&check.name) && mentions(&check.sql))
         || delta.after.columns().filter_map(|column| column.formula.as_deref()).any(mentions)
         || delta.after.view_definitions.iter().filter_map(|view| view.query.as_deref()).any(mentions)
         || delta

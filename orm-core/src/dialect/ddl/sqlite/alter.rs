@@ -107,7 +107,9 @@ impl Sqlite {
                 _ if new.computed.is_some() => None,
                 Some(old) if old.has_type_of(new) => Some(quoted.clone()),
                 Some(old) => Some(self.converted(&quoted, old, new, false)),
-                None => new.fill.clone().filter(|_| new.default.is_none()),
+                None => {
+                    table.fill_by_row(new).or(new.fill.as_deref().filter(|_| new.default.is_none())).map(str::to_owned)
+                }
             };
             Some(quoted).zip(value)
         };

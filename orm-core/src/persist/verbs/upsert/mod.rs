@@ -84,6 +84,7 @@ impl<'a> UpsertRequest<'a> {
             let receipt = store.receipt();
             let copies = loop {
                 let outcome = self.write(&mut store, entity).await;
+                outcome.iter().flatten().for_each(|row| store.note_move(entity, |column| row.get(column)));
                 let outcome = outcome.and_then(|rows| self.shown(entity, rows, receipt.as_ref()));
                 if let Some(copies) = store.conclude(outcome).await? {
                     break copies;
@@ -196,11 +197,16 @@ impl<'a> UpsertRequest<'a> {
                 || Some(*column) == entity.version
                 || store.facts[entity.id].columns[*column].is_read_only
         };
-        match columns(entity, self.overwrite.as_deref().unwrap_or_default()).into_iter().find(is_kept) {
-            Some(column) => {
-                Err(store.model.tables[entity.id]
-                    .locate(column, error!(InvalidQuery, "an upsert cannot overwrite this")))
-            }
+        let (table, chosen) =
+            (&store.model.tables[entity.id], columns(entity, self.overwrite.as_deref().unwrap_or_default()));
+        let parted = table.choices.iter().filter(|choice| !choice.columns.iter().all(|column| chosen.contains(column)));
+        if let Some(&column) = parted.flat_map(|choice| &choice.columns).find(|column| chosen.contains(column)) {
+            return Err(
+                table.locate(column, error!(InvalidQuery, "an upsert overwrites an enum or an `Option` as a whole"))
+            );
+        }
+        match chosen.into_iter().find(is_kept) {
+            Some(column) => Err(table.locate(column, error!(InvalidQuery, "an upsert cannot overwrite this"))),
             None => Ok(()),
         }
     }
@@ -264,8 +270,10 @@ impl<'a> UpsertRequest<'a> {
         let table = &store.model.tables[entity.id];
         let is_given = |column: usize| match entity.sources[column] {
             ColumnSource::Slot(_) => table.columns[column].generated.is_none() && Some(column) != entity.created_at,
+            // The key in a column that variants share may be that of the variant which is overwritten.
             ColumnSource::Link { relation, .. } => {
-                record.relation(relation).is_some_and(|field| field.mode() != Mode::Unloaded)
+                !entity.relations[relation].local_cases.is_empty()
+                    || record.relation(relation).is_none_or(|field| field.mode() != Mode::Unloaded)
             }
         };
         let mut chosen = match &self.overwrite {
@@ -305,9 +313,7 @@ fn show(
     row: &[Value],
     receipt: Option<&Receipt>,
 ) -> Result<()> {
-    for (slot, &column) in entity.slots.iter().enumerate() {
-        record.set_slot(slot, row[column].clone()).map_err(|error| model.tables[entity.id].locate(column, error))?;
-    }
+    model.show(entity, record, |column| row.get(column))?;
     let stamp = RowStamp::new(entity.def, &pick(row, &entity.key));
     for (index, relation) in entity.relations.iter().enumerate().filter(|(_, relation)| relation.kind.holds_key()) {
         let key = pick(row, &relation.local);

@@ -6,15 +6,14 @@
 //! into their owners. A relation that needs more care, as with a limit per owner or keys that ignore case, is left to
 //! `relations`.
 
-mod keys;
 mod plan;
 mod sink;
 
 use futures_util::future::BoxFuture;
 
-use self::keys::OwnerKeys;
 use super::FindContext;
 use super::output::{Decoder, Output};
+use super::owner_keys::OwnerKeys;
 use super::owners::Groups;
 use super::relations::hand_out;
 use crate::dialect::Bundling;

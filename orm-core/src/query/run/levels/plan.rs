@@ -5,7 +5,6 @@
 
 use std::sync::Arc;
 
-use super::keys::OwnerKeys;
 use super::{Level, Levels};
 use crate::dialect::Bundling;
 use crate::error::Result;
@@ -13,6 +12,7 @@ use crate::facts::Facts;
 use crate::metadata::{EntityMeta, Model, RelationMeta, TableId, same_columns};
 use crate::query::run::FindContext;
 use crate::query::run::output::{Decoder, Output};
+use crate::query::run::owner_keys::OwnerKeys;
 use crate::query::run::owners::{query_for_owners, take_order_by_id};
 use crate::query::wanted::Load;
 use crate::statement::{ExprNode, JoinPath, JoinSpec, JoinStep, Op, RowSource, Select, SubqueryUse};
@@ -88,10 +88,16 @@ impl Planner<'_> {
             let (id, relation) = (self.levels.len(), &entity.relations[load.relation]);
             let target = &self.model.entities[relation.target];
             let has_room = self.columns + target.read.len() + relation.local.len() <= MOST_COLUMNS;
-            let is_plain =
-                has_room && !load.keys_only && !load.query.is_limited() && self.has_like_keys(entity.id, relation);
-            let mut level =
-                Level { key_in_parent: self.positions(entity, &relation.local), ..Level::new(target, load.relation) };
+            let is_plain = has_room
+                && !load.keys_only
+                && load.levels.is_none()
+                && relation.local_cases.is_empty()
+                && !load.query.is_limited()
+                && self.has_like_keys(entity.id, relation);
+            let mut level = Level {
+                key_in_parent: self.model.positions(entity, &relation.local),
+                ..Level::new(target, load.relation)
+            };
             let path = match path.filter(|_| is_plain && self.can_join(relation, load)) {
                 Some(path) => Some(self.join(&mut level, path, load, relation)),
                 None if is_plain && self.has_exact_keys(entity.id, relation) => {
@@ -108,12 +114,6 @@ impl Planner<'_> {
             self.add(id, &load.nested, path.as_ref())?;
         }
         Ok(())
-    }
-
-    /// Where these columns are among those that the entity is read from.
-    fn positions(&self, entity: &EntityMeta, columns: &[usize]) -> Vec<(usize, ColumnType)> {
-        let position = |column| entity.read.iter().position(|other| other == column).unwrap_or_default();
-        columns.iter().map(|column| (position(column), self.model.tables[entity.id].columns[*column].ty)).collect()
     }
 
     /// Each table with the columns by which the relation passes through it.
@@ -160,7 +160,8 @@ impl Planner<'_> {
         let join =
             JoinSpec { link, is_inner: false, is_many: false, filters: Vec::new(), visibility: load.query.visibility };
         let path = [&path[..], &[JoinStep::Join(Arc::new(join))]].concat();
-        (level.offset, level.key_in_row) = (self.root.columns.len(), self.positions(target, &relation.remote[..1]));
+        (level.offset, level.key_in_row) =
+            (self.root.columns.len(), self.model.positions(target, &relation.remote[..1]));
         self.root
             .columns
             .extend(ExprNode::columns(self.model, target.id, &target.read).into_iter().map(|node| node.via(&path)));

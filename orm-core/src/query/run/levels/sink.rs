@@ -1,9 +1,9 @@
 //! Takes the rows of a find's levels as they arrive, and makes the query for the next level from their keys.
 
-use super::keys::OwnerKeys;
 use super::{Level, Levels};
 use crate::driver::{CountedInsert, Row, RowSink, Statement};
 use crate::error::Result;
+use crate::query::run::owner_keys::OwnerKeys;
 use crate::statement::{ExprNode, Op, Select};
 use crate::value::Field;
 

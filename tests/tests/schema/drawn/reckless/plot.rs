@@ -191,7 +191,11 @@ impl Plot {
             let plain = self.plain(field.name.clone().leak(), field.kind);
             let inner = FieldDef { renamed_from: names(field.hints.clone()), ..plain };
             let Some(outer) = field.within.clone() else { return inner };
-            let kind = FieldKind::Embedded { prefix: None, fields: vec![inner].leak() };
+            let kind = FieldKind::Embedded {
+                prefix: None,
+                fields: vec![inner].leak(),
+                form: orm_core::__private::EmbeddedForm::Struct,
+            };
             FieldDef { name: outer.leak(), kind, ..*pattern("link") }
         }));
         fields

@@ -3,6 +3,7 @@
 use foldhash::HashMap;
 
 use crate::driver::Row;
+use crate::statement::folded;
 use crate::value::{ColumnType, KeyValues, Value};
 
 /// A key's *place* is its position in `keys`.
@@ -13,6 +14,8 @@ pub(super) struct OwnerKeys {
     others: HashMap<KeyValues, usize>,
     /// An index gives the rows of one owner side by side.
     last: Option<(i64, usize)>,
+    /// Texts that differ only in case or trailing spaces are one key.
+    pub(super) folds: bool,
 }
 
 impl OwnerKeys {
@@ -35,15 +38,20 @@ impl OwnerKeys {
     }
 
     fn of_any(&mut self, row: &dyn Row, offset: usize, parts: &[(usize, ColumnType)]) -> Option<usize> {
-        let part = |(position, ty): &(usize, ColumnType)| {
-            row.get(offset + position).ok()?.coerce(ty).ok().filter(|it| !it.is_null())
-        };
-        let key: KeyValues = parts.iter().map(part).collect::<Option<_>>()?;
+        let part = |(position, ty): &(usize, ColumnType)| row.get(offset + position).ok()?.coerce(ty).ok();
+        self.of_key(parts.iter().map(part).collect::<Option<_>>()?)
+    }
+
+    /// `None` if a part is NULL.
+    pub(super) fn of_key(&mut self, key: KeyValues) -> Option<usize> {
+        if key.iter().any(Value::is_null) {
+            return None;
+        }
         if let [Value::Int(number)] = key[..] {
             return Some(self.of_integer(number));
         }
-        Some(*self.others.entry(key).or_insert_with_key(|key| {
-            self.keys.push(key.clone());
+        Some(*self.others.entry(if self.folds { folded(&key) } else { key.clone() }).or_insert_with(|| {
+            self.keys.push(key);
             self.keys.len() - 1
         }))
     }
