@@ -4,11 +4,13 @@
 //! [`on_databases!`] and [`once!`]. A test's body may use `?`, and ends without `Ok(())`. `#[needs("NAME")]` on a test
 //! has it reported as ignored unless that environment variable is set; so is a test whose server is missing.
 
+mod checks;
 mod database;
 #[cfg(doctest)]
 mod docs;
 mod runner;
 
+pub use checks::{lines, refused, verbs, writes};
 pub use database::Database;
 #[doc(hidden)]
 pub use inventory;

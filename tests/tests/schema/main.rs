@@ -17,6 +17,7 @@ mod renames;
 mod special;
 mod support;
 mod typeorm;
+mod variants;
 mod views;
 
 orm_tests::main!();

@@ -63,7 +63,7 @@ fn after(order: &[SortTerm], values: &[Value]) -> ExprNode {
     for (sort, value) in order.iter().zip(values) {
         alternatives.push(ExprNode::chain(&Op::All, equal.iter().cloned().chain([past(sort, value, false)])));
         equal.push(match value {
-            Value::Null => sort.node.clone().test_null(true),
+            Value::Null => is_null(sort, true),
             _ => compare(sort, Comparison::Equal, value),
         });
     }
@@ -74,7 +74,7 @@ fn after(order: &[SortTerm], values: &[Value]) -> ExprNode {
 }
 
 fn past(sort: &SortTerm, value: &Value, or_equal: bool) -> ExprNode {
-    let null = |wanted: bool| sort.node.clone().test_null(wanted);
+    let null = |wanted: bool| is_null(sort, wanted);
     let comparison = match (value, sort.descending, or_equal) {
         (Value::Null, ..) => {
             let parts = [sort.nulls_first.then(|| null(false)), or_equal.then(|| null(true))];
@@ -87,6 +87,11 @@ fn past(sort: &SortTerm, value: &Value, or_equal: bool) -> ExprNode {
     };
     let nulls_follow = (sort.node.nullable && !sort.nulls_first).then(|| null(true));
     ExprNode::chain(&Op::Any, [compare(sort, comparison, value)].into_iter().chain(nulls_follow))
+}
+
+/// Tests the value that is sorted by. Unlike `is_null` on a variant's field, this holds for the other variants too.
+fn is_null(sort: &SortTerm, wanted: bool) -> ExprNode {
+    ExprNode::condition(Op::Form(if wanted { "({0}) IS NULL" } else { "({0}) IS NOT NULL" }), vec![sort.node.clone()])
 }
 
 fn compare(sort: &SortTerm, comparison: Comparison, value: &Value) -> ExprNode {

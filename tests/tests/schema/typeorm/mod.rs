@@ -1,6 +1,7 @@
 //! Databases that TypeORM made open as they are.
 
 mod entities;
+mod hierarchies;
 
 use chrono::{DateTime, Utc};
 use orm_core::prelude::*;

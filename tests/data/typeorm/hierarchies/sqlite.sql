@@ -1,0 +1,15 @@
+CREATE TABLE "list_node" ("id" integer PRIMARY KEY AUTOINCREMENT NOT NULL, "name" varchar NOT NULL, "parentId" integer, CONSTRAINT "FK_8649ac482ce1b7a13d57d35cb7a" FOREIGN KEY ("parentId") REFERENCES "list_node" ("id") ON DELETE NO ACTION ON UPDATE NO ACTION);
+CREATE TABLE "closure_node" ("id" integer PRIMARY KEY AUTOINCREMENT NOT NULL, "name" varchar NOT NULL, "parentId" integer, CONSTRAINT "FK_7a03abb01775e87527a036a5d60" FOREIGN KEY ("parentId") REFERENCES "closure_node" ("id") ON DELETE NO ACTION ON UPDATE NO ACTION);
+CREATE TABLE "path_node" ("id" integer PRIMARY KEY AUTOINCREMENT NOT NULL, "name" varchar NOT NULL, "mpath" varchar DEFAULT (''), "parentId" integer, CONSTRAINT "FK_80171707f1fa49766fb8a73fa09" FOREIGN KEY ("parentId") REFERENCES "path_node" ("id") ON DELETE NO ACTION ON UPDATE NO ACTION);
+CREATE TABLE "set_node" ("id" integer PRIMARY KEY AUTOINCREMENT NOT NULL, "name" varchar NOT NULL, "nsleft" integer NOT NULL DEFAULT (1), "nsright" integer NOT NULL DEFAULT (2), "parentId" integer, CONSTRAINT "FK_f20fecb702dd4c5d44d22a8ca63" FOREIGN KEY ("parentId") REFERENCES "set_node" ("id") ON DELETE NO ACTION ON UPDATE NO ACTION);
+CREATE TABLE "content" ("id" integer PRIMARY KEY AUTOINCREMENT NOT NULL, "title" varchar NOT NULL, "size" varchar, "answersCount" integer, "type" varchar NOT NULL, "topicId" integer, CONSTRAINT "FK_a2a113c62f384791ac04fee0db5" FOREIGN KEY ("topicId") REFERENCES "list_node" ("id") ON DELETE NO ACTION ON UPDATE NO ACTION);
+CREATE INDEX "IDX_b9b0eb0c1e1e5f61a56ef072bc" ON "content" ("type") ;
+CREATE TABLE "closure_node_closure" ("id_ancestor" integer NOT NULL, "id_descendant" integer NOT NULL, CONSTRAINT "FK_67357c2fa5aaca5929ff3f2d499" FOREIGN KEY ("id_ancestor") REFERENCES "closure_node" ("id") ON DELETE CASCADE ON UPDATE NO ACTION, CONSTRAINT "FK_620962c8bbd9f712092c36a0eba" FOREIGN KEY ("id_descendant") REFERENCES "closure_node" ("id") ON DELETE CASCADE ON UPDATE NO ACTION, PRIMARY KEY ("id_ancestor", "id_descendant"));
+CREATE INDEX "IDX_67357c2fa5aaca5929ff3f2d49" ON "closure_node_closure" ("id_ancestor") ;
+CREATE INDEX "IDX_620962c8bbd9f712092c36a0eb" ON "closure_node_closure" ("id_descendant") ;
+INSERT INTO "list_node" ("id", "name", "parentId") VALUES (1, 'a', NULL), (2, 'b', 1), (3, 'c', 1), (4, 'd', 2), (5, 'e', 4);
+INSERT INTO "closure_node" ("id", "name", "parentId") VALUES (1, 'a', NULL), (2, 'b', 1), (3, 'c', 1), (4, 'd', 2), (5, 'e', 4);
+INSERT INTO "closure_node_closure" ("id_ancestor", "id_descendant") VALUES (1, 1), (1, 2), (1, 3), (1, 4), (1, 5), (2, 2), (2, 4), (2, 5), (3, 3), (4, 4), (4, 5), (5, 5);
+INSERT INTO "path_node" ("id", "name", "mpath", "parentId") VALUES (1, 'a', '1.', NULL), (2, 'b', '1.2.', 1), (3, 'c', '1.3.', 1), (4, 'd', '1.2.4.', 2), (5, 'e', '1.2.4.5.', 4);
+INSERT INTO "set_node" ("id", "name", "nsleft", "nsright", "parentId") VALUES (1, 'a', 1, 10, NULL), (2, 'b', 2, 7, 1), (3, 'c', 8, 9, 1), (4, 'd', 3, 6, 2), (5, 'e', 4, 5, 4);
+INSERT INTO "content" ("id", "title", "size", "answersCount", "type", "topicId") VALUES (1, 'Cat', 'large', NULL, 'Photo', NULL), (2, 'Why', NULL, 2, 'Question', 2), (3, 'News', NULL, NULL, 'Post', NULL);
