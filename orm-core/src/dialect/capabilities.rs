@@ -82,6 +82,8 @@ pub struct Capabilities {
     pub(crate) sorted_characters: Option<usize>,
 
     pub(crate) generated_ids: GeneratedIds,
+    /// The ids of a plain `AUTO_INCREMENT` can be had as for `GeneratedIds::Consecutive`, even where it has `RETURNING`.
+    pub(crate) tells_first_id: bool,
     /// An upsert can name its key. Without that, any unique key sets it off.
     pub(crate) has_conflict_target: bool,
     /// A subquery of an UPDATE or DELETE must read the written table through a copy.
@@ -195,6 +197,7 @@ impl Capabilities {
             sorted_characters: mysql_family.then_some(256),
 
             generated_ids: if has_returning { GeneratedIds::Returning } else { GeneratedIds::Consecutive },
+            tells_first_id: mysql_family,
             has_conflict_target: !mysql_family,
             hides_written_table: mysql_family,
             assigns_in_turn: mysql_family,

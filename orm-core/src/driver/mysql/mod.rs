@@ -63,8 +63,11 @@ impl Connector {
         dialect.capabilities.max_bytes = (max_packet - max_packet / 16).min(900 << 20);
         dialect.capabilities.allows_read_committed = text(facts, 6)? != "STATEMENT";
         // Galera changes the step of a running connection when a node joins or leaves.
-        if dialect.capabilities.generated_ids == GeneratedIds::Consecutive && is_galera_node(&mut inner).await? {
-            dialect.capabilities.generated_ids = GeneratedIds::OneByOne;
+        if is_galera_node(&mut inner).await? {
+            dialect.capabilities.tells_first_id = false;
+            if dialect.capabilities.generated_ids == GeneratedIds::Consecutive {
+                dialect.capabilities.generated_ids = GeneratedIds::OneByOne;
+            }
         }
         if self.writable && (!matches!(text(facts, 4)?, "0" | "OFF") || !join_cluster(&mut inner).await?) {
             return Err(server::not_writable().into());

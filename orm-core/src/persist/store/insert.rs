@@ -116,7 +116,13 @@ impl Store<'_> {
         let missing: Vec<usize> = missing.collect();
         let counts_up =
             matches!(missing[..], [column] if table.columns[column].generated == Some(Generated::Increment));
-        let returns = self.dialect.capabilities.generated_ids == GeneratedIds::Returning;
+        let echoed = if conflict.is_none() { self.to_return(id, false) } else { Vec::new() };
+        // Returning each id costs MariaDB a quarter more time than telling the first.
+        let is_counted = self.dialect.capabilities.tells_first_id
+            && echoed.is_empty()
+            && !self.facts[id].has_triggers
+            && matches!(missing[..], [column] if self.facts[id].columns[column].is_auto_increment);
+        let returns = self.dialect.capabilities.generated_ids == GeneratedIds::Returning && !is_counted;
         if let Some(&column) = missing.first().filter(|_| !counts_up && !returns) {
             return Err(
                 table.locate(column, error!(InvalidValue, "this database cannot tell a key that a default made"))
@@ -128,7 +134,6 @@ impl Store<'_> {
 
         let (mut values, mut generated) = (values.into_iter(), Vec::with_capacity(count * missing.len()));
         let total = count;
-        let echoed = if conflict.is_none() { self.to_return(id, false) } else { Vec::new() };
         let returning = if returns { [&missing[..], &echoed].concat() } else { Vec::new() };
         while count > 0 {
             let batch =

@@ -76,13 +76,16 @@ impl Store<'_> {
         expects_all: bool,
     ) -> Result<Vec<(usize, Vec<Value>)>> {
         let (mut keys, mut found) = (KeySet::default(), Vec::new());
-        lookup.keys.iter().for_each(|key| _ = keys.add(key.clone()));
+        // A key with a NULL finds nothing and is left out of the set, whose places then differ from the lookup's.
+        let places: Vec<_> =
+            (0..lookup.keys.len()).filter(|&place| keys.add(lookup.keys[place].clone()).is_some()).collect();
         let is_loose = self.facts[lookup.table].is_any_loose(lookup.by);
         let mut matcher = KeyMatcher::new(keys, self.dialect.max_keys(lookup.by.len()), is_loose);
         while let Some(keys) = matcher.next_batch() {
             let rows = self.read(Lookup { keys, ..lookup }, columns).await?.into_iter();
-            let rows: Vec<_> =
-                rows.filter_map(|row| Some((matcher.match_row(|| Some(pick(&row, lookup.by)))?.0, row))).collect();
+            let rows: Vec<_> = rows
+                .filter_map(|row| Some((places[matcher.match_row(|| Some(pick(&row, lookup.by)))?.0], row)))
+                .collect();
             if matcher.confirm_batch(expects_all) {
                 found.extend(rows);
             }
