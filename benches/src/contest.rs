@@ -74,7 +74,9 @@ impl Contest<'_> {
         workload.seed(self.database, scale).await?;
         let expected = self.outcome(self.database.admin.clone()).await?;
         let mut field = Vec::new();
-        for name in if scale == 1 { selection.contestants() } else { selection.growing_contestants() } {
+        for name in
+            if scale == 1 && workload.has_peers() { selection.contestants() } else { selection.growing_contestants() }
+        {
             let contestant = self.connect(name, selection).await?;
             let outcome = self.outcome(Arc::clone(&contestant)).await.with_context(|| label(name))?;
             ensure!(

@@ -11,7 +11,7 @@ use tempfile::TempDir;
 use crate::options::DatabaseName;
 
 /// Those that refer to others come first.
-const TABLES: [&str; 6] = ["posts_tags", "comments", "posts", "tags", "users", "items"];
+const TABLES: [&str; 8] = ["posts_tags", "comments", "posts", "tags", "users", "items", "nodes", "events"];
 
 pub struct Database {
     pub target: Target,

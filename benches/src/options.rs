@@ -50,7 +50,7 @@ impl Selection {
         chosen(&self.contestants)
     }
 
-    /// Those that also run at the large size. The others would need their inserts split by hand.
+    /// Those that run every workload, and at the large size too. The others would need their inserts split by hand.
     pub fn growing_contestants(&self) -> Vec<ContestantName> {
         let grows = |name: &ContestantName| matches!(name, ContestantName::Orm | ContestantName::Driver);
         self.contestants().into_iter().filter(grows).collect()

@@ -28,6 +28,8 @@ pub enum Workload {
     Graph,
     Update,
     Concurrent,
+    Tree,
+    Variants,
 }
 
 /// A call whose input is ready, and which has not started.
@@ -40,7 +42,7 @@ impl Workload {
             Self::ById | Self::Update => 100,
             Self::Page => 30,
             Self::Graph => 10,
-            Self::Scan | Self::Relations => 4,
+            Self::Scan | Self::Relations | Self::Tree | Self::Variants => 4,
             Self::Insert | Self::Concurrent => 2,
         }
     }
@@ -48,6 +50,11 @@ impl Workload {
     /// Whether it has a size to multiply.
     pub fn grows(self) -> bool {
         matches!(self, Self::Scan | Self::Relations | Self::Insert | Self::Graph)
+    }
+
+    /// Whether SeaORM and Diesel take part.
+    pub(crate) fn has_peers(self) -> bool {
+        !matches!(self, Self::Tree | Self::Variants)
     }
 
     /// Whether it starts from empty tables, and fills them.
@@ -68,6 +75,20 @@ impl Workload {
         match self {
             Self::Insert | Self::Graph => return Ok(()),
             Self::Relations | Self::Page => seed_blog(database, USERS * scale).await?,
+            Self::Tree => {
+                let row = |id| {
+                    format!("{id}, 'Node {id}', {}", if id == 1 { "NULL".into() } else { ((id + 8) / 10).to_string() })
+                };
+                database.fill("nodes (id, name, parent_id)", ITEMS * scale, row).await?;
+            }
+            Self::Variants => {
+                let row = |id| match id % 3 {
+                    0 => format!("{id}, 'view', '/pages/{id}', NULL, NULL, NULL, NULL"),
+                    1 => format!("{id}, 'click', NULL, {}, {id}, NULL, NULL", score(id)),
+                    _ => format!("{id}, 'purchase', NULL, NULL, NULL, 'Product {id}', {id}"),
+                };
+                database.fill("events (id, kind, url, x, y, product, cents)", ITEMS * scale, row).await?;
+            }
             Self::ById | Self::Scan | Self::Update | Self::Concurrent => {
                 let row = |id| {
                     let Item { name, score, note, .. } = item(id);
@@ -96,6 +117,8 @@ impl Workload {
             }
             Self::Update => Box::pin(async move { contestant.update(scattered(number)).await }),
             Self::Concurrent => Box::pin(burst(contestant, number)),
+            Self::Tree => Box::pin(async move { contestant.tree().await }),
+            Self::Variants => Box::pin(async move { contestant.variants().await }),
         }
     }
 }

@@ -47,3 +47,9 @@ struct TypeOrm;
 
 #[doc = include_str!("../../docs/indexes-and-views.md")]
 struct IndexesAndViews;
+
+#[doc = include_str!("../../docs/sum-types.md")]
+struct SumTypes;
+
+#[doc = include_str!("../../docs/trees.md")]
+struct Trees;

@@ -40,6 +40,27 @@ pub struct Tag {
     pub name: String,
 }
 
+#[derive(Debug, Clone, PartialEq, Eq)]
+pub struct Node {
+    pub id: i64,
+    pub name: String,
+    pub parent_id: Option<i64>,
+    pub children: Vec<Node>,
+}
+
+#[derive(Debug, Clone, PartialEq, Eq)]
+pub struct Event {
+    pub id: i64,
+    pub action: Action,
+}
+
+#[derive(Debug, Clone, PartialEq, Eq)]
+pub enum Action {
+    View { url: String },
+    Click { x: i32, y: i32 },
+    Purchase { product: String, cents: i64 },
+}
+
 /// A row of a page.
 #[derive(Debug, Clone, PartialEq, Eq)]
 pub struct Listing {
@@ -55,6 +76,8 @@ pub enum Data {
     Page(Vec<Listing>, u64),
     /// In the order of the input; of a graph, the user's first.
     Ids(Vec<i64>),
+    Tree(Node),
+    Events(Vec<Event>),
     Several(Vec<Data>),
 }
 
@@ -71,7 +94,8 @@ impl Data {
                 }
             }
             Self::Page(rows, _) => rows.iter_mut().for_each(|row| row.tags.sort_by_key(|tag| tag.id)),
-            Self::Ids(_) => {}
+            Self::Events(events) => events.sort_by_key(|event| event.id),
+            Self::Ids(_) | Self::Tree(_) => {}
             Self::Several(parts) => parts.iter_mut().for_each(Self::sort),
         }
     }

@@ -60,4 +60,14 @@ pub trait Contestant: Send + Sync {
 
     /// One UPDATE, without a read.
     async fn set_score(&self, id: i64, score: i32) -> Result<()>;
+
+    /// Node 1, with all that is below it in nested structs. The other ORMs have no counterpart of this and what follows.
+    async fn tree(&self) -> Result<Answer> {
+        anyhow::bail!("it has no trees")
+    }
+
+    /// All events, as an enum.
+    async fn variants(&self) -> Result<Answer> {
+        anyhow::bail!("it has no enums with data")
+    }
 }

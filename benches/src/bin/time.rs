@@ -73,8 +73,13 @@ async fn compare(selection: &Selection, rounds: usize) -> Result<Vec<serde_json:
         for workload in selection.workloads() {
             let event = Event { database, workload, scale: 1 };
             let readings = event.measure::<Microseconds>(selection, rounds).await?;
-            let times = readings.iter().map(|one| format!("{:.0} ±{:.0}%", one.median(), one.spread() * 100.0));
-            report::print_row(event, times.chain(PEERS.iter().filter_map(|&peer| ratio(event, &readings, peer))));
+            let time = |&name: &ContestantName| match readings.iter().find(|one| one.contestant == name) {
+                Some(one) => format!("{:.0} ±{:.0}%", one.median(), one.spread() * 100.0),
+                None => "–".into(),
+            };
+            let ratios =
+                PEERS.iter().filter(has_ratio).map(|&peer| ratio(event, &readings, peer).unwrap_or("–".into()));
+            report::print_row(event, contestants.iter().map(time).chain(ratios));
             rows.extend(readings.iter().map(|one| {
                 json!({
                     "database": label(database),
@@ -103,6 +108,8 @@ fn target(event: Event, peer: ContestantName) -> f64 {
         Workload::Insert => (1.15, 1.15, 0.8),
         Workload::Graph => (1.25, 0.6, 0.1),
         Workload::Update => (1.15, 1.05, 0.6),
+        Workload::Tree => (1.25, 1.25, 1.0),
+        Workload::Variants => (1.15, 1.15, 1.0),
     };
     match peer {
         ContestantName::Orm => 1.0,

@@ -11,7 +11,9 @@ use anyhow::Result;
 use async_trait::async_trait;
 use foldhash::HashMap;
 
+use crate::Answer;
 use crate::data::{Comment, Listing, Post, Tag, User};
+use crate::data::{Data, Node};
 use crate::{Backend, Contestant, Target};
 
 #[async_trait]
@@ -33,6 +35,10 @@ const USERS: &str = "SELECT id, name, email FROM users";
 const POSTS_OF: &str = "SELECT id, author_id, title, score FROM posts WHERE author_id";
 const COMMENTS_OF: &str = "SELECT id, post_id, body FROM comments WHERE post_id";
 const TAGS_OF: &str = "SELECT j.post_id, t.id, t.name FROM posts_tags j JOIN tags t ON t.id = j.tag_id WHERE j.post_id";
+
+const TREE: &str = "WITH RECURSIVE below AS (SELECT id, name, parent_id FROM nodes WHERE id = 1 UNION ALL \
+                    SELECT n.id, n.name, n.parent_id FROM below b JOIN nodes n ON n.parent_id = b.id) SELECT * FROM below";
+const EVENTS: &str = "SELECT id, kind, url, x, y, product, cents FROM events";
 
 /// The statements that have placeholders, in the style of SQLite and MariaDB.
 mod question_marks {
@@ -77,9 +83,42 @@ fn attach_tags(rows: &mut [Listing], ids: &[i64], tags: Vec<(i64, Tag)>) {
     attach(rows, ids, tags, |(post_id, _)| *post_id, |row, (_, tag)| row.tags.push(tag));
 }
 
+/// Puts each node into its parent, with siblings in the order of their ids. The root comes first.
+fn nest(nodes: Vec<Node>) -> Result<Answer> {
+    fn fill(node: &mut Node, by_parent: &mut HashMap<i64, Vec<Node>>) {
+        node.children = by_parent.remove(&node.id).unwrap_or_default();
+        node.children.sort_unstable_by_key(|child| child.id);
+        node.children.iter_mut().for_each(|child| fill(child, by_parent));
+    }
+    let (mut nodes, mut by_parent) = (nodes.into_iter(), HashMap::<_, Vec<_>>::new());
+    let mut root = nodes.next().ok_or_else(|| anyhow::anyhow!("there is no root"))?;
+    nodes.for_each(|node| by_parent.entry(node.parent_id.unwrap_or_default()).or_default().push(node));
+    fill(&mut root, &mut by_parent);
+    Ok(Data::Tree(root).into_answer())
+}
+
 /// Decoders by position, for a row type and its method that reads a column.
 macro_rules! decoders {
     ($row:ty, $get:ident, $error:ty) => {
+        fn node(row: &$row) -> Result<crate::data::Node, $error> {
+            Ok(crate::data::Node {
+                id: row.$get(0)?,
+                name: row.$get(1)?,
+                parent_id: row.$get(2)?,
+                children: Vec::new(),
+            })
+        }
+
+        fn event(row: &$row, kind: &str) -> Result<crate::data::Event, $error> {
+            use crate::data::Action;
+            let action = match kind {
+                "view" => Action::View { url: row.$get(2)? },
+                "click" => Action::Click { x: row.$get(3)?, y: row.$get(4)? },
+                _ => Action::Purchase { product: row.$get(5)?, cents: row.$get(6)? },
+            };
+            Ok(crate::data::Event { id: row.$get(0)?, action })
+        }
+
         fn item(row: &$row) -> Result<Item, $error> {
             Ok(Item { id: row.$get(0)?, name: row.$get(1)?, score: row.$get(2)?, note: row.$get(3)? })
         }

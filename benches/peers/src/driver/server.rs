@@ -73,6 +73,16 @@ macro_rules! server {
                 Ok(Data::Ids(graph(db, &user).await?).into_answer())
             }
 
+            async fn tree(&self) -> Result<Answer> {
+                let db = &mut *self.0.get().await?;
+                super::nest(sqlx::query(super::TREE).try_map(|row| node(&row)).fetch_all(db).await?)
+            }
+
+            async fn variants(&self) -> Result<Answer> {
+                let query = sqlx::query(super::EVENTS).try_map(|row: $row| event(&row, row.try_get_unchecked(1)?));
+                Ok(Data::Events(query.fetch_all(&mut *self.0.get().await?).await?).into_answer())
+            }
+
             async fn update(&self, id: i64) -> Result<Answer> {
                 let mut item = self.item(id).await?;
                 item.score += 1;

@@ -119,6 +119,15 @@ impl Contestant for Sqlite {
         self.pool.run(write).await
     }
 
+    async fn tree(&self) -> Result<Answer> {
+        super::nest(self.pool.run(|db| all(db, super::TREE, [], node)).await?)
+    }
+
+    async fn variants(&self) -> Result<Answer> {
+        let events = self.pool.run(|db| all(db, super::EVENTS, [], |row| event(row, row.get_ref(1)?.as_str()?)));
+        Ok(Data::Events(events.await?).into_answer())
+    }
+
     async fn update(&self, id: i64) -> Result<Answer> {
         let mut item = self.item(id).await?;
         item.score += 1;
