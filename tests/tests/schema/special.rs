@@ -64,7 +64,8 @@ orm_tests::on_every_database! {
     async fn an_expression_and_a_named_check_follow_their_sql(db: Database) {
         if db.is_old_mysql().await? {
             let error = db.open::<Lowered>().await.unwrap_err();
-            return Ok(assert!(matches!(error.kind(), ErrorKind::Schema | ErrorKind::Metadata), "{error}"));
+            assert!(matches!(error.kind(), ErrorKind::Schema | ErrorKind::Metadata), "{error}");
+            return Ok(());
         }
         for mut way in Way::both(db).await? {
             way.to::<Lowered>().await?;
@@ -125,7 +126,8 @@ orm_tests::on_every_database! {
 
     async fn what_only_postgres_has_is_refused_elsewhere(db: Database) {
         if db.backend() != Backend::Postgres {
-            return Ok(assert_eq!(db.open::<Tagged>().await.unwrap_err().kind(), ErrorKind::Metadata));
+            assert_eq!(db.open::<Tagged>().await.unwrap_err().kind(), ErrorKind::Metadata);
+            return Ok(());
         }
         for mut way in Way::both(db).await? {
             way.to::<Tagged>().await?;

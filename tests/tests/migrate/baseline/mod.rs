@@ -146,7 +146,8 @@ orm_tests::on_databases! { [Postgres]
     #[needs("ORM_TEST_PG_DUMP")]
     async fn pagila(db: Database) {
         if db.column("SHOW server_version_num").await?[0].as_str() < "18" {
-            return Ok(assert!(db.sql(&sample("pagila/pagila-schema.sql")?).await.is_err(), "it needs version 18"));
+            assert!(db.sql(&sample("pagila/pagila-schema.sql")?).await.is_err(), "it needs version 18");
+            return Ok(());
         }
         let schema: Vec<_> = sample("pagila/pagila-schema.sql")?.lines().filter(|line| !line.contains(" OWNER TO ")).map(str::to_owned).collect();
         let (said, fresh) = adopt(&db, &(schema.join("\n") + include_str!("pagila_rows.sql"))).await?;
