@@ -87,6 +87,7 @@ impl<E, S: Embedded, K: Certainty + NotPlain> Embed<E, S, K> {
     }
 
     /// A type that is embedded in this one.
+    #[expect(clippy::type_complexity, reason = "an alias would hide from the reader what makes the result optional")]
     pub const fn embedded<T: Embedded, L: Certainty>(
         self,
         inner: Embed<S::Members, T, L>,
