@@ -90,7 +90,7 @@ fn nest(nodes: Vec<Node>) -> Result<Answer> {
         node.children.sort_unstable_by_key(|child| child.id);
         node.children.iter_mut().for_each(|child| fill(child, by_parent));
     }
-    let (mut nodes, mut by_parent) = (nodes.into_iter(), HashMap::<_, Vec<_>>::new());
+    let (mut nodes, mut by_parent) = (nodes.into_iter(), HashMap::<_, Vec<_>>::default());
     let mut root = nodes.next().ok_or_else(|| anyhow::anyhow!("there is no root"))?;
     nodes.for_each(|node| by_parent.entry(node.parent_id.unwrap_or_default()).or_default().push(node));
     fill(&mut root, &mut by_parent);
