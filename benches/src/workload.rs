@@ -76,7 +76,7 @@ impl Workload {
             Self::Insert | Self::Graph => return Ok(()),
             Self::Relations | Self::Page => seed_blog(database, USERS * scale).await?,
             Self::Tree => {
-                let row = |id| {
+                let row = |id: usize| {
                     format!("{id}, 'Node {id}', {}", if id == 1 { "NULL".into() } else { ((id + 8) / 10).to_string() })
                 };
                 database.fill("nodes (id, name, parent_id)", ITEMS * scale, row).await?;
