@@ -94,7 +94,7 @@ fn of_entity(name: &Ident, entity: &Path, fields: &[Field<'_>], skipped: &[Token
 
 fn for_raw_sql(name: &Ident, fields: &[Field<'_>], skipped: &[TokenStream]) -> TokenStream {
     let reads =
-        fields.iter().map(|Field { name, ty, .. }| quote!(#name: <#ty as __orm::Field>::decode(reader.value()?)?));
+        fields.iter().map(|Field { name, ty, .. }| quote!(#name: <#ty as __orm::Field>::decode_at(reader.column())?));
     let columns = column_names(fields);
     quote! {
         #[automatically_derived]

@@ -119,16 +119,20 @@ impl Sql<'_> {
         if is_upsert && self.dialect.backend == Backend::Postgres && gives_id() {
             self.push("OVERRIDING SYSTEM VALUE ");
         }
-        let mut values = values.into_iter();
         if rows > 1 && self.dialect.inserts_arrays(table, columns) {
             let mut arrays: Vec<_> = columns.iter().map(|_| Vec::with_capacity(rows)).collect();
-            values.zip((0..columns.len()).cycle()).for_each(|(value, index)| arrays[index].push(value));
+            values.into_iter().zip((0..columns.len()).cycle()).for_each(|(value, index)| arrays[index].push(value));
             self.push("SELECT * FROM UNNEST(");
             self.list(", ", columns.iter().zip(arrays), |sql, (&column, array)| {
                 _ = sql.typed_array(table, column, array)
             });
+        } else if !self.dialect.capabilities.numbers_parameters && self.params.is_empty() {
+            // Every row has the same text, and the values are in their order already.
+            let row = vec!["?"; columns.len()].join(", ");
+            self.push("VALUES (").push(&row).push(&format!("), ({row}").repeat(rows.saturating_sub(1)));
+            self.params = values;
         } else {
-            self.params.reserve(rows * columns.len());
+            let mut values = values.into_iter();
             self.push("VALUES (").list("), (", 0..rows, |sql, _| {
                 sql.list(", ", values.by_ref().take(columns.len()), |sql, value| _ = sql.bind(value));
             });

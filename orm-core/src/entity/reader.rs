@@ -1,7 +1,9 @@
 //! Decodes a row by position, straight into fields.
 
+use std::borrow::Cow;
+
 use crate::error::Result;
-use crate::value::{KeySource, Row, Value};
+use crate::value::{Field, KeySource, Plain, Row, Value};
 
 /// Hands out the columns of a row one after the other.
 #[doc(hidden)]
@@ -27,9 +29,25 @@ impl<'a> Reader<'a> {
 
     /// Passes over so many columns if all are NULL, and tells whether they are.
     pub(crate) fn skip_nulls(&mut self, columns: usize) -> bool {
-        let are_null = (self.next..self.next + columns).all(|at| self.row.get(at).is_ok_and(|value| value.is_null()));
+        let are_null = (self.next..self.next + columns).all(|at| self.row.is_null(at));
         self.skip(if are_null { columns } else { 0 });
         are_null
+    }
+
+    /// The next column, for [`Field::decode_at`].
+    #[inline]
+    pub fn column(&mut self) -> (&'a dyn Row, usize) {
+        self.next += 1;
+        (self.row, self.next - 1)
+    }
+
+    /// The next column, which names a variant.
+    pub fn label(&mut self) -> Result<Cow<'a, str>> {
+        let (row, index) = self.column();
+        match row.plain(index) {
+            Plain::Text(label) => Ok(label.into()),
+            _ => String::decode(row.get(index)?).map(Cow::Owned),
+        }
     }
 
     /// The next column, as the driver read it.
@@ -44,5 +62,10 @@ impl KeySource for Reader<'_> {
     #[inline]
     fn next_value(&mut self) -> Result<Value> {
         self.value()
+    }
+
+    #[inline]
+    fn next_field<F: Field>(&mut self) -> Result<F> {
+        F::decode_at(self.column())
     }
 }

@@ -1,6 +1,6 @@
 //! The traits that make a Rust type a column.
 
-use super::{ColumnType, Value};
+use super::{ColumnType, Plain, Row, Value};
 use crate::error::{Error, Result, error};
 
 /// A Rust type that is stored in one column.
@@ -75,6 +75,12 @@ pub trait Field: Sized + Send + Sync + 'static {
     #[doc(hidden)]
     fn decode(value: Value) -> Result<Self>;
 
+    /// Takes a column of a row.
+    #[doc(hidden)]
+    fn decode_at((row, index): (&dyn Row, usize)) -> Result<Self> {
+        Self::decode(row.get(index)?)
+    }
+
     /// Whether [`decode`](Self::decode) would take the value.
     #[doc(hidden)]
     fn accepts(value: Value) -> Result<()> {
@@ -99,6 +105,11 @@ impl<T: ColumnValue> Field for T {
         }
         T::from_value(value.coerce(&T::TYPE)?)
     }
+
+    #[inline]
+    fn decode_at((row, index): (&dyn Row, usize)) -> Result<Self> {
+        read_column(row, index)?.ok_or_else(unexpected_null)
+    }
 }
 
 #[diagnostic::do_not_recommend]
@@ -114,6 +125,24 @@ impl<T: ColumnValue> Field for Option<T> {
     #[inline]
     fn decode(value: Value) -> Result<Self> {
         if value.is_null() { Ok(None) } else { T::from_value(value.coerce(&T::TYPE)?).map(Some) }
+    }
+
+    #[inline]
+    fn decode_at((row, index): (&dyn Row, usize)) -> Result<Self> {
+        read_column(row, index)
+    }
+}
+
+/// Integers and text skip the conversion of a value of any kind, which would be a tenth of the time of a large read.
+#[inline]
+fn read_column<T: ColumnValue>(row: &dyn Row, index: usize) -> Result<Option<T>> {
+    let is_integer = const { T::TYPE.is_integer() };
+    let is_text = const { matches!(T::TYPE, ColumnType::Text | ColumnType::Enum(_)) };
+    match if is_integer || is_text { row.plain(index) } else { Plain::Other } {
+        Plain::Null => Ok(None),
+        Plain::Int(number) if is_integer => T::from_value(Value::Int(number)).map(Some),
+        Plain::Text(text) if is_text => T::from_value(Value::Text(text.into())).map(Some),
+        _ => Field::decode(row.get(index)?),
     }
 }
 

@@ -12,6 +12,12 @@ pub type KeyValues = SmallVec<[Value; 1]>;
 pub trait KeySource {
     /// The next column, as the driver read it.
     fn next_value(&mut self) -> Result<Value>;
+
+    /// The next column, decoded.
+    #[doc(hidden)]
+    fn next_field<F: Field>(&mut self) -> Result<F> {
+        F::decode(self.next_value()?)
+    }
 }
 
 impl<I: Iterator<Item = Value>> KeySource for I {
@@ -55,7 +61,7 @@ impl<T: ColumnValue + Clone> Key for T {
 
     #[inline]
     fn read<S: KeySource>(source: &mut S) -> Result<Option<Self>> {
-        Field::decode(source.next_value()?)
+        source.next_field()
     }
 }
 

@@ -51,7 +51,7 @@ impl Layout<'_> {
     /// The struct or the variant, decoded from `reader`.
     pub(super) fn decoded(&self) -> TokenStream {
         let columns = self.columns.iter().map(|(field, column)| {
-            let (name, value) = (field.name, decode(field, column, &quote!(reader.value()?)));
+            let (name, value) = (field.name, decode(field, column, &quote!(decode_at(reader.column()))));
             quote!(#name: #value)
         });
         let embedded = self.embedded.iter().map(|field| {
@@ -128,7 +128,7 @@ impl Layout<'_> {
 
     fn setters(&self) -> Vec<TokenStream> {
         let columns = self.columns.iter().enumerate().map(|(slot, (field, column))| {
-            let (place, decoded) = (self.place(field), decode(field, column, &quote!(value)));
+            let (place, decoded) = (self.place(field), decode(field, column, &quote!(decode(value))));
             quote!(#slot => #place = #decoded)
         });
         let call = |embedded, place, slot| quote!(#embedded::set_slot(&mut #place, #slot, value)?);
@@ -154,11 +154,12 @@ fn encode(field: &Field<'_>, column: &Column, place: &TokenStream) -> TokenStrea
     }
 }
 
-fn decode(field: &Field<'_>, column: &Column, value: &TokenStream) -> TokenStream {
+/// `call` is that of the function of `Field` which gives the value.
+fn decode(field: &Field<'_>, column: &Column, call: &TokenStream) -> TokenStream {
     let as_field = as_field(field, column);
     match inside_option(field.ty) {
-        _ if !column.json => quote!(#as_field::decode(#value)?),
-        Some(_) => quote!(#as_field::decode(#value)?.map(|json| json.0)),
-        None => quote!(#as_field::decode(#value)?.0),
+        _ if !column.json => quote!(#as_field::#call?),
+        Some(_) => quote!(#as_field::#call?.map(|json| json.0)),
+        None => quote!(#as_field::#call?.0),
     }
 }

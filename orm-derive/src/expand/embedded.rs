@@ -79,7 +79,7 @@ pub(crate) fn sum(sum: &Sum<'_>) -> TokenStream {
 
             #[inline]
             fn read(reader: &mut __orm::Reader<'_>) -> __orm::Result<Self> {
-                __orm::Ok(match <__orm::String as __orm::Field>::decode(reader.value()?)?.as_str() {
+                __orm::Ok(match &*reader.label()? {
                     #(#labels => {
                         reader.skip(#starts.width - 1);
                         let variant = #decoded;

@@ -71,7 +71,12 @@ impl Sql<'_> {
             None if skip == 0 => return,
             // The planner can make use of a limit that it sees.
             Some(1) => self.push(" LIMIT 1"),
-            _ => self.push(" LIMIT ").bind(count(take.unwrap_or(u64::MAX).min((u64::MAX >> 1).saturating_sub(skip)))),
+            _ => {
+                let take = take.unwrap_or(u64::MAX).min((u64::MAX >> 1).saturating_sub(skip));
+                // SQLite plans with a bare parameter's value, and so would parse the statement again for each call.
+                let hidden = if self.dialect.backend == Backend::Sqlite { " + 0" } else { "" };
+                self.push(" LIMIT ").bind(count(take)).push(hidden)
+            }
         };
         if skip > 0 {
             self.push(" OFFSET ").bind(count(skip));

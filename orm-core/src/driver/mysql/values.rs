@@ -10,8 +10,7 @@ use sqlx::{Arguments, Column, Decode, Encode, MySql, Row as _, Type, TypeInfo, V
 
 use crate::driver::connection::{four_digit_year, no_such_column, unfit};
 use crate::error::{Error, Result, error};
-use crate::value::Value;
-use crate::value::{json_for_mysql, parse_json};
+use crate::value::{Plain, Value, json_for_mysql, parse_json};
 
 pub(super) fn too_large(size: usize, max_packet: usize) -> Error {
     crate::driver::server::too_large(size, max_packet).context("max_allowed_packet")
@@ -179,6 +178,15 @@ impl crate::driver::Row for Row<'_> {
 
     fn name(&self, index: usize) -> &str {
         self.row.columns().get(index).map_or("", Column::name)
+    }
+
+    fn plain(&self, index: usize) -> Plain<'_> {
+        match (self.kinds.get(index), self.row.try_get_raw(index)) {
+            (Some(CellKind::Signed | CellKind::Text), Ok(cell)) if cell.is_null() => Plain::Null,
+            (Some(CellKind::Signed), Ok(cell)) => Decode::<MySql>::decode(cell).map_or(Plain::Other, Plain::Int),
+            (Some(CellKind::Text), Ok(cell)) => Decode::<MySql>::decode(cell).map_or(Plain::Other, Plain::Text),
+            _ => Plain::Other,
+        }
     }
 
     fn get(&self, index: usize) -> Result<Value> {

@@ -8,8 +8,7 @@ use uuid::Uuid;
 use super::{numeric, oid};
 use crate::driver::connection::no_such_column;
 use crate::error::{Error, Result, error};
-use crate::value::Value;
-use crate::value::parse_json;
+use crate::value::{Plain, Value, parse_json};
 
 pub(super) struct Row<'a>(pub(super) &'a PgRow);
 
@@ -20,6 +19,20 @@ impl crate::driver::Row for Row<'_> {
 
     fn name(&self, index: usize) -> &str {
         self.0.columns().get(index).map_or("", Column::name)
+    }
+
+    fn plain(&self, index: usize) -> Plain<'_> {
+        let Ok(cell) = self.0.try_get_raw(index) else { return Plain::Other };
+        if cell.is_null() {
+            return Plain::Null;
+        }
+        let bytes = cell.as_bytes().unwrap_or_default();
+        match oid::of(&cell.type_info()) {
+            oid::INT8 if let Ok(bytes) = bytes.try_into() => Plain::Int(i64::from_be_bytes(bytes)),
+            oid::INT4 if let Ok(bytes) = bytes.try_into() => Plain::Int(i32::from_be_bytes(bytes).into()),
+            oid::TEXT | oid::VARCHAR => str::from_utf8(bytes).map_or(Plain::Other, Plain::Text),
+            _ => Plain::Other,
+        }
     }
 
     fn get(&self, index: usize) -> Result<Value> {

@@ -7,7 +7,7 @@ use super::{BEGIN, values};
 use crate::driver::job::Job;
 use crate::driver::{CountedInsert, Done, Row};
 use crate::error::Result;
-use crate::value::Value;
+use crate::value::{Plain, Value};
 
 /// Longer statements are no faster.
 const ROWS_PER_STEP: usize = 128;
@@ -76,6 +76,10 @@ impl Row for Id {
 
     fn name(&self, _: usize) -> &str {
         ""
+    }
+
+    fn plain(&self, _: usize) -> Plain<'_> {
+        Plain::Int(self.0)
     }
 
     fn get(&self, _: usize) -> Result<Value> {

@@ -5,7 +5,7 @@ use rusqlite::types::{ToSqlOutput, ValueRef};
 use super::errors::translate;
 use crate::driver::connection::{four_digit_year, no_such_column, unfit, wrong_parameter_count};
 use crate::error::{Result, error};
-use crate::value::{Value, trim_decimal};
+use crate::value::{Plain, Value, trim_decimal};
 
 pub(super) fn bind(statement: &mut rusqlite::Statement<'_>, params: &[Value]) -> Result<()> {
     if statement.parameter_count() != params.len() {
@@ -73,6 +73,15 @@ impl crate::driver::Row for Row<'_> {
 
     fn name(&self, index: usize) -> &str {
         self.0.as_ref().column_name(index).unwrap_or_default()
+    }
+
+    fn plain(&self, index: usize) -> Plain<'_> {
+        match self.0.get_ref(index) {
+            Ok(ValueRef::Null) => Plain::Null,
+            Ok(ValueRef::Integer(number)) if !matches!(self.1.get(index), Some(Some(1..))) => Plain::Int(number),
+            Ok(ValueRef::Text(text)) => str::from_utf8(text).map_or(Plain::Other, Plain::Text),
+            _ => Plain::Other,
+        }
     }
 
     fn int(&self, index: usize) -> Option<i64> {

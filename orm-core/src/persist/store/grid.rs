@@ -25,6 +25,13 @@ impl Grid {
         self.cells.push(cell);
     }
 
+    /// Adds a row that gives no value yet.
+    pub(crate) fn add_row(&mut self) -> &mut [Option<Value>] {
+        let start = self.cells.len();
+        self.cells.resize_with(start + self.width, || None);
+        &mut self.cells[start..]
+    }
+
     pub(crate) fn rows(&self) -> impl Iterator<Item = &[Option<Value>]> {
         self.cells.chunks(self.width)
     }
@@ -57,8 +64,12 @@ impl Grid {
         let mut values = Vec::with_capacity(columns.len() * rows.len());
         for &index in rows {
             let row = self.row(index);
-            let value = |&column: &usize| if kept[column] { row[column].clone() } else { row[column].take() };
-            values.extend(columns.iter().map(value).map(Option::unwrap_or_default));
+            for &column in &columns {
+                match &mut row[column] {
+                    Some(value) if kept[column] => values.push(value.clone()),
+                    cell => values.push(cell.take().unwrap_or_default()),
+                }
+            }
         }
         NewRows { columns, values, count: rows.len() }
     }

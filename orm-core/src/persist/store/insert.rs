@@ -13,7 +13,7 @@ use crate::error::{Result, error};
 use crate::metadata::{ColumnMeta, EntityMeta, Generated, TableId, TableMeta};
 use crate::persist::pick;
 use crate::statement::{Insert, advance_counter, key_order};
-use crate::value::{KeyValues, Value};
+use crate::value::{KeyValues, Plain, Value};
 
 /// Whether a value of this column is needed after its row is inserted: by other rows, or to go back into a struct.
 pub(crate) fn needed_later(entity: &EntityMeta, table: &TableMeta) -> Vec<bool> {
@@ -117,7 +117,7 @@ impl Store<'_> {
         let counts_up =
             matches!(missing[..], [column] if table.columns[column].generated == Some(Generated::Increment));
         let echoed = if conflict.is_none() { self.to_return(id, false) } else { Vec::new() };
-        // Returning each id costs MariaDB a quarter more time than telling the first.
+        // Returning each id costs MariaDB more time than telling the first.
         let is_counted = self.dialect.capabilities.tells_first_id
             && echoed.is_empty()
             && !self.facts[id].has_triggers
@@ -132,7 +132,7 @@ impl Store<'_> {
         let one_by_one =
             !missing.is_empty() && (!counts_up || self.dialect.capabilities.generated_ids == GeneratedIds::OneByOne);
 
-        let (mut values, mut generated) = (values.into_iter(), Vec::with_capacity(count * missing.len()));
+        let (mut values, mut generated) = (values.into_iter(), Vec::new());
         let total = count;
         let returning = if returns { [&missing[..], &echoed].concat() } else { Vec::new() };
         while count > 0 {
@@ -168,7 +168,8 @@ impl Store<'_> {
                         self.note_returned(id, row[missing.len()..].to_vec());
                     }
                 }
-                generated.extend(if batch > 1 { self.in_row_order(returned)? } else { returned });
+                let ids = if batch > 1 { self.in_row_order(returned)? } else { returned };
+                if batch == total { generated = ids } else { generated.extend(ids) }
             } else {
                 let (first, step) = self.execute(id, statement).await?.ids.unzip();
                 generated.extend(std::iter::successors(first, |id| id.checked_add(step?)).take(batch).map(Value::Int));
@@ -191,6 +192,9 @@ impl Store<'_> {
     }
 
     fn in_row_order(&self, ids: Vec<Value>) -> Result<Vec<Value>> {
+        if ids.is_sorted_by(|a, b| matches!((a, b), (Value::Int(a), Value::Int(b)) if a < b)) {
+            return Ok(ids);
+        }
         let mut ids = ids.into_iter().map(<i64 as crate::value::Field>::decode).collect::<Result<Vec<_>>>()?;
         self.dialect.order_ids(&mut ids);
         Ok(ids.into_iter().map(Value::Int).collect())
@@ -226,7 +230,13 @@ struct Flat(Vec<Value>);
 
 impl RowSink for Flat {
     fn row(&mut self, row: &dyn Row) -> Result<()> {
-        (0..row.width()).try_for_each(|index| row.get(index).map(|value| self.0.push(value)))
+        for index in 0..row.width() {
+            match row.plain(index) {
+                Plain::Int(number) => self.0.push(Value::Int(number)),
+                _ => self.0.push(row.get(index)?),
+            }
+        }
+        Ok(())
     }
 
     fn reset(&mut self) {

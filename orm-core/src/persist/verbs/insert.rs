@@ -93,8 +93,8 @@ pub(crate) fn grid<'a>(
     let (model, facts) = (store.model, &store.facts[entity.id]);
     let table = &model.tables[entity.id];
     let (mut grid, mut clock) = (Grid::new(table.columns.len(), records.len()), Clock::default());
-    let mut row = vec![None; table.columns.len()];
     for record in records {
+        let row = grid.add_row();
         for (slot, &column) in entity.slots.iter().enumerate() {
             let value = record.slot(slot).map_err(|error| table.locate(column, error))?;
             // Of the variants that share a column, all but one give NULL.
@@ -102,18 +102,21 @@ pub(crate) fn grid<'a>(
                 row[column] = Some(value);
             }
         }
-        add_links(model, entity, record, &mut row)?;
+        add_links(model, entity, record, row)?;
         if !table.choices.is_empty() {
             let shape: Vec<_> = (0..row.len()).map(|column| model.shape_value(entity, record, column)).collect();
             table
                 .admit_variants(|column| shape.get(column), |column| row[column].as_ref().is_none_or(Value::is_null))?;
         }
-        for (position, (column, cell)) in table.columns.iter().zip(&mut row).enumerate() {
-            let value =
-                cell.take().or_else(|| initial(column, &mut clock)).filter(|_| !facts.columns[position].is_read_only);
-            let is_checked = |value: &&Value| !value.is_null() || !may_lack.contains(&position);
-            value.iter().filter(is_checked).try_for_each(|value| table.admit(position, value))?;
-            grid.push(value);
+        for (position, (column, cell)) in table.columns.iter().zip(row).enumerate() {
+            if facts.columns[position].is_read_only {
+                *cell = None;
+            } else if cell.is_none() {
+                *cell = initial(column, &mut clock);
+            }
+            if let Some(value) = cell.as_ref().filter(|value| !value.is_null() || !may_lack.contains(&position)) {
+                table.admit(position, value)?;
+            }
         }
     }
     Ok(grid)

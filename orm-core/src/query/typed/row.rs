@@ -39,7 +39,7 @@ impl<T: Field> FromRow for T {
     }
 
     fn read_row(reader: &mut Reader<'_>) -> Result<Self> {
-        T::decode(reader.value()?)
+        T::decode_at(reader.column())
     }
 }
 
@@ -52,7 +52,7 @@ macro_rules! tuple {
             }
 
             fn read_row(reader: &mut Reader<'_>) -> Result<Self> {
-                Ok(($($part::decode(reader.value()?)?,)+))
+                Ok(($($part::decode_at(reader.column())?,)+))
             }
         }
     };

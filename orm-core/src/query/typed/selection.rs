@@ -135,7 +135,7 @@ macro_rules! values {
 
             #[inline]
             fn read(reader: &mut Reader<'_>) -> Result<T> {
-                T::decode(reader.value()?)
+                T::decode_at(reader.column())
             }
         }
     )+};

@@ -37,8 +37,7 @@ impl Levels {
             let known = child.owners.len();
             let place = child.owners.place(row, offset, &child.key_in_parent);
             child.places.push(place);
-            let is_there =
-                |&(position, _): &(usize, _)| !row.get(child.offset + position).is_ok_and(|value| value.is_null());
+            let is_there = |&(position, _): &(usize, _)| !row.is_null(child.offset + position);
             if child.query.is_none() && place == Some(known) && child.key_in_row.iter().all(is_there) {
                 child.owner_of_row.push(known);
                 self.decode(id, row);
