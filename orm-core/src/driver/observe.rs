@@ -29,19 +29,18 @@ pub(crate) async fn record<F: IntoFuture>(future: F) -> (F::Output, Vec<String>)
 
 /// The database of a connection, as spans name it.
 pub(super) struct Origin {
-    pub(super) backend: Backend,
-    pub(super) place: String,
-    pub(super) database: String,
+    backend: Backend,
+    host: Option<String>,
+    port: Option<u16>,
+    database: String,
 }
 
 impl Origin {
-    fn port(&self) -> Option<u16> {
-        self.host().and(self.place.rsplit_once(':')?.1.parse().ok())
-    }
-
-    fn host(&self) -> Option<&str> {
-        let host = self.place.rsplit_once(':').filter(|(_, port)| !port.ends_with(']'));
-        (self.backend != Backend::Sqlite).then(|| host.map_or(&*self.place, |(host, _)| host))
+    /// `place` is a host with or without a port, or a file.
+    pub(super) fn new(backend: Backend, place: &str, database: String) -> Self {
+        let (host, port) = place.rsplit_once(':').filter(|(_, port)| !port.ends_with(']')).unwrap_or((place, ""));
+        let is_server = backend != Backend::Sqlite;
+        Self { backend, host: is_server.then(|| host.into()), port: port.parse().ok().filter(|_| is_server), database }
     }
 }
 
@@ -71,8 +70,8 @@ impl Observation {
                 Backend::MySql => "mysql",
             },
             db.namespace = origin.database,
-            server.address = origin.host(),
-            server.port = origin.port(),
+            server.address = origin.host.as_deref(),
+            server.port = origin.port,
             db.operation.name = keyword,
             db.query.text = &*without_literals(sql),
             db.response.returned_rows = Empty,

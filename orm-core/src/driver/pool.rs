@@ -197,7 +197,7 @@ impl managed::Manager for Manager {
                     let backend = connection.dialect().backend;
                     return Ok(Slot {
                         connection,
-                        origin: Origin { backend, place: place.clone(), database: self.database.clone() },
+                        origin: Origin::new(backend, place, self.database.clone()),
                         settings: Arc::clone(&self.settings),
                         last_used: Instant::now(),
                         losses: Arc::clone(&self.losses),

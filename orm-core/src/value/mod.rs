@@ -23,8 +23,8 @@ pub(crate) use json::parse_json;
 pub use key::{IntoKey, Key, KeySource, KeyValues, NoKey};
 #[cfg(feature = "mysql")]
 pub(crate) use mysql_float::json_for_mysql;
-pub(crate) use row::{Plain, ValueRow};
 pub use row::Row;
+pub(crate) use row::{Plain, ValueRow};
 pub use spelling::Spelling;
 
 /// What a column holds, on its way to or from the database.

@@ -216,11 +216,16 @@ impl Store<'_> {
 
 /// Puts generated keys, one row after the other, into those columns of those rows.
 fn fill_in_keys(table: &TableMeta, grid: &mut Grid, (rows, key): (&[usize], &[usize]), values: &[Value]) -> Result<()> {
-    let places = rows.iter().flat_map(|&row| key.iter().map(move |&column| (row, column)));
-    for ((row, column), value) in places.zip(values) {
-        let value = value.clone().coerce(&table.columns[column].ty).map_err(|error| table.locate(column, error))?;
-        table.admit_generated(column, &value)?;
-        grid.row(row)[column] = Some(value);
+    for (&row, values) in rows.iter().zip(values.chunks(key.len().max(1))) {
+        for (&column, value) in key.iter().zip(values) {
+            let ty = &table.columns[column].ty;
+            let value = match *value {
+                Value::Int(id) if ty.is_integer() => Value::Int(id),
+                _ => value.clone().coerce(ty).map_err(|error| table.locate(column, error))?,
+            };
+            table.admit_generated(column, &value)?;
+            grid.row(row)[column] = Some(value);
+        }
     }
     Ok(())
 }

@@ -2,6 +2,7 @@
 
 mod cursor;
 mod find;
+mod integer_map;
 mod keyset;
 mod levels;
 mod lists;

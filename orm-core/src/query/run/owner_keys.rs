@@ -2,6 +2,7 @@
 
 use foldhash::HashMap;
 
+use super::integer_map::IntegerMap;
 use crate::driver::Row;
 use crate::statement::folded;
 use crate::value::{ColumnType, KeyValues, Value};
@@ -10,7 +11,7 @@ use crate::value::{ColumnType, KeyValues, Value};
 #[derive(Default)]
 pub(super) struct OwnerKeys {
     pub(super) keys: Vec<KeyValues>,
-    integers: HashMap<i64, usize>,
+    integers: IntegerMap,
     others: HashMap<KeyValues, usize>,
     /// An index gives the rows of one owner side by side.
     last: Option<(i64, usize)>,
@@ -61,10 +62,10 @@ impl OwnerKeys {
         if let Some((_, place)) = self.last.filter(|(last, _)| *last == number) {
             return place;
         }
-        let place = *self.integers.entry(number).or_insert_with(|| {
+        let place = self.integers.place(number, self.keys.len());
+        if place == self.keys.len() {
             self.keys.push([Value::Int(number)].into());
-            self.keys.len() - 1
-        });
+        }
         self.last = Some((number, place));
         place
     }

@@ -147,5 +147,12 @@ pub(super) fn hand_out(
 }
 
 fn stamp(model: &Model, entity: &EntityMeta, relation: &RelationMeta, record: &dyn Record) -> Result<u64> {
-    Ok(if relation.kind.holds_key() { 0 } else { relation.stamp(&model.values(entity, record, &entity.key)?) })
+    Ok(match entity.key[..] {
+        _ if relation.kind.holds_key() => 0,
+        [column] if let ColumnSource::Slot(slot) = entity.sources[column] => match record.slot(slot) {
+            Ok(ref key) => relation.stamp(std::slice::from_ref(key)),
+            Err(error) => return Err(error),
+        },
+        _ => relation.stamp(&model.values(entity, record, &entity.key)?),
+    })
 }
