@@ -52,11 +52,23 @@ pub struct RowStamp(u64);
 impl RowStamp {
     #[inline]
     pub fn of<E: Entity>(entity: &E) -> Option<Self> {
-        Some(Self::new(E::def(), &entity.key()?.to_values().ok()?))
+        let key = entity.key()?;
+        Some(match key.to_integer() {
+            Some(number) => Self::of_integer(E::def(), number),
+            None => Self::new(E::def(), &key.to_values().ok()?),
+        })
     }
 
     #[inline]
     pub(crate) fn new(def: &'static EntityDef, key: &[Value]) -> Self {
+        match *key {
+            [Value::Int(number)] => Self::of_integer(def, number),
+            _ => Self(foldhash::quality::FixedState::default().hash_one((def.identity(), key))),
+        }
+    }
+
+    #[inline]
+    fn of_integer(def: &'static EntityDef, key: i64) -> Self {
         Self(foldhash::quality::FixedState::default().hash_one((def.identity(), key)))
     }
 

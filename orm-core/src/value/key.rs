@@ -42,6 +42,12 @@ pub trait Key: Clone + Send + Sync + 'static {
     #[doc(hidden)]
     fn read<S: KeySource>(source: &mut S) -> Result<Option<Self>>;
 
+    /// The key, if it is stored as one integer.
+    #[doc(hidden)]
+    fn to_integer(&self) -> Option<i64> {
+        None
+    }
+
     #[doc(hidden)]
     fn to_values(&self) -> Result<KeyValues> {
         let mut values = KeyValues::new();
@@ -57,6 +63,17 @@ impl<T: ColumnValue + Clone> Key for T {
     fn write(&self, values: &mut KeyValues) -> Result<()> {
         values.push(self.to_value()?);
         Ok(())
+    }
+
+    #[inline]
+    fn to_integer(&self) -> Option<i64> {
+        if const { T::TYPE.is_integer() }
+            && let Ok(Value::Int(number)) = self.to_value()
+        {
+            Some(number)
+        } else {
+            None
+        }
     }
 
     #[inline]

@@ -24,7 +24,7 @@ pub use key::{IntoKey, Key, KeySource, KeyValues, NoKey};
 #[cfg(feature = "mysql")]
 pub(crate) use mysql_float::json_for_mysql;
 pub use row::Row;
-pub(crate) use row::{Plain, ValueRow};
+pub(crate) use row::{PartlyRead, Plain, ValueRow};
 pub use spelling::Spelling;
 
 /// What a column holds, on its way to or from the database.

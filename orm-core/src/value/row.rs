@@ -1,5 +1,7 @@
 //! Values as a driver hands them over.
 
+use std::cell::Cell;
+
 use super::Value;
 use crate::error::{Result, error};
 
@@ -43,6 +45,51 @@ pub trait Row {
             Plain::Other => self.get(index).is_ok_and(|value| value.is_null()),
             plain => matches!(plain, Plain::Null),
         }
+    }
+}
+
+/// A row of which some integers have been read already, and are not asked of the driver again.
+pub(crate) struct PartlyRead<'a> {
+    row: &'a dyn Row,
+    /// The last two, after their positions.
+    ints: Cell<[(usize, i64); 2]>,
+}
+
+impl<'a> PartlyRead<'a> {
+    pub(crate) fn new(row: &'a dyn Row) -> Self {
+        Self { row, ints: Cell::new([(usize::MAX, 0); 2]) }
+    }
+
+    #[inline]
+    fn known(&self, index: usize) -> Option<i64> {
+        self.ints.get().into_iter().find(|(position, _)| *position == index).map(|(_, number)| number)
+    }
+}
+
+impl Row for PartlyRead<'_> {
+    fn width(&self) -> usize {
+        self.row.width()
+    }
+
+    fn name(&self, index: usize) -> &str {
+        self.row.name(index)
+    }
+
+    fn get(&self, index: usize) -> Result<Value> {
+        self.row.get(index)
+    }
+
+    fn plain(&self, index: usize) -> Plain<'_> {
+        self.known(index).map_or_else(|| self.row.plain(index), Plain::Int)
+    }
+
+    #[inline]
+    fn int(&self, index: usize) -> Option<i64> {
+        self.known(index).or_else(|| {
+            let number = self.row.int(index)?;
+            self.ints.set([(index, number), self.ints.get()[0]]);
+            Some(number)
+        })
     }
 }
 

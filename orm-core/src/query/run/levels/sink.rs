@@ -5,7 +5,7 @@ use crate::driver::{CountedInsert, Row, RowSink, Statement};
 use crate::error::Result;
 use crate::query::run::owner_keys::OwnerKeys;
 use crate::statement::{ExprNode, Op, Select};
-use crate::value::Field;
+use crate::value::{Field, PartlyRead};
 
 impl Levels {
     /// The next query to send by itself, whose rows this then expects.
@@ -62,7 +62,7 @@ impl RowSink for Levels {
     fn row(&mut self, row: &dyn Row) -> Result<()> {
         let place = self.current.or_else(|| usize::try_from(row.int(0)?).ok());
         let Some(&id) = place.and_then(|place| self.queried.get(place)) else { return Ok(()) };
-        let level = &mut self.levels[id];
+        let (level, row) = (&mut self.levels[id], &PartlyRead::new(row));
         if id > 0 {
             // The decoder reports a key that cannot be read.
             level.owner_of_row.push(level.owners.place(row, level.offset, &level.key_in_row).unwrap_or_default());

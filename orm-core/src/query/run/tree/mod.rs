@@ -18,7 +18,7 @@ use crate::hooks;
 use crate::metadata::EntityMeta;
 use crate::query::wanted::Load;
 use crate::statement::ExprNode;
-use crate::value::ColumnType;
+use crate::value::{ColumnType, PartlyRead};
 
 /// Decodes the rows of all levels, and numbers the keys by which they hang together.
 struct TreeRows {
@@ -35,13 +35,14 @@ struct TreeRows {
 
 impl RowSink for TreeRows {
     fn row(&mut self, row: &dyn Row) -> Result<()> {
-        self.decoder.decode(row);
+        let row = &PartlyRead::new(row);
         // The decoder reports a key that cannot be read.
         self.owner_of_row.push(self.keys.place(row, 0, &self.owner_key).unwrap_or_default());
         self.onward.push(self.keys.place(row, 0, &self.onward_key));
         if let Some((position, ranks)) = &mut self.ranks {
             ranks.push(row.int(*position).unwrap_or_default());
         }
+        self.decoder.decode(row);
         Ok(())
     }
 
