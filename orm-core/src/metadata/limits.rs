@@ -6,6 +6,7 @@ use crate::value::{Value, trim_decimal};
 
 impl TableMeta {
     /// Checks a value that is about to be written to a column.
+    #[inline]
     pub(crate) fn admit(&self, column: usize, value: &Value) -> Result<()> {
         self.columns[column].admit(value).map_err(|error| self.locate(column, error))
     }

@@ -104,7 +104,7 @@ impl Draft<'_> {
     fn plain_cells(&self, node: NodeId, row: RowId) -> Result<ColumnCells> {
         let entity = self.entity(node);
         let table = &self.model.tables[entity.id];
-        let mut cells = vec![None; table.columns.len()];
+        let mut cells: ColumnCells = table.columns.iter().map(|_| None).collect();
         for (slot, &column) in entity.slots.iter().enumerate() {
             if self.facts[entity.id].columns[column].is_read_only {
                 continue;

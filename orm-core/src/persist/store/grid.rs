@@ -48,12 +48,18 @@ impl Grid {
     /// id takes theirs.
     pub(crate) fn groups(&self, table: &TableMeta) -> Vec<(Vec<usize>, Vec<usize>)> {
         let mut groups: Vec<(Vec<usize>, Vec<usize>)> = Vec::new();
+        let mut previous: Option<(&[Option<Value>], usize)> = None;
         for (index, row) in self.rows().enumerate() {
-            let given = (0..self.width).filter(|&column| row[column].is_some());
-            match groups.iter_mut().find(|(columns, _)| given.clone().eq(columns.iter().copied())) {
-                Some((_, rows)) => rows.push(index),
-                None => groups.push((given.collect(), vec![index])),
-            }
+            let is_alike = |other: &[Option<Value>]| row.iter().zip(other).all(|(a, b)| a.is_some() == b.is_some());
+            let group = previous.filter(|(other, _)| is_alike(other)).map(|(_, group)| group).unwrap_or_else(|| {
+                let given: Vec<_> = (0..self.width).filter(|&column| row[column].is_some()).collect();
+                groups.iter().position(|(columns, _)| *columns == given).unwrap_or_else(|| {
+                    groups.push((given, Vec::new()));
+                    groups.len() - 1
+                })
+            });
+            groups[group].1.push(index);
+            previous = Some((row, group));
         }
         groups.sort_by_key(|(columns, _)| !table.primary_key.iter().all(|column| columns.contains(column)));
         groups

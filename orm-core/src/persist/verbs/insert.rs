@@ -93,6 +93,7 @@ pub(crate) fn grid<'a>(
     let (model, facts) = (store.model, &store.facts[entity.id]);
     let table = &model.tables[entity.id];
     let (mut grid, mut clock) = (Grid::new(table.columns.len(), records.len()), Clock::default());
+    let has_links = entity.relations.iter().any(|relation| relation.kind.holds_key());
     for record in records {
         let row = grid.add_row();
         for (slot, &column) in entity.slots.iter().enumerate() {
@@ -102,7 +103,9 @@ pub(crate) fn grid<'a>(
                 row[column] = Some(value);
             }
         }
-        add_links(model, entity, record, row)?;
+        if has_links {
+            add_links(model, entity, record, row)?;
+        }
         if !table.choices.is_empty() {
             let shape: Vec<_> = (0..row.len()).map(|column| model.shape_value(entity, record, column)).collect();
             table

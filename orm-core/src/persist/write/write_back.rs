@@ -155,8 +155,11 @@ impl WriteBack<'_> {
 
     /// A row's key as the database has it, which may be padded.
     fn key_of(&self, row: &SavedRow) -> KeyValues {
-        let parts = self.model.entities[row.entity].key.iter().zip(&row.key);
-        parts.map(|(&column, cell)| row.echoed(column).unwrap_or_else(|| self.rows.resolve(cell)).clone()).collect()
+        let mut key = KeyValues::new();
+        for (&column, cell) in self.model.entities[row.entity].key.iter().zip(&row.key) {
+            key.push(row.echoed(column).unwrap_or_else(|| self.rows.resolve(cell)).clone());
+        }
+        key
     }
 
     /// Whether the database has set a foreign key to NULL, because the save deleted the row that it referred to.
