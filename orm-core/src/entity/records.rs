@@ -1,4 +1,7 @@
 //! A list of entities whose type is known only at run time.
+//!
+//! What is generic over an entity, here and in `relation`, is compiled once for each entity of an application. It
+//! therefore has plain loops and matches: each iterator adaptor or closure would add to that build.
 
 use std::any::Any;
 
@@ -42,11 +45,11 @@ impl<E: Entity> Records for Vec<E> {
     }
 
     fn record(&self, index: usize) -> Option<&dyn Record> {
-        Some(self.get(index)?)
+        if index < self.len() { Some(&self.as_slice()[index]) } else { None }
     }
 
     fn records_mut(&mut self) -> Vec<&mut dyn Record> {
-        self.iter_mut().map(|entity| entity as &mut dyn Record).collect()
+        as_records(self, 0)
     }
 
     fn take_from(&mut self, supply: &mut dyn Any, picks: &[(usize, bool)]) {
@@ -59,9 +62,25 @@ impl<E: Entity> Records for Vec<E> {
         }
     }
 
-    fn into_supply(self: Box<Self>) -> Box<dyn Any + Send> {
+    fn into_supply(mut self: Box<Self>) -> Box<dyn Any + Send> {
+        // The spare room would add to the peak, which comes when the lists are filled.
+        self.shrink_to_fit();
         Box::new(Supply { owned: self.into_iter().map(Some).collect(), shared: Vec::new() })
     }
+}
+
+/// All but the first few entities.
+pub(super) fn as_records<E: Entity>(mut entities: &mut [E], mut skipped: usize) -> Vec<&mut dyn Record> {
+    let mut records = Vec::<&mut dyn Record>::with_capacity(entities.len());
+    while let [first, rest @ ..] = entities {
+        if skipped == 0 {
+            records.push(first)
+        } else {
+            skipped -= 1
+        }
+        entities = rest;
+    }
+    records
 }
 
 #[doc(hidden)]
@@ -83,10 +102,12 @@ impl<E: Entity> Supply<E> {
 
     /// One copy of the entity, for all the rows that refer to it.
     pub(super) fn share(&mut self, index: usize) -> Option<SharedEntity<E>> {
-        self.shared.resize(self.owned.len(), None);
+        while self.shared.len() < self.owned.len() {
+            self.shared.push(None);
+        }
         let shared = self.shared.get_mut(index)?;
-        if shared.is_none() {
-            *shared = self.owned.get_mut(index)?.take().map(SharedEntity::new);
+        if let Some(entity) = self.owned.get_mut(index)?.take() {
+            *shared = Some(SharedEntity::new(entity));
         }
         shared.clone()
     }

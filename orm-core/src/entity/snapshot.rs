@@ -20,7 +20,11 @@ pub struct Snapshot {
 impl Snapshot {
     /// `None` for an entity that has no key yet.
     pub(crate) fn of<E: Entity>(entity: &E) -> Option<Self> {
-        Some(Self::with_key(entity.key()?.to_values().ok()?, E::def(), entity))
+        Self::keyed(entity.key(), E::def(), entity)
+    }
+
+    fn keyed<K: Key>(key: Option<K>, def: &EntityDef, record: &dyn Record) -> Option<Self> {
+        Some(Self::with_key(key?.to_values().ok()?, def, record))
     }
 
     fn with_key(key: KeyValues, def: &EntityDef, record: &dyn Record) -> Self {
@@ -52,10 +56,15 @@ pub struct RowStamp(u64);
 impl RowStamp {
     #[inline]
     pub fn of<E: Entity>(entity: &E) -> Option<Self> {
-        let key = entity.key()?;
+        Self::keyed(E::def(), entity.key())
+    }
+
+    #[inline]
+    fn keyed<K: Key>(def: &'static EntityDef, key: Option<K>) -> Option<Self> {
+        let key = key?;
         Some(match key.to_integer() {
-            Some(number) => Self::of_integer(E::def(), number),
-            None => Self::new(E::def(), &key.to_values().ok()?),
+            Some(number) => Self::of_integer(def, number),
+            None => Self::new(def, &key.to_values().ok()?),
         })
     }
 

@@ -77,7 +77,10 @@ impl<E: Send + Sync + 'static> EntityList<E> {
     }
 
     pub(super) fn vec_mut(&mut self) -> &mut Vec<E> {
-        Holds::get_mut(&mut **self.0.get_or_insert_with(|| Box::new(Vec::new())))
+        match &mut self.0 {
+            Some(items) => Holds::get_mut(&mut **items),
+            none => Holds::get_mut(&mut **none.insert(Box::new(Vec::new()))),
+        }
     }
 }
 
@@ -85,13 +88,13 @@ impl<E: 'static> Deref for EntityList<E> {
     type Target = [E];
 
     fn deref(&self) -> &[E] {
-        self.0.as_deref().map_or(&[], |items| Holds::get(items))
+        if let Some(items) = &self.0 { Holds::get(&**items) } else { &[] }
     }
 }
 
 impl<E: 'static> DerefMut for EntityList<E> {
     fn deref_mut(&mut self) -> &mut [E] {
-        self.0.as_deref_mut().map_or(&mut [], |items| Holds::get_mut(items))
+        if let Some(items) = &mut self.0 { Holds::get_mut(&mut **items) } else { &mut [] }
     }
 }
 
@@ -103,7 +106,7 @@ impl<E> Default for EntityList<E> {
 
 impl<E: Clone + 'static> Clone for EntityList<E> {
     fn clone(&self) -> Self {
-        Self(self.0.as_deref().map(|items| Holds::another(items, self.to_vec())))
+        if let Some(items) = &self.0 { Self(Some(Holds::another(&**items, self.to_vec()))) } else { Self(None) }
     }
 }
 

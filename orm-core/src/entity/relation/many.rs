@@ -4,9 +4,10 @@ use std::any::Any;
 use std::fmt;
 
 use super::hidden::EntityList;
+use super::list_notes::{Edits, Notes};
 use super::{Mode, Related, RelationField, not_loaded};
-use crate::entity::records::Supply;
-use crate::entity::{Entity, Receipt, Record, Snapshot, Undo};
+use crate::entity::records::{Supply, as_records};
+use crate::entity::{Entity, Receipt, Record, Snapshot};
 use crate::error::{Result, error};
 use crate::value::{IntoKey, Key, KeyValues, Value};
 
@@ -21,23 +22,6 @@ pub struct Many<E> {
     mode: Mode,
     /// Boxed, since most lists are only read.
     notes: Option<Box<Notes>>,
-}
-
-#[derive(Clone, Default)]
-struct Notes {
-    /// The members, where only their keys are known. `items` then holds what was pushed.
-    bare_keys: Option<Vec<KeyValues>>,
-    edits: Edits,
-    undo: Undo<(Mode, Edits)>,
-}
-
-#[derive(Clone, Default)]
-struct Edits {
-    /// The members as they were loaded or last saved, taken when the list is first opened for editing.
-    before: Option<Vec<Snapshot>>,
-    /// How many of the items that were pushed on a list that is not loaded have been saved since. They are kept in
-    /// case that save is rolled back.
-    saved: usize,
 }
 
 impl<E: Entity> Many<E> {
@@ -105,8 +89,7 @@ impl<E: Entity> Many<E> {
     }
 
     pub(super) fn with_keys(keys: Vec<KeyValues>, items: Vec<E>) -> Self {
-        let notes = Notes { bare_keys: Some(keys), ..Notes::default() };
-        Self { items: EntityList::new(items), mode: Mode::Assigned, notes: Some(Box::new(notes)) }
+        Self { items: EntityList::new(items), mode: Mode::Assigned, notes: Notes::of_keys(Some(keys)) }
     }
 
     /// The entities in it, without those that were pushed on a list that is not loaded and have been saved since.
@@ -120,7 +103,7 @@ impl<E: Entity> Many<E> {
     }
 
     fn only_keys(&self) -> Option<&[KeyValues]> {
-        self.notes.as_ref()?.bare_keys.as_deref()
+        Notes::bare_keys(self.notes.as_deref())
     }
 
     fn edit(&mut self) -> Result<&mut Vec<E>> {
@@ -130,36 +113,40 @@ impl<E: Entity> Many<E> {
     }
 
     fn note_edit(&mut self) {
-        if matches!(self.mode, Mode::Stored(_)) && self.notes.as_ref().is_none_or(|notes| notes.edits.before.is_none())
-        {
-            let held = self.items.iter().filter_map(Snapshot::of);
-            let before = self.bare_keys().iter().cloned().map(Snapshot::of_key).chain(held).collect();
-            self.notes.get_or_insert_default().edits.before = Some(before);
+        if let Some(before) = Notes::start_edits(&mut self.notes, self.mode) {
+            let mut items = &*self.items;
+            while let [item, rest @ ..] = items {
+                before.extend(Snapshot::of(item));
+                items = rest;
+            }
         }
     }
 
     /// The state that a save goes by.
     fn effective(&self) -> (Mode, Option<&Edits>) {
-        match self.notes.as_ref().and_then(|notes| notes.undo.restored()) {
-            Some((mode, edits)) => (*mode, Some(edits)),
-            None => (self.mode, self.notes.as_ref().map(|notes| &notes.edits)),
-        }
+        Notes::effective(self.notes.as_deref(), self.mode)
     }
 
     fn saved(&self) -> usize {
-        if self.mode != Mode::Unloaded {
-            return 0;
+        match self.effective().1 {
+            Some(edits) if self.mode == Mode::Unloaded => edits.saved.min(self.items.len()),
+            _ => 0,
         }
-        self.effective().1.map_or(0, |edits| edits.saved).min(self.items.len())
     }
 
     /// Replaces the content with what was loaded. What was pushed without loading stays.
     fn reload(&mut self, items: Vec<E>, bare_keys: Option<Vec<KeyValues>>, stamp: u64) {
-        let (saved, has_pushed) = (self.saved(), self.mode == Mode::Unloaded && !self.items.is_empty());
-        let pushed = if has_pushed { self.items.vec_mut().split_off(saved) } else { Vec::new() };
-        let notes = bare_keys.map(|keys| Box::new(Notes { bare_keys: Some(keys), ..Notes::default() }));
-        *self = Self { items: EntityList::new(items), mode: Mode::Stored(stamp), notes };
-        self.extend(pushed);
+        let (saved, mut pushed) = (self.saved(), Vec::new());
+        while self.mode == Mode::Unloaded
+            && self.items.len() > saved
+            && let Some(item) = self.items.vec_mut().pop()
+        {
+            pushed.push(item);
+        }
+        *self = Self { items: EntityList::new(items), mode: Mode::Stored(stamp), notes: Notes::of_keys(bare_keys) };
+        while let Some(item) = pushed.pop() {
+            self.push(item);
+        }
     }
 }
 
@@ -241,13 +228,17 @@ impl<E: Entity> RelationField for Many<E> {
 
     fn items_mut(&mut self) -> Vec<&mut dyn Record> {
         let saved = self.saved();
-        self.items.iter_mut().skip(saved).map(|item| item as &mut dyn Record).collect()
+        as_records(&mut self.items, saved)
     }
 
     fn fill(&mut self, supply: &mut dyn Any, picks: &[usize], needed_again: bool, stamp: u64) {
         let mut items = Vec::with_capacity(picks.len());
         if let Some(supply) = supply.downcast_mut::<Supply<E>>() {
-            items.extend(picks.iter().filter_map(|&pick| supply.take(pick, needed_again)));
+            for &pick in picks {
+                if let Some(item) = supply.take(pick, needed_again) {
+                    items.push(item);
+                }
+            }
         }
         self.reload(items, None, stamp);
     }
@@ -265,7 +256,7 @@ impl<E: Entity> RelationField for Many<E> {
     }
 
     fn before_edits_mut(&mut self) -> &mut [Snapshot] {
-        self.notes.as_mut().and_then(|notes| notes.edits.before.as_deref_mut()).unwrap_or_default()
+        Notes::before_mut(self.notes.as_deref_mut())
     }
 
     fn settle(&mut self, stamp: u64, receipt: Option<&Receipt>) {
@@ -275,11 +266,7 @@ impl<E: Entity> RelationField for Many<E> {
         } else if receipt.is_none() {
             self.items = EntityList::default();
         }
-        if receipt.is_some() || self.notes.is_some() {
-            let saved = if mode == Mode::Unloaded { self.items.len() } else { 0 };
-            let notes = self.notes.get_or_insert_default();
-            let edits = std::mem::replace(&mut notes.edits, Edits { before: None, saved });
-            notes.undo.record(receipt, (mode, edits));
-        }
+        let saved = if mode == Mode::Unloaded { self.items.len() } else { 0 };
+        Notes::settle(&mut self.notes, (mode, saved), receipt);
     }
 }

@@ -1,10 +1,12 @@
 //! The fields that hold related entities.
 
 mod hidden;
+mod list_notes;
 mod many;
 mod one;
 #[cfg(feature = "utoipa")]
 mod openapi;
+mod ref_notes;
 mod reference;
 mod serde;
 mod target;

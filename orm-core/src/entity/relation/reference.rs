@@ -5,9 +5,10 @@ use std::fmt;
 use std::sync::{Arc, LazyLock};
 
 use super::SharedEntity;
+use super::ref_notes::{RefNotes, from_values, values_of};
 use super::{Mode, Related, RelationField, SavedLink, Target, not_loaded};
 use crate::entity::records::Supply;
-use crate::entity::{Entity, LinkStamp, Reader, Receipt, Record, RowStamp, Snapshot, Undo, set};
+use crate::entity::{Entity, LinkStamp, Reader, Receipt, Record, RowStamp, Snapshot, set};
 use crate::error::{Error, Result, error};
 use crate::value::{IntoKey, Key, KeyValues};
 
@@ -25,16 +26,6 @@ pub struct Ref<T: Target, K = <<T as Target>::Entity as Entity>::Key> {
     stamp: LinkStamp,
     /// Boxed, since most are only read.
     notes: Option<Box<RefNotes>>,
-}
-
-#[derive(Clone, Default)]
-struct RefNotes {
-    /// The stored key, from before the entity was opened for editing.
-    stored_link: Option<KeyValues>,
-    /// The entity from before that.
-    before: Option<Snapshot>,
-    /// `holds_stored` and `before`, as they were before each save that may yet be rolled back.
-    undo: Undo<(bool, Option<Snapshot>)>,
 }
 
 #[derive(Clone, Copy, PartialEq, Eq)]
@@ -57,10 +48,12 @@ impl<T: Target, K: Key> Ref<T, K> {
 
     /// The foreign key, known without loading the entity. It is `None` for NULL, and for an entity not yet saved.
     pub fn key(&self) -> Option<K> {
-        self.key.clone().or_else(|| {
-            let key = self.entity.as_ref()?.key().filter(|_| !is_referenced_by_a_lookalike::<T::Entity>())?;
-            (&key as &dyn Any).downcast_ref().cloned()
-        })
+        match (&self.key, &self.entity) {
+            (None, Some(entity)) if !is_referenced_by_a_lookalike::<T::Entity>() => {
+                (&entity.key()? as &dyn Any).downcast_ref().cloned()
+            }
+            (key, _) => key.clone(),
+        }
     }
 
     /// Whether [`get`](Self::get) knows the answer.
@@ -97,7 +90,7 @@ impl<T: Target, K: Key> Ref<T, K> {
     }
 
     pub(super) fn held(&self) -> Option<&T::Entity> {
-        self.entity.as_deref()
+        if let Some(entity) = &self.entity { Some(entity) } else { None }
     }
 
     pub(super) fn holding(entity: T::Entity) -> Self {
@@ -131,21 +124,6 @@ impl<T: Target, K: Key> Ref<T, K> {
         if self.holds_stored && notes.before.is_none() {
             notes.before = Snapshot::of(entity);
             self.holds_stored = notes.before.is_some();
-        }
-    }
-
-    /// The state of the entity before a save that has been rolled back.
-    fn restored(&self) -> Option<&(bool, Option<Snapshot>)> {
-        self.notes.as_ref()?.undo.restored()
-    }
-
-    fn note_save(&mut self, receipt: Option<&Receipt>, is_changed: bool) {
-        if (is_changed && receipt.is_some()) || self.notes.is_some() {
-            let notes = self.notes.get_or_insert_default();
-            if let Some((holds_stored, before)) = notes.undo.restored() {
-                (self.holds_stored, notes.before) = (*holds_stored, before.clone());
-            }
-            notes.undo.record(receipt, (self.holds_stored, notes.before.clone()));
         }
     }
 }
@@ -287,19 +265,30 @@ impl<T: Target, K: Key> RelationField for Ref<T, K> {
     }
 
     fn item(&self, index: usize) -> Option<&dyn Record> {
-        Some(self.held().filter(|_| index == 0)?)
+        if let (Some(entity), 0) = (self.held(), index) { Some(entity) } else { None }
     }
 
     fn items_mut(&mut self) -> Vec<&mut dyn Record> {
-        self.entity.iter_mut().filter_map(|entity| Some(entity.make_mut()? as &mut dyn Record)).collect()
+        let mut items = Vec::<&mut dyn Record>::new();
+        if let Some(entity) = &mut self.entity
+            && let Some(entity) = entity.make_mut()
+        {
+            items.push(entity);
+        }
+        items
     }
 
     fn fill(&mut self, supply: &mut dyn Any, picks: &[usize], _: bool, _: u64) {
-        let supply = supply.downcast_mut::<Supply<T::Entity>>();
-        match supply.zip(picks.first()).and_then(|(supply, &pick)| supply.share(pick)) {
+        let entity = match (supply.downcast_mut::<Supply<T::Entity>>(), picks) {
+            (Some(supply), &[pick, ..]) => supply.share(pick),
+            _ => None,
+        };
+        match entity {
             Some(entity) => {
                 (self.entity, self.holds_stored) = (Some(entity), true);
-                self.notes.iter_mut().for_each(|notes| notes.before = None);
+                if let Some(notes) = &mut self.notes {
+                    notes.before = None;
+                }
                 if self.origin == Origin::Hidden {
                     self.origin = Origin::Read;
                 }
@@ -310,7 +299,7 @@ impl<T: Target, K: Key> RelationField for Ref<T, K> {
     }
 
     fn link(&self) -> Result<Option<KeyValues>> {
-        self.key.as_ref().map(K::to_values).transpose()
+        values_of(self.key.as_ref())
     }
 
     fn key_to_set(&self) -> Result<Option<KeyValues>> {
@@ -318,12 +307,12 @@ impl<T: Target, K: Key> RelationField for Ref<T, K> {
             None if self.entity.is_some() => {
                 Err(error!(InvalidValue, "the key of this {} is not known; use `Ref::to`", T::Entity::def().name))
             }
-            key => key.as_ref().map(K::to_values).transpose(),
+            key => values_of(key.as_ref()),
         }
     }
 
     fn assign_link(&mut self, key: Option<KeyValues>) -> Result<()> {
-        *self = K::read(&mut key.into_iter().flatten())?.map_or_else(Self::nothing, |key: K| Self::to(key));
+        *self = if let Some(key) = from_values::<K>(key)? { Self::to(key) } else { Self::nothing() };
         Ok(())
     }
 
@@ -338,13 +327,8 @@ impl<T: Target, K: Key> RelationField for Ref<T, K> {
     }
 
     fn stored_link(&self) -> Option<KeyValues> {
-        if !matches!(self.mode(), Mode::Stored(_)) || self.restored().is_some() {
-            return None;
-        }
-        match self.notes.as_ref().and_then(|notes| notes.stored_link.as_ref()) {
-            Some(key) => Some(key.clone()),
-            None => self.link().ok().map(Option::unwrap_or_default),
-        }
+        let Mode::Stored(_) = self.mode() else { return None };
+        RefNotes::stored_link(self.notes.as_deref(), self.key.as_ref())
     }
 
     fn link_stamp(&self) -> LinkStamp {
@@ -361,10 +345,12 @@ impl<T: Target, K: Key> RelationField for Ref<T, K> {
 
     fn set_link(&mut self, link: SavedLink<'_>) -> Result<()> {
         (self.key, self.stamp) = (K::read(&mut link.key.into_iter())?, link.stamp);
-        self.note_save(link.receipt, link.is_changed);
+        RefNotes::note_save(&mut self.notes, &mut self.holds_stored, link.receipt, link.is_changed);
         if let Some(notes) = &mut self.notes {
             notes.stored_link = None;
-            notes.before.take_if(|_| !link.keeps_entity);
+            if !link.keeps_entity {
+                notes.before = None;
+            }
         }
         if !link.keeps_entity {
             self.entity = None;
@@ -382,23 +368,24 @@ impl<T: Target, K: Key> RelationField for Ref<T, K> {
     }
 
     fn holds_stored(&self) -> bool {
-        self.restored().map_or(self.holds_stored, |(holds_stored, _)| *holds_stored)
+        RefNotes::effective(self.notes.as_deref(), self.holds_stored).0
     }
 
     fn before_edits(&self) -> Option<&[Snapshot]> {
-        let before = self.restored().map_or(&self.notes.as_ref()?.before, |(_, before)| before);
-        before.as_ref().map(std::slice::from_ref)
+        RefNotes::effective(self.notes.as_deref(), self.holds_stored).1
     }
 
     fn before_edits_mut(&mut self) -> &mut [Snapshot] {
-        self.notes.as_mut().map(|notes| notes.before.as_mut_slice()).unwrap_or_default()
+        if let Some(notes) = &mut self.notes { notes.before.as_mut_slice() } else { &mut [] }
     }
 
     fn settle(&mut self, _: u64, receipt: Option<&Receipt>) {
         if !self.holds_stored() || self.before_edits().is_some() {
-            self.note_save(receipt, true);
+            RefNotes::note_save(&mut self.notes, &mut self.holds_stored, receipt, true);
             self.holds_stored = true;
-            self.notes.iter_mut().for_each(|notes| notes.before = None);
+            if let Some(notes) = &mut self.notes {
+                notes.before = None;
+            }
         }
     }
 }

@@ -9,6 +9,8 @@
 mod plan;
 mod sink;
 
+use std::mem::take;
+
 use futures_util::future::BoxFuture;
 
 use super::FindContext;
@@ -96,7 +98,7 @@ impl FindContext {
         Box::pin(async move {
             let (model, level) = (self.manager.model(), &mut levels[id]);
             let (entity, children, later) =
-                (&model.entities[level.entity], level.children.clone(), std::mem::take(&mut level.later));
+                (&model.entities[level.entity], level.children.clone(), take(&mut level.later));
             let mut records = match std::mem::replace(&mut level.decoder.output, Output::Values(0, Vec::new())) {
                 Output::Entities(records) => records,
                 _ => (entity.def.new_records)(),
@@ -104,8 +106,13 @@ impl FindContext {
             self.note_zero_key(entity, (0..records.count()).filter_map(|index| records.record(index)));
             for child in children {
                 let related = self.assemble(levels, child).await?;
-                let Level { relation, owners, places, owner_of_row, ranks, .. } = &levels[child];
-                let groups = Groups::new(owners.len(), owner_of_row, ranks.as_ref().map(|(_, ranks)| &ranks[..]));
+                let Level { relation, owners, places, owner_of_row, ranks, .. } = &mut levels[child];
+                // Taken, so that their memory is free before the lists are filled.
+                let groups = Groups::new(
+                    take(owners).len(),
+                    &take(owner_of_row),
+                    ranks.take().map(|(_, ranks)| ranks).as_deref(),
+                );
                 hand_out(model, (entity, *relation), &mut records.records_mut(), places, (related, &groups))?;
             }
             if !later.is_empty() && records.count() > 0 {
