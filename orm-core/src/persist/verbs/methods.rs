@@ -19,7 +19,7 @@ impl EntityManager {
     /// It writes only what differs from the stored rows, or from the remembered ones for a [`Tracked`](crate::Tracked)
     /// entity. Generated values are filled in. If it fails, the database and the struct are both as they were.
     pub fn save<'a, S: Saveable>(&'a self, entity: &'a mut S) -> impl Future<Output = Result<()>> + Send + 'a {
-        self.save_all(slice::from_mut(entity))
+        save::save(self, writable::<S::Entity>(), vec![entity])
     }
 
     /// Like [`save`](Self::save), for several entities in the same few statements.
