@@ -204,6 +204,9 @@ pub struct Column {
     /// What existing rows get when it is added, where that depends on the row: an expression, and the columns it reads.
     #[serde(skip)]
     pub(crate) fill_by_row: Option<(String, Vec<String>)>,
+    /// The condition for the rows that must have a value, where only some variants have its field.
+    #[serde(skip)]
+    pub(crate) required_where: Option<String>,
     /// A sync has found rows that its field cannot read.
     #[serde(skip)]
     pub(crate) has_misfits: bool,

@@ -130,6 +130,14 @@ impl Guards<'_> {
 
     pub(super) fn add(&self, column: &Column) -> Option<Guard> {
         let problem = "would have no value in this new, required column: give it a `default`, or make it an `Option`";
+        let name = self.quote(&column.name);
+        // Where a check keeps each row to its variant, the guard of that check sees to this.
+        let is_checked = self.table.after.checks.iter().any(|check| check.sql.contains(&name));
+        if let Some(holders) = column.required_where.as_ref().filter(|_| !is_checked) {
+            let lacks = format!("{name} IS NULL AND ({holders})");
+            let sql = format!("SELECT count(*) FROM {} WHERE {lacks}", self.future_rows(&lacks));
+            return Some(self.on_rows(std::slice::from_ref(&column.name), sql, problem));
+        }
         (column.blocks_inserts() && column.initial_value().is_none()).then(|| self.on_column(column, None, problem))
     }
 

@@ -23,13 +23,14 @@ pub(super) fn add(ddl: &dyn Ddl, meta: &TableMeta, table: &mut Table) {
                 &holders,
                 read.iter().map(|&it| meta.columns[it].name.clone()).collect(),
             );
+            let required: Vec<_> = occupants.iter().copied().filter(|occupant| occupant.is_required).collect();
+            table.columns[column].required_where = (!required.is_empty()).then(|| any_of(ddl, meta, &required));
             if !ddl.capabilities().checks_ruled_columns
                 && read.into_iter().chain([column]).any(|it| is_set_by_rule(meta, it))
             {
                 continue;
             }
             let name = ddl.dialect().quote(&meta.columns[column].name);
-            let required: Vec<_> = occupants.iter().copied().filter(|occupant| occupant.is_required).collect();
             if required.len() == occupants.len() {
                 // The column that tells `Some` from `None` needs no rule.
                 let is_there = format!("{name} IS NOT NULL");

@@ -13,16 +13,17 @@ fn is_garbled(mysql: &MySql, column: &Column) -> bool {
 }
 
 /// MySQL 8 spells them out in the table's definition. The others put raw bytes there, but can be asked for the default
-/// of a row that an outer join makes up.
+/// of a row that an outer join makes up. MySQL 5.7 tells that of a required column only once the row has been copied.
 pub(super) fn query(mysql: &MySql, table: &Table) -> Option<String> {
     let garbled = table.columns.iter().filter(|column| is_garbled(mysql, column));
-    let values: Vec<_> = garbled.map(|column| format!("DEFAULT(t.{})", mysql.0.quote(&column.name))).collect();
-    let (table, values) = (mysql.0.quote_table_name(&table.name), values.join(", "));
-    (!values.is_empty()).then(|| match mysql.is_mysql_8() {
-        true => format!("SHOW CREATE TABLE {table}"),
-        false => {
-            format!("SELECT {values} FROM (SELECT 1) AS one LEFT JOIN (SELECT * FROM {table} LIMIT 0) AS t ON TRUE")
-        }
+    let columns: Vec<_> = garbled.map(|column| format!("t.{}", mysql.0.quote(&column.name))).collect();
+    let values = columns.iter().map(|column| format!("DEFAULT({column})")).collect::<Vec<_>>().join(", ");
+    let table = mysql.0.quote_table_name(&table.name);
+    let row = format!("(SELECT 1) AS one LEFT JOIN (SELECT * FROM {table} LIMIT 0) AS t ON TRUE");
+    (!columns.is_empty()).then(|| match (mysql.is_mysql_8(), mysql.is_mariadb()) {
+        (true, _) => format!("SHOW CREATE TABLE {table}"),
+        (_, true) => format!("SELECT {values} FROM {row}"),
+        _ => format!("SELECT {values} FROM (SELECT {} FROM {row} LIMIT 1) AS t", columns.join(", ")),
     })
 }
 

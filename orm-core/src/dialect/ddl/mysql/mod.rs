@@ -9,7 +9,6 @@ mod online;
 mod types;
 mod values;
 
-use super::clauses::when;
 use super::rows::CatalogRows;
 use super::rows::strings;
 use super::{Comparison, NOCASE, enclosed};
@@ -119,8 +118,9 @@ impl Ddl for MySql {
     fn comparison(&self, table: Option<&TableName>, both: [&str; 2]) -> Option<Comparison> {
         let explain = |sql: &str| {
             let of_table = |table| format!("SELECT {} AS c FROM {}", enclosed(sql), self.0.quote_table_name(table));
-            let extended = when(!self.is_mysql_8(), "EXTENDED ");
-            format!("EXPLAIN {extended}{}\n; SHOW WARNINGS", table.map_or(sql.to_owned(), of_table))
+            // The tree that MySQL 9 shows by default comes without the note.
+            let format = if self.is_mysql_8() { "FORMAT=TRADITIONAL" } else { "EXTENDED" };
+            format!("EXPLAIN {format} {}\n; SHOW WARNINGS", table.map_or(sql.to_owned(), of_table))
         };
         let finds_same = |dialect: &Dialect, rows| {
             let notes = strings(Some(rows)).filter(|[_, code, _]| code == "1003");
