@@ -141,9 +141,15 @@ async fn with_true_defaults(
             omitted.push(format!("any character that {table}.{column} has for a `?` in its label {}", token.text));
         } else if is_garbled && at >= 2 && tokens[at - 2].is_keyword("DEFAULT") {
             let empty = format!("(SELECT * FROM {} LIMIT 0)", tooling::quote(manager, table));
-            let query =
-                format!("SELECT HEX(DEFAULT(t.{column})) FROM (SELECT 1) AS one LEFT JOIN {empty} AS t ON TRUE");
-            let [digits] = texts(tooling::script_rows(manager, &query).await?.concat());
+            let row = format!("(SELECT 1) AS one LEFT JOIN {empty} AS t ON TRUE");
+            let mut digits = String::new();
+            // MySQL 5.7 tells the default of a required column only once the row has been copied.
+            for source in [row.clone(), format!("(SELECT t.{column} FROM {row} LIMIT 1) AS t")] {
+                if digits.is_empty() {
+                    let query = format!("SELECT HEX(DEFAULT(t.{column})) FROM {source}");
+                    [digits] = texts(tooling::script_rows(manager, &query).await?.concat());
+                }
+            }
             let shown: String = token.text.trim_matches('\'').bytes().map(|byte| format!("{byte:02X}")).collect();
             if !digits.is_empty() && digits != shown {
                 mended += &format!("X'{digits}'");
