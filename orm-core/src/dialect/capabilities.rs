@@ -82,6 +82,22 @@ pub struct Capabilities {
     pub(crate) savepoints_pile_up: bool,
     /// How many characters of a text an ORDER BY looks at for certain, unless that is all.
     pub(crate) sorted_characters: Option<usize>,
+    /// Whatever the catalog says of a column, two texts that differ may compare as equal, as by trailing spaces.
+    pub(crate) compares_text_loosely: bool,
+    /// A column has a character set of its own, which may not hold every text.
+    pub(crate) has_column_charsets: bool,
+    /// A `bit(n)` is read as bytes, and drops the zeros that they start with.
+    pub(crate) reads_bits_as_bytes: bool,
+
+    /// A full-text index is a table of its own, whose matches have to be joined.
+    pub(crate) searches_in_own_table: bool,
+    /// To save a sort, it would rather go along an ordering column's index than use the full-text index.
+    pub(crate) prefers_order_to_search: bool,
+    pub(crate) has_vectors: bool,
+    /// Otherwise it measures the distance to every row.
+    pub(crate) indexes_vectors: bool,
+    /// An index gives the nearest rows only if nothing else orders them.
+    pub(crate) needs_distance_as_only_order: bool,
 
     pub(crate) generated_ids: GeneratedIds,
     /// The ids of a plain `AUTO_INCREMENT` can be had as for `GeneratedIds::Consecutive`, even where it has `RETURNING`.
@@ -199,6 +215,15 @@ impl Capabilities {
             has_one_writer: sqlite,
             savepoints_pile_up: !mysql_family,
             sorted_characters: mysql_family.then_some(256),
+            compares_text_loosely: mysql_family,
+            has_column_charsets: mysql_family,
+            reads_bits_as_bytes: mysql_family,
+
+            searches_in_own_table: sqlite,
+            prefers_order_to_search: postgres,
+            has_vectors: !mysql_family,
+            indexes_vectors: postgres,
+            needs_distance_as_only_order: postgres && version < (17, 0, 0),
 
             generated_ids: if has_returning { GeneratedIds::Returning } else { GeneratedIds::Consecutive },
             tells_first_id: mysql_family,

@@ -131,9 +131,9 @@ impl ColumnFacts {
             is_read_only: meta.is_read_only || live.is_some_and(|live| live.computed.is_some()),
             follows_updates: live.is_some_and(Column::follows_updates),
             is_loose: is_loose || meta.collation.is_some(),
-            is_inexact: is_loose || meta.collation.is_some() || dialect.is_mysql_family(),
+            is_inexact: is_loose || meta.collation.is_some() || dialect.capabilities.compares_text_loosely,
             narrow_text: live
-                .filter(|_| dialect.is_mysql_family())
+                .filter(|_| dialect.capabilities.has_column_charsets)
                 .and_then(|live| NarrowText::of(live.collation.as_ref()?)),
             spellings: meta
                 .spelling
@@ -211,7 +211,7 @@ impl Fit {
     fn of(dialect: &Dialect, meta: &ColumnMeta, live: &Column, shape: Shape) -> Self {
         use ColumnType as T;
         match (shape, meta.ty) {
-            (_, T::Bytes) if live.sql_type.starts_with("bit") && dialect.is_mysql_family() => Self::Bits,
+            (_, T::Bytes) if live.sql_type.starts_with("bit") && dialect.capabilities.reads_bits_as_bytes => Self::Bits,
             (Shape::DateTime { digits, .. } | Shape::Time { digits }, T::Time | T::DateTime | T::Timestamp)
                 if digits < 6 =>
             {

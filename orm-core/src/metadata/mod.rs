@@ -42,6 +42,8 @@ pub(crate) struct Model {
     /// In the order of their tables, so a `TableId` finds both.
     pub(crate) entities: Vec<EntityMeta>,
     pub(crate) conventions: Conventions,
+    /// Some entity has a `tenant`.
+    pub(crate) has_tenants: bool,
     by_identity: foldhash::HashMap<usize, TableId>,
 }
 

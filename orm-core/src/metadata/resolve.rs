@@ -14,7 +14,7 @@ impl Model {
     pub(crate) fn resolve(entities: &Entities, conventions: Conventions) -> Result<Self> {
         let defs = entities.closure()?;
         let by_identity = defs.iter().enumerate().map(|(id, def)| (def.identity(), id)).collect();
-        let mut model = Self { tables: Vec::new(), entities: Vec::new(), conventions, by_identity };
+        let mut model = Self { tables: Vec::new(), entities: Vec::new(), conventions, has_tenants: false, by_identity };
         let mut fields = Vec::new();
         for (id, &def) in defs.iter().enumerate() {
             let (mut table, columns) = table(def, conventions)?;

@@ -63,7 +63,8 @@ pub(super) fn declare(table: &mut TableMeta, fields: &FieldColumns) -> Result<()
 }
 
 pub(super) fn resolve(model: &mut Model) {
-    if !model.has_tenants() {
+    model.has_tenants = model.tables.iter().any(|table| table.tenancy.column.is_some());
+    if !model.has_tenants {
         return;
     }
     for id in 0..model.tables.len() {
@@ -126,10 +127,6 @@ fn links(model: &Model, id: TableId) -> Vec<TenantLink> {
 }
 
 impl Model {
-    pub(crate) fn has_tenants(&self) -> bool {
-        self.tables.iter().any(|table| table.tenancy.column.is_some())
-    }
-
     /// The keys by which a junction refers to entities that have a tenant. None for another table.
     pub(crate) fn tenant_ends(&self, id: TableId) -> impl Iterator<Item = &ForeignKeyMeta> {
         let table = &self.tables[id];

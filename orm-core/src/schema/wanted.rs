@@ -75,7 +75,7 @@ fn table(ddl: &dyn Ddl, model: &Model, meta: &TableMeta) -> Result<Table, String
         ..Table::default()
     };
     for (position, column_meta) in meta.columns.iter().enumerate() {
-        if matches!(column_meta.ty, ColumnType::Vector(_)) && ddl.dialect().is_mysql_family() {
+        if matches!(column_meta.ty, ColumnType::Vector(_)) && !ddl.dialect().capabilities.has_vectors {
             return Err(format!("`{}` is a vector, which needs PostgreSQL with pgvector, or SQLite", column_meta.name));
         }
         let index_width = wanted_indexes::widest_with(ddl.dialect(), meta, position);

@@ -2,8 +2,8 @@
 
 use super::wanted::new_index;
 use crate::catalog::{Index, IndexForm, IndexKey, Table, special_index_name};
+use crate::dialect::Dialect;
 use crate::dialect::ddl::{Ddl, enclosed};
-use crate::dialect::{Backend, Dialect};
 use crate::metadata::{IndexMeta, IndexPart, TableMeta};
 use crate::value::ColumnType;
 
@@ -19,8 +19,7 @@ pub(super) fn index(
     let Some(details) = &meta.details else { return Ok(Some(index)) };
     let is_for_neighbours =
         details.using.as_ref().is_some_and(|method| ["hnsw", "ivfflat"].contains(&method.to_lowercase().as_str()));
-    if is_for_neighbours && dialect.backend == Backend::Sqlite {
-        // It measures the distance to every row.
+    if is_for_neighbours && dialect.capabilities.has_vectors && !dialect.capabilities.indexes_vectors {
         return Ok(None);
     }
     let key = |part: &IndexPart| match part {

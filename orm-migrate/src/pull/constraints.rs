@@ -2,6 +2,7 @@
 
 use orm_core::Backend;
 use orm_core::schema::{Check, Index, IndexForm, IndexKey};
+use orm_core::tooling::{Capabilities, TokenKind};
 
 use super::code::{Struct, call};
 use super::columns::is_name;
@@ -41,7 +42,7 @@ impl Constraints<'_> {
             }
         }
         for check in table.checks.iter().filter(|check| !self.is_enum(check)) {
-            let lacks = |name: &String| self.mapped.spec(name).is_none() && mentions(&check.sql, name);
+            let lacks = |name: &String| self.mapped.spec(name).is_none() && mentions(self.backend, &check.sql, name);
             if check.is_idle || table.columns.iter().any(|column| lacks(&column.name)) {
                 left_out
                     .push(format!("the check {}, which is not enforced or uses a column without a field", check.sql));
@@ -133,10 +134,9 @@ pub(super) fn is_chosen(name: &str) -> bool {
     !is_made_up && !["CONSTRAINT_", ""].contains(&stem) && !name.starts_with("orm_")
 }
 
-/// Whether SQL has a name as a word of its own, outside its strings.
-fn mentions(sql: &str, name: &str) -> bool {
-    let (code, name) = (sql.to_lowercase().split('\'').step_by(2).collect::<Vec<_>>().join(" "), name.to_lowercase());
-    let is_word = |letter: char| letter.is_alphanumeric() || letter == '_';
-    code.match_indices(&name)
-        .any(|(at, _)| !code[..at].ends_with(is_word) && !code[at + name.len()..].starts_with(is_word))
+/// Whether SQL has a name, outside its strings and comments.
+fn mentions(backend: Backend, sql: &str, name: &str) -> bool {
+    let (syntax, name) = (Capabilities::of(backend).syntax, name.to_lowercase());
+    let is_name = |kind| matches!(kind, TokenKind::Word | TokenKind::QuotedName);
+    syntax.tokens(sql).any(|(_, token)| is_name(token.kind) && syntax.content(&token).to_lowercase() == name)
 }

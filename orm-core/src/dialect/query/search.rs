@@ -72,7 +72,17 @@ pub(crate) fn search_vector(columns: &[String]) -> String {
 }
 
 impl Dialect {
-    /// On a server, whether the text `{0}` has all the words. That is a `search_vector`, or the `SEARCH_COLUMN`.
+    /// On a server, what the full-text index of these columns holds, in the table that goes by `alias`.
+    pub(crate) fn searched_text<'a>(&self, alias: &str, columns: impl Iterator<Item = &'a str>) -> String {
+        let qualified = |name: &str| format!("{}.{}", self.quote(alias), self.quote(name));
+        if self.is_mysql_family() {
+            qualified(SEARCH_COLUMN)
+        } else {
+            search_vector(&columns.map(qualified).collect::<Vec<_>>())
+        }
+    }
+
+    /// On a server, whether the `searched_text` in `{0}` has all the words.
     pub(crate) fn has_words(&self, words: &Words) -> Form {
         if !self.is_mysql_family() {
             return Form::new("{0} @@ plainto_tsquery('simple', ?)", [words.for_postgres()]);

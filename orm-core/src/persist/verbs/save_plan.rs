@@ -28,7 +28,7 @@ impl SavePlan {
     /// The values are checked only here, since hooks may mend them.
     pub(super) async fn run(&mut self, store: &mut Store<'_>) -> Result<()> {
         admit(store.model, &self.rows)?;
-        if store.model.has_tenants() {
+        if store.model.has_tenants {
             Box::pin(store.check_all_links(self.referred(store))).await?;
         }
         let has_subscribers = !store.manager.shared.subscribers.is_empty();

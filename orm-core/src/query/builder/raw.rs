@@ -175,7 +175,7 @@ impl Call {
             Some((RowShape::Entity(def), _)) => Some(&model.tables[model.entity(def)?.id]),
             _ => None,
         };
-        let named = || model.has_tenants().then(|| model.divided_table_in(&syntax.code(&self.sql)))?;
+        let named = || model.has_tenants.then(|| model.divided_table_in(&syntax.code(&self.sql)))?;
         self.manager.viewpoint.refuse_unfiltered("raw SQL", read.filter(|it| it.tenancy.is_divided).or_else(named))
     }
 

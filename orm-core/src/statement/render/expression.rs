@@ -76,7 +76,7 @@ impl Renderer<'_> {
             }
             Op::HasWords(words) => return self.has_words(scope, words),
             Op::Relevance(words) => return self.relevance(scope, words),
-            Op::Function(Function::Distance(_)) if dialect.is_mysql_family() => {
+            Op::Function(Function::Distance(_)) if !dialect.capabilities.has_vectors => {
                 return self.fail(error!(InvalidQuery, "vectors need PostgreSQL with pgvector, or SQLite"));
             }
             Op::Case => return self.case(scope, args),

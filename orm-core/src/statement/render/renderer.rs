@@ -1,20 +1,21 @@
 //! The state of one statement while it is written: its text, its values, and the tables in scope.
 
-use crate::dialect::query::Words;
-use crate::viewpoint::Viewpoint;
 use std::borrow::Cow;
 use std::sync::Arc;
 
 use crate::cache::Tables;
 use crate::dialect::Sql;
+use crate::dialect::query::Words;
 use crate::driver::{Access, Statement};
-use crate::error::error;
-use crate::error::{Error, Result};
+use crate::error::{Error, Result, error};
 use crate::facts::Facts;
 use crate::manager::EntityManager;
-use crate::metadata::TableMeta;
-use crate::metadata::{EntityMeta, Junction, Model, RelationMeta, TableId};
+use crate::metadata::{EntityMeta, Junction, Model, RelationMeta, TableId, TableMeta};
 use crate::statement::tree::JoinStep;
+use crate::viewpoint::Viewpoint;
+
+/// Ends a derived table that copies rows of the written table. The limit keeps the optimizer from merging the copy away.
+pub(super) const KEEP_COPY: &str = " LIMIT 9223372036854775807";
 
 /// A statement, and the tables that it reads.
 pub(crate) struct Rendered {
@@ -39,7 +40,7 @@ pub(super) struct FromItem<'a> {
     pub(super) outer: Option<ScopeIndex>,
     /// How it is joined, while an expression may use that join.
     pub(super) step: Option<JoinStep>,
-    /// The search whose matches are joined before it, on SQLite.
+    /// The search whose matches are joined before it.
     pub(super) hits: Option<Words>,
 }
 
@@ -182,8 +183,7 @@ impl<'a> Renderer<'a> {
         let meta = &self.model.tables[table];
         self.tables.add(table);
         if self.copied == Some(table) {
-            // The limit keeps the optimizer from merging the copy away.
-            self.sql.push("(SELECT * FROM ").table(meta).push(" LIMIT 9223372036854775807)");
+            self.sql.push("(SELECT * FROM ").table(meta).push(KEEP_COPY).push(")");
         } else {
             self.sql.table(meta);
         }

@@ -2,19 +2,20 @@
 //!
 //! On SQLite the matches are rows of another table, the *hits*. A condition asks whether a row's key is among them. A
 //! query that also wants their rank starts from the hits instead, since FTS5 ranks all of them as fast as it does one.
+//!
+//! MySQL needs hits too where an UPDATE reads its own table through a copy, because the copy has no full-text index.
 
-use super::renderer::{Renderer, ScopeIndex};
+use super::renderer::{KEEP_COPY, Renderer, ScopeIndex};
 use crate::catalog::search_keys_name;
-use crate::dialect::Backend;
-use crate::dialect::query::{Form, SEARCH_COLUMN, Words, search_vector};
+use crate::dialect::query::{Form, Words};
 use crate::error::error;
 use crate::metadata::SearchMeta;
 use crate::statement::tree::{Op, RowSource, Select};
 
 impl<'a> Renderer<'a> {
     pub(super) fn has_words(&mut self, scope: ScopeIndex, words: &Words) {
-        if self.sql.dialect.backend != Backend::Sqlite {
-            self.on_server(scope, self.sql.dialect.has_words(words));
+        if !self.needs_hits(scope) {
+            self.on_server(scope, &self.sources[scope].alias.clone(), self.sql.dialect.has_words(words));
         } else if self.sources[scope].hits.as_ref() == Some(words) {
             self.is_hit(scope);
         } else {
@@ -28,8 +29,8 @@ impl<'a> Renderer<'a> {
     }
 
     pub(super) fn relevance(&mut self, scope: ScopeIndex, words: &Words) {
-        if self.sql.dialect.backend != Backend::Sqlite {
-            self.on_server(scope, self.sql.dialect.search_rank(words));
+        if !self.needs_hits(scope) {
+            self.on_server(scope, &self.sources[scope].alias.clone(), self.sql.dialect.search_rank(words));
         } else if self.sources[scope].hits.as_ref() == Some(words) {
             self.push(&format!("orm_hits_{scope}.orm_rank"));
         } else {
@@ -41,7 +42,7 @@ impl<'a> Renderer<'a> {
 
     /// Settles whether a query starts from its hits. Then `leading_hits` has to come before its table.
     pub(super) fn choose_hits(&mut self, root: ScopeIndex, query: &Select) {
-        if self.sql.dialect.backend == Backend::Sqlite && matches!(query.link, RowSource::Entity(_)) {
+        if self.needs_hits(root) && matches!(query.link, RowSource::Entity(_)) {
             let is_ranked =
                 |words| query.nodes().any(|node| node.has(&|op| matches!(op, Op::Relevance(it) if it == words)));
             self.sources[root].hits = query.filters.iter().find_map(|filter| match &filter.op {
@@ -58,10 +59,36 @@ impl<'a> Renderer<'a> {
         }
     }
 
+    fn needs_hits(&self, scope: ScopeIndex) -> bool {
+        self.sql.dialect.capabilities.searches_in_own_table || self.copied == Some(self.sources[scope].table)
+    }
+
     /// A derived table with the key and the rank of each row that has the words.
     fn hits(&mut self, scope: ScopeIndex, words: &Words) {
+        self.push("(SELECT ");
+        if self.sql.dialect.capabilities.searches_in_own_table {
+            self.hits_in_index(scope, words);
+        } else {
+            self.hits_in_table(scope, words);
+        }
+        self.push(&format!(") AS orm_hits_{scope}"));
+    }
+
+    fn hits_in_table(&mut self, scope: ScopeIndex, words: &Words) {
+        let table = &self.model.tables[self.sources[scope].table];
+        self.on_server(scope, "orm_found", self.sql.dialect.search_rank(words));
+        self.push(" AS orm_rank");
+        for (part, &column) in table.primary_key.iter().enumerate() {
+            self.sql.push(", ").column(Some("orm_found"), table, column).push(&format!(" AS orm_k{part}"));
+        }
+        self.sql.push(" FROM ").table(table).push(" AS orm_found WHERE ");
+        self.on_server(scope, "orm_found", self.sql.dialect.has_words(words));
+        self.push(KEEP_COPY);
+    }
+
+    fn hits_in_index(&mut self, scope: ScopeIndex, words: &Words) {
         let Some(search) = self.search_of(scope) else { return };
-        self.push("(SELECT -orm_found.rank AS orm_rank");
+        self.push("-orm_found.rank AS orm_rank");
         let keys = search_keys_name(&search.name);
         for part in 0..self.model.tables[self.sources[scope].table].primary_key.len() {
             let column = if keys.is_some() { format!("orm_keys.k{part}") } else { "orm_found.rowid".to_owned() };
@@ -72,7 +99,6 @@ impl<'a> Renderer<'a> {
             self.sql.push(" CROSS JOIN ").name(&keys).push(" AS orm_keys ON orm_keys.id = orm_found.rowid");
         }
         self.sql.push(" WHERE orm_found.words MATCH ").bind(words.for_fts5());
-        self.push(&format!(") AS orm_hits_{scope}"));
     }
 
     fn is_hit(&mut self, scope: ScopeIndex) {
@@ -90,17 +116,11 @@ impl<'a> Renderer<'a> {
     }
 
     /// Writes a form whose `{0}` is the searched text. Names may hold any sign, so they never become part of the form.
-    fn on_server(&mut self, scope: ScopeIndex, form: Form) {
+    fn on_server(&mut self, scope: ScopeIndex, alias: &str, form: Form) {
         let Some(search) = self.search_of(scope) else { return };
-        let (dialect, source) = (self.sql.dialect, &self.sources[scope]);
-        let qualified = |name: &str| format!("{}.{}", dialect.quote(&source.alias), dialect.quote(name));
-        let columns =
-            search.columns.iter().map(|&column| qualified(&self.model.tables[source.table].columns[column].name));
-        let text = if dialect.is_mysql_family() {
-            qualified(SEARCH_COLUMN)
-        } else {
-            search_vector(&columns.collect::<Vec<_>>())
-        };
+        let table = &self.model.tables[self.sources[scope].table];
+        let text =
+            self.sql.dialect.searched_text(alias, search.columns.iter().map(|&it| table.columns[it].name.as_str()));
         self.form_with(form, |renderer, _| _ = renderer.push(&text));
     }
 

@@ -117,6 +117,19 @@ orm_tests::on_every_database! {
         assert_eq!((found(&articles, "pear medlar").await?, found(&articles, "quince").await?), (vec![1], vec![]));
     }
 
+    async fn an_assignment_can_search_the_table_that_it_writes(db: Database) {
+        let articles = articles(&db).await?;
+        let matching = |words| articles.find().filter(Article::SEARCH.matches(words));
+        let best = matching("rust").order_by(Article::SEARCH.rank("rust").desc()).take(1).select(Article::ID);
+        let verdict = Expr::when(Article::ID.in_query(best), "best")
+            .when(Article::ID.in_query(matching("the sea").select(Article::ID)), "salty")
+            .when(Article::SEARCH.matches("bayes"), "likely")
+            .when(Article::SEARCH.rank("neil").gt(0.0), "ranked")
+            .otherwise("other");
+        assert_eq!(articles.update(Article::ID.gt(0), Article::TITLE.set(verdict)).await?, 5);
+        assert_eq!(articles.find().select(Article::TITLE).await?, ["salty", "ranked", "likely", "best", "other"]);
+    }
+
     async fn it_works_with_any_key_and_through_relations(db: Database) {
         let articles = articles(&db).await?;
         let m = articles.manager();
