@@ -84,7 +84,8 @@ impl Index {
 /// The paths of the fields in `search(..)`.
 pub(super) fn searched(attributes: &Attributes<'_>, item: &Item, fields: &[Field<'_>]) -> Vec<String> {
     if let Some(field) = fields.iter().find(|field| field.name == "search") {
-        let message = "`search(..)` needs the constant `SEARCH`: rename this field, and keep its column with `name`";
+        let message =
+            "`search(..)` needs the constant `SEARCH`: rename this field, and keep its stored name with `column`";
         attributes.mistakes.at(field.name.span(), message);
     }
     let paths: Vec<FieldPath> = attributes.elements(item, "field, ..");

@@ -80,7 +80,7 @@ pub(super) async fn baseline(context: &Context, label: &str) -> Result<()> {
     }
     let snapshot = wanted.adopt(&Schema::from_database_for(runner.manager(), &wanted).await?, dialect.backend);
     let dump = Dump::of(runner.manager()).await?;
-    let up = up_file(&dump.sql(), "", [&Schema::default(), &snapshot], dialect)?;
+    let up = up_file(&dump.sql(), "", [&Schema::default(), &snapshot], None)?;
     // No down file: reverting one step too many must not drop the tables that were there before.
     write(
         context,

@@ -10,7 +10,7 @@ use super::output::{list, say, show_warnings, warn};
 use crate::branches::{Parts, TableChange};
 use crate::dialect::MigrationDialect;
 use crate::error::error;
-use crate::files::{Name, TextFile};
+use crate::files::{Name, SqlMigration, TextFile, checksum};
 use crate::script::{AFTER, FORMAT_2, Script, WRITTEN, arguments};
 use crate::snapshot::{Draft, GENERATED};
 
@@ -35,9 +35,9 @@ impl Generated {
         let in_rust = context.setup.rust.iter().filter_map(|migration| Name::parse(migration.name()));
         let after = in_rust.max_by_key(|name| name.version).filter(|_| !drops(&up).is_empty());
         let after = after.map(|name| format!("-- orm:{AFTER} {name}\n")).unwrap_or_default();
-        let text = up_file(&up.sql(), &after, [old, &snapshot], dialect)?;
         let impossibility = down.impossibility().map(str::to_owned);
         let down = impossibility.is_none().then(|| file(&down.sql(), ""));
+        let text = up_file(&up.sql(), &after, [old, &snapshot], down.as_deref())?;
         Ok(Self { draft: Draft { dialect, up: text, down, snapshot: Some(snapshot) }, up, impossibility })
     }
 
@@ -70,13 +70,13 @@ impl Generated {
     }
 }
 
-/// The text of an up file whose SQL leads from one snapshot to another. `after` is a directive's line, or empty.
-pub(super) fn up_file(sql: &str, after: &str, [old, new]: [&Schema; 2], dialect: &MigrationDialect) -> Result<String> {
-    let mut text = file(sql, after);
-    let sum = statements_checksum(&parse(&text, dialect)?);
-    text += "\n-- What this migration assumes and leaves, for `check`, `run` and `rebase`.\n";
+/// The text of an up file whose SQL leads from one snapshot to another. `after` is a directive's line, or empty, and `down`
+/// the text of the down file.
+pub(super) fn up_file(sql: &str, after: &str, [old, new]: [&Schema; 2], down: Option<&str>) -> Result<String> {
+    let mut text = file(sql, after) + "\n-- What this migration assumes and leaves, for `check`, `run` and `rebase`.\n";
     let changes = Parts::parse(&old.to_json())?.changes_to(&Parts::parse(&new.to_json())?);
     text.extend(changes.iter().map(TableChange::line));
+    let sum = written_checksum(&text, down);
     Ok(text + &format!("-- orm:{WRITTEN} {sum}\n"))
 }
 
@@ -84,13 +84,16 @@ fn file(sql: &str, after: &str) -> String {
     format!("{GENERATED}\n-- orm:{FORMAT_2}\n{after}\n{}\n", sql.trim())
 }
 
-/// Whether the statements of a generated file are no longer those that were generated.
-pub(super) fn is_edited(file: &TextFile, dialect: &MigrationDialect) -> Result<bool> {
-    Ok(arguments(&file.text, WRITTEN).next() != Some(&statements_checksum(&Script::parse(file, dialect)?)))
+/// Whether the files of a generated migration are no longer those that were generated.
+pub(super) fn is_edited(migration: &SqlMigration) -> bool {
+    let (up, down) = (&migration.up.text, migration.down.as_ref().map(|file| file.text.as_str()));
+    arguments(up, WRITTEN).next() != Some(&written_checksum(up, down))
 }
 
-fn statements_checksum(script: &Script) -> String {
-    script.checksum_of_first(script.statements.len()).chars().take(12).collect()
+/// It leaves out its own line, and the space between words, which editors change.
+fn written_checksum(up: &str, down: Option<&str>) -> String {
+    let lines = up.lines().filter(|line| arguments(line, WRITTEN).next().is_none());
+    checksum(lines.chain(down).flat_map(str::split_whitespace)).chars().take(12).collect()
 }
 
 fn parse(text: &str, dialect: &MigrationDialect) -> Result<Script> {

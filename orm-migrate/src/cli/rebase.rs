@@ -142,7 +142,7 @@ fn sides(text: &str) -> [String; 2] {
 /// Refuses to lose what a person wrote into the old files, and to drop what those did not.
 fn refuse_losses(sorting: &Sorting, migration: &Generated, style: Style, force: bool) -> Result<()> {
     for (old, _) in &sorting.outdated {
-        if !force && is_edited(&old.up, migration.draft.dialect)? {
+        if !force && is_edited(old) {
             return Err(error!(
                 Schema,
                 "{} was edited after it was generated. With --force it is written anew and kept as .orig, for you to \
@@ -197,7 +197,7 @@ fn replace(
             for file in [&old.up].into_iter().chain(&old.down) {
                 let aside = PathBuf::from(format!("{}.orig", file.path.display()));
                 fs::rename(&file.path, &aside).map_err(|cause| file_error("move", &file.path, &cause))?;
-                moved.push((&file.path, aside, is_edited(&old.up, dialect)?));
+                moved.push((&file.path, aside, is_edited(old)));
             }
         }
         match name.filter(|_| !migration.up.is_empty()) {

@@ -6,6 +6,7 @@
 use std::time::{Duration, Instant};
 
 use orm_core::schema::ScriptRun;
+use orm_core::tooling::Capabilities;
 use orm_core::{EntityManager, Error, ErrorKind, Result, tooling};
 
 use super::aftermath;
@@ -125,7 +126,7 @@ impl MigrationStep<'_> {
                     self.run_alone(script, run, *done).await
                 };
                 let Err(cause) = result else { break };
-                self.step_back(cause, statements, started).await?;
+                self.step_back(cause, statements, batch.atomic, started).await?;
                 tokio::time::sleep(patience::pause(tries)).await;
             }
             if !batch.atomic {
@@ -138,8 +139,10 @@ impl MigrationStep<'_> {
     }
 
     /// Gives the error back, unless the statements only met another connection's lock and there is time to try again.
-    async fn step_back(&self, cause: Error, statements: &[Statement], started: Instant) -> Result<()> {
-        let can_repeat = self.watch.dialect.traffic.is_some() && statements.iter().all(Statement::fails_whole);
+    async fn step_back(&self, cause: Error, statements: &[Statement], is_atomic: bool, started: Instant) -> Result<()> {
+        let was_undone = is_atomic && Capabilities::of(self.watch.dialect.backend).has_transactional_ddl;
+        let can_repeat =
+            self.watch.dialect.traffic.is_some() && (was_undone || statements.iter().all(Statement::fails_whole));
         if !can_repeat || !patience::is_worth_another_try(&cause) {
             return Err(cause);
         }

@@ -16,7 +16,7 @@ type Advice = (&'static str, &'static str);
 
 const RENAME: Advice = (
     "breaks the version that is still running, which uses the old name",
-    "keep the stored name with `name` or `table`, or add the new one, copy the values and drop the old one later",
+    "keep the stored name with `column` or `table`, or add the new one, copy the values and drop the old one later",
 );
 const DROP: Advice =
     ("breaks the version that is still running, if that uses it", "deploy a version that does without it first");

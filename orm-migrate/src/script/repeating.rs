@@ -17,7 +17,12 @@ impl Statement {
     pub(crate) fn fails_whole(&self) -> bool {
         let is_kept =
             self.is_concurrent() && self.concurrent_index().is_none() && self.words().first() != Some(&"DROP");
-        !is_kept && !matches!(self.words()[..], ["CALL" | "DO" | "BEGIN" | "IF" | "EXECUTE", ..])
+        match self.words()[..] {
+            // Its body is a string, so any mention counts.
+            ["DO", ..] => !["COMMIT", "CALL"].iter().any(|word| self.sql.to_uppercase().contains(word)),
+            ["CALL" | "BEGIN" | "IF" | "EXECUTE", ..] => false,
+            _ => !is_kept,
+        }
     }
 
     /// Whether running it twice does the same as running it once.

@@ -92,6 +92,18 @@ orm_tests::on_every_database! {
         project.orm("run").ok();
     }
 
+    async fn a_rebase_loses_no_edit_of_the_down_file_or_of_a_directive(db: Database) {
+        let project = merged(&db, "wide_with_bio", "with_age").await?;
+        let [up, down] = ["up", "down"].map(|way| project.read(&project.file(&format!("3_right.{way}.sql"))));
+        project.up("3_right", format!("-- orm:online\n{up}"));
+        project.app("merged", "rebase").exits(3).says("edited");
+        project.up("3_right", up);
+        project.down("3_right", &format!("{down}UPDATE person SET name = 'back';"));
+        project.app("merged", "rebase").exits(3).says("edited");
+        project.app("merged", "rebase --force").ok();
+        assert!(project.read(&project.file("3_right.down.sql.orig")).contains("'back'"));
+    }
+
     async fn branches_that_change_different_tables_just_run(db: Database) {
         let project = merged(&db, "wide_with_bio", "with_toy").await?;
         project.orm("run").ok();

@@ -171,3 +171,20 @@ orm_tests::on_every_database! {
         project.orm("revert").exits(3).says("cannot be reverted");
     }
 }
+
+orm_tests::on_databases! { [Postgres]
+    async fn a_block_steps_back_unless_it_may_have_committed(db: Database) {
+        let (project, source) = (shop::open(&db, 1).await?, db.builder().connect().await?);
+        let _report = start_report(&source).await?;
+        let alter = "ALTER TABLE item ADD COLUMN extra integer;";
+        for (sql, steps_back) in [
+            (format!("DO $$ BEGIN RAISE NOTICE 'no commit'; {alter} END $$;"), true),
+            (format!("-- orm:no-transaction\nDO $$ BEGIN {alter} END $$;"), true),
+            (format!("-- orm:no-transaction\nDO $$ BEGIN COMMIT; {alter} END $$;"), false),
+        ] {
+            project.up("99991231000000_block", &sql);
+            let failed = project.orm("run --table-lock-limit 0").exits(4);
+            assert_eq!(failed.text.contains("has been in the way"), steps_back, "{sql}: {}", failed.text);
+        }
+    }
+}
