@@ -128,7 +128,7 @@ impl EntityManager {
 
     /// The same manager without what [`scoped`](Self::scoped) has added. The tenant stays.
     pub fn unscoped(&self) -> Self {
-        self.without_scopes(|_| true)
+        self.choosing(|choices| choices.scopes.clear())
     }
 
     /// A manager that carries a value for hooks and subscribers, such as who is acting. It holds one value of each type.
@@ -153,10 +153,6 @@ impl EntityManager {
 
     pub(crate) fn with_scope(&self, scope: Erased) -> Self {
         self.choosing(|choices| choices.scopes.push(scope))
-    }
-
-    pub(crate) fn without_scopes(&self, goes: impl Fn(&Erased) -> bool) -> Self {
-        self.choosing(|choices| choices.scopes.retain(|scope| !goes(scope)))
     }
 
     pub(crate) fn seeing(&self, sight: Sight) -> Cow<'_, Self> {

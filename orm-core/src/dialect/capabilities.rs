@@ -60,6 +60,8 @@ pub struct Capabilities {
     pub(crate) has_json_table: bool,
     /// A subquery with a limit needs another query around it to stand in IN.
     pub(crate) refuses_limit_inside_in: bool,
+    /// A subquery in FROM can refer to the queries around its own.
+    pub(crate) derived_tables_see_out: bool,
     /// A subquery in IN may run more than once, and so lock more rows than its limit, unless it is made an array.
     pub(crate) may_repeat_subqueries: bool,
     /// `FOR UPDATE OF` and `FOR SHARE OF` lock the rows of one table of a join.
@@ -203,6 +205,7 @@ impl Capabilities {
             has_recursion: !mysql || mysql_since((8, 0, 3)),
             has_json_table: mariadb_since((10, 6, 0)) || mysql_since((8, 0, 4)),
             refuses_limit_inside_in: mysql_family,
+            derived_tables_see_out: !mysql_family || mysql_since((8, 0, 14)),
             may_repeat_subqueries: postgres,
             locks_one_table: postgres || mysql_since((8, 0, 1)),
             has_nowait: postgres || mysql_since((8, 0, 1)) || mariadb_since((10, 3, 0)),

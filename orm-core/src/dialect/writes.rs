@@ -152,10 +152,15 @@ impl Sql<'_> {
         self.list(", ", 0..rows, |sql, _| _ = sql.push(default));
     }
 
-    /// With a `tenant` column, a row is overwritten only by one that has the same value there.
+    /// With a `tenant` column, a row is overwritten only by one that has exactly the same value there.
     pub(crate) fn on_conflict(&mut self, table: &TableMeta, conflict: OnConflict<'_>, tenant: Option<usize>) {
         let OnConflict { key, overwrite, version } = conflict;
         let version = version.filter(|_| !overwrite.is_empty());
+        let dialect = self.dialect;
+        let around = |column: usize| match Some(column) == tenant && table.columns[column].ty == ColumnType::Text {
+            true => dialect.around_same_texts(),
+            false => ["", " = ", ""],
+        };
         if self.dialect.capabilities.has_conflict_target {
             self.push(" ON CONFLICT");
             if !key.is_empty() {
@@ -170,8 +175,9 @@ impl Sql<'_> {
                 self.column(Some(&table.name), table, version).push(" + 1");
             }
             if let Some(tenant) = tenant.filter(|_| !overwrite.is_empty()) {
-                self.push(" WHERE ").column(Some(&table.name), table, tenant).push(" = ");
-                self.column(Some("excluded"), table, tenant);
+                let [before, between, after] = around(tenant);
+                self.push(" WHERE ").push(before).column(Some(&table.name), table, tenant).push(between);
+                self.column(Some("excluded"), table, tenant).push(after);
             }
             return;
         }
@@ -186,7 +192,9 @@ impl Sql<'_> {
         // A row that collides on some other unique key is left as it is.
         self.list(", ", overwrite.iter().chain(&version), |sql, &column| {
             sql.column(None, table, column).push(" = IF(").list(" AND ", key.iter().chain(&tenant), |sql, &part| {
-                sql.column(None, table, part).push(" = VALUES(").column(None, table, part).push(")");
+                let [before, between, after] = around(part);
+                sql.push(before).column(None, table, part).push(between);
+                sql.push("VALUES(").column(None, table, part).push(")").push(after);
             });
             if Some(column) == version {
                 sql.push(", ").column(None, table, column).push(" + 1, ");
@@ -195,6 +203,14 @@ impl Sql<'_> {
             }
             sql.column(None, table, column).push(")");
         });
+    }
+
+    /// What stands before and after a text, for it to have the type of a column of the row that an UPDATE writes. That may
+    /// be an enum type whose name is not known.
+    pub(crate) fn around_label(dialect: &Dialect, table: &TableMeta, column: usize) -> [String; 2] {
+        let (row, name) = (dialect.quote(&table.name), &table.columns[column].name);
+        let before = format!("(json_populate_record({row}.*, json_build_object({}, ", dialect.text_literal(name));
+        [before, format!("))).{}", dialect.quote(name))]
     }
 
     /// A query that moves the counter of a generated key past an id that was given by hand, where the database does

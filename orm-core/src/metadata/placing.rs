@@ -58,6 +58,7 @@ impl FieldColumns {
                 old.renamed_from = distinct(std::mem::take(&mut old.renamed_from).into_iter().chain(new.renamed_from));
                 old.comment = old.comment.take().or(new.comment);
                 old.is_secret |= new.is_secret;
+                old.field = shared_path(&old.field, &new.field, &old.name);
                 column
             }
         };
@@ -80,13 +81,23 @@ pub(super) fn place(table: &mut TableMeta, declared: &mut Vec<usize>, new: Colum
         let problem = if old.ty == new.ty { "" } else { ", with different types" };
         return Err(error!(Metadata, "{owner}.{first} and {owner}.{second} both map the column \"{name}\"{problem}"));
     }
+    let is_secret = old.is_secret || new.is_secret;
     if !is_join {
         declared.push(position);
         *old = new;
     } else if !was_declared {
         old.nullable &= new.nullable;
     }
+    old.is_secret = is_secret;
     Ok(position)
+}
+
+/// What events and errors call a column that variants share, without naming a variant that the row may not have. For
+/// `owner.shop.id` and `owner.person.id` that is `owner.id`. Fields of different names give way to the column's.
+fn shared_path(first: &str, second: &str, column: &str) -> String {
+    let around = first.split('.').zip(second.split('.')).take_while(|(a, b)| a == b).map(|(part, _)| part);
+    let name = first.rsplit('.').next().filter(|name| Some(*name) == second.rsplit('.').next());
+    around.chain([name.unwrap_or(column)]).collect::<Vec<_>>().join(".")
 }
 
 /// The items without repeats, in order.

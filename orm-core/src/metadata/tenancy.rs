@@ -4,6 +4,7 @@
 use super::placing::FieldColumns;
 use super::{Action, Case, ForeignKeyMeta, IndexMeta, Model, TableId, TableMeta};
 use crate::error::{Result, error};
+use crate::value::ColumnType;
 
 /// How one table stands to tenants.
 #[derive(Debug, Clone, Default)]
@@ -29,6 +30,13 @@ pub(crate) struct TenantLink {
     pub(crate) cases: Vec<Case>,
     pub(crate) target: TableId,
     pub(crate) referenced: Vec<usize>,
+}
+
+impl TenantRules {
+    /// Whether these are some of the columns of a link, and not all.
+    pub(crate) fn is_part_of_link(&self, is_among: impl Fn(usize) -> bool) -> bool {
+        self.links.iter().any(|link| link.deciding().any(&is_among) && !link.deciding().all(&is_among))
+    }
 }
 
 impl TenantLink {
@@ -134,13 +142,15 @@ impl Model {
         keys.filter(|key| self.tables[key.target].tenancy.column.is_some())
     }
 
-    /// Whether a link joins the tenant columns of its two tables, so that it never leads to another tenant.
+    /// Whether a link joins the tenant columns of its two tables, so that it never leads to another tenant. Text
+    /// does not count: by its collation, a foreign key may take "Acme" and "acme " for the same.
     pub(crate) fn shares_tenant(
         &self,
         (from, columns): (TableId, &[usize]),
         (to, referenced): (TableId, &[usize]),
     ) -> bool {
         let pair = self.tables[from].tenancy.column.zip(self.tables[to].tenancy.column);
+        let pair = pair.filter(|&(column, _)| self.tables[from].columns[column].ty != ColumnType::Text);
         columns.iter().copied().zip(referenced.iter().copied()).any(|joined| Some(joined) == pair)
     }
 

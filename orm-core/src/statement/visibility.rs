@@ -9,7 +9,7 @@ use crate::error::error;
 use crate::facts::Facts;
 use crate::metadata::{EntityMeta, Model, RelationMeta, TableId};
 use crate::value::Value;
-use crate::viewpoint::{Erased, Viewpoint};
+use crate::viewpoint::Viewpoint;
 
 /// A condition that a manager puts on all rows of an entity.
 pub(crate) struct Scope {
@@ -37,10 +37,6 @@ impl Scope {
     pub(crate) fn conditions(viewpoint: &Viewpoint, entity: &EntityMeta) -> impl Iterator<Item = ExprNode> {
         let own = Self::all(viewpoint).filter(|scope| scope.entity == Declaration(entity.def));
         own.map(|scope| ExprNode::condition(Op::Scope(entity.id), vec![scope.condition.clone()]))
-    }
-
-    pub(crate) fn is_of(scope: &Erased, entity: &EntityMeta) -> bool {
-        scope.downcast_ref::<Self>().is_some_and(|scope| scope.entity == Declaration(entity.def))
     }
 
     pub(crate) fn any_has_own_sql(viewpoint: &Viewpoint) -> bool {

@@ -50,6 +50,26 @@ struct Entry {
     changes: Vec<FieldChange>,
 }
 
+#[derive(Entity, Debug, Clone)]
+struct Logo {
+    #[orm(primary)]
+    id: i64,
+    #[orm(flatten)]
+    owner: Owner,
+}
+
+#[derive(Embedded, Debug, Clone)]
+enum Owner {
+    Club {
+        #[orm(many_to_one, foreign_key = false, join_column = "owner_id")]
+        club: Ref<Club>,
+    },
+    Customer {
+        #[orm(many_to_one, foreign_key = false, join_column = "owner_id")]
+        customer: Ref<Customer>,
+    },
+}
+
 struct Actor(&'static str);
 
 struct Audit;
@@ -84,7 +104,7 @@ impl Subscriber for Audit {
 
 /// A manager without an actor and one with, and customer 1, who has no cards and is in neither of the clubs 1 and 2.
 async fn audited(db: &Database) -> Result<(EntityManager, EntityManager, Customer)> {
-    let builder = db.builder().entity::<Customer>().entity::<Entry>().subscriber(Audit);
+    let builder = db.builder().entity::<Logo>().entity::<Entry>().subscriber(Audit);
     let (plain, mut customer) = (builder.synchronize(true).connect().await?.manager(), customer("ann"));
     plain.insert_all(&mut [1, 2].map(|id| Club { id, ..Default::default() })).await?;
     plain.save(&mut customer).await?;
@@ -214,5 +234,34 @@ orm_tests::on_every_database! {
             assert!(!format!("{error} {error:?} {:?}", std::error::Error::source(&error)).contains("hunter2"), "{error}");
         }
         refused(plain.find::<Customer>().order_by(Customer::IBAN).cursor_page(None, 5).await, ErrorKind::InvalidQuery, "secret");
+    }
+
+    async fn a_column_that_variants_share_names_none_of_them(db: Database) {
+        let (plain, eve, _) = audited(&db).await?;
+        eve.save(&mut Logo { id: 1, owner: Owner::Customer { customer: Ref::to(1) } }).await?;
+        let changes = plain.find_one::<Entry>().or_fail().await?.changes;
+        assert_eq!(changes.last().map(|change| (&*change.field, &change.new)), Some(("owner.owner_id", &Some(json!(1)))));
+    }
+
+    async fn a_link_that_another_writer_has_changed_already_is_not_told(db: Database) {
+        let (plain, eve, _) = audited(&db).await?;
+        plain.link(1, Customer::CLUBS, [1]).await?;
+        let mut stale = plain.find_by_id::<Customer>(1).with(Customer::CLUBS).or_fail().await?;
+        plain.unlink(1, Customer::CLUBS, [1]).await?;
+        plain.link(1, Customer::CLUBS, [2]).await?;
+        stale.clubs.clear()?;
+        stale.clubs.push(Club { id: 2, ..Default::default() });
+        eve.save(&mut stale).await?;
+        let lines = plain.find::<Entry>().select(Entry::LINE).await?;
+        assert!(!lines.iter().any(|line| line.to_lowercase().contains("link")), "{lines:?}");
+    }
+
+    async fn a_secret_stays_out_of_the_error_of_a_computed_value(db: Database) {
+        let (plain, ..) = audited(&db).await?;
+        db.sql("INSERT INTO card (id, pins) VALUES (1, '[0]')").await?;
+        plain.execute("UPDATE card SET pins = ?").bind(json!(["hunter2"])).await?;
+        let pins = plain.find::<Card>().take(1).select(Card::PINS).scalar::<Club>();
+        let error = refused(plain.find::<Club>().select(pins).await, ErrorKind::Decode, "secret");
+        assert!(!format!("{error} {:?}", std::error::Error::source(&error)).contains("hunter2"));
     }
 }

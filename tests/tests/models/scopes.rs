@@ -85,4 +85,25 @@ orm_tests::on_every_database! {
         public.remove(&hidden).await?;
         assert_eq!(ids(&plain).await?, [3]);
     }
+
+    async fn a_scope_means_the_same_whatever_the_query_joins(db: Database) {
+        let (_, public) = essays(&db).await?;
+        let answered = || Essay::ANSWERS.field(Essay::IS_PUBLIC).unwrap_or(true);
+        let open = public.scoped(answered().eq(true));
+        assert_eq!(ids(&open).await?, [1]);
+        assert_eq!(open.find::<Essay>().select((Essay::ID, answered())).await?, [(1, true)]);
+        assert_eq!(open.find::<Essay>().order_by(answered()).select(Essay::ID).await?, [1]);
+        assert_eq!(open.update(Essay::ID.eq(3).and(answered().eq(true)), Essay::IS_PUBLIC.set(false)).await?, 0);
+    }
+
+    async fn a_subquery_in_a_scope_keeps_its_own_scopes(db: Database) {
+        let (plain, public) = essays(&db).await?;
+        assert_eq!(ids(&plain.scoped(Essay::ID.in_query(public.find::<Essay>().select(Essay::ID)))).await?, [1, 3]);
+    }
+
+    async fn returning_shows_the_written_row_and_nothing_else_that_is_hidden(db: Database) {
+        let (_, public) = essays(&db).await?;
+        let hide = public.update_by_id(3, Essay::IS_PUBLIC.set(false));
+        assert_eq!(hide.returning((Essay::ID, Essay::ANSWERS.field(Essay::IS_PUBLIC))).await?, [(3, None)]);
+    }
 }

@@ -48,11 +48,19 @@ impl Dialect {
 
     /// The texts `{0}` and `{1}` have the same characters whatever their collation, or both are NULL.
     pub(crate) fn same_text(&self) -> Form {
-        Form::from(match self.backend {
-            Backend::Sqlite => "{0} IS {1} COLLATE BINARY",
-            Backend::Postgres => "CAST({0} AS text) COLLATE \"C\" IS NOT DISTINCT FROM {1}",
-            Backend::MariaDb | Backend::MySql => "CAST(CONVERT({0} USING utf8mb4) AS BINARY) <=> CAST({1} AS BINARY)",
-        })
+        let [before, between, after] = self.around_same_texts();
+        format!("{before}{{0}}{between}{{1}}{after}").into()
+    }
+
+    /// What stands before, between and after the two operands of `same_text`.
+    pub(in crate::dialect) fn around_same_texts(&self) -> [&'static str; 3] {
+        match self.backend {
+            Backend::Sqlite => ["", " IS ", " COLLATE BINARY"],
+            Backend::Postgres => ["CAST(", " AS text) COLLATE \"C\" IS NOT DISTINCT FROM ", ""],
+            Backend::MariaDb | Backend::MySql => {
+                ["CAST(CONVERT(", " USING utf8mb4) AS BINARY) <=> CAST(CONVERT(", " USING utf8mb4) AS BINARY)"]
+            }
+        }
     }
 
     /// SQLite compares times as text. All of the ORM's spellings of one time lie between a shortest and a longest. Those

@@ -22,6 +22,8 @@ pub(crate) enum Function {
     Shift(Shift),
     SecondsSince,
     Distance(Distance),
+    /// A cosine distance that only orders rows, in the form that an index can serve.
+    IndexedCosine,
 }
 
 impl Dialect {
@@ -50,7 +52,9 @@ impl Dialect {
             Function::Shift(shift) => return self.shifted(shift, from),
             Function::SecondsSince => return self.seconds_since(from),
             Function::Distance(kind) if is_sqlite => return format!("{}({{0}}, {{1}})", kind.sqlite_name()).into(),
-            Function::Distance(Distance::Cosine) => "({0} <=> {1})",
+            // From a vector of zeros it is NaN, which would stay the greatest of all numbers even when it is negated.
+            Function::Distance(Distance::Cosine) => "float8smaller({0} <=> {1}, 'Infinity')",
+            Function::IndexedCosine => "({0} <=> {1})",
             Function::Distance(Distance::L2) => "({0} <-> {1})",
             Function::Distance(Distance::InnerProduct) => "({0} <#> {1})",
         })

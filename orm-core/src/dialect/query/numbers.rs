@@ -5,6 +5,9 @@ use crate::dialect::{Backend, Dialect};
 use crate::metadata::ColumnMeta;
 use crate::value::ColumnType;
 
+/// PostgreSQL's own cast keeps only 6 digits of a `real`, and 15 of a double.
+const FLOAT_AS_NUMERIC: &str = "CAST(CAST(CAST({0} AS double precision) AS text) AS numeric)";
+
 #[derive(Debug, Clone, Copy, PartialEq, Eq)]
 pub(crate) enum Arithmetic {
     Add,
@@ -62,13 +65,19 @@ impl Dialect {
 
     /// The number `{0}` as another type of number. A fraction is cut off.
     pub(crate) fn number_cast(&self, from: &ColumnType, to: &ColumnType) -> Form {
+        let is_unsigned = matches!(from, ColumnType::U8 | ColumnType::U16 | ColumnType::U32 | ColumnType::U64);
         Form::from(match (to, self.backend) {
             (ColumnType::F32 | ColumnType::F64, _) => self.as_float(),
+            (ColumnType::Decimal, Backend::Postgres) if matches!(from, ColumnType::F32 | ColumnType::F64) => {
+                FLOAT_AS_NUMERIC
+            }
             (ColumnType::Decimal, Backend::Postgres) => "CAST({0} AS numeric)",
             (ColumnType::Decimal, Backend::MariaDb | Backend::MySql) if !from.is_integer() => {
                 "CAST({0} AS DECIMAL(65, 15))"
             }
             (_, Backend::Postgres) if from.is_integer() => "CAST({0} AS bigint)",
+            // What is subtracted from an unsigned number could not go below zero. `SIGNED` would wrap a large one around.
+            (_, Backend::MariaDb | Backend::MySql) if is_unsigned => "CAST({0} AS DECIMAL(20, 0))",
             _ if from.is_integer() || *to == ColumnType::Decimal => "{0}",
             (_, Backend::Sqlite) => "CAST({0} AS INTEGER)",
             (_, Backend::Postgres) => "CAST(TRUNC({0}) AS bigint)",
@@ -83,7 +92,7 @@ impl Dialect {
     /// The number `{0}` with so many places. Halves go away from zero. A float counts as the decimal that it prints as.
     pub(crate) fn rounded(&self, places: u32, ty: &ColumnType) -> Form {
         let decimal = match self.backend {
-            Backend::Postgres => "CAST({0} AS numeric)",
+            Backend::Postgres => FLOAT_AS_NUMERIC,
             _ => "CAST({0} AS DECIMAL(65, 30))",
         };
         Form::from(match (ty, self.backend) {
@@ -152,7 +161,9 @@ impl Dialect {
                 return self.quotient(ty, &sum, &format!("COUNT({{0}}){over}")).into();
             }
             Summary::Average => return format!("AVG({}){over}", self.as_float()).into(),
-            Summary::Shared if self.backend == Backend::Postgres && *ty == ColumnType::Json => {
+            Summary::Shared
+                if self.backend == Backend::Postgres && matches!(ty, ColumnType::Json | ColumnType::Vector(_)) =>
+            {
                 return "(array_agg({0}))[1]".into();
             }
             Summary::Minimum | Summary::Shared => "MIN",

@@ -68,7 +68,16 @@ impl Words {
 pub(crate) fn search_vector(columns: &[String]) -> String {
     let texts: Vec<_> =
         columns.iter().map(|column| format!("coalesce(CAST({column} AS text), '') COLLATE \"default\"")).collect();
-    format!("to_tsvector('simple', regexp_replace({}, '[[:punct:]]+', ' ', 'g'))", texts.join(" || ' ' || "))
+    format!("to_tsvector('simple', {})", without_punctuation(&texts.join(" || ' ' || ")))
+}
+
+/// The query for the words in `?`. The locale may count a vowel mark as punctuation, so they are cut as the text is.
+fn search_query() -> String {
+    format!("plainto_tsquery('simple', {})", without_punctuation("?"))
+}
+
+fn without_punctuation(text: &str) -> String {
+    format!("regexp_replace({text}, '[[:punct:]]+', ' ', 'g')")
 }
 
 impl Dialect {
@@ -85,7 +94,7 @@ impl Dialect {
     /// On a server, whether the `searched_text` in `{0}` has all the words.
     pub(crate) fn has_words(&self, words: &Words) -> Form {
         if !self.is_mysql_family() {
-            return Form::new("{0} @@ plainto_tsquery('simple', ?)", [words.for_postgres()]);
+            return Form::new(format!("{{0}} @@ {}", search_query()), [words.for_postgres()]);
         }
         let (indexed, others) = words.for_innodb();
         let tests = indexed.iter().map(|_| "MATCH ({0}) AGAINST (? IN BOOLEAN MODE)");
@@ -97,7 +106,7 @@ impl Dialect {
     /// On a server, how well that text answers the words.
     pub(crate) fn search_rank(&self, words: &Words) -> Form {
         if !self.is_mysql_family() {
-            let rank = "CAST(ts_rank({0}, plainto_tsquery('simple', ?)) AS double precision)";
+            let rank = format!("CAST(ts_rank({{0}}, {}) AS double precision)", search_query());
             return Form::new(rank, [words.for_postgres()]);
         }
         words.for_innodb().0.map_or("0e0".into(), |query| Form::new("MATCH ({0}) AGAINST (? IN BOOLEAN MODE)", [query]))

@@ -69,7 +69,13 @@ impl Dialect {
                 let time = Self::in_utc("{0}", ty);
                 format!("{time} + make_interval(months => ?, days => ?) + CAST(? AS bigint) * interval '1 microsecond'")
             }
-            _ => "CAST({0} AS DATETIME(6)) + INTERVAL ? MONTH + INTERVAL ? DAY + INTERVAL ? MICROSECOND".into(),
+            // Past the year 9999 it is NULL, for which a filter would drop the row without a word. So that overflows `EXP`.
+            Backend::MariaDb | Backend::MySql => {
+                let time = "CAST({0} AS DATETIME(6)) + INTERVAL ? MONTH + INTERVAL ? DAY + INTERVAL ? MICROSECOND";
+                let checked =
+                    format!("CASE WHEN EXP(1000 * (({time}) IS NULL AND {{0}} IS NOT NULL)) > 0 THEN {time} END");
+                return Form::new(self.as_time(&checked, ty), [months, days, rest, months, days, rest].map(Value::Int));
+            }
         };
         Form::new(self.as_time(&sql, ty), [months, days, rest].map(Value::Int))
     }

@@ -80,6 +80,30 @@ impl<'a> Store<'a> {
         Box::pin(self.check_links(referred)).await
     }
 
+    /// `check_new_links` takes each row that is sent for one that will be stored. Where an upsert has met a row with
+    /// another key instead, a link to the key that was sent has to be looked at after all.
+    pub(crate) async fn check_upserted_links(
+        &mut self,
+        table: TableId,
+        sent: &[&[Option<Value>]],
+        stored: &[Vec<Value>],
+    ) -> Result<()> {
+        let links = self.model.tables[table].tenancy.links.iter().filter(|link| link.target == table);
+        let was_left_out = |&column: &usize| {
+            sent.iter()
+                .zip(stored)
+                .any(|(sent, stored)| sent[column].as_ref().is_some_and(|key| *key != stored[column]))
+        };
+        if !self.guards_links(table) || !links.flat_map(|link| &link.referenced).any(was_left_out) {
+            return Ok(());
+        }
+        let mut referred = Referred::default();
+        for (sent, stored) in sent.iter().zip(stored) {
+            referred.add(self.model, table, |column| sent[column].as_ref().filter(|value| **value == stored[column]));
+        }
+        Box::pin(self.check_links(referred)).await
+    }
+
     pub(super) async fn check_updated_links(&mut self, entity: &EntityMeta, rows: &[RowUpdate]) -> Result<()> {
         if !self.guards_links(entity.id) {
             return Ok(());
@@ -99,10 +123,7 @@ impl<'a> Store<'a> {
 
     /// Whether what a link will refer to depends on the stored row.
     pub(super) fn sets_part_of_link(&self, table: TableId, set: &[(usize, Value)]) -> bool {
-        self.model.tables[table].tenancy.links.iter().any(|link| {
-            let is_set = |column: usize| value_in(set, column).is_some();
-            link.deciding().any(is_set) && !link.deciding().all(is_set)
-        })
+        self.model.tables[table].tenancy.is_part_of_link(|column| value_in(set, column).is_some())
     }
 
     /// Notes the links that an update changes, with the rest of their columns as stored.

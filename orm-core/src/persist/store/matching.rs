@@ -6,7 +6,7 @@ use crate::driver::Statement;
 use crate::error::{Result, error};
 use crate::metadata::{EntityMeta, TableId};
 use crate::persist::{pick, value_in};
-use crate::statement::{ExprNode, Op, RowSource, Scope, Select, Update, Visibility};
+use crate::statement::{ExprNode, Op, RowSource, Select, Update, Visibility};
 use crate::value::{KeyValues, Value};
 
 /// How many rows a write by filter has matched, and what it was to return of each.
@@ -53,8 +53,7 @@ impl Store<'_> {
                 lock: self.lock_for(Purpose::Refer, false).await?,
                 ..Select::new(RowSource::Table(entity.id))
             };
-            let manager = self.manager.without_scopes(|scope| Scope::is_of(scope, entity));
-            rows.extend(self.session.rows(select.unordered().render(&manager)?.statement).await?);
+            rows.extend(self.session.rows(select.unordered().render_for_written(self.manager)?.statement).await?);
         }
         Ok(Matched { count: keys.len() as u64, rows })
     }

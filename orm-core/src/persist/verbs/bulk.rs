@@ -1,7 +1,7 @@
 //! `update` and `delete` by filter: no struct is involved, so no cascade or hook runs. Subscribers get one event.
 
 use crate::error::Result;
-use crate::hooks::{ColumnChange, Event, Operation};
+use crate::hooks::{ColumnChange, Event, Listeners, Operation};
 use crate::manager::EntityManager;
 use crate::metadata::EntityMeta;
 use crate::persist::store::{Matched, Store};
@@ -33,7 +33,7 @@ impl BulkWrite {
 
     /// The same for a caller who has more to do with the rows before the commit.
     pub(crate) async fn returning<'a>(&'a self, manager: &'a EntityManager, entity: &'a EntityMeta) -> Attempts<'a> {
-        Attempts { write: self, entity, store: Store::new(manager).await }
+        Attempts { write: self, entity, store: Store::new(manager).await, to_delete: None }
     }
 
     async fn attempt(&self, store: &mut Store<'_>, entity: &EntityMeta, returning: &[ExprNode]) -> Result<Matched> {
@@ -45,7 +45,17 @@ impl BulkWrite {
             let update = Update { table: entity.id, assignments, filters, visibility: self.visibility };
             store.update_matching(entity, update, returning).await?
         };
-        if let Some(listeners) = listeners.filter(|_| matched.count > 0) {
+        self.report(store, entity, listeners, matched.count).await.map(|()| matched)
+    }
+
+    async fn report(
+        &self,
+        store: &mut Store<'_>,
+        entity: &EntityMeta,
+        listeners: Option<Listeners>,
+        count: u64,
+    ) -> Result<()> {
+        if let Some(listeners) = listeners.filter(|_| count > 0) {
             let assignments = self.assignments.iter().filter(|(column, _)| Some(*column) != entity.version);
             let changes = assignments.map(|(column, node)| ColumnChange {
                 column: *column,
@@ -53,9 +63,9 @@ impl BulkWrite {
                 new: node.as_value().cloned(),
             });
             let event = store.event(entity.id, self.operation, self.key.clone(), changes.collect());
-            Box::pin(listeners.after_bulk(&Event { count: matched.count, ..event })).await?;
+            Box::pin(listeners.after_bulk(&Event { count, ..event })).await?;
         }
-        Ok(matched)
+        Ok(())
     }
 }
 
@@ -64,6 +74,8 @@ pub(crate) struct Attempts<'a> {
     write: &'a BulkWrite,
     entity: &'a EntityMeta,
     store: Store<'a>,
+    /// The locked rows of a delete that is put off until the try concludes.
+    to_delete: Option<Vec<Vec<Value>>>,
 }
 
 /// The rows of a write in the order of their keys, and the manager of its open transaction.
@@ -73,12 +85,20 @@ pub(crate) struct Returned {
 }
 
 impl Attempts<'_> {
-    pub(crate) async fn write(&mut self, columns: &[ExprNode]) -> Result<Returned> {
+    /// If the caller `reads_related` rows next, a delete waits for that, since its cascades would take them away.
+    pub(crate) async fn write(&mut self, columns: &[ExprNode], reads_related: bool) -> Result<Returned> {
         let (store, width) = (&mut self.store, columns.len());
         store.begin_to_read().await?;
         store.begin().await?;
         let key = ExprNode::columns(store.model, self.entity.id, &self.entity.key);
-        let mut rows = self.write.attempt(store, self.entity, &[columns, &key].concat()).await?.rows;
+        let returning = [columns, &key].concat();
+        let mut rows = if reads_related && self.write.operation == Operation::Remove {
+            let (matched, rows) = store.lock_to_delete(self.entity, self.write.filters.clone(), &returning).await?;
+            self.to_delete = Some(rows);
+            matched.rows
+        } else {
+            self.write.attempt(store, self.entity, &returning).await?.rows
+        };
         for (value, part) in rows.iter_mut().flat_map(|row| row[width..].iter_mut().zip(&key)) {
             *value = std::mem::take(value).coerce(&part.ty)?;
         }
@@ -89,7 +109,17 @@ impl Attempts<'_> {
 
     /// See `Store::conclude`.
     pub(crate) async fn conclude<T>(&mut self, outcome: Result<T>) -> Result<Option<T>> {
+        let outcome = match (outcome, self.to_delete.take()) {
+            (Ok(found), Some(rows)) => self.delete(rows).await.map(|()| found),
+            (outcome, _) => outcome,
+        };
         self.store.conclude(outcome).await
+    }
+
+    async fn delete(&mut self, rows: Vec<Vec<Value>>) -> Result<()> {
+        let (listeners, count) = (self.store.bulk_listeners(self.entity.id).await?, rows.len() as u64);
+        self.store.delete_locked(self.entity, rows).await?;
+        self.write.report(&mut self.store, self.entity, listeners, count).await
     }
 
     pub(crate) async fn finish(self) {

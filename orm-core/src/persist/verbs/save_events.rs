@@ -2,6 +2,8 @@
 
 use std::collections::BTreeMap;
 
+use foldhash::HashSet;
+
 use super::save_plan::SavePlan;
 use crate::error::Result;
 use crate::hooks::{ColumnChange, Event, Listeners, Operation};
@@ -68,6 +70,14 @@ impl SavePlan {
                     writes.links.entry((operation == Operation::Link, *table)).or_default().push(cells.clone());
                 }
             }
+        }
+        for (&(are_new, table), links) in &mut writes.links {
+            // Another writer may have made or removed a link since its list was loaded.
+            let keys: Vec<_> = links.iter().filter_map(|cells| known(cells)).collect();
+            let lookup = Lookup::new(table, &store.model.tables[table].primary_key, &keys, Purpose::Refer);
+            let stored = store.read_whole_matched(lookup, false).await?;
+            let stored: HashSet<_> = stored.iter().map(|(place, _)| &keys[*place]).collect();
+            links.retain(|cells| known(cells).is_some_and(|key| stored.contains(&key)) != are_new);
         }
         Ok(writes)
     }

@@ -109,13 +109,27 @@ impl Store<'_> {
         filters: Vec<ExprNode>,
         returning: &[ExprNode],
     ) -> Result<Matched> {
+        let (matched, rows) = self.lock_to_delete(entity, filters, returning).await?;
+        self.delete_locked(entity, rows).await.map(|()| matched)
+    }
+
+    /// The first half of a delete by filter. Gives what it returns, and the rows for `delete_locked`.
+    pub(crate) async fn lock_to_delete(
+        &mut self,
+        entity: &EntityMeta,
+        filters: Vec<ExprNode>,
+        returning: &[ExprNode],
+    ) -> Result<(Matched, Vec<Vec<Value>>)> {
         self.begin_to_read().await?;
         self.begin().await?;
         let (matching, columns) = ((filters, Visibility::WithDeleted), joined_columns(self.model, entity));
         let rows = self.lock_matching(entity, matching, &columns, Purpose::Delete).await?;
         let keys: Vec<_> = rows.iter().map(|row| pick(row, &entity.key)).collect();
-        let matched = self.read_values(entity, &keys, returning).await?;
-        self.delete_in_order(&Reached::from([(entity.id, rows)])).await.map(|()| matched)
+        Ok((self.read_values(entity, &keys, returning).await?, rows))
+    }
+
+    pub(crate) async fn delete_locked(&mut self, entity: &EntityMeta, rows: Vec<Vec<Value>>) -> Result<()> {
+        self.delete_in_order(&Reached::from([(entity.id, rows)])).await
     }
 
     async fn delete_in_order(&mut self, reached: &Reached) -> Result<()> {

@@ -90,7 +90,8 @@ impl<E, R> Find<E, R> {
     /// The query for the rows, with its soft deletion, tenant and scopes, as a sea-query statement to build on. Relations
     /// and totals are left out.
     ///
-    /// It selects from a subquery that has the table's name and, unless rows are grouped or distinct, all of its columns.
+    /// It selects from a subquery that has the table's name and, unless rows are grouped, distinct or have a window, all
+    /// of its columns. Before a `union`, take its order away with `clear_order_by()`: its `take` still picks the same rows.
     /// What it selects has the name of its column or of the projection's field, and is otherwise `c0`, `c1` and so on.
     ///
     /// ```

@@ -82,7 +82,7 @@ impl Cursors {
 }
 
 /// Whether a term is computed from a `secret` column.
-fn shows_secret(model: &Model, entity: &EntityMeta, query: &Select, node: &ExprNode) -> bool {
+pub(super) fn shows_secret(model: &Model, entity: &EntityMeta, query: &Select, node: &ExprNode) -> bool {
     let any = |entity, query, nodes: &[ExprNode]| nodes.iter().any(|node| shows_secret(model, entity, query, node));
     match (&node.op, &query.link) {
         _ if let Some(column) = node.own_column(entity) => model.tables[entity.id].columns[column].is_secret,

@@ -2,6 +2,7 @@
 
 use std::any::Any;
 
+use super::cursor::shows_secret;
 use crate::driver::{Row, RowSink};
 use crate::entity::def::EntityDef;
 use crate::entity::{Reader, Record, Records};
@@ -115,7 +116,12 @@ impl Decoder {
     pub(super) fn check(&mut self, model: &Model, entity: &EntityMeta, query: &Select) -> Result<()> {
         self.check_with(|position, error| match origin(model, entity, query, query.columns.get(position)) {
             Some((entity, column)) => model.tables[entity.id].locate(column, error),
-            None => error.context(format_args!("value {} selected from {}", position + 1, entity.def.name)),
+            None => {
+                let is_secret =
+                    query.columns.get(position).is_some_and(|node| shows_secret(model, entity, query, node));
+                let error = if is_secret { error.without_values() } else { error };
+                error.context(format_args!("value {} selected from {}", position + 1, entity.def.name))
+            }
         })
     }
 }

@@ -7,6 +7,7 @@ use crate::error::{Result, error};
 use crate::manager::EntityManager;
 use crate::metadata::EntityMeta;
 use crate::persist::{BulkWrite, Returned};
+use crate::query::wanted::{Term, Yield};
 use crate::statement::{RowSource, Select};
 use crate::value::ValueRow;
 
@@ -24,10 +25,15 @@ pub(in crate::query) async fn returned(
         ));
     }
     let query = Select { columns, ..Select::new(RowSource::Table(entity.id)) };
+    let has_eager = |term: &Term| {
+        let held = term.path.iter().try_fold(entity, |from, step| step.entity(manager.model(), from));
+        matches!(term.yields, Yield::Entity) && held.is_ok_and(|held| held.relations.iter().any(|it| it.eager))
+    };
+    let reads_related = !lists.is_empty() || selected.terms.iter().any(has_eager);
     let mut attempts = write.returning(manager, entity).await;
     loop {
         let outcome = async {
-            let Returned { manager, mut rows } = attempts.write(&query.columns).await?;
+            let Returned { manager, mut rows } = attempts.write(&query.columns, reads_related).await?;
             let (context, mut decoder) =
                 (FindContext::new(manager), Decoder::new(Output::Selected((selected.new_outputs)())));
             context.fill_lists(&lists, &mut rows).await?;

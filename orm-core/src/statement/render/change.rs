@@ -1,10 +1,11 @@
 //! Writes UPDATE and DELETE.
 
 use super::renderer::{Renderer, ScopeIndex};
+use crate::dialect::Sql;
 use crate::driver::{Access, Statement};
 use crate::error::{Result, error};
 use crate::manager::EntityManager;
-use crate::metadata::EntityMeta;
+use crate::metadata::{EntityMeta, TableId};
 use crate::statement::Visibility;
 use crate::statement::tree::{Declaration, Delete, ExprNode, JoinStep, Op, RowSource, Select, SubqueryUse, Update};
 use crate::value::ColumnType;
@@ -24,26 +25,24 @@ impl Update {
         let reads_tables = |op: &Op| matches!(op, Op::Subquery(..) | Op::Via(_) | Op::Fragment(_) | Op::SeaQuery(_));
         let needs_from =
             capabilities.assignments_see_own_writes && assignments.iter().any(|(_, node)| node.has(&reads_tables));
-        let mut renderer = Renderer::new(manager);
-        let scope = renderer.add_source(id, true, None, None);
-        renderer.is_write = true;
+        let (mut renderer, scope) = Renderer::for_write(manager, id);
         assignments.iter().for_each(|(column, node)| renderer.check_assignment(id, *column, node));
         renderer.sql.push("UPDATE ").table(table).push(" SET ");
         renderer.copied = capabilities.hides_written_table.then_some(id);
         renderer.list(", ", assignments, |renderer, (column, node)| {
             renderer.sql.column(None, table, column).push(" = ");
-            let (meta, mut node) = (&table.columns[column], renderer.with_time(node));
-            if node.op == Op::Case && matches!(meta.ty, ColumnType::Enum(_)) {
-                // An arm that is never taken gives the labels the column's type.
-                let never = ExprNode::chain(&Op::Any, []);
-                node.args.splice(..0, [never, ExprNode::column(renderer.model, id, column)]);
-            }
+            let (meta, node) = (&table.columns[column], renderer.with_time(node));
             match node.op {
                 Op::Value(value) => {
                     let value = renderer.spelled(id, column, value);
                     renderer.sql.bind(value);
                 }
                 Op::PerKey(_) => renderer.node(scope, &node),
+                _ if capabilities.shares_enums && matches!(meta.ty, ColumnType::Enum(_)) && node.is_computed() => {
+                    let [before, after] = Sql::around_label(manager.dialect(), table, column);
+                    renderer.push(&before).node(scope, &node.as_text());
+                    renderer.push(&after);
+                }
                 _ => {
                     let form = renderer.sql.dialect.fitted_to_column(meta);
                     renderer.form(scope, form, &[node]);
@@ -59,15 +58,21 @@ impl Update {
 impl Delete {
     /// What it returns may read only the deleted row.
     pub(crate) fn render(self, manager: &EntityManager, returning: &[ExprNode]) -> Result<Statement> {
-        let mut renderer = Renderer::new(manager);
-        let scope = renderer.add_source(self.table, true, None, None);
-        renderer.is_write = true;
+        let (mut renderer, scope) = Renderer::for_write(manager, self.table);
         renderer.sql.push("DELETE FROM ").table(&manager.model().tables[self.table]);
         renderer.written_rows(scope, self.filters, Visibility::WithDeleted, returning)
     }
 }
 
-impl Renderer<'_> {
+impl<'a> Renderer<'a> {
+    /// The scopes of the written table may need a subquery, so `written_rows` adds them to its filters.
+    fn for_write(manager: &'a EntityManager, table: TableId) -> (Self, ScopeIndex) {
+        let mut renderer = Self::new(manager);
+        (renderer.is_write, renderer.scopes_first_table) = (true, false);
+        let scope = renderer.add_source(table, true, None, None);
+        (renderer, scope)
+    }
+
     /// Conditions on the row itself stay in the statement, where the database checks them again after waiting for a
     /// lock. Those that need other tables pick keys in a subquery.
     fn written_rows(
@@ -93,7 +98,7 @@ impl Renderer<'_> {
             own.push(ExprNode::condition(Op::Subquery(SubqueryUse::In, Box::new(keys)), key));
         }
         let has_conditions = self.conditions(" WHERE ", scope, None, Some(visibility), &own);
-        self.visible_ends(scope, has_conditions, false);
+        self.visible_ends(scope, None, has_conditions, false);
         if !returning.is_empty() {
             self.push(" RETURNING ").nodes(scope, returning);
         }

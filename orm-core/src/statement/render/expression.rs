@@ -26,6 +26,11 @@ impl Renderer<'_> {
             let args = node.args.iter().map(|operand| self.with_time(operand.clone())).collect();
             return self.node(scope, &ExprNode { args, ..node.clone() });
         }
+        if self.sql.dialect.capabilities.shares_enums
+            && let Some(as_texts) = node.with_labels_as_texts()
+        {
+            return self.node(scope, &as_texts);
+        }
         let (dialect, args) = (self.sql.dialect, &node.args[..]);
         let first = args.first().unwrap_or(node);
         let form = match &node.op {
@@ -63,10 +68,11 @@ impl Renderer<'_> {
             Op::PerKey(listed) => return self.per_key(scope, listed, args),
             Op::Subquery(purpose, query) => return self.subquery(scope, *purpose, query, args),
             Op::RowNumber(order) => {
-                self.push("ROW_NUMBER() OVER (PARTITION BY ").nodes(scope, args);
-                self.order(scope, order);
-                self.push(")");
-                return;
+                return self.without_windows(|renderer| {
+                    renderer.push("ROW_NUMBER() OVER (PARTITION BY ").nodes(scope, args);
+                    renderer.order(scope, order);
+                    renderer.push(")");
+                });
             }
             Op::Window(function) => return self.window(scope, *function, args),
             Op::Over(spec) => return self.over(scope, spec, args),
@@ -104,7 +110,10 @@ impl Renderer<'_> {
             Op::JsonAt(path) => dialect.json_at(path, &node.ty),
             Op::Rank(variants) => dialect.enum_rank(variants),
             Op::Label(variants) => dialect.enum_label(variants),
-            Op::Summary(summary) => dialect.summary(*summary, &first.ty, ""),
+            Op::Summary(summary) => {
+                return self
+                    .without_windows(|renderer| renderer.form(scope, dialect.summary(*summary, &first.ty, ""), args));
+            }
         };
         self.form(scope, form, args);
     }
@@ -212,7 +221,8 @@ impl Renderer<'_> {
     }
 
     fn via(&mut self, scope: ScopeIndex, step: &JoinStep, inner: &ExprNode) {
-        match (self.joined(scope, step), step) {
+        let first_usable = self.open_scopes.last().map_or(0, |open| open.sources);
+        match (self.joined(scope, step).filter(|&joined| joined >= first_usable), step) {
             (Some(joined), _) => self.node(joined, inner),
             // Where nothing can be joined, as in an UPDATE, a subquery gives the same.
             (None, JoinStep::Relation(relation)) => {
@@ -230,6 +240,10 @@ impl Renderer<'_> {
     fn outer(&mut self, scope: ScopeIndex, def: Declaration, inner: &ExprNode) {
         let mut enclosing = std::iter::successors(self.sources[scope].outer, |&scope| self.sources[scope].outer);
         match enclosing.find(|&scope| self.sources[scope].entity.is_some_and(|entity| Declaration(entity.def) == def)) {
+            Some(found) if found < self.hidden_sources => self.fail(error!(
+                InvalidQuery,
+                "this database has no `outer` in a subquery that has a window, or that has `take` and is in `in_query`"
+            )),
             Some(found) => self.node(found, inner),
             None => self.fail(error!(InvalidQuery, "`outer` names {}, but no query around it does", def.0.name)),
         }

@@ -44,13 +44,26 @@ pub(super) struct FromItem<'a> {
     pub(super) hits: Option<Words>,
 }
 
+/// A manager's scope whose condition is being written.
+pub(super) struct OpenScope {
+    pub(super) entity: TableId,
+    /// How many viewpoints were in force. Inside the condition their scopes on the entity do not apply again.
+    pub(super) viewpoints: usize,
+    /// How many sources there were. The condition shares no join with those, which may lack the rows that it hides.
+    pub(super) sources: usize,
+}
+
 /// Writing goes on after a mistake, and the first one is reported at the end.
 pub(super) struct Renderer<'a> {
     pub(super) manager: &'a EntityManager,
     /// Those of the subqueries that are being written, where they have come from other managers.
     pub(super) viewpoints: Vec<Viewpoint>,
-    /// The entities whose scopes are being written.
-    pub(super) open_scopes: Vec<TableId>,
+    /// The scopes that are being written, outermost first.
+    pub(super) open_scopes: Vec<OpenScope>,
+    /// The manager's scopes are to be added for the statement's first table.
+    pub(super) scopes_first_table: bool,
+    /// How many of the sources lie outside a derived table that cannot see out.
+    pub(super) hidden_sources: usize,
     pub(super) model: &'a Model,
     pub(super) facts: Arc<Facts>,
     pub(super) sql: Sql<'a>,
@@ -87,6 +100,8 @@ impl<'a> Renderer<'a> {
             manager,
             viewpoints: Vec::new(),
             open_scopes: Vec::new(),
+            scopes_first_table: true,
+            hidden_sources: 0,
             model,
             facts: manager.facts(),
             sql,

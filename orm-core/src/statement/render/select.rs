@@ -11,7 +11,19 @@ use crate::viewpoint::Viewpoint;
 impl Select {
     /// A query with joins has to be readied by `ordered` or `unordered` first.
     pub(crate) fn render(&self, manager: &EntityManager) -> Result<Rendered> {
+        self.render_with(Renderer::new(manager))
+    }
+
+    /// For rows that a write has matched, and may have taken out of the manager's scopes. Those still hold for all else
+    /// that the query reads.
+    pub(crate) fn render_for_written(&self, manager: &EntityManager) -> Result<Rendered> {
         let mut renderer = Renderer::new(manager);
+        renderer.scopes_first_table = false;
+        self.render_with(renderer)
+    }
+
+    fn render_with(&self, mut renderer: Renderer<'_>) -> Result<Rendered> {
+        let manager = renderer.manager;
         // A value that is compared with a column has that column's type. Anywhere else it may have any.
         renderer.has_fixed_types = self.is_plain_lookup();
         renderer.holds_locks |= self.lock.is_some();
@@ -93,7 +105,12 @@ impl Renderer<'_> {
         match &query.link {
             _ if let Some(walk) = walk => _ = self.sql.push(&walk).push(" AS ").name(&self.sources[root].alias),
             RowSource::Derived(inner) => {
+                let hidden = self.hidden_sources;
+                if !self.sql.dialect.capabilities.derived_tables_see_out {
+                    self.hidden_sources = root;
+                }
                 self.push("(").query(enclosing, inner, true);
+                self.hidden_sources = hidden;
                 self.sql.push(") AS ").name(&self.sources[root].alias);
             }
             _ => self.source(root),
@@ -109,7 +126,8 @@ impl Renderer<'_> {
         // These rows have been chosen already.
         let visibility = (!matches!(query.link, RowSource::Derived(_) | RowSource::Same)).then_some(query.visibility);
         let has_conditions = self.conditions(" WHERE ", root, linked, visibility, &query.filters);
-        self.visible_ends(root, has_conditions, query.lock.is_some());
+        let owner = if let RowSource::Owned { entity, .. } = query.link { Some(entity) } else { None };
+        self.visible_ends(root, owner, has_conditions, query.lock.is_some());
         self.groups(root, query);
         self.order(root, &query.order_for(self.sql.dialect));
         self.sql.limit(query.skip, query.take);

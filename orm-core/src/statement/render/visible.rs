@@ -3,7 +3,7 @@
 
 use smallvec::SmallVec;
 
-use super::renderer::{Renderer, ScopeIndex};
+use super::renderer::{FromItem, OpenScope, Renderer, ScopeIndex};
 use crate::dialect::TokenKind;
 use crate::dialect::query::{Lock, LockStrength};
 use crate::error::{Error, error};
@@ -31,8 +31,7 @@ impl Renderer<'_> {
         let (id, entity) = (self.sources[scope].table, self.sources[scope].entity);
         let mut conditions = self.of_tenant(id);
         conditions.extend(entity.and_then(|entity| visibility.condition(self.model, entity)));
-        // The scopes of the table that is written may need a subquery, so they have joined its filters.
-        if !self.is_write || scope > 0 {
+        if self.scopes_first_table || scope > 0 {
             conditions.extend(self.scopes(scope));
         }
         conditions
@@ -49,32 +48,46 @@ impl Renderer<'_> {
     }
 
     pub(super) fn scopes(&self, scope: ScopeIndex) -> Vec<ExprNode> {
-        let entity = self.sources[scope].entity.filter(|entity| !self.open_scopes.contains(&entity.id));
-        let Some(entity) = entity else { return Vec::new() };
-        self.viewpoints().flat_map(|viewpoint| Scope::conditions(viewpoint, entity)).collect()
+        let Some(entity) = self.sources[scope].entity else { return Vec::new() };
+        let applied = self.open_scopes.iter().rfind(|open| open.entity == entity.id).map_or(0, |open| open.viewpoints);
+        self.viewpoints().skip(applied).flat_map(|viewpoint| Scope::conditions(viewpoint, entity)).collect()
     }
 
     pub(super) fn scope_condition(&mut self, scope: ScopeIndex, entity: TableId, condition: &ExprNode) {
         self.has_fixed_types = false;
-        self.open_scopes.push(entity);
+        self.open_scopes.push(OpenScope { entity, viewpoints: self.viewpoints().count(), sources: self.sources.len() });
         self.node(scope, condition);
         self.open_scopes.pop();
     }
 
-    /// Keeps a statement on a junction itself to the rows whose two ends the tenant can see.
-    pub(super) fn visible_ends(&mut self, junction: ScopeIndex, mut has_conditions: bool, is_locking: bool) {
-        let model = self.model;
-        for key in model.tenant_ends(self.sources[junction].table) {
-            let conditions = self.of_tenant(key.target);
+    /// Keeps a statement to the junction rows whose ends the tenant can see, where it does not read those ends itself. That
+    /// is both for a statement on the junction, and the `owner` for one that loads a list by the keys of its owners.
+    pub(super) fn visible_ends(
+        &mut self,
+        scope: ScopeIndex,
+        owner: Option<TableId>,
+        mut has_conditions: bool,
+        is_locking: bool,
+    ) {
+        let (model, FromItem { table, relation, .. }) = (self.model, &self.sources[scope]);
+        let of_junction = model.tenant_ends(*table);
+        let of_junction =
+            of_junction.map(|key| (key.target, &key.referenced, ExprNode::columns(model, *table, &key.columns)));
+        let of_list =
+            owner.zip(*relation).filter(|(id, it)| it.junction.is_some() && model.tables[*id].tenancy.column.is_some());
+        let of_list = of_list.map(|(id, relation)| (id, &relation.local, ExprNode::owner(model, id, relation)));
+        for (target, referenced, key) in of_junction.chain(of_list).collect::<Vec<_>>() {
+            let conditions = self.of_tenant(target);
             if conditions.is_empty() {
                 continue;
             }
-            let end = self.add_source(key.target, true, None, None);
+            let end = self.add_source(target, true, None, None);
             let alias = self.sources[end].alias.clone();
             self.push(if std::mem::replace(&mut has_conditions, true) { " AND " } else { " WHERE " });
-            self.push("EXISTS (SELECT 1 FROM ").table(key.target, &alias).push(" WHERE ");
-            for (&column, &referenced) in key.columns.iter().zip(&key.referenced) {
-                self.column(end, referenced).push(" = ").column(junction, column).push(" AND ");
+            self.push("EXISTS (SELECT 1 FROM ").table(target, &alias).push(" WHERE ");
+            for (part, &referenced) in key.iter().zip(referenced) {
+                self.column(end, referenced).push(" = ").node(scope, part);
+                self.push(" AND ");
             }
             self.chain(end, " AND ", "", &conditions);
             // Without a lock of its own, the subquery would miss a row that is newer than the transaction.

@@ -3,13 +3,15 @@
 use super::renderer::{Renderer, ScopeIndex};
 use crate::dialect::query::Summary;
 use crate::error::error;
-use crate::statement::tree::{ExprNode, SortTerm, WindowFunction, WindowSpec};
+use crate::statement::tree::{ExprNode, Op, SortTerm, WindowFunction, WindowSpec};
 
 impl Renderer<'_> {
     pub(super) fn window(&mut self, scope: ScopeIndex, function: WindowFunction, args: &[ExprNode]) {
         let problem = match function {
             _ if !self.sql.dialect.capabilities.has_window_functions => Some("MySQL has them from version 8"),
-            _ if !self.takes_windows => Some("they stand in what a find selects, filters by or is ordered by"),
+            _ if !self.takes_windows => {
+                Some("they stand in what a find selects, filters by or is ordered by, and not inside an aggregate")
+            }
             WindowFunction::Summary(Summary::CountDistinct) => Some("no database counts distinct values over one"),
             _ => None,
         };
@@ -21,6 +23,11 @@ impl Renderer<'_> {
         let call = match function {
             WindowFunction::Summary(summary) => self.sql.dialect.summary(summary, &first.ty, &over).text.into_owned(),
             WindowFunction::RowNumber => format!("ROW_NUMBER(){over}"),
+            // Without an order all rows tie, and MariaDB refuses to rank them.
+            WindowFunction::Rank | WindowFunction::DenseRank if matches!(&first.op, Op::Over(spec) if spec.order.is_empty()) =>
+            {
+                format!("CASE WHEN COUNT(*){over} >= 0 THEN 1 END")
+            }
             WindowFunction::Rank => format!("RANK(){over}"),
             WindowFunction::DenseRank => format!("DENSE_RANK(){over}"),
             WindowFunction::Lag(rows) => format!("LAG({{0}}, {rows}){over}"),
@@ -28,9 +35,14 @@ impl Renderer<'_> {
             WindowFunction::First => format!("FIRST_VALUE({{0}}){over}"),
             WindowFunction::Last => format!("LAST_VALUE({{0}}){over}"),
         };
-        self.takes_windows = false;
-        self.form(scope, call.into(), args);
-        self.takes_windows = true;
+        self.without_windows(|renderer| renderer.form(scope, call.into(), args));
+    }
+
+    /// Writes the inside of a window function or an aggregate, where no window can stand.
+    pub(super) fn without_windows(&mut self, write: impl FnOnce(&mut Self)) {
+        let took_windows = std::mem::replace(&mut self.takes_windows, false);
+        write(self);
+        self.takes_windows = took_windows;
     }
 
     pub(super) fn over(&mut self, scope: ScopeIndex, spec: &WindowSpec, args: &[ExprNode]) {

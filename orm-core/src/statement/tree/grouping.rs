@@ -57,6 +57,11 @@ impl Groups<'_> {
             }
             _ if self.has_term(node, path) => true,
             (Op::Present, _) => true,
+            (Op::HasWords(_) | Op::Relevance(_), _) if self.decides(path) => true,
+            (Op::HasWords(_) | Op::Relevance(_), _) => {
+                let searched = self.model.tables[entity.id].search.iter().flat_map(|search| &search.columns);
+                return searched.take(1).try_for_each(|&column| Err(self.ungrouped(entity, column)));
+            }
             (op, _) => {
                 if let Op::Subquery(_, query) = op {
                     self.check_subquery(query, path, entity)?;

@@ -6,6 +6,7 @@ mod bundle;
 mod change;
 mod expression;
 mod grouping;
+mod labels;
 mod lists;
 mod long_text;
 mod planner;

@@ -1,9 +1,12 @@
-//! Keeps the key, which is added to every order to break ties, from leading PostgreSQL's planner to a slow plan.
+//! Writes an order so that PostgreSQL's planner uses the index of a search or of vectors. The key, which is added to every
+//! order to break ties, could lead it to a slow plan.
 
 use std::borrow::Cow;
 
 use super::{Op, Select, SortTerm};
 use crate::dialect::Dialect;
+use crate::dialect::query::Function;
+use crate::value::Distance;
 
 impl Select {
     /// Its order, as it is written for this database.
@@ -27,6 +30,10 @@ impl Select {
             && (self.skip == 0 && self.take.is_some())
             && ties.iter().all(is_key)
             && !is_read_on();
-        if drops_key { &order[..1] } else { order }.into()
+        let mut order = Cow::from(if drops_key { &order[..1] } else { order });
+        if capabilities.indexes_vectors && first.node.op == Op::Function(Function::Distance(Distance::Cosine)) {
+            order.to_mut()[0].node.op = Op::Function(Function::IndexedCosine);
+        }
+        order
     }
 }

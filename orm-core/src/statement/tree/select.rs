@@ -116,7 +116,7 @@ pub(crate) struct SortTerm {
 impl SortTerm {
     /// NULL is the smallest value, as `None` is. A row without a vector is the farthest, though.
     pub(crate) fn new(node: ExprNode, descending: bool) -> Self {
-        Self { nulls_first: descending == node.is_distance(), node, descending }
+        Self { nulls_first: descending == node.gives_distance(), node, descending }
     }
 }
 

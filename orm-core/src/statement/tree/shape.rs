@@ -51,7 +51,7 @@ impl ExprNode {
 
 impl Select {
     /// Whether its rows are those of its joins, rather than one for each entity.
-    fn yields_joined_rows(&self) -> bool {
+    pub(super) fn yields_joined_rows(&self) -> bool {
         self.is_grouped() || self.columns.iter().any(ExprNode::multiplies)
     }
 

@@ -68,6 +68,12 @@ impl Select {
         let (width, skip, take) = (self.columns.len(), std::mem::take(&mut self.skip), self.take.take());
         let conditions = self.filters.extract_if(.., |node| node.has_window());
         let conditions: Vec<_> = conditions.chain(self.having.extract_if(.., |node| node.has_window())).collect();
+        if !self.yields_joined_rows() && conditions.iter().any(ExprNode::multiplies) {
+            return Err(error!(
+                InvalidQuery,
+                "a window over a join to many has several values for an entity; select from the join to filter by it"
+            ));
+        }
         let flags = width..width + conditions.len();
         let flag = |node| ExprNode::new(Op::Form("(({0}) IS TRUE)"), vec![node], ColumnType::Bool, false);
         self.columns.extend(conditions.into_iter().map(flag));

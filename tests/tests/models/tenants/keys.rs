@@ -25,6 +25,33 @@ struct Book {
     shelf: Ref<Shelf>,
 }
 
+#[derive(Entity, Debug, Default, Clone)]
+struct Aisle {
+    #[orm(primary, tenant)]
+    shop: i64,
+    #[orm(primary)]
+    number: i32,
+    #[orm(many_to_many, join_table)]
+    brands: Many<Brand>,
+}
+
+#[derive(Entity, Debug, Default, Clone)]
+struct Pallet {
+    #[orm(primary, generated)]
+    id: i64,
+    #[orm(tenant)]
+    shop: i64,
+    #[orm(many_to_one, join_columns("shop", "aisle_number"))]
+    aisle: Ref<Aisle>,
+}
+
+/// Shared by all tenants.
+#[derive(Entity, Debug, Default, Clone)]
+struct Brand {
+    #[orm(primary)]
+    id: i64,
+}
+
 #[derive(Embedded, Debug, Default, Clone)]
 struct Owned {
     #[orm(tenant)]
@@ -71,7 +98,7 @@ enum Source {
 }
 
 orm_tests::on_every_database! {
-    async fn a_tenant_in_the_key_is_filled_in_and_makes_link_checks_needless(db: Database) {
+    async fn a_tenant_in_the_key_is_filled_in(db: Database) {
         let plain = db.open::<Shelf>().await?.manager();
         for shop in ["north", "south"] {
             let mut shelf = Shelf { number: 1, books: [Book::default()].into(), ..Default::default() };
@@ -80,7 +107,7 @@ orm_tests::on_every_database! {
         }
         let north = plain.for_tenant("north");
         let mut book = Book { shelf: Ref::to(("north".to_owned(), 1)), ..Default::default() };
-        assert_eq!(verbs(north.insert(&mut book)).await?, ["INSERT"]);
+        north.insert(&mut book).await?;
         assert_eq!(north.find::<Shelf>().select(Shelf::BOOKS.count()).await?, [2]);
         assert!(north.find_by_id::<Shelf>(("south".to_owned(), 1)).await?.is_none());
     }
@@ -119,5 +146,36 @@ orm_tests::on_every_database! {
         ours.save(&mut voucher).await?;
         voucher.source = Source::Exchange { old: Ref::to(foreign.id) };
         refused(ours.save(&mut voucher).await, ForeignKeyViolation, "Ticket.source");
+    }
+
+    async fn a_foreign_key_with_the_tenant_needs_no_check(db: Database) {
+        let shop = db.open::<Pallet>().await?.manager().for_tenant(1_i64);
+        shop.insert(&mut Aisle { number: 1, ..Default::default() }).await?;
+        assert_eq!(verbs(shop.insert(&mut Pallet { aisle: Ref::to((1, 1)), ..Default::default() })).await?, ["INSERT"]);
+    }
+
+    async fn a_list_of_shared_rows_is_loaded_only_for_its_tenant(db: Database) {
+        let plain = db.open::<Aisle>().await?.manager();
+        plain.insert(&mut Brand { id: 7 }).await?;
+        plain.for_tenant(1_i64).save(&mut Aisle { number: 1, brands: Many::to([7]), ..Default::default() }).await?;
+        let brands = async |manager: EntityManager| {
+            let mut aisle = Aisle { shop: 1, number: 1, ..Default::default() };
+            manager.load(&mut aisle, Aisle::BRANDS).await.and_then(|()| aisle.brands.keys())
+        };
+        assert_eq!((brands(plain.for_tenant(1_i64)).await?, brands(plain.for_tenant(2_i64)).await?), (vec![7], vec![]));
+        refused(brands(plain).await, InvalidQuery, "for_tenant");
+    }
+
+    async fn an_upsert_of_half_a_link_is_checked(db: Database) {
+        let plain = db.open::<Ticket>().await?.manager();
+        let [ours, theirs] = [1, 2].map(|owner| plain.for_tenant(Uuid::from_u128(owner)));
+        let seat = |line, number| Seat { line, number, ..Default::default() };
+        ours.insert_all(&mut [seat(1, 1), seat(1, 3), seat(2, 2)]).await?;
+        theirs.insert(&mut seat(1, 2)).await?;
+        let ticket = |line, number| Ticket { id: 1, line, number, ..Default::default() };
+        ours.insert(&mut ticket(1, 1)).await?;
+        refused(ours.upsert(&mut ticket(2, 2), Ticket::ID).overwrite(Ticket::NUMBER).await, ForeignKeyViolation, "Ticket.seat");
+        ours.upsert(&mut ticket(1, 3), Ticket::ID).overwrite(Ticket::NUMBER).await?;
+        assert_eq!(ours.find::<Ticket>().select((Ticket::LINE, Ticket::NUMBER)).await?, [(1, 3)]);
     }
 }

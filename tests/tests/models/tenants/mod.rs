@@ -3,8 +3,10 @@
 mod as_if_alone;
 mod calls;
 mod keys;
+mod lookalikes;
 mod reads;
 mod schema;
+mod upserts;
 mod writes;
 
 use chrono::{DateTime, Utc};

@@ -92,4 +92,15 @@ orm_tests::on_every_database! {
         let age = m.find_by_id::<Moment>(1).select(Expr::now().seconds_since(Moment::AT)).or_fail().await?;
         assert!((0..600).contains(&age), "{age}");
     }
+
+    async fn a_step_past_the_last_year_drops_no_row(db: Database) {
+        let (m, _) = moments(&db).await?;
+        m.update_by_id(1, Moment::NEVER.set("9999-12-31T00:00:00Z".parse::<DateTime<Utc>>()?)).await?;
+        let found = m.find::<Moment>().filter((Moment::NEVER + Days::new(1)).gt(Expr::now())).select(Moment::ID).await;
+        if db.backend() == orm_core::Backend::Postgres {
+            assert_eq!(found?, [1]);
+        } else {
+            orm_tests::refused(found, ErrorKind::InvalidValue, "out of range");
+        }
+    }
 }

@@ -15,6 +15,14 @@ struct Reading {
     exact: Decimal,
 }
 
+#[derive(Entity, Debug, Default, Clone)]
+struct Gauge {
+    #[orm(primary)]
+    id: i64,
+    level: f32,
+    ticks: u32,
+}
+
 #[derive(Projection, Debug, PartialEq)]
 #[orm(of = Sale, takes(viewer: i64, label: String))]
 struct Row {
@@ -85,5 +93,23 @@ orm_tests::on_every_database! {
         assert_eq!(ids().filter(Sale::SELLER.eq(&bob)).await?, [4, 5]);
         m.update_by_id::<Sale>(1, Sale::SELLER.set(&bob)).await?;
         assert_eq!(ids().filter(Sale::SELLER.eq(2)).await?, [1, 4, 5]);
+    }
+
+    async fn rounding_loses_no_digit_of_a_float(db: Database) {
+        let m = db.open::<Gauge>().await?.manager();
+        m.insert_all(&mut [(1, 1_234_567.0), (2, 12_345.67)].map(|(id, level)| Gauge { id, level, ticks: 0 })).await?;
+        let rounded = m.update_all(Gauge::LEVEL.set(Gauge::LEVEL.round(2))).returning(Gauge::LEVEL).await?;
+        assert_eq!(rounded, [1_234_567.0, 12_345.67]);
+        let exact = m.find_by_id::<Gauge>(2).select(Gauge::LEVEL.cast::<Decimal>().round(2)).or_fail().await?;
+        assert_eq!(exact, "12345.67".parse()?);
+        let below_half = (Gauge::ID.cast::<f64>() * 1.005 * 100.0).round(0);
+        assert_eq!(m.find_by_id::<Gauge>(1).select(below_half).await?, Some(100.0));
+    }
+
+    async fn an_unsigned_number_that_is_cast_can_go_below_zero(db: Database) {
+        let m = db.open::<Gauge>().await?.manager();
+        m.insert(&mut Gauge { id: 1, level: 0.0, ticks: 5 }).await?;
+        let less = || Gauge::TICKS.cast::<i64>() - 20;
+        assert_eq!(m.find::<Gauge>().select((less(), less() / 2)).await?, [(-15, Some(-7))]);
     }
 }

@@ -5,6 +5,7 @@ mod calendars;
 mod combined;
 mod dates;
 mod functions;
+mod labels;
 mod lending;
 mod links;
 mod returning;

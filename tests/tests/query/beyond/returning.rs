@@ -17,6 +17,14 @@ struct Job {
     worker: Option<i32>,
 }
 
+#[derive(Entity, Debug, Default, Clone)]
+struct Batch {
+    #[orm(primary)]
+    id: i64,
+    #[orm(many_to_many, join_table, eager, cascade)]
+    jobs: Many<Job>,
+}
+
 orm_tests::on_every_database! {
     async fn an_update_gives_new_values_and_a_delete_old_ones(db: Database) {
         let m = shop(&db).await?;
@@ -64,5 +72,12 @@ orm_tests::on_every_database! {
         let mut claimed = try_join_all((0..8).map(work)).await?.concat();
         claimed.sort_unstable();
         assert_eq!(claimed, jobs.find().select((Job::ID, Job::WORKER)).await?);
+    }
+
+    async fn a_delete_gives_the_lists_that_its_rows_had(db: Database) {
+        let m = db.open::<Batch>().await?.manager();
+        m.save(&mut Batch { id: 1, jobs: [1, 2].map(|id| Job { id, worker: None }).into() }).await?;
+        let deleted: Vec<Batch> = m.delete(Batch::ID.eq(1)).returning(Whole).await?;
+        assert_eq!((deleted[0].jobs.keys()?, m.count::<Batch>().await?), (vec![1, 2], 0));
     }
 }

@@ -20,6 +20,14 @@ struct Amount {
 }
 
 orm_tests::on_every_database! {
+    async fn the_finds_of_a_union_keep_their_limits_without_their_order(db: Database) {
+        let m = shop(&db).await?;
+        let first = |order| m.find::<Sale>().order_by(order).take(1).select(Sale::ID).into_statement();
+        let (mut largest, mut smallest) = (first(Sale::AMOUNT.desc())?, first(Sale::AMOUNT.asc())?);
+        largest.clear_order_by().union(UnionType::All, smallest.clear_order_by().take());
+        assert_eq!(m.fetch::<i64>(largest).await?, [2, 4]);
+    }
+
     async fn a_find_becomes_a_statement_with_all_its_rules(db: Database) {
         let m = shop(&db).await?;
         let of_bob = m.find::<Sale>().filter(Sale::SELLER.has(Seller::NAME.eq("Bob"))).order_by(Sale::AMOUNT.desc());

@@ -3,7 +3,7 @@
 use chrono::{DateTime, Utc};
 use orm_core::Backend;
 use orm_core::prelude::*;
-use orm_tests::{Database, Dice, Result};
+use orm_tests::{Database, Dice, Result, refused};
 
 #[derive(Entity, Debug, Default, Clone)]
 #[orm(search(title, body))]
@@ -126,8 +126,23 @@ orm_tests::on_every_database! {
             .when(Article::SEARCH.matches("bayes"), "likely")
             .when(Article::SEARCH.rank("neil").gt(0.0), "ranked")
             .otherwise("other");
-        assert_eq!(articles.update(Article::ID.gt(0), Article::TITLE.set(verdict)).await?, 5);
+        assert_eq!(articles.update(Article::ID.gt(0), Article::TITLE.set(verdict)).await?, 6);
         assert_eq!(articles.find().select(Article::TITLE).await?, ["salty", "ranked", "likely", "best", "other"]);
+    }
+
+    async fn marks_belong_to_their_words(db: Database) {
+        let articles = articles(&db).await?;
+        articles.update_by_id(2, Article::BODY.set("हिन्दी தமிழ் cafe\u{301} काम")).await?;
+        for (words, ids) in [("हिन्दी", &[2][..]), ("தமிழ்", &[2]), ("cafe\u{301}", &[2]), ("काम", &[2]), ("कीमा", &[])] {
+            assert_eq!(found(&articles, words).await?, ids, "{words}");
+        }
+    }
+
+    async fn a_group_has_a_rank_only_if_it_is_one_row(db: Database) {
+        let articles = articles(&db).await?;
+        let best = || articles.find().filter(Article::SEARCH.matches("rust")).order_by(Article::SEARCH.rank("rust").desc());
+        assert_eq!(best().group_by(Article::ID).select(Article::ID).await?, [4, 1]);
+        refused(best().group_by(Article::SHELF).select(Expr::count_all()).await, ErrorKind::InvalidQuery, "many values");
     }
 
     async fn it_works_with_any_key_and_through_relations(db: Database) {

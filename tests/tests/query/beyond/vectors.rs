@@ -41,6 +41,17 @@ orm_tests::on_databases! {
         assert_eq!(chunks.find().filter(Chunk::EMBEDDING.eq(all[1].embedding.clone())).select(Chunk::ID).await?, [2]);
     }
 
+    async fn no_direction_and_no_vector_are_farthest_in_any_expression(db: Database) {
+        let chunks = db.open::<Chunk>().await?.repository::<Chunk>();
+        let with_spare = Chunk { spare: Some([1.0, 0.0].into()), ..chunk([1.0, 0.0, 0.0]) };
+        chunks.insert_all(&mut [chunk([0.0; 3]), with_spare]).await?;
+        let (ids, distance) = (|| chunks.find().select(Chunk::ID), || Chunk::EMBEDDING.cosine_distance([1.0, 0.0, 0.0]));
+        assert_eq!(ids().filter((distance() * -1.0).gt(-0.2)).await?, [2]);
+        assert_eq!(ids().order_by(distance()).await?, [2, 1]);
+        assert_eq!(ids().group_by(Chunk::ID).having(distance().lt(0.5)).await?, [2]);
+        assert_eq!(ids().group_by(Chunk::ID).order_by(Chunk::SPARE.l2_distance([0.0, 0.0]).minimum()).await?, [2, 1]);
+    }
+
     async fn each_distance_has_its_own_nearest(db: Database) {
         let chunks = db.open::<Chunk>().await?.repository::<Chunk>();
         chunks.insert_all(&mut [[3.0, 4.0, 0.0], [2.0, 0.0, 0.0], [1.0, 0.5, 0.0]].map(chunk)).await?;

@@ -54,4 +54,36 @@ orm_tests::on_every_database! {
         assert_eq!(numbered().cursor_page(first.next.as_deref(), 3).await?.items, [4, 5]);
         refused(m.delete(Expr::rank().over(best()).eq(1)).await, ErrorKind::InvalidQuery, "window");
     }
+
+    async fn what_has_no_meaning_is_refused_before_it_is_sent(db: Database) {
+        let m = shop(&db).await?;
+        let place = || Expr::row_number().over(Window::new().order_by(Sale::ID));
+        refused(m.sum(place()).await, ErrorKind::InvalidQuery, "window");
+        refused(m.find::<Seller>().with(Seller::SALES.order_by(place()).take(1)).await, ErrorKind::InvalidQuery, "window");
+        let by_sale = Expr::row_number().over(Window::new().order_by(Seller::SALES.inner_join().field(Sale::AMOUNT)));
+        refused(m.find::<Seller>().filter(by_sale.lte(3)).await, ErrorKind::InvalidQuery, "join to many");
+    }
+
+    async fn ranks_need_no_order_and_can_be_subtracted(db: Database) {
+        let m = shop(&db).await?;
+        let rank = |window| Expr::rank().over(window).cast::<i64>();
+        let found = m.find::<Sale>().select(rank(by_seller()) - rank(by_seller().order_by(Sale::AMOUNT))).await;
+        if db.is_old_mysql().await? {
+            refused(found, ErrorKind::InvalidQuery, "window");
+        } else {
+            assert_eq!(found?, [0, -1, -1, 0, -1]);
+        }
+    }
+
+    async fn a_subquery_with_a_window_sees_the_outer_row_or_is_refused(db: Database) {
+        let m = shop(&db).await?;
+        let own = m.find::<Sale>().filter(Sale::SELLER.key().eq(Expr::outer(Seller::ID)));
+        let has_third = Filter::exists(own.filter(Expr::row_number().over(Window::new().order_by(Sale::ID)).eq(3)));
+        let found = m.find::<Seller>().filter(has_third).select(Seller::ID).await;
+        if db.backend() == orm_core::Backend::MariaDb || db.is_old_mysql().await? {
+            refused(found, ErrorKind::InvalidQuery, "window");
+        } else {
+            assert_eq!(found?, [1]);
+        }
+    }
 }

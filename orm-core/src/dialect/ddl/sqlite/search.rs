@@ -12,6 +12,9 @@ const EVENTS: [&str; 3] = ["insert", "update", "delete"];
 /// What the names of an index's tables end in: FTS5's own five, and ours for the keys.
 const PARTS: [&str; 6] = ["_data", "_idx", "_content", "_docsize", "_config", "_keys"];
 
+/// Marks belong to their words, since many scripts write vowels with them. The one that follows an emoji does not.
+const TOKENIZER: &str = "unicode61 remove_diacritics 0 categories ''L* N* Co Mc Mn'' separators ''\u{fe0f}''";
+
 pub(super) const TRIGGERS: &str =
     "SELECT tbl_name, name, sql FROM sqlite_schema WHERE type = 'trigger' AND name GLOB 'orm_search*_insert'";
 
@@ -20,9 +23,8 @@ impl Sqlite {
     pub(super) fn create_search(&self, table: &Table, index: &Index) -> Vec<DdlStep> {
         let sql = SearchSql::new(&self.0, table, index);
         let (search, source) = (&sql.search, self.0.quote_table_name(&table.name));
-        let mut steps = vec![format!(
-            "CREATE VIRTUAL TABLE IF NOT EXISTS {search} USING fts5(words, tokenize = 'unicode61 remove_diacritics 0')"
-        )];
+        let mut steps =
+            vec![format!("CREATE VIRTUAL TABLE IF NOT EXISTS {search} USING fts5(words, tokenize = '{TOKENIZER}')")];
         if let Some(keys) = &sql.keys {
             let (parts, key) = (sql.key_parts(), sql.key(&source));
             steps

@@ -1,7 +1,8 @@
 //! An upsert that no one statement can do: it locks the rows that have the keys, updates those, and inserts the rest.
 //!
 //! That is for a unique index that covers only some rows or takes NULL for a value, for keys that are stored in several
-//! spellings, and for a table with rules. If another writer inserts one of the keys meanwhile, it all runs again.
+//! spellings, for a table with rules, and for overwriting half of a link that could then lead to another tenant. If another
+//! writer inserts one of the keys meanwhile, it all runs again.
 
 use std::collections::BTreeMap;
 
@@ -25,8 +26,13 @@ pub(super) struct Scope {
 }
 
 impl Scope {
-    /// `None` where the database's own upsert serves.
-    pub(super) fn of(store: &Store<'_>, entity: &EntityMeta, key: &[usize]) -> Result<Option<Self>> {
+    /// `None` where the database's own upsert serves, which it does not if the caller `needs_stored_rows` before the write.
+    pub(super) fn of(
+        store: &Store<'_>,
+        entity: &EntityMeta,
+        key: &[usize],
+        needs_stored_rows: bool,
+    ) -> Result<Option<Self>> {
         let (table, facts) = (&store.model.tables[entity.id], &store.facts[entity.id]);
         let indexes =
             table.indexes.iter().filter(|index| index.has_unique_columns() && same_columns(&index.columns, key));
@@ -59,7 +65,11 @@ impl Scope {
         let is_respelled = key
             .iter()
             .any(|&column| facts.columns[column].spellings.len() > 1 || facts.columns[column].has_foreign_times);
-        let is_needed = unique.filter.is_some() || unique.nulls_not_distinct || is_respelled || facts.next_id.is_some();
+        let is_needed = needs_stored_rows
+            || unique.filter.is_some()
+            || unique.nulls_not_distinct
+            || is_respelled
+            || facts.next_id.is_some();
         let condition = unique.filter.map(|sql| ExprNode::condition(Op::Fragment(sql), Vec::new()));
         Ok(is_needed.then_some(Self { condition, nulls_collide: unique.nulls_not_distinct }))
     }

@@ -171,7 +171,12 @@ impl<'a> UpsertRequest<'a> {
         before: Option<&mut Vec<Vec<Value>>>,
     ) -> Result<Vec<Vec<Value>>> {
         let (table, key) = (&store.model.tables[entity.id], self.key(store, entity)?);
-        let scope = by_lookup::Scope::of(store, entity, &key)?;
+        let splits_link = |record: &&mut dyn Record| {
+            let overwritten = self.overwritten(store, entity, &key, &**record);
+            table.tenancy.is_part_of_link(|column| overwritten.contains(&column))
+        };
+        let needs_stored_rows = store.guards_links(entity.id) && self.records.iter().any(splits_link);
+        let scope = by_lookup::Scope::of(store, entity, &key, needs_stored_rows)?;
         self.check_overwrite(store, entity)?;
         if let [column] = entity.key[..]
             && key == entity.key
@@ -221,10 +226,11 @@ impl<'a> UpsertRequest<'a> {
             Some(key) => keyed.get(key).cloned(),
             None => new.remove(new_keys.next()?),
         };
-        keys.iter().map(row).collect::<Option<_>>().ok_or_else(|| {
+        let stored: Vec<_> = keys.iter().map(row).collect::<Option<_>>().ok_or_else(|| {
             let message = "collides with a row that the upsert cannot overwrite, as on another unique key";
             error!(UniqueViolation, "a {} {message}", table.owner).with_table(&table.name)
-        })
+        })?;
+        store.check_upserted_links(entity.id, &rows, &stored).await.map(|()| stored)
     }
 
     fn check_overwrite(&self, store: &Store<'_>, entity: &EntityMeta) -> Result<()> {

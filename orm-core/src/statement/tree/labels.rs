@@ -1,0 +1,34 @@
+//! Computed enums on PostgreSQL, where a `CASE` of labels is text, and a column has an enum type that no text mixes with.
+//!
+//! So wherever a computed enum meets another, both become text: `state = CASE ..` is `CAST(state AS text) = CAST(CASE ..`.
+
+use super::{ExprNode, Op};
+use crate::dialect::query::Function;
+use crate::value::ColumnType;
+
+impl ExprNode {
+    /// Whether it is more than a value or a column.
+    pub(in crate::statement) fn is_computed(&self) -> bool {
+        match self.op {
+            Op::Value(_) | Op::Slot(_) | Op::Column(_) | Op::Read(_) | Op::Key { .. } | Op::Owner(_) => false,
+            Op::Via(_) | Op::Outer(_) | Op::Function(Function::Typed) => self.args.iter().any(Self::is_computed),
+            _ => true,
+        }
+    }
+
+    pub(in crate::statement) fn as_text(&self) -> Self {
+        Self { ty: ColumnType::Text, ..self.clone().wrapped(Op::Form("CAST({0} AS text)")) }
+    }
+
+    /// The same with text in place of its operands that are enums, if it mixes several and one of them is computed.
+    pub(in crate::statement) fn with_labels_as_texts(&self) -> Option<Self> {
+        let is_label = |node: &&Self| matches!(node.ty, ColumnType::Enum(_));
+        let labels = || self.args.iter().filter(is_label);
+        let mixes = matches!(self.op, Op::Compare(_) | Op::Case | Op::Form(_)) && labels().count() > 1;
+        (mixes && labels().any(Self::is_computed)).then(|| {
+            let args =
+                self.args.iter().map(|operand| if is_label(&operand) { operand.as_text() } else { operand.clone() });
+            Self::new(self.op.clone(), args.collect(), self.ty, self.nullable)
+        })
+    }
+}
