@@ -62,6 +62,9 @@ pub struct Capabilities {
     pub(crate) refuses_limit_inside_in: bool,
     /// A subquery in FROM can refer to the queries around its own.
     pub(crate) derived_tables_see_out: bool,
+    /// Under OR or CASE, `x IN (SELECT c FROM derived WHERE ..)` may lose its WHERE, if the server has to make the rows of
+    /// `derived` first. That is a bug, seen in MySQL 8.4.
+    pub(crate) loses_filters_inside_in: bool,
     /// A subquery in IN may run more than once, and so lock more rows than its limit, unless it is made an array.
     pub(crate) may_repeat_subqueries: bool,
     /// `FOR UPDATE OF` and `FOR SHARE OF` lock the rows of one table of a join.
@@ -206,6 +209,7 @@ impl Capabilities {
             has_json_table: mariadb_since((10, 6, 0)) || mysql_since((8, 0, 4)),
             refuses_limit_inside_in: mysql_family,
             derived_tables_see_out: !mysql_family || mysql_since((8, 0, 14)),
+            loses_filters_inside_in: mysql_since((8, 0, 0)),
             may_repeat_subqueries: postgres,
             locks_one_table: postgres || mysql_since((8, 0, 1)),
             has_nowait: postgres || mysql_since((8, 0, 1)) || mariadb_since((10, 3, 0)),

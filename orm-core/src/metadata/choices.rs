@@ -7,7 +7,7 @@ use std::ops::Range;
 
 use super::members::{Member, form_of};
 use super::placing::{FieldColumns, distinct};
-use super::{ColumnSource, EntityMeta, Model, TableMeta};
+use super::{ColumnDefault, ColumnSource, EntityMeta, Model, TableMeta};
 use crate::entity::def::EmbeddedForm;
 use crate::entity::{Reader, Record};
 use crate::error::{Result, error};
@@ -38,6 +38,7 @@ pub(crate) struct Occupant {
     pub(crate) cases: Vec<Case>,
     pub(crate) is_required: bool,
     pub(crate) is_tag: bool,
+    pub(crate) default: Option<ColumnDefault>,
 }
 
 impl Occupant {
@@ -123,6 +124,7 @@ pub(super) fn choices(fields: &FieldColumns, source: impl Fn(usize, usize) -> Co
             cases: cases.clone(),
             is_required: member.is_required(),
             is_tag: member.is_tag(),
+            default: fields.defaults[place].clone(),
         }));
     }
     choices

@@ -95,6 +95,11 @@ pub(crate) struct Junction {
 }
 
 impl RelationMeta {
+    /// The columns of this entity that decide where a row is linked: the key, and the tag if variants share that.
+    pub(crate) fn deciding_local(&self) -> impl Iterator<Item = usize> {
+        self.local.iter().copied().chain(self.local_cases.iter().map(|case| case.column))
+    }
+
     /// Takes the join of the other side.
     pub(super) fn mirror(&mut self, other: Self) {
         (self.local, self.remote) = (other.remote, other.local);

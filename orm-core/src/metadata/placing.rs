@@ -1,16 +1,22 @@
 //! Gives each field's columns their places in a table, where two fields may share one.
 
 use super::members::{Member, named};
-use super::{ColumnMeta, TableMeta};
+use super::{ColumnDefault, ColumnMeta, TableMeta};
 use crate::error::{Result, error};
 
 /// The columns of each of an entity's members.
 pub(super) struct FieldColumns {
     pub(super) members: Vec<Member>,
     pub(super) columns: Vec<Vec<usize>>,
+    /// Variants that share a column may each declare another.
+    pub(super) defaults: Vec<Option<ColumnDefault>>,
 }
 
 impl FieldColumns {
+    pub(super) fn new(members: Vec<Member>) -> Self {
+        Self { columns: vec![Vec::new(); members.len()], defaults: vec![None; members.len()], members }
+    }
+
     /// The columns of a field by its path, each once.
     pub(super) fn of(&self, path: &str) -> Vec<usize> {
         let places = named(&self.members, path);
@@ -32,6 +38,7 @@ impl FieldColumns {
         at: usize,
         new: ColumnMeta,
     ) -> Result<()> {
+        self.defaults[at].clone_from(&new.default);
         let member = &self.members[at];
         let taken = table.columns.iter().position(|column| column.name.eq_ignore_ascii_case(&new.name));
         let is_varied =

@@ -43,8 +43,7 @@ fn table(def: &'static EntityDef, conventions: Conventions) -> Result<(TableMeta
         is_read_only: def.read_only,
         ..TableMeta::default()
     };
-    let members = members(def.fields);
-    let (mut fields, mut declared) = (FieldColumns { columns: vec![Vec::new(); members.len()], members }, Vec::new());
+    let (mut fields, mut declared) = (FieldColumns::new(members(def.fields)), Vec::new());
     for at in in_declared_order(def.fields, &fields.members) {
         for column in columns::of_member(def, &fields.members[at], conventions, &mut Vec::new())? {
             fields.place(&mut table, &mut declared, at, column)?;

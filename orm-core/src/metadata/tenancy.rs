@@ -33,9 +33,12 @@ pub(crate) struct TenantLink {
 }
 
 impl TenantRules {
-    /// Whether these are some of the columns of a link, and not all.
-    pub(crate) fn is_part_of_link(&self, is_among: impl Fn(usize) -> bool) -> bool {
-        self.links.iter().any(|link| link.deciding().any(&is_among) && !link.deciding().all(&is_among))
+    /// Whether these are some of the columns of a link, and not all. One whose value is `known` anyway does not count.
+    pub(crate) fn is_part_of_link(&self, known: Option<usize>, is_among: impl Fn(usize) -> bool) -> bool {
+        self.links.iter().any(|link| {
+            let columns = || link.deciding().filter(|&column| Some(column) != known);
+            columns().any(&is_among) && !columns().all(&is_among)
+        })
     }
 }
 

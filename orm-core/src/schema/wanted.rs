@@ -86,7 +86,13 @@ fn table(ddl: &dyn Ddl, model: &Model, meta: &TableMeta) -> Result<Table, String
     }
     // TypeORM has no such check, and gives the columns of all its variants their defaults.
     if model.conventions != Conventions::TypeOrm && meta.view.is_none() && !meta.is_read_only {
-        wanted_variants::add(ddl, meta, &mut table);
+        let name = table.name.clone();
+        wanted_variants::add(ddl, meta, &mut table, |occupant| {
+            let own = ColumnMeta { default: occupant.default.clone(), ..meta.columns[occupant.column].clone() };
+            let index_width = wanted_indexes::widest_with(ddl.dialect(), meta, occupant.column);
+            let own = column(ddl, &Purpose { meta: &own, table: &name, conventions: model.conventions, index_width });
+            own.default.or(own.fill)
+        });
     }
     for index in &meta.indexes {
         let Some(index) = wanted_indexes::index(ddl, meta, &table, index)? else { continue };

@@ -8,7 +8,13 @@ use crate::dialect::ddl::Ddl;
 use crate::metadata::{Action, Case, Occupant, TableMeta};
 use crate::value::ColumnType;
 
-pub(super) fn add(ddl: &dyn Ddl, meta: &TableMeta, table: &mut Table) {
+/// `default_of` gives a field's default as SQL.
+pub(super) fn add(
+    ddl: &dyn Ddl,
+    meta: &TableMeta,
+    table: &mut Table,
+    default_of: impl Fn(&Occupant) -> Option<String>,
+) {
     for choice in &meta.choices {
         let mut rules = Vec::new();
         for &column in &choice.columns {
@@ -18,9 +24,12 @@ pub(super) fn add(ddl: &dyn Ddl, meta: &TableMeta, table: &mut Table) {
             }
             let holders = any_of(ddl, meta, &occupants);
             let read = occupants.iter().flat_map(|it| &it.cases).map(|case| case.column).collect::<Vec<_>>();
+            let arm = |&occupant: &&Occupant| {
+                Some(format!(" WHEN {} THEN {}", any_of(ddl, meta, &[occupant]), default_of(occupant)?))
+            };
             default_by_row(
                 &mut table.columns[column],
-                &holders,
+                &occupants.iter().filter_map(arm).collect::<String>(),
                 read.iter().map(|&it| meta.columns[it].name.clone()).collect(),
             );
             let required: Vec<_> = occupants.iter().copied().filter(|occupant| occupant.is_required).collect();
@@ -68,11 +77,10 @@ fn any_of(ddl: &dyn Ddl, meta: &TableMeta, occupants: &[&Occupant]) -> String {
 }
 
 /// A default of the column would go into the rows of every variant. So it is only for the rows that exist when the
-/// column is added, and that have the field.
-fn default_by_row(column: &mut Column, holders: &str, read: Vec<String>) {
-    let value = column.default.take().or(column.fill.take());
-    column.newer_default = None;
-    column.fill_by_row = value.map(|value| (format!("CASE WHEN {holders} THEN {value} END"), read));
+/// column is added, and that have the field. `arms` has a `WHEN` for each field with a default.
+fn default_by_row(column: &mut Column, arms: &str, read: Vec<String>) {
+    (column.default, column.fill, column.newer_default) = (None, None, None);
+    column.fill_by_row = (!arms.is_empty()).then(|| (format!("CASE{arms} END"), read));
 }
 
 fn is_set_by_rule(meta: &TableMeta, column: usize) -> bool {

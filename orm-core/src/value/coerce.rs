@@ -45,6 +45,8 @@ impl Value {
         use ColumnType as T;
         Some(match (self, ty) {
             (Self::Int(number @ (0 | 1)), T::Bool) => Self::Bool(number == 1),
+            // On MySQL, a choice between a signed and an unsigned flag is a decimal.
+            (Self::Decimal(digits), T::Bool) => Self::Int(digits.parse().ok()?).convert(ty)?,
             (Self::Bool(flag), ty) if ty.is_integer() => Self::Int(flag.into()),
             (Self::Decimal(digits), T::U64) => u64::to_value(&trim_decimal(&digits).parse().ok()?).ok()?,
             (Self::Float(number), T::U64) => Self::Decimal(number.to_string()).convert(ty)?,

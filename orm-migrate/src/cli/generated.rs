@@ -90,10 +90,11 @@ pub(super) fn is_edited(migration: &SqlMigration) -> bool {
     arguments(up, WRITTEN).next() != Some(&written_checksum(up, down))
 }
 
-/// It leaves out its own line, and the space between words, which editors change.
+/// It leaves out its own line, and empty lines and the space around lines, which editors change.
 fn written_checksum(up: &str, down: Option<&str>) -> String {
     let lines = up.lines().filter(|line| arguments(line, WRITTEN).next().is_none());
-    checksum(lines.chain(down).flat_map(str::split_whitespace)).chars().take(12).collect()
+    let lines = lines.chain(down.unwrap_or_default().lines()).map(str::trim);
+    checksum(lines.filter(|line| !line.is_empty())).chars().take(12).collect()
 }
 
 fn parse(text: &str, dialect: &MigrationDialect) -> Result<Script> {

@@ -5,6 +5,7 @@ mod comments;
 mod nested_embeds;
 mod open_enums;
 mod scopes;
+mod shared_columns;
 mod shared_fields;
 mod tenants;
 mod trees;

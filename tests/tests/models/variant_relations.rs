@@ -85,6 +85,7 @@ orm_tests::on_every_database! {
         refused(manager.save(&mut photo).await, ErrorKind::InvalidValue, "another variant");
         let mut post = Post { comments: Many::to([1]), ..Default::default() };
         refused(manager.save(&mut post).await, ErrorKind::InvalidValue, "another variant");
+        refused(manager.link(1, Post::COMMENTS, [1]).await, ErrorKind::InvalidValue, "another variant");
         assert_eq!(subjects(&db).await?, ["photo - 2 1 2 -"]);
     }
 

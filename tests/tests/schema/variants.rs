@@ -20,6 +20,7 @@ bodies! {
     Relabelled { Empty, #[orm(renamed_from = "text")] Prose { #[orm(renamed_from = "words")] length: i32 } }
     Wider { Empty, Text { words: i32, #[orm(default = 1)] pages: i32 } }
     Unfilled { Empty, Text { words: i32, #[orm(many_to_one)] to: Ref<Demanding> } }
+    Priced { Empty { #[orm(default = 1)] fee: i32, tip: Option<i32> }, Text { words: i32, #[orm(default = 2)] fee: i32, #[orm(default = 3)] tip: i32 } }
     One { Empty }
     #[orm(default = Text)]
     Late { Empty, Text { words: i32 } }
@@ -35,6 +36,7 @@ notes! {
     Grown { #[orm(flatten)] body: Three }
     Renamed { #[orm(flatten)] body: Relabelled }
     Widened { #[orm(flatten)] body: Wider }
+    Charged { #[orm(flatten)] body: Priced }
     Demanding { #[orm(flatten)] body: Unfilled }
     Shrunk { #[orm(flatten)] body: One, words: Option<i32> }
     Added { #[orm(flatten)] body: Late }
@@ -53,6 +55,15 @@ async fn assert_checked(way: &Way, change: &str) -> orm_tests::Result {
 }
 
 orm_tests::on_every_database! {
+    async fn variants_that_share_a_column_each_fill_it_with_their_own_default(db: Database) {
+        for mut way in Way::both(db).await? {
+            way.to::<First>().await?;
+            way.sql(FILL).await?;
+            way.to::<Charged>().await?;
+            assert_eq!(lines(&way, "SELECT fee, coalesce(tip, 0) FROM note ORDER BY id").await?, ["1 0", "2 3"]);
+        }
+    }
+
     async fn a_variant_comes_with_its_columns(db: Database) {
         for mut way in Way::both(db).await? {
             way.to::<First>().await?;

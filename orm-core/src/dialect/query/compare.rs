@@ -56,7 +56,7 @@ impl Dialect {
     pub(in crate::dialect) fn around_same_texts(&self) -> [&'static str; 3] {
         match self.backend {
             Backend::Sqlite => ["", " IS ", " COLLATE BINARY"],
-            Backend::Postgres => ["CAST(", " AS text) COLLATE \"C\" IS NOT DISTINCT FROM ", ""],
+            Backend::Postgres => ["CAST(", " AS text) COLLATE \"C\" IS NOT DISTINCT FROM CAST(", " AS text)"],
             Backend::MariaDb | Backend::MySql => {
                 ["CAST(CONVERT(", " USING utf8mb4) AS BINARY) <=> CAST(CONVERT(", " USING utf8mb4) AS BINARY)"]
             }

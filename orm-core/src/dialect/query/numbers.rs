@@ -89,7 +89,8 @@ impl Dialect {
         if self.is_mysql_family() { "({0} + 0e0)" } else { "CAST({0} AS double precision)" }
     }
 
-    /// The number `{0}` with so many places. Halves go away from zero. A float counts as the decimal that it prints as.
+    /// The number `{0}` with so many places. Halves go away from zero. A float counts as the decimal that it prints as when
+    /// it is an `f64`, which is all that SQLite has.
     pub(crate) fn rounded(&self, places: u32, ty: &ColumnType) -> Form {
         let decimal = match self.backend {
             Backend::Postgres => FLOAT_AS_NUMERIC,

@@ -57,8 +57,7 @@ fn add(
         Value::Bytes(bytes) => return arguments.add(bytes.as_slice()).map(|()| bytes.len() + 4),
         Value::Decimal(digits) => return arguments.add(Decimal { digits, ty: decimal }).map(|()| digits.len() + 4),
         Value::Null => arguments.add(None::<&str>),
-        // sqlx would send it as unsigned, and a `COALESCE` of that and a signed column is a decimal.
-        Value::Bool(flag) => arguments.add(i8::from(*flag)),
+        Value::Bool(flag) => arguments.add(flag),
         Value::Int(number) => arguments.add(number),
         Value::Float(number) if number.is_finite() => arguments.add(number),
         Value::Float(_) => Err("this database has no NaN and no infinity".into()),

@@ -36,6 +36,12 @@ impl LinkChanges {
     }
 }
 
+/// Whether a save moves a row on or off a list of this relation. Where variants share the key's column, another variant
+/// is another owner even with the same key.
+fn changes_owner(row: &SavedRow, list: &RelationMeta) -> bool {
+    row.changes_any(&list.remote) || list.remote_cases.iter().any(|case| row.changes_any(&[case.column]))
+}
+
 impl<'a> Draft<'a> {
     /// Gives their foreign key to the children that the save does not write otherwise.
     pub(crate) fn claim(&mut self, lists: &[EditedList<'a>]) -> Result<()> {
@@ -66,9 +72,7 @@ impl<'a> Draft<'a> {
             }
             let former = self.rows[list.owner].before(self.entity(list.node), &relation.local);
             for &row in &list.rekeyed {
-                if former.is_some()
-                    && parent_of(&self.rows, row) == former
-                    && !self.rows[row].changes_any(&relation.remote)
+                if former.is_some() && parent_of(&self.rows, row) == former && !changes_owner(&self.rows[row], relation)
                 {
                     self.relink(row, list)?;
                 }
@@ -113,12 +117,14 @@ impl<'a> Draft<'a> {
                     let (remote, mut loses) = (&list.relation.remote, false);
                     let versions: HashMap<_, _> = list.removed.iter().map(|(row, version)| (*row, version)).collect();
                     for &child in linked.children.get(&index).into_iter().flatten() {
-                        if !self.rows[child].changes_any(remote) && !claimed.contains(&(child, list.owner, remote)) {
+                        if !changes_owner(&self.rows[child], list.relation)
+                            && !claimed.contains(&(child, list.owner, remote))
+                        {
                             self.expect_version(child, versions.get(&child).and_then(|version| version.as_ref()))?;
                             loses |= self.orphan(list, child, &mut changes)?;
                         }
                     }
-                    let is_moved = |row: &SavedRow| row.is_new() || row.changes_any(remote);
+                    let is_moved = |row: &SavedRow| row.is_new() || changes_owner(row, list.relation);
                     (list.added.iter().any(|&(row, _)| is_moved(&self.rows[row])), loses)
                 }
             };

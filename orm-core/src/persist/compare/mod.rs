@@ -22,3 +22,4 @@ pub(crate) use draft::{Draft, NodeRole, cascades};
 pub(crate) use links::LinkChanges;
 pub(crate) use merge::admit;
 pub(crate) use rows::{Cell, Cells, Presence, RowId, RowSet, SavedRow, known};
+pub(crate) use variants::other_variant;

@@ -76,6 +76,6 @@ impl Draft<'_> {
     }
 }
 
-pub(super) fn other_variant(list: &RelationMeta, back: &RelationMeta) -> Error {
+pub(crate) fn other_variant(list: &RelationMeta, back: &RelationMeta) -> Error {
     error!(InvalidValue, "{list} has a member without {back}, because it holds another variant or `None`")
 }

@@ -16,6 +16,7 @@ use crate::value::{KeyValues, Value};
 /// Whether a row refers to a parent.
 pub(super) fn has_parent<'a>(tree: &RelationMeta, value_of: impl Fn(usize) -> Option<&'a Value>) -> bool {
     tree.local.iter().all(|&column| value_of(column).is_some_and(|value| !value.is_null()))
+        && tree.local_cases.iter().all(|case| value_of(case.column).is_some_and(|value| case.holds(value)))
 }
 
 impl Store<'_> {
@@ -32,8 +33,8 @@ impl Store<'_> {
 
     /// Notes the updates that give a row a parent, and makes sure that they can be taken back.
     pub(super) async fn will_move(&mut self, entity: &EntityMeta, rows: &[RowUpdate]) -> Result<()> {
-        for column in entity.trees().flat_map(|tree| &tree.local) {
-            for row in rows.iter().filter(|row| value_in(&row.set, *column).is_some_and(|value| !value.is_null())) {
+        for column in entity.trees().flat_map(RelationMeta::deciding_local) {
+            for row in rows.iter().filter(|row| value_in(&row.set, column).is_some_and(|value| !value.is_null())) {
                 self.begin_to_read().await?;
                 self.begin().await?;
                 self.note_moves(entity, [row.matches[..entity.key.len()].into()]);
@@ -83,18 +84,18 @@ impl Store<'_> {
         keys: &[KeyValues],
     ) -> Result<(Vec<Option<usize>>, usize)> {
         let tree = &entity.relations[index];
-        let columns = [&entity.key[..], &tree.local, &tree.remote].concat();
+        let columns: Vec<_> = entity.key.iter().chain(&tree.remote).copied().chain(tree.deciding_local()).collect();
+        let link_of = |row: &Vec<Value>| has_parent(tree, |column| row.get(column)).then(|| pick(row, &tree.local));
         let mut rows = self.read(Lookup::new(entity.id, &entity.key, keys, Purpose::Refer), &columns).await?;
         let mut by_key: HashMap<_, _> = rows.iter().map(|row| pick(row, &entity.key)).zip(0..).collect();
         // The row that each parent's key has been found to stand for, as the database compares them.
         let (mut by_link, moved) = (HashMap::<KeyValues, Option<usize>>::default(), rows.len());
         let mut followed = 0;
         loop {
-            let links = rows[followed..].iter().map(|row| pick(row, &tree.local));
-            let is_open = |link: &KeyValues| !link.iter().any(Value::is_null) && !by_link.contains_key(link);
-            let mut open: HashSet<_> = links.filter(is_open).collect();
+            let links = rows[followed..].iter().filter_map(link_of);
+            let mut open: HashSet<_> = links.filter(|link| !by_link.contains_key(link)).collect();
             if open.is_empty() {
-                let parent = |row: &Vec<Value>| by_link.get(&pick(row, &tree.local)).copied().flatten();
+                let parent = |row: &Vec<Value>| by_link.get(&link_of(row)?).copied().flatten();
                 return Ok((rows.iter().map(parent).collect(), moved));
             }
             open.extend(self.likely_ancestors(entity, index, &Vec::from_iter(open.iter().cloned())).await?);

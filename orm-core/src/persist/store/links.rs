@@ -123,7 +123,7 @@ impl<'a> Store<'a> {
 
     /// Whether what a link will refer to depends on the stored row.
     pub(super) fn sets_part_of_link(&self, table: TableId, set: &[(usize, Value)]) -> bool {
-        self.model.tables[table].tenancy.is_part_of_link(|column| value_in(set, column).is_some())
+        self.model.tables[table].tenancy.is_part_of_link(None, |column| value_in(set, column).is_some())
     }
 
     /// Notes the links that an update changes, with the rest of their columns as stored.

@@ -68,7 +68,7 @@ impl Store<'_> {
             Box::pin(self.check_matching_links(entity, &update)).await?;
         }
         let gives_parent = |(column, node): &(usize, ExprNode)| {
-            entity.trees().any(|tree| tree.local.contains(column))
+            entity.trees().any(|tree| tree.deciding_local().any(|other| other == *column))
                 && node.as_value().is_none_or(|value| !value.is_null())
         };
         let moves = update.assignments.iter().any(gives_parent);

@@ -8,7 +8,8 @@ use foldhash::HashSet;
 use crate::error::{Result, error};
 use crate::hooks::{ColumnChange, Operation};
 use crate::manager::EntityManager;
-use crate::metadata::{EntityMeta, Junction, RelationMeta};
+use crate::metadata::{ColumnSource, EntityMeta, Junction, RelationMeta};
+use crate::persist::compare::other_variant;
 use crate::persist::maintained::Clock;
 use crate::persist::pick;
 use crate::persist::store::{Lookup, Purpose, Referred, Store, Versioning};
@@ -119,10 +120,10 @@ impl<'a> LinkWrite<'a> {
         let (target, table) = (&model.entities[relation.target], &model.tables[relation.target]);
         let listeners = store.bulk_listeners(target.id).await?;
         let Some(owner) = self.read_owner(store, Purpose::Update).await? else { return Ok(()) };
-        let (parent, mut conditions) =
-            (pick(&owner, &relation.local), ExprNode::cases(model, target.id, &relation.remote_cases));
+        let (parent, mut conditions) = (pick(&owner, &relation.local), Vec::new());
         let mut set: Vec<_> = relation.remote.iter().copied().zip(parent.iter().cloned()).collect();
         if !self.adds {
+            conditions = ExprNode::cases(model, target.id, &relation.remote_cases);
             conditions.push(ExprNode::is_among(ExprNode::columns(model, target.id, &relation.remote), &[parent]));
             let back = relation.inverse.map(|index| &target.relations[index]).filter(|back| back.optional);
             set = back
@@ -133,6 +134,12 @@ impl<'a> LinkWrite<'a> {
         }
         let lookup = Lookup::new(target.id, &target.key, &self.members, Purpose::Update);
         let mut rows = self.read(store, Lookup { conditions: &conditions, ..lookup }).await?;
+        if let Some(back) = relation.inverse {
+            let tags = table.tags_for(ColumnSource::Link { relation: back, part: 0 });
+            if !rows.iter().all(|row| tags.iter().all(|case| case.holds(&row[case.column]))) {
+                return Err(other_variant(relation, &target.relations[back]));
+            }
+        }
         rows.retain(|row| set.iter().any(|(column, value)| row[*column] != *value));
         if rows.is_empty() {
             return Ok(());

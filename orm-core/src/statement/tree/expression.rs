@@ -261,10 +261,12 @@ impl ExprNode {
         matches!(self.op, Op::Function(Function::Distance(_)))
     }
 
-    /// Whether it is a distance, also one of a joined row or the least of several.
+    /// Whether it is a distance, also a rounded one, that of a joined row, or the least of several.
     pub(crate) fn gives_distance(&self) -> bool {
         match &self.op {
-            Op::Via(_) | Op::Summary(_) | Op::Window(_) => self.args.first().is_some_and(Self::gives_distance),
+            Op::Via(_) | Op::Summary(_) | Op::Window(_) | Op::Round(_) | Op::Cast => {
+                self.args.first().is_some_and(Self::gives_distance)
+            }
             Op::Subquery(SubqueryUse::Scalar, query) => query.columns.first().is_some_and(Self::gives_distance),
             _ => self.is_distance(),
         }

@@ -59,8 +59,8 @@ impl Groups<'_> {
             (Op::Present, _) => true,
             (Op::HasWords(_) | Op::Relevance(_), _) if self.decides(path) => true,
             (Op::HasWords(_) | Op::Relevance(_), _) => {
-                let searched = self.model.tables[entity.id].search.iter().flat_map(|search| &search.columns);
-                return searched.take(1).try_for_each(|&column| Err(self.ungrouped(entity, column)));
+                let (name, advice) = (entity.def.name, "group by its key, take an aggregate, or search in `filter`");
+                return Err(error!(InvalidQuery, "a search of {name} has many values in a group; {advice}"));
             }
             (op, _) => {
                 if let Op::Subquery(_, query) = op {

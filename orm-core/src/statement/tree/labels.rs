@@ -20,6 +20,11 @@ impl ExprNode {
         Self { ty: ColumnType::Text, ..self.clone().wrapped(Op::Form("CAST({0} AS text)")) }
     }
 
+    /// Whether both are enums, of which one may be text and the other not.
+    pub(in crate::statement) fn clashes_with(&self, other: &Self) -> bool {
+        matches!(self.ty, ColumnType::Enum(_)) && (self.is_computed() || other.is_computed())
+    }
+
     /// The same with text in place of its operands that are enums, if it mixes several and one of them is computed.
     pub(in crate::statement) fn with_labels_as_texts(&self) -> Option<Self> {
         let is_label = |node: &&Self| matches!(node.ty, ColumnType::Enum(_));

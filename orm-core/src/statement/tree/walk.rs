@@ -22,6 +22,19 @@ pub(crate) struct Reach {
 /// Beyond so many starts, asking whether each row is one of them costs more than a query for distinct rows.
 const FEW_STARTS: usize = 64;
 
+/// The key by which a relation to the same entity goes on from a row. It is NULL where another variant has the columns.
+fn onward(model: &Model, relation: &RelationMeta) -> Vec<ExprNode> {
+    let cases = ExprNode::cases(model, relation.target, &relation.local_cases);
+    let in_variant = |part: ExprNode| match cases[..] {
+        [] => part,
+        _ => {
+            let ty = part.ty;
+            ExprNode::new(Op::Case, vec![ExprNode::chain(&Op::All, cases.clone()), part], ty, true)
+        }
+    };
+    ExprNode::columns(model, relation.target, &relation.local).into_iter().map(in_variant).collect()
+}
+
 impl Select {
     /// The rows of all levels below some owners, each once for each owner that it directly belongs to. `self` is the
     /// ordered query for one level, and reads the columns that the relation goes on by.
@@ -64,7 +77,7 @@ impl Select {
         max_depth: Option<u32>,
     ) -> Self {
         let (owner, mut level) = (ExprNode::owner(model, relation.target, relation), self.unordered());
-        let onward = ExprNode::columns(model, relation.target, &relation.local);
+        let onward = onward(model, relation);
         level.columns.splice(..0, onward.into_iter().chain(owner.clone()));
         level.recurse(owner, &Vec::from_iter(0..relation.local.len()), start, max_depth);
         level.rounds.iter_mut().for_each(|rounds| rounds.is_distinct = true);
@@ -117,7 +130,7 @@ impl Select {
             Box::new(Self { columns, filters, visibility: self.visibility, ..Self::new(RowSource::Table(id)) })
         };
         let among = |query, parts| ExprNode::condition(Op::Subquery(SubqueryUse::In, query), parts);
-        let start = among(from(ExprNode::columns(model, id, &relation.local)), ExprNode::owner(model, id, relation));
+        let start = among(from(onward(model, relation)), ExprNode::owner(model, id, relation));
         let level = Self { link, columns: own_key.clone(), ..self.clone() };
         let mut keys = level
             .links_walked(model, relation, start, reach.max_depth)

@@ -32,6 +32,16 @@ struct Sign {
     width: i32,
 }
 
+#[derive(Entity, Debug, Default, Clone)]
+struct Room {
+    #[orm(primary, tenant, length = 20)]
+    shop: String,
+    #[orm(primary)]
+    number: i32,
+    #[orm(many_to_one, join_columns("shop", "behind"))]
+    behind: Ref<Option<Room>>,
+}
+
 orm_tests::on_every_database! {
     async fn a_caseless_tenant_upserts_over_no_other(db: Database) {
         let plain = db.open::<Book>().await?.manager();
@@ -62,5 +72,14 @@ orm_tests::on_every_database! {
         refused(ours.delete_all::<Shelf>().await, ForeignKeyViolation, "another tenant");
         assert_eq!(theirs.delete_all::<Book>().await?, 1);
         assert_eq!((ours.delete_all::<Shelf>().await?, ours.count::<Book>().await?), (1, 0));
+    }
+
+    async fn an_upsert_can_link_a_stored_row_to_a_new_one(db: Database) {
+        let north = db.open::<Room>().await?.manager().for_tenant("north");
+        let room = |number| Room { number, ..Default::default() };
+        north.insert(&mut room(5)).await?;
+        let mut rooms = [Room { behind: Ref::none(), ..room(2) }, Room { behind: Ref::to(("north".to_owned(), 2)), ..room(5) }];
+        north.upsert_all(&mut rooms, Room::NUMBER).await?;
+        assert_eq!(north.find::<Room>().select(Room::BEHIND.field(Room::NUMBER)).await?, [None, Some(2)]);
     }
 }

@@ -40,6 +40,8 @@ orm_tests::on_every_database! {
         assert_eq!(ids().filter(Order::STATE.gt(guess())).await?, [3]);
         let last = orders.find().select(Order::STATE.maximum()).scalar::<Order>();
         assert_eq!(ids().filter(Order::STATE.eq(last)).await?, [3]);
+        assert_eq!(ids().filter(Order::STATE.in_query(orders.find().select(guess()))).await?, [1, 2]);
+        assert_eq!(ids().filter(guess().in_query(orders.find().filter(Order::ID.eq(1)).select(Order::STATE))).await?, [1]);
         let mixed: Expr<Order, State> = Expr::when(Order::ID.eq(3), guess()).otherwise(Order::STATE);
         assert_eq!(orders.find().select(mixed).await?, [New, Paid, Paid]);
     }

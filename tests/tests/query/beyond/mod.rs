@@ -12,6 +12,7 @@ mod returning;
 mod sea;
 mod search;
 mod search_schema;
+mod subqueries;
 mod vectors;
 mod windows;
 

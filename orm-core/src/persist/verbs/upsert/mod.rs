@@ -173,7 +173,7 @@ impl<'a> UpsertRequest<'a> {
         let (table, key) = (&store.model.tables[entity.id], self.key(store, entity)?);
         let splits_link = |record: &&mut dyn Record| {
             let overwritten = self.overwritten(store, entity, &key, &**record);
-            table.tenancy.is_part_of_link(|column| overwritten.contains(&column))
+            table.tenancy.is_part_of_link(table.tenancy.column, |column| overwritten.contains(&column))
         };
         let needs_stored_rows = store.guards_links(entity.id) && self.records.iter().any(splits_link);
         let scope = by_lookup::Scope::of(store, entity, &key, needs_stored_rows)?;
