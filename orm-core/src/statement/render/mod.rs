@@ -8,6 +8,7 @@ mod insert;
 mod renderer;
 mod search;
 mod select;
+mod subquery;
 mod values;
 mod variants;
 mod visible;
