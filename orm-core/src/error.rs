@@ -44,6 +44,8 @@ pub enum ErrorKind {
     Timeout,
     /// The database failed for a reason of its own, such as a full disk or a missing privilege.
     Database,
+    /// A bug in this library: something that it relies on did not hold. Please report it.
+    Internal,
     /// The application's own error, passed through by [`Error::other`].
     Other,
 }
@@ -70,7 +72,10 @@ impl Error {
     /// An error of the given kind, for hooks and hand-written column values.
     #[cold]
     pub fn new(kind: ErrorKind, message: impl Into<String>) -> Self {
-        let message = message.into();
+        let mut message = message.into();
+        if kind == ErrorKind::Internal {
+            message.push_str("; this is a bug in the ORM, so please report it");
+        }
         Self(Box::new(Details {
             kind,
             message,

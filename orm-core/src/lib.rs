@@ -76,6 +76,7 @@ mod entity;
 mod error;
 mod facts;
 mod hooks;
+mod ids;
 #[cfg(any(feature = "sqlite", feature = "postgres", feature = "mysql"))]
 mod lending;
 mod manager;
@@ -84,6 +85,7 @@ mod persist;
 mod query;
 #[doc(hidden)]
 pub mod schema;
+mod shortcuts;
 mod source;
 mod statement;
 pub mod testing;

@@ -9,7 +9,8 @@ use crate::cache::Cache;
 use crate::dialect::{Backend, Dialect};
 use crate::driver::{Session, Statement};
 use crate::facts::{FactStore, Facts};
-use crate::metadata::Model;
+use crate::metadata::{Model, PerTable};
+use crate::shortcuts::Shortcuts;
 use crate::viewpoint::Viewpoint;
 
 /// Finds and writes entities of any type, on the pool or inside a transaction. Cheap to clone.
@@ -38,14 +39,16 @@ pub(crate) struct Shared {
     pub(crate) subscribers: Vec<Box<dyn std::any::Any + Send + Sync>>,
     pub(crate) cache: Arc<Cache>,
     /// For each entity, the statement that finds it by its key, without its values: among all rows, and among a tenant's.
-    pub(crate) by_key: Vec<[OnceLock<Statement>; 2]>,
+    pub(crate) by_key: PerTable<[OnceLock<Statement>; 2]>,
     pub(crate) facts: FactStore,
+    pub(crate) shortcuts: Shortcuts,
 }
 
 impl Shared {
     pub(crate) fn new(model: Model, dialect: &Dialect, cache: Arc<Cache>) -> Self {
-        let (by_key, facts) = (vec![Default::default(); model.entities.len()], FactStore::new(&model, dialect));
-        Self { model, subscribers: Vec::new(), cache, by_key, facts }
+        let by_key = model.entities.iter().map(|_| Default::default()).collect();
+        let facts = FactStore::new(&model, dialect);
+        Self { model, subscribers: Vec::new(), cache, by_key, facts, shortcuts: Shortcuts::On }
     }
 }
 
@@ -66,6 +69,12 @@ impl EntityManager {
 
     pub(crate) fn model(&self) -> &Model {
         &self.shared.model
+    }
+
+    /// Whether the plans of this data source may take short cuts.
+    #[allow(dead_code, reason = "read by the planners")]
+    pub(crate) fn shortcuts(&self) -> Shortcuts {
+        self.shared.shortcuts
     }
 
     pub(crate) fn facts(&self) -> Arc<Facts> {

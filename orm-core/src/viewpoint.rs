@@ -6,7 +6,7 @@ use std::sync::Arc;
 
 use crate::error::{Error, Result, error};
 use crate::manager::{EntityManager, Repository};
-use crate::metadata::TableMeta;
+use crate::metadata::{ColumnId, TableMeta};
 use crate::value::{ColumnValue, IntoKey, Value};
 
 pub(crate) type Erased = Arc<dyn Any + Send + Sync>;
@@ -61,7 +61,7 @@ impl Viewpoint {
 
     /// The tenant column of a table and the value that it must have, unless all rows may be used.
     #[inline]
-    pub(crate) fn tenant_of(&self, table: &TableMeta) -> Result<Option<(usize, Value)>> {
+    pub(crate) fn tenant_of(&self, table: &TableMeta) -> Result<Option<(ColumnId, Value)>> {
         match (self.tenancy(), table.tenancy.column) {
             _ if !table.tenancy.is_divided => Ok(None),
             (Tenancy::All, _) => Ok(None),

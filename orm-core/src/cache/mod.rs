@@ -20,7 +20,7 @@ use crate::dialect::Syntax;
 use crate::driver::{Session, Statement};
 use crate::error::Result;
 use crate::metadata::TableMeta;
-use crate::metadata::{Action, Model, TableId};
+use crate::metadata::{Action, Model, PerTable, TableId};
 use crate::value::Value;
 pub(crate) use invalidation::Invalidation;
 
@@ -51,7 +51,7 @@ impl Tables {
     }
 
     fn among(&self, count: usize) -> SmallVec<[TableId; 4]> {
-        if self.unknown { (0..count).collect() } else { self.known.clone() }
+        if self.unknown { (0..count).map(TableId::new).collect() } else { self.known.clone() }
     }
 }
 
@@ -83,14 +83,14 @@ impl Default for CacheSettings {
 
 pub(crate) struct Cache {
     capacity: u64,
-    versions: Vec<AtomicU64>,
+    versions: PerTable<AtomicU64>,
     /// For each table, how many writes of it are under way.
-    writers: Vec<AtomicUsize>,
+    writers: PerTable<AtomicUsize>,
     /// For each table, until when a write that was cut off may still commit, in milliseconds after `created_at`.
-    in_doubt_until: Vec<AtomicU64>,
+    in_doubt_until: PerTable<AtomicU64>,
     created_at: Instant,
     /// For each table, those that the database itself changes along with it.
-    followers: Vec<Vec<TableId>>,
+    followers: PerTable<Vec<TableId>>,
     entries: OnceLock<moka::sync::Cache<EntryKey, Arc<Entry>>>,
     #[cfg(feature = "redis")]
     redis: Option<redis::Store>,
@@ -104,15 +104,15 @@ struct Entry {
 
 impl Cache {
     pub(crate) fn new(model: &Model, settings: &CacheSettings) -> Result<Arc<Self>> {
-        let mut followers = vec![Vec::new(); model.tables.len()];
-        for (id, table) in model.tables.iter().enumerate() {
+        let mut followers: PerTable<_> = vec![Vec::new(); model.tables.len()].into();
+        for (id, table) in model.tables.iter_enumerated() {
             let follows = |action| matches!(action, Action::Cascade | Action::SetNull);
             for key in table.foreign_keys.iter().filter(|key| follows(key.on_delete) || follows(key.on_update)) {
                 followers[key.target].push(id);
             }
         }
         for (id, table) in
-            model.tables.iter().enumerate().filter(|(_, table)| table.is_read_only && !table.is_materialized)
+            model.tables.iter_enumerated().filter(|(_, table)| table.is_read_only && !table.is_materialized)
         {
             sources_of(model, table).into_iter().for_each(|source| followers[source].push(id));
         }
@@ -179,10 +179,10 @@ impl Cache {
 /// The tables that a view reads. That is all of them if it reads one that is not an entity's, and for a read-only entity,
 /// which may stand for a view that was made by hand.
 fn sources_of(model: &Model, view: &TableMeta) -> Vec<TableId> {
-    let find = |name: &String| model.tables.iter().position(|table| table.name.eq_ignore_ascii_case(name));
+    let find = |name: &String| model.tables.position(|table| table.name.eq_ignore_ascii_case(name));
     // This syntax knows the quotes of every database.
     let sources = view.view.as_ref().and_then(|query| Syntax::Sqlite.sources(query).iter().map(find).collect());
-    sources.unwrap_or_else(|| (0..model.tables.len()).collect())
+    sources.unwrap_or_else(|| model.tables.keys().collect())
 }
 
 fn key(statement: &Statement, lifetime: Duration) -> EntryKey {

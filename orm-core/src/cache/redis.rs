@@ -11,7 +11,7 @@ use redis::{Client, Cmd, FromRedisValue, cmd};
 
 use super::{CachedRows, EntryKey};
 use crate::error::{Result, error};
-use crate::metadata::{Model, TableId};
+use crate::metadata::{Model, PerTable, TableId};
 use crate::value::Value;
 use crate::value::codec;
 
@@ -26,7 +26,7 @@ pub(super) struct Store {
     client: Client,
     prefix: String,
     /// The key of each table's version, which is a random token: a counter could start over and match old entries.
-    version_keys: Vec<String>,
+    version_keys: PerTable<String>,
     state: Mutex<State>,
 }
 

@@ -3,7 +3,7 @@
 use std::fmt::Write;
 
 use super::{Backend, Dialect};
-use crate::metadata::TableMeta;
+use crate::metadata::{ColumnId, TableMeta};
 use crate::value::{KeyValues, Value};
 
 /// A statement in the making.
@@ -37,7 +37,7 @@ impl<'a> Sql<'a> {
     }
 
     /// A column, after the alias of its table if there is one.
-    pub(crate) fn column(&mut self, alias: Option<&str>, table: &TableMeta, column: usize) -> &mut Self {
+    pub(crate) fn column(&mut self, alias: Option<&str>, table: &TableMeta, column: ColumnId) -> &mut Self {
         if let Some(alias) = alias {
             self.name(alias).push(".");
         }
@@ -45,7 +45,7 @@ impl<'a> Sql<'a> {
     }
 
     /// Columns, with commas between.
-    pub(crate) fn columns(&mut self, alias: Option<&str>, table: &TableMeta, columns: &[usize]) -> &mut Self {
+    pub(crate) fn columns(&mut self, alias: Option<&str>, table: &TableMeta, columns: &[ColumnId]) -> &mut Self {
         self.list(", ", columns, |sql, &column| _ = sql.column(alias, table, column))
     }
 
@@ -84,7 +84,7 @@ impl<'a> Sql<'a> {
     }
 
     /// The condition that the columns have the values of one key.
-    fn key_is(&mut self, alias: Option<&str>, table: &TableMeta, columns: &[usize], key: &[Value]) -> &mut Self {
+    fn key_is(&mut self, alias: Option<&str>, table: &TableMeta, columns: &[ColumnId], key: &[Value]) -> &mut Self {
         self.list(" AND ", columns.iter().zip(key), |sql, (&column, value)| {
             sql.column(alias, table, column).push(" = ").bind(value.clone());
         })
@@ -95,7 +95,7 @@ impl<'a> Sql<'a> {
         &mut self,
         alias: Option<&str>,
         table: &TableMeta,
-        columns: &[usize],
+        columns: &[ColumnId],
         keys: &[KeyValues],
     ) -> &mut Self {
         let last = match keys {
@@ -132,7 +132,7 @@ impl<'a> Sql<'a> {
     }
 
     /// Binds a PostgreSQL array of a column's own type, whatever that is: the server takes it from the empty subquery.
-    pub(crate) fn typed_array(&mut self, table: &TableMeta, column: usize, values: Vec<Value>) -> &mut Self {
+    pub(crate) fn typed_array(&mut self, table: &TableMeta, column: ColumnId, values: Vec<Value>) -> &mut Self {
         self.push("COALESCE(").bind(Value::Array(values)).push(", ARRAY(SELECT ").column(None, table, column);
         self.push(" FROM ").table(table).push(" LIMIT 0))")
     }

@@ -1,7 +1,7 @@
 //! INSERT and upsert in the form that each database takes, and how many rows fit into one statement.
 
 use super::{Backend, Dialect, Sql};
-use crate::metadata::{Generated, TableMeta};
+use crate::metadata::{ColumnId, Generated, TableMeta};
 use crate::value::{ColumnType, Value};
 
 /// A `CASE` costs its length for every row, so the statements stay short enough for that not to matter.
@@ -16,10 +16,10 @@ const ROWS_PER_KEPT_INSERT: usize = 1000;
 /// What an insert does about a row that is there already.
 #[derive(Clone, Copy)]
 pub(crate) struct OnConflict<'a> {
-    pub(crate) key: &'a [usize],
-    pub(crate) overwrite: &'a [usize],
+    pub(crate) key: &'a [ColumnId],
+    pub(crate) overwrite: &'a [ColumnId],
     /// A version column to advance if anything is overwritten.
-    pub(crate) version: Option<usize>,
+    pub(crate) version: Option<ColumnId>,
 }
 
 impl Dialect {
@@ -34,7 +34,7 @@ impl Dialect {
     }
 
     /// A query for the first and the last few values of some columns, each after its number.
-    pub(crate) fn sample(&self, columns: &[(usize, &TableMeta, usize)]) -> String {
+    pub(crate) fn sample(&self, columns: &[(usize, &TableMeta, ColumnId)]) -> String {
         let mut parts = Vec::new();
         for &(number, table, column) in columns {
             let (name, source) = (self.quote(&table.columns[column].name), self.quote(&table.name));
@@ -61,7 +61,7 @@ impl Dialect {
     }
 
     /// How many of the rows, `width` values each, go into the next insert.
-    pub(crate) fn insert_batch(&self, table: &TableMeta, columns: &[usize], values: &[Value], rows: usize) -> usize {
+    pub(crate) fn insert_batch(&self, table: &TableMeta, columns: &[ColumnId], values: &[Value], rows: usize) -> usize {
         let most = if self.inserts_arrays(table, columns) {
             rows
         } else if self.is_mysql_family() {
@@ -92,7 +92,7 @@ impl Dialect {
     }
 
     /// PostgreSQL takes an array per column, but has no arrays of arrays.
-    pub(crate) fn inserts_arrays(&self, table: &TableMeta, columns: &[usize]) -> bool {
+    pub(crate) fn inserts_arrays(&self, table: &TableMeta, columns: &[ColumnId]) -> bool {
         self.backend == Backend::Postgres
             && !columns.is_empty()
             && !columns.iter().any(|&column| matches!(table.columns[column].ty, ColumnType::Array(_)))
@@ -104,7 +104,7 @@ impl Sql<'_> {
     pub(crate) fn insert(
         &mut self,
         table: &TableMeta,
-        columns: &[usize],
+        columns: &[ColumnId],
         values: Vec<Value>,
         rows: usize,
         is_upsert: bool,
@@ -153,11 +153,11 @@ impl Sql<'_> {
     }
 
     /// With a `tenant` column, a row is overwritten only by one that has exactly the same value there.
-    pub(crate) fn on_conflict(&mut self, table: &TableMeta, conflict: OnConflict<'_>, tenant: Option<usize>) {
+    pub(crate) fn on_conflict(&mut self, table: &TableMeta, conflict: OnConflict<'_>, tenant: Option<ColumnId>) {
         let OnConflict { key, overwrite, version } = conflict;
         let version = version.filter(|_| !overwrite.is_empty());
         let dialect = self.dialect;
-        let around = |column: usize| match Some(column) == tenant && table.columns[column].ty == ColumnType::Text {
+        let around = |column: ColumnId| match Some(column) == tenant && table.columns[column].ty == ColumnType::Text {
             true => dialect.around_same_texts(),
             false => ["", " = ", ""],
         };
@@ -186,7 +186,7 @@ impl Sql<'_> {
             // Never the counter, if there is another column. MySQL refuses that for a row which the same statement
             // inserted, and MariaDB drops later rows of the statement when others insert at the same time.
             let idle = table.columns.iter().position(|column| column.generated != Some(Generated::Increment));
-            let idle = idle.unwrap_or_default();
+            let idle = ColumnId::new(idle.unwrap_or_default());
             self.column(None, table, idle).push(" = ").column(None, table, idle);
         }
         // A row that collides on some other unique key is left as it is.
@@ -207,7 +207,7 @@ impl Sql<'_> {
 
     /// What stands before and after a text, for it to have the type of a column of the row that an UPDATE writes. That may
     /// be an enum type whose name is not known.
-    pub(crate) fn around_label(dialect: &Dialect, table: &TableMeta, column: usize) -> [String; 2] {
+    pub(crate) fn around_label(dialect: &Dialect, table: &TableMeta, column: ColumnId) -> [String; 2] {
         let (row, name) = (dialect.quote(&table.name), &table.columns[column].name);
         let before = format!("(json_populate_record({row}.*, json_build_object({}, ", dialect.text_literal(name));
         [before, format!("))).{}", dialect.quote(name))]
@@ -218,7 +218,7 @@ impl Sql<'_> {
     pub(crate) fn skip_id(
         dialect: &Dialect,
         table: &TableMeta,
-        column: usize,
+        column: ColumnId,
         id: i64,
     ) -> Option<(String, Vec<Value>)> {
         if dialect.backend != Backend::Postgres {

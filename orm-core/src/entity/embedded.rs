@@ -3,6 +3,7 @@
 use super::def::{EmbeddedForm, FieldDef};
 use super::{Always, Certainty, Extent, Reader, Record, RelationField, RowStamp, Sometimes};
 use crate::error::Result;
+use crate::ids::RelationId;
 use crate::value::{Key, NoKey, Value};
 
 /// A struct or an enum whose fields are columns in the table of an entity, or an `Option` of one. Derive it.
@@ -45,16 +46,16 @@ pub trait Embedded: Sized + Send + Sync + 'static {
     fn read(reader: &mut Reader<'_>) -> Result<Self>;
 
     #[doc(hidden)]
-    fn slot(&self, slot: usize) -> Result<Value>;
+    fn field_at(&self, slot: usize) -> Result<Value>;
 
     #[doc(hidden)]
-    fn set_slot(&mut self, slot: usize, value: Value) -> Result<()>;
+    fn set_field_at(&mut self, slot: usize, value: Value) -> Result<()>;
 
     #[doc(hidden)]
-    fn relation(&self, index: usize) -> Option<&dyn RelationField>;
+    fn relation_at(&self, index: usize) -> Option<&dyn RelationField>;
 
     #[doc(hidden)]
-    fn relation_mut(&mut self, index: usize) -> Option<&mut dyn RelationField>;
+    fn relation_at_mut(&mut self, index: usize) -> Option<&mut dyn RelationField>;
 
     /// See [`Record::reread`]. A path ends at the first enum or `Option`.
     #[doc(hidden)]
@@ -79,20 +80,20 @@ impl<S: Embedded> Embedded for Option<S> {
         if reader.skip_nulls(S::EXTENT.width) { Ok(None) } else { S::read(reader).map(Some) }
     }
 
-    fn slot(&self, slot: usize) -> Result<Value> {
-        self.as_ref().map_or(Ok(Value::Null), |inner| inner.slot(slot))
+    fn field_at(&self, slot: usize) -> Result<Value> {
+        self.as_ref().map_or(Ok(Value::Null), |inner| inner.field_at(slot))
     }
 
-    fn set_slot(&mut self, slot: usize, value: Value) -> Result<()> {
-        self.as_mut().map_or(Ok(()), |inner| inner.set_slot(slot, value))
+    fn set_field_at(&mut self, slot: usize, value: Value) -> Result<()> {
+        self.as_mut().map_or(Ok(()), |inner| inner.set_field_at(slot, value))
     }
 
-    fn relation(&self, index: usize) -> Option<&dyn RelationField> {
-        self.as_ref()?.relation(index)
+    fn relation_at(&self, index: usize) -> Option<&dyn RelationField> {
+        self.as_ref()?.relation_at(index)
     }
 
-    fn relation_mut(&mut self, index: usize) -> Option<&mut dyn RelationField> {
-        self.as_mut()?.relation_mut(index)
+    fn relation_at_mut(&mut self, index: usize) -> Option<&mut dyn RelationField> {
+        self.as_mut()?.relation_at_mut(index)
     }
 }
 
@@ -100,8 +101,8 @@ impl<S: Embedded> Embedded for Option<S> {
 #[doc(hidden)]
 pub fn stamp_embedded(record: &mut dyn Record, row: RowStamp, relations: std::ops::Range<usize>) {
     for index in relations {
-        if let Some(field) = record.relation_mut(index) {
-            field.set_stamp(row.link(index));
+        if let Some(field) = record.relation_at_mut(index) {
+            field.set_stamp(row.link(RelationId::new(index)));
         }
     }
 }

@@ -5,18 +5,19 @@ use std::marker::PhantomData;
 
 use super::def::RelationKind;
 use super::{Embedded, Extent, Ref, Target};
+use crate::ids::{FieldId, RelationId};
 use crate::value::Field;
 
 /// A column field of `E` whose type is `T`, such as `Post::TITLE`.
 pub struct Column<E, T> {
-    pub(crate) slot: usize,
+    pub(crate) slot: FieldId,
     types: PhantomData<fn() -> (E, T)>,
 }
 
 impl<E, T> Column<E, T> {
     #[doc(hidden)]
     pub const fn __new(slot: usize) -> Self {
-        Self { slot, types: PhantomData }
+        Self { slot: FieldId::new(slot), types: PhantomData }
     }
 
     #[doc(hidden)]
@@ -27,7 +28,7 @@ impl<E, T> Column<E, T> {
 
 /// A relation field of `E` whose type is `F`, such as `Post::TAGS`.
 pub struct Relation<E, F> {
-    pub(crate) index: usize,
+    pub(crate) index: RelationId,
     kind: RelationKind,
     types: PhantomData<fn() -> (E, F)>,
 }
@@ -35,7 +36,7 @@ pub struct Relation<E, F> {
 impl<E, F> Relation<E, F> {
     #[doc(hidden)]
     pub const fn __new(index: usize, kind: RelationKind) -> Self {
-        Self { index, kind, types: PhantomData }
+        Self { index: RelationId::new(index), kind, types: PhantomData }
     }
 
     #[doc(hidden)]
@@ -70,7 +71,7 @@ impl<E, S, K> Embed<E, S, K> {
 impl<E, S> Embed<E, S> {
     /// One of the embedded struct's columns, as a column of the entity: `User::ADDRESS.field(Address::CITY)`.
     pub const fn field<T>(self, column: Column<S, T>) -> Column<E, T> {
-        Column::__new(self.start.slots + column.slot)
+        Column::__new(self.start.slots + column.slot.index())
     }
 
     /// A struct that is embedded in this one.
@@ -214,7 +215,7 @@ impl<S, T: Field> Member<S> for Column<S, T> {
     type In<E, K: Certainty> = Column<E, K::Column<T>>;
 
     fn after<E, K: Certainty>(self, start: Extent) -> Self::In<E, K> {
-        Column::__new(start.slots + self.slot)
+        Column::__new(start.slots + self.slot.index())
     }
 }
 
@@ -223,7 +224,7 @@ impl<S, T: Target, Key> Member<S> for Relation<S, Ref<T, Key>> {
     type In<E, K: Certainty> = Relation<E, Ref<K::Target<T>, Key>>;
 
     fn after<E, K: Certainty>(self, start: Extent) -> Self::In<E, K> {
-        Relation::__new(start.relations + self.index, self.kind)
+        Relation::__new(start.relations + self.index.index(), self.kind)
     }
 }
 
@@ -239,7 +240,7 @@ macro_rules! handles {
 
         impl<E, T> fmt::Debug for $handle<E, T> {
             fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
-                f.debug_tuple(stringify!($handle)).field(&std::any::type_name::<E>()).field(&self.$number).finish()
+                f.debug_tuple(stringify!($handle)).field(&std::any::type_name::<E>()).field(&self.$number.index()).finish()
             }
         }
     )+};

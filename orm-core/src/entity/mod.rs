@@ -29,6 +29,7 @@ pub use snapshot::{LinkStamp, RowStamp, Snapshot};
 pub(crate) use undo::{Receipt, Undo};
 
 use crate::error::Result;
+use crate::ids::{FieldId, RelationId};
 use crate::value::{Key, Value};
 use def::EntityDef;
 
@@ -62,13 +63,13 @@ pub trait Entity: Record + Clone {
 /// numbered in the same way. A slot in a variant or an `Option` that is not there is NULL, and such a relation is `None`.
 #[doc(hidden)]
 pub trait Record: Any + Send + Sync {
-    fn slot(&self, slot: usize) -> Result<Value>;
+    fn field_at(&self, index: usize) -> Result<Value>;
 
-    fn set_slot(&mut self, slot: usize, value: Value) -> Result<()>;
+    fn set_field_at(&mut self, index: usize, value: Value) -> Result<()>;
 
-    fn relation(&self, index: usize) -> Option<&dyn RelationField>;
+    fn relation_at(&self, index: usize) -> Option<&dyn RelationField>;
 
-    fn relation_mut(&mut self, index: usize) -> Option<&mut dyn RelationField>;
+    fn relation_at_mut(&mut self, index: usize) -> Option<&mut dyn RelationField>;
 
     /// Replaces an embedded value by a decoded one. `path` has the place of each embedded field on the way to it.
     fn reread(&mut self, _path: &[usize], _reader: &mut Reader<'_>) -> Result<()> {
@@ -85,6 +86,24 @@ pub trait Record: Any + Send + Sync {
 pub type AnyEntity = dyn Record;
 
 impl dyn Record {
+    /// The value of a column field. It is NULL if the field is in a variant or an `Option` that is not there.
+    pub(crate) fn field(&self, field: FieldId) -> Result<Value> {
+        self.field_at(field.index())
+    }
+
+    pub(crate) fn set_field(&mut self, field: FieldId, value: Value) -> Result<()> {
+        self.set_field_at(field.index(), value)
+    }
+
+    /// A relation field, or `None` if it is in a variant or an `Option` that is not there.
+    pub(crate) fn relation(&self, relation: RelationId) -> Option<&dyn RelationField> {
+        self.relation_at(relation.index())
+    }
+
+    pub(crate) fn relation_mut(&mut self, relation: RelationId) -> Option<&mut dyn RelationField> {
+        self.relation_at_mut(relation.index())
+    }
+
     /// The entity, if it is an `E`.
     pub fn downcast_ref<E: Entity>(&self) -> Option<&E> {
         (self as &dyn Any).downcast_ref()

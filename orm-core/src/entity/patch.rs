@@ -5,6 +5,7 @@ use serde::{Deserialize, Deserializer, Serialize};
 
 use super::{Certain, Column, Embed, Embedded, Entity, Mode, Ref, Relation};
 use crate::error::Result;
+use crate::ids::{FieldId, RelationId};
 use crate::value::{ColumnValue, Field, Json, Key, KeyValues, Value};
 
 /// A struct that changes some fields of an entity, for `merge` and `update`. Derive it.
@@ -23,11 +24,11 @@ pub trait Patch {
 #[doc(hidden)]
 pub enum Change {
     Column {
-        slot: usize,
+        slot: FieldId,
         value: Value,
     },
     Link {
-        relation: usize,
+        relation: RelationId,
         key: Option<KeyValues>,
     },
     /// All of an embedded value, which may be another variant than the entity holds.
@@ -112,15 +113,15 @@ impl<E, S: Embedded, K: Certain> Embed<E, S, K> {
     pub fn __change(self, value: &S) -> Result<Change> {
         let mut changes = Vec::new();
         for slot in 0..S::EXTENT.slots {
-            changes.push(Change::Column { slot: self.start.slots + slot, value: value.slot(slot)? });
+            changes.push(Change::Column { slot: FieldId::new(self.start.slots + slot), value: value.field_at(slot)? });
         }
         for index in 0..S::EXTENT.relations {
-            let key = match value.relation(index) {
+            let key = match value.relation_at(index) {
                 Some(field) if field.mode() == Mode::Unloaded => continue,
                 Some(field) => field.key_to_set()?,
                 None => None,
             };
-            changes.push(Change::Link { relation: self.start.relations + index, key });
+            changes.push(Change::Link { relation: RelationId::new(self.start.relations + index), key });
         }
         Ok(Change::Whole(changes))
     }

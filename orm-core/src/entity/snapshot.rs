@@ -4,6 +4,7 @@ use std::hash::BuildHasher;
 
 use super::def::EntityDef;
 use super::{Entity, Extent, Record};
+use crate::ids::{FieldId, PerField, PerRelation, RelationId};
 use crate::value::{Key, KeyValues, Value};
 
 /// The columns of an entity at one moment. The entities in its relations keep snapshots of their own.
@@ -12,9 +13,9 @@ use crate::value::{Key, KeyValues, Value};
 pub struct Snapshot {
     pub(crate) key: KeyValues,
     /// By slot; `None` for a value that cannot be stored. Empty where only the key is known.
-    pub(crate) slots: Vec<Option<Value>>,
+    pub(crate) slots: PerField<Option<Value>>,
     /// By relation: see [`RelationField::stored_link`](super::RelationField::stored_link).
-    pub(crate) links: Vec<Option<KeyValues>>,
+    pub(crate) links: PerRelation<Option<KeyValues>>,
 }
 
 impl Snapshot {
@@ -29,21 +30,21 @@ impl Snapshot {
 
     fn with_key(key: KeyValues, def: &EntityDef, record: &dyn Record) -> Self {
         let extent = Extent::of(def.fields);
-        let slots = (0..extent.slots).map(|slot| record.slot(slot).ok()).collect();
-        let link = |index| record.relation(index).map_or(Some(KeyValues::new()), |field| field.stored_link());
+        let slots = (0..extent.slots).map(|slot| record.field_at(slot).ok()).collect();
+        let link = |index| record.relation_at(index).map_or(Some(KeyValues::new()), |field| field.stored_link());
         let links = (0..extent.relations).map(link).collect();
         Self { key, slots, links }
     }
 
     pub(crate) fn of_key(key: KeyValues) -> Self {
-        Self { key, slots: Vec::new(), links: Vec::new() }
+        Self { key, slots: PerField::new(), links: PerRelation::new() }
     }
 
-    pub(crate) fn slot(&self, slot: usize) -> Option<&Value> {
+    pub(crate) fn slot(&self, slot: FieldId) -> Option<&Value> {
         self.slots.get(slot)?.as_ref()
     }
 
-    pub(crate) fn link(&self, relation: usize) -> Option<&KeyValues> {
+    pub(crate) fn link(&self, relation: RelationId) -> Option<&KeyValues> {
         self.links.get(relation)?.as_ref()
     }
 }
@@ -83,8 +84,8 @@ impl RowStamp {
 
     /// The stamp for the `Ref` with this index among the entity's relations.
     #[inline]
-    pub(crate) fn link(self, relation: usize) -> LinkStamp {
-        let [bytes @ .., _, _] = self.0.wrapping_add(relation as u64).to_le_bytes();
+    pub(crate) fn link(self, relation: RelationId) -> LinkStamp {
+        let [bytes @ .., _, _] = self.0.wrapping_add(relation.index() as u64).to_le_bytes();
         LinkStamp(bytes)
     }
 }

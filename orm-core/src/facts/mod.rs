@@ -17,7 +17,7 @@ use crate::catalog::TableName;
 use crate::dialect::Dialect;
 use crate::driver::{Session, Statement};
 use crate::error::Result;
-use crate::metadata::{Model, TableId, TableMeta};
+use crate::metadata::{Model, PerTable, TableId, TableMeta};
 use crate::value::{Spelling, Value};
 
 /// How long it takes to notice what another process has done to the schema.
@@ -28,7 +28,7 @@ const COLUMNS_PER_SAMPLE: usize = 200;
 /// The facts of all tables at one moment.
 #[derive(Debug)]
 pub(crate) struct Facts {
-    tables: Vec<TableFacts>,
+    tables: PerTable<TableFacts>,
     /// For each table, whether a find has given a row whose counted key is 0.
     zero_keys: Arc<[AtomicBool]>,
 }
@@ -49,11 +49,11 @@ impl Facts {
     }
 
     pub(crate) fn has_zero_key(&self, table: TableId) -> bool {
-        self.zero_keys[table].load(Relaxed)
+        self.zero_keys[table.index()].load(Relaxed)
     }
 
     pub(crate) fn note_zero_key(&self, table: TableId) {
-        self.zero_keys[table].store(true, Relaxed);
+        self.zero_keys[table.index()].store(true, Relaxed);
     }
 
     pub(crate) fn are_complete(&self) -> bool {
@@ -79,8 +79,8 @@ impl Facts {
 
     /// Looks at a few values of each column that can be spelled in several ways.
     async fn sample(&mut self, session: &Session, model: &Model) -> Result<()> {
-        let all = model.tables.iter().enumerate().filter(|(_, table)| table.view.is_none());
-        let all = all.flat_map(|(id, table)| (0..table.columns.len()).map(move |column| (id, column)));
+        let all = model.tables.iter_enumerated().filter(|(_, table)| table.view.is_none());
+        let all = all.flat_map(|(id, table)| table.columns.keys().map(move |column| (id, column)));
         let places: Vec<_> = all.filter(|&(id, column)| self.tables[id].columns[column].needs_sample).collect();
         let numbered: Vec<_> =
             places.iter().enumerate().map(|(number, &(id, column))| (number, &model.tables[id], column)).collect();
@@ -96,7 +96,7 @@ impl Facts {
             }
         }
         // A column that refers to a key, and has no values yet, is spelled as that key is.
-        for (id, table) in model.tables.iter().enumerate() {
+        for (id, table) in model.tables.iter_enumerated() {
             for key in table.foreign_keys.iter().chain(&table.unenforced_keys) {
                 for (&column, &referenced) in key.columns.iter().zip(&key.referenced) {
                     let inherited = self.tables[key.target].columns[referenced].spellings.clone();

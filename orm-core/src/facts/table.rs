@@ -7,7 +7,7 @@ use crate::dialect::Dialect;
 use crate::dialect::ddl::Ddl;
 use crate::dialect::query::NarrowText;
 use crate::error::{Result, error};
-use crate::metadata::{ColumnMeta, Generated, TableMeta};
+use crate::metadata::{ColumnId, ColumnMeta, Generated, PerColumn, TableMeta};
 use crate::value::{ColumnType, Spelling, Value, trim_decimal};
 
 #[derive(Debug, Clone, Default)]
@@ -18,7 +18,7 @@ pub(crate) struct TableFacts {
     pub(crate) has_row_security: bool,
     /// The SQL that draws an id, where an insert cannot return the one that it drew.
     pub(crate) next_id: Option<String>,
-    pub(crate) columns: Vec<ColumnFacts>,
+    pub(crate) columns: PerColumn<ColumnFacts>,
     /// Its unique indexes on plain columns, where the database has more than one kind.
     pub(crate) uniques: Vec<UniqueFacts>,
 }
@@ -70,7 +70,7 @@ enum Fit {
 
 #[derive(Debug, Clone)]
 pub(crate) struct UniqueFacts {
-    pub(crate) columns: Vec<usize>,
+    pub(crate) columns: Vec<ColumnId>,
     pub(crate) filter: Option<String>,
     pub(crate) nulls_not_distinct: bool,
 }
@@ -83,7 +83,7 @@ impl TableFacts {
         let live = |column: &ColumnMeta| conduct?.table.columns.iter().find(|live| is_named(&live.name, column));
         let is_loose =
             |column: &ColumnMeta| conduct.is_some_and(|it| it.loose_columns.iter().any(|name| is_named(name, column)));
-        let position = |name: &String| meta.columns.iter().position(|column| is_named(name, column));
+        let position = |name: &String| meta.columns.position(|column| is_named(name, column));
         let uniques = conduct.iter().flat_map(|it| &it.table.indexes).filter_map(|index| {
             let (columns, form) =
                 (index.columns.iter().map(position).collect::<Option<_>>()?, index.form.clone().unwrap_or_default());
@@ -112,7 +112,7 @@ impl TableFacts {
             && self.columns.iter().all(|it| !it.is_read_only && !it.follows_updates && it.fit == Fit::Exact)
     }
 
-    pub(crate) fn is_any_loose(&self, columns: &[usize]) -> bool {
+    pub(crate) fn is_any_loose(&self, columns: &[ColumnId]) -> bool {
         columns.iter().any(|&column| self.columns[column].is_loose)
     }
 }

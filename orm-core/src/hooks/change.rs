@@ -3,13 +3,13 @@
 use serde::{Deserialize, Deserializer, Serialize};
 use serde_json::Value as JsonValue;
 
-use crate::metadata::{Model, RelationMeta, TableMeta};
+use crate::metadata::{ColumnId, Model, RelationMeta, TableMeta};
 use crate::value::{KeyValues, Value};
 
 /// A column that is written, and its values as far as they are known.
 #[derive(Clone)]
 pub(crate) struct ColumnChange {
-    pub(crate) column: usize,
+    pub(crate) column: ColumnId,
     pub(crate) old: Option<Value>,
     pub(crate) new: Option<Value>,
 }

@@ -7,7 +7,7 @@ use serde_json::Value as JsonValue;
 use super::change::{ColumnChange, FieldChange, key_as_json};
 use crate::entity::{Column, Entity};
 use crate::manager::EntityManager;
-use crate::metadata::{EntityMeta, TableId};
+use crate::metadata::{ColumnId, EntityMeta, RelationId, TableId};
 use crate::value::KeyValues;
 
 /// What is happening to an entity.
@@ -42,7 +42,7 @@ pub struct Event {
     pub(crate) key: Option<KeyValues>,
     pub(crate) changes: Vec<ColumnChange>,
     /// The relation whose members change, and their keys.
-    pub(crate) members: Option<(usize, Vec<KeyValues>)>,
+    pub(crate) members: Option<(RelationId, Vec<KeyValues>)>,
     pub(crate) count: u64,
 }
 
@@ -103,10 +103,10 @@ impl Event {
     pub fn is_changed<E: Entity, T>(&self, column: Column<E, T>) -> bool {
         let meta = self.meta();
         meta.def.identity() == E::def().identity()
-            && meta.slots.get(column.slot).is_some_and(|&column| self.written().any(|other| other == column))
+            && meta.fields.get(column.slot).is_some_and(|&column| self.written().any(|other| other == column))
     }
 
-    fn written(&self) -> impl Iterator<Item = usize> {
+    fn written(&self) -> impl Iterator<Item = ColumnId> {
         self.changes.iter().filter(|_| self.operation != Operation::Remove).map(|change| change.column)
     }
 

@@ -11,11 +11,12 @@ use super::{ColumnDefault, ColumnSource, EntityMeta, Model, TableMeta};
 use crate::entity::def::EmbeddedForm;
 use crate::entity::{Reader, Record};
 use crate::error::{Result, error};
+use crate::ids::ColumnId;
 use crate::value::{Value, ValueRow};
 
 #[derive(Debug, Clone, Copy, PartialEq, Eq)]
 pub(crate) struct Case {
-    pub(crate) column: usize,
+    pub(crate) column: ColumnId,
     /// `None` for any value but NULL.
     pub(crate) label: Option<&'static str>,
 }
@@ -32,7 +33,7 @@ impl Case {
 /// A field that has a column in some cases.
 #[derive(Debug, Clone)]
 pub(crate) struct Occupant {
-    pub(crate) column: usize,
+    pub(crate) column: ColumnId,
     pub(crate) source: ColumnSource,
     /// All must hold. The outermost comes first.
     pub(crate) cases: Vec<Case>,
@@ -43,7 +44,7 @@ pub(crate) struct Occupant {
 
 impl Occupant {
     /// Whether a row has it. `value_of` gives the value of a column.
-    pub(crate) fn is_in(&self, value_of: impl Fn(usize) -> Value) -> bool {
+    pub(crate) fn is_in(&self, value_of: impl Fn(ColumnId) -> Value) -> bool {
         self.cases.iter().all(|case| case.holds(&value_of(case.column)))
     }
 }
@@ -54,13 +55,13 @@ pub(crate) struct Choice {
     route: Vec<usize>,
     /// Its part of `EntityMeta::read`.
     read: Range<usize>,
-    pub(crate) columns: Vec<usize>,
+    pub(crate) columns: Vec<ColumnId>,
     pub(crate) occupants: Vec<Occupant>,
 }
 
 impl Choice {
     /// Whether two rows, each given as the value of a column, hold the same variants.
-    pub(crate) fn is_alike(&self, a: impl Fn(usize) -> Value, b: impl Fn(usize) -> Value) -> bool {
+    pub(crate) fn is_alike(&self, a: impl Fn(ColumnId) -> Value, b: impl Fn(ColumnId) -> Value) -> bool {
         self.occupants.iter().all(|occupant| match (occupant.is_in(&a), occupant.is_in(&b)) {
             (true, true) => !occupant.is_tag || a(occupant.column) == b(occupant.column),
             (in_a, in_b) => in_a == in_b,
@@ -95,7 +96,7 @@ fn cases(fields: &FieldColumns) -> Vec<Vec<Case>> {
 impl FieldColumns {
     /// The tags that tell the member at this place from those of other variants, if it shares a column with any.
     pub(super) fn telling_cases(&self, place: usize) -> Vec<Case> {
-        let is_shared = |&column: &usize| self.rivals(place, column).next().is_some();
+        let is_shared = |&column: &ColumnId| self.rivals(place, column).next().is_some();
         if !self.members[place].is_conditional() || !self.columns[place].iter().any(is_shared) {
             return Vec::new();
         }
@@ -132,7 +133,7 @@ pub(super) fn choices(fields: &FieldColumns, source: impl Fn(usize, usize) -> Co
 
 impl TableMeta {
     /// The fields of enums and `Option`s that have this column.
-    pub(crate) fn occupants(&self, column: usize) -> impl Iterator<Item = &Occupant> {
+    pub(crate) fn occupants(&self, column: ColumnId) -> impl Iterator<Item = &Occupant> {
         self.choices.iter().flat_map(|choice| &choice.occupants).filter(move |occupant| occupant.column == column)
     }
 
@@ -146,7 +147,7 @@ impl TableMeta {
     }
 
     /// Checks a value for one field, which may be required although its column takes NULL.
-    pub(crate) fn admit_field(&self, source: ColumnSource, column: usize, value: &Value) -> Result<()> {
+    pub(crate) fn admit_field(&self, source: ColumnSource, column: ColumnId, value: &Value) -> Result<()> {
         if value.is_null() && self.occupant(source).is_some_and(|occupant| occupant.is_required) {
             return Err(self.locate(column, error!(NotNullViolation, "a value is required")));
         }
@@ -156,8 +157,8 @@ impl TableMeta {
     /// Refuses a row that lacks a value which its variants need. `shape` tells the variants, as far as they are known.
     pub(crate) fn admit_variants<'a>(
         &self,
-        shape: impl Fn(usize) -> Option<&'a Value>,
-        is_null: impl Fn(usize) -> bool,
+        shape: impl Fn(ColumnId) -> Option<&'a Value>,
+        is_null: impl Fn(ColumnId) -> bool,
     ) -> Result<()> {
         let holds = |case: &Case| shape(case.column).is_some_and(|value| case.holds(value));
         let mut required = self.choices.iter().flat_map(|choice| &choice.occupants).filter(|it| it.is_required);
@@ -171,7 +172,7 @@ impl TableMeta {
 impl Model {
     /// What a record holds for a column, as far as its variants go: a required `Ref` that is there is never NULL, even
     /// while it is not set.
-    pub(crate) fn shape_value(&self, entity: &EntityMeta, record: &dyn Record, column: usize) -> Value {
+    pub(crate) fn shape_value(&self, entity: &EntityMeta, record: &dyn Record, column: ColumnId) -> Value {
         let is_there = |occupant: &Occupant| matches!(occupant.source, ColumnSource::Link { relation, .. } if record.relation(relation).is_some());
         match self.value(entity, record, column) {
             Ok(Value::Null) if !self.tables[entity.id].occupants(column).any(|it| it.is_required && is_there(it)) => {
@@ -188,7 +189,7 @@ impl Model {
         entity: &EntityMeta,
         choice: &Choice,
         record: &dyn Record,
-        new: impl Fn(usize) -> Option<&'a Value>,
+        new: impl Fn(ColumnId) -> Option<&'a Value>,
     ) -> bool {
         let before = |column| self.shape_value(entity, record, column);
         choice.is_alike(before, |column| new(column).cloned().unwrap_or_else(|| before(column)))
@@ -200,14 +201,14 @@ impl Model {
         &self,
         entity: &EntityMeta,
         record: &mut dyn Record,
-        new: impl Fn(usize) -> Option<&'a Value>,
+        new: impl Fn(ColumnId) -> Option<&'a Value>,
     ) -> Result<()> {
         let table = &self.tables[entity.id];
         for choice in &table.choices {
             if !self.keeps_shape(entity, choice, record, &new) {
                 let columns = &entity.read[choice.read.clone()];
                 let value =
-                    |&column: &usize| new(column).cloned().map_or_else(|| self.value(entity, record, column), Ok);
+                    |&column: &ColumnId| new(column).cloned().map_or_else(|| self.value(entity, record, column), Ok);
                 let values = columns.iter().map(value).collect::<Result<Vec<_>>>()?;
                 let row = ValueRow(&values);
                 let mut reader = Reader::new(&row, 0);

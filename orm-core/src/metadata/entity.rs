@@ -5,6 +5,7 @@ use std::hash::BuildHasher;
 
 use super::{Case, TableId};
 use crate::entity::def::{Cascade, EntityDef, Orphans, RelationKind};
+use crate::ids::{ColumnId, FieldId, PerColumn, PerField, PerRelation, RelationId};
 use crate::value::Value;
 
 /// An entity. Every number that stands for a column is a position in its table's `columns`.
@@ -12,18 +13,18 @@ pub(crate) struct EntityMeta {
     pub(crate) def: &'static EntityDef,
     pub(crate) id: TableId,
     /// The column of each slot.
-    pub(crate) slots: Vec<usize>,
+    pub(crate) fields: PerField<ColumnId>,
     /// The columns in the order in which `Entity::read` takes them. A shared join column comes more than once.
-    pub(crate) read: Vec<usize>,
+    pub(crate) read: Vec<ColumnId>,
     /// The columns of `Entity::Key`, in its order. Again, a shared one may come twice.
-    pub(crate) key: Vec<usize>,
+    pub(crate) key: Vec<ColumnId>,
     /// For each column, the field that holds it; a slot where there are several.
-    pub(crate) sources: Vec<ColumnSource>,
-    pub(crate) relations: Vec<RelationMeta>,
-    pub(crate) created_at: Option<usize>,
-    pub(crate) updated_at: Option<usize>,
-    pub(crate) deleted_at: Option<usize>,
-    pub(crate) version: Option<usize>,
+    pub(crate) sources: PerColumn<ColumnSource>,
+    pub(crate) relations: PerRelation<RelationMeta>,
+    pub(crate) created_at: Option<ColumnId>,
+    pub(crate) updated_at: Option<ColumnId>,
+    pub(crate) deleted_at: Option<ColumnId>,
+    pub(crate) version: Option<ColumnId>,
 }
 
 impl EntityMeta {
@@ -41,10 +42,10 @@ impl fmt::Debug for EntityMeta {
 
 #[derive(Debug, Clone, Copy, PartialEq, Eq)]
 pub(crate) enum ColumnSource {
-    Slot(usize),
+    Field(FieldId),
     /// A part of the key in a `Ref`.
     Link {
-        relation: usize,
+        relation: RelationId,
         part: usize,
     },
 }
@@ -59,14 +60,14 @@ pub(crate) struct RelationMeta {
     pub(crate) kind: RelationKind,
     pub(crate) target: TableId,
     /// Columns of this entity. For a `Ref` they are its key's, in order.
-    pub(crate) local: Vec<usize>,
+    pub(crate) local: Vec<ColumnId>,
     /// Columns of the target.
-    pub(crate) remote: Vec<usize>,
+    pub(crate) remote: Vec<ColumnId>,
     pub(crate) junction: Option<Junction>,
     /// The other side's place among the target's relations, if it has a field.
-    pub(crate) inverse: Option<usize>,
+    pub(crate) inverse: Option<RelationId>,
     /// The columns that an optional `Ref` sets to NULL. Those that it shares with other fields stay.
-    pub(crate) clears: Vec<usize>,
+    pub(crate) clears: Vec<ColumnId>,
     /// Whether this is a `Ref` that may be NULL.
     pub(crate) optional: bool,
     pub(crate) eager: bool,
@@ -89,14 +90,14 @@ pub(crate) struct RelationMeta {
 pub(crate) struct Junction {
     pub(crate) table: TableId,
     /// The junction's columns that match the relation's `local`.
-    pub(crate) local: Vec<usize>,
+    pub(crate) local: Vec<ColumnId>,
     /// The junction's columns that match the relation's `remote`.
-    pub(crate) remote: Vec<usize>,
+    pub(crate) remote: Vec<ColumnId>,
 }
 
 impl RelationMeta {
     /// The columns of this entity that decide where a row is linked: the key, and the tag if variants share that.
-    pub(crate) fn deciding_local(&self) -> impl Iterator<Item = usize> {
+    pub(crate) fn deciding_local(&self) -> impl Iterator<Item = ColumnId> {
         self.local.iter().copied().chain(self.local_cases.iter().map(|case| case.column))
     }
 

@@ -6,6 +6,7 @@ use super::{Conventions, IndexDetails, IndexMeta, IndexPart, Role, SearchMeta, T
 use crate::catalog::search_name;
 use crate::entity::def::{EntityDef, IndexDef, IndexPartDef};
 use crate::error::{Result, error};
+use crate::ids::ColumnId;
 use crate::value::ColumnType;
 
 pub(super) fn declare(
@@ -72,7 +73,7 @@ fn of_entity(table: &TableMeta, fields: &FieldColumns, def: &IndexDef) -> Result
     for path in def.include {
         include.extend(columns_of(table, fields, path)?);
     }
-    let live = table.columns.iter().position(|column| def.live && column.role == Some(Role::DeletedAt));
+    let live = table.columns.position(|column| def.live && column.role == Some(Role::DeletedAt));
     if def.live && live.is_none() {
         return Err(error!(Metadata, "{}: a `live` index needs a `deleted_at` field", table.owner));
     }
@@ -93,7 +94,7 @@ fn of_entity(table: &TableMeta, fields: &FieldColumns, def: &IndexDef) -> Result
     Ok(IndexMeta { columns, unique: def.unique, details: says_more.then_some(details) })
 }
 
-fn columns_of(table: &TableMeta, fields: &FieldColumns, path: &str) -> Result<Vec<usize>> {
+fn columns_of(table: &TableMeta, fields: &FieldColumns, path: &str) -> Result<Vec<ColumnId>> {
     let columns = Some(fields.of(path)).filter(|columns| !columns.is_empty());
     columns.ok_or_else(|| error!(Metadata, "{}: an index names `{path}`, which has no column", table.owner))
 }
@@ -109,13 +110,13 @@ impl TableMeta {
     }
 
     /// Whether the primary key or a unique index of all rows has just these columns, in any order.
-    pub(crate) fn is_unique(&self, columns: &[usize]) -> bool {
+    pub(crate) fn is_unique(&self, columns: &[ColumnId]) -> bool {
         let uniques = self.indexes.iter().filter(|index| index.is_key()).map(|index| &index.columns);
         uniques.chain([&self.primary_key]).any(|key| same_columns(key, columns))
     }
 }
 
 /// Whether two lists have the same columns, in any order.
-pub(crate) fn same_columns(a: &[usize], b: &[usize]) -> bool {
+pub(crate) fn same_columns(a: &[ColumnId], b: &[ColumnId]) -> bool {
     a.iter().all(|column| b.contains(column)) && b.iter().all(|column| a.contains(column))
 }

@@ -2,17 +2,18 @@
 
 use super::{ColumnMeta, TableMeta};
 use crate::error::{Error, Result, error};
+use crate::ids::ColumnId;
 use crate::value::{Value, trim_decimal};
 
 impl TableMeta {
     /// Checks a value that is about to be written to a column.
     #[inline]
-    pub(crate) fn admit(&self, column: usize, value: &Value) -> Result<()> {
+    pub(crate) fn admit(&self, column: ColumnId, value: &Value) -> Result<()> {
         self.columns[column].admit(value).map_err(|error| self.locate(column, error))
     }
 
     /// Checks that a value which the database has made will go into its field, while the write can still be undone.
-    pub(crate) fn admit_generated(&self, column: usize, value: &Value) -> Result<()> {
+    pub(crate) fn admit_generated(&self, column: ColumnId, value: &Value) -> Result<()> {
         let meta = &self.columns[column];
         if matches!(value, Value::Int(number) if meta.is_plain_number && meta.ty.holds(*number)) {
             return Ok(());
@@ -22,7 +23,7 @@ impl TableMeta {
 
     /// Names the field, table and column in an error about a value.
     #[cold]
-    pub(crate) fn locate(&self, column: usize, error: Error) -> Error {
+    pub(crate) fn locate(&self, column: ColumnId, error: Error) -> Error {
         let Some(ColumnMeta { field, name, is_secret, .. }) = self.columns.get(column) else { return error };
         let error = if *is_secret { error.without_values() } else { error };
         let place = format!("{}.{field} (column \"{name}\" of table \"{}\")", self.owner, self.name);

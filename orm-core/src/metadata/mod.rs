@@ -21,8 +21,7 @@ pub(crate) use entity::{ColumnSource, EntityMeta, Junction, RelationMeta};
 pub(crate) use indexes::same_columns;
 pub(crate) use members::members;
 pub(crate) use table::{
-    ColumnDefault, ColumnMeta, ForeignKeyMeta, Generated, IndexDetails, IndexMeta, IndexPart, SearchMeta, TableId,
-    TableMeta,
+    ColumnDefault, ColumnMeta, ForeignKeyMeta, Generated, IndexDetails, IndexMeta, IndexPart, SearchMeta, TableMeta,
 };
 
 pub(crate) use tenancy::{TenantLink, TenantRules};
@@ -32,15 +31,16 @@ use crate::entity::Record;
 use crate::entity::def::EntityDef;
 pub(crate) use crate::entity::def::{Action, Role};
 use crate::error::{Result, error};
+pub(crate) use crate::ids::{ColumnId, FieldId, PerColumn, PerTable, RelationId, TableId};
 use crate::value::{ColumnType, KeyValues, Value};
 
 /// Everything that is known about a set of entities.
 #[derive(Debug)]
 pub(crate) struct Model {
     /// The entities' tables, then the junctions.
-    pub(crate) tables: Vec<TableMeta>,
+    pub(crate) tables: PerTable<TableMeta>,
     /// In the order of their tables, so a `TableId` finds both.
-    pub(crate) entities: Vec<EntityMeta>,
+    pub(crate) entities: PerTable<EntityMeta>,
     pub(crate) conventions: Conventions,
     /// Some entity has a `tenant`.
     pub(crate) has_tenants: bool,
@@ -58,19 +58,19 @@ impl Model {
     }
 
     /// The primary key of a table, and its other columns that foreign keys refer to.
-    pub(crate) fn referenced_columns(&self, table: TableId) -> Vec<usize> {
+    pub(crate) fn referenced_columns(&self, table: TableId) -> Vec<ColumnId> {
         let keys = self.tables.iter().flat_map(|table| &table.foreign_keys).filter(|key| key.target == table);
         placing::distinct(self.tables[table].primary_key.iter().chain(keys.flat_map(|key| &key.referenced)).copied())
     }
 
     /// Where these columns are among those that the entity is read from, and their types.
-    pub(crate) fn positions(&self, entity: &EntityMeta, columns: &[usize]) -> Vec<(usize, ColumnType)> {
+    pub(crate) fn positions(&self, entity: &EntityMeta, columns: &[ColumnId]) -> Vec<(usize, ColumnType)> {
         let position = |column| entity.read.iter().position(|other| other == column).unwrap_or_default();
         columns.iter().map(|column| (position(column), self.tables[entity.id].columns[*column].ty)).collect()
     }
 
     /// What a record holds for a column: NULL where that is a `Ref` without a key.
-    pub(crate) fn value(&self, entity: &EntityMeta, record: &dyn Record, column: usize) -> Result<Value> {
+    pub(crate) fn value(&self, entity: &EntityMeta, record: &dyn Record, column: ColumnId) -> Result<Value> {
         if self.tables[entity.id].choices.is_empty() {
             return self.value_from(entity, record, entity.sources[column]);
         }
@@ -82,7 +82,7 @@ impl Model {
 
     fn value_from(&self, entity: &EntityMeta, record: &dyn Record, source: ColumnSource) -> Result<Value> {
         let (index, part) = match source {
-            ColumnSource::Slot(slot) => return record.slot(slot),
+            ColumnSource::Field(slot) => return record.field(slot),
             ColumnSource::Link { relation, part } => (relation, part),
         };
         let Some(field) = record.relation(index) else { return Ok(Value::Null) };
@@ -98,23 +98,23 @@ impl Model {
         &self,
         entity: &EntityMeta,
         record: &mut dyn Record,
-        new: impl Fn(usize) -> Option<&'a Value>,
+        new: impl Fn(ColumnId) -> Option<&'a Value>,
     ) -> Result<()> {
         self.reshape(entity, record, &new)?;
-        for (slot, &column) in entity.slots.iter().enumerate() {
+        for (slot, &column) in entity.fields.iter_enumerated() {
             let Some(value) = new(column) else { continue };
-            record.set_slot(slot, value.clone()).map_err(|error| self.tables[entity.id].locate(column, error))?;
+            record.set_field(slot, value.clone()).map_err(|error| self.tables[entity.id].locate(column, error))?;
         }
         Ok(())
     }
 
     /// What a record holds for each column.
-    pub(crate) fn row(&self, entity: &EntityMeta, record: &dyn Record) -> Result<Vec<Value>> {
-        (0..entity.sources.len()).map(|column| self.value(entity, record, column)).collect()
+    pub(crate) fn row(&self, entity: &EntityMeta, record: &dyn Record) -> Result<PerColumn<Value>> {
+        entity.sources.keys().map(|column| self.value(entity, record, column)).collect()
     }
 
     /// What a record holds for several columns.
-    pub(crate) fn values(&self, entity: &EntityMeta, record: &dyn Record, columns: &[usize]) -> Result<KeyValues> {
+    pub(crate) fn values(&self, entity: &EntityMeta, record: &dyn Record, columns: &[ColumnId]) -> Result<KeyValues> {
         let mut values = KeyValues::new();
         for &column in columns {
             values.push(self.value(entity, record, column)?);

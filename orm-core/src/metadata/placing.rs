@@ -3,11 +3,12 @@
 use super::members::{Member, named};
 use super::{ColumnDefault, ColumnMeta, TableMeta};
 use crate::error::{Result, error};
+use crate::ids::ColumnId;
 
 /// The columns of each of an entity's members.
 pub(super) struct FieldColumns {
     pub(super) members: Vec<Member>,
-    pub(super) columns: Vec<Vec<usize>>,
+    pub(super) columns: Vec<Vec<ColumnId>>,
     /// Variants that share a column may each declare another.
     pub(super) defaults: Vec<Option<ColumnDefault>>,
 }
@@ -18,14 +19,14 @@ impl FieldColumns {
     }
 
     /// The columns of a field by its path, each once.
-    pub(super) fn of(&self, path: &str) -> Vec<usize> {
+    pub(super) fn of(&self, path: &str) -> Vec<ColumnId> {
         let places = named(&self.members, path);
         let columns = places.iter().flat_map(|&place| &self.columns[place]).copied();
         if places.len() > 1 { distinct(columns) } else { columns.collect() }
     }
 
     /// The other members that map one of the columns of the member at this place.
-    pub(super) fn rivals(&self, place: usize, column: usize) -> impl Iterator<Item = &Member> {
+    pub(super) fn rivals(&self, place: usize, column: ColumnId) -> impl Iterator<Item = &Member> {
         let others = (0..self.members.len()).filter(move |&other| other != place);
         others.filter(move |&other| self.columns[other].contains(&column)).map(|other| &self.members[other])
     }
@@ -34,15 +35,15 @@ impl FieldColumns {
     pub(super) fn place(
         &mut self,
         table: &mut TableMeta,
-        declared: &mut Vec<usize>,
+        declared: &mut Vec<ColumnId>,
         at: usize,
         new: ColumnMeta,
     ) -> Result<()> {
         self.defaults[at].clone_from(&new.default);
         let member = &self.members[at];
-        let taken = table.columns.iter().position(|column| column.name.eq_ignore_ascii_case(&new.name));
+        let taken = table.columns.position(|column| column.name.eq_ignore_ascii_case(&new.name));
         let is_varied =
-            |column: &usize| member.is_conditional() || self.rivals(at, *column).any(Member::is_conditional);
+            |column: &ColumnId| member.is_conditional() || self.rivals(at, *column).any(Member::is_conditional);
         let position = match taken.filter(is_varied) {
             None => place(table, declared, new, member.relation().is_some())?,
             Some(column) => {
@@ -75,11 +76,18 @@ impl FieldColumns {
 }
 
 /// Adds a column, or finds the one that it shares its name with. `declared` lists those that column fields map.
-pub(super) fn place(table: &mut TableMeta, declared: &mut Vec<usize>, new: ColumnMeta, is_join: bool) -> Result<usize> {
-    let Some(position) = table.columns.iter().position(|column| column.name.eq_ignore_ascii_case(&new.name)) else {
-        declared.extend((!is_join).then_some(table.columns.len()));
-        table.columns.push(new);
-        return Ok(table.columns.len() - 1);
+pub(super) fn place(
+    table: &mut TableMeta,
+    declared: &mut Vec<ColumnId>,
+    new: ColumnMeta,
+    is_join: bool,
+) -> Result<ColumnId> {
+    let Some(position) = table.columns.position(|column| column.name.eq_ignore_ascii_case(&new.name)) else {
+        let column = table.columns.push_and_get_key(new);
+        if !is_join {
+            declared.push(column);
+        }
+        return Ok(column);
     };
     let (owner, old) = (&table.owner, &mut table.columns[position]);
     let was_declared = declared.contains(&position);

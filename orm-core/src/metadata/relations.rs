@@ -7,9 +7,10 @@ use super::{
 };
 use crate::entity::def::{FieldDef, JoinDef, Orphans, RelationDef, RelationKind};
 use crate::error::{Result, error};
+use crate::ids::{ColumnId, PerTable, RelationId};
 
-pub(super) fn resolve(model: &mut Model, fields: &[FieldColumns]) -> Result<()> {
-    for id in 0..model.entities.len() {
+pub(super) fn resolve(model: &mut Model, fields: &PerTable<FieldColumns>) -> Result<()> {
+    for id in model.entities.keys() {
         for place in relation_members(&fields[id].members) {
             let (name, member) = (model.entities[id].def.name, &fields[id].members[place]);
             let Some(def) = member.relation() else { continue };
@@ -18,8 +19,9 @@ pub(super) fn resolve(model: &mut Model, fields: &[FieldColumns]) -> Result<()> 
             model.entities[id].relations.push(relation);
         }
     }
-    for id in 0..model.entities.len() {
+    for id in model.entities.keys() {
         for (index, def) in model.entities[id].def.relations().enumerate() {
+            let index = RelationId::new(index);
             inverse_side(model, fields, (id, index), def)
                 .map_err(|error| error.context(&model.entities[id].relations[index]))?;
         }
@@ -35,7 +37,7 @@ pub(super) fn resolve(model: &mut Model, fields: &[FieldColumns]) -> Result<()> 
 /// Makes the foreign keys of a side that owns its relation. The other sides get their joins later.
 fn owning_side(
     model: &mut Model,
-    fields: &[FieldColumns],
+    fields: &PerTable<FieldColumns>,
     (id, place): (TableId, usize),
     def: &RelationDef,
 ) -> Result<RelationMeta> {
@@ -69,7 +71,7 @@ fn owning_side(
         let is_view = [id, target].iter().any(|&table| model.tables[table].view.is_some());
         let table = &mut model.tables[id];
         let nullable = distinct(relation.local.iter().copied().filter(|&column| table.columns[column].nullable));
-        let is_private = |&column: &usize| fields[id].rivals(place, column).all(|rival| rival.excludes(member));
+        let is_private = |&column: &ColumnId| fields[id].rivals(place, column).all(|rival| rival.excludes(member));
         let private: Vec<_> = nullable.iter().copied().filter(is_private).collect();
         if def.optional {
             relation.clears = if private.is_empty() { nullable } else { private };
@@ -107,13 +109,13 @@ fn owning_side(
     Ok(relation)
 }
 
-fn referenced(model: &Model, fields: &[FieldColumns], id: TableId, join: &JoinDef) -> Result<Vec<usize>> {
+fn referenced(model: &Model, fields: &PerTable<FieldColumns>, id: TableId, join: &JoinDef) -> Result<Vec<ColumnId>> {
     if join.references.is_empty() && model.entities[id].key.is_empty() {
         return Err(error!(Metadata, "{} has no key to refer to", model.entities[id].def.name));
     } else if join.references.is_empty() {
         return Ok(model.entities[id].key.clone());
     }
-    let columns: Vec<usize> = join.references.iter().flat_map(|name| fields[id].of(name)).collect();
+    let columns: Vec<ColumnId> = join.references.iter().flat_map(|name| fields[id].of(name)).collect();
     if !model.tables[id].is_unique(&columns) {
         let (entity, names) = (model.entities[id].def.name, join.references.join(", "));
         return Err(error!(Metadata, "it refers to `{names}` of {entity}, which must be `unique`"));
@@ -123,15 +125,15 @@ fn referenced(model: &Model, fields: &[FieldColumns], id: TableId, join: &JoinDe
 
 fn add_key(
     table: &mut TableMeta,
-    columns: &[usize],
+    columns: &[ColumnId],
     target: TableId,
-    referenced: &[usize],
+    referenced: &[ColumnId],
     join: &JoinDef,
     default: Action,
 ) -> Result<()> {
     let (columns, referenced): (Vec<_>, _) = distinct(columns.iter().zip(referenced)).into_iter().unzip();
     let (on_delete, on_update) = (join.on_delete.unwrap_or(default), join.on_update.unwrap_or(default));
-    let required = columns.iter().map(|&column: &usize| &table.columns[column]).find(|column| !column.nullable);
+    let required = columns.iter().map(|&column: &ColumnId| &table.columns[column]).find(|column| !column.nullable);
     if let Some(column) = required.filter(|_| [on_delete, on_update].contains(&Action::SetNull)) {
         return Err(error!(Metadata, "`set_null` would clear the column \"{}\", which is required", column.name));
     }
@@ -182,24 +184,23 @@ fn add_junction(
         is_junction: true,
         ..TableMeta::default()
     };
-    let mut place_all = |columns: Vec<ColumnMeta>| -> Result<Vec<usize>> {
+    let mut place_all = |columns: Vec<ColumnMeta>| -> Result<Vec<ColumnId>> {
         columns.into_iter().map(|column| place(&mut table, &mut Vec::new(), column, true)).collect()
     };
     let (local, remote) = (place_all(ours)?, place_all(theirs)?);
     if local == remote {
         return Err(error!(Metadata, "the two sides of the junction need different column names"));
     }
-    table.primary_key = (0..table.columns.len()).collect();
+    table.primary_key = table.columns.keys().collect();
     add_key(&mut table, &local, id, &relation.local, &def.join, Action::Cascade)?;
     add_key(&mut table, &remote, relation.target, &relation.remote, &def.inverse_join, Action::Cascade)?;
     let refers_to_view = |key: &mut ForeignKeyMeta| model.tables[key.target].view.is_some();
     table.unenforced_keys = table.foreign_keys.extract_if(.., refers_to_view).collect();
-    model.tables.push(table);
-    Ok(Junction { table: model.tables.len() - 1, local, remote })
+    Ok(Junction { table: model.tables.push_and_get_key(table), local, remote })
 }
 
 /// The junction's columns that refer to one of its two tables.
-fn side_columns(model: &Model, table: &TableMeta, referenced: &[usize], join: &JoinDef) -> Result<Vec<ColumnMeta>> {
+fn side_columns(model: &Model, table: &TableMeta, referenced: &[ColumnId], join: &JoinDef) -> Result<Vec<ColumnMeta>> {
     let conventions = model.conventions;
     let referenced: Vec<_> = referenced.iter().map(|&column| table.columns[column].clone()).collect();
     let default_name = |name: &str| conventions.junction_column(&table.owner, &table.name, name);
@@ -214,8 +215,8 @@ fn side_columns(model: &Model, table: &TableMeta, referenced: &[usize], join: &J
 /// Pairs a side that has `inverse` with the other, and gives it that side's join unless it has its own.
 fn inverse_side(
     model: &mut Model,
-    fields: &[FieldColumns],
-    (id, index): (TableId, usize),
+    fields: &PerTable<FieldColumns>,
+    (id, index): (TableId, RelationId),
     def: &RelationDef,
 ) -> Result<()> {
     let Some(name) = def.inverse else { return Ok(()) };
@@ -223,7 +224,7 @@ fn inverse_side(
     let (members, others) = (&fields[target].members, &mut model.entities[target].relations);
     let paths: Vec<_> = named(members, name).into_iter().map(|place| members[place].path()).collect();
     let mut others =
-        others.iter_mut().enumerate().filter(|(_, other)| paths.contains(&other.field) && other.target == id);
+        others.iter_mut_enumerated().filter(|(_, other)| paths.contains(&other.field) && other.target == id);
     let (other_index, other) =
         others.next().ok_or_else(|| error!(Metadata, "`inverse = {name}` is not a relation that leads back here"))?;
     if others.next().is_some() {

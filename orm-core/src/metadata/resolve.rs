@@ -8,15 +8,17 @@ use super::{choices, columns, relations, tenancy, validate};
 use crate::entity::Entities;
 use crate::entity::def::EntityDef;
 use crate::error::Result;
+use crate::ids::{ColumnId, FieldId, PerColumn, PerRelation, PerTable, RelationId};
 
 impl Model {
     /// Resolves a set of entities, or says where they contradict each other.
     pub(crate) fn resolve(entities: &Entities, conventions: Conventions) -> Result<Self> {
-        let defs = entities.closure()?;
-        let by_identity = defs.iter().enumerate().map(|(id, def)| (def.identity(), id)).collect();
-        let mut model = Self { tables: Vec::new(), entities: Vec::new(), conventions, has_tenants: false, by_identity };
-        let mut fields = Vec::new();
-        for (id, &def) in defs.iter().enumerate() {
+        let defs: PerTable<&EntityDef> = entities.closure()?.into();
+        let by_identity = defs.iter_enumerated().map(|(id, def)| (def.identity(), id)).collect();
+        let mut model =
+            Self { tables: PerTable::new(), entities: PerTable::new(), conventions, has_tenants: false, by_identity };
+        let mut fields = PerTable::new();
+        for (id, &def) in defs.iter_enumerated() {
             let (mut table, columns) = table(def, conventions)?;
             model.entities.push(entity(def, id, &mut table, &columns));
             model.tables.push(table);
@@ -58,7 +60,7 @@ fn table(def: &'static EntityDef, conventions: Conventions) -> Result<(TableMeta
     Ok((table, fields))
 }
 
-fn key(def: &EntityDef, fields: &FieldColumns) -> Vec<usize> {
+fn key(def: &EntityDef, fields: &FieldColumns) -> Vec<ColumnId> {
     key_members(def.fields, &fields.members).into_iter().flat_map(|place| &fields.columns[place]).copied().collect()
 }
 
@@ -66,11 +68,11 @@ fn entity(def: &'static EntityDef, id: TableId, table: &mut TableMeta, fields: &
     let (members, relations) = (&fields.members, relation_members(&fields.members));
     let with_slots: Vec<_> = (0..members.len()).filter(|&place| members[place].relation().is_none()).collect();
     let source = |place: usize, part: usize| match relations.iter().position(|&other| other == place) {
-        Some(relation) => ColumnSource::Link { relation, part },
-        None => ColumnSource::Slot(with_slots.partition_point(|&other| other < place)),
+        Some(relation) => ColumnSource::Link { relation: RelationId::new(relation), part },
+        None => ColumnSource::Field(FieldId::new(with_slots.partition_point(|&other| other < place))),
     };
     // Required relations first: an optional one that is NULL does not hold the columns that it shares.
-    let (mut by_priority, mut sources) = (relations.clone(), vec![None; table.columns.len()]);
+    let (mut by_priority, mut sources) = (relations.clone(), PerColumn::from(vec![None; table.columns.len()]));
     by_priority.sort_by_key(|&place| !members[place].is_required());
     for &place in with_slots.iter().chain(&by_priority) {
         for (part, &column) in fields.columns[place].iter().enumerate() {
@@ -78,15 +80,15 @@ fn entity(def: &'static EntityDef, id: TableId, table: &mut TableMeta, fields: &
         }
     }
     table.choices = choices::choices(fields, source);
-    let with_role = |role| table.columns.iter().position(|column| column.role == Some(role));
+    let with_role = |role| table.columns.position(|column| column.role == Some(role));
     EntityMeta {
         def,
         id,
-        slots: with_slots.iter().flat_map(|&place| &fields.columns[place]).copied().collect(),
+        fields: with_slots.iter().flat_map(|&place| &fields.columns[place]).copied().collect(),
         read: fields.columns.concat(),
         key: key(def, fields),
         sources: sources.into_iter().flatten().collect(),
-        relations: Vec::new(),
+        relations: PerRelation::new(),
         created_at: with_role(Role::CreatedAt),
         updated_at: with_role(Role::UpdatedAt),
         deleted_at: with_role(Role::DeletedAt),

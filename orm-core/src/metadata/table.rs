@@ -2,12 +2,10 @@
 
 use crate::entity::def::{Action, Role};
 use crate::error::Result;
+use crate::ids::{ColumnId, PerColumn, TableId};
 use crate::value::Spelling;
 use crate::value::{ColumnType, Value};
 use std::borrow::Cow;
-
-/// A table's place in the model.
-pub(crate) type TableId = usize;
 
 /// The table of an entity, or the junction of a many-to-many relation.
 #[derive(Debug, Clone, Default)]
@@ -18,9 +16,8 @@ pub(crate) struct TableMeta {
     pub(crate) name: String,
     /// Former names, likeliest first. A junction has those that follow from its entities' former names.
     pub(crate) renamed_from: Vec<String>,
-    pub(crate) columns: Vec<ColumnMeta>,
-    /// Positions in `columns`, as are all column lists below.
-    pub(crate) primary_key: Vec<usize>,
+    pub(crate) columns: PerColumn<ColumnMeta>,
+    pub(crate) primary_key: Vec<ColumnId>,
     /// The declared indexes and uniques, and the unique of each one-to-one. Indexes for foreign keys are not listed.
     pub(crate) indexes: Vec<IndexMeta>,
     pub(crate) search: Option<SearchMeta>,
@@ -84,7 +81,7 @@ pub(crate) struct ColumnMeta {
 
 impl TableMeta {
     /// The columns that tell rows apart: the primary key, or else all that every database can sort.
-    pub(crate) fn identity(&self) -> Cow<'_, [usize]> {
+    pub(crate) fn identity(&self) -> Cow<'_, [ColumnId]> {
         if !self.primary_key.is_empty() {
             return Cow::Borrowed(&self.primary_key);
         }
@@ -94,12 +91,12 @@ impl TableMeta {
             ColumnType::Text => column.sql_type.as_ref().is_none_or(|name| name.to_lowercase().contains("char")),
             _ => true,
         };
-        (0..self.columns.len()).filter(|&column| sorts(&self.columns[column])).collect()
+        self.columns.keys().filter(|&column| sorts(&self.columns[column])).collect()
     }
 
     /// A column that is NULL only where an outer join has found no row.
-    pub(crate) fn required_column(&self) -> Option<usize> {
-        self.primary_key.first().copied().or_else(|| self.columns.iter().position(|column| !column.nullable))
+    pub(crate) fn required_column(&self) -> Option<ColumnId> {
+        self.primary_key.first().copied().or_else(|| self.columns.position(|column| !column.nullable))
     }
 }
 
@@ -163,13 +160,13 @@ pub(crate) enum Generated {
 #[derive(Debug, Clone, PartialEq, Eq)]
 pub(crate) struct SearchMeta {
     pub(crate) name: String,
-    pub(crate) columns: Vec<usize>,
+    pub(crate) columns: Vec<ColumnId>,
 }
 
 #[derive(Debug, Clone, PartialEq, Eq)]
 pub(crate) struct IndexMeta {
     /// Without its expressions.
-    pub(crate) columns: Vec<usize>,
+    pub(crate) columns: Vec<ColumnId>,
     pub(crate) unique: bool,
     /// What it says beyond that.
     pub(crate) details: Option<IndexDetails>,
@@ -180,22 +177,22 @@ pub(crate) struct IndexDetails {
     pub(crate) name: Option<String>,
     pub(crate) parts: Vec<IndexPart>,
     /// The `deleted_at` column, if it is only for the rows in which that is NULL.
-    pub(crate) live: Option<usize>,
+    pub(crate) live: Option<ColumnId>,
     pub(crate) filter: Option<String>,
     pub(crate) using: Option<String>,
-    pub(crate) include: Vec<usize>,
+    pub(crate) include: Vec<ColumnId>,
     pub(crate) nulls_not_distinct: bool,
 }
 
 #[derive(Debug, Clone, PartialEq, Eq)]
 pub(crate) enum IndexPart {
-    Column(usize),
-    Descending(usize),
+    Column(ColumnId),
+    Descending(ColumnId),
     Sql(String),
 }
 
 impl IndexMeta {
-    pub(crate) fn plain(columns: Vec<usize>, unique: bool) -> Self {
+    pub(crate) fn plain(columns: Vec<ColumnId>, unique: bool) -> Self {
         Self { columns, unique, details: None }
     }
 
@@ -212,10 +209,10 @@ impl IndexMeta {
 
 #[derive(Debug, Clone, PartialEq, Eq)]
 pub(crate) struct ForeignKeyMeta {
-    pub(crate) columns: Vec<usize>,
+    pub(crate) columns: Vec<ColumnId>,
     pub(crate) target: TableId,
     /// Positions in the target's columns.
-    pub(crate) referenced: Vec<usize>,
+    pub(crate) referenced: Vec<ColumnId>,
     pub(crate) on_delete: Action,
     pub(crate) on_update: Action,
     pub(crate) name: Option<String>,

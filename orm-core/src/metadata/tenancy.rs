@@ -4,20 +4,21 @@
 use super::placing::FieldColumns;
 use super::{Action, Case, ForeignKeyMeta, IndexMeta, Model, TableId, TableMeta};
 use crate::error::{Result, error};
+use crate::ids::ColumnId;
 use crate::value::ColumnType;
 
 /// How one table stands to tenants.
 #[derive(Debug, Clone, Default)]
 pub(crate) struct TenantRules {
     /// The column that is marked `tenant`.
-    pub(crate) column: Option<usize>,
+    pub(crate) column: Option<ColumnId>,
     /// Its rows belong to tenants: it has that column, or is a junction or a view of a table that has.
     pub(crate) is_divided: bool,
     pub(crate) links: Vec<TenantLink>,
     /// Deleting a row may make the database delete or change rows of tenants.
     pub(crate) deletes_reach_tenants: bool,
     /// The columns of a shared table whose new values the database may pass on to rows of tenants.
-    pub(crate) followed_columns: Vec<usize>,
+    pub(crate) followed_columns: Vec<ColumnId>,
 }
 
 /// Columns that refer to a tenant's row, and could be given the key of another tenant's.
@@ -25,16 +26,16 @@ pub(crate) struct TenantRules {
 pub(crate) struct TenantLink {
     /// The relation, for messages.
     pub(crate) name: String,
-    pub(crate) columns: Vec<usize>,
+    pub(crate) columns: Vec<ColumnId>,
     /// What a row must hold to have the link, where another variant has the same columns.
     pub(crate) cases: Vec<Case>,
     pub(crate) target: TableId,
-    pub(crate) referenced: Vec<usize>,
+    pub(crate) referenced: Vec<ColumnId>,
 }
 
 impl TenantRules {
     /// Whether these are some of the columns of a link, and not all. One whose value is `known` anyway does not count.
-    pub(crate) fn is_part_of_link(&self, known: Option<usize>, is_among: impl Fn(usize) -> bool) -> bool {
+    pub(crate) fn is_part_of_link(&self, known: Option<ColumnId>, is_among: impl Fn(ColumnId) -> bool) -> bool {
         self.links.iter().any(|link| {
             let columns = || link.deciding().filter(|&column| Some(column) != known);
             columns().any(&is_among) && !columns().all(&is_among)
@@ -44,7 +45,7 @@ impl TenantRules {
 
 impl TenantLink {
     /// The columns that decide which row is referred to.
-    pub(crate) fn deciding(&self) -> impl Iterator<Item = usize> {
+    pub(crate) fn deciding(&self) -> impl Iterator<Item = ColumnId> {
         self.columns.iter().copied().chain(self.cases.iter().map(|case| case.column))
     }
 }
@@ -78,7 +79,7 @@ pub(super) fn resolve(model: &mut Model) {
     if !model.has_tenants {
         return;
     }
-    for id in 0..model.tables.len() {
+    for id in model.tables.keys() {
         let (links, table) = (links(model, id), &model.tables[id]);
         let is_divided = table.is_junction && model.tenant_ends(id).next().is_some();
         model.tables[id].tenancy.links = links;
@@ -87,7 +88,7 @@ pub(super) fn resolve(model: &mut Model) {
     // Each round passes on what the last has found, and no chain is longer than there are tables.
     for _ in 0..model.tables.len() {
         let mut has_changed = false;
-        for id in 0..model.tables.len() {
+        for id in model.tables.keys() {
             if !model.tables[id].tenancy.is_divided
                 && model.tables[id].view.as_ref().is_some_and(|query| model.divided_table_in(query).is_some())
             {
@@ -118,7 +119,7 @@ fn follow(model: &mut Model, id: TableId, key: &ForeignKeyMeta) -> bool {
 }
 
 fn links(model: &Model, id: TableId) -> Vec<TenantLink> {
-    let link = |name: String, columns: &[usize], cases: &[Case], target, referenced: &[usize]| TenantLink {
+    let link = |name: String, columns: &[ColumnId], cases: &[Case], target, referenced: &[ColumnId]| TenantLink {
         name,
         columns: columns.to_vec(),
         cases: cases.to_vec(),
@@ -149,8 +150,8 @@ impl Model {
     /// does not count: by its collation, a foreign key may take "Acme" and "acme " for the same.
     pub(crate) fn shares_tenant(
         &self,
-        (from, columns): (TableId, &[usize]),
-        (to, referenced): (TableId, &[usize]),
+        (from, columns): (TableId, &[ColumnId]),
+        (to, referenced): (TableId, &[ColumnId]),
     ) -> bool {
         let pair = self.tables[from].tenancy.column.zip(self.tables[to].tenancy.column);
         let pair = pair.filter(|&(column, _)| self.tables[from].columns[column].ty != ColumnType::Text);

@@ -6,6 +6,7 @@ use super::{Generated, Model, RelationMeta, Role, TableId, TableMeta};
 use crate::entity::def::Cascade;
 use crate::entity::def::Orphans;
 use crate::error::{Result, error};
+use crate::ids::PerTable;
 
 /// PostgreSQL cuts longer names without a word.
 const MAX_NAME_BYTES: usize = 63;
@@ -25,15 +26,15 @@ pub(super) fn model(model: &Model) -> Result<()> {
             return Err(error!(Metadata, "{relation}: `orphans = soft_delete` needs a `deleted_at` field in {name}"));
         }
     }
-    let mut cleared = vec![false; model.entities.len()];
-    (0..model.entities.len()).try_for_each(|id| eager_cycles(model, id, &mut Vec::new(), &mut cleared))
+    let mut cleared = PerTable::from(vec![false; model.entities.len()]);
+    model.entities.keys().try_for_each(|id| eager_cycles(model, id, &mut Vec::new(), &mut cleared))
 }
 
 impl Model {
     /// Refuses two entities for one table. Their schemas tell them apart only in a database that `has_schemas`.
     pub(crate) fn check_table_names(&self, has_schemas: bool) -> Result<()> {
         let mut claimed = HashMap::default();
-        for (id, TableMeta { schema, name, .. }) in self.tables.iter().enumerate() {
+        for (id, TableMeta { schema, name, .. }) in self.tables.iter_enumerated() {
             if let Some(first) = claimed.insert((schema.as_ref().filter(|_| has_schemas), name.to_lowercase()), id) {
                 let (first, second) = (full_name(self, first), full_name(self, id));
                 let reason = if has_schemas { "" } else { ", as this database ignores `schema`" };
@@ -78,7 +79,7 @@ fn columns(table: &TableMeta) -> Result<()> {
             return Err(error!(Metadata, "{owner}.{first} and {owner}.{second} have the same job; keep one"));
         }
     }
-    for (position, column) in table.columns.iter().enumerate() {
+    for (position, column) in table.columns.iter_enumerated() {
         if column.generated == Some(Generated::Increment) && table.primary_key != [position] {
             let field = &column.field;
             return Err(error!(
@@ -94,7 +95,7 @@ fn eager_cycles<'a>(
     model: &'a Model,
     id: TableId,
     path: &mut Vec<(TableId, &'a RelationMeta)>,
-    cleared: &mut [bool],
+    cleared: &mut PerTable<bool>,
 ) -> Result<()> {
     if let Some(start) = path.iter().position(|(earlier, _)| *earlier == id) {
         let cycle: Vec<_> = path[start..].iter().map(|(_, relation)| relation.to_string()).collect();

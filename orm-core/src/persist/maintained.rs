@@ -1,6 +1,7 @@
 //! The values that the ORM fills in: UUID keys, timestamps and versions.
 
 use crate::error::{Error, error};
+use crate::metadata::ColumnId;
 use crate::metadata::TableMeta;
 use crate::metadata::{ColumnMeta, Generated, Role};
 use crate::value::{ColumnType, Value};
@@ -23,7 +24,7 @@ pub(crate) fn is_ours_to_fill(column: &ColumnMeta, value: &Value) -> bool {
 }
 
 /// The error for a struct that may be a new one or the row with the key 0.
-pub(crate) fn ambiguous_zero(table: &TableMeta, column: usize) -> Error {
+pub(crate) fn ambiguous_zero(table: &TableMeta, column: ColumnId) -> Error {
     let advice = "make the field an `Option`, where `None` is new, or use `insert` and `update_by_id`";
     table.locate(
         column,

@@ -22,14 +22,17 @@ mod write;
 pub(crate) use verbs::{BulkWrite, LinkWrite, Returned, field_columns, whole_values};
 pub use verbs::{Fields, Root, Saveable, Tracked, Upsert};
 
+use typed_index_collections::TiSlice;
+
+use crate::metadata::ColumnId;
 use crate::value::{KeyValues, Value};
 
 /// Some columns of a row.
-fn pick(row: &[Value], columns: &[usize]) -> KeyValues {
+fn pick(row: &TiSlice<ColumnId, Value>, columns: &[ColumnId]) -> KeyValues {
     columns.iter().map(|&column| row[column].clone()).collect()
 }
 
 /// The value that a list of columns and values has for one.
-fn value_in(values: &[(usize, Value)], column: usize) -> Option<&Value> {
+fn value_in(values: &[(ColumnId, Value)], column: ColumnId) -> Option<&Value> {
     values.iter().find(|(other, _)| *other == column).map(|(_, value)| value)
 }

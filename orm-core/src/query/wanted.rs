@@ -4,6 +4,7 @@ use std::ops::Range;
 
 use crate::entity::MAX_NESTING;
 use crate::error::{Result, error};
+use crate::metadata::RelationId;
 use crate::statement::{ExprNode, JoinPath, MAX_DEPTH, Op, RowSource, Select, Visibility};
 
 /// A part of a selection, read from the scope at the end of a path.
@@ -21,7 +22,7 @@ pub(crate) enum Yield {
     /// Some of the columns that the entity is read from.
     Embedded(Range<usize>),
     /// The key in a `Ref`.
-    Key(usize),
+    Key(RelationId),
     Entity,
     /// A column that is NULL just if the row is missing.
     Presence,
@@ -32,7 +33,7 @@ pub(crate) enum Yield {
 /// A relation to load.
 #[derive(Clone)]
 pub struct Load {
-    pub(crate) relation: usize,
+    pub(crate) relation: RelationId,
     pub(crate) query: Select,
     pub(crate) nested: Vec<Load>,
     pub(crate) keys_only: bool,
@@ -42,7 +43,7 @@ pub struct Load {
 }
 
 impl Load {
-    pub(crate) fn new(relation: usize) -> Self {
+    pub(crate) fn new(relation: RelationId) -> Self {
         Self {
             relation,
             query: Select::new(RowSource::Relation(relation)),
@@ -55,7 +56,7 @@ impl Load {
 
     /// Stands for a mistake, in place of a relation.
     pub(crate) fn refused(error: &crate::Error) -> Self {
-        let mut load = Self::new(usize::MAX);
+        let mut load = Self::new(RelationId::new(usize::MAX));
         load.query.filters.push(ExprNode::invalid(error));
         load
     }

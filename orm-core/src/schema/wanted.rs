@@ -8,7 +8,9 @@ use crate::dialect::ddl::enclosed;
 use crate::dialect::ddl::{Ddl, DefaultForm, Purpose};
 use crate::dialect::{Backend, Dialect};
 use crate::error::{Result, error};
-use crate::metadata::{Action, ColumnDefault, ColumnMeta, Conventions, Entities, Generated, Model, Role, TableMeta};
+use crate::metadata::{
+    Action, ColumnDefault, ColumnId, ColumnMeta, Conventions, Entities, Generated, Model, Role, TableMeta,
+};
 use crate::value::{ColumnType, EnumType};
 
 impl Schema {
@@ -59,7 +61,7 @@ fn as_view(ddl: &dyn Ddl, mut view: Table) -> Table {
 
 /// The error is why the database cannot have it.
 fn table(ddl: &dyn Ddl, model: &Model, meta: &TableMeta) -> Result<Table, String> {
-    let names = |table: &TableMeta, positions: &[usize]| -> Vec<String> {
+    let names = |table: &TableMeta, positions: &[ColumnId]| -> Vec<String> {
         positions.iter().map(|&position| table.columns[position].name.clone()).collect()
     };
     let mut table = Table {
@@ -74,7 +76,7 @@ fn table(ddl: &dyn Ddl, model: &Model, meta: &TableMeta) -> Result<Table, String
         is_read_only: meta.is_read_only,
         ..Table::default()
     };
-    for (position, column_meta) in meta.columns.iter().enumerate() {
+    for (position, column_meta) in meta.columns.iter_enumerated() {
         if matches!(column_meta.ty, ColumnType::Vector(_)) && !ddl.dialect().capabilities.has_vectors {
             return Err(format!("`{}` is a vector, which needs PostgreSQL with pgvector, or SQLite", column_meta.name));
         }

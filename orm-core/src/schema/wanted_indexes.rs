@@ -4,7 +4,7 @@ use super::wanted::new_index;
 use crate::catalog::{Index, IndexForm, IndexKey, Table, special_index_name};
 use crate::dialect::Dialect;
 use crate::dialect::ddl::{Ddl, enclosed};
-use crate::metadata::{IndexMeta, IndexPart, TableMeta};
+use crate::metadata::{ColumnId, IndexMeta, IndexPart, TableMeta};
 use crate::value::ColumnType;
 
 /// `None` if the database does without it. The error is why the database cannot have it.
@@ -14,7 +14,7 @@ pub(super) fn index(
     table: &Table,
     meta: &IndexMeta,
 ) -> Result<Option<Index>, String> {
-    let (dialect, name) = (ddl.dialect(), |&column: &usize| table.columns[column].name.clone());
+    let (dialect, name) = (ddl.dialect(), |&column: &ColumnId| owner.columns[column].name.clone());
     let mut index = new_index(table, meta.columns.iter().map(name).collect(), meta.unique);
     let Some(details) = &meta.details else { return Ok(Some(index)) };
     let is_for_neighbours =
@@ -54,7 +54,7 @@ pub(super) fn index(
 }
 
 /// The number of keys in the widest key or index that a column is part of, or 0.
-pub(super) fn widest_with(dialect: &Dialect, table: &TableMeta, column: usize) -> usize {
+pub(super) fn widest_with(dialect: &Dialect, table: &TableMeta, column: ColumnId) -> usize {
     let keys =
         table.foreign_keys.iter().chain(&table.unenforced_keys).map(|key| &key.columns).chain([&table.primary_key]);
     let of_index = |index: &IndexMeta| {

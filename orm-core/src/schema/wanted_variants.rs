@@ -5,7 +5,7 @@
 
 use crate::catalog::{Check, Column, Table, variants_check_name};
 use crate::dialect::ddl::Ddl;
-use crate::metadata::{Action, Case, Occupant, TableMeta};
+use crate::metadata::{Action, Case, ColumnId, Occupant, TableMeta};
 use crate::value::ColumnType;
 
 /// `default_of` gives a field's default as SQL.
@@ -28,12 +28,12 @@ pub(super) fn add(
                 Some(format!(" WHEN {} THEN {}", any_of(ddl, meta, &[occupant]), default_of(occupant)?))
             };
             default_by_row(
-                &mut table.columns[column],
+                &mut table.columns[column.index()],
                 &occupants.iter().filter_map(arm).collect::<String>(),
                 read.iter().map(|&it| meta.columns[it].name.clone()).collect(),
             );
             let required: Vec<_> = occupants.iter().copied().filter(|occupant| occupant.is_required).collect();
-            table.columns[column].required_where = (!required.is_empty()).then(|| any_of(ddl, meta, &required));
+            table.columns[column.index()].required_where = (!required.is_empty()).then(|| any_of(ddl, meta, &required));
             if !ddl.capabilities().checks_ruled_columns
                 && read.into_iter().chain([column]).any(|it| is_set_by_rule(meta, it))
             {
@@ -46,7 +46,7 @@ pub(super) fn add(
                 rules.extend((holders != is_there).then(|| format!("({is_there}) = ({holders})")));
             } else {
                 rules.push(format!("({name} IS NULL OR {holders})"));
-                let required_where = table.columns[column].required_where.iter();
+                let required_where = table.columns[column.index()].required_where.iter();
                 rules.extend(required_where.map(|needed| format!("({name} IS NOT NULL OR NOT ({needed}))")));
             }
         }
@@ -83,7 +83,7 @@ fn default_by_row(column: &mut Column, arms: &str, read: Vec<String>) {
     column.fill_by_row = (!arms.is_empty()).then(|| (format!("CASE{arms} END"), read));
 }
 
-fn is_set_by_rule(meta: &TableMeta, column: usize) -> bool {
+fn is_set_by_rule(meta: &TableMeta, column: ColumnId) -> bool {
     let keys = meta.foreign_keys.iter().filter(|key| key.columns.contains(&column));
     keys.into_iter()
         .any(|key| key.on_delete == Action::SetNull || matches!(key.on_update, Action::SetNull | Action::Cascade))

@@ -14,6 +14,7 @@ use crate::error::{Result, error};
 use crate::hooks::{Subject, Subscriber, Subscription};
 use crate::manager::{EntityManager, Shared};
 use crate::metadata::{Conventions, Model};
+use crate::shortcuts::Shortcuts;
 
 /// More than any server accepts; the pool reserves a place for each.
 const MOST_CONNECTIONS: u32 = 100_000;
@@ -43,6 +44,7 @@ pub struct DataSourceBuilder {
     subscribers: Vec<Subscription>,
     conventions: Conventions,
     synchronize: bool,
+    shortcuts: Shortcuts,
 }
 
 impl DataSourceBuilder {
@@ -56,6 +58,7 @@ impl DataSourceBuilder {
             subscribers: Vec::new(),
             conventions: Conventions::default(),
             synchronize: false,
+            shortcuts: Shortcuts::On,
         }
     }
 
@@ -176,6 +179,13 @@ impl DataSourceBuilder {
         self
     }
 
+    /// Switches every short cut off, so that this project's tests can compare the fast plans with the plain ones.
+    #[doc(hidden)]
+    pub fn plain_mode(mut self, is_plain: bool) -> Self {
+        self.shortcuts = if is_plain { Shortcuts::Off } else { Shortcuts::On };
+        self
+    }
+
     /// Checks the entities, opens the first connection, and synchronizes the schema if asked to.
     ///
     /// # Errors
@@ -195,7 +205,8 @@ impl DataSourceBuilder {
         let session = Box::pin(Session::connect(&self.url, &self.replicas, settings)).await?;
         model.check_table_names(session.dialect().capabilities.has_schemas)?;
         let subscribers = self.subscribers.into_iter().map(|subscription| Box::new(subscription) as _).collect();
-        let shared = Arc::new(Shared { subscribers, ..Shared::new(model, session.dialect(), cache) });
+        let shared =
+            Arc::new(Shared { subscribers, shortcuts: self.shortcuts, ..Shared::new(model, session.dialect(), cache) });
         let source = DataSource { manager: EntityManager { session, shared, viewpoint: Viewpoint::default() } };
         if self.synchronize {
             source.schema().sync().await?;

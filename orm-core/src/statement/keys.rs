@@ -13,7 +13,7 @@ use foldhash::{HashMap, HashSet};
 use super::Visibility;
 use super::tree::{ExprNode, Op, RowSource, Select, SubqueryUse};
 use crate::dialect::query::Comparison;
-use crate::metadata::{Model, TableId};
+use crate::metadata::{ColumnId, Model, TableId};
 use crate::value::{ColumnType, KeyValues, Value};
 
 impl ExprNode {
@@ -35,7 +35,7 @@ impl ExprNode {
 
     /// The condition that the columns have this key, as a subquery finds it. In a locking read, only the outer query
     /// locks, and it looks for nothing if the subquery finds no row.
-    pub(crate) fn has_existing_key(model: &Model, table: TableId, columns: &[usize], key: &[Value]) -> Self {
+    pub(crate) fn has_existing_key(model: &Model, table: TableId, columns: &[ColumnId], key: &[Value]) -> Self {
         let parts = Self::columns(model, table, columns);
         let equal = |part: &Self| {
             let found = Select {

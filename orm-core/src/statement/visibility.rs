@@ -7,7 +7,7 @@ use super::tree::{Declaration, ExprNode, JoinStep, Op, RowSource, Select, Subque
 use crate::entity::def::EntityDef;
 use crate::error::error;
 use crate::facts::Facts;
-use crate::metadata::{EntityMeta, Model, RelationMeta, TableId};
+use crate::metadata::{ColumnId, EntityMeta, Model, RelationMeta, TableId};
 use crate::value::Value;
 use crate::viewpoint::Viewpoint;
 
@@ -46,7 +46,12 @@ impl Scope {
 
 impl ExprNode {
     /// The condition that a row is the tenant's. A collation does not make "Acme" and "acme " one tenant.
-    pub(crate) fn is_of_tenant(model: &Model, facts: &Facts, table: TableId, (column, tenant): (usize, Value)) -> Self {
+    pub(crate) fn is_of_tenant(
+        model: &Model,
+        facts: &Facts,
+        table: TableId,
+        (column, tenant): (ColumnId, Value),
+    ) -> Self {
         let own = Self::column(model, table, column);
         let is_inexact = facts[table].columns[column].is_inexact && matches!(tenant, Value::Text(_));
         let exact = is_inexact.then(|| own.clone().identical_to(tenant.clone()));
@@ -80,7 +85,7 @@ impl Visibility {
     }
 
     /// The same test on a row that has been read. `value_of` gives the value of a column.
-    pub(crate) fn admits<'a>(self, entity: &EntityMeta, value_of: impl FnOnce(usize) -> Option<&'a Value>) -> bool {
+    pub(crate) fn admits<'a>(self, entity: &EntityMeta, value_of: impl FnOnce(ColumnId) -> Option<&'a Value>) -> bool {
         let is_live = entity.deleted_at.and_then(value_of).is_none_or(Value::is_null);
         self == Self::WithDeleted || is_live == (self == Self::Live)
     }

@@ -29,21 +29,22 @@ pub(super) fn methods(layouts: &[Layout<'_>], tag: Option<&TokenStream>) -> Toke
     let relation = |borrow: TokenStream, method: TokenStream| {
         body(quote!(index), quote!(relations), quote!(__orm::None), &|layout| layout.relation_arms(&borrow, &method))
     };
-    let (shared, exclusive) = (relation(quote!(&), quote!(relation)), relation(quote!(&mut), quote!(relation_mut)));
+    let (shared, exclusive) =
+        (relation(quote!(&), quote!(relation_at)), relation(quote!(&mut), quote!(relation_at_mut)));
     let tag = tag.map(
         |label| quote!(if slot == 0 { return __orm::Ok(__orm::Value::Text(::core::convert::From::from(#label))); }),
     );
     quote! {
-        fn slot(&self, slot: usize) -> __orm::Result<__orm::Value> { #tag #get }
+        fn field_at(&self, slot: usize) -> __orm::Result<__orm::Value> { #tag #get }
 
-        fn set_slot(&mut self, slot: usize, value: __orm::Value) -> __orm::Result<()> {
+        fn set_field_at(&mut self, slot: usize, value: __orm::Value) -> __orm::Result<()> {
             #set;
             __orm::Ok(())
         }
 
-        fn relation(&self, index: usize) -> __orm::Option<&dyn __orm::RelationField> { #shared }
+        fn relation_at(&self, index: usize) -> __orm::Option<&dyn __orm::RelationField> { #shared }
 
-        fn relation_mut(&mut self, index: usize) -> __orm::Option<&mut dyn __orm::RelationField> { #exclusive }
+        fn relation_at_mut(&mut self, index: usize) -> __orm::Option<&mut dyn __orm::RelationField> { #exclusive }
     }
 }
 
@@ -122,7 +123,7 @@ impl Layout<'_> {
             let encoded = encode(field, column, &self.place(field));
             quote!(#slot => #encoded)
         });
-        let call = |embedded, place, slot| quote!(#embedded::slot(&#place, #slot));
+        let call = |embedded, place, slot| quote!(#embedded::field_at(&#place, #slot));
         columns.chain(self.embedded_arms((quote!(slot), quote!(slots)), call)).collect()
     }
 
@@ -131,7 +132,7 @@ impl Layout<'_> {
             let (place, decoded) = (self.place(field), decode(field, column, &quote!(decode(value))));
             quote!(#slot => #place = #decoded)
         });
-        let call = |embedded, place, slot| quote!(#embedded::set_slot(&mut #place, #slot, value)?);
+        let call = |embedded, place, slot| quote!(#embedded::set_field_at(&mut #place, #slot, value)?);
         columns.chain(self.embedded_arms((quote!(slot), quote!(slots)), call)).collect()
     }
 

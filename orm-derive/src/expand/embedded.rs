@@ -114,10 +114,10 @@ pub(crate) fn broken_embedded(input: &DeriveInput, mistakes: &syn::Error) -> Tok
             const IS_BROKEN: bool = true;
 
             fn read(_: &mut __orm::Reader<'_>) -> __orm::Result<Self> { loop {} }
-            fn slot(&self, _: usize) -> __orm::Result<__orm::Value> { loop {} }
-            fn set_slot(&mut self, _: usize, _: __orm::Value) -> __orm::Result<()> { loop {} }
-            fn relation(&self, _: usize) -> __orm::Option<&dyn __orm::RelationField> { loop {} }
-            fn relation_mut(&mut self, _: usize) -> __orm::Option<&mut dyn __orm::RelationField> { loop {} }
+            fn field_at(&self, _: usize) -> __orm::Result<__orm::Value> { loop {} }
+            fn set_field_at(&mut self, _: usize, _: __orm::Value) -> __orm::Result<()> { loop {} }
+            fn relation_at(&self, _: usize) -> __orm::Option<&dyn __orm::RelationField> { loop {} }
+            fn relation_at_mut(&mut self, _: usize) -> __orm::Option<&mut dyn __orm::RelationField> { loop {} }
         }
     });
     if input.generics.params.is_empty() { quote!(#errors #stand_in) } else { errors }

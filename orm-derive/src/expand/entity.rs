@@ -144,10 +144,10 @@ pub(crate) fn broken_entity(input: &DeriveInput, mistakes: &syn::Error) -> Token
         }
 
         impl __orm::Record for #name {
-            fn slot(&self, _: usize) -> __orm::Result<__orm::Value> { loop {} }
-            fn set_slot(&mut self, _: usize, _: __orm::Value) -> __orm::Result<()> { loop {} }
-            fn relation(&self, _: usize) -> __orm::Option<&dyn __orm::RelationField> { loop {} }
-            fn relation_mut(&mut self, _: usize) -> __orm::Option<&mut dyn __orm::RelationField> { loop {} }
+            fn field_at(&self, _: usize) -> __orm::Result<__orm::Value> { loop {} }
+            fn set_field_at(&mut self, _: usize, _: __orm::Value) -> __orm::Result<()> { loop {} }
+            fn relation_at(&self, _: usize) -> __orm::Option<&dyn __orm::RelationField> { loop {} }
+            fn relation_at_mut(&mut self, _: usize) -> __orm::Option<&mut dyn __orm::RelationField> { loop {} }
             fn boxed(&self) -> __orm::Box<dyn __orm::Record> { loop {} }
             fn assign(&mut self, _: __orm::Box<dyn __orm::Record>) {}
         }

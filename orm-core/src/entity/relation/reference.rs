@@ -10,6 +10,7 @@ use super::{Mode, Related, RelationField, SavedLink, Target, not_loaded};
 use crate::entity::records::Supply;
 use crate::entity::{Entity, LinkStamp, Reader, Receipt, Record, RowStamp, Snapshot, set};
 use crate::error::{Error, Result, error};
+use crate::ids::RelationId;
 use crate::value::{IntoKey, Key, KeyValues};
 
 /// A foreign key, and the entity that it points at once that is loaded: a many-to-one, or the owning side of a
@@ -252,7 +253,7 @@ impl<T: Target, K: Key> RefField for Ref<T, K> {
 
     #[inline]
     fn stamp(&mut self, row: RowStamp, relation: usize) {
-        self.stamp = row.link(relation);
+        self.stamp = row.link(RelationId::new(relation));
     }
 }
 

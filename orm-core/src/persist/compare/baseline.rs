@@ -11,6 +11,7 @@ use super::draft::Draft;
 use super::rows::{Presence, known};
 use crate::entity::def::RelationKind;
 use crate::entity::{Mode, RelationField, Snapshot};
+use crate::metadata::ColumnId;
 use crate::metadata::{ColumnSource, EntityMeta, Model, RelationMeta};
 use crate::persist::walk::NodeId;
 use crate::value::Value;
@@ -107,7 +108,7 @@ impl<'a> Draft<'a> {
             let row = &mut self.rows[row];
             (row.was_loaded, self.roles[node].was_loaded) = (true, true);
             if let (Baseline::Snapshot(snapshot), Presence::Unread) = (self.baselines[node], row.presence) {
-                let columns = 0..entity.sources.len();
+                let columns = entity.sources.keys();
                 row.stored = columns.map(|column| remembered(self.model, entity, snapshot, column).cloned()).collect();
                 row.presence = Presence::Remembered;
             }
@@ -120,10 +121,10 @@ pub(super) fn remembered<'a>(
     model: &Model,
     entity: &EntityMeta,
     snapshot: &'a Snapshot,
-    column: usize,
+    column: ColumnId,
 ) -> Option<&'a Value> {
     let of = |source| match source {
-        ColumnSource::Slot(slot) => snapshot.slot(slot),
+        ColumnSource::Field(slot) => snapshot.slot(slot),
         ColumnSource::Link { relation, part } => Some(snapshot.link(relation)?.get(part).unwrap_or(&Value::Null)),
     };
     let mut variants = model.tables[entity.id].occupants(column).map(|occupant| of(occupant.source));

@@ -11,13 +11,14 @@ use super::rows::{Cell, RowId, known};
 use crate::entity::RowStamp;
 use crate::error::{Error, Result, error};
 use crate::metadata::Generated;
+use crate::metadata::{ColumnId, PerColumn, RelationId};
 use crate::metadata::{ColumnSource, RelationMeta, TableMeta};
 use crate::persist::maintained::is_ours_to_fill;
 use crate::persist::walk::NodeId;
 use crate::value::{KeyValues, Value};
 
 /// By column; `None` where the struct leaves the value to others.
-type ColumnCells = Vec<Option<Cell>>;
+type ColumnCells = PerColumn<Option<Cell>>;
 
 impl Draft<'_> {
     pub(super) fn cells(&mut self, node: NodeId, row: RowId) -> Result<ColumnCells> {
@@ -25,15 +26,15 @@ impl Draft<'_> {
         let switched = self.choice_cells(node, row, &mut cells)?;
         let (entity, is_new) = (self.entity(node), self.rows[row].is_new());
         // The columns that a `Ref` or a list has set, which no other may contradict.
-        let (mut linked, mut left_alone) = (smallvec::SmallVec::<[usize; 4]>::new(), Vec::new());
-        for (index, relation) in entity.relations.iter().enumerate().filter(|(_, relation)| relation.kind.holds_key()) {
+        let (mut linked, mut left_alone) = (smallvec::SmallVec::<[ColumnId; 4]>::new(), Vec::new());
+        for (index, relation) in entity.relations.iter_enumerated().filter(|(_, relation)| relation.kind.holds_key()) {
             let own = self.own_link(node, index)?;
             let read_key = self.unedited_link(node, index, &own).filter(|_| !switched.contains(&relation.local[0]));
             let target = match self.claimed_link(node, row, index, &own)? {
                 Some(claim) => claim,
                 None if self.rows[row].claimed.contains(&index) && self.yields_to_claim(node, index, &own) => {
                     // A list holds another copy of the row, and that copy sets the key.
-                    let is_unedited = |column: usize, cell: &Cell| self.is_unedited(node, column, cell, None);
+                    let is_unedited = |column: ColumnId, cell: &Cell| self.is_unedited(node, column, cell, None);
                     relation.local.iter().for_each(|&column| {
                         _ = cells[column].take_if(|cell| !entity.key.contains(&column) && is_unedited(column, cell))
                     });
@@ -108,11 +109,11 @@ impl Draft<'_> {
         let entity = self.entity(node);
         let table = &self.model.tables[entity.id];
         let mut cells: ColumnCells = table.columns.iter().map(|_| None).collect();
-        for (slot, &column) in entity.slots.iter().enumerate() {
+        for (slot, &column) in entity.fields.iter_enumerated() {
             if self.facts[entity.id].columns[column].is_read_only {
                 continue;
             }
-            let value = self.records[node].slot(slot).map_err(|error| table.locate(column, error))?;
+            let value = self.records[node].field(slot).map_err(|error| table.locate(column, error))?;
             let is_unedited =
                 matches!(self.baselines[node], Baseline::Snapshot(before) if before.slot(slot) == Some(&value));
             // A snapshot shows that a blank value was put there on purpose.
@@ -131,7 +132,7 @@ impl Draft<'_> {
     }
 
     /// The key that a `Ref` was read with for this row, if it has not been set since. It is empty for NULL.
-    fn unedited_link(&self, node: NodeId, index: usize, own: &RefTarget) -> Option<KeyValues> {
+    fn unedited_link(&self, node: NodeId, index: RelationId, own: &RefTarget) -> Option<KeyValues> {
         let field = self.records[node].relation(index)?;
         let read = match self.baselines[node] {
             Baseline::Snapshot(snapshot) => snapshot.link(index)?.clone(),
@@ -154,12 +155,18 @@ impl Draft<'_> {
         is_same.then_some(read)
     }
 
-    fn is_claimed_through(&self, node: NodeId, index: usize) -> bool {
+    fn is_claimed_through(&self, node: NodeId, index: RelationId) -> bool {
         self.roles[node].claimed && self.holder(node).is_some_and(|(_, list)| list.inverse == Some(index))
     }
 
     /// The key that the list which holds the node gives it. That outweighs the key that the node was read with.
-    fn claimed_link(&mut self, node: NodeId, row: RowId, index: usize, own: &RefTarget) -> Result<Option<RefTarget>> {
+    fn claimed_link(
+        &mut self,
+        node: NodeId,
+        row: RowId,
+        index: RelationId,
+        own: &RefTarget,
+    ) -> Result<Option<RefTarget>> {
         let claim = if self.roles[node].claimed { self.holders_link(node, index)? } else { None };
         let Some(claim) = claim else { return Ok(None) };
         let relation = &self.entity(node).relations[index];
@@ -180,14 +187,14 @@ impl Draft<'_> {
     }
 
     /// Whether a `Ref` names no other parent on purpose.
-    fn yields_to_claim(&self, node: NodeId, index: usize, own: &RefTarget) -> bool {
+    fn yields_to_claim(&self, node: NodeId, index: RelationId, own: &RefTarget) -> bool {
         let is_new_without_parent = self.row_of(node).is_new() && !matches!(own, RefTarget::To(_));
         is_new_without_parent || !self.is_assigned(node, index)
     }
 
     /// Whether a plain field that shares its column with a `Ref` shows no sign of an edit: it is blank in a new struct,
     /// or has the stored value, or the value that the `Ref` was `read_with`.
-    fn is_unedited(&self, node: NodeId, column: usize, cell: &Cell, read_with: Option<&Value>) -> bool {
+    fn is_unedited(&self, node: NodeId, column: ColumnId, cell: &Cell, read_with: Option<&Value>) -> bool {
         let (row, Some(value)) = (self.row_of(node), cell.value()) else { return false };
         let is_key = self.entity(node).key.contains(&column);
         (row.is_new() && value.is_blank())
@@ -195,13 +202,13 @@ impl Draft<'_> {
     }
 
     /// Whether a `Ref` that came through serde, and so shows no sign of edits, has the key that is stored.
-    fn is_parsed_as_stored(&self, node: NodeId, index: usize, column: usize, cell: &Cell) -> bool {
+    fn is_parsed_as_stored(&self, node: NodeId, index: RelationId, column: ColumnId, cell: &Cell) -> bool {
         self.records[node].relation(index).is_some_and(|field| field.is_deserialized())
             && cell.value().is_some_and(|value| self.row_of(node).stored(column) == Some(value))
     }
 }
 
 /// The error for a shared column that a `Ref` and another field disagree on.
-pub(crate) fn disagreement(table: &TableMeta, column: usize, relation: &RelationMeta) -> Error {
+pub(crate) fn disagreement(table: &TableMeta, column: ColumnId, relation: &RelationMeta) -> Error {
     table.locate(column, error!(InvalidValue, "{relation} gives it a different value"))
 }

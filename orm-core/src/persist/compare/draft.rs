@@ -5,6 +5,7 @@ use super::rows::{Cell, Cells, Presence, RowId, RowSet, SavedRow};
 use crate::entity::{Mode, Record, Snapshot};
 use crate::error::Result;
 use crate::facts::Facts;
+use crate::metadata::{ColumnId, RelationId};
 use crate::metadata::{ColumnSource, EntityMeta, Generated, Model, RelationMeta};
 use crate::persist::maintained::ambiguous_zero;
 use crate::persist::maintained::is_ours_to_fill;
@@ -95,7 +96,7 @@ impl<'a> Draft<'a> {
             self.rows.keyed(entity.id, parts.into_iter().flatten().collect())
         } else {
             let (id, columns) = (self.rows.list.len(), &self.model.tables[entity.id].columns);
-            let generate = |column: usize| match columns[column].generated {
+            let generate = |column: ColumnId| match columns[column].generated {
                 Some(Generated::Uuid) => Cell::Value(Value::Uuid(uuid::Uuid::now_v7())),
                 _ => Cell::Of(id, column),
             };
@@ -108,21 +109,21 @@ impl<'a> Draft<'a> {
     }
 
     /// The tenant column of a node and the value that it gets, on a tenant's manager.
-    pub(super) fn tenant_of(&self, node: NodeId) -> Result<Option<(usize, Value)>> {
+    pub(super) fn tenant_of(&self, node: NodeId) -> Result<Option<(ColumnId, Value)>> {
         self.viewpoint.tenant_of(&self.model.tables[self.graph.nodes[node].entity])
     }
 
     /// `None` for a part that is to be generated.
-    fn key_part(&mut self, node: NodeId, column: usize) -> Result<Option<Cell>> {
+    fn key_part(&mut self, node: NodeId, column: ColumnId) -> Result<Option<Cell>> {
         let entity = self.entity(node);
         let declared = match entity.sources[column] {
-            ColumnSource::Slot(_) => self.value(node, column)?,
+            ColumnSource::Field(_) => self.value(node, column)?,
             ColumnSource::Link { .. } => Value::Null,
         };
         if !declared.is_blank() || (declared == Value::Int(0) && self.is_row_zero(node, column)?) {
             return Ok(Some(Cell::Value(declared)));
         }
-        for (index, relation) in entity.relations.iter().enumerate().filter(|(_, relation)| relation.kind.holds_key()) {
+        for (index, relation) in entity.relations.iter_enumerated().filter(|(_, relation)| relation.kind.holds_key()) {
             let Some(part) = relation.local.iter().position(|&local| local == column) else { continue };
             let link = match (self.own_link(node, index)?, self.is_assigned(node, index)) {
                 (RefTarget::To(cells), true) => RefTarget::To(cells),
@@ -136,7 +137,7 @@ impl<'a> Draft<'a> {
     }
 
     /// Whether a counted key of 0 is that of a stored row, rather than the mark of a new struct.
-    fn is_row_zero(&self, node: NodeId, column: usize) -> Result<bool> {
+    fn is_row_zero(&self, node: NodeId, column: ColumnId) -> Result<bool> {
         let id = self.entity(node).id;
         let (table, holder) = (&self.model.tables[id], self.graph.nodes[node].holder);
         if !self.facts.has_zero_key(id) || table.columns[column].generated != Some(Generated::Increment) {
@@ -156,18 +157,18 @@ impl<'a> Draft<'a> {
         }
     }
 
-    pub(crate) fn value(&self, node: NodeId, column: usize) -> Result<Value> {
+    pub(crate) fn value(&self, node: NodeId, column: ColumnId) -> Result<Value> {
         let entity = self.entity(node);
         let value = self.model.value(entity, self.records[node], column);
         value.map_err(|error| self.model.tables[entity.id].locate(column, error))
     }
 
-    pub(crate) fn is_assigned(&self, node: NodeId, relation: usize) -> bool {
+    pub(crate) fn is_assigned(&self, node: NodeId, relation: RelationId) -> bool {
         self.records[node].relation(relation).is_some_and(|field| field.mode() == Mode::Assigned)
     }
 
     /// The foreign key in the struct's own `Ref` field, before any parent's list overrides it.
-    pub(crate) fn own_link(&mut self, node: NodeId, index: usize) -> Result<RefTarget> {
+    pub(crate) fn own_link(&mut self, node: NodeId, index: RelationId) -> Result<RefTarget> {
         let relation = &self.entity(node).relations[index];
         if let Some(held) = self.graph.held(node, index) {
             return self.reference(held, &relation.remote).map(RefTarget::To);
@@ -185,13 +186,13 @@ impl<'a> Draft<'a> {
     }
 
     /// The key of the node whose list holds this one, if that list is the other side of this `Ref`.
-    pub(crate) fn holders_link(&mut self, node: NodeId, index: usize) -> Result<Option<Cells>> {
+    pub(crate) fn holders_link(&mut self, node: NodeId, index: RelationId) -> Result<Option<Cells>> {
         let holder = self.holder(node).filter(|(_, list)| list.inverse == Some(index) && !list.kind.holds_key());
         holder.map(|(holder, list)| self.reference(holder, &list.local)).transpose()
     }
 
     /// The cells by which another row refers to these columns of a node.
-    pub(crate) fn reference(&mut self, node: NodeId, columns: &[usize]) -> Result<Cells> {
+    pub(crate) fn reference(&mut self, node: NodeId, columns: &[ColumnId]) -> Result<Cells> {
         let (entity, row) = (self.entity(node), self.row(node)?);
         let mut cells = Cells::new();
         for &column in columns {
@@ -219,7 +220,7 @@ impl<'a> Draft<'a> {
 
     /// Whether the save can change nothing but the row of its one root.
     pub(crate) fn is_single_row(&self) -> bool {
-        let is_left_alone = |node: NodeId, index: usize| {
+        let is_left_alone = |node: NodeId, index: RelationId| {
             let (relation, field) = (&self.entity(node).relations[index], self.records[node].relation(index));
             relation.kind.holds_key()
                 || field

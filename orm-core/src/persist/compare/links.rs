@@ -7,6 +7,7 @@ use super::lists::EditedList;
 use super::rows::{Cell, Cells, RowId, RowSet, SavedRow};
 use crate::entity::def::{Orphans, RelationKind};
 use crate::error::{Result, error};
+use crate::metadata::PerColumn;
 use crate::metadata::{Junction, RelationMeta, TableId};
 use crate::statement::Visibility;
 use crate::value::KeyValues;
@@ -210,7 +211,7 @@ impl<'a> Draft<'a> {
         theirs: Cells,
     ) -> Result<(TableId, Vec<Cell>)> {
         let columns = &self.model.tables[junction.table].columns;
-        let mut row = vec![Cell::NULL; columns.len()];
+        let mut row = PerColumn::from(vec![Cell::NULL; columns.len()]);
         let given = junction.local.iter().zip(ours.iter().cloned()).chain(junction.remote.iter().zip(theirs));
         for (&column, cell) in given {
             if row[column] != Cell::NULL && row[column] != cell {
@@ -219,6 +220,6 @@ impl<'a> Draft<'a> {
             }
             row[column] = cell;
         }
-        Ok((junction.table, row))
+        Ok((junction.table, row.raw))
     }
 }

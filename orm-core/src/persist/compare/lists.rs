@@ -11,6 +11,7 @@ use super::rows::{RowId, known};
 use crate::entity::def::RelationKind;
 use crate::entity::{Mode, RelationField};
 use crate::error::{Result, error};
+use crate::metadata::RelationId;
 use crate::metadata::RelationMeta;
 use crate::persist::walk::NodeId;
 use crate::value::Value;
@@ -46,7 +47,7 @@ impl<'a> Draft<'a> {
         Ok(lists)
     }
 
-    fn list(&mut self, node: NodeId, index: usize, children: &[NodeId]) -> Result<Option<EditedList<'a>>> {
+    fn list(&mut self, node: NodeId, index: RelationId, children: &[NodeId]) -> Result<Option<EditedList<'a>>> {
         let (relation, owner) = (&self.entity(node).relations[index], self.row(node)?);
         let Some(field) = self.records[node].relation(index) else { return Ok(None) };
         let is_loaded_here = self.is_loaded_here(node, relation, field);

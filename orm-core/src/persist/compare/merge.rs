@@ -7,6 +7,7 @@ use super::baseline::Baseline;
 use super::draft::Draft;
 use super::rows::{Cell, Presence, RowId, RowSet, known};
 use crate::error::{Error, Result, error};
+use crate::metadata::ColumnId;
 use crate::metadata::{Model, RelationMeta, Role};
 use crate::persist::maintained::{Clock, initial};
 use crate::persist::store::{conflict, gone};
@@ -28,7 +29,7 @@ impl Draft<'_> {
         }
         entity.key.iter().chain(&entity.updated_at).chain(&entity.version).for_each(|&column| cells[column] = None);
         let mut is_edited = false;
-        for (column, cell) in cells.into_iter().enumerate().filter_map(|(column, cell)| Some((column, cell?))) {
+        for (column, cell) in cells.into_iter_enumerated().filter_map(|(column, cell)| Some((column, cell?))) {
             if is_first {
                 return Err(gone(entity));
             } else if self.differs(row, column, &cell) {
@@ -55,7 +56,7 @@ impl Draft<'_> {
     }
 
     /// Whether a cell has to be written. Only a row that has been read is known to hold a value already.
-    pub(super) fn differs(&self, row: RowId, column: usize, cell: &Cell) -> bool {
+    pub(super) fn differs(&self, row: RowId, column: ColumnId, cell: &Cell) -> bool {
         let row = &self.rows[row];
         row.presence != Presence::Read || cell.value().is_none_or(|value| row.stored(column) != Some(value))
     }
@@ -77,7 +78,7 @@ impl Draft<'_> {
     }
 
     /// Writes a column, unless it is stored like that.
-    pub(crate) fn set(&mut self, id: RowId, column: usize, cell: Cell) -> Result<()> {
+    pub(crate) fn set(&mut self, id: RowId, column: ColumnId, cell: Cell) -> Result<()> {
         if !self.differs(id, column, &cell) {
             return Ok(());
         }
@@ -159,7 +160,7 @@ impl Draft<'_> {
 pub(crate) fn admit(model: &Model, rows: &RowSet) -> Result<()> {
     for row in rows.list.iter().filter(|row| row.is_written()) {
         let table = &model.tables[row.entity];
-        for (column, cell) in row.cells.iter().enumerate() {
+        for (column, cell) in row.cells.iter_enumerated() {
             if let Some(Cell::Value(value)) = cell {
                 table.admit(column, value)?;
             }

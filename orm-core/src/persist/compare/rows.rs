@@ -8,6 +8,7 @@ use std::ops::{Index, IndexMut};
 use foldhash::HashMap;
 use smallvec::SmallVec;
 
+use crate::metadata::{ColumnId, PerColumn, RelationId};
 use crate::metadata::{EntityMeta, TableId};
 use crate::persist::store::Echo;
 use crate::persist::walk::NodeId;
@@ -20,7 +21,7 @@ pub(crate) type RowId = usize;
 pub(crate) enum Cell {
     Value(Value),
     /// Whatever this column of this row holds once that is inserted.
-    Of(RowId, usize),
+    Of(RowId, ColumnId),
 }
 
 pub(crate) type Cells = SmallVec<[Cell; 1]>;
@@ -60,11 +61,11 @@ pub(crate) struct SavedRow {
     pub(crate) key: Cells,
     pub(crate) presence: Presence,
     /// By column, as far as it is known.
-    pub(crate) stored: Vec<Option<Value>>,
+    pub(crate) stored: PerColumn<Option<Value>>,
     /// By column: what is inserted, or what differs from `stored`. Empty until there is something.
-    pub(crate) cells: Vec<Option<Cell>>,
+    pub(crate) cells: PerColumn<Option<Cell>>,
     /// The columns that the only root of a save declares, and that already have those values.
-    pub(crate) agreed: Vec<usize>,
+    pub(crate) agreed: Vec<ColumnId>,
     /// The first node that is inserted as this row, or has edited it.
     pub(crate) author: Option<NodeId>,
     /// The version that the update expects to find.
@@ -72,7 +73,7 @@ pub(crate) struct SavedRow {
     /// Whether a struct for it was loaded from the database.
     pub(crate) was_loaded: bool,
     /// The `Ref`s, by index, to which a list that holds the row gives their key.
-    pub(crate) claimed: SmallVec<[usize; 1]>,
+    pub(crate) claimed: SmallVec<[RelationId; 1]>,
     /// Whether a struct for it may declare all members of a list.
     pub(crate) assigns_list: bool,
     /// What the database has made of it.
@@ -100,29 +101,29 @@ impl SavedRow {
         self.is_new() && self.key.iter().filter_map(Cell::value).any(Value::is_blank)
     }
 
-    pub(crate) fn stored(&self, column: usize) -> Option<&Value> {
+    pub(crate) fn stored(&self, column: ColumnId) -> Option<&Value> {
         self.stored.get(column)?.as_ref()
     }
 
-    pub(crate) fn echoed(&self, column: usize) -> Option<&Value> {
+    pub(crate) fn echoed(&self, column: ColumnId) -> Option<&Value> {
         crate::persist::value_in(&self.echo, column)
     }
 
-    pub(crate) fn cell(&self, column: usize) -> Option<&Cell> {
+    pub(crate) fn cell(&self, column: ColumnId) -> Option<&Cell> {
         self.cells.get(column)?.as_ref()
     }
 
-    pub(crate) fn changes_any(&self, columns: &[usize]) -> bool {
+    pub(crate) fn changes_any(&self, columns: &[ColumnId]) -> bool {
         columns.iter().any(|&column| self.cell(column).is_some())
     }
 
-    pub(crate) fn changed(&self) -> Vec<usize> {
-        (0..self.cells.len()).filter(|&column| self.is_new() || self.cell(column).is_some()).collect()
+    pub(crate) fn changed(&self) -> Vec<ColumnId> {
+        self.cells.keys().filter(|&column| self.is_new() || self.cell(column).is_some()).collect()
     }
 
     /// What these columns hold before the save, unless one is NULL or unknown.
-    pub(crate) fn before(&self, entity: &EntityMeta, columns: &[usize]) -> Option<KeyValues> {
-        let value = |column: usize| match entity.key.iter().position(|&part| part == column) {
+    pub(crate) fn before(&self, entity: &EntityMeta, columns: &[ColumnId]) -> Option<KeyValues> {
+        let value = |column: ColumnId| match entity.key.iter().position(|&part| part == column) {
             Some(part) => self.key[part].value(),
             None => self.stored(column),
         };
@@ -147,8 +148,8 @@ impl RowSet {
             entity,
             key,
             presence,
-            stored: Vec::new(),
-            cells: Vec::new(),
+            stored: PerColumn::new(),
+            cells: PerColumn::new(),
             agreed: Vec::new(),
             author: None,
             version: None,
@@ -200,7 +201,7 @@ impl RowSet {
     }
 
     /// What a column of a row holds after the save, as far as is known by now.
-    pub(crate) fn after(&self, entity: &EntityMeta, id: RowId, column: usize) -> Cell {
+    pub(crate) fn after(&self, entity: &EntityMeta, id: RowId, column: ColumnId) -> Cell {
         let row = &self.list[id];
         let part = || entity.key.iter().position(|&part| part == column).map(|part| row.key[part].clone());
         let stored = || row.stored(column).cloned().map(Cell::Value);

@@ -2,6 +2,7 @@
 //!
 //! A row that may be written is locked by the read that it is compared with, so that the write meets what was read.
 
+use crate::metadata::PerColumn;
 use crate::viewpoint::Sight;
 use foldhash::{HashMap, HashSet};
 
@@ -70,7 +71,7 @@ impl<'a> Draft<'a> {
         Ok(())
     }
 
-    fn file(&mut self, entity: TableId, values: Vec<Value>) -> RowId {
+    fn file(&mut self, entity: TableId, values: PerColumn<Value>) -> RowId {
         let id = self.rows.with_key(entity, pick(&values, &self.model.entities[entity].key));
         let row = &mut self.rows[id];
         if !row.is_looked_up() {

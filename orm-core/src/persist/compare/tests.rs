@@ -7,6 +7,7 @@ use crate::dialect::{Backend, Dialect};
 use crate::entity::{Entities, Entity, Many, Record, Ref, RelationField};
 use crate::error::{ErrorKind, Result};
 use crate::facts::Facts;
+use crate::metadata::{ColumnId, TableId};
 use crate::metadata::{Conventions, Model};
 use crate::persist::walk::Graph;
 use crate::value::Value;
@@ -34,7 +35,7 @@ fn model() -> Model {
 /// Post 1, whose list was loaded with these members.
 fn loaded_with(members: Vec<Post>) -> Post {
     let mut owner = Post { related: members.into(), ..post(1, 0, 0) };
-    owner.related.settle(model().entities[0].relations[1].stamp(&[Value::Int(1)]), None);
+    owner.related.settle(model().entities.raw[0].relations.raw[1].stamp(&[Value::Int(1)]), None);
     owner
 }
 
@@ -59,8 +60,9 @@ fn compare(roots: &[Post]) -> Result<(Vec<String>, LinkChanges)> {
     active.iter().try_for_each(|&node| draft.merge(node))?;
     let links = draft.link_changes(&lists, &StoredLinks::default())?;
     let written = draft.rows.list.iter().filter(|row| !row.changed().is_empty()).map(|row| {
-        let cell =
-            |column: usize| format!(" {}={}", model.tables[0].columns[column].field, text(row.cell(column).unwrap()));
+        let cell = |column: ColumnId| {
+            format!(" {}={}", model.tables.raw[0].columns[column].field, text(row.cell(column).unwrap()))
+        };
         format!("{}:{}", text(&row.key[0]), row.changed().into_iter().map(cell).collect::<String>())
     });
     Ok((written.collect(), links))
@@ -70,7 +72,7 @@ fn text(cell: &Cell) -> String {
     cell.value().unwrap().to_json().to_string()
 }
 
-fn pairs(links: &[(usize, Vec<Cell>)]) -> Vec<String> {
+fn pairs(links: &[(TableId, Vec<Cell>)]) -> Vec<String> {
     links.iter().map(|(_, cells)| format!("{}-{}", text(&cells[0]), text(&cells[1]))).collect()
 }
 

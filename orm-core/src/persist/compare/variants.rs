@@ -10,6 +10,7 @@ use super::lists::EditedList;
 use super::rows::{Cell, Presence, RowId};
 use crate::error::{Error, Result, error};
 use crate::metadata::{Choice, ColumnSource, RelationMeta};
+use crate::metadata::{ColumnId, PerColumn};
 use crate::persist::store::conflict;
 use crate::persist::walk::NodeId;
 use crate::value::Value;
@@ -27,7 +28,12 @@ impl Draft<'_> {
     }
 
     /// Gives the columns of the choices that have switched.
-    pub(super) fn choice_cells(&mut self, node: NodeId, id: RowId, cells: &mut [Option<Cell>]) -> Result<Vec<usize>> {
+    pub(super) fn choice_cells(
+        &mut self,
+        node: NodeId,
+        id: RowId,
+        cells: &mut PerColumn<Option<Cell>>,
+    ) -> Result<Vec<ColumnId>> {
         let (model, entity, record) = (self.model, self.entity(node), self.records[node]);
         let (now, mut switched) = (|column| model.shape_value(entity, record, column), Vec::new());
         for choice in &model.tables[entity.id].choices {

@@ -4,6 +4,7 @@ use super::order::Dependency;
 use super::waits::{Adjustments, Phase, Planner, add, by_table};
 use crate::entity::def::Orphans;
 use crate::error::{Result, error};
+use crate::metadata::ColumnId;
 use crate::metadata::{Model, TableId};
 use crate::persist::compare::{Cell, LinkChanges, RowId, RowSet};
 use smallvec::SmallVec;
@@ -12,7 +13,7 @@ use smallvec::SmallVec;
 pub(crate) enum WriteBatch {
     Unlink(TableId, Vec<Vec<Cell>>),
     /// Sets a few columns without counting as an update: to free a one-to-one's key, or to close a cycle.
-    Adjust(TableId, Vec<(RowId, Vec<(usize, Cell)>)>),
+    Adjust(TableId, Vec<(RowId, Vec<(ColumnId, Cell)>)>),
     Update(TableId, Vec<RowId>),
     /// Not one table after all: orphans take along whatever their own cascades reach.
     Remove(Vec<(RowId, Orphans)>),

@@ -4,12 +4,14 @@
 //! If user 0 also needs post 2 and that can wait, user 0 still goes before the post, and that dependency is reported as
 //! postponed.
 
+use crate::metadata::RelationId;
+
 /// `item` comes after `needs`.
 pub(crate) struct Dependency {
     pub(crate) item: usize,
     pub(crate) needs: usize,
     /// The relation behind it, among those of the item's entity.
-    pub(crate) relation: usize,
+    pub(crate) relation: RelationId,
     /// Whether it can be left out at first, and made good at the end.
     pub(crate) can_wait: bool,
 }
@@ -93,7 +95,7 @@ mod tests {
     use super::*;
 
     fn needs(item: usize, needs: usize, can_wait: bool) -> Dependency {
-        Dependency { item, needs, relation: 0, can_wait }
+        Dependency { item, needs, relation: RelationId::new(0), can_wait }
     }
 
     fn batches(groups: &[char], dependencies: &[Dependency]) -> Vec<Vec<usize>> {

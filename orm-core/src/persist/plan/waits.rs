@@ -10,6 +10,7 @@ use foldhash::HashMap;
 
 use super::order::{Dependency, Schedule, order};
 use crate::entity::def::{Orphans, RelationKind};
+use crate::metadata::{ColumnId, RelationId};
 use crate::metadata::{IndexMeta, Model, RelationMeta, TableId};
 use crate::persist::compare::{Cell, Cells, RowId, RowSet};
 
@@ -25,7 +26,7 @@ pub(super) enum Phase {
     Late,
 }
 
-pub(super) type Adjustments = BTreeMap<TableId, Vec<(RowId, Vec<(usize, Cell)>)>>;
+pub(super) type Adjustments = BTreeMap<TableId, Vec<(RowId, Vec<(ColumnId, Cell)>)>>;
 
 pub(super) fn by_table<T>(items: Vec<(TableId, T)>) -> impl Iterator<Item = (TableId, Vec<T>)> {
     let mut tables = BTreeMap::<_, Vec<_>>::new();
@@ -33,7 +34,7 @@ pub(super) fn by_table<T>(items: Vec<(TableId, T)>) -> impl Iterator<Item = (Tab
     tables.into_iter()
 }
 
-pub(super) fn add(adjustments: &mut Adjustments, table: TableId, row: RowId, cells: Vec<(usize, Cell)>) {
+pub(super) fn add(adjustments: &mut Adjustments, table: TableId, row: RowId, cells: Vec<(ColumnId, Cell)>) {
     adjustments.entry(table).or_default().push((row, cells));
 }
 
@@ -50,7 +51,7 @@ pub(super) struct Planner<'a> {
 pub(super) struct Handover<'a> {
     giver: usize,
     taker: usize,
-    columns: &'a [usize],
+    columns: &'a [ColumnId],
 }
 
 impl<'a> Planner<'a> {
@@ -58,7 +59,7 @@ impl<'a> Planner<'a> {
         let items = self.written.iter().enumerate().map(|(item, &row)| (self.rows[row].entity, item)).collect();
         let by_entity: BTreeMap<TableId, Vec<usize>> = by_table(items).collect();
         for (&entity, items) in &by_entity {
-            let relations = self.model.entities[entity].relations.iter().enumerate();
+            let relations = self.model.entities[entity].relations.iter_enumerated();
             for (index, relation) in relations.filter(|(_, relation)| relation.kind.holds_key()) {
                 if let Some(targets) = by_entity.get(&relation.target) {
                     self.wait_for_targets(items, index, relation, targets);
@@ -71,9 +72,9 @@ impl<'a> Planner<'a> {
     }
 
     /// The new value of some columns of an item, if the save changes it.
-    fn new_key(&self, item: usize, columns: &[usize]) -> Option<Cells> {
+    fn new_key(&self, item: usize, columns: &[ColumnId]) -> Option<Cells> {
         let (id, row) = (self.written[item], &self.rows[self.written[item]]);
-        let after = |&column: &usize| match row.cell(column) {
+        let after = |&column: &ColumnId| match row.cell(column) {
             Some(cell) => cell.clone(),
             None => self.rows.after(&self.model.entities[row.entity], id, column),
         };
@@ -81,7 +82,7 @@ impl<'a> Planner<'a> {
     }
 
     /// A row comes after the write that makes what it refers to.
-    fn wait_for_targets(&mut self, items: &[usize], index: usize, relation: &RelationMeta, targets: &[usize]) {
+    fn wait_for_targets(&mut self, items: &[usize], index: RelationId, relation: &RelationMeta, targets: &[usize]) {
         let owner = items.first().map(|&item| &self.model.tables[self.rows[self.written[item]].entity]);
         let is_deferred = owner
             .is_some_and(|table| table.foreign_keys.iter().any(|key| key.deferrable && key.columns == relation.local));
@@ -106,7 +107,7 @@ impl<'a> Planner<'a> {
     }
 
     /// A row takes over a one-to-one only after the row that had it has let go.
-    fn wait_for_holders(&mut self, items: &[usize], index: usize, relation: &RelationMeta) {
+    fn wait_for_holders(&mut self, items: &[usize], index: RelationId, relation: &RelationMeta) {
         let old_key = |item: usize| {
             let row = &self.rows[self.written[item]];
             let key = row.before(&self.model.entities[row.entity], &relation.local)?;
@@ -132,7 +133,7 @@ impl<'a> Planner<'a> {
         let mut handovers = Vec::new();
         for (entity, givers) in by_table(givers.map(|giver| (self.rows[giver.0].entity, giver)).collect()) {
             let (meta, table) = (&self.model.entities[entity], &self.model.tables[entity]);
-            let is_one_to_one = |columns: &[usize]| {
+            let is_one_to_one = |columns: &[ColumnId]| {
                 meta.relations
                     .iter()
                     .any(|relation| relation.kind == RelationKind::OneToOne && relation.local == columns)
@@ -168,7 +169,7 @@ impl<'a> Planner<'a> {
         let waits = |handover: &Handover<'_>| Dependency {
             item: handover.taker,
             needs: handover.giver,
-            relation: 0,
+            relation: RelationId::new(0),
             can_wait: false,
         };
         self.dependencies.extend(handovers.iter().map(waits));
@@ -201,7 +202,7 @@ impl<'a> Planner<'a> {
                 self.dependencies.push(Dependency {
                     item: self.written.len(),
                     needs: item,
-                    relation: 0,
+                    relation: RelationId::new(0),
                     can_wait: false,
                 });
                 Phase::Rescue
@@ -212,7 +213,7 @@ impl<'a> Planner<'a> {
             };
             groups.push((phase, row.entity));
         }
-        groups.extend((!orphans.is_empty()).then_some((Phase::Remove, 0)));
+        groups.extend((!orphans.is_empty()).then_some((Phase::Remove, TableId::new(0))));
         groups
     }
 
@@ -226,7 +227,10 @@ impl<'a> Planner<'a> {
             next += 1;
             let cascading = self.model.entities[entity].relations.iter();
             let cascading = cascading.filter(|relation| relation.cascade.remove || relation.cascade.soft_remove);
-            let referring = (0..self.model.entities.len())
+            let referring = self
+                .model
+                .entities
+                .keys()
                 .filter(|&other| self.model.tables[other].foreign_keys.iter().any(|key| key.target == entity));
             for other in cascading.map(|relation| relation.target).chain(referring) {
                 if !found.contains(&other) {

@@ -5,6 +5,7 @@ use crate::dialect::{Bundling, OnConflict};
 use crate::driver::{CountedInsert, Row, RowSink, Statement};
 use crate::error::{Result, error};
 use crate::manager::EntityManager;
+use crate::metadata::ColumnId;
 use crate::metadata::{Generated, Model, TableId};
 use crate::statement::{BundledInsert, Insert, InsertBundle};
 use crate::value::{Field, Value};
@@ -24,11 +25,10 @@ impl Store<'_> {
 
     /// An insert without rows for these columns, unless the table needs statements of its own: it has code that runs
     /// between them, values to read back, or cycles to look for.
-    pub(crate) fn bundled_insert(&self, id: TableId, columns: Vec<usize>) -> Option<BundledInsert> {
+    pub(crate) fn bundled_insert(&self, id: TableId, columns: Vec<ColumnId>) -> Option<BundledInsert> {
         let (table, facts) = (&self.model.tables[id], &self.facts[id]);
-        let counter = table.columns.iter().position(|column| column.generated == Some(Generated::Increment));
-        let is_complete =
-            (0..table.columns.len()).filter(|column| Some(*column) != counter).eq(columns.iter().copied());
+        let counter = table.columns.position(|column| column.generated == Some(Generated::Increment));
+        let is_complete = table.columns.keys().filter(|column| Some(*column) != counter).eq(columns.iter().copied());
         let has_form =
             self.dialect.capabilities.bundling == Bundling::FollowUps || self.dialect.inserts_arrays(table, &columns);
         let is_tree = self.model.entities.get(id).is_some_and(|entity| entity.trees().next().is_some());
@@ -65,7 +65,7 @@ impl Store<'_> {
             return Ok(self.session.fetch_chain(first, chain).await?.ids);
         }
         let outlines: Vec<_> = bundle.0.iter().map(|insert| (insert.table, insert.counter, insert.rows)).collect();
-        let may_not_fit = |&(table, counter, _): &(TableId, Option<usize>, usize)| {
+        let may_not_fit = |&(table, counter, _): &(TableId, Option<ColumnId>, usize)| {
             counter.is_some_and(|column| !self.facts[table].columns[column].counts_within_field)
         };
         if outlines.iter().any(may_not_fit) {
@@ -81,7 +81,7 @@ impl Store<'_> {
     }
 }
 
-fn check_ids(model: &Model, (table, column): (TableId, usize), ids: &[i64], rows: usize) -> Result<()> {
+fn check_ids(model: &Model, (table, column): (TableId, ColumnId), ids: &[i64], rows: usize) -> Result<()> {
     let table = &model.tables[table];
     if ids.len() != rows {
         return Err(error!(Schema, "table \"{}\" did not give a key for each new row", table.name));

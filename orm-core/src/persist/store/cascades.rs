@@ -7,6 +7,7 @@ use foldhash::HashSet;
 
 use super::{Lookup, Purpose, Store};
 use crate::error::{Error, Result, error};
+use crate::metadata::PerColumn;
 use crate::metadata::{Action, ForeignKeyMeta, Model, TableId, TableMeta};
 use crate::persist::pick;
 use crate::statement::{ExprNode, Op};
@@ -27,7 +28,7 @@ impl Store<'_> {
     }
 
     /// Each row has the columns that foreign keys refer to.
-    pub(crate) async fn check_cascades(&mut self, table: TableId, rows: Vec<Vec<Value>>) -> Result<()> {
+    pub(crate) async fn check_cascades(&mut self, table: TableId, rows: Vec<PerColumn<Value>>) -> Result<()> {
         let (model, mut seen, mut queue) = (self.model, HashSet::default(), vec![(table, rows)]);
         while let Some((table, mut rows)) = queue.pop() {
             rows.retain(|row| seen.insert((table, pick(row, &model.tables[table].primary_key))));
@@ -71,6 +72,6 @@ impl Store<'_> {
 
 /// The foreign keys to a table whose rules may lead to another tenant's rows, each with the table that has it.
 fn keys_to_follow(model: &Model, target: TableId) -> Vec<(TableId, &ForeignKeyMeta)> {
-    let keys = model.tables.iter().enumerate().flat_map(|(id, it)| it.foreign_keys.iter().map(move |key| (id, key)));
+    let keys = model.tables.iter_enumerated().flat_map(|(id, it)| it.foreign_keys.iter().map(move |key| (id, key)));
     keys.filter(|(id, key)| key.target == target && model.passes_deletes_on(*id, key)).collect()
 }

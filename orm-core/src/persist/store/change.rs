@@ -2,6 +2,7 @@
 
 use super::{Matched, Store};
 use crate::error::{Error, ErrorKind, Result, error};
+use crate::metadata::ColumnId;
 use crate::metadata::{EntityMeta, TableId};
 use crate::statement::{Delete, ExprNode, RowUpdate, Update, Visibility, key_order};
 use crate::value::{KeyValues, Value};
@@ -25,7 +26,7 @@ impl Store<'_> {
     ) -> Result<()> {
         let version = entity.version.filter(|_| versioning != Versioning::Keep);
         let checked = version.filter(|_| versioning == Versioning::Check);
-        let matched: Vec<usize> = entity.key.iter().copied().chain(checked).collect();
+        let matched: Vec<ColumnId> = entity.key.iter().copied().chain(checked).collect();
         self.check_updated_links(entity, &rows).await?;
         self.will_move(entity, &rows).await?;
         if rows.len() > 1 {
@@ -64,7 +65,7 @@ impl Store<'_> {
         &mut self,
         entity: &EntityMeta,
         row: RowUpdate,
-        expected: Vec<(usize, Value)>,
+        expected: Vec<(ColumnId, Value)>,
     ) -> Result<()> {
         self.check_updated_links(entity, std::slice::from_ref(&row)).await?;
         self.will_move(entity, std::slice::from_ref(&row)).await?;
@@ -96,7 +97,7 @@ impl Store<'_> {
         let columns = &self.model.tables[entity.id].columns;
         // An identity column may refuse any assignment.
         let column =
-            entity.key.iter().copied().chain(0..columns.len()).find(|&column| {
+            entity.key.iter().copied().chain(columns.keys()).find(|&column| {
                 columns[column].generated.is_none() && !self.facts[entity.id].columns[column].is_read_only
             });
         let Some(column) = column.or(entity.key.first().copied()) else { return Ok(()) };
@@ -112,7 +113,7 @@ impl Store<'_> {
         Ok(())
     }
 
-    pub(crate) async fn delete(&mut self, table: TableId, by: &[usize], keys: &[KeyValues]) -> Result<()> {
+    pub(crate) async fn delete(&mut self, table: TableId, by: &[ColumnId], keys: &[KeyValues]) -> Result<()> {
         let batch = self.dialect.max_keys(by.len());
         if keys.len() > batch {
             self.begin().await?;

@@ -8,13 +8,15 @@ use foldhash::{HashMap, HashSet};
 
 use super::{Grid, Lookup, Purpose, Store};
 use crate::error::{Result, error};
+use crate::metadata::{ColumnId, PerColumn, RelationId};
 use crate::metadata::{EntityMeta, RelationMeta};
 use crate::persist::{pick, value_in};
 use crate::statement::{ExprNode, RowSource, RowUpdate, Select, Visibility};
 use crate::value::{KeyValues, Value};
+use typed_index_collections::TiSlice;
 
 /// Whether a row refers to a parent.
-pub(super) fn has_parent<'a>(tree: &RelationMeta, value_of: impl Fn(usize) -> Option<&'a Value>) -> bool {
+pub(super) fn has_parent<'a>(tree: &RelationMeta, value_of: impl Fn(ColumnId) -> Option<&'a Value>) -> bool {
     tree.local.iter().all(|&column| value_of(column).is_some_and(|value| !value.is_null()))
         && tree.local_cases.iter().all(|case| value_of(case.column).is_some_and(|value| case.holds(value)))
 }
@@ -25,7 +27,7 @@ impl Store<'_> {
     }
 
     /// Notes a row as it has been written, if that has a parent.
-    pub(crate) fn note_move<'a>(&mut self, entity: &EntityMeta, value_of: impl Fn(usize) -> Option<&'a Value>) {
+    pub(crate) fn note_move<'a>(&mut self, entity: &EntityMeta, value_of: impl Fn(ColumnId) -> Option<&'a Value>) {
         if entity.trees().any(|tree| has_parent(tree, &value_of)) {
             self.note_moves(entity, entity.key.iter().map(|&column| value_of(column).cloned()).collect::<Option<_>>());
         }
@@ -52,11 +54,12 @@ impl Store<'_> {
                 grid.rows().for_each(|row| self.note_move(entity, |column| row[column].as_ref()));
                 continue;
             }
-            let key =
-                |row: &[Option<Value>], columns: &[usize]| columns.iter().map(|&column| row[column].clone()).collect();
+            let key = |row: &TiSlice<ColumnId, Option<Value>>, columns: &[ColumnId]| {
+                columns.iter().map(|&column| row[column].clone()).collect()
+            };
             let places: HashMap<Option<KeyValues>, usize> =
                 grid.rows().map(|row| key(row, &tree.remote)).zip(0..).collect();
-            let parent = |row: &[Option<Value>]| {
+            let parent = |row: &TiSlice<ColumnId, Option<Value>>| {
                 places.get(&key(row, &tree.local)).copied().filter(|_| has_parent(tree, |column| row[column].as_ref()))
             };
             let parents: Vec<_> = grid.rows().map(parent).collect();
@@ -68,7 +71,7 @@ impl Store<'_> {
     pub(super) async fn refuse_cycles(&mut self) -> Result<()> {
         for (id, keys) in std::mem::take(&mut self.attempt.moved) {
             let (entity, keys) = (&self.model.entities[id], Vec::from_iter(HashSet::from_iter(keys)));
-            for (index, tree) in entity.relations.iter().enumerate().filter(|(_, relation)| relation.is_tree) {
+            for (index, tree) in entity.relations.iter_enumerated().filter(|(_, relation)| relation.is_tree) {
                 let (parents, moved) = self.ways_up(entity, index, &keys).await?;
                 check(tree, &parents, moved)?;
             }
@@ -80,12 +83,13 @@ impl Store<'_> {
     async fn ways_up(
         &mut self,
         entity: &EntityMeta,
-        index: usize,
+        index: RelationId,
         keys: &[KeyValues],
     ) -> Result<(Vec<Option<usize>>, usize)> {
         let tree = &entity.relations[index];
         let columns: Vec<_> = entity.key.iter().chain(&tree.remote).copied().chain(tree.deciding_local()).collect();
-        let link_of = |row: &Vec<Value>| has_parent(tree, |column| row.get(column)).then(|| pick(row, &tree.local));
+        let link_of =
+            |row: &PerColumn<Value>| has_parent(tree, |column| row.get(column)).then(|| pick(row, &tree.local));
         let mut rows = self.read(Lookup::new(entity.id, &entity.key, keys, Purpose::Refer), &columns).await?;
         let mut by_key: HashMap<_, _> = rows.iter().map(|row| pick(row, &entity.key)).zip(0..).collect();
         // The row that each parent's key has been found to stand for, as the database compares them.
@@ -95,7 +99,7 @@ impl Store<'_> {
             let links = rows[followed..].iter().filter_map(link_of);
             let mut open: HashSet<_> = links.filter(|link| !by_link.contains_key(link)).collect();
             if open.is_empty() {
-                let parent = |row: &Vec<Value>| by_link.get(&link_of(row)?).copied().flatten();
+                let parent = |row: &PerColumn<Value>| by_link.get(&link_of(row)?).copied().flatten();
                 return Ok((rows.iter().map(parent).collect(), moved));
             }
             open.extend(self.likely_ancestors(entity, index, &Vec::from_iter(open.iter().cloned())).await?);
@@ -115,7 +119,7 @@ impl Store<'_> {
     async fn likely_ancestors(
         &self,
         entity: &EntityMeta,
-        relation: usize,
+        relation: RelationId,
         links: &[KeyValues],
     ) -> Result<Vec<KeyValues>> {
         if !self.dialect.capabilities.has_recursion {

@@ -9,18 +9,19 @@ use foldhash::HashMap;
 use super::{Lookup, Purpose, Store};
 use crate::dialect::GeneratedIds;
 use crate::error::{Result, error};
+use crate::metadata::ColumnId;
 use crate::metadata::{EntityMeta, TableId};
 use crate::persist::pick;
 use crate::value::{KeyValues, Value};
 
 /// Columns and their stored values.
-pub(crate) type Echo = Vec<(usize, Value)>;
+pub(crate) type Echo = Vec<(ColumnId, Value)>;
 
 /// What is to be read back from one table.
 #[derive(Default)]
 pub(super) struct Expected {
     /// The key, and then the other columns.
-    columns: Vec<usize>,
+    columns: Vec<ColumnId>,
     /// What statements have returned, by key, with values in the order of `columns`.
     returned: HashMap<KeyValues, Vec<Value>>,
 }
@@ -31,14 +32,14 @@ impl Store<'_> {
         &mut self,
         entity: &EntityMeta,
         is_update: bool,
-        values: impl Iterator<Item = (usize, &'v Value)>,
+        values: impl Iterator<Item = (ColumnId, &'v Value)>,
     ) -> bool {
         let facts = &self.facts[entity.id];
-        let own = facts.columns.iter().enumerate();
+        let own = facts.columns.iter_enumerated();
         let own = own
             .filter(|(_, column)| facts.has_triggers || column.is_read_only || (is_update && column.follows_updates));
         let altered = values.filter(|(column, value)| facts.columns[*column].may_alter(value));
-        let columns: Vec<usize> = own.map(|(column, _)| column).chain(altered.map(|(column, _)| column)).collect();
+        let columns: Vec<ColumnId> = own.map(|(column, _)| column).chain(altered.map(|(column, _)| column)).collect();
         self.attempt.meets_triggers |= facts.has_triggers;
         self.expect_columns(entity, columns)
     }
@@ -46,10 +47,10 @@ impl Store<'_> {
     /// Notes that all of a row has to be read, because a trigger of another table may have changed it.
     pub(crate) fn expect_whole_echo(&mut self, entity: &EntityMeta) {
         self.attempt.meets_triggers = true;
-        self.expect_columns(entity, (0..entity.sources.len()).collect());
+        self.expect_columns(entity, entity.sources.keys().collect());
     }
 
-    fn expect_columns(&mut self, entity: &EntityMeta, columns: Vec<usize>) -> bool {
+    fn expect_columns(&mut self, entity: &EntityMeta, columns: Vec<ColumnId>) -> bool {
         if !columns.is_empty() {
             let expected = &mut self.attempt.expected.entry(entity.id).or_default().columns;
             for &column in entity.key.iter().chain(&columns) {
@@ -60,7 +61,7 @@ impl Store<'_> {
     }
 
     /// The columns that a write of this table should return.
-    pub(super) fn to_return(&self, table: TableId, is_update: bool) -> Vec<usize> {
+    pub(super) fn to_return(&self, table: TableId, is_update: bool) -> Vec<ColumnId> {
         let can = &self.dialect.capabilities;
         let returns = if is_update { can.updates_return } else { can.generated_ids == GeneratedIds::Returning };
         let expected = self.attempt.expected.get(&table).filter(|_| returns && !self.attempt.meets_triggers);
@@ -71,7 +72,7 @@ impl Store<'_> {
     pub(super) fn note_returned(&mut self, table: TableId, values: Vec<Value>) {
         let (meta, key) = (&self.model.tables[table], &self.model.entities[table].key);
         let Some(expected) = self.attempt.expected.get_mut(&table) else { return };
-        let part = |column: &usize| {
+        let part = |column: &ColumnId| {
             let value = values.get(expected.columns.iter().position(|other| other == column)?)?;
             value.clone().coerce(&meta.columns[*column].ty).ok()
         };
@@ -93,18 +94,18 @@ impl Store<'_> {
         let mut echoes = Vec::with_capacity(keys.len());
         for key in keys {
             let is_altered =
-                |&(&column, value): &(&usize, &Value)| self.facts[entity.id].columns[column].may_alter(value);
+                |&(&column, value): &(&ColumnId, &Value)| self.facts[entity.id].columns[column].may_alter(value);
             let values = match (returned.get(key), entity.key.iter().zip(key).find(is_altered)) {
                 (None, Some((&column, _))) => {
                     return Err(table.locate(column, error!(InvalidValue, "the column would round this key")));
                 }
                 (values, _) => values.into_iter().flatten(),
             };
-            let checked = |(&column, value): (&usize, &Value)| {
+            let checked = |(&column, value): (&ColumnId, &Value)| {
                 let meta = &table.columns[column];
                 let value = value.clone().coerce(&meta.ty).map_err(|error| table.locate(column, error))?;
                 let is_absent = value.is_null() && table.occupants(column).next().is_some();
-                let is_field = entity.slots.contains(&column) && !is_absent;
+                let is_field = entity.fields.contains(&column) && !is_absent;
                 is_field
                     .then(|| (meta.check)(value.clone()))
                     .transpose()

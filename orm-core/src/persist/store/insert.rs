@@ -10,14 +10,15 @@ use crate::dialect::{GeneratedIds, OnConflict};
 use crate::driver::Statement;
 use crate::driver::{Row, RowSink};
 use crate::error::{Result, error};
+use crate::metadata::{ColumnId, PerColumn};
 use crate::metadata::{ColumnMeta, EntityMeta, Generated, TableId, TableMeta};
 use crate::persist::pick;
 use crate::statement::{Insert, advance_counter, key_order};
 use crate::value::{KeyValues, Plain, Value};
 
 /// Whether a value of this column is needed after its row is inserted: by other rows, or to go back into a struct.
-pub(crate) fn needed_later(entity: &EntityMeta, table: &TableMeta) -> Vec<bool> {
-    let mut needed: Vec<bool> = table.columns.iter().map(ColumnMeta::is_maintained).collect();
+pub(crate) fn needed_later(entity: &EntityMeta, table: &TableMeta) -> PerColumn<bool> {
+    let mut needed: PerColumn<bool> = table.columns.iter().map(ColumnMeta::is_maintained).collect();
     let joined = entity.relations.iter().flat_map(|relation| &relation.local);
     let unique = table.indexes.iter().filter(|index| index.unique).flat_map(|index| &index.columns);
     entity
@@ -53,10 +54,13 @@ impl Store<'_> {
             self.begin().await?;
         }
         for (columns, rows) in groups {
-            let missing: Vec<usize> = (0..grid.width)
+            let missing: Vec<ColumnId> = table
+                .columns
+                .keys()
                 .filter(|column| !columns.contains(column) && !self.facts[entity.id].columns[*column].is_read_only)
                 .collect();
-            let (key, rest): (Vec<usize>, Vec<usize>) = missing.iter().partition(|column| entity.key.contains(column));
+            let (key, rest): (Vec<ColumnId>, Vec<ColumnId>) =
+                missing.iter().partition(|column| entity.key.contains(column));
             let generated = self.insert_batches(entity.id, grid.take(columns, &rows, &kept), None).await?;
             let admitted = fill_in_keys(table, grid, (&rows, &key), &generated);
             if let Err(error) = admitted {
@@ -91,7 +95,7 @@ impl Store<'_> {
         entity: &EntityMeta,
         grid: &mut Grid,
         rows: &[usize],
-        columns: &[usize],
+        columns: &[ColumnId],
     ) -> Result<()> {
         let key =
             |&row: &usize| entity.key.iter().map(|&column| grid.row(row)[column].clone().unwrap_or_default()).collect();
@@ -120,7 +124,7 @@ impl Store<'_> {
         self.skip_given_ids(id, &columns, &values).await?;
         let missing =
             table.primary_key.iter().copied().filter(|column| conflict.is_none() && !columns.contains(column));
-        let missing: Vec<usize> = missing.collect();
+        let missing: Vec<ColumnId> = missing.collect();
         let counts_up =
             matches!(missing[..], [column] if table.columns[column].generated == Some(Generated::Increment));
         let echoed = if conflict.is_none() { self.to_return(id, false) } else { Vec::new() };
@@ -193,7 +197,7 @@ impl Store<'_> {
     /// Inserts the junction rows that are not there yet.
     pub(crate) async fn link(&mut self, table: TableId, mut rows: Vec<KeyValues>) -> Result<()> {
         rows.sort_unstable_by(|a, b| key_order(a, b));
-        let columns = (0..self.model.tables[table].columns.len()).collect();
+        let columns = self.model.tables[table].columns.keys().collect();
         let rows = NewRows { columns, count: rows.len(), values: rows.into_iter().flatten().collect() };
         self.insert_batches(table, rows, Some(OnConflict { key: &[], overwrite: &[], version: None })).await.map(drop)
     }
@@ -208,9 +212,9 @@ impl Store<'_> {
     }
 
     /// Keeps the counter of a generated key from later drawing an id that one of these rows brings along.
-    async fn skip_given_ids(&self, table: TableId, columns: &[usize], values: &[Value]) -> Result<()> {
+    async fn skip_given_ids(&self, table: TableId, columns: &[ColumnId], values: &[Value]) -> Result<()> {
         let counts_up =
-            |&column: &usize| self.model.tables[table].columns[column].generated == Some(Generated::Increment);
+            |&column: &ColumnId| self.model.tables[table].columns[column].generated == Some(Generated::Increment);
         let Some(position) = columns.iter().position(counts_up) else { return Ok(()) };
         let ids = values.iter().skip(position).step_by(columns.len());
         let highest = ids.filter_map(|id| if let Value::Int(id) = id { Some(*id) } else { None }).max();
@@ -222,7 +226,12 @@ impl Store<'_> {
 }
 
 /// Puts generated keys, one row after the other, into those columns of those rows.
-fn fill_in_keys(table: &TableMeta, grid: &mut Grid, (rows, key): (&[usize], &[usize]), values: &[Value]) -> Result<()> {
+fn fill_in_keys(
+    table: &TableMeta,
+    grid: &mut Grid,
+    (rows, key): (&[usize], &[ColumnId]),
+    values: &[Value],
+) -> Result<()> {
     for (&row, values) in rows.iter().zip(values.chunks(key.len().max(1))) {
         for (&column, value) in key.iter().zip(values) {
             let value = value.clone().coerce(&table.columns[column].ty).map_err(|error| table.locate(column, error))?;

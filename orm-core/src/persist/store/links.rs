@@ -9,19 +9,26 @@ use foldhash::HashSet;
 
 use super::{Lookup, Purpose, Store};
 use crate::error::{Result, error};
+use crate::metadata::{ColumnId, PerColumn};
 use crate::metadata::{EntityMeta, Model, TableId, TenantLink};
 use crate::persist::value_in;
 use crate::statement::RowUpdate;
 use crate::value::{KeyValues, Value};
 use crate::viewpoint::Tenancy;
+use typed_index_collections::TiSlice;
 
 /// The keys that a write refers to, by their table and columns, each with the link that has it.
 #[derive(Default)]
-pub(crate) struct Referred<'a>(BTreeMap<(TableId, &'a [usize]), foldhash::HashMap<KeyValues, &'a TenantLink>>);
+pub(crate) struct Referred<'a>(BTreeMap<(TableId, &'a [ColumnId]), foldhash::HashMap<KeyValues, &'a TenantLink>>);
 
 impl<'a> Referred<'a> {
     /// Notes the links of a row. `value_of` gives what a column is set to. A link that lacks a value is passed over.
-    pub(crate) fn add<'v>(&mut self, model: &'a Model, table: TableId, value_of: impl Fn(usize) -> Option<&'v Value>) {
+    pub(crate) fn add<'v>(
+        &mut self,
+        model: &'a Model,
+        table: TableId,
+        value_of: impl Fn(ColumnId) -> Option<&'v Value>,
+    ) {
         for link in &model.tables[table].tenancy.links {
             let is_there = link.cases.iter().all(|case| value_of(case.column).is_some_and(|value| case.holds(value)));
             if let Some(key) = key_in(&link.columns, &value_of).filter(|_| is_there) {
@@ -31,14 +38,14 @@ impl<'a> Referred<'a> {
     }
 
     /// Takes out the keys of a row that is known to be the tenant's.
-    pub(crate) fn forget<'v>(&mut self, table: TableId, value_of: impl Fn(usize) -> Option<&'v Value>) {
+    pub(crate) fn forget<'v>(&mut self, table: TableId, value_of: impl Fn(ColumnId) -> Option<&'v Value>) {
         for ((_, columns), keys) in self.0.iter_mut().filter(|((target, _), _)| *target == table) {
             key_in(columns, &value_of).map(|key| keys.remove(&key));
         }
     }
 }
 
-fn key_in<'v>(columns: &[usize], value_of: &impl Fn(usize) -> Option<&'v Value>) -> Option<KeyValues> {
+fn key_in<'v>(columns: &[ColumnId], value_of: &impl Fn(ColumnId) -> Option<&'v Value>) -> Option<KeyValues> {
     columns.iter().map(|&column| value_of(column).filter(|value| !value.is_null()).cloned()).collect()
 }
 
@@ -69,7 +76,12 @@ impl<'a> Store<'a> {
     }
 
     /// `values` has new rows, one after the other.
-    pub(super) async fn check_new_links(&mut self, table: TableId, columns: &[usize], values: &[Value]) -> Result<()> {
+    pub(super) async fn check_new_links(
+        &mut self,
+        table: TableId,
+        columns: &[ColumnId],
+        values: &[Value],
+    ) -> Result<()> {
         if !self.guards_links(table) || self.attempt.has_checked_links || columns.is_empty() {
             return Ok(());
         }
@@ -85,11 +97,11 @@ impl<'a> Store<'a> {
     pub(crate) async fn check_upserted_links(
         &mut self,
         table: TableId,
-        sent: &[&[Option<Value>]],
-        stored: &[Vec<Value>],
+        sent: &[&TiSlice<ColumnId, Option<Value>>],
+        stored: &[PerColumn<Value>],
     ) -> Result<()> {
         let links = self.model.tables[table].tenancy.links.iter().filter(|link| link.target == table);
-        let was_left_out = |&column: &usize| {
+        let was_left_out = |&column: &ColumnId| {
             sent.iter()
                 .zip(stored)
                 .any(|(sent, stored)| sent[column].as_ref().is_some_and(|key| *key != stored[column]))
@@ -122,7 +134,7 @@ impl<'a> Store<'a> {
     }
 
     /// Whether what a link will refer to depends on the stored row.
-    pub(super) fn sets_part_of_link(&self, table: TableId, set: &[(usize, Value)]) -> bool {
+    pub(super) fn sets_part_of_link(&self, table: TableId, set: &[(ColumnId, Value)]) -> bool {
         self.model.tables[table].tenancy.is_part_of_link(None, |column| value_in(set, column).is_some())
     }
 
@@ -131,13 +143,14 @@ impl<'a> Store<'a> {
         &self,
         referred: &mut Referred<'a>,
         id: TableId,
-        set: &[(usize, Value)],
-        row: &[Value],
+        set: &[(ColumnId, Value)],
+        row: &TiSlice<ColumnId, Value>,
     ) {
         let links = &self.model.tables[id].tenancy.links;
         let changed = links.iter().filter(|link| link.deciding().any(|column| value_in(set, column).is_some()));
-        let columns: Vec<usize> = changed.flat_map(TenantLink::deciding).collect();
-        let value_of = |column: usize| value_in(set, column).or(row.get(column)).filter(|_| columns.contains(&column));
+        let columns: Vec<ColumnId> = changed.flat_map(TenantLink::deciding).collect();
+        let value_of =
+            |column: ColumnId| value_in(set, column).or(row.get(column)).filter(|_| columns.contains(&column));
         referred.add(self.model, id, value_of);
     }
 }

@@ -1,5 +1,6 @@
 //! How a write asks for rows: keys and a purpose come in, and SELECTs with the locks for that purpose go out.
 
+use crate::metadata::ColumnId;
 use crate::viewpoint::Sight;
 use std::borrow::Cow;
 
@@ -30,7 +31,7 @@ pub(crate) enum Purpose {
 #[derive(Clone, Copy)]
 pub(crate) struct Lookup<'a> {
     pub(crate) table: TableId,
-    pub(crate) by: &'a [usize],
+    pub(crate) by: &'a [ColumnId],
     pub(crate) keys: &'a [KeyValues],
     pub(crate) purpose: Purpose,
     pub(crate) visibility: Visibility,
@@ -44,7 +45,7 @@ pub(crate) struct Lookup<'a> {
 }
 
 impl<'a> Lookup<'a> {
-    pub(crate) fn new(table: TableId, by: &'a [usize], keys: &'a [KeyValues], purpose: Purpose) -> Self {
+    pub(crate) fn new(table: TableId, by: &'a [ColumnId], keys: &'a [KeyValues], purpose: Purpose) -> Self {
         Self {
             table,
             by,
@@ -60,7 +61,7 @@ impl<'a> Lookup<'a> {
 }
 
 impl Store<'_> {
-    pub(super) async fn selects(&mut self, lookup: Lookup<'_>, columns: &[usize]) -> Result<Vec<Statement>> {
+    pub(super) async fn selects(&mut self, lookup: Lookup<'_>, columns: &[ColumnId]) -> Result<Vec<Statement>> {
         let Lookup { table, by, visibility, .. } = lookup;
         if lookup.keys.is_empty() {
             return Ok(Vec::new());

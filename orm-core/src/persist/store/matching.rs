@@ -4,6 +4,7 @@
 use super::{Purpose, Referred, Store};
 use crate::driver::Statement;
 use crate::error::{Result, error};
+use crate::metadata::ColumnId;
 use crate::metadata::{EntityMeta, TableId};
 use crate::persist::{pick, value_in};
 use crate::statement::{ExprNode, Op, RowSource, Select, Update, Visibility};
@@ -67,7 +68,7 @@ impl Store<'_> {
         if self.guards_links(entity.id) {
             Box::pin(self.check_matching_links(entity, &update)).await?;
         }
-        let gives_parent = |(column, node): &(usize, ExprNode)| {
+        let gives_parent = |(column, node): &(ColumnId, ExprNode)| {
             entity.trees().any(|tree| tree.deciding_local().any(|other| other == *column))
                 && node.as_value().is_none_or(|value| !value.is_null())
         };
@@ -105,11 +106,11 @@ impl Store<'_> {
 
     async fn check_matching_links(&mut self, entity: &EntityMeta, update: &Update) -> Result<()> {
         let values = update.assignments.iter().filter_map(|(column, node)| Some((*column, node.as_value()?.clone())));
-        let (set, mut referred): (Vec<(usize, Value)>, _) = (values.collect(), Referred::default());
+        let (set, mut referred): (Vec<(ColumnId, Value)>, _) = (values.collect(), Referred::default());
         referred.add(self.model, entity.id, |column| value_in(&set, column));
         if self.sets_part_of_link(entity.id, &set) {
             let (matching, columns) =
-                ((update.filters.clone(), update.visibility), Vec::from_iter(0..entity.sources.len()));
+                ((update.filters.clone(), update.visibility), Vec::from_iter(entity.sources.keys()));
             for row in self.lock_matching(entity, matching, &columns, Purpose::Update).await? {
                 self.add_completed(&mut referred, entity.id, &set, &row);
             }

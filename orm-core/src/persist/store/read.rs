@@ -5,6 +5,7 @@ use super::transaction::Store;
 use crate::driver::{Row, RowSink, Statement};
 use crate::entity::{Reader, Records};
 use crate::error::Result;
+use crate::metadata::{ColumnId, PerColumn};
 use crate::metadata::{EntityMeta, Junction, RelationMeta, TableId};
 use crate::persist::pick;
 use crate::statement::{ExprNode, KeyMatcher, KeySet, RowSource, Scope, Select, Visibility};
@@ -13,7 +14,7 @@ use crate::viewpoint::Sight;
 
 impl Store<'_> {
     /// Each row by column, with NULL for the columns that are not asked for.
-    pub(crate) async fn read(&mut self, lookup: Lookup<'_>, columns: &[usize]) -> Result<Vec<Vec<Value>>> {
+    pub(crate) async fn read(&mut self, lookup: Lookup<'_>, columns: &[ColumnId]) -> Result<Vec<PerColumn<Value>>> {
         let mut found = Vec::new();
         for statement in self.selects(lookup, columns).await? {
             found.extend(self.rows(lookup.table, statement, columns, lookup.is_strict).await?);
@@ -26,9 +27,9 @@ impl Store<'_> {
         &mut self,
         entity: &EntityMeta,
         (filters, visibility): (Vec<ExprNode>, Visibility),
-        columns: &[usize],
+        columns: &[ColumnId],
         purpose: Purpose,
-    ) -> Result<Vec<Vec<Value>>> {
+    ) -> Result<Vec<PerColumn<Value>>> {
         let select = Select {
             columns: ExprNode::columns(self.model, entity.id, columns),
             filters,
@@ -43,12 +44,12 @@ impl Store<'_> {
         &self,
         table: TableId,
         statement: Statement,
-        columns: &[usize],
+        columns: &[ColumnId],
         is_strict: bool,
-    ) -> Result<Vec<Vec<Value>>> {
+    ) -> Result<Vec<PerColumn<Value>>> {
         let table = &self.model.tables[table];
         let spread = |values: Vec<Result<Value>>| {
-            let mut row = vec![Value::Null; table.columns.len()];
+            let mut row: PerColumn<Value> = vec![Value::Null; table.columns.len()].into();
             for (&column, value) in columns.iter().zip(values) {
                 row[column] = match value.and_then(|value| value.coerce(&table.columns[column].ty)) {
                     Ok(value) => value,
@@ -62,8 +63,8 @@ impl Store<'_> {
         self.session.fetch(statement, Attempts(Vec::new())).await?.0.into_iter().map(spread).collect()
     }
 
-    pub(crate) async fn read_whole(&mut self, lookup: Lookup<'_>) -> Result<Vec<Vec<Value>>> {
-        let columns: Vec<usize> = (0..self.model.tables[lookup.table].columns.len()).collect();
+    pub(crate) async fn read_whole(&mut self, lookup: Lookup<'_>) -> Result<Vec<PerColumn<Value>>> {
+        let columns: Vec<ColumnId> = self.model.tables[lookup.table].columns.keys().collect();
         self.read(lookup, &columns).await
     }
 
@@ -73,9 +74,9 @@ impl Store<'_> {
     pub(crate) async fn read_matched(
         &mut self,
         lookup: Lookup<'_>,
-        columns: &[usize],
+        columns: &[ColumnId],
         expects_all: bool,
-    ) -> Result<Vec<(usize, Vec<Value>)>> {
+    ) -> Result<Vec<(usize, PerColumn<Value>)>> {
         let (mut keys, mut found) = (KeySet::default(), Vec::new());
         // A key with a NULL finds nothing and is left out of the set, whose places then differ from the lookup's.
         let places: Vec<_> =
@@ -99,8 +100,8 @@ impl Store<'_> {
         &mut self,
         lookup: Lookup<'_>,
         expects_all: bool,
-    ) -> Result<Vec<(usize, Vec<Value>)>> {
-        let columns: Vec<usize> = (0..self.model.tables[lookup.table].columns.len()).collect();
+    ) -> Result<Vec<(usize, PerColumn<Value>)>> {
+        let columns: Vec<ColumnId> = self.model.tables[lookup.table].columns.keys().collect();
         self.read_matched(lookup, &columns, expects_all).await
     }
 
@@ -110,7 +111,7 @@ impl Store<'_> {
         for statement in self.selects(Lookup::new(entity.id, &entity.key, keys, Purpose::Refer), &entity.read).await? {
             sink = self.session.fetch(statement, sink).await?;
             if let Some((position, error)) = sink.failed_at.take() {
-                let column = entity.read.get(position).copied().unwrap_or(usize::MAX);
+                let column = entity.read.get(position).copied().unwrap_or(ColumnId::new(usize::MAX));
                 return Err(self.model.tables[entity.id].locate(column, error));
             }
             sink.kept = sink.records.count();

@@ -7,13 +7,14 @@ use crate::entity::def::RelationKind;
 use crate::error::Result;
 use crate::hooks::{Event, Listeners, Operation};
 use crate::metadata::{EntityMeta, Junction, Model, TableId};
+use crate::metadata::{PerColumn, RelationId};
 use crate::persist::pick;
 use crate::value::{KeyValues, Value};
 
 /// The entity and the relation that a junction was declared by.
-fn owner_of(model: &Model, table: TableId) -> Option<(&EntityMeta, usize, &Junction)> {
+fn owner_of(model: &Model, table: TableId) -> Option<(&EntityMeta, RelationId, &Junction)> {
     model.entities.iter().find_map(|entity| {
-        let owned = entity.relations.iter().enumerate().filter(|(_, it)| it.kind == RelationKind::ManyToMany);
+        let owned = entity.relations.iter_enumerated().filter(|(_, it)| it.kind == RelationKind::ManyToMany);
         let mut junctions = owned.filter_map(|(index, it)| Some((entity, index, it.junction.as_ref()?)));
         junctions.find(|(.., junction)| junction.table == table)
     })
@@ -30,7 +31,7 @@ impl Store<'_> {
         &mut self,
         table: TableId,
         operation: Operation,
-        rows: &[Vec<Value>],
+        rows: &[PerColumn<Value>],
     ) -> Result<()> {
         let (listeners, owner) = (self.link_listeners(table).await?, owner_of(self.model, table));
         let Some((listeners, (entity, relation, junction))) = listeners.zip(owner) else { return Ok(()) };

@@ -9,6 +9,7 @@ use crate::error::{Error, Result};
 use crate::facts::Facts;
 use crate::hooks::{ColumnChange, Event, Listeners, Moment, Operation};
 use crate::manager::EntityManager;
+use crate::metadata::ColumnId;
 use crate::metadata::{Model, TableId};
 use crate::value::{KeyValues, Value};
 use crate::viewpoint::Sight;
@@ -183,7 +184,7 @@ impl<'a> Store<'a> {
     }
 
     /// The tenant column of a table and the value that new rows get there, on a tenant's manager.
-    pub(crate) fn tenant_of(&self, table: TableId) -> Result<Option<(usize, Value)>> {
+    pub(crate) fn tenant_of(&self, table: TableId) -> Result<Option<(ColumnId, Value)>> {
         self.manager.viewpoint.tenant_of(&self.model.tables[table])
     }
 
@@ -210,7 +211,7 @@ impl<'a> Store<'a> {
     pub(super) fn will_write(&mut self, table: TableId) {
         self.written.add(table);
         if self.facts[table].has_triggers {
-            (0..self.model.tables.len()).for_each(|other| self.written.add(other));
+            self.model.tables.keys().for_each(|other| self.written.add(other));
         }
     }
 

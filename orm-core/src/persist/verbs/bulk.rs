@@ -4,6 +4,7 @@ use crate::error::Result;
 use crate::hooks::{ColumnChange, Event, Listeners, Operation};
 use crate::manager::EntityManager;
 use crate::metadata::EntityMeta;
+use crate::metadata::{ColumnId, PerColumn};
 use crate::persist::store::{Matched, Store};
 use crate::statement::{ExprNode, Update, Visibility, key_order};
 use crate::value::{KeyValues, Value};
@@ -11,7 +12,7 @@ use crate::value::{KeyValues, Value};
 pub(crate) struct BulkWrite {
     /// `Remove` is a DELETE, and any other an UPDATE.
     pub(crate) operation: Operation,
-    pub(crate) assignments: Vec<(usize, ExprNode)>,
+    pub(crate) assignments: Vec<(ColumnId, ExprNode)>,
     pub(crate) filters: Vec<ExprNode>,
     pub(crate) visibility: Visibility,
     /// The key, if that is the filter.
@@ -75,7 +76,7 @@ pub(crate) struct Attempts<'a> {
     entity: &'a EntityMeta,
     store: Store<'a>,
     /// The locked rows of a delete that is put off until the try concludes.
-    to_delete: Option<Vec<Vec<Value>>>,
+    to_delete: Option<Vec<PerColumn<Value>>>,
 }
 
 /// The rows of a write in the order of their keys, and the manager of its open transaction.
@@ -116,7 +117,7 @@ impl Attempts<'_> {
         self.store.conclude(outcome).await
     }
 
-    async fn delete(&mut self, rows: Vec<Vec<Value>>) -> Result<()> {
+    async fn delete(&mut self, rows: Vec<PerColumn<Value>>) -> Result<()> {
         let (listeners, count) = (self.store.bulk_listeners(self.entity.id).await?, rows.len() as u64);
         self.store.delete_locked(self.entity, rows).await?;
         self.write.report(&mut self.store, self.entity, listeners, count).await

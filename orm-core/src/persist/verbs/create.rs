@@ -3,6 +3,7 @@
 use crate::entity::def::{EntityDef, FieldKind};
 use crate::entity::{Change, Record};
 use crate::error::{Result, error};
+use crate::metadata::ColumnId;
 use crate::metadata::{ColumnDefault, ColumnSource, EntityMeta, Model, default_of, members};
 use crate::persist::value_in;
 use crate::value::Value;
@@ -16,7 +17,7 @@ pub(crate) fn apply_defaults(def: &'static EntityDef, record: &mut dyn Record) {
     for (slot, column) in columns.enumerate() {
         if let Some(Ok(ColumnDefault::Value(value))) = column.default.map(|default| default_of(default, &column.ty)) {
             // A default that the field's own type refuses leaves the field at its `Default`.
-            _ = record.set_slot(slot, value);
+            _ = record.set_field(crate::metadata::FieldId::new(slot), value);
         }
     }
 }
@@ -44,9 +45,9 @@ fn apply(model: &Model, entity: &EntityMeta, record: &mut dyn Record, change: Ch
     };
     match change {
         Change::Column { slot, value } => {
-            expect(ColumnSource::Slot(slot), record)?;
-            table.admit_field(ColumnSource::Slot(slot), entity.slots[slot], &value)?;
-            record.set_slot(slot, value)
+            expect(ColumnSource::Field(slot), record)?;
+            table.admit_field(ColumnSource::Field(slot), entity.fields[slot], &value)?;
+            record.set_field(slot, value)
         }
         Change::Link { relation, key } => {
             expect(ColumnSource::Link { relation, part: 0 }, record)?;
@@ -66,11 +67,11 @@ fn apply(model: &Model, entity: &EntityMeta, record: &mut dyn Record, change: Ch
 }
 
 /// The columns that an embedded value sets, with values that fit them. Those of its other variants get NULL.
-pub(crate) fn whole_values(model: &Model, entity: &EntityMeta, parts: &[Change]) -> Result<Vec<(usize, Value)>> {
+pub(crate) fn whole_values(model: &Model, entity: &EntityMeta, parts: &[Change]) -> Result<Vec<(ColumnId, Value)>> {
     let (table, mut values) = (&model.tables[entity.id], Vec::new());
     for part in parts {
         match part {
-            Change::Column { slot, value } => values.push((entity.slots[*slot], value.clone())),
+            Change::Column { slot, value } => values.push((entity.fields[*slot], value.clone())),
             Change::Link { relation, key } => {
                 let key = key.iter().flatten().cloned().chain(std::iter::repeat(Value::Null));
                 values.extend(entity.relations[*relation].local.iter().copied().zip(key));

@@ -1,7 +1,9 @@
 //! `insert`: entities as plain rows, without their cascades.
 
 use crate::hooks::{ColumnChange, Operation};
+use crate::metadata::{ColumnId, PerColumn, RelationId};
 use futures_util::future::BoxFuture;
+use typed_index_collections::TiSlice;
 
 use super::remove::stored_key;
 use crate::entity::def::EntityDef;
@@ -35,9 +37,9 @@ pub(crate) fn insert<'a>(
         let mut echoes = echoes.into_iter();
         let table = &model.tables[entity.id];
         let refs: Vec<_> =
-            entity.relations.iter().enumerate().filter(|(_, relation)| relation.kind.holds_key()).collect();
+            entity.relations.iter_enumerated().filter(|(_, relation)| relation.kind.holds_key()).collect();
         let is_joined = |column| refs.iter().any(|(_, relation)| relation.local.contains(&column));
-        let slots = entity.slots.iter().copied().enumerate();
+        let slots = entity.fields.keys().zip(entity.fields.iter().copied());
         let slots: Vec<_> = slots
             .filter(|&(_, column)| {
                 table.columns[column].is_maintained() || is_joined(column) || table.tenancy.column == Some(column)
@@ -48,7 +50,7 @@ pub(crate) fn insert<'a>(
                 model.show(entity, &mut **record, |column| value_in(&echo, column))?;
                 echo.into_iter().for_each(|(column, value)| row[column] = Some(value));
             }
-            let values = |columns: &[usize]| {
+            let values = |columns: &[ColumnId]| {
                 columns.iter().map(|&column| row[column].clone().unwrap_or_default()).collect::<KeyValues>()
             };
             for &(index, relation) in &refs {
@@ -57,7 +59,7 @@ pub(crate) fn insert<'a>(
             }
             for &(slot, column) in &slots {
                 let Some(value) = row[column].take() else { continue };
-                record.set_slot(slot, value).map_err(|error| table.locate(column, error))?;
+                record.set_field(slot, value).map_err(|error| table.locate(column, error))?;
             }
         }
         store.finish(None).await;
@@ -68,15 +70,15 @@ pub(crate) fn insert<'a>(
 async fn write_and_report(store: &mut Store<'_>, entity: &EntityMeta, grid: &mut Grid) -> Result<Vec<Echo>> {
     let Some(listeners) = store.bulk_listeners(entity.id).await? else { return write(store, entity, grid).await };
     // The insert moves most values out of the grid.
-    let sent: Vec<_> = grid.rows().map(<[_]>::to_vec).collect();
+    let sent: Vec<_> = grid.rows().map(TiSlice::to_vec).collect();
     let echoes = Box::pin(write(store, entity, grid)).await?;
     for (index, (sent, kept)) in sent.into_iter().zip(grid.rows()).enumerate() {
-        let change = |(column, sent): (usize, Option<Value>)| {
+        let change = |(column, sent): (ColumnId, Option<Value>)| {
             let echoed = echoes.get(index).and_then(|echo| value_in(echo, column));
             ColumnChange { column, old: None, new: echoed.or(kept[column].as_ref()).cloned().or(sent) }
         };
         let key = entity.key.iter().map(|&column| kept[column].clone()).collect();
-        let changes = sent.into_iter().enumerate().map(change).collect();
+        let changes = sent.into_iter_enumerated().map(change).collect();
         Box::pin(listeners.after_bulk(&store.event(entity.id, Operation::Insert, key, changes))).await?;
     }
     Ok(echoes)
@@ -90,7 +92,7 @@ async fn write(store: &mut Store<'_>, entity: &EntityMeta, grid: &mut Grid) -> R
             is_echoed |= store.expect_echo(
                 entity,
                 false,
-                row.iter().enumerate().filter_map(|(column, value)| Some((column, value.as_ref()?))),
+                row.iter_enumerated().filter_map(|(column, value)| Some((column, value.as_ref()?))),
             );
         }
     }
@@ -99,8 +101,9 @@ async fn write(store: &mut Store<'_>, entity: &EntityMeta, grid: &mut Grid) -> R
     }
     store.begin().await?;
     store.insert(entity, grid).await?;
-    let key =
-        |row: &[Option<Value>]| entity.key.iter().map(|&column| row[column].clone().unwrap_or_default()).collect();
+    let key = |row: &TiSlice<ColumnId, Option<Value>>| {
+        entity.key.iter().map(|&column| row[column].clone().unwrap_or_default()).collect()
+    };
     Box::pin(store.echoes(entity, &grid.rows().map(key).collect::<Vec<_>>())).await
 }
 
@@ -109,7 +112,7 @@ pub(crate) fn grid<'a>(
     store: &Store<'_>,
     entity: &EntityMeta,
     records: impl ExactSizeIterator<Item = &'a dyn Record>,
-    may_lack: &[usize],
+    may_lack: &[ColumnId],
 ) -> Result<Grid> {
     let (model, facts) = (store.model, &store.facts[entity.id]);
     let table = &model.tables[entity.id];
@@ -118,8 +121,8 @@ pub(crate) fn grid<'a>(
     let tenant = store.tenant_of(entity.id)?;
     for record in records {
         let row = grid.add_row();
-        for (slot, &column) in entity.slots.iter().enumerate() {
-            let value = record.slot(slot).map_err(|error| table.locate(column, error))?;
+        for (slot, &column) in entity.fields.iter_enumerated() {
+            let value = record.field(slot).map_err(|error| table.locate(column, error))?;
             // Of the variants that share a column, all but one give NULL.
             if !is_ours_to_fill(&table.columns[column], &value) && (row[column].is_none() || !value.is_null()) {
                 row[column] = Some(value);
@@ -132,11 +135,11 @@ pub(crate) fn grid<'a>(
             row[*column] = Some(tenant.clone());
         }
         if !table.choices.is_empty() {
-            let shape: Vec<_> = (0..row.len()).map(|column| model.shape_value(entity, record, column)).collect();
+            let shape: PerColumn<_> = row.keys().map(|column| model.shape_value(entity, record, column)).collect();
             table
                 .admit_variants(|column| shape.get(column), |column| row[column].as_ref().is_none_or(Value::is_null))?;
         }
-        for (position, (column, cell)) in table.columns.iter().zip(row).enumerate() {
+        for (position, (column, cell)) in table.columns.keys().zip(table.columns.iter().zip(row)) {
             if facts.columns[position].is_read_only {
                 *cell = None;
             } else if cell.is_none() {
@@ -150,8 +153,13 @@ pub(crate) fn grid<'a>(
     Ok(grid)
 }
 
-fn add_links(model: &Model, entity: &EntityMeta, record: &dyn Record, row: &mut [Option<Value>]) -> Result<()> {
-    for (index, relation) in entity.relations.iter().enumerate().filter(|(_, relation)| relation.kind.holds_key()) {
+fn add_links(
+    model: &Model,
+    entity: &EntityMeta,
+    record: &dyn Record,
+    row: &mut TiSlice<ColumnId, Option<Value>>,
+) -> Result<()> {
+    for (index, relation) in entity.relations.iter_enumerated().filter(|(_, relation)| relation.kind.holds_key()) {
         let Some(field) = record.relation(index).filter(|field| field.mode() != Mode::Unloaded) else { continue };
         let target = &model.entities[relation.target];
         let key = match field.item(0) {
@@ -181,7 +189,7 @@ fn add_links(model: &Model, entity: &EntityMeta, record: &dyn Record, row: &mut 
 }
 
 /// Whether a `Ref` was read for this very row, and has not been set since.
-fn is_as_read(model: &Model, entity: &EntityMeta, record: &dyn Record, index: usize) -> Result<bool> {
+fn is_as_read(model: &Model, entity: &EntityMeta, record: &dyn Record, index: RelationId) -> Result<bool> {
     let stamp = RowStamp::new(entity.def, &model.values(entity, record, &entity.key)?).link(index);
     let field = record.relation(index).filter(|field| field.link_stamp() == stamp && field.before_edits().is_none());
     Ok(field.is_some_and(|field| field.stored_link().is_some()))

@@ -8,6 +8,7 @@ use foldhash::HashSet;
 use crate::error::{Result, error};
 use crate::hooks::{ColumnChange, Operation};
 use crate::manager::EntityManager;
+use crate::metadata::{ColumnId, PerColumn, RelationId};
 use crate::metadata::{ColumnSource, EntityMeta, Junction, RelationMeta};
 use crate::persist::compare::other_variant;
 use crate::persist::maintained::Clock;
@@ -28,7 +29,7 @@ pub(crate) struct LinkWrite<'a> {
 impl<'a> LinkWrite<'a> {
     pub(crate) fn new(
         entity: &'a EntityMeta,
-        relation: usize,
+        relation: RelationId,
         owner: KeyValues,
         mut members: Vec<KeyValues>,
         adds: bool,
@@ -55,7 +56,7 @@ impl<'a> LinkWrite<'a> {
     }
 
     /// The visible rows with these keys. A link needs them all.
-    async fn read(&self, store: &mut Store<'_>, lookup: Lookup<'_>) -> Result<Vec<Vec<Value>>> {
+    async fn read(&self, store: &mut Store<'_>, lookup: Lookup<'_>) -> Result<Vec<PerColumn<Value>>> {
         let visibility = if self.adds { Visibility::Live } else { Visibility::WithDeleted };
         let rows = store.read_whole_matched(Lookup { visibility, sight: Sight::Scoped, ..lookup }, false).await?;
         if self.adds && rows.len() < lookup.keys.len() {
@@ -65,7 +66,7 @@ impl<'a> LinkWrite<'a> {
         Ok(rows.into_iter().map(|(_, row)| row).collect())
     }
 
-    async fn read_owner(&self, store: &mut Store<'_>, purpose: Purpose) -> Result<Option<Vec<Value>>> {
+    async fn read_owner(&self, store: &mut Store<'_>, purpose: Purpose) -> Result<Option<PerColumn<Value>>> {
         let lookup = Lookup::new(self.entity.id, &self.entity.key, std::slice::from_ref(&self.owner), purpose);
         Ok(self.read(store, lookup).await?.pop())
     }
@@ -96,7 +97,7 @@ impl<'a> LinkWrite<'a> {
         if tells_changes {
             let lookup = Lookup::new(junction.table, &table.primary_key, &rows, Purpose::Refer);
             let stored: HashSet<_> = store.read_whole(lookup).await?.into_iter().collect();
-            rows.retain(|row| stored.contains(&row[..]) != self.adds);
+            rows.retain(|row| stored.contains(&PerColumn::from(row.to_vec())) != self.adds);
             store.begin().await?;
         }
         if self.adds {
@@ -108,7 +109,7 @@ impl<'a> LinkWrite<'a> {
             self.advance_version(store).await?;
             let (operation, rows) = (
                 if self.adds { Operation::Link } else { Operation::Unlink },
-                rows.into_iter().map(KeyValues::into_vec),
+                rows.into_iter().map(|row| PerColumn::from(row.into_vec())),
             );
             store.report_links(junction.table, operation, &rows.collect::<Vec<_>>()).await?;
         }
@@ -153,8 +154,11 @@ impl<'a> LinkWrite<'a> {
         self.advance_version(store).await?;
         let Some(listeners) = listeners else { return Ok(()) };
         for row in &rows {
-            let change =
-                |(column, new): (usize, Value)| ColumnChange { column, old: Some(row[column].clone()), new: Some(new) };
+            let change = |(column, new): (ColumnId, Value)| ColumnChange {
+                column,
+                old: Some(row[column].clone()),
+                new: Some(new),
+            };
             let changes = set.iter().cloned().map(change).collect();
             listeners
                 .after_bulk(&store.event(target.id, Operation::Update, Some(pick(row, &target.key)), changes))
@@ -177,12 +181,12 @@ fn junction_row(
     owner: &KeyValues,
     member: KeyValues,
 ) -> Result<KeyValues> {
-    let mut row: KeyValues = std::iter::repeat_n(Value::Null, width).collect();
+    let mut row: PerColumn<Value> = std::iter::repeat_n(Value::Null, width).collect();
     for (&column, value) in junction.local.iter().zip(owner.iter().cloned()).chain(junction.remote.iter().zip(member)) {
         if !row[column].is_null() && row[column] != value {
             return Err(error!(InvalidValue, "{relation}: the two sides differ in a column that they share"));
         }
         row[column] = value;
     }
-    Ok(row)
+    Ok(row.into_iter().collect())
 }

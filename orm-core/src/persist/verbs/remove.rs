@@ -8,6 +8,7 @@ use crate::entity::{Record, Snapshot};
 use crate::error::{Result, error};
 use crate::hooks::Operation;
 use crate::manager::EntityManager;
+use crate::metadata::ColumnId;
 use crate::metadata::{EntityMeta, Model};
 use crate::persist::store::Store;
 use crate::persist::walk::{Editor, Graph, NodeId, Permits};
@@ -73,7 +74,7 @@ pub(crate) fn mark<'a>(
 /// The key of an entity that has been saved.
 pub(crate) fn stored_key(model: &Model, entity: &EntityMeta, record: &dyn Record) -> Result<KeyValues> {
     let (key, columns) = (model.values(entity, record, &entity.key)?, &model.tables[entity.id].columns);
-    let is_missing = |(value, &column): (&Value, &usize)| {
+    let is_missing = |(value, &column): (&Value, &ColumnId)| {
         value.is_null() || (columns[column].generated.is_some() && value.is_blank())
     };
     if key.iter().zip(&entity.key).any(is_missing) {
@@ -100,7 +101,7 @@ impl Show<'_> {
 impl Editor for Show<'_> {
     fn edit(&mut self, node: NodeId, record: &mut dyn Record) -> Result<()> {
         let entity = &self.model.entities[self.graph.nodes[node].entity];
-        for (index, relation) in entity.relations.iter().enumerate() {
+        for (index, relation) in entity.relations.iter_enumerated() {
             let (target, Some(field)) = (&self.model.entities[relation.target], record.relation_mut(index)) else {
                 continue;
             };

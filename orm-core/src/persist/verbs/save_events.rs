@@ -7,6 +7,7 @@ use foldhash::HashSet;
 use super::save_plan::SavePlan;
 use crate::error::Result;
 use crate::hooks::{ColumnChange, Event, Listeners, Operation};
+use crate::metadata::ColumnId;
 use crate::metadata::TableId;
 use crate::persist::compare::{Cell, Presence, RowId, RowSet, known};
 use crate::persist::store::{Lookup, Purpose, Store};
@@ -15,7 +16,7 @@ use crate::value::{KeyValues, Value};
 /// The event for a row that is about to be written.
 pub(super) fn planned(store: &Store<'_>, rows: &RowSet, id: RowId) -> Event {
     let row = &rows[id];
-    let change = |column: usize| ColumnChange {
+    let change = |column: ColumnId| ColumnChange {
         column,
         old: row.stored(column).cloned(),
         new: row.cell(column).and_then(|cell| rows.origin(cell).value()).cloned(),
@@ -101,7 +102,8 @@ impl UnhookedWrites {
             }
         }
         for ((are_new, table), links) in self.links {
-            let links: Vec<Vec<Value>> = links.iter().map(|cells| rows.resolve_all(cells).into_vec()).collect();
+            let links: Vec<crate::metadata::PerColumn<Value>> =
+                links.iter().map(|cells| rows.resolve_all(cells).into_vec().into()).collect();
             store.report_links(table, if are_new { Operation::Link } else { Operation::Unlink }, &links).await?;
         }
         Ok(())

@@ -8,6 +8,7 @@ use super::save_plan::prepare;
 use crate::entity::{Receipt, Record, Snapshot};
 use crate::error::Result;
 use crate::hooks::{Listeners, Moment};
+use crate::metadata::{ColumnId, PerColumn, PerTable};
 use crate::metadata::{Model, TableId};
 use crate::persist::compare::{cascades, known};
 use crate::persist::store::Store;
@@ -23,7 +24,7 @@ pub(super) async fn with_hooks(
     receipt: Option<&Receipt>,
 ) -> Result<()> {
     let (manager, model) = (store.manager, store.model);
-    let listeners: Vec<_> = model.entities.iter().map(|entity| Listeners::of(manager, entity)).collect();
+    let listeners: PerTable<_> = model.entities.iter().map(|entity| Listeners::of(manager, entity)).collect();
 
     // A hook can edit whatever its entity holds, so the hooks run a level at a time, each on a fresh plan.
     let (mut level, mut notified) = (0, HashSet::default());
@@ -111,11 +112,11 @@ impl Editor for Replace<'_> {
 }
 
 /// Columns that a hook has changed, each with its value before and after.
-type Edits = Vec<(usize, Value, Value)>;
+type Edits = Vec<(ColumnId, Value, Value)>;
 type Amendments = HashMap<(TableId, KeyValues), Edits>;
 
-fn edits(before: Vec<Value>, after: Vec<Value>) -> Edits {
-    let columns = before.into_iter().zip(after).enumerate().filter(|(_, (before, after))| before != after);
+fn edits(before: PerColumn<Value>, after: PerColumn<Value>) -> Edits {
+    let columns = before.keys().zip(before.into_iter().zip(after)).filter(|(_, (before, after))| before != after);
     columns.map(|(column, (before, after))| (column, before, after)).collect()
 }
 
@@ -132,7 +133,7 @@ impl Editor for Amend<'_> {
         let key = self.model.values(entity, record, &entity.key)?;
         let Some(edits) = self.amendments.get(&(entity.id, key)) else { return Ok(()) };
         let own = self.model.row(entity, record)?;
-        let due = |column: usize| edits.iter().find(|(other, before, _)| *other == column && own[column] == *before);
+        let due = |column: ColumnId| edits.iter().find(|(other, before, _)| *other == column && own[column] == *before);
         self.model.show(entity, record, |column| due(column).map(|(.., after)| after))
     }
 }

@@ -58,7 +58,7 @@ impl SavePlan {
             referred.add(model, row.entity, |column| self.rows.origin(row.cell(column)?).value());
         }
         for (table, cells) in self.changes.link.iter().filter(|(table, _)| store.guards_links(*table)) {
-            referred.add(model, *table, |column| self.rows.origin(&cells[column]).value());
+            referred.add(model, *table, |column| self.rows.origin(&cells[column.index()]).value());
         }
         for row in
             self.rows.list.iter().filter(|row| row.presence == Presence::Read || row.is_new() && row.is_written())
@@ -88,7 +88,7 @@ impl SavePlan {
             for &id in if store.facts[*table].is_inert() { &[][..] } else { ids } {
                 let row = &self.rows[id];
                 let values =
-                    row.cells.iter().enumerate().filter_map(|(column, cell)| Some((column, cell.as_ref()?.value()?)));
+                    row.cells.iter_enumerated().filter_map(|(column, cell)| Some((column, cell.as_ref()?.value()?)));
                 if store.expect_echo(&model.entities[*table], !row.is_new(), values) {
                     echoed.entry(*table).or_default().push(id);
                 }

@@ -9,6 +9,7 @@ use foldhash::HashMap;
 
 use crate::entity::{MAX_NESTING, Mode, Record};
 use crate::error::{Error, Result, error};
+use crate::metadata::RelationId;
 use crate::metadata::{Model, RelationMeta, TableId};
 
 pub(crate) type NodeId = usize;
@@ -19,7 +20,7 @@ pub(crate) struct GraphNode {
     /// The length of the longest way to it, so it is deeper than all that hold it.
     pub(crate) depth: usize,
     /// The first node that holds it, and through which relation.
-    pub(crate) holder: Option<(NodeId, usize)>,
+    pub(crate) holder: Option<(NodeId, RelationId)>,
     pub(crate) permits: Permits,
     edges: Range<usize>,
 }
@@ -42,7 +43,7 @@ impl Permits {
 
 /// A relation field that holds entities, or a list that is loaded or assigned.
 struct Edge {
-    relation: usize,
+    relation: RelationId,
     children: Range<usize>,
 }
 
@@ -75,7 +76,7 @@ impl Graph {
             next = next.max(id + 1);
             let (record, first_edge) = (records[id], graph.edges.len());
             let GraphNode { entity, depth, permits: own, .. } = graph.nodes[id];
-            for (index, relation) in model.entities[entity].relations.iter().enumerate().filter(|_| own.any()) {
+            for (index, relation) in model.entities[entity].relations.iter_enumerated().filter(|_| own.any()) {
                 let Some(field) = record.relation(index) else { continue };
                 if field.item(0).is_none() && (relation.kind.holds_key() || field.mode() == Mode::Unloaded) {
                     continue;
@@ -139,13 +140,13 @@ impl Graph {
     }
 
     /// Each relation of a node that is set, and the nodes that it holds.
-    pub(crate) fn edges(&self, node: NodeId) -> impl Iterator<Item = (usize, &[NodeId])> {
+    pub(crate) fn edges(&self, node: NodeId) -> impl Iterator<Item = (RelationId, &[NodeId])> {
         let edges = &self.edges[self.nodes[node].edges.clone()];
         edges.iter().map(|edge| (edge.relation, &self.children[edge.children.clone()]))
     }
 
     /// The node in a `Ref`.
-    pub(crate) fn held(&self, node: NodeId, relation: usize) -> Option<NodeId> {
+    pub(crate) fn held(&self, node: NodeId, relation: RelationId) -> Option<NodeId> {
         self.edges(node).find(|(index, _)| *index == relation)?.1.first().copied()
     }
 }

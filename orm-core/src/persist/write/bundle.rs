@@ -3,6 +3,7 @@
 //! For a new user with two posts, the posts' `author_id` cells become references to the first row of the first insert.
 
 use crate::error::Result;
+use crate::metadata::ColumnId;
 use crate::persist::compare::{Cell, RowId, RowSet};
 use crate::persist::plan::WriteBatch;
 use crate::persist::store::{Store, needed_later};
@@ -44,7 +45,7 @@ impl Store<'_> {
             let insert = match step {
                 WriteBatch::Insert(table, ids) => {
                     let given =
-                        |id: RowId| (0..rows[id].cells.len()).filter(move |&column| rows[id].cell(column).is_some());
+                        |id: RowId| rows[id].cells.keys().filter(move |&column| rows[id].cell(column).is_some());
                     let mut insert = self.bundled_insert(*table, given(*ids.first()?).collect())?;
                     let needed = needed_later(&self.model.entities[*table], &self.model.tables[*table]);
                     insert.values.reserve(ids.len() * insert.columns.len());
@@ -59,7 +60,8 @@ impl Store<'_> {
                     BundledInsert { rows: ids.len(), ..insert }
                 }
                 WriteBatch::Link(table, links) => {
-                    let mut insert = self.bundled_insert(*table, (0..links.first()?.len()).collect())?;
+                    let mut insert =
+                        self.bundled_insert(*table, (0..links.first()?.len()).map(ColumnId::new).collect())?;
                     links.iter().flatten().try_for_each(|cell| push(&mut insert, cell, rows, (&inserts, &places)))?;
                     BundledInsert { rows: links.len(), ..insert }
                 }

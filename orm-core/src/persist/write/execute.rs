@@ -6,6 +6,7 @@ use super::reach::InHand;
 use crate::entity::def::Orphans;
 use crate::error::Result;
 use crate::hooks::Operation;
+use crate::metadata::ColumnId;
 use crate::metadata::EntityMeta;
 use crate::persist::compare::{Cell, RowId, RowSet};
 use crate::persist::plan::WriteBatch;
@@ -52,7 +53,7 @@ impl Store<'_> {
         let needed = needed_later(entity, &self.model.tables[entity.id]);
         let mut grid = Grid::new(needed.len(), ids.len());
         for &id in &ids {
-            for column in 0..needed.len() {
+            for column in self.model.tables[entity.id].columns.keys() {
                 grid.push(rows[id].cells[column].take().map(|cell| match cell {
                     Cell::Value(value) => value,
                     Cell::Of(..) => rows.resolve(&cell).clone(),
@@ -69,7 +70,7 @@ impl Store<'_> {
     async fn update_rows(&mut self, entity: &EntityMeta, ids: &[RowId], rows: &RowSet) -> Result<()> {
         let (mut checked, mut unchecked) = (Vec::new(), Vec::new());
         for row in ids.iter().map(|&id| &rows[id]) {
-            let cells = row.cells.iter().enumerate();
+            let cells = row.cells.iter_enumerated();
             let set: Vec<_> =
                 cells.filter_map(|(column, cell)| Some((column, rows.resolve(cell.as_ref()?).clone()))).collect();
             let mut matches = rows.resolve_all(&row.key);
@@ -93,7 +94,7 @@ impl Store<'_> {
     async fn adjust_rows(
         &mut self,
         entity: &EntityMeta,
-        changes: Vec<(RowId, Vec<(usize, Cell)>)>,
+        changes: Vec<(RowId, Vec<(ColumnId, Cell)>)>,
         rows: &mut RowSet,
     ) -> Result<()> {
         let mut updates = BTreeMap::<RowId, RowUpdate>::new();

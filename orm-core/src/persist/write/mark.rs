@@ -6,6 +6,7 @@ use super::reach::{InHand, deleted_at};
 use crate::entity::{Record, Snapshot};
 use crate::error::Result;
 use crate::hooks::{ColumnChange, Event, Listeners, Moment, Operation};
+use crate::metadata::{ColumnId, PerColumn};
 use crate::metadata::{EntityMeta, Model, TableId};
 use crate::persist::maintained::Clock;
 use crate::persist::store::{Lookup, Purpose};
@@ -15,7 +16,7 @@ use crate::statement::RowUpdate;
 use crate::value::{KeyValues, Value};
 
 /// The new values of each row that was changed.
-pub(crate) type Marked = HashMap<(TableId, KeyValues), Vec<(usize, Value)>>;
+pub(crate) type Marked = HashMap<(TableId, KeyValues), Vec<(ColumnId, Value)>>;
 
 impl Store<'_> {
     pub(crate) async fn mark(
@@ -41,10 +42,10 @@ impl Store<'_> {
                 let stored: HashMap<_, _> = keys.iter().zip(&rows).collect();
                 for record in self.read_entities(entity, &keys).await?.records_mut() {
                     let matches = self.model.values(entity, record, &entity.key)?;
-                    let event = |store: &Self, set: &[(usize, Value)]| {
-                        let old = |column: usize| stored.get(&matches).map(|row| row[column].clone());
+                    let event = |store: &Self, set: &[(ColumnId, Value)]| {
+                        let old = |column: ColumnId| stored.get(&matches).map(|row| row[column].clone());
                         let change =
-                            |(column, new): (usize, _)| ColumnChange { column, old: old(column), new: Some(new) };
+                            |(column, new): (ColumnId, _)| ColumnChange { column, old: old(column), new: Some(new) };
                         store.event(id, operation, Some(matches.clone()), set.iter().cloned().map(change).collect())
                     };
                     if let Some(held) = in_hand.get(&(id, matches.clone())) {
@@ -64,7 +65,7 @@ impl Store<'_> {
                 is_echoed |= self.expect_echo(entity, true, update.set.iter().map(|(column, value)| (*column, value)));
             }
             let keys: Vec<_> = updates.iter().filter(|_| is_echoed).map(|update| update.matches.clone()).collect();
-            let mut before = vec![Vec::new(); keys.len()];
+            let mut before = vec![PerColumn::new(); keys.len()];
             for (place, row) in
                 self.read_whole_matched(Lookup::new(id, &entity.key, &keys, Purpose::Update), false).await?
             {
@@ -74,7 +75,7 @@ impl Store<'_> {
             if is_echoed {
                 for ((update, echo), before) in updates.iter_mut().zip(self.echoes(entity, &keys).await?).zip(before) {
                     // Only what this update has changed may replace what a struct holds, which may be an edit.
-                    let is_new = |(column, value): &(usize, Value)| {
+                    let is_new = |(column, value): &(ColumnId, Value)| {
                         Some(*column) != entity.version && before.get(*column) != Some(value)
                     };
                     update.set.splice(..0, echo.into_iter().filter(is_new));
@@ -94,15 +95,15 @@ impl Store<'_> {
         listeners: &Listeners,
         entity: &EntityMeta,
         record: &mut dyn Record,
-        set: &[(usize, Value)],
+        set: &[(ColumnId, Value)],
         event: &Event,
-    ) -> Result<Vec<(usize, Value)>> {
-        let is_free = |column: &usize| {
+    ) -> Result<Vec<(ColumnId, Value)>> {
+        let is_free = |column: &ColumnId| {
             !entity.key.contains(column)
                 && Some(*column) != entity.version
                 && set.iter().all(|(other, _)| other != column)
         };
-        let columns: Vec<usize> = (0..entity.sources.len()).filter(is_free).collect();
+        let columns: Vec<ColumnId> = entity.sources.keys().filter(is_free).collect();
         let before = self.model.values(entity, record, &columns)?;
         listeners.notify(Moment::Before, record, event).await?;
         let mut set = set.to_vec();
@@ -122,7 +123,7 @@ pub(crate) fn show_update(
     model: &Model,
     entity: &EntityMeta,
     record: &mut dyn Record,
-    set: &[(usize, Value)],
+    set: &[(ColumnId, Value)],
 ) -> Result<()> {
     let mut next_version = None;
     if let Some(column) = entity.version
@@ -134,8 +135,8 @@ pub(crate) fn show_update(
 }
 
 /// The same for a snapshot, so that the update does not look like an edit to the next save.
-pub(crate) fn show_update_in_snapshot(entity: &EntityMeta, snapshot: &mut Snapshot, set: &[(usize, Value)]) {
-    for (before, &column) in snapshot.slots.iter_mut().zip(&entity.slots) {
+pub(crate) fn show_update_in_snapshot(entity: &EntityMeta, snapshot: &mut Snapshot, set: &[(ColumnId, Value)]) {
+    for (before, &column) in snapshot.slots.iter_mut().zip(&entity.fields) {
         if let Some((_, value)) = set.iter().find(|(other, _)| *other == column) {
             *before = Some(value.clone());
         }

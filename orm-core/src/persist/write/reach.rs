@@ -7,6 +7,7 @@ use foldhash::{HashMap, HashSet};
 use crate::entity::Record;
 use crate::error::{Result, error};
 use crate::hooks::{Listeners, Operation};
+use crate::metadata::{ColumnId, PerColumn};
 use crate::metadata::{EntityMeta, Model, RelationMeta, TableId};
 use crate::persist::pick;
 use crate::persist::store::{Lookup, Purpose, Store};
@@ -16,7 +17,7 @@ use crate::viewpoint::Sight;
 
 /// Rows by entity, each by column. Unless someone listens to the entity, only the columns that relations join on and
 /// `deleted_at` are filled in.
-pub(crate) type Reached = std::collections::BTreeMap<TableId, Vec<Vec<Value>>>;
+pub(crate) type Reached = std::collections::BTreeMap<TableId, Vec<PerColumn<Value>>>;
 
 pub(crate) fn follows(relation: &RelationMeta, operation: Operation) -> bool {
     match operation {
@@ -75,9 +76,9 @@ impl Store<'_> {
     }
 
     /// An event has the old value of every column.
-    fn reached_columns(&self, entity: &EntityMeta) -> Vec<usize> {
+    fn reached_columns(&self, entity: &EntityMeta) -> Vec<ColumnId> {
         match Listeners::of(self.manager, entity) {
-            Some(_) => (0..entity.sources.len()).collect(),
+            Some(_) => entity.sources.keys().collect(),
             None => joined_columns(self.model, entity),
         }
     }
@@ -85,13 +86,13 @@ impl Store<'_> {
     async fn related(
         &mut self,
         entity: &EntityMeta,
-        rows: &[Vec<Value>],
+        rows: &[PerColumn<Value>],
         relation: &RelationMeta,
         operation: Operation,
-    ) -> Result<Vec<Vec<Value>>> {
+    ) -> Result<Vec<PerColumn<Value>>> {
         let target = &self.model.entities[relation.target];
         // Each key, and when its owner was soft-deleted.
-        let since = |row: &[Value]| entity.deleted_at.and_then(|column| instant(&row[column]));
+        let since = |row: &PerColumn<Value>| entity.deleted_at.and_then(|column| instant(&row[column]));
         let rows = rows.iter().filter(|row| relation.local_cases.iter().all(|case| case.holds(&row[case.column])));
         let mut owners: HashMap<_, _> = rows.map(|row| (pick(row, &relation.local), since(row))).collect();
         owners.retain(|key, _| !key.iter().any(Value::is_null));
@@ -127,7 +128,7 @@ impl Store<'_> {
     }
 }
 
-pub(crate) fn deleted_at(entity: &EntityMeta) -> Result<usize> {
+pub(crate) fn deleted_at(entity: &EntityMeta) -> Result<ColumnId> {
     let name = entity.def.name;
     entity.deleted_at.ok_or_else(|| error!(InvalidQuery, "{name} cannot be soft-deleted: it has no `deleted_at` field"))
 }
@@ -141,10 +142,10 @@ fn instant(value: &Value) -> Option<chrono::NaiveDateTime> {
 }
 
 /// The columns that tell which rows a row is related to.
-pub(super) fn joined_columns(model: &Model, entity: &EntityMeta) -> Vec<usize> {
+pub(super) fn joined_columns(model: &Model, entity: &EntityMeta) -> Vec<ColumnId> {
     let referenced = model.referenced_columns(entity.id);
     let local = entity.relations.iter().flat_map(|relation| &relation.local);
-    let mut columns: Vec<usize> = entity
+    let mut columns: Vec<ColumnId> = entity
         .key
         .iter()
         .chain(local)

@@ -7,6 +7,7 @@ use foldhash::HashMap;
 use super::reach::{InHand, Reached, joined_columns};
 use crate::error::{ErrorKind, Result};
 use crate::hooks::{ColumnChange, Listeners, Moment, Operation};
+use crate::metadata::PerColumn;
 use crate::metadata::{Action, EntityMeta, Model, TableId};
 use crate::persist::pick;
 use crate::persist::plan::{Dependency, order};
@@ -58,7 +59,7 @@ impl Store<'_> {
             let stored: HashMap<_, _> = rows.iter().map(|row| (pick(row, &other.key), row)).collect();
             for mut record in records {
                 let key = model.values(other, &*record, &other.key)?;
-                let values = stored.get(&key).into_iter().flat_map(|row| row.iter().cloned().enumerate());
+                let values = stored.get(&key).into_iter().flat_map(|row| row.keys().zip(row.iter().cloned()));
                 let changes = values.map(|(column, old)| ColumnChange { column, old: Some(old), new: None }).collect();
                 let event = self.event(id, Operation::Remove, Some(key), changes);
                 listeners.notify(Moment::Before, &mut *record, &event).await?;
@@ -119,7 +120,7 @@ impl Store<'_> {
         entity: &EntityMeta,
         filters: Vec<ExprNode>,
         returning: &[ExprNode],
-    ) -> Result<(Matched, Vec<Vec<Value>>)> {
+    ) -> Result<(Matched, Vec<PerColumn<Value>>)> {
         self.begin_to_read().await?;
         self.begin().await?;
         let (matching, columns) = ((filters, Visibility::WithDeleted), joined_columns(self.model, entity));
@@ -128,7 +129,7 @@ impl Store<'_> {
         Ok((self.read_values(entity, &keys, returning).await?, rows))
     }
 
-    pub(crate) async fn delete_locked(&mut self, entity: &EntityMeta, rows: Vec<Vec<Value>>) -> Result<()> {
+    pub(crate) async fn delete_locked(&mut self, entity: &EntityMeta, rows: Vec<PerColumn<Value>>) -> Result<()> {
         self.delete_in_order(&Reached::from([(entity.id, rows)])).await
     }
 
@@ -139,8 +140,8 @@ impl Store<'_> {
                 Box::pin(self.check_cascades(entity, rows.clone())).await?;
             }
         }
-        let (entities, rows): (Vec<TableId>, Vec<&[Value]>) =
-            reached.iter().flat_map(|(&entity, rows)| rows.iter().map(move |row| (entity, &row[..]))).unzip();
+        let (entities, rows): (Vec<TableId>, Vec<&PerColumn<Value>>) =
+            reached.iter().flat_map(|(&entity, rows)| rows.iter().map(move |row| (entity, row))).unzip();
         let dependencies = references(model, &entities, &rows);
         let key = |item: usize| pick(rows[item], &model.entities[entities[item]].key);
         // In a cycle of required keys, only the database's own rules can help.
@@ -170,19 +171,19 @@ fn blocking_junctions(
     model: &Model,
     entity: TableId,
 ) -> impl Iterator<Item = (TableId, &crate::metadata::ForeignKeyMeta)> {
-    let junctions = model.tables.iter().enumerate().skip(model.entities.len());
+    let junctions = model.tables.iter_enumerated().skip(model.entities.len());
     let keys = junctions.flat_map(|(id, table)| table.foreign_keys.iter().map(move |key| (id, key)));
     keys.filter(move |(_, key)| key.target == entity && key.on_delete == Action::NoAction)
 }
 
 /// Which of the rows refer to which.
-fn references(model: &Model, entities: &[TableId], rows: &[&[Value]]) -> Vec<Dependency> {
+fn references(model: &Model, entities: &[TableId], rows: &[&PerColumn<Value>]) -> Vec<Dependency> {
     let items_of = |entity: TableId| {
         entities.partition_point(|&other| other < entity)..entities.partition_point(|&other| other <= entity)
     };
     let mut dependencies = Vec::new();
     for entity in model.entities.iter().filter(|entity| !items_of(entity.id).is_empty()) {
-        for (index, relation) in entity.relations.iter().enumerate().filter(|(_, relation)| relation.kind.holds_key()) {
+        for (index, relation) in entity.relations.iter_enumerated().filter(|(_, relation)| relation.kind.holds_key()) {
             let targets: HashMap<_, _> =
                 items_of(relation.target).map(|item| (pick(rows[item], &relation.remote), item)).collect();
             let texts = targets.iter().filter(|(key, _)| key.iter().any(|part| matches!(part, Value::Text(_))));

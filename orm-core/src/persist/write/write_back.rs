@@ -4,6 +4,7 @@
 use crate::entity::{Mode, Receipt, Record, RelationField, RowStamp, SavedLink};
 use crate::error::Result;
 use crate::metadata::{Action, ColumnSource, EntityMeta, Model, RelationMeta};
+use crate::metadata::{ColumnId, FieldId, RelationId};
 use crate::persist::compare::Presence;
 use crate::persist::compare::{NodeRole, RowSet, SavedRow};
 use crate::persist::maintained::is_ours_to_fill;
@@ -34,16 +35,16 @@ impl Editor for WriteBack<'_> {
         }
         // A struct outside the cascades keeps its variant whole.
         let choices = self.model.tables[entity.id].choices.iter();
-        let left: Vec<usize> = choices
+        let left: Vec<ColumnId> = choices
             .filter(|choice| !self.model.keeps_shape(entity, choice, record, saved))
             .flat_map(|choice| choice.columns.clone())
             .collect();
-        for (slot, &column) in entity.slots.iter().enumerate().filter(|(_, column)| !left.contains(column)) {
+        for (slot, &column) in entity.fields.iter_enumerated().filter(|(_, column)| !left.contains(column)) {
             if let Some(value) = self.new_value(entity, row, role, record, slot)? {
-                record.set_slot(slot, value).map_err(|error| self.model.tables[entity.id].locate(column, error))?;
+                record.set_field(slot, value).map_err(|error| self.model.tables[entity.id].locate(column, error))?;
             }
         }
-        for (index, relation) in entity.relations.iter().enumerate() {
+        for (index, relation) in entity.relations.iter_enumerated() {
             if relation.kind.holds_key() && !left.contains(&relation.local[0]) {
                 self.link(entity, row, role, record, index)?;
                 if self.graph.held(node, index).is_some_and(|held| role.active && self.roles[held].active) {
@@ -66,9 +67,9 @@ impl WriteBack<'_> {
         row: &SavedRow,
         role: NodeRole,
         record: &dyn Record,
-        slot: usize,
+        slot: FieldId,
     ) -> Result<Option<Value>> {
-        let column = entity.slots[slot];
+        let column = entity.fields[slot];
         let meta = &self.model.tables[entity.id].columns[column];
         let written = row.cell(column).map(|cell| self.rows.resolve(cell));
         let is_tenant = self.model.tables[entity.id].tenancy.column == Some(column);
@@ -81,7 +82,7 @@ impl WriteBack<'_> {
             Some(value) if is_read_only || (role.active && Some(column) != entity.version) => {
                 return Ok(Some(value.clone()));
             }
-            Some(value) if role.active && (row.is_new() || row.version.as_ref() == Some(&record.slot(slot)?)) => {
+            Some(value) if role.active && (row.is_new() || row.version.as_ref() == Some(&record.field(slot)?)) => {
                 return Ok(Some(value.clone()));
             }
             None if is_read_only && row.presence == Presence::Read => {
@@ -99,7 +100,7 @@ impl WriteBack<'_> {
         if written.is_none() && (!is_maintained || (role.was_loaded && !row.is_written())) {
             return Ok(None);
         }
-        let own = record.slot(slot)?;
+        let own = record.field(slot)?;
         Ok(match (written, &own) {
             (_, Value::Int(number)) if Some(column) == entity.version => {
                 let is_current = row.version.as_ref().or(row.stored(column)) == Some(&own);
@@ -122,10 +123,10 @@ impl WriteBack<'_> {
         row: &SavedRow,
         role: NodeRole,
         record: &mut dyn Record,
-        index: usize,
+        index: RelationId,
     ) -> Result<()> {
         let (relation, Some(field)) = (&entity.relations[index], record.relation(index)) else { return Ok(()) };
-        let is_moved = |&column: &usize| {
+        let is_moved = |&column: &ColumnId| {
             row.echoed(column)
                 .is_some_and(|value| self.model.value(entity, record, column).ok().as_ref() != Some(value))
         };
@@ -174,7 +175,7 @@ impl WriteBack<'_> {
             && self.rows.find(relation.target, key.clone()).is_some_and(|target| self.rows[target].is_deleted)
     }
 
-    fn settle_list(&self, row: &SavedRow, record: &mut dyn Record, index: usize, relation: &RelationMeta) {
+    fn settle_list(&self, row: &SavedRow, record: &mut dyn Record, index: RelationId, relation: &RelationMeta) {
         if record.relation(index).is_none_or(|field| field.mode() == Mode::Unloaded && field.item(0).is_none()) {
             return;
         }
@@ -193,17 +194,17 @@ pub(crate) fn show_link(
     model: &Model,
     entity: &EntityMeta,
     record: &mut dyn Record,
-    (index, key): (usize, KeyValues),
+    (index, key): (RelationId, KeyValues),
     row: RowStamp,
     pending: Option<(&Receipt, bool)>,
 ) -> Result<()> {
     let relation = &entity.relations[index];
     for (&column, value) in relation.local.iter().zip(&key).filter(|(column, _)| !entity.key.contains(column)) {
         // A key that is NULL as a whole says nothing of the columns that it shares with other relations.
-        if let ColumnSource::Slot(slot) = entity.sources[column]
+        if let ColumnSource::Field(slot) = entity.sources[column]
             && (!value.is_null() || relation.clears.contains(&column))
         {
-            record.set_slot(slot, value.clone())?;
+            record.set_field(slot, value.clone())?;
         }
     }
     let Some(field) = record.relation_mut(index) else { return Ok(()) };

@@ -6,6 +6,7 @@ use crate::entity::def::EntityDef;
 use crate::entity::{Entity, Many, Relation, writable};
 use crate::error::Result;
 use crate::manager::{EntityManager, Repository};
+use crate::metadata::RelationId;
 use crate::persist::LinkWrite;
 use crate::query::run::Found;
 use crate::value::{IntoKey, Key, KeyValues};
@@ -46,7 +47,7 @@ verbs! {
 
 fn write(
     manager: &EntityManager,
-    (def, relation): (&'static EntityDef, usize),
+    (def, relation): (&'static EntityDef, RelationId),
     owner: Result<KeyValues>,
     members: Result<Vec<KeyValues>>,
     adds: bool,

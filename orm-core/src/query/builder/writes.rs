@@ -10,7 +10,7 @@ use crate::entity::{Column, Entity};
 use crate::error::{Error, ErrorKind, Result, error};
 use crate::hooks::Operation;
 use crate::manager::{EntityManager, Repository};
-use crate::metadata::{ColumnSource, EntityMeta, Model};
+use crate::metadata::{ColumnId, ColumnSource, EntityMeta, Model};
 use crate::persist::{BulkWrite, whole_values};
 use crate::query::run::{Extent, FindRequest, Found, Selected, returned};
 use crate::query::typed::{Changes, Filter, Number, Operand, Set};
@@ -245,7 +245,7 @@ impl WriteRequest {
         }
         let update = Update { table: entity.id, assignments, filters: query.filters, visibility: query.visibility };
         let is_computed_decimal =
-            |(_, node): &(usize, ExprNode)| node.ty == ColumnType::Decimal && node.as_value().is_none();
+            |(_, node): &(ColumnId, ExprNode)| node.ty == ColumnType::Decimal && node.as_value().is_none();
         let may_need_rounding = update.assignments.iter().any(is_computed_decimal);
         let Update { assignments, filters, visibility, .. } =
             if operation == Operation::Remove { update } else { maintained(model, entity, update) };
@@ -270,12 +270,12 @@ fn resolve(
     entity: &EntityMeta,
     sets: Vec<Set>,
     filters: &mut Vec<ExprNode>,
-) -> Result<Vec<(usize, ExprNode)>> {
-    let (table, mut assignments) = (&model.tables[entity.id], Vec::<(usize, ExprNode)>::new());
-    let valued = |column: usize, value: Value| (column, ExprNode::value(Ok(value), table.columns[column].ty));
+) -> Result<Vec<(ColumnId, ExprNode)>> {
+    let (table, mut assignments) = (&model.tables[entity.id], Vec::<(ColumnId, ExprNode)>::new());
+    let valued = |column: ColumnId, value: Value| (column, ExprNode::value(Ok(value), table.columns[column].ty));
     for set in sets {
         let source = match set {
-            Set::Slot(slot, _) => Some(ColumnSource::Slot(slot)),
+            Set::Slot(slot, _) => Some(ColumnSource::Field(slot)),
             Set::Link(relation, _) => Some(ColumnSource::Link { relation, part: 0 }),
             Set::Whole(_) => None,
         };
@@ -285,7 +285,7 @@ fn resolve(
             Set::Whole(parts) => {
                 whole_values(model, entity, &parts)?.into_iter().map(|(column, value)| valued(column, value)).collect()
             }
-            Set::Slot(slot, node) => vec![(entity.slots[slot], node)],
+            Set::Slot(slot, node) => vec![(entity.fields[slot], node)],
             Set::Link(relation, Some(key)) => {
                 entity.relations[relation].local.iter().zip(key).map(|(&column, part)| valued(column, part)).collect()
             }

@@ -99,11 +99,13 @@ pub(super) fn shows_secret(model: &Model, entity: &EntityMeta, query: &Select, n
 fn describe(digest: &mut Sha256, query: &Select, node: &ExprNode) {
     let (kind, number) = match (&node.op, &query.link) {
         (Op::Derived(place), RowSource::Derived(inner)) => return describe(digest, inner, &inner.columns[*place]),
-        (Op::Slot(slot), _) => (1, *slot),
-        (Op::Column(column), _) => (2, *column),
-        (Op::Key { relation, .. }, _) => (3, *relation),
-        (Op::Via(JoinStep::Relation(relation)), _) => (4, *relation),
-        (Op::Subquery(_, inner), _) => (5, if let RowSource::Relation(relation) = inner.link { relation } else { 0 }),
+        (Op::Field(slot), _) => (1, slot.index()),
+        (Op::Column(column), _) => (2, column.index()),
+        (Op::Key { relation, .. }, _) => (3, relation.index()),
+        (Op::Via(JoinStep::Relation(relation)), _) => (4, relation.index()),
+        (Op::Subquery(_, inner), _) => {
+            (5, if let RowSource::Relation(relation) = inner.link { relation.index() } else { 0 })
+        }
         _ => (0, node.args.len()),
     };
     digest.update([kind]);

@@ -11,6 +11,7 @@ use super::output::{Decoder, Output};
 use super::request::{Extent, FindRequest};
 use crate::driver::Statement;
 use crate::error::{Result, error};
+use crate::metadata::ColumnId;
 use crate::query::wanted::Load;
 use crate::statement::{Declaration, Rendered, RowSource, Select};
 use crate::value::{Field, Value, ValueRow};
@@ -51,18 +52,18 @@ impl FindRequest {
         let (manager, entity) = (&self.context.manager, self.entity().ok()?);
         let tenant = manager.viewpoint.tenant_of(&manager.model().tables[entity.id]).ok()?;
         // The statement for a time depends on its value. So may that for a UUID or for text beyond ASCII.
-        let is_as_given = |column: usize| {
+        let is_as_given = |column: ColumnId| {
             let facts = &manager.facts()[entity.id].columns[column];
             facts.spellings.is_empty() && facts.narrow_text.is_none()
         };
-        let is_simple = |(column, part): (usize, &Value)| match part {
+        let is_simple = |(column, part): (ColumnId, &Value)| match part {
             Value::Int(_) | Value::Bytes(_) => true,
             Value::Text(text) if text.is_ascii() => true,
             Value::Uuid(_) if manager.dialect().capabilities.keeps_times_as_text => false,
             Value::Text(_) | Value::Uuid(_) => is_as_given(column),
             _ => false,
         };
-        let is_compared_once = |(column, tenant): &(usize, Value)| {
+        let is_compared_once = |(column, tenant): &(ColumnId, Value)| {
             is_simple((*column, tenant))
                 && (!matches!(tenant, Value::Text(_)) || !manager.facts()[entity.id].columns[*column].is_inexact)
         };

@@ -5,7 +5,7 @@ use futures_util::future::BoxFuture;
 use super::FindContext;
 use super::output::Output;
 use crate::error::{Error, Result, error};
-use crate::metadata::{EntityMeta, Model};
+use crate::metadata::{ColumnId, EntityMeta, Model, RelationId};
 use crate::query::wanted::{Load, Term, Yield};
 use crate::statement::KeySet;
 use crate::statement::{ExprNode, Op};
@@ -30,9 +30,10 @@ impl<'a> SelectionLayout<'a> {
         let (mut columns, mut keys, mut lists) = (Vec::new(), Vec::new(), Vec::new());
         for Term { path, yields, .. } in terms {
             let entity = path.iter().try_fold(root, |from, step| step.entity(model, from))?;
-            let nodes =
-                |wanted: &[usize]| ExprNode::columns(model, entity.id, wanted).into_iter().map(|node| node.via(path));
-            let key = |relation: usize| {
+            let nodes = |wanted: &[ColumnId]| {
+                ExprNode::columns(model, entity.id, wanted).into_iter().map(|node| node.via(path))
+            };
+            let key = |relation: RelationId| {
                 let parts = ExprNode::columns(model, entity.id, &entity.relations[relation].local).into_iter();
                 parts.enumerate().map(move |(part, node)| ExprNode { op: Op::Key { relation, part }, ..node }.via(path))
             };

@@ -7,7 +7,7 @@ use crate::driver::{Row, RowSink};
 use crate::entity::def::EntityDef;
 use crate::entity::{Reader, Record, Records};
 use crate::error::{Error, Result};
-use crate::metadata::{EntityMeta, Model};
+use crate::metadata::{ColumnId, EntityMeta, Model};
 use crate::statement::{ExprNode, Op, RowSource, Select};
 use crate::value::{Field, Value};
 
@@ -132,7 +132,7 @@ fn origin<'a>(
     entity: &'a EntityMeta,
     query: &Select,
     node: Option<&ExprNode>,
-) -> Option<(&'a EntityMeta, usize)> {
+) -> Option<(&'a EntityMeta, ColumnId)> {
     match (&node?.op, &query.link) {
         (Op::Derived(place), RowSource::Derived(inner)) => origin(model, entity, inner, inner.columns.get(*place)),
         (Op::Via(step), _) => origin(model, step.entity(model, entity).ok()?, query, node?.args.first()),

@@ -11,7 +11,7 @@ use crate::entity::{Record, Records};
 use crate::error::Result;
 use crate::error::error;
 use crate::hooks;
-use crate::metadata::{ColumnSource, EntityMeta, Generated, Model, RelationMeta};
+use crate::metadata::{ColumnSource, EntityMeta, Generated, Model, RelationId, RelationMeta};
 use crate::query::wanted::Load;
 use crate::statement::ExprNode;
 use crate::statement::KeySet;
@@ -45,9 +45,9 @@ impl FindContext {
     /// A struct whose counted key is 0 is new, unless it may have been read from such a row.
     pub(super) fn note_zero_key<'a>(&self, entity: &EntityMeta, mut records: impl Iterator<Item = &'a dyn Record>) {
         if let [column] = entity.key[..]
-            && let ColumnSource::Slot(slot) = entity.sources[column]
+            && let ColumnSource::Field(slot) = entity.sources[column]
             && self.manager.model().tables[entity.id].columns[column].generated == Some(Generated::Increment)
-            && records.any(|record| matches!(record.slot(slot), Ok(Value::Int(0))))
+            && records.any(|record| matches!(record.field(slot), Ok(Value::Int(0))))
         {
             self.manager.facts().note_zero_key(entity.id);
         }
@@ -55,7 +55,7 @@ impl FindContext {
 
     pub(super) fn with_eager<'a>(&self, entity: &EntityMeta, loads: &'a [Load]) -> Cow<'a, [Load]> {
         let mut loads = Cow::Borrowed(loads);
-        for (index, relation) in entity.relations.iter().enumerate() {
+        for (index, relation) in entity.relations.iter_enumerated() {
             if self.eager && relation.eager && !loads.iter().any(|load| load.relation == index) {
                 loads.to_mut().push(Load::new(index));
             }
@@ -126,7 +126,7 @@ impl FindContext {
 /// Puts loaded entities into one relation of their owners. `places` has the group of each owner.
 pub(super) fn hand_out(
     model: &Model,
-    (entity, index): (&EntityMeta, usize),
+    (entity, index): (&EntityMeta, RelationId),
     owners: &mut [&mut dyn Record],
     places: &[Option<usize>],
     (related, groups): (Box<dyn Records>, &Groups),
@@ -149,7 +149,7 @@ pub(super) fn hand_out(
 fn stamp(model: &Model, entity: &EntityMeta, relation: &RelationMeta, record: &dyn Record) -> Result<u64> {
     Ok(match entity.key[..] {
         _ if relation.kind.holds_key() => 0,
-        [column] if let ColumnSource::Slot(slot) = entity.sources[column] => match record.slot(slot) {
+        [column] if let ColumnSource::Field(slot) = entity.sources[column] => match record.field(slot) {
             Ok(ref key) => relation.stamp(std::slice::from_ref(key)),
             Err(error) => return Err(error),
         },

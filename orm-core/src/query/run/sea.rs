@@ -29,7 +29,7 @@ impl FindRequest {
         for (place, name) in own_names.into_iter().enumerate() {
             names.push(name.filter(|name| !names.contains(name)).unwrap_or_else(|| format!("c{place}")));
         }
-        for (column, meta) in table.columns.iter().enumerate().filter(|_| is_flat) {
+        for (column, meta) in table.columns.iter_enumerated().filter(|_| is_flat) {
             if !names.contains(&meta.name) {
                 names.push(meta.name.clone());
                 query.columns.push(ExprNode::column(manager.model(), entity.id, column));

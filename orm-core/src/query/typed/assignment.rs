@@ -6,6 +6,7 @@ use std::marker::PhantomData;
 use super::operand::{KeyOperand, Operand};
 use crate::entity::{Certain, Change, Column, Embed, Embedded, Patch, Ref, Relation, Target};
 use crate::error::Result;
+use crate::ids::{FieldId, RelationId};
 use crate::statement::ExprNode;
 use crate::value::{Field, Key, KeyValues};
 
@@ -17,8 +18,8 @@ pub struct Assignment<E> {
 }
 
 pub(in crate::query) enum Set {
-    Slot(usize, ExprNode),
-    Link(usize, Option<KeyValues>),
+    Slot(FieldId, ExprNode),
+    Link(RelationId, Option<KeyValues>),
     Whole(Vec<Change>),
 }
 

@@ -3,13 +3,14 @@
 use super::Filter;
 use crate::dialect::query::Comparison;
 use crate::entity::{Certain, Embed, Embedded, Variant};
+use crate::ids::FieldId;
 use crate::statement::{ExprNode, Op};
 use crate::value::{ColumnType, Value};
 
 impl<E, S: Embedded, K> Embed<E, S, K> {
     /// The enum is this variant: `Comment::SUBJECT.is(Subject::PHOTO)`.
     pub fn is(self, variant: Variant<S::Members>) -> Filter<E> {
-        let tag = ExprNode::leaf(Op::Slot(self.start.slots), ColumnType::Text, true);
+        let tag = ExprNode::leaf(Op::Field(FieldId::new(self.start.slots)), ColumnType::Text, true);
         let label = ExprNode::value(Ok(Value::Text(variant.label.into())), ColumnType::Text);
         // With the first test, the opposite also matches an `Option` that is `None`.
         Filter::new(ExprNode::chain(&Op::All, [tag.clone().test_null(false), tag.compare(Comparison::Equal, label)]))

@@ -4,6 +4,7 @@ use super::{Expr, IntoExpr};
 use crate::entity::def::EntityDef;
 use crate::entity::{Column, Entity, One, Ref, Related};
 use crate::error::{Result, error};
+use crate::ids::RelationId;
 use crate::statement::{ExprNode, JoinStep};
 use crate::value::{ColumnValue, Field, Key, KeyValues, Value};
 
@@ -167,14 +168,14 @@ expressions! {
 #[diagnostic::on_unimplemented(message = "expected a key of type `{K}`, found `{Self}`")]
 pub trait KeyOperand<E, T, K, M> {
     #[doc(hidden)]
-    fn into_key_values(self, relation: usize) -> Result<Option<KeyValues>>;
+    fn into_key_values(self, relation: RelationId) -> Result<Option<KeyValues>>;
 }
 
 macro_rules! keys {
     ($([$($generics:tt)*] $key:ty, $operand:ty, |$this:ident| $borrowed:expr;)+) => {$(
         #[diagnostic::do_not_recommend]
         impl<E, T, $($generics)*> KeyOperand<E, T, $key, [(); 0]> for $operand {
-            fn into_key_values(self, _: usize) -> Result<Option<KeyValues>> {
+            fn into_key_values(self, _: RelationId) -> Result<Option<KeyValues>> {
                 let $this = self;
                 $borrowed.map(<$key as Key>::to_values).transpose()
             }
@@ -184,13 +185,13 @@ macro_rules! keys {
 
 #[diagnostic::do_not_recommend]
 impl<E: Entity, T: Entity> KeyOperand<E, T, T::Key, [(); 1]> for &T {
-    fn into_key_values(self, relation: usize) -> Result<Option<KeyValues>> {
+    fn into_key_values(self, relation: RelationId) -> Result<Option<KeyValues>> {
         key_of_entity(E::def(), relation, self.key().map(|key| key.to_values()))
     }
 }
 
-fn key_of_entity(def: &EntityDef, relation: usize, key: Option<Result<KeyValues>>) -> Result<Option<KeyValues>> {
-    if def.relations().nth(relation).is_some_and(|relation| !relation.join.references.is_empty()) {
+fn key_of_entity(def: &EntityDef, relation: RelationId, key: Option<Result<KeyValues>>) -> Result<Option<KeyValues>> {
+    if def.relations().nth(relation.index()).is_some_and(|relation| !relation.join.references.is_empty()) {
         return Err(error!(InvalidQuery, "this `Ref` has `references`; give it that value rather than the entity"));
     }
     key.unwrap_or_else(|| Err(error!(InvalidQuery, "the entity has no key: it has never been saved"))).map(Some)

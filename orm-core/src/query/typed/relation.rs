@@ -4,6 +4,7 @@ use super::operand::{KeyOperand, Presence, ToOne, through};
 use super::{Expr, Filter, IntoExpr, Order};
 use crate::entity::{Entity, Many, Ref, Related, Relation, Target};
 use crate::error::Result;
+use crate::ids::RelationId;
 use crate::statement::{ExprNode, JoinStep, Op, RowSource, Select, SubqueryUse};
 use crate::value::{ColumnType, ColumnValue, Key, KeyValues};
 
@@ -49,7 +50,7 @@ impl<E, T: Entity> Relation<E, Many<T>> {
     }
 }
 
-fn related(relation: usize, purpose: SubqueryUse, filter: ExprNode, columns: Vec<ExprNode>) -> ExprNode {
+fn related(relation: RelationId, purpose: SubqueryUse, filter: ExprNode, columns: Vec<ExprNode>) -> ExprNode {
     let mut query = Select { columns, ..Select::new(RowSource::Relation(relation)) };
     query.filter(filter);
     if purpose == SubqueryUse::Scalar {
@@ -122,11 +123,11 @@ where
 }
 
 /// The columns of a foreign key, as far as comparing with values needs to know them.
-fn key_parts(relation: usize, width: usize) -> Vec<ExprNode> {
+fn key_parts(relation: RelationId, width: usize) -> Vec<ExprNode> {
     (0..width).map(|part| ExprNode::leaf(Op::Key { relation, part }, ColumnType::I64, true)).collect()
 }
 
-fn points_at(relation: usize, width: usize, keys: Result<Vec<Option<KeyValues>>>, wanted: bool) -> ExprNode {
+fn points_at(relation: RelationId, width: usize, keys: Result<Vec<Option<KeyValues>>>, wanted: bool) -> ExprNode {
     let keys = match keys {
         Ok(keys) => keys,
         Err(error) => return ExprNode::invalid(&error),

@@ -5,7 +5,7 @@ use crate::dialect::Sql;
 use crate::driver::{Access, Statement};
 use crate::error::{Result, error};
 use crate::manager::EntityManager;
-use crate::metadata::{EntityMeta, TableId};
+use crate::metadata::{ColumnId, EntityMeta, RelationId, TableId};
 use crate::statement::Visibility;
 use crate::statement::tree::{Declaration, Delete, ExprNode, JoinStep, Op, RowSource, Select, SubqueryUse, Update};
 use crate::value::ColumnType;
@@ -112,7 +112,7 @@ impl<'a> Renderer<'a> {
 }
 
 /// Orders assignments so that each reads only columns that have not been set yet: `a = 1, b = a` becomes `b = a, a = 1`.
-fn readers_first(entity: &EntityMeta, mut waiting: Vec<(usize, ExprNode)>) -> Result<Vec<(usize, ExprNode)>> {
+fn readers_first(entity: &EntityMeta, mut waiting: Vec<(ColumnId, ExprNode)>) -> Result<Vec<(ColumnId, ExprNode)>> {
     if waiting.iter().all(|(_, node)| node.as_value().is_some()) {
         return Ok(waiting);
     }
@@ -121,7 +121,7 @@ fn readers_first(entity: &EntityMeta, mut waiting: Vec<(usize, ExprNode)>) -> Re
     let mut ordered = Vec::with_capacity(waiting.len());
     while !waiting.is_empty() {
         let is_read =
-            |column: usize| waiting.iter().any(|(other, node)| *other != column && reads(entity, node, column));
+            |column: ColumnId| waiting.iter().any(|(other, node)| *other != column && reads(entity, node, column));
         let next = waiting.iter().position(|(column, _)| !is_read(*column)).ok_or_else(|| {
             error!(InvalidQuery, "this database cannot set columns from each other in one update; use `save`")
         })?;
@@ -131,8 +131,8 @@ fn readers_first(entity: &EntityMeta, mut waiting: Vec<(usize, ExprNode)>) -> Re
 }
 
 /// Whether an expression over the written row depends on one of its columns.
-fn reads(entity: &EntityMeta, node: &ExprNode, column: usize) -> bool {
-    let links_by = |relation: usize| entity.relations[relation].local.contains(&column);
+fn reads(entity: &EntityMeta, node: &ExprNode, column: ColumnId) -> bool {
+    let links_by = |relation: RelationId| entity.relations[relation].local.contains(&column);
     let is_read = match &node.op {
         Op::Via(JoinStep::Relation(relation)) => return links_by(*relation) || reads_from_inside(entity, node, column),
         Op::Via(_) | Op::Outer(_) => return false,
@@ -146,7 +146,7 @@ fn reads(entity: &EntityMeta, node: &ExprNode, column: usize) -> bool {
 }
 
 /// The same for an expression of another scope, which reaches the written row through `outer`.
-fn reads_from_inside(entity: &EntityMeta, node: &ExprNode, column: usize) -> bool {
+fn reads_from_inside(entity: &EntityMeta, node: &ExprNode, column: ColumnId) -> bool {
     let inside = |node: &ExprNode| reads_from_inside(entity, node, column);
     match &node.op {
         Op::Outer(def) if *def == Declaration(entity.def) => node.args.iter().any(|arg| reads(entity, arg, column)),

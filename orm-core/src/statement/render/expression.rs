@@ -3,6 +3,7 @@
 use super::renderer::{Renderer, ScopeIndex};
 use crate::dialect::query::{Form, Function, Piece};
 use crate::error::{Error, error};
+use crate::metadata::{ColumnId, RelationId, TableId};
 use crate::statement::Visibility;
 use crate::statement::tree::{Declaration, ExprNode, JoinStep, Op, RowSource, Select, SubqueryUse, gather_lists};
 use crate::value::{ColumnType, ColumnValue, KeyValues, Value};
@@ -36,7 +37,7 @@ impl Renderer<'_> {
         let form = match &node.op {
             Op::Invalid(kind, message) => return self.fail(Error::new(*kind, &**message)),
             Op::Value(value) => return self.sql.bind_operand(value.clone()),
-            Op::Slot(_) | Op::Column(_) | Op::Read(_) | Op::Key { .. } | Op::Owner(_) | Op::Derived(_) => {
+            Op::Field(_) | Op::Column(_) | Op::Read(_) | Op::Key { .. } | Op::Owner(_) | Op::Derived(_) => {
                 return self.leaf(scope, node);
             }
             Op::Walked(place) => {
@@ -203,12 +204,12 @@ impl Renderer<'_> {
         }
     }
 
-    fn own_column(&self, scope: ScopeIndex, node: &ExprNode) -> Option<usize> {
+    fn own_column(&self, scope: ScopeIndex, node: &ExprNode) -> Option<ColumnId> {
         if let Op::Column(column) = node.op { Some(column) } else { node.own_column(self.sources[scope].entity?) }
     }
 
     /// The alias, table and column of a node that is a column of the scope's table or of its junction.
-    pub(super) fn place(&self, scope: ScopeIndex, node: &ExprNode) -> Option<(String, usize, usize)> {
+    pub(super) fn place(&self, scope: ScopeIndex, node: &ExprNode) -> Option<(String, TableId, ColumnId)> {
         let source = &self.sources[scope];
         let column = match (&node.op, &source.junction) {
             (Op::Owner(part), Some((junction, alias))) => {
@@ -249,7 +250,7 @@ impl Renderer<'_> {
         }
     }
 
-    pub(super) fn visibility_through(&self, scope: ScopeIndex, relation: usize) -> Visibility {
+    pub(super) fn visibility_through(&self, scope: ScopeIndex, relation: RelationId) -> Visibility {
         self.sources[scope].entity.map_or(Visibility::Live, |entity| Visibility::through(&entity.relations[relation]))
     }
 

@@ -5,7 +5,7 @@ use crate::dialect::Sql;
 use crate::driver::{Access, CountedInsert, Statement};
 use crate::error::Result;
 use crate::manager::EntityManager;
-use crate::metadata::TableId;
+use crate::metadata::{ColumnId, TableId};
 use crate::statement::tree::Insert;
 
 impl Insert<'_> {
@@ -41,7 +41,7 @@ impl Insert<'_> {
 }
 
 /// The statement that moves a column's counter past an id that is given by hand, unless the database does that itself.
-pub(crate) fn advance_counter(manager: &EntityManager, table: TableId, column: usize, id: i64) -> Option<Statement> {
+pub(crate) fn advance_counter(manager: &EntityManager, table: TableId, column: ColumnId, id: i64) -> Option<Statement> {
     let (sql, params) = Sql::skip_id(manager.dialect(), &manager.model().tables[table], column, id)?;
     Some(Statement::write(sql, params))
 }

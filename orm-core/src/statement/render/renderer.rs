@@ -10,7 +10,7 @@ use crate::driver::{Access, Statement};
 use crate::error::{Error, Result, error};
 use crate::facts::Facts;
 use crate::manager::EntityManager;
-use crate::metadata::{EntityMeta, Junction, Model, RelationMeta, TableId, TableMeta};
+use crate::metadata::{ColumnId, EntityMeta, Junction, Model, RelationMeta, TableId, TableMeta};
 use crate::statement::tree::JoinStep;
 use crate::viewpoint::Viewpoint;
 
@@ -208,7 +208,7 @@ impl<'a> Renderer<'a> {
         self
     }
 
-    pub(super) fn column(&mut self, scope: ScopeIndex, column: usize) -> &mut Self {
+    pub(super) fn column(&mut self, scope: ScopeIndex, column: ColumnId) -> &mut Self {
         let (source, start) = (&self.sources[scope], self.sql.text.len());
         let table = &self.model.tables[source.table];
         self.sql.column(Some(&source.alias), table, column);

@@ -9,7 +9,7 @@ use super::renderer::{KEEP_COPY, Renderer, ScopeIndex};
 use crate::catalog::search_keys_name;
 use crate::dialect::query::{Form, Words};
 use crate::error::error;
-use crate::metadata::SearchMeta;
+use crate::metadata::{ColumnId, SearchMeta};
 use crate::statement::tree::{Op, RowSource, Select};
 
 impl<'a> Renderer<'a> {
@@ -110,7 +110,7 @@ impl<'a> Renderer<'a> {
         self.push(")");
     }
 
-    fn stored_column(&mut self, scope: ScopeIndex, column: usize) {
+    fn stored_column(&mut self, scope: ScopeIndex, column: ColumnId) {
         let source = &self.sources[scope];
         self.sql.column(Some(&source.alias), &self.model.tables[source.table], column);
     }

@@ -8,7 +8,7 @@ use std::borrow::Cow;
 use super::renderer::{Renderer, ScopeIndex};
 use crate::dialect::query::{Comparison, Form};
 use crate::facts::ColumnFacts;
-use crate::metadata::{EntityMeta, TableId};
+use crate::metadata::{ColumnId, EntityMeta, TableId};
 use crate::statement::{ExprNode, Op};
 use crate::value::{Spelling, Value};
 
@@ -26,7 +26,7 @@ impl Renderer<'_> {
         self.facts[table].columns.get(column)
     }
 
-    fn column_inside(&self, entity: &EntityMeta, node: &ExprNode) -> Option<(TableId, usize)> {
+    fn column_inside(&self, entity: &EntityMeta, node: &ExprNode) -> Option<(TableId, ColumnId)> {
         let entity = match &node.op {
             Op::Via(step) => step.entity(self.model, entity).ok()?,
             Op::Outer(outer) => self.model.entity(outer.0).ok()?,
@@ -37,14 +37,14 @@ impl Renderer<'_> {
     }
 
     /// A value as it is written to a column.
-    pub(super) fn spelled(&mut self, table: TableId, column: usize, value: Value) -> Value {
+    pub(super) fn spelled(&mut self, table: TableId, column: ColumnId, value: Value) -> Value {
         let spelled = self.facts[table].columns[column].spell(value);
         let spelled = spelled.map_err(|error| self.model.tables[table].locate(column, error));
         self.attempt(spelled).unwrap_or_default()
     }
 
     /// The same for new rows, one after the other.
-    pub(super) fn spell_rows(&mut self, table: TableId, columns: &[usize], values: &mut [Value]) {
+    pub(super) fn spell_rows(&mut self, table: TableId, columns: &[ColumnId], values: &mut [Value]) {
         for (place, &column) in columns.iter().enumerate() {
             if self.facts[table].columns[column].respells() {
                 for value in values.iter_mut().skip(place).step_by(columns.len()) {

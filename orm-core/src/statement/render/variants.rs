@@ -30,7 +30,7 @@ impl Renderer<'_> {
 
     fn tags_for(&self, scope: ScopeIndex, node: &ExprNode) -> Vec<Case> {
         self.model.tables[self.sources[scope].table].tags_for(match node.op {
-            Op::Slot(slot) => ColumnSource::Slot(slot),
+            Op::Field(slot) => ColumnSource::Field(slot),
             Op::Key { relation, part } => ColumnSource::Link { relation, part },
             _ => return Vec::new(),
         })

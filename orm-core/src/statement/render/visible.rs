@@ -7,7 +7,7 @@ use super::renderer::{FromItem, OpenScope, Renderer, ScopeIndex};
 use crate::dialect::TokenKind;
 use crate::dialect::query::{Lock, LockStrength};
 use crate::error::{Error, error};
-use crate::metadata::{TableId, TableMeta};
+use crate::metadata::{ColumnId, TableId, TableMeta};
 use crate::statement::tree::{ExprNode, Op};
 use crate::statement::{Scope, Visibility};
 use crate::value::Value;
@@ -100,7 +100,7 @@ impl Renderer<'_> {
     }
 
     /// Refuses new rows that are not the tenant's. Gives the tenant column, if that has to be so.
-    pub(super) fn check_new_rows(&mut self, id: TableId, columns: &[usize], values: &[Value]) -> Option<usize> {
+    pub(super) fn check_new_rows(&mut self, id: TableId, columns: &[ColumnId], values: &[Value]) -> Option<ColumnId> {
         let table = &self.model.tables[id];
         let (column, tenant) = self.attempt(self.manager.viewpoint.tenant_of(table)).flatten()?;
         let place = columns.iter().position(|&other| other == column);
@@ -111,7 +111,7 @@ impl Renderer<'_> {
     }
 
     /// Refuses an assignment that would move a row to another tenant, or reach the rows of one.
-    pub(super) fn check_assignment(&mut self, id: TableId, column: usize, node: &ExprNode) {
+    pub(super) fn check_assignment(&mut self, id: TableId, column: ColumnId, node: &ExprNode) {
         let table = &self.model.tables[id];
         if node.op == Op::Column(column) || *self.manager.viewpoint.tenancy() == Tenancy::All {
             return;
@@ -136,7 +136,7 @@ impl Renderer<'_> {
     }
 
     /// Refuses to change a column of a shared table that the rows of tenants follow by `on_update`.
-    pub(super) fn check_unfollowed(&mut self, id: TableId, column: usize) {
+    pub(super) fn check_unfollowed(&mut self, id: TableId, column: ColumnId) {
         let table = &self.model.tables[id];
         if table.tenancy.followed_columns.contains(&column) && *self.manager.viewpoint.tenancy() != Tenancy::All {
             let refusal = error!(InvalidQuery, "rows of every tenant follow this key; change it through `all_tenants`");
@@ -170,6 +170,6 @@ impl Renderer<'_> {
 }
 
 #[cold]
-fn other_tenant(table: &TableMeta, column: usize) -> Error {
+fn other_tenant(table: &TableMeta, column: ColumnId) -> Error {
     table.locate(column, error!(InvalidValue, "a tenant's manager writes no other tenant than its own"))
 }

@@ -1,7 +1,7 @@
 //! Several statements that depend on each other, for a database that can run them as one.
 
 use super::select::Select;
-use crate::metadata::TableId;
+use crate::metadata::{ColumnId, TableId};
 use crate::value::Value;
 
 /// Queries of which the later ones filter by the rows of earlier ones, with `Op::InBundle`.
@@ -16,12 +16,12 @@ pub(crate) struct InsertBundle(pub(crate) Vec<BundledInsert>);
 
 pub(crate) struct BundledInsert {
     pub(crate) table: TableId,
-    pub(crate) columns: Vec<usize>,
+    pub(crate) columns: Vec<ColumnId>,
     /// The values of all rows, one row after the other. NULL where an id is to go.
     pub(crate) values: Vec<Value>,
     pub(crate) rows: usize,
     /// The column whose values the database counts up.
-    pub(crate) counter: Option<usize>,
+    pub(crate) counter: Option<ColumnId>,
     pub(crate) references: Vec<IdReference>,
     /// Its rows are links, which may be there already.
     pub(crate) skips_existing: bool,

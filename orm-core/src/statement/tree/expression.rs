@@ -5,7 +5,7 @@ use super::window::{WindowFunction, WindowSpec};
 use super::{Declaration, JoinPath, JoinStep, Select};
 use crate::dialect::query::{Arithmetic, Comparison, Function, JsonStep, Pattern, Summary, Words};
 use crate::error::{Error, ErrorKind, Result, error};
-use crate::metadata::TableId;
+use crate::metadata::{ColumnId, FieldId, RelationId, TableId};
 use crate::value::{ColumnType, EnumType, KeyValues, Shift, Value};
 
 /// How deep expressions, subqueries and loads may nest. Nothing deeper is ever built, so all recursion is bounded.
@@ -26,14 +26,14 @@ pub(crate) enum Op {
     /// A mistake, which is reported when the query runs.
     Invalid(ErrorKind, Box<str>),
     Value(Value),
-    Slot(usize),
+    Field(FieldId),
     /// A column by its place in the table.
-    Column(usize),
+    Column(ColumnId),
     /// A column by its place among those that the entity is read from.
     Read(usize),
     /// A part of the key in a `Ref`.
     Key {
-        relation: usize,
+        relation: RelationId,
         part: usize,
     },
     /// A part of the key of the row that a relation is loaded for.
@@ -170,7 +170,7 @@ impl ExprNode {
 
     /// NULL where the scope's row is missing, even if this computes something from that row's NULLs.
     pub(crate) fn if_present(self) -> Self {
-        let is_column = !self.has(&|op| !matches!(op, Op::Slot(_) | Op::Key { .. } | Op::Via(_)));
+        let is_column = !self.has(&|op| !matches!(op, Op::Field(_) | Op::Key { .. } | Op::Via(_)));
         if is_column || self.has_summary() {
             return self;
         }

@@ -9,7 +9,7 @@ use super::expression::{ExprNode, Op};
 use super::select::{Declaration, JoinStep, RowSource, Select};
 use crate::dialect::query::Summary;
 use crate::error::{Result, error};
-use crate::metadata::{EntityMeta, Model};
+use crate::metadata::{ColumnId, EntityMeta, Model};
 
 impl Select {
     pub(crate) fn check_groups(&mut self, model: &Model, entity: &EntityMeta) -> Result<()> {
@@ -77,7 +77,7 @@ impl Groups<'_> {
 
     /// A subquery may depend on the group's rows only through columns that the group decides.
     fn check_subquery(&self, query: &Select, path: &[JoinStep], entity: &EntityMeta) -> Result<()> {
-        fn outer_columns(node: &ExprNode, entity: &EntityMeta, found: &mut Vec<usize>) {
+        fn outer_columns(node: &ExprNode, entity: &EntityMeta, found: &mut Vec<ColumnId>) {
             match &node.op {
                 Op::Outer(outer) if *outer == Declaration(entity.def) => {
                     found.extend(node.args.iter().filter_map(|column| column.own_column(entity)));
@@ -112,7 +112,7 @@ impl Groups<'_> {
         self.terms_at(path).any(|term| term.op == node.op && term.args == node.args)
     }
 
-    fn has_column(&self, path: &[JoinStep], column: usize) -> bool {
+    fn has_column(&self, path: &[JoinStep], column: ColumnId) -> bool {
         self.entity_at(path)
             .is_some_and(|entity| self.terms_at(path).any(|term| term.own_column(entity) == Some(column)))
     }
@@ -125,7 +125,7 @@ impl Groups<'_> {
     fn decides(&self, path: &[JoinStep]) -> bool {
         let Some(entity) = self.entity_at(path) else { return false };
         let table = &self.model.tables[entity.id];
-        let is_grouped = |columns: &[usize]| {
+        let is_grouped = |columns: &[ColumnId]| {
             columns.iter().all(|&column| !table.columns[column].nullable && self.has_column(path, column))
         };
         let has_unique = table.indexes.iter().any(|index| index.is_key() && is_grouped(&index.columns));
@@ -141,7 +141,7 @@ impl Groups<'_> {
         self.has_key(path, entity) || has_unique || follows_parent
     }
 
-    fn ungrouped(&self, entity: &EntityMeta, column: usize) -> crate::Error {
+    fn ungrouped(&self, entity: &EntityMeta, column: ColumnId) -> crate::Error {
         let (name, field) = (entity.def.name, &self.model.tables[entity.id].columns[column].field);
         error!(
             InvalidQuery,

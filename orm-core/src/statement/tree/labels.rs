@@ -10,7 +10,7 @@ impl ExprNode {
     /// Whether it is more than a value or a column.
     pub(in crate::statement) fn is_computed(&self) -> bool {
         match self.op {
-            Op::Value(_) | Op::Slot(_) | Op::Column(_) | Op::Read(_) | Op::Key { .. } | Op::Owner(_) => false,
+            Op::Value(_) | Op::Field(_) | Op::Column(_) | Op::Read(_) | Op::Key { .. } | Op::Owner(_) => false,
             Op::Via(_) | Op::Outer(_) | Op::Function(Function::Typed) => self.args.iter().any(Self::is_computed),
             _ => true,
         }

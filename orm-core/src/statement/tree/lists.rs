@@ -56,7 +56,7 @@ fn listed(condition: &ExprNode) -> Option<(Vec<&ExprNode>, Vec<Value>)> {
             let mut row = (Vec::new(), Vec::new());
             for part in parts.iter().map(|part| (&part.op, &part.args[..])) {
                 let (Op::Compare(Comparison::Equal), [column, value]) = part else { return None };
-                let is_column = matches!(column.op, Op::Slot(_) | Op::Column(_) | Op::Key { .. });
+                let is_column = matches!(column.op, Op::Field(_) | Op::Column(_) | Op::Key { .. });
                 let value =
                     value.as_value().filter(|value| matches!(value, Value::Int(_) | Value::Text(_) | Value::Uuid(_)));
                 row.1.push(value.filter(|_| is_column)?.clone());
@@ -74,7 +74,7 @@ mod tests {
     use crate::value::ColumnType;
 
     fn column(slot: usize) -> ExprNode {
-        ExprNode::leaf(Op::Slot(slot), ColumnType::I64, false)
+        ExprNode::leaf(Op::Field(slot.into()), ColumnType::I64, false)
     }
 
     fn compare(slot: usize, comparison: Comparison, value: i64) -> ExprNode {

@@ -7,7 +7,7 @@ use super::expression::{ExprNode, Op, deepest};
 use crate::dialect::query::Lock;
 use crate::entity::def::EntityDef;
 use crate::error::{Result, error};
-use crate::metadata::{EntityMeta, Model, TableId};
+use crate::metadata::{EntityMeta, Model, RelationId, TableId};
 use crate::statement::Visibility;
 
 /// An entity's declaration, compared by identity.
@@ -27,18 +27,18 @@ pub(crate) enum RowSource {
     /// The table of an entity, or a junction.
     Table(TableId),
     /// The rows that the enclosing scope is related to.
-    Relation(usize),
+    Relation(RelationId),
     /// The row of the enclosing scope, once more.
     Same,
     /// The rows that any row of an entity is related to, each with its `Op::Owner`.
     Owned {
         entity: TableId,
-        relation: usize,
+        relation: RelationId,
     },
     /// As `Owned`, for a relation to the same entity that is followed backwards.
     Reversed {
         entity: TableId,
-        relation: usize,
+        relation: RelationId,
     },
     Derived(Box<Select>),
 }
@@ -46,7 +46,7 @@ pub(crate) enum RowSource {
 impl RowSource {
     /// The entity whose rows these are.
     pub(crate) fn entity<'a>(&self, model: &'a Model, enclosing: Option<&'a EntityMeta>) -> Result<&'a EntityMeta> {
-        let related = |owner: &EntityMeta, relation: usize| &model.entities[owner.relations[relation].target];
+        let related = |owner: &EntityMeta, relation: RelationId| &model.entities[owner.relations[relation].target];
         match (self, enclosing) {
             (Self::Entity(def), _) => model.entity(def.0),
             (Self::Table(table), _) => {
@@ -76,7 +76,7 @@ pub(crate) struct JoinSpec {
 #[derive(Clone)]
 pub(crate) enum JoinStep {
     /// Along a to-one relation. All uses share one join.
-    Relation(usize),
+    Relation(RelationId),
     /// Each handle is a join of its own.
     Join(Arc<JoinSpec>),
 }

@@ -5,24 +5,24 @@
 
 use super::{ExprNode, JoinStep, Op, RowSource, Select, SortTerm, SubqueryUse};
 use crate::error::{Result, error};
-use crate::metadata::{Case, EntityMeta, Model, RelationMeta, TableId};
+use crate::metadata::{Case, ColumnId, EntityMeta, Model, RelationMeta, TableId};
 use crate::statement::{Scope, Visibility};
 use crate::value::ColumnType;
 use crate::viewpoint::Viewpoint;
 
 impl ExprNode {
-    pub(crate) fn column(model: &Model, table: TableId, column: usize) -> Self {
+    pub(crate) fn column(model: &Model, table: TableId, column: ColumnId) -> Self {
         let meta = &model.tables[table].columns[column];
         Self::leaf(Op::Column(column), meta.ty, meta.nullable)
     }
 
-    pub(crate) fn columns(model: &Model, table: TableId, columns: &[usize]) -> Vec<Self> {
+    pub(crate) fn columns(model: &Model, table: TableId, columns: &[ColumnId]) -> Vec<Self> {
         columns.iter().map(|&column| Self::column(model, table, column)).collect()
     }
 
     /// The parts of the key by which rows of a relation belong to their owner.
     pub(crate) fn owner(model: &Model, owner: TableId, relation: &RelationMeta) -> Vec<Self> {
-        let part = |(part, &column): (usize, &usize)| {
+        let part = |(part, &column): (usize, &ColumnId)| {
             Self::leaf(Op::Owner(part), model.tables[owner].columns[column].ty, false)
         };
         relation.local.iter().enumerate().map(part).collect()
@@ -38,10 +38,10 @@ impl ExprNode {
     }
 
     /// The column of the entity's own table that this is, if it is one.
-    pub(crate) fn own_column(&self, entity: &EntityMeta) -> Option<usize> {
+    pub(crate) fn own_column(&self, entity: &EntityMeta) -> Option<ColumnId> {
         match self.op {
             Op::Column(column) => Some(column),
-            Op::Slot(slot) => entity.slots.get(slot).copied(),
+            Op::Field(slot) => entity.fields.get(slot).copied(),
             Op::Read(place) => entity.read.get(place).copied(),
             Op::Key { relation, part } => entity.relations.get(relation)?.local.get(part).copied(),
             _ => None,

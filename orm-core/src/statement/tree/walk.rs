@@ -7,7 +7,7 @@ use super::select::Rounds;
 use super::{ExprNode, Op, RowSource, Select, SubqueryUse};
 use crate::dialect::query::Comparison;
 use crate::error::Result;
-use crate::metadata::{EntityMeta, Model, RelationMeta};
+use crate::metadata::{ColumnId, EntityMeta, Model, RelationMeta};
 use crate::value::{ColumnType, KeyValues, Value};
 
 /// Which rows a filter on a tree takes.
@@ -56,7 +56,7 @@ impl Select {
         }
         // Each row has one parent. So the way down comes to a row twice only through a start, and ends there.
         let entity = &model.entities[relation.target];
-        let place = |&column: &usize| self.columns.iter().position(|node| node.own_column(entity) == Some(column));
+        let place = |&column: &ColumnId| self.columns.iter().position(|node| node.own_column(entity) == Some(column));
         let onward: Vec<_> = relation.local.iter().filter_map(place).collect();
         let is_start = ExprNode::is_among(onward.iter().map(|&place| self.walked(place)).collect(), owners);
         let mut outer = self.ordered_from_outside()?;

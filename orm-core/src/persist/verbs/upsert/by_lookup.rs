@@ -12,12 +12,14 @@ use super::{UpsertRequest, key_of, stored};
 use crate::dialect::ddl::enclosed;
 use crate::error::{Result, error};
 use crate::facts::UniqueFacts;
+use crate::metadata::{ColumnId, PerColumn};
 use crate::metadata::{EntityMeta, same_columns};
 use crate::persist::maintained::Clock;
 use crate::persist::pick;
 use crate::persist::store::{Grid, Lookup, Purpose, Store, Versioning, gone};
 use crate::statement::{ExprNode, Op, RowUpdate};
 use crate::value::{KeyValues, Value};
+use typed_index_collections::TiSlice;
 
 /// The rows among which a key is unique.
 pub(super) struct Scope {
@@ -30,7 +32,7 @@ impl Scope {
     pub(super) fn of(
         store: &Store<'_>,
         entity: &EntityMeta,
-        key: &[usize],
+        key: &[ColumnId],
         needs_stored_rows: bool,
     ) -> Result<Option<Self>> {
         let (table, facts) = (&store.model.tables[entity.id], &store.facts[entity.id]);
@@ -79,9 +81,9 @@ impl Scope {
         &self,
         store: &mut Store<'_>,
         entity: &EntityMeta,
-        columns: &[usize],
+        columns: &[ColumnId],
         keys: &[&KeyValues],
-    ) -> Result<HashMap<KeyValues, Vec<Value>>> {
+    ) -> Result<HashMap<KeyValues, PerColumn<Value>>> {
         let (mut by_nulls, mut found) = (BTreeMap::<Vec<bool>, Vec<&KeyValues>>::new(), HashMap::default());
         keys.iter().for_each(|key| by_nulls.entry(key.iter().map(Value::is_null).collect()).or_default().push(key));
         for (nulls, keys) in by_nulls {
@@ -112,12 +114,12 @@ impl UpsertRequest<'_> {
         &self,
         store: &mut Store<'_>,
         entity: &EntityMeta,
-        (key, scope): (&[usize], &Scope),
+        (key, scope): (&[ColumnId], &Scope),
         grid: Grid,
-        before: Option<&mut Vec<Vec<Value>>>,
-    ) -> Result<Vec<Vec<Value>>> {
+        before: Option<&mut Vec<PerColumn<Value>>>,
+    ) -> Result<Vec<PerColumn<Value>>> {
         let (table, rows) = (&store.model.tables[entity.id], grid.rows().collect::<Vec<_>>());
-        let key_in = |row: &&[Option<Value>]| {
+        let key_in = |row: &&TiSlice<ColumnId, Option<Value>>| {
             if scope.nulls_collide { key.iter().map(|&column| row[column].clone()).collect() } else { key_of(row, key) }
         };
         let keys: Vec<Option<KeyValues>> = rows.iter().map(key_in).collect();
@@ -146,7 +148,7 @@ impl UpsertRequest<'_> {
         }
         store.update(entity, updates, Versioning::Advance).await?;
         let mut new = Grid::new(table.columns.len(), inserted.len());
-        for (column, cell) in inserted.iter().flat_map(|&index| rows[index].iter().enumerate()) {
+        for (column, cell) in inserted.iter().flat_map(|&index| rows[index].iter_enumerated()) {
             cell.iter().try_for_each(|value| table.admit(column, value))?;
             new.push(cell.clone());
         }

@@ -15,16 +15,18 @@ use crate::entity::writable;
 use crate::entity::{Entity, Mode, Receipt, Record, RowStamp};
 use crate::error::{Result, error};
 use crate::manager::EntityManager;
+use crate::metadata::{ColumnId, PerColumn};
 use crate::metadata::{ColumnSource, EntityMeta, Model, same_columns};
 use crate::persist::maintained::Clock;
 use crate::persist::maintained::ambiguous_zero;
 use crate::persist::pick;
 use crate::persist::store::{Grid, Lookup, Purpose, Store};
-use crate::persist::verbs::fields::{FieldId, Fields, columns};
+use crate::persist::verbs::fields::{Fields, ListedField, columns};
 use crate::persist::verbs::insert;
 use crate::persist::write::show_link;
 use crate::statement::key_order;
 use crate::value::{KeyValues, Value};
+use typed_index_collections::TiSlice;
 
 /// An upsert, which runs when it is awaited.
 #[must_use = "an upsert does nothing until it is awaited"]
@@ -37,8 +39,8 @@ struct UpsertRequest<'a> {
     manager: &'a EntityManager,
     def: &'static EntityDef,
     records: Vec<&'a mut dyn Record>,
-    key: Vec<FieldId>,
-    overwrite: Option<Vec<FieldId>>,
+    key: Vec<ListedField>,
+    overwrite: Option<Vec<ListedField>>,
 }
 
 impl<'a, E: Entity> Upsert<'a, E> {
@@ -117,7 +119,7 @@ impl<'a> UpsertRequest<'a> {
     fn shown(
         &self,
         entity: &EntityMeta,
-        rows: Vec<Vec<Value>>,
+        rows: Vec<PerColumn<Value>>,
         receipt: Option<&Receipt>,
     ) -> Result<Vec<Box<dyn Record>>> {
         let copies = self.records.iter().map(|record| record.boxed()).zip(rows);
@@ -130,11 +132,12 @@ impl<'a> UpsertRequest<'a> {
     async fn fill_in_links(
         store: &mut Store<'_>,
         entity: &EntityMeta,
-        key: &[usize],
-        required: &[usize],
+        key: &[ColumnId],
+        required: &[ColumnId],
         grid: &mut Grid,
     ) -> Result<()> {
-        let is_lacking = |row: &[Option<Value>]| required.iter().any(|&column| row[column] == Some(Value::Null));
+        let is_lacking =
+            |row: &TiSlice<ColumnId, Option<Value>>| required.iter().any(|&column| row[column] == Some(Value::Null));
         let keys: HashSet<_> = grid.rows().filter(|row| is_lacking(row)).filter_map(|row| key_of(row, key)).collect();
         let keys = Vec::from_iter(keys);
         let found = stored(store, Lookup::new(entity.id, key, &keys, Purpose::Update)).await?;
@@ -152,14 +155,14 @@ impl<'a> UpsertRequest<'a> {
     }
 
     /// The columns by which rows collide. On a tenant's manager, a key of those and the tenant serves too.
-    fn key(&self, store: &Store<'_>, entity: &EntityMeta) -> Result<Vec<usize>> {
+    fn key(&self, store: &Store<'_>, entity: &EntityMeta) -> Result<Vec<ColumnId>> {
         let (table, named) = (&store.model.tables[entity.id], columns(entity, &self.key));
         let mut widened = named.clone();
         widened.extend(store.tenant_of(entity.id)?.map(|(column, _)| column).filter(|it| !named.contains(it)));
         widened.sort_unstable();
         let uniques = table.indexes.iter().filter(|index| index.has_unique_columns()).map(|index| &index.columns);
         let uniques: Vec<_> = uniques.chain([&entity.key]).collect();
-        let is_key = |columns: &[usize]| uniques.iter().any(|key| same_columns(key, columns));
+        let is_key = |columns: &[ColumnId]| uniques.iter().any(|key| same_columns(key, columns));
         Ok(if is_key(&widened) && !is_key(&named) { widened } else { named })
     }
 
@@ -168,8 +171,8 @@ impl<'a> UpsertRequest<'a> {
         &self,
         store: &mut Store<'_>,
         entity: &EntityMeta,
-        before: Option<&mut Vec<Vec<Value>>>,
-    ) -> Result<Vec<Vec<Value>>> {
+        before: Option<&mut Vec<PerColumn<Value>>>,
+    ) -> Result<Vec<PerColumn<Value>>> {
         let (table, key) = (&store.model.tables[entity.id], self.key(store, entity)?);
         let splits_link = |record: &&mut dyn Record| {
             let overwritten = self.overwritten(store, entity, &key, &**record);
@@ -188,10 +191,10 @@ impl<'a> UpsertRequest<'a> {
                 return Err(ambiguous_zero(table, column));
             }
         }
-        let is_required_link = |&column: &usize| {
+        let is_required_link = |&column: &ColumnId| {
             !table.columns[column].nullable && matches!(entity.sources[column], ColumnSource::Link { .. })
         };
-        let required: Vec<usize> = (0..table.columns.len()).filter(is_required_link).collect();
+        let required: Vec<ColumnId> = table.columns.keys().filter(is_required_link).collect();
         let mut grid = insert::grid(store, entity, self.records.iter().map(|record| &**record), &required)?;
         if let Some(scope) = scope {
             return Box::pin(self.write_by_lookup(store, entity, (&key, &scope), grid, before)).await;
@@ -234,7 +237,7 @@ impl<'a> UpsertRequest<'a> {
     }
 
     fn check_overwrite(&self, store: &Store<'_>, entity: &EntityMeta) -> Result<()> {
-        let is_kept = |column: &usize| {
+        let is_kept = |column: &ColumnId| {
             entity.key.contains(column)
                 || Some(*column) == entity.version
                 || store.facts[entity.id].columns[*column].is_read_only
@@ -275,7 +278,7 @@ impl<'a> UpsertRequest<'a> {
         store: &mut Store<'_>,
         entity: &EntityMeta,
         lookup: Lookup<'_>,
-        rows: Vec<(usize, &[Option<Value>])>,
+        rows: Vec<(usize, &TiSlice<ColumnId, Option<Value>>)>,
     ) -> Result<()> {
         let (table, key) = (&store.model.tables[entity.id], lookup.by);
         // Where any unique key sets the upsert off, the primary key is tried first: sending the stored one along makes
@@ -289,7 +292,7 @@ impl<'a> UpsertRequest<'a> {
         for ((index, row), own_key) in rows.into_iter().zip(lookup.keys) {
             let overwrite = self.overwritten(store, entity, key, &*self.records[index]);
             let grid = groups.entry(overwrite).or_insert_with(|| Grid::new(row.len(), 0));
-            for (column, cell) in row.iter().enumerate() {
+            for (column, cell) in row.iter_enumerated() {
                 grid.push(match existing.get(own_key).filter(|_| entity.key.contains(&column)) {
                     Some(stored) => Some(stored[column].clone()),
                     None if Some(column) == entity.updated_at => Some(clock.now(&table.columns[column].ty)),
@@ -300,7 +303,7 @@ impl<'a> UpsertRequest<'a> {
         for (overwrite, mut grid) in groups {
             let conflict = OnConflict { key, overwrite: &overwrite, version: entity.version };
             for (columns, rows) in grid.groups(table) {
-                let rows = grid.take(columns, &rows, &vec![false; table.columns.len()]);
+                let rows = grid.take(columns, &rows, &vec![false; table.columns.len()].into());
                 store.insert_batches(entity.id, rows, Some(conflict)).await?;
             }
         }
@@ -308,10 +311,16 @@ impl<'a> UpsertRequest<'a> {
     }
 
     /// The columns that a record overwrites.
-    fn overwritten(&self, store: &Store<'_>, entity: &EntityMeta, key: &[usize], record: &dyn Record) -> Vec<usize> {
+    fn overwritten(
+        &self,
+        store: &Store<'_>,
+        entity: &EntityMeta,
+        key: &[ColumnId],
+        record: &dyn Record,
+    ) -> Vec<ColumnId> {
         let table = &store.model.tables[entity.id];
-        let is_given = |column: usize| match entity.sources[column] {
-            ColumnSource::Slot(_) => table.columns[column].generated.is_none() && Some(column) != entity.created_at,
+        let is_given = |column: ColumnId| match entity.sources[column] {
+            ColumnSource::Field(_) => table.columns[column].generated.is_none() && Some(column) != entity.created_at,
             // The key in a column that variants share may be that of the variant which is overwritten.
             ColumnSource::Link { relation, .. } => {
                 !entity.relations[relation].local_cases.is_empty()
@@ -320,10 +329,10 @@ impl<'a> UpsertRequest<'a> {
         };
         let mut chosen = match &self.overwrite {
             Some(fields) => columns(entity, fields),
-            None => (0..table.columns.len()).filter(|&column| is_given(column)).collect(),
+            None => table.columns.keys().filter(|&column| is_given(column)).collect(),
         };
         let is_touched = self.overwrite.is_some() && entity.updated_at.is_some_and(|column| chosen.contains(&column));
-        let is_maintained = |column: usize| {
+        let is_maintained = |column: ColumnId| {
             let facts = &store.facts[entity.id].columns[column];
             [entity.updated_at, entity.version].contains(&Some(column))
                 || facts.is_read_only
@@ -337,12 +346,12 @@ impl<'a> UpsertRequest<'a> {
 }
 
 /// The values of some columns, if none is missing or NULL.
-fn key_of(row: &[Option<Value>], columns: &[usize]) -> Option<KeyValues> {
+fn key_of(row: &TiSlice<ColumnId, Option<Value>>, columns: &[ColumnId]) -> Option<KeyValues> {
     columns.iter().map(|&column| row[column].clone().filter(|value| !value.is_null())).collect()
 }
 
 /// The stored row for each key.
-async fn stored(store: &mut Store<'_>, lookup: Lookup<'_>) -> Result<HashMap<KeyValues, Vec<Value>>> {
+async fn stored(store: &mut Store<'_>, lookup: Lookup<'_>) -> Result<HashMap<KeyValues, PerColumn<Value>>> {
     let rows = store.read_whole_matched(lookup, true).await?;
     Ok(rows.into_iter().map(|(place, row)| (lookup.keys[place].clone(), row)).collect())
 }
@@ -352,12 +361,12 @@ fn show(
     model: &Model,
     entity: &EntityMeta,
     record: &mut dyn Record,
-    row: &[Value],
+    row: &PerColumn<Value>,
     receipt: Option<&Receipt>,
 ) -> Result<()> {
     model.show(entity, record, |column| row.get(column))?;
     let stamp = RowStamp::new(entity.def, &pick(row, &entity.key));
-    for (index, relation) in entity.relations.iter().enumerate().filter(|(_, relation)| relation.kind.holds_key()) {
+    for (index, relation) in entity.relations.iter_enumerated().filter(|(_, relation)| relation.kind.holds_key()) {
         let key = pick(row, &relation.local);
         // Unlike a save, an upsert also shows NULL in a `Ref` that was not loaded.
         if let Some(field) = record.relation_mut(index).filter(|field| field.mode() == Mode::Unloaded) {

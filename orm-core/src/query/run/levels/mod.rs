@@ -23,7 +23,7 @@ use crate::entity::Records;
 use crate::error::Result;
 use crate::hooks;
 use crate::manager::EntityManager;
-use crate::metadata::TableId;
+use crate::metadata::{RelationId, TableId};
 use crate::query::wanted::Load;
 use crate::statement::{Select, SelectBundle};
 use crate::value::ColumnType;
@@ -43,7 +43,7 @@ pub(super) struct Levels {
 struct Level {
     entity: TableId,
     /// The relation of the parent that leads to it.
-    relation: usize,
+    relation: RelationId,
     /// `None` where it is joined to the parent's.
     query: Option<Select>,
     /// The position of its first column in a row.

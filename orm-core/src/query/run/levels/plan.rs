@@ -9,7 +9,7 @@ use super::{Level, Levels};
 use crate::dialect::Bundling;
 use crate::error::Result;
 use crate::facts::Facts;
-use crate::metadata::{EntityMeta, Model, RelationMeta, TableId, same_columns};
+use crate::metadata::{ColumnId, EntityMeta, Model, RelationId, RelationMeta, TableId, same_columns};
 use crate::query::run::FindContext;
 use crate::query::run::output::{Decoder, Output};
 use crate::query::run::owner_keys::OwnerKeys;
@@ -48,7 +48,7 @@ impl Levels {
         let takes_more = root.takes_more(&manager.viewpoint);
         let path = (takes_more && has_few_rows(&root)).then(JoinPath::new);
         let is_bundled = manager.dialect().capabilities.bundling == Bundling::OneStatement;
-        let (levels, columns) = (vec![Level::new(entity, 0)], root.columns.len());
+        let (levels, columns) = (vec![Level::new(entity, RelationId::new(0))], root.columns.len());
         let mut planner = Planner { context, model, facts: manager.facts(), root, levels, is_bundled, columns };
         planner.add(0, loads, path.as_ref())?;
         let Planner { mut root, mut levels, .. } = planner;
@@ -108,7 +108,7 @@ impl Planner<'_> {
     }
 
     /// Each table with the columns by which the relation passes through it.
-    fn ends(owner: TableId, relation: &RelationMeta) -> impl Iterator<Item = (TableId, usize)> {
+    fn ends(owner: TableId, relation: &RelationMeta) -> impl Iterator<Item = (TableId, ColumnId)> {
         let junction = relation.junction.iter().map(|junction| (junction.table, &junction.local));
         let ends = [(owner, &relation.local), (relation.target, &relation.remote)].into_iter().chain(junction);
         ends.flat_map(|(table, columns)| columns.iter().map(move |&column| (table, column)))
@@ -180,7 +180,7 @@ impl Planner<'_> {
 }
 
 impl Level {
-    fn new(entity: &EntityMeta, relation: usize) -> Self {
+    fn new(entity: &EntityMeta, relation: RelationId) -> Self {
         Self {
             entity: entity.id,
             relation,

@@ -15,7 +15,7 @@ use crate::driver::{Row, RowSink};
 use crate::entity::{Record, Records};
 use crate::error::{Result, error};
 use crate::hooks;
-use crate::metadata::EntityMeta;
+use crate::metadata::{EntityMeta, RelationId};
 use crate::query::wanted::Load;
 use crate::statement::ExprNode;
 use crate::value::{ColumnType, PartlyRead};
@@ -157,7 +157,7 @@ impl unfold::Level {
     fn fill(
         self,
         context: &FindContext,
-        relation: (&EntityMeta, usize),
+        relation: (&EntityMeta, RelationId),
         mut above: Vec<&mut dyn Record>,
         related: Box<dyn Records>,
     ) -> Result<()> {
