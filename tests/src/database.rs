@@ -6,6 +6,11 @@ use orm_core::testing::{self, TestDatabase};
 use orm_core::{Backend, DataSource, DataSourceBuilder, Entity, EntityManager, Result, Value};
 use tokio::sync::OnceCell;
 
+/// Whether the suite runs with every short cut switched off. Counts of statements that rely on one do not hold then.
+pub fn is_plain_mode() -> bool {
+    std::env::var_os("ORM_TEST_PLAIN").is_some_and(|value| value == "1")
+}
+
 /// An empty database, which is removed after the test.
 #[derive(Clone)]
 pub struct Database(Arc<Inner>);
@@ -37,7 +42,7 @@ impl Database {
     }
 
     pub fn builder(&self) -> DataSourceBuilder {
-        self.0.database.builder()
+        self.0.database.builder().plain_mode(is_plain_mode())
     }
 
     /// A data source with the tables of an entity, and of all that it reaches.

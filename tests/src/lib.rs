@@ -1,8 +1,23 @@
 //! The harness that runs each test on every database.
 //!
-//! A test binary (`harness = false`) calls [`main!`] once, and declares its tests with [`on_every_database!`],
-//! [`on_databases!`] and [`once!`]. A test's body may use `?`, and ends without `Ok(())`. `#[needs("NAME")]` on a test
-//! has it reported as ignored unless that environment variable is set; so is a test whose server is missing.
+//! A test binary (`harness = false`) calls [`main!`] once, and marks its tests with [`on_every_database`],
+//! [`on_databases`] or [`once`]. A test's body may use `?`, and ends without `Ok(())`.
+//!
+//! ```text
+//! #[orm_tests::on_databases(Postgres, MySql)]
+//! #[needs("ORM_TEST_DATA")]
+//! async fn a_tree_loads_whole(db: Database) {
+//!     if db.is_old_mysql().await? {
+//!         return skip("MySQL 5.7 has no recursive queries");
+//!     }
+//!     ..
+//! }
+//! ```
+//!
+//! A test is reported as ignored, with the reason, if its server is missing, if an environment variable that it `needs`
+//! is not set, or if it returns [`skip`].
+//!
+//! With `ORM_TEST_PLAIN=1` every data source of a [`Database`] is in the plain mode, which takes no short cuts.
 
 mod checks;
 mod database;
@@ -12,11 +27,13 @@ mod docs;
 mod runner;
 
 pub use checks::{lines, refused, verbs, writes};
-pub use database::Database;
+pub use database::{Database, is_plain_mode};
 pub use dice::Dice;
 #[doc(hidden)]
 pub use inventory;
 pub use orm_core::Backend;
+pub use orm_test_macros::{on_databases, on_every_database, once};
+pub use runner::skip;
 #[doc(hidden)]
 pub use runner::{Body, Test, run};
 
@@ -29,58 +46,6 @@ macro_rules! main {
     () => {
         fn main() -> ::std::process::ExitCode {
             $crate::run()
-        }
-    };
-}
-
-/// Tests that run once for each database, each time on a fresh one.
-#[macro_export]
-macro_rules! on_every_database {
-    ($($tests:tt)*) => {
-        $crate::on_databases! { [Sqlite, Postgres, MariaDb, MySql] $($tests)* }
-    };
-}
-
-/// Tests that run once for each of the listed databases, each time on a fresh one.
-#[macro_export]
-macro_rules! on_databases {
-    (@backends [$($backend:ident),+ $(,)?]) => { &[$($crate::Backend::$backend),+] };
-    ($backends:tt $($(#[$($attribute:tt)+])* async fn $name:ident($db:tt: $database:ty) $body:block)*) => {$(
-        async fn $name($db: $database) -> $crate::Result {
-            $body;
-            Ok(())
-        }
-        $crate::register!(
-            $name $(#[$($attribute)+])*,
-            $crate::Body::On($crate::on_databases!(@backends $backends), |db| Box::pin($name(db)))
-        );
-    )*};
-}
-
-/// Tests that need no database of their own.
-#[macro_export]
-macro_rules! once {
-    ($($(#[$($attribute:tt)+])* async fn $name:ident() $body:block)*) => {$(
-        async fn $name() -> $crate::Result {
-            $body;
-            Ok(())
-        }
-        $crate::register!($name $(#[$($attribute)+])*, $crate::Body::Once(|| Box::pin($name())));
-    )*};
-}
-
-#[doc(hidden)]
-#[macro_export]
-macro_rules! register {
-    (@needs needs($variable:literal)) => { Some($variable) };
-    (@needs doc = $text:literal) => { None };
-    ($name:ident $(#[$($attribute:tt)+])*, $body:expr) => {
-        $crate::inventory::submit! {
-            $crate::Test {
-                path: concat!(module_path!(), "::", stringify!($name)),
-                needs: &[$($crate::register!(@needs $($attribute)+)),*],
-                body: $body,
-            }
         }
     };
 }

@@ -1,6 +1,7 @@
 //! Turns the declared tests into trials, and runs each within a time limit.
 
 use std::env;
+use std::fmt;
 use std::process::ExitCode;
 use std::sync::mpsc::{self, RecvTimeoutError};
 use std::thread;
@@ -12,11 +13,11 @@ use orm_core::Backend;
 
 use crate::{Database, Result};
 
-/// A test as the macros declare it.
+/// A test as the attributes declare it.
 pub struct Test {
     pub path: &'static str,
     /// Environment variables without which it is ignored.
-    pub needs: &'static [Option<&'static str>],
+    pub needs: &'static [&'static str],
     pub body: Body,
 }
 
@@ -28,6 +29,22 @@ pub enum Body {
 
 inventory::collect!(Test);
 
+/// Ends a test that this server cannot run, and has it reported as ignored with the reason.
+pub fn skip<T>(reason: &'static str) -> Result<T> {
+    Err(Box::new(Skipped(reason)))
+}
+
+#[derive(Debug)]
+struct Skipped(&'static str);
+
+impl fmt::Display for Skipped {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        f.write_str(self.0)
+    }
+}
+
+impl std::error::Error for Skipped {}
+
 pub fn run() -> ExitCode {
     let mut trials: Vec<Trial> = inventory::iter::<Test>().flat_map(trials).collect();
     trials.sort_by(|a, b| a.name().cmp(b.name()));
@@ -36,7 +53,7 @@ pub fn run() -> ExitCode {
 
 fn trials(test: &'static Test) -> Vec<Trial> {
     let name = test.path.split_once("::").map_or(test.path, |(_binary, name)| name);
-    let needs = || test.needs.iter().flatten().map(|variable| (*variable).to_owned());
+    let needs = || test.needs.iter().map(|variable| (*variable).to_owned());
     match test.body {
         Body::Once(body) => vec![trial(name.to_owned(), needs().collect(), move || runtime()?.block_on(body()))],
         Body::On(backends, body) => backends
@@ -66,18 +83,20 @@ fn trial(name: String, needs: Vec<String>, body: impl FnOnce() -> Result + Send 
     Trial::ignorable_test(name.clone(), move || {
         match needs.iter().find(|variable| env::var_os(variable).is_none_or(|value| value.is_empty())) {
             Some(variable) => Ok(Completion::ignored_with(format!("{variable} is not set"))),
-            None => within_time_limit(name, body).map(|()| Completion::Completed),
+            None => within_time_limit(name, body),
         }
     })
 }
 
 /// On a thread of its own, so that a test that blocks is caught as well as one that waits.
-fn within_time_limit(name: String, body: impl FnOnce() -> Result + Send + 'static) -> Result<(), Failed> {
+fn within_time_limit(name: String, body: impl FnOnce() -> Result + Send + 'static) -> Result<Completion, Failed> {
     let seconds = env::var("ORM_TEST_TIMEOUT").ok().and_then(|seconds| seconds.parse().ok()).unwrap_or(300);
     let (sender, receiver) = mpsc::channel();
     let thread = thread::Builder::new().name(name).stack_size(8 << 20).spawn(move || sender.send(body()))?;
     match receiver.recv_timeout(Duration::from_secs(seconds)) {
-        Ok(result) => result.map_err(|error| format!("{error:?}").into()),
+        Ok(Ok(())) => Ok(Completion::Completed),
+        Ok(Err(error)) if error.is::<Skipped>() => Ok(Completion::ignored_with(error)),
+        Ok(Err(error)) => Err(format!("{error:?}").into()),
         Err(RecvTimeoutError::Timeout) => Err(format!("still running after {seconds} s (ORM_TEST_TIMEOUT)").into()),
         Err(RecvTimeoutError::Disconnected) => {
             let panic = thread.join().err();

@@ -28,15 +28,13 @@ fn check(steps: &Value) {
     assert_eq!(steps["inverse"]["editions"][1]["name"], "Summer");
 }
 
-orm_tests::once! {
-    async fn runs_without_set_up() {
-        check(&run(None)?);
-    }
+#[orm_tests::once]
+async fn runs_without_set_up() {
+    check(&run(None)?);
 }
 
-orm_tests::on_every_database! {
-    async fn runs_twice_in_a_row(db: Database) {
-        check(&run(Some(db.url()))?);
-        check(&run(Some(db.url()))?);
-    }
+#[orm_tests::on_every_database]
+async fn runs_twice_in_a_row(db: Database) {
+    check(&run(Some(db.url()))?);
+    check(&run(Some(db.url()))?);
 }

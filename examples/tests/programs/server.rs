@@ -55,7 +55,8 @@ impl Server {
     pub(super) fn exchange(&self, request: &str, headers: &str, body: &[u8]) -> Result<Response> {
         let mut stream = TcpStream::connect(&self.address)?;
         stream.set_read_timeout(Some(Duration::from_secs(120)))?;
-        let (host, length) = (&self.address, body.len());
+        let host = &self.address;
+        let length = body.len();
         let head = format!("{request} HTTP/1.1\r\nHost: {host}\r\nConnection: close\r\nContent-Length: {length}\r\n");
         // A server that refuses a body may hang up without reading it. What it answered is what counts.
         let mut received = Vec::new();

@@ -35,46 +35,45 @@ async fn rows(db: &Database) -> Result<Vec<Vec<Vec<String>>>> {
     Ok(all)
 }
 
-orm_tests::on_every_database! {
-    #[needs("ORM_TEST_DATA")]
-    async fn is_pulled_queried_and_migrated(db: Database) {
-        orm_core::testing::script(&db.builder().connect().await?.manager(), &script(&db)?).await?;
-        let before = rows(&db).await?;
-        let project = Project::new(&db);
-        let pulled = project.orm("pull --out pulled").ok().says("entities: 10, many-to-many relations: 1");
-        assert!(!pulled.text.contains("not mapped"), "{}", pulled.text);
+#[orm_tests::on_every_database]
+#[needs("ORM_TEST_DATA")]
+async fn is_pulled_queried_and_migrated(db: Database) {
+    orm_core::testing::script(&db.builder().connect().await?.manager(), &script(&db)?).await?;
+    let before = rows(&db).await?;
+    let project = Project::new(&db);
+    let pulled = project.orm("pull --out pulled").ok().says("entities: 10, many-to-many relations: 1");
+    assert!(!pulled.text.contains("not mapped"), "{}", pulled.text);
 
-        // Widening a column of a table that has parents and children makes SQLite rebuild it.
-        project.orm("pull --out changed").ok();
-        let track = project.read("changed/track.rs").replace("length = 220", "length = 300");
-        project.put("changed/track.rs", track.replace("\n}\n", "\n    pub rating: Option<i32>,\n}\n"));
-        project.put("main.rs", include_str!("chinook_main.rs.in"));
-        let program = rustc(&project, "main.rs", "program", "");
-        let run = |entities, arguments| Outcome::of(project.program(&program, arguments).env("ENTITIES", entities));
+    // Widening a column of a table that has parents and children makes SQLite rebuild it.
+    project.orm("pull --out changed").ok();
+    let track = project.read("changed/track.rs").replace("length = 220", "length = 300");
+    project.put("changed/track.rs", track.replace("\n}\n", "\n    pub rating: Option<i32>,\n}\n"));
+    project.put("main.rs", include_str!("chinook_main.rs.in"));
+    let program = rustc(&project, "main.rs", "program", "");
+    let run = |entities, arguments| Outcome::of(project.program(&program, arguments).env("ENTITIES", entities));
 
-        run("pulled", "plan").ok().says("The database matches the entities");
-        assert_eq!(
-            run("answers", "").ok().stdout.lines().collect::<Vec<_>>(),
-            [
-                "275 artists, 71 without an album",
-                "347 albums, 3503 tracks, 8715 playlist links",
-                "invoices total 2328.60",
-                "largest genres [(1297, \"Rock\"), (579, \"Latin\")]",
-                "1 without a manager",
-                "4 playlists with Jazz",
-            ]
-        );
+    run("pulled", "plan").ok().says("The database matches the entities");
+    assert_eq!(
+        run("answers", "").ok().stdout.lines().collect::<Vec<_>>(),
+        [
+            "275 artists, 71 without an album",
+            "347 albums, 3503 tracks, 8715 playlist links",
+            "invoices total 2328.60",
+            "largest genres [(1297, \"Rock\"), (579, \"Latin\")]",
+            "1 without a manager",
+            "4 playlists with Jazz",
+        ]
+    );
 
-        run("pulled", "baseline").ok();
-        run("pulled", "check").ok();
-        run("changed", "generate rating").ok();
-        run("changed", "run").ok().says("_rating");
-        run("changed", "check").ok();
-        let mut after = rows(&db).await?;
-        assert!(after[10].iter_mut().all(|track| track.pop().is_some_and(|rating| rating == "Null")));
-        assert!(after == before);
-        run("changed", "revert").ok();
-        run("pulled", "plan").ok().says("The database matches the entities");
-        assert!(rows(&db).await? == before);
-    }
+    run("pulled", "baseline").ok();
+    run("pulled", "check").ok();
+    run("changed", "generate rating").ok();
+    run("changed", "run").ok().says("_rating");
+    run("changed", "check").ok();
+    let mut after = rows(&db).await?;
+    assert!(after[10].iter_mut().all(|track| track.pop().is_some_and(|rating| rating == "Null")));
+    assert!(after == before);
+    run("changed", "revert").ok();
+    run("pulled", "plan").ok().says("The database matches the entities");
+    assert!(rows(&db).await? == before);
 }

@@ -27,7 +27,8 @@ static LIBRARIES: LazyLock<Vec<String>> = LazyLock::new(|| {
         Outcome::of(cargo("build --workspace --test migrate --message-format json").current_dir(workspace())).ok();
     let mut arguments = Vec::new();
     for message in build.stdout.lines().map(|line| serde_json::from_str::<serde_json::Value>(line).unwrap()) {
-        let (name, file) = (message["target"]["name"].as_str(), message["filenames"][0].as_str());
+        let name = message["target"]["name"].as_str();
+        let file = message["filenames"][0].as_str();
         if let (Some(name @ ("orm_core" | "orm_migrate" | "tokio")), Some(file)) = (name, file) {
             arguments.push(format!("--extern={name}={file}"));
             arguments.push(format!("-Ldependency={}", Path::new(file).parent().unwrap().display()));

@@ -54,60 +54,60 @@ impl Migration for Shout {
     }
 }
 
-orm_tests::on_every_database! {
-    async fn a_rust_migration_may_bring_its_own_entities(db: Database) {
-        db.open::<first::Person>().await?;
-        db.sql("INSERT INTO person (name) VALUES ('hello')").await?;
-        let source = db.builder().entity::<renamed::Person>().max_connections(1).connect().await?;
-        let migrator = Migrator::new(Project::new(&db).path("migrations")).migration(Shout);
-        migrator.run(&source).await?;
-        assert_eq!(db.column("SELECT name FROM person").await?, ["HELLO"]);
-        migrator.revert(&source).await?;
-        assert_eq!(db.column("SELECT name FROM person").await?, ["hello"]);
-    }
-
-    async fn an_embedded_folder_runs_at_start_up_on_one_connection(db: Database) {
-        let source = db.builder().entities(orm_examples::journal::entities()).max_connections(1).connect().await?;
-        let migrator = Migrator::new(journal());
-        let task =
-            |(source, migrator): (DataSource, Migrator)| tokio::spawn(async move { migrator.run(&source).await });
-        let (one, other) = (task((source.clone(), migrator.clone())), task((source.clone(), migrator.clone())));
-        let applied = [one.await??, other.await??].concat();
-        assert!(source.schema().plan().await?.is_empty());
-        let status = migrator.status(&source).await?;
-        assert_eq!(applied, status.iter().map(|status| status.name.clone()).collect::<Vec<_>>());
-        assert!(status.iter().all(|status| status.state == State::Applied));
-        assert_eq!(migrator.revert(&source).await?.as_ref(), applied.last());
-    }
-
-    async fn a_rust_migration_takes_its_place_and_is_atomic(db: Database) {
-        let (project, source) = (Project::new(&db), db.builder().connect().await?);
-        project.up("1_table", "CREATE TABLE a (n int); INSERT INTO a VALUES (5)");
-        project.up("3_add", "UPDATE a SET n = n + 1");
-        project.down("3_add", "UPDATE a SET n = n - 1");
-        let with = |name, fails| Migrator::new(project.path("migrations")).migration(Double { name, fails });
-
-        for wrong in ["double", "3_double"] {
-            assert_eq!(with(wrong, false).run(&source).await.unwrap_err().kind(), ErrorKind::Config);
-        }
-        let error = with("2_double", true).run(&source).await.unwrap_err();
-        assert_eq!((error.kind(), error.to_string()), (ErrorKind::Other, "2_double: out of ideas".into()));
-        assert_eq!(db.column("SELECT n FROM a").await?, ["5"]);
-
-        let migrator = with("2_double", false);
-        assert_eq!(migrator.run(&source).await?, ["2_double", "3_add"]);
-        assert_eq!(db.column("SELECT n FROM a").await?, ["11"]);
-        migrator.revert(&source).await?;
-        assert!(migrator.revert(&source).await.unwrap_err().to_string().contains("no `down`"));
-        assert_eq!(migrator.run(&source).await?, ["3_add"]);
-    }
+#[orm_tests::on_every_database]
+async fn a_rust_migration_may_bring_its_own_entities(db: Database) {
+    db.open::<first::Person>().await?;
+    db.sql("INSERT INTO person (name) VALUES ('hello')").await?;
+    let source = db.builder().entity::<renamed::Person>().max_connections(1).connect().await?;
+    let migrator = Migrator::new(Project::new(&db).path("migrations")).migration(Shout);
+    migrator.run(&source).await?;
+    assert_eq!(db.column("SELECT name FROM person").await?, ["HELLO"]);
+    migrator.revert(&source).await?;
+    assert_eq!(db.column("SELECT name FROM person").await?, ["hello"]);
 }
 
-orm_tests::once! {
-    async fn a_database_in_memory_keeps_its_migrated_tables() {
-        let source =
-            DataSource::builder("sqlite::memory:").entities(orm_examples::journal::entities()).connect().await?;
-        assert!(!Migrator::new(journal()).run(&source).await?.is_empty());
-        assert!(source.schema().plan().await?.is_empty());
+#[orm_tests::on_every_database]
+async fn an_embedded_folder_runs_at_start_up_on_one_connection(db: Database) {
+    let source = db.builder().entities(orm_examples::journal::entities()).max_connections(1).connect().await?;
+    let migrator = Migrator::new(journal());
+    let task = |(source, migrator): (DataSource, Migrator)| tokio::spawn(async move { migrator.run(&source).await });
+    let one = task((source.clone(), migrator.clone()));
+    let other = task((source.clone(), migrator.clone()));
+    let applied = [one.await??, other.await??].concat();
+    assert!(source.schema().plan().await?.is_empty());
+    let status = migrator.status(&source).await?;
+    assert_eq!(applied, status.iter().map(|status| status.name.clone()).collect::<Vec<_>>());
+    assert!(status.iter().all(|status| status.state == State::Applied));
+    assert_eq!(migrator.revert(&source).await?.as_ref(), applied.last());
+}
+
+#[orm_tests::on_every_database]
+async fn a_rust_migration_takes_its_place_and_is_atomic(db: Database) {
+    let project = Project::new(&db);
+    let source = db.builder().connect().await?;
+    project.up("1_table", "CREATE TABLE a (n int); INSERT INTO a VALUES (5)");
+    project.up("3_add", "UPDATE a SET n = n + 1");
+    project.down("3_add", "UPDATE a SET n = n - 1");
+    let with = |name, fails| Migrator::new(project.path("migrations")).migration(Double { name, fails });
+
+    for wrong in ["double", "3_double"] {
+        assert_eq!(with(wrong, false).run(&source).await.unwrap_err().kind(), ErrorKind::Config);
     }
+    let error = with("2_double", true).run(&source).await.unwrap_err();
+    assert_eq!((error.kind(), error.to_string()), (ErrorKind::Other, "2_double: out of ideas".into()));
+    assert_eq!(db.column("SELECT n FROM a").await?, ["5"]);
+
+    let migrator = with("2_double", false);
+    assert_eq!(migrator.run(&source).await?, ["2_double", "3_add"]);
+    assert_eq!(db.column("SELECT n FROM a").await?, ["11"]);
+    migrator.revert(&source).await?;
+    assert!(migrator.revert(&source).await.unwrap_err().to_string().contains("no `down`"));
+    assert_eq!(migrator.run(&source).await?, ["3_add"]);
+}
+
+#[orm_tests::once]
+async fn a_database_in_memory_keeps_its_migrated_tables() {
+    let source = DataSource::builder("sqlite::memory:").entities(orm_examples::journal::entities()).connect().await?;
+    assert!(!Migrator::new(journal()).run(&source).await?.is_empty());
+    assert!(source.schema().plan().await?.is_empty());
 }

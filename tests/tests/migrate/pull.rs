@@ -73,159 +73,162 @@ fn has(project: &Project, module: &str, snippets: &[&str]) {
     }
 }
 
-orm_tests::on_every_database! {
-    async fn pulled_entities_read_well_compile_and_plan_nothing(db: Database) {
-        awkward_tables(&db).await?;
-        let project = Project::new(&db);
-        let pulled = project.orm("pull --out entities").ok().says("decimal");
-        assert!(!pulled.text.contains("not mapped"), "{}", pulled.text);
-        has(&project, "active_user", &["view = ", "pub id: "]);
-        has(&project, "audit", &["#[orm(read_only)] pub struct Audit"]);
-        has(&project, "option_row", &["computed = ", r#"#[orm(sql_type = "point")] pub place: Option<"#]);
-        has(
-            &project,
-            "user",
-            &[
-                r#"table = "users""#,
-                "index(r#type, first_name)",
-                "#[orm(length = 100, unique)] pub email: String",
-                r#"#[orm(length = 10, default = "it's")] pub r#type: String"#,
-                r#"#[orm(column = "2nd Name", length = 20)] pub column_2nd_name: Option<String>"#,
-                r#"#[orm(rename = "so-so")] SoSo,"#,
-                "#[orm(many_to_one, on_delete = set_null)] pub manager: Ref<Option<User>>",
-                "#[orm(one_to_one, inverse = user)] pub profile: One<Profile>",
-                "#[orm(one_to_many, inverse = author)] pub posts_by_author: Many<Post>",
-                "#[orm(many_to_many, inverse = followees)] pub followers: Many<User>",
-            ],
-        );
-        has(&project, "profile", &["#[orm(primary, one_to_one, on_delete = cascade)] pub user: Ref<User>"]);
-        has(&project, "category", &["#[orm(one_to_many, inverse = parent)] pub children: Many<Category>"]);
-        has(
-            &project,
-            "post",
-            &[
-                "#[derive(Entity, Debug, Default, Clone)] pub struct Post {",
-                "#[orm(many_to_many, join_table)] pub tags: Many<Tag>",
-                "references = code, on_update = cascade)] pub category: Ref<Option<Category>, String>",
-            ],
-        );
-        if db.backend() == Backend::Postgres {
-            has(&project, "big", &[r#"#[orm(sql_type = "inet")] pub ip: String"#, "pub moods: Option<Vec<Mood>>"]);
-        }
-        has(&project, "shipment", &["#[orm(many_to_one)] pub order: Ref<Order>"]);
-
-        project.put("main.rs", MAIN_WITH_GRAPH);
-        let program = rustc(&project, "main.rs", "program", "");
-        let run = |arguments: &str| Outcome::of(&mut project.program(&program, arguments));
-        run("plan").ok().says("The database matches the entities");
-        run("").ok().says("it's SoSo true Some((1, 2))");
-        run("baseline").ok();
-        run("check").ok();
-        let server = std::env::var(format!("ORM_TEST_{}_URL", project.dialect.to_uppercase()));
-        let fresh = Database::create(db.backend(), server.as_deref().unwrap_or("sqlite::memory:")).await?;
-        run(&format!("run --url {}", fresh.url())).ok();
-        run(&format!("check --url {}", fresh.url())).ok();
+#[orm_tests::on_every_database]
+async fn pulled_entities_read_well_compile_and_plan_nothing(db: Database) {
+    awkward_tables(&db).await?;
+    let project = Project::new(&db);
+    let pulled = project.orm("pull --out entities").ok().says("decimal");
+    assert!(!pulled.text.contains("not mapped"), "{}", pulled.text);
+    has(&project, "active_user", &["view = ", "pub id: "]);
+    has(&project, "audit", &["#[orm(read_only)] pub struct Audit"]);
+    has(&project, "option_row", &["computed = ", r#"#[orm(sql_type = "point")] pub place: Option<"#]);
+    has(
+        &project,
+        "user",
+        &[
+            r#"table = "users""#,
+            "index(r#type, first_name)",
+            "#[orm(length = 100, unique)] pub email: String",
+            r#"#[orm(length = 10, default = "it's")] pub r#type: String"#,
+            r#"#[orm(column = "2nd Name", length = 20)] pub column_2nd_name: Option<String>"#,
+            r#"#[orm(rename = "so-so")] SoSo,"#,
+            "#[orm(many_to_one, on_delete = set_null)] pub manager: Ref<Option<User>>",
+            "#[orm(one_to_one, inverse = user)] pub profile: One<Profile>",
+            "#[orm(one_to_many, inverse = author)] pub posts_by_author: Many<Post>",
+            "#[orm(many_to_many, inverse = followees)] pub followers: Many<User>",
+        ],
+    );
+    has(&project, "profile", &["#[orm(primary, one_to_one, on_delete = cascade)] pub user: Ref<User>"]);
+    has(&project, "category", &["#[orm(one_to_many, inverse = parent)] pub children: Many<Category>"]);
+    has(
+        &project,
+        "post",
+        &[
+            "#[derive(Entity, Debug, Default, Clone)] pub struct Post {",
+            "#[orm(many_to_many, join_table)] pub tags: Many<Tag>",
+            "references = code, on_update = cascade)] pub category: Ref<Option<Category>, String>",
+        ],
+    );
+    if db.backend() == Backend::Postgres {
+        has(&project, "big", &[r#"#[orm(sql_type = "inet")] pub ip: String"#, "pub moods: Option<Vec<Mood>>"]);
     }
+    has(&project, "shipment", &["#[orm(many_to_one)] pub order: Ref<Order>"]);
 
-    async fn pull_declares_special_indexes_and_lists_triggers(db: Database) {
-        db.sql(
-            "CREATE TABLE a (id integer PRIMARY KEY, n integer, s text,
+    project.put("main.rs", MAIN_WITH_GRAPH);
+    let program = rustc(&project, "main.rs", "program", "");
+    let run = |arguments: &str| Outcome::of(&mut project.program(&program, arguments));
+    run("plan").ok().says("The database matches the entities");
+    run("").ok().says("it's SoSo true Some((1, 2))");
+    run("baseline").ok();
+    run("check").ok();
+    let server = std::env::var(format!("ORM_TEST_{}_URL", project.dialect.to_uppercase()));
+    let fresh = Database::create(db.backend(), server.as_deref().unwrap_or("sqlite::memory:")).await?;
+    run(&format!("run --url {}", fresh.url())).ok();
+    run(&format!("check --url {}", fresh.url())).ok();
+}
+
+#[orm_tests::on_every_database]
+async fn pull_declares_special_indexes_and_lists_triggers(db: Database) {
+    db.sql(
+        "CREATE TABLE a (id integer PRIMARY KEY, n integer, s text,
              twice integer GENERATED ALWAYS AS (n * 2) STORED, CONSTRAINT positive CHECK (n > 0));
              CREATE INDEX by_twice ON a (twice)",
-        )
-        .await?;
-        db.sql(match db.backend() {
-            Backend::Sqlite => {
-                "CREATE INDEX odd ON a (n) WHERE n > 1; CREATE TRIGGER watch AFTER INSERT ON a BEGIN SELECT 1; END;
+    )
+    .await?;
+    db.sql(match db.backend() {
+        Backend::Sqlite => {
+            "CREATE INDEX odd ON a (n) WHERE n > 1; CREATE TRIGGER watch AFTER INSERT ON a BEGIN SELECT 1; END;
                  CREATE VIRTUAL TABLE words USING fts5(s)"
-            }
-            Backend::Postgres => {
-                "CREATE INDEX odd ON a (n) WHERE n > 1;
+        }
+        Backend::Postgres => {
+            "CREATE INDEX odd ON a (n) WHERE n > 1;
                  CREATE TRIGGER watch BEFORE UPDATE ON a FOR EACH ROW
                  EXECUTE FUNCTION suppress_redundant_updates_trigger()"
-            }
-            _ => {
-                "CREATE FULLTEXT INDEX odd ON a (s);
-                 CREATE TRIGGER watch BEFORE INSERT ON a FOR EACH ROW SET new.n = 1"
-            }
-        })
-        .await?;
-        let project = Project::new(&db);
-        project.orm("pull --out entities").ok().says("entities: 1,").says("a: the trigger watch");
-        has(&project, "mod", &["a: the trigger watch"]);
-        has(&project, "a", &[r#"name = "odd""#, "index)] pub twice"]);
-        if !db.is_old_mysql().await? {
-            has(&project, "a", &[r#"check(name = "positive", sql = "#]);
         }
-    }
-
-    async fn pull_copes_with_the_oddities_of_each_database(db: Database) {
-        let (sql, words) = match db.backend() {
-            Backend::Sqlite => (
-                "CREATE TABLE a (id integer PRIMARY KEY, n integer unsigned NOT NULL, t,
-                 st text CHECK (st IN ('t', 't')), UNIQUE (n, n))",
-                "the index on n, n",
-            ),
-            Backend::Postgres => {
-                ("CREATE TABLE a (id int PRIMARY KEY, n serial); CREATE INDEX ON a (n, n)", "a: the counter of n")
-            }
-            _ => (
-                "CREATE TABLE a (id int AUTO_INCREMENT, n int, PRIMARY KEY (id, n));
-                 CREATE TABLE b (s text, PRIMARY KEY (s(10)))",
-                "b: the primary key, which is on the start",
-            ),
-        };
-        db.sql(sql).await?;
-        let project = Project::new(&db);
-        let pulled = project.orm("pull --out entities").ok().says(words);
-        assert!(!pulled.text.contains("check"), "{}", pulled.text);
-        project.put("main.rs", MAIN);
-        let program = rustc(&project, "main.rs", "program", "");
-        Outcome::of(&mut project.program(&program, "plan")).ok().says("The database matches the entities");
-    }
-
-    async fn pulling_a_synced_database_gives_entities_that_leave_it_alone(db: Database) {
-        db.builder()
-            .entities(orm_examples::journal::entities())
-            .entity::<crate::apps::checked::Person>()
-            .synchronize(true)
-            .connect()
-            .await?;
-        let project = Project::new(&db);
-        project.orm("pull --out entities").ok();
-        has(&project, "edition", &["#[orm(many_to_many, join_table)] pub sections: Many<Section>"]);
-        project.put("main.rs", MAIN);
-        let program = rustc(&project, "main.rs", "program", "");
-        Outcome::of(&mut project.program(&program, "plan")).ok().says("The database matches the entities");
+        _ => {
+            "CREATE FULLTEXT INDEX odd ON a (s);
+                 CREATE TRIGGER watch BEFORE INSERT ON a FOR EACH ROW SET new.n = 1"
+        }
+    })
+    .await?;
+    let project = Project::new(&db);
+    project.orm("pull --out entities").ok().says("entities: 1,").says("a: the trigger watch");
+    has(&project, "mod", &["a: the trigger watch"]);
+    has(&project, "a", &[r#"name = "odd""#, "index)] pub twice"]);
+    if !db.is_old_mysql().await? {
+        has(&project, "a", &[r#"check(name = "positive", sql = "#]);
     }
 }
 
-orm_tests::once! {
-    async fn a_chain_of_200_entities_compiles_in_a_spawned_task() {
-        let project = Project::offline(Backend::Sqlite);
-        let table = |n: usize| format!("CREATE TABLE t{n} (id integer PRIMARY KEY, before_id integer REFERENCES t{});", n.max(1) - 1);
-        project.up("1_chain", (0..200).map(table).collect::<String>());
-        project.orm("run --url sqlite:a.db").ok();
-        project.orm("pull --url sqlite:a.db --out entities").ok().says("entities: 200,");
-        let task = "pub mod entities; pub fn start(db: orm_core::EntityManager) {
+#[orm_tests::on_every_database]
+async fn pull_copes_with_the_oddities_of_each_database(db: Database) {
+    let (sql, words) = match db.backend() {
+        Backend::Sqlite => (
+            "CREATE TABLE a (id integer PRIMARY KEY, n integer unsigned NOT NULL, t,
+                 st text CHECK (st IN ('t', 't')), UNIQUE (n, n))",
+            "the index on n, n",
+        ),
+        Backend::Postgres => {
+            ("CREATE TABLE a (id int PRIMARY KEY, n serial); CREATE INDEX ON a (n, n)", "a: the counter of n")
+        }
+        _ => (
+            "CREATE TABLE a (id int AUTO_INCREMENT, n int, PRIMARY KEY (id, n));
+                 CREATE TABLE b (s text, PRIMARY KEY (s(10)))",
+            "b: the primary key, which is on the start",
+        ),
+    };
+    db.sql(sql).await?;
+    let project = Project::new(&db);
+    let pulled = project.orm("pull --out entities").ok().says(words);
+    assert!(!pulled.text.contains("check"), "{}", pulled.text);
+    project.put("main.rs", MAIN);
+    let program = rustc(&project, "main.rs", "program", "");
+    Outcome::of(&mut project.program(&program, "plan")).ok().says("The database matches the entities");
+}
+
+#[orm_tests::on_every_database]
+async fn pulling_a_synced_database_gives_entities_that_leave_it_alone(db: Database) {
+    db.builder()
+        .entities(orm_examples::journal::entities())
+        .entity::<crate::apps::checked::Person>()
+        .synchronize(true)
+        .connect()
+        .await?;
+    let project = Project::new(&db);
+    project.orm("pull --out entities").ok();
+    has(&project, "edition", &["#[orm(many_to_many, join_table)] pub sections: Many<Section>"]);
+    project.put("main.rs", MAIN);
+    let program = rustc(&project, "main.rs", "program", "");
+    Outcome::of(&mut project.program(&program, "plan")).ok().says("The database matches the entities");
+}
+
+#[orm_tests::once]
+async fn a_chain_of_200_entities_compiles_in_a_spawned_task() {
+    let project = Project::offline(Backend::Sqlite);
+    let table = |n: usize| {
+        format!("CREATE TABLE t{n} (id integer PRIMARY KEY, before_id integer REFERENCES t{});", n.max(1) - 1)
+    };
+    project.up("1_chain", (0..200).map(table).collect::<String>());
+    project.orm("run --url sqlite:a.db").ok();
+    project.orm("pull --url sqlite:a.db --out entities").ok().says("entities: 200,");
+    let task = "pub mod entities; pub fn start(db: orm_core::EntityManager) {
             tokio::spawn(async move { db.save(&mut entities::T0::default()).await.and(db.find::<entities::T199>().await) });
         }";
-        project.put("lib.rs", task);
-        assert!(rustc(&project, "lib.rs", "chain.rmeta", "--crate-type=lib --emit=metadata").exists());
-    }
+    project.put("lib.rs", task);
+    assert!(rustc(&project, "lib.rs", "chain.rmeta", "--crate-type=lib --emit=metadata").exists());
+}
 
-    async fn pull_changes_neither_files_nor_the_database() {
-        let project = Project::offline(Backend::Sqlite);
-        project.orm("pull --url sqlite:typo.db").exits(2).says("does not exist");
-        assert!(!project.path("typo.db").exists());
-        project
-            .up("1_a", "-- orm:no-transaction\nCREATE TABLE a (id integer PRIMARY KEY); PRAGMA journal_mode = DELETE");
-        project.orm("run --url sqlite:a.db").ok();
-        let before = fs::read(project.path("a.db"))?;
-        project.put("src/entities/a.rs", "mine");
-        project.orm("pull --url sqlite:a.db").exits(2).says("a.rs exists");
-        assert!(project.read("src/entities/a.rs") == "mine" && !project.path("src/entities/mod.rs").exists());
-        project.orm("pull --url sqlite:a.db --force").ok().says("entities: 1,");
-        assert!(before == fs::read(project.path("a.db"))?);
-    }
+#[orm_tests::once]
+async fn pull_changes_neither_files_nor_the_database() {
+    let project = Project::offline(Backend::Sqlite);
+    project.orm("pull --url sqlite:typo.db").exits(2).says("does not exist");
+    assert!(!project.path("typo.db").exists());
+    project.up("1_a", "-- orm:no-transaction\nCREATE TABLE a (id integer PRIMARY KEY); PRAGMA journal_mode = DELETE");
+    project.orm("run --url sqlite:a.db").ok();
+    let before = fs::read(project.path("a.db"))?;
+    project.put("src/entities/a.rs", "mine");
+    project.orm("pull --url sqlite:a.db").exits(2).says("a.rs exists");
+    assert!(project.read("src/entities/a.rs") == "mine" && !project.path("src/entities/mod.rs").exists());
+    project.orm("pull --url sqlite:a.db --force").ok().says("entities: 1,");
+    assert!(before == fs::read(project.path("a.db"))?);
 }

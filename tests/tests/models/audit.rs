@@ -105,7 +105,8 @@ impl Subscriber for Audit {
 /// A manager without an actor and one with, and customer 1, who has no cards and is in neither of the clubs 1 and 2.
 async fn audited(db: &Database) -> Result<(EntityManager, EntityManager, Customer)> {
     let builder = db.builder().entity::<Logo>().entity::<Entry>().subscriber(Audit);
-    let (plain, mut customer) = (builder.synchronize(true).connect().await?.manager(), customer("ann"));
+    let plain = builder.synchronize(true).connect().await?.manager();
+    let mut customer = customer("ann");
     plain.insert_all(&mut [1, 2].map(|id| Club { id, ..Default::default() })).await?;
     plain.save(&mut customer).await?;
     Ok((plain.clone(), plain.with_context(Actor("nobody")).with_context(Actor("eve")), customer))
@@ -124,144 +125,169 @@ async fn entries(plain: &EntityManager) -> Result<Vec<String>> {
     Ok(lines.iter().map(|entry| entry.line.clone() + &entry.changes.iter().map(change).collect::<String>()).collect())
 }
 
-orm_tests::on_every_database! {
-    async fn a_save_and_a_removal_tell_the_stored_values(db: Database) {
-        let (plain, eve, ann) = audited(&db).await?;
-        eve.save(&mut customer("bob")).await?;
-        let mut stale = Tracked::new(ann.clone());
-        plain.update_by_id::<Customer>(1, Customer::NAME.set("anna")).await?;
-        (stale.name, stale.iban) = ("annie".into(), "DE44 new".into());
-        eve.save(&mut stale).await?;
-        eve.save(&mut stale).await?;
-        eve.remove(&ann).await?;
-        assert_eq!(entries(&plain).await?, [
+#[orm_tests::on_every_database]
+async fn a_save_and_a_removal_tell_the_stored_values(db: Database) {
+    let (plain, eve, ann) = audited(&db).await?;
+    eve.save(&mut customer("bob")).await?;
+    let mut stale = Tracked::new(ann.clone());
+    plain.update_by_id::<Customer>(1, Customer::NAME.set("anna")).await?;
+    (stale.name, stale.iban) = ("annie".into(), "DE44 new".into());
+    eve.save(&mut stale).await?;
+    eve.save(&mut stale).await?;
+    eve.remove(&ann).await?;
+    assert_eq!(
+        entries(&plain).await?,
+        [
             "eve Insert Customer 2 id:->2 name:->bob iban:->-",
             "eve Update Customer 1 name:anna>annie iban:->-",
             "eve Remove Customer 1 id:1>- name:annie>- iban:->-",
-        ]);
-    }
+        ]
+    );
+}
 
-    async fn inserts_and_upserts_tell_each_row_that_changes(db: Database) {
-        let (plain, eve, _) = audited(&db).await?;
-        eve.insert(&mut customer("bob")).await?;
-        let mut changed = [Customer { id: 1, ..customer("anna") }, Customer { id: 2, ..customer("bob") }, Customer { id: 7, ..customer("cy") }];
-        eve.upsert_all(&mut changed, Customer::ID).await?;
-        assert_eq!(entries(&plain).await?, [
+#[orm_tests::on_every_database]
+async fn inserts_and_upserts_tell_each_row_that_changes(db: Database) {
+    let (plain, eve, _) = audited(&db).await?;
+    eve.insert(&mut customer("bob")).await?;
+    let mut changed = [
+        Customer { id: 1, ..customer("anna") },
+        Customer { id: 2, ..customer("bob") },
+        Customer { id: 7, ..customer("cy") },
+    ];
+    eve.upsert_all(&mut changed, Customer::ID).await?;
+    assert_eq!(
+        entries(&plain).await?,
+        [
             "eve Insert Customer 2 id:->2 name:->bob iban:->-",
             "eve Update Customer 1 name:ann>anna iban:->-",
             "eve Insert Customer 7 id:->7 name:->cy iban:->-",
-        ]);
-    }
+        ]
+    );
+}
 
-    async fn lists_tell_their_links_and_the_children_that_they_move(db: Database) {
-        let (plain, eve, mut ann) = audited(&db).await?;
-        plain.insert(&mut Card { id: 5, ..Default::default() }).await?;
-        (ann.cards, ann.clubs) = (Many::to([5]), Many::to([1, 2]));
-        eve.save(&mut ann).await?;
-        eve.save(&mut Club { id: 2, customers: Vec::new().into() }).await?;
-        assert_eq!(entries(&plain).await?, [
+#[orm_tests::on_every_database]
+async fn lists_tell_their_links_and_the_children_that_they_move(db: Database) {
+    let (plain, eve, mut ann) = audited(&db).await?;
+    plain.insert(&mut Card { id: 5, ..Default::default() }).await?;
+    (ann.cards, ann.clubs) = (Many::to([5]), Many::to([1, 2]));
+    eve.save(&mut ann).await?;
+    eve.save(&mut Club { id: 2, customers: Vec::new().into() }).await?;
+    assert_eq!(
+        entries(&plain).await?,
+        [
             "eve Update Card 5 customer:null>1",
             "eve Link Customer 1 clubs:->[1,2]",
             "eve Update Customer 1",
             "eve Unlink Customer 1 clubs:[2]>-",
             "eve Update Club 2",
-        ]);
-    }
+        ]
+    );
+}
 
-    async fn link_and_unlink_tell_what_they_change(db: Database) {
-        let (plain, eve, _) = audited(&db).await?;
-        for _ in 0..2 {
-            eve.link(1, Customer::CLUBS, [1, 2]).await?;
-        }
-        eve.unlink(1, Customer::CLUBS, [2, 3]).await?;
-        let mut logged = entries(&plain).await?;
-        logged.retain(|line| line.contains("ink"));
-        assert_eq!(logged, ["eve Link Customer 1 clubs:->[1,2]", "eve Unlink Customer 1 clubs:[2]>-"]);
+#[orm_tests::on_every_database]
+async fn link_and_unlink_tell_what_they_change(db: Database) {
+    let (plain, eve, _) = audited(&db).await?;
+    for _ in 0..2 {
+        eve.link(1, Customer::CLUBS, [1, 2]).await?;
     }
+    eve.unlink(1, Customer::CLUBS, [2, 3]).await?;
+    let mut logged = entries(&plain).await?;
+    logged.retain(|line| line.contains("ink"));
+    assert_eq!(logged, ["eve Link Customer 1 clubs:->[1,2]", "eve Unlink Customer 1 clubs:[2]>-"]);
+}
 
-    async fn a_write_by_filter_tells_its_fields_and_its_count(db: Database) {
-        let (plain, eve, _) = audited(&db).await?;
-        eve.update_by_id::<Customer>(1, [Customer::NAME.set("anna"), Customer::IBAN.set("DE44 new")]).await?;
-        eve.update_all(Customer::NAME.set(Customer::NAME.lowercase())).await?;
-        eve.delete(Club::ID.gt(5)).await?;
-        eve.delete_all::<Club>().await?;
-        assert_eq!(entries(&plain).await?, [
-            "eve Update Customer 1 name:->anna iban:->-",
-            "eve Update Customer x1 name:->-",
-            "eve Remove Club x2",
-        ]);
-    }
+#[orm_tests::on_every_database]
+async fn a_write_by_filter_tells_its_fields_and_its_count(db: Database) {
+    let (plain, eve, _) = audited(&db).await?;
+    eve.update_by_id::<Customer>(1, [Customer::NAME.set("anna"), Customer::IBAN.set("DE44 new")]).await?;
+    eve.update_all(Customer::NAME.set(Customer::NAME.lowercase())).await?;
+    eve.delete(Club::ID.gt(5)).await?;
+    eve.delete_all::<Club>().await?;
+    assert_eq!(
+        entries(&plain).await?,
+        ["eve Update Customer 1 name:->anna iban:->-", "eve Update Customer x1 name:->-", "eve Remove Club x2",]
+    );
+}
 
-    async fn a_soft_removal_tells_its_time_as_serde_writes_it(db: Database) {
-        let (plain, eve, _) = audited(&db).await?;
-        let mut card = Card { id: 5, ..Default::default() };
-        plain.insert(&mut card).await?;
-        eve.soft_remove(&mut card).await?;
-        eve.restore(Card::ID.eq(5)).await?;
-        let logged = plain.find::<Entry>().await?;
-        assert_eq!(json!(logged[0].changes), json!([{ "field": "deleted_at", "old": null, "new": card.deleted_at }]));
-        assert_eq!((&*logged[0].line, &*logged[1].line), ("eve SoftRemove Card 5", "eve Recover Card x1"));
-    }
+#[orm_tests::on_every_database]
+async fn a_soft_removal_tells_its_time_as_serde_writes_it(db: Database) {
+    let (plain, eve, _) = audited(&db).await?;
+    let mut card = Card { id: 5, ..Default::default() };
+    plain.insert(&mut card).await?;
+    eve.soft_remove(&mut card).await?;
+    eve.restore(Card::ID.eq(5)).await?;
+    let logged = plain.find::<Entry>().await?;
+    assert_eq!(json!(logged[0].changes), json!([{ "field": "deleted_at", "old": null, "new": card.deleted_at }]));
+    assert_eq!((&*logged[0].line, &*logged[1].line), ("eve SoftRemove Card 5", "eve Recover Card x1"));
+}
 
-    async fn a_write_and_its_entry_stand_or_fall_together(db: Database) {
-        let (plain, eve, ann) = audited(&db).await?;
-        let rolled_back = eve.transaction(async |tx| {
-            tx.save(&mut customer("bob")).await?;
-            tx.delete_all::<Club>().await?;
-            assert_eq!(tx.count::<Entry>().await?, 2);
-            Err::<(), _>(Error::other("undone"))
-        });
-        refused(rolled_back.await, ErrorKind::Other, "undone");
-        let intruder = plain.with_context(Actor("intruder"));
-        refused(intruder.insert(&mut customer("bob")).await, ErrorKind::Other, "not allowed");
-        refused(intruder.upsert(&mut customer("bob"), Customer::NAME).await, ErrorKind::Other, "not allowed");
-        refused(intruder.delete_all::<Club>().await, ErrorKind::Other, "not allowed");
-        refused(intruder.remove(&ann).await, ErrorKind::Other, "not allowed");
-        let counts = (plain.count::<Entry>().await?, plain.count::<Customer>().await?, plain.count::<Club>().await?);
-        assert_eq!(counts, (0, 1, 2));
-    }
+#[orm_tests::on_every_database]
+async fn a_write_and_its_entry_stand_or_fall_together(db: Database) {
+    let (plain, eve, ann) = audited(&db).await?;
+    let rolled_back = eve.transaction(async |tx| {
+        tx.save(&mut customer("bob")).await?;
+        tx.delete_all::<Club>().await?;
+        assert_eq!(tx.count::<Entry>().await?, 2);
+        Err::<(), _>(Error::other("undone"))
+    });
+    refused(rolled_back.await, ErrorKind::Other, "undone");
+    let intruder = plain.with_context(Actor("intruder"));
+    refused(intruder.insert(&mut customer("bob")).await, ErrorKind::Other, "not allowed");
+    refused(intruder.upsert(&mut customer("bob"), Customer::NAME).await, ErrorKind::Other, "not allowed");
+    refused(intruder.delete_all::<Club>().await, ErrorKind::Other, "not allowed");
+    refused(intruder.remove(&ann).await, ErrorKind::Other, "not allowed");
+    let counts = (plain.count::<Entry>().await?, plain.count::<Customer>().await?, plain.count::<Club>().await?);
+    assert_eq!(counts, (0, 1, 2));
+}
 
-    async fn a_secret_is_in_no_error_and_no_cursor(db: Database) {
-        let (plain, _, _) = audited(&db).await?;
-        db.sql(r#"INSERT INTO card (id, pins) VALUES (5, '["hunter2"]')"#).await?;
-        let errors = [
-            plain.find::<Card>().await.map(drop),
-            plain.find::<Card>().select(Card::PINS).await.map(drop),
-            plain.query::<Card>("SELECT * FROM card").await.map(drop),
-        ];
-        for error in errors {
-            let error = refused(error, ErrorKind::Decode, "secret");
-            assert!(!format!("{error} {error:?} {:?}", std::error::Error::source(&error)).contains("hunter2"), "{error}");
-        }
-        refused(plain.find::<Customer>().order_by(Customer::IBAN).cursor_page(None, 5).await, ErrorKind::InvalidQuery, "secret");
+#[orm_tests::on_every_database]
+async fn a_secret_is_in_no_error_and_no_cursor(db: Database) {
+    let (plain, _, _) = audited(&db).await?;
+    db.sql(r#"INSERT INTO card (id, pins) VALUES (5, '["hunter2"]')"#).await?;
+    let errors = [
+        plain.find::<Card>().await.map(drop),
+        plain.find::<Card>().select(Card::PINS).await.map(drop),
+        plain.query::<Card>("SELECT * FROM card").await.map(drop),
+    ];
+    for error in errors {
+        let error = refused(error, ErrorKind::Decode, "secret");
+        assert!(!format!("{error} {error:?} {:?}", std::error::Error::source(&error)).contains("hunter2"), "{error}");
     }
+    refused(
+        plain.find::<Customer>().order_by(Customer::IBAN).cursor_page(None, 5).await,
+        ErrorKind::InvalidQuery,
+        "secret",
+    );
+}
 
-    async fn a_column_that_variants_share_names_none_of_them(db: Database) {
-        let (plain, eve, _) = audited(&db).await?;
-        eve.save(&mut Logo { id: 1, owner: Owner::Customer { customer: Ref::to(1) } }).await?;
-        let changes = plain.find_one::<Entry>().or_fail().await?.changes;
-        assert_eq!(changes.last().map(|change| (&*change.field, &change.new)), Some(("owner.owner_id", &Some(json!(1)))));
-    }
+#[orm_tests::on_every_database]
+async fn a_column_that_variants_share_names_none_of_them(db: Database) {
+    let (plain, eve, _) = audited(&db).await?;
+    eve.save(&mut Logo { id: 1, owner: Owner::Customer { customer: Ref::to(1) } }).await?;
+    let changes = plain.find_one::<Entry>().or_fail().await?.changes;
+    assert_eq!(changes.last().map(|change| (&*change.field, &change.new)), Some(("owner.owner_id", &Some(json!(1)))));
+}
 
-    async fn a_link_that_another_writer_has_changed_already_is_not_told(db: Database) {
-        let (plain, eve, _) = audited(&db).await?;
-        plain.link(1, Customer::CLUBS, [1]).await?;
-        let mut stale = plain.find_by_id::<Customer>(1).with(Customer::CLUBS).or_fail().await?;
-        plain.unlink(1, Customer::CLUBS, [1]).await?;
-        plain.link(1, Customer::CLUBS, [2]).await?;
-        stale.clubs.clear()?;
-        stale.clubs.push(Club { id: 2, ..Default::default() });
-        eve.save(&mut stale).await?;
-        let lines = plain.find::<Entry>().select(Entry::LINE).await?;
-        assert!(!lines.iter().any(|line| line.to_lowercase().contains("link")), "{lines:?}");
-    }
+#[orm_tests::on_every_database]
+async fn a_link_that_another_writer_has_changed_already_is_not_told(db: Database) {
+    let (plain, eve, _) = audited(&db).await?;
+    plain.link(1, Customer::CLUBS, [1]).await?;
+    let mut stale = plain.find_by_id::<Customer>(1).with(Customer::CLUBS).or_fail().await?;
+    plain.unlink(1, Customer::CLUBS, [1]).await?;
+    plain.link(1, Customer::CLUBS, [2]).await?;
+    stale.clubs.clear()?;
+    stale.clubs.push(Club { id: 2, ..Default::default() });
+    eve.save(&mut stale).await?;
+    let lines = plain.find::<Entry>().select(Entry::LINE).await?;
+    assert!(!lines.iter().any(|line| line.to_lowercase().contains("link")), "{lines:?}");
+}
 
-    async fn a_secret_stays_out_of_the_error_of_a_computed_value(db: Database) {
-        let (plain, ..) = audited(&db).await?;
-        db.sql("INSERT INTO card (id, pins) VALUES (1, '[0]')").await?;
-        plain.execute("UPDATE card SET pins = ?").bind(json!(["hunter2"])).await?;
-        let pins = plain.find::<Card>().take(1).select(Card::PINS).scalar::<Club>();
-        let error = refused(plain.find::<Club>().select(pins).await, ErrorKind::Decode, "secret");
-        assert!(!format!("{error} {:?}", std::error::Error::source(&error)).contains("hunter2"));
-    }
+#[orm_tests::on_every_database]
+async fn a_secret_stays_out_of_the_error_of_a_computed_value(db: Database) {
+    let (plain, ..) = audited(&db).await?;
+    db.sql("INSERT INTO card (id, pins) VALUES (1, '[0]')").await?;
+    plain.execute("UPDATE card SET pins = ?").bind(json!(["hunter2"])).await?;
+    let pins = plain.find::<Card>().take(1).select(Card::PINS).scalar::<Club>();
+    let error = refused(plain.find::<Club>().select(pins).await, ErrorKind::Decode, "secret");
+    assert!(!format!("{error} {:?}", std::error::Error::source(&error)).contains("hunter2"));
 }

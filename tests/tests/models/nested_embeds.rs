@@ -32,15 +32,15 @@ struct Shipment {
     delivery: Delivery,
 }
 
-orm_tests::on_every_database! {
-    async fn their_fields_are_reached_through_the_struct(db: Database) {
-        let shipments = db.open::<Shipment>().await?.repository::<Shipment>();
-        let shipment = |id, carrier, locker| Shipment { id, delivery: Delivery { city: "Oslo".into(), carrier, locker } };
-        let mut both = [shipment(1, Carrier::Pickup, Some(Locker { number: 7 })), shipment(2, Carrier::Parcel { grams: 80 }, None)];
-        shipments.insert_all(&mut both).await?;
-        let grams = Shipment::DELIVERY.embedded(Delivery::CARRIER).field(Carrier::PARCEL_GRAMS);
-        let locker = Shipment::DELIVERY.embedded(Delivery::LOCKER).field(Locker::NUMBER);
-        let in_oslo = shipments.find().filter(Shipment::DELIVERY.field(Delivery::CITY).eq("Oslo"));
-        assert_eq!(in_oslo.select((grams, locker)).await?, [(None, Some(7)), (Some(80), None)]);
-    }
+#[orm_tests::on_every_database]
+async fn their_fields_are_reached_through_the_struct(db: Database) {
+    let shipments = db.open::<Shipment>().await?.repository::<Shipment>();
+    let shipment = |id, carrier, locker| Shipment { id, delivery: Delivery { city: "Oslo".into(), carrier, locker } };
+    let mut both =
+        [shipment(1, Carrier::Pickup, Some(Locker { number: 7 })), shipment(2, Carrier::Parcel { grams: 80 }, None)];
+    shipments.insert_all(&mut both).await?;
+    let grams = Shipment::DELIVERY.embedded(Delivery::CARRIER).field(Carrier::PARCEL_GRAMS);
+    let locker = Shipment::DELIVERY.embedded(Delivery::LOCKER).field(Locker::NUMBER);
+    let in_oslo = shipments.find().filter(Shipment::DELIVERY.field(Delivery::CITY).eq("Oslo"));
+    assert_eq!(in_oslo.select((grams, locker)).await?, [(None, Some(7)), (Some(80), None)]);
 }

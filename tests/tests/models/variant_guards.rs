@@ -51,10 +51,9 @@ mod after {
     }
 }
 
-orm_tests::on_every_database! {
-    async fn whatever_other_checks_name_its_column(db: Database) {
-        let manager = db.open::<before::Meeting>().await?.manager();
-        manager.insert(&mut before::Meeting { id: 1, place: before::Place::Onsite { floor: 2 } }).await?;
-        refused(db.builder().entity::<after::Meeting>().synchronize(true).connect().await, ErrorKind::Schema, "1 row");
-    }
+#[orm_tests::on_every_database]
+async fn whatever_other_checks_name_its_column(db: Database) {
+    let manager = db.open::<before::Meeting>().await?.manager();
+    manager.insert(&mut before::Meeting { id: 1, place: before::Place::Onsite { floor: 2 } }).await?;
+    refused(db.builder().entity::<after::Meeting>().synchronize(true).connect().await, ErrorKind::Schema, "1 row");
 }

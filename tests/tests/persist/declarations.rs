@@ -91,32 +91,33 @@ async fn connect(entities: Entities) -> orm_core::Result<DataSource> {
     DataSource::builder("sqlite::memory:").entities(entities).synchronize(true).connect().await
 }
 
-orm_tests::once! {
-    async fn contradictions_name_their_fields() {
-        let none = Entities::new;
-        for (entities, message) in [
-            (none().entity::<Tag>().entity::<copied::Tag>(), "persist::blog::Tag and persist::declarations::copied::Tag"),
-            (none().entity::<Hen>(), "Egg.hen -> Hen.eggs"),
-            (none().entity::<TwoFields>(), "TwoFields.id and TwoFields.other"),
-            (none().entity::<NotUnique>(), "NotUnique.user: it refers to `name` of User"),
-            (none().entity::<TooManyColumns>(), "TooManyColumns.user: 2 join columns"),
-            (none().entity::<BadDefault>(), "BadDefault.day"),
-            (none().entity::<CountsInPart>(), "CountsInPart.id"),
-            (none().entity::<Tree>(), "Tree.children: `orphans = nullify`"),
-        ] {
-            refused(connect(entities).await, ErrorKind::Metadata, message);
-        }
+#[orm_tests::once]
+async fn contradictions_name_their_fields() {
+    let none = Entities::new;
+    for (entities, message) in [
+        (none().entity::<Tag>().entity::<copied::Tag>(), "persist::blog::Tag and persist::declarations::copied::Tag"),
+        (none().entity::<Hen>(), "Egg.hen -> Hen.eggs"),
+        (none().entity::<TwoFields>(), "TwoFields.id and TwoFields.other"),
+        (none().entity::<NotUnique>(), "NotUnique.user: it refers to `name` of User"),
+        (none().entity::<TooManyColumns>(), "TooManyColumns.user: 2 join columns"),
+        (none().entity::<BadDefault>(), "BadDefault.day"),
+        (none().entity::<CountsInPart>(), "CountsInPart.id"),
+        (none().entity::<Tree>(), "Tree.children: `orphans = nullify`"),
+    ] {
+        refused(connect(entities).await, ErrorKind::Metadata, message);
     }
+}
 
-    async fn a_schema_does_not_tell_tables_apart_where_there_are_none() {
-        let builder = DataSource::builder("sqlite::memory:").entity::<Tag>().entity::<ArchivedTag>();
-        refused(builder.connect().await, ErrorKind::Metadata, "ignores `schema`");
-    }
+#[orm_tests::once]
+async fn a_schema_does_not_tell_tables_apart_where_there_are_none() {
+    let builder = DataSource::builder("sqlite::memory:").entity::<Tag>().entity::<ArchivedTag>();
+    refused(builder.connect().await, ErrorKind::Metadata, "ignores `schema`");
+}
 
-    async fn entities_are_discovered_by_module() {
-        connect(Entities::new().discover("persist::blog")).await?.manager().save(&mut tag("a")).await?;
-        refused(connect(Entities::new().discover("persist::blo")).await, ErrorKind::Metadata, "persist::blog");
-        let other = connect(Entities::new().discover("persist::declarations::copied")).await?;
-        refused(other.manager().save(&mut tag("a")).await, ErrorKind::Metadata, ".entity::<Tag>()");
-    }
+#[orm_tests::once]
+async fn entities_are_discovered_by_module() {
+    connect(Entities::new().discover("persist::blog")).await?.manager().save(&mut tag("a")).await?;
+    refused(connect(Entities::new().discover("persist::blo")).await, ErrorKind::Metadata, "persist::blog");
+    let other = connect(Entities::new().discover("persist::declarations::copied")).await?;
+    refused(other.manager().save(&mut tag("a")).await, ErrorKind::Metadata, ".entity::<Tag>()");
 }

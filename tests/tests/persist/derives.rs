@@ -83,17 +83,17 @@ mod app {
     }
 }
 
-orm_tests::once! {
-    async fn self_macros_aliases_and_constants_are_understood() {
-        let source = orm_core::DataSource::builder("sqlite::memory:").entity::<app::Node>().synchronize(true);
-        let nodes = source.connect().await?.repository::<app::Node>();
-        nodes.save(&mut nodes.create()).await?;
-        assert_eq!(nodes.find_one().with(app::Node::CHILDREN).or_fail().await?.title, "untitled");
-    }
+#[orm_tests::once]
+async fn self_macros_aliases_and_constants_are_understood() {
+    let source = orm_core::DataSource::builder("sqlite::memory:").entity::<app::Node>().synchronize(true);
+    let nodes = source.connect().await?.repository::<app::Node>();
+    nodes.save(&mut nodes.create()).await?;
+    assert_eq!(nodes.find_one().with(app::Node::CHILDREN).or_fail().await?.title, "untitled");
+}
 
-    async fn an_absent_field_of_a_patch_is_never_made_up() {
-        assert!(from_value::<app::Aliased>(json!({})).is_err());
-        assert!(from_value::<app::Aliased>(json!({"value": null})).is_ok());
-        assert_eq!(from_value::<app::Defaulted>(json!({}))?.title, "untitled");
-    }
+#[orm_tests::once]
+async fn an_absent_field_of_a_patch_is_never_made_up() {
+    assert!(from_value::<app::Aliased>(json!({})).is_err());
+    assert!(from_value::<app::Aliased>(json!({"value": null})).is_ok());
+    assert_eq!(from_value::<app::Defaulted>(json!({}))?.title, "untitled");
 }

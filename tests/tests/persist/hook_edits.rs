@@ -70,50 +70,52 @@ fn note(title: &str, owner: &Ref<Person>) -> Note {
     Note { title: title.into(), owner: owner.clone(), ..Default::default() }
 }
 
-orm_tests::on_every_database! {
-    async fn values_are_checked_after_the_hooks(db: Database) {
-        let notes = db.open::<Note>().await?.repository::<Note>();
-        notes.save(&mut note("Too long", &Ref::default())).await?;
-        assert_eq!(lines(&db, "SELECT title, owner_id FROM note").await?, ["Too l 1"]);
-        refused(notes.save(&mut note("Stray", &Ref::default())).await, ErrorKind::NotNullViolation, "Note.owner");
+#[orm_tests::on_every_database]
+async fn values_are_checked_after_the_hooks(db: Database) {
+    let notes = db.open::<Note>().await?.repository::<Note>();
+    notes.save(&mut note("Too long", &Ref::default())).await?;
+    assert_eq!(lines(&db, "SELECT title, owner_id FROM note").await?, ["Too l 1"]);
+    refused(notes.save(&mut note("Stray", &Ref::default())).await, ErrorKind::NotNullViolation, "Note.owner");
+}
+
+#[orm_tests::on_every_database]
+async fn a_hook_gives_each_new_entity_its_key(db: Database) {
+    let notes = db.open::<Note>().await?.repository::<Note>();
+    let note = |title| note(title, &Ref::default());
+    notes.save_all(&mut [Note { replies: [note("C"), note("D")].into(), ..note("A") }, note("B")]).await?;
+    let stored = lines(&db, "SELECT slug, parent_slug FROM note ORDER BY slug").await?;
+    assert_eq!(stored, ["a NULL", "b NULL", "c a", "d a"]);
+
+    let mut nameless = Note { topics: vec![Topic::default(); 2].into(), ..note("E") };
+    notes.save(&mut nameless).await?;
+    assert_eq!(lines(&db, "SELECT hooked FROM topic").await?, ["1"]);
+}
+
+#[orm_tests::on_every_database]
+async fn an_entity_shared_across_levels_is_hooked_and_inserted_once(db: Database) {
+    let notes = db.open::<Note>().await?.repository::<Note>();
+    let owner = Ref::from(Person::default());
+    let reply = Note { slug: "2".into(), ..note("B", &owner) };
+    let mut thread = Note { slug: "1".into(), replies: [reply].into(), ..note("A", &owner) };
+    notes.save(&mut thread).await?;
+    assert_eq!(lines(&db, "SELECT id, hooked FROM person").await?, ["1 1"]);
+    for note in [&thread, &thread.replies.get()?[0]] {
+        assert_eq!((note.owner.get()?.id, note.owner.get()?.hooked), (1, 1));
     }
+}
 
-    async fn a_hook_gives_each_new_entity_its_key(db: Database) {
-        let notes = db.open::<Note>().await?.repository::<Note>();
-        let note = |title| note(title, &Ref::default());
-        notes.save_all(&mut [Note { replies: [note("C"), note("D")].into(), ..note("A") }, note("B")]).await?;
-        let stored = lines(&db, "SELECT slug, parent_slug FROM note ORDER BY slug").await?;
-        assert_eq!(stored, ["a NULL", "b NULL", "c a", "d a"]);
-
-        let mut nameless = Note { topics: vec![Topic::default(); 2].into(), ..note("E") };
-        notes.save(&mut nameless).await?;
-        assert_eq!(lines(&db, "SELECT hooked FROM topic").await?, ["1"]);
-    }
-
-    async fn an_entity_shared_across_levels_is_hooked_and_inserted_once(db: Database) {
-        let notes = db.open::<Note>().await?.repository::<Note>();
-        let owner = Ref::from(Person::default());
-        let reply = Note { slug: "2".into(), ..note("B", &owner) };
-        let mut thread = Note { slug: "1".into(), replies: [reply].into(), ..note("A", &owner) };
-        notes.save(&mut thread).await?;
-        assert_eq!(lines(&db, "SELECT id, hooked FROM person").await?, ["1 1"]);
-        for note in [&thread, &thread.replies.get()?[0]] {
-            assert_eq!((note.owner.get()?.id, note.owner.get()?.hooked), (1, 1));
-        }
-    }
-
-    async fn a_hooks_edit_reaches_every_copy_of_the_row(db: Database) {
-        let notes = db.open::<Note>().await?.repository::<Note>();
-        let about_rust = |slug: &str| Note {
-            slug: slug.into(),
-            topics: [Topic { name: "rust".into(), hooked: 0 }].into(),
-            ..note("A", &Person::default().into())
-        };
-        let mut all = [Note { replies: [about_rust("3")].into(), ..about_rust("1") }, about_rust("2")];
-        notes.save_all(&mut all).await?;
-        assert_eq!(lines(&db, "SELECT name, hooked FROM topic").await?, ["rust 1"]);
-        for note in [&all[0], &all[1], &all[0].replies.get()?[0]] {
-            assert_eq!(note.topics.get()?[0].hooked, 1);
-        }
+#[orm_tests::on_every_database]
+async fn a_hooks_edit_reaches_every_copy_of_the_row(db: Database) {
+    let notes = db.open::<Note>().await?.repository::<Note>();
+    let about_rust = |slug: &str| Note {
+        slug: slug.into(),
+        topics: [Topic { name: "rust".into(), hooked: 0 }].into(),
+        ..note("A", &Person::default().into())
+    };
+    let mut all = [Note { replies: [about_rust("3")].into(), ..about_rust("1") }, about_rust("2")];
+    notes.save_all(&mut all).await?;
+    assert_eq!(lines(&db, "SELECT name, hooked FROM topic").await?, ["rust 1"]);
+    for note in [&all[0], &all[1], &all[0].replies.get()?[0]] {
+        assert_eq!(note.topics.get()?[0].hooked, 1);
     }
 }

@@ -108,84 +108,89 @@ impl Subscriber for Commits {
 }
 
 async fn open(db: &Database) -> Result<(DataSource, Log, Log)> {
-    let (log, commits) = (Log::default(), Log::default());
+    let log = Log::default();
+    let commits = Log::default();
     let builder = db.builder().entity::<Page>().entity::<Audit>().synchronize(true).max_connections(1);
     Ok((builder.subscriber(log.clone()).subscriber(Commits(commits.clone())).connect().await?, log, commits))
 }
 
-orm_tests::on_every_database! {
-    async fn what_a_hook_changes_is_saved(db: Database) {
-        let (source, log, _) = open(&db).await?;
-        let pages = source.repository::<Page>();
-        let mut book = Page { children: [page("Intro")].into(), ..page("Book") };
-        pages.save(&mut book).await?;
-        assert_eq!(lines(&db, "SELECT slug, parent_id FROM page ORDER BY id").await?, ["book NULL", "intro 1", "index 1"]);
-        assert_eq!(db.column("SELECT page FROM audit ORDER BY id").await?, ["1", "2", "3"]);
-        assert_eq!((book.children.get()?[1].id, book.children.get()?[1].slug.as_str()), (3, "index"));
+#[orm_tests::on_every_database]
+async fn what_a_hook_changes_is_saved(db: Database) {
+    let (source, log, _) = open(&db).await?;
+    let pages = source.repository::<Page>();
+    let mut book = Page { children: [page("Intro")].into(), ..page("Book") };
+    pages.save(&mut book).await?;
+    assert_eq!(lines(&db, "SELECT slug, parent_id FROM page ORDER BY id").await?, ["book NULL", "intro 1", "index 1"]);
+    assert_eq!(db.column("SELECT page FROM audit ORDER BY id").await?, ["1", "2", "3"]);
+    assert_eq!((book.children.get()?[1].id, book.children.get()?[1].slug.as_str()), (3, "index"));
 
-        pages.save(&mut book).await?;
-        assert!(log.take().is_empty());
-        book.children.get_mut()?[0].title = "Preface".into();
-        pages.save(&mut book).await?;
-        assert_eq!(log.take(), [r#"Update 2 ["title", "slug"]"#]);
-        let found = pages.find_by_id(1).with(Page::CHILDREN).or_fail().await?;
-        assert_eq!((found.shouted.as_str(), found.children.get()?[0].shouted.as_str()), ("BOOK", "PREFACE"));
+    pages.save(&mut book).await?;
+    assert!(log.take().is_empty());
+    book.children.get_mut()?[0].title = "Preface".into();
+    pages.save(&mut book).await?;
+    assert_eq!(log.take(), [r#"Update 2 ["title", "slug"]"#]);
+    let found = pages.find_by_id(1).with(Page::CHILDREN).or_fail().await?;
+    assert_eq!((found.shouted.as_str(), found.children.get()?[0].shouted.as_str()), ("BOOK", "PREFACE"));
 
-        pages.soft_remove(&mut book).await?;
-        assert_eq!(log.take(), [r#"SoftRemove 1 ["deleted_at", "slug"]"#]);
-        assert_eq!(db.column("SELECT slug FROM page WHERE id = 1").await?, [book.slug.as_str()]);
-        assert_eq!(book.slug, "book-deleted");
-    }
+    pages.soft_remove(&mut book).await?;
+    assert_eq!(log.take(), [r#"SoftRemove 1 ["deleted_at", "slug"]"#]);
+    assert_eq!(db.column("SELECT slug FROM page WHERE id = 1").await?, [book.slug.as_str()]);
+    assert_eq!(book.slug, "book-deleted");
+}
 
-    async fn a_shared_entity_is_hooked_once(db: Database) {
-        let (source, ..) = open(&db).await?;
-        let parent: Ref<Option<Page>> = page("Home").into();
-        let mut pages = ["A", "B"].map(|title| Page { parent: parent.clone(), ..page(title) });
-        source.manager().save_all(&mut pages).await?;
-        assert_eq!(lines(&db, "SELECT slug, parent_id FROM page ORDER BY id").await?, ["home NULL", "a 1", "b 1"]);
-        assert_eq!(pages[1].parent.get()?.map(|home| home.slug.as_str()), Some("home"));
-    }
+#[orm_tests::on_every_database]
+async fn a_shared_entity_is_hooked_once(db: Database) {
+    let (source, ..) = open(&db).await?;
+    let parent: Ref<Option<Page>> = page("Home").into();
+    let mut pages = ["A", "B"].map(|title| Page { parent: parent.clone(), ..page(title) });
+    source.manager().save_all(&mut pages).await?;
+    assert_eq!(lines(&db, "SELECT slug, parent_id FROM page ORDER BY id").await?, ["home NULL", "a 1", "b 1"]);
+    assert_eq!(pages[1].parent.get()?.map(|home| home.slug.as_str()), Some("home"));
+}
 
-    async fn an_error_from_a_hook_rolls_everything_back(db: Database) {
-        let (source, _, commits) = open(&db).await?;
-        let pages = source.repository::<Page>();
-        let mut book = Page { children: [page("Bad")].into(), ..page("Book") };
-        let before = book.clone();
-        refused(pages.save(&mut book).await, ErrorKind::Other, "refused by a hook");
-        assert_eq!((pages.count().await?, source.manager().count::<Audit>().await?, &book), (0, 0, &before));
-        assert!(commits.take().is_empty());
+#[orm_tests::on_every_database]
+async fn an_error_from_a_hook_rolls_everything_back(db: Database) {
+    let (source, _, commits) = open(&db).await?;
+    let pages = source.repository::<Page>();
+    let mut book = Page { children: [page("Bad")].into(), ..page("Book") };
+    let before = book.clone();
+    refused(pages.save(&mut book).await, ErrorKind::Other, "refused by a hook");
+    assert_eq!((pages.count().await?, source.manager().count::<Audit>().await?, &book), (0, 0, &before));
+    assert!(commits.take().is_empty());
 
-        book.children.get_mut()?[0].title = "Keep".into();
-        pages.save(&mut book).await?;
-        refused(pages.remove(&book).await, ErrorKind::Other, "this one stays");
-        assert_eq!(pages.count().await?, 3);
-    }
+    book.children.get_mut()?[0].title = "Keep".into();
+    pages.save(&mut book).await?;
+    refused(pages.remove(&book).await, ErrorKind::Other, "this one stays");
+    assert_eq!(pages.count().await?, 3);
+}
 
-    async fn removal_hooks_see_orphans_and_rows_that_were_not_loaded(db: Database) {
-        let (source, log, _) = open(&db).await?;
-        let pages = source.repository::<Page>();
-        let mut book = Page { children: [page("Intro")].into(), ..page("Book") };
-        pages.save(&mut book).await?;
-        book.children.remove(0)?;
-        pages.save(&mut book).await?;
-        assert_eq!(log.take(), ["removed Intro"]);
-        pages.remove(&Page { id: 1, ..page("in hand") }).await?;
-        assert_eq!(log.take(), ["removed in hand", "removed Index"]);
-    }
+#[orm_tests::on_every_database]
+async fn removal_hooks_see_orphans_and_rows_that_were_not_loaded(db: Database) {
+    let (source, log, _) = open(&db).await?;
+    let pages = source.repository::<Page>();
+    let mut book = Page { children: [page("Intro")].into(), ..page("Book") };
+    pages.save(&mut book).await?;
+    book.children.remove(0)?;
+    pages.save(&mut book).await?;
+    assert_eq!(log.take(), ["removed Intro"]);
+    pages.remove(&Page { id: 1, ..page("in hand") }).await?;
+    assert_eq!(log.take(), ["removed in hand", "removed Index"]);
+}
 
-    async fn after_commit_waits_for_the_outermost_commit(db: Database) {
-        let (source, _, commits) = open(&db).await?;
-        source
-            .transaction(async |tx| {
-                tx.save(&mut page("One")).await?;
-                let nested = tx.transaction(async |tx| tx.save(&mut page("Two")).await.and(Err::<(), _>(Error::other("no"))));
-                assert!(nested.await.is_err() && commits.take().is_empty());
-                Ok(())
-            })
-            .await?;
-        assert_eq!(commits.take(), ["Insert Page Some(1) of 1"]);
-        source.manager().insert(&mut page("Plain")).await?;
-        source.manager().remove(&Audit { id: 1, page: 1 }).await?;
-        assert_eq!(commits.take(), ["Remove Audit None of 2"]);
-    }
+#[orm_tests::on_every_database]
+async fn after_commit_waits_for_the_outermost_commit(db: Database) {
+    let (source, _, commits) = open(&db).await?;
+    source
+        .transaction(async |tx| {
+            tx.save(&mut page("One")).await?;
+            let nested =
+                tx.transaction(async |tx| tx.save(&mut page("Two")).await.and(Err::<(), _>(Error::other("no"))));
+            assert!(nested.await.is_err() && commits.take().is_empty());
+            Ok(())
+        })
+        .await?;
+    assert_eq!(commits.take(), ["Insert Page Some(1) of 1"]);
+    source.manager().insert(&mut page("Plain")).await?;
+    source.manager().remove(&Audit { id: 1, page: 1 }).await?;
+    assert_eq!(commits.take(), ["Remove Audit None of 2"]);
 }

@@ -6,7 +6,7 @@ mod concurrency;
 mod cycles;
 mod declarations;
 mod derives;
-mod foreign;
+mod existing_tables;
 mod histories;
 mod hook_edits;
 mod hooks;

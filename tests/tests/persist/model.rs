@@ -81,7 +81,8 @@ struct Round {
 }
 
 fn round() -> impl Strategy<Value = Round> {
-    let (n, flag) = (|| 0..12_usize, || 1..6_i32);
+    let n = || 0..12_usize;
+    let flag = || 1..6_i32;
     let edit = prop_oneof![
         1 => Just(Edit::AddBoard),
         4 => n().prop_map(Edit::AddCard),
@@ -110,7 +111,8 @@ struct World {
 impl World {
     fn apply(&mut self, edit: &Edit) -> Result {
         self.serial += 1;
-        let (serial, count) = (self.serial, self.boards.len());
+        let serial = self.serial;
+        let count = self.boards.len();
         match *edit {
             _ if count == 0 => self.add_board(),
             Edit::AddBoard => self.add_board(),
@@ -142,8 +144,8 @@ impl World {
             Edit::NewCover(board) => self.set_cover(board, Some(Cover { id: serial, board: Ref::default() })),
             Edit::DropCover(board) => self.set_cover(board, None),
             Edit::SwapCovers(first, second) if first % count != second % count => {
-                let (ours, theirs) =
-                    (self.boards[first % count].cover.take()?, self.boards[second % count].cover.take()?);
+                let ours = self.boards[first % count].cover.take()?;
+                let theirs = self.boards[second % count].cover.take()?;
                 self.set_cover(first, theirs);
                 self.set_cover(second, ours);
             }
@@ -216,44 +218,48 @@ async fn stored(db: &Database) -> Result<Model> {
     Ok(model)
 }
 
-orm_tests::on_every_database! {
-    async fn the_database_follows_the_model(db: Database) {
-        let boards = db.open::<Board>().await?.repository::<Board>();
-        let (mut runner, mut world) = (TestRunner::deterministic(), World::default());
-        let mut ids = BTreeMap::new();
-        for number in 0..150 {
-            let round = round().new_tree(&mut runner).map_err(|reason| reason.to_string())?.current();
-            if round.reload {
-                let found = boards.find().with(Board::CARDS.with(Card::FLAGS)).with(Board::COVER).order_by(Board::ID.asc());
-                world.boards = found.await?.into_iter().map(Tracked::new).collect();
-            }
-            let covers_before: Vec<i32> = world.model.covers.keys().copied().collect();
-            round.edits.iter().try_for_each(|edit| world.apply(edit))?;
-            // A cover that came and went within the round was never saved.
-            world.model.covers.retain(|id, board| board.is_some() || covers_before.contains(id));
-            if round.tracked {
-                boards.save_all(&mut world.boards).await?;
-            } else {
-                let mut plain: Vec<_> = world.boards.drain(..).map(Tracked::into_inner).collect();
-                boards.save_all(&mut plain).await?;
-                world.boards.extend(plain.into_iter().map(Tracked::new));
-            }
-            assert_eq!(stored(&db).await?, world.model, "after saving round {number}: {round:?}");
-            for board in &world.boards {
-                for card in board.cards.get()? {
-                    assert_eq!(*ids.entry(card.serial).or_insert(card.id), card.id, "a card lost its row in round {number}");
-                }
-            }
-
-            if let Some(index) = round.remove.and_then(|index| index.checked_rem(world.boards.len())) {
-                world.set_cover(index, None);
-                let Board { id, mark, .. } = world.boards.remove(index).into_inner();
-                boards.remove(&Board { id, ..Default::default() }).await?;
-                world.model.boards.remove(&mark);
-                world.model.cards.retain(|_, (board, ..)| *board != mark);
-                assert_eq!(stored(&db).await?, world.model, "after removing in round {number}");
+#[orm_tests::on_every_database]
+async fn the_database_follows_the_model(db: Database) {
+    let boards = db.open::<Board>().await?.repository::<Board>();
+    let mut runner = TestRunner::deterministic();
+    let mut world = World::default();
+    let mut ids = BTreeMap::new();
+    for number in 0..150 {
+        let round = round().new_tree(&mut runner).map_err(|reason| reason.to_string())?.current();
+        if round.reload {
+            let found = boards.find().with(Board::CARDS.with(Card::FLAGS)).with(Board::COVER).order_by(Board::ID.asc());
+            world.boards = found.await?.into_iter().map(Tracked::new).collect();
+        }
+        let covers_before: Vec<i32> = world.model.covers.keys().copied().collect();
+        round.edits.iter().try_for_each(|edit| world.apply(edit))?;
+        // A cover that came and went within the round was never saved.
+        world.model.covers.retain(|id, board| board.is_some() || covers_before.contains(id));
+        if round.tracked {
+            boards.save_all(&mut world.boards).await?;
+        } else {
+            let mut plain: Vec<_> = world.boards.drain(..).map(Tracked::into_inner).collect();
+            boards.save_all(&mut plain).await?;
+            world.boards.extend(plain.into_iter().map(Tracked::new));
+        }
+        assert_eq!(stored(&db).await?, world.model, "after saving round {number}: {round:?}");
+        for board in &world.boards {
+            for card in board.cards.get()? {
+                assert_eq!(
+                    *ids.entry(card.serial).or_insert(card.id),
+                    card.id,
+                    "a card lost its row in round {number}"
+                );
             }
         }
-        assert!(world.model.cards.values().any(|(.., flags)| !flags.is_empty()));
+
+        if let Some(index) = round.remove.and_then(|index| index.checked_rem(world.boards.len())) {
+            world.set_cover(index, None);
+            let Board { id, mark, .. } = world.boards.remove(index).into_inner();
+            boards.remove(&Board { id, ..Default::default() }).await?;
+            world.model.boards.remove(&mark);
+            world.model.cards.retain(|_, (board, ..)| *board != mark);
+            assert_eq!(stored(&db).await?, world.model, "after removing in round {number}");
+        }
     }
+    assert!(world.model.cards.values().any(|(.., flags)| !flags.is_empty()));
 }

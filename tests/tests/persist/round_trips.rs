@@ -80,73 +80,82 @@ fn expected(db: &Database, [sqlite, postgres, mysql]: [usize; 3]) -> usize {
 }
 
 async fn clubs(db: &Database) -> Result<(EntityManager, [Club; 2])> {
-    let (manager, mut clubs) = (db.open::<Club>().await?.manager(), [club("a", 0), club("b", 2)]);
+    let manager = db.open::<Club>().await?.manager();
+    let mut clubs = [club("a", 0), club("b", 2)];
     assert_eq!(verbs(manager.save(&mut clubs[0])).await?.len(), expected(db, [2, 1, 4]));
     assert_eq!(verbs(manager.save(&mut clubs[1])).await?.len(), expected(db, [4, 1, 6]));
     Ok((manager, clubs))
 }
 
-orm_tests::on_every_database! {
-    async fn a_new_graph_gets_the_ids_and_links_of_its_rows(db: Database) {
-        let (manager, [_, mut saved]) = clubs(&db).await?;
-        let levels = || Club::PLAYERS.with(Player::SKILLS);
-        assert_eq!(manager.find_by_id::<Club>(saved.id).with(levels()).or_fail().await?, saved);
-        assert!(crate::writes(manager.save(&mut saved)).await?.is_empty());
+#[orm_tests::on_every_database]
+async fn a_new_graph_gets_the_ids_and_links_of_its_rows(db: Database) {
+    let (manager, [_, mut saved]) = clubs(&db).await?;
+    let levels = || Club::PLAYERS.with(Player::SKILLS);
+    assert_eq!(manager.find_by_id::<Club>(saved.id).with(levels()).or_fail().await?, saved);
+    assert!(crate::writes(manager.save(&mut saved)).await?.is_empty());
 
-        // One list has both stored and new members.
-        let (mut mixed, stored) = (club("c", 1), manager.find_one::<Skill>().or_fail().await?);
-        let first = &mut mixed.players.get_mut()?[0];
-        first.skills = [stored, Skill::default()].into();
-        first.former = Ref::to(saved.id);
-        manager.save(&mut mixed).await?;
-        let found = manager.find_by_id::<Club>(mixed.id).with(levels()).or_fail().await?;
-        let outline = |club: &Club| -> orm_core::Result<Vec<_>> {
-            club.players.get()?.iter().map(|it| Ok((it.id, it.club.key(), it.former.key(), it.skills.keys()?))).collect()
-        };
-        assert_eq!(outline(&found)?, outline(&mixed)?);
-    }
+    // One list has both stored and new members.
+    let mut mixed = club("c", 1);
+    let stored = manager.find_one::<Skill>().or_fail().await?;
+    let first = &mut mixed.players.get_mut()?[0];
+    first.skills = [stored, Skill::default()].into();
+    first.former = Ref::to(saved.id);
+    manager.save(&mut mixed).await?;
+    let found = manager.find_by_id::<Club>(mixed.id).with(levels()).or_fail().await?;
+    let outline = |club: &Club| -> orm_core::Result<Vec<_>> {
+        club.players.get()?.iter().map(|it| Ok((it.id, it.club.key(), it.former.key(), it.skills.keys()?))).collect()
+    };
+    assert_eq!(outline(&found)?, outline(&mixed)?);
+}
 
-    async fn a_graph_that_fails_anywhere_leaves_nothing(db: Database) {
-        let manager = db.builder().entity::<Club>().entity::<Picky>().synchronize(true).connect().await?.manager();
-        refused(manager.save(&mut Picky { id: Even(0), skill: Skill::default().into() }).await, ErrorKind::Decode, "not even");
-        let mut twins = club("a", 1);
-        twins.players.get_mut()?[19].name = "a 00".into();
-        let before = twins.clone();
-        refused(manager.save(&mut twins).await, ErrorKind::UniqueViolation, "");
-        assert_eq!(twins, before);
-        assert_eq!(lines(&db, "SELECT id FROM club UNION SELECT id FROM skill UNION SELECT id FROM picky").await?, [""; 0]);
-    }
+#[orm_tests::on_every_database]
+async fn a_graph_that_fails_anywhere_leaves_nothing(db: Database) {
+    let manager = db.builder().entity::<Club>().entity::<Picky>().synchronize(true).connect().await?.manager();
+    refused(
+        manager.save(&mut Picky { id: Even(0), skill: Skill::default().into() }).await,
+        ErrorKind::Decode,
+        "not even",
+    );
+    let mut twins = club("a", 1);
+    twins.players.get_mut()?[19].name = "a 00".into();
+    let before = twins.clone();
+    refused(manager.save(&mut twins).await, ErrorKind::UniqueViolation, "");
+    assert_eq!(twins, before);
+    assert_eq!(lines(&db, "SELECT id FROM club UNION SELECT id FROM skill UNION SELECT id FROM picky").await?, [""; 0]);
+}
 
-    async fn relations_and_totals_come_with_their_rows(db: Database) {
-        let (manager, [a, b]) = clubs(&db).await?;
-        manager.update_by_id::<Player>(21, Player::FORMER.set(a.id)).await?;
-        let by_id = manager.find_by_id::<Player>(21).with((Player::CLUB, Player::FORMER)).or_fail();
-        assert_eq!(verbs(by_id.clone()).await?.len(), 1);
-        let player = by_id.await?;
-        assert_eq!((player.club.get()?.id, player.former.get()?.map(|club| club.id)), (b.id, Some(a.id)));
+#[orm_tests::on_every_database]
+async fn relations_and_totals_come_with_their_rows(db: Database) {
+    let (manager, [a, b]) = clubs(&db).await?;
+    manager.update_by_id::<Player>(21, Player::FORMER.set(a.id)).await?;
+    let by_id = manager.find_by_id::<Player>(21).with((Player::CLUB, Player::FORMER)).or_fail();
+    assert_eq!(verbs(by_id.clone()).await?.len(), 1);
+    let player = by_id.await?;
+    assert_eq!((player.club.get()?.id, player.former.get()?.map(|club| club.id)), (b.id, Some(a.id)));
 
-        let page = manager.find::<Player>().with(Player::CLUB).with(Player::SKILLS.order_by(Skill::NAME.desc()));
-        let page = page.order_by(Player::ID.desc()).paginate(2, 15);
-        assert_eq!(verbs(page.clone()).await?.len(), expected(&db, [2, 1, 2]));
-        // A cached find reads each table by itself.
-        assert_eq!(page.clone().await?, page.cache(std::time::Duration::from_secs(1)).await?);
+    let page = manager.find::<Player>().with(Player::CLUB).with(Player::SKILLS.order_by(Skill::NAME.desc()));
+    let page = page.order_by(Player::ID.desc()).paginate(2, 15);
+    assert_eq!(verbs(page.clone()).await?.len(), expected(&db, [2, 1, 2]));
+    // A cached find reads each table by itself.
+    assert_eq!(page.clone().await?, page.cache(std::time::Duration::from_secs(1)).await?);
 
-        let all = manager.find::<Club>().with(Club::PLAYERS.with(Player::SKILLS).with(Player::FORMER));
-        assert_eq!(verbs(all.clone()).await?.len(), expected(&db, [4, 1, 4]));
-        assert_eq!(all.clone().await?, all.cache(std::time::Duration::from_secs(1)).await?);
-    }
+    let all = manager.find::<Club>().with(Club::PLAYERS.with(Player::SKILLS).with(Player::FORMER));
+    assert_eq!(verbs(all.clone()).await?.len(), expected(&db, [4, 1, 4]));
+    assert_eq!(all.clone().await?, all.cache(std::time::Duration::from_secs(1)).await?);
+}
 
-    async fn a_join_does_not_make_the_applications_sql_ambiguous(db: Database) {
-        let (manager, _) = clubs(&db).await?;
-        let find = manager.find::<Player>().filter(orm_core::sql("name LIKE 'b%' AND player.id > 21").filter());
-        let page = find.with(Player::CLUB).paginate(1, 2).await?;
-        assert_eq!((page.total, &*page.items[0].club.get()?.name), (19, "b"));
-    }
+#[orm_tests::on_every_database]
+async fn a_join_does_not_make_the_applications_sql_ambiguous(db: Database) {
+    let (manager, _) = clubs(&db).await?;
+    let find = manager.find::<Player>().filter(orm_core::sql("name LIKE 'b%' AND player.id > 21").filter());
+    let page = find.with(Player::CLUB).paginate(1, 2).await?;
+    assert_eq!((page.total, &*page.items[0].club.get()?.name), (19, "b"));
+}
 
-    async fn five_thousand_rows_take_a_few_statements(db: Database) {
-        let skills = db.open::<Skill>().await?.repository::<Skill>();
-        let mut new: Vec<_> = (0..5000).map(|number| Skill { id: 0, name: number.to_string() }).collect();
-        assert_eq!(verbs(skills.insert_all(&mut new)).await?.len(), expected(&db, [1, 1, 7]));
-        assert!(skills.find().await? == new);
-    }
+#[orm_tests::on_every_database]
+async fn five_thousand_rows_take_a_few_statements(db: Database) {
+    let skills = db.open::<Skill>().await?.repository::<Skill>();
+    let mut new: Vec<_> = (0..5000).map(|number| Skill { id: 0, name: number.to_string() }).collect();
+    assert_eq!(verbs(skills.insert_all(&mut new)).await?.len(), expected(&db, [1, 1, 7]));
+    assert!(skills.find().await? == new);
 }

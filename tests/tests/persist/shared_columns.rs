@@ -45,58 +45,60 @@ async fn assert_on(books: &Repository<Book>, book: &Book, shelf: Option<&str>) -
     Ok(())
 }
 
-orm_tests::on_every_database! {
-    async fn either_field_moves_the_row_and_both_show_it(db: Database) {
-        let books = library(&db).await?;
-        type Edit = fn(&mut Book);
-        let edits: [(Edit, Option<&str>); 4] = [
-            (|book| book.shelf_code = Some("b".into()), Some("b")),
-            (|book| book.shelf_code = None, None),
-            (|book| book.shelf = Ref::to("b"), Some("b")),
-            (|book| book.shelf = Ref::none(), None),
-        ];
-        for ((edit, shelf), way) in edits.into_iter().flat_map(|edit| (0..3).map(move |way| (edit, way))) {
-            let mut book = Tracked::new(on_shelf_a(&books).await?);
-            edit(&mut book);
-            match way {
-                0 => books.save(&mut book).await?,
-                1 => books.save(&mut *book).await?,
-                _ => {
-                    *book = through_json(&*book);
-                    books.save(&mut *book).await?;
-                }
+#[orm_tests::on_every_database]
+async fn either_field_moves_the_row_and_both_show_it(db: Database) {
+    let books = library(&db).await?;
+    type Edit = fn(&mut Book);
+    let edits: [(Edit, Option<&str>); 4] = [
+        (|book| book.shelf_code = Some("b".into()), Some("b")),
+        (|book| book.shelf_code = None, None),
+        (|book| book.shelf = Ref::to("b"), Some("b")),
+        (|book| book.shelf = Ref::none(), None),
+    ];
+    for ((edit, shelf), way) in edits.into_iter().flat_map(|edit| (0..3).map(move |way| (edit, way))) {
+        let mut book = Tracked::new(on_shelf_a(&books).await?);
+        edit(&mut book);
+        match way {
+            0 => books.save(&mut book).await?,
+            1 => books.save(&mut *book).await?,
+            _ => {
+                *book = through_json(&*book);
+                books.save(&mut *book).await?;
             }
-            assert_on(&books, &book, shelf).await?;
         }
+        assert_on(&books, &book, shelf).await?;
     }
+}
 
-    async fn a_list_and_an_upsert_move_it_too(db: Database) {
-        let books = library(&db).await?;
-        let mut shelf = Shelf { code: "b".into(), books: [on_shelf_a(&books).await?].into() };
-        books.manager().save(&mut shelf).await?;
-        assert_on(&books, &shelf.books.get()?[0], Some("b")).await?;
+#[orm_tests::on_every_database]
+async fn a_list_and_an_upsert_move_it_too(db: Database) {
+    let books = library(&db).await?;
+    let mut shelf = Shelf { code: "b".into(), books: [on_shelf_a(&books).await?].into() };
+    books.manager().save(&mut shelf).await?;
+    assert_on(&books, &shelf.books.get()?[0], Some("b")).await?;
 
-        for code in [None, Some("c")] {
-            let mut book = on_shelf_a(&books).await?;
-            book.shelf_code = code.map(str::to_owned);
-            books.upsert(&mut book, Book::ID).await?;
-            assert_on(&books, &book, code).await?;
-        }
-    }
-
-    async fn two_fields_that_were_left_alone_take_back_no_move(db: Database) {
-        let books = library(&db).await?;
+    for code in [None, Some("c")] {
         let mut book = on_shelf_a(&books).await?;
-        books.update_by_id(1, Book::SHELF.set("c")).await?;
-        for _ in 0..2 {
-            books.save(&mut book).await?;
-            assert_on(&books, &book, Some("c")).await?;
-        }
+        book.shelf_code = code.map(str::to_owned);
+        books.upsert(&mut book, Book::ID).await?;
+        assert_on(&books, &book, code).await?;
     }
+}
 
-    async fn two_different_edits_are_refused(db: Database) {
-        let books = library(&db).await?;
-        let mut book = Book { shelf_code: Some("b".into()), shelf: Ref::to("c"), ..on_shelf_a(&books).await? };
-        refused(books.save(&mut book).await, ErrorKind::InvalidValue, "Book.shelf gives it a different value");
+#[orm_tests::on_every_database]
+async fn two_fields_that_were_left_alone_take_back_no_move(db: Database) {
+    let books = library(&db).await?;
+    let mut book = on_shelf_a(&books).await?;
+    books.update_by_id(1, Book::SHELF.set("c")).await?;
+    for _ in 0..2 {
+        books.save(&mut book).await?;
+        assert_on(&books, &book, Some("c")).await?;
     }
+}
+
+#[orm_tests::on_every_database]
+async fn two_different_edits_are_refused(db: Database) {
+    let books = library(&db).await?;
+    let mut book = Book { shelf_code: Some("b".into()), shelf: Ref::to("c"), ..on_shelf_a(&books).await? };
+    refused(books.save(&mut book).await, ErrorKind::InvalidValue, "Book.shelf gives it a different value");
 }

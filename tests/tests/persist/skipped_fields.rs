@@ -30,17 +30,16 @@ impl Hooks for Note {
     }
 }
 
-orm_tests::on_every_database! {
-    async fn in_a_soft_removal_and_a_recovery(db: Database) {
-        let notes = db.open::<Note>().await?.repository::<Note>();
-        let mut note = Note { id: 1, replies: [Note { id: 2, ..Default::default() }].into(), ..Default::default() };
-        notes.save(&mut note).await?;
-        (note.actor, note.replies.get_mut()?[0].actor) = ("ann".into(), "bob".into());
-        notes.soft_remove(&mut note).await?;
-        assert_eq!(lines(&db, "SELECT changed_by FROM note ORDER BY id").await?, ["ann", "bob"]);
-        assert!(writes(notes.save(&mut note)).await?.is_empty());
-        note.actor = "cy".into();
-        notes.recover(&mut note).await?;
-        assert_eq!(notes.find().select(Note::CHANGED_BY).await?, ["cy", "bob"]);
-    }
+#[orm_tests::on_every_database]
+async fn in_a_soft_removal_and_a_recovery(db: Database) {
+    let notes = db.open::<Note>().await?.repository::<Note>();
+    let mut note = Note { id: 1, replies: [Note { id: 2, ..Default::default() }].into(), ..Default::default() };
+    notes.save(&mut note).await?;
+    (note.actor, note.replies.get_mut()?[0].actor) = ("ann".into(), "bob".into());
+    notes.soft_remove(&mut note).await?;
+    assert_eq!(lines(&db, "SELECT changed_by FROM note ORDER BY id").await?, ["ann", "bob"]);
+    assert!(writes(notes.save(&mut note)).await?.is_empty());
+    note.actor = "cy".into();
+    notes.recover(&mut note).await?;
+    assert_eq!(notes.find().select(Note::CHANGED_BY).await?, ["cy", "bob"]);
 }

@@ -111,7 +111,8 @@ impl Bank {
     /// Checks that the total is unchanged, that every transfer is whole, and that none that was confirmed is lost.
     pub async fn audit(&self, outcomes: &Outcomes) -> Result<()> {
         let manager = self.source.manager();
-        let (accounts, ledger) = (manager.find::<Account>().await?, manager.find::<Transfer>().await?);
+        let accounts = manager.find::<Account>().await?;
+        let ledger = manager.find::<Transfer>().await?;
         assert_eq!(accounts.iter().map(|account| account.balance).sum::<i64>(), ACCOUNTS * OPENING_BALANCE);
         for Account { id, balance } in accounts {
             let change = |row: &Transfer| row.amount * (i64::from(row.payee == id) - i64::from(row.payer == id));

@@ -12,7 +12,8 @@ use crate::entities::{Note, Team, add_note, at, is_stored, notes, prepared, team
 
 /// Drops `future` when it waits for the `point`th time. Gives its output if it ends before.
 async fn cancel_at<F: IntoFuture>(point: i64, future: F) -> Option<F::Output> {
-    let (mut future, mut waits) = (pin!(future.into_future()), 0);
+    let mut future = pin!(future.into_future());
+    let mut waits = 0;
     poll_fn(|context| match future.as_mut().poll(context) {
         Poll::Ready(output) => Poll::Ready(Some(output)),
         Poll::Pending => {
@@ -60,80 +61,89 @@ async fn check_later_notes(db: &Database, points: i64) -> Result {
     Ok(())
 }
 
-orm_tests::on_every_database! {
-    async fn a_transaction_is_whole_or_absent(db: Database) {
-        let source = prepared(&db).await?.max_connections(1).connect().await?;
-        check_later_notes(&db, nested_transactions(&source).await?).await?;
-    }
+#[orm_tests::on_every_database]
+async fn a_transaction_is_whole_or_absent(db: Database) {
+    let source = prepared(&db).await?.max_connections(1).connect().await?;
+    check_later_notes(&db, nested_transactions(&source).await?).await?;
+}
 
-    async fn a_save_is_whole_or_absent(db: Database) {
-        let source = prepared(&db).await?.max_connections(1).connect().await?;
-        let points = at_every_point(&source, async |point| source.manager().save(&mut team(point)).await).await?;
-        for point in 1..=points {
-            assert!(is_stored(&source, point).await? || point < points);
+#[orm_tests::on_every_database]
+async fn a_save_is_whole_or_absent(db: Database) {
+    let source = prepared(&db).await?.max_connections(1).connect().await?;
+    let points = at_every_point(&source, async |point| source.manager().save(&mut team(point)).await).await?;
+    for point in 1..=points {
+        assert!(is_stored(&source, point).await? || point < points);
+    }
+    check_later_notes(&db, points).await?;
+}
+
+#[orm_tests::on_every_database]
+async fn a_cancelled_save_leaves_its_struct_as_it_was(db: Database) {
+    let manager = prepared(&db).await?.max_connections(1).connect().await?.manager();
+    for point in 1.. {
+        let mut team = team(point);
+        if cancel_at(point, manager.save(&mut team)).await.transpose()?.is_some() {
+            break;
         }
-        check_later_notes(&db, points).await?;
+        assert!(team.id == 0 && team.players.get()?.iter().all(|player| player.id == 0), "{team:?}");
+        manager.count::<Note>().await?;
     }
+}
 
-    async fn a_cancelled_save_leaves_its_struct_as_it_was(db: Database) {
-        let manager = prepared(&db).await?.max_connections(1).connect().await?.manager();
+#[orm_tests::on_every_database]
+async fn a_find_leaves_no_rows_for_the_next(db: Database) {
+    let source = prepared(&db).await?.max_connections(1).connect().await?;
+    let teams = source.repository::<Team>();
+    teams.save_all(&mut (0..300).map(team).collect::<Vec<_>>()).await?;
+    let find = async |_| teams.find().with(Team::PLAYERS).await.map(|found| assert_eq!(found.len(), 300));
+    check_later_notes(&db, at_every_point(&source, find).await?).await?;
+}
+
+#[orm_tests::on_every_database]
+async fn a_stream_leaves_no_rows_for_the_next(db: Database) {
+    let source = prepared(&db).await?.max_connections(1).connect().await?;
+    let teams = source.repository::<Team>();
+    teams.save_all(&mut (0..1200).map(team).collect::<Vec<_>>()).await?;
+    let stream = async |_| {
+        let found: Vec<Team> = teams.find().with(Team::PLAYERS).stream().try_collect().await?;
+        assert_eq!(found.len(), 1200);
+        Ok(())
+    };
+    check_later_notes(&db, at_every_point(&source, stream).await?).await?;
+}
+
+/// The outer transaction either goes on without the inner one or fails; it never commits a part of it.
+#[orm_tests::on_every_database]
+async fn a_cancelled_savepoint_or_save_is_not_committed_in_part(db: Database) {
+    let source = prepared(&db).await?.max_connections(1).connect().await?;
+    for nested in [true, false] {
         for point in 1.. {
-            let mut team = team(point);
-            if cancel_at(point, manager.save(&mut team)).await.transpose()?.is_some() {
+            let name = format!("{nested} {point}");
+            let id = if nested { point } else { -point };
+            let mut ended = false;
+            let work = async |tx: EntityManager| {
+                add_note(&tx, id).await?;
+                let save = async |manager: EntityManager| manager.save(&mut team(&name)).await;
+                let inner = async { if nested { tx.transaction(save).await } else { save(tx.clone()).await } };
+                ended = cancel_at(point, inner).await.transpose()?.is_some();
+                Ok(())
+            };
+            let committed = source.transaction(work).await.is_ok();
+            assert_eq!(notes(&db).await?.contains(&id.to_string()), committed);
+            assert_eq!(is_stored(&source, &name).await?, ended);
+            if ended {
                 break;
             }
-            assert!(team.id == 0 && team.players.get()?.iter().all(|player| player.id == 0), "{team:?}");
-            manager.count::<Note>().await?;
         }
     }
+}
 
-    async fn a_find_leaves_no_rows_for_the_next(db: Database) {
-        let source = prepared(&db).await?.max_connections(1).connect().await?;
-        let teams = source.repository::<Team>();
-        teams.save_all(&mut (0..300).map(team).collect::<Vec<_>>()).await?;
-        let find = async |_| teams.find().with(Team::PLAYERS).await.map(|found| assert_eq!(found.len(), 300));
-        check_later_notes(&db, at_every_point(&source, find).await?).await?;
-    }
-
-    async fn a_stream_leaves_no_rows_for_the_next(db: Database) {
-        let source = prepared(&db).await?.max_connections(1).connect().await?;
-        let teams = source.repository::<Team>();
-        teams.save_all(&mut (0..1200).map(team).collect::<Vec<_>>()).await?;
-        let stream = async |_| {
-            let found: Vec<Team> = teams.find().with(Team::PLAYERS).stream().try_collect().await?;
-            assert_eq!(found.len(), 1200);
-            Ok(())
-        };
-        check_later_notes(&db, at_every_point(&source, stream).await?).await?;
-    }
-
-    /// The outer transaction either goes on without the inner one or fails; it never commits a part of it.
-    async fn a_cancelled_savepoint_or_save_is_not_committed_in_part(db: Database) {
-        let source = prepared(&db).await?.max_connections(1).connect().await?;
-        for nested in [true, false] {
-            for point in 1.. {
-                let (name, id, mut ended) = (format!("{nested} {point}"), if nested { point } else { -point }, false);
-                let work = async |tx: EntityManager| {
-                    add_note(&tx, id).await?;
-                    let save = async |manager: EntityManager| manager.save(&mut team(&name)).await;
-                    let inner = async { if nested { tx.transaction(save).await } else { save(tx.clone()).await } };
-                    ended = cancel_at(point, inner).await.transpose()?.is_some();
-                    Ok(())
-                };
-                let committed = source.transaction(work).await.is_ok();
-                assert_eq!(notes(&db).await?.contains(&id.to_string()), committed);
-                assert_eq!(is_stored(&source, &name).await?, ended);
-                if ended {
-                    break;
-                }
-            }
-        }
-    }
-
-    async fn a_savepoint_dropped_between_statements_is_undone(db: Database) {
-        let source = prepared(&db).await?.connect().await?;
-        let (inserted, is_inserted) = tokio::sync::oneshot::channel();
-        source.transaction(async |tx| {
+#[orm_tests::on_every_database]
+async fn a_savepoint_dropped_between_statements_is_undone(db: Database) {
+    let source = prepared(&db).await?.connect().await?;
+    let (inserted, is_inserted) = tokio::sync::oneshot::channel();
+    source
+        .transaction(async |tx| {
             let inner = tx.transaction(async |inner| {
                 _ = inserted.send(add_note(&inner, 1).await);
                 std::future::pending::<orm_core::Result<()>>().await
@@ -145,14 +155,12 @@ orm_tests::on_every_database! {
             add_note(&tx, 2).await
         })
         .await?;
-        assert_eq!(notes(&db).await?, ["2"]);
-    }
+    assert_eq!(notes(&db).await?, ["2"]);
 }
 
-orm_tests::once! {
-    async fn a_database_in_memory_survives() {
-        let source = at("sqlite::memory:").synchronize(true).connect().await?;
-        let points = nested_transactions(&source).await?;
-        assert_eq!(source.manager().count::<Note>().filter(Note::ID.lt(0)).await?, points.unsigned_abs());
-    }
+#[orm_tests::once]
+async fn a_database_in_memory_survives() {
+    let source = at("sqlite::memory:").synchronize(true).connect().await?;
+    let points = nested_transactions(&source).await?;
+    assert_eq!(source.manager().count::<Note>().filter(Note::ID.lt(0)).await?, points.unsigned_abs());
 }

@@ -123,7 +123,9 @@ impl State {
         let mut server = TcpStream::connect(server).await?;
         client.set_nodelay(true)?;
         server.set_nodelay(true)?;
-        let (mut request, mut reply, mut fault) = (vec![0; 65_536], vec![0; 65_536], None);
+        let mut request = vec![0; 65_536];
+        let mut reply = vec![0; 65_536];
+        let mut fault = None;
         loop {
             tokio::select! {
                 biased;

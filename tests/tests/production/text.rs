@@ -104,55 +104,58 @@ struct NulDefault {
     text: String,
 }
 
-orm_tests::on_every_database! {
-    async fn values_come_back_or_are_refused(db: Database) {
-        let samples = db.open::<Sample>().await?.repository::<Sample>();
-        for text in texts(150) {
-            let (list, document) = (vec![text.clone(), String::new()], json!({ text.clone(): [text] }));
-            let mut sample = Sample { id: 0, short: text.clone(), long: text.clone(), list, document };
-            if let Err(error) = samples.save(&mut sample).await {
-                assert!(text.contains('\0') && db.backend() == Backend::Postgres, "{text:?}: {error}");
-                assert!(error.kind() == ErrorKind::InvalidValue && error.to_string().contains("NUL"), "{error}");
-                continue;
-            }
-            let before_nul = text.split('\0').next().unwrap();
-            let same = Sample::ID.eq(sample.id).and(Sample::SHORT.eq(text.as_str()));
-            assert_eq!(samples.find().filter(same.and(Sample::LONG.contains(before_nul))).await?, [sample]);
+#[orm_tests::on_every_database]
+async fn values_come_back_or_are_refused(db: Database) {
+    let samples = db.open::<Sample>().await?.repository::<Sample>();
+    for text in texts(150) {
+        let list = vec![text.clone(), String::new()];
+        let document = json!({ text.clone(): [text] });
+        let mut sample = Sample { id: 0, short: text.clone(), long: text.clone(), list, document };
+        if let Err(error) = samples.save(&mut sample).await {
+            assert!(text.contains('\0') && db.backend() == Backend::Postgres, "{text:?}: {error}");
+            assert!(error.kind() == ErrorKind::InvalidValue && error.to_string().contains("NUL"), "{error}");
+            continue;
         }
+        let before_nul = text.split('\0').next().unwrap();
+        let same = Sample::ID.eq(sample.id).and(Sample::SHORT.eq(text.as_str()));
+        assert_eq!(samples.find().filter(same.and(Sample::LONG.contains(before_nul))).await?, [sample]);
+    }
+}
+
+#[orm_tests::on_every_database]
+async fn names_labels_and_defaults_come_back(db: Database) {
+    let source = db.open::<Odd>().await?;
+    assert!(source.schema().plan().await?.is_empty(), "{:?}", source.schema().plan().await?);
+    let rows = source.repository::<Odd>();
+    let labels = vec![Label::Quote, Label::Backslash, Label::Marks, Label::Keyword];
+    for label in labels.clone() {
+        let mut odd = Odd { id: 0, quoted: format!("{label:?}"), label, labels: labels.clone() };
+        rows.save(&mut odd).await?;
+        odd.quoted.push('\'');
+        rows.save(&mut odd).await?;
+        assert_eq!(rows.find().filter(Odd::LABEL.eq(label)).order_by(Odd::QUOTED.desc()).await?, [odd]);
     }
 
-    async fn names_labels_and_defaults_come_back(db: Database) {
-        let source = db.open::<Odd>().await?;
-        assert!(source.schema().plan().await?.is_empty(), "{:?}", source.schema().plan().await?);
-        let rows = source.repository::<Odd>();
-        let labels = vec![Label::Quote, Label::Backslash, Label::Marks, Label::Keyword];
-        for label in labels.clone() {
-            let mut odd = Odd { id: 0, quoted: format!("{label:?}"), label, labels: labels.clone() };
-            rows.save(&mut odd).await?;
-            odd.quoted.push('\'');
-            rows.save(&mut odd).await?;
-            assert_eq!(rows.find().filter(Odd::LABEL.eq(label)).order_by(Odd::QUOTED.desc()).await?, [odd]);
-        }
+    // A row that takes the database's own copy of the default.
+    let mark = db.requote("\"");
+    let quote = |name: &str| format!("{mark}{}{mark}", name.replace(&mark, &mark.repeat(2)));
+    let table = quote("order \"by\" `it's` ?");
+    let id = quote("select");
+    let columns = format!("{}, {}", quote("back\\slash ? $1 é;--"), quote("from"));
+    let sql = format!("INSERT INTO {table} ({columns}) SELECT {columns} FROM {table} WHERE {id} = ?");
+    source.manager().execute(sql).bind(1).await?;
+    assert_eq!(rows.find_one().order_by(Odd::ID.desc()).or_fail().await?.quoted, "it's \\ \"🦀\" ? $1 -- %");
+}
 
-        // A row that takes the database's own copy of the default.
-        let mark = db.requote("\"");
-        let quote = |name: &str| format!("{mark}{}{mark}", name.replace(&mark, &mark.repeat(2)));
-        let (table, id) = (quote("order \"by\" `it's` ?"), quote("select"));
-        let columns = format!("{}, {}", quote("back\\slash ? $1 é;--"), quote("from"));
-        let sql = format!("INSERT INTO {table} ({columns}) SELECT {columns} FROM {table} WHERE {id} = ?");
-        source.manager().execute(sql).bind(1).await?;
-        assert_eq!(rows.find_one().order_by(Odd::ID.desc()).or_fail().await?.quoted, "it's \\ \"🦀\" ? $1 -- %");
-    }
-
-    async fn nul_in_a_name_or_default_works_or_is_named(db: Database) {
-        let error = db.open::<NulName>().await.unwrap_err();
-        assert!(error.to_string().contains("NUL"), "{error}");
-        match db.open::<NulDefault>().await {
-            Ok(source) => {
-                db.sql("INSERT INTO nul_default (id) VALUES (1)").await?;
-                assert_eq!(source.manager().find::<NulDefault>().await?[0].text, "a\0b");
-            }
-            Err(error) => assert!(error.to_string().contains("NUL"), "{error}"),
+#[orm_tests::on_every_database]
+async fn nul_in_a_name_or_default_works_or_is_named(db: Database) {
+    let error = db.open::<NulName>().await.unwrap_err();
+    assert!(error.to_string().contains("NUL"), "{error}");
+    match db.open::<NulDefault>().await {
+        Ok(source) => {
+            db.sql("INSERT INTO nul_default (id) VALUES (1)").await?;
+            assert_eq!(source.manager().find::<NulDefault>().await?[0].text, "a\0b");
         }
+        Err(error) => assert!(error.to_string().contains("NUL"), "{error}"),
     }
 }

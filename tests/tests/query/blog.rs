@@ -105,8 +105,10 @@ pub struct Blog {
 
 impl Blog {
     pub fn on(source: DataSource) -> Self {
-        let (teams, users, posts, tags) =
-            (source.repository(), source.repository(), source.repository(), source.repository());
+        let teams = source.repository();
+        let users = source.repository();
+        let posts = source.repository();
+        let tags = source.repository();
         Self { source, teams, users, posts, tags }
     }
 

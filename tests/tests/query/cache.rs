@@ -64,81 +64,84 @@ async fn with_redis(db: &Database, url: &str, namespace: &str) -> Result<Blog> {
     Ok(Blog::on(db.builder().entity::<User>().redis_cache(url, namespace).connect().await?))
 }
 
-orm_tests::on_every_database! {
-    async fn is_invalidated_by_writes(db: Database) {
-        let blog = Blog::open(&db).await?;
-        follows_writes(&blog, &blog).await?;
-    }
-
-    #[needs("ORM_TEST_REDIS_URL")]
-    async fn is_shared_through_redis(db: Database) {
-        Blog::open(&db).await?;
-        let (url, namespace) = (std::env::var("ORM_TEST_REDIS_URL")?, uuid::Uuid::now_v7().to_string());
-        follows_writes(&with_redis(&db, &url, &namespace).await?, &with_redis(&db, &url, &namespace).await?).await?;
-    }
-
-    async fn keeps_queries_apart_and_expires(db: Database) {
-        let Blog { users, .. } = Blog::open(&db).await?;
-        let brief = Duration::from_millis(20);
-        for lifetime in [HOUR, brief] {
-            assert_eq!(users.find_by_id(1).cache(lifetime).or_fail().await?.age, 40);
-            assert_eq!(users.find_by_id(2).cache(lifetime).or_fail().await?.age, 30);
-        }
-        db.sql("UPDATE users SET age = 41").await?;
-        tokio::time::sleep(brief).await;
-        assert_eq!(users.find_by_id(1).cache(HOUR).or_fail().await?.age, 40);
-        assert_eq!(users.find_by_id(1).cache(brief).or_fail().await?.age, 41);
-        assert_eq!(users.find_by_id(1).or_fail().await?.age, 41);
-
-        let users = db.builder().entity::<User>().cache_capacity(100).connect().await?.repository::<User>();
-        users.find().cache(HOUR).await?;
-        assert_eq!(counted(users.find().cache(HOUR)).await?.1, 1);
-    }
-
-    async fn misses_while_redis_is_down(db: Database) {
-        Blog::open(&db).await?;
-        // It accepts connections, and never answers.
-        let mute = tokio::net::TcpListener::bind("127.0.0.1:0").await?;
-        let Blog { teams, .. } = with_redis(&db, &format!("redis://{}", mute.local_addr()?), "down").await?;
-        assert_eq!(teams.count().cache(HOUR).await?, 3);
-        teams.delete_by_id(3).await?;
-        assert_eq!(counted(teams.count().cache(HOUR)).await?, (2, 1));
-        let message = refused(ErrorKind::Config, db.builder().redis_cache("http://:hush@127.0.0.1", "x").connect()).await;
-        assert!(!message.contains("hush"));
-    }
+#[orm_tests::on_every_database]
+async fn is_invalidated_by_writes(db: Database) {
+    let blog = Blog::open(&db).await?;
+    follows_writes(&blog, &blog).await?;
 }
 
-orm_tests::on_databases! {
-    [Sqlite]
-    #[needs("ORM_TEST_REDIS_URL")]
-    async fn tells_redis_of_writes_that_it_missed(db: Database) {
-        Blog::open(&db).await?;
-        let mut url = url::Url::parse(&std::env::var("ORM_TEST_REDIS_URL")?)?;
-        let (redis, door) = (url.socket_addrs(|| Some(6379))?, tokio::net::TcpListener::bind("127.0.0.1:0").await?);
-        let namespace = uuid::Uuid::now_v7().to_string();
-        let direct = with_redis(&db, url.as_str(), &namespace).await?.teams.count().cache(HOUR);
-        url.set_ip_host([127, 0, 0, 1].into()).and(url.set_port(Some(door.local_addr()?.port()))).unwrap();
-        let Blog { teams, .. } = with_redis(&db, url.as_str(), &namespace).await?;
-        assert_eq!(direct.clone().await?, 3);
-        teams.delete_by_id(3).await?;
-        assert_eq!(direct.clone().await?, 3, "nothing passes the door yet");
+#[orm_tests::on_every_database]
+#[needs("ORM_TEST_REDIS_URL")]
+async fn is_shared_through_redis(db: Database) {
+    Blog::open(&db).await?;
+    let url = std::env::var("ORM_TEST_REDIS_URL")?;
+    let namespace = uuid::Uuid::now_v7().to_string();
+    follows_writes(&with_redis(&db, &url, &namespace).await?, &with_redis(&db, &url, &namespace).await?).await?;
+}
 
-        tokio::spawn(async move {
-            // The first connection is the one that gave up.
-            drop(door.accept().await?);
-            loop {
-                let (mut near, mut far) = (door.accept().await?.0, tokio::net::TcpStream::connect(&*redis).await?);
-                tokio::spawn(async move { tokio::io::copy_bidirectional(&mut near, &mut far).await });
-            }
-            #[expect(unreachable_code, reason = "it names the error type")]
-            std::io::Result::Ok(())
-        });
-        // Every answer on the way back to the cache is the new one.
-        while counted(teams.count().cache(HOUR)).await.inspect(|(count, _)| assert_eq!(*count, 2))?.1 > 0 {
-            tokio::time::sleep(Duration::from_millis(100)).await;
-        }
-        assert_eq!(counted(direct).await?, (2, 0));
+#[orm_tests::on_every_database]
+async fn keeps_queries_apart_and_expires(db: Database) {
+    let Blog { users, .. } = Blog::open(&db).await?;
+    let brief = Duration::from_millis(20);
+    for lifetime in [HOUR, brief] {
+        assert_eq!(users.find_by_id(1).cache(lifetime).or_fail().await?.age, 40);
+        assert_eq!(users.find_by_id(2).cache(lifetime).or_fail().await?.age, 30);
     }
+    db.sql("UPDATE users SET age = 41").await?;
+    tokio::time::sleep(brief).await;
+    assert_eq!(users.find_by_id(1).cache(HOUR).or_fail().await?.age, 40);
+    assert_eq!(users.find_by_id(1).cache(brief).or_fail().await?.age, 41);
+    assert_eq!(users.find_by_id(1).or_fail().await?.age, 41);
+
+    let users = db.builder().entity::<User>().cache_capacity(100).connect().await?.repository::<User>();
+    users.find().cache(HOUR).await?;
+    assert_eq!(counted(users.find().cache(HOUR)).await?.1, 1);
+}
+
+#[orm_tests::on_every_database]
+async fn misses_while_redis_is_down(db: Database) {
+    Blog::open(&db).await?;
+    // It accepts connections, and never answers.
+    let mute = tokio::net::TcpListener::bind("127.0.0.1:0").await?;
+    let Blog { teams, .. } = with_redis(&db, &format!("redis://{}", mute.local_addr()?), "down").await?;
+    assert_eq!(teams.count().cache(HOUR).await?, 3);
+    teams.delete_by_id(3).await?;
+    assert_eq!(counted(teams.count().cache(HOUR)).await?, (2, 1));
+    let message = refused(ErrorKind::Config, db.builder().redis_cache("http://:hush@127.0.0.1", "x").connect()).await;
+    assert!(!message.contains("hush"));
+}
+
+#[orm_tests::on_databases(Sqlite)]
+#[needs("ORM_TEST_REDIS_URL")]
+async fn tells_redis_of_writes_that_it_missed(db: Database) {
+    Blog::open(&db).await?;
+    let mut url = url::Url::parse(&std::env::var("ORM_TEST_REDIS_URL")?)?;
+    let redis = url.socket_addrs(|| Some(6379))?;
+    let door = tokio::net::TcpListener::bind("127.0.0.1:0").await?;
+    let namespace = uuid::Uuid::now_v7().to_string();
+    let direct = with_redis(&db, url.as_str(), &namespace).await?.teams.count().cache(HOUR);
+    url.set_ip_host([127, 0, 0, 1].into()).and(url.set_port(Some(door.local_addr()?.port()))).unwrap();
+    let Blog { teams, .. } = with_redis(&db, url.as_str(), &namespace).await?;
+    assert_eq!(direct.clone().await?, 3);
+    teams.delete_by_id(3).await?;
+    assert_eq!(direct.clone().await?, 3, "nothing passes the door yet");
+
+    tokio::spawn(async move {
+        // The first connection is the one that gave up.
+        drop(door.accept().await?);
+        loop {
+            let mut near = door.accept().await?.0;
+            let mut far = tokio::net::TcpStream::connect(&*redis).await?;
+            tokio::spawn(async move { tokio::io::copy_bidirectional(&mut near, &mut far).await });
+        }
+        #[expect(unreachable_code, reason = "it names the error type")]
+        std::io::Result::Ok(())
+    });
+    // Every answer on the way back to the cache is the new one.
+    while counted(teams.count().cache(HOUR)).await.inspect(|(count, _)| assert_eq!(*count, 2))?.1 > 0 {
+        tokio::time::sleep(Duration::from_millis(100)).await;
+    }
+    assert_eq!(counted(direct).await?, (2, 0));
 }
 
 /// Notes the name of user 1, through the cache, after each commit.
@@ -152,32 +155,34 @@ impl orm_core::Subscriber<Tag> for ReadsAfterCommit {
     }
 }
 
-orm_tests::on_every_database! {
-    async fn a_hook_after_the_commit_sees_the_later_writes_of_its_transaction(db: Database) {
-        Blog::open(&db).await?;
-        let seen = std::sync::Arc::default();
-        let source = db.builder().entity::<User>().subscriber(ReadsAfterCommit(std::sync::Arc::clone(&seen))).connect().await?;
-        source.manager().save(&mut Tag { id: 8, name: "8".into(), ..Tag::default() }).await?;
-        source.transaction(async |tx| {
+#[orm_tests::on_every_database]
+async fn a_hook_after_the_commit_sees_the_later_writes_of_its_transaction(db: Database) {
+    Blog::open(&db).await?;
+    let seen = std::sync::Arc::default();
+    let source =
+        db.builder().entity::<User>().subscriber(ReadsAfterCommit(std::sync::Arc::clone(&seen))).connect().await?;
+    source.manager().save(&mut Tag { id: 8, name: "8".into(), ..Tag::default() }).await?;
+    source
+        .transaction(async |tx| {
             tx.save(&mut Tag { id: 9, name: "9".into(), ..Tag::default() }).await?;
             tx.update_by_id(1, User::NAME.set("anna")).await
         })
         .await?;
-        assert_eq!(*seen.lock().unwrap(), ["ann", "anna"]);
-    }
+    assert_eq!(*seen.lock().unwrap(), ["ann", "anna"]);
+}
 
-    async fn a_cached_read_is_never_older_than_a_plain_one_before_it(db: Database) {
-        let Blog { posts, .. } = Blog::open(&db).await?;
-        let views = || posts.find_by_id(1).select(Post::VIEWS).or_fail();
-        let counter = posts.clone();
-        let writer = tokio::spawn(async move {
-            for _ in 0..200 {
-                counter.increment(Post::ID.eq(1), Post::VIEWS, 1).await.unwrap();
-            }
-        });
-        while !writer.is_finished() {
-            assert!(views().await? <= views().cache(HOUR).await?);
+#[orm_tests::on_every_database]
+async fn a_cached_read_is_never_older_than_a_plain_one_before_it(db: Database) {
+    let Blog { posts, .. } = Blog::open(&db).await?;
+    let views = || posts.find_by_id(1).select(Post::VIEWS).or_fail();
+    let counter = posts.clone();
+    let writer = tokio::spawn(async move {
+        for _ in 0..200 {
+            counter.increment(Post::ID.eq(1), Post::VIEWS, 1).await.unwrap();
         }
-        writer.await?;
+    });
+    while !writer.is_finished() {
+        assert!(views().await? <= views().cache(HOUR).await?);
     }
+    writer.await?;
 }

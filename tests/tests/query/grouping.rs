@@ -36,29 +36,35 @@ async fn sales(db: &Database) -> orm_core::Result<Repository<Sale>> {
     Ok(sales)
 }
 
-orm_tests::on_every_database! {
-    async fn a_grouped_expression_can_be_used_again(db: Database) {
-        let tens = || Sale::AMOUNT / 10;
-        let groups = sales(&db).await?.find().group_by(tens()).having(tens().gte(2)).order_by((tens() * 2).desc());
-        assert_eq!(groups.clone().select((tens() + 1, Expr::count_all())).await?, [(Some(4), 1), (Some(3), 2)]);
-        assert_eq!(groups.select((tens(), tens())).await?, [(Some(3), Some(3)), (Some(2), Some(2))]);
-    }
+#[orm_tests::on_every_database]
+async fn a_grouped_expression_can_be_used_again(db: Database) {
+    let tens = || Sale::AMOUNT / 10;
+    let groups = sales(&db).await?.find().group_by(tens()).having(tens().gte(2)).order_by((tens() * 2).desc());
+    assert_eq!(groups.clone().select((tens() + 1, Expr::count_all())).await?, [(Some(4), 1), (Some(3), 2)]);
+    assert_eq!(groups.select((tens(), tens())).await?, [(Some(3), Some(3)), (Some(2), Some(2))]);
+}
 
-    async fn a_grouped_key_decides_its_row_and_what_that_refers_to(db: Database) {
-        let (sales, name) = (sales(&db).await?, || Sale::REGION.field(Region::NAME));
-        let by_region = sales.find().group_by(Sale::REGION).select((name(), Expr::count_all())).await?;
-        assert_eq!(by_region, [("r1".into(), 3), ("r2".into(), 1)]);
-        let by_id = sales.find().group_by(Sale::ID).having(Sale::AMOUNT.gt(25)).select((Sale::ID, name())).await?;
-        assert_eq!(by_id, [(3, "r2".into()), (4, "r1".into())]);
-    }
+#[orm_tests::on_every_database]
+async fn a_grouped_key_decides_its_row_and_what_that_refers_to(db: Database) {
+    let sales = sales(&db).await?;
+    let name = || Sale::REGION.field(Region::NAME);
+    let by_region = sales.find().group_by(Sale::REGION).select((name(), Expr::count_all())).await?;
+    assert_eq!(by_region, [("r1".into(), 3), ("r2".into(), 1)]);
+    let by_id = sales.find().group_by(Sale::ID).having(Sale::AMOUNT.gt(25)).select((Sale::ID, name())).await?;
+    assert_eq!(by_id, [(3, "r2".into()), (4, "r1".into())]);
+}
 
-    async fn a_column_with_many_values_in_a_group_is_refused(db: Database) {
-        let sales = sales(&db).await?;
-        let groups = || sales.find().group_by(Sale::REGION);
-        refused(ErrorKind::InvalidQuery, groups().select(Sale::AMOUNT + 1)).await;
-        refused(ErrorKind::InvalidQuery, groups().having(Sale::AMOUNT.gt(1)).select(Sale::REGION)).await;
-        refused(ErrorKind::InvalidQuery, groups().order_by(Sale::AMOUNT).select(Sale::REGION)).await;
-        refused(ErrorKind::InvalidQuery, sales.find().select((Sale::AMOUNT, Expr::count_all()))).await;
-        refused(ErrorKind::InvalidQuery, sales.manager().find::<Region>().group_by(Region::NAME).select(Region::SALES.count())).await;
-    }
+#[orm_tests::on_every_database]
+async fn a_column_with_many_values_in_a_group_is_refused(db: Database) {
+    let sales = sales(&db).await?;
+    let groups = || sales.find().group_by(Sale::REGION);
+    refused(ErrorKind::InvalidQuery, groups().select(Sale::AMOUNT + 1)).await;
+    refused(ErrorKind::InvalidQuery, groups().having(Sale::AMOUNT.gt(1)).select(Sale::REGION)).await;
+    refused(ErrorKind::InvalidQuery, groups().order_by(Sale::AMOUNT).select(Sale::REGION)).await;
+    refused(ErrorKind::InvalidQuery, sales.find().select((Sale::AMOUNT, Expr::count_all()))).await;
+    refused(
+        ErrorKind::InvalidQuery,
+        sales.manager().find::<Region>().group_by(Region::NAME).select(Region::SALES.count()),
+    )
+    .await;
 }

@@ -28,26 +28,28 @@ async fn work(source: DataSource, can_skip: bool) -> orm_core::Result<Vec<i64>> 
     }
 }
 
-orm_tests::on_every_database! {
-    async fn gives_each_job_to_one_worker(db: Database) {
-        let source = db.open::<Job>().await?;
-        source.manager().insert_all(&mut (1..=80).map(|id| Job { id, runs: 0 }).collect::<Vec<_>>()).await?;
-        let can_skip = matches!(db.backend(), Backend::Postgres | Backend::MariaDb);
-        let workers = (0..8).map(|_| tokio::spawn(work(source.clone(), can_skip)));
-        let mut taken = Vec::new();
-        for result in futures_util::future::try_join_all(workers).await? {
-            taken.extend(result?);
-        }
-        taken.sort_unstable();
-        assert_eq!(taken, (1..=80).collect::<Vec<_>>());
-        assert_eq!(db.column("SELECT DISTINCT runs FROM job").await?, ["1"]);
+#[orm_tests::on_every_database]
+async fn gives_each_job_to_one_worker(db: Database) {
+    let source = db.open::<Job>().await?;
+    source.manager().insert_all(&mut (1..=80).map(|id| Job { id, runs: 0 }).collect::<Vec<_>>()).await?;
+    let can_skip = matches!(db.backend(), Backend::Postgres | Backend::MariaDb);
+    let workers = (0..8).map(|_| tokio::spawn(work(source.clone(), can_skip)));
+    let mut taken = Vec::new();
+    for result in futures_util::future::try_join_all(workers).await? {
+        taken.extend(result?);
     }
+    taken.sort_unstable();
+    assert_eq!(taken, (1..=80).collect::<Vec<_>>());
+    assert_eq!(db.column("SELECT DISTINCT runs FROM job").await?, ["1"]);
+}
 
-    async fn refuses_a_lock_that_would_not_hold(db: Database) {
-        let Blog { users, source, .. } = Blog::open(&db).await?;
-        refused(ErrorKind::InvalidQuery, users.find().for_update()).await;
-        refused(ErrorKind::InvalidQuery, users.find_by_id(1).for_update()).await;
-        source.transaction(async |tx| {
+#[orm_tests::on_every_database]
+async fn refuses_a_lock_that_would_not_hold(db: Database) {
+    let Blog { users, source, .. } = Blog::open(&db).await?;
+    refused(ErrorKind::InvalidQuery, users.find().for_update()).await;
+    refused(ErrorKind::InvalidQuery, users.find_by_id(1).for_update()).await;
+    source
+        .transaction(async |tx| {
             refused(ErrorKind::InvalidQuery, tx.find::<User>().nowait()).await;
             refused(ErrorKind::InvalidQuery, tx.find::<User>().distinct().select(User::AGE).for_update()).await;
             if db.is_old_mysql().await? {
@@ -63,20 +65,22 @@ orm_tests::on_every_database! {
             Ok(())
         })
         .await?;
-    }
 }
 
-orm_tests::on_databases! {
-    [Postgres, MariaDb]
-    async fn skips_or_fails_on_a_locked_row(db: Database) {
-        let Blog { source, .. } = Blog::open(&db).await?;
-        source.transaction(async |holder| {
+#[orm_tests::on_databases(Postgres, MariaDb)]
+async fn skips_or_fails_on_a_locked_row(db: Database) {
+    let Blog { source, .. } = Blog::open(&db).await?;
+    source
+        .transaction(async |holder| {
             holder.find_by_id::<Team>(1).for_share().or_fail().await?;
             source.transaction(async |tx| tx.find_by_id::<Team>(1).for_share().nowait().or_fail().await).await?;
-            assert_eq!(ids(&source.transaction(async |tx| tx.find::<Team>().for_update().skip_locked().await).await?), [2, 3]);
-            refused(ErrorKind::Timeout, source.transaction(async |tx| tx.find::<Team>().for_update().nowait().await)).await;
+            assert_eq!(
+                ids(&source.transaction(async |tx| tx.find::<Team>().for_update().skip_locked().await).await?),
+                [2, 3]
+            );
+            refused(ErrorKind::Timeout, source.transaction(async |tx| tx.find::<Team>().for_update().nowait().await))
+                .await;
             Ok(())
         })
         .await?;
-    }
 }

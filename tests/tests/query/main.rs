@@ -1,6 +1,6 @@
 //! Finding, selecting, paging, locking, caching, and writing by filter.
 
-mod beyond;
+mod advanced_sql;
 mod blog;
 mod cache;
 mod filters;

@@ -36,78 +36,81 @@ fn texts(decimals: impl IntoIterator<Item = Decimal>) -> Vec<String> {
     decimals.into_iter().map(|decimal| decimal.to_string()).collect()
 }
 
-orm_tests::on_every_database! {
-    async fn decimals_come_with_their_scale(db: Database) {
-        let parts = parts(&db).await?;
-        let found = [parts.find().await?, parts.query("SELECT * FROM part ORDER BY id").await?];
-        for found in found {
-            assert_eq!(texts(found.iter().map(|part| part.price)), ["10.50", "7.00", "0.50"]);
-        }
-        assert_eq!(texts([parts.find_by_id(2).or_fail().await?.price]), ["7.00"]);
-        assert_eq!(texts(parts.sum(Part::PRICE).await?), ["18.00"]);
-        assert_eq!(texts(parts.find_by_id(2).select(Part::PRICE * Part::PRICE).await?), ["49.0000"]);
-        assert_eq!(texts(parts.find_by_id(1).select(Part::PRICE.round(0)).await?), ["11"]);
+#[orm_tests::on_every_database]
+async fn decimals_come_with_their_scale(db: Database) {
+    let parts = parts(&db).await?;
+    let found = [parts.find().await?, parts.query("SELECT * FROM part ORDER BY id").await?];
+    for found in found {
+        assert_eq!(texts(found.iter().map(|part| part.price)), ["10.50", "7.00", "0.50"]);
     }
+    assert_eq!(texts([parts.find_by_id(2).or_fail().await?.price]), ["7.00"]);
+    assert_eq!(texts(parts.sum(Part::PRICE).await?), ["18.00"]);
+    assert_eq!(texts(parts.find_by_id(2).select(Part::PRICE * Part::PRICE).await?), ["49.0000"]);
+    assert_eq!(texts(parts.find_by_id(1).select(Part::PRICE.round(0)).await?), ["11"]);
+}
 
-    async fn a_unique_violation_names_its_key(db: Database) {
-        let parts = parts(&db).await?;
-        for (mut clash, column) in [(Part { bin: 1, ..part(4, "", "0") }, "bin"), (Part { code: 2, ..part(4, "", "7") }, "code")] {
-            let error = parts.insert(&mut clash).await.unwrap_err();
-            assert!(error.constraint().is_some_and(|name| name.contains(column)), "{:?}", error.constraint());
-        }
-    }
-
-    async fn a_parameter_does_not_keep_the_type_of_an_earlier_value(db: Database) {
-        let parts = parts(&db).await?;
-        let by_name = || parts.manager().query::<i64>("SELECT id FROM part WHERE name = ?");
-        // PostgreSQL does not compare a text with a number.
-        _ = by_name().bind(42).await;
-        assert_eq!(by_name().bind("nut").await?, [2]);
-        assert_eq!(parts.find_by_id(1).select(orm_core::sql("?").bind(1).expr::<i64>()).await?, Some(1));
-        assert_eq!(parts.find_by_id(1).select(orm_core::sql("?").bind("a").expr::<String>()).await?, Some("a".into()));
-    }
-
-    async fn a_value_bound_to_a_sea_query_expression_is_refused(db: Database) {
-        let filter = Fragment::from(sea_query::Expr::cust("bin > 0")).bind(10).filter();
-        refused(ErrorKind::InvalidQuery, parts(&db).await?.find().filter(filter)).await;
-    }
-
-    async fn wide_filters_keep_their_meaning(db: Database) {
-        let parts = parts(&db).await?;
-        let ids = async |filter| parts.find().filter(filter).select(Part::ID).await;
-        let names = || (42..5000).map(|number| Part::NAME.eq(number.to_string()));
-        assert_eq!(ids(Filter::any(names().chain([Part::NAME.eq(None::<String>)]))).await?, [1, 3]);
-        assert_eq!(ids(Filter::all(names().map(Filter::not))).await?, [2]);
-        assert_eq!(ids(Filter::any((0..2000).rev().map(|n| Part::BIN.between(n * 3, n * 3 + 1)))).await?, [1, 3]);
-        assert_eq!(ids(!Filter::any(names())).await?, [2]);
-        assert_eq!(ids(Filter::any((2..3000).map(|bin| Part::AISLE.eq(1).and(Part::BIN.eq(bin))))).await?, [2, 3]);
+#[orm_tests::on_every_database]
+async fn a_unique_violation_names_its_key(db: Database) {
+    let parts = parts(&db).await?;
+    for (mut clash, column) in
+        [(Part { bin: 1, ..part(4, "", "0") }, "bin"), (Part { code: 2, ..part(4, "", "7") }, "code")]
+    {
+        let error = parts.insert(&mut clash).await.unwrap_err();
+        assert!(error.constraint().is_some_and(|name| name.contains(column)), "{:?}", error.constraint());
     }
 }
 
-orm_tests::on_databases! {
-    [Sqlite, MariaDb, MySql]
-    async fn text_after_a_nul_counts(db: Database) {
-        let parts = parts(&db).await?;
-        parts.insert(&mut part(4, "nut\0.txt", "0")).await?;
-        let ids = async |filter| parts.find().filter(filter).select(Part::ID).await;
-        assert_eq!(ids(Part::NAME.ends_with("nut")).await?, [2]);
-        for filter in [Part::NAME.ends_with(".txt"), Part::NAME.contains("txt"), Part::NAME.like("nut_.%"), Part::NAME.length().eq(8)] {
-            assert_eq!(ids(filter).await?, [4]);
-        }
+#[orm_tests::on_every_database]
+async fn a_parameter_does_not_keep_the_type_of_an_earlier_value(db: Database) {
+    let parts = parts(&db).await?;
+    let by_name = || parts.manager().query::<i64>("SELECT id FROM part WHERE name = ?");
+    // PostgreSQL does not compare a text with a number.
+    _ = by_name().bind(42).await;
+    assert_eq!(by_name().bind("nut").await?, [2]);
+    assert_eq!(parts.find_by_id(1).select(orm_core::sql("?").bind(1).expr::<i64>()).await?, Some(1));
+    assert_eq!(parts.find_by_id(1).select(orm_core::sql("?").bind("a").expr::<String>()).await?, Some("a".into()));
+}
+
+#[orm_tests::on_every_database]
+async fn a_value_bound_to_a_sea_query_expression_is_refused(db: Database) {
+    let filter = Fragment::from(sea_query::Expr::cust("bin > 0")).bind(10).filter();
+    refused(ErrorKind::InvalidQuery, parts(&db).await?.find().filter(filter)).await;
+}
+
+#[orm_tests::on_every_database]
+async fn wide_filters_keep_their_meaning(db: Database) {
+    let parts = parts(&db).await?;
+    let ids = async |filter| parts.find().filter(filter).select(Part::ID).await;
+    let names = || (42..5000).map(|number| Part::NAME.eq(number.to_string()));
+    assert_eq!(ids(Filter::any(names().chain([Part::NAME.eq(None::<String>)]))).await?, [1, 3]);
+    assert_eq!(ids(Filter::all(names().map(Filter::not))).await?, [2]);
+    assert_eq!(ids(Filter::any((0..2000).rev().map(|n| Part::BIN.between(n * 3, n * 3 + 1)))).await?, [1, 3]);
+    assert_eq!(ids(!Filter::any(names())).await?, [2]);
+    assert_eq!(ids(Filter::any((2..3000).map(|bin| Part::AISLE.eq(1).and(Part::BIN.eq(bin))))).await?, [2, 3]);
+}
+
+#[orm_tests::on_databases(Sqlite, MariaDb, MySql)]
+async fn text_after_a_nul_counts(db: Database) {
+    let parts = parts(&db).await?;
+    parts.insert(&mut part(4, "nut\0.txt", "0")).await?;
+    let ids = async |filter| parts.find().filter(filter).select(Part::ID).await;
+    assert_eq!(ids(Part::NAME.ends_with("nut")).await?, [2]);
+    for filter in
+        [Part::NAME.ends_with(".txt"), Part::NAME.contains("txt"), Part::NAME.like("nut_.%"), Part::NAME.length().eq(8)]
+    {
+        assert_eq!(ids(filter).await?, [4]);
     }
 }
 
-orm_tests::on_databases! {
-    [Postgres]
-    async fn raw_sql_is_read_as_the_server_reads_it(db: Database) {
-        let manager = parts(&db).await?.manager().clone();
-        assert_eq!(manager.query::<i64>("SELECT /* /* a */ it's ? */ 1 + ?").bind(5).await?, [6]);
-        let hours = "SELECT bin * interval '1 hour'";
-        for sql in [
-            format!("WITH p(bin) AS (SELECT 2) {hours} FROM p; -- done"),
-            format!("WITH gone AS (DELETE FROM part WHERE id = 2 RETURNING bin) ({hours} FROM gone)"),
-        ] {
-            assert_eq!(manager.query::<String>(sql).await?, ["02:00:00"]);
-        }
+#[orm_tests::on_databases(Postgres)]
+async fn raw_sql_is_read_as_the_server_reads_it(db: Database) {
+    let manager = parts(&db).await?.manager().clone();
+    assert_eq!(manager.query::<i64>("SELECT /* /* a */ it's ? */ 1 + ?").bind(5).await?, [6]);
+    let hours = "SELECT bin * interval '1 hour'";
+    for sql in [
+        format!("WITH p(bin) AS (SELECT 2) {hours} FROM p; -- done"),
+        format!("WITH gone AS (DELETE FROM part WHERE id = 2 RETURNING bin) ({hours} FROM gone)"),
+    ] {
+        assert_eq!(manager.query::<String>(sql).await?, ["02:00:00"]);
     }
 }

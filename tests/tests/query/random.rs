@@ -172,7 +172,8 @@ fn order(&(index, descending, nulls_first): &Term) -> Order<Item> {
 }
 
 fn compare(rows: &[Row], a: &Row, b: &Row, &(column, descending, nulls_first): &Term) -> Ordering {
-    let (a, b) = (level(rows, a, column), level(rows, b, column));
+    let a = level(rows, a, column);
+    let b = level(rows, b, column);
     let reversed = if a.is_some() && b.is_some() { descending } else { !nulls_first.unwrap_or(!descending) };
     if reversed { b.cmp(&a) } else { a.cmp(&b) }
 }
@@ -219,51 +220,53 @@ fn item(&Row { id, levels: [a, b, c, d, e], parent }: &Row) -> Item {
     }
 }
 
-orm_tests::on_every_database! {
-    async fn agrees_with_memory(db: Database) {
-        let items = db.open::<Item>().await?.repository::<Item>();
-        let mut runner = TestRunner::deterministic();
-        let mut rows = Vec::new();
-        for id in 1..=ROWS {
-            let (levels, parent) = draw(&mut runner, (prop::array::uniform5(levels()), 0..id.min(9)));
-            rows.push(Row { id, levels, parent: (parent > 0).then_some(parent) });
-        }
-        items.insert_all(&mut rows.iter().map(item).collect::<Vec<_>>()).await?;
-
-        let mut partial = 0;
-        for _ in 0..150 {
-            let terms = prop::collection::vec((0..COLUMNS, any::<bool>(), any::<Option<bool>>()), 0..4);
-            let case = draw(&mut runner, (tests(), terms, 0..6_usize, 2..9_usize));
-            let (test, terms, skip, take) = &case;
-            let mut matching: Vec<_> = rows.iter().filter(|row| test.holds(&rows, row) == Some(true)).collect();
-            matching.sort_by(|a, b| terms.iter().fold(Ordering::Equal, |so_far, term| so_far.then(compare(&rows, a, b, term))));
-            let expected: Vec<_> = matching.iter().map(|row| row.id).collect();
-            partial += usize::from((1..rows.len()).contains(&expected.len()));
-            let (orders, size) = (terms.iter().map(order).collect::<Vec<_>>(), *take as u64);
-
-            let (found, total) = items.find_and_count().filter(test.filter()).order_by(orders.clone()).skip(*skip as u64).take(size).await?;
-            let window: Vec<_> = expected.iter().copied().skip(*skip).take(*take).collect();
-            assert_eq!((ids(&found), total), (window, expected.len() as u64), "{case:?}");
-
-            let query = items.find().filter(test.filter()).order_by(orders.clone()).select(Item::ID);
-            assert_eq!(query.clone().stream().batch_size(size * 2).try_collect::<Vec<_>>().await?, expected, "{case:?}");
-            let mut page = query.clone().cursor_page(None, size).await?;
-            for chunk in expected.chunks(*take).skip(1) {
-                page = query.clone().cursor_page(page.next.as_deref(), size).await?;
-                assert_eq!(page.items, chunk, "{case:?}");
-            }
-            assert_eq!(page.next, None, "{case:?}");
-            for chunk in expected.chunks(*take).rev().skip(1) {
-                page = query.clone().cursor_page(page.previous.as_deref(), size).await?;
-                assert_eq!(page.items, chunk, "{case:?}");
-            }
-            assert_eq!(page.previous, None, "{case:?}");
-
-            for parent in items.find().take(4).with(Item::CHILDREN.filter(test.filter()).order_by(orders).take(2)).await? {
-                let children = matching.iter().filter(|row| row.parent == Some(parent.id)).take(2);
-                assert_eq!(ids(parent.children.get()?), children.map(|row| row.id).collect::<Vec<_>>(), "{case:?}");
-            }
-        }
-        assert!(partial > 60, "only {partial} filters told rows apart");
+#[orm_tests::on_every_database]
+async fn agrees_with_memory(db: Database) {
+    let items = db.open::<Item>().await?.repository::<Item>();
+    let mut runner = TestRunner::deterministic();
+    let mut rows = Vec::new();
+    for id in 1..=ROWS {
+        let (levels, parent) = draw(&mut runner, (prop::array::uniform5(levels()), 0..id.min(9)));
+        rows.push(Row { id, levels, parent: (parent > 0).then_some(parent) });
     }
+    items.insert_all(&mut rows.iter().map(item).collect::<Vec<_>>()).await?;
+
+    let mut partial = 0;
+    for _ in 0..150 {
+        let terms = prop::collection::vec((0..COLUMNS, any::<bool>(), any::<Option<bool>>()), 0..4);
+        let case = draw(&mut runner, (tests(), terms, 0..6_usize, 2..9_usize));
+        let (test, terms, skip, take) = &case;
+        let mut matching: Vec<_> = rows.iter().filter(|row| test.holds(&rows, row) == Some(true)).collect();
+        matching
+            .sort_by(|a, b| terms.iter().fold(Ordering::Equal, |so_far, term| so_far.then(compare(&rows, a, b, term))));
+        let expected: Vec<_> = matching.iter().map(|row| row.id).collect();
+        partial += usize::from((1..rows.len()).contains(&expected.len()));
+        let orders = terms.iter().map(order).collect::<Vec<_>>();
+        let size = *take as u64;
+
+        let (found, total) =
+            items.find_and_count().filter(test.filter()).order_by(orders.clone()).skip(*skip as u64).take(size).await?;
+        let window: Vec<_> = expected.iter().copied().skip(*skip).take(*take).collect();
+        assert_eq!((ids(&found), total), (window, expected.len() as u64), "{case:?}");
+
+        let query = items.find().filter(test.filter()).order_by(orders.clone()).select(Item::ID);
+        assert_eq!(query.clone().stream().batch_size(size * 2).try_collect::<Vec<_>>().await?, expected, "{case:?}");
+        let mut page = query.clone().cursor_page(None, size).await?;
+        for chunk in expected.chunks(*take).skip(1) {
+            page = query.clone().cursor_page(page.next.as_deref(), size).await?;
+            assert_eq!(page.items, chunk, "{case:?}");
+        }
+        assert_eq!(page.next, None, "{case:?}");
+        for chunk in expected.chunks(*take).rev().skip(1) {
+            page = query.clone().cursor_page(page.previous.as_deref(), size).await?;
+            assert_eq!(page.items, chunk, "{case:?}");
+        }
+        assert_eq!(page.previous, None, "{case:?}");
+
+        for parent in items.find().take(4).with(Item::CHILDREN.filter(test.filter()).order_by(orders).take(2)).await? {
+            let children = matching.iter().filter(|row| row.parent == Some(parent.id)).take(2);
+            assert_eq!(ids(parent.children.get()?), children.map(|row| row.id).collect::<Vec<_>>(), "{case:?}");
+        }
+    }
+    assert!(partial > 60, "only {partial} filters told rows apart");
 }

@@ -90,99 +90,117 @@ where
     Ok(())
 }
 
-orm_tests::on_every_database! {
-    async fn compares_every_type(db: Database) {
-        let things = db.open::<Thing>().await?.repository::<Thing>();
-        things.insert_all(&mut [thing(1), thing(2), thing(3)]).await?;
-        let second = thing(2);
-        assert_eq!(things.find_by_id(2).await?, Some(second.clone()));
-        check(&things, Thing::SMALL, second.small).await?;
-        check(&things, Thing::RATIO, second.ratio).await?;
-        check(&things, Thing::BYTES, second.bytes).await?;
-        check(&things, Thing::UUID, second.uuid).await?;
-        check(&things, Thing::DAY, second.day).await?;
-        check(&things, Thing::TIME, second.time).await?;
-        check(&things, Thing::AT, second.at).await?;
-        check(&things, Thing::AMOUNT, second.amount).await?;
-        check(&things, Thing::EMAIL, second.email).await?;
-        assert_eq!(things.sum(Thing::CENTS).filter(Thing::FLAG.eq(true).and(Thing::EMAIL.ends_with(".com"))).await?, Some(5));
-        assert_eq!(things.find_by_id(2).select(Thing::SMALL - 2).await?, Some(200));
-        refused(ErrorKind::InvalidValue, things.increment(Thing::ID.gt(0), Thing::SMALL, 53)).await;
-        refused(ErrorKind::InvalidValue, things.decrement(Thing::ID.gt(0), Thing::SMALL, 202)).await;
-        assert_eq!(things.increment(Thing::ID.gt(0), Thing::SMALL, 52).await?, 3);
-        assert_eq!(things.find().select(Thing::SMALL).await?, [253, 254, 255]);
-    }
+#[orm_tests::on_every_database]
+async fn compares_every_type(db: Database) {
+    let things = db.open::<Thing>().await?.repository::<Thing>();
+    things.insert_all(&mut [thing(1), thing(2), thing(3)]).await?;
+    let second = thing(2);
+    assert_eq!(things.find_by_id(2).await?, Some(second.clone()));
+    check(&things, Thing::SMALL, second.small).await?;
+    check(&things, Thing::RATIO, second.ratio).await?;
+    check(&things, Thing::BYTES, second.bytes).await?;
+    check(&things, Thing::UUID, second.uuid).await?;
+    check(&things, Thing::DAY, second.day).await?;
+    check(&things, Thing::TIME, second.time).await?;
+    check(&things, Thing::AT, second.at).await?;
+    check(&things, Thing::AMOUNT, second.amount).await?;
+    check(&things, Thing::EMAIL, second.email).await?;
+    assert_eq!(
+        things.sum(Thing::CENTS).filter(Thing::FLAG.eq(true).and(Thing::EMAIL.ends_with(".com"))).await?,
+        Some(5)
+    );
+    assert_eq!(things.find_by_id(2).select(Thing::SMALL - 2).await?, Some(200));
+    refused(ErrorKind::InvalidValue, things.increment(Thing::ID.gt(0), Thing::SMALL, 53)).await;
+    refused(ErrorKind::InvalidValue, things.decrement(Thing::ID.gt(0), Thing::SMALL, 202)).await;
+    assert_eq!(things.increment(Thing::ID.gt(0), Thing::SMALL, 52).await?, 3);
+    assert_eq!(things.find().select(Thing::SMALL).await?, [253, 254, 255]);
+}
 
-    async fn orders_long_decimals_as_numbers_or_refuses_them(db: Database) {
-        let things = db.open::<Thing>().await?.repository::<Thing>();
-        let amounts = ["12345678901234567.89", "12345678901234567.88", "9.5"].map(decimal);
-        let mut rows: Vec<_> = (1..).zip(amounts).map(|(number, amount)| Thing { amount, ..thing(number) }).collect();
-        if db.backend() == Backend::Sqlite {
-            refused(ErrorKind::InvalidValue, things.insert_all(&mut rows)).await;
-            things.insert_all(&mut [Thing { amount: decimal("12345678901234567"), ..thing(1) }, thing(2)]).await?;
-            refused(ErrorKind::InvalidValue, things.sum(Thing::AMOUNT)).await;
-            return Ok(());
-        }
-        things.insert_all(&mut rows).await?;
-        assert_eq!(things.find().order_by(Thing::AMOUNT.desc()).select(Thing::AMOUNT).await?, amounts);
-        assert_eq!(things.count().filter(Thing::AMOUNT.is_in([amounts[0], amounts[2]])).await?, 2);
-        assert_eq!(things.sum(Thing::AMOUNT).await?, Some(amounts.iter().sum()));
+#[orm_tests::on_every_database]
+async fn orders_long_decimals_as_numbers_or_refuses_them(db: Database) {
+    let things = db.open::<Thing>().await?.repository::<Thing>();
+    let amounts = ["12345678901234567.89", "12345678901234567.88", "9.5"].map(decimal);
+    let mut rows: Vec<_> = (1..).zip(amounts).map(|(number, amount)| Thing { amount, ..thing(number) }).collect();
+    if db.backend() == Backend::Sqlite {
+        refused(ErrorKind::InvalidValue, things.insert_all(&mut rows)).await;
+        things.insert_all(&mut [Thing { amount: decimal("12345678901234567"), ..thing(1) }, thing(2)]).await?;
+        refused(ErrorKind::InvalidValue, things.sum(Thing::AMOUNT)).await;
+        return Ok(());
     }
+    things.insert_all(&mut rows).await?;
+    assert_eq!(things.find().order_by(Thing::AMOUNT.desc()).select(Thing::AMOUNT).await?, amounts);
+    assert_eq!(things.count().filter(Thing::AMOUNT.is_in([amounts[0], amounts[2]])).await?, 2);
+    assert_eq!(things.sum(Thing::AMOUNT).await?, Some(amounts.iter().sum()));
+}
 
-    async fn looks_inside_json_and_arrays(db: Database) {
-        let things = db.open::<Thing>().await?.repository::<Thing>();
-        let first = json!({ "a": { "b c": [7, "x"], "n": 1.5, "on": true }, "tags": ["p", "q"], "name": "It's \"é\"" });
-        let mut rows = [
-            Thing { document: first.clone(), labels: vec!["a".into(), "b'?".into()], roles: vec![Role::Admin], ..thing(1) },
-            Thing { document: json!({ "a": { "n": "1.5", "on": false }, "name": null }), labels: vec!["A".into()], ..thing(2) },
-            Thing { document: json!([10]), settings: Settings { dark: true }, ..thing(3) },
-        ];
-        things.insert_all(&mut rows).await?;
-        for (index, (filter, expected)) in [
-            (Thing::DOCUMENT.at::<i64>("a.\"b c\"[0]").gt(6), &[1][..]),
-            (Thing::DOCUMENT.at::<i64>("[0]").gt(9), &[3]),
-            (Thing::DOCUMENT.at::<f64>("a.n").eq(1.5), &[1]),
-            (Thing::DOCUMENT.at::<String>("a.n").eq("1.5"), &[2]),
-            (Thing::DOCUMENT.at::<bool>("a.on").eq(false), &[2]),
-            (Thing::DOCUMENT.at::<String>("name").is_null(), &[2, 3]),
-            (Thing::DOCUMENT.at::<String>("name").ends_with("\"é\""), &[1]),
-            (Thing::DOCUMENT.at::<Vec<String>>("tags").includes("q"), &[1]),
-            (Thing::DOCUMENT.eq(&first), &[1]),
-            (Thing::SETTINGS.eq(Json(Settings { dark: true })), &[3]),
-            (Thing::SETTINGS.at::<bool>("dark").eq(true), &[3]),
-            (Thing::LABELS.includes("a"), &[1]),
-            (!Thing::LABELS.includes("a"), &[2, 3]),
-            (Thing::LABELS.includes_all(["b'?", "a"]), &[1]),
-            (Thing::LABELS.includes_all(["A", "a"]), &[]),
-            (Thing::LABELS.includes_any(["A", "a"]), &[1, 2]),
-            (Thing::LABELS.eq(vec!["A".to_owned()]), &[2]),
-            (Thing::ROLES.includes(Role::Admin), &[1]),
-        ]
-        .into_iter()
-        .enumerate()
-        {
-            assert_eq!(things.find().filter(filter).select(Thing::ID).await?, expected, "filter {index}");
-        }
-        let parts = (Thing::DOCUMENT.at::<String>("name"), Thing::DOCUMENT.at::<i32>("a.\"b c\"[0]"), Thing::DOCUMENT.at::<bool>("a.on"), Thing::DOCUMENT.at::<Vec<String>>("tags"));
-        let expected = (Some("It's \"é\"".into()), Some(7), Some(true), Some(vec!["p".into(), "q".into()]));
-        assert_eq!(things.find_by_id(1).select(parts).await?, Some(expected));
-        assert_eq!(things.find_by_id(3).select_as::<Preferences>().await?, Some(Preferences { settings: Settings { dark: true } }));
-        refused(ErrorKind::InvalidQuery, things.find().filter(Thing::DOCUMENT.at::<i64>("a..[").eq(1))).await;
+#[orm_tests::on_every_database]
+async fn looks_inside_json_and_arrays(db: Database) {
+    let things = db.open::<Thing>().await?.repository::<Thing>();
+    let first = json!({ "a": { "b c": [7, "x"], "n": 1.5, "on": true }, "tags": ["p", "q"], "name": "It's \"é\"" });
+    let mut rows = [
+        Thing { document: first.clone(), labels: vec!["a".into(), "b'?".into()], roles: vec![Role::Admin], ..thing(1) },
+        Thing {
+            document: json!({ "a": { "n": "1.5", "on": false }, "name": null }),
+            labels: vec!["A".into()],
+            ..thing(2)
+        },
+        Thing { document: json!([10]), settings: Settings { dark: true }, ..thing(3) },
+    ];
+    things.insert_all(&mut rows).await?;
+    for (index, (filter, expected)) in [
+        (Thing::DOCUMENT.at::<i64>("a.\"b c\"[0]").gt(6), &[1][..]),
+        (Thing::DOCUMENT.at::<i64>("[0]").gt(9), &[3]),
+        (Thing::DOCUMENT.at::<f64>("a.n").eq(1.5), &[1]),
+        (Thing::DOCUMENT.at::<String>("a.n").eq("1.5"), &[2]),
+        (Thing::DOCUMENT.at::<bool>("a.on").eq(false), &[2]),
+        (Thing::DOCUMENT.at::<String>("name").is_null(), &[2, 3]),
+        (Thing::DOCUMENT.at::<String>("name").ends_with("\"é\""), &[1]),
+        (Thing::DOCUMENT.at::<Vec<String>>("tags").includes("q"), &[1]),
+        (Thing::DOCUMENT.eq(&first), &[1]),
+        (Thing::SETTINGS.eq(Json(Settings { dark: true })), &[3]),
+        (Thing::SETTINGS.at::<bool>("dark").eq(true), &[3]),
+        (Thing::LABELS.includes("a"), &[1]),
+        (!Thing::LABELS.includes("a"), &[2, 3]),
+        (Thing::LABELS.includes_all(["b'?", "a"]), &[1]),
+        (Thing::LABELS.includes_all(["A", "a"]), &[]),
+        (Thing::LABELS.includes_any(["A", "a"]), &[1, 2]),
+        (Thing::LABELS.eq(vec!["A".to_owned()]), &[2]),
+        (Thing::ROLES.includes(Role::Admin), &[1]),
+    ]
+    .into_iter()
+    .enumerate()
+    {
+        assert_eq!(things.find().filter(filter).select(Thing::ID).await?, expected, "filter {index}");
     }
+    let parts = (
+        Thing::DOCUMENT.at::<String>("name"),
+        Thing::DOCUMENT.at::<i32>("a.\"b c\"[0]"),
+        Thing::DOCUMENT.at::<bool>("a.on"),
+        Thing::DOCUMENT.at::<Vec<String>>("tags"),
+    );
+    let expected = (Some("It's \"é\"".into()), Some(7), Some(true), Some(vec!["p".into(), "q".into()]));
+    assert_eq!(things.find_by_id(1).select(parts).await?, Some(expected));
+    assert_eq!(
+        things.find_by_id(3).select_as::<Preferences>().await?,
+        Some(Preferences { settings: Settings { dark: true } })
+    );
+    refused(ErrorKind::InvalidQuery, things.find().filter(Thing::DOCUMENT.at::<i64>("a..[").eq(1))).await;
+}
 
-    async fn names_the_column_that_does_not_fit(db: Database) {
-        db.sql(
-            "CREATE TABLE tags (id integer PRIMARY KEY, name varchar(9)); INSERT INTO tags VALUES (1, NULL);
+#[orm_tests::on_every_database]
+async fn names_the_column_that_does_not_fit(db: Database) {
+    db.sql(
+        "CREATE TABLE tags (id integer PRIMARY KEY, name varchar(9)); INSERT INTO tags VALUES (1, NULL);
              CREATE TABLE teams (id varchar(9) PRIMARY KEY, name varchar(9), motto varchar(9)); INSERT INTO teams VALUES ('x', 'a', 'b')",
-        )
-        .await?;
-        let Blog { tags, teams, .. } = Blog::on(db.builder().entity::<Tag>().connect().await?);
-        let errors = [tags.find().await.err(), tags.find_by_id(1).await.err(), tags.find().distinct().select(Tag::NAME).await.err()];
-        for error in errors.map(Option::unwrap) {
-            assert_eq!((error.kind(), error.table(), error.column()), (ErrorKind::Decode, Some("tags"), Some("name")));
-        }
-        assert!(refused(ErrorKind::Decode, teams.find()).await.starts_with("Team.id (column \"id\" of table \"teams\")"));
+    )
+    .await?;
+    let Blog { tags, teams, .. } = Blog::on(db.builder().entity::<Tag>().connect().await?);
+    let errors =
+        [tags.find().await.err(), tags.find_by_id(1).await.err(), tags.find().distinct().select(Tag::NAME).await.err()];
+    for error in errors.map(Option::unwrap) {
+        assert_eq!((error.kind(), error.table(), error.column()), (ErrorKind::Decode, Some("tags"), Some("name")));
     }
+    assert!(refused(ErrorKind::Decode, teams.find()).await.starts_with("Team.id (column \"id\" of table \"teams\")"));
 }
 
 #[derive(Entity, Debug, Default, Clone)]
@@ -203,34 +221,33 @@ struct Invoice {
     total: Decimal,
 }
 
-orm_tests::on_databases! {
-    [Sqlite]
-    #[needs("ORM_TEST_DATA")]
-    async fn totals_chinooks_invoices_exactly(db: Database) {
-        let script = std::fs::read_to_string(format!("{}/chinook/sqlite.sql", std::env::var("ORM_TEST_DATA")?))?;
-        db.sql(script.trim_start_matches('\u{feff}')).await?;
-        let invoices = db.builder().entity::<Invoice>().connect().await?.repository::<Invoice>();
-        assert_eq!(invoices.sum(Invoice::TOTAL).await?, Some(decimal("2328.60")));
-        let first = invoices.find_by_id(1).or_fail().await?;
-        assert_eq!(invoices.find().filter(Invoice::DATE.eq(first.date)).select(Invoice::ID).await?, [1]);
-    }
+#[orm_tests::on_databases(Sqlite)]
+#[needs("ORM_TEST_DATA")]
+async fn totals_chinooks_invoices_exactly(db: Database) {
+    let script = std::fs::read_to_string(format!("{}/chinook/sqlite.sql", std::env::var("ORM_TEST_DATA")?))?;
+    db.sql(script.trim_start_matches('\u{feff}')).await?;
+    let invoices = db.builder().entity::<Invoice>().connect().await?.repository::<Invoice>();
+    assert_eq!(invoices.sum(Invoice::TOTAL).await?, Some(decimal("2328.60")));
+    let first = invoices.find_by_id(1).or_fail().await?;
+    assert_eq!(invoices.find().filter(Invoice::DATE.eq(first.date)).select(Invoice::ID).await?, [1]);
+}
 
-    async fn compares_times_however_they_are_spelled(db: Database) {
-        let visits = db.open::<Visit>().await?.repository::<Visit>();
-        db.sql(
-            "INSERT INTO visit VALUES (1, '2040-01-10 00:00:00.000000'), (2, '2040-01-10 00:00:00'), (3, '2040-01-10'),
+#[orm_tests::on_databases(Sqlite)]
+async fn compares_times_however_they_are_spelled(db: Database) {
+    let visits = db.open::<Visit>().await?.repository::<Visit>();
+    db.sql(
+        "INSERT INTO visit VALUES (1, '2040-01-10 00:00:00.000000'), (2, '2040-01-10 00:00:00'), (3, '2040-01-10'),
              (4, '2040-01-10 00:00:00.000'), (5, '2040-01-10 00:00:00.000001'), (6, '2040-01-09 23:59:59.999')",
-        )
-        .await?;
-        let midnight: DateTime<Utc> = "2040-01-10T00:00:00Z".parse()?;
-        let found = async |filter| visits.find().filter(filter).select(Visit::ID).await;
-        assert_eq!(found(Visit::AT.eq(midnight)).await?, [1, 2, 3, 4]);
-        assert_eq!(found(Visit::AT.is_in([midnight])).await?, [1, 2, 3, 4]);
-        assert_eq!(found(Visit::AT.gt(midnight).or(Visit::AT.lt(midnight))).await?, [5, 6]);
-        assert_eq!(found(Visit::AT.between(midnight, midnight)).await?, [1, 2, 3, 4]);
-        let stream = visits.find().order_by(Visit::AT).stream().batch_size(1);
-        assert_eq!(futures_util::TryStreamExt::try_collect::<Vec<_>>(stream).await?.len(), 6);
-    }
+    )
+    .await?;
+    let midnight: DateTime<Utc> = "2040-01-10T00:00:00Z".parse()?;
+    let found = async |filter| visits.find().filter(filter).select(Visit::ID).await;
+    assert_eq!(found(Visit::AT.eq(midnight)).await?, [1, 2, 3, 4]);
+    assert_eq!(found(Visit::AT.is_in([midnight])).await?, [1, 2, 3, 4]);
+    assert_eq!(found(Visit::AT.gt(midnight).or(Visit::AT.lt(midnight))).await?, [5, 6]);
+    assert_eq!(found(Visit::AT.between(midnight, midnight)).await?, [1, 2, 3, 4]);
+    let stream = visits.find().order_by(Visit::AT).stream().batch_size(1);
+    assert_eq!(futures_util::TryStreamExt::try_collect::<Vec<_>>(stream).await?.len(), 6);
 }
 
 #[derive(Entity, Debug, Default, Clone)]
@@ -242,16 +259,17 @@ struct Meeting {
     created_at: DateTime<Utc>,
 }
 
-orm_tests::on_every_database! {
-    /// `tests/with-servers` puts this process five hours behind UTC, and the servers nine hours ahead.
-    async fn keeps_instants_apart_from_time_zones(db: Database) {
-        let meetings = db.open::<Meeting>().await?.repository::<Meeting>();
-        let (starts, before) = ("2040-01-31T12:00:00.123456Z".parse()?, Utc::now() - chrono::TimeDelta::seconds(1));
-        meetings.insert(&mut Meeting { id: 1, starts, ..Meeting::default() }).await?;
-        let query = meetings.find_one().filter(Meeting::STARTS.eq(starts).and(Meeting::CREATED_AT.between(before, Utc::now())));
-        let found = query.or_fail().await?;
-        assert_eq!(found.starts, starts);
-        assert!((before..=Utc::now()).contains(&found.created_at));
-        assert_eq!(db.column("SELECT starts FROM meeting").await?, ["2040-01-31 12:00:00.123456"]);
-    }
+/// `tests/with-servers` puts this process five hours behind UTC, and the servers nine hours ahead.
+#[orm_tests::on_every_database]
+async fn keeps_instants_apart_from_time_zones(db: Database) {
+    let meetings = db.open::<Meeting>().await?.repository::<Meeting>();
+    let starts = "2040-01-31T12:00:00.123456Z".parse()?;
+    let before = Utc::now() - chrono::TimeDelta::seconds(1);
+    meetings.insert(&mut Meeting { id: 1, starts, ..Meeting::default() }).await?;
+    let query =
+        meetings.find_one().filter(Meeting::STARTS.eq(starts).and(Meeting::CREATED_AT.between(before, Utc::now())));
+    let found = query.or_fail().await?;
+    assert_eq!(found.starts, starts);
+    assert!((before..=Utc::now()).contains(&found.created_at));
+    assert_eq!(db.column("SELECT starts FROM meeting").await?, ["2040-01-31 12:00:00.123456"]);
 }

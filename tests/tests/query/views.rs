@@ -59,42 +59,44 @@ async fn filled(db: &Database) -> Result<EntityManager> {
     Ok(manager)
 }
 
-orm_tests::on_every_database! {
-    async fn a_view_is_filtered_joined_and_paged(db: Database) {
-        let sizes = filled(&db).await?.repository::<PlanSize>();
-        let found = sizes.find().filter(PlanSize::ACCOUNTS.gt(1)).order_by(PlanSize::ACCOUNTS).with(PlanSize::PLAN).await?;
-        let names = found.iter().map(|size| Ok(size.plan.get()?.name.as_str())).collect::<orm_core::Result<Vec<_>>>()?;
-        assert_eq!(names, ["team", "free"]);
-        assert_eq!(sizes.count().filter(PlanSize::PLAN.has(Plan::NAME.eq("pro"))).await?, 1);
-        let page = sizes.find().order_by(PlanSize::ACCOUNTS.desc()).paginate(2, 2).await?;
-        assert_eq!((page.total, page.items[0].accounts), (3, 1));
-    }
+#[orm_tests::on_every_database]
+async fn a_view_is_filtered_joined_and_paged(db: Database) {
+    let sizes = filled(&db).await?.repository::<PlanSize>();
+    let found = sizes.find().filter(PlanSize::ACCOUNTS.gt(1)).order_by(PlanSize::ACCOUNTS).with(PlanSize::PLAN).await?;
+    let names = found.iter().map(|size| Ok(size.plan.get()?.name.as_str())).collect::<orm_core::Result<Vec<_>>>()?;
+    assert_eq!(names, ["team", "free"]);
+    assert_eq!(sizes.count().filter(PlanSize::PLAN.has(Plan::NAME.eq("pro"))).await?, 1);
+    let page = sizes.find().order_by(PlanSize::ACCOUNTS.desc()).paginate(2, 2).await?;
+    assert_eq!((page.total, page.items[0].accounts), (3, 1));
+}
 
-    async fn a_cached_view_is_renewed_by_a_write_beneath_it(db: Database) {
-        let manager = filled(&db).await?;
-        let largest = async || manager.find::<Largest>().select(Largest::ACCOUNTS).cache(Duration::from_mins(5)).await;
-        assert_eq!(largest().await?, [3]);
-        db.sql("INSERT INTO account (plan_id) VALUES (1)").await?;
-        assert_eq!(largest().await?, [3]);
-        join(&manager, &[1]).await?;
-        assert_eq!(largest().await?, [5]);
-    }
+#[orm_tests::on_every_database]
+async fn a_cached_view_is_renewed_by_a_write_beneath_it(db: Database) {
+    let manager = filled(&db).await?;
+    let largest = async || manager.find::<Largest>().select(Largest::ACCOUNTS).cache(Duration::from_mins(5)).await;
+    assert_eq!(largest().await?, [3]);
+    db.sql("INSERT INTO account (plan_id) VALUES (1)").await?;
+    assert_eq!(largest().await?, [3]);
+    join(&manager, &[1]).await?;
+    assert_eq!(largest().await?, [5]);
+}
 
-    async fn a_materialized_view_waits_for_its_refresh(db: Database) {
-        let manager = filled(&db).await?;
-        let census = async || manager.find::<Census>().select(Census::ACCOUNTS).cache(Duration::from_mins(5)).await;
-        assert_eq!(census().await?, [0]);
-        manager.repository::<Census>().refresh().await?;
-        assert_eq!(census().await?, [6]);
-    }
+#[orm_tests::on_every_database]
+async fn a_materialized_view_waits_for_its_refresh(db: Database) {
+    let manager = filled(&db).await?;
+    let census = async || manager.find::<Census>().select(Census::ACCOUNTS).cache(Duration::from_mins(5)).await;
+    assert_eq!(census().await?, [0]);
+    manager.repository::<Census>().refresh().await?;
+    assert_eq!(census().await?, [6]);
+}
 
-    async fn a_table_without_a_key_keeps_its_equal_rows(db: Database) {
-        let logs = db.open::<Log>().await?.repository::<Log>();
-        db.sql("INSERT INTO log VALUES ('a'), (NULL), ('a'), ('a')").await?;
-        assert_eq!(logs.find().await?.len(), 4);
-        assert_eq!(logs.find().filter(Log::LINE.eq("a")).paginate(2, 2).await?.items, [Log { line: Some("a".into()) }]);
-        let first = logs.find().cursor_page(None, 3).await?;
-        let second = logs.find().cursor_page(first.next.as_deref(), 3).await?;
-        assert_eq!((first.items.len(), second.items.len(), second.next), (3, 1, None));
-    }
+#[orm_tests::on_every_database]
+async fn a_table_without_a_key_keeps_its_equal_rows(db: Database) {
+    let logs = db.open::<Log>().await?.repository::<Log>();
+    db.sql("INSERT INTO log VALUES ('a'), (NULL), ('a'), ('a')").await?;
+    assert_eq!(logs.find().await?.len(), 4);
+    assert_eq!(logs.find().filter(Log::LINE.eq("a")).paginate(2, 2).await?.items, [Log { line: Some("a".into()) }]);
+    let first = logs.find().cursor_page(None, 3).await?;
+    let second = logs.find().cursor_page(first.next.as_deref(), 3).await?;
+    assert_eq!((first.items.len(), second.items.len(), second.next), (3, 1, None));
 }

@@ -128,67 +128,73 @@ struct Player {
     mentor: Ref<Option<Player>>,
 }
 
-orm_tests::on_every_database! {
-    async fn every_type_is_made_once(db: Database) {
-        assert_settled(&db.open::<Everything>().await?).await?;
-    }
+#[orm_tests::on_every_database]
+async fn every_type_is_made_once(db: Database) {
+    assert_settled(&db.open::<Everything>().await?).await?;
+}
 
-    async fn defaults_apply_and_plan_nothing(db: Database) {
-        assert_settled(&db.open::<Defaults>().await?).await?;
-        db.sql(match db.backend() {
-            // It has no defaults for JSON and long text.
-            Backend::MySql => r#"INSERT INTO "defaults" (id, "long", document, list) VALUES (1, '', '1', '[]')"#,
-            _ => r#"INSERT INTO "defaults" (id) VALUES (1)"#,
-        }).await?;
-        let query = r#"SELECT "off", "on", negative, quoted, "empty", null_word, odd, mood FROM "defaults""#;
-        assert_eq!(db.rows(query).await?, [["0", "1", "-1", "it's", "", "NULL", "a\\b ? 🦀 $1\n--", "cross"]]);
-    }
+#[orm_tests::on_every_database]
+async fn defaults_apply_and_plan_nothing(db: Database) {
+    assert_settled(&db.open::<Defaults>().await?).await?;
+    db.sql(match db.backend() {
+        // It has no defaults for JSON and long text.
+        Backend::MySql => r#"INSERT INTO "defaults" (id, "long", document, list) VALUES (1, '', '1', '[]')"#,
+        _ => r#"INSERT INTO "defaults" (id) VALUES (1)"#,
+    })
+    .await?;
+    let query = r#"SELECT "off", "on", negative, quoted, "empty", null_word, odd, mood FROM "defaults""#;
+    assert_eq!(db.rows(query).await?, [["0", "1", "-1", "it's", "", "NULL", "a\\b ? 🦀 $1\n--", "cross"]]);
+}
 
-    async fn tables_may_refer_to_each_other(db: Database) {
-        assert_settled(&db.open::<Team>().await?).await?;
-        let orphan = db.sql("INSERT INTO team (captain_name) VALUES ('nobody')").await;
-        assert_eq!(orphan.unwrap_err().kind(), ErrorKind::ForeignKeyViolation);
-    }
+#[orm_tests::on_every_database]
+async fn tables_may_refer_to_each_other(db: Database) {
+    assert_settled(&db.open::<Team>().await?).await?;
+    let orphan = db.sql("INSERT INTO team (captain_name) VALUES ('nobody')").await;
+    assert_eq!(orphan.unwrap_err().kind(), ErrorKind::ForeignKeyViolation);
+}
 
-    async fn a_start_with_nothing_to_do_costs_the_same_for_any_number_of_tables(db: Database) {
-        let source = db.open::<Team>().await?;
-        let (plan, few) = record_statements(source.schema().sync()).await;
-        assert!(plan?.is_empty());
-        for number in 0..200 {
-            db.sql(&format!("CREATE TABLE other_{number} (id int PRIMARY KEY, a int UNIQUE)")).await?;
-        }
-        let more = db.builder().entity::<Team>().entity::<Everything>().synchronize(true).connect().await?;
-        let (plan, many) = record_statements(more.schema().sync()).await;
-        assert!(plan?.is_empty());
-        // Beyond the catalog, one query looks at the rows of all fields that read less than their columns hold.
-        let catalog = |statements: &[String]| statements.iter().filter(|sql| !sql.contains(" AS own ")).cloned().collect::<Vec<_>>();
-        assert_eq!(catalog(&few), catalog(&many));
-        assert_eq!(many.len(), catalog(&many).len() + 1, "{many:#?}");
-        assert!(catalog(&few).len() <= 7 && few.iter().all(|sql| sql.starts_with("SELECT")), "{few:#?}");
+#[orm_tests::on_every_database]
+async fn a_start_with_nothing_to_do_costs_the_same_for_any_number_of_tables(db: Database) {
+    let source = db.open::<Team>().await?;
+    let (plan, few) = record_statements(source.schema().sync()).await;
+    assert!(plan?.is_empty());
+    for number in 0..200 {
+        db.sql(&format!("CREATE TABLE other_{number} (id int PRIMARY KEY, a int UNIQUE)")).await?;
     }
+    let more = db.builder().entity::<Team>().entity::<Everything>().synchronize(true).connect().await?;
+    let (plan, many) = record_statements(more.schema().sync()).await;
+    assert!(plan?.is_empty());
+    // Beyond the catalog, one query looks at the rows of all fields that read less than their columns hold.
+    let catalog =
+        |statements: &[String]| statements.iter().filter(|sql| !sql.contains(" AS own ")).cloned().collect::<Vec<_>>();
+    assert_eq!(catalog(&few), catalog(&many));
+    assert_eq!(many.len(), catalog(&many).len() + 1, "{many:#?}");
+    assert!(catalog(&few).len() <= 7 && few.iter().all(|sql| sql.starts_with("SELECT")), "{few:#?}");
+}
 
-    async fn syncs_at_once_all_succeed(db: Database) {
-        let mut tasks = Vec::new();
-        for _ in 0..4 {
-            let source = db.builder().entity::<Team>().entity::<Everything>().connect().await?;
-            tasks.push(tokio::spawn(async move { source.schema().sync().await }));
-        }
-        let mut workers = 0;
-        for task in tasks {
-            workers += usize::from(!task.await??.is_empty());
-        }
-        assert_eq!(workers, 1);
+#[orm_tests::on_every_database]
+async fn syncs_at_once_all_succeed(db: Database) {
+    let mut tasks = Vec::new();
+    for _ in 0..4 {
+        let source = db.builder().entity::<Team>().entity::<Everything>().connect().await?;
+        tasks.push(tokio::spawn(async move { source.schema().sync().await }));
     }
-
-    async fn dropping_takes_the_entities_tables_only(db: Database) {
-        let source = db.builder().entity::<Team>().entity::<Everything>().synchronize(true).connect().await?;
-        db.sql("CREATE TABLE fan (team_id bigint, FOREIGN KEY (team_id) REFERENCES team (id))").await?;
-        let refusal = source.schema().drop_tables().await.unwrap_err();
-        assert!(refusal.to_string().contains("`fan`"), "{refusal}");
-
-        db.sql("DROP TABLE fan; CREATE TABLE fan (id int); INSERT INTO fan VALUES (1)").await?;
-        assert_eq!(source.schema().drop_tables().await?.changes().len(), 4);
-        assert_eq!(db.column("SELECT id FROM fan").await?, ["1"]);
-        assert_eq!(source.schema().sync().await?.changes().len(), 4);
+    let mut workers = 0;
+    for task in tasks {
+        workers += usize::from(!task.await??.is_empty());
     }
+    assert_eq!(workers, 1);
+}
+
+#[orm_tests::on_every_database]
+async fn dropping_takes_the_entities_tables_only(db: Database) {
+    let source = db.builder().entity::<Team>().entity::<Everything>().synchronize(true).connect().await?;
+    db.sql("CREATE TABLE fan (team_id bigint, FOREIGN KEY (team_id) REFERENCES team (id))").await?;
+    let refusal = source.schema().drop_tables().await.unwrap_err();
+    assert!(refusal.to_string().contains("`fan`"), "{refusal}");
+
+    db.sql("DROP TABLE fan; CREATE TABLE fan (id int); INSERT INTO fan VALUES (1)").await?;
+    assert_eq!(source.schema().drop_tables().await?.changes().len(), 4);
+    assert_eq!(db.column("SELECT id FROM fan").await?, ["1"]);
+    assert_eq!(source.schema().sync().await?.changes().len(), 4);
 }

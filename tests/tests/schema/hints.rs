@@ -52,56 +52,59 @@ async fn with_two_values(way: &mut Way) -> orm_tests::Result {
     Ok(way.sql("INSERT INTO note (a, b) VALUES ('first', 'second')").await?)
 }
 
-orm_tests::on_every_database! {
-    async fn a_left_over_hint_takes_no_column_that_is_in_use(db: Database) {
-        for mut way in Way::both(db).await? {
-            with_two_values(&mut way).await?;
-            way.to::<Beside>().await?;
-            assert_eq!(way.rows("SELECT a, work_town FROM note").await?, [["first", "NULL"]]);
-            way.to::<LeftOver>().await?;
-            assert_eq!(way.rows("SELECT a, c FROM note").await?, [["first", "second"]]);
-        }
+#[orm_tests::on_every_database]
+async fn a_left_over_hint_takes_no_column_that_is_in_use(db: Database) {
+    for mut way in Way::both(db).await? {
+        with_two_values(&mut way).await?;
+        way.to::<Beside>().await?;
+        assert_eq!(way.rows("SELECT a, work_town FROM note").await?, [["first", "NULL"]]);
+        way.to::<LeftOver>().await?;
+        assert_eq!(way.rows("SELECT a, c FROM note").await?, [["first", "second"]]);
     }
+}
 
-    async fn hints_that_can_be_read_in_two_ways_are_refused(db: Database) {
-        for mut way in Way::both(db).await? {
-            with_two_values(&mut way).await?;
-            way.refuses::<Merging>(&["`c`", "both exist"]).await?;
-            way.refuses::<Splitting>(&["`c` and `d`"]).await?;
-            way.refuses::<Swapping>(&["circle"]).await?;
-        }
+#[orm_tests::on_every_database]
+async fn hints_that_can_be_read_in_two_ways_are_refused(db: Database) {
+    for mut way in Way::both(db).await? {
+        with_two_values(&mut way).await?;
+        way.refuses::<Merging>(&["`c`", "both exist"]).await?;
+        way.refuses::<Splitting>(&["`c` and `d`"]).await?;
+        way.refuses::<Swapping>(&["circle"]).await?;
     }
+}
 
-    async fn a_value_follows_its_field_into_and_out_of_a_struct(db: Database) {
-        for mut way in Way::both(db).await? {
-            with_two_values(&mut way).await?;
-            way.to::<Inside>().await?;
-            assert_eq!(way.column("SELECT address_town FROM note").await?, ["first"]);
-            way.to::<BothRenamed>().await?;
-            assert_eq!(way.column("SELECT home_city FROM note").await?, ["first"]);
-            way.to::<Outside>().await?;
-            assert_eq!(way.column("SELECT city FROM note").await?, ["first"]);
-        }
+#[orm_tests::on_every_database]
+async fn a_value_follows_its_field_into_and_out_of_a_struct(db: Database) {
+    for mut way in Way::both(db).await? {
+        with_two_values(&mut way).await?;
+        way.to::<Inside>().await?;
+        assert_eq!(way.column("SELECT address_town FROM note").await?, ["first"]);
+        way.to::<BothRenamed>().await?;
+        assert_eq!(way.column("SELECT home_city FROM note").await?, ["first"]);
+        way.to::<Outside>().await?;
+        assert_eq!(way.column("SELECT city FROM note").await?, ["first"]);
     }
+}
 
-    async fn a_left_over_hint_merges_no_variants(db: Database) {
-        for mut way in Way::both(db).await? {
-            way.to::<Job>().await?;
-            way.sql("INSERT INTO note (state) VALUES ('open'), ('active')").await?;
-            way.to::<LaterJob>().await?;
-            assert_eq!(way.column("SELECT state FROM note ORDER BY id").await?, ["open", "running"]);
-        }
+#[orm_tests::on_every_database]
+async fn a_left_over_hint_merges_no_variants(db: Database) {
+    for mut way in Way::both(db).await? {
+        way.to::<Job>().await?;
+        way.sql("INSERT INTO note (state) VALUES ('open'), ('active')").await?;
+        way.to::<LaterJob>().await?;
+        assert_eq!(way.column("SELECT state FROM note ORDER BY id").await?, ["open", "running"]);
     }
+}
 
-    async fn a_hand_made_check_follows_two_renames(db: Database) {
-        db.sql(
-            "CREATE TABLE note (id bigint PRIMARY KEY, amount int NOT NULL, most int NOT NULL,
+#[orm_tests::on_every_database]
+async fn a_hand_made_check_follows_two_renames(db: Database) {
+    db.sql(
+        "CREATE TABLE note (id bigint PRIMARY KEY, amount int NOT NULL, most int NOT NULL,
              CONSTRAINT within CHECK (amount <= most)); INSERT INTO note VALUES (1, 5, 9)",
-        )
-        .await?;
-        let mut way = Way::by_sync(db);
-        way.to::<Stock>().await?;
-        assert_eq!(way.rows(r#"SELECT quantity, "limit" FROM note"#).await?, [["5", "9"]]);
-        assert_eq!(way.sql("UPDATE note SET quantity = 10").await.is_ok(), way.is_old_mysql().await?);
-    }
+    )
+    .await?;
+    let mut way = Way::by_sync(db);
+    way.to::<Stock>().await?;
+    assert_eq!(way.rows(r#"SELECT quantity, "limit" FROM note"#).await?, [["5", "9"]]);
+    assert_eq!(way.sql("UPDATE note SET quantity = 10").await.is_ok(), way.is_old_mysql().await?);
 }

@@ -3,7 +3,6 @@
 mod columns;
 mod constraints;
 mod create;
-mod drawn;
 mod enums;
 mod exactness;
 mod existing;
@@ -12,6 +11,7 @@ mod keys;
 mod links;
 mod mysql_catalog;
 mod postgres_reach;
+mod random_changes;
 mod rebuild;
 mod renames;
 mod special;

@@ -45,96 +45,106 @@ async fn adding(db: &Database, title: &str) -> Option<ErrorKind> {
     failure(db, &format!("INSERT INTO note (title, place) VALUES ('{title}', 1)")).await
 }
 
-orm_tests::on_every_database! {
-    async fn partial_descending_and_covering_indexes_come_and_go(db: Database) {
-        for mut way in Way::both(db).await? {
-            way.to::<Plain>().await?;
-            assert_eq!(adding(&way, "a").await, None);
-            let plan = way.to::<Indexed>().await?;
-            assert_eq!(plan.sql().contains("CONCURRENTLY"), way.migrates() && way.backend() == Backend::Postgres);
-            assert_eq!(adding(&way, "a").await, Some(ErrorKind::UniqueViolation));
-            way.sql("UPDATE note SET gone = CURRENT_TIMESTAMP").await?;
-            assert_eq!(adding(&way, "a").await, None);
-            assert_eq!(way.schema().await?.concat().contains("What it's about"), way.backend() != Backend::Sqlite);
-            if way.migrates() { way.revert().await? } else { drop(way.to::<Plain>().await?) }
-            assert_eq!(adding(&way, "a").await, None);
+#[orm_tests::on_every_database]
+async fn partial_descending_and_covering_indexes_come_and_go(db: Database) {
+    for mut way in Way::both(db).await? {
+        way.to::<Plain>().await?;
+        assert_eq!(adding(&way, "a").await, None);
+        let plan = way.to::<Indexed>().await?;
+        assert_eq!(plan.sql().contains("CONCURRENTLY"), way.migrates() && way.backend() == Backend::Postgres);
+        assert_eq!(adding(&way, "a").await, Some(ErrorKind::UniqueViolation));
+        way.sql("UPDATE note SET gone = CURRENT_TIMESTAMP").await?;
+        assert_eq!(adding(&way, "a").await, None);
+        assert_eq!(way.schema().await?.concat().contains("What it's about"), way.backend() != Backend::Sqlite);
+        if way.migrates() {
+            way.revert().await?
+        } else {
+            drop(way.to::<Plain>().await?)
         }
+        assert_eq!(adding(&way, "a").await, None);
     }
+}
 
-    async fn an_expression_and_a_named_check_follow_their_sql(db: Database) {
-        if db.is_old_mysql().await? {
-            let error = db.open::<Lowered>().await.unwrap_err();
-            assert!(matches!(error.kind(), ErrorKind::Schema | ErrorKind::Metadata), "{error}");
-            return Ok(());
-        }
-        for mut way in Way::both(db).await? {
-            way.to::<Lowered>().await?;
-            let outcomes = [adding(&way, "a").await, adding(&way, "A").await, adding(&way, "").await];
-            assert_eq!(outcomes, [None, Some(ErrorKind::UniqueViolation), Some(ErrorKind::CheckViolation)]);
-            way.to::<Trimmed>().await?;
-            let outcomes = [adding(&way, "").await, adding(&way, " A").await, adding(&way, "none").await];
-            assert_eq!(outcomes, [None, Some(ErrorKind::UniqueViolation), Some(ErrorKind::CheckViolation)]);
-        }
+#[orm_tests::on_every_database]
+async fn an_expression_and_a_named_check_follow_their_sql(db: Database) {
+    if db.is_old_mysql().await? {
+        let error = db.open::<Lowered>().await.unwrap_err();
+        assert!(matches!(error.kind(), ErrorKind::Schema | ErrorKind::Metadata), "{error}");
+        return Ok(());
     }
-
-    async fn nocase_works_everywhere_and_refuses_rows_that_would_collide(db: Database) {
-        for mut way in Way::both(db).await? {
-            way.to::<Plain>().await?;
-            assert_eq!([adding(&way, "Rust").await, adding(&way, "rust").await], [None, None]);
-            way.refuses::<Caseless>(&["title"]).await?;
-            way.sql("DELETE FROM note WHERE id = 2").await?;
-            way.to::<Caseless>().await?;
-            assert_eq!(adding(&way, "RUST").await, Some(ErrorKind::UniqueViolation));
-            assert_eq!(way.column("SELECT title FROM note WHERE title = 'rUST'").await?, ["Rust"]);
-        }
+    for mut way in Way::both(db).await? {
+        way.to::<Lowered>().await?;
+        let outcomes = [adding(&way, "a").await, adding(&way, "A").await, adding(&way, "").await];
+        assert_eq!(outcomes, [None, Some(ErrorKind::UniqueViolation), Some(ErrorKind::CheckViolation)]);
+        way.to::<Trimmed>().await?;
+        let outcomes = [adding(&way, "").await, adding(&way, " A").await, adding(&way, "none").await];
+        assert_eq!(outcomes, [None, Some(ErrorKind::UniqueViolation), Some(ErrorKind::CheckViolation)]);
     }
+}
 
-    async fn a_computed_column_is_added_and_changed_on_a_table_with_rows(db: Database) {
-        for mut way in Way::both(db).await? {
-            way.to::<Priced>().await?;
-            way.sql("INSERT INTO note (price) VALUES (3)").await?;
-            way.to::<InCents>().await?;
+#[orm_tests::on_every_database]
+async fn nocase_works_everywhere_and_refuses_rows_that_would_collide(db: Database) {
+    for mut way in Way::both(db).await? {
+        way.to::<Plain>().await?;
+        assert_eq!([adding(&way, "Rust").await, adding(&way, "rust").await], [None, None]);
+        way.refuses::<Caseless>(&["title"]).await?;
+        way.sql("DELETE FROM note WHERE id = 2").await?;
+        way.to::<Caseless>().await?;
+        assert_eq!(adding(&way, "RUST").await, Some(ErrorKind::UniqueViolation));
+        assert_eq!(way.column("SELECT title FROM note WHERE title = 'rUST'").await?, ["Rust"]);
+    }
+}
+
+#[orm_tests::on_every_database]
+async fn a_computed_column_is_added_and_changed_on_a_table_with_rows(db: Database) {
+    for mut way in Way::both(db).await? {
+        way.to::<Priced>().await?;
+        way.sql("INSERT INTO note (price) VALUES (3)").await?;
+        way.to::<InCents>().await?;
+        assert_eq!(way.column("SELECT cents FROM note").await?, ["300"]);
+        way.to::<InMills>().await?;
+        assert_eq!(way.column("SELECT cents FROM note").await?, ["3000"]);
+        if way.migrates() {
+            way.revert().await?;
             assert_eq!(way.column("SELECT cents FROM note").await?, ["300"]);
-            way.to::<InMills>().await?;
-            assert_eq!(way.column("SELECT cents FROM note").await?, ["3000"]);
-            if way.migrates() {
-                way.revert().await?;
-                assert_eq!(way.column("SELECT cents FROM note").await?, ["300"]);
-            }
         }
     }
+}
 
-    async fn a_foreign_key_is_left_out_named_or_deferred(db: Database) {
-        for mut way in Way::both(db).await? {
-            way.to::<Unchecked>().await?;
-            way.sql("INSERT INTO note (owner_id) VALUES (7)").await?;
-            way.refuses::<Named>(&["owner"]).await?;
-            way.sql("INSERT INTO owner VALUES (7)").await?;
-            way.to::<Named>().await?;
-            let stray = "INSERT INTO note (owner_id) VALUES (8)";
-            assert_eq!(failure(&way, stray).await, Some(ErrorKind::ForeignKeyViolation));
-            assert_eq!(way.schema().await?.concat().contains("\"note_owner\""), way.backend() != Backend::Sqlite);
-            if matches!(way.backend(), Backend::MySql | Backend::MariaDb) {
-                assert!(way.to::<Deferred>().await.unwrap_err().to_string().contains("cannot defer"));
-                continue;
-            }
-            way.to::<Deferred>().await?;
-            let source = way.builder().connect().await?;
-            source.transaction(async |tx| tx.execute(stray).await.and(tx.execute("INSERT INTO owner VALUES (8)").await)).await?;
+#[orm_tests::on_every_database]
+async fn a_foreign_key_is_left_out_named_or_deferred(db: Database) {
+    for mut way in Way::both(db).await? {
+        way.to::<Unchecked>().await?;
+        way.sql("INSERT INTO note (owner_id) VALUES (7)").await?;
+        way.refuses::<Named>(&["owner"]).await?;
+        way.sql("INSERT INTO owner VALUES (7)").await?;
+        way.to::<Named>().await?;
+        let stray = "INSERT INTO note (owner_id) VALUES (8)";
+        assert_eq!(failure(&way, stray).await, Some(ErrorKind::ForeignKeyViolation));
+        assert_eq!(way.schema().await?.concat().contains("\"note_owner\""), way.backend() != Backend::Sqlite);
+        if matches!(way.backend(), Backend::MySql | Backend::MariaDb) {
+            assert!(way.to::<Deferred>().await.unwrap_err().to_string().contains("cannot defer"));
+            continue;
         }
+        way.to::<Deferred>().await?;
+        let source = way.builder().connect().await?;
+        source
+            .transaction(async |tx| tx.execute(stray).await.and(tx.execute("INSERT INTO owner VALUES (8)").await))
+            .await?;
     }
+}
 
-    async fn what_only_postgres_has_is_refused_elsewhere(db: Database) {
-        if db.backend() != Backend::Postgres {
-            assert_eq!(db.open::<Tagged>().await.unwrap_err().kind(), ErrorKind::Metadata);
-            return Ok(());
-        }
-        for mut way in Way::both(db).await? {
-            way.to::<Tagged>().await?;
-            let indexes = way.column("SELECT indexdef FROM pg_indexes WHERE tablename = 'note'").await?.concat();
-            assert!(indexes.contains("USING gin (tags)") && indexes.contains("(a text_pattern_ops)"), "{indexes}");
-            let twins = "INSERT INTO note (tags) VALUES ('{}'), ('{}')";
-            assert_eq!(failure(&way, twins).await, Some(ErrorKind::UniqueViolation));
-        }
+#[orm_tests::on_every_database]
+async fn what_only_postgres_has_is_refused_elsewhere(db: Database) {
+    if db.backend() != Backend::Postgres {
+        assert_eq!(db.open::<Tagged>().await.unwrap_err().kind(), ErrorKind::Metadata);
+        return Ok(());
+    }
+    for mut way in Way::both(db).await? {
+        way.to::<Tagged>().await?;
+        let indexes = way.column("SELECT indexdef FROM pg_indexes WHERE tablename = 'note'").await?.concat();
+        assert!(indexes.contains("USING gin (tags)") && indexes.contains("(a text_pattern_ops)"), "{indexes}");
+        let twins = "INSERT INTO note (tags) VALUES ('{}'), ('{}')";
+        assert_eq!(failure(&way, twins).await, Some(ErrorKind::UniqueViolation));
     }
 }

@@ -54,82 +54,87 @@ async fn assert_checked(way: &Way, change: &str) -> orm_tests::Result {
     Ok(())
 }
 
-orm_tests::on_every_database! {
-    async fn variants_that_share_a_column_each_fill_it_with_their_own_default(db: Database) {
-        for mut way in Way::both(db).await? {
-            way.to::<First>().await?;
-            way.sql(FILL).await?;
-            way.to::<Charged>().await?;
-            assert_eq!(lines(&way, "SELECT fee, coalesce(tip, 0) FROM note ORDER BY id").await?, ["1 0", "2 3"]);
+#[orm_tests::on_every_database]
+async fn variants_that_share_a_column_each_fill_it_with_their_own_default(db: Database) {
+    for mut way in Way::both(db).await? {
+        way.to::<First>().await?;
+        way.sql(FILL).await?;
+        way.to::<Charged>().await?;
+        assert_eq!(lines(&way, "SELECT fee, coalesce(tip, 0) FROM note ORDER BY id").await?, ["1 0", "2 3"]);
+    }
+}
+
+#[orm_tests::on_every_database]
+async fn a_variant_comes_with_its_columns(db: Database) {
+    for mut way in Way::both(db).await? {
+        way.to::<First>().await?;
+        way.sql(FILL).await?;
+        way.to::<Grown>().await?;
+        way.sql("INSERT INTO note (id, kind, words, to_id) VALUES (3, 'reply', 2, 1)").await?;
+        assert_checked(&way, "to_id = 1").await?;
+        if way.migrates() {
+            assert!(way.revert().await.is_err());
+            way.sql("DELETE FROM note WHERE id = 3").await?;
+            way.revert().await?;
+            assert_eq!(lines(&way, ROWS).await?, ["empty NULL", "text 7"]);
         }
     }
+}
 
-    async fn a_variant_comes_with_its_columns(db: Database) {
-        for mut way in Way::both(db).await? {
-            way.to::<First>().await?;
-            way.sql(FILL).await?;
-            way.to::<Grown>().await?;
-            way.sql("INSERT INTO note (id, kind, words, to_id) VALUES (3, 'reply', 2, 1)").await?;
-            assert_checked(&way, "to_id = 1").await?;
-            if way.migrates() {
-                assert!(way.revert().await.is_err());
-                way.sql("DELETE FROM note WHERE id = 3").await?;
-                way.revert().await?;
-                assert_eq!(lines(&way, ROWS).await?, ["empty NULL", "text 7"]);
-            }
+#[orm_tests::on_every_database]
+async fn a_variant_goes_only_when_no_row_has_it(db: Database) {
+    for mut way in Way::both(db).await? {
+        way.to::<First>().await?;
+        way.sql(FILL).await?;
+        way.refuses::<Shrunk>(&["`note.kind`"]).await?;
+        way.sql("DELETE FROM note WHERE id = 2").await?;
+        way.to::<Shrunk>().await?;
+        way.sql("UPDATE note SET words = 1").await?;
+    }
+}
+
+#[orm_tests::on_every_database]
+async fn a_renamed_variant_takes_its_rows_along(db: Database) {
+    for mut way in Way::both(db).await? {
+        way.to::<First>().await?;
+        way.sql(FILL).await?;
+        way.to::<Renamed>().await?;
+        assert_eq!(lines(&way, "SELECT kind, length FROM note ORDER BY id").await?, ["empty NULL", "prose 7"]);
+        assert_checked(&way, "length = NULL").await?;
+        if way.migrates() {
+            way.revert().await?;
+            assert_eq!(lines(&way, ROWS).await?, ["empty NULL", "text 7"]);
         }
     }
+}
 
-    async fn a_variant_goes_only_when_no_row_has_it(db: Database) {
-        for mut way in Way::both(db).await? {
-            way.to::<First>().await?;
-            way.sql(FILL).await?;
-            way.refuses::<Shrunk>(&["`note.kind`"]).await?;
-            way.sql("DELETE FROM note WHERE id = 2").await?;
-            way.to::<Shrunk>().await?;
-            way.sql("UPDATE note SET words = 1").await?;
-        }
+#[orm_tests::on_every_database]
+async fn a_tag_of_plain_text_is_renamed_too(db: Database) {
+    for mut way in Way::both(db).await? {
+        way.to::<Textual>().await?;
+        way.sql(FILL).await?;
+        way.to::<TextualRenamed>().await?;
+        assert_eq!(lines(&way, ROWS).await?, ["empty NULL", "prose 7"]);
     }
+}
 
-    async fn a_renamed_variant_takes_its_rows_along(db: Database) {
-        for mut way in Way::both(db).await? {
-            way.to::<First>().await?;
-            way.sql(FILL).await?;
-            way.to::<Renamed>().await?;
-            assert_eq!(lines(&way, "SELECT kind, length FROM note ORDER BY id").await?, ["empty NULL", "prose 7"]);
-            assert_checked(&way, "length = NULL").await?;
-            if way.migrates() {
-                way.revert().await?;
-                assert_eq!(lines(&way, ROWS).await?, ["empty NULL", "text 7"]);
-            }
-        }
+#[orm_tests::on_every_database]
+async fn a_new_field_is_filled_in_the_rows_of_its_variant(db: Database) {
+    for mut way in Way::both(db).await? {
+        way.to::<First>().await?;
+        way.sql(FILL).await?;
+        way.refuses::<Demanding>(&["note"]).await?;
+        way.to::<Widened>().await?;
+        assert_eq!(way.column("SELECT pages FROM note ORDER BY id").await?, ["NULL", "1"]);
     }
+}
 
-    async fn a_tag_of_plain_text_is_renamed_too(db: Database) {
-        for mut way in Way::both(db).await? {
-            way.to::<Textual>().await?;
-            way.sql(FILL).await?;
-            way.to::<TextualRenamed>().await?;
-            assert_eq!(lines(&way, ROWS).await?, ["empty NULL", "prose 7"]);
-        }
-    }
-
-    async fn a_new_field_is_filled_in_the_rows_of_its_variant(db: Database) {
-        for mut way in Way::both(db).await? {
-            way.to::<First>().await?;
-            way.sql(FILL).await?;
-            way.refuses::<Demanding>(&["note"]).await?;
-            way.to::<Widened>().await?;
-            assert_eq!(way.column("SELECT pages FROM note ORDER BY id").await?, ["NULL", "1"]);
-        }
-    }
-
-    async fn plain_fields_become_a_variant(db: Database) {
-        for mut way in Way::both(db).await? {
-            way.to::<Before>().await?;
-            way.sql("INSERT INTO note (id, words) VALUES (1, 7)").await?;
-            way.to::<Added>().await?;
-            assert_eq!(lines(&way, ROWS).await?, ["text 7"]);
-        }
+#[orm_tests::on_every_database]
+async fn plain_fields_become_a_variant(db: Database) {
+    for mut way in Way::both(db).await? {
+        way.to::<Before>().await?;
+        way.sql("INSERT INTO note (id, words) VALUES (1, 7)").await?;
+        way.to::<Added>().await?;
+        assert_eq!(lines(&way, ROWS).await?, ["text 7"]);
     }
 }

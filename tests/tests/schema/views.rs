@@ -47,56 +47,58 @@ async fn answers(way: &Way, words: &[&str]) -> Result {
     Ok(())
 }
 
-orm_tests::on_every_database! {
-    async fn a_column_under_two_views_is_widened_renamed_and_reverted(db: Database) {
-        for mut way in Way::both(db).await? {
-            way.reach(stack::<Short, Below>()).await?;
-            way.sql("INSERT INTO note (title) VALUES ('a')").await?;
-            if way.backend() == Backend::Postgres {
-                way.sql("GRANT SELECT ON above, below TO pg_monitor").await?;
-            }
-            way.reach(stack::<Long, Below>()).await?;
-            way.sql("INSERT INTO note (title) VALUES ('long enough')").await?;
+#[orm_tests::on_every_database]
+async fn a_column_under_two_views_is_widened_renamed_and_reverted(db: Database) {
+    for mut way in Way::both(db).await? {
+        way.reach(stack::<Short, Below>()).await?;
+        way.sql("INSERT INTO note (title) VALUES ('a')").await?;
+        if way.backend() == Backend::Postgres {
+            way.sql("GRANT SELECT ON above, below TO pg_monitor").await?;
+        }
+        way.reach(stack::<Long, Below>()).await?;
+        way.sql("INSERT INTO note (title) VALUES ('long enough')").await?;
+        answers(&way, &["a", "long enough"]).await?;
+        way.reach(stack::<Renamed, BelowRenamed>()).await?;
+        answers(&way, &["a", "long enough"]).await?;
+        if way.migrates() {
+            way.revert().await?;
             answers(&way, &["a", "long enough"]).await?;
-            way.reach(stack::<Renamed, BelowRenamed>()).await?;
-            answers(&way, &["a", "long enough"]).await?;
-            if way.migrates() {
-                way.revert().await?;
-                answers(&way, &["a", "long enough"]).await?;
-                way.sql("DELETE FROM note WHERE id = 2").await?;
-                way.revert().await?;
-                answers(&way, &["a"]).await?;
-            }
+            way.sql("DELETE FROM note WHERE id = 2").await?;
+            way.revert().await?;
+            answers(&way, &["a"]).await?;
         }
     }
+}
 
-    async fn a_hand_made_view_survives_a_wider_column(db: Database) {
-        for mut way in Way::both(db).await? {
-            way.to::<Short>().await?;
-            way.sql("CREATE VIEW titles AS SELECT title FROM note").await?;
-            way.to::<Long>().await?;
-            way.sql("INSERT INTO note (title) VALUES ('long enough')").await?;
-            assert_eq!(way.column("SELECT title FROM titles").await?, ["long enough"]);
-        }
-    }
-
-    async fn a_materialized_view_is_filled_replaced_and_dropped(db: Database) {
-        for mut way in Way::both(db).await? {
-            way.to::<Short>().await?;
-            way.sql("INSERT INTO note (title) VALUES ('a')").await?;
-            way.reach(Entities::new().entity::<Short>().entity::<Kept>()).await?;
-            way.sql("INSERT INTO note (title) VALUES ('b')").await?;
-            assert_eq!(way.column("SELECT words FROM kept").await?, ["a"]);
-            way.reach(Entities::new().entity::<Long>().entity::<KeptLoud>()).await?;
-            assert_eq!(way.column("SELECT words FROM kept ORDER BY 1").await?, ["A", "B"]);
-            way.to::<Long>().await?;
-            assert_eq!(way.rows("SELECT * FROM kept").await.is_err(), way.migrates());
-        }
-    }
-
-    async fn a_sync_does_not_drop_a_table_for_a_view(db: Database) {
-        let mut way = Way::by_sync(db);
+#[orm_tests::on_every_database]
+async fn a_hand_made_view_survives_a_wider_column(db: Database) {
+    for mut way in Way::both(db).await? {
         way.to::<Short>().await?;
-        way.refuses::<Clash>(&["`note` is a table"]).await?;
+        way.sql("CREATE VIEW titles AS SELECT title FROM note").await?;
+        way.to::<Long>().await?;
+        way.sql("INSERT INTO note (title) VALUES ('long enough')").await?;
+        assert_eq!(way.column("SELECT title FROM titles").await?, ["long enough"]);
     }
+}
+
+#[orm_tests::on_every_database]
+async fn a_materialized_view_is_filled_replaced_and_dropped(db: Database) {
+    for mut way in Way::both(db).await? {
+        way.to::<Short>().await?;
+        way.sql("INSERT INTO note (title) VALUES ('a')").await?;
+        way.reach(Entities::new().entity::<Short>().entity::<Kept>()).await?;
+        way.sql("INSERT INTO note (title) VALUES ('b')").await?;
+        assert_eq!(way.column("SELECT words FROM kept").await?, ["a"]);
+        way.reach(Entities::new().entity::<Long>().entity::<KeptLoud>()).await?;
+        assert_eq!(way.column("SELECT words FROM kept ORDER BY 1").await?, ["A", "B"]);
+        way.to::<Long>().await?;
+        assert_eq!(way.rows("SELECT * FROM kept").await.is_err(), way.migrates());
+    }
+}
+
+#[orm_tests::on_every_database]
+async fn a_sync_does_not_drop_a_table_for_a_view(db: Database) {
+    let mut way = Way::by_sync(db);
+    way.to::<Short>().await?;
+    way.refuses::<Clash>(&["`note` is a table"]).await?;
 }

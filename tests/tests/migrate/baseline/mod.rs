@@ -84,7 +84,8 @@ async fn adopt(db: &Database, sql: &str) -> Result<(Outcome, Database)> {
 }
 
 async fn assert_same(original: &Database, fresh: &Database) -> Result {
-    let (original, fresh) = (catalog(original).await?, catalog(fresh).await?);
+    let original = catalog(original).await?;
+    let fresh = catalog(fresh).await?;
     let only_in =
         |one: &[String], other: &[String]| one.iter().filter(|line| !other.contains(line)).cloned().collect::<Vec<_>>();
     assert!(original == fresh, "lost: {:#?}\ngained: {:#?}", only_in(&original, &fresh), only_in(&fresh, &original));
@@ -95,75 +96,88 @@ fn sample(path: &str) -> Result<String> {
     Ok(fs::read_to_string(Path::new(&std::env::var("ORM_TEST_DATA")?).join(path))?)
 }
 
-orm_tests::on_every_database! {
-    #[needs("ORM_TEST_PG_DUMP")]
-    async fn what_no_entity_describes_is_made_again(db: Database) {
-        let sql = match db.backend() {
-            Backend::Sqlite => include_str!("sqlite.sql"),
-            Backend::Postgres => include_str!("postgres.sql"),
-            _ => include_str!("mysql.sql"),
-        };
-        let (said, fresh) = adopt(&db, sql).await?;
-        assert!(!said.text.contains("will not get"), "{}", said.text);
-        assert_same(&db, &fresh).await?;
-        fresh.sql("INSERT INTO account (id, email) VALUES (1, 'a')").await?;
-        assert!(fresh.sql("DELETE FROM account").await.unwrap_err().to_string().contains("accounts stay"));
-        if matches!(db.backend(), Backend::MySql | Backend::MariaDb) {
-            assert_eq!(fresh.rows("SELECT HEX(salt), mood FROM account").await?, [["00FF", "🦀?"]]);
-        }
-    }
-
-    #[needs("ORM_TEST_DATA")]
-    #[needs("ORM_TEST_PG_DUMP")]
-    async fn chinook(db: Database) {
-        let (said, fresh) = adopt(&db, &crate::chinook::script(&db)?).await?;
-        said.says("6892 rows");
-        assert_same(&db, &fresh).await?;
-    }
-
-    async fn the_catalog_is_read_in_a_fixed_number_of_queries(db: Database) {
-        let (manager, mut counts) = (db.builder().connect().await?.manager(), Vec::new());
-        for range in [0..2, 2..if db.backend() == Backend::MySql { 200 } else { 1000 }] {
-            let table = |number| format!("CREATE TABLE t{number} (id int PRIMARY KEY, t0_id int REFERENCES t0 (id), n int DEFAULT 1);");
-            db.sql(&range.map(table).collect::<String>()).await?;
-            counts.push(record_statements(orm_core::schema::Schema::from_database(&manager)).await.1.len());
-        }
-        assert!(counts[0] == counts[1] && counts[0] > 0, "{counts:?}");
-        Project::new(&db).orm("pull").ok().says("00, many-to-many relations: 0");
+#[orm_tests::on_every_database]
+#[needs("ORM_TEST_PG_DUMP")]
+async fn what_no_entity_describes_is_made_again(db: Database) {
+    let sql = match db.backend() {
+        Backend::Sqlite => include_str!("sqlite.sql"),
+        Backend::Postgres => include_str!("postgres.sql"),
+        _ => include_str!("mysql.sql"),
+    };
+    let (said, fresh) = adopt(&db, sql).await?;
+    assert!(!said.text.contains("will not get"), "{}", said.text);
+    assert_same(&db, &fresh).await?;
+    fresh.sql("INSERT INTO account (id, email) VALUES (1, 'a')").await?;
+    assert!(fresh.sql("DELETE FROM account").await.unwrap_err().to_string().contains("accounts stay"));
+    if matches!(db.backend(), Backend::MySql | Backend::MariaDb) {
+        assert_eq!(fresh.rows("SELECT HEX(salt), mood FROM account").await?, [["00FF", "🦀?"]]);
     }
 }
 
-orm_tests::on_databases! { [Postgres]
-    #[needs("ORM_TEST_DATA")]
-    #[needs("ORM_TEST_PG_DUMP")]
-    async fn northwind(db: Database) {
-        let (said, fresh) = adopt(&db, &sample("northwind/northwind.sql")?).await?;
-        said.says("3313 rows");
-        assert_same(&db, &fresh).await?;
-    }
+#[orm_tests::on_every_database]
+#[needs("ORM_TEST_DATA")]
+#[needs("ORM_TEST_PG_DUMP")]
+async fn chinook(db: Database) {
+    let (said, fresh) = adopt(&db, &crate::chinook::script(&db)?).await?;
+    said.says("6892 rows");
+    assert_same(&db, &fresh).await?;
+}
 
-    #[needs("ORM_TEST_DATA")]
-    #[needs("ORM_TEST_PG_DUMP")]
-    async fn pagila(db: Database) {
-        if db.column("SHOW server_version_num").await?[0].as_str() < "18" {
-            assert!(db.sql(&sample("pagila/pagila-schema.sql")?).await.is_err(), "it needs version 18");
-            return Ok(());
-        }
-        let schema: Vec<_> = sample("pagila/pagila-schema.sql")?.lines().filter(|line| !line.contains(" OWNER TO ")).map(str::to_owned).collect();
-        let (said, fresh) = adopt(&db, &(schema.join("\n") + include_str!("pagila_rows.sql"))).await?;
-        assert!(said.text.contains("GRANT") && !said.text.contains("the column") && !said.text.contains("the index"), "{}", said.text);
-        assert_same(&db, &fresh).await?;
+#[orm_tests::on_every_database]
+async fn the_catalog_is_read_in_a_fixed_number_of_queries(db: Database) {
+    let manager = db.builder().connect().await?.manager();
+    let mut counts = Vec::new();
+    for range in [0..2, 2..if db.backend() == Backend::MySql { 200 } else { 1000 }] {
+        let table = |number| {
+            format!("CREATE TABLE t{number} (id int PRIMARY KEY, t0_id int REFERENCES t0 (id), n int DEFAULT 1);")
+        };
+        db.sql(&range.map(table).collect::<String>()).await?;
+        counts.push(record_statements(orm_core::schema::Schema::from_database(&manager)).await.1.len());
     }
+    assert!(counts[0] == counts[1] && counts[0] > 0, "{counts:?}");
+    Project::new(&db).orm("pull").ok().says("00, many-to-many relations: 0");
+}
 
-    async fn what_cannot_be_made_again_is_named(db: Database) {
-        let sql = "CREATE TABLE a (id int PRIMARY KEY); GRANT SELECT ON a TO pg_monitor;
+#[orm_tests::on_databases(Postgres)]
+#[needs("ORM_TEST_DATA")]
+#[needs("ORM_TEST_PG_DUMP")]
+async fn northwind(db: Database) {
+    let (said, fresh) = adopt(&db, &sample("northwind/northwind.sql")?).await?;
+    said.says("3313 rows");
+    assert_same(&db, &fresh).await?;
+}
+
+#[orm_tests::on_databases(Postgres)]
+#[needs("ORM_TEST_DATA")]
+#[needs("ORM_TEST_PG_DUMP")]
+async fn pagila(db: Database) {
+    if db.column("SHOW server_version_num").await?[0].as_str() < "18" {
+        assert!(db.sql(&sample("pagila/pagila-schema.sql")?).await.is_err(), "it needs version 18");
+        return Ok(());
+    }
+    let schema: Vec<_> = sample("pagila/pagila-schema.sql")?
+        .lines()
+        .filter(|line| !line.contains(" OWNER TO "))
+        .map(str::to_owned)
+        .collect();
+    let (said, fresh) = adopt(&db, &(schema.join("\n") + include_str!("pagila_rows.sql"))).await?;
+    assert!(
+        said.text.contains("GRANT") && !said.text.contains("the column") && !said.text.contains("the index"),
+        "{}",
+        said.text
+    );
+    assert_same(&db, &fresh).await?;
+}
+
+#[orm_tests::on_databases(Postgres)]
+async fn what_cannot_be_made_again_is_named(db: Database) {
+    let sql = "CREATE TABLE a (id int PRIMARY KEY); GRANT SELECT ON a TO pg_monitor;
                    CREATE OPERATOR === (leftarg = int, rightarg = int, function = int4eq);
                    CREATE VIEW b AS SELECT id FROM a WHERE id === 1; CREATE PUBLICATION feed FOR TABLE a";
-        script(&db.builder().connect().await?.manager(), sql).await?;
-        let project = Project::new(&db);
-        project.orm("pull --out entities").ok();
-        project.put("main.rs", program(&project));
-        let said = Outcome::of(&mut project.program(&rustc(&project, "main.rs", "program", ""), "baseline")).ok();
-        said.says("view b, which needs operator ===").says("publication feed").says("GRANT");
-    }
+    script(&db.builder().connect().await?.manager(), sql).await?;
+    let project = Project::new(&db);
+    project.orm("pull --out entities").ok();
+    project.put("main.rs", program(&project));
+    let said = Outcome::of(&mut project.program(&rustc(&project, "main.rs", "program", ""), "baseline")).ok();
+    said.says("view b, which needs operator ===").says("publication feed").says("GRANT");
 }

@@ -34,7 +34,8 @@ impl Clients {
     fn start(source: &DataSource, first: u64) -> Self {
         let stop = Arc::new(AtomicBool::new(false));
         let client = |number: u64| {
-            let (manager, stop) = (source.manager(), Arc::clone(&stop));
+            let manager = source.manager();
+            let stop = Arc::clone(&stop);
             tokio::spawn(async move {
                 let mut tally = Tally::default();
                 while !stop.load(Relaxed) {
@@ -83,17 +84,21 @@ fn start_run(project: &Project) -> Result<tokio::process::Child> {
 }
 
 async fn measure(db: &Database, style: &str) -> Result {
-    let (project, source) = (shop::open(db, 6).await?, db.builder().connect().await?);
+    let project = shop::open(db, 6).await?;
+    let source = db.builder().connect().await?;
     let mut rounds = 0;
     for (change, first) in shop::CHANGES.into_iter().zip((1..).map(|number| number * ROWS)) {
         project.app(change, &format!("generate {change} {style}")).ok();
         let is_safe = project.app(change, "check --online").code == Some(0);
-        let (clients, report) = (Clients::start(&source, first), start_report(&source).await?);
-        let (mut run, started) = (start_run(&project)?, Instant::now());
+        let clients = Clients::start(&source, first);
+        let report = start_report(&source).await?;
+        let mut run = start_run(&project)?;
+        let started = Instant::now();
         sleep(Duration::from_secs(5)).await;
         tooling::script(&report, "COMMIT").await?;
         assert!(run.wait().await?.success());
-        let (took, tally) = (started.elapsed(), clients.finish().await?);
+        let took = started.elapsed();
+        let tally = clients.finish().await?;
         rounds += tally.rounds;
         assert_no_write_is_lost(db, rounds).await?;
         let verdict = if is_safe { "passes" } else { "fails" };
@@ -106,42 +111,44 @@ async fn measure(db: &Database, style: &str) -> Result {
     Ok(())
 }
 
-orm_tests::on_databases! { [Postgres, MariaDb, MySql]
-    #[needs("ORM_TEST_FAULTS")]
-    async fn no_request_fails_during_online_migrations(db: Database) {
-        measure(&db, "").await?;
-    }
+#[orm_tests::on_databases(Postgres, MariaDb, MySql)]
+#[needs("ORM_TEST_FAULTS")]
+async fn no_request_fails_during_online_migrations(db: Database) {
+    measure(&db, "").await?;
+}
 
-    #[needs("ORM_TEST_FAULTS")]
-    async fn no_request_fails_during_atomic_migrations(db: Database) {
-        measure(&db, "--atomic").await?;
-    }
+#[orm_tests::on_databases(Postgres, MariaDb, MySql)]
+#[needs("ORM_TEST_FAULTS")]
+async fn no_request_fails_during_atomic_migrations(db: Database) {
+    measure(&db, "--atomic").await?;
+}
 
-    #[needs("ORM_TEST_FAULTS")]
-    async fn killed_in_each_step_the_next_run_completes(db: Database) {
-        let (project, source) = (shop::open(&db, 6).await?, db.builder().connect().await?);
-        project.app("not_null", "generate all").ok();
-        let clients = Clients::start(&source, ROWS);
-        let mut killed = Vec::new();
-        'runs: loop {
-            let mut run = start_run(&project)?;
-            loop {
-                if let Some(status) = run.try_wait()? {
-                    assert!(status.success());
-                    break 'runs;
-                }
-                let step = db.column("SELECT statements_done FROM orm_migrations WHERE in_flight = 1").await?.pop();
-                if let Some(step) = step.filter(|step| !killed.contains(step)) {
-                    killed.push(step);
-                    run.kill().await?;
-                    break;
-                }
-                sleep(Duration::from_millis(1)).await;
+#[orm_tests::on_databases(Postgres, MariaDb, MySql)]
+#[needs("ORM_TEST_FAULTS")]
+async fn killed_in_each_step_the_next_run_completes(db: Database) {
+    let project = shop::open(&db, 6).await?;
+    let source = db.builder().connect().await?;
+    project.app("not_null", "generate all").ok();
+    let clients = Clients::start(&source, ROWS);
+    let mut killed = Vec::new();
+    'runs: loop {
+        let mut run = start_run(&project)?;
+        loop {
+            if let Some(status) = run.try_wait()? {
+                assert!(status.success());
+                break 'runs;
             }
+            let step = db.column("SELECT statements_done FROM orm_migrations WHERE in_flight = 1").await?.pop();
+            if let Some(step) = step.filter(|step| !killed.contains(step)) {
+                killed.push(step);
+                run.kill().await?;
+                break;
+            }
+            sleep(Duration::from_millis(1)).await;
         }
-        assert_no_write_is_lost(&db, clients.finish().await?.rounds).await?;
-        project.app("not_null", "check").ok();
-        println!("killed after these numbers of statements: {}", killed.join(", "));
-        assert!(killed.len() >= 2);
     }
+    assert_no_write_is_lost(&db, clients.finish().await?.rounds).await?;
+    project.app("not_null", "check").ok();
+    println!("killed after these numbers of statements: {}", killed.join(", "));
+    assert!(killed.len() >= 2);
 }

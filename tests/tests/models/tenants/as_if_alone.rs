@@ -21,37 +21,39 @@ fn is_in_the_way(call: &Call, error: &orm_core::Error) -> bool {
     }
 }
 
-orm_tests::on_every_database! {
-    async fn a_tenant_cannot_tell_that_there_is_another(db: Database) {
-        let lonely = Database::create(db.backend(), db.url()).await?;
-        let (both, alone) = (db.open::<Project>().await?.manager(), lonely.open::<Project>().await?.manager());
-        let only = std::env::var("ORM_TEST_SEED").ok().map(|seed| seed.parse()).transpose()?;
-        let (mut succeeded, has_trees) = (std::collections::BTreeSet::new(), !db.is_old_mysql().await?);
-        for seed in (0..SEEDS).filter(|&seed| only.is_none_or(|only: u64| seed == only)) {
-            fill(&both, &[1, 2]).await?;
-            fill(&alone, &[1]).await?;
-            let (mut dice, others) = (Dice(seed), rows_of(&db, 2).await?);
-            for step in 0..WRITES_PER_SEED * 2 {
-                let verb = if step % 2 == 0 { dice.below(READS) } else { READS + dice.below(WRITES) };
-                let call = Call::new(verb, &mut dice);
-                // The other tenant has just asked the same, on the same connections and through the same cache.
-                if verb < READS {
-                    _ = call.run(&both.for_tenant(2)).await;
-                }
-                let answer = call.run(&both.for_tenant(1)).await;
-                succeeded.extend((answer.is_ok() || !has_trees).then_some(verb));
-                if !answer.as_ref().is_err_and(|error| is_in_the_way(&call, error)) {
-                    let expected = call.run(&alone.for_tenant(1)).await;
-                    let [answer, expected] = [answer, expected].map(|it| it.map_err(|error| error.kind()));
-                    assert_eq!(answer, expected, "seed {seed}, {call:?}");
-                }
-                if verb >= READS {
-                    assert_eq!(rows_of(&db, 1).await?, rows_of(&lonely, 1).await?, "seed {seed}, {call:?}");
-                    assert_eq!(rows_of(&db, 2).await?, others, "seed {seed}, {call:?}");
-                }
+#[orm_tests::on_every_database]
+async fn a_tenant_cannot_tell_that_there_is_another(db: Database) {
+    let lonely = Database::create(db.backend(), db.url()).await?;
+    let both = db.open::<Project>().await?.manager();
+    let alone = lonely.open::<Project>().await?.manager();
+    let only = std::env::var("ORM_TEST_SEED").ok().map(|seed| seed.parse()).transpose()?;
+    let mut succeeded = std::collections::BTreeSet::new();
+    let has_trees = !db.is_old_mysql().await?;
+    for seed in (0..SEEDS).filter(|&seed| only.is_none_or(|only: u64| seed == only)) {
+        fill(&both, &[1, 2]).await?;
+        fill(&alone, &[1]).await?;
+        let mut dice = Dice(seed);
+        let others = rows_of(&db, 2).await?;
+        for step in 0..WRITES_PER_SEED * 2 {
+            let verb = if step % 2 == 0 { dice.below(READS) } else { READS + dice.below(WRITES) };
+            let call = Call::new(verb, &mut dice);
+            // The other tenant has just asked the same, on the same connections and through the same cache.
+            if verb < READS {
+                _ = call.run(&both.for_tenant(2)).await;
+            }
+            let answer = call.run(&both.for_tenant(1)).await;
+            succeeded.extend((answer.is_ok() || !has_trees).then_some(verb));
+            if !answer.as_ref().is_err_and(|error| is_in_the_way(&call, error)) {
+                let expected = call.run(&alone.for_tenant(1)).await;
+                let [answer, expected] = [answer, expected].map(|it| it.map_err(|error| error.kind()));
+                assert_eq!(answer, expected, "seed {seed}, {call:?}");
+            }
+            if verb >= READS {
+                assert_eq!(rows_of(&db, 1).await?, rows_of(&lonely, 1).await?, "seed {seed}, {call:?}");
+                assert_eq!(rows_of(&db, 2).await?, others, "seed {seed}, {call:?}");
             }
         }
-        let untried: Vec<_> = (0..READS + WRITES).filter(|verb| only.is_none() && !succeeded.contains(verb)).collect();
-        assert!(untried.is_empty(), "the verbs {untried:?} never succeeded, so they test little");
     }
+    let untried: Vec<_> = (0..READS + WRITES).filter(|verb| only.is_none() && !succeeded.contains(verb)).collect();
+    assert!(untried.is_empty(), "the verbs {untried:?} never succeeded, so they test little");
 }

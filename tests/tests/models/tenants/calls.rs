@@ -33,7 +33,8 @@ struct TaskPatch {
 impl Call {
     pub fn new(verb: usize, dice: &mut Dice) -> Self {
         let keys = [(); 2].map(|()| [1, 2, 3, 1, 2, 3, 4, 5, 11, 12, 13][dice.below(11)]);
-        let (topic, name) = ([1, 2, 3][dice.below(3)], ["a", "b", "d"][dice.below(3)]);
+        let topic = [1, 2, 3][dice.below(3)];
+        let name = ["a", "b", "d"][dice.below(3)];
         Self { verb, keys, topic, name, tenant: [0, 0, 0, 1, 2][dice.below(5)], is_in_transaction: dice.below(4) == 0 }
     }
 
@@ -50,7 +51,8 @@ impl Call {
     }
 
     async fn read(&self, m: &EntityManager) -> Result<Value> {
-        let ([a, b], named) = (self.keys, Project::NAME.eq(self.name));
+        let [a, b] = self.keys;
+        let named = Project::NAME.eq(self.name);
         Ok(match self.verb {
             0 => json!((m.find_by_id::<Task>(a).await?, m.find_by_ids::<Project>([a, b]).with_deleted().await?)),
             1 => json!((m.find_one::<Project>().filter(named).await?, m.find_and_count::<Task>().take(2).await?)),
@@ -106,7 +108,8 @@ impl Call {
                 json!((&first.items, m.find::<Task>().cursor_page(first.next.as_deref(), 9).await?.items))
             }
             18 => {
-                let (mut stream, mut ids) = (m.find::<Task>().select(Task::ID).stream().batch_size(2), Vec::new());
+                let mut stream = m.find::<Task>().select(Task::ID).stream().batch_size(2);
+                let mut ids = Vec::new();
                 while let Some(id) = stream.try_next().await? {
                     ids.push(id);
                 }
@@ -139,7 +142,8 @@ impl Call {
     }
 
     async fn write(&self, verb: usize, m: &EntityManager) -> Result<Value> {
-        let ([a, b], named) = (self.keys, Project::NAME.eq(self.name));
+        let [a, b] = self.keys;
+        let named = Project::NAME.eq(self.name);
         let mut new_task = Task { org_id: self.tenant, points: 7, ..task(a, b) };
         let org = if self.tenant == 0 { Ref::default() } else { Ref::to(self.tenant) };
         let mut new_project = Project { org, ..project(a, self.name) };

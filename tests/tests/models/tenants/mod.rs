@@ -105,7 +105,8 @@ async fn fill(manager: &EntityManager, tenants: &[i64]) -> Result {
     manager.upsert_all(&mut [1, 2].map(|id| Org { id, ..Default::default() }), Org::ID).await?;
     manager.upsert_all(&mut [1, 2, 3].map(|id| Topic { id, ..Default::default() }), Topic::ID).await?;
     for &tenant in tenants {
-        let (manager, base) = (manager.for_tenant(tenant), (tenant - 1) * 10);
+        let manager = manager.for_tenant(tenant);
+        let base = (tenant - 1) * 10;
         let label = |id: i64| Label { id: base + id, ..Default::default() };
         let task = |id: i64| Task {
             id: base + id,

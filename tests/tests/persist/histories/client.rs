@@ -77,7 +77,8 @@ impl Client {
     }
 
     pub fn edit(&mut self, tables: &Tables, dice: &mut Dice) -> Result<()> {
-        let (value, id) = (dice.value(), dice.child());
+        let value = dice.value();
+        let id = dice.child();
         if let Self::Player(player, view) = self {
             if dice.below(2) == 0 {
                 (player.value, view.value) = (value, value);

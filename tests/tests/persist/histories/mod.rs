@@ -93,7 +93,8 @@ impl History {
     async fn transaction(&mut self, commits: bool) -> Result {
         let (manager, [client, other, _]) = (&self.manager, &mut self.clients[..]) else { unreachable!() };
         self.log.push(format!("  after {:?}", other.view()));
-        let (mut expected, between) = (in_turn(&self.tables, [other, client]), in_turn(&self.tables, [other]).0);
+        let mut expected = in_turn(&self.tables, [other, client]);
+        let between = in_turn(&self.tables, [other]).0;
         let has_one_writer = manager.backend() == Backend::Sqlite;
         let mut outcomes = if has_one_writer { vec![save(other, manager).await?] } else { Vec::new() };
         let ended = manager.transaction(async |tx| {
@@ -126,8 +127,10 @@ impl History {
     }
 
     async fn change_by_key(&mut self) -> Result {
-        let (manager, mut tables) = (&self.manager, self.tables.clone());
-        let (id, team_id) = (self.dice.child(), self.dice.team());
+        let manager = &self.manager;
+        let mut tables = self.tables.clone();
+        let id = self.dice.child();
+        let team_id = self.dice.team();
         match KINDS.get(self.dice.below(4)) {
             Some(Kind::Player) => {
                 manager.delete_by_id::<Player>(id).await.map(|_| tables.delete_child(Kind::Player, id))?
@@ -201,7 +204,8 @@ async fn run(db: &Database, mut seeds: Range<u64>) -> Result {
         seeds = seed.parse()?..seed.parse::<u64>()? + 1;
     }
     let manager = db.open::<Team>().await?.manager();
-    let (mut saves, mut refusals) = (0, 0);
+    let mut saves = 0;
+    let mut refusals = 0;
     for seed in seeds {
         let mut dice = Dice(orm_tests::Dice(seed));
         manager.delete_all::<Team>().await?;
@@ -210,7 +214,8 @@ async fn run(db: &Database, mut seeds: Range<u64>) -> Result {
         let mut first = Client::Plain(team(1), model::TeamView { id: 1, ..Default::default() });
         (0..8).try_for_each(|_| first.edit(&Tables::default(), &mut dice))?;
         first.save(&manager).await?;
-        let (tables, mut clients) = (stored(&manager).await?, Vec::new());
+        let tables = stored(&manager).await?;
+        let mut clients = Vec::new();
         for _ in 0..3 {
             clients.push(Client::find(&manager, &tables, &mut dice).await?);
         }
@@ -226,13 +231,13 @@ async fn run(db: &Database, mut seeds: Range<u64>) -> Result {
     Ok(())
 }
 
-orm_tests::on_every_database! {
-    async fn the_tables_hold_what_the_model_allows(db: Database) {
-        run(&db, 0..300).await?;
-    }
+#[orm_tests::on_every_database]
+async fn the_tables_hold_what_the_model_allows(db: Database) {
+    run(&db, 0..300).await?;
+}
 
-    #[needs("ORM_TEST_FAULTS")]
-    async fn twenty_thousand(db: Database) {
-        run(&db, 1000..21_000).await?;
-    }
+#[orm_tests::on_every_database]
+#[needs("ORM_TEST_FAULTS")]
+async fn twenty_thousand(db: Database) {
+    run(&db, 1000..21_000).await?;
 }

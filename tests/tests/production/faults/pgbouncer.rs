@@ -6,23 +6,23 @@ use super::moved;
 use crate::bank::Bank;
 use crate::entities::at;
 
-orm_tests::on_databases! { [Postgres]
-    #[needs("ORM_TEST_FAULTS")]
-    async fn many_clients_share_few_servers(db: Database) {
-        let bank = Bank::open(at(&moved(db.url(), "pgbouncer")).pgbouncer(true).max_connections(32)).await?;
-        let outcomes = bank.run(1000).await;
-        assert_eq!(outcomes.failures, 0);
-        bank.audit(&outcomes).await?;
-    }
+#[orm_tests::on_databases(Postgres)]
+#[needs("ORM_TEST_FAULTS")]
+async fn many_clients_share_few_servers(db: Database) {
+    let bank = Bank::open(at(&moved(db.url(), "pgbouncer")).pgbouncer(true).max_connections(32)).await?;
+    let outcomes = bank.run(1000).await;
+    assert_eq!(outcomes.failures, 0);
+    bank.audit(&outcomes).await?;
+}
 
-    #[needs("ORM_TEST_FAULTS")]
-    async fn without_the_option_the_error_names_it(db: Database) {
-        let url = moved(db.url(), "pgbouncer");
-        let second_client = async {
-            at(&url).connect().await?.ping().await?;
-            at(&url).connect().await?.ping().await
-        };
-        let error = second_client.await.unwrap_err();
-        assert!(error.to_string().contains("set the `pgbouncer` option"), "{error}");
-    }
+#[orm_tests::on_databases(Postgres)]
+#[needs("ORM_TEST_FAULTS")]
+async fn without_the_option_the_error_names_it(db: Database) {
+    let url = moved(db.url(), "pgbouncer");
+    let second_client = async {
+        at(&url).connect().await?.ping().await?;
+        at(&url).connect().await?.ping().await
+    };
+    let error = second_client.await.unwrap_err();
+    assert!(error.to_string().contains("set the `pgbouncer` option"), "{error}");
 }

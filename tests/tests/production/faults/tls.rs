@@ -31,7 +31,8 @@ async fn check(scheme: &str, server: &str, database: &str, modes: [&str; 3]) -> 
     let primary = format!("{}?sslmode={verified}&ssl-ca={}", url("localhost"), folder().join("ca.pem").display());
     for (host, is_trusted) in [("localhost", true), ("127.0.0.1", false)] {
         let source = at(&primary).replica(url(host)).max_connections(1).connect().await?;
-        let (inside, done) = (tokio::sync::Notify::new(), tokio::sync::Notify::new());
+        let inside = tokio::sync::Notify::new();
+        let done = tokio::sync::Notify::new();
         let hold_the_primary = source.transaction(async |_| {
             inside.notify_one();
             done.notified().await;
@@ -48,14 +49,14 @@ async fn check(scheme: &str, server: &str, database: &str, modes: [&str; 3]) -> 
     Ok(())
 }
 
-orm_tests::once! {
-    #[needs("ORM_TEST_FAULTS")]
-    async fn postgres_is_trusted_only_with_the_right_certificate() {
-        check("postgres", "postgres_tls", "postgres", ["verify-full", "require", "disable"]).await?;
-    }
+#[orm_tests::once]
+#[needs("ORM_TEST_FAULTS")]
+async fn postgres_is_trusted_only_with_the_right_certificate() {
+    check("postgres", "postgres_tls", "postgres", ["verify-full", "require", "disable"]).await?;
+}
 
-    #[needs("ORM_TEST_FAULTS")]
-    async fn mariadb_is_trusted_only_with_the_right_certificate() {
-        check("mysql", "mariadb_tls", "orm", ["verify_identity", "required", "disabled"]).await?;
-    }
+#[orm_tests::once]
+#[needs("ORM_TEST_FAULTS")]
+async fn mariadb_is_trusted_only_with_the_right_certificate() {
+    check("mysql", "mariadb_tls", "orm", ["verify_identity", "required", "disabled"]).await?;
 }

@@ -46,11 +46,14 @@ macro_rules! trees {
         impl $name {
             /// The step that the manual gives.
             fn renumber(&mut self, above: &[i32], count: &mut i32) -> orm_core::Result<()> {
-                let (way, left) = ([above, &[self.id]].concat(), *count + 1);
+                let way = [above, &[self.id]].concat();
+                let left = *count + 1;
                 *count += 1;
                 self.children.get_mut()?.iter_mut().try_for_each(|child| child.renumber(&way, count))?;
                 *count += 1;
-                let ($node, $way, $ends) = (self, way, (left, *count));
+                let $node = self;
+                let $way = way;
+                let $ends = (left, *count);
                 $renew
                 Ok(())
             }
@@ -99,37 +102,37 @@ async fn restored(db: &Database, entities: Entities) -> Result<DataSource> {
     Ok(db.builder().conventions(Conventions::TypeOrm).entities(entities).connect().await?)
 }
 
-orm_tests::on_every_database! {
-    async fn child_entities_are_variants(db: Database) {
-        let source = restored(&db, Entities::new().entity::<Content>()).await?;
-        crate::support::assert_settled(&source).await?;
-        let mut found = source.manager().find::<Content>().await?;
-        let question = Kind::Question { answers_count: 2, topic: Ref::to(2) };
-        let expected = [Kind::Photo { size: "large".into() }, question.clone(), Kind::Post];
-        assert!(found.iter().map(|content| &content.kind).eq(&expected));
-        found[0].kind = question;
-        source.manager().save_all(&mut found).await?;
-        let stored = lines(&db, r#"SELECT type, size, "answersCount", "topicId" FROM content WHERE id = 1"#).await?;
-        assert_eq!(stored, ["Question NULL 2 2"]);
-    }
+#[orm_tests::on_every_database]
+async fn child_entities_are_variants(db: Database) {
+    let source = restored(&db, Entities::new().entity::<Content>()).await?;
+    crate::support::assert_settled(&source).await?;
+    let mut found = source.manager().find::<Content>().await?;
+    let question = Kind::Question { answers_count: 2, topic: Ref::to(2) };
+    let expected = [Kind::Photo { size: "large".into() }, question.clone(), Kind::Post];
+    assert!(found.iter().map(|content| &content.kind).eq(&expected));
+    found[0].kind = question;
+    source.manager().save_all(&mut found).await?;
+    let stored = lines(&db, r#"SELECT type, size, "answersCount", "topicId" FROM content WHERE id = 1"#).await?;
+    assert_eq!(stored, ["Question NULL 2 2"]);
+}
 
-    async fn each_kind_of_tree_is_read_and_renumbered(db: Database) {
-        let all = Entities::new().entity::<ListNode>().entity::<ClosureNode>().entity::<PathNode>().entity::<SetNode>();
-        let source = restored(&db, all).await?;
-        crate::support::assert_settled(&source).await?;
-        if db.is_old_mysql().await? {
-            return Ok(());
-        }
-        let manager = source.manager();
-        ListNode::rearrange(&manager).await?;
-        ClosureNode::rearrange(&manager).await?;
-        PathNode::rearrange(&manager).await?;
-        SetNode::rearrange(&manager).await?;
-        let ancestors = "SELECT id_ancestor FROM closure_node_closure WHERE id_descendant > 4 ORDER BY id_descendant, 1";
-        assert_eq!(db.column(ancestors).await?.concat(), "1345136");
-        let paths = db.column("SELECT mpath FROM path_node ORDER BY id").await?;
-        assert_eq!(paths, ["1.", "1.2.", "1.3.", "1.3.4.", "1.3.4.5.", "1.3.6."]);
-        let ends = lines(&db, "SELECT nsleft, nsright FROM set_node ORDER BY id").await?;
-        assert_eq!(ends, ["1 12", "2 3", "4 11", "5 8", "6 7", "9 10"]);
+#[orm_tests::on_every_database]
+async fn each_kind_of_tree_is_read_and_renumbered(db: Database) {
+    let all = Entities::new().entity::<ListNode>().entity::<ClosureNode>().entity::<PathNode>().entity::<SetNode>();
+    let source = restored(&db, all).await?;
+    crate::support::assert_settled(&source).await?;
+    if db.is_old_mysql().await? {
+        return Ok(());
     }
+    let manager = source.manager();
+    ListNode::rearrange(&manager).await?;
+    ClosureNode::rearrange(&manager).await?;
+    PathNode::rearrange(&manager).await?;
+    SetNode::rearrange(&manager).await?;
+    let ancestors = "SELECT id_ancestor FROM closure_node_closure WHERE id_descendant > 4 ORDER BY id_descendant, 1";
+    assert_eq!(db.column(ancestors).await?.concat(), "1345136");
+    let paths = db.column("SELECT mpath FROM path_node ORDER BY id").await?;
+    assert_eq!(paths, ["1.", "1.2.", "1.3.", "1.3.4.", "1.3.4.5.", "1.3.6."]);
+    let ends = lines(&db, "SELECT nsleft, nsright FROM set_node ORDER BY id").await?;
+    assert_eq!(ends, ["1 12", "2 3", "4 11", "5 8", "6 7", "9 10"]);
 }

@@ -125,7 +125,8 @@ pub struct Plot {
 
 impl Plot {
     pub fn draw(dice: &mut Dice) -> Self {
-        let (key, names_columns) = (dice.pick(&KEYS), dice.one_in(2));
+        let key = dice.pick(&KEYS);
+        let names_columns = dice.one_in(2);
         let field = |number| {
             let kind = if dice.one_in(3) { dice.pick(&LISTS) } else { dice.pick(&SCALARS) };
             let within = dice.one_in(3).then(|| format!("in{number}"));
@@ -172,7 +173,8 @@ impl Plot {
     fn child(&self, target: fn() -> &'static EntityDef) -> Vec<FieldDef> {
         let relation = |name, columns: &'static [&'static str]| {
             let FieldKind::Relation(def) = &pattern(name).kind else { unreachable!() };
-            let (join, inverse_join) = (JoinDef { columns, ..def.join }, JoinDef { ..def.inverse_join });
+            let join = JoinDef { columns, ..def.join };
+            let inverse_join = JoinDef { ..def.inverse_join };
             let key_width = self.key.len();
             let kind = FieldKind::Relation(RelationDef {
                 target,
@@ -220,7 +222,8 @@ impl Plot {
             Kind::Labels => ColumnType::Array(Box::leak(Box::new(label))),
             Kind::Texts => ColumnType::Array(&ColumnType::Text),
         };
-        let (length, digits) = ((kind == Kind::Short).then_some(4), (kind == Kind::Cents).then_some((6, 2)));
+        let length = (kind == Kind::Short).then_some(4);
+        let digits = (kind == Kind::Cents).then_some((6, 2));
         let (precision, scale) = digits.unzip();
         FieldDef {
             name,

@@ -83,8 +83,10 @@ pub struct Design {
 impl Field {
     /// A field that can be added to a table with rows, unless the table is new.
     fn draw(dice: &mut Dice, targets: &[usize], has_rows: bool) -> Self {
-        let (number, text) = (dice.pick(&NUMBERS), dice.pick(&TEXTS));
-        let (link, links) = (Kind::Link(dice.pick(targets), dice.one_in(2)), Kind::Links(dice.pick(targets)));
+        let number = dice.pick(&NUMBERS);
+        let text = dice.pick(&TEXTS);
+        let link = Kind::Link(dice.pick(targets), dice.one_in(2));
+        let links = Kind::Links(dice.pick(targets));
         let kind = dice.pick(&[number, number, text, text, Kind::Date, link, link, links]);
         let mut field = Self {
             id: dice.id(),
@@ -221,12 +223,15 @@ impl Design {
 
     /// Two rows for each table, which differ in every column and have no NULL.
     pub fn inserts(&self) -> String {
-        let (mut inserts, mut links) = (String::new(), String::new());
+        let mut inserts = String::new();
+        let mut links = String::new();
         for table in &self.tables {
             for (row, other, text) in [(1, 2, "one"), (2, 1, "it''s")] {
-                let (mut columns, mut values) = (vec!["id".to_owned()], vec![format!("'{row}'")]);
+                let mut columns = vec!["id".to_owned()];
+                let mut values = vec![format!("'{row}'")];
                 for field in &table.fields {
-                    let (name, column) = (table.name(), field.column().unwrap_or_default());
+                    let name = table.name();
+                    let column = field.column().unwrap_or_default();
                     match field.kind {
                         Kind::Link(..) => {
                             links += &format!("UPDATE {name} SET {column} = '{other}' WHERE id = '{row}';")
@@ -267,7 +272,8 @@ impl Design {
 
     /// Drops by hand what a sync to `next` has left.
     pub fn drops_on_the_way_to(&self, next: &Self) -> Vec<String> {
-        let (mut drops, mut tables) = (Vec::new(), Vec::new());
+        let mut drops = Vec::new();
+        let mut tables = Vec::new();
         for old in &self.tables {
             let new = next.table(old.id);
             for field in old.fields.iter().filter(|field| new.is_none_or(|new| new.field(field.id).is_none())) {

@@ -4,7 +4,7 @@
 
 mod declare;
 mod design;
-mod reckless;
+mod unsafe_changes;
 
 use orm_tests::{Database, Result};
 
@@ -33,7 +33,8 @@ async fn check(db: &Database, first: &Design, second: &Design) -> Result {
         way.reach(declare::entities(first)).await?;
         way.sql(&first.inserts()).await?;
     }
-    let (schema, values) = (migrated.schema().await?, surviving_values(&migrated, first, second, first).await?);
+    let schema = migrated.schema().await?;
+    let values = surviving_values(&migrated, first, second, first).await?;
     assert!(!values.is_empty() || !second.keeps_a_table_of(first));
 
     for way in [&mut synced, &mut migrated] {
@@ -52,15 +53,15 @@ async fn check(db: &Database, first: &Design, second: &Design) -> Result {
     Ok(())
 }
 
-orm_tests::on_every_database! {
-    async fn sync_and_migration_agree_and_keep_the_rows(db: Database) {
-        for seed in seeds(12)? {
-            let mut dice = Dice::new(seed);
-            let first = Design::draw(&mut dice);
-            let second = first.evolve(&mut dice);
-            let (db, designs) = (db.clone(), format!("seed {seed}\nfrom {first:?}\nto {second:?}"));
-            let outcome = tokio::spawn(async move { check(&db, &first, &second).await }).await;
-            outcome.map_err(Into::into).flatten().map_err(|error| format!("{designs}\n{error}"))?;
-        }
+#[orm_tests::on_every_database]
+async fn sync_and_migration_agree_and_keep_the_rows(db: Database) {
+    for seed in seeds(12)? {
+        let mut dice = Dice::new(seed);
+        let first = Design::draw(&mut dice);
+        let second = first.evolve(&mut dice);
+        let db = db.clone();
+        let designs = format!("seed {seed}\nfrom {first:?}\nto {second:?}");
+        let outcome = tokio::spawn(async move { check(&db, &first, &second).await }).await;
+        outcome.map_err(Into::into).flatten().map_err(|error| format!("{designs}\n{error}"))?;
     }
 }

@@ -82,13 +82,15 @@ async fn check(db: &Database, seed: u64) -> Result<usize> {
     let mut dice = Dice::new(seed);
     let first = Plot::draw(&mut dice);
     let values: Vec<_> = first.fields.iter().map(|field| field.draw_value(&mut dice)).collect();
-    let (second, links) = (first.evolve(&mut dice), [!dice.one_in(3), !dice.one_in(3)]);
+    let second = first.evolve(&mut dice);
+    let links = [!dice.one_in(3), !dice.one_in(3)];
     let story = format!("{values:?} {links:?}\nfrom {first:?}\nto {second:?}");
     let mut accepted = 0;
     for mut way in Way::both(Database::create(db.backend(), db.url()).await?).await? {
         way.reach(first.entities()).await?;
         fill(&way, &first, &values, links).await?;
-        let (schema, before) = (way.schema().await?, contents(&way, &first).await?);
+        let schema = way.schema().await?;
+        let before = contents(&way, &first).await?;
         assert_eq!(before[..values.len()], values, "{story}");
         if let Err(error) = way.reach(second.entities()).await {
             assert_eq!(error.downcast_ref::<Error>().map(Error::kind), Some(ErrorKind::Schema), "{error}\n{story}");
@@ -112,14 +114,14 @@ async fn check(db: &Database, seed: u64) -> Result<usize> {
     Ok(accepted)
 }
 
-orm_tests::on_every_database! {
-    async fn a_change_keeps_every_value_and_link_or_is_refused(db: Database) {
-        let (seeds, mut accepted) = (super::seeds(24)?, 0);
-        for seed in seeds.clone() {
-            let db = db.clone();
-            let outcome = tokio::spawn(async move { check(&db, seed).await }).await;
-            accepted += outcome.map_err(Into::into).flatten().map_err(|error| format!("seed {seed}: {error}"))?;
-        }
-        assert!(accepted >= seeds.count() / 2, "only {accepted} changes were accepted");
+#[orm_tests::on_every_database]
+async fn a_change_keeps_every_value_and_link_or_is_refused(db: Database) {
+    let seeds = super::seeds(24)?;
+    let mut accepted = 0;
+    for seed in seeds.clone() {
+        let db = db.clone();
+        let outcome = tokio::spawn(async move { check(&db, seed).await }).await;
+        accepted += outcome.map_err(Into::into).flatten().map_err(|error| format!("seed {seed}: {error}"))?;
     }
+    assert!(accepted >= seeds.count() / 2, "only {accepted} changes were accepted");
 }

@@ -1,0 +1,128 @@
+//! Vectors and their distances.
+
+use std::time::Duration;
+
+use orm_core::Vector;
+use orm_core::prelude::*;
+use orm_tests::{Database, Dice, refused, writes};
+
+#[derive(Entity, Debug, Default, Clone, PartialEq)]
+#[orm(index(embedding, using = "hnsw"))]
+struct Chunk {
+    #[orm(primary, generated)]
+    id: i64,
+    embedding: Vector<3>,
+    spare: Option<Vector<2>>,
+}
+
+fn chunk(numbers: [f32; 3]) -> Chunk {
+    Chunk { embedding: numbers.into(), ..Default::default() }
+}
+
+#[orm_tests::on_databases(Sqlite, Postgres)]
+async fn every_number_comes_back_as_it_was(db: Database) {
+    let source = db.open::<Chunk>().await?;
+    assert_eq!(source.schema().plan().await?.sql(), "");
+    let chunks = source.repository::<Chunk>();
+    let mut all = vec![chunk([0.1, f32::MAX, f32::MIN_POSITIVE]), chunk([-1e-45, 1.0 / 3.0, 16_777_216.0])];
+    all.extend((0..300_u16).map(|number| chunk([number.into(), 1.0, 0.0])));
+    chunks.save_all(&mut all).await?;
+    assert_eq!(writes(chunks.save_all(&mut all)).await?, [""; 0]);
+    all.iter_mut().skip(1).for_each(|chunk| chunk.spare = Some([chunk.embedding[0], 2.5].into()));
+    chunks.save_all(&mut all).await?;
+    chunks.upsert_all(&mut all, Chunk::ID).await?;
+    for _ in 0..2 {
+        assert_eq!(chunks.find().cache(Duration::from_secs(60)).await?, all);
+    }
+    let raw = chunks.query("SELECT * FROM chunk WHERE embedding = ?").bind(all[0].embedding.clone()).await?;
+    assert_eq!(raw, all[..1]);
+    assert_eq!(chunks.find().filter(Chunk::EMBEDDING.eq(all[1].embedding.clone())).select(Chunk::ID).await?, [2]);
+}
+
+#[orm_tests::on_databases(Sqlite, Postgres)]
+async fn no_direction_and_no_vector_are_farthest_in_any_expression(db: Database) {
+    let chunks = db.open::<Chunk>().await?.repository::<Chunk>();
+    let with_spare = Chunk { spare: Some([1.0, 0.0].into()), ..chunk([1.0, 0.0, 0.0]) };
+    chunks.insert_all(&mut [chunk([0.0; 3]), with_spare]).await?;
+    let ids = || chunks.find().select(Chunk::ID);
+    let distance = || Chunk::EMBEDDING.cosine_distance([1.0, 0.0, 0.0]);
+    assert_eq!(ids().filter((distance() * -1.0).gt(-0.2)).await?, [2]);
+    assert_eq!(ids().order_by(distance()).await?, [2, 1]);
+    assert_eq!(ids().group_by(Chunk::ID).having(distance().lt(0.5)).await?, [2]);
+    assert_eq!(ids().group_by(Chunk::ID).order_by(Chunk::SPARE.l2_distance([0.0, 0.0]).minimum()).await?, [2, 1]);
+}
+
+#[orm_tests::on_databases(Sqlite, Postgres)]
+async fn each_distance_has_its_own_nearest(db: Database) {
+    let chunks = db.open::<Chunk>().await?.repository::<Chunk>();
+    chunks.insert_all(&mut [[3.0, 4.0, 0.0], [2.0, 0.0, 0.0], [1.0, 0.5, 0.0]].map(chunk)).await?;
+    let probe = Vector::from([1.0, 0.0, 0.0]);
+    let embedding = Chunk::EMBEDDING;
+    for (distance, ids, least) in [
+        (embedding.cosine_distance(&probe), [2, 3, 1], 0.0),
+        (embedding.l2_distance(&probe), [3, 2, 1], 0.5),
+        (embedding.inner_product_distance(&probe), [1, 2, 3], -3.0),
+    ] {
+        assert_eq!(chunks.find().order_by(distance.clone()).take(5).select(Chunk::ID).await?, ids);
+        assert_eq!(chunks.find().select(distance.minimum()).await?, [Some(least)]);
+    }
+    let nearest = || chunks.find().order_by(embedding.cosine_distance(&probe)).select(Chunk::ID);
+    let first = nearest().cursor_page(None, 2).await?;
+    assert_eq!(nearest().cursor_page(first.next.as_deref(), 2).await?.items, [1]);
+    assert_eq!(chunks.count().filter(embedding.l2_distance(&probe).lt(2.0)).await?, 2);
+    chunks.update_by_id(3, Chunk::SPARE.set(Vector::from([0.0, 2.0]))).await?;
+    let spare = || Chunk::SPARE.l2_distance([0.0, 0.0]);
+    assert_eq!(chunks.find().order_by(spare()).select(spare()).await?, [Some(2.0), None, None]);
+}
+
+#[orm_tests::on_databases(Sqlite, Postgres)]
+async fn a_bad_vector_is_refused_before_any_write(db: Database) {
+    let chunks = db.open::<Chunk>().await?.repository::<Chunk>();
+    for bad in [f32::NAN, f32::INFINITY] {
+        refused(
+            chunks.save_all(&mut [chunk([1.0; 3]), chunk([1.0, bad, 1.0])]).await,
+            ErrorKind::InvalidValue,
+            "finite",
+        );
+        refused(
+            chunks.find().order_by(Chunk::EMBEDDING.l2_distance([bad; 3])).await,
+            ErrorKind::InvalidValue,
+            "finite",
+        );
+    }
+    refused(chunks.find().order_by(Chunk::EMBEDDING.l2_distance([1.0; 2])).await, ErrorKind::InvalidValue, "needs 3");
+    assert!(serde_json::from_str::<Vector<3>>("[1, 2]").is_err());
+    assert_eq!(chunks.count().await?, 0);
+}
+
+#[orm_tests::on_databases(Postgres)]
+async fn the_nearest_of_100_000_rows_come_from_the_index(db: Database) {
+    let source = db.open::<Chunk>().await?;
+    let chunks = source.repository::<Chunk>();
+    let mut dice = Dice(7);
+    // An index is built ten times as fast as it is filled, and faster still with few links.
+    let name = db.column("SELECT indexname FROM pg_indexes WHERE indexdef LIKE '%hnsw%'").await?.concat();
+    db.sql(&format!("DROP INDEX {name}")).await?;
+    let mut number = || f32::from(u16::try_from(dice.below(2000)).unwrap_or_default()) - 999.5;
+    chunks.insert_all(&mut (0..100_000).map(|_| chunk([number(), number(), number()])).collect::<Vec<_>>()).await?;
+    let sparse = "WITH (m = 6, ef_construction = 12)";
+    db.sql(&format!("CREATE INDEX {name} ON chunk USING hnsw (embedding vector_cosine_ops) {sparse}; ANALYZE chunk"))
+        .await?;
+
+    let nearest = || chunks.find().order_by(Chunk::EMBEDDING.cosine_distance([1.0, 2.0, 3.0]));
+    let filtered = || nearest().filter(Chunk::ID.gt(50_000)).take(100);
+    for plan in [nearest().take(5).explain().await?, filtered().explain().await?] {
+        assert!(plan.contains(&format!("Index Scan using {name}")), "{plan}");
+    }
+    let scans_on = db.column(
+        "SELECT (string_to_array(extversion, '.')::int[] >= '{0,8}')::text FROM pg_extension WHERE extname = 'vector'",
+    );
+    assert_eq!(filtered().await?.len() == 100, scans_on.await? == ["true"]);
+}
+
+#[orm_tests::on_databases(MariaDb, MySql)]
+async fn a_server_without_vectors_says_so(db: Database) {
+    refused(db.builder().entity::<Chunk>().synchronize(true).connect().await, ErrorKind::Metadata, "pgvector");
+    let chunks = db.builder().entity::<Chunk>().connect().await?.repository::<Chunk>();
+    refused(chunks.find().order_by(Chunk::EMBEDDING.l2_distance([1.0; 3])).await, ErrorKind::InvalidQuery, "pgvector");
+}
