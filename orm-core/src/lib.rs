@@ -77,6 +77,7 @@ mod error;
 mod facts;
 mod hooks;
 mod ids;
+mod keys;
 #[cfg(any(feature = "sqlite", feature = "postgres", feature = "mysql"))]
 mod lending;
 mod manager;

@@ -4,6 +4,7 @@
 //! The catalog and a few rows are read when a data source connects, after it has changed the schema itself, and in the
 //! background once a minute. Without these facts a write is still right for a table that a sync has made.
 
+mod keys;
 mod table;
 
 use std::sync::atomic::Ordering::Relaxed;

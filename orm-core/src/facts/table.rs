@@ -7,6 +7,7 @@ use crate::dialect::Dialect;
 use crate::dialect::ddl::Ddl;
 use crate::dialect::query::NarrowText;
 use crate::error::{Result, error};
+use crate::keys::KeyEquality;
 use crate::metadata::{ColumnId, ColumnMeta, Generated, PerColumn, TableMeta};
 use crate::value::{ColumnType, Spelling, Value, trim_decimal};
 
@@ -29,6 +30,8 @@ pub(crate) struct ColumnFacts {
     pub(crate) is_read_only: bool,
     /// An update of its row sets it.
     pub(crate) follows_updates: bool,
+    /// How its values compare as keys.
+    pub(super) equality: KeyEquality,
     /// Texts that differ may be equal in it.
     pub(crate) is_loose: bool,
     /// That, or trailing spaces may not count, as under most of MySQL's collations.
@@ -130,6 +133,7 @@ impl ColumnFacts {
         Self {
             is_read_only: meta.is_read_only || live.is_some_and(|live| live.computed.is_some()),
             follows_updates: live.is_some_and(Column::follows_updates),
+            equality: super::keys::equality_of(meta, is_loose || meta.collation.is_some()),
             is_loose: is_loose || meta.collation.is_some(),
             is_inexact: is_loose || meta.collation.is_some() || dialect.capabilities.compares_text_loosely,
             narrow_text: live

@@ -5,7 +5,6 @@
 //! padding. Failing that it asks again for half of the keys at a time, until the answer is plain: all rows of a statement
 //! for one key belong to that key.
 
-use std::cmp::Ordering;
 use std::ops::Range;
 
 use foldhash::{HashMap, HashSet};
@@ -58,18 +57,6 @@ impl ExprNode {
             (_, value) => Self::has_key(vec![self], &[value]),
         }
     }
-}
-
-/// The order in which writes lock rows. It need not be the database's, as long as it is the same for all writers.
-pub(crate) fn key_order(a: &[Value], b: &[Value]) -> Ordering {
-    let part = |(a, b): (&Value, &Value)| match (a, b) {
-        (Value::Int(a), Value::Int(b)) => a.cmp(b),
-        (Value::Text(a), Value::Text(b)) => a.cmp(b),
-        (Value::Uuid(a), Value::Uuid(b)) => a.cmp(b),
-        _ if a.describe() != b.describe() => a.describe().cmp(b.describe()),
-        _ => format!("{a:?}").cmp(&format!("{b:?}")),
-    };
-    a.iter().zip(b).map(part).find(|order| order.is_ne()).unwrap_or(Ordering::Equal)
 }
 
 /// Keys to ask for, each once. A key's *place* is its position in the set.

@@ -8,7 +8,8 @@ mod render;
 mod tree;
 mod visibility;
 
-pub(crate) use keys::{KeyMatcher, KeySet, folded, key_order};
+pub(crate) use crate::keys::key_order;
+pub(crate) use keys::{KeyMatcher, KeySet, folded};
 pub(crate) use render::{Rendered, advance_counter};
 pub(crate) use tree::{
     BundledInsert, Declaration, Delete, ExprNode, IdReference, Insert, InsertBundle, JoinPath, JoinSpec, JoinStep,

@@ -6,6 +6,7 @@ mod cache;
 mod filters;
 mod grouping;
 mod joins;
+mod key_order;
 mod keys;
 mod loading;
 mod locks;
