@@ -3,7 +3,7 @@
 use std::sync::Arc;
 
 use crate::cache::{Cache, CacheSettings};
-pub use crate::dialect::{Capabilities, Syntax, Token, TokenKind};
+pub use crate::dialect::{Capabilities, Placeholders, Syntax, Token, TokenKind};
 use crate::driver::{self, Statement};
 use crate::entity::Entities;
 use crate::error::{Error, Result};

@@ -1,60 +1,31 @@
-//! What each database can do and how it behaves, as one table. Queries, writes, schema changes and orm-migrate all ask
-//! here rather than for the name of the database.
+//! The questions about what a database can do and how it behaves.
+//!
+//! Queries, writes, schema changes and orm-migrate all ask here, and never for the name of the database. Each database
+//! answers in its own `capabilities.rs`. A field means one thing: if a new use only happens to be true of the same
+//! databases, it needs a field of its own.
 
 use super::lexer::Syntax;
 
-/// A kind of database.
-#[derive(Debug, Clone, Copy, PartialEq, Eq, Hash)]
-#[non_exhaustive]
-pub enum Backend {
-    /// SQLite
-    Sqlite,
-    /// PostgreSQL
-    Postgres,
-    /// MariaDB
-    MariaDb,
-    /// MySQL
-    MySql,
-}
-
-/// A server's major, minor and patch version.
-pub(crate) type Version = (u32, u32, u32);
-
-/// How the keys of a multi-row insert come back.
-#[derive(Debug, Clone, Copy, PartialEq, Eq)]
-pub(crate) enum GeneratedIds {
-    Returning,
-    /// The server reports the first id, and the others follow it at the connection's step. InnoDB reserves the ids of
-    /// an `INSERT .. VALUES` as one block in every `innodb_autoinc_lock_mode`, because it knows the number of rows.
-    Consecutive,
-    /// Only a single-row insert tells its id.
-    OneByOne,
-}
-
-/// How the statements of one call come to cost a single trip to the database.
-#[derive(Debug, Clone, Copy, PartialEq, Eq)]
-pub(crate) enum Bundling {
-    /// They are the parts of one `WITH`, which may also write.
-    OneStatement,
-    /// The driver asks the sink of each for the next, without leaving the connection's thread.
-    FollowUps,
-    None,
-}
-
-/// What one version of one database can do. A driver corrects the limits that depend on the server's settings.
+/// What one version of one database can do. A driver corrects the answers that depend on the server's settings.
 #[derive(Debug, Clone, Copy, PartialEq, Eq)]
 pub struct Capabilities {
-    /// How it reads SQL text.
+    // Statements
+    /// How the database reads SQL text.
     pub syntax: Syntax,
-    /// Placeholders are `$1`, `$2`.. rather than `?`.
-    pub numbers_parameters: bool,
+    /// How a statement marks its parameters.
+    pub placeholders: Placeholders,
     /// The most parameters that one statement takes.
     pub(crate) max_parameters: usize,
     /// The most bytes of values that one statement takes.
     pub(crate) max_bytes: usize,
     pub(crate) bundling: Bundling,
+    /// The server tells the type of each parameter, and the driver converts the value to that type. So the ORM need not
+    /// look at a column's rows to learn how to spell a value for it.
+    pub(crate) infers_parameter_types: bool,
 
+    // Queries
     pub(crate) has_window_functions: bool,
+    /// The database has `WITH RECURSIVE`.
     pub(crate) has_recursion: bool,
     /// `JSON_TABLE` can turn one parameter into a list of rows.
     pub(crate) has_json_table: bool,
@@ -62,16 +33,21 @@ pub struct Capabilities {
     pub(crate) refuses_limit_inside_in: bool,
     /// A subquery in FROM can refer to the queries around its own.
     pub(crate) derived_tables_see_out: bool,
-    /// Under OR or CASE, `x IN (SELECT c FROM derived WHERE ..)` may lose its WHERE, if the server has to make the rows of
-    /// `derived` first. That is a bug, seen in MySQL 8.4.
+    /// Under OR or CASE, `x IN (SELECT c FROM derived WHERE ..)` may lose its WHERE, if the server has to make the rows
+    /// of `derived` first. That is a bug, seen in MySQL 8.4.
     pub(crate) loses_filters_inside_in: bool,
     /// A subquery in IN may run more than once, and so lock more rows than its limit, unless it is made an array.
     pub(crate) may_repeat_subqueries: bool,
-    /// `FOR UPDATE OF` and `FOR SHARE OF` lock the rows of one table of a join.
-    pub(crate) locks_one_table: bool,
+    /// How many characters of a text an ORDER BY looks at for certain, or `None` if it looks at all of them.
+    pub(crate) sorted_characters: Option<usize>,
+
+    // Locks and transactions
+    pub(crate) row_locks: RowLocks,
+    /// A locking read can fail at once rather than wait.
     pub(crate) has_nowait: bool,
+    /// A locking read can leave out the rows that others have locked.
     pub(crate) has_skip_locked: bool,
-    /// Only a locking read sees what other transactions have committed since this one began.
+    /// By default, only a locking read sees what other transactions have committed since this one began.
     pub(crate) reads_from_snapshot: bool,
     /// Writes are possible under READ COMMITTED, which MySQL refuses with a statement-based binary log.
     pub(crate) allows_read_committed: bool,
@@ -83,55 +59,74 @@ pub struct Capabilities {
     pub(crate) locks_leave_no_trace: bool,
     /// A transaction that writes keeps all other writers out.
     pub(crate) has_one_writer: bool,
-    /// A savepoint stays, and costs memory, until it is released. Otherwise the next of its name replaces it.
+    /// A savepoint stays, and costs memory, until it is released. Otherwise the next one of its name replaces it.
     pub(crate) savepoints_pile_up: bool,
-    /// How many characters of a text an ORDER BY looks at for certain, unless that is all.
-    pub(crate) sorted_characters: Option<usize>,
+    /// The database has `LOCK TABLES` and `SET autocommit`. After them, a connection cannot write other tables, or does
+    /// not commit what it writes.
+    pub has_lock_tables: bool,
+
+    // Values
     /// Whatever the catalog says of a column, two texts that differ may compare as equal, as by trailing spaces.
     pub(crate) compares_text_loosely: bool,
     /// A column has a character set of its own, which may not hold every text.
     pub(crate) has_column_charsets: bool,
+    /// A `varchar(n)` refuses a longer text. Otherwise only a check can do that.
+    pub(crate) enforces_text_length: bool,
+    /// A column rounds, pads or trims what it is given to fit its type.
+    pub(crate) fits_values: bool,
+    /// A `char(n)` gives its values back padded. Otherwise, where columns fit their values, it trims them.
+    pub(crate) pads_text: bool,
     /// A `bit(n)` is read as bytes, and drops the zeros that they start with.
     pub(crate) reads_bits_as_bytes: bool,
-
-    /// A full-text index is a table of its own, whose matches have to be joined.
-    pub(crate) searches_in_own_table: bool,
-    /// To save a sort, it would rather go along an ordering column's index than use the full-text index.
-    pub(crate) prefers_order_to_search: bool,
-    pub(crate) has_vectors: bool,
-    /// Otherwise it measures the distance to every row.
-    pub(crate) indexes_vectors: bool,
-    /// An index gives the nearest rows only if nothing else orders them.
-    pub(crate) needs_distance_as_only_order: bool,
-
-    pub(crate) generated_ids: GeneratedIds,
-    /// The ids of a plain `AUTO_INCREMENT` can be had as for `GeneratedIds::Consecutive`, even where it has `RETURNING`.
-    pub(crate) tells_first_id: bool,
-    /// An upsert can name its key. Without that, any unique key sets it off.
-    pub(crate) has_conflict_target: bool,
-    /// A subquery of an UPDATE or DELETE must read the written table through a copy.
-    pub(crate) hides_written_table: bool,
-    /// An assignment in an UPDATE sees what the ones before it have set.
-    pub(crate) assigns_in_turn: bool,
-    /// A subquery in an assignment sees the rows that the UPDATE has written so far, unless the UPDATE has a FROM.
-    pub(crate) assignments_see_own_writes: bool,
-    /// A foreign key may be checked after each row of a statement, and a violation leaves the transaction usable.
-    pub(crate) checks_keys_by_row: bool,
     /// Every integer column has 64 bits, whatever it is declared as.
     pub(crate) has_one_integer_width: bool,
     /// A decimal is kept as an integer or a float, without its scale.
     pub(crate) lacks_decimals: bool,
+    /// The database has no types for dates and times, so each program spells them in its own way.
+    pub(crate) keeps_times_as_text: bool,
+    /// The database has no type for UUIDs, and a column's declared type does not tell how they are spelled. One column
+    /// may hold them as text in several forms, and as bytes.
+    pub(crate) keeps_uuids_as_text: bool,
 
+    // Search
+    pub(crate) full_text: FullTextIndex,
+    /// To save a sort, the planner would rather go along an ordering column's index than use the full-text index.
+    pub(crate) prefers_order_to_search: bool,
+    pub(crate) vectors: VectorSupport,
+
+    // Writes
+    pub(crate) generated_ids: GeneratedIds,
+    /// The ids of a plain `AUTO_INCREMENT` can be had as for `GeneratedIds::Consecutive`, even where the database has
+    /// `RETURNING`.
+    pub(crate) tells_first_id: bool,
+    /// An UPDATE can return the rows that it has written.
+    pub(crate) updates_return: bool,
+    /// An upsert can name its key. Without that, any unique key sets it off.
+    pub(crate) has_conflict_target: bool,
+    /// A subquery of an UPDATE or DELETE must read the written table through a copy.
+    pub(crate) hides_written_table: bool,
+    pub(crate) assignments_see: AssignmentsSee,
+    /// A foreign key may be checked after each row of a statement, and a violation leaves the transaction usable.
+    pub(crate) checks_keys_by_row: bool,
+
+    // Schema changes
     /// DDL can be rolled back. Otherwise it commits the open transaction.
     pub has_transactional_ddl: bool,
     /// A table is altered by copying it, for which foreign keys must be switched off outside the transaction.
     pub rebuilds_tables: bool,
+    /// `PRAGMA foreign_keys` switches the checks of foreign keys on and off, and does nothing inside a transaction.
+    pub has_foreign_keys_pragma: bool,
     /// Tables live in named schemas.
     pub(crate) has_schemas: bool,
-    /// An enum is a type that columns share.
+    /// An enum is a named type that columns share. Otherwise each column lists its own labels.
     pub shares_enums: bool,
+    /// Two column names that differ only in case are the same name.
     pub(crate) ignores_column_case: bool,
-    /// A foreign key's name is of no use once it is made.
+    /// The catalog lists a column's collation. Otherwise the collation is only in the text of the column's definition.
+    pub(crate) lists_collations: bool,
+    /// A column of any integer type can be a counter. Otherwise a counter needs one particular type.
+    pub(crate) counts_any_integer_type: bool,
+    /// A foreign key's name is of no use once the key is made.
     pub(crate) ignores_key_names: bool,
     /// A foreign key cannot be without an index.
     pub(crate) keys_need_indexes: bool,
@@ -139,130 +134,109 @@ pub struct Capabilities {
     pub(crate) keys_share_collation: bool,
     /// `RESTRICT` and `NO ACTION` are one rule.
     pub(crate) restricts_by_default: bool,
+    /// The check of a foreign key can be put off until the commit.
+    pub(crate) defers_keys: bool,
+    /// A `CHECK` refuses rows. Otherwise the database accepts its syntax and ignores it.
     pub(crate) enforces_checks: bool,
     /// A check can name a column that the rule of a foreign key may set.
     pub(crate) checks_ruled_columns: bool,
+    /// Tables and columns can have comments.
     pub(crate) has_comments: bool,
-    /// Otherwise a table stands in for one, beside a view that has its query.
+    /// The database has materialized views. Otherwise a table stands in for one, beside a view that has its query.
     pub(crate) has_materialized_views: bool,
     /// Renaming a column also renames it in the expressions of indexes.
     pub(crate) renames_in_indexes: bool,
-    pub(crate) defers_keys: bool,
-    /// An UPDATE can return the rows that it has written.
-    pub(crate) updates_return: bool,
-    /// It has no types for times and UUIDs, so each program spells them in its own way.
-    pub(crate) keeps_times_as_text: bool,
-    /// A column rounds, pads or trims what it is given to fit its type.
-    pub(crate) fits_values: bool,
-    /// A `char(n)` gives its values back padded. Otherwise it trims them.
-    pub(crate) pads_text: bool,
     /// A computed column can be `NOT NULL`.
     pub(crate) requires_computed: bool,
-    /// Its catalog mangles some defaults, so that the entity's spelling is the one to restate.
+    /// The catalog mangles some defaults, so that the entity's spelling is the one to restate.
     pub(crate) mangles_defaults: bool,
 }
 
-impl Backend {
-    /// The version that is assumed where there is no server to ask.
-    pub(super) const fn oldest_tested_version(self) -> Version {
+/// How a statement marks its parameters.
+#[derive(Debug, Clone, Copy, PartialEq, Eq)]
+pub enum Placeholders {
+    /// `$1`, `$2` and so on, each of which may stand more than once.
+    Numbered,
+    /// A `?` for each value, in order.
+    QuestionMark,
+}
+
+impl Placeholders {
+    /// The placeholder of a parameter, counted from 1.
+    pub fn of(self, number: usize) -> String {
         match self {
-            Self::Sqlite => (3, 45, 0),
-            Self::Postgres => (15, 0, 0),
-            Self::MariaDb => (10, 11, 0),
-            Self::MySql => (5, 7, 0),
+            Self::Numbered => format!("${number}"),
+            Self::QuestionMark => "?".to_owned(),
         }
     }
 }
 
-impl Capabilities {
-    /// What can be assumed of a database without asking a server.
-    pub fn of(backend: Backend) -> Self {
-        Self::at_version(backend, backend.oldest_tested_version())
-    }
+/// How the statements of one call come to cost a single trip to the database.
+#[derive(Debug, Clone, Copy, PartialEq, Eq)]
+pub(crate) enum Bundling {
+    /// The statements are the parts of one `WITH`, which may also write.
+    OneStatement,
+    /// The driver asks the sink of each statement for the next one, without leaving the connection's thread.
+    FollowUps,
+    /// Each statement is a trip of its own.
+    None,
+}
 
-    pub(super) fn at_version(backend: Backend, version: Version) -> Self {
-        let [sqlite, postgres, mariadb, mysql] =
-            [Backend::Sqlite, Backend::Postgres, Backend::MariaDb, Backend::MySql].map(|other| backend == other);
-        let mysql_family = mariadb || mysql;
-        let mariadb_since = |since: Version| mariadb && version >= since;
-        let mysql_since = |since: Version| mysql && version >= since;
-        let (syntax, max_parameters, max_bytes) = match backend {
-            Backend::Sqlite => (Syntax::Sqlite, 32_766, 900 << 20),
-            Backend::Postgres => (Syntax::Postgres, 65_535, 900 << 20),
-            Backend::MariaDb => (Syntax::MySql, 65_535, 16 << 20),
-            Backend::MySql => (Syntax::MySql, 65_535, 4 << 20),
-        };
-        let has_returning = !mysql_family || mariadb_since((10, 5, 0));
-        Self {
-            syntax,
-            numbers_parameters: postgres,
-            max_parameters,
-            max_bytes,
+/// Which rows a locking read can lock.
+#[derive(Debug, Clone, Copy, PartialEq, Eq)]
+pub(crate) enum RowLocks {
+    /// There are no row locks. A transaction holds the lock on the whole database from its start.
+    None,
+    /// `FOR UPDATE` and `LOCK IN SHARE MODE` lock the rows of every table of a join.
+    AllTables,
+    /// `FOR UPDATE OF` and `FOR SHARE OF` lock the rows of one table of a join.
+    NamedTable,
+}
 
-            bundling: match backend {
-                Backend::Postgres => Bundling::OneStatement,
-                Backend::Sqlite => Bundling::FollowUps,
-                Backend::MariaDb | Backend::MySql => Bundling::None,
-            },
-            has_window_functions: !mysql || mysql_since((8, 0, 0)),
-            has_recursion: !mysql || mysql_since((8, 0, 3)),
-            has_json_table: mariadb_since((10, 6, 0)) || mysql_since((8, 0, 4)),
-            refuses_limit_inside_in: mysql_family,
-            derived_tables_see_out: !mysql_family || mysql_since((8, 0, 14)),
-            loses_filters_inside_in: mysql_since((8, 0, 0)),
-            may_repeat_subqueries: postgres,
-            locks_one_table: postgres || mysql_since((8, 0, 1)),
-            has_nowait: postgres || mysql_since((8, 0, 1)) || mariadb_since((10, 3, 0)),
-            // On SQLite the one writer finds no row locked.
-            has_skip_locked: !mysql_family || mysql_since((8, 0, 1)) || mariadb_since((10, 6, 0)),
-            reads_from_snapshot: mysql_family,
-            allows_read_committed: true,
-            locks_in_result_order: postgres,
-            locks_leave_no_trace: postgres,
-            has_one_writer: sqlite,
-            savepoints_pile_up: !mysql_family,
-            sorted_characters: mysql_family.then_some(256),
-            compares_text_loosely: mysql_family,
-            has_column_charsets: mysql_family,
-            reads_bits_as_bytes: mysql_family,
+/// What a full-text index is made of.
+#[derive(Debug, Clone, Copy, PartialEq, Eq)]
+pub(crate) enum FullTextIndex {
+    /// A table of its own, whose matches a query has to join.
+    SeparateTable,
+    /// An index on an expression, which a query has to repeat.
+    Expression,
+    /// An index on a hidden, computed column that holds the searched text.
+    HiddenColumn,
+}
 
-            searches_in_own_table: sqlite,
-            prefers_order_to_search: postgres,
-            has_vectors: !mysql_family,
-            indexes_vectors: postgres,
-            needs_distance_as_only_order: postgres && version < (17, 0, 0),
+/// What the database can do with a `Vector`.
+#[derive(Debug, Clone, Copy, PartialEq, Eq)]
+pub(crate) enum VectorSupport {
+    /// It has no vector columns.
+    None,
+    /// It has no index for them, so a nearest-neighbour query measures the distance to every row.
+    Scanned,
+    /// An index can give the nearest rows.
+    Indexed {
+        /// The index is used only if the distance is the only term of the ORDER BY.
+        only_as_sole_order: bool,
+    },
+}
 
-            generated_ids: if has_returning { GeneratedIds::Returning } else { GeneratedIds::Consecutive },
-            tells_first_id: mysql_family,
-            has_conflict_target: !mysql_family,
-            hides_written_table: mysql_family,
-            assigns_in_turn: mysql_family,
-            assignments_see_own_writes: sqlite,
-            checks_keys_by_row: !postgres,
-            has_one_integer_width: sqlite,
-            lacks_decimals: sqlite,
+/// How the keys of a multi-row insert come back.
+#[derive(Debug, Clone, Copy, PartialEq, Eq)]
+pub(crate) enum GeneratedIds {
+    /// The insert has a `RETURNING`.
+    Returning,
+    /// The server reports the first id, and the others follow it at the connection's step. InnoDB reserves the ids of
+    /// an `INSERT .. VALUES` as one block in every `innodb_autoinc_lock_mode`, because it knows the number of rows.
+    Consecutive,
+    /// Only a single-row insert tells its id.
+    OneByOne,
+}
 
-            has_transactional_ddl: !mysql_family,
-            rebuilds_tables: sqlite,
-            has_schemas: postgres,
-            shares_enums: postgres,
-            ignores_column_case: !postgres,
-            ignores_key_names: sqlite,
-            keys_need_indexes: mysql_family,
-            keys_share_collation: mysql_family,
-            restricts_by_default: mysql_family,
-            enforces_checks: !mysql || mysql_since((8, 0, 16)),
-            checks_ruled_columns: !mysql_family,
-            mangles_defaults: mysql_family,
-            has_comments: !sqlite,
-            has_materialized_views: postgres,
-            renames_in_indexes: !mysql_family,
-            defers_keys: !mysql_family,
-            updates_return: !mysql_family,
-            keeps_times_as_text: sqlite,
-            fits_values: !sqlite,
-            pads_text: postgres,
-            requires_computed: !mariadb,
-        }
-    }
+/// What the assignments of an UPDATE see of the same statement's writes.
+#[derive(Debug, Clone, Copy, PartialEq, Eq)]
+pub(crate) enum AssignmentsSee {
+    /// They see the rows as they were before the statement, as standard SQL says.
+    OldValues,
+    /// An assignment sees what the ones before it have set in the same row.
+    EarlierAssignments,
+    /// A subquery sees the rows that the statement has written so far, unless the UPDATE has a FROM.
+    EarlierRows,
 }

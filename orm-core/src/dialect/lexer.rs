@@ -64,6 +64,22 @@ impl Token<'_> {
 }
 
 impl Syntax {
+    /// The quote that the ORM puts around a name.
+    pub(crate) fn name_quote(self) -> char {
+        match self {
+            Self::Sqlite | Self::Postgres => '"',
+            Self::MySql => '`',
+        }
+    }
+
+    /// Whether a backslash in a plain string literal escapes the next character.
+    pub(crate) fn has_backslash_escapes(self) -> bool {
+        match self {
+            Self::Sqlite | Self::Postgres => false,
+            Self::MySql => true,
+        }
+    }
+
     /// Every token of `sql`, with its offset.
     pub fn tokens(self, sql: &str) -> impl Iterator<Item = (usize, Token<'_>)> {
         let mut end = 0;
@@ -90,8 +106,8 @@ impl Syntax {
                 (K::RunComment, comment_length(bytes, false))
             }
             [b'/', b'*', ..] => (K::Comment, comment_length(bytes, is_postgres)),
-            [b'\'', ..] => (K::Text, quoted_length(bytes, is_mysql)),
-            [b'"', ..] => (K::QuotedName, quoted_length(bytes, is_mysql)),
+            [b'\'', ..] => (K::Text, quoted_length(bytes, self.has_backslash_escapes())),
+            [b'"', ..] => (K::QuotedName, quoted_length(bytes, self.has_backslash_escapes())),
             [b'`', ..] if !is_postgres => (K::QuotedName, quoted_length(bytes, false)),
             [b'[', ..] if self == Self::Sqlite => (K::QuotedName, sql.find(']').map(|end| end + 1)),
             [b'e' | b'E', b'\'', ..] if is_postgres => (K::Text, quoted_length(&bytes[1..], true).map(|end| end + 1)),

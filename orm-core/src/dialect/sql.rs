@@ -2,7 +2,7 @@
 
 use std::fmt::Write;
 
-use super::{Backend, Dialect};
+use super::{Backend, Dialect, Placeholders};
 use crate::metadata::{ColumnId, TableMeta};
 use crate::value::{KeyValues, Value};
 
@@ -51,7 +51,7 @@ impl<'a> Sql<'a> {
 
     pub(crate) fn bind(&mut self, value: Value) -> &mut Self {
         self.params.push(value);
-        if self.dialect.capabilities.numbers_parameters {
+        if self.dialect.capabilities.placeholders == Placeholders::Numbered {
             _ = write!(self.text, "${}", self.params.len());
         } else {
             self.text.push('?');

@@ -1,6 +1,6 @@
 //! INSERT and upsert in the form that each database takes, and how many rows fit into one statement.
 
-use super::{Backend, Dialect, Sql};
+use super::{Backend, Dialect, Placeholders, Sql};
 use crate::metadata::{ColumnId, Generated, TableMeta};
 use crate::value::{ColumnType, Value};
 
@@ -126,7 +126,7 @@ impl Sql<'_> {
             self.list(", ", columns.iter().zip(arrays), |sql, (&column, array)| {
                 _ = sql.typed_array(table, column, array)
             });
-        } else if !self.dialect.capabilities.numbers_parameters && self.params.is_empty() {
+        } else if self.dialect.capabilities.placeholders == Placeholders::QuestionMark && self.params.is_empty() {
             // Every row has the same text, and the values are in their order already.
             let row = vec!["?"; columns.len()].join(", ");
             self.push("VALUES (").push(&row).push(&format!("), ({row}").repeat(rows.saturating_sub(1)));

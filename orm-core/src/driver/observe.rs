@@ -9,7 +9,6 @@ use tracing::{Instrument, Span};
 use super::connection::Failure;
 use super::job::Job;
 use super::{Done, Settings};
-use crate::dialect::Backend;
 use crate::dialect::query::without_literals;
 use crate::error::Result;
 
@@ -29,18 +28,19 @@ pub(crate) async fn record<F: IntoFuture>(future: F) -> (F::Output, Vec<String>)
 
 /// The database of a connection, as spans name it.
 pub(super) struct Origin {
-    backend: Backend,
+    system: &'static str,
     host: Option<String>,
     port: Option<u16>,
     database: String,
 }
 
 impl Origin {
-    /// `place` is a host with or without a port, or a file.
-    pub(super) fn new(backend: Backend, place: &str, database: String) -> Self {
-        let (host, port) = place.rsplit_once(':').filter(|(_, port)| !port.ends_with(']')).unwrap_or((place, ""));
-        let is_server = backend != Backend::Sqlite;
-        Self { backend, host: is_server.then(|| host.into()), port: port.parse().ok().filter(|_| is_server), database }
+    /// `server` is a host with or without a port, or `None` for a file.
+    pub(super) fn new(system: &'static str, server: Option<&str>, database: String) -> Self {
+        let Some(server) = server else { return Self { system, host: None, port: None, database } };
+        // The last colon of `[::1]` is part of the address.
+        let (host, port) = server.rsplit_once(':').filter(|(_, port)| !port.ends_with(']')).unwrap_or((server, ""));
+        Self { system, host: Some(host.into()), port: port.parse().ok(), database }
     }
 }
 
@@ -63,12 +63,7 @@ impl Observation {
             otel.kind = "client",
             otel.name = keyword,
             otel.status_code = Empty,
-            db.system.name = match origin.backend {
-                Backend::Sqlite => "sqlite",
-                Backend::Postgres => "postgresql",
-                Backend::MariaDb => "mariadb",
-                Backend::MySql => "mysql",
-            },
+            db.system.name = origin.system,
             db.namespace = origin.database,
             server.address = origin.host.as_deref(),
             server.port = origin.port,

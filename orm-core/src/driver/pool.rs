@@ -39,6 +39,7 @@ pub(super) struct Pool(managed::Pool<Manager>);
 pub(super) struct Manager {
     hosts: Vec<(String, Box<dyn Connector>)>,
     database: String,
+    is_server: bool,
     /// The host that answered last.
     preferred: AtomicUsize,
     /// Holds a database that dies with it.
@@ -62,6 +63,7 @@ impl Pool {
                 .map(|(index, place)| Ok((place, connector(address, index, settings, writable)?)))
                 .collect::<Result<_>>()?,
             database: address.database(),
+            is_server: matches!(address, Address::Server(_)),
             preferred: AtomicUsize::new(0),
             irreplaceable: address.is_in_memory(),
             closing: AtomicBool::new(false),
@@ -194,10 +196,11 @@ impl managed::Manager for Manager {
             match self.connect(connector.as_ref()).await {
                 Ok(connection) => {
                     self.preferred.store(index, Relaxed);
-                    let backend = connection.dialect().backend;
+                    let system = connection.dialect().telemetry_name;
+                    let server = self.is_server.then_some(place.as_str());
                     return Ok(Slot {
                         connection,
-                        origin: Origin::new(backend, place, self.database.clone()),
+                        origin: Origin::new(system, server, self.database.clone()),
                         settings: Arc::clone(&self.settings),
                         last_used: Instant::now(),
                         losses: Arc::clone(&self.losses),

@@ -23,7 +23,7 @@ pub(super) fn narrow(ddl: &dyn Ddl, old: &mut Table, new: &Table, is_declared: b
         } else if !is_declared {
             column.formula = None;
         }
-        if wanted.is_some_and(|wanted| wanted.declares_collation) && ddl.capabilities().rebuilds_tables {
+        if wanted.is_some_and(|wanted| wanted.declares_collation) && !ddl.capabilities().lists_collations {
             let named = dialect.take_option(&mut column.options, "collate").map(|name| ddl.collation(&name));
             column.collation = named.or(column.collation.take());
         }

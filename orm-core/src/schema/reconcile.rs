@@ -215,7 +215,7 @@ impl Reconciler<'_> {
             column.increment = old.increment;
         }
         let are_own_enums = !capabilities.shares_enums && !old.labels.is_empty() && !new.labels.is_empty();
-        let needs_counter_type = capabilities.rebuilds_tables && column.increment && !old.increment;
+        let needs_counter_type = !capabilities.counts_any_integer_type && column.increment && !old.increment;
         if (are_own_enums || ddl.serves_as(old, new)) && !needs_counter_type {
             column.sql_type.clone_from(&old.sql_type);
             column.checks_length = old.checks_length;

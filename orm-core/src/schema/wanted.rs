@@ -4,6 +4,7 @@ use super::{wanted_indexes, wanted_variants};
 use crate::catalog::{
     Check, Column, ForeignKey, Index, Readable, Rule, Schema, Shape, Table, TableName, check_name, object_name,
 };
+use crate::dialect::VectorSupport;
 use crate::dialect::ddl::enclosed;
 use crate::dialect::ddl::{Ddl, DefaultForm, Purpose};
 use crate::dialect::{Backend, Dialect};
@@ -77,7 +78,7 @@ fn table(ddl: &dyn Ddl, model: &Model, meta: &TableMeta) -> Result<Table, String
         ..Table::default()
     };
     for (position, column_meta) in meta.columns.iter_enumerated() {
-        if matches!(column_meta.ty, ColumnType::Vector(_)) && !ddl.dialect().capabilities.has_vectors {
+        if matches!(column_meta.ty, ColumnType::Vector(_)) && ddl.capabilities().vectors == VectorSupport::None {
             return Err(format!("`{}` is a vector, which needs PostgreSQL with pgvector, or SQLite", column_meta.name));
         }
         let index_width = wanted_indexes::widest_with(ddl.dialect(), meta, position);

@@ -3,6 +3,7 @@
 use super::wanted::new_index;
 use crate::catalog::{Index, IndexForm, IndexKey, Table, special_index_name};
 use crate::dialect::Dialect;
+use crate::dialect::VectorSupport;
 use crate::dialect::ddl::{Ddl, enclosed};
 use crate::metadata::{ColumnId, IndexMeta, IndexPart, TableMeta};
 use crate::value::ColumnType;
@@ -19,7 +20,7 @@ pub(super) fn index(
     let Some(details) = &meta.details else { return Ok(Some(index)) };
     let is_for_neighbours =
         details.using.as_ref().is_some_and(|method| ["hnsw", "ivfflat"].contains(&method.to_lowercase().as_str()));
-    if is_for_neighbours && dialect.capabilities.has_vectors && !dialect.capabilities.indexes_vectors {
+    if is_for_neighbours && dialect.capabilities.vectors == VectorSupport::Scanned {
         return Ok(None);
     }
     let key = |part: &IndexPart| match part {

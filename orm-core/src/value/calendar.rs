@@ -48,6 +48,21 @@ impl Unit {
     pub(crate) const ALL: [Self; 8] =
         [Self::Year, Self::Quarter, Self::Month, Self::Week, Self::Day, Self::Hour, Self::Minute, Self::Second];
 
+    /// The name in SQL.
+    pub(crate) fn name(self) -> &'static str {
+        match self {
+            Self::Year => "year",
+            Self::Quarter => "quarter",
+            Self::Month => "month",
+            Self::Week => "week",
+            Self::Day => "day",
+            Self::Hour => "hour",
+            Self::Minute => "minute",
+            Self::Second => "second",
+        }
+    }
+
+    /// The start of the unit that the time lies in.
     pub(crate) fn start_of(self, time: NaiveDateTime) -> Option<NaiveDateTime> {
         let date = match self {
             Self::Year => time.date().with_ordinal(1)?,
@@ -71,6 +86,20 @@ impl DatePart {
     pub(crate) const ALL: [Self; 7] =
         [Self::Year, Self::Month, Self::Day, Self::Weekday, Self::Hour, Self::Minute, Self::Second];
 
+    /// The name in SQL.
+    pub(crate) fn name(self) -> &'static str {
+        match self {
+            Self::Year => "year",
+            Self::Month => "month",
+            Self::Day => "day",
+            Self::Weekday => "weekday",
+            Self::Hour => "hour",
+            Self::Minute => "minute",
+            Self::Second => "second",
+        }
+    }
+
+    /// This part of a time.
     pub(crate) fn of(self, time: NaiveDateTime) -> i64 {
         match self {
             Self::Year => time.year().into(),
@@ -85,7 +114,18 @@ impl DatePart {
 }
 
 impl Shift {
+    /// The microseconds of a day.
     pub(crate) const DAY: i64 = 86_400_000_000;
+
+    /// The step as whole months, whole days, and the microseconds that are left.
+    pub(crate) fn months_days_microseconds(self) -> [i64; 3] {
+        [self.months, self.microseconds / Self::DAY, self.microseconds % Self::DAY]
+    }
+
+    /// The step without what is left over after its whole days.
+    pub(crate) fn in_whole_days(self) -> Self {
+        Self { microseconds: self.microseconds - self.microseconds % Self::DAY, ..self }
+    }
 
     /// A day that the month does not have becomes its last. `None` outside the years 1 to 9999.
     pub(crate) fn applied_to(self, time: NaiveDateTime) -> Option<NaiveDateTime> {

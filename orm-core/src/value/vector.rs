@@ -137,13 +137,3 @@ pub(crate) enum Distance {
     L2,
     InnerProduct,
 }
-
-impl Distance {
-    pub(crate) fn sqlite_name(self) -> &'static str {
-        match self {
-            Self::Cosine => "orm_cosine_distance",
-            Self::L2 => "orm_l2_distance",
-            Self::InnerProduct => "orm_inner_product_distance",
-        }
-    }
-}

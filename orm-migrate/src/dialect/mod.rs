@@ -176,6 +176,6 @@ impl MigrationDialect {
 
     /// The placeholder of a statement's parameter, counted from 1.
     pub(crate) fn parameter(&self, number: usize) -> String {
-        if self.capabilities().numbers_parameters { format!("${number}") } else { "?".to_owned() }
+        self.capabilities().placeholders.of(number)
     }
 }

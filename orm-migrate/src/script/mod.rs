@@ -217,7 +217,7 @@ fn role(statement: &Statement, dialect: &MigrationDialect) -> Result<Role> {
         ["ROLLBACK" | "ABORT", ref rest @ ..] if !rest.contains(&"TO") => {
             return refuse("ROLLBACK would undo a migration that is then recorded as applied; remove it");
         }
-        ["LOCK", ..] | ["SET", "AUTOCOMMIT", ..] if !dialect.capabilities().has_transactional_ddl => {
+        ["LOCK", ..] | ["SET", "AUTOCOMMIT", ..] if dialect.capabilities().has_lock_tables => {
             return refuse(
                 "LOCK TABLES and SET autocommit would keep the migration's progress from being recorded; remove it",
             );
@@ -225,11 +225,11 @@ fn role(statement: &Statement, dialect: &MigrationDialect) -> Result<Role> {
         ["COPY", ..] if statement.sql.to_ascii_uppercase().contains("FROM STDIN") => {
             return refuse("COPY FROM STDIN needs psql; use INSERT, as `pg_dump --inserts` writes");
         }
-        ["PRAGMA", .., "FOREIGN_KEYS", value] if dialect.capabilities().rebuilds_tables => {
+        ["PRAGMA", .., "FOREIGN_KEYS", value] if dialect.capabilities().has_foreign_keys_pragma => {
             Role::ForeignKeys { on: matches!(value, "ON" | "TRUE" | "YES" | "1") }
         }
         ["PRAGMA", .., "FOREIGN_KEYS"]
-            if dialect.capabilities().rebuilds_tables && statement.sql.contains(['=', '(']) =>
+            if dialect.capabilities().has_foreign_keys_pragma && statement.sql.contains(['=', '(']) =>
         {
             return refuse("write this pragma's value without quotes");
         }

@@ -29,7 +29,7 @@ pub(crate) fn fit(ddl: &dyn Ddl, value: &str, from: &Column, to: &Column) -> Fit
     };
     let source = match ddl.shape(from) {
         // Only a check makes SQLite keep to a length.
-        Shape::Text { .. } if ddl.capabilities().rebuilds_tables && !from.checks_length => Shape::TEXT,
+        Shape::Text { .. } if !ddl.capabilities().enforces_text_length && !from.checks_length => Shape::TEXT,
         shape => shape,
     };
     if from.sql_type == to.sql_type && from.labels == to.labels {

@@ -25,7 +25,7 @@ pub(crate) use value_tests::Fit;
 use self::clauses::{default_clause, when, words};
 use self::rows::CatalogRows;
 use self::value_tests::ValueTests;
-use super::{Backend, Capabilities, Dialect};
+use super::{Capabilities, Dialect};
 use crate::catalog::Conduct;
 use crate::catalog::Index;
 use crate::catalog::{Column, DdlStep, Delta, Schema, Shape, Table, TableName};
@@ -206,12 +206,14 @@ pub(crate) trait Ddl: ValueTests + Send + Sync {
     fn steps(&self, delta: &Delta<'_>) -> Vec<DdlStep>;
 }
 
-impl Dialect {
-    pub(crate) fn ddl(&self) -> Box<dyn Ddl> {
-        match self.backend {
-            Backend::Sqlite => Box::new(sqlite::Sqlite(self.clone())),
-            Backend::Postgres => Box::new(postgres::Postgres(self.clone())),
-            Backend::MariaDb | Backend::MySql => Box::new(mysql::MySql(self.clone())),
-        }
-    }
+pub(super) fn for_sqlite(dialect: Dialect) -> Box<dyn Ddl> {
+    Box::new(sqlite::Sqlite(dialect))
+}
+
+pub(super) fn for_postgres(dialect: Dialect) -> Box<dyn Ddl> {
+    Box::new(postgres::Postgres(dialect))
+}
+
+pub(super) fn for_mysql(dialect: Dialect) -> Box<dyn Ddl> {
+    Box::new(mysql::MySql(dialect))
 }

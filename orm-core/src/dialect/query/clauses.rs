@@ -2,7 +2,7 @@
 
 use super::Form;
 use crate::dialect::sql::Sql;
-use crate::dialect::{Backend, Dialect};
+use crate::dialect::{Backend, Dialect, RowLocks};
 use crate::error::{Result, error};
 use crate::value::Value;
 
@@ -99,14 +99,14 @@ impl Sql<'_> {
             return Err(error!(InvalidQuery, "this database has no `{method}`; use a plain `for_update`"));
         }
         // On SQLite a transaction holds the lock on the whole database from its start.
-        if can.locks_one_table {
+        if can.row_locks == RowLocks::NamedTable {
             let clause = match strength {
                 LockStrength::Share => " FOR SHARE OF ",
                 LockStrength::KeepingKey if self.dialect.backend == Backend::Postgres => " FOR NO KEY UPDATE OF ",
                 LockStrength::KeepingKey | LockStrength::Exclusive => " FOR UPDATE OF ",
             };
             self.push(clause).name(alias).push(wait);
-        } else if self.dialect.is_mysql_family() {
+        } else if can.row_locks == RowLocks::AllTables {
             self.push(if exclusive { " FOR UPDATE" } else { " LOCK IN SHARE MODE" }).push(wait);
         }
         Ok(())

@@ -1,15 +1,8 @@
 //! Comparisons, and the order of enums.
 
-use chrono::{NaiveDate, TimeDelta};
-use chrono::{NaiveDateTime, NaiveTime};
-
 use super::Form;
-use crate::dialect::Sql;
-use crate::dialect::{Backend, Dialect};
+use crate::dialect::{Dialect, Sql};
 use crate::value::{ColumnType, EnumType, Value};
-
-/// The most values that one value of a key is compared with.
-pub(crate) const MOST_SPELLINGS: usize = 21;
 
 #[derive(Debug, Clone, Copy, PartialEq, Eq)]
 pub(crate) enum Comparison {
@@ -20,139 +13,59 @@ pub(crate) enum Comparison {
     AtLeast,
 }
 
-impl Dialect {
-    /// Compares `{0}` with `{1}`, which is `value` where that is known.
-    pub(crate) fn compare(&self, comparison: Comparison, ty: &ColumnType, value: Option<&Value>) -> Form {
-        if let Some(form) = value.and_then(|value| self.compare_times(comparison, value)) {
-            return form;
+impl Comparison {
+    /// The operator of standard SQL.
+    pub(crate) fn operator(self) -> &'static str {
+        match self {
+            Self::Equal => "=",
+            Self::Less => "<",
+            Self::AtMost => "<=",
+            Self::Greater => ">",
+            Self::AtLeast => ">=",
         }
-        Form::from(match (comparison, ty, self.backend) {
-            (Comparison::Equal, ColumnType::Json, Backend::Postgres) => "CAST({0} AS jsonb) = CAST({1} AS jsonb)",
-            (Comparison::Equal, ColumnType::Json | ColumnType::Array(_), backend) if backend != Backend::Postgres => {
-                match backend {
-                    Backend::MySql => "CAST({0} AS JSON) = CAST({1} AS JSON)",
-                    Backend::MariaDb if self.version >= (10, 7, 0) => {
-                        "JSON_NORMALIZE({0}) = JSON_NORMALIZE({1}) COLLATE utf8mb4_bin"
-                    }
-                    Backend::MariaDb => "JSON_COMPACT({0}) = JSON_COMPACT({1})",
-                    _ => "json({0}) = json({1})",
-                }
-            }
-            (Comparison::Equal, ..) => "{0} = {1}",
-            (Comparison::Less, ..) => "{0} < {1}",
-            (Comparison::AtMost, ..) => "{0} <= {1}",
-            (Comparison::Greater, ..) => "{0} > {1}",
-            (Comparison::AtLeast, ..) => "{0} >= {1}",
-        })
+    }
+}
+
+impl Dialect {
+    /// Compares `{0}`, whose type is `ty`, with `{1}`, which is `value` where that is known. `None` means that the plain
+    /// operator gives the right result.
+    pub(crate) fn compare(&self, comparison: Comparison, ty: &ColumnType, value: Option<&Value>) -> Option<Form> {
+        if let Some(form) = value.and_then(|value| self.times.compare_with(comparison, value)) {
+            return Some(form);
+        }
+        match (comparison, ty) {
+            (Comparison::Equal, ColumnType::Json | ColumnType::Array(_)) => self.json.equals(ty),
+            _ => None,
+        }
     }
 
-    /// The texts `{0}` and `{1}` have the same characters whatever their collation, or both are NULL.
-    pub(crate) fn same_text(&self) -> Form {
-        let [before, between, after] = self.around_same_texts();
-        format!("{before}{{0}}{between}{{1}}{after}").into()
+    /// The position of the label `{0}` among the enum's variants, from 0.
+    pub(crate) fn enum_rank(&self, variants: &EnumType) -> Form {
+        let rank = case_over_labels(variants, |rank| format!(" WHEN ? THEN {rank}"));
+        if !variants.has_other {
+            return rank;
+        }
+        // Labels that the enum does not know come last, and NULL stays NULL.
+        let last = variants.labels.len();
+        Form::new(format!("COALESCE({}, CASE WHEN {{0}} IS NOT NULL THEN {last} END)", rank.text), rank.values)
+    }
+
+    /// The label of the variant at the position `{0}`.
+    pub(crate) fn enum_label(&self, variants: &EnumType) -> Form {
+        case_over_labels(variants, |rank| format!(" WHEN {rank} THEN ?"))
     }
 
     /// What stands before, between and after the two operands of `same_text`.
     pub(in crate::dialect) fn around_same_texts(&self) -> [&'static str; 3] {
-        match self.backend {
-            Backend::Sqlite => ["", " IS ", " COLLATE BINARY"],
-            Backend::Postgres => ["CAST(", " AS text) COLLATE \"C\" IS NOT DISTINCT FROM CAST(", " AS text)"],
-            Backend::MariaDb | Backend::MySql => {
-                ["CAST(CONVERT(", " USING utf8mb4) AS BINARY) <=> CAST(CONVERT(", " USING utf8mb4) AS BINARY)"]
-            }
-        }
-    }
-
-    /// SQLite compares times as text. All of the ORM's spellings of one time lie between a shortest and a longest. Those
-    /// of other programs, with a `T` or a zone, are rewritten by `orm_time`, once an index has found the days around.
-    fn compare_times(&self, comparison: Comparison, value: &Value) -> Option<Form> {
-        let full = self.time_in_full(value)?;
-        let shortest =
-            Value::Text(full.trim_end_matches('0').trim_end_matches('.').trim_end_matches(" 00:00:00").into());
-        let longest = Value::Text(format!("{full}000"));
-        let (sign, bound, days) = match comparison {
-            Comparison::Equal => {
-                let spellings = self.time_spellings(value, true)?;
-                return Some(Form::new(format!("{{0}} IN (?{})", ", ?".repeat(spellings.len() - 1)), spellings));
-            }
-            Comparison::Less => ("<", shortest, 2),
-            Comparison::AtMost => ("<=", longest, 2),
-            Comparison::Greater => (">", longest, -1),
-            Comparison::AtLeast => (">=", shortest, -1),
-        };
-        let Some(day) = full.get(..10).and_then(|day| day.parse::<NaiveDate>().ok()) else {
-            return Some(Form::new(format!("{{0}} {sign} ?"), [bound]));
-        };
-        let edge = Some(day + TimeDelta::days(days)).filter(|edge| (0..=9999).contains(&chrono::Datelike::year(edge)));
-        Some(match edge {
-            Some(edge) => Form::new(
-                format!("({{0}} {sign} ? AND orm_time({{0}}) {sign} ?)"),
-                [Value::Text(edge.to_string()), bound],
-            ),
-            None => Form::new(format!("orm_time({{0}}) {sign} ?"), [bound]),
-        })
-    }
-
-    /// The usual spellings of a time, where the database keeps it as text. With `all`, also the rare ones and those of
-    /// other programs for UTC. There are at most [`MOST_SPELLINGS`].
-    pub(crate) fn time_spellings(&self, value: &Value, all: bool) -> Option<Vec<Value>> {
-        let full = self.time_in_full(value)?;
-        let mut texts: Vec<String> = ["", "000", ".000000", " 00:00:00.000000"]
-            .iter()
-            .filter_map(|end| full.strip_suffix(end))
-            .map(str::to_owned)
-            .collect();
-        if all {
-            let timed: Vec<_> =
-                texts.iter().filter(|text| text.len() > 10 && !matches!(value, Value::Time(_))).cloned().collect();
-            for text in timed {
-                texts.extend(["", "Z", "+00:00"].map(|zone| text.replace(' ', "T") + zone));
-                texts.push(text + "+00:00");
-            }
-            texts.extend(
-                ["0", "00", "0000", "00000"].iter().filter_map(|end| full.strip_suffix(end)).map(str::to_owned),
-            );
-            texts.push(format!("{full}000"));
-        }
-        Some(texts.into_iter().map(Value::Text).collect())
-    }
-
-    fn time_in_full(&self, value: &Value) -> Option<String> {
-        let date_time = |time: NaiveDateTime| {
-            // The driver refuses other years, whose text would not sort.
-            (0..=9999).contains(&chrono::Datelike::year(&time)).then(|| Value::date_time_text(time))
-        };
-        let mut text = match value {
-            _ if self.backend != Backend::Sqlite => return None,
-            Value::Date(date) => date_time(date.and_time(NaiveTime::MIN))?,
-            Value::DateTime(time) => date_time(*time)?,
-            Value::Timestamp(instant) => date_time(instant.naive_utc())?,
-            Value::Time(time) => Value::time_text(*time),
-            _ => return None,
-        };
-        if text.rsplit('.').next().is_some_and(|fraction| fraction.len() == 3) {
-            text.push_str("000");
-        }
-        Some(text)
-    }
-
-    /// The place of the label in `{0}` among the variants.
-    pub(crate) fn enum_rank(&self, variants: &EnumType) -> Form {
-        let ranked = enum_case(variants, |rank| format!(" WHEN ? THEN {rank}"));
-        // Labels that the enum does not know come last.
-        let last = format!("COALESCE({}, CASE WHEN {{0}} IS NOT NULL THEN {} END)", ranked.text, variants.labels.len());
-        if variants.has_other { Form::new(last, ranked.values) } else { ranked }
-    }
-
-    /// The label at the place `{0}`.
-    pub(crate) fn enum_label(&self, variants: &EnumType) -> Form {
-        enum_case(variants, |rank| format!(" WHEN {rank} THEN ?"))
+        let mut parts = self.text.same_text().split("{0}").flat_map(|part| part.split("{1}"));
+        std::array::from_fn(|_| parts.next().unwrap_or_default())
     }
 }
 
-fn enum_case(variants: &EnumType, arm: impl Fn(usize) -> String) -> Form {
+/// A `CASE {0}` with one arm for each label. The arm is given the label's position, and has a `?` for the label.
+fn case_over_labels(variants: &EnumType, arm: impl Fn(usize) -> String) -> Form {
     let arms: String = (0..variants.labels.len()).map(arm).collect();
-    let labels: Vec<_> = variants.labels.iter().map(|&label| Value::Text(label.to_owned())).collect();
+    let labels: Vec<Value> = variants.labels.iter().map(|&label| Value::Text(label.to_owned())).collect();
     Form::new(format!("CASE {{0}}{arms} END"), labels)
 }
 
@@ -162,5 +75,29 @@ impl Sql<'_> {
         // Part of the text, as a statement that is kept for a key takes no other parameter.
         let place = self.dialect.text_literal(&place);
         self.push("orm_time(").push(column).push(", ").push(&place).push(")");
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+    use crate::dialect::Backend;
+
+    fn json_equality(dialect: &Dialect) -> String {
+        dialect.compare(Comparison::Equal, &ColumnType::Json, None).unwrap().text.into_owned()
+    }
+
+    #[test]
+    fn numbers_take_the_plain_operator() {
+        for backend in [Backend::Sqlite, Backend::Postgres, Backend::MariaDb, Backend::MySql] {
+            assert!(Dialect::new(backend).compare(Comparison::Less, &ColumnType::I64, Some(&Value::Int(1))).is_none());
+        }
+    }
+
+    #[test]
+    fn mariadb_compares_documents_in_its_own_way() {
+        assert_eq!(json_equality(&Dialect::new(Backend::MySql)), "CAST({0} AS JSON) = CAST({1} AS JSON)");
+        assert!(json_equality(&Dialect::at_version(Backend::MariaDb, (10, 6, 0))).starts_with("JSON_COMPACT("));
+        assert!(json_equality(&Dialect::at_version(Backend::MariaDb, (10, 7, 0))).starts_with("JSON_NORMALIZE("));
     }
 }

@@ -1,7 +1,8 @@
-//! Functions of text and numbers that give the same results on every database.
+//! The functions that an expression can call. Each gives the same result on every database.
 
 use super::Form;
-use crate::dialect::{Backend, Dialect};
+use crate::dialect::Dialect;
+use crate::error::{Result, error};
 use crate::value::{ColumnType, DatePart, Distance, Shift, Unit};
 
 #[derive(Debug, Clone, Copy, PartialEq, Eq)]
@@ -9,17 +10,19 @@ pub(crate) enum Function {
     Uppercase,
     Trim,
     Concat,
+    /// Its arguments are the text, what to look for, and what to put in its place.
     Replace,
-    /// Its arguments are the text, the first place from 1, and the length.
+    /// Its arguments are the text, the first position from 1, and the length.
     Substring,
     Abs,
     Floor,
     Ceil,
-    /// Its argument is a value that nothing around it gives a type.
+    /// Gives a type to its argument, a value that has nothing around it to take one from.
     Typed,
     Part(DatePart),
     Truncate(Unit),
     Shift(Shift),
+    /// The whole seconds from its second argument to its first.
     SecondsSince,
     Distance(Distance),
     /// A cosine distance that only orders rows, in the form that an index can serve.
@@ -27,57 +30,73 @@ pub(crate) enum Function {
 }
 
 impl Dialect {
-    /// `from` is the type of the first argument, and `to` that of the result.
-    pub(crate) fn function(&self, function: Function, from: &ColumnType, to: &ColumnType) -> Form {
-        let (is_postgres, is_sqlite) = (self.backend == Backend::Postgres, self.backend == Backend::Sqlite);
-        Form::from(match function {
-            Function::Uppercase if is_sqlite => "orm_upper({0})",
-            Function::Uppercase => "UPPER({0})",
-            Function::Trim => "TRIM({0})",
-            Function::Concat if is_postgres => "(CAST({0} AS text) || CAST({1} AS text))",
-            Function::Concat if is_sqlite => "({0} || {1})",
-            Function::Concat => "CONCAT({0}, {1})",
-            Function::Replace if is_postgres => "REPLACE(CAST({0} AS text) COLLATE \"default\", {1}, {2})",
-            Function::Replace => "REPLACE({0}, {1}, {2})",
-            Function::Substring => "SUBSTR({0}, {1}, {2})",
-            Function::Abs => "ABS({0})",
-            Function::Floor | Function::Ceil if from.is_integer() => "{0}",
-            Function::Floor if is_sqlite => "orm_floor({0})",
-            Function::Ceil if is_sqlite => "(0 - orm_floor(0 - {0}))",
-            Function::Floor => "FLOOR({0})",
-            Function::Ceil => "CEIL({0})",
-            Function::Typed => return self.typed(to),
-            Function::Part(part) => return self.date_part(part, from),
-            Function::Truncate(unit) => return self.truncated(unit, from, to),
-            Function::Shift(shift) => return self.shifted(shift, from),
-            Function::SecondsSince => return self.seconds_since(from),
-            Function::Distance(kind) if is_sqlite => return format!("{}({{0}}, {{1}})", kind.sqlite_name()).into(),
-            // From a vector of zeros it is NaN, which would stay the greatest of all numbers even when it is negated.
-            Function::Distance(Distance::Cosine) => "float8smaller({0} <=> {1}, 'Infinity')",
-            Function::IndexedCosine => "({0} <=> {1})",
-            Function::Distance(Distance::L2) => "({0} <-> {1})",
-            Function::Distance(Distance::InnerProduct) => "({0} <#> {1})",
+    /// The call of a function. `from` is the type of the first argument, and `to` is the type of the result.
+    ///
+    /// It is an `InvalidQuery` error if the database lacks the function.
+    pub(crate) fn function(&self, function: Function, from: &ColumnType, to: &ColumnType) -> Result<Form> {
+        let no_vectors = || error!(InvalidQuery, "vectors need PostgreSQL with pgvector, or SQLite");
+        Ok(match function {
+            Function::Uppercase => self.text.uppercase(),
+            Function::Trim => "TRIM({0})".into(),
+            Function::Concat => self.text.concat(),
+            Function::Replace => self.text.replace(),
+            Function::Substring => "SUBSTR({0}, {1}, {2})".into(),
+            Function::Abs => "ABS({0})".into(),
+            Function::Floor | Function::Ceil if from.is_integer() => "{0}".into(),
+            Function::Floor => self.numbers.floor(),
+            Function::Ceil => self.numbers.ceil(),
+            Function::Typed => match (self.parameter_type)(to) {
+                Some(name) => format!("CAST({{0}} AS {name})").into(),
+                None => "{0}".into(),
+            },
+            Function::Part(part) => self.times.part(part, from),
+            Function::Truncate(unit) => self.times.truncate(unit, from, to),
+            // A date moves by whole days.
+            Function::Shift(shift) if *from == ColumnType::Date => self.times.shift(shift.in_whole_days(), from),
+            Function::Shift(shift) => self.times.shift(shift, from),
+            Function::SecondsSince => self.times.seconds_since(from),
+            Function::Distance(kind) => self.search.distance(kind).ok_or_else(no_vectors)?,
+            Function::IndexedCosine => self.search.indexed_cosine().ok_or_else(no_vectors)?,
         })
     }
+}
 
-    /// PostgreSQL takes a parameter for text unless it is told, and MySQL 8 guesses.
-    fn typed(&self, ty: &ColumnType) -> Form {
-        let name = match (ty, self.backend) {
-            (ColumnType::Date, Backend::Postgres | Backend::MariaDb | Backend::MySql) => "date",
-            (ColumnType::DateTime | ColumnType::Timestamp, Backend::MariaDb | Backend::MySql) => "DATETIME(6)",
-            (_, Backend::Sqlite | Backend::MariaDb | Backend::MySql) => return "{0}".into(),
-            (ColumnType::Bool, _) => "boolean",
-            (ColumnType::F32 | ColumnType::F64, _) => "double precision",
-            (ColumnType::Decimal | ColumnType::U64, _) => "numeric",
-            (ColumnType::Uuid, _) => "uuid",
-            (ColumnType::Time, _) => "time",
-            (ColumnType::DateTime, _) => "timestamp",
-            (ColumnType::Timestamp, _) => "timestamptz",
-            (ColumnType::Json, _) => "jsonb",
-            (ColumnType::Vector(_), _) => "vector",
-            _ if ty.is_integer() => "bigint",
-            _ => return "{0}".into(),
-        };
-        format!("CAST({{0}} AS {name})").into()
+#[cfg(test)]
+mod tests {
+    use super::*;
+    use crate::dialect::Backend;
+    use crate::error::ErrorKind;
+    use crate::value::Value;
+
+    fn call(backend: Backend, function: Function, ty: &ColumnType) -> Result<Form> {
+        Dialect::new(backend).function(function, ty, ty)
+    }
+
+    #[test]
+    fn an_integer_is_its_own_floor() {
+        assert_eq!(call(Backend::Sqlite, Function::Floor, &ColumnType::I32).unwrap().text, "{0}");
+        assert_eq!(call(Backend::Sqlite, Function::Floor, &ColumnType::F64).unwrap().text, "orm_floor({0})");
+    }
+
+    #[test]
+    fn a_parameter_is_cast_only_where_the_database_needs_it() {
+        let typed = |backend| call(backend, Function::Typed, &ColumnType::Uuid).unwrap().text;
+        assert_eq!(typed(Backend::Postgres), "CAST({0} AS uuid)");
+        assert_eq!(typed(Backend::MySql), "{0}");
+        assert_eq!(typed(Backend::Sqlite), "{0}");
+    }
+
+    #[test]
+    fn a_date_moves_by_whole_days() {
+        let shift = Function::Shift(Shift { months: 1, microseconds: 2 * Shift::DAY + 5 });
+        let values = |ty| call(Backend::Postgres, shift, &ty).unwrap().values;
+        assert_eq!(values(ColumnType::Date), [1, 2, 0].map(Value::Int));
+        assert_eq!(values(ColumnType::DateTime), [1, 2, 5].map(Value::Int));
+    }
+
+    #[test]
+    fn a_distance_is_refused_where_there_are_no_vectors() {
+        let refusal = call(Backend::MariaDb, Function::Distance(Distance::L2), &ColumnType::F64).err().unwrap();
+        assert_eq!(refusal.kind(), ErrorKind::InvalidQuery);
     }
 }

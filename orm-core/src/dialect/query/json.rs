@@ -1,109 +1,98 @@
-//! Looking inside JSON documents and arrays.
+//! Looks inside JSON documents and arrays.
 
 use super::Form;
-use crate::dialect::{Backend, Dialect};
+use crate::dialect::Dialect;
 use crate::value::{ColumnType, Value};
 
+/// One step of a path into a document.
 #[derive(Debug, Clone, PartialEq, Eq)]
 pub(crate) enum JsonStep {
     Member(String),
     Index(u32),
 }
 
-#[derive(Clone, Copy)]
-enum Wanted {
+/// The kind of value that a query expects at the end of a path.
+#[derive(Debug, Clone, Copy, PartialEq, Eq)]
+pub(crate) enum JsonKind {
+    /// Any value but `null`, as JSON.
     Document,
     Text,
-    Flag,
-    Number,
+    Bool,
+    Float,
+    /// An integer or a decimal, which must not pass through a float.
+    ExactNumber,
+}
+
+impl JsonKind {
+    fn of(ty: &ColumnType) -> Self {
+        match ty {
+            ColumnType::Json | ColumnType::Array(_) => Self::Document,
+            ColumnType::Bool => Self::Bool,
+            ColumnType::F32 | ColumnType::F64 => Self::Float,
+            ColumnType::Decimal => Self::ExactNumber,
+            _ if ty.is_integer() => Self::ExactNumber,
+            _ => Self::Text,
+        }
+    }
+}
+
+/// How one database works with documents and lists. The operand `{0}` is one of those.
+pub(crate) trait JsonForms: Sync {
+    /// `{0}` and `{1}`, of the type `ty`, have the same content. `None` means that `=` tells that.
+    fn equals(&self, ty: &ColumnType) -> Option<Form>;
+
+    /// A path as the value of a parameter.
+    fn path(&self, steps: &[JsonStep]) -> Value;
+
+    /// What `{0}` has at a path, or NULL if that is of another kind. Each `?` stands for the path.
+    fn extract(&self, kind: JsonKind) -> String;
+
+    /// `{0}`, an array column or a JSON list as `ty` says, has every one of the values.
+    fn includes(&self, ty: &ColumnType, values: &[Value]) -> Form;
 }
 
 impl Dialect {
     /// What the document `{0}` has at a path, or NULL if that is not of the type `ty`.
     pub(crate) fn json_at(&self, path: &[JsonStep], ty: &ColumnType) -> Form {
-        let wanted = match ty {
-            ColumnType::Json | ColumnType::Array(_) => Wanted::Document,
-            ColumnType::Bool => Wanted::Flag,
-            ColumnType::F32 | ColumnType::F64 | ColumnType::Decimal => Wanted::Number,
-            _ if ty.is_integer() => Wanted::Number,
-            _ => Wanted::Text,
-        };
-        let (path, text) = match self.backend {
-            Backend::Postgres => (Value::Array(path.iter().map(postgres_step).collect()), postgres(wanted, ty)),
-            Backend::Sqlite => (standard_path(path), sqlite(wanted)),
-            Backend::MariaDb | Backend::MySql => (standard_path(path), mysql(wanted, ty)),
-        };
+        let text = self.json.extract(JsonKind::of(ty));
         let uses = text.matches('?').count();
-        Form::new(text, vec![path; uses])
+        Form::new(text, vec![self.json.path(path); uses])
     }
 
-    /// The list `{0}`, an array column or a JSON list, has every one of the values.
     pub(crate) fn includes(&self, ty: &ColumnType, values: &[Value]) -> Form {
-        let list = Value::Array(values.to_vec());
-        let json = || Value::Json(Box::new(list.to_json()));
-        match self.backend {
-            Backend::Postgres if *ty == ColumnType::Json => Form::new("CAST({0} AS jsonb) @> ?", [json()]),
-            Backend::Postgres => Form::new("{0} @> ?", [list]),
-            // The inner operand is written first, where the columns of `json_each` cannot hide the table's.
-            Backend::Sqlite => Form::new(
-                "(SELECT CASE WHEN list IS NOT NULL THEN json_type(list) = 'array' AND NOT EXISTS \
-                 (SELECT value FROM json_each(?) EXCEPT SELECT value FROM json_each(list)) END FROM (SELECT {0} AS list))",
-                [json()],
-            ),
-            Backend::MariaDb | Backend::MySql => Form::new("JSON_CONTAINS({0}, ?)", [json()]),
-        }
+        self.json.includes(ty, values)
     }
 }
 
-fn postgres_step(step: &JsonStep) -> Value {
-    Value::Text(match step {
-        JsonStep::Member(name) => name.clone(),
-        JsonStep::Index(index) => index.to_string(),
-    })
-}
-
-fn standard_path(path: &[JsonStep]) -> Value {
-    let steps = path.iter().map(|step| match step {
+/// A path in the notation of the SQL standard, such as `$."tags"[0]`.
+pub(in crate::dialect) fn standard_path(steps: &[JsonStep]) -> Value {
+    let steps = steps.iter().map(|step| match step {
         JsonStep::Member(name) => format!(".{}", serde_json::Value::from(name.as_str())),
         JsonStep::Index(index) => format!("[{index}]"),
     });
     Value::Text(format!("${}", steps.collect::<String>()))
 }
 
-fn postgres(wanted: Wanted, ty: &ColumnType) -> String {
-    let (kind, cast) = match (wanted, ty) {
-        (Wanted::Document, _) => return "NULLIF(CAST({0} AS jsonb) #> ?, 'null')".into(),
-        (Wanted::Flag, _) => ("boolean", "boolean"),
-        (Wanted::Number, _) => ("number", "numeric"),
-        (Wanted::Text, _) => ("string", "text"),
-    };
-    let cast = if matches!(ty, ColumnType::F32 | ColumnType::F64) { "double precision" } else { cast };
-    format!(
-        "CASE jsonb_typeof(CAST({{0}} AS jsonb) #> ?) WHEN '{kind}' THEN CAST(CAST({{0}} AS jsonb) #>> ? AS {cast}) END"
-    )
+/// The values as one JSON list.
+pub(in crate::dialect) fn json_list(values: &[Value]) -> Value {
+    Value::Json(Box::new(values.iter().map(Value::to_json).collect()))
 }
 
-fn sqlite(wanted: Wanted) -> String {
-    let kinds = match wanted {
-        Wanted::Document => return "NULLIF({0} -> ?, 'null')".into(),
-        Wanted::Flag => "'true', 'false'",
-        Wanted::Number => "'integer', 'real'",
-        Wanted::Text => "'text'",
-    };
-    format!("CASE WHEN json_type({{0}}, ?) IN ({kinds}) THEN json_extract({{0}}, ?) END")
-}
+#[cfg(test)]
+mod tests {
+    use super::*;
+    use crate::dialect::Backend;
 
-fn mysql(wanted: Wanted, ty: &ColumnType) -> String {
-    let found = "JSON_EXTRACT({0}, ?)";
-    let number = "IN ('INTEGER', 'UNSIGNED INTEGER', 'DOUBLE', 'DECIMAL')";
-    let (test, value) = match (wanted, ty) {
-        (Wanted::Document, _) => ("<> 'NULL'", found.to_owned()),
-        (Wanted::Flag, _) => ("= 'BOOLEAN'", format!("CONCAT({found}) = 'true'")),
-        (Wanted::Number, ColumnType::F32 | ColumnType::F64) => (number, format!("JSON_UNQUOTE({found}) + 0e0")),
-        (Wanted::Number, _) => (number, format!("CAST(JSON_UNQUOTE({found}) AS DECIMAL(65, 20))")),
-        (Wanted::Text, _) => {
-            ("= 'STRING'", format!("CONVERT(JSON_UNQUOTE({found}) USING utf8mb4) COLLATE utf8mb4_bin"))
-        }
-    };
-    format!("CASE WHEN JSON_TYPE({found}) {test} THEN {value} END")
+    #[test]
+    fn a_member_is_quoted_in_a_path() {
+        let steps = [JsonStep::Member(r#"a."b"#.into()), JsonStep::Index(2)];
+        assert_eq!(standard_path(&steps), Value::Text(r#"$."a.\"b"[2]"#.into()));
+    }
+
+    #[test]
+    fn the_path_is_bound_once_for_each_use() {
+        let form = Dialect::new(Backend::Postgres).json_at(&[JsonStep::Index(0)], &ColumnType::Text);
+        let path = Value::Array(vec![Value::Text("0".into())]);
+        assert_eq!(form.values, [path.clone(), path]);
+    }
 }

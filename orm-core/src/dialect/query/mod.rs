@@ -1,6 +1,5 @@
 //! The parts of a query that differ by database, as [`Form`]s for the query writer to fill in.
 
-mod charsets;
 mod clauses;
 mod compare;
 mod functions;
@@ -11,22 +10,28 @@ mod patterns;
 mod placeholders;
 mod sea;
 mod search;
+mod text;
 mod times;
 
 use std::borrow::Cow;
 
-pub(crate) use charsets::NarrowText;
+pub(crate) use super::mysql::{NarrowText, SEARCH_COLUMN};
+pub(crate) use super::postgres::search_vector;
 pub(crate) use clauses::{Lock, LockStrength, LockWait};
-pub(crate) use compare::{Comparison, MOST_SPELLINGS};
+pub(crate) use compare::Comparison;
 pub(crate) use functions::Function;
-pub(crate) use json::JsonStep;
+pub(crate) use json::{JsonForms, JsonKind, JsonStep};
+pub(super) use json::{json_list, standard_path};
 #[cfg(feature = "mysql")]
 pub(crate) use lists::has_literals;
 pub(crate) use lists::without_literals;
-pub(crate) use numbers::{Arithmetic, Summary};
+pub(crate) use numbers::{Arithmetic, NumberForms, Summary};
+pub(super) use numbers::{decimal_quotient, infix, rounded_if_small, unrounded_or};
 pub(crate) use patterns::Pattern;
 pub(crate) use placeholders::Piece;
-pub(crate) use search::{SEARCH_COLUMN, Words, search_vector};
+pub(crate) use search::{SearchForms, Words};
+pub(crate) use text::TextForms;
+pub(crate) use times::{MOST_SPELLINGS, TimeForms};
 
 use crate::value::Value;
 

@@ -1,12 +1,11 @@
 //! Arithmetic and aggregates that give the same results on every database.
 
+use std::ops::RangeInclusive;
+
 use super::Form;
-use crate::dialect::{Backend, Dialect};
+use crate::dialect::Dialect;
 use crate::metadata::ColumnMeta;
 use crate::value::ColumnType;
-
-/// PostgreSQL's own cast keeps only 6 digits of a `real`, and 15 of a double.
-const FLOAT_AS_NUMERIC: &str = "CAST(CAST(CAST({0} AS double precision) AS text) AS numeric)";
 
 #[derive(Debug, Clone, Copy, PartialEq, Eq)]
 pub(crate) enum Arithmetic {
@@ -19,6 +18,7 @@ pub(crate) enum Arithmetic {
 /// An aggregate function.
 #[derive(Debug, Clone, Copy, PartialEq, Eq)]
 pub(crate) enum Summary {
+    /// `COUNT(*)`.
     Rows,
     Count,
     CountDistinct,
@@ -30,155 +30,193 @@ pub(crate) enum Summary {
     Shared,
 }
 
-impl Dialect {
-    /// SQLite holds decimals as floats, so it computes with them through functions of the driver.
-    fn lacks_decimals(&self, ty: &ColumnType) -> bool {
-        self.capabilities.lacks_decimals && *ty == ColumnType::Decimal
-    }
+/// How one database computes with numbers. The operand `{0}` is a number.
+pub(crate) trait NumberForms: Sync {
+    /// `{0}` and `{1}`, which are decimals, under the operator `+`, `-` or `*`, without a loss of digits.
+    fn decimal_arithmetic(&self, operator: char) -> Form;
 
+    /// The aggregate function that adds decimals without a loss of digits.
+    fn decimal_sum(&self) -> &'static str;
+
+    /// Divides two pieces of SQL. Integers are cut towards zero, and decimals are rounded to ten places.
+    fn quotient(&self, ty: &ColumnType, dividend: &str, divisor: &str) -> String;
+
+    fn floor(&self) -> Form;
+
+    fn ceil(&self) -> Form;
+
+    /// A piece of SQL as a float of 64 bits.
+    fn as_float(&self, number: &str) -> String;
+
+    /// `{0}` as the type `to`, which is an integer or a decimal. A cast to an integer cuts the fraction off.
+    fn as_exact(&self, from: &ColumnType, to: &ColumnType) -> Form;
+
+    /// The decimal `{0}` with so many places. Halves go away from zero.
+    fn round_decimal(&self, places: u32) -> Form;
+
+    /// The float `{0}` with so many places. It counts as the decimal that it prints as when it is an `f64`, which is
+    /// all that SQLite has.
+    fn round_float(&self, places: u32) -> Form;
+
+    /// The decimal `{0}`, or an overflow error if a `decimal(precision, scale)` cannot hold it unchanged.
+    fn checked_decimal(&self, precision: u32, scale: u32) -> Form;
+
+    /// SQL that fails as an overflow, for a `{0}` that a field of the integer type `ty` cannot hold. `None` means that
+    /// the field's column refuses such a number itself.
+    fn integer_overflow(&self, ty: &ColumnType) -> Option<&'static str>;
+
+    /// The aggregate `function`, which is `MIN` or `MAX`, of a `{0}` of any ordered type. `over` follows the call.
+    fn extreme(&self, function: &str, ty: &ColumnType, over: &str) -> Form;
+
+    /// The aggregate that gives the `{0}` that all rows of a group have. Its type may have no order.
+    fn shared_value(&self, ty: &ColumnType, over: &str) -> Form;
+}
+
+impl Dialect {
+    /// Computes with `{0}` and `{1}`. `ty` is the type of the result. A division by zero gives NULL.
     pub(crate) fn arithmetic(&self, operation: Arithmetic, ty: &ColumnType) -> Form {
-        let sign = match operation {
+        let operator = match operation {
             Arithmetic::Add => '+',
             Arithmetic::Subtract => '-',
             Arithmetic::Multiply => '*',
-            Arithmetic::Divide => return self.quotient(ty, "{0}", "NULLIF({1}, 0)").into(),
+            Arithmetic::Divide => return self.numbers.quotient(ty, "{0}", "NULLIF({1}, 0)").into(),
         };
-        Form::from(if self.lacks_decimals(ty) {
-            format!("orm_decimal({{0}}, '{sign}', {{1}})")
-        } else {
-            format!("({{0}} {sign} {{1}})")
-        })
-    }
-
-    /// Integers are cut towards zero, and decimals rounded to ten places.
-    fn quotient(&self, ty: &ColumnType, dividend: &str, divisor: &str) -> String {
-        match (ty, self.backend) {
-            (ColumnType::Decimal, Backend::Sqlite) => format!("round(CAST({dividend} AS REAL) / {divisor}, 10)"),
-            (ColumnType::Decimal, _) => format!("ROUND(CAST({dividend} AS DECIMAL(65, 30)) / {divisor}, 10)"),
-            (_, Backend::MariaDb | Backend::MySql) if ty.is_integer() => format!("({dividend} DIV {divisor})"),
-            (_, Backend::Sqlite) if !ty.is_integer() => format!("(CAST({dividend} AS REAL) / {divisor})"),
-            // The sum of integers is a `numeric`.
-            (_, Backend::Postgres) if ty.is_integer() => format!("(CAST({dividend} AS bigint) / {divisor})"),
-            _ => format!("({dividend} / {divisor})"),
+        match ty {
+            ColumnType::Decimal => self.numbers.decimal_arithmetic(operator),
+            _ => infix(operator),
         }
     }
 
-    /// The number `{0}` as another type of number. A fraction is cut off.
+    /// The number `{0}` as another type of number. A cast to an integer cuts the fraction off.
     pub(crate) fn number_cast(&self, from: &ColumnType, to: &ColumnType) -> Form {
-        let is_unsigned = matches!(from, ColumnType::U8 | ColumnType::U16 | ColumnType::U32 | ColumnType::U64);
-        Form::from(match (to, self.backend) {
-            (ColumnType::F32 | ColumnType::F64, _) => self.as_float(),
-            (ColumnType::Decimal, Backend::Postgres) if matches!(from, ColumnType::F32 | ColumnType::F64) => {
-                FLOAT_AS_NUMERIC
-            }
-            (ColumnType::Decimal, Backend::Postgres) => "CAST({0} AS numeric)",
-            (ColumnType::Decimal, Backend::MariaDb | Backend::MySql) if !from.is_integer() => {
-                "CAST({0} AS DECIMAL(65, 15))"
-            }
-            (_, Backend::Postgres) if from.is_integer() => "CAST({0} AS bigint)",
-            // What is subtracted from an unsigned number could not go below zero. `SIGNED` would wrap a large one around.
-            (_, Backend::MariaDb | Backend::MySql) if is_unsigned => "CAST({0} AS DECIMAL(20, 0))",
-            _ if from.is_integer() || *to == ColumnType::Decimal => "{0}",
-            (_, Backend::Sqlite) => "CAST({0} AS INTEGER)",
-            (_, Backend::Postgres) => "CAST(TRUNC({0}) AS bigint)",
-            _ => "CAST(TRUNCATE({0}, 0) AS SIGNED)",
-        })
+        match to {
+            ColumnType::F32 | ColumnType::F64 => self.numbers.as_float("{0}").into(),
+            _ => self.numbers.as_exact(from, to),
+        }
     }
 
-    fn as_float(&self) -> &'static str {
-        if self.is_mysql_family() { "({0} + 0e0)" } else { "CAST({0} AS double precision)" }
-    }
-
-    /// The number `{0}` with so many places. Halves go away from zero. A float counts as the decimal that it prints as when
-    /// it is an `f64`, which is all that SQLite has.
+    /// The number `{0}` with so many places. Halves go away from zero.
     pub(crate) fn rounded(&self, places: u32, ty: &ColumnType) -> Form {
-        let decimal = match self.backend {
-            Backend::Postgres => FLOAT_AS_NUMERIC,
-            _ => "CAST({0} AS DECIMAL(65, 30))",
-        };
-        Form::from(match (ty, self.backend) {
+        match ty {
+            ColumnType::Decimal => self.numbers.round_decimal(places),
             _ if ty.is_integer() => "{0}".into(),
-            (ColumnType::Decimal, Backend::Sqlite) => format!("orm_decimal({{0}}, 'round', {places})"),
-            (ColumnType::Decimal, _) => format!("ROUND({{0}}, {places})"),
-            (_, Backend::Sqlite) => format!("orm_round({{0}}, {places})"),
-            _ => {
-                let rounded = self.as_float().replace("{0}", &format!("ROUND({decimal}, {places})"));
-                format!("CASE WHEN ABS({{0}}) < 1e15 THEN {rounded} ELSE {{0}} END")
-            }
-        })
+            _ => self.numbers.round_float(places),
+        }
     }
 
-    /// The decimal `{0}`, or an error if the column would have to round it.
-    fn unrounded(&self, precision: u32, scale: u32) -> Form {
-        // Neither server has a function that raises an error, so these overflow. They use the operand, as a constant
-        // would be evaluated whether or not its branch is taken.
-        let failure = match self.backend {
-            Backend::Sqlite => {
-                let whole = precision.saturating_sub(scale);
-                return format!("orm_decimal(orm_decimal({{0}}, 'places', {scale}), 'whole digits', {whole})").into();
-            }
-            Backend::Postgres => "CAST(abs({0}) + 1e30 AS bigint) > 0",
-            Backend::MariaDb | Backend::MySql => "EXP(ABS({0}) + 1000) > 0",
-        };
-        format!("CASE WHEN {{0}} = ROUND({{0}}, {scale}) THEN {{0}} WHEN {failure} THEN NULL END").into()
-    }
-
-    /// A computed value on its way into a column. It fails as an overflow where the database would round a decimal, or
-    /// store an integer that the field cannot hold.
+    /// The computed value `{0}` on its way into a column. It fails as an overflow where the database would round a
+    /// decimal, or store an integer that the field cannot hold.
     pub(crate) fn fitted_to_column(&self, column: &ColumnMeta) -> Form {
-        let ty = &column.ty;
-        let (low, high): (i64, i64) = match (ty, column.precision) {
-            (ColumnType::Decimal, Some(precision)) => return self.unrounded(precision, column.scale.unwrap_or(0)),
-            _ if !ty.is_integer() || self.is_mysql_family() => return "{0}".into(),
-            (ColumnType::I16 | ColumnType::I32 | ColumnType::I64, _) if self.backend == Backend::Postgres => {
-                return "{0}".into();
-            }
-            (ColumnType::I8, _) => (i8::MIN.into(), i8::MAX.into()),
-            (ColumnType::I16, _) => (i16::MIN.into(), i16::MAX.into()),
-            (ColumnType::I32, _) => (i32::MIN.into(), i32::MAX.into()),
-            (ColumnType::U8, _) => (0, u8::MAX.into()),
-            (ColumnType::U16, _) => (0, u16::MAX.into()),
-            (ColumnType::U32, _) => (0, u32::MAX.into()),
-            (ColumnType::U64, _) => (0, i64::MAX),
-            _ => (i64::MIN, i64::MAX),
-        };
-        let overflow = match self.backend {
-            Backend::Postgres => "CAST({0} + 1e30 AS bigint)",
-            _ => "abs(-9223372036854775807 - 1)",
-        };
-        format!("CASE WHEN {{0}} NOT BETWEEN {low} AND {high} THEN {overflow} ELSE {{0}} END").into()
+        if column.ty == ColumnType::Decimal
+            && let Some(precision) = column.precision
+        {
+            return self.numbers.checked_decimal(precision, column.scale.unwrap_or(0));
+        }
+        if let Some(range) = integer_range(&column.ty)
+            && let Some(overflow) = self.numbers.integer_overflow(&column.ty)
+        {
+            let (low, high) = range.into_inner();
+            return format!("CASE WHEN {{0}} NOT BETWEEN {low} AND {high} THEN {overflow} ELSE {{0}} END").into();
+        }
+        "{0}".into()
     }
 
-    /// An aggregate over `{0}`, whose type is `ty`. `over` follows each call, and is empty unless it is over a window.
-    pub(crate) fn summary(&self, summary: Summary, ty: &ColumnType, over: &str) -> Form {
-        let sum = format!("{}({{0}}){over}", if self.lacks_decimals(ty) { "orm_sum" } else { "SUM" });
-        let function = match summary {
-            Summary::Rows => return format!("COUNT(*){over}").into(),
-            Summary::Count => return format!("COUNT({{0}}){over}").into(),
-            Summary::CountDistinct => return "COUNT(DISTINCT {0})".into(),
-            Summary::Sum if *ty == ColumnType::F32 => return format!("SUM({}){over}", self.as_float()).into(),
-            Summary::Sum => return sum.into(),
-            Summary::Average if *ty == ColumnType::Decimal => {
-                return self.quotient(ty, &sum, &format!("COUNT({{0}}){over}")).into();
-            }
-            Summary::Average => return format!("AVG({}){over}", self.as_float()).into(),
-            Summary::Shared
-                if self.backend == Backend::Postgres && matches!(ty, ColumnType::Json | ColumnType::Vector(_)) =>
-            {
-                return "(array_agg({0}))[1]".into();
-            }
-            Summary::Minimum | Summary::Shared => "MIN",
-            Summary::Maximum => "MAX",
-        };
-        Form::from(match (self.backend, ty) {
-            (Backend::Postgres, ColumnType::Bool) => format!("({function}(CAST({{0}} AS integer)){over} = 1)"),
-            (Backend::Postgres, ColumnType::Uuid) => {
-                format!("CAST({function}(CAST({{0}} AS text) COLLATE \"C\"){over} AS uuid)")
-            }
-            (Backend::Postgres, ColumnType::Bytes) => {
-                format!("decode({function}(encode({{0}}, 'hex') COLLATE \"C\"){over}, 'hex')")
-            }
-            _ => format!("{function}({{0}}){over}"),
-        })
+    /// An aggregate over `{0}`, whose type is `ty`. `over` follows each call, and is empty unless there is a window.
+    pub(crate) fn summary(&self, aggregate: Summary, ty: &ColumnType, over: &str) -> Form {
+        let numbers = self.numbers;
+        let count = || format!("COUNT({{0}}){over}");
+        let decimal_sum = || format!("{}({{0}}){over}", numbers.decimal_sum());
+        match (aggregate, ty) {
+            (Summary::Rows, _) => format!("COUNT(*){over}").into(),
+            (Summary::Count, _) => count().into(),
+            (Summary::CountDistinct, _) => "COUNT(DISTINCT {0})".into(),
+            (Summary::Sum, ColumnType::Decimal) => decimal_sum().into(),
+            // PostgreSQL would add these up in single precision.
+            (Summary::Sum, ColumnType::F32) => format!("SUM({}){over}", numbers.as_float("{0}")).into(),
+            (Summary::Sum, _) => format!("SUM({{0}}){over}").into(),
+            (Summary::Average, ColumnType::Decimal) => numbers.quotient(ty, &decimal_sum(), &count()).into(),
+            (Summary::Average, _) => format!("AVG({}){over}", numbers.as_float("{0}")).into(),
+            (Summary::Minimum, _) => numbers.extreme("MIN", ty, over),
+            (Summary::Maximum, _) => numbers.extreme("MAX", ty, over),
+            (Summary::Shared, _) => numbers.shared_value(ty, over),
+        }
+    }
+}
+
+/// `{0}` and `{1}` under an operator of standard SQL.
+pub(in crate::dialect) fn infix(operator: char) -> Form {
+    format!("({{0}} {operator} {{1}})").into()
+}
+
+/// The quotient of two decimals on a server. The cast gives the division enough places to round from.
+pub(in crate::dialect) fn decimal_quotient(dividend: &str, divisor: &str) -> String {
+    format!("ROUND(CAST({dividend} AS DECIMAL(65, 30)) / {divisor}, 10)")
+}
+
+/// The float `{0}` as the SQL `rounded` gives it. From 1e15 on a float has no places, and might not fit a decimal.
+pub(in crate::dialect) fn rounded_if_small(rounded: &str) -> Form {
+    format!("CASE WHEN ABS({{0}}) < 1e15 THEN {rounded} ELSE {{0}} END").into()
+}
+
+/// The decimal `{0}` if it has at most `scale` places. Otherwise the condition `overflow` is evaluated.
+///
+/// The servers have no function that raises an error, so that condition overflows. It has to use the operand, because
+/// a constant would be evaluated whether or not its branch is taken.
+pub(in crate::dialect) fn unrounded_or(scale: u32, overflow: &str) -> Form {
+    format!("CASE WHEN {{0}} = ROUND({{0}}, {scale}) THEN {{0}} WHEN {overflow} THEN NULL END").into()
+}
+
+/// The numbers that a field of an integer type can be stored with.
+fn integer_range(ty: &ColumnType) -> Option<RangeInclusive<i64>> {
+    match ty {
+        ColumnType::I8 => Some(i8::MIN.into()..=i8::MAX.into()),
+        ColumnType::I16 => Some(i16::MIN.into()..=i16::MAX.into()),
+        ColumnType::I32 => Some(i32::MIN.into()..=i32::MAX.into()),
+        ColumnType::I64 => Some(i64::MIN..=i64::MAX),
+        ColumnType::U8 => Some(0..=u8::MAX.into()),
+        ColumnType::U16 => Some(0..=u16::MAX.into()),
+        ColumnType::U32 => Some(0..=u32::MAX.into()),
+        ColumnType::U64 => Some(0..=i64::MAX),
+        _ => None,
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+    use crate::dialect::Backend;
+
+    #[test]
+    fn each_database_divides_integers_without_a_fraction() {
+        let divide = |backend| Dialect::new(backend).arithmetic(Arithmetic::Divide, &ColumnType::I64).text;
+        assert_eq!(divide(Backend::Sqlite), "({0} / NULLIF({1}, 0))");
+        assert_eq!(divide(Backend::Postgres), "(CAST({0} AS bigint) / NULLIF({1}, 0))");
+        assert_eq!(divide(Backend::MySql), "({0} DIV NULLIF({1}, 0))");
+    }
+
+    #[test]
+    fn sqlite_adds_decimals_through_the_driver() {
+        let add = |ty| Dialect::new(Backend::Sqlite).arithmetic(Arithmetic::Add, &ty).text;
+        assert_eq!(add(ColumnType::Decimal), "orm_decimal({0}, '+', {1})");
+        assert_eq!(add(ColumnType::F64), "({0} + {1})");
+    }
+
+    #[test]
+    fn the_window_follows_both_calls_of_a_decimal_average() {
+        let average = Dialect::new(Backend::Sqlite).summary(Summary::Average, &ColumnType::Decimal, " OVER w");
+        assert_eq!(average.text, "round(CAST(orm_sum({0}) OVER w AS REAL) / COUNT({0}) OVER w, 10)");
+    }
+
+    #[test]
+    fn an_unsigned_number_is_not_cast_to_signed_on_mysql() {
+        let cast = Dialect::new(Backend::MySql).number_cast(&ColumnType::U64, &ColumnType::I64);
+        assert_eq!(cast.text, "CAST({0} AS DECIMAL(20, 0))");
+    }
+
+    #[test]
+    fn postgres_checks_only_the_integers_that_it_has_no_type_for() {
+        let numbers = Dialect::new(Backend::Postgres).numbers;
+        assert!(numbers.integer_overflow(&ColumnType::I32).is_none());
+        assert!(numbers.integer_overflow(&ColumnType::U32).is_some());
     }
 }

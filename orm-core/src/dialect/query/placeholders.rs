@@ -1,6 +1,6 @@
 //! Finds the placeholders in SQL that an application wrote.
 
-use crate::dialect::{Backend, Dialect, TokenKind};
+use crate::dialect::{Backend, Dialect, Placeholders, TokenKind};
 use crate::error::{Result, error};
 use crate::value::Value;
 
@@ -44,7 +44,7 @@ impl Dialect {
         for piece in self.pieces(sql, values.len())? {
             match piece {
                 Piece::Text(part) => text.push_str(part),
-                Piece::Bound(index) if self.capabilities.numbers_parameters => {
+                Piece::Bound(index) if self.capabilities.placeholders == Placeholders::Numbered => {
                     text.push_str(&format!("${}", index + 1))
                 }
                 Piece::Bound(index) => {
@@ -53,6 +53,6 @@ impl Dialect {
                 }
             }
         }
-        Ok((text, if self.capabilities.numbers_parameters { values } else { in_turn }))
+        Ok((text, if self.capabilities.placeholders == Placeholders::Numbered { values } else { in_turn }))
     }
 }

@@ -1,37 +1,42 @@
-//! Full-text search: what a person typed comes in, and each database's query for those words goes out.
+//! Full-text search, and the search for the nearest vectors.
+//!
+//! What a person typed is never passed on as a query. `+rust "O'Neil"` becomes the words `rust`, `O` and `Neil`, and
+//! each database then asks for the rows that have all of them.
 
 use super::Form;
 use crate::dialect::Dialect;
-use crate::value::Value;
-
-/// The hidden column that holds a row's searched text on MySQL and MariaDB.
-pub(crate) const SEARCH_COLUMN: &str = "orm_search";
+use crate::value::{Distance, Value};
 
 /// Further words are left out, as each database has some limit to the size of a query.
 const MOST_WORDS: usize = 64;
 /// A longer word is cut. No database indexes one, and MySQL could not compile the pattern for it.
 const MOST_CHARACTERS: usize = 255;
 
-/// The lengths of the words that InnoDB indexes, and the common words that it does not, as the servers are set by default.
-const INNODB_LENGTHS: std::ops::RangeInclusive<usize> = 3..=84;
-const INNODB_STOP_WORDS: [&str; 18] = [
-    "about", "are", "com", "for", "from", "how", "that", "the", "this", "und", "was", "what", "when", "where", "who",
-    "will", "with", "www",
-];
+/// How one database searches.
+pub(crate) trait SearchForms: Sync {
+    /// What a full-text index holds, given the quoted name of the table that has it and the quoted names of its columns.
+    fn searched_text(&self, table: &str, columns: &[String]) -> String;
+
+    /// The searched text `{0}` has all the words.
+    fn has_words(&self, words: &Words) -> Form;
+
+    /// How well the searched text `{0}` answers the words, as a float that is greater for a better answer.
+    fn rank(&self, words: &Words) -> Form;
+
+    /// The distance between the vectors `{0}` and `{1}`, or `None` if the database has no vectors.
+    fn distance(&self, kind: Distance) -> Option<Form>;
+
+    /// A cosine distance in the form that an index can serve. It only has to put rows in the right order.
+    fn indexed_cosine(&self) -> Option<Form>;
+}
 
 /// The words of a search. None has a character that any database's query language gives a meaning.
-#[derive(Clone, PartialEq)]
+#[derive(Debug, Clone, PartialEq)]
 pub(crate) struct Words(Vec<String>);
 
 impl Words {
     pub(crate) fn of(typed: &str) -> Self {
-        let separates = |letter: char| {
-            let is_punctuation =
-                matches!(letter, '\u{a1}'..='\u{bf}' | '\u{2000}'..='\u{206f}' | '\u{3000}'..='\u{303f}');
-            !letter.is_alphanumeric()
-                && (letter.is_ascii() || letter.is_whitespace() || letter.is_control() || is_punctuation)
-        };
-        let words = typed.split(separates).filter(|word| word.chars().any(char::is_alphanumeric));
+        let words = typed.split(is_separator).filter(|word| word.chars().any(char::is_alphanumeric));
         Self(words.take(MOST_WORDS).map(|word| word.chars().take(MOST_CHARACTERS).collect()).collect())
     }
 
@@ -39,77 +44,35 @@ impl Words {
         self.0.is_empty()
     }
 
+    pub(in crate::dialect) fn as_slice(&self) -> &[String] {
+        &self.0
+    }
+
     /// Each as a string of FTS5, so that `AND` and `NEAR` are words too.
     pub(crate) fn for_fts5(&self) -> Value {
         Value::Text(format!("\"{}\"", self.0.join("\" \"")))
     }
-
-    fn for_postgres(&self) -> Value {
-        Value::Text(self.0.join(" "))
-    }
-
-    /// The query for the words that InnoDB has indexed, if there are any, and the other words.
-    fn for_innodb(&self) -> (Option<Value>, Vec<String>) {
-        let is_indexed = |word: &String| {
-            INNODB_LENGTHS.contains(&word.chars().count())
-                && word.chars().all(char::is_alphanumeric)
-                && !INNODB_STOP_WORDS.contains(&word.as_str())
-        };
-        // Letter by letter, as the server lowers the text.
-        let lowered = |word: &String| word.chars().filter_map(|letter| letter.to_lowercase().next()).collect();
-        let (indexed, others): (Vec<String>, _) = self.0.iter().map(lowered).partition(is_indexed);
-        ((!indexed.is_empty()).then(|| Value::Text(format!("+{}", indexed.join(" +")))), others)
-    }
 }
 
-/// What PostgreSQL indexes of these columns. A query uses the index only if it has the same expression.
-///
-/// Without its punctuation, a path or an address is several words, as it is on the other databases.
-pub(crate) fn search_vector(columns: &[String]) -> String {
-    let texts: Vec<_> =
-        columns.iter().map(|column| format!("coalesce(CAST({column} AS text), '') COLLATE \"default\"")).collect();
-    format!("to_tsvector('simple', {})", without_punctuation(&texts.join(" || ' ' || ")))
-}
-
-/// The query for the words in `?`. The locale may count a vowel mark as punctuation, so they are cut as the text is.
-fn search_query() -> String {
-    format!("plainto_tsquery('simple', {})", without_punctuation("?"))
-}
-
-fn without_punctuation(text: &str) -> String {
-    format!("regexp_replace({text}, '[[:punct:]]+', ' ', 'g')")
+/// Whether a character ends a word. Beyond ASCII, one that is no letter may still be part of a word, as a vowel mark is.
+fn is_separator(letter: char) -> bool {
+    let is_punctuation = matches!(letter, '\u{a1}'..='\u{bf}' | '\u{2000}'..='\u{206f}' | '\u{3000}'..='\u{303f}');
+    !letter.is_alphanumeric() && (letter.is_ascii() || letter.is_whitespace() || letter.is_control() || is_punctuation)
 }
 
 impl Dialect {
-    /// On a server, what the full-text index of these columns holds, in the table that goes by `alias`.
+    /// What the full-text index of these columns holds, in the table that goes by `alias`.
     pub(crate) fn searched_text<'a>(&self, alias: &str, columns: impl Iterator<Item = &'a str>) -> String {
-        let qualified = |name: &str| format!("{}.{}", self.quote(alias), self.quote(name));
-        if self.is_mysql_family() {
-            qualified(SEARCH_COLUMN)
-        } else {
-            search_vector(&columns.map(qualified).collect::<Vec<_>>())
-        }
+        let columns: Vec<String> = columns.map(|name| self.quote(name)).collect();
+        self.search.searched_text(&self.quote(alias), &columns)
     }
 
-    /// On a server, whether the `searched_text` in `{0}` has all the words.
     pub(crate) fn has_words(&self, words: &Words) -> Form {
-        if !self.is_mysql_family() {
-            return Form::new(format!("{{0}} @@ {}", search_query()), [words.for_postgres()]);
-        }
-        let (indexed, others) = words.for_innodb();
-        let tests = indexed.iter().map(|_| "MATCH ({0}) AGAINST (? IN BOOLEAN MODE)");
-        let tests: Vec<_> = tests.chain(others.iter().map(|_| "{0} REGEXP ?")).collect();
-        let patterns = others.iter().map(|word| Value::Text(format!("(^|[^[:alnum:]]){word}([^[:alnum:]]|$)")));
-        Form::new(format!("({})", tests.join(" AND ")), indexed.into_iter().chain(patterns).collect::<Vec<_>>())
+        self.search.has_words(words)
     }
 
-    /// On a server, how well that text answers the words.
     pub(crate) fn search_rank(&self, words: &Words) -> Form {
-        if !self.is_mysql_family() {
-            let rank = format!("CAST(ts_rank({{0}}, {}) AS double precision)", search_query());
-            return Form::new(rank, [words.for_postgres()]);
-        }
-        words.for_innodb().0.map_or("0e0".into(), |query| Form::new("MATCH ({0}) AGAINST (? IN BOOLEAN MODE)", [query]))
+        self.search.rank(words)
     }
 }
 
@@ -121,5 +84,11 @@ mod tests {
     fn only_words_are_kept() {
         assert_eq!(Words::of("+c++ \"O’Neil\"\0naïve_x -- 😀 ¿qué?").0, ["c", "O", "Neil", "naïve", "x", "qué"]);
         assert!(Words::of(" *\"- ").is_empty());
+    }
+
+    #[test]
+    fn a_long_search_is_cut() {
+        assert_eq!(Words::of(&"a ".repeat(100)).0.len(), MOST_WORDS);
+        assert_eq!(Words::of(&"é".repeat(300)).0, ["é".repeat(MOST_CHARACTERS)]);
     }
 }

@@ -9,11 +9,11 @@ use crate::value::{ColumnType, DatePart, Shift, Unit, Value};
 
 pub(super) fn register(database: &Connection, flags: FunctionFlags) -> Result<()> {
     database.create_scalar_function("orm_part", 2, flags, |call| {
-        let part = named(call, DatePart::ALL)?;
+        let part = named(call, &DatePart::ALL, DatePart::name)?;
         Ok(time(call, 0)?.map(|time| part.of(time)))
     })?;
     database.create_scalar_function("orm_truncate", 3, flags, |call| {
-        let (unit, is_date) = (named(call, Unit::ALL)?, call.get(2)?);
+        let (unit, is_date) = (named(call, &Unit::ALL, Unit::name)?, call.get(2)?);
         time(call, 0)?.map(|time| spelled(unit.start_of(time), is_date)).transpose()
     })?;
     database.create_scalar_function("orm_shift", 4, flags, |call| {
@@ -26,12 +26,12 @@ pub(super) fn register(database: &Connection, flags: FunctionFlags) -> Result<()
 }
 
 /// The choice whose name is the second argument. SQLite keeps it for the other rows of the statement.
-fn named<T: std::fmt::Debug + Copy + Send + Sync + 'static, const N: usize>(
-    call: &Context<'_>,
-    choices: [T; N],
-) -> Result<T> {
+fn named<T>(call: &Context<'_>, choices: &[T], name_of: fn(T) -> &'static str) -> Result<T>
+where
+    T: Copy + Send + Sync + 'static,
+{
     let find = |name: rusqlite::types::ValueRef<'_>| {
-        choices.into_iter().find(|choice| name.as_str() == Ok(&format!("{choice:?}"))).ok_or("there is no such unit")
+        choices.iter().copied().find(|choice| name.as_str() == Ok(name_of(*choice))).ok_or("there is no such unit")
     };
     call.get_or_create_aux(1, find).map(|choice| *choice)
 }

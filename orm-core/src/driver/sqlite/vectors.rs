@@ -3,11 +3,12 @@
 use rusqlite::functions::FunctionFlags;
 use rusqlite::{Connection, Error, Result};
 
+use crate::dialect::distance_function;
 use crate::value::{Distance, numbers_in};
 
 pub(super) fn register(database: &Connection, flags: FunctionFlags) -> Result<()> {
     for kind in [Distance::Cosine, Distance::L2, Distance::InnerProduct] {
-        database.create_scalar_function(kind.sqlite_name(), 2, flags, move |call| {
+        database.create_scalar_function(distance_function(kind), 2, flags, move |call| {
             let vector =
                 |place| call.get_raw(place).as_blob_or_null().map_err(|cause| Error::UserFunctionError(cause.into()));
             match vector(0)?.zip(vector(1)?) {

@@ -59,7 +59,7 @@ impl FindRequest {
         let is_simple = |(column, part): (ColumnId, &Value)| match part {
             Value::Int(_) | Value::Bytes(_) => true,
             Value::Text(text) if text.is_ascii() => true,
-            Value::Uuid(_) if manager.dialect().capabilities.keeps_times_as_text => false,
+            Value::Uuid(_) if manager.dialect().capabilities.keeps_uuids_as_text => false,
             Value::Text(_) | Value::Uuid(_) => is_as_given(column),
             _ => false,
         };

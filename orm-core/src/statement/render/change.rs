@@ -1,6 +1,7 @@
 //! Writes UPDATE and DELETE.
 
 use super::renderer::{Renderer, ScopeIndex};
+use crate::dialect::AssignmentsSee;
 use crate::dialect::Sql;
 use crate::driver::{Access, Statement};
 use crate::error::{Result, error};
@@ -19,12 +20,17 @@ impl Update {
     pub(crate) fn render_returning(self, manager: &EntityManager, returning: &[ExprNode]) -> Result<Statement> {
         let Self { table: id, mut assignments, filters, visibility } = self;
         let (table, capabilities) = (&manager.model().tables[id], &manager.dialect().capabilities);
-        if let Some(entity) = manager.model().entities.get(id).filter(|_| capabilities.assigns_in_turn) {
+        if let Some(entity) = manager
+            .model()
+            .entities
+            .get(id)
+            .filter(|_| capabilities.assignments_see == AssignmentsSee::EarlierAssignments)
+        {
             assignments = readers_first(entity, assignments)?;
         }
         let reads_tables = |op: &Op| matches!(op, Op::Subquery(..) | Op::Via(_) | Op::Fragment(_) | Op::SeaQuery(_));
-        let needs_from =
-            capabilities.assignments_see_own_writes && assignments.iter().any(|(_, node)| node.has(&reads_tables));
+        let needs_from = capabilities.assignments_see == AssignmentsSee::EarlierRows
+            && assignments.iter().any(|(_, node)| node.has(&reads_tables));
         let (mut renderer, scope) = Renderer::for_write(manager, id);
         assignments.iter().for_each(|(column, node)| renderer.check_assignment(id, *column, node));
         renderer.sql.push("UPDATE ").table(table).push(" SET ");

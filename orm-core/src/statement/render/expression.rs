@@ -1,7 +1,7 @@
 //! Writes expressions.
 
 use super::renderer::{Renderer, ScopeIndex};
-use crate::dialect::query::{Form, Function, Piece};
+use crate::dialect::query::{Form, Piece};
 use crate::error::{Error, error};
 use crate::metadata::{ColumnId, RelationId, TableId};
 use crate::statement::Visibility;
@@ -83,9 +83,6 @@ impl Renderer<'_> {
             }
             Op::HasWords(words) => return self.has_words(scope, words),
             Op::Relevance(words) => return self.relevance(scope, words),
-            Op::Function(Function::Distance(_)) if !dialect.capabilities.has_vectors => {
-                return self.fail(error!(InvalidQuery, "vectors need PostgreSQL with pgvector, or SQLite"));
-            }
             Op::Case => return self.case(scope, args),
             Op::Fragment(text) => return self.fragment(scope, text, args),
             Op::SeaQuery(_) if !args.is_empty() => {
@@ -104,7 +101,10 @@ impl Renderer<'_> {
             Op::Cast => dialect.number_cast(&first.ty, &node.ty),
             Op::SameText => dialect.same_text(),
             Op::Round(places) => dialect.rounded(*places, &node.ty),
-            Op::Function(function) => dialect.function(*function, &first.ty, &node.ty),
+            Op::Function(function) => match dialect.function(*function, &first.ty, &node.ty) {
+                Ok(form) => form,
+                Err(error) => return self.fail(error),
+            },
             Op::SortPrefix(characters) => dialect.sort_prefix(*characters),
             Op::Lowercase => dialect.lowercase(),
             Op::CharCount => dialect.char_count(),

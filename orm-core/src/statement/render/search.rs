@@ -7,6 +7,7 @@
 
 use super::renderer::{KEEP_COPY, Renderer, ScopeIndex};
 use crate::catalog::search_keys_name;
+use crate::dialect::FullTextIndex;
 use crate::dialect::query::{Form, Words};
 use crate::error::error;
 use crate::metadata::{ColumnId, SearchMeta};
@@ -60,13 +61,14 @@ impl<'a> Renderer<'a> {
     }
 
     fn needs_hits(&self, scope: ScopeIndex) -> bool {
-        self.sql.dialect.capabilities.searches_in_own_table || self.copied == Some(self.sources[scope].table)
+        self.sql.dialect.capabilities.full_text == FullTextIndex::SeparateTable
+            || self.copied == Some(self.sources[scope].table)
     }
 
     /// A derived table with the key and the rank of each row that has the words.
     fn hits(&mut self, scope: ScopeIndex, words: &Words) {
         self.push("(SELECT ");
-        if self.sql.dialect.capabilities.searches_in_own_table {
+        if self.sql.dialect.capabilities.full_text == FullTextIndex::SeparateTable {
             self.hits_in_index(scope, words);
         } else {
             self.hits_in_table(scope, words);

@@ -58,7 +58,7 @@ impl Renderer<'_> {
     fn spellings(&self, scope: ScopeIndex, operand: &ExprNode, value: &Value, are_few: bool) -> Option<Vec<Value>> {
         let dialect = self.sql.dialect;
         let Value::Uuid(_) = value else { return dialect.time_spellings(value, are_few) };
-        let spellings = match are_few && dialect.capabilities.keeps_times_as_text {
+        let spellings = match are_few && dialect.capabilities.keeps_uuids_as_text {
             true => &Spelling::OF_UUIDS[..],
             false => &self.facts_of(scope, operand)?.spellings,
         };
@@ -68,7 +68,9 @@ impl Renderer<'_> {
     pub(super) fn comparison(&self, scope: ScopeIndex, comparison: Comparison, args: &[ExprNode]) -> Form {
         let (dialect, value) = (self.sql.dialect, args.last().and_then(ExprNode::as_value));
         let Some(operand) = args.first() else { return "".into() };
-        let form = dialect.compare(comparison, &operand.ty, value);
+        let form = dialect
+            .compare(comparison, &operand.ty, value)
+            .unwrap_or_else(|| format!("{{0}} {} {{1}}", comparison.operator()).into());
         match value {
             Some(uuid @ Value::Uuid(_)) if comparison == Comparison::Equal => {
                 match self.spellings(scope, operand, uuid, true) {

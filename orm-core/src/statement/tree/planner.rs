@@ -4,8 +4,8 @@
 use std::borrow::Cow;
 
 use super::{Op, Select, SortTerm};
-use crate::dialect::Dialect;
 use crate::dialect::query::Function;
+use crate::dialect::{Dialect, VectorSupport};
 use crate::value::Distance;
 
 impl Select {
@@ -25,13 +25,15 @@ impl Select {
         // A cursor, a stream or a later page needs its ties broken, even at the price of the index.
         let is_read_on =
             || self.columns.iter().rev().zip(order.iter().rev()).all(|(column, sort)| *column == sort.node);
-        let drops_key = capabilities.needs_distance_as_only_order
+        let drops_key = capabilities.vectors == (VectorSupport::Indexed { only_as_sole_order: true })
             && first.node.is_distance()
             && (self.skip == 0 && self.take.is_some())
             && ties.iter().all(is_key)
             && !is_read_on();
         let mut order = Cow::from(if drops_key { &order[..1] } else { order });
-        if capabilities.indexes_vectors && first.node.op == Op::Function(Function::Distance(Distance::Cosine)) {
+        if matches!(capabilities.vectors, VectorSupport::Indexed { .. })
+            && first.node.op == Op::Function(Function::Distance(Distance::Cosine))
+        {
             order.to_mut()[0].node.op = Op::Function(Function::IndexedCosine);
         }
         order

@@ -121,7 +121,7 @@ impl Planner<'_> {
             let is_constrained =
                 table.view.is_none() && table.unenforced_keys.iter().all(|key| !key.columns.contains(&column));
             match table.columns[column].ty {
-                ColumnType::Uuid if self.context.manager.dialect().capabilities.keeps_times_as_text => {
+                ColumnType::Uuid if self.context.manager.dialect().capabilities.keeps_uuids_as_text => {
                     facts.spellings.is_empty()
                 }
                 ColumnType::Text | ColumnType::Uuid => is_constrained && facts.spellings.is_empty(),

@@ -1,0 +1,37 @@
+//! MariaDB's answers: like MySQL 5.7, except for what is listed here.
+
+use super::mysql::{self, Json};
+use super::{Backend, Capabilities, Dialect, GeneratedIds, Version, ddl};
+
+pub(super) const OLDEST_TESTED_VERSION: Version = (10, 11, 0);
+
+pub(super) fn dialect(version: Version) -> Dialect {
+    // The two products parted before MySQL 8, and MariaDB's version says nothing about what MySQL has gained since.
+    let mysql = mysql::dialect((5, 7, 0));
+    Dialect {
+        backend: Backend::MariaDb,
+        name: "MariaDB",
+        telemetry_name: "mariadb",
+        version,
+        capabilities: Capabilities {
+            max_bytes: 16 << 20,
+            has_window_functions: true,
+            has_recursion: true,
+            has_json_table: version >= (10, 6, 0),
+            has_nowait: version >= (10, 3, 0),
+            has_skip_locked: version >= (10, 6, 0),
+            generated_ids: if version >= (10, 5, 0) { GeneratedIds::Returning } else { GeneratedIds::Consecutive },
+            enforces_checks: true,
+            requires_computed: false,
+            ..mysql.capabilities
+        },
+        // A document is kept as text, so two of them are compared in the most normal form that the server has.
+        json: if version >= (10, 7, 0) {
+            &Json { equality: "JSON_NORMALIZE({0}) = JSON_NORMALIZE({1}) COLLATE utf8mb4_bin" }
+        } else {
+            &Json { equality: "JSON_COMPACT({0}) = JSON_COMPACT({1})" }
+        },
+        new_ddl: ddl::for_mysql,
+        ..mysql
+    }
+}

@@ -1,0 +1,83 @@
+//! What MySQL can do.
+
+use crate::dialect::{
+    AssignmentsSee, Bundling, Capabilities, FullTextIndex, GeneratedIds, Placeholders, RowLocks, Syntax, VectorSupport,
+    Version,
+};
+
+pub(super) fn at(version: Version) -> Capabilities {
+    Capabilities {
+        syntax: Syntax::MySql,
+        placeholders: Placeholders::QuestionMark,
+        max_parameters: 65_535,
+        // This is the smallest default of `max_allowed_packet`. The driver reads the server's own.
+        max_bytes: 4 << 20,
+        bundling: Bundling::None,
+        infers_parameter_types: false,
+
+        has_window_functions: version >= (8, 0, 0),
+        has_recursion: version >= (8, 0, 3),
+        has_json_table: version >= (8, 0, 4),
+        refuses_limit_inside_in: true,
+        derived_tables_see_out: version >= (8, 0, 14),
+        loses_filters_inside_in: version >= (8, 0, 0),
+        may_repeat_subqueries: false,
+        // `max_sort_length` is 1,024 bytes by default, and a character takes up to four.
+        sorted_characters: Some(256),
+
+        row_locks: if version >= (8, 0, 1) { RowLocks::NamedTable } else { RowLocks::AllTables },
+        has_nowait: version >= (8, 0, 1),
+        has_skip_locked: version >= (8, 0, 1),
+        reads_from_snapshot: true,
+        allows_read_committed: true,
+        locks_in_result_order: false,
+        locks_leave_no_trace: false,
+        has_one_writer: false,
+        savepoints_pile_up: false,
+        has_lock_tables: true,
+
+        compares_text_loosely: true,
+        has_column_charsets: true,
+        enforces_text_length: true,
+        fits_values: true,
+        pads_text: false,
+        reads_bits_as_bytes: true,
+        has_one_integer_width: false,
+        lacks_decimals: false,
+        keeps_times_as_text: false,
+        keeps_uuids_as_text: false,
+
+        full_text: FullTextIndex::HiddenColumn,
+        prefers_order_to_search: false,
+        vectors: VectorSupport::None,
+
+        generated_ids: GeneratedIds::Consecutive,
+        tells_first_id: true,
+        updates_return: false,
+        has_conflict_target: false,
+        hides_written_table: true,
+        assignments_see: AssignmentsSee::EarlierAssignments,
+        checks_keys_by_row: true,
+
+        has_transactional_ddl: false,
+        rebuilds_tables: false,
+        has_foreign_keys_pragma: false,
+        has_schemas: false,
+        shares_enums: false,
+        ignores_column_case: true,
+        lists_collations: true,
+        counts_any_integer_type: true,
+        ignores_key_names: false,
+        keys_need_indexes: true,
+        keys_share_collation: true,
+        restricts_by_default: true,
+        defers_keys: false,
+        enforces_checks: version >= (8, 0, 16),
+        checks_ruled_columns: false,
+        has_comments: true,
+        has_materialized_views: false,
+        renames_in_indexes: false,
+        requires_computed: true,
+        mangles_defaults: true,
+    }
+}

@@ -1,0 +1,47 @@
+//! MySQL's answers. MariaDB shares most of them.
+
+mod capabilities;
+mod charsets;
+mod json;
+mod numbers;
+mod search;
+mod text;
+mod times;
+
+pub(crate) use charsets::NarrowText;
+pub(super) use json::Json;
+pub(crate) use search::SEARCH_COLUMN;
+
+use super::{Backend, Dialect, Version, ddl};
+use crate::value::ColumnType;
+
+pub(super) const OLDEST_TESTED_VERSION: Version = (5, 7, 0);
+
+/// Implements the traits of `dialect::query`, one in each file of this folder.
+struct MySql;
+
+pub(super) fn dialect(version: Version) -> Dialect {
+    Dialect {
+        backend: Backend::MySql,
+        name: "MySQL",
+        telemetry_name: "mysql",
+        version,
+        capabilities: capabilities::at(version),
+        text: &MySql,
+        numbers: &MySql,
+        times: &MySql,
+        json: &Json { equality: "CAST({0} AS JSON) = CAST({1} AS JSON)" },
+        search: &MySql,
+        parameter_type,
+        new_ddl: ddl::for_mysql,
+    }
+}
+
+/// MySQL 8 guesses the type of a parameter, and takes a date or a time for text.
+fn parameter_type(ty: &ColumnType) -> Option<&'static str> {
+    match ty {
+        ColumnType::Date => Some("date"),
+        ColumnType::DateTime | ColumnType::Timestamp => Some("DATETIME(6)"),
+        _ => None,
+    }
+}

@@ -1,0 +1,81 @@
+//! What PostgreSQL can do.
+
+use crate::dialect::{
+    AssignmentsSee, Bundling, Capabilities, FullTextIndex, GeneratedIds, Placeholders, RowLocks, Syntax, VectorSupport,
+    Version,
+};
+
+pub(super) fn at(version: Version) -> Capabilities {
+    Capabilities {
+        syntax: Syntax::Postgres,
+        placeholders: Placeholders::Numbered,
+        max_parameters: 65_535,
+        max_bytes: 900 << 20,
+        bundling: Bundling::OneStatement,
+        infers_parameter_types: true,
+
+        has_window_functions: true,
+        has_recursion: true,
+        has_json_table: false,
+        refuses_limit_inside_in: false,
+        derived_tables_see_out: true,
+        loses_filters_inside_in: false,
+        may_repeat_subqueries: true,
+        sorted_characters: None,
+
+        row_locks: RowLocks::NamedTable,
+        has_nowait: true,
+        has_skip_locked: true,
+        reads_from_snapshot: false,
+        allows_read_committed: true,
+        locks_in_result_order: true,
+        locks_leave_no_trace: true,
+        has_one_writer: false,
+        savepoints_pile_up: true,
+        has_lock_tables: false,
+
+        compares_text_loosely: false,
+        has_column_charsets: false,
+        enforces_text_length: true,
+        fits_values: true,
+        pads_text: true,
+        reads_bits_as_bytes: false,
+        has_one_integer_width: false,
+        lacks_decimals: false,
+        keeps_times_as_text: false,
+        keeps_uuids_as_text: false,
+
+        full_text: FullTextIndex::Expression,
+        prefers_order_to_search: true,
+        vectors: VectorSupport::Indexed { only_as_sole_order: version < (17, 0, 0) },
+
+        generated_ids: GeneratedIds::Returning,
+        tells_first_id: false,
+        updates_return: true,
+        has_conflict_target: true,
+        hides_written_table: false,
+        assignments_see: AssignmentsSee::OldValues,
+        checks_keys_by_row: false,
+
+        has_transactional_ddl: true,
+        rebuilds_tables: false,
+        has_foreign_keys_pragma: false,
+        has_schemas: true,
+        shares_enums: true,
+        ignores_column_case: false,
+        lists_collations: true,
+        counts_any_integer_type: true,
+        ignores_key_names: false,
+        keys_need_indexes: false,
+        keys_share_collation: false,
+        restricts_by_default: false,
+        defers_keys: true,
+        enforces_checks: true,
+        checks_ruled_columns: true,
+        has_comments: true,
+        has_materialized_views: true,
+        renames_in_indexes: true,
+        requires_computed: true,
+        mangles_defaults: false,
+    }
+}

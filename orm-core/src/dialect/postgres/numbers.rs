@@ -1,0 +1,87 @@
+//! Numbers and aggregates on PostgreSQL.
+
+use super::Postgres;
+use crate::dialect::query::{Form, NumberForms, decimal_quotient, infix, rounded_if_small, unrounded_or};
+use crate::value::ColumnType;
+
+/// The float `{0}` as a decimal. The direct cast keeps only 6 digits of a `real`, and 15 of a double.
+const FLOAT_AS_NUMERIC: &str = "CAST(CAST(CAST({0} AS double precision) AS text) AS numeric)";
+
+impl NumberForms for Postgres {
+    fn decimal_arithmetic(&self, operator: char) -> Form {
+        infix(operator)
+    }
+
+    fn decimal_sum(&self) -> &'static str {
+        "SUM"
+    }
+
+    fn quotient(&self, ty: &ColumnType, dividend: &str, divisor: &str) -> String {
+        match ty {
+            ColumnType::Decimal => decimal_quotient(dividend, divisor),
+            // The dividend may be a sum of integers, which is a `numeric`.
+            _ if ty.is_integer() => format!("(CAST({dividend} AS bigint) / {divisor})"),
+            _ => format!("({dividend} / {divisor})"),
+        }
+    }
+
+    fn floor(&self) -> Form {
+        "FLOOR({0})".into()
+    }
+
+    fn ceil(&self) -> Form {
+        "CEIL({0})".into()
+    }
+
+    fn as_float(&self, number: &str) -> String {
+        format!("CAST({number} AS double precision)")
+    }
+
+    fn as_exact(&self, from: &ColumnType, to: &ColumnType) -> Form {
+        Form::from(match (from, to) {
+            (ColumnType::F32 | ColumnType::F64, ColumnType::Decimal) => FLOAT_AS_NUMERIC,
+            (_, ColumnType::Decimal) => "CAST({0} AS numeric)",
+            _ if from.is_integer() => "CAST({0} AS bigint)",
+            // The cast alone would round.
+            _ => "CAST(TRUNC({0}) AS bigint)",
+        })
+    }
+
+    fn round_decimal(&self, places: u32) -> Form {
+        format!("ROUND({{0}}, {places})").into()
+    }
+
+    fn round_float(&self, places: u32) -> Form {
+        rounded_if_small(&self.as_float(&format!("ROUND({FLOAT_AS_NUMERIC}, {places})")))
+    }
+
+    fn checked_decimal(&self, _precision: u32, scale: u32) -> Form {
+        // The column itself refuses too many digits before the point.
+        unrounded_or(scale, "CAST(abs({0}) + 1e30 AS bigint) > 0")
+    }
+
+    fn integer_overflow(&self, ty: &ColumnType) -> Option<&'static str> {
+        match ty {
+            ColumnType::I16 | ColumnType::I32 | ColumnType::I64 => None,
+            // The other integers are kept in a wider or a signed column.
+            _ => Some("CAST({0} + 1e30 AS bigint)"),
+        }
+    }
+
+    fn extreme(&self, function: &str, ty: &ColumnType, over: &str) -> Form {
+        // MIN and MAX are not defined for these three types, so each goes through a type that sorts alike.
+        Form::from(match ty {
+            ColumnType::Bool => format!("({function}(CAST({{0}} AS integer)){over} = 1)"),
+            ColumnType::Uuid => format!("CAST({function}(CAST({{0}} AS text) COLLATE \"C\"){over} AS uuid)"),
+            ColumnType::Bytes => format!("decode({function}(encode({{0}}, 'hex') COLLATE \"C\"){over}, 'hex')"),
+            _ => format!("{function}({{0}}){over}"),
+        })
+    }
+
+    fn shared_value(&self, ty: &ColumnType, over: &str) -> Form {
+        match ty {
+            ColumnType::Json | ColumnType::Vector(_) => "(array_agg({0}))[1]".into(),
+            _ => self.extreme("MIN", ty, over),
+        }
+    }
+}

@@ -1,0 +1,79 @@
+//! Dates and times on PostgreSQL. Each is computed as a `timestamp`, on which no function looks at the session's zone.
+
+use super::Postgres;
+use crate::dialect::query::{Comparison, Form, TimeForms};
+use crate::value::{ColumnType, DatePart, Shift, Unit, Value};
+
+impl TimeForms for Postgres {
+    fn part(&self, part: DatePart, ty: &ColumnType) -> Form {
+        let field = match part {
+            DatePart::Year => "YEAR",
+            DatePart::Month => "MONTH",
+            DatePart::Day => "DAY",
+            DatePart::Weekday => "ISODOW",
+            DatePart::Hour => "HOUR",
+            DatePart::Minute => "MINUTE",
+            DatePart::Second => "SECOND",
+        };
+        // The seconds come with their fraction, which the cast alone would round.
+        format!("CAST(FLOOR(EXTRACT({field} FROM {})) AS integer)", in_utc("{0}", ty)).into()
+    }
+
+    fn truncate(&self, unit: Unit, from: &ColumnType, to: &ColumnType) -> Form {
+        as_type(&format!("date_trunc('{}', {})", unit.name(), in_utc("{0}", from)), to).into()
+    }
+
+    fn shift(&self, shift: Shift, ty: &ColumnType) -> Form {
+        let step = "make_interval(months => ?, days => ?) + CAST(? AS bigint) * interval '1 microsecond'";
+        let moved = format!("{} + {step}", in_utc("{0}", ty));
+        Form::new(as_type(&moved, ty), shift.months_days_microseconds().map(Value::Int))
+    }
+
+    fn seconds_since(&self, ty: &ColumnType) -> Form {
+        format!("CAST(TRUNC(EXTRACT(EPOCH FROM {} - {})) AS bigint)", in_utc("{0}", ty), in_utc("{1}", ty)).into()
+    }
+
+    fn compare_with(&self, _comparison: Comparison, _value: &Value) -> Option<Form> {
+        None
+    }
+
+    fn usual_spellings(&self, _value: &Value) -> Option<Vec<Value>> {
+        None
+    }
+
+    fn all_spellings(&self, _value: &Value) -> Option<Vec<Value>> {
+        None
+    }
+}
+
+/// An operand of the type `ty`, without a zone.
+fn in_utc(operand: &str, ty: &ColumnType) -> String {
+    match ty {
+        ColumnType::Timestamp => format!("(CAST({operand} AS timestamptz) AT TIME ZONE 'UTC')"),
+        ColumnType::Time => format!("CAST({operand} AS time)"),
+        _ => format!("CAST({operand} AS timestamp)"),
+    }
+}
+
+/// Gives a computed `timestamp` the type of its field.
+fn as_type(sql: &str, ty: &ColumnType) -> String {
+    match ty {
+        ColumnType::Date => format!("CAST({sql} AS date)"),
+        ColumnType::Timestamp => format!("(({sql}) AT TIME ZONE 'UTC')"),
+        _ => format!("({sql})"),
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn an_instant_is_truncated_in_utc() {
+        let form = Postgres.truncate(Unit::Month, &ColumnType::Timestamp, &ColumnType::Timestamp);
+        assert_eq!(
+            form.text,
+            "((date_trunc('month', (CAST({0} AS timestamptz) AT TIME ZONE 'UTC'))) AT TIME ZONE 'UTC')"
+        );
+    }
+}
