@@ -3,6 +3,7 @@
 use std::sync::Arc;
 
 use crate::cache::{Cache, CacheSettings};
+pub use crate::catalog::{CatalogChange, DataLoss, DdlStep, Directive, Hazard, Meaning, Object, VOLATILE_FUNCTIONS};
 pub use crate::dialect::{Capabilities, Placeholders, Syntax, Token, TokenKind};
 use crate::driver::{self, Statement};
 use crate::entity::Entities;

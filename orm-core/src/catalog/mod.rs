@@ -2,8 +2,10 @@
 
 mod conduct;
 mod delta;
+mod directive;
 mod index_form;
 mod lookup;
+mod meaning;
 mod model;
 mod names;
 mod readable;
@@ -14,7 +16,9 @@ mod step;
 
 pub(crate) use conduct::Conduct;
 pub(crate) use delta::{Delta, Rename, TableDelta};
+pub use directive::{Dependents, Directive, Rebuild};
 pub use index_form::{IndexForm, IndexKey};
+pub use meaning::{CatalogChange, DataLoss, Hazard, Meaning, Object, VOLATILE_FUNCTIONS};
 pub use model::{Check, Column, ForeignKey, Index, Rule, Schema, Table, TableName};
 #[cfg(feature = "mysql")]
 pub(crate) use names::unique_column;
@@ -24,4 +28,5 @@ pub(crate) use names::{
 };
 pub(crate) use readable::Readable;
 pub(crate) use shape::{Limit, Shape};
-pub(crate) use step::{DdlStep, Dependents, Directive, Rebuild};
+pub use step::DdlStep;
+pub(crate) use step::{Clause, Describe};

@@ -1,20 +1,50 @@
-//! A statement of a plan, and the comments that tell the runner what it must do around it.
+//! One statement of a plan: its SQL, what it means, and the comments above it.
 
-use super::TableName;
-use crate::error::{Result, error};
-use serde::{Deserialize, Serialize};
+use std::fmt;
 
-/// One statement and the comments above it.
+use super::{DataLoss, Directive, Hazard, Meaning, Object, TableName};
+
+/// One statement of a plan. It displays as a plan's SQL shows it: its notes, its directives, and the statement.
 #[derive(Debug, Clone, Default, PartialEq, Eq)]
-pub(crate) struct DdlStep {
-    pub(crate) notes: Vec<String>,
-    pub(crate) directives: Vec<Directive>,
-    pub(crate) sql: String,
-    /// It takes long and keeps nobody waiting, so it runs by itself, after the others have been committed.
+pub struct DdlStep {
+    /// Comments for the person who reviews the plan.
+    pub notes: Vec<String>,
+    /// What the runner has to do around the statement.
+    pub directives: Vec<Directive>,
+    /// The statement, without its semicolon.
+    pub sql: String,
+    /// What the statement does.
+    pub meaning: Meaning,
+    /// The statement takes long and keeps nobody waiting, so it runs by itself, after the others have been committed.
     pub(crate) is_apart: bool,
 }
 
+impl From<String> for DdlStep {
+    fn from(sql: String) -> Self {
+        Self { sql, ..Self::default() }
+    }
+}
+
 impl DdlStep {
+    /// A statement that works on a table or a view.
+    pub(crate) fn on(table: &TableName, sql: String) -> Self {
+        Self { sql, meaning: Meaning { table: Some(table.clone()), ..Meaning::default() }, ..Self::default() }
+    }
+
+    /// A statement that consists of clauses, and does all that they do.
+    pub(crate) fn of_clauses(table: &TableName, sql: String, clauses: &[Clause]) -> Self {
+        let mut step = Self::on(table, sql);
+        for clause in clauses {
+            step.meaning.creates.extend_from_slice(&clause.meaning.creates);
+            step.meaning.drops.extend_from_slice(&clause.meaning.drops);
+            step.meaning.renames.extend_from_slice(&clause.meaning.renames);
+            step.meaning.hazards.extend_from_slice(&clause.meaning.hazards);
+        }
+        step.meaning.hazards.sort_unstable();
+        step.meaning.hazards.dedup();
+        step
+    }
+
     pub(crate) fn apart(self) -> Self {
         Self { is_apart: true, ..self }
     }
@@ -28,123 +58,135 @@ impl DdlStep {
         self.directives.push(directive);
         self
     }
-}
 
-impl From<String> for DdlStep {
-    fn from(sql: String) -> Self {
-        Self { sql, ..Self::default() }
+    pub(crate) fn repeatable(mut self) -> Self {
+        self.meaning.repeatable = true;
+        self
+    }
+
+    pub(crate) fn concurrent(mut self) -> Self {
+        self.meaning.concurrent = true;
+        self
+    }
+
+    /// Records the loss for the tools, and in a note for the reviewer.
+    pub(crate) fn destroys(mut self, loss: DataLoss) -> Self {
+        self.notes.push(match &loss {
+            DataLoss::Rows(table) => format!("Destroys data: every row of `{table}`."),
+            DataLoss::Values(column) => format!("Destroys data: every value of `{column}`."),
+        });
+        self.meaning.destroys = Some(loss);
+        self
+    }
+
+    /// Appends MySQL's `ALGORITHM` and `LOCK` options, with which the server refuses the statement rather than copy the
+    /// table.
+    pub(crate) fn refusing_to_copy(mut self, options: &str) -> Self {
+        self.sql = format!("{}, {options}", self.sql);
+        self.meaning.hazards.retain(|hazard| *hazard != Hazard::TableCopy);
+        self
     }
 }
 
-impl std::fmt::Display for DdlStep {
-    fn fmt(&self, f: &mut std::fmt::Formatter<'_>) -> std::fmt::Result {
-        for comment in self.notes.iter().cloned().chain(self.directives.iter().map(Directive::text)) {
+impl fmt::Display for DdlStep {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        for note in &self.notes {
             // A name may hold a line break, which would end the comment.
-            writeln!(f, "-- {}", comment.replace(['\r', '\n'], " "))?;
+            writeln!(f, "-- {}", note.replace(['\r', '\n'], " "))?;
+        }
+        for directive in &self.directives {
+            writeln!(f, "{directive}")?;
         }
         writeln!(f, "{};", self.sql)
     }
 }
 
-/// A comment line of the form `-- orm:word argument`.
-#[derive(Debug, Clone, PartialEq, Eq)]
-pub(crate) enum Directive {
-    /// The next statement counts the rows that stand in the way. The text says what is wrong with them.
-    Guard(String),
-    /// Only the statements between `BEGIN` and `COMMIT` share a transaction. This and the next are for orm-migrate.
-    NoTransaction,
-    /// The next statement keeps nobody waiting although it looks as if it would, for this reason.
-    Online(&'static str),
-    /// The file runs with SQLite's foreign keys off, and they are checked at its end.
-    ForeignKeysOff,
-    /// A SQLite table is replaced by a copy.
-    Rebuild(Rebuild),
-    /// The next statement is the last of the rebuild.
-    EndRebuild,
-    /// These, and what stands on them, are dropped before the next statement. Before the transaction commits, all that
-    /// the file has not made anew is put back, and the views get their grants and triggers again.
-    SetAside(Dependents),
+/// One clause of an `ALTER TABLE`, such as `ADD COLUMN ..`, and what that clause does.
+#[derive(Debug, Clone)]
+pub(crate) struct Clause {
+    pub(crate) sql: String,
+    meaning: Meaning,
 }
 
-/// What stands in the way of a change. No snapshot knows all of it, so the runner looks it up.
-#[derive(Debug, Clone, Default, PartialEq, Eq, Serialize, Deserialize)]
-#[serde(default, deny_unknown_fields)]
-pub(crate) struct Dependents {
-    #[serde(skip_serializing_if = "Vec::is_empty")]
-    pub(crate) views: Vec<TableName>,
-    /// The views that read these columns.
-    #[serde(skip_serializing_if = "Vec::is_empty")]
-    pub(crate) views_of: Vec<(TableName, String)>,
-    /// The indexes and constraints of these columns, which are dropped and added again.
-    #[serde(skip_serializing_if = "Vec::is_empty")]
-    pub(crate) parts_of: Vec<(TableName, String)>,
+impl Clause {
+    pub(crate) fn new(sql: impl Into<String>) -> Self {
+        Self { sql: sql.into(), meaning: Meaning::default() }
+    }
 }
 
-/// How a copy is meant to differ from its table. Written `"table" "+added" "~changed" "-without"`.
-#[derive(Debug, Clone, PartialEq, Eq)]
-pub(crate) struct Rebuild {
-    pub(crate) table: String,
-    /// The columns that the copy leaves empty, so the table must not have them yet.
-    pub(crate) added: Vec<String>,
-    /// The columns that may get another type, nullability or default.
-    pub(crate) changed: Vec<String>,
-    /// The constraints that the copy may lack.
-    pub(crate) without: Vec<String>,
-}
+/// How the code that writes a statement or a clause says what that SQL does.
+pub(crate) trait Describe: Sized {
+    fn meaning_mut(&mut self) -> &mut Meaning;
 
-impl Directive {
-    fn text(&self) -> String {
-        let json = |text: String| serde_json::Value::from(text).to_string();
-        match self {
-            Self::Guard(problem) => format!("orm:guard {problem}"),
-            Self::NoTransaction => "orm:no-transaction".into(),
-            Self::Online(reason) => format!("orm:online {reason}"),
-            Self::ForeignKeysOff => "orm:foreign-keys-off".into(),
-            Self::Rebuild(Rebuild { table, added, changed, without }) => {
-                let lists = [('+', added), ('~', changed), ('-', without)].into_iter();
-                let marked = lists.flat_map(|(sign, list)| list.iter().map(move |item| format!("{sign}{item}")));
-                let items = [table.clone()].into_iter().chain(marked);
-                format!("orm:rebuild {}", items.map(json).collect::<Vec<_>>().join(" "))
-            }
-            Self::EndRebuild => "orm:end-rebuild".into(),
-            Self::SetAside(what) => format!("orm:set-aside {}", serde_json::to_string(what).unwrap_or_default()),
+    fn creates(mut self, object: Object) -> Self {
+        self.meaning_mut().creates.push(object);
+        self
+    }
+
+    fn drops(mut self, object: Object) -> Self {
+        self.meaning_mut().drops.push(object);
+        self
+    }
+
+    fn renames(mut self, object: Object, new_name: &str) -> Self {
+        self.meaning_mut().renames.push((object, new_name.to_owned()));
+        self
+    }
+
+    /// Adds a hazard. `None` adds nothing.
+    fn hazard(mut self, hazard: impl Into<Option<Hazard>>) -> Self {
+        if let Some(hazard) = hazard.into() {
+            self.meaning_mut().hazards.push(hazard);
         }
+        self
+    }
+}
+
+impl Describe for DdlStep {
+    fn meaning_mut(&mut self) -> &mut Meaning {
+        &mut self.meaning
+    }
+}
+
+impl Describe for Clause {
+    fn meaning_mut(&mut self) -> &mut Meaning {
+        &mut self.meaning
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    fn altered() -> DdlStep {
+        let clauses = [
+            Clause::new("ADD a").creates(Object::Column("a".into())).hazard(Hazard::TableCopy),
+            Clause::new("DROP b").drops(Object::Column("b".into())).hazard(Hazard::TableCopy).hazard(Hazard::Drop),
+        ];
+        DdlStep::of_clauses(&TableName::plain("t"), "ALTER TABLE t ADD a, DROP b".into(), &clauses)
     }
 
-    /// The directives among some lines. Other `orm:` comments are not meant for this module.
-    pub(crate) fn parse_all(text: &str) -> Result<Vec<Self>> {
-        text.lines().filter_map(Self::parse).collect()
+    #[test]
+    fn a_statement_does_what_its_clauses_do_and_has_each_hazard_once() {
+        let meaning = altered().meaning;
+        assert_eq!(meaning.creates, [Object::Column("a".into())]);
+        assert_eq!(meaning.drops, [Object::Column("b".into())]);
+        assert_eq!(meaning.hazards, [Hazard::Drop, Hazard::TableCopy]);
     }
 
-    fn parse(line: &str) -> Option<Result<Self>> {
-        let line = line.trim().strip_prefix("--")?.trim_start().strip_prefix("orm:")?;
-        let (word, argument) = line.split_once(char::is_whitespace).unwrap_or((line, ""));
-        Some(Ok(match word {
-            "guard" => Self::Guard(argument.trim().to_owned()),
-            "foreign-keys-off" => Self::ForeignKeysOff,
-            "end-rebuild" => Self::EndRebuild,
-            "set-aside" => match serde_json::from_str(argument) {
-                Ok(what) => Self::SetAside(what),
-                Err(cause) => return Some(Err(error!(Schema, "`-- orm:set-aside` is not valid: {cause}"))),
-            },
-            "rebuild" => {
-                let names: Result<Vec<String>, _> = serde_json::Deserializer::from_str(argument).into_iter().collect();
-                match names.as_deref() {
-                    Ok([table, items @ ..]) if items.iter().all(|item| item.starts_with(['+', '~', '-'])) => {
-                        let marked =
-                            |sign| items.iter().filter_map(|item| item.strip_prefix(sign)).map(str::to_owned).collect();
-                        let (added, changed, without) = (marked('+'), marked('~'), marked('-'));
-                        Self::Rebuild(Rebuild { table: table.clone(), added, changed, without })
-                    }
-                    _ => {
-                        return Some(Err(error!(
-                            Schema,
-                            r#"expected `-- orm:rebuild "table" "+column" "~column" "-constraint"`"#
-                        )));
-                    }
-                }
-            }
-            _ => return None,
-        }))
+    #[test]
+    fn refusing_to_copy_takes_only_that_hazard_away() {
+        let step = altered().refusing_to_copy("LOCK=NONE");
+        assert_eq!(step.sql, "ALTER TABLE t ADD a, DROP b, LOCK=NONE");
+        assert_eq!(step.meaning.hazards, [Hazard::Drop]);
+    }
+
+    #[test]
+    fn notes_come_before_directives_and_stay_on_one_line() {
+        let step = DdlStep::from("DROP TABLE t".to_owned()).directed(Directive::ForeignKeysOff);
+        assert_eq!(
+            step.destroys(DataLoss::Rows("a\nb".into())).to_string(),
+            "-- Destroys data: every row of `a b`.\n-- orm:foreign-keys-off\nDROP TABLE t;\n"
+        );
     }
 }

@@ -7,7 +7,7 @@ use super::guards::{Guard, Guards};
 use super::reconcile::{Leftovers, reconcile};
 use super::rename::Renamer;
 use super::review::Review;
-use crate::catalog::{DdlStep, Delta, Directive, Readable, Schema};
+use crate::catalog::{DdlStep, Delta, Describe, Directive, Hazard, Readable, Schema};
 use crate::dialect::ddl::{Ddl, reworded};
 use crate::error::{Result, error};
 use crate::manager::EntityManager;
@@ -52,6 +52,12 @@ impl Plan {
 
     /// The statements, with comments, as a migration file holds them.
     pub fn sql(&self) -> String {
+        self.script().iter().map(DdlStep::to_string).collect::<Vec<_>>().join("\n")
+    }
+
+    /// Every statement of a migration file in its order: the lock, the guards, the steps, and `BEGIN` and `COMMIT`.
+    #[doc(hidden)]
+    pub fn script(&self) -> Vec<DdlStep> {
         let guards: Vec<_> = self.guards.iter().map(Guard::step).collect();
         let (apart, together): (Vec<_>, Vec<_>) = self.steps.iter().cloned().partition(|step| step.is_apart);
         let locked = self.lock.iter().cloned();
@@ -68,7 +74,7 @@ impl Plan {
         if let Some(first) = steps.first_mut().filter(|_| has_parts) {
             first.directives.insert(0, Directive::NoTransaction);
         }
-        steps.iter().map(DdlStep::to_string).collect::<Vec<_>>().join("\n")
+        steps
     }
 
     /// Why the way back of a migration cannot run on tables with rows, if that is so.
@@ -144,7 +150,8 @@ impl Plan {
 
     pub(super) fn of(ddl: &dyn Ddl, delta: &Delta<'_>) -> Result<Self> {
         let Review { changes, guards, at_stake } = Review::of(ddl, delta);
-        let lock = ddl.lock_tables(&at_stake.iter().collect::<Vec<_>>()).map(DdlStep::from);
+        let lock = ddl.lock_tables(&at_stake.iter().collect::<Vec<_>>());
+        let lock = lock.map(|sql| DdlStep::from(sql).hazard(Hazard::TableLock));
         let mut steps = ddl.steps(delta);
         for table in &delta.kept {
             let rewrite = |&(old, new)| Some(ddl.rewrite_column(table.after, new, &reworded(ddl, old, new)?));

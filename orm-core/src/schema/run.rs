@@ -33,14 +33,14 @@ struct Rebuilding {
 }
 
 impl ScriptRun {
-    /// Readies the connection for a file. Call it before the transaction begins.
-    pub async fn prepare(manager: &EntityManager, script: &str) -> Result<Self> {
-        Self::start(&manager.session, &Directive::parse_all(script)?).await
+    /// Readies the connection for a file that has these directives. Call it before the transaction begins.
+    pub async fn prepare(manager: &EntityManager, directives: &[Directive]) -> Result<Self> {
+        Self::start(&manager.session, directives).await
     }
 
-    /// Runs one statement. `comments` is the text between it and the one before.
-    pub async fn statement(&mut self, manager: &EntityManager, comments: &str, sql: &str) -> Result<()> {
-        self.step(&manager.session, &Directive::parse_all(comments)?, sql).await
+    /// Runs one statement, and does what the directives above it ask for.
+    pub async fn statement(&mut self, manager: &EntityManager, directives: &[Directive], sql: &str) -> Result<()> {
+        self.step(&manager.session, directives, sql).await
     }
 
     /// Checks the outcome. Call it before the transaction commits.
@@ -72,7 +72,8 @@ impl ScriptRun {
                 Directive::ForeignKeysOff => check_keys_are_off(session).await?,
                 Directive::Rebuild(meant) => self.begin_rebuild(session, meant).await?,
                 Directive::SetAside(what) => self.set_aside = SetAside::take(session, what).await?,
-                Directive::EndRebuild | Directive::NoTransaction | Directive::Online(_) => {}
+                // The end of a rebuild comes after the statement, and the other directives are for orm-migrate.
+                _ => {}
             }
         }
         match guard {

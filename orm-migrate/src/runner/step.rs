@@ -35,7 +35,7 @@ impl MigrationStep<'_> {
         if done > 0 {
             self.resume(script, done).await?;
         }
-        let mut run = ScriptRun::prepare(self.manager, &script.file.text).await?;
+        let mut run = ScriptRun::prepare(self.manager, &directives(&script.file.text)).await?;
         let result = self.run_batches(script, &mut run, &mut done).await;
         let restored = run.restore(self.manager).await;
         result.map_err(|cause| self.explain(cause, script, done)).and(restored)
@@ -200,7 +200,8 @@ impl MigrationStep<'_> {
         run: &mut ScriptRun,
         statement: &Statement,
     ) -> Result<()> {
-        let work = run.statement(manager, &statement.comments, &statement.sql);
+        let directives = directives(&statement.comments);
+        let work = run.statement(manager, &directives, &statement.sql);
         self.watch.over(statement, work).await.map_err(|cause| locate(cause, script, statement))
     }
 
@@ -277,6 +278,10 @@ impl MigrationStep<'_> {
 /// Whether the server may have carried on with a statement whose answer never came.
 pub(super) fn leaves_doubt(error: &Error) -> bool {
     matches!(error.kind(), ErrorKind::Connection | ErrorKind::Timeout) && !tooling::has_missed_lock(error)
+}
+
+fn directives(text: &str) -> Vec<tooling::Directive> {
+    text.lines().filter_map(|line| tooling::Directive::parse(line).ok().flatten()).collect()
 }
 
 fn locate(cause: Error, script: &Script, statement: &Statement) -> Error {

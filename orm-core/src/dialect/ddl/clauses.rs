@@ -1,6 +1,6 @@
 //! The pieces of DDL that every database writes alike.
 
-use crate::catalog::{Column, DdlStep, ForeignKey, Rule, TableName};
+use crate::catalog::{Clause, Column, DataLoss, DdlStep, Describe, ForeignKey, Hazard, Object, Rule, TableName};
 use crate::dialect::Dialect;
 
 impl Dialect {
@@ -68,37 +68,61 @@ impl Dialect {
         self.constraint(&key.name, &words([&sql, &key.options]))
     }
 
-    pub(super) fn create_table(&self, name: &TableName, items: &[String], options: &str) -> String {
-        words([&format!("CREATE TABLE {} (\n  {}\n)", self.quote_table_name(name), items.join(",\n  ")), options])
+    pub(super) fn create_table(&self, name: &TableName, items: &[String], options: &str) -> DdlStep {
+        let definition = format!("CREATE TABLE {} (\n  {}\n)", self.quote_table_name(name), items.join(",\n  "));
+        DdlStep::on(name, words([&definition, options])).creates(Object::Table)
     }
 
-    pub(super) fn alter_table(&self, name: &TableName, clauses: &[String]) -> Option<DdlStep> {
+    /// One `ALTER TABLE` with all of these clauses, unless there are none.
+    pub(super) fn alter_table(&self, name: &TableName, clauses: &[Clause]) -> Option<DdlStep> {
         let table = self.quote_table_name(name);
-        match clauses {
-            [] => None,
-            [clause] => Some(format!("ALTER TABLE {table} {clause}").into()),
-            _ => Some(format!("ALTER TABLE {table}\n  {}", clauses.join(",\n  ")).into()),
-        }
+        let texts: Vec<&str> = clauses.iter().map(|clause| clause.sql.as_str()).collect();
+        let sql = match texts[..] {
+            [] => return None,
+            [clause] => format!("ALTER TABLE {table} {clause}"),
+            _ => format!("ALTER TABLE {table}\n  {}", texts.join(",\n  ")),
+        };
+        Some(DdlStep::of_clauses(name, sql, clauses))
+    }
+
+    pub(super) fn add_foreign_key(&self, key: &ForeignKey) -> Clause {
+        Clause::new(format!("ADD {}", self.foreign_key_clause(key))).creates(Object::ForeignKey(key.name.clone()))
     }
 
     pub(super) fn rename_table(&self, from: &TableName, to: &TableName) -> DdlStep {
-        format!("ALTER TABLE {} RENAME TO {}", self.quote_table_name(from), self.quote(&to.name)).into()
+        let sql = format!("ALTER TABLE {} RENAME TO {}", self.quote_table_name(from), self.quote(&to.name));
+        DdlStep::on(from, sql).renames(Object::Table, &to.name).hazard(Hazard::Rename)
     }
 
     pub(super) fn rename_column(&self, table: &TableName, from: &str, to: &str) -> DdlStep {
-        let (table, from, to) = (self.quote_table_name(table), self.quote(from), self.quote(to));
-        format!("ALTER TABLE {table} RENAME COLUMN {from} TO {to}").into()
+        let name = self.quote_table_name(table);
+        let sql = format!("ALTER TABLE {name} RENAME COLUMN {} TO {}", self.quote(from), self.quote(to));
+        DdlStep::on(table, sql).renames(Object::Column(from.to_owned()), to).hazard(Hazard::Rename)
     }
 
     pub(super) fn drop_table(&self, name: &TableName) -> DdlStep {
-        DdlStep::from(format!("DROP TABLE {}", self.quote_table_name(name)))
-            .note(format!("Destroys data: every row of `{name}`."))
+        DdlStep::on(name, format!("DROP TABLE {}", self.quote_table_name(name)))
+            .drops(Object::Table)
+            .destroys(DataLoss::Rows(name.to_string()))
+            .hazard(Hazard::Drop)
     }
 
     pub(super) fn drop_column(&self, table: &TableName, column: &Column) -> DdlStep {
-        DdlStep::from(format!("ALTER TABLE {} DROP COLUMN {}", self.quote_table_name(table), self.quote(&column.name)))
-            .note(format!("Destroys data: every value of `{table}.{}`.", column.stored_name()))
+        let sql = format!("ALTER TABLE {} DROP COLUMN {}", self.quote_table_name(table), self.quote(&column.name));
+        DdlStep::on(table, sql)
+            .drops(Object::Column(column.name.clone()))
+            .destroys(DataLoss::Values(format!("{table}.{}", column.stored_name())))
+            .hazard(Hazard::Drop)
     }
+}
+
+/// The clause that adds a column, given its whole definition.
+pub(super) fn add_column(column: &Column, definition: &str) -> Clause {
+    // A value that only fills the existing rows does not help the inserts of a program that does not know the column.
+    let breaks_inserts = column.blocks_inserts() && column.default.is_none();
+    Clause::new(format!("ADD COLUMN {definition}"))
+        .creates(Object::Column(column.name.clone()))
+        .hazard(breaks_inserts.then_some(Hazard::RequiredColumn))
 }
 
 /// The parts that are not empty, with spaces between them.

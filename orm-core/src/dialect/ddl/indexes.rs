@@ -5,7 +5,7 @@
 
 use super::clauses::{when, words};
 use super::tokens::{DdlToken, closing, enclosed, parenthesized, source, split_at_commas, unwrapped};
-use crate::catalog::{DdlStep, Index, IndexForm, IndexKey, Table, TableName};
+use crate::catalog::{DdlStep, Describe, Index, IndexForm, IndexKey, Object, Table, TableName};
 use crate::dialect::query::search_vector;
 use crate::dialect::{Dialect, TokenKind};
 
@@ -101,7 +101,7 @@ impl Dialect {
     }
 
     pub(super) fn create_index(&self, table: &TableName, index: &Index) -> DdlStep {
-        self.index_statement(table, index, "").into()
+        DdlStep::on(table, self.index_statement(table, index, "")).creates(Object::Index(index.name.clone()))
     }
 
     /// `manner` is a word such as `CONCURRENTLY`.

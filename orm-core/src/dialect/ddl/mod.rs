@@ -22,13 +22,13 @@ pub(crate) use sqlite::rebuild;
 pub(crate) use tokens::enclosed;
 pub(crate) use value_tests::Fit;
 
-use self::clauses::{default_clause, when, words};
+use self::clauses::{add_column, default_clause, when, words};
 use self::rows::CatalogRows;
 use self::value_tests::ValueTests;
 use super::{Capabilities, Dialect};
 use crate::catalog::Conduct;
 use crate::catalog::Index;
-use crate::catalog::{Column, DdlStep, Delta, Schema, Shape, Table, TableName};
+use crate::catalog::{Column, DdlStep, Delta, Describe, Hazard, Schema, Shape, Table, TableName};
 use crate::error::Result;
 use crate::metadata::{ColumnMeta, Conventions};
 use crate::value::Value;
@@ -181,9 +181,11 @@ pub(crate) trait Ddl: ValueTests + Send + Sync {
 
     /// Sets a column in every row in which that changes it.
     fn rewrite_column(&self, table: &Table, column: &Column, value: &str) -> DdlStep {
-        let (table, name) = (self.dialect().quote_table_name(&table.name), self.dialect().quote(&column.name));
+        let name = self.dialect().quote(&column.name);
         let differs = format!("{} <> {}", self.as_text(&name), self.as_text(&format!("({value})")));
-        format!("UPDATE {table} SET {name} = {value}\nWHERE {differs}").into()
+        let sql =
+            format!("UPDATE {} SET {name} = {value}\nWHERE {differs}", self.dialect().quote_table_name(&table.name));
+        DdlStep::on(&table.name, sql).hazard(Hazard::AllRows)
     }
 
     /// A query that has the server spell each default, given with its column, in its own normal form.

@@ -2,7 +2,9 @@
 
 use super::Ddl;
 use super::views;
-use crate::catalog::{Column, DdlStep, Delta, ForeignKey, Rename, Table, TableDelta, TableName};
+use crate::catalog::{
+    Clause, Column, DdlStep, Delta, Describe, ForeignKey, Hazard, Rename, Table, TableDelta, TableName,
+};
 use crate::catalog::{Dependents, Directive};
 
 /// The statements that differ between the servers.
@@ -10,12 +12,18 @@ pub(super) trait AlterInPlace: Ddl {
     /// Whether a foreign key must be taken off while one of its columns changes like this.
     const DISTURBS_KEYS: fn(&Column, &Column) -> bool;
 
+    /// The hazard of adding a foreign key to a table with rows, in the plain form.
+    const ADDING_KEYS: Hazard;
+
+    /// The hazard of dropping a column in the plain form, beside that the column is gone.
+    const DROPPING_COLUMNS: Option<Hazard>;
+
     /// Whether a foreign key must be taken off during this delta, for a reason other than its columns.
     fn lifts_key(&self, table: &TableDelta<'_>, key: &ForeignKey, is_renamed: bool) -> bool;
 
-    fn drop_key_clause(&self, key: &ForeignKey) -> String;
+    fn drop_key_clause(&self, key: &ForeignKey) -> Clause;
 
-    fn drop_check_clause(&self, name: &str) -> String;
+    fn drop_check_clause(&self, name: &str) -> Clause;
 
     fn rename_column(&self, delta: &Delta<'_>, table: &TableName, from: &str, to: &str) -> DdlStep;
 
@@ -80,7 +88,7 @@ pub(super) fn steps<S: AlterInPlace>(server: &S, delta: &Delta<'_>) -> Vec<DdlSt
     let mut releases = Vec::new();
     let online =
         |table: &TableDelta<'_>, step: DdlStep, of_columns: bool| match server.without_blocking(table, of_columns) {
-            Some(clauses) if delta.is_online => DdlStep { sql: format!("{}, {clauses}", step.sql), ..step },
+            Some(clauses) if delta.is_online => step.refusing_to_copy(clauses),
             _ => step,
         };
 
@@ -145,18 +153,16 @@ pub(super) fn steps<S: AlterInPlace>(server: &S, delta: &Delta<'_>) -> Vec<DdlSt
             steps.extend(server.add_keys_online(table, &keys));
             continue;
         }
-        let clauses: Vec<_> = keys.iter().map(|key| format!("ADD {}", dialect.foreign_key_clause(key))).collect();
+        let clauses: Vec<_> = keys.iter().map(|key| dialect.add_foreign_key(key).hazard(S::ADDING_KEYS)).collect();
         steps.extend(dialect.alter_table(table, &clauses));
     }
 
     steps.extend(late.iter().map(|table| dialect.drop_table(&table.name)));
     for table in &delta.kept {
-        steps.extend(
-            table
-                .dropped_columns
-                .iter()
-                .map(|column| online(table, dialect.drop_column(&table.after.name, column), true)),
-        );
+        for column in &table.dropped_columns {
+            let drop = dialect.drop_column(&table.after.name, column).hazard(S::DROPPING_COLUMNS);
+            steps.push(online(table, drop, true));
+        }
     }
     steps.extend(server.make_views(delta));
     steps.extend(server.clean_up(delta));

@@ -5,7 +5,9 @@
 
 use super::Ddl;
 use super::clauses::{when, words};
-use crate::catalog::{DdlStep, Delta, Rename, Schema, Table, TableDelta, TableName, fitted_name};
+use crate::catalog::{
+    DdlStep, Delta, Describe, Hazard, Object, Rename, Schema, Table, TableDelta, TableName, fitted_name,
+};
 use crate::dialect::Dialect;
 
 /// The view that holds the query of a materialized one.
@@ -83,8 +85,10 @@ pub(super) fn stays_plain(delta: &Delta<'_>, view: &Table) -> bool {
 
 impl Dialect {
     pub(super) fn drop_view(&self, view: &Table) -> Vec<DdlStep> {
-        let drop =
-            |kind: &str, name: &TableName| format!("DROP {kind} IF EXISTS {}", self.quote_table_name(name)).into();
+        let drop = |kind: &str, name: &TableName| {
+            let sql = format!("DROP {kind} IF EXISTS {}", self.quote_table_name(name));
+            DdlStep::on(name, sql).drops(Object::Table).hazard(Hazard::Drop).repeatable()
+        };
         match (view.is_materialized, self.capabilities.has_materialized_views) {
             (false, _) => vec![drop("VIEW", &view.name)],
             (true, true) => vec![drop("MATERIALIZED VIEW", &view.name)],
@@ -101,7 +105,9 @@ impl Dialect {
         let (query, kind) =
             (view.query.as_deref().unwrap_or_default(), when(view.is_materialized && !is_copy, "MATERIALIZED"));
         let head = words([verb, kind, "VIEW", &self.quote_table_name(&name)]);
-        format!("{head} AS\n{query}{}", when(query.contains("--"), "\n")).into()
+        let step = DdlStep::on(&name, format!("{head} AS\n{query}{}", when(query.contains("--"), "\n")));
+        // A materialized view gets indexes next, which disturb nobody because the view is new.
+        if view.is_materialized && !is_copy { step.creates(Object::Table) } else { step }
     }
 
     /// Fills the table that stands in for a materialized view.
@@ -119,11 +125,11 @@ impl Dialect {
     }
 }
 
-/// All that makes a materialized view's stand-in, given the statements that create its table.
-pub(super) fn make_copy(ddl: &dyn Ddl, verb: &str, view: &Table, table: Vec<DdlStep>) -> Vec<DdlStep> {
+/// All that makes a materialized view's stand-in, given the statements that define its query and create its table.
+pub(super) fn make_copy(ddl: &dyn Ddl, query: DdlStep, view: &Table, table: Vec<DdlStep>) -> Vec<DdlStep> {
     let columns: Vec<_> = view.columns.iter().map(|column| column.name.clone()).collect();
     let fill = ddl.dialect().fill_copy(&view.name.name, &columns);
-    [vec![ddl.dialect().define_view(verb, view)], table, vec![fill.into()]].concat()
+    [vec![query], table, vec![DdlStep::on(&view.name, fill)]].concat()
 }
 
 /// Shows each table that stands in for a materialized view as that view.

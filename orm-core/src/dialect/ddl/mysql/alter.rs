@@ -3,36 +3,48 @@
 use super::online::{FASTEST, IN_PLACE};
 use super::{MySql, types};
 use crate::catalog::{Check, Column, DdlStep, Delta, ForeignKey, Index, Rename, Shape, Table, TableDelta, TableName};
+use crate::catalog::{Clause, Describe, Hazard, Object};
 use crate::dialect::ddl::server::AlterInPlace;
 use crate::dialect::ddl::views;
-use crate::dialect::ddl::{Ddl, default_clause, when, words};
+use crate::dialect::ddl::{Ddl, add_column, default_clause, when, words};
 
 impl AlterInPlace for MySql {
     const DISTURBS_KEYS: fn(&Column, &Column) -> bool = |_, _| true;
+    const ADDING_KEYS: Hazard = Hazard::TableCopy;
+    const DROPPING_COLUMNS: Option<Hazard> = Some(Hazard::TableCopy);
 
     fn lifts_key(&self, table: &TableDelta<'_>, key: &ForeignKey, is_renamed: bool) -> bool {
         let loses_index = table.indexes.dropped.iter().any(|index| index.columns.starts_with(&key.columns));
         is_renamed || loses_index || (table.changes_key() && table.before.primary_key.starts_with(&key.columns))
     }
 
-    fn drop_key_clause(&self, key: &ForeignKey) -> String {
-        format!("DROP FOREIGN KEY {}", self.0.quote(&key.name))
+    fn drop_key_clause(&self, key: &ForeignKey) -> Clause {
+        Clause::new(format!("DROP FOREIGN KEY {}", self.0.quote(&key.name))).drops(Object::ForeignKey(key.name.clone()))
     }
 
-    fn drop_check_clause(&self, name: &str) -> String {
+    fn drop_check_clause(&self, name: &str) -> Clause {
         // MySQL before 8.0.16 never kept the check, and skips the comment.
-        let name = self.0.quote(name);
-        if self.is_mariadb() { format!("DROP CONSTRAINT {name}") } else { format!("/*!80016 DROP CHECK {name} */") }
+        let quoted = self.0.quote(name);
+        let sql = if self.is_mariadb() {
+            format!("DROP CONSTRAINT {quoted}")
+        } else {
+            format!("/*!80016 DROP CHECK {quoted} */")
+        };
+        Clause::new(sql).drops(Object::Check(name.to_owned()))
     }
 
     fn rename_column(&self, delta: &Delta<'_>, table: &TableName, from: &str, to: &str) -> DdlStep {
         // MySQL 5.7 has no RENAME COLUMN.
-        let change = |column| format!("CHANGE {} {}", self.0.quote(from), self.column(column));
+        let change = |column| {
+            Clause::new(format!("CHANGE {} {}", self.0.quote(from), self.column(column)))
+                .renames(Object::Column(from.to_owned()), to)
+                .hazard(Hazard::Rename)
+        };
         let clauses = |column| {
             [vec![change(column)], self.restated_checks(delta, table, to), self.restated_formulas(delta, table, to)]
                 .concat()
         };
-        let step = delta.before.column(table, to).and_then(|column| self.0.alter_table(table, &clauses(column)));
+        let step = delta.before.column(table, to).and_then(|column| self.alter_table(table, &clauses(column)));
         step.unwrap_or_else(|| self.0.rename_column(table, from, to))
     }
 
@@ -46,69 +58,83 @@ impl AlterInPlace for MySql {
             .copied()
             .filter(|index| !index.is_search() && !hinders_renames(delta, table, index))
             .collect();
-        clauses.extend(dropped.iter().map(|index| format!("DROP INDEX {}", self.0.quote(&index.name))));
+        clauses.extend(dropped.iter().map(|index| self.drop_index(index)));
         let is_changed = |column: &Column| table.changed_columns.iter().any(|(_, new)| new.name == column.name);
         let commented = table.commented_columns.iter().filter(|column| !is_changed(column));
-        clauses.extend(commented.map(|column| format!("MODIFY {}", self.column(column))));
+        clauses.extend(commented.map(|column| self.modify(column)));
         if table.before.comment != table.after.comment {
-            clauses
-                .push(format!("COMMENT = {}", self.0.text_literal(table.after.comment.as_deref().unwrap_or_default())));
+            let comment = self.0.text_literal(table.after.comment.as_deref().unwrap_or_default());
+            clauses.push(Clause::new(format!("COMMENT = {comment}")).hazard(Hazard::TableCopy));
         }
         for (old, new) in &table.indexes.renamed {
-            let clause = format!("RENAME INDEX {} TO {}", self.0.quote(&old.name), self.0.quote(&new.name));
-            steps.extend(self.0.alter_table(name, &[clause]));
+            let clause =
+                Clause::new(format!("RENAME INDEX {} TO {}", self.0.quote(&old.name), self.0.quote(&new.name)));
+            steps.extend(self.alter_table(name, &[clause.renames(Object::Index(old.name.clone()), &new.name)]));
         }
         for (old, new) in &table.changed_columns {
             if !new.relabelled_from(old).is_empty() {
-                // By way of text, which takes both labels even where they differ only by case.
-                let text = Column { sql_type: "varchar(255)".into(), labels: Vec::new(), ..(*old).clone() };
-                let to_text = self.0.alter_table(name, &[format!("MODIFY {}", self.column(&text))]);
-                steps.extend(to_text.filter(|_| !old.labels.is_empty()));
+                if !old.labels.is_empty() {
+                    // By way of text, which takes both labels even where they differ only by case.
+                    let text = Column { sql_type: "varchar(255)".into(), labels: Vec::new(), ..(*old).clone() };
+                    steps.extend(self.alter_table(name, &[self.modify(&text)]));
+                }
                 steps.push(self.update(table.before, new, &self.0.relabelled(&self.0.quote(&new.name), old, new)));
             }
-            clauses.push(format!("MODIFY {}", self.column(new)));
+            clauses.push(self.modify(new));
         }
+        let mut plain_new_columns = 0;
         for column in &table.added_columns {
+            let add = |column: &Column| add_column(column, &self.column(column)).hazard(Hazard::TableCopy);
             match table.fill_by_row(column).or(column.fill.as_deref().filter(|_| column.default.is_none())) {
-                None => clauses.push(format!("ADD COLUMN {}", self.column(column))),
+                None => {
+                    clauses.push(add(column));
+                    plain_new_columns += 1;
+                }
                 Some(fill) => {
                     let empty = Column { nullable: true, ..(*column).clone() };
-                    steps.extend(self.0.alter_table(name, &[format!("ADD COLUMN {}", self.column(&empty))]));
+                    steps.extend(self.alter_table(name, &[add(&empty)]));
                     steps.push(self.update(table.before, column, fill));
-                    clauses.push(format!("MODIFY {}", self.column(column)));
+                    let breaks_inserts = column.blocks_inserts() && column.default.is_none();
+                    clauses.push(self.modify(column).hazard(breaks_inserts.then_some(Hazard::RequiredColumn)));
                 }
             }
         }
         if table.changes_key() {
-            let stop_counting = |column: &&Column| Column { increment: false, ..(*column).clone() };
-            let counters = table.dropped_columns.iter().filter(|column| column.increment).map(stop_counting);
-            clauses.extend(counters.map(|column| format!("MODIFY {}", self.column(&column))));
-            clauses.extend((!table.before.primary_key.is_empty()).then(|| "DROP PRIMARY KEY".to_owned()));
-            clauses.extend(self.primary_key(table.after).map(|key| format!("ADD {key}")));
+            for counter in table.dropped_columns.iter().filter(|column| column.increment) {
+                clauses.push(self.modify(&Column { increment: false, ..(*counter).clone() }));
+            }
+            if !table.before.primary_key.is_empty() {
+                clauses.push(Clause::new("DROP PRIMARY KEY").hazard(Hazard::TableCopy));
+            }
+            if let Some(key) = self.primary_key(table.after) {
+                clauses.push(Clause::new(format!("ADD {key}")).hazard(Hazard::TableCopy));
+            }
         }
         let (plain, helped): (Vec<&Index>, Vec<_>) =
             table.indexes.added.iter().filter(|index| !index.is_search()).partition(|index| index.helpers.is_empty());
-        let add = |index: &&Index| format!("ADD {}", self.index(table.after, index));
+        let add = |index: &&Index| {
+            Clause::new(format!("ADD {}", self.index(table.after, index)))
+                .creates(Object::Index(index.name.clone()))
+                .hazard(Hazard::TableCopy)
+        };
         clauses.extend(plain.iter().map(add));
-        let checks =
-            table.checks.added.iter().map(|check| format!("ADD {}", self.0.check_clause(&check.name, &check.sql)));
-        if delta.is_online && self.alters_in_place(table) && !clauses.is_empty() {
-            let only_adds_columns = clauses.iter().all(|clause| clause.starts_with("ADD COLUMN"));
-            clauses.push(if only_adds_columns { FASTEST } else { IN_PLACE }.to_owned());
+        if delta.is_online && self.alters_in_place(table) {
+            let options = if plain_new_columns == clauses.len() { FASTEST } else { IN_PLACE };
             // A check copies the table, so it gets a statement of its own.
-            steps.extend(self.0.alter_table(name, &std::mem::take(&mut clauses)));
+            let step = self.alter_table(name, &std::mem::take(&mut clauses));
+            steps.extend(step.map(|step| step.refusing_to_copy(options)));
         }
-        clauses.extend(checks);
-        steps.extend(self.0.alter_table(name, &clauses));
+        clauses.extend(table.checks.added.iter().map(|check| self.add_check(&check.name, &check.sql, "")));
+        steps.extend(self.alter_table(name, &clauses));
         // An interrupted sync may have added a helper already.
         let helpers = helped.iter().flat_map(|index| self.helpers(table.after, index));
-        let helpers = helpers
-            .filter(|(helper, _)| table.before.column(helper).is_none())
-            .map(|(_, sql)| format!("ADD COLUMN {sql}"));
-        for mut clauses in [helpers.collect::<Vec<_>>(), helped.iter().map(add).collect()] {
-            let is_online = delta.is_online && !clauses.is_empty() && self.builds_in_place(table.after);
-            clauses.extend(is_online.then(|| IN_PLACE.to_owned()));
-            steps.extend(self.0.alter_table(name, &clauses));
+        let helpers = helpers.filter(|(helper, _)| table.before.column(helper).is_none()).map(|(helper, sql)| {
+            Clause::new(format!("ADD COLUMN {sql}")).creates(Object::Column(helper.clone())).hazard(Hazard::TableCopy)
+        });
+        let is_online = delta.is_online && self.builds_in_place(table.after);
+        for clauses in [helpers.collect::<Vec<_>>(), helped.iter().map(add).collect()] {
+            let step = self.alter_table(name, &clauses);
+            steps.extend(step.map(|step| if is_online { step.refusing_to_copy(IN_PLACE) } else { step }));
         }
         steps.extend(self.drop_helpers(table.after, &dropped));
         let searches = table.indexes.added.iter().filter(|index| index.is_search());
@@ -119,7 +145,7 @@ impl AlterInPlace for MySql {
     fn before_renames(&self, delta: &Delta<'_>, table: &TableDelta<'_>) -> Vec<DdlStep> {
         let early: Vec<_> =
             table.indexes.dropped.iter().copied().filter(|index| hinders_renames(delta, table, index)).collect();
-        let clauses: Vec<_> = early.iter().map(|index| format!("DROP INDEX {}", self.0.quote(&index.name))).collect();
+        let clauses: Vec<_> = early.iter().map(|index| self.drop_index(index)).collect();
         let searches = table.indexes.dropped.iter().filter(|index| index.is_search());
         self.0
             .alter_table(table.before.stored_name(), &clauses)
@@ -134,13 +160,14 @@ impl AlterInPlace for MySql {
         let mut steps = Vec::new();
         for view in views::made(&self.0, delta) {
             if views::stays_plain(delta, view) {
-                steps.push(self.0.define_view("ALTER", view));
+                steps.push(self.0.define_view("ALTER", view).repeatable());
                 continue;
             }
             steps.extend(delta.before.view(&view.name).into_iter().flat_map(|old| self.0.drop_view(old)));
+            let query = self.0.define_view("CREATE OR REPLACE", view).repeatable();
             steps.extend(match view.is_materialized {
-                true => views::make_copy(self, "CREATE OR REPLACE", view, self.create(view, &[])),
-                false => vec![self.0.define_view("CREATE OR REPLACE", view)],
+                true => views::make_copy(self, query, view, self.create(view, &[])),
+                false => vec![query],
             });
         }
         steps
@@ -169,11 +196,31 @@ impl AlterInPlace for MySql {
             &collation_clause(table.collation.as_deref()),
             &self.comment_clause(table.comment.as_deref()),
         ]);
-        vec![self.0.create_table(&table.name, &items, &options).into()]
+        vec![self.0.create_table(&table.name, &items, &options)]
     }
 }
 
 impl MySql {
+    /// An `ALTER TABLE` that leaves the same names in the catalog only restates definitions, so it can run twice.
+    fn alter_table(&self, name: &TableName, clauses: &[Clause]) -> Option<DdlStep> {
+        let step = self.0.alter_table(name, clauses)?;
+        Some(if step.meaning.evidence().is_empty() { step.repeatable() } else { step })
+    }
+
+    fn modify(&self, column: &Column) -> Clause {
+        Clause::new(format!("MODIFY {}", self.column(column))).hazard(Hazard::TableCopy)
+    }
+
+    pub(super) fn drop_index(&self, index: &Index) -> Clause {
+        Clause::new(format!("DROP INDEX {}", self.0.quote(&index.name))).drops(Object::Index(index.name.clone()))
+    }
+
+    fn add_check(&self, name: &str, condition: &str, options: &str) -> Clause {
+        Clause::new(words(["ADD", &self.0.check_clause(name, condition), options]))
+            .creates(Object::Check(name.to_owned()))
+            .hazard(Hazard::TableCopyForCheck)
+    }
+
     /// An expression of the table with the names that its columns have once this one has been renamed, and before the
     /// later ones are.
     fn just_after_rename(&self, delta: &Delta<'_>, table: &TableName, column: &str, sql: &str) -> String {
@@ -186,14 +233,14 @@ impl MySql {
     }
 
     /// MySQL renames no column that another is computed from, unless the statement restates that one too.
-    fn restated_formulas(&self, delta: &Delta<'_>, table: &TableName, column: &str) -> Vec<String> {
+    fn restated_formulas(&self, delta: &Delta<'_>, table: &TableName, column: &str) -> Vec<Clause> {
         let columns =
             delta.before.table(table).filter(|_| !self.is_mariadb()).into_iter().flat_map(|table| &table.columns);
         let restate = |other: &Column| {
             let clause = self.just_after_rename(delta, table, column, other.computed.as_ref()?);
             let name = self.0.unquoted(&self.just_after_rename(delta, table, column, &self.0.quote(&other.name)));
             let is_due = self.0.mentions(&clause, column);
-            is_due.then(|| format!("MODIFY {}", self.column(&Column { name, computed: Some(clause), ..other.clone() })))
+            is_due.then(|| self.modify(&Column { name, computed: Some(clause), ..other.clone() }))
         };
         columns.filter_map(restate).collect()
     }
@@ -203,7 +250,7 @@ impl MySql {
     }
 
     /// MySQL renames no column that a check uses, so the statement drops the check and makes it again.
-    fn restated_checks(&self, delta: &Delta<'_>, table: &TableName, column: &str) -> Vec<String> {
+    fn restated_checks(&self, delta: &Delta<'_>, table: &TableName, column: &str) -> Vec<Clause> {
         let checks = delta.table(table).filter(|_| !self.is_mariadb()).into_iter().flat_map(|table| {
             let stays = |old: &&Check| table.checks.unchanged.iter().any(|new| new.name == old.name);
             table.before.checks.iter().filter(stays)
@@ -212,7 +259,7 @@ impl MySql {
         for check in checks {
             let sql = self.just_after_rename(delta, table, column, &check.sql);
             if self.0.mentions(&sql, column) {
-                let add = words(["ADD", &self.0.check_clause(&check.name, &sql), when(check.is_idle, "NOT ENFORCED")]);
+                let add = self.add_check(&check.name, &sql, when(check.is_idle, "NOT ENFORCED"));
                 clauses.extend([self.drop_check_clause(&check.name), add]);
             }
         }
@@ -250,8 +297,9 @@ impl MySql {
     pub(super) fn update(&self, table: &Table, column: &Column, value: &str) -> DdlStep {
         let clocks = table.columns.iter().filter(|other| other.follows_updates());
         let held: String = clocks.map(|clock| format!(", {0} = {0}", self.0.quote(&clock.name))).collect();
-        format!("UPDATE {} SET {} = {value}{held}", self.0.quote_table_name(&table.name), self.0.quote(&column.name))
-            .into()
+        let name = self.0.quote_table_name(&table.name);
+        let sql = format!("UPDATE {name} SET {} = {value}{held}", self.0.quote(&column.name));
+        DdlStep::on(&table.name, sql).hazard(Hazard::AllRows)
     }
 }
 

@@ -4,6 +4,7 @@
 //! that is 1 in a live row and NULL in any other, since NULL collides with nothing.
 
 use super::{MySql, types};
+use crate::catalog::{Clause, Describe, Object};
 use crate::catalog::{Column, DdlStep, Index, IndexForm, IndexKey, Limit, Shape, Table, is_ours, special_index_name};
 use crate::dialect::ddl::clauses::{when, words};
 use crate::dialect::ddl::tokens::{parenthesized, source, split_at_commas, unwrapped};
@@ -90,9 +91,11 @@ impl MySql {
     /// Helpers come and go in statements of their own, as the servers do nothing else in place beside a virtual column.
     pub(super) fn drop_helpers(&self, table: &Table, indexes: &[&Index]) -> Option<DdlStep> {
         let helpers = indexes.iter().flat_map(|index| &index.helpers);
-        let clauses: Vec<_> = helpers.map(|name| format!("DROP COLUMN {}", self.0.quote(name))).collect();
-        let reason = crate::catalog::Directive::Online("only an index has used these virtual columns");
-        Some(self.0.alter_table(table.stored_name(), &clauses)?.directed(reason))
+        let drop = |name: &String| {
+            Clause::new(format!("DROP COLUMN {}", self.0.quote(name))).drops(Object::Column(name.clone()))
+        };
+        let step = self.0.alter_table(table.stored_name(), &helpers.map(drop).collect::<Vec<_>>())?;
+        Some(step.note("Only an index has used these virtual columns."))
     }
 
     /// Takes the helpers out of a table's columns, and shows them as what they stand for in its indexes.

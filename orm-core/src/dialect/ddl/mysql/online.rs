@@ -77,9 +77,9 @@ impl MySql {
     /// The server copies the table to check its rows for a new foreign key, unless it is told to trust them. So the
     /// key is added on trust, holds for all writes from then on, and a query checks the older rows.
     pub(super) fn add_keys_on_trust(&self, table: &TableName, keys: &[&ForeignKey]) -> Vec<DdlStep> {
-        let added = keys.iter().map(|key| format!("ADD {}", self.0.foreign_key_clause(key)));
+        let clauses: Vec<_> = keys.iter().map(|key| self.0.add_foreign_key(key)).collect();
         let mut steps = vec![DdlStep::from("SET foreign_key_checks = 0".to_owned())];
-        steps.extend(self.0.alter_table(table, &added.chain([IN_PLACE.to_owned()]).collect::<Vec<_>>()));
+        steps.extend(self.0.alter_table(table, &clauses).map(|step| step.refusing_to_copy(IN_PLACE)));
         steps.push("SET foreign_key_checks = 1".to_owned().into());
         for key in keys {
             let own = |name: &String| format!("child.{}", self.0.quote(name));

@@ -4,7 +4,7 @@
 //! have the same one.
 
 use super::MySql;
-use crate::catalog::{DdlStep, Index, Table};
+use crate::catalog::{Clause, DdlStep, Describe, Hazard, Index, Object, Table};
 use crate::dialect::TokenKind;
 use crate::dialect::query::SEARCH_COLUMN;
 
@@ -24,15 +24,19 @@ impl MySql {
         ]
     }
 
-    /// One statement, so that neither part can be left without the other.
+    /// One statement, so that neither part can be left without the other. A schema shows the index and hides the
+    /// column, so the index stands for both in the statement's meaning.
     pub(super) fn add_search(&self, table: &Table, index: &Index) -> Option<DdlStep> {
-        let [column, index] = self.search_items(index);
-        self.0.alter_table(&table.name, &[format!("ADD COLUMN {column}"), format!("ADD {index}")])
+        let [column, definition] = self.search_items(index);
+        let add_column = Clause::new(format!("ADD COLUMN {column}")).hazard(Hazard::TableCopy);
+        let add_index = Clause::new(format!("ADD {definition}")).creates(Object::Index(index.name.clone()));
+        self.0.alter_table(&table.name, &[add_column, add_index])
     }
 
     pub(super) fn drop_search(&self, table: &Table, index: &Index) -> Option<DdlStep> {
-        let [index, column] = [&index.name, SEARCH_COLUMN].map(|name| self.0.quote(name));
-        self.0.alter_table(table.stored_name(), &[format!("DROP INDEX {index}"), format!("DROP COLUMN {column}")])
+        let drop_column = Clause::new(format!("DROP COLUMN {}", self.0.quote(SEARCH_COLUMN)));
+        let clauses = [self.drop_index(index), drop_column.hazard(Hazard::Drop).hazard(Hazard::TableCopy)];
+        self.0.alter_table(table.stored_name(), &clauses)
     }
 
     /// Takes the hidden column out of a table, and shows its index as one on the columns that it is made of.

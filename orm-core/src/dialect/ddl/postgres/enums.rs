@@ -3,7 +3,7 @@
 use std::collections::BTreeMap;
 
 use super::types;
-use crate::catalog::{Column, DdlStep, Delta, Schema, fitted_name, is_variants_check};
+use crate::catalog::{Column, DdlStep, Delta, Describe, Hazard, Object, Schema, fitted_name, is_variants_check};
 use crate::dialect::Dialect;
 
 /// The type of an enum column, or of an array's elements.
@@ -20,7 +20,7 @@ fn types_in(schema: &Schema) -> BTreeMap<&str, &Column> {
 enum Fate {
     Created,
     /// Changed in place by these statements, if any.
-    Amended(Vec<String>),
+    Amended(Vec<DdlStep>),
     /// Made anew, and its columns are converted: labels cannot be removed or moved, nor used in the transaction that
     /// adds them.
     Replaced,
@@ -41,7 +41,8 @@ fn fate(dialect: &Dialect, delta: &Delta<'_>, name: &str, new: &Column) -> Fate 
             return Fate::Replaced;
         }
         labels.iter_mut().filter(|label| *label == from).for_each(|label| to.clone_into(label));
-        statements.push(format!("ALTER TYPE {name} RENAME VALUE {} TO {}", text(from), text(to)));
+        let rename = format!("ALTER TYPE {name} RENAME VALUE {} TO {}", text(from), text(to));
+        statements.push(DdlStep::from(rename).hazard(Hazard::Rename));
     }
     if !new.labels.iter().filter(|label| labels.contains(label)).eq(&labels) {
         return Fate::Replaced;
@@ -52,7 +53,7 @@ fn fate(dialect: &Dialect, delta: &Delta<'_>, name: &str, new: &Column) -> Fate 
         }
         let next = new.labels[at..].iter().find(|next| labels.contains(next));
         let place = next.map(|next| format!(" BEFORE {}", text(next))).unwrap_or_default();
-        statements.push(format!("ALTER TYPE {name} ADD VALUE {}{place}", text(label)));
+        statements.push(format!("ALTER TYPE {name} ADD VALUE {}{place}", text(label)).into());
     }
     Fate::Amended(statements)
 }
@@ -95,15 +96,15 @@ pub(super) fn prepare(dialect: &Dialect, delta: &Delta<'_>) -> Vec<DdlStep> {
     for (name, column) in types_in(delta.after) {
         let create = format!("CREATE TYPE {name} AS ENUM ({})", dialect.text_literals(&column.labels));
         match fate(dialect, delta, name, column) {
-            Fate::Created => statements.push(create),
+            Fate::Created => statements.push(create.into()),
             Fate::Amended(changes) => statements.extend(changes),
             Fate::Replaced => {
                 let retire = format!("ALTER TYPE {name} RENAME TO {}", retired_name(dialect, name).1);
-                statements.extend([lift_indexes(dialect, name), retire, create]);
+                statements.extend([lift_indexes(dialect, name), retire, create].map(DdlStep::from));
             }
         }
     }
-    statements.into_iter().map(DdlStep::from).collect()
+    statements
 }
 
 /// The setting that holds the definitions of lifted indexes until the transaction ends.
@@ -148,5 +149,5 @@ pub(super) fn clean_up(dialect: &Dialect, delta: &Delta<'_>) -> Vec<DdlStep> {
         delta.after.enums.iter().any(|(other, _)| other == name) || delta.after.columns().any(is_named)
     };
     let unused = types_in(delta.before).into_keys().filter(|name| !is_kept(name)).map(str::to_owned);
-    retired.chain(unused).map(|name| format!("DROP TYPE {name}").into()).collect()
+    retired.chain(unused).map(|name| DdlStep::from(format!("DROP TYPE {name}")).drops(Object::EnumType(name))).collect()
 }

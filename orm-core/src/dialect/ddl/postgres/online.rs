@@ -5,7 +5,9 @@
 //! dropped after the commit too, concurrently.
 
 use super::Postgres;
-use crate::catalog::{Column, DdlStep, Delta, Directive, Index, Limit, Shape, TableDelta, TableName, object_name};
+use crate::catalog::{
+    Clause, Column, DdlStep, Delta, Describe, Index, Limit, Object, Shape, TableDelta, TableName, object_name,
+};
 use crate::dialect::ddl::Ddl;
 
 impl Postgres {
@@ -50,30 +52,40 @@ impl Postgres {
     pub(super) fn change_indexes_concurrently(&self, delta: &Delta<'_>, table: &TableDelta<'_>) -> Vec<DdlStep> {
         let name = &table.after.name;
         let can_wait = |index: &&&Index| self.can_wait(delta, table, index);
-        let create = |index: &&Index| self.0.index_statement(name, index, "CONCURRENTLY");
+        let create = |index: &&Index| {
+            let sql = self.0.index_statement(name, index, "CONCURRENTLY");
+            DdlStep::on(name, sql).creates(Object::Index(index.name.clone()))
+        };
         let drop = |index: &&Index| {
-            format!("DROP INDEX CONCURRENTLY IF EXISTS {}", self.0.quote_table_name(&name.sibling(&index.name)))
+            let sql =
+                format!("DROP INDEX CONCURRENTLY IF EXISTS {}", self.0.quote_table_name(&name.sibling(&index.name)));
+            DdlStep::on(name, sql).drops(Object::Index(index.name.clone())).repeatable()
         };
         let created = table.indexes.added.iter().filter(can_wait).map(create);
         let dropped = table.indexes.dropped.iter().filter(can_wait).map(drop);
-        created.chain(dropped).map(|sql| DdlStep::from(sql).apart()).collect()
+        created.chain(dropped).map(|step| step.concurrent().apart()).collect()
     }
 
     pub(super) fn validate(&self, table: &TableName, constraint: &str) -> Option<DdlStep> {
-        self.0.alter_table(table, &[format!("VALIDATE CONSTRAINT {}", self.0.quote(constraint))]).map(DdlStep::apart)
+        self.after_commit(table, format!("VALIDATE CONSTRAINT {}", self.0.quote(constraint)))
+    }
+
+    /// An `ALTER TABLE` that runs outside the transaction. The clause has to be one that can run twice, since nothing
+    /// records whether it ended before a crash.
+    fn after_commit(&self, table: &TableName, clause: String) -> Option<DdlStep> {
+        Some(self.0.alter_table(table, &[Clause::new(clause)])?.repeatable().apart())
     }
 
     /// `SET NOT NULL` reads no rows if a valid check says the same.
     pub(super) fn require_by_check(&self, table: &TableName, column: &Column) -> Vec<DdlStep> {
         let (name, quoted) =
             (object_name("nn", &table.name, std::slice::from_ref(&column.name)), self.0.quote(&column.name));
-        let alter = |clause: String| self.0.alter_table(table, &[clause]);
-        let reason = Directive::Online("the check has shown that no row is NULL");
         let steps = [
-            alter(format!("ADD {} NOT VALID", self.0.check_clause(&name, &format!("{quoted} IS NOT NULL")))),
+            self.0.alter_table(table, &[self.add_check(&name, &format!("{quoted} IS NOT NULL"), "NOT VALID")]),
             self.validate(table, &name),
-            alter(format!("ALTER COLUMN {quoted} SET NOT NULL")).map(|step| step.directed(reason).apart()),
-            alter(format!("DROP CONSTRAINT IF EXISTS {}", self.0.quote(&name))).map(DdlStep::apart),
+            self.after_commit(table, format!("ALTER COLUMN {quoted} SET NOT NULL"))
+                .map(|step| step.note("The check has shown that no row is NULL.")),
+            self.after_commit(table, format!("DROP CONSTRAINT IF EXISTS {}", self.0.quote(&name))),
         ];
         steps.into_iter().flatten().collect()
     }

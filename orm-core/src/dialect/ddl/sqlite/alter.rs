@@ -2,13 +2,13 @@
 
 use super::Sqlite;
 use super::rebuild::traits;
-use crate::catalog::Dependents;
 use crate::catalog::{
     Column, DdlStep, Delta, Directive, Index, Rebuild, Rename, Table, TableDelta, TableName, is_ours, object_name,
 };
+use crate::catalog::{Dependents, Describe, Hazard, Object};
 use crate::dialect::ddl::type_name::TypeName;
 use crate::dialect::ddl::views;
-use crate::dialect::ddl::{Ddl, DefaultForm, default_clause, when, words};
+use crate::dialect::ddl::{Ddl, DefaultForm, add_column, default_clause, when, words};
 
 impl Sqlite {
     /// Renames and drops are SQLite's own, never part of a rebuild, so that it updates or checks views and triggers.
@@ -26,7 +26,10 @@ impl Sqlite {
         }));
         for table in &delta.kept {
             let going = table.indexes.dropped.iter().chain(table.indexes.renamed.iter().map(|(old, _)| old));
-            let drop = |index: &&Index| DdlStep::from(format!("DROP INDEX {}", self.0.quote(&index.name)));
+            let drop = |index: &&Index| {
+                let sql = format!("DROP INDEX {}", self.0.quote(&index.name));
+                DdlStep::on(&table.after.name, sql).drops(Object::Index(index.name.clone()))
+            };
             steps.extend(going.filter(|index| !index.constraint && !index.is_search()).map(drop));
         }
         for table in &delta.created {
@@ -69,7 +72,7 @@ impl Sqlite {
             steps.extend(old.into_iter().flat_map(|old| self.0.drop_view(old)));
             let table = || [vec![self.create(view, &view.name)], self.create_indexes(view, &view.indexes)].concat();
             steps.extend(match view.is_materialized {
-                true => views::make_copy(self, "CREATE", view, table()),
+                true => views::make_copy(self, self.0.define_view("CREATE", view), view, table()),
                 false => vec![self.0.define_view("CREATE", view)],
             });
         }
@@ -99,10 +102,12 @@ impl Sqlite {
 
     fn extend(&self, table: &TableDelta<'_>) -> Vec<DdlStep> {
         let add = |column: &&Column| {
-            self.0.alter_table(&table.after.name, &[format!("ADD COLUMN {}", self.column(table.after, column))])
+            self.0.alter_table(&table.after.name, &[add_column(column, &self.column(table.after, column))])
         };
         let indexes = table.indexes.added.iter().chain(table.indexes.renamed.iter().map(|(_, new)| new)).copied();
-        table.added_columns.iter().filter_map(add).chain(self.create_indexes(table.after, indexes)).collect()
+        let indexes = self.create_indexes(table.after, indexes).into_iter();
+        let indexes = indexes.map(|step| step.hazard(Hazard::IndexBlocksDatabase));
+        table.added_columns.iter().filter_map(add).chain(indexes).collect()
     }
 
     fn rebuild(&self, table: &TableDelta<'_>) -> Vec<DdlStep> {
@@ -138,12 +143,13 @@ impl Sqlite {
         let changed = changed.map(|column| column.name.clone()).collect();
         let meant = Rebuild { table: name.name.clone(), added, changed, without };
         let mut steps = vec![
-            self.create(&copy, &copy_name).directed(Directive::Rebuild(meant)),
+            self.create(&copy, &copy_name).directed(Directive::Rebuild(meant)).hazard(Hazard::TableRebuild),
             // A conflict clause of the table would otherwise drop rows without a word.
             format!("INSERT OR ABORT INTO {new} ({})\nSELECT {} FROM {old}", targets.join(", "), values.join(", "))
                 .into(),
-            format!("DROP TABLE {old}").into(),
-            self.0.rename_table(&copy_name, name),
+            // Nobody sees the table missing, so neither of these two is a hazard.
+            DdlStep::on(name, format!("DROP TABLE {old}")).drops(Object::Table),
+            DdlStep::on(&copy_name, format!("ALTER TABLE {new} RENAME TO {old}")).renames(Object::Table, &name.name),
         ];
         // The runner puts back the others from their own SQL, which may say more than is known here.
         let is_restated = |index: &&Index| {
@@ -175,7 +181,7 @@ impl Sqlite {
         }
         items.extend(table.checks.iter().map(|check| self.0.check_clause(&check.name, &check.sql)));
         items.extend(table.foreign_keys.iter().map(|key| self.0.foreign_key_clause(key)));
-        self.0.create_table(name, &items, &table.options).into()
+        self.0.create_table(name, &items, &table.options)
     }
 
     fn column(&self, table: &Table, column: &Column) -> String {

@@ -4,7 +4,7 @@
 //! second table, because the hidden row id of a table changes in a `VACUUM`.
 
 use super::Sqlite;
-use crate::catalog::{DdlStep, Index, Schema, Table, TableName, is_search, search_keys_name};
+use crate::catalog::{DdlStep, Describe, Hazard, Index, Schema, Table, TableName, is_search, search_keys_name};
 use crate::dialect::Dialect;
 use crate::dialect::ddl::rows::{CatalogRows, strings};
 
@@ -23,16 +23,20 @@ impl Sqlite {
     pub(super) fn create_search(&self, table: &Table, index: &Index) -> Vec<DdlStep> {
         let sql = SearchSql::new(&self.0, table, index);
         let (search, source) = (&sql.search, self.0.quote_table_name(&table.name));
-        let mut steps =
-            vec![format!("CREATE VIRTUAL TABLE IF NOT EXISTS {search} USING fts5(words, tokenize = '{TOKENIZER}')")];
+        let step = |sql: String| DdlStep::on(&table.name, sql);
+        let mut steps = vec![step(format!(
+            "CREATE VIRTUAL TABLE IF NOT EXISTS {search} USING fts5(words, tokenize = '{TOKENIZER}')"
+        ))];
         if let Some(keys) = &sql.keys {
             let (parts, key) = (sql.key_parts(), sql.key(&source));
-            steps
-                .push(format!("CREATE TABLE IF NOT EXISTS {keys} (id integer PRIMARY KEY, {parts}, UNIQUE ({parts}))"));
-            steps.push(format!("INSERT OR IGNORE INTO {keys} ({parts})\nSELECT {key} FROM {source}"));
+            steps.push(step(format!(
+                "CREATE TABLE IF NOT EXISTS {keys} (id integer PRIMARY KEY, {parts}, UNIQUE ({parts}))"
+            )));
+            steps.push(step(format!("INSERT OR IGNORE INTO {keys} ({parts})\nSELECT {key} FROM {source}")));
         }
         let (number, text) = (sql.number(&source), sql.text(&source));
-        steps.push(format!("INSERT OR REPLACE INTO {search} (rowid, words)\nSELECT {number}, {text} FROM {source}"));
+        let fill = format!("INSERT OR REPLACE INTO {search} (rowid, words)\nSELECT {number}, {text} FROM {source}");
+        steps.push(step(fill).hazard(Hazard::IndexBlocksDatabase));
 
         let watched: Vec<_> = table.primary_key.iter().chain(&index.columns).map(|name| self.0.quote(name)).collect();
         let changes: Vec<_> =
@@ -46,16 +50,18 @@ impl Sqlite {
         ];
         for (event, (cause, body)) in EVENTS.iter().zip(triggers) {
             let name = self.0.quote(&format!("{}_{event}", index.name));
-            steps.push(format!("CREATE TRIGGER {name} AFTER {cause} BEGIN\n  {};\nEND", body.join(";\n  ")));
+            steps.push(step(format!("CREATE TRIGGER {name} AFTER {cause} BEGIN\n  {};\nEND", body.join(";\n  "))));
         }
-        steps.into_iter().map(DdlStep::from).collect()
+        steps
     }
 
     pub(super) fn drop_search(&self, index: &Index) -> Vec<DdlStep> {
-        let triggers = EVENTS.iter().map(|event| ("TRIGGER", format!("{}_{event}", index.name)));
+        let drop = |kind: &str, name: &str| {
+            DdlStep::from(format!("DROP {kind} IF EXISTS {}", self.0.quote(name))).repeatable()
+        };
+        let triggers = EVENTS.iter().map(|event| drop("TRIGGER", &format!("{}_{event}", index.name)));
         let tables = [Some(index.name.clone()), search_keys_name(&index.name)].into_iter().flatten();
-        let parts = triggers.chain(tables.map(|name| ("TABLE", name)));
-        parts.map(|(kind, name)| format!("DROP {kind} IF EXISTS {}", self.0.quote(&name)).into()).collect()
+        triggers.chain(tables.map(|name| drop("TABLE", &name).hazard(Hazard::Drop))).collect()
     }
 }
 

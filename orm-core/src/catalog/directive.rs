@@ -1,0 +1,253 @@
+//! The comments of the form `-- orm:word argument`, which tell the runner of a migration what SQL cannot.
+//!
+//! This is the only place that knows their words, and the only parser. They are a stored format: every word that a
+//! release has written stays readable.
+
+use std::fmt;
+
+use serde::{Deserialize, Serialize};
+
+use super::{Meaning, TableName};
+use crate::error::{Result, error};
+
+/// A comment line of the form `-- orm:word argument`.
+#[derive(Debug, Clone, PartialEq, Eq)]
+pub enum Directive {
+    /// `after NAME`: a program that lacks the migration of this name must not run the file.
+    After(String),
+    /// `no-transaction`: only the statements between `BEGIN` and `COMMIT` share a transaction.
+    NoTransaction,
+    /// `online REASON`: a person vouches that the next statement disturbs no running service.
+    Online(String),
+    /// `guard PROBLEM`: the next statement counts the rows that have this problem, and has to find none.
+    Guard(String),
+    /// `foreign-keys-off`: the file runs with SQLite's foreign keys off, and they are checked at its end.
+    ForeignKeysOff,
+    /// `rebuild ..`: from the next statement on, a SQLite table is replaced by a copy.
+    Rebuild(Rebuild),
+    /// `end-rebuild`: the next statement is the last one of the rebuild.
+    EndRebuild,
+    /// `set-aside {..}`: these objects, and those that depend on them, are dropped before the next statement. Before the
+    /// transaction commits, all that the file has not made anew is put back, and the views get their grants and
+    /// triggers again.
+    SetAside(Dependents),
+    /// `generated`: `generate` wrote the file. The rest of the line is for people.
+    Generated,
+    /// `step CHECKSUM {..}`: what the next statement does, as long as that statement has this checksum.
+    Step {
+        /// The checksum of the statement as it was generated.
+        checksum: String,
+        /// What that statement does.
+        meaning: Meaning,
+    },
+    /// `changes [..]`: the state of one table before and after the migration, as JSON.
+    Changes(String),
+    /// `written CHECKSUM`: the checksum of the up and the down file as they were generated.
+    Written(String),
+    /// `needs-format-2`: the mark of the second release's generated files. It is read, and never written.
+    NeedsFormat2,
+}
+
+/// The objects that stand in the way of a change. No snapshot knows all of them, so the runner looks them up.
+#[derive(Debug, Clone, Default, PartialEq, Eq, Serialize, Deserialize)]
+#[serde(default, deny_unknown_fields)]
+pub struct Dependents {
+    #[serde(skip_serializing_if = "Vec::is_empty")]
+    pub(crate) views: Vec<TableName>,
+    /// The views that read these columns.
+    #[serde(skip_serializing_if = "Vec::is_empty")]
+    pub(crate) views_of: Vec<(TableName, String)>,
+    /// The indexes and constraints of these columns, which are dropped and added again.
+    #[serde(skip_serializing_if = "Vec::is_empty")]
+    pub(crate) parts_of: Vec<(TableName, String)>,
+}
+
+/// How the copy of a SQLite table is meant to differ from the table. Written `"table" "+added" "~changed" "-without"`.
+#[derive(Debug, Clone, PartialEq, Eq)]
+pub struct Rebuild {
+    pub(crate) table: String,
+    /// The columns that the copy leaves empty, so the table must not have them yet.
+    pub(crate) added: Vec<String>,
+    /// The columns that may get another type, nullability or default.
+    pub(crate) changed: Vec<String>,
+    /// The constraints that the copy may lack.
+    pub(crate) without: Vec<String>,
+}
+
+/// Makes a directive of the text that follows its word.
+type ReadArgument = fn(&str) -> Result<Directive>;
+
+/// Every word that may follow `-- orm:`.
+const WORDS: [(&str, ReadArgument); 13] = [
+    ("after", |text| Ok(Directive::After(text.split_whitespace().last().unwrap_or(text).to_owned()))),
+    ("no-transaction", |_| Ok(Directive::NoTransaction)),
+    ("online", |reason| Ok(Directive::Online(reason.to_owned()))),
+    ("guard", |problem| Ok(Directive::Guard(problem.to_owned()))),
+    ("foreign-keys-off", |_| Ok(Directive::ForeignKeysOff)),
+    ("rebuild", |list| Rebuild::parse(list).map(Directive::Rebuild)),
+    ("end-rebuild", |_| Ok(Directive::EndRebuild)),
+    ("set-aside", read_set_aside),
+    ("generated", |_| Ok(Directive::Generated)),
+    ("step", read_step),
+    ("changes", |json| Ok(Directive::Changes(json.to_owned()))),
+    ("written", |checksum| Ok(Directive::Written(checksum.to_owned()))),
+    ("needs-format-2", |_| Ok(Directive::NeedsFormat2)),
+];
+
+impl Directive {
+    /// Reads one line. A line that does not start with `-- orm:` and a word gives `None`.
+    ///
+    /// # Errors
+    /// `Config` if the word is unknown, or its argument is malformed.
+    pub fn parse(line: &str) -> Result<Option<Self>> {
+        let comment = line.trim().strip_prefix("--").map(str::trim_start);
+        let Some(text) = comment.and_then(|comment| comment.strip_prefix("orm:")).map(str::trim_start) else {
+            return Ok(None);
+        };
+        if text.is_empty() {
+            return Ok(None);
+        }
+        let (word, argument) = text.split_once(char::is_whitespace).unwrap_or((text, ""));
+        let Some((_, read)) = WORDS.iter().find(|(known, _)| *known == word) else {
+            let known = WORDS.map(|(known, _)| known).join(", ");
+            return Err(error!(
+                Config,
+                "`-- orm:{word}` is not one of {known}. If a newer orm-migrate wrote it, update this one"
+            ));
+        };
+        read(argument.trim()).map(Some)
+    }
+}
+
+fn read_set_aside(json: &str) -> Result<Directive> {
+    let dependents = serde_json::from_str(json);
+    dependents.map(Directive::SetAside).map_err(|cause| error!(Config, "`-- orm:set-aside` is not valid: {cause}"))
+}
+
+fn read_step(argument: &str) -> Result<Directive> {
+    let (checksum, json) = argument.split_once(char::is_whitespace).unwrap_or((argument, ""));
+    let meaning = serde_json::from_str(json).map_err(|cause| {
+        error!(
+            Config,
+            "`-- orm:step` is not valid: {cause}. If a newer orm-migrate wrote it, update this one. Otherwise restore \
+             the line, or delete it"
+        )
+    })?;
+    Ok(Directive::Step { checksum: checksum.to_owned(), meaning })
+}
+
+/// Writes the whole line, without its line end.
+impl fmt::Display for Directive {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        let text = match self {
+            Self::After(name) => format!("after {name}"),
+            Self::NoTransaction => "no-transaction".to_owned(),
+            Self::Online(reason) => format!("online {reason}"),
+            Self::Guard(problem) => format!("guard {problem}"),
+            Self::ForeignKeysOff => "foreign-keys-off".to_owned(),
+            Self::Rebuild(rebuild) => format!("rebuild {rebuild}"),
+            Self::EndRebuild => "end-rebuild".to_owned(),
+            Self::SetAside(dependents) => format!("set-aside {}", to_json(dependents)?),
+            Self::Generated => "generated from the entities".to_owned(),
+            Self::Step { checksum, meaning } => format!("step {checksum} {}", to_json(meaning)?),
+            Self::Changes(json) => format!("changes {json}"),
+            Self::Written(checksum) => format!("written {checksum}"),
+            Self::NeedsFormat2 => "needs-format-2".to_owned(),
+        };
+        // A name in a guard's problem may hold a line break, which would end the comment.
+        write!(f, "-- orm:{}", text.replace(['\r', '\n'], " "))
+    }
+}
+
+fn to_json(value: &impl Serialize) -> Result<String, fmt::Error> {
+    serde_json::to_string(value).map_err(|_| fmt::Error)
+}
+
+impl Rebuild {
+    fn parse(list: &str) -> Result<Self> {
+        let malformed = || error!(Config, r#"expected `-- orm:rebuild "table" "+column" "~column" "-constraint"`"#);
+        let mut items = serde_json::Deserializer::from_str(list).into_iter::<String>();
+        let table = items.next().and_then(Result::ok).ok_or_else(malformed)?;
+        let mut rebuild = Self { table, added: Vec::new(), changed: Vec::new(), without: Vec::new() };
+        for item in items {
+            match item.map_err(|_| malformed())?.split_at_checked(1) {
+                Some(("+", column)) => rebuild.added.push(column.to_owned()),
+                Some(("~", column)) => rebuild.changed.push(column.to_owned()),
+                Some(("-", constraint)) => rebuild.without.push(constraint.to_owned()),
+                _ => return Err(malformed()),
+            }
+        }
+        Ok(rebuild)
+    }
+}
+
+impl fmt::Display for Rebuild {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        f.write_str(&to_json(&self.table)?)?;
+        for (sign, items) in [('+', &self.added), ('~', &self.changed), ('-', &self.without)] {
+            for item in items {
+                write!(f, " {}", to_json(&format!("{sign}{item}"))?)?;
+            }
+        }
+        Ok(())
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn every_directive_is_written_as_it_was_read() {
+        let lines = [
+            "-- orm:after 1_fill",
+            "-- orm:no-transaction",
+            "-- orm:online the table is small",
+            "-- orm:guard rows in `a` would be lost",
+            "-- orm:foreign-keys-off",
+            r#"-- orm:rebuild "a \"b\"" "+c" "~d" "-unique (e)""#,
+            "-- orm:end-rebuild",
+            r#"-- orm:set-aside {"views":["v"],"views_of":[[["s","t"],"c"]]}"#,
+            "-- orm:generated from the entities",
+            r#"-- orm:step 0123abcd {"table":"t","drops":["table"],"destroys":{"rows":"t"},"hazards":["drop"]}"#,
+            r#"-- orm:changes ["t"]"#,
+            "-- orm:written 0123456789ab",
+            "-- orm:needs-format-2",
+        ];
+        assert_eq!(lines.len(), WORDS.len());
+        for line in lines {
+            assert_eq!(Directive::parse(line).unwrap().unwrap().to_string(), line);
+        }
+    }
+
+    #[test]
+    fn spaces_around_the_parts_do_not_count() {
+        assert_eq!(Directive::parse("  --orm:guard \t a b ").unwrap(), Some(Directive::Guard("a b".into())));
+    }
+
+    #[test]
+    fn other_lines_are_no_directives() {
+        for line in ["", "-- a note on orm:guard", "SELECT 1 -- orm:guard", "-- orm:"] {
+            assert_eq!(Directive::parse(line).unwrap(), None, "{line}");
+        }
+    }
+
+    #[test]
+    fn a_mistake_is_an_error_that_says_what_is_expected() {
+        for (line, expected) in [
+            ("-- orm:no-transactoin", "is not one of after, no-transaction"),
+            ("-- orm:rebuild", r#""+column""#),
+            (r#"-- orm:rebuild "t" "éc""#, r#""+column""#),
+            ("-- orm:set-aside [1]", "not valid"),
+            (r#"-- orm:step 0123abcd {"hazards":["unheard_of"]}"#, "update this one"),
+        ] {
+            let message = Directive::parse(line).unwrap_err().to_string();
+            assert!(message.contains(expected), "{message}");
+        }
+    }
+
+    #[test]
+    fn a_line_break_cannot_end_the_comment() {
+        assert_eq!(Directive::Guard("in `a\nb`".into()).to_string(), "-- orm:guard in `a b`");
+    }
+}
