@@ -73,7 +73,7 @@ impl EntityManager {
             return Err(error!(InvalidQuery, "the database is {:?}, and not {:?}", self.backend(), backends[0]));
         }
         let divided = self.model().tables.iter().find(|table| table.tenancy.is_divided);
-        self.viewpoint.refuse_unfiltered("a lent connection", divided)?;
+        self.global_filters.refuse_unfiltered("a lent connection", divided)?;
         let invalidation = self.shared.cache.invalidation(Tables::any());
         let outcome = async {
             let transaction = self.session.on_primary().atomic(TransactionMode::default()).await?;

@@ -80,21 +80,23 @@ mod ids;
 mod keys;
 #[cfg(any(feature = "sqlite", feature = "postgres", feature = "mysql"))]
 mod lending;
+mod macros;
 mod manager;
 mod metadata;
 mod persist;
 mod query;
 #[doc(hidden)]
 pub mod schema;
+mod sealed;
 mod shortcuts;
 mod source;
 mod statement;
 pub mod testing;
 #[doc(hidden)]
 pub mod tooling;
+pub mod traits;
 mod transaction;
 mod value;
-mod viewpoint;
 
 pub use async_trait::async_trait;
 #[cfg(feature = "sqlite")]
@@ -109,11 +111,12 @@ pub use dialect::Backend;
 pub use driver::{Isolation, PoolStatus};
 pub use entity::unloaded;
 pub use entity::{
-    AnyEntity, Column, Embed, Embedded, Entities, Entity, Many, One, Patch, Ref, Related, Relation, Target, Variant,
+    AnyEntity, Column, Embed, Embedded, Entities, Entity, Many, One, Optional, Patch, Ref, Related, Relation, Required,
+    Target, Variant,
 };
 pub use error::{Error, ErrorKind, Result};
-pub use hooks::{Event, FieldChange, Hooks, Operation, Subscriber};
-pub use manager::{EntityManager, Repository};
+pub use hooks::{Hooks, Subscriber};
+pub use manager::{EntityManager, Event, FieldChange, Operation, Repository};
 pub use metadata::Conventions;
 /// # Example
 /// ```
@@ -211,8 +214,8 @@ pub use orm_derive::Projection;
 pub use persist::{Fields, Saveable, Tracked, Upsert};
 pub use query::{
     Aggregate, AllowList, Assignment, Case, CursorPage, Expr, Filter, Find, Fragment, FromRow, Given, IntoExpr, Join,
-    Optional, Order, Page, Pending, Projection, RawSql, Required, RowStream, SeaStatement, Search, Selection, Whole,
-    Window, WindowFunction, With, sql,
+    Order, Page, Pending, Projection, RawSql, RowStream, SeaStatement, Search, Selection, Whole, Window,
+    WindowFunction, With, sql,
 };
 #[doc(hidden)]
 pub use query::{Changes, IntoOrder, Loads, Number, Operand, Textual, VectorField};

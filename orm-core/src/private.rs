@@ -8,16 +8,16 @@ pub use std::vec::Vec;
 
 pub use {inventory, serde};
 
-pub use crate::entity::check::*;
+pub use crate::entity::checks::*;
 pub use crate::entity::def::*;
-pub use crate::entity::outline::embedding_mistake;
+pub use crate::entity::support::*;
 pub use crate::entity::{
-    Always, Certainty, Change, Embedded, Entity, Extent, LinkStamp, Mode, OfStruct, Plain, Reader, Record, Records,
-    RefField, Registration, RelationField, RowStamp, SavedLink, Snapshot, Sometimes, field_of, new_records, present,
-    stamp_embedded,
+    Assignable, Embedded, Entity, EntitySnapshot, FieldCounts, FieldOf, FieldUpdate, LinkStamp, Linkable, LoadState,
+    Optional, Reader, Record, Records, RefField, Registration, RelationField, Required, RowStamp, SavedLink, field_of,
+    new_records, present,
 };
 pub use crate::error::Result;
-pub use crate::hooks::{EntityHooks, Subject};
+pub use crate::hooks::HooksRegistration;
 pub use crate::persist::Root;
 pub use crate::query::{
     FromRow, HeldEntities, Parameterized, Projected, Projects, RowShape, Terms, project, project_given,

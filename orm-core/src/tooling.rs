@@ -8,6 +8,7 @@ pub use crate::dialect::{Capabilities, Placeholders, Syntax, Token, TokenKind};
 use crate::driver::{self, Statement};
 use crate::entity::Entities;
 use crate::error::{Error, Result};
+use crate::hooks::register_listeners;
 use crate::manager::{EntityManager, Shared};
 use crate::metadata::Model;
 use crate::value::Value;
@@ -22,8 +23,9 @@ pub async fn pin(manager: &EntityManager) -> Result<EntityManager> {
 pub fn with_entities(manager: &EntityManager, entities: &Entities) -> Result<EntityManager> {
     let model = Model::resolve(entities, manager.model().conventions)?;
     let cache = Cache::new(&model, &CacheSettings::default())?;
-    let shared = Arc::new(Shared::new(model, manager.dialect(), cache));
-    Ok(EntityManager { shared, ..manager.clone() })
+    let listeners = register_listeners(&model, &[])?;
+    let shared = Arc::new(Shared::new(model, listeners, manager.dialect(), cache));
+    Ok(manager.with_shared(shared))
 }
 
 /// Whether even a pinned connection may be another one on the server after each transaction.

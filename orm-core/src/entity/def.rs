@@ -1,67 +1,94 @@
-//! An entity as its attributes declare it. The derives write these as statics; `metadata` resolves them.
-
-use std::any::Any;
+//! An entity as its attributes declare it. The derives write these types as statics, and `metadata` resolves them.
+//!
+//! Most fields hold the attribute of the same name, which `docs/attributes.md` describes. A name that is `None` is left to
+//! the naming conventions. A *path* names a field, with dots into embedded structs: `address.city`.
 
 use super::Records;
 use crate::error::Result;
-use crate::value::Spelling;
-use crate::value::{ColumnType, Value};
+use crate::value::{ColumnType, Spelling, Value};
 
-type Names = &'static [&'static str];
+type Texts = &'static [&'static str];
 
 #[doc(hidden)]
 pub struct EntityDef {
+    /// The name of the struct.
     pub name: &'static str,
+    /// The path of the module that declares the struct.
     pub module: &'static str,
     pub table: Option<&'static str>,
     pub schema: Option<&'static str>,
-    pub renamed_from: Names,
+    pub renamed_from: Texts,
+    /// The fields in the order of the struct, without those that are marked `skip`.
     pub fields: &'static [FieldDef],
     pub indexes: &'static [IndexDef],
     /// The paths of the fields that a full-text search looks in.
-    pub searched: Names,
-    pub checks: Names,
-    /// Each name and condition.
+    pub searched: Texts,
+    /// The conditions of the checks that have no name.
+    pub checks: Texts,
+    /// The name and the condition of each other check.
     pub named_checks: &'static [(&'static str, &'static str)],
     pub comment: Option<&'static str>,
+    /// The SELECT of a view.
     pub view: Option<&'static str>,
     pub materialized: bool,
+    /// Whether the entity is a view, or is marked `read_only`.
     pub read_only: bool,
+    /// Makes an empty `Vec` of this entity.
     pub new_records: fn() -> Box<dyn Records>,
-    /// A `hooks::EntityHooks`, which this module cannot name without depending on the manager.
-    pub hooks: Option<&'static (dyn Any + Send + Sync)>,
+    /// Whether the entity is marked `hooks`.
+    pub has_hooks: bool,
 }
 
 impl EntityDef {
-    /// Tells entities apart: each has one static declaration.
+    /// A number that tells entities apart: the address of the one static declaration that each has.
     pub(crate) fn identity(&'static self) -> usize {
         std::ptr::from_ref(self).addr()
     }
 
-    /// Its relations, with those in embedded fields.
+    /// The entity's relations, with those in embedded fields, in the order of their ids.
     pub(crate) fn relations(&self) -> impl Iterator<Item = &'static RelationDef> + use<> {
-        super::outline::relations(self.fields).into_iter()
+        let mut relations = Vec::new();
+        collect_relations(self.fields, &mut relations);
+        relations.into_iter()
     }
 }
 
+fn collect_relations(fields: &'static [FieldDef], relations: &mut Vec<&'static RelationDef>) {
+    for field in fields {
+        if let FieldKind::Relation(relation) = &field.kind {
+            relations.push(relation);
+        }
+    }
+    for field in fields {
+        if let FieldKind::Embedded { fields, .. } = &field.kind {
+            collect_relations(fields, relations);
+        }
+    }
+}
+
+/// An `index(..)` or a `unique(..)` on an entity.
 #[doc(hidden)]
 pub struct IndexDef {
     pub parts: &'static [IndexPartDef],
     pub unique: bool,
     pub name: Option<&'static str>,
+    /// Whether the index covers only the rows that are not soft-deleted.
     pub live: bool,
     pub filter: Option<&'static str>,
     pub using: Option<&'static str>,
-    pub include: Names,
+    /// The paths of the fields that the index stores beside its key.
+    pub include: Texts,
     pub nulls_not_distinct: bool,
 }
 
-/// A field is given by its name, with dots into embedded structs.
 #[doc(hidden)]
 #[derive(Clone, Copy)]
 pub enum IndexPartDef {
+    /// The path of a field, in ascending order.
     Field(&'static str),
+    /// The path of a field, in descending order.
     Descending(&'static str),
+    /// An SQL expression.
     Sql(&'static str),
 }
 
@@ -73,18 +100,48 @@ pub struct FieldDef {
     pub index: bool,
     pub tenant: bool,
     pub comment: Option<&'static str>,
-    pub renamed_from: Names,
+    pub renamed_from: Texts,
     pub kind: FieldKind,
 }
 
 impl FieldDef {
+    /// A variant of an embedded enum, which is declared as an embedded field of that enum.
     pub const fn variant(name: &'static str, label: &'static str, fields: &'static [Self]) -> Self {
-        Self::holding(name, fields, EmbeddedForm::Variant(label))
+        Self::unprefixed(name, fields, EmbeddedForm::Variant(label))
     }
 
-    /// A level of embedding that adds nothing to the names of columns.
-    pub(super) const fn holding(name: &'static str, fields: &'static [Self], form: EmbeddedForm) -> Self {
-        let kind = FieldKind::Embedded { prefix: Some(""), fields, form };
+    /// An embedded field that adds nothing to the names of the columns inside it.
+    pub(super) const fn unprefixed(name: &'static str, fields: &'static [Self], form: EmbeddedForm) -> Self {
+        Self::without_attributes(name, FieldKind::Embedded { prefix: Some(""), fields, form })
+    }
+
+    /// The column that holds the label of an embedded enum's variant.
+    pub const fn tag(tag: TagDef) -> Self {
+        let column = ColumnDef {
+            name: Some(tag.name),
+            ty: tag.ty,
+            nullable: false,
+            generated: false,
+            length: None,
+            text: false,
+            precision: None,
+            scale: None,
+            sql_type: tag.sql_type,
+            default: tag.default,
+            role: None,
+            computed: None,
+            read_only: false,
+            secret: false,
+            collation: None,
+            spelling: None,
+            check: |_| Ok(()),
+            is_plain_number: false,
+        };
+        let field = Self::without_attributes(tag.name, FieldKind::Column(column));
+        Self { index: tag.index, renamed_from: tag.renamed_from, ..field }
+    }
+
+    const fn without_attributes(name: &'static str, kind: FieldKind) -> Self {
         Self {
             name,
             primary: false,
@@ -96,38 +153,18 @@ impl FieldDef {
             kind,
         }
     }
+}
 
-    /// The column that tells the variant of an enum.
-    pub const fn tag(
-        name: &'static str,
-        ty: ColumnType,
-        sql_type: Option<&'static str>,
-        default: Option<DefaultDef>,
-        index: bool,
-        renamed_from: Names,
-    ) -> Self {
-        let kind = FieldKind::Column(ColumnDef {
-            name: Some(name),
-            ty,
-            nullable: false,
-            generated: false,
-            length: None,
-            text: false,
-            precision: None,
-            scale: None,
-            sql_type,
-            default,
-            role: None,
-            computed: None,
-            read_only: false,
-            secret: false,
-            collation: None,
-            spelling: None,
-            check: |_| Ok(()),
-            is_plain_number: false,
-        });
-        Self { name, primary: false, unique: false, index, tenant: false, comment: None, renamed_from, kind }
-    }
+/// The attributes of an embedded enum that describe its tag column.
+#[doc(hidden)]
+#[derive(Clone, Copy)]
+pub struct TagDef {
+    pub name: &'static str,
+    pub ty: ColumnType,
+    pub sql_type: Option<&'static str>,
+    pub default: Option<DefaultDef>,
+    pub index: bool,
+    pub renamed_from: Texts,
 }
 
 #[doc(hidden)]
@@ -137,16 +174,16 @@ pub enum FieldKind {
     Relation(RelationDef),
 }
 
-/// What the fields of an embedded type stand for.
+/// The kind of an embedded type, which decides what its `fields` stand for.
 #[doc(hidden)]
 #[derive(Debug, Clone, Copy, PartialEq, Eq)]
 pub enum EmbeddedForm {
     Struct,
-    /// Its one field is what the `Option` holds.
+    /// An `Option`. It has one field, without a name, for the type that it holds.
     Option,
-    /// Its first field is the tag, and each of the others a variant.
+    /// An enum. Its first field is the tag, and each of the others is a variant.
     Enum,
-    /// A variant with this label.
+    /// The variant with this label.
     Variant(&'static str),
 }
 
@@ -168,26 +205,27 @@ pub struct ColumnDef {
     pub secret: bool,
     pub collation: Option<&'static str>,
     pub spelling: Option<Spelling>,
-    /// Whether the field can hold a value that the database has made.
+    /// Fails if the field's Rust type cannot hold a value that the database has made.
     pub check: fn(Value) -> Result<()>,
-    /// `check` refuses no number in the range of `ty`.
+    /// Whether `check` accepts every number in the range of `ty`.
     pub is_plain_number: bool,
 }
 
+/// The `default` or `default_sql` of a column.
 #[doc(hidden)]
 #[derive(Clone, Copy)]
 pub enum DefaultDef {
     Bool(bool),
     Int(i64),
-    /// The digits as written, so that a decimal keeps them all.
+    /// The digits as they were written, so that a decimal keeps them all.
     Float(&'static str),
     Text(&'static str),
-    /// An enum's variant, or a constant.
+    /// A function that encodes an enum's variant or a constant.
     Path(fn() -> Result<Value>),
     Sql(&'static str),
 }
 
-/// A column that the ORM maintains.
+/// The job of a column that the ORM maintains.
 #[doc(hidden)]
 #[derive(Debug, Clone, Copy, PartialEq, Eq)]
 pub enum Role {
@@ -200,33 +238,38 @@ pub enum Role {
 #[doc(hidden)]
 pub struct RelationDef {
     pub kind: RelationKind,
+    /// Gives the declaration of the related entity. It is a function because declarations refer to each other.
     pub target: fn() -> &'static EntityDef,
+    /// The path of the target's field that is the other side of this relation.
     pub inverse: Option<&'static str>,
+    /// Whether the field is a `Ref<Option<..>>`.
     pub optional: bool,
     pub eager: bool,
-    /// A write may make no cycle of it.
+    /// Whether a write that would make a cycle of this relation is refused.
     pub tree: bool,
     pub cascade: Cascade,
     pub orphans: Option<Orphans>,
-    /// The key of a `Ref`, or the junction's key to the owner.
+    /// The foreign key of a `Ref`, or the junction's foreign key to the owner.
     pub join: JoinDef,
+    /// The name of the junction table.
     pub junction: Option<&'static str>,
-    /// The junction's key to the target.
+    /// The junction's foreign key to the target.
     pub inverse_join: JoinDef,
     /// How many columns the key of a `Ref` has.
     pub key_width: usize,
-    /// Whether the key of a `Ref` has the type of its target's primary key.
+    /// Tells whether the field is a `Ref` whose key has the type of its target's primary key.
     pub has_primary_type: fn() -> bool,
 }
 
+/// A foreign key. Where `columns` or `references` is empty, the conventions and the target's primary key fill it in.
 #[doc(hidden)]
 #[derive(PartialEq, Eq)]
 pub struct JoinDef {
-    pub columns: Names,
-    pub references: Names,
+    pub columns: Texts,
+    pub references: Texts,
     pub on_delete: Option<Action>,
     pub on_update: Option<Action>,
-    /// `foreign_key = false`
+    /// Whether `foreign_key = false` leaves out the constraint.
     pub is_unenforced: bool,
     pub constraint_name: Option<&'static str>,
     pub deferrable: bool,
@@ -236,9 +279,12 @@ pub struct JoinDef {
 #[derive(Debug, Clone, Copy, PartialEq, Eq)]
 pub enum RelationKind {
     ManyToOne,
+    /// The side of a one-to-one that is a `Ref`.
     OneToOne,
+    /// The side of a one-to-one that is a `One`.
     OneToOneInverse,
     OneToMany,
+    /// The side of a many-to-many that has the `join_table`.
     ManyToMany,
     ManyToManyInverse,
 }
@@ -255,6 +301,7 @@ impl RelationKind {
     }
 }
 
+/// Which operations on an entity go on to the entities in a relation.
 #[doc(hidden)]
 #[derive(Debug, Clone, Copy)]
 pub struct Cascade {

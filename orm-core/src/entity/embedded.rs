@@ -1,26 +1,20 @@
 //! Types whose fields are columns in the table of an entity.
 
 use super::def::{EmbeddedForm, FieldDef};
-use super::{Always, Certainty, Extent, Reader, Record, RelationField, RowStamp, Sometimes};
+use super::{FieldCounts, Optional, Presence, Reader, RelationField};
 use crate::error::Result;
-use crate::ids::RelationId;
 use crate::value::{Key, NoKey, Value};
 
 /// A struct or an enum whose fields are columns in the table of an entity, or an `Option` of one. Derive it.
 #[diagnostic::on_unimplemented(message = "`{Self}` cannot be embedded", note = "add `#[derive(Embedded)]` to it")]
 pub trait Embedded: Sized + Send + Sync + 'static {
-    /// The type that has the constants of its fields.
-    #[doc(hidden)]
-    type Members;
+    /// The type without an `Option` around it, which has the constants of the fields.
+    type Inner;
 
-    /// Whether those fields are there when it is.
-    #[doc(hidden)]
-    type Inside: Certainty;
+    /// [`Optional`] for an `Option`, and [`Required`](crate::Required) otherwise.
+    type Presence: Presence;
 
-    /// The last parameter of an [`Embed`](super::Embed) for it.
-    #[doc(hidden)]
-    type Handle: Certainty;
-
+    /// The type of its fields that are marked `primary`.
     #[doc(hidden)]
     type Key: Key;
 
@@ -31,25 +25,28 @@ pub trait Embedded: Sized + Send + Sync + 'static {
     const FORM: EmbeddedForm = EmbeddedForm::Struct;
 
     #[doc(hidden)]
-    const EXTENT: Extent = Extent::of(Self::FIELDS);
+    const COUNTS: FieldCounts = FieldCounts::of(Self::FIELDS);
 
-    /// The derive has reported a mistake in it.
+    /// Whether the derive has reported a mistake in the type. The entities that embed it then report none of their own.
     #[doc(hidden)]
     const IS_BROKEN: bool = false;
 
+    /// The value of its fields that are marked `primary`, as in `Entity::key`.
     #[doc(hidden)]
     fn __key(&self) -> Option<Self::Key> {
         None
     }
 
+    // The methods below are those of `Entity` and `Record`. They number the fields from 0 inside this type.
+
     #[doc(hidden)]
     fn read(reader: &mut Reader<'_>) -> Result<Self>;
 
     #[doc(hidden)]
-    fn field_at(&self, slot: usize) -> Result<Value>;
+    fn field_at(&self, index: usize) -> Result<Value>;
 
     #[doc(hidden)]
-    fn set_field_at(&mut self, slot: usize, value: Value) -> Result<()>;
+    fn set_field_at(&mut self, index: usize, value: Value) -> Result<()>;
 
     #[doc(hidden)]
     fn relation_at(&self, index: usize) -> Option<&dyn RelationField>;
@@ -57,35 +54,41 @@ pub trait Embedded: Sized + Send + Sync + 'static {
     #[doc(hidden)]
     fn relation_at_mut(&mut self, index: usize) -> Option<&mut dyn RelationField>;
 
-    /// See [`Record::reread`]. A path ends at the first enum or `Option`.
+    /// A path ends at the first enum or `Option`, which is decoded again as a whole. A struct passes the call on.
     #[doc(hidden)]
     fn reread(&mut self, _path: &[usize], reader: &mut Reader<'_>) -> Result<()> {
-        Self::read(reader).map(|value| *self = value)
+        *self = Self::read(reader)?;
+        Ok(())
     }
 }
 
-/// `None` is NULL in every column.
+/// `None` is stored as NULL in every column.
 #[diagnostic::do_not_recommend]
 impl<S: Embedded> Embedded for Option<S> {
-    type Members = S::Members;
-    type Inside = Sometimes;
-    type Handle = Always;
+    type Inner = S::Inner;
+    type Presence = Optional;
     type Key = NoKey;
 
-    const FIELDS: &'static [FieldDef] = &[FieldDef::holding("", S::FIELDS, S::FORM)];
+    const FIELDS: &'static [FieldDef] = &[FieldDef::unprefixed("", S::FIELDS, S::FORM)];
     const FORM: EmbeddedForm = EmbeddedForm::Option;
     const IS_BROKEN: bool = S::IS_BROKEN;
 
     fn read(reader: &mut Reader<'_>) -> Result<Self> {
-        if reader.skip_nulls(S::EXTENT.width) { Ok(None) } else { S::read(reader).map(Some) }
+        if reader.skip_if_all_null(S::COUNTS.width) { Ok(None) } else { Ok(Some(S::read(reader)?)) }
     }
 
-    fn field_at(&self, slot: usize) -> Result<Value> {
-        self.as_ref().map_or(Ok(Value::Null), |inner| inner.field_at(slot))
+    fn field_at(&self, index: usize) -> Result<Value> {
+        match self {
+            Some(inner) => inner.field_at(index),
+            None => Ok(Value::Null),
+        }
     }
 
-    fn set_field_at(&mut self, slot: usize, value: Value) -> Result<()> {
-        self.as_mut().map_or(Ok(()), |inner| inner.set_field_at(slot, value))
+    fn set_field_at(&mut self, index: usize, value: Value) -> Result<()> {
+        match self {
+            Some(inner) => inner.set_field_at(index, value),
+            None => Ok(()),
+        }
     }
 
     fn relation_at(&self, index: usize) -> Option<&dyn RelationField> {
@@ -94,15 +97,5 @@ impl<S: Embedded> Embedded for Option<S> {
 
     fn relation_at_mut(&mut self, index: usize) -> Option<&mut dyn RelationField> {
         self.as_mut()?.relation_at_mut(index)
-    }
-}
-
-/// Tells the `Ref`s with these numbers which row they have just been read for.
-#[doc(hidden)]
-pub fn stamp_embedded(record: &mut dyn Record, row: RowStamp, relations: std::ops::Range<usize>) {
-    for index in relations {
-        if let Some(field) = record.relation_at_mut(index) {
-            field.set_stamp(row.link(RelationId::new(index)));
-        }
     }
 }

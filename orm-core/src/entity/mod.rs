@@ -1,48 +1,67 @@
-//! What an entity is: the traits that the derives implement, its declaration, and its relation fields.
+//! What an entity is: the traits that the derives implement, its static declaration, and its relation fields.
+//!
+//! | Files | Hold |
+//! | --- | --- |
+//! | `def`, `counts` | the declaration that a derive writes, and how its fields are numbered |
+//! | `constants`, `presence` | the typed constants such as `Post::TITLE`, to which `query` adds methods |
+//! | `embedded`, `patch` | the traits of embedded types and of partial updates |
+//! | `reader`, `records` | the decoding of rows, and lists of entities whose type is known only at run time |
+//! | `relation` | `Ref`, `One` and `Many` |
+//! | `snapshot`, `stamp`, `undo` | what a struct remembers, so that a save can tell an edit from a stale value |
+//! | `checks`, `support` | the compile-time checks and the small functions that derived code calls |
+//!
+//! Code that is generic over an entity is compiled once for each entity of an application. Such code here uses plain
+//! loops and matches, and soon calls a function that is not generic: each iterator adaptor or closure would add to the
+//! application's build time.
 
-pub(crate) mod check;
+pub(crate) mod checks;
+mod constants;
+mod counts;
 pub(crate) mod def;
 mod embedded;
-mod handle;
-pub(crate) mod outline;
 mod patch;
+mod presence;
 mod reader;
 mod records;
 mod relation;
 mod set;
 mod snapshot;
+mod stamp;
+pub(crate) mod support;
 mod undo;
 
 use std::any::Any;
 
-pub(crate) use check::writable;
-pub use embedded::{Embedded, stamp_embedded};
-pub(crate) use handle::Certain;
-pub use handle::{Always, Certainty, Column, Embed, OfStruct, Plain, Relation, Sometimes, Variant};
-pub use outline::Extent;
-pub use patch::{Change, Patch, field_of, present};
+pub(crate) use checks::writable;
+pub use constants::{Column, Embed, EmbeddedField, Relation, Variant};
+pub use counts::FieldCounts;
+pub use embedded::Embedded;
+pub use patch::{Assignable, FieldOf, FieldUpdate, Linkable, Patch, field_of, present};
+pub use presence::{AlwaysPresent, Optional, Presence, Required};
 pub use reader::Reader;
 pub use records::{Records, new_records};
-pub use relation::{Many, Mode, One, Ref, RefField, Related, RelationField, SavedLink, Target, unloaded};
+pub use relation::{LoadState, Many, One, Ref, RefField, Related, RelationField, SavedLink, Target, unloaded};
 pub use set::{Entities, Registration};
-pub use snapshot::{LinkStamp, RowStamp, Snapshot};
+pub use snapshot::EntitySnapshot;
+pub use stamp::{LinkStamp, RowStamp};
 pub(crate) use undo::{Receipt, Undo};
 
-use crate::error::Result;
+use crate::error::{Error, Result, error};
 use crate::ids::{FieldId, RelationId};
 use crate::value::{Key, Value};
 use def::EntityDef;
 
-/// How deep entities may nest. Cloning and dropping one recurse through its relations, so depth has to end well before
-/// the stack does.
+/// How deep entities may nest through their relations. Cloning and dropping an entity recurse, so the depth has to end
+/// well before the stack does.
 pub(crate) const MAX_NESTING: usize = 1024;
 
 /// A struct that is stored in a table. Derive it.
 #[diagnostic::on_unimplemented(message = "`{Self}` is not an entity", note = "add `#[derive(Entity, Clone)]` to it")]
 pub trait Entity: Record + Clone {
-    /// The type of the primary key: a tuple where it has several fields.
+    /// The type of the primary key. It is a tuple if the key has several fields.
     type Key: Key;
 
+    /// Whether the entity is a view, or is marked `read_only`.
     #[doc(hidden)]
     const READ_ONLY: bool = false;
 
@@ -52,15 +71,15 @@ pub trait Entity: Record + Clone {
     #[doc(hidden)]
     fn def() -> &'static EntityDef;
 
-    /// Takes its own columns, then all that each embedded field takes, then the key of each of its own `Ref`s.
+    /// Decodes an entity. It reads its own column fields, then each embedded field, and then the key of each of its own
+    /// `Ref`s.
     #[doc(hidden)]
     fn read(reader: &mut Reader<'_>) -> Result<Self>;
 }
 
-/// An entity of any type, as the algorithms see it.
+/// An entity of any type, whose fields are reached by number. Finds and saves are written once, over this trait.
 ///
-/// Its *slots* are its column fields in order, followed by the slots of its embedded fields. Its relations are
-/// numbered in the same way. A slot in a variant or an `Option` that is not there is NULL, and such a relation is `None`.
+/// `counts` explains the numbers. The rest of the crate uses the methods of `dyn Record`, which take typed ids.
 #[doc(hidden)]
 pub trait Record: Any + Send + Sync {
     fn field_at(&self, index: usize) -> Result<Value>;
@@ -71,15 +90,18 @@ pub trait Record: Any + Send + Sync {
 
     fn relation_at_mut(&mut self, index: usize) -> Option<&mut dyn RelationField>;
 
-    /// Replaces an embedded value by a decoded one. `path` has the place of each embedded field on the way to it.
+    /// Replaces an embedded enum or `Option` by one that is decoded from `reader`, which may be another variant.
+    ///
+    /// `path` leads to the value: `[1, 0]` is the first embedded field inside the entity's second embedded field.
     fn reread(&mut self, _path: &[usize], _reader: &mut Reader<'_>) -> Result<()> {
-        Ok(())
+        Err(support::no_such_embedded_field())
     }
 
+    /// A clone of the entity.
     fn boxed(&self) -> Box<dyn Record>;
 
-    /// Becomes `other`, which has the same type.
-    fn assign(&mut self, other: Box<dyn Record>);
+    /// Replaces the entity by `other`, which must have the same type.
+    fn assign(&mut self, other: Box<dyn Record>) -> Result<()>;
 }
 
 /// An entity whose type is known only at run time, as a subscriber to all entities gets it.
@@ -91,6 +113,7 @@ impl dyn Record {
         self.field_at(field.index())
     }
 
+    /// Sets a column field. Nothing happens if the field is in a variant or an `Option` that is not there.
     pub(crate) fn set_field(&mut self, field: FieldId, value: Value) -> Result<()> {
         self.set_field_at(field.index(), value)
     }
@@ -113,4 +136,10 @@ impl dyn Record {
     pub fn downcast_mut<E: Entity>(&mut self) -> Option<&mut E> {
         (self as &mut dyn Any).downcast_mut()
     }
+}
+
+/// The error for a downcast that the metadata promised would succeed.
+#[cold]
+pub(crate) fn wrong_entity_type() -> Error {
+    error!(Internal, "an entity has another type than its metadata says")
 }

@@ -28,7 +28,7 @@ impl<'a> Reader<'a> {
     }
 
     /// Passes over so many columns if all are NULL, and tells whether they are.
-    pub(crate) fn skip_nulls(&mut self, columns: usize) -> bool {
+    pub(crate) fn skip_if_all_null(&mut self, columns: usize) -> bool {
         let are_null = (self.next..self.next + columns).all(|at| self.row.is_null(at));
         self.skip(if are_null { columns } else { 0 });
         are_null

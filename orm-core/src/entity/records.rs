@@ -1,20 +1,17 @@
-//! A list of entities whose type is known only at run time.
-//!
-//! What is generic over an entity, here and in `relation`, is compiled once for each entity of an application. It
-//! therefore has plain loops and matches: each iterator adaptor or closure would add to that build.
+//! Lists of entities whose type is known only at run time.
 
 use std::any::Any;
 
 use super::relation::SharedEntity;
-use super::{Entity, Reader, Record};
-use crate::error::Result;
+use super::{Entity, Reader, Record, wrong_entity_type};
+use crate::error::{Error, Result, error};
 
-/// A `Vec` of entities.
+/// A `Vec` of entities of one type.
 #[doc(hidden)]
 pub trait Records: Any + Send + Sync {
     fn count(&self) -> usize;
 
-    /// Decodes one more.
+    /// Decodes one more entity, and adds it at the end.
     fn read(&mut self, reader: &mut Reader<'_>) -> Result<()>;
 
     fn truncate(&mut self, count: usize);
@@ -23,10 +20,11 @@ pub trait Records: Any + Send + Sync {
 
     fn records_mut(&mut self) -> Vec<&mut dyn Record>;
 
-    /// Adds entities from a supply, each given by its place and by whether it is needed again.
-    fn take_from(&mut self, supply: &mut dyn Any, picks: &[(usize, bool)]);
+    /// Adds entities from a [`Supply`] of the same type. Each pick is an index in the supply, and whether that entity
+    /// will be picked again and so has to be cloned.
+    fn take_from(&mut self, supply: &mut dyn Any, picks: &[(usize, bool)]) -> Result<()>;
 
-    /// Readies the entities for [`RelationField::fill`](super::RelationField::fill).
+    /// Turns the list into a [`Supply`], for [`RelationField::fill`](super::RelationField::fill) and `take_from`.
     fn into_supply(self: Box<Self>) -> Box<dyn Any + Send>;
 }
 
@@ -41,7 +39,7 @@ impl<E: Entity> Records for Vec<E> {
     }
 
     fn truncate(&mut self, count: usize) {
-        self.truncate(count);
+        Vec::truncate(self, count);
     }
 
     fn record(&self, index: usize) -> Option<&dyn Record> {
@@ -49,35 +47,30 @@ impl<E: Entity> Records for Vec<E> {
     }
 
     fn records_mut(&mut self) -> Vec<&mut dyn Record> {
-        as_records(self, 0)
+        as_records(self)
     }
 
-    fn take_from(&mut self, supply: &mut dyn Any, picks: &[(usize, bool)]) {
-        let Some(supply) = supply.downcast_mut::<Supply<E>>() else { return };
+    fn take_from(&mut self, supply: &mut dyn Any, picks: &[(usize, bool)]) -> Result<()> {
+        let supply = Supply::<E>::downcast(supply)?;
         self.reserve_exact(picks.len());
-        for &(pick, needed_again) in picks {
-            if let Some(entity) = supply.take(pick, needed_again) {
-                self.push(entity);
-            }
+        for &(index, needed_again) in picks {
+            self.push(supply.take(index, needed_again)?);
         }
+        Ok(())
     }
 
     fn into_supply(mut self: Box<Self>) -> Box<dyn Any + Send> {
-        // The spare room would add to the peak, which comes when the lists are filled.
+        // Memory use peaks while the lists of the owners are filled, and spare capacity would add to that peak.
         self.shrink_to_fit();
         Box::new(Supply { owned: self.into_iter().map(Some).collect(), shared: Vec::new() })
     }
 }
 
-/// All but the first few entities.
-pub(super) fn as_records<E: Entity>(mut entities: &mut [E], mut skipped: usize) -> Vec<&mut dyn Record> {
+pub(super) fn as_records<E: Entity>(mut entities: &mut [E]) -> Vec<&mut dyn Record> {
     let mut records = Vec::<&mut dyn Record>::with_capacity(entities.len());
+    // Unlike `for`, this instantiates no iterator for each entity type.
     while let [first, rest @ ..] = entities {
-        if skipped == 0 {
-            records.push(first)
-        } else {
-            skipped -= 1
-        }
+        records.push(first);
         entities = rest;
     }
     records
@@ -88,27 +81,50 @@ pub fn new_records<E: Entity>() -> Box<dyn Records> {
     Box::new(Vec::<E>::new())
 }
 
-/// Loaded entities on their way into relation fields.
+/// Loaded entities that wait to be handed out to the relation fields of their owners.
 pub(super) struct Supply<E> {
+    /// The entities in the order in which they were read. One that has been moved out leaves `None`.
     owned: Vec<Option<E>>,
+    /// The entities that have been given to a `Ref`, at the same indexes. It is empty until the first one is.
     shared: Vec<Option<SharedEntity<E>>>,
 }
 
 impl<E: Entity> Supply<E> {
-    pub(super) fn take(&mut self, index: usize, needed_again: bool) -> Option<E> {
-        let entity = self.owned.get_mut(index)?;
-        if needed_again { entity.clone() } else { entity.take() }
+    pub(super) fn downcast(supply: &mut dyn Any) -> Result<&mut Self> {
+        match supply.downcast_mut() {
+            Some(supply) => Ok(supply),
+            None => Err(wrong_entity_type()),
+        }
     }
 
-    /// One copy of the entity, for all the rows that refer to it.
-    pub(super) fn share(&mut self, index: usize) -> Option<SharedEntity<E>> {
+    /// An entity for a list. It is cloned if another list needs it too, and otherwise moved out.
+    pub(super) fn take(&mut self, index: usize, needed_again: bool) -> Result<E> {
+        let entity = match self.owned.get_mut(index) {
+            Some(entity) if needed_again => entity.clone(),
+            Some(entity) => entity.take(),
+            None => None,
+        };
+        match entity {
+            Some(entity) => Ok(entity),
+            None => Err(missing_entity(index)),
+        }
+    }
+
+    /// An entity for a `Ref`. All `Ref`s that ask for the same index share one copy.
+    pub(super) fn share(&mut self, index: usize) -> Result<SharedEntity<E>> {
         while self.shared.len() < self.owned.len() {
             self.shared.push(None);
         }
-        let shared = self.shared.get_mut(index)?;
-        if let Some(entity) = self.owned.get_mut(index)?.take() {
-            *shared = Some(SharedEntity::new(entity));
+        if let Some(Some(shared)) = self.shared.get(index) {
+            return Ok(shared.clone());
         }
-        shared.clone()
+        let shared = SharedEntity::new(self.take(index, false)?);
+        self.shared[index] = Some(shared.clone());
+        Ok(shared)
     }
+}
+
+#[cold]
+fn missing_entity(index: usize) -> Error {
+    error!(Internal, "the loaded entity {index} does not exist, or has been handed out already")
 }

@@ -1,66 +1,70 @@
-//! Code that runs around loads and writes: an entity's own hooks, and the subscribers of a data source.
+//! Code that runs around loads and writes: an entity's own [`Hooks`], and the [`Subscriber`]s of a data source.
+//!
+//! These traits are typed by entity, while finds and saves work on entities of any type. `adapters` wraps both traits as
+//! the manager's untyped `Listener`, and `registration` sorts the listeners by entity when a data source connects.
 
-mod change;
-mod dispatch;
-mod event;
+mod adapters;
+mod registration;
 
 use async_trait::async_trait;
 
-pub(crate) use change::ColumnChange;
-pub use change::FieldChange;
-pub use dispatch::{EntityHooks, Subject};
-pub(crate) use dispatch::{Listeners, Moment, Subscription, after_load};
-pub use event::{Event, Operation};
+pub use adapters::Subject;
+pub use registration::HooksRegistration;
+pub(crate) use registration::{Subscription, register_listeners};
 
-use crate::entity::{AnyEntity, Entity};
+use crate::entity::{AnyEntity, Entity, Record};
 use crate::error::Result;
+use crate::manager::EntityManager;
+pub(crate) use crate::manager::{ColumnChange, Event, Listeners, Moment, Operation};
+use crate::metadata::EntityMeta;
 
 /// What an entity does when it is loaded, saved or removed. Mark the entity `#[orm(hooks)]`, and implement this under
 /// [`async_trait`](macro@crate::async_trait).
 ///
-/// Hooks run inside the write's transaction, which an error from one rolls back. Soft removal and recovery count as
+/// Hooks run inside the write's transaction, and an error from a hook rolls it back. Soft removal and recovery count as
 /// updates. The single-statement verbs (`insert`, `upsert`, `update`, `delete`) run no hooks; a subscriber hears of them
 /// in [`after_bulk`](Subscriber::after_bulk).
 #[async_trait]
 #[diagnostic::on_unimplemented(message = "`{Self}` is marked `hooks`, but does not implement `Hooks`")]
 #[expect(unused_variables, reason = "the names are for the documentation")]
 pub trait Hooks: Entity {
-    /// Before the row is inserted. Changes to the entity are saved.
+    /// Runs before the row is inserted. Changes to the entity are saved.
     async fn before_insert(&mut self, event: &Event) -> Result<()> {
         Ok(())
     }
 
-    /// After the whole graph is written, with the generated values filled in.
+    /// Runs after the whole graph is written, with the generated values filled in.
     async fn after_insert(&self, event: &Event) -> Result<()> {
         Ok(())
     }
 
-    /// Before a row that has changed is updated. Changes to the entity are saved.
+    /// Runs before a row that has changed is updated. Changes to the entity are saved.
     async fn before_update(&mut self, event: &Event) -> Result<()> {
         Ok(())
     }
 
-    /// After the whole graph is written.
+    /// Runs after the whole graph is written.
     async fn after_update(&self, event: &Event) -> Result<()> {
         Ok(())
     }
 
-    /// Before the row is deleted.
+    /// Runs before the row is deleted.
     async fn before_remove(&self, event: &Event) -> Result<()> {
         Ok(())
     }
 
-    /// After the row is deleted.
+    /// Runs after the row is deleted.
     async fn after_remove(&self, event: &Event) -> Result<()> {
         Ok(())
     }
 
-    /// After a find has read the entity and its relations.
+    /// Runs after a find has read the entity and its relations.
     async fn after_load(&mut self, event: &Event) -> Result<()> {
         Ok(())
     }
 
-    /// After the outermost transaction has committed a write of the row. The event's manager is outside of it.
+    /// Runs after the outermost transaction has committed a write of the row. The event's manager is outside of that
+    /// transaction.
     async fn after_commit(&self, event: &Event) {}
 }
 
@@ -108,7 +112,8 @@ pub trait Subscriber<E: Subject + ?Sized = AnyEntity>: Send + Sync + 'static {
     /// See [`Hooks::after_commit`].
     async fn after_commit(&self, entity: &E, event: &Event) {}
 
-    /// After a write for which no other method is called, in its transaction, which an error rolls back.
+    /// Runs after a write for which no other method is called. It runs in the write's transaction, and an error rolls
+    /// that back.
     ///
     /// A write by filter is one event, with the fields that it sets and the [count](Event::count) of its rows. `insert` and
     /// `upsert` give an event for each row, and so do the children that a list moves. New and removed links of a
@@ -118,4 +123,20 @@ pub trait Subscriber<E: Subject + ?Sized = AnyEntity>: Send + Sync + 'static {
     async fn after_bulk(&self, event: &Event) -> Result<()> {
         Ok(())
     }
+}
+
+/// Runs the `after_load` hooks on entities that have been read. `records` is called only if the entity has listeners.
+pub(crate) async fn after_load<'a>(
+    manager: &EntityManager,
+    entity: &EntityMeta,
+    records: impl FnOnce() -> Vec<&'a mut dyn Record>,
+) -> Result<()> {
+    let Some(listeners) = Listeners::of(manager, entity) else { return Ok(()) };
+    let mut event = Event::new(manager.clone(), entity.id, Operation::Load);
+    for record in records() {
+        // A view may have no key. A key that cannot be encoded again is no reason to fail the find either.
+        event.key = manager.model().values(entity, record, &entity.key).ok().filter(|key| !key.is_empty());
+        listeners.notify(Moment::After, record, &event).await?;
+    }
+    Ok(())
 }

@@ -12,8 +12,8 @@ pub use builder::{Aggregate, CursorPage, Find, Page, Pending, RawSql, RowStream,
 pub use run::HeldEntities;
 pub use typed::{
     AllowList, Assignment, Case, Changes, Expr, Filter, Fragment, FromRow, Given, IntoExpr, IntoOrder, Join, Loads,
-    Number, Operand, Optional, Order, Parameterized, Projected, Projection, Projects, Required, RowShape, Search,
-    Selection, Terms, Textual, VectorField, Whole, Window, WindowFunction, With, project, project_given, sql,
+    Number, Operand, Order, Parameterized, Projected, Projection, Projects, RowShape, Search, Selection, Terms,
+    Textual, VectorField, Whole, Window, WindowFunction, With, project, project_given, sql,
 };
 
 /// These hold values that will be bound, so they show only their names.

@@ -92,7 +92,7 @@ impl SchemaManager {
 
     fn apply(&self, planner: Planner) -> BoxFuture<'_, Result<Plan>> {
         Box::pin(async move {
-            self.manager.viewpoint.refuse_unfiltered("a change of the schema", None)?;
+            self.manager.global_filters.refuse_unfiltered("a change of the schema", None)?;
             let session = self.manager.session.on_primary();
             if session.in_transaction() {
                 return Err(error!(InvalidQuery, "the schema cannot be changed from inside a transaction"));

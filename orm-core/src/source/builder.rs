@@ -1,7 +1,6 @@
 //! The options of a data source.
 
 use crate::value::ColumnType;
-use crate::viewpoint::Viewpoint;
 use std::fmt;
 use std::sync::Arc;
 use std::time::Duration;
@@ -11,7 +10,7 @@ use crate::cache::{Cache, CacheSettings};
 use crate::driver::{Session, Settings};
 use crate::entity::{Entities, Entity};
 use crate::error::{Result, error};
-use crate::hooks::{Subject, Subscriber, Subscription};
+use crate::hooks::{Subject, Subscriber, Subscription, register_listeners};
 use crate::manager::{EntityManager, Shared};
 use crate::metadata::{Conventions, Model};
 use crate::shortcuts::Shortcuts;
@@ -194,7 +193,7 @@ impl DataSourceBuilder {
     pub async fn connect(self) -> Result<DataSource> {
         self.check()?;
         let model = Model::resolve(&self.entities, self.conventions)?;
-        self.subscribers.iter().try_for_each(|subscription| subscription.check(&model))?;
+        let listeners = register_listeners(&model, &self.subscribers)?;
         let cache = Cache::new(&model, &self.cache)?;
         let has_vectors = model
             .tables
@@ -204,10 +203,9 @@ impl DataSourceBuilder {
         let settings = Settings { has_vectors, ..self.settings };
         let session = Box::pin(Session::connect(&self.url, &self.replicas, settings)).await?;
         model.check_table_names(session.dialect().capabilities.has_schemas)?;
-        let subscribers = self.subscribers.into_iter().map(|subscription| Box::new(subscription) as _).collect();
         let shared =
-            Arc::new(Shared { subscribers, shortcuts: self.shortcuts, ..Shared::new(model, session.dialect(), cache) });
-        let source = DataSource { manager: EntityManager { session, shared, viewpoint: Viewpoint::default() } };
+            Arc::new(Shared { shortcuts: self.shortcuts, ..Shared::new(model, listeners, session.dialect(), cache) });
+        let source = DataSource { manager: EntityManager::new(session, shared) };
         if self.synchronize {
             source.schema().sync().await?;
         }

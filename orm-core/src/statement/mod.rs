@@ -3,12 +3,14 @@
 //! Finds (`query`) and writes (`persist`) both come down through here, so the rules that they share have one home:
 //! `visibility` says which rows a statement sees, and `keys` says when two keys are equal.
 
+mod global_filters;
 mod keys;
 mod render;
 mod tree;
 mod visibility;
 
 pub(crate) use crate::keys::key_order;
+pub(crate) use global_filters::{GlobalFilters, RowAccess, Scope, TenantFilter};
 pub(crate) use keys::{KeyMatcher, KeySet, folded};
 pub(crate) use render::{Rendered, advance_counter};
 pub(crate) use tree::{
@@ -16,4 +18,4 @@ pub(crate) use tree::{
     MAX_DEPTH, Op, Reach, RowSource, RowUpdate, Select, SelectBundle, SortTerm, SubqueryUse, Update, WindowFunction,
     WindowSpec,
 };
-pub(crate) use visibility::{Scope, Visibility};
+pub(crate) use visibility::Visibility;

@@ -3,46 +3,10 @@
 //! `render/visible.rs` asks here for every table that a statement names: in FROM, in a join, in a subquery, and as the
 //! target of an UPDATE or DELETE. A rule that is added here therefore holds for every verb.
 
-use super::tree::{Declaration, ExprNode, JoinStep, Op, RowSource, Select, SubqueryUse};
-use crate::entity::def::EntityDef;
-use crate::error::error;
+use super::tree::{ExprNode, Op};
 use crate::facts::Facts;
 use crate::metadata::{ColumnId, EntityMeta, Model, RelationMeta, TableId};
 use crate::value::Value;
-use crate::viewpoint::Viewpoint;
-
-/// A condition that a manager puts on all rows of an entity.
-pub(crate) struct Scope {
-    entity: Declaration,
-    condition: ExprNode,
-}
-
-impl Scope {
-    pub(crate) fn new(def: &'static EntityDef, mut condition: ExprNode) -> Self {
-        if condition.has_summary() {
-            condition = ExprNode::invalid(&error!(InvalidQuery, "a scope cannot be a condition on an aggregate"));
-        } else if condition.has(&|op| matches!(op, Op::Via(JoinStep::Join(_)))) {
-            // The query that the scope is added to does not have these joins.
-            let joined = Select { filters: vec![condition], ..Select::new(RowSource::Same) };
-            condition = ExprNode::condition(Op::Subquery(SubqueryUse::Exists, Box::new(joined)), Vec::new());
-        }
-        Self { entity: Declaration(def), condition }
-    }
-
-    fn all(viewpoint: &Viewpoint) -> impl Iterator<Item = &Self> {
-        viewpoint.scopes().iter().filter_map(|erased| erased.downcast_ref())
-    }
-
-    /// The conditions on one entity.
-    pub(crate) fn conditions(viewpoint: &Viewpoint, entity: &EntityMeta) -> impl Iterator<Item = ExprNode> {
-        let own = Self::all(viewpoint).filter(|scope| scope.entity == Declaration(entity.def));
-        own.map(|scope| ExprNode::condition(Op::Scope(entity.id), vec![scope.condition.clone()]))
-    }
-
-    pub(crate) fn any_has_own_sql(viewpoint: &Viewpoint) -> bool {
-        Self::all(viewpoint).any(|scope| scope.condition.has_own_sql())
-    }
-}
 
 impl ExprNode {
     /// The condition that a row is the tenant's. A collation does not make "Acme" and "acme " one tenant.

@@ -24,8 +24,8 @@ pub(super) fn methods(layouts: &[Layout<'_>], tag: Option<&TokenStream>) -> Toke
         let bodies = layouts.iter().map(of_layout);
         if tag.is_some() { quote!(match self { #(#bodies)* }) } else { quote!(#(#bodies)*) }
     };
-    let get = body(quote!(slot), quote!(slots), quote!(__orm::Ok(__orm::Value::Null)), &|layout| layout.getters());
-    let set = body(quote!(slot), quote!(slots), quote!(::core::mem::drop(value)), &|layout| layout.setters());
+    let get = body(quote!(slot), quote!(fields), quote!(__orm::Ok(__orm::Value::Null)), &|layout| layout.getters());
+    let set = body(quote!(slot), quote!(fields), quote!(::core::mem::drop(value)), &|layout| layout.setters());
     let relation = |borrow: TokenStream, method: TokenStream| {
         body(quote!(index), quote!(relations), quote!(__orm::None), &|layout| layout.relation_arms(&borrow, &method))
     };
@@ -124,7 +124,7 @@ impl Layout<'_> {
             quote!(#slot => #encoded)
         });
         let call = |embedded, place, slot| quote!(#embedded::field_at(&#place, #slot));
-        columns.chain(self.embedded_arms((quote!(slot), quote!(slots)), call)).collect()
+        columns.chain(self.embedded_arms((quote!(slot), quote!(fields)), call)).collect()
     }
 
     fn setters(&self) -> Vec<TokenStream> {
@@ -133,7 +133,7 @@ impl Layout<'_> {
             quote!(#slot => #place = #decoded)
         });
         let call = |embedded, place, slot| quote!(#embedded::set_field_at(&mut #place, #slot, value)?);
-        columns.chain(self.embedded_arms((quote!(slot), quote!(slots)), call)).collect()
+        columns.chain(self.embedded_arms((quote!(slot), quote!(fields)), call)).collect()
     }
 
     fn relation_arms(&self, borrow: &TokenStream, method: &TokenStream) -> Vec<TokenStream> {

@@ -32,7 +32,7 @@ pub(super) fn variants(layouts: &[Layout<'_>]) -> TokenStream {
 
 fn embedded(field: &Field<'_>, is_in_variant: bool) -> TokenStream {
     let (embedded, is_primary) = (as_embedded(field), field.primary.is_some());
-    let mistake = quote!(__orm::embedding_mistake(#embedded::FIELDS, #embedded::FORM, #is_primary, #is_in_variant));
+    let mistake = quote!(__orm::embedding_mistake(#embedded::FIELDS, #embedded::FORM, __orm::Embedding { is_primary: #is_primary, is_in_variant: #is_in_variant }));
     quote_spanned! {field.name.span()=>
         const _: () = match #mistake {
             __orm::Some(mistake) if !#embedded::IS_BROKEN => ::core::panic!("{}", mistake),

@@ -5,7 +5,7 @@ use quote::{format_ident, quote};
 use syn::Visibility;
 
 use super::layout::Layout;
-use super::types::{as_embedded, as_field, stored_type};
+use super::types::{as_field, stored_type};
 use super::{constant_name, declaration};
 use crate::model::{Entity, Field, Sum};
 
@@ -24,16 +24,16 @@ pub(super) fn constants(layout: &Layout<'_>, visibility: &Visibility) -> TokenSt
         let as_field = as_field(field, column);
         match start {
             Some(start) => {
-                constant(field, quote!(Column), quote!(__orm::Option<#as_field::Inner>), quote!(#start.slots + #slot))
+                constant(field, quote!(Column), quote!(__orm::Option<#as_field::Inner>), quote!(#start.fields + #slot))
             }
             None => constant(field, quote!(Column), stored_type(field, column), quote!(#slot)),
         }
     });
     let embedded = layout.embedded.iter().enumerate().map(|(index, field @ Field { ty, .. })| {
-        let (before, embedded) = (layout.before(index), as_embedded(field));
+        let before = layout.before(index);
         match start {
-            Some(start) => constant(field, quote!(Embed), quote!(#ty, __orm::Sometimes), quote!(#start.plus(#before))),
-            None => constant(field, quote!(Embed), quote!(#ty, #embedded::Handle), before),
+            Some(start) => constant(field, quote!(Embed), quote!(#ty, __orm::Optional), quote!(#start.plus(#before))),
+            None => constant(field, quote!(Embed), quote!(#ty), before),
         }
     });
     let relations = layout.relations.iter().enumerate().map(|(index, (field @ Field { ty, .. }, relation))| {

@@ -48,7 +48,7 @@ pub(super) fn variants(Sum { labels, variants, tag, .. }: &Sum<'_>) -> TokenStre
         let (name, inner) = (Sum::prefix(variant).to_lowercase(), fields(inner));
         quote!(__orm::FieldDef::variant(#name, #label, #inner))
     });
-    quote!(&[__orm::FieldDef::tag(#name, #ty, #sql_type, #default, #index, &[#(#renamed_from),*]), #(#variants),*])
+    quote!(&[__orm::FieldDef::tag(__orm::TagDef { name: #name, ty: #ty, sql_type: #sql_type, default: #default, index: #index, renamed_from: &[#(#renamed_from),*] }), #(#variants),*])
 }
 
 fn column(field: &Field<'_>, column: &Column) -> TokenStream {

@@ -1,6 +1,5 @@
 //! `#[derive(Embedded)]`, for structs and for enums.
 
-use super::types::as_embedded;
 use proc_macro2::TokenStream;
 use quote::{format_ident, quote};
 use syn::DeriveInput;
@@ -14,9 +13,6 @@ pub(crate) fn embedded(embedded: &Embedded<'_>) -> TokenStream {
     let (name, layout) = (embedded.name, Layout::new(&embedded.fields));
     let (constants, type_checks) = (constants(&layout, embedded.visibility), checks::all(None, &layout));
     let (fields, (key_type, key)) = (declaration::fields(&embedded.fields), entity::key(&embedded.fields));
-    let (has_no_relations, inner) =
-        (layout.relations.is_empty(), layout.embedded.iter().map(|field| as_embedded(field)));
-    let is_plain = quote!(#has_no_relations #(&& <#inner::Handle as __orm::Certainty>::IS_PLAIN)*);
     let (decoded, reread, access) = (layout.decoded(), layout.reread(), access::methods(&[layout], None));
     scoped(&quote! {
         #[allow(dead_code, private_interfaces, reason = "generated for every field")]
@@ -24,9 +20,8 @@ pub(crate) fn embedded(embedded: &Embedded<'_>) -> TokenStream {
 
         #[automatically_derived]
         impl __orm::Embedded for #name {
-            type Members = Self;
-            type Inside = __orm::Always;
-            type Handle = <() as __orm::OfStruct<{ #is_plain }>>::Certainty;
+            type Inner = Self;
+            type Presence = __orm::Required;
             type Key = #key_type;
 
             const FIELDS: &'static [__orm::FieldDef] = #fields;
@@ -61,8 +56,8 @@ pub(crate) fn sum(sum: &Sum<'_>) -> TokenStream {
     let (fields, type_checks) = (declaration::variants(sum), checks::variants(&layouts));
     let access = access::methods(&layouts, Some(&quote!(match self { #(Self::#variants { .. } => #labels),* })));
     scoped(&quote! {
-        const __START_0: __orm::Extent = __orm::Extent { slots: 1, relations: 0, width: 1 };
-        #(const #ends: __orm::Extent = #starts.plus(#extents);)*
+        const __START_0: __orm::FieldCounts = __orm::FieldCounts { fields: 1, relations: 0, width: 1 };
+        #(const #ends: __orm::FieldCounts = #starts.plus(#extents);)*
 
         #[allow(dead_code, private_interfaces, reason = "generated for every field")]
         impl #name {
@@ -72,9 +67,8 @@ pub(crate) fn sum(sum: &Sum<'_>) -> TokenStream {
 
         #[automatically_derived]
         impl __orm::Embedded for #name {
-            type Members = Self;
-            type Inside = __orm::Always;
-            type Handle = __orm::Always;
+            type Inner = Self;
+            type Presence = __orm::Required;
             type Key = __orm::NoKey;
 
             const FIELDS: &'static [__orm::FieldDef] = #fields;
@@ -105,9 +99,8 @@ pub(crate) fn broken_embedded(input: &DeriveInput, mistakes: &syn::Error) -> Tok
     let (errors, name) = (mistakes.to_compile_error(), &input.ident);
     let stand_in = scoped(&quote! {
         impl __orm::Embedded for #name {
-            type Members = Self;
-            type Inside = __orm::Always;
-            type Handle = __orm::Always;
+            type Inner = Self;
+            type Presence = __orm::Required;
             type Key = i64;
 
             const FIELDS: &'static [__orm::FieldDef] = &[];

@@ -23,7 +23,10 @@ pub(crate) fn entity(entity: &Entity<'_>) -> TokenStream {
     let indexes = entity.indexes.iter().map(declaration::index);
     let named_checks = entity.named_checks.iter().map(|(name, sql)| quote!((#name, #sql)));
     let (comment, view) = (option(entity.comment.as_ref()), option(entity.view.as_ref()));
-    let hooks = option(entity.hooks.map(|span| quote_spanned!(span=> &__orm::EntityHooks::of::<#name>())));
+    let has_hooks = entity.hooks.is_some();
+    let hooks = entity
+        .hooks
+        .map(|span| quote_spanned!(span=> __orm::inventory::submit!(__orm::HooksRegistration::of::<#name>());));
     scoped(&quote! {
         #[allow(dead_code, private_interfaces, reason = "generated for every field")]
         impl #name {
@@ -47,7 +50,7 @@ pub(crate) fn entity(entity: &Entity<'_>) -> TokenStream {
             materialized: #materialized,
             read_only: #read_only,
             new_records: __orm::new_records::<#name>,
-            hooks: #hooks,
+            has_hooks: #has_hooks,
         };
 
         #[automatically_derived]
@@ -75,8 +78,8 @@ pub(crate) fn entity(entity: &Entity<'_>) -> TokenStream {
                 __orm::boxed(self)
             }
 
-            fn assign(&mut self, other: __orm::Box<dyn __orm::Record>) {
-                __orm::assign(self, other);
+            fn assign(&mut self, other: __orm::Box<dyn __orm::Record>) -> __orm::Result<()> {
+                __orm::assign(self, other)
             }
         }
 
@@ -96,6 +99,7 @@ pub(crate) fn entity(entity: &Entity<'_>) -> TokenStream {
         }
 
         __orm::inventory::submit!(__orm::Registration(&__DECLARATION));
+        #hooks
         #type_checks
     })
 }
@@ -149,7 +153,7 @@ pub(crate) fn broken_entity(input: &DeriveInput, mistakes: &syn::Error) -> Token
             fn relation_at(&self, _: usize) -> __orm::Option<&dyn __orm::RelationField> { loop {} }
             fn relation_at_mut(&mut self, _: usize) -> __orm::Option<&mut dyn __orm::RelationField> { loop {} }
             fn boxed(&self) -> __orm::Box<dyn __orm::Record> { loop {} }
-            fn assign(&mut self, _: __orm::Box<dyn __orm::Record>) {}
+            fn assign(&mut self, _: __orm::Box<dyn __orm::Record>) -> __orm::Result<()> { loop {} }
         }
     });
     quote!(#errors #stand_in)

@@ -37,13 +37,13 @@ impl<'a> Layout<'a> {
     pub(super) fn before(&self, embedded: usize) -> TokenStream {
         let (columns, relations) = (self.columns.len(), self.relations.len());
         let embedded = self.embedded.iter().take(embedded).map(|field| as_embedded(field));
-        quote!((__orm::Extent { slots: #columns, relations: #relations, width: #columns }) #(.plus(#embedded::EXTENT))*)
+        quote!((__orm::FieldCounts { fields: #columns, relations: #relations, width: #columns }) #(.plus(#embedded::COUNTS))*)
     }
 
     /// The `Extent` of all.
     pub(super) fn extent(&self) -> TokenStream {
         let (fields, keys) = (self.before(usize::MAX), self.relations.iter().map(|(_, relation)| key_type(relation)));
-        quote!(#fields.plus(__orm::Extent { slots: 0, relations: 0, width: 0 #(+ <#keys as __orm::Key>::WIDTH)* }))
+        quote!(#fields.plus(__orm::FieldCounts { fields: 0, relations: 0, width: 0 #(+ <#keys as __orm::Key>::WIDTH)* }))
     }
 
     /// The pattern of a variant, which binds each field for [`place`](Self::place).

@@ -16,7 +16,7 @@ pub(crate) fn patch(patch: &Patch<'_>) -> TokenStream {
             || quote!(#entity::#constant),
             |to| quote_spanned!(to.span()=> __orm::field_of::<#entity, _>(#to)),
         );
-        let push = quote!(changes.push(#target.__change(#value)?););
+        let push = quote!(changes.push(#target.__update(#value)?););
         if field.optional {
             quote!(if let __orm::Some(#value) = &self.#name { #push })
         } else {
@@ -29,7 +29,7 @@ pub(crate) fn patch(patch: &Patch<'_>) -> TokenStream {
         impl ::orm_core::Patch for #name {
             type Entity = #entity;
 
-            fn changes(&self) -> __orm::Result<__orm::Vec<__orm::Change>> {
+            fn changes(&self) -> __orm::Result<__orm::Vec<__orm::FieldUpdate>> {
                 let mut changes = __orm::Vec::new();
                 #(#changes)*
                 __orm::Ok(changes)

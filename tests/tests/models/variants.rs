@@ -44,7 +44,8 @@ impl Subscriber<Comment> for Changed {
     }
 
     async fn after_update(&self, _: &Comment, event: &Event) -> orm_core::Result<()> {
-        self.0.lock().unwrap().push(event.changed_columns().join(" "));
+        let fields: Vec<String> = event.changes().into_iter().map(|change| change.field).collect();
+        self.0.lock().unwrap().push(fields.join(" "));
         Ok(())
     }
 }
@@ -226,7 +227,7 @@ async fn hooks_and_the_cache_see_a_change_of_variant(db: Database) {
     row.subject = Subject::Map { x: -1, label: None };
     manager.save(&mut row).await?;
     assert_eq!((row.subject, cached().await?.subject), (Subject::Site, Subject::Site));
-    assert_eq!(*changed.lock().unwrap(), ["kind x y photo_id"]);
+    assert_eq!(*changed.lock().unwrap(), ["subject.kind subject.x subject.y subject.photo"]);
 }
 
 #[orm_tests::once]

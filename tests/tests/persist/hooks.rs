@@ -88,7 +88,8 @@ impl Log {
 #[async_trait]
 impl Subscriber<Page> for Log {
     async fn after_update(&self, page: &Page, event: &Event) -> Result<()> {
-        self.add(format!("{:?} {} {:?}", event.operation(), page.id, event.changed_columns()))
+        let fields: Vec<String> = event.changes().into_iter().map(|change| change.field).collect();
+        self.add(format!("{:?} {} {fields:?}", event.operation(), page.id))
     }
 
     async fn after_remove(&self, page: &Page, _: &Event) -> Result<()> {

@@ -243,7 +243,7 @@ async fn embedded_fields_defaults_and_checks(db: Database) {
     let row = r#"SELECT home_city, home_position_north, w_city, "Rank", plan FROM contact"#;
     assert_eq!(lines(&db, row).await?, ["Oslo 59.5 Nowhere -1 two_words"]);
 
-    let north = Contact::HOME.embedded::<Position>(Address::POSITION).field(Position::NORTH);
+    let north = Contact::HOME.embedded(Address::POSITION).field(Position::NORTH);
     let filter = north.gt(59.0).and(Contact::WORK.field(Address::CITY).eq("Nowhere"));
     assert_eq!(contacts.find().filter(filter).await?, [contact.clone()]);
     refused(contacts.insert(&mut Contact { id: 0, ..contact.clone() }).await, ErrorKind::UniqueViolation, "");

@@ -5,9 +5,9 @@ use std::fmt;
 
 use super::hidden::EntityList;
 use super::list_notes::{Edits, Notes};
-use super::{Mode, Related, RelationField, not_loaded};
+use super::{LoadState, Related, RelationField, not_loaded};
 use crate::entity::records::{Supply, as_records};
-use crate::entity::{Entity, Receipt, Record, Snapshot};
+use crate::entity::{Entity, EntitySnapshot, Receipt, Record};
 use crate::error::{Result, error};
 use crate::value::{IntoKey, Key, KeyValues, Value};
 
@@ -28,7 +28,7 @@ use crate::value::{IntoKey, Key, KeyValues, Value};
 /// ```
 pub struct Many<E> {
     items: EntityList<E>,
-    mode: Mode,
+    mode: LoadState,
     /// Boxed, since most lists are only read.
     notes: Option<Box<Notes>>,
 }
@@ -41,7 +41,7 @@ impl<E: Entity> Many<E> {
 
     /// Whether the entities are there to [`get`](Self::get).
     pub fn is_loaded(&self) -> bool {
-        self.mode != Mode::Unloaded && self.only_keys().is_none()
+        self.mode != LoadState::Unloaded && self.only_keys().is_none()
     }
 
     /// The entities.
@@ -65,7 +65,7 @@ impl<E: Entity> Many<E> {
 
     /// The primary keys of the members that have one. `with_ids` loads enough for this.
     pub fn keys(&self) -> Result<Vec<E::Key>> {
-        if self.mode == Mode::Unloaded {
+        if self.mode == LoadState::Unloaded {
             return Err(not_loaded::<E>());
         }
         let bare = self.bare_keys().iter().filter_map(|key| E::Key::read(&mut key.iter().cloned()).transpose());
@@ -98,7 +98,7 @@ impl<E: Entity> Many<E> {
     }
 
     pub(super) fn with_keys(keys: Vec<KeyValues>, items: Vec<E>) -> Self {
-        Self { items: EntityList::new(items), mode: Mode::Assigned, notes: Notes::of_keys(Some(keys)) }
+        Self { items: EntityList::new(items), mode: LoadState::Assigned, notes: Notes::of_keys(Some(keys)) }
     }
 
     /// The entities in it, without those that were pushed on a list that is not loaded and have been saved since.
@@ -108,7 +108,7 @@ impl<E: Entity> Many<E> {
 
     /// Whether a save would compare it with what is stored.
     pub(super) fn is_pending(&self) -> bool {
-        self.mode() == Mode::Assigned || self.before_edits().is_some()
+        self.load_state() == LoadState::Assigned || self.before_edits().is_some()
     }
 
     fn only_keys(&self) -> Option<&[KeyValues]> {
@@ -125,20 +125,20 @@ impl<E: Entity> Many<E> {
         if let Some(before) = Notes::start_edits(&mut self.notes, self.mode) {
             let mut items = &*self.items;
             while let [item, rest @ ..] = items {
-                before.extend(Snapshot::of(item));
+                before.extend(EntitySnapshot::of(item));
                 items = rest;
             }
         }
     }
 
     /// The state that a save goes by.
-    fn effective(&self) -> (Mode, Option<&Edits>) {
+    fn effective(&self) -> (LoadState, Option<&Edits>) {
         Notes::effective(self.notes.as_deref(), self.mode)
     }
 
     fn saved(&self) -> usize {
         match self.effective().1 {
-            Some(edits) if self.mode == Mode::Unloaded => edits.saved.min(self.items.len()),
+            Some(edits) if self.mode == LoadState::Unloaded => edits.saved.min(self.items.len()),
             _ => 0,
         }
     }
@@ -146,13 +146,14 @@ impl<E: Entity> Many<E> {
     /// Replaces the content with what was loaded. What was pushed without loading stays.
     fn reload(&mut self, items: Vec<E>, bare_keys: Option<Vec<KeyValues>>, stamp: u64) {
         let (saved, mut pushed) = (self.saved(), Vec::new());
-        while self.mode == Mode::Unloaded
+        while self.mode == LoadState::Unloaded
             && self.items.len() > saved
             && let Some(item) = self.items.vec_mut().pop()
         {
             pushed.push(item);
         }
-        *self = Self { items: EntityList::new(items), mode: Mode::Stored(stamp), notes: Notes::of_keys(bare_keys) };
+        *self =
+            Self { items: EntityList::new(items), mode: LoadState::Stored(stamp), notes: Notes::of_keys(bare_keys) };
         while let Some(item) = pushed.pop() {
             self.push(item);
         }
@@ -166,7 +167,7 @@ pub(super) fn encode<K: Key>(key: &K) -> KeyValues {
 
 impl<E> Default for Many<E> {
     fn default() -> Self {
-        Self { items: EntityList::default(), mode: Mode::Unloaded, notes: None }
+        Self { items: EntityList::default(), mode: LoadState::Unloaded, notes: None }
     }
 }
 
@@ -178,7 +179,7 @@ impl<E: Clone + 'static> Clone for Many<E> {
 
 impl<E: Send + Sync + 'static> From<Vec<E>> for Many<E> {
     fn from(items: Vec<E>) -> Self {
-        Self { items: EntityList::new(items), mode: Mode::Assigned, notes: None }
+        Self { items: EntityList::new(items), mode: LoadState::Assigned, notes: None }
     }
 }
 
@@ -222,12 +223,12 @@ impl<E: Entity> Related for Many<E> {
     type Entity = E;
 
     fn is_absent(&self) -> bool {
-        self.mode == Mode::Unloaded && self.held().is_empty()
+        self.mode == LoadState::Unloaded && self.held().is_empty()
     }
 }
 
 impl<E: Entity> RelationField for Many<E> {
-    fn mode(&self) -> Mode {
+    fn load_state(&self) -> LoadState {
         self.effective().0
     }
 
@@ -237,19 +238,17 @@ impl<E: Entity> RelationField for Many<E> {
 
     fn items_mut(&mut self) -> Vec<&mut dyn Record> {
         let saved = self.saved();
-        as_records(&mut self.items, saved)
+        as_records(&mut self.items[saved..])
     }
 
-    fn fill(&mut self, supply: &mut dyn Any, picks: &[usize], needed_again: bool, stamp: u64) {
+    fn fill(&mut self, supply: &mut dyn Any, picks: &[usize], needed_again: bool, stamp: u64) -> Result<()> {
+        let supply = Supply::<E>::downcast(supply)?;
         let mut items = Vec::with_capacity(picks.len());
-        if let Some(supply) = supply.downcast_mut::<Supply<E>>() {
-            for &pick in picks {
-                if let Some(item) = supply.take(pick, needed_again) {
-                    items.push(item);
-                }
-            }
+        for &pick in picks {
+            items.push(supply.take(pick, needed_again)?);
         }
         self.reload(items, None, stamp);
+        Ok(())
     }
 
     fn bare_keys(&self) -> &[KeyValues] {
@@ -260,22 +259,22 @@ impl<E: Entity> RelationField for Many<E> {
         self.reload(Vec::new(), Some(keys), stamp);
     }
 
-    fn before_edits(&self) -> Option<&[Snapshot]> {
+    fn before_edits(&self) -> Option<&[EntitySnapshot]> {
         self.effective().1?.before.as_deref()
     }
 
-    fn before_edits_mut(&mut self) -> &mut [Snapshot] {
+    fn before_edits_mut(&mut self) -> &mut [EntitySnapshot] {
         Notes::before_mut(self.notes.as_deref_mut())
     }
 
     fn settle(&mut self, stamp: u64, receipt: Option<&Receipt>) {
         let mode = self.mode;
-        if mode != Mode::Unloaded {
-            self.mode = Mode::Stored(stamp);
+        if mode != LoadState::Unloaded {
+            self.mode = LoadState::Stored(stamp);
         } else if receipt.is_none() {
             self.items = EntityList::default();
         }
-        let saved = if mode == Mode::Unloaded { self.items.len() } else { 0 };
+        let saved = if mode == LoadState::Unloaded { self.items.len() } else { 0 };
         Notes::settle(&mut self.notes, (mode, saved), receipt);
     }
 }

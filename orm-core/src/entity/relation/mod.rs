@@ -20,7 +20,7 @@ pub use one::One;
 pub use reference::{Ref, RefField};
 pub use target::Target;
 
-use super::{Entity, LinkStamp, Receipt, Record, Snapshot};
+use super::{Entity, EntitySnapshot, LinkStamp, Receipt, Record};
 use crate::error::{Error, Result, error};
 use crate::value::KeyValues;
 
@@ -41,7 +41,7 @@ pub fn unloaded<F: Related>(relation: &F) -> bool {
 /// Where the content of a relation field came from.
 #[doc(hidden)]
 #[derive(Debug, Clone, Copy, Default, PartialEq, Eq)]
-pub enum Mode {
+pub enum LoadState {
     /// Nothing is known. A list holds what was pushed.
     #[default]
     Unloaded,
@@ -67,7 +67,7 @@ pub struct SavedLink<'a> {
 /// A relation field of any type, as the algorithms see it.
 #[doc(hidden)]
 pub trait RelationField: Send + Sync {
-    fn mode(&self) -> Mode;
+    fn load_state(&self) -> LoadState;
 
     /// The entities that it holds, one by one.
     fn item(&self, index: usize) -> Option<&dyn Record>;
@@ -77,7 +77,7 @@ pub trait RelationField: Send + Sync {
 
     /// Stores what was loaded: the entities at `picks` in `supply`, which come from `Records::into_supply`. A list
     /// moves them out unless they are `needed_again`, and keeps `stamp`, which comes from `RelationMeta::stamp`.
-    fn fill(&mut self, supply: &mut dyn Any, picks: &[usize], needed_again: bool, stamp: u64);
+    fn fill(&mut self, supply: &mut dyn Any, picks: &[usize], needed_again: bool, stamp: u64) -> Result<()>;
 
     /// The key in a `Ref`, as it was read or given.
     fn link(&self) -> Result<Option<KeyValues>> {
@@ -131,7 +131,9 @@ pub trait RelationField: Send + Sync {
     }
 
     /// Replaces the entity in a `Ref`.
-    fn adopt(&mut self, _entity: Arc<dyn Any + Send + Sync>) {}
+    fn adopt(&mut self, _entity: Arc<dyn Any + Send + Sync>) -> Result<()> {
+        Ok(())
+    }
 
     /// The members of a list that it knows by their primary keys alone.
     fn bare_keys(&self) -> &[KeyValues] {
@@ -142,12 +144,12 @@ pub trait RelationField: Send + Sync {
     fn fill_keys(&mut self, _keys: Vec<KeyValues>, _stamp: u64) {}
 
     /// What a stored relation held before it was first opened for editing; `None` if it never was.
-    fn before_edits(&self) -> Option<&[Snapshot]> {
+    fn before_edits(&self) -> Option<&[EntitySnapshot]> {
         None
     }
 
     /// The same, to show a change that is no edit.
-    fn before_edits_mut(&mut self) -> &mut [Snapshot] {
+    fn before_edits_mut(&mut self) -> &mut [EntitySnapshot] {
         &mut []
     }
 

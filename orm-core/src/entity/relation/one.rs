@@ -3,8 +3,8 @@
 use std::any::Any;
 use std::fmt;
 
-use super::{Many, Mode, Related, RelationField};
-use crate::entity::{Entity, Receipt, Record, Snapshot};
+use super::{LoadState, Many, Related, RelationField};
+use crate::entity::{Entity, EntitySnapshot, Receipt, Record};
 use crate::error::Result;
 use crate::value::KeyValues;
 
@@ -98,8 +98,8 @@ impl<E: Entity> Related for One<E> {
 }
 
 impl<E: Entity> RelationField for One<E> {
-    fn mode(&self) -> Mode {
-        self.0.mode()
+    fn load_state(&self) -> LoadState {
+        self.0.load_state()
     }
 
     fn item(&self, index: usize) -> Option<&dyn Record> {
@@ -110,8 +110,8 @@ impl<E: Entity> RelationField for One<E> {
         self.0.items_mut()
     }
 
-    fn fill(&mut self, supply: &mut dyn Any, picks: &[usize], needed_again: bool, stamp: u64) {
-        self.0.fill(supply, picks.get(..1).unwrap_or_default(), needed_again, stamp);
+    fn fill(&mut self, supply: &mut dyn Any, picks: &[usize], needed_again: bool, stamp: u64) -> Result<()> {
+        self.0.fill(supply, picks.get(..1).unwrap_or_default(), needed_again, stamp)
     }
 
     fn bare_keys(&self) -> &[KeyValues] {
@@ -122,11 +122,11 @@ impl<E: Entity> RelationField for One<E> {
         self.0.fill_keys(keys, stamp);
     }
 
-    fn before_edits(&self) -> Option<&[Snapshot]> {
+    fn before_edits(&self) -> Option<&[EntitySnapshot]> {
         self.0.before_edits()
     }
 
-    fn before_edits_mut(&mut self) -> &mut [Snapshot] {
+    fn before_edits_mut(&mut self) -> &mut [EntitySnapshot] {
         self.0.before_edits_mut()
     }
 

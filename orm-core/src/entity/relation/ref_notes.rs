@@ -1,6 +1,6 @@
 //! What a `Ref` remembers once it is edited or saved, and the parts of its work that do not depend on the entity.
 
-use crate::entity::{Receipt, Snapshot, Undo};
+use crate::entity::{EntitySnapshot, Receipt, Undo};
 use crate::error::Result;
 use crate::value::{Key, KeyValues};
 
@@ -9,9 +9,9 @@ pub(super) struct RefNotes {
     /// The stored key, from before the entity was opened for editing.
     pub(super) stored_link: Option<KeyValues>,
     /// The entity from before that.
-    pub(super) before: Option<Snapshot>,
+    pub(super) before: Option<EntitySnapshot>,
     /// `holds_stored` and `before`, as they were before each save that may yet be rolled back.
-    undo: Undo<(bool, Option<Snapshot>)>,
+    undo: Undo<(bool, Option<EntitySnapshot>)>,
 }
 
 impl RefNotes {
@@ -32,7 +32,7 @@ impl RefNotes {
     }
 
     /// `holds_stored` and `before`, as they were before any save that has been rolled back.
-    pub(super) fn effective(notes: Option<&Self>, holds_stored: bool) -> (bool, Option<&[Snapshot]>) {
+    pub(super) fn effective(notes: Option<&Self>, holds_stored: bool) -> (bool, Option<&[EntitySnapshot]>) {
         let (holds_stored, before) = match notes.and_then(|notes| notes.undo.restored()) {
             Some((holds_stored, before)) => (*holds_stored, before.as_ref()),
             None => (holds_stored, notes.and_then(|notes| notes.before.as_ref())),

@@ -6,9 +6,9 @@ use std::sync::{Arc, LazyLock};
 
 use super::SharedEntity;
 use super::ref_notes::{RefNotes, from_values, values_of};
-use super::{Mode, Related, RelationField, SavedLink, Target, not_loaded};
+use super::{LoadState, Related, RelationField, SavedLink, Target, not_loaded};
 use crate::entity::records::Supply;
-use crate::entity::{Entity, LinkStamp, Reader, Receipt, Record, RowStamp, Snapshot, set};
+use crate::entity::{Entity, EntitySnapshot, LinkStamp, Reader, Receipt, Record, RowStamp, set};
 use crate::error::{Error, Result, error};
 use crate::ids::RelationId;
 use crate::value::{IntoKey, Key, KeyValues};
@@ -125,14 +125,16 @@ impl<T: Target, K: Key> Ref<T, K> {
     }
 
     fn note_edit(&mut self) {
-        let Some(entity) = self.entity.as_deref().filter(|_| self.holds_stored || self.mode() != Mode::Assigned) else {
+        let Some(entity) =
+            self.entity.as_deref().filter(|_| self.holds_stored || self.load_state() != LoadState::Assigned)
+        else {
             return;
         };
         let stored_link = self.stored_link();
         let notes = self.notes.get_or_insert_default();
         notes.stored_link = stored_link;
         if self.holds_stored && notes.before.is_none() {
-            notes.before = Snapshot::of(entity);
+            notes.before = EntitySnapshot::of(entity);
             self.holds_stored = notes.before.is_some();
         }
     }
@@ -266,11 +268,11 @@ impl<T: Target, K: Key> Related for Ref<T, K> {
 }
 
 impl<T: Target, K: Key> RelationField for Ref<T, K> {
-    fn mode(&self) -> Mode {
+    fn load_state(&self) -> LoadState {
         match self.origin {
-            Origin::Unset | Origin::UnsetOverNull => Mode::Unloaded,
-            Origin::Read | Origin::Hidden => Mode::Stored(0),
-            Origin::Assigned | Origin::Deserialized => Mode::Assigned,
+            Origin::Unset | Origin::UnsetOverNull => LoadState::Unloaded,
+            Origin::Read | Origin::Hidden => LoadState::Stored(0),
+            Origin::Assigned | Origin::Deserialized => LoadState::Assigned,
         }
     }
 
@@ -288,10 +290,10 @@ impl<T: Target, K: Key> RelationField for Ref<T, K> {
         items
     }
 
-    fn fill(&mut self, supply: &mut dyn Any, picks: &[usize], _: bool, _: u64) {
-        let entity = match (supply.downcast_mut::<Supply<T::Entity>>(), picks) {
-            (Some(supply), &[pick, ..]) => supply.share(pick),
-            _ => None,
+    fn fill(&mut self, supply: &mut dyn Any, picks: &[usize], _: bool, _: u64) -> Result<()> {
+        let entity = match picks {
+            &[pick, ..] => Some(Supply::<T::Entity>::downcast(supply)?.share(pick)?),
+            [] => None,
         };
         match entity {
             Some(entity) => {
@@ -306,6 +308,7 @@ impl<T: Target, K: Key> RelationField for Ref<T, K> {
             None if self.key.is_some() => (self.entity, self.origin) = (None, Origin::Hidden),
             None => {}
         }
+        Ok(())
     }
 
     fn link(&self) -> Result<Option<KeyValues>> {
@@ -330,14 +333,13 @@ impl<T: Target, K: Key> RelationField for Ref<T, K> {
         Some(self.entity.clone()?.into_any())
     }
 
-    fn adopt(&mut self, entity: Arc<dyn Any + Send + Sync>) {
-        if let Some(entity) = SharedEntity::from_any(entity) {
-            self.entity = Some(entity);
-        }
+    fn adopt(&mut self, entity: Arc<dyn Any + Send + Sync>) -> Result<()> {
+        self.entity = Some(SharedEntity::from_any(entity).ok_or_else(crate::entity::wrong_entity_type)?);
+        Ok(())
     }
 
     fn stored_link(&self) -> Option<KeyValues> {
-        let Mode::Stored(_) = self.mode() else { return None };
+        let LoadState::Stored(_) = self.load_state() else { return None };
         RefNotes::stored_link(self.notes.as_deref(), self.key.as_ref())
     }
 
@@ -381,11 +383,11 @@ impl<T: Target, K: Key> RelationField for Ref<T, K> {
         RefNotes::effective(self.notes.as_deref(), self.holds_stored).0
     }
 
-    fn before_edits(&self) -> Option<&[Snapshot]> {
+    fn before_edits(&self) -> Option<&[EntitySnapshot]> {
         RefNotes::effective(self.notes.as_deref(), self.holds_stored).1
     }
 
-    fn before_edits_mut(&mut self) -> &mut [Snapshot] {
+    fn before_edits_mut(&mut self) -> &mut [EntitySnapshot] {
         if let Some(notes) = &mut self.notes { notes.before.as_mut_slice() } else { &mut [] }
     }
 

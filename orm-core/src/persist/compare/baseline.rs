@@ -1,7 +1,7 @@
 //! What each struct is compared with: the graph comes in, and a [`Baseline`] for each node goes out.
 //!
 //! A post is loaded with the comments 1 and 2. The application edits comment 2 and pushes a third. The post and the
-//! third comment are `Stored`: they declare their rows. Comments 1 and 2 have the `Snapshot` that the list took before
+//! third comment are `Stored`: they declare their rows. Comments 1 and 2 have the `EntitySnapshot` that the list took before
 //! it was edited, so comment 1 writes nothing, even if someone has changed or deleted it since. Had the list not been
 //! edited at all, both would be `Untouched`.
 
@@ -10,7 +10,7 @@ use foldhash::HashMap;
 use super::draft::Draft;
 use super::rows::{Presence, known};
 use crate::entity::def::RelationKind;
-use crate::entity::{Mode, RelationField, Snapshot};
+use crate::entity::{EntitySnapshot, LoadState, RelationField};
 use crate::metadata::ColumnId;
 use crate::metadata::{ColumnSource, EntityMeta, Model, RelationMeta};
 use crate::persist::walk::NodeId;
@@ -21,7 +21,7 @@ pub(super) enum Baseline<'a> {
     /// The stored row. The struct declares all of its columns, and is inserted if there is none.
     Stored,
     /// Its own earlier values. Only what differs from those is written.
-    Snapshot(&'a Snapshot),
+    Snapshot(&'a EntitySnapshot),
     /// It was loaded in a relation that has not been opened for editing, so it writes nothing.
     Untouched,
 }
@@ -39,7 +39,7 @@ impl Baseline<'_> {
 
 impl<'a> Draft<'a> {
     /// `tracked` has the snapshot of each root that has one.
-    pub(super) fn find_baselines(&mut self, tracked: &[Option<&'a Snapshot>]) {
+    pub(super) fn find_baselines(&mut self, tracked: &[Option<&'a EntitySnapshot>]) {
         self.baselines = vec![Baseline::Untouched; self.records.len()];
         for root in 0..self.graph.roots {
             let snapshot = tracked.get(root).copied().flatten().filter(|snapshot| self.has_key(root, &snapshot.key));
@@ -51,7 +51,9 @@ impl<'a> Draft<'a> {
                 let relation = &self.entity(node).relations[index];
                 let is_loaded = self.is_loaded_here(node, relation, field);
                 let may_displace = relation.kind == RelationKind::OneToOneInverse && field.before_edits().is_some();
-                if !relation.kind.holds_key() && (may_displace || (!is_loaded && field.mode() != Mode::Unloaded)) {
+                if !relation.kind.holds_key()
+                    && (may_displace || (!is_loaded && field.load_state() != LoadState::Unloaded))
+                {
                     self.roles[node].row.into_iter().for_each(|row| self.rows[row].assigns_list = true);
                 }
                 let snapshots: Option<HashMap<_, _>> = (field.before_edits().filter(|_| is_loaded))
@@ -63,7 +65,7 @@ impl<'a> Draft<'a> {
                         Some(snapshots) => known(&self.row_of(child).key)
                             .and_then(|key| snapshots.get(&key).copied())
                             // `with_ids` has loaded no columns to compare with.
-                            .filter(|snapshot| !snapshot.slots.is_empty() || !snapshot.links.is_empty())
+                            .filter(|snapshot| !snapshot.fields.is_empty() || !snapshot.links.is_empty())
                             .map_or(Baseline::Stored, Baseline::Snapshot),
                     };
                     self.baselines[child] = self.baselines[child].or(found);
@@ -79,11 +81,11 @@ impl<'a> Draft<'a> {
     /// Whether what a relation holds came from the database, for this very row.
     pub(super) fn is_loaded_here(&self, node: NodeId, relation: &RelationMeta, field: &dyn RelationField) -> bool {
         let row = self.row_of(node);
-        match field.mode() {
+        match field.load_state() {
             _ if row.is_new() => false,
             _ if relation.kind.holds_key() => field.holds_stored(),
-            Mode::Stored(stamp) => known(&row.key).is_some_and(|key| relation.stamp(&key) == stamp),
-            Mode::Unloaded | Mode::Assigned => false,
+            LoadState::Stored(stamp) => known(&row.key).is_some_and(|key| relation.stamp(&key) == stamp),
+            LoadState::Unloaded | LoadState::Assigned => false,
         }
     }
 
@@ -120,11 +122,11 @@ impl<'a> Draft<'a> {
 pub(super) fn remembered<'a>(
     model: &Model,
     entity: &EntityMeta,
-    snapshot: &'a Snapshot,
+    snapshot: &'a EntitySnapshot,
     column: ColumnId,
 ) -> Option<&'a Value> {
     let of = |source| match source {
-        ColumnSource::Field(slot) => snapshot.slot(slot),
+        ColumnSource::Field(slot) => snapshot.field(slot),
         ColumnSource::Link { relation, part } => Some(snapshot.link(relation)?.get(part).unwrap_or(&Value::Null)),
     };
     let mut variants = model.tables[entity.id].occupants(column).map(|occupant| of(occupant.source));

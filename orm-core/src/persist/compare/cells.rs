@@ -115,7 +115,7 @@ impl Draft<'_> {
             }
             let value = self.records[node].field(slot).map_err(|error| table.locate(column, error))?;
             let is_unedited =
-                matches!(self.baselines[node], Baseline::Snapshot(before) if before.slot(slot) == Some(&value));
+                matches!(self.baselines[node], Baseline::Snapshot(before) if before.field(slot) == Some(&value));
             // A snapshot shows that a blank value was put there on purpose.
             let is_cleared = table.columns[column].generated == Some(Generated::Default)
                 && matches!(self.baselines[node], Baseline::Snapshot(_));

@@ -2,7 +2,7 @@
 
 use super::baseline::Baseline;
 use super::rows::{Cell, Cells, Presence, RowId, RowSet, SavedRow};
-use crate::entity::{Mode, Record, Snapshot};
+use crate::entity::{EntitySnapshot, LoadState, Record};
 use crate::error::Result;
 use crate::facts::Facts;
 use crate::metadata::{ColumnId, RelationId};
@@ -10,8 +10,8 @@ use crate::metadata::{ColumnSource, EntityMeta, Generated, Model, RelationMeta};
 use crate::persist::maintained::ambiguous_zero;
 use crate::persist::maintained::is_ours_to_fill;
 use crate::persist::walk::{Graph, NodeId, Permits};
+use crate::statement::GlobalFilters;
 use crate::value::Value;
-use crate::viewpoint::Viewpoint;
 
 /// How one struct of the graph takes part in this save: its row, and what may write it.
 #[derive(Clone, Copy, Default)]
@@ -36,7 +36,7 @@ pub(crate) enum RefTarget {
 pub(crate) struct Draft<'a> {
     pub(crate) model: &'a Model,
     pub(crate) facts: &'a Facts,
-    pub(super) viewpoint: &'a Viewpoint,
+    pub(super) global_filters: &'a GlobalFilters,
     pub(crate) graph: &'a Graph,
     pub(crate) records: &'a [&'a dyn Record],
     pub(crate) roles: Vec<NodeRole>,
@@ -47,14 +47,14 @@ pub(crate) struct Draft<'a> {
 impl<'a> Draft<'a> {
     /// `tracked` has the snapshot of each root that has one. `rows` is empty, but may know how keys are spelled.
     pub(crate) fn new(
-        (model, facts, viewpoint): (&'a Model, &'a Facts, &'a Viewpoint),
+        (model, facts, global_filters): (&'a Model, &'a Facts, &'a GlobalFilters),
         graph: &'a Graph,
         records: &'a [&'a dyn Record],
-        tracked: &[Option<&'a Snapshot>],
+        tracked: &[Option<&'a EntitySnapshot>],
         rows: RowSet,
     ) -> Result<Self> {
         let roles = vec![NodeRole::default(); records.len()];
-        let mut draft = Self { model, facts, viewpoint, graph, records, roles, rows, baselines: Vec::new() };
+        let mut draft = Self { model, facts, global_filters, graph, records, roles, rows, baselines: Vec::new() };
         draft.rows.list.reserve(records.len());
         for node in 0..records.len() {
             draft.row(node)?;
@@ -110,7 +110,7 @@ impl<'a> Draft<'a> {
 
     /// The tenant column of a node and the value that it gets, on a tenant's manager.
     pub(super) fn tenant_of(&self, node: NodeId) -> Result<Option<(ColumnId, Value)>> {
-        self.viewpoint.tenant_of(&self.model.tables[self.graph.nodes[node].entity])
+        self.global_filters.tenant_of(&self.model.tables[self.graph.nodes[node].entity])
     }
 
     /// `None` for a part that is to be generated.
@@ -148,7 +148,7 @@ impl<'a> Draft<'a> {
         });
         let is_as_loaded = field.is_some_and(|(field, relation)| match relation.kind.holds_key() {
             true => field.holds_stored(),
-            false => matches!(field.mode(), Mode::Stored(_)) && field.before_edits().is_none(),
+            false => matches!(field.load_state(), LoadState::Stored(_)) && field.before_edits().is_none(),
         });
         if is_as_loaded || table.columns[column].is_optional_key {
             Ok(true)
@@ -164,7 +164,7 @@ impl<'a> Draft<'a> {
     }
 
     pub(crate) fn is_assigned(&self, node: NodeId, relation: RelationId) -> bool {
-        self.records[node].relation(relation).is_some_and(|field| field.mode() == Mode::Assigned)
+        self.records[node].relation(relation).is_some_and(|field| field.load_state() == LoadState::Assigned)
     }
 
     /// The foreign key in the struct's own `Ref` field, before any parent's list overrides it.
@@ -180,7 +180,7 @@ impl<'a> Draft<'a> {
         };
         Ok(match key {
             Some(key) => RefTarget::To(key.into_iter().map(Cell::Value).collect()),
-            None if field.mode() == Mode::Unloaded => RefTarget::Unset,
+            None if field.load_state() == LoadState::Unloaded => RefTarget::Unset,
             None => RefTarget::Null,
         })
     }

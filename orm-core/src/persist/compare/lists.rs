@@ -9,7 +9,7 @@ use super::baseline::{Baseline, remembered};
 use super::draft::Draft;
 use super::rows::{RowId, known};
 use crate::entity::def::RelationKind;
-use crate::entity::{Mode, RelationField};
+use crate::entity::{LoadState, RelationField};
 use crate::error::{Result, error};
 use crate::metadata::RelationId;
 use crate::metadata::RelationMeta;
@@ -68,7 +68,7 @@ impl<'a> Draft<'a> {
         }
 
         let (mut removed, mut rekeyed, mut borrowed) = (Vec::new(), Vec::new(), Vec::new());
-        if let Mode::Stored(stamp) = field.mode() {
+        if let LoadState::Stored(stamp) = field.load_state() {
             let loaded = self.loaded_members(relation, field, &added);
             let (now, before): (HashSet<_>, HashSet<_>) =
                 (added.iter().map(|&(row, _)| row).collect(), loaded.iter().map(|&(row, _)| row).collect());
@@ -90,7 +90,8 @@ impl<'a> Draft<'a> {
         }
         // A one-to-one has room for one, so a new member displaces even a holder that was not loaded.
         let displaces = relation.kind == RelationKind::OneToOneInverse && !added.is_empty();
-        let is_whole = !self.rows[owner].is_new() && (displaces || (!is_loaded_here && field.mode() != Mode::Unloaded));
+        let is_whole =
+            !self.rows[owner].is_new() && (displaces || (!is_loaded_here && field.load_state() != LoadState::Unloaded));
         let matters = is_whole || !added.is_empty() || !removed.is_empty() || !rekeyed.is_empty();
         Ok(matters.then_some(EditedList { node, owner, relation, is_whole, added, removed, rekeyed, borrowed }))
     }

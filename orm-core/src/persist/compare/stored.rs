@@ -3,7 +3,7 @@
 //! A row that may be written is locked by the read that it is compared with, so that the write meets what was read.
 
 use crate::metadata::PerColumn;
-use crate::viewpoint::Sight;
+use crate::statement::RowAccess;
 use foldhash::{HashMap, HashSet};
 
 use super::draft::Draft;
@@ -110,7 +110,7 @@ impl<'a> Draft<'a> {
 
             if let Some(junction) = &relation.junction {
                 for (owner, target, visible) in
-                    store.read_links(relation, junction, &whole, (Purpose::Delete, Sight::Scoped)).await?
+                    store.read_links(relation, junction, &whole, (Purpose::Delete, RowAccess::Scoped)).await?
                 {
                     for index in lists_of(&owner).filter(|&index| lists[index].is_whole) {
                         linked.targets.entry(index).or_default().push((target.clone(), visible));
@@ -125,8 +125,9 @@ impl<'a> Draft<'a> {
             let (table, conditions) =
                 (relation.target, &ExprNode::cases(self.model, relation.target, &relation.remote_cases));
             // The members that a scope hides stay. A one-to-one has no room for that.
-            let sight = if relation.kind.is_many() { Sight::Scoped } else { Sight::Unscoped };
-            let members = Lookup { conditions, sight, ..Lookup::new(table, &relation.remote, &whole, Purpose::Update) };
+            let access = if relation.kind.is_many() { RowAccess::Scoped } else { RowAccess::Unscoped };
+            let members =
+                Lookup { conditions, access, ..Lookup::new(table, &relation.remote, &whole, Purpose::Update) };
             let found = store.read_whole_matched(members, false).await?;
             let mut found: Vec<_> = found.into_iter().map(|(owner, values)| (whole[owner].clone(), values)).collect();
             let by = &self.model.entities[table].key;

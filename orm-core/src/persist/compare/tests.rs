@@ -46,8 +46,8 @@ fn compare(roots: &[Post]) -> Result<(Vec<String>, LinkChanges)> {
     let roots = roots.iter().map(|root| root as &dyn Record).collect();
     let (graph, records) = Graph::walk(&model, model.entity(Post::def())?.id, roots, cascades)?;
     let facts = Facts::declared(&model, &Dialect::new(Backend::Sqlite));
-    let viewpoint = crate::viewpoint::Viewpoint::default();
-    let mut draft = Draft::new((&model, &facts, &viewpoint), &graph, &records, &[], RowSet::default())?;
+    let global_filters = crate::statement::GlobalFilters::default();
+    let mut draft = Draft::new((&model, &facts, &global_filters), &graph, &records, &[], RowSet::default())?;
     for id in draft.unread() {
         let row = &mut draft.rows[id];
         let others = [0, 0, 9].map(|number| Some(Value::Int(number)));

@@ -11,19 +11,19 @@ use crate::metadata::PerColumn;
 use crate::metadata::{Action, ForeignKeyMeta, Model, TableId, TableMeta};
 use crate::persist::pick;
 use crate::statement::{ExprNode, Op};
+use crate::statement::{RowAccess, TenantFilter};
 use crate::value::{KeyValues, Value};
-use crate::viewpoint::{Sight, Tenancy};
 
 impl Store<'_> {
     /// Whether rows of this table have to be locked and checked before they are deleted.
     pub(crate) fn guards_deletes(&self, table: TableId) -> Result<bool> {
         let TableMeta { owner, tenancy, .. } = &self.model.tables[table];
-        match self.manager.viewpoint.tenancy() {
-            Tenancy::Unsaid if tenancy.deletes_reach_tenants && !tenancy.is_divided => Err(error!(
+        match self.manager.global_filters.tenant() {
+            TenantFilter::Unset if tenancy.deletes_reach_tenants && !tenancy.is_divided => Err(error!(
                 InvalidQuery,
                 "deleting a {owner} cascades to rows of tenants; say which with `for_tenant`, or use `all_tenants`"
             )),
-            chosen => Ok(tenancy.deletes_reach_tenants && *chosen != Tenancy::All),
+            chosen => Ok(tenancy.deletes_reach_tenants && *chosen != TenantFilter::All),
         }
     }
 
@@ -35,7 +35,7 @@ impl Store<'_> {
             for (id, key) in keys_to_follow(model, table) {
                 let parents: Vec<_> = rows.iter().map(|row| pick(row, &key.referenced)).collect();
                 let lookup =
-                    Lookup { sight: Sight::AllTenants, ..Lookup::new(id, &key.columns, &parents, Purpose::Refer) };
+                    Lookup { access: RowAccess::AllTenants, ..Lookup::new(id, &key.columns, &parents, Purpose::Refer) };
                 self.refuse_foreign_rows(table, lookup).await?;
                 if model.tables[id].is_junction {
                     let links = self.read_whole(lookup).await?;
@@ -60,7 +60,8 @@ impl Store<'_> {
         let (column, is_own) = (tenant.0, ExprNode::is_of_tenant(self.model, &self.facts, lookup.table, tenant));
         let is_foreign = ExprNode::condition(Op::Form("(({0}) IS NOT TRUE)"), vec![is_own]);
         let conditions: Vec<_> = lookup.conditions.iter().cloned().chain([is_foreign]).collect();
-        let lookup = Lookup { sight: Sight::AllTenants, purpose: Purpose::Refer, conditions: &conditions, ..lookup };
+        let lookup =
+            Lookup { access: RowAccess::AllTenants, purpose: Purpose::Refer, conditions: &conditions, ..lookup };
         if self.read(lookup, &[column]).await?.is_empty() { Ok(()) } else { Err(self.reaches_others(from)) }
     }
 

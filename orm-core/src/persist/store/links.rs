@@ -13,8 +13,8 @@ use crate::metadata::{ColumnId, PerColumn};
 use crate::metadata::{EntityMeta, Model, TableId, TenantLink};
 use crate::persist::value_in;
 use crate::statement::RowUpdate;
+use crate::statement::TenantFilter;
 use crate::value::{KeyValues, Value};
-use crate::viewpoint::Tenancy;
 use typed_index_collections::TiSlice;
 
 /// The keys that a write refers to, by their table and columns, each with the link that has it.
@@ -52,7 +52,7 @@ fn key_in<'v>(columns: &[ColumnId], value_of: &impl Fn(ColumnId) -> Option<&'v V
 impl<'a> Store<'a> {
     /// Whether links from this table have to be looked at.
     pub(crate) fn guards_links(&self, table: TableId) -> bool {
-        !self.model.tables[table].tenancy.links.is_empty() && *self.manager.viewpoint.tenancy() != Tenancy::All
+        !self.model.tables[table].tenancy.links.is_empty() && *self.manager.global_filters.tenant() != TenantFilter::All
     }
 
     /// Checks the links of all rows of a save, so that its inserts and updates need not.

@@ -1,7 +1,7 @@
 //! How a write asks for rows: keys and a purpose come in, and SELECTs with the locks for that purpose go out.
 
 use crate::metadata::ColumnId;
-use crate::viewpoint::Sight;
+use crate::statement::RowAccess;
 use std::borrow::Cow;
 
 use super::transaction::Store;
@@ -35,7 +35,7 @@ pub(crate) struct Lookup<'a> {
     pub(crate) keys: &'a [KeyValues],
     pub(crate) purpose: Purpose,
     pub(crate) visibility: Visibility,
-    pub(crate) sight: Sight,
+    pub(crate) access: RowAccess,
     /// Whether the lock must also keep others from linking rows to these, as their lists are about to be assigned.
     pub(crate) bars_children: bool,
     /// What else the rows must meet.
@@ -52,7 +52,7 @@ impl<'a> Lookup<'a> {
             keys,
             purpose,
             visibility: Visibility::WithDeleted,
-            sight: Sight::Unscoped,
+            access: RowAccess::Unscoped,
             bars_children: false,
             conditions: &[],
             is_strict: false,
@@ -94,7 +94,7 @@ impl Store<'_> {
                 order.extend(key.into_iter().map(|part| SortTerm::new(part, false)));
             }
         }
-        let manager = self.manager.seeing(lookup.sight);
+        let manager = self.manager.with_access(lookup.access);
         let select = |keys| {
             let among = || ExprNode::is_among(ExprNode::columns(self.model, table, by), keys);
             let select = Select {

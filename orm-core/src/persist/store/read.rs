@@ -8,9 +8,9 @@ use crate::error::Result;
 use crate::metadata::{ColumnId, PerColumn};
 use crate::metadata::{EntityMeta, Junction, RelationMeta, TableId};
 use crate::persist::pick;
+use crate::statement::RowAccess;
 use crate::statement::{ExprNode, KeyMatcher, KeySet, RowSource, Scope, Select, Visibility};
 use crate::value::{KeyValues, Value};
-use crate::viewpoint::Sight;
 
 impl Store<'_> {
     /// Each row by column, with NULL for the columns that are not asked for.
@@ -125,20 +125,20 @@ impl Store<'_> {
         relation: &RelationMeta,
         junction: &Junction,
         owners: &[KeyValues],
-        (purpose, sight): (Purpose, Sight),
+        (purpose, access): (Purpose, RowAccess),
     ) -> Result<Vec<(KeyValues, KeyValues, bool)>> {
-        let lookup = Lookup { sight, ..Lookup::new(junction.table, &junction.local, owners, purpose) };
+        let lookup = Lookup { access, ..Lookup::new(junction.table, &junction.local, owners, purpose) };
         let rows = self.read_whole_matched(lookup, false).await?;
         let mut links: Vec<_> =
             rows.iter().map(|(owner, row)| (owners[*owner].clone(), pick(row, &junction.remote), true)).collect();
         let target = &self.model.entities[relation.target];
         let may_hide =
-            target.deleted_at.is_some() || Scope::conditions(&self.manager.viewpoint, target).next().is_some();
-        if may_hide && sight == Sight::Scoped {
+            target.deleted_at.is_some() || Scope::conditions(&self.manager.global_filters, target).next().is_some();
+        if may_hide && access == RowAccess::Scoped {
             let keys: foldhash::HashSet<_> = links.iter().map(|(_, target, _)| target.clone()).collect();
             let keys = Vec::from_iter(keys);
             let lookup = Lookup::new(relation.target, &relation.remote, &keys, Purpose::Refer);
-            let lookup = Lookup { visibility: Visibility::Live, sight, ..lookup };
+            let lookup = Lookup { visibility: Visibility::Live, access, ..lookup };
             let shown = self.read_matched(lookup, &relation.remote, false).await?;
             let shown: foldhash::HashSet<_> = shown.iter().map(|(place, _)| &keys[*place]).collect();
             links.iter_mut().for_each(|(_, target, visible)| *visible = shown.contains(target));

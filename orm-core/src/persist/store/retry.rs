@@ -9,8 +9,8 @@ use super::transaction::{Attempt, Store};
 use crate::driver::{MAX_RETRIES, backoff};
 use crate::error::{Error, ErrorKind, Result, error};
 use crate::metadata::TableId;
+use crate::statement::RowAccess;
 use crate::value::KeyValues;
-use crate::viewpoint::Sight;
 
 impl Store<'_> {
     /// Lets a save of a single row do without a transaction, unless that has failed before.
@@ -127,10 +127,10 @@ impl Store<'_> {
             let key = &self.model.entities[table].key;
             let is_divided = self.tenant_of(table).is_ok_and(|tenant| tenant.is_some());
             // A key that another tenant has is no race, and will collide again.
-            for sight in [Sight::Unscoped].into_iter().chain(is_divided.then_some(Sight::AllTenants)) {
-                match self.read(Lookup { sight, ..Lookup::new(table, key, &keys, Purpose::Refer) }, key).await {
+            for access in [RowAccess::Unscoped].into_iter().chain(is_divided.then_some(RowAccess::AllTenants)) {
+                match self.read(Lookup { access, ..Lookup::new(table, key, &keys, Purpose::Refer) }, key).await {
                     Ok(rows) if rows.is_empty() => {}
-                    found => return found.is_ok() && sight == Sight::Unscoped,
+                    found => return found.is_ok() && access == RowAccess::Unscoped,
                 }
             }
         }

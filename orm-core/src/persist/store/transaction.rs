@@ -11,8 +11,8 @@ use crate::hooks::{ColumnChange, Event, Listeners, Moment, Operation};
 use crate::manager::EntityManager;
 use crate::metadata::ColumnId;
 use crate::metadata::{Model, TableId};
+use crate::statement::RowAccess;
 use crate::value::{KeyValues, Value};
-use crate::viewpoint::Sight;
 use std::borrow::Cow;
 use std::collections::BTreeMap;
 use std::sync::Arc;
@@ -185,12 +185,12 @@ impl<'a> Store<'a> {
 
     /// The tenant column of a table and the value that new rows get there, on a tenant's manager.
     pub(crate) fn tenant_of(&self, table: TableId) -> Result<Option<(ColumnId, Value)>> {
-        self.manager.viewpoint.tenant_of(&self.model.tables[table])
+        self.manager.global_filters.tenant_of(&self.model.tables[table])
     }
 
     /// The manager for statements on rows that are given by their keys.
     pub(super) fn unscoped(&self) -> Cow<'a, EntityManager> {
-        self.manager.seeing(Sight::Unscoped)
+        self.manager.with_access(RowAccess::Unscoped)
     }
 
     /// Runs the hooks that follow a write, and queues those that follow its commit.

@@ -1,7 +1,7 @@
 //! Fills in entities without the database: declared defaults, and patches.
 
 use crate::entity::def::{EntityDef, FieldKind};
-use crate::entity::{Change, Record};
+use crate::entity::{FieldUpdate, Record};
 use crate::error::{Result, error};
 use crate::metadata::ColumnId;
 use crate::metadata::{ColumnDefault, ColumnSource, EntityMeta, Model, default_of, members};
@@ -27,15 +27,14 @@ pub(crate) fn merge(
     model: &Model,
     def: &'static EntityDef,
     record: &mut dyn Record,
-    changes: Result<Vec<Change>>,
+    changes: Result<Vec<FieldUpdate>>,
 ) -> Result<()> {
     let (entity, mut merged) = (model.entity(def)?, record.boxed());
     changes?.into_iter().try_for_each(|change| apply(model, entity, &mut *merged, change))?;
-    record.assign(merged);
-    Ok(())
+    record.assign(merged)
 }
 
-fn apply(model: &Model, entity: &EntityMeta, record: &mut dyn Record, change: Change) -> Result<()> {
+fn apply(model: &Model, entity: &EntityMeta, record: &mut dyn Record, change: FieldUpdate) -> Result<()> {
     let table = &model.tables[entity.id];
     let expect = |source: ColumnSource, record: &dyn Record| match table.occupant(source) {
         Some(occupant) if !occupant.is_in(|column| model.shape_value(entity, record, column)) => {
@@ -44,20 +43,20 @@ fn apply(model: &Model, entity: &EntityMeta, record: &mut dyn Record, change: Ch
         _ => Ok(()),
     };
     match change {
-        Change::Column { slot, value } => {
+        FieldUpdate::Column { field: slot, value } => {
             expect(ColumnSource::Field(slot), record)?;
             table.admit_field(ColumnSource::Field(slot), entity.fields[slot], &value)?;
             record.set_field(slot, value)
         }
-        Change::Link { relation, key } => {
+        FieldUpdate::Link { relation, key } => {
             expect(ColumnSource::Link { relation, part: 0 }, record)?;
             record.relation_mut(relation).map_or(Ok(()), |field| field.assign_link(key))
         }
-        Change::Whole(parts) => {
+        FieldUpdate::Embedded(parts) => {
             let values = whole_values(model, entity, &parts)?;
             model.show(entity, record, |column| value_in(&values, column))?;
             for part in parts {
-                if let Change::Link { relation, key } = part {
+                if let FieldUpdate::Link { relation, key } = part {
                     record.relation_mut(relation).map(|field| field.assign_link(key)).transpose()?;
                 }
             }
@@ -67,16 +66,20 @@ fn apply(model: &Model, entity: &EntityMeta, record: &mut dyn Record, change: Ch
 }
 
 /// The columns that an embedded value sets, with values that fit them. Those of its other variants get NULL.
-pub(crate) fn whole_values(model: &Model, entity: &EntityMeta, parts: &[Change]) -> Result<Vec<(ColumnId, Value)>> {
+pub(crate) fn whole_values(
+    model: &Model,
+    entity: &EntityMeta,
+    parts: &[FieldUpdate],
+) -> Result<Vec<(ColumnId, Value)>> {
     let (table, mut values) = (&model.tables[entity.id], Vec::new());
     for part in parts {
         match part {
-            Change::Column { slot, value } => values.push((entity.fields[*slot], value.clone())),
-            Change::Link { relation, key } => {
+            FieldUpdate::Column { field: slot, value } => values.push((entity.fields[*slot], value.clone())),
+            FieldUpdate::Link { relation, key } => {
                 let key = key.iter().flatten().cloned().chain(std::iter::repeat(Value::Null));
                 values.extend(entity.relations[*relation].local.iter().copied().zip(key));
             }
-            Change::Whole(inner) => values.extend(whole_values(model, entity, inner)?),
+            FieldUpdate::Embedded(inner) => values.extend(whole_values(model, entity, inner)?),
         }
     }
     for choice in &table.choices {

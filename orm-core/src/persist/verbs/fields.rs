@@ -1,6 +1,6 @@
 //! Lists of an entity's fields.
 
-use crate::entity::{Certain, Column, Embed, Embedded, Ref, Relation, Target};
+use crate::entity::{AlwaysPresent, Column, Embed, Embedded, Ref, Relation, Target};
 use crate::metadata::ColumnId;
 use crate::metadata::{EntityMeta, FieldId, RelationId};
 
@@ -22,19 +22,19 @@ pub enum ListedField {
 
 impl<E, T> Fields<E> for Column<E, T> {
     fn list(self, fields: &mut Vec<ListedField>) {
-        fields.push(ListedField::Column(self.slot));
+        fields.push(ListedField::Column(self.id));
     }
 }
 
 impl<E, T: Target, K> Fields<E> for Relation<E, Ref<T, K>> {
     fn list(self, fields: &mut Vec<ListedField>) {
-        fields.push(ListedField::Relation(self.index));
+        fields.push(ListedField::Relation(self.id));
     }
 }
 
-impl<E, S: Embedded, K: Certain> Fields<E> for Embed<E, S, K> {
+impl<E, S: Embedded, K: AlwaysPresent> Fields<E> for Embed<E, S, K> {
     fn list(self, fields: &mut Vec<ListedField>) {
-        fields.push(ListedField::Embedded(self.start.width, self.start.width + S::EXTENT.width));
+        fields.push(ListedField::Embedded(self.read_range().start, self.read_range().end));
     }
 }
 

@@ -7,7 +7,7 @@ use typed_index_collections::TiSlice;
 
 use super::remove::stored_key;
 use crate::entity::def::EntityDef;
-use crate::entity::{Mode, Record, RowStamp};
+use crate::entity::{LoadState, Record, RowStamp};
 use crate::error::{Result, error};
 use crate::manager::EntityManager;
 use crate::metadata::{EntityMeta, Model};
@@ -160,7 +160,9 @@ fn add_links(
     row: &mut TiSlice<ColumnId, Option<Value>>,
 ) -> Result<()> {
     for (index, relation) in entity.relations.iter_enumerated().filter(|(_, relation)| relation.kind.holds_key()) {
-        let Some(field) = record.relation(index).filter(|field| field.mode() != Mode::Unloaded) else { continue };
+        let Some(field) = record.relation(index).filter(|field| field.load_state() != LoadState::Unloaded) else {
+            continue;
+        };
         let target = &model.entities[relation.target];
         let key = match field.item(0) {
             Some(held) if stored_key(model, target, held).is_err() => {

@@ -14,9 +14,9 @@ use crate::persist::compare::other_variant;
 use crate::persist::maintained::Clock;
 use crate::persist::pick;
 use crate::persist::store::{Lookup, Purpose, Referred, Store, Versioning};
+use crate::statement::RowAccess;
 use crate::statement::{ExprNode, RowUpdate, Visibility, key_order};
 use crate::value::{KeyValues, Value};
-use crate::viewpoint::Sight;
 
 pub(crate) struct LinkWrite<'a> {
     entity: &'a EntityMeta,
@@ -58,7 +58,7 @@ impl<'a> LinkWrite<'a> {
     /// The visible rows with these keys. A link needs them all.
     async fn read(&self, store: &mut Store<'_>, lookup: Lookup<'_>) -> Result<Vec<PerColumn<Value>>> {
         let visibility = if self.adds { Visibility::Live } else { Visibility::WithDeleted };
-        let rows = store.read_whole_matched(Lookup { visibility, sight: Sight::Scoped, ..lookup }, false).await?;
+        let rows = store.read_whole_matched(Lookup { visibility, access: RowAccess::Scoped, ..lookup }, false).await?;
         if self.adds && rows.len() < lookup.keys.len() {
             let (relation, name) = (self.relation, &store.model.tables[lookup.table].owner);
             return Err(error!(ForeignKeyViolation, "{relation} is given the key of a {name} that does not exist"));
@@ -75,7 +75,7 @@ impl<'a> LinkWrite<'a> {
         let (model, relation) = (store.model, self.relation);
         let (target, table) = (&model.entities[relation.target], &model.tables[junction.table]);
         let tells_changes = store.link_listeners(junction.table).await?.is_some() || self.entity.version.is_some();
-        let may_hide = !store.manager.viewpoint.scopes().is_empty()
+        let may_hide = !store.manager.global_filters.scopes().is_empty()
             || (self.adds
                 && (self.entity.deleted_at.or(target.deleted_at).is_some() || !table.unenforced_keys.is_empty()));
         let is_by_keys = relation.local == self.entity.key

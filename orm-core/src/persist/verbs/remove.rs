@@ -4,7 +4,7 @@ use futures_util::future::BoxFuture;
 
 use super::tracked::Root;
 use crate::entity::def::EntityDef;
-use crate::entity::{Record, Snapshot};
+use crate::entity::{EntitySnapshot, Record};
 use crate::error::{Result, error};
 use crate::hooks::Operation;
 use crate::manager::EntityManager;
@@ -91,7 +91,7 @@ struct Show<'a> {
 }
 
 impl Show<'_> {
-    fn snapshot(&self, entity: &EntityMeta, snapshot: &mut Snapshot) {
+    fn snapshot(&self, entity: &EntityMeta, snapshot: &mut EntitySnapshot) {
         if let Some(set) = self.marked.get(&(entity.id, snapshot.key.clone())) {
             show_update_in_snapshot(entity, snapshot, set);
         }

@@ -36,7 +36,7 @@ pub(crate) fn save<'a>(
                 let mut copies: Vec<_> = roots.iter().map(|root| root.record().boxed()).collect();
                 let outcome = Box::pin(with_hooks(&mut store, entity, &mut copies, &tracked, receipt.as_ref())).await;
                 if store.conclude(outcome).await?.is_some() {
-                    roots.iter_mut().zip(copies).for_each(|(root, copy)| root.record_mut().assign(copy));
+                    roots.iter_mut().zip(copies).try_for_each(|(root, copy)| root.record_mut().assign(copy))?;
                     break;
                 }
             } else {

@@ -5,7 +5,7 @@ use foldhash::{HashMap, HashSet};
 
 use super::save_events::{complete, planned};
 use super::save_plan::prepare;
-use crate::entity::{Receipt, Record, Snapshot};
+use crate::entity::{EntitySnapshot, Receipt, Record};
 use crate::error::Result;
 use crate::hooks::{Listeners, Moment};
 use crate::metadata::{ColumnId, PerColumn, PerTable};
@@ -20,7 +20,7 @@ pub(super) async fn with_hooks(
     store: &mut Store<'_>,
     entity: TableId,
     roots: &mut [Box<dyn Record>],
-    tracked: &[Option<&Snapshot>],
+    tracked: &[Option<&EntitySnapshot>],
     receipt: Option<&Receipt>,
 ) -> Result<()> {
     let (manager, model) = (store.manager, store.model);
@@ -105,7 +105,7 @@ impl Editor for Replace<'_> {
 
     fn edit(&mut self, node: NodeId, record: &mut dyn Record) -> Result<()> {
         if let Some(edited) = self.records.remove(&node) {
-            record.assign(edited);
+            record.assign(edited)?;
         }
         Ok(())
     }

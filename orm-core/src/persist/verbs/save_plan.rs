@@ -1,6 +1,6 @@
 //! Leads a graph through the comparison, and keeps the outcome for the write and the write-back.
 
-use crate::entity::{Receipt, Record, Snapshot};
+use crate::entity::{EntitySnapshot, Receipt, Record};
 use crate::error::Result;
 use crate::metadata::Model;
 use crate::metadata::TableId;
@@ -31,7 +31,7 @@ impl SavePlan {
         if store.model.has_tenants {
             Box::pin(store.check_all_links(self.referred(store))).await?;
         }
-        let has_subscribers = !store.manager.shared.subscribers.is_empty();
+        let has_subscribers = store.manager.has_subscribers();
         let unhooked = if has_subscribers { Some(Box::pin(self.unhooked_writes(store)).await?) } else { None };
         let steps = batches(store.model, &mut self.rows, std::mem::take(&mut self.changes))?;
         let echoed = self.expect_echoes(store, &steps);
@@ -118,14 +118,14 @@ pub(super) async fn prepare(
     store: &mut Store<'_>,
     graph: Graph,
     records: &[&dyn Record],
-    tracked: &[Option<&Snapshot>],
+    tracked: &[Option<&EntitySnapshot>],
     unhooked: Option<usize>,
 ) -> Result<SavePlan> {
     let (manager, model) = (store.manager, store.model);
     let (facts, mut rows) = (Arc::clone(&store.facts), RowSet::default());
     // It starts again when a key turns out to be stored in another spelling, which may make two rows one.
     let (mut draft, active, lists, linked) = loop {
-        let mut draft = Draft::new((model, &facts, &manager.viewpoint), &graph, records, tracked, rows)?;
+        let mut draft = Draft::new((model, &facts, &manager.global_filters), &graph, records, tracked, rows)?;
         if unhooked.is_none() && draft.is_single_row() {
             store.try_without_locks();
         }

@@ -2,7 +2,7 @@
 
 use std::ops::{Deref, DerefMut};
 
-use crate::entity::{Entity, Receipt, Record, Snapshot, Undo};
+use crate::entity::{Entity, EntitySnapshot, Receipt, Record, Undo};
 
 /// An entity, and its state at the moment when it was tracked or last saved. It derefs to the entity.
 ///
@@ -21,14 +21,14 @@ use crate::entity::{Entity, Receipt, Record, Snapshot, Undo};
 pub struct Tracked<E> {
     entity: E,
     /// `None` while it has no key.
-    baseline: Option<Snapshot>,
-    undo: Undo<Option<Snapshot>>,
+    baseline: Option<EntitySnapshot>,
+    undo: Undo<Option<EntitySnapshot>>,
 }
 
 impl<E: Entity> Tracked<E> {
     /// Starts tracking, which takes a copy of its columns.
     pub fn new(entity: E) -> Self {
-        Self { baseline: Snapshot::of(&entity), entity, undo: Undo::default() }
+        Self { baseline: EntitySnapshot::of(&entity), entity, undo: Undo::default() }
     }
 
     /// The entity as it is now.
@@ -83,11 +83,11 @@ pub trait Root: Send + Sync {
 
     fn record_mut(&mut self) -> &mut dyn Record;
 
-    fn baseline(&self) -> Option<&Snapshot> {
+    fn baseline(&self) -> Option<&EntitySnapshot> {
         None
     }
 
-    fn baseline_mut(&mut self) -> Option<&mut Snapshot> {
+    fn baseline_mut(&mut self) -> Option<&mut EntitySnapshot> {
         None
     }
 
@@ -124,16 +124,16 @@ impl<E: Entity> Root for Tracked<E> {
         &mut self.entity
     }
 
-    fn baseline(&self) -> Option<&Snapshot> {
+    fn baseline(&self) -> Option<&EntitySnapshot> {
         self.undo.restored().unwrap_or(&self.baseline).as_ref()
     }
 
-    fn baseline_mut(&mut self) -> Option<&mut Snapshot> {
+    fn baseline_mut(&mut self) -> Option<&mut EntitySnapshot> {
         self.baseline.as_mut()
     }
 
     fn rebase(&mut self, receipt: Option<&Receipt>) {
-        let before = std::mem::replace(&mut self.baseline, Snapshot::of(&self.entity));
+        let before = std::mem::replace(&mut self.baseline, EntitySnapshot::of(&self.entity));
         self.undo.record(receipt, before);
     }
 }

@@ -52,8 +52,7 @@ impl Descent<'_> {
     fn field(&mut self, children: &[NodeId], field: &mut dyn RelationField) -> Result<()> {
         let shared = children.first().filter(|_| self.graph.has_shared_nodes);
         if let Some(entity) = shared.and_then(|child| self.done.get(child)) {
-            field.adopt(Arc::clone(entity));
-            return Ok(());
+            return field.adopt(Arc::clone(entity));
         }
         for (index, item) in field.items_mut().into_iter().enumerate().take(children.len()) {
             self.node(children[index], item)?;

@@ -7,7 +7,7 @@ use std::ops::Range;
 
 use foldhash::HashMap;
 
-use crate::entity::{MAX_NESTING, Mode, Record};
+use crate::entity::{LoadState, MAX_NESTING, Record};
 use crate::error::{Error, Result, error};
 use crate::metadata::RelationId;
 use crate::metadata::{Model, RelationMeta, TableId};
@@ -78,11 +78,11 @@ impl Graph {
             let GraphNode { entity, depth, permits: own, .. } = graph.nodes[id];
             for (index, relation) in model.entities[entity].relations.iter_enumerated().filter(|_| own.any()) {
                 let Some(field) = record.relation(index) else { continue };
-                if field.item(0).is_none() && (relation.kind.holds_key() || field.mode() == Mode::Unloaded) {
+                if field.item(0).is_none() && (relation.kind.holds_key() || field.load_state() == LoadState::Unloaded) {
                     continue;
                 }
                 if model.entities[relation.target].key.is_empty() {
-                    if matches!(field.mode(), Mode::Stored(_)) && field.before_edits().is_none() {
+                    if matches!(field.load_state(), LoadState::Stored(_)) && field.before_edits().is_none() {
                         continue;
                     }
                     return Err(error!(InvalidQuery, "{relation} holds rows that are read-only, and has been edited"));

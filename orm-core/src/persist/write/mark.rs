@@ -3,7 +3,7 @@
 use foldhash::HashMap;
 
 use super::reach::{InHand, deleted_at};
-use crate::entity::{Record, Snapshot};
+use crate::entity::{EntitySnapshot, Record};
 use crate::error::Result;
 use crate::hooks::{ColumnChange, Event, Listeners, Moment, Operation};
 use crate::metadata::{ColumnId, PerColumn};
@@ -135,8 +135,8 @@ pub(crate) fn show_update(
 }
 
 /// The same for a snapshot, so that the update does not look like an edit to the next save.
-pub(crate) fn show_update_in_snapshot(entity: &EntityMeta, snapshot: &mut Snapshot, set: &[(ColumnId, Value)]) {
-    for (before, &column) in snapshot.slots.iter_mut().zip(&entity.fields) {
+pub(crate) fn show_update_in_snapshot(entity: &EntityMeta, snapshot: &mut EntitySnapshot, set: &[(ColumnId, Value)]) {
+    for (before, &column) in snapshot.fields.iter_mut().zip(&entity.fields) {
         if let Some((_, value)) = set.iter().find(|(other, _)| *other == column) {
             *before = Some(value.clone());
         }
@@ -147,6 +147,5 @@ pub(crate) fn show_update_in_snapshot(entity: &EntityMeta, snapshot: &mut Snapsh
 fn take_unstored_fields(model: &Model, entity: &EntityMeta, stored: &mut dyn Record, held: &dyn Record) -> Result<()> {
     let (mut merged, values) = (held.boxed(), model.row(entity, stored)?);
     model.show(entity, &mut *merged, |column| values.get(column))?;
-    stored.assign(merged);
-    Ok(())
+    stored.assign(merged)
 }

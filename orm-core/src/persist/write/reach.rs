@@ -11,9 +11,9 @@ use crate::metadata::{ColumnId, PerColumn};
 use crate::metadata::{EntityMeta, Model, RelationMeta, TableId};
 use crate::persist::pick;
 use crate::persist::store::{Lookup, Purpose, Store};
+use crate::statement::RowAccess;
 use crate::statement::{ExprNode, Visibility};
 use crate::value::{KeyValues, Value};
-use crate::viewpoint::Sight;
 
 /// Rows by entity, each by column. Unless someone listens to the entity, only the columns that relations join on and
 /// `deleted_at` are filled in.
@@ -102,7 +102,7 @@ impl Store<'_> {
                     relation,
                     junction,
                     &owners.keys().cloned().collect::<Vec<_>>(),
-                    (Purpose::Refer, Sight::AllTenants),
+                    (Purpose::Refer, RowAccess::AllTenants),
                 )
                 .await?;
             owners =

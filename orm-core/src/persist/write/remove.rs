@@ -28,7 +28,7 @@ impl Store<'_> {
         if !entity.relations.iter().any(|relation| relation.cascade.remove)
             && blocking_junctions(model, entity.id).next().is_none()
             && Listeners::of(self.manager, entity).is_none()
-            && self.manager.viewpoint.scopes().is_empty()
+            && self.manager.global_filters.scopes().is_empty()
             && !self.guards_deletes(entity.id)?
         {
             let is_tree = entity.relations.iter().any(|relation| relation.target == entity.id);

@@ -1,7 +1,7 @@
 //! Brings the structs of a graph up to date with what was saved: generated values, versions, foreign keys, and what
 //! other copies of a row have changed.
 
-use crate::entity::{Mode, Receipt, Record, RelationField, RowStamp, SavedLink};
+use crate::entity::{LoadState, Receipt, Record, RelationField, RowStamp, SavedLink};
 use crate::error::Result;
 use crate::metadata::{Action, ColumnSource, EntityMeta, Model, RelationMeta};
 use crate::metadata::{ColumnId, FieldId, RelationId};
@@ -131,7 +131,7 @@ impl WriteBack<'_> {
                 .is_some_and(|value| self.model.value(entity, record, column).ok().as_ref() != Some(value))
         };
         let is_written = row.changes_any(&relation.local)
-            || (role.active && field.mode() != Mode::Unloaded && relation.local.iter().any(is_moved));
+            || (role.active && field.load_state() != LoadState::Unloaded && relation.local.iter().any(is_moved));
         let is_as_read = role.was_loaded && field.stored_link().is_some();
         if !is_written && (!role.active || (is_as_read && !self.has_deleted)) {
             return Ok(());
@@ -142,7 +142,7 @@ impl WriteBack<'_> {
                 _ if let Some(value) = row.echoed(column) => value.clone(),
                 (Some(cell), _) => self.rows.resolve(cell).clone(),
                 (None, Some(stored)) if !role.was_loaded => stored.clone(),
-                _ if field.mode() == Mode::Unloaded => return Ok(()),
+                _ if field.load_state() == LoadState::Unloaded => return Ok(()),
                 _ => self.model.value(entity, record, column)?,
             });
         }
@@ -151,7 +151,7 @@ impl WriteBack<'_> {
         }
         let stamp = RowStamp::new(entity.def, &self.key_of(row));
         // What is not loaded stays so, unless the save has given it a key.
-        if field.mode() == Mode::Unloaded && !is_written && !key.iter().any(Value::is_null) {
+        if field.load_state() == LoadState::Unloaded && !is_written && !key.iter().any(Value::is_null) {
             return Ok(());
         }
         let is_changed = is_written && !row.is_new();
@@ -176,12 +176,16 @@ impl WriteBack<'_> {
     }
 
     fn settle_list(&self, row: &SavedRow, record: &mut dyn Record, index: RelationId, relation: &RelationMeta) {
-        if record.relation(index).is_none_or(|field| field.mode() == Mode::Unloaded && field.item(0).is_none()) {
+        if record
+            .relation(index)
+            .is_none_or(|field| field.load_state() == LoadState::Unloaded && field.item(0).is_none())
+        {
             return;
         }
         let stamp = relation.stamp(&self.key_of(row));
-        let is_edited =
-            |field: &&mut dyn RelationField| field.mode() != Mode::Stored(stamp) || field.before_edits().is_some();
+        let is_edited = |field: &&mut dyn RelationField| {
+            field.load_state() != LoadState::Stored(stamp) || field.before_edits().is_some()
+        };
         if let Some(field) = record.relation_mut(index).filter(is_edited) {
             field.settle(stamp, self.receipt);
         }
@@ -208,7 +212,7 @@ pub(crate) fn show_link(
         }
     }
     let Some(field) = record.relation_mut(index) else { return Ok(()) };
-    if field.mode() == Mode::Unloaded && key.iter().any(Value::is_null) {
+    if field.load_state() == LoadState::Unloaded && key.iter().any(Value::is_null) {
         field.note_null();
         return Ok(());
     }

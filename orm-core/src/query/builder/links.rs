@@ -25,7 +25,7 @@ verbs! {
     /// `ForeignKeyViolation` if the owner or a member does not exist, or is soft-deleted or outside the manager's scopes.
     fn link[T: Entity](manager, owner: impl IntoKey<E::Key>, list: Relation<E, Many<T>>, members: impl IntoIterator<Item: IntoKey<T::Key>>) -> Pending<()> {
         let members = members.into_iter().map(|key| key.into_key().to_values()).collect();
-        write(manager, (writable::<E>(), list.index), owner.into_key().to_values(), members, true)
+        write(manager, (writable::<E>(), list.id), owner.into_key().to_values(), members, true)
     }
 
     /// Takes the rows with these keys off a list of the row with the key `owner`. One that is not on it is no error. A child
@@ -41,7 +41,7 @@ verbs! {
     /// `NotNullViolation` if such a child's `Ref` is required.
     fn unlink[T: Entity](manager, owner: impl IntoKey<E::Key>, list: Relation<E, Many<T>>, members: impl IntoIterator<Item: IntoKey<T::Key>>) -> Pending<()> {
         let members = members.into_iter().map(|key| key.into_key().to_values()).collect();
-        write(manager, (writable::<E>(), list.index), owner.into_key().to_values(), members, false)
+        write(manager, (writable::<E>(), list.id), owner.into_key().to_values(), members, false)
     }
 }
 

@@ -110,7 +110,7 @@ macro_rules! shared_methods {
         /// # Ok(()) });
         /// ```
         pub fn filter_opt(self, filter: Option<Filter<E>>) -> Self {
-            self.filter(filter.into())
+            self.filter(filter.unwrap_or_default())
         }
 
         /// Adds a join, even if none of its columns is used. No entity is found or counted twice because of a join.

@@ -176,7 +176,7 @@ impl Call {
             _ => None,
         };
         let named = || model.has_tenants.then(|| model.divided_table_in(&syntax.code(&self.sql)))?;
-        self.manager.viewpoint.refuse_unfiltered("raw SQL", read.filter(|it| it.tenancy.is_divided).or_else(named))
+        self.manager.global_filters.refuse_unfiltered("raw SQL", read.filter(|it| it.tenancy.is_divided).or_else(named))
     }
 
     /// Whether a write has a UUID or a time in another spelling than the ORM's, which its column may then hold.

@@ -45,7 +45,7 @@ async fn refresh(manager: &EntityManager, def: &'static EntityDef) -> Result<()>
         return Err(error!(InvalidQuery, "{} is not a `materialized` view, so it is always up to date", def.name));
     }
     if table.tenancy.is_divided {
-        manager.viewpoint.refuse_unfiltered("`refresh`", Some(table))?;
+        manager.global_filters.refuse_unfiltered("`refresh`", Some(table))?;
     }
     let name = TableName {
         schema: table.schema.clone().filter(|_| dialect.capabilities.has_schemas),

@@ -1,7 +1,5 @@
 //! Filters that a manager adds to every query.
 
-use std::sync::Arc;
-
 use crate::entity::Entity;
 use crate::manager::{EntityManager, Repository};
 use crate::query::typed::Filter;
@@ -20,7 +18,7 @@ impl EntityManager {
     /// # Ok(()) });
     /// ```
     pub fn scoped<E: Entity>(&self, filter: Filter<E>) -> Self {
-        self.with_scope(Arc::new(Scope::new(E::def(), filter.node)))
+        self.with_scope(Scope::new(E::def(), filter.node))
     }
 }
 

@@ -73,7 +73,7 @@ verbs! {
     ///
     /// # Errors
     /// Those of `update`. A result that the field cannot hold is `InvalidValue`.
-    fn increment[T: Field<Inner: Number>](manager, filter: Filter<E>, column: Column<E, T>, by: impl Operand<E, T::Inner, Presence = crate::query::Required>) -> Pending<u64> {
+    fn increment[T: Field<Inner: Number>](manager, filter: Filter<E>, column: Column<E, T>, by: impl Operand<E, T::Inner, Presence = crate::Required>) -> Pending<u64> {
         manager.update(filter, column.set(crate::Expr::<E, T::Inner>::from_node((column + by).node)))
     }
 
@@ -87,7 +87,7 @@ verbs! {
     ///
     /// # Errors
     /// Those of `increment`.
-    fn decrement[T: Field<Inner: Number>](manager, filter: Filter<E>, column: Column<E, T>, by: impl Operand<E, T::Inner, Presence = crate::query::Required>) -> Pending<u64> {
+    fn decrement[T: Field<Inner: Number>](manager, filter: Filter<E>, column: Column<E, T>, by: impl Operand<E, T::Inner, Presence = crate::Required>) -> Pending<u64> {
         manager.update(filter, column.set(crate::Expr::<E, T::Inner>::from_node((column - by).node)))
     }
 
@@ -275,17 +275,17 @@ fn resolve(
     let valued = |column: ColumnId, value: Value| (column, ExprNode::value(Ok(value), table.columns[column].ty));
     for set in sets {
         let source = match set {
-            Set::Slot(slot, _) => Some(ColumnSource::Field(slot)),
+            Set::Field(slot, _) => Some(ColumnSource::Field(slot)),
             Set::Link(relation, _) => Some(ColumnSource::Link { relation, part: 0 }),
-            Set::Whole(_) => None,
+            Set::Embedded(_) => None,
         };
         let cases = source.and_then(|source| table.occupant(source)).map(|occupant| &occupant.cases[..]);
         filters.extend(ExprNode::cases(model, entity.id, cases.unwrap_or_default()));
         let columns = match set {
-            Set::Whole(parts) => {
+            Set::Embedded(parts) => {
                 whole_values(model, entity, &parts)?.into_iter().map(|(column, value)| valued(column, value)).collect()
             }
-            Set::Slot(slot, node) => vec![(entity.fields[slot], node)],
+            Set::Field(slot, node) => vec![(entity.fields[slot], node)],
             Set::Link(relation, Some(key)) => {
                 entity.relations[relation].local.iter().zip(key).map(|(&column, part)| valued(column, part)).collect()
             }

@@ -1,7 +1,7 @@
 //! A place in an order, as text that is safe in a URL.
 
 use crate::metadata::{EntityMeta, Model};
-use crate::viewpoint::Tenancy;
+use crate::statement::TenantFilter;
 use base64::Engine;
 use base64::engine::general_purpose::URL_SAFE_NO_PAD as BASE64;
 use sha2::{Digest, Sha256};
@@ -27,7 +27,7 @@ impl Cursors {
         let model = manager.model();
         let entity = query.link.entity(model, None)?;
         let mut order = Sha256::new_with_prefix(&model.tables[entity.id].name);
-        if let Tenancy::One(tenant) = manager.viewpoint.tenancy() {
+        if let TenantFilter::One(tenant) = manager.global_filters.tenant() {
             order.update(codec::encode(std::slice::from_ref(tenant)).to_string());
         }
         for SortTerm { node, descending, nulls_first } in &query.order {

@@ -50,7 +50,7 @@ impl FindRequest {
     fn plain_key(&self) -> Option<Vec<Value>> {
         let [key] = self.keys.as_deref()? else { return None };
         let (manager, entity) = (&self.context.manager, self.entity().ok()?);
-        let tenant = manager.viewpoint.tenant_of(&manager.model().tables[entity.id]).ok()?;
+        let tenant = manager.global_filters.tenant_of(&manager.model().tables[entity.id]).ok()?;
         // The statement for a time depends on its value. So may that for a UUID or for text beyond ASCII.
         let is_as_given = |column: ColumnId| {
             let facts = &manager.facts()[entity.id].columns[column];
@@ -70,7 +70,7 @@ impl FindRequest {
         let is_plain = matches!(self.extent, Extent::First | Extent::Required)
             && self.selected.is_none()
             && !self.has_levels()
-            && manager.viewpoint.scopes().is_empty()
+            && manager.global_filters.scopes().is_empty()
             && self.query == Select::new(RowSource::Entity(Declaration(self.def)))
             && tenant.as_ref().is_none_or(is_compared_once)
             && entity.key.iter().copied().zip(key).all(is_simple);
@@ -113,7 +113,7 @@ impl FindRequest {
 
     /// Whether a selection's statement can count the rows of all pages too.
     fn carries_total(&self, query: &Select) -> bool {
-        query.lock.is_none() && self.context.cache.is_none() && query.takes_more(&self.context.manager.viewpoint)
+        query.lock.is_none() && self.context.cache.is_none() && query.takes_more(&self.context.manager.global_filters)
     }
 
     async fn rows(&self) -> Result<(Found, usize)> {

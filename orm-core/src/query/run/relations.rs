@@ -140,7 +140,7 @@ pub(super) fn hand_out(
         });
         let stamp = stamp(model, entity, &entity.relations[index], *record)?;
         if let Some(field) = record.relation_mut(index) {
-            field.fill(&mut *supply, groups.of(place), needed_again, stamp);
+            field.fill(&mut *supply, groups.of(place), needed_again, stamp)?;
         }
     }
     Ok(())

@@ -173,7 +173,7 @@ impl FindRequest {
         nullable: bool,
     ) -> ExprNode {
         let query = self.draft().map(|(mut query, _)| {
-            query.viewpoint = self.context.manager.viewpoint.clone();
+            query.global_filters = self.context.manager.global_filters.clone();
             match purpose {
                 SubqueryUse::Exists if self.selected.is_none() => query.columns.clear(),
                 SubqueryUse::Scalar if self.extent != Extent::Summary => {

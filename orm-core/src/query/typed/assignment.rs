@@ -4,7 +4,7 @@ use std::borrow::Borrow;
 use std::marker::PhantomData;
 
 use super::operand::{KeyOperand, Operand};
-use crate::entity::{Certain, Change, Column, Embed, Embedded, Patch, Ref, Relation, Target};
+use crate::entity::{AlwaysPresent, Column, Embed, Embedded, FieldUpdate, Patch, Ref, Relation, Target};
 use crate::error::Result;
 use crate::ids::{FieldId, RelationId};
 use crate::statement::ExprNode;
@@ -18,9 +18,9 @@ pub struct Assignment<E> {
 }
 
 pub(in crate::query) enum Set {
-    Slot(FieldId, ExprNode),
+    Field(FieldId, ExprNode),
     Link(RelationId, Option<KeyValues>),
-    Whole(Vec<Change>),
+    Embedded(Vec<FieldUpdate>),
 }
 
 impl<E> Assignment<E> {
@@ -32,31 +32,33 @@ impl<E> Assignment<E> {
 impl<E, T: Field> Column<E, T> {
     /// Sets the column to a value, or to an expression over the row as it was.
     pub fn set(self, value: impl Operand<E, T::Inner>) -> Assignment<E> {
-        Assignment::new(Ok(Set::Slot(self.slot, value.into_node())))
+        Assignment::new(Ok(Set::Field(self.id, value.into_node())))
     }
 }
 
 impl<E, T: Target, K: Key> Relation<E, Ref<T, K>> {
     /// Points the relation at the row with this key, at this entity, or with `None` at nothing.
     pub fn set<M>(self, key: impl KeyOperand<E, T::Entity, K, M>) -> Assignment<E> {
-        Assignment::new(key.into_key_values(self.index).map(|key| Set::Link(self.index, key)))
+        Assignment::new(key.into_key_values(self.id).map(|key| Set::Link(self.id, key)))
     }
 }
 
-impl<E, S: Embedded, K: Certain> Embed<E, S, K> {
+impl<E, S: Embedded, K: AlwaysPresent> Embed<E, S, K> {
     /// Sets all of its columns. For an enum that clears those of the other variants.
     pub fn set(self, value: impl Borrow<S>) -> Assignment<E> {
-        Assignment::new(self.__change(value.borrow()).map(Set::from))
+        Assignment::new(self.__update(value.borrow()).map(Set::from))
     }
 }
 
-impl From<Change> for Set {
-    fn from(change: Change) -> Self {
+impl From<FieldUpdate> for Set {
+    fn from(change: FieldUpdate) -> Self {
         match change {
             // A value that is only written needs no type.
-            Change::Column { slot, value } => Self::Slot(slot, ExprNode::value(Ok(value), crate::ColumnType::Text)),
-            Change::Link { relation, key } => Self::Link(relation, key),
-            Change::Whole(parts) => Self::Whole(parts),
+            FieldUpdate::Column { field, value } => {
+                Self::Field(field, ExprNode::value(Ok(value), crate::ColumnType::Text))
+            }
+            FieldUpdate::Link { relation, key } => Self::Link(relation, key),
+            FieldUpdate::Embedded(parts) => Self::Embedded(parts),
         }
     }
 }
@@ -96,16 +98,7 @@ impl<E, P: Patch<Entity = E>> Changes<E> for P {
     }
 }
 
-#[diagnostic::do_not_recommend]
-impl<P: Patch> Patch for &P {
-    type Entity = P::Entity;
-
-    fn changes(&self) -> Result<Vec<Change>> {
-        P::changes(self)
-    }
-}
-
-fn sets(changes: Result<Vec<Change>>) -> Vec<Result<Set>> {
+fn sets(changes: Result<Vec<FieldUpdate>>) -> Vec<Result<Set>> {
     changes
         .map_or_else(|error| vec![Err(error)], |changes| changes.into_iter().map(|change| Ok(change.into())).collect())
 }

@@ -30,13 +30,13 @@ impl<E> Expr<E, ()> {
 
 impl<E, T: ColumnValue, P: Presence> Case<E, T, P> {
     /// The value for the rows that pass this condition and none before it.
-    pub fn when<V: Operand<E, T>>(mut self, condition: Filter<E>, value: V) -> Case<E, T, P::With<V::Presence>> {
+    pub fn when<V: Operand<E, T>>(mut self, condition: Filter<E>, value: V) -> Case<E, T, P::And<V::Presence>> {
         self.arms.extend([condition.node, value.into_node().typed()]);
         Case { arms: self.arms, types: PhantomData }
     }
 
     /// The value for all other rows.
-    pub fn otherwise<V: Operand<E, T>>(mut self, value: V) -> Expr<E, <P::With<V::Presence> as Presence>::Column<T>> {
+    pub fn otherwise<V: Operand<E, T>>(mut self, value: V) -> Expr<E, <P::And<V::Presence> as Presence>::Column<T>> {
         self.arms.push(value.into_node().typed());
         Expr::new(Op::Case, self.arms)
     }

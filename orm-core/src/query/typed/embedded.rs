@@ -2,25 +2,25 @@
 
 use super::Filter;
 use crate::dialect::query::Comparison;
-use crate::entity::{Certain, Embed, Embedded, Variant};
+use crate::entity::{AlwaysPresent, Embed, Embedded, Variant};
 use crate::ids::FieldId;
 use crate::statement::{ExprNode, Op};
 use crate::value::{ColumnType, Value};
 
 impl<E, S: Embedded, K> Embed<E, S, K> {
     /// The enum is this variant: `Comment::SUBJECT.is(Subject::PHOTO)`.
-    pub fn is(self, variant: Variant<S::Members>) -> Filter<E> {
-        let tag = ExprNode::leaf(Op::Field(FieldId::new(self.start.slots)), ColumnType::Text, true);
+    pub fn is(self, variant: Variant<S::Inner>) -> Filter<E> {
+        let tag = ExprNode::leaf(Op::Field(FieldId::new(self.start.fields)), ColumnType::Text, true);
         let label = ExprNode::value(Ok(Value::Text(variant.label.into())), ColumnType::Text);
         // With the first test, the opposite also matches an `Option` that is `None`.
         Filter::new(ExprNode::chain(&Op::All, [tag.clone().test_null(false), tag.compare(Comparison::Equal, label)]))
     }
 }
 
-impl<E, S: Embedded, K: Certain> Embed<E, Option<S>, K> {
+impl<E, S: Embedded, K: AlwaysPresent> Embed<E, Option<S>, K> {
     /// The field is `None`.
     pub fn is_null(self) -> Filter<E> {
-        let places = self.start.width..self.start.width + S::EXTENT.width;
+        let places = self.read_range();
         let is_null = |place| ExprNode::leaf(Op::Read(place), ColumnType::Any, true).test_null(true);
         Filter::new(ExprNode::chain(&Op::All, places.map(is_null)))
     }

@@ -64,7 +64,7 @@ impl<E, T: Field> IntoExpr<E> for Column<E, T> {
     type Type = T;
 
     fn into_expr(self) -> Expr<E, T> {
-        Expr::new(Op::Field(self.slot), Vec::new())
+        Expr::new(Op::Field(self.id), Vec::new())
     }
 }
 

@@ -68,13 +68,6 @@ impl<E> Not for Filter<E> {
     }
 }
 
-/// `None` is the empty filter, which passes every row.
-impl<E> From<Option<Self>> for Filter<E> {
-    fn from(filter: Option<Self>) -> Self {
-        filter.unwrap_or_default()
-    }
-}
-
 /// The empty filter.
 impl<E> Default for Filter<E> {
     fn default() -> Self {

@@ -47,7 +47,7 @@ impl<E, F: Related> Relation<E, F> {
     }
 
     fn joined<R, P>(self, path: &[JoinStep], is_inner: bool) -> Join<R, F::Entity, P> {
-        extended(path, RowSource::Relation(self.index), self.__kind().is_some_and(|kind| kind.is_many()), is_inner)
+        extended(path, RowSource::Relation(self.id), self.kind.is_many(), is_inner)
     }
 }
 

@@ -46,7 +46,7 @@ pub use filter::Filter;
 pub use fragment::{Fragment, sql};
 pub use join::Join;
 pub use nested::{Projected, Projects, project, project_given};
-pub use operand::{Number, Operand, Optional, Required, Textual};
+pub use operand::{Number, Operand, Textual};
 pub use order::{IntoOrder, Order};
 pub use row::{FromRow, RowShape};
 pub use search::Search;

@@ -62,7 +62,7 @@ impl<E, F: ToOne> Relation<E, F> {
     /// A selection from the one related entity. Through an optional relation it is one `Option`, which is `None` if
     /// the row is missing.
     pub fn select<S: Selection<F::Entity>>(self, selection: S) -> Nested<E, F::Entity, F::Presence, S> {
-        Nested::new(vec![JoinStep::Relation(self.index)], selection)
+        Nested::new(vec![JoinStep::Relation(self.id)], selection)
     }
 }
 

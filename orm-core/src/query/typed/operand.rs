@@ -3,67 +3,15 @@
 use super::{Expr, IntoExpr};
 use crate::entity::def::EntityDef;
 use crate::entity::{Column, Entity, One, Ref, Related};
+pub(super) use crate::entity::{Optional, Presence, Required};
 use crate::error::{Result, error};
 use crate::ids::RelationId;
 use crate::statement::{ExprNode, JoinStep};
 use crate::value::{ColumnValue, Field, Key, KeyValues, Value};
 
-/// Whether a value is sure to be there.
-pub trait Presence: 'static {
-    /// The type of a column that is read under this presence.
-    type Column<T: Field>: Field<Inner = T::Inner>;
-    /// The type of anything else.
-    type Row<T: Send + 'static>: Send + 'static;
-    /// That of what needs both this and another.
-    type With<Other: Presence>: Presence;
-    /// Whether it may be missing.
-    const OPTIONAL: bool;
-
-    /// Gives `None` where something required is missing.
-    fn wrap<T: Send + 'static>(found: Option<T>) -> Option<Self::Row<T>>;
-    /// What is there.
-    fn found<T: Send + 'static>(row: &mut Self::Row<T>) -> Option<&mut T>;
-}
-
 /// A value of a joined row, as seen from the start of the path.
 pub(super) fn through<P: Presence>(value: ExprNode, path: &[JoinStep]) -> ExprNode {
     if P::OPTIONAL { value.if_present() } else { value }.via(path)
-}
-
-/// Through a required relation or an inner join.
-pub enum Required {}
-
-/// Through an optional relation or a left join.
-pub enum Optional {}
-
-impl Presence for Required {
-    type Column<T: Field> = T;
-    type Row<T: Send + 'static> = T;
-    type With<Other: Presence> = Other;
-    const OPTIONAL: bool = false;
-
-    fn wrap<T: Send + 'static>(found: Option<T>) -> Option<T> {
-        found
-    }
-
-    fn found<T: Send + 'static>(row: &mut T) -> Option<&mut T> {
-        Some(row)
-    }
-}
-
-impl Presence for Optional {
-    type Column<T: Field> = Option<T::Inner>;
-    type Row<T: Send + 'static> = Option<T>;
-    type With<Other: Presence> = Self;
-    const OPTIONAL: bool = true;
-
-    fn wrap<T: Send + 'static>(found: Option<T>) -> Option<Option<T>> {
-        Some(found)
-    }
-
-    fn found<T: Send + 'static>(row: &mut Option<T>) -> Option<&mut T> {
-        row.as_mut()
-    }
 }
 
 /// Tells a field that is an `Option` from one that is not, so that a function of it can be the same.

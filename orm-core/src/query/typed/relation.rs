@@ -14,7 +14,7 @@ type Through<F, T> = <<F as ToOne>::Presence as Presence>::Column<T>;
 impl<E, F: Related> Relation<E, F> {
     /// At least one related row passes the filter. Soft-deleted rows do not count.
     pub fn has(self, filter: Filter<F::Entity>) -> Filter<E> {
-        Filter::new(related(self.index, SubqueryUse::Exists, filter.node, Vec::new()))
+        Filter::new(related(self.id, SubqueryUse::Exists, filter.node, Vec::new()))
     }
 
     /// There is a related row.
@@ -27,7 +27,7 @@ impl<E, F: Related> Relation<E, F> {
     where
         F: ToOne,
     {
-        Expr::from_node(through::<F::Presence>(value.into_expr().node, &[JoinStep::Relation(self.index)]))
+        Expr::from_node(through::<F::Presence>(value.into_expr().node, &[JoinStep::Relation(self.id)]))
     }
 }
 
@@ -40,7 +40,7 @@ impl<E, T: Entity> Relation<E, Many<T>> {
     /// An aggregate, such as `Post::VIEWS.sum()`, over the related rows that pass a filter.
     pub fn aggregate<V: crate::Field>(self, aggregate: Expr<T, V>, filter: Filter<T>) -> Expr<E, V> {
         Expr::from_node(if aggregate.node.has_summary() {
-            related(self.index, SubqueryUse::Scalar, filter.node, vec![aggregate.node])
+            related(self.id, SubqueryUse::Scalar, filter.node, vec![aggregate.node])
         } else {
             ExprNode::invalid(&crate::error::error!(
                 InvalidQuery,
@@ -74,9 +74,9 @@ impl<E, T: Target, K: Key> Relation<E, Ref<T, K>> {
     /// Points at a row with one of these keys.
     pub fn is_in<M>(self, keys: impl IntoIterator<Item: KeyOperand<E, T::Entity, K, M>>) -> Filter<E> {
         Filter::new(points_at(
-            self.index,
+            self.id,
             K::WIDTH,
-            keys.into_iter().map(|key| key.into_key_values(self.index)).collect(),
+            keys.into_iter().map(|key| key.into_key_values(self.id)).collect(),
             true,
         ))
     }
@@ -84,9 +84,9 @@ impl<E, T: Target, K: Key> Relation<E, Ref<T, K>> {
     /// Points at a row with none of these keys. An empty list matches everything.
     pub fn not_in<M>(self, keys: impl IntoIterator<Item: KeyOperand<E, T::Entity, K, M>>) -> Filter<E> {
         Filter::new(points_at(
-            self.index,
+            self.id,
             K::WIDTH,
-            keys.into_iter().map(|key| key.into_key_values(self.index)).collect(),
+            keys.into_iter().map(|key| key.into_key_values(self.id)).collect(),
             false,
         ))
     }
@@ -108,7 +108,7 @@ where
 {
     /// The foreign key as a column.
     pub fn key(self) -> Expr<E, Through<Ref<T, K>, K>> {
-        Expr::new(Op::Key { relation: self.index, part: 0 }, Vec::new())
+        Expr::new(Op::Key { relation: self.id, part: 0 }, Vec::new())
     }
 
     /// By the foreign key, smallest first.

@@ -5,7 +5,7 @@ use std::marker::PhantomData;
 
 use super::operand::{Presence, ToOne};
 use super::{Expr, FromRow, IntoExpr};
-use crate::entity::{Certain, Column, Embed, Embedded, Entity, Extent, Reader, Ref, Relation, Target};
+use crate::entity::{AlwaysPresent, Column, Embed, Embedded, Entity, FieldCounts, Reader, Ref, Relation, Target};
 use crate::error::{Result, error};
 use crate::query::run::{HeldEntities, Outputs, Selected};
 use crate::query::wanted::{Term, Yield};
@@ -149,15 +149,15 @@ macro_rules! values {
 values!(Column, Expr);
 
 #[diagnostic::do_not_recommend]
-impl<E, S: Embedded, K: Certain> Selection<E> for Embed<E, S, K> {
+impl<E, S: Embedded, K: AlwaysPresent> Selection<E> for Embed<E, S, K> {
     type Output = S;
 
     fn add_terms(self, terms: &mut Terms) {
-        terms.add(Yield::Embedded(self.start.width..self.start.width + S::EXTENT.width));
+        terms.add(Yield::Embedded(self.read_range()));
     }
 
     fn width() -> usize {
-        S::EXTENT.width
+        S::COUNTS.width
     }
 
     fn read(reader: &mut Reader<'_>) -> Result<S> {
@@ -173,7 +173,7 @@ where
     type Output = <<Ref<T, K> as ToOne>::Presence as Presence>::Row<K>;
 
     fn add_terms(self, terms: &mut Terms) {
-        terms.add(Yield::Key(self.index));
+        terms.add(Yield::Key(self.id));
     }
 
     fn width() -> usize {
@@ -270,7 +270,7 @@ impl<E: Entity> Selection<E> for Whole {
     }
 
     fn width() -> usize {
-        Extent::of(E::def().fields).width
+        FieldCounts::of(E::def().fields).width
     }
 
     fn read(reader: &mut Reader<'_>) -> Result<E> {

@@ -23,7 +23,7 @@ pub struct With<E, F> {
 
 impl<E, F> From<Relation<E, F>> for With<E, F> {
     fn from(relation: Relation<E, F>) -> Self {
-        Self { load: Load::new(relation.index), types: PhantomData }
+        Self { load: Load::new(relation.id), types: PhantomData }
     }
 }
 
@@ -59,7 +59,7 @@ macro_rules! options {
 
             /// As [`filter`](Self::filter), if there is one.
             pub fn filter_opt(self, filter: Option<Filter<F::Entity>>) -> With<E, F> {
-                self.filter(filter.into())
+                self.filter(filter.unwrap_or_default())
             }
 
             /// Loads soft-deleted rows too.
@@ -114,7 +114,7 @@ pub trait Loads<E> {
 #[diagnostic::do_not_recommend]
 impl<E, F> Loads<E> for Relation<E, F> {
     fn into_loads(self) -> Vec<Load> {
-        vec![Load::new(self.index)]
+        vec![Load::new(self.id)]
     }
 }
 

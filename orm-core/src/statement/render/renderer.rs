@@ -11,8 +11,8 @@ use crate::error::{Error, Result, error};
 use crate::facts::Facts;
 use crate::manager::EntityManager;
 use crate::metadata::{ColumnId, EntityMeta, Junction, Model, RelationMeta, TableId, TableMeta};
+use crate::statement::GlobalFilters;
 use crate::statement::tree::JoinStep;
-use crate::viewpoint::Viewpoint;
 
 /// Ends a derived table that copies rows of the written table. The limit keeps the optimizer from merging the copy away.
 pub(super) const KEEP_COPY: &str = " LIMIT 9223372036854775807";
@@ -48,7 +48,7 @@ pub(super) struct FromItem<'a> {
 pub(super) struct OpenScope {
     pub(super) entity: TableId,
     /// How many viewpoints were in force. Inside the condition their scopes on the entity do not apply again.
-    pub(super) viewpoints: usize,
+    pub(super) subquery_filters: usize,
     /// How many sources there were. The condition shares no join with those, which may lack the rows that it hides.
     pub(super) sources: usize,
 }
@@ -57,7 +57,7 @@ pub(super) struct OpenScope {
 pub(super) struct Renderer<'a> {
     pub(super) manager: &'a EntityManager,
     /// Those of the subqueries that are being written, where they have come from other managers.
-    pub(super) viewpoints: Vec<Viewpoint>,
+    pub(super) subquery_filters: Vec<GlobalFilters>,
     /// The scopes that are being written, outermost first.
     pub(super) open_scopes: Vec<OpenScope>,
     /// The manager's scopes are to be added for the statement's first table.
@@ -98,7 +98,7 @@ impl<'a> Renderer<'a> {
         let (model, sql) = (manager.model(), Sql::new(manager.dialect()));
         Self {
             manager,
-            viewpoints: Vec::new(),
+            subquery_filters: Vec::new(),
             open_scopes: Vec::new(),
             scopes_first_table: true,
             hidden_sources: 0,

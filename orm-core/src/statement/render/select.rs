@@ -4,9 +4,9 @@ use super::renderer::{FromItem, Rendered, Renderer, ScopeIndex};
 use crate::driver::{Access, Statement};
 use crate::error::{Result, error};
 use crate::manager::EntityManager;
+use crate::statement::GlobalFilters;
 use crate::statement::Visibility;
 use crate::statement::tree::{ExprNode, JoinStep, Op, RowSource, Select, SortTerm, gather_lists};
-use crate::viewpoint::Viewpoint;
 
 impl Select {
     /// A query with joins has to be readied by `ordered` or `unordered` first.
@@ -57,10 +57,11 @@ impl Select {
 impl Renderer<'_> {
     /// The columns of a derived table are `named`.
     pub(super) fn query(&mut self, enclosing: Option<ScopeIndex>, query: &Select, named: bool) {
-        let is_foreign = query.viewpoint != Viewpoint::default() && query.viewpoint != self.manager.viewpoint;
-        self.viewpoints.extend(is_foreign.then(|| query.viewpoint.clone()));
+        let is_foreign =
+            query.global_filters != GlobalFilters::default() && query.global_filters != self.manager.global_filters;
+        self.subquery_filters.extend(is_foreign.then(|| query.global_filters.clone()));
         self.query_after("", enclosing, query, named);
-        self.viewpoints.pop_if(|_| is_foreign);
+        self.subquery_filters.pop_if(|_| is_foreign);
     }
 
     /// `WITH RECURSIVE orm_walk_1 AS (first UNION step) `. Gives that name.

@@ -9,20 +9,20 @@ use crate::dialect::query::{Lock, LockStrength};
 use crate::error::{Error, error};
 use crate::metadata::{ColumnId, TableId, TableMeta};
 use crate::statement::tree::{ExprNode, Op};
+use crate::statement::{GlobalFilters, TenantFilter};
 use crate::statement::{Scope, Visibility};
 use crate::value::Value;
-use crate::viewpoint::{Tenancy, Viewpoint};
 
 impl Renderer<'_> {
     /// That of the statement's manager, and those of the subqueries that are open.
-    fn viewpoints(&self) -> impl Iterator<Item = &Viewpoint> + Clone {
-        std::iter::once(&self.manager.viewpoint).chain(&self.viewpoints)
+    fn subquery_filters(&self) -> impl Iterator<Item = &GlobalFilters> + Clone {
+        std::iter::once(&self.manager.global_filters).chain(&self.subquery_filters)
     }
 
     /// Those that have named a tenant or all of them, or else the manager's, which then refuses.
-    fn deciding_viewpoints(&self) -> impl Iterator<Item = &Viewpoint> {
-        let said = self.viewpoints().filter(|viewpoint| *viewpoint.tenancy() != Tenancy::Unsaid);
-        let unsaid = said.clone().next().is_none().then_some(&self.manager.viewpoint);
+    fn deciding_viewpoints(&self) -> impl Iterator<Item = &GlobalFilters> {
+        let said = self.subquery_filters().filter(|global_filters| *global_filters.tenant() != TenantFilter::Unset);
+        let unsaid = said.clone().next().is_none().then_some(&self.manager.global_filters);
         said.chain(unsaid)
     }
 
@@ -42,20 +42,29 @@ impl Renderer<'_> {
         if !table.tenancy.is_divided {
             return SmallVec::new();
         }
-        let tenants = self.deciding_viewpoints().filter_map(|viewpoint| viewpoint.tenant_of(table).transpose());
+        let tenants =
+            self.deciding_viewpoints().filter_map(|global_filters| global_filters.tenant_of(table).transpose());
         let conditions = tenants.map(|tenant| Ok(ExprNode::is_of_tenant(self.model, &self.facts, id, tenant?)));
         self.attempt(conditions.collect()).unwrap_or_default()
     }
 
     pub(super) fn scopes(&self, scope: ScopeIndex) -> Vec<ExprNode> {
         let Some(entity) = self.sources[scope].entity else { return Vec::new() };
-        let applied = self.open_scopes.iter().rfind(|open| open.entity == entity.id).map_or(0, |open| open.viewpoints);
-        self.viewpoints().skip(applied).flat_map(|viewpoint| Scope::conditions(viewpoint, entity)).collect()
+        let applied =
+            self.open_scopes.iter().rfind(|open| open.entity == entity.id).map_or(0, |open| open.subquery_filters);
+        self.subquery_filters()
+            .skip(applied)
+            .flat_map(|global_filters| Scope::conditions(global_filters, entity))
+            .collect()
     }
 
     pub(super) fn scope_condition(&mut self, scope: ScopeIndex, entity: TableId, condition: &ExprNode) {
         self.has_fixed_types = false;
-        self.open_scopes.push(OpenScope { entity, viewpoints: self.viewpoints().count(), sources: self.sources.len() });
+        self.open_scopes.push(OpenScope {
+            entity,
+            subquery_filters: self.subquery_filters().count(),
+            sources: self.sources.len(),
+        });
         self.node(scope, condition);
         self.open_scopes.pop();
     }
@@ -102,7 +111,7 @@ impl Renderer<'_> {
     /// Refuses new rows that are not the tenant's. Gives the tenant column, if that has to be so.
     pub(super) fn check_new_rows(&mut self, id: TableId, columns: &[ColumnId], values: &[Value]) -> Option<ColumnId> {
         let table = &self.model.tables[id];
-        let (column, tenant) = self.attempt(self.manager.viewpoint.tenant_of(table)).flatten()?;
+        let (column, tenant) = self.attempt(self.manager.global_filters.tenant_of(table)).flatten()?;
         let place = columns.iter().position(|&other| other == column);
         if place.is_none_or(|place| values.iter().skip(place).step_by(columns.len()).any(|value| *value != tenant)) {
             self.fail(other_tenant(table, column));
@@ -113,7 +122,7 @@ impl Renderer<'_> {
     /// Refuses an assignment that would move a row to another tenant, or reach the rows of one.
     pub(super) fn check_assignment(&mut self, id: TableId, column: ColumnId, node: &ExprNode) {
         let table = &self.model.tables[id];
-        if node.op == Op::Column(column) || *self.manager.viewpoint.tenancy() == Tenancy::All {
+        if node.op == Op::Column(column) || *self.manager.global_filters.tenant() == TenantFilter::All {
             return;
         }
         self.check_unfollowed(id, column);
@@ -122,7 +131,7 @@ impl Renderer<'_> {
             Op::PerKey(listed) => listed.iter().all(|(_, value)| test(value)),
             _ => false,
         };
-        if let Ok(Some((own, tenant))) = self.manager.viewpoint.tenant_of(table)
+        if let Ok(Some((own, tenant))) = self.manager.global_filters.tenant_of(table)
             && own == column
             && !is_given(&|value| *value == tenant)
         {
@@ -138,7 +147,9 @@ impl Renderer<'_> {
     /// Refuses to change a column of a shared table that the rows of tenants follow by `on_update`.
     pub(super) fn check_unfollowed(&mut self, id: TableId, column: ColumnId) {
         let table = &self.model.tables[id];
-        if table.tenancy.followed_columns.contains(&column) && *self.manager.viewpoint.tenancy() != Tenancy::All {
+        if table.tenancy.followed_columns.contains(&column)
+            && *self.manager.global_filters.tenant() != TenantFilter::All
+        {
             let refusal = error!(InvalidQuery, "rows of every tenant follow this key; change it through `all_tenants`");
             self.fail(table.locate(column, refusal));
         }
@@ -153,7 +164,7 @@ impl Renderer<'_> {
             depth = match token.text {
                 "(" => depth + 1,
                 ")" if depth > 0 => depth - 1,
-                ")" if self.viewpoints().any(|it| *it != Viewpoint::default()) => {
+                ")" if self.subquery_filters().any(|it| *it != GlobalFilters::default()) => {
                     return self.fail(error!(InvalidQuery, "this SQL closes a parenthesis that it has not opened"));
                 }
                 _ => depth,
@@ -161,9 +172,9 @@ impl Renderer<'_> {
         }
         if has_subquery {
             let touches = self.model.divided_table_in(&syntax.code(sql));
-            let mut viewpoints = self.deciding_viewpoints();
-            let checked = viewpoints.try_for_each(|it| it.refuse_unfiltered("a subquery in `sql`", touches));
-            drop(viewpoints);
+            let mut subquery_filters = self.deciding_viewpoints();
+            let checked = subquery_filters.try_for_each(|it| it.refuse_unfiltered("a subquery in `sql`", touches));
+            drop(subquery_filters);
             self.attempt(checked);
         }
     }

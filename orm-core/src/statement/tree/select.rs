@@ -1,6 +1,6 @@
 //! SELECT: where its rows come from, its joins, and its order.
 
-use crate::viewpoint::Viewpoint;
+use crate::statement::GlobalFilters;
 use std::sync::Arc;
 
 use super::expression::{ExprNode, Op, deepest};
@@ -139,7 +139,7 @@ pub(crate) struct Select {
     /// Makes this the first round of a recursive query, which can only stand as a derived table.
     pub(crate) rounds: Option<Box<Rounds>>,
     /// For a find that has become a subquery, that of its own manager. It holds beside that of the whole statement.
-    pub(crate) viewpoint: Viewpoint,
+    pub(crate) global_filters: GlobalFilters,
 }
 
 /// The further rounds of a recursive query.
@@ -167,7 +167,7 @@ impl Select {
             take: None,
             lock: None,
             rounds: None,
-            viewpoint: Viewpoint::default(),
+            global_filters: GlobalFilters::default(),
         }
     }
 

@@ -6,9 +6,9 @@
 use super::{ExprNode, JoinStep, Op, RowSource, Select, SortTerm, SubqueryUse};
 use crate::error::{Result, error};
 use crate::metadata::{Case, ColumnId, EntityMeta, Model, RelationMeta, TableId};
+use crate::statement::GlobalFilters;
 use crate::statement::{Scope, Visibility};
 use crate::value::ColumnType;
-use crate::viewpoint::Viewpoint;
 
 impl ExprNode {
     pub(crate) fn column(model: &Model, table: TableId, column: ColumnId) -> Self {
@@ -159,8 +159,8 @@ impl Select {
 
     /// Whether joins and a count can be added to it. The application's own SQL could mean a column of a joined table, or the
     /// outer one of two tables of one name.
-    pub(crate) fn takes_more(&self, viewpoint: &Viewpoint) -> bool {
-        !matches!(self.link, RowSource::Derived(_)) && !self.has_own_sql() && !Scope::any_has_own_sql(viewpoint)
+    pub(crate) fn takes_more(&self, global_filters: &GlobalFilters) -> bool {
+        !matches!(self.link, RowSource::Derived(_)) && !self.has_own_sql() && !Scope::any_has_own_sql(global_filters)
     }
 
     /// Adds a column with the result of `count`, and gives its position.

@@ -3,7 +3,7 @@
 use serde::{Serialize, Serializer, ser};
 
 use super::{NONE, PUSH, UNLOADED};
-use crate::entity::{Entity, Many, Mode, One, Ref, Related, RelationField, Target};
+use crate::entity::{Entity, LoadState, Many, One, Ref, Related, RelationField, Target};
 use crate::value::Key;
 
 impl<T: Target<Entity: Serialize>, K: Key + Serialize> Serialize for Ref<T, K> {
@@ -21,7 +21,7 @@ impl<E: Entity<Key: Serialize> + Serialize> Serialize for Many<E> {
         match self.get() {
             Ok(entities) => serializer.serialize_some(entities),
             Err(_) if self.is_absent() => serializer.serialize_none(),
-            Err(_) if self.mode() == Mode::Unloaded => serializer.collect_map([(PUSH, self.held())]),
+            Err(_) if self.load_state() == LoadState::Unloaded => serializer.collect_map([(PUSH, self.held())]),
             Err(_) if self.is_pending() => {
                 // An entity that was pushed beside the keys may be new, so its key would not do.
                 let keys = self.bare_keys().iter().map(|key| E::Key::read(&mut key.iter().cloned()));
@@ -46,7 +46,8 @@ impl<E: Entity<Key: Serialize> + Serialize> Serialize for One<E> {
     fn serialize<S: Serializer>(&self, serializer: S) -> Result<S::Ok, S::Error> {
         match self.get() {
             Ok(None)
-                if self.mode() == Mode::Assigned || self.before_edits().is_some_and(|before| !before.is_empty()) =>
+                if self.load_state() == LoadState::Assigned
+                    || self.before_edits().is_some_and(|before| !before.is_empty()) =>
             {
                 serializer.collect_map([(NONE, true)])
             }

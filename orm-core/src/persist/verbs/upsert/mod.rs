@@ -12,7 +12,7 @@ use futures_util::future::BoxFuture;
 use crate::dialect::OnConflict;
 use crate::entity::def::EntityDef;
 use crate::entity::writable;
-use crate::entity::{Entity, Mode, Receipt, Record, RowStamp};
+use crate::entity::{Entity, LoadState, Receipt, Record, RowStamp};
 use crate::error::{Result, error};
 use crate::manager::EntityManager;
 use crate::metadata::{ColumnId, PerColumn};
@@ -109,7 +109,7 @@ impl<'a> UpsertRequest<'a> {
                     break copies;
                 }
             };
-            self.records.iter_mut().zip(copies).for_each(|(record, copy)| record.assign(copy));
+            self.records.iter_mut().zip(copies).try_for_each(|(record, copy)| record.assign(copy))?;
             store.finish(receipt).await;
             Ok(())
         })
@@ -324,7 +324,7 @@ impl<'a> UpsertRequest<'a> {
             // The key in a column that variants share may be that of the variant which is overwritten.
             ColumnSource::Link { relation, .. } => {
                 !entity.relations[relation].local_cases.is_empty()
-                    || record.relation(relation).is_none_or(|field| field.mode() != Mode::Unloaded)
+                    || record.relation(relation).is_none_or(|field| field.load_state() != LoadState::Unloaded)
             }
         };
         let mut chosen = match &self.overwrite {
@@ -369,7 +369,7 @@ fn show(
     for (index, relation) in entity.relations.iter_enumerated().filter(|(_, relation)| relation.kind.holds_key()) {
         let key = pick(row, &relation.local);
         // Unlike a save, an upsert also shows NULL in a `Ref` that was not loaded.
-        if let Some(field) = record.relation_mut(index).filter(|field| field.mode() == Mode::Unloaded) {
+        if let Some(field) = record.relation_mut(index).filter(|field| field.load_state() == LoadState::Unloaded) {
             field.assign_link(None)?;
         }
         show_link(model, entity, record, (index, key), stamp, receipt.map(|receipt| (receipt, true)))?;

@@ -45,7 +45,7 @@ impl Levels {
     ) -> Result<Self> {
         let (manager, model) = (&context.manager, context.manager.model());
         let entity = root.link.entity(model, None)?;
-        let takes_more = root.takes_more(&manager.viewpoint);
+        let takes_more = root.takes_more(&manager.global_filters);
         let path = (takes_more && has_few_rows(&root)).then(JoinPath::new);
         let is_bundled = manager.dialect().capabilities.bundling == Bundling::OneStatement;
         let (levels, columns) = (vec![Level::new(entity, RelationId::new(0))], root.columns.len());

@@ -108,7 +108,7 @@ impl FindContext {
                 (row, uses[row] > 0)
             };
             let mut records = (entity.def.new_records)();
-            records.take_from(&mut *supply, &level.rows.iter().map(pick).collect::<Vec<_>>());
+            records.take_from(&mut *supply, &level.rows.iter().map(pick).collect::<Vec<_>>())?;
             if let Some((related, below)) = below {
                 below.fill(self, (entity, load.relation), records.records_mut(), related)?;
             }

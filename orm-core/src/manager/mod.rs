@@ -1,17 +1,34 @@
-//! The handles that every verb hangs on. The verbs themselves are in `query`, `persist`, `transaction` and
-//! `viewpoint`.
+//! [`EntityManager`] and [`Repository`], the handles that applications call, and the state that they carry.
+//!
+//! The verbs are not here: `query`, `persist` and `transaction` add them to these types.
+//!
+//! A manager stores its listeners, a listener is called with an [`Event`], and an event holds a manager. These three
+//! types are recursive, so they are declared together. `hooks` adapts the application's typed traits to [`Listener`].
+
+mod context;
+mod event;
+mod field_change;
+mod listeners;
+mod tenants;
 
 use std::fmt;
 use std::marker::PhantomData;
 use std::sync::{Arc, OnceLock};
 
+use context::ContextValues;
+pub use event::{Event, Operation};
+pub(crate) use field_change::ColumnChange;
+pub use field_change::FieldChange;
+pub(crate) use listeners::{Listener, ListenerRegistry, Listeners, Moment};
+
 use crate::cache::Cache;
 use crate::dialect::{Backend, Dialect};
 use crate::driver::{Session, Statement};
 use crate::facts::{FactStore, Facts};
+use crate::macros::impl_clone;
 use crate::metadata::{Model, PerTable};
 use crate::shortcuts::Shortcuts;
-use crate::viewpoint::Viewpoint;
+use crate::statement::GlobalFilters;
 
 /// Finds and writes entities of any type, on the pool or inside a transaction. Cheap to clone.
 ///
@@ -27,16 +44,17 @@ use crate::viewpoint::Viewpoint;
 /// ```
 #[derive(Clone)]
 pub struct EntityManager {
+    /// Where statements are sent: the pool, or a transaction.
     pub(crate) session: Session,
     pub(crate) shared: Arc<Shared>,
-    pub(crate) viewpoint: Viewpoint,
+    pub(crate) global_filters: GlobalFilters,
+    context: ContextValues,
 }
 
 /// What all managers of one data source have in common.
 pub(crate) struct Shared {
     pub(crate) model: Model,
-    /// Each is a `hooks::Subscription`, which this module cannot name: hooks are given a manager.
-    pub(crate) subscribers: Vec<Box<dyn std::any::Any + Send + Sync>>,
+    pub(crate) listeners: ListenerRegistry,
     pub(crate) cache: Arc<Cache>,
     /// For each entity, the statement that finds it by its key, without its values: among all rows, and among a tenant's.
     pub(crate) by_key: PerTable<[OnceLock<Statement>; 2]>,
@@ -45,14 +63,19 @@ pub(crate) struct Shared {
 }
 
 impl Shared {
-    pub(crate) fn new(model: Model, dialect: &Dialect, cache: Arc<Cache>) -> Self {
+    pub(crate) fn new(model: Model, listeners: ListenerRegistry, dialect: &Dialect, cache: Arc<Cache>) -> Self {
         let by_key = model.entities.iter().map(|_| Default::default()).collect();
         let facts = FactStore::new(&model, dialect);
-        Self { model, subscribers: Vec::new(), cache, by_key, facts, shortcuts: Shortcuts::On }
+        Self { model, listeners, cache, by_key, facts, shortcuts: Shortcuts::On }
     }
 }
 
 impl EntityManager {
+    /// A manager without a tenant, scopes or context.
+    pub(crate) fn new(session: Session, shared: Arc<Shared>) -> Self {
+        Self { session, shared, global_filters: GlobalFilters::default(), context: ContextValues::default() }
+    }
+
     /// A view of this manager for one entity.
     pub fn repository<E>(&self) -> Repository<E> {
         Repository { manager: self.clone(), entity: PhantomData }
@@ -77,6 +100,12 @@ impl EntityManager {
         self.shared.shortcuts
     }
 
+    /// Whether the data source has a subscriber for any entity. Entities' own hooks do not count.
+    pub(crate) fn has_subscribers(&self) -> bool {
+        self.shared.listeners.has_subscribers()
+    }
+
+    /// What the database's catalog said about the tables when it was last read.
     pub(crate) fn facts(&self) -> Arc<Facts> {
         self.shared.facts.get()
     }
@@ -85,15 +114,29 @@ impl EntityManager {
     #[inline]
     pub(crate) async fn check_facts(&self) {
         if self.shared.facts.are_stale(&self.session) {
+            // Boxed, so that this rare path does not enlarge the future of every call.
             Box::pin(self.shared.facts.renew(&self.session.on_primary(), self.model())).await;
         } else if self.shared.facts.take_turn_to_renew() {
-            let (shared, session) = (Arc::clone(&self.shared), self.session.outside());
+            // The facts are only old, and not known to be wrong, so the caller does not wait for the new ones.
+            let shared = Arc::clone(&self.shared);
+            let session = self.session.outside();
             tokio::spawn(async move { shared.facts.renew(&session, &shared.model).await });
         }
     }
 
+    /// The same manager for another model.
+    pub(crate) fn with_shared(&self, shared: Arc<Shared>) -> Self {
+        Self { shared, ..self.clone() }
+    }
+
+    /// The same manager on another session, such as that of a new transaction.
     pub(crate) fn with_session(&self, session: Session) -> Self {
-        Self { session, shared: Arc::clone(&self.shared), viewpoint: self.viewpoint.clone() }
+        Self {
+            session,
+            shared: Arc::clone(&self.shared),
+            global_filters: self.global_filters.clone(),
+            context: self.context.clone(),
+        }
     }
 }
 
@@ -115,16 +158,12 @@ pub struct Repository<E> {
     entity: PhantomData<fn() -> E>,
 }
 
+impl_clone!(Repository<E> { manager, entity });
+
 impl<E> Repository<E> {
     /// The manager that this repository runs on.
     pub fn manager(&self) -> &EntityManager {
         &self.manager
-    }
-}
-
-impl<E> Clone for Repository<E> {
-    fn clone(&self) -> Self {
-        self.manager.repository()
     }
 }
 
