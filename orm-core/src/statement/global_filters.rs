@@ -148,7 +148,7 @@ pub(crate) struct Scope {
 
 impl Scope {
     pub(crate) fn new(def: &'static EntityDef, mut condition: ExprNode) -> Self {
-        if condition.has_summary() {
+        if condition.has_aggregate() {
             condition = ExprNode::invalid(&error!(InvalidQuery, "a scope cannot be a condition on an aggregate"));
         } else if condition.has(&|op| matches!(op, Op::Via(JoinStep::Join(_)))) {
             // The queries that the scope is added to do not have its joins, so it brings them in a subquery.

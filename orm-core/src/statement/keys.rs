@@ -53,7 +53,7 @@ impl ExprNode {
     pub(crate) fn identical_to(self, value: Value) -> Self {
         match (self.ty, value) {
             (ty @ ColumnType::Text, value) => Self::condition(Op::SameText, vec![self, Self::value(Ok(value), ty)]),
-            (_, Value::Null) => self.test_null(true),
+            (_, Value::Null) => self.is_null(),
             (_, value) => Self::has_key(vec![self], &[value]),
         }
     }

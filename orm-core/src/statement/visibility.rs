@@ -45,7 +45,8 @@ impl Visibility {
     /// The condition that a row of the entity must meet, if there is one.
     pub(super) fn condition(self, model: &Model, entity: &EntityMeta) -> Option<ExprNode> {
         let column = entity.deleted_at.filter(|_| self != Self::WithDeleted)?;
-        Some(ExprNode::column(model, entity.id, column).test_null(self == Self::Live))
+        let deleted_at = ExprNode::column(model, entity.id, column);
+        Some(if self == Self::Live { deleted_at.is_null() } else { deleted_at.is_not_null() })
     }
 
     /// The same test on a row that has been read. `value_of` gives the value of a column.

@@ -25,7 +25,7 @@ pub(super) use json::{json_list, standard_path};
 #[cfg(feature = "mysql")]
 pub(crate) use lists::has_literals;
 pub(crate) use lists::without_literals;
-pub(crate) use numbers::{Arithmetic, NumberForms, Summary};
+pub(crate) use numbers::{Aggregate, Arithmetic, NumberForms};
 pub(super) use numbers::{decimal_quotient, infix, rounded_if_small, unrounded_or};
 pub(crate) use patterns::Pattern;
 pub(crate) use placeholders::Piece;

@@ -17,7 +17,7 @@ pub(crate) enum Arithmetic {
 
 /// An aggregate function.
 #[derive(Debug, Clone, Copy, PartialEq, Eq)]
-pub(crate) enum Summary {
+pub(crate) enum Aggregate {
     /// `COUNT(*)`.
     Rows,
     Count,
@@ -122,23 +122,23 @@ impl Dialect {
     }
 
     /// An aggregate over `{0}`, whose type is `ty`. `over` follows each call, and is empty unless there is a window.
-    pub(crate) fn summary(&self, aggregate: Summary, ty: &ColumnType, over: &str) -> Form {
+    pub(crate) fn aggregate(&self, aggregate: Aggregate, ty: &ColumnType, over: &str) -> Form {
         let numbers = self.numbers;
         let count = || format!("COUNT({{0}}){over}");
         let decimal_sum = || format!("{}({{0}}){over}", numbers.decimal_sum());
         match (aggregate, ty) {
-            (Summary::Rows, _) => format!("COUNT(*){over}").into(),
-            (Summary::Count, _) => count().into(),
-            (Summary::CountDistinct, _) => "COUNT(DISTINCT {0})".into(),
-            (Summary::Sum, ColumnType::Decimal) => decimal_sum().into(),
+            (Aggregate::Rows, _) => format!("COUNT(*){over}").into(),
+            (Aggregate::Count, _) => count().into(),
+            (Aggregate::CountDistinct, _) => "COUNT(DISTINCT {0})".into(),
+            (Aggregate::Sum, ColumnType::Decimal) => decimal_sum().into(),
             // PostgreSQL would add these up in single precision.
-            (Summary::Sum, ColumnType::F32) => format!("SUM({}){over}", numbers.as_float("{0}")).into(),
-            (Summary::Sum, _) => format!("SUM({{0}}){over}").into(),
-            (Summary::Average, ColumnType::Decimal) => numbers.quotient(ty, &decimal_sum(), &count()).into(),
-            (Summary::Average, _) => format!("AVG({}){over}", numbers.as_float("{0}")).into(),
-            (Summary::Minimum, _) => numbers.extreme("MIN", ty, over),
-            (Summary::Maximum, _) => numbers.extreme("MAX", ty, over),
-            (Summary::Shared, _) => numbers.shared_value(ty, over),
+            (Aggregate::Sum, ColumnType::F32) => format!("SUM({}){over}", numbers.as_float("{0}")).into(),
+            (Aggregate::Sum, _) => format!("SUM({{0}}){over}").into(),
+            (Aggregate::Average, ColumnType::Decimal) => numbers.quotient(ty, &decimal_sum(), &count()).into(),
+            (Aggregate::Average, _) => format!("AVG({}){over}", numbers.as_float("{0}")).into(),
+            (Aggregate::Minimum, _) => numbers.extreme("MIN", ty, over),
+            (Aggregate::Maximum, _) => numbers.extreme("MAX", ty, over),
+            (Aggregate::Shared, _) => numbers.shared_value(ty, over),
         }
     }
 }
@@ -203,7 +203,7 @@ mod tests {
 
     #[test]
     fn the_window_follows_both_calls_of_a_decimal_average() {
-        let average = Dialect::new(Backend::Sqlite).summary(Summary::Average, &ColumnType::Decimal, " OVER w");
+        let average = Dialect::new(Backend::Sqlite).aggregate(Aggregate::Average, &ColumnType::Decimal, " OVER w");
         assert_eq!(average.text, "round(CAST(orm_sum({0}) OVER w AS REAL) / COUNT({0}) OVER w, 10)");
     }
 

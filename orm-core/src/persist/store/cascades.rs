@@ -10,7 +10,7 @@ use crate::error::{Error, Result, error};
 use crate::metadata::PerColumn;
 use crate::metadata::{Action, ForeignKeyMeta, Model, TableId, TableMeta};
 use crate::persist::pick;
-use crate::statement::{ExprNode, Op};
+use crate::statement::ExprNode;
 use crate::statement::{RowAccess, TenantFilter};
 use crate::value::{KeyValues, Value};
 
@@ -58,7 +58,7 @@ impl Store<'_> {
     pub(crate) async fn refuse_foreign_rows(&mut self, from: TableId, lookup: Lookup<'_>) -> Result<()> {
         let Some(tenant) = self.tenant_of(lookup.table)? else { return Ok(()) };
         let (column, is_own) = (tenant.0, ExprNode::is_of_tenant(self.model, &self.facts, lookup.table, tenant));
-        let is_foreign = ExprNode::condition(Op::Form("(({0}) IS NOT TRUE)"), vec![is_own]);
+        let is_foreign = is_own.is_not_true();
         let conditions: Vec<_> = lookup.conditions.iter().cloned().chain([is_foreign]).collect();
         let lookup =
             Lookup { access: RowAccess::AllTenants, purpose: Purpose::Refer, conditions: &conditions, ..lookup };

@@ -30,7 +30,7 @@ pub struct Aggregate<E, R> {
 
 impl<E: Entity, R: Field> Aggregate<E, R> {
     pub(super) fn of(manager: &EntityManager, value: Expr<E, R>) -> Self {
-        let mut request = FindRequest::new(manager, E::def(), Extent::Summary);
+        let mut request = FindRequest::new(manager, E::def(), Extent::Aggregate);
         // The entity's type is dropped, so that one decoder serves all entities.
         request.selected = Some(selected(Expr::<(), R>::from_node(value.node)));
         Self { request, finish: only, entity: PhantomData }

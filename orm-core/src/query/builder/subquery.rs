@@ -3,7 +3,7 @@
 use super::Find;
 use crate::entity::Column;
 use crate::query::typed::{Expr, Filter, IntoExpr, on_columns_and_expressions};
-use crate::statement::{ExprNode, Op, SubqueryUse};
+use crate::statement::SubqueryUse;
 use crate::value::{ColumnType, Field};
 
 on_columns_and_expressions! {
@@ -20,7 +20,7 @@ on_columns_and_expressions! {
     pub fn in_query<S, U: Field<Inner = T::Inner>>(self, query: Find<S, Vec<U>>) -> Filter<E> {
         let found = query.request.subquery(SubqueryUse::In, vec![self.into_expr().node], ColumnType::Bool, true);
         // A NULL among the values would make the opposite match nothing.
-        Filter::new(if U::NULLABLE { ExprNode::condition(Op::Form("(({0}) IS TRUE)"), vec![found]) } else { found })
+        Filter::new(if U::NULLABLE { found.is_true() } else { found })
     }
 }
 

@@ -25,7 +25,7 @@ pub(super) struct Cursors {
 impl Cursors {
     pub(super) fn new(manager: &EntityManager, query: &Select) -> Result<Self> {
         let model = manager.model();
-        let entity = query.link.entity(model, None)?;
+        let entity = query.from.entity(model, None)?;
         let mut order = Sha256::new_with_prefix(&model.tables[entity.id].name);
         if let TenantFilter::One(tenant) = manager.global_filters.tenant() {
             order.update(codec::encode(std::slice::from_ref(tenant)).to_string());
@@ -84,12 +84,12 @@ impl Cursors {
 /// Whether a term is computed from a `secret` column.
 pub(super) fn shows_secret(model: &Model, entity: &EntityMeta, query: &Select, node: &ExprNode) -> bool {
     let any = |entity, query, nodes: &[ExprNode]| nodes.iter().any(|node| shows_secret(model, entity, query, node));
-    match (&node.op, &query.link) {
+    match (&node.op, &query.from) {
         _ if let Some(column) = node.own_column(entity) => model.tables[entity.id].columns[column].is_secret,
         (Op::Derived(place), RowSource::Derived(inner)) => any(entity, inner, &inner.columns[*place..=*place]),
         (Op::Via(step), _) => step.entity(model, entity).is_ok_and(|joined| any(joined, query, &node.args)),
         (Op::Subquery(_, inner), _) => {
-            inner.link.entity(model, Some(entity)).is_ok_and(|related| any(related, inner, &inner.columns))
+            inner.from.entity(model, Some(entity)).is_ok_and(|related| any(related, inner, &inner.columns))
         }
         _ => any(entity, query, &node.args),
     }
@@ -97,14 +97,14 @@ pub(super) fn shows_secret(model: &Model, entity: &EntityMeta, query: &Select, n
 
 /// Tells terms apart by their columns and shape. Values are left out: an order by distance from now stays the same order.
 fn describe(digest: &mut Sha256, query: &Select, node: &ExprNode) {
-    let (kind, number) = match (&node.op, &query.link) {
+    let (kind, number) = match (&node.op, &query.from) {
         (Op::Derived(place), RowSource::Derived(inner)) => return describe(digest, inner, &inner.columns[*place]),
         (Op::Field(slot), _) => (1, slot.index()),
         (Op::Column(column), _) => (2, column.index()),
         (Op::Key { relation, .. }, _) => (3, relation.index()),
         (Op::Via(JoinStep::Relation(relation)), _) => (4, relation.index()),
         (Op::Subquery(_, inner), _) => {
-            (5, if let RowSource::Relation(relation) = inner.link { relation.index() } else { 0 })
+            (5, if let RowSource::Relation(relation) = inner.from { relation.index() } else { 0 })
         }
         _ => (0, node.args.len()),
     };

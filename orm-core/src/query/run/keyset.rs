@@ -91,7 +91,8 @@ fn past(sort: &SortTerm, value: &Value, or_equal: bool) -> ExprNode {
 
 /// Tests the value that is sorted by. Unlike `is_null` on a variant's field, this holds for the other variants too.
 fn is_null(sort: &SortTerm, wanted: bool) -> ExprNode {
-    ExprNode::condition(Op::Form(if wanted { "({0}) IS NULL" } else { "({0}) IS NOT NULL" }), vec![sort.node.clone()])
+    let value = sort.node.clone().across_variants();
+    if wanted { value.is_null() } else { value.is_not_null() }
 }
 
 fn compare(sort: &SortTerm, comparison: Comparison, value: &Value) -> ExprNode {

@@ -9,7 +9,7 @@ use crate::metadata::{ColumnId, EntityMeta, Model, RelationId};
 use crate::query::wanted::{Load, Term, Yield};
 use crate::statement::KeySet;
 use crate::statement::{ExprNode, Op};
-use crate::value::{ColumnType, KeyValues, Value};
+use crate::value::{KeyValues, Value};
 
 /// The columns of a selection. Each list has one that its rows replace, and the key of its owner after all others.
 pub(in crate::query) struct SelectionLayout<'a> {
@@ -45,10 +45,8 @@ impl<'a> SelectionLayout<'a> {
                 Yield::Entity => columns.extend(nodes(&entity.read)),
                 Yield::Presence if let Some(column) = required => columns.extend(nodes(&[column]).map(flag)),
                 Yield::Presence => {
-                    let is_there = vec![ExprNode::condition(Op::Present, Vec::new())];
-                    columns.push(
-                        ExprNode::new(Op::Form("CASE WHEN {0} THEN 1 END"), is_there, ColumnType::I32, true).via(path),
-                    );
+                    let is_there = ExprNode::condition(Op::Present, Vec::new());
+                    columns.push(ExprNode::integer(1).only_if(is_there).via(path));
                 }
                 Yield::List(load, _) if !load.nested.is_empty() || load.levels.is_some() => {
                     return Err(with_in_selection());
@@ -74,7 +72,7 @@ impl<'a> SelectionLayout<'a> {
 
 /// NULL where the key is. The key itself would tell rows apart in `distinct` and `group_by`.
 fn flag(key: ExprNode) -> ExprNode {
-    ExprNode::new(Op::Form("CASE WHEN {0} IS NOT NULL THEN 1 END"), vec![key], ColumnType::I32, true)
+    ExprNode::integer(1).only_if(key.across_variants().is_not_null())
 }
 
 pub(super) fn with_in_selection() -> Error {

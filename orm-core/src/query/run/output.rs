@@ -133,7 +133,7 @@ fn origin<'a>(
     query: &Select,
     node: Option<&ExprNode>,
 ) -> Option<(&'a EntityMeta, ColumnId)> {
-    match (&node?.op, &query.link) {
+    match (&node?.op, &query.from) {
         (Op::Derived(place), RowSource::Derived(inner)) => origin(model, entity, inner, inner.columns.get(*place)),
         (Op::Via(step), _) => origin(model, step.entity(model, entity).ok()?, query, node?.args.first()),
         _ => Some((entity, node?.own_column(entity)?)),

@@ -160,9 +160,9 @@ pub(super) fn query_for_owners(
     columns: Vec<ExprNode>,
 ) -> Result<(Select, Vec<(usize, ColumnType)>)> {
     let relation = &entity.relations[load.relation];
-    let (target, link) =
+    let (target, from) =
         (&model.entities[relation.target], RowSource::Owned { entity: entity.id, relation: load.relation });
-    let (mut query, mut key) = (Select { link, columns, ..load.query.clone() }, Vec::new());
+    let (mut query, mut key) = (Select { from, columns, ..load.query.clone() }, Vec::new());
     for (part, &local) in relation.local.iter().enumerate() {
         let ty = model.tables[entity.id].columns[local].ty;
         let is_remote =

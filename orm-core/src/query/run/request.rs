@@ -49,7 +49,7 @@ pub(in crate::query) enum Extent {
         per_page: u64,
     },
     /// The one row of an aggregate.
-    Summary,
+    Aggregate,
     Exists,
 }
 
@@ -108,15 +108,15 @@ impl FindRequest {
             query.filter(ExprNode::is_among(ExprNode::columns(model, entity.id, &entity.key), keys));
         }
         let mut has_windows = query.has_windows();
-        if has_windows && self.extent == Extent::Summary {
-            (query, has_windows) = (query.summary_after_windows(model, entity)?, false);
+        if has_windows && self.extent == Extent::Aggregate {
+            (query, has_windows) = (query.aggregate_after_windows(model, entity)?, false);
         } else if has_windows {
             query.settle_windows(model, entity);
         }
-        if query.filters.iter().any(ExprNode::has_summary) {
+        if query.filters.iter().any(ExprNode::has_aggregate) {
             return Err(error!(InvalidQuery, "a condition on an aggregate belongs in `having`"));
         }
-        if !query.is_grouped() && query.order.iter().any(|sort| sort.node.has_summary() && !sort.node.multiplies()) {
+        if !query.is_grouped() && query.order.iter().any(|sort| sort.node.has_aggregate() && !sort.node.multiplies()) {
             return Err(error!(InvalidQuery, "to order by an aggregate, use `group_by`, or a relation's `count`"));
         }
         if query.is_grouped() {
@@ -137,7 +137,7 @@ impl FindRequest {
                 })?;
                 (query.skip, query.take) = (end - per_page, Some(per_page));
             }
-            Extent::Summary => query.summarize_entities(),
+            Extent::Aggregate => query.aggregate_entities(),
             _ => {}
         }
         Ok((if has_windows { query.around_windows(model, entity)? } else { query }, lists))
@@ -176,7 +176,7 @@ impl FindRequest {
             query.global_filters = self.context.manager.global_filters.clone();
             match purpose {
                 SubqueryUse::Exists if self.selected.is_none() => query.columns.clear(),
-                SubqueryUse::Scalar if self.extent != Extent::Summary => {
+                SubqueryUse::Scalar if self.extent != Extent::Aggregate => {
                     query.take = Some(query.take.unwrap_or(1).min(1))
                 }
                 _ => {}

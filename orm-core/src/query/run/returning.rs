@@ -18,7 +18,7 @@ pub(in crate::query) async fn returned(
     selected: &Selected,
 ) -> Result<Found> {
     let SelectionLayout { columns, lists } = SelectionLayout::new(manager.model(), entity, &selected.terms)?;
-    if columns.iter().any(|node| node.has_summary() || node.has_window() || node.multiplies()) {
+    if columns.iter().any(|node| node.has_aggregate() || node.has_window() || node.multiplies()) {
         return Err(error!(
             InvalidQuery,
             "`returning` gives one value for each row, so it takes no aggregate or join to many"

@@ -16,13 +16,13 @@ impl FindRequest {
         }
         let (table, width) = (&manager.model().tables[entity.id], draft.columns.len());
         let own_name = |node: &ExprNode| Some(table.columns[node.own_column(entity)?].name.clone());
-        let own_names: Vec<_> = match &draft.link {
+        let own_names: Vec<_> = match &draft.from {
             RowSource::Derived(inner) => inner.columns.iter().take(width).map(own_name).collect(),
             _ => draft.columns.iter().map(own_name).collect(),
         };
         let is_ordered = !self.query.order.is_empty();
         let mut query = if is_ordered || draft.is_limited() { self.ready(draft)? } else { draft.unordered() };
-        let is_flat = !query.is_grouped() && !query.distinct && !matches!(query.link, RowSource::Derived(_));
+        let is_flat = !query.is_grouped() && !query.distinct && !matches!(query.from, RowSource::Derived(_));
 
         // The name of each column of the subquery. A column of the table has its own, once.
         let mut names = Vec::<String>::new();

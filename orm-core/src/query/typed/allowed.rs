@@ -99,7 +99,10 @@ impl Allowed {
             "gte" => return Ok(ordering(node, Comparison::AtLeast, self.value(text)?)),
             "lt" => return Ok(ordering(node, Comparison::Less, self.value(text)?)),
             "lte" => return Ok(ordering(node, Comparison::AtMost, self.value(text)?)),
-            "null" => return Ok(node.test_null(text.parse().map_err(|_| self.misfit())?)),
+            "null" => {
+                let wants_null: bool = text.parse().map_err(|_| self.misfit())?;
+                return Ok(if wants_null { node.is_null() } else { node.is_not_null() });
+            }
             "in" => {
                 let values = text.split(',').map(|text| self.value(text)).collect::<Result<Vec<_>>>()?;
                 return Ok(one_of(node, &mut values.into_iter()));

@@ -13,7 +13,7 @@ impl<E, S: Embedded, K> Embed<E, S, K> {
         let tag = ExprNode::leaf(Op::Field(FieldId::new(self.start.fields)), ColumnType::Text, true);
         let label = ExprNode::value(Ok(Value::Text(variant.label.into())), ColumnType::Text);
         // With the first test, the opposite also matches an `Option` that is `None`.
-        Filter::new(ExprNode::chain(&Op::All, [tag.clone().test_null(false), tag.compare(Comparison::Equal, label)]))
+        Filter::new(ExprNode::chain(&Op::All, [tag.clone().is_not_null(), tag.compare(Comparison::Equal, label)]))
     }
 }
 
@@ -21,7 +21,7 @@ impl<E, S: Embedded, K: AlwaysPresent> Embed<E, Option<S>, K> {
     /// The field is `None`.
     pub fn is_null(self) -> Filter<E> {
         let places = self.read_range();
-        let is_null = |place| ExprNode::leaf(Op::Read(place), ColumnType::Any, true).test_null(true);
+        let is_null = |place| ExprNode::leaf(Op::Read(place), ColumnType::Any, true).is_null();
         Filter::new(ExprNode::chain(&Op::All, places.map(is_null)))
     }
 

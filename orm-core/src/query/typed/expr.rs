@@ -138,12 +138,12 @@ on_columns_and_expressions! {
 
     /// NULL.
     pub fn is_null(self) -> Filter<E> {
-        Filter::new(self.into_expr().node.test_null(true))
+        Filter::new(self.into_expr().node.is_null())
     }
 
     /// Not NULL.
     pub fn is_not_null(self) -> Filter<E> {
-        Filter::new(self.into_expr().node.test_null(false))
+        Filter::new(self.into_expr().node.is_not_null())
     }
 
     /// Smallest first. NULL is the smallest, and an enum goes by the order of its variants.
@@ -158,16 +158,12 @@ on_columns_and_expressions! {
 
     /// The value, or `default` where it is NULL.
     pub fn unwrap_or<D: Operand<E, T::Inner>>(self, default: D) -> Expr<E, <D::Presence as super::operand::Presence>::Column<T::Inner>> {
-        Expr::new(Op::Form("COALESCE({0}, {1})"), vec![self.into_expr().node, default.into_node()])
+        Expr::new(Op::Coalesce, vec![self.into_expr().node, default.into_node()])
     }
 }
 
 pub(super) fn equal(left: ExprNode, right: ExprNode) -> ExprNode {
-    if right.as_value().is_some_and(Value::is_null) {
-        left.test_null(true)
-    } else {
-        left.compare(Comparison::Equal, right)
-    }
+    if right.as_value().is_some_and(Value::is_null) { left.is_null() } else { left.compare(Comparison::Equal, right) }
 }
 
 pub(super) fn ordering(left: ExprNode, comparison: Comparison, right: ExprNode) -> ExprNode {

@@ -56,7 +56,7 @@ impl<E> Filter<E> {
 
     /// Whether the condition holds, as a value to select or to order by.
     pub fn is_true(self) -> Expr<E, bool> {
-        Expr::new(Op::Form("(({0}) IS TRUE)"), vec![self.node])
+        Expr::from_node(self.node.is_true())
     }
 }
 

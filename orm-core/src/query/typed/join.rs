@@ -30,8 +30,8 @@ pub struct Join<E, T, P = Required> {
     types: PhantomData<fn(P) -> (E, T)>,
 }
 
-fn extended<E, T, P>(path: &[JoinStep], link: RowSource, is_many: bool, is_inner: bool) -> Join<E, T, P> {
-    let spec = JoinSpec { link, is_inner, is_many, filters: Vec::new(), visibility: Visibility::Live };
+fn extended<E, T, P>(path: &[JoinStep], from: RowSource, is_many: bool, is_inner: bool) -> Join<E, T, P> {
+    let spec = JoinSpec { from, is_inner, is_many, filters: Vec::new(), visibility: Visibility::Live };
     Join { path: [path, &[JoinStep::Join(Arc::new(spec))]].concat(), types: PhantomData }
 }
 
@@ -128,7 +128,7 @@ fn loads_along(path: &[JoinStep]) -> Vec<Load> {
     let mut inner: Option<Load> = None;
     for step in path.iter().rev() {
         let JoinStep::Join(spec) = step else { continue };
-        let RowSource::Relation(relation) = spec.link else {
+        let RowSource::Relation(relation) = spec.from else {
             return vec![Load::refused(&error!(
                 InvalidQuery,
                 "a join on a condition has no field to load into; `select` it"

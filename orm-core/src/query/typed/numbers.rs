@@ -5,7 +5,7 @@ use std::ops::{Add, Div, Mul, Sub};
 use super::expr::on_columns_and_expressions;
 use super::operand::Presence;
 use super::{Expr, IntoExpr, Number, Operand};
-use crate::dialect::query::{Arithmetic, Function, Summary};
+use crate::dialect::query::{Aggregate, Arithmetic, Function};
 use crate::entity::Column;
 use crate::error::error;
 use crate::statement::{ExprNode, Op};
@@ -23,26 +23,26 @@ on_columns_and_expressions! {
 
     /// The number of values in a group that are not NULL.
     pub fn count(self) -> Expr<E, u64> {
-        Expr::new(Op::Summary(Summary::Count), vec![self.into_expr().node])
+        Expr::new(Op::Aggregate(Aggregate::Count), vec![self.into_expr().node])
     }
 
     /// The number of different values in a group.
     pub fn count_distinct(self) -> Expr<E, u64> {
-        Expr::new(Op::Summary(Summary::CountDistinct), vec![self.into_expr().node])
+        Expr::new(Op::Aggregate(Aggregate::CountDistinct), vec![self.into_expr().node])
     }
 
     /// The smallest value in a group, or `None` if it has none.
     pub fn minimum(self) -> Expr<E, Option<T::Inner>> {
-        Expr::from_node(extreme(self.into_expr().node, Summary::Minimum))
+        Expr::from_node(extreme(self.into_expr().node, Aggregate::Minimum))
     }
 
     /// The greatest value in a group, or `None` if it has none.
     pub fn maximum(self) -> Expr<E, Option<T::Inner>> {
-        Expr::from_node(extreme(self.into_expr().node, Summary::Maximum))
+        Expr::from_node(extreme(self.into_expr().node, Aggregate::Maximum))
     }
 }
 
-fn extreme(node: ExprNode, summary: Summary) -> ExprNode {
+fn extreme(node: ExprNode, aggregate: Aggregate) -> ExprNode {
     let ty = node.ty;
     if let ColumnType::Enum(variants) = ty
         && variants.has_other
@@ -52,7 +52,7 @@ fn extreme(node: ExprNode, summary: Summary) -> ExprNode {
             "the unknown labels of `{}` have no order among them", variants.name
         ));
     }
-    let found = node.ranked().wrapped(Op::Summary(summary));
+    let found = node.ranked().wrapped(Op::Aggregate(aggregate));
     if let ColumnType::Enum(variants) = ty { found.wrapped(Op::Label(variants)) } else { found }
 }
 
@@ -61,12 +61,12 @@ on_columns_and_expressions! {
 
     /// The sum over a group, or `None` if it has no values: an `i64`, `f64` or `Decimal`.
     pub fn sum(self) -> Expr<E, Option<<T::Inner as Number>::Sum>> {
-        Expr::new(Op::Summary(Summary::Sum), vec![self.into_expr().node])
+        Expr::new(Op::Aggregate(Aggregate::Sum), vec![self.into_expr().node])
     }
 
     /// The average over a group, or `None` if it has no values: an `f64`, or a `Decimal` with ten places.
     pub fn average(self) -> Expr<E, Option<<T::Inner as Number>::Average>> {
-        Expr::new(Op::Summary(Summary::Average), vec![self.into_expr().node])
+        Expr::new(Op::Aggregate(Aggregate::Average), vec![self.into_expr().node])
     }
 
     /// The number without its sign.

@@ -39,7 +39,7 @@ impl<E, T: Entity> Relation<E, Many<T>> {
 
     /// An aggregate, such as `Post::VIEWS.sum()`, over the related rows that pass a filter.
     pub fn aggregate<V: crate::Field>(self, aggregate: Expr<T, V>, filter: Filter<T>) -> Expr<E, V> {
-        Expr::from_node(if aggregate.node.has_summary() {
+        Expr::from_node(if aggregate.node.has_aggregate() {
             related(self.id, SubqueryUse::Scalar, filter.node, vec![aggregate.node])
         } else {
             ExprNode::invalid(&crate::error::error!(
@@ -54,7 +54,7 @@ fn related(relation: RelationId, purpose: SubqueryUse, filter: ExprNode, columns
     let mut query = Select { columns, ..Select::new(RowSource::Relation(relation)) };
     query.filter(filter);
     if purpose == SubqueryUse::Scalar {
-        query.summarize_entities();
+        query.aggregate_entities();
     }
     ExprNode::condition(Op::Subquery(purpose, Box::new(query)), Vec::new())
 }
@@ -136,7 +136,7 @@ fn points_at(relation: RelationId, width: usize, keys: Result<Vec<Option<KeyValu
     let keys: Vec<_> = keys.into_iter().flatten().collect();
     // A composite key with one NULL part is NULL, even where another part tells it from a key.
     let with_null = keys.len() < count || (!wanted && width > 1 && count > 0);
-    let nulls = parts.iter().filter(|_| with_null).map(|part| part.clone().test_null(true)).collect::<Vec<_>>();
+    let nulls = parts.iter().filter(|_| with_null).map(|part| part.clone().is_null()).collect::<Vec<_>>();
     let listed = (!keys.is_empty()).then(|| ExprNode::is_among(parts, &keys));
     let found = ExprNode::chain(&Op::Any, listed.into_iter().chain(nulls));
     if wanted { found } else { found.negated() }

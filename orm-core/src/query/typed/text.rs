@@ -83,7 +83,7 @@ on_columns_and_expressions! {
     /// The number of characters, which is 0 for NULL.
     pub fn length(self) -> Expr<E, i64> {
         let length = Expr::<E, Option<i64>>::new(Op::CharCount, vec![self.into_expr().node]);
-        Expr::new(Op::Form("COALESCE({0}, 0)"), vec![length.node])
+        Expr::new(Op::Coalesce, vec![length.node, ExprNode::integer(0)])
     }
 }
 

@@ -60,9 +60,9 @@ impl<E> Window<E> {
     }
 
     fn apply(self, function: statement::WindowFunction, operand: ExprNode, mut args: Vec<ExprNode>) -> ExprNode {
-        use statement::WindowFunction::{First, Last, Summary};
+        use statement::WindowFunction::{Aggregate, First, Last};
         let problem = match self.rows {
-            Some(_) if !matches!(function, Summary(_) | First | Last) => {
+            Some(_) if !matches!(function, Aggregate(_) | First | Last) => {
                 Some("only an aggregate, `first_value` and `last_value` take `rows`")
             }
             Some([Some(first), Some(last)]) if first > last => Some("the frame of `rows` is empty"),
@@ -87,9 +87,9 @@ impl<E> Window<E> {
     /// Makes the aggregate that a node is into a function over this window.
     fn aggregate(self, mut node: ExprNode) -> ExprNode {
         match node.op {
-            Op::Summary(summary) => {
+            Op::Aggregate(aggregate) => {
                 let args = std::mem::take(&mut node.args);
-                self.apply(statement::WindowFunction::Summary(summary), node, args)
+                self.apply(statement::WindowFunction::Aggregate(aggregate), node, args)
             }
             // The least or greatest of an enum is found by its rank.
             Op::Label(_) if let Some(rank) = node.args.pop() => ExprNode { args: vec![self.aggregate(rank)], ..node },

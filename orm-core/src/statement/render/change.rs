@@ -143,7 +143,7 @@ fn reads(entity: &EntityMeta, node: &ExprNode, column: ColumnId) -> bool {
         Op::Via(JoinStep::Relation(relation)) => return links_by(*relation) || reads_from_inside(entity, node, column),
         Op::Via(_) | Op::Outer(_) => return false,
         Op::Subquery(_, query) => {
-            matches!(query.link, RowSource::Relation(relation) if links_by(relation))
+            matches!(query.from, RowSource::Relation(relation) if links_by(relation))
                 || reads_from_inside(entity, node, column)
         }
         _ => node.own_column(entity) == Some(column),

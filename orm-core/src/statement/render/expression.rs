@@ -5,7 +5,7 @@ use crate::dialect::query::{Form, Piece};
 use crate::error::{Error, error};
 use crate::metadata::{ColumnId, RelationId, TableId};
 use crate::statement::Visibility;
-use crate::statement::tree::{Declaration, ExprNode, JoinStep, Op, RowSource, Select, SubqueryUse, gather_lists};
+use crate::statement::tree::{Declaration, ExprNode, JoinStep, Op, RowSource, Select, SubqueryUse, Test, gather_lists};
 use crate::value::{ColumnType, ColumnValue, KeyValues, Value};
 
 /// Databases parse a chain into a tree as deep as it is long, so a long one is written in groups of this many.
@@ -96,7 +96,15 @@ impl Renderer<'_> {
                 let is_document = first.has(&|op| matches!(op, Op::JsonAt(_)));
                 dialect.includes(if is_document { &ColumnType::Json } else { &first.ty }, values)
             }
-            Op::Form(text) => (*text).into(),
+            Op::Is(Test::Null) => "{0} IS NULL".into(),
+            Op::Is(Test::NotNull) => "{0} IS NOT NULL".into(),
+            Op::Is(Test::True) => "(({0}) IS TRUE)".into(),
+            Op::Is(Test::NotTrue) => "(({0}) IS NOT TRUE)".into(),
+            Op::Coalesce => "COALESCE({0}, {1})".into(),
+            Op::Integer(number) => number.to_string().into(),
+            Op::AcrossVariants => "({0})".into(),
+            Op::AsText => "CAST({0} AS text)".into(),
+            Op::Unindexed => "GREATEST({0})".into(),
             Op::Arithmetic(operation) => dialect.arithmetic(*operation, &node.ty),
             Op::Cast => dialect.number_cast(&first.ty, &node.ty),
             Op::SameText => dialect.same_text(),
@@ -111,9 +119,10 @@ impl Renderer<'_> {
             Op::JsonAt(path) => dialect.json_at(path, &node.ty),
             Op::Rank(variants) => dialect.enum_rank(variants),
             Op::Label(variants) => dialect.enum_label(variants),
-            Op::Summary(summary) => {
-                return self
-                    .without_windows(|renderer| renderer.form(scope, dialect.summary(*summary, &first.ty, ""), args));
+            Op::Aggregate(aggregate) => {
+                return self.without_windows(|renderer| {
+                    renderer.form(scope, dialect.aggregate(*aggregate, &first.ty, ""), args)
+                });
             }
         };
         self.form(scope, form, args);

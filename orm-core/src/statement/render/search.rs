@@ -43,7 +43,7 @@ impl<'a> Renderer<'a> {
 
     /// Settles whether a query starts from its hits. Then `leading_hits` has to come before its table.
     pub(super) fn choose_hits(&mut self, root: ScopeIndex, query: &Select) {
-        if self.needs_hits(root) && matches!(query.link, RowSource::Entity(_)) {
+        if self.needs_hits(root) && matches!(query.from, RowSource::Entity(_)) {
             let is_ranked =
                 |words| query.nodes().any(|node| node.has(&|op| matches!(op, Op::Relevance(it) if it == words)));
             self.sources[root].hits = query.filters.iter().find_map(|filter| match &filter.op {

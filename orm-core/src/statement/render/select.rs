@@ -85,8 +85,8 @@ impl Renderer<'_> {
 
     /// `first` comes before its own tables in FROM.
     fn query_after(&mut self, first: &str, enclosing: Option<ScopeIndex>, query: &Select, named: bool) {
-        let walk = if let RowSource::Derived(inner) = &query.link { self.recursion(enclosing, inner) } else { None };
-        let Some(root) = self.open(enclosing, &query.link) else { return };
+        let walk = if let RowSource::Derived(inner) = &query.from { self.recursion(enclosing, inner) } else { None };
+        let Some(root) = self.open(enclosing, &query.from) else { return };
         for path in query.paths() {
             path.iter().try_fold(root, |from, step| self.joined(from, step).or_else(|| self.open_join(from, step)));
         }
@@ -103,7 +103,7 @@ impl Renderer<'_> {
         });
         self.takes_windows = false;
         self.push(if query.columns.is_empty() { "1 FROM " } else { " FROM " }).push(first).leading_hits(root);
-        match &query.link {
+        match &query.from {
             _ if let Some(walk) = walk => _ = self.sql.push(&walk).push(" AS ").name(&self.sources[root].alias),
             RowSource::Derived(inner) => {
                 let hidden = self.hidden_sources;
@@ -123,11 +123,11 @@ impl Renderer<'_> {
             self.sources[scope].step = Some(step);
         }
 
-        let linked = enclosing.filter(|_| matches!(query.link, RowSource::Relation(_) | RowSource::Same));
+        let linked = enclosing.filter(|_| matches!(query.from, RowSource::Relation(_) | RowSource::Same));
         // These rows have been chosen already.
-        let visibility = (!matches!(query.link, RowSource::Derived(_) | RowSource::Same)).then_some(query.visibility);
+        let visibility = (!matches!(query.from, RowSource::Derived(_) | RowSource::Same)).then_some(query.visibility);
         let has_conditions = self.conditions(" WHERE ", root, linked, visibility, &query.filters);
-        let owner = if let RowSource::Owned { entity, .. } = query.link { Some(entity) } else { None };
+        let owner = if let RowSource::Owned { entity, .. } = query.from { Some(entity) } else { None };
         self.visible_ends(root, owner, has_conditions, query.lock.is_some());
         self.groups(root, query);
         self.order(root, &query.order_for(self.sql.dialect));
@@ -161,7 +161,7 @@ impl Renderer<'_> {
     fn open_join(&mut self, from: ScopeIndex, step: &JoinStep) -> Option<ScopeIndex> {
         let scope = match step {
             JoinStep::Relation(relation) => self.open(Some(from), &RowSource::Relation(*relation))?,
-            JoinStep::Join(join) => self.open(Some(from), &join.link)?,
+            JoinStep::Join(join) => self.open(Some(from), &join.from)?,
         };
         self.sources[scope].step = Some(step.clone());
         Some(scope)

@@ -10,9 +10,9 @@ impl Renderer<'_> {
             let condition = around.and_then(|entity| query.reaches(self.model, entity, reach, operands));
             return condition.into_iter().for_each(|condition| self.node(scope, &condition));
         }
-        let is_ready = matches!(query.link, RowSource::Same);
+        let is_ready = matches!(query.from, RowSource::Same);
         let is_one_group = query.is_grouped() && query.group.is_empty();
-        let ready = match query.link.entity(self.model, around) {
+        let ready = match query.from.entity(self.model, around) {
             _ if is_ready => {
                 let order =
                     query.order.iter().map(|sort| SortTerm { node: sort.node.clone().ranked(), ..sort.clone() });
@@ -57,10 +57,10 @@ impl Renderer<'_> {
 
     /// Whether a subquery may have conditions on a derived table, a view or the copy of the written table.
     fn filters_derived_rows(&self, scope: ScopeIndex, query: &Select) -> bool {
-        match query.link {
+        match query.from {
             RowSource::Derived(_) => !query.filters.is_empty(),
             _ => query
-                .link
+                .from
                 .entity(self.model, self.sources[scope].entity)
                 .is_ok_and(|entity| self.copied == Some(entity.id) || self.model.tables[entity.id].is_read_only),
         }

@@ -30,7 +30,8 @@ impl Renderer<'_> {
         let entity = match &node.op {
             Op::Via(step) => step.entity(self.model, entity).ok()?,
             Op::Outer(outer) => self.model.entity(outer.0).ok()?,
-            Op::Lowercase | Op::Summary(_) | Op::Form(_) => entity,
+            Op::Lowercase | Op::Aggregate(_) | Op::Coalesce | Op::AcrossVariants | Op::AsText => entity,
+            Op::Case if node.args.len() == 2 => entity,
             _ => return Some((entity.id, node.own_column(entity)?)),
         };
         node.args.iter().find_map(|inner| self.column_inside(entity, inner))

@@ -5,14 +5,14 @@
 
 use super::renderer::{Renderer, ScopeIndex};
 use crate::metadata::{Case, ColumnSource};
-use crate::statement::tree::{ExprNode, Op};
+use crate::statement::tree::{ExprNode, Op, Test};
 
 impl Renderer<'_> {
     /// Writes a node that is a field of a variant or a test of one, and tells whether it was.
     pub(super) fn in_variant(&mut self, scope: ScopeIndex, node: &ExprNode) -> bool {
         let is_test = matches!(
             node.op,
-            Op::Compare(_) | Op::In(_) | Op::Matches(_) | Op::Includes(_) | Op::Form("{0} IS NULL" | "{0} IS NOT NULL")
+            Op::Compare(_) | Op::In(_) | Op::Matches(_) | Op::Includes(_) | Op::Is(Test::Null | Test::NotNull)
         );
         let fields = if is_test { &node.args[..] } else { std::slice::from_ref(node) };
         let tags: Vec<_> = fields.iter().flat_map(|field| self.tags_for(scope, field)).collect();

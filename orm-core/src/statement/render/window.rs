@@ -1,7 +1,7 @@
 //! Writes window functions.
 
 use super::renderer::{Renderer, ScopeIndex};
-use crate::dialect::query::Summary;
+use crate::dialect::query::Aggregate;
 use crate::error::error;
 use crate::statement::tree::{ExprNode, Op, SortTerm, WindowFunction, WindowSpec};
 
@@ -12,7 +12,7 @@ impl Renderer<'_> {
             _ if !self.takes_windows => {
                 Some("they stand in what a find selects, filters by or is ordered by, and not inside an aggregate")
             }
-            WindowFunction::Summary(Summary::CountDistinct) => Some("no database counts distinct values over one"),
+            WindowFunction::Aggregate(Aggregate::CountDistinct) => Some("no database counts distinct values over one"),
             _ => None,
         };
         if let Some(problem) = problem {
@@ -21,7 +21,9 @@ impl Renderer<'_> {
         let Some(first) = args.first() else { return };
         let over = format!(" {{{}}}", args.len() - 1);
         let call = match function {
-            WindowFunction::Summary(summary) => self.sql.dialect.summary(summary, &first.ty, &over).text.into_owned(),
+            WindowFunction::Aggregate(aggregate) => {
+                self.sql.dialect.aggregate(aggregate, &first.ty, &over).text.into_owned()
+            }
             WindowFunction::RowNumber => format!("ROW_NUMBER(){over}"),
             // Without an order all rows tie, and MariaDB refuses to rank them.
             WindowFunction::Rank | WindowFunction::DenseRank if matches!(&first.op, Op::Over(spec) if spec.order.is_empty()) =>

@@ -3,7 +3,7 @@
 use super::walk::Reach;
 use super::window::{WindowFunction, WindowSpec};
 use super::{Declaration, JoinPath, JoinStep, Select};
-use crate::dialect::query::{Arithmetic, Comparison, Function, JsonStep, Pattern, Summary, Words};
+use crate::dialect::query::{Aggregate, Arithmetic, Comparison, Function, JsonStep, Pattern, Words};
 use crate::error::{Error, ErrorKind, Result, error};
 use crate::metadata::{ColumnId, FieldId, RelationId, TableId};
 use crate::value::{ColumnType, EnumType, KeyValues, Shift, Value};
@@ -75,8 +75,18 @@ pub(crate) enum Op {
     /// How well the scope's row answers them.
     Relevance(Words),
     Includes(Vec<Value>),
-    /// SQL that is the same on every database, as in a `Form`.
-    Form(&'static str),
+    /// Whether the argument passes the test. The result is never NULL.
+    Is(Test),
+    /// The first argument that is not NULL.
+    Coalesce,
+    /// A number that the ORM has chosen. It is written out, because a parameter would have no type in some places.
+    Integer(i32),
+    /// The argument as a plain value. A test of a variant's field otherwise holds only for rows of that variant.
+    AcrossVariants,
+    /// The label of an enum as text, on a database where an enum is a type of its own.
+    AsText,
+    /// The argument, in a form that keeps the planner from using an index on it.
+    Unindexed,
     Arithmetic(Arithmetic),
     Cast,
     /// A number with so many places.
@@ -97,13 +107,22 @@ pub(crate) enum Op {
     JsonAt(Vec<JsonStep>),
     Rank(&'static EnumType),
     Label(&'static EnumType),
-    Summary(Summary),
+    Aggregate(Aggregate),
     /// The row's number among those with the same arguments, in the order of its query.
     RowNumber(Vec<super::SortTerm>),
     Subquery(SubqueryUse, Box<Select>),
     /// An application's SQL, with a placeholder for each argument.
     Fragment(String),
     SeaQuery(Box<sea_query::Expr>),
+}
+
+/// What follows `IS` in a condition.
+#[derive(Clone, Copy, PartialEq, Eq)]
+pub(crate) enum Test {
+    Null,
+    NotNull,
+    True,
+    NotTrue,
 }
 
 /// What is asked of a subquery.
@@ -171,16 +190,24 @@ impl ExprNode {
     /// NULL where the scope's row is missing, even if this computes something from that row's NULLs.
     pub(crate) fn if_present(self) -> Self {
         let is_column = !self.has(&|op| !matches!(op, Op::Field(_) | Op::Key { .. } | Op::Via(_)));
-        if is_column || self.has_summary() {
+        if is_column || self.has_aggregate() {
             return self;
         }
+        self.only_if(Self::condition(Op::Present, Vec::new()))
+    }
+
+    /// This value where the condition holds, and NULL elsewhere.
+    pub(crate) fn only_if(self, condition: Self) -> Self {
         let ty = self.ty;
-        Self::new(
-            Op::Form("CASE WHEN {0} THEN {1} END"),
-            vec![Self::condition(Op::Present, Vec::new()), self],
-            ty,
-            true,
-        )
+        Self::new(Op::Case, vec![condition, self], ty, true)
+    }
+
+    pub(crate) fn integer(number: i32) -> Self {
+        Self::leaf(Op::Integer(number), ColumnType::I32, false)
+    }
+
+    pub(crate) fn across_variants(self) -> Self {
+        self.wrapped(Op::AcrossVariants)
     }
 
     /// Joins conditions with `Op::All` or `Op::Any`. A chain stays flat however long it gets.
@@ -205,8 +232,24 @@ impl ExprNode {
         Self::condition(Op::Not, vec![self])
     }
 
-    pub(crate) fn test_null(self, wanted: bool) -> Self {
-        Self::condition(Op::Form(if wanted { "{0} IS NULL" } else { "{0} IS NOT NULL" }), vec![self])
+    #[expect(clippy::wrong_self_convention, reason = "it builds the SQL condition of that name")]
+    pub(crate) fn is_null(self) -> Self {
+        Self::condition(Op::Is(Test::Null), vec![self])
+    }
+
+    #[expect(clippy::wrong_self_convention, reason = "it builds the SQL condition of that name")]
+    pub(crate) fn is_not_null(self) -> Self {
+        Self::condition(Op::Is(Test::NotNull), vec![self])
+    }
+
+    #[expect(clippy::wrong_self_convention, reason = "it builds the SQL condition of that name")]
+    pub(crate) fn is_true(self) -> Self {
+        Self::new(Op::Is(Test::True), vec![self], ColumnType::Bool, false)
+    }
+
+    #[expect(clippy::wrong_self_convention, reason = "it builds the SQL condition of that name")]
+    pub(crate) fn is_not_true(self) -> Self {
+        Self::new(Op::Is(Test::NotTrue), vec![self], ColumnType::Bool, false)
     }
 
     pub(crate) fn compare(self, comparison: Comparison, other: Self) -> Self {
@@ -225,7 +268,7 @@ impl ExprNode {
     }
 
     pub(crate) fn row_count() -> Self {
-        Self::leaf(Op::Summary(Summary::Rows), ColumnType::I64, false)
+        Self::leaf(Op::Aggregate(Aggregate::Rows), ColumnType::I64, false)
     }
 
     pub(crate) fn as_value(&self) -> Option<&Value> {
@@ -264,7 +307,7 @@ impl ExprNode {
     /// Whether it is a distance, also a rounded one, that of a joined row, or the least of several.
     pub(crate) fn gives_distance(&self) -> bool {
         match &self.op {
-            Op::Via(_) | Op::Summary(_) | Op::Window(_) | Op::Round(_) | Op::Cast => {
+            Op::Via(_) | Op::Aggregate(_) | Op::Window(_) | Op::Round(_) | Op::Cast => {
                 self.args.first().is_some_and(Self::gives_distance)
             }
             Op::Subquery(SubqueryUse::Scalar, query) => query.columns.first().is_some_and(Self::gives_distance),
@@ -272,8 +315,8 @@ impl ExprNode {
         }
     }
 
-    pub(crate) fn has_summary(&self) -> bool {
-        self.has(&|op| matches!(op, Op::Summary(_)))
+    pub(crate) fn has_aggregate(&self) -> bool {
+        self.has(&|op| matches!(op, Op::Aggregate(_)))
     }
 
     pub(crate) fn has_window(&self) -> bool {

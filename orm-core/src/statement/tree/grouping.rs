@@ -7,7 +7,7 @@
 
 use super::expression::{ExprNode, Op};
 use super::select::{Declaration, JoinStep, RowSource, Select};
-use crate::dialect::query::Summary;
+use crate::dialect::query::Aggregate;
 use crate::error::{Result, error};
 use crate::metadata::{ColumnId, EntityMeta, Model};
 
@@ -45,7 +45,7 @@ impl Groups<'_> {
             (_, Some(_)) if self.decides(path) => is_in_having || !self.has_key(path, entity),
             (_, Some(column)) => return Err(self.ungrouped(entity, column)),
             // The application's own SQL may hold aggregates.
-            (Op::Summary(_) | Op::Value(_) | Op::Outer(_) | Op::Fragment(_) | Op::SeaQuery(_), _)
+            (Op::Aggregate(_) | Op::Value(_) | Op::Outer(_) | Op::Fragment(_) | Op::SeaQuery(_), _)
                 if !self.has_term(node, path) =>
             {
                 false
@@ -70,7 +70,7 @@ impl Groups<'_> {
             }
         };
         if is_shared {
-            *node = node.clone().wrapped(Op::Summary(Summary::Shared));
+            *node = node.clone().wrapped(Op::Aggregate(Aggregate::Shared));
         }
         Ok(())
     }
@@ -85,7 +85,7 @@ impl Groups<'_> {
                 _ => node.args.iter().for_each(|inner| outer_columns(inner, entity, found)),
             }
         }
-        let mut columns = match query.link {
+        let mut columns = match query.from {
             RowSource::Relation(relation) => entity.relations[relation].local.clone(),
             _ => Vec::new(),
         };
@@ -132,7 +132,7 @@ impl Groups<'_> {
         let follows_parent = path.split_last().filter(|(step, _)| !step.multiplies()).is_some_and(|(step, parent)| {
             let link = match step {
                 JoinStep::Relation(relation) => &RowSource::Relation(*relation),
-                JoinStep::Join(join) => &join.link,
+                JoinStep::Join(join) => &join.from,
             };
             let has_link = matches!((link, self.entity_at(parent)), (RowSource::Relation(relation), Some(from))
                 if from.relations[*relation].local.iter().all(|&column| self.has_column(parent, column)));

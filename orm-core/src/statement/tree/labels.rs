@@ -17,7 +17,7 @@ impl ExprNode {
     }
 
     pub(in crate::statement) fn as_text(&self) -> Self {
-        Self { ty: ColumnType::Text, ..self.clone().wrapped(Op::Form("CAST({0} AS text)")) }
+        Self { ty: ColumnType::Text, ..self.clone().wrapped(Op::AsText) }
     }
 
     /// Whether both are enums, of which one may be text and the other not.
@@ -29,7 +29,7 @@ impl ExprNode {
     pub(in crate::statement) fn with_labels_as_texts(&self) -> Option<Self> {
         let is_label = |node: &&Self| matches!(node.ty, ColumnType::Enum(_));
         let labels = || self.args.iter().filter(is_label);
-        let mixes = matches!(self.op, Op::Compare(_) | Op::Case | Op::Form(_)) && labels().count() > 1;
+        let mixes = matches!(self.op, Op::Compare(_) | Op::Case | Op::Coalesce) && labels().count() > 1;
         (mixes && labels().any(Self::is_computed)).then(|| {
             let args =
                 self.args.iter().map(|operand| if is_label(&operand) { operand.as_text() } else { operand.clone() });

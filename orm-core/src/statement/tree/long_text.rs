@@ -12,7 +12,7 @@ impl Select {
         let order = self.order_per_owner().unwrap_or(&self.order);
         let may_be_long = |node: &&ExprNode| {
             matches!(node.ty, ColumnType::Text | ColumnType::Bytes) && {
-                let entity = self.link.entity(model, None).ok();
+                let entity = self.from.entity(model, None).ok();
                 let table = entity.map(|entity| &model.tables[entity.id]);
                 let column = entity.and_then(|entity| node.own_column(entity)).zip(table);
                 column.is_none_or(|(column, table)| match table.columns[column].length {
@@ -26,7 +26,7 @@ impl Select {
             |node: &ExprNode| ExprNode::new(Op::SortPrefix(characters), vec![node.clone()], ColumnType::I64, true);
         let prefixes: Vec<_> = order.iter().map(|sort| &sort.node).filter(may_be_long).map(prefix).collect();
         let mut query = (!prefixes.is_empty()).then(|| self.clone())?;
-        match &mut query.link {
+        match &mut query.from {
             RowSource::Derived(inner) if self.order_per_owner().is_some() => {
                 let places = (inner.columns.len()..).take(prefixes.len());
                 query.columns.extend(places.map(|place| ExprNode::leaf(Op::Derived(place), ColumnType::I64, true)));
@@ -39,7 +39,7 @@ impl Select {
 
     /// The order by which a query from `limited_per_owner` numbers each owner's rows.
     pub(crate) fn order_per_owner(&self) -> Option<&[SortTerm]> {
-        let RowSource::Derived(inner) = &self.link else { return None };
+        let RowSource::Derived(inner) = &self.from else { return None };
         if let Op::RowNumber(order) = &inner.columns.last()?.op { Some(order) } else { None }
     }
 }

@@ -18,7 +18,7 @@ mod window;
 
 pub(crate) use bundle::{BundledInsert, IdReference, InsertBundle, SelectBundle};
 pub(crate) use change::{Delete, Insert, RowUpdate, Update};
-pub(crate) use expression::{ExprNode, MAX_DEPTH, Op, SubqueryUse};
+pub(crate) use expression::{ExprNode, MAX_DEPTH, Op, SubqueryUse, Test};
 pub(super) use lists::gather_lists;
 pub(crate) use select::{Declaration, JoinPath, JoinSpec, JoinStep, RowSource, Select, SortTerm};
 pub(crate) use walk::Reach;

@@ -19,7 +19,7 @@ impl Select {
             && self.filters.iter().any(|filter| matches!(filter.op, Op::HasWords(_)))
         {
             // To save a sort, it would go along the key's index and split the text of every row until it has enough.
-            let hidden = SortTerm { node: first.node.clone().wrapped(Op::Form("GREATEST({0})")), ..first.clone() };
+            let hidden = SortTerm { node: first.node.clone().wrapped(Op::Unindexed), ..first.clone() };
             return [&[hidden], ties].concat().into();
         }
         // A cursor, a stream or a later page needs its ties broken, even at the price of the index.

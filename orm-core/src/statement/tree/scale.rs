@@ -5,7 +5,7 @@
 use super::expression::{ExprNode, Op};
 use super::select::{RowSource, Select};
 use super::window::WindowFunction;
-use crate::dialect::query::{Arithmetic, Function, Summary};
+use crate::dialect::query::{Aggregate, Arithmetic, Function};
 use crate::metadata::{EntityMeta, Model};
 use crate::value::{ColumnType, Value};
 
@@ -21,12 +21,12 @@ impl Select {
     }
 
     fn scale(&self, model: &Model, enclosing: Option<&EntityMeta>, node: &ExprNode) -> Option<u32> {
-        self.scale_in(model, self.link.entity(model, enclosing).ok()?, node)
+        self.scale_in(model, self.from.entity(model, enclosing).ok()?, node)
     }
 
     fn scale_in(&self, model: &Model, entity: &EntityMeta, node: &ExprNode) -> Option<u32> {
         let arguments = || node.args.iter().filter_map(|argument| self.scale_in(model, entity, argument));
-        match (&node.op, &self.link) {
+        match (&node.op, &self.from) {
             _ if let Some(column) = node.own_column(entity) => model.tables[entity.id].columns[column].scale,
             (Op::Value(Value::Decimal(digits)), _) => u32::try_from(digits.split_once('.')?.1.len()).ok(),
             (Op::Derived(place), RowSource::Derived(inner)) => {
@@ -36,12 +36,14 @@ impl Select {
             (Op::Outer(outer), _) => self.scale_in(model, model.entity(outer.0).ok()?, node.args.first()?),
             (Op::Subquery(_, inner), _) => inner.scale(model, Some(entity), inner.columns.first()?),
             (Op::Round(places), _) => Some(*places),
-            (Op::Arithmetic(Arithmetic::Divide) | Op::Summary(Summary::Average), _)
-            | (Op::Window(WindowFunction::Summary(Summary::Average)), _) => Some(QUOTIENT),
+            (Op::Arithmetic(Arithmetic::Divide) | Op::Aggregate(Aggregate::Average), _)
+            | (Op::Window(WindowFunction::Aggregate(Aggregate::Average)), _) => Some(QUOTIENT),
             (Op::Function(Function::Floor | Function::Ceil), _) => None,
             (Op::Function(_) | Op::Case | Op::Window(_), _) => arguments().max(),
             (Op::Arithmetic(Arithmetic::Multiply), _) => arguments().reduce(u32::saturating_add),
-            (Op::Arithmetic(_) | Op::Summary(_) | Op::Cast | Op::Form(_), _) => arguments().max(),
+            (Op::Arithmetic(_) | Op::Aggregate(_) | Op::Cast | Op::Coalesce | Op::AcrossVariants, _) => {
+                arguments().max()
+            }
             _ => None,
         }
     }

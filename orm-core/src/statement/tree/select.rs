@@ -54,7 +54,7 @@ impl RowSource {
             }
             (Self::Owned { entity, relation }, _) => Ok(related(&model.entities[*entity], *relation)),
             (Self::Reversed { entity, .. }, _) => Ok(&model.entities[*entity]),
-            (Self::Derived(query), _) => query.link.entity(model, enclosing),
+            (Self::Derived(query), _) => query.from.entity(model, enclosing),
             (Self::Relation(relation), Some(owner)) => Ok(related(owner, *relation)),
             (Self::Same, Some(entity)) => Ok(entity),
             (_, None) => Err(error!(InvalidQuery, "this subquery needs a query around it")),
@@ -65,7 +65,7 @@ impl RowSource {
 /// A join that an application declared.
 #[derive(Clone)]
 pub(crate) struct JoinSpec {
-    pub(crate) link: RowSource,
+    pub(crate) from: RowSource,
     pub(crate) is_inner: bool,
     pub(crate) is_many: bool,
     pub(crate) filters: Vec<ExprNode>,
@@ -91,7 +91,7 @@ impl JoinStep {
     pub(crate) fn entity<'a>(&self, model: &'a Model, from: &'a EntityMeta) -> Result<&'a EntityMeta> {
         match self {
             Self::Relation(relation) => RowSource::Relation(*relation).entity(model, Some(from)),
-            Self::Join(join) => join.link.entity(model, Some(from)),
+            Self::Join(join) => join.from.entity(model, Some(from)),
         }
     }
 }
@@ -123,7 +123,7 @@ impl SortTerm {
 /// A SELECT.
 #[derive(Clone, PartialEq)]
 pub(crate) struct Select {
-    pub(crate) link: RowSource,
+    pub(crate) from: RowSource,
     pub(crate) columns: Vec<ExprNode>,
     pub(crate) distinct: bool,
     /// Joins that are wanted even if no expression uses them.
@@ -152,9 +152,9 @@ pub(crate) struct Rounds {
 }
 
 impl Select {
-    pub(crate) fn new(link: RowSource) -> Self {
+    pub(crate) fn new(from: RowSource) -> Self {
         Self {
-            link,
+            from,
             columns: Vec::new(),
             distinct: false,
             joins: Vec::new(),
@@ -189,7 +189,7 @@ impl Select {
 
     /// Whether rows are merged into groups, or into one.
     pub(crate) fn is_grouped(&self) -> bool {
-        !self.group.is_empty() || !self.having.is_empty() || self.columns.iter().any(ExprNode::has_summary)
+        !self.group.is_empty() || !self.having.is_empty() || self.columns.iter().any(ExprNode::has_aggregate)
     }
 
     pub(crate) fn nodes(&self) -> impl Iterator<Item = &ExprNode> {
@@ -205,7 +205,7 @@ impl Select {
     }
 
     pub(crate) fn has_own_sql(&self) -> bool {
-        let is_in_source = matches!(&self.link, RowSource::Derived(inner) if inner.has_own_sql());
+        let is_in_source = matches!(&self.from, RowSource::Derived(inner) if inner.has_own_sql());
         is_in_source || self.nodes().chain(self.join_conditions()).any(ExprNode::has_own_sql)
     }
 
@@ -217,7 +217,7 @@ impl Select {
     }
 
     pub(super) fn depth(&self) -> u16 {
-        let derived = if let RowSource::Derived(inner) = &self.link { inner.depth() } else { 0 };
+        let derived = if let RowSource::Derived(inner) = &self.from { inner.depth() } else { 0 };
         deepest(self.nodes().chain(self.join_conditions())).max(derived)
     }
 }

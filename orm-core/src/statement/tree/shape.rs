@@ -32,7 +32,7 @@ impl ExprNode {
     pub(crate) fn cases(model: &Model, table: TableId, cases: &[Case]) -> Vec<Self> {
         let test = |case: &Case| match (Self::column(model, table, case.column), case.label) {
             (tag, Some(label)) => Self::condition(Op::HasLabel(label), vec![tag]),
-            (column, None) => column.test_null(false),
+            (column, None) => column.is_not_null(),
         };
         cases.iter().map(test).collect()
     }
@@ -67,7 +67,7 @@ impl Select {
         let mut joined = Self { filters, visibility: Visibility::WithDeleted, ..Self::new(RowSource::Same) };
         paths.iter().for_each(|path| joined.join(path));
         for sort in self.order.iter_mut().filter(|sort| sort.node.multiplies()) {
-            let order = if sort.node.has_summary() { Vec::new() } else { vec![sort.clone()] };
+            let order = if sort.node.has_aggregate() { Vec::new() } else { vec![sort.clone()] };
             let first = Self { columns: vec![sort.node.clone()], order, take: Some(1), ..joined.clone() };
             sort.node =
                 ExprNode::new(Op::Subquery(SubqueryUse::Scalar, Box::new(first)), Vec::new(), sort.node.ty, true);
@@ -77,7 +77,7 @@ impl Select {
     }
 
     /// Has an aggregate over the entity's own values see each entity once, whatever its filters join.
-    pub(crate) fn summarize_entities(&mut self) {
+    pub(crate) fn aggregate_entities(&mut self) {
         if !self.columns.iter().any(ExprNode::multiplies) {
             self.without_repeats();
         }
@@ -97,7 +97,7 @@ impl Select {
 
     /// Readies a query whose rows come in an order without ties.
     pub(crate) fn ordered(mut self, model: &Model, entity: &EntityMeta) -> Result<Self> {
-        if matches!(self.link, RowSource::Derived(_)) {
+        if matches!(self.from, RowSource::Derived(_)) {
             // It has been readied from the inside.
             return Ok(self);
         } else if self.is_grouped() || self.distinct {
@@ -160,7 +160,7 @@ impl Select {
     /// Whether joins and a count can be added to it. The application's own SQL could mean a column of a joined table, or the
     /// outer one of two tables of one name.
     pub(crate) fn takes_more(&self, global_filters: &GlobalFilters) -> bool {
-        !matches!(self.link, RowSource::Derived(_)) && !self.has_own_sql() && !Scope::any_has_own_sql(global_filters)
+        !matches!(self.from, RowSource::Derived(_)) && !self.has_own_sql() && !Scope::any_has_own_sql(global_filters)
     }
 
     /// Adds a column with the result of `count`, and gives its position.

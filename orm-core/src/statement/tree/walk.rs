@@ -5,7 +5,7 @@
 
 use super::select::Rounds;
 use super::{ExprNode, Op, RowSource, Select, SubqueryUse};
-use crate::dialect::query::Comparison;
+use crate::dialect::query::{Arithmetic, Comparison};
 use crate::error::Result;
 use crate::metadata::{ColumnId, EntityMeta, Model, RelationMeta};
 use crate::value::{ColumnType, KeyValues, Value};
@@ -60,7 +60,7 @@ impl Select {
         let onward: Vec<_> = relation.local.iter().filter_map(place).collect();
         let is_start = ExprNode::is_among(onward.iter().map(|&place| self.walked(place)).collect(), owners);
         let mut outer = self.ordered_from_outside()?;
-        if let RowSource::Derived(level) = &mut outer.link {
+        if let RowSource::Derived(level) = &mut outer.from {
             level.recurse(owner, &onward, start, max_depth);
             level.rounds.iter_mut().for_each(|rounds| rounds.step.filters.push(is_start.clone().negated()));
         }
@@ -91,10 +91,14 @@ impl Select {
             owner.into_iter().zip(onward).map(|(part, &place)| part.compare(Comparison::Equal, self.walked(place)));
         step.filters.extend(links);
         if let Some(max_depth) = max_depth {
-            let number = |digits| ExprNode::leaf(Op::Form(digits), ColumnType::I32, false);
             let depth = ExprNode::leaf(Op::Walked(self.columns.len()), ColumnType::I32, false);
-            self.columns.push(number("1"));
-            step.columns.push(ExprNode::new(Op::Form("{0} + 1"), vec![depth.clone()], ColumnType::I32, false));
+            self.columns.push(ExprNode::integer(1));
+            step.columns.push(ExprNode::new(
+                Op::Arithmetic(Arithmetic::Add),
+                vec![depth.clone(), ExprNode::integer(1)],
+                ColumnType::I32,
+                false,
+            ));
             let limit = ExprNode::value(Ok(Value::Int(max_depth.into())), ColumnType::I32);
             step.filters.push(depth.compare(Comparison::Less, limit));
         }
@@ -114,7 +118,7 @@ impl Select {
         reach: Reach,
         key: &[ExprNode],
     ) -> Option<ExprNode> {
-        let RowSource::Relation(index) = self.link else { return None };
+        let RowSource::Relation(index) = self.from else { return None };
         let (declared, id) = (&entity.relations[index], entity.id);
         let (relation, link) = match declared.kind.holds_key() == reach.is_upward {
             true => (declared, RowSource::Owned { entity: id, relation: index }),
@@ -131,7 +135,7 @@ impl Select {
         };
         let among = |query, parts| ExprNode::condition(Op::Subquery(SubqueryUse::In, query), parts);
         let start = among(from(onward(model, relation)), ExprNode::owner(model, id, relation));
-        let level = Self { link, columns: own_key.clone(), ..self.clone() };
+        let level = Self { from: link, columns: own_key.clone(), ..self.clone() };
         let mut keys = level
             .links_walked(model, relation, start, reach.max_depth)
             .derived(relation.local.len() * 2 + own_key.len());

@@ -5,14 +5,13 @@
 
 use super::shape::derived;
 use super::{ExprNode, Op, RowSource, Select, SubqueryUse};
-use crate::dialect::query::Summary;
+use crate::dialect::query::Aggregate;
 use crate::error::{Result, error};
 use crate::metadata::{EntityMeta, Model};
-use crate::value::ColumnType;
 
 #[derive(Debug, Clone, Copy, PartialEq, Eq)]
 pub(crate) enum WindowFunction {
-    Summary(Summary),
+    Aggregate(Aggregate),
     RowNumber,
     Rank,
     DenseRank,
@@ -51,7 +50,7 @@ impl Select {
     }
 
     /// For an aggregate over entities: has it take those that a query with its filters finds.
-    pub(crate) fn summary_after_windows(mut self, model: &Model, entity: &EntityMeta) -> Result<Self> {
+    pub(crate) fn aggregate_after_windows(mut self, model: &Model, entity: &EntityMeta) -> Result<Self> {
         let key = ExprNode::columns(model, entity.id, &model.tables[entity.id].identity());
         let mut found = Self { columns: key.clone(), ..self.clone() };
         found.settle_windows(model, entity);
@@ -75,10 +74,9 @@ impl Select {
             ));
         }
         let flags = width..width + conditions.len();
-        let flag = |node| ExprNode::new(Op::Form("(({0}) IS TRUE)"), vec![node], ColumnType::Bool, false);
-        self.columns.extend(conditions.into_iter().map(flag));
+        self.columns.extend(conditions.into_iter().map(ExprNode::is_true));
         let mut ready = self.ordered(model, entity)?;
-        if !matches!(ready.link, RowSource::Derived(_)) {
+        if !matches!(ready.from, RowSource::Derived(_)) {
             let mut order = std::mem::take(&mut ready.order);
             for sort in &mut order {
                 let outside = derived(ready.columns.len(), &sort.node);
@@ -95,7 +93,7 @@ fn break_ties(node: &mut ExprNode, ties: &[ExprNode]) {
     match (&node.op, node.args.last_mut()) {
         (Op::Window(function), Some(ExprNode { op: Op::Over(spec), args, .. })) => {
             let shares_ties = match function {
-                WindowFunction::Summary(_) => spec.rows.is_none(),
+                WindowFunction::Aggregate(_) => spec.rows.is_none(),
                 other => matches!(other, WindowFunction::Rank | WindowFunction::DenseRank),
             };
             for tie in ties.iter().filter(|_| !shares_ties) {

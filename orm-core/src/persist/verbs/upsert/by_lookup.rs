@@ -90,7 +90,7 @@ impl Scope {
             let those = |is_null: bool| {
                 columns.iter().zip(&nulls).filter(move |(_, null)| **null == is_null).map(|(&column, _)| column)
             };
-            let tests = those(true).map(|column| ExprNode::column(store.model, entity.id, column).test_null(true));
+            let tests = those(true).map(|column| ExprNode::column(store.model, entity.id, column).is_null());
             let (by, conditions): (Vec<_>, Vec<_>) =
                 (those(false).collect(), tests.chain(self.condition.clone()).collect());
             let values: Vec<KeyValues> =

@@ -44,7 +44,7 @@ impl Levels {
         count: Option<Select>,
     ) -> Result<Self> {
         let (manager, model) = (&context.manager, context.manager.model());
-        let entity = root.link.entity(model, None)?;
+        let entity = root.from.entity(model, None)?;
         let takes_more = root.takes_more(&manager.global_filters);
         let path = (takes_more && has_few_rows(&root)).then(JoinPath::new);
         let is_bundled = manager.dialect().capabilities.bundling == Bundling::OneStatement;
@@ -147,9 +147,9 @@ impl Planner<'_> {
     }
 
     fn join(&mut self, level: &mut Level, path: &JoinPath, load: &Load, relation: &RelationMeta) -> JoinPath {
-        let (target, link) = (&self.model.entities[relation.target], RowSource::Relation(load.relation));
+        let (target, from) = (&self.model.entities[relation.target], RowSource::Relation(load.relation));
         let join =
-            JoinSpec { link, is_inner: false, is_many: false, filters: Vec::new(), visibility: load.query.visibility };
+            JoinSpec { from, is_inner: false, is_many: false, filters: Vec::new(), visibility: load.query.visibility };
         let path = [&path[..], &[JoinStep::Join(Arc::new(join))]].concat();
         (level.offset, level.key_in_row) =
             (self.root.columns.len(), self.model.positions(target, &relation.remote[..1]));
