@@ -99,6 +99,8 @@ pub struct Capabilities {
     /// The ids of a plain `AUTO_INCREMENT` can be had as for `GeneratedIds::Consecutive`, even where the database has
     /// `RETURNING`.
     pub(crate) tells_first_id: bool,
+    /// The driver can run a long insert as several short statements, and count their ids. See `CountedInsert`.
+    pub(crate) inserts_in_steps: bool,
     /// An UPDATE can return the rows that it has written.
     pub(crate) updates_return: bool,
     /// An upsert can name its key. Without that, any unique key sets it off.

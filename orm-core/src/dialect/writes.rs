@@ -52,14 +52,6 @@ impl Dialect {
         parts.join(" UNION ALL ")
     }
 
-    /// Puts the ids that an insert returned into the order of its rows, which is the order in which they were drawn.
-    pub(crate) fn order_ids(&self, ids: &mut [i64]) {
-        let counts_down = self.backend == Backend::Postgres && ids.is_sorted_by(|a, b| a > b);
-        if !counts_down {
-            ids.sort_unstable();
-        }
-    }
-
     /// How many of the rows, `width` values each, go into the next insert.
     pub(crate) fn insert_batch(&self, table: &TableMeta, columns: &[ColumnId], values: &[Value], rows: usize) -> usize {
         let most = if self.inserts_arrays(table, columns) {

@@ -3,7 +3,7 @@
 use std::sync::Arc;
 use std::time::Duration;
 
-use super::{Access, CountedInsert, RowSink, Statement};
+use super::{Access, RowSink, Statement};
 use crate::dialect::KEPT_PARAMETERS;
 use crate::dialect::{Syntax, TokenKind};
 
@@ -20,8 +20,6 @@ pub(super) struct Job {
     pub(super) surroundings: Surroundings,
     /// How to read the comments before the first word. The driver's own statements have none.
     pub(super) syntax: Syntax,
-    #[cfg_attr(not(feature = "sqlite"), allow(dead_code, reason = "only SQLite reads it"))]
-    pub(super) insert: Option<Box<CountedInsert>>,
     /// Its sink has follow-ups, each of which then becomes `statement`.
     pub(super) is_chain: bool,
     /// The statements of the chain that have ended before the present one, with their times and numbers of rows.
@@ -37,7 +35,6 @@ impl Job {
             in_transaction: false,
             surroundings: Surroundings::None,
             syntax: Syntax::Sqlite,
-            insert: None,
             is_chain: false,
             earlier: Vec::new(),
         }

@@ -11,7 +11,7 @@ use super::enclosing;
 use super::held::HeldConnection;
 use super::job::Job;
 use super::scopes::{CheckpointId, ScopeId, Stage};
-use super::{CountedInsert, Done, PoolStatus, RowSink, Settings, Statement};
+use super::{Done, PoolStatus, RowSink, Settings, Statement};
 use crate::dialect::Dialect;
 use crate::error::{Error, Result, error};
 use crate::value::Value;
@@ -42,25 +42,12 @@ impl Session {
     }
 
     pub(crate) async fn fetch<S: RowSink>(&self, statement: Statement, sink: S) -> Result<S> {
-        self.fetch_inserted(statement, None, sink).await
-    }
-
-    pub(crate) async fn fetch_inserted<S: RowSink>(
-        &self,
-        statement: Statement,
-        insert: Option<Box<CountedInsert>>,
-        sink: S,
-    ) -> Result<S> {
-        self.fetch_job(Job { insert, ..Job::new(statement, Some(Box::new(sink))) }).await
+        self.fetch_job(Job::new(statement, Some(Box::new(sink)))).await
     }
 
     /// Also runs each [`follow_up`](RowSink::follow_up) of the sink. Only for `Bundling::FollowUps`.
-    pub(crate) async fn fetch_chain<S: RowSink>(
-        &self,
-        (statement, insert): (Statement, Option<Box<CountedInsert>>),
-        sink: S,
-    ) -> Result<S> {
-        self.fetch_job(Job { insert, is_chain: true, ..Job::new(statement, Some(Box::new(sink))) }).await
+    pub(crate) async fn fetch_chain<S: RowSink>(&self, statement: Statement, sink: S) -> Result<S> {
+        self.fetch_job(Job { is_chain: true, ..Job::new(statement, Some(Box::new(sink))) }).await
     }
 
     async fn fetch_job<S: RowSink>(&self, mut job: Job) -> Result<S> {

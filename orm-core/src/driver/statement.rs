@@ -27,6 +27,9 @@ pub(crate) struct Statement {
     /// It has a recursive query of the ORM's own, which always ends, and which no limit on rounds may cut short.
     #[cfg_attr(not(feature = "mysql"), allow(dead_code, reason = "only MySQL has such a limit"))]
     pub(crate) is_recursive: bool,
+    /// It is the first step of an insert whose ids the driver counts. Only for `Capabilities::inserts_in_steps`.
+    #[cfg_attr(not(feature = "sqlite"), allow(dead_code, reason = "only SQLite reads it"))]
+    pub(crate) counted: Option<Box<CountedInsert>>,
 }
 
 impl Statement {
@@ -41,6 +44,7 @@ impl Statement {
             sorted_characters: None,
             may_violate_keys: false,
             is_recursive: false,
+            counted: None,
         }
     }
 
@@ -61,14 +65,18 @@ pub(crate) enum Access {
     Write,
 }
 
-/// Describes an `INSERT .. VALUES .. RETURNING` of one counted column, for a driver that has a faster way to those ids.
-#[cfg_attr(not(feature = "sqlite"), expect(dead_code, reason = "only SQLite has one"))]
+/// Describes an INSERT without RETURNING whose result is nevertheless the id of each new row, which the driver counts.
+///
+/// Its rows are spread over several short statements. Together they are all or nothing, and count as one.
+#[derive(Clone)]
+#[cfg_attr(not(feature = "sqlite"), expect(dead_code, reason = "only SQLite inserts in steps"))]
 pub(crate) struct CountedInsert {
     pub(crate) table: String,
+    /// The auto-increment column.
     pub(crate) column: String,
-    pub(crate) rows: usize,
-    /// Where RETURNING starts in the SQL.
-    pub(crate) values_end: usize,
+    pub(crate) quoted_column: String,
+    /// The statements for the rows that follow those of the first.
+    pub(crate) further_steps: Vec<Statement>,
 }
 
 /// What a statement without rows reports.
@@ -89,7 +97,7 @@ pub(crate) trait RowSink: Any + Send {
 
     /// The statement whose rows it wants next, where the driver has `Bundling::FollowUps`. From then on `reset` is about
     /// that one. The writes of one chain take effect together, or not at all.
-    fn follow_up(&mut self) -> Result<Option<(Statement, Option<Box<CountedInsert>>)>> {
+    fn follow_up(&mut self) -> Result<Option<Statement>> {
         Ok(None)
     }
 }

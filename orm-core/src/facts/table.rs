@@ -16,6 +16,10 @@ pub(crate) struct TableFacts {
     pub(crate) exists: bool,
     /// A write may change any of its columns, and other tables.
     pub(crate) has_triggers: bool,
+    /// A trigger may give a new row its id, or draw other ids between those of one insert.
+    pub(crate) triggers_may_set_ids: bool,
+    /// A check or a default calls a function of the user's, which may read other tables.
+    pub(crate) calls_functions: bool,
     pub(crate) has_row_security: bool,
     /// The SQL that draws an id, where an insert cannot return the one that it drew.
     pub(crate) next_id: Option<String>,
@@ -96,6 +100,8 @@ impl TableFacts {
         Self {
             exists: conduct.is_some(),
             has_triggers: conduct.is_some_and(|it| it.has_triggers),
+            triggers_may_set_ids: conduct.is_some_and(|it| it.triggers_may_set_ids),
+            calls_functions: conduct.is_some_and(|it| it.calls_functions),
             has_row_security: conduct.is_some_and(|it| it.has_row_security),
             next_id: counter
                 .filter(|_| conduct.is_some_and(|it| it.routes_inserts))

@@ -14,12 +14,14 @@
 mod compare;
 mod maintained;
 mod plan;
+mod removal;
+mod row_builder;
 mod store;
 mod verbs;
 mod walk;
 mod write;
 
-pub(crate) use verbs::{BulkWrite, LinkWrite, Returned, field_columns, whole_values};
+pub(crate) use verbs::{BulkWrite, LinkChange, LinkWrite, Returned, field_columns, whole_values};
 pub use verbs::{Fields, Root, Saveable, Tracked, Upsert};
 
 use typed_index_collections::TiSlice;

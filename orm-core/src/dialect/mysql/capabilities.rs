@@ -53,6 +53,7 @@ pub(super) fn at(version: Version) -> Capabilities {
 
         generated_ids: GeneratedIds::Consecutive,
         tells_first_id: true,
+        inserts_in_steps: false,
         updates_return: false,
         has_conflict_target: false,
         hides_written_table: true,

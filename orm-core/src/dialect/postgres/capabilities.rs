@@ -51,6 +51,7 @@ pub(super) fn at(version: Version) -> Capabilities {
 
         generated_ids: GeneratedIds::Returning,
         tells_first_id: false,
+        inserts_in_steps: false,
         updates_return: true,
         has_conflict_target: true,
         hides_written_table: false,

@@ -50,6 +50,7 @@ pub(super) const CAPABILITIES: Capabilities = Capabilities {
 
     generated_ids: GeneratedIds::Returning,
     tells_first_id: false,
+    inserts_in_steps: true,
     updates_return: true,
     has_conflict_target: true,
     hides_written_table: false,

@@ -1,60 +1,73 @@
-//! Inserts many rows without RETURNING, which more than doubles the time, and without preparing a huge statement.
+//! Runs a [`CountedInsert`]: many new rows without RETURNING, which more than doubles the time of an insert.
+//!
+//! If a step inserts 3 rows and the last row id is then 12, its rows have the ids 10, 11 and 12.
 
 use rusqlite::Connection;
 
 use super::errors::translate;
 use super::{BEGIN, values};
 use crate::driver::job::Job;
-use crate::driver::{CountedInsert, Done, Row};
-use crate::error::Result;
+use crate::driver::{CountedInsert, Done, Row, Statement};
+use crate::error::{Result, error};
 use crate::value::{Plain, Value};
 
-/// Longer statements are no faster.
-const ROWS_PER_STEP: usize = 128;
-
-/// Does what the job's SQL would do, or gives `None` if that has to run as it is.
-pub(super) fn insert(database: &Connection, job: &mut Job) -> Result<Option<Done>> {
-    let Some(insert) = &job.insert else { return Ok(None) };
-    if job.statement.params.is_empty() || !has_consecutive_ids(database, insert).map_err(translate)? {
-        return Ok(None);
-    }
-    let (sql, params) = (&job.statement.sql[..insert.values_end], &job.statement.params);
-    let ids = all_or_nothing(database, || in_steps(database, sql, params, insert.rows))?;
+/// Runs all steps of the job's insert, and gives the id of each new row to its sink.
+pub(super) fn insert(database: &Connection, job: &mut Job) -> Result<Done> {
+    let Some(insert) = &job.statement.counted else { return Err(error!(Internal, "the insert has no ids to count")) };
+    let mut ids = Vec::new();
+    all_or_nothing(database, || {
+        // The plan rests on facts that may be a minute old, and another program may have added a trigger since.
+        let can_count = has_consecutive_ids(database, insert).map_err(translate)?;
+        for step in std::iter::once(&job.statement).chain(&insert.further_steps) {
+            if can_count {
+                count_ids(database, step, &mut ids)?;
+            } else {
+                return_ids(database, step, &insert.quoted_column, &mut ids)?;
+            }
+        }
+        Ok(())
+    })?;
     if let Some(sink) = &mut job.sink {
-        ids.iter().try_for_each(|&id| sink.row(&Id(id)))?;
+        for &id in &ids {
+            sink.row(&Id(id))?;
+        }
     }
-    Ok(Some(Done { rows: ids.len() as u64, ids: None }))
+    Ok(Done { rows: ids.len() as u64, ids: None })
 }
 
 /// AUTOINCREMENT makes the column the row id and rules out random ids. A trigger could draw ids in between.
-fn has_consecutive_ids(
-    database: &Connection,
-    CountedInsert { table, column, .. }: &CountedInsert,
-) -> rusqlite::Result<bool> {
+fn has_consecutive_ids(database: &Connection, insert: &CountedInsert) -> rusqlite::Result<bool> {
     // This comes first, because it also reloads a schema that another connection has changed.
     let triggers = "SELECT 1 FROM sqlite_schema WHERE type = 'trigger' AND tbl_name = ?1 COLLATE NOCASE \
                     UNION ALL SELECT 1 FROM sqlite_temp_schema WHERE type = 'trigger'";
-    let has_triggers = database.prepare_cached(triggers)?.exists([table])?;
-    let metadata = database.column_metadata(None, table.as_str(), column.as_str());
+    let has_triggers = database.prepare_cached(triggers)?.exists([&insert.table])?;
+    let metadata = database.column_metadata(None, insert.table.as_str(), insert.column.as_str());
     Ok(!has_triggers && metadata.is_ok_and(|(.., is_autoincrement)| is_autoincrement))
 }
 
-fn in_steps(database: &Connection, sql: &str, params: &[Value], rows: usize) -> Result<Vec<i64>> {
-    let (width, mut ids) = (params.len() / rows, Vec::with_capacity(rows));
-    // Each row is `, (?, ?)` but for the first, so the SQL for fewer rows is the start of that for all.
-    let row_length = width * ", ?".len() + "()".len();
-    for params in params.chunks(width * ROWS_PER_STEP) {
-        let left_out = rows - params.len() / width;
-        let mut statement = database.prepare_cached(&sql[..sql.len() - left_out * row_length]).map_err(translate)?;
-        values::bind(&mut statement, params)?;
-        let inserted = statement.raw_execute().map_err(translate)?;
-        let last = database.last_insert_rowid();
-        ids.extend((0..i64::try_from(inserted).unwrap_or_default()).rev().map(|back| last - back));
-    }
-    Ok(ids)
+fn count_ids(database: &Connection, step: &Statement, ids: &mut Vec<i64>) -> Result<()> {
+    let mut statement = database.prepare_cached(&step.sql).map_err(translate)?;
+    values::bind(&mut statement, &step.params)?;
+    let inserted = statement.raw_execute().map_err(translate)?;
+    let first = ids.len();
+    ids.extend((i64::MIN..=database.last_insert_rowid()).rev().take(inserted));
+    ids[first..].reverse();
+    Ok(())
 }
 
-/// Inside a transaction there is nothing to do: after an error, that can only roll back.
+fn return_ids(database: &Connection, step: &Statement, quoted_column: &str, ids: &mut Vec<i64>) -> Result<()> {
+    let mut statement =
+        database.prepare_cached(&format!("{} RETURNING {quoted_column}", step.sql)).map_err(translate)?;
+    values::bind(&mut statement, &step.params)?;
+    let mut rows = statement.raw_query();
+    while let Some(row) = rows.next().map_err(translate)? {
+        ids.push(row.get(0).map_err(translate)?);
+    }
+    Ok(())
+}
+
+/// Runs several statements in a transaction. Inside one there is nothing to do, because after an error that transaction
+/// can only roll back.
 pub(super) fn all_or_nothing<T>(database: &Connection, work: impl FnOnce() -> Result<T>) -> Result<T> {
     if !database.is_autocommit() {
         return work();
@@ -66,7 +79,7 @@ pub(super) fn all_or_nothing<T>(database: &Connection, work: impl FnOnce() -> Re
     result
 }
 
-/// What RETURNING would have sent.
+/// The row that RETURNING would have sent for one id.
 struct Id(i64);
 
 impl Row for Id {

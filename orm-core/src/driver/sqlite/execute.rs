@@ -16,19 +16,18 @@ pub(super) fn chain(database: &Connection, job: &mut Job) -> Result<Done> {
     loop {
         let started = Instant::now();
         let done = execute(database, job)?;
-        let Some((statement, insert)) = job.sink.as_mut().map_or(Ok(None), |sink| sink.follow_up())? else {
+        let Some(statement) = job.sink.as_mut().map_or(Ok(None), |sink| sink.follow_up())? else {
             return Ok(done);
         };
         let ended = std::mem::replace(&mut job.statement, statement);
         job.earlier.push((ended.sql, started.elapsed(), done.rows));
-        job.insert = insert;
     }
 }
 
 pub(super) fn execute(database: &Connection, job: &mut Job) -> Result<Done> {
     let sql = &*Arc::clone(&job.statement.sql);
-    if let Some(done) = counted::insert(database, job)? {
-        Ok(done)
+    if job.statement.counted.is_some() {
+        counted::insert(database, job)
     } else if job.is_worth_caching() {
         step(database, &mut *database.prepare_cached(sql).map_err(translate)?, job)
     } else {

@@ -10,7 +10,7 @@ use smallvec::SmallVec;
 
 use crate::metadata::{ColumnId, PerColumn, RelationId};
 use crate::metadata::{EntityMeta, TableId};
-use crate::persist::store::Echo;
+use crate::persist::store::ReadBack;
 use crate::persist::walk::NodeId;
 use crate::value::{KeyValues, Value};
 
@@ -77,7 +77,7 @@ pub(crate) struct SavedRow {
     /// Whether a struct for it may declare all members of a list.
     pub(crate) assigns_list: bool,
     /// What the database has made of it.
-    pub(crate) echo: Echo,
+    pub(crate) echo: ReadBack,
     /// Whether it is an orphan that the save deletes.
     pub(crate) is_deleted: bool,
 }
@@ -156,7 +156,7 @@ impl RowSet {
             was_loaded: false,
             claimed: SmallVec::new(),
             assigns_list: false,
-            echo: Echo::new(),
+            echo: ReadBack::new(),
             is_deleted: false,
         });
         self.list.len() - 1

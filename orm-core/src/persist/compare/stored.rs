@@ -2,7 +2,6 @@
 //!
 //! A row that may be written is locked by the read that it is compared with, so that the write meets what was read.
 
-use crate::metadata::PerColumn;
 use crate::statement::RowAccess;
 use foldhash::{HashMap, HashSet};
 
@@ -12,8 +11,7 @@ use super::lists::EditedList;
 use super::rows::{Presence, RowId, known};
 use crate::error::Result;
 use crate::metadata::{RelationMeta, TableId};
-use crate::persist::pick;
-use crate::persist::store::{Lookup, Purpose, Store};
+use crate::persist::store::{Lookup, Purpose, Store, StoredLink, StoredRow, read_links};
 use crate::persist::walk::NodeId;
 use crate::statement::ExprNode;
 use crate::value::{KeyValues, Value};
@@ -48,12 +46,14 @@ impl<'a> Draft<'a> {
             let lookup =
                 Lookup { bars_children, ..Lookup::new(table, &self.model.entities[table].key, &keys, purpose) };
             if has_text(&keys) {
-                for (place, values) in store.read_whole_matched(lookup, false).await? {
-                    self.rows.note_stored_key(keyed[place], pick(&values, lookup.by));
-                    self.file(table, values);
+                for (place, values) in lookup.matched(store).await? {
+                    self.rows.note_stored_key(keyed[place], values.key(lookup.by)?);
+                    self.file(table, values)?;
                 }
             } else {
-                store.read_whole(lookup).await?.into_iter().for_each(|values| _ = self.file(table, values));
+                for values in lookup.rows(store).await? {
+                    self.file(table, values)?;
+                }
             }
             if self.rows.has_new_spellings {
                 return Ok(());
@@ -66,18 +66,18 @@ impl<'a> Draft<'a> {
                     absent.extend(known(&row.key).filter(|_| purpose == Purpose::Save));
                 }
             }
-            store.presume_absent(table, absent);
+            store.retry.presume_absent(table, absent);
         }
         Ok(())
     }
 
-    fn file(&mut self, entity: TableId, values: PerColumn<Value>) -> RowId {
-        let id = self.rows.with_key(entity, pick(&values, &self.model.entities[entity].key));
+    fn file(&mut self, entity: TableId, values: StoredRow) -> Result<RowId> {
+        let id = self.rows.with_key(entity, values.key(&self.model.entities[entity].key)?);
         let row = &mut self.rows[id];
         if !row.is_looked_up() {
-            (row.presence, row.stored) = (Presence::Read, values.into_iter().map(Some).collect());
+            (row.presence, row.stored) = (Presence::Read, values.into_cells());
         }
-        id
+        Ok(id)
     }
 
     /// Reads what the edited lists are compared with, and the rows that are only referred to but may not exist.
@@ -109,8 +109,8 @@ impl<'a> Draft<'a> {
             let lists_of = |owner: &KeyValues| by_owner.get(owner).into_iter().flatten().copied();
 
             if let Some(junction) = &relation.junction {
-                for (owner, target, visible) in
-                    store.read_links(relation, junction, &whole, (Purpose::Delete, RowAccess::Scoped)).await?
+                for StoredLink { owner, target, is_visible: visible } in
+                    read_links(store, relation, junction, &whole, Purpose::Delete, RowAccess::Scoped).await?
                 {
                     for index in lists_of(&owner).filter(|&index| lists[index].is_whole) {
                         linked.targets.entry(index).or_default().push((target.clone(), visible));
@@ -128,17 +128,16 @@ impl<'a> Draft<'a> {
             let access = if relation.kind.is_many() { RowAccess::Scoped } else { RowAccess::Unscoped };
             let members =
                 Lookup { conditions, access, ..Lookup::new(table, &relation.remote, &whole, Purpose::Update) };
-            let found = store.read_whole_matched(members, false).await?;
+            let found = members.matched(store).await?;
             let mut found: Vec<_> = found.into_iter().map(|(owner, values)| (whole[owner].clone(), values)).collect();
             let by = &self.model.entities[table].key;
-            let taken_out =
-                store.read_whole(Lookup { conditions, ..Lookup::new(table, by, &keys, Purpose::Update) }).await?;
-            let taken_out = taken_out.into_iter().map(|values| (pick(&values, &relation.remote), values));
+            let taken_out = Lookup { conditions, ..Lookup::new(table, by, &keys, Purpose::Update) }.rows(store).await?;
+            let taken_out = taken_out.into_iter().filter_map(|values| Some((values.link(&relation.remote)?, values)));
             let (plain, doubtful): (Vec<_>, Vec<_>) = taken_out
                 .partition(|(owner, _)| by_owner.contains_key(owner) || !has_text(std::slice::from_ref(owner)));
             found.extend(plain);
             // Either they have moved to another owner, or they spell this one's key in another way.
-            let doubtful: Vec<_> = doubtful.iter().map(|(_, values)| pick(values, by)).collect();
+            let doubtful: Vec<_> = doubtful.iter().map(|(_, values)| values.key(by)).collect::<Result<_>>()?;
             for doubtful in doubtful.chunks(store.dialect.max_keys(by.len())) {
                 let (owners, among) = (
                     Vec::from_iter(by_owner.keys().cloned()),
@@ -147,15 +146,11 @@ impl<'a> Draft<'a> {
                 let lookup =
                     Lookup { conditions: &among, ..Lookup::new(table, &relation.remote, &owners, Purpose::Update) };
                 found.extend(
-                    store
-                        .read_whole_matched(lookup, false)
-                        .await?
-                        .into_iter()
-                        .map(|(owner, values)| (owners[owner].clone(), values)),
+                    lookup.matched(store).await?.into_iter().map(|(owner, values)| (owners[owner].clone(), values)),
                 );
             }
             for (owner, values) in found {
-                let child = self.file(table, values);
+                let child = self.file(table, values)?;
                 for index in
                     lists_of(&owner).filter(|&index| lists[index].is_whole || removed.contains(&(index, child)))
                 {

@@ -1,135 +1,171 @@
 //! Updates and deletes rows by their keys, in as few statements as the database's limits allow.
 
-use super::{Matched, Store};
+use super::tenant_links::check_updated_links;
+use super::{ReadBacks, RowChange, Store, send_matching};
 use crate::error::{Error, ErrorKind, Result, error};
-use crate::metadata::ColumnId;
-use crate::metadata::{EntityMeta, TableId};
-use crate::statement::{Delete, ExprNode, RowUpdate, Update, Visibility, key_order};
+use crate::keys::key_order;
+use crate::metadata::{ColumnId, EntityMeta, TableId};
+use crate::statement::RowAccess;
+use crate::statement::{Delete, ExprNode, RowUpdate, Update, Visibility};
 use crate::value::{KeyValues, Value};
 
-/// How an update treats the version of its rows.
-#[derive(Clone, Copy, PartialEq, Eq)]
+/// How an update treats the `version` of its rows, if the entity has one.
+#[derive(Debug, Clone, Copy, PartialEq, Eq)]
 pub(crate) enum Versioning {
+    /// The version stays, because the update is only a step of another change.
     Keep,
+    /// The version goes up by one.
     Advance,
-    /// Each row's `matches` end with the version that it must have.
+    /// The version goes up by one, and must have been the value that ends the row's `matches`.
     Check,
 }
 
-impl Store<'_> {
-    /// Updates rows, all of which must be there.
-    pub(crate) async fn update(
-        &mut self,
-        entity: &EntityMeta,
-        mut rows: Vec<RowUpdate>,
-        versioning: Versioning,
-    ) -> Result<()> {
-        let version = entity.version.filter(|_| versioning != Versioning::Keep);
-        let checked = version.filter(|_| versioning == Versioning::Check);
-        let matched: Vec<ColumnId> = entity.key.iter().copied().chain(checked).collect();
-        self.check_updated_links(entity, &rows).await?;
-        self.will_move(entity, &rows).await?;
-        if rows.len() > 1 {
-            // Concurrent writers of the same rows then lock them in one order.
-            rows.sort_unstable_by(|a, b| key_order(&a.matches, &b.matches));
-            self.begin().await?;
-        }
-        let is_respelled = self.dialect.capabilities.keeps_times_as_text
-            || entity.key.iter().any(|&column| self.facts[entity.id].columns[column].respells());
-        let mut rows = rows.into_iter();
-        while rows.len() > 0 {
-            let count = self.dialect.update_batch(rows.as_slice().iter().map(|row| row.cost(is_respelled)));
-            let batch = rows.by_ref().take(count).collect();
-            let mut update = Update::of_rows(self.model, entity.id, &entity.key, &matched, batch);
-            version.into_iter().for_each(|column| update.advance(self.model, column));
-            if self.send_update(update).await? < count as u64 {
-                let error = if checked.is_some() { conflict(entity) } else { gone(entity) };
-                return Err(error.with_table(&self.model.tables[entity.id].name));
-            }
-        }
-        Ok(())
+/// Updates rows, all of which must be there.
+pub(crate) async fn update_rows(
+    store: &mut Store<'_>,
+    entity: &EntityMeta,
+    mut rows: Vec<RowUpdate>,
+    versioning: Versioning,
+    read_backs: &mut ReadBacks,
+) -> Result<()> {
+    prepare_update(store, entity, &rows).await?;
+    if rows.len() > 1 {
+        // Concurrent writers of the same rows then lock them in one order.
+        rows.sort_unstable_by(|a, b| key_order(&a.matches, &b.matches));
+        // Even one statement needs a transaction, since it is undone if it finds too few rows.
+        store.transaction.begin().await?;
     }
+    let checks_version = versioning == Versioning::Check && entity.version.is_some();
+    let mut matched = entity.key.clone();
+    if checks_version {
+        matched.extend(entity.version);
+    }
+    // A key that is compared with several spellings of itself takes more parameters.
+    let is_respelled = store.dialect.capabilities.keeps_times_as_text
+        || entity.key.iter().any(|&column| store.facts[entity.id].columns[column].respells());
 
-    /// Gives the number of rows that it matched.
-    async fn send_update(&mut self, update: Update) -> Result<u64> {
-        let (table, returning) = (update.table, self.to_return(update.table, true));
-        let statement = update.render_returning(&self.unscoped(), &ExprNode::columns(self.model, table, &returning))?;
-        let Matched { count, rows } = self.send_matching(table, statement, !returning.is_empty()).await?;
-        rows.into_iter().for_each(|row| self.note_returned(table, row));
-        Ok(count)
-    }
-
-    /// Updates a row that was read without a lock, provided that the columns in `expected` still have those values.
-    /// Otherwise the save runs again, with locks.
-    pub(crate) async fn update_if_unchanged(
-        &mut self,
-        entity: &EntityMeta,
-        row: RowUpdate,
-        expected: Vec<(ColumnId, Value)>,
-    ) -> Result<()> {
-        self.check_updated_links(entity, std::slice::from_ref(&row)).await?;
-        self.will_move(entity, std::slice::from_ref(&row)).await?;
-        let bytes = row.cost(false).1 + expected.iter().map(|(_, value)| value.size()).sum::<usize>();
-        let mut update = Update::of_rows(self.model, entity.id, &entity.key, &entity.key, vec![row]);
-        let is_unchanged = |(column, value)| ExprNode::column(self.model, entity.id, column).identical_to(value);
-        update.filters.extend(expected.into_iter().map(is_unchanged));
-        if bytes <= self.dialect.capabilities.max_bytes / 2 {
-            match self.send_update(update).await {
-                Ok(rows) if rows > 0 => return Ok(()),
-                // A column of a type that we do not know may refuse the comparison.
-                Err(error)
-                    if !matches!(
-                        error.kind(),
-                        ErrorKind::InvalidQuery | ErrorKind::InvalidValue | ErrorKind::Schema
-                    ) =>
-                {
-                    return Err(error);
-                }
-                _ => {}
-            }
+    let mut rows = rows.into_iter();
+    while rows.len() > 0 {
+        let count = store.dialect.update_batch(rows.as_slice().iter().map(|row| row.cost(is_respelled)));
+        let batch = rows.by_ref().take(count).collect();
+        let mut update = Update::of_rows(store.model, entity.id, &entity.key, &matched, batch);
+        if let Some(version) = entity.version
+            && versioning != Versioning::Keep
+        {
+            update.advance(store.model, version);
         }
-        self.attempt.was_overtaken = true;
-        Err(conflict(entity))
-    }
-
-    /// Writes rows as they are, where that is what tells other transactions that their lists have changed.
-    pub(crate) async fn rewrite(&mut self, entity: &EntityMeta, keys: &[KeyValues]) -> Result<()> {
-        let columns = &self.model.tables[entity.id].columns;
-        // An identity column may refuse any assignment.
-        let column =
-            entity.key.iter().copied().chain(columns.keys()).find(|&column| {
-                columns[column].generated.is_none() && !self.facts[entity.id].columns[column].is_read_only
-            });
-        let Some(column) = column.or(entity.key.first().copied()) else { return Ok(()) };
-        for keys in keys.chunks(self.dialect.max_keys(entity.key.len())) {
-            let update = Update {
-                table: entity.id,
-                assignments: vec![(column, ExprNode::column(self.model, entity.id, column))],
-                filters: vec![ExprNode::is_among(ExprNode::columns(self.model, entity.id, &entity.key), keys)],
-                visibility: Visibility::WithDeleted,
-            };
-            self.session.execute(update.render(&self.unscoped())?).await?;
+        if send_update(store, update, read_backs).await? < count as u64 {
+            let error = if checks_version { conflict(entity) } else { gone(entity) };
+            return Err(error.with_table(&store.model.tables[entity.id].name));
         }
-        Ok(())
     }
-
-    pub(crate) async fn delete(&mut self, table: TableId, by: &[ColumnId], keys: &[KeyValues]) -> Result<()> {
-        let batch = self.dialect.max_keys(by.len());
-        if keys.len() > batch {
-            self.begin().await?;
-        }
-        for keys in keys.chunks(batch) {
-            let filters = vec![ExprNode::is_among(ExprNode::columns(self.model, table, by), keys)];
-            self.execute(table, Delete { table, filters }.render(&self.unscoped(), &[])?).await?;
-        }
-        Ok(())
-    }
+    Ok(())
 }
 
+/// Updates a row that was read without a lock, provided that the columns in `expected` still have those values.
+/// Otherwise it fails, and the retry policy has the save run again with locks.
+pub(crate) async fn update_if_unchanged(
+    store: &mut Store<'_>,
+    entity: &EntityMeta,
+    row: RowUpdate,
+    expected: Vec<(ColumnId, Value)>,
+    read_backs: &mut ReadBacks,
+) -> Result<()> {
+    prepare_update(store, entity, std::slice::from_ref(&row)).await?;
+    let (_, row_bytes) = row.cost(false);
+    let expected_bytes: usize = expected.iter().map(|(_, value)| value.size()).sum();
+    // The expected values can make the statement too large, which an update under a lock is not.
+    if row_bytes + expected_bytes <= store.dialect.capabilities.max_bytes / 2 {
+        let mut update = Update::of_rows(store.model, entity.id, &entity.key, &entity.key, vec![row]);
+        for (column, value) in expected {
+            update.filters.push(ExprNode::column(store.model, entity.id, column).identical_to(value));
+        }
+        match send_update(store, update, read_backs).await {
+            Ok(0) => {}
+            Ok(_) => return Ok(()),
+            // A column of a type that the ORM does not know may refuse the comparison.
+            Err(error)
+                if matches!(error.kind(), ErrorKind::InvalidQuery | ErrorKind::InvalidValue | ErrorKind::Schema) => {}
+            Err(error) => return Err(error),
+        }
+    }
+    store.retry.note_overtaken();
+    Err(conflict(entity))
+}
+
+/// Checks the tenants of the new links, and notes the rows that get a new parent in a tree.
+async fn prepare_update(store: &mut Store<'_>, entity: &EntityMeta, rows: &[RowUpdate]) -> Result<()> {
+    check_updated_links(store, entity, rows).await?;
+    if store.moved.note_updated(entity, rows) {
+        // The check for cycles follows the update. It locks rows, and may undo the update.
+        store.transaction.begin_to_read_and_write().await?;
+    }
+    Ok(())
+}
+
+/// Sends an update by keys, and gives the number of rows that it matched.
+async fn send_update(store: &mut Store<'_>, update: Update, read_backs: &mut ReadBacks) -> Result<u64> {
+    let table = update.table;
+    let returning = ExprNode::columns(store.model, table, read_backs.to_return(store, table, RowChange::Update));
+    let statement = update.render_returning(&store.manager.with_access(RowAccess::Unscoped), &returning)?;
+    let matched = send_matching(store, table, statement, &returning).await?;
+    for row in matched.rows {
+        read_backs.note_returned(store.model, table, row);
+    }
+    Ok(matched.count)
+}
+
+/// Writes rows as they are, where that is what tells other transactions that their lists have changed. See
+/// `Capabilities::locks_leave_no_trace`.
+pub(crate) async fn rewrite_rows(store: &mut Store<'_>, entity: &EntityMeta, keys: &[KeyValues]) -> Result<()> {
+    let table = &store.model.tables[entity.id];
+    // An identity column may refuse any assignment, so it is the last choice.
+    let takes_assignments = |&column: &ColumnId| {
+        table.columns[column].generated.is_none() && !store.facts[entity.id].columns[column].is_read_only
+    };
+    let column = entity.key.iter().copied().chain(table.columns.keys()).find(takes_assignments);
+    let Some(column) = column.or(entity.key.first().copied()) else {
+        return Err(error!(Internal, "table \"{}\" has no column to rewrite", table.name));
+    };
+    for keys in keys.chunks(store.dialect.max_keys(entity.key.len())) {
+        let update = Update {
+            table: entity.id,
+            assignments: vec![(column, ExprNode::column(store.model, entity.id, column))],
+            filters: vec![ExprNode::is_among(ExprNode::columns(store.model, entity.id, &entity.key), keys)],
+            visibility: Visibility::WithDeleted,
+        };
+        let statement = update.render(&store.manager.with_access(RowAccess::Unscoped))?;
+        // No value changes, so cached queries stay right.
+        store.transaction.session().execute(statement).await?;
+    }
+    Ok(())
+}
+
+/// Deletes the rows whose `by` columns have one of the keys. A key without a row is no error.
+pub(crate) async fn delete_rows(
+    store: &mut Store<'_>,
+    table: TableId,
+    by: &[ColumnId],
+    keys: &[KeyValues],
+) -> Result<()> {
+    let keys_per_statement = store.dialect.max_keys(by.len());
+    if keys.len() > keys_per_statement {
+        store.transaction.begin().await?;
+    }
+    for keys in keys.chunks(keys_per_statement) {
+        let filters = vec![ExprNode::is_among(ExprNode::columns(store.model, table, by), keys)];
+        let statement = Delete { table, filters }.render(&store.manager.with_access(RowAccess::Unscoped), &[])?;
+        store.transaction.execute(table, statement).await?;
+    }
+    Ok(())
+}
+
+/// The error for a struct that is older than its row.
 pub(crate) fn conflict(entity: &EntityMeta) -> Error {
     error!(Conflict, "a {} has been changed or deleted since it was read; read it again", entity.def.name)
 }
 
+/// The error for an edit of a struct whose row has been deleted.
 pub(crate) fn gone(entity: &EntityMeta) -> Error {
     error!(NotFound, "a {} that is being saved has no row any more", entity.def.name)
 }

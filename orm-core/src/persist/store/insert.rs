@@ -1,251 +1,354 @@
 //! Inserts rows in batches, and finds out what the database generated for them.
-
-use foldhash::HashMap;
+//!
+//! Take three new users without ids. With [`IdSource::Returning`] they are one `INSERT .. RETURNING id`, and the three
+//! ids go to the rows in order. With [`IdSource::Consecutive`] the INSERT returns nothing, MySQL reports the id 7 and the
+//! step 1, and the rows get 7, 8 and 9.
 
 use super::cycles::has_parent;
-use super::grid::{Grid, NewRows};
-use super::lookup::{Lookup, Purpose};
-use super::transaction::Store;
-use crate::dialect::{GeneratedIds, OnConflict};
-use crate::driver::Statement;
-use crate::driver::{Row, RowSink};
-use crate::error::{Result, error};
-use crate::metadata::{ColumnId, PerColumn};
-use crate::metadata::{ColumnMeta, EntityMeta, Generated, TableId, TableMeta};
-use crate::persist::pick;
-use crate::statement::{Insert, advance_counter, key_order};
+use super::grid::{Grid, NewRows, RowGroup, given_key};
+use super::id_source::counter_of;
+use super::tenant_links::check_new_links;
+use super::{IdSource, Lookup, Purpose, ReadBacks, RowChange, Store, delete_rows};
+use crate::dialect::{Capabilities, GeneratedIds, OnConflict};
+use crate::driver::{CountedInsert, Row, RowSink, Statement};
+use crate::error::{Error, Result, error};
+use crate::manager::EntityManager;
+use crate::metadata::{ColumnId, ColumnMeta, EntityMeta, Generated, PerColumn, TableId, TableMeta};
+use crate::statement::{Insert, advance_counter};
 use crate::value::{KeyValues, Plain, Value};
 
-/// Whether a value of this column is needed after its row is inserted: by other rows, or to go back into a struct.
+/// Longer statements are no faster on SQLite, and one of this length comes again, so it stays prepared.
+const ROWS_PER_STEP: usize = 128;
+
+/// Tells for each column whether its value is needed after the insert: by other rows, or to go back into a struct.
 pub(crate) fn needed_later(entity: &EntityMeta, table: &TableMeta) -> PerColumn<bool> {
     let mut needed: PerColumn<bool> = table.columns.iter().map(ColumnMeta::is_maintained).collect();
     let joined = entity.relations.iter().flat_map(|relation| &relation.local);
     let unique = table.indexes.iter().filter(|index| index.unique).flat_map(|index| &index.columns);
-    entity
-        .key
-        .iter()
-        .chain(joined)
-        .chain(unique)
-        .chain(&table.tenancy.column)
-        .for_each(|&column| needed[column] = true);
+    for &column in entity.key.iter().chain(joined).chain(unique).chain(&table.tenancy.column) {
+        needed[column] = true;
+    }
     needed
 }
 
-impl Store<'_> {
-    /// Inserts rows and fills in what was generated. Afterwards they hold just the values that are `needed_later`.
-    pub(crate) async fn insert(&mut self, entity: &EntityMeta, grid: &mut Grid) -> Result<()> {
-        let table = &self.model.tables[entity.id];
-        if let Some(next_id) = &self.facts[entity.id].next_id {
-            Box::pin(self.draw_ids(entity, next_id, grid)).await?;
-        }
-        let (groups, kept) = (grid.groups(table), needed_later(entity, table));
-        let has_defaults = table.columns.iter().any(|column| column.generated == Some(Generated::Default));
-        // A counter can outrun a field that is narrower than its column, and that row must not stay.
-        let reach = if self.dialect.capabilities.has_one_integer_width { i64::MAX } else { i32::MAX.into() };
-        let may_run_out = groups.iter().any(|(given, _)| {
-            let counted = table.primary_key.iter().filter(|column| !given.contains(column));
-            counted
-                .map(|&column| &table.columns[column])
-                .any(|key| key.generated == Some(Generated::Increment) && !key.ty.holds(reach))
-        });
-        let may_close_cycle =
-            entity.trees().any(|tree| grid.rows().any(|row| has_parent(tree, |column| row[column].as_ref())));
-        if groups.len() > 1 || has_defaults || may_run_out || may_close_cycle {
-            self.begin().await?;
-        }
-        for (columns, rows) in groups {
-            let missing: Vec<ColumnId> = table
-                .columns
-                .keys()
-                .filter(|column| !columns.contains(column) && !self.facts[entity.id].columns[*column].is_read_only)
-                .collect();
-            let (key, rest): (Vec<ColumnId>, Vec<ColumnId>) =
-                missing.iter().partition(|column| entity.key.contains(column));
-            let generated = self.insert_batches(entity.id, grid.take(columns, &rows, &kept), None).await?;
-            let admitted = fill_in_keys(table, grid, (&rows, &key), &generated);
-            if let Err(error) = admitted {
-                return Box::pin(self.take_back(entity, generated)).await.and(Err(error));
-            }
-            if !rest.is_empty() {
-                self.read_defaults(entity, grid, &rows, &rest).await?;
-            }
-        }
-        if may_close_cycle { self.check_new_nodes(entity, grid) } else { Ok(()) }
+/// Inserts rows, and fills in what the database has generated. To save copies, the values move into the statements:
+/// afterwards the grid holds only those that are [`needed_later`].
+pub(crate) async fn insert_rows(
+    store: &mut Store<'_>,
+    entity: &EntityMeta,
+    ids: IdSource,
+    grid: &mut Grid,
+    read_backs: &mut ReadBacks,
+) -> Result<()> {
+    let table = &store.model.tables[entity.id];
+    if ids == IdSource::DrawnFirst {
+        Box::pin(draw_ids(store, entity, grid)).await?;
+    }
+    let groups = grid.groups(table);
+    let has_parents = entity.trees().any(|tree| grid.rows().any(|row| has_parent(tree, |column| row[column].as_ref())));
+    if groups.len() > 1 || has_parents || groups.iter().any(|group| may_be_refused_afterwards(store, entity, group)) {
+        store.transaction.begin().await?;
     }
 
-    /// Gives ids to the rows that have none, for a table whose inserts cannot return them.
-    async fn draw_ids(&self, entity: &EntityMeta, next_id: &str, grid: &mut Grid) -> Result<()> {
-        let rows: Vec<_> =
-            grid.rows().enumerate().filter(|(_, row)| row[entity.key[0]].is_none()).map(|(index, _)| index).collect();
-        let count = Value::Int(i64::try_from(rows.len()).unwrap_or_default());
-        let ids = self.session.rows(Statement::write(self.dialect.draw_defaults(next_id), vec![count])).await?;
-        fill_in_keys(&self.model.tables[entity.id], grid, (&rows, &entity.key), &ids.concat())
-    }
-
-    /// Undoes an insert whose ids do not fit their field, although the field's type gave no reason to expect that.
-    async fn take_back(&mut self, entity: &EntityMeta, ids: Vec<Value>) -> Result<()> {
-        if self.session.in_transaction() {
-            return self.begin().await;
+    let needed = needed_later(entity, table);
+    for group in groups {
+        let key: Vec<ColumnId> =
+            table.primary_key.iter().copied().filter(|part| !group.columns.contains(part)).collect();
+        let read_back = read_backs.to_return(store, entity.id, RowChange::Insert);
+        let reply = Reply::choose(&store.dialect.capabilities, table, ids, &key, read_back, group.rows.len())?;
+        let batches = Batches {
+            table: entity.id,
+            generated_key: &key,
+            reply,
+            is_one_by_one: ids == IdSource::OneByOne && !key.is_empty(),
+            on_conflict: None,
+        };
+        let generated = batches.send(store, grid.take(&group, |column| needed[column]), read_backs).await?;
+        if let Err(error) = fill_in_keys(table, grid, &group.rows, &key, &generated) {
+            Box::pin(take_back(store, entity, generated)).await?;
+            return Err(error);
         }
-        self.delete(entity.id, &entity.key, &ids.into_iter().map(|id| [id].into()).collect::<Vec<_>>()).await
+        read_defaults(store, entity, grid, &group).await?;
     }
+    if has_parents {
+        let equality_of =
+            |columns: &[ColumnId]| store.facts.key_equality(entity.id, columns, store.manager.shortcuts());
+        store.moved.note_inserted(store.model, entity, grid, equality_of)?;
+    }
+    Ok(())
+}
 
-    async fn read_defaults(
-        &mut self,
-        entity: &EntityMeta,
-        grid: &mut Grid,
-        rows: &[usize],
-        columns: &[ColumnId],
-    ) -> Result<()> {
-        let key =
-            |&row: &usize| entity.key.iter().map(|&column| grid.row(row)[column].clone().unwrap_or_default()).collect();
-        let keys: Vec<_> = rows.iter().map(key).collect();
-        let lookup = Lookup::new(entity.id, &entity.key, &keys, Purpose::Glance);
-        let stored = self.read(lookup, &[&entity.key, columns].concat()).await?;
-        let stored: HashMap<_, _> = stored.iter().map(|row| (pick(row, &entity.key), row)).collect();
-        for (&row, stored) in rows.iter().zip(&keys).filter_map(|(row, key)| Some((row, stored.get(key)?))) {
-            for &column in columns {
-                self.model.tables[entity.id].admit_generated(column, &stored[column])?;
-                grid.row(row)[column] = Some(stored[column].clone());
+/// Inserts rows, except that a row which collides with a stored one is treated as `on_conflict` says. No ids come back.
+pub(crate) async fn insert_or_overwrite(
+    store: &mut Store<'_>,
+    table: TableId,
+    rows: NewRows,
+    on_conflict: OnConflict<'_>,
+) -> Result<()> {
+    let batches = Batches {
+        table,
+        generated_key: &[],
+        reply: Reply::Nothing,
+        is_one_by_one: false,
+        on_conflict: Some(on_conflict),
+    };
+    batches.send(store, rows, &mut ReadBacks::default()).await?;
+    Ok(())
+}
+
+/// Whether the write may fail over what the database generates for these rows, which must then not stay.
+fn may_be_refused_afterwards(store: &Store<'_>, entity: &EntityMeta, group: &RowGroup) -> bool {
+    let table = &store.model.tables[entity.id];
+    let database = &store.dialect.capabilities;
+    // A default can be a value that its field refuses.
+    if table.columns.iter().any(|column| column.generated == Some(Generated::Default)) {
+        return true;
+    }
+    let Some(counter) = counter_of(table).filter(|counter| !group.columns.contains(counter)) else { return false };
+    // A counter can outrun a field that is narrower than its column.
+    let highest_id = if database.has_one_integer_width { i64::MAX } else { i32::MAX.into() };
+    // Without RETURNING, only an auto-increment column tells its id.
+    let tells_id =
+        database.generated_ids == GeneratedIds::Returning || store.facts[entity.id].columns[counter].is_auto_increment;
+    !table.columns[counter].ty.holds(highest_id) || !tells_id
+}
+
+/// What an INSERT statement is asked to tell.
+#[derive(Debug, PartialEq)]
+pub(super) enum Reply {
+    Nothing,
+    /// These columns of each row, through RETURNING. The generated key comes first, and the read-backs follow.
+    Columns(Vec<ColumnId>),
+    /// The server's report of the first id and of the step to the next.
+    FirstId,
+    /// The id of each row in this column, which the driver counts. See [`CountedInsert`].
+    CountedIds(ColumnId),
+}
+
+impl Reply {
+    /// Chooses how the statements for some rows get their `generated_key`, and the columns to `read_back`. There are
+    /// such columns only where the database has RETURNING.
+    pub(super) fn choose(
+        database: &Capabilities,
+        table: &TableMeta,
+        ids: IdSource,
+        generated_key: &[ColumnId],
+        read_back: &[ColumnId],
+        rows: usize,
+    ) -> Result<Self> {
+        let returning = || Self::Columns([generated_key, read_back].concat());
+        // A statement that returns rows anyway returns their ids too.
+        if !read_back.is_empty() {
+            return Ok(returning());
+        }
+        let Some(&column) = generated_key.first() else { return Ok(Self::Nothing) };
+        match ids {
+            IdSource::Returning => Ok(returning()),
+            IdSource::Consecutive if !database.inserts_in_steps => Ok(Self::FirstId),
+            // The driver looks at the table before it counts, which does not pay for one row.
+            IdSource::Consecutive if rows == 1 => Ok(returning()),
+            IdSource::Consecutive => Ok(Self::CountedIds(column)),
+            IdSource::OneByOne if database.generated_ids == GeneratedIds::Returning => Ok(returning()),
+            IdSource::OneByOne if counter_of(table) == Some(column) => Ok(Self::FirstId),
+            IdSource::OneByOne => {
+                Err(table.locate(column, error!(InvalidValue, "this database cannot tell a key that a default made")))
             }
+            IdSource::DrawnFirst => Err(error!(Internal, "a row of \"{}\" has no drawn id", table.name)),
         }
-        Ok(())
     }
 
-    /// Gives the generated parts of each row's key, one row after the other; with `conflict`, nothing.
-    pub(crate) async fn insert_batches(
-        &mut self,
-        id: TableId,
-        rows: NewRows,
-        conflict: Option<OnConflict<'_>>,
-    ) -> Result<Vec<Value>> {
-        let (table, NewRows { columns, values, mut count }) = (&self.model.tables[id], rows);
-        self.check_new_links(id, &columns, &values).await?;
-        self.skip_given_ids(id, &columns, &values).await?;
-        let missing =
-            table.primary_key.iter().copied().filter(|column| conflict.is_none() && !columns.contains(column));
-        let missing: Vec<ColumnId> = missing.collect();
-        let counts_up =
-            matches!(missing[..], [column] if table.columns[column].generated == Some(Generated::Increment));
-        let echoed = if conflict.is_none() { self.to_return(id, false) } else { Vec::new() };
-        // Returning each id costs MariaDB more time than telling the first.
-        let is_counted = self.dialect.capabilities.tells_first_id
-            && echoed.is_empty()
-            && !self.facts[id].has_triggers
-            && matches!(missing[..], [column] if self.facts[id].columns[column].is_auto_increment);
-        let returns = self.dialect.capabilities.generated_ids == GeneratedIds::Returning && !is_counted;
-        if let Some(&column) = missing.first().filter(|_| !counts_up && !returns) {
-            return Err(
-                table.locate(column, error!(InvalidValue, "this database cannot tell a key that a default made"))
-            );
+    /// Renders an insert, whose `returning` is empty, so that it gives this reply.
+    pub(super) fn render(&self, manager: &EntityManager, insert: Insert<'_>) -> Result<Statement> {
+        match self {
+            Self::Nothing | Self::FirstId => insert.render(manager),
+            Self::Columns(returning) => Insert { returning, ..insert }.render(manager),
+            Self::CountedIds(column) => render_in_steps(manager, insert, *column),
         }
-        // Only a counter says which of several new rows is which.
-        let one_by_one =
-            !missing.is_empty() && (!counts_up || self.dialect.capabilities.generated_ids == GeneratedIds::OneByOne);
+    }
+}
 
-        let (mut values, mut generated) = (values.into_iter(), Vec::new());
-        let total = count;
-        let returning = if returns { [&missing[..], &echoed].concat() } else { Vec::new() };
-        while count > 0 {
-            let batch =
-                if one_by_one { 1 } else { self.dialect.insert_batch(table, &columns, values.as_slice(), count) };
-            if batch < count {
-                self.begin().await?;
-            }
-            count -= batch;
-            let insert = Insert {
-                table: id,
-                columns: &columns,
-                values: if batch == total {
-                    std::mem::take(&mut values).collect()
-                } else {
-                    values.by_ref().take(batch * columns.len()).collect()
-                },
-                rows: batch,
-                on_conflict: conflict,
-                returning: &returning,
-            };
-            let ((statement, counted), expected) =
-                (insert.render(self.manager)?, generated.len() + batch * missing.len());
-            if missing.is_empty() && echoed.is_empty() {
-                self.execute(id, statement).await?;
-            } else if returns {
-                self.will_write(id);
-                let sink = Flat(Vec::with_capacity(batch));
-                let Flat(mut returned) = self.session.fetch_inserted(statement, counted, sink).await?;
-                if !echoed.is_empty() {
-                    for row in std::mem::take(&mut returned).chunks(returning.len()) {
-                        returned.extend_from_slice(&row[..missing.len()]);
-                        self.note_returned(id, row[missing.len()..].to_vec());
-                    }
-                }
-                let ids = if batch > 1 { self.in_row_order(returned)? } else { returned };
-                if batch == total { generated = ids } else { generated.extend(ids) }
+/// Renders an insert as several short statements, which the driver runs as one.
+fn render_in_steps(manager: &EntityManager, insert: Insert<'_>, counter: ColumnId) -> Result<Statement> {
+    let Insert { table, columns, values, rows, .. } = insert;
+    let mut waiting = NewRows::new(columns.to_vec(), values, rows);
+    let mut next_step = || {
+        let rows = waiting.count().min(ROWS_PER_STEP);
+        Insert { table, columns, values: waiting.take_first(rows), rows, on_conflict: None, returning: &[] }
+            .render(manager)
+    };
+    let mut statement = next_step()?;
+    let further_steps = (1..rows.div_ceil(ROWS_PER_STEP)).map(|_| next_step()).collect::<Result<_>>()?;
+    let table = &manager.model().tables[table];
+    let column = table.columns[counter].name.clone();
+    let quoted_column = manager.dialect().quote(&column);
+    let counted = CountedInsert { table: table.name.clone(), column, quoted_column, further_steps };
+    statement.counted = Some(Box::new(counted));
+    Ok(statement)
+}
+
+/// How rows that give the same columns are sent.
+struct Batches<'a> {
+    table: TableId,
+    /// The columns of the primary key that the rows leave to the database.
+    generated_key: &'a [ColumnId],
+    reply: Reply,
+    is_one_by_one: bool,
+    on_conflict: Option<OnConflict<'a>>,
+}
+
+impl Batches<'_> {
+    /// Sends the rows in as few statements as the database takes. Gives their generated keys, one row after the other.
+    async fn send(&self, store: &mut Store<'_>, mut rows: NewRows, read_backs: &mut ReadBacks) -> Result<Vec<Value>> {
+        let table = &store.model.tables[self.table];
+        check_new_links(store, self.table, &rows.columns, rows.values()).await?;
+        skip_given_ids(store, self.table, &rows).await?;
+        let mut generated = Vec::new();
+        while rows.count() > 0 {
+            let count = if self.is_one_by_one {
+                1
             } else {
-                let (first, step) = self.execute(id, statement).await?.ids.unzip();
-                generated.extend(std::iter::successors(first, |id| id.checked_add(step?)).take(batch).map(Value::Int));
+                store.dialect.insert_batch(table, &rows.columns, rows.values(), rows.count())
+            };
+            if count < rows.count() {
+                store.transaction.begin().await?;
             }
-            if generated.len() != expected {
-                let (name, advice) =
-                    (&table.name, "check that the key is generated there, and that no trigger skips rows");
-                return Err(error!(Schema, "table \"{name}\" did not give a key for each new row; {advice}"));
+            let insert = Insert {
+                table: self.table,
+                values: rows.take_first(count),
+                columns: &rows.columns,
+                rows: count,
+                on_conflict: self.on_conflict,
+                returning: &[],
+            };
+            let keys = self.send_one(store, insert, read_backs).await?;
+            if keys.len() != count * self.generated_key.len() {
+                return Err(keys_are_missing(table));
+            }
+            if generated.is_empty() {
+                generated = keys;
+            } else {
+                generated.extend(keys);
             }
         }
         Ok(generated)
     }
 
-    /// Inserts the junction rows that are not there yet.
-    pub(crate) async fn link(&mut self, table: TableId, mut rows: Vec<KeyValues>) -> Result<()> {
-        rows.sort_unstable_by(|a, b| key_order(a, b));
-        let columns = self.model.tables[table].columns.keys().collect();
-        let rows = NewRows { columns, count: rows.len(), values: rows.into_iter().flatten().collect() };
-        self.insert_batches(table, rows, Some(OnConflict { key: &[], overwrite: &[], version: None })).await.map(drop)
-    }
-
-    fn in_row_order(&self, ids: Vec<Value>) -> Result<Vec<Value>> {
-        if ids.is_sorted_by(|a, b| matches!((a, b), (Value::Int(a), Value::Int(b)) if a < b)) {
-            return Ok(ids);
+    async fn send_one(
+        &self,
+        store: &mut Store<'_>,
+        insert: Insert<'_>,
+        read_backs: &mut ReadBacks,
+    ) -> Result<Vec<Value>> {
+        let rows = insert.rows;
+        let statement = self.reply.render(store.manager, insert)?;
+        let session = store.transaction.session_to_write(self.table);
+        match &self.reply {
+            Reply::Nothing => {
+                session.execute(statement).await?;
+                Ok(Vec::new())
+            }
+            Reply::FirstId => {
+                let Some((first, step)) = session.execute(statement).await?.ids else { return Ok(Vec::new()) };
+                Ok(std::iter::successors(Some(first), |id| id.checked_add(step)).take(rows).map(Value::Int).collect())
+            }
+            Reply::Columns(columns) if columns.len() > self.generated_key.len() => {
+                let mut keys = Vec::with_capacity(rows * self.generated_key.len());
+                for mut row in session.rows(statement).await? {
+                    let read_back = row.split_off(self.generated_key.len());
+                    read_backs.note_returned(store.model, self.table, read_back);
+                    keys.extend(row);
+                }
+                Ok(keys)
+            }
+            Reply::Columns(_) | Reply::CountedIds(_) => {
+                Ok(session.fetch(statement, AllValues(Vec::with_capacity(rows))).await?.0)
+            }
         }
-        let mut ids = ids.into_iter().map(<i64 as crate::value::Field>::decode).collect::<Result<Vec<_>>>()?;
-        self.dialect.order_ids(&mut ids);
-        Ok(ids.into_iter().map(Value::Int).collect())
-    }
-
-    /// Keeps the counter of a generated key from later drawing an id that one of these rows brings along.
-    async fn skip_given_ids(&self, table: TableId, columns: &[ColumnId], values: &[Value]) -> Result<()> {
-        let counts_up =
-            |&column: &ColumnId| self.model.tables[table].columns[column].generated == Some(Generated::Increment);
-        let Some(position) = columns.iter().position(counts_up) else { return Ok(()) };
-        let ids = values.iter().skip(position).step_by(columns.len());
-        let highest = ids.filter_map(|id| if let Value::Int(id) = id { Some(*id) } else { None }).max();
-        if let Some(statement) = highest.and_then(|id| advance_counter(self.manager, table, columns[position], id)) {
-            self.session.rows(statement).await?;
-        }
-        Ok(())
     }
 }
 
-/// Puts generated keys, one row after the other, into those columns of those rows.
-fn fill_in_keys(
-    table: &TableMeta,
-    grid: &mut Grid,
-    (rows, key): (&[usize], &[ColumnId]),
-    values: &[Value],
-) -> Result<()> {
-    for (&row, values) in rows.iter().zip(values.chunks(key.len().max(1))) {
-        for (&column, value) in key.iter().zip(values) {
-            let value = value.clone().coerce(&table.columns[column].ty).map_err(|error| table.locate(column, error))?;
-            table.admit_generated(column, &value)?;
-            grid.row(row)[column] = Some(value);
+pub(super) fn keys_are_missing(table: &TableMeta) -> Error {
+    let advice = "check that the key is generated there, and that no trigger skips rows";
+    error!(Schema, "table \"{}\" did not give a key for each new row; {advice}", table.name)
+}
+
+/// Keeps the counter of a generated key from later drawing an id that one of these rows brings along.
+async fn skip_given_ids(store: &Store<'_>, table: TableId, rows: &NewRows) -> Result<()> {
+    let Some(counter) = counter_of(&store.model.tables[table]) else { return Ok(()) };
+    let Some(position) = rows.columns.iter().position(|&column| column == counter) else { return Ok(()) };
+    let ids = rows.values().iter().skip(position).step_by(rows.columns.len());
+    let highest = ids.filter_map(|id| if let Value::Int(id) = id { Some(*id) } else { None }).max();
+    if let Some(statement) = highest.and_then(|id| advance_counter(store.manager, table, counter, id)) {
+        store.transaction.session().rows(statement).await?;
+    }
+    Ok(())
+}
+
+/// Gives ids from the counter's default to the rows that have none.
+async fn draw_ids(store: &Store<'_>, entity: &EntityMeta, grid: &mut Grid) -> Result<()> {
+    let table = &store.model.tables[entity.id];
+    let (Some(counter), Some(default)) = (counter_of(table), &store.facts[entity.id].next_id) else {
+        return Err(error!(Internal, "table \"{}\" has no default to draw ids from", table.name));
+    };
+    let rows: Vec<usize> = (0..grid.rows().len()).filter(|&row| grid.row(row)[counter].is_none()).collect();
+    let count = i64::try_from(rows.len()).map_err(|_| error!(Internal, "too many rows to draw ids for"))?;
+    let statement = Statement::write(store.dialect.draw_defaults(default), vec![Value::Int(count)]);
+    let ids = store.transaction.session().rows(statement).await?;
+    fill_in_keys(table, grid, &rows, &[counter], &ids.concat())
+}
+
+/// Puts generated keys, which come one row after the other, into these rows and columns of the grid.
+fn fill_in_keys(table: &TableMeta, grid: &mut Grid, rows: &[usize], key: &[ColumnId], values: &[Value]) -> Result<()> {
+    let places = rows.iter().flat_map(|&row| key.iter().map(move |&column| (row, column)));
+    for ((row, column), value) in places.zip(values) {
+        let value = value.clone().coerce(&table.columns[column].ty).map_err(|error| table.locate(column, error))?;
+        table.admit_generated(column, &value)?;
+        grid.row_mut(row)[column] = Some(value);
+    }
+    Ok(())
+}
+
+/// Undoes an insert whose ids do not fit their field, although the field's type gave no reason to expect that.
+async fn take_back(store: &mut Store<'_>, entity: &EntityMeta, ids: Vec<Value>) -> Result<()> {
+    if store.transaction.session().in_transaction() {
+        // The write is about to fail, and a transaction in which it has begun can then only roll back.
+        return store.transaction.begin().await;
+    }
+    let keys: Vec<KeyValues> = ids.into_iter().map(|id| KeyValues::from([id])).collect();
+    delete_rows(store, entity.id, &entity.key, &keys).await
+}
+
+/// Reads the values that defaults have given to the other columns of the inserted rows.
+async fn read_defaults(store: &mut Store<'_>, entity: &EntityMeta, grid: &mut Grid, group: &RowGroup) -> Result<()> {
+    let table = &store.model.tables[entity.id];
+    // A read-only column has its own read-back.
+    let has_default = |column: &ColumnId| {
+        !group.columns.contains(column)
+            && !entity.key.contains(column)
+            && !store.facts[entity.id].columns[*column].is_read_only
+    };
+    let columns: Vec<ColumnId> = table.columns.keys().filter(has_default).collect();
+    if columns.is_empty() {
+        return Ok(());
+    }
+    let keys: Option<Vec<KeyValues>> = group.rows.iter().map(|&row| given_key(grid.row(row), &entity.key)).collect();
+    let keys = keys.ok_or_else(|| keys_are_missing(table))?;
+    let lookup = Lookup::new(entity.id, &entity.key, &keys, Purpose::UnlockedRead);
+    let key_and_columns = [&entity.key[..], &columns].concat();
+    for (position, stored) in Box::pin(lookup.matched_columns(store, &key_and_columns)).await? {
+        for &column in &columns {
+            let value = stored.value(column)?;
+            table.admit_generated(column, value)?;
+            grid.row_mut(group.rows[position])[column] = Some(value.clone());
         }
     }
     Ok(())
 }
 
-/// All values of a result, one row after the other.
-struct Flat(Vec<Value>);
+/// Collects all values of a result, one row after the other, without an allocation for each row.
+struct AllValues(Vec<Value>);
 
-impl RowSink for Flat {
+impl RowSink for AllValues {
     fn row(&mut self, row: &dyn Row) -> Result<()> {
         for index in 0..row.width() {
             match row.plain(index) {
@@ -258,5 +361,72 @@ impl RowSink for Flat {
 
     fn reset(&mut self) {
         self.0.clear();
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+    use crate::dialect::Backend;
+    use crate::error::ErrorKind;
+    use crate::persist::store::fixtures::{Author, Fixture, Topic};
+
+    const ID: ColumnId = ColumnId::new(0);
+    const NAME: ColumnId = ColumnId::new(2);
+
+    fn reply(backend: Backend, ids: IdSource, key: &[ColumnId], read_back: &[ColumnId], rows: usize) -> Reply {
+        let fixture = Fixture::of::<Author>(backend);
+        Reply::choose(&fixture.dialect.capabilities, fixture.table(), ids, key, read_back, rows).unwrap()
+    }
+
+    #[test]
+    fn rows_that_bring_their_keys_need_no_reply() {
+        assert_eq!(reply(Backend::Postgres, IdSource::Returning, &[], &[], 3), Reply::Nothing);
+    }
+
+    #[test]
+    fn consecutive_ids_are_counted_by_the_server_or_the_driver() {
+        assert_eq!(reply(Backend::MySql, IdSource::Consecutive, &[ID], &[], 3), Reply::FirstId);
+        assert_eq!(reply(Backend::Sqlite, IdSource::Consecutive, &[ID], &[], 3), Reply::CountedIds(ID));
+        assert_eq!(reply(Backend::Sqlite, IdSource::Consecutive, &[ID], &[], 1), Reply::Columns(vec![ID]));
+    }
+
+    #[test]
+    fn ids_come_along_with_read_backs() {
+        let reply = reply(Backend::MariaDb, IdSource::Consecutive, &[ID], &[ID, NAME], 3);
+        assert_eq!(reply, Reply::Columns(vec![ID, ID, NAME]));
+    }
+
+    #[test]
+    fn a_single_row_returns_its_key_where_it_can() {
+        assert_eq!(reply(Backend::MariaDb, IdSource::OneByOne, &[ID], &[], 3), Reply::Columns(vec![ID]));
+        assert_eq!(reply(Backend::MySql, IdSource::OneByOne, &[ID], &[], 3), Reply::FirstId);
+    }
+
+    #[test]
+    fn mysql_cannot_tell_a_key_that_is_no_counter() {
+        let fixture = Fixture::of::<Topic>(Backend::MySql);
+        let reply = Reply::choose(&fixture.dialect.capabilities, fixture.table(), IdSource::OneByOne, &[ID], &[], 1);
+        assert_eq!(reply.unwrap_err().kind(), ErrorKind::InvalidValue);
+    }
+
+    #[test]
+    fn ids_go_to_the_rows_in_the_order_in_which_they_came() {
+        let fixture = Fixture::of::<Author>(Backend::Postgres);
+        let mut grid = Grid::new(fixture.table().columns.len(), 3);
+        for _ in 0..3 {
+            grid.add_row();
+        }
+        fill_in_keys(fixture.table(), &mut grid, &[0, 1, 2], &[ID], &[9, 2, 5].map(Value::Int)).unwrap();
+        let ids: Vec<_> = grid.rows().map(|row| row[ID].clone().unwrap()).collect();
+        assert_eq!(ids, [9, 2, 5].map(Value::Int));
+    }
+
+    #[test]
+    fn keys_and_links_outlast_the_insert() {
+        let fixture = Fixture::of::<Author>(Backend::Postgres);
+        let needed = needed_later(fixture.entity(), fixture.table());
+        let needed: Vec<ColumnId> = needed.keys().filter(|&column| needed[column]).collect();
+        assert_eq!(fixture.fields(&needed), ["id", "email", "mentor"]);
     }
 }

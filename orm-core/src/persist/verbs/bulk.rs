@@ -1,82 +1,91 @@
-//! `update` and `delete` by filter: no struct is involved, so no cascade or hook runs. Subscribers get one event.
+//! `update` and `delete` by filter. No struct is involved, so no cascade or hook runs. Subscribers get one event.
 
 use crate::error::Result;
 use crate::hooks::{ColumnChange, Event, Listeners, Operation};
+use crate::keys::key_order;
 use crate::manager::EntityManager;
-use crate::metadata::EntityMeta;
-use crate::metadata::{ColumnId, PerColumn};
-use crate::persist::store::{Matched, Store};
-use crate::statement::{ExprNode, Update, Visibility, key_order};
+use crate::metadata::{ColumnId, EntityMeta};
+use crate::persist::removal::{LockedRows, delete_matching};
+use crate::persist::store::events::bulk_listeners;
+use crate::persist::store::{Matched, Store, update_matching};
+use crate::statement::{ExprNode, Update, Visibility};
 use crate::value::{KeyValues, Value};
 
+/// An update or a delete of the rows that match some filters.
 pub(crate) struct BulkWrite {
     /// `Remove` is a DELETE, and any other an UPDATE.
     pub(crate) operation: Operation,
     pub(crate) assignments: Vec<(ColumnId, ExprNode)>,
     pub(crate) filters: Vec<ExprNode>,
     pub(crate) visibility: Visibility,
-    /// The key, if that is the filter.
+    /// The primary key, if that is the filter. Subscribers are told it.
     pub(crate) key: Option<KeyValues>,
 }
 
 impl BulkWrite {
-    /// Gives the number of rows that matched.
+    /// Runs the write, and gives the number of rows that matched.
     pub(crate) async fn run(&self, manager: &EntityManager, entity: &EntityMeta) -> Result<u64> {
         let mut store = Store::new(manager).await;
         loop {
-            let outcome = self.attempt(&mut store, entity, &[]).await;
-            if let Some(written) = store.conclude(outcome).await? {
+            let outcome = self.try_once(&mut store, entity, &[]).await;
+            if let Some(matched) = store.conclude(outcome).await? {
                 store.finish(None).await;
-                return Ok(written.count);
+                return Ok(matched.count);
             }
         }
     }
 
-    /// The same for a caller who has more to do with the rows before the commit.
-    pub(crate) async fn returning<'a>(&'a self, manager: &'a EntityManager, entity: &'a EntityMeta) -> Attempts<'a> {
-        Attempts { write: self, entity, store: Store::new(manager).await, to_delete: None }
+    /// Starts the write for a caller who has more to do with its rows before the commit.
+    pub(crate) async fn returning<'a>(
+        &'a self,
+        manager: &'a EntityManager,
+        entity: &'a EntityMeta,
+    ) -> ReturningWrite<'a> {
+        ReturningWrite { write: self, entity, store: Store::new(manager).await, to_delete: None }
     }
 
-    async fn attempt(&self, store: &mut Store<'_>, entity: &EntityMeta, returning: &[ExprNode]) -> Result<Matched> {
-        let (listeners, filters) = (store.bulk_listeners(entity.id).await?, self.filters.clone());
+    async fn try_once(&self, store: &mut Store<'_>, entity: &EntityMeta, returning: &[ExprNode]) -> Result<Matched> {
+        let listeners = bulk_listeners(store, entity.id).await?;
+        let filters = self.filters.clone();
         let matched = if self.operation == Operation::Remove {
-            Box::pin(store.delete_matching(entity, filters, returning)).await?
+            Box::pin(delete_matching(store, entity, filters, returning)).await?
         } else {
             let assignments = self.assignments.clone();
             let update = Update { table: entity.id, assignments, filters, visibility: self.visibility };
-            store.update_matching(entity, update, returning).await?
+            update_matching(store, entity, update, returning).await?
         };
-        self.report(store, entity, listeners, matched.count).await.map(|()| matched)
+        if let Some(listeners) = listeners {
+            Box::pin(self.report(store, entity, &listeners, matched.count)).await?;
+        }
+        Ok(matched)
     }
 
-    async fn report(
-        &self,
-        store: &mut Store<'_>,
-        entity: &EntityMeta,
-        listeners: Option<Listeners>,
-        count: u64,
-    ) -> Result<()> {
-        if let Some(listeners) = listeners.filter(|_| count > 0) {
-            let assignments = self.assignments.iter().filter(|(column, _)| Some(*column) != entity.version);
-            let changes = assignments.map(|(column, node)| ColumnChange {
-                column: *column,
-                old: None,
-                new: node.as_value().cloned(),
-            });
-            let event = store.event(entity.id, self.operation, self.key.clone(), changes.collect());
-            Box::pin(listeners.after_bulk(&Event { count, ..event })).await?;
+    /// Tells subscribers of the write, unless it has matched no row.
+    async fn report(&self, store: &Store<'_>, entity: &EntityMeta, listeners: &Listeners, count: u64) -> Result<()> {
+        if count == 0 {
+            return Ok(());
         }
-        Ok(())
+        let assignments = self.assignments.iter().filter(|(column, _)| Some(*column) != entity.version);
+        let changes = assignments.map(|(column, value)| ColumnChange {
+            column: *column,
+            old: None,
+            new: value.as_value().cloned(),
+        });
+        let event = store.transaction.event(entity.id, self.operation, self.key.clone(), changes.collect());
+        listeners.after_bulk(&Event { count, ..event }).await
     }
 }
 
-/// The tries at a write that returns its rows.
-pub(crate) struct Attempts<'a> {
+/// A write by filter whose rows the caller decodes before the commit.
+///
+/// The caller repeats [`write`](Self::write) and [`conclude`](Self::conclude) until the latter gives a value, and then calls
+/// [`finish`](Self::finish).
+pub(crate) struct ReturningWrite<'a> {
     write: &'a BulkWrite,
     entity: &'a EntityMeta,
     store: Store<'a>,
-    /// The locked rows of a delete that is put off until the try concludes.
-    to_delete: Option<Vec<PerColumn<Value>>>,
+    /// The rows of a delete that is put off until the try concludes.
+    to_delete: Option<LockedRows>,
 }
 
 /// The rows of a write in the order of their keys, and the manager of its open transaction.
@@ -85,30 +94,36 @@ pub(crate) struct Returned {
     pub(crate) rows: Vec<Vec<Value>>,
 }
 
-impl Attempts<'_> {
-    /// If the caller `reads_related` rows next, a delete waits for that, since its cascades would take them away.
+impl ReturningWrite<'_> {
+    /// Makes one try at the write, and gives these columns of its rows. If the caller `reads_related` rows next, a delete
+    /// waits for that, since its cascades would take them away.
     pub(crate) async fn write(&mut self, columns: &[ExprNode], reads_related: bool) -> Result<Returned> {
-        let (store, width) = (&mut self.store, columns.len());
-        store.begin_to_read().await?;
-        store.begin().await?;
+        let store = &mut self.store;
+        store.transaction.begin_to_read_and_write().await?;
+        // The key comes last in each row, and is cut off once the rows are sorted.
         let key = ExprNode::columns(store.model, self.entity.id, &self.entity.key);
         let returning = [columns, &key].concat();
-        let mut rows = if reads_related && self.write.operation == Operation::Remove {
-            let (matched, rows) = store.lock_to_delete(self.entity, self.write.filters.clone(), &returning).await?;
-            self.to_delete = Some(rows);
-            matched.rows
+        let Matched { mut rows, .. } = if reads_related && self.write.operation == Operation::Remove {
+            let (locked, matched) =
+                LockedRows::matching(store, self.entity, self.write.filters.clone(), &returning).await?;
+            self.to_delete = Some(locked);
+            matched
         } else {
-            self.write.attempt(store, self.entity, &returning).await?.rows
+            self.write.try_once(store, self.entity, &returning).await?
         };
+
+        let width = columns.len();
         for (value, part) in rows.iter_mut().flat_map(|row| row[width..].iter_mut().zip(&key)) {
             *value = std::mem::take(value).coerce(&part.ty)?;
         }
         rows.sort_by(|a, b| key_order(&a[width..], &b[width..]));
-        rows.iter_mut().for_each(|row| row.truncate(width));
-        Ok(Returned { manager: store.manager.with_session(store.session.clone()), rows })
+        for row in &mut rows {
+            row.truncate(width);
+        }
+        Ok(Returned { manager: store.transaction.manager(), rows })
     }
 
-    /// See `Store::conclude`.
+    /// Ends a try as [`Store::conclude`] does, after a delete that was put off.
     pub(crate) async fn conclude<T>(&mut self, outcome: Result<T>) -> Result<Option<T>> {
         let outcome = match (outcome, self.to_delete.take()) {
             (Ok(found), Some(rows)) => self.delete(rows).await.map(|()| found),
@@ -117,10 +132,14 @@ impl Attempts<'_> {
         self.store.conclude(outcome).await
     }
 
-    async fn delete(&mut self, rows: Vec<PerColumn<Value>>) -> Result<()> {
-        let (listeners, count) = (self.store.bulk_listeners(self.entity.id).await?, rows.len() as u64);
-        self.store.delete_locked(self.entity, rows).await?;
-        self.write.report(&mut self.store, self.entity, listeners, count).await
+    async fn delete(&mut self, rows: LockedRows) -> Result<()> {
+        let listeners = bulk_listeners(&mut self.store, self.entity.id).await?;
+        let count = rows.count();
+        rows.delete(&mut self.store).await?;
+        match listeners {
+            Some(listeners) => self.write.report(&self.store, self.entity, &listeners, count).await,
+            None => Ok(()),
+        }
     }
 
     pub(crate) async fn finish(self) {

@@ -1,23 +1,21 @@
-//! `insert`: entities as plain rows, without their cascades.
+//! `insert`, which writes structs as plain rows, without their cascades or hooks.
 
-use crate::hooks::{ColumnChange, Operation};
-use crate::metadata::{ColumnId, PerColumn, RelationId};
 use futures_util::future::BoxFuture;
-use typed_index_collections::TiSlice;
 
-use super::remove::stored_key;
 use crate::entity::def::EntityDef;
-use crate::entity::{LoadState, Record, RowStamp};
-use crate::error::{Result, error};
+use crate::entity::{Record, RowStamp};
+use crate::error::Result;
+use crate::hooks::{ColumnChange, Listeners, Operation};
 use crate::manager::EntityManager;
-use crate::metadata::{EntityMeta, Model};
-use crate::persist::compare::disagreement;
-use crate::persist::maintained::{Clock, initial, is_ours_to_fill};
-use crate::persist::store::Echo;
-use crate::persist::store::{Grid, Store};
+use crate::metadata::{ColumnId, EntityMeta, FieldId, Model, RelationId};
+use crate::persist::row_builder::RowBuilder;
+use crate::persist::store::events::bulk_listeners;
+use crate::persist::store::{
+    Grid, GridRow, ReadBack, ReadBacks, RowChange, Store, given_key, insert_rows, written_values,
+};
 use crate::persist::value_in;
 use crate::persist::write::show_link;
-use crate::value::{KeyValues, Value};
+use crate::value::KeyValues;
 
 pub(crate) fn insert<'a>(
     manager: &'a EntityManager,
@@ -25,174 +23,123 @@ pub(crate) fn insert<'a>(
     mut records: Vec<&'a mut dyn Record>,
 ) -> BoxFuture<'a, Result<()>> {
     Box::pin(async move {
-        let (model, entity) = (manager.model(), manager.model().entity(def)?);
+        let model = manager.model();
+        let entity = model.entity(def)?;
         let mut store = Store::new(manager).await;
-        let (mut grid, echoes) = loop {
-            let mut grid = grid(&store, entity, records.iter().map(|record| &**record), &[])?;
-            let outcome = write_and_report(&mut store, entity, &mut grid).await;
-            if let Some(echoes) = store.conclude(outcome).await? {
-                break (grid, echoes);
+        let (mut grid, read_backs) = loop {
+            // A try moves the values out of its grid, so each needs its own.
+            let builder = RowBuilder::new(model, &store.facts, &manager.global_filters, entity)?;
+            let mut grid = builder.new_rows(records.iter().map(|record| &**record), &[])?;
+            let outcome = match bulk_listeners(&mut store, entity.id).await {
+                Ok(Some(listeners)) => Box::pin(write_and_report(&mut store, entity, &mut grid, &listeners)).await,
+                Ok(None) => write(&mut store, entity, &mut grid).await,
+                Err(error) => Err(error),
+            };
+            if let Some(read_backs) = store.conclude(outcome).await? {
+                break (grid, read_backs);
             }
         };
-        let mut echoes = echoes.into_iter();
-        let table = &model.tables[entity.id];
-        let refs: Vec<_> =
-            entity.relations.iter_enumerated().filter(|(_, relation)| relation.kind.holds_key()).collect();
-        let is_joined = |column| refs.iter().any(|(_, relation)| relation.local.contains(&column));
-        let slots = entity.fields.keys().zip(entity.fields.iter().copied());
-        let slots: Vec<_> = slots
-            .filter(|&(_, column)| {
-                table.columns[column].is_maintained() || is_joined(column) || table.tenancy.column == Some(column)
-            })
-            .collect();
+
+        let filler = StructFiller::new(model, entity);
+        let mut read_backs = read_backs.into_iter();
         for (record, row) in records.iter_mut().zip(grid.rows_mut()) {
-            if let Some(echo) = echoes.next() {
-                model.show(entity, &mut **record, |column| value_in(&echo, column))?;
-                echo.into_iter().for_each(|(column, value)| row[column] = Some(value));
-            }
-            let values = |columns: &[ColumnId]| {
-                columns.iter().map(|&column| row[column].clone().unwrap_or_default()).collect::<KeyValues>()
-            };
-            for &(index, relation) in &refs {
-                let stamp = RowStamp::new(def, &values(&entity.key));
-                show_link(model, entity, &mut **record, (index, values(&relation.local)), stamp, None)?;
-            }
-            for &(slot, column) in &slots {
-                let Some(value) = row[column].take() else { continue };
-                record.set_field(slot, value).map_err(|error| table.locate(column, error))?;
-            }
+            filler.fill(&mut **record, row, read_backs.next())?;
         }
         store.finish(None).await;
         Ok(())
     })
 }
 
-async fn write_and_report(store: &mut Store<'_>, entity: &EntityMeta, grid: &mut Grid) -> Result<Vec<Echo>> {
-    let Some(listeners) = store.bulk_listeners(entity.id).await? else { return write(store, entity, grid).await };
-    // The insert moves most values out of the grid.
-    let sent: Vec<_> = grid.rows().map(TiSlice::to_vec).collect();
-    let echoes = Box::pin(write(store, entity, grid)).await?;
-    for (index, (sent, kept)) in sent.into_iter().zip(grid.rows()).enumerate() {
-        let change = |(column, sent): (ColumnId, Option<Value>)| {
-            let echoed = echoes.get(index).and_then(|echo| value_in(echo, column));
-            ColumnChange { column, old: None, new: echoed.or(kept[column].as_ref()).cloned().or(sent) }
-        };
-        let key = entity.key.iter().map(|&column| kept[column].clone()).collect();
-        let changes = sent.into_iter_enumerated().map(change).collect();
-        Box::pin(listeners.after_bulk(&store.event(entity.id, Operation::Insert, key, changes))).await?;
-    }
-    Ok(echoes)
-}
-
-/// Gives what the database has made of each row, if that may be other than what was sent.
-async fn write(store: &mut Store<'_>, entity: &EntityMeta, grid: &mut Grid) -> Result<Vec<Echo>> {
-    let mut is_echoed = false;
-    if !store.facts[entity.id].is_inert() {
+/// Inserts the rows. Gives a read-back for each if the database may have altered any, and otherwise none.
+async fn write(store: &mut Store<'_>, entity: &EntityMeta, grid: &mut Grid) -> Result<Vec<ReadBack>> {
+    let facts = &store.facts[entity.id];
+    let ids = store.id_source(entity.id);
+    let mut read_backs = ReadBacks::default();
+    if !facts.is_inert() {
         for row in grid.rows() {
-            is_echoed |= store.expect_echo(
-                entity,
-                false,
-                row.iter_enumerated().filter_map(|(column, value)| Some((column, value.as_ref()?))),
-            );
+            let given = row.iter_enumerated().filter_map(|(column, value)| Some((column, value.as_ref()?)));
+            read_backs.expect(facts, entity, RowChange::Insert, given);
         }
     }
-    if !is_echoed {
-        return store.insert(entity, grid).await.map(|()| Vec::new());
+    if read_backs.is_empty() {
+        insert_rows(store, entity, ids, grid, &mut read_backs).await?;
+        return Ok(Vec::new());
     }
-    store.begin().await?;
-    store.insert(entity, grid).await?;
-    let key = |row: &TiSlice<ColumnId, Option<Value>>| {
-        entity.key.iter().map(|&column| row[column].clone().unwrap_or_default()).collect()
-    };
-    Box::pin(store.echoes(entity, &grid.rows().map(key).collect::<Vec<_>>())).await
+    // A value that is read back may not fit its field, and the rows must then not stay.
+    store.transaction.begin().await?;
+    insert_rows(store, entity, ids, grid, &mut read_backs).await?;
+    let keys: Vec<KeyValues> = grid.rows().map(|row| written_values(row, &entity.key)).collect::<Result<_>>()?;
+    Box::pin(read_backs.collect(store, entity, &keys)).await
 }
 
-/// The new rows of some entities. The required columns in `may_lack` are left NULL where a record has no value.
-pub(crate) fn grid<'a>(
-    store: &Store<'_>,
+/// Does what [`write`] does, and tells subscribers of each row.
+async fn write_and_report(
+    store: &mut Store<'_>,
     entity: &EntityMeta,
-    records: impl ExactSizeIterator<Item = &'a dyn Record>,
-    may_lack: &[ColumnId],
-) -> Result<Grid> {
-    let (model, facts) = (store.model, &store.facts[entity.id]);
-    let table = &model.tables[entity.id];
-    let (mut grid, mut clock) = (Grid::new(table.columns.len(), records.len()), Clock::default());
-    let has_links = entity.relations.iter().any(|relation| relation.kind.holds_key());
-    let tenant = store.tenant_of(entity.id)?;
-    for record in records {
-        let row = grid.add_row();
-        for (slot, &column) in entity.fields.iter_enumerated() {
-            let value = record.field(slot).map_err(|error| table.locate(column, error))?;
-            // Of the variants that share a column, all but one give NULL.
-            if !is_ours_to_fill(&table.columns[column], &value) && (row[column].is_none() || !value.is_null()) {
+    grid: &mut Grid,
+    listeners: &Listeners,
+) -> Result<Vec<ReadBack>> {
+    let sent = grid.clone();
+    let read_backs = write(store, entity, grid).await?;
+    for (position, (sent, kept)) in sent.rows().zip(grid.rows()).enumerate() {
+        let change = |column: ColumnId| {
+            let read_back = read_backs.get(position).and_then(|read_back| value_in(read_back, column));
+            let new = read_back.or(kept[column].as_ref()).or(sent[column].as_ref());
+            ColumnChange { column, old: None, new: new.cloned() }
+        };
+        let changes = sent.keys().map(change).collect();
+        let event = store.transaction.event(entity.id, Operation::Insert, given_key(kept, &entity.key), changes);
+        listeners.after_bulk(&event).await?;
+    }
+    Ok(read_backs)
+}
+
+/// Puts into structs what their inserted rows hold and they do not: generated values, the tenant, and the keys of `Ref`s.
+struct StructFiller<'a> {
+    model: &'a Model,
+    entity: &'a EntityMeta,
+    refs: Vec<RelationId>,
+    /// The fields whose values may have come from elsewhere than the field itself.
+    fields: Vec<FieldId>,
+}
+
+impl<'a> StructFiller<'a> {
+    fn new(model: &'a Model, entity: &'a EntityMeta) -> Self {
+        let table = &model.tables[entity.id];
+        let refs: Vec<RelationId> =
+            entity.relations.keys().filter(|&id| entity.relations[id].kind.holds_key()).collect();
+        let is_filled = |column: ColumnId| {
+            table.columns[column].is_maintained()
+                || table.tenancy.column == Some(column)
+                || refs.iter().any(|&id| entity.relations[id].local.contains(&column))
+        };
+        let fields = entity.fields.keys().filter(|&field| is_filled(entity.fields[field])).collect();
+        Self { model, entity, refs, fields }
+    }
+
+    fn fill(&self, record: &mut dyn Record, row: &mut GridRow, read_back: Option<ReadBack>) -> Result<()> {
+        let Self { model, entity, .. } = *self;
+        if let Some(read_back) = read_back {
+            model.show(entity, record, |column| value_in(&read_back, column))?;
+            for (column, value) in read_back {
                 row[column] = Some(value);
             }
         }
-        if has_links {
-            add_links(model, entity, record, row)?;
-        }
-        if let Some((column, tenant)) = tenant.as_ref().filter(|it| row[it.0].as_ref().is_none_or(Value::is_blank)) {
-            row[*column] = Some(tenant.clone());
-        }
-        if !table.choices.is_empty() {
-            let shape: PerColumn<_> = row.keys().map(|column| model.shape_value(entity, record, column)).collect();
-            table
-                .admit_variants(|column| shape.get(column), |column| row[column].as_ref().is_none_or(Value::is_null))?;
-        }
-        for (position, (column, cell)) in table.columns.keys().zip(table.columns.iter().zip(row)) {
-            if facts.columns[position].is_read_only {
-                *cell = None;
-            } else if cell.is_none() {
-                *cell = initial(column, &mut clock);
-            }
-            if let Some(value) = cell.as_ref().filter(|value| !value.is_null() || !may_lack.contains(&position)) {
-                table.admit(position, value)?;
-            }
-        }
-    }
-    Ok(grid)
-}
-
-fn add_links(
-    model: &Model,
-    entity: &EntityMeta,
-    record: &dyn Record,
-    row: &mut TiSlice<ColumnId, Option<Value>>,
-) -> Result<()> {
-    for (index, relation) in entity.relations.iter_enumerated().filter(|(_, relation)| relation.kind.holds_key()) {
-        let Some(field) = record.relation(index).filter(|field| field.load_state() != LoadState::Unloaded) else {
-            continue;
-        };
-        let target = &model.entities[relation.target];
-        let key = match field.item(0) {
-            Some(held) if stored_key(model, target, held).is_err() => {
-                let name = target.def.name;
-                return Err(error!(InvalidValue, "{relation} holds a {name} that is not saved; only `save` cascades"));
-            }
-            Some(held) => Some(model.values(target, held, &relation.remote)?),
-            None => field.link().map_err(|error| error.context(relation))?,
-        };
-        let (columns, key) = match key {
-            Some(key) => (&relation.local, key),
-            None => (&relation.clears, relation.clears.iter().map(|_| Value::Null).collect()),
-        };
-        for (&column, value) in columns.iter().zip(key) {
-            row[column].take_if(|_| relation.is_conditional);
-            // Beside a `Ref` that is as it was read, a plain field that differs is the one that was edited.
-            if row[column].as_ref().is_some_and(|other| *other != value) && is_as_read(model, entity, record, index)? {
+        for &id in &self.refs {
+            // A read-only part of a key has no value if its row could not be read back, and the link is then unknown.
+            let (Ok(key), Ok(link)) =
+                (written_values(row, &entity.key), written_values(row, &entity.relations[id].local))
+            else {
                 continue;
-            } else if row[column].as_ref().is_some_and(|other| *other != value && !other.is_blank()) {
-                return Err(disagreement(&model.tables[entity.id], column, relation));
-            }
-            row[column] = Some(value);
+            };
+            show_link(model, entity, record, (id, link), RowStamp::new(entity.def, &key), None)?;
         }
+        for &field in &self.fields {
+            let column = entity.fields[field];
+            if let Some(value) = row[column].take() {
+                record.set_field(field, value).map_err(|error| model.tables[entity.id].locate(column, error))?;
+            }
+        }
+        Ok(())
     }
-    Ok(())
-}
-
-/// Whether a `Ref` was read for this very row, and has not been set since.
-fn is_as_read(model: &Model, entity: &EntityMeta, record: &dyn Record, index: RelationId) -> Result<bool> {
-    let stamp = RowStamp::new(entity.def, &model.values(entity, record, &entity.key)?).link(index);
-    let field = record.relation(index).filter(|field| field.link_stamp() == stamp && field.before_edits().is_none());
-    Ok(field.is_some_and(|field| field.stored_link().is_some()))
 }

@@ -1,29 +1,52 @@
-//! `link` and `unlink`: an owner's key and those of some members come in, and junction rows or foreign keys are written.
+//! `link` and `unlink`, which change a list by the keys of its owner and of some members, without loading either.
 //!
-//! For a many-to-many that is one statement, unless the rows have to be read: to pass over hidden ones, to learn the
-//! columns that the junction refers to, or to tell a version or a subscriber what has changed.
+//! For a one-to-many, the members' foreign keys are set or cleared. For a many-to-many, junction rows are inserted or
+//! deleted. That is one statement, unless the rows at the two ends have to be read first; see [`Ends`].
 
 use foldhash::HashSet;
 
 use crate::error::{Result, error};
 use crate::hooks::{ColumnChange, Operation};
+use crate::keys::{KeyEquality, key_order};
 use crate::manager::EntityManager;
-use crate::metadata::{ColumnId, PerColumn, RelationId};
-use crate::metadata::{ColumnSource, EntityMeta, Junction, RelationMeta};
+use crate::metadata::{ColumnId, ColumnSource, EntityMeta, Junction, RelationId, RelationMeta};
 use crate::persist::compare::other_variant;
 use crate::persist::maintained::Clock;
-use crate::persist::pick;
-use crate::persist::store::{Lookup, Purpose, Referred, Store, Versioning};
-use crate::statement::RowAccess;
-use crate::statement::{ExprNode, RowUpdate, Visibility, key_order};
+use crate::persist::store::events::{bulk_listeners, link_listeners, report_links};
+use crate::persist::store::{
+    LinkTargets, Lookup, Purpose, ReadBacks, Store, StoredRow, Versioning, check_all_links, delete_rows, insert_links,
+    update_rows,
+};
+use crate::statement::{ExprNode, RowAccess, RowUpdate, Visibility};
 use crate::value::{KeyValues, Value};
 
+/// Whether members join a list or leave it.
+#[derive(Debug, Clone, Copy, PartialEq, Eq)]
+pub(crate) enum LinkChange {
+    Link,
+    Unlink,
+}
+
+/// One call of `link` or `unlink`.
 pub(crate) struct LinkWrite<'a> {
     entity: &'a EntityMeta,
     relation: &'a RelationMeta,
+    /// The primary key of the list's owner.
     owner: KeyValues,
+    /// The primary keys of the members, sorted and distinct.
     members: Vec<KeyValues>,
-    adds: bool,
+    change: LinkChange,
+}
+
+/// What a change of a many-to-many relation has to know of the rows at its two ends.
+#[derive(Clone, Copy, PartialEq, Eq)]
+enum Ends {
+    /// Nothing: the given keys go into the junction, whose foreign keys refuse one without a row.
+    Unread,
+    /// They are read, to pass over hidden rows or to learn the values that the junction refers to.
+    Read,
+    /// They are read and the owner is locked, because a version or a subscriber must learn which links really change.
+    OwnerLocked,
 }
 
 impl<'a> LinkWrite<'a> {
@@ -32,20 +55,25 @@ impl<'a> LinkWrite<'a> {
         relation: RelationId,
         owner: KeyValues,
         mut members: Vec<KeyValues>,
-        adds: bool,
+        change: LinkChange,
     ) -> Self {
         members.sort_unstable_by(|a, b| key_order(a, b));
         members.dedup();
-        Self { entity, relation: &entity.relations[relation], owner, members, adds }
+        Self { entity, relation: &entity.relations[relation], owner, members, change }
     }
 
     pub(crate) async fn run(&self, manager: &EntityManager) -> Result<()> {
         let mut store = Store::new(manager).await;
-        store.tenant_of(self.entity.id).and(store.tenant_of(self.relation.target))?;
-        while !self.members.is_empty() {
+        // A manager that lacks a tenant is refused even if there are no members.
+        store.tenant_of(self.entity.id)?;
+        store.tenant_of(self.relation.target)?;
+        if self.members.is_empty() {
+            return Ok(());
+        }
+        loop {
             let outcome = match &self.relation.junction {
-                Some(junction) => Box::pin(self.junction_rows(&mut store, junction)).await,
-                None => Box::pin(self.foreign_keys(&mut store)).await,
+                Some(junction) => Box::pin(self.write_junction(&mut store, junction)).await,
+                None => Box::pin(self.write_foreign_keys(&mut store)).await,
             };
             if store.conclude(outcome).await?.is_some() {
                 break;
@@ -55,138 +83,216 @@ impl<'a> LinkWrite<'a> {
         Ok(())
     }
 
-    /// The visible rows with these keys. A link needs them all.
-    async fn read(&self, store: &mut Store<'_>, lookup: Lookup<'_>) -> Result<Vec<PerColumn<Value>>> {
-        let visibility = if self.adds { Visibility::Live } else { Visibility::WithDeleted };
-        let rows = store.read_whole_matched(Lookup { visibility, access: RowAccess::Scoped, ..lookup }, false).await?;
-        if self.adds && rows.len() < lookup.keys.len() {
-            let (relation, name) = (self.relation, &store.model.tables[lookup.table].owner);
-            return Err(error!(ForeignKeyViolation, "{relation} is given the key of a {name} that does not exist"));
+    /// Reads the rows of a lookup that the manager's scopes show. A link needs them all, and none may be soft-deleted.
+    async fn read(&self, store: &mut Store<'_>, lookup: Lookup<'_>) -> Result<Vec<StoredRow>> {
+        let visibility = match self.change {
+            LinkChange::Link => Visibility::Live,
+            LinkChange::Unlink => Visibility::WithDeleted,
+        };
+        let rows = Lookup { visibility, access: RowAccess::Scoped, ..lookup }.matched(store).await?;
+        if self.change == LinkChange::Link && rows.len() < lookup.keys.len() {
+            let name = &store.model.tables[lookup.table].owner;
+            return Err(error!(
+                ForeignKeyViolation,
+                "{} is given the key of a {name} that does not exist", self.relation
+            ));
         }
         Ok(rows.into_iter().map(|(_, row)| row).collect())
     }
 
-    async fn read_owner(&self, store: &mut Store<'_>, purpose: Purpose) -> Result<Option<PerColumn<Value>>> {
+    /// Reads the owner's values of the columns that the relation joins on. Only an unlink can find no owner.
+    async fn read_owner(&self, store: &mut Store<'_>, purpose: Purpose) -> Result<Option<KeyValues>> {
         let lookup = Lookup::new(self.entity.id, &self.entity.key, std::slice::from_ref(&self.owner), purpose);
-        Ok(self.read(store, lookup).await?.pop())
+        self.read(store, lookup).await?.pop().map(|row| row.key(&self.relation.local)).transpose()
     }
 
-    async fn junction_rows(&self, store: &mut Store<'_>, junction: &Junction) -> Result<()> {
-        let (model, relation) = (store.model, self.relation);
-        let (target, table) = (&model.entities[relation.target], &model.tables[junction.table]);
-        let tells_changes = store.link_listeners(junction.table).await?.is_some() || self.entity.version.is_some();
-        let may_hide = !store.manager.global_filters.scopes().is_empty()
-            || (self.adds
-                && (self.entity.deleted_at.or(target.deleted_at).is_some() || !table.unenforced_keys.is_empty()));
-        let is_by_keys = relation.local == self.entity.key
-            && relation.remote == target.key
-            && !store.facts[self.entity.id].is_any_loose(&relation.local)
-            && !store.facts[target.id].is_any_loose(&relation.remote);
-        let (mut owner, mut members) = (self.owner.clone(), self.members.clone());
-        if tells_changes || may_hide || !is_by_keys {
-            let purpose = if tells_changes { Purpose::Update } else { Purpose::Refer };
-            let Some(row) = self.read_owner(store, purpose).await? else { return Ok(()) };
+    fn ends(&self, store: &Store<'_>, junction: &Junction, has_subscribers: bool) -> Ends {
+        if has_subscribers || self.entity.version.is_some() {
+            return Ends::OwnerLocked;
+        }
+        let target = &store.model.entities[self.relation.target];
+        // A junction's foreign keys accept a soft-deleted row, and a junction without them accepts anything.
+        let accepts_too_much = self.entity.deleted_at.is_some()
+            || target.deleted_at.is_some()
+            || !store.model.tables[junction.table].unenforced_keys.is_empty();
+        let may_hide =
+            !store.manager.global_filters.scopes().is_empty() || (self.change == LinkChange::Link && accepts_too_much);
+        // In the plain mode no key is taken as it is given.
+        let takes_given_key = |entity: &EntityMeta, joined: &[ColumnId]| {
+            joined == entity.key && store.key_equality(entity.id, joined) != KeyEquality::AskDatabase
+        };
+        let takes_given_keys =
+            takes_given_key(self.entity, &self.relation.local) && takes_given_key(target, &self.relation.remote);
+        if takes_given_keys && !may_hide { Ends::Unread } else { Ends::Read }
+    }
+
+    async fn write_junction(&self, store: &mut Store<'_>, junction: &Junction) -> Result<()> {
+        let table = &store.model.tables[junction.table];
+        let has_subscribers = link_listeners(store, junction.table).await?.is_some();
+        let ends = self.ends(store, junction, has_subscribers);
+        let mut owner = self.owner.clone();
+        let mut members = self.members.clone();
+        if ends != Ends::Unread {
+            let purpose = if ends == Ends::OwnerLocked { Purpose::Update } else { Purpose::Refer };
+            let Some(stored_owner) = self.read_owner(store, purpose).await? else { return Ok(()) };
+            owner = stored_owner;
+            let target = &store.model.entities[self.relation.target];
             let rows = self.read(store, Lookup::new(target.id, &target.key, &self.members, Purpose::Refer)).await?;
-            (owner, members) =
-                (pick(&row, &relation.local), rows.iter().map(|row| pick(row, &relation.remote)).collect());
-            store.check_all_links(Referred::default()).await?;
+            members = rows.iter().map(|row| row.key(&self.relation.remote)).collect::<Result<_>>()?;
+            // Both ends have just been found among the tenant's rows, so no link is left to check.
+            check_all_links(store, LinkTargets::default()).await?;
         }
-        let rows =
-            members.into_iter().map(|member| junction_row(relation, junction, table.columns.len(), &owner, member));
-        let mut rows = rows.collect::<Result<Vec<_>>>()?;
-        if tells_changes {
-            let lookup = Lookup::new(junction.table, &table.primary_key, &rows, Purpose::Refer);
-            let stored: HashSet<_> = store.read_whole(lookup).await?.into_iter().collect();
-            rows.retain(|row| stored.contains(&PerColumn::from(row.to_vec())) != self.adds);
-            store.begin().await?;
+        let row_for = |member: &KeyValues| junction_row(self.relation, junction, table.columns.len(), &owner, member);
+        let mut rows: Vec<KeyValues> = members.iter().map(row_for).collect::<Result<_>>()?;
+
+        if ends == Ends::OwnerLocked {
+            let stored = Lookup::new(junction.table, &table.primary_key, &rows, Purpose::Refer).rows(store).await?;
+            let stored: HashSet<KeyValues> =
+                stored.iter().map(|row| row.key(&table.primary_key)).collect::<Result<_>>()?;
+            rows.retain(|row| match self.change {
+                LinkChange::Link => !stored.contains(row),
+                LinkChange::Unlink => stored.contains(row),
+            });
+            store.transaction.begin().await?;
         }
-        if self.adds {
-            store.link(junction.table, rows.clone()).await?;
-        } else {
-            store.delete(junction.table, &table.primary_key, &rows).await?;
-        }
-        if tells_changes && !rows.is_empty() {
+        let operation = match self.change {
+            LinkChange::Link => {
+                insert_links(store, junction.table, rows.clone()).await?;
+                Operation::Link
+            }
+            LinkChange::Unlink => {
+                delete_rows(store, junction.table, &table.primary_key, &rows).await?;
+                Operation::Unlink
+            }
+        };
+        if ends == Ends::OwnerLocked && !rows.is_empty() {
             self.advance_version(store).await?;
-            let (operation, rows) = (
-                if self.adds { Operation::Link } else { Operation::Unlink },
-                rows.into_iter().map(|row| PerColumn::from(row.into_vec())),
-            );
-            store.report_links(junction.table, operation, &rows.collect::<Vec<_>>()).await?;
+            report_links(store, junction.table, operation, &rows).await?;
         }
         Ok(())
     }
 
-    async fn foreign_keys(&self, store: &mut Store<'_>) -> Result<()> {
-        let (model, relation) = (store.model, self.relation);
-        let (target, table) = (&model.entities[relation.target], &model.tables[relation.target]);
-        let listeners = store.bulk_listeners(target.id).await?;
+    async fn write_foreign_keys(&self, store: &mut Store<'_>) -> Result<()> {
+        let model = store.model;
+        let relation = self.relation;
+        let target = &model.entities[relation.target];
+        let table = &model.tables[relation.target];
+        let listeners = bulk_listeners(store, target.id).await?;
         let Some(owner) = self.read_owner(store, Purpose::Update).await? else { return Ok(()) };
-        let (parent, mut conditions) = (pick(&owner, &relation.local), Vec::new());
-        let mut set: Vec<_> = relation.remote.iter().copied().zip(parent.iter().cloned()).collect();
-        if !self.adds {
+
+        let mut set = self.new_foreign_key(target, &owner);
+        let mut conditions = Vec::new();
+        if self.change == LinkChange::Unlink {
+            // A member of another owner's list stays there.
             conditions = ExprNode::cases(model, target.id, &relation.remote_cases);
-            conditions.push(ExprNode::is_among(ExprNode::columns(model, target.id, &relation.remote), &[parent]));
-            let back = relation.inverse.map(|index| &target.relations[index]).filter(|back| back.optional);
-            set = back
-                .map_or(&relation.remote, |back| &back.clears)
-                .iter()
-                .map(|&column| (column, Value::Null))
-                .collect();
+            conditions.push(ExprNode::is_among(ExprNode::columns(model, target.id, &relation.remote), &[owner]));
         }
-        let lookup = Lookup::new(target.id, &target.key, &self.members, Purpose::Update);
-        let mut rows = self.read(store, Lookup { conditions: &conditions, ..lookup }).await?;
+        let lookup =
+            Lookup { conditions: &conditions, ..Lookup::new(target.id, &target.key, &self.members, Purpose::Update) };
+        let mut rows = self.read(store, lookup).await?;
         if let Some(back) = relation.inverse {
             let tags = table.tags_for(ColumnSource::Link { relation: back, part: 0 });
-            if !rows.iter().all(|row| tags.iter().all(|case| case.holds(&row[case.column]))) {
+            if !rows.iter().all(|row| row.holds(&tags)) {
                 return Err(other_variant(relation, &target.relations[back]));
             }
         }
-        rows.retain(|row| set.iter().any(|(column, value)| row[*column] != *value));
-        if rows.is_empty() {
-            return Ok(());
+        rows.retain(|row| set.iter().any(|(column, value)| row.get(*column) != Some(value)));
+        let Some(first) = rows.first() else { return Ok(()) };
+        for (column, value) in &set {
+            table.admit(*column, value)?;
         }
-        set.iter().try_for_each(|(column, value)| table.admit(*column, value))?;
-        table.admit_variants(|column| rows[0].get(column), |column| set.contains(&(column, Value::Null)))?;
-        set.extend(target.updated_at.map(|column| (column, Clock::default().now(&table.columns[column].ty))));
-        store.begin().await?;
-        let updates = rows.iter().map(|row| RowUpdate { matches: pick(row, &target.key), set: set.clone() });
-        store.update(target, updates.collect(), Versioning::Advance).await?;
+        // All rows hold the variant that has the `Ref`, so the first stands for them.
+        table.admit_variants(|column| first.get(column), |column| set.contains(&(column, Value::Null)))?;
+        if let Some(updated_at) = target.updated_at {
+            set.push((updated_at, Clock::default().now(&table.columns[updated_at].ty)));
+        }
+
+        store.transaction.begin().await?;
+        let keys: Vec<KeyValues> = rows.iter().map(|row| row.key(&target.key)).collect::<Result<_>>()?;
+        let updates = keys.iter().map(|key| RowUpdate { matches: key.clone(), set: set.clone() }).collect();
+        update_rows(store, target, updates, Versioning::Advance, &mut ReadBacks::default()).await?;
         self.advance_version(store).await?;
+
         let Some(listeners) = listeners else { return Ok(()) };
-        for row in &rows {
+        for (row, key) in rows.iter().zip(keys) {
             let change = |(column, new): (ColumnId, Value)| ColumnChange {
                 column,
-                old: Some(row[column].clone()),
+                old: row.get(column).cloned(),
                 new: Some(new),
             };
             let changes = set.iter().cloned().map(change).collect();
-            listeners
-                .after_bulk(&store.event(target.id, Operation::Update, Some(pick(row, &target.key)), changes))
-                .await?;
+            listeners.after_bulk(&store.transaction.event(target.id, Operation::Update, Some(key), changes)).await?;
         }
         Ok(())
     }
 
-    /// A version guards its row's lists too.
+    /// The values that the members of a one-to-many get.
+    fn new_foreign_key(&self, target: &EntityMeta, owner: &KeyValues) -> Vec<(ColumnId, Value)> {
+        let foreign_key = &self.relation.remote;
+        if self.change == LinkChange::Link {
+            return foreign_key.iter().copied().zip(owner.iter().cloned()).collect();
+        }
+        // An optional `Ref` leaves the columns that it shares with other fields. A required one gets NULL in all, so that
+        // the check of the values refuses it.
+        let cleared = match self.relation.inverse.map(|back| &target.relations[back]) {
+            Some(back) if back.optional => &back.clears,
+            _ => foreign_key,
+        };
+        cleared.iter().map(|&column| (column, Value::Null)).collect()
+    }
+
+    /// Advances the owner's version, if it has one, because that guards the row's lists too.
     async fn advance_version(&self, store: &mut Store<'_>) -> Result<()> {
-        let rows = self.entity.version.map(|_| RowUpdate { matches: self.owner.clone(), set: Vec::new() });
-        store.update(self.entity, rows.into_iter().collect(), Versioning::Advance).await
+        if self.entity.version.is_none() {
+            return Ok(());
+        }
+        let update = RowUpdate { matches: self.owner.clone(), set: Vec::new() };
+        update_rows(store, self.entity, vec![update], Versioning::Advance, &mut ReadBacks::default()).await
     }
 }
 
+/// The values of all `width` columns of the junction row that links an owner to a member.
 fn junction_row(
     relation: &RelationMeta,
     junction: &Junction,
     width: usize,
-    owner: &KeyValues,
-    member: KeyValues,
+    owner: &[Value],
+    member: &[Value],
 ) -> Result<KeyValues> {
-    let mut row: PerColumn<Value> = std::iter::repeat_n(Value::Null, width).collect();
-    for (&column, value) in junction.local.iter().zip(owner.iter().cloned()).chain(junction.remote.iter().zip(member)) {
-        if !row[column].is_null() && row[column] != value {
+    let mut row: KeyValues = std::iter::repeat_n(Value::Null, width).collect();
+    for (column, value) in junction.local.iter().zip(owner).chain(junction.remote.iter().zip(member)) {
+        let cell = &mut row[column.index()];
+        if !cell.is_null() && cell != value {
             return Err(error!(InvalidValue, "{relation}: the two sides differ in a column that they share"));
         }
-        row[column] = value;
+        cell.clone_from(value);
     }
-    Ok(row.into_iter().collect())
+    Ok(row)
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+    use crate::dialect::Backend;
+    use crate::error::ErrorKind;
+    use crate::persist::store::fixtures::{Author, Fixture};
+
+    /// The row of a junction whose two sides share its first column, such as a tenant.
+    fn shared_row(owner: [i64; 2], member: [i64; 2]) -> Result<KeyValues> {
+        let fixture = Fixture::of::<Author>(Backend::Sqlite);
+        let relation = fixture.entity().relations.iter().find(|relation| relation.junction.is_some()).unwrap();
+        let [tenant, left, right] = [0, 1, 2].map(ColumnId::new);
+        let junction = Junction { table: relation.target, local: vec![tenant, left], remote: vec![tenant, right] };
+        junction_row(relation, &junction, 3, &owner.map(Value::Int), &member.map(Value::Int))
+    }
+
+    #[test]
+    fn a_shared_column_comes_once() {
+        assert_eq!(shared_row([5, 1], [5, 2]).unwrap()[..], [5, 1, 2].map(Value::Int));
+    }
+
+    #[test]
+    fn the_two_sides_must_agree_on_a_shared_column() {
+        assert_eq!(shared_row([5, 1], [6, 2]).unwrap_err().kind(), ErrorKind::InvalidValue);
+    }
 }

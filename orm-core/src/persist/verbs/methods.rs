@@ -6,8 +6,8 @@ use super::{Fields, Root, Saveable, Upsert, create, insert, remove, save};
 use crate::entity::writable;
 use crate::entity::{Entity, Patch, Record};
 use crate::error::Result;
-use crate::hooks::Operation;
 use crate::manager::{EntityManager, Repository};
+use crate::persist::removal::Removal;
 
 fn roots<S: Saveable>(entities: &mut [S]) -> Vec<&mut dyn Root> {
     entities.iter_mut().map(|entity| entity as &mut dyn Root).collect()
@@ -160,7 +160,7 @@ impl EntityManager {
     /// # Errors
     /// `InvalidQuery` if the entity has no `deleted_at`. A hook's error is passed on.
     pub fn soft_remove<'a, S: Saveable>(&'a self, entity: &'a mut S) -> impl Future<Output = Result<()>> + Send + 'a {
-        remove::mark(self, writable::<S::Entity>(), vec![entity], Operation::SoftRemove)
+        remove::update_deleted_at(self, writable::<S::Entity>(), vec![entity], Removal::SoftDelete)
     }
 
     /// Clears `deleted_at` in the entity, and in the rows that `cascade(recover)` leads to. Where the relation also
@@ -177,7 +177,7 @@ impl EntityManager {
     /// # Errors
     /// Those of `soft_remove`.
     pub fn recover<'a, S: Saveable>(&'a self, entity: &'a mut S) -> impl Future<Output = Result<()>> + Send + 'a {
-        remove::mark(self, writable::<S::Entity>(), vec![entity], Operation::Recover)
+        remove::update_deleted_at(self, writable::<S::Entity>(), vec![entity], Removal::Recover)
     }
 
     /// A new entity that holds the values of its `default` attributes.

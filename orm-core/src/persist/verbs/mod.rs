@@ -19,6 +19,7 @@ pub(crate) use bulk::{BulkWrite, Returned};
 pub(crate) use create::whole_values;
 pub use fields::Fields;
 pub(crate) use fields::columns as field_columns;
-pub(crate) use link::LinkWrite;
+pub(crate) use link::{LinkChange, LinkWrite};
+pub(crate) use remove::stored_key;
 pub use tracked::{Root, Saveable, Tracked};
 pub use upsert::Upsert;

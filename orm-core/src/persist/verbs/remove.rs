@@ -1,4 +1,4 @@
-//! `remove`, `soft_remove` and `recover`: the keys of the given structs go to `write`, which follows the cascades.
+//! `remove`, `soft_remove` and `recover`. They take the keys of the given structs, and `removal` follows the cascades.
 
 use futures_util::future::BoxFuture;
 
@@ -6,13 +6,12 @@ use super::tracked::Root;
 use crate::entity::def::EntityDef;
 use crate::entity::{EntitySnapshot, Record};
 use crate::error::{Result, error};
-use crate::hooks::Operation;
 use crate::manager::EntityManager;
-use crate::metadata::ColumnId;
-use crate::metadata::{EntityMeta, Model};
+use crate::metadata::{ColumnId, EntityMeta, Model};
+use crate::persist::removal::{self, ChangedRows, HeldRecords, Removal, show_update};
 use crate::persist::store::Store;
+use crate::persist::value_in;
 use crate::persist::walk::{Editor, Graph, NodeId, Permits};
-use crate::persist::write::{InHand, Marked, follows, show_update, show_update_in_snapshot};
 use crate::value::{KeyValues, Value};
 
 pub(crate) fn remove<'a>(
@@ -21,13 +20,13 @@ pub(crate) fn remove<'a>(
     roots: Vec<&'a dyn Record>,
 ) -> BoxFuture<'a, Result<()>> {
     Box::pin(async move {
-        let entity = manager.model().entity(def)?;
-        let keys: Vec<_> =
-            roots.iter().map(|&root| stored_key(manager.model(), entity, root)).collect::<Result<_>>()?;
-        let in_hand = keys.iter().map(|key| (entity.id, key.clone())).zip(roots).collect();
+        let model = manager.model();
+        let entity = model.entity(def)?;
+        let keys: Vec<KeyValues> = roots.iter().map(|&root| stored_key(model, entity, root)).collect::<Result<_>>()?;
+        let held: HeldRecords<'_> = keys.iter().map(|key| (entity.id, key.clone())).zip(roots).collect();
         let mut store = Store::new(manager).await;
         loop {
-            let outcome = store.remove(entity, keys.clone(), &in_hand).await;
+            let outcome = removal::remove(&mut store, entity, keys.clone(), &held).await;
             if store.conclude(outcome).await?.is_some() {
                 break;
             }
@@ -37,43 +36,47 @@ pub(crate) fn remove<'a>(
     })
 }
 
-pub(crate) fn mark<'a>(
+/// Soft-deletes or recovers the rows of some structs, and shows that in them and in the structs that they hold.
+pub(crate) fn update_deleted_at<'a>(
     manager: &'a EntityManager,
     def: &'static EntityDef,
     mut roots: Vec<&'a mut dyn Root>,
-    operation: Operation,
+    removal: Removal,
 ) -> BoxFuture<'a, Result<()>> {
     Box::pin(async move {
         let model = manager.model();
         let entity = model.entity(def)?;
         let keys: Vec<_> = roots.iter().map(|root| stored_key(model, entity, root.record())).collect::<Result<_>>()?;
-        let permits = |relation: &_| Permits { insert: false, update: follows(relation, operation) };
+        let permits = |relation: &_| Permits { insert: false, update: removal.cascades(relation) };
         let (graph, records) =
             Graph::walk(model, entity.id, roots.iter().map(|root| root.record()).collect(), permits)?;
-        let mut in_hand = InHand::default();
+        let mut held = HeldRecords::default();
         for (node, record) in graph.nodes.iter().zip(records) {
             let entity = &model.entities[node.entity];
-            in_hand.entry((entity.id, model.values(entity, record, &entity.key)?)).or_insert(record);
+            held.entry((entity.id, model.values(entity, record, &entity.key)?)).or_insert(record);
         }
 
         let mut store = Store::new(manager).await;
-        let marked = loop {
-            let outcome = store.mark(entity, keys.clone(), operation, &in_hand).await;
-            if let Some(marked) = store.conclude(outcome).await? {
-                break marked;
+        let changed = loop {
+            let outcome = removal::update_deleted_at(&mut store, entity, keys.clone(), removal, &held).await;
+            if let Some(changed) = store.conclude(outcome).await? {
+                break changed;
             }
         };
-        let mut show = Show { model, graph: &graph, marked: &marked };
-        graph.edit(roots.iter_mut().map(|root| root.record_mut()), &mut show)?;
-        roots.iter_mut().filter_map(|root| root.baseline_mut()).for_each(|snapshot| show.snapshot(entity, snapshot));
+        let mut editor = ShowChanges { model, graph: &graph, changed: &changed };
+        graph.edit(roots.iter_mut().map(|root| root.record_mut()), &mut editor)?;
+        for snapshot in roots.iter_mut().filter_map(|root| root.baseline_mut()) {
+            editor.update_snapshot(entity, snapshot);
+        }
         store.finish(None).await;
         Ok(())
     })
 }
 
-/// The key of an entity that has been saved.
+/// The primary key of a struct, which must have been saved.
 pub(crate) fn stored_key(model: &Model, entity: &EntityMeta, record: &dyn Record) -> Result<KeyValues> {
-    let (key, columns) = (model.values(entity, record, &entity.key)?, &model.tables[entity.id].columns);
+    let key = model.values(entity, record, &entity.key)?;
+    let columns = &model.tables[entity.id].columns;
     let is_missing = |(value, &column): (&Value, &ColumnId)| {
         value.is_null() || (columns[column].generated.is_some() && value.is_blank())
     };
@@ -83,31 +86,38 @@ pub(crate) fn stored_key(model: &Model, entity: &EntityMeta, record: &dyn Record
     Ok(key)
 }
 
-/// Shows a soft removal or a recovery in the structs.
-struct Show<'a> {
+/// Shows a soft removal or a recovery in the structs of a graph.
+struct ShowChanges<'a> {
     model: &'a Model,
     graph: &'a Graph,
-    marked: &'a Marked,
+    changed: &'a ChangedRows,
 }
 
-impl Show<'_> {
-    fn snapshot(&self, entity: &EntityMeta, snapshot: &mut EntitySnapshot) {
-        if let Some(set) = self.marked.get(&(entity.id, snapshot.key.clone())) {
-            show_update_in_snapshot(entity, snapshot, set);
+impl ShowChanges<'_> {
+    /// Gives a snapshot the new values too, so that they do not look like edits to the next save.
+    fn update_snapshot(&self, entity: &EntityMeta, snapshot: &mut EntitySnapshot) {
+        let Some(set) = self.changed.get(&(entity.id, snapshot.key.clone())) else { return };
+        for (remembered, &column) in snapshot.fields.iter_mut().zip(&entity.fields) {
+            if let Some(value) = value_in(set, column) {
+                *remembered = Some(value.clone());
+            }
         }
     }
 }
 
-impl Editor for Show<'_> {
+impl Editor for ShowChanges<'_> {
     fn edit(&mut self, node: NodeId, record: &mut dyn Record) -> Result<()> {
         let entity = &self.model.entities[self.graph.nodes[node].entity];
-        for (index, relation) in entity.relations.iter_enumerated() {
-            let (target, Some(field)) = (&self.model.entities[relation.target], record.relation_mut(index)) else {
-                continue;
-            };
-            field.before_edits_mut().iter_mut().for_each(|snapshot| self.snapshot(target, snapshot));
+        for (id, relation) in entity.relations.iter_enumerated() {
+            let Some(field) = record.relation_mut(id) else { continue };
+            for snapshot in field.before_edits_mut() {
+                self.update_snapshot(&self.model.entities[relation.target], snapshot);
+            }
         }
         let key = self.model.values(entity, record, &entity.key)?;
-        self.marked.get(&(entity.id, key)).map_or(Ok(()), |set| show_update(self.model, entity, record, set))
+        match self.changed.get(&(entity.id, key)) {
+            Some(set) => show_update(self.model, entity, record, set),
+            None => Ok(()),
+        }
     }
 }

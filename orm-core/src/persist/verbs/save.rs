@@ -23,7 +23,7 @@ pub(crate) fn save<'a>(
         let model = manager.model();
         let entity = model.entity(def)?.id;
         let mut store = Store::new(manager).await;
-        let receipt = store.receipt();
+        let receipt = store.transaction.receipt();
         loop {
             let tracked: Vec<_> = roots.iter().map(|root| root.baseline()).collect();
             let (graph, records) =

@@ -10,8 +10,8 @@ use crate::hooks::{ColumnChange, Event, Listeners, Operation};
 use crate::metadata::ColumnId;
 use crate::metadata::TableId;
 use crate::persist::compare::{Cell, Presence, RowId, RowSet, known};
-use crate::persist::store::{Lookup, Purpose, Store};
-use crate::value::{KeyValues, Value};
+use crate::persist::store::{Lookup, Purpose, Store, events};
+use crate::value::KeyValues;
 
 /// The event for a row that is about to be written.
 pub(super) fn planned(store: &Store<'_>, rows: &RowSet, id: RowId) -> Event {
@@ -22,7 +22,7 @@ pub(super) fn planned(store: &Store<'_>, rows: &RowSet, id: RowId) -> Event {
         new: row.cell(column).and_then(|cell| rows.origin(cell).value()).cloned(),
     };
     let operation = if row.is_new() { Operation::Insert } else { Operation::Update };
-    store.event(row.entity, operation, known(&row.key), row.changed().into_iter().map(change).collect())
+    store.transaction.event(row.entity, operation, known(&row.key), row.changed().into_iter().map(change).collect())
 }
 
 /// Adds what has been generated or altered, once the row has been written.
@@ -49,8 +49,8 @@ impl SavePlan {
         }
         for (table, (keys, mut events)) in by_table {
             let lookup = Lookup::new(table, &store.model.entities[table].key, &keys, Purpose::Update);
-            for (place, stored) in store.read_whole_matched(lookup, false).await? {
-                events[place].changes.iter_mut().for_each(|change| change.old = Some(stored[change.column].clone()));
+            for (place, stored) in lookup.matched(store).await? {
+                events[place].changes.iter_mut().for_each(|change| change.old = stored.get(change.column).cloned());
             }
         }
         Ok(())
@@ -60,14 +60,14 @@ impl SavePlan {
     pub(super) async fn unhooked_writes(&self, store: &mut Store<'_>) -> Result<UnhookedWrites> {
         let mut writes = UnhookedWrites::default();
         for (id, row) in self.rows.list.iter().enumerate().filter(|(_, row)| row.is_written() && row.author.is_none()) {
-            if store.bulk_listeners(row.entity).await?.is_some() {
+            if events::bulk_listeners(store, row.entity).await?.is_some() {
                 writes.rows.push((id, planned(store, &self.rows, id)));
             }
         }
         self.old_values(store, &mut writes.rows).await?;
         for (operation, links) in [(Operation::Unlink, &self.changes.unlink), (Operation::Link, &self.changes.link)] {
             for (table, cells) in links {
-                if store.link_listeners(*table).await?.is_some() {
+                if events::link_listeners(store, *table).await?.is_some() {
                     writes.links.entry((operation == Operation::Link, *table)).or_default().push(cells.clone());
                 }
             }
@@ -76,7 +76,7 @@ impl SavePlan {
             // Another writer may have made or removed a link since its list was loaded.
             let keys: Vec<_> = links.iter().filter_map(|cells| known(cells)).collect();
             let lookup = Lookup::new(table, &store.model.tables[table].primary_key, &keys, Purpose::Refer);
-            let stored = store.read_whole_matched(lookup, false).await?;
+            let stored = lookup.matched(store).await?;
             let stored: HashSet<_> = stored.iter().map(|(place, _)| &keys[*place]).collect();
             links.retain(|cells| known(cells).is_some_and(|key| stored.contains(&key)) != are_new);
         }
@@ -96,15 +96,15 @@ impl UnhookedWrites {
         for (id, mut event) in self.rows {
             complete(&mut event, rows, id);
             // The save may have set a savepoint since.
-            event.manager = store.manager.with_session(store.session.clone());
+            event.manager = store.transaction.manager();
             if let Some(listeners) = Listeners::of_bulk(store.manager, &store.model.entities[event.entity]) {
                 listeners.after_bulk(&event).await?;
             }
         }
         for ((are_new, table), links) in self.links {
-            let links: Vec<crate::metadata::PerColumn<Value>> =
-                links.iter().map(|cells| rows.resolve_all(cells).into_vec().into()).collect();
-            store.report_links(table, if are_new { Operation::Link } else { Operation::Unlink }, &links).await?;
+            let links: Vec<KeyValues> = links.iter().map(|cells| rows.resolve_all(cells)).collect();
+            events::report_links(store, table, if are_new { Operation::Link } else { Operation::Unlink }, &links)
+                .await?;
         }
         Ok(())
     }

@@ -12,6 +12,7 @@ use crate::metadata::{ColumnId, PerColumn, PerTable};
 use crate::metadata::{Model, TableId};
 use crate::persist::compare::{cascades, known};
 use crate::persist::store::Store;
+use crate::persist::store::events::announce;
 use crate::persist::walk::{Editor, Graph, NodeId};
 use crate::persist::write::WriteBack;
 use crate::value::{KeyValues, Value};
@@ -45,9 +46,8 @@ pub(super) async fn with_hooks(
         due.retain(|(node, ..)| depth(*node) == next);
         level = next + 1;
 
-        store.begin_to_read().await?;
-        store.begin().await?;
-        store.prepare_for_rivals().await?;
+        store.transaction.begin_to_read_and_write().await?;
+        store.prepare_for_concurrent_inserts().await?;
         let mut edited = Replace { graph: &plan.graph, level: next, records: HashMap::default() };
         let (mut copies, mut amendments) = (vec![0_usize; plan.rows.list.len()], Amendments::default());
         plan.roles.iter().filter_map(|role| role.row).for_each(|row| copies[row] += 1);
@@ -85,7 +85,7 @@ pub(super) async fn with_hooks(
     for (node, (row, mut event)) in nodes.into_iter().zip(events) {
         complete(&mut event, &plan.rows, row);
         if let Some((listeners, record)) = listeners[event.entity].as_ref().zip(saved.records.remove(&node).flatten()) {
-            store.announce(listeners, record, event).await?;
+            announce(store, listeners, record, event).await?;
         }
     }
     Ok(())

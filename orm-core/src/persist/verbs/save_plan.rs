@@ -8,7 +8,7 @@ use crate::persist::compare::RowId;
 use crate::persist::compare::{Cell, Draft, LinkChanges, NodeRole, Presence, RowSet, SavedRow, admit};
 use crate::persist::plan::WriteBatch;
 use crate::persist::plan::batches;
-use crate::persist::store::{Referred, Store};
+use crate::persist::store::{LinkTargets, ReadBacks, RowChange, Store, check_all_links, guards_links};
 use crate::persist::walk::{Graph, NodeId};
 use crate::persist::write::WriteBack;
 use std::collections::{BTreeMap, BTreeSet};
@@ -29,20 +29,21 @@ impl SavePlan {
     pub(super) async fn run(&mut self, store: &mut Store<'_>) -> Result<()> {
         admit(store.model, &self.rows)?;
         if store.model.has_tenants {
-            Box::pin(store.check_all_links(self.referred(store))).await?;
+            Box::pin(check_all_links(store, self.referred(store))).await?;
         }
         let has_subscribers = store.manager.has_subscribers();
         let unhooked = if has_subscribers { Some(Box::pin(self.unhooked_writes(store)).await?) } else { None };
         let steps = batches(store.model, &mut self.rows, std::mem::take(&mut self.changes))?;
-        let echoed = self.expect_echoes(store, &steps);
-        store.prepare_for_rivals().await?;
+        let mut read_backs = ReadBacks::default();
+        let echoed = self.expect_echoes(store, &steps, &mut read_backs);
+        store.prepare_for_concurrent_inserts().await?;
         if !echoed.is_empty() {
-            store.begin().await?;
+            store.transaction.begin().await?;
         }
-        store.run(steps, &mut self.rows).await?;
+        store.run(steps, &mut self.rows, &mut read_backs).await?;
         for (table, ids) in echoed {
             let keys: Vec<_> = ids.iter().map(|&id| self.rows.resolve_all(&self.rows[id].key)).collect();
-            let echoes = Box::pin(store.echoes(&store.model.entities[table], &keys)).await?;
+            let echoes = Box::pin(read_backs.collect(store, &store.model.entities[table], &keys)).await?;
             ids.into_iter().zip(echoes).for_each(|(id, echo)| self.rows[id].echo = echo);
         }
         if let Some(unhooked) = unhooked {
@@ -52,12 +53,19 @@ impl SavePlan {
     }
 
     /// The rows of tenants that the save links to, without those that it has read or is about to insert.
-    fn referred<'a>(&self, store: &Store<'a>) -> Referred<'a> {
-        let (model, mut referred) = (store.model, Referred::default());
-        for row in self.rows.list.iter().filter(|row| row.is_written() && store.guards_links(row.entity)) {
+    fn referred<'a>(&self, store: &Store<'a>) -> LinkTargets<'a> {
+        let (model, mut referred) = (store.model, LinkTargets::default());
+        for row in self
+            .rows
+            .list
+            .iter()
+            .filter(|row| row.is_written() && guards_links(model, &store.manager.global_filters, row.entity))
+        {
             referred.add(model, row.entity, |column| self.rows.origin(row.cell(column)?).value());
         }
-        for (table, cells) in self.changes.link.iter().filter(|(table, _)| store.guards_links(*table)) {
+        for (table, cells) in
+            self.changes.link.iter().filter(|(table, _)| guards_links(model, &store.manager.global_filters, *table))
+        {
             referred.add(model, *table, |column| self.rows.origin(&cells[column.index()]).value());
         }
         for row in
@@ -69,7 +77,12 @@ impl SavePlan {
     }
 
     /// The rows that may not hold what their structs show once the steps have run, by table.
-    fn expect_echoes(&self, store: &mut Store<'_>, steps: &[WriteBatch]) -> BTreeMap<TableId, Vec<RowId>> {
+    fn expect_echoes(
+        &self,
+        store: &Store<'_>,
+        steps: &[WriteBatch],
+        read_backs: &mut ReadBacks,
+    ) -> BTreeMap<TableId, Vec<RowId>> {
         let (model, mut echoed) = (store.model, BTreeMap::<_, Vec<_>>::new());
         let has_triggers =
             |step: &WriteBatch| step.tables(&self.rows).into_iter().any(|table| store.facts[table].has_triggers);
@@ -80,7 +93,7 @@ impl SavePlan {
             {
                 echoed.entry(self.rows[id].entity).or_default().push(id);
             }
-            echoed.keys().for_each(|&table| store.expect_whole_echo(&model.entities[table]));
+            echoed.keys().for_each(|&table| read_backs.expect_whole_row(&model.entities[table]));
             return echoed;
         }
         for step in steps {
@@ -89,7 +102,12 @@ impl SavePlan {
                 let row = &self.rows[id];
                 let values =
                     row.cells.iter_enumerated().filter_map(|(column, cell)| Some((column, cell.as_ref()?.value()?)));
-                if store.expect_echo(&model.entities[*table], !row.is_new(), values) {
+                if read_backs.expect(
+                    &store.facts[*table],
+                    &model.entities[*table],
+                    if row.is_new() { RowChange::Insert } else { RowChange::Update },
+                    values,
+                ) {
                     echoed.entry(*table).or_default().push(id);
                 }
             }
@@ -127,7 +145,7 @@ pub(super) async fn prepare(
     let (mut draft, active, lists, linked) = loop {
         let mut draft = Draft::new((model, &facts, &manager.global_filters), &graph, records, tracked, rows)?;
         if unhooked.is_none() && draft.is_single_row() {
-            store.try_without_locks();
+            store.retry.try_without_locks();
         }
         draft.read_declared(store).await?;
         if !draft.rows.has_new_spellings {

@@ -6,7 +6,7 @@ use crate::error::Result;
 use crate::metadata::ColumnId;
 use crate::persist::compare::{Cell, RowId, RowSet};
 use crate::persist::plan::WriteBatch;
-use crate::persist::store::{Store, needed_later};
+use crate::persist::store::{Store, bundle, needed_later};
 use crate::statement::{BundledInsert, IdReference, InsertBundle};
 use crate::value::Value;
 
@@ -18,12 +18,12 @@ impl Store<'_> {
     pub(super) async fn run_as_bundle(&mut self, steps: &[WriteBatch], rows: &mut RowSet) -> Result<bool> {
         let Some(mut bundle) = self.outline(steps, rows) else { return Ok(false) };
         self.move_values(steps, rows, &mut bundle, false);
-        if !self.fits_bundle(&bundle) {
+        if !bundle::fits(&self.dialect.capabilities, &bundle) {
             self.move_values(steps, rows, &mut bundle, true);
             return Ok(false);
         }
         let counters: Vec<_> = bundle.0.iter().map(|insert| insert.counter).collect();
-        for ((step, counter), ids) in steps.iter().zip(counters).zip(self.insert_bundle(bundle).await?) {
+        for ((step, counter), ids) in steps.iter().zip(counters).zip(bundle::send(self, bundle).await?) {
             if let (WriteBatch::Insert(_, inserted), Some(column)) = (step, counter) {
                 inserted
                     .iter()
@@ -37,7 +37,10 @@ impl Store<'_> {
     /// The bundle with its references, and with copies of the values that are needed later.
     fn outline(&self, steps: &[WriteBatch], rows: &RowSet) -> Option<InsertBundle> {
         let is_insert = |step: &WriteBatch| matches!(step, WriteBatch::Insert(..) | WriteBatch::Link(..));
-        if !self.can_bundle(steps.len()) || !steps.iter().all(is_insert) {
+        if !bundle::allows(&self.dialect.capabilities, self.manager.shortcuts(), steps.len())
+            || self.retry.expects_concurrent_inserts()
+            || !steps.iter().all(is_insert)
+        {
             return None;
         }
         let (mut inserts, mut places) = (Vec::<BundledInsert>::new(), vec![None; rows.list.len()]);
@@ -46,7 +49,13 @@ impl Store<'_> {
                 WriteBatch::Insert(table, ids) => {
                     let given =
                         |id: RowId| rows[id].cells.keys().filter(move |&column| rows[id].cell(column).is_some());
-                    let mut insert = self.bundled_insert(*table, given(*ids.first()?).collect())?;
+                    let mut insert = bundle::empty_insert(
+                        self.model,
+                        &self.facts,
+                        self.dialect,
+                        *table,
+                        given(*ids.first()?).collect(),
+                    )?;
                     let needed = needed_later(&self.model.entities[*table], &self.model.tables[*table]);
                     insert.values.reserve(ids.len() * insert.columns.len());
                     for &id in ids {
@@ -60,8 +69,13 @@ impl Store<'_> {
                     BundledInsert { rows: ids.len(), ..insert }
                 }
                 WriteBatch::Link(table, links) => {
-                    let mut insert =
-                        self.bundled_insert(*table, (0..links.first()?.len()).map(ColumnId::new).collect())?;
+                    let mut insert = bundle::empty_insert(
+                        self.model,
+                        &self.facts,
+                        self.dialect,
+                        *table,
+                        (0..links.first()?.len()).map(ColumnId::new).collect(),
+                    )?;
                     links.iter().flatten().try_for_each(|cell| push(&mut insert, cell, rows, (&inserts, &places)))?;
                     BundledInsert { rows: links.len(), ..insert }
                 }

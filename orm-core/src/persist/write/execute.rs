@@ -2,48 +2,61 @@
 
 use std::collections::BTreeMap;
 
-use super::reach::InHand;
 use crate::entity::def::Orphans;
 use crate::error::Result;
-use crate::hooks::Operation;
 use crate::metadata::ColumnId;
 use crate::metadata::EntityMeta;
 use crate::persist::compare::{Cell, RowId, RowSet};
 use crate::persist::plan::WriteBatch;
-use crate::persist::store::{Grid, Store, Versioning, needed_later};
+use crate::persist::removal::{HeldRecords, Removal, remove, update_deleted_at};
+use crate::persist::store::{self, Grid, ReadBacks, Store, Versioning, needed_later};
 use crate::statement::{RowUpdate, key_order};
 use crate::value::KeyValues;
 
 impl Store<'_> {
     /// Leaves the generated values in the rows' cells.
-    pub(crate) async fn run(&mut self, steps: Vec<WriteBatch>, rows: &mut RowSet) -> Result<()> {
+    pub(crate) async fn run(
+        &mut self,
+        steps: Vec<WriteBatch>,
+        rows: &mut RowSet,
+        read_backs: &mut ReadBacks,
+    ) -> Result<()> {
         let entities = &self.model.entities;
         if steps.len() > 1 {
-            if Box::pin(self.run_as_bundle(&steps, rows)).await? {
+            if read_backs.is_empty() && Box::pin(self.run_as_bundle(&steps, rows)).await? {
                 return Ok(());
             }
-            self.begin().await?;
+            self.transaction.begin().await?;
         }
         for step in steps {
             match step {
-                WriteBatch::Insert(entity, ids) => self.insert_rows(&entities[entity], ids, rows).await?,
+                WriteBatch::Insert(entity, ids) => self.insert_rows(&entities[entity], ids, rows, read_backs).await?,
                 WriteBatch::Mark(entity, ids) => {
                     let keys: Vec<_> = ids.iter().map(|&id| rows.resolve_all(&rows[id].key)).collect();
-                    self.rewrite(&entities[entity], &keys).await?;
+                    store::rewrite_rows(self, &entities[entity], &keys).await?;
                 }
-                WriteBatch::Update(entity, ids) => self.update_rows(&entities[entity], &ids, rows).await?,
-                WriteBatch::Adjust(entity, changes) => self.adjust_rows(&entities[entity], changes, rows).await?,
+                WriteBatch::Update(entity, ids) => self.update_rows(&entities[entity], &ids, rows, read_backs).await?,
+                WriteBatch::Adjust(entity, changes) => {
+                    self.adjust_rows(&entities[entity], changes, rows, read_backs).await?
+                }
                 WriteBatch::Remove(orphans) => self.remove_orphans(&orphans, rows).await?,
-                WriteBatch::Link(table, links) => self.link(table, resolved(&links, rows)).await?,
+                WriteBatch::Link(table, links) => store::insert_links(self, table, resolved(&links, rows)).await?,
                 WriteBatch::Unlink(table, links) => {
-                    self.delete(table, &self.model.tables[table].primary_key, &resolved(&links, rows)).await?;
+                    store::delete_rows(self, table, &self.model.tables[table].primary_key, &resolved(&links, rows))
+                        .await?;
                 }
             }
         }
         Ok(())
     }
 
-    async fn insert_rows(&mut self, entity: &EntityMeta, mut ids: Vec<RowId>, rows: &mut RowSet) -> Result<()> {
+    async fn insert_rows(
+        &mut self,
+        entity: &EntityMeta,
+        mut ids: Vec<RowId>,
+        rows: &mut RowSet,
+        read_backs: &mut ReadBacks,
+    ) -> Result<()> {
         // Concurrent writers of the same new keys then wait for each other in one order.
         if ids.len() > 1 && ids.iter().all(|&id| rows[id].key.iter().all(|cell| cell.value().is_some())) {
             let mut keyed: Vec<_> = ids.iter().map(|&id| (rows.resolve_all(&rows[id].key), id)).collect();
@@ -60,14 +73,21 @@ impl Store<'_> {
                 }));
             }
         }
-        self.insert(entity, &mut grid).await?;
+        let id_source = self.id_source(entity.id);
+        store::insert_rows(self, entity, id_source, &mut grid, read_backs).await?;
         for (&id, values) in ids.iter().zip(grid.rows_mut()) {
             rows[id].cells.iter_mut().zip(values).for_each(|(cell, value)| *cell = value.take().map(Cell::Value));
         }
         Ok(())
     }
 
-    async fn update_rows(&mut self, entity: &EntityMeta, ids: &[RowId], rows: &RowSet) -> Result<()> {
+    async fn update_rows(
+        &mut self,
+        entity: &EntityMeta,
+        ids: &[RowId],
+        rows: &RowSet,
+        read_backs: &mut ReadBacks,
+    ) -> Result<()> {
         let (mut checked, mut unchecked) = (Vec::new(), Vec::new());
         for row in ids.iter().map(|&id| &rows[id]) {
             let cells = row.cells.iter_enumerated();
@@ -77,18 +97,25 @@ impl Store<'_> {
             matches.extend(row.version.clone());
             if row.version.is_some() {
                 checked.push(RowUpdate { matches, set });
-            } else if self.is_optimistic() && row.is_looked_up() && !set.is_empty() {
+            } else if self.retry.is_optimistic() && row.is_looked_up() && !set.is_empty() {
                 let expected = row.agreed.iter().filter_map(|&column| Some((column, row.stored(column)?.clone())));
-                return self.update_if_unchanged(entity, RowUpdate { matches, set }, expected.collect()).await;
+                return store::update_if_unchanged(
+                    self,
+                    entity,
+                    RowUpdate { matches, set },
+                    expected.collect(),
+                    read_backs,
+                )
+                .await;
             } else if !set.is_empty() {
                 unchecked.push(RowUpdate { matches, set });
             }
         }
         if ids.len() > 1 {
-            self.begin().await?;
+            self.transaction.begin().await?;
         }
-        self.update(entity, checked, Versioning::Check).await?;
-        self.update(entity, unchecked, Versioning::Advance).await
+        store::update_rows(self, entity, checked, Versioning::Check, read_backs).await?;
+        store::update_rows(self, entity, unchecked, Versioning::Advance, read_backs).await
     }
 
     async fn adjust_rows(
@@ -96,6 +123,7 @@ impl Store<'_> {
         entity: &EntityMeta,
         changes: Vec<(RowId, Vec<(ColumnId, Cell)>)>,
         rows: &mut RowSet,
+        read_backs: &mut ReadBacks,
     ) -> Result<()> {
         let mut updates = BTreeMap::<RowId, RowUpdate>::new();
         for (id, cells) in changes {
@@ -110,7 +138,7 @@ impl Store<'_> {
                 }
             }
         }
-        self.update(entity, updates.into_values().collect::<Vec<_>>(), Versioning::Keep).await
+        store::update_rows(self, entity, updates.into_values().collect::<Vec<_>>(), Versioning::Keep, read_backs).await
     }
 
     async fn remove_orphans(&mut self, orphans: &[(RowId, Orphans)], rows: &RowSet) -> Result<()> {
@@ -124,9 +152,9 @@ impl Store<'_> {
         for ((entity, is_final), keys) in groups {
             let entity = &self.model.entities[entity];
             if is_final {
-                self.remove(entity, keys, &InHand::default()).await?;
+                remove(self, entity, keys, &HeldRecords::default()).await?;
             } else {
-                self.mark(entity, keys, Operation::SoftRemove, &InHand::default()).await?;
+                update_deleted_at(self, entity, keys, Removal::SoftDelete, &HeldRecords::default()).await?;
             }
         }
         Ok(())

@@ -7,7 +7,7 @@ use crate::entity::{Entity, Many, Relation, writable};
 use crate::error::Result;
 use crate::manager::{EntityManager, Repository};
 use crate::metadata::RelationId;
-use crate::persist::LinkWrite;
+use crate::persist::{LinkChange, LinkWrite};
 use crate::query::run::Found;
 use crate::value::{IntoKey, Key, KeyValues};
 
@@ -25,7 +25,7 @@ verbs! {
     /// `ForeignKeyViolation` if the owner or a member does not exist, or is soft-deleted or outside the manager's scopes.
     fn link[T: Entity](manager, owner: impl IntoKey<E::Key>, list: Relation<E, Many<T>>, members: impl IntoIterator<Item: IntoKey<T::Key>>) -> Pending<()> {
         let members = members.into_iter().map(|key| key.into_key().to_values()).collect();
-        write(manager, (writable::<E>(), list.id), owner.into_key().to_values(), members, true)
+        write(manager, (writable::<E>(), list.id), owner.into_key().to_values(), members, LinkChange::Link)
     }
 
     /// Takes the rows with these keys off a list of the row with the key `owner`. One that is not on it is no error. A child
@@ -41,7 +41,7 @@ verbs! {
     /// `NotNullViolation` if such a child's `Ref` is required.
     fn unlink[T: Entity](manager, owner: impl IntoKey<E::Key>, list: Relation<E, Many<T>>, members: impl IntoIterator<Item: IntoKey<T::Key>>) -> Pending<()> {
         let members = members.into_iter().map(|key| key.into_key().to_values()).collect();
-        write(manager, (writable::<E>(), list.id), owner.into_key().to_values(), members, false)
+        write(manager, (writable::<E>(), list.id), owner.into_key().to_values(), members, LinkChange::Unlink)
     }
 }
 
@@ -50,12 +50,12 @@ fn write(
     (def, relation): (&'static EntityDef, RelationId),
     owner: Result<KeyValues>,
     members: Result<Vec<KeyValues>>,
-    adds: bool,
+    change: LinkChange,
 ) -> Pending<()> {
     let manager = manager.clone();
     let work = async move {
         let entity = manager.model().entity(def)?;
-        LinkWrite::new(entity, relation, owner?, members?, adds).run(&manager).await.map(|()| Found::count(0))
+        LinkWrite::new(entity, relation, owner?, members?, change).run(&manager).await.map(|()| Found::count(0))
     };
     Pending::new(Box::pin(work), |_| Ok(()))
 }

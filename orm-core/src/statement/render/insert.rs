@@ -2,15 +2,14 @@
 
 use super::renderer::Renderer;
 use crate::dialect::Sql;
-use crate::driver::{Access, CountedInsert, Statement};
+use crate::driver::{Access, Statement};
 use crate::error::Result;
 use crate::manager::EntityManager;
 use crate::metadata::{ColumnId, TableId};
 use crate::statement::tree::Insert;
 
 impl Insert<'_> {
-    /// Also describes an insert of several rows that returns one column, for a driver with a faster way to those ids.
-    pub(crate) fn render(self, manager: &EntityManager) -> Result<(Statement, Option<Box<CountedInsert>>)> {
+    pub(crate) fn render(self, manager: &EntityManager) -> Result<Statement> {
         let (table, mut renderer) = (&manager.model().tables[self.table], Renderer::new(manager));
         renderer.check_writable(self.table);
         let mut values = self.values;
@@ -24,19 +23,10 @@ impl Insert<'_> {
         if let Some(conflict) = self.on_conflict {
             sql.on_conflict(table, conflict, tenant);
         }
-        let counted = match *self.returning {
-            [column] if self.rows > 1 => Some(Box::new(CountedInsert {
-                table: table.name.clone(),
-                column: table.columns[column].name.clone(),
-                rows: self.rows,
-                values_end: sql.text.len(),
-            })),
-            _ => None,
-        };
         if !self.returning.is_empty() {
             sql.push(" RETURNING ").columns(None, table, self.returning);
         }
-        Ok((renderer.finish(Access::Write)?.statement, counted))
+        Ok(renderer.finish(Access::Write)?.statement)
     }
 }
 

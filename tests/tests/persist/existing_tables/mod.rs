@@ -1,5 +1,6 @@
 //! Tables that another program made and filled.
 
+mod ids;
 mod keys;
 mod maintained;
 mod upserts;

@@ -12,7 +12,8 @@ pub(super) fn queries(tables: &[TableName]) -> Vec<(String, Vec<Value>)> {
         "SELECT TABLE_NAME, COLUMN_NAME, COLUMN_TYPE, COLLATION_NAME, EXTRA, GENERATION_EXPRESSION \
          FROM information_schema.COLUMNS WHERE TABLE_SCHEMA = DATABASE() AND TABLE_NAME IN ({list})"
     );
-    let triggers = "SELECT EVENT_OBJECT_TABLE FROM information_schema.TRIGGERS WHERE EVENT_OBJECT_SCHEMA = DATABASE()";
+    let triggers = "SELECT EVENT_OBJECT_TABLE, ACTION_TIMING, EVENT_MANIPULATION \
+                    FROM information_schema.TRIGGERS WHERE EVENT_OBJECT_SCHEMA = DATABASE()";
     vec![(columns, names), (triggers.into(), Vec::new())]
 }
 
@@ -32,9 +33,13 @@ pub(super) fn read(dialect: &Dialect, tables: &[TableName], results: Vec<Catalog
             ..super::types::with_type(dialect, sql_type)
         });
     }
-    for [table] in strings(results.next()) {
+    for [table, timing, event] in strings(results.next()) {
         let conduct = places.get(&table.to_lowercase()).and_then(|&place| found[place].as_mut());
-        conduct.into_iter().for_each(|conduct| conduct.has_triggers = true);
+        if let Some(conduct) = conduct {
+            conduct.has_triggers = true;
+            // No trigger can insert into its own table, so only one that runs before an insert has a say in the id.
+            conduct.triggers_may_set_ids |= timing == "BEFORE" && event == "INSERT";
+        }
     }
     found
 }

@@ -12,9 +12,12 @@ const QUERY: &str = "WITH t AS (SELECT place, c.* FROM unnest($1::text[], $2::te
   own AS (SELECT place, relrowsecurity, relhassubclass AND relkind = 'r' AS has_heirs, \
     EXISTS (SELECT FROM pg_trigger WHERE NOT tgisinternal AND tgenabled <> 'D' \
       AND (tgrelid = t.oid OR tgrelid IN (SELECT inhrelid FROM pg_inherits WHERE inhparent = t.oid))) AS has_triggers, \
+    EXISTS (SELECT FROM pg_depend d JOIN pg_proc p ON (d.refclassid, d.refobjid) = ('pg_proc'::regclass, p.oid) \
+      WHERE p.provolatile <> 'i' AND (d.classid, d.objid) IN (SELECT tableoid, oid FROM pg_constraint WHERE conrelid = t.oid \
+        UNION ALL SELECT tableoid, oid FROM pg_attrdef WHERE adrelid = t.oid)) AS calls_functions, \
     ARRAY(SELECT ev_type::text FROM pg_rewrite WHERE ev_class = t.oid AND ev_type <> '1') AS rules FROM t) \
   SELECT place, 1, (has_triggers OR rules <> '{}')::text, ('3' = ANY (rules) OR (has_triggers AND has_heirs))::text, \
-    relrowsecurity::text, '', '' FROM own \
+    relrowsecurity::text, calls_functions::text, '' FROM own \
   UNION ALL SELECT place, 2, attname::text, CASE y.typtype WHEN 'd' THEN format_type(typbasetype, typtypmod) WHEN 'e' THEN 'text' \
       ELSE format_type(atttypid, atttypmod) END, attgenerated::text, \
     (y.typname IN ('citext', 'bpchar') OR coalesce(NOT (SELECT collisdeterministic FROM pg_collation WHERE oid = attcollation), false))::text, \
@@ -32,18 +35,19 @@ pub(super) fn queries(tables: &[TableName]) -> Vec<(String, Vec<Value>)> {
 
 pub(super) fn read(dialect: &Dialect, tables: &[TableName], results: Vec<CatalogRows>) -> Vec<Option<Conduct>> {
     let mut found = vec![None::<Conduct>; tables.len()];
-    for [place, kind, first, second, third, is_loose, default] in strings(results.into_iter().next()) {
+    for [place, kind, first, second, third, fourth, default] in strings(results.into_iter().next()) {
         let Some(conduct) = place.parse::<usize>().ok().and_then(|place| found.get_mut(place.checked_sub(1)?)) else {
             continue;
         };
         let conduct = conduct.get_or_insert_default();
         match kind.as_str() {
             "1" => {
-                [conduct.has_triggers, conduct.routes_inserts, conduct.has_row_security] =
-                    [first, second, third].map(|flag| flag == "true")
+                [conduct.has_triggers, conduct.routes_inserts, conduct.has_row_security, conduct.calls_functions] =
+                    [first, second, third, fourth].map(|flag| flag == "true");
+                conduct.triggers_may_set_ids = conduct.has_triggers;
             }
             "2" => {
-                conduct.loose_columns.extend((is_loose == "true").then(|| first.clone()));
+                conduct.loose_columns.extend((fourth == "true").then(|| first.clone()));
                 let (computed, default) = (non_empty(third), non_empty(default));
                 conduct.table.columns.push(Column {
                     name: first,

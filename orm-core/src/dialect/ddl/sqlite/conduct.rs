@@ -31,7 +31,10 @@ pub(super) fn read(dialect: &Dialect, tables: &[TableName], results: Vec<Catalog
                 let index = |columns| Index { columns, unique: true, form: Some(form), ..Index::default() };
                 conduct.table.indexes.extend(columns.map(index));
             }
-            "trigger" => conduct.has_triggers = true,
+            "trigger" => {
+                conduct.has_triggers = true;
+                conduct.triggers_may_set_ids = true;
+            }
             _ => {}
         }
     }

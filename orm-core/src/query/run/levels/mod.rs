@@ -77,7 +77,7 @@ impl FindContext {
                 levels = session.fetch(statement, levels).await?;
             }
             Bundling::FollowUps if let Some(first) = levels.next_query() => {
-                levels = session.fetch_chain((first.render(&self.manager)?.statement, None), levels).await?;
+                levels = session.fetch_chain(first.render(&self.manager)?.statement, levels).await?;
             }
             _ => {
                 while let Some(query) = levels.next_query() {

@@ -1,7 +1,7 @@
 //! Takes the rows of a find's levels as they arrive, and makes the query for the next level from their keys.
 
 use super::{Level, Levels};
-use crate::driver::{CountedInsert, Row, RowSink, Statement};
+use crate::driver::{Row, RowSink, Statement};
 use crate::error::Result;
 use crate::query::run::owner_keys::OwnerKeys;
 use crate::statement::{ExprNode, Op, Select};
@@ -90,7 +90,7 @@ impl RowSink for Levels {
         self.levels[id].children.clone().into_iter().for_each(|child| self.levels[child].places.truncate(settled));
     }
 
-    fn follow_up(&mut self) -> Result<Option<(Statement, Option<Box<CountedInsert>>)>> {
-        self.next_query().map(|query| Ok((query.render(&self.manager)?.statement, None))).transpose()
+    fn follow_up(&mut self) -> Result<Option<Statement>> {
+        self.next_query().map(|query| Ok(query.render(&self.manager)?.statement)).transpose()
     }
 }

@@ -1,0 +1,119 @@
+//! Updates the rows that match a filter.
+//!
+//! That is one statement, unless the rows have to be known: to look for cycles in a tree, or to return values that the
+//! statement itself cannot. MySQL has no `UPDATE .. RETURNING`, for example. There the matching rows are locked, updated
+//! by their keys, and then read.
+
+use super::tenant_links::check_links_of_matching;
+use super::{Purpose, Store, lock_matching};
+use crate::driver::Statement;
+use crate::error::{Result, error};
+use crate::metadata::{ColumnId, EntityMeta, TableId};
+use crate::statement::{ExprNode, Op, RowSource, Select, Update, Visibility};
+use crate::value::{KeyValues, Value};
+
+/// The outcome of an UPDATE or DELETE.
+pub(crate) struct Matched {
+    /// How many rows it has matched, changed or not.
+    pub(crate) count: u64,
+    /// The values that it was to return of each row. This is empty if it was to return none.
+    pub(crate) rows: Vec<Vec<Value>>,
+}
+
+/// Whether an UPDATE or DELETE can return these values by itself.
+pub(crate) fn can_return(store: &Store<'_>, table: TableId, values: &[ExprNode]) -> bool {
+    // Databases differ in whether a subquery in RETURNING sees the statement's own changes.
+    let reads_other_rows = |op: &Op| matches!(op, Op::Via(_) | Op::Subquery(..) | Op::Fragment(_) | Op::SeaQuery(_));
+    // On SQLite, RETURNING misses what triggers do afterwards.
+    let has_returning = store.dialect.capabilities.updates_return && !store.facts[table].has_triggers;
+    values.is_empty() || (has_returning && !values.iter().any(|value| value.has(&reads_other_rows)))
+}
+
+/// Sends an UPDATE or DELETE that has been rendered to return these values.
+pub(crate) async fn send_matching(
+    store: &mut Store<'_>,
+    table: TableId,
+    statement: Statement,
+    returning: &[ExprNode],
+) -> Result<Matched> {
+    let session = store.transaction.session_to_write(table);
+    if returning.is_empty() {
+        return Ok(Matched { count: session.execute(statement).await?.rows, rows: Vec::new() });
+    }
+    let rows = session.rows(statement).await?;
+    Ok(Matched { count: rows.len() as u64, rows })
+}
+
+/// Reads values of rows that this write has locked, in place of RETURNING. The rows may have left the manager's scopes.
+pub(crate) async fn read_values(
+    store: &mut Store<'_>,
+    entity: &EntityMeta,
+    keys: &[KeyValues],
+    values: &[ExprNode],
+) -> Result<Matched> {
+    let mut matched = Matched { count: keys.len() as u64, rows: Vec::new() };
+    if values.is_empty() {
+        return Ok(matched);
+    }
+    for keys in keys.chunks(store.dialect.max_keys(entity.key.len())) {
+        let select = Select {
+            columns: values.to_vec(),
+            filters: vec![ExprNode::is_among(ExprNode::columns(store.model, entity.id, &entity.key), keys)],
+            visibility: Visibility::WithDeleted,
+            lock: Purpose::Refer.prepare_lock(store).await?,
+            ..Select::new(RowSource::Table(entity.id))
+        };
+        let statement = select.unordered().render_for_written(store.manager)?.statement;
+        matched.rows.extend(store.transaction.session().rows(statement).await?);
+    }
+    Ok(matched)
+}
+
+/// Updates the rows that match, and gives their new values of `returning`.
+pub(crate) async fn update_matching(
+    store: &mut Store<'_>,
+    entity: &EntityMeta,
+    update: Update,
+    returning: &[ExprNode],
+) -> Result<Matched> {
+    check_links_of_matching(store, entity, &update).await?;
+    let moves_rows = update.assignments.iter().any(|(column, value)| may_give_parent(entity, *column, value));
+    if !moves_rows && can_return(store, entity.id, returning) {
+        let statement = update.render_returning(store.manager, returning)?;
+        return send_matching(store, entity.id, statement, returning).await;
+    }
+
+    // The rows are found again by their keys, so those have to stay.
+    if entity.key.iter().any(|&column| update.sets(column)) {
+        let reason = if moves_rows { "changes its parent" } else { "needs a second statement to return it" };
+        let name = entity.def.name;
+        return Err(error!(InvalidQuery, "an update cannot change the key of a {name} if it also {reason}"));
+    }
+    let keys = Box::pin(lock_and_update(store, entity, update)).await?;
+    let matched = Box::pin(read_values(store, entity, &keys, returning)).await?;
+    if moves_rows {
+        store.moved.note(entity, keys);
+    }
+    Ok(matched)
+}
+
+/// Whether an assignment may give rows a parent in a tree. Taking the parent away makes no cycle.
+fn may_give_parent(entity: &EntityMeta, column: ColumnId, value: &ExprNode) -> bool {
+    let decides_parent = entity.trees().any(|tree| tree.deciding_local().any(|other| other == column));
+    decides_parent && !value.as_value().is_some_and(Value::is_null)
+}
+
+/// Locks the rows that match, updates them, and gives their keys.
+async fn lock_and_update(store: &mut Store<'_>, entity: &EntityMeta, update: Update) -> Result<Vec<KeyValues>> {
+    let Update { table, assignments, filters, visibility } = update;
+    let rows = lock_matching(store, table, filters, visibility, Purpose::Update, &entity.key).await?;
+    let keys = rows.iter().map(|row| row.key(&entity.key)).collect::<Result<Vec<_>>>()?;
+    store.transaction.begin().await?;
+    for keys in keys.chunks(store.dialect.max_keys(entity.key.len())) {
+        let filters = vec![ExprNode::is_among(ExprNode::columns(store.model, table, &entity.key), keys)];
+        let statement =
+            Update { table, assignments: assignments.clone(), filters, visibility }.render(store.manager)?;
+        store.transaction.execute(table, statement).await?;
+    }
+    Ok(keys)
+}

@@ -1,0 +1,122 @@
+//! How an insert learns which generated key belongs to which of its rows.
+//!
+//! A wrong answer stores children under the wrong parents. So nothing here assumes that ids ascend: a default may
+//! scramble them, a sequence may count down or start again, and a trigger may set any.
+
+use crate::dialect::{Capabilities, GeneratedIds};
+use crate::facts::TableFacts;
+use crate::metadata::{ColumnId, Generated, TableMeta};
+use crate::shortcuts::Shortcuts;
+
+/// Where the keys come from that the database generates for the new rows of one table. It has no bearing on rows that
+/// bring their keys.
+#[derive(Debug, Clone, Copy, PartialEq, Eq)]
+pub(crate) enum IdSource {
+    /// `INSERT .. RETURNING id` gives one id for each row, in the order in which the rows were inserted.
+    Returning,
+    /// The database tells one id of a statement, and the others follow from it by the counter's step. This is faster
+    /// than `Returning`, and right only for a plain auto-increment column.
+    Consecutive,
+    /// Each row has a statement of its own, which tells that row's key.
+    OneByOne,
+    /// A query draws the ids from the column's default, and the rows are inserted with them. This is for a table that
+    /// passes its new rows on to another, so that an insert returns nothing.
+    DrawnFirst,
+}
+
+impl IdSource {
+    /// Chooses the fastest source that is known to be right for a table.
+    pub(crate) fn resolve(
+        database: &Capabilities,
+        table: &TableMeta,
+        facts: &TableFacts,
+        shortcuts: Shortcuts,
+    ) -> Self {
+        // Any other key comes from a `default_sql`. Its row may give no value at all, and SQLite has no form to insert
+        // several such rows.
+        let Some(counter) = counter_of(table) else { return Self::OneByOne };
+        if facts.next_id.is_some() {
+            return Self::DrawnFirst;
+        }
+        // A table that the catalog did not show has no column that is known to be auto-increment.
+        let counts_plainly = facts.columns[counter].is_auto_increment && !facts.triggers_may_set_ids;
+        let tells_an_id = database.tells_first_id || database.inserts_in_steps;
+        if counts_plainly && tells_an_id && shortcuts == Shortcuts::On {
+            return Self::Consecutive;
+        }
+        match database.generated_ids {
+            GeneratedIds::Returning => Self::Returning,
+            GeneratedIds::Consecutive | GeneratedIds::OneByOne => Self::OneByOne,
+        }
+    }
+}
+
+/// The column that the database counts up, which is then the table's whole primary key.
+pub(super) fn counter_of(table: &TableMeta) -> Option<ColumnId> {
+    table.primary_key.iter().copied().find(|&column| table.columns[column].generated == Some(Generated::Increment))
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+    use crate::dialect::Backend;
+    use crate::persist::store::fixtures::{Author, Fixture, Topic};
+
+    /// The sources on SQLite, PostgreSQL, MariaDB and MySQL, after a change to what is known.
+    fn sources(shortcuts: Shortcuts, change: impl Fn(&mut Fixture)) -> [IdSource; 4] {
+        [Backend::Sqlite, Backend::Postgres, Backend::MariaDb, Backend::MySql].map(|backend| {
+            let mut fixture = Fixture::of::<Author>(backend);
+            change(&mut fixture);
+            IdSource::resolve(&fixture.dialect.capabilities, fixture.table(), &fixture.facts, shortcuts)
+        })
+    }
+
+    const PLAIN: [IdSource; 4] = [IdSource::Returning, IdSource::Returning, IdSource::Returning, IdSource::OneByOne];
+
+    #[test]
+    fn a_plain_counter_is_counted_where_the_database_tells_an_id() {
+        let expected = [IdSource::Consecutive, IdSource::Returning, IdSource::Consecutive, IdSource::Consecutive];
+        assert_eq!(sources(Shortcuts::On, |_| {}), expected);
+    }
+
+    #[test]
+    fn plain_mode_counts_no_ids() {
+        assert_eq!(sources(Shortcuts::Off, |_| {}), PLAIN);
+    }
+
+    #[test]
+    fn ids_that_a_trigger_may_set_are_not_counted() {
+        assert_eq!(sources(Shortcuts::On, |fixture| fixture.facts.triggers_may_set_ids = true), PLAIN);
+    }
+
+    #[test]
+    fn ids_from_a_default_are_not_counted() {
+        let without_auto_increment = |fixture: &mut Fixture| {
+            let id = fixture.column("id");
+            fixture.facts.columns[id].is_auto_increment = false;
+        };
+        assert_eq!(sources(Shortcuts::On, without_auto_increment), PLAIN);
+    }
+
+    #[test]
+    fn ids_are_not_counted_where_the_step_can_change() {
+        let [.., mariadb, mysql] =
+            sources(Shortcuts::On, |fixture| fixture.dialect.capabilities.tells_first_id = false);
+        assert_eq!([mariadb, mysql], [IdSource::Returning, IdSource::OneByOne]);
+    }
+
+    #[test]
+    fn a_table_that_passes_its_rows_on_draws_its_ids_in_either_mode() {
+        for shortcuts in [Shortcuts::On, Shortcuts::Off] {
+            let [_, postgres, ..] = sources(shortcuts, |fixture| fixture.facts.next_id = Some("nextval('ids')".into()));
+            assert_eq!(postgres, IdSource::DrawnFirst);
+        }
+    }
+
+    #[test]
+    fn a_key_that_is_no_counter_is_asked_for_row_by_row() {
+        let fixture = Fixture::of::<Topic>(Backend::Postgres);
+        let source = IdSource::resolve(&fixture.dialect.capabilities, fixture.table(), &fixture.facts, Shortcuts::On);
+        assert_eq!(source, IdSource::OneByOne);
+    }
+}

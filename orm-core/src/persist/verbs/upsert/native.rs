@@ -1,0 +1,131 @@
+//! An upsert through the database's own statement: `ON CONFLICT`, or `ON DUPLICATE KEY UPDATE`.
+//!
+//! The rows that overwrite the same columns go in one statement. A read by the keys follows, since not every database can
+//! return the rows, and none returns a row that it has left as it was.
+
+use std::collections::BTreeMap;
+
+use foldhash::HashMap;
+
+use super::plan::Strategy;
+use super::rows::{UpsertRows, Upserted};
+use crate::dialect::OnConflict;
+use crate::error::{Result, error};
+use crate::metadata::{ColumnId, PerColumn};
+use crate::persist::maintained::Clock;
+use crate::persist::store::{Grid, Lookup, Purpose, Store, StoredRow, check_upserted_links, insert_or_overwrite};
+use crate::value::{KeyValues, Value};
+
+/// Whether the rows are read before they are overwritten.
+#[derive(PartialEq)]
+pub(super) enum Before {
+    Read,
+    NotNeeded,
+}
+
+/// Upserts the rows, which have NULL in those `required_links` that their structs have not set.
+pub(super) async fn write(
+    store: &mut Store<'_>,
+    mut rows: UpsertRows<'_>,
+    required_links: &[ColumnId],
+    before: Before,
+) -> Result<Upserted> {
+    let entity = rows.entity;
+    let key = &rows.plan.key;
+    let mut upserted = Upserted { before: Vec::new(), after: Vec::new() };
+    if rows.key_places.is_empty() {
+        return Ok(upserted);
+    }
+    fill_in_links(store, &mut rows, required_links).await?;
+    store.transaction.begin_to_read_and_write().await?;
+    if before == Before::Read {
+        upserted.before = Lookup::new(entity.id, key, &rows.keys, Purpose::Save).rows(store).await?;
+    }
+    send(store, &rows).await?;
+    let new_keys = rows.insert(store, &rows.keyless()).await?;
+
+    let keyed = rows.read_written(store, key, &rows.keys).await?;
+    let mut keyless = rows.read_written(store, &entity.key, &new_keys).await?.into_iter();
+    let row_of = |place: &Option<usize>| match place {
+        Some(place) => keyed[*place].clone(),
+        None => keyless.next().flatten(),
+    };
+    // The statement leaves a row alone that is another tenant's, or that collided on another key. Then no row has the key.
+    let after: Option<Vec<PerColumn<Value>>> = rows.key_places.iter().map(row_of).collect();
+    upserted.after = after.ok_or_else(|| {
+        let table = &store.model.tables[entity.id];
+        let message = "collides with a row that the upsert cannot overwrite, as on another unique key";
+        error!(UniqueViolation, "a {} {message}", table.owner).with_table(&table.name)
+    })?;
+    check_upserted_links(store, entity.id, &rows.grid, &upserted.after).await?;
+    Ok(upserted)
+}
+
+/// Gives the stored key to each required `Ref` that is not set. The upsert does not overwrite such a `Ref`, but its INSERT
+/// needs a value all the same.
+async fn fill_in_links(store: &mut Store<'_>, rows: &mut UpsertRows<'_>, required_links: &[ColumnId]) -> Result<()> {
+    let table = rows.entity.id;
+    let mut places = Vec::new();
+    for (row, place) in rows.grid.rows().zip(&rows.key_places) {
+        if required_links.iter().any(|&column| row[column] == Some(Value::Null)) {
+            places.extend(*place);
+        }
+    }
+    places.sort_unstable();
+    places.dedup();
+    let keys: Vec<KeyValues> = places.iter().map(|&place| rows.keys[place].clone()).collect();
+    let lookup = Lookup { expects_all: true, ..Lookup::new(table, &rows.plan.key, &keys, Purpose::Update) };
+    let found = lookup.matched(store).await?;
+    let stored: HashMap<usize, StoredRow> = found.into_iter().map(|(asked, row)| (places[asked], row)).collect();
+
+    for (row, place) in rows.grid.rows_mut().zip(&rows.key_places) {
+        for &column in required_links {
+            if row[column] != Some(Value::Null) {
+                continue;
+            }
+            let value = match place.and_then(|place| stored.get(&place)) {
+                Some(stored) => stored.value(column)?.clone(),
+                // The row is new, and the check below refuses it.
+                None => Value::Null,
+            };
+            store.model.tables[table].admit(column, &value)?;
+            row[column] = Some(value);
+        }
+    }
+    Ok(())
+}
+
+/// Sends one row for each key.
+async fn send(store: &mut Store<'_>, rows: &UpsertRows<'_>) -> Result<()> {
+    let UpsertRows { entity, plan, .. } = *rows;
+    let table = &store.model.tables[entity.id];
+    let mut stored = HashMap::<usize, StoredRow>::default();
+    if plan.strategy == Strategy::NativeWithStoredKeys {
+        let lookup = Lookup::new(entity.id, &plan.key, &rows.keys, Purpose::UnlockedRead);
+        stored.extend(lookup.matched_columns(store, &[&plan.key[..], &entity.key].concat()).await?);
+    }
+
+    let mut clock = Clock::default();
+    let mut by_overwritten = BTreeMap::<&[ColumnId], Grid>::new();
+    for (place, &position) in rows.sent.iter().enumerate() {
+        let grid =
+            by_overwritten.entry(&plan.overwritten[position]).or_insert_with(|| Grid::new(table.columns.len(), 0));
+        let row = grid.add_copy(rows.grid.row(position));
+        // A struct that was loaded has an old `updated_at`, which must not go into the row that it overwrites.
+        if let Some(updated_at) = entity.updated_at {
+            row[updated_at] = Some(clock.now(&table.columns[updated_at].ty));
+        }
+        if let Some(stored) = stored.get(&place) {
+            for &column in &entity.key {
+                row[column] = Some(stored.value(column)?.clone());
+            }
+        }
+    }
+    for (overwrite, mut grid) in by_overwritten {
+        let on_conflict = OnConflict { key: &plan.key, overwrite, version: entity.version };
+        for group in grid.groups(table) {
+            insert_or_overwrite(store, entity.id, grid.take(&group, |_| false), on_conflict).await?;
+        }
+    }
+    Ok(())
+}

@@ -1,0 +1,317 @@
+//! Decides how an upsert runs, and refuses one that cannot. It needs no database.
+//!
+//! For `upsert(&mut user, User::EMAIL)` the key is `email`, and a row that exists gets `name` and `updated_at`. The strategy
+//! is `Native` on PostgreSQL and `NativeWithStoredKeys` on MySQL. Were `email` unique only among the rows that are not
+//! soft-deleted, it would be `ByLookup` on both.
+
+use crate::dialect::Dialect;
+use crate::dialect::ddl::enclosed;
+use crate::entity::{LoadState, Record};
+use crate::error::{Result, error};
+use crate::facts::{TableFacts, UniqueFacts};
+use crate::metadata::{ColumnId, ColumnSource, EntityMeta, IndexMeta, TableMeta, same_columns};
+
+/// The way in which an upsert finds out which of its rows exist.
+#[derive(Debug, Clone, PartialEq, Eq)]
+pub(super) enum Strategy {
+    /// The database's own upsert does.
+    Native,
+    /// The database's own upsert does, but any unique key sets it off, and the primary key is tried first. So the stored
+    /// primary keys are read and sent along, which makes the right row the one that collides.
+    NativeWithStoredKeys,
+    /// The rows that have the keys are locked and updated, and the others are inserted.
+    ByLookup(UniqueRows),
+}
+
+/// The rows among which a key is unique.
+#[derive(Debug, Clone, Default, PartialEq, Eq)]
+pub(super) struct UniqueRows {
+    /// The SQL condition of a partial index.
+    pub(super) filter: Option<String>,
+    /// Whether the index takes NULL for a value like any other.
+    pub(super) nulls_collide: bool,
+}
+
+/// All that is decided about an upsert before its first statement.
+#[derive(Debug)]
+pub(super) struct UpsertPlan {
+    /// The columns by which rows collide.
+    pub(super) key: Vec<ColumnId>,
+    pub(super) strategy: Strategy,
+    /// For each struct, the columns that it overwrites in a row that exists.
+    pub(super) overwritten: Vec<Vec<ColumnId>>,
+    /// Whether the caller has asked to leave rows that exist as they are.
+    pub(super) keeps_existing: bool,
+}
+
+/// What [`UpsertPlan`] is made from.
+pub(super) struct UpsertPlanner<'a> {
+    pub(super) entity: &'a EntityMeta,
+    pub(super) table: &'a TableMeta,
+    pub(super) facts: &'a TableFacts,
+    pub(super) dialect: &'a Dialect,
+    /// The tenant column, if the manager is a tenant's.
+    pub(super) tenant: Option<ColumnId>,
+    /// Whether the table's links have to be kept from leading to another tenant.
+    pub(super) guards_links: bool,
+    /// The columns that the caller has named as the key, in the table's order.
+    pub(super) on: Vec<ColumnId>,
+    /// The columns that the caller has chosen to overwrite, if it has made a choice.
+    pub(super) overwrite: Option<Vec<ColumnId>>,
+}
+
+impl UpsertPlanner<'_> {
+    pub(super) fn plan<'r>(&self, records: impl Iterator<Item = &'r dyn Record>) -> Result<UpsertPlan> {
+        let key = self.key();
+        let unique = self.unique_rows(&key)?;
+        self.check_overwrite()?;
+        let overwritten: Vec<Vec<ColumnId>> = records.map(|record| self.overwritten(&key, record)).collect();
+        let keeps_existing = self.overwrite.as_ref().is_some_and(Vec::is_empty);
+        let strategy = if self.needs_lookup(&key, &unique, &overwritten) {
+            Strategy::ByLookup(unique)
+        } else if self.dialect.capabilities.has_conflict_target || key == self.entity.key || keeps_existing {
+            // If nothing is overwritten, it does not matter which row collides.
+            Strategy::Native
+        } else {
+            Strategy::NativeWithStoredKeys
+        };
+        Ok(UpsertPlan { key, strategy, overwritten, keeps_existing })
+    }
+
+    /// The columns by which rows collide. On a tenant's manager, a unique key of the named ones and the tenant serves too.
+    fn key(&self) -> Vec<ColumnId> {
+        let is_unique = |columns: &[ColumnId]| {
+            same_columns(&self.entity.key, columns) || self.declared_indexes(columns).next().is_some()
+        };
+        if let Some(tenant) = self.tenant
+            && !self.on.contains(&tenant)
+            && !is_unique(&self.on)
+        {
+            let mut widened = [&self.on[..], &[tenant]].concat();
+            widened.sort_unstable();
+            if is_unique(&widened) {
+                return widened;
+            }
+        }
+        self.on.clone()
+    }
+
+    fn declared_indexes(&self, key: &[ColumnId]) -> impl Iterator<Item = &IndexMeta> {
+        self.table.indexes.iter().filter(move |index| index.has_unique_columns() && same_columns(&index.columns, key))
+    }
+
+    /// Finds the unique index of the key.
+    fn unique_rows(&self, key: &[ColumnId]) -> Result<UniqueRows> {
+        if same_columns(&self.entity.key, key) {
+            return Ok(UniqueRows::default());
+        }
+        let of_live = |unique: &UniqueFacts| UniqueRows {
+            filter: unique.filter.clone(),
+            nulls_collide: unique.nulls_not_distinct,
+        };
+        let live = self.facts.uniques.iter().filter(|unique| same_columns(&unique.columns, key)).map(of_live);
+        let declared = self.declared_indexes(key).map(|index| self.declared_rows(index));
+        // What the database has outweighs what is declared. Of several indexes, the one that refuses most rows counts.
+        let leniency = |rows: &UniqueRows| (rows.filter.is_some(), !rows.nulls_collide);
+        live.min_by_key(leniency).or_else(|| declared.min_by_key(leniency)).ok_or_else(|| {
+            let fields: Vec<&str> = key.iter().map(|&column| self.table.columns[column].field.as_str()).collect();
+            error!(
+                InvalidQuery,
+                "an upsert needs a unique key, and ({}) of {} is none",
+                fields.join(", "),
+                self.table.owner
+            )
+        })
+    }
+
+    fn declared_rows(&self, index: &IndexMeta) -> UniqueRows {
+        let Some(details) = &index.details else { return UniqueRows::default() };
+        let mut conditions = Vec::new();
+        if let Some(deleted_at) = details.live {
+            conditions.push(format!("{} IS NULL", self.dialect.quote(&self.table.columns[deleted_at].name)));
+        }
+        if let Some(filter) = &details.filter {
+            conditions.push(enclosed(filter));
+        }
+        let filter = if conditions.is_empty() { None } else { Some(conditions.join(" AND ")) };
+        UniqueRows { filter, nulls_collide: details.nulls_not_distinct }
+    }
+
+    /// Whether the database's own upsert would not do what is asked.
+    fn needs_lookup(&self, key: &[ColumnId], unique: &UniqueRows, overwritten: &[Vec<ColumnId>]) -> bool {
+        // The unique index takes two spellings of one UUID or time for two keys.
+        let has_several_spellings = key
+            .iter()
+            .map(|&column| &self.facts.columns[column])
+            .any(|column| column.spellings.len() > 1 || column.has_foreign_times);
+        // The stored half of such a link decides whose row it leads to, so that half has to be read first.
+        let tenancy = &self.table.tenancy;
+        let splits_link =
+            |columns: &Vec<ColumnId>| tenancy.is_part_of_link(tenancy.column, |column| columns.contains(&column));
+        // A table that passes its new rows on to another never sees them collide.
+        let passes_rows_on = self.facts.next_id.is_some();
+        unique.filter.is_some()
+            || unique.nulls_collide
+            || has_several_spellings
+            || passes_rows_on
+            || (self.guards_links && overwritten.iter().any(splits_link))
+    }
+
+    /// Refuses a choice of columns that cannot be overwritten.
+    fn check_overwrite(&self) -> Result<()> {
+        let Some(chosen) = &self.overwrite else { return Ok(()) };
+        for choice in &self.table.choices {
+            if let Some(&column) = choice.columns.iter().find(|column| chosen.contains(column))
+                && !choice.columns.iter().all(|column| chosen.contains(column))
+            {
+                let error = error!(InvalidQuery, "an upsert overwrites an enum or an `Option` as a whole");
+                return Err(self.table.locate(column, error));
+            }
+        }
+        for &column in chosen {
+            if self.entity.key.contains(&column)
+                || Some(column) == self.entity.version
+                || self.facts.columns[column].is_read_only
+            {
+                return Err(self.table.locate(column, error!(InvalidQuery, "an upsert cannot overwrite this")));
+            }
+        }
+        Ok(())
+    }
+
+    /// The columns that a struct overwrites in a row that exists.
+    fn overwritten(&self, key: &[ColumnId], record: &dyn Record) -> Vec<ColumnId> {
+        let entity = self.entity;
+        let mut columns = match &self.overwrite {
+            Some(chosen) => chosen.clone(),
+            None => entity.sources.keys().filter(|&column| self.is_overwritten_by_default(column, record)).collect(),
+        };
+        columns.retain(|column| {
+            !key.contains(column)
+                && !entity.key.contains(column)
+                && ![entity.version, entity.updated_at].contains(&Some(*column))
+        });
+        // `updated_at` goes with any other column. It is written alone only if the caller has asked for it.
+        if let Some(updated_at) = entity.updated_at
+            && (!columns.is_empty() || self.overwrite.as_ref().is_some_and(|chosen| chosen.contains(&updated_at)))
+        {
+            columns.push(updated_at);
+        }
+        columns
+    }
+
+    fn is_overwritten_by_default(&self, column: ColumnId, record: &dyn Record) -> bool {
+        let facts = &self.facts.columns[column];
+        if facts.is_read_only || facts.follows_updates {
+            return false;
+        }
+        match self.entity.sources[column] {
+            ColumnSource::Field(_) => {
+                self.table.columns[column].generated.is_none() && Some(column) != self.entity.created_at
+            }
+            // The key in a column that variants share may be that of the variant which is overwritten.
+            ColumnSource::Link { relation, .. } if !self.entity.relations[relation].local_cases.is_empty() => true,
+            ColumnSource::Link { relation, .. } => {
+                record.relation(relation).is_none_or(|field| field.load_state() != LoadState::Unloaded)
+            }
+        }
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+    use crate::dialect::Backend;
+    use crate::entity::Ref;
+    use crate::persist::store::fixtures::{Author, Fixture, Topic};
+
+    fn planner<'a>(fixture: &'a Fixture, on: &str, overwrite: Option<&[&str]>) -> UpsertPlanner<'a> {
+        UpsertPlanner {
+            entity: fixture.entity(),
+            table: fixture.table(),
+            facts: &fixture.facts,
+            dialect: &fixture.dialect,
+            tenant: fixture.table().tenancy.column,
+            guards_links: false,
+            on: vec![fixture.column(on)],
+            overwrite: overwrite.map(|fields| fields.iter().map(|field| fixture.column(field)).collect()),
+        }
+    }
+
+    fn plan(planner: &UpsertPlanner<'_>, record: &dyn Record) -> Result<UpsertPlan> {
+        planner.plan([record].into_iter())
+    }
+
+    fn strategy(fixture: &Fixture, on: &str, overwrite: Option<&[&str]>) -> Strategy {
+        plan(&planner(fixture, on, overwrite), &Author::default()).unwrap().strategy
+    }
+
+    #[test]
+    fn a_database_with_a_conflict_target_upserts_by_itself() {
+        assert_eq!(strategy(&Fixture::of::<Author>(Backend::Postgres), "email", None), Strategy::Native);
+    }
+
+    #[test]
+    fn mysql_reads_the_primary_keys_only_to_overwrite_by_another_key() {
+        let fixture = Fixture::of::<Author>(Backend::MySql);
+        assert_eq!(strategy(&fixture, "email", None), Strategy::NativeWithStoredKeys);
+        assert_eq!(strategy(&fixture, "id", None), Strategy::Native);
+        assert_eq!(strategy(&fixture, "email", Some(&[])), Strategy::Native);
+    }
+
+    #[test]
+    fn a_live_partial_index_outweighs_the_declared_one() {
+        let mut fixture = Fixture::of::<Author>(Backend::Postgres);
+        let filter = Some("name <> ''".to_owned());
+        let columns = vec![fixture.column("email")];
+        fixture.facts.uniques.push(UniqueFacts { columns, filter: filter.clone(), nulls_not_distinct: false });
+        assert_eq!(strategy(&fixture, "email", None), Strategy::ByLookup(UniqueRows { filter, nulls_collide: false }));
+    }
+
+    #[test]
+    fn a_table_that_passes_its_rows_on_is_looked_up() {
+        let mut fixture = Fixture::of::<Author>(Backend::Postgres);
+        fixture.facts.next_id = Some("nextval('ids')".into());
+        assert_eq!(strategy(&fixture, "id", None), Strategy::ByLookup(UniqueRows::default()));
+    }
+
+    #[test]
+    fn a_key_that_is_not_unique_is_refused() {
+        let fixture = Fixture::of::<Author>(Backend::Sqlite);
+        let error = plan(&planner(&fixture, "name", None), &Author::default()).unwrap_err();
+        assert_eq!(error.to_string(), "an upsert needs a unique key, and (name) of Author is none");
+    }
+
+    #[test]
+    fn a_ref_is_overwritten_only_if_it_is_set() {
+        let fixture = Fixture::of::<Author>(Backend::Sqlite);
+        let overwritten =
+            |author| fixture.fields(&plan(&planner(&fixture, "email", None), &author).unwrap().overwritten[0]);
+        assert_eq!(overwritten(Author::default()), ["name"]);
+        assert_eq!(overwritten(Author { mentor: Ref::none(), ..Author::default() }), ["name", "mentor"]);
+    }
+
+    #[test]
+    fn a_version_cannot_be_overwritten() {
+        let fixture = Fixture::of::<Topic>(Backend::Sqlite);
+        let error = plan(&planner(&fixture, "code", Some(&["version"])), &Topic::default()).unwrap_err();
+        assert!(error.to_string().ends_with("an upsert cannot overwrite this"), "{error}");
+    }
+
+    #[test]
+    fn the_tenant_completes_a_key() {
+        #[derive(crate::Entity, Default, Clone)]
+        #[orm(unique(team, slug))]
+        struct Page {
+            #[orm(primary)]
+            id: i64,
+            #[orm(tenant)]
+            team: i64,
+            slug: String,
+        }
+        let fixture = Fixture::of::<Page>(Backend::Sqlite);
+        let key = |on| fixture.fields(&plan(&planner(&fixture, on, None), &Page::default()).unwrap().key);
+        assert_eq!(key("slug"), ["team", "slug"]);
+        assert_eq!(key("id"), ["id"]);
+    }
+}
