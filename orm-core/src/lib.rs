@@ -220,7 +220,7 @@ pub use query::{
 #[doc(hidden)]
 pub use query::{Changes, IntoOrder, Loads, Number, Operand, Textual, VectorField};
 pub use schema::{Change, Plan, Risk, SchemaManager};
-pub use source::{DataSource, DataSourceBuilder, DataSourceOptions, decode_text, url_from_env};
+pub use source::{DataSource, DataSourceBuilder, DataSourceOptions, url_from_env};
 pub use transaction::TransactionBuilder;
 pub use value::{ArrayElement, ColumnType, ColumnValue, EnumType, Field, IntoKey, Json, Key, Unit, Value, Vector};
 

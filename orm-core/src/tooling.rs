@@ -11,6 +11,7 @@ use crate::error::{Error, Result};
 use crate::hooks::register_listeners;
 use crate::manager::{EntityManager, Shared};
 use crate::metadata::Model;
+pub use crate::source::decode_text;
 use crate::value::Value;
 
 /// A manager for all tenants that keeps one connection to itself. The connection's locks and settings end with its last
@@ -22,7 +23,7 @@ pub async fn pin(manager: &EntityManager) -> Result<EntityManager> {
 /// A manager on the same connection for other entities, without the data source's subscribers and cache.
 pub fn with_entities(manager: &EntityManager, entities: &Entities) -> Result<EntityManager> {
     let model = Model::resolve(entities, manager.model().conventions)?;
-    let cache = Cache::new(&model, &CacheSettings::default())?;
+    let cache = Cache::new(&model, manager.dialect().capabilities.syntax, &CacheSettings::default())?;
     let listeners = register_listeners(&model, &[])?;
     let shared = Arc::new(Shared::new(model, listeners, manager.dialect(), cache));
     Ok(manager.with_shared(shared))

@@ -22,7 +22,7 @@ impl EntityManager {
     /// ```
     ///
     /// # Errors
-    /// That of `work`, or of a statement in it whose error was ignored. `Retryable` after a deadlock or a serialization
+    /// The error of `work`, or of a statement in it whose error was ignored. `Retryable` after a deadlock or a serialization
     /// failure, and `Connection` if the commit gets no reply.
     pub async fn transaction<T>(&self, work: impl AsyncFnOnce(Self) -> Result<T>) -> Result<T> {
         self.try_transaction(work).await
@@ -41,7 +41,7 @@ impl EntityManager {
     /// ```
     ///
     /// # Errors
-    /// Those of `transaction`, as an `E`.
+    /// The error of `work`, or else the ORM's own error, such as a failed commit, converted to an `E`.
     pub async fn try_transaction<T, E: From<Error>>(
         &self,
         work: impl AsyncFnOnce(Self) -> Result<T, E>,
@@ -82,7 +82,7 @@ pub struct TransactionBuilder {
 }
 
 impl TransactionBuilder {
-    /// The isolation level, in place of the server's default.
+    /// Sets the isolation level, in place of the server's default.
     pub fn isolation(mut self, level: Isolation) -> Self {
         self.mode.isolation = Some(level);
         self
@@ -97,7 +97,8 @@ impl TransactionBuilder {
     /// Runs `work` as [`EntityManager::transaction`] does.
     ///
     /// # Errors
-    /// Those of [`EntityManager::transaction`], and `InvalidQuery` for options on a nested transaction.
+    /// The error of `work`, or of a statement in it whose error was ignored. `Retryable` after a deadlock or a serialization
+    /// failure, `Connection` if the commit gets no reply, and `InvalidQuery` for options on a nested transaction.
     pub async fn run<T>(self, work: impl AsyncFnOnce(EntityManager) -> Result<T>) -> Result<T> {
         self.try_run(work).await
     }
@@ -105,11 +106,12 @@ impl TransactionBuilder {
     /// Like [`run`](Self::run), for work that fails with the application's own error type.
     ///
     /// # Errors
-    /// Those of [`run`](Self::run), as an `E`.
+    /// The error of `work`, or else the ORM's own error, such as a failed commit, converted to an `E`.
     pub async fn try_run<T, E: From<Error>>(
         self,
         work: impl AsyncFnOnce(EntityManager) -> Result<T, E>,
     ) -> Result<T, E> {
+        // This may need a connection, so it comes before the transaction holds one.
         self.manager.check_facts().await;
         let transaction = self.manager.session.begin_with(self.mode).await?;
         let session = transaction.session();
@@ -131,7 +133,8 @@ impl TransactionBuilder {
     /// ```
     ///
     /// # Errors
-    /// Those of [`run`](Self::run), from the last attempt.
+    /// The error of the last attempt, which is `Retryable` if the retries have run out. `InvalidQuery` inside another
+    /// transaction, which a deadlock would end as well.
     pub async fn run_with_retries<T>(
         self,
         retries: u32,

@@ -1,8 +1,8 @@
-//! What a write tells the cache: the tables that it touches come in, and their entries are outdated.
+//! Keeps the queries of a table out of the cache while it is written, and outdates their entries afterwards.
 
 use std::sync::Arc;
 use std::sync::atomic::Ordering;
-use std::time::Duration;
+use std::time::{Duration, Instant};
 
 use smallvec::SmallVec;
 
@@ -12,10 +12,12 @@ use crate::error::{Error, Result};
 use crate::metadata::TableId;
 
 impl Cache {
-    /// Announces a write. Make this before the write, so that one that is cancelled midway still counts.
+    /// Announces a write. Call this before the write starts, so that one that is cancelled midway still counts.
     pub(crate) fn invalidation(self: &Arc<Self>, tables: Tables) -> Invalidation {
         let mut invalidation = Invalidation { cache: Arc::clone(self), tables: SmallVec::new(), is_in_doubt: false };
-        tables.among(self.versions.len()).into_iter().for_each(|table| invalidation.add(table));
+        for table in tables.among(&self.tables) {
+            invalidation.add(table);
+        }
         invalidation
     }
 }
@@ -33,17 +35,15 @@ pub(crate) struct Invalidation {
 }
 
 impl Invalidation {
+    /// Announces that a statement is about to write this table, and so the tables that follow it.
     pub(crate) fn add(&mut self, table: TableId) {
         self.is_in_doubt = true;
-        let mut done = self.tables.len();
-        self.tables.extend((!self.tables.contains(&table)).then_some(table));
-        while let Some(&table) = self.tables.get(done) {
-            done += 1;
-            self.cache.writers[table].fetch_add(1, Ordering::SeqCst);
-            for follower in &self.cache.followers[table] {
-                if !self.tables.contains(follower) {
-                    self.tables.push(*follower);
-                }
+        let mut pending: SmallVec<[TableId; 4]> = smallvec::smallvec![table];
+        while let Some(table) = pending.pop() {
+            if !self.tables.contains(&table) {
+                self.tables.push(table);
+                self.cache.tables[table].writers.fetch_add(1, Ordering::SeqCst);
+                pending.extend_from_slice(&self.cache.followers[table]);
             }
         }
     }
@@ -53,7 +53,7 @@ impl Invalidation {
         self.is_in_doubt = error.is_outcome_unknown();
     }
 
-    /// Ends a write of one statement.
+    /// Ends a write of one statement, and passes its outcome on.
     pub(crate) async fn conclude<T>(mut self, session: &Session, outcome: Result<T>) -> Result<T> {
         match &outcome {
             Err(error) if error.is_outcome_unknown() => self.end_with(error),
@@ -63,9 +63,10 @@ impl Invalidation {
         outcome
     }
 
-    /// Takes effect when the session's transaction has committed, or now if there is none.
+    /// Outdates the entries when the session's transaction has committed, or now if there is none.
     pub(crate) async fn after_commit(mut self, session: &Session) {
         self.is_in_doubt = false;
+        // A rollback drops the task, and with it `self`, which ends the write as well.
         let task = async move {
             #[cfg(feature = "redis")]
             let cache = Arc::clone(&self.cache);
@@ -87,11 +88,13 @@ impl Drop for Invalidation {
             store.note_written(&self.tables);
         }
         for &table in &self.tables {
+            let state = &cache.tables[table];
             if self.is_in_doubt {
-                cache.in_doubt_until[table].fetch_max(cache.milliseconds_until(DOUBT), Ordering::SeqCst);
+                state.in_doubt_until.fetch_max(cache.milliseconds_at(Instant::now() + DOUBT), Ordering::SeqCst);
             }
-            cache.versions[table].fetch_add(1, Ordering::SeqCst);
-            cache.writers[table].fetch_sub(1, Ordering::SeqCst);
+            // The version changes first, so that a query which finds no writer also finds the old entries outdated.
+            state.version.fetch_add(1, Ordering::SeqCst);
+            state.writers.fetch_sub(1, Ordering::SeqCst);
         }
     }
 }

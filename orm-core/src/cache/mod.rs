@@ -3,72 +3,49 @@
 //! Each table has a version, which a write changes after it has committed. An entry holds the versions that were read
 //! before its statement ran, and counts only while they are current. Between the commit and that change nobody knows
 //! which rows are right, so from a write's first statement to its end the queries of its tables pass the cache by.
+//!
+//! | Event | Writers of `post` | Version | A cached query of `post` |
+//! | --- | --- | --- | --- |
+//! | The query runs twice | 0 | 7 | stores its rows under 7, and then gets them |
+//! | An update starts | 1 | 7 | goes to the database, and stores nothing |
+//! | The update has committed | 0 | 8 | finds the entry outdated, and stores new rows under 8 |
 
+mod followers;
 mod invalidation;
+mod memory;
 #[cfg(feature = "redis")]
 mod redis;
+mod tables;
 
-use crate::value::codec;
+use std::sync::Arc;
 use std::sync::atomic::{AtomicU64, AtomicUsize, Ordering};
-use std::sync::{Arc, OnceLock};
 use std::time::{Duration, Instant};
 
 use sha2::{Digest, Sha256};
-use smallvec::SmallVec;
 
+pub(crate) use self::invalidation::Invalidation;
+use self::memory::MemoryStore;
+#[cfg(feature = "redis")]
+pub(crate) use self::redis::RedisSettings;
+pub(crate) use self::tables::Tables;
 use crate::dialect::Syntax;
 use crate::driver::{Session, Statement};
 use crate::error::Result;
-use crate::metadata::TableMeta;
-use crate::metadata::{Action, Model, PerTable, TableId};
-use crate::value::Value;
-pub(crate) use invalidation::Invalidation;
+use crate::metadata::{Model, PerTable, TableId};
+use crate::value::{Value, codec};
 
 pub(crate) type CachedRows = Arc<Vec<Vec<Value>>>;
+
+/// A hash of a statement, its values and the lifetime that was asked for.
 type EntryKey = [u8; 32];
 
-/// The tables that a statement reads or writes.
-#[derive(Clone, Default)]
-pub(crate) struct Tables {
-    known: SmallVec<[TableId; 4]>,
-    /// The application wrote some of the SQL, so it may be any.
-    unknown: bool,
-}
-
-impl Tables {
-    pub(crate) fn any() -> Self {
-        Self { unknown: true, ..Self::default() }
-    }
-
-    pub(crate) fn add(&mut self, table: TableId) {
-        if !self.known.contains(&table) {
-            self.known.push(table);
-        }
-    }
-
-    pub(crate) fn add_unknown(&mut self) {
-        self.unknown = true;
-    }
-
-    fn among(&self, count: usize) -> SmallVec<[TableId; 4]> {
-        if self.unknown { (0..count).map(TableId::new).collect() } else { self.known.clone() }
-    }
-}
-
-impl FromIterator<TableId> for Tables {
-    fn from_iter<I: IntoIterator<Item = TableId>>(ids: I) -> Self {
-        let mut tables = Self::default();
-        ids.into_iter().for_each(|id| tables.add(id));
-        tables
-    }
-}
-
+/// The options of a data source that the cache acts on.
 #[derive(Clone)]
 pub(crate) struct CacheSettings {
+    /// About how many bytes of rows are kept in this process.
     pub(crate) capacity: u64,
-    /// The URL and the namespace.
     #[cfg(feature = "redis")]
-    pub(crate) redis: Option<(String, String)>,
+    pub(crate) redis: Option<RedisSettings>,
 }
 
 impl Default for CacheSettings {
@@ -81,55 +58,54 @@ impl Default for CacheSettings {
     }
 }
 
-pub(crate) struct Cache {
-    capacity: u64,
-    versions: PerTable<AtomicU64>,
-    /// For each table, how many writes of it are under way.
-    writers: PerTable<AtomicUsize>,
-    /// For each table, until when a write that was cut off may still commit, in milliseconds after `created_at`.
-    in_doubt_until: PerTable<AtomicU64>,
-    created_at: Instant,
-    /// For each table, those that the database itself changes along with it.
-    followers: PerTable<Vec<TableId>>,
-    entries: OnceLock<moka::sync::Cache<EntryKey, Arc<Entry>>>,
-    #[cfg(feature = "redis")]
-    redis: Option<redis::Store>,
+impl CacheSettings {
+    /// Refuses a malformed URL of Redis, without connecting.
+    pub(crate) fn check(&self) -> Result<()> {
+        #[cfg(feature = "redis")]
+        if let Some(settings) = &self.redis {
+            settings.client()?;
+        }
+        Ok(())
+    }
 }
 
-struct Entry {
-    versions: Vec<u64>,
-    read_at: Instant,
-    rows: CachedRows,
+/// The cache of one data source.
+pub(crate) struct Cache {
+    tables: PerTable<TableState>,
+    /// For each table, those that the database itself changes along with it.
+    followers: PerTable<Vec<TableId>>,
+    created_at: Instant,
+    memory: MemoryStore,
+    /// If this is set, it holds the entries and the versions that count, and `memory` stays empty.
+    #[cfg(feature = "redis")]
+    redis: Option<redis::RedisStore>,
+}
+
+/// What this process knows of the writes to one table.
+#[derive(Default)]
+struct TableState {
+    /// How many writes have ended.
+    version: AtomicU64,
+    /// How many writes are under way.
+    writers: AtomicUsize,
+    /// Until when a write that was cut off may still commit, in milliseconds after `Cache::created_at`.
+    in_doubt_until: AtomicU64,
 }
 
 impl Cache {
-    pub(crate) fn new(model: &Model, settings: &CacheSettings) -> Result<Arc<Self>> {
-        let mut followers: PerTable<_> = vec![Vec::new(); model.tables.len()].into();
-        for (id, table) in model.tables.iter_enumerated() {
-            let follows = |action| matches!(action, Action::Cascade | Action::SetNull);
-            for key in table.foreign_keys.iter().filter(|key| follows(key.on_delete) || follows(key.on_update)) {
-                followers[key.target].push(id);
-            }
-        }
-        for (id, table) in
-            model.tables.iter_enumerated().filter(|(_, table)| table.is_read_only && !table.is_materialized)
-        {
-            sources_of(model, table).into_iter().for_each(|source| followers[source].push(id));
-        }
+    /// `syntax` is that of the database in use, in which the queries of views are written.
+    pub(crate) fn new(model: &Model, syntax: Syntax, settings: &CacheSettings) -> Result<Arc<Self>> {
         Ok(Arc::new(Self {
-            capacity: settings.capacity,
-            versions: model.tables.iter().map(|_| AtomicU64::new(0)).collect(),
-            writers: model.tables.iter().map(|_| AtomicUsize::new(0)).collect(),
-            in_doubt_until: model.tables.iter().map(|_| AtomicU64::new(0)).collect(),
+            tables: model.tables.iter().map(|_| TableState::default()).collect(),
+            followers: followers::of(model, syntax),
             created_at: Instant::now(),
-            followers,
-            entries: OnceLock::new(),
+            memory: MemoryStore::new(settings.capacity),
             #[cfg(feature = "redis")]
-            redis: settings.redis.as_ref().map(|(url, space)| redis::Store::new(url, space, model)).transpose()?,
+            redis: settings.redis.as_ref().map(|settings| redis::RedisStore::new(settings, model)).transpose()?,
         }))
     }
 
-    /// The rows of a statement, no older than `lifetime`.
+    /// The rows of a statement that reads `tables`, no older than `lifetime`.
     pub(crate) async fn rows(
         &self,
         session: &Session,
@@ -137,7 +113,8 @@ impl Cache {
         tables: &Tables,
         lifetime: Duration,
     ) -> Result<CachedRows> {
-        let (key, tables) = (key(&statement, lifetime), tables.among(self.versions.len()));
+        let key = entry_key(&statement, lifetime);
+        let tables = tables.among(&self.tables);
         // A replica that lags would put old rows under the new versions.
         let session = session.on_primary();
         let read = session.rows(statement);
@@ -148,49 +125,43 @@ impl Cache {
         if let Some(store) = &self.redis {
             return store.rows(&key, &tables, lifetime, read).await;
         }
-        let entries = self.entries.get_or_init(|| {
-            let builder = moka::sync::Cache::builder().max_capacity(self.capacity).weigher(weight);
-            builder.eviction_policy(moka::policy::EvictionPolicy::lru()).build()
-        });
-        let versions: Vec<_> = tables.iter().map(|&table| self.versions[table].load(Ordering::SeqCst)).collect();
-        if let Some(entry) =
-            entries.get(&key).filter(|entry| entry.versions == versions && entry.read_at.elapsed() < lifetime)
-        {
-            return Ok(Arc::clone(&entry.rows));
-        }
-        let (read_at, rows) = (Instant::now(), Arc::new(read.await?));
-        let entry = Arc::new(Entry { versions, read_at, rows: Arc::clone(&rows) });
-        if u64::from(weight(&key, &entry)) <= self.capacity {
-            entries.insert(key, entry);
-        }
-        Ok(rows)
+        // The versions are taken before the read, so that a write which overlaps the read outdates its entry.
+        let versions = tables.iter().map(|&table| self.tables[table].version.load(Ordering::SeqCst)).collect();
+        self.memory.rows(key, versions, lifetime, read).await
     }
 
     fn is_being_written(&self, table: TableId) -> bool {
-        self.writers[table].load(Ordering::SeqCst) > 0
-            || self.in_doubt_until[table].load(Ordering::SeqCst) > self.milliseconds_until(Duration::ZERO)
+        let state = &self.tables[table];
+        state.writers.load(Ordering::SeqCst) > 0
+            || state.in_doubt_until.load(Ordering::SeqCst) > self.milliseconds_at(Instant::now())
     }
 
-    fn milliseconds_until(&self, later: Duration) -> u64 {
-        u64::try_from((self.created_at.elapsed() + later).as_millis()).unwrap_or(u64::MAX)
+    /// A moment as a number that fits into an atomic.
+    fn milliseconds_at(&self, moment: Instant) -> u64 {
+        u64::try_from(moment.duration_since(self.created_at).as_millis()).unwrap_or(u64::MAX)
     }
 }
 
-/// The tables that a view reads. That is all of them if it reads one that is not an entity's, and for a read-only entity,
-/// which may stand for a view that was made by hand.
-fn sources_of(model: &Model, view: &TableMeta) -> Vec<TableId> {
-    let find = |name: &String| model.tables.position(|table| table.name.eq_ignore_ascii_case(name));
-    // This syntax knows the quotes of every database.
-    let sources = view.view.as_ref().and_then(|query| Syntax::Sqlite.sources(query).iter().map(find).collect());
-    sources.unwrap_or_else(|| model.tables.keys().collect())
+fn entry_key(statement: &Statement, lifetime: Duration) -> EntryKey {
+    Sha256::new()
+        .chain_update(lifetime.as_nanos().to_le_bytes())
+        .chain_update(&*statement.sql)
+        // No SQL has a NUL, so this tells where the values start.
+        .chain_update([0])
+        .chain_update(codec::encode(&statement.params).to_string())
+        .finalize()
+        .into()
 }
 
-fn key(statement: &Statement, lifetime: Duration) -> EntryKey {
-    let digest = Sha256::new().chain_update(lifetime.as_nanos().to_le_bytes()).chain_update(&*statement.sql);
-    digest.chain_update([0]).chain_update(codec::encode(&statement.params).to_string()).finalize().into()
-}
+#[cfg(test)]
+mod tests {
+    use super::*;
 
-fn weight(_: &EntryKey, entry: &Arc<Entry>) -> u32 {
-    let values = entry.rows.iter().flatten().map(|value| value.size() + size_of::<Value>());
-    u32::try_from(256 + values.sum::<usize>()).unwrap_or(u32::MAX)
+    #[test]
+    fn the_key_tells_values_of_different_types_apart() {
+        let key = |value, seconds| entry_key(&Statement::read("SELECT ?", vec![value]), Duration::from_secs(seconds));
+        assert_eq!(key(Value::Int(1), 5), key(Value::Int(1), 5));
+        assert_ne!(key(Value::Int(1), 5), key(Value::Int(1), 6));
+        assert_ne!(key(Value::Text("1".into()), 5), key(Value::Decimal("1".into()), 5));
+    }
 }

@@ -1,8 +1,12 @@
-//! The one SQL lexer: text comes in, and tokens that cover every byte of it come out.
+//! Splits SQL text into tokens that cover every byte of it.
 //!
-//! It knows what hides other syntax (quotes and comments) and nothing of grammar. On PostgreSQL,
+//! The lexer knows what hides other syntax, which is quotes and comments, and nothing of grammar. On PostgreSQL,
 //! `SELECT 'a?' /* b /* c */ */ + $1` is the word `SELECT`, the text `'a?'`, one comment, the symbol `+` and the
 //! placeholder `$1`, with spaces between them.
+//!
+//! It is not a parser's tokenizer, such as sqlparser's, because it reads SQL that applications wrote and has to pass on
+//! what it does not understand. So it never fails, not even on a quote that is left open, and each token is a slice of
+//! the input: joining the tokens gives the text back byte for byte.
 
 use std::borrow::Cow;
 
@@ -16,6 +20,69 @@ pub enum Syntax {
     /// Names in backticks, backslash escapes, `#` comments, `--` only before a space, and `/*! .. */` as code.
     MySql,
 }
+
+/// Where a syntax departs from standard SQL.
+struct Rules {
+    /// The quote that the ORM puts around a name.
+    name_quote: char,
+    /// A name can stand in backticks.
+    backtick_names: bool,
+    /// A name can stand in square brackets.
+    bracket_names: bool,
+    /// A backslash escapes the next character between single or double quotes.
+    backslash_escapes: bool,
+    /// `E'..'` is a string with backslash escapes.
+    escape_strings: bool,
+    /// `$tag$ .. $tag$` is a string.
+    dollar_strings: bool,
+    /// `#` starts a comment.
+    hash_comments: bool,
+    /// `--` starts a comment only before white space, so that `1--1` is a subtraction.
+    dashes_need_space: bool,
+    /// A `/*` inside a comment needs a `*/` of its own.
+    nested_comments: bool,
+    /// The server runs the content of `/*! .. */` and `/*M! .. */`.
+    run_comments: bool,
+}
+
+const SQLITE: Rules = Rules {
+    name_quote: '"',
+    backtick_names: true,
+    bracket_names: true,
+    backslash_escapes: false,
+    escape_strings: false,
+    dollar_strings: false,
+    hash_comments: false,
+    dashes_need_space: false,
+    nested_comments: false,
+    run_comments: false,
+};
+
+const POSTGRES: Rules = Rules {
+    name_quote: '"',
+    backtick_names: false,
+    bracket_names: false,
+    backslash_escapes: false,
+    escape_strings: true,
+    dollar_strings: true,
+    hash_comments: false,
+    dashes_need_space: false,
+    nested_comments: true,
+    run_comments: false,
+};
+
+const MYSQL: Rules = Rules {
+    name_quote: '`',
+    backtick_names: true,
+    bracket_names: false,
+    backslash_escapes: true,
+    escape_strings: false,
+    dollar_strings: false,
+    hash_comments: true,
+    dashes_need_space: true,
+    nested_comments: false,
+    run_comments: true,
+};
 
 /// What a token is.
 #[derive(Debug, Clone, Copy, PartialEq, Eq)]
@@ -43,48 +110,51 @@ pub enum TokenKind {
 /// A piece of SQL text.
 #[derive(Debug, Clone, Copy, PartialEq, Eq)]
 pub struct Token<'a> {
-    /// What it is.
+    /// What kind of token it is.
     pub kind: TokenKind,
-    /// As it is written, with its quotes.
+    /// The token as it is written, with its quotes.
     pub text: &'a str,
     /// False for a quote or comment that is never closed, and so runs to the end of the SQL.
     pub is_closed: bool,
 }
 
 impl Token<'_> {
-    /// Whether the server acts on it: it is neither space nor a plain comment.
+    /// Whether the server acts on the token, which is then neither space nor a plain comment.
     pub fn is_code(&self) -> bool {
         !matches!(self.kind, TokenKind::Space | TokenKind::Comment)
     }
 
-    /// Whether it is this keyword, in any case.
+    /// Whether the token is this keyword, in any case.
     pub fn is_keyword(&self, keyword: &str) -> bool {
         self.kind == TokenKind::Word && self.text.eq_ignore_ascii_case(keyword)
     }
 }
 
 impl Syntax {
+    fn rules(self) -> &'static Rules {
+        match self {
+            Self::Sqlite => &SQLITE,
+            Self::Postgres => &POSTGRES,
+            Self::MySql => &MYSQL,
+        }
+    }
+
     /// The quote that the ORM puts around a name.
     pub(crate) fn name_quote(self) -> char {
-        match self {
-            Self::Sqlite | Self::Postgres => '"',
-            Self::MySql => '`',
-        }
+        self.rules().name_quote
     }
 
     /// Whether a backslash in a plain string literal escapes the next character.
     pub(crate) fn has_backslash_escapes(self) -> bool {
-        match self {
-            Self::Sqlite | Self::Postgres => false,
-            Self::MySql => true,
-        }
+        self.rules().backslash_escapes
     }
 
     /// Every token of `sql`, with its offset.
     pub fn tokens(self, sql: &str) -> impl Iterator<Item = (usize, Token<'_>)> {
         let mut end = 0;
         std::iter::from_fn(move || {
-            let (start, token) = (end, self.first_token(&sql[end..])?);
+            let start = end;
+            let token = self.first_token(&sql[start..])?;
             end += token.text.len();
             Some((start, token))
         })
@@ -93,76 +163,50 @@ impl Syntax {
     /// The token that `sql` starts with, unless it is empty.
     pub fn first_token(self, sql: &str) -> Option<Token<'_>> {
         use TokenKind as K;
-        let (first, bytes) = (sql.chars().next()?, sql.as_bytes());
-        let (is_mysql, is_postgres) = (self == Self::MySql, self == Self::Postgres);
+        let rules = self.rules();
+        let first = sql.chars().next()?;
+        let bytes = sql.as_bytes();
         let until = |ends: fn(char) -> bool| Some(sql.find(ends).unwrap_or(sql.len()));
+        // The length is `None` for a quote or a comment that is never closed.
         let (kind, length) = match bytes {
             _ if is_space(first) => (K::Space, until(|letter| !is_space(letter))),
-            [b'-', b'-', rest @ ..] if !is_mysql || rest.first().is_none_or(|next| !next.is_ascii_graphic()) => {
-                (K::Comment, until(|letter| letter == '\n'))
+            [b'-', b'-', next, ..] if rules.dashes_need_space && next.is_ascii_graphic() => (K::Symbol, Some(1)),
+            [b'-', b'-', ..] => (K::Comment, until(|letter| letter == '\n')),
+            [b'#', ..] if rules.hash_comments => (K::Comment, until(|letter| letter == '\n')),
+            [b'/', b'*', b'!', ..] | [b'/', b'*', b'M', b'!', ..] if rules.run_comments => {
+                (K::RunComment, comment_length(bytes, rules))
             }
-            [b'#', ..] if is_mysql => (K::Comment, until(|letter| letter == '\n')),
-            [b'/', b'*', b'!', ..] | [b'/', b'*', b'M', b'!', ..] if is_mysql => {
-                (K::RunComment, comment_length(bytes, false))
+            [b'/', b'*', ..] => (K::Comment, comment_length(bytes, rules)),
+            [b'\'', ..] => (K::Text, quoted_length(bytes, rules.backslash())),
+            [b'"', ..] => (K::QuotedName, quoted_length(bytes, rules.backslash())),
+            [b'`', ..] if rules.backtick_names => (K::QuotedName, quoted_length(bytes, Backslash::IsPlain)),
+            [b'[', ..] if rules.bracket_names => (K::QuotedName, sql.find(']').map(|end| end + 1)),
+            [b'e' | b'E', b'\'', ..] if rules.escape_strings => {
+                (K::Text, quoted_length(&bytes[1..], Backslash::Escapes).map(|length| length + 1))
             }
-            [b'/', b'*', ..] => (K::Comment, comment_length(bytes, is_postgres)),
-            [b'\'', ..] => (K::Text, quoted_length(bytes, self.has_backslash_escapes())),
-            [b'"', ..] => (K::QuotedName, quoted_length(bytes, self.has_backslash_escapes())),
-            [b'`', ..] if !is_postgres => (K::QuotedName, quoted_length(bytes, false)),
-            [b'[', ..] if self == Self::Sqlite => (K::QuotedName, sql.find(']').map(|end| end + 1)),
-            [b'e' | b'E', b'\'', ..] if is_postgres => (K::Text, quoted_length(&bytes[1..], true).map(|end| end + 1)),
             [b'?', ..] => (K::Placeholder, Some(1)),
             [b'$', b'0'..=b'9', ..] => {
-                (K::Placeholder, Some(1 + bytes[1..].iter().take_while(|byte| byte.is_ascii_digit()).count()))
+                let digits = bytes[1..].iter().take_while(|byte| byte.is_ascii_digit()).count();
+                (K::Placeholder, Some(1 + digits))
             }
-            [b'$', ..] if is_postgres => match dollar_tag(sql) {
+            [b'$', ..] if rules.dollar_strings => match dollar_tag(sql) {
                 Some(tag) => (K::Text, sql[tag.len()..].find(tag).map(|body| body + 2 * tag.len())),
                 None => (K::Symbol, Some(1)),
             },
-            [b'0'..=b'9', ..] => (K::Number, Some(number_length(sql))),
+            [b'0'..=b'9', ..] => (K::Number, Some(number_length(bytes))),
             _ if is_in_word(first) => (K::Word, until(|letter| !is_in_word(letter))),
             _ => (K::Symbol, Some(first.len_utf8())),
         };
         Some(Token { kind, text: &sql[..length.unwrap_or(sql.len())], is_closed: length.is_some() })
     }
 
-    /// The SQL without its comments and string literals.
+    /// The SQL with a space in place of each comment and string literal.
     pub(crate) fn code(self, sql: &str) -> String {
-        let is_kept = |token: &Token<'_>| token.kind != TokenKind::Comment && token.kind != TokenKind::Text;
-        self.tokens(sql).map(|(_, token)| if is_kept(&token) { token.text } else { " " }).collect()
-    }
-
-    /// The names that a query reads from, without their schemas: those after `FROM`, after `JOIN`, and after a comma
-    /// between the two. It may list more, such as the `x` of `extract(year FROM x)`.
-    pub(crate) fn sources(self, sql: &str) -> Vec<String> {
-        let (mut sources, mut is_in_from, mut is_due) = (Vec::<String>::new(), vec![false], false);
-        let (mut follows_source, mut tokens) = (false, self.tokens(sql).map(|(_, token)| token).filter(Token::is_code));
-        while let Some(token) = tokens.next() {
-            let is_any = |keywords: &[&str]| keywords.iter().any(|keyword| token.is_keyword(keyword));
-            let (was_due, is_qualified) = (std::mem::take(&mut is_due), std::mem::take(&mut follows_source));
-            match token.text {
-                "(" => {
-                    is_in_from.push(was_due);
-                    is_due = was_due;
-                }
-                ")" => _ = is_in_from.pop(),
-                "," => is_due = is_in_from.last() == Some(&true),
-                "." if is_qualified => {
-                    sources.pop();
-                    sources.extend(tokens.next().map(|name| self.content(&name).into_owned()));
-                }
-                _ if is_any(&["FROM", "JOIN", "SELECT", "WITH", "WHERE", "GROUP", "ORDER", "LIMIT", "WINDOW"]) => {
-                    is_due = is_any(&["FROM", "JOIN"]);
-                    is_in_from.last_mut().into_iter().for_each(|last| *last = is_due);
-                }
-                _ if was_due => {
-                    sources.push(self.content(&token).into_owned());
-                    follows_source = true;
-                }
-                _ => {}
-            }
-        }
-        sources
+        let texts = self.tokens(sql).map(|(_, token)| match token.kind {
+            TokenKind::Comment | TokenKind::Text => " ",
+            _ => token.text,
+        });
+        texts.collect()
     }
 
     /// What a token stands for: a string or a quoted name without its quotes and escapes, and any other as it is.
@@ -171,57 +215,87 @@ impl Syntax {
         if !matches!(token.kind, TokenKind::Text | TokenKind::QuotedName) {
             return text.into();
         }
-        let inside = |open: usize, close: usize| &text[open..text.len() - if token.is_closed { close } else { 0 }];
+        let inside = |opening: usize, closing: usize| {
+            let end = if token.is_closed { text.len() - closing } else { text.len() };
+            &text[opening..end]
+        };
         match text.as_bytes() {
             [b'[', ..] => inside(1, 1).into(),
             [b'$', ..] => dollar_tag(text).map_or(text, |tag| inside(tag.len(), tag.len())).into(),
-            [b'e' | b'E', ..] => unescape(inside(2, 1), '\'', true).into(),
-            [quote, ..] => unescape(inside(1, 1), (*quote).into(), self == Self::MySql && *quote != b'`').into(),
+            [b'e' | b'E', ..] => unescape(inside(2, 1), '\'', Backslash::Escapes).into(),
+            [b'`', ..] => unescape(inside(1, 1), '`', Backslash::IsPlain).into(),
+            [quote, ..] => unescape(inside(1, 1), char::from(*quote), self.rules().backslash()).into(),
             [] => text.into(),
         }
     }
 }
 
-/// Files that were joined together have a byte-order mark in the middle.
+/// What a backslash means between quotes.
+#[derive(Clone, Copy, PartialEq, Eq)]
+enum Backslash {
+    Escapes,
+    IsPlain,
+}
+
+impl Rules {
+    fn backslash(&self) -> Backslash {
+        if self.backslash_escapes { Backslash::Escapes } else { Backslash::IsPlain }
+    }
+}
+
+/// A byte-order mark counts as space, because files that were joined together have one in the middle.
 fn is_space(letter: char) -> bool {
     letter.is_whitespace() || letter == '\u{feff}'
 }
 
+/// Every database takes any character beyond ASCII in a bare name.
 fn is_in_word(letter: char) -> bool {
-    letter.is_ascii_alphanumeric() || matches!(letter, '_' | '$') || !(letter.is_ascii() || is_space(letter))
+    if letter.is_ascii() { letter.is_ascii_alphanumeric() || matches!(letter, '_' | '$') } else { !is_space(letter) }
 }
 
-fn number_length(text: &str) -> usize {
-    let mut previous = ' ';
-    let ends = |(at, letter): &(usize, char)| {
-        let is_exponent_sign = matches!((std::mem::replace(&mut previous, *letter), letter), ('e' | 'E', '+' | '-'))
-            && text[at + 1..].starts_with(|next: char| next.is_ascii_digit());
-        !(letter.is_ascii_alphanumeric() || matches!(letter, '.' | '_') || is_exponent_sign)
-    };
-    text.char_indices().find(ends).map_or(text.len(), |(at, _)| at)
-}
-
-fn comment_length(bytes: &[u8], nests: bool) -> Option<usize> {
-    let (mut depth, mut at) = (1, 2);
-    while depth > 0 {
-        match bytes.get(at..at + 2)? {
-            b"*/" => (depth, at) = (depth - 1, at + 2),
-            b"/*" if nests => (depth, at) = (depth + 1, at + 2),
-            _ => at += 1,
+/// The length of the number that `bytes` starts with.
+fn number_length(bytes: &[u8]) -> usize {
+    let mut length = 0;
+    loop {
+        match bytes[length..] {
+            // A sign is part of the number only in an exponent, as in `2.5e-3`.
+            [b'e' | b'E', b'+' | b'-', b'0'..=b'9', ..] => length += 2,
+            [byte, ..] if byte.is_ascii_alphanumeric() || matches!(byte, b'.' | b'_') => length += 1,
+            _ => return length,
         }
     }
-    Some(at)
 }
 
-/// `bytes` starts with the quote. Inside, a doubled quote stands for itself.
-fn quoted_length(bytes: &[u8], backslash_escapes: bool) -> Option<usize> {
-    let (quote, mut at) = (*bytes.first()?, 1);
+/// The length of the `/* .. */` that `bytes` starts with.
+fn comment_length(bytes: &[u8], rules: &Rules) -> Option<usize> {
+    let mut depth = 1;
+    let mut length = 2;
+    while depth > 0 {
+        match bytes.get(length..length + 2)? {
+            b"*/" => {
+                depth -= 1;
+                length += 2;
+            }
+            b"/*" if rules.nested_comments => {
+                depth += 1;
+                length += 2;
+            }
+            _ => length += 1,
+        }
+    }
+    Some(length)
+}
+
+/// The length of the quoted text that `bytes` starts with. Inside it, a doubled quote stands for itself.
+fn quoted_length(bytes: &[u8], backslash: Backslash) -> Option<usize> {
+    let quote = *bytes.first()?;
+    let mut length = 1;
     loop {
-        match *bytes.get(at)? {
-            b'\\' if backslash_escapes => at += 2,
-            byte if byte == quote && bytes.get(at + 1) == Some(&quote) => at += 2,
-            byte if byte == quote => return Some(at + 1),
-            _ => at += 1,
+        match *bytes.get(length)? {
+            b'\\' if backslash == Backslash::Escapes => length += 2,
+            byte if byte == quote && bytes.get(length + 1) == Some(&quote) => length += 2,
+            byte if byte == quote => return Some(length + 1),
+            _ => length += 1,
         }
     }
 }
@@ -233,20 +307,27 @@ fn dollar_tag(text: &str) -> Option<&str> {
     rest[length..].starts_with('$').then(|| &text[..length + 2])
 }
 
-fn unescape(text: &str, quote: char, backslash_escapes: bool) -> String {
-    let (mut content, mut letters) = (String::with_capacity(text.len()), text.chars());
+/// What the text between two quotes stands for.
+fn unescape(text: &str, quote: char, backslash: Backslash) -> String {
+    let mut content = String::with_capacity(text.len());
+    let mut letters = text.chars();
     while let Some(letter) = letters.next() {
-        match letter {
-            '\\' if backslash_escapes => content.extend(letters.next().map(|escaped| match escaped {
+        if letter == '\\' && backslash == Backslash::Escapes {
+            let Some(escaped) = letters.next() else { break };
+            content.push(match escaped {
                 'n' => '\n',
                 'r' => '\r',
                 't' => '\t',
                 '0' => '\0',
                 'Z' => '\x1a',
                 other => other,
-            })),
-            _ if letter == quote => content.extend(letters.next()),
-            _ => content.push(letter),
+            });
+        } else if letter == quote {
+            // Only the second of a doubled quote is kept.
+            let Some(second) = letters.next() else { break };
+            content.push(second);
+        } else {
+            content.push(letter);
         }
     }
     content
@@ -300,7 +381,9 @@ mod tests {
         for syntax in [Syntax::Sqlite, Syntax::Postgres, Syntax::MySql] {
             for start in sql.char_indices().map(|(end, _)| &sql[..end]).chain([sql]) {
                 code(syntax, start);
-                syntax.tokens(start).for_each(|(_, token)| assert!(syntax.content(&token).len() <= token.text.len()));
+                for (_, token) in syntax.tokens(start) {
+                    assert!(syntax.content(&token).len() <= token.text.len());
+                }
             }
             assert!(!syntax.first_token("'open").unwrap().is_closed);
         }

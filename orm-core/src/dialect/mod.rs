@@ -18,6 +18,7 @@ mod mariadb;
 mod mysql;
 mod postgres;
 pub(crate) mod query;
+mod sources;
 mod sql;
 mod sqlite;
 mod writes;

@@ -1,13 +1,21 @@
 //! Reads a database URL. No message here repeats the URL, which may hold a password.
+//!
+//! The `url` crate does the parsing, but only after two things that it cannot do. A URL may list several hosts, as in
+//! `postgres://ann@one,two:5433/app`, which becomes one URL for each. And people paste passwords with `@`, `/` or `#` in
+//! them unescaped, which a strict parser takes for a part of the host or the path, and then shows in its errors.
 
 use std::path::PathBuf;
 
 use percent_encoding::percent_decode_str;
-use url::Url;
+use url::{Position, Url};
 
-use super::parameters::{FOREIGN, Tuning, translate};
-use crate::error::{Result, error};
+use super::parameters::{self, UrlSettings};
+use super::protocol::{Protocol, ServerProtocol};
+use super::tls;
+use crate::error::{Error, Result, error};
 
+// sqlx ignores a parameter that it does not know, even a misspelled `sslmode`. So these lists repeat the ones that it does
+// know, and any other is refused.
 const SHARED_PARAMETERS: &[&str] =
     &["sslmode", "ssl-mode", "ssl-ca", "sslcert", "ssl-cert", "sslkey", "ssl-key", "statement-cache-capacity"];
 const POSTGRES_PARAMETERS: &[&str] = &[
@@ -23,23 +31,11 @@ const POSTGRES_PARAMETERS: &[&str] = &[
     "options",
     "pgbouncer",
 ];
-const AUTHORITY_PARAMETERS: &[&str] = &["ssl-ca", "sslca", "sslrootcert", "ssl-root-cert"];
-/// The names of each TLS setting.
-const TLS_PARAMETERS: [&[&str]; 4] =
-    [&["sslmode", "ssl-mode"], AUTHORITY_PARAMETERS, &["sslcert", "ssl-cert"], &["sslkey", "ssl-key"]];
 const MYSQL_PARAMETERS: &[&str] = &["sslca", "tls-sni-servername", "socket", "charset", "collation"];
 
 /// The URL of a SQLite file.
 pub(crate) fn sqlite_url(path: &str) -> String {
     format!("sqlite://{}", path.replace('%', "%25").replace('?', "%3F"))
-}
-
-/// The protocol that a URL asks for. MariaDB and MySQL are told apart by asking the server.
-#[derive(Debug, Clone, Copy, PartialEq, Eq)]
-pub(super) enum Family {
-    Sqlite,
-    Postgres,
-    MySql,
 }
 
 /// Where a database is.
@@ -53,63 +49,57 @@ pub(super) enum Address {
 pub(super) struct SqliteFile {
     /// `None` for a database in memory.
     pub(super) path: Option<PathBuf>,
-    pub(super) writable: bool,
-    pub(super) create: bool,
-    tuning: Tuning,
+    pub(super) is_writable: bool,
+    /// The file is made if it does not exist.
+    pub(super) may_create: bool,
+    settings: UrlSettings,
 }
 
 #[derive(Clone)]
 pub(super) struct Server {
-    pub(super) family: Family,
-    /// One complete URL for each host.
+    pub(super) protocol: ServerProtocol,
+    /// One complete URL for each host, with only the parameters that sqlx knows.
     pub(super) urls: Vec<Url>,
     pub(super) pgbouncer: bool,
-    tuning: Tuning,
+    settings: UrlSettings,
 }
 
 impl Address {
     pub(super) fn parse(url: &str) -> Result<Self> {
-        let (scheme, rest) = url.trim().split_once(':').unwrap_or_default();
-        match (scheme.to_ascii_lowercase().as_str(), rest.strip_prefix("//")) {
-            ("sqlite" | "file", path) => SqliteFile::parse(path.unwrap_or(rest)).map(Self::Sqlite),
-            ("postgres" | "postgresql", Some(rest)) => Server::parse(Family::Postgres, rest).map(Self::Server),
-            ("mysql" | "mysql2" | "mariadb", Some(rest)) => Server::parse(Family::MySql, rest).map(Self::Server),
-            _ => Err(error!(
-                Config,
-                "a database URL must start with `sqlite:`, `postgres://`, `mysql://` or `mariadb://`, as in \
-                 `sqlite:app.db` or `postgres://user:password@localhost/app`"
-            )),
-        }
-    }
-
-    pub(super) fn family(&self) -> Family {
-        match self {
-            Self::Sqlite(_) => Family::Sqlite,
-            Self::Server(server) => server.family,
-        }
-    }
-
-    /// Gives a replica each TLS setting of the primary that its own URL leaves open, except that of doing without TLS.
-    pub(super) fn inherit_tls(&mut self, primary: &Self) {
-        let (Self::Server(replica), Self::Server(Server { urls, .. })) = (self, primary) else { return };
-        for url in &mut replica.urls {
-            for names in TLS_PARAMETERS {
-                let find = |url: &Url| {
-                    url.query_pairs().into_owned().filter(|(name, _)| names.contains(&name.as_str())).last()
-                };
-                let inherited =
-                    urls.first().and_then(find).filter(|(_, value)| !value.to_ascii_lowercase().starts_with("disable"));
-                if let Some((name, value)) = inherited.filter(|_| find(url).is_none()) {
-                    url.query_pairs_mut().append_pair(&name, &value);
-                }
+        let protocol = Protocol::of_url(url).ok_or_else(unknown_scheme)?;
+        let (_, rest) = url.trim().split_once(':').ok_or_else(unknown_scheme)?;
+        let after_slashes = rest.strip_prefix("//");
+        match protocol {
+            Protocol::Sqlite => SqliteFile::parse(after_slashes.unwrap_or(rest)).map(Self::Sqlite),
+            Protocol::Server(protocol) => {
+                Server::parse(protocol, after_slashes.ok_or_else(unknown_scheme)?).map(Self::Server)
             }
         }
     }
 
-    pub(super) fn tuning(&self) -> &Tuning {
+    pub(super) fn protocol(&self) -> Protocol {
         match self {
-            Self::Sqlite(file) => &file.tuning,
-            Self::Server(server) => &server.tuning,
+            Self::Sqlite(_) => Protocol::Sqlite,
+            Self::Server(server) => Protocol::Server(server.protocol),
+        }
+    }
+
+    /// Gives a replica the TLS settings of the primary that its own URL leaves open.
+    pub(super) fn inherit_tls(&mut self, primary: &Self) {
+        if let (Self::Server(replica), Self::Server(primary)) = (self, primary)
+            && let Some(primary_url) = primary.urls.first()
+        {
+            for url in &mut replica.urls {
+                tls::inherit(url, primary_url);
+            }
+        }
+    }
+
+    /// The settings of the pool that the URL gives.
+    pub(super) fn settings(&self) -> &UrlSettings {
+        match self {
+            Self::Sqlite(file) => &file.settings,
+            Self::Server(server) => &server.settings,
         }
     }
 
@@ -118,41 +108,51 @@ impl Address {
     }
 
     /// Each host and port, or the file, as messages name it.
-    pub(super) fn places(&self) -> Vec<String> {
+    pub(super) fn host_names(&self) -> Vec<String> {
         match self {
             Self::Sqlite(_) => vec![self.database()],
-            Self::Server(server) => {
-                server.urls.iter().map(|url| url[url::Position::BeforeHost..url::Position::AfterPort].into()).collect()
-            }
+            Self::Server(server) => server.host_names(),
         }
     }
 
+    /// The name of the database, or the path of the file.
     pub(super) fn database(&self) -> String {
         match self {
             Self::Sqlite(file) => file.path.as_ref().map_or(":memory:".into(), |path| path.display().to_string()),
-            Self::Server(server) => server.urls.iter().take(1).map(|url| url.path().trim_start_matches('/')).collect(),
+            Self::Server(server) => server.urls.first().map_or("", |url| url.path().trim_start_matches('/')).to_owned(),
         }
     }
 }
 
+fn unknown_scheme() -> Error {
+    error!(
+        Config,
+        "a database URL must start with `sqlite:`, `postgres://`, `mysql://` or `mariadb://`, as in `sqlite:app.db` or \
+         `postgres://user:password@localhost/app`"
+    )
+}
+
 impl SqliteFile {
+    /// Reads what follows `sqlite:` or `sqlite://`.
     fn parse(rest: &str) -> Result<Self> {
         let (path, query) = rest.split_once('?').unwrap_or((rest, ""));
         let path = percent_decode_str(path).decode_utf8().map_err(|_| error!(Config, "the path is not UTF-8"))?;
         let mut file = Self {
             path: (path != ":memory:").then(|| PathBuf::from(&*path)),
-            writable: true,
-            create: true,
-            tuning: Tuning::default(),
+            is_writable: true,
+            may_create: true,
+            settings: UrlSettings::default(),
         };
         for parameter in query.split('&').filter(|parameter| !parameter.is_empty()) {
-            match parameter {
-                "mode=rwc" => {}
-                "mode=rw" => file.create = false,
-                "mode=ro" => (file.writable, file.create) = (false, false),
-                "mode=memory" => file.path = None,
-                _ if let Some((name, value)) = parameter.split_once('=')
-                    && file.tuning.take(name, value)? => {}
+            match parameter.split_once('=') {
+                Some(("mode", "rwc")) => {}
+                Some(("mode", "rw")) => file.may_create = false,
+                Some(("mode", "ro")) => {
+                    file.is_writable = false;
+                    file.may_create = false;
+                }
+                Some(("mode", "memory")) => file.path = None,
+                Some((name, value)) if file.settings.take(name, value)? => {}
                 _ => return Err(error!(Config, "a SQLite URL takes only `mode=ro`, `rw`, `rwc` or `memory`")),
             }
         }
@@ -164,73 +164,138 @@ impl SqliteFile {
 }
 
 impl Server {
-    fn parse(family: Family, rest: &str) -> Result<Self> {
-        let (scheme, own) =
-            if family == Family::Postgres { ("postgres", POSTGRES_PARAMETERS) } else { ("mysql", MYSQL_PARAMETERS) };
-        let known = || own.iter().chain(SHARED_PARAMETERS);
+    /// Reads what follows the `//` of a URL.
+    fn parse(protocol: ServerProtocol, rest: &str) -> Result<Self> {
+        let (login, rest) = split_login(protocol, rest);
+        let (user, password) = match login.split_once(':') {
+            Some((user, password)) => (user, Some(password)),
+            None => (login, None),
+        };
+        let (hosts, path_and_query) = rest.split_at(rest.find(['/', '?']).unwrap_or(rest.len()));
 
-        // People paste passwords without escaping them, so the login ends at the last `@` before the parameters.
-        let parameters =
-            known().chain(FOREIGN).filter_map(|name| rest.find(&format!("?{name}="))).min().unwrap_or(rest.len());
-        let (login, rest) = rest[..parameters].rfind('@').map_or(("", rest), |at| (&rest[..at], &rest[at + 1..]));
-        let (user, password) = login.split_once(':').map_or((login, None), |(user, password)| (user, Some(password)));
-        let (hosts, tail) = rest.split_at(rest.find(['/', '?']).unwrap_or(rest.len()));
-
-        let mut server = Self { family, urls: Vec::new(), pgbouncer: false, tuning: Tuning::default() };
+        let scheme = Protocol::Server(protocol).name();
+        let mut server = Self { protocol, urls: Vec::new(), pgbouncer: false, settings: UrlSettings::default() };
         for host in hosts.split(',') {
             let host = if host.is_empty() { "localhost" } else { host };
-            let mut url = Url::parse(&format!("{scheme}://{host}{tail}"))
+            let mut url = Url::parse(&format!("{scheme}://{host}{path_and_query}"))
                 .map_err(|cause| error!(Config, "the database URL is not valid: {cause}"))?;
-            if url.set_username(user).and(url.set_password(password)).is_err() {
+            // These escape what needs it, and leave alone what has been escaped.
+            if url.set_username(user).is_err() || url.set_password(password).is_err() {
                 return Err(error!(Config, "the database URL has a user but no host"));
             }
-            let mut pairs =
-                translate(family == Family::Postgres, url.query_pairs().into_owned().collect(), &mut server.tuning)?;
-            check_tls(family, &mut pairs)?;
-            url.set_query(None);
-            for (name, value) in pairs {
-                if !known().any(|known| *known == name) {
-                    let names = known().copied().collect::<Vec<_>>().join(", ");
-                    return Err(error!(Config, "the database URL has an unknown parameter `{name}`; it takes {names}"));
-                } else if name == "pgbouncer" {
-                    server.pgbouncer =
-                        value.parse().map_err(|_| error!(Config, "`pgbouncer` must be true or false"))?;
-                } else {
-                    url.query_pairs_mut().append_pair(&name, &value);
-                }
-            }
+            server.take_parameters(&mut url)?;
             server.urls.push(url);
         }
         Ok(server)
     }
 
+    /// Takes the ORM's own parameters out of a URL, and leaves the others as sqlx knows them.
+    fn take_parameters(&mut self, url: &mut Url) -> Result<()> {
+        let given = url.query_pairs().into_owned().collect();
+        let mut parameters = parameters::translate(self.protocol, given, &mut self.settings)?;
+        tls::enforce_authority(self.protocol, &mut parameters)?;
+        url.set_query(None);
+        for (name, value) in parameters {
+            if !known_parameters(self.protocol).any(|known| known == name) {
+                let names = known_parameters(self.protocol).collect::<Vec<_>>().join(", ");
+                return Err(error!(Config, "the database URL has an unknown parameter `{name}`; it takes {names}"));
+            }
+            if name == "pgbouncer" {
+                self.pgbouncer = value.parse().map_err(|_| error!(Config, "`pgbouncer` must be true or false"))?;
+            } else {
+                url.query_pairs_mut().append_pair(&name, &value);
+            }
+        }
+        Ok(())
+    }
+
+    fn host_names(&self) -> Vec<String> {
+        self.urls.iter().map(|url| url[Position::BeforeHost..Position::AfterPort].to_owned()).collect()
+    }
+
     /// The URL of another database on the same hosts.
-    pub(super) fn url_of(&self, database: &str) -> String {
-        let Some(first) = self.urls.first() else { return String::new() };
+    pub(super) fn url_of(&self, database: &str) -> Result<String> {
+        let first = self.urls.first().ok_or_else(|| error!(Internal, "a server has no host"))?;
         let mut query = url::form_urlencoded::Serializer::new(String::new());
         query.extend_pairs(first.query_pairs().filter(|(name, _)| name != "dbname"));
-        query.extend_pairs(self.pgbouncer.then_some(("pgbouncer", "true")));
-        let (login, hosts) = (&first[..url::Position::BeforeHost], Address::Server(self.clone()).places().join(","));
-        format!("{login}{hosts}/{database}?{}", query.finish()).trim_end_matches('?').to_owned()
+        if self.pgbouncer {
+            query.append_pair("pgbouncer", "true");
+        }
+        let scheme_and_login = &first[..Position::BeforeHost];
+        let hosts = self.host_names().join(",");
+        Ok(format!("{scheme_and_login}{hosts}/{database}?{}", query.finish()).trim_end_matches('?').to_owned())
     }
 }
 
-/// Whoever names an authority means the server to be checked against it, which sqlx does only in a `verify` mode.
-fn check_tls(family: Family, parameters: &mut Vec<(String, String)>) -> Result<()> {
-    let value_of =
-        |names: &[&str]| parameters.iter().rfind(|(name, _)| names.contains(&name.as_str())).map(|(_, value)| value);
-    let Some(authority) = value_of(AUTHORITY_PARAMETERS) else { return Ok(()) };
-    if !authority.contains("-----BEGIN") && !std::path::Path::new(authority).is_file() {
-        return Err(error!(Config, "the certificate file {authority} does not exist"));
-    }
-    let mode = value_of(&["sslmode", "ssl-mode"]).map(|mode| mode.to_ascii_lowercase());
-    let stricter = match (mode.as_deref(), family) {
-        (None, Family::Postgres) => "verify-full",
-        (None, _) => "verify_identity",
-        (Some("require"), _) => "verify-ca",
-        (Some("required"), _) => "verify_ca",
-        _ => return Ok(()),
+fn known_parameters(protocol: ServerProtocol) -> impl Iterator<Item = &'static str> {
+    let own = match protocol {
+        ServerProtocol::Postgres => POSTGRES_PARAMETERS,
+        ServerProtocol::MySql => MYSQL_PARAMETERS,
     };
-    parameters.push(("sslmode".into(), stricter.into()));
-    Ok(())
+    own.iter().chain(SHARED_PARAMETERS).copied()
+}
+
+/// Splits `user:password@hosts/database?parameters` at the `@`. Both a password and a parameter may have an `@` or a `?`
+/// of their own, so the login ends at the last `@` before the first `?name=` with a known name.
+fn split_login(protocol: ServerProtocol, rest: &str) -> (&str, &str) {
+    let names = known_parameters(protocol).chain(parameters::translated_names());
+    let query_start = names.filter_map(|name| rest.find(&format!("?{name}="))).min().unwrap_or(rest.len());
+    match rest[..query_start].rfind('@') {
+        Some(at) => (&rest[..at], &rest[at + 1..]),
+        None => ("", rest),
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    fn server(url: &str) -> Server {
+        match Address::parse(url).unwrap() {
+            Address::Server(server) => server,
+            Address::Sqlite(_) => panic!("{url} is no server's"),
+        }
+    }
+
+    fn refusal(url: &str) -> String {
+        Address::parse(url).err().unwrap().to_string()
+    }
+
+    #[test]
+    fn each_host_gets_a_whole_url() {
+        let urls = server("postgresql://ann@one,two:5433/app?sslmode=require").urls;
+        let urls: Vec<&str> = urls.iter().map(Url::as_str).collect();
+        assert_eq!(urls, ["postgres://ann@one/app?sslmode=require", "postgres://ann@two:5433/app?sslmode=require"]);
+    }
+
+    #[test]
+    fn a_password_needs_no_escaping() {
+        let url = server("postgres://ann:p@s/s?#@host/app?application_name=a@b").urls.remove(0);
+        assert_eq!(url.host_str(), Some("host"));
+        assert_eq!(url.password(), Some("p%40s%2Fs%3F%23"));
+    }
+
+    #[test]
+    fn an_unknown_parameter_is_refused_without_the_password() {
+        let message = refusal("mysql://ann:hunter2@host/app?sslmod=required");
+        assert!(message.contains("`sslmod`") && !message.contains("hunter2"), "{message}");
+    }
+
+    #[test]
+    fn another_database_keeps_the_hosts_and_the_parameters() {
+        let server = server("postgres://ann@one,two/app?dbname=app&pgbouncer=true");
+        assert_eq!(server.url_of("other").unwrap(), "postgres://ann@one,two/other?pgbouncer=true");
+    }
+
+    #[test]
+    fn any_path_survives_its_url() {
+        assert_eq!(Address::parse(&sqlite_url("/a?b%20c.db")).unwrap().database(), "/a?b%20c.db");
+    }
+
+    #[test]
+    fn a_sqlite_url_needs_a_file_unless_it_is_in_memory() {
+        assert!(Address::parse("sqlite::memory:").unwrap().is_in_memory());
+        assert!(Address::parse("sqlite:?mode=memory").unwrap().is_in_memory());
+        assert!(refusal("sqlite:").contains("names no file"));
+    }
 }

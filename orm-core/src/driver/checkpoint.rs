@@ -3,27 +3,29 @@
 //! Unlike a nested transaction it keeps no other call from using the connection meanwhile. If another call does write,
 //! the checkpoint can no longer be gone back to.
 
-use super::scopes::CheckpointId;
 use super::session::{Route, Session};
+use super::transaction_stack::CheckpointId;
 use crate::error::{Result, error};
 
+/// A point that a write can go back to.
 pub(crate) struct Checkpoint {
     session: Session,
     id: CheckpointId,
 }
 
 impl Session {
+    /// Sets a checkpoint in this session's transaction.
     pub(crate) async fn checkpoint(&self) -> Result<Checkpoint> {
-        let Route::Held(held, scope) = &self.route else {
-            return Err(error!(InvalidQuery, "a savepoint needs a transaction"));
+        let Route::Held(held, transaction) = &self.route else {
+            return Err(error!(Internal, "a checkpoint is set outside a transaction"));
         };
-        let id = held.set_checkpoint(*scope, self.checkpoint).await?;
+        let id = held.set_checkpoint(*transaction, self.checkpoint).await?;
         Ok(Checkpoint { session: Self { checkpoint: Some(id), ..self.clone() }, id })
     }
 }
 
 impl Checkpoint {
-    /// For the statements of the write.
+    /// The session for the statements of the write. Those of any other session give the checkpoint up if they write.
     pub(crate) fn session(&self) -> &Session {
         &self.session
     }
@@ -31,15 +33,16 @@ impl Checkpoint {
     /// Takes back the write's statements and their failure, and tells whether that was possible.
     pub(crate) async fn roll_back(&self) -> bool {
         match &self.session.route {
-            Route::Held(held, scope) => held.return_to(*scope, self.id).await,
+            Route::Held(held, transaction) => held.return_to(*transaction, self.id).await,
             Route::Pool(_) => false,
         }
     }
 
+    /// Ends the checkpoint, with a statement only where the database would otherwise keep it.
     pub(crate) async fn release(self) -> Result<()> {
         match &self.session.route {
-            Route::Held(held, scope) if self.session.dialect().capabilities.savepoints_pile_up => {
-                held.release_checkpoint(*scope, self.id).await
+            Route::Held(held, transaction) if self.session.dialect().capabilities.savepoints_pile_up => {
+                held.release_checkpoint(*transaction, self.id).await
             }
             _ => Ok(()),
         }

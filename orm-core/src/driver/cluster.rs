@@ -1,31 +1,39 @@
-//! The primary and its replicas: which of them gets a statement, and when it is tried again.
+//! The primary and its replicas: which of them gets a statement.
+//!
+//! Writes go to the primary, and reads take turns on the replicas. A replica that fails is set aside until it answers
+//! again, and its read goes to the primary.
 
-use std::sync::atomic::AtomicU64;
 use std::sync::atomic::Ordering::Relaxed;
-use std::sync::atomic::{AtomicBool, AtomicUsize};
+use std::sync::atomic::{AtomicBool, AtomicU64, AtomicUsize};
 use std::sync::{Arc, Mutex, MutexGuard, PoisonError};
 use std::time::{Duration, Instant};
 
 use tokio::time::sleep;
 
-use super::address::{Address, Family};
-use super::backoff::{MAX_RETRIES, backoff};
+use super::address::Address;
+use super::backoff::backoff;
 use super::job::Job;
 use super::lease::Lease;
 use super::pool::Pool;
+use super::protocol::{Protocol, ServerProtocol};
+use super::retry::{self, Retry};
 use super::{Done, Settings, Statement, enclosing};
 use crate::dialect::Dialect;
 use crate::error::{Error, ErrorKind, Result, error};
+use crate::shortcuts::Shortcuts;
 
 /// The pause between attempts to reach a database that is down.
 const PROBE_INTERVAL: Duration = Duration::from_millis(250);
 
 pub(super) struct Cluster {
     pub(super) primary: Pool,
+    pub(super) protocol: Protocol,
     pub(super) dialect: Dialect,
     replicas: Vec<Arc<Replica>>,
+    /// Counts the reads, so that the replicas take turns.
     turn: AtomicUsize,
     pub(super) pgbouncer: bool,
+    pub(super) shortcuts: Shortcuts,
     /// Counts the statements that may have changed the schema.
     pub(super) schema_changes: AtomicU64,
 }
@@ -39,50 +47,65 @@ struct Replica {
 #[derive(Clone)]
 pub(super) enum ReadFrom {
     Primary,
-    /// Each to the next replica.
+    /// Each read goes to the next replica.
     AnyReplica,
-    /// All to the server that the first one went to.
+    /// All reads go to the server that the first one went to.
     OneServer(Arc<ServerChoice>),
 }
 
+/// One server of the cluster.
+#[derive(Clone, Copy, PartialEq, Eq)]
+enum Node {
+    Primary,
+    /// The replica at this position of `Cluster::replicas`.
+    Replica(usize),
+}
+
+/// The server that the statements of one load share, so that none of them sees an older state than the one before.
 #[derive(Default)]
 pub(super) struct ServerChoice {
-    /// The replica that has answered, or `None` inside for the primary.
-    server: Mutex<Option<Option<usize>>>,
+    /// The server that has answered last, or `None` before the first read.
+    node: Mutex<Option<Node>>,
     has_changed: AtomicBool,
 }
 
 impl ServerChoice {
-    fn server(&self) -> MutexGuard<'_, Option<Option<usize>>> {
-        self.server.lock().unwrap_or_else(PoisonError::into_inner)
+    fn node(&self) -> MutexGuard<'_, Option<Node>> {
+        self.node.lock().unwrap_or_else(PoisonError::into_inner)
     }
 
-    fn note_answer(&self, replica: Option<usize>) {
-        let has_changed = self.server().replace(replica).is_some_and(|before| before != replica);
+    fn note_answer(&self, node: Node) {
+        let has_changed = self.node().replace(node).is_some_and(|before| before != node);
         self.has_changed.fetch_or(has_changed, Relaxed);
     }
 
+    /// Whether another server has had to answer since this was last asked.
     pub(super) fn take_change(&self) -> bool {
         self.has_changed.swap(false, Relaxed)
     }
 }
 
 impl Cluster {
+    /// Opens a first connection to each server. A replica that is down is no error.
     pub(super) async fn connect(url: &str, replica_urls: &[String], settings: Settings) -> Result<Self> {
         let address = Address::parse(url)?;
-        let settings = Arc::new(address.tuning().applied_to(settings));
-        if settings.pgbouncer && address.family() != Family::Postgres {
+        let settings = Arc::new(address.settings().applied_to(settings));
+        let can_have_pgbouncer = match address.protocol() {
+            Protocol::Server(ServerProtocol::Postgres) => true,
+            Protocol::Server(ServerProtocol::MySql) | Protocol::Sqlite => false,
+        };
+        if settings.pgbouncer && !can_have_pgbouncer {
             return Err(error!(Config, "`pgbouncer` is for PostgreSQL only"));
         }
-        let primary = Pool::new(&address, &settings, true)?;
+        let primary = Pool::for_primary(&address, &settings)?;
         let mut replicas = Vec::new();
         for url in replica_urls {
             let mut replica = Address::parse(url).map_err(|error| error.context("replica"))?;
             replica.inherit_tls(&address);
-            if replica.family() != address.family() || replica.is_in_memory() {
+            if replica.protocol() != address.protocol() || replica.is_in_memory() {
                 return Err(error!(Config, "a replica must be the same kind of database as the primary, and on disk"));
             }
-            replicas.push(Arc::new(Replica { pool: Pool::new(&replica, &settings, false)?, is_down: false.into() }));
+            replicas.push(Arc::new(Replica { pool: Pool::for_replica(&replica, &settings)?, is_down: false.into() }));
         }
 
         let dialect = first_connection(&primary, settings.wait_for_database).await?.connection()?.dialect();
@@ -93,57 +116,64 @@ impl Cluster {
                 Err(error) => return Err(error.context("replica")),
             }
         }
-        let pgbouncer = settings.pgbouncer || matches!(address, Address::Server(server) if server.pgbouncer);
-        Ok(Self { primary, dialect, replicas, turn: AtomicUsize::new(0), pgbouncer, schema_changes: AtomicU64::new(0) })
+        Ok(Self {
+            primary,
+            protocol: address.protocol(),
+            dialect,
+            replicas,
+            turn: AtomicUsize::new(0),
+            pgbouncer: settings.pgbouncer || matches!(address, Address::Server(server) if server.pgbouncer),
+            shortcuts: settings.shortcuts,
+            schema_changes: AtomicU64::new(0),
+        })
     }
 
-    /// Runs a job that is its own transaction. A read that loses its connection is tried once more, on the primary. So
-    /// is a write that was never sent, and several times one of the ORM's own that a deadlock has rolled back.
+    /// Runs a job that is its own transaction, and again for as long as [`retry::decide`] says so.
     pub(super) async fn run(&self, job: &mut Job, read_from: &ReadFrom) -> Result<Done> {
-        let mut attempt = 0;
+        let mut retries = 0;
         loop {
-            let chosen = if attempt == 0 && job.is_read() { self.choose_replica(read_from) } else { None };
-            let replica = chosen.and_then(|index| self.replicas.get(index));
-            let mut lease =
-                match (enclosing::acquire(replica.map_or(&self.primary, |replica| &replica.pool)).await, replica) {
-                    (Ok(lease), _) => lease,
-                    (Err(error), Some(replica)) if error.kind() != ErrorKind::Timeout && !replica.pool.is_closing() => {
+            let node = if retries == 0 && job.is_read() { self.choose_node(read_from) } else { Node::Primary };
+            let replica = match node {
+                Node::Primary => None,
+                Node::Replica(index) => Some(&self.replicas[index]),
+            };
+            let mut lease = match enclosing::acquire(replica.map_or(&self.primary, |replica| &replica.pool)).await {
+                Ok(lease) => lease,
+                Err(error) => match replica {
+                    // A timeout means that the replica is busy, not that it is down. Nothing has been sent, so the
+                    // next server's turn does not count as a retry.
+                    Some(replica) if error.kind() != ErrorKind::Timeout && !replica.pool.is_closing() => {
                         replica.set_aside(&error);
                         continue;
                     }
-                    (Err(error), _) => return Err(error),
-                };
-            let failure = match (lease.run(job).await, read_from) {
-                (Ok(done), ReadFrom::OneServer(choice)) if job.is_read() => {
-                    choice.note_answer(chosen);
+                    _ => return Err(error),
+                },
+            };
+            let failure = match lease.run(job).await {
+                Ok(done) => {
+                    if let ReadFrom::OneServer(choice) = read_from
+                        && job.is_read()
+                    {
+                        choice.note_answer(node);
+                    }
                     return Ok(done);
                 }
-                (Ok(done), _) => return Ok(done),
-                (Err(failure), _) => failure,
+                Err(failure) => failure,
             };
+            // The connection is not held through the pause.
             drop(lease);
-            let is_retryable = failure.error.kind() == ErrorKind::Retryable;
-            if job.is_read() {
-                let is_lost = failure.broken && failure.error.is_outage();
-                if let Some(replica) = replica.filter(|_| is_lost) {
-                    replica.set_aside(&failure.error);
-                }
-                if attempt > 0 || !(is_lost || is_retryable) {
-                    return Err(failure.error);
-                }
-            } else if failure.is_unsent && failure.error.kind() == ErrorKind::Connection && attempt == 0 {
-                // The next connection is checked before it is used.
-            } else if is_retryable
-                && !job.is_script
-                && !job.is_chain
-                && !job.statement.is_handwritten
-                && attempt < MAX_RETRIES
+            if let Some(replica) = replica
+                && failure.is_lost_connection()
             {
-                sleep(backoff(attempt)).await;
-            } else {
-                return Err(failure.of_commit());
+                replica.set_aside(&failure.error);
             }
-            attempt += 1;
+            match retry::decide(job, &failure, retries) {
+                Retry::AtOnce => {}
+                Retry::AfterPause => sleep(backoff(retries)).await,
+                Retry::Never if job.is_read() => return Err(failure.error),
+                Retry::Never => return Err(failure.into_commit_error()),
+            }
+            retries += 1;
             job.reset();
         }
     }
@@ -152,17 +182,32 @@ impl Cluster {
         !self.replicas.is_empty()
     }
 
-    /// `None` for the primary.
-    fn choose_replica(&self, read_from: &ReadFrom) -> Option<usize> {
-        let is_healthy = |index: &usize| !self.replicas[*index].is_down.load(Relaxed);
-        match read_from {
-            ReadFrom::Primary => return None,
-            ReadFrom::OneServer(choice) if let Some(server) = *choice.server() => return server.filter(is_healthy),
-            _ => {}
+    /// The server for a read.
+    fn choose_node(&self, read_from: &ReadFrom) -> Node {
+        let earlier = match read_from {
+            ReadFrom::Primary => return Node::Primary,
+            ReadFrom::AnyReplica => None,
+            ReadFrom::OneServer(choice) => *choice.node(),
+        };
+        match earlier {
+            Some(Node::Replica(index)) if self.is_healthy(index) => Node::Replica(index),
+            // The primary is never behind the replica that has failed, and another replica may be.
+            Some(_) => Node::Primary,
+            None => self.next_replica(),
         }
-        let healthy = || (0..self.replicas.len()).filter(is_healthy);
-        let count = Some(healthy().count()).filter(|count| *count > 0)?;
-        healthy().nth(self.turn.fetch_add(1, Relaxed) % count)
+    }
+
+    /// The healthy replica whose turn it is, or the primary if there is none.
+    fn next_replica(&self) -> Node {
+        let healthy = || (0..self.replicas.len()).filter(|&index| self.is_healthy(index));
+        match healthy().count() {
+            0 => Node::Primary,
+            count => healthy().nth(self.turn.fetch_add(1, Relaxed) % count).map_or(Node::Primary, Node::Replica),
+        }
+    }
+
+    fn is_healthy(&self, replica: usize) -> bool {
+        !self.replicas[replica].is_down.load(Relaxed)
     }
 
     pub(super) async fn close(&self) {
@@ -175,11 +220,12 @@ pub(super) fn ping() -> Job {
     Job::new(Statement::read("SELECT 1", Vec::new()), None)
 }
 
-async fn first_connection(pool: &Pool, patience: Duration) -> Result<Lease> {
+/// Waits for a database that is not up yet. Other errors, such as a wrong password, end the wait at once.
+async fn first_connection(pool: &Pool, longest_wait: Duration) -> Result<Lease> {
     let started = Instant::now();
     loop {
         match pool.acquire().await {
-            Err(error) if error.is_outage() && started.elapsed() < patience => {
+            Err(error) if error.is_outage() && started.elapsed() < longest_wait => {
                 tracing::info!(target: "orm_core::pool", %error, "waiting for the database");
                 sleep(PROBE_INTERVAL).await;
             }

@@ -5,20 +5,31 @@ use futures_util::future::BoxFuture;
 use super::job::Job;
 use super::{Done, TransactionMode};
 use crate::dialect::Dialect;
-use crate::error::{Error, Result};
+use crate::error::{Error, Result, error};
 
 /// Opens connections to one host or file.
 pub(super) trait Connector: Send + Sync {
     fn connect(&self) -> BoxFuture<'_, Result<Box<dyn Connection>>>;
 }
 
+/// What is asked of the server at a host.
+#[derive(Debug, Clone, Copy, PartialEq, Eq)]
+pub(super) enum HostRole {
+    /// It is used as it is: it is the only host of the primary, or a replica's.
+    Any,
+    /// It is one of several hosts of the primary, and is passed over unless it takes writes.
+    Writer,
+}
+
 /// One open connection. Unless said otherwise, its futures must run to their end for it to stay usable.
 pub(super) trait Connection: Send {
+    /// The database at the other end, with the limits that its settings give.
     fn dialect(&self) -> Dialect;
 
     /// The SQL that starts a transaction.
     fn begin_sql(&self, mode: TransactionMode) -> String;
 
+    /// Sends a job, and passes its rows to its sink.
     fn run<'a>(&'a mut self, job: &'a mut Job) -> BoxFuture<'a, Result<Done, Failure>>;
 
     /// What an application can be lent: sqlx's connection, or on SQLite this one.
@@ -39,47 +50,48 @@ pub(super) trait Connection: Send {
 pub(super) struct Failure {
     pub(super) error: Error,
     /// The exchange with the server did not end in order: the connection is useless, and the job may have run.
-    pub(super) broken: bool,
-    /// It failed while it was being prepared, so it has not run after all.
+    pub(super) is_broken: bool,
+    /// The job failed while it was being prepared, so it has not run after all.
     pub(super) is_unsent: bool,
 }
 
 impl Failure {
     pub(super) fn broken(error: Error) -> Self {
-        Self { broken: true, ..error.into() }
+        Self { is_broken: true, ..error.into() }
     }
 
-    /// The error of a job that commits.
-    pub(super) fn of_commit(self) -> Error {
-        if self.broken && !self.is_unsent && self.error.is_outage() {
-            self.error.with_unknown_outcome()
-        } else {
-            self.error
-        }
+    /// Whether the server could not be reached any more.
+    pub(super) fn is_lost_connection(&self) -> bool {
+        self.is_broken && self.error.is_outage()
+    }
+
+    /// The error of a job that commits. If it was sent and no reply came, it may have committed, and the error says so.
+    pub(super) fn into_commit_error(self) -> Error {
+        if self.is_lost_connection() && !self.is_unsent { self.error.with_unknown_outcome() } else { self.error }
     }
 }
 
 impl From<Error> for Failure {
     fn from(error: Error) -> Self {
-        Self { error, broken: false, is_unsent: false }
+        Self { error, is_broken: false, is_unsent: false }
     }
 }
 
 /// The error for a parameter that cannot be bound. `index` counts from 0.
 #[cold]
 pub(super) fn unfit(index: usize, reason: impl std::fmt::Display) -> Error {
-    crate::error::error!(InvalidValue, "parameter {} cannot be stored: {reason}", index + 1)
+    error!(InvalidValue, "parameter {} cannot be stored: {reason}", index + 1)
 }
 
 #[cfg(any(feature = "sqlite", feature = "postgres"))]
 #[cold]
 pub(super) fn wrong_parameter_count(expected: usize, given: usize) -> Error {
-    crate::error::error!(InvalidQuery, "the statement has {expected} placeholders, but {given} values were given")
+    error!(InvalidQuery, "the statement has {expected} placeholders, but {given} values were given")
 }
 
 #[cold]
 pub(super) fn no_such_column(index: usize) -> Error {
-    crate::error::error!(Decode, "the result has no column {}", index + 1)
+    error!(Decode, "the result has no column {}", index + 1)
 }
 
 /// Refuses the years that SQLite would sort wrongly and MySQL cannot hold.

@@ -2,40 +2,52 @@
 //!
 //! That transaction cannot end before the call does. If the call needs its connection, or a lock that it holds, no
 //! database sees a deadlock, so the call has to give up by itself.
+//!
+//! Take `db.transaction(async |tx| users.save(&mut user).await)`, where `users` is the pool's and not `tx`'s. If every
+//! connection is held by a transaction that waits like this one, the save fails at once. Otherwise it runs, and waits only
+//! a few seconds for a lock.
 
 use std::sync::{Arc, Weak};
 
 use super::held::HeldConnection;
-use super::job::Surroundings;
+use super::job::Enclosing;
 use super::lease::Lease;
 use super::pool::Pool;
 use crate::error::{Result, error};
 
 tokio::task_local! {
-    static INNERMOST: Arc<Frame>;
+    static INNERMOST: Arc<EnclosingFrame>;
 }
 
-struct Frame {
+/// One of the transactions that the present task is running inside, innermost first.
+struct EnclosingFrame {
     held: Weak<HeldConnection>,
     pool: Pool,
-    outer: Option<Arc<Frame>>,
+    outer: Option<Arc<EnclosingFrame>>,
 }
 
 /// Runs `work` as a part of the transaction on this connection.
 pub(super) async fn within<F: Future>(held: &Arc<HeldConnection>, pool: &Pool, work: F) -> F::Output {
-    let frame = Frame { held: Arc::downgrade(held), pool: pool.clone(), outer: INNERMOST.try_with(Arc::clone).ok() };
+    let frame =
+        EnclosingFrame { held: Arc::downgrade(held), pool: pool.clone(), outer: INNERMOST.try_with(Arc::clone).ok() };
     INNERMOST.scope(Arc::new(frame), work).await
 }
 
 /// Takes a connection from the pool, and notes on it which transaction on the same database waits for its work.
 pub(super) async fn acquire(pool: &Pool) -> Result<Lease> {
-    let (mut surroundings, mut stalls) = (Surroundings::None, Vec::new());
+    let mut enclosing = Enclosing::None;
+    // These are counted until this call has its connection.
+    let mut stalls = Vec::new();
     let mut next = INNERMOST.try_with(Arc::clone).ok();
     while let Some(frame) = next {
-        if let Some(held) = frame.held.upgrade().filter(|_| frame.pool.has_same_database(pool)) {
-            let open = held.scopes().surroundings();
-            surroundings = surroundings.max(open);
-            stalls.extend((open != Surroundings::None && frame.pool.is(pool)).then(|| Stall::new(&held, pool)));
+        if frame.pool.has_same_database(pool)
+            && let Some(held) = frame.held.upgrade()
+        {
+            let transaction = held.stack().as_enclosing();
+            enclosing = enclosing.max(transaction);
+            if transaction != Enclosing::None && frame.pool.is(pool) {
+                stalls.push(Stall::new(&held, pool));
+            }
         }
         next = frame.outer.clone();
     }
@@ -49,12 +61,13 @@ pub(super) async fn acquire(pool: &Pool) -> Result<Lease> {
         ));
     }
     let mut lease = pool.acquire().await?;
-    lease.surroundings = surroundings;
+    lease.enclosing = enclosing;
     Ok(lease)
 }
 
 /// Counts a connection among those of the pool whose transactions wait for another connection.
 struct Stall<'a> {
+    /// The address of the held connection.
     connection: usize,
     pool: &'a Pool,
 }

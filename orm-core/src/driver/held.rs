@@ -1,10 +1,12 @@
 //! One connection that a transaction or a pinned session keeps to itself.
+//!
+//! This is where the SQL of transactions is sent. `TransactionStack` has their state, and an example.
 
 use std::sync::{Arc, Mutex, MutexGuard, PoisonError};
 
 use super::job::Job;
 use super::lease::Lease;
-use super::scopes::{CheckpointId, ScopeId, Scopes, Task};
+use super::transaction_stack::{CheckpointId, Task, TransactionId, TransactionStack};
 use super::{Done, TransactionMode};
 use crate::error::{ErrorKind, Result, error};
 
@@ -16,26 +18,33 @@ tokio::task_local! {
 pub(super) struct HeldConnection {
     /// Concurrent statements queue up here.
     lease: tokio::sync::Mutex<Lease>,
-    /// Apart from the lease, because a scope is given up in `Drop`, which cannot wait.
-    scopes: Mutex<Scopes>,
+    /// This is apart from the lease, because a transaction is given up in `Drop`, which cannot wait.
+    stack: Mutex<TransactionStack>,
+    /// The connection belongs to a pinned session, and stays here when a transaction ends.
     pub(super) is_pinned: bool,
 }
 
 impl HeldConnection {
-    pub(super) fn new(mut lease: Lease, is_pinned: bool) -> Arc<Self> {
-        lease.pinned = is_pinned;
-        Arc::new(Self { lease: lease.into(), scopes: Mutex::default(), is_pinned })
+    /// Holds a connection until its transaction ends.
+    pub(super) fn for_transaction(lease: Lease) -> Arc<Self> {
+        Arc::new(Self { lease: lease.into(), stack: Mutex::default(), is_pinned: false })
     }
 
-    pub(super) fn scopes(&self) -> MutexGuard<'_, Scopes> {
-        self.scopes.lock().unwrap_or_else(PoisonError::into_inner)
+    /// Holds a connection until it is dropped, and then closes it.
+    pub(super) fn pinned(mut lease: Lease) -> Arc<Self> {
+        lease.is_tainted = true;
+        Arc::new(Self { lease: lease.into(), stack: Mutex::default(), is_pinned: true })
+    }
+
+    pub(super) fn stack(&self) -> MutexGuard<'_, TransactionStack> {
+        self.stack.lock().unwrap_or_else(PoisonError::into_inner)
     }
 
     /// Waits for the connection, and first rolls back what was given up.
     async fn lock(&self) -> tokio::sync::MutexGuard<'_, Lease> {
         let mut lease = self.lease.lock().await;
-        let undo = self.scopes().take_undo();
-        match undo {
+        let pending_rollback = self.stack().take_pending_rollback();
+        match pending_rollback {
             None => {}
             Some(0) => {
                 // If this fails, closing the connection does the same.
@@ -48,15 +57,16 @@ impl HeldConnection {
             Some(depth) => {
                 let sql = format!("ROLLBACK TO SAVEPOINT orm_{depth}; RELEASE SAVEPOINT orm_{depth}");
                 if let Err(failure) = lease.run(&mut Job::script(sql)).await {
-                    self.scopes().fail_all(&failure.error);
+                    self.stack().fail_all(&failure.error);
                 }
             }
         }
         lease
     }
 
-    /// The same for work in a scope, provided that it may go on, and that it does not have the connection already.
-    pub(super) async fn lock_for(&self, scope: ScopeId) -> Result<tokio::sync::MutexGuard<'_, Lease>> {
+    /// Waits for the connection on behalf of a transaction. It is an error if that may not go on, or if the calling code
+    /// has been lent the connection and so would wait for itself.
+    pub(super) async fn lock_for(&self, transaction: TransactionId) -> Result<tokio::sync::MutexGuard<'_, Lease>> {
         if LENT.try_with(|&lent| lent == std::ptr::from_ref(self).addr()).unwrap_or(false) {
             return Err(error!(
                 Timeout,
@@ -64,90 +74,111 @@ impl HeldConnection {
             ));
         }
         let lease = self.lock().await;
-        self.scopes().check(scope).map(|()| lease)
+        self.stack().check(transaction).map(|()| lease)
     }
 
-    /// `under` is the checkpoint of the write that the job belongs to.
-    pub(super) async fn run(&self, scope: ScopeId, under: Option<CheckpointId>, job: &mut Job) -> Result<Done> {
-        let mut lease = self.lock_for(scope).await?;
+    /// Runs a job in a transaction. `under` is the checkpoint of the write that the job belongs to.
+    pub(super) async fn run(
+        &self,
+        transaction: TransactionId,
+        under: Option<CheckpointId>,
+        job: &mut Job,
+    ) -> Result<Done> {
+        let mut lease = self.lock_for(transaction).await?;
         if !job.is_read() {
-            self.scopes().note_write(under);
+            self.stack().note_write(under);
         }
-        self.run_in(&mut lease, scope, job).await
+        self.run_in(&mut lease, transaction, job).await
     }
 
-    pub(super) async fn set_checkpoint(&self, scope: ScopeId, under: Option<CheckpointId>) -> Result<CheckpointId> {
-        let mut lease = self.lock_for(scope).await?;
-        self.scopes().note_write(under);
-        let (id, depth) = self.scopes().push_checkpoint();
-        self.run_in(&mut lease, scope, &mut Job::script(format!("SAVEPOINT orm_write_{depth}"))).await.map(|_| id)
+    /// Sets a checkpoint, inside the checkpoint `under` if there is one.
+    pub(super) async fn set_checkpoint(
+        &self,
+        transaction: TransactionId,
+        under: Option<CheckpointId>,
+    ) -> Result<CheckpointId> {
+        let mut lease = self.lock_for(transaction).await?;
+        self.stack().note_write(under);
+        let (id, depth) = self.stack().push_checkpoint();
+        self.run_in(&mut lease, transaction, &mut Job::script(format!("SAVEPOINT orm_write_{depth}"))).await.map(|_| id)
     }
 
-    /// Tells whether it has gone back.
-    pub(super) async fn return_to(&self, scope: ScopeId, id: CheckpointId) -> bool {
+    /// Rolls back to a checkpoint, and tells whether that was possible.
+    pub(super) async fn return_to(&self, transaction: TransactionId, id: CheckpointId) -> bool {
         let mut lease = self.lock().await;
-        let Some(depth) = self.scopes().return_to(scope, id) else { return false };
+        let Some(depth) = self.stack().return_to(transaction, id) else { return false };
         let mut job = Job::script(format!("ROLLBACK TO SAVEPOINT orm_write_{depth}"));
-        self.run_in(&mut lease, scope, &mut job).await.is_ok()
+        self.run_in(&mut lease, transaction, &mut job).await.is_ok()
     }
 
-    /// A checkpoint that has been given up is left to the end of the transaction.
-    pub(super) async fn release_checkpoint(&self, scope: ScopeId, id: CheckpointId) -> Result<()> {
-        let mut lease = self.lock_for(scope).await?;
-        let Some(depth) = self.scopes().checkpoint_depth(id) else { return Ok(()) };
-        self.run_in(&mut lease, scope, &mut Job::script(format!("RELEASE SAVEPOINT orm_write_{depth}"))).await.map(drop)
+    /// Releases a checkpoint. One that has been given up is left to the end of the transaction.
+    pub(super) async fn release_checkpoint(&self, transaction: TransactionId, id: CheckpointId) -> Result<()> {
+        let mut lease = self.lock_for(transaction).await?;
+        let Some(depth) = self.stack().checkpoint_depth(id) else { return Ok(()) };
+        self.run_in(&mut lease, transaction, &mut Job::script(format!("RELEASE SAVEPOINT orm_write_{depth}")))
+            .await
+            .map(drop)
     }
 
-    pub(super) async fn run_in(&self, lease: &mut Lease, scope: ScopeId, job: &mut Job) -> Result<Done> {
-        lease.run(job).await.map_err(|failure| {
-            if !(job.statement.may_violate_keys && failure.error.kind() == ErrorKind::ForeignKeyViolation) {
-                self.scopes().fail(scope, &failure.error);
-            }
-            if lease.in_transaction || job.is_read() { failure.error } else { failure.of_commit() }
-        })
+    /// Runs a job on the locked connection. A failure leaves the transaction able only to roll back.
+    pub(super) async fn run_in(&self, lease: &mut Lease, transaction: TransactionId, job: &mut Job) -> Result<Done> {
+        let failure = match lease.run(job).await {
+            Ok(done) => return Ok(done),
+            Err(failure) => failure,
+        };
+        let is_expected = job.statement.may_violate_keys && failure.error.kind() == ErrorKind::ForeignKeyViolation;
+        if !is_expected {
+            self.stack().fail(transaction, &failure.error);
+        }
+        // On a pinned connection, a write outside a transaction commits by itself.
+        let commits = !lease.in_transaction && !job.is_read();
+        Err(if commits { failure.into_commit_error() } else { failure.error })
     }
 
-    pub(super) async fn begin(&self, parent: ScopeId, mode: TransactionMode) -> Result<ScopeId> {
+    /// Starts a transaction, or a savepoint if `parent` is one.
+    pub(super) async fn begin(&self, parent: TransactionId, mode: TransactionMode) -> Result<TransactionId> {
         let mut lease = self.lock_for(parent).await?;
-        let depth = self.scopes().depth();
+        let depth = self.stack().depth();
         if depth == 0 {
             let mut job = Job::script(lease.connection()?.begin_sql(mode));
             if let Err(failure) = lease.run(&mut job).await {
-                // The script may have got half way.
+                // The script may have got half way, so the connection is closed.
                 lease.in_transaction = true;
                 lease.release();
                 return Err(failure.error);
             }
             lease.in_transaction = true;
-            self.scopes().is_read_only = mode.read_only;
+            self.stack().is_read_only = mode.read_only;
         } else if mode == TransactionMode::default() {
             self.run_in(&mut lease, parent, &mut Job::script(format!("SAVEPOINT orm_{depth}"))).await?;
         } else {
             return Err(error!(InvalidQuery, "only the outermost transaction can set its isolation or be read-only"));
         }
-        self.scopes().push(parent)
+        self.stack().push(parent)
     }
 
-    /// Gives the tasks that waited for the commit. After an error the scope is still to be rolled back.
-    pub(super) async fn commit(&self, scope: ScopeId) -> Result<Vec<Task>> {
+    /// Commits, and gives the tasks that waited for that. After an error the transaction is still to be rolled back.
+    pub(super) async fn commit(&self, transaction: TransactionId) -> Result<Vec<Task>> {
         let mut lease = self.lock().await;
-        self.scopes().check_commit(scope)?;
-        let depth = self.scopes().depth().saturating_sub(1);
+        self.stack().check_commit(transaction)?;
+        let depth = self.stack().depth().saturating_sub(1);
         if depth == 0 {
-            lease.run(&mut Job::script("COMMIT")).await.map_err(|failure| failure.of_commit())?;
+            lease.run(&mut Job::script("COMMIT")).await.map_err(|failure| failure.into_commit_error())?;
             lease.in_transaction = false;
             if !self.is_pinned {
                 lease.release();
             }
         } else {
-            self.run_in(&mut lease, scope, &mut Job::script(format!("RELEASE SAVEPOINT orm_{depth}"))).await?;
+            self.run_in(&mut lease, transaction, &mut Job::script(format!("RELEASE SAVEPOINT orm_{depth}"))).await?;
         }
-        Ok(self.scopes().pop(scope))
+        Ok(self.stack().pop(transaction))
     }
 
-    pub(super) async fn rollback(self: &Arc<Self>, scope: ScopeId) {
-        let abandoned = self.scopes().abandon(scope);
+    /// Rolls back, and waits until the database has done so.
+    pub(super) async fn rollback(self: &Arc<Self>, transaction: TransactionId) {
+        let abandoned = self.stack().abandon(transaction);
         if let Some(depth) = abandoned {
+            // If this future is dropped while it waits, a task takes over.
             let mut fallback = RollBackOnDrop((depth == 0).then_some(self));
             drop(self.lock().await);
             fallback.0 = None;
@@ -155,9 +186,11 @@ impl HeldConnection {
     }
 
     /// Rolls back without waiting: a savepoint before the next statement, a transaction in a task of its own.
-    pub(super) fn abandon(self: &Arc<Self>, scope: ScopeId) {
-        let abandoned = self.scopes().abandon(scope);
-        drop(RollBackOnDrop((abandoned == Some(0)).then_some(self)));
+    pub(super) fn abandon(self: &Arc<Self>, transaction: TransactionId) {
+        let abandoned = self.stack().abandon(transaction);
+        if abandoned == Some(0) {
+            drop(RollBackOnDrop(Some(self)));
+        }
     }
 }
 
@@ -170,6 +203,7 @@ impl Drop for RollBackOnDrop<'_> {
         if let Ok(runtime) = tokio::runtime::Handle::try_current() {
             runtime.spawn(async move { drop(held.lock().await) });
         } else if let Ok(mut lease) = held.lease.try_lock() {
+            // Without a runtime nothing can be sent, and closing the connection rolls back.
             lease.release();
         }
     }

@@ -4,26 +4,38 @@ use std::sync::Arc;
 use std::time::Duration;
 
 use super::{Access, RowSink, Statement};
-use crate::dialect::KEPT_PARAMETERS;
-use crate::dialect::{Syntax, TokenKind};
+use crate::dialect::{KEPT_PARAMETERS, Syntax, TokenKind};
+use crate::error::Result;
+use crate::shortcuts::Shortcuts;
+use crate::value::{Row, WithoutShortcuts};
 
-/// How long a job with [`Surroundings`] waits for a lock. A server does not tell everyone whose lock it is.
-pub(super) const SURROUNDED_LOCK_WAIT: Duration = Duration::from_secs(5);
+/// How long a job waits for a lock if it was started from inside a transaction on another connection. That transaction
+/// may hold the lock, and a server does not tell every user who does.
+pub(super) const ENCLOSED_LOCK_WAIT: Duration = Duration::from_secs(5);
 
 /// A statement on its way through the driver. It can be run more than once.
 pub(super) struct Job {
     pub(super) statement: Statement,
     pub(super) sink: Option<Box<dyn RowSink>>,
-    /// Sent as plain text, which may hold several statements but no parameters.
+    /// The job is sent as plain text, which may hold several statements but no parameters.
     pub(super) is_script: bool,
+    pub(super) shortcuts: Shortcuts,
+    /// The connection that runs the job is in a transaction.
     pub(super) in_transaction: bool,
-    pub(super) surroundings: Surroundings,
+    pub(super) enclosing: Enclosing,
     /// How to read the comments before the first word. The driver's own statements have none.
     pub(super) syntax: Syntax,
     /// Its sink has follow-ups, each of which then becomes `statement`.
     pub(super) is_chain: bool,
-    /// The statements of the chain that have ended before the present one, with their times and numbers of rows.
-    pub(super) earlier: Vec<(Arc<str>, Duration, u64)>,
+    /// The statements of the chain that have ended before the present one.
+    pub(super) earlier: Vec<EndedStatement>,
+}
+
+/// What the span of a chain's statement will report.
+pub(super) struct EndedStatement {
+    pub(super) sql: Arc<str>,
+    pub(super) elapsed: Duration,
+    pub(super) rows: u64,
 }
 
 impl Job {
@@ -32,8 +44,9 @@ impl Job {
             statement,
             sink,
             is_script: false,
+            shortcuts: Shortcuts::On,
             in_transaction: false,
-            surroundings: Surroundings::None,
+            enclosing: Enclosing::None,
             syntax: Syntax::Sqlite,
             is_chain: false,
             earlier: Vec::new(),
@@ -48,18 +61,29 @@ impl Job {
         self.statement.access == Access::Read
     }
 
+    /// Passes a row of the result to the sink, if there is one.
+    #[inline]
+    pub(super) fn deliver(&mut self, row: &dyn Row) -> Result<()> {
+        let Some(sink) = &mut self.sink else { return Ok(()) };
+        match self.shortcuts {
+            Shortcuts::On => sink.row(row),
+            Shortcuts::Off => sink.row(&WithoutShortcuts(row)),
+        }
+    }
+
     /// The keywords and bare names of the SQL.
     fn words(&self) -> impl Iterator<Item = &str> {
         let tokens = self.syntax.tokens(&self.statement.sql).map(|(_, token)| token);
         tokens.filter(|token| token.kind == TokenKind::Word).map(|token| token.text)
     }
 
+    /// The first word of the SQL, or "" if it has none.
     pub(super) fn keyword(&self) -> &str {
         // This is asked several times of each statement, and nearly all start with a bare keyword and a space.
         let sql = &*self.statement.sql;
         match sql.bytes().position(|byte| !byte.is_ascii_uppercase()) {
-            Some(end) if end > 0 && sql.as_bytes()[end] == b' ' => &sql[..end],
-            _ => self.words().next().unwrap_or_default(),
+            Some(end) if end > 0 && sql.as_bytes()[end] == b' ' && self.shortcuts == Shortcuts::On => &sql[..end],
+            _ => self.words().next().unwrap_or(""),
         }
     }
 
@@ -67,6 +91,7 @@ impl Job {
         self.words().nth(1).is_some_and(|second| second.eq_ignore_ascii_case(word))
     }
 
+    /// Whether the first word is one of these, in any case.
     pub(super) fn starts_with(&self, keywords: &[&str]) -> bool {
         let first = self.keyword();
         keywords.iter().any(|keyword| first.eq_ignore_ascii_case(keyword))
@@ -74,11 +99,13 @@ impl Job {
 
     /// Whether this starts or ends a transaction or savepoint.
     pub(super) fn controls_transaction(&self) -> bool {
+        if self.starts_with(&["SET"]) {
+            // Without autocommit, the next user's write would be acknowledged and never committed.
+            return self.statement.sql.to_ascii_lowercase().contains("autocommit");
+        }
         self.starts_with(&["BEGIN", "START", "COMMIT", "END", "ROLLBACK", "ABORT", "SAVEPOINT", "RELEASE", "XA"])
             // MariaDB's BEGIN NOT ATOMIC only opens a block.
             && !self.second_word_is("NOT")
-            // Without autocommit, the next user's write would be acknowledged and never committed.
-            || self.starts_with(&["SET"]) && self.statement.sql.to_ascii_lowercase().contains("autocommit")
     }
 
     /// Whether a database without transactional DDL commits the open transaction before it runs this.
@@ -104,10 +131,75 @@ impl Job {
 
 /// The open transaction, on another connection, from inside which a job was started.
 #[derive(Debug, Clone, Copy, Default, PartialEq, Eq, PartialOrd, Ord)]
-pub(super) enum Surroundings {
+pub(super) enum Enclosing {
     #[default]
     None,
-    /// One that is read-only.
+    /// The transaction is read-only.
     Reader,
+    /// The transaction may write. On SQLite it then has the whole database locked.
     Writer,
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+    use crate::value::{Plain, Value};
+
+    #[test]
+    fn the_keyword_is_found_after_comments() {
+        for shortcuts in [Shortcuts::On, Shortcuts::Off] {
+            let keyword = |sql| Job { shortcuts, ..Job::script(sql) }.keyword().to_owned();
+            assert_eq!(keyword("SELECT 1"), "SELECT");
+            assert_eq!(keyword("/* BEGIN */ (select(1))"), "select");
+            assert_eq!(keyword("-- nothing"), "");
+        }
+    }
+
+    #[test]
+    fn statements_that_start_or_end_a_transaction_are_recognised() {
+        for sql in ["begin", "START TRANSACTION", "/* */ COMMIT", "SET @@AutoCommit = 0"] {
+            assert!(Job::script(sql).controls_transaction(), "{sql}");
+        }
+        for sql in ["BEGIN NOT ATOMIC SELECT 1; END", "SET time_zone = '+00:00'", "SELECT 'COMMIT'"] {
+            assert!(!Job::script(sql).controls_transaction(), "{sql}");
+        }
+    }
+
+    #[test]
+    fn only_a_temporary_table_is_made_without_a_commit() {
+        assert!(Job::script("CREATE TABLE a (b int)").commits_implicitly());
+        assert!(!Job::script("create temporary table a (b int)").commits_implicitly());
+    }
+
+    #[test]
+    fn the_plain_mode_reads_every_column_as_a_value() {
+        /// A row whose short cut gives another number than `get` does, so that a sink can tell which was used.
+        struct TwoWays;
+        impl Row for TwoWays {
+            fn width(&self) -> usize {
+                1
+            }
+            fn name(&self, _: usize) -> &str {
+                ""
+            }
+            fn get(&self, _: usize) -> Result<Value> {
+                Ok(Value::Int(1))
+            }
+            fn plain(&self, _: usize) -> Plain<'_> {
+                Plain::Int(2)
+            }
+        }
+        struct Expects(i64);
+        impl RowSink for Expects {
+            fn row(&mut self, row: &dyn Row) -> Result<()> {
+                assert_eq!(row.int(0), Some(self.0));
+                Ok(())
+            }
+            fn reset(&mut self) {}
+        }
+        for (shortcuts, number) in [(Shortcuts::Off, 1), (Shortcuts::On, 2)] {
+            let mut job = Job { shortcuts, sink: Some(Box::new(Expects(number))), ..Job::script("SELECT 1") };
+            job.deliver(&TwoWays).unwrap();
+        }
+    }
 }

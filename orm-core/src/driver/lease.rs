@@ -1,4 +1,8 @@
 //! A connection taken from the pool. It goes back only if it is known to be clean.
+//!
+//! A future can be dropped at any await, also between a statement and its reply. The next user of that connection would
+//! read the old reply as its own. So a lease counts as unfinished from before each exchange until after it, and a lease
+//! that is dropped in that state closes its connection.
 
 use std::sync::Arc;
 use std::sync::atomic::AtomicU64;
@@ -6,8 +10,8 @@ use std::sync::atomic::Ordering::Relaxed;
 use std::time::{Duration, Instant};
 
 use super::connection::{Connection, Failure};
-use super::job::{Job, SURROUNDED_LOCK_WAIT, Surroundings};
-use super::observe::{Observation, Origin};
+use super::job::{ENCLOSED_LOCK_WAIT, Enclosing, Job};
+use super::observe::{Endpoint, Observation};
 use super::{Done, Settings};
 use crate::error::{ErrorKind, Result, error};
 
@@ -15,51 +19,55 @@ use crate::error::{ErrorKind, Result, error};
 const GRACE: Duration = Duration::from_secs(2);
 
 /// A connection, and what the pool knows about it.
-pub(super) struct Slot {
+pub(super) struct PooledConnection {
     pub(super) connection: Box<dyn Connection>,
-    pub(super) origin: Origin,
+    pub(super) endpoint: Endpoint,
     pub(super) settings: Arc<Settings>,
     pub(super) last_used: Instant,
+    /// The pool's count of lost connections.
     pub(super) losses: Arc<AtomicU64>,
+    /// That count when this connection was last known to be alive.
     pub(super) losses_seen: u64,
 }
 
-/// A slot that returns to its pool when it is dropped.
-pub(super) trait Loan: Send {
-    fn slot(&mut self) -> &mut Slot;
+/// A connection that returns to its pool when it is dropped.
+pub(super) trait PoolEntry: Send {
+    fn pooled(&mut self) -> &mut PooledConnection;
 
     /// Closes the connection instead.
     fn discard(self: Box<Self>);
 }
 
+/// The use of one connection, for a statement or for a transaction.
 pub(super) struct Lease {
-    loan: Option<Box<dyn Loan>>,
+    /// `None` once the connection has been given back or closed.
+    entry: Option<Box<dyn PoolEntry>>,
     /// An exchange began and did not end in order.
-    unfinished: bool,
+    is_unfinished: bool,
     pub(super) in_transaction: bool,
-    /// Its holder may change the connection's settings, and take locks that last as long as it does.
-    pub(super) pinned: bool,
-    pub(super) surroundings: Surroundings,
+    /// The holder may have changed the connection's settings, or taken locks that last as long as it does.
+    pub(super) is_tainted: bool,
+    pub(super) enclosing: Enclosing,
 }
 
 impl Lease {
-    pub(super) fn new(loan: Box<dyn Loan>) -> Self {
+    pub(super) fn new(entry: Box<dyn PoolEntry>) -> Self {
         Self {
-            loan: Some(loan),
-            unfinished: false,
+            entry: Some(entry),
+            is_unfinished: false,
             in_transaction: false,
-            pinned: false,
-            surroundings: Surroundings::None,
+            is_tainted: false,
+            enclosing: Enclosing::None,
         }
     }
 
     /// The connection, unless an earlier exchange has spoiled it, and the flag for the next exchange.
-    fn usable(&mut self) -> Result<(&mut Slot, &mut bool)> {
-        if self.unfinished {
+    fn usable(&mut self) -> Result<(&mut PooledConnection, &mut bool)> {
+        if self.is_unfinished {
             self.release();
         }
-        match &mut self.loan {
-            Some(loan) => Ok((loan.slot(), &mut self.unfinished)),
+        match &mut self.entry {
+            Some(entry) => Ok((entry.pooled(), &mut self.is_unfinished)),
             None => Err(error!(Connection, "the connection was closed because a statement was cancelled or cut off")),
         }
     }
@@ -68,55 +76,57 @@ impl Lease {
         Ok(self.usable()?.0.connection.as_ref())
     }
 
-    /// The driver's own connection. It counts as spoiled until it is taken back.
+    /// Gives the driver's own connection to the application. It counts as spoiled until it is taken back.
     pub(super) fn lend(&mut self) -> Result<&mut (dyn std::any::Any + Send)> {
-        let (slot, unfinished) = self.usable()?;
-        *unfinished = true;
-        Ok(slot.connection.native())
+        let (pooled, is_unfinished) = self.usable()?;
+        *is_unfinished = true;
+        Ok(pooled.connection.native())
     }
 
-    /// After a failure the connection serves out its transaction, and is then closed.
-    pub(super) fn take_back(&mut self, has_succeeded: bool) {
-        self.unfinished = false;
-        self.pinned |= !has_succeeded;
+    /// Takes the connection back from the application.
+    pub(super) fn take_back(&mut self) {
+        self.is_unfinished = false;
     }
 
+    /// Sends a job, under its span and the statement timeout.
     pub(super) async fn run(&mut self, job: &mut Job) -> Result<Done, Failure> {
-        (job.in_transaction, job.surroundings) = (self.in_transaction, self.surroundings);
-        let (slot, unfinished) = self.usable()?;
-        *unfinished = true;
+        job.in_transaction = self.in_transaction;
+        job.enclosing = self.enclosing;
+        let (pooled, is_unfinished) = self.usable()?;
+        *is_unfinished = true;
 
-        let started = (job.surroundings != Surroundings::None).then(Instant::now);
-        let observation = Observation::start(job, &slot.origin);
-        let exchange = observation.watch(slot.connection.run(job));
-        let result = match slot.settings.statement_timeout {
+        let started = (job.enclosing != Enclosing::None).then(Instant::now);
+        let observation = Observation::start(job, &pooled.endpoint);
+        let exchange = observation.watch(pooled.connection.run(job));
+        let result = match pooled.settings.statement_timeout {
             None => exchange.await,
             Some(limit) => tokio::time::timeout(limit.saturating_add(GRACE), exchange).await.unwrap_or_else(|_| {
                 Err(Failure::broken(error!(Timeout, "the database did not answer within the timeout of {limit:?}")))
             }),
         };
+        // An enclosed job waits only briefly for a lock, so a timeout after that long points to its own transaction.
         let is_own_lock = |failure: &Failure| {
-            failure.error.kind() == ErrorKind::Timeout && started.is_some_and(|at| at.elapsed() >= SURROUNDED_LOCK_WAIT)
+            failure.error.kind() == ErrorKind::Timeout && started.is_some_and(|at| at.elapsed() >= ENCLOSED_LOCK_WAIT)
         };
         let result = result.map_err(|failure| if is_own_lock(&failure) { waited_on_itself(failure) } else { failure });
-        slot.last_used = observation.finish(job, &result, &slot.origin, &slot.settings);
+        pooled.last_used = observation.finish(job, &result, &pooled.endpoint, &pooled.settings);
 
-        if matches!(result, Err(Failure { broken: true, .. })) {
-            slot.losses.fetch_add(1, Relaxed);
+        if matches!(result, Err(Failure { is_broken: true, .. })) {
+            pooled.losses.fetch_add(1, Relaxed);
             self.release();
         } else {
-            self.unfinished = false;
+            self.is_unfinished = false;
         }
         result
     }
 
     /// Gives the connection back, or closes it if the next user could find traces of this one.
     pub(super) fn release(&mut self) {
-        if let Some(mut loan) = self.loan.take()
-            && (self.unfinished || self.in_transaction || self.pinned)
-            && !loan.slot().connection.abandon()
+        if let Some(mut entry) = self.entry.take()
+            && (self.is_unfinished || self.in_transaction || self.is_tainted)
+            && !entry.pooled().connection.abandon()
         {
-            loan.discard();
+            entry.discard();
         }
     }
 }

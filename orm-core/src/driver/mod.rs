@@ -1,4 +1,15 @@
-//! Connections, pool, transactions, binding and row reading.
+//! Sends statements and reads their rows: the pool, transactions, and one driver for each protocol.
+//!
+//! The rest of the crate sees a [`Session`], which runs a [`Statement`] and passes each row to a [`RowSink`]. Inside, the
+//! statement and its sink travel as a `Job`:
+//!
+//! ```text
+//! Session -+- outside a transaction: Cluster (primary or replica, retries) -> Pool -+-> Lease -> Connection
+//!          +- inside one: HeldConnection (its TransactionStack) --------------------+
+//! ```
+//!
+//! A `Lease` gives its connection back to the pool only if it is known to be clean. `Connection` is the trait that
+//! `sqlite`, `postgres` and `mysql` implement.
 
 #![cfg_attr(
     not(any(feature = "sqlite", feature = "postgres", feature = "mysql")),
@@ -15,7 +26,7 @@ mod held;
 mod job;
 mod lease;
 #[cfg(any(feature = "sqlite", feature = "postgres", feature = "mysql"))]
-mod loan;
+mod lend;
 #[cfg(feature = "mysql")]
 mod mysql;
 mod observe;
@@ -23,7 +34,8 @@ mod parameters;
 mod pool;
 #[cfg(feature = "postgres")]
 mod postgres;
-mod scopes;
+mod protocol;
+mod retry;
 mod scratch;
 #[cfg(any(feature = "postgres", feature = "mysql"))]
 mod server;
@@ -32,48 +44,49 @@ mod settings;
 #[cfg(feature = "sqlite")]
 mod sqlite;
 mod statement;
+mod tls;
 mod transaction;
+mod transaction_stack;
 
 pub(crate) use crate::value::Row;
 pub(crate) use address::sqlite_url;
 pub(crate) use backoff::{MAX_RETRIES, backoff};
 pub(crate) use checkpoint::Checkpoint;
 #[cfg(any(feature = "sqlite", feature = "postgres", feature = "mysql"))]
-pub(crate) use loan::Loaned;
+pub(crate) use lend::LentConnection;
 pub(crate) use observe::record;
 pub use pool::PoolStatus;
+pub(crate) use protocol::{Protocol, ServerProtocol};
 pub(crate) use scratch::Scratch;
 pub(crate) use session::Session;
 pub use settings::Isolation;
 pub(crate) use settings::{Settings, TransactionMode};
 pub(crate) use statement::{Access, CountedInsert, Done, RowSink, Statement};
+pub(crate) use tls::TlsMode;
 pub(crate) use transaction::Transaction;
 
 use crate::error::{Result, error};
-use address::{Address, Family};
-use connection::Connector;
+use address::Address;
+use connection::{Connector, HostRole};
 
-/// The way to one of an address's hosts. `writable` asks it to refuse a server that takes no writes.
+/// What opens connections to one of an address's hosts.
 #[allow(unused_variables, unreachable_patterns, reason = "which arms exist depends on the features")]
-fn connector(address: &Address, host: usize, settings: &Settings, writable: bool) -> Result<Box<dyn Connector>> {
+fn connector(address: &Address, host: usize, settings: &Settings, role: HostRole) -> Result<Box<dyn Connector>> {
+    use ServerProtocol::{MySql, Postgres};
+    let no_driver = || {
+        let feature = address.protocol().name();
+        Err(error!(Config, "this URL needs the `{feature}` feature of orm-core: add it in Cargo.toml"))
+    };
     match address {
         #[cfg(feature = "sqlite")]
         Address::Sqlite(file) => Ok(Box::new(sqlite::Connector::new(file.clone(), settings))),
-        #[cfg(feature = "postgres")]
-        Address::Server(server) if server.family == Family::Postgres => {
-            Ok(Box::new(postgres::Connector::new(server, host, settings, writable)?))
-        }
-        #[cfg(feature = "mysql")]
-        Address::Server(server) if server.family == Family::MySql => {
-            Ok(Box::new(mysql::Connector::new(server, host, settings, writable)?))
-        }
-        _ => {
-            let feature = match address.family() {
-                Family::Sqlite => "sqlite",
-                Family::Postgres => "postgres",
-                Family::MySql => "mysql",
-            };
-            Err(error!(Config, "this URL needs the `{feature}` feature of orm-core: add it in Cargo.toml"))
-        }
+        Address::Sqlite(_) => no_driver(),
+        Address::Server(server) => match server.protocol {
+            #[cfg(feature = "postgres")]
+            Postgres => Ok(Box::new(postgres::Connector::new(server, host, settings, role)?)),
+            #[cfg(feature = "mysql")]
+            MySql => Ok(Box::new(mysql::Connector::new(server, host, settings, role)?)),
+            Postgres | MySql => no_driver(),
+        },
     }
 }

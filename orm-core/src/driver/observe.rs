@@ -22,19 +22,21 @@ tokio::task_local! {
 pub(crate) async fn record<F: IntoFuture>(future: F) -> (F::Output, Vec<String>) {
     let recording = async { (future.await, RECORDED.with(RefCell::take)) };
     let (output, statements) = RECORDED.scope(RefCell::default(), recording).await;
+    // A recording around this one sees the same statements.
     _ = RECORDED.try_with(|outer| outer.borrow_mut().extend_from_slice(&statements));
     (output, statements)
 }
 
 /// The database of a connection, as spans name it.
-pub(super) struct Origin {
+pub(super) struct Endpoint {
+    /// The product, as OpenTelemetry names it.
     system: &'static str,
     host: Option<String>,
     port: Option<u16>,
     database: String,
 }
 
-impl Origin {
+impl Endpoint {
     /// `server` is a host with or without a port, or `None` for a file.
     pub(super) fn new(system: &'static str, server: Option<&str>, database: String) -> Self {
         let Some(server) = server else { return Self { system, host: None, port: None, database } };
@@ -51,22 +53,23 @@ pub(super) struct Observation {
 }
 
 impl Observation {
-    pub(super) fn start(job: &Job, origin: &Origin) -> Self {
-        Self::of(&job.statement.sql, job.keyword(), origin)
+    pub(super) fn start(job: &Job, endpoint: &Endpoint) -> Self {
+        Self::of(&job.statement.sql, job.keyword(), endpoint)
     }
 
-    fn of(sql: &str, keyword: &str, origin: &Origin) -> Self {
+    fn of(sql: &str, keyword: &str, endpoint: &Endpoint) -> Self {
         _ = RECORDED.try_with(|recorded| recorded.borrow_mut().push(sql.to_owned()));
+        // The names of the fields are OpenTelemetry's.
         let span = tracing::info_span!(
             target: TARGET,
             "statement",
             otel.kind = "client",
             otel.name = keyword,
             otel.status_code = Empty,
-            db.system.name = origin.system,
-            db.namespace = origin.database,
-            server.address = origin.host.as_deref(),
-            server.port = origin.port,
+            db.system.name = endpoint.system,
+            db.namespace = endpoint.database,
+            server.address = endpoint.host.as_deref(),
+            server.port = endpoint.port,
             db.operation.name = keyword,
             db.query.text = &*without_literals(sql),
             db.response.returned_rows = Empty,
@@ -77,47 +80,47 @@ impl Observation {
         Self { span, started: Instant::now() }
     }
 
+    /// Runs a future inside the statement's span.
     pub(super) fn watch<F: Future>(&self, future: F) -> impl Future<Output = F::Output> + use<F> {
         future.instrument(self.span.clone())
     }
 
-    /// Returns the time of the end. The follow-ups of a chain have run out of sight, and get their spans only now.
+    /// Ends the span, and returns the time of the end. The follow-ups of a chain have run out of sight on another thread,
+    /// and get their spans only now.
     pub(super) fn finish(
         mut self,
         job: &mut Job,
         result: &Result<Done, Failure>,
-        origin: &Origin,
+        endpoint: &Endpoint,
         settings: &Settings,
     ) -> Instant {
-        let (now, earlier) = (Instant::now(), std::mem::take(&mut job.earlier));
+        let now = Instant::now();
         let mut elapsed = now - self.started;
-        for (place, (sql, took, rows)) in earlier.iter().enumerate() {
-            self.report((sql, true), *took, &Ok(Done { rows: *rows, ids: None }), settings);
-            self =
-                Self::of(earlier.get(place + 1).map_or(&job.statement.sql, |(next, ..)| next), job.keyword(), origin);
-            elapsed = elapsed.saturating_sub(*took);
+        let mut earlier = std::mem::take(&mut job.earlier).into_iter().peekable();
+        while let Some(statement) = earlier.next() {
+            self.span.record("db.response.returned_rows", statement.rows);
+            self.close(&statement.sql, statement.elapsed, settings);
+            elapsed = elapsed.saturating_sub(statement.elapsed);
+            let next_sql = earlier.peek().map_or(&job.statement.sql, |next| &next.sql);
+            self = Self::of(next_sql, job.keyword(), endpoint);
         }
-        self.report((&job.statement.sql, job.sink.is_some()), elapsed, result, settings);
-        now
-    }
-
-    fn report(
-        self,
-        (sql, has_rows): (&str, bool),
-        elapsed: Duration,
-        result: &Result<Done, Failure>,
-        settings: &Settings,
-    ) {
         let span = &self.span;
-        let elapsed_ms = elapsed.as_secs_f64() * 1000.0;
-        span.record("elapsed_ms", elapsed_ms);
         match result {
-            Ok(done) if has_rows => span.record("db.response.returned_rows", done.rows),
+            Ok(done) if job.sink.is_some() => span.record("db.response.returned_rows", done.rows),
             Ok(done) => span.record("db.response.affected_rows", done.rows),
             Err(failure) => span
                 .record("otel.status_code", "ERROR")
                 .record("error.type", tracing::field::debug(failure.error.kind())),
         };
+        self.close(&job.statement.sql, elapsed, settings);
+        now
+    }
+
+    /// Records the time, and emits the statement's one event.
+    fn close(self, sql: &str, elapsed: Duration, settings: &Settings) {
+        let span = &self.span;
+        let elapsed_ms = elapsed.as_secs_f64() * 1000.0;
+        span.record("elapsed_ms", elapsed_ms);
         if settings.slow_statement.is_some_and(|limit| elapsed >= limit) {
             // The span may be filtered out where warnings are not, so the event carries the SQL itself.
             tracing::warn!(target: TARGET, parent: span, elapsed_ms, sql = &*without_literals(sql), "slow statement");
@@ -126,5 +129,21 @@ impl Observation {
         } else {
             tracing::debug!(target: TARGET, parent: span, "statement finished");
         }
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn a_port_is_told_from_the_end_of_an_address() {
+        let parts = |server| {
+            let endpoint = Endpoint::new("mysql", server, String::new());
+            (endpoint.host, endpoint.port)
+        };
+        assert_eq!(parts(Some("[::1]:3306")), (Some("[::1]".into()), Some(3306)));
+        assert_eq!(parts(Some("[::1]")), (Some("[::1]".into()), None));
+        assert_eq!(parts(None), (None, None));
     }
 }

@@ -1,4 +1,7 @@
 //! The connections to one database, which may be reachable at several hosts.
+//!
+//! The pool is deadpool's and not sqlx's, which pings a connection on each acquire and release, and so doubles the time
+//! of a read by id. Here a connection is checked only after a rest, or after another one was lost.
 
 use std::collections::HashMap;
 use std::sync::atomic::Ordering::Relaxed;
@@ -10,9 +13,9 @@ use deadpool::managed::{self, Metrics, Object, PoolError, QueueMode, RecycleErro
 use tokio::time::{sleep, timeout};
 
 use super::address::Address;
-use super::connection::{Connection, Connector};
-use super::lease::{Lease, Loan, Slot};
-use super::observe::Origin;
+use super::connection::{Connection, Connector, HostRole};
+use super::lease::{Lease, PoolEntry, PooledConnection};
+use super::observe::Endpoint;
 use super::{Settings, connector};
 use crate::error::{Error, ErrorKind, Result, error};
 
@@ -34,16 +37,23 @@ pub struct PoolStatus {
 }
 
 #[derive(Clone)]
-pub(super) struct Pool(managed::Pool<Manager>);
+pub(super) struct Pool(managed::Pool<ConnectionManager>);
 
-pub(super) struct Manager {
-    hosts: Vec<(String, Box<dyn Connector>)>,
+struct Host {
+    /// The host and its port, or the file, as messages name it.
+    name: String,
+    connector: Box<dyn Connector>,
+}
+
+/// Opens and checks connections for deadpool.
+struct ConnectionManager {
+    hosts: Vec<Host>,
     database: String,
     is_server: bool,
-    /// The host that answered last.
+    /// The position of the host that answered last, which is tried first.
     preferred: AtomicUsize,
-    /// Holds a database that dies with it.
-    irreplaceable: bool,
+    /// The database is in memory and dies with its one connection, so that is never replaced.
+    is_in_memory: bool,
     closing: AtomicBool,
     settings: Arc<Settings>,
     /// Counts lost connections. The others were probably lost with them, so each is checked after a change.
@@ -53,19 +63,28 @@ pub(super) struct Manager {
 }
 
 impl Pool {
+    pub(super) fn for_primary(address: &Address, settings: &Arc<Settings>) -> Result<Self> {
+        // A single host is used even if it takes no writes, so that an application can read from a standby.
+        let role = if address.host_names().len() > 1 { HostRole::Writer } else { HostRole::Any };
+        Self::new(address, settings, role)
+    }
+
+    pub(super) fn for_replica(address: &Address, settings: &Arc<Settings>) -> Result<Self> {
+        Self::new(address, settings, HostRole::Any)
+    }
+
     /// Opens no connection yet.
-    pub(super) fn new(address: &Address, settings: &Arc<Settings>, is_primary: bool) -> Result<Self> {
-        let places = address.places();
-        let writable = is_primary && places.len() > 1;
-        let hosts = places.into_iter().enumerate();
-        let manager = Manager {
-            hosts: hosts
-                .map(|(index, place)| Ok((place, connector(address, index, settings, writable)?)))
-                .collect::<Result<_>>()?,
+    fn new(address: &Address, settings: &Arc<Settings>, role: HostRole) -> Result<Self> {
+        let mut hosts = Vec::new();
+        for (index, name) in address.host_names().into_iter().enumerate() {
+            hosts.push(Host { name, connector: connector(address, index, settings, role)? });
+        }
+        let manager = ConnectionManager {
+            hosts,
             database: address.database(),
             is_server: matches!(address, Address::Server(_)),
             preferred: AtomicUsize::new(0),
-            irreplaceable: address.is_in_memory(),
+            is_in_memory: address.is_in_memory(),
             closing: AtomicBool::new(false),
             settings: Arc::clone(settings),
             losses: Arc::default(),
@@ -73,6 +92,7 @@ impl Pool {
         };
         let pool = managed::Pool::builder(manager)
             .max_size(if address.is_in_memory() { 1 } else { settings.max_connections })
+            // The most recently used connection goes first, so that the spare ones become idle and are closed.
             .queue_mode(QueueMode::Lifo)
             .wait_timeout(Some(settings.acquire_timeout))
             .runtime(deadpool::Runtime::Tokio1)
@@ -83,6 +103,7 @@ impl Pool {
         Ok(pool)
     }
 
+    /// Starts the task that closes idle and old connections. It does not keep the pool alive.
     fn start_retiring(&self) {
         let settings = &self.0.manager().settings;
         let Some(shortest) = settings.idle_timeout.into_iter().chain(settings.max_lifetime).min() else { return };
@@ -91,7 +112,7 @@ impl Pool {
             loop {
                 sleep((shortest / 2).clamp(Duration::from_millis(10), Duration::from_secs(30))).await;
                 let Some(pool) = weak.upgrade().filter(|pool| !pool.is_closed()) else { return };
-                let retired = pool.retain(|slot, metrics| !pool.manager().has_expired(slot, &metrics)).removed;
+                let retired = pool.retain(|pooled, metrics| !pool.manager().has_expired(pooled, &metrics)).removed;
                 pool.manager().close_all(retired).await;
             }
         });
@@ -99,30 +120,36 @@ impl Pool {
 
     pub(super) async fn acquire(&self) -> Result<Lease> {
         let result = if self.is_closing() { Err(PoolError::Closed) } else { self.0.get().await };
-        result.map(|object| Lease::new(Box::new(Pooled(object)))).map_err(|cause| match cause {
+        result.map(|object| Lease::new(Box::new(CheckedOut(object)))).map_err(|cause| match cause {
             PoolError::Backend(error) => error,
             PoolError::Timeout(_) => self.exhausted(),
             _ => error!(Connection, "the data source is closed"),
         })
     }
 
+    /// Whether the two are clones of one pool.
     pub(super) fn is(&self, other: &Self) -> bool {
         std::ptr::eq(self.0.manager(), other.0.manager())
     }
 
+    /// Whether both pools lead to one database, as those of two data sources with the same URL do.
     pub(super) fn has_same_database(&self, other: &Self) -> bool {
-        let (ours, theirs) = (self.0.manager(), other.0.manager());
-        let place = |manager: &Manager| manager.hosts.first().map(|(place, _)| place.clone());
-        self.is(other) || (!ours.irreplaceable && ours.database == theirs.database && place(ours) == place(theirs))
+        let ours = self.0.manager();
+        let theirs = other.0.manager();
+        let has_same_host = ours.hosts.first().map(|host| &host.name) == theirs.hosts.first().map(|host| &host.name);
+        self.is(other) || (!ours.is_in_memory && ours.database == theirs.database && has_same_host)
     }
 
+    /// See `enclosing`, which keeps this count.
     pub(super) fn stalled(&self) -> MutexGuard<'_, HashMap<usize, usize>> {
         self.0.manager().stalled.lock().unwrap_or_else(PoisonError::into_inner)
     }
 
+    /// The error for a wait that has timed out.
     fn exhausted(&self) -> Error {
-        let (status, manager) = (self.status(), self.0.manager());
-        let advice = if manager.irreplaceable {
+        let status = self.status();
+        let manager = self.0.manager();
+        let advice = if manager.is_in_memory {
             "a SQLite database in memory has only one, so inside a transaction use the transaction's manager"
         } else {
             "end transactions sooner, or raise `max_connections`"
@@ -165,16 +192,17 @@ impl Pool {
     }
 }
 
-impl Manager {
-    fn has_expired(&self, slot: &Slot, metrics: &Metrics) -> bool {
-        !self.irreplaceable
-            && (self.settings.idle_timeout.is_some_and(|limit| slot.last_used.elapsed() >= limit)
+impl ConnectionManager {
+    /// Whether a connection has been idle or open for too long.
+    fn has_expired(&self, pooled: &PooledConnection, metrics: &Metrics) -> bool {
+        !self.is_in_memory
+            && (self.settings.idle_timeout.is_some_and(|limit| pooled.last_used.elapsed() >= limit)
                 || self.settings.max_lifetime.is_some_and(|limit| metrics.age() >= limit))
     }
 
-    async fn close_all(&self, slots: Vec<Slot>) {
-        for slot in slots {
-            _ = timeout(self.settings.connect_timeout, slot.connection.close()).await;
+    async fn close_all(&self, connections: Vec<PooledConnection>) {
+        for pooled in connections {
+            _ = timeout(self.settings.connect_timeout, pooled.connection.close()).await;
         }
     }
 
@@ -184,23 +212,24 @@ impl Manager {
     }
 }
 
-impl managed::Manager for Manager {
-    type Type = Slot;
+impl managed::Manager for ConnectionManager {
+    type Type = PooledConnection;
     type Error = Error;
 
-    async fn create(&self) -> Result<Slot> {
+    async fn create(&self) -> Result<PooledConnection> {
         let first = self.preferred.load(Relaxed);
-        let (mut kind, mut causes) = (ErrorKind::Connection, Vec::new());
+        let mut kind = ErrorKind::Connection;
+        let mut causes = Vec::new();
         for index in (first..self.hosts.len()).chain(0..first) {
-            let (place, connector) = &self.hosts[index];
+            let Host { name, connector } = &self.hosts[index];
             match self.connect(connector.as_ref()).await {
                 Ok(connection) => {
                     self.preferred.store(index, Relaxed);
                     let system = connection.dialect().telemetry_name;
-                    let server = self.is_server.then_some(place.as_str());
-                    return Ok(Slot {
+                    let server = self.is_server.then_some(name.as_str());
+                    return Ok(PooledConnection {
                         connection,
-                        origin: Origin::new(system, server, self.database.clone()),
+                        endpoint: Endpoint::new(system, server, self.database.clone()),
                         settings: Arc::clone(&self.settings),
                         last_used: Instant::now(),
                         losses: Arc::clone(&self.losses),
@@ -208,34 +237,38 @@ impl managed::Manager for Manager {
                     });
                 }
                 Err(error) => {
-                    kind = if error.is_outage() { kind } else { error.kind() };
-                    causes.push(format!("cannot connect to {place}: {error}"));
+                    // A wrong password at one host is not hidden behind another host that is down.
+                    if !error.is_outage() {
+                        kind = error.kind();
+                    }
+                    causes.push(format!("cannot connect to {name}: {error}"));
                 }
             }
         }
         Err(Error::new(kind, causes.join("; ")))
     }
 
-    async fn recycle(&self, slot: &mut Slot, metrics: &Metrics) -> RecycleResult<Error> {
-        if self.has_expired(slot, metrics) {
+    async fn recycle(&self, pooled: &mut PooledConnection, metrics: &Metrics) -> RecycleResult<Error> {
+        if self.has_expired(pooled, metrics) {
             return Err(RecycleError::message("expired"));
         }
         let losses = self.losses.load(Relaxed);
-        // deadpool drops a connection whose check is cancelled, so the irreplaceable one never waits here.
-        if !self.irreplaceable && (slot.losses_seen != losses || slot.last_used.elapsed() >= CHECK_AFTER) {
-            if timeout(self.settings.connect_timeout, slot.connection.is_alive()).await != Ok(true) {
+        // deadpool drops a connection whose check is cancelled, so that of a database in memory never waits here.
+        if !self.is_in_memory && (pooled.losses_seen != losses || pooled.last_used.elapsed() >= CHECK_AFTER) {
+            if timeout(self.settings.connect_timeout, pooled.connection.is_alive()).await != Ok(true) {
                 return Err(RecycleError::message("lost"));
             }
-            slot.losses_seen = losses;
+            pooled.losses_seen = losses;
         }
         Ok(())
     }
 }
 
-struct Pooled(Object<Manager>);
+/// A connection that is checked out of deadpool.
+struct CheckedOut(Object<ConnectionManager>);
 
-impl Loan for Pooled {
-    fn slot(&mut self) -> &mut Slot {
+impl PoolEntry for CheckedOut {
+    fn pooled(&mut self) -> &mut PooledConnection {
         &mut self.0
     }
 

@@ -1,10 +1,11 @@
-//! Makes and removes throwaway databases.
+//! Makes and removes the throwaway databases of tests.
 
 use std::path::PathBuf;
 
 use uuid::Uuid;
 
-use super::address::{Address, Family, sqlite_url};
+use super::address::{Address, sqlite_url};
+use super::protocol::ServerProtocol;
 use super::{Session, Settings, Statement};
 use crate::error::{Result, error};
 use crate::value::Value;
@@ -17,11 +18,11 @@ pub(crate) struct Scratch {
 
 enum Place {
     Folder(PathBuf),
-    Server { url: String, family: Family, name: String },
+    Server { url: String, protocol: ServerProtocol, name: String },
 }
 
 impl Scratch {
-    /// On the server of `url`, or in a temporary folder if that is a SQLite URL.
+    /// Makes a database on the server of `url`, or in a temporary folder if that is a SQLite URL.
     pub(crate) async fn create(url: &str) -> Result<Self> {
         let name = format!("orm_test_{}", Uuid::now_v7().simple());
         let Address::Server(server) = Address::parse(url)? else {
@@ -35,7 +36,10 @@ impl Scratch {
         let created = session.script(&format!("CREATE DATABASE {name}")).await;
         session.close().await;
         created?;
-        Ok(Self { url: server.url_of(&name), place: Place::Server { url: url.into(), family: server.family, name } })
+        Ok(Self {
+            url: server.url_of(&name)?,
+            place: Place::Server { url: url.into(), protocol: server.protocol, name },
+        })
     }
 
     /// Removes the database, also if connections to it are still open.
@@ -43,9 +47,9 @@ impl Scratch {
         match &self.place {
             Place::Folder(folder) => std::fs::remove_dir_all(folder)
                 .map_err(|cause| error!(Database, "cannot remove {}: {cause}", folder.display())),
-            Place::Server { url, family, name } => {
+            Place::Server { url, protocol, name } => {
                 let session = Session::connect(url, &[], Settings::default()).await?;
-                let removed = drop_database(&session, *family, name).await;
+                let removed = drop_database(&session, *protocol, name).await;
                 session.close().await;
                 removed
             }
@@ -53,16 +57,19 @@ impl Scratch {
     }
 }
 
-async fn drop_database(session: &Session, family: Family, name: &str) -> Result<()> {
-    if family == Family::Postgres {
-        return session.script(&format!("DROP DATABASE {name} WITH (FORCE)")).await;
-    }
-    let users = "SELECT id FROM information_schema.processlist WHERE db = ?";
-    for id in session.rows(Statement::read(users, vec![Value::Text(name.into())])).await?.concat() {
-        if let Value::Int(id) = id {
-            // It may have left by itself.
-            _ = session.script(&format!("KILL {id}")).await;
+async fn drop_database(session: &Session, protocol: ServerProtocol, name: &str) -> Result<()> {
+    match protocol {
+        ServerProtocol::Postgres => session.script(&format!("DROP DATABASE {name} WITH (FORCE)")).await,
+        ServerProtocol::MySql => {
+            // The drop would wait for any connection that is still in a transaction.
+            let users = "SELECT id FROM information_schema.processlist WHERE db = ?";
+            for id in session.rows(Statement::read(users, vec![Value::Text(name.into())])).await?.concat() {
+                if let Value::Int(id) = id {
+                    // The connection may have left by itself.
+                    _ = session.script(&format!("KILL {id}")).await;
+                }
+            }
+            session.script(&format!("DROP DATABASE {name}")).await
         }
     }
-    session.script(&format!("DROP DATABASE {name}")).await
 }

@@ -14,7 +14,7 @@ pub(super) fn options<O: ConnectOptions>(server: &Server, host: usize) -> Result
     Ok(options.disable_statement_logging())
 }
 
-/// An error that is not the server's answer.
+/// Translates an error that is not the server's answer. The connection is in an unknown state after one.
 #[cold]
 pub(super) fn transport_failure(cause: sqlx::Error) -> Failure {
     let error = match &cause {
@@ -38,16 +38,16 @@ pub(super) fn too_large(size: usize, most: usize) -> Error {
 }
 
 /// Reads a reply to its end, which leaves the connection usable even if `on_row` fails. The outer error is the
-/// server's, the inner one is from `on_row`.
-pub(super) async fn drain<Summary, Row>(
-    mut reply: impl Stream<Item = sqlx::Result<Either<Summary, Row>>> + Unpin,
-    mut on_summary: impl FnMut(Summary),
+/// server's, and the inner one is from `on_row`. `on_outcome` gets the counts that end each statement's rows.
+pub(super) async fn drain<Outcome, Row>(
+    mut reply: impl Stream<Item = sqlx::Result<Either<Outcome, Row>>> + Unpin,
+    mut on_outcome: impl FnMut(Outcome),
     mut on_row: impl FnMut(&Row) -> Result<()>,
 ) -> sqlx::Result<Result<()>> {
     let mut result = Ok(());
     while let Some(step) = reply.next().await {
         match step? {
-            Either::Left(summary) => on_summary(summary),
+            Either::Left(outcome) => on_outcome(outcome),
             Either::Right(row) if result.is_ok() => result = on_row(&row),
             Either::Right(_) => {}
         }

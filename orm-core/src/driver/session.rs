@@ -10,8 +10,8 @@ use super::cluster::{self, Cluster, ReadFrom};
 use super::enclosing;
 use super::held::HeldConnection;
 use super::job::Job;
-use super::scopes::{CheckpointId, ScopeId, Stage};
-use super::{Done, PoolStatus, RowSink, Settings, Statement};
+use super::transaction_stack::{CheckpointId, TaskStage, TransactionId};
+use super::{Done, PoolStatus, Protocol, RowSink, Settings, Statement};
 use crate::dialect::Dialect;
 use crate::error::{Error, Result, error};
 use crate::value::Value;
@@ -25,10 +25,13 @@ pub(crate) struct Session {
     pub(super) checkpoint: Option<CheckpointId>,
 }
 
+/// The way that a session's statements take.
 #[derive(Clone)]
 pub(super) enum Route {
+    /// Each statement takes a connection from the pool, and is its own transaction.
     Pool(ReadFrom),
-    Held(Arc<HeldConnection>, ScopeId),
+    /// All statements go to this connection, inside this transaction. A pinned session may be in none.
+    Held(Arc<HeldConnection>, TransactionId),
 }
 
 impl Session {
@@ -41,6 +44,12 @@ impl Session {
         &self.cluster.dialect
     }
 
+    /// The protocol of the data source's URL.
+    pub(crate) fn protocol(&self) -> Protocol {
+        self.cluster.protocol
+    }
+
+    /// Runs a statement, passes its rows to the sink, and gives the sink back.
     pub(crate) async fn fetch<S: RowSink>(&self, statement: Statement, sink: S) -> Result<S> {
         self.fetch_job(Job::new(statement, Some(Box::new(sink)))).await
     }
@@ -52,14 +61,18 @@ impl Session {
 
     async fn fetch_job<S: RowSink>(&self, mut job: Job) -> Result<S> {
         self.run(&mut job).await?;
-        let sink = job.sink.and_then(|sink| (sink as Box<dyn Any>).downcast().ok());
-        sink.map(|sink| *sink).ok_or_else(|| error!(Connection, "the rows were lost with their connection"))
+        // The job owns the sink, because SQLite's driver moves it to another thread.
+        let sink: Box<dyn Any> =
+            job.sink.ok_or_else(|| error!(Connection, "the rows were lost with their connection"))?;
+        sink.downcast().map(|sink| *sink).map_err(|_| error!(Internal, "a job has come back with another sink"))
     }
 
+    /// Runs a statement, and gives its rows as values.
     pub(crate) async fn rows(&self, statement: Statement) -> Result<Vec<Vec<Value>>> {
         self.fetch(statement, Vec::new()).await
     }
 
+    /// Runs a statement, and drops any rows.
     pub(crate) async fn execute(&self, statement: Statement) -> Result<Done> {
         self.run(&mut Job::new(statement, None)).await
     }
@@ -67,6 +80,7 @@ impl Session {
     /// Runs SQL without preparing it: DDL, or a statement of a migration.
     pub(crate) async fn script(&self, sql: &str) -> Result<()> {
         let outcome = self.run(&mut Job::script(sql)).await;
+        // A script that has failed may still have run in part.
         self.note_schema_change();
         outcome.map(drop)
     }
@@ -80,16 +94,15 @@ impl Session {
         self.cluster.schema_changes.fetch_add(1, Relaxed);
     }
 
-    /// The same for SQL that gives rows, on MySQL. The other databases give none.
+    /// Runs SQL without preparing it, and gives its rows on MySQL. The other drivers give none.
     pub(crate) async fn script_rows(&self, sql: &str) -> Result<Vec<Vec<Value>>> {
-        let mut job = Job { sink: Some(Box::new(Vec::<Vec<Value>>::new())), ..Job::script(sql) };
-        self.run(&mut job).await?;
-        Ok(job.sink.and_then(|sink| (sink as Box<dyn Any>).downcast().ok()).map(|rows| *rows).unwrap_or_default())
+        self.fetch_job(Job { sink: Some(Box::new(Vec::<Vec<Value>>::new())), ..Job::script(sql) }).await
     }
 
     // Boxed, so that the futures of the many callers stay small and quick to compile.
     fn run<'a>(&'a self, job: &'a mut Job) -> BoxFuture<'a, Result<Done>> {
         job.syntax = self.dialect().capabilities.syntax;
+        job.shortcuts = self.cluster.shortcuts;
         Box::pin(async move {
             if let Err(error) = self.admit(job) {
                 self.fail(&error);
@@ -97,19 +110,22 @@ impl Session {
             }
             match &self.route {
                 Route::Pool(read_from) => self.cluster.run(job, read_from).await,
-                Route::Held(held, scope) => held.run(*scope, self.checkpoint, job).await,
+                Route::Held(held, transaction) => held.run(*transaction, self.checkpoint, job).await,
             }
         })
     }
 
+    /// Refuses a job that the database would fail obscurely, or that would break the pool's rules.
     fn admit(&self, job: &Job) -> Result<()> {
-        let (count, most) = (job.statement.params.len(), self.dialect().capabilities.max_parameters);
+        let count = job.statement.params.len();
+        let most = self.dialect().capabilities.max_parameters;
         if count > most {
             return Err(error!(InvalidQuery, "the statement has {count} values, and this database takes {most}"));
         }
         if job.statement.sql.contains('\0') {
             return Err(error!(InvalidQuery, "SQL cannot hold a NUL character, not even in a name or a literal"));
         }
+        // A pinned connection is closed afterwards, so its holder may do anything with it.
         if matches!(&self.route, Route::Held(held, _) if held.is_pinned) {
             return Ok(());
         }
@@ -128,7 +144,10 @@ impl Session {
     }
 
     pub(super) fn with_route(&self, route: Route) -> Self {
-        let checkpoint = self.checkpoint.filter(|_| matches!(route, Route::Held(..)));
+        let checkpoint = match route {
+            Route::Held(..) => self.checkpoint,
+            Route::Pool(_) => None,
+        };
         Self { cluster: Arc::clone(&self.cluster), route, checkpoint }
     }
 
@@ -138,8 +157,8 @@ impl Session {
         Ok(match self.route {
             Route::Held(..) => self.clone(),
             Route::Pool(_) => self.with_route(Route::Held(
-                HeldConnection::new(self.cluster.primary.acquire().await?, true),
-                ScopeId::NONE,
+                HeldConnection::pinned(self.cluster.primary.acquire().await?),
+                TransactionId::NONE,
             )),
         })
     }
@@ -158,34 +177,37 @@ impl Session {
     }
 
     pub(crate) fn in_transaction(&self) -> bool {
-        matches!(self.route, Route::Held(_, scope) if scope != ScopeId::NONE)
+        matches!(self.route, Route::Held(_, transaction) if transaction != TransactionId::NONE)
     }
 
     /// Runs `task` once the outermost transaction has committed, or now outside of one. A rollback drops it.
     pub(crate) async fn after_commit(&self, task: BoxFuture<'static, ()>) {
-        self.defer(Stage::Settle, task).await;
+        self.defer(TaskStage::Settle, task).await;
     }
 
     /// The same for the application's code, which runs after all tasks of [`after_commit`](Self::after_commit).
     pub(crate) async fn after_settling(&self, task: BoxFuture<'static, ()>) {
-        self.defer(Stage::Notify, task).await;
+        self.defer(TaskStage::Notify, task).await;
     }
 
-    async fn defer(&self, stage: Stage, task: BoxFuture<'static, ()>) {
+    async fn defer(&self, stage: TaskStage, task: BoxFuture<'static, ()>) {
         match &self.route {
-            Route::Held(held, scope) if self.in_transaction() => held.scopes().after_commit(*scope, stage, task),
+            Route::Held(held, transaction) if self.in_transaction() => {
+                held.stack().after_commit(*transaction, stage, task)
+            }
             _ => task.await,
         }
     }
 
     /// Leaves the transaction, if there is one, able only to roll back.
     pub(crate) fn fail(&self, error: &Error) {
-        if let Route::Held(held, scope) = &self.route {
-            held.scopes().fail(*scope, error);
+        if let Route::Held(held, transaction) = &self.route {
+            held.stack().fail(*transaction, error);
         }
     }
 
-    /// Runs the application's code that this session's transaction has to wait for.
+    /// Runs the application's code that this session's transaction has to wait for. A call in that code which goes through
+    /// the pool then does not wait for ever on this transaction.
     pub(crate) async fn enclose<F: Future>(&self, work: F) -> F::Output {
         match &self.route {
             Route::Held(held, _) => enclosing::within(held, &self.cluster.primary, work).await,
@@ -199,7 +221,7 @@ impl Session {
         has_choice.then(|| self.with_route(Route::Pool(ReadFrom::OneServer(Arc::default()))))
     }
 
-    /// Whether that server has failed since this was last asked, so that some reads went to another.
+    /// Whether the server of [`on_one_server`](Self::on_one_server) has failed since this was last asked, so that some reads went to another.
     pub(crate) fn has_changed_server(&self) -> bool {
         matches!(&self.route, Route::Pool(ReadFrom::OneServer(choice)) if choice.take_change())
     }

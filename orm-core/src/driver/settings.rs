@@ -2,7 +2,9 @@
 
 use std::time::Duration;
 
-/// The options of a data source that the driver acts on.
+use crate::shortcuts::Shortcuts;
+
+/// The options of a data source that the driver acts on. `DataSourceBuilder` tells what each means.
 #[derive(Debug, Clone)]
 pub(crate) struct Settings {
     pub(crate) max_connections: usize,
@@ -18,6 +20,12 @@ pub(crate) struct Settings {
     pub(crate) slow_statement: Option<Duration>,
     pub(crate) logging: bool,
     pub(crate) pgbouncer: bool,
+    pub(crate) shortcuts: Shortcuts,
+}
+
+impl Settings {
+    /// The limit of `max_connections`, since the pool reserves a place for each. No server accepts as many.
+    pub(crate) const MOST_CONNECTIONS: u32 = 100_000;
 }
 
 impl Default for Settings {
@@ -34,6 +42,7 @@ impl Default for Settings {
             slow_statement: Some(Duration::from_secs(1)),
             logging: false,
             pgbouncer: false,
+            shortcuts: Shortcuts::On,
         }
     }
 }
@@ -69,7 +78,7 @@ impl Isolation {
 pub(crate) struct TransactionMode {
     pub(crate) isolation: Option<Isolation>,
     pub(crate) read_only: bool,
-    /// It belongs to one write, which locks what it reads. A snapshot would do it no good, and InnoDB's gap locks would
+    /// The transaction belongs to one write, which locks what it reads. A snapshot would do it no good, and InnoDB's gap locks would
     /// only make it deadlock.
     pub(crate) locks_its_reads: bool,
 }

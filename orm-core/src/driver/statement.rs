@@ -48,6 +48,7 @@ impl Statement {
         }
     }
 
+    /// A statement that changes nothing.
     pub(crate) fn read(sql: impl Into<Arc<str>>, params: Vec<Value>) -> Self {
         Self::new(sql, params, Access::Read)
     }
@@ -58,9 +59,10 @@ impl Statement {
     }
 }
 
+/// Whether a statement may change the database.
 #[derive(Debug, Clone, Copy, PartialEq, Eq)]
 pub(crate) enum Access {
-    /// May go to a replica, and may be tried again.
+    /// It does not, so it may go to a replica, and may be tried again.
     Read,
     Write,
 }
@@ -90,6 +92,7 @@ pub(crate) struct Done {
 
 /// Takes the rows of a result as they arrive. On SQLite it runs on the connection's thread.
 pub(crate) trait RowSink: Any + Send {
+    /// Takes one row. An error fails the statement.
     fn row(&mut self, row: &dyn Row) -> Result<()>;
 
     /// Forgets the rows so far, because the statement is tried again.

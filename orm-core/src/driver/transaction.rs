@@ -5,8 +5,8 @@ use std::sync::Arc;
 use futures_util::future::BoxFuture;
 
 use super::held::HeldConnection;
-use super::scopes::ScopeId;
 use super::session::{Route, Session};
+use super::transaction_stack::TransactionId;
 use super::{TransactionMode, enclosing};
 use crate::error::{ErrorKind, Result};
 
@@ -16,37 +16,39 @@ impl Session {
         self.begin_with(TransactionMode::default()).await
     }
 
+    /// The same with options, which only an outermost transaction takes.
     pub(crate) fn begin_with(&self, mode: TransactionMode) -> BoxFuture<'_, Result<Transaction>> {
         Box::pin(async move {
             if let Route::Held(held, parent) = &self.route {
-                return Ok(self.transaction(held, held.begin(*parent, mode).await?, TransactionKind::Scope));
+                return Ok(self.handle_of(held, held.begin(*parent, mode).await?, Ownership::Owned));
             }
+            // The pool may hand out a connection that the server has closed. Nothing is lost by trying one more.
             let mut may_retry = true;
             loop {
-                let held = HeldConnection::new(enclosing::acquire(&self.cluster.primary).await?, false);
-                match held.begin(ScopeId::NONE, mode).await {
+                let held = HeldConnection::for_transaction(enclosing::acquire(&self.cluster.primary).await?);
+                match held.begin(TransactionId::NONE, mode).await {
                     Err(error) if may_retry && error.kind() == ErrorKind::Connection => may_retry = false,
-                    result => return Ok(self.transaction(&held, result?, TransactionKind::Scope)),
+                    result => return Ok(self.handle_of(&held, result?, Ownership::Owned)),
                 }
             }
         })
     }
 
-    fn transaction(&self, held: &Arc<HeldConnection>, scope: ScopeId, kind: TransactionKind) -> Transaction {
-        let session = self.with_route(Route::Held(Arc::clone(held), scope));
-        Transaction { session, held: Arc::clone(held), scope, kind }
-    }
-
-    /// Starts a transaction, or joins the current one without a statement: that one can then only roll back unless
-    /// the returned part is committed.
+    /// Starts a transaction, or joins the current one without a statement. A joined transaction can only roll back
+    /// unless the returned handle is committed.
     pub(crate) async fn atomic(&self, mode: TransactionMode) -> Result<Transaction> {
         match &self.route {
-            Route::Held(held, scope) if self.in_transaction() => {
-                held.scopes().start_part(*scope)?;
-                Ok(self.transaction(held, *scope, TransactionKind::Part { complete: false }))
+            Route::Held(held, id) if self.in_transaction() => {
+                held.stack().join(*id)?;
+                Ok(self.handle_of(held, *id, Ownership::Joined { is_complete: false }))
             }
             _ => self.begin_with(mode).await,
         }
+    }
+
+    fn handle_of(&self, held: &Arc<HeldConnection>, id: TransactionId, ownership: Ownership) -> Transaction {
+        let session = self.with_route(Route::Held(Arc::clone(held), id));
+        Transaction { session, held: Arc::clone(held), id, ownership }
     }
 }
 
@@ -54,44 +56,50 @@ impl Session {
 pub(crate) struct Transaction {
     session: Session,
     held: Arc<HeldConnection>,
-    scope: ScopeId,
-    kind: TransactionKind,
+    id: TransactionId,
+    ownership: Ownership,
 }
 
-enum TransactionKind {
-    Scope,
-    /// Joined to a scope that someone else ends.
-    Part {
-        complete: bool,
-    },
+/// Who ends a transaction.
+enum Ownership {
+    /// This handle has started the transaction, and ends it.
+    Owned,
+    /// Someone else does. This handle stands for one write inside the transaction.
+    Joined { is_complete: bool },
 }
 
 impl Transaction {
+    /// The session whose statements run in this transaction.
     pub(crate) fn session(&self) -> &Session {
         &self.session
     }
 
+    /// Commits, and then runs the tasks that waited for that. After an error the transaction has been rolled back.
     pub(crate) fn commit(mut self) -> BoxFuture<'static, Result<()>> {
         Box::pin(async move {
-            if let TransactionKind::Part { complete } = &mut self.kind {
-                *complete = true;
-                return self.held.scopes().check(self.scope);
+            if let Ownership::Joined { is_complete } = &mut self.ownership {
+                *is_complete = true;
+                return self.held.stack().check(self.id);
             }
-            match self.held.commit(self.scope).await {
+            match self.held.commit(self.id).await {
                 Ok(tasks) => {
                     for task in tasks {
                         task.await;
                     }
                     Ok(())
                 }
-                Err(error) => self.rollback().await.and(Err(error)),
+                Err(error) => {
+                    self.rollback().await?;
+                    Err(error)
+                }
             }
         })
     }
 
+    /// Rolls back and waits for that. A joined transaction is left to its owner, and can then only roll back.
     pub(crate) async fn rollback(self) -> Result<()> {
-        if matches!(self.kind, TransactionKind::Scope) {
-            Box::pin(self.held.rollback(self.scope)).await;
+        if matches!(self.ownership, Ownership::Owned) {
+            Box::pin(self.held.rollback(self.id)).await;
         }
         Ok(())
     }
@@ -99,9 +107,10 @@ impl Transaction {
 
 impl Drop for Transaction {
     fn drop(&mut self) {
-        match self.kind {
-            TransactionKind::Scope => self.held.abandon(self.scope),
-            TransactionKind::Part { complete } => self.held.scopes().end_part(self.scope, complete),
+        match self.ownership {
+            // This does nothing if the transaction has ended.
+            Ownership::Owned => self.held.abandon(self.id),
+            Ownership::Joined { is_complete } => self.held.stack().leave(self.id, is_complete),
         }
     }
 }

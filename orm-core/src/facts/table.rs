@@ -133,8 +133,8 @@ impl ColumnFacts {
         let shape = ddl.shape(&live.cloned().unwrap_or(Column { sql_type, ..Column::default() }));
         let is_time = matches!(meta.ty, ColumnType::Date | ColumnType::DateTime | ColumnType::Timestamp);
         let is_text = dialect.capabilities.keeps_times_as_text;
-        let is_spelled =
-            meta.ty == ColumnType::Uuid && (is_text || shape.is_textual() || matches!(shape, Shape::Bytes(_)));
+        let is_spelled = meta.ty == ColumnType::Uuid
+            && (dialect.capabilities.keeps_uuids_as_text || shape.is_textual() || matches!(shape, Shape::Bytes(_)));
         let is_binary = is_spelled && matches!(shape, Shape::Bytes(Limit::Bytes(16)));
         Self {
             is_read_only: meta.is_read_only || live.is_some_and(|live| live.computed.is_some()),
@@ -153,7 +153,7 @@ impl ColumnFacts {
                 .collect(),
             has_foreign_times: is_text && meta.spelling == Some(Spelling::Iso),
             needs_sample: live.is_some()
-                && !dialect.capabilities.shares_enums
+                && !dialect.capabilities.infers_parameter_types
                 && ((is_spelled && !is_binary) || (is_time && is_text)),
             counts_within_field: meta.is_plain_number
                 && matches!(shape, Shape::Int { max, .. } if i64::try_from(max).is_ok_and(|max| meta.ty.holds(max))),

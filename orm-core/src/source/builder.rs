@@ -1,6 +1,5 @@
 //! The options of a data source.
 
-use crate::value::ColumnType;
 use std::fmt;
 use std::sync::Arc;
 use std::time::Duration;
@@ -14,9 +13,7 @@ use crate::hooks::{Subject, Subscriber, Subscription, register_listeners};
 use crate::manager::{EntityManager, Shared};
 use crate::metadata::{Conventions, Model};
 use crate::shortcuts::Shortcuts;
-
-/// More than any server accepts; the pool reserves a place for each.
-const MOST_CONNECTIONS: u32 = 100_000;
+use crate::value::ColumnType;
 
 /// Configures a [`DataSource`].
 ///
@@ -43,7 +40,6 @@ pub struct DataSourceBuilder {
     subscribers: Vec<Subscription>,
     conventions: Conventions,
     synchronize: bool,
-    shortcuts: Shortcuts,
 }
 
 impl DataSourceBuilder {
@@ -57,7 +53,6 @@ impl DataSourceBuilder {
             subscribers: Vec::new(),
             conventions: Conventions::default(),
             synchronize: false,
-            shortcuts: Shortcuts::On,
         }
     }
 
@@ -104,7 +99,7 @@ impl DataSourceBuilder {
 
     /// The size of the pool, and of each replica's. 10 by default; a SQLite database in memory always has one.
     pub fn max_connections(mut self, count: u32) -> Self {
-        self.settings.max_connections = count.min(MOST_CONNECTIONS) as usize;
+        self.settings.max_connections = count.min(Settings::MOST_CONNECTIONS) as usize;
         self
     }
 
@@ -174,14 +169,14 @@ impl DataSourceBuilder {
     /// database must use the same `namespace`, and those of different databases different ones.
     #[cfg(feature = "redis")]
     pub fn redis_cache(mut self, url: impl Into<String>, namespace: impl Into<String>) -> Self {
-        self.cache.redis = Some((url.into(), namespace.into()));
+        self.cache.redis = Some(crate::cache::RedisSettings { url: url.into(), namespace: namespace.into() });
         self
     }
 
     /// Switches every short cut off, so that this project's tests can compare the fast plans with the plain ones.
     #[doc(hidden)]
     pub fn plain_mode(mut self, is_plain: bool) -> Self {
-        self.shortcuts = if is_plain { Shortcuts::Off } else { Shortcuts::On };
+        self.settings.shortcuts = if is_plain { Shortcuts::Off } else { Shortcuts::On };
         self
     }
 
@@ -189,22 +184,23 @@ impl DataSourceBuilder {
     ///
     /// # Errors
     /// `Config` for a bad URL or option, `Metadata` for entities that contradict each other, `Connection` if the
-    /// database cannot be reached, and with `synchronize` those of a [sync](crate::SchemaManager::sync).
+    /// database cannot be reached. With `synchronize`, `Schema` if the [sync](crate::SchemaManager::sync) would lose data
+    /// or the stored rows do not fit.
     pub async fn connect(self) -> Result<DataSource> {
         self.check()?;
         let model = Model::resolve(&self.entities, self.conventions)?;
         let listeners = register_listeners(&model, &self.subscribers)?;
-        let cache = Cache::new(&model, &self.cache)?;
         let has_vectors = model
             .tables
             .iter()
             .flat_map(|table| &table.columns)
             .any(|column| matches!(column.ty, ColumnType::Vector(_)));
+        let shortcuts = self.settings.shortcuts;
         let settings = Settings { has_vectors, ..self.settings };
         let session = Box::pin(Session::connect(&self.url, &self.replicas, settings)).await?;
         model.check_table_names(session.dialect().capabilities.has_schemas)?;
-        let shared =
-            Arc::new(Shared { shortcuts: self.shortcuts, ..Shared::new(model, listeners, session.dialect(), cache) });
+        let cache = Cache::new(&model, session.dialect().capabilities.syntax, &self.cache)?;
+        let shared = Arc::new(Shared { shortcuts, ..Shared::new(model, listeners, session.dialect(), cache) });
         let source = DataSource { manager: EntityManager::new(session, shared) };
         if self.synchronize {
             source.schema().sync().await?;
@@ -217,7 +213,9 @@ impl DataSourceBuilder {
         Ok(source)
     }
 
+    /// Refuses options that can never work, before anything is opened.
     fn check(&self) -> Result<()> {
+        self.cache.check()?;
         let settings = &self.settings;
         let zeros = [
             ("max_connections", settings.max_connections == 0),

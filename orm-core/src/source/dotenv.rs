@@ -1,4 +1,14 @@
-//! Reads `.env` files. The usual crate would drop `$word` from a password, and quotes a bad line in its error.
+//! Reads `.env` files.
+//!
+//! The reader is not dotenvy, the usual crate, for two reasons that both concern passwords. dotenvy takes the `$word` of
+//! `pa$word` for a variable and drops it, where this reader expands only `${NAME}`. And dotenvy's error for a bad line
+//! quotes that line, which then ends up in a log.
+//!
+//! ```text
+//! export DB_HOST=localhost     # a comment
+//! DB_PASSWORD=pa$word#1        # the value is pa$word#1
+//! DB_NAME="${DB_HOST}_app"     # localhost_app; in single quotes it would stay as it is
+//! ```
 
 use std::collections::HashMap;
 use std::env::{self, VarError};
@@ -7,15 +17,17 @@ use std::path::PathBuf;
 use super::text;
 use crate::error::{Result, error};
 
-/// An empty variable counts as unset.
+/// A variable of the process. An empty one counts as unset.
 pub(super) fn process_variable(name: &str) -> Result<Option<String>> {
     match env::var(name) {
-        Ok(value) => Ok(Some(value).filter(|value| !value.is_empty())),
+        Ok(value) if value.is_empty() => Ok(None),
+        Ok(value) => Ok(Some(value)),
         Err(VarError::NotPresent) => Ok(None),
         Err(VarError::NotUnicode(_)) => Err(error!(Config, "{name} is not valid Unicode")),
     }
 }
 
+/// The variables of one file. The default has none, and stands for a missing file.
 #[derive(Default)]
 pub(super) struct DotEnv {
     path: PathBuf,
@@ -24,7 +36,7 @@ pub(super) struct DotEnv {
 
 struct Entry {
     line: usize,
-    /// `None` if it has a `${NAME}` that is not set, which matters only if this entry is asked for.
+    /// `None` if the value has a `${NAME}` that is not set, which matters only if this entry is asked for.
     value: Option<String>,
 }
 
@@ -37,23 +49,30 @@ impl DotEnv {
         }
     }
 
-    /// A variable of the process, or else of the file.
+    /// A variable of the process, or else of the file. An empty one counts as unset.
     pub(super) fn get(&self, name: &str) -> Result<Option<String>> {
-        match (process_variable(name)?, self.entries.get(name).map(|entry| &entry.value)) {
-            (None, Some(Some(value))) => Ok(Some(value.clone()).filter(|value| !value.is_empty())),
-            (None, Some(None)) => Err(error!(
+        if let Some(value) = process_variable(name)? {
+            return Ok(Some(value));
+        }
+        let Some(entry) = self.entries.get(name) else { return Ok(None) };
+        match &entry.value {
+            Some(value) if value.is_empty() => Ok(None),
+            Some(value) => Ok(Some(value.clone())),
+            None => Err(error!(
                 Config,
                 "{} has a `${{..}}` that names no variable; if it is meant as text, put the value in single quotes",
                 self.place_of(name)
             )),
-            (value, _) => Ok(value),
         }
     }
 
+    /// Names a variable for a message, with its file and line if it comes from the file.
     pub(super) fn place_of(&self, name: &str) -> String {
-        match self.entries.get(name).filter(|_| env::var_os(name).is_none()) {
-            Some(entry) => format!("{}: {name} at line {}", self.path.display(), entry.line),
-            None => name.to_owned(),
+        match self.entries.get(name) {
+            Some(entry) if env::var_os(name).is_none() => {
+                format!("{}: {name} at line {}", self.path.display(), entry.line)
+            }
+            _ => name.to_owned(),
         }
     }
 
@@ -82,28 +101,33 @@ impl DotEnv {
         Ok(())
     }
 
+    /// The value with each `${NAME}` replaced, or `None` if one of the names is not set.
     fn expand(&self, mut value: &str) -> Option<String> {
         let mut expanded = String::new();
         while let Some((before, rest)) = value.split_once("${")
             && let Some((name, after)) = rest.split_once('}')
         {
-            let known = self.get(name).ok().flatten();
-            let is_empty = self.entries.get(name).is_some_and(|entry| entry.value.as_deref() == Some(""));
+            let is_set_to_nothing = self.entries.get(name).is_some_and(|entry| entry.value.as_deref() == Some(""));
             expanded += before;
-            expanded += &known.or(is_empty.then(String::new))?;
+            match self.get(name) {
+                Ok(Some(known)) => expanded += &known,
+                _ if is_set_to_nothing => {}
+                _ => return None,
+            }
             value = after;
         }
         Some(expanded + value)
     }
 }
 
-/// A `#` starts a comment only after a space, so that a password may hold one.
+/// A value that is not in quotes, without its comment. A `#` starts a comment only after a space, so that a password may hold one.
 fn without_comment(value: &str) -> &str {
     let comment = value.match_indices('#').find(|(at, _)| value[..*at].ends_with([' ', '\t']));
     value[..comment.map_or(value.len(), |(at, _)| at)].trim()
 }
 
-/// The value after an opening quote, which may go on over more lines.
+/// The value after an opening quote, which may go on over more lines. `None` if the quote is never closed, or is
+/// followed by more than a comment.
 fn quoted<'a>(first: &'a str, quote: char, more: impl Iterator<Item = &'a str>) -> Option<String> {
     let mut value = String::new();
     for line in std::iter::once(first).chain(more) {
@@ -114,6 +138,7 @@ fn quoted<'a>(first: &'a str, quote: char, more: impl Iterator<Item = &'a str>) 
                 _ if character == quote => {
                     return (rest.trim().is_empty() || rest.trim().starts_with('#')).then_some(value);
                 }
+                // Any other backslash stays, so that a Windows path needs no escaping.
                 '\\' if quote == '"' && rest.starts_with(['"', '\\']) => value.extend(characters.next()),
                 _ => value.push(character),
             }
@@ -121,4 +146,51 @@ fn quoted<'a>(first: &'a str, quote: char, more: impl Iterator<Item = &'a str>) 
         value.push('\n');
     }
     None
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    fn parsed(text: &str) -> Result<DotEnv> {
+        let mut file = DotEnv::default();
+        file.parse(text)?;
+        Ok(file)
+    }
+
+    /// The value of `ORM_A`, a name that the process does not have.
+    fn value(text: &str) -> String {
+        parsed(text).unwrap().get("ORM_A").unwrap().unwrap()
+    }
+
+    #[test]
+    fn a_password_keeps_its_dollars_and_hashes() {
+        assert_eq!(value("export ORM_A = pa$word#1 # a comment"), "pa$word#1");
+    }
+
+    #[test]
+    fn a_quoted_value_may_have_several_lines() {
+        assert_eq!(value("ORM_A=\"a \\\"b\\\"\nC:\\new\" # a comment\nORM_B=c"), "a \"b\"\nC:\\new");
+    }
+
+    #[test]
+    fn names_are_expanded_except_in_single_quotes() {
+        assert_eq!(value("ORM_B=b\nORM_C=\nORM_A=${ORM_B}${ORM_C}!"), "b!");
+        assert_eq!(value("ORM_B=b\nORM_A='${ORM_B}'"), "${ORM_B}");
+    }
+
+    #[test]
+    fn an_unknown_name_fails_only_the_variable_that_has_it() {
+        let file = parsed("ORM_A=a\nORM_B=${ORM_MISSING}").unwrap();
+        assert_eq!(file.get("ORM_A").unwrap().as_deref(), Some("a"));
+        assert!(file.get("ORM_B").unwrap_err().to_string().contains("ORM_B at line 2"));
+    }
+
+    #[test]
+    fn a_bad_line_is_named_and_not_quoted() {
+        for text in ["\nhunter2", "\nORM_A=\"hunter2", "\nORM_A='hunter2' and more"] {
+            let message = parsed(text).err().unwrap().to_string();
+            assert!(message.contains("line 2") && !message.contains("hunter2"), "{message}");
+        }
+    }
 }

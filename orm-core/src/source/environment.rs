@@ -12,6 +12,7 @@ pub fn url_from_env() -> Result<Option<String>> {
     if let Some(url) = process_variable("DATABASE_URL")? {
         return Ok(Some(url));
     }
+    // If the current folder has been deleted, there is no file to find.
     let folder = env::current_dir().unwrap_or_default();
     let path = folder.ancestors().map(|folder| folder.join(".env")).find(|path| path.is_file());
     let file = path.map(DotEnv::read).transpose()?.unwrap_or_default();
@@ -31,8 +32,10 @@ pub fn url_from_env() -> Result<Option<String>> {
     if options.kind.is_none() {
         return Ok(None);
     }
-    // `docker run --env-file` leaves the quotes in.
-    let port = file.get("DB_PORT")?.map(|port| port.trim_matches([' ', '"', '\'']).parse()).transpose();
-    options.port = port.map_err(|_| error!(Config, "{} is not a port number", file.place_of("DB_PORT")))?;
+    if let Some(port) = file.get("DB_PORT")? {
+        // `docker run --env-file` leaves the quotes in.
+        let port = port.trim_matches([' ', '"', '\'']).parse();
+        options.port = Some(port.map_err(|_| error!(Config, "{} is not a port number", file.place_of("DB_PORT")))?);
+    }
     options.complete_url().map(Some).map_err(|error| error.context("the DB_ variables"))
 }

@@ -1,4 +1,6 @@
-//! Reads options as people write them: a port in quotes, a password of digits. No message repeats a value.
+//! Reads options as people write them: a port in quotes, a password of digits.
+//!
+//! These are not serde's own conversions because serde's messages repeat the value, which may be a password.
 
 use std::str::FromStr;
 
@@ -9,20 +11,24 @@ use serde_json::Value;
 /// What `ssl` asks for.
 #[derive(Clone, Copy)]
 pub(super) enum Tls {
+    /// Encrypts, and checks the server's certificate and name.
     Verified,
+    /// Only encrypts.
     Unverified,
 }
 
-/// Null and "" count as absent.
+/// Reads a string or a whole number. Null and "" count as absent.
 pub(super) fn text<'de, D: Deserializer<'de>>(deserializer: D) -> Result<Option<String>, D::Error> {
     match Value::deserialize(deserializer)? {
         Value::Null => Ok(None),
-        Value::String(text) => Ok(Some(text).filter(|text| !text.is_empty())),
+        Value::String(text) if text.is_empty() => Ok(None),
+        Value::String(text) => Ok(Some(text)),
         Value::Number(number) if !number.is_f64() => Ok(Some(number.to_string())),
         _ => Err(D::Error::custom("expected a string")),
     }
 }
 
+/// Reads a whole number, also in a string or as `5432.0`. Null and "" count as absent.
 pub(super) fn number<'de, D: Deserializer<'de>, T: FromStr>(deserializer: D) -> Result<Option<T>, D::Error> {
     let digits = match Value::deserialize(deserializer)? {
         Value::Null => return Ok(None),
@@ -34,6 +40,7 @@ pub(super) fn number<'de, D: Deserializer<'de>, T: FromStr>(deserializer: D) -> 
     number.map(Some).map_err(|_| D::Error::custom("expected a whole number that is in range"))
 }
 
+/// Reads a boolean, also as a number or as a word such as "yes" or "off".
 pub(super) fn flag<'de, D: Deserializer<'de>>(deserializer: D) -> Result<bool, D::Error> {
     to_flag(Value::deserialize(deserializer)?)
 }
@@ -47,7 +54,7 @@ fn to_flag<E: Error>(value: Value) -> Result<bool, E> {
     }
 }
 
-/// TypeORM also takes "all", or a list of what to log.
+/// Reads `logging`, for which TypeORM also takes "all", or a list of what to log.
 pub(super) fn logging<'de, D: Deserializer<'de>>(deserializer: D) -> Result<bool, D::Error> {
     match Value::deserialize(deserializer)? {
         Value::Array(topics) => Ok(topics.iter().any(|topic| topic == "query")),
@@ -56,13 +63,17 @@ pub(super) fn logging<'de, D: Deserializer<'de>>(deserializer: D) -> Result<bool
     }
 }
 
-/// Passing over this key with a warning would send a password in the clear that was meant to be protected.
+/// Reads `ssl`, a flag or an object. If it were passed over with a warning like other keys of TypeORM's, that would send
+/// a password in the clear that was meant to be protected.
 pub(super) fn ssl<'de, D: Deserializer<'de>>(deserializer: D) -> Result<Option<Tls>, D::Error> {
     let mut settings = match Value::deserialize(deserializer)? {
         Value::Object(settings) => settings,
         other => return Ok(to_flag::<D::Error>(other)?.then_some(Tls::Verified)),
     };
-    let verify = settings.remove("rejectUnauthorized").map_or(Ok(true), to_flag::<D::Error>)?;
+    let verify = match settings.remove("rejectUnauthorized") {
+        Some(flag) => to_flag::<D::Error>(flag)?,
+        None => true,
+    };
     for key in settings.keys() {
         tracing::warn!(target: "orm_core::config", "`ssl.{key}` has no effect: name certificate files in the URL");
     }

@@ -97,7 +97,8 @@ impl DataSource {
     /// Runs `work` in a transaction: see [`EntityManager::transaction`].
     ///
     /// # Errors
-    /// Those of [`EntityManager::transaction`].
+    /// The error of `work`, or of a statement whose error it ignored. `Retryable` after a deadlock or a serialization
+    /// failure, and `Connection` if the commit gets no reply.
     pub async fn transaction<T>(&self, work: impl AsyncFnOnce(EntityManager) -> Result<T>) -> Result<T> {
         self.manager.transaction(work).await
     }
@@ -105,7 +106,7 @@ impl DataSource {
     /// Like [`transaction`](Self::transaction), for work that fails with the application's own error type.
     ///
     /// # Errors
-    /// Those of [`EntityManager::transaction`], as an `E`.
+    /// The error of `work`, or else the ORM's own error, such as a failed commit, converted to an `E`.
     pub async fn try_transaction<T, E: From<Error>>(
         &self,
         work: impl AsyncFnOnce(EntityManager) -> Result<T, E>,
@@ -132,7 +133,7 @@ impl DataSource {
         self.manager.session.ping().await
     }
 
-    /// The connections to the primary, now.
+    /// How many connections to the primary are in use, idle and waited for at this moment.
     pub fn pool_status(&self) -> PoolStatus {
         self.manager.session.pool_status()
     }

@@ -1,6 +1,11 @@
-//! Text files as editors save them.
+//! Turns the bytes of a text file into text.
+//!
+//! A file is in UTF-8, unless it starts with the byte-order mark of UTF-16, as PowerShell and Notepad write it. Nothing
+//! is guessed and nothing is replaced: a password or a migration with one wrong character is worse than an error.
 
 use std::path::Path;
+
+use encoding_rs::{DecoderResult, UTF_8};
 
 use crate::error::{Result, error};
 
@@ -10,39 +15,59 @@ pub(super) fn read(path: &Path) -> Result<String> {
     Ok(decode_text(&bytes)?.replace("\r\n", "\n").replace('\r', "\n"))
 }
 
-/// The text of a file in UTF-8, UTF-16 or UTF-32, without its byte-order mark. Line ends stay as they are.
-#[doc(hidden)]
+/// The text of a file's bytes, without its byte-order mark. Line ends stay as they are.
+///
+/// # Errors
+/// `Config`, with the number of the line, if the bytes are neither UTF-8 nor UTF-16 with a byte-order mark.
 pub fn decode_text(bytes: &[u8]) -> Result<String> {
-    let mut text = String::with_capacity(bytes.len());
-    // Without a mark, the zeros around a first character in ASCII tell the encoding.
-    let complete = match bytes {
-        [0xFF, 0xFE, 0, 0, ..] | [1..=0x7F, 0, 0, 0, ..] => utf32(bytes, u32::from_le_bytes, &mut text),
-        [0, 0, 0xFE, 0xFF, ..] | [0, 0, 0, 1..=0x7F, ..] => utf32(bytes, u32::from_be_bytes, &mut text),
-        [0xFF, 0xFE, ..] | [1..=0x7F, 0, ..] => utf16(bytes, u16::from_le_bytes, &mut text),
-        [0xFE, 0xFF, ..] | [0, 1..=0x7F, ..] => utf16(bytes, u16::from_be_bytes, &mut text),
-        _ => bytes.utf8_chunks().next().is_none_or(|chunk| {
-            text.push_str(chunk.valid());
-            chunk.invalid().is_empty()
-        }),
-    };
-    if !complete {
-        let line = text.matches('\n').count() + 1;
-        return Err(error!(Config, "line {line} is not valid Unicode: save the file as UTF-8"));
+    let mut decoder = UTF_8.new_decoder();
+    let capacity = decoder.max_utf8_buffer_length_without_replacement(bytes.len());
+    let mut text = String::with_capacity(capacity.ok_or_else(|| error!(Config, "the file is too large"))?);
+    let (result, _) = decoder.decode_to_string_without_replacement(bytes, &mut text, true);
+
+    // UTF-32, and UTF-16 without a mark, decode without an error into text that is full of NUL characters.
+    let valid_length = text.find('\0').unwrap_or(text.len());
+    if result != DecoderResult::InputEmpty || valid_length < text.len() {
+        let line = text[..valid_length].matches('\n').count() + 1;
+        return Err(error!(Config, "line {line} is not valid Unicode text: save the file as UTF-8"));
     }
-    Ok(text.trim_start_matches('\u{FEFF}').to_owned())
+    // A tool that converts a file may put its own mark before the one that was there.
+    Ok(text.trim_start_matches('\u{feff}').to_owned())
 }
 
-fn utf16(bytes: &[u8], unit: fn([u8; 2]) -> u16, text: &mut String) -> bool {
-    let (units, rest) = bytes.as_chunks();
-    append(char::decode_utf16(units.iter().copied().map(unit)).map(Result::ok), text) && rest.is_empty()
-}
+#[cfg(test)]
+mod tests {
+    use super::*;
 
-fn utf32(bytes: &[u8], unit: fn([u8; 4]) -> u32, text: &mut String) -> bool {
-    let (units, rest) = bytes.as_chunks();
-    append(units.iter().copied().map(unit).map(char::from_u32), text) && rest.is_empty()
-}
+    fn utf16(text: &str, order: fn(u16) -> [u8; 2]) -> Vec<u8> {
+        text.encode_utf16().flat_map(order).collect()
+    }
 
-/// Stops at the first bad character, and returns whether there was none.
-fn append(mut characters: impl Iterator<Item = Option<char>>, text: &mut String) -> bool {
-    characters.all(|character| character.map(|character| text.push(character)).is_some())
+    fn refusal(bytes: &[u8]) -> String {
+        decode_text(bytes).unwrap_err().to_string()
+    }
+
+    #[test]
+    fn a_byte_order_mark_picks_the_encoding_and_is_dropped() {
+        let marked = "\u{feff}é😀\r\n";
+        for bytes in [marked.as_bytes().to_vec(), utf16(marked, u16::to_le_bytes), utf16(marked, u16::to_be_bytes)] {
+            assert_eq!(decode_text(&bytes).unwrap(), "é😀\r\n");
+        }
+        assert_eq!(decode_text(b"").unwrap(), "");
+    }
+
+    #[test]
+    fn a_bad_byte_is_refused_with_its_line() {
+        assert!(refusal(b"a\n\xef\xbf\xbd\ncaf\xe9\n").starts_with("line 3 "));
+        // Half of a character of UTF-16.
+        assert!(refusal(b"\xff\xfea\0\n\0b").starts_with("line 2 "));
+    }
+
+    #[test]
+    fn no_encoding_is_guessed() {
+        let utf32: Vec<u8> = "\u{feff}ab".chars().flat_map(|letter| u32::from(letter).to_le_bytes()).collect();
+        for bytes in [utf16("ab", u16::to_le_bytes), utf16("ab", u16::to_be_bytes), utf32] {
+            assert!(refusal(&bytes).ends_with("save the file as UTF-8"));
+        }
+    }
 }

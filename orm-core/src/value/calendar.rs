@@ -24,6 +24,7 @@ pub enum Unit {
     Second,
 }
 
+/// A number that can be taken from a date or a time.
 #[derive(Debug, Clone, Copy, PartialEq, Eq)]
 pub(crate) enum DatePart {
     Year,
@@ -127,11 +128,40 @@ impl Shift {
         Self { microseconds: self.microseconds - self.microseconds % Self::DAY, ..self }
     }
 
-    /// A day that the month does not have becomes its last. `None` outside the years 1 to 9999.
+    /// The time after this step. A day that the month does not have becomes its last. `None` outside the years 1 to 9999.
     pub(crate) fn applied_to(self, time: NaiveDateTime) -> Option<NaiveDateTime> {
         let months = Months::new(self.months.unsigned_abs().try_into().ok()?);
         let time = if self.months < 0 { time.checked_sub_months(months) } else { time.checked_add_months(months) }?;
         let time = time.checked_add_signed(TimeDelta::microseconds(self.microseconds))?;
         (1..=9999).contains(&time.year()).then_some(time)
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    fn time(text: &str) -> NaiveDateTime {
+        text.parse().unwrap()
+    }
+
+    #[test]
+    fn a_week_starts_on_monday_and_a_quarter_on_its_first_day() {
+        let sunday = time("2026-05-31T13:14:15");
+        assert_eq!(DatePart::Weekday.of(sunday), 7);
+        assert_eq!(Unit::Week.start_of(sunday), Some(time("2026-05-25T00:00:00")));
+        assert_eq!(Unit::Quarter.start_of(sunday), Some(time("2026-04-01T00:00:00")));
+    }
+
+    #[test]
+    fn months_are_added_first_and_stop_at_the_last_day() {
+        let shift = Shift { months: 1, microseconds: Shift::DAY };
+        assert_eq!(shift.applied_to(time("2026-01-31T00:00:00")), Some(time("2026-03-01T00:00:00")));
+        assert_eq!(shift.applied_to(time("9999-12-01T00:00:00")), None);
+    }
+
+    #[test]
+    fn a_step_back_is_cut_towards_zero() {
+        assert_eq!(Shift { months: 0, microseconds: -Shift::DAY - 5 }.in_whole_days().microseconds, -Shift::DAY);
     }
 }

@@ -1,5 +1,7 @@
-//! Values as JSON that reads back into the same variants, for caches and cursors, which carry a format version, and for
-//! sea-query.
+//! Values as JSON that reads back into the same variants.
+//!
+//! A value that JSON has no type for is an object with a tag: the integer 1 and the decimal 1.50 are `[1, {"n": "1.50"}]`.
+//! Cursors and the entries in Redis outlive a process, so a change of a tag needs a new format version in both.
 
 use base64::Engine;
 use base64::engine::general_purpose::STANDARD_NO_PAD as BASE64;
@@ -11,6 +13,7 @@ pub(crate) fn encode(values: &[Value]) -> Json {
     values.iter().map(encode_one).collect()
 }
 
+/// `None` if the JSON is not what [`encode`] writes.
 pub(crate) fn decode(json: &Json) -> Option<Vec<Value>> {
     json.as_array()?.iter().map(decode_one).collect()
 }
@@ -19,6 +22,7 @@ fn encode_one(value: &Value) -> Json {
     match value {
         Value::Null | Value::Bool(_) | Value::Int(_) | Value::Text(_) => value.to_json(),
         Value::Array(items) => encode(items),
+        // As text, because JSON has no NaN and no infinity.
         Value::Float(number) => json!({ "f": number.to_string() }),
         Value::Bytes(bytes) => json!({ "b": BASE64.encode(bytes) }),
         Value::Uuid(uuid) => json!({ "u": uuid }),
@@ -53,4 +57,37 @@ fn decode_one(json: &Json) -> Option<Value> {
         "j" => Value::Json(serde_json::from_str(text).ok()?),
         _ => return None,
     })
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn every_variant_reads_back_as_itself() {
+        let instant = chrono::DateTime::from_timestamp_micros(1_234_567).unwrap();
+        let values = [
+            Value::Null,
+            Value::Bool(true),
+            Value::Int(i64::MIN),
+            Value::Float(f64::NAN),
+            Value::Text("1".into()),
+            Value::Bytes(vec![0, 255]),
+            Value::Uuid(uuid::Uuid::max()),
+            Value::Date(instant.date_naive()),
+            Value::Time(instant.time()),
+            Value::DateTime(instant.naive_utc()),
+            Value::Timestamp(instant),
+            Value::Decimal("1.50".into()),
+            Value::Json(Box::new(json!({ "n": "1" }))),
+            Value::Array(vec![Value::Float(1.0)]),
+        ];
+        assert_eq!(decode(&encode(&values)).unwrap(), values);
+    }
+
+    #[test]
+    fn the_tags_are_a_stored_format() {
+        assert_eq!(encode(&[Value::Int(1), Value::Decimal("1.50".into())]).to_string(), r#"[1,{"n":"1.50"}]"#);
+        assert_eq!(decode(&json!([{ "x": "1" }])), None);
+    }
 }

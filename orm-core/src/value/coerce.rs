@@ -1,11 +1,14 @@
 //! Converts what a driver read into the variant that a column type calls for, exactly or not at all.
+//!
+//! SQLite gives a boolean as `Int(1)`, which becomes `Bool(true)`. `Int(2)` is no boolean and `Float(1.5)` is no integer, so
+//! both are `Decode` errors: a field that was rounded on loading would overwrite its column on the next save.
 
-use chrono::{DateTime, NaiveDate, NaiveDateTime, NaiveTime, Timelike};
+use chrono::NaiveTime;
 use serde_json::Value as JsonValue;
 use uuid::Uuid;
 
-use super::ColumnValue;
-use super::{ColumnType, Value, trim_decimal};
+use super::time_text::parse_date_time;
+use super::{ColumnType, ColumnValue, Value, trim_decimal};
 use crate::error::{Error, Result, error};
 
 impl Value {
@@ -31,16 +34,18 @@ impl Value {
         }
     }
 
-    /// Apart from `coerce`, so that for a known type the usual case shrinks to one comparison.
+    /// The conversions. They are apart from `coerce`, so that for a known type the usual case shrinks to one comparison.
     #[inline(never)]
     fn coerce_other(self, ty: &ColumnType) -> Result<Self> {
         let found = self.describe();
+        // This one has errors of its own, which say more than a mismatch.
         if let (Self::Text(text), ColumnType::Json) = (&self, ty) {
             return super::parse_json(text.as_bytes());
         }
         self.convert(ty).ok_or_else(|| mismatch(found, ty))
     }
 
+    /// `None` if the value has no exact form in the type.
     fn convert(self, ty: &ColumnType) -> Option<Self> {
         use ColumnType as T;
         Some(match (self, ty) {
@@ -55,7 +60,11 @@ impl Value {
             (Self::Float(number), T::F32) => Self::Float(narrow(number)?.into()),
             (Self::Int(number), T::F32 | T::F64) => {
                 let float = number as f64;
-                (float.to_string() == number.to_string()).then_some(Self::Float(float))?.coerce(ty).ok()?
+                // Beyond 53 bits a float may be another number.
+                if float.to_string() != number.to_string() {
+                    return None;
+                }
+                Self::Float(float).coerce(ty).ok()?
             }
             (Self::Decimal(digits), T::F32 | T::F64) => Self::Float(digits.parse().ok()?).coerce(ty).ok()?,
             (Self::Int(number), T::Decimal) => Self::Decimal(number.to_string()),
@@ -104,9 +113,9 @@ impl Value {
             Self::Bytes(bytes) => bytes.as_slice().into(),
             Self::Uuid(uuid) => uuid.to_string().into(),
             Self::Date(date) => date.to_string().into(),
-            Self::Time(time) => time_text(*time).into(),
-            Self::DateTime(time) => date_time_text(*time).into(),
-            Self::Timestamp(instant) => date_time_text(instant.naive_utc()).into(),
+            Self::Time(time) => Self::time_text(*time).into(),
+            Self::DateTime(time) => Self::date_time_text(*time).into(),
+            Self::Timestamp(instant) => Self::date_time_text(instant.naive_utc()).into(),
             Self::Json(json) => (**json).clone(),
             Self::Array(items) => items.iter().map(Self::to_json).collect(),
         }
@@ -126,53 +135,71 @@ impl Value {
         };
         value.coerce(ty).ok()
     }
-
-    /// A date and time as text that sorts by time, in the form that SQLite columns hold: `2040-01-31 12:00:00.120`,
-    /// with six digits after the point where three are too few.
-    pub(crate) fn date_time_text(time: NaiveDateTime) -> String {
-        date_time_text(time)
-    }
-
-    /// A time of day as text, with the fraction of [`date_time_text`](Self::date_time_text).
-    pub(crate) fn time_text(time: NaiveTime) -> String {
-        time_text(time)
-    }
 }
 
-fn date_time_text(time: NaiveDateTime) -> String {
-    format!("{} {}", time.date(), time_text(time.time()))
-}
-
-fn time_text(time: NaiveTime) -> String {
-    let (hour, minute, second, micros) = (time.hour(), time.minute(), time.second(), time.nanosecond() / 1000);
-    if micros % 1000 == 0 {
-        format!("{hour:02}:{minute:02}:{second:02}.{:03}", micros / 1000)
-    } else {
-        format!("{hour:02}:{minute:02}:{second:02}.{micros:06}")
-    }
-}
-
-fn parse_date_time(text: &str) -> Option<NaiveDateTime> {
-    let Some((date, time)) = text.split_once([' ', 'T']) else {
-        return text.parse::<NaiveDate>().ok().map(Into::into);
-    };
-    match time.parse() {
-        Ok(time) => Some(date.parse::<NaiveDate>().ok()?.and_time(time)),
-        Err(_) => text.parse::<DateTime<chrono::FixedOffset>>().ok().map(|instant| instant.naive_utc()),
-    }
-}
-
+/// The nearest `f32`, or `None` if the number is too large for one.
 #[expect(clippy::cast_possible_truncation, reason = "the nearest f32 is wanted, and overflow is refused")]
 pub(super) fn narrow(number: f64) -> Option<f32> {
     let narrowed = number as f32;
     (narrowed.is_finite() == number.is_finite()).then_some(narrowed)
 }
 
+/// The error for a stored value that a field cannot take. `found` describes the value without showing it.
 #[cold]
 pub(crate) fn mismatch(found: &str, wanted: &ColumnType) -> Error {
     match wanted {
         ColumnType::Enum(labels) => error!(Decode, "found {found} that is not a variant of `{}`", labels.name),
         ColumnType::Array(_) => error!(Decode, "found {found} that cannot be read as this list"),
         _ => error!(Decode, "found {found} that cannot be read as {wanted:?}"),
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    fn text(text: &str) -> Value {
+        Value::Text(text.into())
+    }
+
+    #[test]
+    fn a_number_changes_its_variant_only_if_it_stays_the_same() {
+        assert_eq!(Value::Int(1).coerce(&ColumnType::Bool).unwrap(), Value::Bool(true));
+        assert_eq!(Value::Decimal("7.00".into()).coerce(&ColumnType::I32).unwrap(), Value::Int(7));
+        assert_eq!(Value::Int(1 << 53).coerce(&ColumnType::F64).unwrap(), Value::Float(9_007_199_254_740_992.0));
+        for (value, ty) in [
+            (Value::Int(2), ColumnType::Bool),
+            (Value::Float(1.5), ColumnType::I64),
+            (Value::Int((1 << 53) + 1), ColumnType::F64),
+            (Value::Float(1e300), ColumnType::F32),
+        ] {
+            assert_eq!(value.coerce(&ty).unwrap_err().kind(), crate::ErrorKind::Decode, "{ty:?}");
+        }
+    }
+
+    #[test]
+    fn a_time_is_a_date_only_at_midnight() {
+        let date = Value::Date("2040-01-31".parse().unwrap());
+        assert_eq!(text("2040-01-31 00:00:00").coerce(&ColumnType::Date).unwrap(), date);
+        assert!(text("2040-01-31 00:00:01").coerce(&ColumnType::Date).is_err());
+    }
+
+    #[test]
+    fn bytes_are_text_only_if_they_are_utf8() {
+        assert_eq!(Value::Bytes("é".into()).coerce(&ColumnType::Text).unwrap(), text("é"));
+        assert!(Value::Bytes(vec![0xe9]).coerce(&ColumnType::Text).is_err());
+    }
+
+    #[test]
+    fn a_list_reads_back_from_its_json() {
+        let list = Value::Array(vec![Value::Float(0.5), Value::Float(f64::INFINITY)]);
+        let stored = text(&list.to_json().to_string());
+        assert_eq!(stored.coerce(&ColumnType::Array(&ColumnType::F64)).unwrap(), list);
+    }
+
+    #[test]
+    fn a_mismatch_does_not_show_the_value() {
+        let message = text("hunter2").coerce(&ColumnType::Uuid).unwrap_err().to_string();
+        assert_eq!(message, "found text that cannot be read as Uuid");
     }
 }

@@ -35,7 +35,7 @@ pub trait ColumnValue: Sized + Send + Sync + 'static {
     /// The type of the column.
     const TYPE: ColumnType;
 
-    /// Whether it is an integer that takes every number in the range of its [`TYPE`](Self::TYPE).
+    /// Whether the type is an integer that takes every number in the range of its [`TYPE`](Self::TYPE).
     #[doc(hidden)]
     const TAKES_ANY_NUMBER: bool = false;
 
@@ -68,14 +68,15 @@ pub trait Field: Sized + Send + Sync + 'static {
     #[doc(hidden)]
     const NULLABLE: bool;
 
+    /// The value to store, which is NULL for `None`.
     #[doc(hidden)]
     fn encode(&self) -> Result<Value>;
 
-    /// Takes a value as the driver read it.
+    /// Makes the field from a value as the driver read it.
     #[doc(hidden)]
     fn decode(value: Value) -> Result<Self>;
 
-    /// Takes a column of a row.
+    /// Makes the field from a column of a row, as `Reader::column` gives one.
     #[doc(hidden)]
     fn decode_at((row, index): (&dyn Row, usize)) -> Result<Self> {
         Self::decode(row.get(index)?)
@@ -133,7 +134,7 @@ impl<T: ColumnValue> Field for Option<T> {
     }
 }
 
-/// Integers and text skip the conversion of a value of any kind, which would be a tenth of the time of a large read.
+/// Reads a column, or gives `None` for NULL. Integers and text skip the conversion of a value of any kind, which would be a tenth of the time of a large read.
 #[inline]
 fn read_column<T: ColumnValue>(row: &dyn Row, index: usize) -> Result<Option<T>> {
     let is_integer = const { T::TYPE.is_integer() };

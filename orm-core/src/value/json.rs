@@ -4,6 +4,7 @@ use serde::de::DeserializeOwned;
 use serde::{Deserialize, Serialize};
 use serde_json::Value as JsonValue;
 
+use super::mysql_float::{self, FloatSpelling};
 use super::{ColumnType, ColumnValue, Value};
 use crate::error::{Result, error};
 
@@ -44,53 +45,74 @@ impl<T: Serialize + DeserializeOwned + Send + Sync + 'static> ColumnValue for Js
 
 /// Reads a stored document, unless it has a number that saving it again would change.
 pub(crate) fn parse_json(text: &[u8]) -> Result<Value> {
-    let json =
-        serde_json::from_slice(text).map_err(|cause| match cause.to_string().starts_with("number out of range") {
-            true => inexact_number(),
-            false => error!(Decode, "found text that cannot be read as JSON"),
-        })?;
-    let mut at = 0;
-    while let Some(&byte) = text.get(at) {
-        let start = at;
-        at += 1;
-        if byte == b'"' {
-            while let Some(&inside) = text.get(at).filter(|inside| **inside != b'"') {
-                at += 1 + usize::from(inside == b'\\');
-            }
-            at += 1;
-        } else if byte.is_ascii_digit() {
-            at += text[at..].iter().take_while(|next| next.is_ascii_digit() || b".eE+-".contains(next)).count();
-            let number = &text[start..at];
-            // A float holds any 15 digits, unless it is tiny.
-            let is_short = number.len() <= 15 && !number.contains(&b'-');
-            if !is_short && !str::from_utf8(number).is_ok_and(is_exact) {
-                return Err(inexact_number());
-            }
+    let json = serde_json::from_slice(text).map_err(|cause| {
+        if cause.to_string().starts_with("number out of range") {
+            inexact_number()
+        } else {
+            error!(Decode, "found text that cannot be read as JSON")
+        }
+    })?;
+    // serde_json rounds a long number without a word, so the digits are looked at in the text.
+    for number in numbers_in(text) {
+        // A float holds any 15 digits, unless it is tiny.
+        let is_short = number.len() <= 15 && !number.contains(&b'-');
+        if !is_short && !str::from_utf8(number).is_ok_and(is_exact) {
+            return Err(inexact_number());
         }
     }
     Ok(Value::Json(Box::new(json)))
+}
+
+/// The numbers of a valid document, as they are written but without their signs.
+fn numbers_in(text: &[u8]) -> impl Iterator<Item = &[u8]> {
+    let mut at = 0;
+    let mut is_in_string = false;
+    std::iter::from_fn(move || {
+        loop {
+            match *text.get(at)? {
+                b'\\' => at += 1,
+                b'"' => is_in_string = !is_in_string,
+                b'0'..=b'9' if !is_in_string => {
+                    let start = at;
+                    at += text[at..].iter().take_while(|next| next.is_ascii_digit() || b".eE+-".contains(next)).count();
+                    return Some(&text[start..at]);
+                }
+                _ => {}
+            }
+            at += 1;
+        }
+    })
 }
 
 fn inexact_number() -> crate::Error {
     error!(Decode, "found JSON with a number that has more digits than a float holds; read the column as a `String`")
 }
 
-/// Whether serde_json keeps the digits, or they are how another program prints the same float.
+/// Whether a number, written without its sign, means the same after serde_json has read it and written it again.
 fn is_exact(number: &str) -> bool {
-    let digits = |number: &str| {
-        number.split(['e', 'E']).next().unwrap_or_default().replace('.', "").trim_matches('0').to_owned()
-    };
-    let (wanted, Ok(parsed)) = (digits(number), number.parse::<serde_json::Number>()) else { return false };
-    let as_printed = |float: f64| digits(&format!("{float:.*e}", wanted.len().saturating_sub(1)));
-    digits(&parsed.to_string()) == wanted
-        || (number.contains('.')
-            && wanted.len() <= 17
-            && parsed.as_f64().is_some_and(|float| as_printed(float) == wanted))
- // What was spelled for MySQL's parser stays so in a text column.
- || [1.0, -1.0].iter().any(|sign| {
-    let ours = parsed.as_f64().and_then(|float| super::mysql_float::spelling(sign * float).ok()?);
-    ours.is_some_and(|ours| ours.trim_start_matches('-') == number)
- })
+    let Ok(parsed) = number.parse::<serde_json::Number>() else { return false };
+    let digits = significant_digits(number);
+    if significant_digits(&parsed.to_string()) == digits {
+        return true;
+    }
+    let Some(float) = parsed.as_f64() else { return false };
+    // Another program may print the same float with up to 17 digits, as in `0.10000000000000001`.
+    if number.contains('.')
+        && digits.len() <= 17
+        && significant_digits(&format!("{float:.*e}", digits.len().saturating_sub(1))) == digits
+    {
+        return true;
+    }
+    // What the ORM has spelled for MySQL's parser stays so in a text column.
+    [float, -float].into_iter().any(
+        |float| matches!(mysql_float::spelling(float), FloatSpelling::Special(ours) if ours.trim_start_matches('-') == number),
+    )
+}
+
+/// The digits of a number without its point, its exponent, and the zeros at either end.
+fn significant_digits(number: &str) -> String {
+    let mantissa = number.split_once(['e', 'E']).map_or(number, |(mantissa, _)| mantissa);
+    mantissa.replace('.', "").trim_matches('0').to_owned()
 }
 
 fn has_null(json: &JsonValue) -> bool {
@@ -101,6 +123,7 @@ fn has_null(json: &JsonValue) -> bool {
     }
 }
 
+/// A document that is about to be stored, unless it is nested too deeply to be read back.
 pub(super) fn checked(json: JsonValue) -> Result<Box<JsonValue>> {
     fn fits(json: &JsonValue, room: usize) -> bool {
         match json {
@@ -120,11 +143,10 @@ pub(super) fn checked(json: JsonValue) -> Result<Box<JsonValue>> {
 pub(super) fn same(a: &JsonValue, b: &JsonValue) -> bool {
     match (a, b) {
         (JsonValue::Number(a), JsonValue::Number(b)) if a.is_f64() != b.is_f64() => {
-            let text = |number: &serde_json::Number| {
-                number
-                    .as_f64()
-                    .filter(|_| number.is_f64())
-                    .map_or_else(|| number.to_string(), |float| float.to_string())
+            // Rust prints a whole float without a point, and serde_json does not.
+            let text = |number: &serde_json::Number| match number.as_f64() {
+                Some(float) if number.is_f64() => float.to_string(),
+                _ => number.to_string(),
             };
             text(a) == text(b)
         }
@@ -138,7 +160,21 @@ pub(super) fn same(a: &JsonValue, b: &JsonValue) -> bool {
 
 #[cfg(test)]
 mod tests {
-    use super::parse_json;
+    use serde_json::json;
+
+    use super::*;
+
+    #[test]
+    fn digits_in_strings_are_no_numbers() {
+        let numbers: Vec<&[u8]> = numbers_in(br#"{"1\"2\\": [-3.5e-7, "4", 5]}"#).collect();
+        assert_eq!(numbers, [&b"3.5e-7"[..], b"5"]);
+    }
+
+    #[test]
+    fn a_whole_float_is_the_same_as_its_integer() {
+        assert!(same(&json!({ "a": [2.0] }), &json!({ "a": [2] })));
+        assert!(!same(&json!(9_007_199_254_740_992.0), &json!(9_007_199_254_740_993_u64)));
+    }
 
     #[test]
     fn only_numbers_that_a_float_would_change_are_refused() {
@@ -147,7 +183,9 @@ mod tests {
             "[18446744073709551615, -9223372036854775808, 0.10000000000000001, 1e-300, 0e-5, 1.50000000000000000000]",
             "100000000000000000000000000000",
         ];
-        kept.iter().for_each(|text| assert!(parse_json(text.as_bytes()).is_ok(), "{text}"));
+        for text in kept {
+            assert!(parse_json(text.as_bytes()).is_ok(), "{text}");
+        }
         for text in ["[18446744073709551617]", "0.12345678901234567890123", "1e-400", "1e400", "9007199254740993.0"] {
             assert!(parse_json(text.as_bytes()).unwrap_err().to_string().contains("more digits"), "{text}");
         }

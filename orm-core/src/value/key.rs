@@ -32,9 +32,11 @@ impl<I: Iterator<Item = Value>> KeySource for I {
     note = "a key is a column type that is `Clone` and not an `Option`, or a tuple of them"
 )]
 pub trait Key: Clone + Send + Sync + 'static {
+    /// How many columns the key has.
     #[doc(hidden)]
     const WIDTH: usize;
 
+    /// Appends the values of the key's columns.
     #[doc(hidden)]
     fn write(&self, values: &mut KeyValues) -> Result<()>;
 
@@ -94,6 +96,7 @@ macro_rules! tuple_keys {
             }
 
             fn read<S: KeySource>(source: &mut S) -> Result<Option<Self>> {
+                // Every part is read before any is looked at, so that the source ends up after the key.
                 let parts = ($($part::read(source)?,)+);
                 Ok((|| Some(($(parts.$index?,)+)))())
             }

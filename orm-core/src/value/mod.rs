@@ -1,4 +1,9 @@
 //! Rust types to and from column values.
+//!
+//! A field goes to the database as a [`Value`], through [`ColumnValue::to_value`]. On the way back, a driver reads the
+//! variant nearest to what the database sent, `coerce` converts that to the variant of the field's [`ColumnType`], and
+//! [`ColumnValue::from_value`] makes the field. A `Uuid` on SQLite so travels as `Value::Uuid`, is read as `Value::Text`,
+//! and is a `Value::Uuid` again before its field sees it.
 
 mod calendar;
 pub(crate) mod codec;
@@ -14,6 +19,7 @@ mod row;
 mod sea;
 mod spelling;
 mod standard;
+mod time_text;
 #[cfg(feature = "time")]
 mod time_types;
 mod vector;
@@ -34,12 +40,15 @@ pub use key::{IntoKey, Key, KeySource, KeyValues, NoKey};
 #[cfg(feature = "mysql")]
 pub(crate) use mysql_float::json_for_mysql;
 pub use row::Row;
-pub(crate) use row::{PartlyRead, Plain, ValueRow};
+pub(crate) use row::{PartlyRead, Plain, ValueRow, WithoutShortcuts};
 pub use spelling::Spelling;
 pub use vector::Vector;
 #[cfg(any(feature = "sqlite", feature = "postgres"))]
 pub(crate) use vector::numbers_in;
 pub(crate) use vector::{Distance, vector_value};
+
+/// The start of the year 0, in microseconds after the epoch.
+const START_OF_YEAR_ZERO: i64 = -62_167_219_200_000_000;
 
 /// What a column holds, on its way to or from the database.
 #[derive(Debug, Clone, Default)]
@@ -92,7 +101,7 @@ impl Value {
             Self::Uuid(uuid) => uuid.is_nil(),
             Self::Timestamp(instant) => *instant == DateTime::UNIX_EPOCH,
             // jiff's default is the start of the year 0.
-            Self::DateTime(time) => [0, -62_167_219_200_000_000].contains(&time.and_utc().timestamp_micros()),
+            Self::DateTime(time) => [0, START_OF_YEAR_ZERO].contains(&time.and_utc().timestamp_micros()),
             Self::Bool(flag) => !flag,
             Self::Float(number) => *number == 0.0,
             Self::Bytes(bytes) => bytes.is_empty(),
@@ -147,6 +156,7 @@ pub(crate) fn trim_decimal(digits: &str) -> &str {
     if digits.contains('.') { digits.trim_end_matches('0').trim_end_matches('.') } else { digits }
 }
 
+/// Two values are equal if a column would give one back for the other. So NaN equals NaN, and `1.50` equals `1.5`.
 impl PartialEq for Value {
     #[inline]
     fn eq(&self, other: &Self) -> bool {
@@ -176,6 +186,7 @@ impl Hash for Value {
     #[inline]
     fn hash<H: Hasher>(&self, state: &mut H) {
         match self {
+            // Equal documents may spell a number differently, and equal floats may have different bits.
             Self::Null | Self::Json(_) => {}
             Self::Bool(flag) => flag.hash(state),
             Self::Int(number) => number.hash(state),

@@ -5,18 +5,19 @@ use std::cell::Cell;
 use super::Value;
 use crate::error::{Result, error};
 
-/// A column as most are, which can go into its field without being made a [`Value`] first.
+/// A column of one of the commonest kinds, borrowed from its row. It can go into its field without being made a [`Value`]
+/// first.
 pub enum Plain<'a> {
     Null,
     Int(i64),
     Text(&'a str),
-    /// Only [`Row::get`] tells.
+    /// The column is of another kind, or the row has no such short cut. [`Row::get`] reads it.
     Other,
 }
 
 /// A row of a result.
 pub trait Row {
-    /// How many columns it has.
+    /// How many columns the row has.
     fn width(&self) -> usize;
 
     /// The name of a column, or "" past the last one.
@@ -25,7 +26,7 @@ pub trait Row {
     /// A column, in the variant nearest to what the database sent.
     fn get(&self, index: usize) -> Result<Value>;
 
-    /// The same as [`get`](Self::get) gives, where that is plain.
+    /// A short cut to what [`get`](Self::get) gives, for NULL, integers and text.
     fn plain(&self, _index: usize) -> Plain<'_> {
         Plain::Other
     }
@@ -51,18 +52,18 @@ pub trait Row {
 /// A row of which some integers have been read already, and are not asked of the driver again.
 pub(crate) struct PartlyRead<'a> {
     row: &'a dyn Row,
-    /// The last two, after their positions.
-    ints: Cell<[(usize, i64); 2]>,
+    /// The last two that were read, each after its position.
+    ints: Cell<[Option<(usize, i64)>; 2]>,
 }
 
 impl<'a> PartlyRead<'a> {
     pub(crate) fn new(row: &'a dyn Row) -> Self {
-        Self { row, ints: Cell::new([(usize::MAX, 0); 2]) }
+        Self { row, ints: Cell::new([None; 2]) }
     }
 
     #[inline]
     fn known(&self, index: usize) -> Option<i64> {
-        self.ints.get().into_iter().find(|(position, _)| *position == index).map(|(_, number)| number)
+        self.ints.get().into_iter().flatten().find(|(position, _)| *position == index).map(|(_, number)| number)
     }
 }
 
@@ -87,9 +88,26 @@ impl Row for PartlyRead<'_> {
     fn int(&self, index: usize) -> Option<i64> {
         self.known(index).or_else(|| {
             let number = self.row.int(index)?;
-            self.ints.set([(index, number), self.ints.get()[0]]);
+            self.ints.set([Some((index, number)), self.ints.get()[0]]);
             Some(number)
         })
+    }
+}
+
+/// A row whose every column is read through [`Row::get`], for the plain mode.
+pub(crate) struct WithoutShortcuts<'a>(pub(crate) &'a dyn Row);
+
+impl Row for WithoutShortcuts<'_> {
+    fn width(&self) -> usize {
+        self.0.width()
+    }
+
+    fn name(&self, index: usize) -> &str {
+        self.0.name(index)
+    }
+
+    fn get(&self, index: usize) -> Result<Value> {
+        self.0.get(index)
     }
 }
 

@@ -8,10 +8,13 @@ use super::{ColumnType, Value};
 pub enum Spelling {
     /// A UUID as `0a1b2c3d-..`, which is the ORM's own way.
     Lower,
+    /// A UUID as `0A1B2C3D-..`.
     Upper,
-    /// A UUID as 32 digits.
+    /// A UUID as 32 digits, without hyphens.
     Hex,
+    /// The same in upper case.
     UpperHex,
+    /// A UUID as its 16 bytes.
     Bytes,
     /// A time as `2040-01-31T12:00:00.000Z`.
     Iso,
@@ -26,18 +29,15 @@ impl Spelling {
         if *ty == ColumnType::Uuid {
             let Ok(uuid) = stored.clone().coerce(ty) else { return Vec::new() };
             let gives_it = |spelling: &Self| match (spelling.write(uuid.clone()), stored) {
+                // A driver may read text as bytes.
                 (Value::Text(text), Value::Bytes(bytes)) => text.as_bytes() == bytes,
                 (spelled, _) => spelled == *stored,
             };
             return Self::OF_UUIDS.into_iter().filter(gives_it).collect();
         }
-        let is_ours = |text: &str| {
-            let time = text.get(10..).unwrap_or("?");
-            time.is_empty() || (time.len() >= 9 && time.bytes().all(|byte| b"0123456789 :.".contains(&byte)))
-        };
         match stored {
             Value::Null => Vec::new(),
-            Value::Text(text) if is_ours(text) => Vec::new(),
+            Value::Text(text) if sorts_among_our_times(text) => Vec::new(),
             _ => vec![Self::Iso],
         }
     }
@@ -60,11 +60,22 @@ impl Spelling {
 
     /// Whether a value is a UUID or a time that is not written as the ORM would.
     pub(crate) fn is_foreign(value: &Value) -> bool {
-        let is_time = || matches!(value, Value::Text(_)) && value.clone().coerce(&ColumnType::DateTime).is_ok();
-        matches!(value, Value::Text(text) if text.len() <= 40 && is_time() && !Self::of(value, &ColumnType::DateTime).is_empty())
-            || (value.size() <= 48
-                && Self::of(value, &ColumnType::Uuid).first().is_some_and(|first| *first != Self::Lower))
+        // The limits on the length spare a long value the parsing.
+        let is_foreign_time = || {
+            matches!(value, Value::Text(text) if text.len() <= 40 && !sorts_among_our_times(text))
+                && value.clone().coerce(&ColumnType::DateTime).is_ok()
+        };
+        let is_foreign_uuid = || {
+            value.size() <= 48 && Self::of(value, &ColumnType::Uuid).first().is_some_and(|first| *first != Self::Lower)
+        };
+        is_foreign_time() || is_foreign_uuid()
     }
+}
+
+/// Whether a time is a bare date, or a date followed by ` 12:00:00` and any fraction.
+fn sorts_among_our_times(text: &str) -> bool {
+    let Some(time) = text.get("2040-01-31".len()..) else { return false };
+    time.is_empty() || (time.len() >= " 12:00:00".len() && time.bytes().all(|byte| b"0123456789 :.".contains(&byte)))
 }
 
 #[cfg(test)]

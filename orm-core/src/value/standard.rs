@@ -7,6 +7,8 @@ use super::coerce::{mismatch, narrow};
 use super::{ArrayElement, ColumnType, ColumnValue, Field, Value};
 use crate::error::{Result, error};
 
+/// Implements `ColumnValue` for a type whose values are one variant of `Value`.
+///
 /// `$to` makes the variant's content from `&Self`; `$from` makes `Option<Self>` from that content.
 macro_rules! column_value {
     ($rust:ty: $column:ident as $variant:ident, |$this:ident| $to:expr, |$stored:ident| $from:expr) => {
@@ -58,6 +60,7 @@ column_value!(serde_json::Value: Json as Json, |this| super::json::checked(this.
 #[cfg(feature = "decimal")]
 column_value!(
     rust_decimal::Decimal: Decimal as Decimal,
+    // A decimal can be a negative zero, which no database keeps.
     |this| if this.is_zero() { this.abs() } else { *this }.to_string(),
     |stored| rust_decimal::Decimal::from_str_exact(&stored)
         .or_else(|_| rust_decimal::Decimal::from_str_exact(super::trim_decimal(&stored)))
@@ -84,7 +87,7 @@ impl ColumnValue for u64 {
     }
 }
 
-/// For a column that has no one type, as SQLite allows.
+/// A `Value` is itself the field of a column that has no one type, as SQLite allows.
 impl ColumnValue for Value {
     const TYPE: ColumnType = ColumnType::Any;
 
@@ -97,7 +100,7 @@ impl ColumnValue for Value {
     }
 }
 
-/// Every database keeps microseconds, and they would round the rest each in its own way.
+/// Cuts a time to microseconds. Every database keeps microseconds, and they would round the rest each in its own way.
 fn to_microseconds<T: Timelike>(time: T) -> Result<T> {
     let nanos = time.nanosecond();
     let cut = if nanos < 1_000_000_000 { time.with_nanosecond(nanos - nanos % 1000) } else { None };

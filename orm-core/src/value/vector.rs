@@ -106,6 +106,7 @@ impl<const N: usize> ColumnValue for Vector<N> {
     }
 }
 
+/// Fails unless there are `length` numbers, and all of them are finite.
 fn check(numbers: &[f32], length: usize) -> Result<()> {
     if numbers.len() != length {
         return Err(error!(InvalidValue, "the vector has {} numbers, and needs {length}", numbers.len()));
@@ -116,6 +117,7 @@ fn check(numbers: &[f32], length: usize) -> Result<()> {
     }
 }
 
+/// The numbers as the value of a column of `length` numbers.
 pub(crate) fn vector_value(numbers: &[f32], length: usize) -> Result<Value> {
     check(numbers, length).map(|()| Value::Bytes(numbers.iter().flat_map(|number| number.to_le_bytes()).collect()))
 }
@@ -126,6 +128,7 @@ pub(super) fn parse_vector(text: &str, length: usize) -> Option<Value> {
     vector_value(&numbers.collect::<Option<Vec<f32>>>()?, length).ok()
 }
 
+/// The numbers in the bytes of a vector's value.
 pub(crate) fn numbers_in(bytes: &[u8]) -> impl ExactSizeIterator<Item = f32> {
     bytes.as_chunks().0.iter().map(|&bytes| f32::from_le_bytes(bytes))
 }

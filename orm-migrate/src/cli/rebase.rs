@@ -112,7 +112,7 @@ fn base(context: &Context, dialect: &MigrationDialect, lineage: &Lineage) -> Res
     }
     let bytes = fs::read(&path).map_err(|cause| file_error("read", &path, &cause))?;
     let settle = || {
-        let [ours, theirs] = sides(&orm_core::decode_text(&bytes)?).map(|side| Parts::parse(&side));
+        let [ours, theirs] = sides(&orm_core::tooling::decode_text(&bytes)?).map(|side| Parts::parse(&side));
         let (mut ours, mut theirs) = (ours?, theirs?);
         lineage.settle(&mut ours);
         lineage.settle(&mut theirs);

@@ -18,7 +18,7 @@ pub(crate) struct TextFile {
 
 impl TextFile {
     pub(super) fn decode(path: PathBuf, bytes: &[u8]) -> Result<Self> {
-        let text = orm_core::decode_text(bytes).map_err(|cause| at(path.display(), cause))?;
+        let text = orm_core::tooling::decode_text(bytes).map_err(|cause| at(path.display(), cause))?;
         let text = text.replace("\r\n", "\n").replace('\r', "\n");
         if let Some(index) = text.lines().position(|line| line.starts_with("<<<<<<< "))
             && text.lines().any(|line| line.starts_with(">>>>>>> "))

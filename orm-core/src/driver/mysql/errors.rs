@@ -7,16 +7,27 @@ use crate::driver::connection::Failure;
 use crate::driver::server::transport_failure;
 use crate::error::{Error, ErrorKind, error};
 
+const OUT_OF_SORT_MEMORY: u16 = 1038;
+const LOCK_WAIT_TIMEOUT: u16 = 1205;
+const OPTION_PREVENTS_STATEMENT: u16 = 1290;
+const CANNOT_BE_PREPARED: u16 = 1295;
+const QUERY_INTERRUPTED: u16 = 1317;
+const TOO_MANY_PLACEHOLDERS: u16 = 1390;
+const READ_ONLY_MODE: u16 = 1836;
+const MARIADB_STATEMENT_TIMEOUT: u16 = 1969;
+const MYSQL_QUERY_TIMEOUT: u16 = 3024;
+const LOCK_NOWAIT: u16 = 3572;
+
 pub(super) fn timed_out() -> Error {
     error!(Timeout, "the statement was stopped by the statement timeout")
 }
 
 pub(super) fn lacks_sort_memory(failure: &Failure) -> bool {
-    number_of(failure) == Some(1038)
+    number_of(failure) == Some(OUT_OF_SORT_MEMORY)
 }
 
 pub(super) fn cannot_be_prepared(failure: &Failure) -> bool {
-    number_of(failure) == Some(1295)
+    number_of(failure) == Some(CANNOT_BE_PREPARED)
 }
 
 fn number_of(failure: &Failure) -> Option<u16> {
@@ -34,30 +45,50 @@ pub(in crate::driver) fn translate(cause: sqlx::Error) -> Failure {
             _ => transport_failure(cause),
         };
     };
-    if let Some(error) = about_data(reply) {
+    let number = reply.number();
+    let sql_state = reply.code().unwrap_or("");
+    if let Some(error) = about_data(number, sql_state, reply.message()) {
         return error.into();
     }
-    let kind = match (reply.number(), reply.code().and_then(|state| state.get(..2)).unwrap_or_default()) {
-        (1020 | 1213 | 1412 | 1615, _) => ErrorKind::Retryable,
-        (1317 | 1969 | 3024, _) => return timed_out().into(),
-        (1205 | 3572, _) => ErrorKind::Timeout,
-        (1050 | 1051 | 1054 | 1060 | 1061 | 1091 | 1146, _) => ErrorKind::Schema,
-        (1044 | 1045 | 1049 | 1698 | 3159, _) => ErrorKind::Config,
-        // 1047 is a Galera node that has lost its cluster; 1180 is a commit that failed in an unknown state.
-        (1040 | 1047 | 1180 | 1203 | 1927 | 4031, _) | (_, "08") => ErrorKind::Connection,
-        (1142 | 1143 | 1227 | 1792, _) => ErrorKind::Database,
-        (1295 | 1390, _) | (_, "42" | "21" | "23") => ErrorKind::InvalidQuery,
-        _ => ErrorKind::Database,
-    };
+    if matches!(number, QUERY_INTERRUPTED | MARIADB_STATEMENT_TIMEOUT | MYSQL_QUERY_TIMEOUT) {
+        return timed_out().into();
+    }
+    let kind = kind_of(number, sql_state);
     // A server that has turned read-only may have failed over: the next connection has to look for the new primary.
-    let broken = kind == ErrorKind::Connection || matches!(reply.number(), 1290 | 1836);
-    let error = Error::new(kind, reply.message()).with_missed_lock(reply.number() == 1205);
-    Failure { broken, ..error.with_source(cause).into() }
+    let is_broken = kind == ErrorKind::Connection || matches!(number, OPTION_PREVENTS_STATEMENT | READ_ONLY_MODE);
+    let error = Error::new(kind, reply.message()).with_missed_lock(number == LOCK_WAIT_TIMEOUT);
+    Failure { is_broken, ..error.with_source(cause).into() }
 }
 
-fn about_data(reply: &MySqlDatabaseError) -> Option<Error> {
-    let message = reply.message();
-    Some(match reply.number() {
+/// The kind of an error that is not about data, by its number or else by the class of its SQLSTATE.
+fn kind_of(number: u16, sql_state: &str) -> ErrorKind {
+    match number {
+        // A row has changed since the snapshot, a deadlock, or a table has been altered under the statement.
+        1020 | 1213 | 1412 | 1615 => ErrorKind::Retryable,
+        LOCK_WAIT_TIMEOUT | LOCK_NOWAIT => ErrorKind::Timeout,
+        // A table, a column or an index is missing, or exists already.
+        1050 | 1051 | 1054 | 1060 | 1061 | 1091 | 1146 => ErrorKind::Schema,
+        // The login is refused, the database is unknown, or the server requires TLS.
+        1044 | 1045 | 1049 | 1698 | 3159 => ErrorKind::Config,
+        // There are too many connections, or the server has ended this one.
+        1040 | 1203 | 1927 | 4031 => ErrorKind::Connection,
+        // A Galera node has lost its cluster, or a commit has failed in an unknown state.
+        1047 | 1180 => ErrorKind::Connection,
+        // A right is missing, or the transaction is read-only.
+        1142 | 1143 | 1227 | 1792 => ErrorKind::Database,
+        CANNOT_BE_PREPARED | TOO_MANY_PLACEHOLDERS => ErrorKind::InvalidQuery,
+        _ => match sql_state.get(..2) {
+            Some("08") => ErrorKind::Connection,
+            // Bad syntax, the wrong number of rows or columns, or an ambiguous name.
+            Some("42" | "21" | "23") => ErrorKind::InvalidQuery,
+            _ => ErrorKind::Database,
+        },
+    }
+}
+
+/// Translates an error about a constraint or a value, and gives `None` for any other.
+fn about_data(number: u16, sql_state: &str, message: &str) -> Option<Error> {
+    Some(match number {
         1062 | 1586 => {
             let key = message.rsplit_once(" for key '").map_or("", |(_, key)| key.trim_end_matches('\''));
             // MySQL 8 puts the table before the key.
@@ -78,12 +109,13 @@ fn about_data(reply: &MySqlDatabaseError) -> Option<Error> {
             with_constraint(error, between(message, "CONSTRAINT `", "` FOREIGN KEY"))
         }
         1048 | 1138 | 1263 | 1364 => with_column(error!(NotNullViolation, "{message}"), between(message, "'", "'")),
+        // MySQL and MariaDB each have a number and a wording of their own for a check.
         3819 => with_constraint(error!(CheckViolation, "{message}"), between(message, "'", "'")),
         4025 => with_constraint(error!(CheckViolation, "{message}"), between(message, "`", "` failed")),
         1406 => invalid_value("is too long", message),
         1264 | 1690 => invalid_value("is out of range", message),
         1265 | 1300 | 1366 | 1411 | 3140 | 3141 | 3157 => invalid_value("is not valid", message),
-        _ if reply.code().is_some_and(|state| state.starts_with("22")) => invalid_value("is not valid", message),
+        _ if sql_state.starts_with("22") => invalid_value("is not valid", message),
         _ => return None,
     })
 }
@@ -97,14 +129,51 @@ fn invalid_value(problem: &str, message: &str) -> Error {
     }
 }
 
+/// The part of a message between two marks.
 fn between<'a>(text: &'a str, start: &str, end: &str) -> Option<&'a str> {
     Some(text.split_once(start)?.1.split_once(end)?.0)
 }
 
 fn with_column(error: Error, column: Option<&str>) -> Error {
-    column.into_iter().fold(error, Error::with_column)
+    match column {
+        Some(column) => error.with_column(column),
+        None => error,
+    }
 }
 
 fn with_constraint(error: Error, constraint: Option<&str>) -> Error {
-    constraint.into_iter().fold(error, Error::with_constraint)
+    match constraint {
+        Some(constraint) => error.with_constraint(constraint),
+        None => error,
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn a_duplicate_names_its_key_and_not_its_value() {
+        let error = about_data(1062, "23000", "Duplicate entry 'hunter2' for key 'user.by_secret'").unwrap();
+        assert_eq!(error.kind(), ErrorKind::UniqueViolation);
+        assert_eq!(error.constraint(), Some("by_secret"));
+        assert!(!error.to_string().contains("hunter2"));
+    }
+
+    #[test]
+    fn a_bad_value_names_its_column_in_either_wording() {
+        for column in ["'age'", "`app`.`user`.`age`"] {
+            let message = format!("Incorrect integer value: 'hunter2' for column {column} at row 1");
+            let error = about_data(1366, "HY000", &message).unwrap();
+            assert_eq!(error.column(), Some("age"));
+            assert!(!error.to_string().contains("hunter2"));
+        }
+    }
+
+    #[test]
+    fn an_unlisted_number_goes_by_its_sql_state() {
+        assert_eq!(kind_of(1064, "42000"), ErrorKind::InvalidQuery);
+        assert_eq!(kind_of(1053, "08S01"), ErrorKind::Connection);
+        assert_eq!(kind_of(1142, "42000"), ErrorKind::Database);
+    }
 }

@@ -1,7 +1,8 @@
 //! MySQL and MariaDB through sqlx's connections.
 
 mod errors;
-mod session;
+mod flavor;
+mod limits;
 mod values;
 
 use std::pin::pin;
@@ -15,15 +16,18 @@ use sqlx::mysql::{MySqlConnectOptions, MySqlConnection, MySqlQueryResult, MySqlR
 use sqlx::{AssertSqlSafe, Column, ConnectOptions, Connection as _, Executor, Row};
 
 use super::address::Server;
-use super::connection::{self, Failure};
+use super::connection::{self, Failure, HostRole};
 use super::job::Job;
 use super::{Done, Settings, TransactionMode, server};
 use crate::dialect::query::has_literals;
-use crate::dialect::{Backend, Dialect, GeneratedIds};
+use crate::dialect::{Dialect, GeneratedIds};
 use crate::error::{Result, error};
+use crate::shortcuts::Shortcuts;
 pub(super) use errors::translate;
+use flavor::{Flavor, StatementTimeout};
+use limits::SessionLimits;
 
-/// The mode is replaced rather than added to: several of the server's modes change how SQL is read.
+/// Sets a new connection up, and asks for what `ServerFacts` holds. The SQL mode is replaced rather than added to: several of the server's modes change how SQL is read.
 const SET_UP: &str = "SET autocommit = 1, time_zone = '+00:00', max_sort_length = 1024, \
     sql_mode = 'STRICT_ALL_TABLES,NO_AUTO_VALUE_ON_ZERO,\
     ERROR_FOR_DIVISION_BY_ZERO,NO_ENGINE_SUBSTITUTION,PIPES_AS_CONCAT'; \
@@ -38,55 +42,57 @@ const BEGIN_READ_COMMITTED: &str = "BEGIN /* READ COMMITTED */";
 pub(super) struct Connector {
     options: Arc<MySqlConnectOptions>,
     statement_timeout: Option<Duration>,
-    /// This host is one of several, and is to be passed over unless it takes writes.
-    writable: bool,
+    role: HostRole,
 }
 
 impl Connector {
-    pub(super) fn new(server: &Server, host: usize, settings: &Settings, writable: bool) -> Result<Self> {
+    pub(super) fn new(server: &Server, host: usize, settings: &Settings, role: HostRole) -> Result<Self> {
         let options = server::options::<MySqlConnectOptions>(server, host)?;
         if !options.get_charset().starts_with("utf8") {
             return Err(error!(Config, "connections always use utf8mb4: remove `charset` from the URL"));
         }
+        // `SET_UP` sets the mode and the zone, so sqlx need not.
         let options = options.charset("utf8mb4").pipes_as_concat(false).no_engine_substitution(false).timezone(None);
-        Ok(Self { options: Arc::new(options), statement_timeout: settings.statement_timeout, writable })
+        Ok(Self { options: Arc::new(options), statement_timeout: settings.statement_timeout, role })
     }
 
     async fn open(&self) -> Result<Connection, Failure> {
         let mut inner = self.options.connect().await.map_err(translate)?;
-        let facts = inner.fetch_all(SET_UP).await.map_err(translate)?;
-        let facts = facts.first().ok_or_else(|| error!(Connection, "the server did not describe itself"))?;
-        let number = |index: usize| facts.try_get_unchecked::<u64, _>(index).map_err(translate);
+        let rows = inner.fetch_all(SET_UP).await.map_err(translate)?;
+        let row = rows.first().ok_or_else(|| error!(Connection, "the server did not describe itself"))?;
+        let facts = ServerFacts::read(row).map_err(translate)?;
 
-        let mut dialect = identify(text(facts, 0)?);
-        let max_packet = usize::try_from(number(2)?).unwrap_or(usize::MAX);
-        dialect.capabilities.max_bytes = (max_packet - max_packet / 16).min(900 << 20);
-        dialect.capabilities.allows_read_committed = text(facts, 6)? != "STATEMENT";
+        let (flavor, mut dialect) = flavor::identify(&facts.version);
+        let capabilities = &mut dialect.capabilities;
+        // A sixteenth of a packet is left for what goes around the values.
+        capabilities.max_bytes = (facts.max_packet - facts.max_packet / 16).min(900 << 20);
+        capabilities.allows_read_committed = !facts.logs_statements;
         // Galera changes the step of a running connection when a node joins or leaves.
         if is_galera_node(&mut inner).await? {
-            dialect.capabilities.tells_first_id = false;
-            if dialect.capabilities.generated_ids == GeneratedIds::Consecutive {
-                dialect.capabilities.generated_ids = GeneratedIds::OneByOne;
+            capabilities.tells_first_id = false;
+            if capabilities.generated_ids == GeneratedIds::Consecutive {
+                capabilities.generated_ids = GeneratedIds::OneByOne;
             }
         }
-        if self.writable && (!matches!(text(facts, 4)?, "0" | "OFF") || !join_cluster(&mut inner).await?) {
+        if self.role == HostRole::Writer && (facts.is_read_only || !join_cluster(&mut inner).await?) {
             return Err(server::not_writable().into());
         }
-        if let Some(limit) = self.statement_timeout.filter(|_| dialect.backend == Backend::MariaDb) {
+        if let Some(limit) = self.statement_timeout
+            && flavor.statement_timeout == StatementTimeout::ByServer
+        {
+            // The variable takes up to a year, and 0 would mean no limit.
             let sql = format!("SET max_statement_time = {:.3}", limit.as_secs_f64().clamp(0.001, 31_536_000.0));
             inner.execute(AssertSqlSafe(sql)).await.map_err(translate)?;
         }
-        // sqlx names this type only to crates that it knows, so it is taken from a result.
-        let decimal = facts.try_column(5).map_err(translate)?.type_info().clone();
-        let (id, id_step) = (number(1)?, number(3)?.cast_signed());
         Ok(Connection {
             inner,
-            id,
-            id_step,
-            limits: session::Limits::default(),
+            id: facts.connection_id,
+            id_step: facts.id_step,
+            limits: SessionLimits::default(),
+            flavor,
             dialect,
-            max_packet,
-            decimal,
+            max_packet: facts.max_packet,
+            decimal_type: facts.decimal_type,
             connector: self.clone(),
         })
     }
@@ -98,24 +104,45 @@ impl Connector {
     }
 }
 
-fn text(row: &MySqlRow, index: usize) -> Result<&str, Failure> {
-    row.try_get_unchecked(index).map_err(translate)
+/// The row that `SET_UP` gives.
+struct ServerFacts {
+    version: String,
+    connection_id: u64,
+    max_packet: usize,
+    id_step: i64,
+    is_read_only: bool,
+    /// sqlx names this type only to crates that it knows, so it is taken from a result.
+    decimal_type: MySqlTypeInfo,
+    /// The binary log holds statements rather than rows.
+    logs_statements: bool,
 }
 
-fn identify(version: &str) -> Dialect {
-    let backend = if version.contains("MariaDB") { Backend::MariaDb } else { Backend::MySql };
-    let mut numbers = version.split(['.', '-']).map(|number| number.parse().unwrap_or(0));
-    let mut next = || numbers.next().unwrap_or(0);
-    Dialect::at_version(backend, (next(), next(), next()))
+impl ServerFacts {
+    fn read(row: &MySqlRow) -> sqlx::Result<Self> {
+        let text = |index: usize| row.try_get_unchecked::<&str, _>(index);
+        let number = |index: usize| row.try_get_unchecked::<u64, _>(index);
+        Ok(Self {
+            version: text(0)?.to_owned(),
+            connection_id: number(1)?,
+            max_packet: usize::try_from(number(2)?).unwrap_or(usize::MAX),
+            id_step: number(3)?.cast_signed(),
+            // MariaDB 12 gives this as a word.
+            is_read_only: !matches!(text(4)?, "0" | "OFF"),
+            decimal_type: row.try_column(5)?.type_info().clone(),
+            logs_statements: text(6)? == "STATEMENT",
+        })
+    }
 }
 
 async fn is_galera_node(connection: &mut MySqlConnection) -> Result<bool, Failure> {
     is_on(connection, "SHOW VARIABLES LIKE 'wsrep_on'").await
 }
 
+/// Whether a `SHOW` of one variable gives `ON`. A server that lacks the variable gives no row.
 async fn is_on(connection: &mut MySqlConnection, show: &'static str) -> Result<bool, Failure> {
     let rows = connection.fetch_all(show).await.map_err(translate)?;
-    rows.first().map_or(Ok(false), |row| Ok(text(row, 1)? == "ON"))
+    let Some(row) = rows.first() else { return Ok(false) };
+    Ok(row.try_get_unchecked::<&str, _>(1).map_err(translate)? == "ON")
 }
 
 /// Whether the server is usable as far as Galera goes. A node is made to catch up before each read, so that a write
@@ -136,24 +163,29 @@ impl connection::Connector for Connector {
 
 struct Connection {
     inner: MySqlConnection,
+    /// The server's id of this connection, by which another can stop its statement.
     id: u64,
     /// `auto_increment_increment`, which each connection has for itself.
     id_step: i64,
-    limits: session::Limits,
+    limits: SessionLimits,
+    flavor: &'static Flavor,
     dialect: Dialect,
     max_packet: usize,
-    decimal: MySqlTypeInfo,
+    decimal_type: MySqlTypeInfo,
     connector: Connector,
 }
 
 impl Connection {
-    /// MySQL's own timeout covers only SELECT, so a statement that overruns is stopped from a second connection.
+    /// Sends a job, and stops it from a second connection if it overruns.
     async fn exchange_within(&mut self, job: &mut Job, limit: Duration) -> Result<Done, Failure> {
-        let (connector, id, is_select) = (self.connector.clone(), self.id, job.starts_with(&["SELECT"]));
+        let connector = self.connector.clone();
+        let id = self.id;
+        let is_select = job.starts_with(&["SELECT"]);
         let mut exchange = pin!(self.exchange(job));
         if let Ok(result) = tokio::time::timeout(limit, &mut exchange).await {
             return result;
         }
+        // If this fails, the lease gives up on the connection a little later.
         _ = connector.stop_statement(id).await;
         match exchange.await {
             // A function such as SLEEP returns early when it is stopped, and reports no error.
@@ -162,27 +194,30 @@ impl Connection {
         }
     }
 
-    /// Sends a job under the limits that it needs. MySQL 8 sorts whole rows, and refuses if one is larger than its
-    /// buffer, which leaves a transaction as it was.
+    /// Sends a job under the limits that it needs, and again in another way after two refusals that leave a transaction
+    /// as it was.
     async fn exchange(&mut self, job: &mut Job) -> Result<Done, Failure> {
-        let mut limits = self.limits.after(job);
+        let mut limits = self.limits.for_job(job);
         loop {
-            if let Some(sql) = self.limits.change_to(limits, self.dialect.backend) {
+            if let Some(sql) = self.limits.change_to(limits, self.flavor.recursion_variable) {
                 self.inner.execute(AssertSqlSafe(sql)).await.map_err(translate)?;
                 self.limits = limits;
             }
-            match (self.send(job).await, limits.with_larger_sort_buffer()) {
-                (Err(failure), Some(larger))
-                    if errors::lacks_sort_memory(&failure) && !job.is_script && !job.starts_with(&["CALL"]) =>
-                {
-                    limits = larger
-                }
-                (Err(failure), _)
-                    if errors::cannot_be_prepared(&failure) && !job.is_script && job.statement.params.is_empty() =>
-                {
-                    job.is_script = true
-                }
-                (result, _) => return result,
+            let failure = match self.send(job).await {
+                // A script may have run in part.
+                Err(failure) if !job.is_script => failure,
+                result => return result,
+            };
+            if errors::lacks_sort_memory(&failure)
+                && !job.starts_with(&["CALL"])
+                && let Some(larger) = limits.with_larger_sort_buffer()
+            {
+                // MySQL 8 sorts whole rows, and refuses if one is larger than its buffer.
+                limits = larger;
+            } else if errors::cannot_be_prepared(&failure) && job.statement.params.is_empty() {
+                job.is_script = true;
+            } else {
+                return Err(failure);
             }
             job.reset();
         }
@@ -193,27 +228,25 @@ impl Connection {
         if job.statement.sql.len() >= self.max_packet {
             return Err(values::too_large(job.statement.sql.len(), self.max_packet).into());
         }
-        let (sql, id_step) = (AssertSqlSafe(self.text_to_prepare(job)), self.id_step);
+        let sql = AssertSqlSafe(self.text_to_prepare(job));
+        let id_step = self.id_step;
         let reply = if job.is_script {
             self.inner.fetch_many(sql)
         } else {
-            let arguments = values::arguments(
-                &job.statement.params,
-                &self.decimal,
-                self.max_packet,
-                self.dialect.backend == Backend::MySql,
-            )?;
+            let arguments = values::arguments(&job.statement.params, &self.decimal_type, self.flavor, self.max_packet)?;
             let is_kept = job.is_worth_caching() && !has_literals(&job.statement.sql);
             self.inner.fetch_many(sqlx::query_with(sql, arguments).persistent(is_kept))
         };
 
-        let (mut done, mut returned, mut layout) = (Done::default(), 0, values::RowLayout::default());
+        let mut done = Done::default();
+        let mut returned = 0;
+        let mut layout = values::RowLayout::default();
         // A stored procedure can give several results, each with columns of its own.
         let result_ended = AtomicBool::new(false);
-        let on_summary = |summary: MySqlQueryResult| {
+        let on_outcome = |outcome: MySqlQueryResult| {
             result_ended.store(true, Relaxed);
-            done.rows += summary.rows_affected();
-            done.ids = i64::try_from(summary.last_insert_id()).ok().filter(|id| *id != 0).map(|id| (id, id_step));
+            done.rows += outcome.rows_affected();
+            done.ids = i64::try_from(outcome.last_insert_id()).ok().filter(|id| *id != 0).map(|id| (id, id_step));
         };
         let on_row = |row: &MySqlRow| {
             returned += 1;
@@ -221,9 +254,10 @@ impl Connection {
                 result_ended.store(false, Relaxed);
                 layout = values::RowLayout::default();
             }
-            job.sink.as_mut().map_or(Ok(()), |sink| sink.row(&layout.of(row)))
+            job.deliver(&layout.of(row))
         };
-        server::drain(reply, on_summary, on_row).await.map_err(translate)??;
+        server::drain(reply, on_outcome, on_row).await.map_err(translate)??;
+        // The application may have changed the step, on which the ids of later inserts depend.
         if job.starts_with(&["SET", "CALL"]) {
             let row = self.inner.fetch_one("SELECT @@auto_increment_increment").await.map_err(translate)?;
             self.id_step = row.try_get_unchecked::<u64, _>(0).map_err(translate)?.cast_signed();
@@ -231,15 +265,18 @@ impl Connection {
         Ok(Done { rows: done.rows.max(returned), ..done })
     }
 
-    /// MySQL 8 keeps the types that a prepared statement's parameters first had, and converts later values to them: a
-    /// text after a number reads as 0. sqlx caches by the SQL alone, so the types become part of it.
-    fn text_to_prepare(&self, Job { statement, .. }: &Job) -> Arc<str> {
+    /// The SQL that goes to the server.
+    fn text_to_prepare(&self, job: &Job) -> Arc<str> {
+        let statement = &job.statement;
         if &*statement.sql == BEGIN_READ_COMMITTED {
             return "SET TRANSACTION ISOLATION LEVEL READ COMMITTED; BEGIN".into();
         }
-        if !statement.types_may_vary || statement.params.is_empty() || self.dialect.backend != Backend::MySql {
+        let types_may_vary = statement.types_may_vary || job.shortcuts == Shortcuts::Off;
+        if !self.flavor.keeps_parameter_types || !types_may_vary || statement.params.is_empty() {
             return Arc::clone(&statement.sql);
         }
+        // On MySQL 8, a text in a parameter that was first a number reads as 0. sqlx caches statements by their SQL
+        // alone, so the types become part of it.
         format!("/* {} */ {}", values::type_signature(&statement.params), statement.sql).into()
     }
 }
@@ -262,7 +299,9 @@ impl connection::Connection for Connection {
 
     fn run<'a>(&'a mut self, job: &'a mut Job) -> BoxFuture<'a, Result<Done, Failure>> {
         match self.connector.statement_timeout {
-            Some(limit) if self.dialect.backend == Backend::MySql => Box::pin(self.exchange_within(job, limit)),
+            Some(limit) if self.flavor.statement_timeout == StatementTimeout::ByKill => {
+                Box::pin(self.exchange_within(job, limit))
+            }
             _ => Box::pin(self.exchange(job)),
         }
     }

@@ -8,6 +8,7 @@ use sqlx::error::BoxDynError;
 use sqlx::mysql::{MySqlArguments, MySqlRow, MySqlTypeInfo, MySqlValueRef};
 use sqlx::{Arguments, Column, Decode, Encode, MySql, Row as _, Type, TypeInfo, ValueRef};
 
+use super::flavor::Flavor;
 use crate::driver::connection::{four_digit_year, no_such_column, unfit};
 use crate::error::{Error, Result, error};
 use crate::value::{Plain, Value, json_for_mysql, parse_json};
@@ -16,18 +17,19 @@ pub(super) fn too_large(size: usize, max_packet: usize) -> Error {
     crate::driver::server::too_large(size, max_packet).context("max_allowed_packet")
 }
 
-/// `parses_json` is whether the server reads the numbers in a document, rather than keep its text.
+/// The values as a statement's parameters, unless they would not fit into a packet.
 pub(super) fn arguments(
     values: &[Value],
-    decimal: &MySqlTypeInfo,
+    decimal_type: &MySqlTypeInfo,
+    flavor: &Flavor,
     max_packet: usize,
-    parses_json: bool,
 ) -> Result<MySqlArguments> {
     let mut arguments = MySqlArguments::default();
     arguments.reserve(values.len(), values.len() * 16);
+    // The packet has a header, and for each value two bytes of type and a bit that tells whether it is NULL.
     let mut size = 16 + values.len() * 2 + values.len() / 8;
     for (index, value) in values.iter().enumerate() {
-        size += add(&mut arguments, value, decimal, parses_json).map_err(|reason| unfit(index, reason))?;
+        size += add(&mut arguments, value, decimal_type, flavor).map_err(|reason| unfit(index, reason))?;
     }
     if size >= max_packet { Err(too_large(size, max_packet)) } else { Ok(arguments) }
 }
@@ -35,53 +37,66 @@ pub(super) fn arguments(
 /// A short text that differs where the types of the values do.
 pub(super) fn type_signature(values: &[Value]) -> String {
     let mut hasher = foldhash::quality::FixedState::default().build_hasher();
-    values.iter().for_each(|value| std::mem::discriminant(value).hash(&mut hasher));
+    for value in values {
+        std::mem::discriminant(value).hash(&mut hasher);
+    }
     format!("{:016x}", hasher.finish())
 }
 
-/// Returns at least the bytes that the value takes.
+/// Adds a value, and returns at least the number of bytes that it takes.
 fn add(
     arguments: &mut MySqlArguments,
     value: &Value,
-    decimal: &MySqlTypeInfo,
-    parses_json: bool,
+    decimal_type: &MySqlTypeInfo,
+    flavor: &Flavor,
 ) -> Result<usize, BoxDynError> {
-    let mut text = |text: &str| arguments.add(text).map(|()| text.len() + 4);
+    /// The most bytes of a value with a fixed size, which a date with a time takes.
+    const FIXED_SIZE: usize = 13;
+    /// The most bytes that tell the length of a text.
+    const LENGTH_SIZE: usize = 4;
+
+    let json_text =
+        |json: &serde_json::Value| if flavor.parses_json { json_for_mysql(json) } else { Ok(json.to_string()) };
+    let mut text = |text: &str| arguments.add(text).map(|()| text.len() + LENGTH_SIZE);
     match value {
         Value::Text(string) => return text(string),
         Value::Uuid(uuid) => return text(uuid.hyphenated().encode_lower(&mut uuid::Uuid::encode_buffer())),
-        Value::Json(json) if parses_json => return text(&json_for_mysql(json)?),
-        Value::Array(_) if parses_json => return text(&json_for_mysql(&value.to_json())?),
-        Value::Json(json) => return text(&json.to_string()),
-        Value::Array(_) => return text(&value.to_json().to_string()),
-        Value::Bytes(bytes) => return arguments.add(bytes.as_slice()).map(|()| bytes.len() + 4),
-        Value::Decimal(digits) => return arguments.add(Decimal { digits, ty: decimal }).map(|()| digits.len() + 4),
-        Value::Null => arguments.add(None::<&str>),
-        Value::Bool(flag) => arguments.add(flag),
-        Value::Int(number) => arguments.add(number),
-        Value::Float(number) if number.is_finite() => arguments.add(number),
-        Value::Float(_) => Err("this database has no NaN and no infinity".into()),
-        Value::Date(date) => arguments.add(four_digit_year(*date)?),
-        Value::Time(time) => arguments.add(time),
-        Value::DateTime(time) => arguments.add(four_digit_year(*time)?),
-        Value::Timestamp(instant) => arguments.add(four_digit_year(instant.naive_utc())?),
+        Value::Json(json) => return text(&json_text(json)?),
+        Value::Array(_) => return text(&json_text(&value.to_json())?),
+        Value::Bytes(bytes) => {
+            arguments.add(bytes.as_slice())?;
+            return Ok(bytes.len() + LENGTH_SIZE);
+        }
+        Value::Decimal(digits) => {
+            arguments.add(DecimalParameter { digits, ty: decimal_type })?;
+            return Ok(digits.len() + LENGTH_SIZE);
+        }
+        Value::Null => arguments.add(None::<&str>)?,
+        Value::Bool(flag) => arguments.add(flag)?,
+        Value::Int(number) => arguments.add(number)?,
+        Value::Float(number) if number.is_finite() => arguments.add(number)?,
+        Value::Float(_) => return Err("this database has no NaN and no infinity".into()),
+        Value::Date(date) => arguments.add(four_digit_year(*date)?)?,
+        Value::Time(time) => arguments.add(time)?,
+        Value::DateTime(time) => arguments.add(four_digit_year(*time)?)?,
+        Value::Timestamp(instant) => arguments.add(four_digit_year(instant.naive_utc())?)?,
     }
-    .map(|()| 13)
+    Ok(FIXED_SIZE)
 }
 
-/// Bound as text, a decimal would be compared and added as a float.
-struct Decimal<'a> {
+/// A parameter with the type DECIMAL. Bound as text, a decimal would be compared and added as a float.
+struct DecimalParameter<'a> {
     digits: &'a str,
     ty: &'a MySqlTypeInfo,
 }
 
-impl Type<MySql> for Decimal<'_> {
+impl Type<MySql> for DecimalParameter<'_> {
     fn type_info() -> MySqlTypeInfo {
         <str as Type<MySql>>::type_info()
     }
 }
 
-impl Encode<'_, MySql> for Decimal<'_> {
+impl Encode<'_, MySql> for DecimalParameter<'_> {
     fn encode_by_ref(&self, buffer: &mut Vec<u8>) -> Result<IsNull, BoxDynError> {
         // The server would read as much of anything else as looks like a number.
         let digits = self.digits.strip_prefix('-').unwrap_or(self.digits).replacen('.', "", 1);
@@ -96,6 +111,7 @@ impl Encode<'_, MySql> for Decimal<'_> {
     }
 }
 
+/// Which variant of `Value` a column of a result is read as.
 #[derive(Clone, Copy)]
 enum CellKind {
     Signed,
@@ -158,20 +174,20 @@ impl CellKind {
 pub(super) struct RowLayout(SmallVec<[CellKind; 24]>);
 
 impl RowLayout {
-    pub(super) fn of<'a>(&'a mut self, row: &'a MySqlRow) -> Row<'a> {
+    pub(super) fn of<'a>(&'a mut self, row: &'a MySqlRow) -> ResultRow<'a> {
         if self.0.is_empty() {
             self.0.extend(row.columns().iter().map(|column| CellKind::of(column.type_info())));
         }
-        Row { row, kinds: &self.0 }
+        ResultRow { row, kinds: &self.0 }
     }
 }
 
-pub(super) struct Row<'a> {
+pub(super) struct ResultRow<'a> {
     row: &'a MySqlRow,
     kinds: &'a [CellKind],
 }
 
-impl crate::driver::Row for Row<'_> {
+impl crate::driver::Row for ResultRow<'_> {
     fn width(&self) -> usize {
         self.kinds.len()
     }
@@ -198,17 +214,26 @@ impl crate::driver::Row for Row<'_> {
         if cell.is_null() && !(is_date && <&[u8] as Decode<MySql>>::decode(cell.clone()).is_ok()) {
             return Ok(Value::Null);
         }
-        kind.read(cell).map_err(|cause| {
-            match (kind, cause.downcast::<Error>()) {
-                (_, Ok(error)) => return *error,
-                _ if is_date => {
-                    return error!(Decode, "found a zero date such as 0000-00-00, or another that no calendar has");
-                }
-                (CellKind::Time, _) => return error!(Decode, "found a time that is negative, or of 24 hours or more"),
-                _ => {}
-            }
-            let ty = self.row.columns().get(index).map_or("", |column| column.type_info().name());
-            error!(Decode, "found a value of type {} that no column type can hold", ty.to_lowercase())
+        kind.read(cell).map_err(|cause| match cause.downcast::<Error>() {
+            Ok(own_error) => *own_error,
+            Err(_) => self.unreadable(index, *kind),
         })
+    }
+}
+
+impl ResultRow<'_> {
+    /// The error for a value that sqlx cannot decode. Its own message may quote the value.
+    #[cold]
+    fn unreadable(&self, index: usize, kind: CellKind) -> Error {
+        match kind {
+            CellKind::Date | CellKind::DateTime => {
+                error!(Decode, "found a zero date such as 0000-00-00, or another that no calendar has")
+            }
+            CellKind::Time => error!(Decode, "found a time that is negative, or of 24 hours or more"),
+            _ => {
+                let ty = self.row.columns().get(index).map_or("", |column| column.type_info().name());
+                error!(Decode, "found a value of type {} that no column type can hold", ty.to_lowercase())
+            }
+        }
     }
 }

@@ -10,9 +10,9 @@ use crate::driver::connection::no_such_column;
 use crate::error::{Error, Result, error};
 use crate::value::{Plain, Value, parse_json};
 
-pub(super) struct Row<'a>(pub(super) &'a PgRow);
+pub(super) struct ResultRow<'a>(pub(super) &'a PgRow);
 
-impl crate::driver::Row for Row<'_> {
+impl crate::driver::Row for ResultRow<'_> {
     fn width(&self) -> usize {
         self.0.len()
     }
@@ -26,7 +26,7 @@ impl crate::driver::Row for Row<'_> {
         if cell.is_null() {
             return Plain::Null;
         }
-        let bytes = cell.as_bytes().unwrap_or_default();
+        let Ok(bytes) = cell.as_bytes() else { return Plain::Other };
         match oid::of(&cell.type_info()) {
             oid::INT8 if let Ok(bytes) = bytes.try_into() => Plain::Int(i64::from_be_bytes(bytes)),
             oid::INT4 if let Ok(bytes) = bytes.try_into() => Plain::Int(i32::from_be_bytes(bytes).into()),
@@ -41,20 +41,22 @@ impl crate::driver::Row for Row<'_> {
             return Ok(Value::Null);
         }
         let ty = cell.type_info();
-        cell.as_bytes()
-            .ok()
-            .and_then(|bytes| read(bytes, &ty))
-            .ok_or_else(|| unreadable(cell.as_bytes().unwrap_or_default(), &ty))
+        let bytes = cell.as_bytes().map_err(|_| error!(Internal, "a column that is not NULL has no bytes"))?;
+        read(bytes, &ty).ok_or_else(|| unreadable(bytes, &ty))
     }
 }
 
+/// The error for bytes that [`read`] has refused, which says what is odd about the value without showing it.
 #[cold]
 fn unreadable(bytes: &[u8], ty: &PgTypeInfo) -> Error {
     let kind = match (oid::of(ty), bytes, ty.kind()) {
         (_, _, PgTypeKind::Domain(base)) => return unreadable(bytes, base),
-        (oid::JSON | oid::JSONB, ..) if let Err(error) = parse_json(bytes.strip_prefix(&[1]).unwrap_or(bytes)) => {
+        (oid::JSON | oid::JSONB, ..)
+            if let Err(error) = parse_json(bytes.strip_prefix(&[oid::JSONB_VERSION]).unwrap_or(bytes)) =>
+        {
             return error;
         }
+        // The sign of a `numeric` marks NaN, and the greatest and the least time stand for the infinities.
         (oid::NUMERIC, [_, _, _, _, 0xc0, ..], _) => "NaN",
         (oid::NUMERIC, ..) | (oid::DATE | oid::TIMESTAMP | oid::TIMESTAMPTZ, [0x7f, 0xff, ..] | [0x80, 0, ..], _) => {
             "an infinity"
@@ -68,6 +70,7 @@ fn unreadable(bytes: &[u8], ty: &PgTypeInfo) -> Error {
     error!(Decode, "found {kind} of type {} that no column type can hold; cast it to text", ty.name().to_lowercase())
 }
 
+/// `None` for a value that no variant of `Value` holds.
 fn read(bytes: &[u8], ty: &PgTypeInfo) -> Option<Value> {
     let text = || str::from_utf8(bytes).ok().map(|text| Value::Text(text.into()));
     let int4 = || bytes.try_into().ok().map(i32::from_be_bytes);
@@ -89,12 +92,15 @@ fn read(bytes: &[u8], ty: &PgTypeInfo) -> Option<Value> {
         oid::DATE => Value::Date(oid::EPOCH.date().checked_add_signed(TimeDelta::try_days(int4()?.into())?)?),
         oid::TIME => {
             let (time, days) = NaiveTime::MIN.overflowing_add_signed(TimeDelta::microseconds(int8()?));
-            (days == 0).then_some(Value::Time(time))?
+            if days != 0 {
+                return None;
+            }
+            Value::Time(time)
         }
         oid::TIMESTAMP => Value::DateTime(date_time()?),
         oid::TIMESTAMPTZ => Value::Timestamp(date_time()?.and_utc()),
         oid::JSON => parse_json(bytes).ok()?,
-        oid::JSONB => parse_json(bytes.strip_prefix(&[1])?).ok()?,
+        oid::JSONB => parse_json(bytes.strip_prefix(&[oid::JSONB_VERSION])?).ok()?,
         oid::VOID => Value::Null,
         _ if oid::is_text(ty) => text()?,
         _ => match ty.kind() {
@@ -105,15 +111,20 @@ fn read(bytes: &[u8], ty: &PgTypeInfo) -> Option<Value> {
     })
 }
 
+/// Reads an array of one dimension: a header, and then each element after its length, which is -1 for NULL.
 fn read_array(mut bytes: &[u8], element: &PgTypeInfo) -> Option<Vec<Value>> {
     fn int(bytes: &mut &[u8]) -> Option<i32> {
         bytes.split_off(..4)?.try_into().ok().map(i32::from_be_bytes)
     }
-    let (dimensions, _has_nulls, _element) = (int(&mut bytes)?, int(&mut bytes)?, int(&mut bytes)?);
+    let dimensions = int(&mut bytes)?;
+    let _has_nulls = int(&mut bytes)?;
+    let _element_type = int(&mut bytes)?;
     if dimensions != 1 {
+        // An empty array has no dimensions.
         return (dimensions == 0).then(Vec::new);
     }
-    let (length, _first_index) = (int(&mut bytes)?, int(&mut bytes)?);
+    let length = int(&mut bytes)?;
+    let _first_index = int(&mut bytes)?;
     (0..length)
         .map(|_| match usize::try_from(int(&mut bytes)?) {
             Ok(size) => read(bytes.split_off(..size)?, element),

@@ -18,6 +18,7 @@ use crate::value::{ColumnType, Value, numbers_in, trim_decimal};
 /// The server takes no message of a gigabyte.
 const MAX_BYTES: usize = 1_000_000_000;
 
+/// The values as a statement's parameters, which have these types.
 pub(super) fn arguments(values: &[Value], types: &[PgTypeInfo]) -> Result<PgArguments> {
     if values.len() != types.len() {
         return Err(wrong_parameter_count(types.len(), values.len()));
@@ -31,13 +32,13 @@ pub(super) fn arguments(values: &[Value], types: &[PgTypeInfo]) -> Result<PgArgu
 }
 
 /// Where nothing tells the server a parameter's type, as in `SELECT $1`, it says text. If that is wrong for a value,
-/// this gives the types to declare, with 0 for those left to the server.
+/// this gives the types to declare, with `UNSPECIFIED` for those left to the server.
 pub(super) fn declared_types(values: &[Value], inferred: &[PgTypeInfo]) -> Option<Vec<PgTypeInfo>> {
     let declared = || {
         let pairs = values.iter().zip(inferred);
-        pairs.map(|(value, ty)| if oid::of(ty) == oid::TEXT { own_type(value) } else { 0 })
+        pairs.map(|(value, ty)| if oid::of(ty) == oid::TEXT { own_type(value) } else { oid::UNSPECIFIED })
     };
-    declared().any(|oid| oid != 0).then(|| declared().map(|oid| PgTypeInfo::with_oid(Oid(oid))).collect())
+    declared().any(|id| id != oid::UNSPECIFIED).then(|| declared().map(|id| PgTypeInfo::with_oid(Oid(id))).collect())
 }
 
 /// The type of a value that would not read back from text.
@@ -55,10 +56,11 @@ fn own_type(value: &Value) -> u32 {
             Some(Value::Decimal(_)) => oid::NUMERIC_ARRAY,
             _ => oid::TEXT_ARRAY,
         },
-        _ => 0,
+        _ => oid::UNSPECIFIED,
     }
 }
 
+/// A value with the type that the server expects for it.
 struct Parameter<'a> {
     value: &'a Value,
     ty: &'a PgTypeInfo,
@@ -66,7 +68,7 @@ struct Parameter<'a> {
 
 impl sqlx::Type<Postgres> for Parameter<'_> {
     fn type_info() -> PgTypeInfo {
-        PgTypeInfo::with_oid(Oid(0))
+        PgTypeInfo::with_oid(Oid(oid::UNSPECIFIED))
     }
 }
 
@@ -87,6 +89,7 @@ impl sqlx::Encode<'_, Postgres> for Parameter<'_> {
     }
 }
 
+/// Why a value cannot be sent as a type, without showing the value.
 #[cold]
 fn misfit(value: &Value, ty: &PgTypeInfo) -> String {
     fn has_nul(value: &Value) -> bool {
@@ -102,6 +105,7 @@ fn misfit(value: &Value, ty: &PgTypeInfo) -> String {
     format!("{} does not fit the type {} exactly", value.describe(), ty.name().to_lowercase())
 }
 
+/// Appends a value that is not NULL. `None` if the type cannot hold it exactly.
 #[expect(clippy::cast_possible_truncation, reason = "the narrowed float is compared with the original")]
 fn write(value: &Value, ty: &PgTypeInfo, out: &mut Vec<u8>) -> Option<()> {
     match (value, oid::of(ty)) {
@@ -141,8 +145,9 @@ fn write(value: &Value, ty: &PgTypeInfo, out: &mut Vec<u8>) -> Option<()> {
             write(&Value::DateTime(instant.naive_utc()), ty, out)?;
         }
         (_, json @ (oid::JSON | oid::JSONB)) => {
-            // The version of jsonb's wire format.
-            out.extend((json == oid::JSONB).then_some(1));
+            if json == oid::JSONB {
+                out.push(oid::JSONB_VERSION);
+            }
             match value {
                 Value::Text(document) => out.extend_from_slice(document.as_bytes()),
                 Value::Json(document) => serde_json::to_writer(out, document).ok()?,
@@ -159,6 +164,7 @@ fn write(value: &Value, ty: &PgTypeInfo, out: &mut Vec<u8>) -> Option<()> {
     Some(())
 }
 
+/// The value for a parameter of text, if it has a form as text.
 fn text(value: &Value) -> Option<Cow<'_, str>> {
     match value {
         Value::Text(text) => Some(text.into()),
@@ -190,6 +196,7 @@ fn write_array(items: &[Value], element: &PgTypeInfo, out: &mut Vec<u8>) -> Opti
         out.extend(field.to_be_bytes());
     }
     for item in items {
+        // The length is -1 for NULL, and is otherwise filled in once the element has been written.
         let start = out.len();
         out.extend((-1_i32).to_be_bytes());
         if !item.is_null() {

@@ -13,8 +13,11 @@ fn reply(cause: &sqlx::Error) -> Option<&PgDatabaseError> {
 /// Whether a statement that once prepared well now fails in a way that preparing it again could mend.
 pub(super) fn suggests_stale_statement(cause: &sqlx::Error) -> bool {
     reply(cause).is_some_and(|reply| match reply.code() {
+        // The type of a column of the result has changed.
         "0A000" => reply.routine() == Some("RevalidateCachedQuery"),
+        // A parameter's old type fits no longer, or the statement is gone. Inside a function, that is the function's fault.
         "42804" | "42883" | "42846" | "26000" => reply.r#where().is_none(),
+        // A type that the statement uses has been dropped.
         "XX000" | "42704" => reply.message().contains("type"),
         _ => false,
     })
@@ -27,14 +30,15 @@ pub(super) fn is_read_only(cause: &sqlx::Error) -> bool {
 #[cold]
 pub(in crate::driver) fn translate(cause: sqlx::Error) -> Failure {
     let Some(reply) = reply(&cause) else { return transport_failure(cause) };
-    let broken = matches!(reply.severity(), PgSeverity::Fatal | PgSeverity::Panic) || reply.code().starts_with("08");
+    let is_broken = matches!(reply.severity(), PgSeverity::Fatal | PgSeverity::Panic) || reply.code().starts_with("08");
     let kind = match kind(reply.code()) {
+        // A refused login is fatal too, but another try would not help.
         ErrorKind::Config => ErrorKind::Config,
-        _ if broken => ErrorKind::Connection,
+        _ if is_broken => ErrorKind::Connection,
         kind => kind,
     };
 
-    let mut error = Error::new(kind, message(reply)).with_missed_lock(reply.code() == "55P03");
+    let mut error = Error::new(kind, message(reply.code(), reply.message())).with_missed_lock(reply.code() == "55P03");
     if let Some(table) = reply.table() {
         error = error.with_table(table);
     }
@@ -46,29 +50,36 @@ pub(in crate::driver) fn translate(cause: sqlx::Error) -> Failure {
     }
     // The server's own text for these quotes the values, and error reporters print sources.
     let quotes_values = reply.code().starts_with("22") || reply.code().starts_with("23");
-    Failure { error: if quotes_values { error } else { error.with_source(cause) }, broken, is_unsent: false }
+    Failure { error: if quotes_values { error } else { error.with_source(cause) }, is_broken, is_unsent: false }
 }
 
+/// The kind of an error, by its SQLSTATE or else by the class in the first two characters of that.
 fn kind(code: &str) -> ErrorKind {
-    match (code, code.get(..2).unwrap_or_default()) {
+    match (code, code.get(..2).unwrap_or("")) {
         ("23505", _) => ErrorKind::UniqueViolation,
         ("23503" | "23001", _) => ErrorKind::ForeignKeyViolation,
         ("23502", _) => ErrorKind::NotNullViolation,
         (_, "23") => ErrorKind::CheckViolation,
+        // A serialization failure, or a deadlock.
         ("40001" | "40P01", _) => ErrorKind::Retryable,
+        // The statement was cancelled, or a lock was not available.
         ("57014" | "55P03", _) => ErrorKind::Timeout,
+        // An object is missing, exists already, or has others that depend on it.
         ("42P01" | "42703" | "42704" | "42P07" | "42701" | "42710" | "3F000" | "2BP01", _) => ErrorKind::Schema,
+        // The database is unknown, or the login is refused.
         ("3D000", _) | (_, "28") => ErrorKind::Config,
+        // A value is too large for an index, or is not valid for its type.
         ("54000", _) | (_, "22") => ErrorKind::InvalidValue,
+        // A right is missing, or the transaction is read-only.
         ("42501" | "25006", _) => ErrorKind::Database,
         (_, "42" | "0A" | "21" | "25" | "54") => ErrorKind::InvalidQuery,
         _ => ErrorKind::Database,
     }
 }
 
-fn message(reply: &PgDatabaseError) -> String {
-    let message = reply.message();
-    match (reply.code(), message.find('"').zip(message.rfind('"'))) {
+/// The server's message without the value that it quotes, and with advice where there is some.
+fn message(code: &str, message: &str) -> String {
+    match (code, message.find('"').zip(message.rfind('"'))) {
         (code, Some((start, end))) if code.starts_with("22") => {
             format!("{}(a value){}", &message[..start], &message[end + 1..])
         }
@@ -78,8 +89,30 @@ fn message(reply: &PgDatabaseError) -> String {
     }
 }
 
-/// The column in a detail such as `Key (email)=(..) already exists`.
+/// The one column of a violated unique key, from a detail such as `Key (email)=(..) already exists`.
 fn key_column(reply: &PgDatabaseError) -> Option<&str> {
-    let (columns, _) = reply.detail().filter(|_| reply.code() == "23505")?.strip_prefix("Key (")?.split_once(")=(")?;
+    if reply.code() != "23505" {
+        return None;
+    }
+    let (columns, _) = reply.detail()?.strip_prefix("Key (")?.split_once(")=(")?;
     (!columns.contains([',', '('])).then(|| columns.trim_matches('"'))
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn a_code_outweighs_its_class() {
+        assert_eq!(kind("42P01"), ErrorKind::Schema);
+        assert_eq!(kind("42601"), ErrorKind::InvalidQuery);
+        assert_eq!(kind("23505"), ErrorKind::UniqueViolation);
+        assert_eq!(kind("23P01"), ErrorKind::CheckViolation);
+    }
+
+    #[test]
+    fn a_bad_value_is_left_out_of_the_message() {
+        let said = r#"invalid input syntax for type uuid: "hun"ter2""#;
+        assert_eq!(message("22P02", said), "invalid input syntax for type uuid: (a value)");
+    }
 }

@@ -1,4 +1,8 @@
 //! PostgreSQL through sqlx's connections. The server infers each parameter's type, and the value is fitted to it.
+//!
+//! Statements stay prepared, and one goes stale when a table is altered, by this process or another. The driver then
+//! prepares it again and repeats it. Inside a transaction the failure has aborted that, so the driver starts the
+//! transaction again if it has done nothing yet that its owner could notice. Otherwise the error is `Retryable`.
 
 mod as_text;
 mod decode;
@@ -10,15 +14,14 @@ mod oid;
 use std::sync::Arc;
 use std::sync::atomic::AtomicU64;
 use std::sync::atomic::Ordering::Relaxed;
-use std::time::Duration;
 
 use futures_util::future::BoxFuture;
 use sqlx::postgres::{PgArguments, PgConnectOptions, PgConnection, PgStatement, PgTypeInfo};
 use sqlx::{AssertSqlSafe, ConnectOptions, Connection as _, Executor, Row, SqlSafeStr, SqlStr, Statement as _};
 
 use super::address::Server;
-use super::connection::{self, Failure};
-use super::job::{Job, SURROUNDED_LOCK_WAIT, Surroundings};
+use super::connection::{self, Failure, HostRole};
+use super::job::{ENCLOSED_LOCK_WAIT, Enclosing, Job};
 use super::{Done, Isolation, Settings, TransactionMode, server};
 use crate::dialect::{Backend, Dialect};
 use crate::error::{ErrorKind, Result, error};
@@ -26,11 +29,12 @@ pub(super) use errors::translate;
 
 pub(super) struct Connector {
     options: PgConnectOptions,
-    writable: bool,
-    shared: Arc<Shared>,
+    role: HostRole,
+    host: Arc<HostState>,
 }
 
-struct Shared {
+/// What the connections to one host share.
+struct HostState {
     pgbouncer: bool,
     /// What each transaction has to set for itself, because a pooler keeps no settings.
     local_settings: String,
@@ -39,18 +43,24 @@ struct Shared {
 }
 
 impl Connector {
-    pub(super) fn new(server: &Server, host: usize, settings: &Settings, writable: bool) -> Result<Self> {
+    pub(super) fn new(server: &Server, host: usize, settings: &Settings, role: HostRole) -> Result<Self> {
         // Floats travel in binary, and poolers refuse this start-up parameter.
         let mut options = server::options::<PgConnectOptions>(server, host)?.extra_float_digits(None);
         let pgbouncer = settings.pgbouncer || server.pgbouncer;
+        let mut variables = Vec::new();
+        if let Some(limit) = settings.statement_timeout {
+            // The variable is an `integer`, and 0 would mean no limit.
+            let milliseconds = limit.as_millis().clamp(1, i32::MAX.unsigned_abs().into());
+            variables.push(("statement_timeout", milliseconds.to_string()));
+        }
+        if settings.has_vectors {
+            // Otherwise an HNSW index gives 40 rows, of which a filter may leave fewer than were asked for.
+            variables.push(("hnsw.iterative_scan", "strict_order".to_owned()));
+        }
         let mut local_settings = String::new();
-        let milliseconds = |limit: Duration| limit.as_millis().clamp(1, i32::MAX.unsigned_abs().into()).to_string();
-        let timeout = settings.statement_timeout.map(|limit| ("statement_timeout", milliseconds(limit)));
-        // Otherwise an HNSW index gives 40 rows, of which a filter may leave fewer than were asked for.
-        let scan = settings.has_vectors.then(|| ("hnsw.iterative_scan", "strict_order".to_owned()));
-        for (name, value) in timeout.into_iter().chain(scan) {
+        for (name, value) in variables {
             if pgbouncer {
-                local_settings = format!("{local_settings}; SET LOCAL {name} = {value}");
+                local_settings += &format!("; SET LOCAL {name} = {value}");
             } else {
                 options = options.options([(name, value)]);
             }
@@ -58,8 +68,8 @@ impl Connector {
         if pgbouncer {
             options = options.statement_cache_capacity(0);
         }
-        let shared = Arc::new(Shared { pgbouncer, local_settings, schema_changes: AtomicU64::new(0) });
-        Ok(Self { options, writable, shared })
+        let host = Arc::new(HostState { pgbouncer, local_settings, schema_changes: AtomicU64::new(0) });
+        Ok(Self { options, role, host })
     }
 
     async fn open(&self) -> Result<Connection, Failure> {
@@ -67,14 +77,16 @@ impl Connector {
         let facts = "SELECT current_setting('transaction_read_only'), current_setting('default_transaction_isolation')";
         let facts = inner.fetch_one(facts).await.map_err(translate)?;
         let fact = |index: usize| facts.try_get::<&str, _>(index).map_err(translate);
-        if self.writable && fact(0)? == "on" {
+        let is_read_only = fact(0)? == "on";
+        let reads_committed = fact(1)? == "read committed";
+        if self.role == HostRole::Writer && is_read_only {
             return Err(server::not_writable().into());
         }
         Ok(Connection {
             inner,
-            shared: Arc::clone(&self.shared),
-            schema_changes_seen: self.shared.schema_changes.load(Relaxed),
-            reads_committed: fact(1)? == "read committed",
+            host: Arc::clone(&self.host),
+            schema_changes_seen: self.host.schema_changes.load(Relaxed),
+            reads_committed,
             restart: None,
             began_read_only: false,
             waits_briefly: false,
@@ -90,44 +102,47 @@ impl connection::Connector for Connector {
 
 struct Connection {
     inner: PgConnection,
-    shared: Arc<Shared>,
+    host: Arc<HostState>,
+    /// `HostState::schema_changes` when this connection last cleared its prepared statements.
     schema_changes_seen: u64,
     /// The server's default isolation is READ COMMITTED.
     reads_committed: bool,
     /// The BEGIN of the open transaction, for as long as starting it again would make no difference to its owner.
     restart: Option<Arc<str>>,
+    /// The open transaction has asked to be read-only, so a refused write is no sign of a failover.
     began_read_only: bool,
-    /// Whether `lock_timeout` is set for a job that has surroundings.
+    /// Whether `lock_timeout` is set for a job that a transaction encloses.
     waits_briefly: bool,
 }
 
 /// How one attempt at a statement ended, if the statement itself is not at fault.
-enum Attempt {
+enum Execution {
     Done(Done),
-    /// It was prepared before a change of the schema.
+    /// The statement was prepared before a change of the schema.
     Stale,
 }
 
 impl Connection {
     async fn dispatch(&mut self, job: &mut Job) -> Result<Done, Failure> {
-        let is_surrounded = job.surroundings != Surroundings::None;
-        if is_surrounded != self.waits_briefly && !job.in_transaction && !self.shared.pgbouncer {
-            self.script(if is_surrounded { brief_wait("SESSION") } else { "RESET lock_timeout".into() }).await?;
-            self.waits_briefly = is_surrounded;
+        let is_enclosed = job.enclosing != Enclosing::None;
+        // A rollback would undo a setting that is made inside a transaction, and a pooler keeps none outside of one.
+        if is_enclosed != self.waits_briefly && !job.in_transaction && !self.host.pgbouncer {
+            self.script(if is_enclosed { brief_wait("SESSION") } else { "RESET lock_timeout".into() }).await?;
+            self.waits_briefly = is_enclosed;
         }
         let begins = job.is_script && !job.in_transaction && job.controls_transaction();
-        let result = if begins && is_surrounded && self.shared.pgbouncer {
+        let result = if begins && is_enclosed && self.host.pgbouncer {
             self.script(format!("{}; {}", job.statement.sql, brief_wait("LOCAL"))).await
         } else if job.is_script {
             self.script(Arc::clone(&job.statement.sql)).await
-        } else if self.shared.pgbouncer && !job.in_transaction {
+        } else if self.host.pgbouncer && !job.in_transaction {
             self.statement_in_own_transaction(job).await
         } else {
             self.statement(job).await
         };
 
         if job.starts_with(&["ALTER", "DROP"]) {
-            self.shared.schema_changes.fetch_add(1, Relaxed);
+            self.host.schema_changes.fetch_add(1, Relaxed);
         }
         if begins {
             self.began_read_only = job.statement.sql.contains("READ ONLY");
@@ -138,56 +153,63 @@ impl Connection {
         result
     }
 
+    /// Whether the transaction that this BEGIN has started reads from one snapshot, which a restart would replace.
     fn keeps_snapshot(&self, begin: &str) -> bool {
-        !begin.contains(Isolation::ReadCommitted.sql()) && (begin.contains("ISOLATION") || !self.reads_committed)
+        if begin.contains("ISOLATION") {
+            !begin.contains(Isolation::ReadCommitted.sql())
+        } else {
+            !self.reads_committed
+        }
     }
 
     async fn script(&mut self, sql: impl Into<Arc<str>>) -> Result<Done, Failure> {
-        let summary = self.inner.execute(AssertSqlSafe(sql.into())).await.map_err(translate)?;
-        Ok(Done { rows: summary.rows_affected(), ids: None })
+        let outcome = self.inner.execute(AssertSqlSafe(sql.into())).await.map_err(translate)?;
+        Ok(Done { rows: outcome.rows_affected(), ids: None })
     }
 
-    /// Preparing and running are two exchanges, and a pooler keeps them on one server only inside a transaction.
+    /// Runs a statement behind a pooler. Preparing and running are two exchanges, and a pooler keeps them on one server only inside a transaction.
     async fn statement_in_own_transaction(&mut self, job: &mut Job) -> Result<Done, Failure> {
         self.script(connection::Connection::begin_sql(self, TransactionMode::default())).await?;
-        if job.surroundings != Surroundings::None {
+        if job.enclosing != Enclosing::None {
             self.script(brief_wait("LOCAL")).await?;
         }
         let result = self.statement(job).await;
         match &result {
             Ok(_) => self.script("COMMIT").await?,
-            Err(failure) if failure.broken => return result,
+            Err(failure) if failure.is_broken => return result,
             Err(_) => self.script("ROLLBACK").await?,
         };
         result
     }
 
+    /// Runs a statement, and once more if it has gone stale.
     async fn statement(&mut self, job: &mut Job) -> Result<Done, Failure> {
-        let mut is_first = !self.shared.pgbouncer;
+        // Behind a pooler no statement stays prepared.
+        let mut may_be_stale = !self.host.pgbouncer;
         loop {
-            if let Attempt::Done(done) = self.attempt(job, is_first).await? {
+            if let Execution::Done(done) = self.attempt(job, may_be_stale).await? {
                 return Ok(done);
             }
-            self.shared.schema_changes.fetch_add(1, Relaxed);
+            self.host.schema_changes.fetch_add(1, Relaxed);
             if job.in_transaction {
                 let Some(begin) = self.restart.clone() else {
                     return Err(error!(Retryable, "a table was altered: run the transaction again").into());
                 };
                 self.script(format!("ROLLBACK; {begin}")).await?;
             }
-            is_first = false;
+            may_be_stale = false;
             job.reset();
         }
     }
 
-    async fn attempt(&mut self, job: &mut Job, may_be_stale: bool) -> Result<Attempt, Failure> {
-        let schema_changes = self.shared.schema_changes.load(Relaxed);
+    async fn attempt(&mut self, job: &mut Job, may_be_stale: bool) -> Result<Execution, Failure> {
+        let schema_changes = self.host.schema_changes.load(Relaxed);
         if std::mem::replace(&mut self.schema_changes_seen, schema_changes) != schema_changes {
             self.inner.clear_cached_statements().await.map_err(translate)?;
         }
         let (sql, arguments) = match self.bind(job).await {
             // The column may have been widened since the statement was prepared.
-            Err(failure) if may_be_stale && failure.error.kind() == ErrorKind::InvalidValue && !failure.broken => {
+            Err(failure) if may_be_stale && failure.error.kind() == ErrorKind::InvalidValue && !failure.is_broken => {
                 self.inner.clear_cached_statements().await.map_err(translate)?;
                 self.bind(job).await.map_err(|_| failure)?
             }
@@ -195,11 +217,11 @@ impl Connection {
         };
 
         let mut done = Done::default();
-        let reply = self.inner.fetch_many(sqlx::query_with(sql, arguments).persistent(!self.shared.pgbouncer));
-        let on_row = |row: &_| job.sink.as_mut().map_or(Ok(()), |sink| sink.row(&decode::Row(row)));
-        match server::drain(reply, |summary| done.rows += summary.rows_affected(), on_row).await {
-            Ok(decoded) => Ok(decoded.map(|()| Attempt::Done(done))?),
-            Err(cause) if may_be_stale && errors::suggests_stale_statement(&cause) => Ok(Attempt::Stale),
+        let reply = self.inner.fetch_many(sqlx::query_with(sql, arguments).persistent(!self.host.pgbouncer));
+        let on_row = |row: &_| job.deliver(&decode::ResultRow(row));
+        match server::drain(reply, |outcome| done.rows += outcome.rows_affected(), on_row).await {
+            Ok(decoded) => Ok(decoded.map(|()| Execution::Done(done))?),
+            Err(cause) if may_be_stale && errors::suggests_stale_statement(&cause) => Ok(Execution::Stale),
             // After a failover, the next connection has to look for the new primary.
             Err(cause) if errors::is_read_only(&cause) && !(job.in_transaction && self.began_read_only) => {
                 Err(Failure::broken(translate(cause).error))
@@ -208,6 +230,7 @@ impl Connection {
         }
     }
 
+    /// Prepares the job's statement in a form whose types the driver can send and read, and encodes its values for that.
     async fn bind(&mut self, job: &mut Job) -> Result<(SqlStr, PgArguments), Failure> {
         let statement = &job.statement;
         let mut prepared = self.prepare(AssertSqlSafe(Arc::clone(&statement.sql)).into_sql_str(), &[]).await?;
@@ -224,16 +247,18 @@ impl Connection {
         Ok((prepared.into_sql(), arguments))
     }
 
-    /// Asks the server only the first time.
+    /// Prepares a statement. sqlx caches it, so only the first call asks the server.
     async fn prepare(&mut self, sql: SqlStr, types: &[PgTypeInfo]) -> Result<PgStatement, Failure> {
         self.inner.prepare_with(sql, types).await.map_err(|cause| Failure { is_unsent: true, ..translate(cause) })
     }
 }
 
+/// Limits the wait for a lock. `extent` is `SESSION`, or `LOCAL` for the open transaction.
 fn brief_wait(extent: &str) -> String {
-    format!("SET {extent} lock_timeout = {}", SURROUNDED_LOCK_WAIT.as_millis())
+    format!("SET {extent} lock_timeout = {}", ENCLOSED_LOCK_WAIT.as_millis())
 }
 
+/// The types that the server has inferred for a statement's parameters.
 fn parameters(statement: &PgStatement) -> &[PgTypeInfo] {
     statement.parameters().and_then(sqlx::Either::left).unwrap_or_default()
 }
@@ -241,6 +266,7 @@ fn parameters(statement: &PgStatement) -> &[PgTypeInfo] {
 impl connection::Connection for Connection {
     fn dialect(&self) -> Dialect {
         match self.inner.server_version_num() {
+            // Version 15.4 has the number 150004.
             Some(number) => Dialect::at_version(Backend::Postgres, (number / 10_000, number % 10_000, 0)),
             None => Dialect::new(Backend::Postgres),
         }
@@ -249,7 +275,7 @@ impl connection::Connection for Connection {
     fn begin_sql(&self, mode: TransactionMode) -> String {
         let isolation = mode.isolation.map(|level| format!(" ISOLATION LEVEL {}", level.sql())).unwrap_or_default();
         let access = if mode.read_only { " READ ONLY" } else { "" };
-        format!("BEGIN{isolation}{access}{}", self.shared.local_settings)
+        format!("BEGIN{isolation}{access}{}", self.host.local_settings)
     }
 
     fn run<'a>(&'a mut self, job: &'a mut Job) -> BoxFuture<'a, Result<Done, Failure>> {

@@ -4,6 +4,8 @@ use chrono::{NaiveDate, NaiveDateTime, NaiveTime};
 use sqlx::TypeInfo;
 use sqlx::postgres::{PgTypeInfo, PgTypeKind};
 
+/// No type: the server is left to infer one.
+pub(super) const UNSPECIFIED: u32 = 0;
 pub(super) const BOOL: u32 = 16;
 pub(super) const BYTEA: u32 = 17;
 pub(super) const CHAR: u32 = 18;
@@ -36,11 +38,14 @@ pub(super) const VOID: u32 = 2278;
 pub(super) const UUID: u32 = 2950;
 pub(super) const JSONB: u32 = 3802;
 
+/// The byte that a `jsonb` starts with on the wire.
+pub(super) const JSONB_VERSION: u8 = 1;
+
 /// Dates and times count from here.
 pub(super) const EPOCH: NaiveDateTime = NaiveDate::from_ymd_opt(2000, 1, 1).unwrap().and_time(NaiveTime::MIN);
 
 pub(super) fn of(ty: &PgTypeInfo) -> u32 {
-    ty.oid().map_or(0, |oid| oid.0)
+    ty.oid().map_or(UNSPECIFIED, |oid| oid.0)
 }
 
 /// Whether the type's binary form is its text.

@@ -4,6 +4,32 @@ use rusqlite::{ErrorCode, ffi};
 
 use crate::error::{Error, ErrorKind, error};
 
+/// Why one of the driver's own functions fails. SQLite passes on only the text of such an error, so `refused` knows each
+/// by a phrase, and a test keeps the two in step.
+#[derive(Debug, thiserror::Error)]
+pub(super) enum FunctionError {
+    #[error("found text that is not UTF-8")]
+    NotUtf8,
+    #[error(
+        "{} holds what cannot be read as a time; make its field an `i64` or a `String`, or a type of your own that reads it",
+        .column.as_deref().unwrap_or("a column")
+    )]
+    NotATime { column: Option<String> },
+    #[error("the time is out of range")]
+    TimeOutOfRange,
+    #[error("SQLite keeps about 15 digits of a decimal, and this result has more")]
+    InexactDecimal,
+    /// `side` is "before" or "after".
+    #[error("the column has no room for the digits of a decimal {side} the point")]
+    DecimalDoesNotFit { side: &'static str },
+}
+
+impl From<FunctionError> for rusqlite::Error {
+    fn from(error: FunctionError) -> Self {
+        Self::UserFunctionError(error.into())
+    }
+}
+
 pub(super) fn locked() -> Error {
     error!(
         Timeout,
@@ -20,7 +46,7 @@ pub(super) fn locked_by_own_transaction() -> Error {
     )
 }
 
-/// SQLite names the columns of a violated unique key, or an index on expressions, but not the key's name.
+/// Adds the name of the violated unique key to an error. SQLite names the columns of a violated unique key, or an index on expressions, but not the key's name.
 pub(super) fn with_index_name(database: &rusqlite::Connection, error: Error) -> Error {
     if error.kind() != ErrorKind::UniqueViolation {
         return error;
@@ -33,7 +59,10 @@ pub(super) fn with_index_name(database: &rusqlite::Connection, error: Error) -> 
         Some(name) => Some(name.trim_end_matches('\'').to_owned()),
         None => database.query_row(by_columns, (error.table(), subject), |row| row.get(0)).ok(),
     };
-    name.into_iter().fold(error, Error::with_constraint)
+    match name {
+        Some(name) => error.with_constraint(name),
+        None => error,
+    }
 }
 
 #[cold]
@@ -58,27 +87,24 @@ pub(super) fn translate(cause: rusqlite::Error) -> Error {
     .with_source(cause)
 }
 
+/// Translates SQLite's general error, whose kind only its message tells.
 fn refused(message: &str) -> Error {
+    let says = |phrases: &[&str]| phrases.iter().any(|phrase| message.contains(phrase));
     if let Some(table) = message.strip_prefix("no such table: ") {
         error!(Schema, "{message}").with_table(table)
-    } else if ["no such column", "has no column named", "already exists", "duplicate column name"]
-        .iter()
-        .any(|sign| message.contains(sign))
-    {
+    } else if says(&["no such column", "has no column named", "already exists", "duplicate column name"]) {
         // SQLite suggests a string literal for any quoted name that it does not know.
         error!(Schema, "{}", message.split(" - should this be").next().unwrap_or(message))
-    } else if message.contains("cannot be read as a time") {
+    } else if says(&["cannot be read as a time", "text that is not UTF-8"]) {
         error!(Decode, "{message}")
-    } else if ["integer overflow", "malformed JSON", "digits of a decimal", "time is out of range"]
-        .iter()
-        .any(|sign| message.contains(sign))
-    {
+    } else if says(&["integer overflow", "malformed JSON", "digits of a decimal", "time is out of range"]) {
         error!(InvalidValue, "{message}")
     } else {
         error!(InvalidQuery, "{message}")
     }
 }
 
+/// Translates a message such as `UNIQUE constraint failed: user.email`.
 fn violation(code: i32, message: &str) -> Error {
     let subject = message.split_once("failed: ").map_or("", |(_, subject)| subject);
     let in_columns = |kind| {
@@ -104,7 +130,7 @@ fn violation(code: i32, message: &str) -> Error {
     }
 }
 
-/// The checks that stand in for the servers' types fail as those types would.
+/// The error for a failed check. The checks that stand in for the servers' types fail as those types would.
 fn check(name: &str) -> Error {
     if name.starts_with("orm_length_") {
         error!(InvalidValue, "a value is too long for its column (`{name}`)")
@@ -112,5 +138,29 @@ fn check(name: &str) -> Error {
         error!(InvalidValue, "a value is not one of its column's labels (`{name}`)")
     } else {
         error!(CheckViolation, "the check `{name}` refused the row")
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn the_errors_of_the_drivers_functions_keep_their_kinds() {
+        let kind = |error: FunctionError| refused(&error.to_string()).kind();
+        assert_eq!(kind(FunctionError::NotUtf8), ErrorKind::Decode);
+        assert_eq!(kind(FunctionError::NotATime { column: None }), ErrorKind::Decode);
+        assert_eq!(kind(FunctionError::TimeOutOfRange), ErrorKind::InvalidValue);
+        assert_eq!(kind(FunctionError::InexactDecimal), ErrorKind::InvalidValue);
+        assert_eq!(kind(FunctionError::DecimalDoesNotFit { side: "after" }), ErrorKind::InvalidValue);
+    }
+
+    #[test]
+    fn a_violation_names_its_column_only_if_there_is_one() {
+        let unique =
+            |subject| violation(ffi::SQLITE_CONSTRAINT_UNIQUE, &format!("UNIQUE constraint failed: {subject}"));
+        assert_eq!(unique("user.email").column(), Some("email"));
+        assert_eq!(unique("user.org, user.email").column(), None);
+        assert_eq!(unique("user.org, user.email").table(), Some("user"));
     }
 }

@@ -8,7 +8,7 @@ use rusqlite::Connection;
 use super::errors::{self, translate};
 use super::{counted, values};
 use crate::driver::Done;
-use crate::driver::job::{Job, Surroundings};
+use crate::driver::job::{Enclosing, EndedStatement, Job};
 use crate::error::Result;
 
 /// Runs the job's statement, and then each that its sink asks for.
@@ -20,10 +20,11 @@ pub(super) fn chain(database: &Connection, job: &mut Job) -> Result<Done> {
             return Ok(done);
         };
         let ended = std::mem::replace(&mut job.statement, statement);
-        job.earlier.push((ended.sql, started.elapsed(), done.rows));
+        job.earlier.push(EndedStatement { sql: ended.sql, elapsed: started.elapsed(), rows: done.rows });
     }
 }
 
+/// Runs the job's one statement.
 pub(super) fn execute(database: &Connection, job: &mut Job) -> Result<Done> {
     let sql = &*Arc::clone(&job.statement.sql);
     if job.statement.counted.is_some() {
@@ -35,20 +36,21 @@ pub(super) fn execute(database: &Connection, job: &mut Job) -> Result<Done> {
     }
 }
 
+/// Runs a prepared statement to its end, without which a write with RETURNING would not commit.
 fn step(database: &Connection, statement: &mut rusqlite::Statement<'_>, job: &mut Job) -> Result<Done> {
-    if job.surroundings == Surroundings::Writer && !statement.readonly() {
+    if job.enclosing == Enclosing::Writer && !statement.readonly() {
         return Err(errors::locked_by_own_transaction());
     }
     values::bind(statement, &job.statement.params)?;
-    let declared = job.statement.is_handwritten.then(|| values::declared_scales(statement));
-    let scales = declared.as_ref().unwrap_or(&job.statement.scales);
+    // Of the application's own SQL, only the declared types of the columns tell which are decimals.
+    let scales =
+        if job.statement.is_handwritten { values::declared_scales(statement) } else { job.statement.scales.clone() };
     let changes_before = database.total_changes();
-    let (mut rows, mut count) = (statement.raw_query(), 0);
+    let mut rows = statement.raw_query();
+    let mut count = 0;
     while let Some(row) = rows.next().map_err(translate)? {
         count += 1;
-        if let Some(sink) = &mut job.sink {
-            sink.row(&values::Row(row, scales))?;
-        }
+        job.deliver(&values::ResultRow { row, scales: &scales })?;
     }
     // `changes` keeps its old value through statements that are not writes.
     if count == 0 && database.total_changes() != changes_before {

@@ -1,4 +1,6 @@
 //! SQLite through rusqlite. Each statement, or chain of them, is one hand-off to a blocking thread, where its rows are decoded.
+//!
+//! The driver is not sqlx's, which sends each row through a channel and so scans five times slower.
 
 mod counted;
 mod decimals;
@@ -22,7 +24,7 @@ use tokio::time::timeout;
 
 use super::address::SqliteFile;
 use super::connection::{self, Failure};
-use super::job::{Job, Surroundings};
+use super::job::{Enclosing, Job};
 use super::{Done, Settings, Statement, TransactionMode};
 use crate::dialect::{Backend, Dialect};
 use crate::error::{Error, Result, error};
@@ -53,7 +55,8 @@ impl Connector {
 impl connection::Connector for Connector {
     fn connect(&self) -> BoxFuture<'_, Result<Box<dyn connection::Connection>>> {
         Box::pin(async {
-            let (file, lock_timeout) = (self.file.clone(), self.lock_timeout);
+            let file = self.file.clone();
+            let lock_timeout = self.lock_timeout;
             let database = spawn_blocking(move || open::open(&file, lock_timeout)).await.map_err(thread_lost)??;
             let interrupt = database.get_interrupt_handle();
             let worker = Arc::new(Mutex::new(Worker { database, write_turn: None, query_only: false }));
@@ -68,14 +71,16 @@ pub(super) struct Connection {
     worker: Arc<Mutex<Worker>>,
     interrupt: InterruptHandle,
     connector: Connector,
+    /// The last user has abandoned the connection, perhaps inside a transaction.
     needs_reset: bool,
 }
 
 impl Connection {
+    /// Runs a job on a blocking thread.
     async fn hand_off(&mut self, job: &mut Job) -> Result<Done> {
         let mut worker = Arc::clone(&self.worker).lock_owned().await;
         let starts_writing = job.starts_with(&["INSERT", "UPDATE", "DELETE"]) || &*job.statement.sql == BEGIN;
-        if starts_writing && job.surroundings == Surroundings::Writer {
+        if starts_writing && job.enclosing == Enclosing::Writer {
             return Err(errors::locked_by_own_transaction());
         }
         if starts_writing && worker.write_turn.is_none() {
@@ -84,6 +89,7 @@ impl Connection {
         }
 
         let needs_reset = std::mem::take(&mut self.needs_reset);
+        // The thread has to own the job. What stays here is for the span, in case the thread never gives it back.
         let stand_in = Job::new(
             Statement { access: job.statement.access, ..Statement::write(Arc::clone(&job.statement.sql), Vec::new()) },
             None,
@@ -95,6 +101,7 @@ impl Connection {
         result
     }
 
+    /// Runs the application's closure on a blocking thread.
     pub(super) async fn lend<T: Send + 'static>(
         &self,
         work: impl FnOnce(&rusqlite::Connection) -> rusqlite::Result<T> + Send + 'static,
@@ -103,6 +110,7 @@ impl Connection {
         self.join(spawn_blocking(move || work(&worker.database).map_err(translate))).await.map_err(thread_lost)?
     }
 
+    /// Waits for a thread, and interrupts its statement after the statement timeout.
     async fn join<T>(&self, mut thread: JoinHandle<T>) -> Result<T, JoinError> {
         let Some(mut limit) = self.connector.statement_timeout else { return thread.await };
         loop {
@@ -118,6 +126,7 @@ impl Connection {
 
 impl connection::Connection for Connection {
     fn dialect(&self) -> Dialect {
+        // Version 3.45.1 has the number 3045001.
         let number = rusqlite::version_number().unsigned_abs();
         Dialect::at_version(Backend::Sqlite, (number / 1_000_000, number / 1000 % 1000, number % 1000))
     }
@@ -144,6 +153,7 @@ impl connection::Connection for Connection {
             self.interrupt.interrupt();
         }
         self.needs_reset = true;
+        // A database in memory would be lost with its connection.
         self.connector.file.path.is_none()
     }
 
@@ -155,18 +165,15 @@ impl connection::Connection for Connection {
 /// The part of a connection that lives on the blocking thread.
 struct Worker {
     database: rusqlite::Connection,
+    /// Held from a transaction's first write to its end.
     write_turn: Option<OwnedSemaphorePermit>,
+    /// The open transaction is read-only, by a pragma that has to be switched off after it.
     query_only: bool,
 }
 
 impl Worker {
     fn run(&mut self, job: &mut Job, needs_reset: bool) -> Result<Done> {
-        let result = if needs_reset { self.reset() } else { Ok(()) }.and_then(|()| match job.is_chain {
-            true if job.is_read() => chain(&self.database, job),
-            true => counted::all_or_nothing(&self.database, || chain(&self.database, job)),
-            false if job.is_script => self.run_script(&job.statement.sql),
-            false => execute(&self.database, job),
-        });
+        let result = if needs_reset { self.reset().and_then(|()| self.dispatch(job)) } else { self.dispatch(job) };
         let result = result.map_err(|error| errors::with_index_name(&self.database, error));
         if self.database.is_autocommit() {
             self.write_turn = None;
@@ -177,6 +184,19 @@ impl Worker {
         result
     }
 
+    fn dispatch(&mut self, job: &mut Job) -> Result<Done> {
+        if job.is_chain && job.is_read() {
+            chain(&self.database, job)
+        } else if job.is_chain {
+            counted::all_or_nothing(&self.database, || chain(&self.database, job))
+        } else if job.is_script {
+            self.run_script(&job.statement.sql)
+        } else {
+            execute(&self.database, job)
+        }
+    }
+
+    /// Undoes what the last user has left behind.
     fn reset(&self) -> Result<()> {
         self.script("ROLLBACK")?;
         self.script(open::SETTINGS)
@@ -203,7 +223,7 @@ impl Drop for Worker {
     }
 }
 
-/// A panic comes from the application's own decoding, and goes on in its task as it would on any other database.
+/// The error for a thread that has not finished. A panic comes from the application's own decoding, and goes on in its task as it would on any other database.
 fn thread_lost(cause: JoinError) -> Error {
     match cause.try_into_panic() {
         Ok(panic) => std::panic::resume_unwind(panic),

@@ -16,14 +16,15 @@ pub(super) const SETTINGS: &str = "PRAGMA foreign_keys = ON; PRAGMA query_only =
 
 pub(super) fn open(file: &SqliteFile, lock_timeout: Duration) -> Result<Connection> {
     let mut flags = OpenFlags::SQLITE_OPEN_NO_MUTEX;
-    flags |= if file.writable { OpenFlags::SQLITE_OPEN_READ_WRITE } else { OpenFlags::SQLITE_OPEN_READ_ONLY };
-    flags.set(OpenFlags::SQLITE_OPEN_CREATE, file.create);
+    flags |= if file.is_writable { OpenFlags::SQLITE_OPEN_READ_WRITE } else { OpenFlags::SQLITE_OPEN_READ_ONLY };
+    flags.set(OpenFlags::SQLITE_OPEN_CREATE, file.may_create);
     let path = file.path.as_deref().unwrap_or(Path::new(":memory:"));
     let database = Connection::open_with_flags(path, flags).map_err(|_| {
+        // SQLite says only "unable to open database file", whatever the cause.
         let folder = path.parent().filter(|folder| !folder.as_os_str().is_empty());
         match folder {
             Some(folder) if !folder.is_dir() => error!(Config, "the folder {} does not exist", folder.display()),
-            _ if !file.create && !path.exists() => error!(Config, "the file does not exist"),
+            _ if !file.may_create && !path.exists() => error!(Config, "the file does not exist"),
             _ => error!(Config, "the file cannot be opened: check that it is a file, and its permissions"),
         }
     })?;
@@ -47,6 +48,7 @@ fn set_up(database: &Connection, lock_timeout: Duration) -> rusqlite::Result<()>
     use_wal(database, lock_timeout)
 }
 
+/// Switches to the write-ahead log, under which readers and the writer do not wait for each other.
 fn use_wal(database: &Connection, lock_timeout: Duration) -> rusqlite::Result<()> {
     let started = Instant::now();
     loop {

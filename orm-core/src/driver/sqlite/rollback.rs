@@ -21,7 +21,7 @@ pub(super) fn run(database: &Connection, sql: &str) -> Result<()> {
     Ok(())
 }
 
-/// None in a database that has never had a generated key.
+/// Each table's name and last id. A database that has never had a generated key lacks their table, and has none.
 fn counters(database: &Connection) -> Vec<(String, i64)> {
     let read = || -> Result<_> {
         let mut statement = database.prepare_cached("SELECT name, seq FROM sqlite_sequence")?;
@@ -30,6 +30,7 @@ fn counters(database: &Connection) -> Vec<(String, i64)> {
     read().unwrap_or_default()
 }
 
+/// Moves a table's counter forward to `last_id`. It has no row if the rollback has undone the table's first insert.
 fn advance(database: &Connection, table: &str, last_id: i64) -> Result<()> {
     if database.execute("UPDATE sqlite_sequence SET seq = max(seq, ?2) WHERE name = ?1", (table, last_id))? == 0 {
         let first = "INSERT INTO sqlite_sequence (name, seq) SELECT name, ?2 FROM sqlite_schema \

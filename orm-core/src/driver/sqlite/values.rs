@@ -17,6 +17,7 @@ pub(super) fn bind(statement: &mut rusqlite::Statement<'_>, params: &[Value]) ->
     })
 }
 
+/// A value as SQLite stores it, or the reason why it cannot.
 fn encode(value: &Value) -> Result<ToSqlOutput<'_>, &'static str> {
     Ok(match value {
         Value::Null => ToSqlOutput::Borrowed(ValueRef::Null),
@@ -37,7 +38,7 @@ fn encode(value: &Value) -> Result<ToSqlOutput<'_>, &'static str> {
     })
 }
 
-/// A number, so that it sorts and adds as one.
+/// A decimal as an integer or a float, so that it sorts and adds as a number. It is refused if neither is exact.
 pub(super) fn decimal(digits: &str) -> Result<ToSqlOutput<'static>, &'static str> {
     if let Ok(whole) = digits.parse::<i64>() {
         return Ok(whole.into());
@@ -51,7 +52,11 @@ pub(super) fn declared_scales(statement: &rusqlite::Statement<'_>) -> Vec<Option
     let scale = |column: rusqlite::Column<'_>| {
         let (name, sizes) = column.decl_type()?.split_once('(')?;
         let is_decimal = ["decimal", "numeric"].iter().any(|decimal| name.trim().eq_ignore_ascii_case(decimal));
-        sizes.split_once(',').filter(|_| is_decimal)?.1.trim_end_matches(')').trim().parse().ok()
+        if !is_decimal {
+            return None;
+        }
+        let (_precision, scale) = sizes.split_once(',')?;
+        scale.trim_end_matches(')').trim().parse().ok()
     };
     statement.columns().map(scale).collect()
 }
@@ -63,34 +68,37 @@ fn with_scale(number: impl ToString, scale: u32) -> Value {
     Value::Decimal(format!("{whole}.{fraction:0<width$}", width = scale.min(28) as usize))
 }
 
-/// A row, and the scale of each of its columns that is a decimal.
-pub(super) struct Row<'a>(pub(super) &'a rusqlite::Row<'a>, pub(super) &'a [Option<u32>]);
+pub(super) struct ResultRow<'a> {
+    pub(super) row: &'a rusqlite::Row<'a>,
+    /// The scale of each column that is a decimal. The list may end early.
+    pub(super) scales: &'a [Option<u32>],
+}
 
-impl crate::driver::Row for Row<'_> {
+impl crate::driver::Row for ResultRow<'_> {
     fn width(&self) -> usize {
-        self.0.as_ref().column_count()
+        self.row.as_ref().column_count()
     }
 
     fn name(&self, index: usize) -> &str {
-        self.0.as_ref().column_name(index).unwrap_or_default()
+        self.row.as_ref().column_name(index).unwrap_or("")
     }
 
     fn plain(&self, index: usize) -> Plain<'_> {
-        match self.0.get_ref(index) {
+        match self.row.get_ref(index) {
             Ok(ValueRef::Null) => Plain::Null,
-            Ok(ValueRef::Integer(number)) if !matches!(self.1.get(index), Some(Some(1..))) => Plain::Int(number),
+            Ok(ValueRef::Integer(number)) if !matches!(self.scales.get(index), Some(Some(1..))) => Plain::Int(number),
             Ok(ValueRef::Text(text)) => str::from_utf8(text).map_or(Plain::Other, Plain::Text),
             _ => Plain::Other,
         }
     }
 
     fn int(&self, index: usize) -> Option<i64> {
-        if let Ok(ValueRef::Integer(number)) = self.0.get_ref(index) { Some(number) } else { None }
+        if let Ok(ValueRef::Integer(number)) = self.row.get_ref(index) { Some(number) } else { None }
     }
 
     fn get(&self, index: usize) -> Result<Value> {
-        let scale = self.1.get(index).copied().flatten().unwrap_or(0);
-        Ok(match self.0.get_ref(index).map_err(|_| no_such_column(index))? {
+        let scale = self.scales.get(index).copied().flatten().unwrap_or(0);
+        Ok(match self.row.get_ref(index).map_err(|_| no_such_column(index))? {
             ValueRef::Integer(number) if scale > 0 => with_scale(number, scale),
             ValueRef::Real(number) if scale > 0 && number.is_finite() => with_scale(number, scale),
             ValueRef::Null => Value::Null,
@@ -101,5 +109,23 @@ impl crate::driver::Row for Row<'_> {
             }
             ValueRef::Blob(bytes) => Value::Bytes(bytes.into()),
         })
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn a_decimal_is_stored_exactly_or_not_at_all() {
+        assert_eq!(decimal("9007199254740993"), Ok(9_007_199_254_740_993_i64.into()));
+        assert_eq!(decimal("0.1"), Ok(0.1.into()));
+        assert!(decimal("0.12345678901234567890").unwrap_err().contains("15 digits"));
+    }
+
+    #[test]
+    fn a_decimal_gets_its_places_back() {
+        assert!(matches!(with_scale(5, 2), Value::Decimal(digits) if digits == "5.00"));
+        assert!(matches!(with_scale(0.125, 2), Value::Decimal(digits) if digits == "0.125"));
     }
 }

@@ -11,10 +11,10 @@ use super::job::Job;
 use super::session::{Route, Session};
 use crate::error::{Error, ErrorKind, Result, error};
 
-/// What [`Connection::native`](super::connection::Connection::native) gives.
-pub(crate) struct Loaned<'a>(&'a mut (dyn Any + Send));
+/// A driver's own connection, as [`Connection::native`](super::connection::Connection::native) gives it.
+pub(crate) struct LentConnection<'a>(&'a mut (dyn Any + Send));
 
-impl<'a> Loaned<'a> {
+impl<'a> LentConnection<'a> {
     fn native<C: Any>(self) -> Result<&'a mut C> {
         self.0.downcast_mut().ok_or_else(|| error!(InvalidQuery, "the connection is to another database"))
     }
@@ -45,24 +45,29 @@ impl<'a> Loaned<'a> {
 }
 
 impl Session {
-    /// Only in a transaction, which can only roll back after an error.
-    pub(crate) async fn lend<T>(&self, work: impl AsyncFnOnce(Loaned<'_>) -> Result<T>) -> Result<T> {
-        let Route::Held(held, scope) = &self.route else { return Err(error!(InvalidQuery, "there is no transaction")) };
-        let mut lease = held.lock_for(*scope).await?;
-        held.scopes().note_write(self.checkpoint);
-        held.run_in(&mut lease, *scope, &mut Job::script("SAVEPOINT orm_lent")).await?;
-        let outcome = LENT.scope(Arc::as_ptr(held).addr(), work(Loaned(lease.lend()?))).await;
-        lease.take_back(outcome.is_ok());
-        let value = outcome.inspect_err(|error| held.scopes().fail(*scope, error))?;
+    /// Runs `work` on the connection of this session's transaction. After an error, that can only roll back.
+    pub(crate) async fn lend<T>(&self, work: impl AsyncFnOnce(LentConnection<'_>) -> Result<T>) -> Result<T> {
+        let Route::Held(held, transaction) = &self.route else {
+            return Err(error!(Internal, "a connection is lent outside a transaction"));
+        };
+        let mut lease = held.lock_for(*transaction).await?;
+        held.stack().note_write(self.checkpoint);
+        held.run_in(&mut lease, *transaction, &mut Job::script("SAVEPOINT orm_lent")).await?;
+        let outcome = LENT.scope(Arc::as_ptr(held).addr(), work(LentConnection(lease.lend()?))).await;
+        lease.take_back();
+        // After a failure the connection serves out its transaction, and is then closed.
+        lease.is_tainted |= outcome.is_err();
+        let value = outcome.inspect_err(|error| held.stack().fail(*transaction, error))?;
         let Err(failure) = lease.run(&mut Job::script("RELEASE SAVEPOINT orm_lent")).await else { return Ok(value) };
-        let error = if failure.broken { failure.error } else { left_unusable(&failure.error) };
-        lease.take_back(false);
-        held.scopes().fail_all(&error);
+        let error = if failure.is_broken { failure.error } else { left_unusable(&failure.error) };
+        lease.take_back();
+        lease.is_tainted = true;
+        held.stack().fail_all(&error);
         Err(error)
     }
 }
 
-/// The application's own use of sqlx can fail in ways that say nothing about the connection.
+/// Translates an error of the application's closure. Its use of sqlx can fail in ways that say nothing about the connection.
 #[cfg(any(feature = "postgres", feature = "mysql"))]
 fn lent_error(cause: sqlx::Error, translate: fn(sqlx::Error) -> super::connection::Failure) -> Error {
     use sqlx::Error as E;
