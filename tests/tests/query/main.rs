@@ -3,6 +3,7 @@
 mod advanced_sql;
 mod blog;
 mod cache;
+mod cached_views;
 mod filters;
 mod grouping;
 mod joins;
