@@ -8,21 +8,23 @@ use crate::manager::EntityManager;
 impl EntityManager {
     /// Runs `work` on sqlx's connection to PostgreSQL, for a query that has not moved over yet, or for `COPY`.
     ///
-    /// It sees the transaction's writes, and its own commit or roll back with them. Outside a transaction it gets one of
-    /// its own. `work` must not use this manager, or begin or end a transaction. No tenant or scope applies, and the
+    /// It sees the transaction's writes, and its own commit or roll back with them. Outside a transaction it gets one
+    /// of its own. `work` must not use this manager, or begin or end a transaction. No tenant or scope applies, and the
     /// whole cache is outdated. If `work` fails or is dropped, the connection is closed rather than used again.
     ///
     /// ```no_run
     /// # use orm_sample::*; run(async |Sample { manager, .. }| {
     /// let version: String = manager
-    ///     .with_postgres(async |connection| orm_core::sqlx::query_scalar("SELECT version()").fetch_one(connection).await)
+    ///     .with_postgres(async |connection| {
+    ///         orm_core::sqlx::query_scalar("SELECT version()").fetch_one(connection).await
+    ///     })
     ///     .await?;
     /// # Ok(()) });
     /// ```
     ///
     /// # Errors
-    /// The error of `work`, with its usual kind. `InvalidQuery` on another database, if there are tenants and the manager is
-    /// not for all of them, or if `work` has ended the transaction or hidden a failure.
+    /// The error of `work`, with its usual kind. `InvalidQuery` on another database, if there are tenants and the
+    /// manager is not for all of them, or if `work` has ended the transaction or hidden a failure.
     #[cfg(feature = "postgres")]
     pub async fn with_postgres<T>(
         &self,
@@ -44,9 +46,9 @@ impl EntityManager {
     /// ```
     ///
     /// # Errors
-    /// The error of `work`, with its usual kind. `InvalidQuery` on another database, if there are tenants and the manager is
-    /// not for all of them, or if `work` has ended the transaction or hidden a failure.
-    /// DDL commits the transaction on these servers, which is noticed only afterwards.
+    /// The error of `work`, with its usual kind. `InvalidQuery` on another database, if there are tenants and the
+    /// manager is not for all of them, or if `work` has ended the transaction or hidden a failure. DDL commits the
+    /// transaction on these servers, which is noticed only afterwards.
     #[cfg(feature = "mysql")]
     pub async fn with_mysql<T>(
         &self,
@@ -57,8 +59,8 @@ impl EntityManager {
 
     /// Runs `work` on rusqlite's connection. That blocks, so `work` is a plain closure, and runs on another thread.
     ///
-    /// `work` runs in this manager's transaction, or in one of its own, and must not begin or end a transaction. No tenant
-    /// or scope applies, and the whole cache is outdated.
+    /// `work` runs in this manager's transaction, or in one of its own, and must not begin or end a transaction. No
+    /// tenant or scope applies, and the whole cache is outdated.
     ///
     /// ```
     /// # use orm_sample::*; run(async |Sample { manager, .. }| {
@@ -67,8 +69,8 @@ impl EntityManager {
     /// ```
     ///
     /// # Errors
-    /// The error of `work`, with its usual kind. `InvalidQuery` on another database, if there are tenants and the manager is
-    /// not for all of them, or if `work` has ended the transaction or hidden a failure.
+    /// The error of `work`, with its usual kind. `InvalidQuery` on another database, if there are tenants and the
+    /// manager is not for all of them, or if `work` has ended the transaction or hidden a failure.
     #[cfg(feature = "sqlite")]
     pub async fn with_sqlite<T: Send + 'static>(
         &self,

@@ -22,8 +22,8 @@ impl EntityManager {
     /// ```
     ///
     /// # Errors
-    /// The error of `work`, or of a statement in it whose error was ignored. `Retryable` after a deadlock or a serialization
-    /// failure, and `Connection` if the commit gets no reply.
+    /// The error of `work`, or of a statement in it whose error was ignored. `Retryable` after a deadlock or a
+    /// serialization failure, and `Connection` if the commit gets no reply.
     pub async fn transaction<T>(&self, work: impl AsyncFnOnce(Self) -> Result<T>) -> Result<T> {
         self.try_transaction(work).await
     }
@@ -97,8 +97,9 @@ impl TransactionBuilder {
     /// Runs `work` as [`EntityManager::transaction`] does.
     ///
     /// # Errors
-    /// The error of `work`, or of a statement in it whose error was ignored. `Retryable` after a deadlock or a serialization
-    /// failure, `Connection` if the commit gets no reply, and `InvalidQuery` for options on a nested transaction.
+    /// The error of `work`, or of a statement in it whose error was ignored. `Retryable` after a deadlock or a
+    /// serialization failure, `Connection` if the commit gets no reply, and `InvalidQuery` for options on a nested
+    /// transaction.
     pub async fn run<T>(self, work: impl AsyncFnOnce(EntityManager) -> Result<T>) -> Result<T> {
         self.try_run(work).await
     }

@@ -26,8 +26,8 @@ pub(super) fn of(model: &Model, syntax: Syntax) -> PerTable<Vec<TableId>> {
     followers
 }
 
-/// The tables that a view reads. That is all of them if it reads one that is not an entity's, and for a read-only entity,
-/// which may stand for a view that was made by hand.
+/// The tables that a view reads. That is all of them if it reads one that is not an entity's, and for a read-only
+/// entity, which may stand for a view that was made by hand.
 fn sources_of(model: &Model, syntax: Syntax, view: &TableMeta) -> Vec<TableId> {
     let find = |name: &String| model.tables.position(|table| table.name.eq_ignore_ascii_case(name));
     let known: Option<Vec<TableId>> =

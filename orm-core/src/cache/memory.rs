@@ -16,10 +16,10 @@ const ENTRY_OVERHEAD: usize = 256;
 pub(super) struct MemoryStore {
     capacity: u64,
     /// Made on first use, since most data sources never cache a query.
-    entries: OnceLock<moka::sync::Cache<EntryKey, Arc<Entry>>>,
+    entries: OnceLock<moka::sync::Cache<EntryKey, Arc<CacheEntry>>>,
 }
 
-struct Entry {
+struct CacheEntry {
     /// The versions of the statement's tables before it ran.
     versions: Vec<u64>,
     read_at: Instant,
@@ -31,7 +31,8 @@ impl MemoryStore {
         Self { capacity, entries: OnceLock::new() }
     }
 
-    /// The stored rows if they have these versions and are young enough, or else those of `read`, which are then stored.
+    /// The stored rows if they have these versions and are young enough, or else those of `read`, which are then
+    /// stored.
     pub(super) async fn rows(
         &self,
         key: EntryKey,
@@ -42,7 +43,7 @@ impl MemoryStore {
         let entries = self.entries.get_or_init(|| {
             moka::sync::Cache::builder()
                 .max_capacity(self.capacity)
-                .weigher(|_, entry: &Arc<Entry>| entry.size())
+                .weigher(|_, entry: &Arc<CacheEntry>| entry.size())
                 .eviction_policy(EvictionPolicy::lru())
                 .build()
         });
@@ -55,7 +56,7 @@ impl MemoryStore {
         // The rows may be as old as the start of their statement.
         let read_at = Instant::now();
         let rows = Arc::new(read.await?);
-        let entry = Entry { versions, read_at, rows: Arc::clone(&rows) };
+        let entry = CacheEntry { versions, read_at, rows: Arc::clone(&rows) };
         if u64::from(entry.size()) <= self.capacity {
             entries.insert(key, Arc::new(entry));
         }
@@ -63,7 +64,7 @@ impl MemoryStore {
     }
 }
 
-impl Entry {
+impl CacheEntry {
     /// About how many bytes the entry takes.
     fn size(&self) -> u32 {
         let values: usize = self.rows.iter().flatten().map(|value| value.size() + size_of::<Value>()).sum();

@@ -5,8 +5,8 @@
 //! | `shop:orm1:table:.post` | the table's version, which each write replaces |
 //! | `shop:orm1:rows:<hash of the statement>` | the versions of the statement's tables, followed by its rows as JSON |
 //!
-//! One `MGET` reads an entry and the current versions, and the entry counts if it starts with those. No failure of Redis
-//! fails a query: it goes to the database instead.
+//! One `MGET` reads an entry and the current versions, and the entry counts if it starts with those. No failure of
+//! Redis fails a query: it goes to the database instead.
 
 use std::collections::BTreeMap;
 use std::sync::{Arc, Mutex, MutexGuard, PoisonError};

@@ -1,6 +1,6 @@
 //! MariaDB's answers: like MySQL 5.7, except for what is listed here.
 
-use super::mysql::{self, Json};
+use super::mysql::{self, MySqlJson};
 use super::{Backend, Capabilities, Dialect, GeneratedIds, Version, ddl};
 
 pub(super) const OLDEST_TESTED_VERSION: Version = (10, 11, 0);
@@ -27,9 +27,9 @@ pub(super) fn dialect(version: Version) -> Dialect {
         },
         // A document is kept as text, so two of them are compared in the most normal form that the server has.
         json: if version >= (10, 7, 0) {
-            &Json { equality: "JSON_NORMALIZE({0}) = JSON_NORMALIZE({1}) COLLATE utf8mb4_bin" }
+            &MySqlJson { equality: "JSON_NORMALIZE({0}) = JSON_NORMALIZE({1}) COLLATE utf8mb4_bin" }
         } else {
-            &Json { equality: "JSON_COMPACT({0}) = JSON_COMPACT({1})" }
+            &MySqlJson { equality: "JSON_COMPACT({0}) = JSON_COMPACT({1})" }
         },
         new_ddl: ddl::for_mysql,
         ..mysql

@@ -1,7 +1,7 @@
 //! Finds the tables that a query reads, from its tokens alone.
 //!
-//! `SELECT .. FROM shop.post p, tag JOIN (SELECT .. FROM "user") u` reads `post`, `tag` and `user`. The cache uses this to
-//! tell which writes change a view, and a schema change to make views in the right order.
+//! `SELECT .. FROM shop.post p, tag JOIN (SELECT .. FROM "user") u` reads `post`, `tag` and `user`. The cache uses this
+//! to tell which writes change a view, and a schema change to make views in the right order.
 
 use super::lexer::{Syntax, Token};
 

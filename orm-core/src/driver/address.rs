@@ -1,8 +1,8 @@
 //! Reads a database URL. No message here repeats the URL, which may hold a password.
 //!
 //! The `url` crate does the parsing, but only after two things that it cannot do. A URL may list several hosts, as in
-//! `postgres://ann@one,two:5433/app`, which becomes one URL for each. And people paste passwords with `@`, `/` or `#` in
-//! them unescaped, which a strict parser takes for a part of the host or the path, and then shows in its errors.
+//! `postgres://ann@one,two:5433/app`, which becomes one URL for each. And people paste passwords with `@`, `/` or `#`
+//! in them unescaped, which a strict parser takes for a part of the host or the path, and then shows in its errors.
 
 use std::path::PathBuf;
 
@@ -14,8 +14,8 @@ use super::protocol::{Protocol, ServerProtocol};
 use super::tls;
 use crate::error::{Error, Result, error};
 
-// sqlx ignores a parameter that it does not know, even a misspelled `sslmode`. So these lists repeat the ones that it does
-// know, and any other is refused.
+// sqlx ignores a parameter that it does not know, even a misspelled `sslmode`. So these lists repeat the ones that it
+// does know, and any other is refused.
 const SHARED_PARAMETERS: &[&str] =
     &["sslmode", "ssl-mode", "ssl-ca", "sslcert", "ssl-cert", "sslkey", "ssl-key", "statement-cache-capacity"];
 const POSTGRES_PARAMETERS: &[&str] = &[
@@ -235,8 +235,8 @@ fn known_parameters(protocol: ServerProtocol) -> impl Iterator<Item = &'static s
     own.iter().chain(SHARED_PARAMETERS).copied()
 }
 
-/// Splits `user:password@hosts/database?parameters` at the `@`. Both a password and a parameter may have an `@` or a `?`
-/// of their own, so the login ends at the last `@` before the first `?name=` with a known name.
+/// Splits `user:password@hosts/database?parameters` at the `@`. Both a password and a parameter may have an `@` or a
+/// `?` of their own, so the login ends at the last `@` before the first `?name=` with a known name.
 fn split_login(protocol: ServerProtocol, rest: &str) -> (&str, &str) {
     let names = known_parameters(protocol).chain(parameters::translated_names());
     let query_start = names.filter_map(|name| rest.find(&format!("?{name}="))).min().unwrap_or(rest.len());

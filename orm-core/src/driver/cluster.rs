@@ -55,7 +55,7 @@ pub(super) enum ReadFrom {
 
 /// One server of the cluster.
 #[derive(Clone, Copy, PartialEq, Eq)]
-enum Node {
+enum Member {
     Primary,
     /// The replica at this position of `Cluster::replicas`.
     Replica(usize),
@@ -65,17 +65,17 @@ enum Node {
 #[derive(Default)]
 pub(super) struct ServerChoice {
     /// The server that has answered last, or `None` before the first read.
-    node: Mutex<Option<Node>>,
+    member: Mutex<Option<Member>>,
     has_changed: AtomicBool,
 }
 
 impl ServerChoice {
-    fn node(&self) -> MutexGuard<'_, Option<Node>> {
-        self.node.lock().unwrap_or_else(PoisonError::into_inner)
+    fn member(&self) -> MutexGuard<'_, Option<Member>> {
+        self.member.lock().unwrap_or_else(PoisonError::into_inner)
     }
 
-    fn note_answer(&self, node: Node) {
-        let has_changed = self.node().replace(node).is_some_and(|before| before != node);
+    fn note_answer(&self, member: Member) {
+        let has_changed = self.member().replace(member).is_some_and(|before| before != member);
         self.has_changed.fetch_or(has_changed, Relaxed);
     }
 
@@ -132,10 +132,10 @@ impl Cluster {
     pub(super) async fn run(&self, job: &mut Job, read_from: &ReadFrom) -> Result<Done> {
         let mut retries = 0;
         loop {
-            let node = if retries == 0 && job.is_read() { self.choose_node(read_from) } else { Node::Primary };
-            let replica = match node {
-                Node::Primary => None,
-                Node::Replica(index) => Some(&self.replicas[index]),
+            let member = if retries == 0 && job.is_read() { self.choose_member(read_from) } else { Member::Primary };
+            let replica = match member {
+                Member::Primary => None,
+                Member::Replica(index) => Some(&self.replicas[index]),
             };
             let mut lease = match enclosing::acquire(replica.map_or(&self.primary, |replica| &replica.pool)).await {
                 Ok(lease) => lease,
@@ -154,7 +154,7 @@ impl Cluster {
                     if let ReadFrom::OneServer(choice) = read_from
                         && job.is_read()
                     {
-                        choice.note_answer(node);
+                        choice.note_answer(member);
                     }
                     return Ok(done);
                 }
@@ -183,26 +183,26 @@ impl Cluster {
     }
 
     /// The server for a read.
-    fn choose_node(&self, read_from: &ReadFrom) -> Node {
+    fn choose_member(&self, read_from: &ReadFrom) -> Member {
         let earlier = match read_from {
-            ReadFrom::Primary => return Node::Primary,
+            ReadFrom::Primary => return Member::Primary,
             ReadFrom::AnyReplica => None,
-            ReadFrom::OneServer(choice) => *choice.node(),
+            ReadFrom::OneServer(choice) => *choice.member(),
         };
         match earlier {
-            Some(Node::Replica(index)) if self.is_healthy(index) => Node::Replica(index),
+            Some(Member::Replica(index)) if self.is_healthy(index) => Member::Replica(index),
             // The primary is never behind the replica that has failed, and another replica may be.
-            Some(_) => Node::Primary,
+            Some(_) => Member::Primary,
             None => self.next_replica(),
         }
     }
 
     /// The healthy replica whose turn it is, or the primary if there is none.
-    fn next_replica(&self) -> Node {
+    fn next_replica(&self) -> Member {
         let healthy = || (0..self.replicas.len()).filter(|&index| self.is_healthy(index));
         match healthy().count() {
-            0 => Node::Primary,
-            count => healthy().nth(self.turn.fetch_add(1, Relaxed) % count).map_or(Node::Primary, Node::Replica),
+            0 => Member::Primary,
+            count => healthy().nth(self.turn.fetch_add(1, Relaxed) % count).map_or(Member::Primary, Member::Replica),
         }
     }
 

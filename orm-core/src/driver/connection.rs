@@ -30,7 +30,7 @@ pub(super) trait Connection: Send {
     fn begin_sql(&self, mode: TransactionMode) -> String;
 
     /// Sends a job, and passes its rows to its sink.
-    fn run<'a>(&'a mut self, job: &'a mut Job) -> BoxFuture<'a, Result<Done, Failure>>;
+    fn run<'a>(&'a mut self, job: &'a mut Job) -> BoxFuture<'a, Result<Done, JobFailure>>;
 
     /// What an application can be lent: sqlx's connection, or on SQLite this one.
     fn native(&mut self) -> &mut (dyn std::any::Any + Send);
@@ -47,7 +47,7 @@ pub(super) trait Connection: Send {
 }
 
 /// Why a job failed.
-pub(super) struct Failure {
+pub(super) struct JobFailure {
     pub(super) error: Error,
     /// The exchange with the server did not end in order: the connection is useless, and the job may have run.
     pub(super) is_broken: bool,
@@ -55,7 +55,7 @@ pub(super) struct Failure {
     pub(super) is_unsent: bool,
 }
 
-impl Failure {
+impl JobFailure {
     pub(super) fn broken(error: Error) -> Self {
         Self { is_broken: true, ..error.into() }
     }
@@ -71,7 +71,7 @@ impl Failure {
     }
 }
 
-impl From<Error> for Failure {
+impl From<Error> for JobFailure {
     fn from(error: Error) -> Self {
         Self { error, is_broken: false, is_unsent: false }
     }

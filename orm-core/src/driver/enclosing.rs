@@ -4,8 +4,8 @@
 //! database sees a deadlock, so the call has to give up by itself.
 //!
 //! Take `db.transaction(async |tx| users.save(&mut user).await)`, where `users` is the pool's and not `tx`'s. If every
-//! connection is held by a transaction that waits like this one, the save fails at once. Otherwise it runs, and waits only
-//! a few seconds for a lock.
+//! connection is held by a transaction that waits like this one, the save fails at once. Otherwise it runs, and waits
+//! only a few seconds for a lock.
 
 use std::sync::{Arc, Weak};
 
@@ -55,8 +55,8 @@ pub(super) async fn acquire(pool: &Pool) -> Result<Lease> {
     if !stalls.is_empty() && pool.stalled().len() >= most() {
         return Err(error!(
             Timeout,
-            "this call would wait for ever on its own transaction: {0} of {0} connections are held by transactions that \
-             wait for another one; inside a transaction, use the transaction's manager",
+            "this call would wait for ever on its own transaction: {0} of {0} connections are held by transactions \
+             that wait for another one; inside a transaction, use the transaction's manager",
             most()
         ));
     }

@@ -4,6 +4,7 @@
 
 use std::sync::{Arc, Mutex, MutexGuard, PoisonError};
 
+use super::connection::JobFailure;
 use super::job::Job;
 use super::lease::Lease;
 use super::transaction_stack::{CheckpointId, Task, TransactionId, TransactionStack};
@@ -15,6 +16,7 @@ tokio::task_local! {
     pub(super) static LENT: usize;
 }
 
+/// A leased connection with its open transactions. Every session that is routed to it shares it.
 pub(super) struct HeldConnection {
     /// Concurrent statements queue up here.
     lease: tokio::sync::Mutex<Lease>,
@@ -64,8 +66,8 @@ impl HeldConnection {
         lease
     }
 
-    /// Waits for the connection on behalf of a transaction. It is an error if that may not go on, or if the calling code
-    /// has been lent the connection and so would wait for itself.
+    /// Waits for the connection on behalf of a transaction. It is an error if that may not go on, or if the calling
+    /// code has been lent the connection and so would wait for itself.
     pub(super) async fn lock_for(&self, transaction: TransactionId) -> Result<tokio::sync::MutexGuard<'_, Lease>> {
         if LENT.try_with(|&lent| lent == std::ptr::from_ref(self).addr()).unwrap_or(false) {
             return Err(error!(
@@ -74,7 +76,8 @@ impl HeldConnection {
             ));
         }
         let lease = self.lock().await;
-        self.stack().check(transaction).map(|()| lease)
+        self.stack().check(transaction)?;
+        Ok(lease)
     }
 
     /// Runs a job in a transaction. `under` is the checkpoint of the write that the job belongs to.
@@ -100,7 +103,8 @@ impl HeldConnection {
         let mut lease = self.lock_for(transaction).await?;
         self.stack().note_write(under);
         let (id, depth) = self.stack().push_checkpoint();
-        self.run_in(&mut lease, transaction, &mut Job::script(format!("SAVEPOINT orm_write_{depth}"))).await.map(|_| id)
+        self.run_in(&mut lease, transaction, &mut Job::script(format!("SAVEPOINT orm_write_{depth}"))).await?;
+        Ok(id)
     }
 
     /// Rolls back to a checkpoint, and tells whether that was possible.
@@ -115,9 +119,8 @@ impl HeldConnection {
     pub(super) async fn release_checkpoint(&self, transaction: TransactionId, id: CheckpointId) -> Result<()> {
         let mut lease = self.lock_for(transaction).await?;
         let Some(depth) = self.stack().checkpoint_depth(id) else { return Ok(()) };
-        self.run_in(&mut lease, transaction, &mut Job::script(format!("RELEASE SAVEPOINT orm_write_{depth}")))
-            .await
-            .map(drop)
+        self.run_in(&mut lease, transaction, &mut Job::script(format!("RELEASE SAVEPOINT orm_write_{depth}"))).await?;
+        Ok(())
     }
 
     /// Runs a job on the locked connection. A failure leaves the transaction able only to roll back.
@@ -163,7 +166,7 @@ impl HeldConnection {
         self.stack().check_commit(transaction)?;
         let depth = self.stack().depth().saturating_sub(1);
         if depth == 0 {
-            lease.run(&mut Job::script("COMMIT")).await.map_err(|failure| failure.into_commit_error())?;
+            lease.run(&mut Job::script("COMMIT")).await.map_err(JobFailure::into_commit_error)?;
             lease.in_transaction = false;
             if !self.is_pinned {
                 lease.release();

@@ -9,7 +9,7 @@ use std::sync::atomic::AtomicU64;
 use std::sync::atomic::Ordering::Relaxed;
 use std::time::{Duration, Instant};
 
-use super::connection::{Connection, Failure};
+use super::connection::{Connection, JobFailure};
 use super::job::{ENCLOSED_LOCK_WAIT, Enclosing, Job};
 use super::observe::{Endpoint, Observation};
 use super::{Done, Settings};
@@ -89,7 +89,7 @@ impl Lease {
     }
 
     /// Sends a job, under its span and the statement timeout.
-    pub(super) async fn run(&mut self, job: &mut Job) -> Result<Done, Failure> {
+    pub(super) async fn run(&mut self, job: &mut Job) -> Result<Done, JobFailure> {
         job.in_transaction = self.in_transaction;
         job.enclosing = self.enclosing;
         let (pooled, is_unfinished) = self.usable()?;
@@ -101,17 +101,17 @@ impl Lease {
         let result = match pooled.settings.statement_timeout {
             None => exchange.await,
             Some(limit) => tokio::time::timeout(limit.saturating_add(GRACE), exchange).await.unwrap_or_else(|_| {
-                Err(Failure::broken(error!(Timeout, "the database did not answer within the timeout of {limit:?}")))
+                Err(JobFailure::broken(error!(Timeout, "the database did not answer within the timeout of {limit:?}")))
             }),
         };
         // An enclosed job waits only briefly for a lock, so a timeout after that long points to its own transaction.
-        let is_own_lock = |failure: &Failure| {
+        let is_own_lock = |failure: &JobFailure| {
             failure.error.kind() == ErrorKind::Timeout && started.is_some_and(|at| at.elapsed() >= ENCLOSED_LOCK_WAIT)
         };
         let result = result.map_err(|failure| if is_own_lock(&failure) { waited_on_itself(failure) } else { failure });
         pooled.last_used = observation.finish(job, &result, &pooled.endpoint, &pooled.settings);
 
-        if matches!(result, Err(Failure { is_broken: true, .. })) {
+        if matches!(result, Err(JobFailure { is_broken: true, .. })) {
             pooled.losses.fetch_add(1, Relaxed);
             self.release();
         } else {
@@ -138,8 +138,8 @@ impl Drop for Lease {
 }
 
 #[cold]
-fn waited_on_itself(failure: Failure) -> Failure {
+fn waited_on_itself(failure: JobFailure) -> JobFailure {
     let cause = "the call went through the pool from inside its own transaction, which probably holds the lock that it \
                  waited for; inside a transaction, use the transaction's manager";
-    Failure { error: failure.error.context(cause), ..failure }
+    JobFailure { error: failure.error.context(cause), ..failure }
 }

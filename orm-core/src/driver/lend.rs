@@ -16,7 +16,7 @@ pub(crate) struct LentConnection<'a>(&'a mut (dyn Any + Send));
 
 impl<'a> LentConnection<'a> {
     fn native<C: Any>(self) -> Result<&'a mut C> {
-        self.0.downcast_mut().ok_or_else(|| error!(InvalidQuery, "the connection is to another database"))
+        self.0.downcast_mut().ok_or_else(|| error!(Internal, "a connection of another driver is lent"))
     }
 
     #[cfg(feature = "postgres")]
@@ -40,7 +40,7 @@ impl<'a> LentConnection<'a> {
         self,
         work: impl FnOnce(&rusqlite::Connection) -> rusqlite::Result<T> + Send + 'static,
     ) -> Result<T> {
-        self.native::<super::sqlite::Connection>()?.lend(work).await
+        self.native::<super::sqlite::SqliteClient>()?.lend(work).await
     }
 }
 
@@ -67,9 +67,10 @@ impl Session {
     }
 }
 
-/// Translates an error of the application's closure. Its use of sqlx can fail in ways that say nothing about the connection.
+/// Translates an error of the application's closure. Its use of sqlx can fail in ways that say nothing about the
+/// connection.
 #[cfg(any(feature = "postgres", feature = "mysql"))]
-fn lent_error(cause: sqlx::Error, translate: fn(sqlx::Error) -> super::connection::Failure) -> Error {
+fn lent_error(cause: sqlx::Error, translate: fn(sqlx::Error) -> super::connection::JobFailure) -> Error {
     use sqlx::Error as E;
     let kind = match cause {
         E::RowNotFound => ErrorKind::NotFound,

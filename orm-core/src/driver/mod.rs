@@ -1,7 +1,7 @@
 //! Sends statements and reads their rows: the pool, transactions, and one driver for each protocol.
 //!
-//! The rest of the crate sees a [`Session`], which runs a [`Statement`] and passes each row to a [`RowSink`]. Inside, the
-//! statement and its sink travel as a `Job`:
+//! The rest of the crate sees a [`Session`], which runs a [`Statement`] and passes each row to a [`RowSink`]. Inside,
+//! the statement and its sink travel as a `Job`:
 //!
 //! ```text
 //! Session -+- outside a transaction: Cluster (primary or replica, retries) -> Pool -+-> Lease -> Connection
@@ -61,7 +61,7 @@ pub(crate) use scratch::Scratch;
 pub(crate) use session::Session;
 pub use settings::Isolation;
 pub(crate) use settings::{Settings, TransactionMode};
-pub(crate) use statement::{Access, CountedInsert, Done, RowSink, Statement};
+pub(crate) use statement::{Access, CountedInsert, Done, IdSequence, RowSink, Statement};
 pub(crate) use tls::TlsMode;
 pub(crate) use transaction::Transaction;
 
@@ -79,13 +79,13 @@ fn connector(address: &Address, host: usize, settings: &Settings, role: HostRole
     };
     match address {
         #[cfg(feature = "sqlite")]
-        Address::Sqlite(file) => Ok(Box::new(sqlite::Connector::new(file.clone(), settings))),
+        Address::Sqlite(file) => Ok(Box::new(sqlite::SqliteConnector::new(file.clone(), settings))),
         Address::Sqlite(_) => no_driver(),
         Address::Server(server) => match server.protocol {
             #[cfg(feature = "postgres")]
-            Postgres => Ok(Box::new(postgres::Connector::new(server, host, settings, role)?)),
+            Postgres => Ok(Box::new(postgres::PostgresConnector::new(server, host, settings, role)?)),
             #[cfg(feature = "mysql")]
-            MySql => Ok(Box::new(mysql::Connector::new(server, host, settings, role)?)),
+            MySql => Ok(Box::new(mysql::MySqlConnector::new(server, host, settings, role)?)),
             Postgres | MySql => no_driver(),
         },
     }

@@ -6,7 +6,7 @@ use std::time::{Duration, Instant};
 use tracing::field::Empty;
 use tracing::{Instrument, Span};
 
-use super::connection::Failure;
+use super::connection::JobFailure;
 use super::job::Job;
 use super::{Done, Settings};
 use crate::dialect::query::without_literals;
@@ -85,12 +85,12 @@ impl Observation {
         future.instrument(self.span.clone())
     }
 
-    /// Ends the span, and returns the time of the end. The follow-ups of a chain have run out of sight on another thread,
-    /// and get their spans only now.
+    /// Ends the span, and returns the time of the end. The follow-ups of a chain have run out of sight on another
+    /// thread, and get their spans only now.
     pub(super) fn finish(
         mut self,
         job: &mut Job,
-        result: &Result<Done, Failure>,
+        result: &Result<Done, JobFailure>,
         endpoint: &Endpoint,
         settings: &Settings,
     ) -> Instant {

@@ -1,11 +1,11 @@
 //! Decides whether a statement outside a transaction is sent again after it has failed.
 //!
-//! A statement is repeated only if the first try cannot have had an effect. A read never has one. A write has none if it
-//! was never sent, or if the database has rolled it back after a deadlock. A write whose connection broke while it ran may
-//! have committed, so its caller gets an error that says so.
+//! A statement is repeated only if the first try cannot have had an effect. A read never has one. A write has none if
+//! it was never sent, or if the database has rolled it back after a deadlock. A write whose connection broke while it
+//! ran may have committed, so its caller gets an error that says so.
 
 use super::backoff::MAX_RETRIES;
-use super::connection::Failure;
+use super::connection::JobFailure;
 use super::job::Job;
 use crate::error::ErrorKind;
 
@@ -19,7 +19,7 @@ pub(super) enum Retry {
 }
 
 /// `retries` is how often the job has been sent again already.
-pub(super) fn decide(job: &Job, failure: &Failure, retries: u32) -> Retry {
+pub(super) fn decide(job: &Job, failure: &JobFailure, retries: u32) -> Retry {
     let lost_a_race = failure.error.kind() == ErrorKind::Retryable;
     if job.is_read() {
         return if retries == 0 && (failure.is_lost_connection() || lost_a_race) {
@@ -51,11 +51,11 @@ mod tests {
         Job::new(Statement::write("DELETE FROM post", Vec::new()), None)
     }
 
-    fn cut_off() -> Failure {
-        Failure::broken(error!(Connection, "the server closed the connection"))
+    fn cut_off() -> JobFailure {
+        JobFailure::broken(error!(Connection, "the server closed the connection"))
     }
 
-    fn deadlock() -> Failure {
+    fn deadlock() -> JobFailure {
         error!(Retryable, "deadlock").into()
     }
 
@@ -70,7 +70,7 @@ mod tests {
     #[test]
     fn a_write_that_may_have_run_is_not_repeated() {
         assert_eq!(decide(&write(), &cut_off(), 0), Retry::Never);
-        assert_eq!(decide(&write(), &Failure { is_unsent: true, ..cut_off() }, 0), Retry::AtOnce);
+        assert_eq!(decide(&write(), &JobFailure { is_unsent: true, ..cut_off() }, 0), Retry::AtOnce);
     }
 
     #[test]

@@ -4,7 +4,7 @@ use futures_util::{Stream, StreamExt};
 use sqlx::{ConnectOptions, Either};
 
 use super::address::Server;
-use super::connection::Failure;
+use super::connection::JobFailure;
 use crate::error::{Error, Result, error};
 
 /// The options for one host, without sqlx's own statement log.
@@ -16,7 +16,7 @@ pub(super) fn options<O: ConnectOptions>(server: &Server, host: usize) -> Result
 
 /// Translates an error that is not the server's answer. The connection is in an unknown state after one.
 #[cold]
-pub(super) fn transport_failure(cause: sqlx::Error) -> Failure {
+pub(super) fn transport_failure(cause: sqlx::Error) -> JobFailure {
     let error = match &cause {
         sqlx::Error::Configuration(cause) => error!(Config, "{cause}"),
         sqlx::Error::Io(cause) if cause.kind() == std::io::ErrorKind::UnexpectedEof => {
@@ -26,7 +26,7 @@ pub(super) fn transport_failure(cause: sqlx::Error) -> Failure {
         sqlx::Error::Tls(cause) => error!(Connection, "TLS failed: {cause}"),
         _ => error!(Connection, "{cause}"),
     };
-    Failure::broken(error.with_source(cause))
+    JobFailure::broken(error.with_source(cause))
 }
 
 pub(super) fn not_writable() -> Error {

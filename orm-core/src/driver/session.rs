@@ -206,8 +206,8 @@ impl Session {
         }
     }
 
-    /// Runs the application's code that this session's transaction has to wait for. A call in that code which goes through
-    /// the pool then does not wait for ever on this transaction.
+    /// Runs the application's code that this session's transaction has to wait for. A call in that code which goes
+    /// through the pool then does not wait for ever on this transaction.
     pub(crate) async fn enclose<F: Future>(&self, work: F) -> F::Output {
         match &self.route {
             Route::Held(held, _) => enclosing::within(held, &self.cluster.primary, work).await,
@@ -221,7 +221,8 @@ impl Session {
         has_choice.then(|| self.with_route(Route::Pool(ReadFrom::OneServer(Arc::default()))))
     }
 
-    /// Whether the server of [`on_one_server`](Self::on_one_server) has failed since this was last asked, so that some reads went to another.
+    /// Whether the server of [`on_one_server`](Self::on_one_server) has failed since this was last asked, so that some
+    /// reads went to another.
     pub(crate) fn has_changed_server(&self) -> bool {
         matches!(&self.route, Route::Pool(ReadFrom::OneServer(choice)) if choice.take_change())
     }

@@ -78,7 +78,7 @@ impl Isolation {
 pub(crate) struct TransactionMode {
     pub(crate) isolation: Option<Isolation>,
     pub(crate) read_only: bool,
-    /// The transaction belongs to one write, which locks what it reads. A snapshot would do it no good, and InnoDB's gap locks would
-    /// only make it deadlock.
+    /// The transaction belongs to one write, which locks what it reads. A snapshot would do it no good, and InnoDB's
+    /// gap locks would only make it deadlock.
     pub(crate) locks_its_reads: bool,
 }

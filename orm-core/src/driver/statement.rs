@@ -24,10 +24,12 @@ pub(crate) struct Statement {
     pub(crate) sorted_characters: Option<usize>,
     /// A foreign key violation is expected and dealt with, so it does not spoil the transaction.
     pub(crate) may_violate_keys: bool,
-    /// It has a recursive query of the ORM's own, which always ends, and which no limit on rounds may cut short.
+    /// The statement has a recursive query of the ORM's own, which always ends, and which no limit on rounds may cut
+    /// short.
     #[cfg_attr(not(feature = "mysql"), allow(dead_code, reason = "only MySQL has such a limit"))]
     pub(crate) is_recursive: bool,
-    /// It is the first step of an insert whose ids the driver counts. Only for `Capabilities::inserts_in_steps`.
+    /// The statement is the first step of an insert whose ids the driver counts. Only for
+    /// `Capabilities::inserts_in_steps`.
     #[cfg_attr(not(feature = "sqlite"), allow(dead_code, reason = "only SQLite reads it"))]
     pub(crate) counted: Option<Box<CountedInsert>>,
 }
@@ -81,13 +83,20 @@ pub(crate) struct CountedInsert {
     pub(crate) further_steps: Vec<Statement>,
 }
 
-/// What a statement without rows reports.
+/// What a statement reports apart from its rows.
 #[derive(Debug, Clone, Copy, Default)]
 pub(crate) struct Done {
-    /// The rows that it matched, changed or not.
+    /// How many rows the statement has returned, or else has matched, changed or not.
     pub(crate) rows: u64,
-    /// The first id that a MySQL insert generated, and the step from one id to the next.
-    pub(crate) ids: Option<(i64, i64)>,
+    /// The ids that an insert on MySQL or MariaDB has generated.
+    pub(crate) ids: Option<IdSequence>,
+}
+
+/// Ids that follow each other at a fixed distance.
+#[derive(Debug, Clone, Copy)]
+pub(crate) struct IdSequence {
+    pub(crate) first: i64,
+    pub(crate) step: i64,
 }
 
 /// Takes the rows of a result as they arrive. On SQLite it runs on the connection's thread.
@@ -98,8 +107,8 @@ pub(crate) trait RowSink: Any + Send {
     /// Forgets the rows so far, because the statement is tried again.
     fn reset(&mut self);
 
-    /// The statement whose rows it wants next, where the driver has `Bundling::FollowUps`. From then on `reset` is about
-    /// that one. The writes of one chain take effect together, or not at all.
+    /// The statement whose rows the sink wants next, where the driver has `Bundling::FollowUps`. From then on `reset`
+    /// is about that one. The writes of one chain take effect together, or not at all.
     fn follow_up(&mut self) -> Result<Option<Statement>> {
         Ok(None)
     }

@@ -78,8 +78,8 @@ struct OpenCheckpoint {
     task_count: usize,
 }
 
-/// Whether an error ends the outermost transaction, so that no savepoint helps. MySQL rolls back the whole transaction on a
-/// deadlock, and the other databases are held to the same rule.
+/// Whether an error ends the outermost transaction, so that no savepoint helps. MySQL rolls back the whole transaction
+/// on a deadlock, and the other databases are held to the same rule.
 fn is_fatal(kind: ErrorKind) -> bool {
     matches!(kind, ErrorKind::Retryable | ErrorKind::Connection)
 }
@@ -124,8 +124,8 @@ impl TransactionStack {
         Ok(id)
     }
 
-    /// Ends a transaction that the database has committed, and gives the tasks that are now due. A nested one passes its
-    /// tasks on to its parent.
+    /// Ends a transaction that the database has committed, and gives the tasks that are now due. A nested one passes
+    /// its tasks on to its parent.
     pub(super) fn pop(&mut self, id: TransactionId) -> Vec<Task> {
         // An outer transaction may have been given up while this one was waiting for its commit.
         let Some(committed) = self.open.pop_if(|transaction| transaction.id == id) else { return Vec::new() };

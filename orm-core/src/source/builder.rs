@@ -184,8 +184,8 @@ impl DataSourceBuilder {
     ///
     /// # Errors
     /// `Config` for a bad URL or option, `Metadata` for entities that contradict each other, `Connection` if the
-    /// database cannot be reached. With `synchronize`, `Schema` if the [sync](crate::SchemaManager::sync) would lose data
-    /// or the stored rows do not fit.
+    /// database cannot be reached. With `synchronize`, `Schema` if the [sync](crate::SchemaManager::sync) would lose
+    /// data or the stored rows do not fit.
     pub async fn connect(self) -> Result<DataSource> {
         self.check()?;
         let model = Model::resolve(&self.entities, self.conventions)?;

@@ -1,8 +1,8 @@
 //! Reads `.env` files.
 //!
-//! The reader is not dotenvy, the usual crate, for two reasons that both concern passwords. dotenvy takes the `$word` of
-//! `pa$word` for a variable and drops it, where this reader expands only `${NAME}`. And dotenvy's error for a bad line
-//! quotes that line, which then ends up in a log.
+//! The reader is not dotenvy, the usual crate, for two reasons that both concern passwords. dotenvy takes the `$word`
+//! of `pa$word` for a variable and drops it, where this reader expands only `${NAME}`. And dotenvy's error for a bad
+//! line quotes that line, which then ends up in a log.
 //!
 //! ```text
 //! export DB_HOST=localhost     # a comment
@@ -31,18 +31,18 @@ pub(super) fn process_variable(name: &str) -> Result<Option<String>> {
 #[derive(Default)]
 pub(super) struct DotEnv {
     path: PathBuf,
-    entries: HashMap<String, Entry>,
+    variables: HashMap<String, Variable>,
 }
 
-struct Entry {
+struct Variable {
     line: usize,
-    /// `None` if the value has a `${NAME}` that is not set, which matters only if this entry is asked for.
+    /// `None` if the value has a `${NAME}` that is not set, which matters only if this variable is asked for.
     value: Option<String>,
 }
 
 impl DotEnv {
     pub(super) fn read(path: PathBuf) -> Result<Self> {
-        let mut file = Self { path, entries: HashMap::new() };
+        let mut file = Self { path, variables: HashMap::new() };
         match text::read(&file.path).and_then(|text| file.parse(&text)) {
             Ok(()) => Ok(file),
             Err(error) => Err(error.context(file.path.display())),
@@ -54,8 +54,8 @@ impl DotEnv {
         if let Some(value) = process_variable(name)? {
             return Ok(Some(value));
         }
-        let Some(entry) = self.entries.get(name) else { return Ok(None) };
-        match &entry.value {
+        let Some(variable) = self.variables.get(name) else { return Ok(None) };
+        match &variable.value {
             Some(value) if value.is_empty() => Ok(None),
             Some(value) => Ok(Some(value.clone())),
             None => Err(error!(
@@ -68,9 +68,9 @@ impl DotEnv {
 
     /// Names a variable for a message, with its file and line if it comes from the file.
     pub(super) fn place_of(&self, name: &str) -> String {
-        match self.entries.get(name) {
-            Some(entry) if env::var_os(name).is_none() => {
-                format!("{}: {name} at line {}", self.path.display(), entry.line)
+        match self.variables.get(name) {
+            Some(variable) if env::var_os(name).is_none() => {
+                format!("{}: {name} at line {}", self.path.display(), variable.line)
             }
             _ => name.to_owned(),
         }
@@ -96,7 +96,7 @@ impl DotEnv {
                 None => without_comment(rest).to_owned(),
             };
             let value = if quote == Some('\'') { Some(value) } else { self.expand(&value) };
-            self.entries.insert(name.trim().to_owned(), Entry { line, value });
+            self.variables.insert(name.trim().to_owned(), Variable { line, value });
         }
         Ok(())
     }
@@ -107,7 +107,8 @@ impl DotEnv {
         while let Some((before, rest)) = value.split_once("${")
             && let Some((name, after)) = rest.split_once('}')
         {
-            let is_set_to_nothing = self.entries.get(name).is_some_and(|entry| entry.value.as_deref() == Some(""));
+            let is_set_to_nothing =
+                self.variables.get(name).is_some_and(|variable| variable.value.as_deref() == Some(""));
             expanded += before;
             match self.get(name) {
                 Ok(Some(known)) => expanded += &known,
@@ -120,7 +121,8 @@ impl DotEnv {
     }
 }
 
-/// A value that is not in quotes, without its comment. A `#` starts a comment only after a space, so that a password may hold one.
+/// A value that is not in quotes, without its comment. A `#` starts a comment only after a space, so that a password
+/// may hold one.
 fn without_comment(value: &str) -> &str {
     let comment = value.match_indices('#').find(|(at, _)| value[..*at].ends_with([' ', '\t']));
     value[..comment.map_or(value.len(), |(at, _)| at)].trim()

@@ -63,8 +63,8 @@ pub(super) fn logging<'de, D: Deserializer<'de>>(deserializer: D) -> Result<bool
     }
 }
 
-/// Reads `ssl`, a flag or an object. If it were passed over with a warning like other keys of TypeORM's, that would send
-/// a password in the clear that was meant to be protected.
+/// Reads `ssl`, a flag or an object. If it were passed over with a warning like other keys of TypeORM's, that would
+/// send a password in the clear that was meant to be protected.
 pub(super) fn ssl<'de, D: Deserializer<'de>>(deserializer: D) -> Result<Option<Tls>, D::Error> {
     let mut settings = match Value::deserialize(deserializer)? {
         Value::Object(settings) => settings,

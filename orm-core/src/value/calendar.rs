@@ -128,7 +128,8 @@ impl Shift {
         Self { microseconds: self.microseconds - self.microseconds % Self::DAY, ..self }
     }
 
-    /// The time after this step. A day that the month does not have becomes its last. `None` outside the years 1 to 9999.
+    /// The time after this step. A day that the month does not have becomes its last. `None` outside the years 1 to
+    /// 9999.
     pub(crate) fn applied_to(self, time: NaiveDateTime) -> Option<NaiveDateTime> {
         let months = Months::new(self.months.unsigned_abs().try_into().ok()?);
         let time = if self.months < 0 { time.checked_sub_months(months) } else { time.checked_add_months(months) }?;

@@ -1,7 +1,8 @@
 //! Values as JSON that reads back into the same variants.
 //!
-//! A value that JSON has no type for is an object with a tag: the integer 1 and the decimal 1.50 are `[1, {"n": "1.50"}]`.
-//! Cursors and the entries in Redis outlive a process, so a change of a tag needs a new format version in both.
+//! A value that JSON has no type for is an object with a tag: the integer 1 and the decimal 1.50 are
+//! `[1, {"n": "1.50"}]`. Cursors and the entries in Redis outlive a process, so a change of a tag needs a new format
+//! version in both.
 
 use base64::Engine;
 use base64::engine::general_purpose::STANDARD_NO_PAD as BASE64;

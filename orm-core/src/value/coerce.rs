@@ -1,7 +1,8 @@
 //! Converts what a driver read into the variant that a column type calls for, exactly or not at all.
 //!
-//! SQLite gives a boolean as `Int(1)`, which becomes `Bool(true)`. `Int(2)` is no boolean and `Float(1.5)` is no integer, so
-//! both are `Decode` errors: a field that was rounded on loading would overwrite its column on the next save.
+//! SQLite gives a boolean as `Int(1)`, which becomes `Bool(true)`. `Int(2)` is no boolean and `Float(1.5)` is no
+//! integer, so both are `Decode` errors: a field that was rounded on loading would overwrite its column on the next
+//! save.
 
 use chrono::NaiveTime;
 use serde_json::Value as JsonValue;
@@ -34,7 +35,8 @@ impl Value {
         }
     }
 
-    /// The conversions. They are apart from `coerce`, so that for a known type the usual case shrinks to one comparison.
+    /// The conversions. They are apart from `coerce`, so that for a known type the usual case shrinks to one
+    /// comparison.
     #[inline(never)]
     fn coerce_other(self, ty: &ColumnType) -> Result<Self> {
         let found = self.describe();

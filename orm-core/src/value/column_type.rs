@@ -20,7 +20,8 @@ pub enum ColumnType {
     U16,
     /// `u32`
     U32,
-    /// `u64`. A number above `i64::MAX` is a [`Value::Decimal`](crate::Value::Decimal), and needs a column that holds it.
+    /// `u64`. A number above `i64::MAX` is a [`Value::Decimal`](crate::Value::Decimal), and needs a column that holds
+    /// it.
     U64,
     /// `f32`
     F32,

@@ -134,7 +134,8 @@ impl<T: ColumnValue> Field for Option<T> {
     }
 }
 
-/// Reads a column, or gives `None` for NULL. Integers and text skip the conversion of a value of any kind, which would be a tenth of the time of a large read.
+/// Reads a column, or gives `None` for NULL. Integers and text skip the conversion of a value of any kind, which would
+/// be a tenth of the time of a large read.
 #[inline]
 fn read_column<T: ColumnValue>(row: &dyn Row, index: usize) -> Result<Option<T>> {
     let is_integer = const { T::TYPE.is_integer() };

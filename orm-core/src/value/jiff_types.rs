@@ -8,7 +8,10 @@ use super::standard::stored_as;
 stored_as! {
     civil::Date as NaiveDate,
     |date| NaiveDate::from_ymd_opt(date.year().into(), date.month().try_into().ok()?, date.day().try_into().ok()?),
-    |date| civil::Date::new(date.year().try_into().ok()?, date.month().try_into().ok()?, date.day().try_into().ok()?).ok();
+    |date| {
+        let year = date.year().try_into().ok()?;
+        civil::Date::new(year, date.month().try_into().ok()?, date.day().try_into().ok()?).ok()
+    };
 
     civil::Time as NaiveTime,
     |time| {

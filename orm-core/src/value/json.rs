@@ -104,9 +104,10 @@ fn is_exact(number: &str) -> bool {
         return true;
     }
     // What the ORM has spelled for MySQL's parser stays so in a text column.
-    [float, -float].into_iter().any(
-        |float| matches!(mysql_float::spelling(float), FloatSpelling::Special(ours) if ours.trim_start_matches('-') == number),
-    )
+    [float, -float].into_iter().any(|float| match mysql_float::spelling(float) {
+        FloatSpelling::Special(ours) => ours.trim_start_matches('-') == number,
+        FloatSpelling::Shortest | FloatSpelling::Impossible => false,
+    })
 }
 
 /// The digits of a number without its point, its exponent, and the zeros at either end.

@@ -20,6 +20,7 @@ pub trait KeySource {
     }
 }
 
+/// A list of values is a source. Past its end it gives NULL, so that an empty list reads as no key.
 impl<I: Iterator<Item = Value>> KeySource for I {
     fn next_value(&mut self) -> Result<Value> {
         Ok(self.next().unwrap_or_default())

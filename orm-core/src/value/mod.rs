@@ -2,8 +2,8 @@
 //!
 //! A field goes to the database as a [`Value`], through [`ColumnValue::to_value`]. On the way back, a driver reads the
 //! variant nearest to what the database sent, `coerce` converts that to the variant of the field's [`ColumnType`], and
-//! [`ColumnValue::from_value`] makes the field. A `Uuid` on SQLite so travels as `Value::Uuid`, is read as `Value::Text`,
-//! and is a `Value::Uuid` again before its field sees it.
+//! [`ColumnValue::from_value`] makes the field. A `Uuid` on SQLite so travels as `Value::Uuid`, is read as
+//! `Value::Text`, and is a `Value::Uuid` again before its field sees it.
 
 mod calendar;
 pub(crate) mod codec;

@@ -5,8 +5,8 @@ use std::cell::Cell;
 use super::Value;
 use crate::error::{Result, error};
 
-/// A column of one of the commonest kinds, borrowed from its row. It can go into its field without being made a [`Value`]
-/// first.
+/// A column of one of the commonest kinds, borrowed from its row. It can go into its field without being made a
+/// [`Value`] first.
 pub enum Plain<'a> {
     Null,
     Int(i64),

@@ -137,7 +137,8 @@ macro_rules! stored_as {
                 }
 
                 fn from_value(value: super::Value) -> crate::Result<Self> {
-                    Self::from_chrono(<$chrono>::from_value(value)?).ok_or_else(|| super::mismatch("a time", &Self::TYPE))
+                    let stored = <$chrono>::from_value(value)?;
+                    Self::from_chrono(stored).ok_or_else(|| super::mismatch("a time", &Self::TYPE))
                 }
             }
 

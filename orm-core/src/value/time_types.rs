@@ -11,7 +11,10 @@ stored_as! {
     |date| time::Date::from_ordinal_date(date.year(), date.ordinal().try_into().ok()?).ok();
 
     time::Time as NaiveTime,
-    |time| NaiveTime::from_hms_nano_opt(time.hour().into(), time.minute().into(), time.second().into(), time.nanosecond()),
+    |time| {
+        let (hour, minute, second, nanosecond) = time.as_hms_nano();
+        NaiveTime::from_hms_nano_opt(hour.into(), minute.into(), second.into(), nanosecond)
+    },
     |time| {
         let [hour, minute, second] = [time.hour(), time.minute(), time.second()].map(|part| part.try_into().ok());
         time::Time::from_hms_nano(hour?, minute?, second?, time.nanosecond()).ok()

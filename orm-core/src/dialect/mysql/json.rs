@@ -4,12 +4,12 @@ use crate::dialect::query::{Form, JsonForms, JsonKind, JsonStep, json_list, stan
 use crate::value::{ColumnType, Value};
 
 /// The JSON functions that MySQL and MariaDB share.
-pub(in crate::dialect) struct Json {
+pub(in crate::dialect) struct MySqlJson {
     /// The condition that the documents `{0}` and `{1}` have the same content, in which the two differ.
     pub(in crate::dialect) equality: &'static str,
 }
 
-impl JsonForms for Json {
+impl JsonForms for MySqlJson {
     fn equals(&self, _ty: &ColumnType) -> Option<Form> {
         Some(self.equality.into())
     }

@@ -9,7 +9,7 @@ mod text;
 mod times;
 
 pub(crate) use charsets::NarrowText;
-pub(super) use json::Json;
+pub(super) use json::MySqlJson;
 pub(crate) use search::SEARCH_COLUMN;
 
 use super::{Backend, Dialect, Version, ddl};
@@ -30,7 +30,7 @@ pub(super) fn dialect(version: Version) -> Dialect {
         text: &MySql,
         numbers: &MySql,
         times: &MySql,
-        json: &Json { equality: "CAST({0} AS JSON) = CAST({1} AS JSON)" },
+        json: &MySqlJson { equality: "CAST({0} AS JSON) = CAST({1} AS JSON)" },
         search: &MySql,
         parameter_type,
         new_ddl: ddl::for_mysql,

@@ -36,7 +36,8 @@ impl NumberForms for MySql {
 
     fn as_exact(&self, from: &ColumnType, to: &ColumnType) -> Form {
         Form::from(match from {
-            // What is subtracted from an unsigned number could not go below zero. `SIGNED` would wrap a large one around.
+            // What is subtracted from an unsigned number could not go below zero. `SIGNED` would wrap a large one
+            // around.
             ColumnType::U8 | ColumnType::U16 | ColumnType::U32 | ColumnType::U64 => "CAST({0} AS DECIMAL(20, 0))",
             _ if from.is_integer() => "{0}",
             _ if *to == ColumnType::Decimal => "CAST({0} AS DECIMAL(65, 15))",

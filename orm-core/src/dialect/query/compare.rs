@@ -27,8 +27,8 @@ impl Comparison {
 }
 
 impl Dialect {
-    /// Compares `{0}`, whose type is `ty`, with `{1}`, which is `value` where that is known. `None` means that the plain
-    /// operator gives the right result.
+    /// Compares `{0}`, whose type is `ty`, with `{1}`, which is `value` where that is known. `None` means that the
+    /// plain operator gives the right result.
     pub(crate) fn compare(&self, comparison: Comparison, ty: &ColumnType, value: Option<&Value>) -> Option<Form> {
         if let Some(form) = value.and_then(|value| self.times.compare_with(comparison, value)) {
             return Some(form);

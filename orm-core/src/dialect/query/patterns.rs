@@ -51,7 +51,8 @@ impl Pattern {
         })
     }
 
-    /// The pattern for `LIKE .. ESCAPE '!'`. The escape is not a backslash, whose meaning depends on a server's settings.
+    /// The pattern for `LIKE .. ESCAPE '!'`. The escape is not a backslash, whose meaning depends on a server's
+    /// settings.
     pub(in crate::dialect) fn for_like(&self) -> String {
         let mut text = String::new();
         for part in &self.parts {

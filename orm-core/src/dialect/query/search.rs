@@ -14,7 +14,8 @@ const MOST_CHARACTERS: usize = 255;
 
 /// How one database searches.
 pub(crate) trait SearchForms: Sync {
-    /// What a full-text index holds, given the quoted name of the table that has it and the quoted names of its columns.
+    /// What a full-text index holds, given the quoted name of the table that has it and the quoted names of its
+    /// columns.
     fn searched_text(&self, table: &str, columns: &[String]) -> String;
 
     /// The searched text `{0}` has all the words.
@@ -54,7 +55,8 @@ impl Words {
     }
 }
 
-/// Whether a character ends a word. Beyond ASCII, one that is no letter may still be part of a word, as a vowel mark is.
+/// Whether a character ends a word. Beyond ASCII, one that is no letter may still be part of a word, as a vowel mark
+/// is.
 fn is_separator(letter: char) -> bool {
     let is_punctuation = matches!(letter, '\u{a1}'..='\u{bf}' | '\u{2000}'..='\u{206f}' | '\u{3000}'..='\u{303f}');
     !letter.is_alphanumeric() && (letter.is_ascii() || letter.is_whitespace() || letter.is_control() || is_punctuation)

@@ -1,8 +1,8 @@
 //! Dates and times on SQLite, which keeps and compares them as text.
 //!
-//! One time has many spellings. Noon may be stored as `2024-05-01 12:00:00` or `2024-05-01 12:00:00.000`, and by another
-//! program as `2024-05-01T12:00:00Z`. So `=` asks for each of them. For `<` and the others, an index finds the days
-//! around the time, and `orm_time` then respells each of those rows for an exact comparison.
+//! One time has many spellings. Noon may be stored as `2024-05-01 12:00:00` or `2024-05-01 12:00:00.000`, and by
+//! another program as `2024-05-01T12:00:00Z`. So `=` asks for each of them. For `<` and the others, an index finds the
+//! days around the time, and `orm_time` then respells each of those rows for an exact comparison.
 
 use chrono::{Datelike, NaiveDate, NaiveDateTime, NaiveTime, TimeDelta};
 

@@ -3,7 +3,7 @@
 use sqlx::mysql::MySqlDatabaseError;
 
 use crate::catalog::unique_column;
-use crate::driver::connection::Failure;
+use crate::driver::connection::JobFailure;
 use crate::driver::server::transport_failure;
 use crate::error::{Error, ErrorKind, error};
 
@@ -22,25 +22,25 @@ pub(super) fn timed_out() -> Error {
     error!(Timeout, "the statement was stopped by the statement timeout")
 }
 
-pub(super) fn lacks_sort_memory(failure: &Failure) -> bool {
+pub(super) fn lacks_sort_memory(failure: &JobFailure) -> bool {
     number_of(failure) == Some(OUT_OF_SORT_MEMORY)
 }
 
-pub(super) fn cannot_be_prepared(failure: &Failure) -> bool {
+pub(super) fn cannot_be_prepared(failure: &JobFailure) -> bool {
     number_of(failure) == Some(CANNOT_BE_PREPARED)
 }
 
-fn number_of(failure: &Failure) -> Option<u16> {
+fn number_of(failure: &JobFailure) -> Option<u16> {
     let cause = std::error::Error::source(&failure.error)?.downcast_ref::<sqlx::Error>()?;
     Some(cause.as_database_error()?.try_downcast_ref::<MySqlDatabaseError>()?.number())
 }
 
 #[cold]
-pub(in crate::driver) fn translate(cause: sqlx::Error) -> Failure {
+pub(in crate::driver) fn translate(cause: sqlx::Error) -> JobFailure {
     let Some(reply) = cause.as_database_error().and_then(|reply| reply.try_downcast_ref::<MySqlDatabaseError>()) else {
         return match &cause {
             sqlx::Error::Protocol(message) if message.starts_with("prepared statement expected") => {
-                Failure::broken(error!(InvalidQuery, "the {message}"))
+                JobFailure::broken(error!(InvalidQuery, "the {message}"))
             }
             _ => transport_failure(cause),
         };
@@ -57,7 +57,7 @@ pub(in crate::driver) fn translate(cause: sqlx::Error) -> Failure {
     // A server that has turned read-only may have failed over: the next connection has to look for the new primary.
     let is_broken = kind == ErrorKind::Connection || matches!(number, OPTION_PREVENTS_STATEMENT | READ_ONLY_MODE);
     let error = Error::new(kind, reply.message()).with_missed_lock(number == LOCK_WAIT_TIMEOUT);
-    Failure { is_broken, ..error.with_source(cause).into() }
+    JobFailure { is_broken, ..error.with_source(cause).into() }
 }
 
 /// The kind of an error that is not about data, by its number or else by the class of its SQLSTATE.

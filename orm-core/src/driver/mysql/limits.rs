@@ -1,7 +1,8 @@
 //! The session variables that a rare job needs for itself. They stay until a job comes that needs others.
 //!
-//! Before a sort by a long text, the driver sends `SET @orm_max_sort_length = @@max_sort_length, max_sort_length = 8000`.
-//! Before the next ordinary statement, it sends `SET max_sort_length = @orm_max_sort_length`.
+//! Before a sort by a long text, the driver sends
+//! `SET @orm_max_sort_length = @@max_sort_length, max_sort_length = 8000`. Before the next ordinary statement, it sends
+//! `SET max_sort_length = @orm_max_sort_length`.
 
 use crate::driver::job::{ENCLOSED_LOCK_WAIT, Enclosing, Job};
 

@@ -16,9 +16,9 @@ use sqlx::mysql::{MySqlConnectOptions, MySqlConnection, MySqlQueryResult, MySqlR
 use sqlx::{AssertSqlSafe, Column, ConnectOptions, Connection as _, Executor, Row};
 
 use super::address::Server;
-use super::connection::{self, Failure, HostRole};
+use super::connection::{Connection, Connector, HostRole, JobFailure};
 use super::job::Job;
-use super::{Done, Settings, TransactionMode, server};
+use super::{Done, IdSequence, Settings, TransactionMode, server};
 use crate::dialect::query::has_literals;
 use crate::dialect::{Dialect, GeneratedIds};
 use crate::error::{Result, error};
@@ -27,7 +27,8 @@ pub(super) use errors::translate;
 use flavor::{Flavor, StatementTimeout};
 use limits::SessionLimits;
 
-/// Sets a new connection up, and asks for what `ServerFacts` holds. The SQL mode is replaced rather than added to: several of the server's modes change how SQL is read.
+/// Sets a new connection up, and asks for what `ServerFacts` holds. The SQL mode is replaced rather than added to:
+/// several of the server's modes change how SQL is read.
 const SET_UP: &str = "SET autocommit = 1, time_zone = '+00:00', max_sort_length = 1024, \
     sql_mode = 'STRICT_ALL_TABLES,NO_AUTO_VALUE_ON_ZERO,\
     ERROR_FOR_DIVISION_BY_ZERO,NO_ENGINE_SUBSTITUTION,PIPES_AS_CONCAT'; \
@@ -39,13 +40,13 @@ const SET_UP: &str = "SET autocommit = 1, time_zone = '+00:00', max_sort_length 
 const BEGIN_READ_COMMITTED: &str = "BEGIN /* READ COMMITTED */";
 
 #[derive(Clone)]
-pub(super) struct Connector {
+pub(super) struct MySqlConnector {
     options: Arc<MySqlConnectOptions>,
     statement_timeout: Option<Duration>,
     role: HostRole,
 }
 
-impl Connector {
+impl MySqlConnector {
     pub(super) fn new(server: &Server, host: usize, settings: &Settings, role: HostRole) -> Result<Self> {
         let options = server::options::<MySqlConnectOptions>(server, host)?;
         if !options.get_charset().starts_with("utf8") {
@@ -56,7 +57,7 @@ impl Connector {
         Ok(Self { options: Arc::new(options), statement_timeout: settings.statement_timeout, role })
     }
 
-    async fn open(&self) -> Result<Connection, Failure> {
+    async fn open(&self) -> Result<MySqlClient, JobFailure> {
         let mut inner = self.options.connect().await.map_err(translate)?;
         let rows = inner.fetch_all(SET_UP).await.map_err(translate)?;
         let row = rows.first().ok_or_else(|| error!(Connection, "the server did not describe itself"))?;
@@ -84,7 +85,7 @@ impl Connector {
             let sql = format!("SET max_statement_time = {:.3}", limit.as_secs_f64().clamp(0.001, 31_536_000.0));
             inner.execute(AssertSqlSafe(sql)).await.map_err(translate)?;
         }
-        Ok(Connection {
+        Ok(MySqlClient {
             inner,
             id: facts.connection_id,
             id_step: facts.id_step,
@@ -134,12 +135,12 @@ impl ServerFacts {
     }
 }
 
-async fn is_galera_node(connection: &mut MySqlConnection) -> Result<bool, Failure> {
+async fn is_galera_node(connection: &mut MySqlConnection) -> Result<bool, JobFailure> {
     is_on(connection, "SHOW VARIABLES LIKE 'wsrep_on'").await
 }
 
 /// Whether a `SHOW` of one variable gives `ON`. A server that lacks the variable gives no row.
-async fn is_on(connection: &mut MySqlConnection, show: &'static str) -> Result<bool, Failure> {
+async fn is_on(connection: &mut MySqlConnection, show: &'static str) -> Result<bool, JobFailure> {
     let rows = connection.fetch_all(show).await.map_err(translate)?;
     let Some(row) = rows.first() else { return Ok(false) };
     Ok(row.try_get_unchecked::<&str, _>(1).map_err(translate)? == "ON")
@@ -147,7 +148,7 @@ async fn is_on(connection: &mut MySqlConnection, show: &'static str) -> Result<b
 
 /// Whether the server is usable as far as Galera goes. A node is made to catch up before each read, so that a write
 /// through one connection is seen through the next.
-async fn join_cluster(connection: &mut MySqlConnection) -> Result<bool, Failure> {
+async fn join_cluster(connection: &mut MySqlConnection) -> Result<bool, JobFailure> {
     if !is_galera_node(connection).await? {
         return Ok(true);
     }
@@ -155,13 +156,13 @@ async fn join_cluster(connection: &mut MySqlConnection) -> Result<bool, Failure>
     is_on(connection, "SHOW STATUS LIKE 'wsrep_ready'").await
 }
 
-impl connection::Connector for Connector {
-    fn connect(&self) -> BoxFuture<'_, Result<Box<dyn connection::Connection>>> {
+impl Connector for MySqlConnector {
+    fn connect(&self) -> BoxFuture<'_, Result<Box<dyn Connection>>> {
         Box::pin(async { Ok(Box::new(self.open().await.map_err(|failure| failure.error)?) as _) })
     }
 }
 
-struct Connection {
+struct MySqlClient {
     inner: MySqlConnection,
     /// The server's id of this connection, by which another can stop its statement.
     id: u64,
@@ -172,12 +173,12 @@ struct Connection {
     dialect: Dialect,
     max_packet: usize,
     decimal_type: MySqlTypeInfo,
-    connector: Connector,
+    connector: MySqlConnector,
 }
 
-impl Connection {
+impl MySqlClient {
     /// Sends a job, and stops it from a second connection if it overruns.
-    async fn exchange_within(&mut self, job: &mut Job, limit: Duration) -> Result<Done, Failure> {
+    async fn exchange_within(&mut self, job: &mut Job, limit: Duration) -> Result<Done, JobFailure> {
         let connector = self.connector.clone();
         let id = self.id;
         let is_select = job.starts_with(&["SELECT"]);
@@ -196,7 +197,7 @@ impl Connection {
 
     /// Sends a job under the limits that it needs, and again in another way after two refusals that leave a transaction
     /// as it was.
-    async fn exchange(&mut self, job: &mut Job) -> Result<Done, Failure> {
+    async fn exchange(&mut self, job: &mut Job) -> Result<Done, JobFailure> {
         let mut limits = self.limits.for_job(job);
         loop {
             if let Some(sql) = self.limits.change_to(limits, self.flavor.recursion_variable) {
@@ -223,7 +224,7 @@ impl Connection {
         }
     }
 
-    async fn send(&mut self, job: &mut Job) -> Result<Done, Failure> {
+    async fn send(&mut self, job: &mut Job) -> Result<Done, JobFailure> {
         // The server answers a packet that is too large by hanging up.
         if job.statement.sql.len() >= self.max_packet {
             return Err(values::too_large(job.statement.sql.len(), self.max_packet).into());
@@ -246,7 +247,11 @@ impl Connection {
         let on_outcome = |outcome: MySqlQueryResult| {
             result_ended.store(true, Relaxed);
             done.rows += outcome.rows_affected();
-            done.ids = i64::try_from(outcome.last_insert_id()).ok().filter(|id| *id != 0).map(|id| (id, id_step));
+            // The server reports 0 if it has generated no id.
+            done.ids = match i64::try_from(outcome.last_insert_id()) {
+                Ok(0) | Err(_) => None,
+                Ok(first) => Some(IdSequence { first, step: id_step }),
+            };
         };
         let on_row = |row: &MySqlRow| {
             returned += 1;
@@ -281,7 +286,7 @@ impl Connection {
     }
 }
 
-impl connection::Connection for Connection {
+impl Connection for MySqlClient {
     fn dialect(&self) -> Dialect {
         self.dialect.clone()
     }
@@ -297,7 +302,7 @@ impl connection::Connection for Connection {
         }
     }
 
-    fn run<'a>(&'a mut self, job: &'a mut Job) -> BoxFuture<'a, Result<Done, Failure>> {
+    fn run<'a>(&'a mut self, job: &'a mut Job) -> BoxFuture<'a, Result<Done, JobFailure>> {
         match self.connector.statement_timeout {
             Some(limit) if self.flavor.statement_timeout == StatementTimeout::ByKill => {
                 Box::pin(self.exchange_within(job, limit))

@@ -174,20 +174,20 @@ impl CellKind {
 pub(super) struct RowLayout(SmallVec<[CellKind; 24]>);
 
 impl RowLayout {
-    pub(super) fn of<'a>(&'a mut self, row: &'a MySqlRow) -> ResultRow<'a> {
+    pub(super) fn of<'a>(&'a mut self, row: &'a MySqlRow) -> MySqlResultRow<'a> {
         if self.0.is_empty() {
             self.0.extend(row.columns().iter().map(|column| CellKind::of(column.type_info())));
         }
-        ResultRow { row, kinds: &self.0 }
+        MySqlResultRow { row, kinds: &self.0 }
     }
 }
 
-pub(super) struct ResultRow<'a> {
+pub(super) struct MySqlResultRow<'a> {
     row: &'a MySqlRow,
     kinds: &'a [CellKind],
 }
 
-impl crate::driver::Row for ResultRow<'_> {
+impl crate::driver::Row for MySqlResultRow<'_> {
     fn width(&self) -> usize {
         self.kinds.len()
     }
@@ -221,7 +221,7 @@ impl crate::driver::Row for ResultRow<'_> {
     }
 }
 
-impl ResultRow<'_> {
+impl MySqlResultRow<'_> {
     /// The error for a value that sqlx cannot decode. Its own message may quote the value.
     #[cold]
     fn unreadable(&self, index: usize, kind: CellKind) -> Error {

@@ -10,9 +10,9 @@ use crate::driver::connection::no_such_column;
 use crate::error::{Error, Result, error};
 use crate::value::{Plain, Value, parse_json};
 
-pub(super) struct ResultRow<'a>(pub(super) &'a PgRow);
+pub(super) struct PostgresResultRow<'a>(pub(super) &'a PgRow);
 
-impl crate::driver::Row for ResultRow<'_> {
+impl crate::driver::Row for PostgresResultRow<'_> {
     fn width(&self) -> usize {
         self.0.len()
     }

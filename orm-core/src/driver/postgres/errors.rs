@@ -2,7 +2,7 @@
 
 use sqlx::postgres::{PgDatabaseError, PgSeverity};
 
-use crate::driver::connection::Failure;
+use crate::driver::connection::JobFailure;
 use crate::driver::server::transport_failure;
 use crate::error::{Error, ErrorKind};
 
@@ -15,7 +15,8 @@ pub(super) fn suggests_stale_statement(cause: &sqlx::Error) -> bool {
     reply(cause).is_some_and(|reply| match reply.code() {
         // The type of a column of the result has changed.
         "0A000" => reply.routine() == Some("RevalidateCachedQuery"),
-        // A parameter's old type fits no longer, or the statement is gone. Inside a function, that is the function's fault.
+        // A parameter's old type fits no longer, or the statement is gone. Inside a function, that is the function's
+        // fault.
         "42804" | "42883" | "42846" | "26000" => reply.r#where().is_none(),
         // A type that the statement uses has been dropped.
         "XX000" | "42704" => reply.message().contains("type"),
@@ -28,7 +29,7 @@ pub(super) fn is_read_only(cause: &sqlx::Error) -> bool {
 }
 
 #[cold]
-pub(in crate::driver) fn translate(cause: sqlx::Error) -> Failure {
+pub(in crate::driver) fn translate(cause: sqlx::Error) -> JobFailure {
     let Some(reply) = reply(&cause) else { return transport_failure(cause) };
     let is_broken = matches!(reply.severity(), PgSeverity::Fatal | PgSeverity::Panic) || reply.code().starts_with("08");
     let kind = match kind(reply.code()) {
@@ -50,7 +51,7 @@ pub(in crate::driver) fn translate(cause: sqlx::Error) -> Failure {
     }
     // The server's own text for these quotes the values, and error reporters print sources.
     let quotes_values = reply.code().starts_with("22") || reply.code().starts_with("23");
-    Failure { error: if quotes_values { error } else { error.with_source(cause) }, is_broken, is_unsent: false }
+    JobFailure { error: if quotes_values { error } else { error.with_source(cause) }, is_broken, is_unsent: false }
 }
 
 /// The kind of an error, by its SQLSTATE or else by the class in the first two characters of that.

@@ -20,14 +20,14 @@ use sqlx::postgres::{PgArguments, PgConnectOptions, PgConnection, PgStatement, P
 use sqlx::{AssertSqlSafe, ConnectOptions, Connection as _, Executor, Row, SqlSafeStr, SqlStr, Statement as _};
 
 use super::address::Server;
-use super::connection::{self, Failure, HostRole};
+use super::connection::{Connection, Connector, HostRole, JobFailure};
 use super::job::{ENCLOSED_LOCK_WAIT, Enclosing, Job};
 use super::{Done, Isolation, Settings, TransactionMode, server};
 use crate::dialect::{Backend, Dialect};
 use crate::error::{ErrorKind, Result, error};
 pub(super) use errors::translate;
 
-pub(super) struct Connector {
+pub(super) struct PostgresConnector {
     options: PgConnectOptions,
     role: HostRole,
     host: Arc<HostState>,
@@ -42,7 +42,7 @@ struct HostState {
     schema_changes: AtomicU64,
 }
 
-impl Connector {
+impl PostgresConnector {
     pub(super) fn new(server: &Server, host: usize, settings: &Settings, role: HostRole) -> Result<Self> {
         // Floats travel in binary, and poolers refuse this start-up parameter.
         let mut options = server::options::<PgConnectOptions>(server, host)?.extra_float_digits(None);
@@ -72,7 +72,7 @@ impl Connector {
         Ok(Self { options, role, host })
     }
 
-    async fn open(&self) -> Result<Connection, Failure> {
+    async fn open(&self) -> Result<PostgresClient, JobFailure> {
         let mut inner = self.options.connect().await.map_err(translate)?;
         let facts = "SELECT current_setting('transaction_read_only'), current_setting('default_transaction_isolation')";
         let facts = inner.fetch_one(facts).await.map_err(translate)?;
@@ -82,7 +82,7 @@ impl Connector {
         if self.role == HostRole::Writer && is_read_only {
             return Err(server::not_writable().into());
         }
-        Ok(Connection {
+        Ok(PostgresClient {
             inner,
             host: Arc::clone(&self.host),
             schema_changes_seen: self.host.schema_changes.load(Relaxed),
@@ -94,13 +94,13 @@ impl Connector {
     }
 }
 
-impl connection::Connector for Connector {
-    fn connect(&self) -> BoxFuture<'_, Result<Box<dyn connection::Connection>>> {
+impl Connector for PostgresConnector {
+    fn connect(&self) -> BoxFuture<'_, Result<Box<dyn Connection>>> {
         Box::pin(async { Ok(Box::new(self.open().await.map_err(|failure| failure.error)?) as _) })
     }
 }
 
-struct Connection {
+struct PostgresClient {
     inner: PgConnection,
     host: Arc<HostState>,
     /// `HostState::schema_changes` when this connection last cleared its prepared statements.
@@ -122,8 +122,8 @@ enum Execution {
     Stale,
 }
 
-impl Connection {
-    async fn dispatch(&mut self, job: &mut Job) -> Result<Done, Failure> {
+impl PostgresClient {
+    async fn dispatch(&mut self, job: &mut Job) -> Result<Done, JobFailure> {
         let is_enclosed = job.enclosing != Enclosing::None;
         // A rollback would undo a setting that is made inside a transaction, and a pooler keeps none outside of one.
         if is_enclosed != self.waits_briefly && !job.in_transaction && !self.host.pgbouncer {
@@ -162,14 +162,15 @@ impl Connection {
         }
     }
 
-    async fn script(&mut self, sql: impl Into<Arc<str>>) -> Result<Done, Failure> {
+    async fn script(&mut self, sql: impl Into<Arc<str>>) -> Result<Done, JobFailure> {
         let outcome = self.inner.execute(AssertSqlSafe(sql.into())).await.map_err(translate)?;
         Ok(Done { rows: outcome.rows_affected(), ids: None })
     }
 
-    /// Runs a statement behind a pooler. Preparing and running are two exchanges, and a pooler keeps them on one server only inside a transaction.
-    async fn statement_in_own_transaction(&mut self, job: &mut Job) -> Result<Done, Failure> {
-        self.script(connection::Connection::begin_sql(self, TransactionMode::default())).await?;
+    /// Runs a statement behind a pooler. Preparing and running are two exchanges, and a pooler keeps them on one server
+    /// only inside a transaction.
+    async fn statement_in_own_transaction(&mut self, job: &mut Job) -> Result<Done, JobFailure> {
+        self.script(Connection::begin_sql(self, TransactionMode::default())).await?;
         if job.enclosing != Enclosing::None {
             self.script(brief_wait("LOCAL")).await?;
         }
@@ -183,7 +184,7 @@ impl Connection {
     }
 
     /// Runs a statement, and once more if it has gone stale.
-    async fn statement(&mut self, job: &mut Job) -> Result<Done, Failure> {
+    async fn statement(&mut self, job: &mut Job) -> Result<Done, JobFailure> {
         // Behind a pooler no statement stays prepared.
         let mut may_be_stale = !self.host.pgbouncer;
         loop {
@@ -202,7 +203,7 @@ impl Connection {
         }
     }
 
-    async fn attempt(&mut self, job: &mut Job, may_be_stale: bool) -> Result<Execution, Failure> {
+    async fn attempt(&mut self, job: &mut Job, may_be_stale: bool) -> Result<Execution, JobFailure> {
         let schema_changes = self.host.schema_changes.load(Relaxed);
         if std::mem::replace(&mut self.schema_changes_seen, schema_changes) != schema_changes {
             self.inner.clear_cached_statements().await.map_err(translate)?;
@@ -218,20 +219,21 @@ impl Connection {
 
         let mut done = Done::default();
         let reply = self.inner.fetch_many(sqlx::query_with(sql, arguments).persistent(!self.host.pgbouncer));
-        let on_row = |row: &_| job.deliver(&decode::ResultRow(row));
+        let on_row = |row: &_| job.deliver(&decode::PostgresResultRow(row));
         match server::drain(reply, |outcome| done.rows += outcome.rows_affected(), on_row).await {
             Ok(decoded) => Ok(decoded.map(|()| Execution::Done(done))?),
             Err(cause) if may_be_stale && errors::suggests_stale_statement(&cause) => Ok(Execution::Stale),
             // After a failover, the next connection has to look for the new primary.
             Err(cause) if errors::is_read_only(&cause) && !(job.in_transaction && self.began_read_only) => {
-                Err(Failure::broken(translate(cause).error))
+                Err(JobFailure::broken(translate(cause).error))
             }
             Err(cause) => Err(translate(cause)),
         }
     }
 
-    /// Prepares the job's statement in a form whose types the driver can send and read, and encodes its values for that.
-    async fn bind(&mut self, job: &mut Job) -> Result<(SqlStr, PgArguments), Failure> {
+    /// Prepares the job's statement in a form whose types the driver can send and read, and encodes its values for
+    /// that.
+    async fn bind(&mut self, job: &mut Job) -> Result<(SqlStr, PgArguments), JobFailure> {
         let statement = &job.statement;
         let mut prepared = self.prepare(AssertSqlSafe(Arc::clone(&statement.sql)).into_sql_str(), &[]).await?;
         if let Some(sql) = as_text::rewrite(job, parameters(&prepared), prepared.columns()) {
@@ -248,8 +250,8 @@ impl Connection {
     }
 
     /// Prepares a statement. sqlx caches it, so only the first call asks the server.
-    async fn prepare(&mut self, sql: SqlStr, types: &[PgTypeInfo]) -> Result<PgStatement, Failure> {
-        self.inner.prepare_with(sql, types).await.map_err(|cause| Failure { is_unsent: true, ..translate(cause) })
+    async fn prepare(&mut self, sql: SqlStr, types: &[PgTypeInfo]) -> Result<PgStatement, JobFailure> {
+        self.inner.prepare_with(sql, types).await.map_err(|cause| JobFailure { is_unsent: true, ..translate(cause) })
     }
 }
 
@@ -263,7 +265,7 @@ fn parameters(statement: &PgStatement) -> &[PgTypeInfo] {
     statement.parameters().and_then(sqlx::Either::left).unwrap_or_default()
 }
 
-impl connection::Connection for Connection {
+impl Connection for PostgresClient {
     fn dialect(&self) -> Dialect {
         match self.inner.server_version_num() {
             // Version 15.4 has the number 150004.
@@ -273,12 +275,15 @@ impl connection::Connection for Connection {
     }
 
     fn begin_sql(&self, mode: TransactionMode) -> String {
-        let isolation = mode.isolation.map(|level| format!(" ISOLATION LEVEL {}", level.sql())).unwrap_or_default();
+        let isolation = match mode.isolation {
+            Some(level) => format!(" ISOLATION LEVEL {}", level.sql()),
+            None => String::new(),
+        };
         let access = if mode.read_only { " READ ONLY" } else { "" };
         format!("BEGIN{isolation}{access}{}", self.host.local_settings)
     }
 
-    fn run<'a>(&'a mut self, job: &'a mut Job) -> BoxFuture<'a, Result<Done, Failure>> {
+    fn run<'a>(&'a mut self, job: &'a mut Job) -> BoxFuture<'a, Result<Done, JobFailure>> {
         Box::pin(self.dispatch(job))
     }
 

@@ -1,7 +1,7 @@
 //! `numeric` in binary: a count, a weight, a sign and a scale, then digits in base 10,000.
 //!
-//! `12345.6` has the 3 digits `1`, `2345` and `6000`. Its weight is 1, the power of 10,000 that its first digit counts, and
-//! its scale is 1, the number of decimal places that it shows.
+//! `12345.6` has the 3 digits `1`, `2345` and `6000`. Its weight is 1, the power of 10,000 that its first digit counts,
+//! and its scale is 1, the number of decimal places that it shows.
 
 use std::fmt::Write;
 

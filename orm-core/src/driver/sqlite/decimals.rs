@@ -1,8 +1,8 @@
 //! Exact arithmetic on decimals, which SQLite holds as floats.
 //!
-//! A stored 0.1 is the float that prints as `0.1`. The functions here read those digits, compute with integers, and give
-//! the float that prints as the result. So `orm_decimal(0.1, '+', 0.2)` is 0.3, where `0.1 + 0.2` is 0.30000000000000004.
-//! A result that no float prints as is an error.
+//! A stored 0.1 is the float that prints as `0.1`. The functions here read those digits, compute with integers, and
+//! give the float that prints as the result. So `orm_decimal(0.1, '+', 0.2)` is 0.3, where `0.1 + 0.2` is
+//! 0.30000000000000004. A result that no float prints as is an error.
 
 use rusqlite::functions::{Aggregate, Context, FunctionFlags, WindowAggregate};
 use rusqlite::types::{ToSqlOutput, Value, ValueRef};

@@ -4,14 +4,15 @@ use rusqlite::{ErrorCode, ffi};
 
 use crate::error::{Error, ErrorKind, error};
 
-/// Why one of the driver's own functions fails. SQLite passes on only the text of such an error, so `refused` knows each
-/// by a phrase, and a test keeps the two in step.
+/// Why one of the driver's own functions fails. SQLite passes on only the text of such an error, so `refused` knows
+/// each by a phrase, and a test keeps the two in step.
 #[derive(Debug, thiserror::Error)]
 pub(super) enum FunctionError {
     #[error("found text that is not UTF-8")]
     NotUtf8,
     #[error(
-        "{} holds what cannot be read as a time; make its field an `i64` or a `String`, or a type of your own that reads it",
+        "{} holds what cannot be read as a time; make its field an `i64` or a `String`, or a type of your own \
+         that reads it",
         .column.as_deref().unwrap_or("a column")
     )]
     NotATime { column: Option<String> },
@@ -46,7 +47,8 @@ pub(super) fn locked_by_own_transaction() -> Error {
     )
 }
 
-/// Adds the name of the violated unique key to an error. SQLite names the columns of a violated unique key, or an index on expressions, but not the key's name.
+/// Adds the name of the violated unique key to an error. SQLite names the columns of a violated unique key, or an index
+/// on expressions, but not the key's name.
 pub(super) fn with_index_name(database: &rusqlite::Connection, error: Error) -> Error {
     if error.kind() != ErrorKind::UniqueViolation {
         return error;

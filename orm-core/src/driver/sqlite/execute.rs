@@ -50,7 +50,7 @@ fn step(database: &Connection, statement: &mut rusqlite::Statement<'_>, job: &mu
     let mut count = 0;
     while let Some(row) = rows.next().map_err(translate)? {
         count += 1;
-        job.deliver(&values::ResultRow { row, scales: &scales })?;
+        job.deliver(&values::SqliteResultRow { row, scales: &scales })?;
     }
     // `changes` keeps its old value through statements that are not writes.
     if count == 0 && database.total_changes() != changes_before {

@@ -1,4 +1,5 @@
-//! SQLite through rusqlite. Each statement, or chain of them, is one hand-off to a blocking thread, where its rows are decoded.
+//! SQLite through rusqlite. Each statement, or chain of them, is one hand-off to a blocking thread, where its rows are
+//! decoded.
 //!
 //! The driver is not sqlx's, which sends each row through a channel and so scans five times slower.
 
@@ -23,7 +24,7 @@ use tokio::task::{JoinError, JoinHandle, spawn_blocking};
 use tokio::time::timeout;
 
 use super::address::SqliteFile;
-use super::connection::{self, Failure};
+use super::connection::{Connection, Connector, JobFailure};
 use super::job::{Enclosing, Job};
 use super::{Done, Settings, Statement, TransactionMode};
 use crate::dialect::{Backend, Dialect};
@@ -36,7 +37,7 @@ const BEGIN: &str = "BEGIN IMMEDIATE";
 const BEGIN_READ_ONLY: &str = "BEGIN; PRAGMA query_only = ON";
 
 #[derive(Clone)]
-pub(super) struct Connector {
+pub(super) struct SqliteConnector {
     file: SqliteFile,
     /// Writers of this process queue up here in order. SQLite's own waiting polls, and lets a writer starve.
     write_turn: Arc<Semaphore>,
@@ -44,7 +45,7 @@ pub(super) struct Connector {
     statement_timeout: Option<Duration>,
 }
 
-impl Connector {
+impl SqliteConnector {
     pub(super) fn new(file: SqliteFile, settings: &Settings) -> Self {
         let Settings { acquire_timeout, statement_timeout, .. } = *settings;
         let lock_timeout = statement_timeout.map_or(acquire_timeout, |limit| limit.min(acquire_timeout));
@@ -52,30 +53,30 @@ impl Connector {
     }
 }
 
-impl connection::Connector for Connector {
-    fn connect(&self) -> BoxFuture<'_, Result<Box<dyn connection::Connection>>> {
+impl Connector for SqliteConnector {
+    fn connect(&self) -> BoxFuture<'_, Result<Box<dyn Connection>>> {
         Box::pin(async {
             let file = self.file.clone();
             let lock_timeout = self.lock_timeout;
             let database = spawn_blocking(move || open::open(&file, lock_timeout)).await.map_err(thread_lost)??;
             let interrupt = database.get_interrupt_handle();
             let worker = Arc::new(Mutex::new(Worker { database, write_turn: None, query_only: false }));
-            let connection = Connection { worker, interrupt, connector: self.clone(), needs_reset: false };
-            Ok(Box::new(connection) as Box<dyn connection::Connection>)
+            let connection = SqliteClient { worker, interrupt, connector: self.clone(), needs_reset: false };
+            Ok(Box::new(connection) as Box<dyn Connection>)
         })
     }
 }
 
-pub(super) struct Connection {
+pub(super) struct SqliteClient {
     /// Locked before each hand-off, so that a job whose future was dropped still ends before the next one starts.
     worker: Arc<Mutex<Worker>>,
     interrupt: InterruptHandle,
-    connector: Connector,
+    connector: SqliteConnector,
     /// The last user has abandoned the connection, perhaps inside a transaction.
     needs_reset: bool,
 }
 
-impl Connection {
+impl SqliteClient {
     /// Runs a job on a blocking thread.
     async fn hand_off(&mut self, job: &mut Job) -> Result<Done> {
         let mut worker = Arc::clone(&self.worker).lock_owned().await;
@@ -124,7 +125,7 @@ impl Connection {
     }
 }
 
-impl connection::Connection for Connection {
+impl Connection for SqliteClient {
     fn dialect(&self) -> Dialect {
         // Version 3.45.1 has the number 3045001.
         let number = rusqlite::version_number().unsigned_abs();
@@ -135,7 +136,7 @@ impl connection::Connection for Connection {
         if mode.read_only { BEGIN_READ_ONLY } else { BEGIN }.to_owned()
     }
 
-    fn run<'a>(&'a mut self, job: &'a mut Job) -> BoxFuture<'a, Result<Done, Failure>> {
+    fn run<'a>(&'a mut self, job: &'a mut Job) -> BoxFuture<'a, Result<Done, JobFailure>> {
         Box::pin(async { Ok(self.hand_off(job).await?) })
     }
 
@@ -223,7 +224,8 @@ impl Drop for Worker {
     }
 }
 
-/// The error for a thread that has not finished. A panic comes from the application's own decoding, and goes on in its task as it would on any other database.
+/// The error for a thread that has not finished. A panic comes from the application's own decoding, and goes on in its
+/// task as it would on any other database.
 fn thread_lost(cause: JoinError) -> Error {
     match cause.try_into_panic() {
         Ok(panic) => std::panic::resume_unwind(panic),

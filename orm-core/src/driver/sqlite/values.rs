@@ -7,14 +7,16 @@ use crate::driver::connection::{four_digit_year, no_such_column, unfit, wrong_pa
 use crate::error::{Result, error};
 use crate::value::{Plain, Value, trim_decimal};
 
+/// Gives a prepared statement its values.
 pub(super) fn bind(statement: &mut rusqlite::Statement<'_>, params: &[Value]) -> Result<()> {
     if statement.parameter_count() != params.len() {
         return Err(wrong_parameter_count(statement.parameter_count(), params.len()));
     }
-    params.iter().enumerate().try_for_each(|(index, value)| {
+    for (index, value) in params.iter().enumerate() {
         let value = encode(value).map_err(|reason| unfit(index, reason))?;
-        statement.raw_bind_parameter(index + 1, value).map_err(translate)
-    })
+        statement.raw_bind_parameter(index + 1, value).map_err(translate)?;
+    }
+    Ok(())
 }
 
 /// A value as SQLite stores it, or the reason why it cannot.
@@ -68,13 +70,13 @@ fn with_scale(number: impl ToString, scale: u32) -> Value {
     Value::Decimal(format!("{whole}.{fraction:0<width$}", width = scale.min(28) as usize))
 }
 
-pub(super) struct ResultRow<'a> {
+pub(super) struct SqliteResultRow<'a> {
     pub(super) row: &'a rusqlite::Row<'a>,
     /// The scale of each column that is a decimal. The list may end early.
     pub(super) scales: &'a [Option<u32>],
 }
 
-impl crate::driver::Row for ResultRow<'_> {
+impl crate::driver::Row for SqliteResultRow<'_> {
     fn width(&self) -> usize {
         self.row.as_ref().column_count()
     }

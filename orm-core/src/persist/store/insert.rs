@@ -10,7 +10,7 @@ use super::id_source::counter_of;
 use super::tenant_links::check_new_links;
 use super::{IdSource, Lookup, Purpose, ReadBacks, RowChange, Store, delete_rows};
 use crate::dialect::{Capabilities, GeneratedIds, OnConflict};
-use crate::driver::{CountedInsert, Row, RowSink, Statement};
+use crate::driver::{CountedInsert, IdSequence, Row, RowSink, Statement};
 use crate::error::{Error, Result, error};
 use crate::manager::EntityManager;
 use crate::metadata::{ColumnId, ColumnMeta, EntityMeta, Generated, PerColumn, TableId, TableMeta};
@@ -248,7 +248,9 @@ impl Batches<'_> {
                 Ok(Vec::new())
             }
             Reply::FirstId => {
-                let Some((first, step)) = session.execute(statement).await?.ids else { return Ok(Vec::new()) };
+                let Some(IdSequence { first, step }) = session.execute(statement).await?.ids else {
+                    return Ok(Vec::new());
+                };
                 Ok(std::iter::successors(Some(first), |id| id.checked_add(step)).take(rows).map(Value::Int).collect())
             }
             Reply::Columns(columns) if columns.len() > self.generated_key.len() => {
