@@ -68,6 +68,9 @@ pub struct Capabilities {
     // Values
     /// Whatever the catalog says of a column, two texts that differ may compare as equal, as by trailing spaces.
     pub(crate) compares_text_loosely: bool,
+    /// The catalog names every column in which texts that differ may be equal, in views too, so that all other
+    /// columns are known to compare byte by byte.
+    pub(crate) lists_loose_columns: bool,
     /// A column has a character set of its own, which may not hold every text.
     pub(crate) has_column_charsets: bool,
     /// A `varchar(n)` refuses a longer text. Otherwise only a check can do that.

@@ -2,6 +2,7 @@
 
 use chrono::Timelike;
 
+use super::keys::{Collation, equality_of};
 use crate::catalog::{Column, Conduct, Limit, Shape};
 use crate::dialect::Dialect;
 use crate::dialect::ddl::Ddl;
@@ -136,10 +137,15 @@ impl ColumnFacts {
         let is_spelled = meta.ty == ColumnType::Uuid
             && (dialect.capabilities.keeps_uuids_as_text || shape.is_textual() || matches!(shape, Shape::Bytes(_)));
         let is_binary = is_spelled && matches!(shape, Shape::Bytes(Limit::Bytes(16)));
+        let collation = match live {
+            _ if is_loose || meta.collation.is_some() => Collation::Loose,
+            Some(_) => Collation::NotLoose,
+            None => Collation::Unknown,
+        };
         Self {
             is_read_only: meta.is_read_only || live.is_some_and(|live| live.computed.is_some()),
             follows_updates: live.is_some_and(Column::follows_updates),
-            equality: super::keys::equality_of(meta, is_loose || meta.collation.is_some()),
+            equality: equality_of(dialect, meta, collation),
             is_loose: is_loose || meta.collation.is_some(),
             is_inexact: is_loose || meta.collation.is_some() || dialect.capabilities.compares_text_loosely,
             narrow_text: live

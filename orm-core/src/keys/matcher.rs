@@ -68,6 +68,10 @@ impl KeyMatcher {
         }
     }
 
+    pub(crate) fn into_index(self) -> KeyIndex {
+        self.index
+    }
+
     /// The keys for the next statement, or `None` when all have been answered.
     pub(crate) fn next_batch(&mut self) -> Option<Vec<KeyValues>> {
         for &id in &self.batch {

@@ -70,7 +70,7 @@ enum Number<'a> {
     Negative(std::cmp::Reverse<Magnitude<'a>>),
     Zero,
     Positive(Magnitude<'a>),
-    NotANumber,
+    NaN,
 }
 
 #[derive(PartialEq, Eq, PartialOrd, Ord)]
@@ -88,7 +88,7 @@ impl<'a> Number<'a> {
     fn parse(digits: &'a str) -> Self {
         let unsigned = digits.trim_start_matches('-');
         let magnitude = match unsigned {
-            "NaN" => return Self::NotANumber,
+            "NaN" => return Self::NaN,
             "inf" | "Infinity" => Magnitude::Infinite,
             _ => {
                 let (whole, fraction) = unsigned.split_once('.').unwrap_or((unsigned, ""));

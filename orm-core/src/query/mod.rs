@@ -1,22 +1,28 @@
-//! Finding, and writing by filter: calls on typed builders come in, and entities or selected values go out.
+//! Finds, and writes by filter.
 //!
-//! `typed` and `builder` are what an application sees: thin generic shells that build the untyped trees of `statement`.
-//! `run` sends those, decodes the rows and loads relations.
+//! ```text
+//! typed, builder  ->  request  ->  plan  ->  run
+//! ```
+//!
+//! `typed` and `builder` are what an application sees: thin generic shells that fill in an untyped `request`. `plan`
+//! decides which statements answer it, without a database. `run` sends those, decodes the rows and puts related rows
+//! into their owners.
 
 mod builder;
+mod plan;
+mod request;
 mod run;
 mod typed;
-mod wanted;
 
-pub use builder::{Aggregate, CursorPage, Find, Page, Pending, RawSql, RowStream, SeaStatement};
-pub use run::HeldEntities;
+pub use builder::{Aggregate, CursorPage, Executable, Find, OneOrMany, Page, Pending, RawSql, RowStream, SeaStatement};
+pub use request::HeldEntities;
 pub use typed::{
     AllowList, Assignment, Case, Changes, Expr, Filter, Fragment, FromRow, Given, IntoExpr, IntoOrder, Join, Loads,
     Number, Operand, Order, Parameterized, Projected, Projection, Projects, RowShape, Search, Selection, Terms,
     Textual, VectorField, Whole, Window, WindowFunction, With, project, project_given, sql,
 };
 
-/// These hold values that will be bound, so they show only their names.
+/// Implements `Debug` with the name of the type alone. These types hold values that will be bound, which may be secret.
 macro_rules! debug_by_name {
     ($($name:ident<$($parameter:ident),+>),+) => {$(
         impl<$($parameter),+> std::fmt::Debug for $name<$($parameter),+> {

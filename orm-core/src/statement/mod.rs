@@ -11,7 +11,6 @@ mod visibility;
 
 pub(crate) use crate::keys::key_order;
 pub(crate) use global_filters::{GlobalFilters, RowAccess, Scope, TenantFilter};
-pub(crate) use keys::{KeyMatcher, KeySet, folded};
 pub(crate) use render::{Rendered, advance_counter};
 pub(crate) use tree::{
     BundledInsert, Declaration, Delete, ExprNode, IdReference, Insert, InsertBundle, JoinPath, JoinSpec, JoinStep,

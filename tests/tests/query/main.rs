@@ -17,6 +17,7 @@ mod portable;
 mod random;
 mod raw;
 mod selecting;
+mod shown_sql;
 mod streams;
 mod values;
 mod views;

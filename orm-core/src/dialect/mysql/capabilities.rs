@@ -37,6 +37,7 @@ pub(super) fn at(version: Version) -> Capabilities {
         has_lock_tables: true,
 
         compares_text_loosely: true,
+        lists_loose_columns: false,
         has_column_charsets: true,
         enforces_text_length: true,
         fits_values: true,

@@ -35,6 +35,7 @@ pub(super) fn at(version: Version) -> Capabilities {
         has_lock_tables: false,
 
         compares_text_loosely: false,
+        lists_loose_columns: true,
         has_column_charsets: false,
         enforces_text_length: true,
         fits_values: true,

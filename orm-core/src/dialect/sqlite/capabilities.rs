@@ -34,6 +34,7 @@ pub(super) const CAPABILITIES: Capabilities = Capabilities {
     has_lock_tables: false,
 
     compares_text_loosely: false,
+    lists_loose_columns: false,
     has_column_charsets: false,
     enforces_text_length: false,
     fits_values: false,

@@ -2,13 +2,16 @@
 
 use std::marker::PhantomData;
 
-use super::{Finish, Pending, only, shared_methods};
+use super::call::FindCall;
+use super::pending::{Finish, Pending, only};
+use super::shared::shared_methods;
 use crate::entity::Entity;
 use crate::error::Result;
+use crate::macros::impl_clone;
 use crate::manager::EntityManager;
-use crate::query::run::{Extent, FindRequest};
+use crate::query::request::ResultShape;
 use crate::query::typed::{Expr, Filter, Join, selected};
-use crate::statement::SubqueryUse;
+use crate::statement::ExprNode;
 use crate::value::{ColumnValue, Field};
 
 /// A count, sum or the like over the entity `E`, which gives an `R` when it is awaited.
@@ -20,20 +23,21 @@ use crate::value::{ColumnValue, Field};
 /// ```
 ///
 /// # Errors
-/// Those of awaiting a [`Find`](crate::Find).
+/// Awaiting it gives `InvalidQuery` for a query that cannot be written or that the database lacks, `InvalidValue` for a
+/// value that cannot be bound, and `Decode` for a result that its type cannot hold.
 #[must_use = "nothing happens until it is awaited"]
 pub struct Aggregate<E, R> {
-    request: Box<FindRequest>,
+    call: Box<FindCall>,
     finish: Finish<R>,
     entity: PhantomData<fn() -> E>,
 }
 
 impl<E: Entity, R: Field> Aggregate<E, R> {
     pub(super) fn of(manager: &EntityManager, value: Expr<E, R>) -> Self {
-        let mut request = FindRequest::new(manager, E::def(), Extent::Aggregate);
+        let mut call = FindCall::new(manager, E::def(), ResultShape::Aggregate);
         // The entity's type is dropped, so that one decoder serves all entities.
-        request.selected = Some(selected(Expr::<(), R>::from_node(value.node)));
-        Self { request, finish: only, entity: PhantomData }
+        call.request.selected = Some(selected(Expr::<(), R>::from_node(value.node)));
+        Self { call, finish: only, entity: PhantomData }
     }
 
     /// The value, as an expression in a query for `O`. It can refer to that row through [`Expr::outer`].
@@ -44,16 +48,19 @@ impl<E: Entity, R: Field> Aggregate<E, R> {
     /// # Ok(()) });
     /// ```
     pub fn scalar<O>(self) -> Expr<O, R> {
-        let purpose = if self.request.extent == Extent::Exists { SubqueryUse::Exists } else { SubqueryUse::Scalar };
-        Expr::from_node(self.request.subquery(purpose, Vec::new(), R::Inner::TYPE, R::NULLABLE))
+        if self.call.request.shape == ResultShape::Exists {
+            return Expr::from_node(self.call.exists_subquery());
+        }
+        // An aggregate always gives a row, so it is NULL only if its value can be.
+        Expr::from_node(ExprNode { nullable: R::NULLABLE, ..self.call.scalar_subquery(R::Inner::TYPE) })
     }
 }
 
 impl<E: Entity> Aggregate<E, bool> {
     pub(super) fn exists(manager: &EntityManager) -> Self {
         Self {
-            request: FindRequest::new(manager, E::def(), Extent::Exists),
-            finish: |found| Ok(found.total > 0),
+            call: FindCall::new(manager, E::def(), ResultShape::Exists),
+            finish: |found| Ok(found.count > 0),
             entity: PhantomData,
         }
     }
@@ -68,12 +75,8 @@ impl<E, R> IntoFuture for Aggregate<E, R> {
     type IntoFuture = Pending<R>;
 
     fn into_future(self) -> Pending<R> {
-        Pending::new(self.request.run(), self.finish)
+        Pending::new(self.call.run(), self.finish)
     }
 }
 
-impl<E, R> Clone for Aggregate<E, R> {
-    fn clone(&self) -> Self {
-        Self { request: self.request.clone(), finish: self.finish, entity: PhantomData }
-    }
-}
+impl_clone!(Aggregate<E, R> { call, finish, entity });

@@ -2,13 +2,16 @@
 
 use std::marker::PhantomData;
 
-use super::{CursorPage, Finish, Page, Pending, RowStream, all, first, only, shared_methods};
+use super::call::FindCall;
+use super::pending::{Finish, Pending, all, all_and_count, first, only};
+use super::shared::shared_methods;
+use super::{CursorPage, Page, RowStream};
 use crate::dialect::query::{LockStrength, LockWait};
 use crate::entity::Entity;
 use crate::error::Result;
-use crate::query::run::{Extent, FindRequest, Found};
+use crate::macros::impl_clone;
+use crate::query::request::ResultShape;
 use crate::query::typed::{Expr, Filter, IntoOrder, Join, Keyed, Loads, Projection, Selection, With, selected, terms};
-use crate::statement::SubqueryUse;
 use crate::value::{ColumnValue, Field};
 
 /// A query over the entity `E`, which gives an `R` when it is awaited.
@@ -25,19 +28,19 @@ use crate::value::{ColumnValue, Field};
 /// value that cannot be bound, and `Decode` for a stored value that its field cannot hold.
 #[must_use = "nothing happens until it is awaited"]
 pub struct Find<E, R = Vec<E>> {
-    pub(in crate::query) request: Box<FindRequest>,
+    pub(super) call: Box<FindCall>,
     finish: Finish<R>,
     entity: PhantomData<fn() -> E>,
 }
 
 impl<E, R> Find<E, R> {
-    pub(super) fn new(request: Box<FindRequest>, finish: Finish<R>) -> Self {
-        Self { request, finish, entity: PhantomData }
+    pub(super) fn new(call: Box<FindCall>, finish: Finish<R>) -> Self {
+        Self { call, finish, entity: PhantomData }
     }
 
-    fn reshaped<S>(mut self, extent: Extent, finish: Finish<S>) -> Find<E, S> {
-        self.request.extent = extent;
-        Find::new(self.request, finish)
+    fn reshaped<S>(mut self, shape: ResultShape, finish: Finish<S>) -> Find<E, S> {
+        self.call.request.shape = shape;
+        Find::new(self.call, finish)
     }
 
     shared_methods!();
@@ -51,7 +54,7 @@ impl<E, R> Find<E, R> {
     /// # Ok(()) });
     /// ```
     pub fn with(mut self, relations: impl Loads<E>) -> Self {
-        self.request.add_loads(relations.into_loads());
+        self.call.add_loads(relations.into_loads());
         self
     }
 
@@ -74,7 +77,7 @@ impl<E, R> Find<E, R> {
     /// # Ok(()) });
     /// ```
     pub fn without_eager(mut self) -> Self {
-        self.request.context.eager = false;
+        self.call.request.options.loads_eager = false;
         self
     }
 
@@ -86,7 +89,7 @@ impl<E, R> Find<E, R> {
     /// # Ok(()) });
     /// ```
     pub fn order_by(mut self, order: impl IntoOrder<E>) -> Self {
-        self.request.query.order.extend(order.into_order().into_iter().map(|term| term.sort));
+        self.call.request.query.order.extend(order.into_order().into_iter().map(|term| term.sort));
         self
     }
 
@@ -98,7 +101,7 @@ impl<E, R> Find<E, R> {
     /// # Ok(()) });
     /// ```
     pub fn skip(mut self, count: u64) -> Self {
-        self.request.query.skip = count;
+        self.call.request.query.skip = count;
         self
     }
 
@@ -110,7 +113,7 @@ impl<E, R> Find<E, R> {
     /// # Ok(()) });
     /// ```
     pub fn take(mut self, count: u64) -> Self {
-        self.request.query.take = Some(count);
+        self.call.request.query.take = Some(count);
         self
     }
 
@@ -122,11 +125,11 @@ impl<E, R> Find<E, R> {
     /// # Ok(()) });
     /// ```
     pub fn distinct(mut self) -> Self {
-        self.request.query.distinct = true;
+        self.call.request.query.distinct = true;
         self
     }
 
-    /// Makes one row of all that have the same values here, for `select` to take aggregates from.
+    /// Merges the rows that have the same values here into one group, for `select` to take aggregates from.
     ///
     /// ```
     /// # use orm_sample::*; run(async |Sample { posts, .. }| {
@@ -135,7 +138,7 @@ impl<E, R> Find<E, R> {
     /// # Ok(()) });
     /// ```
     pub fn group_by(mut self, values: impl Selection<E>) -> Self {
-        self.request.group_by(&terms(values));
+        self.call.group_by(&terms(values));
         self
     }
 
@@ -147,7 +150,7 @@ impl<E, R> Find<E, R> {
     /// # Ok(()) });
     /// ```
     pub fn having(mut self, filter: Filter<E>) -> Self {
-        self.request.query.having.push(filter.node);
+        self.call.request.query.having.push(filter.node);
         self
     }
 
@@ -167,7 +170,7 @@ impl<E, R> Find<E, R> {
     /// # Errors
     /// Outside a transaction, awaiting the find gives `InvalidQuery`.
     pub fn for_update(mut self) -> Self {
-        self.request.query.lock.get_or_insert_default().strength = Some(LockStrength::Exclusive);
+        self.call.request.query.lock.get_or_insert_default().strength = Some(LockStrength::Exclusive);
         self
     }
 
@@ -182,7 +185,7 @@ impl<E, R> Find<E, R> {
     /// # Errors
     /// Outside a transaction and on SQLite, awaiting the find gives `InvalidQuery`.
     pub fn for_share(mut self) -> Self {
-        self.request.query.lock.get_or_insert_default().strength = Some(LockStrength::Share);
+        self.call.request.query.lock.get_or_insert_default().strength = Some(LockStrength::Share);
         self
     }
 
@@ -197,7 +200,7 @@ impl<E, R> Find<E, R> {
     /// # Errors
     /// Without a lock and on SQLite, awaiting the find gives `InvalidQuery`.
     pub fn nowait(mut self) -> Self {
-        self.request.query.lock.get_or_insert_default().wait = LockWait::Fail;
+        self.call.request.query.lock.get_or_insert_default().wait = LockWait::Fail;
         self
     }
 
@@ -209,11 +212,12 @@ impl<E, R> Find<E, R> {
     /// # Ok(()) });
     /// ```
     pub fn skip_locked(mut self) -> Self {
-        self.request.query.lock.get_or_insert_default().wait = LockWait::Skip;
+        self.call.request.query.lock.get_or_insert_default().wait = LockWait::Skip;
         self
     }
 }
 
+/// Defines `select` for each shape of result that holds entities, with the shape that it has afterwards.
 macro_rules! selects {
     ($($before:ty => $after:ty, $finish:ident;)+) => {$(
         impl<E: Entity> Find<E, $before> {
@@ -226,8 +230,8 @@ macro_rules! selects {
             /// # Ok(()) });
             /// ```
             pub fn select<T: Send + 'static>(mut self, selection: impl Selection<E, Output = T> + 'static) -> Find<E, $after> {
-                self.request.selected = Some(selected(selection));
-                Find::new(self.request, $finish)
+                self.call.request.selected = Some(selected(selection));
+                Find::new(self.call, $finish)
             }
 
             /// Reads a [`Projection`] in place of entities.
@@ -251,15 +255,11 @@ macro_rules! selects {
 selects! {
     Vec<E> => Vec<T>, all;
     Option<E> => Option<T>, first;
-    (Vec<E>, u64) => (Vec<T>, u64), counted;
-}
-
-pub(super) fn counted<T: 'static>(mut found: Found) -> Result<(Vec<T>, u64)> {
-    Ok((found.take_rows()?, found.total))
+    (Vec<E>, u64) => (Vec<T>, u64), all_and_count;
 }
 
 impl<E, T: Send + 'static> Find<E, Vec<T>> {
-    /// One page of the rows, and their total. Pages count from 1.
+    /// Gives one page of the rows, and the total of all pages. Pages count from 1.
     ///
     /// ```
     /// # use orm_sample::*; run(async |Sample { posts, .. }| {
@@ -271,10 +271,10 @@ impl<E, T: Send + 'static> Find<E, Vec<T>> {
     /// # Errors
     /// Awaiting it gives `InvalidQuery` for page 0, a size of 0, or a page number that overflows.
     pub fn paginate(self, page: u64, per_page: u64) -> Find<E, Page<T>> {
-        self.reshaped(Extent::Page { page, per_page }, Page::new)
+        self.reshaped(ResultShape::Page { page, per_page }, Page::new)
     }
 
-    /// The page that a cursor leads to, or with `None` the first. Unlike a page number, a cursor stays right while
+    /// Gives the page that a cursor leads to, or the first page for `None`. Unlike a page number, a cursor stays right while
     /// rows come and go, and is as fast at the end as at the start.
     ///
     /// ```
@@ -289,10 +289,10 @@ impl<E, T: Send + 'static> Find<E, Vec<T>> {
     /// Awaiting it gives `InvalidQuery` for a size of 0, and for a cursor that is damaged or belongs to another order
     /// or tenant.
     pub fn cursor_page(self, cursor: Option<&str>, per_page: u64) -> Find<E, CursorPage<T>> {
-        self.reshaped(Extent::Cursor { cursor: cursor.map(str::to_owned), per_page }, CursorPage::new)
+        self.reshaped(ResultShape::CursorPage { cursor: cursor.map(str::to_owned), per_page }, CursorPage::new)
     }
 
-    /// The rows one by one, read in batches.
+    /// Gives the rows one by one, and reads them in batches.
     ///
     /// ```
     /// # use orm_sample::*; run(async |Sample { posts, .. }| {
@@ -303,14 +303,14 @@ impl<E, T: Send + 'static> Find<E, Vec<T>> {
     /// # Ok(()) });
     /// ```
     pub fn stream(self) -> RowStream<T> {
-        RowStream::new(self.request)
+        RowStream::new(self.call)
     }
 }
 
 impl<E, T: Field> Find<E, Vec<T>> {
     /// The first selected value, as an expression in a query for `O`.
     pub fn scalar<O>(self) -> Expr<O, Option<T::Inner>> {
-        Expr::from_node(self.request.subquery(SubqueryUse::Scalar, Vec::new(), T::Inner::TYPE, true))
+        Expr::from_node(self.call.scalar_subquery(T::Inner::TYPE))
     }
 }
 
@@ -326,7 +326,7 @@ impl<E, T: 'static> Find<E, Option<T>> {
     /// # Errors
     /// Awaiting it gives `NotFound` if there is no row.
     pub fn or_fail(self) -> Find<E, T> {
-        self.reshaped(Extent::Required, only)
+        self.reshaped(ResultShape::Required, only)
     }
 }
 
@@ -335,12 +335,8 @@ impl<E, R> IntoFuture for Find<E, R> {
     type IntoFuture = Pending<R>;
 
     fn into_future(self) -> Pending<R> {
-        Pending::new(self.request.run(), self.finish)
+        Pending::new(self.call.run(), self.finish)
     }
 }
 
-impl<E, R> Clone for Find<E, R> {
-    fn clone(&self) -> Self {
-        Self::new(self.request.clone(), self.finish)
-    }
-}
+impl_clone!(Find<E, R> { call, finish, entity });

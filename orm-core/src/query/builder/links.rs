@@ -1,4 +1,4 @@
-//! `link` and `unlink`: the members of a list by their keys, without a load.
+//! `link` and `unlink`: change the members of a list by their keys, without loading it.
 
 use super::Pending;
 use super::verbs::verbs;
@@ -8,11 +8,10 @@ use crate::error::Result;
 use crate::manager::{EntityManager, Repository};
 use crate::metadata::RelationId;
 use crate::persist::{LinkChange, LinkWrite};
-use crate::query::run::Found;
 use crate::value::{IntoKey, Key, KeyValues};
 
 verbs! {
-    /// Adds the rows with these keys to a list of the row with the key `owner`, all or none. Those that are on it stay.
+    /// Adds the rows with these keys to a list of the row with the key `owner`, all or none. Rows that are on it already stay.
     /// If anything changes, the owner's `version` advances. No cascade or hook runs.
     ///
     /// ```
@@ -25,7 +24,7 @@ verbs! {
     /// `ForeignKeyViolation` if the owner or a member does not exist, or is soft-deleted or outside the manager's scopes.
     fn link[T: Entity](manager, owner: impl IntoKey<E::Key>, list: Relation<E, Many<T>>, members: impl IntoIterator<Item: IntoKey<T::Key>>) -> Pending<()> {
         let members = members.into_iter().map(|key| key.into_key().to_values()).collect();
-        write(manager, (writable::<E>(), list.id), owner.into_key().to_values(), members, LinkChange::Link)
+        write(manager, writable::<E>(), list.id, owner.into_key().to_values(), members, LinkChange::Link)
     }
 
     /// Takes the rows with these keys off a list of the row with the key `owner`. One that is not on it is no error. A child
@@ -41,21 +40,21 @@ verbs! {
     /// `NotNullViolation` if such a child's `Ref` is required.
     fn unlink[T: Entity](manager, owner: impl IntoKey<E::Key>, list: Relation<E, Many<T>>, members: impl IntoIterator<Item: IntoKey<T::Key>>) -> Pending<()> {
         let members = members.into_iter().map(|key| key.into_key().to_values()).collect();
-        write(manager, (writable::<E>(), list.id), owner.into_key().to_values(), members, LinkChange::Unlink)
+        write(manager, writable::<E>(), list.id, owner.into_key().to_values(), members, LinkChange::Unlink)
     }
 }
 
 fn write(
     manager: &EntityManager,
-    (def, relation): (&'static EntityDef, RelationId),
+    def: &'static EntityDef,
+    relation: RelationId,
     owner: Result<KeyValues>,
     members: Result<Vec<KeyValues>>,
     change: LinkChange,
 ) -> Pending<()> {
     let manager = manager.clone();
-    let work = async move {
+    Pending::without_result(async move {
         let entity = manager.model().entity(def)?;
-        LinkWrite::new(entity, relation, owner?, members?, change).run(&manager).await.map(|()| Found::count(0))
-    };
-    Pending::new(Box::pin(work), |_| Ok(()))
+        LinkWrite::new(entity, relation, owner?, members?, change).run(&manager).await
+    })
 }

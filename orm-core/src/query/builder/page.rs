@@ -2,8 +2,8 @@
 
 use serde::{Deserialize, Serialize};
 
-use crate::error::Result;
-use crate::query::run::Found;
+use crate::error::{Error, Result, error};
+use crate::query::run::{Found, Paging};
 
 /// A numbered page, from [`Find::paginate`](super::Find::paginate).
 #[derive(Debug, Clone, PartialEq, Eq, Serialize, Deserialize)]
@@ -27,8 +27,10 @@ impl<T> Page<T> {
     where
         T: 'static,
     {
-        let (total, (page, per_page)) = (found.total, found.page);
-        Ok(Self { items: found.take_rows()?, total, page, per_page, pages: total.div_ceil(per_page.max(1)) })
+        // Planning has refused a size of 0.
+        let Paging::Numbered { page, per_page: per_page @ 1.. } = found.paging else { return Err(not_a_page()) };
+        let total = found.count;
+        Ok(Self { items: found.take_rows()?, total, page, per_page, pages: total.div_ceil(per_page) })
     }
 
     /// The same page with each item converted.
@@ -45,9 +47,9 @@ impl<T> Page<T> {
 pub struct CursorPage<T> {
     /// The rows of this page, in the query's order.
     pub items: Vec<T>,
-    /// Leads to the rows after these, or is `None` on the last page.
+    /// The cursor of the rows after these, or `None` on the last page.
     pub next: Option<String>,
-    /// Leads to the rows before these, or is `None` on the first page.
+    /// The cursor of the rows before these, or `None` on the first page.
     pub previous: Option<String>,
 }
 
@@ -57,14 +59,20 @@ impl<T> CursorPage<T> {
         T: 'static,
     {
         let mut items = found.take_rows()?;
-        if found.is_reversed {
+        let Paging::Cursors { neighbours, is_reversed } = found.paging else { return Err(not_a_page()) };
+        if is_reversed {
             items.reverse();
         }
-        Ok(Self { items, next: found.next, previous: found.previous })
+        Ok(Self { items, next: neighbours.next, previous: neighbours.previous })
     }
 
     /// The same page with each item converted.
     pub fn map<U>(self, convert: impl FnMut(T) -> U) -> CursorPage<U> {
         CursorPage { items: self.items.into_iter().map(convert).collect(), next: self.next, previous: self.previous }
     }
+}
+
+#[cold]
+fn not_a_page() -> Error {
+    error!(Internal, "the result of a query for a page does not say which page it is")
 }

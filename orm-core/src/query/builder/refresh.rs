@@ -7,7 +7,6 @@ use crate::entity::Entity;
 use crate::entity::def::EntityDef;
 use crate::error::{Result, error};
 use crate::manager::{EntityManager, Repository};
-use crate::query::run::Found;
 
 impl EntityManager {
     /// Runs the query of a `materialized` view again, and replaces its rows all at once.
@@ -24,22 +23,22 @@ impl EntityManager {
     /// ```
     ///
     /// # Errors
-    /// `InvalidQuery` for any other entity.
+    /// Awaiting it gives `InvalidQuery` if the entity is not a `materialized` view.
     pub fn refresh<E: Entity>(&self) -> Pending<()> {
-        let (manager, def) = (self.clone(), E::def());
-        Pending::new(Box::pin(async move { refresh(&manager, def).await.map(|()| Found::count(0)) }), |_| Ok(()))
+        Pending::without_result(refresh(self.clone(), E::def()))
     }
 }
 
 impl<E: Entity> Repository<E> {
-    /// See [`EntityManager::refresh`].
+    /// Runs the query of this `materialized` view again, as [`EntityManager::refresh`] does.
     pub fn refresh(&self) -> Pending<()> {
         self.manager.refresh::<E>()
     }
 }
 
-async fn refresh(manager: &EntityManager, def: &'static EntityDef) -> Result<()> {
-    let (id, dialect) = (manager.model().entity(def)?.id, manager.dialect());
+async fn refresh(manager: EntityManager, def: &'static EntityDef) -> Result<()> {
+    let id = manager.model().entity(def)?.id;
+    let dialect = manager.dialect();
     let table = &manager.model().tables[id];
     if !table.is_materialized {
         return Err(error!(InvalidQuery, "{} is not a `materialized` view, so it is always up to date", def.name));
@@ -47,13 +46,12 @@ async fn refresh(manager: &EntityManager, def: &'static EntityDef) -> Result<()>
     if table.tenancy.is_divided {
         manager.global_filters.refuse_unfiltered("`refresh`", Some(table))?;
     }
-    let name = TableName {
-        schema: table.schema.clone().filter(|_| dialect.capabilities.has_schemas),
-        name: table.name.clone(),
-    };
+    let schema = if dialect.capabilities.has_schemas { table.schema.clone() } else { None };
+    let name = TableName { schema, name: table.name.clone() };
     let columns: Vec<_> = table.columns.iter().map(|column| column.name.clone()).collect();
     let invalidation = manager.shared.cache.invalidation([id].into_iter().collect());
     let outcome = async {
+        // Where a table stands in for the view, it is emptied and filled again, and nobody may see it empty.
         let transaction = manager.session.on_primary().atomic(TransactionMode::default()).await?;
         for sql in dialect.refresh_view(&name, &columns) {
             transaction.session().execute(Statement::write(sql, Vec::new())).await?;

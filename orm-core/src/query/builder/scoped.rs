@@ -23,7 +23,7 @@ impl EntityManager {
 }
 
 impl<E: Entity> Repository<E> {
-    /// See [`EntityManager::scoped`].
+    /// A repository that sees only the rows that pass, as with [`EntityManager::scoped`].
     pub fn scoped(&self, filter: Filter<E>) -> Self {
         self.manager.scoped(filter).repository()
     }

@@ -7,6 +7,7 @@ use crate::entity::Entity;
 use crate::error::{Result, error};
 use crate::manager::EntityManager;
 use crate::persist::{Fields, field_columns};
+use crate::query::run::sea_statement;
 use crate::query::typed::FromRow;
 use crate::value::Value;
 
@@ -107,6 +108,6 @@ impl<E, R> Find<E, R> {
     /// # Errors
     /// Those of running it that need no database, and `InvalidQuery` if it selects a list.
     pub fn into_statement(self) -> Result<SelectStatement> {
-        self.request.sea_statement()
+        sea_statement(&self.call.manager, &self.call.request)
     }
 }

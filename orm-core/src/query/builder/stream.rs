@@ -6,10 +6,12 @@ use std::task::{Context, Poll, ready};
 use futures_util::Stream;
 use futures_util::future::BoxFuture;
 
+use super::call::FindCall;
 use crate::error::{Result, error};
-use crate::query::run::{FindRequest, Found, Seek};
+use crate::query::request::{Direction, ResultShape, Seek};
+use crate::query::run::{self, Found, Paging};
 
-const DEFAULT_BATCH: u64 = 1000;
+const DEFAULT_BATCH_SIZE: u64 = 1000;
 
 /// The rows of a query as a `Stream`, from [`Find::stream`](super::Find::stream).
 ///
@@ -21,69 +23,75 @@ pub struct RowStream<T> {
     batches: Batches,
 }
 
+/// The part of a stream that is compiled once, rather than for each type of row. It has ended when it has neither
+/// `unread` rows nor a `running` batch.
 struct Batches {
     size: u64,
-    /// What is left to read, unless a batch is running or there is nothing.
-    rest: Option<Rest>,
+    unread: Option<Unread>,
     running: Option<BoxFuture<'static, Result<Batch>>>,
 }
 
-/// The rows of one statement, and what is left after them.
-type Batch = (Found, Option<Rest>);
-
-struct Rest {
-    request: Box<FindRequest>,
+/// The rows that have not been read yet.
+struct Unread {
+    /// The query. Its `take` is lowered by each batch.
+    call: Box<FindCall>,
     seek: Seek,
+}
+
+struct Batch {
+    found: Found,
+    unread: Option<Unread>,
 }
 
 impl Batches {
     fn poll_next(&mut self, context: &mut Context<'_>) -> Poll<Option<Result<Found>>> {
-        if let Some(rest) = self.rest.take() {
-            self.running = Some(Box::pin(rest.read(self.size)));
+        if let Some(unread) = self.unread.take() {
+            self.running = Some(Box::pin(unread.read(self.size)));
         }
         let Some(running) = &mut self.running else { return Poll::Ready(None) };
         let result = ready!(running.as_mut().poll(context));
         self.running = None;
-        Poll::Ready(Some(result.map(|(found, rest)| {
-            self.rest = rest;
-            found
-        })))
+        let Batch { found, unread } = result?;
+        self.unread = unread;
+        Poll::Ready(Some(Ok(found)))
     }
 }
 
-impl Rest {
-    async fn read(mut self, size: u64) -> Result<Batch> {
-        if size == 0 {
+impl Unread {
+    async fn read(self, batch_size: u64) -> Result<Batch> {
+        if batch_size == 0 {
             return Err(error!(InvalidQuery, "a batch needs room for at least one row"));
         }
-        let wanted = self.request.query.take;
-        self.request.context.stay_on_one_server();
-        let (found, edges) = loop {
-            let batch = self.request.batch(&self.seek, size.min(wanted.unwrap_or(size))).await;
-            if !self.request.context.has_changed_server() {
-                break batch?;
-            }
+        let Self { mut call, seek } = self;
+        let rows_left = call.request.query.take;
+        let size = rows_left.map_or(batch_size, |rows_left| rows_left.min(batch_size));
+        call.request.shape = ResultShape::Batch { seek: seek.clone(), size };
+        // The first batch ties the manager to one server, and the later ones stay there.
+        let found = run::find(&mut call.manager, &call.request).await?;
+
+        let Paging::Batch(edges) = &found.paging else {
+            return Err(error!(Internal, "a batch of a stream does not say where it ends"));
         };
-        if edges.has_more && edges.last.is_some() && edges.last == self.seek.after {
+        if edges.has_more && edges.last.is_some() && edges.last == seek.after {
             return Err(error!(
                 InvalidQuery,
                 "the stream cannot get past a row; order it by values that compare exactly"
             ));
         }
-        self.request.query.take = wanted.map(|wanted| wanted - found.total);
-        self.seek.after = edges.last;
-        let goes_on = edges.has_more && self.request.query.take != Some(0);
-        Ok((found, goes_on.then_some(self)))
+        call.request.query.take = rows_left.map(|rows_left| rows_left - found.count);
+        let goes_on = edges.has_more && call.request.query.take != Some(0);
+        let seek = Seek { after: edges.last.clone(), direction: Direction::Forward };
+        Ok(Batch { found, unread: goes_on.then_some(Self { call, seek }) })
     }
 }
 
 impl<T: 'static> RowStream<T> {
-    pub(super) fn new(request: Box<FindRequest>) -> Self {
-        let rest = Some(Rest { request, seek: Seek::default() });
-        Self { rows: Vec::new().into_iter(), batches: Batches { size: DEFAULT_BATCH, rest, running: None } }
+    pub(super) fn new(call: Box<FindCall>) -> Self {
+        let unread = Some(Unread { call, seek: Seek::default() });
+        Self { rows: Vec::new().into_iter(), batches: Batches { size: DEFAULT_BATCH_SIZE, unread, running: None } }
     }
 
-    /// How many rows each statement reads. 1,000 by default.
+    /// Sets how many rows each statement reads. The default is 1,000.
     pub fn batch_size(mut self, rows: u64) -> Self {
         self.batches.size = rows;
         self
@@ -92,7 +100,8 @@ impl<T: 'static> RowStream<T> {
     /// The next row, or `None` at the end.
     ///
     /// # Errors
-    /// Those of awaiting a [`Find`](crate::Find).
+    /// `InvalidQuery` for a query that cannot be written or a batch size of 0, `InvalidValue` for a value that cannot be
+    /// bound, and `Decode` for a stored value that its field cannot hold.
     pub async fn try_next(&mut self) -> Result<Option<T>> {
         std::future::poll_fn(|context| Pin::new(&mut *self).poll_next(context)).await.transpose()
     }

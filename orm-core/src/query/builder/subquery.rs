@@ -3,13 +3,12 @@
 use super::Find;
 use crate::entity::Column;
 use crate::query::typed::{Expr, Filter, IntoExpr, on_columns_and_expressions};
-use crate::statement::SubqueryUse;
-use crate::value::{ColumnType, Field};
+use crate::value::Field;
 
 on_columns_and_expressions! {
     where []
 
-    /// Equal to one of the values that a query selects.
+    /// Keeps the rows in which this equals one of the values that a query selects.
     ///
     /// ```
     /// # use orm_sample::*; run(async |Sample { users, posts, .. }| {
@@ -18,15 +17,15 @@ on_columns_and_expressions! {
     /// # Ok(()) });
     /// ```
     pub fn in_query<S, U: Field<Inner = T::Inner>>(self, query: Find<S, Vec<U>>) -> Filter<E> {
-        let found = query.request.subquery(SubqueryUse::In, vec![self.into_expr().node], ColumnType::Bool, true);
-        // A NULL among the values would make the opposite match nothing.
+        let found = query.call.in_subquery(self.into_expr().node);
+        // With a NULL among the values, IN gives NULL rather than false, and the negated filter would match no row.
         Filter::new(if U::NULLABLE { found.is_true() } else { found })
     }
 }
 
 impl<E> Filter<E> {
-    /// A query finds a row. It can refer to the row of `E` through [`Expr::outer`].
+    /// Keeps the rows for which a query finds a row. That query can refer to the row of `E` through [`Expr::outer`].
     pub fn exists<S, T>(query: Find<S, Vec<T>>) -> Self {
-        Self::new(query.request.subquery(SubqueryUse::Exists, Vec::new(), ColumnType::Bool, false))
+        Self::new(query.call.exists_subquery())
     }
 }

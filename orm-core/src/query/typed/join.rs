@@ -8,7 +8,7 @@ use super::operand::{Optional, Presence, Required, through};
 use super::{Expr, Filter, IntoExpr, Loads, Selection};
 use crate::entity::{Entity, Related, Relation};
 use crate::error::error;
-use crate::query::wanted::Load;
+use crate::query::request::Load;
 use crate::statement::Visibility;
 use crate::statement::{Declaration, ExprNode, JoinPath, JoinSpec, JoinStep, Op, RowSource};
 

@@ -7,8 +7,8 @@ use super::selection::{Fields, Projection, Selection, Terms, missing};
 use super::{IntoExpr, With};
 use crate::entity::{Column, Entity, Many, Reader, Relation};
 use crate::error::Result;
-use crate::query::run::HeldEntities;
-use crate::query::wanted::Yield;
+use crate::query::request::HeldEntities;
+use crate::query::request::Yield;
 use crate::statement::{JoinPath, JoinStep};
 use crate::value::{Field, Json, Value, ValueRow};
 

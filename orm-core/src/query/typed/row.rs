@@ -3,7 +3,7 @@
 use crate::entity::Reader;
 use crate::entity::def::EntityDef;
 use crate::error::Result;
-use crate::query::run::HeldEntities;
+use crate::query::request::HeldEntities;
 use crate::value::Field;
 
 /// What a row of raw SQL can be read as: an entity, a projection, a column type, or a tuple of column types.

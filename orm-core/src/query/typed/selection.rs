@@ -7,8 +7,8 @@ use super::operand::{Presence, ToOne};
 use super::{Expr, FromRow, IntoExpr};
 use crate::entity::{AlwaysPresent, Column, Embed, Embedded, Entity, FieldCounts, Reader, Ref, Relation, Target};
 use crate::error::{Result, error};
-use crate::query::run::{HeldEntities, Outputs, Selected};
-use crate::query::wanted::{Term, Yield};
+use crate::query::request::{HeldEntities, Outputs, Selected};
+use crate::query::request::{Term, Yield};
 use crate::statement::{ExprNode, JoinPath};
 use crate::value::{Field, Key};
 

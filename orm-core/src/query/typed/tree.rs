@@ -3,7 +3,7 @@
 use super::{Filter, With};
 use crate::entity::{Entity, Related, Relation};
 use crate::error::{Result, error};
-use crate::query::wanted::Load;
+use crate::query::request::Load;
 use crate::statement::{ExprNode, Op, Reach, SubqueryUse};
 use crate::value::{ColumnType, IntoKey, Key, KeyValues};
 

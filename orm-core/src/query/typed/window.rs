@@ -7,7 +7,7 @@ use super::expr::on_columns_and_expressions;
 use super::{Expr, IntoExpr, IntoOrder, Selection, terms};
 use crate::entity::Column;
 use crate::error::error;
-use crate::query::wanted::{Term, Yield};
+use crate::query::request::{Term, Yield};
 use crate::statement::{self, ExprNode, Op, SortTerm, WindowSpec};
 use crate::value::{ColumnType, Field};
 

@@ -4,7 +4,7 @@ use std::marker::PhantomData;
 
 use super::{Filter, IntoOrder};
 use crate::entity::{Entity, Many, One, Related, Relation};
-use crate::query::wanted::Load;
+use crate::query::request::Load;
 use crate::statement::Visibility;
 
 /// A relation field `F` of `E` to load, with its options: `User::POSTS.take(3).with(Post::TAGS)`.

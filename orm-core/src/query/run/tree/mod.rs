@@ -1,175 +1,146 @@
-//! Loads a relation to the same entity at all levels: owners come in, and go out holding nested entities.
+//! Nests the rows of a recursive load.
 //!
-//! One recursive query gives every row once, with the key of its owner. `unfold` decides which rows each level has, and
-//! the levels are then put into each other, the deepest first. Nothing here recurses, so depth costs no stack.
+//! The recursive query gives every row once, with the key of its owner. `unfold` works out which rows each level has,
+//! and the levels are then put into each other, the deepest first. Nothing here recurses, so depth costs no stack.
 
 mod unfold;
 
-use self::unfold::{Links, Node};
-use super::FindContext;
-use super::output::{Decoder, Output};
-use super::owner_keys::OwnerKeys;
-use super::owners::{Groups, query_for_owners, take_order_by_id};
-use super::relations::hand_out;
-use crate::driver::{Row, RowSink};
+use self::unfold::{Graph, Level, Node, RelationShape};
+use super::assemble::{FieldFiller, Handover};
+use super::rows::{Links, add_key_of, records_in};
 use crate::entity::{Record, Records};
 use crate::error::{Result, error};
 use crate::hooks;
-use crate::metadata::{EntityMeta, RelationId};
-use crate::query::wanted::Load;
-use crate::statement::ExprNode;
-use crate::value::{ColumnType, PartlyRead};
+use crate::keys::{KeyEquality, KeyId, KeyIndex, KeyMap, PerKey};
+use crate::manager::EntityManager;
+use crate::metadata::Model;
+use crate::query::plan::{PlannedLoad, RecursiveQuery};
 
-/// Decodes the rows of all levels, and numbers the keys by which they hang together.
-struct TreeRows {
-    decoder: Decoder,
-    keys: OwnerKeys,
-    /// The positions and types of the owner's key in a row, and of the key by which the relation goes on from it.
-    owner_key: Vec<(usize, ColumnType)>,
-    onward_key: Vec<(usize, ColumnType)>,
-    owner_of_row: Vec<usize>,
-    onward: Vec<Option<usize>>,
-    /// The position of the integer that orders an owner's rows, where the query does not, and its value in each.
-    ranks: Option<(usize, Vec<i64>)>,
+/// The levels of a recursive load, from the one below the owners down.
+pub(super) struct Tree<'a> {
+    load: &'a PlannedLoad,
+    levels: Vec<Level>,
 }
 
-impl RowSink for TreeRows {
-    fn row(&mut self, row: &dyn Row) -> Result<()> {
-        let row = &PartlyRead::new(row);
-        // The decoder reports a key that cannot be read.
-        self.owner_of_row.push(self.keys.place(row, 0, &self.owner_key).unwrap_or_default());
-        self.onward.push(self.keys.place(row, 0, &self.onward_key));
-        if let Some((position, ranks)) = &mut self.ranks {
-            ranks.push(row.int(*position).unwrap_or_default());
-        }
-        self.decoder.decode(row);
-        Ok(())
-    }
+impl<'a> Tree<'a> {
+    /// Works out the levels from the `rows` of all of them, whose own relations have not been filled yet.
+    pub(super) fn new(
+        model: &Model,
+        load: &'a PlannedLoad,
+        query: &RecursiveQuery,
+        owners: &[&mut dyn Record],
+        rows: &dyn Records,
+        mut links: Links,
+    ) -> Result<Self> {
+        let entity = load.target(model);
+        let relation = load.relation(model);
+        let shape = if relation.kind.holds_key() { RelationShape::Ref } else { RelationShape::List };
 
-    fn reset(&mut self) {
-        self.decoder.reset();
-        self.owner_of_row.clear();
-        self.onward.clear();
-        self.ranks.iter_mut().for_each(|(_, ranks)| ranks.clear());
-    }
-}
+        let mut onward = Vec::with_capacity(rows.count());
+        for row in records_in(rows) {
+            onward.push(add_key_of(&mut links.keys, model, entity, load.relation, row)?);
+        }
+        let mut identities = Vec::with_capacity(owners.len());
+        for (owner, &key) in owners.iter().zip(&links.key_of_owner) {
+            identities.push(match shape {
+                RelationShape::List => key,
+                RelationShape::Ref => links.keys.add(model.values(entity, &**owner, &relation.remote)?),
+            });
+        }
 
-impl FindContext {
-    pub(super) async fn load_tree(
-        &self,
-        entity: &EntityMeta,
-        owners: &mut [&mut dyn Record],
-        load: &Load,
-        levels: u32,
-    ) -> Result<()> {
-        let (model, relation) = (self.manager.model(), &entity.relations[load.relation]);
-        self.manager.check_facts().await;
-        let mut keys = OwnerKeys::default();
-        keys.folds = self.manager.facts()[entity.id].is_any_loose(&[&relation.local[..], &relation.remote].concat());
-        let mut starts = Vec::with_capacity(owners.len());
-        for owner in owners.iter() {
-            let onward = keys.of_key(model.values(entity, *owner, &relation.local)?);
-            starts.push(Node { own: onward, onward });
-        }
-        if levels == 0 {
-            return Ok(());
-        }
-        let start_count = keys.len();
-        let mut rows = self.fetch_tree(entity, load, keys).await?;
-        if relation.kind.holds_key() {
-            for (start, owner) in starts.iter_mut().zip(owners.iter()) {
-                start.own = rows.keys.of_key(model.values(entity, *owner, &relation.remote)?);
+        if query.equality == KeyEquality::AskDatabase {
+            // A row may refer to "Root" as "root". Every reference is replaced by the key as its own row spells it.
+            let own_keys = identities.iter().flatten().copied();
+            let spelling = match shape {
+                RelationShape::List => own_spellings(&links.keys, own_keys.chain(onward.iter().flatten().copied())),
+                RelationShape::Ref => own_spellings(&links.keys, own_keys.chain(links.key_of_row.iter().copied())),
+            };
+            let keys = links.key_of_owner.iter_mut().chain(&mut onward).flatten().chain(&mut links.key_of_row);
+            for key in keys {
+                *key = spelling[*key];
             }
         }
-        let groups = Groups::new(rows.keys.len(), &rows.owner_of_row, rows.ranks.as_ref().map(|(_, ranks)| &ranks[..]));
-        let links = Links {
+
+        let starts = identities.into_iter().zip(&links.key_of_owner);
+        let starts: Vec<Node> = starts.map(|(identity, &onward)| Node { identity, onward }).collect();
+        let groups = links.groups();
+        let graph = Graph {
             groups: &groups,
-            owner_of_row: &rows.owner_of_row,
-            onward: &rows.onward,
-            is_ref: relation.kind.holds_key(),
-            window: (load.query.skip, load.query.take),
+            key_of_row: &links.key_of_row,
+            onward: &onward,
+            shape,
+            kept_rows: query.kept_rows.clone(),
         };
-        if links.has_strays(start_count) {
+        if graph.has_orphans(&starts) {
             return Err(error!(
                 Decode,
                 "{relation}: a row spells the key of its parent in another way than that parent does"
             ));
         }
-        let unfolded = links.unfold(&starts, levels).map_err(|error| error.context(relation))?;
-        let Output::Entities(mut flat) = rows.decoder.output else { return Ok(()) };
-        self.complete_flat(entity, &mut *flat, load).await?;
+        let levels = graph.unfold(&starts, query.levels).map_err(|error| error.context(relation))?;
+        Ok(Self { load, levels })
+    }
 
-        let mut uses = vec![0_usize; flat.count()];
-        unfolded.iter().flat_map(|level| &level.rows).for_each(|&row| uses[row] += 1);
-        let (mut supply, mut below) = (flat.into_supply(), None::<(Box<dyn Records>, unfold::Level)>);
-        for level in unfolded.into_iter().rev() {
-            let pick = |&row: &usize| {
-                uses[row] -= 1;
-                (row, uses[row] > 0)
-            };
-            let mut records = (entity.def.new_records)();
-            records.take_from(&mut *supply, &level.rows.iter().map(pick).collect::<Vec<_>>())?;
-            if let Some((related, below)) = below {
-                below.fill(self, (entity, load.relation), records.records_mut(), related)?;
+    /// Builds the levels from `rows`, runs their hooks, and puts the first level into the owners.
+    pub(super) async fn fill(
+        self,
+        manager: &EntityManager,
+        owners: &mut [&mut dyn Record],
+        rows: Box<dyn Records>,
+    ) -> Result<()> {
+        let model = manager.model();
+        let entity = self.load.target(model);
+        // A row that several ways lead to is copied for all but its last use.
+        let mut uses_left = vec![0_usize; rows.count()];
+        for &row in self.levels.iter().flat_map(|level| &level.rows) {
+            uses_left[row] += 1;
+        }
+        let mut supply = rows.into_supply();
+
+        let mut below: Option<(&Level, Box<dyn Records>)> = None;
+        for level in self.levels.iter().rev() {
+            let mut picks = Vec::with_capacity(level.rows.len());
+            for &row in &level.rows {
+                uses_left[row] -= 1;
+                picks.push((row, uses_left[row] > 0));
             }
-            hooks::after_load(&self.manager, entity, || records.records_mut()).await?;
-            below = Some((records, level));
+            let mut records = (entity.def.new_records)();
+            records.take_from(&mut *supply, &picks)?;
+            if let Some((level_below, related)) = below {
+                self.fill_level(model, &mut records.records_mut(), level_below, related)?;
+            }
+            hooks::after_load(manager, entity, || records.records_mut()).await?;
+            below = Some((level, records));
         }
-        let owners = owners.iter_mut().map(|owner| &mut **owner).collect();
-        below.map_or(Ok(()), |(related, first)| first.fill(self, (entity, load.relation), owners, related))
+        match below {
+            Some((first_level, related)) => self.fill_level(model, owners, first_level, related),
+            None => Ok(()),
+        }
     }
 
-    /// `keys` has those of the owners.
-    async fn fetch_tree(&self, entity: &EntityMeta, load: &Load, keys: OwnerKeys) -> Result<TreeRows> {
-        let (model, relation) = (self.manager.model(), &entity.relations[load.relation]);
-        let (mut level, owner_key) =
-            query_for_owners(model, (entity, load), ExprNode::columns(model, entity.id, &entity.read))?;
-        (level.skip, level.take) = (0, None);
-        let rows = TreeRows {
-            decoder: Decoder::new(Output::Entities((entity.def.new_records)())),
-            onward_key: model.positions(entity, &relation.local),
-            owner_key,
-            owner_of_row: Vec::new(),
-            onward: Vec::new(),
-            ranks: take_order_by_id(&mut level, entity).map(|position| (position, Vec::new())),
-            keys,
-        };
-        if rows.keys.len() == 0 {
-            return Ok(rows);
+    /// Puts the entities of a level into those of the level above.
+    fn fill_level(
+        &self,
+        model: &Model,
+        above: &mut [&mut dyn Record],
+        level: &Level,
+        related: Box<dyn Records>,
+    ) -> Result<()> {
+        let mut filler = FieldFiller::new(model, self.load, related);
+        for (owner, held) in above.iter_mut().zip(level.held_by_each()) {
+            if let Some(positions) = held {
+                filler.fill(*owner, positions, Handover::Move)?;
+            }
         }
-        let query = level.all_levels(model, relation, &rows.keys.keys, load.max_depth())?;
-        let mut rows = self.fetch(&query, rows).await?;
-        rows.decoder.check(model, entity, &query)?;
-        Ok(rows)
-    }
-
-    /// Loads the other relations of all levels at once.
-    async fn complete_flat(&self, entity: &EntityMeta, flat: &mut dyn Records, load: &Load) -> Result<()> {
-        self.note_zero_key(entity, (0..flat.count()).filter_map(|index| flat.record(index)));
-        let mut others = self.with_eager(entity, &load.nested).into_owned();
-        others.retain(|other| other.relation != load.relation);
-        if others.is_empty() { Ok(()) } else { self.load(entity, &mut flat.records_mut(), &others).await }
+        Ok(())
     }
 }
 
-impl unfold::Level {
-    /// Puts the entities of this level into those of the level above.
-    fn fill(
-        self,
-        context: &FindContext,
-        relation: (&EntityMeta, RelationId),
-        mut above: Vec<&mut dyn Record>,
-        related: Box<dyn Records>,
-    ) -> Result<()> {
-        let mut is_cut = self.is_cut.iter();
-        above.retain(|_| is_cut.next() != Some(&true));
-        let places: Vec<_> = (0..above.len()).map(Some).collect();
-        hand_out(
-            context.manager.model(),
-            relation,
-            &mut above,
-            &places,
-            (related, &Groups::listed(self.picks, self.ends)),
-        )
+/// For each key, the one among `own_keys` that it is a spelling of, or else the key itself.
+fn own_spellings(keys: &KeyIndex, own_keys: impl Iterator<Item = KeyId>) -> PerKey<KeyId> {
+    let mut known = KeyMap::new(KeyEquality::AskDatabase);
+    for id in own_keys {
+        known.insert(keys.keys()[id].clone(), id);
     }
+    keys.keys().iter_enumerated().map(|(id, key)| known.find(key).copied().unwrap_or(id)).collect()
 }

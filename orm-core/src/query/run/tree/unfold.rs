@@ -1,109 +1,160 @@
-//! Turns rows that name their owners into levels: links come in, and for each level its rows and their holders go out.
+//! Turns rows that name their owners into the levels of a tree.
 //!
-//! Row 1 has the children 2 and 3, and 3 has 1. From 1, the first level is `[2, 3]`, and the second is empty, because 1 is
-//! on the way to 3 already. A row that several ways lead to is in its level once for each, unless `Ref`s share it.
+//! Say that row 1 has the children 2 and 3, and that 3 has 1. Below 1, the first level is `[2, 3]`. The second is empty,
+//! because 1 is on the way to 3 already. A row that several ways lead to is in its level once for each way, unless
+//! `Ref`s lead to it: those share one entity.
+
+use std::ops::Range;
 
 use foldhash::HashMap;
 
 use crate::entity::MAX_NESTING;
 use crate::error::{Result, error};
-use crate::query::run::owners::Groups;
+use crate::keys::{KeyId, PerKey};
+use crate::query::run::groups::RowGroups;
 
-/// Lists that lead to the same rows again and again can multiply them without end.
-const MOST_COPIES: usize = 1 << 22;
+/// The most extra copies of rows in one tree. Lists that lead to the same rows again and again can double them at
+/// every level.
+const MAX_COPIES: usize = 1 << 22;
 
-/// An entity, by the numbers of two keys.
+/// Whether the relation that is followed holds the key of its one row, or is the other side.
+#[derive(Clone, Copy, PartialEq, Eq)]
+pub(super) enum RelationShape {
+    Ref,
+    List,
+}
+
+/// An entity of the tree.
 #[derive(Clone, Copy)]
 pub(super) struct Node {
-    /// Tells it from all others.
-    pub(super) own: Option<usize>,
-    /// The owner's key of the rows that it holds.
-    pub(super) onward: Option<usize>,
+    /// The key that tells it from all other entities.
+    pub(super) identity: Option<KeyId>,
+    /// The key of the rows that it holds.
+    pub(super) onward: Option<KeyId>,
 }
 
+/// One level of a tree, and what each entity of the level above holds of it.
 #[derive(Default)]
 pub(super) struct Level {
+    /// The loaded rows that the level consists of.
     pub(super) rows: Vec<usize>,
-    /// For each entity of the level above, whether its `Ref` stays unloaded, as it would close a cycle.
-    pub(super) is_cut: Vec<bool>,
-    /// For each of the others, one after the other, the places in `rows` of what it holds, and where those end.
-    pub(super) picks: Vec<usize>,
-    pub(super) ends: Vec<usize>,
+    /// Positions in `rows`: those that the first entity above holds, then those of the second, and so on.
+    picks: Vec<usize>,
+    /// For each entity above, its range of `picks`. It is `None` for a `Ref` that would close a cycle.
+    held: Vec<Option<Range<usize>>>,
 }
 
-pub(super) struct Links<'a> {
-    pub(super) groups: &'a Groups,
-    pub(super) owner_of_row: &'a [usize],
-    pub(super) onward: &'a [Option<usize>],
-    pub(super) is_ref: bool,
-    /// How many rows of each list are left out, and how many are then taken.
-    pub(super) window: (u64, Option<u64>),
+impl Level {
+    /// For each entity of the level above, the positions in `rows` that it holds, or `None` if it stays unloaded.
+    pub(super) fn held_by_each(&self) -> impl Iterator<Item = Option<&[usize]>> {
+        self.held.iter().map(|range| range.clone().map(|range| &self.picks[range]))
+    }
 }
 
-impl Links<'_> {
-    /// Whether a row belongs to none of the first `starts` keys and to no other row.
-    pub(super) fn has_strays(&self, starts: usize) -> bool {
-        let mut is_held = vec![false; self.groups.owner_count()];
-        self.onward.iter().flatten().copied().chain(0..starts).for_each(|key| is_held[key] = true);
-        self.owner_of_row.iter().any(|&owner| !is_held[owner])
+/// The loaded rows, and the keys by which they hang together.
+pub(super) struct Graph<'a> {
+    pub(super) groups: &'a RowGroups,
+    /// For each row, the key by which it is held.
+    pub(super) key_of_row: &'a [KeyId],
+    /// For each row, the key of the rows that it holds.
+    pub(super) onward: &'a [Option<KeyId>],
+    pub(super) shape: RelationShape,
+    /// Which rows of each list are kept.
+    pub(super) kept_rows: Range<u64>,
+}
+
+/// A node that has been placed in a level.
+struct Placed {
+    node: Node,
+    /// The position, among all placed nodes, of the one that holds it.
+    holder: Option<usize>,
+}
+
+impl Graph<'_> {
+    /// Whether there is a row that neither a start nor another row holds.
+    pub(super) fn has_orphans(&self, starts: &[Node]) -> bool {
+        let mut is_held: PerKey<bool> = vec![false; self.groups.key_count()].into();
+        for key in starts.iter().map(|start| start.onward).chain(self.onward.iter().copied()).flatten() {
+            is_held[key] = true;
+        }
+        self.key_of_row.iter().any(|&key| !is_held[key])
     }
 
-    /// Up to `levels` levels below `starts`. The last is empty if the rows end before that.
-    pub(super) fn unfold(&self, starts: &[Node], levels: u32) -> Result<Vec<Level>> {
+    /// Up to `max_levels` levels below `starts`. If the rows end before that, the last level is an empty one.
+    pub(super) fn unfold(&self, starts: &[Node], max_levels: u32) -> Result<Vec<Level>> {
         let may_repeat = self.at_or_below_cycles();
-        // Every entity so far, with the place of the one that holds it.
-        let mut all: Vec<(Node, Option<usize>)> = starts.iter().map(|&start| (start, None)).collect();
-        let (mut unfolded, mut first) = (Vec::new(), 0);
-        while first < all.len() && unfolded.len() < levels as usize {
-            let (mut level, mut shared, end) = (Level::default(), HashMap::default(), all.len());
-            for holder in first..end {
-                let mut is_cut = false;
-                for &row in self.held_by(all[holder].0) {
-                    let own = if self.is_ref { Some(self.owner_of_row[row]) } else { self.onward[row] };
-                    let mut way = std::iter::successors(Some(holder), |&place| all[place].1);
-                    if own.is_some_and(|own| may_repeat[own]) && way.any(|place| all[place].0.own == own) {
-                        is_cut = self.is_ref;
+        let max_placed = starts.len() + self.onward.len() + MAX_COPIES;
+        let mut placed: Vec<Placed> = starts.iter().map(|&node| Placed { node, holder: None }).collect();
+        let mut levels = Vec::new();
+        let mut above = 0..placed.len();
+        while !above.is_empty() && levels.len() < max_levels as usize {
+            let mut level = Level::default();
+            let mut shared_rows = HashMap::default();
+            for holder in above.clone() {
+                let first_pick = level.picks.len();
+                let mut closes_cycle = false;
+                for &row in self.rows_held_by(placed[holder].node) {
+                    let node = self.node_of(row);
+                    if node.identity.is_some_and(|key| may_repeat[key]) && is_on_the_way(&placed, holder, node) {
+                        closes_cycle = true;
                         continue;
                     }
-                    let next = level.rows.len();
-                    let pick = if self.is_ref { *shared.entry(row).or_insert(next) } else { next };
-                    if pick == next {
+                    let new_position = level.rows.len();
+                    let position = match self.shape {
+                        RelationShape::Ref => *shared_rows.entry(row).or_insert(new_position),
+                        RelationShape::List => new_position,
+                    };
+                    if position == new_position {
                         level.rows.push(row);
-                        all.push((Node { own, onward: self.onward[row] }, Some(holder)));
+                        placed.push(Placed { node, holder: Some(holder) });
                     }
-                    level.picks.push(pick);
+                    level.picks.push(position);
                 }
-                level.is_cut.push(is_cut);
-                level.ends.extend((!is_cut).then_some(level.picks.len()));
-                if all.len() > starts.len() + self.onward.len() + MOST_COPIES {
+                // A list just goes without that row. A `Ref` without its row would claim that the row is missing.
+                let stays_unloaded = closes_cycle && self.shape == RelationShape::Ref;
+                level.held.push(if stays_unloaded { None } else { Some(first_pick..level.picks.len()) });
+                if placed.len() > max_placed {
                     return Err(error!(
                         InvalidQuery,
-                        "the tree would hold over {MOST_COPIES} copies of rows; give it a `max_depth`"
+                        "the tree would hold over {MAX_COPIES} copies of rows; give it a `max_depth`"
                     ));
                 }
             }
-            if unfolded.len() == MAX_NESTING && !level.rows.is_empty() {
+            if levels.len() == MAX_NESTING && !level.rows.is_empty() {
                 return Err(error!(InvalidQuery, "the tree is over {MAX_NESTING} deep; give it a `max_depth`"));
             }
-            unfolded.push(level);
-            first = end;
+            levels.push(level);
+            above = above.end..placed.len();
         }
-        Ok(unfolded)
+        Ok(levels)
     }
 
-    fn held_by(&self, node: Node) -> &[usize] {
-        let (rows, count) = (self.groups.of(node.onward), |count: u64| usize::try_from(count).unwrap_or(usize::MAX));
-        let rows = rows.get(count(self.window.0)..).unwrap_or_default();
-        self.window.1.and_then(|take| rows.get(..count(take))).unwrap_or(rows)
+    fn node_of(&self, row: usize) -> Node {
+        let onward = self.onward[row];
+        match self.shape {
+            RelationShape::Ref => Node { identity: Some(self.key_of_row[row]), onward },
+            RelationShape::List => Node { identity: onward, onward },
+        }
     }
 
-    /// For each key, whether a cycle leads to it. Only for those is the way to a row searched for that row.
-    fn at_or_below_cycles(&self) -> Vec<bool> {
-        let mut holders = vec![0_usize; self.groups.owner_count()];
-        self.onward.iter().flatten().for_each(|&key| holders[key] += 1);
-        let mut free: Vec<_> = (0..holders.len()).filter(|&key| holders[key] == 0).collect();
+    fn rows_held_by(&self, node: Node) -> &[usize] {
+        let rows = self.groups.rows_of(node.onward);
+        let clamped = |bound: u64| usize::try_from(bound).map_or(rows.len(), |bound| bound.min(rows.len()));
+        &rows[clamped(self.kept_rows.start)..clamped(self.kept_rows.end)]
+    }
+
+    /// For each key, whether a cycle leads to it. Searching the way to a row takes time, and only these rows can be on
+    /// their own way.
+    ///
+    /// This is Kahn's algorithm: it peels off the keys that nothing holds until only cycles, and what they hold, remain.
+    fn at_or_below_cycles(&self) -> PerKey<bool> {
+        let mut holders: PerKey<usize> = vec![0; self.groups.key_count()].into();
+        for &key in self.onward.iter().flatten() {
+            holders[key] += 1;
+        }
+        let mut free: Vec<KeyId> = holders.keys().filter(|&key| holders[key] == 0).collect();
         while let Some(key) = free.pop() {
-            for next in self.groups.of(Some(key)).iter().filter_map(|&row| self.onward[row]) {
+            for next in self.groups.rows_of(Some(key)).iter().filter_map(|&row| self.onward[row]) {
                 holders[next] -= 1;
                 if holders[next] == 0 {
                     free.push(next);
@@ -114,29 +165,87 @@ impl Links<'_> {
     }
 }
 
+/// Whether `node` is the placed node at `position`, or one of those that hold it.
+fn is_on_the_way(placed: &[Placed], position: usize, node: Node) -> bool {
+    let mut way = std::iter::successors(Some(position), |&position| placed[position].holder);
+    way.any(|position| placed[position].node.identity == node.identity)
+}
+
 #[cfg(test)]
 mod tests {
     use super::*;
 
-    /// The keys at each level below the key 0, where each link is an owner and a row that it holds.
-    fn levels(links: &[(usize, usize)], most: u32) -> Vec<Vec<usize>> {
-        let (owner_of_row, onward): (Vec<_>, Vec<_>) = links.iter().map(|&(owner, row)| (owner, Some(row))).unzip();
-        let groups = Groups::new(10, &owner_of_row, None);
-        let rows =
-            Links { groups: &groups, owner_of_row: &owner_of_row, onward: &onward, is_ref: false, window: (0, None) };
-        let unfolded = rows.unfold(&[Node { own: Some(0), onward: Some(0) }], most).unwrap();
-        unfolded.iter().map(|level| level.rows.iter().map(|&row| links[row].1).collect()).collect()
+    /// Rows, each as the key that it is held by and the key of the rows that it holds.
+    struct Rows {
+        groups: RowGroups,
+        key_of_row: Vec<KeyId>,
+        onward: Vec<Option<KeyId>>,
+    }
+
+    impl Rows {
+        fn new(links: &[(usize, usize)]) -> Self {
+            let key_of_row: Vec<_> = links.iter().map(|&(held_by, _)| KeyId::new(held_by)).collect();
+            let onward = links.iter().map(|&(_, onward)| Some(KeyId::new(onward))).collect();
+            Self { groups: RowGroups::new(10, &key_of_row), key_of_row, onward }
+        }
+
+        fn graph(&self, shape: RelationShape) -> Graph<'_> {
+            let kept_rows = 0..u64::MAX;
+            Graph { groups: &self.groups, key_of_row: &self.key_of_row, onward: &self.onward, shape, kept_rows }
+        }
+    }
+
+    fn node(identity: usize, onward: usize) -> Node {
+        Node { identity: Some(KeyId::new(identity)), onward: Some(KeyId::new(onward)) }
+    }
+
+    /// The keys of the children at each level below the key 0.
+    fn children(graph: &Graph<'_>, max_levels: u32) -> Vec<Vec<usize>> {
+        let levels = graph.unfold(&[node(0, 0)], max_levels).unwrap();
+        let key_of = |row: &usize| graph.onward[*row].unwrap().index();
+        levels.iter().map(|level| level.rows.iter().map(key_of).collect()).collect()
     }
 
     #[test]
     fn a_cycle_ends_the_walk() {
-        assert_eq!(levels(&[(0, 1), (0, 2), (2, 0), (2, 3), (3, 2)], u32::MAX), [vec![1, 2], vec![3], vec![]]);
+        let rows = Rows::new(&[(0, 1), (0, 2), (2, 0), (2, 3), (3, 2)]);
+        assert_eq!(children(&rows.graph(RelationShape::List), u32::MAX), [vec![1, 2], vec![3], vec![]]);
     }
 
     #[test]
     fn a_row_comes_once_for_each_way_to_it() {
-        let diamond = [(0, 1), (0, 2), (1, 3), (2, 3), (3, 4)];
-        assert_eq!(levels(&diamond, u32::MAX), [vec![1, 2], vec![3, 3], vec![4, 4], vec![]]);
-        assert_eq!(levels(&diamond, 1), [[1, 2]]);
+        let diamond = Rows::new(&[(0, 1), (0, 2), (1, 3), (2, 3), (3, 4)]);
+        let graph = diamond.graph(RelationShape::List);
+        assert_eq!(children(&graph, u32::MAX), [vec![1, 2], vec![3, 3], vec![4, 4], vec![]]);
+        assert_eq!(children(&graph, 1), [[1, 2]]);
+    }
+
+    #[test]
+    fn skip_and_take_count_for_each_list() {
+        let rows = Rows::new(&[(0, 1), (0, 2), (0, 3), (2, 4), (2, 5)]);
+        let graph = Graph { kept_rows: 1..2, ..rows.graph(RelationShape::List) };
+        assert_eq!(children(&graph, u32::MAX), [vec![2], vec![5], vec![]]);
+    }
+
+    #[test]
+    fn refs_to_one_row_share_it() {
+        let rows = Rows::new(&[(3, 9)]);
+        let levels = rows.graph(RelationShape::Ref).unfold(&[node(1, 3), node(2, 3)], 1).unwrap();
+        assert_eq!(levels[0].rows, [0]);
+        assert_eq!(levels[0].held_by_each().collect::<Vec<_>>(), [Some(&[0][..]); 2]);
+    }
+
+    #[test]
+    fn a_ref_that_would_close_a_cycle_stays_unloaded() {
+        let rows = Rows::new(&[(2, 1), (1, 2)]);
+        let levels = rows.graph(RelationShape::Ref).unfold(&[node(1, 2)], u32::MAX).unwrap();
+        assert_eq!(levels.len(), 2);
+        assert_eq!(levels[1].held_by_each().collect::<Vec<_>>(), [None]);
+    }
+
+    #[test]
+    fn a_row_that_nothing_holds_is_an_orphan() {
+        assert!(!Rows::new(&[(0, 1), (1, 2)]).graph(RelationShape::List).has_orphans(&[node(0, 0)]));
+        assert!(Rows::new(&[(0, 1), (5, 2)]).graph(RelationShape::List).has_orphans(&[node(0, 0)]));
     }
 }

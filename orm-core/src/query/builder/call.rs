@@ -1,0 +1,88 @@
+//! The part of a query's builder that does not depend on any Rust type of the application.
+
+use futures_util::future::BoxFuture;
+
+use crate::dialect::query::without_literals;
+use crate::entity::def::EntityDef;
+use crate::error::Result;
+use crate::manager::EntityManager;
+use crate::query::plan::{self, SelectionLayout};
+use crate::query::request::{FindRequest, Load, ResultShape, Term};
+use crate::query::run::{self, Found};
+use crate::statement::{ExprNode, Op, SubqueryUse};
+use crate::value::{ColumnType, KeyValues};
+
+/// A find, and the manager that it will run on. Builders keep it in a box, because each of their methods moves them.
+#[derive(Clone)]
+pub(super) struct FindCall {
+    pub(super) manager: EntityManager,
+    pub(super) request: FindRequest,
+}
+
+impl FindCall {
+    pub(super) fn new(manager: &EntityManager, def: &'static EntityDef, shape: ResultShape) -> Box<Self> {
+        Box::new(Self { manager: manager.clone(), request: FindRequest::new(def, shape) })
+    }
+
+    /// Looks only for these primary keys.
+    pub(super) fn with_keys(mut self: Box<Self>, keys: Result<Vec<KeyValues>>) -> Box<Self> {
+        match keys {
+            Ok(keys) => self.request.keys = Some(keys),
+            Err(error) => self.request.refuse(&error),
+        }
+        self
+    }
+
+    pub(super) fn add_loads(&mut self, loads: Vec<Load>) {
+        for load in loads {
+            load.add_to(&mut self.request.loads);
+        }
+    }
+
+    pub(super) fn group_by(&mut self, terms: &[Term]) {
+        let model = self.manager.model();
+        match model.entity(self.request.def).and_then(|entity| SelectionLayout::new(model, entity, terms)) {
+            Ok(layout) => self.request.query.group.extend(layout.columns),
+            Err(error) => self.request.refuse(&error),
+        }
+    }
+
+    pub(super) fn run(mut self: Box<Self>) -> BoxFuture<'static, Result<Found>> {
+        Box::pin(async move { run::find(&mut self.manager, &self.request).await })
+    }
+
+    pub(super) fn to_sql(&self) -> Result<String> {
+        let statement = run::first_statement(&self.manager, &self.request)?;
+        Ok(without_literals(&statement.sql).into_owned())
+    }
+
+    /// Gives the database's plan as the one row of the result.
+    pub(super) fn explain(self: Box<Self>) -> BoxFuture<'static, Result<Found>> {
+        Box::pin(async move {
+            let text = run::explain(&self.manager, &self.request).await?;
+            Ok(Found::new(Box::new(vec![text]), 1))
+        })
+    }
+
+    /// The condition that this query finds a row.
+    pub(super) fn exists_subquery(&self) -> ExprNode {
+        ExprNode { nullable: false, ..self.subquery(SubqueryUse::Exists, Vec::new(), ColumnType::Bool) }
+    }
+
+    /// The condition that this query selects the value of `operand`.
+    pub(super) fn in_subquery(&self, operand: ExprNode) -> ExprNode {
+        self.subquery(SubqueryUse::In, vec![operand], ColumnType::Bool)
+    }
+
+    /// The first value that this query selects, or NULL.
+    pub(super) fn scalar_subquery(&self, ty: ColumnType) -> ExprNode {
+        self.subquery(SubqueryUse::Scalar, Vec::new(), ty)
+    }
+
+    fn subquery(&self, purpose: SubqueryUse, operands: Vec<ExprNode>, ty: ColumnType) -> ExprNode {
+        match plan::subquery(self.manager.model(), &self.manager.global_filters, &self.request, purpose) {
+            Ok(query) => ExprNode::new(Op::Subquery(purpose, Box::new(query)), operands, ty, true),
+            Err(error) => ExprNode::invalid(&error),
+        }
+    }
+}

@@ -1,0 +1,143 @@
+//! The future that every builder becomes, and the functions that give its result its Rust type back.
+
+use std::pin::Pin;
+use std::task::{Context, Poll};
+
+use futures_util::future::BoxFuture;
+
+use crate::entity::Entity;
+use crate::entity::def::EntityDef;
+use crate::error::{Error, Result, error};
+use crate::manager::EntityManager;
+use crate::query::request::{Selected, WriteRequest};
+use crate::query::run::{self, Found};
+use crate::query::typed::{Selection, selected};
+
+/// Turns the untyped result of a query into what the caller gets.
+pub(super) type Finish<R> = fn(Found) -> Result<R>;
+
+/// A query or a write that gives an `R` when it is awaited.
+#[must_use = "nothing happens until it is awaited"]
+pub struct Pending<R> {
+    work: Work,
+    finish: Finish<R>,
+}
+
+/// The part of a [`Pending`] that is compiled once, rather than for each type of result.
+enum Work {
+    /// A write by filter that has not been polled, and so can still be asked for its rows.
+    Write(Box<UnstartedWrite>),
+    Running(BoxFuture<'static, Result<Found>>),
+    /// `poll` has taken the work out, and puts it back before it returns.
+    Taken,
+}
+
+struct UnstartedWrite {
+    manager: EntityManager,
+    request: WriteRequest,
+}
+
+impl<R> Pending<R> {
+    pub(super) fn new(future: BoxFuture<'static, Result<Found>>, finish: Finish<R>) -> Self {
+        Self { work: Work::Running(future), finish }
+    }
+}
+
+impl Pending<()> {
+    pub(super) fn without_result(future: impl Future<Output = Result<()>> + Send + 'static) -> Self {
+        Self::new(Box::pin(async move { future.await.map(|()| Found::nothing()) }), |_| Ok(()))
+    }
+}
+
+impl Pending<u64> {
+    pub(super) fn write(manager: &EntityManager, request: WriteRequest) -> Self {
+        Self { work: Work::Write(Box::new(UnstartedWrite { manager: manager.clone(), request })), finish: count }
+    }
+
+    /// Makes an `update`, `delete`, `soft_delete` or the like give a selection from each row that it writes, in the order of
+    /// their keys: the new values after an update, and the last ones after a delete.
+    ///
+    /// `Whole` fits any entity, so name the result's type with it: `let taken: Vec<Job> = ..`.
+    ///
+    /// ```
+    /// # use orm_sample::*; run(async |Sample { posts, .. }| {
+    /// let counted = posts.increment(Post::AUTHOR.eq(1), Post::VIEWS, 1).returning((Post::ID, Post::VIEWS)).await?;
+    /// assert_eq!(counted, [(1, 11), (2, 31)]);
+    /// # Ok(()) });
+    /// ```
+    ///
+    /// # Errors
+    /// Awaiting it gives `InvalidQuery` if the selection is of another entity or has an aggregate, or if this is no such
+    /// write.
+    pub fn returning<E: Entity, T: Send + 'static>(
+        self,
+        selection: impl Selection<E, Output = T> + 'static,
+    ) -> Pending<Vec<T>> {
+        Pending { work: self.work.returning(E::def(), selected(selection)), finish: all }
+    }
+}
+
+impl<R> Future for Pending<R> {
+    type Output = Result<R>;
+
+    fn poll(mut self: Pin<&mut Self>, context: &mut Context<'_>) -> Poll<Result<R>> {
+        self.work.poll(context).map(|found| found.and_then(self.finish))
+    }
+}
+
+impl Work {
+    fn poll(&mut self, context: &mut Context<'_>) -> Poll<Result<Found>> {
+        let mut future = match std::mem::replace(self, Self::Taken) {
+            Self::Write(write) => write.start(None),
+            Self::Running(future) => future,
+            Self::Taken => return Poll::Ready(Err(error!(Internal, "a query was polled after it had panicked"))),
+        };
+        let result = future.as_mut().poll(context);
+        *self = Self::Running(future);
+        result
+    }
+
+    fn returning(self, def: &'static EntityDef, selected: Selected) -> Self {
+        match self {
+            Self::Write(write) if write.request.def.identity() == def.identity() => {
+                Self::Running(write.start(Some(selected)))
+            }
+            Self::Write(_) | Self::Running(_) | Self::Taken => {
+                let refusal = error!(InvalidQuery, "`returning` needs an update or a delete of {} rows", def.name);
+                Self::Running(Box::pin(std::future::ready(Err(refusal))))
+            }
+        }
+    }
+}
+
+impl UnstartedWrite {
+    fn start(self, selected: Option<Selected>) -> BoxFuture<'static, Result<Found>> {
+        Box::pin(run::write(self.manager, self.request, selected))
+    }
+}
+
+pub(super) fn all<T: 'static>(mut found: Found) -> Result<Vec<T>> {
+    found.take_rows()
+}
+
+pub(super) fn first<T: 'static>(found: Found) -> Result<Option<T>> {
+    Ok(all(found)?.into_iter().next())
+}
+
+/// The first row, which must exist.
+pub(super) fn only<T: 'static>(found: Found) -> Result<T> {
+    first(found)?.ok_or_else(no_row)
+}
+
+pub(super) fn count(found: Found) -> Result<u64> {
+    Ok(found.count)
+}
+
+pub(super) fn all_and_count<T: 'static>(mut found: Found) -> Result<(Vec<T>, u64)> {
+    Ok((found.take_rows()?, found.count))
+}
+
+#[cold]
+fn no_row() -> Error {
+    error!(NotFound, "the query found no row")
+}

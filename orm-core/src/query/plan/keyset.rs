@@ -1,0 +1,201 @@
+//! Keyset pagination: reads on from a known row by the values that it is ordered by, rather than by an offset.
+//!
+//! In the order `views DESC, id`, the 20 rows after the one with `(views, id) = (30, 7)` are:
+//!
+//! ```text
+//! SELECT .., views, id FROM post
+//! WHERE views <= 30 AND (views < 30 OR (views = 30 AND id > 7))
+//! ORDER BY views DESC, id LIMIT 21
+//! ```
+//!
+//! The 21st row is not given. It only tells that there are more. The last two columns give the place for the next query.
+
+use super::cursor::Cursors;
+use crate::dialect::query::Comparison;
+use crate::error::{Result, error};
+use crate::metadata::EntityMeta;
+use crate::query::request::{Direction, Seek};
+use crate::statement::{ExprNode, Op, Select, SortTerm};
+use crate::value::{ColumnType, Field, Value};
+
+/// The part of an order that one cursor page, or one batch of a stream, reads.
+pub(in crate::query) struct Keyset {
+    seek: Seek,
+    /// The most rows that are given.
+    pub(in crate::query) size: u64,
+    pub(in crate::query) edges: KeysetEdges,
+    cursors: Option<Cursors>,
+}
+
+/// How the places of the first and the last row are told.
+#[derive(Debug, PartialEq)]
+pub(in crate::query) enum KeysetEdges {
+    /// By the values of the order, which are the query's last columns.
+    Values { first_column: usize, types: Vec<ColumnType> },
+    /// By counting from this offset. Rows without a primary key may be alike in every term of the order.
+    Offsets { first_row: u64 },
+}
+
+/// The two ends of the rows that were read, in the direction of reading. Each is a [`Seek::after`].
+#[derive(Debug, Default, PartialEq)]
+pub(in crate::query) struct Edges {
+    pub(in crate::query) first: Option<Vec<Value>>,
+    pub(in crate::query) last: Option<Vec<Value>>,
+    /// Whether there are rows beyond the last.
+    pub(in crate::query) has_more: bool,
+}
+
+/// The cursors that lead to the pages beside one.
+#[derive(Debug, PartialEq)]
+pub(in crate::query) struct Neighbours {
+    pub(in crate::query) next: Option<String>,
+    pub(in crate::query) previous: Option<String>,
+}
+
+impl Keyset {
+    /// Makes an ordered query read `size` rows from a place, and one more.
+    pub(super) fn apply(query: &mut Select, entity: &EntityMeta, seek: Seek, size: u64) -> Result<Self> {
+        let edges = if entity.key.is_empty() {
+            seek_by_offset(query, &seek, size)?
+        } else {
+            seek_by_values(query, &seek, size)
+        };
+        Ok(Self { seek, size, edges, cursors: None })
+    }
+
+    pub(super) fn with_cursors(self, cursors: Cursors) -> Self {
+        Self { cursors: Some(cursors), ..self }
+    }
+
+    /// Whether the query gives its rows from last to first.
+    pub(in crate::query) fn is_reversed(&self) -> bool {
+        self.seek.direction == Direction::Backward && matches!(self.edges, KeysetEdges::Values { .. })
+    }
+
+    /// Completes what the loader has seen of the edges, once it has read `rows` rows.
+    pub(in crate::query) fn complete_edges(&self, seen: Edges, rows: u64) -> Result<Edges> {
+        let KeysetEdges::Offsets { first_row } = self.edges else { return Ok(seen) };
+        let start = Some(vec![first_row.encode()?]);
+        let end = Some(vec![first_row.saturating_add(rows).encode()?]);
+        Ok(match self.seek.direction {
+            Direction::Forward => Edges { first: start, last: end, has_more: seen.has_more },
+            Direction::Backward => Edges { first: end, last: start, has_more: first_row > 0 },
+        })
+    }
+
+    /// The cursors of the pages beside the one with these edges.
+    pub(in crate::query) fn neighbours(&self, edges: Edges) -> Result<Neighbours> {
+        let Some(cursors) = &self.cursors else { return Err(error!(Internal, "a stream has no cursors")) };
+        let direction = self.seek.direction;
+        let onward = edges.has_more.then(|| cursors.write(&Seek { after: edges.last, direction }));
+        // If the page has become empty, `edges.first` is `None`, and the way back starts at that end of the order.
+        let has_come_from_a_page = self.seek.after.is_some();
+        let back =
+            has_come_from_a_page.then(|| cursors.write(&Seek { after: edges.first, direction: direction.reversed() }));
+        Ok(match direction {
+            Direction::Forward => Neighbours { next: onward, previous: back },
+            Direction::Backward => Neighbours { next: back, previous: onward },
+        })
+    }
+}
+
+fn seek_by_offset(query: &mut Select, seek: &Seek, size: u64) -> Result<KeysetEdges> {
+    let offset = match seek.after.as_deref() {
+        Some([offset, ..]) => u64::decode(offset.clone())?,
+        Some([]) | None => query.skip,
+    };
+    match seek.direction {
+        Direction::Forward => {
+            query.skip = offset;
+            query.take = Some(size.saturating_add(1));
+        }
+        Direction::Backward => {
+            query.skip = offset.saturating_sub(size);
+            query.take = Some(size.min(offset));
+        }
+    }
+    Ok(KeysetEdges::Offsets { first_row: query.skip })
+}
+
+fn seek_by_values(query: &mut Select, seek: &Seek, size: u64) -> KeysetEdges {
+    if seek.direction == Direction::Backward {
+        for sort in &mut query.order {
+            sort.descending = !sort.descending;
+            sort.nulls_first = !sort.nulls_first;
+        }
+    }
+    if let Some(values) = &seek.after {
+        // A stream's `skip` counts for its first batch only.
+        query.skip = 0;
+        query.filter(comes_after(&query.order, values));
+    }
+    query.take = Some(size.saturating_add(1));
+    let first_column = query.columns.len();
+    query.columns.extend(query.order.iter().map(|sort| sort.node.clone()));
+    KeysetEdges::Values { first_column, types: query.order.iter().map(|sort| sort.node.ty).collect() }
+}
+
+/// The condition that a row comes after the one with these values.
+fn comes_after(order: &[SortTerm], values: &[Value]) -> ExprNode {
+    // There is one alternative for each term: the row is equal in the terms before it, and past the value in this one.
+    let mut alternatives = Vec::new();
+    let mut equal_so_far = Vec::new();
+    for (sort, value) in order.iter().zip(values) {
+        let is_past = is_past(sort, value, Bound::Excluded);
+        alternatives.push(ExprNode::chain(&Op::All, equal_so_far.iter().cloned().chain([is_past])));
+        equal_so_far.push(if value.is_null() { is_null(sort) } else { compare(sort, Comparison::Equal, value) });
+    }
+    let any_alternative = ExprNode::chain(&Op::Any, alternatives);
+    match (order, values) {
+        // This repeats what the alternatives say of the first term, so that an index can start at the right place.
+        ([first, _, ..], [value, ..]) => {
+            ExprNode::chain(&Op::All, [is_past(first, value, Bound::Included), any_alternative])
+        }
+        _ => ExprNode::chain(&Op::All, [any_alternative]),
+    }
+}
+
+/// Whether a row with the very value counts as past it.
+#[derive(Clone, Copy, PartialEq, Eq)]
+enum Bound {
+    Included,
+    Excluded,
+}
+
+/// The condition that a row is past a value in one term of the order.
+fn is_past(sort: &SortTerm, value: &Value, bound: Bound) -> ExprNode {
+    let mut alternatives = Vec::new();
+    if value.is_null() {
+        if sort.nulls_first {
+            alternatives.push(is_not_null(sort));
+        }
+        if bound == Bound::Included {
+            alternatives.push(is_null(sort));
+        }
+    } else {
+        let comparison = match bound {
+            Bound::Excluded if sort.descending => Comparison::Less,
+            Bound::Included if sort.descending => Comparison::AtMost,
+            Bound::Excluded => Comparison::Greater,
+            Bound::Included => Comparison::AtLeast,
+        };
+        alternatives.push(compare(sort, comparison, value));
+        if sort.node.nullable && !sort.nulls_first {
+            alternatives.push(is_null(sort));
+        }
+    }
+    ExprNode::chain(&Op::Any, alternatives)
+}
+
+/// Tests the value that is sorted by. Unlike `is_null` on a variant's field, this holds for the other variants too.
+fn is_null(sort: &SortTerm) -> ExprNode {
+    sort.node.clone().across_variants().is_null()
+}
+
+fn is_not_null(sort: &SortTerm) -> ExprNode {
+    sort.node.clone().across_variants().is_not_null()
+}
+
+fn compare(sort: &SortTerm, comparison: Comparison, value: &Value) -> ExprNode {
+    sort.node.clone().compare(comparison, ExprNode::value(Ok(value.clone()), sort.node.ty))
+}

@@ -1,0 +1,140 @@
+//! Decides how a find is read, before anything is sent. Nothing here touches a database.
+//!
+//! For a page of posts with their authors and tags, [`plan_find`] gives:
+//!
+//! ```text
+//! root       SELECT post.*, author.*, (SELECT count(*) ..) FROM post LEFT JOIN author .. LIMIT 20
+//! ├ author   Strategy::Join    its columns are in the root's rows
+//! └ tags     Strategy::Query   SELECT tag.*, post_tags.post_id FROM tag JOIN post_tags ..
+//! transport  OneStatement on PostgreSQL, FollowUps on SQLite, Separate on MySQL
+//! ```
+//!
+//! | Module | Decides |
+//! | --- | --- |
+//! | `select` | whether the request is valid, and its SELECT |
+//! | `selection` | the columns of a `select` |
+//! | `root` | whether the kept statement for a key can be used, and how the total is counted |
+//! | `keyset`, `cursor` | where a cursor page or a batch of a stream starts |
+//! | `loads` | the strategy of each relation |
+//! | `transport` | how many trips to the database the statements take |
+//! | `write` | the assignments and conditions of a write by filter |
+//!
+//! A plan holds no rows, no connection and no manager, and running it does not change it. The values of a request are
+//! only in the plan's SELECTs and in [`ByKey`].
+
+mod cursor;
+mod key_columns;
+mod keyset;
+mod loads;
+mod root;
+mod select;
+mod selection;
+#[cfg(test)]
+mod tests;
+mod transport;
+mod write;
+
+use typed_index_collections::TiVec;
+
+pub(super) use self::cursor::shows_secret;
+pub(super) use self::key_columns::KeyColumns;
+pub(super) use self::keyset::{Edges, KeysetEdges, Neighbours};
+use self::loads::LoadPlanner;
+pub(super) use self::loads::{
+    BatchQuery, Fills, JoinedRows, OwnQuery, PlannedLoad, RecursiveQuery, RelatedQuery, Strategy, with_eager,
+};
+pub(super) use self::root::{ByKey, Root, RootQuery, RootSource, RowFormat, Total};
+pub(super) use self::select::{Draft, draft, ready, subquery};
+pub(super) use self::selection::SelectionLayout;
+pub(super) use self::transport::{Part, Transport};
+pub(super) use self::write::{WritePlan, plan_write};
+use super::request::{FindRequest, Load, ReadOptions, Selected};
+use crate::dialect::Dialect;
+use crate::error::{Result, error};
+use crate::facts::Facts;
+use crate::ids::id_type;
+use crate::metadata::{EntityMeta, Model};
+use crate::shortcuts::Shortcuts;
+use crate::statement::{GlobalFilters, RowSource, Select};
+
+id_type! {
+    /// A load of one [`FindPlan`].
+    pub(super) struct LoadId;
+}
+
+/// A list with one item for each load of a plan.
+pub(super) type PerLoad<T> = TiVec<LoadId, T>;
+
+/// All that a plan depends on besides its request.
+#[derive(Clone, Copy)]
+pub(super) struct PlanContext<'a> {
+    pub(super) model: &'a Model,
+    pub(super) facts: &'a Facts,
+    pub(super) dialect: &'a Dialect,
+    pub(super) global_filters: &'a GlobalFilters,
+    pub(super) in_transaction: bool,
+    pub(super) shortcuts: Shortcuts,
+}
+
+/// How the rows of a find and their relations are read.
+pub(super) struct FindPlan {
+    pub(super) root: Root,
+    /// The tree of loads below the root. Each load comes after the one whose rows it is loaded for.
+    pub(super) loads: PerLoad<PlannedLoad>,
+    pub(super) transport: Transport,
+    pub(super) options: ReadOptions,
+}
+
+impl FindPlan {
+    fn new(context: PlanContext<'_>, root: Root, loads: PerLoad<PlannedLoad>, options: ReadOptions) -> Result<Self> {
+        let transport = transport::choose(context, &root, &loads, options)?;
+        Ok(Self { root, loads, transport, options })
+    }
+}
+
+/// Plans a find.
+pub(super) fn plan_find(context: PlanContext<'_>, request: &FindRequest) -> Result<FindPlan> {
+    request.loads.iter().try_for_each(Load::check)?;
+    let entity = context.model.entity(request.def)?;
+    let (root, loads) = root::plan(context, entity, request)?;
+    FindPlan::new(context, root, loads, request.options)
+}
+
+/// Plans the loading of relations into entities that have been read already. The eager relations of those entities
+/// themselves are loaded only if `loads` names them.
+pub(super) fn plan_loads(
+    context: PlanContext<'_>,
+    entity: &EntityMeta,
+    loads: &[Load],
+    options: ReadOptions,
+) -> Result<FindPlan> {
+    loads.iter().try_for_each(Load::check)?;
+    let mut planner = LoadPlanner::new(context, options);
+    let root = Root {
+        entity: entity.id,
+        source: RootSource::InHand,
+        format: RowFormat::Entities,
+        loads: planner.relations(entity, loads)?,
+    };
+    FindPlan::new(context, root, planner.finish(), options)
+}
+
+/// Plans the selection that a write by filter returns. The write gives the root's rows, and the plan loads their lists.
+pub(super) fn plan_returning(context: PlanContext<'_>, entity: &EntityMeta, selected: &Selected) -> Result<FindPlan> {
+    let SelectionLayout { columns, lists } = SelectionLayout::new(context.model, entity, &selected.terms)?;
+    if columns.iter().any(|node| node.has_aggregate() || node.has_window() || node.multiplies()) {
+        return Err(error!(
+            InvalidQuery,
+            "`returning` gives one value for each row, so it takes no aggregate or join to many"
+        ));
+    }
+    let options = ReadOptions::default();
+    let mut planner = LoadPlanner::new(context, options);
+    let root = Root {
+        entity: entity.id,
+        format: RowFormat::DeferredSelection { width: columns.len(), new_outputs: selected.new_outputs },
+        source: RootSource::Returned(Box::new(Select { columns, ..Select::new(RowSource::Table(entity.id)) })),
+        loads: planner.lists(&lists)?,
+    };
+    FindPlan::new(context, root, planner.finish(), options)
+}

@@ -1,0 +1,241 @@
+//! Plans the statement that reads the rows of a find themselves.
+
+use super::cursor::Cursors;
+use super::keyset::Keyset;
+use super::loads::{LoadPlanner, PlannedLoad, with_eager};
+use super::select::{Draft, draft, ready};
+use super::{LoadId, PerLoad, PlanContext};
+use crate::error::Result;
+use crate::metadata::{ColumnId, EntityMeta, Model, TableId};
+use crate::query::request::{FindRequest, NewOutputs, ResultShape, Seek};
+use crate::shortcuts::Shortcuts;
+use crate::statement::{Declaration, ExprNode, RowSource, Select};
+use crate::value::{KeyValues, Value};
+
+/// A query with a limit up to this has so few rows that it is cheap to repeat a joined row's columns in each, and to
+/// look their related rows up one by one.
+const FEW_ROWS: u64 = 1000;
+
+/// The rows that a find gives, or that relations are loaded for.
+pub(in crate::query) struct Root {
+    pub(in crate::query) entity: TableId,
+    pub(in crate::query) source: RootSource,
+    pub(in crate::query) format: RowFormat,
+    /// The loads whose owners are these rows.
+    pub(in crate::query) loads: Vec<LoadId>,
+}
+
+/// Where the rows of a [`Root`] come from.
+pub(in crate::query) enum RootSource {
+    /// The statement for one primary key, whose SQL is written once and kept.
+    ByKey(ByKey),
+    Query(Box<RootQuery>),
+    /// The caller has the entities.
+    InHand,
+    /// A write has returned the columns of this query, which is not sent.
+    Returned(Box<Select>),
+}
+
+/// What the rows of a [`Root`] are decoded to.
+#[derive(Debug, Clone, Copy)]
+pub(in crate::query) enum RowFormat {
+    Entities,
+    Selection(NewOutputs),
+    /// The first `width` columns are kept as values, and are decoded once the lists among them have been loaded.
+    DeferredSelection {
+        width: usize,
+        new_outputs: NewOutputs,
+    },
+    /// The rows are only counted.
+    Nothing,
+}
+
+/// The values of a find by one primary key.
+#[derive(Debug, PartialEq)]
+pub(in crate::query) struct ByKey {
+    pub(in crate::query) tenant: Option<Value>,
+    pub(in crate::query) key: KeyValues,
+}
+
+pub(in crate::query) struct RootQuery {
+    /// The query, with the columns of joined relations and of the total.
+    pub(in crate::query) select: Select,
+    /// How the rows of all pages are counted, if that is asked for and the query has limits.
+    pub(in crate::query) total: Option<Total>,
+    /// Where the rows start, for a cursor page or a batch of a stream.
+    pub(in crate::query) keyset: Option<Keyset>,
+    /// Whether other rows and a count may be read by the same statement.
+    pub(super) may_combine: bool,
+}
+
+/// How the rows that a query would have without its limits are counted.
+pub(in crate::query) struct Total {
+    /// The position of a column of the root's statement that has the total in every row.
+    pub(in crate::query) column: Option<usize>,
+    /// The query that counts, for when the root's statement does not tell.
+    pub(in crate::query) query: Select,
+    skip: u64,
+    take: Option<u64>,
+    shortcuts: Shortcuts,
+}
+
+impl Total {
+    /// The total, if a page with this many rows has to be the last one.
+    pub(in crate::query) fn implied_by(&self, rows: u64) -> Option<u64> {
+        let is_full = self.take == Some(rows);
+        let may_be_past_the_end = rows == 0 && self.skip > 0;
+        if is_full || may_be_past_the_end || self.shortcuts == Shortcuts::Off {
+            return None;
+        }
+        Some(self.skip.saturating_add(rows))
+    }
+}
+
+impl Root {
+    /// The query whose columns the rows have. Without one they have the columns of the whole entity.
+    pub(in crate::query) fn select(&self) -> Option<&Select> {
+        match &self.source {
+            RootSource::Query(query) => Some(&query.select),
+            RootSource::Returned(select) => Some(select),
+            RootSource::ByKey(_) | RootSource::InHand => None,
+        }
+    }
+
+    pub(in crate::query) fn query(&self) -> Option<&RootQuery> {
+        match &self.source {
+            RootSource::Query(query) => Some(query),
+            RootSource::ByKey(_) | RootSource::InHand | RootSource::Returned(_) => None,
+        }
+    }
+}
+
+pub(super) fn has_few_rows(query: &Select) -> bool {
+    query.take.is_some_and(|take| take <= FEW_ROWS)
+}
+
+/// Plans the root of a find, and the loads below it.
+pub(super) fn plan(
+    context: PlanContext<'_>,
+    entity: &EntityMeta,
+    request: &FindRequest,
+) -> Result<(Root, PerLoad<PlannedLoad>)> {
+    let relations = with_eager(entity, &request.loads, request.options);
+    if relations.is_empty()
+        && let Some(by_key) = ByKey::of(context, entity, request)
+    {
+        let source = RootSource::ByKey(by_key);
+        return Ok((
+            Root { entity: entity.id, source, format: RowFormat::Entities, loads: Vec::new() },
+            PerLoad::new(),
+        ));
+    }
+
+    let Draft { query: drafted, lists } = draft(context.model, request)?;
+    let format = match &request.selected {
+        Some(selected) if lists.is_empty() => RowFormat::Selection(selected.new_outputs),
+        Some(selected) => {
+            RowFormat::DeferredSelection { width: drafted.columns.len(), new_outputs: selected.new_outputs }
+        }
+        None if request.shape == ResultShape::Exists => RowFormat::Nothing,
+        None => RowFormat::Entities,
+    };
+    let mut total = total_of(context, request, &drafted);
+    let mut select = ready(context, request, drafted)?;
+    let keyset = keyset_of(context, entity, request, &mut select)?;
+
+    // A lock is for the root's rows alone, the cache keeps each table's rows by themselves, and the columns of a keyset
+    // have to stay the last ones.
+    let may_combine = context.shortcuts == Shortcuts::On
+        && select.lock.is_none()
+        && request.options.cache.is_none()
+        && keyset.is_none();
+    let may_add_columns = may_combine && select.takes_more(context.global_filters);
+
+    let mut planner = LoadPlanner::new(context, request.options);
+    let loads = match format {
+        RowFormat::Entities if may_add_columns && has_few_rows(&select) => {
+            planner.relations_joined_to(&mut select, entity, &relations)?
+        }
+        RowFormat::Entities => planner.relations(entity, &relations)?,
+        RowFormat::DeferredSelection { .. } => planner.lists(&lists)?,
+        RowFormat::Selection(_) | RowFormat::Nothing => Vec::new(),
+    };
+    if may_add_columns && let Some(total) = &mut total {
+        total.column = Some(select.carry_total(total.query.clone()));
+    }
+    let source = RootSource::Query(Box::new(RootQuery { select, total, keyset, may_combine }));
+    Ok((Root { entity: entity.id, source, format, loads }, planner.finish()))
+}
+
+fn total_of(context: PlanContext<'_>, request: &FindRequest, drafted: &Select) -> Option<Total> {
+    let is_counted = matches!(request.shape, ResultShape::Counted | ResultShape::Page { .. });
+    if !is_counted || !drafted.is_limited() {
+        return None;
+    }
+    let query = drafted.clone().counted();
+    Some(Total { column: None, query, skip: drafted.skip, take: drafted.take, shortcuts: context.shortcuts })
+}
+
+fn keyset_of(
+    context: PlanContext<'_>,
+    entity: &EntityMeta,
+    request: &FindRequest,
+    select: &mut Select,
+) -> Result<Option<Keyset>> {
+    match &request.shape {
+        ResultShape::Batch { seek, size } => Keyset::apply(select, entity, seek.clone(), *size).map(Some),
+        ResultShape::CursorPage { cursor, per_page } => {
+            let cursors = Cursors::new(context.model, context.global_filters, select)?;
+            let seek = match cursor {
+                Some(cursor) => cursors.read(cursor)?,
+                None => Seek::default(),
+            };
+            Ok(Some(Keyset::apply(select, entity, seek, *per_page)?.with_cursors(cursors)))
+        }
+        _ => Ok(None),
+    }
+}
+
+impl ByKey {
+    /// The values of the request, if its statement is the same for all keys and so can be kept.
+    fn of(context: PlanContext<'_>, entity: &EntityMeta, request: &FindRequest) -> Option<Self> {
+        let [key] = request.keys.as_deref()? else { return None };
+        let is_only_the_key = matches!(request.shape, ResultShape::First | ResultShape::Required)
+            && request.selected.is_none()
+            && context.global_filters.scopes().is_empty()
+            && request.query == Select::new(RowSource::Entity(Declaration(request.def)));
+        if context.shortcuts == Shortcuts::Off || !is_only_the_key {
+            return None;
+        }
+
+        let columns = &context.facts[entity.id].columns;
+        let binds_as_given = |column: ColumnId, value: &Value| columns[column].binds_as_given(context.dialect, value);
+        if !entity.key.iter().zip(key).all(|(&column, part)| binds_as_given(column, part)) {
+            return None;
+        }
+        // If the tenant is missing or wrong, the ordinary statement reports that.
+        let tenant = context.global_filters.tenant_of(&context.model.tables[entity.id]).ok()?;
+        if let Some((column, tenant)) = &tenant {
+            // Such a tenant is compared a second time, byte by byte, so the statement takes it twice.
+            let is_compared_twice = matches!(tenant, Value::Text(_)) && columns[*column].is_inexact;
+            if is_compared_twice || !binds_as_given(*column, tenant) {
+                return None;
+            }
+        }
+        Some(Self { tenant: tenant.map(|(_, tenant)| tenant), key: key.clone() })
+    }
+
+    /// The parameters of the statement, in their order.
+    pub(in crate::query) fn params(&self) -> Vec<Value> {
+        self.tenant.iter().chain(&self.key).cloned().collect()
+    }
+
+    /// The query for this key. A key finds at most one row, so it needs neither an order nor a limit.
+    pub(in crate::query) fn select(&self, model: &Model, entity: &EntityMeta) -> Select {
+        let mut select = Select::new(RowSource::Entity(Declaration(entity.def)));
+        select.columns = ExprNode::columns(model, entity.id, &entity.read);
+        let key_columns = ExprNode::columns(model, entity.id, &entity.key);
+        select.filter(ExprNode::is_among(key_columns, std::slice::from_ref(&self.key)));
+        select
+    }
+}

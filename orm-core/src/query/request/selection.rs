@@ -1,0 +1,73 @@
+//! What `select` reads in place of entities, without its Rust types.
+
+use std::any::Any;
+use std::ops::Range;
+
+use super::Load;
+use crate::entity::def::EntityDef;
+use crate::entity::{Reader, Record};
+use crate::error::Result;
+use crate::metadata::{EntityMeta, Model, RelationId};
+use crate::statement::{ExprNode, JoinPath};
+
+/// A selection: what to read, and where to decode it to.
+#[derive(Clone)]
+pub(crate) struct Selected {
+    pub(crate) terms: Vec<Term>,
+    pub(crate) new_outputs: NewOutputs,
+}
+
+/// One part of a selection, such as one member of a tuple.
+#[derive(Clone)]
+pub(crate) struct Term {
+    /// The joins that lead from the query's entity to the one that this part is read from.
+    pub(crate) path: JoinPath,
+    pub(crate) yields: Yield,
+    /// The name of the projection's field, if this part fills one by itself.
+    pub(crate) name: Option<&'static str>,
+}
+
+impl Term {
+    /// The entity that this part is read from, in a query for `root`.
+    pub(crate) fn entity<'a>(&self, model: &'a Model, root: &'a EntityMeta) -> Result<&'a EntityMeta> {
+        self.path.iter().try_fold(root, |from, step| step.entity(model, from))
+    }
+}
+
+/// What a [`Term`] reads.
+#[derive(Clone)]
+pub(crate) enum Yield {
+    /// One column or expression.
+    Value(ExprNode),
+    /// An embedded struct: this range of `EntityMeta::read`.
+    Embedded(Range<usize>),
+    /// The key in a `Ref`.
+    Key(RelationId),
+    /// The whole entity.
+    Entity,
+    /// A column that is NULL just if an outer join has found no row.
+    Presence,
+    /// The rows of a to-many relation, each with these terms. They count as one column.
+    List(Box<Load>, Vec<Term>),
+}
+
+/// The entities inside selected values. They still need their eager relations and their hooks.
+pub type HeldEntities<'a> = Vec<(&'static EntityDef, &'a mut dyn Record)>;
+
+/// Makes an empty [`Outputs`] for the type of a selection.
+pub(crate) type NewOutputs = fn() -> Box<dyn Outputs>;
+
+/// A `Vec` of selected values, whose type only the builder knows.
+pub(crate) trait Outputs: Send {
+    /// Decodes one more value and appends it.
+    fn read(&mut self, reader: &mut Reader<'_>) -> Result<()>;
+
+    /// Drops all values.
+    fn clear(&mut self);
+
+    /// The entities that the values hold.
+    fn entities(&mut self) -> HeldEntities<'_>;
+
+    /// The `Vec`, for the builder to downcast.
+    fn into_rows(self: Box<Self>) -> Box<dyn Any + Send>;
+}

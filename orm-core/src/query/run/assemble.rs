@@ -1,0 +1,248 @@
+//! Puts the rows that the loader has read into their owners, from the leaves of the plan up to its root.
+//!
+//! An entity's `after_load` hook runs once its own relations are filled, and before it goes into its owner. For users
+//! with their posts and the posts' tags, the order is: the tags' hooks, tags into posts, the posts' hooks, posts into
+//! users, the users' hooks.
+
+use std::any::Any;
+
+use futures_util::future::BoxFuture;
+
+use super::decoder::{Decoder, Output};
+use super::rows::{Links, LoadRows, records_in};
+use super::tree::Tree;
+use crate::entity::{Record, Records};
+use crate::error::{Result, error};
+use crate::hooks;
+use crate::keys::PerKey;
+use crate::manager::EntityManager;
+use crate::metadata::{ColumnSource, EntityMeta, Generated, Model};
+use crate::query::plan::{Fills, FindPlan, LoadId, PerLoad, PlannedLoad, RowFormat, Strategy};
+use crate::query::request::Outputs;
+use crate::value::{KeyValues, Value, ValueRow};
+
+/// The rows of a plan's root, with all that was loaded for them.
+pub(super) enum Assembled {
+    Entities(Box<dyn Records>),
+    Selection(Box<dyn Outputs>),
+    Nothing,
+}
+
+pub(super) struct Assembler<'a> {
+    manager: &'a EntityManager,
+    plan: &'a FindPlan,
+    /// The rows of each load, until they are taken to be put into their owners.
+    loads: PerLoad<Option<LoadRows>>,
+}
+
+impl<'a> Assembler<'a> {
+    pub(super) fn new(manager: &'a EntityManager, plan: &'a FindPlan, loads: PerLoad<LoadRows>) -> Self {
+        Self { manager, plan, loads: loads.into_iter().map(Some).collect() }
+    }
+
+    /// Assembles the whole plan, whose root has given `output`.
+    pub(super) async fn root(mut self, output: Output) -> Result<Assembled> {
+        let model = self.manager.model();
+        let root = &self.plan.root;
+        let entity = &model.entities[root.entity];
+        match root.format {
+            RowFormat::Entities => {
+                let mut records = output.into_entities()?;
+                self.fill_below(entity, &mut *records, &root.loads).await?;
+                hooks::after_load(self.manager, entity, || records.records_mut()).await?;
+                Ok(Assembled::Entities(records))
+            }
+            RowFormat::Selection(_) => output.into_selection().map(Assembled::Selection),
+            RowFormat::DeferredSelection { new_outputs, .. } => {
+                let mut rows = output.into_values()?;
+                self.fill_lists(&mut rows, &root.loads)?;
+                let mut decoder = Decoder::new(Output::Selection(new_outputs()));
+                for row in rows {
+                    decoder.decode(&ValueRow(&row), 0);
+                }
+                decoder.check(model, entity, root.select())?;
+                decoder.into_output().into_selection().map(Assembled::Selection)
+            }
+            RowFormat::Nothing => Ok(Assembled::Nothing),
+        }
+    }
+
+    /// Fills the relations of entities that have just been read.
+    async fn fill_below(&mut self, entity: &EntityMeta, records: &mut dyn Records, loads: &[LoadId]) -> Result<()> {
+        note_zero_key(self.manager, entity, records_in(records));
+        if loads.is_empty() {
+            return Ok(());
+        }
+        self.fill_relations(&mut records.records_mut(), loads).await
+    }
+
+    /// Fills the relation fields of the owners of these loads.
+    pub(super) fn fill_relations<'b>(
+        &'b mut self,
+        owners: &'b mut [&mut dyn Record],
+        loads: &'b [LoadId],
+    ) -> BoxFuture<'b, Result<()>> {
+        Box::pin(async move {
+            let manager = self.manager;
+            let model = manager.model();
+            for &id in loads {
+                let load = &self.plan.loads[id];
+                let target = load.target(model);
+                let LoadRows { decoder, links } = self.take_rows(id)?;
+                if load.fills == Fills::Keys {
+                    fill_keys(model, load, owners, &links, &decoder.into_output().into_values()?)?;
+                    continue;
+                }
+                let mut related = decoder.into_output().into_entities()?;
+                if let Strategy::Recursive(query) = &load.strategy {
+                    let tree = Tree::new(model, load, query, owners, &*related, links)?;
+                    self.fill_below(target, &mut *related, &load.loads).await?;
+                    tree.fill(manager, owners, related).await?;
+                } else {
+                    self.fill_below(target, &mut *related, &load.loads).await?;
+                    hooks::after_load(manager, target, || related.records_mut()).await?;
+                    fill_entities(model, load, owners, links, related)?;
+                }
+            }
+            Ok(())
+        })
+    }
+
+    /// Replaces the placeholder of each list in these selected rows with the list's rows, as an array of arrays.
+    fn fill_lists(&mut self, owners: &mut [Vec<Value>], loads: &[LoadId]) -> Result<()> {
+        for &id in loads {
+            let load = &self.plan.loads[id];
+            let Fills::List { position, .. } = load.fills else {
+                return Err(error!(Internal, "a selected row has a relation that is not a list"));
+            };
+            let LoadRows { decoder, links } = self.take_rows(id)?;
+            let mut items = decoder.into_output().into_values()?;
+            self.fill_lists(&mut items, &load.loads)?;
+            let groups = links.groups();
+            for (owner, &key) in owners.iter_mut().zip(&links.key_of_owner) {
+                let list = groups.rows_of(key).iter().map(|&item| Value::Array(items[item].clone()));
+                owner[position] = Value::Array(list.collect());
+            }
+        }
+        Ok(())
+    }
+
+    fn take_rows(&mut self, id: LoadId) -> Result<LoadRows> {
+        self.loads[id].take().ok_or_else(|| error!(Internal, "a relation is in the plan of a find twice"))
+    }
+}
+
+fn fill_entities(
+    model: &Model,
+    load: &PlannedLoad,
+    owners: &mut [&mut dyn Record],
+    mut links: Links,
+    related: Box<dyn Records>,
+) -> Result<()> {
+    let groups = links.groups();
+    let key_of_owner = std::mem::take(&mut links.key_of_owner);
+    // The memory of a find peaks while the lists are filled, so the rest of the links goes first.
+    drop(links);
+
+    // Owners with the same key get copies of its rows, and the last of them takes the rows themselves.
+    let mut owners_left: PerKey<usize> = vec![0; groups.key_count()].into();
+    for &key in key_of_owner.iter().flatten() {
+        owners_left[key] += 1;
+    }
+    let mut filler = FieldFiller::new(model, load, related);
+    for (owner, key) in owners.iter_mut().zip(key_of_owner) {
+        let mut handover = Handover::Move;
+        if let Some(key) = key {
+            owners_left[key] -= 1;
+            if owners_left[key] > 0 {
+                handover = Handover::Copy;
+            }
+        }
+        filler.fill(*owner, groups.rows_of(key), handover)?;
+    }
+    Ok(())
+}
+
+fn fill_keys(
+    model: &Model,
+    load: &PlannedLoad,
+    owners: &mut [&mut dyn Record],
+    links: &Links,
+    rows: &[Vec<Value>],
+) -> Result<()> {
+    let target = load.target(model);
+    let table = &model.tables[target.id];
+    let key_in = |row: &[Value]| -> Result<KeyValues> {
+        let mut key = KeyValues::new();
+        for (part, &column) in row.iter().zip(&target.key) {
+            key.push(part.clone().coerce(&table.columns[column].ty).map_err(|error| table.locate(column, error))?);
+        }
+        Ok(key)
+    };
+    let groups = links.groups();
+    for (owner, &key) in owners.iter_mut().zip(&links.key_of_owner) {
+        let keys = groups.rows_of(key).iter().map(|&row| key_in(&rows[row])).collect::<Result<_>>()?;
+        let stamp = stamp(model, load, *owner)?;
+        if let Some(field) = owner.relation_mut(load.relation) {
+            field.fill_keys(keys, stamp);
+        }
+    }
+    Ok(())
+}
+
+/// Whether a list takes the loaded entities themselves, or leaves them for another owner too.
+#[derive(Clone, Copy, PartialEq, Eq)]
+pub(super) enum Handover {
+    Move,
+    Copy,
+}
+
+/// Puts the entities of one load into the relation fields of its owners.
+pub(super) struct FieldFiller<'a> {
+    model: &'a Model,
+    load: &'a PlannedLoad,
+    supply: Box<dyn Any + Send>,
+}
+
+impl<'a> FieldFiller<'a> {
+    pub(super) fn new(model: &'a Model, load: &'a PlannedLoad, related: Box<dyn Records>) -> Self {
+        Self { model, load, supply: related.into_supply() }
+    }
+
+    /// Gives an owner the entities at these positions.
+    pub(super) fn fill(&mut self, owner: &mut dyn Record, positions: &[usize], handover: Handover) -> Result<()> {
+        let stamp = stamp(self.model, self.load, owner)?;
+        // The relation may be in a variant that this owner does not have.
+        match owner.relation_mut(self.load.relation) {
+            Some(field) => field.fill(&mut *self.supply, positions, handover == Handover::Copy, stamp),
+            None => Ok(()),
+        }
+    }
+}
+
+/// The mark by which a save knows that a list was loaded for this very owner. See `RelationMeta::stamp`.
+fn stamp(model: &Model, load: &PlannedLoad, owner: &dyn Record) -> Result<u64> {
+    let entity = &model.entities[load.owner];
+    let relation = &entity.relations[load.relation];
+    if relation.kind.holds_key() {
+        // A `Ref` ignores the stamp, so it is not worth a hash.
+        return Ok(0);
+    }
+    Ok(relation.stamp(&model.values(entity, owner, &entity.key)?))
+}
+
+/// Tells the facts if one of these entities has 0 as its counted key. A save takes a struct with that key for a new
+/// one, unless it may have been read from such a row.
+pub(super) fn note_zero_key<'a>(
+    manager: &EntityManager,
+    entity: &EntityMeta,
+    mut records: impl Iterator<Item = &'a dyn Record>,
+) {
+    if let [column] = entity.key[..]
+        && let ColumnSource::Field(field) = entity.sources[column]
+        && manager.model().tables[entity.id].columns[column].generated == Some(Generated::Increment)
+        && records.any(|record| matches!(record.field(field), Ok(Value::Int(0))))
+    {
+        manager.facts().note_zero_key(entity.id);
+    }
+}

@@ -1,0 +1,207 @@
+//! Decodes rows into entities, selected values or plain values, and names the column at fault when that fails.
+
+use crate::driver::Row;
+use crate::entity::{Reader, Records};
+use crate::error::{Error, Result, error};
+use crate::metadata::{ColumnId, EntityMeta, Model};
+use crate::query::plan::{KeyColumns, shows_secret};
+use crate::query::request::Outputs;
+use crate::statement::{ExprNode, Op, RowSource, Select};
+use crate::value::{KeyValues, Value};
+
+/// What rows are decoded to.
+pub(super) enum Output {
+    Entities(Box<dyn Records>),
+    Selection(Box<dyn Outputs>),
+    /// The first `width` columns of each row, as the driver read them.
+    Values {
+        width: usize,
+        rows: Vec<Vec<Value>>,
+    },
+}
+
+impl Output {
+    pub(super) fn entities(entity: &EntityMeta) -> Self {
+        Self::Entities((entity.def.new_records)())
+    }
+
+    pub(super) fn values(width: usize) -> Self {
+        Self::Values { width, rows: Vec::new() }
+    }
+
+    pub(super) fn into_entities(self) -> Result<Box<dyn Records>> {
+        match self {
+            Self::Entities(records) => Ok(records),
+            Self::Selection(_) | Self::Values { .. } => Err(wrong_output("entities")),
+        }
+    }
+
+    pub(super) fn into_selection(self) -> Result<Box<dyn Outputs>> {
+        match self {
+            Self::Selection(outputs) => Ok(outputs),
+            Self::Entities(_) | Self::Values { .. } => Err(wrong_output("a selection")),
+        }
+    }
+
+    pub(super) fn into_values(self) -> Result<Vec<Vec<Value>>> {
+        match self {
+            Self::Values { rows, .. } => Ok(rows),
+            Self::Entities(_) | Self::Selection(_) => Err(wrong_output("values")),
+        }
+    }
+
+    #[inline]
+    fn read(&mut self, reader: &mut Reader<'_>) -> Result<()> {
+        match self {
+            Self::Entities(records) => records.read(reader),
+            Self::Selection(outputs) => outputs.read(reader),
+            Self::Values { width, rows } => {
+                rows.push((0..*width).map(|_| reader.value()).collect::<Result<_>>()?);
+                Ok(())
+            }
+        }
+    }
+}
+
+#[cold]
+pub(super) fn wrong_output(expected: &str) -> Error {
+    error!(Internal, "the rows of a find were not decoded to {expected}, as its plan says")
+}
+
+/// A column that could not be decoded.
+pub(super) struct DecodeFailure {
+    /// Its position among the columns of its own entity or selection.
+    pub(super) position: usize,
+    pub(super) error: Error,
+}
+
+/// Decodes rows as they arrive.
+///
+/// It keeps its first failure until the statement has ended, because only the plan knows which column a position is.
+pub(super) struct Decoder {
+    output: Output,
+    count: usize,
+    failure: Option<DecodeFailure>,
+}
+
+impl Decoder {
+    pub(super) fn new(output: Output) -> Self {
+        Self { output, count: 0, failure: None }
+    }
+
+    /// A decoder that has these rows already.
+    pub(super) fn with_values(width: usize, rows: Vec<Vec<Value>>) -> Self {
+        Self { count: rows.len(), output: Output::Values { width, rows }, failure: None }
+    }
+
+    /// How many rows have been decoded.
+    pub(super) fn count(&self) -> usize {
+        self.count
+    }
+
+    pub(super) fn output(&self) -> &Output {
+        &self.output
+    }
+
+    pub(super) fn into_output(self) -> Output {
+        self.output
+    }
+
+    /// Decodes the columns of a row that start at `first_column`.
+    #[inline]
+    pub(super) fn decode(&mut self, row: &dyn Row, first_column: usize) {
+        if self.failure.is_some() {
+            return;
+        }
+        let mut reader = Reader::new(row, first_column);
+        match self.output.read(&mut reader) {
+            Ok(()) => self.count += 1,
+            // The reader has just passed the column at fault.
+            Err(error) => {
+                self.fail(DecodeFailure { position: reader.position().saturating_sub(first_column + 1), error })
+            }
+        }
+    }
+
+    /// Notes a failure, unless there has been one.
+    #[cold]
+    pub(super) fn fail(&mut self, failure: DecodeFailure) {
+        self.failure.get_or_insert(failure);
+    }
+
+    /// Forgets all but the first `count` rows, and any failure.
+    pub(super) fn truncate(&mut self, count: usize) {
+        match &mut self.output {
+            Output::Entities(records) => records.truncate(count),
+            Output::Values { rows, .. } => rows.truncate(count),
+            // A selection is always the root's, which comes from one statement, so `count` is 0.
+            Output::Selection(outputs) => outputs.clear(),
+        }
+        self.count = count;
+        self.failure = None;
+    }
+
+    /// Reports the failure, if there was one. The rows had the columns of `query`, or else those of the whole entity.
+    pub(super) fn check(&mut self, model: &Model, entity: &EntityMeta, query: Option<&Select>) -> Result<()> {
+        match self.failure.take() {
+            Some(failure) => Err(failure.locate(model, entity, query)),
+            None => Ok(()),
+        }
+    }
+}
+
+impl DecodeFailure {
+    /// The error, with the table and column of the value, or else with its position.
+    #[cold]
+    fn locate(self, model: &Model, entity: &EntityMeta, query: Option<&Select>) -> Error {
+        let Self { position, mut error } = self;
+        let source = match query {
+            Some(query) => query.columns.get(position).and_then(|node| source_column(model, entity, query, node)),
+            None => entity.read.get(position).map(|&column| (entity, column)),
+        };
+        if let Some((entity, column)) = source {
+            return model.tables[entity.id].locate(column, error);
+        }
+        if let Some(query) = query
+            && query.columns.get(position).is_some_and(|node| shows_secret(model, entity, query, node))
+        {
+            error = error.without_values();
+        }
+        error.context(format_args!("value {} selected from {}", position + 1, entity.def.name))
+    }
+}
+
+/// The column that a selected value comes straight from, unless it is computed.
+fn source_column<'a>(
+    model: &'a Model,
+    entity: &'a EntityMeta,
+    query: &Select,
+    node: &ExprNode,
+) -> Option<(&'a EntityMeta, ColumnId)> {
+    match (&node.op, &query.from) {
+        (Op::Derived(position), RowSource::Derived(inner)) => {
+            source_column(model, entity, inner, inner.columns.get(*position)?)
+        }
+        (Op::Via(step), _) => source_column(model, step.entity(model, entity).ok()?, query, node.args.first()?),
+        _ => Some((entity, node.own_column(entity)?)),
+    }
+}
+
+/// Reads a key from the columns of a row that start at `first_column`. Its parts may be NULL.
+#[inline]
+pub(super) fn read_key(row: &dyn Row, first_column: usize, key: &KeyColumns) -> Result<KeyValues, DecodeFailure> {
+    let mut values = KeyValues::new();
+    for part in &key.0 {
+        let position = first_column + part.position;
+        // Most keys are integers, which a driver hands over faster than a `Value`.
+        if part.ty.is_integer()
+            && let Some(number) = row.int(position)
+        {
+            values.push(Value::Int(number));
+            continue;
+        }
+        let value = row.get(position).and_then(|value| value.coerce(&part.ty));
+        values.push(value.map_err(|error| DecodeFailure { position: part.position, error })?);
+    }
+    Ok(values)
+}

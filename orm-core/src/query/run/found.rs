@@ -1,0 +1,56 @@
+//! The result of a query or a write, before the builder gives it its Rust types back.
+
+use std::any::Any;
+
+use crate::error::{Result, error};
+use crate::query::plan::{Edges, Neighbours};
+
+pub(in crate::query) struct Found {
+    /// A `Vec` of the entities or selected values.
+    rows: Box<dyn Any + Send>,
+    /// How many rows were read or written. If the total of all pages was asked for, it is that.
+    pub(in crate::query) count: u64,
+    pub(in crate::query) paging: Paging,
+}
+
+/// Where the rows of a result are among all that match.
+pub(in crate::query) enum Paging {
+    None,
+    Numbered {
+        page: u64,
+        per_page: u64,
+    },
+    Cursors {
+        neighbours: Neighbours,
+        /// Whether the rows are in the reverse of the query's order.
+        is_reversed: bool,
+    },
+    /// They are a batch of a stream.
+    Batch(Edges),
+}
+
+impl Found {
+    pub(in crate::query) fn new(rows: Box<dyn Any + Send>, count: u64) -> Self {
+        Self { rows, count, paging: Paging::None }
+    }
+
+    /// A result that is only a number of rows.
+    pub(in crate::query) fn count(count: u64) -> Self {
+        Self::new(Box::new(()), count)
+    }
+
+    /// The result of a call that gives `()`.
+    pub(in crate::query) fn nothing() -> Self {
+        Self::count(0)
+    }
+
+    pub(in crate::query) fn take_rows<T: 'static>(&mut self) -> Result<Vec<T>> {
+        self.rows.downcast_mut().map(std::mem::take).ok_or_else(mistyped)
+    }
+}
+
+/// A program gets here by calling `select` twice on a query whose first selection is the entity itself.
+#[cold]
+fn mistyped() -> crate::Error {
+    error!(InvalidQuery, "this query's result has been given its shape already")
+}
