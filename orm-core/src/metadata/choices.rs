@@ -2,6 +2,10 @@
 //!
 //! A *choice* is an outermost such field. A *case* is what a row must hold to have a field inside it: a tag with a
 //! certain label, or for an `Option` a value in one of its required columns.
+//!
+//! Take `subject: Subject` with the variants `Post { post }` and `Photo { photo, x }`. The choice is `subject`. Its
+//! *occupants* are the tag `subject_kind`, which every row has, and the three fields. `x` has the case
+//! "`subject_kind` is `photo`": its column is nullable, and yet a row that meets the case needs a value there.
 
 use std::ops::Range;
 
@@ -14,10 +18,11 @@ use crate::error::{Result, error};
 use crate::ids::ColumnId;
 use crate::value::{Value, ValueRow};
 
+/// A condition on one column, which a row must meet to have a field.
 #[derive(Debug, Clone, Copy, PartialEq, Eq)]
 pub(crate) struct Case {
     pub(crate) column: ColumnId,
-    /// `None` for any value but NULL.
+    /// The label that the column must hold, or `None` if any value but NULL will do.
     pub(crate) label: Option<&'static str>,
 }
 
@@ -30,12 +35,12 @@ impl Case {
     }
 }
 
-/// A field that has a column in some cases.
+/// A field inside a choice, with the column that it occupies in the rows that have it.
 #[derive(Debug, Clone)]
 pub(crate) struct Occupant {
     pub(crate) column: ColumnId,
     pub(crate) source: ColumnSource,
-    /// All must hold. The outermost comes first.
+    /// The conditions that a row must all meet to have the field, outermost first.
     pub(crate) cases: Vec<Case>,
     pub(crate) is_required: bool,
     pub(crate) is_tag: bool,
@@ -43,17 +48,18 @@ pub(crate) struct Occupant {
 }
 
 impl Occupant {
-    /// Whether a row has it. `value_of` gives the value of a column.
+    /// Whether a row has this field. `value_of` gives the value of a column.
     pub(crate) fn is_in(&self, value_of: impl Fn(ColumnId) -> Value) -> bool {
         self.cases.iter().all(|case| case.holds(&value_of(case.column)))
     }
 }
 
+/// An outermost embedded enum or `Option`.
 #[derive(Debug, Clone)]
 pub(crate) struct Choice {
-    /// The way to it for `Record::reread`.
+    /// The path to the field, as `Record::reread` takes it.
     route: Vec<usize>,
-    /// Its part of `EntityMeta::read`.
+    /// The part of `EntityMeta::read` that the field is decoded from.
     read: Range<usize>,
     pub(crate) columns: Vec<ColumnId>,
     pub(crate) occupants: Vec<Occupant>,
@@ -79,6 +85,7 @@ fn cases(fields: &FieldColumns) -> Vec<Vec<Case>> {
                 EmbeddedForm::Option => (None, &member.route[..=depth]),
                 EmbeddedForm::Struct | EmbeddedForm::Enum => return None,
             };
+            // The column to test is that of the first field which is always there: an enum's tag, or a required field.
             let is_certain = |other: &Member| {
                 let is_plain = |field: &&_| matches!(form_of(field), Some(EmbeddedForm::Struct | EmbeddedForm::Enum));
                 other.route.starts_with(inside)
@@ -95,8 +102,8 @@ fn cases(fields: &FieldColumns) -> Vec<Vec<Case>> {
 
 impl FieldColumns {
     /// The tags that tell the member at this place from those of other variants, if it shares a column with any.
-    pub(super) fn telling_cases(&self, place: usize) -> Vec<Case> {
-        let is_shared = |&column: &ColumnId| self.rivals(place, column).next().is_some();
+    pub(super) fn distinguishing_tags(&self, place: usize) -> Vec<Case> {
+        let is_shared = |&column: &ColumnId| self.sharers(place, column).next().is_some();
         if !self.members[place].is_conditional() || !self.columns[place].iter().any(is_shared) {
             return Vec::new();
         }
@@ -104,11 +111,13 @@ impl FieldColumns {
     }
 }
 
-/// `source` gives the source of a part of the member at a place.
+/// The choices of an entity. `source` takes a member's place and a part of its key, and says where that value is.
 pub(super) fn choices(fields: &FieldColumns, source: impl Fn(usize, usize) -> ColumnSource) -> Vec<Choice> {
-    let (mut choices, mut position) = (Vec::<Choice>::new(), 0);
+    let mut choices: Vec<Choice> = Vec::new();
+    let mut position = 0;
     for (place, (member, cases)) in fields.members.iter().zip(cases(fields)).enumerate() {
-        let (columns, start) = (&fields.columns[place], position);
+        let columns = &fields.columns[place];
+        let start = position;
         position += columns.len();
         let is_choice = |field: &&_| matches!(form_of(field), Some(EmbeddedForm::Enum | EmbeddedForm::Option));
         let Some(depth) = member.around.iter().position(is_choice) else { continue };
@@ -143,7 +152,8 @@ impl TableMeta {
 
     /// The tags that a row must have for this field. An `Option` needs no test, as all of its columns are NULL for `None`.
     pub(crate) fn tags_for(&self, source: ColumnSource) -> Vec<Case> {
-        self.occupant(source).iter().flat_map(|it| &it.cases).filter(|case| case.label.is_some()).copied().collect()
+        let Some(occupant) = self.occupant(source) else { return Vec::new() };
+        occupant.cases.iter().filter(|case| case.label.is_some()).copied().collect()
     }
 
     /// Checks a value for one field, which may be required although its column takes NULL.
@@ -154,7 +164,8 @@ impl TableMeta {
         self.admit(column, value)
     }
 
-    /// Refuses a row that lacks a value which its variants need. `shape` tells the variants, as far as they are known.
+    /// Refuses a row that lacks a value which its variants need. `shape` gives the values that decide the variants, or
+    /// `None` for a column whose value is not known.
     pub(crate) fn admit_variants<'a>(
         &self,
         shape: impl Fn(ColumnId) -> Option<&'a Value>,
@@ -173,11 +184,15 @@ impl Model {
     /// What a record holds for a column, as far as its variants go: a required `Ref` that is there is never NULL, even
     /// while it is not set.
     pub(crate) fn shape_value(&self, entity: &EntityMeta, record: &dyn Record, column: ColumnId) -> Value {
-        let is_there = |occupant: &Occupant| matches!(occupant.source, ColumnSource::Link { relation, .. } if record.relation(relation).is_some());
+        let is_there = |occupant: &Occupant| match occupant.source {
+            ColumnSource::Link { relation, .. } => record.relation(relation).is_some(),
+            ColumnSource::Field(_) => false,
+        };
         match self.value(entity, record, column) {
             Ok(Value::Null) if !self.tables[entity.id].occupants(column).any(|it| it.is_required && is_there(it)) => {
                 Value::Null
             }
+            // A case without a label asks only whether there is a value, so any value serves.
             Ok(Value::Null) | Err(_) => Value::Bool(true),
             Ok(value) => value,
         }

@@ -8,7 +8,9 @@ use crate::entity::def::{ColumnDef, DefaultDef, EntityDef, FieldDef, FieldKind, 
 use crate::error::{Result, error};
 use crate::value::{ColumnType, Value};
 
-/// The columns of a member, in the order of its key's parts. `followed` holds the `Ref`s that led here.
+/// The columns of a member, in the order of its key's parts. ///
+/// A `Ref` takes its columns from the target's key, which may be a `Ref` again. `followed` holds those that led here, so
+/// that a key which is made of itself is an error and no endless recursion.
 pub(super) fn of_member(
     entity: &'static EntityDef,
     member: &Member,
@@ -24,13 +26,17 @@ pub(super) fn of_member(
     }
     .map_err(|error| error.context(format_args!("{}.{}", entity.name, member.path())))?;
     for column in &mut columns {
-        member.around.iter().rev().for_each(|holder| embed(column, holder, conventions));
-        (column.field, column.is_tag) = (member.path(), member.is_tag());
+        for holder in member.around.iter().rev() {
+            embed(column, holder, conventions);
+        }
+        column.field = member.path();
+        column.is_tag = member.is_tag();
         column.nullable |= member.is_conditional();
     }
     Ok(columns)
 }
 
+/// The join columns of a `Ref`.
 fn of_ref(
     field: &'static FieldDef,
     relation: &RelationDef,
@@ -46,10 +52,11 @@ fn of_ref(
     if referenced.is_empty() {
         return Err(error!(Metadata, "{} has no key to refer to", (relation.target)().name));
     } else if referenced.len() != relation.key_width {
-        let (wanted, found) = (referenced.len(), relation.key_width);
+        let wanted = referenced.len();
+        let found = relation.key_width;
         return Err(error!(Metadata, "the key type has {found} parts, but refers to {wanted} columns"));
     }
-    let single = referenced.len() == 1;
+    let has_one_column = referenced.len() == 1;
     let mut columns =
         join_columns(&referenced, relation.join.columns, |name| conventions.join_column(field.name, name))?;
     for (column, referenced) in columns.iter_mut().zip(&referenced) {
@@ -58,8 +65,11 @@ fn of_ref(
         // The former name may be that of the field or that of the column.
         let keys = || [&referenced.name].into_iter().chain(&referenced.renamed_from);
         let by_field = field.renamed_from.iter().flat_map(|old| keys().map(|key| conventions.join_column(old, key)));
-        let by_column = field.renamed_from.iter().filter(|_| single).map(|&old| old.to_owned());
-        column.renamed_from.splice(..0, by_field.chain(by_column));
+        let mut former: Vec<String> = by_field.collect();
+        if has_one_column {
+            former.extend(field.renamed_from.iter().map(|&old| old.to_owned()));
+        }
+        column.renamed_from.splice(..0, former);
     }
     Ok(columns)
 }
@@ -74,8 +84,11 @@ pub(super) fn referenced(
     let members = members(entity.fields);
     let mut places = if names.is_empty() { key_members(entity.fields, &members) } else { Vec::new() };
     for name in names {
-        let found = Some(named(&members, name)).filter(|found| !found.is_empty());
-        places.extend(found.ok_or_else(|| error!(Metadata, "{} has no field `{name}` to refer to", entity.name))?);
+        let found = named(&members, name);
+        if found.is_empty() {
+            return Err(error!(Metadata, "{} has no field `{name}` to refer to", entity.name));
+        }
+        places.extend(found);
     }
     let mut columns = Vec::new();
     for place in places {
@@ -92,14 +105,20 @@ pub(super) fn join_columns(
 ) -> Result<Vec<ColumnMeta>> {
     let unique = distinct(referenced.iter().map(|column| &column.name));
     if !names.is_empty() && names.len() != unique.len() {
-        let (found, wanted) = (names.len(), unique.len());
+        let found = names.len();
+        let wanted = unique.len();
         return Err(error!(Metadata, "{found} join columns are named, but the key has {wanted}"));
     }
     let join_column = |column: &ColumnMeta| {
         let given = unique.iter().zip(names).find(|(name, _)| ***name == column.name).map(|(_, &given)| given);
+        // A default name follows the referenced column, so it changes when that column is renamed. A given one stays.
+        let (name, renamed_from) = match given {
+            Some(given) => (given.to_owned(), Vec::new()),
+            None => (default_name(&column.name), column.renamed_from.iter().map(|old| default_name(old)).collect()),
+        };
         ColumnMeta {
-            name: given.map_or_else(|| default_name(&column.name), str::to_owned),
-            renamed_from: column.renamed_from.iter().filter(|_| given.is_none()).map(|old| default_name(old)).collect(),
+            name,
+            renamed_from,
             moved_from: Vec::new(),
             nullable: false,
             default: None,
@@ -116,7 +135,7 @@ pub(super) fn join_columns(
     Ok(referenced.iter().map(join_column).collect())
 }
 
-/// Gives a column the names that it has from outside an embedded field.
+/// Puts the prefix of an embedded field before a column's name, and before its former names.
 fn embed(column: &mut ColumnMeta, field: &FieldDef, conventions: Conventions) {
     let FieldKind::Embedded { prefix, .. } = &field.kind else { return };
     let prefixed = |name: &str| match prefix {
@@ -136,6 +155,7 @@ fn embed(column: &mut ColumnMeta, field: &FieldDef, conventions: Conventions) {
     column.name = prefixed(&column.name);
 }
 
+/// The column of a column field.
 fn plain(field: &FieldDef, def: &ColumnDef, conventions: Conventions) -> Result<ColumnMeta> {
     // `address.city` is the field `city` of what was embedded as `address`.
     let column_of = |path: &str| {
@@ -185,6 +205,7 @@ fn plain(field: &FieldDef, def: &ColumnDef, conventions: Conventions) -> Result<
     Ok(column)
 }
 
+/// A declared default, converted to the column's type.
 pub(crate) fn default_of(default: DefaultDef, ty: &ColumnType) -> Result<ColumnDefault> {
     let value = match default {
         DefaultDef::Sql(sql) => return Ok(ColumnDefault::Sql(sql.to_owned())),

@@ -1,4 +1,6 @@
-//! Default names.
+//! The names of the tables and columns whose declarations give none.
+//!
+//! Users' databases have these names, so they can never change.
 
 use heck::{ToLowerCamelCase, ToSnakeCase};
 
@@ -59,7 +61,7 @@ impl Conventions {
         }
     }
 
-    /// Tells apart the two columns of a junction that would have one name.
+    /// Two different names for the columns of a junction that would both be `name`, as when an entity links to itself.
     pub(crate) fn junction_twins(self, name: &str, field: &str, referenced: &str) -> (String, String) {
         match self {
             Self::Standard => (name.to_owned(), self.join_column(field, referenced)),

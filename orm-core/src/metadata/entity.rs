@@ -8,17 +8,17 @@ use crate::entity::def::{Cascade, EntityDef, Orphans, RelationKind};
 use crate::ids::{ColumnId, FieldId, PerColumn, PerField, PerRelation, RelationId};
 use crate::value::Value;
 
-/// An entity. Every number that stands for a column is a position in its table's `columns`.
+/// An entity, with the columns of its table that its fields map.
 pub(crate) struct EntityMeta {
     pub(crate) def: &'static EntityDef,
     pub(crate) id: TableId,
-    /// The column of each slot.
+    /// The column that each column field maps.
     pub(crate) fields: PerField<ColumnId>,
     /// The columns in the order in which `Entity::read` takes them. A shared join column comes more than once.
     pub(crate) read: Vec<ColumnId>,
-    /// The columns of `Entity::Key`, in its order. Again, a shared one may come twice.
+    /// The columns of `Entity::Key`, in its order. A shared join column may come twice here too.
     pub(crate) key: Vec<ColumnId>,
-    /// For each column, the field that holds it; a slot where there are several.
+    /// The field that holds the value of each column. Where several map one column, a column field comes before a `Ref`.
     pub(crate) sources: PerColumn<ColumnSource>,
     pub(crate) relations: PerRelation<RelationMeta>,
     pub(crate) created_at: Option<ColumnId>,
@@ -28,7 +28,7 @@ pub(crate) struct EntityMeta {
 }
 
 impl EntityMeta {
-    /// Its relations that are marked `tree`.
+    /// The relations that are marked `tree`.
     pub(crate) fn trees(&self) -> impl Iterator<Item = &RelationMeta> {
         self.relations.iter().filter(|relation| relation.is_tree)
     }
@@ -40,14 +40,13 @@ impl fmt::Debug for EntityMeta {
     }
 }
 
+/// Where in a struct the value of a column is.
 #[derive(Debug, Clone, Copy, PartialEq, Eq)]
 pub(crate) enum ColumnSource {
+    /// A column field.
     Field(FieldId),
     /// A part of the key in a `Ref`.
-    Link {
-        relation: RelationId,
-        part: usize,
-    },
+    Link { relation: RelationId, part: usize },
 }
 
 /// A relation, seen from the entity that has the field. Rows are related where `local` equals `remote`, directly or
@@ -55,16 +54,16 @@ pub(crate) enum ColumnSource {
 #[derive(Debug, Clone)]
 pub(crate) struct RelationMeta {
     pub(crate) entity: &'static str,
-    /// Such as `author` or `subject.photo.photo`.
+    /// The field's path, such as `author` or `subject.photo.photo`.
     pub(crate) field: String,
     pub(crate) kind: RelationKind,
     pub(crate) target: TableId,
-    /// Columns of this entity. For a `Ref` they are its key's, in order.
+    /// The joined columns of this entity. For a `Ref` they hold its key, in the order of the key's parts.
     pub(crate) local: Vec<ColumnId>,
-    /// Columns of the target.
+    /// The joined columns of the target.
     pub(crate) remote: Vec<ColumnId>,
     pub(crate) junction: Option<Junction>,
-    /// The other side's place among the target's relations, if it has a field.
+    /// The relation of the target that leads back here, if the target has such a field.
     pub(crate) inverse: Option<RelationId>,
     /// The columns that an optional `Ref` sets to NULL. Those that it shares with other fields stay.
     pub(crate) clears: Vec<ColumnId>,
@@ -73,15 +72,15 @@ pub(crate) struct RelationMeta {
     pub(crate) eager: bool,
     pub(crate) cascade: Cascade,
     pub(crate) orphans: Option<Orphans>,
-    /// A write may make no cycle of it.
+    /// Whether the relation is marked `tree`, so that a write which would close a cycle is refused.
     pub(crate) is_tree: bool,
-    /// It is a `Ref` in a variant or an `Option`, which not every row has.
+    /// Whether this is a `Ref` inside a variant or an `Option`, which not every row has.
     pub(crate) is_conditional: bool,
     /// What a row of this entity must hold to have the relation, where another variant has the same columns.
     pub(crate) local_cases: Vec<Case>,
-    /// The same for a row of the target.
+    /// What a row of the target must hold to have the relation.
     pub(crate) remote_cases: Vec<Case>,
-    /// For a relation to the same entity, the way back, whether or not that has a field.
+    /// The opposite direction of a relation from an entity to itself, whether or not that direction has a field.
     pub(crate) reverse: Option<Box<Self>>,
 }
 
@@ -101,15 +100,18 @@ impl RelationMeta {
         self.local.iter().copied().chain(self.local_cases.iter().map(|case| case.column))
     }
 
-    /// Takes the join of the other side.
+    /// Joins the same columns as the other side of the relation does, in the opposite direction.
     pub(super) fn mirror(&mut self, other: Self) {
-        (self.local, self.remote) = (other.remote, other.local);
-        (self.local_cases, self.remote_cases) = (other.remote_cases, other.local_cases);
+        self.local = other.remote;
+        self.remote = other.local;
+        self.local_cases = other.remote_cases;
+        self.remote_cases = other.local_cases;
         self.junction = other.junction.map(|via| Junction { local: via.remote, remote: via.local, ..via });
     }
 
-    /// Marks a list as loaded for this relation of the row with this primary key (`EntityMeta::key`). A list that
-    /// turns up anywhere else was assigned there.
+    /// A hash of this relation and of an owner's primary key (`EntityMeta::key`), which a loaded list keeps.
+    ///
+    /// A save that finds the list under another owner or in another field knows that it was assigned there.
     pub(crate) fn stamp(&self, owner_key: &[Value]) -> u64 {
         foldhash::quality::FixedState::default().hash_one((self.entity, &self.field, owner_key))
     }

@@ -9,6 +9,7 @@ use crate::error::{Result, error};
 use crate::ids::ColumnId;
 use crate::value::ColumnType;
 
+/// Adds the indexes that the entity and its fields declare to its table.
 pub(super) fn declare(
     table: &mut TableMeta,
     fields: &FieldColumns,
@@ -16,7 +17,8 @@ pub(super) fn declare(
     conventions: Conventions,
 ) -> Result<()> {
     for at in in_declared_order(def.fields, &fields.members) {
-        let (member, field) = (&fields.members[at], fields.members[at].field);
+        let member = &fields.members[at];
+        let field = fields.members[at].field;
         let is_plain_view = table.view.is_some() && !table.is_materialized;
         // TypeORM has an index on the tag of single-table inheritance.
         let is_indexed_tag = member.is_tag() && conventions == Conventions::TypeOrm && !is_plain_view;
@@ -24,7 +26,8 @@ pub(super) fn declare(
             let path = member.path();
             return Err(error!(Metadata, "{}.{path}: only a `materialized` view can have an index", table.owner));
         } else if field.unique || field.index || is_indexed_tag {
-            let tags = if field.unique { fields.telling_cases(at) } else { Vec::new() };
+            // Where variants share the column, a value is unique within its variant.
+            let tags = if field.unique { fields.distinguishing_tags(at) } else { Vec::new() };
             let columns = tags.iter().map(|case| case.column).chain(fields.columns[at].iter().copied());
             table.add_index(IndexMeta::plain(distinct(columns), field.unique));
         }
@@ -58,7 +61,8 @@ fn search(table: &TableMeta, fields: &FieldColumns, paths: &[&str]) -> Result<Se
 }
 
 fn of_entity(table: &TableMeta, fields: &FieldColumns, def: &IndexDef) -> Result<IndexMeta> {
-    let (mut parts, mut include) = (Vec::new(), Vec::new());
+    let mut parts = Vec::new();
+    let mut include = Vec::new();
     for part in def.parts {
         match *part {
             IndexPartDef::Field(path) => {
@@ -73,7 +77,7 @@ fn of_entity(table: &TableMeta, fields: &FieldColumns, def: &IndexDef) -> Result
     for path in def.include {
         include.extend(columns_of(table, fields, path)?);
     }
-    let live = table.columns.position(|column| def.live && column.role == Some(Role::DeletedAt));
+    let live = if def.live { table.columns.position(|column| column.role == Some(Role::DeletedAt)) } else { None };
     if def.live && live.is_none() {
         return Err(error!(Metadata, "{}: a `live` index needs a `deleted_at` field", table.owner));
     }
@@ -83,7 +87,7 @@ fn of_entity(table: &TableMeta, fields: &FieldColumns, def: &IndexDef) -> Result
         IndexPart::Sql(_) => None,
     };
     let columns = distinct(parts.iter().filter_map(column));
-    let says_more = def.name.or(def.filter).or(def.using).is_some()
+    let has_options = def.name.or(def.filter).or(def.using).is_some()
         || def.live
         || def.nulls_not_distinct
         || !include.is_empty()
@@ -91,12 +95,15 @@ fn of_entity(table: &TableMeta, fields: &FieldColumns, def: &IndexDef) -> Result
     let [name, filter, using] = [def.name, def.filter, def.using].map(|text| text.map(|text| text.trim().to_owned()));
     let details =
         IndexDetails { name, parts, live, filter, using, include, nulls_not_distinct: def.nulls_not_distinct };
-    Ok(IndexMeta { columns, unique: def.unique, details: says_more.then_some(details) })
+    Ok(IndexMeta { columns, unique: def.unique, details: has_options.then_some(details) })
 }
 
 fn columns_of(table: &TableMeta, fields: &FieldColumns, path: &str) -> Result<Vec<ColumnId>> {
-    let columns = Some(fields.of(path)).filter(|columns| !columns.is_empty());
-    columns.ok_or_else(|| error!(Metadata, "{}: an index names `{path}`, which has no column", table.owner))
+    let columns = fields.of(path);
+    if columns.is_empty() {
+        return Err(error!(Metadata, "{}: an index names `{path}`, which has no column", table.owner));
+    }
+    Ok(columns)
 }
 
 impl TableMeta {

@@ -44,6 +44,7 @@ impl ColumnMeta {
             Value::Int(number) if self.ty.is_integer() && !self.ty.holds(*number) => {
                 Err(error!(InvalidValue, "the value is out of the field's range; use a wider integer"))
             }
+            // Counting characters takes a pass over the text, which is needed only if it has more bytes than the limit.
             Value::Text(text) if self.length.is_some_and(|limit| text.len() > limit as usize) => {
                 too_long(text.chars().count(), "characters")
             }

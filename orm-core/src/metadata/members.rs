@@ -1,4 +1,6 @@
-//! An entity's fields come in, and go out as one flat list of its columns and relations, with those of embedded types.
+//! Flattens an entity into its *members*: its column fields and relations, with those of its embedded fields.
+//!
+//! A member's *place* is its position in that list.
 //!
 //! For `subject: Subject` with the variants `Post { post }` and `Photo { photo, x }` the members are `subject.kind`,
 //! `subject.post.post`, `subject.photo.x` and `subject.photo.photo`. The last has the *case* "`subject.kind` is `photo`".
@@ -15,7 +17,7 @@ pub(crate) struct Member {
     pub(super) route: Vec<usize>,
 }
 
-/// In the order in which `Entity::read` takes them. That is also the order of the slots.
+/// The members in the order in which `Entity::read` takes them, which is also the order of their `FieldId`s.
 pub(crate) fn members(fields: &'static [FieldDef]) -> Vec<Member> {
     let own = |is_wanted: fn(&FieldKind) -> bool| {
         let own = fields.iter().filter(move |field| is_wanted(&field.kind));
@@ -57,7 +59,7 @@ pub(super) fn key_members(fields: &'static [FieldDef], members: &[Member]) -> Ve
     paths(fields).into_iter().filter_map(place).collect()
 }
 
-/// The places of the relations, in the order of their numbers: each holder's own come before those of its fields.
+/// The places of the relations, in the order of their `RelationId`s: each holder's own come before those of its fields.
 pub(super) fn relation_members(members: &[Member]) -> Vec<usize> {
     let mut places: Vec<_> = (0..members.len()).filter(|&place| members[place].relation().is_some()).collect();
     places.sort_by_key(|&place| &members[place].route);
@@ -73,6 +75,7 @@ pub(super) fn named(members: &[Member], path: &str) -> Vec<usize> {
     if exact.is_empty() { those(&|member| is_under(member.path()) || is_under(member.short_path())) } else { exact }
 }
 
+/// What kind of embedded field this is, or `None` for a column or a relation.
 pub(super) fn form_of(field: &FieldDef) -> Option<EmbeddedForm> {
     if let FieldKind::Embedded { form, .. } = field.kind { Some(form) } else { None }
 }
@@ -82,7 +85,7 @@ impl Member {
         if let FieldKind::Relation(relation) = &self.field.kind { Some(relation) } else { None }
     }
 
-    /// Such as `address.city` or `subject.photo.x`.
+    /// The member's path, such as `address.city` or `subject.photo.x`.
     pub(super) fn path(&self) -> String {
         self.joined(|_| true)
     }
@@ -97,7 +100,7 @@ impl Member {
         fields.map(|field| field.name).collect::<Vec<_>>().join(".")
     }
 
-    /// Whether only some rows have it, because it is inside a variant or an `Option`.
+    /// Whether only some rows have the member, because it is inside a variant or an `Option`.
     pub(super) fn is_conditional(&self) -> bool {
         self.around.iter().any(|field| matches!(form_of(field), Some(EmbeddedForm::Option | EmbeddedForm::Variant(_))))
     }
@@ -106,7 +109,7 @@ impl Member {
         self.around.last().is_some_and(|holder| form_of(holder) == Some(EmbeddedForm::Enum))
     }
 
-    /// Whether it has a value wherever it is there at all.
+    /// Whether the member has a value in every row that has the member.
     pub(super) fn is_required(&self) -> bool {
         match &self.field.kind {
             FieldKind::Column(column) => !column.nullable,

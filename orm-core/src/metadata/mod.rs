@@ -1,4 +1,8 @@
-//! Entities as declared, resolved once per data source into tables, columns and relations.
+//! The model: the declarations of the entities, resolved once for each data source into tables, columns and relations.
+//!
+//! A derive describes one struct and knows nothing of the others. Resolving adds what only the whole set can tell. For
+//! `Post { id, author: Ref<User>, tags: Many<Tag> }` it finds the name and type of the join column `author_id`, pairs
+//! `author` with `User::posts`, and adds the junction table `post_tags`. Nothing here depends on the database in use.
 
 mod choices;
 mod columns;
@@ -12,6 +16,8 @@ mod relations;
 mod resolve;
 mod table;
 mod tenancy;
+#[cfg(test)]
+mod tests;
 mod validate;
 
 pub(crate) use choices::{Case, Choice, Occupant};
@@ -39,11 +45,12 @@ use crate::value::{ColumnType, KeyValues, Value};
 pub(crate) struct Model {
     /// The entities' tables, then the junctions.
     pub(crate) tables: PerTable<TableMeta>,
-    /// In the order of their tables, so a `TableId` finds both.
+    /// Each entity has the id of its table. A junction has no entity, so this list may be shorter than `tables`.
     pub(crate) entities: PerTable<EntityMeta>,
     pub(crate) conventions: Conventions,
-    /// Some entity has a `tenant`.
+    /// Whether any entity has a `tenant` field.
     pub(crate) has_tenants: bool,
+    /// The id of each entity, by `EntityDef::identity`.
     by_identity: foldhash::HashMap<usize, TableId>,
 }
 
@@ -63,7 +70,7 @@ impl Model {
         placing::distinct(self.tables[table].primary_key.iter().chain(keys.flat_map(|key| &key.referenced)).copied())
     }
 
-    /// Where these columns are among those that the entity is read from, and their types.
+    /// The position and the type of each of these columns in a result row that the entity is read from.
     pub(crate) fn positions(&self, entity: &EntityMeta, columns: &[ColumnId]) -> Vec<(usize, ColumnType)> {
         let position = |column| entity.read.iter().position(|other| other == column).unwrap_or_default();
         columns.iter().map(|column| (position(column), self.tables[entity.id].columns[*column].ty)).collect()
@@ -81,19 +88,20 @@ impl Model {
     }
 
     fn value_from(&self, entity: &EntityMeta, record: &dyn Record, source: ColumnSource) -> Result<Value> {
-        let (index, part) = match source {
-            ColumnSource::Field(slot) => return record.field(slot),
+        let (relation, part) = match source {
+            ColumnSource::Field(field) => return record.field(field),
             ColumnSource::Link { relation, part } => (relation, part),
         };
-        let Some(field) = record.relation(index) else { return Ok(Value::Null) };
-        let relation = &entity.relations[index];
+        let Some(field) = record.relation(relation) else { return Ok(Value::Null) };
+        let relation = &entity.relations[relation];
+        // A `Ref` that holds a whole struct takes its key from there, because that key may have been generated since.
         match field.item(0) {
             Some(held) => self.value(&self.entities[relation.target], held, relation.remote[part]),
             None => Ok(field.link()?.and_then(|key| key.into_iter().nth(part)).unwrap_or_default()),
         }
     }
 
-    /// Puts new values into the column fields that have them, in whichever variant they call for.
+    /// Puts new values of columns into a record. An embedded enum or `Option` changes its variant if they call for that.
     pub(crate) fn show<'a>(
         &self,
         entity: &EntityMeta,
@@ -101,9 +109,9 @@ impl Model {
         new: impl Fn(ColumnId) -> Option<&'a Value>,
     ) -> Result<()> {
         self.reshape(entity, record, &new)?;
-        for (slot, &column) in entity.fields.iter_enumerated() {
+        for (field, &column) in entity.fields.iter_enumerated() {
             let Some(value) = new(column) else { continue };
-            record.set_field(slot, value.clone()).map_err(|error| self.tables[entity.id].locate(column, error))?;
+            record.set_field(field, value.clone()).map_err(|error| self.tables[entity.id].locate(column, error))?;
         }
         Ok(())
     }

@@ -1,15 +1,18 @@
-//! Gives each field's columns their places in a table, where two fields may share one.
+//! Adds the columns of each field to a table, and decides when two fields may share a column.
+//!
+//! With `org_id: i64` and `org: Ref<Org>`, both fields map `org_id`, and the table gets that column once. Fields in
+//! different variants of one enum may share a column too. Two column fields of one row may not.
 
 use super::members::{Member, named};
 use super::{ColumnDefault, ColumnMeta, TableMeta};
-use crate::error::{Result, error};
+use crate::error::{Error, Result, error};
 use crate::ids::ColumnId;
 
-/// The columns of each of an entity's members.
+/// The members of an entity, and at the same places their columns and defaults.
 pub(super) struct FieldColumns {
     pub(super) members: Vec<Member>,
     pub(super) columns: Vec<Vec<ColumnId>>,
-    /// Variants that share a column may each declare another.
+    /// Defaults are kept by member, because variants that share a column may each declare a different one.
     pub(super) defaults: Vec<Option<ColumnDefault>>,
 }
 
@@ -25,86 +28,103 @@ impl FieldColumns {
         if places.len() > 1 { distinct(columns) } else { columns.collect() }
     }
 
-    /// The other members that map one of the columns of the member at this place.
-    pub(super) fn rivals(&self, place: usize, column: ColumnId) -> impl Iterator<Item = &Member> {
+    /// The members that map this column, apart from the one at this place.
+    pub(super) fn sharers(&self, place: usize, column: ColumnId) -> impl Iterator<Item = &Member> {
         let others = (0..self.members.len()).filter(move |&other| other != place);
         others.filter(move |&other| self.columns[other].contains(&column)).map(|other| &self.members[other])
     }
 
-    /// Gives a member's column its place. Variants share one that has one name and type, and nothing else may share it.
-    pub(super) fn place(
-        &mut self,
-        table: &mut TableMeta,
-        declared: &mut Vec<ColumnId>,
-        at: usize,
-        new: ColumnMeta,
-    ) -> Result<()> {
+    /// Adds a column of the member at this place to the table, or has the member share the column of that name.
+    pub(super) fn place(&mut self, table: &mut TableMeta, at: usize, new: ColumnMeta) -> Result<()> {
         self.defaults[at].clone_from(&new.default);
         let member = &self.members[at];
-        let taken = table.columns.position(|column| column.name.eq_ignore_ascii_case(&new.name));
-        let is_varied =
-            |column: &ColumnId| member.is_conditional() || self.rivals(at, *column).any(Member::is_conditional);
-        let position = match taken.filter(is_varied) {
-            None => place(table, declared, new, member.relation().is_some())?,
-            Some(column) => {
-                let (owner, old) = (&table.owner, &mut table.columns[column]);
-                let sizes = |it: &ColumnMeta| {
-                    (it.ty, it.length, it.text, it.precision, it.scale, it.sql_type.clone(), it.collation.clone())
-                };
-                let problem = match self.rivals(at, column).all(|rival| rival.excludes(member)) {
-                    true if sizes(old) == sizes(&new) => None,
-                    true => Some("with different types or sizes"),
-                    false => Some("and are not in two variants of one enum"),
-                };
-                if let Some(problem) = problem {
-                    let (first, second, name) = (&old.field, &new.field, &new.name);
-                    return Err(error!(
-                        Metadata,
-                        "{owner}.{first} and {owner}.{second} both map the column \"{name}\", {problem}"
-                    ));
+        let is_in_variant = |column| member.is_conditional() || self.sharers(at, column).any(Member::is_conditional);
+        let column = match table.column_named(&new.name) {
+            None => table.columns.push_and_get_key(new),
+            Some(column) if is_in_variant(column) => {
+                if !self.sharers(at, column).all(|sharer| sharer.excludes(member)) {
+                    return Err(mapped_twice(table, column, &new, ", and are not in two variants of one enum"));
                 }
-                old.renamed_from = distinct(std::mem::take(&mut old.renamed_from).into_iter().chain(new.renamed_from));
-                old.comment = old.comment.take().or(new.comment);
-                old.is_secret |= new.is_secret;
-                old.field = shared_path(&old.field, &new.field, &old.name);
+                share_between_variants(table, column, new)?;
+                column
+            }
+            Some(column) => {
+                let has_column_field = self.sharers(at, column).any(|sharer| sharer.relation().is_none());
+                let sharing = match (has_column_field, member.relation().is_some()) {
+                    (false, true) => Sharing::TwoKeys,
+                    (false, false) => Sharing::FieldJoinsKey,
+                    (true, true) => Sharing::KeyJoinsField,
+                    (true, false) => Sharing::TwoFields,
+                };
+                share(table, column, new, sharing)?;
                 column
             }
         };
-        self.columns[at].push(position);
+        self.columns[at].push(column);
         Ok(())
     }
 }
 
-/// Adds a column, or finds the one that it shares its name with. `declared` lists those that column fields map.
-pub(super) fn place(
-    table: &mut TableMeta,
-    declared: &mut Vec<ColumnId>,
-    new: ColumnMeta,
-    is_join: bool,
-) -> Result<ColumnId> {
-    let Some(position) = table.columns.position(|column| column.name.eq_ignore_ascii_case(&new.name)) else {
-        let column = table.columns.push_and_get_key(new);
-        if !is_join {
-            declared.push(column);
-        }
-        return Ok(column);
+impl TableMeta {
+    /// The column with this name. Case does not count, because SQLite and MySQL ignore it.
+    fn column_named(&self, name: &str) -> Option<ColumnId> {
+        self.columns.position(|column| column.name.eq_ignore_ascii_case(name))
+    }
+}
+
+/// Adds a column to a junction, or finds the one of that name, which the keys of its two sides then share.
+pub(super) fn place_in_junction(table: &mut TableMeta, new: ColumnMeta) -> Result<ColumnId> {
+    let Some(column) = table.column_named(&new.name) else { return Ok(table.columns.push_and_get_key(new)) };
+    share(table, column, new, Sharing::TwoKeys)?;
+    Ok(column)
+}
+
+/// What maps a column so far, and what maps it in addition. A key is that of a `Ref`, and a field is a column field.
+#[derive(Clone, Copy)]
+enum Sharing {
+    TwoKeys,
+    FieldJoinsKey,
+    KeyJoinsField,
+    TwoFields,
+}
+
+/// Has one more field map a column. Keys may share a column with each other and with one column field, which then
+/// defines it.
+fn share(table: &mut TableMeta, column: ColumnId, new: ColumnMeta, sharing: Sharing) -> Result<()> {
+    if table.columns[column].ty != new.ty {
+        return Err(mapped_twice(table, column, &new, ", with different types"));
+    }
+    let is_secret = table.columns[column].is_secret || new.is_secret;
+    match sharing {
+        Sharing::TwoKeys => table.columns[column].nullable &= new.nullable,
+        Sharing::FieldJoinsKey => table.columns[column] = new,
+        Sharing::KeyJoinsField => {}
+        Sharing::TwoFields => return Err(mapped_twice(table, column, &new, "")),
+    }
+    table.columns[column].is_secret = is_secret;
+    Ok(())
+}
+
+/// Has a field of one more variant map a column. No row has both fields, but they must agree on the column's type.
+fn share_between_variants(table: &mut TableMeta, column: ColumnId, new: ColumnMeta) -> Result<()> {
+    let definition = |it: &ColumnMeta| {
+        (it.ty, it.length, it.text, it.precision, it.scale, it.sql_type.clone(), it.collation.clone())
     };
-    let (owner, old) = (&table.owner, &mut table.columns[position]);
-    let was_declared = declared.contains(&position);
-    if (was_declared && !is_join) || old.ty != new.ty {
-        let (first, second, name) = (&old.field, &new.field, &new.name);
-        let problem = if old.ty == new.ty { "" } else { ", with different types" };
-        return Err(error!(Metadata, "{owner}.{first} and {owner}.{second} both map the column \"{name}\"{problem}"));
+    if definition(&table.columns[column]) != definition(&new) {
+        return Err(mapped_twice(table, column, &new, ", with different types or sizes"));
     }
-    let is_secret = old.is_secret || new.is_secret;
-    if !is_join {
-        declared.push(position);
-        *old = new;
-    } else if !was_declared {
-        old.nullable &= new.nullable;
-    }
-    old.is_secret = is_secret;
-    Ok(position)
+    let old = &mut table.columns[column];
+    old.renamed_from = distinct(std::mem::take(&mut old.renamed_from).into_iter().chain(new.renamed_from));
+    old.comment = old.comment.take().or(new.comment);
+    old.is_secret |= new.is_secret;
+    old.field = shared_path(&old.field, &new.field, &old.name);
+    Ok(())
+}
+
+fn mapped_twice(table: &TableMeta, column: ColumnId, new: &ColumnMeta, problem: &str) -> Error {
+    let owner = &table.owner;
+    let first = &table.columns[column].field;
+    error!(Metadata, "{owner}.{first} and {owner}.{} both map the column \"{}\"{problem}", new.field, new.name)
 }
 
 /// What events and errors call a column that variants share, without naming a variant that the row may not have. For

@@ -1,7 +1,10 @@
 //! Resolves relations into joins, foreign keys and junction tables.
+//!
+//! It takes two passes, because an inverse side copies the join of its owning side. For `Post::author` and `User::posts`,
+//! the first pass joins `post.author_id` to `user.id`, and the second gives `posts` the same join, turned round.
 
-use super::members::{Member, named, relation_members};
-use super::placing::{FieldColumns, distinct, place};
+use super::members::{named, relation_members};
+use super::placing::{FieldColumns, distinct, place_in_junction};
 use super::{
     Action, ColumnMeta, ForeignKeyMeta, IndexMeta, Junction, Model, RelationMeta, TableId, TableMeta, columns,
 };
@@ -12,9 +15,10 @@ use crate::ids::{ColumnId, PerTable, RelationId};
 pub(super) fn resolve(model: &mut Model, fields: &PerTable<FieldColumns>) -> Result<()> {
     for id in model.entities.keys() {
         for place in relation_members(&fields[id].members) {
-            let (name, member) = (model.entities[id].def.name, &fields[id].members[place]);
+            let name = model.entities[id].def.name;
+            let member = &fields[id].members[place];
             let Some(def) = member.relation() else { continue };
-            let relation = owning_side(model, fields, (id, place), def)
+            let relation = owning_side(model, fields, id, place, def)
                 .map_err(|error| error.context(format_args!("{name}.{}", member.path())))?;
             model.entities[id].relations.push(relation);
         }
@@ -22,7 +26,7 @@ pub(super) fn resolve(model: &mut Model, fields: &PerTable<FieldColumns>) -> Res
     for id in model.entities.keys() {
         for (index, def) in model.entities[id].def.relations().enumerate() {
             let index = RelationId::new(index);
-            inverse_side(model, fields, (id, index), def)
+            inverse_side(model, fields, id, index, def)
                 .map_err(|error| error.context(&model.entities[id].relations[index]))?;
         }
         for relation in model.entities[id].relations.iter_mut().filter(|relation| relation.target == id) {
@@ -38,10 +42,12 @@ pub(super) fn resolve(model: &mut Model, fields: &PerTable<FieldColumns>) -> Res
 fn owning_side(
     model: &mut Model,
     fields: &PerTable<FieldColumns>,
-    (id, place): (TableId, usize),
+    id: TableId,
+    place: usize,
     def: &RelationDef,
 ) -> Result<RelationMeta> {
-    let (member, target) = (&fields[id].members[place], model.entity((def.target)())?.id);
+    let member = &fields[id].members[place];
+    let target = model.entity((def.target)())?.id;
     if def.tree && target != id {
         return Err(error!(Metadata, "`tree` needs a relation to the same entity"));
     }
@@ -61,41 +67,27 @@ fn owning_side(
         orphans: def.orphans,
         is_tree: def.tree,
         is_conditional: member.is_conditional(),
-        local_cases: fields[id].telling_cases(place),
+        local_cases: fields[id].distinguishing_tags(place),
         remote_cases: Vec::new(),
         reverse: None,
     };
     if def.kind.holds_key() {
         relation.local = fields[id].columns[place].clone();
         relation.remote = referenced(model, fields, target, &def.join)?;
+        if def.optional {
+            relation.clears = cleared_columns(&model.tables[id], &fields[id], place)?;
+        }
         let is_view = [id, target].iter().any(|&table| model.tables[table].view.is_some());
         let table = &mut model.tables[id];
-        let nullable = distinct(relation.local.iter().copied().filter(|&column| table.columns[column].nullable));
-        let is_private = |&column: &ColumnId| fields[id].rivals(place, column).all(|rival| rival.excludes(member));
-        let private: Vec<_> = nullable.iter().copied().filter(is_private).collect();
-        if def.optional {
-            relation.clears = if private.is_empty() { nullable } else { private };
-            if relation.clears.is_empty() {
-                return Err(error!(Metadata, "the relation is optional, but none of its columns can be NULL"));
-            }
-        }
-        add_key(table, &relation.local, target, &relation.remote, &def.join, Action::NoAction)?;
+        let key = foreign_key(table, &relation.local, target, &relation.remote, &def.join, Action::NoAction)?;
         if def.join.is_unenforced || is_view {
-            table.unenforced_keys.extend(table.foreign_keys.pop());
-        } else if !relation.local_cases.is_empty() {
-            let is_twin = |rival: &Member| {
-                rival.relation().is_some_and(|other| {
-                    (other.target)().identity() == (def.target)().identity() && other.join == def.join
-                })
-            };
-            if !relation.local.iter().flat_map(|&column| fields[id].rivals(place, column)).all(is_twin) {
-                return Err(error!(
-                    Metadata,
-                    "another variant has its column, and a foreign key would hold for that too; give the two the same \
-                     target and rules, different columns, or `foreign_key = false`"
-                ));
-            }
-            table.foreign_keys = distinct(std::mem::take(&mut table.foreign_keys));
+            table.unenforced_keys.push(key);
+        } else if relation.local_cases.is_empty() {
+            table.foreign_keys.push(key);
+        } else {
+            check_key_fits_other_variants(&fields[id], place, def)?;
+            // The variants that share the columns share one constraint.
+            table.foreign_keys = distinct(table.foreign_keys.drain(..).chain([key]));
         }
         if def.kind == RelationKind::OneToOne {
             let tags = relation.local_cases.iter().map(|case| case.column);
@@ -109,6 +101,36 @@ fn owning_side(
     Ok(relation)
 }
 
+/// The columns that the optional `Ref` at this place sets to NULL. Columns that other fields need stay, if it has any of
+/// its own.
+fn cleared_columns(table: &TableMeta, fields: &FieldColumns, place: usize) -> Result<Vec<ColumnId>> {
+    let nullable = distinct(fields.columns[place].iter().copied().filter(|&column| table.columns[column].nullable));
+    if nullable.is_empty() {
+        return Err(error!(Metadata, "the relation is optional, but none of its columns can be NULL"));
+    }
+    let member = &fields.members[place];
+    let is_own = |&column: &ColumnId| fields.sharers(place, column).all(|sharer| sharer.excludes(member));
+    let own: Vec<ColumnId> = nullable.iter().copied().filter(is_own).collect();
+    Ok(if own.is_empty() { nullable } else { own })
+}
+
+/// A foreign key holds for all rows, whatever their variant. So each variant that shares a column with the `Ref` at this
+/// place must have the same kind of `Ref` there.
+fn check_key_fits_other_variants(fields: &FieldColumns, place: usize, def: &RelationDef) -> Result<()> {
+    let is_alike =
+        |other: &RelationDef| (other.target)().identity() == (def.target)().identity() && other.join == def.join;
+    let mut sharers = fields.columns[place].iter().flat_map(|&column| fields.sharers(place, column));
+    if sharers.all(|sharer| sharer.relation().is_some_and(is_alike)) {
+        return Ok(());
+    }
+    Err(error!(
+        Metadata,
+        "another variant has its column, and a foreign key would hold for that too; give the two the same target and \
+         rules, different columns, or `foreign_key = false`"
+    ))
+}
+
+/// The columns of an entity that a join refers to: those that it names, or else the primary key.
 fn referenced(model: &Model, fields: &PerTable<FieldColumns>, id: TableId, join: &JoinDef) -> Result<Vec<ColumnId>> {
     if join.references.is_empty() && model.entities[id].key.is_empty() {
         return Err(error!(Metadata, "{} has no key to refer to", model.entities[id].def.name));
@@ -117,31 +139,37 @@ fn referenced(model: &Model, fields: &PerTable<FieldColumns>, id: TableId, join:
     }
     let columns: Vec<ColumnId> = join.references.iter().flat_map(|name| fields[id].of(name)).collect();
     if !model.tables[id].is_unique(&columns) {
-        let (entity, names) = (model.entities[id].def.name, join.references.join(", "));
+        let entity = model.entities[id].def.name;
+        let names = join.references.join(", ");
         return Err(error!(Metadata, "it refers to `{names}` of {entity}, which must be `unique`"));
     }
     Ok(columns)
 }
 
-fn add_key(
-    table: &mut TableMeta,
+/// The foreign key of a join. `default` is its rule for deletes and updates where the join declares none.
+fn foreign_key(
+    table: &TableMeta,
     columns: &[ColumnId],
     target: TableId,
     referenced: &[ColumnId],
     join: &JoinDef,
     default: Action,
-) -> Result<()> {
+) -> Result<ForeignKeyMeta> {
     let (columns, referenced): (Vec<_>, _) = distinct(columns.iter().zip(referenced)).into_iter().unzip();
-    let (on_delete, on_update) = (join.on_delete.unwrap_or(default), join.on_update.unwrap_or(default));
+    let on_delete = join.on_delete.unwrap_or(default);
+    let on_update = join.on_update.unwrap_or(default);
     let required = columns.iter().map(|&column: &ColumnId| &table.columns[column]).find(|column| !column.nullable);
-    if let Some(column) = required.filter(|_| [on_delete, on_update].contains(&Action::SetNull)) {
+    if let Some(column) = required
+        && [on_delete, on_update].contains(&Action::SetNull)
+    {
         return Err(error!(Metadata, "`set_null` would clear the column \"{}\", which is required", column.name));
     }
-    let (name, deferrable) = (join.constraint_name.map(str::to_owned), join.deferrable);
-    table.foreign_keys.push(ForeignKeyMeta { columns, target, referenced, on_delete, on_update, name, deferrable });
-    Ok(())
+    let name = join.constraint_name.map(str::to_owned);
+    let deferrable = join.deferrable;
+    Ok(ForeignKeyMeta { columns, target, referenced, on_delete, on_update, name, deferrable })
 }
 
+/// Adds the junction table of a many-to-many relation to the model.
 fn add_junction(
     model: &mut Model,
     id: TableId,
@@ -150,8 +178,10 @@ fn add_junction(
     relation: &RelationMeta,
 ) -> Result<Junction> {
     let conventions = model.conventions;
-    let (owner, target) = (&model.tables[id], &model.tables[relation.target]);
+    let owner = &model.tables[id];
+    let target = &model.tables[relation.target];
     let name = def.junction.map_or_else(|| conventions.junction(&owner.name, field.name, &target.name), str::to_owned);
+    // A default name is made of two tables and a field, and any of the three may have been renamed.
     let mut former = Vec::new();
     for owner in [&owner.name].into_iter().chain(&owner.renamed_from) {
         for field in [&field.name].into_iter().chain(field.renamed_from) {
@@ -185,15 +215,18 @@ fn add_junction(
         ..TableMeta::default()
     };
     let mut place_all = |columns: Vec<ColumnMeta>| -> Result<Vec<ColumnId>> {
-        columns.into_iter().map(|column| place(&mut table, &mut Vec::new(), column, true)).collect()
+        columns.into_iter().map(|column| place_in_junction(&mut table, column)).collect()
     };
-    let (local, remote) = (place_all(ours)?, place_all(theirs)?);
+    let local = place_all(ours)?;
+    let remote = place_all(theirs)?;
     if local == remote {
         return Err(error!(Metadata, "the two sides of the junction need different column names"));
     }
     table.primary_key = table.columns.keys().collect();
-    add_key(&mut table, &local, id, &relation.local, &def.join, Action::Cascade)?;
-    add_key(&mut table, &remote, relation.target, &relation.remote, &def.inverse_join, Action::Cascade)?;
+    table.foreign_keys = vec![
+        foreign_key(&table, &local, id, &relation.local, &def.join, Action::Cascade)?,
+        foreign_key(&table, &remote, relation.target, &relation.remote, &def.inverse_join, Action::Cascade)?,
+    ];
     let refers_to_view = |key: &mut ForeignKeyMeta| model.tables[key.target].view.is_some();
     table.unenforced_keys = table.foreign_keys.extract_if(.., refers_to_view).collect();
     Ok(Junction { table: model.tables.push_and_get_key(table), local, remote })
@@ -216,12 +249,14 @@ fn side_columns(model: &Model, table: &TableMeta, referenced: &[ColumnId], join:
 fn inverse_side(
     model: &mut Model,
     fields: &PerTable<FieldColumns>,
-    (id, index): (TableId, RelationId),
+    id: TableId,
+    index: RelationId,
     def: &RelationDef,
 ) -> Result<()> {
     let Some(name) = def.inverse else { return Ok(()) };
     let target = model.entities[id].relations[index].target;
-    let (members, others) = (&fields[target].members, &mut model.entities[target].relations);
+    let members = &fields[target].members;
+    let others = &mut model.entities[target].relations;
     let paths: Vec<_> = named(members, name).into_iter().map(|place| members[place].path()).collect();
     let mut others =
         others.iter_mut_enumerated().filter(|(_, other)| paths.contains(&other.field) && other.target == id);
@@ -230,11 +265,10 @@ fn inverse_side(
     if others.next().is_some() {
         return Err(error!(Metadata, "several variants have `{name}`; name one, as in `inverse = {}`", other.field));
     }
-    let other = if other.inverse.replace(index).is_none_or(|earlier| earlier == index) {
-        other.clone()
-    } else {
+    if other.inverse.replace(index).is_some_and(|earlier| earlier != index) {
         return Err(error!(Metadata, "{other} is the inverse of another field already"));
-    };
+    }
+    let other = other.clone();
     if def.orphans == Some(Orphans::Nullify) && !other.optional {
         return Err(error!(Metadata, "`orphans = nullify` needs {other} to be a `Ref<Option<..>>`"));
     }

@@ -1,4 +1,4 @@
-//! From declarations to a model: a table and a field mapping for each entity.
+//! The steps from declarations to a model: a table for each entity, then relations, then tenants, then checks.
 
 use super::indexes;
 use super::members::{in_declared_order, key_members, members, relation_members};
@@ -31,6 +31,7 @@ impl Model {
     }
 }
 
+/// The table of an entity, without its foreign keys, and the columns that each of its members got.
 fn table(def: &'static EntityDef, conventions: Conventions) -> Result<(TableMeta, FieldColumns)> {
     let mut table = TableMeta {
         owner: def.name.to_owned(),
@@ -45,10 +46,11 @@ fn table(def: &'static EntityDef, conventions: Conventions) -> Result<(TableMeta
         is_read_only: def.read_only,
         ..TableMeta::default()
     };
-    let (mut fields, mut declared) = (FieldColumns::new(members(def.fields)), Vec::new());
+    let mut fields = FieldColumns::new(members(def.fields));
+
     for at in in_declared_order(def.fields, &fields.members) {
         for column in columns::of_member(def, &fields.members[at], conventions, &mut Vec::new())? {
-            fields.place(&mut table, &mut declared, at, column)?;
+            fields.place(&mut table, at, column)?;
         }
     }
     table.primary_key = distinct(key(def, &fields));
@@ -64,17 +66,20 @@ fn key(def: &EntityDef, fields: &FieldColumns) -> Vec<ColumnId> {
     key_members(def.fields, &fields.members).into_iter().flat_map(|place| &fields.columns[place]).copied().collect()
 }
 
+/// Maps an entity's fields to the columns of its table. Its relations are added once all tables exist.
 fn entity(def: &'static EntityDef, id: TableId, table: &mut TableMeta, fields: &FieldColumns) -> EntityMeta {
-    let (members, relations) = (&fields.members, relation_members(&fields.members));
-    let with_slots: Vec<_> = (0..members.len()).filter(|&place| members[place].relation().is_none()).collect();
+    let members = &fields.members;
+    let relations = relation_members(&fields.members);
+    let column_fields: Vec<_> = (0..members.len()).filter(|&place| members[place].relation().is_none()).collect();
     let source = |place: usize, part: usize| match relations.iter().position(|&other| other == place) {
         Some(relation) => ColumnSource::Link { relation: RelationId::new(relation), part },
-        None => ColumnSource::Field(FieldId::new(with_slots.partition_point(|&other| other < place))),
+        None => ColumnSource::Field(FieldId::new(column_fields.partition_point(|&other| other < place))),
     };
     // Required relations first: an optional one that is NULL does not hold the columns that it shares.
-    let (mut by_priority, mut sources) = (relations.clone(), PerColumn::from(vec![None; table.columns.len()]));
+    let mut by_priority = relations.clone();
+    let mut sources = PerColumn::from(vec![None; table.columns.len()]);
     by_priority.sort_by_key(|&place| !members[place].is_required());
-    for &place in with_slots.iter().chain(&by_priority) {
+    for &place in column_fields.iter().chain(&by_priority) {
         for (part, &column) in fields.columns[place].iter().enumerate() {
             sources[column].get_or_insert_with(|| source(place, part));
         }
@@ -84,7 +89,7 @@ fn entity(def: &'static EntityDef, id: TableId, table: &mut TableMeta, fields: &
     EntityMeta {
         def,
         id,
-        fields: with_slots.iter().flat_map(|&place| &fields.columns[place]).copied().collect(),
+        fields: column_fields.iter().flat_map(|&place| &fields.columns[place]).copied().collect(),
         read: fields.columns.concat(),
         key: key(def, fields),
         sources: sources.into_iter().flatten().collect(),

@@ -10,7 +10,7 @@ use std::borrow::Cow;
 /// The table of an entity, or the junction of a many-to-many relation.
 #[derive(Debug, Clone, Default)]
 pub(crate) struct TableMeta {
-    /// Who declares it, for messages: `Post`, or `Post.tags` for a junction.
+    /// The declaration that the table comes from, for messages: `Post`, or `Post.tags` for a junction.
     pub(crate) owner: String,
     pub(crate) schema: Option<String>,
     pub(crate) name: String,
@@ -23,19 +23,19 @@ pub(crate) struct TableMeta {
     pub(crate) search: Option<SearchMeta>,
     /// The SQL of each declared check.
     pub(crate) checks: Vec<String>,
-    /// Each name and condition.
+    /// The name and the condition of each named check.
     pub(crate) named_checks: Vec<(String, String)>,
     pub(crate) comment: Option<String>,
-    /// The query, if it is a view.
+    /// The query of a view, or `None` for a table.
     pub(crate) view: Option<String>,
     pub(crate) is_materialized: bool,
-    /// No verb writes it, and it may have no primary key.
+    /// Whether every write is refused. Such a table need not have a primary key.
     pub(crate) is_read_only: bool,
-    /// The links of `Ref`s that no constraint stands behind.
+    /// The keys of `Ref`s that have no constraint in the database, because of a view or `foreign_key = false`.
     pub(crate) unenforced_keys: Vec<ForeignKeyMeta>,
     pub(crate) foreign_keys: Vec<ForeignKeyMeta>,
     pub(crate) is_junction: bool,
-    /// The embedded enums and `Option`s of its entity.
+    /// The embedded enums and `Option`s of the table's entity.
     pub(crate) choices: Vec<super::Choice>,
     pub(crate) tenancy: super::TenantRules,
 }
@@ -48,7 +48,7 @@ pub(crate) struct ColumnMeta {
     pub(crate) name: String,
     /// Former names, likeliest first.
     pub(crate) renamed_from: Vec<String>,
-    /// The names that it had if its hints tell of a time before it moved into an embedded struct.
+    /// The names that the column may have had before its field moved into an embedded struct.
     pub(crate) moved_from: Vec<String>,
     pub(crate) ty: ColumnType,
     pub(crate) nullable: bool,
@@ -62,20 +62,20 @@ pub(crate) struct ColumnMeta {
     pub(crate) role: Option<Role>,
     /// The SQL of a `computed` column.
     pub(crate) formula: Option<String>,
-    /// It is `computed` or `read_only`, and never written.
+    /// Whether the column is `computed` or `read_only`, and so is never written.
     pub(crate) is_read_only: bool,
-    /// Its values go into no message and no list of changes.
+    /// Whether the values are kept out of error messages and lists of changes.
     pub(crate) is_secret: bool,
     pub(crate) comment: Option<String>,
     pub(crate) collation: Option<String>,
     pub(crate) spelling: Option<Spelling>,
-    /// It is in the primary key, and its field is an `Option`.
+    /// Whether the column is in the primary key and its field is an `Option`, which is `None` until the row is saved.
     pub(crate) is_optional_key: bool,
-    /// It tells the variant of an embedded enum.
+    /// Whether the column holds the variant of an embedded enum.
     pub(crate) is_tag: bool,
-    /// Whether the field can hold a value that the database has made.
+    /// Checks that the field can hold a value that the database has made.
     pub(crate) check: fn(Value) -> Result<()>,
-    /// `check` refuses no number in the range of `ty`.
+    /// Whether `check` accepts every number in the range of `ty`, so that it need not be called for one.
     pub(crate) is_plain_number: bool,
 }
 
@@ -131,7 +131,7 @@ impl ColumnMeta {
         }
     }
 
-    /// Whether the ORM or the database may give it a value, which then has to go back into the struct.
+    /// Whether the ORM or the database may give the column a value, which then has to go back into the struct.
     pub(crate) fn is_maintained(&self) -> bool {
         self.generated.is_some() || self.role.is_some()
     }
@@ -140,7 +140,7 @@ impl ColumnMeta {
 /// A declared default.
 #[derive(Debug, Clone, PartialEq)]
 pub(crate) enum ColumnDefault {
-    /// In the variant that belongs to the column's type.
+    /// A value, already converted to the column's type.
     Value(Value),
     Sql(String),
 }
@@ -163,20 +163,22 @@ pub(crate) struct SearchMeta {
     pub(crate) columns: Vec<ColumnId>,
 }
 
+/// An index or a unique constraint.
 #[derive(Debug, Clone, PartialEq, Eq)]
 pub(crate) struct IndexMeta {
-    /// Without its expressions.
+    /// The indexed columns. Parts that are expressions are only in `details`.
     pub(crate) columns: Vec<ColumnId>,
     pub(crate) unique: bool,
-    /// What it says beyond that.
+    /// `None` for an index on plain columns that has no options.
     pub(crate) details: Option<IndexDetails>,
 }
 
+/// The options of an index.
 #[derive(Debug, Clone, PartialEq, Eq)]
 pub(crate) struct IndexDetails {
     pub(crate) name: Option<String>,
     pub(crate) parts: Vec<IndexPart>,
-    /// The `deleted_at` column, if it is only for the rows in which that is NULL.
+    /// The `deleted_at` column, if the index covers only the rows in which that column is NULL.
     pub(crate) live: Option<ColumnId>,
     pub(crate) filter: Option<String>,
     pub(crate) using: Option<String>,
@@ -211,7 +213,7 @@ impl IndexMeta {
 pub(crate) struct ForeignKeyMeta {
     pub(crate) columns: Vec<ColumnId>,
     pub(crate) target: TableId,
-    /// Positions in the target's columns.
+    /// The target's columns, in the order of `columns`.
     pub(crate) referenced: Vec<ColumnId>,
     pub(crate) on_delete: Action,
     pub(crate) on_update: Action,

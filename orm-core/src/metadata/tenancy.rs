@@ -1,21 +1,24 @@
-//! Where the rows of tenants are, and the ways by which a write could reach those of another: links, and the rules of
-//! foreign keys.
+//! Which tables hold rows of tenants, and how a write could reach the rows of another tenant.
+//!
+//! There are two such ways. A *link* is a key that could be given the id of another tenant's row, as `task.project_id`
+//! could. The rules of foreign keys are the other: deleting a shared `Topic` may cascade to the projects of all tenants.
+//! Both are worked out here once, so that a write reads first only in the tables where it has to.
 
-use super::placing::FieldColumns;
+use super::placing::{FieldColumns, distinct};
 use super::{Action, Case, ForeignKeyMeta, IndexMeta, Model, TableId, TableMeta};
 use crate::error::{Result, error};
 use crate::ids::ColumnId;
 use crate::value::ColumnType;
 
-/// How one table stands to tenants.
+/// What a write to one table has to check for a tenant.
 #[derive(Debug, Clone, Default)]
 pub(crate) struct TenantRules {
     /// The column that is marked `tenant`.
     pub(crate) column: Option<ColumnId>,
-    /// Its rows belong to tenants: it has that column, or is a junction or a view of a table that has.
+    /// Whether the rows belong to tenants: the table has that column, or is a junction or a view of a table that has.
     pub(crate) is_divided: bool,
     pub(crate) links: Vec<TenantLink>,
-    /// Deleting a row may make the database delete or change rows of tenants.
+    /// Whether deleting a row may make the database delete or change rows of tenants.
     pub(crate) deletes_reach_tenants: bool,
     /// The columns of a shared table whose new values the database may pass on to rows of tenants.
     pub(crate) followed_columns: Vec<ColumnId>,
@@ -34,7 +37,8 @@ pub(crate) struct TenantLink {
 }
 
 impl TenantRules {
-    /// Whether these are some of the columns of a link, and not all. One whose value is `known` anyway does not count.
+    /// Whether `is_among` picks some columns of a link and not all, so that a write of only those does not tell which row
+    /// is referred to. The column `known` does not count, because its value is known anyway.
     pub(crate) fn is_part_of_link(&self, known: Option<ColumnId>, is_among: impl Fn(ColumnId) -> bool) -> bool {
         self.links.iter().any(|link| {
             let columns = || link.deciding().filter(|&column| Some(column) != known);
@@ -57,7 +61,8 @@ pub(super) fn declare(table: &mut TableMeta, fields: &FieldColumns) -> Result<()
             _ if table.tenancy.column.is_some() => "an entity has one `tenant`",
             _ if member.is_conditional() => "a `tenant` cannot be inside an `Option` or a variant",
             [column] => {
-                (table.tenancy.column, table.tenancy.is_divided) = (Some(column), true);
+                table.tenancy.column = Some(column);
+                table.tenancy.is_divided = true;
                 continue;
             }
             _ => "a `tenant` is one column, and this key has several",
@@ -65,7 +70,9 @@ pub(super) fn declare(table: &mut TableMeta, fields: &FieldColumns) -> Result<()
         return Err(error!(Metadata, "{}.{}: {problem}", table.owner, member.path()));
     }
     let takes_indexes = table.view.is_none() || table.is_materialized;
-    if let Some(column) = table.tenancy.column.filter(|_| takes_indexes) {
+    if let Some(column) = table.tenancy.column
+        && takes_indexes
+    {
         let plain = table.indexes.iter().filter(|index| index.details.is_none()).map(|index| &index.columns);
         if plain.chain([&table.primary_key]).all(|columns| columns.first() != Some(&column)) {
             table.add_index(IndexMeta::plain(vec![column], false));
@@ -74,13 +81,15 @@ pub(super) fn declare(table: &mut TableMeta, fields: &FieldColumns) -> Result<()
     Ok(())
 }
 
+/// Completes the `TenantRules` of all tables, once their relations are resolved.
 pub(super) fn resolve(model: &mut Model) {
     model.has_tenants = model.tables.iter().any(|table| table.tenancy.column.is_some());
     if !model.has_tenants {
         return;
     }
     for id in model.tables.keys() {
-        let (links, table) = (links(model, id), &model.tables[id]);
+        let links = links(model, id);
+        let table = &model.tables[id];
         let is_divided = table.is_junction && model.tenant_ends(id).next().is_some();
         model.tables[id].tenancy.links = links;
         model.tables[id].tenancy.is_divided |= is_divided;
@@ -92,7 +101,8 @@ pub(super) fn resolve(model: &mut Model) {
             if !model.tables[id].tenancy.is_divided
                 && model.tables[id].view.as_ref().is_some_and(|query| model.divided_table_in(query).is_some())
             {
-                (model.tables[id].tenancy.is_divided, has_changed) = (true, true);
+                model.tables[id].tenancy.is_divided = true;
+                has_changed = true;
             }
             for key in model.tables[id].foreign_keys.clone() {
                 has_changed |= follow(model, id, &key);
@@ -104,20 +114,22 @@ pub(super) fn resolve(model: &mut Model) {
     }
 }
 
-/// Notes in the target of a foreign key what the key's rules lead to. Tells whether that is news.
+/// Notes in the target of a foreign key what the key's rules lead to. Returns whether that changed anything.
 fn follow(model: &mut Model, id: TableId, key: &ForeignKeyMeta) -> bool {
-    let (own, passes_deletes) = (&model.tables[id].tenancy, model.passes_deletes_on(id, key));
+    let own = &model.tables[id].tenancy;
+    let passes_deletes = model.passes_deletes_on(id, key);
     let passes_updates = matches!(key.on_update, Action::Cascade | Action::SetNull)
         && (own.is_divided || key.columns.iter().any(|column| own.followed_columns.contains(column)));
     let target = &mut model.tables[key.target].tenancy;
     let before = (target.deletes_reach_tenants, target.followed_columns.len());
     target.deletes_reach_tenants |= passes_deletes;
-    for &column in key.referenced.iter().filter(|_| passes_updates && target.column.is_none()) {
-        target.followed_columns.extend((!target.followed_columns.contains(&column)).then_some(column));
+    if passes_updates && target.column.is_none() {
+        target.followed_columns = distinct(target.followed_columns.iter().chain(&key.referenced).copied());
     }
     before != (target.deletes_reach_tenants, target.followed_columns.len())
 }
 
+/// The links of a table that could lead to another tenant's row.
 fn links(model: &Model, id: TableId) -> Vec<TenantLink> {
     let link = |name: String, columns: &[ColumnId], cases: &[Case], target, referenced: &[ColumnId]| TenantLink {
         name,
@@ -142,8 +154,8 @@ impl Model {
     /// The keys by which a junction refers to entities that have a tenant. None for another table.
     pub(crate) fn tenant_ends(&self, id: TableId) -> impl Iterator<Item = &ForeignKeyMeta> {
         let table = &self.tables[id];
-        let keys = table.foreign_keys.iter().chain(&table.unenforced_keys).filter(|_| table.is_junction);
-        keys.filter(|key| self.tables[key.target].tenancy.column.is_some())
+        let keys = table.foreign_keys.iter().chain(&table.unenforced_keys);
+        keys.filter(|key| table.is_junction && self.tables[key.target].tenancy.column.is_some())
     }
 
     /// Whether a link joins the tenant columns of its two tables, so that it never leads to another tenant. Text
@@ -162,9 +174,10 @@ impl Model {
     pub(crate) fn passes_deletes_on(&self, id: TableId, key: &ForeignKeyMeta) -> bool {
         let own = &self.tables[id].tenancy;
         // A junction row that has one tenant's row at an end, and a shared row at the other, is that tenant's.
-        let may_be_foreign = match self.tables[id].is_junction {
-            true => self.tenant_ends(id).any(|end| end != key),
-            false => own.is_divided && !self.shares_tenant((id, &key.columns), (key.target, &key.referenced)),
+        let may_be_foreign = if self.tables[id].is_junction {
+            self.tenant_ends(id).any(|end| end != key)
+        } else {
+            own.is_divided && !self.shares_tenant((id, &key.columns), (key.target, &key.referenced))
         };
         match key.on_delete {
             Action::Cascade => may_be_foreign || own.deletes_reach_tenants,
@@ -176,11 +189,13 @@ impl Model {
     /// A table with rows of tenants whose name is a word of some SQL.
     pub(crate) fn divided_table_in(&self, sql: &str) -> Option<&TableMeta> {
         let mut divided = self.tables.iter().filter(|table| table.tenancy.is_divided).peekable();
-        let sql = divided.peek().map(|_| sql.to_lowercase())?;
+        divided.peek()?;
+        let sql = sql.to_lowercase();
         let is_in_word = |letter: char| letter.is_alphanumeric() || letter == '_';
         divided.find(|table| {
-            let mut places = sql.match_indices(&table.name.to_lowercase()).collect::<Vec<_>>().into_iter();
-            places.any(|(at, name)| !sql[..at].ends_with(is_in_word) && !sql[at + name.len()..].starts_with(is_in_word))
+            let name = table.name.to_lowercase();
+            sql.match_indices(&name)
+                .any(|(at, _)| !sql[..at].ends_with(is_in_word) && !sql[at + name.len()..].starts_with(is_in_word))
         })
     }
 }

@@ -8,7 +8,7 @@ use crate::entity::def::Orphans;
 use crate::error::{Result, error};
 use crate::ids::PerTable;
 
-/// PostgreSQL cuts longer names without a word.
+/// PostgreSQL silently cuts longer names.
 const MAX_NAME_BYTES: usize = 63;
 
 pub(super) fn model(model: &Model) -> Result<()> {
@@ -35,8 +35,10 @@ impl Model {
     pub(crate) fn check_table_names(&self, has_schemas: bool) -> Result<()> {
         let mut claimed = HashMap::default();
         for (id, TableMeta { schema, name, .. }) in self.tables.iter_enumerated() {
-            if let Some(first) = claimed.insert((schema.as_ref().filter(|_| has_schemas), name.to_lowercase()), id) {
-                let (first, second) = (full_name(self, first), full_name(self, id));
+            let schema = if has_schemas { schema.as_ref() } else { None };
+            if let Some(first) = claimed.insert((schema, name.to_lowercase()), id) {
+                let first = full_name(self, first);
+                let second = full_name(self, id);
                 let reason = if has_schemas { "" } else { ", as this database ignores `schema`" };
                 return Err(error!(
                     Metadata,
@@ -55,6 +57,7 @@ fn full_name(model: &Model, id: TableId) -> String {
     }
 }
 
+/// Checks the names of a table, and that no two of its columns have the same role.
 fn columns(table: &TableMeta) -> Result<()> {
     let owner = &table.owner;
     let indexes = table.indexes.iter().filter_map(|index| index.details.as_ref()?.name.as_ref());
@@ -75,7 +78,8 @@ fn columns(table: &TableMeta) -> Result<()> {
     for role in [Role::CreatedAt, Role::UpdatedAt, Role::DeletedAt, Role::Version] {
         let mut columns = table.columns.iter().filter(|column| column.role == Some(role));
         if let Some((first, second)) = columns.next().zip(columns.next()) {
-            let (first, second) = (&first.field, &second.field);
+            let first = &first.field;
+            let second = &second.field;
             return Err(error!(Metadata, "{owner}.{first} and {owner}.{second} have the same job; keep one"));
         }
     }
@@ -91,6 +95,8 @@ fn columns(table: &TableMeta) -> Result<()> {
     Ok(())
 }
 
+/// Refuses `eager` relations that lead in a circle. This is a depth-first search: `path` holds the relations that led
+/// to this entity, and `cleared` the entities from which no cycle can be reached.
 fn eager_cycles<'a>(
     model: &'a Model,
     id: TableId,
