@@ -4,6 +4,7 @@ mod audit;
 mod comments;
 mod nested_embeds;
 mod open_enums;
+mod plain_mode;
 mod scopes;
 mod shared_columns;
 mod shared_fields;
