@@ -20,12 +20,24 @@ pub async fn writes<T>(call: impl IntoFuture<Output = Result<T>>) -> Result<Vec<
 }
 
 /// Checks the kind of an error, and a part of its message.
+///
+/// Where the message is the server's own and the servers word it differently, `part` lists one wording for each, with
+/// ` | ` between them.
 #[track_caller]
 pub fn refused<T>(result: Result<T>, kind: ErrorKind, part: &str) -> Error {
     let Err(error) = result else { panic!("expected {kind:?}, but the call succeeded") };
+    assert!(!part.is_empty(), "the test has to say what the message tells: {error}");
     assert_eq!(error.kind(), kind, "{error}");
-    assert!(error.to_string().contains(part), "{part:?} is not in: {error}");
+    let message = error.to_string();
+    assert!(part.split(" | ").any(|wording| message.contains(wording)), "{part:?} is not in: {message}");
     error
+}
+
+/// Checks that deserializing failed, and a part of the message.
+#[track_caller]
+pub fn unreadable<T>(result: serde_json::Result<T>, part: &str) {
+    let Err(error) = result else { panic!("expected an error, but the value was read") };
+    assert!(error.to_string().contains(part), "{part:?} is not in: {error}");
 }
 
 /// The rows of a query, each as its columns with spaces between.

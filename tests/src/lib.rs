@@ -26,7 +26,7 @@ mod dice;
 mod docs;
 mod runner;
 
-pub use checks::{lines, refused, verbs, writes};
+pub use checks::{lines, refused, unreadable, verbs, writes};
 pub use database::{Database, is_plain_mode};
 pub use dice::Dice;
 #[doc(hidden)]

@@ -57,5 +57,5 @@ async fn the_old_version_writes_a_new_label_back(db: Database) {
     bill.state = State::Unknown("paid".into());
     refused(bills.save(&mut bill).await, ErrorKind::InvalidValue, "another variant");
     bill.state = State::Unknown("invented".into());
-    assert!(bills.save(&mut bill).await.is_err());
+    refused(bills.save(&mut bill).await, ErrorKind::InvalidValue, "state");
 }

@@ -90,7 +90,7 @@ async fn a_walk_ends_at_another_variant(db: Database) {
     let ids = |filter| manager.find::<Note>().filter(filter).select(Note::ID);
     if db.is_old_mysql().await? {
         refused(ids(to.ancestors_of(4)).await, ErrorKind::InvalidQuery, "recursive");
-        return Ok(());
+        return orm_tests::skip("MySQL 5.7 has no recursive queries");
     }
     assert_eq!((ids(to.ancestors_of(4)).await?, ids(to.ancestors_of(2)).await?), (vec![2, 3], vec![]));
     assert_eq!(ids(Note::REPLIES.ancestors_of(4)).await?, [2, 3]);

@@ -124,10 +124,18 @@ async fn the_database_keeps_each_row_to_its_variant(db: Database) {
     refused(manager.save(&mut comment("new", unset.clone())).await, ErrorKind::NotNullViolation, "photo");
     refused(manager.insert(&mut comment("new", unset)).await, ErrorKind::NotNullViolation, "photo");
     let absent = Subject::Post { post: Ref::to(9) };
-    refused(manager.save(&mut comment("new", absent)).await, ErrorKind::ForeignKeyViolation, "");
+    refused(
+        manager.save(&mut comment("new", absent)).await,
+        ErrorKind::ForeignKeyViolation,
+        "orm_fk_comment | FOREIGN KEY constraint failed",
+    );
     if !db.is_old_mysql().await? {
         for change in ["x = 1 WHERE id = 4", "y = NULL WHERE id = 2", "kind = 'site'", "place_zip = '1'"] {
-            refused(db.sql(&format!("UPDATE comment SET {change}")).await, ErrorKind::CheckViolation, "");
+            refused(
+                db.sql(&format!("UPDATE comment SET {change}")).await,
+                ErrorKind::CheckViolation,
+                "orm_variants_comment",
+            );
         }
     }
 }
@@ -168,7 +176,7 @@ async fn a_filter_on_a_field_matches_no_other_variant(db: Database) {
 
     assert_eq!(manager.update_all(x.set(x + 1)).await?, 1);
     assert_eq!(subjects(&db).await?[1..3], ["photo - 1 21 4 -", "map - - 20 - -"]);
-    refused(manager.update_all(x.set(None::<i32>)).await, ErrorKind::NotNullViolation, "");
+    refused(manager.update_all(x.set(None::<i32>)).await, ErrorKind::NotNullViolation, "Comment.subject.x");
 }
 
 #[orm_tests::on_every_database]

@@ -125,7 +125,11 @@ async fn an_assigned_list_leaves_soft_deleted_children_linked(db: Database) {
 #[orm_tests::on_every_database]
 async fn on_delete_is_the_databases_rule(db: Database) {
     let (manager, shelf) = stocked(&db).await?;
-    refused(manager.remove(&shelf).await, ErrorKind::ForeignKeyViolation, "");
+    refused(
+        manager.remove(&shelf).await,
+        ErrorKind::ForeignKeyViolation,
+        "orm_fk_item | FOREIGN KEY constraint failed",
+    );
     assert_eq!(db.column(LIVE).await?.len(), 5);
     manager.remove(&item(5)).await?;
     manager.remove(&shelf).await?;

@@ -93,7 +93,7 @@ async fn self_macros_aliases_and_constants_are_understood() {
 
 #[orm_tests::once]
 async fn an_absent_field_of_a_patch_is_never_made_up() {
-    assert!(from_value::<app::Aliased>(json!({})).is_err());
+    orm_tests::unreadable(from_value::<app::Aliased>(json!({})), "missing field `value`");
     assert!(from_value::<app::Aliased>(json!({"value": null})).is_ok());
     assert_eq!(from_value::<app::Defaulted>(json!({}))?.title, "untitled");
 }

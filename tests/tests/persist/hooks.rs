@@ -186,7 +186,8 @@ async fn after_commit_waits_for_the_outermost_commit(db: Database) {
             tx.save(&mut page("One")).await?;
             let nested =
                 tx.transaction(async |tx| tx.save(&mut page("Two")).await.and(Err::<(), _>(Error::other("no"))));
-            assert!(nested.await.is_err() && commits.take().is_empty());
+            refused(nested.await, ErrorKind::Other, "no");
+            assert!(commits.take().is_empty());
             Ok(())
         })
         .await?;

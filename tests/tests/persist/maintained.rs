@@ -46,7 +46,7 @@ async fn a_version_that_runs_out_changes_nothing(db: Database) {
     let mut last = Meter { version: u8::MAX, ..Default::default() };
     meters.save(&mut last).await?;
     last.credit = Some(1);
-    assert!(meters.save(&mut last).await.is_err());
+    refused(meters.save(&mut last).await, ErrorKind::InvalidValue, "Meter.version");
     assert_eq!(lines(&db, "SELECT credit, version FROM meter").await?, ["10 255"]);
 }
 
@@ -54,7 +54,10 @@ async fn a_version_that_runs_out_changes_nothing(db: Database) {
 async fn an_id_that_runs_out_inserts_nothing(db: Database) {
     let meters = db.open::<Meter>().await?.repository::<Meter>();
     meters.save(&mut Meter { id: u8::MAX, ..Default::default() }).await?;
-    assert!(meters.save(&mut Meter::default()).await.is_err());
+    // Once its counter is at the end of the column's range, MySQL gives out the last id again.
+    let is_mysql = db.backend() == orm_core::Backend::MySql;
+    let kind = if is_mysql { ErrorKind::UniqueViolation } else { ErrorKind::InvalidValue };
+    refused(meters.save(&mut Meter::default()).await, kind, "Meter.id | column `id` | PRIMARY");
     assert_eq!(lines(&db, "SELECT id FROM meter").await?, ["255"]);
 }
 

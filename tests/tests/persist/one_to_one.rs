@@ -54,7 +54,7 @@ async fn a_swap_does_not_trip_the_unique_key(db: Database) {
     manager.save_all(&mut lamps).await?;
     assert_eq!(db.column(LAMPS).await?, ["1", "2"]);
     lamps[0].desk = Ref::to(2);
-    refused(manager.save(&mut lamps[0]).await, ErrorKind::UniqueViolation, "");
+    refused(manager.save(&mut lamps[0]).await, ErrorKind::UniqueViolation, "desk_id");
 }
 
 #[orm_tests::on_every_database]

@@ -68,7 +68,7 @@ async fn unique_values_are_freed_before_they_are_taken(db: Database) {
     entries.save_all(&mut all).await?;
     assert_eq!(entries.find().select(Entry::PRIZE).await?, [2, 1, 3, 4].map(Some));
     (all[1].place, all[2].place) = (all[2].place, all[1].place);
-    refused(entries.save_all(&mut all).await, ErrorKind::UniqueViolation, "");
+    refused(entries.save_all(&mut all).await, ErrorKind::UniqueViolation, "place");
 }
 
 #[orm_tests::on_every_database]
@@ -87,7 +87,11 @@ async fn rows_that_refer_only_to_each_other_can_be_deleted(db: Database) {
     let people = db.open::<Person>().await?.repository::<Person>();
     let fill = async || people.save_all(&mut [person(1, 1), person(2, 1), person(3, 2)]).await;
     fill().await?;
-    refused(people.delete(Person::ID.lt(3)).await, ErrorKind::ForeignKeyViolation, "");
+    refused(
+        people.delete(Person::ID.lt(3)).await,
+        ErrorKind::ForeignKeyViolation,
+        "orm_fk_person | FOREIGN KEY constraint failed",
+    );
     assert_eq!(people.find().select(Person::BOSS).await?, [1, 1, 2].map(Some));
     assert_eq!(people.delete_all().await?, 3);
 

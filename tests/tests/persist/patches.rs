@@ -31,9 +31,9 @@ async fn absent_differs_from_null() {
     assert_eq!(from_value::<UserPatch>(json!({}))?, UserPatch::default());
     assert_eq!(from_value::<UserPatch>(json!({"BIO": null}))?.bio, Some(None));
     assert_eq!(from_value::<UserPatch>(json!({"REASON": "why not"}))?.reason.as_deref(), Some("why not"));
-    assert!(from_value::<UserPatch>(json!({"EMAIL": null})).is_err());
-    assert!(from_value::<UserPatch>(json!({"id": 1})).is_err());
-    assert!(from_value::<PostPatch>(json!({})).is_err());
+    orm_tests::unreadable(from_value::<UserPatch>(json!({"EMAIL": null})), "expected a string");
+    orm_tests::unreadable(from_value::<UserPatch>(json!({"id": 1})), "unknown field `id`");
+    orm_tests::unreadable(from_value::<PostPatch>(json!({})), "missing field `title`");
 }
 
 #[orm_tests::on_every_database]

@@ -54,7 +54,11 @@ async fn folders(db: &Database) -> orm_core::Result<EntityManager> {
 #[orm_tests::on_every_database]
 async fn remove_follows_cascades_that_are_not_loaded(db: Database) {
     let manager = folders(&db).await?;
-    refused(manager.repository::<Folder>().delete_by_id(1).await, ErrorKind::ForeignKeyViolation, "");
+    refused(
+        manager.repository::<Folder>().delete_by_id(1).await,
+        ErrorKind::ForeignKeyViolation,
+        "orm_fk_file | FOREIGN KEY constraint failed",
+    );
     manager.soft_remove(&mut File { id: 1, ..Default::default() }).await?;
     let folder = manager.find_by_id::<Folder>(1).or_fail().await?;
     assert_eq!(writes(manager.remove(&folder)).await?.len(), 5);

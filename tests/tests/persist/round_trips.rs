@@ -119,7 +119,7 @@ async fn a_graph_that_fails_anywhere_leaves_nothing(db: Database) {
     let mut twins = club("a", 1);
     twins.players.get_mut()?[19].name = "a 00".into();
     let before = twins.clone();
-    refused(manager.save(&mut twins).await, ErrorKind::UniqueViolation, "");
+    refused(manager.save(&mut twins).await, ErrorKind::UniqueViolation, "name");
     assert_eq!(twins, before);
     assert_eq!(lines(&db, "SELECT id FROM club UNION SELECT id FROM skill UNION SELECT id FROM picky").await?, [""; 0]);
 }

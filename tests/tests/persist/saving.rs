@@ -122,7 +122,7 @@ async fn a_failed_save_leaves_no_trace(db: Database) {
     let users = db.open::<User>().await?.repository::<User>();
     let mut ann = author("ann", &["one", "two", "one"]);
     let before = ann.clone();
-    refused(users.save(&mut ann).await, ErrorKind::UniqueViolation, "");
+    refused(users.save(&mut ann).await, ErrorKind::UniqueViolation, "title");
     assert_eq!(ann, before);
     assert_eq!(users.count().await?, 0);
     ann.posts.get_mut()?[2].title = "three".into();
@@ -141,7 +141,7 @@ async fn an_ignored_failure_inside_a_transaction_is_never_half_committed(db: Dat
         refused(tx.save_all(&mut stale).await, ErrorKind::Conflict, "Post");
         Ok(())
     });
-    assert!(outcome.await.is_err());
+    refused(outcome.await, ErrorKind::InvalidQuery, "can only roll back");
     assert_eq!(db.column("SELECT title FROM posts ORDER BY id").await?, ["one", "two"]);
 }
 
@@ -220,7 +220,7 @@ async fn a_big_insert_is_atomic_and_an_empty_one_is_nothing(db: Database) {
     assert!(verbs(users.save_all(&mut Vec::<User>::new())).await?.is_empty());
     assert!(verbs(users.remove_all(&[])).await?.is_empty());
     let mut many: Vec<_> = (0..30_000).map(|n| user(&format!("u{}", n % 29_999))).collect();
-    refused(users.insert_all(&mut many).await, ErrorKind::UniqueViolation, "");
+    refused(users.insert_all(&mut many).await, ErrorKind::UniqueViolation, "email");
     assert!(users.count().await? == 0 && many[0].id == 0);
     many[29_999] = user("last");
     let statements = writes(users.insert_all(&mut many)).await?;
@@ -249,8 +249,12 @@ async fn insert_is_one_statement_without_cascades(db: Database) {
 async fn constraint_failures_have_one_kind_everywhere(db: Database) {
     let manager = db.open::<User>().await?.manager();
     manager.save(&mut user("ann")).await?;
-    refused(manager.save(&mut user("ann")).await, ErrorKind::UniqueViolation, "");
-    refused(manager.save(&mut Post { author: Ref::to(9), ..post("x") }).await, ErrorKind::ForeignKeyViolation, "");
+    refused(manager.save(&mut user("ann")).await, ErrorKind::UniqueViolation, "email");
+    refused(
+        manager.save(&mut Post { author: Ref::to(9), ..post("x") }).await,
+        ErrorKind::ForeignKeyViolation,
+        "orm_fk_posts_author | FOREIGN KEY constraint failed",
+    );
     let error = refused(manager.save(&mut post("x")).await, ErrorKind::NotNullViolation, "Post.author");
     assert_eq!((error.table(), error.column()), (Some("posts"), Some("author_id")));
     refused(manager.save(&mut tag(&"é".repeat(51))).await, ErrorKind::InvalidValue, "51 characters");

@@ -74,7 +74,7 @@ async fn a_long_insert_stores_all_rows_or_none(db: Database) {
     let source = db.open::<User>().await?;
     let mut tags = many_tags();
     tags.push(tag("t0"));
-    refused(source.manager().insert_all(&mut tags).await, ErrorKind::UniqueViolation, "");
+    refused(source.manager().insert_all(&mut tags).await, ErrorKind::UniqueViolation, "name");
     assert!(tags.iter().all(|tag| tag.id == 0));
     assert_eq!(source.repository::<Tag>().count().await?, 0);
     insert_and_compare(&db, &source).await?;

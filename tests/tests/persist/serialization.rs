@@ -26,8 +26,8 @@ async fn null_and_absent_fields_unlink_nothing_by_accident() {
     let null: Post = from_value(json!({"editor": null, "tags": [3, 4]}))?;
     assert!(null.editor.get()?.is_none());
     assert_eq!(null.tags.keys()?, [3, 4]);
-    assert!(from_value::<Post>(json!({"author": "seven"})).is_err());
-    assert!(from_value::<Post>(json!({"tags": [null]})).is_err());
+    orm_tests::unreadable(from_value::<Post>(json!({"author": "seven"})), "expected i64");
+    orm_tests::unreadable(from_value::<Post>(json!({"tags": [null]})), "expected an entity or its key");
 }
 
 #[orm_tests::on_every_database]

@@ -65,7 +65,11 @@ async fn another_unique_key_never_picks_the_row(db: Database) {
     let accounts = db.open::<Account>().await?.repository::<Account>();
     accounts.insert_all(&mut [account("ann", 1, "a"), account("bob", 2, "b")]).await?;
     let mut rivals = [account("cy", 3, "c"), account("di", 1, "d")];
-    refused(accounts.upsert_all(&mut rivals, Account::LOGIN).await, ErrorKind::UniqueViolation, "");
+    refused(
+        accounts.upsert_all(&mut rivals, Account::LOGIN).await,
+        ErrorKind::UniqueViolation,
+        "region | collides with a row",
+    );
     assert_eq!(rivals[0].id, 0);
     let key = (Account::REGION, Account::NUMBER);
     accounts.upsert(&mut account("ann", 2, "e"), key).overwrite(Account::NOTE).await?;

@@ -212,7 +212,7 @@ async fn what_would_not_come_back_is_refused(db: Database) {
     if db.backend() == Backend::Postgres {
         assert!(samples.find_one().or_fail().await?.double.is_nan());
     } else {
-        refused(not_a_number, ErrorKind::InvalidValue, "");
+        refused(not_a_number, ErrorKind::InvalidValue, "NaN");
     }
 }
 
@@ -224,7 +224,7 @@ async fn a_long_decimal_is_exact_or_refused(db: Database) {
     let saved = money.save(&mut Money { id: 0, amount }).await;
     let mut expected = vec![9.into(), 10.into(), amount];
     if db.backend() == Backend::Sqlite {
-        refused(saved, ErrorKind::InvalidValue, "");
+        refused(saved, ErrorKind::InvalidValue, "15 digits");
         expected.pop();
     }
     let stored = money.find().order_by(Money::AMOUNT.asc()).await?;
@@ -246,9 +246,13 @@ async fn embedded_fields_defaults_and_checks(db: Database) {
     let north = Contact::HOME.embedded(Address::POSITION).field(Position::NORTH);
     let filter = north.gt(59.0).and(Contact::WORK.field(Address::CITY).eq("Nowhere"));
     assert_eq!(contacts.find().filter(filter).await?, [contact.clone()]);
-    refused(contacts.insert(&mut Contact { id: 0, ..contact.clone() }).await, ErrorKind::UniqueViolation, "");
+    refused(contacts.insert(&mut Contact { id: 0, ..contact.clone() }).await, ErrorKind::UniqueViolation, "home_city");
     // MySQL 5.7 has no checks.
     if db.backend() != Backend::MySql {
-        refused(contacts.save(&mut Contact { stars: -1, ..contact }).await, ErrorKind::CheckViolation, "");
+        refused(
+            contacts.save(&mut Contact { stars: -1, ..contact }).await,
+            ErrorKind::CheckViolation,
+            "orm_ck_contact",
+        );
     }
 }

@@ -208,7 +208,7 @@ async fn the_parameters_of_other_tools_are_honoured(db: Database) {
     assert_eq!(connect("connection_limit=3&pool_timeout=10&connect_timeout=5").await?.pool_status().max_connections, 3);
     // No server here has a certificate that could be trusted, so each of these fails unless it is dropped.
     for strict in ["ssl=true", "sslaccept=strict", "sslmode=verify-full&sslrootcert=system"] {
-        assert!(connect(strict).await.is_err(), "{strict}");
+        orm_tests::refused(connect(strict).await, ErrorKind::Connection, "TLS failed | certificate");
     }
     if db.backend() == Backend::Postgres {
         db.sql(r#"CREATE SCHEMA "My Shop""#).await?;
@@ -250,7 +250,11 @@ async fn an_awkward_password_works_in_every_form_and_encoding(db: Database) {
 
     // The server has no certificate that could be trusted.
     file["ssl"] = true.into();
-    assert!(DataSource::from_options(serde_json::from_value(file)?)?.connect().await.is_err());
+    orm_tests::refused(
+        DataSource::from_options(serde_json::from_value(file)?)?.connect().await,
+        ErrorKind::Connection,
+        "TLS failed | certificate",
+    );
     assert_eq!(refusal(&format!("{kind}://{user}:hunter2@{host}:{port}/{name}")).await.kind(), ErrorKind::Config);
     db.sql(&format!("DROP USER {user}")).await?;
 }

@@ -51,7 +51,7 @@ async fn a_span_has_the_sql_and_never_the_values(db: Database) {
         values(&manager, "SELECT * FROM missing", Vec::new()).await
     })
     .await;
-    assert!(result.is_err());
+    orm_tests::refused(result, orm_core::ErrorKind::Schema, "missing");
     for field in [
         "db.system.name=",
         "db.query.text=\"SELECT ",

@@ -37,6 +37,8 @@ async fn an_exhausted_pool_says_how_many_are_held(db: Database) {
 async fn idle_and_old_connections_are_closed(db: Database) {
     for builder in [db.builder().idle_timeout(SHORT), db.builder().idle_timeout(None).max_lifetime(SHORT)] {
         let source = builder.connect().await?;
+        // A connection that has just been used is idle, unless this task was held up for longer than it may idle.
+        eventually(async || Ok(source.ping().await.map(|()| source.pool_status().idle > 0)?)).await?;
         eventually(async || Ok(source.pool_status().idle == 0)).await?;
         source.ping().await?;
     }

@@ -155,10 +155,3 @@ pub async fn counted<T>(query: impl IntoFuture<Output = orm_core::Result<T>>) ->
     let (result, statements) = testing::record_statements(query.into_future()).await;
     Ok((result?, statements.len()))
 }
-
-/// The error of a query that has to fail with this kind.
-pub async fn refused<T>(kind: ErrorKind, query: impl IntoFuture<Output = orm_core::Result<T>>) -> String {
-    let error = query.await.err().expect("it should have failed");
-    assert_eq!(error.kind(), kind, "{error}");
-    error.to_string()
-}

@@ -4,7 +4,7 @@ use std::time::Duration;
 
 use orm_core::prelude::*;
 use orm_core::sql;
-use orm_tests::{Database, Result};
+use orm_tests::{Database, Result, refused};
 
 use crate::blog::*;
 
@@ -107,7 +107,12 @@ async fn misses_while_redis_is_down(db: Database) {
     assert_eq!(teams.count().cache(HOUR).await?, 3);
     teams.delete_by_id(3).await?;
     assert_eq!(counted(teams.count().cache(HOUR)).await?, (2, 1));
-    let message = refused(ErrorKind::Config, db.builder().redis_cache("http://:hush@127.0.0.1", "x").connect()).await;
+    let message = refused(
+        db.builder().redis_cache("http://:hush@127.0.0.1", "x").connect().await,
+        ErrorKind::Config,
+        "not of the form redis://",
+    )
+    .to_string();
     assert!(!message.contains("hush"));
 }
 

@@ -2,7 +2,7 @@
 
 use orm_core::prelude::*;
 use orm_core::{AllowList, sea_query, sql};
-use orm_tests::Database;
+use orm_tests::{Database, refused};
 
 use crate::blog::*;
 
@@ -14,7 +14,10 @@ async fn finds_one_or_fails(db: Database) {
     assert_eq!(users.find_by_id(2).or_fail().await?.name, "bob");
     assert_eq!(users.find_by_id(9).await?, None);
     assert_eq!(users.find_by_id(1).filter(User::AGE.lt(3)).await?, None);
-    assert_eq!(refused(ErrorKind::NotFound, users.find_by_id(9).or_fail()).await, "no User has this key");
+    assert_eq!(
+        refused(users.find_by_id(9).or_fail().await, ErrorKind::NotFound, "no User has this key").to_string(),
+        "no User has this key"
+    );
     assert_eq!(users.find_one().filter(User::AGE.eq(30)).or_fail().await?.id, 2);
     assert_eq!(users.find_one().order_by(User::AGE.desc()).skip(1).await?, Some(ann));
     assert_eq!(ids(&users.find_by_ids([3, 9, 1, 3]).await?), [1, 3]);
@@ -70,9 +73,17 @@ async fn compares(db: Database) {
     {
         assert_eq!(blog.users_where(filter).await?, expected, "filter {index}");
     }
-    refused(ErrorKind::InvalidQuery, blog.users.find().filter(User::BIO.gt(None))).await;
-    refused(ErrorKind::InvalidQuery, blog.users.find().filter(sql("age = ?").filter())).await;
-    refused(ErrorKind::InvalidQuery, blog.users.find().filter(User::AGE.eq(Expr::outer(Post::VIEWS)))).await;
+    refused(blog.users.find().filter(User::BIO.gt(None)).await, ErrorKind::InvalidQuery, "less than `None`");
+    refused(
+        blog.users.find().filter(sql("age = ?").filter()).await,
+        ErrorKind::InvalidQuery,
+        "placeholders do not match | syntax error",
+    );
+    refused(
+        blog.users.find().filter(User::AGE.eq(Expr::outer(Post::VIEWS))).await,
+        ErrorKind::InvalidQuery,
+        "`outer` names Post",
+    );
 }
 
 #[orm_tests::on_every_database]
@@ -108,7 +119,7 @@ async fn takes_text_literally(db: Database) {
     assert_eq!(found(Tag::NAME.ilike("A_b")).await?, ["a_b", "axb", "a\\b", "A*B"]);
     assert_eq!(found(Tag::NAME.ilike("éMI%")).await?, ["Émile"]);
     assert_eq!(found(Tag::NAME.icontains("emi")).await?, [""; 0]);
-    refused(ErrorKind::InvalidValue, found(Tag::NAME.starts_with("axb\0c"))).await;
+    refused(found(Tag::NAME.starts_with("axb\0c")).await, ErrorKind::InvalidValue, "no NUL");
 }
 
 #[orm_tests::on_every_database]
@@ -168,11 +179,10 @@ async fn flattens_chains_and_refuses_deep_nesting(db: Database) {
     assert_eq!(blog.users_where(nested(60)).await?, [1, 2]);
     let bosses = (0..100_000).fold(User::ID.eq(1), |inner, _| User::BOSS.has(inner));
     for filter in [nested(100_000), bosses] {
-        let message = refused(ErrorKind::InvalidQuery, blog.users.find().filter(filter)).await;
-        assert!(message.contains("more than 64 deep"), "{message}");
+        refused(blog.users.find().filter(filter).await, ErrorKind::InvalidQuery, "nested more than 64");
     }
     let loads = (0..100_000).fold(User::BOSS.with_deleted(), |inner, _| User::BOSS.with(inner));
-    refused(ErrorKind::InvalidQuery, blog.users.find().with(loads)).await;
+    refused(blog.users.find().with(loads).await, ErrorKind::InvalidQuery, "nested more than 64");
 }
 
 #[orm_tests::on_every_database]

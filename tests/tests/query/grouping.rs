@@ -1,9 +1,7 @@
 //! What a grouped query may use outside of aggregates.
 
 use orm_core::prelude::*;
-use orm_tests::Database;
-
-use crate::blog::refused;
+use orm_tests::{Database, refused};
 
 #[derive(Entity, Debug, Default, Clone)]
 struct Region {
@@ -58,13 +56,25 @@ async fn a_grouped_key_decides_its_row_and_what_that_refers_to(db: Database) {
 async fn a_column_with_many_values_in_a_group_is_refused(db: Database) {
     let sales = sales(&db).await?;
     let groups = || sales.find().group_by(Sale::REGION);
-    refused(ErrorKind::InvalidQuery, groups().select(Sale::AMOUNT + 1)).await;
-    refused(ErrorKind::InvalidQuery, groups().having(Sale::AMOUNT.gt(1)).select(Sale::REGION)).await;
-    refused(ErrorKind::InvalidQuery, groups().order_by(Sale::AMOUNT).select(Sale::REGION)).await;
-    refused(ErrorKind::InvalidQuery, sales.find().select((Sale::AMOUNT, Expr::count_all()))).await;
+    refused(groups().select(Sale::AMOUNT + 1).await, ErrorKind::InvalidQuery, "Sale.amount has many values");
     refused(
+        groups().having(Sale::AMOUNT.gt(1)).select(Sale::REGION).await,
         ErrorKind::InvalidQuery,
-        sales.manager().find::<Region>().group_by(Region::NAME).select(Region::SALES.count()),
-    )
-    .await;
+        "Sale.amount has many values",
+    );
+    refused(
+        groups().order_by(Sale::AMOUNT).select(Sale::REGION).await,
+        ErrorKind::InvalidQuery,
+        "Sale.amount has many values",
+    );
+    refused(
+        sales.find().select((Sale::AMOUNT, Expr::count_all())).await,
+        ErrorKind::InvalidQuery,
+        "Sale.amount has many values",
+    );
+    refused(
+        sales.manager().find::<Region>().group_by(Region::NAME).select(Region::SALES.count()).await,
+        ErrorKind::InvalidQuery,
+        "Region.id has many values",
+    );
 }

@@ -2,7 +2,7 @@
 
 use orm_core::Whole;
 use orm_core::prelude::*;
-use orm_tests::Database;
+use orm_tests::{Database, refused};
 
 use crate::blog::*;
 
@@ -88,7 +88,7 @@ async fn loads_what_it_joins(db: Database) {
     let found = users.find().join(&popular).with(&popular.left_join(Post::TAGS)).await?;
     let posts = found[0].posts.get()?;
     assert_eq!((ids(&found), ids(posts), ids(posts[0].tags.get()?)), (vec![1], vec![2, 3], vec![1, 2, 3]));
-    refused(ErrorKind::InvalidQuery, users.find().with(&Join::inner(Tag::ID.gt(0)))).await;
+    refused(users.find().with(&Join::inner(Tag::ID.gt(0))).await, ErrorKind::InvalidQuery, "no field to load into");
 }
 
 #[orm_tests::on_every_database]
@@ -99,7 +99,7 @@ async fn joins_on_a_condition_and_with_itself(db: Database) {
     let elder =
         Join::left(User::AGE.gt(Expr::outer(peer.field(User::AGE))).and(User::TEAM.field(Team::NAME).eq("red")));
     let query = users.find().select((User::ID, elder.field(User::NAME)));
-    refused(ErrorKind::InvalidQuery, query.clone()).await;
+    refused(query.clone().await, ErrorKind::InvalidQuery, "pass it to `join`");
     assert_eq!(query.join(&peer).await?, [(2, Some("ann".into())), (3, Some("ann".into()))]);
     let a = User::POSTS.inner_join();
     let b = User::POSTS.inner_join();

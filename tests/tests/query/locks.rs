@@ -1,7 +1,7 @@
 //! Row locks.
 
 use orm_core::prelude::*;
-use orm_tests::{Backend, Database};
+use orm_tests::{Backend, Database, refused};
 
 use crate::blog::*;
 
@@ -46,17 +46,21 @@ async fn gives_each_job_to_one_worker(db: Database) {
 #[orm_tests::on_every_database]
 async fn refuses_a_lock_that_would_not_hold(db: Database) {
     let Blog { users, source, .. } = Blog::open(&db).await?;
-    refused(ErrorKind::InvalidQuery, users.find().for_update()).await;
-    refused(ErrorKind::InvalidQuery, users.find_by_id(1).for_update()).await;
+    refused(users.find().for_update().await, ErrorKind::InvalidQuery, "ends with its transaction");
+    refused(users.find_by_id(1).for_update().await, ErrorKind::InvalidQuery, "ends with its transaction");
     source
         .transaction(async |tx| {
-            refused(ErrorKind::InvalidQuery, tx.find::<User>().nowait()).await;
-            refused(ErrorKind::InvalidQuery, tx.find::<User>().distinct().select(User::AGE).for_update()).await;
+            refused(tx.find::<User>().nowait().await, ErrorKind::InvalidQuery, "need `for_update`");
+            refused(
+                tx.find::<User>().distinct().select(User::AGE).for_update().await,
+                ErrorKind::InvalidQuery,
+                "cannot be locked",
+            );
             if db.is_old_mysql().await? {
-                refused(ErrorKind::InvalidQuery, tx.find::<User>().for_update().skip_locked()).await;
+                refused(tx.find::<User>().for_update().skip_locked().await, ErrorKind::InvalidQuery, "skip_locked");
             }
             if db.backend() == Backend::Sqlite {
-                refused(ErrorKind::InvalidQuery, tx.find::<User>().for_share()).await;
+                refused(tx.find::<User>().for_share().await, ErrorKind::InvalidQuery, "no `for_share`");
             } else {
                 assert_eq!(tx.find::<User>().for_share().await?.len(), 4);
             }
@@ -78,8 +82,11 @@ async fn skips_or_fails_on_a_locked_row(db: Database) {
                 ids(&source.transaction(async |tx| tx.find::<Team>().for_update().skip_locked().await).await?),
                 [2, 3]
             );
-            refused(ErrorKind::Timeout, source.transaction(async |tx| tx.find::<Team>().for_update().nowait().await))
-                .await;
+            refused(
+                source.transaction(async |tx| tx.find::<Team>().for_update().nowait().await).await,
+                ErrorKind::Timeout,
+                "could not obtain lock | Lock wait timeout | NOWAIT",
+            );
             Ok(())
         })
         .await?;

@@ -1,7 +1,7 @@
 //! Limits, numbered pages and cursors.
 
 use orm_core::prelude::*;
-use orm_tests::Database;
+use orm_tests::{Database, refused};
 use serde_json::json;
 
 use crate::blog::*;
@@ -36,9 +36,13 @@ async fn numbers_pages(db: Database) {
     assert_eq!((beyond.items.len(), beyond.total), (0, 5));
     assert_eq!(posts.find().filter(Post::ID.gt(9)).paginate(1, 2).await?.pages, 0);
     for (page, per_page) in [(0, 2), (1, 0), (u64::MAX, 2), (1 << 62, 4)] {
-        refused(ErrorKind::InvalidQuery, posts.find().paginate(page, per_page)).await;
+        refused(
+            posts.find().paginate(page, per_page).await,
+            ErrorKind::InvalidQuery,
+            "pages count from 1 | room for at least one row",
+        );
     }
-    refused(ErrorKind::InvalidQuery, posts.find().take(3).paginate(1, 2)).await;
+    refused(posts.find().take(3).paginate(1, 2).await, ErrorKind::InvalidQuery, "sets its own limits");
 }
 
 #[orm_tests::on_every_database]
@@ -98,9 +102,25 @@ async fn refuses_a_damaged_or_foreign_cursor(db: Database) {
     let flipped = (0..cursor.len())
         .map(|at| format!("{}{}{}", &cursor[..at], if &cursor[at..=at] == "A" { 'B' } else { 'A' }, &cursor[at + 1..]));
     for damaged in flipped.chain(["".into(), "é".into(), cursor[1..].into(), format!("{cursor}AA")]) {
-        refused(ErrorKind::InvalidQuery, by_views.clone().cursor_page(Some(&damaged), 1)).await;
+        refused(
+            by_views.clone().cursor_page(Some(&damaged), 1).await,
+            ErrorKind::InvalidQuery,
+            "the cursor is damaged",
+        );
     }
-    refused(ErrorKind::InvalidQuery, posts.find().order_by(Post::LIKES).cursor_page(Some(&cursor), 1)).await;
-    refused(ErrorKind::InvalidQuery, posts.find().order_by(Post::VIEWS.desc()).cursor_page(Some(&cursor), 1)).await;
-    refused(ErrorKind::InvalidQuery, users.find().order_by(User::AGE).cursor_page(Some(&cursor), 1)).await;
+    refused(
+        posts.find().order_by(Post::LIKES).cursor_page(Some(&cursor), 1).await,
+        ErrorKind::InvalidQuery,
+        "the cursor is damaged",
+    );
+    refused(
+        posts.find().order_by(Post::VIEWS.desc()).cursor_page(Some(&cursor), 1).await,
+        ErrorKind::InvalidQuery,
+        "the cursor is damaged",
+    );
+    refused(
+        users.find().order_by(User::AGE).cursor_page(Some(&cursor), 1).await,
+        ErrorKind::InvalidQuery,
+        "the cursor is damaged",
+    );
 }

@@ -2,9 +2,7 @@
 
 use orm_core::prelude::*;
 use orm_core::{Decimal, Fragment, sea_query};
-use orm_tests::Database;
-
-use crate::blog::refused;
+use orm_tests::{Database, refused};
 
 #[derive(Entity, Debug, Default, Clone)]
 #[orm(unique(aisle, bin), unique(code, price))]
@@ -74,7 +72,7 @@ async fn a_parameter_does_not_keep_the_type_of_an_earlier_value(db: Database) {
 #[orm_tests::on_every_database]
 async fn a_value_bound_to_a_sea_query_expression_is_refused(db: Database) {
     let filter = Fragment::from(sea_query::Expr::cust("bin > 0")).bind(10).filter();
-    refused(ErrorKind::InvalidQuery, parts(&db).await?.find().filter(filter)).await;
+    refused(parts(&db).await?.find().filter(filter).await, ErrorKind::InvalidQuery, "holds its own values");
 }
 
 #[orm_tests::on_every_database]

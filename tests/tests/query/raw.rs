@@ -1,7 +1,7 @@
 //! Raw SQL.
 
 use orm_core::prelude::*;
-use orm_tests::Database;
+use orm_tests::{Database, refused};
 
 use crate::blog::*;
 
@@ -59,21 +59,20 @@ async fn runs_in_the_transaction(db: Database) {
         assert_eq!(tx.sum(Post::VIEWS).await?, Some(60));
         tx.query::<i64>("SELECT id FROM posts WHERE id = 9").one().or_fail().await
     });
-    refused(ErrorKind::NotFound, outcome).await;
+    refused(outcome.await, ErrorKind::NotFound, "found no row");
     assert_eq!(posts.sum(Post::VIEWS).await?, Some(72));
 }
 
 #[orm_tests::on_every_database]
 async fn says_what_does_not_fit(db: Database) {
     let manager = Blog::open(&db).await?.source.manager();
-    refused(ErrorKind::InvalidQuery, manager.query::<i64>("SELECT ? + ?").bind(1)).await;
-    refused(ErrorKind::InvalidQuery, manager.query::<i64>("SELECT $0").bind(1)).await;
-    refused(ErrorKind::InvalidQuery, manager.query::<Signed>("SELECT * FROM posts")).await;
-    assert!(manager.query::<i64>("SELECT ?").bind(u64::MAX).await.is_err());
-    refused(ErrorKind::Decode, manager.query::<i64>("SELECT id, age FROM users")).await;
-    assert!(refused(ErrorKind::Decode, manager.query::<Person>("SELECT name FROM users")).await.contains("\"role\""));
-    assert!(refused(ErrorKind::Decode, manager.query::<String>("SELECT bio FROM users")).await.contains("\"bio\""));
-    assert!(
-        refused(ErrorKind::Decode, manager.query::<Person>("SELECT * FROM users, teams")).await.contains("several")
-    );
+    refused(manager.query::<i64>("SELECT ? + ?").bind(1).await, ErrorKind::InvalidQuery, "placeholders do not match");
+    refused(manager.query::<i64>("SELECT $0").bind(1).await, ErrorKind::InvalidQuery, "placeholders do not match");
+    refused(manager.query::<Signed>("SELECT * FROM posts").await, ErrorKind::InvalidQuery, "one column for each field");
+    let kind = if db.backend() == orm_core::Backend::Sqlite { ErrorKind::InvalidValue } else { ErrorKind::Decode };
+    refused(manager.query::<i64>("SELECT ?").bind(u64::MAX).await, kind, "a decimal");
+    refused(manager.query::<i64>("SELECT id, age FROM users").await, ErrorKind::Decode, "the result has 2 columns");
+    refused(manager.query::<Person>("SELECT name FROM users").await, ErrorKind::Decode, "\"role\"");
+    refused(manager.query::<String>("SELECT bio FROM users").await, ErrorKind::Decode, "\"bio\"");
+    refused(manager.query::<Person>("SELECT * FROM users, teams").await, ErrorKind::Decode, "several");
 }

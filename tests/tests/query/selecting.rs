@@ -2,7 +2,7 @@
 
 use orm_core::Decimal;
 use orm_core::prelude::*;
-use orm_tests::Database;
+use orm_tests::{Database, refused};
 use serde::Serialize;
 use serde_json::json;
 
@@ -54,7 +54,7 @@ async fn selects_columns_with_the_types_of_their_joins(db: Database) {
     let far: Option<Option<String>> =
         posts.find_by_id(4).select(Post::AUTHOR.field(User::BOSS.field(User::BIO))).await?;
     assert_eq!(far, Some(Some("Poet".into())));
-    refused(ErrorKind::InvalidQuery, users.find().with(User::POSTS).select(User::ID)).await;
+    refused(users.find().with(User::POSTS).select(User::ID).await, ErrorKind::InvalidQuery, "nest a projection");
 }
 
 #[orm_tests::on_every_database]
@@ -78,9 +78,9 @@ async fn merges_equal_selections_from_different_rows(db: Database) {
 async fn refuses_what_it_could_only_ignore(db: Database) {
     let Blog { users, .. } = Blog::open(&db).await?;
     let posts = User::POSTS.with(Post::TAGS).select_each(orm_core::Whole);
-    refused(ErrorKind::InvalidQuery, users.find().select(posts)).await;
+    refused(users.find().select(posts).await, ErrorKind::InvalidQuery, "nest a projection");
     let by_count = users.find().join(&User::POSTS.left_join()).order_by(Expr::count_all().desc());
-    assert!(refused(ErrorKind::InvalidQuery, by_count).await.contains("group_by"));
+    refused(by_count.await, ErrorKind::InvalidQuery, "group_by");
 }
 
 #[orm_tests::on_every_database]
@@ -100,8 +100,7 @@ async fn nests_projections(db: Database) {
     assert_eq!(cards[0]["picture"], "ann.png");
     let rows = users.find().skip(2).select(User::BOSS.select(User::POSTS.take(2).select_each(Post::ID))).await?;
     assert_eq!(rows, [Some(vec![1, 2]), None]);
-    let message = refused(ErrorKind::InvalidQuery, teams.find().select_as::<Roster>()).await;
-    assert!(message.contains("contains itself"), "{message}");
+    refused(teams.find().select_as::<Roster>().await, ErrorKind::InvalidQuery, "contains itself");
 }
 
 #[orm_tests::on_every_database]
@@ -151,7 +150,7 @@ async fn groups(db: Database) {
 
     let cities = users.find_and_count().distinct().select(User::ADDRESS.field(Address::CITY));
     assert_eq!(cities.clone().take(2).await?, (vec!["Lima".into(), "Oslo".into()], 3));
-    refused(ErrorKind::InvalidQuery, cities.order_by(User::AGE)).await;
-    refused(ErrorKind::InvalidQuery, users.find().group_by(User::ROLE)).await;
-    refused(ErrorKind::InvalidQuery, users.find().filter(User::AGE.sum().gt(1))).await;
+    refused(cities.order_by(User::AGE).await, ErrorKind::InvalidQuery, "only by what they select");
+    refused(users.find().group_by(User::ROLE).await, ErrorKind::InvalidQuery, "need `select`");
+    refused(users.find().filter(User::AGE.sum().gt(1)).await, ErrorKind::InvalidQuery, "belongs in `having`");
 }

@@ -4,7 +4,7 @@ use std::process::{Command, ExitCode};
 
 use futures_util::TryStreamExt;
 use orm_core::prelude::*;
-use orm_tests::{Database, Result};
+use orm_tests::{Database, Result, refused};
 
 use crate::blog::*;
 
@@ -37,7 +37,7 @@ async fn streams_in_batches(db: Database) {
         );
     }
     assert_eq!(posts.find().select(Post::LIKES).stream().try_collect::<Vec<_>>().await?, [1, 40, 0, 5, 2]);
-    refused(ErrorKind::InvalidQuery, query.stream().batch_size(0).try_next()).await;
+    refused(query.stream().batch_size(0).try_next().await, ErrorKind::InvalidQuery, "room for at least one row");
 }
 
 #[orm_tests::on_every_database]

@@ -3,7 +3,7 @@
 use chrono::{DateTime, NaiveDate, NaiveTime, Utc};
 use orm_core::prelude::*;
 use orm_core::{Decimal, Field, Json};
-use orm_tests::{Backend, Database, Result};
+use orm_tests::{Backend, Database, Result, refused};
 use serde::{Deserialize, Serialize};
 use serde_json::json;
 use uuid::Uuid;
@@ -110,8 +110,16 @@ async fn compares_every_type(db: Database) {
         Some(5)
     );
     assert_eq!(things.find_by_id(2).select(Thing::SMALL - 2).await?, Some(200));
-    refused(ErrorKind::InvalidValue, things.increment(Thing::ID.gt(0), Thing::SMALL, 53)).await;
-    refused(ErrorKind::InvalidValue, things.decrement(Thing::ID.gt(0), Thing::SMALL, 202)).await;
+    refused(
+        things.increment(Thing::ID.gt(0), Thing::SMALL, 53).await,
+        ErrorKind::InvalidValue,
+        "out of range | overflow",
+    );
+    refused(
+        things.decrement(Thing::ID.gt(0), Thing::SMALL, 202).await,
+        ErrorKind::InvalidValue,
+        "out of range | overflow",
+    );
     assert_eq!(things.increment(Thing::ID.gt(0), Thing::SMALL, 52).await?, 3);
     assert_eq!(things.find().select(Thing::SMALL).await?, [253, 254, 255]);
 }
@@ -122,9 +130,9 @@ async fn orders_long_decimals_as_numbers_or_refuses_them(db: Database) {
     let amounts = ["12345678901234567.89", "12345678901234567.88", "9.5"].map(decimal);
     let mut rows: Vec<_> = (1..).zip(amounts).map(|(number, amount)| Thing { amount, ..thing(number) }).collect();
     if db.backend() == Backend::Sqlite {
-        refused(ErrorKind::InvalidValue, things.insert_all(&mut rows)).await;
+        refused(things.insert_all(&mut rows).await, ErrorKind::InvalidValue, "15 digits");
         things.insert_all(&mut [Thing { amount: decimal("12345678901234567"), ..thing(1) }, thing(2)]).await?;
-        refused(ErrorKind::InvalidValue, things.sum(Thing::AMOUNT)).await;
+        refused(things.sum(Thing::AMOUNT).await, ErrorKind::InvalidValue, "15 digits");
         return Ok(());
     }
     things.insert_all(&mut rows).await?;
@@ -184,7 +192,11 @@ async fn looks_inside_json_and_arrays(db: Database) {
         things.find_by_id(3).select_as::<Preferences>().await?,
         Some(Preferences { settings: Settings { dark: true } })
     );
-    refused(ErrorKind::InvalidQuery, things.find().filter(Thing::DOCUMENT.at::<i64>("a..[").eq(1))).await;
+    refused(
+        things.find().filter(Thing::DOCUMENT.at::<i64>("a..[").eq(1)).await,
+        ErrorKind::InvalidQuery,
+        "a JSON path looks like",
+    );
 }
 
 #[orm_tests::on_every_database]
@@ -200,7 +212,7 @@ async fn names_the_column_that_does_not_fit(db: Database) {
     for error in errors.map(Option::unwrap) {
         assert_eq!((error.kind(), error.table(), error.column()), (ErrorKind::Decode, Some("tags"), Some("name")));
     }
-    assert!(refused(ErrorKind::Decode, teams.find()).await.starts_with("Team.id (column \"id\" of table \"teams\")"));
+    refused(teams.find().await, ErrorKind::Decode, "Team.id (column \"id\" of table \"teams\")");
 }
 
 #[derive(Entity, Debug, Default, Clone)]

@@ -1,7 +1,7 @@
 //! Updates and deletes by filter.
 
 use orm_core::prelude::*;
-use orm_tests::{Backend, Database};
+use orm_tests::{Backend, Database, refused};
 
 use crate::blog::*;
 
@@ -44,21 +44,29 @@ async fn applies_a_patch(db: Database) {
 async fn refuses_before_it_writes(db: Database) {
     let Blog { users, posts, teams, .. } = Blog::open(&db).await?;
     for empty in [Filter::all([]), Filter::all([Filter::default()]), Filter::default().or(Post::ID.eq(1))] {
-        refused(ErrorKind::InvalidQuery, posts.delete(empty.clone())).await;
-        refused(ErrorKind::InvalidQuery, posts.soft_delete(empty.clone())).await;
-        refused(ErrorKind::InvalidQuery, posts.update(empty, Post::VIEWS.set(0))).await;
+        refused(posts.delete(empty.clone()).await, ErrorKind::InvalidQuery, "the filter is empty");
+        refused(posts.soft_delete(empty.clone()).await, ErrorKind::InvalidQuery, "the filter is empty");
+        refused(posts.update(empty, Post::VIEWS.set(0)).await, ErrorKind::InvalidQuery, "the filter is empty");
     }
-    assert!(
-        refused(ErrorKind::InvalidValue, users.update_by_id(1, User::NAME.set("x".repeat(21))))
-            .await
-            .contains("User.name")
+    refused(users.update_by_id(1, User::NAME.set("x".repeat(21))).await, ErrorKind::InvalidValue, "User.name");
+    refused(
+        posts.update_all(Post::PRICE.set(decimal("0.001"))).await,
+        ErrorKind::InvalidValue,
+        "digits after the point; round it first",
     );
-    refused(ErrorKind::InvalidValue, posts.update_all(Post::PRICE.set(decimal("0.001")))).await;
-    refused(ErrorKind::NotNullViolation, posts.update_all(Post::AUTHOR.set(None))).await;
-    refused(ErrorKind::InvalidQuery, posts.update_all([Post::VIEWS.set(1), Post::VIEWS.set(2)])).await;
-    refused(ErrorKind::InvalidQuery, teams.soft_delete(Team::ID.eq(1))).await;
-    refused(ErrorKind::UniqueViolation, users.update_by_id(1, User::NAME.set("bob"))).await;
-    refused(ErrorKind::InvalidValue, posts.increment(Post::ID.eq(1), Post::VIEWS, i32::MAX)).await;
+    refused(posts.update_all(Post::AUTHOR.set(None)).await, ErrorKind::NotNullViolation, "Post.author");
+    refused(
+        posts.update_all([Post::VIEWS.set(1), Post::VIEWS.set(2)]).await,
+        ErrorKind::InvalidQuery,
+        "two different values",
+    );
+    refused(teams.soft_delete(Team::ID.eq(1)).await, ErrorKind::InvalidQuery, "no field marked `deleted_at`");
+    refused(users.update_by_id(1, User::NAME.set("bob")).await, ErrorKind::UniqueViolation, "name");
+    refused(
+        posts.increment(Post::ID.eq(1), Post::VIEWS, i32::MAX).await,
+        ErrorKind::InvalidValue,
+        "out of range | overflow",
+    );
     assert_eq!(posts.delete(Post::ID.is_in(NONE)).await?, 0);
     assert_eq!(posts.sum(Post::VIEWS).await?, Some(72));
 }
@@ -73,16 +81,23 @@ async fn computes_from_the_row_as_it_was(db: Database) {
         )
         .await?;
     posts.increment(Post::ID.eq(1), Post::PRICE, decimal("0.2")).await?;
-    refused(ErrorKind::InvalidValue, posts.update_all(Post::PRICE.set(Post::PRICE * decimal("1.5")))).await;
-    refused(ErrorKind::InvalidValue, posts.update_by_id(3, Post::PRICE.set(Post::PRICE * decimal("1000000000000"))))
-        .await;
+    refused(
+        posts.update_all(Post::PRICE.set(Post::PRICE * decimal("1.5"))).await,
+        ErrorKind::InvalidValue,
+        "a computed decimal must fit",
+    );
+    refused(
+        posts.update_by_id(3, Post::PRICE.set(Post::PRICE * decimal("1000000000000"))).await,
+        ErrorKind::InvalidValue,
+        "a computed decimal must fit",
+    );
     posts.update_by_id(3, Post::PRICE.set((Post::PRICE * decimal("1.5")).round(2))).await?;
     let row = |id| posts.find_by_id(id).select((Post::VIEWS, Post::LIKES, Post::TITLE, Post::PRICE)).or_fail();
     assert_eq!(row(1).await?, (0, 10, "ann".into(), decimal("0.3")));
     assert_eq!(row(3).await?.3, decimal("2.99"));
     let swap = posts.update_by_id(2, [Post::VIEWS.set(Post::LIKES), Post::LIKES.set(Post::VIEWS)]);
     if matches!(db.backend(), Backend::MariaDb | Backend::MySql) {
-        refused(ErrorKind::InvalidQuery, swap).await;
+        refused(swap.await, ErrorKind::InvalidQuery, "from each other");
     } else {
         swap.await?;
         assert_eq!(row(2).await?, (40, 30, "two".into(), decimal("0.2")));

@@ -70,7 +70,7 @@ async fn an_expression_and_a_named_check_follow_their_sql(db: Database) {
     if db.is_old_mysql().await? {
         let error = db.open::<Lowered>().await.unwrap_err();
         assert!(matches!(error.kind(), ErrorKind::Schema | ErrorKind::Metadata), "{error}");
-        return Ok(());
+        return orm_tests::skip("MySQL 5.7 has no indexes on expressions");
     }
     for mut way in Way::both(db).await? {
         way.to::<Lowered>().await?;

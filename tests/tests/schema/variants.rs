@@ -73,7 +73,8 @@ async fn a_variant_comes_with_its_columns(db: Database) {
         way.sql("INSERT INTO note (id, kind, words, to_id) VALUES (3, 'reply', 2, 1)").await?;
         assert_checked(&way, "to_id = 1").await?;
         if way.migrates() {
-            assert!(way.revert().await.is_err());
+            let error = way.revert().await.unwrap_err();
+            assert!(error.to_string().contains("1 row in `note.kind` would not fit"), "{error}");
             way.sql("DELETE FROM note WHERE id = 3").await?;
             way.revert().await?;
             assert_eq!(lines(&way, ROWS).await?, ["empty NULL", "text 7"]);

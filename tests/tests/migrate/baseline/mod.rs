@@ -152,8 +152,7 @@ async fn northwind(db: Database) {
 #[needs("ORM_TEST_PG_DUMP")]
 async fn pagila(db: Database) {
     if db.column("SHOW server_version_num").await?[0].as_str() < "18" {
-        assert!(db.sql(&sample("pagila/pagila-schema.sql")?).await.is_err(), "it needs version 18");
-        return Ok(());
+        return orm_tests::skip("this sample needs PostgreSQL 18");
     }
     let schema: Vec<_> = sample("pagila/pagila-schema.sql")?
         .lines()

@@ -122,7 +122,11 @@ async fn a_row_that_slips_past_the_guard_is_still_found(db: Database) {
     assert_eq!(project.states(), ["applied", "unfinished"]);
     db.sql("UPDATE item SET shop_id = 1 WHERE id = 1").await?;
     project.orm("run").ok();
-    assert!(db.sql("UPDATE item SET shop_id = 99").await.is_err());
+    orm_tests::refused(
+        db.sql("UPDATE item SET shop_id = 99").await,
+        orm_core::ErrorKind::ForeignKeyViolation,
+        "shop_id | FOREIGN KEY",
+    );
 }
 
 #[orm_tests::on_databases(Postgres)]
@@ -134,7 +138,7 @@ async fn an_invalid_index_is_cleared_away(db: Database) {
     project.up("1_index", format!("-- orm:no-transaction\n{build}"));
     project.orm("run").exits(3);
     assert_eq!(db.column(invalid).await?, ["0"]);
-    assert!(db.sql(build).await.is_err());
+    orm_tests::refused(db.sql(build).await, orm_core::ErrorKind::UniqueViolation, "could not create unique index");
     assert_eq!(db.column(invalid).await?, ["1"]);
     db.sql("DELETE FROM a").await?;
     project.orm("run").ok();

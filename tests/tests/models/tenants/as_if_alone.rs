@@ -28,7 +28,7 @@ async fn a_tenant_cannot_tell_that_there_is_another(db: Database) {
     let alone = lonely.open::<Project>().await?.manager();
     let only = std::env::var("ORM_TEST_SEED").ok().map(|seed| seed.parse()).transpose()?;
     let mut succeeded = std::collections::BTreeSet::new();
-    let has_trees = !db.is_old_mysql().await?;
+    let is_old_mysql = db.is_old_mysql().await?;
     for seed in (0..SEEDS).filter(|&seed| only.is_none_or(|only: u64| seed == only)) {
         fill(&both, &[1, 2]).await?;
         fill(&alone, &[1]).await?;
@@ -42,7 +42,11 @@ async fn a_tenant_cannot_tell_that_there_is_another(db: Database) {
                 _ = call.run(&both.for_tenant(2)).await;
             }
             let answer = call.run(&both.for_tenant(1)).await;
-            succeeded.extend((answer.is_ok() || !has_trees).then_some(verb));
+            // MySQL 5.7 refuses the few verbs that need a recursive query or a window function, and says so.
+            let needs_newer_server = |error: &orm_core::Error| is_old_mysql && error.to_string().contains("version 8");
+            if answer.as_ref().err().is_none_or(needs_newer_server) {
+                succeeded.insert(verb);
+            }
             if !answer.as_ref().is_err_and(|error| is_in_the_way(&call, error)) {
                 let expected = call.run(&alone.for_tenant(1)).await;
                 let [answer, expected] = [answer, expected].map(|it| it.map_err(|error| error.kind()));

@@ -30,10 +30,14 @@ async fn no_write_reaches_another_tenant(db: Database) {
     refused(first.save(&mut theirs.clone()).await, ForeignKeyViolation, "does not exist");
     refused(first.save(&mut Task { org_id: 2, ..task(4, 1) }).await, InvalidValue, "other tenant");
     refused(first.save(&mut Task { org_id: 2, ..task(1, 1) }).await, InvalidValue, "other tenant");
-    refused(first.save(&mut task(11, 1)).await, UniqueViolation, "");
-    refused(first.transaction(async |tx| tx.save(&mut task(11, 1)).await).await, UniqueViolation, "");
-    refused(first.upsert(&mut task(11, 1), Task::ID).await, UniqueViolation, "");
-    refused(first.upsert(&mut task(11, 1), Task::ID).keep_existing().await, UniqueViolation, "");
+    refused(first.save(&mut task(11, 1)).await, UniqueViolation, "task.id | task_pkey | PRIMARY");
+    refused(
+        first.transaction(async |tx| tx.save(&mut task(11, 1)).await).await,
+        UniqueViolation,
+        "task.id | task_pkey | PRIMARY",
+    );
+    refused(first.upsert(&mut task(11, 1), Task::ID).await, UniqueViolation, "collides with a row");
+    refused(first.upsert(&mut task(11, 1), Task::ID).keep_existing().await, UniqueViolation, "collides with a row");
     refused(first.update_all(Task::ORG_ID.set(2)).await, InvalidValue, "other tenant");
     refused(first.update_all(Task::ORG_ID.set(Task::ORG_ID + 1)).await, InvalidValue, "other tenant");
     refused(first.update_all(Project::ORG.set(2)).await, InvalidValue, "other tenant");

@@ -4,19 +4,16 @@ use std::time::Duration;
 
 use orm_core::prelude::*;
 use orm_core::{Backend, Find};
-use orm_tests::{Database, Result, refused, verbs, writes};
+use orm_tests::{Database, Result, refused, skip, verbs, writes};
 
 use super::{Category, Product, forest, node, outline, shape};
 
-/// `None` on MySQL 5.7, after checking that it says what it lacks.
-async fn walkable(db: &Database) -> Result<Option<Repository<Category>>> {
-    let categories = forest(db).await?;
-    if !db.is_old_mysql().await? {
-        return Ok(Some(categories));
+/// The sample forest. Skips the test on a server that cannot walk it.
+async fn walkable(db: &Database) -> Result<Repository<Category>> {
+    if db.is_old_mysql().await? {
+        return skip("MySQL 5.7 has no recursive queries");
     }
-    refused(categories.find().with(Category::CHILDREN.recursive()).await, ErrorKind::InvalidQuery, "version 8");
-    refused(categories.find().filter(Category::PARENT.descendants_of(1)).await, ErrorKind::InvalidQuery, "version 8");
-    Ok(None)
+    forest(db).await
 }
 
 fn roots(categories: &Repository<Category>) -> Find<Category> {
@@ -49,7 +46,7 @@ fn size(node: &Category) -> usize {
 
 #[orm_tests::on_every_database]
 async fn a_list_loads_at_every_level(db: Database) {
-    let Some(categories) = walkable(&db).await? else { return Ok(()) };
+    let categories = walkable(&db).await?;
     let mut found = roots(&categories).with(Category::CHILDREN.recursive()).await?;
     assert_eq!(shape(&found), "a(b(d(f) e) c) g");
     assert_eq!(serde_json::to_value(&found)?[0]["children"][0]["children"][1]["name"], "e");
@@ -69,7 +66,7 @@ async fn a_list_loads_at_every_level(db: Database) {
 
 #[orm_tests::on_every_database]
 async fn a_ref_loads_the_way_to_the_root(db: Database) {
-    let Some(categories) = walkable(&db).await? else { return Ok(()) };
+    let categories = walkable(&db).await?;
     let found = categories.find().with(Category::PARENT.recursive()).await?;
     assert_eq!(found.iter().map(way_up).collect::<Vec<_>>(), ["a", "ba", "ca", "dba", "eba", "fdba", "g"]);
     assert_eq!(way_up(&categories.find_by_id(6).with(Category::PARENT.max_depth(2)).or_fail().await?), "fdb");
@@ -77,7 +74,7 @@ async fn a_ref_loads_the_way_to_the_root(db: Database) {
 
 #[orm_tests::on_every_database]
 async fn filters_reach_up_and_down(db: Database) {
-    let Some(categories) = walkable(&db).await? else { return Ok(()) };
+    let categories = walkable(&db).await?;
     assert_eq!(names(&categories, Category::PARENT.descendants_of(2)).await?, "def");
     assert_eq!(names(&categories, Category::CHILDREN.descendants_of(2)).await?, "def");
     assert_eq!(names(&categories, Category::PARENT.subtree_of(2)).await?, "bdef");
@@ -93,7 +90,7 @@ async fn filters_reach_up_and_down(db: Database) {
 
 #[orm_tests::on_every_database]
 async fn a_many_to_many_is_walked_too(db: Database) {
-    let Some(categories) = walkable(&db).await? else { return Ok(()) };
+    let categories = walkable(&db).await?;
     db.sql("INSERT INTO category_includes VALUES (1, 2), (1, 3), (2, 4), (3, 4), (4, 5), (5, 1)").await?;
     assert_eq!(names(&categories, Category::INCLUDES.descendants_of(2)).await?, "acde");
     assert_eq!(names(&categories, Category::INCLUDES.max_depth(1).ancestors_of(4)).await?, "bc");
@@ -103,7 +100,7 @@ async fn a_many_to_many_is_walked_too(db: Database) {
 
 #[orm_tests::on_every_database]
 async fn a_hidden_node_hides_its_subtree(db: Database) {
-    let Some(categories) = walkable(&db).await? else { return Ok(()) };
+    let categories = walkable(&db).await?;
     let cached = || roots(&categories).with(Category::CHILDREN.recursive()).cache(Duration::from_secs(60));
     let without_b = Category::CHILDREN.filter(Category::NAME.ne("b")).recursive();
     assert_eq!(shape(&roots(&categories).with(without_b).await?), "a(c) g");
@@ -119,7 +116,7 @@ async fn a_hidden_node_hides_its_subtree(db: Database) {
 
 #[orm_tests::on_every_database]
 async fn a_cycle_in_the_data_ends_the_walk(db: Database) {
-    let Some(categories) = walkable(&db).await? else { return Ok(()) };
+    let categories = walkable(&db).await?;
     db.sql("UPDATE category SET parent_id = 4 WHERE id = 1; UPDATE category SET parent_id = 7 WHERE id = 7").await?;
     let mut found = categories.find_by_ids([2, 7]).with(Category::CHILDREN.recursive()).await?;
     assert_eq!(shape(&found), "b(d(a(c) f) e) g");
@@ -131,7 +128,7 @@ async fn a_cycle_in_the_data_ends_the_walk(db: Database) {
 
 #[orm_tests::on_every_database]
 async fn ten_thousand_nodes_take_as_many_statements_as_a_few(db: Database) {
-    let Some(categories) = walkable(&db).await? else { return Ok(()) };
+    let categories = walkable(&db).await?;
     let load = || categories.find_by_id(7).with(Category::CHILDREN.recursive()).or_fail();
     let few = verbs(load()).await?;
     grow(&categories, 10_000, |id| if id < 110 { 7 } else { 100 + (id - 110) / 10 }).await?;
@@ -140,7 +137,7 @@ async fn ten_thousand_nodes_take_as_many_statements_as_a_few(db: Database) {
 
 #[orm_tests::on_every_database]
 async fn a_deep_chain_is_whole_or_an_error(db: Database) {
-    let Some(categories) = walkable(&db).await? else { return Ok(()) };
+    let categories = walkable(&db).await?;
     grow(&categories, 1100, |id| if id == 100 { 7 } else { id - 1 }).await?;
     let whole = categories.find_by_id(7).with(Category::CHILDREN.recursive()).await;
     refused(whole, ErrorKind::InvalidQuery, "max_depth");
@@ -157,7 +154,7 @@ async fn a_deep_chain_is_whole_or_an_error(db: Database) {
 
 #[orm_tests::on_every_database]
 async fn a_thousand_levels_fit_a_small_stack(db: Database) {
-    let Some(_) = walkable(&db).await? else { return Ok(()) };
+    walkable(&db).await?;
     let builder = db.builder().entity::<Category>();
     let work = async move {
         let categories = builder.connect().await?.repository::<Category>();
@@ -175,4 +172,14 @@ async fn a_thousand_levels_fit_a_small_stack(db: Database) {
     let runtime = tokio::runtime::Handle::current();
     let thread = std::thread::Builder::new().stack_size(2 << 20).spawn(move || runtime.block_on(work))?;
     assert_eq!(tokio::task::spawn_blocking(|| thread.join()).await?.map_err(|_| "it panicked")??, (1000, true));
+}
+
+#[orm_tests::on_databases(MySql)]
+async fn a_server_without_recursive_queries_says_what_it_lacks(db: Database) {
+    if !db.is_old_mysql().await? {
+        return skip("this server has recursive queries");
+    }
+    let categories = forest(&db).await?;
+    refused(categories.find().with(Category::CHILDREN.recursive()).await, ErrorKind::InvalidQuery, "version 8");
+    refused(categories.find().filter(Category::PARENT.descendants_of(1)).await, ErrorKind::InvalidQuery, "version 8");
 }

@@ -42,10 +42,10 @@ async fn a_live_unique_holds_among_the_rows_that_are_not_deleted(db: Database) {
     let mut second = member(2);
     let mut third = member(3);
     members.save(&mut first).await?;
-    refused(members.save(&mut second).await, ErrorKind::UniqueViolation, "");
+    refused(members.save(&mut second).await, ErrorKind::UniqueViolation, "email");
     members.soft_remove(&mut first).await?;
     members.save(&mut second).await?;
-    refused(members.recover(&mut first).await, ErrorKind::UniqueViolation, "");
+    refused(members.recover(&mut first).await, ErrorKind::UniqueViolation, "email");
     members.upsert(&mut third, Member::EMAIL).await?;
     assert_eq!(third.id, second.id);
     assert_eq!(lines(&db, "SELECT level, deleted_at IS NULL FROM member ORDER BY id").await?, ["1 0", "3 1"]);

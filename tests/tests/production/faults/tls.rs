@@ -20,11 +20,13 @@ async fn check(scheme: &str, server: &str, database: &str, modes: [&str; 3]) -> 
         let error = connect(host, verified, authority).await.unwrap_err();
         assert!(error.to_string().contains("invalid peer certificate"), "{error}");
     }
-    assert!(connect("localhost", encrypted, Some("other-ca.pem")).await.is_err());
+    let error = connect("localhost", encrypted, Some("other-ca.pem")).await.unwrap_err();
+    assert!(error.to_string().contains("invalid peer certificate"), "{error}");
     connect("127.0.0.1", encrypted, Some("ca.pem")).await?;
     let error = connect("localhost", verified, Some("missing.pem")).await.unwrap_err();
     assert!(error.to_string().contains("missing.pem"), "{error}");
-    assert!(connect("localhost", plain, None).await.is_err());
+    let error = connect("localhost", plain, None).await.unwrap_err();
+    assert!(error.to_string().contains("cannot connect"), "{error}");
 
     // A replica gets the primary's mode and authority, so it serves reads only under the name in its certificate.
     let url = |host: &str| format!("{scheme}://orm:secret@{host}:{}/{database}", port(server));

@@ -97,8 +97,8 @@ async fn windows_go_with_counts_streams_and_writes(db: Database) {
     let first = || Expr::row_number().over(Window::new().partition_by(Sale::SELLER).order_by(Sale::AMOUNT)).eq(1);
     let count = m.count::<Sale>().filter(first()).await;
     if db.is_old_mysql().await? {
-        assert!(count.is_err());
-        return Ok(());
+        orm_tests::refused(count, ErrorKind::InvalidQuery, "window");
+        return orm_tests::skip("MySQL 5.7 has no window functions");
     }
     assert_eq!((count?, m.sum(Sale::AMOUNT).filter(first()).await?), (2, Some(15)));
     assert!(m.exists::<Sale>().filter(first()).await?);

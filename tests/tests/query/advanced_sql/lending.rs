@@ -59,14 +59,14 @@ async fn it_shares_the_transaction(db: Database) {
 async fn a_failure_or_an_ended_transaction_is_an_error(db: Database) {
     let m = shop(&db).await?;
     let twice = "INSERT INTO sale (id, amount) VALUES (8, 1); INSERT INTO sale (id, amount) VALUES (8, 1)";
-    refused(on_driver(&m, twice).await, ErrorKind::UniqueViolation, "");
+    refused(on_driver(&m, twice).await, ErrorKind::UniqueViolation, "sale.id | sale_pkey | PRIMARY");
     refused(on_driver(&m, "ROLLBACK").await, ErrorKind::InvalidQuery, "ended its transaction");
     assert_eq!(m.count::<Sale>().await?, 5);
     let other = match db.backend() {
         Backend::Postgres => m.with_mysql(async |_| Ok(())).await,
         _ => m.with_postgres(async |_| Ok(())).await,
     };
-    refused(other, ErrorKind::InvalidQuery, "");
+    refused(other, ErrorKind::InvalidQuery, "the database is");
 }
 
 #[orm_tests::on_databases(Postgres)]
@@ -79,7 +79,7 @@ async fn it_reaches_copy(db: Database) {
     });
     assert_eq!((copied.await?, m.count::<Sale>().await?), (2, 7));
     let none = m.with_postgres(async |connection| sqlx::query("SELECT 1 WHERE false").fetch_one(connection).await);
-    refused(none.await, ErrorKind::NotFound, "");
+    refused(none.await, ErrorKind::NotFound, "no rows returned");
 }
 
 #[orm_tests::on_databases(Postgres)]

@@ -36,7 +36,11 @@ async fn a_missing_or_deleted_row_links_nothing(db: Database) {
     let sellers = m.repository::<Seller>();
     m.soft_delete(Market::NAME.eq("north")).await?;
     for (owner, names) in [(1, ["east", "nowhere"]), (1, ["east", "north"]), (9, ["east", "west"])] {
-        refused(sellers.link(owner, Seller::MARKETS, names).await, ErrorKind::ForeignKeyViolation, "");
+        refused(
+            sellers.link(owner, Seller::MARKETS, names).await,
+            ErrorKind::ForeignKeyViolation,
+            "Seller.markets is given the key",
+        );
     }
     assert_eq!(markets(&m).await?, (vec![], 1));
 }

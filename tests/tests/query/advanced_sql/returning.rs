@@ -52,7 +52,11 @@ async fn an_update_gives_new_values_and_a_delete_old_ones(db: Database) {
 async fn a_selection_that_cannot_be_given_writes_nothing(db: Database) {
     let m = shop(&db).await?;
     refused(m.delete(Sale::ID.eq(1)).returning(Seller::ID).await, ErrorKind::InvalidQuery, "Seller");
-    refused(m.delete(Sale::ID.eq(1)).returning(Sale::AMOUNT.sum()).await, ErrorKind::InvalidQuery, "");
+    refused(
+        m.delete(Sale::ID.eq(1)).returning(Sale::AMOUNT.sum()).await,
+        ErrorKind::InvalidQuery,
+        "no aggregate or join to many",
+    );
     assert_eq!(m.count::<Sale>().await?, 5);
 }
 

@@ -57,8 +57,8 @@ async fn a_cte_and_a_lateral_join_run_or_are_refused(db: Database) {
     let counted = Query::select().expr(Sea::col(Asterisk).count()).from("large").to_owned().with(with);
     let count = m.fetch::<i64>(counted).one().or_fail().await;
     if db.is_old_mysql().await? {
-        assert!(count.is_err());
-        return Ok(());
+        refused(count, ErrorKind::InvalidQuery, "syntax");
+        return orm_tests::skip("MySQL 5.7 has no WITH");
     }
     assert_eq!(count?, 3);
 
@@ -119,6 +119,6 @@ async fn a_clause_that_the_database_lacks_is_never_dropped(db: Database) {
         refused(m.fetch::<i64>(select.clone().distinct_on([id])).await, ErrorKind::InvalidQuery, "DISTINCT ON");
     }
     if db.backend() == Backend::Sqlite {
-        refused(m.fetch::<i64>(select.clone().lock(LockType::Share)).await, ErrorKind::InvalidQuery, "");
+        refused(m.fetch::<i64>(select.clone().lock(LockType::Share)).await, ErrorKind::InvalidQuery, "row lock for");
     }
 }

@@ -20,7 +20,7 @@ async fn a_filter_by_a_window_holds(db: Database) {
     let chosen = Sale::ID.in_query(first.select(Sale::ID)).or(Sale::ID.eq(2));
     if db.is_old_mysql().await? {
         refused(m.delete(chosen).await, ErrorKind::InvalidQuery, "window");
-        return Ok(());
+        return orm_tests::skip("MySQL 5.7 has no window functions");
     }
     assert_eq!(m.find::<Sale>().filter(chosen.clone()).select(Sale::ID).await?, [2, 4]);
     assert_eq!(m.delete(chosen).await?, 2);

@@ -91,7 +91,7 @@ async fn a_bad_vector_is_refused_before_any_write(db: Database) {
         );
     }
     refused(chunks.find().order_by(Chunk::EMBEDDING.l2_distance([1.0; 2])).await, ErrorKind::InvalidValue, "needs 3");
-    assert!(serde_json::from_str::<Vector<3>>("[1, 2]").is_err());
+    orm_tests::unreadable(serde_json::from_str::<Vector<3>>("[1, 2]"), "has 2 numbers, and needs 3");
     assert_eq!(chunks.count().await?, 0);
 }
 

@@ -16,7 +16,7 @@ async fn aggregates_run_over_frames(db: Database) {
     let totals = async |window| m.find::<Sale>().select(Sale::AMOUNT.sum().over(window)).await;
     if db.is_old_mysql().await? {
         refused(totals(by_seller()).await, ErrorKind::InvalidQuery, "window");
-        return Ok(());
+        return orm_tests::skip("MySQL 5.7 has no window functions");
     }
     assert_eq!(totals(by_seller()).await?, [70, 70, 70, 25, 25].map(Some));
     assert_eq!(totals(by_seller().order_by(Sale::ID)).await?, [10, 40, 70, 5, 25].map(Some));
@@ -35,7 +35,7 @@ async fn rows_are_ranked_and_see_their_neighbours(db: Database) {
     let ranks = m.find::<Sale>().select(ranks).await;
     if db.is_old_mysql().await? {
         refused(ranks, ErrorKind::InvalidQuery, "window");
-        return Ok(());
+        return orm_tests::skip("MySQL 5.7 has no window functions");
     }
     assert_eq!(ranks?, [(3, 2, 3), (1, 1, 1), (1, 1, 2), (2, 2, 2), (1, 1, 1)]);
     let by_id = || by_seller().order_by(Sale::ID);

@@ -122,7 +122,7 @@ async fn each_kind_of_tree_is_read_and_renumbered(db: Database) {
     let source = restored(&db, all).await?;
     crate::support::assert_settled(&source).await?;
     if db.is_old_mysql().await? {
-        return Ok(());
+        return orm_tests::skip("MySQL 5.7 has no recursive queries");
     }
     let manager = source.manager();
     ListNode::rearrange(&manager).await?;
