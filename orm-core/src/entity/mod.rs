@@ -28,6 +28,8 @@ mod set;
 mod snapshot;
 mod stamp;
 pub(crate) mod support;
+#[cfg(test)]
+mod tests;
 mod undo;
 
 use std::any::Any;
@@ -40,6 +42,8 @@ pub use patch::{Assignable, FieldOf, FieldUpdate, Linkable, Patch, field_of, pre
 pub use presence::{AlwaysPresent, Optional, Presence, Required};
 pub use reader::Reader;
 pub use records::{Records, new_records};
+#[cfg(feature = "utoipa")]
+pub use relation::KeySchema;
 pub use relation::{LoadState, Many, One, Ref, RefField, Related, RelationField, SavedLink, Target, unloaded};
 pub use set::{Entities, Registration};
 pub use snapshot::EntitySnapshot;

@@ -13,11 +13,12 @@ pub struct Reader<'a> {
 }
 
 impl<'a> Reader<'a> {
+    /// A reader that starts at the column with the position `first`.
     pub(crate) fn new(row: &'a dyn Row, first: usize) -> Self {
         Self { row, next: first }
     }
 
-    /// The position of the next column. After an error, the column before it is the one at fault.
+    /// The position of the next column. After an error, the column before this position is the one at fault.
     pub(crate) fn position(&self) -> usize {
         self.next
     }
@@ -27,21 +28,23 @@ impl<'a> Reader<'a> {
         self.next += columns;
     }
 
-    /// Passes over so many columns if all are NULL, and tells whether they are.
+    /// Skips the next `columns` columns if all of them are NULL, and tells whether it did.
     pub(crate) fn skip_if_all_null(&mut self, columns: usize) -> bool {
-        let are_null = (self.next..self.next + columns).all(|at| self.row.is_null(at));
-        self.skip(if are_null { columns } else { 0 });
+        let are_null = (self.next..self.next + columns).all(|position| self.row.is_null(position));
+        if are_null {
+            self.skip(columns);
+        }
         are_null
     }
 
-    /// The next column, for [`Field::decode_at`].
+    /// Takes the next column without decoding it, as the argument of [`Field::decode_at`].
     #[inline]
     pub fn column(&mut self) -> (&'a dyn Row, usize) {
         self.next += 1;
         (self.row, self.next - 1)
     }
 
-    /// The next column, which names a variant.
+    /// Takes the next column, which holds the label of a variant. The text is borrowed from the row where that can be done.
     pub fn label(&mut self) -> Result<Cow<'a, str>> {
         let (row, index) = self.column();
         match row.plain(index) {
@@ -50,11 +53,11 @@ impl<'a> Reader<'a> {
         }
     }
 
-    /// The next column, as the driver read it.
+    /// Takes the next column, as the driver read it.
     #[inline]
     pub fn value(&mut self) -> Result<Value> {
-        self.next += 1;
-        self.row.get(self.next - 1)
+        let (row, index) = self.column();
+        row.get(index)
     }
 }
 

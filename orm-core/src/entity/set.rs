@@ -1,12 +1,13 @@
 //! Sets of entities, listed by hand or found by module path.
 
+use std::collections::BTreeSet;
 use std::fmt;
 
 use super::Entity;
 use super::def::EntityDef;
-use crate::error::{Result, error};
+use crate::error::{Error, Result, error};
 
-/// How every derived entity makes itself known.
+/// What the derive submits to `inventory` for each entity, so that [`Entities::discover`] can find it.
 #[doc(hidden)]
 pub struct Registration(pub &'static EntityDef);
 
@@ -58,17 +59,16 @@ impl Entities {
         self
     }
 
-    /// The entities and all that they reach, in an order that does not depend on how they were named.
+    /// The entities and all that they reach through relations. The order does not depend on how they were added, so that
+    /// table ids and generated SQL do not either.
     pub(crate) fn closure(&self) -> Result<Vec<&'static EntityDef>> {
         let mut waiting = self.listed.clone();
         for module in &self.modules {
-            let before = waiting.len();
-            waiting.extend(registered().filter(|def| {
-                def.module.strip_prefix(module.as_str()).is_some_and(|rest| rest.is_empty() || rest.starts_with("::"))
-            }));
-            if waiting.len() == before {
+            let declared: Vec<_> = registered().filter(|def| is_within(def.module, module)).collect();
+            if declared.is_empty() {
                 return Err(nothing_under(module));
             }
+            waiting.extend(declared);
         }
         let mut seen = foldhash::HashSet::default();
         let mut found = Vec::new();
@@ -83,11 +83,19 @@ impl Entities {
     }
 }
 
-fn nothing_under(module: &str) -> crate::Error {
-    let known: std::collections::BTreeSet<_> = registered().map(|def| def.module).collect();
-    let known = known.into_iter().take(5).collect::<Vec<_>>().join(", ");
-    let hint =
-        if known.is_empty() { "this program links none".to_owned() } else { format!("there are some in {known}") };
+/// Whether `path` is the module `ancestor`, or a module below it.
+fn is_within(path: &str, ancestor: &str) -> bool {
+    path.strip_prefix(ancestor).is_some_and(|rest| rest.is_empty() || rest.starts_with("::"))
+}
+
+fn nothing_under(module: &str) -> Error {
+    let modules: BTreeSet<_> = registered().map(|def| def.module).collect();
+    let hint = if modules.is_empty() {
+        "this program links none".to_owned()
+    } else {
+        let examples: Vec<_> = modules.into_iter().take(5).collect();
+        format!("there are some in {}", examples.join(", "))
+    };
     error!(Metadata, "no entity is declared under `{module}`; the path starts with the crate's name, and {hint}")
 }
 

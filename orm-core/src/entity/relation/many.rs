@@ -1,14 +1,15 @@
-//! The field that holds a list of related entities, and remembers how it was edited.
+//! [`Many`], the field that holds a list of related entities and remembers how it was edited.
 
 use std::any::Any;
 use std::fmt;
 
-use super::hidden::EntityList;
-use super::list_notes::{Edits, Notes};
+use super::list_tracking::{Edits, ListTracking};
+use super::opaque::EntityList;
 use super::{LoadState, Related, RelationField, not_loaded};
 use crate::entity::records::{Supply, as_records};
 use crate::entity::{Entity, EntitySnapshot, Receipt, Record};
 use crate::error::{Result, error};
+use crate::sealed::Sealed;
 use crate::value::{IntoKey, Key, KeyValues, Value};
 
 /// A one-to-many or many-to-many relation.
@@ -28,26 +29,26 @@ use crate::value::{IntoKey, Key, KeyValues, Value};
 /// ```
 pub struct Many<E> {
     items: EntityList<E>,
-    mode: LoadState,
-    /// Boxed, since most lists are only read.
-    notes: Option<Box<Notes>>,
+    state: LoadState,
+    /// Boxed, since most lists are only read and have none.
+    tracking: Option<Box<ListTracking>>,
 }
 
 impl<E: Entity> Many<E> {
     /// Declares the whole set by primary keys, without loading the entities.
     pub fn to(keys: impl IntoIterator<Item = impl IntoKey<E::Key>>) -> Self {
-        Self::with_keys(keys.into_iter().map(|key| encode(&key.into_key())).collect(), Vec::new())
+        Self::with_keys(keys.into_iter().map(|key| encode_or_null(&key.into_key())).collect(), Vec::new())
     }
 
     /// Whether the entities are there to [`get`](Self::get).
     pub fn is_loaded(&self) -> bool {
-        self.mode != LoadState::Unloaded && self.only_keys().is_none()
+        self.state != LoadState::Unloaded && self.only_keys().is_none()
     }
 
     /// The entities.
     ///
     /// # Errors
-    /// `NotLoaded`, as for every method here that returns a `Result`.
+    /// `NotLoaded` if the list has not been loaded, as for every method here that returns a `Result`.
     pub fn get(&self) -> Result<&[E]> {
         if self.is_loaded() { Ok(&self.items) } else { Err(not_loaded::<E>()) }
     }
@@ -65,16 +66,17 @@ impl<E: Entity> Many<E> {
 
     /// The primary keys of the members that have one. `with_ids` loads enough for this.
     pub fn keys(&self) -> Result<Vec<E::Key>> {
-        if self.mode == LoadState::Unloaded {
+        if self.state == LoadState::Unloaded {
             return Err(not_loaded::<E>());
         }
-        let bare = self.bare_keys().iter().filter_map(|key| E::Key::read(&mut key.iter().cloned()).transpose());
-        bare.chain(self.items.iter().filter_map(E::key).map(Ok)).collect()
+        let mut keys = decode_keys(self.bare_keys())?;
+        keys.extend(self.items.iter().filter_map(E::key));
+        Ok(keys)
     }
 
     /// Links an entity, whether or not the list is loaded.
     pub fn push(&mut self, entity: E) {
-        self.note_edit();
+        self.start_edit();
         self.items.vec_mut().push(entity);
     }
 
@@ -89,97 +91,115 @@ impl<E: Entity> Many<E> {
 
     /// Unlinks the entities for which `keep` is false.
     pub fn retain(&mut self, keep: impl FnMut(&E) -> bool) -> Result<()> {
-        self.edit().map(|items| items.retain(keep))
+        self.edit()?.retain(keep);
+        Ok(())
     }
 
     /// Unlinks the entities that were loaded.
     pub fn clear(&mut self) -> Result<()> {
-        self.edit().map(Vec::clear)
+        self.edit()?.clear();
+        Ok(())
     }
 
+    /// A list that has been assigned members by their keys, and further members as entities.
     pub(super) fn with_keys(keys: Vec<KeyValues>, items: Vec<E>) -> Self {
-        Self { items: EntityList::new(items), mode: LoadState::Assigned, notes: Notes::of_keys(Some(keys)) }
+        Self { items: EntityList::new(items), state: LoadState::Assigned, tracking: Some(ListTracking::of_keys(keys)) }
     }
 
-    /// The entities in it, without those that were pushed on a list that is not loaded and have been saved since.
+    /// The entities in the list, without those that it keeps only in case of a rollback (see [`Edits::saved`]).
     pub(super) fn held(&self) -> &[E] {
-        &self.items[self.saved()..]
+        &self.items[self.saved_count()..]
     }
 
-    /// Whether a save would compare it with what is stored.
-    pub(super) fn is_pending(&self) -> bool {
+    /// Whether the list has been assigned or edited, so that a save would compare it with what is stored.
+    pub(super) fn has_unsaved_changes(&self) -> bool {
         self.load_state() == LoadState::Assigned || self.before_edits().is_some()
     }
 
+    /// The members' keys, if the list was loaded or assigned by keys alone.
     fn only_keys(&self) -> Option<&[KeyValues]> {
-        Notes::bare_keys(self.notes.as_deref())
+        ListTracking::bare_keys(self.tracking.as_deref())
     }
 
+    /// Opens a loaded list for editing.
     fn edit(&mut self) -> Result<&mut Vec<E>> {
         self.get()?;
-        self.note_edit();
+        self.start_edit();
         Ok(self.items.vec_mut())
     }
 
-    fn note_edit(&mut self) {
-        if let Some(before) = Notes::start_edits(&mut self.notes, self.mode) {
-            let mut items = &*self.items;
-            while let [item, rest @ ..] = items {
-                before.extend(EntitySnapshot::of(item));
-                items = rest;
+    /// Takes a snapshot of each member, if this is the first edit of a stored list.
+    fn start_edit(&mut self) {
+        let Some(before) = ListTracking::start_edits(&mut self.tracking, self.state) else { return };
+        let mut items = &*self.items;
+        // Unlike `for`, this instantiates no iterator for each entity type.
+        while let [item, rest @ ..] = items {
+            if let Some(snapshot) = EntitySnapshot::of(item) {
+                before.push(snapshot);
             }
+            items = rest;
         }
     }
 
-    /// The state that a save goes by.
-    fn effective(&self) -> (LoadState, Option<&Edits>) {
-        Notes::effective(self.notes.as_deref(), self.mode)
+    /// The edits that a save goes by. They include those of an earlier save that has been rolled back.
+    fn edits(&self) -> Option<&Edits> {
+        let (_, edits) = ListTracking::effective(self.tracking.as_deref(), self.state);
+        edits
     }
 
-    fn saved(&self) -> usize {
-        match self.effective().1 {
-            Some(edits) if self.mode == LoadState::Unloaded => edits.saved.min(self.items.len()),
+    /// How many entities at the start of the list it keeps only in case of a rollback.
+    fn saved_count(&self) -> usize {
+        match self.edits() {
+            Some(edits) if self.state == LoadState::Unloaded => edits.saved.min(self.items.len()),
             _ => 0,
         }
     }
 
-    /// Replaces the content with what was loaded. What was pushed without loading stays.
-    fn reload(&mut self, items: Vec<E>, bare_keys: Option<Vec<KeyValues>>, stamp: u64) {
-        let (saved, mut pushed) = (self.saved(), Vec::new());
-        while self.mode == LoadState::Unloaded
-            && self.items.len() > saved
-            && let Some(item) = self.items.vec_mut().pop()
-        {
-            pushed.push(item);
+    /// Replaces the list by one that has been loaded. Entities that were pushed while it was not loaded, and have not been
+    /// saved, are pushed again.
+    fn replace_with_loaded(&mut self, loaded: Self) {
+        let mut unsaved = Vec::new();
+        if self.state == LoadState::Unloaded {
+            let saved = self.saved_count();
+            while self.items.len() > saved
+                && let Some(item) = self.items.vec_mut().pop()
+            {
+                unsaved.push(item);
+            }
         }
-        *self =
-            Self { items: EntityList::new(items), mode: LoadState::Stored(stamp), notes: Notes::of_keys(bare_keys) };
-        while let Some(item) = pushed.pop() {
+        *self = loaded;
+        // Popping a second time restores the order.
+        while let Some(item) = unsaved.pop() {
             self.push(item);
         }
     }
 }
 
-/// A key that cannot be stored becomes NULL, which `save` refuses.
-pub(super) fn encode<K: Key>(key: &K) -> KeyValues {
+/// Encodes a key where no error can be returned. A key that cannot be stored becomes NULL, which `save` refuses.
+pub(super) fn encode_or_null<K: Key>(key: &K) -> KeyValues {
     key.to_values().unwrap_or_else(|_| KeyValues::from_elem(Value::Null, K::WIDTH))
+}
+
+/// Decodes the bare keys of a list, and leaves out those that are NULL.
+pub(super) fn decode_keys<K: Key>(keys: &[KeyValues]) -> Result<Vec<K>> {
+    keys.iter().filter_map(|key| K::read(&mut key.iter().cloned()).transpose()).collect()
 }
 
 impl<E> Default for Many<E> {
     fn default() -> Self {
-        Self { items: EntityList::default(), mode: LoadState::Unloaded, notes: None }
+        Self { items: EntityList::default(), state: LoadState::Unloaded, tracking: None }
     }
 }
 
 impl<E: Clone + 'static> Clone for Many<E> {
     fn clone(&self) -> Self {
-        Self { items: self.items.clone(), mode: self.mode, notes: self.notes.clone() }
+        Self { items: self.items.clone(), state: self.state, tracking: self.tracking.clone() }
     }
 }
 
 impl<E: Send + Sync + 'static> From<Vec<E>> for Many<E> {
     fn from(items: Vec<E>) -> Self {
-        Self { items: EntityList::new(items), mode: LoadState::Assigned, notes: None }
+        Self { items: EntityList::new(items), state: LoadState::Assigned, tracking: None }
     }
 }
 
@@ -197,7 +217,9 @@ impl<E: Send + Sync + 'static> FromIterator<E> for Many<E> {
 
 impl<E: Entity> Extend<E> for Many<E> {
     fn extend<I: IntoIterator<Item = E>>(&mut self, items: I) {
-        items.into_iter().for_each(|item| self.push(item));
+        for item in items {
+            self.push(item);
+        }
     }
 }
 
@@ -219,17 +241,20 @@ impl<E: Entity + PartialEq> PartialEq for Many<E> {
 
 impl<E: Entity + Eq> Eq for Many<E> {}
 
+impl<E> Sealed for Many<E> {}
+
 impl<E: Entity> Related for Many<E> {
     type Entity = E;
 
     fn is_absent(&self) -> bool {
-        self.mode == LoadState::Unloaded && self.held().is_empty()
+        self.state == LoadState::Unloaded && self.held().is_empty()
     }
 }
 
 impl<E: Entity> RelationField for Many<E> {
     fn load_state(&self) -> LoadState {
-        self.effective().0
+        let (state, _) = ListTracking::effective(self.tracking.as_deref(), self.state);
+        state
     }
 
     fn item(&self, index: usize) -> Option<&dyn Record> {
@@ -237,7 +262,7 @@ impl<E: Entity> RelationField for Many<E> {
     }
 
     fn items_mut(&mut self) -> Vec<&mut dyn Record> {
-        let saved = self.saved();
+        let saved = self.saved_count();
         as_records(&mut self.items[saved..])
     }
 
@@ -247,34 +272,41 @@ impl<E: Entity> RelationField for Many<E> {
         for &pick in picks {
             items.push(supply.take(pick, needed_again)?);
         }
-        self.reload(items, None, stamp);
+        self.replace_with_loaded(Self {
+            items: EntityList::new(items),
+            state: LoadState::Stored(stamp),
+            tracking: None,
+        });
         Ok(())
     }
 
-    fn bare_keys(&self) -> &[KeyValues] {
-        self.only_keys().unwrap_or_default()
-    }
-
-    fn fill_keys(&mut self, keys: Vec<KeyValues>, stamp: u64) {
-        self.reload(Vec::new(), Some(keys), stamp);
-    }
-
     fn before_edits(&self) -> Option<&[EntitySnapshot]> {
-        self.effective().1?.before.as_deref()
+        self.edits()?.before.as_deref()
     }
 
     fn before_edits_mut(&mut self) -> &mut [EntitySnapshot] {
-        Notes::before_mut(self.notes.as_deref_mut())
+        ListTracking::before_edits_mut(self.tracking.as_deref_mut())
     }
 
     fn settle(&mut self, stamp: u64, receipt: Option<&Receipt>) {
-        let mode = self.mode;
-        if mode != LoadState::Unloaded {
-            self.mode = LoadState::Stored(stamp);
-        } else if receipt.is_none() {
-            self.items = EntityList::default();
+        let former_state = self.state;
+        let mut saved = 0;
+        match (former_state, receipt) {
+            // A list that is not loaded stays so, and lets go of what was pushed on it.
+            (LoadState::Unloaded, None) => self.items = EntityList::default(),
+            // Inside a transaction it only hides those entities, since a rollback makes them unsaved again.
+            (LoadState::Unloaded, Some(_)) => saved = self.items.len(),
+            (LoadState::Stored(_) | LoadState::Assigned, _) => self.state = LoadState::Stored(stamp),
         }
-        let saved = if mode == LoadState::Unloaded { self.items.len() } else { 0 };
-        Notes::settle(&mut self.notes, (mode, saved), receipt);
+        ListTracking::settle(&mut self.tracking, former_state, saved, receipt);
+    }
+
+    fn bare_keys(&self) -> &[KeyValues] {
+        self.only_keys().unwrap_or(&[])
+    }
+
+    fn fill_keys(&mut self, keys: Vec<KeyValues>, stamp: u64) {
+        let tracking = Some(ListTracking::of_keys(keys));
+        self.replace_with_loaded(Self { items: EntityList::default(), state: LoadState::Stored(stamp), tracking });
     }
 }

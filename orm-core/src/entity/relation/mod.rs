@@ -1,34 +1,57 @@
-//! The fields that hold related entities.
+//! The fields that hold related entities: [`Ref`], [`One`] and [`Many`].
+//!
+//! Besides its entities, each field remembers where its content came from (a [`LoadState`]) and what it held before the
+//! first edit. A save needs both to write only what the application changed. If a list is loaded with the posts 1 and 2,
+//! and post 1 is removed from it, the save unlinks post 1 and leaves alone a post 3 that someone else has added meanwhile.
+//! Had the list been assigned, the save would have unlinked post 3 too.
 
-mod hidden;
-mod list_notes;
+mod list_tracking;
 mod many;
 mod one;
+mod opaque;
 #[cfg(feature = "utoipa")]
 mod openapi;
-mod ref_notes;
+mod ref_tracking;
 mod reference;
 mod serde;
 mod target;
+#[cfg(test)]
+mod tests;
 
 use std::any::Any;
 use std::sync::Arc;
 
-pub(super) use hidden::SharedEntity;
 pub use many::Many;
 pub use one::One;
+pub(super) use opaque::SharedEntity;
+#[cfg(feature = "utoipa")]
+pub use openapi::KeySchema;
 pub use reference::{Ref, RefField};
 pub use target::Target;
 
 use super::{Entity, EntitySnapshot, LinkStamp, Receipt, Record};
 use crate::error::{Error, Result, error};
+use crate::sealed::Sealed;
 use crate::value::KeyValues;
 
-/// A relation field: a [`Ref`], a [`One`] or a [`Many`].
-pub trait Related: RelationField + Default + 'static {
+/// A relation field: a [`Ref`], a [`One`] or a [`Many`]. It is sealed.
+///
+/// ```
+/// # use orm_sample::*; run(async |Sample { posts, .. }| {
+/// use orm_core::{Related, Relation};
+///
+/// fn lacks<E, F: Related>(relation: Relation<E, F>) -> Filter<E> {
+///     !relation.exists()
+/// }
+///
+/// assert_eq!(posts.count().filter(lacks(Post::TAGS)).await?, 1);
+/// # Ok(()) });
+/// ```
+pub trait Related: RelationField + Sealed + Default + 'static {
     /// The entity at the other end.
     type Entity: Entity;
 
+    /// Whether the field has neither been loaded nor given anything.
     #[doc(hidden)]
     fn is_absent(&self) -> bool;
 }
@@ -42,119 +65,133 @@ pub fn unloaded<F: Related>(relation: &F) -> bool {
 #[doc(hidden)]
 #[derive(Debug, Clone, Copy, Default, PartialEq, Eq)]
 pub enum LoadState {
-    /// Nothing is known. A list holds what was pushed.
+    /// The field was neither loaded nor assigned. A list may still hold entities that were pushed on it.
     #[default]
     Unloaded,
-    /// From the database. A list has the stamp of the row and relation that it was loaded for.
+    /// The content came from the database, or has been saved.
+    ///
+    /// For a list, the number is the `RelationMeta::stamp` of the row and relation that it was loaded for. For a `Ref` it
+    /// has no meaning, since a `Ref` has a [`LinkStamp`].
     Stored(u64),
-    /// From the application, which declares it to be all there is.
+    /// The application assigned the content, and so declares that the row has no other related rows.
     Assigned,
 }
 
-/// A foreign key as a write has left it.
+/// A foreign key as a write has left it in the database.
 #[doc(hidden)]
 pub struct SavedLink<'a> {
-    /// NULL if a part is.
+    /// The key, which counts as NULL if any of its parts is.
     pub(crate) key: KeyValues,
     pub(crate) stamp: LinkStamp,
     /// Whether the entity in the `Ref` is still the one that the key refers to.
     pub(crate) keeps_entity: bool,
     /// Whether the write changed the key of a row that was there before, which a rollback would take back.
     pub(crate) is_changed: bool,
+    /// The receipt of the write, if it is inside a transaction.
     pub(crate) receipt: Option<&'a Receipt>,
 }
 
-/// A relation field of any type, as the algorithms see it.
+/// A relation field of any type, as finds and saves use it.
+///
+/// Some methods apply only to a `Ref`, and some only to a list, which is a `Many` or a `One`. Their default bodies answer
+/// for the other kind of field.
 #[doc(hidden)]
 pub trait RelationField: Send + Sync {
+    // For every relation field.
+
     fn load_state(&self) -> LoadState;
 
-    /// The entities that it holds, one by one.
+    /// One of the entities that the field holds.
     fn item(&self, index: usize) -> Option<&dyn Record>;
 
-    /// The same entities. This does not count as an edit.
+    /// All entities that the field holds. Changing them in this way does not count as an edit by the application.
     fn items_mut(&mut self) -> Vec<&mut dyn Record>;
 
-    /// Stores what was loaded: the entities at `picks` in `supply`, which come from `Records::into_supply`. A list
-    /// moves them out unless they are `needed_again`, and keeps `stamp`, which comes from `RelationMeta::stamp`.
+    /// Stores the entities that were loaded for the field: those at the indexes `picks` of a `supply` from
+    /// `Records::into_supply`.
+    ///
+    /// A list clones the entities if they are `needed_again` by another owner, and otherwise moves them out. It keeps
+    /// `stamp` in its [`LoadState`].
     fn fill(&mut self, supply: &mut dyn Any, picks: &[usize], needed_again: bool, stamp: u64) -> Result<()>;
 
-    /// The key in a `Ref`, as it was read or given.
+    /// The entities that a stored field held before it was first opened for editing, or `None` if it never was.
+    fn before_edits(&self) -> Option<&[EntitySnapshot]>;
+
+    /// The same snapshots, for a write whose change to the entities must not look like an edit to the next save.
+    fn before_edits_mut(&mut self) -> &mut [EntitySnapshot];
+
+    /// Forgets the edits of a list, or those of the entity in a `Ref`, because they have been saved. They come back if the
+    /// receipt shows a rollback.
+    fn settle(&mut self, stamp: u64, receipt: Option<&Receipt>);
+
+    // For a `Ref`.
+
+    /// The key as it was read or given. It is `None` for NULL, and where the `Ref` was given only an entity.
     fn link(&self) -> Result<Option<KeyValues>> {
         Ok(None)
     }
 
-    /// The key that a `Ref` stands for in a write without cascades. An entity in it must have been saved.
+    /// The key to store in a write without cascades. It is an error if the `Ref` holds an entity that has no key yet.
     fn key_to_set(&self) -> Result<Option<KeyValues>> {
         Ok(None)
     }
 
-    /// The key that a `Ref` had when it was read or saved, which is empty for NULL. `None` if it has been assigned since.
+    /// The key that the `Ref` had when it was read or saved, which is empty for NULL. It is `None` if the `Ref` has been
+    /// assigned since.
     fn stored_link(&self) -> Option<KeyValues> {
         None
     }
 
-    /// The row and field that [`stored_link`](Self::stored_link) was read for.
+    /// The stamp of the row and field that [`stored_link`](Self::stored_link) was read for.
     fn link_stamp(&self) -> LinkStamp {
         LinkStamp::default()
     }
 
-    /// Tells a `Ref` which row and field it has been read for.
+    /// Tells the `Ref` which row and field it has been read for.
     fn set_stamp(&mut self, _stamp: LinkStamp) {}
 
-    /// Whether a `Ref` was deserialized, so that nothing tells whether it had been edited.
+    /// Whether the `Ref` was deserialized, so that nothing tells whether it had been edited.
     fn is_deserialized(&self) -> bool {
         false
     }
 
-    /// Gives a `Ref` the key that is stored.
+    /// Gives the `Ref` the key that a write has stored.
     fn set_link(&mut self, _link: SavedLink<'_>) -> Result<()> {
         Ok(())
     }
 
-    /// Tells a `Ref` that was never set that its column is NULL. It stays unset.
+    /// Tells a `Ref` that was never set that its column is NULL. The `Ref` stays unset.
     fn note_null(&mut self) {}
 
-    /// Whether the entity in a `Ref` came from the database or has been saved, rather than assigned.
+    /// Whether the entity in the `Ref` came from the database or has been saved, rather than being assigned.
     fn holds_stored(&self) -> bool {
         false
     }
 
-    /// Points a `Ref` at a key or at nothing, as the application would.
+    /// Points the `Ref` at a key or at nothing, as an assignment by the application would.
     fn assign_link(&mut self, _key: Option<KeyValues>) -> Result<()> {
         Ok(())
     }
 
-    /// The entity in a `Ref`, for others to [`adopt`](Self::adopt).
+    /// The entity in the `Ref`, for other `Ref`s to [`adopt`](Self::adopt).
     fn shared(&self) -> Option<Arc<dyn Any + Send + Sync>> {
         None
     }
 
-    /// Replaces the entity in a `Ref`.
+    /// Replaces the entity in the `Ref` by one that another `Ref` has [`shared`](Self::shared).
     fn adopt(&mut self, _entity: Arc<dyn Any + Send + Sync>) -> Result<()> {
         Ok(())
     }
 
-    /// The members of a list that it knows by their primary keys alone.
+    // For a list.
+
+    /// The members that the list knows only by their primary keys.
     fn bare_keys(&self) -> &[KeyValues] {
         &[]
     }
 
-    /// Stores the primary keys that were loaded for a list.
+    /// Stores the primary keys that were loaded for the list, in place of entities.
     fn fill_keys(&mut self, _keys: Vec<KeyValues>, _stamp: u64) {}
-
-    /// What a stored relation held before it was first opened for editing; `None` if it never was.
-    fn before_edits(&self) -> Option<&[EntitySnapshot]> {
-        None
-    }
-
-    /// The same, to show a change that is no edit.
-    fn before_edits_mut(&mut self) -> &mut [EntitySnapshot] {
-        &mut []
-    }
-
-    /// Forgets the edits of a list, or of the entity in a `Ref`, which have been saved.
-    fn settle(&mut self, _stamp: u64, _receipt: Option<&Receipt>) {}
 }
 
 #[cold]

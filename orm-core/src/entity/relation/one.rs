@@ -1,4 +1,4 @@
-//! The inverse side of a one-to-one: a list of at most one.
+//! [`One`], the inverse side of a one-to-one. It is a list that holds at most one entity.
 
 use std::any::Any;
 use std::fmt;
@@ -6,6 +6,7 @@ use std::fmt;
 use super::{LoadState, Many, Related, RelationField};
 use crate::entity::{Entity, EntitySnapshot, Receipt, Record};
 use crate::error::Result;
+use crate::sealed::Sealed;
 use crate::value::KeyValues;
 
 /// The side of a one-to-one relation that does not hold the foreign key.
@@ -33,7 +34,7 @@ impl<E: Entity> One<E> {
     /// The entity, if there is one.
     ///
     /// # Errors
-    /// `NotLoaded`, as for every method here that returns a `Result`.
+    /// `NotLoaded` if the relation has not been loaded, as for every method here that returns a `Result`.
     pub fn get(&self) -> Result<Option<&E>> {
         self.0.get().map(<[E]>::first)
     }
@@ -50,7 +51,7 @@ impl<E: Entity> One<E> {
 
     /// Takes out the entity, and unlinks it.
     pub fn take(&mut self) -> Result<Option<E>> {
-        self.get()?.is_some().then(|| self.0.remove(0)).transpose()
+        if self.get()?.is_some() { self.0.remove(0).map(Some) } else { Ok(None) }
     }
 }
 
@@ -89,6 +90,8 @@ impl<E: Entity + PartialEq> PartialEq for One<E> {
 
 impl<E: Entity + Eq> Eq for One<E> {}
 
+impl<E> Sealed for One<E> {}
+
 impl<E: Entity> Related for One<E> {
     type Entity = E;
 
@@ -111,7 +114,9 @@ impl<E: Entity> RelationField for One<E> {
     }
 
     fn fill(&mut self, supply: &mut dyn Any, picks: &[usize], needed_again: bool, stamp: u64) -> Result<()> {
-        self.0.fill(supply, picks.get(..1).unwrap_or_default(), needed_again, stamp)
+        // A table without a unique key may have several partners for the row, of which the first one counts.
+        let first = &picks[..picks.len().min(1)];
+        self.0.fill(supply, first, needed_again, stamp)
     }
 
     fn bare_keys(&self) -> &[KeyValues] {

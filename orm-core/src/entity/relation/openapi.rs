@@ -16,14 +16,14 @@ type Schema = RefOr<openapi::Schema>;
 
 impl<T: Target<Entity: ToSchema>, K: KeySchema> ComposeSchema for Ref<T, K> {
     fn compose(_: Vec<Schema>) -> Schema {
-        let member = member::<T::Entity, K>();
-        if T::OPTIONAL { member.item(of_type(Type::Null)).into() } else { member.into() }
+        let schema = entity_or_key::<T::Entity, K>();
+        if T::OPTIONAL { schema.item(of_type(Type::Null)).into() } else { schema.into() }
     }
 }
 
 impl<E: Entity<Key: KeySchema> + ToSchema> ComposeSchema for One<E> {
     fn compose(_: Vec<Schema>) -> Schema {
-        member::<E, E::Key>().item(of_type(Type::Null)).into()
+        entity_or_key::<E, E::Key>().item(of_type(Type::Null)).into()
     }
 }
 
@@ -31,7 +31,7 @@ impl<E: Entity<Key: KeySchema> + ToSchema> ComposeSchema for Many<E> {
     fn compose(_: Vec<Schema>) -> Schema {
         let entities = ArrayBuilder::new().items(openapi::Ref::from_schema_name(E::name()));
         let keys = ArrayBuilder::new().items(RefOr::T(E::Key::key_schema()));
-        // Not `oneOf`, because an empty list is both.
+        // This cannot be `oneOf`, because an empty list matches both kinds of list.
         AnyOfBuilder::new().item(entities).item(keys).item(of_type(Type::Null)).into()
     }
 }
@@ -54,11 +54,12 @@ impl<E: Entity<Key: KeySchema> + ToSchema> ToSchema for Many<E> {
     }
 }
 
-fn member<E: ToSchema, K: KeySchema>() -> OneOfBuilder {
+fn entity_or_key<E: ToSchema, K: KeySchema>() -> OneOfBuilder {
     OneOfBuilder::new().item(openapi::Ref::from_schema_name(E::name())).item(K::key_schema())
 }
 
-/// Visits each entity once, so that relations in a circle need no `no_recursion`.
+/// Adds the schema of an entity, and of all that it refers to. Each entity is visited only once, so that relations in a
+/// circle do not need utoipa's `no_recursion`.
 fn register<E: ToSchema>(schemas: &mut Vec<(String, Schema)>) {
     let name = E::name();
     if schemas.iter().all(|(known, _)| *known != name) {
@@ -71,8 +72,21 @@ fn of_type(kind: Type) -> ObjectBuilder {
     ObjectBuilder::new().schema_type(kind)
 }
 
-/// A key's schema follows its column type, because utoipa has no trait for `Uuid` or chrono's types.
+/// A primary key that has an OpenAPI schema: any column type, or a tuple of them. It is the bound of a generic type whose
+/// schema includes a relation.
+///
+/// The schema follows the key's column type, because utoipa has no trait for `Uuid` or for chrono's types.
+///
+/// ```
+/// use orm_core::Entity;
+/// use orm_core::traits::KeySchema;
+///
+/// fn schema_of_id<E: Entity<Key: KeySchema>>() -> utoipa::openapi::Schema {
+///     E::Key::key_schema()
+/// }
+/// ```
 pub trait KeySchema {
+    /// The schema of the key, as serde writes it.
     fn key_schema() -> openapi::Schema;
 }
 

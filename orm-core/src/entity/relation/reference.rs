@@ -1,23 +1,26 @@
-//! The field that holds a foreign key.
+//! [`Ref`], the field that holds a foreign key.
 
 use std::any::{Any, TypeId};
 use std::fmt;
 use std::sync::{Arc, LazyLock};
 
-use super::SharedEntity;
-use super::ref_notes::{RefNotes, from_values, values_of};
-use super::{LoadState, Related, RelationField, SavedLink, Target, not_loaded};
+use super::ref_tracking::RefTracking;
+use super::{LoadState, Related, RelationField, SavedLink, SharedEntity, Target, not_loaded};
+use crate::entity::def::EntityDef;
 use crate::entity::records::Supply;
-use crate::entity::{Entity, EntitySnapshot, LinkStamp, Reader, Receipt, Record, RowStamp, set};
+use crate::entity::{Entity, EntitySnapshot, LinkStamp, Reader, Receipt, Record, RowStamp, set, wrong_entity_type};
 use crate::error::{Error, Result, error};
 use crate::ids::RelationId;
+use crate::sealed::Sealed;
 use crate::value::{IntoKey, Key, KeyValues};
 
 /// A foreign key, and the entity that it points at once that is loaded: a many-to-one, or the owning side of a
 /// one-to-one.
 ///
-/// Link it with [`Ref::to`], `entity.into()` or [`Ref::none`]. The default is "not loaded", which `save` leaves alone.
-/// So it does a `Ref` that was read and not set since. `K` is the type of the key, which needs naming only with `references`.
+/// Link it with [`Ref::to`], `entity.into()` or [`Ref::none`]. `save` writes only a `Ref` that you have set. It leaves
+/// alone one that was read and not set since, and the default, which is "not loaded".
+///
+/// `K` is the type of the key. You need to name it only with `references`.
 ///
 /// ```
 /// # use orm_sample::*; run(async |Sample { posts, .. }| {
@@ -28,38 +31,57 @@ use crate::value::{IntoKey, Key, KeyValues};
 /// # Ok(()) });
 /// ```
 pub struct Ref<T: Target, K = <<T as Target>::Entity as Entity>::Key> {
+    /// The foreign key. It is `None` for NULL, and also where the key is to be taken from `entity`.
     key: Option<K>,
     entity: Option<SharedEntity<T::Entity>>,
-    origin: Origin,
+    state: RefState,
     /// Whether `entity` came from the database or has been saved.
     holds_stored: bool,
     stamp: LinkStamp,
-    /// Boxed, since most are only read.
-    notes: Option<Box<RefNotes>>,
+    /// Boxed, since most `Ref`s are only read and have none.
+    tracking: Option<Box<RefTracking>>,
 }
 
+/// How a `Ref` got its key.
 #[derive(Clone, Copy, PartialEq, Eq)]
-enum Origin {
+enum RefState {
+    /// The `Ref` is the default, and nothing is known about its column.
     Unset,
-    /// Unset, in an entity whose save has shown that the column is NULL.
-    UnsetOverNull,
+    /// The `Ref` is the default, and a save of its entity has shown that the column is NULL.
+    UnsetKnownNull,
+    /// The key was read from the database, or has been saved.
     Read,
-    /// Read, and a load found its row soft-deleted or filtered out.
-    Hidden,
+    /// The key was read, and a load found that the row it points at is soft-deleted or filtered out.
+    FilteredOut,
+    /// The application set the `Ref`.
     Assigned,
+    /// The `Ref` was deserialized. That counts as assigned, although nobody may have changed it.
     Deserialized,
+}
+
+impl<T: Target, K> Ref<T, K> {
+    #[inline]
+    fn new(key: Option<K>, entity: Option<SharedEntity<T::Entity>>, state: RefState) -> Self {
+        Self { key, entity, state, holds_stored: false, stamp: LinkStamp::default(), tracking: None }
+    }
+
+    fn is_unset(&self) -> bool {
+        matches!(self.state, RefState::Unset | RefState::UnsetKnownNull)
+    }
 }
 
 impl<T: Target, K: Key> Ref<T, K> {
     /// A link to the row with this key.
     pub fn to(key: impl IntoKey<K>) -> Self {
-        Self::new(Some(key.into_key()), None, Origin::Assigned)
+        Self::new(Some(key.into_key()), None, RefState::Assigned)
     }
 
-    /// The foreign key, known without loading the entity. It is `None` for NULL, and for an entity not yet saved.
+    /// The foreign key, which is known without loading the entity. It is `None` for NULL, and for an entity that has not
+    /// been saved yet.
     pub fn key(&self) -> Option<K> {
         match (&self.key, &self.entity) {
-            (None, Some(entity)) if !is_referenced_by_a_lookalike::<T::Entity>() => {
+            (None, Some(entity)) if !has_ambiguous_references(T::Entity::def()) => {
+                // The downcast fails if `K` is the type of another field, which `references` names.
                 (&entity.key()? as &dyn Any).downcast_ref().cloned()
             }
             (key, _) => key.clone(),
@@ -68,128 +90,151 @@ impl<T: Target, K: Key> Ref<T, K> {
 
     /// Whether [`get`](Self::get) knows the answer.
     pub fn is_loaded(&self) -> bool {
-        self.entity.is_some() || self.origin == Origin::Hidden || self.is_null()
+        self.entity.is_some() || self.state == RefState::FilteredOut || self.is_null()
     }
 
     /// The entity. An optional relation gives `None` for NULL, and for a row that is soft-deleted or filtered out.
     ///
     /// # Errors
-    /// `NotLoaded`; or `NotFound` where the row of a required relation is soft-deleted or filtered out.
+    /// `NotLoaded` if the relation has not been loaded. `NotFound` if the row of a required relation is soft-deleted or
+    /// filtered out.
     pub fn get(&self) -> Result<T::Maybe<&T::Entity>> {
         if !self.is_loaded() {
             return Err(not_loaded::<T::Entity>());
         }
-        T::wrap(self.entity.as_deref()).ok_or_else(hidden::<T::Entity>)
+        T::wrap(self.entity.as_deref()).ok_or_else(filtered_out::<T::Entity>)
     }
 
-    /// The entity, to edit. Otherwise as [`get`](Self::get).
+    /// The entity, to edit. An optional relation gives `None` as in [`get`](Self::get).
+    ///
+    /// # Errors
+    /// `NotLoaded` if the relation has not been loaded. `NotFound` if the row of a required relation is soft-deleted or
+    /// filtered out.
     pub fn get_mut(&mut self) -> Result<T::Maybe<&mut T::Entity>> {
         if !self.is_loaded() {
             return Err(not_loaded::<T::Entity>());
         }
-        self.note_edit();
-        // The edit may replace the entity, so the key is taken from it where that can be done.
-        if self.entity.is_some() && !is_referenced_by_a_lookalike::<T::Entity>() && has_primary_type::<T, K>() {
+        self.start_edit();
+        // The caller may replace the whole entity, so from here on the key is taken from the entity where that can be done.
+        let has_primary_type = TypeId::of::<K>() == TypeId::of::<<T::Entity as Entity>::Key>();
+        if self.entity.is_some() && has_primary_type && !has_ambiguous_references(T::Entity::def()) {
             self.key = None;
         }
-        T::wrap(self.entity.as_mut().and_then(SharedEntity::make_mut)).ok_or_else(hidden::<T::Entity>)
+        T::wrap(self.entity.as_mut().and_then(SharedEntity::make_mut)).ok_or_else(filtered_out::<T::Entity>)
     }
 
     pub(super) fn is_null(&self) -> bool {
         !self.is_unset() && self.key.is_none() && self.entity.is_none()
     }
 
+    /// The entity, if the `Ref` holds one.
     pub(super) fn held(&self) -> Option<&T::Entity> {
         if let Some(entity) = &self.entity { Some(entity) } else { None }
     }
 
+    /// A `Ref` that has been assigned this entity.
     pub(super) fn holding(entity: T::Entity) -> Self {
-        Self::new(None, Some(SharedEntity::new(entity)), Origin::Assigned)
+        Self::new(None, Some(SharedEntity::new(entity)), RefState::Assigned)
     }
 
-    /// NULL, or "not loaded" where the relation is required.
-    pub(super) fn nothing() -> Self {
-        Self::new(None, None, if T::OPTIONAL { Origin::Assigned } else { Origin::Unset })
+    /// A `Ref` that has been assigned NULL. A required relation cannot be NULL, so there it is "not loaded".
+    pub(super) fn null_or_unset() -> Self {
+        Self::new(None, None, if T::OPTIONAL { RefState::Assigned } else { RefState::Unset })
     }
 
-    pub(super) fn deserialized(mut self) -> Self {
-        if self.origin == Origin::Assigned {
-            self.origin = Origin::Deserialized;
+    pub(super) fn into_deserialized(mut self) -> Self {
+        if self.state == RefState::Assigned {
+            self.state = RefState::Deserialized;
         }
         self
     }
 
-    /// Whether `null` would misstate it, by asking a save to clear a link that may be there.
+    /// Whether the column may hold a key that the `Ref` knows nothing of. Writing such a `Ref` as `null` would ask a later
+    /// save to clear that link.
     pub(super) fn is_unknown(&self) -> bool {
-        T::OPTIONAL && self.origin == Origin::Unset
+        T::OPTIONAL && self.state == RefState::Unset
     }
 
-    fn note_edit(&mut self) {
-        let Some(entity) =
-            self.entity.as_deref().filter(|_| self.holds_stored || self.load_state() != LoadState::Assigned)
-        else {
+    /// Remembers the stored key and the entity's present values, before the caller gets to change them.
+    fn start_edit(&mut self) {
+        let Some(entity) = self.entity.as_deref() else { return };
+        // A save takes an entity that the application assigned as a whole, so there is nothing to compare it with.
+        if !self.holds_stored && self.load_state() == LoadState::Assigned {
             return;
-        };
+        }
         let stored_link = self.stored_link();
-        let notes = self.notes.get_or_insert_default();
-        notes.stored_link = stored_link;
-        if self.holds_stored && notes.before.is_none() {
-            notes.before = EntitySnapshot::of(entity);
-            self.holds_stored = notes.before.is_some();
+        let tracking = self.tracking.get_or_insert_default();
+        tracking.stored_link = stored_link;
+        if self.holds_stored && tracking.before.is_none() {
+            tracking.before = EntitySnapshot::of(entity);
+            self.holds_stored = tracking.before.is_some();
+        }
+    }
+
+    fn forget_edits(&mut self) {
+        if let Some(tracking) = &mut self.tracking {
+            tracking.before = None;
         }
     }
 }
 
-impl<T: Target, K> Ref<T, K> {
-    #[inline]
-    fn new(key: Option<K>, entity: Option<SharedEntity<T::Entity>>, origin: Origin) -> Self {
-        Self { key, entity, origin, holds_stored: false, stamp: LinkStamp::default(), notes: None }
-    }
-
-    fn is_unset(&self) -> bool {
-        matches!(self.origin, Origin::Unset | Origin::UnsetOverNull)
-    }
-}
-
 impl<E: Entity, K: Key> Ref<Option<E>, K> {
-    /// No link: NULL.
+    /// No link, which is stored as NULL.
     pub fn none() -> Self {
-        Self::nothing()
+        Self::null_or_unset()
     }
 }
 
-fn has_primary_type<T: Target, K: Key>() -> bool {
-    TypeId::of::<K>() == TypeId::of::<<T::Entity as Entity>::Key>()
-}
-
-/// Whether some `Ref` has `references` to a field of `E` with the type of its primary key. A `Ref` does not know its
-/// attributes, so then its type does not tell which of the two is its key.
-fn is_referenced_by_a_lookalike<E: Entity>() -> bool {
+/// Whether any `Ref` in the program `references` a field of this entity that has the same type as its primary key.
+///
+/// A `Ref` does not know its field's attributes, only its types. For such a target, the types do not tell whether the key
+/// of the `Ref` is the primary key or that other field.
+fn has_ambiguous_references(target: &'static EntityDef) -> bool {
     static TARGETS: LazyLock<Vec<usize>> = LazyLock::new(|| {
-        let relations = set::registered().flat_map(|def| def.relations());
-        relations
+        set::registered()
+            .flat_map(EntityDef::relations)
             .filter(|relation| !relation.join.references.is_empty() && (relation.has_primary_type)())
             .map(|relation| (relation.target)().identity())
             .collect()
     });
-    TARGETS.contains(&E::def().identity())
+    TARGETS.contains(&target.identity())
 }
 
 #[cold]
-fn hidden<E: Entity>() -> Error {
+fn filtered_out<E: Entity>() -> Error {
     let name = E::def().name;
     error!(NotFound, "the related {name} is soft-deleted or filtered out; load the relation `with_deleted()`")
 }
 
+// These three are compiled once for each type of key, and not for each entity.
+
+fn encode_key<K: Key>(key: Option<&K>) -> Result<Option<KeyValues>> {
+    key.map(K::to_values).transpose()
+}
+
+fn decode_key<K: Key>(key: Option<KeyValues>) -> Result<Option<K>> {
+    K::read(&mut key.into_iter().flatten())
+}
+
+/// The key that is stored for a `Ref` which was read with `key`. It is empty for NULL, and `None` if it is not known.
+fn stored_key<K: Key>(tracking: Option<&RefTracking>, key: Option<&K>) -> Option<KeyValues> {
+    match (tracking, key) {
+        (Some(tracking), _) if tracking.is_rolled_back() => None,
+        (Some(RefTracking { stored_link: Some(stored), .. }), _) => Some(stored.clone()),
+        (_, Some(key)) => key.to_values().ok(),
+        (_, None) => Some(KeyValues::new()),
+    }
+}
+
 impl<T: Target, K> Default for Ref<T, K> {
     fn default() -> Self {
-        Self::new(None, None, Origin::Unset)
+        Self::new(None, None, RefState::Unset)
     }
 }
 
 impl<T: Target, K: Clone> Clone for Ref<T, K> {
     fn clone(&self) -> Self {
-        Self { key: self.key.clone(), entity: self.entity.clone(), notes: self.notes.clone(), ..*self }
+        Self { key: self.key.clone(), entity: self.entity.clone(), tracking: self.tracking.clone(), ..*self }
     }
 }
 
@@ -229,27 +274,22 @@ impl<T: Target<Entity: PartialEq>, K: Key + PartialEq> PartialEq for Ref<T, K> {
 
 impl<T: Target<Entity: Eq>, K: Key + Eq> Eq for Ref<T, K> {}
 
-/// A [`Ref`], with its parameters by name.
+/// How derived code decodes a [`Ref`], without spelling out its parameters.
 #[doc(hidden)]
 pub trait RefField: Related {
-    type Target: Target;
-    type Key: Key;
-
+    /// Decodes the foreign key.
     fn read(reader: &mut Reader<'_>) -> Result<Self>;
 
-    /// Notes the row that it has just been read for, and its index among that entity's relations.
+    /// Tells the `Ref` the row that it has just been read for, and its own index among that entity's relations.
     fn stamp(&mut self, row: RowStamp, relation: usize);
 }
 
 impl<T: Target, K: Key> RefField for Ref<T, K> {
-    type Target = T;
-    type Key = K;
-
     #[inline]
     fn read(reader: &mut Reader<'_>) -> Result<Self> {
         match K::read(reader)? {
             None if !T::OPTIONAL => Err(error!(Decode, "found NULL, which only a `Ref<Option<..>>` can hold")),
-            key => Ok(Self::new(key, None, Origin::Read)),
+            key => Ok(Self::new(key, None, RefState::Read)),
         }
     }
 
@@ -258,6 +298,8 @@ impl<T: Target, K: Key> RefField for Ref<T, K> {
         self.stamp = row.link(RelationId::new(relation));
     }
 }
+
+impl<T: Target, K> Sealed for Ref<T, K> {}
 
 impl<T: Target, K: Key> Related for Ref<T, K> {
     type Entity = T::Entity;
@@ -269,15 +311,18 @@ impl<T: Target, K: Key> Related for Ref<T, K> {
 
 impl<T: Target, K: Key> RelationField for Ref<T, K> {
     fn load_state(&self) -> LoadState {
-        match self.origin {
-            Origin::Unset | Origin::UnsetOverNull => LoadState::Unloaded,
-            Origin::Read | Origin::Hidden => LoadState::Stored(0),
-            Origin::Assigned | Origin::Deserialized => LoadState::Assigned,
+        match self.state {
+            RefState::Unset | RefState::UnsetKnownNull => LoadState::Unloaded,
+            RefState::Read | RefState::FilteredOut => LoadState::Stored(0),
+            RefState::Assigned | RefState::Deserialized => LoadState::Assigned,
         }
     }
 
     fn item(&self, index: usize) -> Option<&dyn Record> {
-        if let (Some(entity), 0) = (self.held(), index) { Some(entity) } else { None }
+        match self.held() {
+            Some(entity) if index == 0 => Some(entity),
+            _ => None,
+        }
     }
 
     fn items_mut(&mut self) -> Vec<&mut dyn Record> {
@@ -290,29 +335,42 @@ impl<T: Target, K: Key> RelationField for Ref<T, K> {
         items
     }
 
-    fn fill(&mut self, supply: &mut dyn Any, picks: &[usize], _: bool, _: u64) -> Result<()> {
-        let entity = match picks {
-            &[pick, ..] => Some(Supply::<T::Entity>::downcast(supply)?.share(pick)?),
-            [] => None,
-        };
-        match entity {
-            Some(entity) => {
-                (self.entity, self.holds_stored) = (Some(entity), true);
-                if let Some(notes) = &mut self.notes {
-                    notes.before = None;
-                }
-                if self.origin == Origin::Hidden {
-                    self.origin = Origin::Read;
-                }
+    fn fill(&mut self, supply: &mut dyn Any, picks: &[usize], _needed_again: bool, _stamp: u64) -> Result<()> {
+        if let &[pick, ..] = picks {
+            self.entity = Some(Supply::<T::Entity>::downcast(supply)?.share(pick)?);
+            self.holds_stored = true;
+            self.forget_edits();
+            if self.state == RefState::FilteredOut {
+                self.state = RefState::Read;
             }
-            None if self.key.is_some() => (self.entity, self.origin) = (None, Origin::Hidden),
-            None => {}
+        } else if self.key.is_some() {
+            self.entity = None;
+            self.state = RefState::FilteredOut;
         }
         Ok(())
     }
 
+    fn before_edits(&self) -> Option<&[EntitySnapshot]> {
+        RefTracking::before_edits(self.tracking.as_deref())
+    }
+
+    fn before_edits_mut(&mut self) -> &mut [EntitySnapshot] {
+        if let Some(tracking) = &mut self.tracking { tracking.before.as_mut_slice() } else { &mut [] }
+    }
+
+    fn settle(&mut self, _stamp: u64, receipt: Option<&Receipt>) {
+        if self.holds_stored() && self.before_edits().is_none() {
+            return;
+        }
+        if self.tracking.is_some() || receipt.is_some() {
+            self.tracking.get_or_insert_default().record_save(&mut self.holds_stored, receipt);
+        }
+        self.holds_stored = true;
+        self.forget_edits();
+    }
+
     fn link(&self) -> Result<Option<KeyValues>> {
-        values_of(self.key.as_ref())
+        encode_key(self.key.as_ref())
     }
 
     fn key_to_set(&self) -> Result<Option<KeyValues>> {
@@ -320,27 +378,15 @@ impl<T: Target, K: Key> RelationField for Ref<T, K> {
             None if self.entity.is_some() => {
                 Err(error!(InvalidValue, "the key of this {} is not known; use `Ref::to`", T::Entity::def().name))
             }
-            key => values_of(key.as_ref()),
+            key => encode_key(key.as_ref()),
         }
     }
 
-    fn assign_link(&mut self, key: Option<KeyValues>) -> Result<()> {
-        *self = if let Some(key) = from_values::<K>(key)? { Self::to(key) } else { Self::nothing() };
-        Ok(())
-    }
-
-    fn shared(&self) -> Option<Arc<dyn Any + Send + Sync>> {
-        Some(self.entity.clone()?.into_any())
-    }
-
-    fn adopt(&mut self, entity: Arc<dyn Any + Send + Sync>) -> Result<()> {
-        self.entity = Some(SharedEntity::from_any(entity).ok_or_else(crate::entity::wrong_entity_type)?);
-        Ok(())
-    }
-
     fn stored_link(&self) -> Option<KeyValues> {
-        let LoadState::Stored(_) = self.load_state() else { return None };
-        RefNotes::stored_link(self.notes.as_deref(), self.key.as_ref())
+        match self.load_state() {
+            LoadState::Stored(_) => stored_key(self.tracking.as_deref(), self.key.as_ref()),
+            LoadState::Unloaded | LoadState::Assigned => None,
+        }
     }
 
     fn link_stamp(&self) -> LinkStamp {
@@ -352,52 +398,54 @@ impl<T: Target, K: Key> RelationField for Ref<T, K> {
     }
 
     fn is_deserialized(&self) -> bool {
-        self.origin == Origin::Deserialized
+        self.state == RefState::Deserialized
     }
 
     fn set_link(&mut self, link: SavedLink<'_>) -> Result<()> {
-        (self.key, self.stamp) = (K::read(&mut link.key.into_iter())?, link.stamp);
-        RefNotes::note_save(&mut self.notes, &mut self.holds_stored, link.receipt, link.is_changed);
-        if let Some(notes) = &mut self.notes {
-            notes.stored_link = None;
-            if !link.keeps_entity {
-                notes.before = None;
-            }
+        self.key = K::read(&mut link.key.into_iter())?;
+        self.stamp = link.stamp;
+        // Tracking is allocated only if a rollback could take a change back.
+        if self.tracking.is_some() || (link.is_changed && link.receipt.is_some()) {
+            let tracking = self.tracking.get_or_insert_default();
+            tracking.record_save(&mut self.holds_stored, link.receipt);
+            tracking.stored_link = None;
         }
         if !link.keeps_entity {
             self.entity = None;
+            self.forget_edits();
         }
-        if !link.keeps_entity || self.origin != Origin::Hidden {
-            self.origin = Origin::Read;
+        // A `Ref` that still points at the same filtered-out row goes on knowing that.
+        if !link.keeps_entity || self.state != RefState::FilteredOut {
+            self.state = RefState::Read;
         }
         Ok(())
     }
 
     fn note_null(&mut self) {
-        if self.origin == Origin::Unset {
-            self.origin = Origin::UnsetOverNull;
+        if self.state == RefState::Unset {
+            self.state = RefState::UnsetKnownNull;
         }
     }
 
     fn holds_stored(&self) -> bool {
-        RefNotes::effective(self.notes.as_deref(), self.holds_stored).0
+        RefTracking::holds_stored(self.tracking.as_deref(), self.holds_stored)
     }
 
-    fn before_edits(&self) -> Option<&[EntitySnapshot]> {
-        RefNotes::effective(self.notes.as_deref(), self.holds_stored).1
+    fn assign_link(&mut self, key: Option<KeyValues>) -> Result<()> {
+        *self = match decode_key::<K>(key)? {
+            Some(key) => Self::to(key),
+            None => Self::null_or_unset(),
+        };
+        Ok(())
     }
 
-    fn before_edits_mut(&mut self) -> &mut [EntitySnapshot] {
-        if let Some(notes) = &mut self.notes { notes.before.as_mut_slice() } else { &mut [] }
+    fn shared(&self) -> Option<Arc<dyn Any + Send + Sync>> {
+        Some(self.entity.clone()?.into_any())
     }
 
-    fn settle(&mut self, _: u64, receipt: Option<&Receipt>) {
-        if !self.holds_stored() || self.before_edits().is_some() {
-            RefNotes::note_save(&mut self.notes, &mut self.holds_stored, receipt, true);
-            self.holds_stored = true;
-            if let Some(notes) = &mut self.notes {
-                notes.before = None;
-            }
-        }
+    fn adopt(&mut self, entity: Arc<dyn Any + Send + Sync>) -> Result<()> {
+        let Some(entity) = SharedEntity::from_any(entity) else { return Err(wrong_entity_type()) };
+        self.entity = Some(entity);
+        Ok(())
     }
 }

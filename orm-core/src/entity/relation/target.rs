@@ -11,10 +11,11 @@ pub trait Target: 'static {
     /// `T` for a required relation, `Option<T>` for an optional one.
     type Maybe<T>;
 
+    /// Whether the foreign key is nullable.
     #[doc(hidden)]
     const OPTIONAL: bool;
 
-    /// Gives `None` where a required relation has nothing.
+    /// Turns what was found into a `Maybe`. Gives `None` if a required relation has nothing.
     #[doc(hidden)]
     fn wrap<T>(found: Option<T>) -> Option<Self::Maybe<T>>;
 }

@@ -1,4 +1,4 @@
-//! Reads relation fields. What is read counts as assigned.
+//! Deserializes relation fields. A save treats what is read here as assigned by the application.
 
 use std::fmt;
 use std::marker::PhantomData;
@@ -8,20 +8,20 @@ use serde::de::{self, IntoDeserializer, Visitor};
 use serde::{Deserialize, Deserializer};
 
 use super::{NONE, PUSH, UNLOADED};
-use crate::entity::relation::many::encode;
+use crate::entity::relation::many::encode_or_null;
 use crate::entity::{Entity, Many, One, Ref, Target};
 use crate::value::Key;
 
 impl<'de, T: Target<Entity: Deserialize<'de>>, K: Key + Deserialize<'de>> Deserialize<'de> for Ref<T, K> {
     // Asking for an `Option` would make an absent field look like `null`, and unlink a row by accident.
     fn deserialize<D: Deserializer<'de>>(deserializer: D) -> Result<Self, D::Error> {
-        Ok(match Member::<T::Entity, K>::deserialize(deserializer)? {
-            Member::Entity(entity) => Self::holding(entity),
-            Member::Key(key) => Self::to(key),
-            Member::Null | Member::Marker(NONE) => Self::nothing(),
-            Member::Marker(_) => Self::default(),
-        }
-        .deserialized())
+        let field = match Element::<T::Entity, K>::deserialize(deserializer)? {
+            Element::Entity(entity) => Self::holding(entity),
+            Element::Key(key) => Self::to(key),
+            Element::Null | Element::Emptied => Self::null_or_unset(),
+            Element::Unloaded => Self::default(),
+        };
+        Ok(field.into_deserialized())
     }
 }
 
@@ -69,20 +69,22 @@ impl<'de, E: Entity<Key: Deserialize<'de>> + Deserialize<'de>> Visitor<'de> for 
 impl<'de, E: Entity<Key: Deserialize<'de>> + Deserialize<'de>> Deserialize<'de> for One<E> {
     fn deserialize<D: Deserializer<'de>>(deserializer: D) -> Result<Self, D::Error> {
         match Option::deserialize(deserializer)? {
-            Some(Member::Marker(NONE)) => Ok(Self::none()),
-            None | Some(Member::Marker(_)) => Ok(Self::default()),
+            Some(Element::Emptied) => Ok(Self::none()),
+            None | Some(Element::Unloaded) => Ok(Self::default()),
             Some(member) => list(vec![member]).map(Self),
         }
     }
 }
 
-fn list<E: Entity, Error: de::Error>(members: Vec<Member<E, E::Key>>) -> Result<Many<E>, Error> {
-    let (mut entities, mut keys) = (Vec::new(), Vec::new());
+/// A list that has been assigned these members.
+fn list<E: Entity, Error: de::Error>(members: Vec<Element<E, E::Key>>) -> Result<Many<E>, Error> {
+    let mut entities = Vec::new();
+    let mut keys = Vec::new();
     for member in members {
         match member {
-            Member::Entity(entity) => entities.push(entity),
-            Member::Key(key) => keys.push(encode(&key)),
-            Member::Null | Member::Marker(_) => {
+            Element::Entity(entity) => entities.push(entity),
+            Element::Key(key) => keys.push(encode_or_null(&key)),
+            Element::Null | Element::Emptied | Element::Unloaded => {
                 return Err(Error::invalid_type(de::Unexpected::Unit, &"an entity or its key"));
             }
         }
@@ -90,29 +92,32 @@ fn list<E: Entity, Error: de::Error>(members: Vec<Member<E, E::Key>>) -> Result<
     Ok(if keys.is_empty() { entities.into() } else { Many::with_keys(keys, entities) })
 }
 
-/// A map is an entity or a marker, and anything else a key.
-enum Member<E, K> {
+/// What the input has in the place of one related entity. A map is an entity or a marker, and any other value is a key.
+enum Element<E, K> {
     Entity(E),
     Key(K),
     Null,
-    Marker(&'static str),
+    /// The marker [`UNLOADED`].
+    Unloaded,
+    /// The marker [`NONE`].
+    Emptied,
 }
 
-impl<'de, E: Deserialize<'de>, K: Deserialize<'de>> Deserialize<'de> for Member<E, K> {
+impl<'de, E: Deserialize<'de>, K: Deserialize<'de>> Deserialize<'de> for Element<E, K> {
     fn deserialize<D: Deserializer<'de>>(deserializer: D) -> Result<Self, D::Error> {
-        deserializer.deserialize_any(MemberVisitor(PhantomData))
+        deserializer.deserialize_any(ElementVisitor(PhantomData))
     }
 }
 
-struct MemberVisitor<E, K>(PhantomData<(E, K)>);
+struct ElementVisitor<E, K>(PhantomData<(E, K)>);
 
-/// Goes through a JSON value because serde's own scalar deserializers cannot fill a newtype.
-fn scalar<'de, E, K: Deserialize<'de>, Error: de::Error>(key: serde_json::Value) -> Result<Member<E, K>, Error> {
-    K::deserialize(key.into_deserializer()).map(Member::Key).map_err(Error::custom)
+/// Reads a key from a number or a text. It goes through a JSON value because serde's own scalar deserializers cannot fill a newtype.
+fn scalar<'de, E, K: Deserialize<'de>, Error: de::Error>(key: serde_json::Value) -> Result<Element<E, K>, Error> {
+    K::deserialize(key.into_deserializer()).map(Element::Key).map_err(Error::custom)
 }
 
-impl<'de, E: Deserialize<'de>, K: Deserialize<'de>> Visitor<'de> for MemberVisitor<E, K> {
-    type Value = Member<E, K>;
+impl<'de, E: Deserialize<'de>, K: Deserialize<'de>> Visitor<'de> for ElementVisitor<E, K> {
+    type Value = Element<E, K>;
 
     fn expecting(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
         f.write_str("an entity or its key")
@@ -120,16 +125,20 @@ impl<'de, E: Deserialize<'de>, K: Deserialize<'de>> Visitor<'de> for MemberVisit
 
     fn visit_map<A: de::MapAccess<'de>>(self, mut map: A) -> Result<Self::Value, A::Error> {
         let first: Option<serde_json::Value> = map.next_key()?;
-        match [UNLOADED, NONE].into_iter().find(|&marker| first.as_ref().is_some_and(|name| name == marker)) {
-            Some(marker) => map.next_value::<de::IgnoredAny>().map(|_| Member::Marker(marker)),
-            None => {
-                E::deserialize(MapAccessDeserializer::new(PeekedMap { first: Some(first), map })).map(Member::Entity)
+        let marker = match first.as_ref().and_then(serde_json::Value::as_str) {
+            Some(UNLOADED) => Element::Unloaded,
+            Some(NONE) => Element::Emptied,
+            _ => {
+                let whole_map = PeekedMap { peeked: Some(first), map };
+                return E::deserialize(MapAccessDeserializer::new(whole_map)).map(Element::Entity);
             }
-        }
+        };
+        map.next_value::<de::IgnoredAny>()?;
+        Ok(marker)
     }
 
     fn visit_seq<A: de::SeqAccess<'de>>(self, parts: A) -> Result<Self::Value, A::Error> {
-        K::deserialize(SeqAccessDeserializer::new(parts)).map(Member::Key)
+        K::deserialize(SeqAccessDeserializer::new(parts)).map(Element::Key)
     }
 
     fn visit_i64<Error: de::Error>(self, key: i64) -> Result<Self::Value, Error> {
@@ -145,25 +154,26 @@ impl<'de, E: Deserialize<'de>, K: Deserialize<'de>> Visitor<'de> for MemberVisit
     }
 
     fn visit_bytes<Error: de::Error>(self, key: &[u8]) -> Result<Self::Value, Error> {
-        K::deserialize(key.into_deserializer()).map(Member::Key)
+        K::deserialize(key.into_deserializer()).map(Element::Key)
     }
 
     fn visit_some<D: Deserializer<'de>>(self, deserializer: D) -> Result<Self::Value, D::Error> {
-        Member::deserialize(deserializer)
+        Element::deserialize(deserializer)
     }
 
     fn visit_none<Error: de::Error>(self) -> Result<Self::Value, Error> {
-        Ok(Member::Null)
+        Ok(Element::Null)
     }
 
     fn visit_unit<Error: de::Error>(self) -> Result<Self::Value, Error> {
-        Ok(Member::Null)
+        Ok(Element::Null)
     }
 }
 
-/// A map whose first key, or its end, has been read already.
+/// A map whose first key has been read already, and is given out again.
 struct PeekedMap<A> {
-    first: Option<Option<serde_json::Value>>,
+    /// The result of the first `next_key`, until it has been given out. The inner `None` is the end of an empty map.
+    peeked: Option<Option<serde_json::Value>>,
     map: A,
 }
 
@@ -171,7 +181,7 @@ impl<'de, A: de::MapAccess<'de>> de::MapAccess<'de> for PeekedMap<A> {
     type Error = A::Error;
 
     fn next_key_seed<S: de::DeserializeSeed<'de>>(&mut self, seed: S) -> Result<Option<S::Value>, A::Error> {
-        match self.first.take() {
+        match self.peeked.take() {
             Some(first) => first.map(|key| seed.deserialize(key).map_err(de::Error::custom)).transpose(),
             None => self.map.next_key_seed(seed),
         }

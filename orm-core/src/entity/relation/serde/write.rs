@@ -1,8 +1,9 @@
-//! Writes relation fields.
+//! Serializes relation fields, in such a way that reading them back and saving does what saving the original would.
 
 use serde::{Serialize, Serializer, ser};
 
 use super::{NONE, PUSH, UNLOADED};
+use crate::entity::relation::many::decode_keys;
 use crate::entity::{Entity, LoadState, Many, One, Ref, Related, RelationField, Target};
 use crate::value::Key;
 
@@ -18,37 +19,36 @@ impl<T: Target<Entity: Serialize>, K: Key + Serialize> Serialize for Ref<T, K> {
 
 impl<E: Entity<Key: Serialize> + Serialize> Serialize for Many<E> {
     fn serialize<S: Serializer>(&self, serializer: S) -> Result<S::Ok, S::Error> {
-        match self.get() {
-            Ok(entities) => serializer.serialize_some(entities),
-            Err(_) if self.is_absent() => serializer.serialize_none(),
-            Err(_) if self.load_state() == LoadState::Unloaded => serializer.collect_map([(PUSH, self.held())]),
-            Err(_) if self.is_pending() => {
-                // An entity that was pushed beside the keys may be new, so its key would not do.
-                let keys = self.bare_keys().iter().map(|key| E::Key::read(&mut key.iter().cloned()));
-                let keys =
-                    keys.filter_map(Result::transpose).collect::<Result<Vec<_>, _>>().map_err(ser::Error::custom)?;
-                let members = keys.into_iter().map(Shown::Key).chain(self.held().iter().map(Shown::Entity));
-                serializer.serialize_some(&members.collect::<Vec<_>>())
-            }
-            Err(_) => serializer.serialize_some(&self.keys().map_err(ser::Error::custom)?),
+        if let Ok(entities) = self.get() {
+            serializer.serialize_some(entities)
+        } else if self.is_absent() {
+            serializer.serialize_none()
+        } else if self.load_state() == LoadState::Unloaded {
+            serializer.collect_map([(PUSH, self.held())])
+        } else if self.has_unsaved_changes() {
+            // An entity that was pushed beside the keys may be new, so it is written whole and not as its key.
+            let keys: Vec<E::Key> = decode_keys(self.bare_keys()).map_err(ser::Error::custom)?;
+            let keys = keys.into_iter().map(EntityOrKey::Key);
+            let members: Vec<_> = keys.chain(self.held().iter().map(EntityOrKey::Entity)).collect();
+            serializer.serialize_some(&members)
+        } else {
+            serializer.serialize_some(&self.keys().map_err(ser::Error::custom)?)
         }
     }
 }
 
 #[derive(Serialize)]
 #[serde(untagged)]
-enum Shown<E, K> {
+enum EntityOrKey<E, K> {
     Entity(E),
     Key(K),
 }
 
 impl<E: Entity<Key: Serialize> + Serialize> Serialize for One<E> {
     fn serialize<S: Serializer>(&self, serializer: S) -> Result<S::Ok, S::Error> {
+        let had_partner = self.before_edits().is_some_and(|before| !before.is_empty());
         match self.get() {
-            Ok(None)
-                if self.load_state() == LoadState::Assigned
-                    || self.before_edits().is_some_and(|before| !before.is_empty()) =>
-            {
+            Ok(None) if had_partner || self.load_state() == LoadState::Assigned => {
                 serializer.collect_map([(NONE, true)])
             }
             Ok(entity) => entity.serialize(serializer),

@@ -1,21 +1,23 @@
 //! Containers whose type does not show the compiler what they hold.
 //!
-//! To prove that an entity is `Send`, the compiler looks into every type that it owns, and gives up after about 16 tables
-//! that refer to each other. It does not look into a trait object.
+//! To prove that an entity is `Send`, the compiler looks into every type that the entity owns, and so into every related
+//! entity. It gives up after about 16 entities that refer to each other. It does not look into a trait object, so relation
+//! fields keep their entities behind one.
 
 use std::any::Any;
 use std::ops::{Deref, DerefMut};
 use std::panic::{RefUnwindSafe, UnwindSafe};
 use std::sync::Arc;
 
-trait Holds<T>: Any + Send + Sync {
+/// A `T` behind a trait object. Only `T` itself implements it.
+trait Opaque<T>: Any + Send + Sync {
     fn get(&self) -> &T;
     fn get_mut(&mut self) -> &mut T;
-    /// Another holder, for code that does not know that `T` is `Send`.
-    fn another(&self, value: T) -> Box<dyn Holds<T>>;
+    /// Boxes another value in the same way. `Clone` needs this, as its bounds do not say that `T` is `Send`.
+    fn box_another(&self, value: T) -> Box<dyn Opaque<T>>;
 }
 
-impl<T: Send + Sync + 'static> Holds<T> for T {
+impl<T: Send + Sync + 'static> Opaque<T> for T {
     fn get(&self) -> &T {
         self
     }
@@ -24,25 +26,25 @@ impl<T: Send + Sync + 'static> Holds<T> for T {
         self
     }
 
-    fn another(&self, value: T) -> Box<dyn Holds<T>> {
+    fn box_another(&self, value: T) -> Box<dyn Opaque<T>> {
         Box::new(value)
     }
 }
 
 /// An `Arc<E>`.
-pub(crate) struct SharedEntity<E>(Arc<dyn Holds<E>>);
+pub(crate) struct SharedEntity<E>(Arc<dyn Opaque<E>>);
 
 impl<E: Clone + Send + Sync + 'static> SharedEntity<E> {
     pub(crate) fn new(entity: E) -> Self {
         Self(Arc::new(entity))
     }
 
-    /// Copies the entity first if others share it.
+    /// The entity, to edit. It is cloned first if others share it, so the result is never `None`.
     pub(super) fn make_mut(&mut self) -> Option<&mut E> {
         if Arc::get_mut(&mut self.0).is_none() {
             *self = Self::new(E::clone(self));
         }
-        Arc::get_mut(&mut self.0).map(Holds::get_mut)
+        Arc::get_mut(&mut self.0).map(Opaque::get_mut)
     }
 
     pub(super) fn into_any(self) -> Arc<dyn Any + Send + Sync> {
@@ -58,7 +60,7 @@ impl<E: 'static> Deref for SharedEntity<E> {
     type Target = E;
 
     fn deref(&self) -> &E {
-        Holds::get(&*self.0)
+        Opaque::get(&*self.0)
     }
 }
 
@@ -69,7 +71,7 @@ impl<E> Clone for SharedEntity<E> {
 }
 
 /// A `Vec<E>`, which allocates nothing while it is empty.
-pub(super) struct EntityList<E>(Option<Box<dyn Holds<Vec<E>>>>);
+pub(super) struct EntityList<E>(Option<Box<dyn Opaque<Vec<E>>>>);
 
 impl<E: Send + Sync + 'static> EntityList<E> {
     pub(super) fn new(items: Vec<E>) -> Self {
@@ -78,8 +80,8 @@ impl<E: Send + Sync + 'static> EntityList<E> {
 
     pub(super) fn vec_mut(&mut self) -> &mut Vec<E> {
         match &mut self.0 {
-            Some(items) => Holds::get_mut(&mut **items),
-            none => Holds::get_mut(&mut **none.insert(Box::new(Vec::new()))),
+            Some(items) => Opaque::get_mut(&mut **items),
+            none => Opaque::get_mut(&mut **none.insert(Box::new(Vec::new()))),
         }
     }
 }
@@ -88,13 +90,13 @@ impl<E: 'static> Deref for EntityList<E> {
     type Target = [E];
 
     fn deref(&self) -> &[E] {
-        if let Some(items) = &self.0 { Holds::get(&**items) } else { &[] }
+        if let Some(items) = &self.0 { Opaque::get(&**items) } else { &[] }
     }
 }
 
 impl<E: 'static> DerefMut for EntityList<E> {
     fn deref_mut(&mut self) -> &mut [E] {
-        if let Some(items) = &mut self.0 { Holds::get_mut(&mut **items) } else { &mut [] }
+        if let Some(items) = &mut self.0 { Opaque::get_mut(&mut **items) } else { &mut [] }
     }
 }
 
@@ -106,10 +108,11 @@ impl<E> Default for EntityList<E> {
 
 impl<E: Clone + 'static> Clone for EntityList<E> {
     fn clone(&self) -> Self {
-        if let Some(items) = &self.0 { Self(Some(Holds::another(&**items, self.to_vec()))) } else { Self(None) }
+        if let Some(items) = &self.0 { Self(Some(Opaque::box_another(&**items, self.to_vec()))) } else { Self(None) }
     }
 }
 
+// A trait object would otherwise take these two traits away from every entity that has a relation.
 impl<E> UnwindSafe for SharedEntity<E> {}
 impl<E> RefUnwindSafe for SharedEntity<E> {}
 impl<E> UnwindSafe for EntityList<E> {}
