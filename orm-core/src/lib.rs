@@ -42,6 +42,7 @@
 //! | Find and save | [`Repository`], or [`EntityManager`] for any entity |
 //! | Filter, sort and select | [`Find`], [`Column`], [`Relation`] and [`Expr`] |
 //! | Report and search | [`Window`], [`Search`] and [`Vector`] |
+//! | Write helpers for any entity or column | [`traits`] |
 //! | Handle failure | [`ErrorKind`] |
 //!
 //! Any call that reaches the database can fail with `Connection`, `Timeout` or `Retryable`. An *Errors* section names what
@@ -217,8 +218,6 @@ pub use query::{
     Order, Page, Pending, Projection, RawSql, RowStream, SeaStatement, Search, Selection, Whole, Window,
     WindowFunction, With, sql,
 };
-#[doc(hidden)]
-pub use query::{Changes, IntoOrder, Loads, Number, Operand, Textual, VectorField};
 pub use schema::{Change, Plan, Risk, SchemaManager};
 pub use source::{DataSource, DataSourceBuilder, DataSourceOptions, url_from_env};
 pub use transaction::TransactionBuilder;

@@ -16,11 +16,7 @@ mod typed;
 
 pub use builder::{Aggregate, CursorPage, Executable, Find, OneOrMany, Page, Pending, RawSql, RowStream, SeaStatement};
 pub use request::HeldEntities;
-pub use typed::{
-    AllowList, Assignment, Case, Changes, Expr, Filter, Fragment, FromRow, Given, IntoExpr, IntoOrder, Join, Loads,
-    Number, Operand, Order, Parameterized, Projected, Projection, Projects, RowShape, Search, Selection, Terms,
-    Textual, VectorField, Whole, Window, WindowFunction, With, project, project_given, sql,
-};
+pub use typed::*;
 
 /// Implements `Debug` with the name of the type alone. These types hold values that will be bound, which may be secret.
 macro_rules! debug_by_name {

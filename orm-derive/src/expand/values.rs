@@ -70,12 +70,12 @@ pub(crate) fn newtype(Newtype { name, member, inner }: &Newtype<'_>) -> TokenStr
         impl ::orm_core::ArrayElement for #name where for<'a> #inner: ::orm_core::ArrayElement {}
 
         #[automatically_derived]
-        impl ::orm_core::Textual for #name where for<'a> #inner: ::orm_core::Textual {}
+        impl ::orm_core::traits::Textual for #name where for<'a> #inner: ::orm_core::traits::Textual {}
 
         #[automatically_derived]
-        impl ::orm_core::Number for #name where for<'a> #inner: ::orm_core::Number {
-            type Sum = <#inner as ::orm_core::Number>::Sum;
-            type Average = <#inner as ::orm_core::Number>::Average;
+        impl ::orm_core::traits::Number for #name where for<'a> #inner: ::orm_core::traits::Number {
+            type Sum = <#inner as ::orm_core::traits::Number>::Sum;
+            type Average = <#inner as ::orm_core::traits::Number>::Average;
         }
     })
 }

@@ -5,6 +5,7 @@ mod blog;
 mod cache;
 mod cached_views;
 mod filters;
+mod generic_helpers;
 mod grouping;
 mod joins;
 mod key_order;

@@ -54,7 +54,7 @@ mod tests {
 
     #[test]
     fn only_an_ascii_pattern_with_a_prefix_goes_through_the_index() {
-        let uses_index = |pattern| MySql.matches(&Pattern::parse(pattern, false), false).text.starts_with("({0} LIKE");
+        let uses_index = |pattern| MySql.matches(&Pattern::like(pattern), false).text.starts_with("({0} LIKE");
         assert!(uses_index("ab%"));
         assert!(!uses_index("%ab"));
         assert!(!uses_index("aé%"));

@@ -18,7 +18,7 @@ enum PatternPart {
 
 impl Pattern {
     /// Reads a pattern with `%` and `_`. A backslash makes one of them, or another backslash, stand for itself.
-    pub(crate) fn parse(pattern: &str, ignores_case: bool) -> Self {
+    pub(crate) fn like(pattern: &str) -> Self {
         let mut parts = Vec::new();
         let mut letters = pattern.chars().peekable();
         while let Some(letter) = letters.next() {
@@ -29,14 +29,30 @@ impl Pattern {
                 _ => PatternPart::Char(letter),
             });
         }
-        Self { parts, ignores_case }
+        Self { parts, ignores_case: false }
     }
 
-    /// Plain text, with anything allowed before it, after it, or both.
-    pub(crate) fn plain(before: bool, text: &str, after: bool, ignores_case: bool) -> Self {
-        let any = |allowed: bool| allowed.then_some(PatternPart::AnyText);
-        let parts = any(before).into_iter().chain(text.chars().map(PatternPart::Char)).chain(any(after));
-        Self { parts: parts.collect(), ignores_case }
+    /// Plain text, with any text before and after it.
+    pub(crate) fn containing(text: &str) -> Self {
+        let mut pattern = Self::ending_with(text);
+        pattern.parts.push(PatternPart::AnyText);
+        pattern
+    }
+
+    /// Plain text, with any text after it.
+    pub(crate) fn starting_with(text: &str) -> Self {
+        let parts = text.chars().map(PatternPart::Char).chain([PatternPart::AnyText]);
+        Self { parts: parts.collect(), ignores_case: false }
+    }
+
+    /// Plain text, with any text before it.
+    pub(crate) fn ending_with(text: &str) -> Self {
+        let parts = [PatternPart::AnyText].into_iter().chain(text.chars().map(PatternPart::Char));
+        Self { parts: parts.collect(), ignores_case: false }
+    }
+
+    pub(crate) fn ignoring_case(self) -> Self {
+        Self { ignores_case: true, ..self }
     }
 
     pub(in crate::dialect) fn ignores_case(&self) -> bool {
@@ -73,17 +89,17 @@ mod tests {
 
     #[test]
     fn a_backslash_escapes_only_wildcards_and_itself() {
-        assert_eq!(Pattern::parse(r"a\%_\\\b%!", false).for_like(), r"a!%_\\b%!!");
+        assert_eq!(Pattern::like(r"a\%_\\\b%!").for_like(), r"a!%_\\b%!!");
     }
 
     #[test]
     fn plain_text_has_no_wildcards_of_its_own() {
-        assert_eq!(Pattern::plain(true, "50%", true, false).for_like(), "%50!%%");
+        assert_eq!(Pattern::containing("50%").for_like(), "%50!%%");
     }
 
     #[test]
     fn the_prefix_ends_at_the_first_wildcard() {
-        assert_eq!(Pattern::parse(r"a\_b_c", false).prefix().collect::<String>(), "a_b");
-        assert_eq!(Pattern::parse("%a", false).prefix().count(), 0);
+        assert_eq!(Pattern::like(r"a\_b_c").prefix().collect::<String>(), "a_b");
+        assert_eq!(Pattern::like("%a").prefix().count(), 0);
     }
 }

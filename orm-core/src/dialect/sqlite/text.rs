@@ -60,7 +60,7 @@ mod tests {
 
     #[test]
     fn the_glob_has_the_plain_start_of_the_pattern() {
-        let glob = |pattern| glob_of_prefix(&Pattern::parse(pattern, false));
+        let glob = |pattern| glob_of_prefix(&Pattern::like(pattern));
         assert_eq!(glob("a*[?%b").as_deref(), Some("a[*][[][?]*"));
         assert_eq!(glob("a\0b").as_deref(), Some("a*"));
         assert_eq!(glob("_a"), None);

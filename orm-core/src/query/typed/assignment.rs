@@ -1,4 +1,4 @@
-//! What an update sets.
+//! The new values that an update by filter sets.
 
 use std::borrow::Borrow;
 use std::marker::PhantomData;
@@ -8,7 +8,7 @@ use crate::entity::{AlwaysPresent, Column, Embed, Embedded, FieldUpdate, Patch, 
 use crate::error::Result;
 use crate::ids::{FieldId, RelationId};
 use crate::statement::ExprNode;
-use crate::value::{Field, Key, KeyValues};
+use crate::value::{ColumnType, Field, Key, KeyValues};
 
 /// A new value for a field of `E`, such as `Post::TITLE.set("Hi")`.
 #[must_use]
@@ -17,9 +17,13 @@ pub struct Assignment<E> {
     entity: PhantomData<fn() -> E>,
 }
 
+/// An [`Assignment`] without its entity's type.
 pub(in crate::query) enum Set {
+    /// A column field gets the value of an expression.
     Field(FieldId, ExprNode),
+    /// A `Ref` gets a key, or NULL.
     Link(RelationId, Option<KeyValues>),
+    /// All fields of an embedded value get new values together.
     Embedded(Vec<FieldUpdate>),
 }
 
@@ -43,20 +47,18 @@ impl<E, T: Target, K: Key> Relation<E, Ref<T, K>> {
     }
 }
 
-impl<E, S: Embedded, K: AlwaysPresent> Embed<E, S, K> {
-    /// Sets all of its columns. For an enum that clears those of the other variants.
+impl<E, S: Embedded, P: AlwaysPresent> Embed<E, S, P> {
+    /// Sets all columns of the embedded value. For an enum, this also clears the columns of the other variants.
     pub fn set(self, value: impl Borrow<S>) -> Assignment<E> {
         Assignment::new(self.__update(value.borrow()).map(Set::from))
     }
 }
 
 impl From<FieldUpdate> for Set {
-    fn from(change: FieldUpdate) -> Self {
-        match change {
-            // A value that is only written needs no type.
-            FieldUpdate::Column { field, value } => {
-                Self::Field(field, ExprNode::value(Ok(value), crate::ColumnType::Text))
-            }
+    fn from(update: FieldUpdate) -> Self {
+        match update {
+            // The type of a node matters only where it is compared or computed with, so any will do here.
+            FieldUpdate::Column { field, value } => Self::Field(field, ExprNode::value(Ok(value), ColumnType::Text)),
             FieldUpdate::Link { relation, key } => Self::Link(relation, key),
             FieldUpdate::Embedded(parts) => Self::Embedded(parts),
         }
@@ -64,9 +66,24 @@ impl From<FieldUpdate> for Set {
 }
 
 /// What an update of `E` takes: an [`Assignment`], a list of them, or a [`Patch`].
+///
+/// ```
+/// # use orm_sample::*; run(async |Sample { posts, .. }| {
+/// use orm_core::traits::Changes;
+///
+/// /// Makes any changes to a post, and resets its views too.
+/// async fn republish(posts: &Repository<Post>, id: i64, changes: impl Changes<Post>) -> orm_core::Result<u64> {
+///     let mut assignments = changes.into_assignments();
+///     assignments.push(Post::VIEWS.set(0));
+///     posts.update_by_id(id, assignments).await
+/// }
+///
+/// assert_eq!(republish(&posts, 1, Post::TITLE.set("Hello again")).await?, 1);
+/// # Ok(()) });
+/// ```
 #[diagnostic::on_unimplemented(message = "`{Self}` is neither assignments to `{E}` nor a patch of it")]
 pub trait Changes<E> {
-    /// The assignments.
+    /// The changes as a list of assignments.
     fn into_assignments(self) -> Vec<Assignment<E>>;
 }
 
@@ -94,11 +111,14 @@ impl<E, const N: usize> Changes<E> for [Assignment<E>; N] {
 #[diagnostic::do_not_recommend]
 impl<E, P: Patch<Entity = E>> Changes<E> for P {
     fn into_assignments(self) -> Vec<Assignment<E>> {
-        sets(self.changes()).into_iter().map(Assignment::new).collect()
+        to_sets(self.changes()).into_iter().map(Assignment::new).collect()
     }
 }
 
-fn sets(changes: Result<Vec<FieldUpdate>>) -> Vec<Result<Set>> {
-    changes
-        .map_or_else(|error| vec![Err(error)], |changes| changes.into_iter().map(|change| Ok(change.into())).collect())
+/// If a value of the patch cannot be encoded, the result is one assignment that carries the error to the update.
+fn to_sets(updates: Result<Vec<FieldUpdate>>) -> Vec<Result<Set>> {
+    match updates {
+        Ok(updates) => updates.into_iter().map(|update| Ok(update.into())).collect(),
+        Err(error) => vec![Err(error)],
+    }
 }

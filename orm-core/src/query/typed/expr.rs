@@ -1,13 +1,12 @@
-//! Expressions, and the comparisons that every column has.
+//! [`Expr`], a value that the database computes. Its methods are in the files for each kind of column type.
 
 use std::marker::PhantomData;
 
-use super::{Filter, Operand, Order};
-use crate::dialect::query::Comparison;
-use crate::entity::{Column, Entity};
-use crate::error::error;
+use super::Operand;
+use crate::entity::{Column, Entity, Optional, Presence, Required};
+use crate::macros::impl_clone;
 use crate::statement::{Declaration, ExprNode, Op};
-use crate::value::{ColumnType, ColumnValue, Field, Value};
+use crate::value::{ColumnValue, Field};
 
 /// A value of type `T` that the database computes for a row of `E`. It has the methods of a [`Column`].
 ///
@@ -28,6 +27,7 @@ impl<E, T: Field> Expr<E, T> {
         Self::from_node(ExprNode::new(op, args, T::Inner::TYPE, T::NULLABLE))
     }
 
+    /// Wraps a node, and gives it the column type and the nullability of `T`.
     pub(in crate::query) fn from_node(node: ExprNode) -> Self {
         Self { node: ExprNode { ty: T::Inner::TYPE, nullable: T::NULLABLE, ..node }, types: PhantomData }
     }
@@ -43,19 +43,27 @@ impl<E, T: Field> Expr<E, T> {
     }
 }
 
-impl<E, T> Clone for Expr<E, T> {
-    fn clone(&self) -> Self {
-        Self { node: self.node.clone(), types: PhantomData }
-    }
-}
+impl_clone!(Expr<E, T> { node, types });
 
 /// A [`Column`] or an [`Expr`] of `E`.
+///
+/// ```
+/// # use orm_sample::*; run(async |Sample { posts, .. }| {
+/// use orm_core::IntoExpr;
+///
+/// fn is_blank<E>(text: impl IntoExpr<E, Type = String>) -> Filter<E> {
+///     text.into_expr().trim().eq("")
+/// }
+///
+/// assert_eq!(posts.count().filter(is_blank(Post::TITLE)).await?, 0);
+/// # Ok(()) });
+/// ```
 #[diagnostic::on_unimplemented(message = "`{Self}` is not a column or expression of `{E}`")]
 pub trait IntoExpr<E> {
     /// The type of its values.
     type Type: Field;
 
-    /// The same as an expression.
+    /// Turns it into an expression.
     fn into_expr(self) -> Expr<E, Self::Type>;
 }
 
@@ -77,7 +85,9 @@ impl<E, T: Field> IntoExpr<E> for Expr<E, T> {
     }
 }
 
-/// Gives [`Column`] and [`Expr`] the same methods. `E` and `T` are their parameters.
+/// Gives [`Column`] and [`Expr`] the same methods, for the types `T` that meet the bounds in `where [..]`.
+///
+/// They are inherent methods and not those of a trait, so that applications need no import to call them.
 macro_rules! on_columns_and_expressions {
     (where [$($bounds:tt)*] $($methods:tt)+) => {
         impl<E, T: Field> Column<E, T> where $($bounds)* { $($methods)+ }
@@ -89,117 +99,39 @@ pub(in crate::query) use on_columns_and_expressions;
 on_columns_and_expressions! {
     where []
 
-    /// Equal to. With `None` it is [`is_null`](Self::is_null).
-    pub fn eq(self, other: impl Operand<E, T::Inner>) -> Filter<E> {
-        Filter::new(equal(self.into_expr().node, other.into_node()))
-    }
-
-    /// Different from. As in SQL, a NULL is neither equal to a value nor different from it.
-    pub fn ne(self, other: impl Operand<E, T::Inner>) -> Filter<E> {
-        !self.eq(other)
-    }
-
-    /// Greater than.
-    pub fn gt(self, other: impl Operand<E, T::Inner>) -> Filter<E> {
-        Filter::new(ordering(self.into_expr().node, Comparison::Greater, other.into_node()))
-    }
-
-    /// Greater than or equal to.
-    pub fn gte(self, other: impl Operand<E, T::Inner>) -> Filter<E> {
-        Filter::new(ordering(self.into_expr().node, Comparison::AtLeast, other.into_node()))
-    }
-
-    /// Less than.
-    pub fn lt(self, other: impl Operand<E, T::Inner>) -> Filter<E> {
-        Filter::new(ordering(self.into_expr().node, Comparison::Less, other.into_node()))
-    }
-
-    /// Less than or equal to.
-    pub fn lte(self, other: impl Operand<E, T::Inner>) -> Filter<E> {
-        Filter::new(ordering(self.into_expr().node, Comparison::AtMost, other.into_node()))
-    }
-
-    /// From `low` to `high`, both included.
-    pub fn between(self, low: impl Operand<E, T::Inner>, high: impl Operand<E, T::Inner>) -> Filter<E> {
-        let this = self.into_expr();
-        this.clone().gte(low).and(this.lte(high))
-    }
-
-    /// Equal to one of the values. An empty list matches nothing, and a list may be of any length.
-    pub fn is_in(self, values: impl IntoIterator<Item: Operand<E, T::Inner>>) -> Filter<E> {
-        Filter::new(one_of(self.into_expr().node, &mut values.into_iter().map(Operand::into_node)))
-    }
-
-    /// Different from all of the values. An empty list matches everything.
-    pub fn not_in(self, values: impl IntoIterator<Item: Operand<E, T::Inner>>) -> Filter<E> {
-        !self.is_in(values)
-    }
-
-
-    /// NULL.
-    pub fn is_null(self) -> Filter<E> {
-        Filter::new(self.into_expr().node.is_null())
-    }
-
-    /// Not NULL.
-    pub fn is_not_null(self) -> Filter<E> {
-        Filter::new(self.into_expr().node.is_not_null())
-    }
-
-    /// Smallest first. NULL is the smallest, and an enum goes by the order of its variants.
-    pub fn asc(self) -> Order<E> {
-        Order::new(self.into_expr().node, false)
-    }
-
-    /// Greatest first.
-    pub fn desc(self) -> Order<E> {
-        Order::new(self.into_expr().node, true)
-    }
-
-    /// The value, or `default` where it is NULL.
-    pub fn unwrap_or<D: Operand<E, T::Inner>>(self, default: D) -> Expr<E, <D::Presence as super::operand::Presence>::Column<T::Inner>> {
+    /// The value, or `default` where the value is NULL.
+    pub fn unwrap_or<D: Operand<E, T::Inner>>(
+        self,
+        default: D,
+    ) -> Expr<E, <D::Presence as Presence>::Column<T::Inner>> {
         Expr::new(Op::Coalesce, vec![self.into_expr().node, default.into_node()])
     }
 }
 
-pub(super) fn equal(left: ExprNode, right: ExprNode) -> ExprNode {
-    if right.as_value().is_some_and(Value::is_null) { left.is_null() } else { left.compare(Comparison::Equal, right) }
+/// Tells a field type that is an `Option` from one that is not, so that a function of the field can be an `Option` in just
+/// the same cases. Every field type implements it.
+///
+/// ```
+/// # use orm_sample::*; run(async |Sample { posts, .. }| {
+/// use orm_core::Column;
+/// use orm_core::traits::{Dated, Nullability, Presence};
+///
+/// fn year<E, T: Nullability<Inner: Dated>>(date: Column<E, T>) -> Expr<E, <T::Presence as Presence>::Column<i32>> {
+///     date.year()
+/// }
+///
+/// let years: Vec<(i32, Option<i32>)> = posts.find().select((year(Post::CREATED_AT), year(Post::DELETED_AT))).await?;
+/// # Ok(()) });
+/// ```
+pub trait Nullability: Field {
+    /// [`Optional`] for an `Option`, and [`Required`] otherwise.
+    type Presence: Presence;
 }
 
-pub(super) fn ordering(left: ExprNode, comparison: Comparison, right: ExprNode) -> ExprNode {
-    match (&left.ty, right.as_value()) {
-        (_, Some(Value::Null)) => ExprNode::invalid(&error!(InvalidQuery, "nothing is greater or less than `None`")),
-        // A list of the variants that qualify can use an index.
-        (ColumnType::Enum(variants), Some(Value::Text(label))) if !variants.has_other => {
-            let place = variants.labels.iter().position(|known| known == label).unwrap_or_default();
-            let labels = match comparison {
-                Comparison::Less => variants.labels.get(..place),
-                Comparison::AtMost | Comparison::Equal => variants.labels.get(..=place),
-                Comparison::Greater => variants.labels.get(place + 1..),
-                Comparison::AtLeast => variants.labels.get(place..),
-            };
-            match labels.unwrap_or_default() {
-                // Unlike an empty list, this is unknown for NULL, as a comparison is.
-                [] => left.clone().compare(Comparison::Equal, left).negated(),
-                labels => ExprNode::condition(
-                    Op::In(labels.iter().map(|&label| Value::Text(label.into())).collect()),
-                    vec![left],
-                ),
-            }
-        }
-        _ => left.ranked().compare(comparison, right.ranked()),
-    }
+impl<T: ColumnValue> Nullability for T {
+    type Presence = Required;
 }
 
-pub(super) fn one_of(left: ExprNode, candidates: &mut dyn Iterator<Item = ExprNode>) -> ExprNode {
-    let is_scalar = !matches!(left.ty, ColumnType::Json | ColumnType::Array(_));
-    let (mut values, mut others) = (Vec::new(), Vec::new());
-    for candidate in candidates {
-        match candidate.op {
-            Op::Value(value) if is_scalar && !value.is_null() => values.push(value),
-            _ => others.push(equal(left.clone(), candidate)),
-        }
-    }
-    let listed = (!values.is_empty() || others.is_empty()).then(|| ExprNode::condition(Op::In(values), vec![left]));
-    ExprNode::chain(&Op::Any, listed.into_iter().chain(others))
+impl<T: ColumnValue> Nullability for Option<T> {
+    type Presence = Optional;
 }

@@ -4,6 +4,7 @@ use std::marker::PhantomData;
 use std::ops::Not;
 
 use super::Expr;
+use crate::macros::impl_clone;
 use crate::statement::{ExprNode, Op};
 
 /// A condition on the rows of `E`.
@@ -23,32 +24,37 @@ pub struct Filter<E> {
     entity: PhantomData<fn() -> E>,
 }
 
+impl_clone!(Filter<E> { node, entity });
+
 impl<E> Filter<E> {
     pub(in crate::query) fn new(node: ExprNode) -> Self {
         Self { node, entity: PhantomData }
     }
 
-    /// Every one of the conditions. With none it is empty: it matches all rows, and `update` and `delete` refuse it.
+    /// Matches the rows that pass every one of the filters.
+    ///
+    /// Without any filter, the result is *empty*: it matches all rows, and `update` and `delete` refuse it.
     pub fn all(filters: impl IntoIterator<Item = Self>) -> Self {
         Self::new(ExprNode::chain(&Op::All, filters.into_iter().map(|filter| filter.node)))
     }
 
-    /// At least one of the conditions. With none it matches nothing.
+    /// Matches the rows that pass at least one of the filters. Without any filter, it matches no row.
     pub fn any(filters: impl IntoIterator<Item = Self>) -> Self {
         Self::new(ExprNode::chain(&Op::Any, filters.into_iter().map(|filter| filter.node)))
     }
 
-    /// Both.
+    /// Matches the rows that pass both filters.
     pub fn and(self, other: Self) -> Self {
         Self::all([self, other])
     }
 
-    /// Either.
+    /// Matches the rows that pass either filter.
     pub fn or(self, other: Self) -> Self {
         Self::any([self, other])
     }
 
-    /// The opposite, as is `!filter`. A row for which a comparison meets NULL matches neither.
+    /// The opposite filter, which `!filter` gives too. If a comparison meets NULL, the row matches neither the filter nor
+    /// its opposite.
     #[expect(clippy::should_implement_trait, reason = "it is implemented too; this one needs no import")]
     pub fn not(self) -> Self {
         !self
@@ -68,15 +74,9 @@ impl<E> Not for Filter<E> {
     }
 }
 
-/// The empty filter.
+/// The empty filter, which matches all rows.
 impl<E> Default for Filter<E> {
     fn default() -> Self {
         Self::all([])
-    }
-}
-
-impl<E> Clone for Filter<E> {
-    fn clone(&self) -> Self {
-        Self::new(self.node.clone())
     }
 }

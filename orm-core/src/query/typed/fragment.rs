@@ -32,12 +32,12 @@ impl<E> Fragment<E> {
         self
     }
 
-    /// The SQL as a condition.
+    /// Uses the SQL as a condition.
     pub fn filter(self) -> Filter<E> {
         Filter::new(ExprNode::condition(self.op, self.args))
     }
 
-    /// The SQL as a value of type `T`, to compare, order by or select.
+    /// Uses the SQL as a value of type `T`, to compare, order by or select.
     pub fn expr<T: Field>(self) -> Expr<E, T> {
         Expr::new(self.op, self.args)
     }

@@ -1,18 +1,20 @@
-//! Joins that an application names.
+//! Joins that an application declares.
 
 use std::marker::PhantomData;
 use std::sync::Arc;
 
 use super::nested::Nested;
-use super::operand::{Optional, Presence, Required, through};
+use super::relation::through;
 use super::{Expr, Filter, IntoExpr, Loads, Selection};
-use crate::entity::{Entity, Related, Relation};
+use crate::entity::def::{EntityDef, RelationKind};
+use crate::entity::{Entity, Optional, Presence, Related, Relation, Required};
 use crate::error::error;
+use crate::ids::RelationId;
+use crate::macros::impl_clone;
 use crate::query::request::Load;
-use crate::statement::Visibility;
-use crate::statement::{Declaration, ExprNode, JoinPath, JoinSpec, JoinStep, Op, RowSource};
+use crate::statement::{Declaration, ExprNode, JoinPath, JoinSpec, JoinStep, Op, RowSource, Visibility};
 
-/// The rows of `T` that are joined to a query for `E`. Each value is an alias of its own, which its clones share.
+/// The rows of `T` that are joined to a query for `E`. Each `Join` is a table alias of its own, which its clones share.
 ///
 /// A query joins it as soon as one of its columns is used. `P` tells whether the row is sure to be there: through a
 /// left join every column is an `Option`.
@@ -30,24 +32,45 @@ pub struct Join<E, T, P = Required> {
     types: PhantomData<fn(P) -> (E, T)>,
 }
 
-fn extended<E, T, P>(path: &[JoinStep], from: RowSource, is_many: bool, is_inner: bool) -> Join<E, T, P> {
+impl_clone!(Join<E, T, P> { path, types });
+
+#[derive(PartialEq, Eq)]
+enum JoinKind {
+    Inner,
+    Left,
+}
+
+enum JoinTarget {
+    /// The rows that a relation leads to.
+    Relation(RelationId, RelationKind),
+    /// All rows of an entity, of which a condition picks some.
+    Entity(&'static EntityDef),
+}
+
+fn extend_path(path: &[JoinStep], kind: JoinKind, target: JoinTarget) -> JoinPath {
+    let (from, is_many) = match target {
+        JoinTarget::Relation(relation, kind) => (RowSource::Relation(relation), kind.is_many()),
+        JoinTarget::Entity(def) => (RowSource::Entity(Declaration(def)), true),
+    };
+    let is_inner = kind == JoinKind::Inner;
     let spec = JoinSpec { from, is_inner, is_many, filters: Vec::new(), visibility: Visibility::Live };
-    Join { path: [path, &[JoinStep::Join(Arc::new(spec))]].concat(), types: PhantomData }
+    [path, &[JoinStep::Join(Arc::new(spec))]].concat()
 }
 
 impl<E, F: Related> Relation<E, F> {
     /// Joins the related rows, and leaves out the entities that have none.
     pub fn inner_join(self) -> Join<E, F::Entity> {
-        self.joined(&[], true)
+        self.join_after(&[])
     }
 
     /// Joins the related rows, and keeps the entities that have none.
     pub fn left_join(self) -> Join<E, F::Entity, Optional> {
-        self.joined(&[], false)
+        self.join_after(&[])
     }
 
-    fn joined<R, P>(self, path: &[JoinStep], is_inner: bool) -> Join<R, F::Entity, P> {
-        extended(path, RowSource::Relation(self.id), self.kind.is_many(), is_inner)
+    /// Joins this relation at the end of a path that starts at the entity `Root`.
+    fn join_after<Root, P: Presence>(self, path: &[JoinStep]) -> Join<Root, F::Entity, P> {
+        Join::after(path, JoinTarget::Relation(self.id, self.kind))
     }
 }
 
@@ -55,16 +78,22 @@ impl<E, T: Entity> Join<E, T> {
     /// Joins the rows of any entity that pass a condition, which refers to `E` through [`Expr::outer`]. Entities
     /// without such a row are left out.
     pub fn inner(on: Filter<T>) -> Self {
-        extended(&[], RowSource::Entity(Declaration(T::def())), true, true).on(on)
+        Join::after(&[], JoinTarget::Entity(T::def())).on(on)
     }
 
     /// As [`inner`](Self::inner), but keeps the entities without such a row.
     pub fn left(on: Filter<T>) -> Join<E, T, Optional> {
-        extended(&[], RowSource::Entity(Declaration(T::def())), true, false).on(on)
+        Join::after(&[], JoinTarget::Entity(T::def())).on(on)
     }
 }
 
 impl<E, T, P: Presence> Join<E, T, P> {
+    /// A join that goes on from the end of a path. It is an inner join if `P` is `Required`.
+    fn after(path: &[JoinStep], target: JoinTarget) -> Self {
+        let kind = if P::OPTIONAL { JoinKind::Left } else { JoinKind::Inner };
+        Self { path: extend_path(path, kind, target), types: PhantomData }
+    }
+
     /// A new join of only those rows that also pass a condition.
     pub fn on(self, condition: Filter<T>) -> Self {
         self.edited(|spec| spec.filters.push(condition.node))
@@ -75,6 +104,7 @@ impl<E, T, P: Presence> Join<E, T, P> {
         self.edited(|spec| spec.visibility = Visibility::WithDeleted)
     }
 
+    /// Changes the last step. A step that clones share is copied first, and so becomes an alias of its own.
     fn edited(mut self, edit: impl FnOnce(&mut JoinSpec)) -> Self {
         if let Some(JoinStep::Join(spec)) = self.path.last_mut() {
             edit(Arc::make_mut(spec));
@@ -92,27 +122,20 @@ impl<E, T, P: Presence> Join<E, T, P> {
         Nested::new(self.path.clone(), selection)
     }
 
-    /// The joined row is there, and passes a filter.
+    /// Matches where the joined row is there and passes a filter.
     pub fn has(&self, filter: Filter<T>) -> Filter<E> {
-        Filter::new(
-            ExprNode::chain(&Op::All, [ExprNode::condition(Op::Present, Vec::new()), filter.node]).via(&self.path),
-        )
+        let is_present = ExprNode::condition(Op::Present, Vec::new());
+        Filter::new(ExprNode::chain(&Op::All, [is_present, filter.node]).via(&self.path))
     }
 
     /// Joins on from the joined rows, and leaves out those that have no related row.
     pub fn inner_join<F: Related>(&self, relation: Relation<T, F>) -> Join<E, F::Entity> {
-        relation.joined(&self.path, true)
+        relation.join_after(&self.path)
     }
 
     /// Joins on from the joined rows, and keeps those that have no related row.
     pub fn left_join<F: Related>(&self, relation: Relation<T, F>) -> Join<E, F::Entity, Optional> {
-        relation.joined(&self.path, false)
-    }
-}
-
-impl<E, T, P> Clone for Join<E, T, P> {
-    fn clone(&self) -> Self {
-        Self { path: self.path.clone(), types: PhantomData }
+        relation.join_after(&self.path)
     }
 }
 
@@ -124,20 +147,24 @@ impl<E, T, P> Loads<E> for &Join<E, T, P> {
     }
 }
 
+/// Turns a path into nested loads: the join of `POSTS` and then `TAGS` becomes `POSTS.with(TAGS)`.
 fn loads_along(path: &[JoinStep]) -> Vec<Load> {
+    // The loads are built from the innermost one outwards.
     let mut inner: Option<Load> = None;
     for step in path.iter().rev() {
+        // The path of a `Join` has only steps of this kind.
         let JoinStep::Join(spec) = step else { continue };
         let RowSource::Relation(relation) = spec.from else {
-            return vec![Load::refused(&error!(
-                InvalidQuery,
-                "a join on a condition has no field to load into; `select` it"
-            ))];
+            let refusal = error!(InvalidQuery, "a join on a condition has no field to load into; `select` it");
+            return vec![Load::refused(&refusal)];
         };
         let mut load = Load::new(relation);
-        (load.query.filters, load.query.visibility) = (spec.filters.clone(), spec.visibility);
-        inner.into_iter().for_each(|inner| load.nest(inner));
+        load.query.filters = spec.filters.clone();
+        load.query.visibility = spec.visibility;
+        if let Some(inner) = inner {
+            load.nest(inner);
+        }
         inner = Some(load);
     }
-    inner.into_iter().collect()
+    Vec::from_iter(inner)
 }

@@ -1,6 +1,17 @@
-//! The typed face of the tree: what the constants of an entity can do.
+//! The typed API of queries: what the constants of an entity can do.
+//!
+//! Each type here is a thin wrapper around an untyped node of `statement`, with type parameters that exist only for the
+//! compiler. `Post::VIEWS.gt(10)` checks that `10` fits a column of type `i32`, and gives a `Filter<Post>` that holds the
+//! node `Compare(Greater, [Field(2), Value(10)])`.
+//!
+//! These methods return no `Result`, so that they can be chained. A mistake becomes an `ExprNode::invalid`, and the query
+//! reports it when it is run.
+//!
+//! A generic method is compiled once for each entity and column type that an application uses it with. Each one therefore
+//! only unwraps its arguments, and leaves any logic to a function that is not generic.
 
-/// Calls a macro with the type names and indexes of each tuple of up to twelve.
+/// Calls the macro `$each` once for each size of tuple up to twelve, with a type name and an index for each element:
+/// `$each!(A 0)`, `$each!(A 0 B 1)`, and so on. The names leave out `E`, which stands for the entity.
 macro_rules! for_each_tuple {
     ($each:ident) => {
         for_each_tuple!($each; ; A 0 B 1 C 2 D 3 F 4 G 5 H 6 I 7 J 8 K 9 L 10 M 11);
@@ -12,19 +23,22 @@ macro_rules! for_each_tuple {
     };
 }
 
-mod allowed;
+mod allow_list;
 mod assignment;
 mod case;
-mod documents;
+mod compare;
 mod embedded;
 mod expr;
 mod filter;
 mod fragment;
 mod join;
+mod json;
+mod lists;
 mod nested;
 mod numbers;
 mod operand;
 mod order;
+mod projection;
 mod relation;
 mod row;
 mod search;
@@ -36,23 +50,30 @@ mod vectors;
 mod window;
 mod with;
 
-pub use allowed::AllowList;
+pub use allow_list::AllowList;
 pub(super) use assignment::Set;
 pub use assignment::{Assignment, Changes};
 pub use case::Case;
 pub(super) use expr::on_columns_and_expressions;
-pub use expr::{Expr, IntoExpr};
+pub use expr::{Expr, IntoExpr, Nullability};
 pub use filter::Filter;
 pub use fragment::{Fragment, sql};
 pub use join::Join;
-pub use nested::{Projected, Projects, project, project_given};
-pub use operand::{Number, Operand, Textual};
+pub use json::Document;
+pub use lists::List;
+pub use nested::{Each, Nested};
+pub use numbers::{CastFrom, Number};
+pub use operand::{ByEntity, ByKey, KeyOperand, Operand};
 pub use order::{IntoOrder, Order};
+pub use projection::{Given, Parameterized, Projected, Projection, ProjectionFields, Projects, project, project_given};
+pub use relation::ToOne;
 pub use row::{FromRow, RowShape};
 pub use search::Search;
-pub use selection::{Given, Parameterized, Projection, Selection, Terms, Whole};
+pub use selection::{Selection, Terms, Whole};
 pub(super) use selection::{selected, terms};
+pub use text::Textual;
+pub use times::{Dated, Step, Timed};
+pub use tree::Recursive;
 pub use vectors::VectorField;
 pub use window::{Window, WindowFunction};
-pub(super) use with::Keyed;
-pub use with::{Loads, With};
+pub use with::{Keyed, Loads, With};

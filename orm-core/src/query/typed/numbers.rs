@@ -3,13 +3,55 @@
 use std::ops::{Add, Div, Mul, Sub};
 
 use super::expr::on_columns_and_expressions;
-use super::operand::Presence;
-use super::{Expr, IntoExpr, Number, Operand};
+use super::{Expr, IntoExpr, Operand};
 use crate::dialect::query::{Aggregate, Arithmetic, Function};
-use crate::entity::Column;
+use crate::entity::{Column, Presence};
 use crate::error::error;
 use crate::statement::{ExprNode, Op};
 use crate::value::{ColumnType, ColumnValue, Field};
+
+/// The most decimal places that a `Decimal` can have.
+const MAX_PLACES: u32 = 28;
+
+/// A column type that is a number, and so has arithmetic, `sum` and `average`. A newtype of a number that derives
+/// `ColumnValue` implements it too.
+///
+/// ```
+/// # use orm_sample::*; run(async |Sample { posts, .. }| {
+/// use orm_core::traits::Number;
+/// use orm_core::{Column, Field};
+///
+/// async fn total<E: Entity, T: Field<Inner: Number>>(
+///     repository: &Repository<E>,
+///     column: Column<E, T>,
+/// ) -> orm_core::Result<Option<<T::Inner as Number>::Sum>> {
+///     repository.sum(column).await
+/// }
+///
+/// assert_eq!(total(&posts, Post::VIEWS).await?, Some(60));
+/// # Ok(()) });
+/// ```
+#[diagnostic::on_unimplemented(message = "`{Self}` is not a number")]
+pub trait Number {
+    /// The type of a sum.
+    type Sum: ColumnValue;
+    /// The type of an average.
+    type Average: ColumnValue;
+}
+
+macro_rules! impl_number {
+    ($($number:ty),+ => Sum = $sum:ty, Average = $average:ty) => {$(
+        impl Number for $number {
+            type Sum = $sum;
+            type Average = $average;
+        }
+    )+};
+}
+
+impl_number!(i8, i16, i32, i64, u8, u16, u32, u64 => Sum = i64, Average = f64);
+impl_number!(f32, f64 => Sum = f64, Average = f64);
+#[cfg(feature = "decimal")]
+impl_number!(rust_decimal::Decimal => Sum = Self, Average = Self);
 
 impl<E> Expr<E, u64> {
     /// The number of rows in a group.
@@ -42,18 +84,17 @@ on_columns_and_expressions! {
     }
 }
 
+/// The minimum or the maximum of a value.
 fn extreme(node: ExprNode, aggregate: Aggregate) -> ExprNode {
-    let ty = node.ty;
-    if let ColumnType::Enum(variants) = ty
-        && variants.has_other
-    {
-        return ExprNode::invalid(&error!(
-            InvalidQuery,
-            "the unknown labels of `{}` have no order among them", variants.name
-        ));
+    match node.ty {
+        ColumnType::Enum(variants) if variants.has_other => {
+            let name = variants.name;
+            ExprNode::invalid(&error!(InvalidQuery, "the unknown labels of `{name}` have no order among them"))
+        }
+        // An enum is ordered by its variants and not by their labels, so the extreme rank is turned back into a label.
+        ColumnType::Enum(variants) => node.ranked().wrapped(Op::Aggregate(aggregate)).wrapped(Op::Label(variants)),
+        _ => node.wrapped(Op::Aggregate(aggregate)),
     }
-    let found = node.ranked().wrapped(Op::Aggregate(aggregate));
-    if let ColumnType::Enum(variants) = ty { found.wrapped(Op::Label(variants)) } else { found }
 }
 
 on_columns_and_expressions! {
@@ -74,37 +115,41 @@ on_columns_and_expressions! {
         Expr::new(Op::Function(Function::Abs), vec![self.into_expr().node])
     }
 
-    /// The greatest whole number that is not above it.
+    /// The greatest whole number that is not above this number.
     pub fn floor(self) -> Expr<E, T> {
         Expr::new(Op::Function(Function::Floor), vec![self.into_expr().node])
     }
 
-    /// The smallest whole number that is not below it.
+    /// The smallest whole number that is not below this number.
     pub fn ceil(self) -> Expr<E, T> {
         Expr::new(Op::Function(Function::Ceil), vec![self.into_expr().node])
     }
 
-    /// The number with so many places, at most 28. Halves go away from zero.
-pub fn round(self, places: u32) -> Expr<E, T> {
-        Expr::new(Op::Round(places.min(28)), vec![self.into_expr().node])
+    /// The number rounded to this many decimal places, at most 28. Halves are rounded away from zero.
+    pub fn round(self, places: u32) -> Expr<E, T> {
+        Expr::new(Op::Round(places.min(MAX_PLACES)), vec![self.into_expr().node])
+    }
+
+    /// The number as another type, so that it can be computed with numbers of that type. A cast to an integer cuts off
+    /// the fraction. If the number is an `Option`, `U` has to be one too.
+    pub fn cast<U: CastFrom<T>>(self) -> Expr<E, U> {
+        Expr::new(Op::Cast, vec![self.into_expr().node])
     }
 }
 
-macro_rules! casts {
-    ($($handle:ident),+) => {$(
-        impl<E, T: Field> $handle<E, T> where T::Inner: Number {
-            /// The number as another type, so that it can be computed with those. A fraction is cut off for an
-            /// integer. Name an `Option` if the number is one.
-            pub fn cast<U: CastFrom<T>>(self) -> Expr<E, U> {
-                Expr::new(Op::Cast, vec![self.into_expr().node])
-            }
-        }
-    )+};
-}
-
-casts!(Column, Expr);
-
-/// A number that can hold a `T`: an `Option` if that is one.
+/// A number type that a field of type `T` can be [cast](Column::cast) to. If `T` is an `Option`, this has to be one too.
+///
+/// ```
+/// # use orm_sample::*; run(async |Sample { posts, .. }| {
+/// use orm_core::traits::CastFrom;
+///
+/// fn views_as<U: CastFrom<i32>>() -> Expr<Post, U> {
+///     Post::VIEWS.cast()
+/// }
+///
+/// assert_eq!(posts.find_by_id(1).select(views_as::<f64>()).await?, Some(10.0));
+/// # Ok(()) });
+/// ```
 #[diagnostic::on_unimplemented(message = "a `{T}` cannot be cast to `{Self}`")]
 pub trait CastFrom<T>: Field {}
 
@@ -112,25 +157,25 @@ impl<T: ColumnValue, U: ColumnValue + Number> CastFrom<T> for U {}
 
 impl<T: Field, U: ColumnValue + Number> CastFrom<T> for Option<U> {}
 
-macro_rules! operators {
-    ($handle:ident: $($operator:ident $method:ident $operation:ident -> $output:ty),+) => {$(
-        impl<E, T: Field<Inner: Number>, R: Operand<E, T::Inner>> $operator<R> for $handle<E, T> {
+/// Implements an operator for [`Column`] and [`Expr`]. In `$output`, `T` is the type on the left and `R` the right operand.
+macro_rules! impl_operator {
+    ($operator:ident::$method:ident, $operation:expr, $output:ty) => {
+        impl_operator!(Column: $operator::$method, $operation, $output);
+        impl_operator!(Expr: $operator::$method, $operation, $output);
+    };
+    ($left:ident: $operator:ident::$method:ident, $operation:expr, $output:ty) => {
+        impl<E, T: Field<Inner: Number>, R: Operand<E, T::Inner>> $operator<R> for $left<E, T> {
             type Output = Expr<E, $output>;
 
             fn $method(self, other: R) -> Self::Output {
-                Expr::new(Op::Arithmetic(Arithmetic::$operation), vec![self.into_expr().node, other.into_node()])
+                Expr::new(Op::Arithmetic($operation), vec![self.into_expr().node, other.into_node()])
             }
         }
-    )+};
-    ($($handle:ident),+) => {$(
-        operators!($handle:
-            Add add Add -> <R::Presence as Presence>::Column<T>,
-            Sub sub Subtract -> <R::Presence as Presence>::Column<T>,
-            Mul mul Multiply -> <R::Presence as Presence>::Column<T>,
-            // Dividing by zero gives NULL.
-            Div div Divide -> Option<T::Inner>
-        );
-    )+};
+    };
 }
 
-operators!(Column, Expr);
+impl_operator!(Add::add, Arithmetic::Add, <R::Presence as Presence>::Column<T>);
+impl_operator!(Sub::sub, Arithmetic::Subtract, <R::Presence as Presence>::Column<T>);
+impl_operator!(Mul::mul, Arithmetic::Multiply, <R::Presence as Presence>::Column<T>);
+// Dividing by zero gives NULL, so a quotient is always an `Option`.
+impl_operator!(Div::div, Arithmetic::Divide, Option<T::Inner>);

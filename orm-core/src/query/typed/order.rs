@@ -2,8 +2,10 @@
 
 use std::marker::PhantomData;
 
+use super::expr::on_columns_and_expressions;
 use super::{Expr, IntoExpr};
 use crate::entity::Column;
+use crate::macros::impl_clone;
 use crate::statement::{ExprNode, SortTerm};
 use crate::value::Field;
 
@@ -14,9 +16,11 @@ pub struct Order<E> {
     entity: PhantomData<fn() -> E>,
 }
 
+impl_clone!(Order<E> { sort, entity });
+
 impl<E> Order<E> {
-    pub(super) fn new(node: ExprNode, descending: bool) -> Self {
-        Self { sort: SortTerm::new(node, descending), entity: PhantomData }
+    pub(super) fn new(sort: SortTerm) -> Self {
+        Self { sort, entity: PhantomData }
     }
 
     /// Puts NULL before all values.
@@ -32,37 +36,81 @@ impl<E> Order<E> {
     }
 }
 
-impl<E> Clone for Order<E> {
-    fn clone(&self) -> Self {
-        Self { sort: self.sort.clone(), entity: PhantomData }
+on_columns_and_expressions! {
+    where []
+
+    /// Orders by this value, smallest first. NULL is the smallest, and an enum goes by the order of its variants.
+    pub fn asc(self) -> Order<E> {
+        Order::new(ascending(self.into_expr().node))
+    }
+
+    /// Orders by this value, greatest first.
+    pub fn desc(self) -> Order<E> {
+        Order::new(descending(self.into_expr().node))
     }
 }
 
-/// An [`Order`], a list of them, a column or expression to sort by in ascending order, or a tuple of any of these.
+fn ascending(node: ExprNode) -> SortTerm {
+    SortTerm::new(node, false)
+}
+
+fn descending(node: ExprNode) -> SortTerm {
+    SortTerm::new(node, true)
+}
+
+/// What `order_by` takes: an [`Order`], a list of them, a column or expression to sort by in ascending order, or a tuple of
+/// any of these.
+///
+/// ```
+/// # use orm_sample::*; run(async |Sample { posts, .. }| {
+/// use orm_core::traits::IntoOrder;
+///
+/// async fn top<E: Entity>(repository: &Repository<E>, order: impl IntoOrder<E>) -> orm_core::Result<Vec<E>> {
+///     repository.find().order_by(order).take(10).await
+/// }
+///
+/// assert_eq!(top(&posts, (Post::VIEWS.desc(), Post::TITLE)).await?[0].title, "Rust");
+/// # Ok(()) });
+/// ```
 #[diagnostic::on_unimplemented(message = "`{Self}` is not an order of `{E}`")]
 pub trait IntoOrder<E> {
-    /// The terms.
+    /// The terms of the order, of which the first counts most.
     fn into_order(self) -> Vec<Order<E>>;
 }
 
-macro_rules! orders {
-    ($([$($generics:tt)*] $order:ty, |$this:ident| $terms:expr;)+) => {$(
-        #[diagnostic::do_not_recommend]
-        impl<E, $($generics)*> IntoOrder<E> for $order {
-            fn into_order(self) -> Vec<Order<E>> {
-                let $this = self;
-                $terms
-            }
-        }
-    )+};
+#[diagnostic::do_not_recommend]
+impl<E> IntoOrder<E> for Order<E> {
+    fn into_order(self) -> Vec<Order<E>> {
+        vec![self]
+    }
 }
 
-orders! {
-    [] Order<E>, |order| vec![order];
-    [] Vec<Order<E>>, |terms| terms;
-    [const N: usize] [Order<E>; N], |terms| terms.into();
-    [T: Field] Column<E, T>, |column| vec![column.into_expr().asc()];
-    [T: Field] Expr<E, T>, |expr| vec![expr.asc()];
+#[diagnostic::do_not_recommend]
+impl<E> IntoOrder<E> for Vec<Order<E>> {
+    fn into_order(self) -> Vec<Order<E>> {
+        self
+    }
+}
+
+#[diagnostic::do_not_recommend]
+impl<E, const N: usize> IntoOrder<E> for [Order<E>; N] {
+    fn into_order(self) -> Vec<Order<E>> {
+        self.into()
+    }
+}
+
+#[diagnostic::do_not_recommend]
+impl<E, T: Field> IntoOrder<E> for Column<E, T> {
+    fn into_order(self) -> Vec<Order<E>> {
+        vec![self.asc()]
+    }
+}
+
+#[diagnostic::do_not_recommend]
+impl<E, T: Field> IntoOrder<E> for Expr<E, T> {
+    fn into_order(self) -> Vec<Order<E>> {
+        vec![self.asc()]
+    }
 }
 
 macro_rules! tuple {

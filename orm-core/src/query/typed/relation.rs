@@ -1,23 +1,65 @@
 //! Filters and values that reach through a relation.
 
-use super::operand::{KeyOperand, Presence, ToOne, through};
-use super::{Expr, Filter, IntoExpr, Order};
-use crate::entity::{Entity, Many, Ref, Related, Relation, Target};
-use crate::error::Result;
+use super::{Expr, Filter, IntoExpr, KeyOperand, Order};
+use crate::entity::{Entity, Many, One, Optional, Presence, Ref, Related, Relation, Required, Target};
+use crate::error::{Result, error};
 use crate::ids::RelationId;
 use crate::statement::{ExprNode, JoinStep, Op, RowSource, Select, SubqueryUse};
-use crate::value::{ColumnType, ColumnValue, Key, KeyValues};
+use crate::value::{ColumnType, ColumnValue, Field, Key, KeyValues};
+
+/// A relation field that holds at most one entity, so that a query can read that entity's columns: a [`Ref`] or a [`One`].
+/// It is sealed.
+///
+/// ```
+/// # use orm_sample::*; run(async |Sample { posts, .. }| {
+/// use orm_core::Relation;
+/// use orm_core::traits::{Presence, ToOne};
+///
+/// /// The name is an `Option` if the relation is optional.
+/// fn name_of<E, F: ToOne<Entity = User>>(user: Relation<E, F>) -> Expr<E, <F::Presence as Presence>::Column<String>> {
+///     user.field(User::NAME)
+/// }
+///
+/// assert_eq!(posts.find().select(name_of(Post::AUTHOR)).await?, ["ann", "ann", "bob"]);
+/// # Ok(()) });
+/// ```
+#[diagnostic::on_unimplemented(
+    message = "`{Self}` is a list, so it has no single row to read from",
+    note = "use `has`, `count` or a join"
+)]
+pub trait ToOne: Related {
+    /// Whether the related entity is sure to exist.
+    type Presence: Presence;
+}
+
+impl<E: Entity, K: Key> ToOne for Ref<E, K> {
+    type Presence = Required;
+}
+
+impl<E: Entity, K: Key> ToOne for Ref<Option<E>, K> {
+    type Presence = Optional;
+}
+
+impl<E: Entity> ToOne for One<E> {
+    type Presence = Optional;
+}
 
 /// The type of a column of type `T` that is read through the relation field `F`.
 type Through<F, T> = <<F as ToOne>::Presence as Presence>::Column<T>;
 
+/// A value of the row at the end of a path, as seen from the path's start. It is NULL where that row is missing.
+pub(super) fn through<P: Presence>(value: ExprNode, path: &[JoinStep]) -> ExprNode {
+    let value = if P::OPTIONAL { value.if_present() } else { value };
+    value.via(path)
+}
+
 impl<E, F: Related> Relation<E, F> {
-    /// At least one related row passes the filter. Soft-deleted rows do not count.
+    /// Matches if at least one related row passes the filter. Soft-deleted rows do not count.
     pub fn has(self, filter: Filter<F::Entity>) -> Filter<E> {
-        Filter::new(related(self.id, SubqueryUse::Exists, filter.node, Vec::new()))
+        Filter::new(exists_related(self.id, filter.node))
     }
 
-    /// There is a related row.
+    /// Matches if there is a related row.
     pub fn exists(self) -> Filter<E> {
         self.has(Filter::default())
     }
@@ -38,65 +80,58 @@ impl<E, T: Entity> Relation<E, Many<T>> {
     }
 
     /// An aggregate, such as `Post::VIEWS.sum()`, over the related rows that pass a filter.
-    pub fn aggregate<V: crate::Field>(self, aggregate: Expr<T, V>, filter: Filter<T>) -> Expr<E, V> {
-        Expr::from_node(if aggregate.node.has_aggregate() {
-            related(self.id, SubqueryUse::Scalar, filter.node, vec![aggregate.node])
-        } else {
-            ExprNode::invalid(&crate::error::error!(
-                InvalidQuery,
-                "`aggregate` takes a count, sum, average, minimum or maximum"
-            ))
-        })
+    pub fn aggregate<V: Field>(self, aggregate: Expr<T, V>, filter: Filter<T>) -> Expr<E, V> {
+        Expr::from_node(aggregate_related(self.id, aggregate.node, filter.node))
     }
 }
 
-fn related(relation: RelationId, purpose: SubqueryUse, filter: ExprNode, columns: Vec<ExprNode>) -> ExprNode {
-    let mut query = Select { columns, ..Select::new(RowSource::Relation(relation)) };
+fn exists_related(relation: RelationId, filter: ExprNode) -> ExprNode {
+    let mut query = Select::new(RowSource::Relation(relation));
     query.filter(filter);
-    if purpose == SubqueryUse::Scalar {
-        query.aggregate_entities();
+    ExprNode::condition(Op::Subquery(SubqueryUse::Exists, Box::new(query)), Vec::new())
+}
+
+fn aggregate_related(relation: RelationId, aggregate: ExprNode, filter: ExprNode) -> ExprNode {
+    if !aggregate.has_aggregate() {
+        return ExprNode::invalid(&error!(InvalidQuery, "`aggregate` takes a count, sum, average, minimum or maximum"));
     }
-    ExprNode::condition(Op::Subquery(purpose, Box::new(query)), Vec::new())
+    let mut query = Select { columns: vec![aggregate], ..Select::new(RowSource::Relation(relation)) };
+    query.filter(filter);
+    query.aggregate_entities();
+    ExprNode::condition(Op::Subquery(SubqueryUse::Scalar, Box::new(query)), Vec::new())
 }
 
 /// A `Ref` is compared by its foreign key, without a join.
 impl<E, T: Target, K: Key> Relation<E, Ref<T, K>> {
-    /// Points at the row with this key, or at this entity. With `None` it is [`is_null`](Self::is_null).
+    /// Matches if the `Ref` points at the row with this key, or at this entity. With `None` this is
+    /// [`is_null`](Self::is_null).
     pub fn eq<M>(self, key: impl KeyOperand<E, T::Entity, K, M>) -> Filter<E> {
         self.is_in([key])
     }
 
-    /// Points at another row than the one with this key.
+    /// Matches if the `Ref` points at another row than the one with this key.
     pub fn ne<M>(self, key: impl KeyOperand<E, T::Entity, K, M>) -> Filter<E> {
         self.not_in([key])
     }
 
-    /// Points at a row with one of these keys.
+    /// Matches if the `Ref` points at a row with one of these keys.
     pub fn is_in<M>(self, keys: impl IntoIterator<Item: KeyOperand<E, T::Entity, K, M>>) -> Filter<E> {
-        Filter::new(points_at(
-            self.id,
-            K::WIDTH,
-            keys.into_iter().map(|key| key.into_key_values(self.id)).collect(),
-            true,
-        ))
+        let keys = keys.into_iter().map(|key| key.into_key_values(self.id)).collect();
+        Filter::new(points_at_one_of(key_parts(self.id, K::WIDTH), keys))
     }
 
-    /// Points at a row with none of these keys. An empty list matches everything.
+    /// Matches if the `Ref` points at a row with none of these keys. An empty list matches everything.
     pub fn not_in<M>(self, keys: impl IntoIterator<Item: KeyOperand<E, T::Entity, K, M>>) -> Filter<E> {
-        Filter::new(points_at(
-            self.id,
-            K::WIDTH,
-            keys.into_iter().map(|key| key.into_key_values(self.id)).collect(),
-            false,
-        ))
+        let keys = keys.into_iter().map(|key| key.into_key_values(self.id)).collect();
+        Filter::new(points_at_none_of(key_parts(self.id, K::WIDTH), keys))
     }
 
-    /// Points at nothing.
+    /// Matches if the `Ref` points at nothing.
     pub fn is_null(self) -> Filter<E> {
         self.eq(None::<K>)
     }
 
-    /// Points at a row.
+    /// Matches if the `Ref` points at a row.
     pub fn is_not_null(self) -> Filter<E> {
         self.ne(None::<K>)
     }
@@ -111,33 +146,49 @@ where
         Expr::new(Op::Key { relation: self.id, part: 0 }, Vec::new())
     }
 
-    /// By the foreign key, smallest first.
+    /// Orders by the foreign key, smallest first.
     pub fn asc(self) -> Order<E> {
         self.key().asc()
     }
 
-    /// By the foreign key, greatest first.
+    /// Orders by the foreign key, greatest first.
     pub fn desc(self) -> Order<E> {
         self.key().desc()
     }
 }
 
-/// The columns of a foreign key, as far as comparing with values needs to know them.
-fn key_parts(relation: RelationId, width: usize) -> Vec<ExprNode> {
+/// The columns of a foreign key. Their type is a stand-in: it is not known here, and comparing with values does not need it.
+pub(super) fn key_parts(relation: RelationId, width: usize) -> Vec<ExprNode> {
     (0..width).map(|part| ExprNode::leaf(Op::Key { relation, part }, ColumnType::I64, true)).collect()
 }
 
-fn points_at(relation: RelationId, width: usize, keys: Result<Vec<Option<KeyValues>>>, wanted: bool) -> ExprNode {
+/// The condition that the foreign key with these `parts` is one of the keys, where `None` stands for NULL.
+fn points_at_one_of(parts: Vec<ExprNode>, keys: Result<Vec<Option<KeyValues>>>) -> ExprNode {
     let keys = match keys {
         Ok(keys) => keys,
         Err(error) => return ExprNode::invalid(&error),
     };
-    let (parts, count) = (key_parts(relation, width), keys.len());
+    let includes_null = keys.iter().any(Option::is_none);
     let keys: Vec<_> = keys.into_iter().flatten().collect();
-    // A composite key with one NULL part is NULL, even where another part tells it from a key.
-    let with_null = keys.len() < count || (!wanted && width > 1 && count > 0);
-    let nulls = parts.iter().filter(|_| with_null).map(|part| part.clone().is_null()).collect::<Vec<_>>();
-    let listed = (!keys.is_empty()).then(|| ExprNode::is_among(parts, &keys));
-    let found = ExprNode::chain(&Op::Any, listed.into_iter().chain(nulls));
-    if wanted { found } else { found.negated() }
+    let mut conditions = Vec::new();
+    if !keys.is_empty() {
+        conditions.push(ExprNode::is_among(parts.clone(), &keys));
+    }
+    if includes_null {
+        // A composite key is NULL if any of its parts is.
+        conditions.extend(parts.into_iter().map(ExprNode::is_null));
+    }
+    ExprNode::chain(&Op::Any, conditions)
+}
+
+/// The condition that the foreign key is none of the keys. As in SQL, a NULL key passes only if there are no keys.
+fn points_at_none_of(parts: Vec<ExprNode>, mut keys: Result<Vec<Option<KeyValues>>>) -> ExprNode {
+    // SQL finds `(1, NULL)` different from `(2, 5)`, although the former is NULL as a foreign key. So NULL is ruled out too.
+    if let Ok(keys) = &mut keys
+        && parts.len() > 1
+        && !keys.is_empty()
+    {
+        keys.push(None);
+    }
+    points_at_one_of(parts, keys).negated()
 }

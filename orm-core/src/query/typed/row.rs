@@ -7,6 +7,18 @@ use crate::query::request::HeldEntities;
 use crate::value::Field;
 
 /// What a row of raw SQL can be read as: an entity, a projection, a column type, or a tuple of column types.
+///
+/// ```
+/// # use orm_sample::*; run(async |Sample { manager, .. }| {
+/// use orm_core::FromRow;
+///
+/// async fn popular<T: FromRow>(manager: &EntityManager) -> orm_core::Result<Vec<T>> {
+///     manager.query("SELECT id, title FROM post WHERE views > 25").await
+/// }
+///
+/// assert_eq!(popular::<(i64, String)>(&manager).await?, [(2, "Rust".into())]);
+/// # Ok(()) });
+/// ```
 #[diagnostic::on_unimplemented(
     message = "a row cannot be read as `{Self}`",
     note = "add `#[derive(Projection)]` to it"
@@ -18,6 +30,7 @@ pub trait FromRow: Sized + Send + 'static {
     #[doc(hidden)]
     fn read_row(reader: &mut Reader<'_>) -> Result<Self>;
 
+    /// Adds the entities inside this value to `held`, so that their `after_load` hooks can run.
     #[doc(hidden)]
     fn entities<'a>(&'a mut self, _held: &mut HeldEntities<'a>) {}
 }
@@ -26,9 +39,12 @@ pub trait FromRow: Sized + Send + 'static {
 #[doc(hidden)]
 #[derive(Clone, Copy)]
 pub enum RowShape {
+    /// The type reads this many columns, in their order.
     Positions(usize),
-    /// `None` for a projection with a field that is not one column.
+    /// The type is a projection, and reads the columns with these names. There are no names if one of its fields is not
+    /// a single column, and raw SQL then cannot be read as it.
     Names(Option<&'static [&'static str]>),
+    /// The type is an entity, and reads the columns of its table by their names.
     Entity(&'static EntityDef),
 }
 

@@ -4,6 +4,7 @@ use std::marker::PhantomData;
 
 use super::{Expr, Filter};
 use crate::dialect::query::Words;
+use crate::macros::impl_copy;
 use crate::statement::{ExprNode, Op};
 
 /// The full-text search of an entity with `#[orm(search(..))]`: its constant `SEARCH`.
@@ -19,29 +20,27 @@ use crate::statement::{ExprNode, Op};
 /// ```
 pub struct Search<E>(PhantomData<fn() -> E>);
 
+impl_copy!(Search<E>);
+
 impl<E> Search<E> {
     #[doc(hidden)]
     pub const fn __new() -> Self {
         Self(PhantomData)
     }
 
-    /// The rows that have each of the words, in any of the searched fields. A text without words matches no row.
+    /// Matches the rows that have each of the words, in any of the searched fields. A text without words matches no row.
     pub fn matches(self, words: impl AsRef<str>) -> Filter<E> {
         let words = Words::of(words.as_ref());
-        Filter::new(ExprNode::condition(if words.is_empty() { Op::Any } else { Op::HasWords(words) }, Vec::new()))
+        if words.is_empty() {
+            Filter::any([])
+        } else {
+            Filter::new(ExprNode::condition(Op::HasWords(words), Vec::new()))
+        }
     }
 
-    /// How well a matching row answers the words: more is better. Each database has its own scale.
+    /// How well a matching row fits the words: a higher rank is better. Each database has its own scale.
     pub fn rank(self, words: impl AsRef<str>) -> Expr<E, f64> {
         let words = Words::of(words.as_ref());
         if words.is_empty() { Expr::value(0.0) } else { Expr::new(Op::Relevance(words), Vec::new()) }
     }
 }
-
-impl<E> Clone for Search<E> {
-    fn clone(&self) -> Self {
-        *self
-    }
-}
-
-impl<E> Copy for Search<E> {}

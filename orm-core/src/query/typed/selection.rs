@@ -1,19 +1,37 @@
 //! What a query can read in place of entities.
+//!
+//! A selection has two halves that must agree. `add_terms` lists what the SELECT has to give, and `read` decodes those
+//! columns in the same order. `(Post::TITLE, Post::AUTHOR)` adds the terms *value* and *key*, and reads a `(String, i64)`.
 
 use std::any::{Any, TypeId};
 use std::marker::PhantomData;
 
-use super::operand::{Presence, ToOne};
-use super::{Expr, FromRow, IntoExpr};
-use crate::entity::{AlwaysPresent, Column, Embed, Embedded, Entity, FieldCounts, Reader, Ref, Relation, Target};
-use crate::error::{Result, error};
-use crate::query::request::{HeldEntities, Outputs, Selected};
-use crate::query::request::{Term, Yield};
-use crate::statement::{ExprNode, JoinPath};
+use super::{Expr, IntoExpr, ToOne};
+use crate::entity::{
+    AlwaysPresent, Column, Embed, Embedded, Entity, FieldCounts, Presence, Reader, Ref, Relation, Target,
+};
+use crate::error::{Error, Result, error};
+use crate::query::request::{HeldEntities, Outputs, Selected, Term, Yield};
+use crate::statement::JoinPath;
 use crate::value::{Field, Key};
 
 /// What `select` takes from a row of `E`: a column, an expression, an embedded struct, a `Ref`'s key, a projection, a
-/// selection through a relation or a join, or a tuple of these.
+/// selection through a relation or a join, or a tuple of these. Do not implement it; derive [`Projection`](macro@crate::Projection).
+///
+/// ```
+/// # use orm_sample::*; run(async |Sample { posts, .. }| {
+/// use orm_core::Selection;
+///
+/// async fn distinct<E: Entity, S: Selection<E> + 'static>(
+///     repository: &Repository<E>,
+///     values: S,
+/// ) -> orm_core::Result<Vec<S::Output>> {
+///     repository.find().distinct().select(values).await
+/// }
+///
+/// assert_eq!(distinct(&posts, Post::AUTHOR).await?, [1, 2]);
+/// # Ok(()) });
+/// ```
 #[diagnostic::on_unimplemented(message = "`{Self}` cannot be selected from `{E}`")]
 pub trait Selection<E> {
     /// What each row gives.
@@ -31,39 +49,20 @@ pub trait Selection<E> {
     #[doc(hidden)]
     fn read(reader: &mut Reader<'_>) -> Result<Self::Output>;
 
+    /// Adds the entities inside an output to `held`, so that their `after_load` hooks can run.
     #[doc(hidden)]
     fn entities<'a>(_output: &'a mut Self::Output, _held: &mut HeldEntities<'a>) {}
 }
 
-/// A struct that holds some of the columns of an entity, and of those related to it. Derive it.
-#[diagnostic::on_unimplemented(
-    message = "`{Self}` is not a projection",
-    note = "add `#[derive(Projection)] #[orm(of = ..)]` to it"
-)]
-pub trait Projection: FromRow {
-    /// The entity that it is read from.
-    type Entity: Entity;
-
-    /// This projection as a selection, to use in a tuple or through a join.
-    fn fields() -> Fields<Self> {
-        Fields(PhantomData)
-    }
-
-    #[doc(hidden)]
-    fn add_terms(terms: &mut Terms);
-
-    #[doc(hidden)]
-    fn width() -> usize;
-}
-
-/// A selection in the making.
+/// Collects the terms of a selection.
 #[doc(hidden)]
 #[derive(Default)]
 pub struct Terms {
     pub(super) list: Vec<Term>,
+    /// The joins that lead to the row which the next term is read from.
     pub(super) path: JoinPath,
-    /// The projections that are being added, of which none may contain itself.
-    pub(super) open: Vec<TypeId>,
+    /// The projections whose terms are being added, outermost first. None of them may contain itself.
+    pub(super) open_projections: Vec<TypeId>,
 }
 
 impl Terms {
@@ -71,67 +70,67 @@ impl Terms {
         self.list.push(Term { path: self.path.clone(), yields, name: None });
     }
 
-    fn add_projection(&mut self, id: TypeId, name: &str, add: &dyn Fn(&mut Self)) {
-        if self.open.contains(&id) {
-            return self
-                .add(Yield::Value(ExprNode::invalid(&error!(InvalidQuery, "the projection {name} contains itself"))));
-        }
-        self.open.push(id);
-        add(self);
-        self.open.pop();
-    }
-
-    /// Names the term that has just been added.
+    /// Gives the term that has just been added the name of the projection's field that it fills.
     pub fn name(&mut self, field: &'static str) {
-        self.list.last_mut().into_iter().for_each(|term| term.name = Some(field));
-    }
-
-    /// Whether a projection is read from one column for each of its fields.
-    pub fn is_flat<P: Projection>(fields: usize) -> bool {
-        let mut terms = Self::default();
-        P::fields().add_terms(&mut terms);
-        terms.list.len() == fields
-            && terms.list.iter().all(|term| matches!(term.yields, Yield::Value(_) | Yield::Key(_)))
-            && P::width() == fields
+        if let Some(term) = self.list.last_mut() {
+            term.name = Some(field);
+        }
     }
 }
 
-struct SelectedRows<E, S: Selection<E>>(Vec<S::Output>, PhantomData<fn() -> E>);
-
-impl<E: 'static, S: Selection<E>> Outputs for SelectedRows<E, S> {
-    fn read(&mut self, reader: &mut Reader<'_>) -> Result<()> {
-        S::read(reader).map(|output| self.0.push(output))
-    }
-
-    fn clear(&mut self) {
-        self.0.clear();
-    }
-
-    fn entities(&mut self) -> HeldEntities<'_> {
-        let mut held = HeldEntities::new();
-        self.0.iter_mut().for_each(|output| S::entities(output, &mut held));
-        held
-    }
-
-    fn into_rows(self: Box<Self>) -> Box<dyn Any + Send> {
-        Box::new(self.0)
-    }
-}
-
+/// The terms of a selection.
 pub(in crate::query) fn terms<E>(selection: impl Selection<E>) -> Vec<Term> {
     let mut terms = Terms::default();
     selection.add_terms(&mut terms);
     terms.list
 }
 
+/// A selection without its types, as a find runs it.
 pub(in crate::query) fn selected<E: 'static, S: Selection<E> + 'static>(selection: S) -> Selected {
-    Selected { terms: terms(selection), new_outputs: || Box::new(SelectedRows::<E, S>(Vec::new(), PhantomData)) }
+    Selected {
+        terms: terms(selection),
+        new_outputs: || Box::new(SelectedRows::<E, S> { rows: Vec::new(), entity: PhantomData }),
+    }
 }
 
-macro_rules! values {
-    ($($handle:ident),+) => {$(
+/// The outputs of the selection `S` that have been decoded so far.
+struct SelectedRows<E, S: Selection<E>> {
+    rows: Vec<S::Output>,
+    entity: PhantomData<fn() -> E>,
+}
+
+impl<E: 'static, S: Selection<E>> Outputs for SelectedRows<E, S> {
+    fn read(&mut self, reader: &mut Reader<'_>) -> Result<()> {
+        self.rows.push(S::read(reader)?);
+        Ok(())
+    }
+
+    fn clear(&mut self) {
+        self.rows.clear();
+    }
+
+    fn entities(&mut self) -> HeldEntities<'_> {
+        let mut held = HeldEntities::new();
+        for output in &mut self.rows {
+            S::entities(output, &mut held);
+        }
+        held
+    }
+
+    fn into_rows(self: Box<Self>) -> Box<dyn Any + Send> {
+        Box::new(self.rows)
+    }
+}
+
+#[cold]
+pub(super) fn unexpected_null() -> Error {
+    error!(Decode, "found NULL, which only an `Option` can hold")
+}
+
+macro_rules! impl_value_selection {
+    ($value:ident) => {
         #[diagnostic::do_not_recommend]
-        impl<E, T: Field> Selection<E> for $handle<E, T> {
+        impl<E, T: Field> Selection<E> for $value<E, T> {
             type Output = T;
 
             fn add_terms(self, terms: &mut Terms) {
@@ -143,13 +142,14 @@ macro_rules! values {
                 T::decode_at(reader.column())
             }
         }
-    )+};
+    };
 }
 
-values!(Column, Expr);
+impl_value_selection!(Column);
+impl_value_selection!(Expr);
 
 #[diagnostic::do_not_recommend]
-impl<E, S: Embedded, K: AlwaysPresent> Selection<E> for Embed<E, S, K> {
+impl<E, S: Embedded, P: AlwaysPresent> Selection<E> for Embed<E, S, P> {
     type Output = S;
 
     fn add_terms(self, terms: &mut Terms) {
@@ -165,6 +165,7 @@ impl<E, S: Embedded, K: AlwaysPresent> Selection<E> for Embed<E, S, K> {
     }
 }
 
+/// Selecting a `Ref` gives its foreign key.
 #[diagnostic::do_not_recommend]
 impl<E, T: Target, K: Key> Selection<E> for Relation<E, Ref<T, K>>
 where
@@ -181,79 +182,7 @@ where
     }
 
     fn read(reader: &mut Reader<'_>) -> Result<Self::Output> {
-        <Ref<T, K> as ToOne>::Presence::wrap(K::read(reader)?).ok_or_else(missing)
-    }
-}
-
-#[cold]
-pub(super) fn missing() -> crate::Error {
-    error!(Decode, "found NULL, which only an `Option` can hold")
-}
-
-/// The selection of a [`Projection`].
-pub struct Fields<P>(PhantomData<fn() -> P>);
-
-#[diagnostic::do_not_recommend]
-impl<E, P: Projection<Entity = E>> Selection<E> for Fields<P> {
-    type Output = P;
-
-    fn add_terms(self, terms: &mut Terms) {
-        terms.add_projection(TypeId::of::<P>(), std::any::type_name::<P>(), &P::add_terms);
-    }
-
-    fn width() -> usize {
-        P::width()
-    }
-
-    fn read(reader: &mut Reader<'_>) -> Result<P> {
-        P::read_row(reader)
-    }
-
-    fn entities<'a>(output: &'a mut P, held: &mut HeldEntities<'a>) {
-        output.entities(held);
-    }
-}
-
-/// A projection that is declared with `takes(..)`.
-#[doc(hidden)]
-pub trait Parameterized: FromRow {
-    type Entity: Entity;
-    type Values;
-
-    fn add_terms(terms: &mut Terms, values: &Self::Values);
-
-    fn width() -> usize;
-}
-
-/// The selection of a projection that `takes` values, from its function `with`.
-#[must_use]
-pub struct Given<P>(Box<dyn Fn(&mut Terms) + Send + Sync>, PhantomData<fn() -> P>);
-
-impl<P: Parameterized<Values: Send + Sync>> Given<P> {
-    #[doc(hidden)]
-    pub fn __new(values: P::Values) -> Self {
-        Self(Box::new(move |terms| P::add_terms(terms, &values)), PhantomData)
-    }
-}
-
-#[diagnostic::do_not_recommend]
-impl<E, P: Parameterized<Entity = E>> Selection<E> for Given<P> {
-    type Output = P;
-
-    fn add_terms(self, terms: &mut Terms) {
-        terms.add_projection(TypeId::of::<P>(), std::any::type_name::<P>(), &*self.0);
-    }
-
-    fn width() -> usize {
-        P::width()
-    }
-
-    fn read(reader: &mut Reader<'_>) -> Result<P> {
-        P::read_row(reader)
-    }
-
-    fn entities<'a>(output: &'a mut P, held: &mut HeldEntities<'a>) {
-        output.entities(held);
+        <Ref<T, K> as ToOne>::Presence::wrap(K::read(reader)?).ok_or_else(unexpected_null)
     }
 }
 

@@ -1,49 +1,73 @@
 //! The methods of text columns.
 
 use super::expr::on_columns_and_expressions;
-use super::operand::Presence;
-use super::{Expr, Filter, IntoExpr, Operand, Textual};
+use super::{Expr, Filter, IntoExpr, Operand};
 use crate::dialect::query::{Function, Pattern};
-use crate::entity::Column;
+use crate::entity::{Column, Presence};
 use crate::error::error;
 use crate::statement::{ExprNode, Op};
 use crate::value::{ColumnType, Field, Value};
 
-/// The most that SQLite takes, where a character can become three.
+/// The longest text to search for. SQLite takes patterns of up to 50,000 bytes, and escaping can turn one character into
+/// three.
 const MAX_PATTERN_BYTES: usize = 16_000;
+
+/// The greatest start or length of a substring. No database holds a longer text, and PostgreSQL adds the two numbers in 32
+/// bits.
+const MAX_SUBSTRING: u32 = (1 << 30) - 1;
+
+/// A column type that is text, and so has methods such as `contains`. `String` implements it, and so does a newtype of
+/// `String` that derives `ColumnValue`.
+///
+/// ```
+/// # use orm_sample::*; run(async |Sample { users, .. }| {
+/// use orm_core::traits::Textual;
+/// use orm_core::{Column, Field};
+///
+/// fn has_all_words<E, T: Field<Inner: Textual>>(column: Column<E, T>, words: &str) -> Filter<E> {
+///     Filter::all(words.split_whitespace().map(|word| column.icontains(word)))
+/// }
+///
+/// assert_eq!(users.count().filter(has_all_words(User::NAME, "AN").or(has_all_words(User::BIO, "AN"))).await?, 1);
+/// # Ok(()) });
+/// ```
+#[diagnostic::on_unimplemented(message = "`{Self}` is not text")]
+pub trait Textual {}
+
+impl Textual for String {}
 
 on_columns_and_expressions! {
     where [T::Inner: Textual]
 
     /// Matches a pattern, in which `%` is any text and `_` any character. A backslash before either, or before another
-    /// backslash, makes it plain. Case matters.
+    /// backslash, makes that character stand for itself. Case matters.
     pub fn like(self, pattern: impl AsRef<str>) -> Filter<E> {
-        Filter::new(matching(self.into_expr().node, pattern.as_ref(), |text| Pattern::parse(text, false)))
+        Filter::new(matching(self.into_expr().node, pattern.as_ref(), Pattern::like))
     }
 
     /// As [`like`](Self::like), whatever the case.
     pub fn ilike(self, pattern: impl AsRef<str>) -> Filter<E> {
-        Filter::new(matching(self.into_expr().node, pattern.as_ref(), |text| Pattern::parse(text, true)))
+        Filter::new(matching(self.into_expr().node, pattern.as_ref(), |text| Pattern::like(text).ignoring_case()))
     }
 
-    /// Contains this plain text. Case matters.
+    /// Matches if the value contains this plain text. Case matters.
     pub fn contains(self, text: impl AsRef<str>) -> Filter<E> {
-        Filter::new(matching(self.into_expr().node, text.as_ref(), |text| Pattern::plain(true, text, true, false)))
+        Filter::new(matching(self.into_expr().node, text.as_ref(), Pattern::containing))
     }
 
-    /// Contains this plain text, whatever the case.
+    /// Matches if the value contains this plain text, whatever the case.
     pub fn icontains(self, text: impl AsRef<str>) -> Filter<E> {
-        Filter::new(matching(self.into_expr().node, text.as_ref(), |text| Pattern::plain(true, text, true, true)))
+        Filter::new(matching(self.into_expr().node, text.as_ref(), |text| Pattern::containing(text).ignoring_case()))
     }
 
-    /// Starts with this plain text. Case matters.
+    /// Matches if the value starts with this plain text. Case matters.
     pub fn starts_with(self, text: impl AsRef<str>) -> Filter<E> {
-        Filter::new(matching(self.into_expr().node, text.as_ref(), |text| Pattern::plain(false, text, true, false)))
+        Filter::new(matching(self.into_expr().node, text.as_ref(), Pattern::starting_with))
     }
 
-    /// Ends with this plain text. Case matters.
+    /// Matches if the value ends with this plain text. Case matters.
     pub fn ends_with(self, text: impl AsRef<str>) -> Filter<E> {
-        Filter::new(matching(self.into_expr().node, text.as_ref(), |text| Pattern::plain(true, text, false, false)))
+        Filter::new(matching(self.into_expr().node, text.as_ref(), Pattern::ending_with))
     }
 
     /// The text in lower case.
@@ -61,23 +85,21 @@ on_columns_and_expressions! {
         Expr::new(Op::Function(Function::Trim), vec![self.into_expr().node])
     }
 
-    /// The text with another after it. It is NULL if either is.
+    /// The text with another text after it. The result is NULL if either text is.
     pub fn concat<R: Operand<E, T::Inner>>(self, other: R) -> Expr<E, <R::Presence as Presence>::Column<T>> {
         Expr::new(Op::Function(Function::Concat), vec![self.into_expr().node, other.into_node()])
     }
 
     /// The text with each `from` replaced. Case matters.
     pub fn replace(self, from: &str, to: &str) -> Expr<E, T> {
-        let [from, to] = [from, to].map(|text| ExprNode::value(Ok(Value::Text(text.into())), ColumnType::Text));
-        Expr::new(Op::Function(Function::Replace), vec![self.into_expr().node, from, to])
+        Expr::new(Op::Function(Function::Replace), vec![self.into_expr().node, text_value(from), text_value(to)])
     }
 
     /// At most `take` characters, after the first `skip`.
     pub fn substring(self, skip: u32, take: u32) -> Expr<E, T> {
-        // No database holds a longer text, and PostgreSQL adds the two as 32-bit numbers.
-        let [start, take] = [skip.saturating_add(1), take].map(|count| Value::Int(count.min((1 << 30) - 1).into()));
-        let [start, take] = [start, take].map(|count| ExprNode::value(Ok(count), ColumnType::I32));
-        Expr::new(Op::Function(Function::Substring), vec![self.into_expr().node, start, take])
+        // SQL counts characters from 1.
+        let start = substring_argument(skip.saturating_add(1));
+        Expr::new(Op::Function(Function::Substring), vec![self.into_expr().node, start, substring_argument(take)])
     }
 
     /// The number of characters, which is 0 for NULL.
@@ -87,12 +109,24 @@ on_columns_and_expressions! {
     }
 }
 
+/// Whether every database can search for this text.
+pub(super) fn is_searchable(text: &str) -> bool {
+    text.len() <= MAX_PATTERN_BYTES && !text.contains('\0')
+}
+
+/// The condition that `subject` matches the pattern which is made from `text`.
 pub(super) fn matching(subject: ExprNode, text: &str, pattern: fn(&str) -> Pattern) -> ExprNode {
-    if text.len() > MAX_PATTERN_BYTES || text.contains('\0') {
-        return ExprNode::invalid(&error!(
-            InvalidValue,
-            "text to search for takes up to {MAX_PATTERN_BYTES} bytes, and no NUL"
-        ));
+    if !is_searchable(text) {
+        let refusal = error!(InvalidValue, "text to search for takes up to {MAX_PATTERN_BYTES} bytes, and no NUL");
+        return ExprNode::invalid(&refusal);
     }
     ExprNode::condition(Op::Matches(pattern(text)), vec![subject])
+}
+
+pub(super) fn text_value(text: &str) -> ExprNode {
+    ExprNode::value(Ok(Value::Text(text.to_owned())), ColumnType::Text)
+}
+
+fn substring_argument(count: u32) -> ExprNode {
+    ExprNode::value(Ok(Value::Int(count.min(MAX_SUBSTRING).into())), ColumnType::I32)
 }

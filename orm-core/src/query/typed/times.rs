@@ -5,116 +5,200 @@ use std::ops::{Add, Sub};
 use chrono::{DateTime, FixedOffset, NaiveDate, NaiveDateTime, NaiveTime, Utc};
 
 use super::expr::on_columns_and_expressions;
-use super::operand::{Like, Nullability, Presence};
-use super::{Expr, IntoExpr, Operand};
+use super::{Expr, IntoExpr, Nullability, Operand};
 use crate::dialect::query::Function;
-use crate::entity::Column;
+use crate::entity::{Column, Presence};
 use crate::error::error;
 use crate::statement::{ExprNode, Op};
 use crate::value::{ColumnValue, DatePart, Field, Shift, Unit};
 
-/// A column type that has a date.
+/// The longest shift: the months and the days from the year 1 to the year 9999.
+const MAX_SHIFT: Shift = Shift { months: 9999 * 12, microseconds: 9999 * 366 * Shift::DAY };
+
+/// A `U`, or an `Option` of one if `T` is an `Option`.
+type NullableLike<T, U> = <<T as Nullability>::Presence as Presence>::Column<U>;
+
+/// A column type that has a date, and so has methods such as [`year`](Column::year) and [`truncate`](Column::truncate).
+///
+/// ```
+/// # use orm_sample::*; run(async |Sample { posts, .. }| {
+/// use orm_core::traits::{Dated, Nullability};
+/// use orm_core::{Column, Unit};
+///
+/// fn month<E, T: Nullability<Inner: Dated>>(time: Column<E, T>) -> Expr<E, T> {
+///     time.truncate(Unit::Month)
+/// }
+///
+/// let months: Vec<DateTime<Utc>> = posts.find().select(month(Post::CREATED_AT)).await?;
+/// # Ok(()) });
+/// ```
 #[diagnostic::on_unimplemented(message = "`{Self}` has no date")]
 pub trait Dated {
-    /// The type of its date alone.
+    /// The type of the date without a time of day.
     type Date: ColumnValue;
 }
 
-/// A column type that has a time of day.
+/// A column type that has a time of day, and so has [`hour`](Column::hour), `minute` and `second`.
+///
+/// ```
+/// use orm_core::traits::{Nullability, Timed};
+/// use orm_core::{Column, Filter};
+///
+/// fn in_the_morning<E, T: Nullability<Inner: Timed>>(time: Column<E, T>) -> Filter<E> {
+///     time.hour().lt(12)
+/// }
+/// ```
 #[diagnostic::on_unimplemented(message = "`{Self}` has no time of day")]
 pub trait Timed {}
 
-/// What can be added to a date or a time: a `Duration` of chrono, std, jiff or time, or chrono's `Days` and `Months`.
+/// What can be added to a date or a time: a `Duration` of chrono, std, jiff or time, or chrono's `Days` and `Months`. It is
+/// sealed.
+///
+/// ```
+/// # use orm_sample::*; run(async |Sample { posts, .. }| {
+/// use orm_core::chrono::Months;
+/// use orm_core::traits::Step;
+///
+/// fn newer_than(age: impl Step) -> Filter<Post> {
+///     Post::CREATED_AT.gt(Expr::now() - age)
+/// }
+///
+/// assert_eq!(posts.count().filter(newer_than(Months::new(1))).await?, 3);
+/// # Ok(()) });
+/// ```
 #[diagnostic::on_unimplemented(message = "`{Self}` is not a duration, or a number of `Days` or `Months`")]
 pub trait Step {
+    /// The step in months and microseconds, or `None` if it is too long for that.
     #[doc(hidden)]
     fn shift(self) -> Option<Shift>;
 }
 
-macro_rules! steps {
-    ($($step:ty, |$this:ident| $months:expr, $microseconds:expr;)+) => {$(
-        impl Step for $step {
-            fn shift(self) -> Option<Shift> {
-                let $this = self;
-                Some(Shift { months: $months, microseconds: $microseconds? })
-            }
-        }
-    )+};
+fn microseconds(count: impl TryInto<i64>) -> Option<Shift> {
+    Some(Shift { months: 0, microseconds: count.try_into().ok()? })
 }
 
-steps! {
-    chrono::TimeDelta, |step| 0, step.num_microseconds();
-    chrono::Months, |step| step.as_u32().into(), Some(0);
-    chrono::Days, |step| 0, (NaiveDate::MIN.checked_add_days(step)? - NaiveDate::MIN).num_microseconds();
-    std::time::Duration, |step| 0, step.as_micros().try_into().ok();
+impl Step for chrono::TimeDelta {
+    fn shift(self) -> Option<Shift> {
+        microseconds(self.num_microseconds()?)
+    }
 }
+
+impl Step for chrono::Months {
+    fn shift(self) -> Option<Shift> {
+        Some(Shift { months: self.as_u32().into(), microseconds: 0 })
+    }
+}
+
+impl Step for chrono::Days {
+    fn shift(self) -> Option<Shift> {
+        // `Days` does not tell its number, so it is measured by adding it to a date.
+        (NaiveDate::MIN.checked_add_days(self)? - NaiveDate::MIN).shift()
+    }
+}
+
+impl Step for std::time::Duration {
+    fn shift(self) -> Option<Shift> {
+        microseconds(self.as_micros())
+    }
+}
+
 #[cfg(feature = "jiff")]
-steps!(jiff::SignedDuration, |step| 0, step.as_micros().try_into().ok(););
+impl Step for jiff::SignedDuration {
+    fn shift(self) -> Option<Shift> {
+        microseconds(self.as_micros())
+    }
+}
+
 #[cfg(feature = "time")]
-steps!(time::Duration, |step| 0, step.whole_microseconds().try_into().ok(););
+impl Step for time::Duration {
+    fn shift(self) -> Option<Shift> {
+        microseconds(self.whole_microseconds())
+    }
+}
 
-/// The months and the days from the year 1 to the year 9999.
-const FURTHEST: Shift = Shift { months: 9999 * 12, microseconds: 9999 * 366 * Shift::DAY };
+#[derive(Clone, Copy)]
+enum Direction {
+    Later,
+    Earlier,
+}
 
-fn shifted(mut time: ExprNode, shift: Option<Shift>, sign: i64) -> ExprNode {
-    let is_near = |shift: &Shift| {
-        shift.months <= FURTHEST.months
-            && (-FURTHEST.microseconds..=FURTHEST.microseconds).contains(&shift.microseconds)
+/// A time that is moved by a step.
+fn shifted(mut time: ExprNode, shift: Option<Shift>, direction: Direction) -> ExprNode {
+    let is_within_limit = |shift: &Shift| {
+        shift.months <= MAX_SHIFT.months
+            && (-MAX_SHIFT.microseconds..=MAX_SHIFT.microseconds).contains(&shift.microseconds)
     };
-    let Some(Shift { months, microseconds }) = shift.filter(is_near) else {
+    let Some(shift) = shift.filter(is_within_limit) else {
         return ExprNode::invalid(&error!(InvalidValue, "the duration is longer than any time that can be stored"));
     };
-    let shift = Shift { months: months * sign, microseconds: microseconds * sign };
-    // This stays a plain value, which an index can be searched for.
-    let Op::Now(shifts) = &mut time.op else { return time.wrapped(Op::Function(Function::Shift(shift))) };
-    shifts.push(shift);
-    time
+    let shift = match direction {
+        Direction::Later => shift,
+        Direction::Earlier => Shift { months: -shift.months, microseconds: -shift.microseconds },
+    };
+    if let Op::Now(shifts) = &mut time.op {
+        // `now() - 7 days` is computed here and bound as one value, so that the database can search an index for it.
+        shifts.push(shift);
+        return time;
+    }
+    time.wrapped(Op::Function(Function::Shift(shift)))
 }
 
-macro_rules! dated {
-    ($date:ty; $($timed:ty),+) => {
-        dated!(@date $date, $date);
-        $(dated!(@date $timed, $date); impl Timed for $timed {})+
-    };
-    (@date $ty:ty, $date:ty) => {
-        impl Dated for $ty {
-            type Date = $date;
-        }
-        dated!(@operators Column<E, $ty>, Expr<E, $ty> => $ty);
-        dated!(@operators Column<E, Option<$ty>>, Expr<E, Option<$ty>> => Option<$ty>);
-    };
-    (@operators $($handle:ty),+ => $field:ty) => {$(
-        impl<E, S: Step> Add<S> for $handle {
+/// Implements `+` and `-` with a [`Step`] for a column or an expression.
+///
+/// This is done type by type, because an impl for every `T: Dated` would overlap with the arithmetic of numbers.
+macro_rules! impl_step_operators {
+    ($time:ident<E, $field:ty>) => {
+        impl<E, S: Step> Add<S> for $time<E, $field> {
             type Output = Expr<E, $field>;
 
             fn add(self, step: S) -> Self::Output {
-                Expr::from_node(shifted(self.into_expr().node, step.shift(), 1))
+                Expr::from_node(shifted(self.into_expr().node, step.shift(), Direction::Later))
             }
         }
 
-        impl<E, S: Step> Sub<S> for $handle {
+        impl<E, S: Step> Sub<S> for $time<E, $field> {
             type Output = Expr<E, $field>;
 
             fn sub(self, step: S) -> Self::Output {
-                Expr::from_node(shifted(self.into_expr().node, step.shift(), -1))
+                Expr::from_node(shifted(self.into_expr().node, step.shift(), Direction::Earlier))
             }
         }
-    )+};
+    };
 }
 
-dated!(NaiveDate; NaiveDateTime, DateTime<Utc>, DateTime<FixedOffset>);
-impl Timed for NaiveTime {}
+/// Implements [`Dated`], [`Timed`] and the operators for the types of one date library.
+macro_rules! impl_time_types {
+    (date: $date:ty, time: $time:ty, both: $($both:ty),+) => {
+        impl_time_types!(@dated $date, $date);
+        impl Timed for $time {}
+        $(
+            impl_time_types!(@dated $both, $date);
+            impl Timed for $both {}
+        )+
+    };
+    (@dated $ty:ty, $date:ty) => {
+        impl Dated for $ty {
+            type Date = $date;
+        }
+        impl_step_operators!(Column<E, $ty>);
+        impl_step_operators!(Column<E, Option<$ty>>);
+        impl_step_operators!(Expr<E, $ty>);
+        impl_step_operators!(Expr<E, Option<$ty>>);
+    };
+}
+
+impl_time_types!(date: NaiveDate, time: NaiveTime, both: NaiveDateTime, DateTime<Utc>, DateTime<FixedOffset>);
 #[cfg(feature = "jiff")]
-dated!(jiff::civil::Date; jiff::civil::DateTime, jiff::Timestamp);
-#[cfg(feature = "jiff")]
-impl Timed for jiff::civil::Time {}
+impl_time_types!(date: jiff::civil::Date, time: jiff::civil::Time, both: jiff::civil::DateTime, jiff::Timestamp);
 #[cfg(feature = "time")]
-dated!(time::Date; time::PrimitiveDateTime, time::OffsetDateTime, time::UtcDateTime);
-#[cfg(feature = "time")]
-impl Timed for time::Time {}
+impl_time_types!(
+    date: time::Date,
+    time: time::Time,
+    both: time::PrimitiveDateTime, time::OffsetDateTime, time::UtcDateTime
+);
 
 impl<E> Expr<E, DateTime<Utc>> {
-    /// The time at which the statement is sent, by the application's clock, as for `created_at`.
+    /// The time at which the statement is sent. It comes from the application's clock, as `created_at` does.
     ///
     /// ```
     /// # use orm_sample::*; run(async |Sample { posts, .. }| {
@@ -127,57 +211,91 @@ impl<E> Expr<E, DateTime<Utc>> {
     }
 }
 
-macro_rules! parts {
-    ($bound:ident: $($(#[$doc:meta])+ $name:ident $part:ident)+) => {
-        on_columns_and_expressions! {
-            where [T: Nullability<Inner: $bound>]
-            $(
-                $(#[$doc])+
-                pub fn $name(self) -> Expr<E, Like<T, i32>> {
-                    Expr::new(Op::Function(Function::Part(DatePart::$part)), vec![self.into_expr().node])
-                }
-            )+
-        }
-    };
-}
-
-parts! {
-    Dated:
-    /// The year, in UTC.
-    year Year
-    /// The month, from 1 to 12.
-    month Month
-    /// The day of the month, from 1.
-    day Day
-    /// The day of the week, from 1 for Monday to 7.
-    weekday Weekday
-}
-
-parts! {
-    Timed:
-    /// The hour, from 0 to 23, in UTC.
-    hour Hour
-    /// The minute, from 0 to 59.
-    minute Minute
-    /// The whole second, from 0 to 59.
-    second Second
+fn part(part: DatePart) -> Op {
+    Op::Function(Function::Part(part))
 }
 
 on_columns_and_expressions! {
     where [T: Nullability<Inner: Dated>]
 
-    /// The start of its year, month, week or the like, in UTC.
+    /// The year, in UTC.
+    pub fn year(self) -> Expr<E, NullableLike<T, i32>> {
+        Expr::new(part(DatePart::Year), vec![self.into_expr().node])
+    }
+
+    /// The month, from 1 to 12.
+    pub fn month(self) -> Expr<E, NullableLike<T, i32>> {
+        Expr::new(part(DatePart::Month), vec![self.into_expr().node])
+    }
+
+    /// The day of the month, from 1.
+    pub fn day(self) -> Expr<E, NullableLike<T, i32>> {
+        Expr::new(part(DatePart::Day), vec![self.into_expr().node])
+    }
+
+    /// The day of the week, from 1 for Monday to 7.
+    pub fn weekday(self) -> Expr<E, NullableLike<T, i32>> {
+        Expr::new(part(DatePart::Weekday), vec![self.into_expr().node])
+    }
+
+    /// The start of the year, month, week or other unit that the time is in, in UTC.
     pub fn truncate(self, unit: Unit) -> Expr<E, T> {
         Expr::new(Op::Function(Function::Truncate(unit)), vec![self.into_expr().node])
     }
 
-    /// The date alone, in UTC.
-    pub fn date(self) -> Expr<E, Like<T, <T::Inner as Dated>::Date>> {
+    /// The date without the time of day, in UTC.
+    pub fn date(self) -> Expr<E, NullableLike<T, <T::Inner as Dated>::Date>> {
         Expr::new(Op::Function(Function::Truncate(Unit::Day)), vec![self.into_expr().node])
     }
 
-    /// The whole seconds from another time to this one.
-    pub fn seconds_since<R: Operand<E, T::Inner>>(self, start: R) -> Expr<E, <R::Presence as Presence>::Column<Like<T, i64>>> {
+    /// The whole seconds from `start` to this time.
+    pub fn seconds_since<R: Operand<E, T::Inner>>(
+        self,
+        start: R,
+    ) -> Expr<E, <R::Presence as Presence>::Column<NullableLike<T, i64>>> {
         Expr::new(Op::Function(Function::SecondsSince), vec![self.into_expr().node, start.into_node()])
+    }
+}
+
+on_columns_and_expressions! {
+    where [T: Nullability<Inner: Timed>]
+
+    /// The hour, from 0 to 23, in UTC.
+    pub fn hour(self) -> Expr<E, NullableLike<T, i32>> {
+        Expr::new(part(DatePart::Hour), vec![self.into_expr().node])
+    }
+
+    /// The minute, from 0 to 59.
+    pub fn minute(self) -> Expr<E, NullableLike<T, i32>> {
+        Expr::new(part(DatePart::Minute), vec![self.into_expr().node])
+    }
+
+    /// The whole second, from 0 to 59.
+    pub fn second(self) -> Expr<E, NullableLike<T, i32>> {
+        Expr::new(part(DatePart::Second), vec![self.into_expr().node])
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use std::time::Duration;
+
+    use chrono::{Days, Months};
+
+    use super::*;
+
+    #[test]
+    fn steps_from_now_stay_one_value() {
+        let time = Expr::<(), _>::now() - Days::new(2) + Months::new(1);
+        let steps = vec![Shift { months: 0, microseconds: -2 * Shift::DAY }, Shift { months: 1, microseconds: 0 }];
+        assert!(time.node.op == Op::Now(steps));
+    }
+
+    #[test]
+    fn a_step_beyond_all_storable_times_is_refused() {
+        let now = Expr::<(), _>::now;
+        for time in [now() + Duration::MAX, now() - Months::new(120_000), now() + Days::new(u64::MAX)] {
+            assert!(matches!(time.node.op, Op::Invalid(crate::ErrorKind::InvalidValue, _)));
+        }
     }
 }

@@ -4,13 +4,23 @@ use super::expr::on_columns_and_expressions;
 use super::{Expr, IntoExpr};
 use crate::dialect::query::Function;
 use crate::entity::Column;
+use crate::error::error;
 use crate::statement::{ExprNode, Op};
 use crate::value::{ColumnType, Distance, Field, Vector, vector_value};
 
-/// A [`Vector`] or an `Option` of one.
+/// A field type that has distances: a [`Vector`], or an `Option` of one.
+///
+/// ```
+/// use orm_core::traits::VectorField;
+/// use orm_core::{Column, Field, Order};
+///
+/// fn nearest_first<E, T: Field + VectorField>(embedding: Column<E, T>, probe: &[f32]) -> Order<E> {
+///     embedding.cosine_distance(probe).asc()
+/// }
+/// ```
 #[diagnostic::on_unimplemented(message = "`{Self}` is not a vector")]
 pub trait VectorField {
-    /// The type of a distance to it.
+    /// The type of a distance, which is an `Option` if the vector is.
     type Distance: Field;
 }
 
@@ -30,22 +40,25 @@ on_columns_and_expressions! {
     /// As with the other distances, the query fails with `InvalidValue` if `probe` has another length, or a number that
     /// is not finite. In an order, a row without a vector is the farthest.
     pub fn cosine_distance(self, probe: impl AsRef<[f32]>) -> Expr<E, T::Distance> {
-        distance(Distance::Cosine, self.into_expr().node, probe.as_ref())
+        Expr::from_node(distance(Distance::Cosine, self.into_expr().node, probe.as_ref()))
     }
 
     /// The length of the straight line to `probe`.
     pub fn l2_distance(self, probe: impl AsRef<[f32]>) -> Expr<E, T::Distance> {
-        distance(Distance::L2, self.into_expr().node, probe.as_ref())
+        Expr::from_node(distance(Distance::L2, self.into_expr().node, probe.as_ref()))
     }
 
     /// The inner product with `probe`, negated so that less is nearer.
     pub fn inner_product_distance(self, probe: impl AsRef<[f32]>) -> Expr<E, T::Distance> {
-        distance(Distance::InnerProduct, self.into_expr().node, probe.as_ref())
+        Expr::from_node(distance(Distance::InnerProduct, self.into_expr().node, probe.as_ref()))
     }
 }
 
-fn distance<E, T: Field>(kind: Distance, vector: ExprNode, probe: &[f32]) -> Expr<E, T> {
-    let length = if let ColumnType::Vector(length) = vector.ty { length } else { probe.len() };
+fn distance(kind: Distance, vector: ExprNode, probe: &[f32]) -> ExprNode {
+    let ColumnType::Vector(length) = vector.ty else {
+        return ExprNode::invalid(&error!(InvalidQuery, "a distance needs a column that is stored as a vector"));
+    };
     let probe = ExprNode::value(vector_value(probe, length), vector.ty);
-    Expr::new(Op::Function(Function::Distance(kind)), vec![vector, probe])
+    let nullable = vector.nullable;
+    ExprNode::new(Op::Function(Function::Distance(kind)), vec![vector, probe], ColumnType::F64, nullable)
 }

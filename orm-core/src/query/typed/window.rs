@@ -1,17 +1,20 @@
-//! Functions of a row's neighbours.
+//! Window functions, which compute a value for each row from the rows around it.
 
 use std::marker::PhantomData;
 use std::ops::{Bound, RangeBounds};
 
 use super::expr::on_columns_and_expressions;
+use super::relation::key_parts;
 use super::{Expr, IntoExpr, IntoOrder, Selection, terms};
 use crate::entity::Column;
 use crate::error::error;
+use crate::macros::impl_clone;
 use crate::query::request::{Term, Yield};
-use crate::statement::{self, ExprNode, Op, SortTerm, WindowSpec};
+use crate::statement::{ExprNode, Op, SortTerm, WindowFunction as Function, WindowSpec};
 use crate::value::{ColumnType, Field};
 
-/// The rows that a window function looks at for each row of `E`. A new one has all that the query's other filters pass.
+/// The rows that a window function looks at for each row of `E`. A new window has all rows that pass the query's other
+/// filters.
 ///
 /// ```
 /// # use orm_sample::*; run(async |Sample { posts, .. }| {
@@ -21,98 +24,133 @@ use crate::value::{ColumnType, Field};
 /// ```
 #[must_use]
 pub struct Window<E> {
-    partition: Vec<ExprNode>,
-    order: Vec<SortTerm>,
-    rows: Option<[Option<i64>; 2]>,
+    definition: WindowDefinition,
     entity: PhantomData<fn() -> E>,
 }
 
+impl_clone!(Window<E> { definition, entity });
+
 impl<E> Window<E> {
-    /// All rows, in no order.
+    /// A window over all rows, in no order.
     pub fn new() -> Self {
-        Self { partition: Vec::new(), order: Vec::new(), rows: None, entity: PhantomData }
+        Self { definition: WindowDefinition::default(), entity: PhantomData }
     }
 
-    /// Keeps to the rows that have the same values here: a column, an expression, a `Ref` or a tuple of them.
+    /// Keeps each row's window to the rows that have the same values as that row. The values are a column, an expression,
+    /// a `Ref` or a tuple of these.
     pub fn partition_by<S: Selection<E>>(mut self, values: S) -> Self {
-        let (width, terms) = (S::width(), terms(values));
-        self.partition.extend(partition(terms, width));
+        self.definition.partition.extend(partition_values(terms(values), S::width()));
         self
     }
 
-    /// Orders the rows. An aggregate then covers those up to the present row and its ties, unless [`rows`](Self::rows)
+    /// Orders the rows. An aggregate then covers the rows up to the present one and its ties, unless [`rows`](Self::rows)
     /// says otherwise.
     pub fn order_by(mut self, order: impl IntoOrder<E>) -> Self {
-        self.order.extend(order.into_order().into_iter().map(|term| term.sort));
+        self.definition.order.extend(order.into_order().into_iter().map(|term| term.sort));
         self
     }
 
-    /// The frame of an aggregate, `first_value` or `last_value`, counted from the present row: `-2..=0` is that and the two
-    /// before it, `..=0` all so far, and `..` the whole partition.
+    /// Sets the frame of an aggregate, `first_value` or `last_value`, counted from the present row. `-2..=0` is the present
+    /// row and the two before it, `..=0` is all rows so far, and `..` is the whole partition.
     pub fn rows(mut self, frame: impl RangeBounds<i32>) -> Self {
-        let offset = |bound: Bound<&i32>, inwards: i64| match bound {
-            Bound::Included(&rows) => Some(rows.into()),
-            Bound::Excluded(&rows) => Some(i64::from(rows) + inwards),
+        self.definition.frame = Some(Frame::between(frame.start_bound(), frame.end_bound()));
+        self
+    }
+}
+
+/// A [`Window`] without its entity's type.
+#[derive(Clone, Default)]
+struct WindowDefinition {
+    partition: Vec<ExprNode>,
+    order: Vec<SortTerm>,
+    frame: Option<Frame>,
+}
+
+/// The first and the last row of a frame, counted from the present row. `None` is that end of the partition.
+#[derive(Debug, Clone, Copy, PartialEq, Eq)]
+struct Frame {
+    first: Option<i64>,
+    last: Option<i64>,
+}
+
+impl Frame {
+    const WHOLE_PARTITION: Self = Self { first: None, last: None };
+
+    fn between(start: Bound<&i32>, end: Bound<&i32>) -> Self {
+        let offset = |bound: Bound<&i32>, step_inwards: i64| match bound {
+            Bound::Included(&rows) => Some(i64::from(rows)),
+            Bound::Excluded(&rows) => Some(i64::from(rows) + step_inwards),
             Bound::Unbounded => None,
         };
-        self.rows = Some([offset(frame.start_bound(), 1), offset(frame.end_bound(), -1)]);
-        self
+        Self { first: offset(start, 1), last: offset(end, -1) }
     }
 
-    fn apply(self, function: statement::WindowFunction, operand: ExprNode, mut args: Vec<ExprNode>) -> ExprNode {
-        use statement::WindowFunction::{Aggregate, First, Last};
-        let problem = match self.rows {
-            Some(_) if !matches!(function, Aggregate(_) | First | Last) => {
-                Some("only an aggregate, `first_value` and `last_value` take `rows`")
+    fn is_empty(self) -> bool {
+        matches!(self, Self { first: Some(first), last: Some(last) } if first > last)
+    }
+}
+
+impl WindowDefinition {
+    /// The call of a function over this window. The node's type is that of a count until the caller sets another.
+    fn call(self, function: Function, mut args: Vec<ExprNode>) -> ExprNode {
+        let frame = match (self.frame, function) {
+            (Some(frame), Function::Aggregate(_) | Function::First | Function::Last) if frame.is_empty() => {
+                return ExprNode::invalid(&error!(InvalidQuery, "the frame of `rows` is empty"));
             }
-            Some([Some(first), Some(last)]) if first > last => Some("the frame of `rows` is empty"),
-            _ => None,
+            (Some(frame), Function::Aggregate(_) | Function::First | Function::Last) => Some(frame),
+            (Some(_), _) => {
+                let refusal = error!(InvalidQuery, "only an aggregate, `first_value` and `last_value` take `rows`");
+                return ExprNode::invalid(&refusal);
+            }
+            // SQL's default frame ends at the present row, so `last_value` would be that row's own value.
+            (None, Function::First | Function::Last) => Some(Frame::WHOLE_PARTITION),
+            (None, _) => None,
         };
-        if let Some(problem) = problem {
-            return ExprNode::invalid(&error!(InvalidQuery, "{problem}"));
-        }
-        let order = self.order.iter().map(|sort| (sort.descending, sort.nulls_first)).collect();
-        let values = self.partition.into_iter().chain(self.order.into_iter().map(|sort| sort.node.ranked()));
-        // Without a frame, `last_value` would be the present row's own.
-        let rows = self.rows.or(matches!(function, First | Last).then_some([None; 2]));
-        args.push(ExprNode::new(
-            Op::Over(Box::new(WindowSpec { order, rows })),
-            values.collect(),
-            ColumnType::Bool,
-            false,
-        ));
-        ExprNode::new(Op::Window(function), args, operand.ty, operand.nullable)
+        let spec = WindowSpec {
+            order: self.order.iter().map(|sort| (sort.descending, sort.nulls_first)).collect(),
+            rows: frame.map(|frame| [frame.first, frame.last]),
+        };
+        let mut values = self.partition;
+        values.extend(self.order.into_iter().map(|sort| sort.node.ranked()));
+        args.push(ExprNode::new(Op::Over(Box::new(spec)), values, ColumnType::Bool, false));
+        ExprNode::new(Op::Window(function), args, ColumnType::I64, false)
     }
 
-    /// Makes the aggregate that a node is into a function over this window.
+    /// Turns an aggregate over a group into the same aggregate over this window.
     fn aggregate(self, mut node: ExprNode) -> ExprNode {
         match node.op {
-            Op::Aggregate(aggregate) => {
-                let args = std::mem::take(&mut node.args);
-                self.apply(statement::WindowFunction::Aggregate(aggregate), node, args)
-            }
-            // The least or greatest of an enum is found by its rank.
+            Op::Aggregate(aggregate) => ExprNode {
+                ty: node.ty,
+                nullable: node.nullable,
+                ..self.call(Function::Aggregate(aggregate), node.args)
+            },
+            // The minimum or maximum of an enum is the label of an aggregate over ranks.
             Op::Label(_) if let Some(rank) = node.args.pop() => ExprNode { args: vec![self.aggregate(rank)], ..node },
             _ => ExprNode::invalid(&error!(InvalidQuery, "`over` follows a count, sum, average, minimum or maximum")),
         }
     }
 }
 
-/// `width` is the number of columns that the terms have together.
-fn partition(terms: Vec<Term>, width: usize) -> Vec<ExprNode> {
-    let is_key = |term: &&Term| matches!(term.yields, Yield::Key(_));
-    let (keys, spare) = (terms.iter().filter(is_key).count(), width.saturating_sub(terms.len()));
-    let nodes = |Term { path, yields, .. }: Term| match yields {
-        Yield::Value(node) => vec![node.via(&path)],
-        Yield::Key(relation) if spare == 0 || keys == 1 => (0..=spare)
-            .map(|part| ExprNode::leaf(Op::Key { relation, part }, ColumnType::I64, true).via(&path))
-            .collect(),
-        _ => vec![ExprNode::invalid(&error!(
-            InvalidQuery,
-            "`partition_by` takes columns, expressions and `Ref`s; give each composite `Ref` a call of its own"
-        ))],
-    };
-    terms.into_iter().flat_map(nodes).collect()
+/// The values of a selection, one for each column. `width` is the number of columns that the terms have together.
+fn partition_values(terms: Vec<Term>, width: usize) -> Vec<ExprNode> {
+    // A term does not say how many columns its key has. Columns beyond one for each term must belong to composite keys,
+    // but they can be assigned to a key only if there is just one.
+    let extra_columns = width.saturating_sub(terms.len());
+    let key_count = terms.iter().filter(|term| matches!(term.yields, Yield::Key(_))).count();
+    let mut values = Vec::with_capacity(width);
+    for Term { path, yields, .. } in terms {
+        match yields {
+            Yield::Value(node) => values.push(node.via(&path)),
+            Yield::Key(relation) if extra_columns == 0 || key_count == 1 => {
+                values.extend(key_parts(relation, extra_columns + 1).into_iter().map(|part| part.via(&path)));
+            }
+            _ => values.push(ExprNode::invalid(&error!(
+                InvalidQuery,
+                "`partition_by` takes columns, expressions and `Ref`s; give each composite `Ref` a call of its own"
+            ))),
+        }
+    }
+    values
 }
 
 impl<E> Default for Window<E> {
@@ -121,75 +159,106 @@ impl<E> Default for Window<E> {
     }
 }
 
-impl<E> Clone for Window<E> {
-    fn clone(&self) -> Self {
-        Self { partition: self.partition.clone(), order: self.order.clone(), ..*self }
-    }
-}
-
 /// A function such as [`Expr::rank`] that still needs its window.
 #[must_use]
 pub struct WindowFunction<E, T> {
-    function: statement::WindowFunction,
+    function: Function,
     args: Vec<ExprNode>,
     types: PhantomData<fn() -> (E, T)>,
 }
 
 impl<E, T: Field> WindowFunction<E, T> {
-    fn new(function: statement::WindowFunction, args: Vec<ExprNode>) -> Self {
+    fn new(function: Function, args: Vec<ExprNode>) -> Self {
         Self { function, args, types: PhantomData }
     }
 
-    /// Its value for each row. A find can select it, be ordered by it, and filter by it.
+    /// The function's value for each row. A find can select that value, be ordered by it, and filter by it.
     pub fn over(self, window: Window<E>) -> Expr<E, T> {
-        Expr::from_node(window.apply(self.function, ExprNode::row_count(), self.args))
+        Expr::from_node(window.definition.call(self.function, self.args))
     }
 }
 
 impl<E, T: Field> Expr<E, T> {
     /// This aggregate over each row's window, in place of its group: `Post::VIEWS.sum().over(..)`.
     pub fn over(self, window: Window<E>) -> Self {
-        Self::from_node(window.aggregate(self.node))
+        Self::from_node(window.definition.aggregate(self.node))
     }
 }
 
 impl<E> Expr<E, u64> {
     /// The row's place in its window, from 1. The primary key breaks ties.
     pub fn row_number() -> WindowFunction<E, u64> {
-        WindowFunction::new(statement::WindowFunction::RowNumber, Vec::new())
+        WindowFunction::new(Function::RowNumber, Vec::new())
     }
 
     /// The row's place in its window, which its ties share: 1, 1, 3.
     pub fn rank() -> WindowFunction<E, u64> {
-        WindowFunction::new(statement::WindowFunction::Rank, Vec::new())
+        WindowFunction::new(Function::Rank, Vec::new())
     }
 
     /// As [`rank`](Self::rank), without gaps: 1, 1, 2.
     pub fn dense_rank() -> WindowFunction<E, u64> {
-        WindowFunction::new(statement::WindowFunction::DenseRank, Vec::new())
+        WindowFunction::new(Function::DenseRank, Vec::new())
     }
 }
 
 on_columns_and_expressions! {
     where []
 
-    /// The value so many rows earlier in the window, if there is such a row.
+    /// The value this many rows earlier in the window, if there is such a row.
     pub fn lag(self, rows: u16) -> WindowFunction<E, Option<T::Inner>> {
-        WindowFunction::new(statement::WindowFunction::Lag(rows.into()), vec![self.into_expr().node])
+        WindowFunction::new(Function::Lag(rows.into()), vec![self.into_expr().node])
     }
 
-    /// The value so many rows later in the window, if there is such a row.
+    /// The value this many rows later in the window, if there is such a row.
     pub fn lead(self, rows: u16) -> WindowFunction<E, Option<T::Inner>> {
-        WindowFunction::new(statement::WindowFunction::Lead(rows.into()), vec![self.into_expr().node])
+        WindowFunction::new(Function::Lead(rows.into()), vec![self.into_expr().node])
     }
 
     /// The value in the first row of the partition, or of the frame if the window has one.
     pub fn first_value(self) -> WindowFunction<E, Option<T::Inner>> {
-        WindowFunction::new(statement::WindowFunction::First, vec![self.into_expr().node])
+        WindowFunction::new(Function::First, vec![self.into_expr().node])
     }
 
     /// The value in the last row of the partition, or of the frame if the window has one.
     pub fn last_value(self) -> WindowFunction<E, Option<T::Inner>> {
-        WindowFunction::new(statement::WindowFunction::Last, vec![self.into_expr().node])
+        WindowFunction::new(Function::Last, vec![self.into_expr().node])
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    const PRICE: Column<(), i64> = Column::__new(0);
+
+    fn frame(range: impl RangeBounds<i32>) -> Frame {
+        Frame::between(range.start_bound(), range.end_bound())
+    }
+
+    fn refusal<T>(expr: Expr<(), T>) -> String {
+        if let Op::Invalid(_, message) = expr.node.op { message.into() } else { String::new() }
+    }
+
+    #[test]
+    fn a_range_becomes_the_first_and_last_row() {
+        assert_eq!(frame(-2..=0), Frame { first: Some(-2), last: Some(0) });
+        assert_eq!(frame(..0), Frame { first: None, last: Some(-1) });
+        assert_eq!(frame(..), Frame::WHOLE_PARTITION);
+        assert!(frame(0..0).is_empty());
+        assert!(!frame(0..=0).is_empty());
+    }
+
+    #[test]
+    fn last_value_looks_at_the_whole_partition_by_default() {
+        let by_default = PRICE.last_value().over(Window::new());
+        assert!(by_default.node == PRICE.last_value().over(Window::new().rows(..)).node);
+    }
+
+    #[test]
+    fn a_window_is_refused_where_it_has_no_meaning() {
+        assert!(refusal(Expr::rank().over(Window::new().rows(..=0))).contains("take `rows`"));
+        assert!(refusal(PRICE.sum().over(Window::new().rows(0..0))).contains("is empty"));
+        assert!(refusal(PRICE.abs().over(Window::new())).contains("`over` follows"));
     }
 }

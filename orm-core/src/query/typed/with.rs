@@ -4,6 +4,7 @@ use std::marker::PhantomData;
 
 use super::{Filter, IntoOrder};
 use crate::entity::{Entity, Many, One, Related, Relation};
+use crate::macros::impl_clone;
 use crate::query::request::Load;
 use crate::statement::Visibility;
 
@@ -27,24 +28,34 @@ impl<E, F> From<Relation<E, F>> for With<E, F> {
     }
 }
 
-impl<E, F> Clone for With<E, F> {
-    fn clone(&self) -> Self {
-        Self { load: self.load.clone(), types: PhantomData }
-    }
-}
+impl_clone!(With<E, F> { load, types });
 
+/// Changes the options of a `With`, or makes one from a relation's constant.
 fn edited<E, F>(with: impl Into<With<E, F>>, edit: impl FnOnce(&mut Load)) -> With<E, F> {
     let mut with = with.into();
     edit(&mut with.load);
     with
 }
 
-macro_rules! options {
-    ($($handle:ident),+) => {$(
-        impl<E, F: Related> $handle<E, F> {
+fn nest_all(outer: &mut Load, inner: Vec<Load>) {
+    for load in inner {
+        outer.nest(load);
+    }
+}
+
+fn merge_all(loads: &mut Vec<Load>, more: Vec<Load>) {
+    for load in more {
+        load.add_to(loads);
+    }
+}
+
+/// Gives a relation's constant and a [`With`] the same options.
+macro_rules! impl_load_options {
+    ($($relation:ident),+) => {$(
+        impl<E, F: Related> $relation<E, F> {
             /// Also loads relations of the related entities.
             pub fn with(self, relations: impl Loads<F::Entity>) -> With<E, F> {
-                edited(self, |load| relations.into_loads().into_iter().for_each(|inner| load.nest(inner)))
+                edited(self, |load| nest_all(load, relations.into_loads()))
             }
 
             /// Also loads just the keys of a relation of the related entities.
@@ -57,7 +68,7 @@ macro_rules! options {
                 edited(self, |load| load.query.filter(filter.node))
             }
 
-            /// As [`filter`](Self::filter), if there is one.
+            /// As [`filter`](Self::filter), but `None` leaves the load as it is.
             pub fn filter_opt(self, filter: Option<Filter<F::Entity>>) -> With<E, F> {
                 self.filter(filter.unwrap_or_default())
             }
@@ -68,7 +79,7 @@ macro_rules! options {
             }
         }
 
-        impl<E, T: Entity> $handle<E, Many<T>> {
+        impl<E, T: Entity> $relation<E, Many<T>> {
             /// Adds terms to the order of each list.
             pub fn order_by(self, order: impl IntoOrder<T>) -> With<E, Many<T>> {
                 edited(self, |load| load.query.order.extend(order.into_order().into_iter().map(|term| term.sort)))
@@ -87,16 +98,30 @@ macro_rules! options {
     )+};
 }
 
-options!(Relation, With);
+impl_load_options!(Relation, With);
 
 impl<E, F> With<E, F> {
+    /// Loads only the keys, unless relations of the related entities are to be loaded too: those need the entities.
     pub(in crate::query) fn keys_only(mut self) -> Self {
         self.load.keys_only = self.load.nested.is_empty();
         self
     }
 }
 
-/// A relation field whose keys take a query to know.
+/// A relation field that `with_ids` can load: a [`Many`] or a [`One`]. A `Ref` knows its key without a query. It is sealed.
+///
+/// ```
+/// # use orm_sample::*; run(async |Sample { users, .. }| {
+/// use orm_core::Relation;
+/// use orm_core::traits::Keyed;
+///
+/// async fn with_keys<E: Entity, F: Keyed>(from: &Repository<E>, relation: Relation<E, F>) -> orm_core::Result<Vec<E>> {
+///     from.find().with_ids(relation).await
+/// }
+///
+/// assert_eq!(with_keys(&users, User::POSTS).await?[0].posts.keys()?, [1, 2]);
+/// # Ok(()) });
+/// ```
 #[diagnostic::on_unimplemented(message = "a `Ref` knows its key without `with_ids`")]
 pub trait Keyed: Related {}
 
@@ -104,7 +129,21 @@ impl<E: Entity> Keyed for Many<E> {}
 
 impl<E: Entity> Keyed for One<E> {}
 
-/// Relations of `E` to load: a relation's constant, a [`With`], a [`Join`](super::Join), or a tuple of these.
+/// What `with` and `load` take: a relation's constant, a [`With`], a [`Join`](super::Join), or a tuple of these. It is
+/// sealed.
+///
+/// ```
+/// # use orm_sample::*; run(async |Sample { posts, .. }| {
+/// use orm_core::traits::Loads;
+///
+/// async fn get<E: Entity>(from: &Repository<E>, id: E::Key, relations: impl Loads<E>) -> orm_core::Result<E> {
+///     from.find_by_id(id).with(relations).or_fail().await
+/// }
+///
+/// let post = get(&posts, 2, (Post::AUTHOR, Post::TAGS)).await?;
+/// assert_eq!(post.author.get()?.name, "ann");
+/// # Ok(()) });
+/// ```
 #[diagnostic::on_unimplemented(message = "`{Self}` is not a relation of `{E}`")]
 pub trait Loads<E> {
     #[doc(hidden)]
@@ -131,7 +170,7 @@ macro_rules! tuple {
         impl<E, $($part: Loads<E>),+> Loads<E> for ($($part,)+) {
             fn into_loads(self) -> Vec<Load> {
                 let mut loads = Vec::new();
-                $(self.$index.into_loads().into_iter().for_each(|load| load.add_to(&mut loads));)+
+                $(merge_all(&mut loads, self.$index.into_loads());)+
                 loads
             }
         }

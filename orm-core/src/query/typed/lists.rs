@@ -1,0 +1,82 @@
+//! The methods of columns that hold a list.
+
+use super::expr::on_columns_and_expressions;
+use super::{Expr, Filter, IntoExpr, Operand};
+use crate::entity::Column;
+use crate::error::error;
+use crate::statement::{ExprNode, Op};
+use crate::value::{ArrayElement, ColumnValue, Field};
+
+/// A column type that is a list, and so has [`includes`](Column::includes): a `Vec` of an [`ArrayElement`].
+///
+/// ```
+/// use orm_core::traits::List;
+/// use orm_core::{Column, Field, Filter};
+///
+/// fn is_labelled<E, T: Field<Inner: List<Element = String>>>(labels: Column<E, T>, label: &str) -> Filter<E> {
+///     labels.includes(label.to_lowercase())
+/// }
+/// ```
+#[diagnostic::on_unimplemented(message = "`{Self}` is not a list")]
+pub trait List {
+    /// The type of the list's elements.
+    type Element: ColumnValue;
+}
+
+impl<T: ArrayElement> List for Vec<T> {
+    type Element = T;
+}
+
+// The elements are operands of the "entity" `()`, which has no columns, because only plain values can be searched for.
+on_columns_and_expressions! {
+    where [T::Inner: List]
+
+    /// Matches if the list has this element.
+    pub fn includes(self, element: impl Operand<(), <T::Inner as List>::Element>) -> Filter<E> {
+        self.includes_all([element])
+    }
+
+    /// Matches if the list has every one of these elements.
+    pub fn includes_all(
+        self,
+        elements: impl IntoIterator<Item: Operand<(), <T::Inner as List>::Element>>,
+    ) -> Filter<E> {
+        Filter::new(including(self.into_expr().node, elements.into_iter().map(Operand::into_node).collect()))
+    }
+
+    /// Matches if the list has at least one of these elements.
+    pub fn includes_any(
+        self,
+        elements: impl IntoIterator<Item: Operand<(), <T::Inner as List>::Element>>,
+    ) -> Filter<E> {
+        let list = self.into_expr();
+        Filter::any(elements.into_iter().map(|element| list.clone().includes(element)))
+    }
+}
+
+fn including(list: ExprNode, elements: Vec<ExprNode>) -> ExprNode {
+    let mut values = Vec::with_capacity(elements.len());
+    for element in elements {
+        match element.op {
+            Op::Value(value) => values.push(value),
+            // The element could not be encoded, and the node says why.
+            Op::Invalid(..) => return element,
+            _ => return ExprNode::invalid(&error!(InvalidQuery, "`includes` takes values, and no expression")),
+        }
+    }
+    ExprNode::condition(Op::Includes(values), vec![list])
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+    use crate::value::Value;
+
+    const SIZES: Column<(), Vec<i32>> = Column::__new(0);
+
+    #[test]
+    fn a_list_is_searched_for_values_and_not_for_expressions() {
+        assert!(SIZES.includes_all([1, 2]).node.op == Op::Includes(vec![Value::Int(1), Value::Int(2)]));
+        assert!(matches!(SIZES.includes(Expr::<(), i32>::value(1)).node.op, Op::Invalid(..)));
+    }
+}
