@@ -5,10 +5,11 @@
 //! database does not compile until it has given them all. A database that resembles another says so, and lists its
 //! differences: `mariadb.rs` ends in `..mysql`.
 //!
-//! There are three kinds of question:
+//! There are four kinds of question:
 //!
 //! - What the database can do and how it behaves is a field of [`Capabilities`].
 //! - The SQL of a query's parts comes from the small traits that `query` declares, one for each topic.
+//! - How whole statements are put together is a field of `query::StatementRules`.
 //! - Column types, catalogs and DDL come from `ddl`.
 
 mod capabilities;
@@ -19,7 +20,6 @@ mod mysql;
 mod postgres;
 pub(crate) mod query;
 mod sources;
-mod sql;
 mod sqlite;
 mod writes;
 
@@ -28,13 +28,12 @@ use std::fmt;
 pub(crate) use capabilities::{AssignmentsSee, Bundling, FullTextIndex, GeneratedIds, RowLocks, VectorSupport};
 pub use capabilities::{Capabilities, Placeholders};
 pub use lexer::{Syntax, Token, TokenKind};
-pub(crate) use sql::Sql;
 #[cfg(feature = "sqlite")]
 pub(crate) use sqlite::distance_function;
 pub(crate) use writes::{KEPT_PARAMETERS, OnConflict};
 
 use self::ddl::Ddl;
-use self::query::{JsonForms, NumberForms, SearchForms, TextForms, TimeForms};
+use self::query::{JsonForms, NumberForms, SearchForms, StatementRules, TextForms, TimeForms};
 use crate::value::ColumnType;
 
 /// A kind of database.
@@ -70,6 +69,7 @@ pub(crate) struct Dialect {
     pub(crate) times: &'static dyn TimeForms,
     pub(crate) json: &'static dyn JsonForms,
     pub(crate) search: &'static dyn SearchForms,
+    pub(crate) statements: &'static StatementRules,
     /// The type to cast a parameter to when nothing around it gives it one, or `None` if it needs no cast.
     parameter_type: fn(&ColumnType) -> Option<&'static str>,
     new_ddl: fn(Dialect) -> Box<dyn Ddl>,

@@ -11,6 +11,7 @@ mod field_change;
 mod listeners;
 mod tenants;
 
+use std::borrow::Cow;
 use std::fmt;
 use std::marker::PhantomData;
 use std::sync::{Arc, OnceLock};
@@ -28,7 +29,7 @@ use crate::facts::{FactStore, Facts};
 use crate::macros::impl_clone;
 use crate::metadata::{Model, PerTable};
 use crate::shortcuts::Shortcuts;
-use crate::statement::GlobalFilters;
+use crate::statement::{self, GlobalFilters};
 
 /// Finds and writes entities of any type, on the pool or inside a transaction. Cheap to clone.
 ///
@@ -137,6 +138,25 @@ impl EntityManager {
             global_filters: self.global_filters.clone(),
             context: self.context.clone(),
         }
+    }
+}
+
+impl<'a> From<&'a EntityManager> for statement::Context<'a> {
+    fn from(manager: &'a EntityManager) -> Self {
+        Self {
+            model: manager.model(),
+            dialect: manager.dialect(),
+            facts: manager.facts(),
+            global_filters: &manager.global_filters,
+            in_transaction: manager.in_transaction(),
+        }
+    }
+}
+
+/// For the manager that `with_access` gives.
+impl<'a> From<&'a Cow<'_, EntityManager>> for statement::Context<'a> {
+    fn from(manager: &'a Cow<'_, EntityManager>) -> Self {
+        Self::from(manager.as_ref())
     }
 }
 

@@ -1,17 +1,18 @@
-//! Every statement on the entities' tables, as an untyped tree: a tree comes in, and SQL with its values goes out.
+//! Every statement on the entities' tables. Finds (`query`) and writes (`persist`) both come down through here, so the
+//! rules that they share have one home.
 //!
-//! Finds (`query`) and writes (`persist`) both come down through here, so the rules that they share have one home:
-//! `visibility` says which rows a statement sees, and `keys` says when two keys are equal.
+//! A statement starts as an untyped `tree`, which knows entities, relations and types. `lower` turns that into a statement
+//! of sea-query, and adds the conditions of `visibility` and `global_filters` to each table. sea-query writes the SQL.
 
 mod global_filters;
 mod keys;
-mod render;
+mod lower;
 mod tree;
 mod visibility;
 
 pub(crate) use crate::keys::key_order;
 pub(crate) use global_filters::{GlobalFilters, RowAccess, Scope, TenantFilter};
-pub(crate) use render::{Rendered, advance_counter};
+pub(crate) use lower::{Context, Rendered, advance_counter};
 pub(crate) use tree::{
     BundledInsert, Declaration, Delete, ExprNode, IdReference, Insert, InsertBundle, JoinPath, JoinSpec, JoinStep,
     MAX_DEPTH, Op, Reach, RowSource, RowUpdate, Select, SelectBundle, SortTerm, SubqueryUse, Update, WindowFunction,

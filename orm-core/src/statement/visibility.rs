@@ -1,7 +1,7 @@
-//! Which rows of a table a statement sees: those that are not soft-deleted, the tenant's, and those within the scopes.
+//! The conditions by which a statement sees only some rows of a table: the tenant's, and those that are not soft-deleted.
 //!
-//! `render/visible.rs` asks here for every table that a statement names: in FROM, in a join, in a subquery, and as the
-//! target of an UPDATE or DELETE. A rule that is added here therefore holds for every verb.
+//! `lower/visibility.rs` adds these and the scopes to every table that a statement names, so a rule that is added there
+//! holds for every verb.
 
 use super::tree::{ExprNode, Op};
 use crate::facts::Facts;
@@ -9,21 +9,21 @@ use crate::metadata::{ColumnId, EntityMeta, Model, RelationMeta, TableId};
 use crate::value::Value;
 
 impl ExprNode {
-    /// The condition that a row is the tenant's. A collation does not make "Acme" and "acme " one tenant.
-    pub(crate) fn is_of_tenant(
-        model: &Model,
-        facts: &Facts,
-        table: TableId,
-        (column, tenant): (ColumnId, Value),
-    ) -> Self {
+    /// The condition that a row is the tenant's, given what `GlobalFilters::tenant_of` says about its table.
+    pub(crate) fn is_of_tenant(model: &Model, facts: &Facts, table: TableId, tenant: (ColumnId, Value)) -> Self {
+        let (column, tenant) = tenant;
         let own = Self::column(model, table, column);
-        let is_inexact = facts[table].columns[column].is_inexact && matches!(tenant, Value::Text(_));
-        let exact = is_inexact.then(|| own.clone().identical_to(tenant.clone()));
-        Self::chain(&Op::All, [Self::has_key(vec![own], &[tenant])].into_iter().chain(exact))
+        let is_equal = Self::has_key(vec![own.clone()], std::slice::from_ref(&tenant));
+        if facts[table].columns[column].is_inexact && matches!(tenant, Value::Text(_)) {
+            // A collation must not make "Acme" and "acme " one tenant. The first test stays, for the index.
+            Self::chain(&Op::All, [is_equal, own.identical_to(tenant)])
+        } else {
+            is_equal
+        }
     }
 }
 
-/// What a statement asks for. An entity without `deleted_at` has only live rows.
+/// Whether a statement sees soft-deleted rows. An entity without `deleted_at` has only live rows.
 #[derive(Debug, Clone, Copy, PartialEq, Eq)]
 pub(crate) enum Visibility {
     Live,
@@ -32,8 +32,8 @@ pub(crate) enum Visibility {
 }
 
 impl Visibility {
-    /// For the row at the end of a to-one relation, when an expression reads its columns. A required relation promises
-    /// a value, so it also reaches a soft-deleted row.
+    /// The visibility of the row at the end of a to-one relation, when an expression reads its columns. A required
+    /// relation promises a value, so it also reaches a soft-deleted row.
     pub(super) fn through(relation: &RelationMeta) -> Self {
         if relation.kind.holds_key() && !relation.optional && !relation.is_conditional {
             Self::WithDeleted
@@ -44,14 +44,21 @@ impl Visibility {
 
     /// The condition that a row of the entity must meet, if there is one.
     pub(super) fn condition(self, model: &Model, entity: &EntityMeta) -> Option<ExprNode> {
-        let column = entity.deleted_at.filter(|_| self != Self::WithDeleted)?;
-        let deleted_at = ExprNode::column(model, entity.id, column);
-        Some(if self == Self::Live { deleted_at.is_null() } else { deleted_at.is_not_null() })
+        let deleted_at = ExprNode::column(model, entity.id, entity.deleted_at?);
+        match self {
+            Self::Live => Some(deleted_at.is_null()),
+            Self::WithDeleted => None,
+            Self::OnlyDeleted => Some(deleted_at.is_not_null()),
+        }
     }
 
-    /// The same test on a row that has been read. `value_of` gives the value of a column.
+    /// Whether a row that has been read is visible. `value_of` gives the value of a column.
     pub(crate) fn admits<'a>(self, entity: &EntityMeta, value_of: impl FnOnce(ColumnId) -> Option<&'a Value>) -> bool {
         let is_live = entity.deleted_at.and_then(value_of).is_none_or(Value::is_null);
-        self == Self::WithDeleted || is_live == (self == Self::Live)
+        match self {
+            Self::Live => is_live,
+            Self::WithDeleted => true,
+            Self::OnlyDeleted => !is_live,
+        }
     }
 }

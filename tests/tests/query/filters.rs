@@ -233,7 +233,7 @@ async fn resolves_text_against_an_allow_list(db: Database) {
 async fn shows_its_sql_and_plan(db: Database) {
     let Blog { users, .. } = Blog::open(&db).await?;
     let query = users.find().filter(User::NAME.eq("secret")).select(User::AGE);
-    let expected = r#"SELECT "users"."age" FROM "users" WHERE "users"."deleted_at" IS NULL AND "users"."name" = ? ORDER BY "users"."id""#;
+    let expected = r#"SELECT "users"."age" FROM "users" WHERE "users"."deleted_at" IS NULL AND "users"."name" = ? ORDER BY "users"."id" ASC"#;
     assert_eq!(query.to_sql()?.replace("$1", "?"), db.requote(expected));
     let plan = users.find().filter(User::AGE.eq(30)).explain().await?;
     assert!(plan.contains("users"), "{plan}");

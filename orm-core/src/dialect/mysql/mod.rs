@@ -5,6 +5,7 @@ mod charsets;
 mod json;
 mod numbers;
 mod search;
+mod statements;
 mod text;
 mod times;
 
@@ -32,6 +33,7 @@ pub(super) fn dialect(version: Version) -> Dialect {
         times: &MySql,
         json: &MySqlJson { equality: "CAST({0} AS JSON) = CAST({1} AS JSON)" },
         search: &MySql,
+        statements: &statements::RULES,
         parameter_type,
         new_ddl: ddl::for_mysql,
     }

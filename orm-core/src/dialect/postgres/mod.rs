@@ -4,6 +4,7 @@ mod capabilities;
 mod json;
 mod numbers;
 mod search;
+mod statements;
 mod text;
 mod times;
 
@@ -29,6 +30,7 @@ pub(super) fn dialect(version: Version) -> Dialect {
         times: &Postgres,
         json: &Postgres,
         search: &Postgres,
+        statements: &statements::RULES,
         parameter_type,
         new_ddl: ddl::for_postgres,
     }

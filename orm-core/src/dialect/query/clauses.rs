@@ -1,14 +1,19 @@
-//! Ordering, limits, locks and plans.
+//! Table names, ordering, locks and plans.
 
-use super::Form;
-use crate::dialect::sql::Sql;
-use crate::dialect::{Backend, Dialect, RowLocks};
+use sea_query::{LockBehavior, LockType, NullOrdering, TableName};
+
+use super::{Form, NullOrder};
+use crate::dialect::{Dialect, RowLocks};
 use crate::error::{Result, error};
-use crate::value::Value;
+use crate::metadata::TableMeta;
 
+/// The greatest count that every database takes in LIMIT.
+pub(crate) const NO_LIMIT: u64 = i64::MAX.unsigned_abs();
+
+/// The lock that a query takes on its rows.
 #[derive(Debug, Clone, Copy, Default, PartialEq, Eq)]
 pub(crate) struct Lock {
-    /// `None` where only a way to wait was asked for, which is an error.
+    /// `None` if the application has only said how to wait, which is an error.
     pub(crate) strength: Option<LockStrength>,
     pub(crate) wait: LockWait,
 }
@@ -21,6 +26,7 @@ pub(crate) enum LockStrength {
     Exclusive,
 }
 
+/// What a query does about a row that another transaction has locked.
 #[derive(Debug, Clone, Copy, Default, PartialEq, Eq)]
 pub(crate) enum LockWait {
     #[default]
@@ -29,86 +35,89 @@ pub(crate) enum LockWait {
     Skip,
 }
 
+/// A [`Lock`] in sea-query's terms.
+pub(crate) struct LockClause {
+    pub(crate) kind: LockType,
+    pub(crate) behavior: Option<LockBehavior>,
+    /// The clause says whose rows it locks. Otherwise it locks those of all joined tables.
+    pub(crate) names_table: bool,
+}
+
+/// What it takes to get NULL to the wanted end of an order.
+#[derive(Debug, Clone, Copy, PartialEq, Eq)]
+pub(crate) enum NullPlacement {
+    ByDefault,
+    /// `NULLS FIRST` or `NULLS LAST`.
+    ByClause,
+    /// A term before it that sorts by `value IS NULL`.
+    ByKeyOfItsOwn,
+}
+
 impl Dialect {
-    /// One term of ORDER BY. `nulls_first` is `None` where `{0}` is never NULL.
-    pub(crate) fn sort(&self, descending: bool, nulls_first: Option<bool>) -> Form {
-        let natural = descending == (self.backend == Backend::Postgres);
-        let forced = nulls_first.filter(|&first| first != natural);
-        Form::from(match (descending, forced, self.is_mysql_family()) {
-            (false, None, _) => "{0}",
-            (true, None, _) => "{0} DESC",
-            (false, Some(_), true) => "{0} IS NULL, {0}",
-            (true, Some(_), true) => "{0} IS NOT NULL, {0} DESC",
-            (false, Some(true), _) => "{0} NULLS FIRST",
-            (false, Some(false), _) => "{0} NULLS LAST",
-            (true, Some(true), _) => "{0} DESC NULLS FIRST",
-            (true, Some(false), _) => "{0} DESC NULLS LAST",
-        })
+    /// The name of a table, with its schema where the database has schemas.
+    pub(crate) fn table_name(&self, table: &TableMeta) -> TableName {
+        match &table.schema {
+            Some(schema) if self.capabilities.has_schemas => (schema.clone(), table.name.clone()).into(),
+            _ => table.name.clone().into(),
+        }
     }
 
-    /// For a text `{0}` with at least so many characters, its length times 2^32 plus a checksum of how those sort. NULL
-    /// for a shorter one. Only where `sorted_characters` is set.
+    /// The default is preferred where it is right, since an ordinary index serves only that.
+    pub(crate) fn null_placement(&self, descending: bool, wanted: NullOrdering) -> NullPlacement {
+        let wants_smallest = (wanted == NullOrdering::First) != descending;
+        match (self.statements.null_order, wants_smallest) {
+            (NullOrder::SmallestByDefault | NullOrder::AlwaysSmallest, true) | (NullOrder::LargestByDefault, false) => {
+                NullPlacement::ByDefault
+            }
+            (NullOrder::SmallestByDefault, false) | (NullOrder::LargestByDefault, true) => NullPlacement::ByClause,
+            (NullOrder::AlwaysSmallest, false) => NullPlacement::ByKeyOfItsOwn,
+        }
+    }
+
+    /// For a text `{0}` with at least so many characters, its length times 2^32 plus a checksum of how those characters
+    /// sort. It is NULL for a shorter text. Only a database that has `sorted_characters` is asked for this.
     pub(crate) fn sort_prefix(&self, characters: usize) -> Form {
         let checksum = format!("CRC32(COALESCE(WEIGHT_STRING(LEFT({{0}}, {characters})), ''))");
         format!("CASE WHEN CHAR_LENGTH({{0}}) >= {characters} THEN CHAR_LENGTH({{0}}) * 4294967296 + {checksum} END")
             .into()
     }
 
-    pub(crate) fn explain_prefix(&self) -> &'static str {
-        if self.backend == Backend::Sqlite { "EXPLAIN QUERY PLAN " } else { "EXPLAIN " }
-    }
-
-    /// The columns of a plan's rows that are of no use to a reader.
-    pub(crate) fn explain_noise(&self) -> usize {
-        if self.backend == Backend::Sqlite { 3 } else { 0 }
-    }
-}
-
-impl Sql<'_> {
-    pub(crate) fn limit(&mut self, skip: u64, take: Option<u64>) {
-        let count = |count: u64| Value::Int(i64::try_from(count).unwrap_or(i64::MAX));
-        match take {
-            None if skip == 0 => return,
-            // The planner can make use of a limit that it sees.
-            Some(1) => self.push(" LIMIT 1"),
-            _ => {
-                let take = take.unwrap_or(u64::MAX).min((u64::MAX >> 1).saturating_sub(skip));
-                // SQLite plans with a bare parameter's value, and so would parse the statement again for each call.
-                let hidden = if self.dialect.backend == Backend::Sqlite { " + 0" } else { "" };
-                self.push(" LIMIT ").bind(count(take)).push(hidden)
+    /// The clause for a lock, or `None` if a transaction holds the lock on the whole database from its start.
+    pub(crate) fn lock_clause(&self, lock: Lock) -> Result<Option<LockClause>> {
+        let capabilities = &self.capabilities;
+        let Some(strength) = lock.strength else {
+            return Err(error!(InvalidQuery, "`nowait` and `skip_locked` need `for_update` or `for_share`"));
+        };
+        let lacks = |method| Err(error!(InvalidQuery, "this database has no `{method}`; use a plain `for_update`"));
+        let behavior = match lock.wait {
+            LockWait::Wait if strength == LockStrength::Share && capabilities.row_locks == RowLocks::None => {
+                return lacks("for_share");
             }
+            LockWait::Fail if !capabilities.has_nowait => return lacks("nowait"),
+            LockWait::Skip if !capabilities.has_skip_locked => return lacks("skip_locked"),
+            LockWait::Wait => None,
+            LockWait::Fail => Some(LockBehavior::Nowait),
+            LockWait::Skip => Some(LockBehavior::SkipLocked),
         };
-        if skip > 0 {
-            self.push(" OFFSET ").bind(count(skip));
-        }
+        let kind = match strength {
+            LockStrength::Share => LockType::Share,
+            LockStrength::KeepingKey if self.statements.has_no_key_update_lock => LockType::NoKeyUpdate,
+            LockStrength::KeepingKey | LockStrength::Exclusive => LockType::Update,
+        };
+        Ok(match capabilities.row_locks {
+            RowLocks::None => None,
+            RowLocks::AllTables => Some(LockClause { kind, behavior, names_table: false }),
+            RowLocks::NamedTable => Some(LockClause { kind, behavior, names_table: true }),
+        })
     }
 
-    /// Locks the rows that the query reads from the table with this alias.
-    pub(crate) fn lock(&mut self, lock: Lock, alias: &str) -> Result<()> {
-        let can = self.dialect.capabilities;
-        let strength = lock
-            .strength
-            .ok_or_else(|| error!(InvalidQuery, "`nowait` and `skip_locked` need `for_update` or `for_share`"))?;
-        let exclusive = strength != LockStrength::Share;
-        let (method, wait, is_known) = match lock.wait {
-            LockWait::Wait => ("for_share", "", exclusive || self.dialect.backend != Backend::Sqlite),
-            LockWait::Fail => ("nowait", " NOWAIT", can.has_nowait),
-            LockWait::Skip => ("skip_locked", " SKIP LOCKED", can.has_skip_locked),
-        };
-        if !is_known {
-            return Err(error!(InvalidQuery, "this database has no `{method}`; use a plain `for_update`"));
-        }
-        // On SQLite a transaction holds the lock on the whole database from its start.
-        if can.row_locks == RowLocks::NamedTable {
-            let clause = match strength {
-                LockStrength::Share => " FOR SHARE OF ",
-                LockStrength::KeepingKey if self.dialect.backend == Backend::Postgres => " FOR NO KEY UPDATE OF ",
-                LockStrength::KeepingKey | LockStrength::Exclusive => " FOR UPDATE OF ",
-            };
-            self.push(clause).name(alias).push(wait);
-        } else if can.row_locks == RowLocks::AllTables {
-            self.push(if exclusive { " FOR UPDATE" } else { " LOCK IN SHARE MODE" }).push(wait);
-        }
-        Ok(())
+    /// What goes before a query to ask for its plan.
+    pub(crate) fn explain_prefix(&self) -> &'static str {
+        self.statements.explain
+    }
+
+    /// How many columns at the start of a plan's rows are of no use to a reader.
+    pub(crate) fn explain_noise(&self) -> usize {
+        self.statements.unreadable_plan_columns
     }
 }

@@ -1,7 +1,7 @@
 //! Comparisons, and the order of enums.
 
 use super::Form;
-use crate::dialect::{Dialect, Sql};
+use crate::dialect::Dialect;
 use crate::value::{ColumnType, EnumType, Value};
 
 #[derive(Debug, Clone, Copy, PartialEq, Eq)]
@@ -54,12 +54,6 @@ impl Dialect {
     pub(crate) fn enum_label(&self, variants: &EnumType) -> Form {
         case_over_labels(variants, |rank| format!(" WHEN {rank} THEN ?"))
     }
-
-    /// What stands before, between and after the two operands of `same_text`.
-    pub(in crate::dialect) fn around_same_texts(&self) -> [&'static str; 3] {
-        let mut parts = self.text.same_text().split("{0}").flat_map(|part| part.split("{1}"));
-        std::array::from_fn(|_| parts.next().unwrap_or_default())
-    }
 }
 
 /// A `CASE {0}` with one arm for each label. The arm is given the label's position, and has a `?` for the label.
@@ -67,15 +61,6 @@ fn case_over_labels(variants: &EnumType, arm: impl Fn(usize) -> String) -> Form 
     let arms: String = (0..variants.labels.len()).map(arm).collect();
     let labels: Vec<Value> = variants.labels.iter().map(|&label| Value::Text(label.to_owned())).collect();
     Form::new(format!("CASE {{0}}{arms} END"), labels)
-}
-
-impl Sql<'_> {
-    /// A column of times in the ORM's own spelling, whichever it has. An error names it by `place`.
-    pub(crate) fn respelled_time(&mut self, column: &str, place: String) {
-        // Part of the text, as a statement that is kept for a key takes no other parameter.
-        let place = self.dialect.text_literal(&place);
-        self.push("orm_time(").push(column).push(", ").push(&place).push(")");
-    }
 }
 
 #[cfg(test)]

@@ -58,10 +58,6 @@ impl Dialect {
         let uses = text.matches('?').count();
         Form::new(text, vec![self.json.path(path); uses])
     }
-
-    pub(crate) fn includes(&self, ty: &ColumnType, values: &[Value]) -> Form {
-        self.json.includes(ty, values)
-    }
 }
 
 /// A path in the notation of the SQL standard, such as `$."tags"[0]`.

@@ -1,4 +1,7 @@
-//! The parts of a query that differ by database, as [`Form`]s for the query writer to fill in.
+//! The parts of a statement that differ by database.
+//!
+//! sea-query writes what all databases have in common. An operation that needs other SQL on each of them to give the same
+//! result is a [`Form`], which the lowering fills in.
 
 mod clauses;
 mod compare;
@@ -8,6 +11,7 @@ mod lists;
 mod numbers;
 mod patterns;
 mod placeholders;
+mod rules;
 mod sea;
 mod search;
 mod text;
@@ -17,18 +21,20 @@ use std::borrow::Cow;
 
 pub(crate) use super::mysql::{NarrowText, SEARCH_COLUMN};
 pub(crate) use super::postgres::search_vector;
-pub(crate) use clauses::{Lock, LockStrength, LockWait};
+pub(crate) use clauses::{Lock, LockStrength, LockWait, NO_LIMIT, NullPlacement};
 pub(crate) use compare::Comparison;
 pub(crate) use functions::Function;
 pub(crate) use json::{JsonForms, JsonKind, JsonStep};
 pub(super) use json::{json_list, standard_path};
 #[cfg(feature = "mysql")]
 pub(crate) use lists::has_literals;
-pub(crate) use lists::without_literals;
+pub(crate) use lists::{KeyList, ListBinding, ListForm, padded, without_literals};
 pub(crate) use numbers::{Aggregate, Arithmetic, NumberForms};
 pub(super) use numbers::{decimal_quotient, infix, rounded_if_small, unrounded_or};
 pub(crate) use patterns::Pattern;
 pub(crate) use placeholders::Piece;
+pub(crate) use rules::{Counter, NullOrder, StatementRules};
+pub(crate) use sea::SeaBuilder;
 pub(crate) use search::{SearchForms, Words};
 pub(crate) use text::TextForms;
 pub(crate) use times::{MOST_SPELLINGS, TimeForms};
@@ -49,6 +55,34 @@ impl Form {
 
     pub(crate) fn new(text: impl Into<Cow<'static, str>>, values: impl Into<Vec<Value>>) -> Self {
         Self { text: text.into(), values: values.into() }
+    }
+}
+
+/// A part of the text of a [`Form`].
+#[derive(Debug, Clone, Copy, PartialEq, Eq)]
+pub(crate) enum FormPart<'a> {
+    Text(&'a str),
+    /// The operand with this number.
+    Operand(usize),
+    /// The next of the form's values.
+    Value,
+}
+
+impl<'a> FormPart<'a> {
+    pub(crate) fn split(mut text: &'a str) -> impl Iterator<Item = Self> {
+        std::iter::from_fn(move || {
+            let (part, length) = match *text.as_bytes() {
+                [] => return None,
+                [b'?', ..] => (Self::Value, 1),
+                [b'{', digit @ b'0'..=b'9', b'}', ..] => (Self::Operand(usize::from(digit - b'0')), 3),
+                [_, ref rest @ ..] => {
+                    let length = 1 + rest.iter().take_while(|byte| !matches!(byte, b'{' | b'?')).count();
+                    (Self::Text(&text[..length]), length)
+                }
+            };
+            text = &text[length..];
+            Some(part)
+        })
     }
 }
 

@@ -68,14 +68,6 @@ impl Dialect {
         let columns: Vec<String> = columns.map(|name| self.quote(name)).collect();
         self.search.searched_text(&self.quote(alias), &columns)
     }
-
-    pub(crate) fn has_words(&self, words: &Words) -> Form {
-        self.search.has_words(words)
-    }
-
-    pub(crate) fn search_rank(&self, words: &Words) -> Form {
-        self.search.rank(words)
-    }
 }
 
 #[cfg(test)]

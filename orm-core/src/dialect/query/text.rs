@@ -1,7 +1,6 @@
 //! Functions and comparisons of text, which treat case in the same way on every database.
 
 use super::{Form, Pattern};
-use crate::dialect::Dialect;
 
 /// How one database works with text. The operand `{0}` is a text.
 pub(crate) trait TextForms: Sync {
@@ -23,22 +22,4 @@ pub(crate) trait TextForms: Sync {
 
     /// `{0}` matches the pattern. `is_loose` tells whether its collation may ignore some differences, as of case.
     fn matches(&self, pattern: &Pattern, is_loose: bool) -> Form;
-}
-
-impl Dialect {
-    pub(crate) fn lowercase(&self) -> Form {
-        self.text.lowercase()
-    }
-
-    pub(crate) fn char_count(&self) -> Form {
-        self.text.char_count()
-    }
-
-    pub(crate) fn same_text(&self) -> Form {
-        self.text.same_text().into()
-    }
-
-    pub(crate) fn matches(&self, pattern: &Pattern, is_loose: bool) -> Form {
-        self.text.matches(pattern, is_loose)
-    }
 }

@@ -1,7 +1,6 @@
 //! Dates and times, which every database computes in UTC whatever the zone of its server.
 
 use super::{Comparison, Form};
-use crate::dialect::Dialect;
 use crate::value::{ColumnType, DatePart, Shift, Unit, Value};
 
 /// The most values that one value of a key is compared with.
@@ -29,10 +28,4 @@ pub(crate) trait TimeForms: Sync {
 
     /// The usual spellings, the rare ones, and those of other programs for UTC. There are at most [`MOST_SPELLINGS`].
     fn all_spellings(&self, value: &Value) -> Option<Vec<Value>>;
-}
-
-impl Dialect {
-    pub(crate) fn time_spellings(&self, value: &Value, all: bool) -> Option<Vec<Value>> {
-        if all { self.times.all_spellings(value) } else { self.times.usual_spellings(value) }
-    }
 }

@@ -6,6 +6,7 @@ mod capabilities;
 mod json;
 mod numbers;
 mod search;
+mod statements;
 mod text;
 mod times;
 
@@ -31,6 +32,7 @@ pub(super) fn dialect(version: Version) -> Dialect {
         times: &Sqlite,
         json: &Sqlite,
         search: &Sqlite,
+        statements: &statements::RULES,
         // A parameter has the type of its value.
         parameter_type: |_| None,
         new_ddl: ddl::for_sqlite,

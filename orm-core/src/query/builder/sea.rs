@@ -67,10 +67,7 @@ impl EntityManager {
     /// `Metadata` if it is not an entity of this data source.
     pub fn table<E: Entity>(&self) -> Result<TableName> {
         let table = &self.model().tables[self.model().entity(E::def())?.id];
-        Ok(match table.schema.clone().filter(|_| self.dialect().capabilities.has_schemas) {
-            Some(schema) => (schema, table.name.clone()).into(),
-            None => table.name.clone().into(),
-        })
+        Ok(self.dialect().table_name(table))
     }
 
     /// The name of the column of a field or a `Ref`, for a sea-query statement.

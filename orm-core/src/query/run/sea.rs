@@ -1,71 +1,90 @@
-//! Turns a find into a sea-query statement. The ORM's own SQL becomes a subquery, which no later clause can widen:
+//! Turns a find into a statement of sea-query that the application can add clauses to.
 //!
-//! `SELECT post.id FROM (SELECT c0 AS id, c1 AS title FROM (..the find..) AS found) AS post`
+//! The lowered find stands in FROM under the table's name:
+//!
+//! ```sql
+//! SELECT post.title AS title FROM (SELECT post.title AS title, post.id AS id FROM post WHERE .. LIMIT 10) AS post
+//! ```
+//!
+//! So a later clause can use any column of the table without naming a joined table's by mistake, it cannot widen the
+//! find's tenant or scopes, and the find's limit picks the same rows whatever order the statement is given.
 
 use sea_query::{Expr, NullOrdering, Order, Query, SelectStatement};
 
 use super::plan_context;
 use crate::error::{Result, error};
 use crate::manager::EntityManager;
+use crate::metadata::{EntityMeta, TableMeta};
 use crate::query::plan::{self, Draft};
 use crate::query::request::{FindRequest, ResultShape};
-use crate::statement::{ExprNode, RowSource};
+use crate::statement::{ExprNode, RowSource, Select, SortTerm};
 
-pub(in crate::query) fn sea_statement(manager: &EntityManager, request: &FindRequest) -> Result<SelectStatement> {
-    let entity = manager.model().entity(request.def)?;
-    let Draft { query: draft, lists } = plan::draft(manager.model(), request)?;
-    if !lists.is_empty() || matches!(request.shape, ResultShape::CursorPage { .. }) {
-        return Err(error!(InvalidQuery, "a list in a selection, or a cursor, does not fit into one statement"));
-    }
-    let (table, width) = (&manager.model().tables[entity.id], draft.columns.len());
-    let own_name = |node: &ExprNode| Some(table.columns[node.own_column(entity)?].name.clone());
-    let own_names: Vec<_> = match &draft.from {
-        RowSource::Derived(inner) => inner.columns.iter().take(width).map(own_name).collect(),
-        _ => draft.columns.iter().map(own_name).collect(),
-    };
-    let is_ordered = !request.query.order.is_empty();
-    let mut query = if is_ordered || draft.is_limited() {
-        plan::ready(plan_context(manager, &manager.facts()), request, draft)?
-    } else {
-        draft.unordered()
-    };
-    let is_flat = !query.is_grouped() && !query.distinct && !matches!(query.from, RowSource::Derived(_));
-
-    // The name of each column of the subquery. A column of the table has its own, once.
-    let mut names = Vec::<String>::new();
-    for (place, name) in own_names.into_iter().enumerate() {
-        names.push(name.filter(|name| !names.contains(name)).unwrap_or_else(|| format!("c{place}")));
-    }
-    for (column, meta) in table.columns.iter_enumerated().filter(|_| is_flat) {
-        if !names.contains(&meta.name) {
-            names.push(meta.name.clone());
-            query.columns.push(ExprNode::column(manager.model(), entity.id, column));
+    pub(in crate::query) fn sea_statement(manager: &EntityManager, request: &FindRequest) -> Result<SelectStatement> {
+        let entity = manager.model().entity(request.def)?;
+        let table = &manager.model().tables[entity.id];
+        let Draft { query: draft, lists } = plan::draft(manager.model(), request)?;
+        if !lists.is_empty() || matches!(request.shape, ResultShape::CursorPage { .. }) {
+            return Err(error!(InvalidQuery, "a list in a selection, or a cursor, does not fit into one statement"));
         }
-    }
-    let mut outer = Query::select();
-    for sort in query.order.iter().filter(|_| is_ordered) {
-        let name = format!("orm_order{}", names.len());
-        let (column, order) =
-            ((table.name.clone(), name.clone()), if sort.descending { Order::Desc } else { Order::Asc });
-        match sort.node.nullable.then_some(if sort.nulls_first { NullOrdering::First } else { NullOrdering::Last }) {
-            Some(nulls) => outer.order_by_with_nulls(column, order, nulls),
-            None => outer.order_by(column, order),
-        };
-        names.push(name);
-        query.columns.push(sort.node.clone());
-    }
-    if !query.is_limited() {
-        query.order.clear();
-    }
-    let statement = query.render_as(manager, &names)?;
-    let values = statement.params.into_iter().map(sea_query::Value::from).collect::<Vec<_>>();
-    let body = statement.sql.strip_prefix("SELECT ").unwrap_or_default().to_owned();
-    outer.from_subquery(Query::select().expr(Expr::cust_with_values(body, values)).take(), table.name.clone());
+        let mut names = column_names(&draft, entity, table);
+        let is_ordered = !request.query.order.is_empty();
+        let mut find = if is_ordered || draft.is_limited() { plan::ready(plan_context(manager, &manager.facts()), request, draft)? } else { draft.unordered() };
 
-    let fields = request.selected.as_ref().map(|selected| &selected.terms).filter(|terms| terms.len() == width);
-    for (place, name) in names.into_iter().take(width).enumerate() {
-        let label = fields.and_then(|terms| terms[place].name).map_or_else(|| name.clone(), str::to_owned);
-        outer.expr_as(Expr::col((table.name.clone(), name)), label);
+        let mut statement = Query::select();
+        let fields = request.selected.as_ref().map(|selected| &selected.terms).filter(|terms| terms.len() == names.len());
+        for (position, name) in names.iter().enumerate() {
+            let label = fields.and_then(|terms| terms[position].name).unwrap_or(name);
+            statement.expr_as(Expr::col((table.name.clone(), name.clone())), label.to_owned());
+        }
+
+        // The find also selects what it does not show: the table's other columns, and what it is ordered by.
+        if !find.is_grouped() && !find.distinct && !matches!(find.from, RowSource::Derived(_)) {
+            for (column, meta) in table.columns.iter_enumerated() {
+                if !names.contains(&meta.name) {
+                    names.push(meta.name.clone());
+                    find.columns.push(ExprNode::column(manager.model(), entity.id, column));
+                }
+            }
+        }
+        if is_ordered {
+            for term in &find.order {
+                let name = format!("orm_order{}", names.len());
+                add_order(&mut statement, Expr::col((table.name.clone(), name.clone())), term);
+                names.push(name);
+                find.columns.push(term.node.clone());
+            }
+        }
+        if !find.is_limited() {
+            find.order.clear();
+        }
+        statement.from_subquery(find.to_sea_query(manager, &names)?, table.name.clone());
+        Ok(statement)
+}
+
+/// A name for each column of a query. A column of the table has its own, once, and the others are `c0`, `c1` and so on.
+fn column_names(query: &Select, entity: &EntityMeta, table: &TableMeta) -> Vec<String> {
+    // A query with a window has been put inside another, which selects its first columns.
+    let columns = match &query.from {
+        RowSource::Derived(inner) => &inner.columns,
+        _ => &query.columns,
+    };
+    let mut names = Vec::new();
+    for (position, node) in columns.iter().take(query.columns.len()).enumerate() {
+        let own_name = node.own_column(entity).map(|column| &table.columns[column].name);
+        names.push(match own_name {
+            Some(name) if !names.contains(name) => name.clone(),
+            _ => format!("c{position}"),
+        });
     }
-    Ok(outer)
+    names
+}
+
+fn add_order(statement: &mut SelectStatement, column: Expr, term: &SortTerm) {
+    let order = if term.descending { Order::Desc } else { Order::Asc };
+    if term.node.nullable {
+        let nulls = if term.nulls_first { NullOrdering::First } else { NullOrdering::Last };
+        statement.order_by_expr_with_nulls(column, order, nulls);
+    } else {
+        statement.order_by_expr(column, order);
+    }
 }

@@ -6,7 +6,7 @@ use crate::value::Value;
 
 /// Queries of which the later ones filter by the rows of earlier ones, with `Op::InBundle`.
 ///
-/// A row of the result has the place of its query, and then the columns of all queries: NULL but for its own.
+/// A row of the result has the position of its query, and then the columns of all queries: NULL but for its own.
 pub(crate) struct SelectBundle<'a>(pub(crate) Vec<&'a Select>);
 
 /// Inserts of which the later ones refer to the ids that earlier ones generate.
@@ -14,10 +14,11 @@ pub(crate) struct SelectBundle<'a>(pub(crate) Vec<&'a Select>);
 /// The result is one row, with an array of ids for each insert that has a `counter`.
 pub(crate) struct InsertBundle(pub(crate) Vec<BundledInsert>);
 
+/// One insert of a bundle.
 pub(crate) struct BundledInsert {
     pub(crate) table: TableId,
     pub(crate) columns: Vec<ColumnId>,
-    /// The values of all rows, one row after the other. NULL where an id is to go.
+    /// The values of all rows, one row after the other. A value is NULL where an id is to go.
     pub(crate) values: Vec<Value>,
     pub(crate) rows: usize,
     /// The column whose values the database counts up.
@@ -30,7 +31,10 @@ pub(crate) struct BundledInsert {
 /// A place among an insert's values that gets the id of a row of an earlier insert.
 #[derive(Clone, Copy)]
 pub(crate) struct IdReference {
+    /// The position among the `values`.
     pub(crate) place: usize,
+    /// The position of the earlier insert in the bundle.
     pub(crate) insert: usize,
+    /// The position of the row in that insert.
     pub(crate) row: usize,
 }

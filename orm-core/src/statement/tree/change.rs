@@ -1,15 +1,13 @@
 //! INSERT, UPDATE and DELETE.
 
-use super::expression::{ExprNode, Op};
+use super::{ExprNode, Op};
 use crate::dialect::OnConflict;
-use crate::dialect::query::Arithmetic;
-use crate::dialect::query::MOST_SPELLINGS;
-use crate::metadata::{ColumnId, Model, TableId};
+use crate::dialect::query::{Arithmetic, MOST_SPELLINGS};
+use crate::metadata::{ColumnId, Model, PerColumn, TableId};
 use crate::statement::Visibility;
-use crate::value::Spelling;
-use crate::value::{KeyValues, Value};
+use crate::value::{KeyValues, Spelling, Value};
 
-/// New rows that give values for the same columns.
+/// An INSERT of new rows that give values for the same columns.
 pub(crate) struct Insert<'a> {
     pub(crate) table: TableId,
     pub(crate) columns: &'a [ColumnId],
@@ -21,6 +19,7 @@ pub(crate) struct Insert<'a> {
     pub(crate) returning: &'a [ColumnId],
 }
 
+/// An UPDATE of the visible rows that pass the filters.
 pub(crate) struct Update {
     pub(crate) table: TableId,
     /// Each column and its new value, which is computed from the row as it was.
@@ -29,6 +28,7 @@ pub(crate) struct Update {
     pub(crate) visibility: Visibility,
 }
 
+/// A DELETE of the rows that pass the filters, whether or not they are soft-deleted.
 pub(crate) struct Delete {
     pub(crate) table: TableId,
     pub(crate) filters: Vec<ExprNode>,
@@ -43,20 +43,20 @@ pub(crate) struct RowUpdate {
 }
 
 impl RowUpdate {
-    /// At most how many parameters and bytes the row adds to [`Update::of_rows`].
+    /// At most how many parameters and bytes the row adds to [`Update::of_rows`]. If the key `is_respelled`, a time or a
+    /// UUID in it is compared with several spellings of itself.
     pub(crate) fn cost(&self, is_respelled: bool) -> (usize, usize) {
-        // The key comes once per column, and with its padding at most twice in the condition. A time or a UUID may be
-        // compared with several spellings of itself.
-        let spellings = |part: &Value| match part {
+        let spellings_of = |part: &Value| match part {
             Value::Date(_) | Value::Time(_) | Value::DateTime(_) | Value::Timestamp(_) => MOST_SPELLINGS,
             Value::Uuid(_) => Spelling::OF_UUIDS.len(),
             _ => 1,
         };
-        let keys =
-            (self.set.len() + 2) * if is_respelled { self.matches.iter().map(spellings).max().unwrap_or(1) } else { 1 };
+        let spellings = if is_respelled { self.matches.iter().map(spellings_of).max().unwrap_or(1) } else { 1 };
+        // The key comes once for each column, and with its padding at most twice in the condition.
+        let keys = (self.set.len() + 2) * spellings;
         let key_bytes: usize = self.matches.iter().map(Value::size).sum();
-        let bytes: usize = self.set.iter().map(|(_, value)| value.size()).sum();
-        (self.set.len() + keys * self.matches.len(), bytes + keys * key_bytes)
+        let value_bytes: usize = self.set.iter().map(|(_, value)| value.size()).sum();
+        (self.set.len() + keys * self.matches.len(), value_bytes + keys * key_bytes)
     }
 }
 
@@ -70,46 +70,59 @@ impl Update {
         table: TableId,
         key: &[ColumnId],
         matched: &[ColumnId],
-        mut rows: Vec<RowUpdate>,
+        rows: Vec<RowUpdate>,
     ) -> Self {
-        if let [RowUpdate { matches, set }] = &mut rows[..] {
-            set.sort_unstable_by_key(|(column, _)| *column);
-            let value = |(column, value): (ColumnId, Value)| {
-                (column, ExprNode::value(Ok(value), model.tables[table].columns[column].ty))
-            };
-            let key = ExprNode::is_among(ExprNode::columns(model, table, matched), std::slice::from_ref(matches));
-            let assignments = set.drain(..).map(value).collect();
-            return Self { table, assignments, filters: vec![key], visibility: Visibility::WithDeleted };
-        }
-        let mut by_column: crate::metadata::PerColumn<_> = vec![Vec::new(); model.tables[table].columns.len()].into();
-        let mut keys = Vec::with_capacity(rows.len());
-        for (row, RowUpdate { matches, set }) in rows.into_iter().enumerate() {
-            set.into_iter().for_each(|(column, value)| by_column[column].push((row, value)));
-            keys.push(matches);
-        }
-        let assignment = |(column, mut values): (ColumnId, Vec<(usize, Value)>)| {
-            let ty = model.tables[table].columns[column].ty;
-            if values.len() == keys.len() && values.windows(2).all(|pair| pair[0].1 == pair[1].1) {
-                return Some((column, ExprNode::value(Ok(values.pop()?.1), ty)));
-            }
-            values.first()?;
-            let listed = values.into_iter().map(|(row, value)| (keys[row][..key.len()].into(), value)).collect();
-            let arguments = ExprNode::columns(model, table, &[key, &[column]].concat());
-            Some((column, ExprNode::new(Op::PerKey(listed), arguments, ty, true)))
+        let rows = match <[RowUpdate; 1]>::try_from(rows) {
+            Ok([row]) => return Self::of_row(model, table, matched, row),
+            Err(rows) => rows,
         };
-        let assignments = by_column.into_iter_enumerated().filter_map(assignment).collect();
+        let columns = &model.tables[table].columns;
+        // For each column, the rows that set it, by their position, with their values.
+        let mut setters: PerColumn<Vec<(usize, Value)>> = columns.iter().map(|_| Vec::new()).collect();
+        let mut keys = Vec::with_capacity(rows.len());
+        for (position, row) in rows.into_iter().enumerate() {
+            for (column, value) in row.set {
+                setters[column].push((position, value));
+            }
+            keys.push(row.matches);
+        }
+
+        let mut assignments = Vec::new();
+        for (column, mut values) in setters.into_iter_enumerated().filter(|(_, values)| !values.is_empty()) {
+            let ty = columns[column].ty;
+            let is_same_for_all = values.len() == keys.len() && values.windows(2).all(|pair| pair[0].1 == pair[1].1);
+            let node = if is_same_for_all {
+                ExprNode::value(Ok(values.swap_remove(0).1), ty)
+            } else {
+                let listed = values.into_iter().map(|(row, value)| (keys[row][..key.len()].into(), value)).collect();
+                let arguments = ExprNode::columns(model, table, &[key, &[column]].concat());
+                ExprNode::new(Op::PerKey(listed), arguments, ty, true)
+            };
+            assignments.push((column, node));
+        }
         let filters = vec![ExprNode::is_among(ExprNode::columns(model, table, matched), &keys)];
         Self { table, assignments, filters, visibility: Visibility::WithDeleted }
     }
 
-    /// Also adds one to a column, unless the update sets that itself.
+    fn of_row(model: &Model, table: TableId, matched: &[ColumnId], mut row: RowUpdate) -> Self {
+        // Rows that set the same columns then share one prepared statement.
+        row.set.sort_unstable_by_key(|(column, _)| *column);
+        let columns = &model.tables[table].columns;
+        let assignment = |(column, value): (ColumnId, _)| (column, ExprNode::value(Ok(value), columns[column].ty));
+        let assignments = row.set.into_iter().map(assignment).collect();
+        let filters = vec![ExprNode::has_key(ExprNode::columns(model, table, matched), &row.matches)];
+        Self { table, assignments, filters, visibility: Visibility::WithDeleted }
+    }
+
+    /// Also adds one to a column, unless the update sets that column itself.
     pub(crate) fn advance(&mut self, model: &Model, column: ColumnId) {
-        if !self.sets(column) {
-            let current = ExprNode::column(model, self.table, column);
-            let (ty, one) = (current.ty, ExprNode::value(Ok(Value::Int(1)), current.ty));
-            self.assignments
-                .push((column, ExprNode::new(Op::Arithmetic(Arithmetic::Add), vec![current, one], ty, false)));
+        if self.sets(column) {
+            return;
         }
+        let current = ExprNode::column(model, self.table, column);
+        let ty = current.ty;
+        let operands = vec![current, ExprNode::value(Ok(Value::Int(1)), ty)];
+        self.assignments.push((column, ExprNode::new(Op::Arithmetic(Arithmetic::Add), operands, ty, false)));
     }
 
     pub(crate) fn sets(&self, column: ColumnId) -> bool {

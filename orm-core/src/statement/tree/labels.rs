@@ -1,4 +1,4 @@
-//! Computed enums on PostgreSQL, where a `CASE` of labels is text, and a column has an enum type that no text mixes with.
+//! Lets computed enums be compared on PostgreSQL, where a `CASE` of labels is text, and a column has an enum type that no text mixes with.
 //!
 //! So wherever a computed enum meets another, both become text: `state = CASE ..` is `CAST(state AS text) = CAST(CASE ..`.
 
@@ -7,7 +7,7 @@ use crate::dialect::query::Function;
 use crate::value::ColumnType;
 
 impl ExprNode {
-    /// Whether it is more than a value or a column.
+    /// Whether this is more than a value or a column.
     pub(in crate::statement) fn is_computed(&self) -> bool {
         match self.op {
             Op::Value(_) | Op::Field(_) | Op::Column(_) | Op::Read(_) | Op::Key { .. } | Op::Owner(_) => false,
@@ -20,20 +20,22 @@ impl ExprNode {
         Self { ty: ColumnType::Text, ..self.clone().wrapped(Op::AsText) }
     }
 
-    /// Whether both are enums, of which one may be text and the other not.
+    /// Whether this and `other` are enums of which one may be text, and the other of the enum's own type.
     pub(in crate::statement) fn clashes_with(&self, other: &Self) -> bool {
         matches!(self.ty, ColumnType::Enum(_)) && (self.is_computed() || other.is_computed())
     }
 
-    /// The same with text in place of its operands that are enums, if it mixes several and one of them is computed.
+    /// This node with its enum operands as text, if it has several of those and one of them is computed.
     pub(in crate::statement) fn with_labels_as_texts(&self) -> Option<Self> {
-        let is_label = |node: &&Self| matches!(node.ty, ColumnType::Enum(_));
-        let labels = || self.args.iter().filter(is_label);
-        let mixes = matches!(self.op, Op::Compare(_) | Op::Case | Op::Coalesce) && labels().count() > 1;
-        (mixes && labels().any(Self::is_computed)).then(|| {
-            let args =
-                self.args.iter().map(|operand| if is_label(&operand) { operand.as_text() } else { operand.clone() });
-            Self::new(self.op.clone(), args.collect(), self.ty, self.nullable)
-        })
+        if !matches!(self.op, Op::Compare(_) | Op::Case | Op::Coalesce) {
+            return None;
+        }
+        let is_label = |node: &Self| matches!(node.ty, ColumnType::Enum(_));
+        let labels = || self.args.iter().filter(|operand| is_label(operand));
+        if labels().count() < 2 || !labels().any(Self::is_computed) {
+            return None;
+        }
+        let args = self.args.iter().map(|operand| if is_label(operand) { operand.as_text() } else { operand.clone() });
+        Some(Self::new(self.op.clone(), args.collect(), self.ty, self.nullable))
     }
 }

@@ -5,67 +5,86 @@
 
 use std::borrow::Cow;
 
-use super::expression::{ExprNode, Op};
+use super::{ExprNode, Op};
 use crate::dialect::query::Comparison;
 use crate::value::Value;
 
 /// A shorter chain is left as it was written.
 const LONG_CHAIN: usize = 32;
 
+/// The most columns of a row that becomes part of a list, which is the most operands that a `Form` has.
+const MAX_WIDTH: usize = 10;
+
 /// Each condition is compared with every list so far, so their number is bounded.
 const MAX_LISTS: usize = 16;
 
-/// `chain` is `Op::Any` or `Op::All`.
+/// The condition that the operands are one of some rows.
+struct List<'a> {
+    operands: Vec<&'a ExprNode>,
+    /// The rows, laid end to end.
+    values: Vec<Value>,
+}
+
+/// The conditions of a chain, with lists in place of those that allow for it. `chain` is `Op::Any` or `Op::All`.
 pub(in crate::statement) fn gather_lists<'a>(chain: &Op, conditions: &'a [ExprNode]) -> Cow<'a, [ExprNode]> {
     if conditions.len() < LONG_CHAIN {
         return Cow::Borrowed(conditions);
     }
-    let (mut lists, mut others) = (Vec::<(Vec<&ExprNode>, Vec<Value>)>::new(), Vec::new());
+    let mut lists = Vec::<List<'_>>::new();
+    let mut others = Vec::new();
     for condition in conditions {
-        let test = match (chain, &condition.op, &condition.args[..]) {
+        // OR gathers the equalities, and AND the inequalities.
+        let equality = match (chain, &condition.op, &condition.args[..]) {
             (Op::Any, ..) => Some(condition),
             (_, Op::Not, [negated]) => Some(negated),
             _ => None,
         };
-        let Some((parts, values)) = test.and_then(listed) else {
+        let Some(list) = equality.and_then(as_list) else {
             others.push(condition.clone());
             continue;
         };
-        match lists.iter().position(|(known, _)| *known == parts) {
-            Some(list) => lists[list].1.extend(values),
-            None if lists.len() < MAX_LISTS => lists.push((parts, values)),
+        match lists.iter().position(|known| known.operands == list.operands) {
+            Some(known) => lists[known].values.extend(list.values),
+            None if lists.len() < MAX_LISTS => lists.push(list),
             None => others.push(condition.clone()),
         }
     }
-    let list = |(parts, values): (Vec<&ExprNode>, Vec<Value>)| {
-        let list = ExprNode::condition(Op::In(values), parts.into_iter().cloned().collect());
-        if *chain == Op::Any { list } else { list.negated() }
+    let as_condition = |list: List<'_>| {
+        let is_listed = ExprNode::condition(Op::In(list.values), list.operands.into_iter().cloned().collect());
+        if *chain == Op::Any { is_listed } else { is_listed.negated() }
     };
-    lists.into_iter().map(list).chain(others).collect()
+    lists.into_iter().map(as_condition).chain(others).collect()
 }
 
-/// The operands and the values of a condition that can be a part of a list.
-fn listed(condition: &ExprNode) -> Option<(Vec<&ExprNode>, Vec<Value>)> {
-    let is_plain = |value: &Value| !matches!(value, Value::Null | Value::Json(_) | Value::Array(_));
+/// A condition as a list, if it can be a part of one.
+fn as_list(condition: &ExprNode) -> Option<List<'_>> {
     match (&condition.op, &condition.args[..]) {
-        (Op::Compare(Comparison::Equal), [operand, value]) => {
-            Some((vec![operand], vec![value.as_value().filter(|value| is_plain(value))?.clone()]))
-        }
-        (Op::In(values), [operand]) => Some((vec![operand], values.clone())),
-        (Op::All, parts @ [_, _, ..]) if parts.len() <= 10 => {
-            let mut row = (Vec::new(), Vec::new());
-            for part in parts.iter().map(|part| (&part.op, &part.args[..])) {
-                let (Op::Compare(Comparison::Equal), [column, value]) = part else { return None };
-                let is_column = matches!(column.op, Op::Field(_) | Op::Column(_) | Op::Key { .. });
-                let value =
-                    value.as_value().filter(|value| matches!(value, Value::Int(_) | Value::Text(_) | Value::Uuid(_)));
-                row.1.push(value.filter(|_| is_column)?.clone());
-                row.0.push(column);
-            }
-            Some(row)
-        }
+        (Op::Compare(Comparison::Equal), [operand, value]) => match value.as_value()? {
+            // A list has no NULL, and compares documents in another way than `=` does.
+            Value::Null | Value::Json(_) | Value::Array(_) => None,
+            value => Some(List { operands: vec![operand], values: vec![value.clone()] }),
+        },
+        (Op::In(values), [operand]) => Some(List { operands: vec![operand], values: values.clone() }),
+        (Op::All, parts) if (2..=MAX_WIDTH).contains(&parts.len()) => as_row(parts),
         _ => None,
     }
+}
+
+/// Equalities as a list of one row, if they are like those of a key: each between a column and a plain value.
+fn as_row(parts: &[ExprNode]) -> Option<List<'_>> {
+    let mut row = List { operands: Vec::new(), values: Vec::new() };
+    for part in parts {
+        let (Op::Compare(Comparison::Equal), [column, value]) = (&part.op, &part.args[..]) else { return None };
+        let value = value.as_value()?;
+        if !matches!(column.op, Op::Field(_) | Op::Column(_) | Op::Key { .. })
+            || !matches!(value, Value::Int(_) | Value::Text(_) | Value::Uuid(_))
+        {
+            return None;
+        }
+        row.operands.push(column);
+        row.values.push(value.clone());
+    }
+    Some(row)
 }
 
 #[cfg(test)]
@@ -73,22 +92,30 @@ mod tests {
     use super::*;
     use crate::value::ColumnType;
 
-    fn column(slot: usize) -> ExprNode {
-        ExprNode::leaf(Op::Field(slot.into()), ColumnType::I64, false)
+    fn column(field: usize) -> ExprNode {
+        ExprNode::leaf(Op::Field(field.into()), ColumnType::I64, false)
     }
 
-    fn compare(slot: usize, comparison: Comparison, value: i64) -> ExprNode {
-        column(slot).compare(comparison, ExprNode::value(Ok(Value::Int(value)), ColumnType::I64))
+    fn compare(field: usize, comparison: Comparison, value: i64) -> ExprNode {
+        column(field).compare(comparison, ExprNode::value(Ok(Value::Int(value)), ColumnType::I64))
     }
 
     #[test]
     fn equalities_become_a_list_for_each_operand() {
         let mut chain: Vec<_> = (0..40).map(|n| compare(usize::from(n % 2 == 1), Comparison::Equal, n)).collect();
         chain.push(compare(0, Comparison::Less, 0));
-        let list = |slot, first: i64| {
-            ExprNode::condition(Op::In((first..40).step_by(2).map(Value::Int).collect()), vec![column(slot)])
+        let list = |field, first: i64| {
+            ExprNode::condition(Op::In((first..40).step_by(2).map(Value::Int).collect()), vec![column(field)])
         };
         assert!(*gather_lists(&Op::Any, &chain) == [list(0, 0), list(1, 1), compare(0, Comparison::Less, 0)]);
+    }
+
+    #[test]
+    fn pairs_of_equalities_become_a_list_of_rows() {
+        let pair = |n| ExprNode::chain(&Op::All, [compare(0, Comparison::Equal, n), compare(1, Comparison::Equal, -n)]);
+        let chain: Vec<_> = (0..40).map(pair).collect();
+        let rows = (0..40).flat_map(|n| [Value::Int(n), Value::Int(-n)]).collect();
+        assert!(*gather_lists(&Op::Any, &chain) == [ExprNode::condition(Op::In(rows), vec![column(0), column(1)])]);
     }
 
     #[test]

@@ -1,40 +1,52 @@
-//! Lets a query show whether it was sorted by too little of its texts, on a database that sorts only their starts.
+//! Lets a query show whether it was sorted by too little of its texts, on a database that sorts only by their starts.
+//!
+//! MySQL may give two texts that begin with the same 256 characters in either order. So `ORDER BY title` also selects a
+//! checksum of how the start of each long title sorts. If two rows have the same one, the caller asks again with a
+//! longer limit.
 
-use super::expression::{ExprNode, Op};
-use super::select::{RowSource, Select, SortTerm};
+use super::{ExprNode, Op, RowSource, Select, SortTerm};
 use crate::metadata::Model;
 use crate::value::ColumnType;
 
 impl Select {
-    /// The same query with one more column, `Op::SortPrefix`, for each term of its order that may be longer than
+    /// The same query with one more column, an `Op::SortPrefix`, for each term of its order that may be longer than
     /// `characters`. `None` if there is no such term.
     pub(crate) fn with_sort_prefixes(&self, model: &Model, characters: usize) -> Option<Self> {
         let order = self.order_per_owner().unwrap_or(&self.order);
-        let may_be_long = |node: &&ExprNode| {
-            matches!(node.ty, ColumnType::Text | ColumnType::Bytes) && {
-                let entity = self.from.entity(model, None).ok();
-                let table = entity.map(|entity| &model.tables[entity.id]);
-                let column = entity.and_then(|entity| node.own_column(entity)).zip(table);
-                column.is_none_or(|(column, table)| match table.columns[column].length {
-                    Some(length) => length as usize > characters,
-                    // A key without a declared length is a `varchar(255)`.
-                    None => !table.primary_key.contains(&column),
-                })
-            }
-        };
+        let long_terms = order.iter().filter(|term| self.may_be_longer(model, &term.node, characters));
         let prefix =
-            |node: &ExprNode| ExprNode::new(Op::SortPrefix(characters), vec![node.clone()], ColumnType::I64, true);
-        let prefixes: Vec<_> = order.iter().map(|sort| &sort.node).filter(may_be_long).map(prefix).collect();
-        let mut query = (!prefixes.is_empty()).then(|| self.clone())?;
+            |term: &SortTerm| ExprNode::new(Op::SortPrefix(characters), vec![term.node.clone()], ColumnType::I64, true);
+        let prefixes: Vec<_> = long_terms.map(prefix).collect();
+        if prefixes.is_empty() {
+            return None;
+        }
+        let mut query = self.clone();
         match &mut query.from {
+            // The order is that of the query inside, so the prefixes are worked out there and passed on.
             RowSource::Derived(inner) if self.order_per_owner().is_some() => {
-                let places = (inner.columns.len()..).take(prefixes.len());
-                query.columns.extend(places.map(|place| ExprNode::leaf(Op::Derived(place), ColumnType::I64, true)));
-                inner.columns.extend(prefixes);
+                for prefix in prefixes {
+                    query.columns.push(ExprNode::leaf(Op::Derived(inner.columns.len()), ColumnType::I64, true));
+                    inner.columns.push(prefix);
+                }
             }
             _ => query.columns.extend(prefixes),
         }
         Some(query)
+    }
+
+    fn may_be_longer(&self, model: &Model, node: &ExprNode, characters: usize) -> bool {
+        if !matches!(node.ty, ColumnType::Text | ColumnType::Bytes) {
+            return false;
+        }
+        // Only a column has a known length.
+        let Ok(entity) = self.from.entity(model, None) else { return true };
+        let Some(column) = node.own_column(entity) else { return true };
+        let table = &model.tables[entity.id];
+        match table.columns[column].length {
+            Some(length) => length as usize > characters,
+            // A key without a declared length is a `varchar(255)`.
+            None => !table.primary_key.contains(&column),
+        }
     }
 
     /// The order by which a query from `limited_per_owner` numbers each owner's rows.

@@ -1,14 +1,27 @@
 //! Statements as plain data, without the Rust types of entities and columns.
 //!
-//! An expression can hold a SELECT and a SELECT holds expressions, so `expression` and `select` name each other.
+//! An expression can hold a SELECT and a SELECT holds expressions, so `op`, `expression` and `select` name each other.
+//! `change` and `bundle` have the other statements. Each remaining module rewrites or examines a tree for one purpose:
+//!
+//! | Module | Purpose |
+//! | --- | --- |
+//! | `columns` | Expressions for the columns of the model |
+//! | `shape` | No entity is repeated by a join, and no order has ties |
+//! | `grouping`, `window` | Groups and windows mean the same on every database |
+//! | `walk` | Recursive queries along a relation |
+//! | `lists`, `planner` | Forms that a planner does better with |
+//! | `assignments`, `labels`, `long_text`, `scale` | What one database needs in order to agree with the others |
 
+mod assignments;
 mod bundle;
 mod change;
+mod columns;
 mod expression;
 mod grouping;
 mod labels;
 mod lists;
 mod long_text;
+mod op;
 mod planner;
 mod scale;
 mod select;
@@ -16,10 +29,12 @@ mod shape;
 mod walk;
 mod window;
 
+pub(super) use assignments::readers_first;
 pub(crate) use bundle::{BundledInsert, IdReference, InsertBundle, SelectBundle};
 pub(crate) use change::{Delete, Insert, RowUpdate, Update};
-pub(crate) use expression::{ExprNode, MAX_DEPTH, Op, SubqueryUse, Test};
+pub(crate) use expression::{ExprNode, MAX_DEPTH};
 pub(super) use lists::gather_lists;
+pub(crate) use op::{Op, SubqueryUse, Test};
 pub(crate) use select::{Declaration, JoinPath, JoinSpec, JoinStep, RowSource, Select, SortTerm};
 pub(crate) use walk::Reach;
 pub(crate) use window::{WindowFunction, WindowSpec};

@@ -2,42 +2,47 @@
 //!
 //! With a `price` of scale 2, `price * 1.5` has three places, and its sum over a group has three too.
 
-use super::expression::{ExprNode, Op};
 use super::select::{RowSource, Select};
 use super::window::WindowFunction;
+use super::{ExprNode, Op};
 use crate::dialect::query::{Aggregate, Arithmetic, Function};
 use crate::metadata::{EntityMeta, Model};
 use crate::value::{ColumnType, Value};
 
 /// The places of a quotient and of an average, on every database.
-const QUOTIENT: u32 = 10;
+const QUOTIENT_SCALE: u32 = 10;
 
 impl Select {
-    /// By column; empty if none is a decimal.
+    /// The scale of each column that is a decimal, where it is known. The list is empty if no column is a decimal.
     pub(in crate::statement) fn scales(&self, model: &Model) -> Vec<Option<u32>> {
-        let has_decimals = self.columns.iter().any(|column| column.ty == ColumnType::Decimal);
-        let columns = self.columns.iter().filter(|_| has_decimals);
-        columns.map(|column| self.scale(model, None, column).filter(|_| column.ty == ColumnType::Decimal)).collect()
+        let is_decimal = |column: &ExprNode| column.ty == ColumnType::Decimal;
+        if !self.columns.iter().any(is_decimal) {
+            return Vec::new();
+        }
+        let scale_of = |column| if is_decimal(column) { self.scale(model, None, column) } else { None };
+        self.columns.iter().map(scale_of).collect()
     }
 
+    /// The scale of one of this query's expressions. `enclosing` is the entity of the query around it.
     fn scale(&self, model: &Model, enclosing: Option<&EntityMeta>, node: &ExprNode) -> Option<u32> {
         self.scale_in(model, self.from.entity(model, enclosing).ok()?, node)
     }
 
+    /// The scale of an expression about a row of `entity`.
     fn scale_in(&self, model: &Model, entity: &EntityMeta, node: &ExprNode) -> Option<u32> {
         let arguments = || node.args.iter().filter_map(|argument| self.scale_in(model, entity, argument));
         match (&node.op, &self.from) {
             _ if let Some(column) = node.own_column(entity) => model.tables[entity.id].columns[column].scale,
             (Op::Value(Value::Decimal(digits)), _) => u32::try_from(digits.split_once('.')?.1.len()).ok(),
-            (Op::Derived(place), RowSource::Derived(inner)) => {
-                inner.scale_in(model, entity, inner.columns.get(*place)?)
+            (Op::Derived(position), RowSource::Derived(inner)) => {
+                inner.scale_in(model, entity, inner.columns.get(*position)?)
             }
             (Op::Via(step), _) => self.scale_in(model, step.entity(model, entity).ok()?, node.args.first()?),
             (Op::Outer(outer), _) => self.scale_in(model, model.entity(outer.0).ok()?, node.args.first()?),
             (Op::Subquery(_, inner), _) => inner.scale(model, Some(entity), inner.columns.first()?),
             (Op::Round(places), _) => Some(*places),
             (Op::Arithmetic(Arithmetic::Divide) | Op::Aggregate(Aggregate::Average), _)
-            | (Op::Window(WindowFunction::Aggregate(Aggregate::Average)), _) => Some(QUOTIENT),
+            | (Op::Window(WindowFunction::Aggregate(Aggregate::Average)), _) => Some(QUOTIENT_SCALE),
             (Op::Function(Function::Floor | Function::Ceil), _) => None,
             (Op::Function(_) | Op::Case | Op::Window(_), _) => arguments().max(),
             (Op::Arithmetic(Arithmetic::Multiply), _) => arguments().reduce(u32::saturating_add),

@@ -3,7 +3,8 @@
 use crate::statement::GlobalFilters;
 use std::sync::Arc;
 
-use super::expression::{ExprNode, Op, deepest};
+use super::expression::deepest;
+use super::{ExprNode, Op};
 use crate::dialect::query::Lock;
 use crate::entity::def::EntityDef;
 use crate::error::{Result, error};
@@ -23,28 +24,24 @@ impl PartialEq for Declaration {
 /// Where the rows of a query or a join come from.
 #[derive(Clone, PartialEq)]
 pub(crate) enum RowSource {
+    /// The table of an entity that is known by its type. The model may lack it.
     Entity(Declaration),
     /// The table of an entity, or a junction.
     Table(TableId),
-    /// The rows that the enclosing scope is related to.
+    /// The rows that the row of the enclosing query is related to.
     Relation(RelationId),
-    /// The row of the enclosing scope, once more.
+    /// The row of the enclosing query, once more.
     Same,
     /// The rows that any row of an entity is related to, each with its `Op::Owner`.
-    Owned {
-        entity: TableId,
-        relation: RelationId,
-    },
+    Owned { entity: TableId, relation: RelationId },
     /// As `Owned`, for a relation to the same entity that is followed backwards.
-    Reversed {
-        entity: TableId,
-        relation: RelationId,
-    },
+    Reversed { entity: TableId, relation: RelationId },
+    /// The rows of another query, whose columns are read by `Op::Derived`.
     Derived(Box<Select>),
 }
 
 impl RowSource {
-    /// The entity whose rows these are.
+    /// The entity whose rows these are. `enclosing` is that of the query around this one.
     pub(crate) fn entity<'a>(&self, model: &'a Model, enclosing: Option<&'a EntityMeta>) -> Result<&'a EntityMeta> {
         let related = |owner: &EntityMeta, relation: RelationId| &model.entities[owner.relations[relation].target];
         match (self, enclosing) {
@@ -67,20 +64,22 @@ impl RowSource {
 pub(crate) struct JoinSpec {
     pub(crate) from: RowSource,
     pub(crate) is_inner: bool,
+    /// It can give several rows for one row of the table that it is joined to.
     pub(crate) is_many: bool,
     pub(crate) filters: Vec<ExprNode>,
     pub(crate) visibility: Visibility,
 }
 
-/// From one scope to a joined one.
+/// The step from a row to a joined one.
 #[derive(Clone)]
 pub(crate) enum JoinStep {
-    /// Along a to-one relation. All uses share one join.
+    /// A step along a to-one relation. All its uses share one join.
     Relation(RelationId),
-    /// Each handle is a join of its own.
+    /// A declared join. Each handle is a join of its own, even if two were declared alike.
     Join(Arc<JoinSpec>),
 }
 
+/// The steps from a query's own row to a joined one.
 pub(crate) type JoinPath = Vec<JoinStep>;
 
 impl JoinStep {
@@ -106,6 +105,7 @@ impl PartialEq for JoinStep {
     }
 }
 
+/// One term of an order.
 #[derive(Clone, PartialEq)]
 pub(crate) struct SortTerm {
     pub(crate) node: ExprNode,
@@ -136,16 +136,16 @@ pub(crate) struct Select {
     pub(crate) skip: u64,
     pub(crate) take: Option<u64>,
     pub(crate) lock: Option<Lock>,
-    /// Makes this the first round of a recursive query, which can only stand as a derived table.
+    /// If this is set, the query is the first round of a recursive one, and can only stand as a derived table.
     pub(crate) rounds: Option<Box<Rounds>>,
-    /// For a find that has become a subquery, that of its own manager. It holds beside that of the whole statement.
+    /// For a find that has become a subquery, the filters of its own manager. Those of the statement apply as well.
     pub(crate) global_filters: GlobalFilters,
 }
 
 /// The further rounds of a recursive query.
 #[derive(Clone, PartialEq)]
 pub(crate) struct Rounds {
-    /// It reads the rows of the round before through `Op::Walked`.
+    /// The query for each further round. It reads the rows of the round before through `Op::Walked`.
     pub(crate) step: Select,
     /// A row that has come before is dropped, which is what ends a cycle.
     pub(crate) is_distinct: bool,
@@ -175,6 +175,7 @@ impl Select {
         if condition.op == Op::All { self.filters.extend(condition.args) } else { self.filters.push(condition) }
     }
 
+    /// Adds each join on a path, whether or not an expression uses it.
     pub(crate) fn join(&mut self, path: &[JoinStep]) {
         for end in 1..=path.len() {
             if !self.joins.iter().any(|known| *known == path[..end]) {
@@ -192,6 +193,12 @@ impl Select {
         !self.group.is_empty() || !self.having.is_empty() || self.columns.iter().any(ExprNode::has_aggregate)
     }
 
+    /// Whether this is the query for the further rounds of a recursive one.
+    pub(in crate::statement) fn reads_last_round(&self) -> bool {
+        self.filters.iter().any(|filter| filter.has(&|op| matches!(op, Op::Walked(_))))
+    }
+
+    /// The expressions of all its clauses, without the conditions of its joins.
     pub(crate) fn nodes(&self) -> impl Iterator<Item = &ExprNode> {
         let order = self.order.iter().map(|sort| &sort.node);
         self.columns.iter().chain(&self.filters).chain(&self.group).chain(&self.having).chain(order)
@@ -200,7 +207,9 @@ impl Select {
     /// All of its joins, each after those that lead to it.
     pub(crate) fn paths(&self) -> Vec<JoinPath> {
         let mut paths = self.joins.clone();
-        self.nodes().for_each(|node| node.collect_paths(&[], &mut paths));
+        for node in self.nodes() {
+            node.collect_paths(&[], &mut paths);
+        }
         paths
     }
 

@@ -1,19 +1,20 @@
-//! Recursive queries along a relation to the same entity: the query for one level comes in, and that for all goes out.
+//! Turns the query for one level of a relation to the same entity into a recursive query for all levels.
 //!
-//! For the children of row 7, the first round is `parent_id = 7`, and each further one `parent_id = walked.id`. Both have
-//! the filters and the visibility of the level, so a row that does not pass hides all that is below it.
+//! For the children of row 7, the first round is `parent_id = 7`, and each further one `parent_id = walked.id`, where
+//! `walked` is a row of the round before. All rounds have the filters and the visibility of the level, so a row that does
+//! not pass hides all that is below it.
 
 use super::select::Rounds;
 use super::{ExprNode, Op, RowSource, Select, SubqueryUse};
 use crate::dialect::query::{Arithmetic, Comparison};
-use crate::error::Result;
-use crate::metadata::{ColumnId, EntityMeta, Model, RelationMeta};
+use crate::error::{Error, Result, error};
+use crate::metadata::{EntityMeta, Model, RelationMeta};
 use crate::value::{ColumnType, KeyValues, Value};
 
 /// Which rows a filter on a tree takes.
 #[derive(Clone, Copy, PartialEq, Eq)]
 pub(crate) struct Reach {
-    /// A `Ref` leads up, and any other relation down.
+    /// The filter takes ancestors rather than descendants. A `Ref` leads up, and any other relation down.
     pub(crate) is_upward: bool,
     pub(crate) includes_start: bool,
     pub(crate) max_depth: Option<u32>,
@@ -22,22 +23,9 @@ pub(crate) struct Reach {
 /// Beyond so many starts, asking whether each row is one of them costs more than a query for distinct rows.
 const FEW_STARTS: usize = 64;
 
-/// The key by which a relation to the same entity goes on from a row. It is NULL where another variant has the columns.
-fn onward(model: &Model, relation: &RelationMeta) -> Vec<ExprNode> {
-    let cases = ExprNode::cases(model, relation.target, &relation.local_cases);
-    let in_variant = |part: ExprNode| match cases[..] {
-        [] => part,
-        _ => {
-            let ty = part.ty;
-            ExprNode::new(Op::Case, vec![ExprNode::chain(&Op::All, cases.clone()), part], ty, true)
-        }
-    };
-    ExprNode::columns(model, relation.target, &relation.local).into_iter().map(in_variant).collect()
-}
-
 impl Select {
     /// The rows of all levels below some owners, each once for each owner that it directly belongs to. `self` is the
-    /// ordered query for one level, and reads the columns that the relation goes on by.
+    /// ordered query for one level, and selects the columns by which the relation goes on.
     pub(crate) fn all_levels(
         mut self,
         model: &Model,
@@ -48,27 +36,32 @@ impl Select {
         let owner = ExprNode::owner(model, relation.target, relation);
         let start = ExprNode::is_among(owner.clone(), owners);
         if relation.kind.holds_key() || relation.junction.is_some() || owners.len() > FEW_STARTS {
+            // A row can be reached on several ways. So the walk only collects the owners, each once, and the query for
+            // one level then reads the rows of all of them.
             let links = Self { columns: Vec::new(), ..self.clone() }.links_walked(model, relation, start, max_depth);
-            let mut walked_owners = links.derived(owner.len() * 2);
-            walked_owners.columns.drain(..owner.len());
-            self.filters.push(ExprNode::condition(Op::Subquery(SubqueryUse::In, Box::new(walked_owners)), owner));
+            let walked_owners = links.columns_between(owner.len(), owner.len() * 2);
+            self.filters.push(is_in(owner, walked_owners));
             return Ok(self);
         }
-        // Each row has one parent. So the way down comes to a row twice only through a start, and ends there.
+
+        // Each row has one parent. So the way down comes to a row twice only through a start, and can end there.
         let entity = &model.entities[relation.target];
-        let place = |&column: &ColumnId| self.columns.iter().position(|node| node.own_column(entity) == Some(column));
-        let onward: Vec<_> = relation.local.iter().filter_map(place).collect();
-        let is_start = ExprNode::is_among(onward.iter().map(|&place| self.walked(place)).collect(), owners);
-        let mut outer = self.ordered_from_outside()?;
-        if let RowSource::Derived(level) = &mut outer.from {
-            level.recurse(owner, &onward, start, max_depth);
-            level.rounds.iter_mut().for_each(|rounds| rounds.step.filters.push(is_start.clone().negated()));
+        let mut onward = Vec::with_capacity(relation.local.len());
+        for &column in &relation.local {
+            let position = self.columns.iter().position(|node| node.own_column(entity) == Some(column));
+            onward.push(position.ok_or_else(|| error!(Internal, "a level of a tree does not select its key"))?);
         }
+        let is_start = ExprNode::is_among(onward.iter().map(|&position| self.walked(position)).collect(), owners);
+        let mut outer = self.ordered_from_outside()?;
+        let RowSource::Derived(level) = &mut outer.from else {
+            return Err(error!(Internal, "a query that is ordered from outside has no derived table"));
+        };
+        level.recurse(owner, &onward, start, max_depth).step.filters.push(is_start.negated());
         Ok(outer)
     }
 
-    /// Each link on the way from the rows that pass `start`, once: the columns by which the relation goes on, those of
-    /// the owner, and then its own.
+    /// The recursive query for each link on the way from the rows that pass `start`, once. Its columns are the key by
+    /// which the relation goes on, the key of the owner, and then those of `self`.
     pub(crate) fn links_walked(
         self,
         model: &Model,
@@ -76,74 +69,125 @@ impl Select {
         start: ExprNode,
         max_depth: Option<u32>,
     ) -> Self {
-        let (owner, mut level) = (ExprNode::owner(model, relation.target, relation), self.unordered());
-        let onward = onward(model, relation);
-        level.columns.splice(..0, onward.into_iter().chain(owner.clone()));
-        level.recurse(owner, &Vec::from_iter(0..relation.local.len()), start, max_depth);
-        level.rounds.iter_mut().for_each(|rounds| rounds.is_distinct = true);
+        let owner = ExprNode::owner(model, relation.target, relation);
+        let mut level = self.unordered();
+        level.columns.splice(..0, onward_key(model, relation).into_iter().chain(owner.clone()));
+        let onward: Vec<_> = (0..relation.local.len()).collect();
+        level.recurse(owner, &onward, start, max_depth).is_distinct = true;
         level
     }
 
-    /// `onward` has the places of the columns that the next round's owner is.
-    fn recurse(&mut self, owner: Vec<ExprNode>, onward: &[usize], start: ExprNode, max_depth: Option<u32>) {
+    /// Makes this query the first round of a recursive one, and gives the further rounds. `onward` has the positions of
+    /// the columns that are the owner's key in the next round.
+    fn recurse(
+        &mut self,
+        owner: Vec<ExprNode>,
+        onward: &[usize],
+        start: ExprNode,
+        max_depth: Option<u32>,
+    ) -> &mut Rounds {
         let mut step = self.clone();
-        let links =
-            owner.into_iter().zip(onward).map(|(part, &place)| part.compare(Comparison::Equal, self.walked(place)));
-        step.filters.extend(links);
+        for (part, &position) in owner.into_iter().zip(onward) {
+            step.filters.push(part.compare(Comparison::Equal, self.walked(position)));
+        }
         if let Some(max_depth) = max_depth {
+            // One more column counts the rounds.
             let depth = ExprNode::leaf(Op::Walked(self.columns.len()), ColumnType::I32, false);
+            let operands = vec![depth.clone(), ExprNode::integer(1)];
             self.columns.push(ExprNode::integer(1));
-            step.columns.push(ExprNode::new(
-                Op::Arithmetic(Arithmetic::Add),
-                vec![depth.clone(), ExprNode::integer(1)],
-                ColumnType::I32,
-                false,
-            ));
+            step.columns.push(ExprNode::new(Op::Arithmetic(Arithmetic::Add), operands, ColumnType::I32, false));
             let limit = ExprNode::value(Ok(Value::Int(max_depth.into())), ColumnType::I32);
             step.filters.push(depth.compare(Comparison::Less, limit));
         }
         self.filters.push(start);
-        self.rounds = Some(Box::new(Rounds { step, is_distinct: false }));
+        self.rounds.insert(Box::new(Rounds { step, is_distinct: false }))
     }
 
-    fn walked(&self, place: usize) -> ExprNode {
-        ExprNode::leaf(Op::Walked(place), self.columns[place].ty, true)
+    /// The column at this position of the row that the round before gave.
+    fn walked(&self, position: usize) -> ExprNode {
+        ExprNode::leaf(Op::Walked(position), self.columns[position].ty, true)
     }
 
-    /// The condition that a row of the entity is reached from the row with this key. `self` is the query for one level.
+    /// A query around this one that selects its columns from `start` up to `end`.
+    fn columns_between(self, start: usize, end: usize) -> Self {
+        let mut outer = self.derived(end);
+        outer.columns.drain(..start);
+        outer
+    }
+
+    /// The condition that a row of the entity is reached from the row whose key is `start`. `self` is the query for one
+    /// level.
     pub(in crate::statement) fn reaches(
         &self,
         model: &Model,
         entity: &EntityMeta,
         reach: Reach,
-        key: &[ExprNode],
-    ) -> Option<ExprNode> {
-        let RowSource::Relation(index) = self.from else { return None };
-        let (declared, id) = (&entity.relations[index], entity.id);
-        let (relation, link) = match declared.kind.holds_key() == reach.is_upward {
-            true => (declared, RowSource::Owned { entity: id, relation: index }),
-            false => (declared.reverse.as_deref()?, RowSource::Reversed { entity: id, relation: index }),
-        };
-        let own_key = ExprNode::columns(model, id, &entity.key);
-        let is_start = ExprNode::has_key(
-            own_key.clone(),
-            &key.iter().map(|part| part.as_value().cloned()).collect::<Option<Vec<_>>>()?,
-        );
-        let from = |columns: Vec<ExprNode>| {
+        start: &[ExprNode],
+    ) -> Result<ExprNode> {
+        let (relation, from) = self.direction(entity, reach)?;
+        let key = ExprNode::columns(model, entity.id, &entity.key);
+        let is_start = ExprNode::has_key(key.clone(), &values_of(start)?);
+        // The start has to pass the filters too, as every row on the way does.
+        let of_start = |columns| {
             let filters = self.filters.iter().cloned().chain([is_start.clone()]).collect();
-            Box::new(Self { columns, filters, visibility: self.visibility, ..Self::new(RowSource::Table(id)) })
+            Self { columns, filters, visibility: self.visibility, ..Self::new(RowSource::Table(entity.id)) }
         };
-        let among = |query, parts| ExprNode::condition(Op::Subquery(SubqueryUse::In, query), parts);
-        let start = among(from(onward(model, relation)), ExprNode::owner(model, id, relation));
-        let level = Self { from: link, columns: own_key.clone(), ..self.clone() };
-        let mut keys = level
-            .links_walked(model, relation, start, reach.max_depth)
-            .derived(relation.local.len() * 2 + own_key.len());
-        keys.columns.drain(..relation.local.len() * 2);
-        let walked = (reach.max_depth != Some(0)).then(|| among(Box::new(keys), own_key.clone()));
-        Some(match reach.includes_start {
-            true => ExprNode::chain(&Op::Any, [among(from(own_key.clone()), own_key)].into_iter().chain(walked)),
-            false => ExprNode::chain(&Op::All, [ExprNode::chain(&Op::Any, walked), is_start.negated()]),
-        })
+
+        let mut is_reached = Vec::new();
+        if reach.includes_start {
+            is_reached.push(is_in(key.clone(), of_start(key.clone())));
+        }
+        if reach.max_depth != Some(0) {
+            let first_round = is_in(ExprNode::owner(model, entity.id, relation), of_start(onward_key(model, relation)));
+            let level = Self { from, columns: key.clone(), ..self.clone() };
+            let links = level.links_walked(model, relation, first_round, reach.max_depth);
+            let link_width = relation.local.len() * 2;
+            let keys = links.columns_between(link_width, link_width + key.len());
+            is_reached.push(is_in(key, keys));
+        }
+        let is_reached = ExprNode::chain(&Op::Any, is_reached);
+        if reach.includes_start {
+            Ok(is_reached)
+        } else {
+            // A cycle leads back to the start.
+            Ok(ExprNode::chain(&Op::All, [is_reached, is_start.negated()]))
+        }
     }
+
+    /// The relation of this level, or its reverse if that leads in the direction of `reach`, and the rows that it has.
+    fn direction<'e>(&self, entity: &'e EntityMeta, reach: Reach) -> Result<(&'e RelationMeta, RowSource)> {
+        let RowSource::Relation(relation) = self.from else {
+            return Err(error!(Internal, "a filter on a tree does not follow a relation"));
+        };
+        let declared = &entity.relations[relation];
+        if declared.kind.holds_key() == reach.is_upward {
+            return Ok((declared, RowSource::Owned { entity: entity.id, relation }));
+        }
+        let reverse = declared.reverse.as_deref();
+        let reverse = reverse.ok_or_else(|| error!(Internal, "a relation of a tree cannot be followed backwards"))?;
+        Ok((reverse, RowSource::Reversed { entity: entity.id, relation }))
+    }
+}
+
+/// The key by which a relation to the same entity goes on from a row. It is NULL where another variant has the columns.
+fn onward_key(model: &Model, relation: &RelationMeta) -> Vec<ExprNode> {
+    let key = ExprNode::columns(model, relation.target, &relation.local);
+    if relation.local_cases.is_empty() {
+        return key;
+    }
+    let is_in_variant = ExprNode::chain(&Op::All, ExprNode::cases(model, relation.target, &relation.local_cases));
+    key.into_iter().map(|part| part.only_if(is_in_variant.clone())).collect()
+}
+
+fn is_in(parts: Vec<ExprNode>, rows: Select) -> ExprNode {
+    ExprNode::condition(Op::Subquery(SubqueryUse::In, Box::new(rows)), parts)
+}
+
+fn values_of(key: &[ExprNode]) -> Result<Vec<Value>> {
+    let value_of = |part: &ExprNode| match &part.op {
+        Op::Value(value) => Ok(value.clone()),
+        Op::Invalid(kind, message) => Err(Error::new(*kind, &**message)),
+        _ => Err(error!(Internal, "a filter on a tree starts from a key that is not a value")),
+    };
+    key.iter().map(value_of).collect()
 }

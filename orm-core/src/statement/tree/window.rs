@@ -1,10 +1,15 @@
-//! Queries with window functions: one comes in as the application built it, and goes out inside a query around it.
+//! Rewrites a query with window functions, so that it can be filtered by their results.
 //!
-//! SQL works a window out after WHERE and before LIMIT. So a condition on its result goes to the outer query, and so do
-//! the order and the limits, which lets a cursor seek there without changing what the window sees.
+//! SQL works a window out after WHERE and before LIMIT. So a condition on its result goes to a query around it, and so do
+//! the order and the limits, which lets a cursor seek there without changing what the window sees. The best three sales
+//! of each shop become:
+//!
+//! ```sql
+//! SELECT c0 FROM (SELECT id AS c0, (RANK() OVER (..) <= 3) IS TRUE AS c1, id AS c2 FROM sale) WHERE c1 ORDER BY c2
+//! ```
 
-use super::shape::derived;
-use super::{ExprNode, Op, RowSource, Select, SubqueryUse};
+use super::shape::derived_column;
+use super::{ExprNode, Op, RowSource, Select, SortTerm, SubqueryUse};
 use crate::dialect::query::Aggregate;
 use crate::error::{Result, error};
 use crate::metadata::{EntityMeta, Model};
@@ -15,12 +20,15 @@ pub(crate) enum WindowFunction {
     RowNumber,
     Rank,
     DenseRank,
+    /// The value so many rows before.
     Lag(u32),
+    /// The value so many rows after.
     Lead(u32),
     First,
     Last,
 }
 
+/// What an `Op::Over` says beyond its arguments.
 #[derive(Clone, Default, PartialEq)]
 pub(crate) struct WindowSpec {
     /// For each term of the order, whether it descends, and whether NULL comes first.
@@ -34,22 +42,23 @@ impl Select {
         self.nodes().any(ExprNode::has_window)
     }
 
-    /// Orders the rows that a window counts one by one to the last tie, so that every database numbers them alike.
-    /// It comes before the check of the groups.
+    /// Breaks the ties in the order of each window that counts rows, so that every database numbers them alike. This has
+    /// to come before `check_groups`, which then also sees the added terms.
     pub(crate) fn settle_windows(&mut self, model: &Model, entity: &EntityMeta) {
-        let ties = match self.is_grouped() {
-            true => self.group.clone(),
-            false => ExprNode::columns(model, entity.id, &model.tables[entity.id].identity()),
-        };
-        if self.is_grouped() {
+        let ties = if self.is_grouped() {
+            // The windows of a grouped query are over its groups, so a condition on one is a condition on groups.
             self.having.extend(self.filters.extract_if(.., |node| node.has_window()));
+            self.group.clone()
+        } else {
+            ExprNode::columns(model, entity.id, &model.tables[entity.id].identity())
+        };
+        let order = self.order.iter_mut().map(|term| &mut term.node);
+        for node in self.columns.iter_mut().chain(&mut self.filters).chain(&mut self.having).chain(order) {
+            break_ties(node, &ties);
         }
-        let order = self.order.iter_mut().map(|sort| &mut sort.node);
-        let nodes = self.columns.iter_mut().chain(&mut self.filters).chain(&mut self.having).chain(order);
-        nodes.for_each(|node| break_ties(node, &ties));
     }
 
-    /// For an aggregate over entities: has it take those that a query with its filters finds.
+    /// Rewrites an aggregate whose filters have a window, so that it takes the entities that a find with them gives.
     pub(crate) fn aggregate_after_windows(mut self, model: &Model, entity: &EntityMeta) -> Result<Self> {
         let key = ExprNode::columns(model, entity.id, &model.tables[entity.id].identity());
         let mut found = Self { columns: key.clone(), ..self.clone() };
@@ -59,12 +68,13 @@ impl Select {
         Ok(self)
     }
 
-    /// Gives the outer query, whose order has no ties.
+    /// The query around this one, with the conditions on windows, the limits, and an order that has no ties.
     pub(crate) fn around_windows(mut self, model: &Model, entity: &EntityMeta) -> Result<Self> {
         if self.lock.is_some() {
             return Err(error!(InvalidQuery, "a query with a window function cannot lock its rows"));
         }
-        let (width, skip, take) = (self.columns.len(), std::mem::take(&mut self.skip), self.take.take());
+        let Self { skip, take, .. } = self;
+        let width = self.columns.len();
         let conditions = self.filters.extract_if(.., |node| node.has_window());
         let conditions: Vec<_> = conditions.chain(self.having.extract_if(.., |node| node.has_window())).collect();
         if !self.yields_joined_rows() && conditions.iter().any(ExprNode::multiplies) {
@@ -73,13 +83,15 @@ impl Select {
                 "a window over a join to many has several values for an entity; select from the join to filter by it"
             ));
         }
+        // The inner query selects whether each condition holds, and the outer one filters by those columns.
         let flags = width..width + conditions.len();
         self.columns.extend(conditions.into_iter().map(ExprNode::is_true));
-        let mut ready = self.ordered(model, entity)?;
+        let mut ready = self.unlimited().ordered(model, entity)?;
+        // A grouped or distinct query has been put inside another already.
         if !matches!(ready.from, RowSource::Derived(_)) {
             let mut order = std::mem::take(&mut ready.order);
             for sort in &mut order {
-                let outside = derived(ready.columns.len(), &sort.node);
+                let outside = derived_column(ready.columns.len(), &sort.node);
                 ready.columns.push(std::mem::replace(&mut sort.node, outside));
             }
             ready = Self { order, ..ready.derived(flags.end) };
@@ -92,17 +104,25 @@ impl Select {
 fn break_ties(node: &mut ExprNode, ties: &[ExprNode]) {
     match (&node.op, node.args.last_mut()) {
         (Op::Window(function), Some(ExprNode { op: Op::Over(spec), args, .. })) => {
-            let shares_ties = match function {
+            let gives_ties_one_result = match function {
                 WindowFunction::Aggregate(_) => spec.rows.is_none(),
                 other => matches!(other, WindowFunction::Rank | WindowFunction::DenseRank),
             };
-            for tie in ties.iter().filter(|_| !shares_ties) {
-                spec.order.push((false, true));
-                args.push(tie.clone().ranked());
+            if gives_ties_one_result {
+                return;
+            }
+            for tie in ties {
+                let SortTerm { node, descending, nulls_first } = SortTerm::new(tie.clone().ranked(), false);
+                spec.order.push((descending, nulls_first));
+                args.push(node);
             }
         }
-        // Those of a joined row have other keys.
+        // The windows about a joined row would need that row's keys.
         (Op::Via(_) | Op::Outer(_), _) => {}
-        _ => node.args.iter_mut().for_each(|argument| break_ties(argument, ties)),
+        _ => {
+            for argument in &mut node.args {
+                break_ties(argument, ties);
+            }
+        }
     }
 }

@@ -1,0 +1,243 @@
+//! Lowers a bundle of statements to one `WITH`, for `Bundling::OneStatement`. Its parts are `orm_0`, `orm_1` and so on.
+//!
+//! Users and their posts are read by
+//!
+//! ```sql
+//! WITH orm_0 AS (SELECT .. FROM user), orm_1 AS (SELECT .. FROM post WHERE author_id IN (SELECT c0 FROM orm_0))
+//! SELECT 0, * FROM orm_0, orm_1 WHERE false
+//! UNION ALL SELECT 0, *, NULL FROM orm_0 UNION ALL SELECT 1, NULL, * FROM orm_1
+//! ```
+//!
+//! and are inserted by the following, where `n1` says which of the new users each post belongs to.
+//!
+//! ```sql
+//! WITH orm_0 AS (INSERT INTO user .. RETURNING id),
+//!      orm_1 AS (INSERT INTO post (title, author_id)
+//!                SELECT v0, COALESCE((SELECT ARRAY(SELECT * FROM orm_0))[n1], v1)
+//!                FROM (SELECT UNNEST($2) AS v0, UNNEST($3) AS v1, UNNEST($4) AS n1) AS given)
+//! SELECT ARRAY(SELECT * FROM orm_0)
+//! ```
+
+use sea_query::extension::postgres::PgBinOper;
+use sea_query::{
+    Asterisk, CommonTableExpression, DynIden, Expr, Func, InsertStatement, OnConflict, Query, SelectStatement,
+    UnionType, WithQuery,
+};
+
+use super::custom::CustomSql;
+use super::select::{self, ColumnNames};
+use super::sources::Sources;
+use super::{Context, Lowering, Position, build, expression, insert};
+use crate::driver::{Access, Statement};
+use crate::error::{Result, error};
+use crate::statement::tree::{BundledInsert, ExprNode, IdReference, InsertBundle, Op, Select, SelectBundle};
+use crate::value::Value;
+
+fn part_name(position: usize) -> DynIden {
+    format!("orm_{position}").into()
+}
+
+impl SelectBundle<'_> {
+    pub(crate) fn render<'a>(&self, context: impl Into<Context<'a>>) -> Result<Statement> {
+        let context = &context.into();
+        let queries = &self.0[..];
+        let mut lowering = Lowering::new(context);
+        let mut with = WithQuery::new();
+        for (position, query) in queries.iter().enumerate() {
+            // No part sees the tables of another, so each can go by the tables' own names.
+            lowering.sources = Sources::new(context.model);
+            let rows = select::lower(&mut lowering, &Position::top(context), None, query, ColumnNames::Numbered)?;
+            // Materialized rows are worked out once, and come back in their order.
+            let reads_it = |filter: &ExprNode| matches!(filter.op, Op::InBundle { query, .. } if query == position);
+            let is_materialized =
+                !query.order.is_empty() || queries.iter().flat_map(|other| &other.filters).any(reads_it);
+            let mut part = CommonTableExpression::new();
+            part.table_name(part_name(position)).materialized(is_materialized).query(*rows);
+            with.cte(part);
+        }
+        with.query(rows_of_all(queries));
+        Ok(lowering.finish(&with, Access::Read)?.statement)
+    }
+}
+
+/// The rows of all parts. Each has the number of its part, and then the columns of all parts: NULL but for its own.
+fn rows_of_all(queries: &[&Select]) -> SelectStatement {
+    // This first query has no rows. It gives each column its type, which the NULLs of the others then take on.
+    let mut all = Query::select();
+    all.expr(build::integer(0)).column(Asterisk).and_where(Expr::Constant(false.into()));
+    for (number, position) in (0_i64..).zip(0..queries.len()) {
+        all.from(part_name(position));
+        let mut rows = Query::select();
+        rows.expr(build::integer(number)).from(part_name(position));
+        for (other, query) in queries.iter().enumerate() {
+            if other == position {
+                rows.column(Asterisk);
+            } else {
+                rows.exprs(query.columns.iter().map(|_| Expr::null()));
+            }
+        }
+        all.union(UnionType::All, rows);
+    }
+    all
+}
+
+/// Some columns of the rows of an earlier part.
+pub(super) struct EarlierRows<'c> {
+    pub(super) query: usize,
+    pub(super) columns: &'c [usize],
+    pub(super) are_few: bool,
+}
+
+/// The condition that the operands are one of the earlier rows.
+pub(super) fn membership(
+    lowering: &mut Lowering<'_>,
+    at: &Position<'_>,
+    operands: &[ExprNode],
+    earlier: EarlierRows<'_>,
+) -> Result<Expr> {
+    let operand = build::row(expression::lower_each(lowering, at, operands)?);
+    let mut rows = Query::select();
+    rows.columns(earlier.columns.iter().copied().map(build::numbered_column)).from(part_name(earlier.query));
+    if earlier.are_few && operands.len() == 1 {
+        // The planner takes an array for short, and so uses an index however it has estimated the other query.
+        Ok(build::in_array(operand, build::array_of(rows)))
+    } else {
+        Ok(build::in_query(operand, rows))
+    }
+}
+
+impl InsertBundle {
+    pub(crate) fn render<'a>(self, context: impl Into<Context<'a>>) -> Result<Statement> {
+        let context = &context.into();
+        let sizes: Vec<_> = self.0.iter().map(|insert| insert.rows).collect();
+        let mut lowering = Lowering::new(context);
+        let mut with = WithQuery::new();
+        let mut ids = Query::select();
+        for (position, insert) in self.0.into_iter().enumerate() {
+            if insert.counter.is_some() {
+                ids.expr(ids_of(position));
+            }
+            let mut part = CommonTableExpression::new();
+            part.table_name(part_name(position)).query(bundled_insert(&mut lowering, insert, &sizes)?);
+            with.cte(part);
+        }
+        with.query(ids);
+        Ok(lowering.finish(&with, Access::Write)?.statement)
+    }
+}
+
+/// The array of the ids that an insert returns.
+fn ids_of(insert: usize) -> Expr {
+    build::array_of(build::select_all(part_name(insert)))
+}
+
+/// `sizes` has the number of rows of each insert of the bundle.
+fn bundled_insert(lowering: &mut Lowering<'_>, mut insert: BundledInsert, sizes: &[usize]) -> Result<InsertStatement> {
+    let context = lowering.context;
+    let table = &context.model.tables[insert.table];
+    insert::prepare_rows(context, insert.table, &insert.columns, &mut insert.values)?;
+    let values = std::mem::take(&mut insert.values);
+    let mut statement = if insert.references.is_empty() {
+        insert::with_rows(lowering, insert.table, &insert.columns, values, insert.rows)?
+    } else {
+        let inputs = column_inputs(values, &insert.references, insert.columns.len(), sizes)?;
+        let mut statement = insert::into_columns(context, table, &insert.columns);
+        insert::add_rows_of(&mut statement, rows_with_ids(lowering, &insert, inputs))?;
+        statement
+    };
+    if insert.skips_existing {
+        statement.on_conflict(OnConflict::new().do_nothing().to_owned());
+    }
+    if let Some(counter) = insert.counter {
+        statement.returning_col(build::column_name(table, counter));
+    }
+    Ok(statement)
+}
+
+/// The query for the rows of an insert that refers to the ids of earlier ones.
+fn rows_with_ids(lowering: &mut Lowering<'_>, insert: &BundledInsert, inputs: Vec<ColumnInput>) -> SelectStatement {
+    let mut given = Query::select();
+    let mut rows = Query::select();
+    for (position, (input, &column)) in inputs.into_iter().zip(&insert.columns).enumerate() {
+        let value = DynIden::from(format!("v{position}"));
+        let values = insert::typed_array(lowering, insert.table, column, input.values);
+        given.expr_as(build::call("UNNEST", [values]), value.clone());
+
+        let concatenated = |left, right| build::binary(left, PgBinOper::Concatenate.into(), right);
+        let Some(ids) = input.id_sources.into_iter().map(ids_of).reduce(concatenated) else {
+            rows.column(value);
+            continue;
+        };
+        let id_number = DynIden::from(format!("n{position}"));
+        let id_numbers = Func::cast_as(lowering.parameters.bind(Value::Array(input.id_numbers)), "int[]");
+        given.expr_as(build::call("UNNEST", [id_numbers.into()]), id_number.clone());
+        // As a subquery the arrays are joined once, and not for each row. sea-query has no form for a subscript.
+        let mut id = CustomSql::new(lowering.context.dialect);
+        id.operand(Query::select().expr(ids).take().into()).text("[").operand(Expr::col(id_number)).text("]");
+        rows.expr(Func::coalesce([id.finish(), Expr::col(value)]));
+    }
+    rows.from_subquery(given, "given");
+    rows
+}
+
+/// What one column of a bundled insert is given.
+#[derive(Debug, Default, PartialEq)]
+struct ColumnInput {
+    /// The value of each row. It is empty if all rows refer to ids, since `UNNEST` pads a short array with NULL.
+    values: Vec<Value>,
+    /// The inserts whose ids the column refers to.
+    id_sources: Vec<usize>,
+    /// For each row, the number of its id among the ids of all those inserts, from 1. It is NULL for a row with a value.
+    id_numbers: Vec<Value>,
+}
+
+fn column_inputs(
+    values: Vec<Value>,
+    references: &[IdReference],
+    width: usize,
+    sizes: &[usize],
+) -> Result<Vec<ColumnInput>> {
+    let rows = values.len() / width;
+    let columns = insert::by_column(values, width).into_iter();
+    let mut inputs: Vec<_> = columns.map(|values| ColumnInput { values, ..ColumnInput::default() }).collect();
+    for reference in references {
+        let input = &mut inputs[reference.place % width];
+        if !input.id_sources.contains(&reference.insert) {
+            input.id_sources.push(reference.insert);
+            input.id_numbers.resize(rows, Value::Null);
+        }
+        let earlier_sources = input.id_sources.iter().take_while(|&&source| source != reference.insert);
+        let earlier_ids: usize = earlier_sources.map(|&source| sizes[source]).sum();
+        let number = i64::try_from(earlier_ids + reference.row + 1);
+        let number = number.map_err(|_| error!(Internal, "a bundle refers to more ids than it can hold"))?;
+        input.id_numbers[reference.place / width] = Value::Int(number);
+    }
+    for input in &mut inputs {
+        if !input.id_sources.is_empty() && input.values.iter().all(Value::is_null) {
+            input.values.clear();
+        }
+    }
+    Ok(inputs)
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn an_id_is_numbered_across_the_inserts_that_its_column_refers_to() {
+        let references = [IdReference { place: 0, insert: 1, row: 2 }, IdReference { place: 2, insert: 0, row: 0 }];
+        let values = vec![Value::Null, Value::Int(9), Value::Null];
+        let inputs = column_inputs(values.clone(), &references, 1, &[5, 3]).unwrap();
+        let id_numbers = vec![Value::Int(3), Value::Null, Value::Int(4)];
+        assert_eq!(inputs, [ColumnInput { values, id_sources: vec![1, 0], id_numbers }]);
+    }
+
+    #[test]
+    fn a_column_of_nothing_but_ids_sends_no_values() {
+        let references = [IdReference { place: 1, insert: 0, row: 0 }];
+        let inputs = column_inputs(vec![Value::Int(9), Value::Null], &references, 2, &[1]).unwrap();
+        assert_eq!(inputs[0].values, [Value::Int(9)]);
+        assert_eq!(inputs[1].values, []);
+    }
+}

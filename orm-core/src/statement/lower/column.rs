@@ -1,0 +1,164 @@
+//! Finds the column that a node stands for: in the row at hand, in a joined row, or in a query around it.
+
+use sea_query::Expr;
+
+use super::sources::SourceId;
+use super::{Context, Lowering, Position, build, custom, expression, recursion, subquery};
+use crate::error::{Result, error};
+use crate::facts::ColumnFacts;
+use crate::metadata::{ColumnId, EntityMeta, Model, TableId};
+use crate::statement::Visibility;
+use crate::statement::tree::{Declaration, ExprNode, JoinStep, Op, RowSource, Select, SubqueryUse};
+use crate::value::Value;
+
+/// A column of a source's table, or of the junction that leads to it.
+#[derive(Clone, Copy)]
+pub(super) struct Located<'s> {
+    pub(super) alias: &'s str,
+    pub(super) table: TableId,
+    pub(super) column: ColumnId,
+}
+
+impl Located<'_> {
+    /// The column as it is stored.
+    pub(super) fn stored(&self, model: &Model) -> Expr {
+        build::column(self.alias, &model.tables[self.table], self.column)
+    }
+}
+
+/// The column that a node is, if it is one of the source's table or of its junction.
+pub(super) fn locate<'s>(lowering: &'s Lowering<'_>, source: SourceId, node: &ExprNode) -> Option<Located<'s>> {
+    let source = &lowering.sources[source];
+    let column = match (&node.op, &source.junction) {
+        (Op::Owner(part), Some(via)) => {
+            let column = *via.junction.local.get(*part)?;
+            return Some(Located { alias: &via.alias, table: via.junction.table, column });
+        }
+        (Op::Owner(part), None) => *source.relation?.remote.get(*part)?,
+        (Op::Column(column), _) => *column,
+        _ => node.own_column(source.entity?)?,
+    };
+    Some(Located { alias: &source.alias, table: source.table, column })
+}
+
+/// Lowers a node that is a column.
+pub(super) fn lower(lowering: &Lowering<'_>, at: &Position<'_>, node: &ExprNode) -> Result<Expr> {
+    match locate(lowering, at.source, node) {
+        // The key of an owner is matched with the keys that were read, so it stays as it is stored.
+        Some(found) if matches!(node.op, Op::Owner(_)) => Ok(found.stored(lowering.context.model)),
+        Some(found) => Ok(value(lowering, at.source, found.column)),
+        None => {
+            Err(error!(Internal, "an expression names a column that {} lacks", lowering.sources[at.source].meta.owner))
+        }
+    }
+}
+
+/// A column of a source as it is stored.
+pub(super) fn stored(lowering: &Lowering<'_>, source: SourceId, column: ColumnId) -> Expr {
+    let source = &lowering.sources[source];
+    build::column(&source.alias, source.meta, column)
+}
+
+/// A column of a source as a value to compute with. Times that other programs have written on SQLite sort, group and
+/// compare only once the driver's `orm_time` has spelled them in one way.
+pub(super) fn value(lowering: &Lowering<'_>, source: SourceId, column: ColumnId) -> Expr {
+    let stored = stored(lowering, source, column);
+    let source = &lowering.sources[source];
+    if !lowering.context.facts[source.table].columns[column].has_foreign_times {
+        return stored;
+    }
+    // This names the column in an error. It is not bound, since the kept statement of a find by key takes only the key.
+    let place = format!("the column \"{}\" of table \"{}\"", source.meta.columns[column].name, source.meta.name);
+    build::call("orm_time", [stored, custom::text_literal(lowering.context.dialect, &place)])
+}
+
+pub(super) fn of_derived_table(lowering: &Lowering<'_>, at: &Position<'_>, position: usize) -> Result<Expr> {
+    Ok(Expr::col((build::name(&lowering.sources[at.source].alias), build::numbered_column(position))))
+}
+
+/// A column of the rows that the last round of a recursive query gave.
+pub(super) fn of_last_round(at: &Position<'_>, position: usize) -> Result<Expr> {
+    Ok(Expr::col((recursion::last_round(at)?, build::numbered_column(position))))
+}
+
+/// The condition that an outer join has found a row.
+pub(super) fn row_is_present(lowering: &Lowering<'_>, at: &Position<'_>) -> Result<Expr> {
+    let source = &lowering.sources[at.source];
+    match source.meta.required_column().or_else(|| source.relation?.remote.first().copied()) {
+        Some(column) => Ok(build::is_not_null(value(lowering, at.source, column))),
+        None if source.join.is_none() => Ok(build::always()),
+        None => {
+            let owner = &source.meta.owner;
+            Err(error!(InvalidQuery, "{owner} needs a field that is no `Option`, to tell a missing row by"))
+        }
+    }
+}
+
+/// Lowers an expression about a joined row.
+pub(super) fn through_join(
+    lowering: &mut Lowering<'_>,
+    at: &Position<'_>,
+    step: &JoinStep,
+    inner: &ExprNode,
+) -> Result<Expr> {
+    if let Some(joined) = lowering.sources.joined(at.source, step)
+        && at.filters.may_share_join(joined)
+    {
+        return expression::lower(lowering, &at.on(joined), inner);
+    }
+    let JoinStep::Relation(relation) = *step else {
+        return Err(error!(InvalidQuery, "this join is not available here; pass it to `join` before this use"));
+    };
+    // Where nothing can be joined, as in an UPDATE, a subquery gives the same value.
+    let mut query = Box::new(Select::new(RowSource::Relation(relation)));
+    query.columns.push(inner.clone());
+    if let Some(entity) = lowering.sources[at.source].entity {
+        query.visibility = Visibility::through(&entity.relations[relation]);
+    }
+    subquery::lower(lowering, at, SubqueryUse::Scalar, &query, &[])
+}
+
+/// Lowers an expression about the row of a query around this one.
+pub(super) fn of_outer_query(
+    lowering: &mut Lowering<'_>,
+    at: &Position<'_>,
+    entity: Declaration,
+    inner: &ExprNode,
+) -> Result<Expr> {
+    let outer = lowering.sources.enclosing(at.source, entity)?;
+    if outer < at.first_reachable {
+        return Err(error!(
+            InvalidQuery,
+            "this database has no `outer` in a subquery that has a window, or that has `take` and is in `in_query`"
+        ));
+    }
+    expression::lower(lowering, &at.on(outer), inner)
+}
+
+/// What is known about the column whose values a node has, also if the node is, say, the greatest of those values.
+pub(super) fn facts_of<'a>(lowering: &Lowering<'a>, at: &Position<'_>, node: &ExprNode) -> Option<&'a ColumnFacts> {
+    let context = lowering.context;
+    let (table, column) = match locate(lowering, at.source, node) {
+        Some(found) => (found.table, found.column),
+        None => column_inside(context.model, lowering.sources[at.source].entity?, node)?,
+    };
+    context.facts[table].columns.get(column)
+}
+
+fn column_inside(model: &Model, entity: &EntityMeta, node: &ExprNode) -> Option<(TableId, ColumnId)> {
+    let entity = match &node.op {
+        Op::Via(step) => step.entity(model, entity).ok()?,
+        Op::Outer(outer) => model.entity(outer.0).ok()?,
+        Op::Lowercase | Op::Aggregate(_) | Op::Coalesce | Op::AcrossVariants | Op::AsText => entity,
+        // With a single arm, a CASE gives one value or NULL.
+        Op::Case if node.args.len() == 2 => entity,
+        _ => return Some((entity.id, node.own_column(entity)?)),
+    };
+    node.args.iter().find_map(|inner| column_inside(model, entity, inner))
+}
+
+/// A value in the spelling in which it is written to a column.
+pub(super) fn spelled(context: &Context<'_>, table: TableId, column: ColumnId, value: Value) -> Result<Value> {
+    let spelled = context.facts[table].columns[column].spell(value);
+    spelled.map_err(|error| context.model.tables[table].locate(column, error))
+}

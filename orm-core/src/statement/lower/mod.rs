@@ -1,0 +1,142 @@
+//! Lowers a statement tree to a statement of sea-query, which then writes the SQL.
+//!
+//! A tree names entities, fields and relations. Lowering turns those into tables and columns, and adds what the caller
+//! did not have to say. This find, on a manager for tenant 7:
+//!
+//! ```text
+//! Select { from: Entity(Post), columns: [title], filters: [Via(author, name) = "ann"] }
+//! ```
+//!
+//! becomes the `SelectStatement` for
+//!
+//! ```sql
+//! SELECT post.title FROM post
+//! LEFT JOIN user ON user.id = post.author_id AND user.tenant = $1
+//! WHERE post.tenant = $2 AND post.deleted_at IS NULL AND user.name = $3
+//! ```
+//!
+//! Each module lowers one kind of thing, with functions that take two arguments besides it. A [`Lowering`] holds what
+//! the statement has collected so far, such as its tables and parameters. A [`Position`] says where in the statement
+//! the thing stands; it never changes, and a nested part gets a new one.
+//!
+//! | Modules | Job |
+//! | --- | --- |
+//! | `select`, `from`, `order`, `subquery`, `recursion` | SELECT and its clauses |
+//! | `insert`, `change`, `bundle` | INSERT, UPDATE and DELETE, and several statements as one `WITH` |
+//! | `expression`, `column`, `compare`, `variant`, `window`, `search`, `fragment` | Expressions |
+//! | `visibility`, `write_checks` | Tenants, soft deletion and scopes |
+//! | `sources`, `parameters` | The tables and aliases of a statement, and its values |
+//! | `build`, `custom` | Constructors for sea-query's expressions, and for SQL that it has no form for |
+
+mod build;
+mod bundle;
+mod change;
+mod column;
+mod compare;
+mod custom;
+mod expression;
+mod fragment;
+mod from;
+mod insert;
+mod order;
+mod parameters;
+mod position;
+mod recursion;
+mod search;
+mod select;
+mod sources;
+mod subquery;
+#[cfg(test)]
+mod tests;
+mod variant;
+mod visibility;
+mod window;
+mod write_checks;
+
+use std::sync::Arc;
+
+use chrono::NaiveDateTime;
+use sea_query::QueryStatementBuilder;
+
+pub(crate) use self::insert::advance_counter;
+use self::parameters::Parameters;
+use self::position::Position;
+use self::sources::Sources;
+use super::GlobalFilters;
+use crate::cache::Tables;
+use crate::dialect::Dialect;
+use crate::driver::{Access, Statement};
+use crate::error::{Result, error};
+use crate::facts::Facts;
+use crate::metadata::Model;
+
+/// Some operands are written more than once, so SQL can grow much faster than its tree.
+const MAX_SQL_BYTES: usize = 64 << 20;
+
+/// Everything outside of a tree that its SQL depends on. A manager converts into one.
+pub(crate) struct Context<'a> {
+    pub(crate) model: &'a Model,
+    pub(crate) dialect: &'a Dialect,
+    pub(crate) facts: Arc<Facts>,
+    pub(crate) global_filters: &'a GlobalFilters,
+    pub(crate) in_transaction: bool,
+}
+
+/// A statement that is ready to be sent, and the tables that it reads.
+pub(crate) struct Rendered {
+    pub(crate) statement: Statement,
+    pub(crate) tables: Tables,
+}
+
+/// What one statement has collected while it is being lowered.
+struct Lowering<'a> {
+    context: &'a Context<'a>,
+    sources: Sources<'a>,
+    parameters: Parameters,
+    /// The tables that the statement reads. A write to one of them outdates its cached result.
+    tables_read: Tables,
+    /// The same SQL may come again with a value of another type in a parameter.
+    types_may_vary: bool,
+    /// The number of recursive queries so far.
+    recursions: usize,
+    /// The one reading of the clock that every `Op::Now` of the statement uses.
+    now: Option<NaiveDateTime>,
+    /// An estimate of the length of the SQL.
+    bytes: usize,
+}
+
+impl<'a> Lowering<'a> {
+    fn new(context: &'a Context<'a>) -> Self {
+        Self {
+            context,
+            sources: Sources::new(context.model),
+            parameters: Parameters::by_number(),
+            tables_read: Tables::default(),
+            types_may_vary: false,
+            recursions: 0,
+            now: None,
+            bytes: 0,
+        }
+    }
+
+    /// Counts bytes towards the limit on the length of the SQL, which keeps a small tree from filling the memory.
+    fn grow(&mut self, bytes: usize) -> Result<()> {
+        self.bytes += bytes;
+        if self.bytes > MAX_SQL_BYTES {
+            return Err(error!(InvalidQuery, "the query's SQL is longer than {} MiB", MAX_SQL_BYTES >> 20));
+        }
+        Ok(())
+    }
+
+    /// Has sea-query write the lowered statement, and puts the values into the order of its placeholders.
+    fn finish(self, lowered: &impl QueryStatementBuilder, access: Access) -> Result<Rendered> {
+        let (sql, placeholders) = self.context.dialect.write(lowered);
+        let params = self.parameters.in_order_of(placeholders)?;
+        let statement = Statement {
+            types_may_vary: self.types_may_vary,
+            is_recursive: self.recursions > 0,
+            ..Statement::new(sql, params, access)
+        };
+        Ok(Rendered { statement, tables: self.tables_read })
+    }
+}

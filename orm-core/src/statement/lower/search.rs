@@ -1,0 +1,157 @@
+//! Lowers full-text searches.
+//!
+//! On SQLite the matches are rows of another table, the *hits*. A condition asks whether a row's key is among them:
+//! `post.id IN (SELECT orm_k0 FROM hits)`. A query that also wants their rank starts from the hits instead, since FTS5
+//! ranks all of them as fast as it does one: `FROM hits CROSS JOIN post WHERE post.id = hits.orm_k0`.
+//!
+//! MySQL needs hits too where an UPDATE reads its own table through a copy, because the copy has no full-text index.
+
+use sea_query::{DynIden, Expr, Func, Query, SelectStatement, TableRef};
+
+use super::sources::SourceId;
+use super::{Lowering, Position, build, column, custom};
+use crate::catalog::search_keys_name;
+use crate::dialect::FullTextIndex;
+use crate::dialect::query::{Form, NO_LIMIT, Words};
+use crate::error::{Result, error};
+use crate::metadata::{SearchMeta, TableMeta};
+use crate::statement::tree::{Op, RowSource, Select};
+
+/// The alias of the searched table or index, inside the query for the hits.
+const FOUND: &str = "orm_found";
+/// The column of the hits that has their rank.
+const RANK: &str = "orm_rank";
+
+/// The condition that the row has all the words.
+pub(super) fn has_words(lowering: &mut Lowering<'_>, at: &Position<'_>, words: &Words) -> Result<Expr> {
+    let source = &lowering.sources[at.source];
+    let table = source.meta;
+    if !needs_hits(lowering, at) {
+        let alias = source.alias.clone();
+        return on_searched_text(lowering, table, &alias, lowering.context.dialect.search.has_words(words));
+    }
+    if source.hits.as_ref() == Some(words) {
+        return Ok(is_hit(lowering, at.source));
+    }
+    let key = table.primary_key.iter().map(|&part| column::stored(lowering, at.source, part)).collect();
+    let mut keys = Query::select();
+    keys.columns((0..table.primary_key.len()).map(key_column)).from(hits(lowering, at.source, words)?);
+    Ok(build::in_query(build::row(key), keys))
+}
+
+/// How well the row answers the words.
+pub(super) fn relevance(lowering: &mut Lowering<'_>, at: &Position<'_>, words: &Words) -> Result<Expr> {
+    let source = &lowering.sources[at.source];
+    let table = source.meta;
+    if !needs_hits(lowering, at) {
+        let alias = source.alias.clone();
+        return on_searched_text(lowering, table, &alias, lowering.context.dialect.search.rank(words));
+    }
+    if source.hits.as_ref() == Some(words) {
+        return Ok(Expr::col((hits_alias(at.source), RANK)));
+    }
+    let mut rank = Query::select();
+    rank.column(RANK).from(hits(lowering, at.source, words)?).and_where(is_hit(lowering, at.source));
+    // sea-query would write this float as the integer 0.
+    Ok(Func::coalesce([Expr::from(rank), Expr::cust("0.0")]).into())
+}
+
+/// The hits that a query starts from, if it both filters and ranks by the same words.
+pub(super) fn leading_hits(lowering: &mut Lowering<'_>, at: &Position<'_>, query: &Select) -> Result<Option<TableRef>> {
+    if !needs_hits(lowering, at) || !matches!(query.from, RowSource::Entity(_)) {
+        return Ok(None);
+    }
+    for filter in &query.filters {
+        let Op::HasWords(words) = &filter.op else { continue };
+        let is_their_rank = |op: &Op| matches!(op, Op::Relevance(ranked) if ranked == words);
+        if query.nodes().any(|node| node.has(&is_their_rank)) {
+            lowering.sources[at.source].hits = Some(words.clone());
+            return hits(lowering, at.source, words).map(Some);
+        }
+    }
+    Ok(None)
+}
+
+fn needs_hits(lowering: &Lowering<'_>, at: &Position<'_>) -> bool {
+    lowering.context.dialect.capabilities.full_text == FullTextIndex::SeparateTable
+        || at.copied_table == Some(lowering.sources[at.source].table)
+}
+
+fn hits_alias(source: SourceId) -> DynIden {
+    format!("orm_hits_{}", source.index()).into()
+}
+
+/// The column of the hits that has this part of a row's key.
+fn key_column(part: usize) -> DynIden {
+    format!("orm_k{part}").into()
+}
+
+/// A derived table with the key and the rank of each row that has the words.
+fn hits(lowering: &mut Lowering<'_>, source: SourceId, words: &Words) -> Result<TableRef> {
+    let table = lowering.sources[source].meta;
+    let rows = match lowering.context.dialect.capabilities.full_text {
+        FullTextIndex::SeparateTable => hits_in_index(lowering, table, words)?,
+        FullTextIndex::Expression | FullTextIndex::HiddenColumn => hits_in_table(lowering, table, words)?,
+    };
+    Ok(TableRef::SubQuery(Box::new(rows), hits_alias(source)))
+}
+
+fn hits_in_table(lowering: &mut Lowering<'_>, table: &TableMeta, words: &Words) -> Result<SelectStatement> {
+    let dialect = lowering.context.dialect;
+    let mut rows = Query::select();
+    rows.expr_as(on_searched_text(lowering, table, FOUND, dialect.search.rank(words))?, RANK);
+    for (part, &column) in table.primary_key.iter().enumerate() {
+        rows.expr_as(build::column(FOUND, table, column), key_column(part));
+    }
+    rows.from_as(dialect.table_name(table), FOUND);
+    rows.and_where(on_searched_text(lowering, table, FOUND, dialect.search.has_words(words))?);
+    // The hits are a copy of the written table, and the limit keeps the optimizer from merging that away.
+    rows.limit(NO_LIMIT);
+    Ok(rows)
+}
+
+fn hits_in_index(lowering: &mut Lowering<'_>, table: &TableMeta, words: &Words) -> Result<SelectStatement> {
+    let dialect = lowering.context.dialect;
+    let search = search_of(table)?;
+    let row_id = || Expr::col((FOUND, "rowid"));
+    let mut rows = Query::select();
+    rows.expr_as(on_searched_text(lowering, table, FOUND, dialect.search.rank(words))?, RANK);
+    rows.from_as(build::name(&search.name), FOUND);
+    match search_keys_name(&search.name) {
+        // The index knows a row by one integer. For any other key, a table beside it has the key of each number.
+        Some(keys) => {
+            for part in 0..table.primary_key.len() {
+                rows.expr_as(Expr::col(("orm_keys", format!("k{part}"))), key_column(part));
+            }
+            // A CROSS JOIN makes SQLite start from the index. sea-query gives it no ON.
+            let on = build::equal(Expr::col(("orm_keys", "id")), row_id());
+            rows.cross_join(TableRef::from(build::name(&keys)).alias("orm_keys")).and_where(on);
+        }
+        None => {
+            rows.expr_as(row_id(), key_column(0));
+        }
+    }
+    rows.and_where(on_searched_text(lowering, table, FOUND, dialect.search.has_words(words))?);
+    Ok(rows)
+}
+
+/// The condition that the source's row is the row of the hits at hand.
+fn is_hit(lowering: &Lowering<'_>, source: SourceId) -> Expr {
+    let key = lowering.sources[source].meta.primary_key.iter().enumerate();
+    let equal = key.map(|(part, &column)| {
+        build::equal(column::stored(lowering, source, column), Expr::col((hits_alias(source), key_column(part))))
+    });
+    build::all(equal.collect())
+}
+
+/// Lowers a form whose operand is the searched text of the table that goes by `alias`.
+fn on_searched_text(lowering: &mut Lowering<'_>, table: &TableMeta, alias: &str, form: Form) -> Result<Expr> {
+    let names = search_of(table)?.columns.iter().map(|&column| table.columns[column].name.as_str());
+    // The dialect writes this text, because PostgreSQL uses the index only for the very expression in its DDL.
+    let text = Expr::cust(lowering.context.dialect.searched_text(alias, names));
+    custom::form_around(lowering, form, &[text])
+}
+
+fn search_of(table: &TableMeta) -> Result<&SearchMeta> {
+    table.search.as_ref().ok_or_else(|| error!(InvalidQuery, "{} has no `search(..)`", table.owner))
+}

@@ -1,0 +1,97 @@
+//! Lowers a subquery inside an expression: as a value, after EXISTS, or after IN, where each database has its limits.
+
+use sea_query::{Expr, SelectStatement};
+
+use super::select::{self, ColumnNames};
+use super::{Lowering, Position, build, expression};
+use crate::dialect::query::NO_LIMIT;
+use crate::error::{Result, error};
+use crate::statement::tree::{ExprNode, Reach, RowSource, Select, SubqueryUse};
+
+pub(super) fn lower(
+    lowering: &mut Lowering<'_>,
+    at: &Position<'_>,
+    purpose: SubqueryUse,
+    query: &Select,
+    operands: &[ExprNode],
+) -> Result<Expr> {
+    let wrap: fn(Box<SelectStatement>) -> Expr = match purpose {
+        SubqueryUse::Reaches(reach) => return reaches(lowering, at, reach, query, operands),
+        SubqueryUse::In => return membership(lowering, at, query, operands),
+        SubqueryUse::Exists => |rows| Expr::exists(*rows),
+        SubqueryUse::Scalar => |rows| Expr::from(*rows),
+    };
+    let query = readied(lowering, at, purpose, query)?;
+    select::lower(lowering, at, Some(at.source), &query, ColumnNames::None).map(wrap)
+}
+
+/// The query with an order that has no ties, if its order decides which rows it has, and otherwise without an order.
+fn readied(lowering: &Lowering<'_>, at: &Position<'_>, purpose: SubqueryUse, query: &Select) -> Result<Box<Select>> {
+    let model = lowering.context.model;
+    let mut query = query.clone();
+    if matches!(query.from, RowSource::Same) {
+        // The query around this one has made it in order to hold its joins, so only its enums remain to be ranked.
+        query.rank_enums_in_order();
+        return Ok(Box::new(query));
+    }
+    let entity = query.from.entity(model, lowering.sources[at.source].entity)?;
+    let is_one_row = query.is_grouped() && query.group.is_empty();
+    if query.is_limited() && !is_one_row && purpose != SubqueryUse::Exists {
+        query.ordered(model, entity).map(Box::new)
+    } else {
+        Ok(Box::new(query.unordered()))
+    }
+}
+
+fn reaches(
+    lowering: &mut Lowering<'_>,
+    at: &Position<'_>,
+    reach: Reach,
+    level: &Select,
+    start: &[ExprNode],
+) -> Result<Expr> {
+    let entity = lowering.sources[at.source].entity;
+    let entity = entity.ok_or_else(|| error!(Internal, "a filter on a tree is about the row of a junction"))?;
+    let condition = level.reaches(lowering.context.model, entity, reach, start)?;
+    expression::lower(lowering, at, &condition)
+}
+
+/// The condition that the operands are a row of the query.
+fn membership(lowering: &mut Lowering<'_>, at: &Position<'_>, query: &Select, operands: &[ExprNode]) -> Result<Expr> {
+    let capabilities = &lowering.context.dialect.capabilities;
+    // As an array, the subquery runs once, and so locks no more rows than its limit.
+    let needs_array = query.lock.is_some() && operands.len() == 1 && capabilities.may_repeat_subqueries;
+    let mut query = readied(lowering, at, SubqueryUse::In, query)?;
+    if capabilities.loses_filters_inside_in && filters_derived_rows(lowering, at, &query) {
+        // With a limit it becomes a derived table itself, and no condition is left outside to lose.
+        query.take.get_or_insert(NO_LIMIT);
+    }
+    if query.is_limited() && capabilities.refuses_limit_inside_in {
+        nest(&mut query, operands.len());
+    }
+    let operand = match operands {
+        [label] if capabilities.shares_enums && query.columns.first().is_some_and(|own| own.clashes_with(label)) => {
+            nest(&mut query, 1);
+            query.columns = query.columns.iter().map(ExprNode::as_text).collect();
+            expression::lower(lowering, at, &label.as_text())?
+        }
+        _ => build::row(expression::lower_each(lowering, at, operands)?),
+    };
+    let rows = select::lower(lowering, at, Some(at.source), &query, ColumnNames::None)?;
+    Ok(if needs_array { build::in_array(operand, build::array_of(*rows)) } else { build::in_query(operand, *rows) })
+}
+
+/// Replaces a query by one that selects its first columns.
+fn nest(query: &mut Select, width: usize) {
+    *query = std::mem::replace(query, Select::new(RowSource::Same)).derived(width);
+}
+
+/// Whether a subquery may have conditions on a derived table, on a view, or on the copy of the written table.
+fn filters_derived_rows(lowering: &Lowering<'_>, at: &Position<'_>, query: &Select) -> bool {
+    if matches!(query.from, RowSource::Derived(_)) {
+        return !query.filters.is_empty();
+    }
+    let model = lowering.context.model;
+    let entity = query.from.entity(model, lowering.sources[at.source].entity);
+    entity.is_ok_and(|entity| at.copied_table == Some(entity.id) || model.tables[entity.id].is_read_only)
+}

@@ -1,0 +1,167 @@
+//! Lowers window functions.
+//!
+//! sea-query has a window only after a whole selected column, as in `SELECT RANK() OVER (..)`. So a window inside an
+//! expression, as in `SUM(x) OVER (..) / COUNT(x) OVER (..)`, is a custom expression. So is a frame with a number of
+//! rows, for which sea-query writes `?PRECEDING`: it lacks a space, and MariaDB takes no parameter there.
+
+use sea_query::{Expr, Frame, FrameType, OverStatement, SelectExpr, SelectExprTrait, WindowStatement};
+
+use super::custom::{self, CustomSql};
+use super::order::{self, SortKey};
+use super::{Lowering, Position, build, expression};
+use crate::dialect::Dialect;
+use crate::dialect::query::{Aggregate, Form};
+use crate::error::{Result, error};
+use crate::statement::tree::{ExprNode, Op, SortTerm, WindowFunction, WindowSpec};
+
+/// Lowers a window function that is a selected column. `args` has its own arguments, and then an `Op::Over`.
+pub(super) fn column(
+    lowering: &mut Lowering<'_>,
+    at: &Position<'_>,
+    function: WindowFunction,
+    args: &[ExprNode],
+) -> Result<SelectExpr> {
+    let dialect = lowering.context.dialect;
+    check(dialect, at, function)?;
+    let (spec, window_args) = window_of(args)?;
+    let bare = form(dialect, function, args, "")?;
+    let ends_in_window = form(dialect, function, args, " OVER")?.text == format!("{} OVER", bare.text);
+    let counts_rows = spec.rows.into_iter().flatten().flatten().any(|offset| offset != 0);
+    if !ends_in_window || counts_rows {
+        return call(lowering, at, function, args).map(SelectExpr::from);
+    }
+
+    let at = &at.without_windows();
+    let call = custom::form(lowering, at, bare, args)?;
+    let (partition, order) = parts(lowering, at, spec, window_args)?;
+    let mut window = window_statement(partition, order);
+    if let Some([first, last]) = spec.rows {
+        let first = if first.is_some() { Frame::CurrentRow } else { Frame::UnboundedPreceding };
+        let last = if last.is_some() { Frame::CurrentRow } else { Frame::UnboundedFollowing };
+        window.frame_between(FrameType::Rows, first, last);
+    }
+    Ok(call.over(window))
+}
+
+/// Lowers the selected column that numbers the rows of each owner.
+pub(super) fn row_number_column(
+    lowering: &mut Lowering<'_>,
+    at: &Position<'_>,
+    owner: &[ExprNode],
+    order: &[SortTerm],
+) -> Result<SelectExpr> {
+    let at = &at.without_windows();
+    let partition = expression::lower_each(lowering, at, owner)?;
+    let order = order::keys(lowering, at, order)?;
+    Ok(build::call("ROW_NUMBER", []).over(window_statement(partition, order)))
+}
+
+/// Lowers a window function as a custom expression. `args` has its own arguments, and then an `Op::Over`.
+pub(super) fn call(
+    lowering: &mut Lowering<'_>,
+    at: &Position<'_>,
+    function: WindowFunction,
+    args: &[ExprNode],
+) -> Result<Expr> {
+    let dialect = lowering.context.dialect;
+    check(dialect, at, function)?;
+    let last_operand = format!(" {{{}}}", args.len().saturating_sub(1));
+    custom::form(lowering, &at.without_windows(), form(dialect, function, args, &last_operand)?, args)
+}
+
+/// Lowers `OVER (..)` as a custom expression.
+pub(super) fn over(
+    lowering: &mut Lowering<'_>,
+    at: &Position<'_>,
+    spec: &WindowSpec,
+    args: &[ExprNode],
+) -> Result<Expr> {
+    let (partition, order) = parts(lowering, at, spec, args)?;
+    let mut sql = CustomSql::new(lowering.context.dialect);
+    sql.text("OVER (");
+    for (position, value) in partition.into_iter().enumerate() {
+        sql.text(if position == 0 { "PARTITION BY " } else { ", " }).operand(value);
+    }
+    for (position, key) in order.into_iter().enumerate() {
+        key.write_to(sql.text(if position == 0 { " ORDER BY " } else { ", " }));
+    }
+    if let Some([first, last]) = spec.rows {
+        sql.text(&format!(" ROWS BETWEEN {} AND {}", frame_end(first, "PRECEDING"), frame_end(last, "FOLLOWING")));
+    }
+    sql.text(")");
+    Ok(sql.finish())
+}
+
+fn frame_end(offset: Option<i64>, unbounded: &str) -> String {
+    match offset {
+        None => format!("UNBOUNDED {unbounded}"),
+        Some(0) => "CURRENT ROW".to_owned(),
+        Some(rows @ ..0) => format!("{} PRECEDING", rows.unsigned_abs()),
+        Some(rows) => format!("{rows} FOLLOWING"),
+    }
+}
+
+fn check(dialect: &Dialect, at: &Position<'_>, function: WindowFunction) -> Result<()> {
+    let problem = if !dialect.capabilities.has_window_functions {
+        "MySQL has them from version 8"
+    } else if !at.allows_windows {
+        "they stand in what a find selects, filters by or is ordered by, and not inside an aggregate"
+    } else if function == WindowFunction::Aggregate(Aggregate::CountDistinct) {
+        "no database counts distinct values over one"
+    } else {
+        return Ok(());
+    };
+    Err(error!(InvalidQuery, "this window function cannot run: {problem}"))
+}
+
+/// The window of a function with these arguments, and the arguments of that window.
+fn window_of(args: &[ExprNode]) -> Result<(&WindowSpec, &[ExprNode])> {
+    match args.last() {
+        Some(ExprNode { op: Op::Over(spec), args, .. }) => Ok((spec, args)),
+        _ => Err(error!(Internal, "a window function has no window")),
+    }
+}
+
+/// The form of a function, with the text `over` wherever its window belongs.
+fn form(dialect: &Dialect, function: WindowFunction, args: &[ExprNode], over: &str) -> Result<Form> {
+    let (spec, _) = window_of(args)?;
+    Ok(Form::from(match function {
+        WindowFunction::Aggregate(aggregate) => return Ok(dialect.aggregate(aggregate, &args[0].ty, over)),
+        WindowFunction::RowNumber => format!("ROW_NUMBER(){over}"),
+        // Without an order all rows tie, and MariaDB refuses to rank them.
+        WindowFunction::Rank | WindowFunction::DenseRank if spec.order.is_empty() => {
+            format!("CASE WHEN COUNT(*){over} >= 0 THEN 1 END")
+        }
+        WindowFunction::Rank => format!("RANK(){over}"),
+        WindowFunction::DenseRank => format!("DENSE_RANK(){over}"),
+        WindowFunction::Lag(rows) => format!("LAG({{0}}, {rows}){over}"),
+        WindowFunction::Lead(rows) => format!("LEAD({{0}}, {rows}){over}"),
+        WindowFunction::First => format!("FIRST_VALUE({{0}}){over}"),
+        WindowFunction::Last => format!("LAST_VALUE({{0}}){over}"),
+    }))
+}
+
+/// Lowers the arguments of an `Op::Over` to its partition and its order.
+fn parts(
+    lowering: &mut Lowering<'_>,
+    at: &Position<'_>,
+    spec: &WindowSpec,
+    args: &[ExprNode],
+) -> Result<(Vec<Expr>, Vec<SortKey>)> {
+    let (partition, order) = args.split_at(args.len().saturating_sub(spec.order.len()));
+    let term =
+        |(node, &(descending, nulls_first)): (&ExprNode, _)| SortTerm { node: node.clone(), descending, nulls_first };
+    let order: Vec<_> = order.iter().zip(&spec.order).map(term).collect();
+    Ok((expression::lower_each(lowering, at, partition)?, order::keys(lowering, at, &order)?))
+}
+
+fn window_statement(partition: Vec<Expr>, order: Vec<SortKey>) -> WindowStatement {
+    let mut window = WindowStatement::new();
+    for value in partition {
+        window.add_partition_by(value);
+    }
+    for key in order {
+        key.add_to(&mut window);
+    }
+    window
+}

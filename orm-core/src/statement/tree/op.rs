@@ -1,0 +1,151 @@
+//! The operations that an expression can consist of.
+
+use super::{Declaration, JoinStep, Reach, Select, SortTerm, WindowFunction, WindowSpec};
+use crate::dialect::query::{Aggregate, Arithmetic, Comparison, Function, JsonStep, Pattern, Words};
+use crate::error::ErrorKind;
+use crate::metadata::{ColumnId, FieldId, RelationId, TableId};
+use crate::value::{EnumType, KeyValues, Shift, Value};
+
+/// What an `ExprNode` does with its arguments. "The row" is the one that the expression is about.
+#[derive(Clone, PartialEq)]
+pub(crate) enum Op {
+    /// A mistake that was made while the query was built. It is reported when the query runs.
+    Invalid(ErrorKind, Box<str>),
+
+    // Values
+    /// A value to bind.
+    Value(Value),
+    /// A number that the ORM has chosen. It is written out, because a parameter would have no type in some places.
+    Integer(i32),
+    /// The time at which the statement is lowered, moved by these steps.
+    Now(Vec<Shift>),
+
+    // Columns
+    /// A field of the row. That of a variant is NULL in the rows of other variants.
+    Field(FieldId),
+    /// A column of the row, whichever field or variant it belongs to.
+    Column(ColumnId),
+    /// A column by its position in `EntityMeta::read`.
+    Read(usize),
+    /// A part of the key in one of the row's `Ref`s.
+    Key {
+        relation: RelationId,
+        part: usize,
+    },
+    /// A part of the key of the owner that the row is loaded for.
+    Owner(usize),
+    /// The column at this position of a derived table.
+    Derived(usize),
+    /// The column at this position of the row that the last round of a recursive query gave.
+    Walked(usize),
+
+    // Other rows
+    /// The argument, about a joined row.
+    Via(JoinStep),
+    /// The argument, about the row of the nearest query of this entity around this one.
+    Outer(Declaration),
+    /// The argument, which is a manager's scope on this entity, and so does not apply again inside itself.
+    Scope(TableId),
+    Subquery(SubqueryUse, Box<Select>),
+
+    // Conditions
+    /// All arguments hold.
+    All,
+    /// At least one argument holds.
+    Any,
+    Not,
+    /// The argument passes the test. The result is never NULL.
+    Is(Test),
+    /// The row is there, which a joined one need not be.
+    Present,
+    /// The argument, which is the tag of an embedded enum, has this label.
+    HasLabel(&'static str),
+    Compare(Comparison),
+    /// Two texts have the same characters, or both are NULL.
+    SameText,
+    /// The arguments are one of these rows, which are laid end to end.
+    In(Vec<Value>),
+    /// The arguments are these columns of a row of an earlier query in the same `SelectBundle`.
+    InBundle {
+        query: usize,
+        columns: Vec<usize>,
+        are_few: bool,
+    },
+    /// The argument, a text, matches the pattern.
+    Matches(Pattern),
+    /// The row has all these words in its searched fields. There is at least one word.
+    HasWords(Words),
+    /// The argument, a list, has every one of these values.
+    Includes(Vec<Value>),
+
+    // Computations
+    /// The arguments are pairs of a condition and a value, and then perhaps the value for all other rows.
+    Case,
+    /// The value that is listed for the row's key. The arguments are the key's columns, and then the column whose value
+    /// all other rows keep.
+    PerKey(Vec<(KeyValues, Value)>),
+    /// The first argument that is not NULL.
+    Coalesce,
+    Arithmetic(Arithmetic),
+    /// A number as the node's type.
+    Cast,
+    /// A number with so many places.
+    Round(u32),
+    Function(Function),
+    Lowercase,
+    CharCount,
+    /// What a document has at this path.
+    JsonAt(Vec<JsonStep>),
+    /// How well the row answers the words.
+    Relevance(Words),
+    /// The position of an enum's label among its variants.
+    Rank(&'static EnumType),
+    /// The label of the variant at a position.
+    Label(&'static EnumType),
+    /// How the first so many characters of a text sort. See `Dialect::sort_prefix`.
+    SortPrefix(usize),
+
+    // The argument's own value, in another form
+    /// As a plain value. A test of a variant's field otherwise holds only for rows of that variant.
+    AcrossVariants,
+    /// As text, for the label of an enum on a database where an enum is a type of its own.
+    AsText,
+    /// In a form that keeps the planner from using an index on it.
+    Unindexed,
+
+    // Several rows
+    Aggregate(Aggregate),
+    /// The arguments are the function's own, and then an `Op::Over`.
+    Window(WindowFunction),
+    /// The arguments are the values that partition the rows, and then those that order them.
+    Over(Box<WindowSpec>),
+    /// The row's number in this order, among the rows with the same arguments. It can only be a selected column.
+    RowNumber(Vec<SortTerm>),
+
+    // The application's own
+    /// SQL with a placeholder for each argument.
+    Fragment(String),
+    SeaQuery(Box<sea_query::Expr>),
+}
+
+/// What follows `IS` in a condition.
+#[derive(Clone, Copy, PartialEq, Eq)]
+pub(crate) enum Test {
+    Null,
+    NotNull,
+    True,
+    NotTrue,
+}
+
+/// What is asked of a subquery.
+#[derive(Clone, Copy, PartialEq, Eq)]
+pub(crate) enum SubqueryUse {
+    /// Whether it has any row.
+    Exists,
+    /// Its one value.
+    Scalar,
+    /// Whether it has the arguments as a row.
+    In,
+    /// Whether following its relation again and again leads to this row, from the row whose key is the arguments.
+    Reaches(Reach),
+}
