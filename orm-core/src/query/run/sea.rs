@@ -19,46 +19,50 @@ use crate::query::plan::{self, Draft};
 use crate::query::request::{FindRequest, ResultShape};
 use crate::statement::{ExprNode, RowSource, Select, SortTerm};
 
-    pub(in crate::query) fn sea_statement(manager: &EntityManager, request: &FindRequest) -> Result<SelectStatement> {
-        let entity = manager.model().entity(request.def)?;
-        let table = &manager.model().tables[entity.id];
-        let Draft { query: draft, lists } = plan::draft(manager.model(), request)?;
-        if !lists.is_empty() || matches!(request.shape, ResultShape::CursorPage { .. }) {
-            return Err(error!(InvalidQuery, "a list in a selection, or a cursor, does not fit into one statement"));
-        }
-        let mut names = column_names(&draft, entity, table);
-        let is_ordered = !request.query.order.is_empty();
-        let mut find = if is_ordered || draft.is_limited() { plan::ready(plan_context(manager, &manager.facts()), request, draft)? } else { draft.unordered() };
+pub(in crate::query) fn sea_statement(manager: &EntityManager, request: &FindRequest) -> Result<SelectStatement> {
+    let entity = manager.model().entity(request.def)?;
+    let table = &manager.model().tables[entity.id];
+    let Draft { query: draft, lists } = plan::draft(manager.model(), request)?;
+    if !lists.is_empty() || matches!(request.shape, ResultShape::CursorPage { .. }) {
+        return Err(error!(InvalidQuery, "a list in a selection, or a cursor, does not fit into one statement"));
+    }
+    let mut names = column_names(&draft, entity, table);
+    let is_ordered = !request.query.order.is_empty();
+    let mut find = if is_ordered || draft.is_limited() {
+        plan::ready(plan_context(manager, &manager.facts()), request, draft)?
+    } else {
+        draft.unordered()
+    };
 
-        let mut statement = Query::select();
-        let fields = request.selected.as_ref().map(|selected| &selected.terms).filter(|terms| terms.len() == names.len());
-        for (position, name) in names.iter().enumerate() {
-            let label = fields.and_then(|terms| terms[position].name).unwrap_or(name);
-            statement.expr_as(Expr::col((table.name.clone(), name.clone())), label.to_owned());
-        }
+    let mut statement = Query::select();
+    let fields = request.selected.as_ref().map(|selected| &selected.terms).filter(|terms| terms.len() == names.len());
+    for (position, name) in names.iter().enumerate() {
+        let label = fields.and_then(|terms| terms[position].name).unwrap_or(name);
+        statement.expr_as(Expr::col((table.name.clone(), name.clone())), label.to_owned());
+    }
 
-        // The find also selects what it does not show: the table's other columns, and what it is ordered by.
-        if !find.is_grouped() && !find.distinct && !matches!(find.from, RowSource::Derived(_)) {
-            for (column, meta) in table.columns.iter_enumerated() {
-                if !names.contains(&meta.name) {
-                    names.push(meta.name.clone());
-                    find.columns.push(ExprNode::column(manager.model(), entity.id, column));
-                }
+    // The find also selects what it does not show: the table's other columns, and what it is ordered by.
+    if !find.is_grouped() && !find.distinct && !matches!(find.from, RowSource::Derived(_)) {
+        for (column, meta) in table.columns.iter_enumerated() {
+            if !names.contains(&meta.name) {
+                names.push(meta.name.clone());
+                find.columns.push(ExprNode::column(manager.model(), entity.id, column));
             }
         }
-        if is_ordered {
-            for term in &find.order {
-                let name = format!("orm_order{}", names.len());
-                add_order(&mut statement, Expr::col((table.name.clone(), name.clone())), term);
-                names.push(name);
-                find.columns.push(term.node.clone());
-            }
+    }
+    if is_ordered {
+        for term in &find.order {
+            let name = format!("orm_order{}", names.len());
+            add_order(&mut statement, Expr::col((table.name.clone(), name.clone())), term);
+            names.push(name);
+            find.columns.push(term.node.clone());
         }
-        if !find.is_limited() {
-            find.order.clear();
-        }
-        statement.from_subquery(find.to_sea_query(manager, &names)?, table.name.clone());
-        Ok(statement)
+    }
+    if !find.is_limited() {
+        find.order.clear();
+    }
+    statement.from_subquery(find.to_sea_query(manager, &names)?, table.name.clone());
+    Ok(statement)
 }
 
 /// A name for each column of a query. A column of the table has its own, once, and the others are `c0`, `c1` and so on.

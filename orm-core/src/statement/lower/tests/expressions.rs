@@ -48,10 +48,7 @@ fn a_long_list_is_one_parameter_where_it_can_be() {
 #[test]
 fn each_database_has_its_own_list_of_keys() {
     let keys = among(&["id", "age"], 1..5);
-    assert_eq!(
-        sqlite().condition(&keys),
-        "(user.id, user.age) IN (SELECT * FROM (VALUES (?, ?), (?, ?)) AS orm_keys)"
-    );
+    assert_eq!(sqlite().condition(&keys), "(user.id, user.age) IN (SELECT * FROM (VALUES (?, ?), (?, ?)) AS orm_keys)");
     assert_eq!(mariadb().condition(&keys), "(user.id = ? AND user.age = ?) OR (user.id = ? AND user.age = ?)");
     assert_eq!(
         postgres().condition(&keys),
@@ -74,7 +71,10 @@ fn sum_of_ages(rows: Option<[Option<i64>; 2]>) -> Select {
     let args = vec![column::<User>("name"), column::<User>("id")];
     let over = ExprNode::new(Op::Over(Box::new(spec)), args, ColumnType::Bool, false);
     let sum = Op::Window(WindowFunction::Aggregate(Aggregate::Sum));
-    Select { columns: vec![ExprNode::new(sum, vec![column::<User>("age"), over], ColumnType::I64, true)], ..ids::<User>() }
+    Select {
+        columns: vec![ExprNode::new(sum, vec![column::<User>("age"), over], ColumnType::I64, true)],
+        ..ids::<User>()
+    }
 }
 
 #[test]
@@ -113,7 +113,8 @@ fn the_applications_sql_is_sent_as_it_is() {
 #[test]
 fn an_expression_of_sea_query_keeps_its_values() {
     let expression = sea_query::ExprTrait::gt(sea_query::Expr::col("age"), 7_u32);
-    let filters = vec![equals(column::<User>("id"), 1), ExprNode::condition(Op::SeaQuery(expression.into()), Vec::new())];
+    let filters =
+        vec![equals(column::<User>("id"), 1), ExprNode::condition(Op::SeaQuery(expression.into()), Vec::new())];
     let query = Select { filters, ..ids::<User>() };
     assert_eq!(postgres().after("WHERE", &query), "user.id = $1 AND (age > $2)");
     assert_eq!(query.render(&postgres()).unwrap().statement.params, [Value::Int(1), Value::Int(7)]);
