@@ -42,6 +42,13 @@ impl std::ops::Index<TableId> for Facts {
     }
 }
 
+#[cfg(test)]
+impl std::ops::IndexMut<TableId> for Facts {
+    fn index_mut(&mut self, table: TableId) -> &mut TableFacts {
+        &mut self.tables[table]
+    }
+}
+
 impl Facts {
     /// What the entities alone tell.
     pub(crate) fn declared(model: &Model, dialect: &Dialect) -> Self {

@@ -6,11 +6,12 @@ use crate::metadata::TableMeta;
 use crate::metadata::{ColumnMeta, Generated, Role};
 use crate::value::{ColumnType, Value};
 
-/// One reading of the time for a whole write.
+/// One reading of the time for a whole write, so that all of its rows get the same.
 #[derive(Default)]
 pub(crate) struct Clock(Option<Value>);
 
 impl Clock {
+    /// The time of the write, as a value for a column of this type.
     pub(crate) fn now(&mut self, ty: &ColumnType) -> Value {
         let now = self.0.get_or_insert_with(|| crate::value::now(&ColumnType::Timestamp));
         now.clone().coerce(ty).unwrap_or_default()
@@ -20,7 +21,9 @@ impl Clock {
 /// Whether a field leaves its value to the ORM or the database.
 pub(crate) fn is_ours_to_fill(column: &ColumnMeta, value: &Value) -> bool {
     let is_maintained = column.generated.is_some() || column.role.is_some_and(|role| role != Role::DeletedAt);
-    is_maintained && if column.nullable { value.is_null() } else { value.is_blank() }
+    // An `Option` says so with `None`. Any other field can only say it with its default, such as 0.
+    let is_left_open = if column.nullable { value.is_null() } else { value.is_blank() };
+    is_maintained && is_left_open
 }
 
 /// The error for a struct that may be a new one or the row with the key 0.
@@ -32,13 +35,13 @@ pub(crate) fn ambiguous_zero(table: &TableMeta, column: ColumnId) -> Error {
     )
 }
 
-/// What a new row gets for a column that no field gives a value; `None` if the database makes it.
+/// The value that a new row gets in a column for which its struct gives none. It is `None` if the database makes it.
 pub(crate) fn initial(column: &ColumnMeta, clock: &mut Clock) -> Option<Value> {
     Some(match (column.generated, column.role) {
         (Some(Generated::Uuid), _) => Value::Uuid(uuid::Uuid::now_v7()),
-        (Some(_), _) => return None,
-        (_, Some(Role::CreatedAt | Role::UpdatedAt)) => clock.now(&column.ty),
-        (_, Some(Role::Version)) => Value::Int(1),
-        _ => Value::Null,
+        (Some(Generated::Increment | Generated::Default), _) => return None,
+        (None, Some(Role::CreatedAt | Role::UpdatedAt)) => clock.now(&column.ty),
+        (None, Some(Role::Version)) => Value::Int(1),
+        (None, Some(Role::DeletedAt) | None) => Value::Null,
     })
 }

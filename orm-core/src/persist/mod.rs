@@ -1,25 +1,25 @@
-//! Writes entities: structs come in, and statement trees go out in an order that no key objects to.
+//! Writes entities: `save`, `insert`, `upsert`, the removals, and writes by filter.
 //!
-//! A save takes four steps, each in a folder:
-//!
-//! | Step | From | To |
-//! | --- | --- | --- |
-//! | `walk` | the structs | a graph with a *node* for each struct that the cascades reach |
-//! | `compare` | that graph, and what is stored | a *row* for each key, with the *cells* (column values) to write |
-//! | `plan` | those rows | batches of writes, in order |
-//! | `write` | those batches | the database, and then the generated values back into the structs |
-//!
-//! `verbs` holds the public methods that lead through these steps, and `store` is the only part that sends statements.
+//! | Module | Job |
+//! | --- | --- |
+//! | `verbs` | The public methods, and all of them that is not in another module |
+//! | `save` | Plans and runs a save. Start here: its docs follow one save through all of its steps. |
+//! | `removal` | Deletes, soft-deletes and recovers rows, through their cascades |
+//! | `walk` | Lists the structs that the cascades reach |
+//! | `row_builder` | Turns a struct into the values of its row, with those that the ORM fills in (`maintained`) |
+//! | `order` | Sorts writes that depend on each other into batches |
+//! | `store` | Owns the transaction, and is the only part that sends statements |
+//! | `show` | Puts a stored foreign key back into its struct |
 
-mod compare;
 mod maintained;
-mod plan;
+mod order;
 mod removal;
 mod row_builder;
+mod save;
+mod show;
 mod store;
 mod verbs;
 mod walk;
-mod write;
 
 pub(crate) use verbs::{BulkWrite, LinkChange, LinkWrite, Returned, field_columns, whole_values};
 pub use verbs::{Fields, Root, Saveable, Tracked, Upsert};
@@ -29,12 +29,12 @@ use typed_index_collections::TiSlice;
 use crate::metadata::ColumnId;
 use crate::value::{KeyValues, Value};
 
-/// Some columns of a row.
+/// The values of some columns of a row.
 fn pick(row: &TiSlice<ColumnId, Value>, columns: &[ColumnId]) -> KeyValues {
     columns.iter().map(|&column| row[column].clone()).collect()
 }
 
-/// The value that a list of columns and values has for one.
+/// The value of one column, in a list of columns with their values.
 fn value_in(values: &[(ColumnId, Value)], column: ColumnId) -> Option<&Value> {
     values.iter().find(|(other, _)| *other == column).map(|(_, value)| value)
 }

@@ -8,8 +8,8 @@ use std::collections::BTreeMap;
 use super::reach::Reached;
 use crate::error::{Result, error};
 use crate::keys::{KeyEquality, KeyMap};
-use crate::metadata::{EntityMeta, Model, TableId};
-use crate::persist::plan::{Dependency, order};
+use crate::metadata::{EntityMeta, Model, RelationId, TableId};
+use crate::persist::order::{Dependency, order};
 use crate::persist::store::StoredRow;
 use crate::statement::RowUpdate;
 use crate::value::{KeyValues, Value};
@@ -42,8 +42,8 @@ impl DeleteOrder {
         let schedule = schedule.map_err(|_| error!(Internal, "rows without dependencies cannot be ordered"))?;
 
         let mut cleared = BTreeMap::<usize, Vec<_>>::new();
-        for dependency in schedule.postponed.iter().map(|&position| &dependencies[position]) {
-            let columns = &items[dependency.item].entity.relations[dependency.relation].clears;
+        for dependency in &schedule.postponed {
+            let columns = &items[dependency.item].entity.relations[dependency.reason].clears;
             cleared.entry(dependency.item).or_default().extend(columns.iter().map(|&column| (column, Value::Null)));
         }
         let key_of = |item: usize| items[item].row.key(&items[item].entity.key);
@@ -63,7 +63,7 @@ impl DeleteOrder {
 }
 
 /// Finds which of the items, which are sorted by table, refer to which.
-fn references(model: &Model, reached: &Reached, items: &[Item<'_>]) -> Vec<Dependency> {
+fn references(model: &Model, reached: &Reached, items: &[Item<'_>]) -> Vec<Dependency<RelationId>> {
     let items_of = |table: TableId| {
         items.partition_point(|item| item.entity.id < table)..items.partition_point(|item| item.entity.id <= table)
     };
@@ -83,7 +83,7 @@ fn references(model: &Model, reached: &Reached, items: &[Item<'_>]) -> Vec<Depen
                 let Some(&needs) = targets.find(&link) else { continue };
                 // MySQL does not delete even a row that refers to itself, so such a link is cleared if it can be.
                 if needs != item || relation.optional {
-                    dependencies.push(Dependency { item, needs, relation: id, can_wait: relation.optional });
+                    dependencies.push(Dependency { item, needs, reason: id, can_wait: relation.optional });
                 }
             }
         }

@@ -66,15 +66,6 @@ pub(crate) fn empty_insert(
     })
 }
 
-/// Whether each insert fits into a statement, and all of them into one where they share it.
-pub(crate) fn fits(database: &Capabilities, bundle: &InsertBundle) -> bool {
-    let bytes: usize = bundle.0.iter().flat_map(|insert| &insert.values).map(Value::size).sum();
-    // One statement takes an array for each column, so its number of parameters does not grow with the rows.
-    let has_few_parameters = database.bundling == Bundling::OneStatement
-        || bundle.0.iter().all(|insert| insert.values.len() < database.max_parameters);
-    bytes <= database.max_bytes / 2 && has_few_parameters
-}
-
 /// Sends a bundle. Gives the ids of each insert in the order of its rows, and none for an insert without a counter.
 pub(crate) async fn send(store: &mut Store<'_>, bundle: InsertBundle) -> Result<Vec<Vec<i64>>> {
     for insert in &bundle.0 {

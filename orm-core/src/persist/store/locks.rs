@@ -24,7 +24,6 @@ pub(crate) enum Purpose {
 struct Circumstances {
     has_one_writer: bool,
     reads_snapshot: bool,
-    is_optimistic: bool,
 }
 
 impl Purpose {
@@ -33,7 +32,6 @@ impl Purpose {
         let circumstances = Circumstances {
             has_one_writer: store.dialect.capabilities.has_one_writer,
             reads_snapshot: store.transaction.reads_snapshot(),
-            is_optimistic: store.retry.is_optimistic(),
         };
         let Some(strength) = self.strength(circumstances) else { return Ok(None) };
         store.transaction.begin_to_read().await?;
@@ -49,7 +47,6 @@ impl Purpose {
             // The write has changed rows by then, and so keeps all other writers out.
             Self::Hold if circumstances.has_one_writer => None,
             Self::Hold => Some(LockStrength::Share),
-            Self::Save if circumstances.is_optimistic => None,
             // The key stays, so others may go on inserting rows that refer to these.
             Self::Save | Self::Update => Some(LockStrength::KeepingKey),
             Self::Delete => Some(LockStrength::Exclusive),
@@ -75,13 +72,6 @@ mod tests {
         assert_eq!(Purpose::Refer.strength(Circumstances::default()), None);
         assert_eq!(Purpose::Refer.strength(snapshot), Some(LockStrength::Share));
         assert_eq!(Purpose::UnlockedRead.strength(snapshot), None);
-    }
-
-    #[test]
-    fn an_optimistic_try_leaves_only_its_own_row_unlocked() {
-        let optimistic = Circumstances { is_optimistic: true, ..Circumstances::default() };
-        assert_eq!(Purpose::Save.strength(optimistic), None);
-        assert_eq!(Purpose::Update.strength(optimistic), Some(LockStrength::KeepingKey));
     }
 
     #[test]

@@ -101,7 +101,7 @@ impl<'a> Store<'a> {
             model: manager.model(),
             dialect: manager.dialect(),
             facts,
-            retry: RetryPolicy::new(transaction.owner(), manager.shortcuts()),
+            retry: RetryPolicy::new(transaction.owner()),
             transaction,
             moved: MovedRows::default(),
             link_checks: LinkChecks::default(),

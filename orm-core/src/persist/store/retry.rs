@@ -9,7 +9,6 @@ use crate::dialect::Dialect;
 use crate::driver::MAX_RETRIES;
 use crate::error::{Error, ErrorKind};
 use crate::metadata::TableId;
-use crate::shortcuts::Shortcuts;
 use crate::value::KeyValues;
 
 /// How often a write runs again for a collision that nothing proves to be a race. A real duplicate collides each time.
@@ -19,7 +18,6 @@ const MAX_UNPROVEN_RETRIES: u32 = 2;
 #[derive(Debug)]
 pub(crate) struct RetryPolicy {
     owner: Owner,
-    shortcuts: Shortcuts,
     /// How many tries came before the present one.
     retries: u32,
     locking: Locking,
@@ -29,11 +27,9 @@ pub(crate) struct RetryPolicy {
 /// How a try protects the rows that it compares its structs with.
 #[derive(Debug, Clone, Copy, PartialEq, Eq)]
 enum Locking {
-    /// The first try starts here. It locks the rows that it reads, and may yet move to `Optimistic` or `ExistingKeys`.
+    /// The first try starts here. It locks the rows that it reads, and may yet move to one of the next two.
     Usual,
-    /// It reads its one row without a lock, and the update checks that the row is still as it was read.
-    Optimistic,
-    /// It was optimistic, and the check of the update has failed.
+    /// It has read its one row without a lock, and the update has found that the row is no longer as it was read.
     Overtaken,
     /// It has locked only the keys that its transaction's snapshot shows. That snapshot may be old.
     ExistingKeys,
@@ -110,27 +106,21 @@ impl Failure {
 }
 
 impl RetryPolicy {
-    pub(super) fn new(owner: Owner, shortcuts: Shortcuts) -> Self {
-        Self { owner, shortcuts, retries: 0, locking: Locking::Usual, race: InsertRace::None }
+    pub(super) fn new(owner: Owner) -> Self {
+        Self { owner, retries: 0, locking: Locking::Usual, race: InsertRace::None }
     }
 
     pub(super) fn retries(&self) -> u32 {
         self.retries
     }
 
-    /// Lets a save of a single row do without a transaction and its locks, unless that has failed before.
-    pub(crate) fn try_without_locks(&mut self) {
+    /// Whether a save of a single row may do without a transaction and its locks. It may not once that has failed.
+    pub(crate) fn may_read_without_locks(&self) -> bool {
         // The application's transaction is open anyway, so a lock costs no extra statement there.
-        if self.locking == Locking::Usual && self.owner == Owner::Write && self.shortcuts == Shortcuts::On {
-            self.locking = Locking::Optimistic;
-        }
+        self.locking == Locking::Usual && self.owner == Owner::Write
     }
 
-    pub(crate) fn is_optimistic(&self) -> bool {
-        self.locking == Locking::Optimistic
-    }
-
-    /// Notes that the row of an optimistic try was no longer as it had been read.
+    /// Notes that the row that a try read without a lock was no longer as it had been read.
     pub(super) fn note_overtaken(&mut self) {
         self.locking = Locking::Overtaken;
     }
@@ -147,10 +137,6 @@ impl RetryPolicy {
     pub(crate) fn presume_absent(&mut self, table: TableId, keys: Vec<KeyValues>) {
         if keys.is_empty() {
             return;
-        }
-        // What the try has yet to read and write depends on the absence, which no update of one row can check.
-        if self.locking == Locking::Optimistic {
-            self.locking = Locking::Usual;
         }
         match &mut self.race {
             InsertRace::None => self.race = InsertRace::AbsentKeys(vec![(table, keys)]),
@@ -246,7 +232,7 @@ mod tests {
     }
 
     fn after_retries(owner: Owner, retries: u32) -> RetryPolicy {
-        let mut policy = RetryPolicy::new(owner, Shortcuts::On);
+        let mut policy = RetryPolicy::new(owner);
         for _ in 0..retries {
             policy.start_next_try();
         }
@@ -296,34 +282,27 @@ mod tests {
     #[test]
     fn an_overtaken_try_runs_again_with_locks() {
         let mut policy = after_retries(Owner::Write, 0);
-        policy.try_without_locks();
-        assert!(policy.is_optimistic());
+        assert!(policy.may_read_without_locks());
         policy.note_overtaken();
         assert_eq!(policy.judge(failure(Cause::Refused)), Verdict::Retry);
 
         policy.start_next_try();
-        policy.try_without_locks();
-        assert!(!policy.is_optimistic() && !policy.try_locking_existing_keys());
+        assert!(!policy.may_read_without_locks() && !policy.try_locking_existing_keys());
         assert_eq!(policy.judge(failure(Cause::Refused)), Verdict::GiveUp);
     }
 
     #[test]
-    fn no_try_is_optimistic_in_a_transaction_or_in_plain_mode() {
-        for (owner, shortcuts) in [(Owner::Application, Shortcuts::On), (Owner::Write, Shortcuts::Off)] {
-            let mut policy = RetryPolicy::new(owner, shortcuts);
-            policy.try_without_locks();
-            assert!(!policy.is_optimistic());
-        }
+    fn no_try_reads_without_locks_in_a_transaction() {
+        assert!(!after_retries(Owner::Application, 0).may_read_without_locks());
     }
 
     #[test]
-    fn an_absent_key_ends_optimism() {
+    fn an_absent_key_starts_a_race() {
         let mut policy = after_retries(Owner::Write, 0);
-        policy.try_without_locks();
         policy.presume_absent(TableId::new(0), Vec::new());
-        assert!(policy.is_optimistic() && !policy.expects_concurrent_inserts());
+        assert!(!policy.expects_concurrent_inserts());
         policy.presume_absent(TableId::new(0), vec![key(1)]);
-        assert!(!policy.is_optimistic() && policy.expects_concurrent_inserts());
+        assert!(policy.expects_concurrent_inserts());
     }
 
     #[test]

@@ -9,12 +9,12 @@ use crate::hooks::{ColumnChange, Listeners, Operation};
 use crate::manager::EntityManager;
 use crate::metadata::{ColumnId, EntityMeta, FieldId, Model, RelationId};
 use crate::persist::row_builder::RowBuilder;
+use crate::persist::show::{ShownLink, show_link};
 use crate::persist::store::events::bulk_listeners;
 use crate::persist::store::{
     Grid, GridRow, ReadBack, ReadBacks, RowChange, Store, given_key, insert_rows, written_values,
 };
 use crate::persist::value_in;
-use crate::persist::write::show_link;
 use crate::value::KeyValues;
 
 pub(crate) fn insert<'a>(
@@ -132,7 +132,13 @@ impl<'a> StructFiller<'a> {
             else {
                 continue;
             };
-            show_link(model, entity, record, (id, link), RowStamp::new(entity.def, &key), None)?;
+            let row = RowStamp::new(entity.def, &key);
+            show_link(
+                model,
+                entity,
+                record,
+                ShownLink { row, relation: id, key: link, receipt: None, is_changed: false },
+            )?;
         }
         for &field in &self.fields {
             let column = entity.fields[field];

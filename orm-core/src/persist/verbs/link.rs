@@ -10,8 +10,8 @@ use crate::hooks::{ColumnChange, Operation};
 use crate::keys::{KeyEquality, key_order};
 use crate::manager::EntityManager;
 use crate::metadata::{ColumnId, ColumnSource, EntityMeta, Junction, RelationId, RelationMeta};
-use crate::persist::compare::other_variant;
 use crate::persist::maintained::Clock;
+use crate::persist::row_builder::other_variant;
 use crate::persist::store::events::{bulk_listeners, link_listeners, report_links};
 use crate::persist::store::{
     LinkTargets, Lookup, Purpose, ReadBacks, Store, StoredRow, Versioning, check_all_links, delete_rows, insert_links,

@@ -2,12 +2,13 @@
 
 use std::slice;
 
-use super::{Fields, Root, Saveable, Upsert, create, insert, remove, save};
+use super::{Fields, Root, Saveable, Upsert, create, insert, remove};
 use crate::entity::writable;
 use crate::entity::{Entity, Patch, Record};
 use crate::error::Result;
 use crate::manager::{EntityManager, Repository};
 use crate::persist::removal::Removal;
+use crate::persist::save;
 
 fn roots<S: Saveable>(entities: &mut [S]) -> Vec<&mut dyn Root> {
     entities.iter_mut().map(|entity| entity as &mut dyn Root).collect()

@@ -8,10 +8,6 @@ mod insert;
 mod link;
 mod methods;
 mod remove;
-mod save;
-mod save_events;
-mod save_hooks;
-mod save_plan;
 mod tracked;
 mod upsert;
 
@@ -20,6 +16,5 @@ pub(crate) use create::whole_values;
 pub use fields::Fields;
 pub(crate) use fields::columns as field_columns;
 pub(crate) use link::{LinkChange, LinkWrite};
-pub(crate) use remove::stored_key;
 pub use tracked::{Root, Saveable, Tracked};
 pub use upsert::Upsert;

@@ -7,8 +7,9 @@ use crate::entity::{Entity, EntitySnapshot, Receipt, Record, Undo};
 /// An entity, and its state at the moment when it was tracked or last saved. It derefs to the entity.
 ///
 /// Saving it writes just the columns that have changed since, without reading the row first, so it does not overwrite
-/// what someone else changed in other columns. The entities in loaded relations are always saved that way. Track an entity as it is stored: a new one with a key of its own would
-/// look as if it had been saved.
+/// what someone else changed in other columns. The entities in loaded relations are always saved that way.
+///
+/// Track an entity as it is stored. A new one with a key of its own would look as if it had been saved.
 ///
 /// ```
 /// # use orm_sample::*; run(async |Sample { posts, .. }| {
@@ -20,18 +21,19 @@ use crate::entity::{Entity, EntitySnapshot, Receipt, Record, Undo};
 #[derive(Clone)]
 pub struct Tracked<E> {
     entity: E,
-    /// `None` while it has no key.
+    /// What a save compares the entity with. It is `None` while the entity has no key.
     baseline: Option<EntitySnapshot>,
+    /// The baseline to go back to if the transaction of the last save rolls back.
     undo: Undo<Option<EntitySnapshot>>,
 }
 
 impl<E: Entity> Tracked<E> {
-    /// Starts tracking, which takes a copy of its columns.
+    /// Starts tracking an entity, which takes a copy of its columns.
     pub fn new(entity: E) -> Self {
         Self { baseline: EntitySnapshot::of(&entity), entity, undo: Undo::default() }
     }
 
-    /// The entity as it is now.
+    /// Stops tracking, and gives the entity as it is now.
     pub fn into_inner(self) -> E {
         self.entity
     }
@@ -69,24 +71,37 @@ impl<E: serde::Serialize> serde::Serialize for Tracked<E> {
     }
 }
 
-/// What `save` takes: an entity, or a [`Tracked`] one.
+/// What `save` takes: an entity, or a [`Tracked`] one. Use it as the bound of a helper that accepts both.
+///
+/// ```
+/// # use orm_sample::*;
+/// async fn save_logged<S: orm_core::Saveable>(manager: &EntityManager, entity: &mut S) -> orm_core::Result<()> {
+///     manager.save(entity).await.inspect_err(|error| eprintln!("not saved: {error}"))
+/// }
+/// ```
+///
+/// It cannot be implemented outside this crate.
 #[diagnostic::on_unimplemented(message = "`{Self}` is not an entity", note = "a list is saved with `save_all`")]
 pub trait Saveable: Root {
-    /// The entity.
+    /// The entity that is saved.
     type Entity: Entity;
 }
 
-/// The same, as the algorithms see it.
+/// A [`Saveable`] of any type, as the root of a graph that is written.
 #[doc(hidden)]
 pub trait Root: Send + Sync {
+    /// The entity.
     fn record(&self) -> &dyn Record;
 
+    /// The entity, to bring it up to date.
     fn record_mut(&mut self) -> &mut dyn Record;
 
+    /// The earlier state that the entity is compared with, if it is tracked.
     fn baseline(&self) -> Option<&EntitySnapshot> {
         None
     }
 
+    /// That earlier state, to show in it a change that is no edit.
     fn baseline_mut(&mut self) -> Option<&mut EntitySnapshot> {
         None
     }

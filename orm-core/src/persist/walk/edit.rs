@@ -10,54 +10,66 @@ use crate::entity::{Record, RelationField};
 use crate::error::Result;
 
 impl Graph {
-    /// Edits each node once, after the nodes that it holds. Entities that were shared stay so.
+    /// Edits each node once, after the nodes that it holds. Entities that were shared by several `Ref`s stay so.
     pub(crate) fn edit<'a>(
         &self,
         roots: impl Iterator<Item = &'a mut dyn Record>,
         editor: &mut dyn Editor,
     ) -> Result<()> {
-        let mut descent = Descent { graph: self, editor, done: HashMap::default() };
-        roots.enumerate().try_for_each(|(node, record)| descent.node(node, record))
+        let mut descent = Descent { graph: self, editor, edited: HashMap::default() };
+        for (node, record) in self.roots().zip(roots) {
+            descent.edit_node(node, record)?;
+        }
+        Ok(())
     }
 }
 
+/// A change to the structs of a graph.
 pub(crate) trait Editor {
-    /// Whether to visit a relation of `holder`, which holds `first` and perhaps more.
+    /// Whether to visit the structs in a relation of `holder`, of which `first` is the first.
     fn enters(&self, _holder: NodeId, _first: NodeId) -> bool {
         true
     }
 
+    /// Changes the struct of one node.
     fn edit(&mut self, node: NodeId, record: &mut dyn Record) -> Result<()>;
 }
 
+/// One pass of an editor over the graph.
 struct Descent<'a> {
     graph: &'a Graph,
     editor: &'a mut dyn Editor,
-    done: HashMap<NodeId, Arc<dyn Any + Send + Sync>>,
+    /// The edited entity of each `Ref` that has been visited, if the graph has shared nodes.
+    edited: HashMap<NodeId, Arc<dyn Any + Send + Sync>>,
 }
 
 impl Descent<'_> {
-    fn node(&mut self, node: NodeId, record: &mut dyn Record) -> Result<()> {
+    fn edit_node(&mut self, node: NodeId, record: &mut dyn Record) -> Result<()> {
         let graph = self.graph;
         for (relation, children) in graph.edges(node) {
-            if children.first().is_some_and(|&first| self.editor.enters(node, first))
+            if let Some(&first) = children.first()
+                && self.editor.enters(node, first)
                 && let Some(field) = record.relation_mut(relation)
             {
-                self.field(children, field)?;
+                self.edit_relation(first, children, field)?;
             }
         }
         self.editor.edit(node, record)
     }
 
-    fn field(&mut self, children: &[NodeId], field: &mut dyn RelationField) -> Result<()> {
-        let shared = children.first().filter(|_| self.graph.has_shared_nodes);
-        if let Some(entity) = shared.and_then(|child| self.done.get(child)) {
+    fn edit_relation(&mut self, first: NodeId, children: &[NodeId], field: &mut dyn RelationField) -> Result<()> {
+        // Editing a shared entity copies it. The other `Ref`s get that copy, and do not each make their own.
+        if let Some(entity) = self.edited.get(&first) {
             return field.adopt(Arc::clone(entity));
         }
-        for (index, item) in field.items_mut().into_iter().enumerate().take(children.len()) {
-            self.node(children[index], item)?;
+        for (&child, item) in children.iter().zip(field.items_mut()) {
+            self.edit_node(child, item)?;
         }
-        self.done.extend(shared.copied().zip(field.shared()));
+        if self.graph.has_shared_nodes
+            && let Some(entity) = field.shared()
+        {
+            self.edited.insert(first, entity);
+        }
         Ok(())
     }
 }

@@ -6,22 +6,30 @@
 use std::ops::Range;
 
 use foldhash::HashMap;
+use typed_index_collections::TiVec;
 
-use crate::entity::{LoadState, MAX_NESTING, Record};
+use crate::entity::{LoadState, MAX_NESTING, Record, RelationField};
 use crate::error::{Error, Result, error};
-use crate::metadata::RelationId;
-use crate::metadata::{Model, RelationMeta, TableId};
+use crate::ids::id_type;
+use crate::metadata::{Model, RelationId, RelationMeta, TableId};
 
-pub(crate) type NodeId = usize;
+id_type! {
+    /// One struct of a graph. The roots come first, and then the others in the order in which the walk met them.
+    pub(crate) struct NodeId;
+}
+
+/// A list with one item for each struct of a graph.
+pub(crate) type PerNode<T> = TiVec<NodeId, T>;
 
 /// One struct. Several `Ref`s that share an entity lead to one node.
 pub(crate) struct GraphNode {
     pub(crate) entity: TableId,
-    /// The length of the longest way to it, so it is deeper than all that hold it.
+    /// The length of the longest way to the node, so that it is deeper than all nodes that hold it.
     pub(crate) depth: usize,
-    /// The first node that holds it, and through which relation.
+    /// The first node that holds this one, and through which relation.
     pub(crate) holder: Option<(NodeId, RelationId)>,
     pub(crate) permits: Permits,
+    /// The node's part of `Graph::edges`.
     edges: Range<usize>,
 }
 
@@ -34,7 +42,12 @@ pub(crate) struct Permits {
 }
 
 impl Permits {
-    pub(crate) const ALL: Self = Self { insert: true, update: true };
+    const ALL: Self = Self { insert: true, update: true };
+
+    /// What the cascade of a relation lets a save do to the structs in it.
+    pub(crate) fn of_save(relation: &RelationMeta) -> Self {
+        Self { insert: relation.cascade.insert, update: relation.cascade.update }
+    }
 
     pub(crate) fn any(self) -> bool {
         self.insert || self.update
@@ -44,85 +57,56 @@ impl Permits {
 /// A relation field that holds entities, or a list that is loaded or assigned.
 struct Edge {
     relation: RelationId,
+    /// The field's part of `Graph::children`.
     children: Range<usize>,
 }
 
-/// The shape of the graph, without borrowing it. The roots are the first nodes.
+/// The shape of a graph of structs, which does not borrow them.
 pub(crate) struct Graph {
-    pub(crate) roots: usize,
-    pub(crate) nodes: Vec<GraphNode>,
+    pub(crate) nodes: PerNode<GraphNode>,
+    root_count: usize,
     edges: Vec<Edge>,
     children: Vec<NodeId>,
     pub(super) has_shared_nodes: bool,
 }
 
 impl Graph {
-    /// Also gives the record of each node.
+    /// Walks from some structs of one entity through the relations that `permits` lets a write follow. Gives the graph,
+    /// and the struct of each node.
     pub(crate) fn walk<'a>(
         model: &Model,
         entity: TableId,
-        mut records: Vec<&'a dyn Record>,
+        roots: Vec<&'a dyn Record>,
         permits: impl Fn(&RelationMeta) -> Permits,
-    ) -> Result<(Self, Vec<&'a dyn Record>)> {
+    ) -> Result<(Self, PerNode<&'a dyn Record>)> {
         let root = |_| GraphNode { entity, depth: 0, holder: None, permits: Permits::ALL, edges: 0..0 };
-        let nodes = records.iter().map(root).collect();
-        let mut graph =
-            Self { roots: records.len(), nodes, edges: Vec::new(), children: Vec::new(), has_shared_nodes: false };
-        let mut by_address = HashMap::default();
-        // A shared node that was first reached without a cascade is visited again if a later way to it has one.
-        let (mut next, mut again) = (0, Vec::new());
-        while next < records.len() || !again.is_empty() {
-            let id = again.pop().unwrap_or(next);
-            next = next.max(id + 1);
-            let (record, first_edge) = (records[id], graph.edges.len());
-            let GraphNode { entity, depth, permits: own, .. } = graph.nodes[id];
-            for (index, relation) in model.entities[entity].relations.iter_enumerated().filter(|_| own.any()) {
-                let Some(field) = record.relation(index) else { continue };
-                if field.item(0).is_none() && (relation.kind.holds_key() || field.load_state() == LoadState::Unloaded) {
-                    continue;
-                }
-                if model.entities[relation.target].key.is_empty() {
-                    if matches!(field.load_state(), LoadState::Stored(_)) && field.before_edits().is_none() {
-                        continue;
-                    }
-                    return Err(error!(InvalidQuery, "{relation} holds rows that are read-only, and has been edited"));
-                }
-                let (first_child, permits) = (graph.children.len(), permits(relation));
-                for item in (0..).map_while(|position| field.item(position)) {
-                    let mut child = records.len();
-                    if relation.kind.holds_key() {
-                        child = *by_address.entry(std::ptr::from_ref(item).addr()).or_insert(child);
-                    }
-                    graph.children.push(child);
-                    if child < records.len() {
-                        graph.has_shared_nodes = true;
-                        let known = &mut graph.nodes[child].permits;
-                        again.extend((child < next && !known.any() && permits.any()).then_some(child));
-                        known.insert |= permits.insert;
-                        known.update |= permits.update;
-                    } else if depth < MAX_NESTING {
-                        let (entity, holder) = (relation.target, Some((id, index)));
-                        graph.nodes.push(GraphNode { entity, depth: depth + 1, holder, permits, edges: 0..0 });
-                        records.push(item);
-                    } else {
-                        return Err(too_deep(relation));
-                    }
-                }
-                graph.edges.push(Edge { relation: index, children: first_child..graph.children.len() });
-            }
-            graph.nodes[id].edges = first_edge..graph.edges.len();
+        let graph = Self {
+            nodes: roots.iter().map(root).collect(),
+            root_count: roots.len(),
+            edges: Vec::new(),
+            children: Vec::new(),
+            has_shared_nodes: false,
+        };
+        let mut walk =
+            Walk { model, graph, records: roots.into(), by_address: HashMap::default(), visited: 0, again: Vec::new() };
+        while let Some(node) = walk.next_node() {
+            walk.visit(node, &permits)?;
         }
+        let Walk { mut graph, records, .. } = walk;
         if graph.has_shared_nodes {
             graph.deepen(model)?;
         }
         Ok((graph, records))
     }
 
-    /// Turns the depth at which each node was first met into that of the longest way to it.
+    /// Turns the depth at which each node was first met into the length of the longest way to it.
     fn deepen(&mut self, model: &Model) -> Result<()> {
-        let mut holders = vec![0_usize; self.nodes.len()];
-        self.children.iter().for_each(|&child| holders[child] += 1);
-        let mut ready: Vec<NodeId> = (0..self.roots).collect();
+        // A node's depth is final once all nodes that hold it have passed theirs on.
+        let mut open_holders: PerNode<usize> = vec![0; self.nodes.len()].into();
+        for &child in &self.children {
+            open_holders[child] += 1;
+        }
+        let mut ready: Vec<NodeId> = self.roots().collect();
         while let Some(node) = ready.pop() {
             let GraphNode { entity, depth, .. } = self.nodes[node];
             for edge in &self.edges[self.nodes[node].edges.clone()] {
@@ -131,12 +115,24 @@ impl Graph {
                         return Err(too_deep(&model.entities[entity].relations[edge.relation]));
                     }
                     self.nodes[child].depth = self.nodes[child].depth.max(depth + 1);
-                    holders[child] -= 1;
-                    ready.extend((holders[child] == 0).then_some(child));
+                    open_holders[child] -= 1;
+                    if open_holders[child] == 0 {
+                        ready.push(child);
+                    }
                 }
             }
         }
         Ok(())
+    }
+
+    /// The nodes of the structs that the walk started from, in their order.
+    pub(crate) fn roots(&self) -> impl Iterator<Item = NodeId> + use<> {
+        (0..self.root_count).map(NodeId::new)
+    }
+
+    /// The root, if there is exactly one.
+    pub(crate) fn only_root(&self) -> Option<NodeId> {
+        if self.root_count == 1 { self.roots().next() } else { None }
     }
 
     /// Each relation of a node that is set, and the nodes that it holds.
@@ -145,9 +141,109 @@ impl Graph {
         edges.iter().map(|edge| (edge.relation, &self.children[edge.children.clone()]))
     }
 
-    /// The node in a `Ref`.
+    /// The node that a `Ref` holds.
     pub(crate) fn held(&self, node: NodeId, relation: RelationId) -> Option<NodeId> {
-        self.edges(node).find(|(index, _)| *index == relation)?.1.first().copied()
+        let (_, children) = self.edges(node).find(|(id, _)| *id == relation)?;
+        children.first().copied()
+    }
+}
+
+/// A breadth-first walk in progress.
+struct Walk<'m, 'a> {
+    model: &'m Model,
+    graph: Graph,
+    records: PerNode<&'a dyn Record>,
+    /// The nodes of the entities in `Ref`s, which several of those may share.
+    by_address: HashMap<usize, NodeId>,
+    /// How many nodes have had their first visit.
+    visited: usize,
+    /// The shared nodes that were visited without a cascade, and have since been reached through one.
+    again: Vec<NodeId>,
+}
+
+impl<'a> Walk<'_, 'a> {
+    fn next_node(&mut self) -> Option<NodeId> {
+        if let Some(node) = self.again.pop() {
+            return Some(node);
+        }
+        if self.visited == self.records.len() {
+            return None;
+        }
+        self.visited += 1;
+        Some(NodeId::new(self.visited - 1))
+    }
+
+    /// Adds the edges of a node, and the nodes that they lead to.
+    fn visit(&mut self, node: NodeId, permits: impl Fn(&RelationMeta) -> Permits) -> Result<()> {
+        if !self.graph.nodes[node].permits.any() {
+            return Ok(());
+        }
+        let record = self.records[node];
+        let first_edge = self.graph.edges.len();
+        for (id, relation) in self.model.entities[self.graph.nodes[node].entity].relations.iter_enumerated() {
+            let Some(field) = record.relation(id) else { continue };
+            if !self.is_edge(relation, field)? {
+                continue;
+            }
+            let first_child = self.graph.children.len();
+            for item in (0..).map_while(|position| field.item(position)) {
+                let child = self.reach(item, (node, id), relation, permits(relation))?;
+                self.graph.children.push(child);
+            }
+            self.graph.edges.push(Edge { relation: id, children: first_child..self.graph.children.len() });
+        }
+        self.graph.nodes[node].edges = first_edge..self.graph.edges.len();
+        Ok(())
+    }
+
+    /// Whether a relation field belongs in the graph. An empty list does, since it may stand for unlinking all.
+    fn is_edge(&self, relation: &RelationMeta, field: &dyn RelationField) -> Result<bool> {
+        if field.item(0).is_none() && (relation.kind.holds_key() || field.load_state() == LoadState::Unloaded) {
+            return Ok(false);
+        }
+        if !self.model.entities[relation.target].key.is_empty() {
+            return Ok(true);
+        }
+        // Rows without a primary key cannot be written, so the list has to be as it was loaded.
+        if matches!(field.load_state(), LoadState::Stored(_)) && field.before_edits().is_none() {
+            return Ok(false);
+        }
+        Err(error!(InvalidQuery, "{relation} holds rows that are read-only, and has been edited"))
+    }
+
+    /// The node of a struct in a relation, which is a new node unless another `Ref` shares the struct.
+    fn reach(
+        &mut self,
+        item: &'a dyn Record,
+        holder: (NodeId, RelationId),
+        relation: &RelationMeta,
+        permits: Permits,
+    ) -> Result<NodeId> {
+        let new = self.records.next_key();
+        if relation.kind.holds_key() {
+            let node = *self.by_address.entry(std::ptr::from_ref(item).addr()).or_insert(new);
+            if node != new {
+                self.reach_again(node, permits);
+                return Ok(node);
+            }
+        }
+        let depth = self.graph.nodes[holder.0].depth + 1;
+        if depth > MAX_NESTING {
+            return Err(too_deep(relation));
+        }
+        self.graph.nodes.push(GraphNode { entity: relation.target, depth, holder: Some(holder), permits, edges: 0..0 });
+        self.records.push(item);
+        Ok(new)
+    }
+
+    fn reach_again(&mut self, node: NodeId, permits: Permits) {
+        self.graph.has_shared_nodes = true;
+        let known = &mut self.graph.nodes[node].permits;
+        if node.index() < self.visited && !known.any() && permits.any() {
+            self.again.push(node);
+        }
+        known.insert |= permits.insert;
+        known.update |= permits.update;
     }
 }
 

@@ -1,7 +1,7 @@
-//! The first step of a save: the root structs come in, and the shape of their graph goes out.
+//! The structs that a write reaches from its roots: [`Graph::walk`] lists them, and [`Graph::edit`] changes them.
 
 mod edit;
 mod graph;
 
 pub(crate) use edit::Editor;
-pub(crate) use graph::{Graph, NodeId, Permits};
+pub(crate) use graph::{Graph, NodeId, PerNode, Permits};

@@ -23,10 +23,10 @@ use crate::metadata::{ColumnId, ColumnSource, EntityMeta, Model, PerColumn};
 use crate::persist::maintained::ambiguous_zero;
 use crate::persist::pick;
 use crate::persist::row_builder::RowBuilder;
+use crate::persist::show::{ShownLink, show_link};
 use crate::persist::store::events::bulk_listeners;
 use crate::persist::store::{Store, guards_links};
 use crate::persist::verbs::fields::{Fields, ListedField, columns};
-use crate::persist::write::show_link;
 use crate::value::Value;
 
 /// An upsert, which runs when it is awaited.
@@ -204,14 +204,8 @@ fn show_row(
         if let Some(field) = record.relation_mut(id).filter(|field| field.load_state() == LoadState::Unloaded) {
             field.assign_link(None)?;
         }
-        show_link(
-            model,
-            entity,
-            record,
-            (id, pick(row, &relation.local)),
-            stamp,
-            receipt.map(|receipt| (receipt, true)),
-        )?;
+        let key = pick(row, &relation.local);
+        show_link(model, entity, record, ShownLink { row: stamp, relation: id, key, receipt, is_changed: true })?;
     }
     Ok(())
 }

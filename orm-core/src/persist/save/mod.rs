@@ -1,0 +1,187 @@
+//! `save`: decides what a graph of structs changes, and then writes that.
+//!
+//! Take a loaded user with a new name, and a new post pushed on its list of two. [`try_save`] goes through these steps:
+//!
+//! | Step | Gives | Here |
+//! | --- | --- | --- |
+//! | `Graph::walk` | a node for each struct that the cascades reach | the user and three posts |
+//! | [`Draft::new`] | each struct's row, and what the struct is compared with | the stored row for the user, snapshots for the old posts |
+//! | `read` | the [`Read`](read::Read)s that are needed, and then a [`Survey`] with their rows | the user's row, locked |
+//! | [`plan_save`] | a [`SavePlan`](plan::SavePlan) | update `name`, then insert the post |
+//! | [`execute`] | the rows with what the database generated | the post's id |
+//! | [`Saved::write_back`] | structs that show those values | the post has its id and its author |
+//!
+//! Only `fetch`, `execute` and `events` use the database. All other steps are functions from data to data.
+//!
+//! Three things can repeat steps, and each is one loop:
+//!
+//! - [`save`] tries again when the store finds that a concurrent writer got in the way.
+//! - [`read_stored`] starts again when a key turns out to be stored in another spelling.
+//! - [`run_before_hooks`] walks, reads and compares again after each level of hooks, which may edit the structs.
+
+mod compare;
+mod draft;
+mod events;
+mod execute;
+mod fetch;
+mod hooks;
+mod lists;
+mod plan;
+mod read;
+mod rows;
+mod structs;
+mod survey;
+#[cfg(test)]
+mod tests;
+mod write_back;
+
+use std::sync::Arc;
+
+use futures_util::future::BoxFuture;
+
+use self::draft::Draft;
+use self::execute::execute;
+use self::fetch::{Database, Fetch};
+use self::hooks::{AfterHooks, has_hooks, run_before_hooks};
+use self::plan::{Races, plan_save, plan_writes};
+use self::read::{FirstRead, ListRound, declared_reads, list_reads};
+use self::rows::Spellings;
+use self::structs::{SaveContext, Structs};
+use self::survey::Survey;
+use self::write_back::Saved;
+use super::Root;
+use super::store::Store;
+use crate::entity::def::EntityDef;
+use crate::entity::{EntitySnapshot, Receipt, Record};
+use crate::error::Result;
+use crate::manager::EntityManager;
+use crate::metadata::TableId;
+
+/// Saves some structs of one entity, and all that their cascades reach.
+pub(crate) fn save<'a>(
+    manager: &'a EntityManager,
+    def: &'static EntityDef,
+    mut roots: Vec<&'a mut dyn Root>,
+) -> BoxFuture<'a, Result<()>> {
+    Box::pin(async move {
+        let entity = manager.model().entity(def)?.id;
+        let mut store = Store::new(manager).await;
+        let facts = Arc::clone(&store.facts);
+        let context = SaveContext::of(manager, &facts);
+        let receipt = store.transaction.receipt();
+
+        let outcome = loop {
+            let attempt = try_save(&mut store, context, entity, &roots, receipt.as_ref()).await;
+            if let Some(outcome) = store.conclude(attempt).await? {
+                break outcome;
+            }
+        };
+        // The caller's structs change only now, when the save can no longer fail or be tried again.
+        let records = roots.iter_mut().map(|root| root.record_mut());
+        match outcome {
+            Outcome::Saved(saved) => saved.write_back(context.model, records, receipt.as_ref())?,
+            Outcome::SavedCopies(copies) => records.zip(copies).try_for_each(|(record, copy)| record.assign(copy))?,
+        }
+        for root in &mut roots {
+            root.rebase(receipt.as_ref());
+        }
+        store.finish(receipt).await;
+        Ok(())
+    })
+}
+
+/// What a successful try leaves for the caller's structs.
+#[expect(clippy::large_enum_variant, reason = "a save makes one, and most saves make the large one")]
+enum Outcome {
+    /// The structs have yet to be brought up to date with these rows.
+    Saved(Saved),
+    /// These copies of the roots are up to date, and have the edits of their hooks.
+    SavedCopies(Vec<Box<dyn Record>>),
+}
+
+/// One try at a save, up to but without its commit.
+async fn try_save(
+    store: &mut Store<'_>,
+    context: SaveContext<'_>,
+    entity: TableId,
+    roots: &[&mut dyn Root],
+    receipt: Option<&Receipt>,
+) -> Result<Outcome> {
+    let snapshots: Vec<_> = roots.iter().map(|root| root.baseline()).collect();
+    let structs = Structs::walk(context, entity, roots.iter().map(|root| root.record()).collect(), &snapshots)?;
+    if has_hooks(store.manager, &structs.graph) {
+        // Hooks may edit the structs and may fail, so they get copies.
+        let mut copies: Vec<_> = roots.iter().map(|root| root.record().boxed()).collect();
+        Box::pin(save_with_hooks(store, context, entity, &mut copies, &snapshots, receipt)).await?;
+        return Ok(Outcome::SavedCopies(copies));
+    }
+    let first_read = if store.retry.may_read_without_locks() { FirstRead::MayBeUnlocked } else { FirstRead::Locked };
+    let survey = read_stored(&mut Database(store), &structs, first_read).await?;
+    let plan = plan_save(survey, races_of(store))?;
+    let written = execute(store, plan).await?;
+    Ok(Outcome::Saved(Saved { graph: structs.graph, written }))
+}
+
+/// The same steps for a graph with hooks. Its write-back comes before the commit, since the `after_` hooks are to see
+/// the generated values and can still undo the save.
+async fn save_with_hooks(
+    store: &mut Store<'_>,
+    context: SaveContext<'_>,
+    entity: TableId,
+    roots: &mut [Box<dyn Record>],
+    snapshots: &[Option<&EntitySnapshot>],
+    receipt: Option<&Receipt>,
+) -> Result<()> {
+    let (graph, changes) = run_before_hooks(store, context, entity, roots, snapshots).await?;
+    let plan = plan_writes(context, changes, races_of(store))?;
+    let after_hooks = AfterHooks::prepare(store, &plan.rows).await?;
+    let written = execute(store, plan).await?;
+    after_hooks.write_back_and_run(store, &Saved { graph, written }, roots, receipt).await
+}
+
+/// Reads all that the structs have to be compared with.
+///
+/// Under a collation that ignores case, the struct `"ann"` may turn out to have the row `"Ann"`, for which another
+/// struct stands too. The two are then one row, so the reading starts again with that knowledge.
+async fn read_stored<'a>(
+    database: &mut impl Fetch,
+    structs: &'a Structs<'a>,
+    first_read: FirstRead,
+) -> Result<Survey<'a>> {
+    let mut spellings = Spellings::default();
+    'respelled: loop {
+        let mut draft = Draft::new(structs, spellings)?;
+        // A row that turns out to be absent makes the structs that it holds declare their rows, which are read next.
+        loop {
+            for read in declared_reads(&draft, first_read) {
+                let found = database.fetch(&read).await?;
+                let absent = read.file_rows(&mut draft.rows, structs.context.model, found)?;
+                if draft.rows.has_new_spellings() {
+                    spellings = draft.rows.into_spellings();
+                    continue 'respelled;
+                }
+                database.presume_absent(read.table, absent);
+            }
+            if !draft.declare_members_of_new_rows() {
+                break;
+            }
+        }
+
+        let mut survey = Survey::new(draft)?;
+        for round in ListRound::ALL {
+            for read in list_reads(&survey, round) {
+                let found = database.fetch(&read).await?;
+                read.file(&mut survey, found)?;
+                if survey.draft.rows.has_new_spellings() {
+                    spellings = survey.draft.rows.into_spellings();
+                    continue 'respelled;
+                }
+            }
+        }
+        return Ok(survey);
+    }
+}
+
+fn races_of(store: &Store<'_>) -> Races {
+    if store.retry.expects_concurrent_inserts() { Races::ForNewKeys } else { Races::None }
+}

@@ -1,0 +1,66 @@
+//! The second phase of a save. Now that it is known which rows exist, the cascades tell which structs are written, and
+//! those structs tell which lists have been edited.
+
+use super::draft::Draft;
+use super::lists::{EditedList, PerList, edited_lists};
+use crate::error::Result;
+use crate::persist::walk::{NodeId, PerNode, Permits};
+
+/// All that a save compares: the structs that it writes, their edited lists, and the rows that have been read for both.
+pub(super) struct Survey<'a> {
+    pub(super) draft: Draft<'a>,
+    /// The *active* structs, which are those that the cascades let the save write. Each comes after one that holds it.
+    pub(super) active: Vec<NodeId>,
+    pub(super) is_active: PerNode<bool>,
+    pub(super) lists: PerList<EditedList<'a>>,
+    /// Whether the list that holds a struct has gained it, and so gives it its foreign key.
+    pub(super) is_claimed: PerNode<bool>,
+}
+
+impl<'a> Survey<'a> {
+    /// Takes a draft whose declared rows have all been read.
+    pub(super) fn new(mut draft: Draft<'a>) -> Result<Self> {
+        draft.remember_loaded_rows();
+        let (active, is_active) = follow_cascades(&draft);
+        let lists = edited_lists(&mut draft, &active)?;
+
+        let mut is_claimed: PerNode<bool> = vec![false; is_active.len()].into();
+        for list in lists.iter().filter(|list| list.relation.junction.is_none()) {
+            let Some(back) = list.relation.inverse else { continue };
+            for member in &list.added {
+                draft.rows[member.row].claimed.push(back);
+                if let Some(node) = member.node {
+                    is_claimed[node] = true;
+                }
+            }
+        }
+        Ok(Self { draft, active, is_active, lists, is_claimed })
+    }
+}
+
+/// Gives the active structs, both as a list and as a flag for each struct.
+fn follow_cascades(draft: &Draft<'_>) -> (Vec<NodeId>, PerNode<bool>) {
+    let structs = draft.structs;
+    let mut active: Vec<NodeId> = structs.graph.roots().collect();
+    let mut is_active: PerNode<bool> = vec![false; structs.records.len()].into();
+    for &root in &active {
+        is_active[root] = true;
+    }
+    let mut next = 0;
+    while let Some(&node) = active.get(next) {
+        next += 1;
+        for (id, children) in structs.graph.edges(node) {
+            let permits = Permits::of_save(structs.relation(node, id));
+            for &child in children {
+                // A struct that was loaded is never inserted, even if its row has gone.
+                let is_insert = !draft.was_loaded(child) && draft.row_of(child).is_new();
+                let is_permitted = if is_insert { permits.insert } else { permits.update };
+                if is_permitted && !is_active[child] {
+                    is_active[child] = true;
+                    active.push(child);
+                }
+            }
+        }
+    }
+    (active, is_active)
+}
