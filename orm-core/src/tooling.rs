@@ -3,7 +3,9 @@
 use std::sync::Arc;
 
 use crate::cache::{Cache, CacheSettings};
-pub use crate::catalog::{CatalogChange, DataLoss, DdlStep, Directive, Hazard, Meaning, Object, VOLATILE_FUNCTIONS};
+pub use crate::catalog::{
+    CatalogChange, DataLoss, DdlStep, Dependents, Directive, Hazard, Meaning, Object, Rebuild, VOLATILE_FUNCTIONS,
+};
 pub use crate::dialect::{Capabilities, Placeholders, Syntax, Token, TokenKind};
 use crate::driver::{self, Statement};
 use crate::entity::Entities;

@@ -26,6 +26,7 @@ pub(crate) fn advise(cause: Error, advice: impl Display) -> Error {
     orm_core::tooling::reword(cause, message)
 }
 
+/// The error for a file that could not be read, written or otherwise handled as `verb` says.
 pub(crate) fn file_error(verb: &str, path: &Path, cause: &io::Error) -> Error {
     error!(Config, "cannot {verb} {}: {cause}", path.display())
 }

@@ -2,6 +2,7 @@
 
 use orm_core::schema::Table;
 
+/// Whether two lists have the same columns, in any order.
 pub(crate) fn same_columns(a: &[String], b: &[String]) -> bool {
     a.len() == b.len() && a.iter().all(|column| b.contains(column))
 }

@@ -20,6 +20,9 @@
 //! binary. A [`Migration`] is one in Rust. The `orm` binary starts a project (`orm init`), and writes entities for a database
 //! that exists (`orm pull`).
 
+// The way of a migration: `cli::generated` writes a plan of orm-core's into files, `files` finds them again, `script`
+// takes one apart, and `runner` applies it. `dialect` has all that differs between databases.
+
 mod branches;
 mod cli;
 mod diagram;

@@ -1,12 +1,11 @@
-//! Migrations in Rust, and their place among the SQL ones.
+//! Migrations in Rust, and their place among those in SQL.
 
 use std::sync::Arc;
 
 use orm_core::{Entities, EntityManager, Result, async_trait};
 
-use crate::dialect::MigrationDialect;
 use crate::error::error;
-use crate::files::{Folder, Name, SqlMigration};
+use crate::files::{Name, SqlMigration};
 
 /// A migration written in Rust, for changes to data that SQL cannot express well.
 ///
@@ -39,18 +38,18 @@ pub trait Migration: Send + Sync + 'static {
     /// Makes the change.
     async fn up(&self, manager: &EntityManager) -> Result<()>;
 
-    /// Undoes the change. Without it the migration cannot be reverted.
+    /// Undoes the change. Without this method the migration cannot be reverted.
     async fn down(&self, _manager: &EntityManager) -> Result<()> {
         Err(error!(Schema, "it has no `down`: write one, or forget the migration with `revert --fake`"))
     }
 
-    /// Entities for its manager to know in place of the application's. Copies that describe the tables as they are
-    /// at this version keep it working after the application's entities have moved on.
+    /// The entities that the migration's manager knows, in place of the application's. Copies that describe the tables as they are
+    /// at this version keep the migration working after the application's entities have moved on.
     fn entities(&self) -> Option<Entities> {
         None
     }
 
-    /// Whether it runs in one transaction with its entry in the history, as it does unless this says otherwise.
+    /// Whether the migration runs in one transaction with its entry in the history. The default is `true`.
     fn transactional(&self) -> bool {
         true
     }
@@ -58,15 +57,15 @@ pub trait Migration: Send + Sync + 'static {
 
 /// A migration of either kind.
 #[derive(Clone)]
-pub(crate) enum Known {
+pub(crate) enum AnyMigration {
     Sql(SqlMigration),
     Rust(Name, Arc<dyn Migration>),
 }
 
-impl Known {
-    /// Every migration for a database, by version.
-    pub(crate) fn all(folder: &Folder, rust: &[Arc<dyn Migration>], dialect: &MigrationDialect) -> Result<Vec<Self>> {
-        let mut all: Vec<Self> = folder.migrations(dialect)?.into_iter().map(Self::Sql).collect();
+impl AnyMigration {
+    /// Puts the migrations of both kinds into one list, by version.
+    pub(crate) fn merge(sql: Vec<SqlMigration>, rust: &[Arc<dyn Migration>]) -> Result<Vec<Self>> {
+        let mut all: Vec<Self> = sql.into_iter().map(Self::Sql).collect();
         for migration in rust {
             let text = migration.name();
             let name = Name::parse(text).ok_or_else(|| {
@@ -91,6 +90,7 @@ impl Known {
         }
     }
 
+    /// What the history holds to notice an edit. A change to Rust code cannot be noticed.
     pub(crate) fn checksum(&self) -> String {
         match self {
             Self::Sql(migration) => migration.up.checksum(),

@@ -1,4 +1,4 @@
-//! Running migrations from the application.
+//! Runs migrations from the application.
 
 use std::fmt;
 use std::sync::Arc;
@@ -9,7 +9,7 @@ use orm_core::{DataSource, Result};
 use crate::dialect::MigrationDialect;
 use crate::files::{Direction, Folder};
 use crate::migration::Migration;
-use crate::runner::{Entry, Event, Intent, Request, Runner, Setup, Status};
+use crate::runner::{Access, Entry, Event, Request, Runner, Settings, Status};
 
 /// Runs migrations from the application, usually as it starts. Any number of processes may do so at once.
 ///
@@ -26,37 +26,37 @@ use crate::runner::{Entry, Event, Intent, Request, Runner, Setup, Status};
 #[derive(Clone)]
 #[must_use]
 pub struct Migrator {
-    setup: Setup,
+    settings: Settings,
 }
 
 impl Migrator {
     /// Takes the path of a folder of migrations, or a folder that [`embed!`](crate::embed) put into the binary.
     pub fn new(folder: impl Into<Folder>) -> Self {
-        Self { setup: Setup::new(folder.into()) }
+        Self { settings: Settings::new(folder.into()) }
     }
 
     /// Adds a migration in Rust.
     pub fn migration(mut self, migration: impl Migration) -> Self {
-        self.setup.rust.push(Arc::new(migration));
+        self.settings.rust_migrations.push(Arc::new(migration));
         self
     }
 
-    /// How long to wait for another process that is migrating. The default is ten minutes.
+    /// Sets how long to wait for another process that is migrating. The default is ten minutes.
     pub fn lock_timeout(mut self, timeout: Duration) -> Self {
-        self.setup.lock_timeout = timeout;
+        self.settings.lock_timeouts.other_process = timeout;
         self
     }
 
-    /// How long a statement waits for a table that others use, before it steps back and tries again. Their queries wait
-    /// behind it for that long. The default is 100 ms; MySQL and MariaDB round it up to whole seconds.
+    /// Sets how long a statement waits for a table that others use, before it lets them through and tries again. Their
+    /// queries wait behind it for that long. The default is 100 ms; MySQL and MariaDB round it up to whole seconds.
     pub fn table_lock_wait(mut self, wait: Duration) -> Self {
-        self.setup.patience.wait = wait;
+        self.settings.lock_timeouts.table_per_try = wait;
         self
     }
 
-    /// How long to go on trying for such a table. The default is ten minutes.
+    /// Sets how long a statement goes on trying for a table that others use. The default is ten minutes.
     pub fn table_lock_limit(mut self, limit: Duration) -> Self {
-        self.setup.patience.limit = limit;
+        self.settings.lock_timeouts.table_in_total = limit;
         self
     }
 
@@ -72,27 +72,29 @@ impl Migrator {
     /// Undoes the migration that was applied last, and returns its name.
     ///
     /// # Errors
-    /// Those of `run`, and `Schema` if the migration has no way back.
+    /// `Schema` if the migration has no way back or an applied one has been edited, `Timeout` if a lock is not to be had,
+    /// and otherwise the error of the statement that failed.
     pub async fn revert(&self, db: &DataSource) -> Result<Option<String>> {
         Ok(self.migrate(db, Direction::Down).await?.pop())
     }
 
-    /// Where each migration stands, by version. Changes nothing.
+    /// Tells where each migration stands, by version. It changes nothing.
     ///
     /// # Errors
-    /// Those of reading the folder and the history.
+    /// `Config` if the folder is missing or has a misnamed or unreadable file, and `Schema` if the history table cannot be
+    /// read as one.
     pub async fn status(&self, db: &DataSource) -> Result<Vec<Status>> {
-        Ok(self.open(db, Intent::Read).await?.entries.iter().map(Entry::status).collect())
+        Ok(self.open(db, Access::Read).await?.entries.iter().map(Entry::status).collect())
     }
 
     async fn migrate(&self, db: &DataSource, direction: Direction) -> Result<Vec<String>> {
-        self.open(db, Intent::Write).await?.migrate(Request::new(direction)).await
+        self.open(db, Access::Write).await?.migrate(Request::new(direction)).await
     }
 
-    async fn open(&self, db: &DataSource, intent: Intent) -> Result<Runner<'_>> {
+    async fn open(&self, db: &DataSource, access: Access) -> Result<Runner<'_>> {
         let manager = db.manager();
-        self.setup.require_migrations(MigrationDialect::of(manager.backend())?)?;
-        Runner::open(&self.setup, &manager, intent, &log).await
+        self.settings.require_migrations(MigrationDialect::of(manager.backend())?)?;
+        Runner::open(&self.settings, &manager, access, &log).await
     }
 }
 
@@ -102,6 +104,6 @@ fn log(event: Event<'_>) {
 
 impl fmt::Debug for Migrator {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
-        f.debug_struct("Migrator").field("folder", &self.setup.folder).finish_non_exhaustive()
+        f.debug_struct("Migrator").field("folder", &self.settings.folder).finish_non_exhaustive()
     }
 }

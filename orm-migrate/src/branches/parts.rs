@@ -88,9 +88,9 @@ impl Parts {
             let only_in =
                 |one: &[Part], other: &[Part]| one.iter().filter(|part| !other.contains(part)).cloned().collect();
             let (removes, adds) = (only_in(&old, new), only_in(new, &old));
-            TableChange { table: name.clone(), was: state(&old), is: state(new), removes, adds }
+            TableChange { table: name.clone(), before: state(&old), after: state(new), removes, adds }
         };
-        next.tables.iter().chain(gone).map(change).filter(|change| change.was != change.is).collect()
+        next.tables.iter().chain(gone).map(change).filter(|change| change.before != change.after).collect()
     }
 
     fn table(&self, name: &Value) -> &[Part] {

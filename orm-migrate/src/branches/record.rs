@@ -5,7 +5,7 @@ use serde_json::{Value, json};
 
 use crate::error::error;
 use crate::files::TextFile;
-use crate::script::{CHANGES, arguments};
+use crate::script::directives_in;
 
 /// The state of a table that does not exist.
 pub(super) const ABSENT: &str = "none";
@@ -18,9 +18,9 @@ pub(crate) struct TableChange {
     /// Its name as the snapshot has it: a text, or a list of a schema and a name.
     pub(super) table: Value,
     /// A checksum of the whole table before.
-    pub(super) was: String,
+    pub(super) before: String,
     /// The same after.
-    pub(super) is: String,
+    pub(super) after: String,
     pub(super) removes: Vec<Part>,
     pub(super) adds: Vec<Part>,
 }
@@ -30,17 +30,21 @@ impl TableChange {
         let read = |text: &str| {
             let (table, was, is, mut parts): (_, _, _, serde_json::Map<_, _>) = serde_json::from_str(text).ok()?;
             let mut list = |key: &str| serde_json::from_value(parts.remove(key)?).ok();
-            Some(Self { table, was, is, removes: list("from")?, adds: list("to")? })
+            Some(Self { table, before: was, after: is, removes: list("from")?, adds: list("to")? })
         };
-        let all: Option<_> = arguments(&file.text, CHANGES).map(read).collect();
+        let all: Option<_> = directives_in(&file.text)
+            .filter_map(
+                |it| if let orm_core::tooling::Directive::Changes(json) = it { Some(read(&json)) } else { None },
+            )
+            .collect();
         all.ok_or_else(|| {
-            error!(Config, "{}: a line `-- orm:{CHANGES}` is damaged: restore it, or delete it", file.path.display())
+            error!(Config, "{}: a line `-- orm:changes` is damaged: restore it, or delete it", file.path.display())
         })
     }
 
     pub(crate) fn line(&self) -> String {
-        let Self { table, was, is, removes, adds } = self;
-        format!("-- orm:{CHANGES} {}\n", json!([table, was, is, { "from": removes, "to": adds }]))
+        let Self { table, before: was, after: is, removes, adds } = self;
+        format!("-- orm:changes {}\n", json!([table, was, is, { "from": removes, "to": adds }]))
     }
 
     pub(super) fn table_text(&self) -> String {
@@ -49,7 +53,7 @@ impl TableChange {
     }
 
     /// Whether it adds a foreign key to this table.
-    pub(super) fn comes_to_refer_to(&self, table: &Value) -> bool {
+    pub(super) fn adds_foreign_key_to(&self, table: &Value) -> bool {
         self.adds.iter().any(|(section, item)| section == "foreign_keys" && item["target"] == *table)
     }
 }

@@ -2,9 +2,10 @@
 
 use std::path::PathBuf;
 
-use clap::{Args, Parser, Subcommand, ValueEnum};
+use clap::{Args, Parser, Subcommand};
 
 use crate::dialect::MigrationDialect;
+use crate::runner::Interrupted;
 
 const EXIT_CODES: &str = "\
 Exit codes:
@@ -44,18 +45,10 @@ pub(super) enum Command {
         #[command(flatten)]
         new: NewMigration,
         #[command(flatten)]
-        style: Style,
+        options: GenerateOptions,
     },
     /// After a merge, write anew the migration that clashes with another branch's, and the snapshot
-    Rebase {
-        /// The migration to write anew [default: the later one]
-        migration: Option<String>,
-        #[command(flatten)]
-        style: Style,
-        /// Also if it was edited by hand; its files are kept as .orig
-        #[arg(long)]
-        force: bool,
-    },
+    Rebase(RebaseArguments),
     /// Write an empty migration to fill in by hand
     Create(NewMigration),
     /// Apply the pending migrations
@@ -64,7 +57,7 @@ pub(super) enum Command {
         #[arg(long, value_name = "MIGRATION")]
         to: Option<String>,
         #[command(flatten)]
-        how: How,
+        options: RunOptions,
     },
     /// Undo the migration that was applied last
     Revert {
@@ -72,26 +65,12 @@ pub(super) enum Command {
         #[arg(long, value_name = "MIGRATION")]
         to: Option<String>,
         #[command(flatten)]
-        how: How,
+        options: RunOptions,
     },
     /// List the migrations as applied, pending, edited, missing or unfinished
-    Status {
-        /// Print JSON
-        #[arg(long)]
-        json: bool,
-    },
+    Status(StatusArguments),
     /// Fail if the entities, the migrations and (given a URL) the database disagree
-    Check {
-        /// Print JSON
-        #[arg(long)]
-        json: bool,
-        /// Allow pending migrations, unless one blocks a table or breaks the version that is still running
-        #[arg(long)]
-        online: bool,
-        /// Count the migrations after this one as pending [default: those that the database lacks; all without a URL]
-        #[arg(long, value_name = "MIGRATION", requires = "online")]
-        after: Option<String>,
-    },
+    Check(CheckArguments),
     /// Accept an edited migration, or forget a missing or unfinished one; changes only the history
     Repair {
         /// Its version or name
@@ -108,24 +87,13 @@ pub(super) enum Command {
     /// Change the database to match the entities, without migrations and without losing data
     Sync,
     /// Drop the entities' tables and the history of migrations
-    Drop {
-        /// Really drop them, with all their rows
-        #[arg(long)]
-        yes: bool,
-    },
+    Drop(DropArguments),
     /// Print a Mermaid entity-relationship diagram
     Diagram,
     /// Make a new project
-    Init(Init),
+    Init(InitArguments),
     /// Write entities for the tables of an existing database
-    Pull {
-        /// The folder of the new module
-        #[arg(long, value_name = "DIR", default_value = "src/entities")]
-        out: PathBuf,
-        /// Replace files that exist
-        #[arg(long)]
-        force: bool,
-    },
+    Pull(PullArguments),
 }
 
 /// The commands that the standalone binary cannot run.
@@ -142,7 +110,7 @@ pub(super) struct NewMigration {
 }
 
 #[derive(Args, Clone, Copy)]
-pub(super) struct Style {
+pub(super) struct GenerateOptions {
     /// Allow steps that destroy data, such as dropping a column
     #[arg(long)]
     pub(super) allow_drop: bool,
@@ -152,7 +120,7 @@ pub(super) struct Style {
 }
 
 #[derive(Args)]
-pub(super) struct How {
+pub(super) struct RunOptions {
     /// Print the SQL and change nothing
     #[arg(long)]
     pub(super) dry_run: bool,
@@ -164,16 +132,32 @@ pub(super) struct How {
     pub(super) interrupted: Option<Interrupted>,
 }
 
-#[derive(Clone, Copy, ValueEnum)]
-pub(super) enum Interrupted {
-    /// It did not take effect: run it again
-    Retry,
-    /// It took effect: go on after it
-    Skip,
+#[derive(Args)]
+pub(super) struct RebaseArguments {
+    /// The migration to write anew [default: the later one]
+    pub(super) migration: Option<String>,
+    #[command(flatten)]
+    pub(super) options: GenerateOptions,
+    /// Also if it was edited by hand; its files are kept as .orig
+    #[arg(long)]
+    pub(super) force: bool,
 }
 
 #[derive(Args)]
-pub(super) struct Init {
+pub(super) struct CheckArguments {
+    /// Print JSON
+    #[arg(long)]
+    pub(super) json: bool,
+    /// Allow pending migrations, unless one blocks a table or breaks the version that is still running
+    #[arg(long)]
+    pub(super) online: bool,
+    /// Count the migrations after this one as pending [default: those that the database lacks; all without a URL]
+    #[arg(long, value_name = "MIGRATION", requires = "online")]
+    pub(super) after: Option<String>,
+}
+
+#[derive(Args)]
+pub(super) struct InitArguments {
     /// The project's folder; its last part names the package
     pub(super) name: PathBuf,
     /// sqlite, postgres or mysql [default: that of --url, or sqlite]
@@ -185,4 +169,42 @@ pub(super) struct Init {
     /// A git repository of the ORM to depend on
     #[arg(long, value_name = "URL", conflicts_with = "orm_path")]
     pub(super) orm_git: Option<String>,
+}
+
+#[derive(Args)]
+pub(super) struct StatusArguments {
+    /// Print JSON
+    #[arg(long)]
+    pub(super) json: bool,
+}
+
+#[derive(Args)]
+pub(super) struct DropArguments {
+    /// Really drop them, with all their rows
+    #[arg(long)]
+    pub(super) yes: bool,
+}
+
+#[derive(Args)]
+pub(super) struct PullArguments {
+    /// The folder of the new module
+    #[arg(long, value_name = "DIR", default_value = "src/entities")]
+    pub(super) out: PathBuf,
+    /// Replace files that exist
+    #[arg(long)]
+    pub(super) force: bool,
+}
+
+#[cfg(test)]
+mod tests {
+    use clap::CommandFactory;
+
+    use super::*;
+
+    #[test]
+    fn every_command_that_needs_entities_exists() {
+        let command = Arguments::command();
+        assert!(NEED_ENTITIES.iter().all(|name| command.find_subcommand(name).is_some()));
+        command.debug_assert();
+    }
 }

@@ -1,88 +1,134 @@
 //! `check`: do the entities, the migrations and the database agree?
 
-use orm_core::Result;
 use orm_core::schema::{Migration, Plan};
+use orm_core::{ErrorKind, Result};
 use serde_json::json;
 
+use super::args::CheckArguments;
 use super::context::Context;
 use super::output::{Verdict, list, report, say};
+use crate::branches::Triage;
 use crate::dialect::MigrationDialect;
 use crate::error::error;
-use crate::migration::Known;
-use crate::runner::{Entry, Intent, Runner, State};
+use crate::migration::AnyMigration;
+use crate::runner::{Access, Entry, Runner, State};
 use crate::script::Script;
 use crate::snapshot;
 
-/// One way in which they disagree.
+/// One way in which things disagree.
 struct Problem {
-    /// `branches`, `entities`, `history`, `database` or `online`.
-    kind: &'static str,
+    kind: ProblemKind,
     dialect: &'static MigrationDialect,
-    summary: String,
     details: Vec<String>,
 }
 
-pub(super) async fn check(context: &Context, json: bool, online: bool, after: Option<&str>) -> Result<Verdict> {
-    context.entities()?;
-    let live = match context.url()? {
-        Some(_) => Some(MigrationDialect::of(context.source().await?.backend())?),
-        None => None,
-    };
-    let mut dialects = context.setup.folder.dialects()?;
-    dialects.extend(live.filter(|live| !dialects.contains(live)));
+#[derive(Clone, Copy)]
+enum ProblemKind {
+    Branches,
+    Entities,
+    History,
+    Database,
+    Online,
+}
+
+impl Problem {
+    /// The kind, as `--json` names it.
+    fn kind_name(&self) -> &'static str {
+        match self.kind {
+            ProblemKind::Branches => "branches",
+            ProblemKind::Entities => "entities",
+            ProblemKind::History => "history",
+            ProblemKind::Database => "database",
+            ProblemKind::Online => "online",
+        }
+    }
+
+    fn summary(&self) -> String {
+        let name = self.dialect.name;
+        match self.kind {
+            ProblemKind::Branches => format!("Two branches have changed one table for {name}; run `rebase`"),
+            ProblemKind::Entities => {
+                format!(
+                    "The entities have changes that no {name} migration makes; run `generate NAME --dialect {name}`"
+                )
+            }
+            ProblemKind::History => "The database's history differs from the migrations".to_owned(),
+            ProblemKind::Database => {
+                "The database's tables differ from what the migrations lead to, and would need this".to_owned()
+            }
+            ProblemKind::Online => format!(
+                "Pending {name} migrations are not safe under traffic; to accept a step, put `-- orm:online REASON` \
+                 before it"
+            ),
+        }
+    }
+}
+
+pub(super) async fn check(context: &Context, arguments: &CheckArguments) -> Result<Verdict> {
+    context.require_entities()?;
+    let mut database = None;
+    if context.url()?.is_some() {
+        let source = context.source().await?;
+        let runner = Runner::open(&context.settings, &source.manager(), Access::Read, &report).await?;
+        database = Some((MigrationDialect::of(source.backend())?, runner));
+    }
+    let mut dialects = context.settings.folder.dialects()?;
+    if let Some((live, _)) = &database
+        && !dialects.contains(live)
+    {
+        dialects.push(live);
+    }
     if dialects.is_empty() {
-        let root = context.setup.folder.root().display();
+        let root = context.settings.folder.root().display();
         return Err(error!(
             Config,
             "there are no migrations in {root} and there is no URL, so there is nothing to check"
         ));
     }
+
     let mut problems = Vec::new();
-    let runner = match live {
-        Some(_) => Some(Runner::open(&context.setup, &context.source().await?.manager(), Intent::Read, &report).await?),
-        None => None,
-    };
     for dialect in dialects {
-        let runner = runner.as_ref().filter(|_| live == Some(dialect));
-        let summary = format!("Two branches have changed one table for {}; run `rebase`", dialect.name);
-        let branches =
-            Problem { kind: "branches", dialect, summary, details: super::rebase::clashes(context, dialect)? };
-        // Until that is settled, the snapshot is not one that the migrations lead to, if it can be read at all.
-        if !branches.details.is_empty() {
-            problems.push(branches);
+        let checker = Checker { context, arguments, dialect };
+        let mut report = |kind, details: Vec<String>| {
+            if !details.is_empty() {
+                problems.push(Problem { kind, dialect, details });
+            }
+        };
+        let clashes = checker.clashes()?;
+        // Until the clashes are settled, the snapshot is not one that the migrations lead to, if it can be read at all.
+        if !clashes.is_empty() {
+            report(ProblemKind::Branches, clashes);
             continue;
         }
-        problems.push(against_entities(context, dialect)?);
-        if let Some(runner) = runner {
-            problems.extend(against_database(context, runner, dialect, online).await?);
-        }
-        if online && (runner.is_some() || live.is_none()) {
-            problems.push(under_traffic(context, runner, dialect, after)?);
+        checker.parse_every_file()?;
+        report(ProblemKind::Entities, checker.ungenerated_changes()?);
+        match &database {
+            Some((live, runner)) if *live == dialect => {
+                report(ProblemKind::History, checker.unsettled_migrations(runner));
+                report(ProblemKind::Database, checker.drift(runner).await?);
+                report(ProblemKind::Online, checker.hazards(Some(runner))?);
+            }
+            // This folder is for another kind of database, so nobody knows which of its migrations are pending.
+            Some(_) => {}
+            None => report(ProblemKind::Online, checker.hazards(None)?),
         }
     }
-    problems.retain(|problem| !problem.details.is_empty());
 
-    if json {
-        let item = |Problem { kind, dialect, summary, details }: &Problem| {
-            json!({
-                "kind": kind,
-                "dialect": dialect.name,
-                "summary": summary,
-                "details": details,
-            })
-        };
-        let items: Vec<_> = problems.iter().map(item).collect();
+    if arguments.json {
+        let items: Vec<_> = problems.iter().map(to_json).collect();
         say(format_args!(
             "{:#}",
-            json!({ "ok": items.is_empty(), "database_checked": live.is_some(), "problems": items })
+            json!({ "ok": items.is_empty(), "database_checked": database.is_some(), "problems": items })
         ));
     } else if !problems.is_empty() {
-        problems.iter().for_each(|problem| say(format_args!("{}:{}", problem.summary, list(&problem.details))));
-    } else if online {
+        for problem in &problems {
+            say(format_args!("{}:{}", problem.summary(), list(&problem.details)));
+        }
+    } else if arguments.online {
         say(
             "The entities and the migrations agree, and no pending migration blocks a table or breaks the running version",
         );
-    } else if live.is_some() {
+    } else if database.is_some() {
         say("The entities, the migrations and the database agree");
     } else {
         say("The entities and the migrations agree. No database was checked, as there is no URL");
@@ -90,76 +136,98 @@ pub(super) async fn check(context: &Context, json: bool, online: bool, after: Op
     Ok(if problems.is_empty() { Verdict::Fine } else { Verdict::Problem })
 }
 
-fn against_entities(context: &Context, dialect: &'static MigrationDialect) -> Result<Problem> {
-    let setup = &context.setup;
-    for known in Known::all(&setup.folder, &setup.rust, dialect)? {
-        if let Known::Sql(migration) = known {
-            [&migration.up]
-                .into_iter()
-                .chain(&migration.down)
-                .try_for_each(|file| Script::parse(file, dialect).map(drop))?;
+fn to_json(problem: &Problem) -> serde_json::Value {
+    json!({
+        "kind": problem.kind_name(),
+        "dialect": problem.dialect.name,
+        "summary": problem.summary(),
+        "details": problem.details,
+    })
+}
+
+/// The checks for one kind of database. Each gives a line for everything that it finds wrong.
+struct Checker<'a> {
+    context: &'a Context,
+    arguments: &'a CheckArguments,
+    dialect: &'static MigrationDialect,
+}
+
+impl Checker<'_> {
+    fn clashes(&self) -> Result<Vec<String>> {
+        let triage = Triage::of(self.context.settings.folder.migrations(self.dialect)?, None)?;
+        Ok(triage.outdated.iter().map(ToString::to_string).collect())
+    }
+
+    /// Finds a malformed file before a deployment does.
+    fn parse_every_file(&self) -> Result<()> {
+        for migration in self.context.settings.migrations(self.dialect)? {
+            let AnyMigration::Sql(migration) = migration else { continue };
+            for file in migration.files() {
+                Script::parse(file, self.dialect)?;
+            }
+        }
+        Ok(())
+    }
+
+    /// What `generate` would write, or why it would refuse.
+    fn ungenerated_changes(&self) -> Result<Vec<String>> {
+        let snapshot = snapshot::load(&self.context.settings.folder, self.dialect)?;
+        Ok(match Migration::between(&snapshot, &self.context.wanted(self.dialect)?, self.dialect.backend) {
+            Ok(migration) => changes(&migration.up),
+            Err(refusal) => vec![refusal.to_string()],
+        })
+    }
+
+    fn unsettled_migrations(&self, runner: &Runner<'_>) -> Vec<String> {
+        let is_settled = |state| state == State::Applied || (self.arguments.online && state == State::Pending);
+        let unsettled = runner.entries.iter().filter(|entry| !is_settled(entry.state()));
+        unsettled.map(|entry| format!("{} is {}", entry.name, entry.state())).collect()
+    }
+
+    /// What the database would need to have the snapshot's tables.
+    async fn drift(&self, runner: &Runner<'_>) -> Result<Vec<String>> {
+        // Until every migration has run, the tables are expected to differ.
+        if runner.entries.iter().any(Entry::is_due) {
+            return Ok(Vec::new());
+        }
+        let snapshot = snapshot::load(&self.context.settings.folder, self.dialect)?;
+        match Plan::for_database(runner.manager(), &snapshot).await {
+            Ok(plan) => Ok(changes(&plan)),
+            Err(refusal) if refusal.kind() == ErrorKind::Schema => Ok(vec![refusal.to_string()]),
+            Err(failure) => Err(failure),
         }
     }
-    let needed =
-        Migration::between(&snapshot::load(&setup.folder, dialect)?, &context.wanted(dialect)?, dialect.backend);
-    let details = needed.map_or_else(|refusal| vec![refusal.to_string()], |migration| changes(&migration.up));
-    let name = dialect.name;
-    let summary =
-        format!("The entities have changes that no {name} migration makes; run `generate NAME --dialect {name}`");
-    Ok(Problem { kind: "entities", dialect, summary, details })
-}
 
-/// The hazards of the pending migrations.
-fn under_traffic(
-    context: &Context,
-    runner: Option<&Runner<'_>>,
-    dialect: &'static MigrationDialect,
-    after: Option<&str>,
-) -> Result<Problem> {
-    let mut pending = Known::all(&context.setup.folder, &context.setup.rust, dialect)?;
-    if let Some(text) = after {
-        let last = pending.iter().position(|known| known.name().answers_to(text));
-        pending.drain(..=last.ok_or_else(|| error!(Config, "there is no migration `{text}` for {}", dialect.name))?);
-    } else if let Some(runner) = runner {
-        let is_due = |entry: &&Entry| matches!(entry.state(), State::Pending | State::Unfinished);
-        pending = runner.entries.iter().filter(is_due).filter_map(|entry| entry.migration.clone()).collect();
+    /// The hazards of the pending migrations, if `--online` asks for them.
+    fn hazards(&self, runner: Option<&Runner<'_>>) -> Result<Vec<String>> {
+        let mut details = Vec::new();
+        if self.arguments.online {
+            for migration in self.pending(runner)? {
+                let AnyMigration::Sql(migration) = migration else { continue };
+                let hazards = Script::parse(&migration.up, self.dialect)?.hazards();
+                details.extend(hazards.iter().map(|hazard| format!("{}: {hazard}", migration.name)));
+            }
+        }
+        Ok(details)
     }
-    let mut details = Vec::new();
-    for known in pending {
-        let Known::Sql(migration) = known else { continue };
-        let hazards = Script::parse(&migration.up, dialect)?.hazards(dialect);
-        details.extend(hazards.iter().map(|hazard| format!("{}: {hazard}", migration.name)));
-    }
-    let summary = format!(
-        "Pending {} migrations are not safe under traffic; to accept a step, put `-- orm:online REASON` before it",
-        dialect.name
-    );
-    Ok(Problem { kind: "online", dialect, summary, details })
-}
 
-async fn against_database(
-    context: &Context,
-    runner: &Runner<'_>,
-    dialect: &'static MigrationDialect,
-    allows_pending: bool,
-) -> Result<Vec<Problem>> {
-    let is_settled = |state| state == State::Applied || (allows_pending && state == State::Pending);
-    let unsettled = runner.entries.iter().filter(|entry| !is_settled(entry.state()));
-    let details = unsettled.map(|entry| format!("{} is {}", entry.name, entry.state())).collect();
-    let summary = "The database's history differs from the migrations".to_owned();
-    let mut problems = vec![Problem { kind: "history", dialect, summary, details }];
-    // Until every migration has run, the tables are expected to differ.
-    if !runner.entries.iter().any(|entry| matches!(entry.state(), State::Pending | State::Unfinished)) {
-        let details = match Plan::for_database(runner.manager(), &snapshot::load(&context.setup.folder, dialect)?).await
-        {
-            Ok(plan) => changes(&plan),
-            Err(refusal) if refusal.kind() == orm_core::ErrorKind::Schema => vec![refusal.to_string()],
-            Err(failure) => return Err(failure),
-        };
-        let summary = "The database's tables differ from what the migrations lead to, and would need this".to_owned();
-        problems.push(Problem { kind: "database", dialect, summary, details });
+    /// The migrations after `--after`, or else those that the database lacks, or else all.
+    fn pending(&self, runner: Option<&Runner<'_>>) -> Result<Vec<AnyMigration>> {
+        let mut all = self.context.settings.migrations(self.dialect)?;
+        match (&self.arguments.after, runner) {
+            (Some(text), _) => match all.iter().position(|migration| migration.name().answers_to(text)) {
+                Some(last_deployed) => Ok(all.split_off(last_deployed + 1)),
+                None => Err(error!(Config, "there is no migration `{text}` for {}", self.dialect.name)),
+            },
+            (None, Some(runner)) => Ok(runner
+                .entries
+                .iter()
+                .filter(|entry| entry.is_due())
+                .filter_map(|entry| entry.migration.clone())
+                .collect()),
+            (None, None) => Ok(all),
+        }
     }
-    Ok(problems)
 }
 
 fn changes(plan: &Plan) -> Vec<String> {

@@ -7,30 +7,22 @@ use tokio::sync::OnceCell;
 use super::output::report;
 use crate::dialect::MigrationDialect;
 use crate::error::{advise, error};
-use crate::runner::{Intent, Runner, Setup};
+use crate::runner::{Access, Runner, Settings};
 
 pub(super) struct Context {
-    entities: Option<Entities>,
-    conventions: Conventions,
-    /// From `--url`.
+    /// The standalone binary has none.
+    pub(super) entities: Option<Entities>,
+    pub(super) conventions: Conventions,
+    /// The value of `--url`.
     pub(super) given_url: Option<String>,
-    default_url: Option<String>,
-    pub(super) setup: Setup,
-    source: OnceCell<DataSource>,
+    pub(super) default_url: Option<String>,
+    pub(super) settings: Settings,
+    /// The connections, which are opened when a command first needs them.
+    pub(super) source: OnceCell<DataSource>,
 }
 
 impl Context {
-    pub(super) fn new(
-        entities: Option<Entities>,
-        conventions: Conventions,
-        given_url: Option<String>,
-        default_url: Option<String>,
-        setup: Setup,
-    ) -> Self {
-        Self { entities, conventions, given_url, default_url, setup, source: OnceCell::new() }
-    }
-
-    pub(super) fn entities(&self) -> Result<&Entities> {
+    pub(super) fn require_entities(&self) -> Result<&Entities> {
         self.entities.as_ref().ok_or_else(|| {
             error!(
                 Config,
@@ -42,9 +34,10 @@ impl Context {
 
     /// The tables that the entities call for.
     pub(super) fn wanted(&self, dialect: &MigrationDialect) -> Result<Schema> {
-        Schema::from_entities(self.entities()?, self.conventions, dialect.backend)
+        Schema::from_entities(self.require_entities()?, self.conventions, dialect.backend)
     }
 
+    /// The URL from `--url`, else from the environment, else the default of the binary.
     pub(super) fn url(&self) -> Result<Option<String>> {
         match &self.given_url {
             Some(url) => Ok(Some(url.clone())),
@@ -62,11 +55,14 @@ impl Context {
         self.source.get_or_try_init(|| async { self.connect(self.required_url()?).await }).await
     }
 
-    /// For a command that must neither create the database nor change how it is stored.
+    /// The connections for a command that must neither create the database nor change how it is stored.
     pub(super) async fn read_only_source(&self) -> Result<&DataSource> {
         let mut url = self.required_url()?.trim().to_owned();
-        if !url.contains('?') {
-            url.extend(MigrationDialect::of_url(&url)?.first().map(|dialect| dialect.read_only));
+        // A URL with parameters of its own says how it wants to be opened.
+        if !url.contains('?')
+            && let Some(dialect) = MigrationDialect::of_url(&url)?.first()
+        {
+            url += dialect.read_only_parameters;
         }
         self.source.get_or_try_init(|| self.connect(url)).await
     }
@@ -76,16 +72,16 @@ impl Context {
         builder.conventions(self.conventions).slow_statement_threshold(None).connect().await
     }
 
-    /// A runner for migrations that must exist.
-    pub(super) async fn runner(&self, intent: Intent) -> Result<Runner<'_>> {
+    /// Opens a runner, after making sure that there are migrations for this database.
+    pub(super) async fn runner(&self, access: Access) -> Result<Runner<'_>> {
         let source = self.source().await?;
-        self.setup.require_migrations(MigrationDialect::of(source.backend())?)?;
-        Runner::open(&self.setup, &source.manager(), intent, &report).await
+        self.settings.require_migrations(MigrationDialect::of(source.backend())?)?;
+        Runner::open(&self.settings, &source.manager(), access, &report).await
     }
 
     /// The databases that the URL may lead to, or without one those that have migrations.
-    pub(super) fn candidates(&self) -> Result<Vec<&'static MigrationDialect>> {
-        let present = self.setup.folder.dialects()?;
+    pub(super) fn possible_dialects(&self) -> Result<Vec<&'static MigrationDialect>> {
+        let present = self.settings.folder.dialects()?;
         let Some(url) = self.url()? else { return Ok(present) };
         let mut possible = MigrationDialect::of_url(&url)?;
         if possible.iter().any(|dialect| present.contains(dialect)) {
@@ -94,12 +90,16 @@ impl Context {
         Ok(possible)
     }
 
-    /// The databases to write a migration for. Asks the server only where nothing else tells MariaDB from MySQL.
-    pub(super) async fn dialects(&self, given: &[&'static MigrationDialect]) -> Result<Vec<&'static MigrationDialect>> {
+    /// The databases to write a migration for, where `given` is the value of `--dialect`. This asks the server only where
+    /// nothing else tells MariaDB from MySQL.
+    pub(super) async fn dialects_to_write(
+        &self,
+        given: &[&'static MigrationDialect],
+    ) -> Result<Vec<&'static MigrationDialect>> {
         if !given.is_empty() {
             return Ok(MigrationDialect::ALL.into_iter().filter(|dialect| given.contains(dialect)).collect());
         }
-        let candidates = self.candidates()?;
+        let candidates = self.possible_dialects()?;
         if candidates.is_empty() {
             return Err(error!(
                 Config,
@@ -110,7 +110,8 @@ impl Context {
             return Ok(candidates);
         }
         let advice = "To do without the server, give `--dialect mariadb` or `--dialect mysql`.";
-        Ok(vec![MigrationDialect::of(self.source().await.map_err(|cause| advise(cause, advice))?.backend())?])
+        let source = self.source().await.map_err(|cause| advise(cause, advice))?;
+        Ok(vec![MigrationDialect::of(source.backend())?])
     }
 
     /// Ends the connections in good order, which also lets SQLite fold its log into the file.

@@ -3,32 +3,38 @@
 use orm_core::Result;
 use serde_json::json;
 
-use super::args::{How, Interrupted};
+use super::args::{RunOptions, StatusArguments};
 use super::context::Context;
 use super::output::{Verdict, say};
 use crate::files::Direction;
-use crate::runner::{Entry, Intent, Request, State, Status};
+use crate::runner::{Access, Entry, Request, State, Status};
 
-pub(super) async fn migrate(context: &Context, direction: Direction, to: Option<&str>, how: &How) -> Result<()> {
-    let took_effect = how.interrupted.map(|choice| matches!(choice, Interrupted::Skip));
-    let request = Request { direction, to, dry_run: how.dry_run, fake: how.fake, took_effect };
-    let runner = context.runner(if how.dry_run { Intent::Read } else { Intent::Write }).await?;
+pub(super) async fn migrate(
+    context: &Context,
+    direction: Direction,
+    to: Option<&str>,
+    options: &RunOptions,
+) -> Result<()> {
+    let RunOptions { dry_run, fake, interrupted } = *options;
+    let request = Request { direction, to, dry_run, fake, interrupted };
+    let runner = context.runner(if dry_run { Access::Read } else { Access::Write }).await?;
     if runner.migrate(request).await?.is_empty() {
-        let comment = if how.dry_run { "-- " } else { "" };
+        // All that a dry run prints is SQL.
+        let comment = if dry_run { "-- " } else { "" };
         say(format_args!("{comment}Nothing to {}", direction.command()));
     }
     Ok(())
 }
 
 pub(super) async fn repair(context: &Context, migration: &str) -> Result<()> {
-    say(context.runner(Intent::Write).await?.repair(migration).await?);
+    say(context.runner(Access::Write).await?.repair(migration).await?);
     Ok(())
 }
 
-pub(super) async fn status(context: &Context, json: bool) -> Result<Verdict> {
-    let all: Vec<Status> = context.runner(Intent::Read).await?.entries.iter().map(Entry::status).collect();
+pub(super) async fn status(context: &Context, arguments: &StatusArguments) -> Result<Verdict> {
+    let all: Vec<Status> = context.runner(Access::Read).await?.entries.iter().map(Entry::status).collect();
     let is_fine = all.iter().all(|status| matches!(status.state, State::Applied | State::Pending));
-    if json {
+    if arguments.json {
         let item = |Status { name, state, applied_at, out_of_order }: &Status| {
             json!({
                 "name": name,
@@ -43,8 +49,11 @@ pub(super) async fn status(context: &Context, json: bool) -> Result<Verdict> {
     } else {
         let width = all.iter().map(|status| status.name.chars().count()).max().unwrap_or(0);
         for Status { name, state, applied_at, out_of_order } in &all {
-            let note =
-                applied_at.as_deref().unwrap_or(if *out_of_order { "older than an applied migration" } else { "" });
+            let note = match applied_at {
+                Some(time) => time,
+                None if *out_of_order => "older than an applied migration",
+                None => "",
+            };
             say(format!("{state:10}  {name:width$}  {note}").trim_end());
         }
     }

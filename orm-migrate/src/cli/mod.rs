@@ -1,9 +1,10 @@
-//! The command line.
+//! The command line. This file reads the arguments and picks the command, and the other files have the commands.
 
 mod args;
 mod authoring;
 mod check;
 mod context;
+mod draft;
 mod generated;
 mod history;
 mod output;
@@ -19,12 +20,19 @@ use std::time::Duration;
 use args::{Arguments, Command, NEED_ENTITIES};
 use clap::{CommandFactory, FromArgMatches};
 use context::Context;
-use orm_core::{Conventions, Entities, Entity, ErrorKind, Result};
+use orm_core::{Conventions, Entities, Entity, Error, ErrorKind, Result};
 use output::{Verdict, warn};
+use tokio::sync::OnceCell;
 
 use crate::files::{Direction, Folder};
 use crate::migration::Migration;
-use crate::runner::Setup;
+use crate::runner::Settings;
+
+// The exit codes, which `--help` and the manual list too.
+const EXIT_PROBLEM_FOUND: u8 = 1;
+const EXIT_WRONG_INPUT: u8 = 2;
+const EXIT_FAILED: u8 = 3;
+const EXIT_UNREACHABLE: u8 = 4;
 
 /// The migration commands, for a binary of the application's that knows its entities.
 ///
@@ -42,17 +50,17 @@ pub struct Cli {
     entities: Option<Entities>,
     conventions: Conventions,
     default_url: Option<String>,
-    setup: Setup,
+    settings: Settings,
 }
 
 impl Cli {
-    /// The commands without any entity, on the folder `migrations`.
+    /// Starts without any entity, on the folder `migrations`.
     pub fn new() -> Self {
         Self {
             entities: None,
             conventions: Conventions::default(),
             default_url: None,
-            setup: Setup::new("migrations".into()),
+            settings: Settings::new("migrations".into()),
         }
     }
 
@@ -72,7 +80,7 @@ impl Cli {
         self
     }
 
-    /// The default names and column types. They must be those of the application's data source.
+    /// Sets the default names and column types. They must be those of the application's data source.
     pub fn conventions(mut self, conventions: Conventions) -> Self {
         self.conventions = conventions;
         self
@@ -80,19 +88,19 @@ impl Cli {
 
     /// Adds a migration in Rust.
     pub fn migration(mut self, migration: impl Migration) -> Self {
-        self.setup.rust.push(Arc::new(migration));
+        self.settings.rust_migrations.push(Arc::new(migration));
         self
     }
 
-    /// The database to use when neither `--url` nor the environment names one.
+    /// Sets the database to use when neither `--url` nor the environment names one.
     pub fn default_url(mut self, url: impl Into<String>) -> Self {
         self.default_url = Some(url.into());
         self
     }
 
-    /// The folder to use without `--dir`: a path, or an [embedded](crate::embed) folder, which is only read.
+    /// Sets the folder to use without `--dir`: a path, or an [embedded](crate::embed) folder, which is only read.
     pub fn default_dir(mut self, folder: impl Into<Folder>) -> Self {
-        self.setup.folder = folder.into();
+        self.settings.folder = folder.into();
         self
     }
 
@@ -102,64 +110,83 @@ impl Cli {
             Ok(arguments) => arguments,
             Err(usage) => {
                 let _ = usage.print();
-                return if usage.use_stderr() { ExitCode::from(2) } else { ExitCode::SUCCESS };
+                return if usage.use_stderr() { ExitCode::from(EXIT_WRONG_INPUT) } else { ExitCode::SUCCESS };
             }
         };
         match self.execute(arguments).await {
             Ok(Verdict::Fine) => ExitCode::SUCCESS,
-            Ok(Verdict::Problem) => ExitCode::from(1),
+            Ok(Verdict::Problem) => ExitCode::from(EXIT_PROBLEM_FOUND),
             Err(error) => {
                 warn(format_args!("error: {error}"));
-                ExitCode::from(match error.kind() {
-                    ErrorKind::Config | ErrorKind::Metadata => 2,
-                    ErrorKind::Connection | ErrorKind::Timeout => 4,
-                    _ => 3,
-                })
+                ExitCode::from(exit_code(&error))
             }
         }
     }
 
     fn parse(&self) -> Result<Arguments, clap::Error> {
-        let hide = |command: clap::Command, name| command.mut_subcommand(name, |sub| sub.hide(self.entities.is_none()));
-        Arguments::from_arg_matches(&NEED_ENTITIES.into_iter().fold(Arguments::command(), hide).try_get_matches()?)
+        let mut command = Arguments::command();
+        // The commands stay, so that calling one gives an error which says where it is to be had.
+        for name in NEED_ENTITIES {
+            command = command.mut_subcommand(name, |subcommand| subcommand.hide(self.entities.is_none()));
+        }
+        Arguments::from_arg_matches(&command.try_get_matches()?)
     }
 
-    async fn execute(self, arguments: Arguments) -> Result<Verdict> {
-        let Self { entities, conventions, default_url, mut setup } = self;
-        let Arguments { url, dir, lock_timeout, table_lock_wait, table_lock_limit, command } = arguments;
-        setup.folder = dir.map_or(setup.folder, Folder::from);
-        setup.lock_timeout = lock_timeout.map_or(setup.lock_timeout, Duration::from_secs);
-        setup.patience.wait = table_lock_wait.map_or(setup.patience.wait, Duration::from_millis);
-        setup.patience.limit = table_lock_limit.map_or(setup.patience.limit, Duration::from_secs);
-        let context = Context::new(entities, conventions, url, default_url, setup);
-        let verdict = match command {
-            Command::Status { json } => history::status(&context, json).await,
-            Command::Check { json, online, after } => check::check(&context, json, online, after.as_deref()).await,
-            Command::Generate { new, style } => authoring::generate(&context, &new, style).await.map(fine),
-            Command::Rebase { migration, style, force } => {
-                rebase::rebase(&context, migration.as_deref(), style, force).await.map(fine)
-            }
-            Command::Create(new) => authoring::create(&context, &new).await.map(fine),
-            Command::Baseline { name } => authoring::baseline(&context, &name).await.map(fine),
-            Command::Run { to, how } => history::migrate(&context, Direction::Up, to.as_deref(), &how).await.map(fine),
-            Command::Revert { to, how } => {
-                history::migrate(&context, Direction::Down, to.as_deref(), &how).await.map(fine)
-            }
-            Command::Repair { migration } => history::repair(&context, &migration).await.map(fine),
-            Command::Plan => tables::plan(&context).await.map(fine),
-            Command::Sync => tables::sync(&context).await.map(fine),
-            Command::Drop { yes } => tables::drop_all(&context, yes).await.map(fine),
-            Command::Diagram => tables::diagram(&context).map(fine),
-            Command::Init(init) => project::init(&context, &init).map(fine),
-            Command::Pull { out, force } => project::pull(&context, &out, force).await.map(fine),
+    async fn execute(mut self, arguments: Arguments) -> Result<Verdict> {
+        if let Some(dir) = arguments.dir {
+            self.settings.folder = dir.into();
+        }
+        let timeouts = &mut self.settings.lock_timeouts;
+        if let Some(seconds) = arguments.lock_timeout {
+            timeouts.other_process = Duration::from_secs(seconds);
+        }
+        if let Some(milliseconds) = arguments.table_lock_wait {
+            timeouts.table_per_try = Duration::from_millis(milliseconds);
+        }
+        if let Some(seconds) = arguments.table_lock_limit {
+            timeouts.table_in_total = Duration::from_secs(seconds);
+        }
+        let context = Context {
+            entities: self.entities,
+            conventions: self.conventions,
+            given_url: arguments.url,
+            default_url: self.default_url,
+            settings: self.settings,
+            source: OnceCell::new(),
         };
+        let verdict = dispatch(&context, arguments.command).await;
         context.close().await;
         verdict
     }
 }
 
-fn fine((): ()) -> Verdict {
-    Verdict::Fine
+async fn dispatch(context: &Context, command: Command) -> Result<Verdict> {
+    match command {
+        Command::Status(arguments) => return history::status(context, &arguments).await,
+        Command::Check(arguments) => return check::check(context, &arguments).await,
+        Command::Generate { new, options } => authoring::generate(context, &new, options).await?,
+        Command::Rebase(arguments) => rebase::rebase(context, &arguments).await?,
+        Command::Create(new) => authoring::create(context, &new).await?,
+        Command::Baseline { name } => authoring::baseline(context, &name).await?,
+        Command::Run { to, options } => history::migrate(context, Direction::Up, to.as_deref(), &options).await?,
+        Command::Revert { to, options } => history::migrate(context, Direction::Down, to.as_deref(), &options).await?,
+        Command::Repair { migration } => history::repair(context, &migration).await?,
+        Command::Plan => tables::plan(context).await?,
+        Command::Sync => tables::sync(context).await?,
+        Command::Drop(arguments) => tables::drop_all(context, &arguments).await?,
+        Command::Diagram => tables::diagram(context)?,
+        Command::Init(arguments) => project::init(context, &arguments)?,
+        Command::Pull(arguments) => project::pull(context, &arguments).await?,
+    }
+    Ok(Verdict::Fine)
+}
+
+fn exit_code(error: &Error) -> u8 {
+    match error.kind() {
+        ErrorKind::Config | ErrorKind::Metadata => EXIT_WRONG_INPUT,
+        ErrorKind::Connection | ErrorKind::Timeout => EXIT_UNREACHABLE,
+        _ => EXIT_FAILED,
+    }
 }
 
 impl Default for Cli {
@@ -173,7 +200,7 @@ impl fmt::Debug for Cli {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
         f.debug_struct("Cli")
             .field("entities", &self.entities)
-            .field("folder", &self.setup.folder)
+            .field("folder", &self.settings.folder)
             .finish_non_exhaustive()
     }
 }

@@ -8,38 +8,47 @@ use orm_core::schema::Plan;
 
 use crate::runner::Event;
 
-/// How a command that only looks has ended.
+/// Whether a command that ran to its end has found something wrong.
 pub(super) enum Verdict {
     Fine,
     Problem,
 }
 
 /// Whether the terminal's last line tells of a statement under way, and is to be overwritten.
-static HAS_PASSING_LINE: AtomicBool = AtomicBool::new(false);
-/// Goes to the start of the line and clears it.
+static HAS_PROGRESS_LINE: AtomicBool = AtomicBool::new(false);
+/// This goes to the start of the line and clears it.
 const CLEAR: &str = "\r\x1b[K";
+const WRAPPING_OFF: &str = "\x1b[?7l";
+const WRAPPING_ON: &str = "\x1b[?7h";
 
-fn clear_passing_line() {
-    if HAS_PASSING_LINE.swap(false, Relaxed) {
+fn clear_progress_line() {
+    if HAS_PROGRESS_LINE.swap(false, Relaxed) {
         let _ = write!(io::stdout(), "{CLEAR}").and_then(|()| io::stdout().flush());
     }
 }
 
+/// Prints a line to the standard output.
 pub(super) fn say(text: impl Display) {
-    clear_passing_line();
+    clear_progress_line();
     let _ = writeln!(io::stdout(), "{text}");
 }
 
+/// Prints a line to the standard error.
 pub(super) fn warn(text: impl Display) {
-    clear_passing_line();
+    clear_progress_line();
     let _ = writeln!(io::stderr(), "{text}");
 }
 
+fn can_overwrite_lines() -> bool {
+    io::stdout().is_terminal() && std::env::var("TERM").is_ok_and(|term| term != "dumb")
+}
+
+/// Prints an event of a run. On a terminal, the progress of a statement is one line that updates itself.
 pub(super) fn report(event: Event<'_>) {
-    if event.is_passing() && io::stdout().is_terminal() && std::env::var("TERM").is_ok_and(|term| term != "dumb") {
-        HAS_PASSING_LINE.store(true, Relaxed);
+    if event.is_progress() && can_overwrite_lines() {
+        HAS_PROGRESS_LINE.store(true, Relaxed);
         // Wrapping is off meanwhile, since only the last row of a wrapped line could be cleared.
-        let _ = write!(io::stdout(), "{CLEAR}\x1b[?7l{event}\x1b[?7h").and_then(|()| io::stdout().flush());
+        let _ = write!(io::stdout(), "{CLEAR}{WRAPPING_OFF}{event}{WRAPPING_ON}").and_then(|()| io::stdout().flush());
     } else if event.is_warning() {
         warn(format_args!("warning: {event}"));
     } else {
@@ -53,5 +62,7 @@ pub(super) fn list(items: impl IntoIterator<Item = impl Display>) -> String {
 }
 
 pub(super) fn show_warnings(plan: &Plan) {
-    plan.warnings().iter().for_each(|warning| warn(format_args!("warning: {warning}")));
+    for warning in plan.warnings() {
+        warn(format_args!("warning: {warning}"));
+    }
 }

@@ -1,32 +1,34 @@
 //! The commands that start a project: `init` and `pull`.
 
-use std::path::Path;
-
 use orm_core::Result;
 
-use super::args::Init;
+use super::args::{InitArguments, PullArguments};
 use super::context::Context;
 use super::output::{list, say, warn};
-use crate::dialect::{Locking, MigrationDialect};
+use crate::dialect::MigrationDialect;
 use crate::error::error;
-use crate::init::Origin;
+use crate::init::CrateSource;
+use crate::pull::Pulled;
 
-pub(super) fn init(context: &Context, init: &Init) -> Result<()> {
+pub(super) fn init(context: &Context, init: &InitArguments) -> Result<()> {
     let url = context.given_url.as_deref();
     let of_url = url.map(MigrationDialect::of_url).transpose()?.and_then(|found| found.first().copied());
-    let dialect = init.database.or(of_url).unwrap_or(MigrationDialect::ALL[0]);
+    let dialect = init.database.or(of_url).unwrap_or(MigrationDialect::DEFAULT);
+    // The drivers are compared, since a `mysql://` URL suits MariaDB too.
     if of_url.is_some_and(|other| other.feature != dialect.feature) {
         return Err(error!(Config, "--url does not lead to the kind of database that --database names: leave one out"));
     }
-    let origin = match (&init.orm_path, &init.orm_git) {
-        (Some(path), _) => Origin::Path(path),
-        (None, Some(url)) => Origin::Git(url),
-        (None, None) => Origin::Own,
+    let source = match (&init.orm_path, &init.orm_git) {
+        (Some(path), _) => CrateSource::Path(path),
+        (None, Some(url)) => CrateSource::Git(url),
+        (None, None) => CrateSource::OwnCheckout,
     };
-    crate::init::create(&init.name, dialect, url, &origin)?;
-    let needs_url = url.is_none() && matches!(dialect.locking, Locking::Server { .. });
-    let set_url = needs_url.then(|| "point DATABASE_URL in .env at an empty database".to_owned());
-    let steps = [format!("cd {}", init.name.display())].into_iter().chain(set_url).chain(["cargo run".to_owned()]);
+    crate::init::create(&init.name, dialect, url, &source)?;
+    let mut steps = vec![format!("cd {}", init.name.display())];
+    if url.is_none() && !dialect.is_created_on_connect {
+        steps.push("point DATABASE_URL in .env at an empty database".to_owned());
+    }
+    steps.push("cargo run".to_owned());
     if url.is_some() {
         warn("warning: the sample `main` creates or changes the table `user` in that database");
     }
@@ -34,9 +36,14 @@ pub(super) fn init(context: &Context, init: &Init) -> Result<()> {
     Ok(())
 }
 
-pub(super) async fn pull(context: &Context, out: &Path, force: bool) -> Result<()> {
+pub(super) async fn pull(context: &Context, arguments: &PullArguments) -> Result<()> {
     let source = context.read_only_source().await?;
-    let pulled = crate::pull::write(&source.manager(), out, force).await?;
+    let out = &arguments.out;
+    let pulled = Pulled::from_database(&source.manager()).await?;
+    if !arguments.force {
+        pulled.refuse_existing_files(out)?;
+    }
+    pulled.write(out)?;
     say(format_args!(
         "Wrote {}: entities: {}, many-to-many relations: {}",
         out.display(),

@@ -1,99 +1,85 @@
 //! `rebase`: after a merge, generates the migrations that clash with another branch's anew, on top of that branch's.
+//!
+//! Say `2_left` and `3_right` both change the table `user`, and git has left a conflict in the snapshot.
+//!
+//! 1. [`Triage`] finds that `3_right` is outdated.
+//! 2. Undoing its records in either side of the conflict, and replaying those of `2_left`, gives the *base*: the snapshot
+//!    after `2_left` alone.
+//! 3. The migration from the base to the merged entities replaces `3_right`.
 
 use std::fs;
-use std::path::PathBuf;
+use std::path::{Path, PathBuf};
 
 use orm_core::Result;
 use orm_core::schema::Schema;
 
-use super::args::Style;
-use super::authoring::{next_name, write};
+use super::args::RebaseArguments;
 use super::context::Context;
+use super::draft::{next_name, require_writable};
 use super::generated::{Generated, is_edited};
 use super::output::{say, warn};
-use crate::branches::{Lineage, Parts, TableChange};
+use crate::branches::{Lineage, Parts, Triage};
 use crate::dialect::MigrationDialect;
 use crate::error::{at, error, file_error};
-use crate::files::{Name, SNAPSHOT, SqlMigration};
-use crate::migration::Known;
-use crate::runner::Intent;
-use crate::snapshot::{self, GENERATED};
+use crate::files::{Folder, Name, SNAPSHOT};
+use crate::migration::AnyMigration;
+use crate::runner::Access;
+use crate::script::{data_losses, is_generated};
+use crate::snapshot;
 
-/// The migrations of one database, sorted into those that stay and those that are outdated.
-struct Sorting {
-    lineage: Lineage,
-    /// Each with what is wrong with it.
-    outdated: Vec<(SqlMigration, String)>,
+/// What is to be done for one database.
+struct Rebase {
+    triage: Triage,
+    /// The snapshot without the outdated migrations.
+    base: Schema,
+    /// The migration from the base to the entities.
+    replacement: Generated,
+    /// The name of the replacement, if any migration is outdated.
+    name: Option<Name>,
 }
 
-impl Sorting {
-    fn new(context: &Context, dialect: &MigrationDialect, named: Option<&str>) -> Result<Self> {
-        let mut sorting = Self { lineage: Lineage::default(), outdated: Vec::new() };
-        for migration in context.setup.folder.migrations(dialect)? {
-            let changes = TableChange::read_all(&migration.up)?;
-            let is_named = named.is_some_and(|text| migration.name.answers_to(text)) && !changes.is_empty();
-            match sorting.lineage.clash(&changes).or(is_named.then(|| "was named".to_owned())) {
-                Some(clash) => {
-                    sorting.lineage.set_aside(&migration.name, changes);
-                    sorting.outdated.push((migration, clash));
-                }
-                None => sorting.lineage.keep(&migration.name, changes),
-            }
-        }
-        Ok(sorting)
+pub(super) async fn rebase(context: &Context, arguments: &RebaseArguments) -> Result<()> {
+    context.require_entities()?;
+    let folder = &context.settings.folder;
+    require_writable(folder)?;
+    let named = arguments.migration.as_deref();
+    // Nothing is written until every database's rebase has been accepted.
+    let mut rebases = Vec::new();
+    for dialect in folder.dialects()? {
+        let triage = Triage::of(folder.migrations(dialect)?, named)?;
+        refuse_applied(context, dialect, &triage).await?;
+        let base = base(folder, dialect, &triage.lineage)?;
+        let replacement = Generated::plan(context, dialect, &base, arguments.options)?;
+        refuse_losses(&triage, &replacement, arguments)?;
+        let name = new_name(context, dialect, &triage)?;
+        rebases.push(Rebase { triage, base, replacement, name });
     }
-
-    fn has(&self, name: &Name) -> bool {
-        self.outdated.iter().any(|(migration, _)| migration.name == *name)
-    }
-}
-
-/// A sentence for each migration that was generated for tables which another has changed since.
-pub(super) fn clashes(context: &Context, dialect: &MigrationDialect) -> Result<Vec<String>> {
-    let outdated = Sorting::new(context, dialect, None)?.outdated;
-    Ok(outdated.iter().map(|(migration, clash)| format!("{} {clash}", migration.name)).collect())
-}
-
-pub(super) async fn rebase(context: &Context, named: Option<&str>, style: Style, force: bool) -> Result<()> {
-    context.entities()?;
-    let dialects = context.setup.folder.dialects()?;
-    // The same check as `generate` makes, that there is a folder to write to.
-    next_name(context, "rebase", &dialects)?;
-    let mut jobs = Vec::new();
-    for dialect in dialects {
-        let sorting = Sorting::new(context, dialect, named)?;
-        refuse_applied(context, dialect, &sorting).await?;
-        let base = base(context, dialect, &sorting.lineage)?;
-        let migration = Generated::plan(context, dialect, &base, style.atomic)?;
-        if !sorting.outdated.is_empty() {
-            refuse_losses(&sorting, &migration, style, force)?;
-        }
-        let name = new_name(context, dialect, &sorting)?;
-        jobs.push((sorting, base, migration, name));
-    }
-    if let Some(text) = named.filter(|_| jobs.iter().all(|(sorting, ..)| sorting.outdated.is_empty())) {
+    if let Some(text) = named
+        && rebases.iter().all(|rebase| rebase.triage.outdated.is_empty())
+    {
         return Err(error!(Config, "there is no generated migration `{text}` that records what it changes"));
     }
-    for (sorting, base, migration, name) in jobs {
-        replace(context, &sorting, &base, &migration, name.as_ref())?;
-    }
-    Ok(())
+    rebases.iter().try_for_each(|rebase| rebase.replace_files(folder))
 }
 
-async fn refuse_applied(context: &Context, dialect: &'static MigrationDialect, sorting: &Sorting) -> Result<()> {
-    if sorting.outdated.is_empty() || context.url()?.is_none() {
+/// Refuses to rewrite a migration that the database of the URL has applied.
+async fn refuse_applied(context: &Context, dialect: &MigrationDialect, triage: &Triage) -> Result<()> {
+    if triage.outdated.is_empty() || context.url()?.is_none() {
         return Ok(());
     }
-    match context.source().await {
-        Ok(source) if source.backend() == dialect.backend => {}
-        Ok(_) => return Ok(()),
+    let source = match context.source().await {
+        Ok(source) => source,
         Err(cause) => {
             warn(format_args!("warning: could not ask the database which migrations it has applied: {cause}"));
             return Ok(());
         }
+    };
+    // The folders of other kinds of database have nothing to do with this one's history.
+    if MigrationDialect::of(source.backend())? != dialect {
+        return Ok(());
     }
-    let runner = context.runner(Intent::Read).await?;
-    let Some(entry) = runner.entries.iter().find(|entry| entry.record.is_some() && sorting.has(&entry.name)) else {
+    let runner = context.runner(Access::Read).await?;
+    let Some(entry) = runner.entries.iter().find(|entry| entry.row.is_some() && triage.is_outdated(&entry.name)) else {
         return Ok(());
     };
     Err(error!(
@@ -104,131 +90,189 @@ async fn refuse_applied(context: &Context, dialect: &'static MigrationDialect, s
     ))
 }
 
-/// The snapshot without the outdated migrations. The two sides of a merge conflict must lead to the same.
-fn base(context: &Context, dialect: &MigrationDialect, lineage: &Lineage) -> Result<Schema> {
-    let path = context.setup.folder.path(dialect, SNAPSHOT);
+/// The snapshot without the outdated migrations.
+fn base(folder: &Folder, dialect: &MigrationDialect, lineage: &Lineage) -> Result<Schema> {
+    let path = folder.path(dialect, SNAPSHOT);
     if !path.exists() {
-        return snapshot::load(&context.setup.folder, dialect);
+        return snapshot::load(folder, dialect);
     }
+    // The folder would refuse the file for its merge markers.
     let bytes = fs::read(&path).map_err(|cause| file_error("read", &path, &cause))?;
-    let settle = || {
-        let [ours, theirs] = sides(&orm_core::tooling::decode_text(&bytes)?).map(|side| Parts::parse(&side));
-        let (mut ours, mut theirs) = (ours?, theirs?);
-        lineage.settle(&mut ours);
-        lineage.settle(&mut theirs);
-        if !ours.changes_to(&theirs).is_empty() {
-            return Err(error!(Config, "its two sides differ in what no migration records: settle that by hand"));
-        }
-        ours.to_schema()
-    };
-    settle().map_err(|cause| at(path.display(), cause))
+    let base = orm_core::tooling::decode_text(&bytes).and_then(|text| resolve_conflict(&text, lineage));
+    base.map_err(|cause| at(path.display(), cause))
+}
+
+/// Takes both sides of a snapshot to where the kept migrations lead. The two have to arrive at the same tables.
+fn resolve_conflict(snapshot: &str, lineage: &Lineage) -> Result<Schema> {
+    let sides = ConflictSides::of(snapshot);
+    let mut ours = Parts::parse(&sides.ours)?;
+    let mut theirs = Parts::parse(&sides.theirs)?;
+    lineage.replay(&mut ours);
+    lineage.replay(&mut theirs);
+    if !ours.changes_to(&theirs).is_empty() {
+        return Err(error!(Config, "its two sides differ in what no migration records: settle that by hand"));
+    }
+    ours.to_schema()
 }
 
 /// A text with git's conflict markers, as each of the two branches has it.
-fn sides(text: &str) -> [String; 2] {
-    let (mut sides, mut belongs) = ([String::new(), String::new()], [true; 2]);
-    for line in text.split(['\r', '\n']) {
-        match line.get(..7) {
-            Some("<<<<<<<") => belongs = [true, false],
-            Some("|||||||") => belongs = [false, false],
-            Some("=======") => belongs = [false, true],
-            Some(">>>>>>>") => belongs = [true, true],
-            _ => sides.iter_mut().zip(belongs).filter(|(_, has)| *has).for_each(|(side, _)| side.extend([line, "\n"])),
-        }
-    }
-    sides
+#[derive(Default)]
+struct ConflictSides {
+    ours: String,
+    theirs: String,
 }
 
-/// Refuses to lose what a person wrote into the old files, and to drop what those did not.
-fn refuse_losses(sorting: &Sorting, migration: &Generated, style: Style, force: bool) -> Result<()> {
-    for (old, _) in &sorting.outdated {
-        if !force && is_edited(old) {
-            return Err(error!(
-                Schema,
-                "{} was edited after it was generated. With --force it is written anew and kept as .orig, for you to \
-                 carry the edits over",
-                old.name
-            ));
+impl ConflictSides {
+    fn of(text: &str) -> Self {
+        enum Section {
+            Shared,
+            Ours,
+            /// The common ancestor's lines, which the style `diff3` shows.
+            Ancestor,
+            Theirs,
         }
-    }
-    let was_dropped = |note: &str| sorting.outdated.iter().any(|(old, _)| old.up.text.lines().any(|line| line == note));
-    let mut drops = migration.draft.up.lines().filter(|line| line.starts_with("-- Destroys data"));
-    if style.allow_drop || drops.all(was_dropped) { Ok(()) } else { migration.refuse_drops() }
-}
-
-/// The last outdated migration's name, with a new version if it must move behind the other branch's.
-fn new_name(context: &Context, dialect: &'static MigrationDialect, sorting: &Sorting) -> Result<Option<Name>> {
-    let (Some((first, _)), Some((last, _))) = (sorting.outdated.first(), sorting.outdated.last()) else {
-        return Ok(None);
-    };
-    let known = Known::all(&context.setup.folder, &context.setup.rust, dialect)?;
-    let later = known.iter().filter(|other| other.name().version > first.name.version && !sorting.has(other.name()));
-    let (generated, by_hand): (Vec<_>, Vec<_>) =
-        later.partition(|other| matches!(other, Known::Sql(sql) if sql.up.text.contains(GENERATED)));
-    let moves = generated.iter().any(|other| other.name().version > last.name.version);
-    for other in by_hand.iter().map(|other| other.name()) {
-        if other.version < last.name.version {
-            return Err(error!(
-                Schema,
-                "{} and {} would become one migration, but {other} runs between them: delete the later one, rebase, \
-                 and generate it again",
-                first.name,
-                last.name
-            ));
-        } else if moves {
-            warn(format_args!("warning: {other} now runs first; give it a later version if it needs {}", last.name));
-        }
-    }
-    Ok(Some(if moves { next_name(context, last.name.label(), &[dialect])? } else { last.name.clone() }))
-}
-
-/// Moves the old files aside, writes the new ones, and only then deletes the old.
-fn replace(
-    context: &Context,
-    sorting: &Sorting,
-    base: &Schema,
-    migration: &Generated,
-    name: Option<&Name>,
-) -> Result<()> {
-    let (folder, dialect) = (&context.setup.folder, migration.draft.dialect);
-    let mut moved = Vec::new();
-    let mut attempt = || {
-        for (old, _) in &sorting.outdated {
-            for file in [&old.up].into_iter().chain(&old.down) {
-                let aside = PathBuf::from(format!("{}.orig", file.path.display()));
-                fs::rename(&file.path, &aside).map_err(|cause| file_error("move", &file.path, &cause))?;
-                moved.push((&file.path, aside, is_edited(old)));
+        let mut sides = Self::default();
+        let mut section = Section::Shared;
+        for line in text.split(['\r', '\n']) {
+            match line.get(..7) {
+                Some("<<<<<<<") => section = Section::Ours,
+                Some("|||||||") => section = Section::Ancestor,
+                Some("=======") => section = Section::Theirs,
+                Some(">>>>>>>") => section = Section::Shared,
+                _ => {
+                    if matches!(section, Section::Shared | Section::Ours) {
+                        sides.ours.extend([line, "\n"]);
+                    }
+                    if matches!(section, Section::Shared | Section::Theirs) {
+                        sides.theirs.extend([line, "\n"]);
+                    }
+                }
             }
         }
-        match name.filter(|_| !migration.up.is_empty()) {
-            Some(name) => migration.announce(name).and_then(|()| write(context, &migration.draft, name)),
-            None if folder
-                .snapshot(dialect)
-                .is_ok_and(|file| is_current(file.as_ref().map(|file| &*file.text), base)) =>
-            {
-                say(format_args!("The snapshot for {} is what the migrations lead to", dialect.name));
-                Ok(())
-            }
-            None => snapshot::store(folder, dialect, base).map(|path| say(format_args!("Wrote {}", path.display()))),
+        sides
+    }
+}
+
+/// Refuses to lose what a person wrote into the old files, and to drop data that those files did not drop.
+fn refuse_losses(triage: &Triage, replacement: &Generated, arguments: &RebaseArguments) -> Result<()> {
+    if triage.outdated.is_empty() {
+        return Ok(());
+    }
+    let old_migrations = || triage.outdated.iter().map(|outdated| &outdated.migration);
+    if !arguments.force
+        && let Some(edited) = old_migrations().find(|old| is_edited(old))
+    {
+        return Err(error!(
+            Schema,
+            "{} was edited after it was generated. With --force it is written anew and kept as .orig, for you to \
+             carry the edits over",
+            edited.name
+        ));
+    }
+    let accepted: Vec<_> = old_migrations().flat_map(|old| data_losses(&old.up)).collect();
+    if arguments.options.allow_drop || replacement.data_losses().iter().all(|loss| accepted.contains(loss)) {
+        return Ok(());
+    }
+    replacement.refuse_drops()
+}
+
+/// The name of the last outdated migration, with a new version if it has to move behind the other branch's.
+fn new_name(context: &Context, dialect: &MigrationDialect, triage: &Triage) -> Result<Option<Name>> {
+    let migrations = context.settings.migrations(dialect)?;
+    let (Some(first), Some(last)) = (triage.outdated.first(), triage.outdated.last()) else { return Ok(None) };
+    let first = &first.migration.name;
+    let last = &last.migration.name;
+    let later =
+        migrations.iter().filter(|other| other.name().version > first.version && !triage.is_outdated(other.name()));
+    let (generated, hand_written): (Vec<_>, Vec<_>) =
+        later.partition(|other| matches!(other, AnyMigration::Sql(sql) if is_generated(&sql.up)));
+    let has_to_move = generated.iter().any(|other| other.name().version > last.version);
+    for other in hand_written.into_iter().map(AnyMigration::name) {
+        if other.version < last.version {
+            return Err(error!(
+                Schema,
+                "{first} and {last} would become one migration, but {other} runs between them: delete the later one, \
+                 rebase, and generate it again"
+            ));
         }
-    };
-    let outcome = attempt();
-    for (path, aside, was_edited) in moved {
-        if outcome.is_err() {
-            // The first failure is the one to report.
-            _ = fs::rename(aside, path);
-        } else if was_edited {
-            say(format_args!("Kept {}", aside.display()));
+        if has_to_move {
+            warn(format_args!("warning: {other} now runs first; give it a later version if it needs {last}"));
+        }
+    }
+    Ok(Some(if has_to_move { next_name(&context.settings, last.label(), &[dialect])? } else { last.clone() }))
+}
+
+/// A file of an outdated migration that has been moved out of the way.
+struct Backup<'a> {
+    original: &'a Path,
+    path: PathBuf,
+    has_edits: bool,
+}
+
+impl Rebase {
+    /// Moves the old files aside, writes the new ones, and only then deletes the old.
+    fn replace_files(&self, folder: &Folder) -> Result<()> {
+        let mut backups = Vec::new();
+        let outcome = self.back_up(&mut backups).and_then(|()| self.write(folder));
+        for Backup { original, path, has_edits } in backups {
+            if outcome.is_err() {
+                // The first failure is the one to report.
+                let _ = fs::rename(path, original);
+            } else if has_edits {
+                say(format_args!("Kept {}", path.display()));
+            } else {
+                fs::remove_file(&path).map_err(|cause| file_error("delete", &path, &cause))?;
+                if !original.exists() {
+                    say(format_args!("Deleted {}", original.display()));
+                }
+            }
+        }
+        outcome
+    }
+
+    fn back_up<'a>(&'a self, backups: &mut Vec<Backup<'a>>) -> Result<()> {
+        for outdated in &self.triage.outdated {
+            for file in outdated.migration.files() {
+                let path = PathBuf::from(format!("{}.orig", file.path.display()));
+                fs::rename(&file.path, &path).map_err(|cause| file_error("move", &file.path, &cause))?;
+                backups.push(Backup { original: &file.path, path, has_edits: is_edited(&outdated.migration) });
+            }
+        }
+        Ok(())
+    }
+
+    /// Writes the replacement, or only the snapshot where nothing is outdated or the other branch has done it all.
+    fn write(&self, folder: &Folder) -> Result<()> {
+        let dialect = self.replacement.draft.dialect;
+        if let Some(name) = &self.name
+            && !self.replacement.up.is_empty()
+        {
+            self.replacement.announce(name)?;
+            return self.replacement.draft.write(folder, name);
+        }
+        let is_current = match folder.snapshot(dialect) {
+            Ok(None) => true,
+            Ok(Some(file)) => snapshot::parse(&file).is_ok_and(|schema| schema == self.base),
+            // The file still has its merge markers.
+            Err(_) => false,
+        };
+        if is_current {
+            say(format_args!("The snapshot for {} is what the migrations lead to", dialect.name));
         } else {
-            fs::remove_file(&aside).map_err(|cause| file_error("delete", &aside, &cause))?;
-            if !path.exists() {
-                say(format_args!("Deleted {}", path.display()));
-            }
+            say(format_args!("Wrote {}", snapshot::store(folder, dialect, &self.base)?.display()));
         }
+        Ok(())
     }
-    outcome
 }
 
-fn is_current(snapshot: Option<&str>, base: &Schema) -> bool {
-    snapshot.is_none_or(|text| Schema::from_json(text).is_ok_and(|schema| schema == *base))
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn each_side_of_a_conflict_has_the_shared_lines_and_its_own() {
+        let sides = ConflictSides::of("a\n<<<<<<< HEAD\nb\n||||||| base\nc\n=======\nd\n>>>>>>> other\ne");
+        assert_eq!(sides.ours, "a\nb\ne\n");
+        assert_eq!(sides.theirs, "a\nd\ne\n");
+    }
 }

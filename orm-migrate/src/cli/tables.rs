@@ -2,14 +2,15 @@
 
 use orm_core::Result;
 
+use super::args::DropArguments;
 use super::context::Context;
 use super::output::{list, report, say, show_warnings};
 use crate::dialect::MigrationDialect;
 use crate::error::error;
-use crate::runner::{Intent, Runner};
+use crate::runner::{Access, Runner};
 
 pub(super) async fn plan(context: &Context) -> Result<()> {
-    context.entities()?;
+    context.require_entities()?;
     let plan = context.source().await?.schema().plan().await?;
     show_warnings(&plan);
     let sql = plan.sql();
@@ -18,7 +19,7 @@ pub(super) async fn plan(context: &Context) -> Result<()> {
 }
 
 pub(super) async fn sync(context: &Context) -> Result<()> {
-    context.entities()?;
+    context.require_entities()?;
     let plan = context.source().await?.schema().sync().await?;
     show_warnings(&plan);
     say(if plan.is_empty() {
@@ -29,10 +30,10 @@ pub(super) async fn sync(context: &Context) -> Result<()> {
     Ok(())
 }
 
-pub(super) async fn drop_all(context: &Context, confirmed: bool) -> Result<()> {
-    context.entities()?;
+pub(super) async fn drop_all(context: &Context, arguments: &DropArguments) -> Result<()> {
+    context.require_entities()?;
     let source = context.source().await?;
-    if !confirmed {
+    if !arguments.yes {
         let wanted = context.wanted(MigrationDialect::of(source.backend())?)?;
         let tables = list(wanted.tables.iter().chain(&wanted.view_definitions).map(|table| &table.name));
         return Err(error!(
@@ -41,7 +42,7 @@ pub(super) async fn drop_all(context: &Context, confirmed: bool) -> Result<()> {
              If that is meant, add --yes."
         ));
     }
-    let runner = Runner::open(&context.setup, &source.manager(), Intent::Write, &report).await?;
+    let runner = Runner::open(&context.settings, &source.manager(), Access::Write, &report).await?;
     let plan = runner.manager().schema().drop_tables().await?;
     runner.drop_history().await?;
     say(if plan.is_empty() {
@@ -53,8 +54,8 @@ pub(super) async fn drop_all(context: &Context, confirmed: bool) -> Result<()> {
 }
 
 pub(super) fn diagram(context: &Context) -> Result<()> {
-    context.entities()?;
-    let dialect = context.candidates()?.first().copied().unwrap_or(MigrationDialect::ALL[0]);
+    context.require_entities()?;
+    let dialect = context.possible_dialects()?.first().copied().unwrap_or(MigrationDialect::DEFAULT);
     say(crate::diagram::mermaid(&context.wanted(dialect)?));
     Ok(())
 }

@@ -1,4 +1,7 @@
-//! PostgreSQL's schema: the statements of `postgres.sql`, in the order that `pg_depend` calls for.
+//! PostgreSQL's schema: the statements that `postgres.sql` writes, in the order that `pg_depend` calls for.
+//!
+//! A view comes after the function that it calls, and the function after the type that it takes. If that type cannot be
+//! dumped, the function and the view are left out too, and all three are reported.
 
 use std::collections::HashMap;
 
@@ -6,6 +9,7 @@ use orm_core::{EntityManager, Result, Value, tooling};
 
 use super::order::needed_first;
 use super::{Dump, texts};
+use crate::error::error;
 use crate::runner::HISTORY_TABLE;
 
 /// With only this schema on the path, the catalog qualifies every name that is in another.
@@ -20,77 +24,164 @@ const DEPENDENCIES: &str = "SELECT classid::text || ':' || objid, refclassid::te
     ORDER BY position(deptype::text IN 'eiPa') = 0, position(deptype::text IN 'eiPa'), refobjid";
 
 /// A row of `postgres.sql`.
-struct Step {
+struct Item {
+    /// The object's catalog and its id there, as [`DEPENDENCIES`] has them.
     object: String,
-    /// `make`, `amend` for a further statement about the object, `refresh`, `skip` or `omit`.
-    action: String,
+    action: Action,
     sql: String,
     description: String,
 }
 
+#[derive(Clone, Copy, PartialEq, Eq)]
+enum Action {
+    /// The statement makes the object.
+    Make,
+    /// The statement says more about an object that another one makes.
+    Amend,
+    /// The statement fills a materialized view.
+    Refresh,
+    /// The object needs no statement.
+    Skip,
+    /// The object cannot be dumped.
+    Omit,
+}
+
+/// A row of [`DEPENDENCIES`].
+struct Dependency {
+    object: String,
+    needed: String,
+    /// The object is a part of the one that it needs, as the type of a table's rows is of the table.
+    is_part: bool,
+}
+
 pub(super) async fn dump(manager: &EntityManager) -> Result<Dump> {
+    // The search path is only set for this transaction.
     let transaction = tooling::begin(manager).await?;
     tooling::rows(transaction.manager(), OWN_PATH, Vec::new()).await?;
     let history = vec![Value::Text(HISTORY_TABLE.into())];
-    let steps = tooling::rows(transaction.manager(), include_str!("postgres.sql"), history).await?;
+    let items = tooling::rows(transaction.manager(), include_str!("postgres.sql"), history).await?;
     let dependencies = tooling::rows(transaction.manager(), DEPENDENCIES, Vec::new()).await?;
     transaction.end(Ok(())).await?;
-    let steps = steps.into_iter().map(texts).map(|[object, action, sql, description]| Step {
-        object,
-        action,
-        sql,
-        description,
-    });
-    Ok(arrange(&steps.collect::<Vec<_>>(), &dependencies.into_iter().map(texts).collect::<Vec<_>>()))
+    let items: Vec<_> = items.into_iter().map(Item::read).collect::<Result<_>>()?;
+    let dependencies: Vec<_> = dependencies.into_iter().map(Dependency::read).collect::<Result<_>>()?;
+    Ok(arrange(&items, &dependencies))
 }
 
-fn arrange(steps: &[Step], dependencies: &[[String; 3]]) -> Dump {
-    let needs = needs(steps, dependencies);
+impl Item {
+    fn read(row: Vec<Value>) -> Result<Self> {
+        let [object, action, sql, description] = texts(row)?;
+        let action = match action.as_str() {
+            "make" => Action::Make,
+            "amend" => Action::Amend,
+            "refresh" => Action::Refresh,
+            "skip" => Action::Skip,
+            "omit" => Action::Omit,
+            other => return Err(error!(Internal, "the query for a dump gave the action `{other}`")),
+        };
+        Ok(Self { object, action, sql, description })
+    }
+}
+
+impl Dependency {
+    fn read(row: Vec<Value>) -> Result<Self> {
+        let [object, needed, kind] = texts(row)?;
+        // These are the kinds "extension", "internal", "partition" and "auto".
+        Ok(Self { object, needed, is_part: matches!(kind.as_str(), "e" | "i" | "P" | "a") })
+    }
+}
+
+fn arrange(items: &[Item], dependencies: &[Dependency]) -> Dump {
+    let needs = needs(items, dependencies);
     let order = needed_first(&needs);
-    let (mut dump, mut is_omitted, mut refreshes) = (Dump::default(), vec![false; steps.len()], Vec::new());
+    let mut dump = Dump::default();
+    let mut is_omitted = vec![false; items.len()];
+    let mut refreshes = Vec::new();
     // The body of a function may name what is made later.
     dump.push("SET LOCAL check_function_bodies = off");
-    for &place in &order.places {
-        let Step { action, sql, description, .. } = &steps[place];
-        let lacking = needs[place].iter().find(|&&other| is_omitted[other]);
-        is_omitted[place] = action == "omit" || lacking.is_some();
-        match (action.as_str(), lacking) {
-            ("omit", _) => dump.omitted.push(description.clone()),
-            ("make", Some(&other)) => {
-                dump.omitted.push(format!("{description}, which needs {}", steps[other].description))
+    for &position in &order.places {
+        let Item { action, sql, description, .. } = &items[position];
+        let lacking = needs[position].iter().find(|&&other| is_omitted[other]);
+        is_omitted[position] = *action == Action::Omit || lacking.is_some();
+        match (action, lacking) {
+            (Action::Omit, _) => dump.omitted.push(description.clone()),
+            (Action::Make, Some(&other)) => {
+                dump.omitted.push(format!("{description}, which needs {}", items[other].description));
             }
-            ("skip", _) | (_, Some(_)) => {}
-            ("refresh", None) => refreshes.push(place),
-            _ => dump.push(sql),
+            (Action::Skip, _) | (Action::Amend | Action::Refresh, Some(_)) => {}
+            (Action::Refresh, None) => refreshes.push(position),
+            (Action::Make | Action::Amend, None) => dump.push(sql),
         }
     }
-    // A materialized view may read another, which was made before it.
-    refreshes.sort_by_key(|&refresh| order.places.iter().position(|place| needs[refresh].contains(place)));
-    refreshes.into_iter().for_each(|place| dump.push(&steps[place].sql));
-    let circular = order.circular.iter().map(|&place| &steps[place].description);
-    dump.omitted
-        .extend(circular.map(|what| format!("{what} and what it needs need each other: put them in order by hand")));
+    // A materialized view may read another, which was made before it. So the views are filled in the order of their making.
+    refreshes.sort_by_key(|&refresh| order.places.iter().position(|made| needs[refresh].contains(made)));
+    for position in refreshes {
+        dump.push(&items[position].sql);
+    }
+    for position in order.circular {
+        let description = &items[position].description;
+        dump.omitted.push(format!("{description} and what it needs need each other: put them in order by hand"));
+    }
     dump
 }
 
-/// An object without a statement of its own, such as the type of a table's rows, stands for the one that it is part of.
-fn needs(steps: &[Step], dependencies: &[[String; 3]]) -> Vec<Vec<usize>> {
-    let is_first = |step: &Step| !["amend", "refresh"].contains(&step.action.as_str());
-    let places = steps.iter().enumerate().filter(|(_, step)| is_first(step));
-    let places: HashMap<&String, usize> = places.map(|(place, step)| (&step.object, place)).collect();
+/// For each item, the positions of the items that have to come before it.
+fn needs(items: &[Item], dependencies: &[Dependency]) -> Vec<Vec<usize>> {
+    let own_items =
+        items.iter().enumerate().filter(|(_, item)| !matches!(item.action, Action::Amend | Action::Refresh));
+    let positions: HashMap<&String, usize> = own_items.map(|(position, item)| (&item.object, position)).collect();
     let mut wholes = HashMap::new();
-    for [part, whole, _] in dependencies.iter().filter(|[.., kind]| "eiPa".contains(kind.as_str())) {
-        wholes.entry(part).or_insert(whole);
+    for dependency in dependencies.iter().filter(|dependency| dependency.is_part) {
+        wholes.entry(&dependency.object).or_insert(&dependency.needed);
     }
-    let place_of = |object: &String| {
+    // An object without an item of its own stands for the one that it is a part of. The limit ends a circle of parts.
+    let position_of = |object: &String| {
         let chain = std::iter::successors(Some(object), |part| wholes.get(part).copied());
-        chain.take(wholes.len() + 1).find_map(|object| places.get(object).copied())
+        chain.take(wholes.len() + 1).find_map(|object| positions.get(object).copied())
     };
-    let mut needs: Vec<Vec<usize>> = steps.iter().map(|step| place_of(&step.object).into_iter().collect()).collect();
-    for [object, needed, _] in dependencies {
-        if let Some((object, needed)) = place_of(object).zip(place_of(needed)) {
-            needs[object].push(needed);
+    // A further statement about an object needs the one that makes the object.
+    let mut needs: Vec<Vec<usize>> = items.iter().map(|item| Vec::from_iter(position_of(&item.object))).collect();
+    for dependency in dependencies {
+        if let Some(position) = position_of(&dependency.object)
+            && let Some(needed) = position_of(&dependency.needed)
+        {
+            needs[position].push(needed);
         }
     }
     needs
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    fn item(object: &str, action: Action) -> Item {
+        let verb = if action == Action::Refresh { "fill" } else { "make" };
+        Item { object: object.into(), action, sql: format!("{verb} {object}"), description: object.into() }
+    }
+
+    fn needs(object: &str, needed: &str) -> Dependency {
+        Dependency { object: object.into(), needed: needed.into(), is_part: false }
+    }
+
+    #[test]
+    fn an_object_comes_after_the_whole_whose_part_it_needs() {
+        let items = [item("function", Action::Make), item("table", Action::Make)];
+        let dependencies = [Dependency { is_part: true, ..needs("row type", "table") }, needs("function", "row type")];
+        assert_eq!(arrange(&items, &dependencies).statements[1..], ["make table;", "make function;"]);
+    }
+
+    #[test]
+    fn what_needs_an_omitted_object_is_omitted_too() {
+        let items = [item("view", Action::Make), item("view", Action::Amend), item("type", Action::Omit)];
+        let dump = arrange(&items, &[needs("view", "type")]);
+        assert_eq!(dump.omitted, ["type", "view, which needs type"]);
+        assert_eq!(dump.statements.len(), 1);
+    }
+
+    #[test]
+    fn materialized_views_are_filled_last_and_sources_first() {
+        let items =
+            [item("a", Action::Refresh), item("a", Action::Make), item("b", Action::Make), item("b", Action::Refresh)];
+        assert_eq!(arrange(&items, &[needs("a", "b")]).statements[1..], ["make b;", "make a;", "fill b;", "fill a;"]);
+    }
 }

@@ -10,7 +10,7 @@ use std::{fmt, fs, io};
 
 pub(crate) use name::{Direction, Name};
 use orm_core::Result;
-pub(crate) use text::{TextFile, checksum, write_new};
+pub(crate) use text::{TextFile, checksum, normalize_line_ends, short_checksum, write_new};
 
 use crate::dialect::MigrationDialect;
 use crate::error::{error, file_error};
@@ -21,6 +21,7 @@ pub(crate) const SNAPSHOT: &str = "schema.json";
 #[derive(Clone)]
 pub struct Folder {
     root: PathBuf,
+    /// The path and the content of each file, if they are in the binary. A path starts below the root.
     embedded: Option<&'static [(&'static str, &'static [u8])]>,
 }
 
@@ -30,6 +31,20 @@ pub(crate) struct SqlMigration {
     pub(crate) name: Name,
     pub(crate) up: TextFile,
     pub(crate) down: Option<TextFile>,
+}
+
+/// The files of one version that have been found so far.
+struct FilePair {
+    name: Name,
+    up: Option<TextFile>,
+    down: Option<TextFile>,
+}
+
+impl SqlMigration {
+    /// The up file, and the down file if there is one.
+    pub(crate) fn files(&self) -> impl Iterator<Item = &TextFile> {
+        std::iter::once(&self.up).chain(&self.down)
+    }
 }
 
 impl<P: AsRef<Path>> From<P> for Folder {
@@ -85,10 +100,11 @@ impl Folder {
     /// A database's migrations, by version.
     pub(crate) fn migrations(&self, dialect: &MigrationDialect) -> Result<Vec<SqlMigration>> {
         if let Some(stray) = self.list("")?.iter().find(|file| is_meant_as_sql(file)) {
-            let (path, home) = (self.root.join(stray), self.root.join(dialect.name));
+            let path = self.root.join(stray);
+            let home = self.root.join(dialect.name);
             return Err(error!(Config, "{} would never run: move it into {}", path.display(), home.display()));
         }
-        let mut pairs: BTreeMap<i64, (Name, Option<TextFile>, Option<TextFile>)> = BTreeMap::new();
+        let mut pairs: BTreeMap<i64, FilePair> = BTreeMap::new();
         for file in self.list(dialect.name)?.iter().filter(|file| is_meant_as_sql(file)) {
             let path = self.path(dialect, file);
             let path = path.display();
@@ -98,26 +114,32 @@ impl Folder {
                     "{path} is misnamed: use VERSION_NAME.up.sql or .down.sql, as in 20270105120000_add_bio.up.sql"
                 )
             })?;
-            let (first, up, down) = pairs.entry(name.version).or_insert_with(|| (name.clone(), None, None));
-            if *first != name {
+            let pair =
+                pairs.entry(name.version).or_insert_with(|| FilePair { name: name.clone(), up: None, down: None });
+            if pair.name != name {
                 return Err(error!(
                     Config,
-                    "{path} has the same version as {first}: give the one that is not applied yet a new version"
+                    "{path} has the same version as {}: give the one that is not applied yet a new version", pair.name
                 ));
             }
-            *(if direction == Direction::Up { up } else { down }) = Some(self.read(dialect, file)?);
-        }
-        let complete = |(name, up, down): (Name, Option<TextFile>, _)| match up {
-            Some(up) => Ok(SqlMigration { name, up, down }),
-            None => {
-                let path = self.path(dialect, &name.file(Direction::Down));
-                Err(error!(Config, "{} has no {} beside it", path.display(), name.file(Direction::Up)))
+            let text = self.read(dialect, file)?;
+            match direction {
+                Direction::Up => pair.up = Some(text),
+                Direction::Down => pair.down = Some(text),
             }
-        };
-        pairs.into_values().map(complete).collect()
+        }
+        let mut migrations = Vec::new();
+        for FilePair { name, up, down } in pairs.into_values() {
+            let Some(up) = up else {
+                let path = self.path(dialect, &name.file(Direction::Down));
+                return Err(error!(Config, "{} has no {} beside it", path.display(), name.file(Direction::Up)));
+            };
+            migrations.push(SqlMigration { name, up, down });
+        }
+        Ok(migrations)
     }
 
-    /// The names in a subfolder, sorted, without hidden files.
+    /// The names in a subfolder, sorted, without hidden files. The subfolder `""` is the root.
     fn list(&self, subfolder: &str) -> Result<Vec<String>> {
         let mut names: Vec<String> = match self.embedded {
             Some(files) => files
@@ -157,4 +179,35 @@ fn is_meant_as_sql(file: &str) -> bool {
     let file = file.to_ascii_lowercase();
     let is_harmless = ["~", "#", ".bak", ".orig", ".swp", ".md", ".rs"].iter().any(|end| file.ends_with(end));
     !is_harmless && (file.contains(".sql") || file.starts_with(|letter: char| letter.is_ascii_digit()))
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    fn names(files: &'static [(&'static str, &'static [u8])]) -> Result<Vec<String>> {
+        let migrations = Folder::embedded("migrations", files).migrations(MigrationDialect::named("sqlite")?)?;
+        Ok(migrations.iter().flat_map(SqlMigration::files).map(|file| file.text.clone()).collect())
+    }
+
+    #[test]
+    fn files_are_paired_and_sorted_by_the_number_of_their_version() {
+        let files = names(&[
+            ("sqlite/10_b.up.sql", b"b up"),
+            ("sqlite/9_a.down.sql", b"a down"),
+            ("sqlite/9_a.up.sql", b"a up"),
+            ("postgres/1_other.up.sql", b"other"),
+        ]);
+        assert_eq!(files.unwrap(), ["a up", "a down", "b up"]);
+    }
+
+    #[test]
+    fn a_file_that_looks_like_a_migration_is_never_passed_over() {
+        for file in ["1_a.sql", "A.SQL", "1_a.up.sql.txt", "1_a"] {
+            assert!(is_meant_as_sql(file), "{file}");
+        }
+        for file in ["schema.json", "README.md", "1_a.up.sql~", "1_a.up.sql.orig", "1_fill.rs"] {
+            assert!(!is_meant_as_sql(file), "{file}");
+        }
+    }
 }

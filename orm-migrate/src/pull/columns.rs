@@ -75,12 +75,14 @@ fn field(table: &Table, column: &Column, dialect: &MigrationDialect) -> Result<F
         let fits = |(start, _): &&(&str, ColumnType)| column.sql_type.starts_with(start);
         // Only a `Value` holds an array of any elements.
         let array = column.sql_type.ends_with("[]").then_some(ColumnType::Any);
-        array.or_else(|| Some(dialect.stand_ins.iter().find(fits)?.1)).map(|ty| FieldSpec::standing_in(ty, column))
+        array
+            .or_else(|| Some(dialect.pull.fallback_types.iter().find(fits)?.1))
+            .map(|ty| FieldSpec::standing_in(ty, column))
     };
     match table.field_for(column, dialect.backend) {
         Some(spec) if spec.labels.iter().all(|label| is_label(label)) => Ok(spec),
         Some(spec) if spec.list => Ok(FieldSpec::standing_in(ColumnType::Any, column)),
-        Some(_) if column.labels.is_empty() || dialect.capabilities().shares_enums => {
+        Some(_) if column.labels.is_empty() || dialect.pull.maps_enums_as_text => {
             Ok(FieldSpec::standing_in(ColumnType::Text, column))
         }
         Some(_) => Err("has a label that is too long or ends in a space".to_owned()),

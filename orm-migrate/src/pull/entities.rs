@@ -42,7 +42,7 @@ impl EntityWriter<'_> {
         entity.attributes.extend(table.comment.iter().map(|comment| format!("comment = {comment:?}")));
         entity.attributes.extend((mapped.is_read_only && table.query.is_none()).then(|| "read_only".to_owned()));
         entity.attributes.extend(table.is_materialized.then(|| "materialized".to_owned()));
-        let syntax = self.survey.dialect.capabilities().syntax;
+        let syntax = self.survey.dialect.syntax();
         entity.attributes.extend(table.query.iter().map(|query| format!("view = {}", query_literal(query, syntax))));
 
         // The order of the key's fields is the order of the key.

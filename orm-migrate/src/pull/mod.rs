@@ -1,4 +1,9 @@
-//! Entities from an existing database, which is only read.
+//! Writes entities for the tables of an existing database, which is only read.
+//!
+//! 1. [`survey`] decides what can be mapped: which columns get fields, which foreign keys are relations, and which tables
+//!    are only the junctions of many-to-many relations. It notes the rest.
+//! 2. [`names`] gives each entity and each field a name.
+//! 3. [`entities`] and [`constraints`] choose the types and attributes, and [`code`] turns those into text.
 
 mod code;
 mod columns;
@@ -22,50 +27,65 @@ use survey::Survey;
 use crate::dialect::MigrationDialect;
 use crate::error::{error, file_error};
 
-/// What a pull wrote, and what it could not.
+/// The entities of a database, as the files of a module.
 pub(crate) struct Pulled {
+    /// The name and the text of each file.
+    files: Vec<(String, String)>,
     pub(crate) entities: usize,
     pub(crate) junctions: usize,
+    /// A note for everything in the database that the entities leave out.
     pub(crate) unmapped: Vec<String>,
     pub(crate) uses_decimal: bool,
 }
 
-pub(crate) async fn write(manager: &EntityManager, out: &Path, force: bool) -> Result<Pulled> {
-    let dialect = MigrationDialect::of(manager.backend())?;
-    let mut schema = Schema::from_database(manager).await?;
-    let notes = columns::drop_undeclarable_keys(&mut schema, dialect);
-    let mut survey = Survey::of(&schema, dialect);
-    survey.notes.extend(notes);
-    for row in tooling::rows(manager, dialect.triggers, Vec::new()).await? {
-        if let [Value::Text(table), Value::Text(name)] = &row[..] {
-            survey.notes.push(format!("{table}: the trigger {name}"));
+impl Pulled {
+    pub(crate) async fn from_database(manager: &EntityManager) -> Result<Self> {
+        let dialect = MigrationDialect::of(manager.backend())?;
+        let mut schema = Schema::from_database(manager).await?;
+        let notes_on_keys = columns::drop_undeclarable_keys(&mut schema, dialect);
+        let mut survey = Survey::of(&schema, dialect);
+        survey.notes.extend(notes_on_keys);
+        for row in tooling::rows(manager, dialect.pull.triggers, Vec::new()).await? {
+            if let [Value::Text(table), Value::Text(name)] = &row[..] {
+                survey.notes.push(format!("{table}: the trigger {name}"));
+            }
+        }
+        let (entities, notes) = entities::of(&survey);
+        survey.notes.extend(notes);
+        if entities.is_empty() && survey.notes.is_empty() {
+            return Err(error!(Config, "the database has no tables: check the URL"));
+        }
+        let mut files = vec![("mod.rs".to_owned(), code::module(&entities, &survey.notes))];
+        files.extend(entities.iter().map(|entity| (format!("{}.rs", entity.module), entity.file())));
+        Ok(Self {
+            files,
+            entities: entities.len(),
+            junctions: survey.tables.len() - entities.len(),
+            uses_decimal: entities.iter().any(|entity| entity.imports.contains("Decimal")),
+            unmapped: survey.notes,
+        })
+    }
+
+    pub(crate) fn refuse_existing_files(&self, folder: &Path) -> Result<()> {
+        match self.files.iter().map(|(name, _)| folder.join(name)).find(|path| path.exists()) {
+            Some(path) => Err(error!(
+                Config,
+                "{} exists; nothing was written. Choose another --out, or replace it with --force",
+                path.display()
+            )),
+            None => Ok(()),
         }
     }
-    let (entities, notes) = entities::of(&survey);
-    survey.notes.extend(notes);
-    if entities.is_empty() && survey.notes.is_empty() {
-        return Err(error!(Config, "the database has no tables: check the URL"));
+
+    pub(crate) fn write(&self, folder: &Path) -> Result<()> {
+        fs::create_dir_all(folder).map_err(|cause| file_error("create", folder, &cause))?;
+        for (name, text) in &self.files {
+            let path = folder.join(name);
+            fs::write(&path, text).map_err(|cause| file_error("write", &path, &cause))?;
+        }
+        // The text is tidy as it is. Where there is a rustfmt, it applies the project's own settings.
+        let mut rustfmt = Command::new("rustfmt");
+        let _ = rustfmt.args(["--edition", "2024", "mod.rs"]).current_dir(folder).stderr(Stdio::null()).status();
+        Ok(())
     }
-    let mut files = vec![(out.join("mod.rs"), code::module(&entities, &survey.notes))];
-    files.extend(entities.iter().map(|entity| (out.join(format!("{}.rs", entity.module)), entity.file())));
-    if let Some((path, _)) = files.iter().find(|(path, _)| !force && path.exists()) {
-        let path = path.display();
-        return Err(error!(
-            Config,
-            "{path} exists; nothing was written. Choose another --out, or replace it with --force"
-        ));
-    }
-    fs::create_dir_all(out).map_err(|cause| file_error("create", out, &cause))?;
-    for (path, text) in &files {
-        fs::write(path, text).map_err(|cause| file_error("write", path, &cause))?;
-    }
-    // The text is tidy as it is. Where there is a rustfmt, it applies the project's own settings.
-    let mut rustfmt = Command::new("rustfmt");
-    let _ = rustfmt.args(["--edition", "2024", "mod.rs"]).current_dir(out).stderr(Stdio::null()).status();
-    Ok(Pulled {
-        entities: entities.len(),
-        junctions: survey.tables.len() - entities.len(),
-        uses_decimal: entities.iter().any(|entity| entity.imports.contains("Decimal")),
-        unmapped: survey.notes,
-    })
 }

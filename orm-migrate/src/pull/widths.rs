@@ -13,6 +13,7 @@ pub(super) fn unify(tables: &mut [Mapped<'_>], dialect: &MigrationDialect) {
     let ty = |tables: &[Mapped<'_>], (table, column): Place| tables[table].columns[column].1.ty;
     let has_any_width = |tables: &[Mapped<'_>], (table, column): Place| {
         dialect
+            .pull
             .integer_of_any_width
             .is_some_and(|name| tables[table].columns[column].0.sql_type.eq_ignore_ascii_case(name))
     };

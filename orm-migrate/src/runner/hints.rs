@@ -1,59 +1,83 @@
-//! Recognizes the common reasons why a migration fails, and says what to do about them.
+//! Recognizes the common reasons why a migration fails, and adds to the error what to do about them.
+//!
+//! The commonest is that a sync has already made the migration's changes in a development database.
 
 use orm_core::schema::Plan;
-use orm_core::{EntityManager, Error};
+use orm_core::{EntityManager, Error, tooling};
 
-use super::step::leaves_doubt;
+use super::interrupted::leaves_outcome_unknown;
+use super::journal::Journal;
+use crate::dialect::MigrationDialect;
 use crate::error::advise;
-use crate::files::{Direction, Name, TextFile};
+use crate::files::{Direction, Folder};
 use crate::script::Script;
 use crate::snapshot;
 
-/// How the databases say that a table, column, index, constraint or type is there already, or no more.
-const EXISTS: [&str; 6] = [
-    "already exists",
-    "already gone",
-    "duplicate column",
-    "duplicate key name",
-    "duplicate foreign key",
-    "duplicate check",
-];
+const WHAT_FAKE_DOES: &str =
+    "records the pending migrations without running them, their drops and changes to data included";
 
-pub(super) async fn add(
-    cause: Error,
-    manager: &EntityManager,
-    (name, direction): (&Name, Direction),
-    script: &Script,
-    snapshot: Option<TextFile>,
-) -> Error {
-    let message = cause.to_string().lines().next().unwrap_or_default().to_ascii_lowercase();
-    if message.contains("inside a transaction block") || message.contains("within a transaction") {
-        return advise(cause, "To run the file outside a transaction, start it with the line `-- orm:no-transaction`.");
-    }
-    if ["lock=none is not supported", "algorithm=inplace is not supported"].iter().any(|text| message.contains(text)) {
-        return advise(cause, "To let it block this table's writes, delete ALGORITHM and LOCK from the statement.");
-    }
-    if direction == Direction::Down || leaves_doubt(&cause) || orm_core::tooling::has_missed_lock(&cause) {
-        return cause;
-    }
-    let fake = "records the pending migrations without running them, their drops and changes to data included";
-    if script.file.text.contains(snapshot::GENERATED) && !script.only_drops() && is_reached(manager, snapshot).await {
-        advise(
-            cause,
-            format_args!(
-                "The database already has the tables and columns that the migrations lead to, as after a \
-                 sync. `run --fake` {fake}."
-            ),
-        )
-    } else if EXISTS.iter().any(|words| message.contains(words)) {
-        let version = name.version;
-        advise(cause, format_args!("If a sync has already made these changes, `run --fake --to {version}` {fake}."))
-    } else {
-        cause
-    }
+/// Adds advice to the errors of one SQL migration.
+pub(super) struct Advisor<'a> {
+    pub(super) manager: &'a EntityManager,
+    pub(super) dialect: &'a MigrationDialect,
+    pub(super) folder: &'a Folder,
+    pub(super) script: &'a Script,
+    pub(super) journal: &'a Journal<'a>,
 }
 
-async fn is_reached(manager: &EntityManager, snapshot: Option<TextFile>) -> bool {
-    let Some(Ok(schema)) = snapshot.as_ref().map(snapshot::parse) else { return false };
-    Plan::for_database(manager, &schema).await.is_ok_and(|plan| plan.is_empty())
+impl Advisor<'_> {
+    /// For a migration that did not start, because the database has one of its changes already.
+    pub(super) async fn on_broken_assumption(&self, refusal: Error) -> Error {
+        let advice = self.advice_if_synced().await.unwrap_or_else(|| self.advice_if_partly_synced());
+        advise(refusal, advice)
+    }
+
+    /// For a migration whose statement failed.
+    pub(super) async fn on_failure(&self, cause: Error) -> Error {
+        // The later lines quote the statement, which could have any of these words in it.
+        let message = cause.to_string().lines().take(1).collect::<String>().to_ascii_lowercase();
+        let says = |phrases: &[&str]| phrases.iter().any(|phrase| message.contains(phrase));
+        let errors = &self.dialect.errors;
+        if says(errors.needs_no_transaction) {
+            return advise(
+                cause,
+                "To run the file outside a transaction, start it with the line `-- orm:no-transaction`.",
+            );
+        }
+        if says(errors.needs_lock) {
+            return advise(cause, "To let it block this table's writes, delete ALGORITHM and LOCK from the statement.");
+        }
+        if self.journal.direction == Direction::Down
+            || leaves_outcome_unknown(&cause)
+            || tooling::has_missed_lock(&cause)
+        {
+            return cause;
+        }
+        match self.advice_if_synced().await {
+            Some(advice) => advise(cause, advice),
+            None if says(errors.already_exists) => advise(cause, self.advice_if_partly_synced()),
+            None => cause,
+        }
+    }
+
+    /// The advice for a database that has every table and column of the snapshot. A failure to find that out only means
+    /// no advice, since the migration's own error is the one to report.
+    async fn advice_if_synced(&self) -> Option<String> {
+        if !self.script.may_be_done_by_sync() {
+            return None;
+        }
+        let file = self.folder.snapshot(self.dialect).ok()??;
+        let plan = Plan::for_database(self.manager, &snapshot::parse(&file).ok()?).await.ok()?;
+        plan.is_empty().then(|| {
+            format!(
+                "The database already has the tables and columns that the migrations lead to, as after a sync. \
+                 `run --fake` {WHAT_FAKE_DOES}."
+            )
+        })
+    }
+
+    fn advice_if_partly_synced(&self) -> String {
+        let version = self.journal.row.name.version;
+        format!("If a sync has already made these changes, `run --fake --to {version}` {WHAT_FAKE_DOES}.")
+    }
 }

@@ -6,24 +6,30 @@ use std::time::{Duration, Instant};
 
 use orm_core::{EntityManager, Result, Value, tooling};
 
+use super::event::{Event, Observer};
 use crate::dialect::Locking;
 use crate::error::{error, file_error};
-use crate::files::checksum;
+use crate::files::short_checksum;
 
-/// Holds a file's lock. A server's lock belongs to the connection that runs the migrations, so that it outlasts a
-/// killed process for as long as the server is still busy with that process's last statement.
+const FIRST_PAUSE: Duration = Duration::from_millis(10);
+const LONGEST_PAUSE: Duration = Duration::from_millis(500);
+
+/// Holds the lock on a file, if there is one.
+///
+/// A server's lock belongs to the connection that runs the migrations. So it outlasts a killed process for as long as the
+/// server is still busy with that process's last statement.
 pub(super) struct Lock {
     _file: Option<File>,
 }
 
-/// Tries again and again rather than waiting inside the server, where PostgreSQL would have the holder's
-/// CREATE INDEX CONCURRENTLY wait for the waiter in turn.
+/// Waits for the lock by trying again and again. If it waited inside the server, PostgreSQL would have the holder's
+/// `CREATE INDEX CONCURRENTLY` wait for the waiter in turn.
 pub(super) async fn acquire(
     manager: &EntityManager,
     locking: Locking,
-    place: &str,
-    patience: Duration,
-    on_wait: impl Fn(),
+    name: &str,
+    timeout: Duration,
+    observer: Observer<'_>,
 ) -> Result<Lock> {
     if tooling::is_behind_pgbouncer(manager) {
         return Err(error!(
@@ -32,45 +38,50 @@ pub(super) async fn acquire(
         ));
     }
     let started = Instant::now();
-    let mut pause = Duration::ZERO;
+    let mut pause = FIRST_PAUSE;
     loop {
-        if let Some(lock) = attempt(manager, locking, place).await? {
+        let lock = match locking {
+            Locking::Server { try_lock } => try_lock_on_server(manager, try_lock, name).await?,
+            Locking::File => try_lock_file(name)?,
+        };
+        if let Some(lock) = lock {
             return Ok(lock);
         }
-        if started.elapsed() >= patience {
+        if started.elapsed() >= timeout {
             return Err(error!(
                 Timeout,
-                "another process has been migrating this database for more than {patience:?}: let it \
+                "another process has been migrating this database for more than {timeout:?}: let it \
                  finish, or allow a longer lock timeout"
             ));
         }
-        if pause.is_zero() {
-            on_wait();
+        if pause == FIRST_PAUSE {
+            observer(Event::WaitingForOtherProcess);
         }
-        pause = (pause * 2).clamp(Duration::from_millis(10), Duration::from_millis(500));
         tokio::time::sleep(pause).await;
+        pause = LONGEST_PAUSE.min(pause * 2);
     }
 }
 
-async fn attempt(manager: &EntityManager, locking: Locking, place: &str) -> Result<Option<Lock>> {
-    match locking {
-        Locking::Server { try_lock } => {
-            let key = i64::from_str_radix(&checksum([super::history::TABLE, place])[..15], 16).unwrap_or_default();
-            let answer = tooling::rows(manager, try_lock, vec![Value::Int(key)]).await?;
-            Ok((answer == [[Value::Int(1)]]).then_some(Lock { _file: None }))
-        }
-        // No other process can see a database in memory.
-        Locking::File if place.is_empty() => Ok(Some(Lock { _file: None })),
-        // Closing any handle of the database file itself would release SQLite's own locks on it.
-        Locking::File => {
-            let path = PathBuf::from(format!("{place}-lock"));
-            let file = File::open(&path).or_else(|_| File::create(&path));
-            let file = file.map_err(|cause| file_error("create", &path, &cause))?;
-            match file.try_lock() {
-                Ok(()) => Ok(Some(Lock { _file: Some(file) })),
-                Err(TryLockError::WouldBlock) => Ok(None),
-                Err(TryLockError::Error(cause)) => Err(file_error("lock", &path, &cause)),
-            }
-        }
+async fn try_lock_on_server(manager: &EntityManager, query: &str, name: &str) -> Result<Option<Lock>> {
+    // Every release has to derive the same key, or two of them could migrate at once. Fifteen digits fit an `i64`.
+    let digits = short_checksum([super::history::TABLE, name], 15);
+    let key = i64::from_str_radix(&digits, 16).map_err(|_| error!(Internal, "the checksum {digits} is no number"))?;
+    let answer = tooling::rows(manager, query, vec![Value::Int(key)]).await?;
+    Ok((answer == [[Value::Int(1)]]).then_some(Lock { _file: None }))
+}
+
+fn try_lock_file(database: &str) -> Result<Option<Lock>> {
+    // A database without a file is in memory, where no other process can see it.
+    if database.is_empty() {
+        return Ok(Some(Lock { _file: None }));
+    }
+    // Closing any handle of the database file itself would release SQLite's own locks on it.
+    let path = PathBuf::from(format!("{database}-lock"));
+    let file =
+        File::open(&path).or_else(|_| File::create(&path)).map_err(|cause| file_error("create", &path, &cause))?;
+    match file.try_lock() {
+        Ok(()) => Ok(Some(Lock { _file: Some(file) })),
+        Err(TryLockError::WouldBlock) => Ok(None),
+        Err(TryLockError::Error(cause)) => Err(file_error("lock", &path, &cause)),
     }
 }

@@ -1,252 +1,194 @@
 //! Applies and reverts migrations on one connection.
+//!
+//! A run goes through these steps:
+//!
+//! 1. [`Runner::open`] takes the [`lock`] that keeps other processes out, and sets the migrations beside the rows of the
+//!    [`history`] table ([`status`]).
+//! 2. [`plan`] decides which migrations to run, and finds what is wrong before anything has run. It needs no database.
+//! 3. [`run_sql`] or [`run_rust`] runs each migration, and notes its progress in the [`journal`]. After a crash,
+//!    [`interrupted`] finds out what became of the last statement.
+//! 4. If a migration fails, [`hints`] adds advice to the error.
 
-mod aftermath;
 mod event;
 mod hints;
 mod history;
+mod interrupted;
+mod journal;
 mod lock;
-mod patience;
-mod place;
+mod lock_timeouts;
+mod monitor;
+mod plan;
 mod preflight;
-mod rust_step;
-mod select;
+mod run_rust;
+mod run_sql;
+mod search_path;
+mod settings;
 mod status;
-mod step;
-mod watch;
 
-use std::sync::Arc;
-use std::time::{Duration, Instant};
+use std::time::Instant;
 
 pub(crate) use event::{Event, Observer};
 pub(crate) use history::TABLE as HISTORY_TABLE;
-use history::{History, Record};
-use orm_core::{EntityManager, Result, Value, tooling};
-use patience::Patience;
-pub(crate) use select::Request;
-use select::Work;
+pub(crate) use interrupted::Interrupted;
+use orm_core::{EntityManager, Result, tooling};
+pub(crate) use plan::Request;
+pub(crate) use settings::Settings;
 pub(crate) use status::Entry;
 pub use status::{State, Status};
-use step::MigrationStep;
-use watch::Watch;
 
+use self::history::{History, HistoryRow, Location};
+use self::journal::Journal;
+use self::monitor::Monitor;
+use self::plan::{Task, Work};
+use self::run_sql::SqlRun;
 use crate::dialect::MigrationDialect;
 use crate::error::error;
-use crate::files::{Direction, Folder};
-use crate::migration::{Known, Migration};
-
-/// The migrations, and how long to wait for the right to run them.
-#[derive(Clone)]
-pub(crate) struct Setup {
-    pub(crate) folder: Folder,
-    pub(crate) rust: Vec<Arc<dyn Migration>>,
-    pub(crate) lock_timeout: Duration,
-    pub(crate) patience: Patience,
-}
+use crate::files::Direction;
+use crate::script::Script;
 
 /// Whether a runner is going to change the database, and so needs the lock.
 #[derive(Clone, Copy, PartialEq, Eq)]
-pub(crate) enum Intent {
+pub(crate) enum Access {
     Read,
     Write,
 }
 
-/// A database with its history, as read under the lock.
+/// A connection to a database, with the database's history as it was read under the lock.
 pub(crate) struct Runner<'a> {
-    setup: &'a Setup,
+    settings: &'a Settings,
     observer: Observer<'a>,
+    /// It keeps to one connection, because the lock and the session's settings belong to that.
     manager: EntityManager,
     dialect: &'static MigrationDialect,
     history: History,
-    watch: Watch<'a>,
+    monitor: Monitor<'a>,
+    /// Every migration that the program or the history knows, by version.
     pub(crate) entries: Vec<Entry>,
     _lock: Option<lock::Lock>,
 }
 
-impl Setup {
-    pub(crate) fn new(folder: Folder) -> Self {
-        Self { folder, rust: Vec::new(), lock_timeout: Duration::from_secs(600), patience: Patience::default() }
-    }
-
-    /// Fails where finding nothing to run would only hide a mistake.
-    pub(crate) fn require_migrations(&self, dialect: &MigrationDialect) -> Result<()> {
-        let root = self.folder.root().display();
-        if !self.folder.exists() && self.rust.is_empty() {
-            return Err(error!(
-                Config,
-                "there is no folder {root}: write a first migration with `generate` or `create`, or name \
-                 the right folder"
-            ));
-        }
-        let present: Vec<&str> = self.folder.dialects()?.iter().map(|dialect| dialect.name).collect();
-        if present.is_empty() || present.contains(&dialect.name) {
-            return Ok(());
-        }
-        let (present, name) = (present.join(" and "), dialect.name);
-        Err(error!(
-            Config,
-            "{root} has migrations for {present}, but this database is {name}: write its own with \
-             `generate NAME --dialect {name}`"
-        ))
-    }
-}
-
 impl<'a> Runner<'a> {
     pub(crate) async fn open(
-        setup: &'a Setup,
-        manager: &EntityManager,
-        intent: Intent,
+        settings: &'a Settings,
+        pool: &EntityManager,
+        access: Access,
         observer: Observer<'a>,
     ) -> Result<Self> {
-        let dialect = MigrationDialect::of(manager.backend())?;
-        let (pool, manager) = (manager.clone(), tooling::pin(manager).await?);
-        let whereabouts = tooling::rows(&manager, dialect.whereabouts, Vec::new()).await?.concat();
-        let [Value::Text(schema), Value::Text(place), Value::Text(current)] = &whereabouts[..] else {
-            return Err(error!(
-                Config,
-                "the connection has no current database or schema: name one that exists in the URL"
-            ));
+        let dialect = MigrationDialect::of(pool.backend())?;
+        let manager = tooling::pin(pool).await?;
+        let location = Location::read(&manager, dialect).await?;
+        let lock = match access {
+            Access::Write => {
+                let timeout = settings.lock_timeouts.other_process;
+                Some(lock::acquire(&manager, dialect.locking, &location.lock_name, timeout, observer).await?)
+            }
+            Access::Read => None,
         };
-        let on_wait = || observer(Event::Waiting);
-        let lock = match intent {
-            Intent::Write => Some(lock::acquire(&manager, dialect.locking, place, setup.lock_timeout, on_wait).await?),
-            Intent::Read => None,
-        };
-        let history = History::new(dialect, &manager, schema);
-        let id = match dialect.traffic {
-            Some(traffic) => tooling::rows(&manager, traffic.own_id, Vec::new()).await?.concat().pop(),
-            None => None,
-        };
-        let watch = Watch { dialect, observer, pool, id: id.unwrap_or_default() };
-        let runner = Self { setup, observer, manager, dialect, history, watch, entries: Vec::new(), _lock: lock };
-        let runner = runner.reload().await?;
-        place::check(&runner.entries, schema, current).map(|()| runner)
+        let history = History::new(dialect, &manager, &location.history_schema);
+        let monitor = Monitor::new(dialect, &manager, pool, observer).await?;
+        let mut runner =
+            Self { settings, observer, manager, dialect, history, monitor, entries: Vec::new(), _lock: lock };
+        runner.reload().await?;
+        search_path::check(&runner.entries, &location)?;
+        Ok(runner)
     }
 
-    /// Reads the migrations and the history, and keeps the lock.
-    pub(crate) async fn reload(mut self) -> Result<Self> {
-        let known = Known::all(&self.setup.folder, &self.setup.rust, self.dialect)?;
-        self.entries = Entry::all(known, self.history.read(&self.manager).await?);
-        Ok(self)
+    /// Reads the migrations and the history again, and keeps the lock.
+    pub(crate) async fn reload(&mut self) -> Result<()> {
+        let migrations = self.settings.migrations(self.dialect)?;
+        self.entries = Entry::all(migrations, self.history.read(&self.manager).await?);
+        Ok(())
     }
 
-    /// Gives the names of the migrations that it applied or reverted.
+    /// Applies or reverts migrations, and returns their names.
     pub(crate) async fn migrate(self, request: Request<'_>) -> Result<Vec<String>> {
-        let chosen = select::select(&self.entries, &request, self.dialect)?;
+        let tasks = plan::plan(&self.entries, &request, self.dialect)?;
         for entry in self.entries.iter().filter(|entry| entry.state() == State::Missing) {
             (self.observer)(Event::Missing(&entry.name));
         }
-        if !chosen.is_empty() && !request.dry_run {
+        if !tasks.is_empty() && !request.dry_run {
             self.history.create(&self.manager).await?;
-            if let Some(remember) = self.dialect.remember {
-                tooling::script(&self.manager, remember).await?;
+            if let Some(save_settings) = self.dialect.save_settings {
+                tooling::script(&self.manager, save_settings).await?;
             }
         }
-        let last = self.entries.iter().filter_map(|entry| Some(entry.record.as_ref()?.order)).max().unwrap_or(0);
-        for ((entry, work), order) in chosen.iter().zip(last + 1..) {
-            if entry.out_of_order {
-                (self.observer)(Event::OutOfOrder(&entry.name));
+        for task in &tasks {
+            if task.entry.out_of_order {
+                (self.observer)(Event::OutOfOrder(&task.entry.name));
             }
             if request.dry_run {
-                self.show(entry, work);
+                (self.observer)(Event::DryRun { name: &task.entry.name, sql: &task.preview() });
             } else {
-                let step = self.step(entry, &request, order);
-                self.perform(&step, work).await?;
+                self.perform(task, &request).await?;
             }
         }
-        Ok(chosen.iter().map(|(entry, _)| entry.name.to_string()).collect())
+        Ok(tasks.iter().map(|task| task.entry.name.to_string()).collect())
     }
 
-    fn step(&self, entry: &Entry, request: &Request<'_>, order: i64) -> MigrationStep<'_> {
-        let record = match (request.direction, &entry.record) {
-            (Direction::Down, Some(record)) => record.clone(),
-            (_, earlier) => Record {
-                unfinished: earlier.as_ref().and_then(|record| record.unfinished.clone()),
-                ..Record::new(
-                    entry.name.clone(),
-                    entry.migration.as_ref().map(Known::checksum).unwrap_or_default(),
-                    order,
-                )
-            },
-        };
-        let Self { manager, history, watch, .. } = self;
-        MigrationStep {
-            manager,
-            history,
-            watch,
-            patience: self.setup.patience,
-            direction: request.direction,
-            record,
-            took_effect: request.took_effect,
-        }
-    }
-
-    async fn perform(&self, step: &MigrationStep<'_>, work: &Work) -> Result<()> {
-        let (name, direction, started) = (&step.record.name, step.direction, Instant::now());
-        match work {
+    async fn perform(&self, task: &Task<'_>, request: &Request<'_>) -> Result<()> {
+        let started = Instant::now();
+        let name = &task.entry.name;
+        let direction = request.direction;
+        let journal = Journal { history: &self.history, direction, row: task.row.clone() };
+        match &task.work {
             Work::Fake => {
-                step.conclude(&self.manager).await?;
+                journal.record_finished(&self.manager).await?;
                 (self.observer)(Event::Faked(name, direction));
                 return Ok(());
             }
             Work::Rust(migration) => {
                 (self.observer)(Event::Started(name, direction));
-                step.run_rust(&**migration).await?;
+                run_rust::run(&self.manager, &journal, &**migration, request.interrupted).await?;
             }
             Work::Sql(script) => {
                 (self.observer)(Event::Started(name, direction));
                 if script.statements.is_empty() && direction == Direction::Up {
                     (self.observer)(Event::Empty(name));
                 }
-                let done = step.starting_point(script).await?;
-                let outcome = async {
-                    if direction == Direction::Up && done == 0 {
-                        preflight::check(&self.manager, self.dialect, script).await?;
-                    }
-                    step.run_sql(script, done).await
-                };
-                if let Err(cause) = outcome.await {
-                    let snapshot = self.setup.folder.snapshot(self.dialect).ok().flatten();
-                    return Err(hints::add(cause, &self.manager, (name, direction), script, snapshot).await);
-                }
+                self.perform_sql(script, &journal, request.interrupted).await?;
             }
         }
-        if let Some(reset) = self.dialect.reset {
-            tooling::script(&self.manager, reset).await?;
+        if let Some(reset_settings) = self.dialect.reset_settings {
+            tooling::script(&self.manager, reset_settings).await?;
         }
         (self.observer)(Event::Finished(name, direction, started.elapsed()));
         Ok(())
     }
 
-    fn show(&self, entry: &Entry, work: &Work) {
-        let progress = entry.record.as_ref().and_then(|record| record.unfinished.as_ref());
-        let sql = match (work, progress) {
-            (Work::Fake, _) => "-- Only the history would change.".to_owned(),
-            (Work::Rust(_), _) => "-- A migration in Rust.".to_owned(),
-            (Work::Sql(script), None) => script.file.text.clone(),
-            (Work::Sql(script), Some(progress)) => {
-                let rest = script.statements.iter().skip(progress.done);
-                rest.map(|statement| format!("{}{};\n", statement.comments, statement.sql)).collect()
-            }
-        };
-        (self.observer)(Event::Sql(&entry.name, &sql));
+    async fn perform_sql(&self, script: &Script, journal: &Journal<'_>, choice: Option<Interrupted>) -> Result<()> {
+        let Self { manager, dialect, monitor, observer, .. } = self;
+        let done = interrupted::statements_done(manager, dialect, script, journal, choice).await?;
+        let advisor = hints::Advisor { manager, dialect, folder: &self.settings.folder, script, journal };
+        if journal.direction == Direction::Up
+            && done == 0
+            && let Some(refusal) = preflight::check(manager, dialect, script).await?
+        {
+            return Err(advisor.on_broken_assumption(refusal).await);
+        }
+        let timeouts = self.settings.lock_timeouts;
+        match (SqlRun { manager, dialect, script, journal, monitor, observer, timeouts }).run(done).await {
+            Ok(()) => Ok(()),
+            Err(cause) => Err(advisor.on_failure(cause).await),
+        }
     }
 
     /// Makes the history agree with what a person has settled about one migration, and says what it did.
     pub(crate) async fn repair(self, migration: &str) -> Result<String> {
         let entry = Entry::find(&self.entries, migration)?;
         let name = &entry.name;
-        let (Some(record), State::Edited | State::Missing | State::Unfinished) = (&entry.record, entry.state()) else {
+        let (Some(row), State::Edited | State::Missing | State::Unfinished) = (&entry.row, entry.state()) else {
             return Err(error!(Config, "{name} is neither edited, missing nor unfinished: there is nothing to repair"));
         };
-        match (&entry.migration, record.unfinished.as_ref().map(|progress| progress.direction)) {
+        match (&entry.migration, entry.progress().map(|progress| progress.direction)) {
+            // A person who has undone part of a revert by hand has the migration applied again.
             (Some(migration), None | Some(Direction::Down)) => {
-                let record =
-                    Record { name: name.clone(), checksum: migration.checksum(), unfinished: None, ..record.clone() };
-                self.history.save(&self.manager, &record).await?;
+                let row =
+                    HistoryRow { name: name.clone(), checksum: migration.checksum(), unfinished: None, ..row.clone() };
+                self.history.save(&self.manager, &row).await?;
                 Ok(format!("Recorded {name} as applied, as its file stands now"))
             }
-            _ => {
-                self.history.forget(&self.manager, name).await?;
+            (None, _) | (_, Some(Direction::Up)) => {
+                self.history.delete(&self.manager, name).await?;
                 Ok(format!("Removed {name} from the history"))
             }
         }

@@ -1,40 +1,56 @@
-//! Where DDL cannot be rolled back, stops a generated migration before it starts if a later statement is bound to fail.
+//! Stops a generated migration before it starts if a later statement is bound to fail and DDL cannot be rolled back.
 //!
-//! After a sync that is the rule, and the statements before the failure may have taken foreign keys off.
+//! That is the rule after a sync. Without this check the statements before the failure would run, and they may take
+//! foreign keys off.
 
 use orm_core::schema::{Schema, Table};
-use orm_core::{EntityManager, Result};
+use orm_core::tooling::{CatalogChange, Object};
+use orm_core::{EntityManager, Error, Result};
 
 use crate::dialect::MigrationDialect;
 use crate::error::error;
-use crate::script::{Object, Premise, Script};
-use crate::snapshot::GENERATED;
+use crate::script::{Assumption, Script};
 
-pub(super) async fn check(manager: &EntityManager, dialect: &MigrationDialect, script: &Script) -> Result<()> {
-    if dialect.capabilities().has_transactional_ddl || !script.file.text.contains(GENERATED) {
-        return Ok(());
+/// Compares the script's assumptions with the database, and gives the refusal for the first one that does not hold.
+pub(super) async fn check(
+    manager: &EntityManager,
+    dialect: &MigrationDialect,
+    script: &Script,
+) -> Result<Option<Error>> {
+    if dialect.has_transactional_ddl() {
+        return Ok(None);
+    }
+    let assumptions = script.assumptions();
+    if assumptions.is_empty() {
+        return Ok(None);
     }
     let live = Schema::from_database(manager).await?;
-    for premise in script.premises(dialect.capabilities().syntax) {
-        let table = live.tables.iter().find(|table| table.name.name == premise.table);
-        if table.is_some_and(|table| has(table, &premise) != premise.exists) {
-            let Premise { line, object, table, name, exists } = premise;
-            let name = if object == Object::Table { name } else { format!("{table}.{name}") };
-            let (path, state) = (script.file.path.display(), if exists { "is already gone" } else { "already exists" });
-            return Err(error!(Schema, "{path}: line {line} would fail, as `{name}` {state}. Nothing of it was run."));
+    for Assumption { line, change: CatalogChange { table, object, exists_after } } in assumptions {
+        let Some(live_table) = live.tables.iter().find(|live| live.name.name == table.name) else { continue };
+        if has_object(live_table, &object) == exists_after {
+            let name = object.name().map_or_else(|| table.name.clone(), |name| format!("{}.{name}", table.name));
+            let state = if exists_after { "already exists" } else { "is already gone" };
+            let path = script.file.path.display();
+            return Ok(Some(error!(
+                Schema,
+                "{path}: line {line} would fail, as `{name}` {state}. Nothing of it was run."
+            )));
         }
     }
-    Ok(())
+    Ok(None)
 }
 
-pub(super) fn has(table: &Table, premise: &Premise) -> bool {
-    let is_it = |name: &String| name.to_lowercase() == premise.name.to_lowercase();
-    match premise.object {
+/// Whether a table of the database has an object, in any case of letters. A constraint of either kind takes a name.
+pub(super) fn has_object(table: &Table, object: &Object) -> bool {
+    let same = |a: &str, b: &str| a.to_lowercase() == b.to_lowercase();
+    match object {
         Object::Table => true,
-        Object::Column => table.columns.iter().any(|column| is_it(&column.name)),
-        Object::Index => table.indexes.iter().any(|index| is_it(&index.name)),
-        Object::Constraint => {
-            table.foreign_keys.iter().any(|key| is_it(&key.name)) || table.checks.iter().any(|check| is_it(&check.name))
+        Object::Column(name) => table.columns.iter().any(|column| same(&column.name, name)),
+        Object::Index(name) => table.indexes.iter().any(|index| same(&index.name, name)),
+        Object::ForeignKey(name) | Object::Check(name) => {
+            table.foreign_keys.iter().any(|key| same(&key.name, name))
+                || table.checks.iter().any(|check| same(&check.name, name))
         }
+        Object::EnumType(_) => false,
     }
 }

@@ -1,27 +1,27 @@
-//! Sets the migrations beside the history.
+//! Where each migration stands, from the migrations of the program and the rows of the history.
 
 use std::fmt;
 
 use orm_core::Result;
 
-use super::history::Record;
+use super::history::{HistoryRow, Progress};
 use crate::error::error;
 use crate::files::Name;
-use crate::migration::Known;
+use crate::migration::AnyMigration;
 
 /// Where a migration stands in one database.
 #[derive(Debug, Clone, Copy, PartialEq, Eq)]
 #[non_exhaustive]
 pub enum State {
-    /// It ran.
+    /// The migration ran.
     Applied,
-    /// It has yet to run.
+    /// The migration has yet to run.
     Pending,
-    /// It ran, and its file has changed since.
+    /// The migration ran, and its file has changed since.
     Edited,
-    /// It ran, and is no longer among the migrations.
+    /// The migration ran, and the program does not have it.
     Missing,
-    /// It stopped part of the way up or down.
+    /// The migration stopped part of the way up or down.
     Unfinished,
 }
 
@@ -41,43 +41,39 @@ impl fmt::Display for State {
 #[derive(Debug, Clone, PartialEq, Eq)]
 #[non_exhaustive]
 pub struct Status {
-    /// Its version and label, such as `20270105120000_add_bio`.
+    /// The version and the label, such as `20270105120000_add_bio`.
     pub name: String,
-    /// Where it stands.
+    /// Where the migration stands.
     pub state: State,
-    /// When it ran, in RFC 3339.
+    /// When the migration ran, in RFC 3339, unless it is pending.
     pub applied_at: Option<String>,
-    /// Whether it is pending although a later version is applied, as after a merge.
+    /// Whether the migration is pending although a later version is applied, as after a merge.
     pub out_of_order: bool,
 }
 
-/// One version, as the migrations and the history know it. At least one of them does.
+/// One version, as the program and the history know it. At least one of them does.
 #[derive(Clone)]
 pub(crate) struct Entry {
     pub(crate) name: Name,
-    pub(crate) migration: Option<Known>,
-    pub(crate) record: Option<Record>,
+    pub(crate) migration: Option<AnyMigration>,
+    pub(crate) row: Option<HistoryRow>,
+    /// The migration is pending although a later version is applied.
     pub(crate) out_of_order: bool,
 }
 
 impl Entry {
-    /// Every version, in order.
-    pub(super) fn all(known: Vec<Known>, mut records: Vec<Record>) -> Vec<Self> {
-        let newest = records.iter().map(|record| record.name.version).max().unwrap_or(0);
+    /// Pairs the migrations with the rows by version, and sorts them by it.
+    pub(super) fn all(migrations: Vec<AnyMigration>, mut rows: Vec<HistoryRow>) -> Vec<Self> {
+        let newest_applied = rows.iter().map(|row| row.name.version).max();
         let mut entries = Vec::new();
-        for migration in known {
+        for migration in migrations {
             let name = migration.name().clone();
-            let record = records.extract_if(.., |record| record.name.version == name.version).next();
-            let out_of_order = record.is_none() && name.version < newest;
-            entries.push(Self { name, migration: Some(migration), record, out_of_order });
+            let row = rows.extract_if(.., |row| row.name.version == name.version).next();
+            let out_of_order = row.is_none() && newest_applied.is_some_and(|newest| name.version < newest);
+            entries.push(Self { name, migration: Some(migration), row, out_of_order });
         }
-        for record in records {
-            entries.push(Self {
-                name: record.name.clone(),
-                migration: None,
-                record: Some(record),
-                out_of_order: false,
-            });
+        for row in rows {
+            entries.push(Self { name: row.name.clone(), migration: None, row: Some(row), out_of_order: false });
         }
         entries.sort_by_key(|entry| entry.name.version);
         entries
@@ -96,21 +92,90 @@ impl Entry {
     }
 
     pub(crate) fn state(&self) -> State {
-        match (&self.migration, &self.record) {
+        match (&self.migration, &self.row) {
             (_, None) => State::Pending,
-            (_, Some(record)) if record.unfinished.is_some() => State::Unfinished,
+            (_, Some(row)) if row.unfinished.is_some() => State::Unfinished,
             (None, Some(_)) => State::Missing,
-            (Some(migration), Some(record)) if migration.checksum() == record.checksum => State::Applied,
+            (Some(migration), Some(row)) if migration.checksum() == row.checksum => State::Applied,
             (Some(_), Some(_)) => State::Edited,
         }
+    }
+
+    /// Whether the migration has yet to run, or to run to its end.
+    pub(crate) fn is_due(&self) -> bool {
+        self.row.as_ref().is_none_or(|row| row.unfinished.is_some())
+    }
+
+    pub(super) fn progress(&self) -> Option<&Progress> {
+        self.row.as_ref()?.unfinished.as_ref()
+    }
+
+    pub(super) fn applied_order(&self) -> Option<i64> {
+        self.row.as_ref().map(|row| row.order)
     }
 
     pub(crate) fn status(&self) -> Status {
         Status {
             name: self.name.to_string(),
             state: self.state(),
-            applied_at: self.record.as_ref().map(|record| record.applied_at.clone()),
+            applied_at: self.row.as_ref().map(|row| row.applied_at.clone()),
             out_of_order: self.out_of_order,
         }
+    }
+}
+
+#[cfg(test)]
+pub(super) mod testing {
+    use super::*;
+    use crate::files::{Direction, SqlMigration, TextFile};
+
+    const SQL: &str = "SELECT 1";
+
+    pub(crate) fn migration(name: &str, up: &str, down: Option<&str>) -> AnyMigration {
+        let file = |text: &str| TextFile { path: name.into(), text: text.into() };
+        AnyMigration::Sql(SqlMigration { name: Name::parse(name).unwrap(), up: file(up), down: down.map(file) })
+    }
+
+    pub(crate) fn entries(names: &[&str], rows: Vec<HistoryRow>) -> Vec<Entry> {
+        Entry::all(names.iter().map(|name| migration(name, SQL, Some(SQL))).collect(), rows)
+    }
+
+    pub(crate) fn applied(name: &str, order: i64) -> HistoryRow {
+        HistoryRow::new(Name::parse(name).unwrap(), migration(name, SQL, None).checksum(), order)
+    }
+
+    /// The row of a migration that stopped after its first statement.
+    pub(crate) fn unfinished(name: &str, direction: Direction) -> HistoryRow {
+        let progress = Progress { direction, done: 1, checksum: String::new(), in_flight: false };
+        HistoryRow { unfinished: Some(progress), ..applied(name, 1) }
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::testing::{applied, entries, unfinished};
+    use super::*;
+    use crate::files::Direction;
+
+    #[test]
+    fn each_version_gets_its_state() {
+        let edited = HistoryRow { checksum: "other".into(), ..applied("3_c", 2) };
+        let rows = vec![applied("1_a", 1), edited, applied("4_d", 3), unfinished("5_e", Direction::Up)];
+        let entries = entries(&["1_a", "2_b", "3_c", "5_e", "6_f"], rows);
+        let states: Vec<_> = entries.iter().map(|entry| entry.state().to_string()).collect();
+        assert_eq!(states, ["applied", "pending", "edited", "missing", "unfinished", "pending"]);
+        let out_of_order: Vec<_> =
+            entries.iter().filter(|entry| entry.out_of_order).map(|entry| entry.name.version).collect();
+        assert_eq!(out_of_order, [2]);
+    }
+
+    #[test]
+    fn a_label_has_to_name_exactly_one_migration() {
+        let entries = entries(&["1_fix", "2_fix", "3_add"], Vec::new());
+        let find =
+            |text| Entry::find(&entries, text).map(|entry| entry.name.version).map_err(|error| error.to_string());
+        assert_eq!([find("add"), find("2"), find("1_fix")], [Ok(3), Ok(2), Ok(1)]);
+        assert!(find("fix").unwrap_err().contains("could be 1_fix or 2_fix"));
+        assert!(find("other").unwrap_err().contains("there is no migration"));
     }
 }

@@ -1,219 +1,270 @@
-//! Finds the statements that a service would notice while it runs: a file comes in, and for each such statement its
-//! harm and the way around go out.
+//! Finds the statements that a service would notice if they ran while it serves.
 //!
-//! It reads the SQL, so it judges hand-written files as it does generated ones. A table that the same file creates has
-//! no users yet, and `-- orm:online` vouches for a statement.
+//! ```sql
+//! CREATE TABLE a (n int);
+//! CREATE INDEX ON a (n);     -- harmless: the table is new, so nobody uses it yet
+//! CREATE INDEX ON b (n);     -- reported: writes to `b` wait until the index is built
+//! -- orm:online it has 20 rows
+//! CREATE INDEX ON c (n);     -- accepted: a person vouches for it
+//! ```
+//!
+//! A generated statement lists its hazards. Those of any other statement are read from its words. That needs no full
+//! parser, and a parser would refuse the statements that it does not know, where this finds no hazard in them.
 
+use std::collections::HashSet;
 use std::fmt;
 
-use orm_core::Backend;
+use orm_core::tooling::{Directive, Hazard, Object};
 
-use super::{END_REBUILD, ONLINE, REBUILD, Script, Statement};
-use crate::dialect::MigrationDialect;
+use super::{Origin, Script, Statement};
+use crate::dialect::{ScriptRules, has_phrase};
 
-/// A harm, and the way around it.
-type Advice = (&'static str, &'static str);
-
-const RENAME: Advice = (
-    "breaks the version that is still running, which uses the old name",
-    "keep the stored name with `column` or `table`, or add the new one, copy the values and drop the old one later",
-);
-const DROP: Advice =
-    ("breaks the version that is still running, if that uses it", "deploy a version that does without it first");
-const REQUIRED: Advice = (
-    "breaks the inserts of the version that is still running",
-    "give it a `default`, or add it as an `Option`, fill it in batches and require it later",
-);
-const REWRITE: Advice =
-    ("rewrites the table and blocks it meanwhile", "add a new column, fill it in batches and drop the old one later");
-const REBUILDS: Advice =
-    ("copies the table and blocks all writes meanwhile", "SQLite has no other way; pick a quiet time");
-const SQLITE_INDEX: Advice = ("blocks all writes while it builds the index", REBUILDS.1);
-const INDEX: Advice =
-    ("blocks writes while it builds the index", "build the index CONCURRENTLY, outside a transaction");
-const CONSTRAINT: Advice = ("blocks the table while it checks every row", "add it NOT VALID, commit, and VALIDATE it");
-const NOT_NULL: Advice = (CONSTRAINT.0, "validate a check that the column IS NOT NULL first");
-const LOCK: Advice = ("blocks the table until it is done", "pick a quiet time");
-const ALL_ROWS: Advice =
-    ("changes and locks every row at once", "change the rows in batches, from a migration in Rust");
-const MYSQL_CHECK: Advice = (
-    "copies the table and blocks its writes meanwhile",
-    "this server has no other way to add a check; pick a quiet time, or check in the application",
-);
-const MYSQL_COPY: Advice = (
-    "may copy the table and block its writes meanwhile",
-    "state LOCK=NONE if the server allows that, or add a new column, fill it in batches and drop the old one later",
-);
-
-pub(crate) struct Hazard {
+/// A hazard of one statement. It displays as the harm, the statement and a safer way.
+pub(crate) struct Finding {
     line: usize,
     excerpt: String,
-    advice: Advice,
+    pub(super) hazard: Hazard,
 }
 
-impl fmt::Display for Hazard {
-    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
-        let Self { line, excerpt, advice: (harm, way) } = self;
-        write!(f, "line {line} {harm}: {excerpt}\n    Instead: {way}")
-    }
+/// What one statement does, before the rest of the file is taken into account.
+struct Judgement {
+    /// The name of the statement's table, in upper case and without its schema.
+    table: Option<String>,
+    creates_table: bool,
+    hazards: Vec<Hazard>,
 }
 
 impl Script {
-    pub(crate) fn hazards(&self, dialect: &MigrationDialect) -> Vec<Hazard> {
-        let (mut hazards, mut new_tables, mut is_rebuilding) = (Vec::new(), Vec::new(), false);
+    pub(crate) fn hazards(&self) -> Vec<Finding> {
+        let mut findings = Vec::new();
+        let mut new_tables = HashSet::new();
+        let mut is_rebuilding = false;
         for statement in self.statements.iter().filter(|statement| !statement.is_guard()) {
-            let tokens = statement.tokens(dialect.capabilities().syntax);
-            let upper: Vec<String> = tokens.iter().map(|token| token.to_uppercase()).collect();
-            let words: Vec<&str> = upper.iter().map(String::as_str).collect();
-            let (table, rest) = subject(&words);
-            let found = if statement.has(REBUILD) {
-                vec![REBUILDS]
-            } else if is_rebuilding || new_tables.contains(&table) {
-                Vec::new()
-            } else {
-                self.harms(dialect.backend, &words, rest)
-            };
-            is_rebuilding = (is_rebuilding || statement.has(REBUILD)) && !statement.has(END_REBUILD);
-            let creates = matches!(words[..], ["CREATE", "TABLE", ..] | ["CREATE", "UNLOGGED" | "MATERIALIZED", ..]);
-            new_tables.extend(creates.then_some(table));
-            hazards.extend(found.into_iter().filter(|_| !statement.has(ONLINE)).map(|advice| statement.hazard(advice)));
+            let Judgement { table, creates_table, mut hazards } = self.judge(statement);
+            let has = |is_it: fn(&Directive) -> bool| statement.directives.iter().any(is_it);
+            if has(|directive| matches!(directive, Directive::Rebuild(_))) {
+                // The whole rebuild is reported once, at its start.
+                hazards = vec![Hazard::TableRebuild];
+                is_rebuilding = true;
+            } else if is_rebuilding || table.as_ref().is_some_and(|table| new_tables.contains(table)) {
+                hazards.clear();
+            }
+            if statement.directives.contains(&Directive::EndRebuild) {
+                is_rebuilding = false;
+            }
+            if creates_table && let Some(table) = table {
+                new_tables.insert(table);
+            }
+            if !has(|directive| matches!(directive, Directive::Online(_))) {
+                let finding = |hazard| Finding { line: statement.line, excerpt: statement.excerpt(), hazard };
+                findings.extend(hazards.into_iter().map(finding));
+            }
         }
-        hazards
+        findings
     }
 
-    /// `rest` is what follows the name of the statement's table.
-    fn harms(&self, backend: Backend, words: &[&str], rest: &[&str]) -> Vec<Advice> {
-        let is_mysql = matches!(backend, Backend::MySql | Backend::MariaDb);
-        let insists = has(words, &["LOCK", "=", "NONE"]) || has(words, &["ALGORITHM", "=", "INSTANT"]);
-        let mut harms: Vec<Advice> = match words {
-            ["ALTER", "TABLE", ..] => {
-                let blocking = |clause| match backend {
-                    Backend::Postgres => postgres_harm(clause),
-                    _ => mysql_harm(clause).filter(|_| is_mysql && !insists),
-                };
-                clauses(rest).into_iter().flat_map(|clause| [breakage(clause), blocking(clause)]).flatten().collect()
-            }
-            ["CREATE", "INDEX", ..] | ["CREATE", _, "INDEX", ..] => match backend {
-                Backend::Sqlite => vec![SQLITE_INDEX],
-                Backend::Postgres if !words.contains(&"CONCURRENTLY") => vec![INDEX],
-                _ => Vec::from_iter((is_mysql && !insists).then_some(MYSQL_COPY)),
-            },
-            ["INSERT", "OR", "REPLACE", "INTO", index, ..] if index.starts_with("\"ORM_SEARCH") => vec![SQLITE_INDEX],
-            ["DROP", "TABLE" | "VIEW" | "MATERIALIZED", ..] => vec![DROP],
-            ["RENAME", "TABLE", ..] => vec![RENAME],
-            ["ALTER", "TYPE", ..] if has(words, &["RENAME", "VALUE"]) => vec![RENAME],
-            // A generated update renames labels or fills a column, whatever its condition.
-            ["UPDATE" | "DELETE", ..] if !words.contains(&"WHERE") || self.is_resumable() => vec![ALL_ROWS],
-            ["LOCK" | "TRUNCATE" | "CLUSTER", ..] | ["VACUUM", "FULL", ..] => vec![LOCK],
-            ["REINDEX", ..] if !words.contains(&"CONCURRENTLY") => vec![LOCK],
-            _ => Vec::new(),
-        };
-        harms.sort_unstable();
-        harms.dedup();
-        harms
+    fn judge(&self, statement: &Statement) -> Judgement {
+        if let Some(meaning) = &statement.meaning {
+            return Judgement {
+                table: meaning.table.as_ref().map(|table| table.name.to_uppercase()),
+                creates_table: meaning.creates.contains(&Object::Table),
+                hazards: meaning.hazards.clone(),
+            };
+        }
+        let tokens: Vec<String> = statement.tokens().map(|token| token.text.to_uppercase()).collect();
+        let words: Vec<&str> = tokens.iter().map(String::as_str).collect();
+        let (table, after_table) = subject(&words);
+        let mut hazards = hazards_in_words(&words, after_table, &self.dialect.script);
+        if let Origin::Legacy(file) = self.origin {
+            hazards.extend(file.further_hazard(&words));
+        }
+        hazards.sort_unstable();
+        hazards.dedup();
+        let creates_table = matches!(words[..], ["CREATE", "TABLE" | "UNLOGGED" | "MATERIALIZED", ..]);
+        Judgement { table, creates_table, hazards }
     }
 }
 
-impl Statement {
-    fn hazard(&self, advice: Advice) -> Hazard {
-        Hazard { line: self.line, excerpt: self.excerpt(), advice }
+/// `words` are all tokens of a statement in upper case, and `after_table` are those after the name of its table.
+fn hazards_in_words(words: &[&str], after_table: &[&str], rules: &ScriptRules) -> Vec<Hazard> {
+    if words.starts_with(&["ALTER", "TABLE"]) {
+        let of_clause = |clause| [breakage(clause), (rules.clause_hazard)(clause, words)];
+        return clauses(after_table).into_iter().flat_map(of_clause).flatten().collect();
     }
+    let hazard = match words {
+        ["CREATE", "INDEX", ..] | ["CREATE", _, "INDEX", ..] => (rules.index_hazard)(words),
+        ["DROP", "TABLE" | "VIEW" | "MATERIALIZED", ..] => Some(Hazard::Drop),
+        ["RENAME", "TABLE", ..] => Some(Hazard::Rename),
+        ["ALTER", "TYPE", ..] if has_phrase(words, &["RENAME", "VALUE"]) => Some(Hazard::Rename),
+        ["UPDATE" | "DELETE", ..] if !words.contains(&"WHERE") => Some(Hazard::AllRows),
+        ["LOCK" | "TRUNCATE" | "CLUSTER", ..] | ["VACUUM", "FULL", ..] => Some(Hazard::TableLock),
+        ["REINDEX", ..] if !words.contains(&"CONCURRENTLY") => Some(Hazard::TableLock),
+        _ => None,
+    };
+    hazard.into_iter().collect()
 }
 
 /// What a clause of an `ALTER TABLE` does to a program that knows only the old table.
-fn breakage(clause: &[&str]) -> Option<Advice> {
+fn breakage(clause: &[&str]) -> Option<Hazard> {
     let fills_itself = ["DEFAULT", "GENERATED", "AS", "AUTO_INCREMENT", "SERIAL", "BIGSERIAL"];
     match clause {
+        // Programs do not name indexes and constraints.
         [
             "RENAME" | "DROP" | "ADD",
             "INDEX" | "KEY" | "CONSTRAINT" | "CHECK" | "FOREIGN" | "PRIMARY" | "UNIQUE",
             ..,
         ] => None,
-        ["CHANGE", "COLUMN", old, new, ..] | ["CHANGE", old, new, ..] => (old != new).then_some(RENAME),
-        ["RENAME", ..] => Some(RENAME),
-        ["DROP", ..] => Some(DROP),
-        ["ADD", ..] if has(clause, &["NOT", "NULL"]) && !fills_itself.iter().any(|word| clause.contains(word)) => {
-            Some(REQUIRED)
+        ["CHANGE", "COLUMN", old, new, ..] | ["CHANGE", old, new, ..] => (old != new).then_some(Hazard::Rename),
+        ["RENAME", ..] => Some(Hazard::Rename),
+        ["DROP", ..] => Some(Hazard::Drop),
+        ["ADD", ..]
+            if has_phrase(clause, &["NOT", "NULL"]) && !fills_itself.iter().any(|word| clause.contains(word)) =>
+        {
+            Some(Hazard::RequiredColumn)
         }
         _ => None,
     }
 }
 
-fn postgres_harm(clause: &[&str]) -> Option<Advice> {
-    let differs_by_row =
-        ["RANDOM", "GEN_RANDOM_UUID", "UUID_GENERATE_V4", "UUIDV4", "UUIDV7", "CLOCK_TIMESTAMP", "NEXTVAL"];
-    let fills_each_row = ["IDENTITY", "STORED", "SERIAL", "BIGSERIAL"];
-    match clause {
-        ["ADD", ..] if has(clause, &["NOT", "VALID"]) || has(clause, &["USING", "INDEX"]) => None,
-        ["ADD", ..] if clause.contains(&"UNIQUE") || has(clause, &["PRIMARY", "KEY"]) => Some(INDEX),
-        ["ADD", ..] if clause.contains(&"CHECK") || has(clause, &["FOREIGN", "KEY"]) => Some(CONSTRAINT),
-        ["ADD", ..] if differs_by_row.iter().chain(&fills_each_row).any(|word| clause.contains(word)) => Some(REWRITE),
-        ["ALTER", .., "SET", "NOT", "NULL"] => Some(NOT_NULL),
-        ["ALTER", "COLUMN", _, rest @ ..] | ["ALTER", _, rest @ ..] => {
-            matches!(rest, ["TYPE", ..] | ["SET", "DATA", "TYPE", ..]).then_some(REWRITE)
-        }
-        _ => None,
-    }
-}
-
-fn mysql_harm(clause: &[&str]) -> Option<Advice> {
-    match clause {
-        ["ADD", "CHECK", ..] | ["ADD", "CONSTRAINT", _, "CHECK", ..] => Some(MYSQL_CHECK),
-        ["RENAME" | "ALTER" | "ALGORITHM" | "LOCK", ..]
-        | ["DROP", "CHECK" | "CONSTRAINT" | "FOREIGN" | "INDEX", ..] => None,
-        ["CHANGE", old, new, ..] if old != new && *old != "COLUMN" => None,
-        [comment] if comment.starts_with("/*!") => None,
-        _ => Some(MYSQL_COPY),
-    }
-}
-
-/// The table that a statement works on, without its quotes, and what follows its name.
-fn subject<'a>(words: &'a [&'a str]) -> (String, &'a [&'a str]) {
-    let before = words.iter().position(|word| matches!(*word, "TABLE" | "VIEW" | "ON" | "UPDATE" | "FROM"));
-    let mut rest = before.map_or(&[][..], |at| &words[at + 1..]);
+/// The table that a statement works on, without its quotes and its schema, and the words after its name.
+fn subject<'a>(words: &'a [&'a str]) -> (Option<String>, &'a [&'a str]) {
+    let keyword = words.iter().position(|word| matches!(*word, "TABLE" | "VIEW" | "ON" | "UPDATE" | "FROM"));
+    let mut rest = keyword.map_or(&[][..], |position| &words[position + 1..]);
     while let ["IF" | "NOT" | "EXISTS" | "ONLY", after @ ..] | [_, ".", after @ ..] = rest {
         rest = after;
     }
-    rest.split_first().map_or((String::new(), rest), |(name, rest)| (name.trim_matches(['"', '`']).to_owned(), rest))
+    match rest {
+        [name, after @ ..] => (Some(name.trim_matches(['"', '`']).to_owned()), after),
+        [] => (None, rest),
+    }
 }
 
 /// The parts between the commas that are outside of all parentheses.
 fn clauses<'a>(words: &'a [&'a str]) -> Vec<&'a [&'a str]> {
     let mut depth = 0_i32;
-    let is_between = |word: &&str| {
-        depth += i32::from(*word == "(") - i32::from(*word == ")");
+    let is_separator = |word: &&str| {
+        match *word {
+            "(" => depth += 1,
+            ")" => depth -= 1,
+            _ => {}
+        }
         depth == 0 && *word == ","
     };
-    words.split(is_between).collect()
+    words.split(is_separator).collect()
 }
 
-fn has(words: &[&str], phrase: &[&str]) -> bool {
-    words.windows(phrase.len()).any(|window| window == phrase)
+impl fmt::Display for Finding {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        let Self { line, excerpt, hazard } = self;
+        write!(f, "line {line} {}: {excerpt}\n    Instead: {}", harm(*hazard), safer_way(*hazard))
+    }
+}
+
+fn harm(hazard: Hazard) -> &'static str {
+    match hazard {
+        Hazard::Rename => "breaks the version that is still running, which uses the old name",
+        Hazard::Drop => "breaks the version that is still running, if that uses it",
+        Hazard::RequiredColumn => "breaks the inserts of the version that is still running",
+        Hazard::TableRewrite => "rewrites the table and blocks it meanwhile",
+        Hazard::TableRebuild => "copies the table and blocks all writes meanwhile",
+        Hazard::TableCopy => "may copy the table and block its writes meanwhile",
+        Hazard::TableCopyForCheck => "copies the table and blocks its writes meanwhile",
+        Hazard::IndexBlocksTable => "blocks writes while it builds the index",
+        Hazard::IndexBlocksDatabase => "blocks all writes while it builds the index",
+        Hazard::ConstraintScan | Hazard::NotNullScan => "blocks the table while it checks every row",
+        Hazard::TableLock => "blocks the table until it is done",
+        Hazard::AllRows => "changes and locks every row at once",
+    }
+}
+
+fn safer_way(hazard: Hazard) -> &'static str {
+    match hazard {
+        Hazard::Rename => {
+            "keep the stored name with `column` or `table`, or add the new one, copy the values and drop the old one later"
+        }
+        Hazard::Drop => "deploy a version that does without it first",
+        Hazard::RequiredColumn => {
+            "give it a `default`, or add it as an `Option`, fill it in batches and require it later"
+        }
+        Hazard::TableRewrite => "add a new column, fill it in batches and drop the old one later",
+        Hazard::TableRebuild | Hazard::IndexBlocksDatabase => "SQLite has no other way; pick a quiet time",
+        Hazard::TableCopy => {
+            "state LOCK=NONE if the server allows that, or add a new column, fill it in batches and drop the old one later"
+        }
+        Hazard::TableCopyForCheck => {
+            "this server has no other way to add a check; pick a quiet time, or check in the application"
+        }
+        Hazard::IndexBlocksTable => "build the index CONCURRENTLY, outside a transaction",
+        Hazard::ConstraintScan => "add it NOT VALID, commit, and VALIDATE it",
+        Hazard::NotNullScan => "validate a check that the column IS NOT NULL first",
+        Hazard::TableLock => "pick a quiet time",
+        Hazard::AllRows => "change the rows in batches, from a migration in Rust",
+    }
 }
 
 #[cfg(test)]
 mod tests {
-    use super::*;
-    use crate::files::TextFile;
+    use Hazard::*;
 
-    fn harms(backend: Backend, sql: &str) -> Vec<Advice> {
-        let dialect = MigrationDialect::of(backend).unwrap();
-        let script = Script::parse(&TextFile { path: "a.sql".into(), text: sql.into() }, dialect).unwrap();
-        script.hazards(dialect).into_iter().map(|hazard| hazard.advice).collect()
+    use super::*;
+    use crate::script::testing::{generated, parse};
+
+    fn hazards(dialect: &str, sql: &str) -> Vec<Hazard> {
+        parse(dialect, sql).hazards().into_iter().map(|finding| finding.hazard).collect()
     }
 
     #[test]
-    fn hand_written_statements_are_judged_by_their_words() {
-        let postgres = |sql| harms(Backend::Postgres, sql);
-        assert_eq!(postgres("create unique index i on public.t (a)"), [INDEX]);
-        assert_eq!(postgres("create table t (a int); create index i on t (a); update t set a = 1"), []);
-        assert_eq!(postgres("alter table t add b numeric(4, 2) not null, alter a type text"), [REQUIRED, REWRITE]);
-        assert_eq!(postgres("alter table only t add constraint c check (a is not null) not valid"), []);
-        assert_eq!(postgres("alter table t alter column a drop not null, drop b"), [DROP]);
-        assert_eq!(postgres("-- orm:online it is small\nupdate t set a = 1; update t set a = 2"), [ALL_ROWS]);
-        let mysql = |sql| harms(Backend::MySql, sql);
-        assert_eq!(mysql("alter table t add index i (a), lock=none"), []);
-        assert_eq!(mysql("alter table t modify a bigint"), [MYSQL_COPY]);
-        assert_eq!(mysql("alter table t change a b int"), [RENAME]);
+    fn hand_written_statements_for_postgres_are_judged_by_their_words() {
+        let of = |sql| hazards("postgres", sql);
+        assert_eq!(of("create unique index i on public.t (a)"), [IndexBlocksTable]);
+        assert_eq!(of("alter table t add b numeric(4, 2) not null, alter a type text"), [RequiredColumn, TableRewrite]);
+        assert_eq!(of("alter table t add b uuid default gen_random_uuid()"), [TableRewrite]);
+        assert_eq!(of("alter table only t add constraint c check (a is not null) not valid"), []);
+        assert_eq!(of("alter table t alter column a drop not null, drop b"), [Drop]);
+    }
+
+    #[test]
+    fn hand_written_statements_for_mysql_are_judged_by_their_words() {
+        let of = |sql| hazards("mysql", sql);
+        assert_eq!(of("alter table t add index i (a), lock=none"), []);
+        assert_eq!(of("alter table t modify a bigint"), [TableCopy]);
+        assert_eq!(of("alter table t change a b int"), [Rename]);
+        assert_eq!(of("alter table t add check (a > 0)"), [TableCopyForCheck]);
+    }
+
+    #[test]
+    fn a_table_that_the_file_creates_has_no_users() {
+        assert_eq!(hazards("postgres", "create table t (a int); create index i on t (a); update t set a = 1"), []);
+        let created = generated("postgres", &[("SELECT 1", r#"{"table":"t","creates":["table"]}"#)]);
+        assert_eq!(hazards("postgres", &format!("{created}update t set a = 1; update u set a = 1")), [AllRows]);
+    }
+
+    #[test]
+    fn a_person_vouches_for_one_statement() {
+        assert_eq!(hazards("postgres", "-- orm:online it is small\nupdate t set a = 1; update t set a = 2"), [AllRows]);
+    }
+
+    #[test]
+    fn a_rebuild_is_reported_once() {
+        let sql = "-- orm:rebuild \"t\"\ncreate table copy (a); drop table t;\n\
+                   -- orm:end-rebuild\nalter table copy rename to t; create index i on t (a)";
+        assert_eq!(hazards("sqlite", sql), [TableRebuild, IndexBlocksDatabase]);
+    }
+
+    #[test]
+    fn a_generated_statement_has_the_hazards_that_it_states_until_it_is_edited() {
+        let widen = generated("postgres", &[("ALTER TABLE t ALTER a TYPE varchar(20)", r#"{"table":"t"}"#)]);
+        assert_eq!(hazards("postgres", &widen), []);
+        assert_eq!(hazards("postgres", &widen.replace("varchar(20)", "integer")), [TableRewrite]);
+        let fill = ("UPDATE t SET a = 1 WHERE a <> 1", r#"{"table":"t","hazards":["all_rows"]}"#);
+        assert_eq!(hazards("postgres", &generated("postgres", &[fill])), [AllRows]);
+    }
+
+    #[test]
+    fn a_finding_gives_the_line_the_statement_and_a_safer_way() {
+        assert_eq!(
+            parse("postgres", "\nTRUNCATE t").hazards()[0].to_string(),
+            "line 2 blocks the table until it is done: TRUNCATE t\n    Instead: pick a quiet time"
+        );
     }
 }

@@ -1,242 +1,242 @@
-//! A file of SQL as statements, grouped into the transactions that they run in.
+//! A migration file as statements, with all that the runner has to know about each of them.
+//!
+//! [`split`] cuts the text into statements and [`batches`] groups them into transactions. Three more modules each answer
+//! one question about the statements:
+//!
+//! | Module | Question |
+//! | --- | --- |
+//! | [`assumptions`] | What has to be true of the database before the file starts? |
+//! | [`recovery`] | Did a statement take effect before a crash, and can it be sent again? |
+//! | [`hazards`] | What would a running service notice? |
+//!
+//! For a generated statement they take the answer from its `-- orm:step` line ([`meaning`]). For a statement that a
+//! person wrote or edited they read the SQL, as far as that tells. For a file that an earlier release generated they ask
+//! [`legacy`].
 
+mod assumptions;
+mod batches;
 mod hazards;
+mod legacy;
+mod meaning;
 mod nesting;
-mod premises;
-mod repeating;
+mod recovery;
 mod split;
+mod statement;
 
-use std::ops::Range;
-
+pub(crate) use assumptions::Assumption;
+pub(crate) use batches::Batch;
+pub(crate) use meaning::write_step;
 use orm_core::Result;
-use orm_core::tooling::Syntax;
-pub(crate) use premises::{Object, Premise};
-pub(crate) use repeating::ConcurrentIndex;
-pub(crate) use split::Statement;
+use orm_core::tooling::{DataLoss, Directive, Meaning, Object};
+pub(crate) use recovery::Recovery;
+pub(crate) use statement::Statement;
 
+use self::legacy::LegacyFile;
 use crate::dialect::MigrationDialect;
-use crate::error::{at, error};
+use crate::error::at;
 use crate::files::{TextFile, checksum};
 
-pub(crate) const AFTER: &str = "after";
-const NO_TRANSACTION: &str = "no-transaction";
-const FOREIGN_KEYS_OFF: &str = "foreign-keys-off";
-const GUARD: &str = "guard";
-const ONLINE: &str = "online";
-const REBUILD: &str = "rebuild";
-const END_REBUILD: &str = "end-rebuild";
-const SET_ASIDE: &str = "set-aside";
-/// Marks a generated file that counts on more than the first runner could do. That one refuses a word it does not know.
-pub(crate) const FORMAT_2: &str = "needs-format-2";
-pub(crate) const CHANGES: &str = "changes";
-pub(crate) const WRITTEN: &str = "written";
-/// The words that may follow `-- orm:`. orm-core acts on the last five.
-const DIRECTIVES: [&str; 11] = [
-    AFTER,
-    NO_TRANSACTION,
-    ONLINE,
-    FORMAT_2,
-    CHANGES,
-    WRITTEN,
-    FOREIGN_KEYS_OFF,
-    GUARD,
-    REBUILD,
-    END_REBUILD,
-    SET_ASIDE,
-];
-
-/// A file, ready to run.
+/// A file that is ready to run.
 #[derive(Debug)]
 pub(crate) struct Script {
     pub(crate) file: TextFile,
-    /// Without those that control transactions, which `batches` stands for.
+    /// The statements to send. `BEGIN` and `COMMIT` are not among them, because `batches` stands for those.
     pub(crate) statements: Vec<Statement>,
     pub(crate) batches: Vec<Batch>,
-    /// For each statement, a checksum of it and all before it.
+    /// Every directive of the file, wherever it stands.
+    pub(crate) directives: Vec<Directive>,
+    dialect: &'static MigrationDialect,
+    origin: Origin,
+    /// For each statement, a checksum of it and of all before it.
     checksums: Vec<String>,
 }
 
-/// Statements that take effect together.
-#[derive(Debug, Clone, PartialEq, Eq)]
-pub(crate) struct Batch {
-    pub(crate) statements: Range<usize>,
-    /// Otherwise it is a single statement, outside any transaction.
-    pub(crate) atomic: bool,
-}
-
-/// What a statement means for transactions.
-enum Role {
-    Begin,
-    Commit,
-    ForeignKeys {
-        on: bool,
-    },
-    /// Can be rolled back on every database.
-    Data,
-    Other,
+/// Who wrote a file.
+#[derive(Debug, Clone, Copy)]
+enum Origin {
+    HandWritten,
+    Generated,
+    /// An earlier release generated the file, so its statements do not say what they do.
+    Legacy(LegacyFile),
 }
 
 impl Script {
-    pub(crate) fn parse(file: &TextFile, dialect: &MigrationDialect) -> Result<Self> {
-        let mut script =
-            Self { file: file.clone(), statements: Vec::new(), batches: Vec::new(), checksums: Vec::new() };
-        script.read(dialect).map_err(|cause| at(file.path.display(), cause))?;
-        Ok(script)
+    /// Takes a file apart. An error names the file and the line.
+    pub(crate) fn parse(file: &TextFile, dialect: &'static MigrationDialect) -> Result<Self> {
+        let grouped = split::split(&file.text, dialect)
+            .and_then(|statements| batches::group(statements, dialect))
+            .map_err(|cause| at(file.path.display(), cause))?;
+        let mut statements = grouped.statements;
+        meaning::attach(&mut statements);
+
+        let mut directives: Vec<_> = directives_in(&file.text).collect();
+        if grouped.turns_foreign_keys_off {
+            directives.push(Directive::ForeignKeysOff);
+        }
+        let origin = if directives.contains(&Directive::Generated) {
+            Origin::Generated
+        } else {
+            LegacyFile::recognize(&file.text, &statements).map_or(Origin::HandWritten, Origin::Legacy)
+        };
+        let checksums = running_checksums(&statements);
+        Ok(Self { file: file.clone(), statements, batches: grouped.batches, directives, dialect, origin, checksums })
     }
 
-    fn read(&mut self, dialect: &MigrationDialect) -> Result<()> {
-        let statements = split::split(&self.file.text, dialect.capabilities().syntax)?;
-        let mut transactional = true;
-        for statement in &statements {
-            for directive in statement.comments.lines().filter_map(directive) {
-                if !DIRECTIVES.contains(&directive) {
-                    let (line, known) = (statement.line, DIRECTIVES.join(", "));
-                    return Err(error!(
-                        Config,
-                        "before line {line}: `-- orm:{directive}` is not one of {known}. If a newer orm-migrate wrote \
-                         it, update this one"
-                    ));
-                }
-                transactional &= directive != NO_TRANSACTION;
-            }
-        }
-
-        let (mut inside_begin, mut may_join, mut comments) = (false, false, String::new());
-        for mut statement in statements {
-            comments.push_str(&statement.comments);
-            let role = role(&statement, dialect)?;
-            match role {
-                Role::Begin => inside_begin = true,
-                Role::Commit => (inside_begin, may_join) = (false, false),
-                // Inside a transaction the pragma would do nothing, and a DROP TABLE after it would cascade.
-                Role::ForeignKeys { on: false } => {
-                    self.file.text.insert_str(0, &format!("-- orm:{FOREIGN_KEYS_OFF}\n"))
-                }
-                Role::ForeignKeys { on: true } => {}
-                Role::Data | Role::Other => {
-                    let atomic = (transactional || inside_begin)
-                        && (dialect.capabilities().has_transactional_ddl || matches!(role, Role::Data));
-                    let index = self.statements.len();
-                    match self.batches.last_mut() {
-                        Some(batch) if atomic && may_join => batch.statements.end += 1,
-                        _ => self.batches.push(Batch { statements: index..index + 1, atomic }),
-                    }
-                    may_join = atomic;
-                    statement.comments = std::mem::take(&mut comments);
-                    self.checksums.push(checksum([self.checksum_of_first(index).as_str(), &statement.sql]));
-                    self.statements.push(statement);
-                }
-            }
-        }
-        Ok(())
-    }
-
-    /// The migrations that it must not run without.
+    /// The names of the migrations that this file must not run without.
     pub(crate) fn prerequisites(&self) -> impl Iterator<Item = &str> {
-        let comments = self.statements.iter().flat_map(|statement| statement.comments.lines());
-        comments.filter(|line| directive(line) == Some(AFTER)).filter_map(|line| line.split_whitespace().last())
+        let directives = self.statements.iter().flat_map(|statement| &statement.directives);
+        directives.filter_map(|directive| match directive {
+            Directive::After(name) => Some(name.as_str()),
+            _ => None,
+        })
     }
 
-    /// Whether `generate` wrote it, in the format whose steps can all be resumed.
-    pub(crate) fn is_resumable(&self) -> bool {
-        self.statements.first().is_some_and(|first| first.has(FORMAT_2))
+    /// Whether a run that resumes the file repeats the guards that have passed, because rows may have changed since.
+    ///
+    /// Where DDL is transactional, a generated file adds its constraints in the transaction that follows the guards. Once
+    /// that is committed, the constraints have taken over.
+    pub(crate) fn repeats_guards(&self) -> bool {
+        let commits_constraints_first = match self.origin {
+            Origin::HandWritten => false,
+            Origin::Generated => true,
+            Origin::Legacy(file) => file.is_resumable,
+        };
+        !(commits_constraints_first && self.dialect.has_transactional_ddl())
     }
 
-    /// Whether the first statements are all guards or settings, which change nothing and are worth running again.
-    pub(crate) fn only_guards(&self, count: usize) -> bool {
+    /// Whether the first `count` statements are all guards or settings, which leave the database as it is.
+    pub(crate) fn changes_nothing_before(&self, count: usize) -> bool {
         self.statements.iter().take(count).all(|statement| statement.is_guard() || statement.is_setting())
     }
 
-    /// Whether it does nothing but drop tables, columns and types, which a sync never does.
-    pub(crate) fn only_drops(&self) -> bool {
-        let drops = |statement: &Statement| {
-            matches!(statement.words()[..], ["DROP", "TABLE" | "TYPE", ..] | ["ALTER", "TABLE", "DROP", "COLUMN", ..])
+    /// Whether a sync may have made the file's changes already. A sync never drops tables, columns or types.
+    pub(crate) fn may_be_done_by_sync(&self) -> bool {
+        let only_drops = |meaning: &Meaning| {
+            meaning.destroys.is_some() || matches!(meaning.drops[..], [Object::Table | Object::EnumType(_)])
         };
-        self.statements.iter().all(drops)
-    }
-
-    /// Stands for the first statements, so that a change to those that already ran is noticed.
-    pub(crate) fn checksum_of_first(&self, count: usize) -> String {
-        count.checked_sub(1).and_then(|last| self.checksums.get(last)).cloned().unwrap_or_default()
-    }
-}
-
-impl Statement {
-    pub(crate) fn is_guard(&self) -> bool {
-        self.has(GUARD)
-    }
-
-    fn has(&self, word: &str) -> bool {
-        self.comments.lines().any(|line| directive(line) == Some(word))
-    }
-
-    /// Its tokens, without spaces and comments.
-    fn tokens(&self, syntax: Syntax) -> Vec<&str> {
-        syntax.tokens(&self.sql).filter(|(_, token)| token.is_code()).map(|(_, token)| token.text).collect()
-    }
-
-    /// Whether it only changes the connection, so that a run which goes on after it must repeat it.
-    pub(crate) fn is_setting(&self) -> bool {
-        match self.words()[..] {
-            ["SET", "PASSWORD" | "STATEMENT" | "GLOBAL" | "PERSIST" | "DEFAULT" | "LOCAL" | "CONSTRAINTS", ..] => false,
-            ["SET" | "USE" | "PREPARE" | "DEALLOCATE", ..] => true,
-            _ => false,
+        match self.origin {
+            Origin::HandWritten => false,
+            Origin::Generated => {
+                !self.statements.iter().all(|statement| statement.meaning.as_ref().is_some_and(only_drops))
+            }
+            Origin::Legacy(file) => file.may_be_done_by_sync(&self.statements),
         }
     }
 
-    /// Its start, on one line.
-    pub(crate) fn excerpt(&self) -> String {
-        let words = self.sql.split_whitespace().take(40).collect::<Vec<_>>().join(" ");
-        match words.char_indices().nth(100) {
-            Some((end, _)) => format!("{} ...", &words[..end]),
-            None => words,
-        }
-    }
-
-    fn words(&self) -> Vec<&str> {
-        self.head.iter().map(String::as_str).collect()
+    /// A checksum of the first `count` statements. The history holds it, so that an edit of what has run is noticed.
+    pub(crate) fn checksum_of_first(&self, count: usize) -> &str {
+        count.checked_sub(1).and_then(|last| self.checksums.get(last)).map_or("", String::as_str)
     }
 }
 
-/// What follows each `-- orm:word` that has a line of a file to itself.
-pub(crate) fn arguments<'a>(text: &'a str, word: &'a str) -> impl Iterator<Item = &'a str> {
-    let lines = text.lines().filter(move |line| directive(line) == Some(word));
-    lines.filter_map(move |line| Some(line.split_once(word)?.1.trim()))
+/// Each statement's checksum covers its SQL and the checksum before it. This is a stored format.
+fn running_checksums(statements: &[Statement]) -> Vec<String> {
+    let mut checksums: Vec<String> = Vec::new();
+    for statement in statements {
+        let previous = checksums.last().map_or("", String::as_str);
+        checksums.push(checksum([previous, &statement.sql]));
+    }
+    checksums
 }
 
-fn directive(comment: &str) -> Option<&str> {
-    comment.strip_prefix("--")?.trim_start().strip_prefix("orm:")?.split_whitespace().next()
+/// The directives on the lines of a text. It passes over malformed ones, since it also reads files that are applied and
+/// will never run again. [`Script::parse`] reports those.
+pub(crate) fn directives_in(text: &str) -> impl Iterator<Item = Directive> {
+    text.lines().filter_map(|line| Directive::parse(line).ok().flatten())
 }
 
-fn role(statement: &Statement, dialect: &MigrationDialect) -> Result<Role> {
-    let refuse = |reason: &str| Err(error!(Config, "line {}: {reason}", statement.line));
-    Ok(match statement.words()[..] {
-        ["BEGIN", "NOT", ..] => Role::Other,
-        ["BEGIN", ..] | ["START", "TRANSACTION", ..] => Role::Begin,
-        ["COMMIT" | "END", ..] => Role::Commit,
-        ["ROLLBACK" | "ABORT", ref rest @ ..] if !rest.contains(&"TO") => {
-            return refuse("ROLLBACK would undo a migration that is then recorded as applied; remove it");
+/// Whether `generate` or `baseline` wrote a file, in this release or an earlier one.
+pub(crate) fn is_generated(file: &TextFile) -> bool {
+    directives_in(&file.text).any(|directive| directive == Directive::Generated) || legacy::has_header(&file.text)
+}
+
+/// The data that a file was generated to destroy. An edit of its statements makes no difference to this.
+pub(crate) fn data_losses(file: &TextFile) -> Vec<DataLoss> {
+    if legacy::has_header(&file.text) {
+        return legacy::data_losses(&file.text);
+    }
+    let loss = |directive| match directive {
+        Directive::Step { meaning, .. } => meaning.destroys,
+        _ => None,
+    };
+    directives_in(&file.text).filter_map(loss).collect()
+}
+
+#[cfg(test)]
+pub(crate) mod testing {
+    use orm_core::tooling::DdlStep;
+
+    use super::*;
+
+    pub(crate) fn try_parse(dialect: &str, text: &str) -> Result<Script> {
+        Script::parse(&TextFile { path: "a.sql".into(), text: text.into() }, MigrationDialect::named(dialect)?)
+    }
+
+    #[track_caller]
+    pub(crate) fn parse(dialect: &str, text: &str) -> Script {
+        try_parse(dialect, text).unwrap()
+    }
+
+    /// The text of a generated file, given the SQL of each statement and its meaning as JSON.
+    pub(crate) fn generated(dialect: &str, steps: &[(&str, &str)]) -> String {
+        let mut text = format!("{}\n", Directive::Generated);
+        for (sql, meaning) in steps {
+            let mut step = DdlStep::from((*sql).to_owned());
+            step.meaning = serde_json::from_str(meaning).unwrap();
+            text += &write_step(step, MigrationDialect::named(dialect).unwrap().syntax());
         }
-        ["LOCK", ..] | ["SET", "AUTOCOMMIT", ..] if dialect.capabilities().has_lock_tables => {
-            return refuse(
-                "LOCK TABLES and SET autocommit would keep the migration's progress from being recorded; remove it",
-            );
-        }
-        ["COPY", ..] if statement.sql.to_ascii_uppercase().contains("FROM STDIN") => {
-            return refuse("COPY FROM STDIN needs psql; use INSERT, as `pg_dump --inserts` writes");
-        }
-        ["PRAGMA", .., "FOREIGN_KEYS", value] if dialect.capabilities().has_foreign_keys_pragma => {
-            Role::ForeignKeys { on: matches!(value, "ON" | "TRUE" | "YES" | "1") }
-        }
-        ["PRAGMA", .., "FOREIGN_KEYS"]
-            if dialect.capabilities().has_foreign_keys_pragma && statement.sql.contains(['=', '(']) =>
-        {
-            return refuse("write this pragma's value without quotes");
-        }
-        ["SELECT" | "INSERT" | "UPDATE" | "DELETE" | "REPLACE" | "WITH" | "SAVEPOINT" | "RELEASE" | "ROLLBACK", ..] => {
-            Role::Data
-        }
-        _ if statement.is_setting() => Role::Data,
-        _ => Role::Other,
-    })
+        text
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::testing::{generated, parse};
+    use super::*;
+
+    const DROP: (&str, &str) = ("DROP TABLE a", r#"{"table":"a","drops":["table"],"destroys":{"rows":"a"}}"#);
+    const CREATE: (&str, &str) = ("CREATE TABLE b (n int)", r#"{"table":"b","creates":["table"]}"#);
+
+    #[test]
+    fn the_checksum_of_the_first_statements_ignores_comments_and_later_statements() {
+        let script = parse("sqlite", "SELECT 1; SELECT 2; SELECT 3");
+        let edited = parse("sqlite", "-- a note\nSELECT 1;\nBEGIN; SELECT 2; SELECT 4");
+        assert_eq!(script.checksum_of_first(0), "");
+        assert_eq!(script.checksum_of_first(2), edited.checksum_of_first(2));
+        assert_ne!(script.checksum_of_first(3), edited.checksum_of_first(3));
+    }
+
+    #[test]
+    fn a_pragma_turns_foreign_keys_off_for_the_whole_file() {
+        let script = parse("sqlite", "PRAGMA foreign_keys = OFF; DROP TABLE a; PRAGMA foreign_keys = ON");
+        assert_eq!(script.directives, [Directive::ForeignKeysOff]);
+        assert_eq!(script.statements.len(), 1);
+    }
+
+    #[test]
+    fn prerequisites_are_named_by_directives() {
+        let script = parse("sqlite", "-- orm:after 1_fill\nBEGIN; SELECT 1;\n-- orm:after 2_move\nSELECT 2");
+        assert_eq!(script.prerequisites().collect::<Vec<_>>(), ["1_fill", "2_move"]);
+    }
+
+    #[test]
+    fn guards_are_repeated_unless_generated_constraints_have_taken_over() {
+        assert!(parse("postgres", "SELECT 1").repeats_guards());
+        assert!(parse("mysql", &generated("mysql", &[CREATE])).repeats_guards());
+        assert!(!parse("postgres", &generated("postgres", &[CREATE])).repeats_guards());
+    }
+
+    #[test]
+    fn a_sync_is_no_explanation_for_a_file_that_only_drops() {
+        assert!(!parse("sqlite", &generated("sqlite", &[DROP])).may_be_done_by_sync());
+        assert!(parse("sqlite", &generated("sqlite", &[CREATE, DROP])).may_be_done_by_sync());
+        assert!(!parse("sqlite", CREATE.0).may_be_done_by_sync());
+    }
+
+    #[test]
+    fn a_generated_file_names_the_data_that_it_destroys() {
+        let file = parse("sqlite", &generated("sqlite", &[CREATE, DROP])).file;
+        assert!(is_generated(&file));
+        assert_eq!(data_losses(&file), [DataLoss::Rows("a".into())]);
+    }
 }

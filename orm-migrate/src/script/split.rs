@@ -1,118 +1,182 @@
-//! Splits a file into statements.
+//! Cuts the text of a file into statements.
+//!
+//! A semicolon ends a statement, unless it is inside quotes, a comment, parentheses or a body. So this is two statements:
+//!
+//! ```sql
+//! INSERT INTO log VALUES ('a;b');
+//! CREATE TRIGGER t AFTER INSERT ON a BEGIN DELETE FROM b; DELETE FROM c; END;
+//! ```
+//!
+//! The lexer knows the quotes and comments, and [`Nesting`] the rest. Neither needs the grammar of the statements, so SQL
+//! that is unknown here still reaches the server.
 
 use orm_core::Result;
-use orm_core::tooling::{Syntax, Token, TokenKind};
+use orm_core::tooling::{Directive, Token, TokenKind};
 
+use super::Statement;
 use super::nesting::Nesting;
-use crate::error::error;
+use crate::dialect::MigrationDialect;
+use crate::error::{at, error};
 
-/// One statement of a file.
-#[derive(Debug, Clone, PartialEq, Eq)]
-pub(crate) struct Statement {
-    pub(crate) line: usize,
-    /// The comments between the previous statement and this one, a line each.
-    pub(crate) comments: String,
-    /// Without its semicolon.
-    pub(crate) sql: String,
-    /// Its first words, in upper case.
-    pub(super) head: Vec<String>,
+/// An error starts with the line that it is about.
+pub(super) fn split(text: &str, dialect: &MigrationDialect) -> Result<Vec<Statement>> {
+    let mut splitter = Splitter {
+        text,
+        dialect,
+        offset: 0,
+        line: 1,
+        delimiter: ";",
+        comments: String::new(),
+        open: None,
+        statements: Vec::new(),
+    };
+    let syntax = dialect.syntax();
+    while let Some(token) = syntax.first_token(splitter.rest()) {
+        let length = splitter.read(&token)?;
+        splitter.line += splitter.rest()[..length].matches('\n').count();
+        splitter.offset += length;
+    }
+    if splitter.is_nested()
+        && let Some(open) = &splitter.open
+    {
+        return Err(error!(Config, "line {}: this statement leaves a parenthesis or a BEGIN open", open.line));
+    }
+    // The last delimiter is optional.
+    splitter.end_statement()?;
+    Ok(splitter.statements)
 }
 
-/// The statement being read.
-struct Open {
+struct Splitter<'a> {
+    text: &'a str,
+    dialect: &'a MigrationDialect,
+    /// How much of the text has been read, in bytes.
+    offset: usize,
     line: usize,
+    delimiter: &'a str,
+    /// The comments since the previous statement.
     comments: String,
+    open: Option<OpenStatement>,
+    statements: Vec<Statement>,
+}
+
+/// The statement that is being read.
+struct OpenStatement {
+    line: usize,
     start: usize,
+    /// The end of its last token so far that is no space or comment.
     end: usize,
     nesting: Nesting,
 }
 
-impl Open {
-    fn close(self, text: &str) -> Statement {
-        let sql = text[self.start..self.end].to_owned();
-        Statement { line: self.line, comments: self.comments, sql, head: self.nesting.head }
+impl<'a> Splitter<'a> {
+    fn rest(&self) -> &'a str {
+        &self.text[self.offset..]
     }
-}
 
-/// Errors start with the line that they are about.
-pub(super) fn split(text: &str, syntax: Syntax) -> Result<Vec<Statement>> {
-    let (mut statements, mut comments) = (Vec::new(), String::new());
-    let mut open: Option<Open> = None;
-    let (mut at, mut line, mut delimiter) = (0, 1, ";");
-    let is_mysql = syntax == Syntax::MySql;
-    while let Some(token) = syntax.first_token(&text[at..]) {
-        let rest = &text[at..];
-        let nested = delimiter == ";" && open.as_ref().is_some_and(|open| open.nesting.is_open());
-        if !nested && rest.starts_with(delimiter) {
-            statements.extend(open.take().map(|open| open.close(text)));
-            at += delimiter.len();
-            continue;
+    /// Whether the delimiter would end no statement here. One that a person has chosen always does.
+    fn is_nested(&self) -> bool {
+        self.delimiter == ";" && self.open.as_ref().is_some_and(|open| open.nesting.is_open())
+    }
+
+    /// Takes in the text that starts with this token, and returns how many bytes it has used.
+    fn read(&mut self, token: &Token<'_>) -> Result<usize> {
+        let rest = self.rest();
+        if rest.starts_with(self.delimiter) && !self.is_nested() {
+            self.end_statement()?;
+            return Ok(self.delimiter.len());
         }
         if !token.is_closed {
             let what = if rest.starts_with("/*") { "comment" } else { "quote" };
-            return Err(error!(Config, "line {line}: this {what} is never closed"));
+            return Err(error!(Config, "line {}: this {what} is never closed", self.line));
         }
-        let (kind, mut length) = (token.kind, length_before(delimiter, &token));
-        let word = &rest[..length];
-        match kind {
-            TokenKind::Comment if open.is_none() => comments.extend([word, "\n"]),
-            TokenKind::Space | TokenKind::Comment => {}
-            TokenKind::Word if open.is_none() && is_mysql && word.eq_ignore_ascii_case("delimiter") => {
-                let setting = rest.lines().next().unwrap_or(rest);
-                let chosen = setting.split_whitespace().nth(1);
-                delimiter =
-                    chosen.ok_or_else(|| error!(Config, "line {line}: DELIMITER needs a delimiter after it"))?;
-                length = setting.len();
-            }
-            TokenKind::Symbol if open.is_none() && word == "\\" => {
+        let text = &rest[..length_before(self.delimiter, token)];
+        if self.open.is_none()
+            && let Some(length) = self.read_between_statements(token.kind, text)?
+        {
+            return Ok(length);
+        }
+        if token.is_code() {
+            self.extend_statement(token.kind, text);
+        }
+        Ok(text.len())
+    }
+
+    /// Takes in a comment or a command for the client. Gives `None` for anything else.
+    fn read_between_statements(&mut self, kind: TokenKind, text: &'a str) -> Result<Option<usize>> {
+        let line = self.line;
+        let rest = self.rest();
+        let rest_of_line = || rest.split_once('\n').map_or(rest, |(start, _)| start);
+        let comment = match kind {
+            TokenKind::Comment => text,
+            // People write `--note` although MySQL wants a space there, and no statement can start that way.
+            TokenKind::Symbol if rest.starts_with("--") => rest_of_line(),
+            TokenKind::Symbol if text == "\\" => {
                 return Err(error!(Config, "line {line}: a backslash command is for psql, not the server; remove it"));
             }
-            // People write `--note` although MySQL wants a space there, and no statement can start that way.
-            TokenKind::Symbol if open.is_none() && rest.starts_with("--") => {
-                length = rest.find('\n').unwrap_or(rest.len());
-                comments.extend([&rest[..length], "\n"]);
+            TokenKind::Word if self.dialect.script.has_delimiter_command && text.eq_ignore_ascii_case("delimiter") => {
+                let command = rest_of_line();
+                let delimiter = command.split_whitespace().nth(1);
+                self.delimiter =
+                    delimiter.ok_or_else(|| error!(Config, "line {line}: DELIMITER needs a delimiter after it"))?;
+                return Ok(Some(command.len()));
             }
-            _ => {
-                let open = open.get_or_insert_with(|| {
-                    let (comments, nesting) = (std::mem::take(&mut comments), Nesting::new(is_mysql));
-                    Open { line, comments, start: at, end: at, nesting }
-                });
-                open.end = at + length;
-                if matches!(kind, TokenKind::Word | TokenKind::Number) {
-                    open.nesting.word(word)
-                } else {
-                    open.nesting.symbol(word)
-                }
-            }
-        }
-        line += rest[..length].matches('\n').count();
-        at += length;
+            _ => return Ok(None),
+        };
+        self.comments.push_str(comment);
+        self.comments.push('\n');
+        Ok(Some(comment.len()))
     }
-    if let Some(open) = open {
-        if delimiter == ";" && open.nesting.is_open() {
-            return Err(error!(Config, "line {}: this statement leaves a parenthesis or a BEGIN open", open.line));
+
+    fn extend_statement(&mut self, kind: TokenKind, text: &str) {
+        let open = self.open.get_or_insert_with(|| OpenStatement {
+            line: self.line,
+            start: self.offset,
+            end: self.offset,
+            nesting: Nesting::new(&self.dialect.script),
+        });
+        open.end = self.offset + text.len();
+        if matches!(kind, TokenKind::Word | TokenKind::Number) {
+            open.nesting.word(text);
+        } else {
+            open.nesting.symbol(text);
         }
-        statements.push(open.close(text));
     }
-    Ok(statements)
+
+    fn end_statement(&mut self) -> Result<()> {
+        let Some(open) = self.open.take() else { return Ok(()) };
+        let comments = std::mem::take(&mut self.comments);
+        let directives: Result<Vec<_>> =
+            comments.lines().filter_map(|line| Directive::parse(line).transpose()).collect();
+        self.statements.push(Statement {
+            line: open.line,
+            directives: directives.map_err(|cause| at(format_args!("before line {}", open.line), cause))?,
+            comments,
+            sql: self.text[open.start..open.end].to_owned(),
+            meaning: None,
+            head: open.nesting.head,
+            syntax: self.dialect.syntax(),
+        });
+        Ok(())
+    }
 }
 
-/// The length of a token, up to a delimiter such as the `$$` in `END$$`, whose characters a name may also have.
+/// The length of a token up to a delimiter inside it. A word may have dollar signs, so `END$$` is one token.
 fn length_before(delimiter: &str, token: &Token<'_>) -> usize {
-    let is_cut = token.kind == TokenKind::Word && delimiter.starts_with('$');
-    token.text.find(delimiter).filter(|&at| is_cut && at > 0).unwrap_or(token.text.len())
+    if token.kind == TokenKind::Word
+        && delimiter.starts_with('$')
+        && let Some(offset @ 1..) = token.text.find(delimiter)
+    {
+        return offset;
+    }
+    token.text.len()
 }
 
 #[cfg(test)]
 mod tests {
     use super::*;
-    use crate::dialect::MigrationDialect;
 
     fn texts(dialect: &str, sql: &str) -> Result<Vec<String>> {
-        Ok(split(sql, MigrationDialect::named(dialect)?.capabilities().syntax)?
-            .into_iter()
-            .map(|statement| statement.sql)
-            .collect())
+        Ok(split(sql, MigrationDialect::named(dialect)?)?.into_iter().map(|statement| statement.sql).collect())
     }
 
     #[track_caller]
@@ -124,7 +188,7 @@ mod tests {
     }
 
     #[test]
-    fn sqlite() {
+    fn semicolons_in_sqlites_quotes_and_triggers_end_nothing() {
         keeps_whole(
             "sqlite",
             &[
@@ -138,7 +202,7 @@ mod tests {
     }
 
     #[test]
-    fn postgres() {
+    fn semicolons_in_postgresqls_quotes_and_bodies_end_nothing() {
         keeps_whole(
             "postgres",
             &[
@@ -152,7 +216,7 @@ mod tests {
     }
 
     #[test]
-    fn mysql() {
+    fn semicolons_in_mysqls_quotes_and_stored_programs_end_nothing() {
         keeps_whole(
             "mysql",
             &[
@@ -178,5 +242,11 @@ mod tests {
             let message = texts("postgres", &format!("SELECT '\n';\n{open}")).unwrap_err().to_string();
             assert!(message.starts_with("line 3:"), "{message}");
         }
+    }
+
+    #[test]
+    fn an_unknown_directive_is_an_error_with_its_statements_line() {
+        let message = texts("sqlite", "SELECT 1;\n-- orm:nonsense\nSELECT 2").unwrap_err().to_string();
+        assert!(message.starts_with("before line 3: `-- orm:nonsense` is not one of"), "{message}");
     }
 }

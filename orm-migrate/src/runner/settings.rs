@@ -1,0 +1,52 @@
+//! What a `Cli` or a `Migrator` has been told: where the migrations are, and how long to wait for locks.
+
+use std::sync::Arc;
+
+use orm_core::Result;
+
+use super::lock_timeouts::LockTimeouts;
+use crate::dialect::MigrationDialect;
+use crate::error::error;
+use crate::files::Folder;
+use crate::migration::{AnyMigration, Migration};
+
+#[derive(Clone)]
+pub(crate) struct Settings {
+    pub(crate) folder: Folder,
+    pub(crate) rust_migrations: Vec<Arc<dyn Migration>>,
+    pub(crate) lock_timeouts: LockTimeouts,
+}
+
+impl Settings {
+    pub(crate) fn new(folder: Folder) -> Self {
+        Self { folder, rust_migrations: Vec::new(), lock_timeouts: LockTimeouts::default() }
+    }
+
+    /// Every migration for a database, in SQL or in Rust, by version.
+    pub(crate) fn migrations(&self, dialect: &MigrationDialect) -> Result<Vec<AnyMigration>> {
+        AnyMigration::merge(self.folder.migrations(dialect)?, &self.rust_migrations)
+    }
+
+    /// Fails where finding nothing to run would only hide a mistake, such as a wrong folder.
+    pub(crate) fn require_migrations(&self, dialect: &MigrationDialect) -> Result<()> {
+        let root = self.folder.root().display();
+        if !self.folder.exists() && self.rust_migrations.is_empty() {
+            return Err(error!(
+                Config,
+                "there is no folder {root}: write a first migration with `generate` or `create`, or name \
+                 the right folder"
+            ));
+        }
+        let present: Vec<&str> = self.folder.dialects()?.iter().map(|dialect| dialect.name).collect();
+        let name = dialect.name;
+        if present.is_empty() || present.contains(&name) {
+            return Ok(());
+        }
+        Err(error!(
+            Config,
+            "{root} has migrations for {}, but this database is {name}: write its own with \
+             `generate NAME --dialect {name}`",
+            present.join(" and ")
+        ))
+    }
+}
