@@ -22,12 +22,12 @@
 //! assert_eq!(Post { id: 7, title: "Hello".into() }.key(), Some(7));
 //! ```
 
-// `model` parses attributes and reports every mistake at its place; `expand` emits descriptions and accessors.
+// Each derive has two steps. `parse` turns the input into plain data, and reports every mistake at its place. `expand`
+// turns that data into code.
 
-mod embed;
 mod expand;
-mod model;
-mod projection;
+mod migration_files;
+mod parse;
 
 use proc_macro::TokenStream;
 use proc_macro2::{Group, TokenTree};
@@ -37,7 +37,7 @@ use syn::DeriveInput;
 #[proc_macro_derive(Entity, attributes(orm))]
 pub fn derive_entity(input: TokenStream) -> TokenStream {
     derive(input, |input| {
-        Ok(match model::Entity::parse(input) {
+        Ok(match parse::Entity::parse(input) {
             Ok(entity) => expand::entity(&entity),
             Err(mistakes) => expand::broken_entity(input, &mistakes),
         })
@@ -52,8 +52,10 @@ pub fn derive_entity(input: TokenStream) -> TokenStream {
 pub fn derive_embedded(input: TokenStream) -> TokenStream {
     derive(input, |input| {
         let expanded = match &input.data {
-            syn::Data::Enum(data) => model::Sum::parse(input, data).map(|sum| expand::sum(&sum)),
-            _ => model::Embedded::parse(input).map(|embedded| expand::embedded(&embedded)),
+            syn::Data::Enum(data) => {
+                parse::EmbeddedEnum::parse(input, data).map(|parsed| expand::embedded_enum(&parsed))
+            }
+            _ => parse::EmbeddedStruct::parse(input).map(|parsed| expand::embedded_struct(&parsed)),
         };
         Ok(expanded.unwrap_or_else(|mistakes| expand::broken_embedded(input, &mistakes)))
     })
@@ -63,13 +65,13 @@ pub fn derive_embedded(input: TokenStream) -> TokenStream {
 /// `#[orm(rename = "label")]` says. A variant with a `String` that is marked `#[orm(other)]` takes all other labels.
 #[proc_macro_derive(ColumnEnum, attributes(orm))]
 pub fn derive_column_enum(input: TokenStream) -> TokenStream {
-    derive(input, |input| Ok(expand::column_enum(&model::ColumnEnum::parse(input)?)))
+    derive(input, |input| Ok(expand::column_enum(&parse::ColumnEnum::parse(input)?)))
 }
 
 /// Makes a struct with one field a column type that is stored as that field is.
 #[proc_macro_derive(ColumnValue)]
 pub fn derive_column_value(input: TokenStream) -> TokenStream {
-    derive(input, |input| Ok(expand::newtype(&model::Newtype::parse(input)?)))
+    derive(input, |input| Ok(expand::newtype(&parse::Newtype::parse(input)?)))
 }
 
 /// Makes a struct a partial update of the entity in `#[orm(of = ..)]`.
@@ -77,14 +79,15 @@ pub fn derive_column_value(input: TokenStream) -> TokenStream {
 /// It also implements `Deserialize`, honouring `#[serde(..)]`, so that an absent field differs from `null`.
 #[proc_macro_derive(Patch, attributes(orm, serde))]
 pub fn derive_patch(input: TokenStream) -> TokenStream {
-    derive(input, |input| Ok(expand::patch(&model::Patch::parse(input)?)))
+    derive(input, |input| Ok(expand::patch(&parse::Patch::parse(input)?)))
 }
 
-/// The files behind `orm_migrate::embed!`.
+/// Lists the files of a folder of migrations, for `orm_migrate::embed!`.
 #[doc(hidden)]
 #[proc_macro]
 pub fn embedded_files(input: TokenStream) -> TokenStream {
-    syn::parse(input).and_then(|folder| embed::expand(&folder)).unwrap_or_else(syn::Error::into_compile_error).into()
+    let expanded = syn::parse(input).and_then(|folder| migration_files::expand(&folder));
+    expanded.unwrap_or_else(syn::Error::into_compile_error).into()
 }
 
 /// Makes a struct the result of a query that reads only its fields from the entity in `#[orm(of = ..)]`.
@@ -93,29 +96,63 @@ pub fn embedded_files(input: TokenStream) -> TokenStream {
 /// struct is for raw SQL alone.
 #[proc_macro_derive(Projection, attributes(orm))]
 pub fn derive_projection(input: TokenStream) -> TokenStream {
-    derive(input, projection::derive)
+    derive(input, |input| Ok(expand::projection(&parse::Projection::parse(input)?)))
 }
 
+/// Runs a derive on its input, and turns its error into compile errors.
 fn derive(input: TokenStream, expand: fn(&DeriveInput) -> syn::Result<proc_macro2::TokenStream>) -> TokenStream {
-    let named = syn::parse::<DeriveInput>(input.clone())
-        .and_then(|parsed| syn::parse2(without_self(input.into(), &parsed.ident)));
-    named.and_then(|input| expand(&input)).unwrap_or_else(syn::Error::into_compile_error).into()
+    let expanded = parse_without_self(input.into()).and_then(|input| expand(&input));
+    expanded.unwrap_or_else(syn::Error::into_compile_error).into()
 }
 
-/// Spells `Self` out, since the types of fields are also used outside an `impl`.
-fn without_self(tokens: proc_macro2::TokenStream, name: &syn::Ident) -> proc_macro2::TokenStream {
-    let spell_out = |token| match token {
+/// Parses a derive's input with the type's name in place of each `Self`.
+///
+/// A field may be a `Ref<Option<Self>>`, but its type is also used in a `static` and in constants outside any `impl`, where
+/// `Self` has no meaning.
+fn parse_without_self(input: proc_macro2::TokenStream) -> syn::Result<DeriveInput> {
+    let name = syn::parse2::<DeriveInput>(input.clone())?.ident;
+    syn::parse2(replace_self(input, &name))
+}
+
+fn replace_self(tokens: proc_macro2::TokenStream, name: &syn::Ident) -> proc_macro2::TokenStream {
+    let replace = |token| match token {
         TokenTree::Ident(ident) if ident == "Self" => {
             let mut name = name.clone();
             name.set_span(ident.span());
             name.into()
         }
         TokenTree::Group(group) => {
-            let mut new = Group::new(group.delimiter(), without_self(group.stream(), name));
-            new.set_span(group.span());
-            new.into()
+            let mut replaced = Group::new(group.delimiter(), replace_self(group.stream(), name));
+            replaced.set_span(group.span());
+            replaced.into()
         }
         other => other,
     };
-    tokens.into_iter().map(spell_out).collect()
+    tokens.into_iter().map(replace).collect()
+}
+
+#[cfg(test)]
+mod tests {
+    use quote::{ToTokens, quote};
+
+    use super::*;
+
+    #[test]
+    fn self_is_spelled_out_in_types_and_in_attributes() -> syn::Result<()> {
+        let parsed = parse_without_self(quote!(
+            struct Node {
+                #[orm(default = Self::ROOT)]
+                parent: Ref<Self>,
+            }
+        ))?;
+        let expected: DeriveInput = syn::parse_quote!(
+            struct Node {
+                #[orm(default = Node::ROOT)]
+                parent: Ref<Node>,
+            }
+        );
+        let without_spaces = |input: &DeriveInput| input.to_token_stream().to_string().replace(' ', "");
+        assert_eq!(without_spaces(&parsed), without_spaces(&expected));
+        Ok(())
+    }
 }

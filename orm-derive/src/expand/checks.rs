@@ -1,38 +1,60 @@
 //! The mistakes that only types can show, as constants that fail to compile at the attribute.
+//!
+//! `#[orm(length = 20)] count: i32` is wrong, but a derive cannot know that `i32` is not an alias of `String`. So it emits
+//! `const _: () = assert!(matches!(<i32 as Field>::COLUMN, Text | Bytes), "..")` with the span of `20`, and the compiler
+//! reports the message there. The functions that these constants call are in `entity/checks.rs` of `orm-core`.
 
-use proc_macro2::TokenStream;
+use proc_macro2::{Group, Span, TokenStream, TokenTree};
 use quote::{quote, quote_spanned};
 use syn::Ident;
+use syn::ext::IdentExt;
 use syn::spanned::Spanned;
 
+use super::declaration::{default_def, relation_kind};
 use super::layout::Layout;
-use super::types::{as_embedded, as_field};
-use super::{constant_name, declaration, require};
-use crate::model::{Column, DefaultValue, Field, Relation};
-use syn::ext::IdentExt;
+use super::types::{as_embedded, as_field, key_type};
+use crate::parse::{Column, DefaultValue, Field, FieldPath, Located, Relation, Role, constant_name};
 
-/// `entity` is `None` for an embedded type.
-pub(super) fn all(entity: Option<&Ident>, layout: &Layout<'_>) -> TokenStream {
-    let columns = layout.columns.iter().map(|(field, def)| column(field, def));
-    let embedded = layout.embedded.iter().map(|field| embedded(field, layout.variant.is_some()));
-    columns.chain(embedded).chain(layout.relations.iter().map(|(_, def)| relation(entity, def))).collect()
+/// The checks of all fields of a struct or a variant. `entity` is `None` for an embedded type, which may be in any entity.
+pub(super) fn check_fields(entity: Option<&Ident>, layout: &Layout<'_>) -> TokenStream {
+    let mut checks = TokenStream::new();
+    for (field, column) in &layout.columns {
+        checks.extend(check_column(field, column));
+    }
+    for field in &layout.embedded {
+        checks.extend(check_embedded(field, layout));
+    }
+    for (_, relation) in &layout.relations {
+        checks.extend(check_relation(entity, relation));
+    }
+    checks
 }
 
-/// The same for each variant, and that the fields which share a column have one type.
-pub(super) fn variants(layouts: &[Layout<'_>]) -> TokenStream {
+/// The checks of each variant of an enum, and that fields which share a column have the same type.
+pub(super) fn check_variants(layouts: &[Layout<'_>]) -> TokenStream {
+    let mut checks: TokenStream = layouts.iter().map(|layout| check_fields(None, layout)).collect();
     let columns: Vec<_> = layouts.iter().flat_map(|layout| &layout.columns).collect();
-    let shared = columns.iter().enumerate().filter_map(|(place, (field, column))| {
-        let (first, def) = columns[..place].iter().find(|(other, _)| other.column_name() == field.column_name())?;
-        let (ours, theirs) = (as_field(field, column), as_field(first, def));
+    for (position, (field, column)) in columns.iter().enumerate() {
+        let earlier = columns[..position].iter().find(|(other, _)| other.column_name() == field.column_name());
+        let Some((first_field, first_column)) = earlier else { continue };
+        // A JSON column holds a value of any type.
+        if column.is_json() && first_column.is_json() {
+            continue;
+        }
+        let ours = as_field(field, column);
+        let theirs = as_field(first_field, first_column);
         let check = quote!(const _: () = __orm::shares_with::<#ours::Inner, #theirs::Inner>(););
-        (!column.json || !def.json).then(|| respan(check, field.name))
-    });
-    layouts.iter().map(|layout| all(None, layout)).chain(shared).collect()
+        checks.extend(located_at(field.name.span(), check));
+    }
+    checks
 }
 
-fn embedded(field: &Field<'_>, is_in_variant: bool) -> TokenStream {
-    let (embedded, is_primary) = (as_embedded(field), field.primary.is_some());
-    let mistake = quote!(__orm::embedding_mistake(#embedded::FIELDS, #embedded::FORM, __orm::Embedding { is_primary: #is_primary, is_in_variant: #is_in_variant }));
+fn check_embedded(field: &Field<'_>, layout: &Layout<'_>) -> TokenStream {
+    let embedded = as_embedded(field);
+    let is_primary = field.primary.is_some();
+    let is_in_variant = layout.variant.is_some();
+    let embedding = quote!(__orm::Embedding { is_primary: #is_primary, is_in_variant: #is_in_variant });
+    let mistake = quote!(__orm::embedding_mistake(#embedded::FIELDS, #embedded::FORM, #embedding));
     quote_spanned! {field.name.span()=>
         const _: () = match #mistake {
             __orm::Some(mistake) if !#embedded::IS_BROKEN => ::core::panic!("{}", mistake),
@@ -41,105 +63,133 @@ fn embedded(field: &Field<'_>, is_in_variant: bool) -> TokenStream {
     }
 }
 
-fn column(field: &Field<'_>, column: &Column) -> TokenStream {
+fn check_column(field: &Field<'_>, column: &Column) -> TokenStream {
+    const ONLY_FOR_TIMES: &str = "this is for `DateTime<Utc>` and `NaiveDateTime`";
     let as_field = as_field(field, column);
-    let is = |pattern| quote!(::core::matches!(#as_field::COLUMN, #pattern));
+    let has_type = |pattern| quote!(::core::matches!(#as_field::COLUMN, #pattern));
+    let is_text = has_type(quote!(__orm::ColumnType::Text));
+    let is_time = has_type(quote!(__orm::ColumnType::Timestamp | __orm::ColumnType::DateTime));
+    let is_uuid = has_type(quote!(__orm::ColumnType::Uuid));
     let is_integer = quote!(#as_field::COLUMN.is_integer());
-    let mut checks = Vec::new();
-    if let Some((_, span)) = column.length {
-        let condition = is(quote!(__orm::ColumnType::Text | __orm::ColumnType::Bytes));
-        checks.push(require(span, &condition, "`length` is for `String` and `Vec<u8>`"));
+
+    let mut checks = TokenStream::new();
+    if let Some(length) = column.length {
+        let has_length = has_type(quote!(__orm::ColumnType::Text | __orm::ColumnType::Bytes));
+        checks.extend(require(length.span, &has_length, "`length` is for `String` and `Vec<u8>`"));
     }
     if let Some(span) = column.text {
-        checks.push(require(span, &is(quote!(__orm::ColumnType::Text)), "`text` is for `String`"));
+        checks.extend(require(span, &is_text, "`text` is for `String`"));
     }
     if let Some(collation) = &column.collation {
-        checks.push(require(collation.span(), &is(quote!(__orm::ColumnType::Text)), "`collation` is for `String`"));
+        checks.extend(require(collation.span(), &is_text, "`collation` is for `String`"));
     }
     match &column.spelling {
-        Some(word) if word == "iso" => {
-            let condition = is(quote!(__orm::ColumnType::Timestamp | __orm::ColumnType::DateTime));
-            checks.push(require(word.span(), &condition, "this is for `DateTime<Utc>` and `NaiveDateTime`"));
-        }
-        Some(word) => checks.push(require(word.span(), &is(quote!(__orm::ColumnType::Uuid)), "this is for `Uuid`")),
+        Some(word) if word == "iso" => checks.extend(require(word.span(), &is_time, ONLY_FOR_TIMES)),
+        Some(word) => checks.extend(require(word.span(), &is_uuid, "this is for `Uuid`")),
         None => {}
     }
-    if let Some((_, span)) = column.precision {
-        checks.push(require(span, &is(quote!(__orm::ColumnType::Decimal)), "`precision` is for `Decimal`"));
+    if let Some(precision) = column.precision {
+        let is_decimal = has_type(quote!(__orm::ColumnType::Decimal));
+        checks.extend(require(precision.span, &is_decimal, "`precision` is for `Decimal`"));
     }
     match column.role {
-        Some(("version", span)) => checks.push(require(span, &is_integer, "a `version` field is an integer")),
-        Some((_, span)) => {
-            let condition = is(quote!(__orm::ColumnType::Timestamp | __orm::ColumnType::DateTime));
-            checks.push(require(span, &condition, "this is for `DateTime<Utc>` and `NaiveDateTime`"));
+        Some(Located { value: Role::Version, span }) => {
+            checks.extend(require(span, &is_integer, "a `version` field is an integer"));
         }
+        Some(timestamp) => checks.extend(require(timestamp.span, &is_time, ONLY_FOR_TIMES)),
         None => {}
     }
     match (&column.default, column.generated) {
-        (Some((DefaultValue::Sql(_) | DefaultValue::Path(_), _)), _) | (None, None) => {}
-        (Some((value, span)), _) => {
-            let default = declaration::default(field, column, value);
-            let condition = quote!(__orm::takes_default(#as_field::COLUMN, #default));
-            checks.push(require(*span, &condition, "this default is not a value of the field's type"));
+        // The database checks SQL, and the type of a path is checked where it is encoded.
+        (Some(Located { value: DefaultValue::Sql(_) | DefaultValue::Path(_), .. }), _) | (None, None) => {}
+        (Some(literal), _) => {
+            let default = default_def(field, column, &literal.value);
+            let fits = quote!(__orm::takes_default(#as_field::COLUMN, #default));
+            checks.extend(require(literal.span, &fits, "this default is not a value of the field's type"));
         }
         (None, Some(span)) => {
-            let is_uuid = is(quote!(__orm::ColumnType::Uuid));
-            let condition = if field.primary.is_some() { quote!(#is_uuid || #is_integer) } else { is_uuid };
-            checks.push(require(span, &condition, "`generated` needs an integer key, a `Uuid` or a `default_sql`"));
+            let can_be_generated = if field.primary.is_some() { quote!(#is_uuid || #is_integer) } else { is_uuid };
+            let message = "`generated` needs an integer key, a `Uuid` or a `default_sql`";
+            checks.extend(require(span, &can_be_generated, message));
         }
     }
-    checks.into_iter().collect()
+    checks
 }
 
-fn relation(entity: Option<&Ident>, relation: &Relation) -> TokenStream {
+fn check_relation(entity: Option<&Ident>, relation: &Relation) -> TokenStream {
     let target = &relation.target;
-    let mut checks = Vec::new();
-    let path: Vec<_> = relation.inverse.iter().flat_map(|path| &path.0).collect();
-    if let [inverse, inside @ ..] = &path[..] {
-        let (other, kind) = (constant_name(inverse), declaration::relation_kind(relation.kind));
-        let other = respan(quote!(<#target>::#other), inverse);
-        let entity = entity.map(|entity| respan(quote!(#entity), inverse)).into_iter();
-        let inside: Vec<_> = inside.iter().map(|name| name.unraw().to_string()).collect();
-        let condition = if inside.is_empty() {
-            quote_spanned! {inverse.span()=> {
-                let other = #other;
-                #(__orm::leads_to::<#entity, _>(&other);)*
-                __orm::are_opposite(#kind, other.__kind())
-            }}
-        } else {
-            quote_spanned! {inverse.span()=> {
-                let other = #other.__kind_at(&[#(#inside),*]);
-                other.is_some() && __orm::are_opposite(#kind, other)
-            }}
-        };
-        checks.push(require(inverse.span(), &condition, &format!("`inverse` must name {}", relation.kind.opposite())));
+    let mut checks = TokenStream::new();
+    if let Some(inverse) = &relation.inverse {
+        checks.extend(check_inverse(entity, relation, inverse));
     }
-    if let Some((span, entity)) = relation.tree.zip(entity) {
-        checks.push(respan(quote!(const _: () = __orm::is_tree_of::<#target, #entity>();), &Ident::new("tree", span)));
+    if let (Some(span), Some(entity)) = (relation.tree, entity) {
+        checks.extend(located_at(span, quote!(const _: () = __orm::is_tree_of::<#target, #entity>();)));
     }
-    let key = declaration::key_type(relation);
+    if relation.kind.holds_key() {
+        checks.extend(check_key_type(relation));
+    }
+    checks
+}
+
+/// Checks that `inverse` names the other side of the same relation.
+fn check_inverse(entity: Option<&Ident>, relation: &Relation, inverse: &FieldPath) -> TokenStream {
+    let span = inverse.first.span();
+    let target = &relation.target;
+    let kind = relation_kind(relation.kind);
+    let constant = constant_name(&inverse.first);
+    let other = located_at(span, quote!(<#target>::#constant));
+    let is_opposite = if inverse.inner.is_empty() {
+        let leads_back = entity.map(|entity| {
+            let entity = located_at(span, quote!(#entity));
+            quote_spanned!(span=> __orm::leads_to::<#entity, _>(&other);)
+        });
+        quote_spanned! {span=> {
+            let other = #other;
+            #leads_back
+            __orm::are_opposite(#kind, other.__kind())
+        }}
+    } else {
+        // The other side is inside an embedded type, whose constants the derive cannot name. It is looked up by its path.
+        let path = inverse.inner.iter().map(|name| name.unraw().to_string());
+        quote_spanned! {span=> {
+            let other = #other.__kind_at(&[#(#path),*]);
+            other.is_some() && __orm::are_opposite(#kind, other)
+        }}
+    };
+    require(span, &is_opposite, &format!("`inverse` must name {}", relation.kind.opposite()))
+}
+
+/// Checks that the key type of a `Ref` is that of the field which it refers to.
+fn check_key_type(relation: &Relation) -> Option<TokenStream> {
+    let target = &relation.target;
     match (&relation.join.references[..], &relation.key) {
-        _ if !relation.kind.holds_key() => {}
         ([field], _) => {
+            let key = key_type(relation);
             let constant = constant_name(field);
-            let check = quote!(const _: () = __orm::holds::<#key, _>(&<#target>::#constant););
-            checks.push(respan(check, field));
+            Some(located_at(field.span(), quote!(const _: () = __orm::holds::<#key, _>(&<#target>::#constant);)))
         }
         ([], Some(key)) => {
-            checks.push(respan(quote!(const _: () = __orm::is_key::<<#target as __orm::Entity>::Key, #key>();), key))
+            let check = quote!(const _: () = __orm::is_key::<<#target as __orm::Entity>::Key, #key>(););
+            Some(located_at(key.span(), check))
         }
-        _ => {}
+        // The default key type is right by itself, and composite `references` are checked when the data source connects.
+        _ => None,
     }
-    checks.into_iter().collect()
 }
 
-/// Makes the compiler point at `place` for any error in the tokens.
-fn respan(tokens: TokenStream, place: &impl Spanned) -> TokenStream {
+/// A compile error at `span`, unless the constant `condition` holds.
+fn require(span: Span, condition: &TokenStream, message: &str) -> TokenStream {
+    quote_spanned!(span=> const _: () = ::core::assert!(#condition, #message);)
+}
+
+/// Makes the compiler point at `span` for any error in the tokens. Unlike `quote_spanned!`, this also moves the tokens that
+/// come from the application, such as its types.
+fn located_at(span: Span, tokens: TokenStream) -> TokenStream {
     let moved = tokens.into_iter().map(|mut token| {
-        if let proc_macro2::TokenTree::Group(group) = &token {
-            token = proc_macro2::Group::new(group.delimiter(), respan(group.stream(), place)).into();
+        if let TokenTree::Group(group) = &token {
+            token = Group::new(group.delimiter(), located_at(span, group.stream())).into();
         }
-        token.set_span(token.span().located_at(place.span()));
+        token.set_span(token.span().located_at(span));
         token
     });
     moved.collect()

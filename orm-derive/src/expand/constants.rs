@@ -1,61 +1,66 @@
-//! The typed constant of each field.
+//! The typed constant of each field, such as `Post::TITLE`.
 
 use proc_macro2::TokenStream;
-use quote::{format_ident, quote};
+use quote::quote;
 use syn::Visibility;
 
-use super::layout::Layout;
-use super::types::{as_field, stored_type};
-use super::{constant_name, declaration};
-use crate::model::{Entity, Field, Sum};
+use super::declaration::relation_kind;
+use super::layout::{Layout, PlacedVariant};
+use super::types::{as_field, key_type, stored_type};
+use crate::parse::{Field, constant_name};
 
-/// Those of a variant start with its name, and have the type of an optional field.
-pub(super) fn constants(layout: &Layout<'_>, visibility: &Visibility) -> TokenStream {
-    let (prefix, start) = layout.variant.as_ref().map(|(variant, start)| (Sum::prefix(variant), start)).unzip();
-    let constant = |field: &Field<'_>, handle, ty, arguments| {
-        let (name, doc) = (constant_name(field.name), format!("The field `{}`, for queries.", field.name));
-        let name = prefix.as_ref().map_or(name.clone(), |prefix| format_ident!("{prefix}_{name}", span = name.span()));
+/// The constants of a struct's or a variant's fields, as the items of an `impl`.
+///
+/// The field of a variant is absent from the rows of the other variants, so its constant has the type of an optional field.
+/// Its number is counted from the start of the enum.
+pub(super) fn field_constants(layout: &Layout<'_>, visibility: &Visibility) -> TokenStream {
+    let start = layout.variant.as_ref().map(|variant| &variant.start);
+    let constant = |field: &Field<'_>, kind: TokenStream, parameters: TokenStream, arguments: TokenStream| {
+        let name = match &layout.variant {
+            Some(PlacedVariant { variant, .. }) => variant.field_constant_name(field.name),
+            None => constant_name(field.name),
+        };
+        let doc = format!("The field `{}`, for queries.", field.name);
         quote! {
             #[doc = #doc]
-            #visibility const #name: ::orm_core::#handle<Self, #ty> = ::orm_core::#handle::__new(#arguments);
+            #visibility const #name: ::orm_core::#kind<Self, #parameters> = ::orm_core::#kind::__new(#arguments);
         }
     };
-    let columns = layout.columns.iter().enumerate().map(|(slot, (field, column))| {
+
+    let mut constants = TokenStream::new();
+    for (index, (field, column)) in layout.columns.iter().enumerate() {
         let as_field = as_field(field, column);
-        match start {
-            Some(start) => {
-                constant(field, quote!(Column), quote!(__orm::Option<#as_field::Inner>), quote!(#start.fields + #slot))
-            }
-            None => constant(field, quote!(Column), stored_type(field, column), quote!(#slot)),
-        }
-    });
-    let embedded = layout.embedded.iter().enumerate().map(|(index, field @ Field { ty, .. })| {
-        let before = layout.before(index);
-        match start {
-            Some(start) => constant(field, quote!(Embed), quote!(#ty, __orm::Optional), quote!(#start.plus(#before))),
-            None => constant(field, quote!(Embed), quote!(#ty), before),
-        }
-    });
-    let relations = layout.relations.iter().enumerate().map(|(index, (field @ Field { ty, .. }, relation))| {
-        let (kind, target, key) =
-            (declaration::relation_kind(relation.kind), &relation.target, declaration::key_type(relation));
-        match start {
-            Some(start) => {
-                let ty = quote!(::orm_core::Ref<__orm::Option<#target>, #key>);
-                constant(field, quote!(Relation), ty, quote!(#start.relations + #index, #kind))
-            }
-            None => constant(field, quote!(Relation), quote!(#ty), quote!(#index, #kind)),
-        }
-    });
-    quote!(#(#columns)* #(#embedded)* #(#relations)*)
+        let (ty, number) = match start {
+            Some(start) => (quote!(__orm::Option<#as_field::Inner>), quote!(#start.fields + #index)),
+            None => (stored_type(field, column), quote!(#index)),
+        };
+        constants.extend(constant(field, quote!(Column), ty, number));
+    }
+    for (index, field @ Field { ty, .. }) in layout.embedded.iter().enumerate() {
+        let before = layout.counts_before(index);
+        let (parameters, offset) = match start {
+            Some(start) => (quote!(#ty, __orm::Optional), quote!(#start.plus(#before))),
+            None => (quote!(#ty), before),
+        };
+        constants.extend(constant(field, quote!(Embed), parameters, offset));
+    }
+    for (index, (field @ Field { ty, .. }, relation)) in layout.relations.iter().enumerate() {
+        let kind = relation_kind(relation.kind);
+        let target = &relation.target;
+        let key = key_type(relation);
+        let (ty, number) = match start {
+            Some(start) => (quote!(::orm_core::Ref<__orm::Option<#target>, #key>), quote!(#start.relations + #index)),
+            None => (quote!(#ty), quote!(#index)),
+        };
+        constants.extend(constant(field, quote!(Relation), ty, quote!(#number, #kind)));
+    }
+    constants
 }
 
-/// The constant of an entity with `search(..)`.
-pub(super) fn search(Entity { searched, visibility, .. }: &Entity<'_>) -> Option<TokenStream> {
-    (!searched.is_empty()).then(|| {
-        quote! {
-            /// The full-text search, for queries.
-            #visibility const SEARCH: ::orm_core::Search<Self> = ::orm_core::Search::__new();
-        }
-    })
+/// The `impl` that holds the constants of a type.
+pub(super) fn constants_impl(name: &syn::Ident, constants: &TokenStream) -> TokenStream {
+    quote! {
+        #[allow(dead_code, private_interfaces, reason = "generated for every field")]
+        impl #name { #constants }
+    }
 }

@@ -1,69 +1,141 @@
-//! The static description of each field.
+//! The static description of an entity and its fields. The types that it is made of are in `entity/def.rs` of `orm-core`.
 
 use proc_macro2::TokenStream;
 use quote::{quote, quote_spanned};
 use syn::ext::IdentExt;
 use syn::spanned::Spanned;
 
-use super::types::{as_embedded, as_field};
-use super::{option, variant};
-use crate::model::{Column, DefaultValue, Field, FieldKind, Join, Relation, RelationKind, inside_option};
-use crate::model::{FieldPath, Index, IndexPart, Sum};
+use super::types::{as_embedded, as_field, key_type};
+use super::values::enum_type;
+use super::{option, variant_named};
+use crate::parse::{
+    Cascade, Column, DefaultValue, EmbeddedEnum, Entity, Field, FieldKind, FieldPath, ForeignKey, Index, IndexPart,
+    Relation, RelationKind, inside_option,
+};
 
-pub(super) fn fields(fields: &[Field<'_>]) -> TokenStream {
-    let fields = fields.iter().filter_map(|field| {
-        let kind = match &field.kind {
-            FieldKind::Skip => return None,
-            FieldKind::Column(def) => column(field, def),
-            FieldKind::Relation(def) => relation(def),
-            FieldKind::Embedded { prefix } => {
-                let (prefix, embedded) = (option(prefix.as_ref()), as_embedded(field));
-                quote!(Embedded { prefix: #prefix, fields: #embedded::FIELDS, form: #embedded::FORM })
-            }
-        };
-        let Field { unique, index, renamed_from, .. } = field;
-        let (name, primary) = (field.name.unraw().to_string(), field.primary.is_some());
-        let (comment, tenant) = (option(field.comment.as_ref()), field.tenant.is_some());
-        Some(quote! {
-            __orm::FieldDef {
-                name: #name,
-                primary: #primary,
-                unique: #unique,
-                index: #index, tenant: #tenant, comment: #comment,
-                renamed_from: &[#(#renamed_from),*],
-                kind: __orm::FieldKind::#kind,
-            }
-        })
-    });
-    quote!(&[#(#fields),*])
-}
-
-/// The tag, and then each variant as an embedded field.
-pub(super) fn variants(Sum { labels, variants, tag, .. }: &Sum<'_>) -> TokenStream {
-    let (name, index, renamed_from, sql_type) =
-        (&tag.name, tag.index, &tag.renamed_from, option(tag.sql_type.as_ref()));
-    let default = option(tag.default.as_ref().map(|label| quote!(__orm::DefaultDef::Text(#label))));
-    let ty = super::values::enum_type(labels, false);
-    let variants = labels.variants.iter().zip(variants).map(|((variant, label), inner)| {
-        let (name, inner) = (Sum::prefix(variant).to_lowercase(), fields(inner));
-        quote!(__orm::FieldDef::variant(#name, #label, #inner))
-    });
-    quote!(&[__orm::FieldDef::tag(__orm::TagDef { name: #name, ty: #ty, sql_type: #sql_type, default: #default, index: #index, renamed_from: &[#(#renamed_from),*] }), #(#variants),*])
-}
-
-fn column(field: &Field<'_>, column: &Column) -> TokenStream {
-    let as_field = as_field(field, column);
-    let [length, precision, scale] =
-        [column.length, column.precision, column.scale].map(|number| option(number.map(|(number, _)| number)));
-    let (name, sql_type) = (option(column.name.as_ref()), option(column.sql_type.as_ref()));
-    let (generated, text) = (column.generated.is_some(), column.text.is_some());
-    let default = option(column.default.as_ref().map(|(value, _)| default(field, column, value)));
-    let role = option(column.role.map(|(role, _)| variant("Role", role)));
-    let (computed, collation) = (option(column.computed.as_ref()), option(column.collation.as_ref()));
-    let spelling = option(column.spelling.as_ref().map(|word| variant("Spelling", &word.to_string())));
-    let (read_only, secret) = (column.read_only.is_some(), column.secret.is_some());
+pub(super) fn entity_def(entity: &Entity<'_>) -> TokenStream {
+    let Entity { name, renamed_from, checks, materialized, read_only, searched, .. } = entity;
+    let name_text = name.unraw().to_string();
+    let table = option(entity.table.as_ref());
+    let schema = option(entity.schema.as_ref());
+    let fields = field_defs(&entity.fields);
+    let indexes = entity.indexes.iter().map(index_def);
+    let check_names = entity.named_checks.iter().map(|check| &check.name);
+    let check_conditions = entity.named_checks.iter().map(|check| &check.sql);
+    let comment = option(entity.comment.as_ref());
+    let view = option(entity.view.as_ref());
+    let has_hooks = entity.hooks.is_some();
     quote! {
-        Column(__orm::ColumnDef {
+        __orm::EntityDef {
+            name: #name_text,
+            module: ::core::module_path!(),
+            table: #table,
+            schema: #schema,
+            searched: &[#(#searched),*],
+            renamed_from: &[#(#renamed_from),*],
+            fields: #fields,
+            indexes: &[#(#indexes),*],
+            checks: &[#(#checks),*],
+            named_checks: &[#((#check_names, #check_conditions)),*],
+            comment: #comment,
+            view: #view,
+            materialized: #materialized,
+            read_only: #read_only,
+            new_records: __orm::new_records::<#name>,
+            has_hooks: #has_hooks,
+        }
+    }
+}
+
+/// A slice with a `FieldDef` for each field that is stored.
+pub(super) fn field_defs(fields: &[Field<'_>]) -> TokenStream {
+    let defs = fields.iter().filter_map(field_def);
+    quote!(&[#(#defs),*])
+}
+
+/// A slice with a `FieldDef` for the tag of an enum, and one for each variant.
+pub(super) fn enum_field_defs(EmbeddedEnum { labels, variants, tag, .. }: &EmbeddedEnum<'_>) -> TokenStream {
+    let name = &tag.name;
+    let ty = enum_type(labels, None);
+    let sql_type = option(tag.sql_type.as_ref());
+    let default = option(tag.default.as_ref().map(|label| quote!(__orm::DefaultDef::Text(#label))));
+    let index = tag.index;
+    let renamed_from = &tag.renamed_from;
+    let variants = variants.iter().map(|variant| {
+        let name = variant.constant_name().to_string().to_lowercase();
+        let label = &variant.label;
+        let fields = field_defs(&variant.fields);
+        quote!(__orm::FieldDef::variant(#name, #label, #fields))
+    });
+    quote! {
+        &[
+            __orm::FieldDef::tag(__orm::TagDef {
+                name: #name,
+                ty: #ty,
+                sql_type: #sql_type,
+                default: #default,
+                index: #index,
+                renamed_from: &[#(#renamed_from),*],
+            }),
+            #(#variants),*
+        ]
+    }
+}
+
+fn field_def(field: &Field<'_>) -> Option<TokenStream> {
+    let kind = match &field.kind {
+        FieldKind::Skip => return None,
+        FieldKind::Column(column) => {
+            let def = column_def(field, column);
+            quote!(Column(#def))
+        }
+        FieldKind::Relation(relation) => {
+            let def = relation_def(relation);
+            quote!(Relation(#def))
+        }
+        FieldKind::Embedded { prefix } => {
+            let prefix = option(prefix.as_ref());
+            let embedded = as_embedded(field);
+            quote!(Embedded { prefix: #prefix, fields: #embedded::FIELDS, form: #embedded::FORM })
+        }
+    };
+    let Field { unique, index, renamed_from, .. } = field;
+    let name = field.name.unraw().to_string();
+    let primary = field.primary.is_some();
+    let tenant = field.tenant.is_some();
+    let comment = option(field.comment.as_ref());
+    Some(quote! {
+        __orm::FieldDef {
+            name: #name,
+            primary: #primary,
+            unique: #unique,
+            index: #index,
+            tenant: #tenant,
+            comment: #comment,
+            renamed_from: &[#(#renamed_from),*],
+            kind: __orm::FieldKind::#kind,
+        }
+    })
+}
+
+fn column_def(field: &Field<'_>, column: &Column) -> TokenStream {
+    let as_field = as_field(field, column);
+    let name = option(column.name.as_ref());
+    let generated = column.generated.is_some();
+    let length = option(column.length.map(|length| length.value));
+    let text = column.text.is_some();
+    let precision = option(column.precision.map(|precision| precision.value));
+    let scale = option(column.scale.map(|scale| scale.value));
+    let sql_type = option(column.sql_type.as_ref());
+    let default = option(column.default.as_ref().map(|default| default_def(field, column, &default.value)));
+    let role = option(column.role.map(|role| variant_named("Role", role.value.attribute())));
+    let computed = option(column.computed.as_ref());
+    let read_only = column.read_only.is_some();
+    let secret = column.secret.is_some();
+    let collation = option(column.collation.as_ref());
+    let spelling = option(column.spelling.as_ref().map(|word| variant_named("Spelling", word)));
+    quote! {
+        __orm::ColumnDef {
             name: #name,
             ty: #as_field::COLUMN,
             nullable: #as_field::NULLABLE,
@@ -75,15 +147,19 @@ fn column(field: &Field<'_>, column: &Column) -> TokenStream {
             sql_type: #sql_type,
             default: #default,
             role: #role,
+            computed: #computed,
+            read_only: #read_only,
+            secret: #secret,
+            collation: #collation,
+            spelling: #spelling,
             check: #as_field::accepts,
             is_plain_number: #as_field::IS_PLAIN_NUMBER,
-            computed: #computed, read_only: #read_only, secret: #secret, collation: #collation, spelling: #spelling,
-        })
+        }
     }
 }
 
-pub(super) fn default(field: &Field<'_>, column: &Column, value: &DefaultValue) -> TokenStream {
-    let value = match value {
+pub(super) fn default_def(field: &Field<'_>, column: &Column, value: &DefaultValue) -> TokenStream {
+    let variant = match value {
         DefaultValue::Bool(flag) => quote!(Bool(#flag)),
         DefaultValue::Int(number) => quote!(Int(#number)),
         DefaultValue::Float(digits) => quote!(Float(#digits)),
@@ -91,47 +167,54 @@ pub(super) fn default(field: &Field<'_>, column: &Column, value: &DefaultValue) 
         DefaultValue::Sql(sql) => quote!(Sql(#sql)),
         DefaultValue::Path(path) => {
             let ty = inside_option(field.ty).unwrap_or(field.ty);
-            let value = if column.json {
+            let encoded = if column.is_json() {
                 quote_spanned!(path.span()=> ::orm_core::Json::<#ty>::encode_ref(&#path))
             } else {
-                // The constant for a `String` is a `&str`.
+                // This goes through `Into` because the constant for a `String` is a `&str`.
                 quote!(<#ty as __orm::Field>::encode(&::core::convert::Into::<#ty>::into(#path)))
             };
-            quote_spanned!(path.span()=> Path(|| #value))
+            quote_spanned!(path.span()=> Path(|| #encoded))
         }
     };
-    quote!(__orm::DefaultDef::#value)
+    quote!(__orm::DefaultDef::#variant)
 }
 
 pub(super) fn relation_kind(kind: RelationKind) -> TokenStream {
-    variant("RelationKind", &format!("{kind:?}"))
+    match kind {
+        RelationKind::ManyToOne => quote!(__orm::RelationKind::ManyToOne),
+        RelationKind::OneToOne => quote!(__orm::RelationKind::OneToOne),
+        RelationKind::OneToOneInverse => quote!(__orm::RelationKind::OneToOneInverse),
+        RelationKind::OneToMany => quote!(__orm::RelationKind::OneToMany),
+        RelationKind::ManyToMany => quote!(__orm::RelationKind::ManyToMany),
+        RelationKind::ManyToManyInverse => quote!(__orm::RelationKind::ManyToManyInverse),
+    }
 }
 
-/// The type of the key in a `Ref`.
-pub(super) fn key_type(relation: &Relation) -> TokenStream {
-    let target = &relation.target;
-    relation.key.as_ref().map_or_else(|| quote!(<#target as __orm::Entity>::Key), |key| quote!(#key))
-}
-
-fn relation(relation: &Relation) -> TokenStream {
-    let Relation { target, optional, eager, cascade: [insert, update, remove, soft_remove, recover], .. } = relation;
-    let (kind, key) = (relation_kind(relation.kind), key_type(relation));
+fn relation_def(relation: &Relation) -> TokenStream {
+    let Relation { target, optional, eager, .. } = relation;
+    let Cascade { insert, update, remove, soft_remove, recover } = relation.cascade;
+    let kind = relation_kind(relation.kind);
     let inverse = option(relation.inverse.as_ref().map(FieldPath::text));
-    let orphans = option(relation.orphans.as_ref().map(|word| variant("Orphans", &word.to_string())));
-    let (junction, inverse_join) = (option(relation.junction.as_ref()), join(&relation.inverse_join));
+    let tree = relation.tree.is_some();
+    let orphans = option(relation.orphans.as_ref().map(|word| variant_named("Orphans", word)));
+    let join = join_def(&relation.join);
+    let junction = option(relation.junction.as_ref());
+    let inverse_join = join_def(&relation.inverse_join);
+    let key = key_type(relation);
+    // Where the answer is known here, these two functions say yes and no. A closure would be compiled for each relation.
     let has_primary_type = match &relation.key {
         Some(key) => quote!(__orm::same_type::<#key, <#target as __orm::Entity>::Key>),
         None if relation.kind.holds_key() => quote!(__orm::same_type::<(), ()>),
         None => quote!(__orm::same_type::<(), bool>),
     };
-    let (join, tree) = (join(&relation.join), relation.tree.is_some());
     quote! {
-        Relation(__orm::RelationDef {
+        __orm::RelationDef {
             kind: #kind,
             target: <#target as __orm::Entity>::def,
             inverse: #inverse,
             optional: #optional,
-            eager: #eager, tree: #tree,
+            eager: #eager,
+            tree: #tree,
             cascade: __orm::Cascade {
                 insert: #insert,
                 update: #update,
@@ -145,30 +228,34 @@ fn relation(relation: &Relation) -> TokenStream {
             inverse_join: #inverse_join,
             key_width: <#key as __orm::Key>::WIDTH,
             has_primary_type: #has_primary_type,
-        })
+        }
     }
 }
 
-fn join(join: &Join) -> TokenStream {
-    let Join { is_unenforced, deferrable, .. } = join;
-    let constraint_name = option(join.constraint_name.as_ref());
-    let (columns, references) = (&join.columns, join.references.iter().map(|field| field.unraw().to_string()));
-    let [on_delete, on_update] = [&join.on_delete, &join.on_update]
-        .map(|action| option(action.as_ref().map(|word| variant("Action", &word.to_string()))));
+fn join_def(key: &ForeignKey) -> TokenStream {
+    let ForeignKey { columns, is_unenforced, deferrable, .. } = key;
+    let references = key.references.iter().map(|field| field.unraw().to_string());
+    let on_delete = option(key.on_delete.as_ref().map(|word| variant_named("Action", word)));
+    let on_update = option(key.on_update.as_ref().map(|word| variant_named("Action", word)));
+    let constraint_name = option(key.constraint_name.as_ref());
     quote! {
         __orm::JoinDef {
             columns: &[#(#columns),*],
             references: &[#(#references),*],
             on_delete: #on_delete,
             on_update: #on_update,
-            is_unenforced: #is_unenforced, constraint_name: #constraint_name, deferrable: #deferrable,
+            is_unenforced: #is_unenforced,
+            constraint_name: #constraint_name,
+            deferrable: #deferrable,
         }
     }
 }
 
-pub(super) fn index(index: &Index) -> TokenStream {
+fn index_def(index: &Index) -> TokenStream {
     let Index { unique, live, include, nulls_not_distinct, .. } = index;
-    let [name, filter, using] = [&index.name, &index.filter, &index.using].map(|text| option(text.as_ref()));
+    let name = option(index.name.as_ref());
+    let filter = option(index.filter.as_ref());
+    let using = option(index.using.as_ref());
     let parts = index.parts.iter().map(|part| match part {
         IndexPart::Field(path) => quote!(Field(#path)),
         IndexPart::Descending(path) => quote!(Descending(#path)),
@@ -176,8 +263,14 @@ pub(super) fn index(index: &Index) -> TokenStream {
     });
     quote! {
         __orm::IndexDef {
-            parts: &[#(__orm::IndexPartDef::#parts),*], unique: #unique, name: #name, live: #live, filter: #filter,
-            using: #using, include: &[#(#include),*], nulls_not_distinct: #nulls_not_distinct,
+            parts: &[#(__orm::IndexPartDef::#parts),*],
+            unique: #unique,
+            name: #name,
+            live: #live,
+            filter: #filter,
+            using: #using,
+            include: &[#(#include),*],
+            nulls_not_distinct: #nulls_not_distinct,
         }
     }
 }

@@ -1,22 +1,34 @@
 //! `#[derive(Embedded)]`, for structs and for enums.
+//!
+//! The columns of `enum Subject { Site, Photo { x: i32, y: i32 }, Post { id: i64 } }` are read in the order
+//! `kind, x, y, id`. To decode a `Photo`, the code reads the tag, skips the columns of the variants before it, reads `x` and
+//! `y`, and skips the rest.
 
 use proc_macro2::TokenStream;
 use quote::{format_ident, quote};
-use syn::DeriveInput;
+use syn::{DeriveInput, Ident};
 
-use super::constants::constants;
+use super::access::{enum_accessors, struct_accessors};
+use super::checks::{check_fields, check_variants};
+use super::constants::{constants_impl, field_constants};
+use super::declaration::{enum_field_defs, field_defs};
+use super::decode::{decode_fields, reread_method};
+use super::entity::{PrimaryKey, stand_in_accessors};
+use super::in_own_scope;
 use super::layout::Layout;
-use super::{access, checks, declaration, entity, scoped};
-use crate::model::{Embedded, Sum};
+use crate::parse::{EmbeddedEnum, EmbeddedStruct};
 
-pub(crate) fn embedded(embedded: &Embedded<'_>) -> TokenStream {
-    let (name, layout) = (embedded.name, Layout::new(&embedded.fields));
-    let (constants, type_checks) = (constants(&layout, embedded.visibility), checks::all(None, &layout));
-    let (fields, (key_type, key)) = (declaration::fields(&embedded.fields), entity::key(&embedded.fields));
-    let (decoded, reread, access) = (layout.decoded(), layout.reread(), access::methods(&[layout], None));
-    scoped(&quote! {
-        #[allow(dead_code, private_interfaces, reason = "generated for every field")]
-        impl #name { #constants }
+pub(crate) fn embedded_struct(EmbeddedStruct { name, visibility, fields }: &EmbeddedStruct<'_>) -> TokenStream {
+    let layout = Layout::of_struct(fields);
+    let constants = constants_impl(name, &field_constants(&layout, visibility));
+    let PrimaryKey { ty: key_type, getter: key } = PrimaryKey::of(fields);
+    let field_defs = field_defs(fields);
+    let decoded = decode_fields(&layout);
+    let accessors = struct_accessors(&layout);
+    let reread = reread_method(&layout);
+    let checks = check_fields(None, &layout);
+    in_own_scope(&quote! {
+        #constants
 
         #[automatically_derived]
         impl __orm::Embedded for #name {
@@ -24,46 +36,79 @@ pub(crate) fn embedded(embedded: &Embedded<'_>) -> TokenStream {
             type Presence = __orm::Required;
             type Key = #key_type;
 
-            const FIELDS: &'static [__orm::FieldDef] = #fields;
+            const FIELDS: &'static [__orm::FieldDef] = #field_defs;
 
-            fn __key(&self) -> __orm::Option<Self::Key> { #key }
+            fn __key(&self) -> __orm::Option<Self::Key> {
+                #key
+            }
 
             #[inline]
-            fn read(reader: &mut __orm::Reader<'_>) -> __orm::Result<Self> { __orm::Ok(#decoded) }
+            fn read(reader: &mut __orm::Reader<'_>) -> __orm::Result<Self> {
+                __orm::Ok(#decoded)
+            }
 
-            #access
+            #accessors
             #reread
         }
 
-        #type_checks
+        #checks
     })
 }
 
-pub(crate) fn sum(sum: &Sum<'_>) -> TokenStream {
-    let (name, visibility) = (sum.labels.name, sum.visibility);
-    let (variants, labels): (Vec<_>, Vec<_>) = sum.labels.variants.iter().cloned().unzip();
-    // Where each variant starts, and then where the last one ends.
-    let starts: Vec<_> = (0..=variants.len()).map(|index| format_ident!("__START_{index}")).collect();
-    let (ends, last) = (&starts[1..], starts.last());
-    let layouts = sum.variants.iter().zip(&variants).zip(&starts);
-    let layouts: Vec<_> = layouts
-        .map(|((fields, &variant), start)| Layout { variant: Some((variant, quote!(#start))), ..Layout::new(fields) })
-        .collect();
-    let (extents, decoded) = (layouts.iter().map(Layout::extent), layouts.iter().map(Layout::decoded));
-    let names = variants.iter().map(|variant| format_ident!("{}", Sum::prefix(variant), span = variant.span()));
-    let docs = variants.iter().map(|variant| format!("The variant `{variant}`, for queries."));
-    let constants = layouts.iter().map(|layout| constants(layout, visibility));
-    let (fields, type_checks) = (declaration::variants(sum), checks::variants(&layouts));
-    let access = access::methods(&layouts, Some(&quote!(match self { #(Self::#variants { .. } => #labels),* })));
-    scoped(&quote! {
-        const __START_0: __orm::FieldCounts = __orm::FieldCounts { fields: 1, relations: 0, width: 1 };
-        #(const #ends: __orm::FieldCounts = #starts.plus(#extents);)*
+/// The name of the constant with the counts of all that comes before a variant. The index after the last variant gives the
+/// counts of the whole enum.
+fn start_of(variant_index: usize) -> Ident {
+    format_ident!("__START_{variant_index}")
+}
 
-        #[allow(dead_code, private_interfaces, reason = "generated for every field")]
-        impl #name {
-            #(#[doc = #docs] #visibility const #names: ::orm_core::Variant<Self> = ::orm_core::Variant::__new(#labels);)*
-            #(#constants)*
-        }
+pub(crate) fn embedded_enum(embedded: &EmbeddedEnum<'_>) -> TokenStream {
+    let name = embedded.labels.name;
+    let visibility = embedded.visibility;
+    let end_of_enum = start_of(embedded.variants.len());
+
+    // The first variant starts after the tag.
+    let first_start = start_of(0);
+    let mut starts =
+        quote!(const #first_start: __orm::FieldCounts = __orm::FieldCounts { fields: 1, relations: 0, width: 1 };);
+    let mut constants = TokenStream::new();
+    let mut decode_arms = Vec::new();
+    let mut layouts = Vec::new();
+    for (index, variant) in embedded.variants.iter().enumerate() {
+        let start = start_of(index);
+        let end = start_of(index + 1);
+        let layout = Layout::of_variant(variant, start.clone());
+        let counts = layout.variant_counts();
+        starts.extend(quote!(const #end: __orm::FieldCounts = #start.plus(#counts);));
+
+        let label = &variant.label;
+        let constant = variant.constant_name();
+        let doc = format!("The variant `{}`, for queries.", variant.name);
+        constants.extend(quote! {
+            #[doc = #doc]
+            #visibility const #constant: ::orm_core::Variant<Self> = ::orm_core::Variant::__new(#label);
+        });
+        constants.extend(field_constants(&layout, visibility));
+
+        let decoded = decode_fields(&layout);
+        decode_arms.push(quote! {
+            #label => {
+                // The tag has been read already.
+                reader.skip(#start.width - 1);
+                let variant = #decoded;
+                reader.skip(#end_of_enum.width - #end.width);
+                variant
+            }
+        });
+        layouts.push(layout);
+    }
+
+    let constants = constants_impl(name, &constants);
+    let field_defs = enum_field_defs(embedded);
+    let accessors = enum_accessors(&layouts);
+    let checks = check_variants(&layouts);
+    in_own_scope(&quote! {
+        #starts
+        #constants
 
         #[automatically_derived]
         impl __orm::Embedded for #name {
@@ -71,33 +116,34 @@ pub(crate) fn sum(sum: &Sum<'_>) -> TokenStream {
             type Presence = __orm::Required;
             type Key = __orm::NoKey;
 
-            const FIELDS: &'static [__orm::FieldDef] = #fields;
+            const FIELDS: &'static [__orm::FieldDef] = #field_defs;
             const FORM: __orm::EmbeddedForm = __orm::EmbeddedForm::Enum;
 
             #[inline]
             fn read(reader: &mut __orm::Reader<'_>) -> __orm::Result<Self> {
                 __orm::Ok(match &*reader.label()? {
-                    #(#labels => {
-                        reader.skip(#starts.width - 1);
-                        let variant = #decoded;
-                        reader.skip(#last.width - #ends.width);
-                        variant
-                    })*
+                    #(#decode_arms)*
                     _ => return __orm::Err(__orm::unknown_tag(<Self as __orm::Embedded>::FIELDS)),
                 })
             }
 
-            #access
+            #accessors
         }
 
-        #type_checks
+        #checks
     })
 }
 
 /// Reports the mistakes in an embedded type, and implements enough that the entities with it add no errors of their own.
 pub(crate) fn broken_embedded(input: &DeriveInput, mistakes: &syn::Error) -> TokenStream {
-    let (errors, name) = (mistakes.to_compile_error(), &input.ident);
-    let stand_in = scoped(&quote! {
+    let errors = mistakes.to_compile_error();
+    // The stand-in would lack the type's parameters, which is one more error.
+    if !input.generics.params.is_empty() {
+        return errors;
+    }
+    let name = &input.ident;
+    let accessors = stand_in_accessors();
+    let stand_in = in_own_scope(&quote! {
         impl __orm::Embedded for #name {
             type Inner = Self;
             type Presence = __orm::Required;
@@ -107,11 +153,8 @@ pub(crate) fn broken_embedded(input: &DeriveInput, mistakes: &syn::Error) -> Tok
             const IS_BROKEN: bool = true;
 
             fn read(_: &mut __orm::Reader<'_>) -> __orm::Result<Self> { loop {} }
-            fn field_at(&self, _: usize) -> __orm::Result<__orm::Value> { loop {} }
-            fn set_field_at(&mut self, _: usize, _: __orm::Value) -> __orm::Result<()> { loop {} }
-            fn relation_at(&self, _: usize) -> __orm::Option<&dyn __orm::RelationField> { loop {} }
-            fn relation_at_mut(&mut self, _: usize) -> __orm::Option<&mut dyn __orm::RelationField> { loop {} }
+            #accessors
         }
     });
-    if input.generics.params.is_empty() { quote!(#errors #stand_in) } else { errors }
+    quote!(#errors #stand_in)
 }

@@ -3,55 +3,43 @@
 use proc_macro2::TokenStream;
 use quote::{quote, quote_spanned};
 use syn::DeriveInput;
-use syn::ext::IdentExt;
 
-use super::constants::{constants, search};
+use super::access::struct_accessors;
+use super::checks::check_fields;
+use super::constants::{constants_impl, field_constants};
+use super::declaration::entity_def;
+use super::decode::{decode_entity, reread_method};
+use super::in_own_scope;
 use super::layout::Layout;
-use super::types::as_embedded;
-use super::{access, checks, declaration, option, scoped};
-use crate::model::{Entity, Field, FieldKind, Mistakes, inside_option, named_fields};
+use super::types::{as_embedded, key_type};
+use crate::parse::{Entity, Field, FieldKind, inside_option};
 
 pub(crate) fn entity(entity: &Entity<'_>) -> TokenStream {
-    let Entity { name, renamed_from, checks, materialized, read_only, searched, .. } = entity;
-    let search = search(entity);
-    let layout = Layout::new(&entity.fields);
-    let (constants, type_checks) = (constants(&layout, entity.visibility), checks::all(Some(name), &layout));
-    let (decoded, reread, access) = (layout.decoded_entity(), layout.reread(), access::methods(&[layout], None));
-    let (key_type, key) = key(&entity.fields);
-    let (text, fields) = (name.unraw().to_string(), declaration::fields(&entity.fields));
-    let (table, schema) = (option(entity.table.as_ref()), option(entity.schema.as_ref()));
-    let indexes = entity.indexes.iter().map(declaration::index);
-    let named_checks = entity.named_checks.iter().map(|(name, sql)| quote!((#name, #sql)));
-    let (comment, view) = (option(entity.comment.as_ref()), option(entity.view.as_ref()));
-    let has_hooks = entity.hooks.is_some();
-    let hooks = entity
-        .hooks
-        .map(|span| quote_spanned!(span=> __orm::inventory::submit!(__orm::HooksRegistration::of::<#name>());));
-    scoped(&quote! {
-        #[allow(dead_code, private_interfaces, reason = "generated for every field")]
-        impl #name {
-            #constants
-            #search
-        }
+    let Entity { name, visibility, read_only, .. } = entity;
+    let layout = Layout::of_struct(&entity.fields);
+    let mut constants = field_constants(&layout, visibility);
+    if !entity.searched.is_empty() {
+        constants.extend(quote! {
+            /// The full-text search, for queries.
+            #visibility const SEARCH: ::orm_core::Search<Self> = ::orm_core::Search::__new();
+        });
+    }
+    let constants = constants_impl(name, &constants);
+    let declaration = entity_def(entity);
+    let PrimaryKey { ty: key_type, getter: key } = PrimaryKey::of(&entity.fields);
+    let decoded = decode_entity(&layout);
+    let accessors = struct_accessors(&layout);
+    let reread = reread_method(&layout);
+    // With this span, an entity that does not implement `Hooks` is reported at the attribute.
+    let hooks = entity.hooks.map(|span| {
+        let registration = quote_spanned!(span=> __orm::HooksRegistration::of::<#name>());
+        quote!(__orm::inventory::submit!(#registration);)
+    });
+    let checks = check_fields(Some(name), &layout);
+    in_own_scope(&quote! {
+        #constants
 
-        static __DECLARATION: __orm::EntityDef = __orm::EntityDef {
-            name: #text,
-            module: ::core::module_path!(),
-            table: #table,
-            schema: #schema,
-            searched: &[#(#searched),*],
-            renamed_from: &[#(#renamed_from),*],
-            fields: #fields,
-            indexes: &[#(#indexes),*],
-            checks: &[#(#checks),*],
-            named_checks: &[#(#named_checks),*],
-            comment: #comment,
-            view: #view,
-            materialized: #materialized,
-            read_only: #read_only,
-            new_records: __orm::new_records::<#name>,
-            has_hooks: #has_hooks,
-        };
+        static __DECLARATION: __orm::EntityDef = #declaration;
 
         #[automatically_derived]
         impl __orm::Entity for #name {
@@ -66,12 +54,14 @@ pub(crate) fn entity(entity: &Entity<'_>) -> TokenStream {
                 &__DECLARATION
             }
 
-            fn read(reader: &mut __orm::Reader<'_>) -> __orm::Result<Self> { __orm::Ok(#decoded) }
+            fn read(reader: &mut __orm::Reader<'_>) -> __orm::Result<Self> {
+                __orm::Ok(#decoded)
+            }
         }
 
         #[automatically_derived]
         impl __orm::Record for #name {
-            #access
+            #accessors
             #reread
 
             fn boxed(&self) -> __orm::Box<dyn __orm::Record> {
@@ -100,45 +90,63 @@ pub(crate) fn entity(entity: &Entity<'_>) -> TokenStream {
 
         __orm::inventory::submit!(__orm::Registration(&__DECLARATION));
         #hooks
-        #type_checks
+        #checks
     })
 }
 
-/// The type of the key, and the code that gets it.
-pub(super) fn key(fields: &[Field<'_>]) -> (TokenStream, TokenStream) {
-    let parts = fields.iter().filter(|field| field.primary.is_some()).map(|field @ Field { name, ty, kind, .. }| {
-        let embedded = as_embedded(field);
-        match (kind, inside_option(ty)) {
-            (FieldKind::Relation(relation), _) => (declaration::key_type(relation), quote!(self.#name.key()?)),
-            (FieldKind::Embedded { .. }, _) => (quote!(#embedded::Key), quote!(#embedded::__key(&self.#name)?)),
-            (_, Some(inner)) => (quote!(#inner), quote!(__orm::generated(self.#name.as_ref()?)?)),
-            (FieldKind::Column(column), _) if column.generated.is_some() => {
-                (quote!(#ty), quote!(__orm::generated(&self.#name)?))
-            }
-            _ => (quote!(#ty), quote!(::core::clone::Clone::clone(&self.#name))),
+/// The fields of a struct that are marked `primary`, as one key.
+pub(super) struct PrimaryKey {
+    /// The type of the one field, or a tuple of the types of several.
+    pub(super) ty: TokenStream,
+    /// The body of a method that gives the key, or `None` while a part of it is missing.
+    pub(super) getter: TokenStream,
+}
+
+impl PrimaryKey {
+    pub(super) fn of(fields: &[Field<'_>]) -> Self {
+        let key_fields = fields.iter().filter(|field| field.primary.is_some());
+        let (types, values): (Vec<_>, Vec<_>) = key_fields.map(key_part).unzip();
+        match (&types[..], &values[..]) {
+            ([], _) => Self { ty: quote!(__orm::NoKey), getter: quote!(__orm::None) },
+            // `Some(value?)` would trip clippy's `needless_question_mark` in the application.
+            ([ty], [value]) => Self { ty: ty.clone(), getter: quote!(let key = #value; __orm::Some(key)) },
+            _ => Self { ty: quote!((#(#types),*)), getter: quote!(__orm::Some((#(#values),*))) },
         }
-    });
-    let (types, values): (Vec<_>, Vec<_>) = parts.unzip();
-    match (&types[..], &values[..]) {
-        ([], _) => (quote!(__orm::NoKey), quote!(__orm::None)),
-        ([ty], [value]) => (quote!(#ty), quote!(let key = #value; __orm::Some(key))),
-        _ => (quote!((#(#types),*)), quote!(__orm::Some((#(#values),*)))),
     }
 }
 
-/// Reports the mistakes in an entity, and implements enough that its uses do not add errors of their own.
+/// The type of one part of a key, and an expression for its value that returns `None` early if the part is missing.
+fn key_part(field: &Field<'_>) -> (TokenStream, TokenStream) {
+    let Field { name, ty, .. } = field;
+    match (&field.kind, inside_option(ty)) {
+        (FieldKind::Relation(relation), _) => (key_type(relation), quote!(self.#name.key()?)),
+        (FieldKind::Embedded { .. }, _) => {
+            let embedded = as_embedded(field);
+            (quote!(#embedded::Key), quote!(#embedded::__key(&self.#name)?))
+        }
+        // Only a generated key can be an `Option`.
+        (_, Some(inner)) => (quote!(#inner), quote!(__orm::generated(self.#name.as_ref()?)?)),
+        (FieldKind::Column(column), None) if column.generated.is_some() => {
+            (quote!(#ty), quote!(__orm::generated(&self.#name)?))
+        }
+        (_, None) => (quote!(#ty), quote!(::core::clone::Clone::clone(&self.#name))),
+    }
+}
+
+/// Reports the mistakes in an entity, and implements enough that the uses of the entity add no errors of their own.
+///
+/// The bodies are `loop {}`, which has every type. They never run, as the program does not compile.
 pub(crate) fn broken_entity(input: &DeriveInput, mistakes: &syn::Error) -> TokenStream {
     let errors = mistakes.to_compile_error();
-    let Ok(fields) = named_fields(input, "") else { return errors };
-    let fields: Vec<_> =
-        fields.into_iter().map(|(name, field)| Field::parse(name, field, &Mistakes::default())).collect();
-    let (name, constants) = (&input.ident, constants(&Layout::new(&fields), &input.vis));
-    let key_type = if fields.iter().any(|field| field.primary.is_some()) { key(&fields).0 } else { quote!(i64) };
-    let stand_in = scoped(&quote! {
-        #[allow(dead_code, private_interfaces, reason = "generated for every field")]
-        impl #name {
-            #constants
-        }
+    let Some(fields) = Field::parse_leniently(input) else { return errors };
+    let name = &input.ident;
+    let constants = constants_impl(name, &field_constants(&Layout::of_struct(&fields), &input.vis));
+    // The mistake may be a missing key, and the most common type then keeps calls such as `find_by_id(1)` quiet.
+    let has_key = fields.iter().any(|field| field.primary.is_some());
+    let key_type = if has_key { PrimaryKey::of(&fields).ty } else { quote!(i64) };
+    let accessors = stand_in_accessors();
+    let stand_in = in_own_scope(&quote! {
+        #constants
 
         impl __orm::Entity for #name {
             type Key = #key_type;
@@ -148,13 +156,20 @@ pub(crate) fn broken_entity(input: &DeriveInput, mistakes: &syn::Error) -> Token
         }
 
         impl __orm::Record for #name {
-            fn field_at(&self, _: usize) -> __orm::Result<__orm::Value> { loop {} }
-            fn set_field_at(&mut self, _: usize, _: __orm::Value) -> __orm::Result<()> { loop {} }
-            fn relation_at(&self, _: usize) -> __orm::Option<&dyn __orm::RelationField> { loop {} }
-            fn relation_at_mut(&mut self, _: usize) -> __orm::Option<&mut dyn __orm::RelationField> { loop {} }
+            #accessors
             fn boxed(&self) -> __orm::Box<dyn __orm::Record> { loop {} }
             fn assign(&mut self, _: __orm::Box<dyn __orm::Record>) -> __orm::Result<()> { loop {} }
         }
     });
     quote!(#errors #stand_in)
+}
+
+/// The accessors of a type whose derive has failed.
+pub(super) fn stand_in_accessors() -> TokenStream {
+    quote! {
+        fn field_at(&self, _: usize) -> __orm::Result<__orm::Value> { loop {} }
+        fn set_field_at(&mut self, _: usize, _: __orm::Value) -> __orm::Result<()> { loop {} }
+        fn relation_at(&self, _: usize) -> __orm::Option<&dyn __orm::RelationField> { loop {} }
+        fn relation_at_mut(&mut self, _: usize) -> __orm::Option<&mut dyn __orm::RelationField> { loop {} }
+    }
 }

@@ -1,26 +1,35 @@
 //! How the fields of a struct, or of a variant, are numbered.
+//!
+//! A type's own fields come first, and then those of each embedded field; `entity/counts.rs` in `orm-core` has an example.
+//! A derive cannot see how many fields an embedded type has, so an offset is emitted as a constant expression of the type
+//! `FieldCounts`, which the compiler evaluates.
 
-use proc_macro2::TokenStream;
+use proc_macro2::{Span, TokenStream};
 use quote::{format_ident, quote};
 use syn::Ident;
 
-use super::declaration::key_type;
-use super::types::as_embedded;
-use crate::model::{Column, Field, FieldKind, Relation};
+use super::types::{as_embedded, key_type};
+use crate::parse::{Column, Field, FieldKind, Relation, Variant};
 
-/// The fields, sorted by kind in the order in which they are numbered and read.
+/// The fields, sorted by kind into the order in which they are numbered and read.
 #[derive(Default)]
 pub(super) struct Layout<'a> {
     pub(super) columns: Vec<(&'a Field<'a>, &'a Column)>,
     pub(super) embedded: Vec<&'a Field<'a>>,
     pub(super) relations: Vec<(&'a Field<'a>, &'a Relation)>,
     pub(super) skipped: Vec<&'a Field<'a>>,
-    /// The variant that has them, and the `Extent` of all that comes before it.
-    pub(super) variant: Option<(&'a Ident, TokenStream)>,
+    /// The variant that has the fields, or `None` for a struct.
+    pub(super) variant: Option<PlacedVariant<'a>>,
+}
+
+pub(super) struct PlacedVariant<'a> {
+    pub(super) variant: &'a Variant<'a>,
+    /// The name of a constant with the counts of all that comes before the variant in its enum.
+    pub(super) start: Ident,
 }
 
 impl<'a> Layout<'a> {
-    pub(super) fn new(fields: &'a [Field<'a>]) -> Self {
+    pub(super) fn of_struct(fields: &'a [Field<'a>]) -> Self {
         let mut layout = Self::default();
         for field in fields {
             match &field.kind {
@@ -33,36 +42,70 @@ impl<'a> Layout<'a> {
         layout
     }
 
-    /// The `Extent` of what comes before the embedded field with this index.
-    pub(super) fn before(&self, embedded: usize) -> TokenStream {
-        let (columns, relations) = (self.columns.len(), self.relations.len());
-        let embedded = self.embedded.iter().take(embedded).map(|field| as_embedded(field));
-        quote!((__orm::FieldCounts { fields: #columns, relations: #relations, width: #columns }) #(.plus(#embedded::COUNTS))*)
+    pub(super) fn of_variant(variant: &'a Variant<'a>, start: Ident) -> Self {
+        Self { variant: Some(PlacedVariant { variant, start }), ..Self::of_struct(&variant.fields) }
     }
 
-    /// The `Extent` of all.
-    pub(super) fn extent(&self) -> TokenStream {
-        let (fields, keys) = (self.before(usize::MAX), self.relations.iter().map(|(_, relation)| key_type(relation)));
-        quote!(#fields.plus(__orm::FieldCounts { fields: 0, relations: 0, width: 0 #(+ <#keys as __orm::Key>::WIDTH)* }))
+    /// The counts of all that comes before the embedded field with this index.
+    ///
+    /// The keys of the type's own `Ref`s add nothing to the width here, because they are read after the embedded fields.
+    pub(super) fn counts_before(&self, embedded_index: usize) -> TokenStream {
+        let columns = self.columns.len();
+        let relations = self.relations.len();
+        let earlier = self.embedded[..embedded_index].iter().map(|field| as_embedded(field));
+        quote! {
+            (__orm::FieldCounts { fields: #columns, relations: #relations, width: #columns }) #(.plus(#earlier::COUNTS))*
+        }
     }
 
-    /// The pattern of a variant, which binds each field for [`place`](Self::place).
+    /// The counts of all fields, without the width of the type's own `Ref`s.
+    pub(super) fn counts_without_keys(&self) -> TokenStream {
+        self.counts_before(self.embedded.len())
+    }
+
+    /// The counts of all fields of a variant, whose only relations are `Ref`s.
+    pub(super) fn variant_counts(&self) -> TokenStream {
+        let without_keys = self.counts_without_keys();
+        let keys = self.relations.iter().map(|(_, relation)| key_type(relation));
+        quote! {
+            #without_keys.plus(__orm::FieldCounts { fields: 0, relations: 0, width: 0 #(+ <#keys as __orm::Key>::WIDTH)* })
+        }
+    }
+
+    /// `Self` for a struct, and `Self::Variant` for a variant.
+    pub(super) fn path(&self) -> TokenStream {
+        match &self.variant {
+            Some(PlacedVariant { variant: Variant { name, .. }, .. }) => quote!(Self::#name),
+            None => quote!(Self),
+        }
+    }
+
+    /// The pattern of a variant, which binds each stored field for [`place`](Self::place).
     pub(super) fn pattern(&self) -> TokenStream {
         let columns = self.columns.iter().map(|(field, _)| field);
-        let fields = columns.chain(&self.embedded).chain(self.relations.iter().map(|(field, _)| field));
-        let (names, bound): (Vec<_>, Vec<_>) = fields.map(|field| (field.name, bound(field))).unzip();
-        let variant = self.variant.as_ref().map(|(variant, _)| variant);
-        quote!(Self::#variant { #(#names: #bound,)* .. })
+        let relations = self.relations.iter().map(|(field, _)| field);
+        let bindings = columns.chain(&self.embedded).chain(relations).map(|field| {
+            let name = field.name;
+            let binding = binding(field);
+            quote!(#name: #binding)
+        });
+        let path = self.path();
+        quote!(#path { #(#bindings,)* .. })
     }
 
     /// A field of `self`, as an expression that can be borrowed and assigned.
     pub(super) fn place(&self, field: &Field<'_>) -> TokenStream {
-        let (name, bound) = (field.name, bound(field));
-        if self.variant.is_some() { quote!((*#bound)) } else { quote!(self.#name) }
+        if self.variant.is_some() {
+            let binding = binding(field);
+            quote!((*#binding))
+        } else {
+            let name = field.name;
+            quote!(self.#name)
+        }
     }
 }
 
-/// A name that no parameter of the generated functions has.
-fn bound(field: &Field<'_>) -> Ident {
-    format_ident!("__{}", field.name, span = proc_macro2::Span::call_site())
+/// The name that a pattern binds a field to. The prefix keeps a field named `index` or `value` from hiding a parameter.
+fn binding(field: &Field<'_>) -> Ident {
+    format_ident!("__{}", field.name, span = Span::call_site())
 }

@@ -1,37 +1,25 @@
 //! `#[derive(Patch)]`.
 
 use proc_macro2::TokenStream;
-use quote::{ToTokens, quote, quote_spanned};
+use quote::{quote, quote_spanned};
 use syn::spanned::Spanned;
+use syn::{Attribute, Path};
 
-use super::{constant_name, scoped};
-use crate::model::Patch;
+use super::in_own_scope;
+use crate::parse::{Patch, PatchField, constant_name};
 
 pub(crate) fn patch(patch: &Patch<'_>) -> TokenStream {
     let Patch { name, entity, .. } = patch;
-    let changes = patch.fields.iter().filter(|field| !field.skip).map(|field| {
-        let (name, constant) = (field.name, constant_name(field.name));
-        let value = quote_spanned!(field.ty.span()=> value);
-        let target = field.to.as_ref().map_or_else(
-            || quote!(#entity::#constant),
-            |to| quote_spanned!(to.span()=> __orm::field_of::<#entity, _>(#to)),
-        );
-        let push = quote!(changes.push(#target.__update(#value)?););
-        if field.optional {
-            quote!(if let __orm::Some(#value) = &self.#name { #push })
-        } else {
-            quote!(let #value = &self.#name; #push)
-        }
-    });
-    let deserialize = deserialize(patch);
-    scoped(&quote! {
+    let updates = patch.fields.iter().filter(|field| !field.skip).map(|field| push_update(entity, field));
+    let deserialize = impl_deserialize(patch);
+    in_own_scope(&quote! {
         #[automatically_derived]
         impl ::orm_core::Patch for #name {
             type Entity = #entity;
 
             fn changes(&self) -> __orm::Result<__orm::Vec<__orm::FieldUpdate>> {
                 let mut changes = __orm::Vec::new();
-                #(#changes)*
+                #(#updates)*
                 __orm::Ok(changes)
             }
         }
@@ -40,27 +28,42 @@ pub(crate) fn patch(patch: &Patch<'_>) -> TokenStream {
     })
 }
 
-/// serde reads `null` into the outer `Option`, which is how an absent field looks. A twin of the struct tells it not to.
-fn deserialize(Patch { name, serde, fields, .. }: &Patch<'_>) -> TokenStream {
-    let twin_fields = fields.iter().map(|field| {
-        let (name, ty, serde) = (field.name, field.ty, &field.serde);
-        let default = (field.optional && !mentions(serde, &["default"])).then(|| quote!(#[serde(default)]));
-        let own_way = mentions(serde, &["with", "deserialize_with", "skip", "skip_deserializing"]);
-        let present = match (field.optional, field.skip) {
-            _ if own_way => None,
-            (true, _) => Some(quote!(#[serde(deserialize_with = "__orm::present")])),
-            // The type may be an alias of an `Option`, for which serde would take absence for `null`.
-            (false, false) => Some(quote!(#[serde(deserialize_with = "__orm::serde::Deserialize::deserialize")])),
-            (false, true) => None,
-        };
-        quote!(#(#serde)* #default #present #name: #ty)
-    });
-    let text = name.to_string();
-    let rename = (!mentions(serde, &["rename"])).then(|| quote!(#[serde(rename = #text, expecting = "an object")]));
-    // `remote` builds the patch itself, from its own `Default`; without `bound` serde would ask the twin for one too.
+/// The statements that add a field's new value to `changes`, if the field is present.
+fn push_update(entity: &Path, field: &PatchField<'_>) -> TokenStream {
+    let name = field.name;
+    // With this span, a value that does not fit the entity's field is reported at its type.
+    let value = quote_spanned!(field.ty.span()=> value);
+    let target = match &field.to {
+        Some(to) => quote_spanned!(to.span()=> __orm::field_of::<#entity, _>(#to)),
+        None => {
+            let constant = constant_name(name);
+            quote!(#entity::#constant)
+        }
+    };
+    let push = quote!(changes.push(#target.__update(#value)?););
+    if field.optional {
+        quote!(if let __orm::Some(#value) = &self.#name { #push })
+    } else {
+        quote!(let #value = &self.#name; #push)
+    }
+}
+
+/// Implements `Deserialize` so that `null` differs from an absent field.
+///
+/// For `bio: Option<Option<String>>`, serde's own derive reads `null` into the outer `Option`, which is how an absent field
+/// looks. Attributes can change that, but a derive cannot add attributes to its input. So this emits a twin of the struct
+/// that has them, and lets serde derive the twin as a `remote` of the patch.
+fn impl_deserialize(Patch { name, serde, fields, .. }: &Patch<'_>) -> TokenStream {
+    let twin_fields = fields.iter().map(twin_field);
+    let name_text = name.to_string();
+    // Without this, error messages would name the twin.
+    let rename =
+        (!mentions(serde, &["rename"])).then(|| quote!(#[serde(rename = #name_text, expecting = "an object")]));
+    // With `#[serde(default)]`, `remote` takes the patch's own `Default`. The empty `bound` keeps serde from asking the twin
+    // for one too.
     quote! {
         #[derive(__orm::serde::Deserialize)]
-        #[serde(crate = "::orm_core::__private::serde", remote = #text, bound = "")]
+        #[serde(crate = "::orm_core::__private::serde", remote = #name_text, bound = "")]
         #rename
         #(#serde)*
         struct __Twin { #(#twin_fields),* }
@@ -74,8 +77,40 @@ fn deserialize(Patch { name, serde, fields, .. }: &Patch<'_>) -> TokenStream {
     }
 }
 
-fn mentions(attributes: &[&syn::Attribute], words: &[&str]) -> bool {
+fn twin_field(PatchField { name, ty, serde, optional, skip, .. }: &PatchField<'_>) -> TokenStream {
+    let default = (*optional && !mentions(serde, &["default"])).then(|| quote!(#[serde(default)]));
+    let deserializer = if mentions(serde, &["with", "deserialize_with", "skip", "skip_deserializing"]) {
+        // The application has chosen how the field is read.
+        None
+    } else if *optional {
+        Some(quote!(#[serde(deserialize_with = "__orm::present")]))
+    } else if *skip {
+        None
+    } else {
+        // The type may be an alias of an `Option`, for which serde would take an absent field for `null`, and so clear the
+        // column. With `deserialize_with`, an absent field is an error.
+        Some(quote!(#[serde(deserialize_with = "__orm::serde::Deserialize::deserialize")]))
+    };
+    quote!(#(#serde)* #default #deserializer #name: #ty)
+}
+
+/// Whether any of the `#[serde(..)]` attributes has one of these words at its top level.
+fn mentions(attributes: &[&Attribute], words: &[&str]) -> bool {
     let lists = attributes.iter().filter_map(|attribute| attribute.meta.require_list().ok());
-    let mut tokens = lists.flat_map(|list| list.tokens.to_token_stream());
+    let mut tokens = lists.flat_map(|list| list.tokens.clone());
     tokens.any(|token| words.contains(&token.to_string().as_str()))
+}
+
+#[cfg(test)]
+mod tests {
+    use syn::parse_quote;
+
+    use super::*;
+
+    #[test]
+    fn only_the_name_of_a_serde_option_counts_as_mentioned() {
+        let attribute: Attribute = parse_quote!(#[serde(rename = "default", with = "codec")]);
+        assert!(mentions(&[&attribute], &["skip", "with"]));
+        assert!(!mentions(&[&attribute], &["default"]));
+    }
 }

@@ -4,24 +4,38 @@ use proc_macro2::TokenStream;
 use quote::{quote, quote_spanned};
 use syn::spanned::Spanned;
 
-use crate::model::{Column, Field, inside_option};
+use crate::parse::{Column, Field, Relation, inside_option};
 
-/// The type that is a `Field`: the field's own, or that wrapped in `Json`.
+/// The type that a column field is stored as: its own, or for a `json` field that type inside `Json`.
 pub(super) fn stored_type(field: &Field<'_>, column: &Column) -> TokenStream {
     let ty = field.ty;
+    if !column.is_json() {
+        return quote!(#ty);
+    }
     match inside_option(ty) {
-        _ if !column.json => quote!(#ty),
+        // The `Option` stays outside, so that `None` is NULL and not JSON's `null`.
         Some(inner) => quote_spanned!(ty.span()=> ::core::option::Option<::orm_core::Json<#inner>>),
         None => quote_spanned!(ty.span()=> ::orm_core::Json<#ty>),
     }
 }
 
-/// Every use of a field's type goes through here, so that the compiler reports a bad one once.
+/// `<T as Field>`. Every use of a column's type is spelled in this one way, so that the compiler reports a bad type once.
 pub(super) fn as_field(field: &Field<'_>, column: &Column) -> TokenStream {
     let ty = stored_type(field, column);
     quote!(<#ty as __orm::Field>)
 }
 
-pub(super) fn as_embedded(Field { ty, .. }: &Field<'_>) -> TokenStream {
+/// `<T as Embedded>`.
+pub(super) fn as_embedded(field: &Field<'_>) -> TokenStream {
+    let ty = field.ty;
     quote!(<#ty as __orm::Embedded>)
+}
+
+/// The type of the key in a `Ref`.
+pub(super) fn key_type(relation: &Relation) -> TokenStream {
+    let target = &relation.target;
+    match &relation.key {
+        Some(key) => quote!(#key),
+        None => quote!(<#target as __orm::Entity>::Key),
+    }
 }

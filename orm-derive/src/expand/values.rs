@@ -2,25 +2,31 @@
 
 use proc_macro2::TokenStream;
 use quote::quote;
+use syn::Ident;
 use syn::ext::IdentExt;
 
-use super::{option, scoped};
-use crate::model::{ColumnEnum, Labels, Newtype};
+use super::{in_own_scope, option};
+use crate::parse::{ColumnEnum, Labels, Newtype};
 
-/// The `ColumnType` of an enum.
-pub(super) fn enum_type(labels: &Labels<'_>, has_other: bool) -> TokenStream {
-    let (text, type_name) = (labels.name.unraw().to_string(), option(labels.type_name.as_ref()));
+/// The `ColumnType` of an enum. `other` is its variant for unknown labels, if it has one.
+pub(super) fn enum_type(labels: &Labels<'_>, other: Option<&Ident>) -> TokenStream {
+    let name = labels.name.unraw().to_string();
+    let type_name = option(labels.type_name.as_ref());
+    let has_other = other.is_some();
     let renamed = labels.renamed.iter().map(|(old, new)| quote!((#old, #new)));
     let labels = labels.variants.iter().map(|(_, label)| label);
     quote!(__orm::ColumnType::Enum(
-        &::orm_core::EnumType::new(#text, #type_name, &[#(#labels),*], &[#(#renamed),*]).with_other(#has_other)
+        &::orm_core::EnumType::new(#name, #type_name, &[#(#labels),*], &[#(#renamed),*]).with_other(#has_other)
     ))
 }
 
 pub(crate) fn column_enum(ColumnEnum { labels, other }: &ColumnEnum<'_>) -> TokenStream {
-    let (name, ty, other) = (labels.name, enum_type(labels, other.is_some()), other.as_slice());
+    let name = labels.name;
+    let ty = enum_type(labels, *other);
+    // As a slice of none or one, it lets `#(..)*` leave out the arms of a variant that is not there.
+    let other = other.as_slice();
     let (variants, labels): (Vec<_>, Vec<_>) = labels.variants.iter().cloned().unzip();
-    scoped(&quote! {
+    in_own_scope(&quote! {
         #[automatically_derived]
         impl __orm::ColumnValue for #name {
             const TYPE: __orm::ColumnType = #ty;
@@ -48,7 +54,7 @@ pub(crate) fn column_enum(ColumnEnum { labels, other }: &ColumnEnum<'_>) -> Toke
 }
 
 pub(crate) fn newtype(Newtype { name, member, inner }: &Newtype<'_>) -> TokenStream {
-    scoped(&quote! {
+    in_own_scope(&quote! {
         #[automatically_derived]
         impl __orm::ColumnValue for #name {
             const TYPE: __orm::ColumnType = <#inner as __orm::ColumnValue>::TYPE;
@@ -65,7 +71,7 @@ pub(crate) fn newtype(Newtype { name, member, inner }: &Newtype<'_>) -> TokenStr
             }
         }
 
-        // The lifetime makes the bound a condition rather than a demand.
+        // A `where` clause without generics that does not hold is an error. With `for<'a>`, the impl just does not apply.
         #[automatically_derived]
         impl ::orm_core::ArrayElement for #name where for<'a> #inner: ::orm_core::ArrayElement {}
 

@@ -1,0 +1,96 @@
+//! The code that decodes a row into a struct or a variant.
+
+use proc_macro2::TokenStream;
+use quote::{quote, quote_spanned};
+use syn::spanned::Spanned;
+
+use super::layout::Layout;
+use super::types::{as_embedded, as_field};
+use crate::parse::{Column, Field, inside_option};
+
+/// An expression that decodes the struct or the variant from `reader`.
+///
+/// Rust evaluates the fields of a struct expression in the order in which they are written, and that is the order of the
+/// columns: the column fields, the embedded fields, and the keys of the `Ref`s.
+pub(super) fn decode_fields(layout: &Layout<'_>) -> TokenStream {
+    let mut fields = Vec::new();
+    for (field @ Field { name, .. }, column) in &layout.columns {
+        let value = decode_column(field, column, &quote!(decode_at(reader.column())));
+        fields.push(quote!(#name: #value));
+    }
+    for field @ Field { name, .. } in &layout.embedded {
+        let embedded = as_embedded(field);
+        fields.push(quote!(#name: #embedded::read(reader)?));
+    }
+    for (field @ Field { name, .. }, relation) in &layout.relations {
+        if relation.kind.holds_key() {
+            fields.push(quote!(#name: __orm::RefField::read(reader)?));
+        } else {
+            fields.push(default_field(field));
+        }
+    }
+    fields.extend(layout.skipped.iter().map(|field| default_field(field)));
+    let path = layout.path();
+    quote!(#path { #(#fields),* })
+}
+
+/// The error for a type without `Default` points at that type.
+fn default_field(Field { name, ty, .. }: &Field<'_>) -> TokenStream {
+    quote_spanned!(ty.span()=> #name: <#ty as ::core::default::Default>::default())
+}
+
+/// An expression that decodes an entity from `reader`, and tells each of its `Ref`s the row that it was read for.
+pub(super) fn decode_entity(layout: &Layout<'_>) -> TokenStream {
+    let decoded = decode_fields(layout);
+    let mut stamps = Vec::new();
+    for (index, (Field { name, .. }, relation)) in layout.relations.iter().enumerate() {
+        if relation.kind.holds_key() {
+            stamps.push(quote!(__orm::RefField::stamp(&mut entity.#name, row, #index);));
+        }
+    }
+    let has_own_refs = !stamps.is_empty();
+    if !has_own_refs && layout.embedded.is_empty() {
+        return decoded;
+    }
+    let own_relations = layout.relations.len();
+    let counts = layout.counts_without_keys();
+    if !layout.embedded.is_empty() {
+        stamps.push(quote!(__orm::stamp_embedded(&mut entity, row, #own_relations..#counts.relations);));
+    }
+    quote!({
+        let mut entity = #decoded;
+        // Only the compiler knows whether the embedded types have `Ref`s. If there are none, it drops this branch.
+        if #has_own_refs || #counts.relations > #own_relations {
+            if let __orm::Some(row) = __orm::RowStamp::of(&entity) { #(#stamps)* }
+        }
+        entity
+    })
+}
+
+/// The method `reread` of a struct, which passes the call on to an embedded field. A struct without one needs none.
+pub(super) fn reread_method(layout: &Layout<'_>) -> Option<TokenStream> {
+    if layout.embedded.is_empty() {
+        return None;
+    }
+    let arms = layout.embedded.iter().enumerate().map(|(index, field @ Field { name, .. })| {
+        let embedded = as_embedded(field);
+        quote!([#index, rest @ ..] => #embedded::reread(&mut self.#name, rest, reader))
+    });
+    Some(quote! {
+        fn reread(&mut self, path: &[usize], reader: &mut __orm::Reader<'_>) -> __orm::Result<()> {
+            match path { #(#arms,)* _ => __orm::Err(__orm::no_such_embedded_field()) }
+        }
+    })
+}
+
+/// An expression of a column field's own type. `call` is the call of a function of `Field`, such as `decode(value)`.
+pub(super) fn decode_column(field: &Field<'_>, column: &Column, call: &TokenStream) -> TokenStream {
+    let as_field = as_field(field, column);
+    if !column.is_json() {
+        quote!(#as_field::#call?)
+    } else if inside_option(field.ty).is_some() {
+        quote!(#as_field::#call?.map(|json| json.0))
+    } else {
+        quote!(#as_field::#call?.0)
+    }
+}
