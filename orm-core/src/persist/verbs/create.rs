@@ -1,63 +1,63 @@
-//! Fills in entities without the database: declared defaults, and patches.
+//! `create` and `merge`, which fill in structs without the database: with declared defaults, and from patches.
 
 use crate::entity::def::{EntityDef, FieldKind};
 use crate::entity::{FieldUpdate, Record};
 use crate::error::{Result, error};
-use crate::metadata::ColumnId;
-use crate::metadata::{ColumnDefault, ColumnSource, EntityMeta, Model, default_of, members};
+use crate::metadata::{
+    ColumnDefault, ColumnId, ColumnSource, EntityMeta, FieldId, Model, RelationId, default_of, members,
+};
 use crate::persist::value_in;
-use crate::value::Value;
+use crate::value::{KeyValues, Value};
 
-/// Gives a record the defaults that its fields declare.
+/// Gives a struct the defaults that its fields declare.
 pub(crate) fn apply_defaults(def: &'static EntityDef, record: &mut dyn Record) {
     let columns = members(def.fields).into_iter().filter_map(|member| match &member.field.kind {
         FieldKind::Column(column) => Some(column),
         _ => None,
     });
-    for (slot, column) in columns.enumerate() {
+    for (position, column) in columns.enumerate() {
+        // Only the database can work out a default that is SQL.
         if let Some(Ok(ColumnDefault::Value(value))) = column.default.map(|default| default_of(default, &column.ty)) {
             // A default that the field's own type refuses leaves the field at its `Default`.
-            _ = record.set_field(crate::metadata::FieldId::new(slot), value);
+            _ = record.set_field(FieldId::new(position), value);
         }
     }
 }
 
-/// Applies a patch, whole or not at all.
+/// Applies the updates of a patch to a struct, all or none.
 pub(crate) fn merge(
     model: &Model,
     def: &'static EntityDef,
     record: &mut dyn Record,
-    changes: Result<Vec<FieldUpdate>>,
+    updates: Result<Vec<FieldUpdate>>,
 ) -> Result<()> {
-    let (entity, mut merged) = (model.entity(def)?, record.boxed());
-    changes?.into_iter().try_for_each(|change| apply(model, entity, &mut *merged, change))?;
-    record.assign(merged)
+    let entity = model.entity(def)?;
+    let mut copy = record.boxed();
+    for update in updates? {
+        apply(model, entity, &mut *copy, update)?;
+    }
+    record.assign(copy)
 }
 
-fn apply(model: &Model, entity: &EntityMeta, record: &mut dyn Record, change: FieldUpdate) -> Result<()> {
-    let table = &model.tables[entity.id];
-    let expect = |source: ColumnSource, record: &dyn Record| match table.occupant(source) {
-        Some(occupant) if !occupant.is_in(|column| model.shape_value(entity, record, column)) => {
-            Err(table.locate(occupant.column, error!(InvalidValue, "the entity holds another variant, or `None`")))
-        }
-        _ => Ok(()),
-    };
-    match change {
-        FieldUpdate::Column { field: slot, value } => {
-            expect(ColumnSource::Field(slot), record)?;
-            table.admit_field(ColumnSource::Field(slot), entity.fields[slot], &value)?;
-            record.set_field(slot, value)
+fn apply(model: &Model, entity: &EntityMeta, record: &mut dyn Record, update: FieldUpdate) -> Result<()> {
+    match update {
+        FieldUpdate::Column { field, value } => {
+            let source = ColumnSource::Field(field);
+            require_variant(model, entity, record, source)?;
+            model.tables[entity.id].admit_field(source, entity.fields[field], &value)?;
+            record.set_field(field, value)
         }
         FieldUpdate::Link { relation, key } => {
-            expect(ColumnSource::Link { relation, part: 0 }, record)?;
-            record.relation_mut(relation).map_or(Ok(()), |field| field.assign_link(key))
+            require_variant(model, entity, record, ColumnSource::Link { relation, part: 0 })?;
+            assign_link(record, relation, key)
         }
         FieldUpdate::Embedded(parts) => {
+            // This gives the struct the new variant, with its column fields. Its `Ref`s can be assigned after that.
             let values = whole_values(model, entity, &parts)?;
             model.show(entity, record, |column| value_in(&values, column))?;
             for part in parts {
                 if let FieldUpdate::Link { relation, key } = part {
-                    record.relation_mut(relation).map(|field| field.assign_link(key)).transpose()?;
+                    assign_link(record, relation, key)?;
                 }
             }
             Ok(())
@@ -65,19 +65,39 @@ fn apply(model: &Model, entity: &EntityMeta, record: &mut dyn Record, change: Fi
     }
 }
 
-/// The columns that an embedded value sets, with values that fit them. Those of its other variants get NULL.
+/// Refuses to set a field of a variant, or of an embedded `Option`, that the struct does not hold.
+fn require_variant(model: &Model, entity: &EntityMeta, record: &dyn Record, field: ColumnSource) -> Result<()> {
+    let table = &model.tables[entity.id];
+    match table.occupant(field) {
+        Some(occupant) if !occupant.is_in(|column| model.shape_value(entity, record, column)) => {
+            Err(table.locate(occupant.column, error!(InvalidValue, "the entity holds another variant, or `None`")))
+        }
+        _ => Ok(()),
+    }
+}
+
+fn assign_link(record: &mut dyn Record, relation: RelationId, key: Option<KeyValues>) -> Result<()> {
+    match record.relation_mut(relation) {
+        Some(field) => field.assign_link(key),
+        // The `Ref` is in a variant that the struct does not hold, and an embedded value lists those with NULL.
+        None => Ok(()),
+    }
+}
+
+/// The columns that an embedded value sets, with values that fit them. The columns of its other variants get NULL.
 pub(crate) fn whole_values(
     model: &Model,
     entity: &EntityMeta,
     parts: &[FieldUpdate],
 ) -> Result<Vec<(ColumnId, Value)>> {
-    let (table, mut values) = (&model.tables[entity.id], Vec::new());
+    let table = &model.tables[entity.id];
+    let mut values = Vec::new();
     for part in parts {
         match part {
-            FieldUpdate::Column { field: slot, value } => values.push((entity.fields[*slot], value.clone())),
+            FieldUpdate::Column { field, value } => values.push((entity.fields[*field], value.clone())),
             FieldUpdate::Link { relation, key } => {
-                let key = key.iter().flatten().cloned().chain(std::iter::repeat(Value::Null));
-                values.extend(entity.relations[*relation].local.iter().copied().zip(key));
+                let key_or_nulls = key.iter().flatten().cloned().chain(std::iter::repeat(Value::Null));
+                values.extend(entity.relations[*relation].local.iter().copied().zip(key_or_nulls));
             }
             FieldUpdate::Embedded(inner) => values.extend(whole_values(model, entity, inner)?),
         }
@@ -87,12 +107,56 @@ pub(crate) fn whole_values(
             values.extend(choice.columns.iter().map(|&column| (column, Value::Null)));
         }
     }
+    // A column may be listed several times by now, as variants can share one. A value outweighs NULL.
     values.sort_by_key(|(column, value)| (*column, value.is_null()));
     values.dedup_by_key(|(column, _)| *column);
-    values.iter().try_for_each(|(column, value)| table.admit(*column, value))?;
-    table.admit_variants(
-        |column| value_in(&values, column),
-        |column| value_in(&values, column).is_some_and(Value::is_null),
-    )?;
+
+    for (column, value) in &values {
+        table.admit(*column, value)?;
+    }
+    let value_of = |column| value_in(&values, column);
+    table.admit_variants(value_of, |column| value_of(column).is_some_and(Value::is_null))?;
     Ok(values)
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+    use crate::dialect::Backend;
+    use crate::entity::Entity;
+    use crate::error::ErrorKind;
+    use crate::persist::store::fixtures::Fixture;
+
+    #[derive(crate::Entity, Default, Clone)]
+    struct Product {
+        #[orm(primary)]
+        id: i64,
+        #[orm(default = 5)]
+        stock: i64,
+        #[orm(length = 3)]
+        code: String,
+    }
+
+    fn merge_stock_and_code(product: &mut Product, stock: i64, code: &str) -> Result<()> {
+        let updates = vec![
+            FieldUpdate::Column { field: FieldId::new(1), value: Value::Int(stock) },
+            FieldUpdate::Column { field: FieldId::new(2), value: Value::Text(code.into()) },
+        ];
+        merge(&Fixture::of::<Product>(Backend::Sqlite).model, Product::def(), product, Ok(updates))
+    }
+
+    #[test]
+    fn a_declared_default_goes_to_its_own_field() {
+        let mut product = Product::default();
+        apply_defaults(Product::def(), &mut product);
+        assert_eq!((product.id, product.stock), (0, 5));
+    }
+
+    #[test]
+    fn a_patch_is_applied_whole_or_not_at_all() {
+        let mut product = Product::default();
+        merge_stock_and_code(&mut product, 1, "abc").unwrap();
+        assert_eq!(merge_stock_and_code(&mut product, 2, "abcd").unwrap_err().kind(), ErrorKind::InvalidValue);
+        assert_eq!((product.stock, product.code.as_str()), (1, "abc"));
+    }
 }

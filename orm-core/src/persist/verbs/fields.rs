@@ -1,23 +1,42 @@
-//! Lists of an entity's fields.
+//! Lists of an entity's fields, such as the key of an upsert.
+
+use std::ops::Range;
 
 use crate::entity::{AlwaysPresent, Column, Embed, Embedded, Ref, Relation, Target};
-use crate::metadata::ColumnId;
-use crate::metadata::{EntityMeta, FieldId, RelationId};
+use crate::metadata::{ColumnId, EntityMeta, FieldId, RelationId};
 
-/// Some fields of `E` that have columns: one constant, or a tuple of them.
+/// Some fields of `E` that have columns: the constant of a column, a `Ref` or an embedded field, or a tuple of up to
+/// eight of those.
+///
+/// Use it as a bound to pass the key of an upsert through a helper of your own. Other crates cannot implement it.
+///
+/// ```
+/// # use orm_sample::*; run(async |Sample { manager, .. }| {
+/// use orm_core::Fields;
+///
+/// async fn find_or_create<E: Entity>(manager: &EntityManager, mut entity: E, key: impl Fields<E>) -> orm_core::Result<E> {
+///     manager.upsert(&mut entity, key).keep_existing().await?;
+///     Ok(entity)
+/// }
+///
+/// let ann = find_or_create(&manager, User { name: "ann".into(), ..Default::default() }, User::NAME).await?;
+/// assert_eq!(ann.id, 1);
+/// # Ok(()) });
+/// ```
 #[diagnostic::on_unimplemented(message = "expected a column or a `Ref` of `{E}`, or a tuple of them")]
 pub trait Fields<E> {
     #[doc(hidden)]
     fn list(self, fields: &mut Vec<ListedField>);
 }
 
+/// One field of a list, without its type.
 #[doc(hidden)]
-#[derive(Debug, Clone, Copy)]
+#[derive(Debug, Clone)]
 pub enum ListedField {
     Column(FieldId),
     Relation(RelationId),
-    /// A range of the columns that the entity is read from.
-    Embedded(usize, usize),
+    /// An embedded field, given as its part of `EntityMeta::read`.
+    Embedded(Range<usize>),
 }
 
 impl<E, T> Fields<E> for Column<E, T> {
@@ -34,7 +53,7 @@ impl<E, T: Target, K> Fields<E> for Relation<E, Ref<T, K>> {
 
 impl<E, S: Embedded, K: AlwaysPresent> Fields<E> for Embed<E, S, K> {
     fn list(self, fields: &mut Vec<ListedField>) {
-        fields.push(ListedField::Embedded(self.read_range().start, self.read_range().end));
+        fields.push(ListedField::Embedded(self.read_range()));
     }
 }
 
@@ -60,12 +79,10 @@ tuples!(T1 T2 T3 T4 T5 T6 T7 T8);
 pub(crate) fn columns(entity: &EntityMeta, fields: &[ListedField]) -> Vec<ColumnId> {
     let mut columns = Vec::new();
     for field in fields {
-        match *field {
-            ListedField::Column(slot) => columns.extend(entity.fields.get(slot)),
-            ListedField::Embedded(start, end) => columns.extend(&entity.read[start..end]),
-            ListedField::Relation(index) => {
-                columns.extend(entity.relations.get(index).iter().flat_map(|relation| &relation.local))
-            }
+        match field {
+            ListedField::Column(id) => columns.push(entity.fields[*id]),
+            ListedField::Relation(id) => columns.extend(&entity.relations[*id].local),
+            ListedField::Embedded(range) => columns.extend(&entity.read[range.clone()]),
         }
     }
     columns.sort_unstable();

@@ -1,4 +1,8 @@
-//! The writing methods of `EntityManager` and `Repository`: typed shells around code that is compiled once.
+//! The methods of `EntityManager` and `Repository` that write structs. Each only erases the type of its entity, so that
+//! the code behind it is compiled once.
+//!
+//! A repository's methods are written out and not generated, because their bounds differ from the manager's: they fix the
+//! entity, and borrow the structs for as long as the returned future lives.
 
 use std::slice;
 
@@ -10,6 +14,7 @@ use crate::manager::{EntityManager, Repository};
 use crate::persist::removal::Removal;
 use crate::persist::save;
 
+/// Erases the type of some entities, tracked or not.
 fn roots<S: Saveable>(entities: &mut [S]) -> Vec<&mut dyn Root> {
     entities.iter_mut().map(|entity| entity as &mut dyn Root).collect()
 }
@@ -48,7 +53,8 @@ impl EntityManager {
     /// ```
     ///
     /// # Errors
-    /// Those of `save`.
+    /// It fails as [`save`](Self::save) does, for example with `Conflict` or `UniqueViolation`. Then none of the
+    /// entities is saved.
     pub fn save_all<'a, S: Saveable>(&'a self, entities: &'a mut [S]) -> impl Future<Output = Result<()>> + Send + 'a {
         save::save(self, writable::<S::Entity>(), roots(entities))
     }
@@ -79,7 +85,8 @@ impl EntityManager {
     /// ```
     ///
     /// # Errors
-    /// Those of `insert`.
+    /// It fails as [`insert`](Self::insert) does, for example with `UniqueViolation` for a key that exists. Then no row
+    /// is inserted.
     pub fn insert_all<'a, E: Entity>(&'a self, entities: &'a mut [E]) -> impl Future<Output = Result<()>> + Send + 'a {
         insert::insert(self, writable::<E>(), entities.iter_mut().map(|entity| entity as &mut dyn Record).collect())
     }
@@ -98,8 +105,9 @@ impl EntityManager {
     /// ```
     ///
     /// # Errors
-    /// Those of `insert`, and `InvalidQuery` if `on` is no unique key. A collision on another unique key is a
-    /// `UniqueViolation`.
+    /// `InvalidQuery` if `on` is no unique key, and `UniqueViolation` if the row collides on another unique key.
+    /// `InvalidValue` if a value does not fit its column, and `ForeignKeyViolation`, `NotNullViolation` or
+    /// `CheckViolation` if a constraint refuses the row.
     pub fn upsert<'a, E: Entity>(&'a self, entity: &'a mut E, on: impl Fields<E>) -> Upsert<'a, E> {
         self.upsert_all(slice::from_mut(entity), on)
     }
@@ -113,7 +121,8 @@ impl EntityManager {
     /// ```
     ///
     /// # Errors
-    /// Those of `upsert`.
+    /// It fails as [`upsert`](Self::upsert) does, for example with `InvalidQuery` if `on` is no unique key. Then no row
+    /// is written.
     pub fn upsert_all<'a, E: Entity>(&'a self, entities: &'a mut [E], on: impl Fields<E>) -> Upsert<'a, E> {
         Upsert::new(self, entities, on)
     }
@@ -143,7 +152,8 @@ impl EntityManager {
     /// ```
     ///
     /// # Errors
-    /// Those of `remove`.
+    /// `ForeignKeyViolation` if a row that stays refers to one that would go. A hook's error is passed on. Either way no
+    /// row is deleted.
     pub fn remove_all<'a, E: Entity>(&'a self, entities: &'a [E]) -> impl Future<Output = Result<()>> + Send + 'a {
         remove::remove(self, writable::<E>(), entities.iter().map(|entity| entity as &dyn Record).collect())
     }
@@ -176,12 +186,12 @@ impl EntityManager {
     /// ```
     ///
     /// # Errors
-    /// Those of `soft_remove`.
+    /// `InvalidQuery` if the entity has no `deleted_at`. A hook's error is passed on.
     pub fn recover<'a, S: Saveable>(&'a self, entity: &'a mut S) -> impl Future<Output = Result<()>> + Send + 'a {
         remove::update_deleted_at(self, writable::<S::Entity>(), vec![entity], Removal::Recover)
     }
 
-    /// A new entity that holds the values of its `default` attributes.
+    /// Makes a new entity that holds the values of its `default` attributes.
     ///
     /// ```
     /// # use orm_sample::*; run(async |Sample { manager, .. }| {
@@ -210,14 +220,14 @@ impl EntityManager {
     /// ```
     ///
     /// # Errors
-    /// `InvalidValue` for such a value.
+    /// `InvalidValue` if a value does not fit its column, or is for a variant that the entity does not hold.
     pub fn merge<P: Patch>(&self, entity: &mut P::Entity, patch: P) -> Result<()> {
         create::merge(self.model(), P::Entity::def(), entity, patch.changes())
     }
 }
 
 impl<E: Entity> Repository<E> {
-    /// See [`EntityManager::save`].
+    /// Inserts or updates an entity, through its cascades. See [`EntityManager::save`].
     pub fn save<'a, S: Saveable<Entity = E>>(
         &'a self,
         entity: &'a mut S,
@@ -225,7 +235,7 @@ impl<E: Entity> Repository<E> {
         self.manager.save(entity)
     }
 
-    /// See [`EntityManager::save_all`].
+    /// Saves several entities in the same few statements. See [`EntityManager::save_all`].
     pub fn save_all<'a, S: Saveable<Entity = E>>(
         &'a self,
         entities: &'a mut [S],
@@ -233,37 +243,37 @@ impl<E: Entity> Repository<E> {
         self.manager.save_all(entities)
     }
 
-    /// See [`EntityManager::insert`].
+    /// Inserts an entity's own row, without cascades or hooks. See [`EntityManager::insert`].
     pub fn insert<'a>(&'a self, entity: &'a mut E) -> impl Future<Output = Result<()>> + Send + 'a {
         self.manager.insert(entity)
     }
 
-    /// See [`EntityManager::insert_all`].
+    /// Inserts several entities, all or nothing. See [`EntityManager::insert_all`].
     pub fn insert_all<'a>(&'a self, entities: &'a mut [E]) -> impl Future<Output = Result<()>> + Send + 'a {
         self.manager.insert_all(entities)
     }
 
-    /// See [`EntityManager::upsert`].
+    /// Inserts an entity's row, or overwrites the row with the same unique key. See [`EntityManager::upsert`].
     pub fn upsert<'a>(&'a self, entity: &'a mut E, on: impl Fields<E>) -> Upsert<'a, E> {
         self.manager.upsert(entity, on)
     }
 
-    /// See [`EntityManager::upsert_all`].
+    /// Upserts several entities, all or nothing. See [`EntityManager::upsert_all`].
     pub fn upsert_all<'a>(&'a self, entities: &'a mut [E], on: impl Fields<E>) -> Upsert<'a, E> {
         self.manager.upsert_all(entities, on)
     }
 
-    /// See [`EntityManager::remove`].
+    /// Deletes an entity's row, through its cascades. See [`EntityManager::remove`].
     pub fn remove<'a>(&'a self, entity: &'a E) -> impl Future<Output = Result<()>> + Send + 'a {
         self.manager.remove(entity)
     }
 
-    /// See [`EntityManager::remove_all`].
+    /// Removes several entities, all or nothing. See [`EntityManager::remove_all`].
     pub fn remove_all<'a>(&'a self, entities: &'a [E]) -> impl Future<Output = Result<()>> + Send + 'a {
         self.manager.remove_all(entities)
     }
 
-    /// See [`EntityManager::soft_remove`].
+    /// Sets an entity's `deleted_at`, through its cascades. See [`EntityManager::soft_remove`].
     pub fn soft_remove<'a, S: Saveable<Entity = E>>(
         &'a self,
         entity: &'a mut S,
@@ -271,7 +281,7 @@ impl<E: Entity> Repository<E> {
         self.manager.soft_remove(entity)
     }
 
-    /// See [`EntityManager::recover`].
+    /// Clears an entity's `deleted_at`, through its cascades. See [`EntityManager::recover`].
     pub fn recover<'a, S: Saveable<Entity = E>>(
         &'a self,
         entity: &'a mut S,
@@ -279,7 +289,7 @@ impl<E: Entity> Repository<E> {
         self.manager.recover(entity)
     }
 
-    /// See [`EntityManager::create`].
+    /// Makes a new entity that holds its declared defaults. See [`EntityManager::create`].
     pub fn create(&self) -> E
     where
         E: Default,
@@ -287,7 +297,7 @@ impl<E: Entity> Repository<E> {
         self.manager.create()
     }
 
-    /// See [`EntityManager::merge`].
+    /// Copies the fields of a patch into an entity, without saving it. See [`EntityManager::merge`].
     pub fn merge(&self, entity: &mut E, patch: impl Patch<Entity = E>) -> Result<()> {
         self.manager.merge(entity, patch)
     }
