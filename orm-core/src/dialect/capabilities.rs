@@ -232,6 +232,7 @@ pub(crate) enum GeneratedIds {
     /// an `INSERT .. VALUES` as one block in every `innodb_autoinc_lock_mode`, because it knows the number of rows.
     Consecutive,
     /// Only a single-row insert tells its id.
+    #[cfg_attr(not(feature = "mysql"), expect(dead_code, reason = "only MySQL's driver finds this out"))]
     OneByOne,
 }
 

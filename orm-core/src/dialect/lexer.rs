@@ -144,11 +144,6 @@ impl Syntax {
         self.rules().name_quote
     }
 
-    /// Whether a backslash in a plain string literal escapes the next character.
-    pub(crate) fn has_backslash_escapes(self) -> bool {
-        self.rules().backslash_escapes
-    }
-
     /// Every token of `sql`, with its offset.
     pub fn tokens(self, sql: &str) -> impl Iterator<Item = (usize, Token<'_>)> {
         let mut end = 0;

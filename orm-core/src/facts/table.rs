@@ -121,10 +121,6 @@ impl TableFacts {
         !self.has_triggers
             && self.columns.iter().all(|it| !it.is_read_only && !it.follows_updates && it.fit == Fit::Exact)
     }
-
-    pub(crate) fn is_any_loose(&self, columns: &[ColumnId]) -> bool {
-        columns.iter().any(|&column| self.columns[column].is_loose)
-    }
 }
 
 impl ColumnFacts {

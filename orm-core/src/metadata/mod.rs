@@ -70,12 +70,6 @@ impl Model {
         placing::distinct(self.tables[table].primary_key.iter().chain(keys.flat_map(|key| &key.referenced)).copied())
     }
 
-    /// The position and the type of each of these columns in a result row that the entity is read from.
-    pub(crate) fn positions(&self, entity: &EntityMeta, columns: &[ColumnId]) -> Vec<(usize, ColumnType)> {
-        let position = |column| entity.read.iter().position(|other| other == column).unwrap_or_default();
-        columns.iter().map(|column| (position(column), self.tables[entity.id].columns[*column].ty)).collect()
-    }
-
     /// What a record holds for a column: NULL where that is a `Ref` without a key.
     pub(crate) fn value(&self, entity: &EntityMeta, record: &dyn Record, column: ColumnId) -> Result<Value> {
         if self.tables[entity.id].choices.is_empty() {

@@ -10,7 +10,6 @@ mod lower;
 mod tree;
 mod visibility;
 
-pub(crate) use crate::keys::key_order;
 pub(crate) use global_filters::{GlobalFilters, RowAccess, Scope, TenantFilter};
 pub(crate) use lower::{Context, Rendered, advance_counter};
 pub(crate) use tree::{

@@ -51,14 +51,4 @@ impl Visibility {
             Self::OnlyDeleted => Some(deleted_at.is_not_null()),
         }
     }
-
-    /// Whether a row that has been read is visible. `value_of` gives the value of a column.
-    pub(crate) fn admits<'a>(self, entity: &EntityMeta, value_of: impl FnOnce(ColumnId) -> Option<&'a Value>) -> bool {
-        let is_live = entity.deleted_at.and_then(value_of).is_none_or(Value::is_null);
-        match self {
-            Self::Live => is_live,
-            Self::WithDeleted => true,
-            Self::OnlyDeleted => !is_live,
-        }
-    }
 }

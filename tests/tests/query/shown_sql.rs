@@ -1,6 +1,5 @@
 //! `to_sql` and `explain` show the statement that a find really sends first.
 
-use orm_core::prelude::*;
 use orm_core::testing::record_statements;
 use orm_core::{Backend, Find};
 use orm_tests::{Database, Result, is_plain_mode};

@@ -248,7 +248,7 @@ mod tests {
     fn plain_statements_pass() {
         assert_refused(select().distinct().and_where(Expr::exists(select())), "", &[]);
         assert_refused(insert().on_conflict(OnConflict::new().update_column("a").to_owned()), "", &[]);
-        assert_refused(&with(|clause, _| drop(clause.recursive(true))), "", &[]);
+        assert_refused(&with(|clause, _| _ = clause.recursive(true)), "", &[]);
     }
 
     #[test]
@@ -284,7 +284,7 @@ mod tests {
     #[test]
     fn materialization_is_refused_on_mysql() {
         for is_materialized in [true, false] {
-            assert_refused(&with(|_, table| drop(table.materialized(is_materialized))), "MATERIALIZED", &[MySql]);
+            assert_refused(&with(|_, table| _ = table.materialized(is_materialized)), "MATERIALIZED", &[MySql]);
         }
     }
 
@@ -292,9 +292,9 @@ mod tests {
     fn search_and_cycle_need_a_recursive_query_on_postgres() {
         let search = || Search::new_from_order_and_expr(SearchOrder::DEPTH, Expr::col("a").alias("n"));
         let cycle = || Cycle::new_from_expr_set_using(Expr::col("a"), "looped", "path");
-        assert_refused(&with(|clause, _| drop(clause.recursive(true).search(search()))), "SEARCH", &[Sqlite, MySql]);
-        assert_refused(&with(|clause, _| drop(clause.recursive(true).cycle(cycle()))), "CYCLE", &[Sqlite, MySql]);
-        assert_refused(&with(|clause, _| drop(clause.cycle(cycle()))), "CYCLE", &[Sqlite, Postgres, MySql]);
+        assert_refused(&with(|clause, _| _ = clause.recursive(true).search(search())), "SEARCH", &[Sqlite, MySql]);
+        assert_refused(&with(|clause, _| _ = clause.recursive(true).cycle(cycle())), "CYCLE", &[Sqlite, MySql]);
+        assert_refused(&with(|clause, _| _ = clause.cycle(cycle())), "CYCLE", &[Sqlite, Postgres, MySql]);
     }
 
     #[test]
@@ -352,7 +352,7 @@ mod tests {
         assert_refused(select().union(UnionType::All, locked()), "a row lock", &[Sqlite]);
         assert_refused(Query::select().column("a").from_subquery(locked(), "s"), "a row lock", &[Sqlite]);
         assert_refused(select().expr(Expr::cust_with_expr("f(?)", locked())), "a row lock", &[Sqlite]);
-        assert_refused(&with(|_, table| drop(table.query(locked()))), "a row lock", &[Sqlite]);
+        assert_refused(&with(|_, table| _ = table.query(locked())), "a row lock", &[Sqlite]);
     }
 
     #[test]
