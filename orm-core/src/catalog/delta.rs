@@ -221,7 +221,8 @@ mod tests {
 
     #[test]
     fn a_member_with_the_same_content_and_another_name_is_renamed() {
-        let (before, after) = ([("a", 1), ("b", 2), ("c", 3)], [("a", 1), ("d", 2), ("c", 4)]);
+        let before = [("a", 1), ("b", 2), ("c", 3)];
+        let after = [("a", 1), ("d", 2), ("c", 4)];
         let members = Members::new(&before, &after, |member| member.0, |old, new| old.1 == new.1);
         assert_eq!((members.unchanged, members.renamed), (vec![&("a", 1)], vec![(&("b", 2), &("d", 2))]));
         assert_eq!((members.dropped, members.added), (vec![&("c", 3)], vec![&("c", 4)]));

@@ -84,7 +84,8 @@ mod tests {
     #[test]
     fn long_names_fit_and_stay_apart() {
         let table = "é".repeat(40);
-        let (a, b) = (object_name("ix", &table, &["a".into()]), object_name("ix", &table, &["b".into()]));
+        let a = object_name("ix", &table, &["a".into()]);
+        let b = object_name("ix", &table, &["b".into()]);
         assert!(a.len() <= MAX_BYTES && a != b && is_ours(&a));
         assert!(!is_ours("orm_posts_by_hand"));
     }

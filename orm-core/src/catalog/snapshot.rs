@@ -45,7 +45,8 @@ impl Schema {
         let snapshot = Snapshot { format: if tables.iter().any(needs_format_2) { FORMAT } else { 1 }, tables, fields };
         let pretty = serde_json::to_string_pretty(&snapshot).unwrap_or_default();
         let mut text = String::new();
-        let (mut folded_at, mut item_depth) = (None, 4);
+        let mut folded_at = None;
+        let mut item_depth = 4;
         for line in pretty.lines() {
             let content = line.trim_start();
             let depth = (line.len() - content.len()) / 2;

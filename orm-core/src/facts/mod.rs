@@ -52,7 +52,8 @@ impl std::ops::IndexMut<TableId> for Facts {
 impl Facts {
     /// What the entities alone tell.
     pub(crate) fn declared(model: &Model, dialect: &Dialect) -> Self {
-        let (ddl, zero_keys) = (dialect.ddl(), model.tables.iter().map(|_| AtomicBool::new(false)).collect());
+        let ddl = dialect.ddl();
+        let zero_keys = model.tables.iter().map(|_| AtomicBool::new(false)).collect();
         Self { tables: model.tables.iter().map(|table| TableFacts::new(&*ddl, table, None)).collect(), zero_keys }
     }
 
@@ -69,7 +70,8 @@ impl Facts {
     }
 
     async fn read(&self, session: &Session, model: &Model) -> Result<Self> {
-        let (dialect, mut results) = (session.dialect(), Vec::new());
+        let dialect = session.dialect();
+        let mut results = Vec::new();
         let name = |table: &TableMeta| TableName {
             schema: table.schema.clone().filter(|_| dialect.capabilities.has_schemas),
             name: table.name.clone(),
@@ -163,7 +165,8 @@ impl FactStore {
 
     /// Whether they are old. Only one caller is told so.
     pub(crate) fn take_turn_to_renew(&self) -> bool {
-        let (now, due) = (self.created_at.elapsed().as_secs(), self.due_at.load(Relaxed));
+        let now = self.created_at.elapsed().as_secs();
+        let due = self.due_at.load(Relaxed);
         now >= due && self.due_at.compare_exchange(due, now + LIFETIME.as_secs(), Relaxed, Relaxed).is_ok()
     }
 

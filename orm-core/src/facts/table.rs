@@ -93,8 +93,8 @@ impl TableFacts {
             |column: &ColumnMeta| conduct.is_some_and(|it| it.loose_columns.iter().any(|name| is_named(name, column)));
         let position = |name: &String| meta.columns.position(|column| is_named(name, column));
         let uniques = conduct.iter().flat_map(|it| &it.table.indexes).filter_map(|index| {
-            let (columns, form) =
-                (index.columns.iter().map(position).collect::<Option<_>>()?, index.form.clone().unwrap_or_default());
+            let columns = index.columns.iter().map(position).collect::<Option<_>>()?;
+            let form = index.form.clone().unwrap_or_default();
             Some(UniqueFacts { columns, filter: form.filter, nulls_not_distinct: form.nulls_not_distinct })
         });
         let counter = meta.columns.iter().find(|column| column.generated == Some(Generated::Increment));

@@ -38,7 +38,7 @@ use crate::entity::def::EntityDef;
 pub(crate) use crate::entity::def::{Action, Role};
 use crate::error::{Result, error};
 pub(crate) use crate::ids::{ColumnId, FieldId, PerColumn, PerTable, RelationId, TableId};
-use crate::value::{ColumnType, KeyValues, Value};
+use crate::value::{KeyValues, Value};
 
 /// Everything that is known about a set of entities.
 #[derive(Debug)]

@@ -40,7 +40,8 @@ pub(super) struct Guards<'a> {
 
 impl Guards<'_> {
     pub(super) fn retype(&self, old: &Column, new: &Column) -> Option<Guard> {
-        let (value, to) = (self.quote(old.stored_name()), new.type_text());
+        let value = self.quote(old.stored_name());
+        let to = new.type_text();
         let (condition, problem) = match exact_fit(self.ddl, &value, old, new) {
             Fit::Always => return None,
             Fit::Unless(misfit) if new.labels.is_empty() => (
@@ -93,7 +94,8 @@ impl Guards<'_> {
     pub(super) fn relink(&self, old: &ForeignKey, new: &ForeignKey) -> Option<Guard> {
         let target = self.delta.table(&old.target)?;
         let stored = |table: &TableDelta<'_>, name: &str| Some(self.quote(table.before.column(name)?.stored_name()));
-        let (mut conditions, mut links) = (Vec::new(), Vec::new());
+        let mut conditions = Vec::new();
+        let mut links = Vec::new();
         for (name, referenced) in old.pairs() {
             let own = stored(self.table, name)?;
             conditions.push(format!("child.{own} IS NOT NULL"));
@@ -107,7 +109,8 @@ impl Guards<'_> {
                 _ => "FALSE".to_owned(),
             });
         }
-        let (child, parent) = (self.source(self.table), self.source(target));
+        let child = self.source(self.table);
+        let parent = self.source(target);
         let sql = format!(
             "SELECT count(*) FROM {child} AS child WHERE {} AND NOT EXISTS (\n  \
              SELECT 1 FROM {parent} AS parent WHERE {}\n)",
@@ -145,7 +148,8 @@ impl Guards<'_> {
 
     /// A column that starts to be computed loses the values that differ from what its expression gives.
     pub(super) fn compute(&self, old: &Column, formula: &str) -> Guard {
-        let (value, computed) = (self.quote(&old.name), enclosed(formula));
+        let value = self.quote(&old.name);
+        let computed = enclosed(formula);
         let differs = format!("{value} <> {computed} OR ({value} IS NOT NULL AND {computed} IS NULL)");
         let sql = format!("SELECT count(*) FROM {} WHERE {differs}", self.future_rows(&differs));
         let problem = "hold a value that the expression would replace by another: clear the column first";
@@ -231,14 +235,16 @@ impl Guards<'_> {
             self.table.after.columns.iter().filter(|column| condition.contains(&column.name.to_lowercase()));
         let mut values: Vec<_> = mentioned.map(project).collect();
         values.extend(values.is_empty().then(|| "1".to_owned()));
-        let (values, source, name) =
-            (values.join(", "), self.source(self.table), self.quote(&self.table.after.name.name));
+        let values = values.join(", ");
+        let source = self.source(self.table);
+        let name = self.quote(&self.table.after.name.name);
         format!("(SELECT {values} FROM {source}) AS {name}")
     }
 
     pub(super) fn foreign_key(&self, key: &ForeignKey) -> Option<Guard> {
         let target = self.delta.table(&key.target);
-        let (mut conditions, mut links) = (Vec::new(), Vec::new());
+        let mut conditions = Vec::new();
+        let mut links = Vec::new();
         for (name, referenced) in key.pairs() {
             let (Future::Stored(value) | Future::Constant(value)) = self.future(self.table, name, "child.") else {
                 return None;

@@ -59,7 +59,8 @@ impl Schema {
     }
 
     pub(super) async fn read_for(session: &Session, wanted: &Self) -> Result<Self> {
-        let (ddl, mut live) = (session.dialect().ddl(), Self::read(session).await?);
+        let ddl = session.dialect().ddl();
+        let mut live = Self::read(session).await?;
         let wanted = wanted.seen_from(&live);
         super::respell::respell(session, &mut live, &wanted).await?;
         let mut doubts = Vec::new();
@@ -91,7 +92,8 @@ impl Schema {
             let is_it = |other: &&TableName| other.name == table.name.name || table.renamed_from.contains(&other.name);
             if let Some(hidden) = live.further_on_path.iter().find(|other| is_it(other) && self.table(other).is_none())
             {
-                let (first, name) = (live.default_namespace.as_deref().unwrap_or_default(), &table.name);
+                let first = live.default_namespace.as_deref().unwrap_or_default();
+                let name = &table.name;
                 let message = error!(
                     Schema,
                     "queries find `{hidden}` on the search path, and a new `{first}.{name}` would hide its rows: put \
@@ -130,7 +132,8 @@ impl Schema {
 
 /// The wanted default, if it reads differently from the present one but only the server knows what it means.
 fn default_in_doubt<'a>(ddl: &dyn Ddl, old: &Column, new: &'a Column) -> Option<&'a str> {
-    let (present, wanted) = (old.default.as_deref()?, new.default.as_deref()?);
+    let present = old.default.as_deref()?;
+    let wanted = new.default.as_deref()?;
     if present == wanted || new.managed || !old.labels.is_empty() || !ddl.serves_as(old, new) {
         return None;
     }

@@ -102,7 +102,9 @@ impl Plan {
             for column in present.filter(|column| table.column(&column.name).is_none()) {
                 let heir = table.columns.iter().find(|new| new.renamed_from.contains(&column.name));
                 let unused = heir.map(|new| format!(": it is not renamed, because `{}` exists too", new.name));
-                let (table, column, unused) = (&table.name, &column.name, unused.unwrap_or_default());
+                let table = &table.name;
+                let column = &column.name;
+                let unused = unused.unwrap_or_default();
                 warnings.push(format!("no field maps the column `{table}.{column}`, which is kept{unused}"));
             }
             for old in table.renamed_from.iter().map(|old| table.name.sibling(old)).filter(|_| !table.is_junction) {
@@ -141,7 +143,8 @@ impl Plan {
         after.view_definitions.retain(|view| wanted.view(&view.name).is_none());
         for table in &after.tables {
             if let Some(key) = table.foreign_keys.iter().find(|key| wanted.table(&key.target).is_some()) {
-                let (name, target) = (&table.name, &key.target);
+                let name = &table.name;
+                let target = &key.target;
                 return Err(error!(Schema, "`{name}` belongs to no entity, and refers to `{target}`: drop it first"));
             }
         }

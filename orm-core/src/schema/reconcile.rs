@@ -207,7 +207,8 @@ impl Reconciler<'_> {
             return Column { comment: new.comment.clone(), ..old.clone() };
         }
         let [table, _] = tables;
-        let (ddl, capabilities) = (self.ddl, self.ddl.capabilities());
+        let ddl = self.ddl;
+        let capabilities = self.ddl.capabilities();
         let mut column = Column { options: old.options.clone(), ..new.clone() };
         // Entities can declare a counter only as a whole key, so any other is hand-made.
         let is_hand_made_counter = old.increment && table.primary_key != [old.name.as_str()];
@@ -426,7 +427,8 @@ impl Reconciler<'_> {
     }
 
     fn follower(&self, table: &Table, name: &str, target: Option<&Table>, referenced: &str) -> Option<Column> {
-        let (present, target) = (table.column(name)?, target?);
+        let present = table.column(name)?;
+        let target = target?;
         let key = target.column(referenced)?;
         let mut column = present.clone();
         let is_retyped = self.before.column(&target.name, referenced).is_some_and(|old| !old.has_type_of(key));

@@ -105,7 +105,9 @@ impl Review {
 
     /// Finds the relations that stay but go by other columns of their target, and tells whether there are any.
     fn links(&mut self, guards: &Guards<'_>) -> bool {
-        let (table, keys, earlier) = (&guards.table.after.name, &guards.table.foreign_keys, self.guards.len());
+        let table = &guards.table.after.name;
+        let keys = &guards.table.foreign_keys;
+        let earlier = self.guards.len();
         for new in &keys.added {
             for old in guards.table.before.foreign_keys.iter().filter(|old| old.target == new.target) {
                 let shares_column = old.columns.iter().any(|name| new.columns.contains(name));
@@ -128,7 +130,8 @@ impl Review {
     }
 
     fn column(&mut self, guards: &Guards<'_>, old: &Column, new: &Column) {
-        let (ddl, table) = (guards.ddl, &guards.table.after.name);
+        let ddl = guards.ddl;
+        let table = &guards.table.after.name;
         let column = format!("`{table}.{}`", new.name);
         if !old.has_type_of(new) {
             let text = match (old.type_text(), new.type_text()) {
@@ -179,7 +182,8 @@ impl Review {
     }
 
     fn constraints(&mut self, guards: &Guards<'_>) {
-        let (delta, table) = (guards.table, &guards.table.after.name);
+        let delta = guards.table;
+        let table = &guards.table.after.name;
         let index = |index: &Index| {
             let keys =
                 index.form.as_ref().map(|form| form.keys.iter().map(|key| key.target.clone()).collect::<Vec<_>>());

@@ -123,7 +123,8 @@ fn table(ddl: &dyn Ddl, model: &Model, meta: &TableMeta) -> Result<Table, String
         if key.deferrable && !ddl.capabilities().defers_keys {
             return Err("this database cannot defer a foreign key".into());
         }
-        let (columns, target) = (names(meta, &key.columns), &model.tables[key.target]);
+        let columns = names(meta, &key.columns);
+        let target = &model.tables[key.target];
         let rivals = table.foreign_keys.iter().filter(|other| other.columns == columns).count();
         let kind = if key.deferrable { DEFERRED_KIND } else { "fk" };
         let kind = if rivals == 0 { kind.to_owned() } else { format!("{kind}{}", rivals + 1) };

@@ -15,7 +15,8 @@ pub(super) fn index(
     table: &Table,
     meta: &IndexMeta,
 ) -> Result<Option<Index>, String> {
-    let (dialect, name) = (ddl.dialect(), |&column: &ColumnId| owner.columns[column].name.clone());
+    let dialect = ddl.dialect();
+    let name = |&column: &ColumnId| owner.columns[column].name.clone();
     let mut index = new_index(table, meta.columns.iter().map(name).collect(), meta.unique);
     let Some(details) = &meta.details else { return Ok(Some(index)) };
     let is_for_neighbours =

@@ -29,7 +29,8 @@ impl Parts {
         let mut snapshot: Map<String, Value> = serde_json::from_str(text).map_err(invalid)?;
         let tables: Vec<Map<String, Value>> =
             serde_json::from_value(snapshot.remove("tables").unwrap_or_default()).map_err(invalid)?;
-        let (format, fields) = (snapshot.remove("format").unwrap_or_default(), snapshot.remove("fields"));
+        let format = snapshot.remove("format").unwrap_or_default();
+        let fields = snapshot.remove("fields");
         let mut parts = Self { format, has_fields: fields.is_some(), tables: Vec::new() };
         for mut table in tables {
             let mut items = Vec::new();
@@ -81,13 +82,15 @@ impl Parts {
     pub(crate) fn changes_to(&self, next: &Self) -> Vec<TableChange> {
         let gone = self.tables.iter().filter(|(name, _)| next.table(name).is_empty());
         let change = |(name, _): &(Value, Vec<Part>)| {
-            let (mut old, new) = (self.table(name).to_vec(), next.table(name));
+            let mut old = self.table(name).to_vec();
+            let new = next.table(name);
             if !self.has_fields {
                 presume_unchanged_fields(&mut old, new);
             }
             let only_in =
                 |one: &[Part], other: &[Part]| one.iter().filter(|part| !other.contains(part)).cloned().collect();
-            let (removes, adds) = (only_in(&old, new), only_in(new, &old));
+            let removes = only_in(&old, new);
+            let adds = only_in(new, &old);
             TableChange { table: name.clone(), before: state(&old), after: state(new), removes, adds }
         };
         next.tables.iter().chain(gone).map(change).filter(|change| change.before != change.after).collect()

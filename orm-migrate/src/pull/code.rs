@@ -122,7 +122,9 @@ pub(super) fn call(name: &str, items: &[String]) -> String {
 
 /// A query as a string literal of several lines. Only the spaces between its tokens change.
 pub(super) fn query_literal(sql: &str, syntax: Syntax) -> String {
-    let (mut literal, mut line_start, mut after_comment) = (String::from('"'), 0, false);
+    let mut literal = String::from('"');
+    let mut line_start = 0;
+    let mut after_comment = false;
     for (_, token) in syntax.tokens(sql) {
         let escaped = format!("{:?}", token.text);
         if token.kind != TokenKind::Space {

@@ -41,7 +41,8 @@ pub(super) fn map<'a>(
     let is_read_only = table.primary_key.is_empty();
     let mut mapped = Mapped { table, columns: Vec::new(), links: Vec::new(), is_junction: false, is_read_only };
     for column in &table.columns {
-        let (table_name, name) = (&table.name, &column.name);
+        let table_name = &table.name;
+        let name = &column.name;
         match field(table, column, dialect) {
             Ok(mut spec) => {
                 // SQLite would count up any integer key, but one that refers to another row is given its value.

@@ -20,7 +20,8 @@ impl Constraints<'_> {
     /// Declares all that neither the key nor a relation implies. Gives a note for each that cannot be declared.
     pub(super) fn declare(&self, entity: &mut Struct) -> Vec<String> {
         let table = self.mapped.table;
-        let (mut left_out, mut seen) = (Vec::new(), vec![&table.primary_key]);
+        let mut left_out = Vec::new();
+        let mut seen = vec![&table.primary_key];
         let mut indexes: Vec<_> = table.indexes.iter().collect();
         indexes.sort_by_key(|index| !index.unique);
         for index in indexes {
@@ -37,7 +38,8 @@ impl Constraints<'_> {
                 }
             };
             if declared.is_none() {
-                let (title, columns) = (format!("the index {}", index.name), index.columns.join(", "));
+                let title = format!("the index {}", index.name);
+                let columns = index.columns.join(", ");
                 left_out.push(format!("{} on {columns}, which no attribute describes", title.trim_end()));
             }
         }
@@ -136,7 +138,8 @@ pub(super) fn is_chosen(name: &str) -> bool {
 
 /// Whether SQL has a name, outside its strings and comments.
 fn mentions(backend: Backend, sql: &str, name: &str) -> bool {
-    let (syntax, name) = (Capabilities::of(backend).syntax, name.to_lowercase());
+    let syntax = Capabilities::of(backend).syntax;
+    let name = name.to_lowercase();
     let is_name = |kind| matches!(kind, TokenKind::Word | TokenKind::QuotedName);
     syntax.tokens(sql).any(|(_, token)| is_name(token.kind) && syntax.content(&token).to_lowercase() == name)
 }

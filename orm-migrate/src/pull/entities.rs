@@ -32,7 +32,8 @@ struct EntityWriter<'a> {
 
 impl EntityWriter<'_> {
     fn entity(&mut self, id: usize) -> Struct {
-        let (mapped, names) = (&self.survey.tables[id], &self.names[id]);
+        let mapped = &self.survey.tables[id];
+        let names = &self.names[id];
         let table = mapped.table;
         let mut entity = Struct { name: names.entity.clone(), module: names.module.clone(), ..Struct::default() };
         if names.entity.to_snake_case() != table.name.name {
@@ -66,10 +67,14 @@ impl EntityWriter<'_> {
     }
 
     fn column(&mut self, id: usize, column: &String, entity: &mut Struct) -> Option<Member> {
-        let (mapped, name) = (&self.survey.tables[id], self.names[id].columns.get(column)?.clone());
-        let (table, spec, stored) = (mapped.table, mapped.spec(column)?, mapped.table.column(column)?);
+        let mapped = &self.survey.tables[id];
+        let name = self.names[id].columns.get(column)?.clone();
+        let table = mapped.table;
+        let spec = mapped.spec(column)?;
+        let stored = mapped.table.column(column)?;
         let ty = self.types.of(spec, column, entity);
-        let (optional, primary) = (is_optional(table, column), table.primary_key.contains(column));
+        let optional = is_optional(table, column);
+        let primary = table.primary_key.contains(column);
         let mut attributes = Vec::from_iter(primary.then(|| "primary".to_owned()));
         attributes.extend(maintainer(mapped, stored, spec).filter(|_| table.query.is_none()));
         attributes.extend((name != *column).then(|| format!("column = {column:?}")));
@@ -88,7 +93,8 @@ impl EntityWriter<'_> {
     fn reference(&mut self, id: usize, index: usize, entity: &mut Struct) -> Member {
         let mapped = &self.survey.tables[id];
         let link = &mapped.links[index];
-        let (name, target) = (self.names[id].forward[index].clone(), &self.names[link.target]);
+        let name = self.names[id].forward[index].clone();
+        let target = &self.names[link.target];
         entity.siblings.insert(target.entity.clone());
         let mut ty = target.entity.clone();
         if link.columns.iter().any(|column| is_optional(mapped.table, column)) {

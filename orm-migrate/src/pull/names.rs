@@ -49,7 +49,8 @@ pub(super) fn choose(survey: &Survey<'_>, types: &mut Scope) -> Vec<Names> {
     }
     for (source, mapped) in survey.tables.iter().enumerate().filter(|(_, mapped)| !mapped.is_junction) {
         for link in &mapped.links {
-            let (noun, role) = (&all[link.target].noun, role(link, &all[link.target].noun));
+            let noun = &all[link.target].noun;
+            let role = role(link, &all[link.target].noun);
             let name = scopes[source]
                 .claim(&[role.clone(), if role == *noun { format!("{role}_ref") } else { format!("{role}_{noun}") }]);
             all[source].forward.push(name);
@@ -58,8 +59,10 @@ pub(super) fn choose(survey: &Survey<'_>, types: &mut Scope) -> Vec<Names> {
     for (source, mapped) in survey.tables.iter().enumerate() {
         for (index, link) in mapped.links.iter().enumerate() {
             if mapped.is_junction {
-                let (home, noun) = (mapped.links[1 - index].target, &all[link.target].noun);
-                let (things, junction) = (plural(&role(link, noun)), snake_case(&mapped.table.name.name, "table"));
+                let home = mapped.links[1 - index].target;
+                let noun = &all[link.target].noun;
+                let things = plural(&role(link, noun));
+                let junction = snake_case(&mapped.table.name.name, "table");
                 // `posts_tags` is what the field `tags` of `posts` would be given.
                 let prefix = format!("{}_", survey.tables[home].table.name.name);
                 let by_junction =
@@ -71,7 +74,8 @@ pub(super) fn choose(survey: &Survey<'_>, types: &mut Scope) -> Vec<Names> {
                 all[source].forward.push(name);
                 continue;
             }
-            let (noun, forward) = (&all[source].noun, &all[source].forward[index]);
+            let noun = &all[source].noun;
+            let forward = &all[source].forward[index];
             let things = if mapped.is_one_to_one(link) { noun.clone() } else { plural(noun) };
             let qualified = format!("{things}_by_{forward}");
             let candidates = if link.target == source && forward == "parent" && !mapped.is_one_to_one(link) {
@@ -93,7 +97,8 @@ pub(super) fn choose(survey: &Survey<'_>, types: &mut Scope) -> Vec<Names> {
 /// What the target is to the row: `author` for `author_id`, and else the target's own name.
 fn role(link: &PulledRelation<'_>, target: &str) -> String {
     let mut stems = link.columns.iter().zip(&link.referenced).rev().filter_map(|(column, referenced)| {
-        let (column, referenced) = (snake_case(column, "column"), snake_case(referenced, "column"));
+        let column = snake_case(column, "column");
+        let referenced = snake_case(referenced, "column");
         let stem = column.strip_suffix(&format!("_{referenced}")).or_else(|| column.strip_suffix("_id"));
         match stem {
             _ if link.columns.len() > 1 && column == referenced => None,

@@ -44,7 +44,8 @@ impl<'a> Survey<'a> {
                 match survey.link(source, key) {
                     Ok(link) => survey.tables[source].links.push(link),
                     Err(reason) => {
-                        let (table, columns) = (&table.name, key.columns.join(", "));
+                        let table = &table.name;
+                        let columns = key.columns.join(", ");
                         survey.notes.push(format!("{table}: the foreign key on {columns} is no relation, as {reason}"));
                     }
                 }
@@ -62,7 +63,8 @@ impl<'a> Survey<'a> {
     fn link(&self, source: usize, key: &'a ForeignKey) -> Result<PulledRelation<'a>, String> {
         let target = self.tables.iter().position(|other| other.table.name == key.target);
         let target = target.ok_or_else(|| format!("{} has no entity", key.target))?;
-        let (table, other) = (self.tables[source].table, self.tables[target].table);
+        let table = self.tables[source].table;
+        let other = self.tables[target].table;
         let to_primary_key = same_columns(&other.primary_key, &key.referenced);
         let is_on_fields = |index: &Index| {
             index.form.iter().flat_map(|form| &form.keys).all(|key| ["", "DESC"].contains(&&*key.options))
@@ -102,7 +104,8 @@ impl<'a> Survey<'a> {
 
     fn can_replace_columns(&self, source: usize, link: usize) -> bool {
         let mapped = &self.tables[source];
-        let (table, link) = (mapped.table, &mapped.links[link]);
+        let table = mapped.table;
+        let link = &mapped.links[link];
         let columns = &link.columns;
         let touches = |list: &[String]| list.iter().any(|name| columns.contains(name));
         let holds_whole = |list: &[String]| !touches(list) || list.windows(columns.len()).any(|run| run == columns);

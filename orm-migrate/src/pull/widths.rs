@@ -32,7 +32,8 @@ pub(super) fn unify(tables: &mut [Mapped<'_>], dialect: &MigrationDialect) {
             break;
         }
         for &(ours, theirs) in differing {
-            let (wanted, has_any_width) = (ty(tables, theirs), has_any_width(tables, ours));
+            let wanted = ty(tables, theirs);
+            let has_any_width = has_any_width(tables, ours);
             let (column, spec) = &mut tables[ours.0].columns[ours.1];
             (spec.ty, spec.sql_type) = (wanted, (!has_any_width).then(|| column.sql_type.clone()));
         }

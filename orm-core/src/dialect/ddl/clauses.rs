@@ -55,7 +55,8 @@ impl Dialect {
     }
 
     pub(super) fn foreign_key_clause(&self, key: &ForeignKey) -> String {
-        let (columns, target) = (self.quote_all(&key.columns), self.quote_table_name(&key.target));
+        let columns = self.quote_all(&key.columns);
+        let target = self.quote_table_name(&key.target);
         let mut sql = format!("FOREIGN KEY ({columns}) REFERENCES {target}");
         if !key.referenced.is_empty() {
             sql += &format!(" ({})", self.quote_all(&key.referenced));

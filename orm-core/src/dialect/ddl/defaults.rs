@@ -152,7 +152,9 @@ fn hex_bytes(text: &str) -> Option<Vec<u8>> {
 /// The elements of a PostgreSQL array literal.
 fn array_items(text: &str) -> Option<Vec<String>> {
     let inner = text.strip_prefix('{')?.strip_suffix('}')?;
-    let (mut items, mut item, mut quoted) = (Vec::new(), String::new(), false);
+    let mut items = Vec::new();
+    let mut item = String::new();
+    let mut quoted = false;
     let mut characters = inner.chars();
     while let Some(character) = characters.next() {
         match character {

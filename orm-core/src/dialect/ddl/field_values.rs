@@ -27,7 +27,8 @@ pub(crate) fn unreadable(ddl: &dyn Ddl, value: &str, column: &Column, reads: &Re
 
 /// The value of `new` with the labels replaced that have been renamed since `old`, if there are any.
 pub(crate) fn reworded(ddl: &dyn Ddl, old: &Column, new: &Column) -> Option<String> {
-    let (dialect, pairs) = (ddl.dialect(), Some(new.reworded_from(old)).filter(|pairs| !pairs.is_empty())?);
+    let dialect = ddl.dialect();
+    let pairs = Some(new.reworded_from(old)).filter(|pairs| !pairs.is_empty())?;
     let name = dialect.quote(&new.name);
     Some(match (&new.reads, ddl.shape(new)) {
         (_, Shape::Array(_)) => dialect.replace_all("array_replace", format!("{name}::text[]"), &pairs, str::to_owned),

@@ -120,7 +120,8 @@ impl Dialect {
                 &form.filter.as_ref().map(|filter| format!("WHERE {}", enclosed(filter))).unwrap_or_default(),
             ]),
         };
-        let (name, table) = (self.quote(&index.name), self.quote_table_name(table));
+        let name = self.quote(&index.name);
+        let table = self.quote_table_name(table);
         words(["CREATE", when(index.unique, "UNIQUE"), "INDEX", manner, &name, "ON", &table, &definition])
     }
 }

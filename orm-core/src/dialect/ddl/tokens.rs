@@ -57,8 +57,10 @@ impl Dialect {
             (TokenKind::QuotedName, TokenKind::QuotedName) | (TokenKind::Text, TokenKind::Text) => a.text == b.text,
             _ => (a.kind == b.kind || (a.is_name() && b.is_name())) && a.text.eq_ignore_ascii_case(&b.text),
         };
-        let (a, b) = (self.tokens(a), self.tokens(b));
-        let (a, b) = (unwrapped(&a), unwrapped(&b));
+        let a = self.tokens(a);
+        let b = self.tokens(b);
+        let a = unwrapped(&a);
+        let b = unwrapped(&b);
         a.len() == b.len() && a.iter().zip(b).all(same)
     }
 
@@ -119,7 +121,9 @@ pub(super) fn unwrapped(mut tokens: &[DdlToken]) -> &[DdlToken] {
 
 /// The parts between the commas that are outside of all parentheses.
 pub(super) fn split_at_commas(tokens: &[DdlToken]) -> Vec<&[DdlToken]> {
-    let (mut parts, mut start, mut at) = (Vec::new(), 0, 0);
+    let mut parts = Vec::new();
+    let mut start = 0;
+    let mut at = 0;
     while let Some(token) = tokens.get(at) {
         if token.is(",") {
             parts.push(&tokens[start..at]);

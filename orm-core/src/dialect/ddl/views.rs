@@ -102,8 +102,8 @@ impl Dialect {
     pub(super) fn define_view(&self, verb: &str, view: &Table) -> DdlStep {
         let is_copy = view.is_materialized && !self.capabilities.has_materialized_views;
         let name = if is_copy { view.name.sibling(source_view(&view.name.name)) } else { view.name.clone() };
-        let (query, kind) =
-            (view.query.as_deref().unwrap_or_default(), when(view.is_materialized && !is_copy, "MATERIALIZED"));
+        let query = view.query.as_deref().unwrap_or_default();
+        let kind = when(view.is_materialized && !is_copy, "MATERIALIZED");
         let head = words([verb, kind, "VIEW", &self.quote_table_name(&name)]);
         let step = DdlStep::on(&name, format!("{head} AS\n{query}{}", when(query.contains("--"), "\n")));
         // A materialized view gets indexes next, which disturb nobody because the view is new.
@@ -112,7 +112,9 @@ impl Dialect {
 
     /// Fills the table that stands in for a materialized view.
     pub(crate) fn fill_copy(&self, name: &str, columns: &[String]) -> String {
-        let (table, columns, source) = (self.quote(name), self.quote_all(columns), self.quote(&source_view(name)));
+        let table = self.quote(name);
+        let columns = self.quote_all(columns);
+        let source = self.quote(&source_view(name));
         format!("INSERT INTO {table} ({columns}) SELECT {columns} FROM {source}")
     }
 

@@ -75,7 +75,8 @@ impl EntityManager {
     /// # Errors
     /// `InvalidQuery` if the field has several columns.
     pub fn column<E: Entity>(&self, field: impl Fields<E>) -> Result<DynIden> {
-        let (entity, mut fields) = (self.model().entity(E::def())?, Vec::new());
+        let entity = self.model().entity(E::def())?;
+        let mut fields = Vec::new();
         field.list(&mut fields);
         match field_columns(entity, &fields)[..] {
             [column] => Ok(self.model().tables[entity.id].columns[column].name.clone().into_iden()),

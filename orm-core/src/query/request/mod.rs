@@ -6,7 +6,7 @@ mod write;
 
 use std::time::Duration;
 
-pub use load::Load;
+pub(crate) use load::Load;
 pub use selection::HeldEntities;
 pub(crate) use selection::{NewOutputs, Outputs, Selected, Term, Yield};
 pub(crate) use write::{WriteAction, WriteRequest, WrittenRows};

@@ -154,7 +154,8 @@ mod tests {
         let texts = ["a ?? b", "$1", "$x$ ' $x$", r#""a\""#, "E'it\\'s'", "# it's\n1", "/* /* */ ? */ 1", "a[1]"];
         for backend in [Backend::Sqlite, Backend::Postgres, Backend::MySql] {
             for text in texts {
-                let (before, after) = (format!("f({text}, "), format!(", {text})"));
+                let before = format!("f({text}, ");
+                let after = format!(", {text})");
                 assert_eq!(around_seven(backend, &before, &after), format!("{before}7{after}"));
             }
         }

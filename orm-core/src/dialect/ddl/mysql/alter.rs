@@ -50,7 +50,8 @@ impl AlterInPlace for MySql {
 
     fn alter(&self, delta: &Delta<'_>, table: &TableDelta<'_>) -> Vec<DdlStep> {
         let name = &table.after.name;
-        let (mut steps, mut clauses) = (Vec::new(), Vec::new());
+        let mut steps = Vec::new();
+        let mut clauses = Vec::new();
         let dropped: Vec<_> = table
             .indexes
             .dropped

@@ -190,7 +190,8 @@ fn as_written(mysql: &MySql, shown: String) -> String {
     if !mysql.is_mysql_8() {
         return shown;
     }
-    let (mut sql, mut characters) = (String::new(), shown.chars().peekable());
+    let mut sql = String::new();
+    let mut characters = shown.chars().peekable();
     while let Some(character) = characters.next() {
         let escaped = characters.next_if(|next| character == '\\' && matches!(next, '\\' | '\''));
         sql.push(escaped.unwrap_or(character));

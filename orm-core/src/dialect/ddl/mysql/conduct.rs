@@ -18,7 +18,8 @@ pub(super) fn queries(tables: &[TableName]) -> Vec<(String, Vec<Value>)> {
 }
 
 pub(super) fn read(dialect: &Dialect, tables: &[TableName], results: Vec<CatalogRows>) -> Vec<Option<Conduct>> {
-    let (mut found, mut results) = (vec![None::<Conduct>; tables.len()], results.into_iter());
+    let mut found = vec![None::<Conduct>; tables.len()];
+    let mut results = results.into_iter();
     let places: foldhash::HashMap<_, _> = tables.iter().map(|table| table.name.to_lowercase()).zip(0_usize..).collect();
     for [table, name, sql_type, collation, extra, expression] in strings(results.next()) {
         let Some(&place) = places.get(&table.to_lowercase()) else { continue };

@@ -38,7 +38,8 @@ impl MySql {
             keys: index.columns.iter().map(|name| IndexKey::column(name, "")).collect(),
             ..IndexForm::default()
         };
-        let (form, mut helpers) = (index.form.as_ref().unwrap_or(&plain), index.helpers.iter());
+        let form = index.form.as_ref().unwrap_or(&plain);
+        let mut helpers = index.helpers.iter();
         let prefix = format!("({})", (768 / form.keys.len().max(1)).min(255));
         let mut parts = Vec::new();
         for key in &form.keys {

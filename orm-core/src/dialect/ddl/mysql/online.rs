@@ -92,7 +92,8 @@ impl MySql {
                 self.0.quote_table_name(&key.target),
                 links.collect::<Vec<_>>().join(" AND ")
             );
-            let (columns, target) = (key.columns.join(", "), &key.target);
+            let columns = key.columns.join(", ");
+            let target = &key.target;
             let problem = format!("rows in `{table} ({columns})` refer to no row of `{target}`: point them at one");
             steps.push(DdlStep::from(sql).directed(Directive::Guard(problem)));
         }

@@ -13,7 +13,8 @@ impl MySql {
     pub(super) fn search_items(&self, index: &Index) -> [String; 2] {
         let texts: Vec<_> =
             index.columns.iter().map(|name| format!("convert({} using utf8mb4)", self.0.quote(name))).collect();
-        let (column, hidden) = (self.0.quote(SEARCH_COLUMN), self.invisible());
+        let column = self.0.quote(SEARCH_COLUMN);
+        let hidden = self.invisible();
         // InnoDB takes an underscore for a letter, and the other databases do not.
         let formula = format!("lower(replace(concat_ws(' ', {}), '_', ' '))", texts.join(", "));
         [

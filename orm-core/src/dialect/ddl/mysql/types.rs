@@ -36,7 +36,8 @@ pub(super) fn with_type(dialect: &Dialect, sql_type: String) -> Column {
 
 fn type_for(mysql: &MySql, purpose: &Purpose<'_>) -> String {
     use ColumnType as T;
-    let (meta, typeorm) = (purpose.meta, purpose.follows_typeorm());
+    let meta = purpose.meta;
+    let typeorm = purpose.follows_typeorm();
     let is_short = purpose.index_width > 0 || (meta.default.is_some() && !mysql.is_mariadb());
     let short_length = (INDEX_LENGTH / purpose.index_width.max(1)).min(255);
     let name = match meta.ty {

@@ -48,7 +48,8 @@ impl ValueTests for MySql {
     }
 
     fn type_fit(&self, value: &str, from: &Column, to: &Column) -> Fit {
-        let (old, new) = (types::normal(&self.0, &from.sql_type), types::normal(&self.0, &to.sql_type));
+        let old = types::normal(&self.0, &from.sql_type);
+        let new = types::normal(&self.0, &to.sql_type);
         // `float(12,2)` rounds as a decimal does, and then once more to the bits of a float.
         let bits = |name: &str| match name.trim_end_matches(" unsigned") {
             base @ ("float" | "double") => Some(Shape::Float { single: base == "float" }),
@@ -73,7 +74,8 @@ impl ValueTests for MySql {
             |text: &str| format!("CONCAT(' ', REPLACE(REPLACE(SUBSTRING({text}, 2), ']', ' '), ',', ' '), ' ')");
         let misfit = match element {
             Readable::Integers(min, max) => {
-                let (above, below) = (greater_than(max.unsigned_abs()), greater_than(min.unsigned_abs()));
+                let above = greater_than(max.unsigned_abs());
+                let below = greater_than(min.unsigned_abs());
                 format!("{} REGEXP '[^-0-9 ]| ({above}) |-({below}) '", spaced(&text))
             }
             Readable::Labels(labels) => {

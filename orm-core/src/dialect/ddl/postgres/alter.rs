@@ -100,7 +100,8 @@ impl AlterInPlace for Postgres {
         let restated = self.restated_checks(delta, table);
         let drops: Vec<_> = restated.iter().map(|check| self.drop_check_clause(&check.name)).collect();
         steps.extend(self.0.alter_table(name, &drops));
-        let (stays_open, regenerated) = (self.stays_open(delta, table), self.regenerated(table));
+        let stays_open = self.stays_open(delta, table);
+        let regenerated = self.regenerated(table);
         for (_, new) in
             table.changed_columns.iter().filter(|(old, new)| old.computed.is_some() && new.computed.is_none())
         {
@@ -114,7 +115,9 @@ impl AlterInPlace for Postgres {
         let drops = self.0.alter_table(name, &regenerated.iter().map(drop).collect::<Vec<_>>());
         steps.extend(drops.map(|step| step.note("The column is added again in the same transaction.")));
         // Within one statement PostgreSQL picks its own order, so what must follow goes into a second one.
-        let (mut first, mut second, mut last) = (Vec::new(), Vec::new(), Vec::new());
+        let mut first = Vec::new();
+        let mut second = Vec::new();
+        let mut last = Vec::new();
         for (old, new) in table.changed_columns.iter().filter(|(_, new)| !regenerated.contains(new)) {
             let column = self.0.quote(&new.name);
             let alter = |action: &str| Clause::new(format!("ALTER COLUMN {column} {action}"));
@@ -180,7 +183,8 @@ impl AlterInPlace for Postgres {
         steps.extend(self.0.alter_table(name, &first));
         for column in &table.added_columns {
             let Some(fill) = table.fill_by_row(column) else { continue };
-            let (quoted, value) = (self.0.quote(&column.name), format!("CAST({fill} AS {})", plain_type(column)));
+            let quoted = self.0.quote(&column.name);
+            let value = format!("CAST({fill} AS {})", plain_type(column));
             let sql =
                 format!("UPDATE {} SET {quoted} = {value}\nWHERE {value} IS NOT NULL", self.0.quote_table_name(name));
             steps.push(DdlStep::on(name, sql).hazard(Hazard::AllRows));
@@ -228,7 +232,8 @@ impl AlterInPlace for Postgres {
     }
 
     fn make_views(&self, delta: &Delta<'_>) -> Vec<DdlStep> {
-        let (mut steps, made) = (Vec::new(), views::made(&self.0, delta));
+        let mut steps = Vec::new();
+        let made = views::made(&self.0, delta);
         for view in &made {
             steps.push(self.0.define_view("CREATE", view));
             steps.extend(view.indexes.iter().map(|index| self.0.create_index(&view.name, index)));
@@ -303,7 +308,8 @@ impl Postgres {
     }
 
     fn start_counting(&self, table: &TableName, column: &Column) -> Vec<DdlStep> {
-        let (quoted, name) = (self.0.quote_table_name(table), self.0.quote(&column.name));
+        let quoted = self.0.quote_table_name(table);
+        let name = self.0.quote(&column.name);
         // A sequence that is left from an earlier `serial` would be found instead of the new one.
         let leftover = format!("coalesce('DROP SEQUENCE ' || {}, '')", self.sequence(table, column));
         let next = format!("greatest(max({name}), 0) + 1");

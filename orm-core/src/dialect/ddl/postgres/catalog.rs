@@ -141,8 +141,10 @@ pub(super) fn read(dialect: &Dialect, results: Vec<CatalogRows>) -> Result<Schem
         let target = tables.get(&target).map(|target| target.name.clone());
         let Some(table) = tables.get_mut(&table) else { continue };
         if let Some(target) = target {
-            let (columns, referenced) = (names(&columns)?, names(&referenced)?);
-            let (on_delete, on_update) = (rule(&on_delete), rule(&on_update));
+            let columns = names(&columns)?;
+            let referenced = names(&referenced)?;
+            let on_delete = rule(&on_delete);
+            let on_update = rule(&on_update);
             table.foreign_keys.push(ForeignKey {
                 name,
                 columns,

@@ -48,7 +48,8 @@ pub(super) fn read(dialect: &Dialect, tables: &[TableName], results: Vec<Catalog
             }
             "2" => {
                 conduct.loose_columns.extend((fourth == "true").then(|| first.clone()));
-                let (computed, default) = (non_empty(third), non_empty(default));
+                let computed = non_empty(third);
+                let default = non_empty(default);
                 conduct.table.columns.push(Column {
                     name: first,
                     sql_type: second,

@@ -107,7 +107,8 @@ impl Ddl for Postgres {
     }
 
     fn comparison(&self, table: Option<&TableName>, [stored, declared]: [&str; 2]) -> Option<Comparison> {
-        let (a, b) = (enclosed(stored), enclosed(declared));
+        let a = enclosed(stored);
+        let b = enclosed(declared);
         let Some(table) = table else {
             // A list of texts is printed in one way at first, and in another once that has been read back. So the stored
             // query, which comes first, is also compared as it stands.

@@ -78,8 +78,8 @@ impl Postgres {
 
     /// `SET NOT NULL` reads no rows if a valid check says the same.
     pub(super) fn require_by_check(&self, table: &TableName, column: &Column) -> Vec<DdlStep> {
-        let (name, quoted) =
-            (object_name("nn", &table.name, std::slice::from_ref(&column.name)), self.0.quote(&column.name));
+        let name = object_name("nn", &table.name, std::slice::from_ref(&column.name));
+        let quoted = self.0.quote(&column.name);
         let steps = [
             self.0.alter_table(table, &[self.add_check(&name, &format!("{quoted} IS NOT NULL"), "NOT VALID")]),
             self.validate(table, &name),

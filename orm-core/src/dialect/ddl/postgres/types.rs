@@ -26,7 +26,8 @@ pub(super) fn typed_column(dialect: &Dialect, purpose: &Purpose<'_>) -> Column {
 
 fn type_for(dialect: &Dialect, purpose: &Purpose<'_>, ty: &ColumnType, column: &mut Column) -> String {
     use ColumnType as T;
-    let (meta, typeorm) = (purpose.meta, purpose.follows_typeorm());
+    let meta = purpose.meta;
+    let typeorm = purpose.follows_typeorm();
     let is_serial = typeorm && meta.generated == Some(Generated::Increment);
     let name = match ty {
         T::Bool => "boolean",

@@ -106,7 +106,9 @@ impl ValueTests for Postgres {
             Shape::Array(element) => *element,
             shape => shape,
         };
-        let (old, new, is_list) = (element(from), element(to), matches!(self.shape(to), Shape::Array(_)));
+        let old = element(from);
+        let new = element(to);
+        let is_list = matches!(self.shape(to), Shape::Array(_));
         let item = if is_list { "element" } else { value };
         let gains_padding = match new {
             Shape::Text { limit: Limit::Chars(width), padded: true } => {

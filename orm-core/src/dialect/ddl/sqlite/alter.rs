@@ -66,7 +66,8 @@ impl Sqlite {
     }
 
     fn make_views(&self, delta: &Delta<'_>) -> Vec<DdlStep> {
-        let (mut steps, made) = (Vec::new(), views::made(&self.0, delta));
+        let mut steps = Vec::new();
+        let made = views::made(&self.0, delta);
         for view in &made {
             let old = delta.before.view(&view.name).filter(|_| !views::stays_plain(delta, view));
             steps.extend(old.into_iter().flat_map(|old| self.0.drop_view(old)));
@@ -91,7 +92,9 @@ impl Sqlite {
             DefaultForm::Literal(value) => !value.is_null() || (column.nullable && column.fill.is_none()),
             _ => false,
         };
-        let (indexes, checks, keys) = (&table.indexes, &table.checks, &table.foreign_keys);
+        let indexes = &table.indexes;
+        let checks = &table.checks;
+        let keys = &table.foreign_keys;
         table.changes_key()
             || !table.changed_columns.is_empty()
             || !table.added_columns.iter().all(can_be_added)
@@ -134,7 +137,8 @@ impl Sqlite {
             Some(quoted).zip(value)
         };
         let (targets, values): (Vec<_>, Vec<_>) = copy.columns.iter().filter_map(source).unzip();
-        let (old, new) = (self.0.quote_table_name(name), self.0.quote_table_name(&copy_name));
+        let old = self.0.quote_table_name(name);
+        let new = self.0.quote_table_name(&copy_name);
         let kept = traits(&self.0, &copy);
         let without = traits(&self.0, table.before).into_iter().filter(|item| !kept.contains(item)).collect();
         let added = table.added_columns.iter().map(|column| column.name.clone()).collect();

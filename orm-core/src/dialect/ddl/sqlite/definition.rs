@@ -32,7 +32,9 @@ pub(super) fn parse_table(dialect: &Dialect, name: &str, sql: &str) -> Table {
 
 /// Cuts the tokens before each keyword that starts a clause.
 fn clauses<'a>(tokens: &'a [DdlToken], starts: &[&str]) -> Vec<&'a [DdlToken]> {
-    let (mut parts, mut start, mut at) = (Vec::new(), 0, 0);
+    let mut parts = Vec::new();
+    let mut start = 0;
+    let mut at = 0;
     while let Some(token) = tokens.get(at) {
         let continues = at > 0 && tokens[at - 1].is_any(&["not", "set", "always", "constraint"]);
         let is_default_value = at == start + 1 && tokens[start].is("default");

@@ -61,7 +61,8 @@ impl Inventory {
         let is_lost = |item: &String| !kept.contains(item) && !meant.without.contains(item);
         let lost: Vec<_> = traits(dialect, &self.table).into_iter().filter(is_lost).collect();
         if !lost.is_empty() {
-            let (table, lost) = (self.name(), lost.join("; "));
+            let table = self.name();
+            let lost = lost.join("; ");
             return Err(error!(
                 Schema,
                 "rebuilding `{table}` would lose what the migration does not know of: {lost}. Add it to the \

@@ -22,19 +22,22 @@ impl Sqlite {
     /// Its tables may be left from a table that was dropped by hand. Their rows do no harm, as a search joins them.
     pub(super) fn create_search(&self, table: &Table, index: &Index) -> Vec<DdlStep> {
         let sql = SearchSql::new(&self.0, table, index);
-        let (search, source) = (&sql.search, self.0.quote_table_name(&table.name));
+        let search = &sql.search;
+        let source = self.0.quote_table_name(&table.name);
         let step = |sql: String| DdlStep::on(&table.name, sql);
         let mut steps = vec![step(format!(
             "CREATE VIRTUAL TABLE IF NOT EXISTS {search} USING fts5(words, tokenize = '{TOKENIZER}')"
         ))];
         if let Some(keys) = &sql.keys {
-            let (parts, key) = (sql.key_parts(), sql.key(&source));
+            let parts = sql.key_parts();
+            let key = sql.key(&source);
             steps.push(step(format!(
                 "CREATE TABLE IF NOT EXISTS {keys} (id integer PRIMARY KEY, {parts}, UNIQUE ({parts}))"
             )));
             steps.push(step(format!("INSERT OR IGNORE INTO {keys} ({parts})\nSELECT {key} FROM {source}")));
         }
-        let (number, text) = (sql.number(&source), sql.text(&source));
+        let number = sql.number(&source);
+        let text = sql.text(&source);
         let fill = format!("INSERT OR REPLACE INTO {search} (rowid, words)\nSELECT {number}, {text} FROM {source}");
         steps.push(step(fill).hazard(Hazard::IndexBlocksDatabase));
 
@@ -112,7 +115,8 @@ impl SearchSql {
     }
 
     fn addition(&self) -> Vec<String> {
-        let (number, text) = (self.number("new"), self.text("new"));
+        let number = self.number("new");
+        let text = self.text("new");
         let of_key = self
             .keys
             .iter()

@@ -29,7 +29,8 @@ pub(super) fn typed_column(purpose: &Purpose<'_>) -> Column {
 
 fn type_for(purpose: &Purpose<'_>) -> String {
     use ColumnType as T;
-    let (meta, typeorm) = (purpose.meta, purpose.follows_typeorm());
+    let meta = purpose.meta;
+    let typeorm = purpose.follows_typeorm();
     // The `_text` gives text affinity, without which a document that is a bare number would be stored as one.
     let name = match meta.ty {
         T::Bool => "boolean",
@@ -89,7 +90,8 @@ fn declared_shape(name: &TypeName) -> Shape {
 }
 
 pub(super) fn serves_as(dialect: &Dialect, have: &Column, want: &Column) -> bool {
-    let (have, want) = (TypeName::parse(dialect, &have.sql_type), TypeName::parse(dialect, &want.sql_type));
+    let have = TypeName::parse(dialect, &have.sql_type);
+    let want = TypeName::parse(dialect, &want.sql_type);
     match (have.base.as_str(), declared_shape(&want)) {
         // SQLite's own names for its numbers say nothing about their width.
         ("integer", Shape::Int { .. }) | ("real", Shape::Float { .. }) => true,
