@@ -46,11 +46,12 @@ pub(crate) struct LockClause {
 /// What it takes to get NULL to the wanted end of an order.
 #[derive(Debug, Clone, Copy, PartialEq, Eq)]
 pub(crate) enum NullPlacement {
-    ByDefault,
+    /// The database puts it there by itself.
+    Natural,
     /// `NULLS FIRST` or `NULLS LAST`.
-    ByClause,
+    Clause,
     /// A term before it that sorts by `value IS NULL`.
-    ByKeyOfItsOwn,
+    ExtraSortKey,
 }
 
 impl Dialect {
@@ -67,10 +68,10 @@ impl Dialect {
         let wants_smallest = (wanted == NullOrdering::First) != descending;
         match (self.statements.null_order, wants_smallest) {
             (NullOrder::SmallestByDefault | NullOrder::AlwaysSmallest, true) | (NullOrder::LargestByDefault, false) => {
-                NullPlacement::ByDefault
+                NullPlacement::Natural
             }
-            (NullOrder::SmallestByDefault, false) | (NullOrder::LargestByDefault, true) => NullPlacement::ByClause,
-            (NullOrder::AlwaysSmallest, false) => NullPlacement::ByKeyOfItsOwn,
+            (NullOrder::SmallestByDefault, false) | (NullOrder::LargestByDefault, true) => NullPlacement::Clause,
+            (NullOrder::AlwaysSmallest, false) => NullPlacement::ExtraSortKey,
         }
     }
 

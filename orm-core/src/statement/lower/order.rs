@@ -42,13 +42,13 @@ pub(super) fn keys(lowering: &mut Lowering<'_>, at: &Position<'_>, terms: &[Sort
         let placement = if node.nullable {
             lowering.context.dialect.null_placement(*descending, wanted)
         } else {
-            NullPlacement::ByDefault
+            NullPlacement::Natural
         };
         let nulls = match placement {
-            NullPlacement::ByDefault => None,
-            NullPlacement::ByClause => Some(wanted),
+            NullPlacement::Natural => None,
+            NullPlacement::Clause => Some(wanted),
             // sea-query would add such a key too, but without the parentheses that an operator in the value needs.
-            NullPlacement::ByKeyOfItsOwn => {
+            NullPlacement::ExtraSortKey => {
                 let value = build::is_null(expression::lower(lowering, at, node)?);
                 keys.push(SortKey { value, descending: *nulls_first, nulls: None });
                 None
