@@ -235,7 +235,7 @@ async fn hooks_and_the_cache_see_a_change_of_variant(db: Database) {
     row.subject = Subject::Map { x: -1, label: None };
     manager.save(&mut row).await?;
     assert_eq!((row.subject, cached().await?.subject), (Subject::Site, Subject::Site));
-    assert_eq!(*changed.lock().unwrap(), ["subject.kind subject.x subject.y subject.photo"]);
+    assert_eq!(*changed.lock().unwrap(), ["subject.kind subject.x subject.photo.y subject.photo.photo"]);
 }
 
 #[orm_tests::once]

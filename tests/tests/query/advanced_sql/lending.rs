@@ -66,7 +66,7 @@ async fn a_failure_or_an_ended_transaction_is_an_error(db: Database) {
         Backend::Postgres => m.with_mysql(async |_| Ok(())).await,
         _ => m.with_postgres(async |_| Ok(())).await,
     };
-    refused(other, ErrorKind::InvalidQuery, "the database is");
+    refused(other, ErrorKind::InvalidQuery, "is for another database");
 }
 
 #[orm_tests::on_databases(Postgres)]
