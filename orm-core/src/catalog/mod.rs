@@ -24,7 +24,7 @@ pub use model::{Check, Column, ForeignKey, Index, Rule, Schema, Table, TableName
 pub(crate) use names::unique_column;
 pub(crate) use names::{
     check_name, fitted_name, is_ours, is_search, is_variants_check, object_name, search_keys_name, search_name,
-    special_index_name, variants_check_name,
+    source_view, special_index_name, variants_check_name,
 };
 pub(crate) use readable::Readable;
 pub(crate) use shape::{Limit, Shape};

@@ -49,6 +49,11 @@ pub(crate) fn search_keys_name(search: &str) -> Option<String> {
     (kind(search) == Some(SEARCH_KINDS[1])).then(|| format!("{search}_keys"))
 }
 
+/// The view that holds the query of a materialized one, on a database where a table stands in for that.
+pub(crate) fn source_view(name: &str) -> String {
+    fitted_name(format!("{PREFIX}source_{name}"))
+}
+
 fn kind(name: &str) -> Option<&str> {
     name.strip_prefix(PREFIX)?.split('_').next()
 }

@@ -6,6 +6,7 @@
 
 use super::placing::{FieldColumns, distinct};
 use super::{Action, Case, ForeignKeyMeta, IndexMeta, Model, TableId, TableMeta};
+use crate::catalog::source_view;
 use crate::error::{Result, error};
 use crate::ids::ColumnId;
 use crate::value::ColumnType;
@@ -186,16 +187,27 @@ impl Model {
         }
     }
 
-    /// A table with rows of tenants whose name is a word of some SQL.
+    /// A table with rows of tenants that some SQL names, by its own name or by that of a copy which the ORM keeps.
     pub(crate) fn divided_table_in(&self, sql: &str) -> Option<&TableMeta> {
         let mut divided = self.tables.iter().filter(|table| table.tenancy.is_divided).peekable();
         divided.peek()?;
         let sql = sql.to_lowercase();
-        let is_in_word = |letter: char| letter.is_alphanumeric() || letter == '_';
-        divided.find(|table| {
-            let name = table.name.to_lowercase();
-            sql.match_indices(&name)
-                .any(|(at, _)| !sql[..at].ends_with(is_in_word) && !sql[at + name.len()..].starts_with(is_in_word))
-        })
+        divided.find(|table| is_named_in(&sql, table))
     }
+}
+
+/// Whether SQL in lower case names the table, or an object that the ORM has made beside it and that shows its rows.
+fn is_named_in(sql: &str, table: &TableMeta) -> bool {
+    if has_word(sql, &table.name) || (table.is_materialized && has_word(sql, &source_view(&table.name))) {
+        return true;
+    }
+    // SQLite keeps the searched text in several tables, whose names all start with that of the index.
+    table.search.as_ref().is_some_and(|search| sql.contains(&search.name.to_lowercase()))
+}
+
+fn has_word(sql: &str, word: &str) -> bool {
+    let word = word.to_lowercase();
+    let is_in_word = |letter: char| letter.is_alphanumeric() || letter == '_';
+    sql.match_indices(&word)
+        .any(|(at, _)| !sql[..at].ends_with(is_in_word) && !sql[at + word.len()..].starts_with(is_in_word))
 }

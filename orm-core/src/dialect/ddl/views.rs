@@ -6,14 +6,9 @@
 use super::Ddl;
 use super::clauses::{when, words};
 use crate::catalog::{
-    DdlStep, Delta, Describe, Hazard, Object, Rename, Schema, Table, TableDelta, TableName, fitted_name,
+    DdlStep, Delta, Describe, Hazard, Object, Rename, Schema, Table, TableDelta, TableName, source_view,
 };
 use crate::dialect::Dialect;
-
-/// The view that holds the query of a materialized one.
-pub(crate) fn source_view(name: &str) -> String {
-    fitted_name(format!("orm_source_{name}"))
-}
 
 /// The views that are no longer wanted, each before those that it reads.
 pub(crate) fn dropped<'a>(dialect: &Dialect, delta: &Delta<'a>) -> Vec<&'a Table> {
