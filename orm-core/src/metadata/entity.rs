@@ -95,6 +95,11 @@ pub(crate) struct Junction {
 }
 
 impl RelationMeta {
+    /// Whether every row of the entity refers to a row by this relation.
+    pub(crate) fn is_required_ref(&self) -> bool {
+        self.kind.holds_key() && !self.optional && !self.is_conditional
+    }
+
     /// The columns of this entity that decide where a row is linked: the key, and the tag if variants share that.
     pub(crate) fn deciding_local(&self) -> impl Iterator<Item = ColumnId> {
         self.local.iter().copied().chain(self.local_cases.iter().map(|case| case.column))

@@ -32,14 +32,10 @@ pub(crate) enum Visibility {
 }
 
 impl Visibility {
-    /// The visibility of the row at the end of a to-one relation, when an expression reads its columns. A required
-    /// relation promises a value, so it also reaches a soft-deleted row.
-    pub(super) fn through(relation: &RelationMeta) -> Self {
-        if relation.kind.holds_key() && !relation.optional && !relation.is_conditional {
-            Self::WithDeleted
-        } else {
-            Self::Live
-        }
+    /// The visibility of the row at the end of a to-one relation, when an expression reads its columns. It is that of a
+    /// load, except for a required `Ref`: its value has no `None` for a deleted row, so the query can ask for that row.
+    pub(super) fn through(relation: &RelationMeta, required_refs: Self) -> Self {
+        if relation.is_required_ref() { required_refs } else { Self::Live }
     }
 
     /// The condition that a row of the entity must meet, if there is one.

@@ -134,7 +134,7 @@ async fn hides_soft_deleted_rows(db: Database) {
     let shown = posts.find().with(Post::AUTHOR.with_deleted()).await?;
     assert_eq!((ids(&shown), &*shown[0].author.get()?.name), (vec![1, 3], "ann"));
     assert_eq!(users.find().select(User::BOSS.field(User::NAME)).await?, [None, None, None]);
-    assert_eq!(posts.find().select(Post::AUTHOR.field(User::NAME)).await?, ["ann", "ann"]);
+    assert_eq!(posts.find_by_id(1).with_deleted().select(Post::AUTHOR.field(User::NAME)).or_fail().await?, "ann");
     assert_eq!(posts.count().join(&Post::AUTHOR.inner_join()).await?, 0);
     assert_eq!(posts.count().join(&Post::AUTHOR.inner_join().with_deleted()).await?, 2);
 }

@@ -39,7 +39,8 @@ macro_rules! shared_methods {
             self
         }
 
-        /// Includes soft-deleted rows of this entity. Each relation has a `with_deleted` of its own.
+        /// Includes soft-deleted rows of this entity, and those that `field` or `select` reads through a required `Ref`.
+        /// A relation that is loaded or joined has a `with_deleted` of its own.
         ///
         /// ```
         /// # use orm_sample::*; run(async |Sample { posts, .. }| {
@@ -48,7 +49,7 @@ macro_rules! shared_methods {
         /// # Ok(()) });
         /// ```
         pub fn with_deleted(mut self) -> Self {
-            self.call.request.query.visibility = crate::statement::Visibility::WithDeleted;
+            self.call.request.query.include_deleted();
             self
         }
 

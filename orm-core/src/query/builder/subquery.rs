@@ -3,6 +3,7 @@
 use super::Find;
 use crate::entity::Column;
 use crate::query::typed::{Expr, Filter, IntoExpr, on_columns_and_expressions};
+use crate::statement::{ExprNode, Op};
 use crate::value::Field;
 
 on_columns_and_expressions! {
@@ -19,8 +20,13 @@ on_columns_and_expressions! {
     pub fn in_query<S, U: Field<Inner = T::Inner>>(self, query: Find<S, Vec<U>>) -> Filter<E> {
         let found = query.call.in_subquery(self.into_expr().node);
         // With a NULL among the values, IN gives NULL rather than false, and the negated filter would match no row.
-        Filter::new(if U::NULLABLE { found.is_true() } else { found })
+        Filter::new(if U::NULLABLE || selects_through_relation(&found) { found.is_true() } else { found })
     }
+}
+
+/// Whether a subquery selects from a related row, which gives NULL if that row is hidden.
+fn selects_through_relation(subquery: &ExprNode) -> bool {
+    matches!(&subquery.op, Op::Subquery(_, query) if query.columns.iter().any(ExprNode::follows_relation))
 }
 
 impl<E> Filter<E> {

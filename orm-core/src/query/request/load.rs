@@ -84,7 +84,7 @@ impl Load {
         self.query.filters.extend(later.query.filters);
         self.query.order.extend(later.query.order);
         if later.query.visibility == Visibility::WithDeleted {
-            self.query.visibility = Visibility::WithDeleted;
+            self.query.include_deleted();
         }
         self.query.skip = self.query.skip.max(later.query.skip);
         self.query.take = later.query.take.or(self.query.take);

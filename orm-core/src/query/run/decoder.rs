@@ -3,10 +3,10 @@
 use crate::driver::Row;
 use crate::entity::{Reader, Records};
 use crate::error::{Error, Result, error};
-use crate::metadata::{ColumnId, EntityMeta, Model};
+use crate::metadata::{ColumnId, EntityMeta, Model, RelationMeta};
 use crate::query::plan::{KeyColumns, shows_secret};
 use crate::query::request::Outputs;
-use crate::statement::{ExprNode, Op, RowSource, Select};
+use crate::statement::{ExprNode, JoinStep, Op, RowSource, Select};
 use crate::value::{KeyValues, Value};
 
 /// What rows are decoded to.
@@ -73,6 +73,8 @@ pub(super) struct DecodeFailure {
     /// Its position among the columns of its own entity or selection.
     pub(super) position: usize,
     pub(super) error: Error,
+    /// Whether the column is known to be NULL.
+    is_null: bool,
 }
 
 /// Decodes rows as they arrive.
@@ -118,7 +120,9 @@ impl Decoder {
             Ok(()) => self.count += 1,
             // The reader has just passed the column at fault.
             Err(error) => {
-                self.fail(DecodeFailure { position: reader.position().saturating_sub(first_column + 1), error })
+                let position = reader.position().saturating_sub(first_column + 1);
+                let is_null = row.get(first_column + position).is_ok_and(|value| value.is_null());
+                self.fail(DecodeFailure { position, error, is_null });
             }
         }
     }
@@ -151,10 +155,25 @@ impl Decoder {
 }
 
 impl DecodeFailure {
+    pub(super) fn new(position: usize, error: Error) -> Self {
+        Self { position, error, is_null: false }
+    }
+
     /// The error, with the table and column of the value, or else with its position.
     #[cold]
     fn locate(self, model: &Model, entity: &EntityMeta, query: Option<&Select>) -> Error {
-        let Self { position, mut error } = self;
+        let Self { position, mut error, is_null } = self;
+        if is_null
+            && let Some(query) = query
+            && let Some(node) = query.columns.get(position)
+            && let Some(relation) = required_ref_in(model, entity, query, node)
+        {
+            error = error!(
+                Decode,
+                "found NULL, as {relation} may lead to a row that is soft-deleted or outside a scope; select through its \
+                 `left_join()` for an `Option` or its `inner_join()` to leave such rows out, or say `with_deleted()`"
+            );
+        }
         let source = match query {
             Some(query) => query.columns.get(position).and_then(|node| source_column(model, entity, query, node)),
             None => entity.read.get(position).map(|&column| (entity, column)),
@@ -187,6 +206,28 @@ fn source_column<'a>(
     }
 }
 
+/// The first required `Ref` that a selected value is read through.
+fn required_ref_in<'a>(
+    model: &'a Model,
+    entity: &'a EntityMeta,
+    query: &Select,
+    node: &ExprNode,
+) -> Option<&'a RelationMeta> {
+    let in_arguments = |entity| node.args.iter().find_map(|argument| required_ref_in(model, entity, query, argument));
+    match (&node.op, &query.from) {
+        (Op::Derived(position), RowSource::Derived(inner)) => {
+            required_ref_in(model, entity, inner, inner.columns.get(*position)?)
+        }
+        (Op::Via(JoinStep::Relation(relation)), _) if entity.relations[*relation].is_required_ref() => {
+            Some(&entity.relations[*relation])
+        }
+        (Op::Via(step), _) => in_arguments(step.entity(model, entity).ok()?),
+        // The arguments are about the row of another query.
+        (Op::Outer(_), _) => None,
+        _ => in_arguments(entity),
+    }
+}
+
 /// Reads a key from the columns of a row that start at `first_column`. Its parts may be NULL.
 #[inline]
 pub(super) fn read_key(row: &dyn Row, first_column: usize, key: &KeyColumns) -> Result<KeyValues, DecodeFailure> {
@@ -201,7 +242,7 @@ pub(super) fn read_key(row: &dyn Row, first_column: usize, key: &KeyColumns) -> 
             continue;
         }
         let value = row.get(position).and_then(|value| value.coerce(&part.ty));
-        values.push(value.map_err(|error| DecodeFailure { position: part.position, error })?);
+        values.push(value.map_err(|error| DecodeFailure::new(part.position, error))?);
     }
     Ok(values)
 }

@@ -162,7 +162,7 @@ impl RootRows {
 fn read_edge(row: &dyn Row, first_column: usize, types: &[ColumnType]) -> Result<Vec<Value>, DecodeFailure> {
     let mut edge = Vec::with_capacity(types.len());
     for (position, ty) in (first_column..).zip(types) {
-        let value = row.get(position).map_err(|error| DecodeFailure { position, error })?;
+        let value = row.get(position).map_err(|error| DecodeFailure::new(position, error))?;
         edge.push(match value {
             // MySQL sends text under a binary collation as bytes.
             Value::Bytes(bytes) if !is_binary(ty, &bytes) => {
@@ -206,7 +206,7 @@ impl LoadRows {
             let column = first_column + position;
             match row.int(column).map_or_else(|| row.get(column).and_then(i64::decode), Ok) {
                 Ok(value) => self.links.sort_values.push(value),
-                Err(error) => self.decoder.fail(DecodeFailure { position, error }),
+                Err(error) => self.decoder.fail(DecodeFailure::new(position, error)),
             }
         }
         self.decoder.decode(row, first_column);

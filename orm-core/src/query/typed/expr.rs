@@ -29,7 +29,10 @@ impl<E, T: Field> Expr<E, T> {
 
     /// Wraps a node, and gives it the column type and the nullability of `T`.
     pub(in crate::query) fn from_node(node: ExprNode) -> Self {
-        Self { node: ExprNode { ty: T::Inner::TYPE, nullable: T::NULLABLE, ..node }, types: PhantomData }
+        // The row at the end of a required `Ref` may be soft-deleted or outside a scope. Orders and cursors have to
+        // expect its NULL, although `T` is no `Option`.
+        let nullable = T::NULLABLE || node.follows_relation();
+        Self { node: ExprNode { ty: T::Inner::TYPE, nullable, ..node }, types: PhantomData }
     }
 
     /// The same value for every row.

@@ -65,6 +65,10 @@ impl<E, F: Related> Relation<E, F> {
     }
 
     /// A column or expression of the one related entity. It is an `Option` if the relation is optional.
+    ///
+    /// It is NULL if that entity is soft-deleted or outside the manager's scopes, and selecting it as a type that is no
+    /// `Option` then fails. To get an `Option` or to leave such rows out, read through [`left_join`](Self::left_join) or
+    /// [`inner_join`](Self::inner_join).
     pub fn field<X: IntoExpr<F::Entity>>(self, value: X) -> Expr<E, Through<F, X::Type>>
     where
         F: ToOne,

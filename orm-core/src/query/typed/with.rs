@@ -6,7 +6,6 @@ use super::{Filter, IntoOrder};
 use crate::entity::{Entity, Many, One, Related, Relation};
 use crate::macros::impl_clone;
 use crate::query::request::Load;
-use crate::statement::Visibility;
 
 /// A relation field `F` of `E` to load, with its options: `User::POSTS.take(3).with(Post::TAGS)`.
 ///
@@ -75,7 +74,7 @@ macro_rules! impl_load_options {
 
             /// Loads soft-deleted rows too.
             pub fn with_deleted(self) -> With<E, F> {
-                edited(self, |load| load.query.visibility = Visibility::WithDeleted)
+                edited(self, |load| load.query.include_deleted())
             }
         }
 

@@ -101,8 +101,10 @@ pub(super) fn through_join(
     step: &JoinStep,
     inner: &ExprNode,
 ) -> Result<Expr> {
+    let asks_for_deletion = reads_deleted_at(lowering, at, step, inner);
     if let Some(joined) = lowering.sources.joined(at.source, step)
         && at.filters.may_share_join(joined)
+        && !asks_for_deletion
     {
         return expression::lower(lowering, &at.on(joined), inner);
     }
@@ -113,9 +115,22 @@ pub(super) fn through_join(
     let mut query = Box::new(Select::new(RowSource::Relation(relation)));
     query.columns.push(inner.clone());
     if let Some(entity) = lowering.sources[at.source].entity {
-        query.visibility = Visibility::through(&entity.relations[relation]);
+        let required_refs = if asks_for_deletion { Visibility::WithDeleted } else { at.required_refs };
+        query.visibility = Visibility::through(&entity.relations[relation], required_refs);
     }
     subquery::lower(lowering, at, SubqueryUse::Scalar, &query, &[])
+}
+
+/// Whether `inner` is the `deleted_at` at the end of a required `Ref`, and the join there leaves deleted rows out.
+/// Through that join, `Post::AUTHOR.field(User::DELETED_AT).is_null()` would hold for a deleted author too.
+fn reads_deleted_at(lowering: &Lowering<'_>, at: &Position<'_>, step: &JoinStep, inner: &ExprNode) -> bool {
+    let (JoinStep::Relation(relation), Op::Field(field)) = (step, &inner.op) else { return false };
+    let Some(entity) = lowering.sources[at.source].entity else { return false };
+    let relation = &entity.relations[*relation];
+    let target = &lowering.context.model.entities[relation.target];
+    at.required_refs == Visibility::Live
+        && relation.is_required_ref()
+        && target.deleted_at == Some(target.fields[*field])
 }
 
 /// Lowers an expression about the row of a query around this one.

@@ -112,7 +112,10 @@ fn add_join(
 ) -> Result<()> {
     let relation = lowering.sources[at.source].relation;
     let (kind, visibility, filters) = match &join.step {
-        JoinStep::Relation(_) => (JoinType::LeftJoin, relation.map_or(Visibility::Live, Visibility::through), &[][..]),
+        JoinStep::Relation(_) => {
+            let relation = relation.ok_or_else(|| error!(Internal, "a join along a relation has no relation"))?;
+            (JoinType::LeftJoin, Visibility::through(relation, at.required_refs), &[][..])
+        }
         JoinStep::Join(spec) if spec.is_inner => (JoinType::Join, spec.visibility, &spec.filters[..]),
         JoinStep::Join(spec) => (JoinType::LeftJoin, spec.visibility, &spec.filters[..]),
     };

@@ -4,6 +4,7 @@ use super::Context;
 use super::sources::SourceId;
 use super::visibility::ActiveFilters;
 use crate::metadata::TableId;
+use crate::statement::Visibility;
 
 /// What lowering passes down to each part of a statement.
 #[derive(Clone, Copy)]
@@ -14,6 +15,8 @@ pub(super) struct Position<'p> {
     pub(super) first_reachable: SourceId,
     /// The tenants and scopes that apply here.
     pub(super) filters: ActiveFilters<'p>,
+    /// The visibility of a row that an expression here reads through a required `Ref`.
+    pub(super) required_refs: Visibility,
     /// This is inside a NOT, where false and NULL give different results.
     pub(super) is_negated: bool,
     /// This is a selected column, and not inside an aggregate or a window function.
@@ -35,6 +38,7 @@ impl<'p> Position<'p> {
             source: SourceId::FIRST,
             first_reachable: SourceId::FIRST,
             filters: ActiveFilters::new(context.global_filters),
+            required_refs: Visibility::Live,
             is_negated: false,
             allows_windows: false,
             is_in_write: false,

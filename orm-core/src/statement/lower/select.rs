@@ -8,6 +8,7 @@ use super::{Context, Lowering, Position, Rendered, build, expression, from, orde
 use crate::dialect::query::{Lock, NO_LIMIT};
 use crate::driver::Access;
 use crate::error::{Result, error};
+use crate::statement::Visibility;
 use crate::statement::tree::{ExprNode, Op, RowSource, Select};
 
 /// What the columns of a query are called.
@@ -82,6 +83,9 @@ pub(super) fn lower(
     let mut at = outside.without_windows();
     if let Some(managers) = &managers {
         at.filters = at.filters.with_managers(managers);
+    }
+    if query.required_refs == Visibility::WithDeleted {
+        at.required_refs = Visibility::WithDeleted;
     }
 
     let mut statement = Box::<SelectStatement>::default();

@@ -119,7 +119,8 @@ pub(super) fn scope_condition(
     let opened = OpenScope { entity, managers: at.filters.managers.len(), first_source: lowering.sources.next_id() };
     let open_scopes = [at.filters.open_scopes, &[opened]].concat();
     let filters = ActiveFilters { open_scopes: &open_scopes, ..at.filters };
-    expression::lower(lowering, &Position { filters, ..*at }, condition)
+    // A scope means the same in every statement, whether or not that says `with_deleted`.
+    expression::lower(lowering, &Position { filters, required_refs: Visibility::Live, ..*at }, condition)
 }
 
 /// One end of a junction's row: the row of `table` whose `columns` equal `key`.

@@ -214,6 +214,11 @@ impl ExprNode {
         self.has(&|op| matches!(op, Op::Window(_)))
     }
 
+    /// Whether this reads the row at the end of a to-one relation.
+    pub(crate) fn follows_relation(&self) -> bool {
+        self.has(&|op| matches!(op, Op::Via(JoinStep::Relation(_))))
+    }
+
     /// Whether this uses a join that can give an entity several rows.
     pub(crate) fn multiplies(&self) -> bool {
         self.has(&|op| matches!(op, Op::Via(step) if step.multiplies())) || self.reaches_out_to_many()

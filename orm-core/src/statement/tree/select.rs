@@ -1,6 +1,5 @@
 //! SELECT: where its rows come from, its joins, and its order.
 
-use crate::statement::GlobalFilters;
 use std::sync::Arc;
 
 use super::expression::deepest;
@@ -9,7 +8,7 @@ use crate::dialect::query::Lock;
 use crate::entity::def::EntityDef;
 use crate::error::{Result, error};
 use crate::metadata::{EntityMeta, Model, RelationId, TableId};
-use crate::statement::Visibility;
+use crate::statement::{GlobalFilters, Visibility};
 
 /// An entity's declaration, compared by identity.
 #[derive(Clone, Copy)]
@@ -130,6 +129,9 @@ pub(crate) struct Select {
     pub(crate) joins: Vec<JoinPath>,
     pub(crate) filters: Vec<ExprNode>,
     pub(crate) visibility: Visibility,
+    /// The visibility of the rows that its expressions read through a required `Ref`, in its subqueries too. It is
+    /// apart from `visibility`, which the ORM also widens for its own reads, where the caller has asked for nothing.
+    pub(crate) required_refs: Visibility,
     pub(crate) group: Vec<ExprNode>,
     pub(crate) having: Vec<ExprNode>,
     pub(crate) order: Vec<SortTerm>,
@@ -160,6 +162,7 @@ impl Select {
             joins: Vec::new(),
             filters: Vec::new(),
             visibility: Visibility::Live,
+            required_refs: Visibility::Live,
             group: Vec::new(),
             having: Vec::new(),
             order: Vec::new(),
@@ -173,6 +176,12 @@ impl Select {
 
     pub(crate) fn filter(&mut self, condition: ExprNode) {
         if condition.op == Op::All { self.filters.extend(condition.args) } else { self.filters.push(condition) }
+    }
+
+    /// Does what the caller's `with_deleted()` asks for.
+    pub(crate) fn include_deleted(&mut self) {
+        self.visibility = Visibility::WithDeleted;
+        self.required_refs = Visibility::WithDeleted;
     }
 
     /// Adds each join on a path, whether or not an expression uses it.

@@ -130,7 +130,7 @@ impl Select {
         // The start has to pass the filters too, as every row on the way does.
         let of_start = |columns| {
             let filters = self.filters.iter().cloned().chain([is_start.clone()]).collect();
-            Self { columns, filters, visibility: self.visibility, ..Self::new(RowSource::Table(entity.id)) }
+            Self { from: RowSource::Table(entity.id), columns, filters, ..self.clone() }
         };
 
         let mut is_reached = Vec::new();

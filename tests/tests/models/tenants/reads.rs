@@ -120,3 +120,29 @@ async fn a_view_is_filtered_by_its_tenant_field_or_refused(db: Database) {
     refused(second.find::<Total>().await, InvalidQuery, "all tenants");
     assert_eq!(second.all_tenants().find::<Total>().await?[0].tasks, 6);
 }
+
+#[derive(Entity, Debug, Clone)]
+#[orm(view = "SELECT org_id, count(*) AS tasks FROM task GROUP BY org_id", materialized)]
+struct Backlog {
+    #[orm(tenant)]
+    org_id: i64,
+    tasks: i64,
+}
+
+#[orm_tests::on_every_database]
+async fn raw_sql_is_refused_on_the_copies_of_a_table_of_tenants(db: Database) {
+    two_tenants(&db).await?;
+    let plain = db.builder().entity::<Task>().entity::<Backlog>().synchronize(true).connect().await?.manager();
+    let mut copies = vec!["backlog".to_owned(), "orm_source_backlog".to_owned()];
+    if db.backend() == orm_core::Backend::Sqlite {
+        let search = "SELECT name FROM sqlite_master WHERE type = 'table' AND name LIKE 'orm_search%project%'";
+        copies.extend(db.column(search).await?);
+        assert!(copies.iter().any(|name| name.ends_with("_content")), "{copies:?}");
+    }
+    for name in copies {
+        let count = format!("SELECT count(*) FROM {name}");
+        refused(plain.query::<i64>(&count).await, InvalidQuery, "rows of every tenant");
+        let in_fragment = plain.count::<Topic>().filter(sql(format!("({count}) > 0")).filter());
+        refused(in_fragment.await, InvalidQuery, "rows of every tenant");
+    }
+}
