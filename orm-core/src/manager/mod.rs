@@ -6,6 +6,7 @@
 //! types are recursive, so they are declared together. `hooks` adapts the application's typed traits to [`Listener`].
 
 mod context;
+mod cursor_key;
 mod event;
 mod field_change;
 mod listeners;
@@ -17,6 +18,7 @@ use std::marker::PhantomData;
 use std::sync::{Arc, OnceLock};
 
 use context::ContextValues;
+pub(crate) use cursor_key::CursorKey;
 pub use event::{Event, Operation};
 pub(crate) use field_change::ColumnChange;
 pub use field_change::FieldChange;
@@ -61,13 +63,14 @@ pub(crate) struct Shared {
     pub(crate) by_key: PerTable<[OnceLock<Statement>; 2]>,
     pub(crate) facts: FactStore,
     pub(crate) shortcuts: Shortcuts,
+    pub(crate) cursor_key: Option<CursorKey>,
 }
 
 impl Shared {
     pub(crate) fn new(model: Model, listeners: ListenerRegistry, dialect: &Dialect, cache: Arc<Cache>) -> Self {
         let by_key = model.entities.iter().map(|_| Default::default()).collect();
         let facts = FactStore::new(&model, dialect);
-        Self { model, listeners, cache, by_key, facts, shortcuts: Shortcuts::On }
+        Self { model, listeners, cache, by_key, facts, shortcuts: Shortcuts::On, cursor_key: None }
     }
 }
 

@@ -10,7 +10,7 @@ use crate::driver::{Session, Settings};
 use crate::entity::{Entities, Entity};
 use crate::error::{Result, error};
 use crate::hooks::{Subject, Subscriber, Subscription, register_listeners};
-use crate::manager::{EntityManager, Shared};
+use crate::manager::{CursorKey, EntityManager, Shared};
 use crate::metadata::{Conventions, Model};
 use crate::shortcuts::Shortcuts;
 use crate::value::ColumnType;
@@ -40,6 +40,7 @@ pub struct DataSourceBuilder {
     subscribers: Vec<Subscription>,
     conventions: Conventions,
     synchronize: bool,
+    cursor_secret: Option<Vec<u8>>,
 }
 
 impl DataSourceBuilder {
@@ -53,6 +54,7 @@ impl DataSourceBuilder {
             subscribers: Vec::new(),
             conventions: Conventions::default(),
             synchronize: false,
+            cursor_secret: None,
         }
     }
 
@@ -173,6 +175,24 @@ impl DataSourceBuilder {
         self
     }
 
+    /// Encrypts and authenticates every [cursor](crate::Find::cursor_page), so that a client can neither read one nor
+    /// make one up. Use at least 32 random bytes, and the same in every process that serves the pages. With a new secret,
+    /// the cursors that clients hold are refused.
+    ///
+    /// Without this, a cursor is readable if its page shows all that it holds. Any other cursor is encrypted with a
+    /// random key, and so serves only the process that made it.
+    ///
+    /// ```
+    /// # use orm_sample::*; run(async |Sample { .. }| {
+    /// # let secret = "a secret from the application's configuration";
+    /// let source = DataSource::builder("sqlite::memory:").entity::<User>().cursor_key(secret).connect().await?;
+    /// # Ok(()) });
+    /// ```
+    pub fn cursor_key(mut self, secret: impl AsRef<[u8]>) -> Self {
+        self.cursor_secret = Some(secret.as_ref().to_vec());
+        self
+    }
+
     /// Switches every short cut off, so that this project's tests can compare the fast plans with the plain ones.
     #[doc(hidden)]
     pub fn plain_mode(mut self, is_plain: bool) -> Self {
@@ -200,7 +220,9 @@ impl DataSourceBuilder {
         let session = Box::pin(Session::connect(&self.url, &self.replicas, settings)).await?;
         model.check_table_names(session.dialect().capabilities.has_schemas)?;
         let cache = Cache::new(&model, session.dialect().capabilities.syntax, &self.cache)?;
-        let shared = Arc::new(Shared { shortcuts, ..Shared::new(model, listeners, session.dialect(), cache) });
+        let cursor_key = self.cursor_secret.as_deref().map(CursorKey::new);
+        let shared =
+            Arc::new(Shared { shortcuts, cursor_key, ..Shared::new(model, listeners, session.dialect(), cache) });
         let source = DataSource { manager: EntityManager::new(session, shared) };
         if self.synchronize {
             source.schema().sync().await?;
@@ -216,6 +238,10 @@ impl DataSourceBuilder {
     /// Refuses options that can never work, before anything is opened.
     fn check(&self) -> Result<()> {
         self.cache.check()?;
+        // This is what an environment variable that has not been filled in gives.
+        if self.cursor_secret.as_ref().is_some_and(Vec::is_empty) {
+            return Err(error!(Config, "the `cursor_key` is empty; use at least 32 random bytes"));
+        }
         let settings = &self.settings;
         let zeros = [
             ("max_connections", settings.max_connections == 0),

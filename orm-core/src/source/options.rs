@@ -67,6 +67,8 @@ pub struct DataSourceOptions {
     wait_for_database_ms: Option<u64>,
     #[serde(alias = "maxQueryExecutionTime", deserialize_with = "lenient::number")]
     slow_statement_threshold_ms: Option<u64>,
+    #[serde(deserialize_with = "lenient::text")]
+    cursor_key: Option<String>,
     /// Picks an entry from a list of connections.
     #[serde(deserialize_with = "lenient::text")]
     name: Option<String>,
@@ -126,6 +128,9 @@ impl DataSourceOptions {
         }
         if let Some(milliseconds) = self.slow_statement_threshold_ms {
             builder = builder.slow_statement_threshold(optional_limit(milliseconds));
+        }
+        if let Some(secret) = &self.cursor_key {
+            builder = builder.cursor_key(secret);
         }
         Ok(builder)
     }

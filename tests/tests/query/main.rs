@@ -4,6 +4,7 @@ mod advanced_sql;
 mod blog;
 mod cache;
 mod cached_views;
+mod cursor_secrecy;
 mod deleted_relations;
 mod filters;
 mod generic_helpers;

@@ -43,3 +43,35 @@ async fn the_shown_statement_has_its_joins_its_total_and_its_parts(db: Database)
     assert_eq!(sql.to_uppercase().contains("COUNT(*)"), takes_short_cuts, "{sql}");
     assert_eq!(sql.starts_with("WITH"), takes_short_cuts && db.backend() == Backend::Postgres, "{sql}");
 }
+
+#[orm_tests::on_every_database]
+async fn a_kept_statement_is_shown_as_it_is_sent(db: Database) {
+    let Blog { source, users, .. } = Blog::open(&db).await?;
+    // The first call writes the statement, and the second takes it from where it was kept.
+    let first = shown_and_sent(users.find_by_id(1)).await?;
+    assert_eq!(shown_and_sent(users.find_by_id(2)).await?, first);
+    let scoped = shown_and_sent(source.manager().scoped(User::AGE.gt(35)).find_by_id::<User>(1)).await?;
+    assert_ne!(scoped, first);
+}
+
+#[orm_tests::on_every_database]
+async fn an_aggregate_is_shown_as_it_is_sent(db: Database) {
+    let Blog { posts, .. } = Blog::open(&db).await?;
+    let count = posts.count().join(&Post::TAGS.inner_join());
+    assert_eq!(record_statements(count.clone()).await.1, [count.to_sql()?]);
+    let exists = posts.exists().filter(Post::AUTHOR.has(User::AGE.gt(35)));
+    assert_eq!(record_statements(exists.clone()).await.1, [exists.to_sql()?]);
+}
+
+#[orm_tests::on_every_database]
+async fn a_find_is_handed_to_sea_query_as_a_tree(db: Database) {
+    use orm_core::sea_query::{MysqlQueryBuilder, PostgresQueryBuilder};
+
+    let Blog { source, posts, .. } = Blog::open(&db).await?;
+    let query = posts.find().filter(Post::AUTHOR.field(User::NAME).eq("bob")).order_by(Post::ID).select(Post::TITLE);
+    let statement = query.clone().into_statement()?;
+    // Finished SQL inside a custom expression would keep the quotes of this database in both.
+    assert!(statement.to_string(MysqlQueryBuilder).contains("`users`.`name` = 'bob'"));
+    assert!(statement.to_string(PostgresQueryBuilder).contains(r#""users"."name" = 'bob'"#));
+    assert_eq!(source.manager().fetch::<String>(statement).await?, query.await?);
+}

@@ -29,6 +29,30 @@ pub(crate) enum Function {
     IndexedCosine,
 }
 
+impl Function {
+    /// A name that tells it from the other functions. Cursors are bound to their order by it, so it must not change.
+    pub(crate) fn name(self) -> &'static str {
+        match self {
+            Self::Uppercase => "uppercase",
+            Self::Trim => "trim",
+            Self::Concat => "concat",
+            Self::Replace => "replace",
+            Self::Substring => "substring",
+            Self::Abs => "abs",
+            Self::Floor => "floor",
+            Self::Ceil => "ceil",
+            Self::Typed => "typed",
+            Self::Part(part) => part.name(),
+            Self::Truncate(unit) => unit.name(),
+            Self::Shift(_) => "shift",
+            Self::SecondsSince => "seconds_since",
+            Self::Distance(Distance::Cosine) | Self::IndexedCosine => "cosine_distance",
+            Self::Distance(Distance::L2) => "l2_distance",
+            Self::Distance(Distance::InnerProduct) => "inner_product_distance",
+        }
+    }
+}
+
 impl Dialect {
     /// The call of a function. `from` is the type of the first argument, and `to` is the type of the result.
     ///

@@ -277,6 +277,9 @@ impl<E, T: Send + 'static> Find<E, Vec<T>> {
     /// Gives the page that a cursor leads to, or the first page for `None`. Unlike a page number, a cursor stays right while
     /// rows come and go, and is as fast at the end as at the start.
     ///
+    /// A cursor holds the values that a row is ordered by, and its key. If the page does not show all of those, the cursor
+    /// is encrypted, and another process can read it only with the same [`cursor_key`](crate::DataSourceBuilder::cursor_key).
+    ///
     /// ```
     /// # use orm_sample::*; run(async |Sample { posts, .. }| {
     /// let first = posts.find().cursor_page(None, 2).await?;
@@ -286,8 +289,8 @@ impl<E, T: Send + 'static> Find<E, Vec<T>> {
     /// ```
     ///
     /// # Errors
-    /// Awaiting it gives `InvalidQuery` for a size of 0, and for a cursor that is damaged or belongs to another order
-    /// or tenant.
+    /// Awaiting it gives `InvalidQuery` for a size of 0, and for a cursor that is damaged or belongs to another order,
+    /// tenant or key. Without a `cursor_key`, it does so for an order by a `secret` field too.
     pub fn cursor_page(self, cursor: Option<&str>, per_page: u64) -> Find<E, CursorPage<T>> {
         self.reshaped(ResultShape::CursorPage { cursor: cursor.map(str::to_owned), per_page }, CursorPage::new)
     }

@@ -87,11 +87,11 @@ impl Keyset {
     pub(in crate::query) fn neighbours(&self, edges: Edges) -> Result<Neighbours> {
         let Some(cursors) = &self.cursors else { return Err(error!(Internal, "a stream has no cursors")) };
         let direction = self.seek.direction;
-        let onward = edges.has_more.then(|| cursors.write(&Seek { after: edges.last, direction }));
+        let onward = edges.has_more.then(|| cursors.write(&Seek { after: edges.last, direction })).transpose()?;
         // If the page has become empty, `edges.first` is `None`, and the way back starts at that end of the order.
         let has_come_from_a_page = self.seek.after.is_some();
-        let back =
-            has_come_from_a_page.then(|| cursors.write(&Seek { after: edges.first, direction: direction.reversed() }));
+        let way_back = Seek { after: edges.first, direction: direction.reversed() };
+        let back = has_come_from_a_page.then(|| cursors.write(&way_back)).transpose()?;
         Ok(match direction {
             Direction::Forward => Neighbours { next: onward, previous: back },
             Direction::Backward => Neighbours { next: back, previous: onward },

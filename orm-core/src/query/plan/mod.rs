@@ -15,6 +15,7 @@
 //! | `selection` | the columns of a `select` |
 //! | `root` | whether the kept statement for a key can be used, and how the total is counted |
 //! | `keyset`, `cursor` | where a cursor page or a batch of a stream starts |
+//! | `disclosure` | whether a cursor would tell more than its page does |
 //! | `loads` | the strategy of each relation |
 //! | `transport` | how many trips to the database the statements take |
 //! | `write` | the assignments and conditions of a write by filter |
@@ -23,6 +24,7 @@
 //! only in the plan's SELECTs and in [`ByKey`].
 
 mod cursor;
+mod disclosure;
 mod key_columns;
 mod keyset;
 mod loads;
@@ -36,7 +38,7 @@ mod write;
 
 use typed_index_collections::TiVec;
 
-pub(super) use self::cursor::shows_secret;
+pub(super) use self::disclosure::shows_secret;
 pub(super) use self::key_columns::KeyColumns;
 pub(super) use self::keyset::{Edges, KeysetEdges, Neighbours};
 use self::loads::LoadPlanner;
@@ -53,6 +55,7 @@ use crate::dialect::Dialect;
 use crate::error::{Result, error};
 use crate::facts::Facts;
 use crate::ids::id_type;
+use crate::manager::CursorKey;
 use crate::metadata::{EntityMeta, Model};
 use crate::shortcuts::Shortcuts;
 use crate::statement::{GlobalFilters, RowSource, Select};
@@ -74,6 +77,7 @@ pub(super) struct PlanContext<'a> {
     pub(super) global_filters: &'a GlobalFilters,
     pub(super) in_transaction: bool,
     pub(super) shortcuts: Shortcuts,
+    pub(super) cursor_key: Option<&'a CursorKey>,
 }
 
 /// How the rows of a find and their relations are read.

@@ -103,6 +103,7 @@ impl Setup {
             global_filters: &self.global_filters,
             in_transaction: self.in_transaction,
             shortcuts: self.shortcuts,
+            cursor_key: None,
         }
     }
 

@@ -46,5 +46,6 @@ fn plan_context<'a>(manager: &'a EntityManager, facts: &'a Facts) -> PlanContext
         global_filters: &manager.global_filters,
         in_transaction: manager.session.in_transaction(),
         shortcuts: manager.shortcuts(),
+        cursor_key: manager.shared.cursor_key.as_ref(),
     }
 }
