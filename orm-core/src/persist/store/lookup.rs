@@ -132,7 +132,7 @@ impl<'a> Lookup<'a> {
             keys.to_mut().sort_unstable_by(|a, b| key_order(a, b));
             if store.dialect.capabilities.locks_in_result_order {
                 let key = ExprNode::columns(store.model, self.table, &store.model.tables[self.table].primary_key);
-                order.extend(key.into_iter().map(|part| SortTerm::new(part, false)));
+                order.extend(key.into_iter().map(SortTerm::ascending));
             }
         }
         let statement_for = |keys| {

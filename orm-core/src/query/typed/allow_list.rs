@@ -91,8 +91,8 @@ fn parse_order(fields: &[AllowedField], text: &str) -> Result<Vec<SortTerm>> {
             return Err(error!(InvalidQuery, "the order names `{}` twice", field.name));
         }
         seen.push(&field.name);
-        let descending = term.starts_with('-');
-        terms.push(SortTerm::new(field.node.clone(), descending));
+        let node = field.node.clone();
+        terms.push(if term.starts_with('-') { SortTerm::descending(node) } else { SortTerm::ascending(node) });
     }
     Ok(terms)
 }

@@ -6,7 +6,7 @@ use super::expr::on_columns_and_expressions;
 use super::{Expr, IntoExpr};
 use crate::entity::Column;
 use crate::macros::impl_clone;
-use crate::statement::{ExprNode, SortTerm};
+use crate::statement::SortTerm;
 use crate::value::Field;
 
 /// One term of an order of `E`, such as `Post::TITLE.desc()`.
@@ -41,21 +41,13 @@ on_columns_and_expressions! {
 
     /// Orders by this value, smallest first. NULL is the smallest, and an enum goes by the order of its variants.
     pub fn asc(self) -> Order<E> {
-        Order::new(ascending(self.into_expr().node))
+        Order::new(SortTerm::ascending(self.into_expr().node))
     }
 
     /// Orders by this value, greatest first.
     pub fn desc(self) -> Order<E> {
-        Order::new(descending(self.into_expr().node))
+        Order::new(SortTerm::descending(self.into_expr().node))
     }
-}
-
-fn ascending(node: ExprNode) -> SortTerm {
-    SortTerm::new(node, false)
-}
-
-fn descending(node: ExprNode) -> SortTerm {
-    SortTerm::new(node, true)
 }
 
 /// What `order_by` takes: an [`Order`], a list of them, a column or expression to sort by in ascending order, or a tuple of

@@ -1,7 +1,7 @@
 //! Window functions, which compute a value for each row from the rows around it.
 
 use std::marker::PhantomData;
-use std::ops::{Bound, RangeBounds};
+use std::ops::RangeBounds;
 
 use super::expr::on_columns_and_expressions;
 use super::relation::key_parts;
@@ -10,7 +10,7 @@ use crate::entity::Column;
 use crate::error::error;
 use crate::macros::impl_clone;
 use crate::query::request::{Term, Yield};
-use crate::statement::{ExprNode, Op, SortTerm, WindowFunction as Function, WindowSpec};
+use crate::statement::{ExprNode, Op, SortDirection, SortTerm, WindowFrame, WindowFunction as Function, WindowSpec};
 use crate::value::{ColumnType, Field};
 
 /// The rows that a window function looks at for each row of `E`. A new window has all rows that pass the query's other
@@ -53,7 +53,7 @@ impl<E> Window<E> {
     /// Sets the frame of an aggregate, `first_value` or `last_value`, counted from the present row. `-2..=0` is the present
     /// row and the two before it, `..=0` is all rows so far, and `..` is the whole partition.
     pub fn rows(mut self, frame: impl RangeBounds<i32>) -> Self {
-        self.definition.frame = Some(Frame::between(frame.start_bound(), frame.end_bound()));
+        self.definition.frame = Some(WindowFrame::between(frame.start_bound(), frame.end_bound()));
         self
     }
 }
@@ -63,31 +63,7 @@ impl<E> Window<E> {
 struct WindowDefinition {
     partition: Vec<ExprNode>,
     order: Vec<SortTerm>,
-    frame: Option<Frame>,
-}
-
-/// The first and the last row of a frame, counted from the present row. `None` is that end of the partition.
-#[derive(Debug, Clone, Copy, PartialEq, Eq)]
-struct Frame {
-    first: Option<i64>,
-    last: Option<i64>,
-}
-
-impl Frame {
-    const WHOLE_PARTITION: Self = Self { first: None, last: None };
-
-    fn between(start: Bound<&i32>, end: Bound<&i32>) -> Self {
-        let offset = |bound: Bound<&i32>, step_inwards: i64| match bound {
-            Bound::Included(&rows) => Some(i64::from(rows)),
-            Bound::Excluded(&rows) => Some(i64::from(rows) + step_inwards),
-            Bound::Unbounded => None,
-        };
-        Self { first: offset(start, 1), last: offset(end, -1) }
-    }
-
-    fn is_empty(self) -> bool {
-        matches!(self, Self { first: Some(first), last: Some(last) } if first > last)
-    }
+    frame: Option<WindowFrame>,
 }
 
 impl WindowDefinition {
@@ -103,13 +79,10 @@ impl WindowDefinition {
                 return ExprNode::invalid(&refusal);
             }
             // SQL's default frame ends at the present row, so `last_value` would be that row's own value.
-            (None, Function::First | Function::Last) => Some(Frame::WHOLE_PARTITION),
+            (None, Function::First | Function::Last) => Some(WindowFrame::WHOLE_PARTITION),
             (None, _) => None,
         };
-        let spec = WindowSpec {
-            order: self.order.iter().map(|sort| (sort.descending, sort.nulls_first)).collect(),
-            rows: frame.map(|frame| [frame.first, frame.last]),
-        };
+        let spec = WindowSpec { order: self.order.iter().map(SortDirection::of).collect(), frame };
         let mut values = self.partition;
         values.extend(self.order.into_iter().map(|sort| sort.node.ranked()));
         args.push(ExprNode::new(Op::Over(Box::new(spec)), values, ColumnType::Bool, false));
@@ -232,8 +205,8 @@ mod tests {
 
     const PRICE: Column<(), i64> = Column::__new(0);
 
-    fn frame(range: impl RangeBounds<i32>) -> Frame {
-        Frame::between(range.start_bound(), range.end_bound())
+    fn frame(range: impl RangeBounds<i32>) -> WindowFrame {
+        WindowFrame::between(range.start_bound(), range.end_bound())
     }
 
     fn refusal<T>(expr: Expr<(), T>) -> String {
@@ -242,9 +215,9 @@ mod tests {
 
     #[test]
     fn a_range_becomes_the_first_and_last_row() {
-        assert_eq!(frame(-2..=0), Frame { first: Some(-2), last: Some(0) });
-        assert_eq!(frame(..0), Frame { first: None, last: Some(-1) });
-        assert_eq!(frame(..), Frame::WHOLE_PARTITION);
+        assert_eq!(frame(-2..=0), WindowFrame { first: Some(-2), last: Some(0) });
+        assert_eq!(frame(..0), WindowFrame { first: None, last: Some(-1) });
+        assert_eq!(frame(..), WindowFrame::WHOLE_PARTITION);
         assert!(frame(0..0).is_empty());
         assert!(!frame(0..=0).is_empty());
     }

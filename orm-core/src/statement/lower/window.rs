@@ -12,7 +12,7 @@ use super::{Lowering, Position, build, expression};
 use crate::dialect::Dialect;
 use crate::dialect::query::{Aggregate, Form};
 use crate::error::{Result, error};
-use crate::statement::tree::{ExprNode, Op, SortTerm, WindowFunction, WindowSpec};
+use crate::statement::tree::{ExprNode, Op, SortTerm, WindowFrame, WindowFunction, WindowSpec};
 
 /// Lowers a window function that is a selected column. `args` has its own arguments, and then an `Op::Over`.
 pub(super) fn column(
@@ -26,8 +26,7 @@ pub(super) fn column(
     let (spec, window_args) = window_of(args)?;
     let bare = form(dialect, function, args, "")?;
     let ends_in_window = form(dialect, function, args, " OVER")?.text == format!("{} OVER", bare.text);
-    let counts_rows = spec.rows.into_iter().flatten().flatten().any(|offset| offset != 0);
-    if !ends_in_window || counts_rows {
+    if !ends_in_window || spec.frame.is_some_and(WindowFrame::counts_rows) {
         return call(lowering, at, function, args).map(SelectExpr::from);
     }
 
@@ -35,7 +34,7 @@ pub(super) fn column(
     let call = custom::form(lowering, at, bare, args)?;
     let (partition, order) = parts(lowering, at, spec, window_args)?;
     let mut window = window_statement(partition, order);
-    if let Some([first, last]) = spec.rows {
+    if let Some(WindowFrame { first, last }) = spec.frame {
         let first = if first.is_some() { Frame::CurrentRow } else { Frame::UnboundedPreceding };
         let last = if last.is_some() { Frame::CurrentRow } else { Frame::UnboundedFollowing };
         window.frame_between(FrameType::Rows, first, last);
@@ -85,7 +84,7 @@ pub(super) fn over(
     for (position, key) in order.into_iter().enumerate() {
         key.write_to(sql.text(if position == 0 { " ORDER BY " } else { ", " }));
     }
-    if let Some([first, last]) = spec.rows {
+    if let Some(WindowFrame { first, last }) = spec.frame {
         sql.text(&format!(" ROWS BETWEEN {} AND {}", frame_end(first, "PRECEDING"), frame_end(last, "FOLLOWING")));
     }
     sql.text(")");
@@ -149,9 +148,7 @@ fn parts(
     args: &[ExprNode],
 ) -> Result<(Vec<Expr>, Vec<SortKey>)> {
     let (partition, order) = args.split_at(args.len().saturating_sub(spec.order.len()));
-    let term =
-        |(node, &(descending, nulls_first)): (&ExprNode, _)| SortTerm { node: node.clone(), descending, nulls_first };
-    let order: Vec<_> = order.iter().zip(&spec.order).map(term).collect();
+    let order: Vec<_> = order.iter().zip(&spec.order).map(|(node, direction)| direction.applied_to(node.clone())).collect();
     Ok((expression::lower_each(lowering, at, partition)?, order::keys(lowering, at, &order)?))
 }
 

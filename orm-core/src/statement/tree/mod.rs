@@ -37,4 +37,4 @@ pub(super) use lists::gather_lists;
 pub(crate) use op::{Op, SubqueryUse, Test};
 pub(crate) use select::{Declaration, JoinPath, JoinSpec, JoinStep, RowSource, Select, SortTerm};
 pub(crate) use walk::Reach;
-pub(crate) use window::{WindowFunction, WindowSpec};
+pub(crate) use window::{SortDirection, WindowFrame, WindowFunction, WindowSpec};

@@ -114,8 +114,13 @@ pub(crate) struct SortTerm {
 
 impl SortTerm {
     /// NULL is the smallest value, as `None` is. A row without a vector is the farthest, though.
-    pub(crate) fn new(node: ExprNode, descending: bool) -> Self {
-        Self { nulls_first: descending == node.gives_distance(), node, descending }
+    pub(crate) fn ascending(node: ExprNode) -> Self {
+        Self { nulls_first: !node.gives_distance(), node, descending: false }
+    }
+
+    /// The reverse of [`ascending`](Self::ascending).
+    pub(crate) fn descending(node: ExprNode) -> Self {
+        Self { nulls_first: node.gives_distance(), node, descending: true }
     }
 }
 

@@ -48,7 +48,7 @@ impl Select {
             if !self.yields_joined_rows() {
                 self.move_repeating_joins();
             }
-            self.order.extend(keys.into_iter().map(|key| SortTerm::new(key, false)));
+            self.order.extend(keys.into_iter().map(SortTerm::ascending));
         }
         self.rank_enums_in_order();
         Ok(self)
@@ -118,7 +118,7 @@ impl Select {
         let width = self.columns.len();
         let mut order = take(&mut self.order);
         let ties = if self.distinct { &self.columns } else { &self.group };
-        order.extend(ties.iter().map(|node| SortTerm::new(node.clone(), false)));
+        order.extend(ties.iter().cloned().map(SortTerm::ascending));
         for term in &mut order {
             let position = match self.columns.iter().position(|column| *column == term.node) {
                 Some(position) => position,
@@ -182,7 +182,7 @@ impl Select {
         if let Some(take) = self.take {
             filters.push(number.clone().compare(Comparison::AtMost, bound(self.skip.saturating_add(take))));
         }
-        Self { filters, order: vec![SortTerm::new(number, false)], ..self.unlimited().derived(width) }
+        Self { filters, order: vec![SortTerm::ascending(number)], ..self.unlimited().derived(width) }
     }
 }
 

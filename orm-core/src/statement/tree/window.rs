@@ -8,6 +8,8 @@
 //! SELECT c0 FROM (SELECT id AS c0, (RANK() OVER (..) <= 3) IS TRUE AS c1, id AS c2 FROM sale) WHERE c1 ORDER BY c2
 //! ```
 
+use std::ops::Bound;
+
 use super::shape::derived_column;
 use super::{ExprNode, Op, RowSource, Select, SortTerm, SubqueryUse};
 use crate::dialect::query::Aggregate;
@@ -31,10 +33,56 @@ pub(crate) enum WindowFunction {
 /// What an `Op::Over` says beyond its arguments.
 #[derive(Clone, Default, PartialEq)]
 pub(crate) struct WindowSpec {
-    /// For each term of the order, whether it descends, and whether NULL comes first.
-    pub(crate) order: Vec<(bool, bool)>,
-    /// The first and the last row of the frame, counted from the present one. `None` is the end of the partition.
-    pub(crate) rows: Option<[Option<i64>; 2]>,
+    /// The direction of each term of the order. The values of those terms are the last arguments.
+    pub(crate) order: Vec<SortDirection>,
+    pub(crate) frame: Option<WindowFrame>,
+}
+
+/// A [`SortTerm`] without its value.
+#[derive(Clone, Copy, PartialEq, Eq)]
+pub(crate) struct SortDirection {
+    pub(crate) descending: bool,
+    pub(crate) nulls_first: bool,
+}
+
+impl SortDirection {
+    pub(crate) fn of(term: &SortTerm) -> Self {
+        Self { descending: term.descending, nulls_first: term.nulls_first }
+    }
+
+    pub(in crate::statement) fn applied_to(self, node: ExprNode) -> SortTerm {
+        SortTerm { node, descending: self.descending, nulls_first: self.nulls_first }
+    }
+}
+
+/// The first and the last row of a frame, counted from the present row. `None` is that end of the partition.
+#[derive(Debug, Clone, Copy, PartialEq, Eq)]
+pub(crate) struct WindowFrame {
+    pub(crate) first: Option<i64>,
+    pub(crate) last: Option<i64>,
+}
+
+impl WindowFrame {
+    pub(crate) const WHOLE_PARTITION: Self = Self { first: None, last: None };
+
+    pub(crate) fn between(start: Bound<&i32>, end: Bound<&i32>) -> Self {
+        let offset = |bound: Bound<&i32>, step_inwards: i64| match bound {
+            Bound::Included(&rows) => Some(i64::from(rows)),
+            Bound::Excluded(&rows) => Some(i64::from(rows) + step_inwards),
+            Bound::Unbounded => None,
+        };
+        Self { first: offset(start, 1), last: offset(end, -1) }
+    }
+
+    pub(crate) fn is_empty(self) -> bool {
+        matches!(self, Self { first: Some(first), last: Some(last) } if first > last)
+    }
+
+    /// Whether one of its ends is some rows away, rather than at the present row or at an end of the partition.
+    pub(in crate::statement) fn counts_rows(self) -> bool {
+        let is_away = |end: Option<i64>| end.is_some_and(|rows| rows != 0);
+        is_away(self.first) || is_away(self.last)
+    }
 }
 
 impl Select {
@@ -101,20 +149,21 @@ impl Select {
     }
 }
 
+/// Adds `ties` to the order of each window in an expression whose result depends on the order among equal rows.
 fn break_ties(node: &mut ExprNode, ties: &[ExprNode]) {
     match (&node.op, node.args.last_mut()) {
         (Op::Window(function), Some(ExprNode { op: Op::Over(spec), args, .. })) => {
             let gives_ties_one_result = match function {
-                WindowFunction::Aggregate(_) => spec.rows.is_none(),
+                WindowFunction::Aggregate(_) => spec.frame.is_none(),
                 other => matches!(other, WindowFunction::Rank | WindowFunction::DenseRank),
             };
             if gives_ties_one_result {
                 return;
             }
             for tie in ties {
-                let SortTerm { node, descending, nulls_first } = SortTerm::new(tie.clone().ranked(), false);
-                spec.order.push((descending, nulls_first));
-                args.push(node);
+                let term = SortTerm::ascending(tie.clone().ranked());
+                spec.order.push(SortDirection::of(&term));
+                args.push(term.node);
             }
         }
         // The windows about a joined row would need that row's keys.

@@ -2,7 +2,7 @@
 
 use super::*;
 use crate::dialect::query::Aggregate;
-use crate::statement::{Op, WindowFunction, WindowSpec};
+use crate::statement::{Op, SortDirection, WindowFrame, WindowFunction, WindowSpec};
 use crate::value::ColumnType;
 
 fn among(columns: &[&str], values: impl IntoIterator<Item = i64>) -> ExprNode {
@@ -66,8 +66,8 @@ fn sqlite_takes_only_so_many_values_for_constants() {
     assert!(!postgres().condition(&chain).contains("iif"));
 }
 
-fn sum_of_ages(rows: Option<[Option<i64>; 2]>) -> Select {
-    let spec = WindowSpec { order: vec![(true, false)], rows };
+fn sum_of_ages(frame: Option<WindowFrame>) -> Select {
+    let spec = WindowSpec { order: vec![SortDirection { descending: true, nulls_first: false }], frame };
     let args = vec![column::<User>("name"), column::<User>("id")];
     let over = ExprNode::new(Op::Over(Box::new(spec)), args, ColumnType::Bool, false);
     let sum = Op::Window(WindowFunction::Aggregate(Aggregate::Sum));
@@ -80,7 +80,7 @@ fn sum_of_ages(rows: Option<[Option<i64>; 2]>) -> Select {
 #[test]
 fn a_selected_window_is_one_of_sea_query() {
     assert_eq!(
-        postgres().sql(&sum_of_ages(Some([None, Some(0)]))),
+        postgres().sql(&sum_of_ages(Some(WindowFrame { first: None, last: Some(0) }))),
         "SELECT SUM(user.age) OVER ( PARTITION BY user.name ORDER BY user.id DESC \
          ROWS BETWEEN UNBOUNDED PRECEDING AND CURRENT ROW ) FROM user"
     );
@@ -89,7 +89,7 @@ fn a_selected_window_is_one_of_sea_query() {
 #[test]
 fn the_rows_of_a_frame_are_written_out() {
     assert_eq!(
-        mariadb().sql(&sum_of_ages(Some([Some(-2), Some(1)]))),
+        mariadb().sql(&sum_of_ages(Some(WindowFrame { first: Some(-2), last: Some(1) }))),
         "SELECT SUM(user.age) OVER (PARTITION BY user.name ORDER BY user.id DESC \
          ROWS BETWEEN 2 PRECEDING AND 1 FOLLOWING) FROM user"
     );

@@ -9,7 +9,7 @@ fn ordered(query: Select) -> Select {
 
 #[test]
 fn the_key_breaks_the_ties_of_an_order_once() {
-    let by = |name| ordered(Select { order: vec![SortTerm::new(column::<User>(name), true)], ..ids::<User>() });
+    let by = |name| ordered(Select { order: vec![SortTerm::descending(column::<User>(name))], ..ids::<User>() });
     assert_eq!(sqlite().after("ORDER BY", &by("name")), "user.name DESC, user.id ASC");
     assert_eq!(sqlite().after("ORDER BY", &by("id")), "user.id DESC");
 }
@@ -53,7 +53,7 @@ fn a_group_gives_only_the_columns_that_it_decides() {
 
 #[test]
 fn only_a_text_that_may_be_long_gets_a_sort_prefix() {
-    let by = |name| Select { order: vec![SortTerm::new(column::<User>(name), false)], ..ids::<User>() };
+    let by = |name| Select { order: vec![SortTerm::ascending(column::<User>(name))], ..ids::<User>() };
     assert!(by("age").with_sort_prefixes(&MODEL, 16).is_none());
     let probing = by("name").with_sort_prefixes(&MODEL, 16).unwrap();
     assert!(mariadb().sql(&probing).contains("WEIGHT_STRING(LEFT(user.name, 16))"));
