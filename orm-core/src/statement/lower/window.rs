@@ -148,7 +148,8 @@ fn parts(
     args: &[ExprNode],
 ) -> Result<(Vec<Expr>, Vec<SortKey>)> {
     let (partition, order) = args.split_at(args.len().saturating_sub(spec.order.len()));
-    let order: Vec<_> = order.iter().zip(&spec.order).map(|(node, direction)| direction.applied_to(node.clone())).collect();
+    let order: Vec<_> =
+        order.iter().zip(&spec.order).map(|(node, direction)| direction.applied_to(node.clone())).collect();
     Ok((expression::lower_each(lowering, at, partition)?, order::keys(lowering, at, &order)?))
 }
 
