@@ -182,6 +182,21 @@ pub use orm_derive::Embedded;
 pub use orm_derive::Entity;
 /// # Example
 /// ```
+/// use orm_core::prelude::*;
+///
+/// #[derive(Entity, EntityDefault, Clone)]
+/// struct Album {
+///     #[orm(primary, generated)]
+///     id: i64,
+///     #[orm(default = true)]
+///     is_private: bool,
+/// }
+///
+/// assert!(Album::default().is_private);
+/// ```
+pub use orm_derive::EntityDefault;
+/// # Example
+/// ```
 /// # use orm_sample::*; run(async |Sample { users, .. }| {
 /// #[derive(Patch)]
 /// #[orm(of = User)]
@@ -225,7 +240,7 @@ pub use value::{ArrayElement, ColumnType, ColumnValue, EnumType, Field, IntoKey,
 
 /// What most programs need: `use orm_core::prelude::*`.
 pub mod prelude {
-    pub use crate::{ColumnEnum, ColumnValue, Embedded, Entity, Many, One, Patch, Ref, Tracked};
+    pub use crate::{ColumnEnum, ColumnValue, Embedded, Entity, EntityDefault, Many, One, Patch, Ref, Tracked};
     pub use crate::{DataSource, EntityManager, Error, ErrorKind, Repository};
     pub use crate::{Expr, Filter, Join, Projection};
 }

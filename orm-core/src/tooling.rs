@@ -12,7 +12,8 @@ use crate::entity::Entities;
 use crate::error::{Error, Result};
 use crate::hooks::register_listeners;
 use crate::manager::{EntityManager, Shared};
-use crate::metadata::Model;
+use crate::metadata::{Model, SqlConstant};
+use crate::schema::FieldSpec;
 pub use crate::source::decode_text;
 use crate::value::Value;
 
@@ -64,6 +65,14 @@ pub fn quote(manager: &EntityManager, name: &str) -> String {
 /// Whether the server gave up a statement because it could not have a lock in time.
 pub fn has_missed_lock(error: &Error) -> bool {
     error.has_missed_lock()
+}
+
+/// Whether `EntityDefault` gives a field the value of this `default_sql`, which it can only for a constant.
+pub fn is_constant_default(field: &FieldSpec, sql: &str) -> bool {
+    SqlConstant::parse(sql).is_some_and(|constant| {
+        let value = if field.list { constant.to_list(&field.ty) } else { constant.to_value(&field.ty) };
+        value.is_some()
+    })
 }
 
 /// The same error with another message.

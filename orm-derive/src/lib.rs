@@ -4,6 +4,7 @@
 //! | --- | --- |
 //! | [`Entity`] | a table, with a typed constant for each field |
 //! | [`Embedded`] | a group of columns inside an entity |
+//! | [`EntityDefault`] | `Default`, with the values of its `default` attributes |
 //! | [`ColumnEnum`], [`ColumnValue`] | the type of one column |
 //! | [`Patch`] | a partial update |
 //! | [`Projection`] | the result of a query that reads only some fields |
@@ -59,6 +60,14 @@ pub fn derive_embedded(input: TokenStream) -> TokenStream {
         };
         Ok(expanded.unwrap_or_else(|mistakes| expand::broken_embedded(input, &mistakes)))
     })
+}
+
+/// Implements `Default` for an entity or an embedded type, with the values of its `default` attributes.
+///
+/// Every other field gets the `Default` of its type. An enum starts as the variant in its `#[orm(default = ..)]`.
+#[proc_macro_derive(EntityDefault, attributes(orm))]
+pub fn derive_entity_default(input: TokenStream) -> TokenStream {
+    derive(input, |input| Ok(expand::entity_default(&parse::EntityDefault::parse(input)?)))
 }
 
 /// Makes an enum without fields a column type. Each variant is stored as its name in snake case, or as

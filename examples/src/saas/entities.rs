@@ -28,7 +28,8 @@ pub(super) struct Member {
     pub(super) owned: Owned,
     #[orm(length = 100)]
     pub(super) name: String,
-    #[orm(secret, unique, length = 32)]
+    /// A request is matched to its tenant by this, so it is unique across all of them.
+    #[orm(secret, unique(global), length = 32)]
     pub(super) token_digest: Vec<u8>,
 }
 

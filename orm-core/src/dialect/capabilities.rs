@@ -149,6 +149,8 @@ pub struct Capabilities {
     pub(crate) has_comments: bool,
     /// The database has materialized views. Otherwise a table stands in for one, beside a view that has its query.
     pub(crate) has_materialized_views: bool,
+    /// Lists the views. Its columns are the fields of `metadata::LiveView`.
+    pub(crate) views_query: &'static str,
     /// Renaming a column also renames it in the expressions of indexes.
     pub(crate) renames_in_indexes: bool,
     /// A computed column can be `NOT NULL`.

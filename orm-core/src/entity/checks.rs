@@ -119,6 +119,18 @@ pub const fn takes_default(ty: ColumnType, default: DefaultDef) -> bool {
     }
 }
 
+/// The first of these messages that is there.
+#[doc(hidden)]
+pub const fn first_message(mut messages: &[Option<&'static str>]) -> Option<&'static str> {
+    while let [message, rest @ ..] = messages {
+        if message.is_some() {
+            return *message;
+        }
+        messages = rest;
+    }
+    None
+}
+
 /// How an entity or an embedded type declares one of its embedded fields.
 #[doc(hidden)]
 #[derive(Clone, Copy)]

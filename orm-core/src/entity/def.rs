@@ -3,7 +3,7 @@
 //! Most fields hold the attribute of the same name, which `docs/attributes.md` describes. A name that is `None` is left to
 //! the naming conventions. A *path* names a field, with dots into embedded structs: `address.city`.
 
-use super::Records;
+use super::{Record, Records};
 use crate::error::Result;
 use crate::value::{ColumnType, Spelling, Value};
 
@@ -33,6 +33,10 @@ pub struct EntityDef {
     pub materialized: bool,
     /// Whether the entity is a view, or is marked `read_only`.
     pub read_only: bool,
+    /// Whether the entity is marked `shared`.
+    pub shared: bool,
+    /// Makes the entity's `Default`, if it implements that.
+    pub new_default: Option<fn() -> Box<dyn Record>>,
     /// Makes an empty `Vec` of this entity.
     pub new_records: fn() -> Box<dyn Records>,
     /// Whether the entity is marked `hooks`.
@@ -66,6 +70,29 @@ fn collect_relations(fields: &'static [FieldDef], relations: &mut Vec<&'static R
     }
 }
 
+/// The `Default` of an embedded type, to compare it with the declared defaults.
+#[doc(hidden)]
+#[derive(Clone, Copy)]
+pub struct TypeDefault {
+    /// The name of the type.
+    pub name: &'static str,
+    pub field: DefaultField,
+}
+
+/// Makes a type's `Default`, and gives the column field with this number. A given value is put into the field first.
+#[doc(hidden)]
+pub type DefaultField = fn(usize, Option<Value>) -> Result<Value>;
+
+impl TypeDefault {
+    /// `field` is `None` for a type that does not implement `Default`.
+    pub const fn new(name: &'static str, field: Option<DefaultField>) -> Option<Self> {
+        match field {
+            Some(field) => Some(Self { name, field }),
+            None => None,
+        }
+    }
+}
+
 /// An `index(..)` or a `unique(..)` on an entity.
 #[doc(hidden)]
 pub struct IndexDef {
@@ -79,6 +106,7 @@ pub struct IndexDef {
     /// The paths of the fields that the index stores beside its key.
     pub include: Texts,
     pub nulls_not_distinct: bool,
+    pub global: bool,
 }
 
 #[doc(hidden)]
@@ -97,22 +125,31 @@ pub struct FieldDef {
     pub name: &'static str,
     pub primary: bool,
     pub unique: bool,
+    /// Whether it is `unique(global)`.
+    pub global: bool,
     pub index: bool,
     pub tenant: bool,
     pub comment: Option<&'static str>,
     pub renamed_from: Texts,
+    /// Whether the field has `#[serde(skip)]` or `#[serde(skip_serializing)]`.
+    pub skips_serializing: bool,
     pub kind: FieldKind,
 }
 
 impl FieldDef {
     /// A variant of an embedded enum, which is declared as an embedded field of that enum.
     pub const fn variant(name: &'static str, label: &'static str, fields: &'static [Self]) -> Self {
-        Self::unprefixed(name, fields, EmbeddedForm::Variant(label))
+        Self::unprefixed(name, fields, EmbeddedForm::Variant(label), None)
     }
 
     /// An embedded field that adds nothing to the names of the columns inside it.
-    pub(super) const fn unprefixed(name: &'static str, fields: &'static [Self], form: EmbeddedForm) -> Self {
-        Self::without_attributes(name, FieldKind::Embedded { prefix: Some(""), fields, form })
+    pub(super) const fn unprefixed(
+        name: &'static str,
+        fields: &'static [Self],
+        form: EmbeddedForm,
+        type_default: Option<TypeDefault>,
+    ) -> Self {
+        Self::without_attributes(name, FieldKind::Embedded { prefix: Some(""), fields, form, type_default })
     }
 
     /// The column that holds the label of an embedded enum's variant.
@@ -128,6 +165,7 @@ impl FieldDef {
             scale: None,
             sql_type: tag.sql_type,
             default: tag.default,
+            backfill: tag.backfill,
             role: None,
             computed: None,
             read_only: false,
@@ -146,10 +184,12 @@ impl FieldDef {
             name,
             primary: false,
             unique: false,
+            global: false,
             index: false,
             tenant: false,
             comment: None,
             renamed_from: &[],
+            skips_serializing: false,
             kind,
         }
     }
@@ -163,6 +203,7 @@ pub struct TagDef {
     pub ty: ColumnType,
     pub sql_type: Option<&'static str>,
     pub default: Option<DefaultDef>,
+    pub backfill: Option<DefaultDef>,
     pub index: bool,
     pub renamed_from: Texts,
 }
@@ -170,7 +211,12 @@ pub struct TagDef {
 #[doc(hidden)]
 pub enum FieldKind {
     Column(ColumnDef),
-    Embedded { prefix: Option<&'static str>, fields: &'static [FieldDef], form: EmbeddedForm },
+    Embedded {
+        prefix: Option<&'static str>,
+        fields: &'static [FieldDef],
+        form: EmbeddedForm,
+        type_default: Option<TypeDefault>,
+    },
     Relation(RelationDef),
 }
 
@@ -199,6 +245,7 @@ pub struct ColumnDef {
     pub scale: Option<u32>,
     pub sql_type: Option<&'static str>,
     pub default: Option<DefaultDef>,
+    pub backfill: Option<DefaultDef>,
     pub role: Option<Role>,
     pub computed: Option<&'static str>,
     pub read_only: bool,
@@ -211,7 +258,7 @@ pub struct ColumnDef {
     pub is_plain_number: bool,
 }
 
-/// The `default` or `default_sql` of a column.
+/// The `default`, `default_sql` or `backfill` of a column.
 #[doc(hidden)]
 #[derive(Clone, Copy)]
 pub enum DefaultDef {

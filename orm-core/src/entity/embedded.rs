@@ -1,6 +1,6 @@
 //! Types whose fields are columns in the table of an entity.
 
-use super::def::{EmbeddedForm, FieldDef};
+use super::def::{EmbeddedForm, FieldDef, TypeDefault};
 use super::{FieldCounts, Optional, Presence, Reader, RelationField};
 use crate::error::Result;
 use crate::value::{Key, NoKey, Value};
@@ -26,6 +26,14 @@ pub trait Embedded: Sized + Send + Sync + 'static {
 
     #[doc(hidden)]
     const COUNTS: FieldCounts = FieldCounts::of(Self::FIELDS);
+
+    /// The type's `Default`, if it has one.
+    #[doc(hidden)]
+    const TYPE_DEFAULT: Option<TypeDefault> = None;
+
+    /// The compile error for an entity that serializes this type, if that would show a `secret` field.
+    #[doc(hidden)]
+    const EXPOSED_SECRET: Option<&'static str> = None;
 
     /// Whether the derive has reported a mistake in the type. The entities that embed it then report none of their own.
     #[doc(hidden)]
@@ -69,8 +77,9 @@ impl<S: Embedded> Embedded for Option<S> {
     type Presence = Optional;
     type Key = NoKey;
 
-    const FIELDS: &'static [FieldDef] = &[FieldDef::unprefixed("", S::FIELDS, S::FORM)];
+    const FIELDS: &'static [FieldDef] = &[FieldDef::unprefixed("", S::FIELDS, S::FORM, S::TYPE_DEFAULT)];
     const FORM: EmbeddedForm = EmbeddedForm::Option;
+    const EXPOSED_SECRET: Option<&'static str> = S::EXPOSED_SECRET;
     const IS_BROKEN: bool = S::IS_BROKEN;
 
     fn read(reader: &mut Reader<'_>) -> Result<Self> {

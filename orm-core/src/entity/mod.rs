@@ -8,7 +8,7 @@
 //! | `reader`, `records` | the decoding of rows, and lists of entities whose type is known only at run time |
 //! | `relation` | `Ref`, `One` and `Many` |
 //! | `snapshot`, `stamp`, `undo` | what a struct remembers, so that a save can tell an edit from a stale value |
-//! | `checks`, `support` | the compile-time checks and the small functions that derived code calls |
+//! | `checks`, `probe`, `support` | the compile-time checks and the small functions that derived code calls |
 //!
 //! Code that is generic over an entity is compiled once for each entity of an application. Such code here uses plain
 //! loops and matches, and soon calls a function that is not generic: each iterator adaptor or closure would add to the
@@ -21,6 +21,7 @@ pub(crate) mod def;
 mod embedded;
 mod patch;
 mod presence;
+pub(crate) mod probe;
 mod reader;
 mod records;
 mod relation;

@@ -6,6 +6,7 @@
 
 mod keys;
 mod table;
+mod views;
 
 use std::sync::atomic::Ordering::Relaxed;
 use std::sync::atomic::{AtomicBool, AtomicU64};
@@ -13,6 +14,7 @@ use std::sync::{Arc, PoisonError, RwLock};
 use std::time::{Duration, Instant};
 
 pub(crate) use table::{ColumnFacts, TableFacts, UniqueFacts};
+pub(crate) use views::check_views_of_tenants;
 
 use crate::catalog::TableName;
 use crate::dialect::Dialect;

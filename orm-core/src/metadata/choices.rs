@@ -44,6 +44,7 @@ pub(crate) struct Occupant {
     pub(crate) cases: Vec<Case>,
     pub(crate) is_required: bool,
     pub(crate) is_tag: bool,
+    /// The field's default, or its `backfill`.
     pub(crate) default: Option<ColumnDefault>,
 }
 

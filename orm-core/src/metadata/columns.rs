@@ -1,14 +1,16 @@
 //! The columns that each field calls for.
 
+use super::defaults::default_of;
 use super::limits::element_sizes;
 use super::members::{Member, key_members, members, named};
 use super::placing::distinct;
 use super::{ColumnDefault, ColumnMeta, Conventions, Generated};
 use crate::entity::def::{ColumnDef, DefaultDef, EntityDef, FieldDef, FieldKind, RelationDef};
 use crate::error::{Result, error};
-use crate::value::{ColumnType, Value};
+use crate::value::ColumnType;
 
-/// The columns of a member, in the order of its key's parts. ///
+/// The columns of a member, in the order of its key's parts.
+///
 /// A `Ref` takes its columns from the target's key, which may be a `Ref` again. `followed` holds those that led here, so
 /// that a key which is made of itself is an error and no endless recursion.
 pub(super) fn of_member(
@@ -31,6 +33,7 @@ pub(super) fn of_member(
         }
         column.field = member.path();
         column.is_tag = member.is_tag();
+        column.skips_serializing = member.around.iter().chain([&member.field]).any(|field| field.skips_serializing);
         column.nullable |= member.is_conditional();
     }
     Ok(columns)
@@ -122,6 +125,7 @@ pub(super) fn join_columns(
             moved_from: Vec::new(),
             nullable: false,
             default: None,
+            backfill: None,
             generated: None,
             role: None,
             formula: None,
@@ -183,6 +187,10 @@ fn plain(field: &FieldDef, def: &ColumnDef, conventions: Conventions) -> Result<
         scale: def.scale.or(sizes.scale),
         sql_type: def.sql_type.map(str::to_owned),
         default: def.default.map(|default| default_of(default, &def.ty)).transpose()?,
+        backfill: match def.backfill.map(|backfill| default_of(backfill, &def.ty)).transpose()? {
+            Some(ColumnDefault::Value(value)) => Some(value),
+            Some(ColumnDefault::Sql(_)) | None => None,
+        },
         generated,
         role: def.role,
         check: def.check,
@@ -190,6 +198,7 @@ fn plain(field: &FieldDef, def: &ColumnDef, conventions: Conventions) -> Result<
         formula: def.computed.map(|sql| sql.trim().to_owned()),
         is_read_only: def.read_only || def.computed.is_some(),
         is_secret: def.secret,
+        skips_serializing: false,
         comment: field.comment.map(str::to_owned),
         collation: def.collation.map(str::to_owned),
         spelling: def.spelling,
@@ -199,22 +208,9 @@ fn plain(field: &FieldDef, def: &ColumnDef, conventions: Conventions) -> Result<
     if def.ty == ColumnType::Any && def.sql_type.is_none() {
         return Err(error!(Metadata, "a `Value` field needs a `sql_type`, which may be empty on SQLite"));
     }
-    if let Some(ColumnDefault::Value(value)) = &column.default {
-        column.admit(value).map_err(|cause| error!(Metadata, "the default does not fit: {cause}"))?;
+    if let Some(ColumnDefault::Value(value)) = column.initial_value() {
+        let fits = column.admit(&value).and_then(|()| (def.check)(value));
+        fits.map_err(|cause| error!(Metadata, "the default does not fit: {cause}"))?;
     }
     Ok(column)
-}
-
-/// A declared default, converted to the column's type.
-pub(crate) fn default_of(default: DefaultDef, ty: &ColumnType) -> Result<ColumnDefault> {
-    let value = match default {
-        DefaultDef::Sql(sql) => return Ok(ColumnDefault::Sql(sql.to_owned())),
-        DefaultDef::Bool(flag) => Value::Bool(flag),
-        DefaultDef::Int(number) => Value::Int(number),
-        DefaultDef::Float(digits) => Value::Decimal(digits.to_owned()),
-        DefaultDef::Text(text) => Value::Text(text.to_owned()),
-        DefaultDef::Path(value) => value()?,
-    };
-    let value = value.coerce(ty).map_err(|cause| error!(Metadata, "the default does not fit: {cause}"))?;
-    Ok(ColumnDefault::Value(value))
 }

@@ -1,10 +1,10 @@
 //! Resolves the declared indexes of an entity to the columns of its table.
 
-use super::members::in_declared_order;
+use super::members::{Member, in_declared_order, named};
 use super::placing::{FieldColumns, distinct};
 use super::{Conventions, IndexDetails, IndexMeta, IndexPart, Role, SearchMeta, TableMeta};
 use crate::catalog::search_name;
-use crate::entity::def::{EntityDef, IndexDef, IndexPartDef};
+use crate::entity::def::{EntityDef, IndexDef, IndexPartDef, RelationKind};
 use crate::error::{Result, error};
 use crate::ids::ColumnId;
 use crate::value::ColumnType;
@@ -22,6 +22,9 @@ pub(super) fn declare(
         let is_plain_view = table.view.is_some() && !table.is_materialized;
         // TypeORM has an index on the tag of single-table inheritance.
         let is_indexed_tag = member.is_tag() && conventions == Conventions::TypeOrm && !is_plain_view;
+        if member.is_unique() && !def.read_only {
+            check_sharers_are_unique(table, fields, at)?;
+        }
         if field.index && is_plain_view {
             let path = member.path();
             return Err(error!(Metadata, "{}.{path}: only a `materialized` view can have an index", table.owner));
@@ -29,16 +32,80 @@ pub(super) fn declare(
             // Where variants share the column, a value is unique within its variant.
             let tags = if field.unique { fields.distinguishing_tags(at) } else { Vec::new() };
             let columns = tags.iter().map(|case| case.column).chain(fields.columns[at].iter().copied());
-            table.add_index(IndexMeta::plain(distinct(columns), field.unique));
+            table.add_index(IndexMeta { is_global: field.global, ..IndexMeta::plain(distinct(columns), field.unique) });
         }
     }
     for index in def.indexes {
-        table.add_index(of_entity(table, fields, index)?);
+        let resolved = of_entity(table, fields, index)?;
+        if index.unique && !def.read_only {
+            check_binds_only_named_variants(table, fields, index)?;
+        }
+        table.add_index(resolved);
     }
     if !def.searched.is_empty() {
         table.search = Some(search(table, fields, def.searched)?);
     }
     Ok(())
+}
+
+impl Member {
+    /// Whether the field declares a unique key of its own.
+    fn is_unique(&self) -> bool {
+        self.field.unique || self.relation().is_some_and(|relation| relation.kind == RelationKind::OneToOne)
+    }
+}
+
+/// A unique index holds for the rows of every variant that has its column. So all of those have to ask for it.
+fn check_sharers_are_unique(table: &TableMeta, fields: &FieldColumns, place: usize) -> Result<()> {
+    let member = &fields.members[place];
+    for (other, columns) in fields.members.iter().zip(&fields.columns) {
+        let has_all_columns = fields.columns[place].iter().all(|column| columns.contains(column));
+        if has_all_columns && other.excludes(member) && !other.is_unique() {
+            let owner = &table.owner;
+            let ours = member.path();
+            let theirs = other.path();
+            return Err(error!(
+                Metadata,
+                "{owner}.{ours} is unique and shares its column with {owner}.{theirs}, which would be unique too; mark \
+                 that field `unique` as well, or give one of the two a column of its own"
+            ));
+        }
+    }
+    Ok(())
+}
+
+/// Refuses a `unique(..)` that names the field of one variant, as in `payment.voucher.number`, and would also hold for
+/// another variant because that has the same columns.
+fn check_binds_only_named_variants(table: &TableMeta, fields: &FieldColumns, def: &IndexDef) -> Result<()> {
+    // A filter may keep the other variants out.
+    if def.filter.is_some() {
+        return Ok(());
+    }
+    let mut places = Vec::new();
+    for part in def.parts {
+        if let IndexPartDef::Field(path) | IndexPartDef::Descending(path) = *part {
+            places.extend(named(&fields.members, path));
+        }
+    }
+    let unnamed_sharer = |place: usize| {
+        let mut others = (0..fields.members.len()).filter(|other| !places.contains(other));
+        others.find(|&other| {
+            fields.members[other].excludes(&fields.members[place])
+                && fields.columns[other].iter().any(|column| fields.columns[place].contains(column))
+        })
+    };
+    // A column that only the named variant has is NULL in the rows of the others, which therefore never collide.
+    let conditional = places.iter().copied().filter(|&place| fields.members[place].is_conditional());
+    let sharers: Option<Vec<usize>> = conditional.map(unnamed_sharer).collect();
+    let Some(&[other, ..]) = sharers.as_deref() else { return Ok(()) };
+    let owner = &table.owner;
+    let theirs = fields.members[other].path();
+    let in_all_variants = fields.members[other].short_path();
+    Err(error!(
+        Metadata,
+        "{owner}: a unique key names the field of one variant, and would hold for {owner}.{theirs} too, which has the \
+         same column; write `{in_all_variants}` if that is meant, or give one of the two a column of its own"
+    ))
 }
 
 fn search(table: &TableMeta, fields: &FieldColumns, paths: &[&str]) -> Result<SearchMeta> {
@@ -95,7 +162,7 @@ fn of_entity(table: &TableMeta, fields: &FieldColumns, def: &IndexDef) -> Result
     let [name, filter, using] = [def.name, def.filter, def.using].map(|text| text.map(|text| text.trim().to_owned()));
     let details =
         IndexDetails { name, parts, live, filter, using, include, nulls_not_distinct: def.nulls_not_distinct };
-    Ok(IndexMeta { columns, unique: def.unique, details: has_options.then_some(details) })
+    Ok(IndexMeta { columns, unique: def.unique, is_global: def.global, details: has_options.then_some(details) })
 }
 
 fn columns_of(table: &TableMeta, fields: &FieldColumns, path: &str) -> Result<Vec<ColumnId>> {
@@ -110,7 +177,10 @@ impl TableMeta {
     /// Adds an index unless the primary key or another index is the same.
     pub(super) fn add_index(&mut self, index: IndexMeta) {
         match self.indexes.iter_mut().find(|other| other.columns == index.columns && other.details == index.details) {
-            Some(same) => same.unique |= index.unique,
+            Some(same) => {
+                same.unique |= index.unique;
+                same.is_global |= index.is_global;
+            }
             None if index.columns == self.primary_key && index.details.is_none() => {}
             None => self.indexes.push(index),
         }

@@ -9,8 +9,8 @@ use crate::entity::def::{EmbeddedForm, FieldDef, FieldKind, RelationDef};
 
 /// A column field or a relation, at any depth.
 #[derive(Clone)]
-pub(crate) struct Member {
-    pub(crate) field: &'static FieldDef,
+pub(super) struct Member {
+    pub(super) field: &'static FieldDef,
     /// The embedded fields and variants around it, outermost first.
     pub(super) around: Vec<&'static FieldDef>,
     /// The place of each of those among the embedded fields of its holder.
@@ -18,7 +18,7 @@ pub(crate) struct Member {
 }
 
 /// The members in the order in which `Entity::read` takes them, which is also the order of their `FieldId`s.
-pub(crate) fn members(fields: &'static [FieldDef]) -> Vec<Member> {
+pub(super) fn members(fields: &'static [FieldDef]) -> Vec<Member> {
     let own = |is_wanted: fn(&FieldKind) -> bool| {
         let own = fields.iter().filter(move |field| is_wanted(&field.kind));
         own.map(|field| Member { field, around: Vec::new(), route: Vec::new() })
@@ -102,7 +102,13 @@ impl Member {
 
     /// Whether only some rows have the member, because it is inside a variant or an `Option`.
     pub(super) fn is_conditional(&self) -> bool {
-        self.around.iter().any(|field| matches!(form_of(field), Some(EmbeddedForm::Option | EmbeddedForm::Variant(_))))
+        self.is_conditional_below(0)
+    }
+
+    /// The same, within the type of the embedded field at this depth. The entity has the depth 0.
+    pub(super) fn is_conditional_below(&self, depth: usize) -> bool {
+        let mut inner = self.around.iter().skip(depth);
+        inner.any(|field| matches!(form_of(field), Some(EmbeddedForm::Option | EmbeddedForm::Variant(_))))
     }
 
     pub(super) fn is_tag(&self) -> bool {

@@ -7,6 +7,7 @@
 mod choices;
 mod columns;
 mod conventions;
+mod defaults;
 mod entity;
 mod indexes;
 mod limits;
@@ -14,23 +15,26 @@ mod members;
 mod placing;
 mod relations;
 mod resolve;
+mod sql_constant;
 mod table;
 mod tenancy;
+mod tenant_leaks;
 #[cfg(test)]
 mod tests;
 mod validate;
 
 pub(crate) use choices::{Case, Choice, Occupant};
-pub(crate) use columns::default_of;
 pub use conventions::Conventions;
+pub use defaults::{constant_default, declared_default};
 pub(crate) use entity::{ColumnSource, EntityMeta, Junction, RelationMeta};
 pub(crate) use indexes::same_columns;
-pub(crate) use members::members;
+pub(crate) use sql_constant::SqlConstant;
 pub(crate) use table::{
     ColumnDefault, ColumnMeta, ForeignKeyMeta, Generated, IndexDetails, IndexMeta, IndexPart, SearchMeta, TableMeta,
 };
 
 pub(crate) use tenancy::{TenantLink, TenantRules};
+pub(crate) use tenant_leaks::LiveView;
 
 pub(crate) use crate::entity::Entities;
 use crate::entity::Record;

@@ -36,7 +36,7 @@ impl FieldColumns {
 
     /// Adds a column of the member at this place to the table, or has the member share the column of that name.
     pub(super) fn place(&mut self, table: &mut TableMeta, at: usize, new: ColumnMeta) -> Result<()> {
-        self.defaults[at].clone_from(&new.default);
+        self.defaults[at] = new.initial_value();
         let member = &self.members[at];
         let is_in_variant = |column| member.is_conditional() || self.sharers(at, column).any(Member::is_conditional);
         let column = match table.column_named(&new.name) {
@@ -95,6 +95,7 @@ fn share(table: &mut TableMeta, column: ColumnId, new: ColumnMeta, sharing: Shar
         return Err(mapped_twice(table, column, &new, ", with different types"));
     }
     let is_secret = table.columns[column].is_secret || new.is_secret;
+    let skips_serializing = table.columns[column].skips_serializing || new.skips_serializing;
     match sharing {
         Sharing::TwoKeys => table.columns[column].nullable &= new.nullable,
         Sharing::FieldJoinsKey => table.columns[column] = new,
@@ -102,6 +103,7 @@ fn share(table: &mut TableMeta, column: ColumnId, new: ColumnMeta, sharing: Shar
         Sharing::TwoFields => return Err(mapped_twice(table, column, &new, "")),
     }
     table.columns[column].is_secret = is_secret;
+    table.columns[column].skips_serializing = skips_serializing;
     Ok(())
 }
 
@@ -117,6 +119,7 @@ fn share_between_variants(table: &mut TableMeta, column: ColumnId, new: ColumnMe
     old.renamed_from = distinct(std::mem::take(&mut old.renamed_from).into_iter().chain(new.renamed_from));
     old.comment = old.comment.take().or(new.comment);
     old.is_secret |= new.is_secret;
+    old.skips_serializing |= new.skips_serializing;
     old.field = shared_path(&old.field, &new.field, &old.name);
     Ok(())
 }

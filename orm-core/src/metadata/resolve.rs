@@ -4,7 +4,7 @@ use super::indexes;
 use super::members::{in_declared_order, key_members, members, relation_members};
 use super::placing::{FieldColumns, distinct};
 use super::{ColumnSource, Conventions, EntityMeta, Model, Role, TableId, TableMeta};
-use super::{choices, columns, relations, tenancy, validate};
+use super::{choices, columns, defaults, relations, tenancy, tenant_leaks, validate};
 use crate::entity::Entities;
 use crate::entity::def::EntityDef;
 use crate::error::Result;
@@ -27,6 +27,7 @@ impl Model {
         relations::resolve(&mut model, &fields)?;
         tenancy::resolve(&mut model);
         validate::model(&model)?;
+        tenant_leaks::check(&model)?;
         Ok(model)
     }
 }
@@ -58,7 +59,8 @@ fn table(def: &'static EntityDef, conventions: Conventions) -> Result<(TableMeta
         table.columns[column].nullable = false;
     }
     indexes::declare(&mut table, &fields, def, conventions)?;
-    tenancy::declare(&mut table, &fields)?;
+    tenancy::declare(&mut table, &fields, def)?;
+    defaults::check(def, &fields)?;
     Ok((table, fields))
 }
 

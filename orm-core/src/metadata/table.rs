@@ -58,6 +58,8 @@ pub(crate) struct ColumnMeta {
     pub(crate) scale: Option<u32>,
     pub(crate) sql_type: Option<String>,
     pub(crate) default: Option<ColumnDefault>,
+    /// The value for the rows that exist when the column is added. The column gets no default.
+    pub(crate) backfill: Option<Value>,
     pub(crate) generated: Option<Generated>,
     pub(crate) role: Option<Role>,
     /// The SQL of a `computed` column.
@@ -66,6 +68,8 @@ pub(crate) struct ColumnMeta {
     pub(crate) is_read_only: bool,
     /// Whether the values are kept out of error messages and lists of changes.
     pub(crate) is_secret: bool,
+    /// Whether serde leaves out a field that maps the column, or an embedded field around that.
+    pub(crate) skips_serializing: bool,
     pub(crate) comment: Option<String>,
     pub(crate) collation: Option<String>,
     pub(crate) spelling: Option<Spelling>,
@@ -116,11 +120,13 @@ impl ColumnMeta {
             scale: None,
             sql_type: None,
             default: None,
+            backfill: None,
             generated: None,
             role: None,
             formula: None,
             is_read_only: false,
             is_secret: false,
+            skips_serializing: false,
             comment: None,
             collation: None,
             spelling: None,
@@ -129,6 +135,11 @@ impl ColumnMeta {
             check: |_| Ok(()),
             is_plain_number: false,
         }
+    }
+
+    /// What the rows that exist get when the column is added: its default, or its `backfill`.
+    pub(super) fn initial_value(&self) -> Option<ColumnDefault> {
+        self.default.clone().or_else(|| self.backfill.clone().map(ColumnDefault::Value))
     }
 
     /// Whether the ORM or the database may give the column a value, which then has to go back into the struct.
@@ -169,6 +180,8 @@ pub(crate) struct IndexMeta {
     /// The indexed columns. Parts that are expressions are only in `details`.
     pub(crate) columns: Vec<ColumnId>,
     pub(crate) unique: bool,
+    /// Whether a unique key is marked `global`, and so is meant to hold across tenants.
+    pub(crate) is_global: bool,
     /// `None` for an index on plain columns that has no options.
     pub(crate) details: Option<IndexDetails>,
 }
@@ -195,7 +208,7 @@ pub(crate) enum IndexPart {
 
 impl IndexMeta {
     pub(crate) fn plain(columns: Vec<ColumnId>, unique: bool) -> Self {
-        Self { columns, unique, details: None }
+        Self { columns, unique, is_global: false, details: None }
     }
 
     /// Whether its `columns` are unique among the rows that it covers.

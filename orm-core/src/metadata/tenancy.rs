@@ -7,6 +7,7 @@
 use super::placing::{FieldColumns, distinct};
 use super::{Action, Case, ForeignKeyMeta, IndexMeta, Model, TableId, TableMeta};
 use crate::catalog::source_view;
+use crate::entity::def::EntityDef;
 use crate::error::{Result, error};
 use crate::ids::ColumnId;
 use crate::value::ColumnType;
@@ -18,6 +19,8 @@ pub(crate) struct TenantRules {
     pub(crate) column: Option<ColumnId>,
     /// Whether the rows belong to tenants: the table has that column, or is a junction or a view of a table that has.
     pub(crate) is_divided: bool,
+    /// Whether the entity is marked `shared`: its rows are for all tenants, whatever they refer to or are selected from.
+    pub(crate) is_shared: bool,
     pub(crate) links: Vec<TenantLink>,
     /// Whether deleting a row may make the database delete or change rows of tenants.
     pub(crate) deletes_reach_tenants: bool,
@@ -56,9 +59,11 @@ impl TenantLink {
 }
 
 /// Finds the tenant column, and gives it an index unless one starts with it.
-pub(super) fn declare(table: &mut TableMeta, fields: &FieldColumns) -> Result<()> {
+pub(super) fn declare(table: &mut TableMeta, fields: &FieldColumns, def: &EntityDef) -> Result<()> {
+    table.tenancy.is_shared = def.shared;
     for (member, columns) in fields.members.iter().zip(&fields.columns).filter(|(member, _)| member.field.tenant) {
         let problem = match columns[..] {
+            _ if def.shared => "a `shared` entity has no `tenant`; keep one of the two",
             _ if table.tenancy.column.is_some() => "an entity has one `tenant`",
             _ if member.is_conditional() => "a `tenant` cannot be inside an `Option` or a variant",
             [column] => {
@@ -100,6 +105,7 @@ pub(super) fn resolve(model: &mut Model) {
         let mut has_changed = false;
         for id in model.tables.keys() {
             if !model.tables[id].tenancy.is_divided
+                && !model.tables[id].tenancy.is_shared
                 && model.tables[id].view.as_ref().is_some_and(|query| model.divided_table_in(query).is_some())
             {
                 model.tables[id].tenancy.is_divided = true;
@@ -205,7 +211,8 @@ fn is_named_in(sql: &str, table: &TableMeta) -> bool {
     table.search.as_ref().is_some_and(|search| sql.contains(&search.name.to_lowercase()))
 }
 
-fn has_word(sql: &str, word: &str) -> bool {
+/// Whether SQL in lower case has a name, and not only as a part of a longer one.
+pub(super) fn has_word(sql: &str, word: &str) -> bool {
     let word = word.to_lowercase();
     let is_in_word = |letter: char| letter.is_alphanumeric() || letter == '_';
     sql.match_indices(&word)

@@ -91,7 +91,11 @@ fn table(ddl: &dyn Ddl, model: &Model, meta: &TableMeta) -> Result<Table, String
     if model.conventions != Conventions::TypeOrm && meta.view.is_none() && !meta.is_read_only {
         let name = table.name.clone();
         wanted_variants::add(ddl, meta, &mut table, |occupant| {
-            let own = ColumnMeta { default: occupant.default.clone(), ..meta.columns[occupant.column].clone() };
+            let own = ColumnMeta {
+                default: occupant.default.clone(),
+                backfill: None,
+                ..meta.columns[occupant.column].clone()
+            };
             let index_width = wanted_indexes::widest_with(ddl.dialect(), meta, occupant.column);
             let own = column(ddl, &Purpose { meta: &own, table: &name, conventions: model.conventions, index_width });
             own.default.or(own.fill)
@@ -221,6 +225,9 @@ fn column(ddl: &dyn Ddl, purpose: &Purpose<'_>) -> Column {
         _ => {}
     }
     column.newer_default = column.fill.clone().filter(|_| meta.default.is_some());
+    if let Some(value) = meta.backfill.as_ref().filter(|value| !value.is_null()) {
+        column.fill = Some(ddl.literal(value));
+    }
     column
 }
 

@@ -132,7 +132,10 @@ impl PartialEq for GlobalFilters {
 fn missing_tenant(table: &TableMeta) -> Error {
     let owner = &table.owner;
     if table.view.is_some() && table.tenancy.column.is_none() {
-        error!(InvalidQuery, "the view {owner} reads rows of all tenants; mark a field `tenant`, or use `all_tenants`")
+        error!(
+            InvalidQuery,
+            "the view {owner} reads rows of all tenants; mark a field `tenant`, or use `all_tenants`, or mark it `shared`"
+        )
     } else {
         error!(InvalidQuery, "{owner} belongs to tenants; say which with `for_tenant`, or use `all_tenants`")
     }

@@ -99,7 +99,7 @@ fn check_column(field: &Field<'_>, column: &Column) -> TokenStream {
         Some(timestamp) => checks.extend(require(timestamp.span, &is_time, ONLY_FOR_TIMES)),
         None => {}
     }
-    match (&column.default, column.generated) {
+    match (column.default.as_ref().or(column.backfill.as_ref()), column.generated) {
         // The database checks SQL, and the type of a path is checked where it is encoded.
         (Some(Located { value: DefaultValue::Sql(_) | DefaultValue::Path(_), .. }), _) | (None, None) => {}
         (Some(literal), _) => {

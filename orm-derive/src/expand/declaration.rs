@@ -5,16 +5,17 @@ use quote::{quote, quote_spanned};
 use syn::ext::IdentExt;
 use syn::spanned::Spanned;
 
+use super::default::new_default;
 use super::types::{as_embedded, as_field, key_type};
 use super::values::enum_type;
 use super::{option, variant_named};
 use crate::parse::{
     Cascade, Column, DefaultValue, EmbeddedEnum, Entity, Field, FieldKind, FieldPath, ForeignKey, Index, IndexPart,
-    Relation, RelationKind, inside_option,
+    Relation, RelationKind, Unique, inside_option,
 };
 
 pub(super) fn entity_def(entity: &Entity<'_>) -> TokenStream {
-    let Entity { name, renamed_from, checks, materialized, read_only, searched, .. } = entity;
+    let Entity { name, renamed_from, checks, materialized, read_only, searched, shared, .. } = entity;
     let name_text = name.unraw().to_string();
     let table = option(entity.table.as_ref());
     let schema = option(entity.schema.as_ref());
@@ -25,6 +26,7 @@ pub(super) fn entity_def(entity: &Entity<'_>) -> TokenStream {
     let comment = option(entity.comment.as_ref());
     let view = option(entity.view.as_ref());
     let has_hooks = entity.hooks.is_some();
+    let new_default = new_default(name);
     quote! {
         __orm::EntityDef {
             name: #name_text,
@@ -41,6 +43,8 @@ pub(super) fn entity_def(entity: &Entity<'_>) -> TokenStream {
             view: #view,
             materialized: #materialized,
             read_only: #read_only,
+            shared: #shared,
+            new_default: #new_default,
             new_records: __orm::new_records::<#name>,
             has_hooks: #has_hooks,
         }
@@ -59,6 +63,7 @@ pub(super) fn enum_field_defs(EmbeddedEnum { labels, variants, tag, .. }: &Embed
     let ty = enum_type(labels, None);
     let sql_type = option(tag.sql_type.as_ref());
     let default = option(tag.default.as_ref().map(|label| quote!(__orm::DefaultDef::Text(#label))));
+    let backfill = option(tag.backfill.as_ref().map(|label| quote!(__orm::DefaultDef::Text(#label))));
     let index = tag.index;
     let renamed_from = &tag.renamed_from;
     let variants = variants.iter().map(|variant| {
@@ -74,6 +79,7 @@ pub(super) fn enum_field_defs(EmbeddedEnum { labels, variants, tag, .. }: &Embed
                 ty: #ty,
                 sql_type: #sql_type,
                 default: #default,
+                backfill: #backfill,
                 index: #index,
                 renamed_from: &[#(#renamed_from),*],
             }),
@@ -96,10 +102,17 @@ fn field_def(field: &Field<'_>) -> Option<TokenStream> {
         FieldKind::Embedded { prefix } => {
             let prefix = option(prefix.as_ref());
             let embedded = as_embedded(field);
-            quote!(Embedded { prefix: #prefix, fields: #embedded::FIELDS, form: #embedded::FORM })
+            quote!(Embedded {
+                prefix: #prefix,
+                fields: #embedded::FIELDS,
+                form: #embedded::FORM,
+                type_default: #embedded::TYPE_DEFAULT,
+            })
         }
     };
-    let Field { unique, index, renamed_from, .. } = field;
+    let Field { index, renamed_from, skips_serializing, .. } = field;
+    let unique = field.unique.is_some();
+    let global = field.unique == Some(Unique::Global);
     let name = field.name.unraw().to_string();
     let primary = field.primary.is_some();
     let tenant = field.tenant.is_some();
@@ -109,10 +122,12 @@ fn field_def(field: &Field<'_>) -> Option<TokenStream> {
             name: #name,
             primary: #primary,
             unique: #unique,
+            global: #global,
             index: #index,
             tenant: #tenant,
             comment: #comment,
             renamed_from: &[#(#renamed_from),*],
+            skips_serializing: #skips_serializing,
             kind: __orm::FieldKind::#kind,
         }
     })
@@ -128,6 +143,7 @@ fn column_def(field: &Field<'_>, column: &Column) -> TokenStream {
     let scale = option(column.scale.map(|scale| scale.value));
     let sql_type = option(column.sql_type.as_ref());
     let default = option(column.default.as_ref().map(|default| default_def(field, column, &default.value)));
+    let backfill = option(column.backfill.as_ref().map(|backfill| default_def(field, column, &backfill.value)));
     let role = option(column.role.map(|role| variant_named("Role", role.value.attribute())));
     let computed = option(column.computed.as_ref());
     let read_only = column.read_only.is_some();
@@ -146,6 +162,7 @@ fn column_def(field: &Field<'_>, column: &Column) -> TokenStream {
             scale: #scale,
             sql_type: #sql_type,
             default: #default,
+            backfill: #backfill,
             role: #role,
             computed: #computed,
             read_only: #read_only,
@@ -252,7 +269,7 @@ fn join_def(key: &ForeignKey) -> TokenStream {
 }
 
 fn index_def(index: &Index) -> TokenStream {
-    let Index { unique, live, include, nulls_not_distinct, .. } = index;
+    let Index { unique, live, include, nulls_not_distinct, global, .. } = index;
     let name = option(index.name.as_ref());
     let filter = option(index.filter.as_ref());
     let using = option(index.using.as_ref());
@@ -271,6 +288,7 @@ fn index_def(index: &Index) -> TokenStream {
             using: #using,
             include: &[#(#include),*],
             nulls_not_distinct: #nulls_not_distinct,
+            global: #global,
         }
     }
 }

@@ -13,9 +13,11 @@ use super::checks::{check_fields, check_variants};
 use super::constants::{constants_impl, field_constants};
 use super::declaration::{enum_field_defs, field_defs};
 use super::decode::{decode_fields, reread_method};
+use super::default::type_default;
 use super::entity::{PrimaryKey, stand_in_accessors};
 use super::in_own_scope;
 use super::layout::Layout;
+use super::secrets::exposed_secret;
 use crate::parse::{EmbeddedEnum, EmbeddedStruct};
 
 pub(crate) fn embedded_struct(EmbeddedStruct { name, visibility, fields }: &EmbeddedStruct<'_>) -> TokenStream {
@@ -27,6 +29,8 @@ pub(crate) fn embedded_struct(EmbeddedStruct { name, visibility, fields }: &Embe
     let accessors = struct_accessors(&layout);
     let reread = reread_method(&layout);
     let checks = check_fields(None, &layout);
+    let type_default = type_default(name);
+    let exposed_secret = exposed_secret(name, fields.iter());
     in_own_scope(&quote! {
         #constants
 
@@ -37,6 +41,8 @@ pub(crate) fn embedded_struct(EmbeddedStruct { name, visibility, fields }: &Embe
             type Key = #key_type;
 
             const FIELDS: &'static [__orm::FieldDef] = #field_defs;
+            const TYPE_DEFAULT: __orm::Option<__orm::TypeDefault> = #type_default;
+            #exposed_secret
 
             fn __key(&self) -> __orm::Option<Self::Key> {
                 #key
@@ -106,6 +112,8 @@ pub(crate) fn embedded_enum(embedded: &EmbeddedEnum<'_>) -> TokenStream {
     let field_defs = enum_field_defs(embedded);
     let accessors = enum_accessors(&layouts);
     let checks = check_variants(&layouts);
+    let type_default = type_default(name);
+    let exposed_secret = exposed_secret(name, embedded.variants.iter().flat_map(|variant| &variant.fields));
     in_own_scope(&quote! {
         #starts
         #constants
@@ -118,6 +126,8 @@ pub(crate) fn embedded_enum(embedded: &EmbeddedEnum<'_>) -> TokenStream {
 
             const FIELDS: &'static [__orm::FieldDef] = #field_defs;
             const FORM: __orm::EmbeddedForm = __orm::EmbeddedForm::Enum;
+            const TYPE_DEFAULT: __orm::Option<__orm::TypeDefault> = #type_default;
+            #exposed_secret
 
             #[inline]
             fn read(reader: &mut __orm::Reader<'_>) -> __orm::Result<Self> {

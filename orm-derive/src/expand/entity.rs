@@ -11,6 +11,7 @@ use super::declaration::entity_def;
 use super::decode::{decode_entity, reread_method};
 use super::in_own_scope;
 use super::layout::Layout;
+use super::secrets::check_secrets;
 use super::types::{as_embedded, key_type};
 use crate::parse::{Entity, Field, FieldKind, inside_option};
 
@@ -36,6 +37,7 @@ pub(crate) fn entity(entity: &Entity<'_>) -> TokenStream {
         quote!(__orm::inventory::submit!(#registration);)
     });
     let checks = check_fields(Some(name), &layout);
+    let secret_checks = check_secrets(name, &entity.fields);
     in_own_scope(&quote! {
         #constants
 
@@ -91,6 +93,7 @@ pub(crate) fn entity(entity: &Entity<'_>) -> TokenStream {
         __orm::inventory::submit!(__orm::Registration(&__DECLARATION));
         #hooks
         #checks
+        #secret_checks
     })
 }
 

@@ -18,11 +18,13 @@ mod checks;
 mod constants;
 mod declaration;
 mod decode;
+mod default;
 mod embedded;
 mod entity;
 mod layout;
 mod patch;
 mod projection;
+mod secrets;
 mod types;
 mod values;
 
@@ -30,6 +32,7 @@ use heck::ToUpperCamelCase;
 use proc_macro2::TokenStream;
 use quote::{ToTokens, format_ident, quote};
 
+pub(crate) use default::entity_default;
 pub(crate) use embedded::{broken_embedded, embedded_enum, embedded_struct};
 pub(crate) use entity::{broken_entity, entity};
 pub(crate) use patch::patch;

@@ -6,7 +6,7 @@ use syn::spanned::Spanned;
 use syn::{Attribute, Path};
 
 use super::in_own_scope;
-use crate::parse::{Patch, PatchField, constant_name};
+use crate::parse::{Patch, PatchField, constant_name, serde_mentions};
 
 pub(crate) fn patch(patch: &Patch<'_>) -> TokenStream {
     let Patch { name, entity, .. } = patch;
@@ -94,23 +94,6 @@ fn twin_field(PatchField { name, ty, serde, optional, skip, .. }: &PatchField<'_
     quote!(#(#serde)* #default #deserializer #name: #ty)
 }
 
-/// Whether any of the `#[serde(..)]` attributes has one of these words at its top level.
 fn mentions(attributes: &[&Attribute], words: &[&str]) -> bool {
-    let lists = attributes.iter().filter_map(|attribute| attribute.meta.require_list().ok());
-    let mut tokens = lists.flat_map(|list| list.tokens.clone());
-    tokens.any(|token| words.contains(&token.to_string().as_str()))
-}
-
-#[cfg(test)]
-mod tests {
-    use syn::parse_quote;
-
-    use super::*;
-
-    #[test]
-    fn only_the_name_of_a_serde_option_counts_as_mentioned() {
-        let attribute: Attribute = parse_quote!(#[serde(rename = "default", with = "codec")]);
-        assert!(mentions(&[&attribute], &["skip", "with"]));
-        assert!(!mentions(&[&attribute], &["default"]));
-    }
+    serde_mentions(attributes.iter().copied(), words)
 }

@@ -51,6 +51,12 @@ impl Parse for Item {
     }
 }
 
+/// The places of the two words in `unique(global)`, or of the one in `unique`.
+pub(super) struct Flag {
+    pub(super) span: Span,
+    pub(super) option: Option<Span>,
+}
+
 /// The items of one struct, field or list that have not been taken yet.
 pub(super) struct Attributes<'a> {
     items: Vec<Item>,
@@ -110,6 +116,21 @@ impl<'a> Attributes<'a> {
             self.errors.report(item.name.span(), format!("`{name}` takes no value"));
         }
         Some(item.name.span())
+    }
+
+    /// Takes `name` or `name(option)`.
+    pub(super) fn flag_with_option(&mut self, name: &'static str, option: &'static str) -> Option<Flag> {
+        let item = self.take(name)?;
+        let span = item.name.span();
+        let word = match &item.form {
+            ItemForm::Word => return Some(Flag { span, option: None }),
+            ItemForm::List(tokens) => syn::parse2::<Ident>(tokens.clone()).ok().filter(|word| word == option),
+            ItemForm::Value(_) => None,
+        };
+        if word.is_none() {
+            self.errors.report(span, format!("expected `{name}` or `{name}({option})`"));
+        }
+        Some(Flag { span, option: word.map(|word| word.span()) })
     }
 
     /// Takes `name = value`. The error for another form shows the `example` of a value.
@@ -252,6 +273,16 @@ mod tests {
             "`orphans` is one of: delete, nullify",
         ];
         assert_eq!(errors, expected);
+    }
+
+    #[test]
+    fn a_flag_takes_only_its_own_option() {
+        let errors = errors_of(parse_quote!(#[orm(unique(global), index, secret(shown))]), |items| {
+            assert!(items.flag_with_option("unique", "global").is_some_and(|flag| flag.option.is_some()));
+            assert!(items.flag_with_option("index", "global").is_some_and(|flag| flag.option.is_none()));
+            items.flag_with_option("secret", "serialized");
+        });
+        assert_eq!(errors, ["expected `secret` or `secret(serialized)`"]);
     }
 
     #[test]

@@ -20,12 +20,20 @@ pub(crate) struct Column {
     pub(crate) sql_type: Option<LitStr>,
     pub(crate) computed: Option<LitStr>,
     pub(crate) read_only: Option<Span>,
-    pub(crate) secret: Option<Span>,
+    pub(crate) secret: Option<Secret>,
     pub(crate) collation: Option<LitStr>,
     pub(crate) spelling: Option<Ident>,
     /// The attribute `default` or `default_sql`.
     pub(crate) default: Option<Located<DefaultValue>>,
+    pub(crate) backfill: Option<Located<DefaultValue>>,
     pub(crate) role: Option<Located<Role>>,
+}
+
+#[derive(Clone, Copy)]
+pub(crate) struct Secret {
+    pub(crate) span: Span,
+    /// Whether it is `secret(serialized)`.
+    pub(crate) is_serialized: bool,
 }
 
 /// The job of a column that the ORM maintains.
@@ -67,6 +75,7 @@ impl Column {
         let column = Self {
             role: parse_role(attributes),
             default: parse_default(attributes),
+            backfill: parse_value(attributes, "backfill", "a `backfill` is a literal, a variant or a constant"),
             name: attributes.text("column"),
             json: attributes.flag("json"),
             generated: attributes.flag("generated"),
@@ -77,7 +86,9 @@ impl Column {
             sql_type: attributes.text("sql_type"),
             computed: attributes.text("computed"),
             read_only: attributes.flag("read_only"),
-            secret: attributes.flag("secret"),
+            secret: attributes
+                .flag_with_option("secret", "serialized")
+                .map(|flag| Secret { span: flag.span, is_serialized: flag.option.is_some() }),
             collation: attributes.text("collation"),
             spelling: attributes.choice("spelling", &["lower", "upper", "hex", "upper_hex", "bytes", "iso"]),
         };
@@ -107,6 +118,7 @@ impl Column {
         let computed = ("computed", self.computed.as_ref().map(LitStr::span));
         let read_only = ("read_only", self.read_only);
         let default = ("default", self.default.as_ref().map(|default| default.span));
+        let backfill = ("backfill", self.backfill.as_ref().map(|backfill| backfill.span));
 
         // `generated` with `default_sql` is how a column gets its value from an SQL expression.
         if !matches!(self.default, Some(Located { value: DefaultValue::Sql(_), .. })) {
@@ -116,8 +128,12 @@ impl Column {
         refuse_both(("sql_type", self.sql_type.as_ref().map(LitStr::span)), text);
         refuse_both(json, primary);
         refuse_both(json, tenant);
-        refuse_both(primary, ("secret", self.secret));
+        refuse_both(primary, ("secret", self.secret.map(|secret| secret.span)));
         refuse_both(default, computed);
+        // Each of these gives the existing rows a value of its own.
+        for other in [default, generated, computed] {
+            refuse_both(other, backfill);
+        }
         refuse_both(computed, read_only);
         for never_written in [computed, read_only] {
             refuse_both(primary, never_written);
@@ -126,7 +142,7 @@ impl Column {
         }
         if let Some(Located { value, span }) = self.role {
             let role = (value.attribute(), Some(span));
-            for other in [computed, read_only, generated, tenant] {
+            for other in [computed, read_only, generated, tenant, backfill] {
                 refuse_both(role, other);
             }
             // The other roles change their value, which a key must not.
@@ -180,22 +196,24 @@ fn parse_role(attributes: &mut Attributes<'_>) -> Option<Located<Role>> {
 }
 
 fn parse_default(attributes: &mut Attributes<'_>) -> Option<Located<DefaultValue>> {
-    let mut literal = None;
-    if let Some(expr) = attributes.value::<Expr>("default", "literal") {
-        match default_value(&expr) {
-            Some(value) => literal = Some(Located { value, span: expr.span() }),
-            None => {
-                let message = "a default is a literal, a variant or a constant; SQL goes in `default_sql`";
-                attributes.errors.report(expr.span(), message);
-            }
-        }
-    }
+    let mistake = "a default is a literal, a variant or a constant; SQL goes in `default_sql`";
+    let literal = parse_value(attributes, "default", mistake);
     let Some(sql) = attributes.text("default_sql") else { return literal };
     if literal.is_some() {
         attributes.errors.report_conflict("default", "default_sql", sql.span());
         return literal;
     }
     Some(Located { value: DefaultValue::Sql(sql.value()), span: sql.span() })
+}
+
+/// Takes `name = value`. `mistake` is the error for an expression of another kind.
+fn parse_value(attributes: &mut Attributes<'_>, name: &'static str, mistake: &str) -> Option<Located<DefaultValue>> {
+    let expr: Expr = attributes.value(name, "literal")?;
+    let Some(value) = default_value(&expr) else {
+        attributes.errors.report(expr.span(), mistake);
+        return None;
+    };
+    Some(Located { value, span: expr.span() })
 }
 
 /// The value of `default = expr`, or `None` if the expression is of a kind that cannot be a default.
@@ -266,6 +284,7 @@ mod tests {
                 parse_quote!(#[orm(default = 1, default_sql = "1")] a: i64),
                 "`default_sql` cannot be combined with `default`",
             ),
+            (parse_quote!(#[orm(default = 1, backfill = 2)] a: i64), "`backfill` cannot be combined with `default`"),
             (parse_quote!(#[orm(primary, read_only)] a: i64), "`read_only` cannot be combined with `primary`"),
             (parse_quote!(#[orm(version, primary)] a: i64), "`primary` cannot be combined with `version`"),
             (parse_quote!(#[orm(created_at, updated_at)] a: T), "`updated_at` cannot be combined with `created_at`"),

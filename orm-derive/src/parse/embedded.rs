@@ -6,7 +6,7 @@ use syn::ext::IdentExt;
 use syn::{DataEnum, DeriveInput, Fields, Ident, LitStr, Visibility};
 
 use super::attributes::Attributes;
-use super::syntax::{refuse_generics, with_names};
+use super::syntax::{refuse_generics, skips_serializing, with_names};
 use super::{Errors, Field, FieldKind, Labels, constant_name};
 
 pub(crate) struct EmbeddedStruct<'a> {
@@ -61,8 +61,10 @@ pub(crate) struct Tag {
     pub(crate) sql_type: Option<LitStr>,
     pub(crate) index: bool,
     pub(crate) renamed_from: Vec<LitStr>,
-    /// The label that existing rows get when the column is added.
+    /// The label of the variant in `default = ..`.
     pub(crate) default: Option<String>,
+    /// The label of the variant in `backfill = ..`.
+    pub(crate) backfill: Option<String>,
 }
 
 impl<'a> EmbeddedEnum<'a> {
@@ -78,9 +80,13 @@ impl<'a> EmbeddedEnum<'a> {
                 errors.report(name.span(), format!("a column needs a name: `{name} {{ name: .. }}`"));
             }
             let label = labels.add(name, Attributes::new(&variant.attrs, &errors));
-            let fields =
-                with_names(&variant.fields).into_iter().map(|(name, field)| Field::parse(name, field, &errors));
-            variants.push(Variant { name, label, fields: fields.collect() });
+            let mut fields = Vec::new();
+            for (name, field) in with_names(&variant.fields) {
+                let mut field = Field::parse(name, field, &errors);
+                field.skips_serializing |= skips_serializing(&variant.attrs);
+                fields.push(field);
+            }
+            variants.push(Variant { name, label, fields });
         }
         if variants.is_empty() {
             errors.report(input.ident.span(), "an embedded enum needs a variant");
@@ -115,21 +121,28 @@ impl<'a> EmbeddedEnum<'a> {
 
 impl Tag {
     fn parse(attributes: &mut Attributes<'_>, variants: &[Variant<'_>]) -> Self {
-        let mut default = None;
-        if let Some(name) = attributes.value::<Ident>("default", "Variant") {
-            match variants.iter().find(|variant| *variant.name == name) {
-                Some(variant) => default = Some(variant.label.clone()),
-                None => attributes.errors.report(name.span(), format!("`{name}` is not a variant of this enum")),
-            }
+        if let (Some(_), Some(span)) = (attributes.peek("default"), attributes.peek("backfill")) {
+            attributes.errors.report_conflict("default", "backfill", span);
         }
         Self {
             name: attributes.text("tag").map_or("kind".into(), |name| name.value()),
             sql_type: attributes.text("sql_type"),
             index: attributes.flag("index").is_some(),
             renamed_from: attributes.texts("renamed_from"),
-            default,
+            default: parse_label(attributes, "default", variants),
+            backfill: parse_label(attributes, "backfill", variants),
         }
     }
+}
+
+/// Takes `attribute = Variant`, and gives the label of that variant.
+fn parse_label(attributes: &mut Attributes<'_>, attribute: &'static str, variants: &[Variant<'_>]) -> Option<String> {
+    let name: Ident = attributes.value(attribute, "Variant")?;
+    let Some(variant) = variants.iter().find(|variant| *variant.name == name) else {
+        attributes.errors.report(name.span(), format!("`{name}` is not a variant of this enum"));
+        return None;
+    };
+    Some(variant.label.clone())
 }
 
 #[cfg(test)]

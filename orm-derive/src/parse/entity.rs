@@ -27,6 +27,7 @@ pub(crate) struct Entity<'a> {
     pub(crate) materialized: bool,
     /// Whether the entity is a view, or is marked `read_only`.
     pub(crate) read_only: bool,
+    pub(crate) shared: bool,
     pub(crate) hooks: Option<Span>,
     pub(crate) fields: Vec<Field<'a>>,
 }
@@ -55,6 +56,12 @@ impl<'a> Entity<'a> {
         }
         if let Some(second_tenant) = fields.iter().filter_map(|field| field.tenant).nth(1) {
             errors.report(second_tenant, "an entity has one `tenant`");
+        }
+        let shared = attributes.flag("shared");
+        if let Some(span) = shared
+            && fields.iter().any(|field| field.tenant.is_some())
+        {
+            errors.report_conflict("tenant", "shared", span);
         }
         match (&view, materialized) {
             (None, None) => {}
@@ -90,6 +97,7 @@ impl<'a> Entity<'a> {
             view,
             materialized: materialized.is_some(),
             read_only,
+            shared: shared.is_some(),
             hooks: attributes.flag("hooks"),
             fields,
         };

@@ -5,7 +5,7 @@ use syn::ext::IdentExt;
 use syn::{DeriveInput, Ident, LitStr, Type};
 
 use super::attributes::Attributes;
-use super::syntax::named_fields;
+use super::syntax::{named_fields, skips_serializing};
 use super::{Column, Errors, Relation, RelationKind};
 
 /// A field, with the attributes that several kinds of field can have.
@@ -13,12 +13,22 @@ pub(crate) struct Field<'a> {
     pub(crate) name: &'a Ident,
     pub(crate) ty: &'a Type,
     pub(crate) primary: Option<Span>,
-    pub(crate) unique: bool,
+    pub(crate) unique: Option<Unique>,
     pub(crate) index: bool,
     pub(crate) tenant: Option<Span>,
     pub(crate) comment: Option<LitStr>,
     pub(crate) renamed_from: Vec<LitStr>,
+    /// Whether the field has `#[serde(skip)]` or `#[serde(skip_serializing)]`, or is in a variant that has.
+    pub(crate) skips_serializing: bool,
     pub(crate) kind: FieldKind,
+}
+
+#[derive(Clone, Copy, PartialEq, Eq)]
+pub(crate) enum Unique {
+    /// `unique`
+    Plain,
+    /// `unique(global)`, which is meant to hold across tenants.
+    Global,
 }
 
 pub(crate) enum FieldKind {
@@ -49,11 +59,12 @@ impl<'a> Field<'a> {
             name,
             ty: &input.ty,
             primary: None,
-            unique: false,
+            unique: None,
             index: false,
             tenant: None,
             comment: None,
             renamed_from: Vec::new(),
+            skips_serializing: skips_serializing(&input.attrs),
             kind: FieldKind::Skip,
         };
         if attributes.flag("skip").is_some() {
@@ -102,7 +113,10 @@ impl<'a> Field<'a> {
     /// Takes the attributes that both a column field and a `Ref` can have.
     fn parse_shared_column_attributes(&mut self, attributes: &mut Attributes<'_>) {
         self.primary = attributes.flag("primary");
-        self.unique = attributes.flag("unique").is_some();
+        self.unique = attributes.flag_with_option("unique", "global").map(|flag| match flag.option {
+            Some(_) => Unique::Global,
+            None => Unique::Plain,
+        });
         self.index = attributes.flag("index").is_some();
         self.tenant = attributes.flag("tenant");
         self.comment = attributes.text("comment");

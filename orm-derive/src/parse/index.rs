@@ -12,7 +12,7 @@ use super::attributes::{Attributes, Item, ItemForm};
 use super::{Errors, Field, FieldKind};
 
 /// The options of an index that are single words, and so look like fields.
-const WORD_OPTIONS: [&str; 2] = ["live", "nulls_not_distinct"];
+const WORD_OPTIONS: [&str; 3] = ["live", "nulls_not_distinct", "global"];
 
 pub(crate) struct Index {
     pub(crate) parts: Vec<IndexPart>,
@@ -24,6 +24,7 @@ pub(crate) struct Index {
     /// The paths of the fields in `include(..)`.
     pub(crate) include: Vec<String>,
     pub(crate) nulls_not_distinct: bool,
+    pub(crate) global: bool,
 }
 
 pub(crate) enum IndexPart {
@@ -85,8 +86,9 @@ impl Index {
             filter: options.text("filter"),
             using: options.text("using"),
             include: include.iter().map(|path| path.resolve(fields, errors)).collect(),
-            // An index that is not unique does not take this option, so `finish` reports it there.
+            // An index that is not unique does not take these options, so `finish` reports them there.
             nulls_not_distinct: unique && options.flag("nulls_not_distinct").is_some(),
+            global: unique && options.flag("global").is_some(),
         };
         options.finish(if unique { "`unique`" } else { "`index`" });
         index

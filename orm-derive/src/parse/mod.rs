@@ -6,6 +6,7 @@
 
 mod attributes;
 mod column;
+mod default;
 mod embedded;
 mod entity;
 mod errors;
@@ -17,16 +18,17 @@ mod relation;
 mod syntax;
 mod values;
 
-pub(crate) use column::{Column, DefaultValue, Role};
+pub(crate) use column::{Column, DefaultValue, Role, Secret};
+pub(crate) use default::EntityDefault;
 pub(crate) use embedded::{EmbeddedEnum, EmbeddedStruct, Variant};
 pub(crate) use entity::Entity;
 use errors::Errors;
-pub(crate) use field::{Field, FieldKind};
+pub(crate) use field::{Field, FieldKind, Unique};
 pub(crate) use index::{FieldPath, Index, IndexPart};
 pub(crate) use patch::{Patch, PatchField};
 pub(crate) use projection::{ProjectedField, Projection};
 pub(crate) use relation::{Cascade, ForeignKey, Relation, RelationKind};
-pub(crate) use syntax::{constant_name, inside_option};
+pub(crate) use syntax::{constant_name, inside_option, serde_mentions};
 pub(crate) use values::{ColumnEnum, Labels, Newtype};
 
 /// A value from an attribute, and the place that a compile error about it points at.

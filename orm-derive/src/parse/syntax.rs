@@ -1,7 +1,7 @@
 //! Looks at the Rust syntax around the attributes. A derive cannot resolve names, so a type counts as what it is spelled as.
 
 use syn::ext::IdentExt;
-use syn::{Data, DataStruct, DeriveInput, Fields, GenericArgument, Ident, PathArguments, Type};
+use syn::{Attribute, Data, DataStruct, DeriveInput, Fields, GenericArgument, Ident, PathArguments, Type};
 
 /// The fields of a struct that has names for them, and no generic parameters. `what` names the struct in errors, as in
 /// "an entity".
@@ -52,6 +52,19 @@ pub(crate) fn inside_option(ty: &Type) -> Option<&Type> {
     arguments_of(ty, "Option")?.first().copied()
 }
 
+/// Whether a `#[serde(..)]` among the attributes has one of these words at its top level.
+pub(crate) fn serde_mentions<'a>(attributes: impl IntoIterator<Item = &'a Attribute>, words: &[&str]) -> bool {
+    let of_serde = attributes.into_iter().filter(|attribute| attribute.path().is_ident("serde"));
+    let lists = of_serde.filter_map(|attribute| attribute.meta.require_list().ok());
+    let mut tokens = lists.flat_map(|list| list.tokens.clone());
+    tokens.any(|token| words.contains(&token.to_string().as_str()))
+}
+
+/// Whether serde leaves the field or the variant with these attributes out of all that it writes.
+pub(super) fn skips_serializing(attributes: &[Attribute]) -> bool {
+    serde_mentions(attributes, &["skip", "skip_serializing"])
+}
+
 #[cfg(test)]
 mod tests {
     use syn::parse_quote;
@@ -63,6 +76,20 @@ mod tests {
         assert!(inside_option(&parse_quote!(Option<i64>)).is_some());
         assert!(inside_option(&parse_quote!(std::option::Option<i64>)).is_some());
         assert!(inside_option(&parse_quote!(Vec<Option<i64>>)).is_none());
+    }
+
+    #[test]
+    fn only_the_name_of_a_serde_option_counts_as_mentioned() {
+        let attribute: Attribute = parse_quote!(#[serde(rename = "default", with = "codec")]);
+        assert!(serde_mentions([&attribute], &["skip", "with"]));
+        assert!(!serde_mentions([&attribute], &["default"]));
+    }
+
+    #[test]
+    fn a_field_that_is_skipped_only_sometimes_is_serialized() {
+        assert!(skips_serializing(&[parse_quote!(#[serde(default, skip_serializing)])]));
+        assert!(!skips_serializing(&[parse_quote!(#[serde(skip_serializing_if = "Option::is_none")])]));
+        assert!(!skips_serializing(&[parse_quote!(#[orm(skip)])]));
     }
 
     #[test]

@@ -16,6 +16,7 @@ const QUERY_WIDTH: usize = 80;
 pub(super) struct Struct {
     pub(super) name: String,
     pub(super) module: String,
+    pub(super) default: DefaultDerive,
     pub(super) attributes: Vec<String>,
     pub(super) fields: Vec<Member>,
     pub(super) enums: Vec<Enum>,
@@ -24,6 +25,16 @@ pub(super) struct Struct {
     /// The other entities and enums that it names.
     pub(super) siblings: BTreeSet<String>,
     pub(super) constraint_names: BTreeSet<String>,
+}
+
+/// How an entity gets a `Default` that agrees with its columns. Of its fields' answers, the greatest holds.
+#[derive(Default, Clone, Copy, PartialEq, Eq, PartialOrd, Ord)]
+pub(super) enum DefaultDerive {
+    #[default]
+    Default,
+    EntityDefault,
+    /// Only the database can work out a column's default, and a blank field may be meant. Each literal has to say.
+    None,
 }
 
 /// A field, or a variant.
@@ -50,7 +61,14 @@ impl Struct {
         if !siblings.is_empty() {
             text += &format!("\nuse super::{};\n", group(&siblings));
         }
-        text += "\n#[derive(Entity, Debug, Default, Clone)]\n";
+        text += match self.default {
+            DefaultDerive::Default => "\n#[derive(Entity, Debug, Default, Clone)]\n",
+            DefaultDerive::EntityDefault => "\n#[derive(Entity, EntityDefault, Debug, Clone)]\n",
+            DefaultDerive::None => {
+                "\n// There is no `Default`, as it could not give a field the value of its `default_sql`.\n\
+                 #[derive(Entity, Debug, Clone)]\n"
+            }
+        };
         text += &format!("{}pub struct {} {{\n", attribute(&self.attributes, ""), self.name);
         for Member { name, ty, attributes } in &self.fields {
             text += &format!("{}    pub {}: {ty},\n", attribute(attributes, "    "), identifier(name));

@@ -1,10 +1,10 @@
 //! An entity for each surveyed table, with only the attributes that differ from the defaults.
 
 use heck::ToSnakeCase;
-use orm_core::ColumnType;
 use orm_core::schema::{Column, FieldDefault, FieldSpec, Rule};
+use orm_core::{ColumnType, tooling};
 
-use super::code::{Member, Struct, call, query_literal};
+use super::code::{DefaultDerive, Member, Struct, call, query_literal};
 use super::constraints::{Constraints, is_chosen};
 use super::mapped::{Mapped, PulledRelation};
 use super::names::{self, Names};
@@ -76,7 +76,12 @@ impl EntityWriter<'_> {
         let optional = is_optional(table, column);
         let primary = table.primary_key.contains(column);
         let mut attributes = Vec::from_iter(primary.then(|| "primary".to_owned()));
-        attributes.extend(maintainer(mapped, stored, spec).filter(|_| table.query.is_none()));
+        if table.query.is_none() {
+            match maintainer(mapped, stored, spec) {
+                Some(attribute) => attributes.push(attribute),
+                None => entity.default = entity.default.max(default_derive(mapped, stored, spec)),
+            }
+        }
         attributes.extend((name != *column).then(|| format!("column = {column:?}")));
         // The types of a plain view follow from its query.
         if table.query.is_none() || table.is_materialized || spec.ty == ColumnType::Any {
@@ -190,6 +195,19 @@ fn maintainer(mapped: &Mapped<'_>, column: &Column, spec: &FieldSpec) -> Option<
     let is_filled_in =
         matches!(spec.default, Some(FieldDefault::Sql(_))) && (primary || (is_blank_unlikely && !refers));
     (spec.generated || is_filled_in).then(|| "generated".to_owned())
+}
+
+/// The derive that a field needs which a save writes as it stands.
+fn default_derive(mapped: &Mapped<'_>, column: &Column, spec: &FieldSpec) -> DefaultDerive {
+    match &spec.default {
+        None => DefaultDerive::Default,
+        Some(FieldDefault::Sql(sql)) if !tooling::is_constant_default(spec, sql) => {
+            // A data source accepts a blank field where a `Ref` gives it its value, or where nothing is written.
+            let has_ref = mapped.links.iter().any(|link| link.columns.contains(&column.name));
+            if has_ref || mapped.is_read_only { DefaultDerive::Default } else { DefaultDerive::None }
+        }
+        Some(_) => DefaultDerive::EntityDefault,
+    }
 }
 
 /// Names a link's columns, unless each is `prefix` and the column that it refers to.

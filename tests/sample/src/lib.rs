@@ -15,7 +15,7 @@ pub struct User {
     pub posts: Many<Post>,
 }
 
-#[derive(Entity, Debug, Default, Clone)]
+#[derive(Entity, EntityDefault, Debug, Clone)]
 #[orm(search(title))]
 pub struct Post {
     #[orm(primary, generated)]

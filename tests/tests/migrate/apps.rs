@@ -113,7 +113,7 @@ pub mod toy {
 pub mod checked {
     use orm_core::prelude::*;
 
-    #[derive(Entity, Debug, Default, Clone)]
+    #[derive(Entity, EntityDefault, Debug, Clone)]
     #[orm(check = "age >= 0", unique(name, age))]
     pub struct Person {
         #[orm(primary, generated)]

@@ -2,16 +2,19 @@
 
 mod audit;
 mod comments;
+mod defaults;
 mod nested_embeds;
 mod open_enums;
 mod plain_mode;
 mod scopes;
+mod secrets;
 mod shared_columns;
 mod shared_fields;
 mod tenants;
 mod trees;
 mod variant_guards;
 mod variant_relations;
+mod variant_uniques;
 mod variants;
 
 orm_tests::main!();

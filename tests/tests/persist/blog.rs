@@ -4,7 +4,7 @@ use chrono::{DateTime, Utc};
 use orm_core::prelude::*;
 use serde::{Deserialize, Serialize};
 
-#[derive(Entity, Debug, Default, Clone, PartialEq, Serialize, Deserialize)]
+#[derive(Entity, EntityDefault, Debug, Clone, PartialEq, Serialize, Deserialize)]
 pub struct User {
     #[orm(primary, generated)]
     pub id: i64,

@@ -5,7 +5,7 @@ use orm_core::serde_json::{from_value, json};
 mod app {
     #![expect(dead_code, reason = "the names are there to get in the way")]
 
-    use orm_core::{ColumnEnum, Embedded, Entity, Many, Patch, Ref};
+    use orm_core::{ColumnEnum, Embedded, Entity, EntityDefault, Many, Patch, Ref};
 
     type Result<T> = std::result::Result<T, ()>;
     struct Vec;
@@ -19,7 +19,7 @@ mod app {
 
     macro_rules! tree {
         ($name:ident in $table:literal, $up:ident, $($field:ident: $ty:ty),+) => {
-            #[derive(Entity, Default, Clone)]
+            #[derive(Entity, EntityDefault, Clone)]
             #[orm(table = $table, index($($field),+))]
             pub struct $name {
                 #[orm(primary, generated)]

@@ -40,7 +40,7 @@ async fn absent_differs_from_null() {
 async fn a_patch_changes_only_what_it_has(db: Database) {
     const ROW: &str = r#"SELECT bio, active FROM "user""#;
     let users = db.open::<User>().await?.repository::<User>();
-    let mut ann = User { bio: Some("hi".into()), ..user("ann") };
+    let mut ann = User { bio: Some("hi".into()), active: false, ..user("ann") };
     users.merge(&mut ann, from_value::<UserPatch>(json!({"on": true}))?)?;
     users.save(&mut ann).await?;
     assert_eq!(lines(&db, ROW).await?, ["hi 1"]);

@@ -78,7 +78,7 @@ struct Position {
     north: f64,
 }
 
-#[derive(Embedded, Debug, Default, Clone, PartialEq)]
+#[derive(Embedded, EntityDefault, Debug, Clone, PartialEq)]
 struct Address {
     #[orm(embedded)]
     position: Position,
@@ -86,7 +86,7 @@ struct Address {
     city: String,
 }
 
-#[derive(Entity, Debug, Default, Clone, PartialEq)]
+#[derive(Entity, EntityDefault, Debug, Clone, PartialEq)]
 #[orm(unique(home.city, rank), check = "stars >= 0")]
 struct Contact {
     #[orm(embedded)]

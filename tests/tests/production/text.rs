@@ -77,7 +77,7 @@ enum Label {
     Keyword,
 }
 
-#[derive(Entity, Debug, Default, Clone, PartialEq)]
+#[derive(Entity, EntityDefault, Debug, Clone, PartialEq)]
 #[orm(table = "order \"by\" `it's` ?")]
 struct Odd {
     #[orm(primary, generated, column = "select")]
@@ -96,7 +96,7 @@ struct NulName {
     id: i64,
 }
 
-#[derive(Entity, Debug, Default, Clone)]
+#[derive(Entity, EntityDefault, Debug, Clone)]
 struct NulDefault {
     #[orm(primary)]
     id: i64,

@@ -63,7 +63,7 @@ struct Everything {
     version: i32,
 }
 
-#[derive(Entity, Debug, Default, Clone)]
+#[derive(Entity, Debug, Clone)]
 struct Defaults {
     #[orm(primary)]
     id: i32,

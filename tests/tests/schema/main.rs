@@ -1,5 +1,6 @@
 //! Schema sync, and the SQL of generated migrations.
 
+mod backfill;
 mod columns;
 mod constraints;
 mod create;

@@ -21,9 +21,12 @@ bodies! {
     Wider { Empty, Text { words: i32, #[orm(default = 1)] pages: i32 } }
     Unfilled { Empty, Text { words: i32, #[orm(many_to_one)] to: Ref<Demanding> } }
     Priced { Empty { #[orm(default = 1)] fee: i32, tip: Option<i32> }, Text { words: i32, #[orm(default = 2)] fee: i32, #[orm(default = 3)] tip: i32 } }
+    Backfilled { Empty { fee: Option<i32> }, Text { words: i32, #[orm(backfill = 2)] fee: i32 } }
     One { Empty }
     #[orm(default = Text)]
     Late { Empty, Text { words: i32 } }
+    #[orm(backfill = Text)]
+    LateBackfilled { Empty, Text { words: i32 } }
     #[orm(sql_type = "varchar(20)")]
     Plain { Empty, Text { words: i32 } }
     #[orm(sql_type = "varchar(20)")]
@@ -37,6 +40,8 @@ notes! {
     Renamed { #[orm(flatten)] body: Relabelled }
     Widened { #[orm(flatten)] body: Wider }
     Charged { #[orm(flatten)] body: Priced }
+    Filled { #[orm(flatten)] body: Backfilled }
+    Tagged { #[orm(flatten)] body: LateBackfilled }
     Demanding { #[orm(flatten)] body: Unfilled }
     Shrunk { #[orm(flatten)] body: One, words: Option<i32> }
     Added { #[orm(flatten)] body: Late }
@@ -137,5 +142,17 @@ async fn plain_fields_become_a_variant(db: Database) {
         way.sql("INSERT INTO note (id, words) VALUES (1, 7)").await?;
         way.to::<Added>().await?;
         assert_eq!(lines(&way, ROWS).await?, ["text 7"]);
+    }
+}
+
+#[orm_tests::on_every_database]
+async fn a_backfill_gives_existing_rows_their_variant_and_fills_only_the_rows_of_its_own(db: Database) {
+    for mut way in Way::both(db).await? {
+        way.to::<Before>().await?;
+        way.sql("INSERT INTO note (id, words) VALUES (1, 7)").await?;
+        way.to::<Tagged>().await?;
+        way.sql("INSERT INTO note (id, kind) VALUES (2, 'empty')").await?;
+        way.to::<Filled>().await?;
+        assert_eq!(lines(&way, "SELECT kind, fee FROM note ORDER BY id").await?, ["text 2", "empty NULL"]);
     }
 }

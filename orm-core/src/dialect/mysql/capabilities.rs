@@ -78,6 +78,9 @@ pub(super) fn at(version: Version) -> Capabilities {
         checks_ruled_columns: false,
         has_comments: true,
         has_materialized_views: false,
+        // Without the right to show a view, its definition is empty.
+        views_query: "SELECT NULL, TABLE_NAME, NULLIF(VIEW_DEFINITION, '') FROM information_schema.VIEWS \
+                      WHERE TABLE_SCHEMA = DATABASE()",
         renames_in_indexes: false,
         requires_computed: true,
         mangles_defaults: true,

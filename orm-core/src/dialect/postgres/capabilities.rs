@@ -76,6 +76,16 @@ pub(super) fn at(version: Version) -> Capabilities {
         checks_ruled_columns: true,
         has_comments: true,
         has_materialized_views: true,
+        // `pg_get_viewdef` would wait for a lock on each table that a view reads.
+        views_query: "SELECT CASE WHEN NOT pg_table_is_visible(v.oid) THEN n.nspname::text END, v.relname::text, \
+                      string_agg(DISTINCT source.relname::text, ' ') \
+                      FROM pg_class v JOIN pg_namespace n ON n.oid = v.relnamespace \
+                      JOIN pg_rewrite r ON r.ev_class = v.oid \
+                      JOIN pg_depend d ON d.classid = 'pg_rewrite'::regclass AND d.objid = r.oid \
+                      AND d.refclassid = 'pg_class'::regclass AND d.refobjid <> v.oid \
+                      JOIN pg_class source ON source.oid = d.refobjid \
+                      WHERE v.relkind IN ('v', 'm') AND n.nspname NOT IN ('pg_catalog', 'information_schema') \
+                      GROUP BY v.oid, n.nspname, v.relname",
         renames_in_indexes: true,
         requires_computed: true,
         mangles_defaults: false,

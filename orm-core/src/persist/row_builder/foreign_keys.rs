@@ -10,7 +10,7 @@ use smallvec::SmallVec;
 use super::{Cell, Cells, RowBuilder, RowInput, known, other_variant, remembered};
 use crate::entity::{LoadState, RelationField, RowStamp};
 use crate::error::{Error, Result, error};
-use crate::metadata::{ColumnId, ColumnSource, PerColumn, RelationId, RelationMeta};
+use crate::metadata::{ColumnDefault, ColumnId, ColumnSource, PerColumn, RelationId, RelationMeta};
 use crate::value::{KeyValues, Value};
 
 /// One `Ref` of a struct.
@@ -250,7 +250,10 @@ impl<'a> ForeignKeys<'a> {
     /// or has the stored value, or has the value that the `Ref` was `read_with`.
     fn shows_no_edit(&self, column: ColumnId, cell: &Cell, read_with: Option<&Value>) -> bool {
         let Some(value) = cell.value() else { return false };
-        if self.input.stored.is_absent() && value.is_blank() {
+        // A new struct starts with its declared defaults.
+        let declared = &self.builder.table.columns[column].default;
+        let is_default = matches!(declared, Some(ColumnDefault::Value(default)) if default == value);
+        if self.input.stored.is_absent() && (value.is_blank() || is_default) {
             return true;
         }
         !self.is_in_key(column) && (self.input.stored.value(column) == Some(value) || read_with == Some(value))

@@ -6,7 +6,7 @@
 
 use std::slice;
 
-use super::{Fields, Root, Saveable, Upsert, create, insert, remove};
+use super::{Fields, Root, Saveable, Upsert, insert, merge, remove};
 use crate::entity::writable;
 use crate::entity::{Entity, Patch, Record};
 use crate::error::Result;
@@ -191,7 +191,8 @@ impl EntityManager {
         remove::update_deleted_at(self, writable::<S::Entity>(), vec![entity], Removal::Recover)
     }
 
-    /// Makes a new entity that holds the values of its `default` attributes.
+    /// Makes a new entity that holds the values of its `default` attributes. This is the entity's `Default`, as a data
+    /// source refuses one that disagrees with those.
     ///
     /// ```
     /// # use orm_sample::*; run(async |Sample { manager, .. }| {
@@ -199,9 +200,7 @@ impl EntityManager {
     /// # Ok(()) });
     /// ```
     pub fn create<E: Entity + Default>(&self) -> E {
-        let mut entity = E::default();
-        create::apply_defaults(E::def(), &mut entity);
-        entity
+        E::default()
     }
 
     /// Copies the fields that a patch has into an entity, without saving it. If a value does not fit its column, the
@@ -222,7 +221,7 @@ impl EntityManager {
     /// # Errors
     /// `InvalidValue` if a value does not fit its column, or is for a variant that the entity does not hold.
     pub fn merge<P: Patch>(&self, entity: &mut P::Entity, patch: P) -> Result<()> {
-        create::merge(self.model(), P::Entity::def(), entity, patch.changes())
+        merge::merge(self.model(), P::Entity::def(), entity, patch.changes())
     }
 }
 

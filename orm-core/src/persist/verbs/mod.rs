@@ -2,19 +2,19 @@
 //! transaction.
 
 mod bulk;
-mod create;
 mod fields;
 mod insert;
 mod link;
+mod merge;
 mod methods;
 mod remove;
 mod tracked;
 mod upsert;
 
 pub(crate) use bulk::{BulkWrite, Returned};
-pub(crate) use create::whole_values;
 pub use fields::Fields;
 pub(crate) use fields::columns as field_columns;
 pub(crate) use link::{LinkChange, LinkWrite};
+pub(crate) use merge::whole_values;
 pub use tracked::{Root, Saveable, Tracked};
 pub use upsert::Upsert;

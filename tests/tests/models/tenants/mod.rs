@@ -3,6 +3,7 @@
 mod as_if_alone;
 mod calls;
 mod keys;
+mod leaks;
 mod lookalikes;
 mod reads;
 mod schema;

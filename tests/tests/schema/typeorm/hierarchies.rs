@@ -31,7 +31,7 @@ struct Content {
 /// Declares each kind of tree, with what it does to a node when it is renumbered.
 macro_rules! trees {
     ($($name:ident { $($fields:tt)* } |$node:ident, $way:ident, $ends:ident| $renew:block)+) => {$(
-        #[derive(Entity, Debug, Default, Clone, PartialEq)]
+        #[derive(Entity, EntityDefault, Debug, Clone, PartialEq)]
         struct $name {
             #[orm(primary, generated)]
             id: i32,

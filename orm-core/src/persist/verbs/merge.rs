@@ -1,28 +1,11 @@
-//! `create` and `merge`, which fill in structs without the database: with declared defaults, and from patches.
+//! `merge`, which applies a patch to a struct without the database.
 
-use crate::entity::def::{EntityDef, FieldKind};
+use crate::entity::def::EntityDef;
 use crate::entity::{FieldUpdate, Record};
 use crate::error::{Result, error};
-use crate::metadata::{
-    ColumnDefault, ColumnId, ColumnSource, EntityMeta, FieldId, Model, RelationId, default_of, members,
-};
+use crate::metadata::{ColumnId, ColumnSource, EntityMeta, Model, RelationId};
 use crate::persist::value_in;
 use crate::value::{KeyValues, Value};
-
-/// Gives a struct the defaults that its fields declare.
-pub(crate) fn apply_defaults(def: &'static EntityDef, record: &mut dyn Record) {
-    let columns = members(def.fields).into_iter().filter_map(|member| match &member.field.kind {
-        FieldKind::Column(column) => Some(column),
-        _ => None,
-    });
-    for (position, column) in columns.enumerate() {
-        // Only the database can work out a default that is SQL.
-        if let Some(Ok(ColumnDefault::Value(value))) = column.default.map(|default| default_of(default, &column.ty)) {
-            // A default that the field's own type refuses leaves the field at its `Default`.
-            _ = record.set_field(FieldId::new(position), value);
-        }
-    }
-}
 
 /// Applies the updates of a patch to a struct, all or none.
 pub(crate) fn merge(
@@ -125,13 +108,13 @@ mod tests {
     use crate::dialect::Backend;
     use crate::entity::Entity;
     use crate::error::ErrorKind;
+    use crate::ids::FieldId;
     use crate::persist::store::fixtures::Fixture;
 
     #[derive(crate::Entity, Default, Clone)]
     struct Product {
         #[orm(primary)]
         id: i64,
-        #[orm(default = 5)]
         stock: i64,
         #[orm(length = 3)]
         code: String,
@@ -143,13 +126,6 @@ mod tests {
             FieldUpdate::Column { field: FieldId::new(2), value: Value::Text(code.into()) },
         ];
         merge(&Fixture::of::<Product>(Backend::Sqlite).model, Product::def(), product, Ok(updates))
-    }
-
-    #[test]
-    fn a_declared_default_goes_to_its_own_field() {
-        let mut product = Product::default();
-        apply_defaults(Product::def(), &mut product);
-        assert_eq!((product.id, product.stock), (0, 5));
     }
 
     #[test]
