@@ -110,7 +110,7 @@ pub use {chrono, sea_query, serde_json, uuid};
 
 pub use dialect::Backend;
 pub use driver::{Isolation, PoolStatus};
-pub use entity::unloaded;
+pub use entity::{AlternateKey, PrimaryKey, as_array, unloaded};
 pub use entity::{
     AnyEntity, Column, Embed, Embedded, Entities, Entity, Many, One, Optional, Patch, Ref, Related, Relation, Required,
     Target, Variant,

@@ -1,5 +1,6 @@
 //! What the code of the derives names. None of it is part of the API.
 
+pub use std::any::TypeId;
 pub use std::boxed::Box;
 pub use std::option::Option::{self, None, Some};
 pub use std::result::Result::{Err, Ok};
@@ -14,8 +15,8 @@ pub use crate::entity::probe::*;
 pub use crate::entity::support::*;
 pub use crate::entity::{
     Assignable, Embedded, Entity, EntitySnapshot, FieldCounts, FieldOf, FieldUpdate, LinkStamp, Linkable, LoadState,
-    Optional, Reader, Record, Records, RefField, Registration, RelationField, Required, RowStamp, SavedLink, field_of,
-    new_records, present,
+    Optional, PrimaryKey, Provenance, Reader, Record, Records, RefField, RefKey, Registration, RelationField, Required, RowStamp,
+    SavedLink, field_of, new_records, present,
 };
 pub use crate::error::Result;
 pub use crate::hooks::HooksRegistration;

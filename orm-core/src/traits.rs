@@ -46,7 +46,7 @@
 
 #[cfg(feature = "utoipa")]
 pub use crate::entity::KeySchema;
-pub use crate::entity::{AlwaysPresent, EmbeddedField, Presence};
+pub use crate::entity::{AlwaysPresent, EmbeddedField, Presence, RefKey};
 pub use crate::hooks::Subject;
 pub use crate::query::{
     ByEntity, ByKey, CastFrom, Changes, Dated, Document, Each, Executable, IntoOrder, KeyOperand, Keyed, List, Loads,

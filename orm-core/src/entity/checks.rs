@@ -7,7 +7,7 @@
 //! A `const fn` can use neither `for` nor iterators, so the loops here take slices apart with `while let`.
 
 use super::def::{DefaultDef, EmbeddedForm, EntityDef, FieldDef, FieldKind, RelationKind};
-use super::{Column, Entity, Many, One, Ref, Relation, Target};
+use super::{Column, Entity, Many, One, Ref, RefKey, Relation, Target};
 use crate::value::ColumnType;
 
 /// The constant of a relation whose target is `E`.
@@ -19,9 +19,9 @@ use crate::value::ColumnType;
 pub trait LeadsTo<E> {}
 
 #[diagnostic::do_not_recommend]
-impl<O, E: Entity, K> LeadsTo<E> for Relation<O, Ref<E, K>> {}
+impl<O, E: Entity, K: RefKey> LeadsTo<E> for Relation<O, Ref<E, K>> {}
 #[diagnostic::do_not_recommend]
-impl<O, E: Entity, K> LeadsTo<E> for Relation<O, Ref<Option<E>, K>> {}
+impl<O, E: Entity, K: RefKey> LeadsTo<E> for Relation<O, Ref<Option<E>, K>> {}
 #[diagnostic::do_not_recommend]
 impl<O, E: Entity> LeadsTo<E> for Relation<O, One<E>> {}
 #[diagnostic::do_not_recommend]
@@ -60,7 +60,7 @@ impl<E, K> Holds<K> for Column<E, K> {}
 #[diagnostic::do_not_recommend]
 impl<E, K> Holds<K> for Column<E, Option<K>> {}
 #[diagnostic::do_not_recommend]
-impl<E, T: Target, K> Holds<K> for Relation<E, Ref<T, K>> {}
+impl<E, T: Target, K: RefKey<Of<T::Entity> = V>, V> Holds<V> for Relation<E, Ref<T, K>> {}
 
 #[doc(hidden)]
 pub const fn holds<K, C: Holds<K>>(_: &C) {}

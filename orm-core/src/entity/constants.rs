@@ -6,7 +6,7 @@ use std::marker::PhantomData;
 use std::ops::Range;
 
 use super::def::RelationKind;
-use super::{Embedded, FieldCounts, Presence, Ref, Required, Target, checks};
+use super::{Embedded, FieldCounts, Presence, Ref, RefKey, Required, Target, checks};
 use crate::ids::{FieldId, RelationId};
 use crate::macros::impl_copy;
 use crate::sealed::Sealed;
@@ -189,7 +189,7 @@ impl<S, T: Field> EmbeddedField<S> for Column<S, T> {
 impl<S, F> Sealed for Relation<S, F> {}
 
 #[diagnostic::do_not_recommend]
-impl<S, T: Target, K> EmbeddedField<S> for Relation<S, Ref<T, K>> {
+impl<S, T: Target, K: RefKey> EmbeddedField<S> for Relation<S, Ref<T, K>> {
     type In<E, P: Presence> = Relation<E, Ref<P::Target<T>, K>>;
 
     fn offset_by<E, P: Presence>(self, start: FieldCounts) -> Self::In<E, P> {

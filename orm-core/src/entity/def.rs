@@ -304,8 +304,8 @@ pub struct RelationDef {
     pub inverse_join: JoinDef,
     /// How many columns the key of a `Ref` has.
     pub key_width: usize,
-    /// Tells whether the field is a `Ref` whose key has the type of its target's primary key.
-    pub has_primary_type: fn() -> bool,
+    /// Gives the second parameter of the field's type, if that is a `Ref`.
+    pub key_parameter: fn() -> std::any::TypeId,
 }
 
 /// A foreign key. Where `columns` or `references` is empty, the conventions and the target's primary key fill it in.

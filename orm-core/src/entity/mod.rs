@@ -45,7 +45,9 @@ pub use reader::Reader;
 pub use records::{Records, new_records};
 #[cfg(feature = "utoipa")]
 pub use relation::KeySchema;
+pub use relation::{AlternateKey, PrimaryKey, Provenance, RefKey, as_array};
 pub use relation::{LoadState, Many, One, Ref, RefField, Related, RelationField, SavedLink, Target, unloaded};
+pub(crate) use relation::{refuse_ambiguous_key, with_enough_stack};
 pub use set::{Entities, Registration};
 pub use snapshot::EntitySnapshot;
 pub use stamp::{LinkStamp, RowStamp};
@@ -56,8 +58,7 @@ use crate::ids::{FieldId, RelationId};
 use crate::value::{Key, Value};
 use def::EntityDef;
 
-/// How deep entities may nest through their relations. Cloning and dropping an entity recurse, so the depth has to end
-/// well before the stack does.
+/// How deep entities may nest through their relations. A find, a save and serialization refuse a deeper graph.
 pub(crate) const MAX_NESTING: usize = 1024;
 
 /// A struct that is stored in a table. Derive it.
@@ -69,6 +70,10 @@ pub trait Entity: Record + Clone {
     /// Whether the entity is a view, or is marked `read_only`.
     #[doc(hidden)]
     const READ_ONLY: bool = false;
+
+    /// Whether the entity implements `Deserialize`, so that a list of it can come back from JSON.
+    #[doc(hidden)]
+    const IS_DESERIALIZABLE: bool = false;
 
     /// The primary key, or `None` while a part of it is still to be generated or linked.
     fn key(&self) -> Option<Self::Key>;

@@ -6,7 +6,7 @@
 use serde::de::DeserializeOwned;
 use serde::{Deserialize, Deserializer, Serialize};
 
-use super::{AlwaysPresent, Column, Embed, Embedded, Entity, LoadState, Ref, Relation, Target};
+use super::{AlwaysPresent, Column, Embed, Embedded, Entity, LoadState, Ref, RefKey, Relation, Target};
 use crate::error::Result;
 use crate::ids::{FieldId, RelationId};
 use crate::value::{ColumnValue, Field, Json, Key, KeyValues, Value};
@@ -98,14 +98,14 @@ pub trait Linkable<F> {
 }
 
 #[diagnostic::do_not_recommend]
-impl<T: Target, K: Key> Linkable<Ref<T, K>> for K {
+impl<T: Target, P: RefKey<Of<T::Entity> = K>, K: Key> Linkable<Ref<T, P>> for K {
     fn to_foreign_key(&self) -> Result<Option<KeyValues>> {
         self.to_values().map(Some)
     }
 }
 
 #[diagnostic::do_not_recommend]
-impl<E: Entity, K: Key> Linkable<Ref<Option<E>, K>> for Option<K> {
+impl<E: Entity, P: RefKey<Of<E> = K>, K: Key> Linkable<Ref<Option<E>, P>> for Option<K> {
     fn to_foreign_key(&self) -> Result<Option<KeyValues>> {
         self.as_ref().map(K::to_values).transpose()
     }

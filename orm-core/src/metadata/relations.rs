@@ -72,6 +72,7 @@ fn owning_side(
         reverse: None,
     };
     if def.kind.holds_key() {
+        crate::entity::refuse_ambiguous_key(def)?;
         relation.local = fields[id].columns[place].clone();
         relation.remote = referenced(model, fields, target, &def.join)?;
         if def.optional {

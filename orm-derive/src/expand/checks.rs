@@ -168,9 +168,10 @@ fn check_key_type(relation: &Relation) -> Option<TokenStream> {
             let constant = constant_name(field);
             Some(located_at(field.span(), quote!(const _: () = __orm::holds::<#key, _>(&<#target>::#constant);)))
         }
-        ([], Some(key)) => {
+        ([], Some(parameter)) => {
+            let key = key_type(relation);
             let check = quote!(const _: () = __orm::is_key::<<#target as __orm::Entity>::Key, #key>(););
-            Some(located_at(key.span(), check))
+            Some(located_at(parameter.span(), check))
         }
         // The default key type is right by itself, and composite `references` are checked when the data source connects.
         _ => None,

@@ -218,12 +218,7 @@ fn relation_def(relation: &Relation) -> TokenStream {
     let junction = option(relation.junction.as_ref());
     let inverse_join = join_def(&relation.inverse_join);
     let key = key_type(relation);
-    // Where the answer is known here, these two functions say yes and no. A closure would be compiled for each relation.
-    let has_primary_type = match &relation.key {
-        Some(key) => quote!(__orm::same_type::<#key, <#target as __orm::Entity>::Key>),
-        None if relation.kind.holds_key() => quote!(__orm::same_type::<(), ()>),
-        None => quote!(__orm::same_type::<(), bool>),
-    };
+    let key_parameter = relation.key.as_ref().map_or_else(|| quote!(__orm::PrimaryKey), |key| quote!(#key));
     quote! {
         __orm::RelationDef {
             kind: #kind,
@@ -244,7 +239,7 @@ fn relation_def(relation: &Relation) -> TokenStream {
             junction: #junction,
             inverse_join: #inverse_join,
             key_width: <#key as __orm::Key>::WIDTH,
-            has_primary_type: #has_primary_type,
+            key_parameter: __orm::TypeId::of::<#key_parameter>,
         }
     }
 }

@@ -47,6 +47,10 @@ pub(crate) fn entity(entity: &Entity<'_>) -> TokenStream {
         impl __orm::Entity for #name {
             type Key = #key_type;
             const READ_ONLY: bool = #read_only;
+            const IS_DESERIALIZABLE: bool = {
+                use __orm::NotDeserializable as _;
+                __orm::DeserializeProbe::<#name>::APPLIES
+            };
 
             fn key(&self) -> __orm::Option<Self::Key> {
                 #key

@@ -35,7 +35,7 @@ pub(super) fn as_embedded(field: &Field<'_>) -> TokenStream {
 pub(super) fn key_type(relation: &Relation) -> TokenStream {
     let target = &relation.target;
     match &relation.key {
-        Some(key) => quote!(#key),
+        Some(key) => quote!(<#key as __orm::RefKey>::Of<#target>),
         None => quote!(<#target as __orm::Entity>::Key),
     }
 }

@@ -1,6 +1,6 @@
 //! What a list remembers beside its entities, so that a save can find the edits. None of it depends on the entity's type.
 
-use super::LoadState;
+use super::{LoadState, Provenance};
 use crate::entity::{EntitySnapshot, Receipt, Undo};
 use crate::value::KeyValues;
 
@@ -11,6 +11,7 @@ use crate::value::KeyValues;
 pub(super) struct ListTracking {
     /// The members, if only their keys are known. The list's entities are then those that were pushed on it.
     bare_keys: Option<Vec<KeyValues>>,
+    pub(super) provenance: Provenance,
     edits: Edits,
     undo: Undo<(LoadState, Edits)>,
 }

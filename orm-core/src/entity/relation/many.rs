@@ -5,7 +5,7 @@ use std::fmt;
 
 use super::list_tracking::{Edits, ListTracking};
 use super::opaque::EntityList;
-use super::{LoadState, Related, RelationField, not_loaded};
+use super::{LoadState, Provenance, Related, RelationField, depth, not_loaded};
 use crate::entity::records::{Supply, as_records};
 use crate::entity::{Entity, EntitySnapshot, Receipt, Record};
 use crate::error::{Result, error};
@@ -106,6 +106,10 @@ impl<E: Entity> Many<E> {
         Self { items: EntityList::new(items), state: LoadState::Assigned, tracking: Some(ListTracking::of_keys(keys)) }
     }
 
+    pub(super) fn provenance_mut(&mut self) -> &mut Provenance {
+        &mut self.tracking.get_or_insert_default().provenance
+    }
+
     /// The entities in the list, without those that it keeps only in case of a rollback (see [`Edits::saved`]).
     pub(super) fn held(&self) -> &[E] {
         &self.items[self.saved_count()..]
@@ -167,7 +171,11 @@ impl<E: Entity> Many<E> {
                 unsaved.push(item);
             }
         }
+        let has_deserialized_members = !unsaved.is_empty() && self.provenance().is_some_and(|it| it.is_deserialized);
         *self = loaded;
+        if has_deserialized_members {
+            self.provenance_mut().is_deserialized = true;
+        }
         // Popping a second time restores the order.
         while let Some(item) = unsaved.pop() {
             self.push(item);
@@ -226,8 +234,10 @@ impl<E: Entity> Extend<E> for Many<E> {
 impl<E: Entity + fmt::Debug> fmt::Debug for Many<E> {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
         match self.only_keys() {
-            Some(keys) => f.debug_list().entries(keys).entries(self.items.iter()).finish(),
-            None if self.is_loaded() => self.items.fmt(f),
+            Some(keys) => {
+                depth::format(&fmt::from_fn(|f| f.debug_list().entries(keys).entries(self.items.iter()).finish()), f)
+            }
+            None if self.is_loaded() => depth::format(&&*self.items, f),
             None => f.write_str("NotLoaded"),
         }
     }
@@ -235,7 +245,9 @@ impl<E: Entity + fmt::Debug> fmt::Debug for Many<E> {
 
 impl<E: Entity + PartialEq> PartialEq for Many<E> {
     fn eq(&self, other: &Self) -> bool {
-        self.is_loaded() == other.is_loaded() && self.only_keys() == other.only_keys() && self.held() == other.held()
+        self.is_loaded() == other.is_loaded()
+            && self.only_keys() == other.only_keys()
+            && depth::are_equal(&|| self.held() == other.held())
     }
 }
 
@@ -308,5 +320,16 @@ impl<E: Entity> RelationField for Many<E> {
     fn fill_keys(&mut self, keys: Vec<KeyValues>, stamp: u64) {
         let tracking = Some(ListTracking::of_keys(keys));
         self.replace_with_loaded(Self { items: EntityList::default(), state: LoadState::Stored(stamp), tracking });
+    }
+
+    fn mark_as_partial(&mut self) {
+        // A loaded list unlinks only what was taken out of it, so the mark matters only after a trip through serde.
+        if E::IS_DESERIALIZABLE {
+            self.provenance_mut().is_partial = true;
+        }
+    }
+
+    fn provenance(&self) -> Option<&Provenance> {
+        Some(&self.tracking.as_deref()?.provenance)
     }
 }

@@ -5,12 +5,15 @@
 //! and post 1 is removed from it, the save unlinks post 1 and leaves alone a post 3 that someone else has added meanwhile.
 //! Had the list been assigned, the save would have unlinked post 3 too.
 
+mod depth;
 mod list_tracking;
 mod many;
 mod one;
 mod opaque;
 #[cfg(feature = "utoipa")]
 mod openapi;
+mod provenance;
+mod ref_key;
 mod ref_tracking;
 mod reference;
 mod serde;
@@ -21,11 +24,16 @@ mod tests;
 use std::any::Any;
 use std::sync::Arc;
 
+pub use self::serde::as_array;
+pub(crate) use depth::with_enough_stack;
 pub use many::Many;
 pub use one::One;
 pub(super) use opaque::SharedEntity;
 #[cfg(feature = "utoipa")]
 pub use openapi::KeySchema;
+pub use provenance::Provenance;
+pub(crate) use ref_key::refuse_ambiguous_key;
+pub use ref_key::{AlternateKey, PrimaryKey, RefKey};
 pub use reference::{Ref, RefField};
 pub use target::Target;
 
@@ -192,6 +200,14 @@ pub trait RelationField: Send + Sync {
 
     /// Stores the primary keys that were loaded for the list, in place of entities.
     fn fill_keys(&mut self, _keys: Vec<KeyValues>, _stamp: u64) {}
+
+    /// Tells a list that the load which has just filled it had a filter or a limit.
+    fn mark_as_partial(&mut self) {}
+
+    /// What is special about the way in which the list was filled, if anything.
+    fn provenance(&self) -> Option<&Provenance> {
+        None
+    }
 }
 
 #[cold]

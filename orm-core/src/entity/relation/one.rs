@@ -3,7 +3,7 @@
 use std::any::Any;
 use std::fmt;
 
-use super::{LoadState, Many, Related, RelationField};
+use super::{LoadState, Many, Provenance, Related, RelationField, depth};
 use crate::entity::{Entity, EntitySnapshot, Receipt, Record};
 use crate::error::Result;
 use crate::sealed::Sealed;
@@ -76,7 +76,7 @@ impl<E: Entity> From<Option<E>> for One<E> {
 impl<E: Entity + fmt::Debug> fmt::Debug for One<E> {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
         match self.get() {
-            Ok(entity) => entity.fmt(f),
+            Ok(entity) => depth::format(&entity, f),
             Err(_) => self.0.fmt(f),
         }
     }
@@ -125,6 +125,10 @@ impl<E: Entity> RelationField for One<E> {
 
     fn fill_keys(&mut self, keys: Vec<KeyValues>, stamp: u64) {
         self.0.fill_keys(keys, stamp);
+    }
+
+    fn provenance(&self) -> Option<&Provenance> {
+        self.0.provenance()
     }
 
     fn before_edits(&self) -> Option<&[EntitySnapshot]> {

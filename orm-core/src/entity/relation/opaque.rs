@@ -9,6 +9,8 @@ use std::ops::{Deref, DerefMut};
 use std::panic::{RefUnwindSafe, UnwindSafe};
 use std::sync::Arc;
 
+use super::depth;
+
 /// A `T` behind a trait object. Only `T` itself implements it.
 trait Opaque<T>: Any + Send + Sync {
     fn get(&self) -> &T;
@@ -108,7 +110,19 @@ impl<E> Default for EntityList<E> {
 
 impl<E: Clone + 'static> Clone for EntityList<E> {
     fn clone(&self) -> Self {
-        if let Some(items) = &self.0 { Self(Some(Opaque::box_another(&**items, self.to_vec()))) } else { Self(None) }
+        let Some(items) = &self.0 else { return Self(None) };
+        let mut clones = Vec::new();
+        depth::clone_list(&mut || clones = self.to_vec());
+        Self(Some(Opaque::box_another(&**items, clones)))
+    }
+}
+
+impl<E> Drop for EntityList<E> {
+    #[inline]
+    fn drop(&mut self) {
+        if let Some(items) = self.0.take() {
+            depth::drop_list(items);
+        }
     }
 }
 

@@ -8,15 +8,16 @@ use utoipa::openapi::schema::{
 use utoipa::openapi::{self, RefOr};
 use utoipa::{PartialSchema, ToSchema};
 
-use super::{Many, One, Ref, Target};
+use super::serde::PARTIAL;
+use super::{Many, One, Ref, RefKey, Target};
 use crate::entity::Entity;
 use crate::value::{ColumnType, ColumnValue};
 
 type Schema = RefOr<openapi::Schema>;
 
-impl<T: Target<Entity: ToSchema>, K: KeySchema> ComposeSchema for Ref<T, K> {
+impl<T: Target<Entity: ToSchema>, K: RefKey<Of<T::Entity>: KeySchema>> ComposeSchema for Ref<T, K> {
     fn compose(_: Vec<Schema>) -> Schema {
-        let schema = entity_or_key::<T::Entity, K>();
+        let schema = entity_or_key::<T::Entity, K::Of<T::Entity>>();
         if T::OPTIONAL { schema.item(of_type(Type::Null)).into() } else { schema.into() }
     }
 }
@@ -32,11 +33,16 @@ impl<E: Entity<Key: KeySchema> + ToSchema> ComposeSchema for Many<E> {
         let entities = ArrayBuilder::new().items(openapi::Ref::from_schema_name(E::name()));
         let keys = ArrayBuilder::new().items(RefOr::T(E::Key::key_schema()));
         // This cannot be `oneOf`, because an empty list matches both kinds of list.
-        AnyOfBuilder::new().item(entities).item(keys).item(of_type(Type::Null)).into()
+        let list = AnyOfBuilder::new().item(entities).item(keys).item(of_type(Type::Null));
+        if !E::IS_DESERIALIZABLE {
+            return list.into();
+        }
+        let members = ArrayBuilder::new().items(entity_or_key::<E, E::Key>());
+        list.item(of_type(Type::Object).property(PARTIAL, members).required(PARTIAL)).into()
     }
 }
 
-impl<T: Target<Entity: ToSchema>, K: KeySchema> ToSchema for Ref<T, K> {
+impl<T: Target<Entity: ToSchema>, K: RefKey<Of<T::Entity>: KeySchema>> ToSchema for Ref<T, K> {
     fn schemas(schemas: &mut Vec<(String, Schema)>) {
         register::<T::Entity>(schemas);
     }

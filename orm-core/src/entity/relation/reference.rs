@@ -2,13 +2,13 @@
 
 use std::any::{Any, TypeId};
 use std::fmt;
-use std::sync::{Arc, LazyLock};
+use std::sync::Arc;
 
+use super::ref_key::{KeyOf, PrimaryKey, RefKey, Referenced, values_of};
 use super::ref_tracking::RefTracking;
-use super::{LoadState, Related, RelationField, SavedLink, SharedEntity, Target, not_loaded};
-use crate::entity::def::EntityDef;
+use super::{LoadState, Related, RelationField, SavedLink, SharedEntity, Target, depth, not_loaded};
 use crate::entity::records::Supply;
-use crate::entity::{Entity, EntitySnapshot, LinkStamp, Reader, Receipt, Record, RowStamp, set, wrong_entity_type};
+use crate::entity::{Entity, EntitySnapshot, LinkStamp, Reader, Receipt, Record, RowStamp, wrong_entity_type};
 use crate::error::{Error, Result, error};
 use crate::ids::RelationId;
 use crate::sealed::Sealed;
@@ -20,7 +20,7 @@ use crate::value::{IntoKey, Key, KeyValues};
 /// Link it with [`Ref::to`], `entity.into()` or [`Ref::none`]. `save` writes only a `Ref` that you have set. It leaves
 /// alone one that was read and not set since, and the default, which is "not loaded".
 ///
-/// `K` is the type of the key. You need to name it only with `references`.
+/// Name `K` only with `references`. It is then the type of the key.
 ///
 /// ```
 /// # use orm_sample::*; run(async |Sample { posts, .. }| {
@@ -30,9 +30,9 @@ use crate::value::{IntoKey, Key, KeyValues};
 /// posts.save(&mut post).await?;
 /// # Ok(()) });
 /// ```
-pub struct Ref<T: Target, K = <<T as Target>::Entity as Entity>::Key> {
+pub struct Ref<T: Target, K: RefKey = PrimaryKey> {
     /// The foreign key. It is `None` for NULL, and also where the key is to be taken from `entity`.
-    key: Option<K>,
+    key: Option<KeyOf<T, K>>,
     entity: Option<SharedEntity<T::Entity>>,
     state: RefState,
     /// Whether `entity` came from the database or has been saved.
@@ -59,9 +59,9 @@ enum RefState {
     Deserialized,
 }
 
-impl<T: Target, K> Ref<T, K> {
+impl<T: Target, K: RefKey> Ref<T, K> {
     #[inline]
-    fn new(key: Option<K>, entity: Option<SharedEntity<T::Entity>>, state: RefState) -> Self {
+    fn new(key: Option<KeyOf<T, K>>, entity: Option<SharedEntity<T::Entity>>, state: RefState) -> Self {
         Self { key, entity, state, holds_stored: false, stamp: LinkStamp::default(), tracking: None }
     }
 
@@ -70,21 +70,20 @@ impl<T: Target, K> Ref<T, K> {
     }
 }
 
-impl<T: Target, K: Key> Ref<T, K> {
+impl<T: Target, K: RefKey> Ref<T, K> {
     /// A link to the row with this key.
-    pub fn to(key: impl IntoKey<K>) -> Self {
+    pub fn to(key: impl IntoKey<K::Of<T::Entity>>) -> Self {
         Self::new(Some(key.into_key()), None, RefState::Assigned)
     }
 
-    /// The foreign key, which is known without loading the entity. It is `None` for NULL, and for an entity that has not
-    /// been saved yet.
-    pub fn key(&self) -> Option<K> {
-        match (&self.key, &self.entity) {
-            (None, Some(entity)) if !has_ambiguous_references(T::Entity::def()) => {
-                // The downcast fails if `K` is the type of another field, which `references` names.
-                (&entity.key()? as &dyn Any).downcast_ref().cloned()
-            }
-            (key, _) => key.clone(),
+    /// The foreign key, which is known without loading the entity. It is `None` for NULL, and for an entity whose key is
+    /// still to be generated.
+    pub fn key(&self) -> Option<K::Of<T::Entity>> {
+        let (None, Some(entity)) = (&self.key, self.held()) else { return self.key.clone() };
+        match Referenced::by(T::Entity::def(), TypeId::of::<K>()) {
+            Referenced::PrimaryKey => (&entity.key()? as &dyn Any).downcast_ref().cloned(),
+            Referenced::Fields(names) => decode_key(values_of(T::Entity::def(), entity, names)).ok()?,
+            Referenced::Ambiguous => None,
         }
     }
 
@@ -115,9 +114,8 @@ impl<T: Target, K: Key> Ref<T, K> {
             return Err(not_loaded::<T::Entity>());
         }
         self.start_edit();
-        // The caller may replace the whole entity, so from here on the key is taken from the entity where that can be done.
-        let has_primary_type = TypeId::of::<K>() == TypeId::of::<<T::Entity as Entity>::Key>();
-        if self.entity.is_some() && has_primary_type && !has_ambiguous_references(T::Entity::def()) {
+        // The caller may replace the whole entity, so from here on the key is taken from the entity.
+        if self.entity.is_some() {
             self.key = None;
         }
         T::wrap(self.entity.as_mut().and_then(SharedEntity::make_mut)).ok_or_else(filtered_out::<T::Entity>)
@@ -178,26 +176,11 @@ impl<T: Target, K: Key> Ref<T, K> {
     }
 }
 
-impl<E: Entity, K: Key> Ref<Option<E>, K> {
+impl<E: Entity, K: RefKey> Ref<Option<E>, K> {
     /// No link, which is stored as NULL.
     pub fn none() -> Self {
         Self::null_or_unset()
     }
-}
-
-/// Whether any `Ref` in the program `references` a field of this entity that has the same type as its primary key.
-///
-/// A `Ref` does not know its field's attributes, only its types. For such a target, the types do not tell whether the key
-/// of the `Ref` is the primary key or that other field.
-fn has_ambiguous_references(target: &'static EntityDef) -> bool {
-    static TARGETS: LazyLock<Vec<usize>> = LazyLock::new(|| {
-        set::registered()
-            .flat_map(EntityDef::relations)
-            .filter(|relation| !relation.join.references.is_empty() && (relation.has_primary_type)())
-            .map(|relation| (relation.target)().identity())
-            .collect()
-    });
-    TARGETS.contains(&target.identity())
 }
 
 #[cold]
@@ -226,53 +209,64 @@ fn stored_key<K: Key>(tracking: Option<&RefTracking>, key: Option<&K>) -> Option
     }
 }
 
-impl<T: Target, K> Default for Ref<T, K> {
+impl<T: Target, K: RefKey> Default for Ref<T, K> {
     fn default() -> Self {
         Self::new(None, None, RefState::Unset)
     }
 }
 
-impl<T: Target, K: Clone> Clone for Ref<T, K> {
+impl<T: Target, K: RefKey> Drop for Ref<T, K> {
+    #[inline]
+    fn drop(&mut self) {
+        if let Some(entity) = self.entity.take() {
+            depth::drop_shared(entity.into_any());
+        }
+    }
+}
+
+impl<T: Target, K: RefKey> Clone for Ref<T, K> {
     fn clone(&self) -> Self {
         Self { key: self.key.clone(), entity: self.entity.clone(), tracking: self.tracking.clone(), ..*self }
     }
 }
 
-impl<E: Entity, K: Key> From<E> for Ref<E, K> {
+impl<E: Entity, K: RefKey> From<E> for Ref<E, K> {
     fn from(entity: E) -> Self {
         Self::holding(entity)
     }
 }
 
-impl<E: Entity, K: Key> From<E> for Ref<Option<E>, K> {
+impl<E: Entity, K: RefKey> From<E> for Ref<Option<E>, K> {
     fn from(entity: E) -> Self {
         Self::holding(entity)
     }
 }
 
-impl<E: Entity, K: Key> From<Option<E>> for Ref<Option<E>, K> {
+impl<E: Entity, K: RefKey> From<Option<E>> for Ref<Option<E>, K> {
     fn from(entity: Option<E>) -> Self {
         entity.map_or_else(Self::none, Self::holding)
     }
 }
 
-impl<T: Target<Entity: fmt::Debug>, K: Key + fmt::Debug> fmt::Debug for Ref<T, K> {
+impl<T: Target<Entity: fmt::Debug>, K: RefKey<Of<T::Entity>: fmt::Debug>> fmt::Debug for Ref<T, K> {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
         match (self.held(), &self.key) {
-            (Some(entity), _) => entity.fmt(f),
+            (Some(entity), _) => depth::format(entity, f),
             (None, Some(key)) => f.debug_tuple("Ref").field(key).finish(),
             (None, None) => f.write_str(if self.is_null() { "None" } else { "NotLoaded" }),
         }
     }
 }
 
-impl<T: Target<Entity: PartialEq>, K: Key + PartialEq> PartialEq for Ref<T, K> {
+impl<T: Target<Entity: PartialEq>, K: RefKey<Of<T::Entity>: PartialEq>> PartialEq for Ref<T, K> {
     fn eq(&self, other: &Self) -> bool {
-        self.held() == other.held() && self.is_null() == other.is_null() && self.key() == other.key()
+        self.is_null() == other.is_null()
+            && self.key() == other.key()
+            && depth::are_equal(&|| self.held() == other.held())
     }
 }
 
-impl<T: Target<Entity: Eq>, K: Key + Eq> Eq for Ref<T, K> {}
+impl<T: Target<Entity: Eq>, K: RefKey<Of<T::Entity>: Eq>> Eq for Ref<T, K> {}
 
 /// How derived code decodes a [`Ref`], without spelling out its parameters.
 #[doc(hidden)]
@@ -284,10 +278,10 @@ pub trait RefField: Related {
     fn stamp(&mut self, row: RowStamp, relation: usize);
 }
 
-impl<T: Target, K: Key> RefField for Ref<T, K> {
+impl<T: Target, K: RefKey> RefField for Ref<T, K> {
     #[inline]
     fn read(reader: &mut Reader<'_>) -> Result<Self> {
-        match K::read(reader)? {
+        match KeyOf::<T, K>::read(reader)? {
             None if !T::OPTIONAL => Err(error!(Decode, "found NULL, which only a `Ref<Option<..>>` can hold")),
             key => Ok(Self::new(key, None, RefState::Read)),
         }
@@ -299,9 +293,9 @@ impl<T: Target, K: Key> RefField for Ref<T, K> {
     }
 }
 
-impl<T: Target, K> Sealed for Ref<T, K> {}
+impl<T: Target, K: RefKey> Sealed for Ref<T, K> {}
 
-impl<T: Target, K: Key> Related for Ref<T, K> {
+impl<T: Target, K: RefKey> Related for Ref<T, K> {
     type Entity = T::Entity;
 
     fn is_absent(&self) -> bool {
@@ -309,7 +303,7 @@ impl<T: Target, K: Key> Related for Ref<T, K> {
     }
 }
 
-impl<T: Target, K: Key> RelationField for Ref<T, K> {
+impl<T: Target, K: RefKey> RelationField for Ref<T, K> {
     fn load_state(&self) -> LoadState {
         match self.state {
             RefState::Unset | RefState::UnsetKnownNull => LoadState::Unloaded,
@@ -402,7 +396,7 @@ impl<T: Target, K: Key> RelationField for Ref<T, K> {
     }
 
     fn set_link(&mut self, link: SavedLink<'_>) -> Result<()> {
-        self.key = K::read(&mut link.key.into_iter())?;
+        self.key = KeyOf::<T, K>::read(&mut link.key.into_iter())?;
         self.stamp = link.stamp;
         // Tracking is allocated only if a rollback could take a change back.
         if self.tracking.is_some() || (link.is_changed && link.receipt.is_some()) {
@@ -432,7 +426,7 @@ impl<T: Target, K: Key> RelationField for Ref<T, K> {
     }
 
     fn assign_link(&mut self, key: Option<KeyValues>) -> Result<()> {
-        *self = match decode_key::<K>(key)? {
+        *self = match decode_key::<KeyOf<T, K>>(key)? {
             Some(key) => Self::to(key),
             None => Self::null_or_unset(),
         };

@@ -146,9 +146,22 @@ fn edits_of<'a>(
             list.borrowed = staying.collect();
         }
     }
+    let mut is_assigned = !is_loaded_here && field.load_state() != LoadState::Unloaded;
+    // A part that has come through serde says nothing of the rows that its load left out.
+    if let Some(provenance) = field.provenance()
+        && provenance.is_partial
+        && field.load_state() == LoadState::Assigned
+    {
+        is_assigned = false;
+        if !is_new_owner {
+            let present_rows: HashSet<RowId> = list.added.iter().map(|member| member.row).collect();
+            let covered = provenance.covered.iter().map(|key| draft.rows.with_key(relation.target, key.clone()));
+            let removed = covered.filter(|row| !present_rows.contains(row));
+            list.removed = removed.map(|row| LoadedMember { row, version: None }).collect();
+        }
+    }
     // A one-to-one has room for one, so a new member displaces even a row that was not loaded.
     let displaces = relation.kind == RelationKind::OneToOneInverse && !list.added.is_empty();
-    let is_assigned = !is_loaded_here && field.load_state() != LoadState::Unloaded;
     list.is_whole = !is_new_owner && (displaces || is_assigned);
 
     let has_edits = list.is_whole || !list.added.is_empty() || !list.removed.is_empty() || !list.rekeyed.is_empty();

@@ -44,7 +44,7 @@ pub(crate) async fn insert_rows(
     if ids == IdSource::DrawnFirst {
         Box::pin(draw_ids(store, entity, grid)).await?;
     }
-    let groups = grid.groups(table);
+    let groups = grid.groups_with_parents_first(entity.id, table);
     let has_parents = entity.trees().any(|tree| grid.rows().any(|row| has_parent(tree, |column| row[column].as_ref())));
     if groups.len() > 1 || has_parents || groups.iter().any(|group| may_be_refused_afterwards(store, entity, group)) {
         store.transaction.begin().await?;

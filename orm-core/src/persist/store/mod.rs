@@ -36,6 +36,7 @@ mod insert;
 mod junctions;
 mod locks;
 mod lookup;
+mod parents_first;
 mod read_back;
 mod retry;
 mod stored_row;

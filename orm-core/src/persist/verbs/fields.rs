@@ -2,7 +2,7 @@
 
 use std::ops::Range;
 
-use crate::entity::{AlwaysPresent, Column, Embed, Embedded, Ref, Relation, Target};
+use crate::entity::{AlwaysPresent, Column, Embed, Embedded, Ref, RefKey, Relation, Target};
 use crate::metadata::{ColumnId, EntityMeta, FieldId, RelationId};
 
 /// Some fields of `E` that have columns: the constant of a column, a `Ref` or an embedded field, or a tuple of up to
@@ -45,7 +45,7 @@ impl<E, T> Fields<E> for Column<E, T> {
     }
 }
 
-impl<E, T: Target, K> Fields<E> for Relation<E, Ref<T, K>> {
+impl<E, T: Target, K: RefKey> Fields<E> for Relation<E, Ref<T, K>> {
     fn list(self, fields: &mut Vec<ListedField>) {
         fields.push(ListedField::Relation(self.id));
     }

@@ -6,7 +6,7 @@ use std::sync::Arc;
 use foldhash::HashMap;
 
 use super::graph::{Graph, NodeId};
-use crate::entity::{Record, RelationField};
+use crate::entity::{Record, RelationField, with_enough_stack};
 use crate::error::Result;
 
 impl Graph {
@@ -51,7 +51,7 @@ impl Descent<'_> {
                 && self.editor.enters(node, first)
                 && let Some(field) = record.relation_mut(relation)
             {
-                self.edit_relation(first, children, field)?;
+                with_enough_stack(|| self.edit_relation(first, children, field))?;
             }
         }
         self.editor.edit(node, record)

@@ -35,6 +35,8 @@ pub(in crate::query) struct PlannedLoad {
     pub(in crate::query) relation: RelationId,
     pub(in crate::query) strategy: Strategy,
     pub(in crate::query) fills: Fills,
+    /// Whether a filter or a limit may leave out some of the related rows.
+    pub(in crate::query) is_partial: bool,
     /// The loads whose owners are this one's rows.
     pub(in crate::query) loads: Vec<LoadId>,
 }
@@ -267,7 +269,9 @@ impl<'a> LoadPlanner<'a> {
     }
 
     fn add(&mut self, owner: &EntityMeta, load: &Load, strategy: Strategy, fills: Fills) -> LoadId {
-        let planned = PlannedLoad { owner: owner.id, relation: load.relation, strategy, fills, loads: Vec::new() };
+        let is_partial = !load.query.filters.is_empty() || load.query.is_limited();
+        let planned =
+            PlannedLoad { is_partial, owner: owner.id, relation: load.relation, strategy, fills, loads: Vec::new() };
         self.loads.push_and_get_key(planned)
     }
 

@@ -185,6 +185,9 @@ fn fill_keys(
         let stamp = stamp(model, load, *owner)?;
         if let Some(field) = owner.relation_mut(load.relation) {
             field.fill_keys(keys, stamp);
+            if load.is_partial {
+                field.mark_as_partial();
+            }
         }
     }
     Ok(())
@@ -213,10 +216,12 @@ impl<'a> FieldFiller<'a> {
     pub(super) fn fill(&mut self, owner: &mut dyn Record, positions: &[usize], handover: Handover) -> Result<()> {
         let stamp = stamp(self.model, self.load, owner)?;
         // The relation may be in a variant that this owner does not have.
-        match owner.relation_mut(self.load.relation) {
-            Some(field) => field.fill(&mut *self.supply, positions, handover == Handover::Copy, stamp),
-            None => Ok(()),
+        let Some(field) = owner.relation_mut(self.load.relation) else { return Ok(()) };
+        field.fill(&mut *self.supply, positions, handover == Handover::Copy, stamp)?;
+        if self.load.is_partial {
+            field.mark_as_partial();
         }
+        Ok(())
     }
 }
 

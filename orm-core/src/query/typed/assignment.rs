@@ -4,11 +4,11 @@ use std::borrow::Borrow;
 use std::marker::PhantomData;
 
 use super::operand::{KeyOperand, Operand};
-use crate::entity::{AlwaysPresent, Column, Embed, Embedded, FieldUpdate, Patch, Ref, Relation, Target};
+use crate::entity::{AlwaysPresent, Column, Embed, Embedded, FieldUpdate, Patch, Ref, RefKey, Relation, Target};
 use crate::error::Result;
 use crate::ids::{FieldId, RelationId};
 use crate::statement::ExprNode;
-use crate::value::{ColumnType, Field, Key, KeyValues};
+use crate::value::{ColumnType, Field, KeyValues};
 
 /// A new value for a field of `E`, such as `Post::TITLE.set("Hi")`.
 #[must_use]
@@ -40,9 +40,9 @@ impl<E, T: Field> Column<E, T> {
     }
 }
 
-impl<E, T: Target, K: Key> Relation<E, Ref<T, K>> {
+impl<E, T: Target, K: RefKey> Relation<E, Ref<T, K>> {
     /// Points the relation at the row with this key, at this entity, or with `None` at nothing.
-    pub fn set<M>(self, key: impl KeyOperand<E, T::Entity, K, M>) -> Assignment<E> {
+    pub fn set<M>(self, key: impl KeyOperand<E, T::Entity, K::Of<T::Entity>, M>) -> Assignment<E> {
         Assignment::new(key.into_key_values(self.id).map(|key| Set::Link(self.id, key)))
     }
 }

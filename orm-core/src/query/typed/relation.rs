@@ -1,7 +1,7 @@
 //! Filters and values that reach through a relation.
 
 use super::{Expr, Filter, IntoExpr, KeyOperand, Order};
-use crate::entity::{Entity, Many, One, Optional, Presence, Ref, Related, Relation, Required, Target};
+use crate::entity::{Entity, Many, One, Optional, Presence, Ref, RefKey, Related, Relation, Required, Target};
 use crate::error::{Result, error};
 use crate::ids::RelationId;
 use crate::statement::{ExprNode, JoinStep, Op, RowSource, Select, SubqueryUse};
@@ -32,11 +32,11 @@ pub trait ToOne: Related {
     type Presence: Presence;
 }
 
-impl<E: Entity, K: Key> ToOne for Ref<E, K> {
+impl<E: Entity, K: RefKey> ToOne for Ref<E, K> {
     type Presence = Required;
 }
 
-impl<E: Entity, K: Key> ToOne for Ref<Option<E>, K> {
+impl<E: Entity, K: RefKey> ToOne for Ref<Option<E>, K> {
     type Presence = Optional;
 }
 
@@ -46,6 +46,9 @@ impl<E: Entity> ToOne for One<E> {
 
 /// The type of a column of type `T` that is read through the relation field `F`.
 type Through<F, T> = <<F as ToOne>::Presence as Presence>::Column<T>;
+
+/// The type of the foreign key of a `Ref<T, K>`, as a column.
+type KeyThrough<T, K> = Through<Ref<T, K>, <K as RefKey>::Of<<T as Target>::Entity>>;
 
 /// A value of the row at the end of a path, as seen from the path's start. It is NULL where that row is missing.
 pub(super) fn through<P: Presence>(value: ExprNode, path: &[JoinStep]) -> ExprNode {
@@ -106,47 +109,47 @@ fn aggregate_related(relation: RelationId, aggregate: ExprNode, filter: ExprNode
 }
 
 /// A `Ref` is compared by its foreign key, without a join.
-impl<E, T: Target, K: Key> Relation<E, Ref<T, K>> {
+impl<E, T: Target, K: RefKey> Relation<E, Ref<T, K>> {
     /// Matches if the `Ref` points at the row with this key, or at this entity. With `None` this is
     /// [`is_null`](Self::is_null).
-    pub fn eq<M>(self, key: impl KeyOperand<E, T::Entity, K, M>) -> Filter<E> {
+    pub fn eq<M>(self, key: impl KeyOperand<E, T::Entity, K::Of<T::Entity>, M>) -> Filter<E> {
         self.is_in([key])
     }
 
     /// Matches if the `Ref` points at another row than the one with this key.
-    pub fn ne<M>(self, key: impl KeyOperand<E, T::Entity, K, M>) -> Filter<E> {
+    pub fn ne<M>(self, key: impl KeyOperand<E, T::Entity, K::Of<T::Entity>, M>) -> Filter<E> {
         self.not_in([key])
     }
 
     /// Matches if the `Ref` points at a row with one of these keys.
-    pub fn is_in<M>(self, keys: impl IntoIterator<Item: KeyOperand<E, T::Entity, K, M>>) -> Filter<E> {
+    pub fn is_in<M>(self, keys: impl IntoIterator<Item: KeyOperand<E, T::Entity, K::Of<T::Entity>, M>>) -> Filter<E> {
         let keys = keys.into_iter().map(|key| key.into_key_values(self.id)).collect();
-        Filter::new(points_at_one_of(key_parts(self.id, K::WIDTH), keys))
+        Filter::new(points_at_one_of(key_parts(self.id, K::Of::<T::Entity>::WIDTH), keys))
     }
 
     /// Matches if the `Ref` points at a row with none of these keys. An empty list matches everything.
-    pub fn not_in<M>(self, keys: impl IntoIterator<Item: KeyOperand<E, T::Entity, K, M>>) -> Filter<E> {
+    pub fn not_in<M>(self, keys: impl IntoIterator<Item: KeyOperand<E, T::Entity, K::Of<T::Entity>, M>>) -> Filter<E> {
         let keys = keys.into_iter().map(|key| key.into_key_values(self.id)).collect();
-        Filter::new(points_at_none_of(key_parts(self.id, K::WIDTH), keys))
+        Filter::new(points_at_none_of(key_parts(self.id, K::Of::<T::Entity>::WIDTH), keys))
     }
 
     /// Matches if the `Ref` points at nothing.
     pub fn is_null(self) -> Filter<E> {
-        self.eq(None::<K>)
+        self.eq(None::<K::Of<T::Entity>>)
     }
 
     /// Matches if the `Ref` points at a row.
     pub fn is_not_null(self) -> Filter<E> {
-        self.ne(None::<K>)
+        self.ne(None::<K::Of<T::Entity>>)
     }
 }
 
-impl<E, T: Target, K: ColumnValue + Clone> Relation<E, Ref<T, K>>
+impl<E, T: Target, K: RefKey<Of<T::Entity>: ColumnValue>> Relation<E, Ref<T, K>>
 where
     Ref<T, K>: ToOne,
 {
     /// The foreign key as a column.
-    pub fn key(self) -> Expr<E, Through<Ref<T, K>, K>> {
+    pub fn key(self) -> Expr<E, KeyThrough<T, K>> {
         Expr::new(Op::Key { relation: self.id, part: 0 }, Vec::new())
     }
 

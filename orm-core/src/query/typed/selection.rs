@@ -8,7 +8,7 @@ use std::marker::PhantomData;
 
 use super::{Expr, IntoExpr, ToOne};
 use crate::entity::{
-    AlwaysPresent, Column, Embed, Embedded, Entity, FieldCounts, Presence, Reader, Ref, Relation, Target,
+    AlwaysPresent, Column, Embed, Embedded, Entity, FieldCounts, Presence, Reader, Ref, RefKey, Relation, Target,
 };
 use crate::error::{Error, Result, error};
 use crate::query::request::{HeldEntities, Outputs, Selected, Term, Yield};
@@ -167,22 +167,22 @@ impl<E, S: Embedded, P: AlwaysPresent> Selection<E> for Embed<E, S, P> {
 
 /// Selecting a `Ref` gives its foreign key.
 #[diagnostic::do_not_recommend]
-impl<E, T: Target, K: Key> Selection<E> for Relation<E, Ref<T, K>>
+impl<E, T: Target, K: RefKey> Selection<E> for Relation<E, Ref<T, K>>
 where
     Ref<T, K>: ToOne,
 {
-    type Output = <<Ref<T, K> as ToOne>::Presence as Presence>::Row<K>;
+    type Output = <<Ref<T, K> as ToOne>::Presence as Presence>::Row<K::Of<T::Entity>>;
 
     fn add_terms(self, terms: &mut Terms) {
         terms.add(Yield::Key(self.id));
     }
 
     fn width() -> usize {
-        K::WIDTH
+        K::Of::<T::Entity>::WIDTH
     }
 
     fn read(reader: &mut Reader<'_>) -> Result<Self::Output> {
-        <Ref<T, K> as ToOne>::Presence::wrap(K::read(reader)?).ok_or_else(unexpected_null)
+        <Ref<T, K> as ToOne>::Presence::wrap(K::Of::<T::Entity>::read(reader)?).ok_or_else(unexpected_null)
     }
 }
 

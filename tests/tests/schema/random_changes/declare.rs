@@ -92,7 +92,7 @@ fn field(design: &Design, field: &Field, finder: &dyn Fn(usize) -> Finder) -> Fi
             optional: pattern.optional && field.nullable,
             join: JoinDef { on_delete, ..pattern.join },
             inverse_join: JoinDef { ..pattern.inverse_join },
-            has_primary_type: || true,
+            key_parameter: std::any::TypeId::of::<orm_core::PrimaryKey>,
             ..*pattern
         })
     };

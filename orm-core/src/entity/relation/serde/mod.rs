@@ -1,7 +1,7 @@
 //! Relation fields in serde: entities are nested, and keys stand for the entities that are not loaded.
 //!
-//! Three unsaved states would mean something else to a save if they were written as `null` and read back. Each is written
-//! as a *marker*: a map with one entry, under a name that no field can have.
+//! Some states would mean something else to a save if they were written as `null` or as an array, and read back. Each is
+//! written as a *marker*: a map whose entries have names that no field can have.
 //!
 //! | Field | JSON |
 //! | --- | --- |
@@ -10,9 +10,12 @@
 //! | an optional `Ref` that was never set | `{"$unloaded": true}` |
 //! | a `One` that has been emptied | `{"$none": true}` |
 //! | a `Many` that is not loaded | `null`, or `{"$push": [..]}` if entities were pushed on it |
+//! | a `Many` that was loaded in part, if it can be deserialized | `{"$partial": [..]}`, with `"$removed": [keys]` if members were taken out |
 
 mod read;
 mod write;
+
+pub use write::as_array;
 
 /// Marks an optional `Ref` that was never set. `null` would clear the link.
 const UNLOADED: &str = "$unloaded";
@@ -20,3 +23,7 @@ const UNLOADED: &str = "$unloaded";
 const NONE: &str = "$none";
 /// Holds the entities that were pushed on a `Many` that is not loaded.
 const PUSH: &str = "$push";
+/// Holds the members of a `Many` that was loaded in part. An array would unlink all rows that the load left out.
+pub(super) const PARTIAL: &str = "$partial";
+/// Holds the keys of the members that were taken out of such a list.
+const REMOVED: &str = "$removed";

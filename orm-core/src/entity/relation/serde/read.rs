@@ -1,4 +1,4 @@
-//! Deserializes relation fields. A save treats what is read here as assigned by the application.
+//! Deserializes relation fields. A save treats what is read here as assigned, within the limits of its [`Provenance`].
 
 use std::fmt;
 use std::marker::PhantomData;
@@ -7,16 +7,19 @@ use serde::de::value::{MapAccessDeserializer, SeqAccessDeserializer};
 use serde::de::{self, IntoDeserializer, Visitor};
 use serde::{Deserialize, Deserializer};
 
-use super::{NONE, PUSH, UNLOADED};
+use super::{NONE, PARTIAL, PUSH, REMOVED, UNLOADED};
+use crate::entity::relation::Provenance;
 use crate::entity::relation::many::encode_or_null;
-use crate::entity::{Entity, Many, One, Ref, Target};
+use crate::entity::{Entity, Many, One, Ref, RefKey, Target, with_enough_stack};
 use crate::value::Key;
 
-impl<'de, T: Target<Entity: Deserialize<'de>>, K: Key + Deserialize<'de>> Deserialize<'de> for Ref<T, K> {
+impl<'de, T: Target<Entity: Deserialize<'de>>, K: RefKey<Of<T::Entity>: Deserialize<'de>>> Deserialize<'de>
+    for Ref<T, K>
+{
     // Asking for an `Option` would make an absent field look like `null`, and unlink a row by accident.
     fn deserialize<D: Deserializer<'de>>(deserializer: D) -> Result<Self, D::Error> {
-        let field = match Element::<T::Entity, K>::deserialize(deserializer)? {
-            Element::Entity(entity) => Self::holding(entity),
+        let field = match Element::<T::Entity, K::Of<T::Entity>>::deserialize(deserializer)? {
+            Element::Entity { entity, .. } => Self::holding(entity),
             Element::Key(key) => Self::to(key),
             Element::Null | Element::Emptied => Self::null_or_unset(),
             Element::Unloaded => Self::default(),
@@ -45,12 +48,28 @@ impl<'de, E: Entity<Key: Deserialize<'de>> + Deserialize<'de>> Visitor<'de> for 
     }
 
     fn visit_map<A: de::MapAccess<'de>>(self, mut map: A) -> Result<Many<E>, A::Error> {
-        if map.next_key::<String>()?.as_deref() != Some(PUSH) {
-            return Err(de::Error::invalid_type(de::Unexpected::Map, &self));
+        let mut partial = None;
+        let mut removed = Vec::new();
+        // A store such as `jsonb` may have changed the order of the entries.
+        while let Some(name) = map.next_key::<String>()? {
+            match name.as_str() {
+                PUSH if partial.is_none() && removed.is_empty() => {
+                    let mut pushed = Many::default();
+                    pushed.extend(with_enough_stack(|| map.next_value::<Vec<E>>())?);
+                    pushed.provenance_mut().is_deserialized = true;
+                    return Ok(pushed);
+                }
+                PARTIAL => partial = Some(list::<E, A::Error>(map.next_value()?)?),
+                REMOVED => removed = map.next_value::<Vec<E::Key>>()?,
+                _ => return Err(de::Error::invalid_type(de::Unexpected::Map, &self)),
+            }
         }
-        let mut pushed = Many::default();
-        pushed.extend(map.next_value::<Vec<E>>()?);
-        Ok(pushed)
+        let Some(mut partial) = partial else { return Err(de::Error::invalid_type(de::Unexpected::Map, &self)) };
+        let members = partial.keys().map_err(de::Error::custom)?;
+        let provenance = partial.provenance_mut();
+        provenance.is_partial = true;
+        provenance.covered = members.iter().chain(&removed).map(encode_or_null).collect();
+        Ok(partial)
     }
 
     fn visit_some<D: Deserializer<'de>>(self, deserializer: D) -> Result<Many<E>, D::Error> {
@@ -69,7 +88,7 @@ impl<'de, E: Entity<Key: Deserialize<'de>> + Deserialize<'de>> Visitor<'de> for 
 impl<'de, E: Entity<Key: Deserialize<'de>> + Deserialize<'de>> Deserialize<'de> for One<E> {
     fn deserialize<D: Deserializer<'de>>(deserializer: D) -> Result<Self, D::Error> {
         match Option::deserialize(deserializer)? {
-            Some(Element::Emptied) => Ok(Self::none()),
+            Some(Element::Emptied) => list(Vec::new()).map(Self),
             None | Some(Element::Unloaded) => Ok(Self::default()),
             Some(member) => list(vec![member]).map(Self),
         }
@@ -80,21 +99,35 @@ impl<'de, E: Entity<Key: Deserialize<'de>> + Deserialize<'de>> Deserialize<'de> 
 fn list<E: Entity, Error: de::Error>(members: Vec<Element<E, E::Key>>) -> Result<Many<E>, Error> {
     let mut entities = Vec::new();
     let mut keys = Vec::new();
+    let mut provenance = Provenance { is_deserialized: true, ..Provenance::default() };
     for member in members {
         match member {
-            Element::Entity(entity) => entities.push(entity),
+            Element::Entity { entity, entries } => {
+                if entries > E::Key::WIDTH
+                    && let Some(key) = entity.key()
+                {
+                    provenance.with_values.push(encode_or_null(&key));
+                }
+                entities.push(entity);
+            }
             Element::Key(key) => keys.push(encode_or_null(&key)),
             Element::Null | Element::Emptied | Element::Unloaded => {
                 return Err(Error::invalid_type(de::Unexpected::Unit, &"an entity or its key"));
             }
         }
     }
-    Ok(if keys.is_empty() { entities.into() } else { Many::with_keys(keys, entities) })
+    let mut list = if keys.is_empty() { entities.into() } else { Many::with_keys(keys, entities) };
+    *list.provenance_mut() = provenance;
+    Ok(list)
 }
 
 /// What the input has in the place of one related entity. A map is an entity or a marker, and any other value is a key.
 enum Element<E, K> {
-    Entity(E),
+    /// An entity, and how many entries its map had.
+    Entity {
+        entity: E,
+        entries: usize,
+    },
     Key(K),
     Null,
     /// The marker [`UNLOADED`].
@@ -129,8 +162,9 @@ impl<'de, E: Deserialize<'de>, K: Deserialize<'de>> Visitor<'de> for ElementVisi
             Some(UNLOADED) => Element::Unloaded,
             Some(NONE) => Element::Emptied,
             _ => {
-                let whole_map = PeekedMap { peeked: Some(first), map };
-                return E::deserialize(MapAccessDeserializer::new(whole_map)).map(Element::Entity);
+                let mut whole_map = PeekedMap { peeked: Some(first), map, entries: 0 };
+                let entity = with_enough_stack(|| E::deserialize(MapAccessDeserializer::new(&mut whole_map)))?;
+                return Ok(Element::Entity { entity, entries: whole_map.entries });
             }
         };
         map.next_value::<de::IgnoredAny>()?;
@@ -175,6 +209,8 @@ struct PeekedMap<A> {
     /// The result of the first `next_key`, until it has been given out. The inner `None` is the end of an empty map.
     peeked: Option<Option<serde_json::Value>>,
     map: A,
+    /// How many values have been read.
+    entries: usize,
 }
 
 impl<'de, A: de::MapAccess<'de>> de::MapAccess<'de> for PeekedMap<A> {
@@ -188,6 +224,7 @@ impl<'de, A: de::MapAccess<'de>> de::MapAccess<'de> for PeekedMap<A> {
     }
 
     fn next_value_seed<S: de::DeserializeSeed<'de>>(&mut self, seed: S) -> Result<S::Value, A::Error> {
+        self.entries += 1;
         self.map.next_value_seed(seed)
     }
 }

@@ -121,9 +121,12 @@ async fn send(store: &mut Store<'_>, rows: &UpsertRows<'_>) -> Result<()> {
             }
         }
     }
+    // A row whose `Ref` is not set overwrites fewer columns. It refers to no other row, and others may refer to it.
+    let mut by_overwritten = Vec::from_iter(by_overwritten);
+    by_overwritten.sort_by_key(|(overwrite, _)| overwrite.len());
     for (overwrite, mut grid) in by_overwritten {
         let on_conflict = OnConflict { key: &plan.key, overwrite, version: entity.version };
-        for group in grid.groups(table) {
+        for group in grid.groups_with_parents_first(entity.id, table) {
             insert_or_overwrite(store, entity.id, grid.take(&group, |_| false), on_conflict).await?;
         }
     }

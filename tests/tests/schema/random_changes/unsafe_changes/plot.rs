@@ -181,7 +181,7 @@ impl Plot {
                 join,
                 inverse_join,
                 key_width,
-                has_primary_type: || true,
+                key_parameter: std::any::TypeId::of::<orm_core::PrimaryKey>,
                 ..*def
             });
             FieldDef { kind, ..*pattern(name) }
