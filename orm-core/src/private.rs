@@ -15,8 +15,8 @@ pub use crate::entity::probe::*;
 pub use crate::entity::support::*;
 pub use crate::entity::{
     Assignable, Embedded, Entity, EntitySnapshot, FieldCounts, FieldOf, FieldUpdate, LinkStamp, Linkable, LoadState,
-    Optional, PrimaryKey, Provenance, Reader, Record, Records, RefField, RefKey, Registration, RelationField, Required, RowStamp,
-    SavedLink, field_of, new_records, present,
+    Optional, PrimaryKey, Provenance, Reader, Record, Records, RefField, RefKey, Registration, RelationField, Required,
+    RowStamp, SavedLink, field_of, new_records, present,
 };
 pub use crate::error::Result;
 pub use crate::hooks::HooksRegistration;

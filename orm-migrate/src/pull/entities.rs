@@ -116,8 +116,18 @@ impl EntityWriter<'_> {
             attributes.push(one_or_more("references", "", &fields.map(|field| identifier(field)).collect::<Vec<_>>()));
             let specs = link.columns.iter().filter_map(|column| Some((mapped.spec(column)?, column)));
             let parts: Vec<String> = specs.map(|(spec, column)| self.types.of(spec, column, entity)).collect();
-            ty =
-                if let [part] = &parts[..] { format!("{ty}, {part}") } else { format!("{ty}, ({})", parts.join(", ")) };
+            let key = if let [part] = &parts[..] { part.clone() } else { format!("({})", parts.join(", ")) };
+            // A `Ref` tells by its type which key it holds, so further keys of one target are numbered.
+            let mut keys = Vec::new();
+            for other in self.survey.tables.iter().flat_map(|table| &table.links) {
+                if other.target == link.target && !other.to_primary_key && !keys.contains(&&other.referenced) {
+                    keys.push(&other.referenced);
+                }
+            }
+            ty = match keys.iter().position(|&referenced| *referenced == link.referenced) {
+                Some(position @ 1..) => format!("{ty}, orm_core::AlternateKey<{key}, {}>", position + 1),
+                _ => format!("{ty}, {key}"),
+            };
         }
         attributes.extend(rule("on_delete", link.key.on_delete, Rule::NoAction));
         attributes.extend(rule("on_update", link.key.on_update, Rule::NoAction));
