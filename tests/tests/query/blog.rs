@@ -3,7 +3,7 @@
 use chrono::{DateTime, Utc};
 use orm_core::prelude::*;
 use orm_core::{Decimal, testing};
-use orm_tests::{Database, Result};
+use orm_tests::{Database, Result, is_plain_mode};
 use serde::Serialize;
 
 #[derive(Entity, Debug, Default, Clone, PartialEq)]
@@ -154,4 +154,15 @@ pub fn decimal(digits: &str) -> Decimal {
 pub async fn counted<T>(query: impl IntoFuture<Output = orm_core::Result<T>>) -> Result<(T, usize)> {
     let (result, statements) = testing::record_statements(query.into_future()).await;
     Ok((result?, statements.len()))
+}
+
+/// Checks a number of statements that only holds with short cuts. The plain mode gives each relation and each total a
+/// statement, and asks once more for the owners that got no rows.
+#[track_caller]
+pub fn assert_short_cuts_take(expected: usize, statements: usize) {
+    if is_plain_mode() {
+        assert!(statements >= expected, "{statements} statements in the plain mode, and {expected} with short cuts");
+    } else {
+        assert_eq!(statements, expected);
+    }
 }

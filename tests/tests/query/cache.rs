@@ -15,7 +15,9 @@ async fn follows_writes(reader: &Blog, writer: &Blog) -> Result {
     let query = reader.users.find().with(User::POSTS.with(Post::TAGS)).cache(HOUR);
     let stays_fresh = async |statements: usize| -> Result {
         let truth = reader.users.find().with(User::POSTS.with(Post::TAGS)).await?;
-        assert_eq!(counted(query.clone()).await?, (truth.clone(), statements));
+        let (found, sent) = counted(query.clone()).await?;
+        assert_eq!(found, truth);
+        assert_short_cuts_take(statements, sent);
         assert_eq!(counted(query.clone()).await?, (truth, 0));
         Ok(())
     };

@@ -45,7 +45,7 @@ async fn loads_each_relation_with_at_most_one_statement(db: Database) {
         .with((User::POSTS.with(Post::TAGS), User::TEAM, User::PROFILE))
         .with(User::POSTS.with(Post::AUTHOR));
     let (found, statements) = counted(query).await?;
-    assert_eq!(statements, if db.backend() == Backend::Postgres { 1 } else { 6 });
+    assert_short_cuts_take(if db.backend() == Backend::Postgres { 1 } else { 6 }, statements);
     assert_eq!(post_ids(&found), [vec![1, 2, 3], vec![4, 5], vec![], vec![]]);
     let posts = found[1].posts.get()?;
     assert_eq!((ids(posts[0].tags.get()?), ids(posts[1].tags.get()?)), (vec![1, 2], vec![]));
@@ -67,7 +67,8 @@ async fn filters_orders_and_limits_each_list(db: Database) {
     let Blog { users, posts, .. } = Blog::open(&db).await?;
     let by_views = || User::POSTS.order_by(Post::VIEWS.desc());
     let (found, statements) = counted(users.find().with(by_views().take(2))).await?;
-    assert_eq!((post_ids(&found), statements), (vec![vec![2, 3], vec![5, 4], vec![], vec![]], 2));
+    assert_eq!(post_ids(&found), [vec![2, 3], vec![5, 4], vec![], vec![]]);
+    assert_short_cuts_take(2, statements);
     assert_eq!(post_ids(&users.find().take(2).with(by_views().skip(1).take(1)).await?), [[3], [4]]);
     assert_eq!(post_ids(&users.find().take(1).with(by_views().skip(1)).await?), [[3, 1]]);
     assert_eq!(post_ids(&users.find().take(2).with(by_views().take(0)).await?), [NONE, NONE]);
@@ -112,10 +113,8 @@ async fn loads_eager_relations_before_hooks(db: Database) {
     assert_eq!(cartons.find().select(Carton::SHELF.select(Whole)).await?[1].boxes_at_load, Some(2));
     assert_eq!(cartons.find().with(Carton::SHELF).await?[0].shelf.get()?.boxes_at_load, Some(2));
     let (found, statements) = counted(cartons.find().with(Carton::SHELF).without_eager()).await?;
-    assert_eq!(
-        (found[0].shelf.get()?.boxes_at_load, statements),
-        (None, if db.backend() == Backend::Postgres { 1 } else { 2 })
-    );
+    assert_eq!(found[0].shelf.get()?.boxes_at_load, None);
+    assert_short_cuts_take(if db.backend() == Backend::Postgres { 1 } else { 2 }, statements);
 }
 
 #[orm_tests::on_every_database]

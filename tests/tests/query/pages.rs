@@ -1,7 +1,7 @@
 //! Limits, numbered pages and cursors.
 
 use orm_core::prelude::*;
-use orm_tests::{Database, refused};
+use orm_tests::{Database, is_plain_mode, refused};
 use serde_json::json;
 
 use crate::blog::*;
@@ -20,6 +20,8 @@ async fn skips_and_takes(db: Database) {
     ] {
         let query = teams.find_and_count().skip(skip);
         let ((found, total), sent) = counted(if let Some(take) = take { query.take(take) } else { query }).await?;
+        // The plain mode always counts by a statement of its own.
+        let statements = if is_plain_mode() { 2 } else { statements };
         assert_eq!((&ids(&found)[..], total, sent), (expected, 3, statements), "{skip} {take:?}");
     }
 }

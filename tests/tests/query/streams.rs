@@ -29,7 +29,8 @@ async fn streams_in_batches(db: Database) {
     let Blog { posts, .. } = Blog::open(&db).await?;
     let query = posts.find().order_by(Post::VIEWS.desc()).with(Post::TAGS);
     let (found, statements) = counted(query.clone().stream().batch_size(2).try_collect::<Vec<_>>()).await?;
-    assert_eq!((found, statements), (query.clone().await?, 6));
+    assert_eq!(found, query.clone().await?);
+    assert_short_cuts_take(6, statements);
     for (take, expected) in [(0, &[][..]), (2, &[3, 1]), (3, &[3, 1, 5]), (9, &[3, 1, 5, 4])] {
         assert_eq!(
             ids(&query.clone().skip(1).take(take).stream().batch_size(2).try_collect::<Vec<_>>().await?),
