@@ -101,7 +101,7 @@ fn field_function(
 fn impl_projection(projection: &Projection<'_>, entity: &Path) -> TokenStream {
     let name = projection.name;
     let functions = function_names(projection);
-    let columns = column_names(projection);
+    let add_terms = add_terms_body(projection, &quote!(terms));
     let width = width_method(&functions);
     quote! {
         #[automatically_derived]
@@ -109,7 +109,7 @@ fn impl_projection(projection: &Projection<'_>, entity: &Path) -> TokenStream {
             type Entity = #entity;
 
             fn add_terms(terms: &mut __orm::Terms) {
-                #(#functions(__orm::Some(terms)); terms.name(#columns);)*
+                #add_terms
             }
 
             #width
@@ -123,7 +123,7 @@ fn impl_parameterized(projection: &Projection<'_>, entity: &Path) -> TokenStream
     let names: Vec<_> = parameters.iter().map(|parameter| &parameter.name).collect();
     let types: Vec<_> = parameters.iter().map(|parameter| &parameter.ty).collect();
     let functions = function_names(projection);
-    let columns = column_names(projection);
+    let add_terms = add_terms_body(projection, &quote!((terms, values)));
     let width = width_method(&functions);
     quote! {
         impl #name {
@@ -139,12 +139,23 @@ fn impl_parameterized(projection: &Projection<'_>, entity: &Path) -> TokenStream
             type Values = (#(#types,)*);
 
             fn add_terms(terms: &mut __orm::Terms, values: &Self::Values) {
-                #(#functions(__orm::Some((terms, values))); terms.name(#columns);)*
+                #add_terms
             }
 
             #width
         }
     }
+}
+
+/// The statements that add the terms of each field. `argument` is what the function of a field takes for that.
+fn add_terms_body(projection: &Projection<'_>, argument: &TokenStream) -> TokenStream {
+    let mut statements = TokenStream::new();
+    for (field, function) in projection.fields.iter().zip(function_names(projection)) {
+        let column = field.name.unraw().to_string();
+        let add = quote!(#function(__orm::Some(#argument)); terms.name(#column););
+        statements.extend(if field.skips_serializing { quote!(terms.unserialized(|terms| { #add });) } else { add });
+    }
+    statements
 }
 
 fn width_method(functions: &[Ident]) -> TokenStream {

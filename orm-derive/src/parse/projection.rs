@@ -5,7 +5,7 @@ use syn::{DeriveInput, Expr, Ident, Path, Token, Type, Visibility};
 
 use super::Errors;
 use super::attributes::Attributes;
-use super::syntax::named_fields;
+use super::syntax::{named_fields, skips_serializing};
 
 pub(crate) struct Projection<'a> {
     pub(crate) name: &'a Ident,
@@ -25,6 +25,8 @@ pub(crate) struct ProjectedField<'a> {
     pub(crate) ty: &'a Type,
     /// The expression that is selected, in place of the entity's field of the same name.
     pub(crate) from: Option<Expr>,
+    /// Whether serde leaves the field out.
+    pub(crate) skips_serializing: bool,
 }
 
 /// `name: Type`
@@ -62,13 +64,14 @@ impl<'a> Projection<'a> {
             let from = attributes.value("from", "Post::AUTHOR.field(User::EMAIL)");
             let skip = attributes.flag("skip");
             attributes.finish("a projection's field");
+            let read_from = |from| ProjectedField { name, ty: &field.ty, from, skips_serializing: skips_serializing(&field.attrs) };
             match (from, skip) {
                 (Some(_), Some(span)) => errors.report(span, "a field that is skipped has no `from`"),
                 (Some(_), None) if entity.is_none() => {
                     errors.report(name.span(), "`from` needs `#[orm(of = Entity)]` on the struct");
                 }
-                (None, Some(_)) => skipped.push(ProjectedField { name, ty: &field.ty, from: None }),
-                (from, None) => fields.push(ProjectedField { name, ty: &field.ty, from }),
+                (None, Some(_)) => skipped.push(read_from(None)),
+                (from, None) => fields.push(read_from(from)),
             }
         }
         if fields.is_empty() && errors.is_empty() {

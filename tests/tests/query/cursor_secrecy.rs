@@ -3,6 +3,7 @@
 use orm_core::prelude::*;
 use orm_core::{DataSourceOptions, Find};
 use orm_tests::{Database, Result, refused};
+use serde::Serialize;
 use serde_json::json;
 
 #[derive(Entity, Debug, Default, Clone, PartialEq)]
@@ -99,6 +100,38 @@ async fn a_cursor_hides_what_its_page_does_not_show(db: Database) {
     assert_hides(&readable_in(units().order_by(payroll.desc()).select(Unit::ID)).await?, "987654");
     let member = Unit::PEOPLE.inner_join();
     assert_hides(&readable_in(units().select((Unit::ID, member.field(Person::NAME)))).await?, "770001");
+}
+
+#[derive(Entity, Serialize, Debug, Default, Clone, PartialEq)]
+struct Applicant {
+    #[orm(primary)]
+    id: i64,
+    name: String,
+    #[serde(skip_serializing)]
+    score: i64,
+}
+
+#[derive(Projection, Serialize, PartialEq)]
+#[orm(of = Applicant)]
+struct Listing {
+    id: i64,
+    #[serde(skip)]
+    name: String,
+    score: i64,
+}
+
+#[orm_tests::on_every_database]
+async fn a_field_that_serde_leaves_out_is_not_shown(db: Database) {
+    let applicants = db.open::<Applicant>().await?.repository::<Applicant>();
+    db.sql("INSERT INTO applicant (id, name, score) VALUES (1, 'annabel', 123456), (2, 'bertram', 987654)").await?;
+    let by_score = || applicants.find().order_by(Applicant::SCORE);
+    assert_hides(&readable_in(by_score()).await?, "123456");
+    assert_hides(&readable_in(by_score().select((Applicant::NAME, orm_core::Whole))).await?, "123456");
+    assert!(readable_in(by_score().select_as::<Listing>()).await?.contains("123456"));
+
+    let by_name = || applicants.find().order_by(Applicant::NAME);
+    assert!(readable_in(by_name()).await?.contains("annabel"));
+    assert_hides(&readable_in(by_name().select_as::<Listing>()).await?, "annabel");
 }
 
 #[orm_tests::on_every_database]

@@ -22,12 +22,11 @@ use sha2::{Digest, Sha256};
 
 use super::PlanContext;
 use super::disclosure::{rows_show_order, shows_secret};
-use super::selection::SelectedList;
 use crate::dialect::query::JsonStep;
 use crate::error::{Error, Result, error};
 use crate::manager::CursorKey;
 use crate::metadata::EntityMeta;
-use crate::query::request::{Direction, Seek};
+use crate::query::request::{Direction, Seek, Selected};
 use crate::statement::{ExprNode, JoinStep, Op, RowSource, Select, TenantFilter};
 use crate::value::{ColumnType, Value, codec};
 
@@ -56,12 +55,12 @@ enum Protection {
 }
 
 impl Cursors {
-    /// The cursors of an ordered query. `lists` are those of its selection.
+    /// The cursors of an ordered query. `selected` is what it reads in place of entities.
     pub(super) fn new(
         context: PlanContext<'_>,
         entity: &EntityMeta,
         query: &Select,
-        lists: &[SelectedList<'_>],
+        selected: Option<&Selected>,
     ) -> Result<Self> {
         let model = context.model;
         let mut digest = Sha256::new_with_prefix(&model.tables[entity.id].name);
@@ -86,7 +85,7 @@ impl Cursors {
                 InvalidQuery,
                 "a cursor holds the values of its order, and one of them is `secret`; give the data source a `cursor_key`"
             ));
-        } else if rows_show_order(model, entity, query, lists) {
+        } else if rows_show_order(model, entity, query, selected)? {
             Protection::Checksum
         } else {
             Protection::KeyOfProcess

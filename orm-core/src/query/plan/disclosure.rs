@@ -3,9 +3,10 @@
 //! A page of `select((Person::ID, Person::NAME))` shows `id` and `name`. A cursor in the order of `lower(name), id` tells
 //! its reader nothing more. One in the order of `salary, id` does, and so does one in the order of `team.name, id`.
 
-use super::selection::SelectedList;
 use crate::dialect::query::Aggregate;
-use crate::metadata::{EntityMeta, Model};
+use crate::error::Result;
+use crate::metadata::{ColumnId, EntityMeta, Model};
+use crate::query::request::{Selected, Term, Yield};
 use crate::statement::{ExprNode, Op, RowSource, Select};
 
 /// Whether an expression of a query for `entity` is computed from a `secret` column.
@@ -27,19 +28,44 @@ pub(in crate::query) fn shows_secret(model: &Model, entity: &EntityMeta, query: 
     }
 }
 
-/// Whether the rows of a query show all that it is ordered by. `lists` are those of its selection.
-pub(super) fn rows_show_order(model: &Model, entity: &EntityMeta, query: &Select, lists: &[SelectedList<'_>]) -> bool {
-    let mut shown = Vec::new();
-    for (position, column) in query.columns.iter().enumerate() {
-        // The placeholder of a list and the key of its owner are read, but the caller never gets them.
-        let serves_list = |list: &SelectedList<'_>| {
-            list.position == position || list.owner_key.positions().any(|part| part == position)
+/// Whether the serialized rows of a query show all that it is ordered by. `selected` is what it reads in place of entities.
+pub(super) fn rows_show_order(
+    model: &Model,
+    entity: &EntityMeta,
+    query: &Select,
+    selected: Option<&Selected>,
+) -> Result<bool> {
+    let is_shown = match selected {
+        Some(selected) => shown_by_terms(model, entity, &selected.terms)?,
+        None => shown_by_fields(model, entity, &entity.read),
+    };
+    // The columns after those of the rows serve the ORM alone, as the keys for the lists of a selection do.
+    let columns = query.columns.iter().zip(is_shown);
+    let shown: Vec<_> = columns.filter(|(_, is_shown)| *is_shown).map(|(column, _)| underlying(query, column)).collect();
+    Ok(query.order.iter().all(|term| follows_from(model, entity, query, &term.node, &shown)))
+}
+
+/// For each column of a selection, in the order of its `SelectionLayout`, whether a serialized row shows it.
+fn shown_by_terms(model: &Model, root: &EntityMeta, terms: &[Term]) -> Result<Vec<bool>> {
+    let mut is_shown = Vec::new();
+    for term in terms {
+        let entity = term.entity(model, root)?;
+        let columns = match &term.yields {
+            Yield::Value(_) | Yield::Presence => vec![true],
+            Yield::Key(relation) => vec![true; entity.relations[*relation].local.len()],
+            Yield::Embedded(range) => shown_by_fields(model, entity, &entity.read[range.clone()]),
+            Yield::Entity => shown_by_fields(model, entity, &entity.read),
+            // The column of a list is a placeholder, whose value the caller never gets.
+            Yield::List(..) => vec![false],
         };
-        if !lists.iter().any(serves_list) {
-            shown.push(underlying(query, column));
-        }
+        is_shown.extend(columns.into_iter().map(|is_shown| is_shown && !term.skips_serializing));
     }
-    query.order.iter().all(|term| follows_from(model, entity, query, &term.node, &shown))
+    Ok(is_shown)
+}
+
+/// For each of these columns, whether the serialized entity shows it.
+fn shown_by_fields(model: &Model, entity: &EntityMeta, columns: &[ColumnId]) -> Vec<bool> {
+    columns.iter().map(|&column| !model.tables[entity.id].columns[column].skips_serializing).collect()
 }
 
 /// Whether an expression can be worked out from the shown ones. If in doubt, it cannot.

@@ -4,7 +4,6 @@ use super::cursor::Cursors;
 use super::keyset::Keyset;
 use super::loads::{LoadPlanner, PlannedLoad, with_eager};
 use super::select::{Draft, draft, ready};
-use super::selection::SelectedList;
 use super::{LoadId, PerLoad, PlanContext};
 use crate::error::Result;
 use crate::metadata::{ColumnId, EntityMeta, Model, TableId};
@@ -142,7 +141,7 @@ pub(super) fn plan(
     };
     let mut total = total_of(context, request, &drafted);
     let mut select = ready(context, request, drafted)?;
-    let keyset = keyset_of(context, entity, request, &lists, &mut select)?;
+    let keyset = keyset_of(context, entity, request, &mut select)?;
 
     // A lock is for the root's rows alone, the cache keeps each table's rows by themselves, and the columns of a keyset
     // have to stay the last ones.
@@ -181,13 +180,12 @@ fn keyset_of(
     context: PlanContext<'_>,
     entity: &EntityMeta,
     request: &FindRequest,
-    lists: &[SelectedList<'_>],
     select: &mut Select,
 ) -> Result<Option<Keyset>> {
     match &request.shape {
         ResultShape::Batch { seek, size } => Keyset::apply(select, entity, seek.clone(), *size).map(Some),
         ResultShape::CursorPage { cursor, per_page } => {
-            let cursors = Cursors::new(context, entity, select, lists)?;
+            let cursors = Cursors::new(context, entity, select, request.selected.as_ref())?;
             let seek = match cursor {
                 Some(cursor) => cursors.read(cursor)?,
                 None => Seek::default(),

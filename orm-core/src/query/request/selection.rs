@@ -25,6 +25,8 @@ pub(crate) struct Term {
     pub(crate) yields: Yield,
     /// The name of the projection's field, if this part fills one by itself.
     pub(crate) name: Option<&'static str>,
+    /// Whether it is inside a projection's field that serde leaves out.
+    pub(crate) skips_serializing: bool,
 }
 
 impl Term {

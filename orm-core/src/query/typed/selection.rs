@@ -67,7 +67,16 @@ pub struct Terms {
 
 impl Terms {
     pub(super) fn add(&mut self, yields: Yield) {
-        self.list.push(Term { path: self.path.clone(), yields, name: None });
+        self.list.push(Term { path: self.path.clone(), yields, name: None, skips_serializing: false });
+    }
+
+    /// Adds the terms of a projection's field that serde leaves out.
+    pub fn unserialized(&mut self, add_terms: impl FnOnce(&mut Self)) {
+        let first = self.list.len();
+        add_terms(self);
+        for term in &mut self.list[first..] {
+            term.skips_serializing = true;
+        }
     }
 
     /// Gives the term that has just been added the name of the projection's field that it fills.
