@@ -33,9 +33,14 @@ impl FindCall {
         self
     }
 
-    pub(super) fn add_loads(&mut self, loads: Vec<Load>) {
-        for load in loads {
-            load.add_to(&mut self.request.loads);
+    pub(super) fn add_loads(&mut self, loads: Result<Vec<Load>>) {
+        match loads {
+            Ok(loads) => {
+                for load in loads {
+                    load.add_to(&mut self.request.loads);
+                }
+            }
+            Err(error) => self.request.refuse(&error),
         }
     }
 

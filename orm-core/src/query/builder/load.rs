@@ -98,7 +98,8 @@ fn load<'a>(
     manager: &EntityManager,
     def: &'static EntityDef,
     records: Vec<&'a mut dyn Record>,
-    loads: Vec<Load>,
+    loads: Result<Vec<Load>>,
 ) -> BoxFuture<'a, Result<()>> {
-    Box::pin(run::load(manager.clone(), def, records, loads))
+    let manager = manager.clone();
+    Box::pin(async move { run::load(manager, def, records, loads?).await })
 }

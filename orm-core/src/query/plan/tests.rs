@@ -149,7 +149,7 @@ impl Setup {
 }
 
 fn find<E: Entity>(relations: impl Loads<E>) -> FindRequest {
-    FindRequest { loads: relations.into_loads(), ..FindRequest::new(E::def(), ResultShape::All) }
+    FindRequest { loads: relations.into_loads().unwrap(), ..FindRequest::new(E::def(), ResultShape::All) }
 }
 
 fn select<E: Entity>(selection: impl Selection<E> + 'static) -> FindRequest {
@@ -339,7 +339,7 @@ mod transports {
     fn entities_in_hand_have_no_statement_to_add_to() {
         let setup = on(Backend::Postgres);
         let entity = setup.model.entity(Post::def()).unwrap();
-        let loads = Loads::<Post>::into_loads((Post::AUTHOR, Post::TAGS));
+        let loads = Loads::<Post>::into_loads((Post::AUTHOR, Post::TAGS)).unwrap();
         let plan = plan_loads(setup.context(), entity, &loads, ReadOptions::default()).unwrap();
         assert_eq!(setup.outline_of(&plan), "separate: query author, query tags");
     }
@@ -407,7 +407,7 @@ mod roots {
 
     #[test]
     fn with_and_select_exclude_each_other() {
-        let request = FindRequest { loads: Post::TAGS.into_loads(), ..select(Post::VIEWS) };
+        let request = FindRequest { loads: Post::TAGS.into_loads().unwrap(), ..select(Post::VIEWS) };
         assert!(on(Backend::Sqlite).refusal(&request).contains("nest a projection"));
     }
 

@@ -33,11 +33,9 @@ impl Load {
         }
     }
 
-    /// Stands for a mistake, in place of a relation.
-    pub(crate) fn refused(error: &Error) -> Self {
-        let mut load = Self::new(RelationId::new(usize::MAX));
-        load.query.filters.push(ExprNode::invalid(error));
-        load
+    /// Makes the find that has this load fail with this error. The methods of a `With` cannot fail themselves.
+    pub(crate) fn refuse(&mut self, error: &Error) {
+        self.query.filters.push(ExprNode::invalid(error));
     }
 
     /// Reports a mistake in this load or in one below it, whether or not there will be rows to load it for.

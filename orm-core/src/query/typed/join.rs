@@ -8,7 +8,7 @@ use super::relation::through;
 use super::{Expr, Filter, IntoExpr, Loads, Selection};
 use crate::entity::def::{EntityDef, RelationKind};
 use crate::entity::{Entity, Optional, Presence, Related, Relation, Required};
-use crate::error::error;
+use crate::error::{Result, error};
 use crate::ids::RelationId;
 use crate::macros::impl_clone;
 use crate::query::request::Load;
@@ -142,21 +142,20 @@ impl<E, T, P: Presence> Join<E, T, P> {
 /// Loads the relations along the join, with the rows that pass its `on` conditions.
 #[diagnostic::do_not_recommend]
 impl<E, T, P> Loads<E> for &Join<E, T, P> {
-    fn into_loads(self) -> Vec<Load> {
+    fn into_loads(self) -> Result<Vec<Load>> {
         loads_along(&self.path)
     }
 }
 
 /// Turns a path into nested loads: the join of `POSTS` and then `TAGS` becomes `POSTS.with(TAGS)`.
-fn loads_along(path: &[JoinStep]) -> Vec<Load> {
+fn loads_along(path: &[JoinStep]) -> Result<Vec<Load>> {
     // The loads are built from the innermost one outwards.
     let mut inner: Option<Load> = None;
     for step in path.iter().rev() {
         // The path of a `Join` has only steps of this kind.
         let JoinStep::Join(spec) = step else { continue };
         let RowSource::Relation(relation) = spec.from else {
-            let refusal = error!(InvalidQuery, "a join on a condition has no field to load into; `select` it");
-            return vec![Load::refused(&refusal)];
+            return Err(error!(InvalidQuery, "a join on a condition has no field to load into; `select` it"));
         };
         let mut load = Load::new(relation);
         load.query.filters = spec.filters.clone();
@@ -166,5 +165,5 @@ fn loads_along(path: &[JoinStep]) -> Vec<Load> {
         }
         inner = Some(load);
     }
-    Vec::from_iter(inner)
+    Ok(Vec::from_iter(inner))
 }

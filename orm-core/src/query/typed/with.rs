@@ -4,6 +4,7 @@ use std::marker::PhantomData;
 
 use super::{Filter, IntoOrder};
 use crate::entity::{Entity, Many, One, Related, Relation};
+use crate::error::Result;
 use crate::macros::impl_clone;
 use crate::query::request::Load;
 
@@ -36,9 +37,14 @@ fn edited<E, F>(with: impl Into<With<E, F>>, edit: impl FnOnce(&mut Load)) -> Wi
     with
 }
 
-fn nest_all(outer: &mut Load, inner: Vec<Load>) {
-    for load in inner {
-        outer.nest(load);
+fn nest_all(outer: &mut Load, inner: Result<Vec<Load>>) {
+    match inner {
+        Ok(inner) => {
+            for load in inner {
+                outer.nest(load);
+            }
+        }
+        Err(error) => outer.refuse(&error),
     }
 }
 
@@ -146,20 +152,20 @@ impl<E: Entity> Keyed for One<E> {}
 #[diagnostic::on_unimplemented(message = "`{Self}` is not a relation of `{E}`")]
 pub trait Loads<E> {
     #[doc(hidden)]
-    fn into_loads(self) -> Vec<Load>;
+    fn into_loads(self) -> Result<Vec<Load>>;
 }
 
 #[diagnostic::do_not_recommend]
 impl<E, F> Loads<E> for Relation<E, F> {
-    fn into_loads(self) -> Vec<Load> {
-        vec![Load::new(self.id)]
+    fn into_loads(self) -> Result<Vec<Load>> {
+        Ok(vec![Load::new(self.id)])
     }
 }
 
 #[diagnostic::do_not_recommend]
 impl<E, F> Loads<E> for With<E, F> {
-    fn into_loads(self) -> Vec<Load> {
-        vec![self.load]
+    fn into_loads(self) -> Result<Vec<Load>> {
+        Ok(vec![self.load])
     }
 }
 
@@ -167,10 +173,10 @@ macro_rules! tuple {
     ($($part:ident $index:tt)+) => {
         #[diagnostic::do_not_recommend]
         impl<E, $($part: Loads<E>),+> Loads<E> for ($($part,)+) {
-            fn into_loads(self) -> Vec<Load> {
+            fn into_loads(self) -> Result<Vec<Load>> {
                 let mut loads = Vec::new();
-                $(merge_all(&mut loads, self.$index.into_loads());)+
-                loads
+                $(merge_all(&mut loads, self.$index.into_loads()?);)+
+                Ok(loads)
             }
         }
     };
