@@ -64,7 +64,8 @@ impl<'a> Projection<'a> {
             let from = attributes.value("from", "Post::AUTHOR.field(User::EMAIL)");
             let skip = attributes.flag("skip");
             attributes.finish("a projection's field");
-            let read_from = |from| ProjectedField { name, ty: &field.ty, from, skips_serializing: skips_serializing(&field.attrs) };
+            let read_from =
+                |from| ProjectedField { name, ty: &field.ty, from, skips_serializing: skips_serializing(&field.attrs) };
             match (from, skip) {
                 (Some(_), Some(span)) => errors.report(span, "a field that is skipped has no `from`"),
                 (Some(_), None) if entity.is_none() => {

@@ -41,7 +41,8 @@ pub(super) fn rows_show_order(
     };
     // The columns after those of the rows serve the ORM alone, as the keys for the lists of a selection do.
     let columns = query.columns.iter().zip(is_shown);
-    let shown: Vec<_> = columns.filter(|(_, is_shown)| *is_shown).map(|(column, _)| underlying(query, column)).collect();
+    let shown: Vec<_> =
+        columns.filter(|(_, is_shown)| *is_shown).map(|(column, _)| underlying(query, column)).collect();
     Ok(query.order.iter().all(|term| follows_from(model, entity, query, &term.node, &shown)))
 }
 
