@@ -3,6 +3,9 @@
 //! Each id is a position in a list of the model. They are different types so that, for example, the third field of an
 //! entity cannot be taken for the third column of its table, which is often another one.
 
+use std::hash::BuildHasher;
+use std::sync::atomic::{AtomicU64, Ordering};
+
 use typed_index_collections::TiVec;
 
 /// Declares an id type: a position that indexes a `TiVec` of its own kind, and no other list.
@@ -61,6 +64,26 @@ id_type! {
 id_type! {
     /// A relation field of one entity. The entity's own come first, and then those of its embedded fields.
     pub struct RelationId;
+}
+
+/// The database that a data source is connected to. A struct remembers it, since its values say nothing about another.
+#[doc(hidden)]
+#[derive(Debug, Clone, Copy, PartialEq, Eq)]
+pub struct DatabaseId(u64);
+
+impl DatabaseId {
+    /// Data sources with the same URL have the same id, unless each has a database of its own in memory.
+    pub(crate) fn of_url(url: &str) -> Self {
+        if url.starts_with("sqlite") && (url.contains(":memory:") || url.contains("mode=memory")) {
+            return Self::unique();
+        }
+        Self(foldhash::quality::FixedState::default().hash_one(url))
+    }
+
+    pub(crate) fn unique() -> Self {
+        static NEXT: AtomicU64 = AtomicU64::new(0);
+        Self(NEXT.fetch_add(1, Ordering::Relaxed))
+    }
 }
 
 /// A list with one item for each table of the model.

@@ -112,8 +112,8 @@ pub use dialect::Backend;
 pub use driver::{Isolation, PoolStatus};
 pub use entity::{AlternateKey, PrimaryKey, as_array, unloaded};
 pub use entity::{
-    AnyEntity, Column, Embed, Embedded, Entities, Entity, Many, One, Optional, Patch, Ref, Related, Relation, Required,
-    Target, Variant,
+    AnyEntity, Column, Embed, Embedded, Entities, Entity, Many, One, Optional, Origin, Patch, Ref, Related, Relation,
+    Required, Target, Variant,
 };
 pub use error::{Error, ErrorKind, Result};
 pub use hooks::{Hooks, Subscriber};
@@ -240,7 +240,7 @@ pub use value::{ArrayElement, ColumnType, ColumnValue, EnumType, Field, IntoKey,
 
 /// What most programs need: `use orm_core::prelude::*`.
 pub mod prelude {
-    pub use crate::{ColumnEnum, ColumnValue, Embedded, Entity, EntityDefault, Many, One, Patch, Ref, Tracked};
+    pub use crate::{ColumnEnum, ColumnValue, Embedded, Entity, EntityDefault, Many, One, Origin, Patch, Ref, Tracked};
     pub use crate::{DataSource, EntityManager, Error, ErrorKind, Repository};
     pub use crate::{Expr, Filter, Join, Projection};
 }

@@ -14,15 +14,19 @@ pub use crate::entity::def::*;
 pub use crate::entity::probe::*;
 pub use crate::entity::support::*;
 pub use crate::entity::{
-    Assignable, Embedded, Entity, EntitySnapshot, FieldCounts, FieldOf, FieldUpdate, LinkStamp, Linkable, LoadState,
-    Optional, PrimaryKey, Provenance, Reader, Record, Records, RefField, RefKey, Registration, RelationField, Required,
-    RowStamp, SavedLink, field_of, new_records, present,
+    Assignable, ColumnOrOrigin, Embedded, Entity, EntitySnapshot, FieldCounts, FieldOf, FieldUpdate, LinkStamp,
+    Linkable, LoadState, Optional, Origin, PrimaryKey, Provenance, Reader, Record, Records, RefField, RefKey,
+    Registration, RelationField, Required, RowStamp, SavedLink, field_number, field_of, field_position, new_records,
+    present,
 };
 pub use crate::error::Result;
 pub use crate::hooks::HooksRegistration;
 pub use crate::metadata::{constant_default, declared_default};
+pub use crate::ids::DatabaseId;
 pub use crate::persist::Root;
 pub use crate::query::{
     FromRow, HeldEntities, Parameterized, Projected, Projects, RowShape, Terms, project, project_given,
 };
-pub use crate::value::{ColumnType, ColumnValue, Field, Key, KeySource, KeyValues, NoKey, Row, Spelling, Value};
+pub use crate::value::{
+    ColumnType, ColumnValue, Field, Key, KeySource, KeyValues, NoKey, Packer, Row, Spelling, Value,
+};

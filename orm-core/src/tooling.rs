@@ -28,7 +28,10 @@ pub fn with_entities(manager: &EntityManager, entities: &Entities) -> Result<Ent
     let model = Model::resolve(entities, manager.model().conventions)?;
     let cache = Cache::new(&model, manager.dialect().capabilities.syntax, &CacheSettings::default())?;
     let listeners = register_listeners(&model, &[])?;
-    let shared = Arc::new(Shared::new(model, listeners, manager.dialect(), cache));
+    let shared = Arc::new(Shared {
+        database: manager.shared.database,
+        ..Shared::new(model, listeners, manager.dialect(), cache)
+    });
     Ok(manager.with_shared(shared))
 }
 

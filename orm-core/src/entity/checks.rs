@@ -6,7 +6,7 @@
 //!
 //! A `const fn` can use neither `for` nor iterators, so the loops here take slices apart with `while let`.
 
-use super::def::{DefaultDef, EmbeddedForm, EntityDef, FieldDef, FieldKind, RelationKind};
+use super::def::{DefaultDef, EmbeddedForm, EntityDef, FieldDef, FieldKind, RelationKind, Role};
 use super::{Column, Entity, Many, One, Ref, RefKey, Relation, Target};
 use crate::value::ColumnType;
 
@@ -149,6 +149,8 @@ pub const fn embedding_mistake(fields: &[FieldDef], form: EmbeddedForm, embeddin
         Some(
             "every row needs its key and the fields that are filled in for it, so they cannot be in an `Option` or a variant",
         )
+    } else if (is_option || embedding.is_in_variant) && origin_count(fields) > 0 {
+        Some("an `Origin` belongs to the whole entity, so it cannot be in an `Option` or a variant")
     } else if is_option && !has_required_column(fields) {
         Some("`Some` would be stored as `None` is, since all fields inside are optional; leave out the `Option`")
     } else if embedding.is_primary && !has_primary_field(fields) {
@@ -168,6 +170,7 @@ const fn has_required_column(mut fields: &[FieldDef]) -> bool {
             FieldKind::Embedded { form: EmbeddedForm::Option, .. } => false,
             FieldKind::Embedded { fields, .. } => has_required_column(fields),
             FieldKind::Relation(relation) => !relation.optional,
+            FieldKind::Origin => false,
         };
         if is_required {
             return true;
@@ -185,9 +188,41 @@ const fn has_maintained_field(mut fields: &[FieldDef]) -> bool {
                 column.generated || column.role.is_some() || column.read_only || column.computed.is_some()
             }
             FieldKind::Embedded { fields, .. } => has_maintained_field(fields),
-            FieldKind::Relation(_) => false,
+            FieldKind::Relation(_) | FieldKind::Origin => false,
         };
         if is_maintained || field.primary {
+            return true;
+        }
+        fields = rest;
+    }
+    false
+}
+
+/// How many of the fields are of the type `Origin`, at any depth.
+#[doc(hidden)]
+pub const fn origin_count(mut fields: &[FieldDef]) -> usize {
+    let mut count = 0;
+    while let [field, rest @ ..] = fields {
+        count += match &field.kind {
+            FieldKind::Origin => 1,
+            FieldKind::Embedded { fields, .. } => origin_count(fields),
+            FieldKind::Column(_) | FieldKind::Relation(_) => 0,
+        };
+        fields = rest;
+    }
+    count
+}
+
+/// Whether one of the fields is marked `version`, at any depth.
+#[doc(hidden)]
+pub const fn has_version(mut fields: &[FieldDef]) -> bool {
+    while let [field, rest @ ..] = fields {
+        let is_version = match &field.kind {
+            FieldKind::Column(column) => matches!(column.role, Some(Role::Version)),
+            FieldKind::Embedded { fields, .. } => has_version(fields),
+            FieldKind::Relation(_) | FieldKind::Origin => false,
+        };
+        if is_version {
             return true;
         }
         fields = rest;

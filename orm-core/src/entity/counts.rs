@@ -46,6 +46,7 @@ impl FieldCounts {
     const fn of_field(field: &FieldDef) -> Self {
         match &field.kind {
             FieldKind::Column(_) => Self { fields: 1, relations: 0, width: 1 },
+            FieldKind::Origin => Self { fields: 0, relations: 0, width: 0 },
             FieldKind::Embedded { fields, .. } => Self::of(fields),
             FieldKind::Relation(relation) => {
                 let width = if relation.kind.holds_key() { relation.key_width } else { 0 };

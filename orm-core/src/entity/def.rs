@@ -5,6 +5,7 @@
 
 use super::{Record, Records};
 use crate::error::Result;
+use crate::ids::PerField;
 use crate::value::{ColumnType, Spelling, Value};
 
 type Texts = &'static [&'static str];
@@ -41,6 +42,9 @@ pub struct EntityDef {
     pub new_records: fn() -> Box<dyn Records>,
     /// Whether the entity is marked `hooks`.
     pub has_hooks: bool,
+    /// Whether one of the fields is an `Origin`, perhaps in an embedded struct.
+    pub has_origin: bool,
+    pub last_write_wins: bool,
 }
 
 impl EntityDef {
@@ -54,6 +58,26 @@ impl EntityDef {
         let mut relations = Vec::new();
         collect_relations(self.fields, &mut relations);
         relations.into_iter()
+    }
+
+    /// The entity's column fields, with those in embedded fields.
+    pub(crate) fn column_fields(&self) -> PerField<(&'static FieldDef, &'static ColumnDef)> {
+        let mut columns = PerField::new();
+        collect_columns(self.fields, &mut columns);
+        columns
+    }
+}
+
+fn collect_columns(fields: &'static [FieldDef], columns: &mut PerField<(&'static FieldDef, &'static ColumnDef)>) {
+    for field in fields {
+        if let FieldKind::Column(column) = &field.kind {
+            columns.push((field, column));
+        }
+    }
+    for field in fields {
+        if let FieldKind::Embedded { fields, .. } = &field.kind {
+            collect_columns(fields, columns);
+        }
     }
 }
 
@@ -129,6 +153,7 @@ pub struct FieldDef {
     pub global: bool,
     pub index: bool,
     pub tenant: bool,
+    pub last_write_wins: bool,
     pub comment: Option<&'static str>,
     pub renamed_from: Texts,
     /// Whether the field has `#[serde(skip)]` or `#[serde(skip_serializing)]`.
@@ -173,6 +198,7 @@ impl FieldDef {
             collation: None,
             spelling: None,
             check: |_| Ok(()),
+            reencode: Ok,
             is_plain_number: false,
         };
         let field = Self::without_attributes(tag.name, FieldKind::Column(column));
@@ -187,6 +213,7 @@ impl FieldDef {
             global: false,
             index: false,
             tenant: false,
+            last_write_wins: false,
             comment: None,
             renamed_from: &[],
             skips_serializing: false,
@@ -218,6 +245,8 @@ pub enum FieldKind {
         type_default: Option<TypeDefault>,
     },
     Relation(RelationDef),
+    /// A field of the type `Origin`. It has no column, and no `FieldId`.
+    Origin,
 }
 
 /// The kind of an embedded type, which decides what its `fields` stand for.
@@ -254,6 +283,8 @@ pub struct ColumnDef {
     pub spelling: Option<Spelling>,
     /// Fails if the field's Rust type cannot hold a value that the database has made.
     pub check: fn(Value) -> Result<()>,
+    /// Gives what the field is stored as once it has been loaded from a value.
+    pub reencode: fn(Value) -> Result<Value>,
     /// Whether `check` accepts every number in the range of `ty`.
     pub is_plain_number: bool,
 }

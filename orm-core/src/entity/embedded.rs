@@ -1,9 +1,9 @@
 //! Types whose fields are columns in the table of an entity.
 
 use super::def::{EmbeddedForm, FieldDef, TypeDefault};
-use super::{FieldCounts, Optional, Presence, Reader, RelationField};
+use super::{FieldCounts, Optional, Origin, Presence, Reader, RelationField};
 use crate::error::Result;
-use crate::value::{Key, NoKey, Value};
+use crate::value::{Key, NoKey, Packer, Value};
 
 /// A struct or an enum whose fields are columns in the table of an entity, or an `Option` of one. Derive it.
 #[diagnostic::on_unimplemented(message = "`{Self}` cannot be embedded", note = "add `#[derive(Embedded)]` to it")]
@@ -39,9 +39,9 @@ pub trait Embedded: Sized + Send + Sync + 'static {
     #[doc(hidden)]
     const IS_BROKEN: bool = false;
 
-    /// The value of its fields that are marked `primary`, as in `Entity::key`.
+    /// The value of its fields that are marked `primary`, as in `Entity::key`. `origin` is that of the entity.
     #[doc(hidden)]
-    fn __key(&self) -> Option<Self::Key> {
+    fn __key(&self, _origin: Option<&Origin>) -> Option<Self::Key> {
         None
     }
 
@@ -61,6 +61,23 @@ pub trait Embedded: Sized + Send + Sync + 'static {
 
     #[doc(hidden)]
     fn relation_at_mut(&mut self, index: usize) -> Option<&mut dyn RelationField>;
+
+    #[doc(hidden)]
+    fn __origin(&self) -> Option<&Origin> {
+        None
+    }
+
+    #[doc(hidden)]
+    fn __origin_mut(&mut self) -> Option<&mut Origin> {
+        None
+    }
+
+    #[doc(hidden)]
+    fn pack_fields(&self, packer: &mut Packer) {
+        for index in 0..Self::COUNTS.fields {
+            packer.encoded(self.field_at(index));
+        }
+    }
 
     /// A path ends at the first enum or `Option`, which is decoded again as a whole. A struct passes the call on.
     #[doc(hidden)]

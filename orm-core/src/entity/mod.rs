@@ -7,7 +7,7 @@
 //! | `embedded`, `patch` | the traits of embedded types and of partial updates |
 //! | `reader`, `records` | the decoding of rows, and lists of entities whose type is known only at run time |
 //! | `relation` | `Ref`, `One` and `Many` |
-//! | `snapshot`, `stamp`, `undo` | what a struct remembers, so that a save can tell an edit from a stale value |
+//! | `origin`, `snapshot`, `stamp`, `undo` | what a struct remembers, so that a save can tell an edit from a stale value |
 //! | `checks`, `probe`, `support` | the compile-time checks and the small functions that derived code calls |
 //!
 //! Code that is generic over an entity is compiled once for each entity of an application. Such code here uses plain
@@ -19,6 +19,8 @@ mod constants;
 mod counts;
 pub(crate) mod def;
 mod embedded;
+#[allow(dead_code, unused_imports, reason = "saves do not use origins yet")]
+mod origin;
 mod patch;
 mod presence;
 pub(crate) mod probe;
@@ -26,6 +28,7 @@ mod reader;
 mod records;
 mod relation;
 mod set;
+#[allow(dead_code, unused_imports, reason = "saves do not use origins yet")]
 mod snapshot;
 mod stamp;
 pub(crate) mod support;
@@ -39,6 +42,9 @@ pub(crate) use checks::writable;
 pub use constants::{Column, Embed, EmbeddedField, Relation, Variant};
 pub use counts::FieldCounts;
 pub use embedded::Embedded;
+pub use origin::{ColumnOrOrigin, Origin, field_number, field_position};
+#[allow(dead_code, unused_imports, reason = "saves do not use origins yet")]
+pub(crate) use origin::{OriginRecorder, Recalled, RowWrite};
 pub use patch::{Assignable, FieldOf, FieldUpdate, Linkable, Patch, field_of, present};
 pub use presence::{AlwaysPresent, Optional, Presence, Required};
 pub use reader::Reader;
@@ -50,12 +56,13 @@ pub use relation::{LoadState, Many, One, Ref, RefField, Related, RelationField, 
 pub(crate) use relation::{refuse_ambiguous_key, with_enough_stack};
 pub use set::{Entities, Registration};
 pub use snapshot::EntitySnapshot;
+pub(crate) use snapshot::SnapshotSource;
 pub use stamp::{LinkStamp, RowStamp};
 pub(crate) use undo::{Receipt, Undo};
 
 use crate::error::{Error, Result, error};
 use crate::ids::{FieldId, RelationId};
-use crate::value::{Key, Value};
+use crate::value::{Key, Packer, Value};
 use def::EntityDef;
 
 /// How deep entities may nest through their relations. A find, a save and serialization refuse a deeper graph.
@@ -75,8 +82,33 @@ pub trait Entity: Record + Clone {
     #[doc(hidden)]
     const IS_DESERIALIZABLE: bool = false;
 
+    /// Whether the entity has a field of the type [`Origin`], perhaps in an embedded struct.
+    #[doc(hidden)]
+    const HAS_ORIGIN: bool = false;
+
+    /// Whether the struct is marked `last_write_wins`.
+    #[doc(hidden)]
+    const LAST_WRITE_WINS: bool = false;
+
     /// The primary key, or `None` while a part of it is still to be generated or linked.
     fn key(&self) -> Option<Self::Key>;
+
+    /// Makes this struct and all that its relations hold count as never loaded, so that `save` inserts them.
+    ///
+    /// That is how a deleted graph is brought back, or how one is copied into another database. The keys stay. An
+    /// entity that has a `version` and no [`Origin`] gets the version 0.
+    ///
+    /// ```
+    /// # use orm_sample::*; run(async |Sample { posts, .. }| {
+    /// let mut post = posts.find_by_id(1).or_fail().await?;
+    /// posts.delete_by_id(1).await?;
+    /// post.mark_new();
+    /// posts.save(&mut post).await?;
+    /// # Ok(()) });
+    /// ```
+    fn mark_new(&mut self) {
+        origin::mark_new(Self::def(), self);
+    }
 
     #[doc(hidden)]
     fn def() -> &'static EntityDef;
@@ -99,6 +131,18 @@ pub trait Record: Any + Send + Sync {
     fn relation_at(&self, index: usize) -> Option<&dyn RelationField>;
 
     fn relation_at_mut(&mut self, index: usize) -> Option<&mut dyn RelationField>;
+
+    /// The field of the type `Origin`, if there is one.
+    fn origin(&self) -> Option<&Origin> {
+        None
+    }
+
+    fn origin_mut(&mut self) -> Option<&mut Origin> {
+        None
+    }
+
+    /// Packs all column fields in the order of their numbers. Only an entity with an origin has to.
+    fn pack_fields(&self, _packer: &mut Packer) {}
 
     /// Replaces an embedded enum or `Option` by one that is decoded from `reader`, which may be another variant.
     ///

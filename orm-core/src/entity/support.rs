@@ -5,7 +5,7 @@ use std::marker::PhantomData;
 use std::ops::Range;
 
 use super::def::{ColumnDef, FieldDef, FieldKind};
-use super::{Entity, Record, RowStamp, wrong_entity_type};
+use super::{Entity, Origin, Record, RowStamp, wrong_entity_type};
 use crate::error::{Error, Result, error};
 use crate::ids::RelationId;
 use crate::value::{ColumnType, ColumnValue, Field, Value, mismatch};
@@ -26,11 +26,12 @@ pub trait NotDeserializable {
 
 impl<T> NotDeserializable for DeserializeProbe<T> {}
 
-/// The value of a generated key field, or `None` while it is still blank, such as 0 or the nil UUID.
+/// The value of a generated key field, or `None` while it is still blank, such as 0 or the nil UUID. A blank value
+/// is a key after all if the entity's `origin` shows that it was loaded with that.
 #[doc(hidden)]
-pub fn generated<T: ColumnValue + Clone>(value: &T) -> Option<T> {
+pub fn generated<T: ColumnValue + Clone>(value: &T, origin: Option<&Origin>) -> Option<T> {
     match Field::encode(value) {
-        Ok(encoded) if !encoded.is_blank() => Some(value.clone()),
+        Ok(encoded) if !encoded.is_blank() || origin.is_some_and(Origin::has_blank_key) => Some(value.clone()),
         _ => None,
     }
 }

@@ -12,7 +12,7 @@ pub use adapters::Subject;
 pub use registration::HooksRegistration;
 pub(crate) use registration::{Subscription, register_listeners};
 
-use crate::entity::{AnyEntity, Entity, Record};
+use crate::entity::{AnyEntity, Entity, Origin, OriginRecorder, Record};
 use crate::error::Result;
 use crate::manager::EntityManager;
 pub(crate) use crate::manager::{ColumnChange, Event, Listeners, Moment, Operation};
@@ -125,18 +125,26 @@ pub trait Subscriber<E: Subject + ?Sized = AnyEntity>: Send + Sync + 'static {
     }
 }
 
-/// Runs the `after_load` hooks on entities that have been read. `records` is called only if the entity has listeners.
+/// Completes entities that have been read: it sets their origins, and runs their `after_load` hooks. `records` is called
+/// only if there is something to do.
 pub(crate) async fn after_load<'a>(
     manager: &EntityManager,
     entity: &EntityMeta,
     records: impl FnOnce() -> Vec<&'a mut dyn Record>,
 ) -> Result<()> {
-    let Some(listeners) = Listeners::of(manager, entity) else { return Ok(()) };
+    let listeners = Listeners::of(manager, entity);
+    if listeners.is_none() && !entity.def.has_origin {
+        return Ok(());
+    }
+    let mut records = records();
+    OriginRecorder::note_loaded(entity.def, manager.shared.database, &mut records);
+    let Some(listeners) = listeners else { return Ok(()) };
     let mut event = Event::new(manager.clone(), entity.id, Operation::Load);
-    for record in records() {
+    for record in records {
         // A view may have no key. A key that cannot be encoded again is no reason to fail the find either.
         event.key = manager.model().values(entity, record, &entity.key).ok().filter(|key| !key.is_empty());
         listeners.notify(Moment::After, record, &event).await?;
+        Origin::follow_hooks(entity.def, record);
     }
     Ok(())
 }

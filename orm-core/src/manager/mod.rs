@@ -28,6 +28,7 @@ use crate::cache::Cache;
 use crate::dialect::{Backend, Dialect};
 use crate::driver::{Session, Statement};
 use crate::facts::{FactStore, Facts};
+use crate::ids::DatabaseId;
 use crate::macros::impl_clone;
 use crate::metadata::{Model, PerTable};
 use crate::shortcuts::Shortcuts;
@@ -56,6 +57,7 @@ pub struct EntityManager {
 
 /// What all managers of one data source have in common.
 pub(crate) struct Shared {
+    pub(crate) database: DatabaseId,
     pub(crate) model: Model,
     pub(crate) listeners: ListenerRegistry,
     pub(crate) cache: Arc<Cache>,
@@ -70,7 +72,16 @@ impl Shared {
     pub(crate) fn new(model: Model, listeners: ListenerRegistry, dialect: &Dialect, cache: Arc<Cache>) -> Self {
         let by_key = model.entities.iter().map(|_| Default::default()).collect();
         let facts = FactStore::new(&model, dialect);
-        Self { model, listeners, cache, by_key, facts, shortcuts: Shortcuts::On, cursor_key: None }
+        Self {
+            database: DatabaseId::unique(),
+            model,
+            listeners,
+            cache,
+            by_key,
+            facts,
+            shortcuts: Shortcuts::On,
+            cursor_key: None,
+        }
     }
 }
 

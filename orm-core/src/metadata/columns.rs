@@ -33,6 +33,7 @@ pub(super) fn of_member(
         }
         column.field = member.path();
         column.is_tag = member.is_tag();
+        column.last_write_wins = entity.last_write_wins || member.last_write_wins();
         column.skips_serializing = member.around.iter().chain([&member.field]).any(|field| field.skips_serializing);
         column.nullable |= member.is_conditional();
     }
@@ -194,6 +195,8 @@ fn plain(field: &FieldDef, def: &ColumnDef, conventions: Conventions) -> Result<
         generated,
         role: def.role,
         check: def.check,
+        reencode: def.reencode,
+        last_write_wins: false,
         is_plain_number: def.is_plain_number,
         formula: def.computed.map(|sql| sql.trim().to_owned()),
         is_read_only: def.read_only || def.computed.is_some(),

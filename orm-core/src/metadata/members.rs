@@ -111,6 +111,11 @@ impl Member {
         inner.any(|field| matches!(form_of(field), Some(EmbeddedForm::Option | EmbeddedForm::Variant(_))))
     }
 
+    /// Whether the member, or an embedded field around it, is marked `last_write_wins`.
+    pub(super) fn last_write_wins(&self) -> bool {
+        self.field.last_write_wins || self.around.iter().any(|field| field.last_write_wins)
+    }
+
     pub(super) fn is_tag(&self) -> bool {
         self.around.last().is_some_and(|holder| form_of(holder) == Some(EmbeddedForm::Enum))
     }
@@ -120,7 +125,7 @@ impl Member {
         match &self.field.kind {
             FieldKind::Column(column) => !column.nullable,
             FieldKind::Relation(relation) => relation.kind.holds_key() && !relation.optional,
-            FieldKind::Embedded { .. } => false,
+            FieldKind::Embedded { .. } | FieldKind::Origin => false,
         }
     }
 

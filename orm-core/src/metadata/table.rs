@@ -77,8 +77,14 @@ pub(crate) struct ColumnMeta {
     pub(crate) is_optional_key: bool,
     /// Whether the column holds the variant of an embedded enum.
     pub(crate) is_tag: bool,
+    /// Whether two writers of the column are no conflict, because its field or its entity says so.
+    pub(crate) last_write_wins: bool,
     /// Checks that the field can hold a value that the database has made.
     pub(crate) check: fn(Value) -> Result<()>,
+    /// Gives what the field is stored as once it has been loaded from a value. That is another value if the field's type
+    /// drops something, such as the members of a document that it does not know.
+    #[allow(dead_code, unused_imports, reason = "saves do not use origins yet")]
+    pub(crate) reencode: fn(Value) -> Result<Value>,
     /// Whether `check` accepts every number in the range of `ty`, so that it need not be called for one.
     pub(crate) is_plain_number: bool,
 }
@@ -132,7 +138,9 @@ impl ColumnMeta {
             spelling: None,
             is_optional_key: false,
             is_tag: false,
+            last_write_wins: false,
             check: |_| Ok(()),
+            reencode: Ok,
             is_plain_number: false,
         }
     }

@@ -10,6 +10,7 @@ use crate::driver::{Session, Settings};
 use crate::entity::{Entities, Entity};
 use crate::error::{Result, error};
 use crate::hooks::{Subject, Subscriber, Subscription, register_listeners};
+use crate::ids::DatabaseId;
 use crate::manager::{CursorKey, EntityManager, Shared};
 use crate::metadata::{Conventions, Model};
 use crate::shortcuts::Shortcuts;
@@ -222,8 +223,12 @@ impl DataSourceBuilder {
         Box::pin(crate::facts::check_views_of_tenants(&session, &model)).await?;
         let cache = Cache::new(&model, session.dialect().capabilities.syntax, &self.cache)?;
         let cursor_key = self.cursor_secret.as_deref().map(CursorKey::new);
-        let shared =
-            Arc::new(Shared { shortcuts, cursor_key, ..Shared::new(model, listeners, session.dialect(), cache) });
+        let shared = Arc::new(Shared {
+            database: DatabaseId::of_url(&self.url),
+            shortcuts,
+            cursor_key,
+            ..Shared::new(model, listeners, session.dialect(), cache)
+        });
         let source = DataSource { manager: EntityManager::new(session, shared) };
         if self.synchronize {
             source.schema().sync().await?;

@@ -1,6 +1,6 @@
 //! The traits that make a Rust type a column.
 
-use super::{ColumnType, Plain, Row, Value};
+use super::{ColumnType, Packer, Plain, Row, Value};
 use crate::error::{Error, Result, error};
 
 /// A Rust type that is stored in one column.
@@ -44,6 +44,16 @@ pub trait ColumnValue: Sized + Send + Sync + 'static {
 
     /// Reads a stored value, which has been converted to the variant that belongs to [`TYPE`](Self::TYPE).
     fn from_value(value: Value) -> Result<Self>;
+
+    /// Packs what [`to_value`](Self::to_value) gives, for an origin. A type that owns text does so without a copy.
+    #[doc(hidden)]
+    #[inline]
+    fn pack_value(&self, packer: &mut Packer) {
+        match self.to_value() {
+            Ok(Value::Int(number)) => packer.int(number),
+            other => packer.encoded(other),
+        }
+    }
 }
 
 /// A column type that can be the element of a `Vec` column.
@@ -87,6 +97,16 @@ pub trait Field: Sized + Send + Sync + 'static {
     fn accepts(value: Value) -> Result<()> {
         Self::decode(value).map(drop)
     }
+
+    /// What the field would be stored as after it has been loaded from this value.
+    #[doc(hidden)]
+    fn reencode(value: Value) -> Result<Value> {
+        Self::decode(value)?.encode()
+    }
+
+    /// Packs what [`encode`](Self::encode) gives.
+    #[doc(hidden)]
+    fn pack(&self, packer: &mut Packer);
 }
 
 #[diagnostic::do_not_recommend]
@@ -111,6 +131,11 @@ impl<T: ColumnValue> Field for T {
     fn decode_at((row, index): (&dyn Row, usize)) -> Result<Self> {
         read_column(row, index)?.ok_or_else(unexpected_null)
     }
+
+    #[inline]
+    fn pack(&self, packer: &mut Packer) {
+        self.pack_value(packer);
+    }
 }
 
 #[diagnostic::do_not_recommend]
@@ -131,6 +156,14 @@ impl<T: ColumnValue> Field for Option<T> {
     #[inline]
     fn decode_at((row, index): (&dyn Row, usize)) -> Result<Self> {
         read_column(row, index)
+    }
+
+    #[inline]
+    fn pack(&self, packer: &mut Packer) {
+        match self {
+            Some(value) => value.pack_value(packer),
+            None => packer.null(),
+        }
     }
 }
 

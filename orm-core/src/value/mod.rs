@@ -10,11 +10,15 @@ pub(crate) mod codec;
 mod coerce;
 mod column_type;
 mod column_value;
+#[allow(dead_code, unused_imports, reason = "saves do not use origins yet")]
+mod digest;
 #[cfg(feature = "jiff")]
 mod jiff_types;
 mod json;
 mod key;
 mod mysql_float;
+#[allow(dead_code, unused_imports, reason = "saves do not use origins yet")]
+mod packed;
 mod row;
 mod sea;
 mod spelling;
@@ -34,11 +38,14 @@ pub(crate) use calendar::{DatePart, Shift};
 pub(crate) use coerce::mismatch;
 pub use column_type::{ColumnType, EnumType};
 pub use column_value::{ArrayElement, ColumnValue, Field};
+pub(crate) use digest::Digest;
 pub use json::Json;
 pub(crate) use json::parse_json;
 pub use key::{IntoKey, Key, KeySource, KeyValues, NoKey};
 #[cfg(feature = "mysql")]
 pub(crate) use mysql_float::json_for_mysql;
+pub use packed::Packer;
+pub(crate) use packed::{Remembered, Unpacker};
 pub use row::Row;
 pub(crate) use row::{PartlyRead, Plain, ValueRow, WithoutShortcuts};
 pub use spelling::Spelling;

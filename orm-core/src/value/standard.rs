@@ -4,14 +4,15 @@ use chrono::{DateTime, NaiveDate, NaiveDateTime, NaiveTime, Timelike, Utc};
 use uuid::Uuid;
 
 use super::coerce::{mismatch, narrow};
-use super::{ArrayElement, ColumnType, ColumnValue, Field, Value};
+use super::{ArrayElement, ColumnType, ColumnValue, Field, Packer, Value};
 use crate::error::{Result, error};
 
 /// Implements `ColumnValue` for a type whose values are one variant of `Value`.
 ///
-/// `$to` makes the variant's content from `&Self`; `$from` makes `Option<Self>` from that content.
+/// `$to` makes the variant's content from `&Self`; `$from` makes `Option<Self>` from that content. `$pack` names
+/// the method of `Packer` that takes `&Self` as it is.
 macro_rules! column_value {
-    ($rust:ty: $column:ident as $variant:ident, |$this:ident| $to:expr, |$stored:ident| $from:expr) => {
+    ($rust:ty: $column:ident as $variant:ident, |$this:ident| $to:expr, |$stored:ident| $from:expr $(, $pack:ident)?) => {
         impl ColumnValue for $rust {
             const TYPE: ColumnType = ColumnType::$column;
             const TAKES_ANY_NUMBER: bool = Self::TYPE.is_integer();
@@ -29,6 +30,13 @@ macro_rules! column_value {
                     other => Err(mismatch(other.describe(), &Self::TYPE)),
                 }
             }
+
+            $(
+                #[inline]
+                fn pack_value(&self, packer: &mut Packer) {
+                    packer.$pack(self);
+                }
+            )?
         }
     };
 }
@@ -44,8 +52,8 @@ column_value!(i64: I64 as Int, |this| *this, |stored| Some(stored));
 column_value!(bool: Bool as Bool, |this| *this, |stored| Some(stored));
 column_value!(f32: F32 as Float, |this| f64::from(*this), |stored| narrow(stored));
 column_value!(f64: F64 as Float, |this| *this, |stored| Some(stored));
-column_value!(String: Text as Text, |this| this.clone(), |stored| Some(stored));
-column_value!(Vec<u8>: Bytes as Bytes, |this| this.clone(), |stored| Some(stored));
+column_value!(String: Text as Text, |this| this.clone(), |stored| Some(stored), text);
+column_value!(Vec<u8>: Bytes as Bytes, |this| this.clone(), |stored| Some(stored), binary);
 column_value!(Uuid: Uuid as Uuid, |this| *this, |stored| Some(stored));
 column_value!(NaiveDate: Date as Date, |this| *this, |stored| Some(stored));
 column_value!(NaiveTime: Time as Time, |this| to_microseconds(*this)?, |stored| Some(stored));

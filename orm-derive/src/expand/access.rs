@@ -17,7 +17,7 @@ use quote::quote;
 
 use super::decode::decode_column;
 use super::layout::{Layout, PlacedVariant};
-use super::types::{as_embedded, as_field};
+use super::types::{as_column_or_origin, as_embedded, as_field};
 use crate::parse::{Column, Field, inside_option};
 
 /// The four accessors of a struct.
@@ -114,7 +114,13 @@ impl Accessor {
             quote!(_ if index >= #offset => #call)
         });
         let absent = self.when_absent();
-        quote!(match index { #(#own,)* #(#embedded,)* _ => #absent })
+        let position = match self {
+            Self::GetField | Self::SetField if layout.may_have_own_origin() => {
+                quote!(__orm::field_position(index, __ORIGIN))
+            }
+            _ => quote!(index),
+        };
+        quote!(match #position { #(#own,)* #(#embedded,)* _ => #absent })
     }
 
     /// The access to each of the type's own fields, in the order of their numbers.
@@ -146,8 +152,11 @@ impl Accessor {
 }
 
 /// An expression of the type `Result<Value>` for the column field at `place`.
-fn encode_column(field: &Field<'_>, column: &Column, place: &TokenStream) -> TokenStream {
-    if !column.is_json() {
+pub(super) fn encode_column(field: &Field<'_>, column: &Column, place: &TokenStream) -> TokenStream {
+    if field.may_be_origin {
+        let either = as_column_or_origin(field);
+        quote!(#either::encode(&#place))
+    } else if !column.is_json() {
         let as_field = as_field(field, column);
         quote!(#as_field::encode(&#place))
     } else if inside_option(field.ty).is_some() {

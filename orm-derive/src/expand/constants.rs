@@ -32,7 +32,7 @@ pub(super) fn field_constants(layout: &Layout<'_>, visibility: &Visibility) -> T
         let as_field = as_field(field, column);
         let (ty, number) = match start {
             Some(start) => (quote!(__orm::Option<#as_field::Inner>), quote!(#start.fields + #index)),
-            None => (stored_type(field, column), quote!(#index)),
+            None => (stored_type(field, column), layout.field_number(index)),
         };
         constants.extend(constant(field, quote!(Column), ty, number));
     }

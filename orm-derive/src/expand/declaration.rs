@@ -6,7 +6,7 @@ use syn::ext::IdentExt;
 use syn::spanned::Spanned;
 
 use super::default::new_default;
-use super::types::{as_embedded, as_field, key_type};
+use super::types::{as_column_or_origin, as_embedded, as_field, key_type};
 use super::values::enum_type;
 use super::{option, variant_named};
 use crate::parse::{
@@ -47,6 +47,8 @@ pub(super) fn entity_def(entity: &Entity<'_>) -> TokenStream {
             new_default: #new_default,
             new_records: __orm::new_records::<#name>,
             has_hooks: #has_hooks,
+            has_origin: <#name as __orm::Entity>::HAS_ORIGIN,
+            last_write_wins: <#name as __orm::Entity>::LAST_WRITE_WINS,
         }
     }
 }
@@ -91,18 +93,23 @@ pub(super) fn enum_field_defs(EmbeddedEnum { labels, variants, tag, .. }: &Embed
 fn field_def(field: &Field<'_>) -> Option<TokenStream> {
     let kind = match &field.kind {
         FieldKind::Skip => return None,
+        FieldKind::Column(column) if field.may_be_origin => {
+            let either = as_column_or_origin(field);
+            let def = column_def(field, column);
+            quote!(if #either::IS_ORIGIN { __orm::FieldKind::Origin } else { __orm::FieldKind::Column(#def) })
+        }
         FieldKind::Column(column) => {
             let def = column_def(field, column);
-            quote!(Column(#def))
+            quote!(__orm::FieldKind::Column(#def))
         }
         FieldKind::Relation(relation) => {
             let def = relation_def(relation);
-            quote!(Relation(#def))
+            quote!(__orm::FieldKind::Relation(#def))
         }
         FieldKind::Embedded { prefix } => {
             let prefix = option(prefix.as_ref());
             let embedded = as_embedded(field);
-            quote!(Embedded {
+            quote!(__orm::FieldKind::Embedded {
                 prefix: #prefix,
                 fields: #embedded::FIELDS,
                 form: #embedded::FORM,
@@ -116,6 +123,7 @@ fn field_def(field: &Field<'_>) -> Option<TokenStream> {
     let name = field.name.unraw().to_string();
     let primary = field.primary.is_some();
     let tenant = field.tenant.is_some();
+    let last_write_wins = field.last_write_wins.is_some();
     let comment = option(field.comment.as_ref());
     Some(quote! {
         __orm::FieldDef {
@@ -125,10 +133,11 @@ fn field_def(field: &Field<'_>) -> Option<TokenStream> {
             global: #global,
             index: #index,
             tenant: #tenant,
+            last_write_wins: #last_write_wins,
             comment: #comment,
             renamed_from: &[#(#renamed_from),*],
             skips_serializing: #skips_serializing,
-            kind: __orm::FieldKind::#kind,
+            kind: #kind,
         }
     })
 }
@@ -170,6 +179,7 @@ fn column_def(field: &Field<'_>, column: &Column) -> TokenStream {
             collation: #collation,
             spelling: #spelling,
             check: #as_field::accepts,
+            reencode: #as_field::reencode,
             is_plain_number: #as_field::IS_PLAIN_NUMBER,
         }
     }

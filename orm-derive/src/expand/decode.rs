@@ -5,7 +5,7 @@ use quote::{quote, quote_spanned};
 use syn::spanned::Spanned;
 
 use super::layout::Layout;
-use super::types::{as_embedded, as_field};
+use super::types::{as_column_or_origin, as_embedded, as_field};
 use crate::parse::{Column, Field, inside_option};
 
 /// An expression that decodes the struct or the variant from `reader`.
@@ -15,7 +15,8 @@ use crate::parse::{Column, Field, inside_option};
 pub(super) fn decode_fields(layout: &Layout<'_>) -> TokenStream {
     let mut fields = Vec::new();
     for (field @ Field { name, .. }, column) in &layout.columns {
-        let value = decode_column(field, column, &quote!(decode_at(reader.column())));
+        let call = if field.may_be_origin { quote!(read(reader)) } else { quote!(decode_at(reader.column())) };
+        let value = decode_column(field, column, &call);
         fields.push(quote!(#name: #value));
     }
     for field @ Field { name, .. } in &layout.embedded {
@@ -85,7 +86,7 @@ pub(super) fn reread_method(layout: &Layout<'_>) -> Option<TokenStream> {
 
 /// An expression of a column field's own type. `call` is the call of a function of `Field`, such as `decode(value)`.
 pub(super) fn decode_column(field: &Field<'_>, column: &Column, call: &TokenStream) -> TokenStream {
-    let as_field = as_field(field, column);
+    let as_field = if field.may_be_origin { as_column_or_origin(field) } else { as_field(field, column) };
     if !column.is_json() {
         quote!(#as_field::#call?)
     } else if inside_option(field.ty).is_some() {

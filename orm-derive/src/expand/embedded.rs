@@ -17,6 +17,7 @@ use super::default::type_default;
 use super::entity::{PrimaryKey, stand_in_accessors};
 use super::in_own_scope;
 use super::layout::Layout;
+use super::origin::{embedded_methods, origin_position};
 use super::secrets::exposed_secret;
 use crate::parse::{EmbeddedEnum, EmbeddedStruct};
 
@@ -28,10 +29,13 @@ pub(crate) fn embedded_struct(EmbeddedStruct { name, visibility, fields }: &Embe
     let decoded = decode_fields(&layout);
     let accessors = struct_accessors(&layout);
     let reread = reread_method(&layout);
+    let origin_position = origin_position(&layout);
+    let origin_methods = embedded_methods(&layout);
     let checks = check_fields(None, &layout);
     let type_default = type_default(name);
     let exposed_secret = exposed_secret(name, fields.iter());
     in_own_scope(&quote! {
+        #origin_position
         #constants
 
         #[automatically_derived]
@@ -44,7 +48,7 @@ pub(crate) fn embedded_struct(EmbeddedStruct { name, visibility, fields }: &Embe
             const TYPE_DEFAULT: __orm::Option<__orm::TypeDefault> = #type_default;
             #exposed_secret
 
-            fn __key(&self) -> __orm::Option<Self::Key> {
+            fn __key(&self, __origin: __orm::Option<&__orm::Origin>) -> __orm::Option<Self::Key> {
                 #key
             }
 
@@ -54,6 +58,7 @@ pub(crate) fn embedded_struct(EmbeddedStruct { name, visibility, fields }: &Embe
             }
 
             #accessors
+            #origin_methods
             #reread
         }
 

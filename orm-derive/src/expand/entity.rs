@@ -11,12 +11,13 @@ use super::declaration::entity_def;
 use super::decode::{decode_entity, reread_method};
 use super::in_own_scope;
 use super::layout::Layout;
+use super::origin::{entity_methods, origin_count, origin_position};
 use super::secrets::check_secrets;
 use super::types::{as_embedded, key_type};
 use crate::parse::{Entity, Field, FieldKind, inside_option};
 
 pub(crate) fn entity(entity: &Entity<'_>) -> TokenStream {
-    let Entity { name, visibility, read_only, .. } = entity;
+    let Entity { name, visibility, read_only, last_write_wins, .. } = entity;
     let layout = Layout::of_struct(&entity.fields);
     let mut constants = field_constants(&layout, visibility);
     if !entity.searched.is_empty() {
@@ -31,6 +32,9 @@ pub(crate) fn entity(entity: &Entity<'_>) -> TokenStream {
     let decoded = decode_entity(&layout);
     let accessors = struct_accessors(&layout);
     let reread = reread_method(&layout);
+    let origin_position = origin_position(&layout);
+    let (has_origin, origin_count) = origin_count(name, &layout);
+    let origin_methods = entity_methods(&layout);
     // With this span, an entity that does not implement `Hooks` is reported at the attribute.
     let hooks = entity.hooks.map(|span| {
         let registration = quote_spanned!(span=> __orm::HooksRegistration::of::<#name>());
@@ -39,6 +43,8 @@ pub(crate) fn entity(entity: &Entity<'_>) -> TokenStream {
     let checks = check_fields(Some(name), &layout);
     let secret_checks = check_secrets(name, &entity.fields);
     in_own_scope(&quote! {
+        #origin_position
+        #origin_count
         #constants
 
         static __DECLARATION: __orm::EntityDef = #declaration;
@@ -51,8 +57,11 @@ pub(crate) fn entity(entity: &Entity<'_>) -> TokenStream {
                 use __orm::NotDeserializable as _;
                 __orm::DeserializeProbe::<#name>::APPLIES
             };
+            const HAS_ORIGIN: bool = #has_origin;
+            const LAST_WRITE_WINS: bool = #last_write_wins;
 
             fn key(&self) -> __orm::Option<Self::Key> {
+                let __origin = __orm::Record::origin(self);
                 #key
             }
 
@@ -68,6 +77,7 @@ pub(crate) fn entity(entity: &Entity<'_>) -> TokenStream {
         #[automatically_derived]
         impl __orm::Record for #name {
             #accessors
+            #origin_methods
             #reread
 
             fn boxed(&self) -> __orm::Box<dyn __orm::Record> {
@@ -105,7 +115,7 @@ pub(crate) fn entity(entity: &Entity<'_>) -> TokenStream {
 pub(super) struct PrimaryKey {
     /// The type of the one field, or a tuple of the types of several.
     pub(super) ty: TokenStream,
-    /// The body of a method that gives the key, or `None` while a part of it is missing.
+    /// The body of a method that gives the key, or `None` while a part of it is missing. It uses the entity's `__origin`.
     pub(super) getter: TokenStream,
 }
 
@@ -129,12 +139,12 @@ fn key_part(field: &Field<'_>) -> (TokenStream, TokenStream) {
         (FieldKind::Relation(relation), _) => (key_type(relation), quote!(self.#name.key()?)),
         (FieldKind::Embedded { .. }, _) => {
             let embedded = as_embedded(field);
-            (quote!(#embedded::Key), quote!(#embedded::__key(&self.#name)?))
+            (quote!(#embedded::Key), quote!(#embedded::__key(&self.#name, __origin)?))
         }
         // Only a generated key can be an `Option`.
-        (_, Some(inner)) => (quote!(#inner), quote!(__orm::generated(self.#name.as_ref()?)?)),
+        (_, Some(inner)) => (quote!(#inner), quote!(__orm::generated(self.#name.as_ref()?, __origin)?)),
         (FieldKind::Column(column), None) if column.generated.is_some() => {
-            (quote!(#ty), quote!(__orm::generated(&self.#name)?))
+            (quote!(#ty), quote!(__orm::generated(&self.#name, __origin)?))
         }
         (_, None) => (quote!(#ty), quote!(::core::clone::Clone::clone(&self.#name))),
     }
@@ -147,12 +157,15 @@ pub(crate) fn broken_entity(input: &DeriveInput, mistakes: &syn::Error) -> Token
     let errors = mistakes.to_compile_error();
     let Some(fields) = Field::parse_leniently(input) else { return errors };
     let name = &input.ident;
-    let constants = constants_impl(name, &field_constants(&Layout::of_struct(&fields), &input.vis));
+    let layout = Layout::of_struct(&fields);
+    let origin_position = origin_position(&layout);
+    let constants = constants_impl(name, &field_constants(&layout, &input.vis));
     // The mistake may be a missing key, and the most common type then keeps calls such as `find_by_id(1)` quiet.
     let has_key = fields.iter().any(|field| field.primary.is_some());
     let key_type = if has_key { PrimaryKey::of(&fields).ty } else { quote!(i64) };
     let accessors = stand_in_accessors();
     let stand_in = in_own_scope(&quote! {
+        #origin_position
         #constants
 
         impl __orm::Entity for #name {

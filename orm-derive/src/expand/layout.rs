@@ -46,11 +46,21 @@ impl<'a> Layout<'a> {
         Self { variant: Some(PlacedVariant { variant, start }), ..Self::of_struct(&variant.fields) }
     }
 
+    /// Whether one of the `columns` may really be an origin.
+    pub(super) fn may_have_own_origin(&self) -> bool {
+        self.columns.iter().any(|(field, _)| field.may_be_origin)
+    }
+
+    /// The number of the column field at a position in `columns`, which is how many true columns come before it.
+    pub(super) fn field_number(&self, position: usize) -> TokenStream {
+        if self.may_have_own_origin() { quote!(__orm::field_number(#position, __ORIGIN)) } else { quote!(#position) }
+    }
+
     /// The counts of all that comes before the embedded field with this index.
     ///
     /// The keys of the type's own `Ref`s add nothing to the width here, because they are read after the embedded fields.
     pub(super) fn counts_before(&self, embedded_index: usize) -> TokenStream {
-        let columns = self.columns.len();
+        let columns = self.field_number(self.columns.len());
         let relations = self.relations.len();
         let earlier = self.embedded[..embedded_index].iter().map(|field| as_embedded(field));
         quote! {

@@ -22,6 +22,7 @@ mod default;
 mod embedded;
 mod entity;
 mod layout;
+mod origin;
 mod patch;
 mod projection;
 mod secrets;

@@ -21,8 +21,18 @@ pub(super) fn stored_type(field: &Field<'_>, column: &Column) -> TokenStream {
 
 /// `<T as Field>`. Every use of a column's type is spelled in this one way, so that the compiler reports a bad type once.
 pub(super) fn as_field(field: &Field<'_>, column: &Column) -> TokenStream {
+    if field.may_be_origin {
+        let either = as_column_or_origin(field);
+        return quote!(<#either::Column as __orm::Field>);
+    }
     let ty = stored_type(field, column);
     quote!(<#ty as __orm::Field>)
+}
+
+/// `<T as ColumnOrOrigin>`, through which a field that may be an origin is read and written.
+pub(super) fn as_column_or_origin(field: &Field<'_>) -> TokenStream {
+    let ty = field.ty;
+    quote!(<#ty as __orm::ColumnOrOrigin>)
 }
 
 /// `<T as Embedded>`.

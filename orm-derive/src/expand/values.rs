@@ -39,6 +39,14 @@ pub(crate) fn column_enum(ColumnEnum { labels, other }: &ColumnEnum<'_>) -> Toke
                 __orm::Ok(__orm::Value::Text(::core::convert::From::from(label)))
             }
 
+            #[inline]
+            fn pack_value(&self, packer: &mut __orm::Packer) {
+                packer.text(match self {
+                    #(Self::#variants => #labels,)*
+                    #(Self::#other(label) => label,)*
+                });
+            }
+
             fn from_value(value: __orm::Value) -> __orm::Result<Self> {
                 match __orm::label(&value) {
                     #(__orm::Some(#labels) => __orm::Ok(Self::#variants),)*
@@ -68,6 +76,11 @@ pub(crate) fn newtype(Newtype { name, member, inner }: &Newtype<'_>) -> TokenStr
             #[inline]
             fn from_value(value: __orm::Value) -> __orm::Result<Self> {
                 __orm::Ok(Self { #member: <#inner as __orm::ColumnValue>::from_value(value)? })
+            }
+
+            #[inline]
+            fn pack_value(&self, packer: &mut __orm::Packer) {
+                <#inner as __orm::ColumnValue>::pack_value(&self.#member, packer);
             }
         }
 

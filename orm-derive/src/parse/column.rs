@@ -112,6 +112,7 @@ impl Column {
         };
         let primary = ("primary", field.primary);
         let tenant = ("tenant", field.tenant);
+        let last_write_wins = ("last_write_wins", field.last_write_wins);
         let json = ("json", self.json);
         let text = ("text", self.text);
         let generated = ("generated", self.generated);
@@ -139,11 +140,15 @@ impl Column {
             refuse_both(primary, never_written);
             refuse_both(tenant, never_written);
             refuse_both(generated, never_written);
+            refuse_both(never_written, last_write_wins);
         }
         if let Some(Located { value, span }) = self.role {
             let role = (value.attribute(), Some(span));
             for other in [computed, read_only, generated, tenant, backfill] {
                 refuse_both(role, other);
+            }
+            if value == Role::Version {
+                refuse_both(role, last_write_wins);
             }
             // The other roles change their value, which a key must not.
             if value != Role::CreatedAt {

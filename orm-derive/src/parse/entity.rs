@@ -29,6 +29,7 @@ pub(crate) struct Entity<'a> {
     pub(crate) read_only: bool,
     pub(crate) shared: bool,
     pub(crate) hooks: Option<Span>,
+    pub(crate) last_write_wins: bool,
     pub(crate) fields: Vec<Field<'a>>,
 }
 
@@ -99,6 +100,7 @@ impl<'a> Entity<'a> {
             read_only,
             shared: shared.is_some(),
             hooks: attributes.flag("hooks"),
+            last_write_wins: attributes.flag("last_write_wins").is_some(),
             fields,
         };
         attributes.finish("an entity");

@@ -5,7 +5,7 @@ use syn::ext::IdentExt;
 use syn::{DeriveInput, Ident, LitStr, Type};
 
 use super::attributes::Attributes;
-use super::syntax::{named_fields, skips_serializing};
+use super::syntax::{could_name_origin, named_fields, skips_serializing};
 use super::{Column, Errors, Relation, RelationKind};
 
 /// A field, with the attributes that several kinds of field can have.
@@ -16,6 +16,9 @@ pub(crate) struct Field<'a> {
     pub(crate) unique: Option<Unique>,
     pub(crate) index: bool,
     pub(crate) tenant: Option<Span>,
+    pub(crate) last_write_wins: Option<Span>,
+    /// Whether the field is parsed as a column, and only the compiler can tell that it is not an `Origin`.
+    pub(crate) may_be_origin: bool,
     pub(crate) comment: Option<LitStr>,
     pub(crate) renamed_from: Vec<LitStr>,
     /// Whether the field has `#[serde(skip)]` or `#[serde(skip_serializing)]`, or is in a variant that has.
@@ -45,7 +48,16 @@ pub(crate) enum FieldKind {
 impl<'a> Field<'a> {
     /// The fields of a struct. `what` names the struct in errors, as in "an entity".
     pub(super) fn parse_all(input: &'a DeriveInput, what: &str, errors: &Errors) -> syn::Result<Vec<Self>> {
-        Ok(named_fields(input, what)?.into_iter().map(|(name, field)| Self::parse(name, field, errors)).collect())
+        let mut fields = Vec::new();
+        for (name, input) in named_fields(input, what)? {
+            let mut field = Self::parse(name, input, errors);
+            // An origin takes no attributes, so a field with one is a column, and fails to compile if it cannot be.
+            let has_attributes = input.attrs.iter().any(|attribute| attribute.path().is_ident("orm"));
+            field.may_be_origin =
+                matches!(field.kind, FieldKind::Column(_)) && !has_attributes && could_name_origin(field.ty);
+            fields.push(field);
+        }
+        Ok(fields)
     }
 
     /// The fields of a struct whose mistakes have been reported already, as far as they can be understood.
@@ -62,6 +74,8 @@ impl<'a> Field<'a> {
             unique: None,
             index: false,
             tenant: None,
+            last_write_wins: None,
+            may_be_origin: false,
             comment: None,
             renamed_from: Vec::new(),
             skips_serializing: skips_serializing(&input.attrs),
@@ -90,6 +104,7 @@ impl<'a> Field<'a> {
     fn parse_embedded(&mut self, attributes: &mut Attributes<'_>, prefix: Option<LitStr>) {
         self.kind = FieldKind::Embedded { prefix };
         self.primary = attributes.flag("primary");
+        self.last_write_wins = attributes.flag("last_write_wins");
         self.renamed_from = attributes.texts("renamed_from");
     }
 
@@ -119,6 +134,12 @@ impl<'a> Field<'a> {
         });
         self.index = attributes.flag("index").is_some();
         self.tenant = attributes.flag("tenant");
+        self.last_write_wins = attributes.flag("last_write_wins");
+        if let Some(span) = self.last_write_wins
+            && self.primary.is_some()
+        {
+            attributes.errors.report_conflict("primary", "last_write_wins", span);
+        }
         self.comment = attributes.text("comment");
         self.renamed_from = attributes.texts("renamed_from");
     }

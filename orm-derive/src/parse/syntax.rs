@@ -65,6 +65,19 @@ pub(super) fn skips_serializing(attributes: &[Attribute]) -> bool {
     serde_mentions(attributes, &["skip", "skip_serializing"])
 }
 
+/// Whether a type could be `Origin` under this or another name. The derive emits less for a type that cannot.
+pub(super) fn could_name_origin(ty: &Type) -> bool {
+    const STANDARD: [&str; 12] = ["String", "bool", "i8", "i16", "i32", "i64", "u8", "u16", "u32", "u64", "f32", "f64"];
+    match ty {
+        Type::Group(group) => could_name_origin(&group.elem),
+        Type::Path(path) => {
+            let has_arguments = path.path.segments.last().is_some_and(|last| !last.arguments.is_none());
+            !has_arguments && !STANDARD.iter().any(|name| path.path.is_ident(name))
+        }
+        _ => matches!(ty, Type::Macro(_) | Type::Paren(_)),
+    }
+}
+
 #[cfg(test)]
 mod tests {
     use syn::parse_quote;
@@ -90,6 +103,12 @@ mod tests {
         assert!(skips_serializing(&[parse_quote!(#[serde(default, skip_serializing)])]));
         assert!(!skips_serializing(&[parse_quote!(#[serde(skip_serializing_if = "Option::is_none")])]));
         assert!(!skips_serializing(&[parse_quote!(#[orm(skip)])]));
+    }
+
+    #[test]
+    fn any_unknown_name_could_be_that_of_an_origin() {
+        assert!(could_name_origin(&parse_quote!(Loaded)) && could_name_origin(&parse_quote!(orm_core::Origin)));
+        assert!(!could_name_origin(&parse_quote!(String)) && !could_name_origin(&parse_quote!(Option<Origin>)));
     }
 
     #[test]

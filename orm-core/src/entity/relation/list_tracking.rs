@@ -67,6 +67,17 @@ impl ListTracking {
         }
     }
 
+    /// Makes a stored list look as if it had been loaded empty. A save then links all that it holds, and unlinks nothing:
+    /// the list may have been loaded only in part.
+    pub(super) fn mark_new(tracking: &mut Option<Box<Self>>, state: LoadState) {
+        let is_stored = matches!(state, LoadState::Stored(_));
+        if is_stored || tracking.is_some() {
+            let tracking = tracking.get_or_insert_default();
+            tracking.edits = Edits { before: is_stored.then(Vec::new), ..Edits::default() };
+            tracking.undo = Undo::default();
+        }
+    }
+
     /// Forgets the edits of a list that has been saved, but keeps them and its `former_state` in case the receipt shows a
     /// rollback. `saved` is the new value of [`Edits::saved`].
     pub(super) fn settle(

@@ -313,6 +313,16 @@ impl<E: Entity> RelationField for Many<E> {
         ListTracking::settle(&mut self.tracking, former_state, saved, receipt);
     }
 
+    fn mark_new(&mut self) {
+        // The entities that the list has kept only in case of a rollback go, as it stops waiting for one.
+        let saved = self.saved_count();
+        if saved > 0 {
+            self.items.vec_mut().drain(..saved);
+        }
+        self.state = self.load_state();
+        ListTracking::mark_new(&mut self.tracking, self.state);
+    }
+
     fn bare_keys(&self) -> &[KeyValues] {
         self.only_keys().unwrap_or(&[])
     }

@@ -132,6 +132,9 @@ pub trait RelationField: Send + Sync {
     /// receipt shows a rollback.
     fn settle(&mut self, stamp: u64, receipt: Option<&Receipt>);
 
+    /// Forgets that the field's entities were loaded, so that a save takes them all for added ones.
+    fn mark_new(&mut self);
+
     // For a `Ref`.
 
     /// The key as it was read or given. It is `None` for NULL, and where the `Ref` was given only an entity.
@@ -147,6 +150,11 @@ pub trait RelationField: Send + Sync {
     /// The key that the `Ref` had when it was read or saved, which is empty for NULL. It is `None` if the `Ref` has been
     /// assigned since.
     fn stored_link(&self) -> Option<KeyValues> {
+        None
+    }
+
+    /// The [`stored_link`](Self::stored_link), or an empty key for a `Ref` that is not set and is known to be NULL.
+    fn known_link(&self) -> Option<KeyValues> {
         None
     }
 

@@ -142,4 +142,8 @@ impl<E: Entity> RelationField for One<E> {
     fn settle(&mut self, stamp: u64, receipt: Option<&Receipt>) {
         self.0.settle(stamp, receipt);
     }
+
+    fn mark_new(&mut self) {
+        self.0.mark_new();
+    }
 }

@@ -363,6 +363,16 @@ impl<T: Target, K: RefKey> RelationField for Ref<T, K> {
         self.forget_edits();
     }
 
+    fn mark_new(&mut self) {
+        self.holds_stored = false;
+        // The key then counts as one that was read for another row: it is written, unless a list decides otherwise.
+        self.stamp = LinkStamp::default();
+        self.tracking = None;
+        if self.key.is_none() && self.entity.is_some() && self.state == RefState::Read {
+            self.state = RefState::Assigned;
+        }
+    }
+
     fn link(&self) -> Result<Option<KeyValues>> {
         encode_key(self.key.as_ref())
     }
@@ -381,6 +391,10 @@ impl<T: Target, K: RefKey> RelationField for Ref<T, K> {
             LoadState::Stored(_) => stored_key(self.tracking.as_deref(), self.key.as_ref()),
             LoadState::Unloaded | LoadState::Assigned => None,
         }
+    }
+
+    fn known_link(&self) -> Option<KeyValues> {
+        if self.state == RefState::UnsetKnownNull { Some(KeyValues::new()) } else { self.stored_link() }
     }
 
     fn link_stamp(&self) -> LinkStamp {

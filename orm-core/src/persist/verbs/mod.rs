@@ -2,6 +2,7 @@
 //! transaction.
 
 mod bulk;
+mod edit;
 mod fields;
 mod insert;
 mod link;

@@ -12,7 +12,7 @@ use crate::persist::removal::{self, ChangedRows, HeldRecords, Removal, show_upda
 use crate::persist::store::Store;
 use crate::persist::value_in;
 use crate::persist::walk::{Editor, Graph, NodeId, Permits};
-use crate::value::{KeyValues, Value};
+use crate::value::{KeyValues, Remembered, Value};
 
 pub(crate) fn remove<'a>(
     manager: &'a EntityManager,
@@ -99,7 +99,7 @@ impl ShowChanges<'_> {
         let Some(set) = self.changed.get(&(entity.id, snapshot.key.clone())) else { return };
         for (remembered, &column) in snapshot.fields.iter_mut().zip(&entity.fields) {
             if let Some(value) = value_in(set, column) {
-                *remembered = Some(value.clone());
+                *remembered = Remembered::Value(value.clone());
             }
         }
     }

@@ -1,0 +1,250 @@
+//! [`Origin`], the field in which a struct keeps what it was loaded as.
+//!
+//! An account is loaded with `balance = 100`, and its origin remembers that. The application sets the balance to 90. A
+//! save [recalls](Origin::recall) the origin as an [`EntitySnapshot`], finds that one edit, and writes it on the condition
+//! that the column still holds 100. The origin then remembers 90, and goes back to 100 if the transaction rolls back.
+//!
+//! | File | Job |
+//! | --- | --- |
+//! | `recorder` | gives many structs their origins at once, packed into blocks that they share |
+//! | `field` | lets a derive tell an `Origin` from a column by its type |
+//! | `mark_new` | makes a whole graph forget that it was loaded |
+
+mod field;
+mod mark_new;
+mod recorder;
+#[cfg(test)]
+mod tests;
+
+use std::cmp::Ordering;
+use std::fmt;
+use std::hash::{Hash, Hasher};
+use std::sync::Arc;
+
+pub use field::{ColumnOrOrigin, field_number, field_position};
+pub(super) use mark_new::mark_new;
+use recorder::Block;
+pub(crate) use recorder::{OriginRecorder, RowWrite};
+
+use super::def::EntityDef;
+use super::snapshot::known_link;
+use super::{EntitySnapshot, Receipt, Record, SnapshotSource, Undo};
+use crate::value::Value;
+
+/// What a struct was loaded as. A field of this type lets `save` write only your edits, and refuse one that would undo
+/// someone else's.
+///
+/// The field has no column, and can also sit in a flattened base struct. Finds, saves, inserts and upserts set it. Its
+/// default is blank, and a struct with a blank origin is new. An origin survives clones and moves, and never makes two
+/// structs unequal.
+///
+/// ```
+/// # use orm_sample::*; run(async |Sample { .. }| {
+/// #[derive(Entity, Default, Clone)]
+/// struct Account {
+///     #[orm(primary, generated)]
+///     id: i64,
+///     balance: i64,
+///     origin: Origin,
+/// }
+///
+/// let source = DataSource::builder("sqlite::memory:").entity::<Account>().synchronize(true).connect().await?;
+/// let accounts = source.repository::<Account>();
+/// let mut mine = Account { balance: 100, ..Default::default() };
+/// accounts.save(&mut mine).await?;
+///
+/// let mut theirs = mine.clone();
+/// theirs.balance -= 10;
+/// accounts.save(&mut theirs).await?;
+/// mine.balance -= 10;
+/// assert_eq!(accounts.save(&mut mine).await.map_err(|error| error.kind()), Err(ErrorKind::Conflict));
+/// # Ok(()) });
+/// ```
+#[derive(Clone, Default)]
+pub struct Origin {
+    state: State,
+    /// Boxed, since only a struct that has been written inside a transaction has one.
+    undo: Option<Box<Undo<State>>>,
+}
+
+#[derive(Clone, Default)]
+enum State {
+    #[default]
+    Blank,
+    /// See [`Recalled::New`].
+    New,
+    /// The values are in a block that other structs share, from the byte `start` on.
+    Packed { block: Arc<Block>, start: usize },
+    /// The values did not all come from one look at the struct, or the struct has no field to keep them in.
+    Unpacked(&'static EntityDef, Arc<EntitySnapshot>),
+}
+
+/// What an origin says about its struct.
+pub(crate) enum Recalled {
+    /// It says nothing: the struct is a literal, or has been deserialized.
+    Blank,
+    /// The struct has no row, whatever its version says. It has been marked new, or its insert has been rolled back.
+    New,
+    Loaded(EntitySnapshot),
+}
+
+impl Origin {
+    /// An origin to keep outside of a struct, which remembers the struct as it is now.
+    pub(crate) fn outside(def: &'static EntityDef, record: &dyn Record, source: SnapshotSource) -> Self {
+        Self { state: State::unpacked(def, EntitySnapshot::of_record(def, record, source)), undo: None }
+    }
+
+    /// The origin of a struct that is known to have no row.
+    pub(crate) fn of_new_struct() -> Self {
+        Self { state: State::New, undo: None }
+    }
+
+    /// What the origin says about `record`, the struct that it belongs to.
+    pub(crate) fn recall(&self, def: &'static EntityDef, record: &dyn Record) -> Recalled {
+        let state = self.effective();
+        match state.snapshot(def) {
+            Some(mut snapshot) => {
+                snapshot.resolve_digests(record);
+                Recalled::Loaded(snapshot)
+            }
+            None if matches!(state, State::Blank) => Recalled::Blank,
+            None => Recalled::New,
+        }
+    }
+
+    /// The struct as the last write left it, if that write has been rolled back.
+    pub(crate) fn rolled_back(&self, def: &'static EntityDef) -> Option<EntitySnapshot> {
+        self.undo.as_ref()?.restored()?;
+        self.state.snapshot(def)
+    }
+
+    /// Whether the struct was loaded with a generated key that looks like none, such as 0 or the nil UUID.
+    #[cold]
+    pub(crate) fn has_blank_key(&self) -> bool {
+        let state = self.effective();
+        let Some(def) = state.entity() else { return false };
+        let Some(snapshot) = state.snapshot(def) else { return false };
+        def.column_fields().into_iter_enumerated().any(|(id, (field, column))| {
+            field.primary && column.generated && snapshot.field(id).is_some_and(Value::is_blank)
+        })
+    }
+
+    /// Takes in what the `after_load` hooks have just changed, so that it neither counts as an edit nor as what is stored.
+    pub(crate) fn follow_hooks(def: &'static EntityDef, record: &mut dyn Record) {
+        let Some(mut snapshot) = record.origin().and_then(|origin| origin.effective().snapshot(def)) else { return };
+        let changed = snapshot.changed_fields(record);
+        if changed.is_empty() {
+            return;
+        }
+        for (field, shown) in changed {
+            let stored = std::mem::replace(&mut snapshot.fields[field], shown);
+            snapshot.before_hooks.push((field, stored));
+        }
+        if let Some(origin) = record.origin_mut() {
+            origin.state = State::unpacked(def, snapshot);
+        }
+    }
+
+    /// Takes in the values that a write has put into a struct whose own edits it has not saved. `before` is the struct as
+    /// it was before it got those values.
+    pub(crate) fn follow_write(
+        &mut self,
+        def: &'static EntityDef,
+        before: &EntitySnapshot,
+        record: &dyn Record,
+        receipt: Option<&Receipt>,
+    ) {
+        let Some(mut snapshot) = self.effective().snapshot(def) else { return };
+        for (field, value) in before.changed_fields(record) {
+            snapshot.fields[field] = value;
+            snapshot.before_hooks.retain(|(changed, _)| *changed != field);
+        }
+        for (relation, link_before) in before.links.iter_enumerated() {
+            let link = known_link(record, relation);
+            if link != *link_before {
+                snapshot.links[relation] = link;
+            }
+        }
+        self.replace(State::unpacked(def, snapshot), receipt);
+    }
+
+    /// The state that counts: the one from before a write that has been rolled back, or else the present one.
+    fn effective(&self) -> &State {
+        self.undo.as_ref().and_then(|undo| undo.restored()).unwrap_or(&self.state)
+    }
+
+    /// Moves on to the state after a write. The former one comes back if the receipt shows a rollback.
+    fn replace(&mut self, state: State, receipt: Option<&Receipt>) {
+        let former = std::mem::replace(&mut self.state, state);
+        match receipt {
+            Some(_) => self.undo.get_or_insert_default().record(receipt, former),
+            None => self.undo = None,
+        }
+    }
+}
+
+impl State {
+    fn unpacked(def: &'static EntityDef, snapshot: EntitySnapshot) -> Self {
+        Self::Unpacked(def, Arc::new(snapshot))
+    }
+
+    /// The entity that the values belong to, if there are any.
+    fn entity(&self) -> Option<&'static EntityDef> {
+        match self {
+            Self::Blank | Self::New => None,
+            Self::Packed { block, .. } => Some(block.def),
+            Self::Unpacked(def, _) => Some(def),
+        }
+    }
+
+    /// The values, if there are any for this entity. An origin may have been copied from another one, in a base struct.
+    fn snapshot(&self, def: &'static EntityDef) -> Option<EntitySnapshot> {
+        if self.entity()?.identity() != def.identity() {
+            return None;
+        }
+        match self {
+            Self::Blank | Self::New => None,
+            Self::Packed { block, start } => block.unpack(*start),
+            Self::Unpacked(_, snapshot) => Some(EntitySnapshot::clone(snapshot)),
+        }
+    }
+}
+
+impl dyn Record {
+    /// Whether the struct was loaded from a row whose generated key looks like none, such as 0 or the nil UUID.
+    pub(crate) fn has_blank_stored_key(&self) -> bool {
+        self.origin().is_some_and(Origin::has_blank_key)
+    }
+}
+
+/// It shows no values, since they may be secret.
+impl fmt::Debug for Origin {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        f.write_str("Origin")
+    }
+}
+
+/// All origins are equal, so that a derived comparison goes by the struct's other fields.
+impl PartialEq for Origin {
+    fn eq(&self, _other: &Self) -> bool {
+        true
+    }
+}
+
+impl Eq for Origin {}
+
+impl PartialOrd for Origin {
+    fn partial_cmp(&self, other: &Self) -> Option<Ordering> {
+        Some(self.cmp(other))
+    }
+}
+
+impl Ord for Origin {
+    fn cmp(&self, _other: &Self) -> Ordering {
+        Ordering::Equal
+    }
+}
+
+impl Hash for Origin {
+    fn hash<H: Hasher>(&self, _state: &mut H) {}
+}

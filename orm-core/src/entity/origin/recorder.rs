@@ -1,0 +1,138 @@
+//! Gives structs their origins, at the cost of a few bytes for each and no allocation.
+//!
+//! The values of about a hundred structs are packed into one [`Block`], and each origin points at its place there. A block
+//! is kept small because it lives as long as any of its structs does.
+
+use std::sync::{Arc, OnceLock};
+
+use super::{Origin, State};
+use crate::entity::def::EntityDef;
+use crate::entity::snapshot::known_link;
+use crate::entity::{EntitySnapshot, FieldCounts, Receipt, Record, SnapshotSource};
+use crate::ids::{DatabaseId, RelationId};
+use crate::value::{KeyValues, Packer, Unpacker};
+
+/// A block is closed once it has this many bytes.
+const BLOCK_SIZE: usize = 8 * 1024;
+/// The room that the first block starts with, which is enough for a typical row.
+const FIRST_CAPACITY: usize = 128;
+
+/// The packed values of some structs of one entity.
+pub(super) struct Block {
+    pub(super) def: &'static EntityDef,
+    database: DatabaseId,
+    /// The recorder fills this in when it closes the block.
+    bytes: OnceLock<Vec<u8>>,
+}
+
+impl Block {
+    fn open(def: &'static EntityDef, database: DatabaseId) -> Arc<Self> {
+        Arc::new(Self { def, database, bytes: OnceLock::new() })
+    }
+
+    /// The values of the struct that starts at this byte.
+    pub(super) fn unpack(&self, start: usize) -> Option<EntitySnapshot> {
+        let counts = FieldCounts::of(self.def.fields);
+        let mut unpacker = Unpacker(self.bytes.get()?.get(start..)?);
+        Some(EntitySnapshot {
+            key: KeyValues::new(),
+            fields: (0..counts.fields).map(|_| unpacker.value()).collect::<Option<_>>()?,
+            links: (0..counts.relations).map(|_| unpacker.key()).collect::<Option<_>>()?,
+            before_hooks: Vec::new(),
+            source: SnapshotSource::Database(self.database),
+        })
+    }
+}
+
+/// How a write has made a struct and its row equal.
+#[derive(Debug, Clone, Copy, PartialEq, Eq)]
+pub(crate) enum RowWrite {
+    Inserted,
+    Updated,
+}
+
+/// Sets the origins of structs of one entity. They cannot be recalled until the recorder has been dropped.
+pub(crate) struct OriginRecorder {
+    block: Arc<Block>,
+    packer: Packer,
+    relation_count: usize,
+}
+
+impl OriginRecorder {
+    /// Gives `None` for an entity that has no `Origin`.
+    pub(crate) fn new(def: &'static EntityDef, database: DatabaseId) -> Option<Self> {
+        def.has_origin.then(|| Self {
+            block: Block::open(def, database),
+            packer: Packer { bytes: Vec::with_capacity(FIRST_CAPACITY) },
+            relation_count: FieldCounts::of(def.fields).relations,
+        })
+    }
+
+    /// Remembers structs that have just been read.
+    pub(crate) fn note_loaded(def: &'static EntityDef, database: DatabaseId, records: &mut [&mut dyn Record]) {
+        let Some(mut recorder) = Self::new(def, database) else { return };
+        for record in records {
+            let state = recorder.pack(&**record);
+            if let Some(origin) = record.origin_mut() {
+                origin.state = state;
+            }
+        }
+    }
+
+    /// Remembers a struct whose edits have all been written. It has them again if the receipt shows a rollback.
+    pub(crate) fn note_written(&mut self, record: &mut dyn Record, write: RowWrite, receipt: Option<&Receipt>) {
+        let state = match record.origin().map(Origin::effective) {
+            Some(State::Unpacked(def, before))
+                if write == RowWrite::Updated
+                    && !before.before_hooks.is_empty()
+                    && def.identity() == self.block.def.identity() =>
+            {
+                self.keep_hooked_fields(before, record)
+            }
+            _ => self.pack(record),
+        };
+        let Some(origin) = record.origin_mut() else { return };
+        // The insert has given the struct a version, which must not stand in for an origin after a rollback.
+        if write == RowWrite::Inserted && matches!(origin.state, State::Blank) {
+            origin.state = State::New;
+        }
+        origin.replace(state, receipt);
+    }
+
+    /// The state of a saved struct, some of whose fields may still show what an `after_load` hook made of their columns.
+    fn keep_hooked_fields(&self, before: &EntitySnapshot, record: &dyn Record) -> State {
+        let def = self.block.def;
+        let written = before.changed_fields(record);
+        let mut snapshot = EntitySnapshot::of_record(def, record, SnapshotSource::Database(self.block.database));
+        snapshot.before_hooks.clone_from(&before.before_hooks);
+        snapshot.before_hooks.retain(|(field, _)| written.iter().all(|(other, _)| other != field));
+        State::unpacked(def, snapshot)
+    }
+
+    #[inline]
+    fn pack(&mut self, record: &dyn Record) -> State {
+        if self.packer.bytes.len() >= BLOCK_SIZE {
+            self.start_next_block();
+        }
+        let start = self.packer.bytes.len();
+        record.pack_fields(&mut self.packer);
+        for relation in (0..self.relation_count).map(RelationId::new) {
+            self.packer.key(known_link(record, relation).as_deref());
+        }
+        State::Packed { block: Arc::clone(&self.block), start }
+    }
+
+    #[cold]
+    fn start_next_block(&mut self) {
+        // The block gets a copy without spare room, and the next one reuses the buffer.
+        self.block.bytes.get_or_init(|| self.packer.bytes.clone());
+        self.packer.bytes.clear();
+        self.block = Block::open(self.block.def, self.block.database);
+    }
+}
+
+impl Drop for OriginRecorder {
+    fn drop(&mut self) {
+        self.block.bytes.get_or_init(|| std::mem::take(&mut self.packer.bytes));
+    }
+}

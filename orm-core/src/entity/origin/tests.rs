@@ -1,0 +1,1 @@
+//! Origins that are recorded and recalled without a database.

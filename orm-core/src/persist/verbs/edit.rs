@@ -1,0 +1,103 @@
+//! `edit` and `reload`, which start from the row as it is stored now.
+
+use super::{Saveable, Tracked};
+use crate::entity::{Entity, Record};
+use crate::error::{Error, Result, error};
+use crate::manager::{EntityManager, Repository};
+use crate::value::{IntoKey, Key};
+
+impl EntityManager {
+    /// Locks a row, loads it, lets `change` edit the entity, and saves that. It gives the entity as it was saved.
+    ///
+    /// No other writer can come between the read and the write, so there is never a `Conflict`. Inside a transaction
+    /// the row stays locked until that ends.
+    ///
+    /// ```
+    /// # use orm_sample::*; run(async |Sample { manager, .. }| {
+    /// let post = manager.edit::<Post>(1, |post| post.views += 1).await?;
+    /// assert_eq!(post.views, 11);
+    /// # Ok(()) });
+    /// ```
+    ///
+    /// # Errors
+    /// `NotFound` if a find would not give the row, and `InvalidValue` if `change` gives the entity another key.
+    /// Otherwise it fails as [`save`](Self::save) does.
+    pub async fn edit<E: Entity>(&self, key: impl IntoKey<E::Key>, change: impl FnOnce(&mut E)) -> Result<E> {
+        let key = key.into_key();
+        if self.in_transaction() {
+            return self.edit_in_transaction(key, change).await;
+        }
+        self.transaction(async move |manager| manager.edit_in_transaction(key, change).await).await
+    }
+
+    async fn edit_in_transaction<E: Entity>(&self, key: E::Key, change: impl FnOnce(&mut E)) -> Result<E> {
+        let mut find = self.find_by_id::<E>(key);
+        // Where there is one writer at a time, the transaction holds the only lock that there is.
+        if !self.dialect().capabilities.has_one_writer {
+            find = find.for_update();
+        }
+        let mut entity = Tracked::new(find.or_fail().await?);
+        let key_of = |entity: &E| entity.key().map(|key| key.to_values()).transpose();
+        let stored_key = key_of(&entity)?;
+        change(&mut entity);
+        if key_of(&entity)? != stored_key {
+            return Err(changed_key(E::def().name));
+        }
+        self.save(&mut entity).await?;
+        Ok(entity.into_inner())
+    }
+
+    /// Replaces an entity by its row as the primary has it now, and so drops the edits that have not been saved.
+    ///
+    /// The entity is then as `find_by_id` gives it: only its eager relations are loaded.
+    ///
+    /// ```
+    /// # use orm_sample::*; run(async |Sample { manager, posts, .. }| {
+    /// let mut post = posts.find_by_id(1).or_fail().await?;
+    /// posts.update_by_id(1, Post::VIEWS.set(50)).await?;
+    /// manager.reload(&mut post).await?;
+    /// assert_eq!(post.views, 50);
+    /// # Ok(()) });
+    /// ```
+    ///
+    /// # Errors
+    /// `NotFound` if the entity has no key yet, or its row has been deleted or soft-deleted since it was loaded. The
+    /// entity then stays as it was.
+    pub async fn reload<S: Saveable>(&self, entity: &mut S) -> Result<()> {
+        let name = S::Entity::def().name;
+        let Some(key) = entity.record().downcast_ref::<S::Entity>().and_then(Entity::key) else {
+            return Err(error!(NotFound, "this {name} has no key: it has never been saved"));
+        };
+        let mut find = self.find_by_id::<S::Entity>(key).on_primary();
+        if self.shows_soft_deletion::<S::Entity>(entity.record())? {
+            find = find.with_deleted();
+        }
+        let stored = find.or_fail().await?;
+        entity.record_mut().assign(Box::new(stored))?;
+        entity.rebase(None);
+        Ok(())
+    }
+
+    fn shows_soft_deletion<E: Entity>(&self, record: &dyn Record) -> Result<bool> {
+        let entity = self.model().entity(E::def())?;
+        let Some(deleted_at) = entity.deleted_at else { return Ok(false) };
+        Ok(!self.model().value(entity, record, deleted_at)?.is_null())
+    }
+}
+
+impl<E: Entity> Repository<E> {
+    /// Locks, loads, changes and saves one row. See [`EntityManager::edit`].
+    pub async fn edit(&self, key: impl IntoKey<E::Key>, change: impl FnOnce(&mut E)) -> Result<E> {
+        self.manager.edit(key, change).await
+    }
+
+    /// Replaces an entity by its row as it is stored now. See [`EntityManager::reload`].
+    pub async fn reload<S: Saveable<Entity = E>>(&self, entity: &mut S) -> Result<()> {
+        self.manager.reload(entity).await
+    }
+}
+
+#[cold]
+fn changed_key(name: &str) -> Error {
+    error!(InvalidValue, "`edit` cannot change the key of a {name}; use `update_by_id`, or save a copy")
+}
