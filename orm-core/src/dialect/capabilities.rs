@@ -111,8 +111,11 @@ pub struct Capabilities {
     /// A subquery of an UPDATE or DELETE must read the written table through a copy.
     pub(crate) hides_written_table: bool,
     pub(crate) assignments_see: AssignmentsSee,
-    /// A foreign key may be checked after each row of a statement, and a violation leaves the transaction usable.
+    /// A foreign key may be checked, and its rule applied, after each row of a statement. A violation leaves the
+    /// transaction usable.
     pub(crate) checks_keys_by_row: bool,
+    /// How many levels the rules of foreign keys can cascade, or `None` if there is no limit.
+    pub(crate) max_cascade_depth: Option<usize>,
 
     // Schema changes
     /// DDL can be rolled back. Otherwise it commits the open transaction.

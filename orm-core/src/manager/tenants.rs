@@ -42,6 +42,19 @@ impl EntityManager {
         self.with_global_filters(self.global_filters.without_scopes())
     }
 
+    /// A manager whose writes all act as if they said `with_deleted()`. That is how a `save` or an `insert` can point a
+    /// `Ref` at a soft-deleted row, as an import or an audit trail may have to. Its finds stay as they are.
+    ///
+    /// ```
+    /// # use orm_sample::*; run(async |Sample { manager, .. }| {
+    /// manager.soft_delete(Post::ID.eq(1)).await?;
+    /// assert_eq!(manager.writes_with_deleted().update_all(Post::VIEWS.set(0)).await?, 3);
+    /// # Ok(()) });
+    /// ```
+    pub fn writes_with_deleted(&self) -> Self {
+        self.with_global_filters(self.global_filters.with_deleted_in_writes())
+    }
+
     pub(crate) fn with_scope(&self, scope: Scope) -> Self {
         self.with_global_filters(self.global_filters.with_scope(scope))
     }
@@ -64,6 +77,11 @@ impl<E> Repository<E> {
     /// See [`EntityManager::for_tenant`].
     pub fn for_tenant<K: ColumnValue>(&self, tenant: impl IntoKey<K>) -> Self {
         self.manager.for_tenant(tenant).repository()
+    }
+
+    /// See [`EntityManager::writes_with_deleted`].
+    pub fn writes_with_deleted(&self) -> Self {
+        self.manager.writes_with_deleted().repository()
     }
 
     /// See [`EntityManager::all_tenants`].

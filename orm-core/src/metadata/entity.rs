@@ -74,6 +74,8 @@ pub(crate) struct RelationMeta {
     pub(crate) orphans: Option<Orphans>,
     /// Whether the relation is marked `tree`, so that a write which would close a cycle is refused.
     pub(crate) is_tree: bool,
+    /// Whether this is a one-to-one `Ref` with `unique(.., live)`, so that soft-deleted rows may have its key too.
+    pub(crate) is_unique_while_live: bool,
     /// Whether this is a `Ref` inside a variant or an `Option`, which not every row has.
     pub(crate) is_conditional: bool,
     /// What a row of this entity must hold to have the relation, where another variant has the same columns.

@@ -186,6 +186,16 @@ impl TableMeta {
         }
     }
 
+    /// Whether a `live` unique index without a filter has just these columns, with or without the tenant.
+    pub(super) fn is_unique_among_live_rows(&self, columns: &[ColumnId]) -> bool {
+        let with_tenant: Vec<ColumnId> = columns.iter().copied().chain(self.tenancy.column).collect();
+        self.indexes.iter().any(|index| {
+            index.has_unique_columns()
+                && index.details.as_ref().is_some_and(|details| details.live.is_some() && details.filter.is_none())
+                && (same_columns(&index.columns, columns) || same_columns(&index.columns, &with_tenant))
+        })
+    }
+
     /// Whether the primary key or a unique index of all rows has just these columns, in any order.
     pub(crate) fn is_unique(&self, columns: &[ColumnId]) -> bool {
         let uniques = self.indexes.iter().filter(|index| index.is_key()).map(|index| &index.columns);

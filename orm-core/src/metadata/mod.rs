@@ -11,6 +11,7 @@ mod defaults;
 mod entity;
 mod indexes;
 mod limits;
+mod links;
 mod members;
 mod placing;
 mod relations;
@@ -28,12 +29,13 @@ pub use conventions::Conventions;
 pub use defaults::{constant_default, declared_default};
 pub(crate) use entity::{ColumnSource, EntityMeta, Junction, RelationMeta};
 pub(crate) use indexes::same_columns;
+pub(crate) use links::Link;
 pub(crate) use sql_constant::SqlConstant;
 pub(crate) use table::{
     ColumnDefault, ColumnMeta, ForeignKeyMeta, Generated, IndexDetails, IndexMeta, IndexPart, SearchMeta, TableMeta,
 };
 
-pub(crate) use tenancy::{TenantLink, TenantRules};
+pub(crate) use tenancy::TenantRules;
 pub(crate) use tenant_leaks::LiveView;
 
 pub(crate) use crate::entity::Entities;

@@ -66,6 +66,7 @@ fn owning_side(
         cascade: def.cascade,
         orphans: def.orphans,
         is_tree: def.tree,
+        is_unique_while_live: false,
         is_conditional: member.is_conditional(),
         local_cases: fields[id].distinguishing_tags(place),
         remote_cases: Vec::new(),
@@ -92,7 +93,12 @@ fn owning_side(
         }
         if def.kind == RelationKind::OneToOne {
             let tags = relation.local_cases.iter().map(|case| case.column);
-            table.add_index(IndexMeta::plain(distinct(tags.chain(relation.local.iter().copied())), true));
+            let columns = distinct(tags.chain(relation.local.iter().copied()));
+            // The entity has asked that a soft-deleted row gives up its place, which an index on all rows would prevent.
+            relation.is_unique_while_live = table.is_unique_among_live_rows(&columns);
+            if !relation.is_unique_while_live {
+                table.add_index(IndexMeta::plain(columns, true));
+            }
         }
     } else if def.kind == RelationKind::ManyToMany {
         relation.local = referenced(model, fields, id, &def.join)?;

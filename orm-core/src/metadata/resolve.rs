@@ -4,7 +4,7 @@ use super::indexes;
 use super::members::{in_declared_order, key_members, members, relation_members};
 use super::placing::{FieldColumns, distinct};
 use super::{ColumnSource, Conventions, EntityMeta, Model, Role, TableId, TableMeta};
-use super::{choices, columns, defaults, relations, tenancy, tenant_leaks, validate};
+use super::{choices, columns, defaults, links, relations, tenancy, tenant_leaks, validate};
 use crate::entity::Entities;
 use crate::entity::def::EntityDef;
 use crate::error::Result;
@@ -25,6 +25,7 @@ impl Model {
             fields.push(columns);
         }
         relations::resolve(&mut model, &fields)?;
+        links::resolve(&mut model);
         tenancy::resolve(&mut model);
         validate::model(&model)?;
         tenant_leaks::check(&model)?;

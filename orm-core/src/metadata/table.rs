@@ -34,6 +34,8 @@ pub(crate) struct TableMeta {
     /// The keys of `Ref`s that have no constraint in the database, because of a view or `foreign_key = false`.
     pub(crate) unenforced_keys: Vec<ForeignKeyMeta>,
     pub(crate) foreign_keys: Vec<ForeignKeyMeta>,
+    /// Each way in which a row refers to an entity, with or without a constraint.
+    pub(crate) links: Vec<super::Link>,
     pub(crate) is_junction: bool,
     /// The embedded enums and `Option`s of the table's entity.
     pub(crate) choices: Vec<super::Choice>,

@@ -2,10 +2,10 @@
 //!
 //! There are two such ways. A *link* is a key that could be given the id of another tenant's row, as `task.project_id`
 //! could. The rules of foreign keys are the other: deleting a shared `Topic` may cascade to the projects of all tenants.
-//! Both are worked out here once, so that a write reads first only in the tables where it has to.
+//! `links` works out the first and this module the second, so that a write reads first only in the tables where it has to.
 
 use super::placing::{FieldColumns, distinct};
-use super::{Action, Case, ForeignKeyMeta, IndexMeta, Model, TableId, TableMeta};
+use super::{Action, ForeignKeyMeta, IndexMeta, Model, TableId, TableMeta};
 use crate::catalog::source_view;
 use crate::entity::def::EntityDef;
 use crate::error::{Result, error};
@@ -21,41 +21,10 @@ pub(crate) struct TenantRules {
     pub(crate) is_divided: bool,
     /// Whether the entity is marked `shared`: its rows are for all tenants, whatever they refer to or are selected from.
     pub(crate) is_shared: bool,
-    pub(crate) links: Vec<TenantLink>,
     /// Whether deleting a row may make the database delete or change rows of tenants.
     pub(crate) deletes_reach_tenants: bool,
     /// The columns of a shared table whose new values the database may pass on to rows of tenants.
     pub(crate) followed_columns: Vec<ColumnId>,
-}
-
-/// Columns that refer to a tenant's row, and could be given the key of another tenant's.
-#[derive(Debug, Clone)]
-pub(crate) struct TenantLink {
-    /// The relation, for messages.
-    pub(crate) name: String,
-    pub(crate) columns: Vec<ColumnId>,
-    /// What a row must hold to have the link, where another variant has the same columns.
-    pub(crate) cases: Vec<Case>,
-    pub(crate) target: TableId,
-    pub(crate) referenced: Vec<ColumnId>,
-}
-
-impl TenantRules {
-    /// Whether `is_among` picks some columns of a link and not all, so that a write of only those does not tell which row
-    /// is referred to. The column `known` does not count, because its value is known anyway.
-    pub(crate) fn is_part_of_link(&self, known: Option<ColumnId>, is_among: impl Fn(ColumnId) -> bool) -> bool {
-        self.links.iter().any(|link| {
-            let columns = || link.deciding().filter(|&column| Some(column) != known);
-            columns().any(&is_among) && !columns().all(&is_among)
-        })
-    }
-}
-
-impl TenantLink {
-    /// The columns that decide which row is referred to.
-    pub(crate) fn deciding(&self) -> impl Iterator<Item = ColumnId> {
-        self.columns.iter().copied().chain(self.cases.iter().map(|case| case.column))
-    }
 }
 
 /// Finds the tenant column, and gives it an index unless one starts with it.
@@ -94,10 +63,8 @@ pub(super) fn resolve(model: &mut Model) {
         return;
     }
     for id in model.tables.keys() {
-        let links = links(model, id);
         let table = &model.tables[id];
         let is_divided = table.is_junction && model.tenant_ends(id).next().is_some();
-        model.tables[id].tenancy.links = links;
         model.tables[id].tenancy.is_divided |= is_divided;
     }
     // Each round passes on what the last has found, and no chain is longer than there are tables.
@@ -134,27 +101,6 @@ fn follow(model: &mut Model, id: TableId, key: &ForeignKeyMeta) -> bool {
         target.followed_columns = distinct(target.followed_columns.iter().chain(&key.referenced).copied());
     }
     before != (target.deletes_reach_tenants, target.followed_columns.len())
-}
-
-/// The links of a table that could lead to another tenant's row.
-fn links(model: &Model, id: TableId) -> Vec<TenantLink> {
-    let link = |name: String, columns: &[ColumnId], cases: &[Case], target, referenced: &[ColumnId]| TenantLink {
-        name,
-        columns: columns.to_vec(),
-        cases: cases.to_vec(),
-        target,
-        referenced: referenced.to_vec(),
-    };
-    let refs = model.entities.get(id).into_iter().flat_map(|entity| &entity.relations);
-    let refs = refs.filter(|it| it.kind.holds_key());
-    let refs = refs.map(|it| link(it.to_string(), &it.local, &it.local_cases, it.target, &it.remote));
-    let ends = model.tenant_ends(id);
-    let ends = ends.map(|key| link(model.tables[id].owner.clone(), &key.columns, &[], key.target, &key.referenced));
-    let can_cross = |link: &TenantLink| {
-        model.tables[link.target].tenancy.column.is_some()
-            && !model.shares_tenant((id, &link.columns), (link.target, &link.referenced))
-    };
-    refs.chain(ends).filter(can_cross).collect()
 }
 
 impl Model {

@@ -81,7 +81,8 @@ fn the_junction_of_an_entity_with_itself_has_two_column_names() {
 #[test]
 fn only_a_key_to_a_row_of_a_tenant_is_a_link_to_check() {
     let model = model(Conventions::Standard);
-    let links: Vec<&str> = table(&model, "Project").tenancy.links.iter().map(|link| link.name.as_str()).collect();
+    let links = table(&model, "Project").links.iter().filter(|link| link.may_cross_tenants);
+    let links: Vec<&str> = links.map(|link| link.name.as_str()).collect();
     assert_eq!(links, ["Project.parent"]);
     assert!(table(&model, "Project.peers").tenancy.is_divided);
     assert!(table(&model, "Org").tenancy.deletes_reach_tenants);

@@ -8,6 +8,7 @@
 
 use std::sync::Arc;
 
+use super::Visibility;
 use super::tree::{Declaration, ExprNode, JoinStep, Op, RowSource, Select, SubqueryUse};
 use crate::entity::def::EntityDef;
 use crate::error::{Error, Result, error};
@@ -25,6 +26,8 @@ pub(crate) struct GlobalFilters(Option<Arc<Filters>>);
 struct Filters {
     tenant: TenantFilter,
     scopes: Vec<Scope>,
+    /// Whether each write acts as if it said `with_deleted()`.
+    writes_with_deleted: bool,
 }
 
 /// Which tenants' rows a manager may use.
@@ -45,7 +48,7 @@ pub(crate) enum TenantFilter {
 pub(crate) enum RowAccess {
     /// The tenant and the scopes apply, as they do in a find.
     Scoped,
-    /// Only the tenant applies. A struct that is saved stands for its row, even if a scope hides that row.
+    /// Only the tenant applies. This is for the rows that a write has found in its scopes, and may since have taken out.
     Unscoped,
     /// Nothing applies, so that the write can refuse to reach another tenant's row. Rows that are read in this way must
     /// never be given to the caller.
@@ -65,6 +68,23 @@ impl GlobalFilters {
             Some(filters) => &filters.scopes,
             None => &[],
         }
+    }
+
+    /// Whether any scope is on this entity.
+    pub(crate) fn has_scope(&self, entity: &EntityMeta) -> bool {
+        self.scopes().iter().any(|scope| scope.entity == Declaration(entity.def))
+    }
+
+    /// The rows that a write may match, overwrite and link to, unless its call asks for more.
+    pub(crate) fn write_visibility(&self) -> Visibility {
+        match &self.0 {
+            Some(filters) if filters.writes_with_deleted => Visibility::WithDeleted,
+            Some(_) | None => Visibility::Live,
+        }
+    }
+
+    pub(crate) fn with_deleted_in_writes(&self) -> Self {
+        self.edited(|filters| filters.writes_with_deleted = true)
     }
 
     pub(crate) fn with_tenant(&self, tenant: TenantFilter) -> Self {

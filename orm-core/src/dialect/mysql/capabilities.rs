@@ -60,6 +60,7 @@ pub(super) fn at(version: Version) -> Capabilities {
         hides_written_table: true,
         assignments_see: AssignmentsSee::EarlierAssignments,
         checks_keys_by_row: true,
+        max_cascade_depth: Some(15),
 
         has_transactional_ddl: false,
         rebuilds_tables: false,

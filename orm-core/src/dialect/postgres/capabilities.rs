@@ -58,6 +58,7 @@ pub(super) fn at(version: Version) -> Capabilities {
         hides_written_table: false,
         assignments_see: AssignmentsSee::OldValues,
         checks_keys_by_row: false,
+        max_cascade_depth: None,
 
         has_transactional_ddl: true,
         rebuilds_tables: false,

@@ -20,6 +20,8 @@ pub(crate) struct Lock {
 
 #[derive(Debug, Clone, Copy, PartialEq, Eq)]
 pub(crate) enum LockStrength {
+    /// The lock that the check of a foreign key takes. On PostgreSQL it conflicts only with `Exclusive`.
+    KeyShare,
     Share,
     /// Keeps other writers out. On PostgreSQL others can still add rows that refer to the locked one.
     KeepingKey,
@@ -101,7 +103,8 @@ impl Dialect {
             LockWait::Skip => Some(LockBehavior::SkipLocked),
         };
         let kind = match strength {
-            LockStrength::Share => LockType::Share,
+            LockStrength::KeyShare if self.statements.has_no_key_update_lock => LockType::KeyShare,
+            LockStrength::KeyShare | LockStrength::Share => LockType::Share,
             LockStrength::KeepingKey if self.statements.has_no_key_update_lock => LockType::NoKeyUpdate,
             LockStrength::KeepingKey | LockStrength::Exclusive => LockType::Update,
         };

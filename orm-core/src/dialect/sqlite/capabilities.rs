@@ -57,6 +57,7 @@ pub(super) const CAPABILITIES: Capabilities = Capabilities {
     hides_written_table: false,
     assignments_see: AssignmentsSee::EarlierRows,
     checks_keys_by_row: true,
+    max_cascade_depth: Some(1000),
 
     has_transactional_ddl: true,
     rebuilds_tables: true,

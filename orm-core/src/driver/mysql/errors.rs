@@ -108,6 +108,9 @@ fn about_data(number: u16, sql_state: &str, message: &str) -> Option<Error> {
             }
             with_constraint(error, between(message, "CONSTRAINT `", "` FOREIGN KEY"))
         }
+        // MariaDB has no number of its own for this, and passes on that of InnoDB.
+        3008 => cascade_too_deep(),
+        1030 | 1296 if message.contains("error 193") => cascade_too_deep(),
         1048 | 1138 | 1263 | 1364 => with_column(error!(NotNullViolation, "{message}"), between(message, "'", "'")),
         // MySQL and MariaDB each have a number and a wording of their own for a check.
         3819 => with_constraint(error!(CheckViolation, "{message}"), between(message, "'", "'")),
@@ -118,6 +121,14 @@ fn about_data(number: u16, sql_state: &str, message: &str) -> Option<Error> {
         _ if sql_state.starts_with("22") => invalid_value("is not valid", message),
         _ => return None,
     })
+}
+
+fn cascade_too_deep() -> Error {
+    error!(
+        ForeignKeyViolation,
+        "InnoDB follows the rules of foreign keys for at most 15 levels; write the deepest rows first, or delete with \
+         `delete` or `remove`, which do that for the tables of entities"
+    )
 }
 
 fn invalid_value(problem: &str, message: &str) -> Error {

@@ -97,6 +97,13 @@ fn refused(message: &str) -> Error {
     } else if says(&["no such column", "has no column named", "already exists", "duplicate column name"]) {
         // SQLite suggests a string literal for any quoted name that it does not know.
         error!(Schema, "{}", message.split(" - should this be").next().unwrap_or(message))
+    } else if says(&["too many levels of trigger recursion"]) {
+        // SQLite runs the rules of foreign keys as triggers, and has one message for both.
+        error!(
+            ForeignKeyViolation,
+            "SQLite follows the rules of foreign keys, and triggers, for at most 1,000 levels; write the deepest rows \
+             first, or delete with `delete` or `remove`, which do that for the tables of entities"
+        )
     } else if says(&["cannot be read as a time", "text that is not UTF-8"]) {
         error!(Decode, "{message}")
     } else if says(&["integer overflow", "malformed JSON", "digits of a decimal", "time is out of range"]) {

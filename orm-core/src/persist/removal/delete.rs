@@ -3,20 +3,21 @@
 use foldhash::HashMap;
 
 use super::delete_order::DeleteOrder;
-use super::reach::{Reached, joined_columns, reach};
+use super::reach::{joined_columns, reach};
+use super::rules::{DeleteRules, delete_by_keys, delete_children_first};
 use super::{HeldRecords, Removal};
 use crate::entity::Record;
-use crate::error::{ErrorKind, Result};
+use crate::error::Result;
 use crate::hooks::{ColumnChange, Listeners, Moment, Operation};
 use crate::metadata::{Action, EntityMeta, ForeignKeyMeta, Model, TableId};
 use crate::persist::store::events::{Notice, announce};
 use crate::persist::store::{
-    Matched, Purpose, ReadBacks, Store, StoredRow, Versioning, can_return, check_cascades, delete_rows, guards_deletes,
-    lock_matching, read_entities, read_values, send_matching, update_rows,
+    Matched, Purpose, Store, StoredRow, can_return, check_cascades, delete_rows, guards_deletes, lock_matching,
+    read_entities, read_values,
 };
 use crate::shortcuts::Shortcuts;
-use crate::statement::{Delete, ExprNode, Visibility};
-use crate::value::KeyValues;
+use crate::statement::{Delete, ExprNode, RowAccess, Visibility};
+use crate::value::{KeyValues, Value};
 
 /// Deletes the rows with these primary keys, and those that `cascade(remove)` leads to. Hooks get the structs that are
 /// `held` in place of what is stored.
@@ -27,15 +28,7 @@ pub(crate) async fn remove(
     held: &HeldRecords<'_>,
 ) -> Result<()> {
     if needs_no_read(store, entity)? {
-        if keys.len() == 1 {
-            // A row that refers to itself can be in its own way, which a delete by filter deals with.
-            let has_key = ExprNode::is_among(ExprNode::columns(store.model, entity.id, &entity.key), &keys);
-            return delete_matching(store, entity, vec![has_key], &[]).await.map(drop);
-        }
-        // Rows that may refer to each other have to be read, to be put in order.
-        if !entity.relations.iter().any(|relation| relation.target == entity.id) {
-            return delete_rows(store, entity.id, &entity.key, &keys).await;
-        }
+        return delete_by_keys(store, entity, &keys).await;
     }
 
     let reached = reach(store, entity, &keys, Removal::Delete).await?;
@@ -49,11 +42,34 @@ pub(crate) async fn remove(
             delete_rows(store, junction, &key.columns, &keys).await?;
         }
     }
-    delete_in_order(store, &reached).await?;
+    for (&table, rows) in &reached {
+        refuse_cascades_to_other_tenants(store, table, rows).await?;
+    }
+    for (table, keys) in DeleteOrder::of(store.model, &reached)?.break_cycles(store).await? {
+        delete_by_keys(store, &store.model.entities[table], &keys).await?;
+    }
     for Notice { listeners, record, event } in notices {
         announce(store, &listeners, record, event).await?;
     }
     Ok(())
+}
+
+/// Tries to remove a row in one statement, which also checks its version and the manager's scopes. If that gives
+/// `false`, nothing has changed, and only a read can tell why.
+pub(crate) async fn remove_if_current(
+    store: &mut Store<'_>,
+    entity: &EntityMeta,
+    key: &KeyValues,
+    version: &Value,
+) -> Result<bool> {
+    if !needs_no_read(store, entity)? {
+        return Ok(false);
+    }
+    let columns: Vec<_> = entity.key.iter().copied().chain(entity.version).collect();
+    let values: KeyValues = key.iter().chain([version]).cloned().collect();
+    let filters = vec![ExprNode::is_among(ExprNode::columns(store.model, entity.id, &columns), &[values])];
+    let delete = Delete { table: entity.id, filters, visibility: Visibility::WithDeleted };
+    Ok(delete_matching(store, entity, delete, Extent::OneKey, &[]).await?.count > 0)
 }
 
 /// Whether removing rows of an entity comes down to deleting them, so that they need not be read first.
@@ -62,8 +78,6 @@ fn needs_no_read(store: &Store<'_>, entity: &EntityMeta) -> Result<bool> {
         && !entity.relations.iter().any(|relation| relation.cascade.remove)
         && blocking_junctions(store.model, entity.id).is_empty()
         && Listeners::of(store.manager, entity).is_none()
-        // A delete by filter would pass over a row that a scope hides, although its struct stands for it.
-        && store.manager.global_filters.scopes().is_empty()
         && !guards_deletes(store, entity.id)?)
 }
 
@@ -108,76 +122,75 @@ async fn run_before_hooks(
     Ok(notices)
 }
 
+/// How many rows the filters of a delete can match.
+#[derive(Debug, Clone, Copy, PartialEq, Eq)]
+pub(crate) enum Extent {
+    OneKey,
+    AnyRows,
+}
+
 /// Deletes the rows that match, without cascades or hooks, and gives their last values of `returning`.
 ///
-/// Some databases check a foreign key after each row, and refuse to delete a parent whose child goes in the same
-/// statement. Then the rows are read, and deleted children first.
+/// That is one statement, unless the rows have to be known first, or the database refuses it for a reason that
+/// [`delete_children_first`] can remove.
 pub(crate) async fn delete_matching(
     store: &mut Store<'_>,
     entity: &EntityMeta,
-    filters: Vec<ExprNode>,
+    delete: Delete,
+    extent: Extent,
     returning: &[ExprNode],
 ) -> Result<Matched> {
-    if !guards_deletes(store, entity.id)? && can_return(store, entity.id, returning) {
-        let refers_to_itself = store.model.tables[entity.id].foreign_keys.iter().any(|key| key.target == entity.id);
-        if !refers_to_itself || !store.dialect.capabilities.checks_keys_by_row {
-            let statement = Delete { table: entity.id, filters }.render(store.manager, returning)?;
-            return send_matching(store, entity.id, statement, returning).await;
-        }
-        let mut statement = Delete { table: entity.id, filters: filters.clone() }.render(store.manager, returning)?;
-        statement.may_violate_keys = true;
-        match send_matching(store, entity.id, statement, returning).await {
-            Err(error) if error.kind() == ErrorKind::ForeignKeyViolation => {}
-            outcome => return outcome,
-        }
+    let rules = DeleteRules::of(store.model, &store.dialect.capabilities, entity.id);
+    let may_miss_rows = rules.overtakes_statement && extent == Extent::AnyRows;
+    if may_miss_rows || guards_deletes(store, entity.id)? || !can_return(store, entity.id, returning) {
+        let (rows, matched) = LockedRows::matching(store, entity, delete, returning).await?;
+        rows.delete(store, entity).await?;
+        return Ok(matched);
     }
-    let (rows, matched) = LockedRows::matching(store, entity, filters, returning).await?;
-    rows.delete(store).await?;
+    if let Some(matched) = rules.try_delete(store, delete.clone(), RowAccess::Scoped, returning).await? {
+        return Ok(matched);
+    }
+    let (rows, matched) = LockedRows::matching(store, entity, delete, returning).await?;
+    Box::pin(delete_children_first(store, entity, &rows.keys)).await?;
     Ok(matched)
 }
 
 /// The rows of a delete by filter, between their lock and their deletion.
-pub(crate) struct LockedRows(Reached);
+pub(crate) struct LockedRows {
+    rows: Vec<StoredRow>,
+    keys: Vec<KeyValues>,
+}
 
 impl LockedRows {
     /// Locks the rows that match, and also gives their values of `returning`.
     pub(crate) async fn matching(
         store: &mut Store<'_>,
         entity: &EntityMeta,
-        filters: Vec<ExprNode>,
+        delete: Delete,
         returning: &[ExprNode],
     ) -> Result<(Self, Matched)> {
         store.transaction.begin_to_read_and_write().await?;
         let columns = joined_columns(store.model, entity);
-        let rows = lock_matching(store, entity.id, filters, Visibility::WithDeleted, Purpose::Delete, &columns).await?;
+        let rows =
+            lock_matching(store, entity.id, delete.filters, delete.visibility, Purpose::Delete, &columns).await?;
         let keys = rows.iter().map(|row| row.key(&entity.key)).collect::<Result<Vec<_>>>()?;
         let matched = read_values(store, entity, &keys, returning).await?;
-        Ok((Self(Reached::from([(entity.id, rows)])), matched))
+        Ok((Self { rows, keys }, matched))
     }
 
     pub(crate) fn count(&self) -> u64 {
-        self.0.values().map(|rows| rows.len() as u64).sum()
+        self.keys.len() as u64
     }
 
-    pub(crate) async fn delete(self, store: &mut Store<'_>) -> Result<()> {
-        delete_in_order(store, &self.0).await
+    pub(crate) async fn delete(self, store: &mut Store<'_>, entity: &EntityMeta) -> Result<()> {
+        refuse_cascades_to_other_tenants(store, entity.id, &self.rows).await?;
+        delete_by_keys(store, entity, &self.keys).await
     }
 }
 
-/// Deletes locked rows, each before the rows that it refers to.
-async fn delete_in_order(store: &mut Store<'_>, reached: &Reached) -> Result<()> {
-    let model = store.model;
-    for (&table, rows) in reached {
-        if guards_deletes(store, table)? {
-            Box::pin(check_cascades(store, table, rows)).await?;
-        }
-    }
-    let DeleteOrder { unlinks, deletes } = DeleteOrder::of(model, reached)?;
-    for (table, updates) in unlinks {
-        update_rows(store, &model.entities[table], updates, Versioning::Keep, &mut ReadBacks::default()).await?;
-    }
-    for (table, keys) in deletes {
-        delete_rows(store, table, &model.entities[table].key, &keys).await?;
+async fn refuse_cascades_to_other_tenants(store: &mut Store<'_>, table: TableId, rows: &[StoredRow]) -> Result<()> {
+    if guards_deletes(store, table)? {
+        Box::pin(check_cascades(store, table, rows)).await?;
     }
     Ok(())
 }

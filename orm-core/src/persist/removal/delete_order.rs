@@ -1,4 +1,4 @@
-//! Puts the rows of a removal in an order that no foreign key objects to. It needs no database.
+//! Puts the rows of a removal in an order that no foreign key objects to. Finding it needs no database.
 //!
 //! Author 3 has the mentor 2, who has the mentor 1. They are deleted as 3, 2, 1. If author 1 also has the mentor 3, no
 //! order works, so the optional `mentor` is first set to NULL.
@@ -10,7 +10,7 @@ use crate::error::{Result, error};
 use crate::keys::{KeyEquality, KeyMap};
 use crate::metadata::{EntityMeta, Model, RelationId, TableId};
 use crate::persist::order::{Dependency, order};
-use crate::persist::store::StoredRow;
+use crate::persist::store::{ReadBacks, Store, StoredRow, Versioning, update_rows};
 use crate::statement::RowUpdate;
 use crate::value::{KeyValues, Value};
 
@@ -59,6 +59,15 @@ impl DeleteOrder {
             }
         }
         Ok(Self { unlinks, deletes })
+    }
+
+    /// Sends the updates that break cycles, and gives the deletes that are left to do.
+    pub(super) async fn break_cycles(self, store: &mut Store<'_>) -> Result<Vec<(TableId, Vec<KeyValues>)>> {
+        for (table, updates) in self.unlinks {
+            let entity = &store.model.entities[table];
+            update_rows(store, entity, updates, Versioning::Keep, &mut ReadBacks::default()).await?;
+        }
+        Ok(self.deletes)
     }
 }
 

@@ -28,7 +28,6 @@ pub(crate) async fn update_deleted_at(
     removal: Removal,
     held: &HeldRecords<'_>,
 ) -> Result<ChangedRows> {
-    deleted_at_column(root)?;
     // All rows get one time, by which a recovery tells them from those that were deleted earlier.
     let mut clock = Clock::default();
     let mut changed = ChangedRows::default();

@@ -4,14 +4,21 @@
 //! Take a user whose posts have `cascade(remove)`. [`reach`] locks the user's row and then the rows of the posts, loaded or
 //! not. [`delete`] runs their hooks, and has [`delete_order`] put the posts before the user. A soft removal or a recovery
 //! reaches its rows in the same way, and [`deleted_at`] updates them.
+//!
+//! Before all that, [`guards`] checks the caller's structs against their rows. [`rules`] sends each DELETE, and makes up
+//! for the databases that cannot follow their own foreign keys to the end.
 
 mod delete;
 mod delete_order;
 mod deleted_at;
+mod guards;
 mod reach;
+mod rules;
 
-pub(crate) use delete::{LockedRows, delete_matching, remove};
+pub(crate) use delete::{Extent, LockedRows, delete_matching, remove, remove_if_current};
 pub(crate) use deleted_at::{ChangedRows, show_update, update_deleted_at};
+pub(crate) use guards::{NamedRow, NamedRows};
+pub(crate) use reach::deleted_at_column;
 
 use foldhash::HashMap;
 
@@ -54,8 +61,9 @@ impl Removal {
 
     fn purpose(self) -> Purpose {
         match self {
-            Self::Delete => Purpose::Delete,
-            Self::SoftDelete | Self::Recover => Purpose::Update,
+            // No row may be linked to one that is being hidden, since the cascades would miss it.
+            Self::Delete | Self::SoftDelete => Purpose::Delete,
+            Self::Recover => Purpose::Update,
         }
     }
 

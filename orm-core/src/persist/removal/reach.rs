@@ -12,7 +12,9 @@ use super::Removal;
 use crate::error::{Result, error};
 use crate::hooks::Listeners;
 use crate::metadata::{ColumnId, EntityMeta, Model, RelationMeta, TableId};
-use crate::persist::store::{Lookup, Purpose, Store, StoredLink, StoredRow, read_links, refuse_other_tenants_rows};
+use crate::persist::store::{
+    Lookup, Purpose, Store, StoredLink, StoredRow, are_in_scope, read_links, refuse_other_tenants_rows,
+};
 use crate::statement::ExprNode;
 use crate::statement::RowAccess;
 use crate::value::{KeyValues, Value};
@@ -106,6 +108,14 @@ async fn related_rows(
         let owners_time = |row: &StoredRow| owners.get(&row.link(&relation.remote)?).copied().flatten();
         found.retain(|row| deletion_time(target, row) >= owners_time(row));
     }
+    if store.manager.global_filters.has_scope(target) {
+        // Leaving a hidden row behind would break the cascade, and taking it along would break the scope.
+        let keys = found.iter().map(|row| row.key(&target.key)).collect::<Result<Vec<_>>>()?;
+        if !are_in_scope(store, target, &keys).await? {
+            let problem = "the cascade would reach rows outside the manager's scopes";
+            return Err(error!(ForeignKeyViolation, "{relation}: {problem}; use `unscoped()`"));
+        }
+    }
     Ok(found)
 }
 
@@ -117,7 +127,8 @@ fn deletion_time(entity: &EntityMeta, row: &StoredRow) -> Option<NaiveDateTime> 
     }
 }
 
-pub(super) fn deleted_at_column(entity: &EntityMeta) -> Result<ColumnId> {
+/// The `deleted_at` column of an entity that is to be soft-deleted or recovered.
+pub(crate) fn deleted_at_column(entity: &EntityMeta) -> Result<ColumnId> {
     let name = entity.def.name;
     entity.deleted_at.ok_or_else(|| error!(InvalidQuery, "{name} cannot be soft-deleted: it has no `deleted_at` field"))
 }

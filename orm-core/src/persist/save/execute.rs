@@ -4,6 +4,7 @@
 use super::events::UnhookedWrites;
 use super::plan::{Adjustment, SavePlan, Step, Transport};
 use super::rows::Rows;
+use super::scopes::refuse_rows_out_of_scope;
 use super::write_back::Written;
 use crate::error::{Result, error};
 use crate::metadata::{PerColumn, TableId};
@@ -19,9 +20,10 @@ use crate::value::{KeyValues, Value};
 /// Sends all that a plan says, and gives its rows with what the database has generated or altered.
 pub(super) async fn execute(store: &mut Store<'_>, plan: SavePlan<'_>) -> Result<Written> {
     let SavePlan { parts, rows, link_targets, steps, transport, read_backs, read_back_rows } = plan;
-    if store.model.has_tenants {
-        Box::pin(check_all_links(store, link_targets)).await?;
+    if !store.manager.global_filters.scopes().is_empty() {
+        Box::pin(refuse_rows_out_of_scope(store, &rows)).await?;
     }
+    check_all_links(store, link_targets).await?;
     let mut unhooked = None;
     if store.manager.has_subscribers() {
         unhooked = Some(Box::pin(UnhookedWrites::prepare(store, &rows, &steps)).await?);

@@ -11,7 +11,7 @@
 //! | [`execute`] | the rows with what the database generated | the post's id |
 //! | [`Saved::write_back`] | structs that show those values | the post has its id and its author |
 //!
-//! Only `fetch`, `execute` and `events` use the database. All other steps are functions from data to data.
+//! Only `fetch`, `execute`, `scopes` and `events` use the database. All other steps are functions from data to data.
 //!
 //! Three things can repeat steps, and each is one loop:
 //!
@@ -29,6 +29,7 @@ mod lists;
 mod plan;
 mod read;
 mod rows;
+mod scopes;
 mod structs;
 mod survey;
 #[cfg(test)]

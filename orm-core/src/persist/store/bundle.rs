@@ -8,7 +8,7 @@ use super::Store;
 use super::id_source::counter_of;
 use super::insert::{Reply, keys_are_missing};
 use super::junctions::KEEP_EXISTING;
-use super::tenant_links::check_new_links;
+use super::links::check_new_links;
 use crate::dialect::{Bundling, Capabilities, Dialect};
 use crate::driver::{Row, RowSink, Statement};
 use crate::error::{Result, error};

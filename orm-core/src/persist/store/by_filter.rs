@@ -1,11 +1,11 @@
 //! Updates the rows that match a filter.
 //!
-//! That is one statement, unless the rows have to be known: to look for cycles in a tree, or to return values that the
-//! statement itself cannot. MySQL has no `UPDATE .. RETURNING`, for example. There the matching rows are locked, updated
-//! by their keys, and then read.
+//! That is one statement, unless the rows have to be known: to look for cycles in a tree, to learn the owners that they
+//! leave, or to return values that the statement itself cannot. MySQL has no `UPDATE .. RETURNING`, for example. There the
+//! matching rows are locked, updated by their keys, and then read.
 
-use super::tenant_links::check_links_of_matching;
-use super::{Purpose, Store, lock_matching};
+use super::links::check_links_of_matching;
+use super::{Purpose, Store, StoredRow, lock_matching, owner_columns};
 use crate::driver::Statement;
 use crate::error::{Result, error};
 use crate::metadata::{ColumnId, EntityMeta, TableId};
@@ -76,25 +76,44 @@ pub(crate) async fn update_matching(
     update: Update,
     returning: &[ExprNode],
 ) -> Result<Matched> {
-    check_links_of_matching(store, entity, &update).await?;
+    check_links_of_matching(store, &update).await?;
     let moves_rows = update.assignments.iter().any(|(column, value)| may_give_parent(entity, *column, value));
-    if !moves_rows && can_return(store, entity.id, returning) {
+    let owners = owner_columns(store.model, entity);
+    let leaves_owners = owners.iter().any(|&column| update.sets(column));
+    let changes_tenant = store.changeable_tenant(entity.id).is_some_and(|column| update.sets(column));
+    if !moves_rows && !leaves_owners && !changes_tenant && can_return(store, entity.id, returning) {
         let statement = update.render_returning(store.manager, returning)?;
         return send_matching(store, entity.id, statement, returning).await;
     }
 
-    // The rows are found again by their keys, so those have to stay.
-    if entity.key.iter().any(|&column| update.sets(column)) {
+    let purpose = if changes_tenant { Purpose::Delete } else { Purpose::Update };
+    let columns = [&entity.key[..], &owners].concat();
+    let locked = lock_matching(store, entity.id, update.filters.clone(), update.visibility, purpose, &columns);
+    let rows = Box::pin(locked).await?;
+    // The rows are found again by their keys, so those have to stay. A `Ref` may share a column with the key, such as the
+    // tenant, which it then sets to the value that it has.
+    let changes_key = rows.iter().any(|row| entity.key.iter().any(|&column| may_change(&update, row, column)));
+    if changes_key && (moves_rows || !returning.is_empty()) {
         let reason = if moves_rows { "changes its parent" } else { "needs a second statement to return it" };
         let name = entity.def.name;
         return Err(error!(InvalidQuery, "an update cannot change the key of a {name} if it also {reason}"));
     }
-    let keys = Box::pin(lock_and_update(store, entity, update)).await?;
+    for row in &rows {
+        store.former_owners.note_leaving(store.model, entity, row, |column| may_change(&update, row, column));
+    }
+    let keys = rows.iter().map(|row| row.key(&entity.key)).collect::<Result<Vec<_>>>()?;
+    store.former_owners.note_advanced(entity, keys.iter().cloned());
+    Box::pin(update_locked(store, entity, &update, &keys)).await?;
     let matched = Box::pin(read_values(store, entity, &keys, returning)).await?;
     if moves_rows {
         store.moved.note(entity, keys);
     }
     Ok(matched)
+}
+
+/// Whether an update sets a column of a row, to anything but the value that it is known to have.
+fn may_change(update: &Update, row: &StoredRow, column: ColumnId) -> bool {
+    update.assigned(column).is_some_and(|new| new.as_value().is_none_or(|new| row.get(column) != Some(new)))
 }
 
 /// Whether an assignment may give rows a parent in a tree. Taking the parent away makes no cycle.
@@ -103,17 +122,15 @@ fn may_give_parent(entity: &EntityMeta, column: ColumnId, value: &ExprNode) -> b
     decides_parent && !value.as_value().is_some_and(Value::is_null)
 }
 
-/// Locks the rows that match, updates them, and gives their keys.
-async fn lock_and_update(store: &mut Store<'_>, entity: &EntityMeta, update: Update) -> Result<Vec<KeyValues>> {
-    let Update { table, assignments, filters, visibility } = update;
-    let rows = lock_matching(store, table, filters, visibility, Purpose::Update, &entity.key).await?;
-    let keys = rows.iter().map(|row| row.key(&entity.key)).collect::<Result<Vec<_>>>()?;
+/// Makes an update of the rows that it has matched and locked, by their keys.
+async fn update_locked(store: &mut Store<'_>, entity: &EntityMeta, update: &Update, keys: &[KeyValues]) -> Result<()> {
+    let Update { table, visibility, .. } = *update;
     store.transaction.begin().await?;
     for keys in keys.chunks(store.dialect.max_keys(entity.key.len())) {
         let filters = vec![ExprNode::is_among(ExprNode::columns(store.model, table, &entity.key), keys)];
-        let statement =
-            Update { table, assignments: assignments.clone(), filters, visibility }.render(store.manager)?;
+        let assignments = update.assignments.clone();
+        let statement = Update { table, assignments, filters, visibility }.render(store.manager)?;
         store.transaction.execute(table, statement).await?;
     }
-    Ok(keys)
+    Ok(())
 }

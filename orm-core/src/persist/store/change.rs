@@ -1,10 +1,12 @@
 //! Updates and deletes rows by their keys, in as few statements as the database's limits allow.
 
-use super::tenant_links::check_updated_links;
-use super::{ReadBacks, RowChange, Store, send_matching};
+use super::former_owners::note_moves;
+use super::links::check_updated_links;
+use super::{Lookup, Purpose, ReadBacks, RowChange, Store, send_matching};
 use crate::error::{Error, ErrorKind, Result, error};
 use crate::keys::key_order;
 use crate::metadata::{ColumnId, EntityMeta, TableId};
+use crate::persist::value_in;
 use crate::statement::RowAccess;
 use crate::statement::{Delete, ExprNode, RowUpdate, Update, Visibility};
 use crate::value::{KeyValues, Value};
@@ -29,6 +31,9 @@ pub(crate) async fn update_rows(
     read_backs: &mut ReadBacks,
 ) -> Result<()> {
     prepare_update(store, entity, &rows).await?;
+    if versioning != Versioning::Keep {
+        store.former_owners.note_advanced(entity, rows.iter().map(|row| row.matches[..entity.key.len()].into()));
+    }
     if rows.len() > 1 {
         // Concurrent writers of the same rows then lock them in one order.
         rows.sort_unstable_by(|a, b| key_order(&a.matches, &b.matches));
@@ -93,9 +98,15 @@ pub(crate) async fn update_if_unchanged(
     Err(conflict(entity))
 }
 
-/// Checks the tenants of the new links, and notes the rows that get a new parent in a tree.
+/// Checks the new links, and notes the owners that the rows leave and the rows that get a new parent in a tree.
 async fn prepare_update(store: &mut Store<'_>, entity: &EntityMeta, rows: &[RowUpdate]) -> Result<()> {
+    if let Some(tenant) = store.changeable_tenant(entity.id) {
+        let handed_over = rows.iter().filter(|row| value_in(&row.set, tenant).is_some());
+        let keys: Vec<KeyValues> = handed_over.map(|row| row.matches[..entity.key.len()].into()).collect();
+        Box::pin(Lookup::new(entity.id, &entity.key, &keys, Purpose::Delete).columns(store, &entity.key)).await?;
+    }
     check_updated_links(store, entity, rows).await?;
+    note_moves(store, entity, rows).await?;
     if store.moved.note_updated(entity, rows) {
         // The check for cycles follows the update. It locks rows, and may undo the update.
         store.transaction.begin_to_read_and_write().await?;
@@ -154,7 +165,8 @@ pub(crate) async fn delete_rows(
     }
     for keys in keys.chunks(keys_per_statement) {
         let filters = vec![ExprNode::is_among(ExprNode::columns(store.model, table, by), keys)];
-        let statement = Delete { table, filters }.render(&store.manager.with_access(RowAccess::Unscoped), &[])?;
+        let delete = Delete { table, filters, visibility: Visibility::WithDeleted };
+        let statement = delete.render(&store.manager.with_access(RowAccess::Unscoped), &[])?;
         store.transaction.execute(table, statement).await?;
     }
     Ok(())

@@ -7,7 +7,7 @@
 use super::cycles::has_parent;
 use super::grid::{Grid, NewRows, RowGroup, given_key};
 use super::id_source::counter_of;
-use super::tenant_links::check_new_links;
+use super::links::check_new_links;
 use super::{IdSource, Lookup, Purpose, ReadBacks, RowChange, Store, delete_rows};
 use crate::dialect::{Capabilities, GeneratedIds, OnConflict};
 use crate::driver::{CountedInsert, IdSequence, Row, RowSink, Statement};

@@ -3,6 +3,7 @@
 use super::Store;
 use crate::dialect::query::{Lock, LockStrength, LockWait};
 use crate::error::Result;
+use crate::metadata::TableMeta;
 
 /// Why a write reads rows, which decides how they are locked.
 #[derive(Debug, Clone, Copy, PartialEq, Eq)]
@@ -11,6 +12,8 @@ pub(crate) enum Purpose {
     UnlockedRead,
     /// The write does not change the rows, but must see them as they are now.
     Refer,
+    /// The write makes other rows refer to these, which must not be removed or go to another tenant until it has ended.
+    Link,
     /// The write does not change the rows, and nobody else may change them until it has ended.
     Hold,
     /// The write updates the rows that exist, and inserts the others.
@@ -27,6 +30,12 @@ struct Circumstances {
 }
 
 impl Purpose {
+    /// The purpose of a read of the rows that a write is about to link to.
+    pub(crate) fn of_link_to(table: &TableMeta) -> Self {
+        // The ORM never changes such rows, and the database may refuse to lock those of a view.
+        if table.is_read_only { Self::Refer } else { Self::Link }
+    }
+
     /// The lock for a read. If there is one, the write gets a transaction to keep it in.
     pub(super) async fn prepare_lock(self, store: &mut Store<'_>) -> Result<Option<Lock>> {
         let circumstances = Circumstances {
@@ -44,6 +53,8 @@ impl Purpose {
             // Only a locking read looks past the transaction's snapshot.
             Self::Refer if circumstances.reads_snapshot => Some(LockStrength::Share),
             Self::Refer => None,
+            // A stronger lock would make two transactions deadlock that each add a child and then update its parent.
+            Self::Link => Some(LockStrength::KeyShare),
             // The write has changed rows by then, and so keeps all other writers out.
             Self::Hold if circumstances.has_one_writer => None,
             Self::Hold => Some(LockStrength::Share),

@@ -6,6 +6,7 @@
 
 use std::borrow::Cow;
 
+use super::tree_filters::refuse_outdated_trees;
 use super::{Purpose, Store, StoredRow};
 use crate::dialect::query::{Lock, LockStrength};
 use crate::driver::{Row, RowSink, Statement};
@@ -184,15 +185,36 @@ pub(crate) async fn lock_matching(
     purpose: Purpose,
     columns: &[ColumnId],
 ) -> Result<Vec<StoredRow>> {
-    let select = Select {
-        columns: ExprNode::columns(store.model, table, columns),
-        filters,
-        visibility,
-        lock: purpose.prepare_lock(store).await?,
-        ..Select::new(RowSource::Table(table))
-    };
+    let values = columns.iter().map(|&column| (column, ExprNode::column(store.model, table, column))).collect();
+    lock_and_compute(store, table, filters, visibility, purpose, values).await
+}
+
+/// Does what [`lock_matching`] does, with the value of an expression in the place of each column.
+pub(super) async fn lock_and_compute(
+    store: &mut Store<'_>,
+    table: TableId,
+    filters: Vec<ExprNode>,
+    visibility: Visibility,
+    purpose: Purpose,
+    values: Vec<(ColumnId, ExprNode)>,
+) -> Result<Vec<StoredRow>> {
+    let lock = purpose.prepare_lock(store).await?;
+    if store.transaction.reads_snapshot() {
+        Box::pin(refuse_outdated_trees(store, table, &filters)).await?;
+    }
+    let (columns, values): (Vec<ColumnId>, Vec<ExprNode>) = values.into_iter().unzip();
+    let select = Select { columns: values, filters, visibility, lock, ..Select::new(RowSource::Table(table)) };
     let statement = select.unordered().render(store.manager)?.statement;
-    fetch_rows(store, table, statement, columns).await
+    fetch_rows(store, table, statement, &columns).await
+}
+
+/// Whether the manager's scopes show the row of each of these primary keys, which must be distinct. The rows are locked.
+pub(crate) async fn are_in_scope(store: &mut Store<'_>, entity: &EntityMeta, keys: &[KeyValues]) -> Result<bool> {
+    if !store.manager.global_filters.has_scope(entity) {
+        return Ok(true);
+    }
+    let lookup = Lookup { access: RowAccess::Scoped, ..Lookup::new(entity.id, &entity.key, keys, Purpose::Update) };
+    Ok(Box::pin(lookup.columns(store, &entity.key)).await?.len() >= keys.len())
 }
 
 async fn fetch_rows(

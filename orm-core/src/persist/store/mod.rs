@@ -19,8 +19,10 @@
 //! | Inserting, and learning the generated ids | [`insert_rows`], which follows an [`IdSource`]; [`bundle`] |
 //! | Updating and deleting | `change` by keys, and `by_filter` by a filter |
 //! | Learning what the database made of the values | [`ReadBacks`] |
-//! | Keeping tenants apart | `tenant_links` and `tenant_cascades` |
-//! | Keeping trees free of cycles | [`MovedRows`] |
+//! | Refusing links to hidden rows | [`LinkGuard`] and [`LinkTargets`] |
+//! | Keeping the database's cascades within a tenant | `tenant_cascades` |
+//! | Keeping trees free of cycles, and still while a filter walks them | [`MovedRows`], and [`lock_trees`] |
+//! | Advancing the version of an owner that a row leaves | [`FormerOwners`] |
 //! | Telling hooks and subscribers | [`events`] |
 
 pub(crate) mod bundle;
@@ -30,10 +32,12 @@ mod cycles;
 pub(crate) mod events;
 #[cfg(test)]
 pub(crate) mod fixtures;
+mod former_owners;
 mod grid;
 mod id_source;
 mod insert;
 mod junctions;
+mod links;
 mod locks;
 mod lookup;
 mod parents_first;
@@ -41,28 +45,31 @@ mod read_back;
 mod retry;
 mod stored_row;
 mod tenant_cascades;
-mod tenant_links;
 mod transaction;
+mod tree_filters;
 
 pub(crate) use by_filter::{Matched, can_return, read_values, send_matching, update_matching};
 pub(crate) use change::{Versioning, conflict, delete_rows, gone, rewrite_rows, update_if_unchanged, update_rows};
+pub(crate) use former_owners::{owner_columns, refs_to_versioned_owners};
 pub(crate) use grid::{Grid, GridRow, given_key, written_values};
 pub(crate) use id_source::IdSource;
 pub(crate) use insert::{insert_or_overwrite, insert_rows, needed_later};
 pub(crate) use junctions::{StoredLink, insert_links, read_links};
+pub(crate) use links::{LinkGuard, LinkTargets, check_all_links, check_upserted_links};
 pub(crate) use locks::Purpose;
-pub(crate) use lookup::{Lookup, lock_matching, read_entities};
+pub(crate) use lookup::{Lookup, are_in_scope, lock_matching, read_entities};
 pub(crate) use read_back::{ReadBack, ReadBacks, RowChange};
 pub(crate) use stored_row::StoredRow;
 pub(crate) use tenant_cascades::{check_cascades, guards_deletes, refuse_other_tenants_rows};
-pub(crate) use tenant_links::{LinkTargets, check_all_links, check_upserted_links, guards_links};
+pub(crate) use tree_filters::lock_trees;
 
 use std::sync::Arc;
 
 use cycles::MovedRows;
 use events::CommitHooks;
+use former_owners::FormerOwners;
+use links::LinkChecks;
 use retry::{AbsentKeys, Failure, RetryPolicy, Verdict};
-use tenant_links::LinkChecks;
 use transaction::WriteTransaction;
 
 use crate::dialect::Dialect;
@@ -73,7 +80,7 @@ use crate::facts::Facts;
 use crate::keys::KeyEquality;
 use crate::manager::EntityManager;
 use crate::metadata::{ColumnId, Model, TableId};
-use crate::statement::RowAccess;
+use crate::statement::{RowAccess, TenantFilter, Visibility};
 use crate::value::Value;
 
 /// The state of one call of a verb, from its first statement to its commit.
@@ -84,10 +91,13 @@ pub(crate) struct Store<'a> {
     pub(crate) dialect: &'a Dialect,
     /// The facts as they were when the call began, so that all of its decisions agree.
     pub(crate) facts: Arc<Facts>,
+    /// Whether the write may overwrite soft-deleted rows, and link to them. A call that says `with_deleted()` sets this.
+    pub(crate) visibility: Visibility,
     pub(crate) transaction: WriteTransaction<'a>,
     pub(crate) retry: RetryPolicy,
     /// The rows of trees that the present try has given a parent.
     pub(crate) moved: MovedRows,
+    former_owners: FormerOwners,
     link_checks: LinkChecks,
     commit_hooks: CommitHooks,
 }
@@ -102,9 +112,11 @@ impl<'a> Store<'a> {
             model: manager.model(),
             dialect: manager.dialect(),
             facts,
+            visibility: manager.global_filters.write_visibility(),
             retry: RetryPolicy::new(transaction.owner()),
             transaction,
             moved: MovedRows::default(),
+            former_owners: FormerOwners::default(),
             link_checks: LinkChecks::default(),
             commit_hooks: CommitHooks::default(),
         }
@@ -113,6 +125,27 @@ impl<'a> Store<'a> {
     /// The tenant column of a table and the value that new rows get there, if the manager is a tenant's.
     pub(crate) fn tenant_of(&self, table: TableId) -> Result<Option<(ColumnId, Value)>> {
         self.manager.global_filters.tenant_of(&self.model.tables[table])
+    }
+
+    /// The tenant column of a table, if the write can hand rows to another tenant while others may be linking to them.
+    /// It then has to lock them as for a delete, since on PostgreSQL no weaker lock makes a link wait.
+    fn changeable_tenant(&self, table: TableId) -> Option<ColumnId> {
+        if *self.manager.global_filters.tenant() != TenantFilter::All || self.dialect.capabilities.has_one_writer {
+            return None;
+        }
+        let column = self.model.tables[table].tenancy.column?;
+        let mut links = self.model.tables.iter().flat_map(|table| &table.links);
+        links.any(|link| link.target == table && link.may_cross_tenants).then_some(column)
+    }
+
+    /// Tells which links of the write are checked.
+    pub(crate) fn link_guard(&self) -> LinkGuard<'a> {
+        LinkGuard { model: self.model, filters: &self.manager.global_filters, visibility: self.visibility }
+    }
+
+    /// Notes that the try has seen and locked all rows that it links to, so that its statements need not look again.
+    pub(crate) fn note_links_checked(&mut self) {
+        self.link_checks = LinkChecks::Done;
     }
 
     /// Where the generated ids of a table's new rows come from.
@@ -158,6 +191,10 @@ impl<'a> Store<'a> {
     }
 
     async fn commit(&mut self) -> Result<()> {
+        if !self.former_owners.is_empty() {
+            let owners = std::mem::take(&mut self.former_owners);
+            Box::pin(owners.advance(self)).await?;
+        }
         if !self.moved.is_empty() {
             let moved = std::mem::take(&mut self.moved);
             Box::pin(moved.refuse_cycles(self)).await?;
@@ -192,6 +229,7 @@ impl<'a> Store<'a> {
         tracing::debug!(target: "orm_core::transaction", %error, attempt = self.retry.retries(), "running a write again");
         self.retry.start_next_try();
         self.moved = MovedRows::default();
+        self.former_owners = FormerOwners::default();
         self.link_checks = LinkChecks::default();
         self.commit_hooks = CommitHooks::default();
         Ok(())
@@ -200,14 +238,16 @@ impl<'a> Store<'a> {
     /// Looks again for the keys that had no row when the failed try read them.
     async fn look_for_absent_keys(&mut self) -> Result<AbsentKeys> {
         for (table, keys) in self.retry.absent_keys().to_vec() {
-            let key = &self.model.entities[table].key;
-            let own = Lookup::new(table, key, &keys, Purpose::Refer);
+            let entity = &self.model.entities[table];
+            let key = &entity.key;
+            let own = Lookup { access: RowAccess::Scoped, ..Lookup::new(table, key, &keys, Purpose::Refer) };
             if !own.columns(self, key).await?.is_empty() {
                 return Ok(AbsentKeys::Inserted);
             }
             let anyones = Lookup { access: RowAccess::AllTenants, ..own };
-            if self.tenant_of(table)?.is_some() && !anyones.columns(self, key).await?.is_empty() {
-                return Ok(AbsentKeys::HeldByAnotherTenant);
+            let may_be_hidden = self.tenant_of(table)?.is_some() || self.manager.global_filters.has_scope(entity);
+            if may_be_hidden && !anyones.columns(self, key).await?.is_empty() {
+                return Ok(AbsentKeys::Hidden);
             }
         }
         Ok(AbsentKeys::StillAbsent)

@@ -22,6 +22,10 @@ pub(crate) struct RetryPolicy {
     retries: u32,
     locking: Locking,
     race: InsertRace,
+    /// For how many keys the latest lookup of an upsert has found no row.
+    missing_keys: Option<usize>,
+    /// Whether that was fewer than in the try before, which shows that this write does race with others.
+    is_racing: bool,
 }
 
 /// How a try protects the rows that it compares its structs with.
@@ -86,7 +90,8 @@ pub(super) enum Verdict {
 #[derive(Debug, Clone, Copy, PartialEq, Eq)]
 pub(super) enum AbsentKeys {
     Inserted,
-    HeldByAnotherTenant,
+    /// A row has one of them, and is another tenant's or outside the manager's scopes.
+    Hidden,
     StillAbsent,
 }
 
@@ -107,7 +112,14 @@ impl Failure {
 
 impl RetryPolicy {
     pub(super) fn new(owner: Owner) -> Self {
-        Self { owner, retries: 0, locking: Locking::Usual, race: InsertRace::None }
+        Self {
+            owner,
+            retries: 0,
+            locking: Locking::Usual,
+            race: InsertRace::None,
+            missing_keys: None,
+            is_racing: false,
+        }
     }
 
     pub(super) fn retries(&self) -> u32 {
@@ -151,6 +163,11 @@ impl RetryPolicy {
         self.race = InsertRace::UniqueKey;
     }
 
+    /// Notes for how many keys that lookup has found no row.
+    pub(crate) fn note_missing_keys(&mut self, count: usize) {
+        self.is_racing = self.missing_keys.replace(count).is_some_and(|before| count < before);
+    }
+
     /// Whether the try inserts keys that a concurrent writer may insert too.
     pub(crate) fn expects_concurrent_inserts(&self) -> bool {
         !matches!(self.race, InsertRace::None)
@@ -184,7 +201,9 @@ impl RetryPolicy {
             // The try has locked all that it relied on, so it would fail in the same way again.
             InsertRace::None => Verdict::GiveUp,
             // The error does not tell the upsert's key from another unique key, so a few tries have to.
-            InsertRace::UniqueKey if is_collision && self.retries < MAX_UNPROVEN_RETRIES => Verdict::Retry,
+            InsertRace::UniqueKey if is_collision && (self.is_racing || self.retries < MAX_UNPROVEN_RETRIES) => {
+                Verdict::Retry
+            }
             InsertRace::UniqueKey => Verdict::GiveUp,
             // A refusal may rest on a row that was absent at the first read, and on what a concurrent writer of that
             // row wrote before the second.
@@ -200,8 +219,8 @@ impl RetryPolicy {
         match found {
             // The next try finds the row, and updates it.
             AbsentKeys::Inserted => Verdict::Retry,
-            // That is no race: the row is invisible to this tenant, so every try collides with it.
-            AbsentKeys::HeldByAnotherTenant => Verdict::GiveUp,
+            // That is no race: the row is invisible to this manager, so every try collides with it.
+            AbsentKeys::Hidden => Verdict::GiveUp,
             // The failure had nothing to do with the absent keys.
             AbsentKeys::StillAbsent if failure.cause != Cause::PrimaryKeyTaken => Verdict::GiveUp,
             // The key was taken, and is free. The concurrent writer's row may have been deleted again.
@@ -327,11 +346,11 @@ mod tests {
     }
 
     #[test]
-    fn a_key_that_has_a_row_by_now_is_retried_unless_it_is_another_tenants() {
+    fn a_key_that_has_a_row_by_now_is_retried_unless_it_is_hidden() {
         let policy = inserting_absent_key(Owner::Write, 5);
         let collision = failure(Cause::PrimaryKeyTaken);
         assert_eq!(policy.judge_after_lookup(collision, AbsentKeys::Inserted), Verdict::Retry);
-        assert_eq!(policy.judge_after_lookup(collision, AbsentKeys::HeldByAnotherTenant), Verdict::GiveUp);
+        assert_eq!(policy.judge_after_lookup(collision, AbsentKeys::Hidden), Verdict::GiveUp);
     }
 
     #[test]
@@ -355,6 +374,16 @@ mod tests {
         assert_eq!(verdict(1, Cause::UniqueKeyTaken), Verdict::Retry);
         assert_eq!(verdict(2, Cause::UniqueKeyTaken), Verdict::GiveUp);
         assert_eq!(verdict(0, Cause::Refused), Verdict::GiveUp);
+    }
+
+    #[test]
+    fn an_upsert_goes_on_while_others_insert_more_of_its_keys() {
+        let mut policy = after_retries(Owner::Write, 5);
+        policy.expect_race_on_unique_key();
+        for (missing, verdict) in [(3, Verdict::GiveUp), (2, Verdict::Retry), (2, Verdict::GiveUp)] {
+            policy.note_missing_keys(missing);
+            assert_eq!(policy.judge(failure(Cause::UniqueKeyTaken)), verdict);
+        }
     }
 
     #[test]

@@ -55,6 +55,12 @@ impl StoredRow {
         columns.iter().map(|&column| self.get(column).filter(|value| !value.is_null()).cloned()).collect()
     }
 
+    /// Whether the row is soft-deleted, going by this column, which must have been read.
+    pub(crate) fn is_deleted(&self, deleted_at: Option<ColumnId>) -> bool {
+        // An unreadable time is not NULL either.
+        deleted_at.is_some_and(|column| self.get(column) != Some(&Value::Null))
+    }
+
     /// Whether the row holds the variants that these cases ask for.
     pub(crate) fn holds(&self, cases: &[Case]) -> bool {
         cases.iter().all(|case| match self.get(case.column) {

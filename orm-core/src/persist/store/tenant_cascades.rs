@@ -54,6 +54,9 @@ async fn follow_rules(
         }
     }
     let mut further = Vec::new();
+    if deleted.is_empty() {
+        return Ok(further);
+    }
     for (child, key) in keys_to_follow(model, table) {
         let parents = keys_of(deleted.iter().copied(), &key.referenced)?;
         let children =

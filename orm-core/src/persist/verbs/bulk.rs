@@ -5,10 +5,10 @@ use crate::hooks::{ColumnChange, Event, Listeners, Operation};
 use crate::keys::key_order;
 use crate::manager::EntityManager;
 use crate::metadata::{ColumnId, EntityMeta};
-use crate::persist::removal::{LockedRows, delete_matching};
+use crate::persist::removal::{Extent, LockedRows, delete_matching};
 use crate::persist::store::events::bulk_listeners;
-use crate::persist::store::{Matched, Store, update_matching};
-use crate::statement::{ExprNode, Update, Visibility};
+use crate::persist::store::{Matched, Store, lock_trees, update_matching};
+use crate::statement::{Delete, ExprNode, Update, Visibility};
 use crate::value::{KeyValues, Value};
 
 /// An update or a delete of the rows that match some filters.
@@ -17,7 +17,10 @@ pub(crate) struct BulkWrite {
     pub(crate) operation: Operation,
     pub(crate) assignments: Vec<(ColumnId, ExprNode)>,
     pub(crate) filters: Vec<ExprNode>,
+    /// The rows that the filters can match.
     pub(crate) visibility: Visibility,
+    /// The rows that the assignments may link to.
+    pub(crate) link_visibility: Visibility,
     /// The primary key, if that is the filter. Subscribers are told it.
     pub(crate) key: Option<KeyValues>,
 }
@@ -25,7 +28,7 @@ pub(crate) struct BulkWrite {
 impl BulkWrite {
     /// Runs the write, and gives the number of rows that matched.
     pub(crate) async fn run(&self, manager: &EntityManager, entity: &EntityMeta) -> Result<u64> {
-        let mut store = Store::new(manager).await;
+        let mut store = self.store(manager).await;
         loop {
             let outcome = self.try_once(&mut store, entity, &[]).await;
             if let Some(matched) = store.conclude(outcome).await? {
@@ -41,15 +44,27 @@ impl BulkWrite {
         manager: &'a EntityManager,
         entity: &'a EntityMeta,
     ) -> ReturningWrite<'a> {
-        ReturningWrite { write: self, entity, store: Store::new(manager).await, to_delete: None }
+        ReturningWrite { write: self, entity, store: self.store(manager).await, to_delete: None }
+    }
+
+    async fn store<'a>(&self, manager: &'a EntityManager) -> Store<'a> {
+        let mut store = Store::new(manager).await;
+        store.visibility = self.link_visibility;
+        store
+    }
+
+    fn as_delete(&self, entity: &EntityMeta) -> Delete {
+        Delete { table: entity.id, filters: self.filters.clone(), visibility: self.visibility }
     }
 
     async fn try_once(&self, store: &mut Store<'_>, entity: &EntityMeta, returning: &[ExprNode]) -> Result<Matched> {
         let listeners = bulk_listeners(store, entity.id).await?;
-        let filters = self.filters.clone();
+        lock_trees(store, entity, &self.filters).await?;
         let matched = if self.operation == Operation::Remove {
-            Box::pin(delete_matching(store, entity, filters, returning)).await?
+            let extent = if self.key.is_some() { Extent::OneKey } else { Extent::AnyRows };
+            Box::pin(delete_matching(store, entity, self.as_delete(entity), extent, returning)).await?
         } else {
+            let filters = self.filters.clone();
             let assignments = self.assignments.clone();
             let update = Update { table: entity.id, assignments, filters, visibility: self.visibility };
             update_matching(store, entity, update, returning).await?
@@ -104,8 +119,9 @@ impl ReturningWrite<'_> {
         let key = ExprNode::columns(store.model, self.entity.id, &self.entity.key);
         let returning = [columns, &key].concat();
         let Matched { mut rows, .. } = if reads_related && self.write.operation == Operation::Remove {
-            let (locked, matched) =
-                LockedRows::matching(store, self.entity, self.write.filters.clone(), &returning).await?;
+            lock_trees(store, self.entity, &self.write.filters).await?;
+            let delete = self.write.as_delete(self.entity);
+            let (locked, matched) = LockedRows::matching(store, self.entity, delete, &returning).await?;
             self.to_delete = Some(locked);
             matched
         } else {
@@ -135,7 +151,7 @@ impl ReturningWrite<'_> {
     async fn delete(&mut self, rows: LockedRows) -> Result<()> {
         let listeners = bulk_listeners(&mut self.store, self.entity.id).await?;
         let count = rows.count();
-        rows.delete(&mut self.store).await?;
+        rows.delete(&mut self.store, self.entity).await?;
         match listeners {
             Some(listeners) => self.write.report(&self.store, self.entity, &listeners, count).await,
             None => Ok(()),

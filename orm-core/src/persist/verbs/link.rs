@@ -14,8 +14,7 @@ use crate::persist::maintained::Clock;
 use crate::persist::row_builder::other_variant;
 use crate::persist::store::events::{bulk_listeners, link_listeners, report_links};
 use crate::persist::store::{
-    LinkTargets, Lookup, Purpose, ReadBacks, Store, StoredRow, Versioning, check_all_links, delete_rows, insert_links,
-    update_rows,
+    Lookup, Purpose, ReadBacks, Store, StoredRow, Versioning, delete_rows, insert_links, update_rows,
 };
 use crate::statement::{ExprNode, RowAccess, RowUpdate, Visibility};
 use crate::value::{KeyValues, Value};
@@ -62,8 +61,10 @@ impl<'a> LinkWrite<'a> {
         Self { entity, relation: &entity.relations[relation], owner, members, change }
     }
 
-    pub(crate) async fn run(&self, manager: &EntityManager) -> Result<()> {
+    /// Makes the change. `visibility` tells which rows may be linked.
+    pub(crate) async fn run(&self, manager: &EntityManager, visibility: Visibility) -> Result<()> {
         let mut store = Store::new(manager).await;
+        store.visibility = visibility;
         // A manager that lacks a tenant is refused even if there are no members.
         store.tenant_of(self.entity.id)?;
         store.tenant_of(self.relation.target)?;
@@ -83,10 +84,11 @@ impl<'a> LinkWrite<'a> {
         Ok(())
     }
 
-    /// Reads the rows of a lookup that the manager's scopes show. A link needs them all, and none may be soft-deleted.
+    /// Reads the rows of a lookup that the manager's scopes show. A link needs them all, and each must be visible.
     async fn read(&self, store: &mut Store<'_>, lookup: Lookup<'_>) -> Result<Vec<StoredRow>> {
         let visibility = match self.change {
-            LinkChange::Link => Visibility::Live,
+            LinkChange::Link => store.visibility,
+            // An unlink names its rows by their keys, and takes them off the list for good.
             LinkChange::Unlink => Visibility::WithDeleted,
         };
         let rows = Lookup { visibility, access: RowAccess::Scoped, ..lookup }.matched(store).await?;
@@ -104,6 +106,13 @@ impl<'a> LinkWrite<'a> {
     async fn read_owner(&self, store: &mut Store<'_>, purpose: Purpose) -> Result<Option<KeyValues>> {
         let lookup = Lookup::new(self.entity.id, &self.entity.key, std::slice::from_ref(&self.owner), purpose);
         self.read(store, lookup).await?.pop().map(|row| row.key(&self.relation.local)).transpose()
+    }
+
+    /// Why the rows at one end of a junction are read. Those that could be hidden meanwhile have to be locked.
+    fn purpose(&self, store: &Store<'_>, end: &EntityMeta) -> Purpose {
+        let table = &store.model.tables[end.id];
+        let could_be_hidden = table.tenancy.column.is_some() || store.link_guard().may_hide(end.id);
+        if self.change == LinkChange::Link && could_be_hidden { Purpose::of_link_to(table) } else { Purpose::Refer }
     }
 
     fn ends(&self, store: &Store<'_>, junction: &Junction, has_subscribers: bool) -> Ends {
@@ -133,14 +142,14 @@ impl<'a> LinkWrite<'a> {
         let mut owner = self.owner.clone();
         let mut members = self.members.clone();
         if ends != Ends::Unread {
-            let purpose = if ends == Ends::OwnerLocked { Purpose::Update } else { Purpose::Refer };
+            let purpose = if ends == Ends::OwnerLocked { Purpose::Update } else { self.purpose(store, self.entity) };
             let Some(stored_owner) = self.read_owner(store, purpose).await? else { return Ok(()) };
             owner = stored_owner;
             let target = &store.model.entities[self.relation.target];
-            let rows = self.read(store, Lookup::new(target.id, &target.key, &self.members, Purpose::Refer)).await?;
+            let lookup = Lookup::new(target.id, &target.key, &self.members, self.purpose(store, target));
+            let rows = self.read(store, lookup).await?;
             members = rows.iter().map(|row| row.key(&self.relation.remote)).collect::<Result<_>>()?;
-            // Both ends have just been found among the tenant's rows, so no link is left to check.
-            check_all_links(store, LinkTargets::default()).await?;
+            store.note_links_checked();
         }
         let row_for = |member: &KeyValues| junction_row(self.relation, junction, table.columns.len(), &owner, member);
         let mut rows: Vec<KeyValues> = members.iter().map(row_for).collect::<Result<_>>()?;
@@ -179,6 +188,7 @@ impl<'a> LinkWrite<'a> {
         let table = &model.tables[relation.target];
         let listeners = bulk_listeners(store, target.id).await?;
         let Some(owner) = self.read_owner(store, Purpose::Update).await? else { return Ok(()) };
+        store.note_links_checked();
 
         let mut set = self.new_foreign_key(target, &owner);
         let mut conditions = Vec::new();
@@ -200,6 +210,13 @@ impl<'a> LinkWrite<'a> {
         let Some(first) = rows.first() else { return Ok(()) };
         for (column, value) in &set {
             table.admit(*column, value)?;
+            if target.key.contains(column) && rows.iter().any(|row| row.get(*column) != Some(value)) {
+                let field = &table.columns[*column].field;
+                return Err(error!(
+                    InvalidValue,
+                    "{relation}: linking would change `{field}`, which is in the primary key"
+                ));
+            }
         }
         // All rows hold the variant that has the `Ref`, so the first stands for them.
         table.admit_variants(|column| first.get(column), |column| set.contains(&(column, Value::Null)))?;

@@ -105,7 +105,8 @@ impl EntityManager {
     /// ```
     ///
     /// # Errors
-    /// `InvalidQuery` if `on` is no unique key, and `UniqueViolation` if the row collides on another unique key.
+    /// `InvalidQuery` if `on` is no unique key. `UniqueViolation` if the row collides on another unique key, or with a row
+    /// that is soft-deleted or outside the manager's scopes.
     /// `InvalidValue` if a value does not fit its column, and `ForeignKeyViolation`, `NotNullViolation` or
     /// `CheckViolation` if a constraint refuses the row.
     pub fn upsert<'a, E: Entity>(&'a self, entity: &'a mut E, on: impl Fields<E>) -> Upsert<'a, E> {
@@ -138,7 +139,8 @@ impl EntityManager {
     /// ```
     ///
     /// # Errors
-    /// `ForeignKeyViolation` if a row that stays refers to one that would go. A hook's error is passed on.
+    /// `Conflict` if a `version` is stale, `NotFound` if a scope hides the row, and `ForeignKeyViolation` if a row that
+    /// stays refers to one that would go. A hook's error is passed on.
     pub fn remove<'a, E: Entity>(&'a self, entity: &'a E) -> impl Future<Output = Result<()>> + Send + 'a {
         self.remove_all(slice::from_ref(entity))
     }
@@ -152,8 +154,8 @@ impl EntityManager {
     /// ```
     ///
     /// # Errors
-    /// `ForeignKeyViolation` if a row that stays refers to one that would go. A hook's error is passed on. Either way no
-    /// row is deleted.
+    /// It fails as [`remove`](Self::remove) does, for example with `Conflict` or `ForeignKeyViolation`. Then no row is
+    /// deleted.
     pub fn remove_all<'a, E: Entity>(&'a self, entities: &'a [E]) -> impl Future<Output = Result<()>> + Send + 'a {
         remove::remove(self, writable::<E>(), entities.iter().map(|entity| entity as &dyn Record).collect())
     }
@@ -169,7 +171,8 @@ impl EntityManager {
     /// ```
     ///
     /// # Errors
-    /// `InvalidQuery` if the entity has no `deleted_at`. A hook's error is passed on.
+    /// `InvalidQuery` if the entity has no `deleted_at`, `Conflict` if a `version` is stale, and `NotFound` if a scope
+    /// hides the row. A hook's error is passed on.
     pub fn soft_remove<'a, S: Saveable>(&'a self, entity: &'a mut S) -> impl Future<Output = Result<()>> + Send + 'a {
         remove::update_deleted_at(self, writable::<S::Entity>(), vec![entity], Removal::SoftDelete)
     }
@@ -186,7 +189,8 @@ impl EntityManager {
     /// ```
     ///
     /// # Errors
-    /// `InvalidQuery` if the entity has no `deleted_at`. A hook's error is passed on.
+    /// `InvalidQuery` if the entity has no `deleted_at`, `Conflict` if a `version` is stale, and `NotFound` if the row
+    /// is gone or a scope hides it. A hook's error is passed on.
     pub fn recover<'a, S: Saveable>(&'a self, entity: &'a mut S) -> impl Future<Output = Result<()>> + Send + 'a {
         remove::update_deleted_at(self, writable::<S::Entity>(), vec![entity], Removal::Recover)
     }

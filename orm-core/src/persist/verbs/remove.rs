@@ -1,5 +1,7 @@
 //! `remove`, `soft_remove` and `recover`. They take the keys of the given structs, and `removal` follows the cascades.
 
+use std::collections::BTreeMap;
+
 use futures_util::future::BoxFuture;
 
 use super::tracked::Root;
@@ -8,10 +10,12 @@ use crate::entity::{EntitySnapshot, Record};
 use crate::error::{Result, error};
 use crate::manager::EntityManager;
 use crate::metadata::{ColumnId, EntityMeta, Model};
-use crate::persist::removal::{self, ChangedRows, HeldRecords, Removal, show_update};
+use crate::persist::removal::{
+    self, ChangedRows, HeldRecords, NamedRow, NamedRows, Removal, deleted_at_column, show_update,
+};
 use crate::persist::store::Store;
 use crate::persist::value_in;
-use crate::persist::walk::{Editor, Graph, NodeId, Permits};
+use crate::persist::walk::{Editor, Graph, NodeId, PerNode, Permits};
 use crate::value::{KeyValues, Remembered, Value};
 
 pub(crate) fn remove<'a>(
@@ -22,11 +26,18 @@ pub(crate) fn remove<'a>(
     Box::pin(async move {
         let model = manager.model();
         let entity = model.entity(def)?;
-        let keys: Vec<KeyValues> = roots.iter().map(|&root| stored_key(model, entity, root)).collect::<Result<_>>()?;
-        let held: HeldRecords<'_> = keys.iter().map(|key| (entity.id, key.clone())).zip(roots).collect();
+        let mut named = name_roots(manager, entity, &roots)?;
+        let held: HeldRecords<'_> =
+            named.roots.iter().map(|root| (entity.id, root.key.clone())).zip(roots.iter().copied()).collect();
+        let cascades = entity.relations.iter().any(|relation| relation.cascade.remove);
+        if cascades && model.entities.iter().any(|entity| entity.version.is_some()) {
+            let (graph, records) = walk_cascades(model, entity, roots, Removal::Delete)?;
+            name_held(manager, &graph, &records, &mut named)?;
+        }
+
         let mut store = Store::new(manager).await;
         loop {
-            let outcome = removal::remove(&mut store, entity, keys.clone(), &held).await;
+            let outcome = try_remove(&mut store, entity, &named, &held).await;
             if store.conclude(outcome).await?.is_some() {
                 break;
             }
@@ -34,6 +45,21 @@ pub(crate) fn remove<'a>(
         store.finish(None).await;
         Ok(())
     })
+}
+
+async fn try_remove(
+    store: &mut Store<'_>,
+    entity: &EntityMeta,
+    named: &NamedRows,
+    held: &HeldRecords<'_>,
+) -> Result<()> {
+    if let [NamedRow { key, version: Some(version) }] = &named.roots[..]
+        && removal::remove_if_current(store, entity, key, version).await?
+    {
+        return Ok(());
+    }
+    named.check(store, entity, Removal::Delete).await?;
+    removal::remove(store, entity, named.root_keys(), held).await
 }
 
 /// Soft-deletes or recovers the rows of some structs, and shows that in them and in the structs that they hold.
@@ -46,24 +72,28 @@ pub(crate) fn update_deleted_at<'a>(
     Box::pin(async move {
         let model = manager.model();
         let entity = model.entity(def)?;
-        let keys: Vec<_> = roots.iter().map(|root| stored_key(model, entity, root.record())).collect::<Result<_>>()?;
-        let permits = |relation: &_| Permits { insert: false, update: removal.cascades(relation) };
-        let (graph, records) =
-            Graph::walk(model, entity.id, roots.iter().map(|root| root.record()).collect(), permits)?;
+        let records: Vec<&dyn Record> = roots.iter().map(|root| root.record()).collect();
+        let mut named = name_roots(manager, entity, &records)?;
+        deleted_at_column(entity)?;
+        let (graph, records) = walk_cascades(model, entity, records, removal)?;
+        name_held(manager, &graph, &records, &mut named)?;
         let mut held = HeldRecords::default();
         for (node, record) in graph.nodes.iter().zip(records) {
             let entity = &model.entities[node.entity];
-            held.entry((entity.id, model.values(entity, record, &entity.key)?)).or_insert(record);
+            held.entry((entity.id, key_of(manager, entity, record)?)).or_insert(record);
         }
 
         let mut store = Store::new(manager).await;
         let changed = loop {
-            let outcome = removal::update_deleted_at(&mut store, entity, keys.clone(), removal, &held).await;
+            let outcome = match named.check(&mut store, entity, removal).await {
+                Ok(()) => removal::update_deleted_at(&mut store, entity, named.root_keys(), removal, &held).await,
+                Err(error) => Err(error),
+            };
             if let Some(changed) = store.conclude(outcome).await? {
                 break changed;
             }
         };
-        let mut editor = ShowChanges { model, graph: &graph, changed: &changed };
+        let mut editor = ShowChanges { manager, model, graph: &graph, changed: &changed };
         graph.edit(roots.iter_mut().map(|root| root.record_mut()), &mut editor)?;
         for snapshot in roots.iter_mut().filter_map(|root| root.baseline_mut()) {
             editor.update_snapshot(entity, snapshot);
@@ -73,21 +103,79 @@ pub(crate) fn update_deleted_at<'a>(
     })
 }
 
-/// The primary key of a struct, which must have been saved.
-pub(crate) fn stored_key(model: &Model, entity: &EntityMeta, record: &dyn Record) -> Result<KeyValues> {
-    let key = model.values(entity, record, &entity.key)?;
-    let columns = &model.tables[entity.id].columns;
-    let is_missing = |(value, &column): (&Value, &ColumnId)| {
-        value.is_null() || (columns[column].generated.is_some() && value.is_blank())
-    };
-    if key.iter().zip(&entity.key).any(is_missing) {
-        return Err(error!(InvalidQuery, "this {} has no key: it has never been saved", entity.def.name));
+/// The structs that the cascades of a removal reach in memory.
+fn walk_cascades<'a>(
+    model: &Model,
+    entity: &EntityMeta,
+    roots: Vec<&'a dyn Record>,
+    removal: Removal,
+) -> Result<(Graph, PerNode<&'a dyn Record>)> {
+    Graph::walk(model, entity.id, roots, |relation| Permits { insert: false, update: removal.cascades(relation) })
+}
+
+/// The rows of the structs that a call is given. Each must have been saved.
+fn name_roots(manager: &EntityManager, entity: &EntityMeta, roots: &[&dyn Record]) -> Result<NamedRows> {
+    let columns = &manager.model().tables[entity.id].columns;
+    let mut named = NamedRows { roots: Vec::with_capacity(roots.len()), held: BTreeMap::new() };
+    for &root in roots {
+        let key = key_of(manager, entity, root)?;
+        let is_missing = |(value, &column): (&Value, &ColumnId)| {
+            value.is_null() || (columns[column].generated.is_some() && value.is_blank())
+        };
+        if key.iter().zip(&entity.key).any(is_missing) {
+            return Err(error!(InvalidQuery, "this {} has no key: it has never been saved", entity.def.name));
+        }
+        named.roots.push(NamedRow { key, version: version_of(manager.model(), entity, root)? });
+    }
+    Ok(named)
+}
+
+/// Adds the rows of the structs that the roots hold, where a cascade leads to one that has a version.
+fn name_held(
+    manager: &EntityManager,
+    graph: &Graph,
+    records: &PerNode<&dyn Record>,
+    named: &mut NamedRows,
+) -> Result<()> {
+    let model = manager.model();
+    for (node, &record) in graph.nodes.iter().zip(records).skip(named.roots.len()) {
+        let entity = &model.entities[node.entity];
+        if node.permits.update
+            && let Some(version) = version_of(model, entity, record)?
+        {
+            let row = NamedRow { key: key_of(manager, entity, record)?, version: Some(version) };
+            named.held.entry(entity.id).or_default().push(row);
+        }
+    }
+    Ok(())
+}
+
+/// The primary key that a struct names. A blank tenant in it is the manager's, as it is in a save.
+fn key_of(manager: &EntityManager, entity: &EntityMeta, record: &dyn Record) -> Result<KeyValues> {
+    let model = manager.model();
+    let table = &model.tables[entity.id];
+    let mut key = model.values(entity, record, &entity.key)?;
+    for (part, &column) in key.iter_mut().zip(&entity.key) {
+        if table.tenancy.column == Some(column)
+            && part.is_blank()
+            && let Some((_, tenant)) = manager.global_filters.tenant_of(table)?
+        {
+            *part = tenant;
+        }
     }
     Ok(key)
 }
 
+/// The version that a struct was loaded with, unless it has none or was made from just a key.
+fn version_of(model: &Model, entity: &EntityMeta, record: &dyn Record) -> Result<Option<Value>> {
+    let Some(column) = entity.version else { return Ok(None) };
+    let version = model.value(entity, record, column)?;
+    Ok(if version.is_blank() { None } else { Some(version) })
+}
+
 /// Shows a soft removal or a recovery in the structs of a graph.
 struct ShowChanges<'a> {
+    manager: &'a EntityManager,
     model: &'a Model,
     graph: &'a Graph,
     changed: &'a ChangedRows,
@@ -114,7 +202,7 @@ impl Editor for ShowChanges<'_> {
                 self.update_snapshot(&self.model.entities[relation.target], snapshot);
             }
         }
-        let key = self.model.values(entity, record, &entity.key)?;
+        let key = key_of(self.manager, entity, record)?;
         match self.changed.get(&(entity.id, key)) {
             Some(set) => show_update(self.model, entity, record, set),
             None => Ok(()),

@@ -8,11 +8,12 @@ use crate::error::Result;
 use crate::manager::{EntityManager, Repository};
 use crate::metadata::RelationId;
 use crate::persist::{LinkChange, LinkWrite};
+use crate::statement::Visibility;
 use crate::value::{IntoKey, Key, KeyValues};
 
 verbs! {
     /// Adds the rows with these keys to a list of the row with the key `owner`, all or none. Rows that are on it already stay.
-    /// If anything changes, the owner's `version` advances. No cascade or hook runs.
+    /// If anything changes, the owner's `version` advances, and so does that of a member's former owner. No cascade or hook runs.
     ///
     /// ```
     /// # use orm_sample::*; run(async |Sample { posts, .. }| {
@@ -21,7 +22,8 @@ verbs! {
     /// ```
     ///
     /// # Errors
-    /// `ForeignKeyViolation` if the owner or a member does not exist, or is soft-deleted or outside the manager's scopes.
+    /// `ForeignKeyViolation` if the owner or a member does not exist, or is outside the manager's scopes. A
+    /// soft-deleted one is refused too, unless the call says [`with_deleted`](Pending::with_deleted).
     fn link[T: Entity](manager, owner: impl IntoKey<E::Key>, list: Relation<E, Many<T>>, members: impl IntoIterator<Item: IntoKey<T::Key>>) -> Pending<()> {
         let members = members.into_iter().map(|key| key.into_key().to_values()).collect();
         write(manager, writable::<E>(), list.id, owner.into_key().to_values(), members, LinkChange::Link)
@@ -52,9 +54,26 @@ fn write(
     members: Result<Vec<KeyValues>>,
     change: LinkChange,
 ) -> Pending<()> {
-    let manager = manager.clone();
-    Pending::without_result(async move {
-        let entity = manager.model().entity(def)?;
-        LinkWrite::new(entity, relation, owner?, members?, change).run(&manager).await
-    })
+    let visibility = manager.global_filters.write_visibility();
+    Pending::link(UnstartedLink { manager: manager.clone(), def, relation, owner, members, change, visibility })
+}
+
+/// A `link` or an `unlink` that has not been awaited. A key that could not be encoded is kept as its error.
+pub(super) struct UnstartedLink {
+    manager: EntityManager,
+    def: &'static EntityDef,
+    relation: RelationId,
+    owner: Result<KeyValues>,
+    members: Result<Vec<KeyValues>>,
+    change: LinkChange,
+    /// The rows that may be linked.
+    pub(super) visibility: Visibility,
+}
+
+impl UnstartedLink {
+    pub(super) async fn run(self) -> Result<()> {
+        let entity = self.manager.model().entity(self.def)?;
+        let write = LinkWrite::new(entity, self.relation, self.owner?, self.members?, self.change);
+        write.run(&self.manager, self.visibility).await
+    }
 }

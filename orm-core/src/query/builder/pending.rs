@@ -5,6 +5,7 @@ use std::task::{Context, Poll};
 
 use futures_util::future::BoxFuture;
 
+use super::links::UnstartedLink;
 use crate::entity::Entity;
 use crate::entity::def::EntityDef;
 use crate::error::{Error, Result, error};
@@ -12,6 +13,7 @@ use crate::manager::EntityManager;
 use crate::query::request::{Selected, WriteRequest};
 use crate::query::run::{self, Found};
 use crate::query::typed::{Selection, selected};
+use crate::statement::Visibility;
 
 /// Turns the untyped result of a query into what the caller gets.
 pub(super) type Finish<R> = fn(Found) -> Result<R>;
@@ -25,8 +27,10 @@ pub struct Pending<R> {
 
 /// The part of a [`Pending`] that is compiled once, rather than for each type of result.
 enum Work {
-    /// A write by filter that has not been polled, and so can still be asked for its rows.
+    /// A write by filter that has not been polled, and so can still be given options.
     Write(Box<UnstartedWrite>),
+    /// The same for a `link` or an `unlink`.
+    Link(Box<UnstartedLink>),
     Running(BoxFuture<'static, Result<Found>>),
     /// `poll` has taken the work out, and puts it back before it returns.
     Taken,
@@ -35,15 +39,40 @@ enum Work {
 struct UnstartedWrite {
     manager: EntityManager,
     request: WriteRequest,
+    /// What the write gives of each row, if it says `returning`.
+    selected: Option<Selected>,
 }
 
 impl<R> Pending<R> {
     pub(super) fn new(future: BoxFuture<'static, Result<Found>>, finish: Finish<R>) -> Self {
         Self { work: Work::Running(future), finish }
     }
+
+    /// Lets an `update`, a `delete`, a `link` or the like reach soft-deleted rows, and link to them. A filter on the
+    /// entity's own tree then walks through such rows too.
+    ///
+    /// An `update` or a `delete` whose filter names the `deleted_at` field matches them without this.
+    ///
+    /// ```
+    /// # use orm_sample::*; run(async |Sample { posts, .. }| {
+    /// posts.soft_delete(Post::ID.eq(1)).await?;
+    /// assert_eq!(posts.update_by_id(1, Post::VIEWS.set(0)).await?, 0);
+    /// assert_eq!(posts.update_by_id(1, Post::VIEWS.set(0)).with_deleted().await?, 1);
+    /// # Ok(()) });
+    /// ```
+    ///
+    /// # Errors
+    /// Awaiting it gives `InvalidQuery` if this is no such write.
+    pub fn with_deleted(self) -> Self {
+        Self { work: self.work.with_deleted(), finish: self.finish }
+    }
 }
 
 impl Pending<()> {
+    pub(super) fn link(link: UnstartedLink) -> Self {
+        Self { work: Work::Link(Box::new(link)), finish: |_| Ok(()) }
+    }
+
     pub(super) fn without_result(future: impl Future<Output = Result<()>> + Send + 'static) -> Self {
         Self::new(Box::pin(async move { future.await.map(|()| Found::nothing()) }), |_| Ok(()))
     }
@@ -51,7 +80,8 @@ impl Pending<()> {
 
 impl Pending<u64> {
     pub(super) fn write(manager: &EntityManager, request: WriteRequest) -> Self {
-        Self { work: Work::Write(Box::new(UnstartedWrite { manager: manager.clone(), request })), finish: count }
+        let write = UnstartedWrite { manager: manager.clone(), request, selected: None };
+        Self { work: Work::Write(Box::new(write)), finish: count }
     }
 
     /// Makes an `update`, `delete`, `soft_delete` or the like give a selection from each row that it writes, in the order of
@@ -87,8 +117,9 @@ impl<R> Future for Pending<R> {
 
 impl Work {
     fn poll(&mut self, context: &mut Context<'_>) -> Poll<Result<Found>> {
-        let mut future = match std::mem::replace(self, Self::Taken) {
-            Self::Write(write) => write.start(None),
+        let mut future: BoxFuture<'static, Result<Found>> = match std::mem::replace(self, Self::Taken) {
+            Self::Write(write) => Box::pin(run::write(write.manager, write.request, write.selected)),
+            Self::Link(link) => Box::pin(async move { link.run().await.map(|()| Found::nothing()) }),
             Self::Running(future) => future,
             Self::Taken => return Poll::Ready(Err(error!(Internal, "a query was polled after it had panicked"))),
         };
@@ -99,20 +130,30 @@ impl Work {
 
     fn returning(self, def: &'static EntityDef, selected: Selected) -> Self {
         match self {
-            Self::Write(write) if write.request.def.identity() == def.identity() => {
-                Self::Running(write.start(Some(selected)))
+            Self::Write(mut write) if write.request.def.identity() == def.identity() => {
+                write.selected = Some(selected);
+                Self::Write(write)
             }
-            Self::Write(_) | Self::Running(_) | Self::Taken => {
-                let refusal = error!(InvalidQuery, "`returning` needs an update or a delete of {} rows", def.name);
-                Self::Running(Box::pin(std::future::ready(Err(refusal))))
+            Self::Write(_) | Self::Link(_) | Self::Running(_) | Self::Taken => {
+                Self::refused(error!(InvalidQuery, "`returning` needs an update or a delete of {} rows", def.name))
             }
         }
     }
-}
 
-impl UnstartedWrite {
-    fn start(self, selected: Option<Selected>) -> BoxFuture<'static, Result<Found>> {
-        Box::pin(run::write(self.manager, self.request, selected))
+    fn with_deleted(mut self) -> Self {
+        match &mut self {
+            Self::Write(write) => write.request.visibility = Visibility::WithDeleted,
+            Self::Link(link) => link.visibility = Visibility::WithDeleted,
+            Self::Running(_) | Self::Taken => {
+                let advice = "on a find, call it before the query is complete";
+                return Self::refused(error!(InvalidQuery, "this `with_deleted` needs a write or a link; {advice}"));
+            }
+        }
+        self
+    }
+
+    fn refused(refusal: Error) -> Self {
+        Self::Running(Box::pin(std::future::ready(Err(refusal))))
     }
 }
 

@@ -7,9 +7,9 @@ use crate::statement::Scope;
 
 impl EntityManager {
     /// A manager that sees only the rows of `E` that pass, however they are reached: by a find, a relation, a join, a
-    /// subquery, or an `update` or `delete` by filter. Several scopes apply together.
+    /// subquery, or any write. Several scopes apply together.
     ///
-    /// A struct that is saved or removed stands for its row even if a scope hides that. Raw SQL is not scoped.
+    /// A write may add a row that does not pass, or change one so that it no longer does. Raw SQL is not scoped.
     ///
     /// ```
     /// # use orm_sample::*; run(async |Sample { manager, .. }| {

@@ -10,8 +10,8 @@ use crate::query::typed::{Changes, Expr, Filter, Number, Operand};
 use crate::value::{Field, IntoKey, Key};
 
 verbs! {
-    /// Updates the rows that match, soft-deleted ones included, and advances their `updated_at` and `version`. An empty
-    /// filter is an error. Without changes nothing is written.
+    /// Updates the rows that match, and advances their `updated_at` and `version`. An empty filter is an error. Without
+    /// changes nothing is written. Soft-deleted rows need [`with_deleted`](Pending::with_deleted).
     ///
     /// ```
     /// # use orm_sample::*; run(async |Sample { posts, .. }| {
@@ -27,7 +27,7 @@ verbs! {
         write(manager, writable::<E>(), WrittenRows::Matching(filter.node), setting(changes))
     }
 
-    /// Updates the row with this primary key. If there is none, it gives 0.
+    /// Updates the row with this primary key. If there is none, or it is soft-deleted, it gives 0.
     ///
     /// ```
     /// # use orm_sample::*; run(async |Sample { users, .. }| {
@@ -42,7 +42,7 @@ verbs! {
         write(manager, writable::<E>(), WrittenRows::WithKey(key.into_key().to_values()), setting(changes))
     }
 
-    /// Updates every row.
+    /// Updates every row that is not soft-deleted.
     ///
     /// ```
     /// # use orm_sample::*; run(async |Sample { posts, .. }| {
@@ -87,7 +87,8 @@ verbs! {
         manager.update(filter, column.set(Expr::<E, T::Inner>::from_node((column - by).node)))
     }
 
-    /// Deletes the rows that match, soft-deleted ones included. An empty filter is an error.
+    /// Deletes the rows that match. An empty filter is an error. Soft-deleted rows need
+    /// [`with_deleted`](Pending::with_deleted).
     ///
     /// ```
     /// # use orm_sample::*; run(async |Sample { posts, .. }| {
@@ -101,7 +102,7 @@ verbs! {
         write(manager, writable::<E>(), WrittenRows::Matching(filter.node), WriteAction::Delete)
     }
 
-    /// Deletes the row with this primary key. If there is none, it gives 0.
+    /// Deletes the row with this primary key, even if it is soft-deleted. If there is none, it gives 0.
     ///
     /// ```
     /// # use orm_sample::*; run(async |Sample { posts, .. }| {
@@ -115,7 +116,7 @@ verbs! {
         write(manager, writable::<E>(), WrittenRows::WithKey(key.into_key().to_values()), WriteAction::Delete)
     }
 
-    /// Deletes every row.
+    /// Deletes every row that is not soft-deleted.
     ///
     /// ```
     /// # use orm_sample::*; run(async |Sample { posts, .. }| {
@@ -165,5 +166,6 @@ fn setting<E>(changes: impl Changes<E>) -> WriteAction {
 }
 
 fn write(manager: &EntityManager, def: &'static EntityDef, rows: WrittenRows, action: WriteAction) -> Pending<u64> {
-    Pending::write(manager, WriteRequest { def, rows, action })
+    let visibility = manager.global_filters.write_visibility();
+    Pending::write(manager, WriteRequest { def, rows, action, visibility })
 }

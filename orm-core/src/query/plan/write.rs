@@ -9,7 +9,7 @@ use crate::metadata::{ColumnId, ColumnSource, EntityMeta, Model, TableMeta};
 use crate::persist::{BulkWrite, whole_values};
 use crate::query::request::{WriteAction, WriteRequest, WrittenRows};
 use crate::query::typed::Set;
-use crate::statement::{ExprNode, Op, RowSource, Select, Update, Visibility};
+use crate::statement::{ExprNode, Op, RowSource, Select, SubqueryUse, Update, Visibility};
 use crate::value::{self, Value};
 
 /// A column, and the value that it is set to.
@@ -24,7 +24,7 @@ pub(in crate::query) enum WritePlan {
 pub(in crate::query) fn plan_write(model: &Model, request: WriteRequest) -> Result<WritePlan> {
     let entity = model.entity(request.def)?;
     let table = &model.tables[entity.id];
-    let mut rows = Select { visibility: Visibility::WithDeleted, ..Select::new(RowSource::Table(entity.id)) };
+    let mut rows = Select { visibility: request.visibility, ..Select::new(RowSource::Table(entity.id)) };
     let mut key = None;
     match request.rows {
         WrittenRows::All => {}
@@ -42,11 +42,25 @@ pub(in crate::query) fn plan_write(model: &Model, request: WriteRequest) -> Resu
                 "the filter is empty; to write every {name}, use `update_all` or `delete_all`"
             ));
         }
-        WrittenRows::Matching(filter) => rows.filter(filter),
+        WrittenRows::Matching(mut filter) => {
+            if request.visibility == Visibility::WithDeleted || matches!(request.action, WriteAction::Restore) {
+                walk_through_deleted_rows(&mut filter);
+            }
+            if entity.deleted_at.is_some_and(|column| names_column(&filter, entity, table, column)) {
+                rows.visibility = Visibility::WithDeleted;
+            }
+            rows.filter(filter);
+        }
     }
 
     let (operation, assignments) = match request.action {
-        WriteAction::Delete => (Operation::Remove, Vec::new()),
+        WriteAction::Delete => {
+            // A key names its row, as the struct that is given to `remove` does.
+            if key.is_some() {
+                rows.visibility = Visibility::WithDeleted;
+            }
+            (Operation::Remove, Vec::new())
+        }
         WriteAction::Update(sets) => {
             let assignments = assignments_of(model, entity, sets?, &mut rows.filters)?;
             if assignments.is_empty() {
@@ -68,7 +82,33 @@ pub(in crate::query) fn plan_write(model: &Model, request: WriteRequest) -> Resu
         add_maintained_columns(model, entity, &mut update);
     }
     let Update { assignments, filters, visibility, .. } = update;
-    Ok(WritePlan::Write(BulkWrite { operation, assignments, filters, visibility, key }))
+    let link_visibility = request.visibility;
+    Ok(WritePlan::Write(BulkWrite { operation, assignments, filters, visibility, link_visibility, key }))
+}
+
+/// Whether a filter reads this column of the written row. The same column of a joined row does not count.
+fn names_column(node: &ExprNode, entity: &EntityMeta, table: &TableMeta, column: ColumnId) -> bool {
+    let is_named = match &node.op {
+        Op::Via(_) | Op::Outer(_) => return false,
+        Op::Fragment(sql) => {
+            let words = || sql.split(|letter: char| !letter.is_alphanumeric() && letter != '_');
+            let has_word = |word: &str| words().any(|other| other.eq_ignore_ascii_case(word));
+            // In a subquery, the name may be that of another table's column.
+            has_word(&table.columns[column].name) && !has_word("select")
+        }
+        _ => node.own_column(entity) == Some(column),
+    };
+    is_named || node.args.iter().any(|argument| names_column(argument, entity, table, column))
+}
+
+/// Lets the filters on the written entity's own trees pass soft-deleted rows. Their walks would otherwise end at the very
+/// rows that the write is meant for.
+fn walk_through_deleted_rows(node: &mut ExprNode) {
+    match &mut node.op {
+        Op::Via(_) | Op::Outer(_) => {}
+        Op::Subquery(SubqueryUse::Reaches(_), level) => level.visibility = Visibility::WithDeleted,
+        _ => node.args.iter_mut().for_each(walk_through_deleted_rows),
+    }
 }
 
 fn deleted_at(entity: &EntityMeta) -> Result<ColumnId> {

@@ -67,7 +67,7 @@ impl Delete {
         let at = open_written_table(&mut lowering, self.table);
         let mut statement = Query::delete();
         statement.from_table(context.dialect.table_name(&context.model.tables[self.table]));
-        build::add_where(&mut statement, conditions(&mut lowering, &at, self.filters, Visibility::WithDeleted)?);
+        build::add_where(&mut statement, conditions(&mut lowering, &at, self.filters, self.visibility)?);
         if !returning.is_empty() {
             statement.returning(ReturningClause::Exprs(expression::lower_each(&mut lowering, &at, returning)?));
         }

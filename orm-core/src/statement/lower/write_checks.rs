@@ -45,7 +45,8 @@ pub(super) fn check_assignment(context: &Context<'_>, table: TableId, column: Co
     {
         return Err(other_tenant(table, column));
     }
-    let is_in_link = table.tenancy.links.iter().any(|link| link.deciding().any(|deciding| deciding == column));
+    let mut links = table.links.iter().filter(|link| link.may_cross_tenants);
+    let is_in_link = links.any(|link| link.deciding().any(|deciding| deciding == column));
     if is_in_link && !matches!(node.op, Op::Value(_) | Op::PerKey(_)) {
         let refusal = error!(InvalidQuery, "a computed key could be another tenant's; set it to a value");
         return Err(table.locate(column, refusal));

@@ -28,10 +28,12 @@ pub(crate) struct Update {
     pub(crate) visibility: Visibility,
 }
 
-/// A DELETE of the rows that pass the filters, whether or not they are soft-deleted.
+/// A DELETE of the visible rows that pass the filters.
+#[derive(Clone)]
 pub(crate) struct Delete {
     pub(crate) table: TableId,
     pub(crate) filters: Vec<ExprNode>,
+    pub(crate) visibility: Visibility,
 }
 
 /// New values for some columns of one row.
@@ -126,6 +128,11 @@ impl Update {
     }
 
     pub(crate) fn sets(&self, column: ColumnId) -> bool {
-        self.assignments.iter().any(|(set, _)| *set == column)
+        self.assigned(column).is_some()
+    }
+
+    /// The new value of a column, if the update sets it.
+    pub(crate) fn assigned(&self, column: ColumnId) -> Option<&ExprNode> {
+        self.assignments.iter().find(|(set, _)| *set == column).map(|(_, value)| value)
     }
 }

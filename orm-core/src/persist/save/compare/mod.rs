@@ -6,11 +6,12 @@
 //! 1. `merge` puts the cells of each struct into its row.
 //! 2. `attach` gives their foreign key to the rows that lists have gained. It must know which rows are inserted.
 //! 3. `unlink` finds the orphans and the junction rows. A child that another list has gained is no orphan, so it must
-//!    know all foreign keys.
+//!    know all foreign keys. So must `former_owners`, which advances the versions of the owners that rows leave.
 //! 4. [`Changes::complete`] adds the timestamps and versions of all rows that are written by then.
 
 mod attach;
 mod edit;
+mod former_owners;
 mod merge;
 mod unlink;
 
@@ -80,7 +81,8 @@ pub(super) struct Orphan {
 pub(super) fn compare(survey: Survey<'_>, pending_hooks: PendingHooks) -> Result<Changes> {
     let merged = merge::merge_structs(survey, pending_hooks)?;
     let attached = attach::attach_members(merged)?;
-    let unlinked = unlink::find_link_changes(attached)?;
+    let mut unlinked = unlink::find_link_changes(attached)?;
+    former_owners::touch_former_owners(&mut unlinked.survey)?;
     Ok(Changes::complete(unlinked))
 }
 

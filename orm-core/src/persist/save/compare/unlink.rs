@@ -107,7 +107,9 @@ fn make_orphan(draft: &mut Draft<'_>, list: &EditedList<'_>, child: RowId, links
     let relation = list.relation;
     let target = &draft.structs.context.model.entities[relation.target];
     let Some(back) = relation.inverse.map(|id| &target.relations[id]) else { return Ok(false) };
-    let is_displaced = relation.kind == RelationKind::OneToOneInverse && !list.added.is_empty();
+    let is_replaced = relation.kind == RelationKind::OneToOneInverse && !list.added.is_empty();
+    // Under `unique(.., live)`, a soft-deleted row is in nobody's way.
+    let is_displaced = is_replaced && !back.is_unique_while_live;
     // A whole list could not have held a soft-deleted child, so that stays unless its place is needed.
     let is_live = target.deleted_at.is_none_or(|column| draft.rows[child].stored(column) == Some(&Value::Null));
     if list.is_whole && !is_live && !is_displaced {

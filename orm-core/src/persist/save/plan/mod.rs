@@ -30,7 +30,7 @@ use super::survey::Survey;
 use crate::error::{Result, error};
 use crate::metadata::{Model, TableId};
 use crate::persist::row_builder::{Cell, RowId};
-use crate::persist::store::{LinkTargets, ReadBacks, guards_links};
+use crate::persist::store::{LinkGuard, LinkTargets, ReadBacks};
 use crate::persist::walk::PerNode;
 use crate::value::Value;
 
@@ -39,7 +39,7 @@ pub(super) struct SavePlan<'a> {
     pub(super) parts: PerNode<StructPart>,
     /// The rows that the steps name, with their cells.
     pub(super) rows: Rows,
-    /// The rows that the save links to, and that have to be seen to be the tenant's before it writes.
+    /// The rows that the save links to, and that have to be found visible before it writes.
     pub(super) link_targets: LinkTargets<'a>,
     pub(super) steps: Vec<Step>,
     pub(super) transport: Transport,
@@ -89,21 +89,30 @@ fn check_values(model: &Model, rows: &Rows) -> Result<()> {
     Ok(())
 }
 
-/// The rows of tenants that the save links to, without those that it has read or is about to insert.
+/// The rows that the save links to and that could be hidden, without those that it is known to see.
 fn link_targets<'a>(context: SaveContext<'a>, rows: &Rows, links: &LinkChanges) -> LinkTargets<'a> {
-    let SaveContext { model, filters, .. } = context;
-    let mut targets = LinkTargets::default();
-    if !model.has_tenants {
+    let guard = LinkGuard::new(context.model, context.filters);
+    let mut targets = LinkTargets::new(guard);
+    for (_, row) in rows.written() {
+        targets.add(row.entity, |column| rows.follow(row.cell(column)?).value());
+    }
+    for link in &links.added {
+        targets.add(link.table, |column| rows.follow(&link.cells[column]).value());
+    }
+    if targets.is_empty() {
         return targets;
     }
-    for (_, row) in rows.written().filter(|(_, row)| guards_links(model, filters, row.entity)) {
-        targets.add(model, row.entity, |column| rows.follow(row.cell(column)?).value());
-    }
-    for link in links.added.iter().filter(|link| guards_links(model, filters, link.table)) {
-        targets.add(model, link.table, |column| rows.follow(&link.cells[column]).value());
-    }
-    for (_, row) in rows.iter().filter(|(_, row)| row.is_read() || (row.is_new() && row.is_written())) {
-        targets.forget(row.entity, |column| row.planned_value(column));
+    for (_, row) in rows.iter() {
+        let is_seen = match guard.deleted_at(row.entity) {
+            _ if row.is_new() => row.is_written(),
+            // A row that the save recovers is live by the time of the commit.
+            Some(column) if row.cell(column) == Some(&Cell::NULL) => true,
+            Some(column) => row.is_read() && row.stored(column) == Some(&Value::Null),
+            None => row.is_read(),
+        };
+        if is_seen {
+            targets.forget(row.entity, |column| row.planned_value(column));
+        }
     }
     targets
 }

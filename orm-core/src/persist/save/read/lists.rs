@@ -6,8 +6,8 @@ use crate::metadata::{Junction, Model, RelationMeta, TableId};
 use crate::persist::row_builder::{RowId, known};
 use crate::persist::save::lists::{EditedList, ListId};
 use crate::persist::save::survey::Survey;
-use crate::persist::store::Purpose;
-use crate::statement::{RowAccess, Scope, Visibility};
+use crate::persist::store::{LinkGuard, Purpose};
+use crate::statement::Visibility;
 use crate::value::KeyValues;
 
 /// A set of reads that depend only on the rounds before it.
@@ -41,7 +41,7 @@ pub(in crate::persist::save) fn list_reads<'a>(survey: &Survey<'a>, round: ListR
         ListRound::Members => by_relation(survey).iter().flat_map(RelationLists::member_reads).collect(),
         ListRound::Doubts => by_relation(survey).iter().flat_map(RelationLists::doubt_reads).collect(),
         ListRound::ClaimedChildren => reads_by_primary_key(&survey.draft, claimed_children(survey), Purpose::Update),
-        ListRound::Targets => reads_by_primary_key(&survey.draft, unsure_targets(survey), Purpose::Refer),
+        ListRound::Targets => target_reads(survey),
     };
     reads.retain(|read| !read.keys.is_empty());
     reads
@@ -116,18 +116,13 @@ impl<'a> RelationLists<'_, 'a> {
     fn links_of_whole_lists(&self, junction: &'a Junction) -> Read<'a> {
         let (owners, lists) = self.owners(|list| list.is_whole);
         let destination = Destination::Links { junction, lists };
-        Read {
-            access: RowAccess::Scoped,
-            ..Read::new(junction.table, &junction.local, owners, Purpose::Delete, destination)
-        }
+        Read::new(junction.table, &junction.local, owners, Purpose::Delete, destination)
     }
 
     fn children_of_whole_lists(&self) -> Read<'a> {
         let relation = self.relation;
         let (owners, lists) = self.owners(|list| list.is_whole);
         Read {
-            // The members that a scope hides stay. A one-to-one has no room for that.
-            access: if relation.kind.is_many() { RowAccess::Scoped } else { RowAccess::Unscoped },
             filter: Filter::Variant(&relation.remote_cases),
             ..Read::new(relation.target, &relation.remote, owners, Purpose::Update, Destination::Children(lists))
         }
@@ -173,7 +168,7 @@ impl<'a> RelationLists<'_, 'a> {
         let relation = self.relation;
         let target = &self.model().entities[relation.target];
         let filters = self.survey.draft.structs.context.filters;
-        if target.deleted_at.is_none() && Scope::conditions(filters, target).next().is_none() {
+        if target.deleted_at.is_none() && !filters.has_scope(target) {
             return None;
         }
         let mut keys = KeyIndex::new(KeyEquality::Exact);
@@ -182,7 +177,6 @@ impl<'a> RelationLists<'_, 'a> {
         }
         let destination = Destination::VisibleTargets(self.ids.clone());
         Some(Read {
-            access: RowAccess::Scoped,
             visibility: Visibility::Live,
             answer: Answer::KeysFound,
             ..Read::new(target.id, &relation.remote, keys.keys().raw.clone(), Purpose::Refer, destination)
@@ -197,6 +191,21 @@ fn claimed_children(survey: &Survey<'_>) -> Vec<RowId> {
         rows.extend(&list.rekeyed);
     }
     rows
+}
+
+/// The reads of [`ListRound::Targets`]. Where a row could be hidden, they stand in for the check of the links to it, and
+/// so take that check's lock.
+fn target_reads<'a>(survey: &Survey<'a>) -> Vec<Read<'a>> {
+    let context = survey.draft.structs.context;
+    let guard = LinkGuard::new(context.model, context.filters);
+    let mut reads = reads_by_primary_key(&survey.draft, unsure_targets(survey), Purpose::Refer);
+    for read in &mut reads {
+        let table = &context.model.tables[read.table];
+        if table.tenancy.column.is_some() || guard.may_hide(read.table) {
+            read.purpose = Purpose::of_link_to(table);
+        }
+    }
+    reads
 }
 
 /// The rows that are only referred to, where a struct's key does not show that its row exists, or is not what a

@@ -24,7 +24,7 @@ use super::lists::ListId;
 use crate::metadata::{Case, ColumnId, Junction, RelationMeta, TableId};
 use crate::persist::row_builder::{RowId, known};
 use crate::persist::store::{Purpose, StoredRow};
-use crate::statement::{RowAccess, Visibility};
+use crate::statement::Visibility;
 use crate::value::{KeyValues, Value};
 
 /// One lookup: the rows of `table` whose columns `by` have one of the `keys`.
@@ -37,7 +37,6 @@ pub(super) struct Read<'a> {
     pub(super) purpose: Purpose,
     /// Whether the lock must also keep others from linking rows to these, whose lists are about to be assigned.
     pub(super) bars_children: bool,
-    pub(super) access: RowAccess,
     pub(super) visibility: Visibility,
     pub(super) filter: Filter<'a>,
     pub(super) answer: Answer,
@@ -89,7 +88,7 @@ enum Destination<'a> {
 }
 
 impl<'a> Read<'a> {
-    /// A read of whole rows that also finds soft-deleted ones, and those that a scope hides.
+    /// A read of whole rows that also finds soft-deleted ones. A row that a scope hides is absent, as another tenant's is.
     fn new(
         table: TableId,
         by: &'a [ColumnId],
@@ -103,7 +102,6 @@ impl<'a> Read<'a> {
             keys,
             purpose,
             bars_children: false,
-            access: RowAccess::Unscoped,
             visibility: Visibility::WithDeleted,
             filter: Filter::None,
             answer: Answer::RowsByKey,

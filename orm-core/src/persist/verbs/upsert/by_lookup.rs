@@ -7,12 +7,14 @@ use std::collections::BTreeMap;
 use foldhash::HashMap;
 
 use super::plan::UniqueRows;
-use super::rows::{UpsertRows, Upserted};
+use super::rows::{UpsertRows, Upserted, collides_with_deleted_row, collides_with_other_row};
 use crate::error::Result;
 use crate::keys::{KeyEquality, KeyIndex};
 use crate::metadata::{ColumnId, PerColumn};
 use crate::persist::maintained::Clock;
-use crate::persist::store::{Lookup, Purpose, ReadBacks, Store, StoredRow, Versioning, gone, update_rows};
+use crate::persist::store::{
+    Lookup, Purpose, ReadBacks, Store, StoredRow, Versioning, are_in_scope, gone, update_rows,
+};
 use crate::statement::{ExprNode, Op, RowUpdate};
 use crate::value::{KeyValues, Value};
 
@@ -23,6 +25,15 @@ pub(super) async fn write(store: &mut Store<'_>, rows: UpsertRows<'_>, unique: &
     store.retry.expect_race_on_unique_key();
     store.prepare_for_concurrent_inserts().await?;
     let existing = lock_existing(store, &rows, unique).await?;
+    store.retry.note_missing_keys(rows.keys.len().saturating_sub(existing.len()));
+    let existing_keys = existing.values().map(|row| row.key(&entity.key)).collect::<Result<Vec<_>>>()?;
+    if !are_in_scope(store, entity, &existing_keys).await? {
+        return Err(collides_with_other_row(table));
+    }
+    if existing.values().any(|row| row.is_deleted(rows.plan.deleted_at)) {
+        return Err(collides_with_deleted_row(table));
+    }
+    rows.check_links(store, &existing).await?;
 
     // The primary key of each row that is sent, by its position.
     let mut primary_keys = HashMap::<usize, KeyValues>::default();
@@ -88,7 +99,9 @@ async fn lock_existing(
         let by: Vec<ColumnId> = rows.plan.key.iter().copied().filter(|column| !null_columns.contains(column)).collect();
         let without_nulls = |&place: &usize| rows.keys[place].iter().filter(|part| !part.is_null()).cloned().collect();
         let keys: Vec<KeyValues> = places.iter().map(without_nulls).collect();
-        let lookup = Lookup { conditions: &conditions, ..Lookup::new(table, &by, &keys, Purpose::Update) };
+        // `Save` keeps the lock off the gaps between keys, but needs a key that at most one row has.
+        let purpose = if conditions.is_empty() { Purpose::Save } else { Purpose::Update };
+        let lookup = Lookup { conditions: &conditions, ..Lookup::new(table, &by, &keys, purpose) };
         existing.extend(lookup.matched(store).await?.into_iter().map(|(asked, row)| (places[asked], row)));
     }
     Ok(existing)

@@ -18,6 +18,7 @@ use rows::{UpsertRows, Upserted};
 use crate::entity::def::EntityDef;
 use crate::entity::{Entity, LoadState, Receipt, Record, RowStamp, writable};
 use crate::error::Result;
+use crate::hooks::Listeners;
 use crate::manager::EntityManager;
 use crate::metadata::{ColumnId, ColumnSource, EntityMeta, Model, PerColumn};
 use crate::persist::maintained::ambiguous_zero;
@@ -25,8 +26,9 @@ use crate::persist::pick;
 use crate::persist::row_builder::RowBuilder;
 use crate::persist::show::{ShownLink, show_link};
 use crate::persist::store::events::bulk_listeners;
-use crate::persist::store::{Store, guards_links};
+use crate::persist::store::{Store, owner_columns};
 use crate::persist::verbs::fields::{Fields, ListedField, columns};
+use crate::statement::Visibility;
 use crate::value::Value;
 
 /// An upsert, which runs when it is awaited.
@@ -43,12 +45,15 @@ struct UpsertRequest<'a> {
     records: Vec<&'a mut dyn Record>,
     on: Vec<ListedField>,
     overwrite: Option<Vec<ListedField>>,
+    visibility: Visibility,
 }
 
 impl<'a, E: Entity> Upsert<'a, E> {
     pub(crate) fn new(manager: &'a EntityManager, entities: &'a mut [E], on: impl Fields<E>) -> Self {
         let records = entities.iter_mut().map(|entity| entity as &mut dyn Record).collect();
-        let mut request = UpsertRequest { manager, def: writable::<E>(), records, on: Vec::new(), overwrite: None };
+        let visibility = manager.global_filters.write_visibility();
+        let mut request =
+            UpsertRequest { manager, def: writable::<E>(), records, on: Vec::new(), overwrite: None, visibility };
         on.list(&mut request.on);
         Self { request, entity: PhantomData }
     }
@@ -80,6 +85,23 @@ impl<'a, E: Entity> Upsert<'a, E> {
         self.request.overwrite = Some(Vec::new());
         self
     }
+
+    /// Lets the upsert overwrite a soft-deleted row, and link to one. By default `deleted_at` is overwritten too, so a
+    /// struct that has `None` there brings the row back.
+    ///
+    /// ```
+    /// # use orm_sample::*; run(async |Sample { posts, .. }| {
+    /// posts.soft_delete(Post::ID.eq(1)).await?;
+    /// let mut post = Post { id: 1, title: "Back".into(), ..Default::default() };
+    /// assert!(posts.upsert(&mut post, Post::ID).await.is_err());
+    /// posts.upsert(&mut post, Post::ID).with_deleted().await?;
+    /// assert!(posts.find_by_id(1).await?.is_some());
+    /// # Ok(()) });
+    /// ```
+    pub fn with_deleted(mut self) -> Self {
+        self.request.visibility = Visibility::WithDeleted;
+        self
+    }
 }
 
 impl<'a, E> IntoFuture for Upsert<'a, E> {
@@ -102,6 +124,7 @@ impl<'a> UpsertRequest<'a> {
         Box::pin(async move {
             let entity = self.manager.model().entity(self.def)?;
             let mut store = Store::new(self.manager).await;
+            store.visibility = self.visibility;
             let plan = self.plan(&store, entity)?;
             let receipt = store.transaction.receipt();
             let copies = loop {
@@ -130,7 +153,11 @@ impl<'a> UpsertRequest<'a> {
             facts: &store.facts[entity.id],
             dialect: store.dialect,
             tenant: store.tenant_of(entity.id)?.map(|(column, _)| column),
-            guards_links: guards_links(store.model, &self.manager.global_filters, entity.id),
+            guarded_links: store.link_guard().links_of(entity.id).collect(),
+            owner_columns: owner_columns(store.model, entity),
+            must_see_rows: self.manager.global_filters.has_scope(entity)
+                || Listeners::of_bulk(self.manager, entity).is_some(),
+            visibility: self.visibility,
             on: columns(entity, &self.on),
             overwrite: self.overwrite.as_ref().map(|fields| columns(entity, fields)),
         };
@@ -167,10 +194,7 @@ impl<'a> UpsertRequest<'a> {
         let rows = UpsertRows::new(entity, plan, builder.new_rows(self.records(), &required_links)?);
 
         let upserted = match &plan.strategy {
-            Strategy::Native | Strategy::NativeWithStoredKeys => {
-                let before = if listeners.is_some() { native::Before::Read } else { native::Before::NotNeeded };
-                native::write(store, rows, &required_links, before).await?
-            }
+            Strategy::Native | Strategy::NativeWithStoredKeys => native::write(store, rows, &required_links).await?,
             Strategy::ByLookup(unique) => Box::pin(by_lookup::write(store, rows, unique)).await?,
         };
         if let Some(listeners) = listeners {

@@ -8,27 +8,19 @@ use std::collections::BTreeMap;
 use foldhash::HashMap;
 
 use super::plan::Strategy;
-use super::rows::{UpsertRows, Upserted};
+use super::rows::{UpsertRows, Upserted, collides_with_deleted_row, collides_with_other_row};
 use crate::dialect::OnConflict;
-use crate::error::{Result, error};
+use crate::error::Result;
 use crate::metadata::{ColumnId, PerColumn};
 use crate::persist::maintained::Clock;
 use crate::persist::store::{Grid, Lookup, Purpose, Store, StoredRow, check_upserted_links, insert_or_overwrite};
 use crate::value::{KeyValues, Value};
-
-/// Whether the rows are read before they are overwritten.
-#[derive(PartialEq)]
-pub(super) enum Before {
-    Read,
-    NotNeeded,
-}
 
 /// Upserts the rows, which have NULL in those `required_links` that their structs have not set.
 pub(super) async fn write(
     store: &mut Store<'_>,
     mut rows: UpsertRows<'_>,
     required_links: &[ColumnId],
-    before: Before,
 ) -> Result<Upserted> {
     let entity = rows.entity;
     let key = &rows.plan.key;
@@ -38,8 +30,11 @@ pub(super) async fn write(
     }
     fill_in_links(store, &mut rows, required_links).await?;
     store.transaction.begin_to_read_and_write().await?;
-    if before == Before::Read {
-        upserted.before = Lookup::new(entity.id, key, &rows.keys, Purpose::Save).rows(store).await?;
+    let guard = store.link_guard();
+    if guard.links_of(entity.id).any(|link| guard.may_hide(link.target)) {
+        // A row may keep a link to a row that has been hidden since, so its stored links have to be known.
+        let existing = Box::pin(Lookup::new(entity.id, key, &rows.keys, Purpose::Save).matched(store)).await?;
+        Box::pin(rows.check_links(store, &existing.into_iter().collect())).await?;
     }
     send(store, &rows).await?;
     let new_keys = rows.insert(store, &rows.keyless()).await?;
@@ -52,11 +47,11 @@ pub(super) async fn write(
     };
     // The statement leaves a row alone that is another tenant's, or that collided on another key. Then no row has the key.
     let after: Option<Vec<PerColumn<Value>>> = rows.key_places.iter().map(row_of).collect();
-    upserted.after = after.ok_or_else(|| {
-        let table = &store.model.tables[entity.id];
-        let message = "collides with a row that the upsert cannot overwrite, as on another unique key";
-        error!(UniqueViolation, "a {} {message}", table.owner).with_table(&table.name)
-    })?;
+    upserted.after = after.ok_or_else(|| collides_with_other_row(&store.model.tables[entity.id]))?;
+    // The statement has left `deleted_at` as it was. The error undoes what else it has done to such a row.
+    if rows.plan.deleted_at.is_some_and(|column| upserted.after.iter().any(|row| !row[column].is_null())) {
+        return Err(collides_with_deleted_row(&store.model.tables[entity.id]));
+    }
     check_upserted_links(store, entity.id, &rows.grid, &upserted.after).await?;
     Ok(upserted)
 }

@@ -9,7 +9,8 @@ use crate::dialect::ddl::enclosed;
 use crate::entity::{LoadState, Record};
 use crate::error::{Result, error};
 use crate::facts::{TableFacts, UniqueFacts};
-use crate::metadata::{ColumnId, ColumnSource, EntityMeta, IndexMeta, TableMeta, same_columns};
+use crate::metadata::{ColumnId, ColumnSource, EntityMeta, IndexMeta, Link, TableMeta, same_columns};
+use crate::statement::Visibility;
 
 /// The way in which an upsert finds out which of its rows exist.
 #[derive(Debug, Clone, PartialEq, Eq)]
@@ -42,6 +43,8 @@ pub(super) struct UpsertPlan {
     pub(super) overwritten: Vec<Vec<ColumnId>>,
     /// Whether the caller has asked to leave rows that exist as they are.
     pub(super) keeps_existing: bool,
+    /// The `deleted_at` column, if a collision with a soft-deleted row is an error.
+    pub(super) deleted_at: Option<ColumnId>,
 }
 
 /// What [`UpsertPlan`] is made from.
@@ -52,8 +55,14 @@ pub(super) struct UpsertPlanner<'a> {
     pub(super) dialect: &'a Dialect,
     /// The tenant column, if the manager is a tenant's.
     pub(super) tenant: Option<ColumnId>,
-    /// Whether the table's links have to be kept from leading to another tenant.
-    pub(super) guards_links: bool,
+    /// The links of the table that are kept from leading to hidden rows.
+    pub(super) guarded_links: Vec<&'a Link>,
+    /// The columns that tell a row's owner, where that has a version to advance when the row leaves.
+    pub(super) owner_columns: Vec<ColumnId>,
+    /// Whether each stored row has to be seen before it is overwritten, as for a scope or a subscriber. The database's
+    /// own upsert may meet a row that no earlier read could have found.
+    pub(super) must_see_rows: bool,
+    pub(super) visibility: Visibility,
     /// The columns that the caller has named as the key, in the table's order.
     pub(super) on: Vec<ColumnId>,
     /// The columns that the caller has chosen to overwrite, if it has made a choice.
@@ -65,9 +74,17 @@ impl UpsertPlanner<'_> {
         let key = self.key();
         let unique = self.unique_rows(&key)?;
         self.check_overwrite()?;
-        let overwritten: Vec<Vec<ColumnId>> = records.map(|record| self.overwritten(&key, record)).collect();
+        let deleted_at = self.guarding_deleted_at(&key);
+        let mut overwritten = Vec::new();
+        let mut has_deleted_structs = false;
+        for record in records {
+            // A live struct leaves `deleted_at` alone, so that a soft-deleted row still shows as one afterwards.
+            let is_deleted = deleted_at.is_some_and(|column| self.has_value(record, column));
+            overwritten.push(self.overwritten(&key, record, if is_deleted { None } else { deleted_at }));
+            has_deleted_structs |= is_deleted;
+        }
         let keeps_existing = self.overwrite.as_ref().is_some_and(Vec::is_empty);
-        let strategy = if self.needs_lookup(&key, &unique, &overwritten) {
+        let strategy = if has_deleted_structs || self.needs_lookup(&key, &unique, &overwritten) {
             Strategy::ByLookup(unique)
         } else if self.dialect.capabilities.has_conflict_target || key == self.entity.key || keeps_existing {
             // If nothing is overwritten, it does not matter which row collides.
@@ -75,7 +92,19 @@ impl UpsertPlanner<'_> {
         } else {
             Strategy::NativeWithStoredKeys
         };
-        Ok(UpsertPlan { key, strategy, overwritten, keeps_existing })
+        Ok(UpsertPlan { key, strategy, overwritten, keeps_existing, deleted_at })
+    }
+
+    /// The `deleted_at` column, unless the call has asked for soft-deleted rows or names that column.
+    fn guarding_deleted_at(&self, key: &[ColumnId]) -> Option<ColumnId> {
+        let column = self.entity.deleted_at?;
+        let is_named = key.contains(&column) || self.overwrite.as_ref().is_some_and(|chosen| chosen.contains(&column));
+        if is_named || self.visibility == Visibility::WithDeleted { None } else { Some(column) }
+    }
+
+    fn has_value(&self, record: &dyn Record, column: ColumnId) -> bool {
+        let ColumnSource::Field(field) = self.entity.sources[column] else { return false };
+        record.field(field).is_ok_and(|value| !value.is_null())
     }
 
     /// The columns by which rows collide. On a tenant's manager, a unique key of the named ones and the tenant serves too.
@@ -145,16 +174,20 @@ impl UpsertPlanner<'_> {
             .map(|&column| &self.facts.columns[column])
             .any(|column| column.spellings.len() > 1 || column.has_foreign_times);
         // The stored half of such a link decides whose row it leads to, so that half has to be read first.
-        let tenancy = &self.table.tenancy;
-        let splits_link =
-            |columns: &Vec<ColumnId>| tenancy.is_part_of_link(tenancy.column, |column| columns.contains(&column));
+        let splits_link = |columns: &Vec<ColumnId>| {
+            let mut links = self.guarded_links.iter();
+            links.any(|link| link.is_split_by(self.table.tenancy.column, |column| columns.contains(&column)))
+        };
+        let may_leave_owner = overwritten.iter().flatten().any(|column| self.owner_columns.contains(column));
         // A table that passes its new rows on to another never sees them collide.
         let passes_rows_on = self.facts.next_id.is_some();
         unique.filter.is_some()
             || unique.nulls_collide
             || has_several_spellings
             || passes_rows_on
-            || (self.guards_links && overwritten.iter().any(splits_link))
+            || self.must_see_rows
+            || may_leave_owner
+            || overwritten.iter().any(splits_link)
     }
 
     /// Refuses a choice of columns that cannot be overwritten.
@@ -179,8 +212,8 @@ impl UpsertPlanner<'_> {
         Ok(())
     }
 
-    /// The columns that a struct overwrites in a row that exists.
-    fn overwritten(&self, key: &[ColumnId], record: &dyn Record) -> Vec<ColumnId> {
+    /// The columns that a struct overwrites in a row that exists. The column `kept` is never among them.
+    fn overwritten(&self, key: &[ColumnId], record: &dyn Record, kept: Option<ColumnId>) -> Vec<ColumnId> {
         let entity = self.entity;
         let mut columns = match &self.overwrite {
             Some(chosen) => chosen.clone(),
@@ -189,7 +222,7 @@ impl UpsertPlanner<'_> {
         columns.retain(|column| {
             !key.contains(column)
                 && !entity.key.contains(column)
-                && ![entity.version, entity.updated_at].contains(&Some(*column))
+                && ![entity.version, entity.updated_at, kept].contains(&Some(*column))
         });
         // `updated_at` goes with any other column. It is written alone only if the caller has asked for it.
         if let Some(updated_at) = entity.updated_at
@@ -232,7 +265,10 @@ mod tests {
             facts: &fixture.facts,
             dialect: &fixture.dialect,
             tenant: fixture.table().tenancy.column,
-            guards_links: false,
+            guarded_links: Vec::new(),
+            owner_columns: Vec::new(),
+            must_see_rows: false,
+            visibility: Visibility::Live,
             on: vec![fixture.column(on)],
             overwrite: overwrite.map(|fields| fields.iter().map(|field| fixture.column(field)).collect()),
         }

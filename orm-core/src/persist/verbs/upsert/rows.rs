@@ -4,12 +4,15 @@
 //! are sent, in that order. The first will show the same row as the fourth. The third collides with nothing, and is
 //! simply inserted.
 
+use foldhash::HashMap;
+
 use super::plan::{Strategy, UpsertPlan};
-use crate::error::Result;
+use crate::error::{Error, Result, error};
 use crate::keys::key_order;
-use crate::metadata::{ColumnId, EntityMeta, PerColumn};
+use crate::metadata::{ColumnId, EntityMeta, PerColumn, TableMeta};
 use crate::persist::store::{
-    Grid, GridRow, Lookup, Purpose, ReadBacks, Store, StoredRow, given_key, insert_rows, written_values,
+    Grid, GridRow, LinkTargets, Lookup, Purpose, ReadBacks, Store, StoredRow, check_all_links, given_key, insert_rows,
+    written_values,
 };
 use crate::value::{KeyValues, Value};
 
@@ -28,7 +31,7 @@ pub(super) struct UpsertRows<'a> {
 
 /// What an upsert has done.
 pub(super) struct Upserted {
-    /// The rows that had the keys beforehand. They need only be read for subscribers.
+    /// The rows that had the keys beforehand. Only an upsert by lookup knows them, as one with subscribers is.
     pub(super) before: Vec<StoredRow>,
     /// The stored row of each struct.
     pub(super) after: Vec<PerColumn<Value>>,
@@ -69,6 +72,30 @@ impl<'a> UpsertRows<'a> {
         (0..self.key_places.len()).filter(|&position| self.key_places[position].is_none()).collect()
     }
 
+    /// Checks the links that the upsert makes. `existing` has the locked row of each key that has one, by the key's place.
+    pub(super) async fn check_links(&self, store: &mut Store<'_>, existing: &HashMap<usize, StoredRow>) -> Result<()> {
+        let table = self.entity.id;
+        let mut targets = LinkTargets::new(store.link_guard());
+        let mut new = self.keyless();
+        for (place, &position) in self.sent.iter().enumerate() {
+            let Some(stored) = existing.get(&place) else {
+                new.push(position);
+                continue;
+            };
+            let value_of = |&column: &ColumnId| Some((column, self.grid.row(position)[column].clone()?));
+            let set: Vec<(ColumnId, Value)> = self.plan.overwritten[position].iter().filter_map(value_of).collect();
+            targets.add_changed(table, &set, stored)?;
+        }
+        for &position in &new {
+            targets.add(table, |column| self.grid.row(position)[column].as_ref());
+        }
+        // A row may refer to another that the upsert inserts.
+        for &position in &new {
+            targets.forget(table, |column| self.grid.row(position)[column].as_ref());
+        }
+        check_all_links(store, targets).await
+    }
+
     /// Inserts the rows at these positions as new ones, and gives their primary keys.
     pub(super) async fn insert(&self, store: &mut Store<'_>, positions: &[usize]) -> Result<Vec<KeyValues>> {
         if positions.is_empty() {
@@ -105,6 +132,17 @@ impl<'a> UpsertRows<'a> {
     }
 }
 
+/// The error for a key whose row is another tenant's or outside the scopes, or for a collision on another unique key.
+pub(super) fn collides_with_other_row(table: &TableMeta) -> Error {
+    let message = "collides with a row that the upsert cannot overwrite, as on another unique key";
+    error!(UniqueViolation, "a {} {message}", table.owner).with_table(&table.name)
+}
+
+pub(super) fn collides_with_deleted_row(table: &TableMeta) -> Error {
+    let advice = "say `with_deleted()` to overwrite that row, or declare the key `unique(.., live)` to get a new one";
+    error!(UniqueViolation, "a soft-deleted {} has this key; {advice}", table.owner).with_table(&table.name)
+}
+
 #[cfg(test)]
 mod tests {
     use super::super::plan::UniqueRows;
@@ -115,7 +153,8 @@ mod tests {
     /// The positions of the rows that are sent, and of the keyless ones.
     fn group(keys: &[Option<i64>], strategy: Strategy, keeps_existing: bool) -> [Vec<usize>; 2] {
         let fixture = Fixture::of::<Topic>(Backend::Postgres);
-        let plan = UpsertPlan { key: vec![ColumnId::new(0)], strategy, overwritten: Vec::new(), keeps_existing };
+        let key = vec![ColumnId::new(0)];
+        let plan = UpsertPlan { key, strategy, overwritten: Vec::new(), keeps_existing, deleted_at: None };
         let mut grid = Grid::new(1, keys.len());
         for key in keys {
             grid.push(Some(key.map_or(Value::Null, Value::Int)));

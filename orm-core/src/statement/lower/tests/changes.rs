@@ -119,8 +119,8 @@ fn an_assignment_reads_other_rows_as_they_were() {
 #[test]
 fn a_delete_picks_keys_where_it_would_need_a_join() {
     let filters = vec![equals(of_boss(column::<User>("age")), 60), column::<User>("age").is_null()];
-    let sql =
-        |target: Target| plain(Delete { table: entity::<User>().id, filters: filters.clone() }.render(&target, &[]));
+    let delete = Delete { table: entity::<User>().id, filters, visibility: Visibility::WithDeleted };
+    let sql = |target: Target| plain(delete.clone().render(&target, &[]));
     assert_eq!(
         sql(sqlite()),
         "DELETE FROM user WHERE user.age IS NULL AND user.id IN (SELECT t1.id FROM user AS t1 \
