@@ -82,6 +82,23 @@ async fn a_filter_or_an_aggregate_does_not_see_a_deleted_row(db: Database) {
 }
 
 #[orm_tests::on_every_database]
+async fn a_write_with_deleted_reads_what_a_find_with_deleted_does(db: Database) {
+    let Blog { posts, tags, .. } = without_bob(&db).await?;
+    let by_bob = || author_name().eq("bob");
+    let signed = || posts.update(Post::ID.eq(4), Post::TITLE.set(author_name()));
+    refused(signed().await, ErrorKind::NotNullViolation, "title");
+    assert_eq!(signed().with_deleted().returning((Post::TITLE, author_name())).await?, [("bob".into(), "bob".into())]);
+    let unchanged = posts.update(by_bob(), Vec::new()).with_deleted();
+    assert_eq!(unchanged.returning(author_name()).await?, ["bob", "bob"]);
+
+    let renamed = || tags.update(Tag::POSTS.has(by_bob()), Tag::NAME.set("bob's"));
+    assert_eq!((renamed().await?, renamed().with_deleted().await?), (0, 2));
+    assert_eq!(posts.soft_delete(by_bob()).with_deleted().await?, 2);
+    assert_eq!(posts.restore(by_bob()).await?, 2);
+    assert_eq!(posts.delete(by_bob()).with_deleted().returning(author_name()).await?, ["bob", "bob"]);
+}
+
+#[orm_tests::on_every_database]
 async fn deleted_at_tells_of_the_deleted_row(db: Database) {
     let blog = without_bob(&db).await?;
     let deleted_at = || Post::AUTHOR.field(User::DELETED_AT);

@@ -58,7 +58,7 @@ use crate::ids::id_type;
 use crate::manager::CursorKey;
 use crate::metadata::{EntityMeta, Model};
 use crate::shortcuts::Shortcuts;
-use crate::statement::{GlobalFilters, RowSource, Select};
+use crate::statement::{GlobalFilters, RowSource, Select, Visibility};
 
 id_type! {
     /// A load of one [`FindPlan`].
@@ -124,13 +124,25 @@ pub(super) fn plan_loads(
 }
 
 /// Plans the selection that a write by filter returns. The write gives the root's rows, and the plan loads their lists.
-pub(super) fn plan_returning(context: PlanContext<'_>, entity: &EntityMeta, selected: &Selected) -> Result<FindPlan> {
-    let SelectionLayout { columns, lists } = SelectionLayout::new(context.model, entity, &selected.terms)?;
+/// `visibility` is what the write's call has asked for.
+pub(super) fn plan_returning(
+    context: PlanContext<'_>,
+    entity: &EntityMeta,
+    selected: &Selected,
+    visibility: Visibility,
+) -> Result<FindPlan> {
+    let SelectionLayout { mut columns, lists } = SelectionLayout::new(context.model, entity, &selected.terms)?;
     if columns.iter().any(|node| node.has_aggregate() || node.has_window() || node.multiplies()) {
         return Err(error!(
             InvalidQuery,
             "`returning` gives one value for each row, so it takes no aggregate or join to many"
         ));
+    }
+    if visibility == Visibility::WithDeleted {
+        columns = columns
+            .into_iter()
+            .map(|column| column.reading_deleted_refs(context.model, entity))
+            .collect::<Result<_>>()?;
     }
     let options = ReadOptions::default();
     let mut planner = LoadPlanner::new(context, options);

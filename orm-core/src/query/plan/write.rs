@@ -25,6 +25,8 @@ pub(in crate::query) fn plan_write(model: &Model, request: WriteRequest) -> Resu
     let entity = model.entity(request.def)?;
     let table = &model.tables[entity.id];
     let mut rows = Select { visibility: request.visibility, ..Select::new(RowSource::Table(entity.id)) };
+    // This is for the selection of an update without changes, which is an ordinary find.
+    rows.required_refs = request.visibility;
     let mut key = None;
     match request.rows {
         WrittenRows::All => {}
@@ -45,6 +47,7 @@ pub(in crate::query) fn plan_write(model: &Model, request: WriteRequest) -> Resu
         WrittenRows::Matching(mut filter) => {
             if request.visibility == Visibility::WithDeleted || matches!(request.action, WriteAction::Restore) {
                 walk_through_deleted_rows(&mut filter);
+                filter = filter.reading_deleted_refs(model, entity)?;
             }
             if entity.deleted_at.is_some_and(|column| names_column(&filter, entity, table, column)) {
                 rows.visibility = Visibility::WithDeleted;
@@ -62,7 +65,12 @@ pub(in crate::query) fn plan_write(model: &Model, request: WriteRequest) -> Resu
             (Operation::Remove, Vec::new())
         }
         WriteAction::Update(sets) => {
-            let assignments = assignments_of(model, entity, sets?, &mut rows.filters)?;
+            let mut assignments = assignments_of(model, entity, sets?, &mut rows.filters)?;
+            if request.visibility == Visibility::WithDeleted {
+                for (_, value) in &mut assignments {
+                    *value = value.clone().reading_deleted_refs(model, entity)?;
+                }
+            }
             if assignments.is_empty() {
                 return Ok(WritePlan::Unchanged(Box::new(rows)));
             }

@@ -64,7 +64,8 @@ async fn write_returning(
     write: &BulkWrite,
     selected: &Selected,
 ) -> Result<Found> {
-    let plan = Arc::new(plan_returning(plan_context(manager, &manager.facts()), entity, selected)?);
+    let plan =
+        Arc::new(plan_returning(plan_context(manager, &manager.facts()), entity, selected, write.link_visibility)?);
     let columns = &plan.root.select().ok_or_else(|| error!(Internal, "`returning` has no columns"))?.columns;
     // A delete has to wait until the related rows have been read, or its cascades would take them away.
     let reads_related =

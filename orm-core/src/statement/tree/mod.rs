@@ -8,6 +8,7 @@
 //! | `columns` | Expressions for the columns of the model |
 //! | `shape` | No entity is repeated by a join, and no order has ties |
 //! | `grouping`, `window` | Groups and windows mean the same on every database |
+//! | `deleted_refs` | `with_deleted()` means the same on a write as on a find |
 //! | `walk` | Recursive queries along a relation |
 //! | `lists`, `planner` | Forms that a planner does better with |
 //! | `assignments`, `labels`, `long_text`, `scale` | What one database needs in order to agree with the others |
@@ -16,6 +17,7 @@ mod assignments;
 mod bundle;
 mod change;
 mod columns;
+mod deleted_refs;
 mod expression;
 mod grouping;
 mod labels;
