@@ -22,6 +22,8 @@ pub struct Catalog {
     #[orm(one_to_one, inverse = catalog, cascade(insert, update, remove))]
     #[serde(skip_serializing_if = "orm_core::unloaded")]
     pub timestamp: One<CatalogTimestamp>,
+    #[serde(skip)]
+    pub origin: Origin,
 }
 
 /// The owning side of a one-to-one: its table holds the foreign key.
@@ -33,6 +35,8 @@ pub struct CatalogTimestamp {
     pub last_updated: chrono::NaiveDate,
     #[orm(one_to_one)]
     pub catalog: Ref<Catalog>,
+    #[serde(skip)]
+    pub origin: Origin,
 }
 
 /// The one side of a one-to-many.
@@ -45,6 +49,8 @@ pub struct CatalogEdition {
     #[orm(one_to_many, inverse = catalog_edition, cascade)]
     #[serde(skip_serializing_if = "orm_core::unloaded")]
     pub catalog_entries: Many<CatalogEntry>,
+    #[serde(skip)]
+    pub origin: Origin,
 }
 
 /// An entry may be without an edition. The database deletes it along with the one that it has.
@@ -57,6 +63,8 @@ pub struct CatalogEntry {
     pub is_published: bool,
     #[orm(many_to_one, on_delete = cascade)]
     pub catalog_edition: Ref<Option<CatalogEdition>>,
+    #[serde(skip)]
+    pub origin: Origin,
 }
 
 /// The owning side of a many-to-many.
@@ -68,6 +76,8 @@ pub struct Edition {
     #[orm(many_to_many, join_table, cascade)]
     #[serde(skip_serializing_if = "orm_core::unloaded")]
     pub sections: Many<Section>,
+    #[serde(skip)]
+    pub origin: Origin,
 }
 
 /// The other side of it.
@@ -79,6 +89,8 @@ pub struct Section {
     #[orm(many_to_many, inverse = sections)]
     #[serde(skip_serializing_if = "orm_core::unloaded")]
     pub editions: Many<Edition>,
+    #[serde(skip)]
+    pub origin: Origin,
 }
 
 /// All of the above: each entity brings those that it is related to.

@@ -10,6 +10,7 @@
 //!     name: String,
 //!     #[orm(one_to_many, inverse = author, cascade)]
 //!     posts: Many<Post>,
+//!     origin: Origin,
 //! }
 //!
 //! #[derive(Entity, Default, Clone)]
@@ -19,6 +20,7 @@
 //!     title: String,
 //!     #[orm(many_to_one)]
 //!     author: Ref<User>,
+//!     origin: Origin,
 //! }
 //!
 //! #[tokio::main]

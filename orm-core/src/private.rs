@@ -12,6 +12,7 @@ pub use {inventory, serde};
 pub use crate::entity::checks::*;
 pub use crate::entity::def::*;
 pub use crate::entity::probe::*;
+pub use crate::entity::saveable::*;
 pub use crate::entity::support::*;
 pub use crate::entity::{
     Assignable, ColumnOrOrigin, Embedded, Entity, EntitySnapshot, FieldCounts, FieldOf, FieldUpdate, LinkStamp,
@@ -21,8 +22,8 @@ pub use crate::entity::{
 };
 pub use crate::error::Result;
 pub use crate::hooks::HooksRegistration;
-pub use crate::metadata::{constant_default, declared_default};
 pub use crate::ids::DatabaseId;
+pub use crate::metadata::{constant_default, declared_default};
 pub use crate::persist::Root;
 pub use crate::query::{
     FromRow, HeldEntities, Parameterized, Projected, Projects, RowShape, Terms, project, project_given,

@@ -29,7 +29,9 @@
 //! | Relations to load | [`Loads`] |
 //! | What to select | [`Selection`](crate::Selection) |
 //! | Assignments or a patch | [`Changes`] |
-//! | An entity or a `Tracked` one to save | [`Saveable`](crate::Saveable) |
+//! | An entity to save | [`SaveableEntity`] |
+//! | The same, or a `Tracked` one | [`Saveable`](crate::Saveable) |
+//! | An entity or a `Tracked` one to reload, soft-remove or recover | [`MaybeTracked`] |
 //! | Entities to load relations into | [`OneOrMany`] |
 //! | SQL text or a statement of sea-query | [`Executable`] |
 //! | A duration to add to a time | [`Step`] |
@@ -46,8 +48,9 @@
 
 #[cfg(feature = "utoipa")]
 pub use crate::entity::KeySchema;
-pub use crate::entity::{AlwaysPresent, EmbeddedField, Presence, RefKey};
+pub use crate::entity::{AlwaysPresent, EmbeddedField, Presence, RefKey, SaveableEntity};
 pub use crate::hooks::Subject;
+pub use crate::persist::MaybeTracked;
 pub use crate::query::{
     ByEntity, ByKey, CastFrom, Changes, Dated, Document, Each, Executable, IntoOrder, KeyOperand, Keyed, List, Loads,
     Nested, Nullability, Number, OneOrMany, Operand, ProjectionFields, Recursive, Step, Textual, Timed, ToOne,

@@ -12,6 +12,7 @@ pub struct Item {
     pub name: String,
     pub score: i32,
     pub note: Option<String>,
+    pub origin: Origin,
 }
 
 #[derive(Entity, Default, Clone)]
@@ -23,6 +24,7 @@ pub struct User {
     pub email: String,
     #[orm(one_to_many, inverse = author, cascade)]
     pub posts: Many<Post>,
+    pub origin: Origin,
 }
 
 #[derive(Entity, Default, Clone)]
@@ -38,6 +40,7 @@ pub struct Post {
     pub comments: Many<Comment>,
     #[orm(many_to_many, join_table)]
     pub tags: Many<Tag>,
+    pub origin: Origin,
 }
 
 #[derive(Entity, Default, Clone)]
@@ -48,6 +51,7 @@ pub struct Comment {
     pub body: String,
     #[orm(many_to_one)]
     pub post: Ref<Post>,
+    pub origin: Origin,
 }
 
 #[derive(Entity, Default, Clone)]
@@ -56,6 +60,7 @@ pub struct Tag {
     #[orm(primary, generated)]
     pub id: i64,
     pub name: String,
+    pub origin: Origin,
 }
 
 #[derive(Entity, Clone)]
@@ -68,6 +73,7 @@ pub struct Node {
     parent: Ref<Option<Node>>,
     #[orm(one_to_many, inverse = parent)]
     children: Many<Node>,
+    origin: Origin,
 }
 
 #[derive(Entity, Clone)]
@@ -77,6 +83,7 @@ pub struct Event {
     id: i64,
     #[orm(flatten)]
     action: Action,
+    origin: Origin,
 }
 
 #[derive(Embedded, Clone)]
@@ -96,6 +103,7 @@ pub struct OwnedItem {
     pub name: String,
     pub score: i32,
     pub note: Option<String>,
+    pub origin: Origin,
 }
 
 #[derive(Entity, Clone)]
@@ -106,6 +114,7 @@ pub struct Document {
     pub name: String,
     pub score: i32,
     pub note: Option<String>,
+    pub origin: Origin,
 }
 
 impl From<OwnedItem> for data::Item {
@@ -115,13 +124,13 @@ impl From<OwnedItem> for data::Item {
 }
 
 impl From<Document> for data::Item {
-    fn from(Document { id, name, score, note }: Document) -> Self {
+    fn from(Document { id, name, score, note, .. }: Document) -> Self {
         Self { id, name, score, note }
     }
 }
 
 impl From<Item> for data::Item {
-    fn from(Item { id, name, score, note }: Item) -> Self {
+    fn from(Item { id, name, score, note, .. }: Item) -> Self {
         Self { id, name, score, note }
     }
 }
@@ -159,7 +168,7 @@ pub fn node(row: &Node) -> Result<data::Node> {
 }
 
 impl From<Event> for data::Event {
-    fn from(Event { id, action }: Event) -> Self {
+    fn from(Event { id, action, .. }: Event) -> Self {
         let action = match action {
             Action::View { url } => data::Action::View { url },
             Action::Click { x, y } => data::Action::Click { x, y },

@@ -63,7 +63,7 @@ impl Contestant for Orm {
     }
 
     async fn insert(&self, items: Vec<data::Item>) -> Result<Answer> {
-        let new = |data::Item { id, name, score, note }| Item { id, name, score, note };
+        let new = |data::Item { id, name, score, note }| Item { id, name, score, note, origin: Origin::default() };
         let mut items: Vec<_> = items.into_iter().map(new).collect();
         self.items.insert_all(&mut items).await?;
         Ok(Box::new(move || Ok(Data::Ids(items.iter().map(|item| item.id).collect()))))
@@ -71,7 +71,8 @@ impl Contestant for Orm {
 
     async fn graph(&self, data::User { id, name, email, posts }: data::User) -> Result<Answer> {
         let new = |data::Post { title, score, .. }| Post { title, score, ..Default::default() };
-        let mut user = User { id, name, email, posts: posts.into_iter().map(new).collect::<Vec<_>>().into() };
+        let posts = posts.into_iter().map(new).collect::<Vec<_>>().into();
+        let mut user = User { id, name, email, posts, origin: Origin::default() };
         self.users.save(&mut user).await?;
         Ok(Box::new(move || {
             Ok(Data::Ids([user.id].into_iter().chain(user.posts.get()?.iter().map(|post| post.id)).collect()))
@@ -98,10 +99,10 @@ impl Contestant for Orm {
     }
 
     async fn update(&self, id: i64) -> Result<Answer> {
-        let mut item = Tracked::new(self.items.find_by_id(id).or_fail().await?);
+        let mut item = self.items.find_by_id(id).or_fail().await?;
         item.score += 1;
         self.items.save(&mut item).await?;
-        Ok(data::items([item.into_inner()]))
+        Ok(data::items([item]))
     }
 
     async fn set_score(&self, id: i64, score: i32) -> Result<()> {

@@ -33,6 +33,8 @@ pub(super) struct Post {
     /// Counts up with each change.
     #[orm(version)]
     pub(super) version: i64,
+    #[serde(skip)]
+    pub(super) origin: Origin,
 }
 
 #[derive(Entity, Debug, Default, Clone, Serialize, ToSchema)]
@@ -42,6 +44,8 @@ pub(super) struct Category {
     pub(super) id: i64,
     #[orm(length = 50, unique)]
     pub(super) name: String,
+    #[serde(skip)]
+    pub(super) origin: Origin,
 }
 
 #[derive(Entity, Debug, Default, Clone, Serialize, ToSchema)]
@@ -51,4 +55,6 @@ pub(super) struct Tag {
     pub(super) id: i64,
     #[orm(length = 50, unique)]
     pub(super) name: String,
+    #[serde(skip)]
+    pub(super) origin: Origin,
 }

@@ -110,11 +110,11 @@ pub(super) async fn update(
     Path(old_slug): Path<String>,
     Valid(changes): Valid<ArticleChanges>,
 ) -> Reply {
-    let mut article = Tracked::new(own(&app, me, &old_slug).await?);
+    let mut article = own(&app, me, &old_slug).await?;
     if let Some(title) = changes.title.as_ref().filter(|title| **title != article.title) {
         article.slug = slug(title)?;
     }
-    app.db.merge(&mut *article, changes)?;
+    app.db.merge(&mut article, changes)?;
     app.db.save(&mut article).await?;
     show(&app, Some(me), Article::ID.eq(article.id)).await
 }

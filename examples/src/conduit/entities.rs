@@ -23,6 +23,7 @@ pub(super) struct User {
     pub(super) followers: Many<User>,
     #[orm(many_to_many, inverse = fans, join_table(name = "favorite"))]
     pub(super) favorites: Many<Article>,
+    pub(super) origin: Origin,
 }
 
 #[derive(Entity, Debug, Default, Clone)]
@@ -44,6 +45,7 @@ pub(super) struct Article {
     pub(super) tags: Many<Tag>,
     #[orm(many_to_many, inverse = favorites)]
     pub(super) fans: Many<User>,
+    pub(super) origin: Origin,
 }
 
 #[derive(Entity, Debug, Default, Clone)]
@@ -67,4 +69,5 @@ pub(super) struct Comment {
     pub(super) author: Ref<User>,
     #[orm(many_to_one, on_delete = cascade)]
     pub(super) article: Ref<Article>,
+    pub(super) origin: Origin,
 }

@@ -40,6 +40,7 @@ impl From<Error> for Failure {
             ErrorKind::InvalidValue => {
                 return Self::invalid(format!("{} cannot be stored", error.column().unwrap_or("a value")));
             }
+            ErrorKind::Conflict => StatusCode::CONFLICT,
             ErrorKind::Retryable | ErrorKind::Timeout | ErrorKind::Connection => StatusCode::SERVICE_UNAVAILABLE,
             _ => StatusCode::INTERNAL_SERVER_ERROR,
         };

@@ -88,12 +88,12 @@ pub(super) async fn current(State(app): State<App>, Me(me): Me) -> Reply {
 }
 
 pub(super) async fn update(State(app): State<App>, Me(me): Me, Valid(mut changes): Valid<UserChanges>) -> Reply {
-    let mut user = Tracked::new(app.db.find_by_id::<User>(me).await?.ok_or_else(unauthorized)?);
+    let mut user = app.db.find_by_id::<User>(me).await?.ok_or_else(unauthorized)?;
     if let Some(password) = changes.password.take() {
         user.password_hash = auth::hash(password).await?;
     }
     changes.email = changes.email.map(|email| email.to_lowercase());
-    app.db.merge(&mut *user, changes)?;
+    app.db.merge(&mut user, changes)?;
     app.db.save(&mut user).await?;
     account(&app, &user)
 }

@@ -44,7 +44,7 @@ pub(super) async fn sign_up(
     let token = random_secret().map_err(Error::other)?;
     let mut member = Member { name: owner.clone(), token_digest: digest(&token), ..Default::default() };
     let org = db.transaction(async |tx| {
-        let mut org = Org { id: 0, name };
+        let mut org = Org { name, ..Default::default() };
         tx.save(&mut org).await?;
         tx.for_tenant(org.id).with_context(Actor(owner)).save(&mut member).await?;
         Ok(org)

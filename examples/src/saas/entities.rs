@@ -11,6 +11,8 @@ pub(super) struct Org {
     pub(super) id: i64,
     #[orm(length = 100)]
     pub(super) name: String,
+    #[serde(skip)]
+    pub(super) origin: Origin,
 }
 
 /// The tenant column, for every entity that has one.
@@ -31,6 +33,7 @@ pub(super) struct Member {
     /// A request is matched to its tenant by this, so it is unique across all of them.
     #[orm(secret, unique(global), length = 32)]
     pub(super) token_digest: Vec<u8>,
+    pub(super) origin: Origin,
 }
 
 #[derive(Entity, Default, Clone, Serialize)]
@@ -45,6 +48,8 @@ pub(super) struct Project {
     pub(super) name: String,
     #[orm(one_to_many, inverse = project, cascade(remove))]
     pub(super) tasks: Many<Task>,
+    #[serde(skip)]
+    pub(super) origin: Origin,
 }
 
 #[derive(Entity, Default, Clone, Serialize)]
@@ -59,6 +64,8 @@ pub(super) struct Task {
     pub(super) is_done: bool,
     #[orm(many_to_one)]
     pub(super) project: Ref<Project>,
+    #[serde(skip)]
+    pub(super) origin: Origin,
 }
 
 #[derive(Entity, Default, Clone, Serialize)]

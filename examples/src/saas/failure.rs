@@ -19,6 +19,7 @@ impl From<Error> for Failure {
         match error.kind() {
             ErrorKind::NotFound | ErrorKind::ForeignKeyViolation => Self(StatusCode::NOT_FOUND, "there is no such row"),
             ErrorKind::UniqueViolation => Self(StatusCode::CONFLICT, "the name is taken"),
+            ErrorKind::Conflict => Self(StatusCode::CONFLICT, "someone else has just changed the same field"),
             ErrorKind::InvalidValue => Self(StatusCode::UNPROCESSABLE_ENTITY, "a value cannot be stored"),
             // The cursor is the one part of a query that a client writes.
             ErrorKind::InvalidQuery => Self(StatusCode::BAD_REQUEST, "the cursor is not valid"),

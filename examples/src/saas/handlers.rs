@@ -75,10 +75,10 @@ pub(super) async fn update_task(
     Path(id): Path<i64>,
     Json(changes): Json<TaskChanges>,
 ) -> Outcome<Json<Task>> {
-    let mut task = Tracked::new(db.find_by_id::<Task>(id).or_fail().await?);
-    db.merge(&mut *task, changes)?;
+    let mut task = db.find_by_id::<Task>(id).or_fail().await?;
+    db.merge(&mut task, changes)?;
     db.save(&mut task).await?;
-    Ok(Json(task.into_inner()))
+    Ok(Json(task))
 }
 
 pub(super) async fn list_audit(Tenant(db): Tenant, Query(at): Query<Place>) -> Outcome<Json<CursorPage<AuditEntry>>> {

@@ -8,6 +8,7 @@
 //! | `reader`, `records` | the decoding of rows, and lists of entities whose type is known only at run time |
 //! | `relation` | `Ref`, `One` and `Many` |
 //! | `origin`, `snapshot`, `stamp`, `undo` | what a struct remembers, so that a save can tell an edit from a stale value |
+//! | `saveable` | which entities `save` takes as plain structs |
 //! | `checks`, `probe`, `support` | the compile-time checks and the small functions that derived code calls |
 //!
 //! Code that is generic over an entity is compiled once for each entity of an application. Such code here uses plain
@@ -27,6 +28,7 @@ pub(crate) mod probe;
 mod reader;
 mod records;
 mod relation;
+pub(crate) mod saveable;
 mod set;
 #[allow(dead_code, unused_imports, reason = "saves do not use origins yet")]
 mod snapshot;
@@ -54,6 +56,7 @@ pub use relation::KeySchema;
 pub use relation::{AlternateKey, PrimaryKey, Provenance, RefKey, as_array};
 pub use relation::{LoadState, Many, One, Ref, RefField, Related, RelationField, SavedLink, Target, unloaded};
 pub(crate) use relation::{refuse_ambiguous_key, with_enough_stack};
+pub use saveable::SaveableEntity;
 pub use set::{Entities, Registration};
 pub use snapshot::EntitySnapshot;
 pub(crate) use snapshot::SnapshotSource;

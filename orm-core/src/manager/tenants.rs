@@ -18,6 +18,7 @@ impl EntityManager {
     ///     id: i64,
     ///     #[orm(tenant)]
     ///     team: i64,
+    ///     origin: Origin,
     /// }
     ///
     /// let notes = DataSource::builder("sqlite::memory:").entity::<Note>().synchronize(true).connect().await?.manager();

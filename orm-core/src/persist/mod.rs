@@ -22,7 +22,7 @@ mod verbs;
 mod walk;
 
 pub(crate) use verbs::{BulkWrite, LinkChange, LinkWrite, Returned, field_columns, whole_values};
-pub use verbs::{Fields, Root, Saveable, Tracked, Upsert};
+pub use verbs::{Fields, MaybeTracked, Root, Saveable, Tracked, Upsert};
 
 use typed_index_collections::TiSlice;
 

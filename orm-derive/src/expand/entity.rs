@@ -104,6 +104,14 @@ pub(crate) fn entity(entity: &Entity<'_>) -> TokenStream {
             }
         }
 
+        // A `where` clause without generics that does not hold is an error. With `for<'a>`, the impl just does not apply.
+        #[automatically_derived]
+        impl __orm::SaveableEntity for #name
+        where
+            for<'a> __orm::Condition<{ __orm::can_be_saved(&__DECLARATION) }>: __orm::IsMet,
+        {
+        }
+
         __orm::inventory::submit!(__orm::Registration(&__DECLARATION));
         #hooks
         #checks
@@ -174,6 +182,8 @@ pub(crate) fn broken_entity(input: &DeriveInput, mistakes: &syn::Error) -> Token
             fn def() -> &'static __orm::EntityDef { loop {} }
             fn read(_: &mut __orm::Reader<'_>) -> __orm::Result<Self> { loop {} }
         }
+
+        impl __orm::SaveableEntity for #name {}
 
         impl __orm::Record for #name {
             #accessors

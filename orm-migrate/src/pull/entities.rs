@@ -62,6 +62,9 @@ impl EntityWriter<'_> {
             entity.fields.push(field);
         }
         self.inverses(id, &mut entity);
+        if !mapped.is_read_only {
+            entity.fields.push(Member { name: names.origin.clone(), ty: "Origin".to_owned(), attributes: Vec::new() });
+        }
         self.notes.extend(Constraints { mapped, names, backend: self.survey.dialect.backend }.declare(&mut entity));
         entity
     }

@@ -21,6 +21,8 @@ pub(super) struct Names {
     pub(super) forward: Vec<String>,
     /// For each link of an entity, the target's field that leads back.
     pub(super) inverse: Vec<String>,
+    /// The field of the type `Origin`.
+    pub(super) origin: String,
 }
 
 /// Columns choose first, then the sides that hold a key, so that the names nearest to the database's win.
@@ -90,6 +92,9 @@ pub(super) fn choose(survey: &Survey<'_>, types: &mut Scope) -> Vec<Names> {
             let name = scopes[link.target].claim(&candidates);
             all[source].inverse.push(name);
         }
+    }
+    for (names, scope) in all.iter_mut().zip(&mut scopes) {
+        names.origin = scope.claim(&["origin".to_owned(), "loaded_as".to_owned()]);
     }
     all
 }

@@ -9,7 +9,7 @@ use crate::rust::{Scope, camel_case};
 
 /// The names that the written files use, or that their readers would expect to mean something else.
 const TAKEN: &str = "Box Clone ColumnEnum Copy DataSource DateTime Debug Decimal Default Entities Entity \
-    EntityDefault EntityManager Eq Error Many NaiveDate NaiveDateTime NaiveTime One Option PartialEq Ref Repository Result Self \
+    EntityDefault EntityManager Eq Error Many NaiveDate NaiveDateTime NaiveTime One Option Origin PartialEq Ref Repository Result Self \
     String Utc Uuid Vec";
 
 /// The module's types so far.

@@ -13,6 +13,7 @@ pub struct User {
     pub bio: Option<String>,
     #[orm(one_to_many, inverse = author, cascade)]
     pub posts: Many<Post>,
+    pub origin: Origin,
 }
 
 #[derive(Entity, EntityDefault, Debug, Clone)]
@@ -31,6 +32,7 @@ pub struct Post {
     pub author: Ref<User>,
     #[orm(many_to_many, join_table, cascade)]
     pub tags: Many<Tag>,
+    pub origin: Origin,
 }
 
 #[derive(Entity, Debug, Default, Clone)]

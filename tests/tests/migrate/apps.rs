@@ -12,6 +12,7 @@ macro_rules! person {
             use orm_core::prelude::*;
 
             #[derive(Entity, Debug, Default, Clone)]
+            #[orm(last_write_wins)]
             pub struct Person {
                 #[orm(primary, generated)]
                 pub id: i64,

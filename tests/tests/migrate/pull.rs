@@ -86,6 +86,7 @@ async fn pulled_entities_read_well_compile_and_plan_nothing(db: Database) {
         &project,
         "user",
         &[
+            "#[derive(Entity, EntityDefault, Debug, Clone)]",
             r#"table = "users""#,
             "index(r#type, first_name)",
             "#[orm(length = 100, unique)] pub email: String",
@@ -106,6 +107,7 @@ async fn pulled_entities_read_well_compile_and_plan_nothing(db: Database) {
         &[
             "#[derive(Entity, Debug, Default, Clone)] pub struct Post {",
             "#[orm(many_to_many, join_table)] pub tags: Many<Tag>",
+            "pub origin: Origin",
             "references = code, on_update = cascade)] pub category: Ref<Option<Category>, String>",
         ],
     );

@@ -7,6 +7,7 @@ use orm_tests::{Database, refused};
 use serde_json::json;
 
 #[derive(Entity, Debug, Default, Clone)]
+#[orm(last_write_wins)]
 struct Customer {
     #[orm(primary, generated)]
     id: i64,
@@ -21,6 +22,7 @@ struct Customer {
 }
 
 #[derive(Entity, Debug, Default, Clone)]
+#[orm(last_write_wins)]
 struct Card {
     #[orm(primary)]
     id: i64,
@@ -41,6 +43,7 @@ struct Club {
 }
 
 #[derive(Entity, Debug, Default, Clone)]
+#[orm(last_write_wins)]
 struct Entry {
     #[orm(primary, generated)]
     id: i64,
@@ -51,6 +54,7 @@ struct Entry {
 }
 
 #[derive(Entity, Debug, Clone)]
+#[orm(last_write_wins)]
 struct Logo {
     #[orm(primary)]
     id: i64,

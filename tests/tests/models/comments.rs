@@ -41,6 +41,7 @@ pub struct Address {
 }
 
 #[derive(Entity, Debug, Default, Clone, PartialEq, Serialize, Deserialize)]
+#[orm(last_write_wins)]
 pub struct Comment {
     #[orm(flatten, primary)]
     pub base: Base,
@@ -53,6 +54,7 @@ pub struct Comment {
 }
 
 #[derive(Entity, Debug, Default, Clone, PartialEq, Serialize, Deserialize)]
+#[orm(last_write_wins)]
 pub struct Post {
     #[orm(primary, generated)]
     pub id: i64,
@@ -62,6 +64,7 @@ pub struct Post {
 }
 
 #[derive(Entity, Debug, Default, Clone, PartialEq, Serialize, Deserialize)]
+#[orm(last_write_wins)]
 pub struct Photo {
     #[orm(primary, generated)]
     pub id: i64,

@@ -11,7 +11,7 @@ use serde::{Deserialize, Serialize};
 macro_rules! albums {
     ($($name:ident: $default:ident { $($fields:tt)* })+) => {$(
         #[derive(Entity, $default, Clone)]
-        #[orm(table = "album")]
+        #[orm(table = "album", last_write_wins)]
         struct $name {
             #[orm(primary, generated)]
             id: i64,
@@ -112,6 +112,7 @@ enum CarelessFormat {
 
 /// Its own `Default` undoes that of its cover, and gives a time of its own.
 #[derive(Entity, Clone)]
+#[orm(last_write_wins)]
 struct Poster {
     #[orm(primary)]
     id: i64,
@@ -128,6 +129,7 @@ impl Default for Poster {
 }
 
 #[derive(Entity, EntityDefault, Clone)]
+#[orm(last_write_wins)]
 struct Unparsable {
     #[orm(primary)]
     id: i64,

@@ -6,6 +6,7 @@ mod defaults;
 mod nested_embeds;
 mod open_enums;
 mod plain_mode;
+mod saveable;
 mod scopes;
 mod secrets;
 mod shared_columns;

@@ -25,6 +25,7 @@ pub struct Delivery {
 }
 
 #[derive(Entity, Debug, Clone)]
+#[orm(last_write_wins)]
 struct Shipment {
     #[orm(primary)]
     id: i64,

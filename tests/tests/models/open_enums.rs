@@ -13,6 +13,7 @@ enum State {
 }
 
 #[derive(Entity, Debug, Clone)]
+#[orm(last_write_wins)]
 struct Bill {
     #[orm(primary)]
     id: i64,
@@ -29,7 +30,7 @@ enum LaterState {
 }
 
 #[derive(Entity, Clone)]
-#[orm(table = "bill")]
+#[orm(table = "bill", last_write_wins)]
 struct LaterBill {
     #[orm(primary)]
     id: i64,

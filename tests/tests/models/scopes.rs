@@ -6,6 +6,7 @@ use orm_core::prelude::*;
 use orm_tests::{Database, Result};
 
 #[derive(Entity, Debug, Default, Clone)]
+#[orm(last_write_wins)]
 struct Writer {
     #[orm(primary)]
     id: i64,
@@ -17,6 +18,7 @@ struct Writer {
 }
 
 #[derive(Entity, Debug, Default, Clone)]
+#[orm(last_write_wins)]
 struct Essay {
     #[orm(primary)]
     id: i64,

@@ -33,6 +33,7 @@ enum On {
 }
 
 #[derive(Entity, Debug, Clone)]
+#[orm(last_write_wins)]
 struct Note {
     #[orm(primary)]
     id: i64,

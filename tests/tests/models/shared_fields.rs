@@ -24,6 +24,7 @@ struct Signature {
 }
 
 #[derive(Entity, Debug, Default, Clone)]
+#[orm(last_write_wins)]
 struct Author {
     #[orm(flatten, primary)]
     record: Record,
@@ -37,6 +38,7 @@ struct Author {
 }
 
 #[derive(Entity, Debug, Default, Clone)]
+#[orm(last_write_wins)]
 struct Book {
     #[orm(flatten, primary)]
     record: Record,

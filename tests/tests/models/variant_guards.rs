@@ -19,6 +19,7 @@ mod before {
     }
 
     #[derive(Entity, Clone)]
+    #[orm(last_write_wins)]
     pub struct Meeting {
         #[orm(primary)]
         pub id: i64,
@@ -42,7 +43,7 @@ mod after {
     }
 
     #[derive(Entity, Clone)]
-    #[orm(check = "coalesce(room_id, 1) > 0")]
+    #[orm(check = "coalesce(room_id, 1) > 0", last_write_wins)]
     pub struct Meeting {
         #[orm(primary)]
         pub id: i64,

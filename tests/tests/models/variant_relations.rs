@@ -22,6 +22,7 @@ enum Owner {
 }
 
 #[derive(Entity, Debug, Clone, PartialEq)]
+#[orm(last_write_wins)]
 struct Picture {
     #[orm(primary)]
     id: i64,

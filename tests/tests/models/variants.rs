@@ -241,6 +241,7 @@ async fn hooks_and_the_cache_see_a_change_of_variant(db: Database) {
 #[orm_tests::once]
 async fn an_enum_with_a_ref_has_an_openapi_schema() {
     #[derive(Entity, Clone, utoipa::ToSchema)]
+    #[orm(last_write_wins)]
     struct Card {
         #[orm(primary)]
         id: i64,

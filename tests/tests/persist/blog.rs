@@ -5,6 +5,7 @@ use orm_core::prelude::*;
 use serde::{Deserialize, Serialize};
 
 #[derive(Entity, EntityDefault, Debug, Clone, PartialEq, Serialize, Deserialize)]
+#[orm(last_write_wins)]
 pub struct User {
     #[orm(primary, generated)]
     pub id: i64,
@@ -22,6 +23,7 @@ pub struct User {
 }
 
 #[derive(Entity, Debug, Default, Clone, PartialEq, Serialize, Deserialize)]
+#[orm(last_write_wins)]
 pub struct Profile {
     #[orm(primary, one_to_one, on_delete = cascade)]
     pub user: Ref<User>,
@@ -51,6 +53,7 @@ pub struct Post {
 }
 
 #[derive(Entity, Debug, Default, Clone, PartialEq, Serialize, Deserialize)]
+#[orm(last_write_wins)]
 pub struct Tag {
     #[orm(primary, generated)]
     pub id: i64,

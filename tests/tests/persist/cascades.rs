@@ -7,6 +7,7 @@ use orm_tests::Database;
 use crate::{lines, refused};
 
 #[derive(Entity, Debug, Default, Clone)]
+#[orm(last_write_wins)]
 struct Shelf {
     #[orm(primary, generated)]
     id: i32,
@@ -25,6 +26,7 @@ struct Shelf {
 }
 
 #[derive(Entity, Debug, Default, Clone)]
+#[orm(last_write_wins)]
 struct Item {
     #[orm(primary)]
     id: i32,
@@ -44,6 +46,7 @@ struct Item {
 }
 
 #[derive(Entity, Debug, Default, Clone)]
+#[orm(last_write_wins)]
 struct Note {
     #[orm(primary, generated)]
     id: i32,

@@ -6,6 +6,7 @@ use orm_tests::Database;
 use crate::{lines, refused, writes};
 
 #[derive(Entity, Debug, Default, Clone)]
+#[orm(last_write_wins)]
 pub struct Node {
     #[orm(primary, generated)]
     pub id: i64,
@@ -25,6 +26,7 @@ pub fn node(name: &str, children: impl IntoIterator<Item = Node>) -> Node {
 }
 
 #[derive(Entity, Debug, Default, Clone)]
+#[orm(last_write_wins)]
 struct Department {
     #[orm(primary)]
     code: String,
@@ -35,6 +37,7 @@ struct Department {
 }
 
 #[derive(Entity, Debug, Default, Clone)]
+#[orm(last_write_wins)]
 struct Employee {
     #[orm(primary)]
     id: i32,
@@ -43,6 +46,7 @@ struct Employee {
 }
 
 #[derive(Entity, Debug, Default, Clone)]
+#[orm(last_write_wins)]
 struct Ring {
     #[orm(primary)]
     id: i32,

@@ -20,7 +20,7 @@ mod app {
     macro_rules! tree {
         ($name:ident in $table:literal, $up:ident, $($field:ident: $ty:ty),+) => {
             #[derive(Entity, EntityDefault, Clone)]
-            #[orm(table = $table, index($($field),+))]
+            #[orm(table = $table, index($($field),+), last_write_wins)]
             pub struct $name {
                 #[orm(primary, generated)]
                 id: i64,

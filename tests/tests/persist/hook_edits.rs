@@ -8,7 +8,7 @@ use crate::{lines, refused};
 
 /// Gets its key, and its owner unless it is a stray, from a hook.
 #[derive(Entity, Debug, Default, Clone)]
-#[orm(hooks)]
+#[orm(hooks, last_write_wins)]
 struct Note {
     #[orm(primary, length = 20)]
     slug: String,
@@ -37,7 +37,7 @@ impl Hooks for Note {
 }
 
 #[derive(Entity, Debug, Default, Clone)]
-#[orm(hooks)]
+#[orm(hooks, last_write_wins)]
 struct Person {
     #[orm(primary, generated)]
     id: i64,
@@ -45,7 +45,7 @@ struct Person {
 }
 
 #[derive(Entity, Debug, Default, Clone)]
-#[orm(hooks)]
+#[orm(hooks, last_write_wins)]
 struct Topic {
     #[orm(primary, length = 20)]
     name: String,

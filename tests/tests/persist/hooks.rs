@@ -10,7 +10,7 @@ use orm_tests::Database;
 use crate::{lines, refused};
 
 #[derive(Entity, Debug, Default, Clone, PartialEq)]
-#[orm(hooks)]
+#[orm(hooks, last_write_wins)]
 struct Page {
     #[orm(primary, generated)]
     id: i32,
@@ -27,6 +27,7 @@ struct Page {
 }
 
 #[derive(Entity, Debug, Default, Clone)]
+#[orm(last_write_wins)]
 struct Audit {
     #[orm(primary, generated)]
     id: i32,

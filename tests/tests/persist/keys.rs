@@ -7,6 +7,7 @@ use uuid::Uuid;
 use crate::{lines, refused, writes};
 
 #[derive(Entity, Debug, Default, Clone)]
+#[orm(last_write_wins)]
 struct Project {
     #[orm(primary)]
     tenant_id: i32,
@@ -21,6 +22,7 @@ struct Project {
 }
 
 #[derive(Entity, Debug, Default, Clone)]
+#[orm(last_write_wins)]
 struct Task {
     #[orm(primary)]
     tenant_id: i32,
@@ -55,6 +57,7 @@ struct Course {
 }
 
 #[derive(Entity, Debug, Default, Clone)]
+#[orm(last_write_wins)]
 struct Enrolment {
     #[orm(primary, many_to_one)]
     student: Ref<Student>,
@@ -64,6 +67,7 @@ struct Enrolment {
 }
 
 #[derive(Entity, Debug, Default, Clone)]
+#[orm(last_write_wins)]
 struct Category {
     #[orm(primary, generated)]
     id: i32,
@@ -76,6 +80,7 @@ struct Category {
 }
 
 #[derive(Entity, Debug, Default, Clone)]
+#[orm(last_write_wins)]
 struct Article {
     #[orm(primary, generated)]
     id: i32,

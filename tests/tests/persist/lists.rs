@@ -15,6 +15,7 @@ struct Team {
 }
 
 #[derive(Entity, Debug, Default, Clone)]
+#[orm(last_write_wins)]
 struct Member {
     #[orm(primary, generated)]
     id: i32,

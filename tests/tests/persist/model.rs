@@ -9,6 +9,7 @@ use proptest::strategy::ValueTree;
 use proptest::test_runner::TestRunner;
 
 #[derive(Entity, Debug, Default, Clone)]
+#[orm(last_write_wins)]
 struct Board {
     #[orm(primary, generated)]
     id: i64,
@@ -20,6 +21,7 @@ struct Board {
 }
 
 #[derive(Entity, Debug, Default, Clone)]
+#[orm(last_write_wins)]
 struct Card {
     #[orm(primary, generated)]
     id: i64,
@@ -33,6 +35,7 @@ struct Card {
 }
 
 #[derive(Entity, Debug, Default, Clone)]
+#[orm(last_write_wins)]
 struct Cover {
     #[orm(primary)]
     id: i32,

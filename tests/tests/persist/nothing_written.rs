@@ -7,6 +7,7 @@ use crate::refused;
 use crate::team::{Label, league};
 
 #[derive(Entity, Debug, Default, Clone)]
+#[orm(last_write_wins)]
 struct Visit {
     #[orm(primary, generated)]
     id: i32,
@@ -19,6 +20,7 @@ enum Tier {
 }
 
 #[derive(Entity, Debug, Default, Clone)]
+#[orm(last_write_wins)]
 struct Plan {
     #[orm(primary)]
     id: i64,

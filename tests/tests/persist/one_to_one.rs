@@ -17,6 +17,7 @@ struct Desk {
 }
 
 #[derive(Entity, Debug, Default, Clone)]
+#[orm(last_write_wins)]
 struct Lamp {
     #[orm(primary, generated)]
     id: i32,
@@ -25,6 +26,7 @@ struct Lamp {
 }
 
 #[derive(Entity, Debug, Default, Clone)]
+#[orm(last_write_wins)]
 struct Plate {
     #[orm(primary, generated)]
     id: i32,

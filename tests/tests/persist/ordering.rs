@@ -6,7 +6,7 @@ use orm_tests::Database;
 use crate::{lines, refused};
 
 #[derive(Entity, Debug, Default, Clone)]
-#[orm(unique(list, place))]
+#[orm(unique(list, place), last_write_wins)]
 struct Entry {
     #[orm(primary)]
     id: i64,
@@ -17,6 +17,7 @@ struct Entry {
 }
 
 #[derive(Entity, Debug, Default, Clone)]
+#[orm(last_write_wins)]
 struct Person {
     #[orm(primary)]
     id: i64,
@@ -29,6 +30,7 @@ struct Person {
 }
 
 #[derive(Entity, Debug, Default, Clone)]
+#[orm(last_write_wins)]
 struct Chore {
     #[orm(primary)]
     id: i64,
@@ -39,6 +41,7 @@ struct Chore {
 }
 
 #[derive(Entity, Debug, Default, Clone)]
+#[orm(last_write_wins)]
 struct Tool {
     #[orm(primary, generated)]
     id: i64,

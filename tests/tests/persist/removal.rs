@@ -22,6 +22,7 @@ struct Folder {
 }
 
 #[derive(Entity, Debug, Default, Clone)]
+#[orm(last_write_wins)]
 struct File {
     #[orm(primary, generated)]
     id: i32,
@@ -34,6 +35,7 @@ struct File {
 }
 
 #[derive(Entity, Debug, Default, Clone)]
+#[orm(last_write_wins)]
 struct Badge {
     #[orm(primary, generated)]
     id: i32,

@@ -7,6 +7,7 @@ use orm_tests::{Database, Result};
 use crate::{lines, refused, verbs};
 
 #[derive(Entity, Debug, Default, Clone, PartialEq)]
+#[orm(last_write_wins)]
 struct Club {
     #[orm(primary, generated)]
     id: i64,
@@ -16,6 +17,7 @@ struct Club {
 }
 
 #[derive(Entity, Debug, Default, Clone, PartialEq)]
+#[orm(last_write_wins)]
 struct Player {
     #[orm(primary, generated)]
     id: i32,
@@ -30,6 +32,7 @@ struct Player {
 }
 
 #[derive(Entity, Debug, Default, Clone, PartialEq)]
+#[orm(last_write_wins)]
 struct Skill {
     #[orm(primary, generated)]
     id: i64,
@@ -54,6 +57,7 @@ impl ColumnValue for Even {
 }
 
 #[derive(Entity, Default, Clone)]
+#[orm(last_write_wins)]
 struct Picky {
     #[orm(primary, generated)]
     id: Even,

@@ -16,6 +16,7 @@ struct Shelf {
 }
 
 #[derive(Entity, Debug, Default, Clone, Serialize, Deserialize)]
+#[orm(last_write_wins)]
 struct Book {
     #[orm(primary)]
     id: i64,

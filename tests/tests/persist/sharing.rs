@@ -7,6 +7,7 @@ use crate::blog::{User, author, user};
 use crate::{lines, refused};
 
 #[derive(Entity, Debug, Default, Clone)]
+#[orm(last_write_wins)]
 struct Ticket {
     #[orm(primary, generated)]
     id: i64,
@@ -19,6 +20,7 @@ struct Ticket {
 }
 
 #[derive(Entity, Debug, Default, Clone)]
+#[orm(last_write_wins)]
 struct Seat {
     #[orm(primary)]
     id: i64,
@@ -28,6 +30,7 @@ struct Seat {
 }
 
 #[derive(Entity, Debug, Default, Clone)]
+#[orm(last_write_wins)]
 struct Revision {
     #[orm(primary, generated)]
     id: i64,

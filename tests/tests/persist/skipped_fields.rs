@@ -7,7 +7,7 @@ use orm_tests::Database;
 use crate::{lines, writes};
 
 #[derive(Entity, Debug, Default, Clone)]
-#[orm(hooks)]
+#[orm(hooks, last_write_wins)]
 struct Note {
     #[orm(primary)]
     id: i64,

@@ -21,6 +21,7 @@ struct Invoice {
 }
 
 #[derive(Entity, Debug, Default, Clone)]
+#[orm(last_write_wins)]
 struct Line {
     #[orm(primary, generated)]
     id: i64,

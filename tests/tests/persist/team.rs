@@ -4,6 +4,7 @@ use orm_core::prelude::*;
 use serde::{Deserialize, Serialize};
 
 #[derive(Entity, Debug, Default, Clone, Serialize, Deserialize)]
+#[orm(last_write_wins)]
 pub struct Team {
     #[orm(primary)]
     pub id: i64,
@@ -18,6 +19,7 @@ pub struct Team {
 }
 
 #[derive(Entity, Debug, Default, Clone, Serialize, Deserialize)]
+#[orm(last_write_wins)]
 pub struct Player {
     #[orm(primary)]
     pub id: i64,
@@ -27,6 +29,7 @@ pub struct Player {
 }
 
 #[derive(Entity, Debug, Default, Clone, Serialize, Deserialize)]
+#[orm(last_write_wins)]
 pub struct Label {
     #[orm(primary)]
     pub id: i64,

@@ -5,6 +5,7 @@ use orm_core::prelude::*;
 use orm_tests::{Database, Result, refused};
 
 #[derive(Entity, Debug, Default, Clone)]
+#[orm(last_write_wins)]
 struct Album {
     #[orm(primary)]
     id: i64,
@@ -19,6 +20,7 @@ struct Album {
 }
 
 #[derive(Entity, Debug, Default, Clone)]
+#[orm(last_write_wins)]
 struct Photo {
     #[orm(primary, generated)]
     id: i64,
@@ -29,6 +31,7 @@ struct Photo {
 }
 
 #[derive(Entity, Clone)]
+#[orm(last_write_wins)]
 struct Ring {
     #[orm(primary)]
     id: i64,

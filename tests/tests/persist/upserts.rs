@@ -7,7 +7,7 @@ use crate::blog::{Post, Tag, User, author, post, tag};
 use crate::{lines, refused};
 
 #[derive(Entity, Debug, Default, Clone)]
-#[orm(unique(region, number))]
+#[orm(unique(region, number), last_write_wins)]
 struct Account {
     #[orm(primary, generated)]
     id: i32,

@@ -29,6 +29,7 @@ struct Settings {
 }
 
 #[derive(Entity, Debug, Default, Clone, PartialEq)]
+#[orm(last_write_wins)]
 struct Sample {
     #[orm(primary, generated)]
     id: SampleId,
@@ -64,6 +65,7 @@ struct Sample {
 }
 
 #[derive(Entity, Debug, Default, Clone, PartialEq)]
+#[orm(last_write_wins)]
 struct Lists {
     #[orm(primary, generated)]
     id: i32,
@@ -87,7 +89,7 @@ struct Address {
 }
 
 #[derive(Entity, EntityDefault, Debug, Clone, PartialEq)]
-#[orm(unique(home.city, rank), check = "stars >= 0")]
+#[orm(unique(home.city, rank), check = "stars >= 0", last_write_wins)]
 struct Contact {
     #[orm(embedded)]
     home: Address,
@@ -107,6 +109,7 @@ struct Contact {
 }
 
 #[derive(Entity, Debug, Default, Clone)]
+#[orm(last_write_wins)]
 struct Money {
     #[orm(primary, generated)]
     id: i32,

@@ -16,6 +16,7 @@ const ACCOUNTS: i64 = 50;
 const OPENING_BALANCE: i64 = 1000;
 
 #[derive(Entity, Debug, Default, Clone)]
+#[orm(last_write_wins)]
 struct Account {
     #[orm(primary)]
     id: i64,
@@ -23,6 +24,7 @@ struct Account {
 }
 
 #[derive(Entity, Debug, Default, Clone)]
+#[orm(last_write_wins)]
 struct Transfer {
     #[orm(primary)]
     id: i64,

@@ -5,6 +5,7 @@ use orm_core::{DataSourceBuilder, Result};
 use orm_tests::Database;
 
 #[derive(Entity, Debug, Default, Clone)]
+#[orm(last_write_wins)]
 pub struct Note {
     #[orm(primary)]
     pub id: i64,
@@ -13,6 +14,7 @@ pub struct Note {
 }
 
 #[derive(Entity, Debug, Default, Clone)]
+#[orm(last_write_wins)]
 pub struct Team {
     #[orm(primary, generated)]
     pub id: i64,
@@ -23,7 +25,7 @@ pub struct Team {
 }
 
 #[derive(Entity, Debug, Default, Clone)]
-#[orm(check = "shirt >= 0")]
+#[orm(check = "shirt >= 0", last_write_wins)]
 pub struct Player {
     #[orm(primary, generated)]
     pub id: i64,

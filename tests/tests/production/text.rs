@@ -53,6 +53,7 @@ fn texts(count: usize) -> Vec<String> {
 }
 
 #[derive(Entity, Debug, Default, Clone, PartialEq)]
+#[orm(last_write_wins)]
 struct Sample {
     #[orm(primary, generated)]
     id: i64,
@@ -78,7 +79,7 @@ enum Label {
 }
 
 #[derive(Entity, EntityDefault, Debug, Clone, PartialEq)]
-#[orm(table = "order \"by\" `it's` ?")]
+#[orm(table = "order \"by\" `it's` ?", last_write_wins)]
 struct Odd {
     #[orm(primary, generated, column = "select")]
     id: i64,
@@ -97,6 +98,7 @@ struct NulName {
 }
 
 #[derive(Entity, EntityDefault, Debug, Clone)]
+#[orm(last_write_wins)]
 struct NulDefault {
     #[orm(primary)]
     id: i64,

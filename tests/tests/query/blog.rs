@@ -7,7 +7,7 @@ use orm_tests::{Database, Result, is_plain_mode};
 use serde::Serialize;
 
 #[derive(Entity, Debug, Default, Clone, PartialEq)]
-#[orm(table = "teams")]
+#[orm(table = "teams", last_write_wins)]
 pub struct Team {
     #[orm(primary)]
     pub id: i64,
@@ -60,7 +60,7 @@ pub struct User {
 }
 
 #[derive(Entity, Debug, Default, Clone, PartialEq)]
-#[orm(table = "profiles")]
+#[orm(table = "profiles", last_write_wins)]
 pub struct Profile {
     #[orm(primary, one_to_one, on_delete = cascade)]
     pub user: Ref<User>,
@@ -68,7 +68,7 @@ pub struct Profile {
 }
 
 #[derive(Entity, Debug, Default, Clone, PartialEq)]
-#[orm(table = "posts")]
+#[orm(table = "posts", last_write_wins)]
 pub struct Post {
     #[orm(primary)]
     pub id: i64,
@@ -86,7 +86,7 @@ pub struct Post {
 }
 
 #[derive(Entity, Debug, Default, Clone, PartialEq)]
-#[orm(table = "tags")]
+#[orm(table = "tags", last_write_wins)]
 pub struct Tag {
     #[orm(primary)]
     pub id: i64,

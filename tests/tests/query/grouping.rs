@@ -4,6 +4,7 @@ use orm_core::prelude::*;
 use orm_tests::{Database, refused};
 
 #[derive(Entity, Debug, Default, Clone)]
+#[orm(last_write_wins)]
 struct Region {
     #[orm(primary)]
     id: i64,
@@ -13,6 +14,7 @@ struct Region {
 }
 
 #[derive(Entity, Debug, Default, Clone)]
+#[orm(last_write_wins)]
 struct Sale {
     #[orm(primary)]
     id: i64,

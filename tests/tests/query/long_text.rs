@@ -12,6 +12,7 @@ struct Site {
 }
 
 #[derive(Entity, Debug, Default, Clone)]
+#[orm(last_write_wins)]
 struct WebPage {
     #[orm(primary)]
     id: i64,

@@ -13,6 +13,7 @@ struct Plan {
 }
 
 #[derive(Entity, Debug, Default, Clone)]
+#[orm(last_write_wins)]
 struct Account {
     #[orm(primary, generated)]
     id: i64,

@@ -23,6 +23,7 @@ plans! {
 
 notes! {
     Text { plan: String }
+    #[orm(last_write_wins)]
     First { #[orm(default = "free")] plan: Two }
     Grown { #[orm(default = "free")] plan: Three }
     NewDefault { #[orm(default = "trial")] plan: Three }

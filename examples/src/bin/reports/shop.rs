@@ -51,14 +51,18 @@ const OPENING: i64 = 1_735_689_600;
 /// Every row has a fixed key, so a second run changes nothing.
 pub(crate) async fn fill(manager: &EntityManager) -> Result<()> {
     let customer = |(id, name): (i64, &str)| Customer { id, name: name.into() };
-    manager.save_all(&mut (1..).zip(["North", "East", "South"]).map(customer).collect::<Vec<_>>()).await?;
+    let mut customers: Vec<Customer> = (1..).zip(["North", "East", "South"]).map(customer).collect();
+    manager.upsert_all(&mut customers, Customer::ID).await?;
+
     let product = |(id, (name, description, cents)): (i64, (&str, &str, i64))| Product {
         id,
         name: name.into(),
         description: description.into(),
         cents,
     };
-    manager.save_all(&mut (1..).zip(PRODUCTS).map(product).collect::<Vec<_>>()).await?;
+    let mut products: Vec<Product> = (1..).zip(PRODUCTS).map(product).collect();
+    manager.upsert_all(&mut products, Product::ID).await?;
+
     let purchase = |id: i64| Purchase {
         id,
         customer: Ref::to(id % 3 + 1),
@@ -66,5 +70,6 @@ pub(crate) async fn fill(manager: &EntityManager) -> Result<()> {
         quantity: id % 4 + 1,
         made_at: DateTime::UNIX_EPOCH + Duration::seconds(OPENING) + Duration::hours(id * 43),
     };
-    manager.save_all(&mut (1..=100).map(purchase).collect::<Vec<_>>()).await
+    let mut purchases: Vec<Purchase> = (1..=100).map(purchase).collect();
+    manager.upsert_all(&mut purchases, Purchase::ID).await
 }

@@ -1,6 +1,6 @@
 //! `edit` and `reload`, which start from the row as it is stored now.
 
-use super::{Saveable, Tracked};
+use super::{MaybeTracked, Tracked};
 use crate::entity::{Entity, Record};
 use crate::error::{Error, Result, error};
 use crate::manager::{EntityManager, Repository};
@@ -63,7 +63,7 @@ impl EntityManager {
     /// # Errors
     /// `NotFound` if the entity has no key yet, or its row has been deleted or soft-deleted since it was loaded. The
     /// entity then stays as it was.
-    pub async fn reload<S: Saveable>(&self, entity: &mut S) -> Result<()> {
+    pub async fn reload<S: MaybeTracked>(&self, entity: &mut S) -> Result<()> {
         let name = S::Entity::def().name;
         let Some(key) = entity.record().downcast_ref::<S::Entity>().and_then(Entity::key) else {
             return Err(error!(NotFound, "this {name} has no key: it has never been saved"));
@@ -92,7 +92,7 @@ impl<E: Entity> Repository<E> {
     }
 
     /// Replaces an entity by its row as it is stored now. See [`EntityManager::reload`].
-    pub async fn reload<S: Saveable<Entity = E>>(&self, entity: &mut S) -> Result<()> {
+    pub async fn reload<S: MaybeTracked<Entity = E>>(&self, entity: &mut S) -> Result<()> {
         self.manager.reload(entity).await
     }
 }

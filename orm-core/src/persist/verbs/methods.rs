@@ -3,10 +3,15 @@
 //!
 //! A repository's methods are written out and not generated, because their bounds differ from the manager's: they fix the
 //! entity, and borrow the structs for as long as the returned future lives.
+//!
+//! `save` and `save_all` name the type of their future. An `impl Future` would depend on their bound, and the compiler would
+//! report an entity that fails the bound three times for each call.
 
 use std::slice;
 
-use super::{Fields, Root, Saveable, Upsert, insert, merge, remove};
+use futures_util::future::BoxFuture;
+
+use super::{Fields, MaybeTracked, Root, Saveable, Upsert, insert, merge, remove};
 use crate::entity::writable;
 use crate::entity::{Entity, Patch, Record};
 use crate::error::Result;
@@ -38,7 +43,7 @@ impl EntityManager {
     /// `Conflict` if a `version` is stale, `InvalidValue` if a value does not fit its column, and `UniqueViolation`,
     /// `ForeignKeyViolation`, `NotNullViolation` or `CheckViolation` if a constraint refuses a row. A hook's error is
     /// passed on.
-    pub fn save<'a, S: Saveable>(&'a self, entity: &'a mut S) -> impl Future<Output = Result<()>> + Send + 'a {
+    pub fn save<'a, S: Saveable>(&'a self, entity: &'a mut S) -> BoxFuture<'a, Result<()>> {
         save::save(self, writable::<S::Entity>(), vec![entity])
     }
 
@@ -55,7 +60,7 @@ impl EntityManager {
     /// # Errors
     /// It fails as [`save`](Self::save) does, for example with `Conflict` or `UniqueViolation`. Then none of the
     /// entities is saved.
-    pub fn save_all<'a, S: Saveable>(&'a self, entities: &'a mut [S]) -> impl Future<Output = Result<()>> + Send + 'a {
+    pub fn save_all<'a, S: Saveable>(&'a self, entities: &'a mut [S]) -> BoxFuture<'a, Result<()>> {
         save::save(self, writable::<S::Entity>(), roots(entities))
     }
 
@@ -173,7 +178,10 @@ impl EntityManager {
     /// # Errors
     /// `InvalidQuery` if the entity has no `deleted_at`, `Conflict` if a `version` is stale, and `NotFound` if a scope
     /// hides the row. A hook's error is passed on.
-    pub fn soft_remove<'a, S: Saveable>(&'a self, entity: &'a mut S) -> impl Future<Output = Result<()>> + Send + 'a {
+    pub fn soft_remove<'a, S: MaybeTracked>(
+        &'a self,
+        entity: &'a mut S,
+    ) -> impl Future<Output = Result<()>> + Send + 'a {
         remove::update_deleted_at(self, writable::<S::Entity>(), vec![entity], Removal::SoftDelete)
     }
 
@@ -191,7 +199,7 @@ impl EntityManager {
     /// # Errors
     /// `InvalidQuery` if the entity has no `deleted_at`, `Conflict` if a `version` is stale, and `NotFound` if the row
     /// is gone or a scope hides it. A hook's error is passed on.
-    pub fn recover<'a, S: Saveable>(&'a self, entity: &'a mut S) -> impl Future<Output = Result<()>> + Send + 'a {
+    pub fn recover<'a, S: MaybeTracked>(&'a self, entity: &'a mut S) -> impl Future<Output = Result<()>> + Send + 'a {
         remove::update_deleted_at(self, writable::<S::Entity>(), vec![entity], Removal::Recover)
     }
 
@@ -231,18 +239,12 @@ impl EntityManager {
 
 impl<E: Entity> Repository<E> {
     /// Inserts or updates an entity, through its cascades. See [`EntityManager::save`].
-    pub fn save<'a, S: Saveable<Entity = E>>(
-        &'a self,
-        entity: &'a mut S,
-    ) -> impl Future<Output = Result<()>> + Send + 'a {
+    pub fn save<'a, S: Saveable<Entity = E>>(&'a self, entity: &'a mut S) -> BoxFuture<'a, Result<()>> {
         self.manager.save(entity)
     }
 
     /// Saves several entities in the same few statements. See [`EntityManager::save_all`].
-    pub fn save_all<'a, S: Saveable<Entity = E>>(
-        &'a self,
-        entities: &'a mut [S],
-    ) -> impl Future<Output = Result<()>> + Send + 'a {
+    pub fn save_all<'a, S: Saveable<Entity = E>>(&'a self, entities: &'a mut [S]) -> BoxFuture<'a, Result<()>> {
         self.manager.save_all(entities)
     }
 
@@ -277,7 +279,7 @@ impl<E: Entity> Repository<E> {
     }
 
     /// Sets an entity's `deleted_at`, through its cascades. See [`EntityManager::soft_remove`].
-    pub fn soft_remove<'a, S: Saveable<Entity = E>>(
+    pub fn soft_remove<'a, S: MaybeTracked<Entity = E>>(
         &'a self,
         entity: &'a mut S,
     ) -> impl Future<Output = Result<()>> + Send + 'a {
@@ -285,7 +287,7 @@ impl<E: Entity> Repository<E> {
     }
 
     /// Clears an entity's `deleted_at`, through its cascades. See [`EntityManager::recover`].
-    pub fn recover<'a, S: Saveable<Entity = E>>(
+    pub fn recover<'a, S: MaybeTracked<Entity = E>>(
         &'a self,
         entity: &'a mut S,
     ) -> impl Future<Output = Result<()>> + Send + 'a {

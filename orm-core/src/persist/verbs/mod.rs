@@ -17,5 +17,5 @@ pub use fields::Fields;
 pub(crate) use fields::columns as field_columns;
 pub(crate) use link::{LinkChange, LinkWrite};
 pub(crate) use merge::whole_values;
-pub use tracked::{Root, Saveable, Tracked};
+pub use tracked::{MaybeTracked, Root, Saveable, Tracked};
 pub use upsert::Upsert;

@@ -2,7 +2,7 @@
 
 use std::ops::{Deref, DerefMut};
 
-use crate::entity::{Entity, EntitySnapshot, Receipt, Record, Undo};
+use crate::entity::{Entity, EntitySnapshot, Receipt, Record, SaveableEntity, Undo};
 
 /// An entity, and its state at the moment when it was tracked or last saved. It derefs to the entity.
 ///
@@ -71,7 +71,8 @@ impl<E: serde::Serialize> serde::Serialize for Tracked<E> {
     }
 }
 
-/// What `save` takes: an entity, or a [`Tracked`] one. Use it as the bound of a helper that accepts both.
+/// What `save` takes: a [`SaveableEntity`], or any entity that is [`Tracked`]. Use it as the bound of a helper that accepts
+/// both.
 ///
 /// ```
 /// # use orm_sample::*;
@@ -81,13 +82,36 @@ impl<E: serde::Serialize> serde::Serialize for Tracked<E> {
 /// ```
 ///
 /// It cannot be implemented outside this crate.
-#[diagnostic::on_unimplemented(message = "`{Self}` is not an entity", note = "a list is saved with `save_all`")]
-pub trait Saveable: Root {
-    /// The entity that is saved.
+#[diagnostic::on_unimplemented(
+    message = "`save` needs an entity with an `Origin` field, a `version` field, or `#[orm(last_write_wins)]`",
+    label = "`{Self}` is not one",
+    note = "a list is saved with `save_all`, and a generic `E` needs the bound `traits::SaveableEntity`"
+)]
+pub trait Saveable: MaybeTracked {}
+
+#[diagnostic::do_not_recommend]
+impl<E: SaveableEntity> Saveable for E {}
+
+#[diagnostic::do_not_recommend]
+impl<E: Entity> Saveable for Tracked<E> {}
+
+/// An entity, or a [`Tracked`] one: what `reload`, `soft_remove` and `recover` take. It is sealed.
+///
+/// ```
+/// # use orm_sample::*;
+/// use orm_core::traits::MaybeTracked;
+///
+/// async fn archive<S: MaybeTracked>(manager: &EntityManager, entity: &mut S) -> orm_core::Result<()> {
+///     manager.soft_remove(entity).await
+/// }
+/// ```
+#[diagnostic::on_unimplemented(message = "`{Self}` is not an entity")]
+pub trait MaybeTracked: Root {
+    /// The entity, without its `Tracked`.
     type Entity: Entity;
 }
 
-/// A [`Saveable`] of any type, as the root of a graph that is written.
+/// A [`MaybeTracked`] of any type, as the root of a graph that is written.
 #[doc(hidden)]
 pub trait Root: Send + Sync {
     /// The entity.
@@ -111,7 +135,7 @@ pub trait Root: Send + Sync {
 }
 
 #[diagnostic::do_not_recommend]
-impl<E: Entity> Saveable for E {
+impl<E: Entity> MaybeTracked for E {
     type Entity = E;
 }
 
@@ -126,7 +150,7 @@ impl<E: Entity> Root for E {
 }
 
 #[diagnostic::do_not_recommend]
-impl<E: Entity> Saveable for Tracked<E> {
+impl<E: Entity> MaybeTracked for Tracked<E> {
     type Entity = E;
 }
 

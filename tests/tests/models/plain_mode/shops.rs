@@ -8,6 +8,7 @@ use orm_core::prelude::*;
 use orm_tests::{Database, Result, lines};
 
 #[derive(Entity, Debug, Default, Clone)]
+#[orm(last_write_wins)]
 pub struct Shop {
     #[orm(primary, generated)]
     pub id: i64,
@@ -49,6 +50,7 @@ pub struct Part {
 }
 
 #[derive(Entity, Debug, Default, Clone)]
+#[orm(last_write_wins)]
 pub struct Sign {
     #[orm(primary, generated)]
     pub id: uuid::Uuid,
@@ -64,6 +66,7 @@ pub struct Tag {
 }
 
 #[derive(Entity, Debug, Default, Clone)]
+#[orm(last_write_wins)]
 pub struct Person {
     #[orm(primary, generated)]
     pub id: i32,

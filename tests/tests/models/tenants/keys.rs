@@ -16,6 +16,7 @@ struct Shelf {
 }
 
 #[derive(Entity, Debug, Default, Clone)]
+#[orm(last_write_wins)]
 struct Book {
     #[orm(primary, generated)]
     id: i64,
@@ -36,6 +37,7 @@ struct Aisle {
 }
 
 #[derive(Entity, Debug, Default, Clone)]
+#[orm(last_write_wins)]
 struct Pallet {
     #[orm(primary, generated)]
     id: i64,
@@ -59,6 +61,7 @@ struct Owned {
 }
 
 #[derive(Entity, Debug, Default, Clone)]
+#[orm(last_write_wins)]
 struct Seat {
     #[orm(primary)]
     line: i32,
@@ -69,6 +72,7 @@ struct Seat {
 }
 
 #[derive(Entity, Debug, Default, Clone)]
+#[orm(last_write_wins)]
 struct Ticket {
     #[orm(primary, generated)]
     id: i64,

@@ -13,6 +13,7 @@ struct Shelf {
 }
 
 #[derive(Entity, Debug, Default, Clone)]
+#[orm(last_write_wins)]
 struct Book {
     #[orm(primary)]
     id: i64,
@@ -24,6 +25,7 @@ struct Book {
 }
 
 #[derive(Entity, Debug, Default, Clone)]
+#[orm(last_write_wins)]
 struct Sign {
     #[orm(primary)]
     id: i64,
@@ -33,6 +35,7 @@ struct Sign {
 }
 
 #[derive(Entity, Debug, Default, Clone)]
+#[orm(last_write_wins)]
 struct Room {
     #[orm(primary, tenant, length = 20)]
     shop: String,

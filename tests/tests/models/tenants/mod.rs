@@ -35,7 +35,7 @@ struct Topic {
 }
 
 #[derive(Entity, Debug, Default, Clone, Serialize)]
-#[orm(unique(org, name), search(name))]
+#[orm(unique(org, name), search(name), last_write_wins)]
 struct Project {
     #[orm(primary)]
     id: i64,
@@ -59,6 +59,7 @@ struct Project {
 }
 
 #[derive(Entity, Debug, Default, Clone, Serialize)]
+#[orm(last_write_wins)]
 struct Brief {
     #[orm(primary)]
     id: i64,
@@ -69,6 +70,7 @@ struct Brief {
 }
 
 #[derive(Entity, Debug, Default, Clone, Serialize)]
+#[orm(last_write_wins)]
 struct Task {
     #[orm(primary)]
     id: i64,
@@ -82,6 +84,7 @@ struct Task {
 }
 
 #[derive(Entity, Debug, Default, Clone, Serialize)]
+#[orm(last_write_wins)]
 struct Label {
     #[orm(primary)]
     id: i64,

@@ -4,7 +4,7 @@ use orm_core::prelude::*;
 use orm_tests::{Database, refused};
 
 #[derive(Entity, Debug, Default, Clone)]
-#[orm(unique(org, code))]
+#[orm(unique(org, code), last_write_wins)]
 struct Part {
     #[orm(primary)]
     id: i64,

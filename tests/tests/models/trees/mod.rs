@@ -8,6 +8,7 @@ use orm_core::prelude::*;
 use orm_tests::{Database, Result};
 
 #[derive(Entity, Debug, Default, Clone, serde::Serialize)]
+#[orm(last_write_wins)]
 struct Category {
     #[orm(primary, generated)]
     id: i64,
@@ -26,6 +27,7 @@ struct Category {
 }
 
 #[derive(Entity, Debug, Default, Clone, serde::Serialize)]
+#[orm(last_write_wins)]
 struct Product {
     #[orm(primary, generated)]
     id: i64,

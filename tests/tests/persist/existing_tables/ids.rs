@@ -8,6 +8,7 @@ use super::{adopt, dialect};
 use crate::{lines, refused};
 
 #[derive(Entity, Debug, Default, Clone)]
+#[orm(last_write_wins)]
 struct Team {
     #[orm(primary, generated)]
     id: i64,
@@ -17,6 +18,7 @@ struct Team {
 }
 
 #[derive(Entity, Debug, Default, Clone)]
+#[orm(last_write_wins)]
 struct Member {
     #[orm(primary, generated)]
     id: i64,

@@ -9,6 +9,7 @@ use super::{adopt, dialect};
 use crate::{lines, writes};
 
 #[derive(Entity, Debug, Default, Clone)]
+#[orm(last_write_wins)]
 struct Land {
     #[orm(primary)]
     code: String,
@@ -18,6 +19,7 @@ struct Land {
 }
 
 #[derive(Entity, Debug, Default, Clone)]
+#[orm(last_write_wins)]
 struct Town {
     #[orm(primary)]
     id: i32,
@@ -26,6 +28,7 @@ struct Town {
 }
 
 #[derive(Entity, Debug, Default, Clone)]
+#[orm(last_write_wins)]
 struct Bucket {
     #[orm(primary, generated)]
     id: i64,
@@ -33,7 +36,7 @@ struct Bucket {
 }
 
 #[derive(Entity, Debug, Default, Clone)]
-#[orm(table = "bucket")]
+#[orm(table = "bucket", last_write_wins)]
 struct AnyBucket {
     #[orm(primary, generated)]
     id: Option<i64>,
@@ -41,6 +44,7 @@ struct AnyBucket {
 }
 
 #[derive(Entity, Debug, Default, Clone)]
+#[orm(last_write_wins)]
 struct Gadget {
     #[orm(primary)]
     id: Uuid,
@@ -48,6 +52,7 @@ struct Gadget {
 }
 
 #[derive(Entity, Debug, Default, Clone)]
+#[orm(last_write_wins)]
 struct Moment {
     #[orm(primary)]
     id: i32,
@@ -55,7 +60,7 @@ struct Moment {
 }
 
 #[derive(Entity, Debug, Default, Clone)]
-#[orm(table = "moment")]
+#[orm(table = "moment", last_write_wins)]
 struct IsoMoment {
     #[orm(primary)]
     id: i32,

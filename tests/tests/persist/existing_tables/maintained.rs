@@ -8,6 +8,7 @@ use super::{adopt, dialect};
 use crate::{lines, writes};
 
 #[derive(Entity, Debug, Default, Clone)]
+#[orm(last_write_wins)]
 struct Item {
     #[orm(primary, generated)]
     id: i64,
@@ -21,7 +22,7 @@ struct Item {
 }
 
 #[derive(Entity, Debug, Default, Clone)]
-#[orm(table = "item")]
+#[orm(table = "item", last_write_wins)]
 struct UnawareItem {
     #[orm(primary)]
     id: i64,
@@ -41,6 +42,7 @@ struct Slot {
 }
 
 #[derive(Entity, Debug, Default, Clone)]
+#[orm(last_write_wins)]
 struct Receipt {
     #[orm(primary, generated)]
     id: i32,

@@ -8,7 +8,7 @@ use super::adopt;
 use crate::{lines, refused};
 
 #[derive(Entity, Debug, Default, Clone)]
-#[orm(unique(email, live))]
+#[orm(unique(email, live), last_write_wins)]
 struct Member {
     #[orm(primary, generated)]
     id: i64,
@@ -19,7 +19,7 @@ struct Member {
 }
 
 #[derive(Entity, Debug, Default, Clone)]
-#[orm(unique(sku, region))]
+#[orm(unique(sku, region), last_write_wins)]
 struct Stock {
     #[orm(primary, generated)]
     id: i64,

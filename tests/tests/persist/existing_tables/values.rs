@@ -11,7 +11,7 @@ use crate::{lines, refused};
 macro_rules! samples {
     ($($name:ident: $ty:ty,)+) => {$(
         #[derive(Entity, Debug, Default, Clone)]
-        #[orm(table = "sample")]
+        #[orm(table = "sample", last_write_wins)]
         struct $name {
             #[orm(primary)]
             id: i32,

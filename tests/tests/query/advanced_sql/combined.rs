@@ -15,7 +15,7 @@ struct Place {
 }
 
 #[derive(Entity, Debug, Default, Clone)]
-#[orm(schema = "travel", search(place.city, shouted))]
+#[orm(schema = "travel", search(place.city, shouted), last_write_wins)]
 struct Trip {
     #[orm(primary, generated)]
     id: Uuid,

@@ -20,7 +20,7 @@ struct Article {
 }
 
 #[derive(Entity, Debug, Default, Clone)]
-#[orm(search(label))]
+#[orm(search(label), last_write_wins)]
 struct Shelf {
     #[orm(primary, length = 10)]
     room: String,

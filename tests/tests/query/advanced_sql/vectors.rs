@@ -7,7 +7,7 @@ use orm_core::prelude::*;
 use orm_tests::{Database, Dice, refused, writes};
 
 #[derive(Entity, Debug, Default, Clone, PartialEq)]
-#[orm(index(embedding, using = "hnsw"))]
+#[orm(index(embedding, using = "hnsw"), last_write_wins)]
 struct Chunk {
     #[orm(primary, generated)]
     id: i64,

@@ -11,6 +11,7 @@ pub fn all() -> Entities {
 }
 
 #[derive(Entity, Serialize, Debug, Default, Clone)]
+#[orm(last_write_wins)]
 #[serde(rename_all = "camelCase")]
 pub struct Catalog {
     #[orm(primary, generated)]
@@ -28,6 +29,7 @@ pub struct Catalog {
 }
 
 #[derive(Entity, Serialize, Debug, Default, Clone)]
+#[orm(last_write_wins)]
 #[serde(rename_all = "camelCase")]
 pub struct CatalogTimestamp {
     #[orm(primary, generated)]
@@ -40,6 +42,7 @@ pub struct CatalogTimestamp {
 }
 
 #[derive(Entity, Serialize, Debug, Default, Clone)]
+#[orm(last_write_wins)]
 #[serde(rename_all = "camelCase")]
 pub struct CatalogEdition {
     #[orm(primary, generated)]
@@ -51,6 +54,7 @@ pub struct CatalogEdition {
 }
 
 #[derive(Entity, Serialize, Debug, Default, Clone)]
+#[orm(last_write_wins)]
 #[serde(rename_all = "camelCase")]
 pub struct CatalogEntry {
     #[orm(primary, generated)]
@@ -63,6 +67,7 @@ pub struct CatalogEntry {
 }
 
 #[derive(Entity, Serialize, Debug, Default, Clone)]
+#[orm(last_write_wins)]
 pub struct Edition {
     #[orm(primary, generated)]
     pub id: i32,
@@ -72,6 +77,7 @@ pub struct Edition {
 }
 
 #[derive(Entity, Serialize, Debug, Default, Clone)]
+#[orm(last_write_wins)]
 pub struct Section {
     #[orm(primary, generated)]
     pub id: i32,

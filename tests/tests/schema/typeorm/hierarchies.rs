@@ -20,6 +20,7 @@ enum Kind {
 }
 
 #[derive(Entity, Debug, Clone)]
+#[orm(last_write_wins)]
 struct Content {
     #[orm(primary, generated)]
     id: i32,
@@ -32,6 +33,7 @@ struct Content {
 macro_rules! trees {
     ($($name:ident { $($fields:tt)* } |$node:ident, $way:ident, $ends:ident| $renew:block)+) => {$(
         #[derive(Entity, EntityDefault, Debug, Clone, PartialEq)]
+        #[orm(last_write_wins)]
         struct $name {
             #[orm(primary, generated)]
             id: i32,

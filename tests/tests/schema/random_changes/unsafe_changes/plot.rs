@@ -197,6 +197,7 @@ impl Plot {
                 prefix: None,
                 fields: vec![inner].leak(),
                 form: orm_core::__private::EmbeddedForm::Struct,
+                type_default: None,
             };
             FieldDef { name: outer.leak(), kind, ..*pattern("link") }
         }));
