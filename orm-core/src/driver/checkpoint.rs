@@ -16,10 +16,11 @@ pub(crate) struct Checkpoint {
 impl Session {
     /// Sets a checkpoint in this session's transaction.
     pub(crate) async fn checkpoint(&self) -> Result<Checkpoint> {
-        let Route::Held(held, transaction) = &self.route else {
+        let Route::Held(ref held, transaction) = self.route else {
             return Err(error!(Internal, "a checkpoint is set outside a transaction"));
         };
-        let id = held.set_checkpoint(*transaction, self.checkpoint).await?;
+        let under = self.checkpoint;
+        let id = held.in_turn(move |turn| turn.set_checkpoint(transaction, under)).await?;
         Ok(Checkpoint { session: Self { checkpoint: Some(id), ..self.clone() }, id })
     }
 }
@@ -32,19 +33,19 @@ impl Checkpoint {
 
     /// Takes back the write's statements and their failure, and tells whether that was possible.
     pub(crate) async fn roll_back(&self) -> bool {
-        match &self.session.route {
-            Route::Held(held, transaction) => held.return_to(*transaction, self.id).await,
-            Route::Pool(_) => false,
-        }
+        let Route::Held(ref held, transaction) = self.session.route else { return false };
+        let id = self.id;
+        held.in_turn(move |turn| turn.return_to(transaction, id)).await.unwrap_or(false)
     }
 
     /// Ends the checkpoint, with a statement only where the database would otherwise keep it.
     pub(crate) async fn release(self) -> Result<()> {
-        match &self.session.route {
-            Route::Held(held, transaction) if self.session.dialect().capabilities.savepoints_pile_up => {
-                held.release_checkpoint(*transaction, self.id).await
-            }
-            _ => Ok(()),
+        if let Route::Held(ref held, transaction) = self.session.route
+            && self.session.dialect().capabilities.savepoints_pile_up
+        {
+            let id = self.id;
+            held.in_turn(move |turn| turn.release_checkpoint(transaction, id)).await?;
         }
+        Ok(())
     }
 }

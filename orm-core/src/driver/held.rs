@@ -1,12 +1,20 @@
 //! One connection that a transaction or a pinned session keeps to itself.
 //!
-//! This is where the SQL of transactions is sent. `TransactionStack` has their state, and an example.
+//! This is where the SQL of transactions is sent. `TransactionStack` has their state, and an example. Each call waits
+//! for its [`Turn`] with the connection, and `CallQueue` sees to it that the calls before it get on with theirs.
 
+use std::pin::pin;
+use std::sync::atomic::AtomicBool;
+use std::sync::atomic::Ordering::Relaxed;
 use std::sync::{Arc, Mutex, MutexGuard, PoisonError};
+use std::time::Duration;
+
+use tokio::sync::OwnedMutexGuard;
 
 use super::connection::JobFailure;
 use super::job::Job;
 use super::lease::Lease;
+use super::queue::{CallQueue, WhenDropped};
 use super::transaction_stack::{CheckpointId, Task, TransactionId, TransactionStack};
 use super::{Done, TransactionMode};
 use crate::error::{ErrorKind, Result, error};
@@ -18,163 +26,124 @@ tokio::task_local! {
 
 /// A leased connection with its open transactions. Every session that is routed to it shares it.
 pub(super) struct HeldConnection {
-    /// Concurrent statements queue up here.
-    lease: tokio::sync::Mutex<Lease>,
+    /// Concurrent calls line up for this lock.
+    lease: Arc<tokio::sync::Mutex<Lease>>,
+    calls: CallQueue,
     /// This is apart from the lease, because a transaction is given up in `Drop`, which cannot wait.
     stack: Mutex<TransactionStack>,
     /// The connection belongs to a pinned session, and stays here when a transaction ends.
     pub(super) is_pinned: bool,
+    /// The present turn is that of the application's own code.
+    is_lent: AtomicBool,
+    /// How long a call waits for such a turn to end.
+    acquire_timeout: Duration,
 }
 
 impl HeldConnection {
     /// Holds a connection until its transaction ends.
     pub(super) fn for_transaction(lease: Lease) -> Arc<Self> {
-        Arc::new(Self { lease: lease.into(), stack: Mutex::default(), is_pinned: false })
+        Arc::new(Self::new(lease))
     }
 
     /// Holds a connection until it is dropped, and then closes it.
     pub(super) fn pinned(mut lease: Lease) -> Arc<Self> {
         lease.is_tainted = true;
-        Arc::new(Self { lease: lease.into(), stack: Mutex::default(), is_pinned: true })
+        Arc::new(Self { is_pinned: true, ..Self::new(lease) })
+    }
+
+    fn new(lease: Lease) -> Self {
+        Self {
+            acquire_timeout: lease.acquire_timeout,
+            lease: Arc::new(lease.into()),
+            calls: CallQueue::default(),
+            stack: Mutex::default(),
+            is_pinned: false,
+            is_lent: AtomicBool::new(false),
+        }
     }
 
     pub(super) fn stack(&self) -> MutexGuard<'_, TransactionStack> {
         self.stack.lock().unwrap_or_else(PoisonError::into_inner)
     }
 
-    /// Waits for the connection, and first rolls back what was given up.
-    async fn lock(&self) -> tokio::sync::MutexGuard<'_, Lease> {
-        let mut lease = self.lease.lock().await;
-        let pending_rollback = self.stack().take_pending_rollback();
-        match pending_rollback {
-            None => {}
-            Some(0) => {
-                // If this fails, closing the connection does the same.
-                let rolled_back = lease.run(&mut Job::script("ROLLBACK")).await.is_ok();
-                lease.in_transaction = !rolled_back;
-                if !rolled_back || !self.is_pinned {
-                    lease.release();
-                }
-            }
-            Some(depth) => {
-                let sql = format!("ROLLBACK TO SAVEPOINT orm_{depth}; RELEASE SAVEPOINT orm_{depth}");
-                if let Err(failure) = lease.run(&mut Job::script(sql)).await {
-                    self.stack().fail_all(&failure.error);
-                }
-            }
-        }
-        lease
+    /// Waits for the connection, and then does `work` with it. If this future is dropped, the work stops.
+    pub(super) async fn in_turn<T, F>(self: &Arc<Self>, work: impl FnOnce(Turn) -> F + Send + 'static) -> Result<T>
+    where
+        T: Send + 'static,
+        F: Future<Output = Result<T>> + Send,
+    {
+        self.line_up(WhenDropped::Stop, work).await
     }
 
-    /// Waits for the connection on behalf of a transaction. It is an error if that may not go on, or if the calling
-    /// code has been lent the connection and so would wait for itself.
-    pub(super) async fn lock_for(&self, transaction: TransactionId) -> Result<tokio::sync::MutexGuard<'_, Lease>> {
-        if LENT.try_with(|&lent| lent == std::ptr::from_ref(self).addr()).unwrap_or(false) {
+    async fn line_up<T, F>(
+        self: &Arc<Self>,
+        when_dropped: WhenDropped,
+        work: impl FnOnce(Turn) -> F + Send + 'static,
+    ) -> Result<T>
+    where
+        T: Send + 'static,
+        F: Future<Output = Result<T>> + Send,
+    {
+        if LENT.try_with(|&lent| lent == Arc::as_ptr(self).addr()).unwrap_or(false) {
             return Err(error!(
                 Timeout,
                 "this call would wait for ever on the connection that it has been lent; use that"
             ));
         }
-        let lease = self.lock().await;
-        self.stack().check(transaction)?;
-        Ok(lease)
-    }
-
-    /// Runs a job in a transaction. `under` is the checkpoint of the write that the job belongs to.
-    pub(super) async fn run(
-        &self,
-        transaction: TransactionId,
-        under: Option<CheckpointId>,
-        job: &mut Job,
-    ) -> Result<Done> {
-        let mut lease = self.lock_for(transaction).await?;
-        if !job.is_read() {
-            self.stack().note_write(under);
-        }
-        self.run_in(&mut lease, transaction, job).await
-    }
-
-    /// Sets a checkpoint, inside the checkpoint `under` if there is one.
-    pub(super) async fn set_checkpoint(
-        &self,
-        transaction: TransactionId,
-        under: Option<CheckpointId>,
-    ) -> Result<CheckpointId> {
-        let mut lease = self.lock_for(transaction).await?;
-        self.stack().note_write(under);
-        let (id, depth) = self.stack().push_checkpoint();
-        self.run_in(&mut lease, transaction, &mut Job::script(format!("SAVEPOINT orm_write_{depth}"))).await?;
-        Ok(id)
-    }
-
-    /// Rolls back to a checkpoint, and tells whether that was possible.
-    pub(super) async fn return_to(&self, transaction: TransactionId, id: CheckpointId) -> bool {
-        let mut lease = self.lock().await;
-        let Some(depth) = self.stack().return_to(transaction, id) else { return false };
-        let mut job = Job::script(format!("ROLLBACK TO SAVEPOINT orm_write_{depth}"));
-        self.run_in(&mut lease, transaction, &mut job).await.is_ok()
-    }
-
-    /// Releases a checkpoint. One that has been given up is left to the end of the transaction.
-    pub(super) async fn release_checkpoint(&self, transaction: TransactionId, id: CheckpointId) -> Result<()> {
-        let mut lease = self.lock_for(transaction).await?;
-        let Some(depth) = self.stack().checkpoint_depth(id) else { return Ok(()) };
-        self.run_in(&mut lease, transaction, &mut Job::script(format!("RELEASE SAVEPOINT orm_write_{depth}"))).await?;
-        Ok(())
-    }
-
-    /// Runs a job on the locked connection. A failure leaves the transaction able only to roll back.
-    pub(super) async fn run_in(&self, lease: &mut Lease, transaction: TransactionId, job: &mut Job) -> Result<Done> {
-        let failure = match lease.run(job).await {
-            Ok(done) => return Ok(done),
-            Err(failure) => failure,
+        let held = Arc::clone(self);
+        let call = async move {
+            let mut turn = Turn { lease: held.lock().await?, held };
+            turn.roll_back_abandoned().await;
+            work(turn).await
         };
-        let is_expected = job.statement.may_violate_keys && failure.error.kind() == ErrorKind::ForeignKeyViolation;
-        if !is_expected {
-            self.stack().fail(transaction, &failure.error);
-        }
-        // On a pinned connection, a write outside a transaction commits by itself.
-        let commits = !lease.in_transaction && !job.is_read();
-        Err(if commits { failure.into_commit_error() } else { failure.error })
+        self.calls.run(when_dropped, call).await
     }
 
-    /// Starts a transaction, or a savepoint if `parent` is one.
-    pub(super) async fn begin(&self, parent: TransactionId, mode: TransactionMode) -> Result<TransactionId> {
-        let mut lease = self.lock_for(parent).await?;
-        let depth = self.stack().depth();
-        if depth == 0 {
-            let mut job = Job::script(lease.connection()?.begin_sql(mode));
-            if let Err(failure) = lease.run(&mut job).await {
-                // The script may have got half way, so the connection is closed.
-                lease.in_transaction = true;
-                lease.release();
-                return Err(failure.error);
-            }
-            lease.in_transaction = true;
-            self.stack().is_read_only = mode.read_only;
-        } else if mode == TransactionMode::default() {
-            self.run_in(&mut lease, parent, &mut Job::script(format!("SAVEPOINT orm_{depth}"))).await?;
-        } else {
-            return Err(error!(InvalidQuery, "only the outermost transaction can set its isolation or be read-only"));
+    /// Waits for the calls before this one. The ORM's own end by themselves. The application's code cannot move into a
+    /// task, so it may hold the connection while nothing polls it, and the wait for that has a limit.
+    async fn lock(&self) -> Result<OwnedMutexGuard<Lease>> {
+        if let Ok(lease) = Arc::clone(&self.lease).try_lock_owned() {
+            return Ok(lease);
         }
-        self.stack().push(parent)
+        let limit = self.acquire_timeout;
+        let mut waiting = pin!(Arc::clone(&self.lease).lock_owned());
+        loop {
+            if let Ok(lease) = tokio::time::timeout(limit, &mut waiting).await {
+                return Ok(lease);
+            }
+            if self.is_lent.load(Relaxed) {
+                let advice = "await the call that borrows it before the next call on its transaction";
+                return Err(error!(Timeout, "the connection is still lent after a wait of {limit:?}; {advice}"));
+            }
+        }
     }
 
-    /// Commits, and gives the tasks that waited for that. After an error the transaction is still to be rolled back.
-    pub(super) async fn commit(&self, transaction: TransactionId) -> Result<Vec<Task>> {
-        let mut lease = self.lock().await;
-        self.stack().check_commit(transaction)?;
-        let depth = self.stack().depth().saturating_sub(1);
-        if depth == 0 {
-            lease.run(&mut Job::script("COMMIT")).await.map_err(JobFailure::into_commit_error)?;
-            lease.in_transaction = false;
-            if !self.is_pinned {
-                lease.release();
+    /// Runs a job in a transaction, and gives it back. `under` is the checkpoint of the write that it belongs to.
+    pub(super) async fn run(
+        self: &Arc<Self>,
+        transaction: TransactionId,
+        under: Option<CheckpointId>,
+        mut job: Job,
+    ) -> Result<(Done, Job)> {
+        // The loser of a `select!` is dropped. If it only reads, that must not cost the transaction its connection.
+        let when_dropped = if job.is_read() { WhenDropped::Finish } else { WhenDropped::Stop };
+        let mut unseen_write = UnseenWrite { held: self, transaction, is_pending: !job.is_read() };
+        let caller = Arc::new(());
+        let weak_caller = Arc::downgrade(&caller);
+        let work = move |mut turn: Turn| async move {
+            if weak_caller.strong_count() == 0 {
+                return Err(error!(InvalidQuery, "the call was cancelled before its turn"));
             }
-        } else {
-            self.run_in(&mut lease, transaction, &mut Job::script(format!("RELEASE SAVEPOINT orm_{depth}"))).await?;
-        }
-        Ok(self.stack().pop(transaction))
+            turn.check(transaction)?;
+            if !job.is_read() {
+                turn.held.stack().note_write(under);
+            }
+            let done = turn.run(transaction, &mut job).await?;
+            Ok((done, job))
+        };
+        let outcome = self.line_up(when_dropped, work).await;
+        unseen_write.is_pending = false;
+        outcome
     }
 
     /// Rolls back, and waits until the database has done so.
@@ -183,8 +152,9 @@ impl HeldConnection {
         if let Some(depth) = abandoned {
             // If this future is dropped while it waits, a task takes over.
             let mut fallback = RollBackOnDrop((depth == 0).then_some(self));
-            drop(self.lock().await);
-            fallback.0 = None;
+            if self.catch_up().await.is_ok() {
+                fallback.0 = None;
+            }
         }
     }
 
@@ -193,6 +163,162 @@ impl HeldConnection {
         let abandoned = self.stack().abandon(transaction);
         if abandoned == Some(0) {
             drop(RollBackOnDrop(Some(self)));
+        }
+    }
+
+    /// Takes a turn only for the rollback with which each turn starts.
+    async fn catch_up(self: &Arc<Self>) -> Result<()> {
+        self.in_turn(|_| async { Ok(()) }).await
+    }
+}
+
+/// One call's use of the connection. The other calls wait until it is dropped.
+pub(super) struct Turn {
+    pub(super) held: Arc<HeldConnection>,
+    pub(super) lease: OwnedMutexGuard<Lease>,
+}
+
+impl Turn {
+    /// Rolls back the transaction that was given up since the last turn, if there is one.
+    async fn roll_back_abandoned(&mut self) {
+        let pending_rollback = self.held.stack().take_pending_rollback();
+        match pending_rollback {
+            None => {}
+            Some(0) => {
+                // If this fails, closing the connection does the same.
+                let rolled_back = self.lease.run(&mut Job::script("ROLLBACK")).await.is_ok();
+                self.lease.in_transaction = !rolled_back;
+                if !rolled_back || !self.held.is_pinned {
+                    self.lease.release();
+                }
+            }
+            Some(depth) => {
+                let sql = format!("ROLLBACK TO SAVEPOINT orm_{depth}; RELEASE SAVEPOINT orm_{depth}");
+                if let Err(failure) = self.lease.run(&mut Job::script(sql)).await {
+                    self.held.stack().fail_all(&failure.error);
+                }
+            }
+        }
+    }
+
+    /// Fails unless statements may run in this transaction now.
+    fn check(&self, transaction: TransactionId) -> Result<()> {
+        self.held.stack().check(transaction)
+    }
+
+    /// Runs a job. A failure leaves the transaction able only to roll back.
+    async fn run(&mut self, transaction: TransactionId, job: &mut Job) -> Result<Done> {
+        let failure = match self.lease.run(job).await {
+            Ok(done) => return Ok(done),
+            Err(failure) => failure,
+        };
+        let is_expected = job.statement.may_violate_keys && failure.error.kind() == ErrorKind::ForeignKeyViolation;
+        if !is_expected {
+            self.held.stack().fail(transaction, &failure.error);
+        }
+        // On a pinned connection, a write outside a transaction commits by itself.
+        let commits = !self.lease.in_transaction && !job.is_read();
+        Err(if commits { failure.into_commit_error() } else { failure.error })
+    }
+
+    async fn run_script(&mut self, transaction: TransactionId, sql: String) -> Result<()> {
+        self.run(transaction, &mut Job::script(sql)).await?;
+        Ok(())
+    }
+
+    /// Sets a checkpoint, inside the checkpoint `under` if there is one.
+    pub(super) async fn set_checkpoint(
+        mut self,
+        transaction: TransactionId,
+        under: Option<CheckpointId>,
+    ) -> Result<CheckpointId> {
+        self.check(transaction)?;
+        self.held.stack().note_write(under);
+        let (id, depth) = self.held.stack().push_checkpoint();
+        self.run_script(transaction, format!("SAVEPOINT orm_write_{depth}")).await?;
+        Ok(id)
+    }
+
+    /// Rolls back to a checkpoint, and tells whether that was possible.
+    pub(super) async fn return_to(mut self, transaction: TransactionId, id: CheckpointId) -> Result<bool> {
+        let Some(depth) = self.held.stack().return_to(transaction, id) else { return Ok(false) };
+        self.run_script(transaction, format!("ROLLBACK TO SAVEPOINT orm_write_{depth}")).await?;
+        Ok(true)
+    }
+
+    /// Releases a checkpoint. One that has been given up is left to the end of the transaction.
+    pub(super) async fn release_checkpoint(mut self, transaction: TransactionId, id: CheckpointId) -> Result<()> {
+        self.check(transaction)?;
+        let Some(depth) = self.held.stack().checkpoint_depth(id) else { return Ok(()) };
+        self.run_script(transaction, format!("RELEASE SAVEPOINT orm_write_{depth}")).await
+    }
+
+    /// Makes this the turn of the application's own code, and sets the savepoint that `lend` releases afterwards.
+    pub(super) async fn start_loan(mut self, transaction: TransactionId, under: Option<CheckpointId>) -> Result<Self> {
+        self.check(transaction)?;
+        self.held.stack().note_write(under);
+        self.run_script(transaction, "SAVEPOINT orm_lent".into()).await?;
+        self.held.is_lent.store(true, Relaxed);
+        Ok(self)
+    }
+
+    /// Starts a transaction, or a savepoint if `parent` is one.
+    pub(super) async fn begin(&mut self, parent: TransactionId, mode: TransactionMode) -> Result<TransactionId> {
+        self.check(parent)?;
+        let depth = self.held.stack().depth();
+        if depth == 0 {
+            let mut job = Job::script(self.lease.connection()?.begin_sql(mode));
+            let outcome = self.lease.run(&mut job).await;
+            self.lease.in_transaction = true;
+            if let Err(failure) = outcome {
+                // The script may have got half way, so the connection is closed.
+                self.lease.release();
+                return Err(failure.error);
+            }
+            self.held.stack().is_read_only = mode.read_only;
+        } else if mode == TransactionMode::default() {
+            self.run_script(parent, format!("SAVEPOINT orm_{depth}")).await?;
+        } else {
+            return Err(error!(InvalidQuery, "only the outermost transaction can set its isolation or be read-only"));
+        }
+        self.held.stack().push(parent)
+    }
+
+    /// Commits, and gives the tasks that waited for that. After an error the transaction is still to be rolled back.
+    pub(super) async fn commit(mut self, transaction: TransactionId) -> Result<Vec<Task>> {
+        self.held.stack().check_commit(transaction)?;
+        let depth = self.held.stack().depth().saturating_sub(1);
+        if depth == 0 {
+            self.lease.run(&mut Job::script("COMMIT")).await.map_err(JobFailure::into_commit_error)?;
+            self.lease.in_transaction = false;
+            if !self.held.is_pinned {
+                self.lease.release();
+            }
+        } else {
+            self.run_script(transaction, format!("RELEASE SAVEPOINT orm_{depth}")).await?;
+        }
+        Ok(self.held.stack().pop(transaction))
+    }
+}
+
+impl Drop for Turn {
+    fn drop(&mut self) {
+        self.held.is_lent.store(false, Relaxed);
+    }
+}
+
+/// Keeps a transaction from committing a write whose caller was dropped before it saw the outcome. The write may have
+/// run in a task of its own.
+struct UnseenWrite<'a> {
+    held: &'a HeldConnection,
+    transaction: TransactionId,
+    is_pending: bool,
+}
+
+impl Drop for UnseenWrite<'_> {
+    fn drop(&mut self) {
+        if self.is_pending {
+            self.held.stack().fail(self.transaction, &error!(InvalidQuery, "a write was cancelled"));
         }
     }
 }
@@ -204,7 +330,8 @@ impl Drop for RollBackOnDrop<'_> {
     fn drop(&mut self) {
         let Some(held) = self.0.cloned() else { return };
         if let Ok(runtime) = tokio::runtime::Handle::try_current() {
-            runtime.spawn(async move { drop(held.lock().await) });
+            // The wait fails only while the connection is lent, and the rollback is due whenever that ends.
+            runtime.spawn(async move { while held.catch_up().await.is_err_and(|_| held.is_lent.load(Relaxed)) {} });
         } else if let Ok(mut lease) = held.lease.try_lock() {
             // Without a runtime nothing can be sent, and closing the connection rolls back.
             lease.release();

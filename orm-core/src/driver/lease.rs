@@ -48,11 +48,14 @@ pub(super) struct Lease {
     /// The holder may have changed the connection's settings, or taken locks that last as long as it does.
     pub(super) is_tainted: bool,
     pub(super) enclosing: Enclosing,
+    /// How long a call may wait for a connection.
+    pub(super) acquire_timeout: Duration,
 }
 
 impl Lease {
-    pub(super) fn new(entry: Box<dyn PoolEntry>) -> Self {
+    pub(super) fn new(mut entry: Box<dyn PoolEntry>) -> Self {
         Self {
+            acquire_timeout: entry.pooled().settings.acquire_timeout,
             entry: Some(entry),
             is_unfinished: false,
             in_transaction: false,

@@ -47,17 +47,17 @@ impl<'a> LentConnection<'a> {
 impl Session {
     /// Runs `work` on the connection of this session's transaction. After an error, that can only roll back.
     pub(crate) async fn lend<T>(&self, work: impl AsyncFnOnce(LentConnection<'_>) -> Result<T>) -> Result<T> {
-        let Route::Held(held, transaction) = &self.route else {
+        let Route::Held(ref held, transaction) = self.route else {
             return Err(error!(Internal, "a connection is lent outside a transaction"));
         };
-        let mut lease = held.lock_for(*transaction).await?;
-        held.stack().note_write(self.checkpoint);
-        held.run_in(&mut lease, *transaction, &mut Job::script("SAVEPOINT orm_lent")).await?;
+        let under = self.checkpoint;
+        let mut turn = held.in_turn(move |turn| turn.start_loan(transaction, under)).await?;
+        let lease = &mut *turn.lease;
         let outcome = LENT.scope(Arc::as_ptr(held).addr(), work(LentConnection(lease.lend()?))).await;
         lease.take_back();
         // After a failure the connection serves out its transaction, and is then closed.
         lease.is_tainted |= outcome.is_err();
-        let value = outcome.inspect_err(|error| held.stack().fail(*transaction, error))?;
+        let value = outcome.inspect_err(|error| held.stack().fail(transaction, error))?;
         let Err(failure) = lease.run(&mut Job::script("RELEASE SAVEPOINT orm_lent")).await else { return Ok(value) };
         let error = if failure.is_broken { failure.error } else { left_unusable(&failure.error) };
         lease.take_back();

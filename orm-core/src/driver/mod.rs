@@ -5,7 +5,7 @@
 //!
 //! ```text
 //! Session -+- outside a transaction: Cluster (primary or replica, retries) -> Pool -+-> Lease -> Connection
-//!          +- inside one: HeldConnection (its TransactionStack) --------------------+
+//!          +- inside one: HeldConnection (its CallQueue and TransactionStack) ------+
 //! ```
 //!
 //! A `Lease` gives its connection back to the pool only if it is known to be clean. `Connection` is the trait that
@@ -35,6 +35,7 @@ mod pool;
 #[cfg(feature = "postgres")]
 mod postgres;
 mod protocol;
+mod queue;
 mod retry;
 mod scratch;
 #[cfg(any(feature = "postgres", feature = "mysql"))]

@@ -1,6 +1,6 @@
 //! Makes statements visible: to `tracing`, and to tests that count them.
 
-use std::cell::RefCell;
+use std::sync::{Arc, Mutex, MutexGuard, PoisonError};
 use std::time::{Duration, Instant};
 
 use tracing::field::Empty;
@@ -15,16 +15,39 @@ use crate::error::Result;
 const TARGET: &str = "orm_core::statement";
 
 tokio::task_local! {
-    static RECORDED: RefCell<Vec<String>>;
+    static RECORDING: Option<Recording>;
+}
+
+/// The SQL that a call has sent so far.
+#[derive(Clone, Default)]
+struct Recording(Arc<Mutex<Vec<String>>>);
+
+impl Recording {
+    /// The recording that the present code runs in, if any.
+    fn present() -> Option<Self> {
+        RECORDING.try_with(Clone::clone).ok().flatten()
+    }
+
+    fn statements(&self) -> MutexGuard<'_, Vec<String>> {
+        self.0.lock().unwrap_or_else(PoisonError::into_inner)
+    }
 }
 
 /// Runs `future`, and also gives the SQL that it sent.
 pub(crate) async fn record<F: IntoFuture>(future: F) -> (F::Output, Vec<String>) {
-    let recording = async { (future.await, RECORDED.with(RefCell::take)) };
-    let (output, statements) = RECORDED.scope(RefCell::default(), recording).await;
+    let recording = Recording::default();
+    let output = RECORDING.scope(Some(recording.clone()), async { future.await }).await;
+    let statements = std::mem::take(&mut *recording.statements());
     // A recording around this one sees the same statements.
-    _ = RECORDED.try_with(|outer| outer.borrow_mut().extend_from_slice(&statements));
+    if let Some(outer) = Recording::present() {
+        outer.statements().extend_from_slice(&statements);
+    }
     (output, statements)
+}
+
+/// Keeps the statements of `future` in the caller's span and recording, even if another task comes to run it.
+pub(super) fn in_present_context<F: Future>(future: F) -> impl Future<Output = F::Output> {
+    RECORDING.scope(Recording::present(), future.in_current_span())
 }
 
 /// The database of a connection, as spans name it.
@@ -58,7 +81,9 @@ impl Observation {
     }
 
     fn of(sql: &str, keyword: &str, endpoint: &Endpoint) -> Self {
-        _ = RECORDED.try_with(|recorded| recorded.borrow_mut().push(sql.to_owned()));
+        if let Some(recording) = Recording::present() {
+            recording.statements().push(sql.to_owned());
+        }
         // The names of the fields are OpenTelemetry's.
         let span = tracing::info_span!(
             target: TARGET,

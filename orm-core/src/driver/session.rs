@@ -59,9 +59,9 @@ impl Session {
         self.fetch_job(Job { is_chain: true, ..Job::new(statement, Some(Box::new(sink))) }).await
     }
 
-    async fn fetch_job<S: RowSink>(&self, mut job: Job) -> Result<S> {
-        self.run(&mut job).await?;
-        // The job owns the sink, because SQLite's driver moves it to another thread.
+    async fn fetch_job<S: RowSink>(&self, job: Job) -> Result<S> {
+        let (_, job) = self.run(job).await?;
+        // The job owns the sink, because it may move to another task or thread.
         let sink: Box<dyn Any> =
             job.sink.ok_or_else(|| error!(Connection, "the rows were lost with their connection"))?;
         sink.downcast().map(|sink| *sink).map_err(|_| error!(Internal, "a job has come back with another sink"))
@@ -74,12 +74,13 @@ impl Session {
 
     /// Runs a statement, and drops any rows.
     pub(crate) async fn execute(&self, statement: Statement) -> Result<Done> {
-        self.run(&mut Job::new(statement, None)).await
+        let (done, _) = self.run(Job::new(statement, None)).await?;
+        Ok(done)
     }
 
     /// Runs SQL without preparing it: DDL, or a statement of a migration.
     pub(crate) async fn script(&self, sql: &str) -> Result<()> {
-        let outcome = self.run(&mut Job::script(sql)).await;
+        let outcome = self.run(Job::script(sql)).await;
         // A script that has failed may still have run in part.
         self.note_schema_change();
         outcome.map(drop)
@@ -100,16 +101,19 @@ impl Session {
     }
 
     // Boxed, so that the futures of the many callers stay small and quick to compile.
-    fn run<'a>(&'a self, job: &'a mut Job) -> BoxFuture<'a, Result<Done>> {
+    fn run(&self, mut job: Job) -> BoxFuture<'_, Result<(Done, Job)>> {
         job.syntax = self.dialect().capabilities.syntax;
         job.shortcuts = self.cluster.shortcuts;
         Box::pin(async move {
-            if let Err(error) = self.admit(job) {
+            if let Err(error) = self.admit(&job) {
                 self.fail(&error);
                 return Err(error);
             }
             match &self.route {
-                Route::Pool(read_from) => self.cluster.run(job, read_from).await,
+                Route::Pool(read_from) => {
+                    let done = self.cluster.run(&mut job, read_from).await?;
+                    Ok((done, job))
+                }
                 Route::Held(held, transaction) => held.run(*transaction, self.checkpoint, job).await,
             }
         })
@@ -228,7 +232,7 @@ impl Session {
     }
 
     pub(crate) async fn ping(&self) -> Result<()> {
-        self.on_primary().run(&mut cluster::ping()).await.map(drop)
+        self.on_primary().run(cluster::ping()).await.map(drop)
     }
 
     pub(crate) fn is_behind_pgbouncer(&self) -> bool {

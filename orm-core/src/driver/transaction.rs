@@ -4,7 +4,7 @@ use std::sync::Arc;
 
 use futures_util::future::BoxFuture;
 
-use super::held::HeldConnection;
+use super::held::{HeldConnection, Turn};
 use super::session::{Route, Session};
 use super::transaction_stack::TransactionId;
 use super::{TransactionMode, enclosing};
@@ -20,18 +20,33 @@ impl Session {
     pub(crate) fn begin_with(&self, mode: TransactionMode) -> BoxFuture<'_, Result<Transaction>> {
         Box::pin(async move {
             if let Route::Held(held, parent) = &self.route {
-                return Ok(self.handle_of(held, held.begin(*parent, mode).await?, Ownership::Owned));
+                return self.begin_on(held, *parent, mode).await;
             }
             // The pool may hand out a connection that the server has closed. Nothing is lost by trying one more.
             let mut may_retry = true;
             loop {
                 let held = HeldConnection::for_transaction(enclosing::acquire(&self.cluster.primary).await?);
-                match held.begin(TransactionId::NONE, mode).await {
+                match self.begin_on(&held, TransactionId::NONE, mode).await {
                     Err(error) if may_retry && error.kind() == ErrorKind::Connection => may_retry = false,
-                    result => return Ok(self.handle_of(&held, result?, Ownership::Owned)),
+                    result => return result,
                 }
             }
         })
+    }
+
+    async fn begin_on(
+        &self,
+        held: &Arc<HeldConnection>,
+        parent: TransactionId,
+        mode: TransactionMode,
+    ) -> Result<Transaction> {
+        let session = self.clone();
+        // The handle is made in the turn, so that the transaction is rolled back if the caller has gone meanwhile.
+        let begin = move |mut turn: Turn| async move {
+            let id = turn.begin(parent, mode).await?;
+            Ok(session.handle_of(&turn.held, id, Ownership::Owned))
+        };
+        held.in_turn(begin).await
     }
 
     /// Starts a transaction, or joins the current one without a statement. A joined transaction can only roll back
@@ -81,7 +96,8 @@ impl Transaction {
                 *is_complete = true;
                 return self.held.stack().check(self.id);
             }
-            match self.held.commit(self.id).await {
+            let id = self.id;
+            match self.held.in_turn(move |turn| turn.commit(id)).await {
                 Ok(tasks) => {
                     for task in tasks {
                         task.await;

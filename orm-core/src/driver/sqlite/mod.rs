@@ -26,9 +26,10 @@ use tokio::time::timeout;
 use super::address::SqliteFile;
 use super::connection::{Connection, Connector, JobFailure};
 use super::job::{Enclosing, Job};
+use super::queue::task_lost;
 use super::{Done, Settings, Statement, TransactionMode};
 use crate::dialect::{Backend, Dialect};
-use crate::error::{Error, Result, error};
+use crate::error::Result;
 use errors::translate;
 use execute::{chain, execute};
 
@@ -58,7 +59,7 @@ impl Connector for SqliteConnector {
         Box::pin(async {
             let file = self.file.clone();
             let lock_timeout = self.lock_timeout;
-            let database = spawn_blocking(move || open::open(&file, lock_timeout)).await.map_err(thread_lost)??;
+            let database = spawn_blocking(move || open::open(&file, lock_timeout)).await.map_err(task_lost)??;
             let interrupt = database.get_interrupt_handle();
             let worker = Arc::new(Mutex::new(Worker { database, write_turn: None, query_only: false }));
             let connection = SqliteClient { worker, interrupt, connector: self.clone(), needs_reset: false };
@@ -97,7 +98,7 @@ impl SqliteClient {
         );
         let mut moved = std::mem::replace(job, stand_in);
         let thread = spawn_blocking(move || (worker.run(&mut moved, needs_reset), moved));
-        let (result, moved) = self.join(thread).await.map_err(thread_lost)?;
+        let (result, moved) = self.join(thread).await.map_err(task_lost)?;
         *job = moved;
         result
     }
@@ -108,7 +109,7 @@ impl SqliteClient {
         work: impl FnOnce(&rusqlite::Connection) -> rusqlite::Result<T> + Send + 'static,
     ) -> Result<T> {
         let worker = Arc::clone(&self.worker).lock_owned().await;
-        self.join(spawn_blocking(move || work(&worker.database).map_err(translate))).await.map_err(thread_lost)?
+        self.join(spawn_blocking(move || work(&worker.database).map_err(translate))).await.map_err(task_lost)?
     }
 
     /// Waits for a thread, and interrupts its statement after the statement timeout.
@@ -221,14 +222,5 @@ impl Drop for Worker {
     fn drop(&mut self) {
         // Closing the connection rolls back if this does not.
         _ = self.script("ROLLBACK");
-    }
-}
-
-/// The error for a thread that has not finished. A panic comes from the application's own decoding, and goes on in its
-/// task as it would on any other database.
-fn thread_lost(cause: JoinError) -> Error {
-    match cause.try_into_panic() {
-        Ok(panic) => std::panic::resume_unwind(panic),
-        Err(_) => error!(Connection, "the runtime is shutting down"),
     }
 }
