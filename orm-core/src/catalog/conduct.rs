@@ -12,6 +12,10 @@ pub(crate) struct Conduct {
     pub(crate) triggers_may_set_ids: bool,
     /// That code may send new rows to another table, so an insert can return nothing.
     pub(crate) routes_inserts: bool,
+    /// The database shows its triggers only to other users, so it may have some all the same.
+    pub(crate) hides_triggers: bool,
+    /// The name of its storage engine, if that cannot roll back.
+    pub(crate) engine_without_rollback: Option<String>,
     /// A check or a default calls a function of the user's, which may read other tables.
     pub(crate) calls_functions: bool,
     /// Policies decide which rows a statement may see and write.

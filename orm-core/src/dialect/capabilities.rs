@@ -134,6 +134,8 @@ pub struct Capabilities {
     pub(crate) lists_collations: bool,
     /// A column of any integer type can be a counter. Otherwise a counter needs one particular type.
     pub(crate) counts_any_integer_type: bool,
+    /// A counter can be one of several columns of a primary key.
+    pub(crate) counts_part_of_key: bool,
     /// A foreign key's name is of no use once the key is made.
     pub(crate) ignores_key_names: bool,
     /// A foreign key cannot be without an index.

@@ -11,6 +11,31 @@ const MAX_ROWS_PER_UPDATE: usize = 1000;
 /// The most parameters of a statement that is kept prepared. A larger one seldom comes again, and takes megabytes.
 pub(crate) const KEPT_PARAMETERS: usize = 16_384;
 
+/// How many queries are joined into one, to evaluate a default once in each.
+const MAX_DRAWS_PER_QUERY: usize = 500;
+
+/// Moves a sequence on by whole steps, until its next number lies beyond the given ids. One that draws 1, 3, 5 and is
+/// given 10 goes on with 11. One that counts down moves down.
+///
+/// - `counter` is the sequence whose numbers are the column's ids. There is none if a default scrambles them.
+/// - `farthest` is the given id that the sequence would reach last. It never reaches one outside its bounds.
+/// - `drawn` asks for a number, since only that shows where an unused sequence stands. A role without rights on the
+///   sequence leaves it alone, as its plain SQL would.
+const ADVANCE_SEQUENCE: &str = "SELECT setval(name, (number + div(id - number, step) * step)::bigint) FROM (\
+    WITH counter AS (\
+      SELECT CASE WHEN adbin IS NULL THEN pg_get_serial_sequence($1::text, $2::text) \
+        ELSE replace(substring(pg_get_expr(adbin, adrelid) FROM '^[(]*nextval[(]+''(.*)''[a-z:)]*$'), '''''', '''') \
+      END::regclass AS name FROM pg_attribute LEFT JOIN pg_attrdef ON (adrelid, adnum) = (attrelid, attnum) \
+      WHERE attrelid = $1::text::regclass AND attname = $2::text::name), \
+    farthest AS (\
+      SELECT name, seqincrement::numeric AS step, id::numeric AS id \
+      FROM counter JOIN pg_sequence ON seqrelid = name JOIN unnest($3::bigint[]) AS id ON id BETWEEN seqmin AND seqmax \
+      ORDER BY id::numeric * seqincrement DESC LIMIT 1) \
+    SELECT *, nextval(name) AS number FROM farthest WHERE CASE \
+      WHEN has_sequence_privilege(name, 'UPDATE') AND has_sequence_privilege(name, 'SELECT, USAGE') \
+      THEN coalesce(div(id - pg_sequence_last_value(name), step) >= 1, true) ELSE false END\
+    ) AS drawn WHERE div(id - number, step) >= 1";
+
 /// What an insert does about a row that is there already.
 #[derive(Clone, Copy)]
 pub(crate) struct OnConflict<'a> {
@@ -28,30 +53,46 @@ impl Dialect {
         (self.statements.names_primary_key)(name)
     }
 
-    /// PostgreSQL's query that evaluates a column's default as often as its one parameter says.
-    pub(crate) fn draw_defaults(&self, default: &str) -> String {
-        format!("SELECT {default} FROM generate_series(1, $1::bigint)")
+    /// The queries that together evaluate a column's default `count` times, each with its parameters.
+    pub(crate) fn draw_defaults(&self, default: &str, count: usize) -> Vec<(String, Vec<Value>)> {
+        if self.statements.lists == ListBinding::Arrays {
+            let count = Value::Int(i64::try_from(count).unwrap_or(i64::MAX));
+            return vec![(format!("SELECT {default} FROM generate_series(1, $1::bigint)"), vec![count])];
+        }
+        let selects = vec![format!("SELECT ({default})"); count];
+        selects.chunks(MAX_DRAWS_PER_QUERY).map(|selects| (selects.join(" UNION ALL "), Vec::new())).collect()
     }
 
-    /// The query that moves the counter of a generated key past an id that was given by hand, with its parameters.
+    /// MySQL's query for whether the last insert took its ids from the counter. The id that the server reports may
+    /// also be one that a trigger has set, which `LAST_INSERT_ID()` never is, and the count shows that no row was an
+    /// exception. `Statement::confirms_ids` lists its parameters.
+    pub(crate) fn confirm_ids(&self, table: &TableMeta, counter: ColumnId) -> String {
+        let id = self.quote(&table.columns[counter].name);
+        format!(
+            "SELECT LAST_INSERT_ID() = ? AND COUNT(*) = ? FROM {} WHERE {id} BETWEEN ? AND ? AND MOD({id}, ?) = ?",
+            self.quote(&table.name)
+        )
+    }
+
+    /// The query that moves the counter of a generated key past ids that are given by hand, with its parameters.
     /// `None` if the database does that itself.
-    pub(crate) fn advance_counter(&self, table: &TableMeta, column: ColumnId, id: i64) -> Option<(String, Vec<Value>)> {
+    pub(crate) fn advance_counter(
+        &self,
+        table: &TableMeta,
+        column: ColumnId,
+        ids: impl Iterator<Item = Value>,
+    ) -> Option<(String, Vec<Value>)> {
         match self.statements.counter {
             Counter::DrawnForNull => return None,
             Counter::Sequence => {}
         }
-        // A role without rights on the sequence leaves it alone, as its plain SQL would.
-        // A sequence that has not been used yet shows where it stands only to `nextval`.
-        let query = "SELECT setval(s::regclass, $3) FROM pg_get_serial_sequence($1, $2) AS s WHERE CASE \
-                     WHEN NOT (has_sequence_privilege(s, 'UPDATE') AND has_sequence_privilege(s, 'SELECT, USAGE')) THEN false \
-                     WHEN $3::bigint <= pg_sequence_last_value(s::regclass) THEN false \
-                     ELSE $3::bigint >= nextval(s::regclass) END";
         let table_name = match &table.schema {
             Some(schema) => format!("{}.{}", self.quote(schema), self.quote(&table.name)),
             None => self.quote(&table.name),
         };
         let column_name = table.columns[column].name.clone();
-        Some((query.to_owned(), vec![Value::Text(table_name), Value::Text(column_name), Value::Int(id)]))
+        let params = vec![Value::Text(table_name), Value::Text(column_name), Value::Array(ids.collect())];
+        Some((ADVANCE_SEQUENCE.to_owned(), params))
     }
 
     /// A query for the first and the last few values of some columns. Each row has a column's number, and a value.
@@ -85,7 +126,9 @@ impl Dialect {
             None => self.capabilities.max_parameters / width,
         };
         if columns.is_empty() {
-            return rows.min(most);
+            // Several rows without values need one column to ask for its default in each, by `DEFAULT` or by NULL.
+            let has_form = self.statements.has_default_keyword || table.counter().is_some();
+            return if has_form { rows.min(most) } else { 1 };
         }
         // `most` has seen to the parameters, so only the bytes remain to be counted.
         self.fitting(values.chunks(width).take(most).map(|row| (0, row.iter().map(Value::size).sum())))

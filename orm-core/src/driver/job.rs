@@ -65,6 +65,9 @@ impl Job {
     #[inline]
     pub(super) fn deliver(&mut self, row: &dyn Row) -> Result<()> {
         let Some(sink) = &mut self.sink else { return Ok(()) };
+        if let Some(watch) = &self.statement.watch {
+            watch(row);
+        }
         match self.shortcuts {
             Shortcuts::On => sink.row(row),
             Shortcuts::Off => sink.row(&WithoutShortcuts(row)),

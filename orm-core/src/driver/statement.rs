@@ -32,7 +32,16 @@ pub(crate) struct Statement {
     /// `Capabilities::inserts_in_steps`.
     #[cfg_attr(not(feature = "sqlite"), allow(dead_code, reason = "only SQLite reads it"))]
     pub(crate) counted: Option<Box<CountedInsert>>,
+    /// A query that has to give true before the ids of this insert are reported. The driver sends it, so that no other
+    /// call can come in between. Its parameters are the first id, the number of rows, the first and the last id, the
+    /// step, and the remainder of the ids by that step.
+    #[cfg_attr(not(feature = "mysql"), allow(dead_code, reason = "only MySQL reports ids"))]
+    pub(crate) confirms_ids: Option<Arc<str>>,
+    pub(crate) watch: Option<RowWatch>,
 }
+
+/// Looks at each row of a result as the database has sent it, before the sink converts its values.
+pub(crate) type RowWatch = Arc<dyn Fn(&dyn Row) + Send + Sync>;
 
 impl Statement {
     pub(crate) fn new(sql: impl Into<Arc<str>>, params: Vec<Value>, access: Access) -> Self {
@@ -47,6 +56,8 @@ impl Statement {
             may_violate_keys: false,
             is_recursive: false,
             counted: None,
+            confirms_ids: None,
+            watch: None,
         }
     }
 

@@ -5,6 +5,7 @@
 //! background once a minute. Without these facts a write is still right for a table that a sync has made.
 
 mod keys;
+mod sightings;
 mod table;
 mod views;
 
@@ -13,6 +14,8 @@ use std::sync::atomic::{AtomicBool, AtomicU64};
 use std::sync::{Arc, PoisonError, RwLock};
 use std::time::{Duration, Instant};
 
+use sightings::Sightings;
+pub(crate) use sightings::WatchedColumn;
 pub(crate) use table::{ColumnFacts, TableFacts, UniqueFacts};
 pub(crate) use views::check_views_of_tenants;
 
@@ -29,9 +32,12 @@ const LIFETIME: Duration = Duration::from_mins(1);
 const COLUMNS_PER_SAMPLE: usize = 200;
 
 /// The facts of all tables at one moment.
-#[derive(Debug)]
+#[derive(Debug, Clone)]
 pub(crate) struct Facts {
     tables: PerTable<TableFacts>,
+    sightings: Arc<Sightings>,
+    /// How many of the sightings are in `tables`.
+    sightings_learned: usize,
     /// For each table, whether a find has given a row whose counted key is 0.
     zero_keys: Arc<[AtomicBool]>,
 }
@@ -56,7 +62,12 @@ impl Facts {
     pub(crate) fn declared(model: &Model, dialect: &Dialect) -> Self {
         let ddl = dialect.ddl();
         let zero_keys = model.tables.iter().map(|_| AtomicBool::new(false)).collect();
-        Self { tables: model.tables.iter().map(|table| TableFacts::new(&*ddl, table, None)).collect(), zero_keys }
+        Self {
+            tables: model.tables.iter().map(|table| TableFacts::new(&*ddl, table, None)).collect(),
+            sightings: Arc::default(),
+            sightings_learned: 0,
+            zero_keys,
+        }
     }
 
     pub(crate) fn has_zero_key(&self, table: TableId) -> bool {
@@ -84,7 +95,12 @@ impl Facts {
         }
         let live = model.tables.iter().zip(ddl.read_conduct(&names, results));
         let tables = live.map(|(table, conduct)| TableFacts::new(&*ddl, table, conduct.as_ref())).collect();
-        let mut facts = Self { tables, zero_keys: Arc::clone(&self.zero_keys) };
+        let mut facts = Self {
+            tables,
+            sightings: Arc::clone(&self.sightings),
+            sightings_learned: 0,
+            zero_keys: Arc::clone(&self.zero_keys),
+        };
         facts.sample(session, model).await?;
         Ok(facts)
     }
@@ -115,6 +131,9 @@ impl Facts {
                     let own = &mut self.tables[id].columns[column];
                     if own.needs_sample && own.spellings.is_empty() {
                         own.spellings = inherited;
+                    }
+                    if own.needs_sample {
+                        self.tables[key.target].columns[referenced].referrers.push((id, column));
                     }
                 }
             }
@@ -149,7 +168,13 @@ impl FactStore {
     }
 
     pub(crate) fn get(&self) -> Arc<Facts> {
-        Arc::clone(&self.current.read().unwrap_or_else(PoisonError::into_inner))
+        let facts = Arc::clone(&self.current.read().unwrap_or_else(PoisonError::into_inner));
+        if !facts.lack_sightings() {
+            return facts;
+        }
+        let mut current = self.current.write().unwrap_or_else(PoisonError::into_inner);
+        *current = Arc::new(current.with_sightings());
+        Arc::clone(&current)
     }
 
     /// Whether they must be read before the session's next statement. Where DDL ends a transaction, an open one has

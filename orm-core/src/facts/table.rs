@@ -5,11 +5,11 @@ use chrono::Timelike;
 use super::keys::{Collation, equality_of};
 use crate::catalog::{Column, Conduct, Limit, Shape};
 use crate::dialect::Dialect;
-use crate::dialect::ddl::Ddl;
+use crate::dialect::ddl::{Ddl, DefaultForm};
 use crate::dialect::query::NarrowText;
 use crate::error::{Result, error};
 use crate::keys::KeyEquality;
-use crate::metadata::{ColumnId, ColumnMeta, Generated, PerColumn, TableMeta};
+use crate::metadata::{ColumnDefault, ColumnId, ColumnMeta, Generated, PerColumn, TableId, TableMeta};
 use crate::value::{ColumnType, Spelling, Value, trim_decimal};
 
 #[derive(Debug, Clone, Default)]
@@ -19,6 +19,10 @@ pub(crate) struct TableFacts {
     pub(crate) has_triggers: bool,
     /// A trigger may give a new row its id, or draw other ids between those of one insert.
     pub(crate) triggers_may_set_ids: bool,
+    /// The database does not show this user whether the table has triggers.
+    pub(crate) hides_triggers: bool,
+    /// The name of the table's storage engine, if that cannot roll back.
+    pub(crate) engine_without_rollback: Option<String>,
     /// A check or a default calls a function of the user's, which may read other tables.
     pub(crate) calls_functions: bool,
     pub(crate) has_row_security: bool,
@@ -48,10 +52,16 @@ pub(crate) struct ColumnFacts {
     pub(crate) has_foreign_times: bool,
     /// Its values may be spelled in any way, so only a look at them tells.
     pub(super) needs_sample: bool,
+    /// It holds such UUIDs and is a part of a unique key, so queries look at how the ones they read are spelled.
+    pub(crate) is_watched: bool,
+    /// The columns of foreign keys that refer to it, and that may be spelled in any way too.
+    pub(super) referrers: Vec<(TableId, ColumnId)>,
     /// Its field can read every number that it may count up to.
     pub(crate) counts_within_field: bool,
     /// It is a MySQL `AUTO_INCREMENT`.
     pub(crate) is_auto_increment: bool,
+    /// The SQL that computes its value for a new row, if it is `generated` by its default.
+    pub(crate) default_sql: Option<String>,
     /// Its field is a `u64`, and it holds only the lower half of that.
     is_signed: bool,
     fit: Fit,
@@ -98,20 +108,24 @@ impl TableFacts {
             Some(UniqueFacts { columns, filter: form.filter, nulls_not_distinct: form.nulls_not_distinct })
         });
         let counter = meta.columns.iter().find(|column| column.generated == Some(Generated::Increment));
+        let mut columns: PerColumn<ColumnFacts> =
+            meta.columns.iter().map(|column| ColumnFacts::new(ddl, column, live(column), is_loose(column))).collect();
+        let unique_columns = meta.indexes.iter().filter(|index| index.unique).flat_map(|index| &index.columns);
+        for &column in meta.primary_key.iter().chain(unique_columns) {
+            columns[column].is_watched = columns[column].needs_sample && meta.columns[column].ty == ColumnType::Uuid;
+        }
         Self {
             exists: conduct.is_some(),
             has_triggers: conduct.is_some_and(|it| it.has_triggers),
             triggers_may_set_ids: conduct.is_some_and(|it| it.triggers_may_set_ids),
+            hides_triggers: conduct.is_some_and(|it| it.hides_triggers),
+            engine_without_rollback: conduct.and_then(|it| it.engine_without_rollback.clone()),
             calls_functions: conduct.is_some_and(|it| it.calls_functions),
             has_row_security: conduct.is_some_and(|it| it.has_row_security),
             next_id: counter
                 .filter(|_| conduct.is_some_and(|it| it.routes_inserts))
                 .and_then(|it| live(it)?.default.clone()),
-            columns: meta
-                .columns
-                .iter()
-                .map(|column| ColumnFacts::new(ddl, column, live(column), is_loose(column)))
-                .collect(),
+            columns,
             uniques: uniques.collect(),
         }
     }
@@ -157,14 +171,22 @@ impl ColumnFacts {
             needs_sample: live.is_some()
                 && !dialect.capabilities.infers_parameter_types
                 && ((is_spelled && !is_binary) || (is_time && is_text)),
+            is_watched: false,
+            referrers: Vec::new(),
             counts_within_field: meta.is_plain_number
                 && matches!(shape, Shape::Int { max, .. } if i64::try_from(max).is_ok_and(|max| meta.ty.holds(max))),
             is_auto_increment: live.is_some_and(|live| live.increment),
+            default_sql: generating_sql(ddl, meta, &shape),
             is_signed: meta.ty == ColumnType::U64 && matches!(shape, Shape::Int { min: ..0, .. }),
             fit: live
                 .filter(|_| dialect.capabilities.fits_values)
                 .map_or(Fit::Exact, |live| Fit::of(dialect, meta, live, shape)),
         }
+    }
+
+    /// The spellings of its UUIDs, also where that is only the ORM's own.
+    pub(super) fn known_spellings(&self) -> &[Spelling] {
+        if self.spellings.is_empty() { &[Spelling::Lower] } else { &self.spellings }
     }
 
     /// Notes the spelling of a value that the column holds.
@@ -216,6 +238,18 @@ impl ColumnFacts {
             (Fit::Labels(labels), Value::Text(text)) => !labels.contains(text),
             _ => true,
         }
+    }
+}
+
+/// The SQL that gives what the default of a `generated` column would.
+fn generating_sql(ddl: &dyn Ddl, meta: &ColumnMeta, shape: &Shape) -> Option<String> {
+    let (Some(Generated::Default), Some(ColumnDefault::Sql(sql))) = (meta.generated, &meta.default) else {
+        return None;
+    };
+    match (ddl.dialect().default_form(Some(sql), shape), shape) {
+        // The column's own default has as many digits of a second as the column, which the declared SQL may not say.
+        (DefaultForm::Now, Shape::DateTime { digits, .. }) => Some(ddl.now(*digits)),
+        _ => Some(sql.clone()),
     }
 }
 

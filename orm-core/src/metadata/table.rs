@@ -106,6 +106,11 @@ impl TableMeta {
         self.columns.keys().filter(|&column| sorts(&self.columns[column])).collect()
     }
 
+    /// The column that the database counts up.
+    pub(crate) fn counter(&self) -> Option<ColumnId> {
+        self.primary_key.iter().copied().find(|&column| self.columns[column].generated == Some(Generated::Increment))
+    }
+
     /// A column that is NULL only where an outer join has found no row.
     pub(crate) fn required_column(&self) -> Option<ColumnId> {
         self.primary_key.first().copied().or_else(|| self.columns.position(|column| !column.nullable))
@@ -169,7 +174,7 @@ pub(crate) enum ColumnDefault {
 /// Where the value of a `generated` column comes from.
 #[derive(Debug, Clone, Copy, PartialEq, Eq)]
 pub(crate) enum Generated {
-    /// The database counts up. The column is the table's whole primary key.
+    /// The database counts up. The column is the table's primary key, or a part of it.
     Increment,
     /// The ORM makes a version 7 UUID.
     Uuid,

@@ -3,6 +3,7 @@
 use foldhash::HashMap;
 
 use super::{Generated, Model, RelationMeta, Role, TableId, TableMeta};
+use crate::dialect::Capabilities;
 use crate::entity::def::Cascade;
 use crate::entity::def::Orphans;
 use crate::error::{Result, error};
@@ -31,8 +32,22 @@ pub(super) fn model(model: &Model) -> Result<()> {
 }
 
 impl Model {
+    /// Refuses what is wrong with the model only on a database with these capabilities.
+    pub(crate) fn check_for(&self, database: &Capabilities) -> Result<()> {
+        for table in self.tables.iter().filter(|table| table.primary_key.len() > 1 && !table.is_read_only) {
+            if let Some(counter) = table.counter()
+                && !database.counts_part_of_key
+            {
+                let advice = "take `generated` off this field, or `primary` off the others";
+                let error = error!(Metadata, "this database counts up only a whole primary key; {advice}");
+                return Err(table.locate(counter, error));
+            }
+        }
+        self.check_table_names(database.has_schemas)
+    }
+
     /// Refuses two entities for one table. Their schemas tell them apart only in a database that `has_schemas`.
-    pub(crate) fn check_table_names(&self, has_schemas: bool) -> Result<()> {
+    fn check_table_names(&self, has_schemas: bool) -> Result<()> {
         let mut claimed = HashMap::default();
         for (id, TableMeta { schema, name, .. }) in self.tables.iter_enumerated() {
             let schema = if has_schemas { schema.as_ref() } else { None };
@@ -84,12 +99,9 @@ fn columns(table: &TableMeta) -> Result<()> {
         }
     }
     for (position, column) in table.columns.iter_enumerated() {
-        if column.generated == Some(Generated::Increment) && table.primary_key != [position] {
+        if column.generated == Some(Generated::Increment) && table.counter() != Some(position) {
             let field = &column.field;
-            return Err(error!(
-                Metadata,
-                "{owner}.{field}: only an integer that is the whole primary key can count up"
-            ));
+            return Err(error!(Metadata, "{owner}.{field}: only one integer of the primary key can count up"));
         }
     }
     Ok(())

@@ -22,7 +22,7 @@ impl Clock {
 pub(crate) fn is_ours_to_fill(column: &ColumnMeta, value: &Value) -> bool {
     let is_maintained = column.generated.is_some() || column.role.is_some_and(|role| role != Role::DeletedAt);
     // An `Option` says so with `None`. Any other field can only say it with its default, such as 0.
-    let is_left_open = if column.nullable { value.is_null() } else { value.is_blank() };
+    let is_left_open = if column.nullable || column.is_optional_key { value.is_null() } else { value.is_blank() };
     is_maintained && is_left_open
 }
 

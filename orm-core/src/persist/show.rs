@@ -1,9 +1,30 @@
-//! Shows in a struct the foreign key that a write has left in its row.
+//! Shows in a struct what a write has left in its row: its foreign keys, and its times as they were stored.
 
 use crate::entity::{LoadState, Receipt, Record, RowStamp, SavedLink};
 use crate::error::Result;
 use crate::metadata::{ColumnSource, EntityMeta, Model, RelationId};
-use crate::value::{KeyValues, Value};
+use crate::value::{ColumnType, KeyValues, Value};
+
+/// Gives each time in a struct the value that a find would give it. A column holds neither nanoseconds nor an offset.
+pub(crate) fn show_stored_times(model: &Model, entity: &EntityMeta, record: &mut dyn Record) {
+    let columns = &model.tables[entity.id].columns;
+    for (field, &column) in entity.fields.iter_enumerated() {
+        // Converting a field to its column's value is what cuts it.
+        if has_time_of_day(&columns[column].ty)
+            && let Ok(stored) = record.field(field)
+        {
+            // The write may have been committed, so a hand-written type that refuses its own value stays as it is.
+            _ = record.set_field(field, stored);
+        }
+    }
+}
+
+fn has_time_of_day(ty: &ColumnType) -> bool {
+    match ty {
+        ColumnType::Array(element) => has_time_of_day(element),
+        other => matches!(other, ColumnType::Time | ColumnType::DateTime | ColumnType::Timestamp),
+    }
+}
 
 /// The stored key of one `Ref`.
 pub(crate) struct ShownLink<'a> {

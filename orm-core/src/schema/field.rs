@@ -89,7 +89,7 @@ impl Table {
             precision: None,
             scale: None,
             sql_type: None,
-            generated: self.primary_key == [column.name.as_str()] && ddl.counts_up(self, column),
+            generated: self.counted_key_part(ddl) == Some(&column.name),
             default: column.default.as_deref().and_then(|sql| default(ddl, sql, &whole)),
             has_expression_default: !matches!(
                 ddl.dialect().default_form(column.default.as_deref(), &whole),
@@ -135,6 +135,11 @@ impl Table {
         let bare = format!("{} {}", key.target, key.options).trim_end().to_owned();
         let texts = key.is_expression.then_some(bare).into_iter().chain([dialect.index_key_sql(key)]);
         texts.into_iter().find(|sql| dialect.index_key(self, sql) == *key)
+    }
+
+    /// The first column of the primary key that the database counts up. An entity can declare only one.
+    fn counted_key_part(&self, ddl: &dyn Ddl) -> Option<&String> {
+        self.primary_key.iter().find(|name| self.column(name).is_some_and(|column| ddl.counts_up(self, column)))
     }
 
     fn maps_to(&self, ddl: &dyn Ddl, field: &FieldSpec, column: &Column) -> bool {

@@ -210,7 +210,7 @@ impl Reconciler<'_> {
         let ddl = self.ddl;
         let capabilities = self.ddl.capabilities();
         let mut column = Column { options: old.options.clone(), ..new.clone() };
-        // Entities can declare a counter only as a whole key, so any other is hand-made.
+        // A counter that is not the whole key may be hand-made, so it stays even if its field does not declare it.
         let is_hand_made_counter = old.increment && table.primary_key != [old.name.as_str()];
         if is_hand_made_counter || (new.increment && ddl.counts_up(table, old)) {
             column.increment = old.increment;

@@ -21,7 +21,7 @@ impl Schema {
     }
 
     pub(super) fn from_model(ddl: &dyn Ddl, model: &Model) -> Result<Self> {
-        model.check_table_names(ddl.capabilities().has_schemas)?;
+        model.check_for(ddl.capabilities())?;
         let mut schema = Self { knows_fields: true, ..Self::default() };
         for meta in &model.tables {
             let refuse = |objection| error!(Metadata, "{}: {objection}", meta.owner).with_table(&meta.name);
@@ -110,6 +110,11 @@ fn table(ddl: &dyn Ddl, model: &Model, meta: &TableMeta) -> Result<Table, String
     table
         .indexes
         .extend(meta.search.iter().map(|search| Index::search(search.name.clone(), names(meta, &search.columns))));
+    // MySQL counts up only in a column that starts an index, which a later part of the primary key does not.
+    let counter = names(meta, meta.counter().as_slice());
+    if ddl.capabilities().keys_need_indexes && !table.is_indexed_by(&counter) {
+        table.indexes.push(new_index(&table, counter, false));
+    }
     table.checks.extend(meta.named_checks.iter().map(|(name, sql)| Check {
         name: name.clone(),
         sql: sql.trim().to_owned(),

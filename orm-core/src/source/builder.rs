@@ -219,7 +219,7 @@ impl DataSourceBuilder {
         let shortcuts = self.settings.shortcuts;
         let settings = Settings { has_vectors, ..self.settings };
         let session = Box::pin(Session::connect(&self.url, &self.replicas, settings)).await?;
-        model.check_table_names(session.dialect().capabilities.has_schemas)?;
+        model.check_for(&session.dialect().capabilities)?;
         Box::pin(crate::facts::check_views_of_tenants(&session, &model)).await?;
         let cache = Cache::new(&model, session.dialect().capabilities.syntax, &self.cache)?;
         let cursor_key = self.cursor_secret.as_deref().map(CursorKey::new);

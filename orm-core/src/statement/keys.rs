@@ -24,6 +24,17 @@ impl ExprNode {
         Self::chain(&Op::All, parts.into_iter().zip(key).map(equal))
     }
 
+    /// Whether this condition allows only one value in a column of the statement's own table.
+    pub(crate) fn fixes(&self, column: ColumnId) -> bool {
+        match (&self.op, &self.args[..]) {
+            (Op::All, parts) => parts.iter().any(|part| part.fixes(column)),
+            (Op::Compare(Comparison::Equal), [left, right]) => {
+                left.op == Op::Column(column) && right.as_value().is_some()
+            }
+            _ => false,
+        }
+    }
+
     /// The condition that the columns have this key, if a row has it: `id = (SELECT id FROM post WHERE id = 7)`.
     ///
     /// In a locking read only the outer query locks. If the subquery finds no row, the outer query looks for nothing,

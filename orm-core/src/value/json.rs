@@ -4,6 +4,7 @@ use serde::de::DeserializeOwned;
 use serde::{Deserialize, Serialize};
 use serde_json::Value as JsonValue;
 
+use super::finite::has_only_finite_floats;
 use super::mysql_float::{self, FloatSpelling};
 use super::{ColumnType, ColumnValue, Value};
 use crate::error::{Result, error};
@@ -21,8 +22,8 @@ impl<T: Serialize + DeserializeOwned> Json<T> {
     pub fn encode_ref(value: &T) -> Result<Value> {
         let json = serde_json::to_value(value).map_err(|cause| error!(InvalidValue, "not valid as JSON: {cause}"))?;
         let json = checked(json)?;
-        // serde_json writes NaN and infinity as `null`, after which the row could not be loaded.
-        if has_null(&json) && T::deserialize(&*json).is_err() {
+        // serde_json writes NaN and infinity as `null`, which would be read back as `None` or not at all.
+        if has_null(&json) && !has_only_finite_floats(value) {
             return Err(error!(InvalidValue, "it could not be read back from its JSON, which has no NaN or infinity"));
         }
         Ok(Value::Json(json))

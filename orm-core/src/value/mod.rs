@@ -12,6 +12,7 @@ mod column_type;
 mod column_value;
 #[allow(dead_code, unused_imports, reason = "saves do not use origins yet")]
 mod digest;
+mod finite;
 #[cfg(feature = "jiff")]
 mod jiff_types;
 mod json;

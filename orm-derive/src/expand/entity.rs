@@ -150,7 +150,7 @@ fn key_part(field: &Field<'_>) -> (TokenStream, TokenStream) {
             (quote!(#embedded::Key), quote!(#embedded::__key(&self.#name, __origin)?))
         }
         // Only a generated key can be an `Option`.
-        (_, Some(inner)) => (quote!(#inner), quote!(__orm::generated(self.#name.as_ref()?, __origin)?)),
+        (_, Some(inner)) => (quote!(#inner), quote!(::core::clone::Clone::clone(self.#name.as_ref()?))),
         (FieldKind::Column(column), None) if column.generated.is_some() => {
             (quote!(#ty), quote!(__orm::generated(&self.#name, __origin)?))
         }

@@ -1,5 +1,6 @@
 //! Entities, relations, and everything that writes them.
 
+mod as_stored;
 mod blog;
 mod cascades;
 mod concurrency;

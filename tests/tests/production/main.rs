@@ -3,6 +3,7 @@
 mod altered;
 mod bank;
 mod cancellation;
+mod concurrent_calls;
 mod configuration;
 mod direct;
 mod entities;

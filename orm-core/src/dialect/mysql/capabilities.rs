@@ -70,6 +70,7 @@ pub(super) fn at(version: Version) -> Capabilities {
         ignores_column_case: true,
         lists_collations: true,
         counts_any_integer_type: true,
+        counts_part_of_key: true,
         ignores_key_names: false,
         keys_need_indexes: true,
         keys_share_collation: true,

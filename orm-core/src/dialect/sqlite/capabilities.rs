@@ -67,6 +67,7 @@ pub(super) const CAPABILITIES: Capabilities = Capabilities {
     ignores_column_case: true,
     lists_collations: false,
     counts_any_integer_type: false,
+    counts_part_of_key: false,
     ignores_key_names: true,
     keys_need_indexes: false,
     keys_share_collation: false,

@@ -262,12 +262,29 @@ impl MySqlClient {
             job.deliver(&layout.of(row))
         };
         server::drain(reply, on_outcome, on_row).await.map_err(translate)??;
+        if let (Some(query), Some(ids)) = (&job.statement.confirms_ids, done.ids)
+            && !self.are_confirmed(Arc::clone(query), ids, done.rows.cast_signed()).await?
+        {
+            done.ids = None;
+        }
         // The application may have changed the step, on which the ids of later inserts depend.
         if job.starts_with(&["SET", "CALL"]) {
             let row = self.inner.fetch_one("SELECT @@auto_increment_increment").await.map_err(translate)?;
             self.id_step = row.try_get_unchecked::<u64, _>(0).map_err(translate)?.cast_signed();
         }
         Ok(Done { rows: done.rows.max(returned), ..done })
+    }
+
+    /// Sends the query of `Statement::confirms_ids` for an insert of so many rows.
+    async fn are_confirmed(&mut self, query: Arc<str>, ids: IdSequence, rows: i64) -> Result<bool, JobFailure> {
+        let IdSequence { first, step } = ids;
+        let last = first.saturating_add(step.saturating_mul(rows - 1));
+        let mut query = sqlx::query(AssertSqlSafe(query));
+        for parameter in [first, rows, first, last, step, first % step] {
+            query = query.bind(parameter);
+        }
+        let row = self.inner.fetch_one(query).await.map_err(translate)?;
+        row.try_get_unchecked::<bool, _>(0).map_err(translate)
     }
 
     /// The SQL that goes to the server.

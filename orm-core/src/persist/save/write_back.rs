@@ -13,7 +13,7 @@ use crate::entity::{LoadState, Receipt, Record, RowStamp};
 use crate::error::Result;
 use crate::metadata::{Action, ColumnId, EntityMeta, FieldId, Model, RelationId, RelationMeta, TableMeta};
 use crate::persist::maintained::is_ours_to_fill;
-use crate::persist::show::{ShownLink, show_link};
+use crate::persist::show::{ShownLink, show_link, show_stored_times};
 use crate::persist::walk::{Editor, Graph, NodeId, PerNode};
 use crate::value::{KeyValues, Value};
 
@@ -70,6 +70,9 @@ impl Editor for WriteBack<'_> {
         let entity = &self.model.entities[row.entity];
         let update = StructUpdate { save: self, entity, table: &self.model.tables[row.entity], part, row };
 
+        if part.is_active {
+            show_stored_times(self.model, entity, record);
+        }
         let skipped = update.update_variants(record)?;
         for (field, &column) in entity.fields.iter_enumerated() {
             if !skipped.contains(&column)

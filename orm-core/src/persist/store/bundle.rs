@@ -5,7 +5,6 @@
 //! connection's thread. Either way, each insert learns its ids as [`insert_rows`](super::insert_rows) would.
 
 use super::Store;
-use super::id_source::counter_of;
 use super::insert::{Reply, keys_are_missing};
 use super::junctions::KEEP_EXISTING;
 use super::links::check_new_links;
@@ -40,7 +39,7 @@ pub(crate) fn empty_insert(
 ) -> Option<BundledInsert> {
     let meta = &model.tables[table];
     let facts = &facts[table];
-    let counter = counter_of(meta);
+    let counter = meta.counter();
     // Any other value that the database makes would have to be read afterwards.
     let gives_all = meta.columns.keys().filter(|&column| Some(column) != counter).eq(columns.iter().copied());
     let has_form = match dialect.capabilities.bundling {
@@ -70,7 +69,7 @@ pub(crate) fn empty_insert(
 pub(crate) async fn send(store: &mut Store<'_>, bundle: InsertBundle) -> Result<Vec<Vec<i64>>> {
     for insert in &bundle.0 {
         check_new_links(store, insert.table, &insert.columns, &insert.values).await?;
-        store.transaction.session_to_write(insert.table);
+        store.transaction.session_to_write(insert.table)?;
     }
     match store.dialect.capabilities.bundling {
         Bundling::OneStatement => send_as_one_statement(store, bundle).await,

@@ -36,7 +36,7 @@ pub(crate) async fn send_matching(
     statement: Statement,
     returning: &[ExprNode],
 ) -> Result<Matched> {
-    let session = store.transaction.session_to_write(table);
+    let session = store.transaction.session_to_write(table)?;
     if returning.is_empty() {
         return Ok(Matched { count: session.execute(statement).await?.rows, rows: Vec::new() });
     }
@@ -77,6 +77,12 @@ pub(crate) async fn update_matching(
     returning: &[ExprNode],
 ) -> Result<Matched> {
     check_links_of_matching(store, &update).await?;
+    // Without a rollback, one statement on several rows can fail halfway.
+    if store.facts[entity.id].engine_without_rollback.is_some()
+        && !entity.key.iter().all(|&column| update.filters.iter().any(|filter| filter.fixes(column)))
+    {
+        store.transaction.begin().await?;
+    }
     let moves_rows = update.assignments.iter().any(|(column, value)| may_give_parent(entity, *column, value));
     let owners = owner_columns(store.model, entity);
     let leaves_owners = owners.iter().any(|&column| update.sets(column));

@@ -44,7 +44,7 @@ impl Fixture {
         let table = model.entity(E::def()).unwrap().id;
         let mut facts = Facts::declared(&model, &dialect)[table].clone();
         facts.exists = true;
-        if let Some(counter) = super::id_source::counter_of(&model.tables[table]) {
+        if let Some(counter) = model.tables[table].counter() {
             facts.columns[counter].is_auto_increment = backend != Backend::Postgres;
         }
         Self { model, dialect, facts, table }

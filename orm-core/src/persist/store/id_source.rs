@@ -5,7 +5,7 @@
 
 use crate::dialect::{Capabilities, GeneratedIds};
 use crate::facts::TableFacts;
-use crate::metadata::{ColumnId, Generated, TableMeta};
+use crate::metadata::TableMeta;
 use crate::shortcuts::Shortcuts;
 
 /// Where the keys come from that the database generates for the new rows of one table. It has no bearing on rows that
@@ -17,10 +17,13 @@ pub(crate) enum IdSource {
     /// The database tells one id of a statement, and the others follow from it by the counter's step. This is faster
     /// than `Returning`, and right only for a plain auto-increment column.
     Consecutive,
+    /// The same, for a table that may have a trigger which this user cannot see. A query after each statement confirms
+    /// that the ids came from the counter.
+    ConsecutiveIfConfirmed,
     /// Each row has a statement of its own, which tells that row's key.
     OneByOne,
-    /// A query draws the ids from the column's default, and the rows are inserted with them. This is for a table that
-    /// passes its new rows on to another, so that an insert returns nothing.
+    /// A query draws the ids from the column's default, and the rows are inserted with them. This is for an insert that
+    /// can tell nothing: its table passes new rows on to another, or the key is no counter and there is no `RETURNING`.
     DrawnFirst,
 }
 
@@ -32,9 +35,11 @@ impl IdSource {
         facts: &TableFacts,
         shortcuts: Shortcuts,
     ) -> Self {
-        // Any other key comes from a `default_sql`. Its row may give no value at all, and SQLite has no form to insert
-        // several such rows.
-        let Some(counter) = counter_of(table) else { return Self::OneByOne };
+        let has_returning = database.generated_ids == GeneratedIds::Returning;
+        let Some(counter) = table.counter() else {
+            // Any other key that the database makes comes from a `default_sql`.
+            return if has_returning { Self::Returning } else { Self::DrawnFirst };
+        };
         if facts.next_id.is_some() {
             return Self::DrawnFirst;
         }
@@ -42,18 +47,18 @@ impl IdSource {
         let counts_plainly = facts.columns[counter].is_auto_increment && !facts.triggers_may_set_ids;
         let tells_an_id = database.tells_first_id || database.inserts_in_steps;
         if counts_plainly && tells_an_id && shortcuts == Shortcuts::On {
-            return Self::Consecutive;
+            if !facts.hides_triggers {
+                return Self::Consecutive;
+            }
+            if !has_returning {
+                return Self::ConsecutiveIfConfirmed;
+            }
         }
         match database.generated_ids {
             GeneratedIds::Returning => Self::Returning,
             GeneratedIds::Consecutive | GeneratedIds::OneByOne => Self::OneByOne,
         }
     }
-}
-
-/// The column that the database counts up, which is then the table's whole primary key.
-pub(super) fn counter_of(table: &TableMeta) -> Option<ColumnId> {
-    table.primary_key.iter().copied().find(|&column| table.columns[column].generated == Some(Generated::Increment))
 }
 
 #[cfg(test)]
@@ -114,9 +119,17 @@ mod tests {
     }
 
     #[test]
-    fn a_key_that_is_no_counter_is_asked_for_row_by_row() {
-        let fixture = Fixture::of::<Topic>(Backend::Postgres);
-        let source = IdSource::resolve(&fixture.dialect.capabilities, fixture.table(), &fixture.facts, Shortcuts::On);
-        assert_eq!(source, IdSource::OneByOne);
+    fn ids_are_not_taken_on_trust_where_a_trigger_may_be_hidden() {
+        let [.., mariadb, mysql] = sources(Shortcuts::On, |fixture| fixture.facts.hides_triggers = true);
+        assert_eq!([mariadb, mysql], [IdSource::Returning, IdSource::ConsecutiveIfConfirmed]);
+    }
+
+    #[test]
+    fn a_key_that_is_no_counter_is_returned_or_drawn() {
+        for (backend, expected) in [(Backend::Postgres, IdSource::Returning), (Backend::MySql, IdSource::DrawnFirst)] {
+            let fixture = Fixture::of::<Topic>(backend);
+            let database = &fixture.dialect.capabilities;
+            assert_eq!(IdSource::resolve(database, fixture.table(), &fixture.facts, Shortcuts::On), expected);
+        }
     }
 }

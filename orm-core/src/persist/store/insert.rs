@@ -6,14 +6,14 @@
 
 use super::cycles::has_parent;
 use super::grid::{Grid, NewRows, RowGroup, given_key};
-use super::id_source::counter_of;
 use super::links::check_new_links;
 use super::{IdSource, Lookup, Purpose, ReadBacks, RowChange, Store, delete_rows};
 use crate::dialect::{Capabilities, GeneratedIds, OnConflict};
 use crate::driver::{CountedInsert, IdSequence, Row, RowSink, Statement};
 use crate::error::{Error, Result, error};
 use crate::manager::EntityManager;
-use crate::metadata::{ColumnId, ColumnMeta, EntityMeta, Generated, PerColumn, TableId, TableMeta};
+use crate::metadata::{ColumnId, ColumnMeta, EntityMeta, PerColumn, TableId, TableMeta};
+use crate::shortcuts::Shortcuts;
 use crate::statement::{Insert, advance_counter};
 use crate::value::{KeyValues, Plain, Value};
 
@@ -41,34 +41,43 @@ pub(crate) async fn insert_rows(
     read_backs: &mut ReadBacks,
 ) -> Result<()> {
     let table = &store.model.tables[entity.id];
-    if ids == IdSource::DrawnFirst {
-        Box::pin(draw_ids(store, entity, grid)).await?;
+    let can_return = ids != IdSource::DrawnFirst && store.dialect.capabilities.generated_ids == GeneratedIds::Returning;
+    if !can_return {
+        draw_keys(store, entity, grid).await?;
     }
-    let groups = grid.groups_with_parents_first(entity.id, table);
+    let groups = grid.groups(table);
     let has_parents = entity.trees().any(|tree| grid.rows().any(|row| has_parent(tree, |column| row[column].as_ref())));
-    if groups.len() > 1 || has_parents || groups.iter().any(|group| may_be_refused_afterwards(store, entity, group)) {
+    let may_be_refused = groups.iter().any(|group| may_be_refused_afterwards(store, entity, ids, group));
+    if groups.len() > 1 || has_parents || may_be_refused {
         store.transaction.begin().await?;
     }
 
     let needed = needed_later(entity, table);
+    // A policy may let a user insert a row and not read it, and RETURNING would then fail the insert.
+    let returns_defaults =
+        can_return && !store.facts[entity.id].has_row_security && store.manager.shortcuts() == Shortcuts::On;
     for group in groups {
-        let key: Vec<ColumnId> =
+        let mut told: Vec<ColumnId> =
             table.primary_key.iter().copied().filter(|part| !group.columns.contains(part)).collect();
+        let is_one_by_one = ids == IdSource::OneByOne && !told.is_empty();
+        if !told.is_empty() {
+            read_backs.note_generated_keys(entity.id);
+        }
+        let mut defaults: Vec<ColumnId> = left_to_defaults(store, entity, &group).collect();
+        if returns_defaults {
+            told.append(&mut defaults);
+        }
         let read_back = read_backs.to_return(store, entity.id, RowChange::Insert);
-        let reply = Reply::choose(&store.dialect.capabilities, table, ids, &key, read_back, group.rows.len())?;
-        let batches = Batches {
-            table: entity.id,
-            generated_key: &key,
-            reply,
-            is_one_by_one: ids == IdSource::OneByOne && !key.is_empty(),
-            on_conflict: None,
-        };
-        let generated = batches.send(store, grid.take(&group, |column| needed[column]), read_backs).await?;
-        if let Err(error) = fill_in_keys(table, grid, &group.rows, &key, &generated) {
-            Box::pin(take_back(store, entity, generated)).await?;
+        let reply = Reply::choose(&store.dialect.capabilities, table, ids, &told, read_back, group.rows.len())?;
+        let batches = Batches { table: entity.id, told: &told, reply, is_one_by_one, on_conflict: None };
+        let values = batches.send(store, grid.take(&group, |column| needed[column]), read_backs).await?;
+        if let Err(error) = fill_in(table, grid, &group.rows, &told, &values) {
+            Box::pin(take_back(store, entity, values)).await?;
             return Err(error);
         }
-        read_defaults(store, entity, grid, &group).await?;
+        if !defaults.is_empty() {
+            Box::pin(read_defaults(store, entity, grid, &group, &defaults)).await?;
+        }
     }
     if has_parents {
         let equality_of =
@@ -85,26 +94,36 @@ pub(crate) async fn insert_or_overwrite(
     rows: NewRows,
     on_conflict: OnConflict<'_>,
 ) -> Result<()> {
-    let batches = Batches {
-        table,
-        generated_key: &[],
-        reply: Reply::Nothing,
-        is_one_by_one: false,
-        on_conflict: Some(on_conflict),
-    };
+    let batches =
+        Batches { table, told: &[], reply: Reply::Nothing, is_one_by_one: false, on_conflict: Some(on_conflict) };
     batches.send(store, rows, &mut ReadBacks::default()).await?;
     Ok(())
 }
 
+/// The columns outside the key that these rows leave to their defaults. A read-only column has a read-back instead.
+fn left_to_defaults(store: &Store<'_>, entity: &EntityMeta, group: &RowGroup) -> impl Iterator<Item = ColumnId> {
+    let columns = &store.facts[entity.id].columns;
+    columns.keys().filter(|column| {
+        !group.columns.contains(column) && !entity.key.contains(column) && !columns[*column].is_read_only
+    })
+}
+
 /// Whether the write may fail over what the database generates for these rows, which must then not stay.
-fn may_be_refused_afterwards(store: &Store<'_>, entity: &EntityMeta, group: &RowGroup) -> bool {
+fn may_be_refused_afterwards(store: &Store<'_>, entity: &EntityMeta, ids: IdSource, group: &RowGroup) -> bool {
     let table = &store.model.tables[entity.id];
     let database = &store.dialect.capabilities;
     // A default can be a value that its field refuses.
-    if table.columns.iter().any(|column| column.generated == Some(Generated::Default)) {
+    if left_to_defaults(store, entity, group).next().is_some() {
         return true;
     }
-    let Some(counter) = counter_of(table).filter(|counter| !group.columns.contains(counter)) else { return false };
+    if table.primary_key.iter().all(|part| group.columns.contains(part)) {
+        return false;
+    }
+    // `take_back` can only undo an insert whose whole key is a counter.
+    let Some(counter) = table.counter().filter(|&counter| table.primary_key == [counter]) else { return true };
+    if ids == IdSource::ConsecutiveIfConfirmed && group.rows.len() > 1 {
+        return true;
+    }
     // A counter can outrun a field that is narrower than its column.
     let highest_id = if database.has_one_integer_width { i64::MAX } else { i32::MAX.into() };
     // Without RETURNING, only an auto-increment column tells its id.
@@ -117,31 +136,35 @@ fn may_be_refused_afterwards(store: &Store<'_>, entity: &EntityMeta, group: &Row
 #[derive(Debug, PartialEq)]
 pub(super) enum Reply {
     Nothing,
-    /// These columns of each row, through RETURNING. The generated key comes first, and the read-backs follow.
+    /// These columns of each row, through RETURNING. The generated values come first, and the read-backs follow.
     Columns(Vec<ColumnId>),
     /// The server's report of the first id and of the step to the next.
     FirstId,
+    /// The same report, once a query has confirmed that the ids in this column follow it.
+    ConfirmedFirstId(ColumnId),
     /// The id of each row in this column, which the driver counts. See [`CountedInsert`].
     CountedIds(ColumnId),
 }
 
 impl Reply {
-    /// Chooses how the statements for some rows get their `generated_key`, and the columns to `read_back`. There are
-    /// such columns only where the database has RETURNING.
+    /// Chooses how the statements for some rows get the values that are `generated` for them, and the columns to
+    /// `read_back`. Where the database has no RETURNING, the counter is all that can be asked for.
     pub(super) fn choose(
         database: &Capabilities,
         table: &TableMeta,
         ids: IdSource,
-        generated_key: &[ColumnId],
+        generated: &[ColumnId],
         read_back: &[ColumnId],
         rows: usize,
     ) -> Result<Self> {
-        let returning = || Self::Columns([generated_key, read_back].concat());
-        // A statement that returns rows anyway returns their ids too.
-        if !read_back.is_empty() {
-            return Ok(returning());
-        }
-        let Some(&column) = generated_key.first() else { return Ok(Self::Nothing) };
+        let returning = || Self::Columns([generated, read_back].concat());
+        let column = match (generated, read_back) {
+            ([], []) => return Ok(Self::Nothing),
+            (&[column], []) if table.counter() == Some(column) => column,
+            // A statement that returns rows anyway returns their ids too.
+            _ if database.generated_ids == GeneratedIds::Returning => return Ok(returning()),
+            _ => return Err(error!(Internal, "an insert into \"{}\" cannot tell what it generates", table.name)),
+        };
         match ids {
             IdSource::Returning => Ok(returning()),
             IdSource::Consecutive if !database.inserts_in_steps => Ok(Self::FirstId),
@@ -149,10 +172,10 @@ impl Reply {
             IdSource::Consecutive if rows == 1 => Ok(returning()),
             IdSource::Consecutive => Ok(Self::CountedIds(column)),
             IdSource::OneByOne if database.generated_ids == GeneratedIds::Returning => Ok(returning()),
-            IdSource::OneByOne if counter_of(table) == Some(column) => Ok(Self::FirstId),
-            IdSource::OneByOne => {
-                Err(table.locate(column, error!(InvalidValue, "this database cannot tell a key that a default made")))
-            }
+            IdSource::OneByOne => Ok(Self::FirstId),
+            // The id that is reported for one row is that row's, whoever has set it.
+            IdSource::ConsecutiveIfConfirmed if rows == 1 => Ok(Self::FirstId),
+            IdSource::ConsecutiveIfConfirmed => Ok(Self::ConfirmedFirstId(column)),
             IdSource::DrawnFirst => Err(error!(Internal, "a row of \"{}\" has no drawn id", table.name)),
         }
     }
@@ -161,6 +184,10 @@ impl Reply {
     pub(super) fn render(&self, manager: &EntityManager, insert: Insert<'_>) -> Result<Statement> {
         match self {
             Self::Nothing | Self::FirstId => insert.render(manager),
+            Self::ConfirmedFirstId(column) => {
+                let query = manager.dialect().confirm_ids(&manager.model().tables[insert.table], *column);
+                Ok(Statement { confirms_ids: Some(query.into()), ..insert.render(manager)? })
+            }
             Self::Columns(returning) => Insert { returning, ..insert }.render(manager),
             Self::CountedIds(column) => render_in_steps(manager, insert, *column),
         }
@@ -189,15 +216,15 @@ fn render_in_steps(manager: &EntityManager, insert: Insert<'_>, counter: ColumnI
 /// How rows that give the same columns are sent.
 struct Batches<'a> {
     table: TableId,
-    /// The columns of the primary key that the rows leave to the database.
-    generated_key: &'a [ColumnId],
+    /// The columns that the rows leave to the database, and whose values the statements have to tell.
+    told: &'a [ColumnId],
     reply: Reply,
     is_one_by_one: bool,
     on_conflict: Option<OnConflict<'a>>,
 }
 
 impl Batches<'_> {
-    /// Sends the rows in as few statements as the database takes. Gives their generated keys, one row after the other.
+    /// Sends the rows in as few statements as the database takes. Gives their `told` values, one row after the other.
     async fn send(&self, store: &mut Store<'_>, mut rows: NewRows, read_backs: &mut ReadBacks) -> Result<Vec<Value>> {
         let table = &store.model.tables[self.table];
         check_new_links(store, self.table, &rows.columns, rows.values()).await?;
@@ -209,7 +236,8 @@ impl Batches<'_> {
             } else {
                 store.dialect.insert_batch(table, &rows.columns, rows.values(), rows.count())
             };
-            if count < rows.count() {
+            // Without a rollback, one statement of several rows can fail halfway too.
+            if count < rows.count() || (count > 1 && store.facts[self.table].engine_without_rollback.is_some()) {
                 store.transaction.begin().await?;
             }
             let insert = Insert {
@@ -220,14 +248,15 @@ impl Batches<'_> {
                 on_conflict: self.on_conflict,
                 returning: &[],
             };
-            let keys = self.send_one(store, insert, read_backs).await?;
-            if keys.len() != count * self.generated_key.len() {
-                return Err(keys_are_missing(table));
+            let values = self.send_one(store, insert, read_backs).await?;
+            if values.len() != count * self.told.len() {
+                let is_unconfirmed = matches!(self.reply, Reply::ConfirmedFirstId(_));
+                return Err(if is_unconfirmed { hidden_trigger(table) } else { keys_are_missing(table) });
             }
             if generated.is_empty() {
-                generated = keys;
+                generated = values;
             } else {
-                generated.extend(keys);
+                generated.extend(values);
             }
         }
         Ok(generated)
@@ -241,26 +270,26 @@ impl Batches<'_> {
     ) -> Result<Vec<Value>> {
         let rows = insert.rows;
         let statement = self.reply.render(store.manager, insert)?;
-        let session = store.transaction.session_to_write(self.table);
+        let session = store.transaction.session_to_write(self.table)?;
         match &self.reply {
             Reply::Nothing => {
                 session.execute(statement).await?;
                 Ok(Vec::new())
             }
-            Reply::FirstId => {
+            Reply::FirstId | Reply::ConfirmedFirstId(_) => {
                 let Some(IdSequence { first, step }) = session.execute(statement).await?.ids else {
                     return Ok(Vec::new());
                 };
                 Ok(std::iter::successors(Some(first), |id| id.checked_add(step)).take(rows).map(Value::Int).collect())
             }
-            Reply::Columns(columns) if columns.len() > self.generated_key.len() => {
-                let mut keys = Vec::with_capacity(rows * self.generated_key.len());
+            Reply::Columns(columns) if columns.len() > self.told.len() => {
+                let mut told = Vec::with_capacity(rows * self.told.len());
                 for mut row in session.rows(statement).await? {
-                    let read_back = row.split_off(self.generated_key.len());
+                    let read_back = row.split_off(self.told.len());
                     read_backs.note_returned(store.model, self.table, read_back);
-                    keys.extend(row);
+                    told.extend(row);
                 }
-                Ok(keys)
+                Ok(told)
             }
             Reply::Columns(_) | Reply::CountedIds(_) => {
                 Ok(session.fetch(statement, AllValues(Vec::with_capacity(rows))).await?.0)
@@ -274,34 +303,48 @@ pub(super) fn keys_are_missing(table: &TableMeta) -> Error {
     error!(Schema, "table \"{}\" did not give a key for each new row; {advice}", table.name)
 }
 
+fn hidden_trigger(table: &TableMeta) -> Error {
+    let advice = "grant this user the TRIGGER privilege, or insert one row at a time";
+    error!(Schema, "a trigger that this user cannot see sets the ids of table \"{}\"; {advice}", table.name)
+}
+
 /// Keeps the counter of a generated key from later drawing an id that one of these rows brings along.
 async fn skip_given_ids(store: &Store<'_>, table: TableId, rows: &NewRows) -> Result<()> {
-    let Some(counter) = counter_of(&store.model.tables[table]) else { return Ok(()) };
+    let Some(counter) = store.model.tables[table].counter() else { return Ok(()) };
     let Some(position) = rows.columns.iter().position(|&column| column == counter) else { return Ok(()) };
     let ids = rows.values().iter().skip(position).step_by(rows.columns.len());
-    let highest = ids.filter_map(|id| if let Value::Int(id) = id { Some(*id) } else { None }).max();
-    if let Some(statement) = highest.and_then(|id| advance_counter(store.manager, table, counter, id)) {
+    // A `u64` beyond `i64::MAX` is a decimal, which no sequence reaches.
+    let ids = ids.filter(|id| matches!(id, Value::Int(_))).cloned();
+    if let Some(statement) = advance_counter(store.manager, table, counter, ids) {
         store.transaction.session().rows(statement).await?;
     }
     Ok(())
 }
 
-/// Gives ids from the counter's default to the rows that have none.
-async fn draw_ids(store: &Store<'_>, entity: &EntityMeta, grid: &mut Grid) -> Result<()> {
+/// Evaluates the defaults of the key's columns for the rows that have no value there, since their insert could not tell
+/// what it has generated. An auto-increment column has no default, and is left to the insert.
+async fn draw_keys(store: &Store<'_>, entity: &EntityMeta, grid: &mut Grid) -> Result<()> {
     let table = &store.model.tables[entity.id];
-    let (Some(counter), Some(default)) = (counter_of(table), &store.facts[entity.id].next_id) else {
-        return Err(error!(Internal, "table \"{}\" has no default to draw ids from", table.name));
-    };
-    let rows: Vec<usize> = (0..grid.rows().len()).filter(|&row| grid.row(row)[counter].is_none()).collect();
-    let count = i64::try_from(rows.len()).map_err(|_| error!(Internal, "too many rows to draw ids for"))?;
-    let statement = Statement::write(store.dialect.draw_defaults(default), vec![Value::Int(count)]);
-    let ids = store.transaction.session().rows(statement).await?;
-    fill_in_keys(table, grid, &rows, &[counter], &ids.concat())
+    let facts = &store.facts[entity.id];
+    for &column in &table.primary_key {
+        let default = if table.counter() == Some(column) { &facts.next_id } else { &facts.columns[column].default_sql };
+        let Some(default) = default else { continue };
+        let rows: Vec<usize> = (0..grid.rows().len()).filter(|&row| grid.row(row)[column].is_none()).collect();
+        if rows.is_empty() {
+            continue;
+        }
+        let mut values = Vec::with_capacity(rows.len());
+        for (sql, params) in store.dialect.draw_defaults(default, rows.len()) {
+            values.extend(store.transaction.session().rows(Statement::write(sql, params)).await?.into_iter().flatten());
+        }
+        fill_in(table, grid, &rows, &[column], &values)?;
+    }
+    Ok(())
 }
 
-/// Puts generated keys, which come one row after the other, into these rows and columns of the grid.
-fn fill_in_keys(table: &TableMeta, grid: &mut Grid, rows: &[usize], key: &[ColumnId], values: &[Value]) -> Result<()> {
-    let places = rows.iter().flat_map(|&row| key.iter().map(move |&column| (row, column)));
+/// Puts generated values, which come one row after the other, into these rows and columns of the grid.
+fn fill_in(table: &TableMeta, grid: &mut Grid, rows: &[usize], columns: &[ColumnId], values: &[Value]) -> Result<()> {
+    let places = rows.iter().flat_map(|&row| columns.iter().map(move |&column| (row, column)));
     for ((row, column), value) in places.zip(values) {
         let value = value.clone().coerce(&table.columns[column].ty).map_err(|error| table.locate(column, error))?;
         table.admit_generated(column, &value)?;
@@ -320,25 +363,21 @@ async fn take_back(store: &mut Store<'_>, entity: &EntityMeta, ids: Vec<Value>) 
     delete_rows(store, entity.id, &entity.key, &keys).await
 }
 
-/// Reads the values that defaults have given to the other columns of the inserted rows.
-async fn read_defaults(store: &mut Store<'_>, entity: &EntityMeta, grid: &mut Grid, group: &RowGroup) -> Result<()> {
+/// Reads the values that defaults have given to these columns of the inserted rows.
+async fn read_defaults(
+    store: &mut Store<'_>,
+    entity: &EntityMeta,
+    grid: &mut Grid,
+    group: &RowGroup,
+    columns: &[ColumnId],
+) -> Result<()> {
     let table = &store.model.tables[entity.id];
-    // A read-only column has its own read-back.
-    let has_default = |column: &ColumnId| {
-        !group.columns.contains(column)
-            && !entity.key.contains(column)
-            && !store.facts[entity.id].columns[*column].is_read_only
-    };
-    let columns: Vec<ColumnId> = table.columns.keys().filter(has_default).collect();
-    if columns.is_empty() {
-        return Ok(());
-    }
     let keys: Option<Vec<KeyValues>> = group.rows.iter().map(|&row| given_key(grid.row(row), &entity.key)).collect();
     let keys = keys.ok_or_else(|| keys_are_missing(table))?;
     let lookup = Lookup::new(entity.id, &entity.key, &keys, Purpose::UnlockedRead);
-    let key_and_columns = [&entity.key[..], &columns].concat();
-    for (position, stored) in Box::pin(lookup.matched_columns(store, &key_and_columns)).await? {
-        for &column in &columns {
+    let key_and_columns = [&entity.key[..], columns].concat();
+    for (position, stored) in lookup.matched_columns(store, &key_and_columns).await? {
+        for &column in columns {
             let value = stored.value(column)?;
             table.admit_generated(column, value)?;
             grid.row_mut(group.rows[position])[column] = Some(value.clone());
@@ -370,8 +409,7 @@ impl RowSink for AllValues {
 mod tests {
     use super::*;
     use crate::dialect::Backend;
-    use crate::error::ErrorKind;
-    use crate::persist::store::fixtures::{Author, Fixture, Topic};
+    use crate::persist::store::fixtures::{Author, Fixture};
 
     const ID: ColumnId = ColumnId::new(0);
     const NAME: ColumnId = ColumnId::new(2);
@@ -406,10 +444,14 @@ mod tests {
     }
 
     #[test]
-    fn mysql_cannot_tell_a_key_that_is_no_counter() {
-        let fixture = Fixture::of::<Topic>(Backend::MySql);
-        let reply = Reply::choose(&fixture.dialect.capabilities, fixture.table(), IdSource::OneByOne, &[ID], &[], 1);
-        assert_eq!(reply.unwrap_err().kind(), ErrorKind::InvalidValue);
+    fn defaults_come_back_with_the_ids() {
+        assert_eq!(reply(Backend::Sqlite, IdSource::Consecutive, &[ID, NAME], &[], 3), Reply::Columns(vec![ID, NAME]));
+    }
+
+    #[test]
+    fn only_the_ids_of_several_rows_need_confirming() {
+        let reply = |rows| reply(Backend::MySql, IdSource::ConsecutiveIfConfirmed, &[ID], &[], rows);
+        assert_eq!([reply(1), reply(2)], [Reply::FirstId, Reply::ConfirmedFirstId(ID)]);
     }
 
     #[test]
@@ -419,7 +461,7 @@ mod tests {
         for _ in 0..3 {
             grid.add_row();
         }
-        fill_in_keys(fixture.table(), &mut grid, &[0, 1, 2], &[ID], &[9, 2, 5].map(Value::Int)).unwrap();
+        fill_in(fixture.table(), &mut grid, &[0, 1, 2], &[ID], &[9, 2, 5].map(Value::Int)).unwrap();
         let ids: Vec<_> = grid.rows().map(|row| row[ID].clone().unwrap()).collect();
         assert_eq!(ids, [9, 2, 5].map(Value::Int));
     }

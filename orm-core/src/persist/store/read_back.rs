@@ -11,7 +11,7 @@ use std::collections::BTreeMap;
 
 use super::{Lookup, Purpose, Store, StoredRow};
 use crate::dialect::GeneratedIds;
-use crate::error::{Result, error};
+use crate::error::{Error, Result, error};
 use crate::facts::TableFacts;
 use crate::keys::{KeyEquality, KeyMap};
 use crate::metadata::{ColumnId, EntityMeta, Model, TableId, TableMeta};
@@ -43,6 +43,8 @@ struct TableReadBacks {
     columns: Vec<ColumnId>,
     /// The rows that statements have returned, by primary key.
     returned: KeyMap<StoredRow>,
+    /// Whether the write has inserted rows whose keys it knows only from the database.
+    has_generated_keys: bool,
 }
 
 impl ReadBacks {
@@ -84,12 +86,23 @@ impl ReadBacks {
 
     fn add_columns(&mut self, entity: &EntityMeta, columns: impl IntoIterator<Item = ColumnId>) {
         // A row that comes back under another spelling of its key is read afterwards, as the database matches it.
-        let new = || TableReadBacks { columns: Vec::new(), returned: KeyMap::new(KeyEquality::Exact) };
+        let new = || TableReadBacks {
+            columns: Vec::new(),
+            returned: KeyMap::new(KeyEquality::Exact),
+            has_generated_keys: false,
+        };
         let expected = &mut self.tables.entry(entity.id).or_insert_with(new).columns;
         for column in entity.key.iter().copied().chain(columns) {
             if !expected.contains(&column) {
                 expected.push(column);
             }
+        }
+    }
+
+    /// Notes that an insert into this table leaves keys to the database.
+    pub(super) fn note_generated_keys(&mut self, table: TableId) {
+        if let Some(expected) = self.tables.get_mut(&table) {
+            expected.has_generated_keys = true;
         }
     }
 
@@ -125,7 +138,8 @@ impl ReadBacks {
     /// Gives the expected columns of the rows with these distinct keys, once for each table. The values are checked to
     /// fit their fields while the write can still be undone.
     ///
-    /// A row that a trigger has deleted, or that this user may not read, gets an empty list.
+    /// A row that a trigger has deleted, or that this user may not read, gets an empty list. If a generated key has no
+    /// row, a trigger may as well have changed that key. That is an error, since the struct would get a wrong id.
     pub(crate) async fn collect(
         &mut self,
         store: &mut Store<'_>,
@@ -133,7 +147,7 @@ impl ReadBacks {
         keys: &[KeyValues],
     ) -> Result<Vec<ReadBack>> {
         let table = &store.model.tables[entity.id];
-        let Some(TableReadBacks { columns, returned }) = self.tables.remove(&entity.id) else {
+        let Some(TableReadBacks { columns, returned, has_generated_keys }) = self.tables.remove(&entity.id) else {
             return Err(error!(Internal, "no column of \"{}\" was to be read back", table.name));
         };
         let mut rows: Vec<Option<&StoredRow>> = keys.iter().map(|key| returned.find(key)).collect();
@@ -147,9 +161,12 @@ impl ReadBacks {
             rows[unreturned[*position]] = Some(row);
         }
 
+        let facts = &store.facts[entity.id];
+        let must_find_all = has_generated_keys && facts.has_triggers && !facts.has_row_security;
         let read_back = |(row, key): (Option<&StoredRow>, &KeyValues)| match row {
             Some(row) => checked_values(table, entity, row, &columns),
-            None => refuse_rounded_key(table, &store.facts[entity.id], entity, key).map(|()| ReadBack::new()),
+            None if must_find_all => Err(key_was_changed(table)),
+            None => refuse_rounded_key(table, facts, entity, key).map(|()| ReadBack::new()),
         };
         rows.into_iter().zip(keys).map(read_back).collect()
     }
@@ -168,6 +185,12 @@ fn checked_values(table: &TableMeta, entity: &EntityMeta, row: &StoredRow, colum
         read_back.push((column, value.clone()));
     }
     Ok(read_back)
+}
+
+fn key_was_changed(table: &TableMeta) -> Error {
+    let advice = "give the key in the struct, or have the trigger set it before the insert";
+    error!(Schema, "a trigger has deleted a new row of table \"{}\" or changed its key; {advice}", table.name)
+        .with_table(&table.name)
 }
 
 /// Fails if a written row cannot be found because its key was stored as another value. Its struct would never find it.

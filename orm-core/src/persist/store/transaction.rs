@@ -9,7 +9,7 @@ use std::sync::Arc;
 use crate::cache::{Invalidation, Tables};
 use crate::driver::{Checkpoint, Done, Session, Statement, Transaction, TransactionMode};
 use crate::entity::Receipt;
-use crate::error::{Error, Result};
+use crate::error::{Error, Result, error};
 use crate::facts::Facts;
 use crate::hooks::{ColumnChange, Event, Operation};
 use crate::manager::EntityManager;
@@ -37,6 +37,8 @@ pub(crate) struct WriteTransaction<'a> {
     written: Invalidation,
     /// Whether `open` is the write's own, and shows each statement all that has been committed.
     reads_committed: bool,
+    /// Whether the write has asked for a way to undo its statements.
+    must_be_undoable: bool,
     /// The savepoint in the application's transaction from which another try can start.
     checkpoint: Option<Checkpoint>,
 }
@@ -50,6 +52,7 @@ impl<'a> WriteTransaction<'a> {
             open: None,
             written: caller.shared.cache.invalidation(Tables::default()),
             reads_committed: false,
+            must_be_undoable: false,
             checkpoint: None,
         }
     }
@@ -64,7 +67,18 @@ impl<'a> WriteTransaction<'a> {
     }
 
     /// The session for a statement that changes this table, whose cached queries are outdated from here on.
-    pub(super) fn session_to_write(&mut self, table: TableId) -> &Session {
+    ///
+    /// It is an error if the statement may have to be undone, and the table cannot roll back.
+    pub(super) fn session_to_write(&mut self, table: TableId) -> Result<&Session> {
+        if let Some(engine) = &self.facts[table].engine_without_rollback
+            && (self.must_be_undoable || self.owner() == Owner::Application)
+        {
+            let name = &self.caller.model().tables[table].name;
+            let advice =
+                "write one row at a time outside a transaction, or change it with `ALTER TABLE .. ENGINE = InnoDB`";
+            let error = error!(Schema, "table \"{name}\" is {engine}, which cannot roll this write back; {advice}");
+            return Err(error.with_table(name));
+        }
         self.written.add(table);
         // A trigger may write to any table.
         if self.facts[table].has_triggers {
@@ -72,12 +86,12 @@ impl<'a> WriteTransaction<'a> {
                 self.written.add(other);
             }
         }
-        &self.session
+        Ok(&self.session)
     }
 
     /// Sends a statement that changes this table and returns no rows.
     pub(super) async fn execute(&mut self, table: TableId, statement: Statement) -> Result<Done> {
-        self.session_to_write(table).execute(statement).await
+        self.session_to_write(table)?.execute(statement).await
     }
 
     /// The caller's manager, with its statements inside this transaction.
@@ -104,6 +118,7 @@ impl<'a> WriteTransaction<'a> {
     /// Makes everything from here on all or nothing. If the write fails afterwards, the application's transaction can
     /// only roll back.
     pub(crate) async fn begin(&mut self) -> Result<()> {
+        self.must_be_undoable = true;
         self.begin_with(TransactionMode::default()).await
     }
 

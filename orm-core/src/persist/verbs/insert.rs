@@ -9,7 +9,7 @@ use crate::hooks::{ColumnChange, Listeners, Operation};
 use crate::manager::EntityManager;
 use crate::metadata::{ColumnId, EntityMeta, FieldId, Model, RelationId};
 use crate::persist::row_builder::RowBuilder;
-use crate::persist::show::{ShownLink, show_link};
+use crate::persist::show::{ShownLink, show_link, show_stored_times};
 use crate::persist::store::events::bulk_listeners;
 use crate::persist::store::{
     Grid, GridRow, ReadBack, ReadBacks, RowChange, Store, given_key, insert_rows, written_values,
@@ -119,6 +119,7 @@ impl<'a> StructFiller<'a> {
 
     fn fill(&self, record: &mut dyn Record, row: &mut GridRow, read_back: Option<ReadBack>) -> Result<()> {
         let Self { model, entity, .. } = *self;
+        show_stored_times(model, entity, record);
         if let Some(read_back) = read_back {
             model.show(entity, record, |column| value_in(&read_back, column))?;
             for (column, value) in read_back {

@@ -3,7 +3,7 @@
 use crate::driver::Row;
 use crate::entity::{Reader, Records};
 use crate::error::{Error, Result, error};
-use crate::metadata::{ColumnId, EntityMeta, Model, RelationMeta};
+use crate::metadata::{EntityMeta, Model, RelationMeta};
 use crate::query::plan::{KeyColumns, shows_secret};
 use crate::query::request::Outputs;
 use crate::statement::{ExprNode, JoinStep, Op, RowSource, Select};
@@ -175,7 +175,7 @@ impl DecodeFailure {
             );
         }
         let source = match query {
-            Some(query) => query.columns.get(position).and_then(|node| source_column(model, entity, query, node)),
+            Some(query) => query.columns.get(position).and_then(|node| query.source_column(model, entity, node)),
             None => entity.read.get(position).map(|&column| (entity, column)),
         };
         if let Some((entity, column)) = source {
@@ -187,22 +187,6 @@ impl DecodeFailure {
             error = error.without_values();
         }
         error.context(format_args!("value {} selected from {}", position + 1, entity.def.name))
-    }
-}
-
-/// The column that a selected value comes straight from, unless it is computed.
-fn source_column<'a>(
-    model: &'a Model,
-    entity: &'a EntityMeta,
-    query: &Select,
-    node: &ExprNode,
-) -> Option<(&'a EntityMeta, ColumnId)> {
-    match (&node.op, &query.from) {
-        (Op::Derived(position), RowSource::Derived(inner)) => {
-            source_column(model, entity, inner, inner.columns.get(*position)?)
-        }
-        (Op::Via(step), _) => source_column(model, step.entity(model, entity).ok()?, query, node.args.first()?),
-        _ => Some((entity, node.own_column(entity)?)),
     }
 }
 

@@ -4,7 +4,7 @@ use sea_query::{BinOper, Expr, Func, InsertStatement, Query, ReturningClause, Se
 
 use super::{Context, Lowering, build, column, custom, write_checks};
 use crate::dialect::OnConflict;
-use crate::dialect::query::Counter;
+use crate::dialect::query::{Counter, SeaBuilder};
 use crate::driver::{Access, Statement};
 use crate::error::{Result, error};
 use crate::metadata::{ColumnId, Generated, TableId, TableMeta};
@@ -27,9 +27,13 @@ impl Insert<'_> {
         }
         let mut rendered = lowering.finish(&statement, Access::Write)?.statement;
 
-        // An upsert sends the id of a row that may exist, which `GENERATED ALWAYS` would refuse before it looks.
-        if self.on_conflict.is_some()
-            && context.dialect.statements.counter == Counter::Sequence
+        // sea-query's builder for MySQL drops RETURNING without a word, although MariaDB has it.
+        if context.dialect.statements.builder == SeaBuilder::MySql && !self.returning.is_empty() {
+            let names = self.returning.iter().map(|&column| context.dialect.quote(&table.columns[column].name));
+            rendered.sql = format!("{} RETURNING {}", rendered.sql, names.collect::<Vec<_>>().join(", ")).into();
+        }
+        // `GENERATED ALWAYS` would refuse an id that is given by hand.
+        if context.dialect.statements.counter == Counter::Sequence
             && self.columns.iter().any(|&column| is_counter(table, column))
         {
             // sea-query has no form for this clause, and no place for custom SQL between the columns and the rows.
@@ -42,15 +46,15 @@ impl Insert<'_> {
     }
 }
 
-/// The statement that moves a column's counter past an id that is given by hand, unless the database does that itself.
+/// The statement that moves a column's counter past ids that are given by hand, unless the database does that itself.
 pub(crate) fn advance_counter<'a>(
     context: impl Into<Context<'a>>,
     table: TableId,
     column: ColumnId,
-    id: i64,
+    ids: impl Iterator<Item = Value>,
 ) -> Option<Statement> {
     let context = context.into();
-    let (sql, params) = context.dialect.advance_counter(&context.model.tables[table], column, id)?;
+    let (sql, params) = context.dialect.advance_counter(&context.model.tables[table], column, ids)?;
     Some(Statement::write(sql, params))
 }
 
@@ -94,7 +98,7 @@ pub(super) fn with_rows(
     let context = lowering.context;
     let meta = &context.model.tables[table];
     if columns.is_empty() {
-        return with_default_rows(context, meta, rows);
+        return with_default_rows(context, table, rows);
     }
     let mut statement = into_columns(context, meta, columns);
     if rows > 1 && context.dialect.inserts_arrays(meta, columns) {
@@ -144,10 +148,15 @@ pub(super) fn typed_array(lowering: &mut Lowering<'_>, table: TableId, column: C
 }
 
 /// The INSERT of rows that give no values. It names one column of the key, since only that allows for several rows.
-fn with_default_rows(context: &Context<'_>, table: &TableMeta, rows: usize) -> Result<InsertStatement> {
+fn with_default_rows(context: &Context<'_>, table: TableId, rows: usize) -> Result<InsertStatement> {
     let rules = context.dialect.statements;
-    let has_counter = table.columns.keys().any(|column| is_counter(table, column));
-    let default = if has_counter && rules.counter == Counter::DrawnForNull {
+    let facts = &context.facts[table];
+    let table = &context.model.tables[table];
+    let counter = table.counter();
+    // A MariaDB column that takes its ids from a sequence refuses NULL.
+    let has_default =
+        |counter: ColumnId| facts.exists && !facts.columns[counter].is_auto_increment && rules.has_default_keyword;
+    let default = if rules.counter == Counter::DrawnForNull && counter.is_some_and(|counter| !has_default(counter)) {
         Expr::null()
     } else if rules.has_default_keyword {
         Expr::keyword_default()
@@ -156,8 +165,9 @@ fn with_default_rows(context: &Context<'_>, table: &TableMeta, rows: usize) -> R
         statement.or_default_values();
         return Ok(statement);
     };
-    let key = table.primary_key.get(..1).ok_or_else(|| error!(Internal, "a table without a key gets a new row"))?;
-    let mut statement = into_columns(context, table, key);
+    let key = counter.or(table.primary_key.first().copied());
+    let key = key.ok_or_else(|| error!(Internal, "a table without a key gets a new row"))?;
+    let mut statement = into_columns(context, table, &[key]);
     for _ in 0..rows {
         statement.values([default.clone()]).map_err(wrong_width)?;
     }

@@ -8,8 +8,11 @@ use super::{Context, Lowering, Position, Rendered, build, expression, from, orde
 use crate::dialect::query::{Lock, NO_LIMIT};
 use crate::driver::Access;
 use crate::error::{Result, error};
+use crate::facts::WatchedColumn;
+use crate::metadata::{ColumnId, EntityMeta, Model};
 use crate::statement::Visibility;
 use crate::statement::tree::{ExprNode, Op, RowSource, Select};
+use crate::value::ColumnType;
 
 /// What the columns of a query are called.
 #[derive(Clone, Copy)]
@@ -47,7 +50,42 @@ impl Select {
         if context.dialect.capabilities.lacks_decimals {
             rendered.statement.scales = self.scales(context.model);
         }
+        let watched = self.watched_columns(context);
+        if !watched.is_empty() {
+            rendered.statement.watch = Some(context.facts.watch(watched));
+        }
         Ok(rendered)
+    }
+
+    /// The columns of the result from which the facts learn how a key's UUIDs are spelled.
+    fn watched_columns(&self, context: &Context<'_>) -> Vec<WatchedColumn> {
+        let mut watched = Vec::new();
+        for (position, node) in self.columns.iter().enumerate() {
+            if node.ty == ColumnType::Uuid
+                && let Ok(entity) = self.from.entity(context.model, None)
+                && let Some((entity, column)) = self.source_column(context.model, entity, node)
+                && context.facts[entity.id].columns[column].is_watched
+            {
+                watched.push(WatchedColumn { position, table: entity.id, column });
+            }
+        }
+        watched
+    }
+
+    /// The column that a selected value comes straight from, unless it is computed. `entity` is this query's.
+    pub(crate) fn source_column<'m>(
+        &self,
+        model: &'m Model,
+        entity: &'m EntityMeta,
+        node: &ExprNode,
+    ) -> Option<(&'m EntityMeta, ColumnId)> {
+        match (&node.op, &self.from) {
+            (Op::Derived(position), RowSource::Derived(inner)) => {
+                inner.source_column(model, entity, inner.columns.get(*position)?)
+            }
+            (Op::Via(step), _) => self.source_column(model, step.entity(model, entity).ok()?, node.args.first()?),
+            _ => Some((entity, node.own_column(entity)?)),
+        }
     }
 
     /// This query as a statement for the application to build on. It holds its values, and its columns have `names`.

@@ -5,7 +5,7 @@ use orm_core::prelude::*;
 use orm_tests::{Database, Result};
 
 use super::{adopt, dialect};
-use crate::{lines, refused};
+use crate::{lines, refused, writes};
 
 #[derive(Entity, Debug, Default, Clone)]
 #[orm(last_write_wins)]
@@ -41,6 +41,10 @@ async fn teams(db: &Database, before: &[&str], team_id: &str, after: &[&str]) ->
     Ok(db.builder().entity::<Team>().connect().await?.repository())
 }
 
+fn named(name: &str) -> Team {
+    Team { name: name.into(), ..Team::default() }
+}
+
 /// Eight teams, each with one member of its own name.
 fn new_teams(prefix: &str) -> Vec<Team> {
     let team = |number| {
@@ -52,16 +56,19 @@ fn new_teams(prefix: &str) -> Vec<Team> {
 
 /// Writes teams in each way that learns ids, and compares the structs and the members' links with the tables.
 async fn check_ids(db: &Database, teams: &Repository<Team>) -> Result<()> {
-    let mut inserted = new_teams("a");
+    let mut inserted: Vec<Team> = (0..8).map(|number| named(&format!("a{number}"))).collect();
     teams.insert_all(&mut inserted).await?;
     let mut graphs = new_teams("b");
     teams.save_all(&mut graphs).await?;
     // An update among the writes keeps the inserts from going in one trip.
     let mut mixed = new_teams("c");
-    mixed.push(Team { id: inserted[0].id, name: "a".into(), ..Team::default() });
+    mixed.push(Team { name: "a".into(), ..inserted[0].clone() });
     teams.save_all(&mut mixed).await?;
 
-    let mut structs: Vec<&Team> = inserted[1..].iter().chain(&graphs).chain(&mixed).collect();
+    let mut upserted = [named("d0"), named("d1"), named("d2")];
+    teams.upsert_all(&mut upserted, Team::ID).await?;
+
+    let mut structs: Vec<&Team> = inserted[1..].iter().chain(&graphs).chain(&mixed).chain(&upserted).collect();
     structs.sort_by_key(|team| team.id);
     let structs: Vec<String> = structs.iter().map(|team| format!("{} {}", team.id, team.name)).collect();
     assert_eq!(lines(db, "SELECT id, name FROM team ORDER BY id").await?, structs);
@@ -124,4 +131,144 @@ async fn a_check_that_reads_the_parent_sees_it_in_a_new_graph(db: Database) {
         "ALTER TABLE member ADD CHECK (has_team(team_id))",
     ];
     check_ids(&db, &teams(&db, &[], "bigserial PRIMARY KEY", &check).await?).await?;
+}
+
+#[orm_tests::on_databases(MariaDb, MySql)]
+async fn ids_that_a_trigger_draws_with_last_insert_id_go_to_their_own_rows(db: Database) {
+    let numbering = [
+        "CREATE TABLE counter (latest bigint NOT NULL)",
+        "INSERT INTO counter VALUES (0)",
+        "CREATE TRIGGER numbering BEFORE INSERT ON team FOR EACH ROW BEGIN \
+         UPDATE counter SET latest = LAST_INSERT_ID(latest + 2); SET NEW.id = LAST_INSERT_ID(); END",
+    ];
+    check_ids(&db, &teams(&db, &[], "bigint AUTO_INCREMENT PRIMARY KEY", &numbering).await?).await?;
+}
+
+#[orm_tests::on_databases(Postgres)]
+async fn ids_that_a_trigger_replaces_go_to_their_own_rows(db: Database) {
+    let numbering = [
+        "CREATE FUNCTION renumber() RETURNS trigger LANGUAGE plpgsql \
+         AS 'BEGIN NEW.id = NEW.id * 387420489 % 1000000007; RETURN NEW; END'",
+        "CREATE TRIGGER numbering BEFORE INSERT ON team FOR EACH ROW EXECUTE FUNCTION renumber()",
+    ];
+    check_ids(&db, &teams(&db, &[], "bigserial PRIMARY KEY", &numbering).await?).await?;
+}
+
+#[orm_tests::on_databases(Sqlite)]
+async fn a_row_whose_id_changes_after_its_insert_does_not_stay(db: Database) {
+    let numbering = "CREATE TRIGGER numbering AFTER INSERT ON team BEGIN \
+                     UPDATE team SET id = id + 1000 WHERE id = NEW.id; END";
+    let teams = teams(&db, &[], "integer PRIMARY KEY", &[numbering]).await?;
+    refused(teams.insert(&mut named("a")).await, ErrorKind::Schema, "changed its key");
+    refused(teams.save_all(&mut [named("b"), named("c")]).await, ErrorKind::Schema, "changed its key");
+    assert_eq!(teams.count().await?, 0);
+}
+
+#[orm_tests::on_databases(MariaDb, MySql)]
+async fn a_trigger_that_the_user_cannot_see_gives_no_struct_a_wrong_id(db: Database) {
+    let admin = teams(&db, &[], "bigint AUTO_INCREMENT PRIMARY KEY", &[]).await?;
+    let mut url = url::Url::parse(db.url())?;
+    let database = url.path()[1..].to_owned();
+    let user = format!("u{}", &database[database.len() - 12..]);
+    db.sql(&format!("CREATE USER {user} IDENTIFIED BY 'secret'")).await?;
+    db.sql(&format!("GRANT SELECT, INSERT, UPDATE ON {database}.* TO {user}")).await?;
+    url.set_username(&user).and(url.set_password(Some("secret"))).map_err(|()| "the URL takes no user")?;
+    let teams = DataSource::builder(url.as_str()).entity::<Team>().connect().await?.repository::<Team>();
+    db.sql(&format!("ALTER USER {user} ACCOUNT LOCK")).await?;
+
+    check_ids(&db, &teams).await?;
+    assert_eq!(writes(teams.insert_all(&mut [named("e"), named("f")])).await?, ["INSERT"]);
+
+    // First the trigger sets all ids, counting down, and then only one of them.
+    for (condition, names) in [("true", ["2", "1"]), ("NEW.name = '4'", ["4", "3"])] {
+        let trigger = format!(
+            "CREATE TRIGGER numbering BEFORE INSERT ON team FOR EACH ROW \
+             SET NEW.id = IF({condition}, 5000 * (NEW.name DIV 3 + 1) + NEW.name, NEW.id)"
+        );
+        db.sql(&trigger).await?;
+        let mut both = names.map(named);
+        let outcome = teams.insert_all(&mut both).await;
+        let stored = admin.find().filter(Team::NAME.is_in(names)).order_by(Team::NAME.desc()).select(Team::ID).await?;
+        if db.backend() == Backend::MySql {
+            refused(outcome, ErrorKind::Schema, "TRIGGER privilege");
+            assert!(stored.is_empty());
+        } else {
+            outcome?;
+            assert_eq!(stored, both.map(|team| team.id));
+        }
+        db.sql("DROP TRIGGER numbering").await?;
+    }
+    db.sql(&format!("DROP USER {user}")).await?;
+}
+
+#[orm_tests::on_databases(Postgres)]
+async fn a_given_id_moves_a_sequence_by_its_own_rules(db: Database) {
+    let identity = |options| format!("bigint GENERATED ALWAYS AS IDENTITY ({options})");
+    let cases = [
+        (identity("START WITH 1"), vec![7, 5], 8),
+        (identity("START WITH 1"), vec![1], 2),
+        (identity("INCREMENT BY 2"), vec![10], 11),
+        (identity("INCREMENT BY 2"), vec![11], 13),
+        (identity("INCREMENT BY -3"), vec![-2, -8], -10),
+        (identity("MAXVALUE 100"), vec![5000, 20], 21),
+        (identity("START WITH 50"), vec![-4], 50),
+        ("bigint DEFAULT nextval('\"it''s\"')".to_owned(), vec![30], 31),
+        ("bigint DEFAULT nextval('\"it''s\"') * 1000".to_owned(), vec![30], 1000),
+    ];
+    for (id, given, next) in cases {
+        db.sql(r#"DROP TABLE IF EXISTS team; DROP SEQUENCE IF EXISTS "it's"; CREATE SEQUENCE "it's""#).await?;
+        let teams = adopt::<Team>(&db, &format!("CREATE TABLE team (id {id} PRIMARY KEY, name text NOT NULL)")).await?;
+        let mut given: Vec<Team> = given.into_iter().map(|id| Team { id, ..named("given") }).collect();
+        teams.insert_all(&mut given).await?;
+        teams.upsert_all(&mut given, Team::ID).await?;
+        let mut drawn = named("drawn");
+        teams.save(&mut drawn).await?;
+        assert_eq!(drawn.id, next, "{id}");
+    }
+}
+
+#[derive(Entity, Debug, Default, Clone, PartialEq)]
+struct Ticket {
+    #[orm(primary, generated)]
+    id: Option<i64>,
+}
+
+#[orm_tests::on_every_database]
+async fn a_given_zero_is_stored_as_zero(db: Database) {
+    let tickets = db.open::<Ticket>().await?.repository::<Ticket>();
+    let zero = || Ticket { id: Some(0) };
+    tickets.insert(&mut zero()).await?;
+    tickets.upsert(&mut zero(), Ticket::ID).await?;
+    assert_eq!(lines(&db, "SELECT id FROM ticket").await?, ["0"]);
+}
+
+#[orm_tests::on_databases(MariaDb)]
+async fn rows_without_values_take_their_ids_from_a_sequence(db: Database) {
+    let table =
+        "CREATE SEQUENCE numbers START WITH 5; CREATE TABLE ticket (id bigint PRIMARY KEY DEFAULT nextval(numbers))";
+    let mut both = [Ticket::default(), Ticket::default()];
+    adopt::<Ticket>(&db, table).await?.insert_all(&mut both).await?;
+    assert_eq!(both.map(|ticket| ticket.id), [Some(5), Some(6)]);
+}
+
+#[orm_tests::on_databases(MariaDb, MySql)]
+async fn a_table_that_cannot_roll_back_takes_only_writes_that_need_no_rollback(db: Database) {
+    let table =
+        "CREATE TABLE team (id bigint AUTO_INCREMENT PRIMARY KEY, name varchar(20) NOT NULL UNIQUE) ENGINE = MyISAM";
+    let teams = adopt::<Team>(&db, table).await?;
+    let mut first = named("a");
+    teams.save(&mut first).await?;
+    teams.insert(&mut named("b")).await?;
+    first.name = "c".into();
+    teams.save(&mut first).await?;
+    teams.update_by_id(2, Team::NAME.set("d")).await?;
+
+    let advice = "ENGINE = InnoDB";
+    refused(teams.save_all(&mut [named("e"), named("c")]).await, ErrorKind::Schema, advice);
+    refused(teams.insert_all(&mut [named("e"), named("c")]).await, ErrorKind::Schema, advice);
+    refused(teams.upsert(&mut named("e"), Team::ID).await, ErrorKind::Schema, advice);
+    refused(teams.update_all(Team::NAME.set("e")).await, ErrorKind::Schema, advice);
+    let in_transaction = teams.manager().transaction(async |tx| tx.insert(&mut named("e")).await).await;
+    refused(in_transaction, ErrorKind::Schema, advice);
+    assert_eq!(lines(&db, "SELECT id, name FROM team ORDER BY id").await?, ["1 c", "2 d"]);
 }

@@ -3,6 +3,7 @@
 mod ids;
 mod keys;
 mod maintained;
+mod spellings;
 mod upserts;
 mod values;
 

@@ -14,7 +14,16 @@ pub(super) fn queries(tables: &[TableName]) -> Vec<(String, Vec<Value>)> {
     );
     let triggers = "SELECT EVENT_OBJECT_TABLE, ACTION_TIMING, EVENT_MANIPULATION \
                     FROM information_schema.TRIGGERS WHERE EVENT_OBJECT_SCHEMA = DATABASE()";
-    vec![(columns, names), (triggers.into(), Vec::new())]
+    // A privilege that comes from a role or is for one table is not found here, which only makes inserts more careful.
+    let is_ours = "PRIVILEGE_TYPE = 'TRIGGER' AND REPLACE(GRANTEE, '''', '') = CURRENT_USER()";
+    let engines = format!(
+        "SELECT t.TABLE_NAME, t.ENGINE, e.TRANSACTIONS, \
+           EXISTS (SELECT 1 FROM information_schema.USER_PRIVILEGES WHERE {is_ours}) OR EXISTS \
+           (SELECT 1 FROM information_schema.SCHEMA_PRIVILEGES p WHERE {is_ours} AND DATABASE() LIKE p.TABLE_SCHEMA) \
+         FROM information_schema.TABLES t LEFT JOIN information_schema.ENGINES e ON e.ENGINE = t.ENGINE \
+         WHERE t.TABLE_SCHEMA = DATABASE() AND t.TABLE_NAME IN ({list})"
+    );
+    vec![(columns, names.clone()), (triggers.into(), Vec::new()), (engines, names)]
 }
 
 pub(super) fn read(dialect: &Dialect, tables: &[TableName], results: Vec<CatalogRows>) -> Vec<Option<Conduct>> {
@@ -40,6 +49,14 @@ pub(super) fn read(dialect: &Dialect, tables: &[TableName], results: Vec<Catalog
             conduct.has_triggers = true;
             // No trigger can insert into its own table, so only one that runs before an insert has a say in the id.
             conduct.triggers_may_set_ids |= timing == "BEFORE" && event == "INSERT";
+        }
+    }
+    for [table, engine, has_transactions, sees_triggers] in strings(results.next()) {
+        let conduct = places.get(&table.to_lowercase()).and_then(|&place| found[place].as_mut());
+        if let Some(conduct) = conduct {
+            // A user who sees one trigger of a table sees them all.
+            conduct.hides_triggers = sees_triggers != "1" && !conduct.has_triggers;
+            conduct.engine_without_rollback = (has_transactions == "NO").then_some(engine);
         }
     }
     found

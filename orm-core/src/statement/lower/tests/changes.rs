@@ -20,6 +20,7 @@ fn several_rows_are_one_array_for_each_column_on_postgres() {
     let id = [column_id::<User>("id")];
     let sql = |target: Target, rows| plain(Insert { returning: &id, ..insert(&age, rows) }.render(&target));
     assert_eq!(sql(sqlite(), 2), "INSERT INTO user (age) VALUES (?), (?) RETURNING id");
+    assert_eq!(sql(mariadb(), 1), "INSERT INTO user (age) VALUES (?) RETURNING id");
     assert_eq!(sql(postgres(), 1), "INSERT INTO user (age) VALUES ($1) RETURNING id");
     assert_eq!(
         sql(postgres(), 2),
