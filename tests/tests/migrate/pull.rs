@@ -234,3 +234,46 @@ async fn pull_changes_neither_files_nor_the_database() {
     project.orm("pull --url sqlite:a.db --force").ok().says("entities: 1,");
     assert!(before == fs::read(project.path("a.db"))?);
 }
+
+/// Saves a new parcel that has nothing but its defaults.
+const MAIN_WITH_DEFAULTS: &str = r#"pub mod entities;
+use entities::*;
+
+#[tokio::main]
+async fn main() -> orm_core::Result<()> {
+    let db = orm_core::DataSource::from_env()?.entities(entities()).connect().await?;
+    assert!(db.schema().plan().await?.is_empty());
+    db.manager().save(&mut Parcel { id: 1, ..Default::default() }).await?;
+    db.manager().save(&mut Parcel { id: 2, weight: 0.0, is_sealed: false, ..Default::default() }).await
+}"#;
+
+#[orm_tests::on_every_database]
+async fn a_new_pulled_entity_has_the_defaults_of_its_columns(db: Database) {
+    db.sql(
+        "CREATE TABLE origins (id integer PRIMARY KEY);
+         CREATE TABLE parcel (id integer PRIMARY KEY, origin varchar(9) NOT NULL DEFAULT 'Oslo', due date DEFAULT '2040-01-31',
+             weight float(10) NOT NULL DEFAULT 1.5, is_sealed boolean NOT NULL DEFAULT true)",
+    )
+    .await?;
+    let is_postgres = db.backend() == Backend::Postgres;
+    if is_postgres {
+        db.sql(
+            "ALTER TABLE parcel ADD labels text[] NOT NULL DEFAULT '{new}', ADD stops int[] DEFAULT ARRAY[]::int[];
+             CREATE TABLE draw (id integer PRIMARY KEY, has_won boolean NOT NULL DEFAULT random() < 0.5)",
+        )
+        .await?;
+    }
+    let project = Project::new(&db);
+    project.orm("pull --out entities").ok();
+    has(&project, "parcel", &["EntityDefault", "pub origin: String", "pub loaded_as: Origin"]);
+    has(&project, "origin_row", &["pub origin: Origin"]);
+    if is_postgres {
+        has(&project, "draw", &["There is no `Default`", "#[derive(Entity, Debug, Clone)]"]);
+    }
+
+    project.put("main.rs", MAIN_WITH_DEFAULTS);
+    let program = rustc(&project, "main.rs", "program", "");
+    Outcome::of(&mut project.program(&program, "")).ok();
+    let rows = db.rows("SELECT origin, due, weight, is_sealed FROM parcel ORDER BY id").await?;
+    assert_eq!(rows, [["Oslo", "2040-01-31", "1.5", "1"], ["Oslo", "2040-01-31", "0", "0"]]);
+}
