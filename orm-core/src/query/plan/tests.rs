@@ -470,7 +470,10 @@ mod writes {
     use super::*;
 
     fn plan(rows: WrittenRows, action: WriteAction) -> Result<WritePlan> {
-        plan_write(&on(Backend::Sqlite).model, WriteRequest { def: Post::def(), rows, action })
+        plan_write(
+            &on(Backend::Sqlite).model,
+            WriteRequest { def: Post::def(), rows, action, visibility: Visibility::Live },
+        )
     }
 
     fn update(changes: impl Changes<Post>) -> WriteAction {
