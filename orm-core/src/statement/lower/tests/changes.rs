@@ -79,7 +79,7 @@ fn a_bundled_insert_takes_the_ids_of_an_earlier_one() {
     let statement = InsertBundle(vec![boss, staff]).render(&postgres()).unwrap();
     assert_eq!(statement.params, [Value::Int(60), Value::Array(Vec::new()), Value::Array(vec![Value::Int(1)])]);
     let sql = plain(Ok(statement));
-    assert!(sql.contains("SELECT COALESCE((SELECT ARRAY((SELECT * FROM orm_0))) [ n0 ], v0) FROM"), "{sql}");
+    assert!(sql.contains("SELECT COALESCE((SELECT ARRAY((SELECT * FROM orm_0))) [ n0], v0) FROM"), "{sql}");
     assert!(sql.ends_with("SELECT ARRAY((SELECT * FROM orm_0)), ARRAY((SELECT * FROM orm_1))"), "{sql}");
 }
 
