@@ -3,8 +3,9 @@
 use std::fmt::Debug;
 
 use chrono::{DateTime, FixedOffset, NaiveDateTime, NaiveTime, Utc};
+use orm_core::Fields;
 use orm_core::prelude::*;
-use orm_core::{Fields, Saveable};
+use orm_core::traits::SaveableEntity;
 use orm_tests::{Backend, Database, Result, is_plain_mode};
 use serde::{Deserialize, Serialize};
 
@@ -13,7 +14,7 @@ use crate::{refused, verbs, writes};
 /// Writes two new structs with each verb, and compares all six with the table. `new` gets the numbers 1 to 6.
 async fn check_each_verb<E>(repository: &Repository<E>, key: impl Fields<E>, new: impl Fn(i64) -> E) -> Result<Vec<E>>
 where
-    E: Entity + Saveable<Entity = E> + PartialEq + Debug,
+    E: SaveableEntity + PartialEq + Debug,
 {
     let mut all: Vec<E> = (1..=6).map(new).collect();
     repository.save_all(&mut all[..2]).await?;
@@ -42,6 +43,7 @@ struct Reading {
     sent_at: jiff::Timestamp,
     #[orm(embedded)]
     shift: Option<Shift>,
+    origin: Origin,
 }
 
 #[orm_tests::on_every_database]
@@ -75,6 +77,7 @@ struct Visit {
     seen_at: DateTime<Utc>,
     #[orm(generated, default_sql = "7")]
     weight: i64,
+    origin: Origin,
 }
 
 #[orm_tests::on_every_database]
@@ -94,6 +97,7 @@ struct Sample {
     sensor: i64,
     #[orm(primary, generated, default_sql = "CURRENT_TIMESTAMP")]
     taken_at: DateTime<Utc>,
+    origin: Origin,
 }
 
 #[orm_tests::on_every_database]
@@ -114,6 +118,7 @@ struct Line {
     item: String,
     #[orm(one_to_many, inverse = line, cascade)]
     remarks: Many<Remark>,
+    origin: Origin,
 }
 
 #[derive(Entity, Debug, Default, Clone, PartialEq)]
@@ -123,6 +128,7 @@ struct Remark {
     text: String,
     #[orm(many_to_one)]
     line: Ref<Line>,
+    origin: Origin,
 }
 
 #[orm_tests::on_databases(Postgres, MariaDb, MySql)]
@@ -161,6 +167,7 @@ struct Sensor {
     id: i64,
     #[orm(json)]
     limits: Limits,
+    origin: Origin,
 }
 
 #[orm_tests::on_every_database]
