@@ -28,6 +28,9 @@ struct Relations;
 #[doc = include_str!("../../docs/saving.md")]
 struct Saving;
 
+#[doc = include_str!("../../docs/removing.md")]
+struct Removing;
+
 #[doc = include_str!("../../docs/finding.md")]
 struct Finding;
 

@@ -3,7 +3,7 @@
 use std::time::Duration;
 
 use orm_core::prelude::*;
-use orm_tests::{Database, Result};
+use orm_tests::{Database, Result, refused};
 
 #[derive(Entity, Debug, Default, Clone)]
 #[orm(last_write_wins)]
@@ -75,7 +75,7 @@ async fn scopes_apply_together_and_may_reach_through_relations(db: Database) {
 }
 
 #[orm_tests::on_every_database]
-async fn a_write_leaves_what_a_scope_hides_unless_it_has_the_struct(db: Database) {
+async fn a_write_leaves_what_a_scope_hides(db: Database) {
     let (plain, public) = essays(&db).await?;
     assert_eq!(public.delete_by_id::<Essay>(2).await?, 0);
     public.save(&mut Writer { id: 1, is_banned: false, essays: Vec::new().into(), likes: Vec::new().into() }).await?;
@@ -84,10 +84,9 @@ async fn a_write_leaves_what_a_scope_hides_unless_it_has_the_struct(db: Database
 
     let mut hidden = writer.essays.into_vec()?.remove(0);
     hidden.answers = Ref::to(3);
-    public.save(&mut hidden).await?;
-    assert_eq!(db.column("SELECT answers_id FROM essay WHERE id = 2").await?, ["3"]);
-    public.remove(&hidden).await?;
-    assert_eq!(ids(&plain).await?, [3]);
+    refused(public.remove(&hidden).await, ErrorKind::NotFound, "outside the manager's scopes");
+    refused(public.upsert(&mut hidden, Essay::ID).await, ErrorKind::UniqueViolation, "cannot overwrite");
+    assert_eq!(db.column("SELECT answers_id FROM essay WHERE id = 2").await?, ["NULL"]);
 }
 
 #[orm_tests::on_every_database]

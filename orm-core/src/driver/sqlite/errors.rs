@@ -97,8 +97,8 @@ fn refused(message: &str) -> Error {
     } else if says(&["no such column", "has no column named", "already exists", "duplicate column name"]) {
         // SQLite suggests a string literal for any quoted name that it does not know.
         error!(Schema, "{}", message.split(" - should this be").next().unwrap_or(message))
-    } else if says(&["too many levels of trigger recursion"]) {
-        // SQLite runs the rules of foreign keys as triggers, and has one message for both.
+    } else if says(&["triggers nested too deep", "too many levels of trigger recursion"]) {
+        // SQLite runs the rules of foreign keys as triggers, and has one message for both. Its wording depends on the version.
         error!(
             ForeignKeyViolation,
             "SQLite follows the rules of foreign keys, and triggers, for at most 1,000 levels; write the deepest rows \

@@ -2,7 +2,7 @@
 
 use foldhash::HashMap;
 
-use super::reach::{deleted_at_column, reach};
+use super::reach::{cascade_leaves_scope, deleted_at_column, reach};
 use super::{HeldRecords, Removal};
 use crate::entity::Record;
 use crate::error::Result;
@@ -11,7 +11,7 @@ use crate::metadata::{ColumnId, EntityMeta, Model, TableId};
 use crate::persist::maintained::Clock;
 use crate::persist::store::events::{Notice, announce};
 use crate::persist::store::{
-    Lookup, Purpose, ReadBacks, RowChange, Store, StoredRow, Versioning, read_entities, update_rows,
+    Lookup, Purpose, ReadBacks, RowChange, Store, StoredRow, Versioning, are_in_scope, read_entities, update_rows,
 };
 use crate::persist::value_in;
 use crate::statement::RowUpdate;
@@ -32,6 +32,8 @@ pub(crate) async fn update_deleted_at(
     let mut clock = Clock::default();
     let mut changed = ChangedRows::default();
     let mut notices = Vec::new();
+    // A scope that goes through a relation hides a row as long as its owner is soft-deleted.
+    let mut hidden_so_far = Vec::new();
     for (table, rows) in reach(store, root, &keys, removal).await? {
         let entity = &store.model.entities[table];
         let mut now = |column: ColumnId| clock.now(&store.model.tables[table].columns[column].ty);
@@ -42,6 +44,9 @@ pub(crate) async fn update_deleted_at(
         }
 
         let keys = rows.iter().map(|row| row.key(&entity.key)).collect::<Result<Vec<_>>>()?;
+        if removal == Removal::Recover && !are_in_scope(store, entity, &keys).await? {
+            hidden_so_far.push((entity, keys.clone()));
+        }
         let mut updates = Vec::with_capacity(keys.len());
         if let Some(listeners) = Listeners::of(store.manager, entity) {
             let hooks = BeforeHooks { entity, removal, listeners, held, stored: keys.iter().zip(&rows).collect() };
@@ -55,6 +60,11 @@ pub(crate) async fn update_deleted_at(
         }
         update_and_read_back(store, entity, &mut updates).await?;
         changed.extend(updates.into_iter().map(|update| ((table, update.matches), update.set)));
+    }
+    for (entity, keys) in hidden_so_far {
+        if !are_in_scope(store, entity, &keys).await? {
+            return Err(cascade_leaves_scope(entity));
+        }
     }
     for Notice { listeners, record, event } in notices {
         announce(store, &listeners, record, event).await?;

@@ -36,12 +36,23 @@ impl NamedRows {
     pub(crate) async fn check(&self, store: &mut Store<'_>, entity: &EntityMeta, removal: Removal) -> Result<()> {
         let name = entity.def.name;
         let has_scope = store.manager.global_filters.has_scope(entity);
-        if has_scope || removal == Removal::Recover || self.roots.iter().any(|root| root.version.is_some()) {
+        // A manager for all tenants has none to fill in. A blank tenant is then a mistake, unless a row really has it.
+        let tenant = store.model.tables[entity.id].tenancy.column;
+        let lacks_tenant = |root: &NamedRow| {
+            entity.key.iter().zip(&root.key).any(|(&column, part)| Some(column) == tenant && part.is_blank())
+        };
+        let needs_row = |root: &NamedRow| removal == Removal::Recover || lacks_tenant(root);
+        if has_scope || self.roots.iter().any(|root| root.version.is_some() || needs_row(root)) {
             let found = lock(store, entity, &self.roots, removal).await?;
             // A row that is gone is as removed as it can be, but it cannot be brought back.
-            let asked: HashSet<&KeyValues> = self.roots.iter().map(|root| &root.key).collect();
-            if removal == Removal::Recover && found.len() < asked.len() {
-                return Err(error!(NotFound, "a {name} that is being recovered has no row any more"));
+            let found_keys: HashSet<&KeyValues> =
+                found.iter().map(|(position, _)| &self.roots[*position].key).collect();
+            if let Some(missing) = self.roots.iter().find(|root| needs_row(root) && !found_keys.contains(&root.key)) {
+                return Err(if lacks_tenant(missing) {
+                    error!(InvalidQuery, "the key of this {name} lacks its tenant; set that, or use `for_tenant`")
+                } else {
+                    error!(NotFound, "a {name} that is being recovered has no row any more")
+                });
             }
             let keys = found.iter().map(|(_, row)| row.key(&entity.key)).collect::<Result<HashSet<_>>>()?;
             if !are_in_scope(store, entity, &Vec::from_iter(keys)).await? {

@@ -9,7 +9,7 @@ use chrono::NaiveDateTime;
 use foldhash::{HashMap, HashSet};
 
 use super::Removal;
-use crate::error::{Result, error};
+use crate::error::{Error, Result, error};
 use crate::hooks::Listeners;
 use crate::metadata::{ColumnId, EntityMeta, Model, RelationMeta, TableId};
 use crate::persist::store::{
@@ -108,15 +108,21 @@ async fn related_rows(
         let owners_time = |row: &StoredRow| owners.get(&row.link(&relation.remote)?).copied().flatten();
         found.retain(|row| deletion_time(target, row) >= owners_time(row));
     }
-    if store.manager.global_filters.has_scope(target) {
-        // Leaving a hidden row behind would break the cascade, and taking it along would break the scope.
+    // A recovery checks the scopes itself, since its rows may come into them only with their owners.
+    if removal != Removal::Recover && store.manager.global_filters.has_scope(target) {
         let keys = found.iter().map(|row| row.key(&target.key)).collect::<Result<Vec<_>>>()?;
         if !are_in_scope(store, target, &keys).await? {
-            let problem = "the cascade would reach rows outside the manager's scopes";
-            return Err(error!(ForeignKeyViolation, "{relation}: {problem}; use `unscoped()`"));
+            return Err(cascade_leaves_scope(target));
         }
     }
     Ok(found)
+}
+
+/// The error for a cascade to a hidden row. Leaving the row behind would break the cascade, and taking it along would
+/// break the scope.
+pub(super) fn cascade_leaves_scope(target: &EntityMeta) -> Error {
+    let name = target.def.name;
+    error!(ForeignKeyViolation, "the cascade would reach a {name} outside the manager's scopes; use `unscoped()`")
 }
 
 fn deletion_time(entity: &EntityMeta, row: &StoredRow) -> Option<NaiveDateTime> {

@@ -43,7 +43,7 @@ pub(super) async fn refuse_outdated_trees(store: &mut Store<'_>, table: TableId,
 /// The rows that one filter on a tree passes through.
 struct Walk {
     table: TableId,
-    /// The query for the key and the parent of each row.
+    /// The query for the columns of each row that give it its place in the tree.
     rows: Select,
 }
 
@@ -100,9 +100,19 @@ impl<'a> Walks<'a> {
             Op::Subquery(SubqueryUse::Reaches(_), _) if self.model.tables[entity.id].is_read_only => {}
             Op::Subquery(SubqueryUse::Reaches(reach), level) => {
                 // The filters of a level may refer to the query around it. Without them the walk only finds more rows.
+                let relation = if let RowSource::Relation(id) = level.from { entity.relations.get(id) } else { None };
                 let level = Box::new(Select { filters: Vec::new(), ..Select::clone(level) });
                 let reaches = SubqueryUse::Reaches(Reach { includes_start: true, ..*reach });
-                self.add(entity, ExprNode::condition(Op::Subquery(reaches, level), node.args.clone()), manager);
+                let reached = Select {
+                    filters: vec![ExprNode::condition(Op::Subquery(reaches, level), node.args.clone())],
+                    visibility: Visibility::WithDeleted,
+                    global_filters: manager.clone(),
+                    ..Select::new(RowSource::Table(entity.id))
+                };
+                if let Some(relation) = relation {
+                    self.add_junction(relation, &reached);
+                }
+                self.add_entity(entity, reached);
             }
             Op::Subquery(_, query) => {
                 let inner = query.from.entity(self.model, Some(entity))?;
@@ -116,17 +126,27 @@ impl<'a> Walks<'a> {
         node.args.iter().try_for_each(|argument| self.visit(argument, entity, manager))
     }
 
-    fn add(&mut self, entity: &EntityMeta, is_reached: ExprNode, manager: &GlobalFilters) {
+    /// Adds the rows that a walk has `reached`.
+    fn add_entity(&mut self, entity: &EntityMeta, reached: Select) {
         let parents = entity.relations.iter().filter(|it| it.kind.holds_key() && it.target == entity.id);
         let columns: Vec<ColumnId> =
             entity.key.iter().copied().chain(parents.flat_map(RelationMeta::deciding_local)).collect();
-        let rows = Select {
-            columns: ExprNode::columns(self.model, entity.id, &columns),
-            filters: vec![is_reached],
-            visibility: Visibility::WithDeleted,
-            global_filters: manager.clone(),
-            ..Select::new(RowSource::Table(entity.id))
-        };
+        let rows = Select { columns: ExprNode::columns(self.model, entity.id, &columns), ..reached };
         self.found.push(Walk { table: entity.id, rows });
+    }
+
+    /// Adds the links between those rows if the relation is a many-to-many, where a move writes nothing else.
+    fn add_junction(&mut self, relation: &RelationMeta, reached: &Select) {
+        let Some(junction) = &relation.junction else { return };
+        let columns = |table: TableId, columns: &[ColumnId]| ExprNode::columns(self.model, table, columns);
+        let owners = Box::new(Select { columns: columns(relation.target, &relation.local), ..reached.clone() });
+        let is_reached = Op::Subquery(SubqueryUse::In, owners);
+        let rows = Select {
+            columns: columns(junction.table, &self.model.tables[junction.table].primary_key),
+            filters: vec![ExprNode::condition(is_reached, columns(junction.table, &junction.local))],
+            global_filters: reached.global_filters.clone(),
+            ..Select::new(RowSource::Table(junction.table))
+        };
+        self.found.push(Walk { table: junction.table, rows });
     }
 }

@@ -107,7 +107,7 @@ async fn checking_links_takes_one_statement_for_each_table(db: Database) {
         let labelled = |id| Task { org_id: 1, labels: Many::to([1, 2]), ..task(id, id % 3 + 1) };
         (start..start + count).map(labelled).collect()
     };
-    let unchecked = verbs(plain.all_tenants().save_all(&mut tasks(100, 50))).await?.len();
+    let unchecked = verbs(plain.all_tenants().writes_with_deleted().save_all(&mut tasks(100, 50))).await?.len();
     assert_eq!(verbs(first.save_all(&mut tasks(200, 50))).await?.len(), unchecked + 2);
 
     let graph = |id: i64| {

@@ -35,7 +35,7 @@ async fn a_graph_does_not_reach_a_hidden_row(db: Database) {
     let manager = projects(&db).await?;
     let scoped = manager.scoped(Task::ID.ne(2));
     let mut first = manager.find_by_id::<Project>(1).with(Project::TASKS).or_fail().await?;
-    refused(scoped.remove(&first).await, ForeignKeyViolation, "Project.tasks: the cascade would reach rows outside");
+    refused(scoped.remove(&first).await, ForeignKeyViolation, "the cascade would reach a Task outside");
     refused(scoped.soft_remove(&mut first).await, ForeignKeyViolation, "outside the manager's scopes");
     first.tasks.get_mut()?[1].points = 5;
     refused(scoped.save(&mut first).await, NotFound, "no row");
@@ -43,6 +43,16 @@ async fn a_graph_does_not_reach_a_hidden_row(db: Database) {
     refused(scoped.save(&mut taker).await, ForeignKeyViolation, "does not exist");
     assert_eq!(db.column("SELECT version FROM task").await?, ["1"; 3]);
     scoped.remove(&project(2)).await?;
+}
+
+#[orm_tests::on_every_database]
+async fn a_recovery_brings_back_only_rows_that_are_then_in_scope(db: Database) {
+    let manager = projects(&db).await?;
+    manager.soft_remove(&mut project(1)).await?;
+    refused(manager.scoped(Task::ID.ne(2)).recover(&mut project(1)).await, ForeignKeyViolation, "a Task outside");
+    assert_eq!(manager.count::<Task>().await?, 1);
+    manager.scoped(Task::PROJECT.has(Project::CODE.eq(1))).recover(&mut project(1)).await?;
+    assert_eq!(manager.count::<Task>().await?, 3);
 }
 
 #[orm_tests::on_every_database]

@@ -26,6 +26,7 @@ fn shelf(id: i32) -> Shelf {
 async fn a_blank_tenant_in_a_key_is_the_managers(db: Database) {
     let shelves = db.open::<Shelf>().await?.repository::<Shelf>().for_tenant(1);
     shelves.insert_all(&mut [1, 2].map(shelf)).await?;
+    refused(shelves.all_tenants().remove(&shelf(1)).await, ErrorKind::InvalidQuery, "lacks its tenant");
     shelves.remove(&shelf(1)).await?;
     let mut second = shelf(2);
     shelves.soft_remove(&mut second).await?;

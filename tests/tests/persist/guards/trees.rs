@@ -83,6 +83,27 @@ async fn a_row_that_has_moved_out_survives_a_write_to_the_subtree(db: Database) 
 }
 
 #[derive(Entity, Debug, Default, Clone)]
+struct Part {
+    #[orm(primary)]
+    id: i64,
+    #[orm(many_to_many, join_table)]
+    pieces: Many<Part>,
+}
+
+#[orm_tests::on_every_database]
+async fn a_row_that_was_unlinked_survives_a_delete_along_a_junction(db: Database) {
+    if db.is_old_mysql().await? {
+        return skip("MySQL 5.7 has no recursive queries");
+    }
+    let manager = db.open::<Part>().await?.manager();
+    manager.insert_all(&mut [1, 2, 3].map(|id| Part { id, ..Default::default() })).await?;
+    manager.link(1, Part::PIECES, [2, 3]).await?;
+    let rescue = async |tx: &EntityManager| tx.unlink(1, Part::PIECES, [3]).await;
+    assert_eq!(while_uncommitted(&manager, rescue, manager.delete(Part::PIECES.subtree_of(1))).await?, 2);
+    assert_eq!(db.column("SELECT id FROM part").await?, ["3"]);
+}
+
+#[derive(Entity, Debug, Default, Clone)]
 struct Topic {
     #[orm(primary)]
     id: i64,
