@@ -36,7 +36,7 @@ pub(crate) fn load(folder: &Folder, dialect: &MigrationDialect) -> Result<Schema
 pub(crate) fn store(folder: &Folder, dialect: &MigrationDialect, snapshot: &Schema) -> Result<PathBuf> {
     let path = folder.path(dialect, SNAPSHOT);
     let draft = folder.path(dialect, ".schema.json.new");
-    let replaced = fs::write(&draft, snapshot.to_json()).and_then(|()| fs::rename(&draft, &path));
+    let replaced = fs::write(&draft, snapshot.to_json()?).and_then(|()| fs::rename(&draft, &path));
     replaced.map_err(|cause| file_error("write", &path, &cause))?;
     Ok(path)
 }

@@ -1,23 +1,25 @@
-//! All of an index that a list of columns cannot say.
+//! The definition of an index that is more than a list of columns.
+//!
+//! The JSON of these types is a stored format. Snapshots hold it, and the name of such an index ends in a hash of it, so
+//! even the order of the fields must stay.
 
 use serde::{Deserialize, Serialize};
 
-use super::Index;
-use super::model::is_default;
+use super::{Index, is_default};
 
-/// The definition of an index that is more than a list of columns.
+/// The keys and options of an index.
 #[derive(Debug, Clone, Default, PartialEq, Serialize, Deserialize)]
 #[serde(deny_unknown_fields)]
 pub struct IndexForm {
-    /// What it is ordered by.
+    /// The columns and expressions that the index is ordered by.
     pub keys: Vec<IndexKey>,
-    /// The condition that its rows meet.
+    /// The condition of a partial index.
     #[serde(default, skip_serializing_if = "is_default")]
     pub filter: Option<String>,
-    /// Its method, unless that is a B-tree.
+    /// The index's method, unless that is a B-tree.
     #[serde(default, skip_serializing_if = "is_default")]
     pub using: Option<String>,
-    /// The columns that it only carries along.
+    /// The columns that the index stores without being ordered by them.
     #[serde(default, skip_serializing_if = "is_default")]
     pub include: Vec<String>,
     /// Whether NULL collides with NULL.
@@ -31,10 +33,10 @@ pub struct IndexForm {
 pub struct IndexKey {
     /// The column's name, or the expression's SQL.
     pub target: String,
-    /// Which of the two that is.
+    /// Whether `target` is an expression.
     #[serde(default, skip_serializing_if = "is_default")]
     pub is_expression: bool,
-    /// What follows it, such as `DESC`, a collation or an operator class.
+    /// What follows the target, such as `DESC`, a collation or an operator class.
     #[serde(default, skip_serializing_if = "is_default")]
     pub options: String,
 }
@@ -53,7 +55,7 @@ impl Index {
         Self { name, columns, special: true, form: Some(form), ..Self::default() }
     }
 
-    /// Whether it is the index of an entity's `search(..)`.
+    /// Whether this is the index of an entity's `search(..)`.
     pub fn is_search(&self) -> bool {
         super::is_search(&self.name)
     }
@@ -64,18 +66,18 @@ impl IndexForm {
         self.keys.iter().filter(|key| !key.is_expression).map(|key| key.target.clone()).collect()
     }
 
-    /// Itself, unless its columns say it all.
+    /// Gives `None` for a plain index, which its list of columns describes completely.
     pub(crate) fn if_needed(self) -> Option<Self> {
         let keys = self.columns().iter().map(|name| IndexKey::column(name, "")).collect();
         (self != Self { keys, ..Self::default() }).then_some(self)
     }
 
-    /// Whether it is of no use to a query or a foreign key that needs a plain index on its columns.
+    /// Whether the index is of no use to a query or a foreign key that needs a plain index on its columns.
     pub(crate) fn is_special(&self) -> bool {
         self.using.is_some() || self.expressions().next().is_some()
     }
 
-    /// The SQL of its expressions, and then of its filter.
+    /// The SQL of the expressions among the keys, and then of the filter.
     pub(crate) fn expressions(&self) -> impl Iterator<Item = &String> {
         self.keys.iter().filter(|key| key.is_expression).map(|key| &key.target).chain(&self.filter)
     }

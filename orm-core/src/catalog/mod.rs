@@ -1,32 +1,58 @@
-//! Schemas and their differences as plain data. `dialect` reads and renders these, and `schema` plans with them.
+//! Schemas and their differences as plain data. `dialect::ddl` reads and writes these as SQL, and `schema` plans with
+//! them.
+//!
+//! A [`Schema`] comes from the entities, from a live database or from a snapshot. All three describe tables in the same
+//! terms, so that any two can be compared. What only one of them knows has a type of its own:
+//!
+//! | Known to | Type |
+//! | --- | --- |
+//! | the entities | the [`FieldTraits`], [`Backfill`] and [`RenameHints`] of a column |
+//! | a live database | [`LiveCatalog`] |
+//! | the file `schema.json` | [`Snapshot`] |
+//! | the planner, while it works | [`Renames`] and [`Delta`] |
 
-mod conduct;
+mod column;
 mod delta;
 mod directive;
 mod index_form;
-mod lookup;
 mod meaning;
-mod model;
 mod names;
+mod profile;
 mod readable;
 mod relabel;
+mod renames;
+mod schema;
 mod shape;
 mod snapshot;
 mod step;
+mod table;
+mod table_name;
 
-pub(crate) use conduct::Conduct;
-pub(crate) use delta::{Delta, Rename, TableDelta};
+pub use column::Column;
+pub(crate) use column::{Backfill, FieldTraits, RenameHints, RowBackfill};
+pub(crate) use delta::{Delta, TableDelta};
 pub use directive::{Dependents, Directive, Rebuild};
 pub use index_form::{IndexForm, IndexKey};
 pub use meaning::{CatalogChange, DataLoss, Hazard, Meaning, Object, VOLATILE_FUNCTIONS};
-pub use model::{Check, Column, ForeignKey, Index, Rule, Schema, Table, TableName};
 #[cfg(feature = "mysql")]
 pub(crate) use names::unique_column;
 pub(crate) use names::{
-    check_name, fitted_name, is_ours, is_search, is_variants_check, object_name, search_keys_name, search_name,
-    source_view, special_index_name, variants_check_name,
+    check_name, fitted_name, foreign_key_name, is_deferrable_key_name, is_orm_name, is_search, is_variants_check,
+    object_name, search_keys_name, search_name, source_view, special_index_name, variants_check_name,
 };
+pub(crate) use profile::TableProfile;
 pub(crate) use readable::Readable;
+pub(crate) use renames::{Rename, Renames};
+pub use schema::{LiveCatalog, Schema};
 pub(crate) use shape::{Limit, Shape};
+pub use snapshot::{Snapshot, StoredTable};
 pub use step::DdlStep;
 pub(crate) use step::{Clause, Describe};
+pub(crate) use table::EntityTraits;
+pub use table::{Check, ForeignKey, Index, Rule, Table};
+pub use table_name::TableName;
+
+/// Whether a stored format leaves this value out.
+fn is_default<T: Default + PartialEq>(value: &T) -> bool {
+    *value == T::default()
+}

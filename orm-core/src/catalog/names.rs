@@ -1,10 +1,12 @@
-//! The names of the indexes and constraints that the ORM makes. The name is how it knows them from hand-made ones.
+//! The names of the indexes and constraints that the ORM makes. A sync removes only what the ORM made, and
+//! knows that by the name. Databases and snapshots hold these names, so the way that they are built must not change.
 
 use sha2::{Digest, Sha256};
 
 const PREFIX: &str = "orm_";
 const VARIANTS_PREFIX: &str = "orm_variants_";
 const SEARCH_KINDS: [&str; 2] = ["search", "searchk"];
+const DEFERRABLE_KEY_KIND: &str = "fkd";
 const HASH_DIGITS: usize = 6;
 /// PostgreSQL's limit, which is the lowest.
 const MAX_BYTES: usize = 63;
@@ -19,6 +21,18 @@ pub(crate) fn object_name(kind: &str, table: &str, columns: &[String]) -> String
 pub(crate) fn special_index_name(kind: &str, table: &str, form: &super::IndexForm) -> String {
     let readable = [vec![format!("{PREFIX}{kind}_{table}")], form.columns()].concat().join("_");
     with_hash(&readable, &format!("{kind}\0{table}\0{}", serde_json::to_string(form).unwrap_or_default()))
+}
+
+/// The name of a foreign key. `earlier` counts the table's keys on the same columns that already have their names.
+pub(crate) fn foreign_key_name(table: &str, key: &super::ForeignKey, earlier: usize) -> String {
+    let kind = if key.is_deferred() { DEFERRABLE_KEY_KIND } else { "fk" };
+    let number = if earlier == 0 { String::new() } else { (earlier + 1).to_string() };
+    object_name(&format!("{kind}{number}"), table, &key.columns)
+}
+
+/// Whether the name shows that an entity declared the key `deferrable`, as opposed to a person who altered it.
+pub(crate) fn is_deferrable_key_name(name: &str) -> bool {
+    kind(name).is_some_and(|kind| kind.starts_with(DEFERRABLE_KEY_KIND))
 }
 
 /// The name of a declared check. Databases rewrite conditions, so the hash is what tells that one has changed.
@@ -41,7 +55,7 @@ pub(crate) fn search_name(table: &str, columns: &[String], has_integer_key: bool
 }
 
 pub(crate) fn is_search(name: &str) -> bool {
-    kind(name).is_some_and(|kind| SEARCH_KINDS.contains(&kind)) && is_ours(name)
+    kind(name).is_some_and(|kind| SEARCH_KINDS.contains(&kind)) && is_orm_name(name)
 }
 
 /// On SQLite, the table that gives each key a number, for a full-text index that needs one.
@@ -58,12 +72,13 @@ fn kind(name: &str) -> Option<&str> {
     name.strip_prefix(PREFIX)?.split('_').next()
 }
 
-/// The name itself, if every database takes it whole.
+/// Shortens a name that is too long for some database, and ends it in a hash to keep it apart from others.
 pub(crate) fn fitted_name(name: String) -> String {
     if name.len() <= MAX_BYTES { name } else { with_hash(&name, &name) }
 }
 
-pub(crate) fn is_ours(name: &str) -> bool {
+/// Whether the ORM made this name: it starts with `orm_` and ends in a hash.
+pub(crate) fn is_orm_name(name: &str) -> bool {
     let is_hash = |hash: &str| hash.len() == HASH_DIGITS && hash.bytes().all(|digit| digit.is_ascii_hexdigit());
     name.starts_with(PREFIX) && name.rsplit('_').next().is_some_and(is_hash)
 }
@@ -87,11 +102,20 @@ mod tests {
     use super::*;
 
     #[test]
+    fn names_stay_as_the_first_release_made_them() {
+        let key = crate::catalog::ForeignKey { columns: vec!["home_id".into()], ..Default::default() };
+        assert_eq!(foreign_key_name("member", &key, 0), "orm_fk_member_home_id_148bf9");
+        assert!(foreign_key_name("member", &key, 1).starts_with("orm_fk2_member_home_id_"));
+        assert_eq!(object_name("uq", "club", &["name".into()]), "orm_uq_club_name_b1f5ac");
+        assert_eq!(check_name("member", " age < 200 "), "orm_ck_member_a93885");
+    }
+
+    #[test]
     fn long_names_fit_and_stay_apart() {
         let table = "é".repeat(40);
         let a = object_name("ix", &table, &["a".into()]);
         let b = object_name("ix", &table, &["b".into()]);
-        assert!(a.len() <= MAX_BYTES && a != b && is_ours(&a));
-        assert!(!is_ours("orm_posts_by_hand"));
+        assert!(a.len() <= MAX_BYTES && a != b && is_orm_name(&a));
+        assert!(!is_orm_name("orm_posts_by_hand"));
     }
 }

@@ -7,14 +7,15 @@ use serde::{Deserialize, Serialize};
 use super::Shape;
 use crate::value::ColumnType;
 
+/// A set of values. Snapshots store it, so its variants must keep their names.
 #[derive(Debug, Clone, PartialEq, Eq, Serialize, Deserialize)]
 #[serde(rename_all = "snake_case")]
 pub(crate) enum Readable {
-    /// From the first to the second, both included.
+    /// The integers from the first to the second, both included.
     Integers(i64, i64),
     Labels(Vec<String>),
     List(Box<Readable>),
-    /// This and the next three stand only for the elements of a list.
+    /// This variant and the next three only describe the elements of a list.
     Numbers,
     Texts,
     Flags,
@@ -22,6 +23,7 @@ pub(crate) enum Readable {
 }
 
 impl Readable {
+    /// Gives `None` for a type whose field reads whatever its column can hold.
     pub(crate) fn of(ty: &ColumnType) -> Option<Self> {
         use ColumnType as T;
         Some(match ty {
@@ -56,6 +58,7 @@ impl Readable {
         }
     }
 
+    /// Whether every value of `other` is among these.
     pub(crate) fn includes(&self, other: &Self) -> bool {
         match (self, other) {
             (Self::Integers(low, high), Self::Integers(min, max)) => low <= min && max <= high,
@@ -75,7 +78,7 @@ impl Readable {
         }
     }
 
-    /// The same with more labels.
+    /// These values, and also the given labels.
     pub(crate) fn with_labels(&self, more: &[&str]) -> Self {
         match self {
             Self::Labels(labels) => {

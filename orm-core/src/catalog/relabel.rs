@@ -1,5 +1,4 @@
-//! Which of an enum's `renamed_from` hints still have work to do: hints and two lists of labels come in, and pairs of a
-//! stored label and its replacement go out.
+//! Which of an enum's `renamed_from` hints still have work to do.
 //!
 //! From `[open, active]` to `[open, running]`, with the hints `open → running` and `active → running`, only the second
 //! applies: `open` is still a variant, so its hint tells of an earlier rename.
@@ -9,19 +8,20 @@ use super::Column;
 type Hint = (String, String);
 
 impl Column {
-    /// The labels that change on the way from `old` to this enum column.
-    pub(crate) fn relabelled_from(&self, old: &Self) -> Vec<(&str, &str)> {
-        if self.labels.is_empty() { Vec::new() } else { due(&self.renamed_labels, &old.labels, &self.labels) }
+    /// Each stored label that changes on the way from `old` to this enum column, with its replacement.
+    pub(crate) fn renamed_labels_since(&self, old: &Self) -> Vec<(&str, &str)> {
+        if self.labels.is_empty() { Vec::new() } else { due(&self.hints.renamed_labels, &old.labels, &self.labels) }
     }
 
-    /// The same where only the field knows the labels, as in a JSON list.
-    pub(crate) fn reworded_from(&self, old: &Self) -> Vec<(&str, &str)> {
-        let Some(new) = &self.reads else { return Vec::new() };
-        due(&self.renamed_labels, old.reads.as_ref().map_or(&old.labels, |old| old.labels()), new.labels())
+    /// Each label that changes where only the field knows the labels, as in a JSON list, with its replacement.
+    pub(crate) fn renamed_field_labels_since(&self, old: &Self) -> Vec<(&str, &str)> {
+        let Some(new) = &self.field.reads else { return Vec::new() };
+        let old_labels = old.field.reads.as_ref().map_or(&old.labels[..], |reads| reads.labels());
+        due(&self.hints.renamed_labels, old_labels, new.labels())
     }
 }
 
-/// Without `old` labels, the column may hold any text.
+/// The hints that apply between two lists of labels. A column without `old` labels may hold any text.
 fn due<'a>(hints: &'a [Hint], old: &[String], new: &[String]) -> Vec<(&'a str, &'a str)> {
     let is_gone = |from: &String| (old.is_empty() || old.contains(from)) && !new.contains(from);
     let mut due: Vec<&Hint> = hints.iter().filter(|(from, _)| is_gone(from)).collect();

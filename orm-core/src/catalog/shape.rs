@@ -1,4 +1,7 @@
-//! The values that a column type can hold, whatever it is called.
+//! The values that a column type can hold, whatever the database calls it.
+//!
+//! PostgreSQL's `int4` and MySQL's `int` are both `Shape::signed(32)`. Conversions and defaults are worked out on shapes,
+//! so that each rule is written once for all databases.
 
 #[derive(Debug, Clone, PartialEq, Eq)]
 pub(crate) enum Shape {
@@ -10,9 +13,9 @@ pub(crate) enum Shape {
     Float {
         single: bool,
     },
-    /// With its precision and scale, if it has limits.
+    /// An exact number, with its precision and scale if the type limits them.
     Decimal(Option<(u32, u32)>),
-    /// A padded type cannot tell trailing spaces from its padding.
+    /// A padded type, such as `char(8)`, cannot tell trailing spaces from its padding.
     Text {
         limit: Limit,
         padded: bool,
@@ -20,7 +23,7 @@ pub(crate) enum Shape {
     Bytes(Limit),
     Uuid,
     Date,
-    /// `digits` are those of the second's fraction.
+    /// `digits` is the number of digits in the fraction of a second.
     Time {
         digits: u32,
     },
@@ -31,10 +34,11 @@ pub(crate) enum Shape {
     Json,
     Enum(Vec<String>),
     Array(Box<Shape>),
-    /// No Rust type maps it.
+    /// A type that no Rust type maps.
     Other,
 }
 
+/// The greatest length of a text or of bytes.
 #[derive(Debug, Clone, Copy, PartialEq, Eq)]
 pub(crate) enum Limit {
     None,
@@ -71,7 +75,7 @@ impl Shape {
 }
 
 impl Limit {
-    /// Whether all that keeps to `other` keeps to this.
+    /// Whether every text within the limit `other` also fits this limit. A character counts as four bytes.
     pub(crate) fn covers(self, other: Self) -> bool {
         match (self, other) {
             (Self::None, _) => true,
@@ -79,5 +83,18 @@ impl Limit {
             (Self::Bytes(bytes), Self::Chars(chars)) => bytes / 4 >= chars,
             (Self::Chars(ours) | Self::Bytes(ours), Self::Chars(theirs) | Self::Bytes(theirs)) => ours >= theirs,
         }
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::Limit;
+
+    #[test]
+    fn a_limit_in_bytes_covers_a_quarter_as_many_characters() {
+        assert!(Limit::Bytes(255).covers(Limit::Chars(63)));
+        assert!(!Limit::Bytes(255).covers(Limit::Chars(64)));
+        assert!(Limit::Chars(255).covers(Limit::Bytes(255)));
+        assert!(!Limit::Chars(255).covers(Limit::None));
     }
 }

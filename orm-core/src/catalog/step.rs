@@ -16,7 +16,7 @@ pub struct DdlStep {
     /// What the statement does.
     pub meaning: Meaning,
     /// The statement takes long and keeps nobody waiting, so it runs by itself, after the others have been committed.
-    pub(crate) is_apart: bool,
+    pub(crate) is_after_commit: bool,
 }
 
 impl From<String> for DdlStep {
@@ -45,8 +45,8 @@ impl DdlStep {
         step
     }
 
-    pub(crate) fn apart(self) -> Self {
-        Self { is_apart: true, ..self }
+    pub(crate) fn after_commit(self) -> Self {
+        Self { is_after_commit: true, ..self }
     }
 
     pub(crate) fn note(mut self, note: impl Into<String>) -> Self {

@@ -160,7 +160,9 @@ pub struct Capabilities {
     pub(crate) renames_in_indexes: bool,
     /// A computed column can be `NOT NULL`.
     pub(crate) requires_computed: bool,
-    /// The catalog mangles some defaults, so that the entity's spelling is the one to restate.
+    /// An index can have the start of a column as a key, as in `name(10)`.
+    pub(crate) has_index_prefixes: bool,
+    /// The catalog shows a character of four bytes in a default as question marks.
     pub(crate) mangles_defaults: bool,
 }
 

@@ -144,6 +144,11 @@ impl Syntax {
         self.rules().name_quote
     }
 
+    /// Whether a backslash in a string literal has to be doubled.
+    pub(crate) fn has_backslash_escapes(self) -> bool {
+        self.rules().backslash_escapes
+    }
+
     /// Every token of `sql`, with its offset.
     pub fn tokens(self, sql: &str) -> impl Iterator<Item = (usize, Token<'_>)> {
         let mut end = 0;

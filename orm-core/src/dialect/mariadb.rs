@@ -31,7 +31,7 @@ pub(super) fn dialect(version: Version) -> Dialect {
         } else {
             &MySqlJson { equality: "JSON_COMPACT({0}) = JSON_COMPACT({1})" }
         },
-        new_ddl: ddl::for_mysql,
+        new_ddl: ddl::for_mariadb,
         ..mysql
     }
 }

@@ -101,10 +101,6 @@ impl Dialect {
         (self.new_ddl)(self.clone())
     }
 
-    pub(crate) fn is_mysql_family(&self) -> bool {
-        matches!(self.backend, Backend::MariaDb | Backend::MySql)
-    }
-
     /// Appends a quoted identifier to `sql`. A quote inside the name is doubled.
     pub(crate) fn write_name(&self, sql: &mut String, name: &str) {
         let quote = self.capabilities.syntax.name_quote();

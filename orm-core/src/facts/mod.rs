@@ -21,6 +21,7 @@ pub(crate) use views::check_views_of_tenants;
 
 use crate::catalog::TableName;
 use crate::dialect::Dialect;
+use crate::dialect::ddl::CatalogRows;
 use crate::driver::{Session, Statement};
 use crate::error::Result;
 use crate::metadata::{Model, PerTable, TableId, TableMeta};
@@ -90,11 +91,11 @@ impl Facts {
             name: table.name.clone(),
         };
         let (ddl, names): (_, Vec<_>) = (dialect.ddl(), model.tables.iter().map(name).collect());
-        for (sql, params) in ddl.conduct_queries(&names) {
-            results.push(session.rows(Statement::read(sql, params)).await?);
+        for (sql, params) in ddl.profile_queries(&names) {
+            results.push(CatalogRows::decode(session.rows(Statement::read(sql, params)).await?)?);
         }
-        let live = model.tables.iter().zip(ddl.read_conduct(&names, results));
-        let tables = live.map(|(table, conduct)| TableFacts::new(&*ddl, table, conduct.as_ref())).collect();
+        let live = model.tables.iter().zip(ddl.read_profiles(&names, results));
+        let tables = live.map(|(table, profile)| TableFacts::new(&*ddl, table, profile.as_ref())).collect();
         let mut facts = Self {
             tables,
             sightings: Arc::clone(&self.sightings),

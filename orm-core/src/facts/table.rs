@@ -1,9 +1,9 @@
-//! What is known of one table: its declaration and its live conduct come in, and facts by column position go out.
+//! What is known of one table: its declaration and its live profile come in, and facts by column position go out.
 
 use chrono::Timelike;
 
 use super::keys::{Collation, equality_of};
-use crate::catalog::{Column, Conduct, Limit, Shape};
+use crate::catalog::{Column, Limit, Shape, TableProfile};
 use crate::dialect::Dialect;
 use crate::dialect::ddl::{Ddl, DefaultForm};
 use crate::dialect::query::NarrowText;
@@ -94,15 +94,15 @@ pub(crate) struct UniqueFacts {
 }
 
 impl TableFacts {
-    pub(super) fn new(ddl: &dyn Ddl, meta: &TableMeta, conduct: Option<&Conduct>) -> Self {
+    pub(super) fn new(ddl: &dyn Ddl, meta: &TableMeta, profile: Option<&TableProfile>) -> Self {
         let is_named = |name: &str, column: &ColumnMeta| {
             name == column.name || (ddl.capabilities().ignores_column_case && name.eq_ignore_ascii_case(&column.name))
         };
-        let live = |column: &ColumnMeta| conduct?.table.columns.iter().find(|live| is_named(&live.name, column));
+        let live = |column: &ColumnMeta| profile?.table.columns.iter().find(|live| is_named(&live.name, column));
         let is_loose =
-            |column: &ColumnMeta| conduct.is_some_and(|it| it.loose_columns.iter().any(|name| is_named(name, column)));
+            |column: &ColumnMeta| profile.is_some_and(|it| it.loose_columns.iter().any(|name| is_named(name, column)));
         let position = |name: &String| meta.columns.position(|column| is_named(name, column));
-        let uniques = conduct.iter().flat_map(|it| &it.table.indexes).filter_map(|index| {
+        let uniques = profile.iter().flat_map(|it| &it.table.indexes).filter_map(|index| {
             let columns = index.columns.iter().map(position).collect::<Option<_>>()?;
             let form = index.form.clone().unwrap_or_default();
             Some(UniqueFacts { columns, filter: form.filter, nulls_not_distinct: form.nulls_not_distinct })
@@ -115,15 +115,15 @@ impl TableFacts {
             columns[column].is_watched = columns[column].needs_sample && meta.columns[column].ty == ColumnType::Uuid;
         }
         Self {
-            exists: conduct.is_some(),
-            has_triggers: conduct.is_some_and(|it| it.has_triggers),
-            triggers_may_set_ids: conduct.is_some_and(|it| it.triggers_may_set_ids),
-            hides_triggers: conduct.is_some_and(|it| it.hides_triggers),
-            engine_without_rollback: conduct.and_then(|it| it.engine_without_rollback.clone()),
-            calls_functions: conduct.is_some_and(|it| it.calls_functions),
-            has_row_security: conduct.is_some_and(|it| it.has_row_security),
+            exists: profile.is_some(),
+            has_triggers: profile.is_some_and(|it| it.has_triggers),
+            triggers_may_set_ids: profile.is_some_and(|it| it.triggers_may_set_ids),
+            hides_triggers: profile.is_some_and(|it| it.hides_triggers),
+            engine_without_rollback: profile.and_then(|it| it.engine_without_rollback.clone()),
+            calls_functions: profile.is_some_and(|it| it.calls_functions),
+            has_row_security: profile.is_some_and(|it| it.has_row_security),
             next_id: counter
-                .filter(|_| conduct.is_some_and(|it| it.routes_inserts))
+                .filter(|_| profile.is_some_and(|it| it.routes_inserts))
                 .and_then(|it| live(it)?.default.clone()),
             columns,
             uniques: uniques.collect(),

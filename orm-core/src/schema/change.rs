@@ -14,21 +14,21 @@ pub struct Change {
 #[derive(Debug, Clone, Copy, PartialEq, Eq, Hash)]
 #[non_exhaustive]
 pub enum Risk {
-    /// It works whatever they hold.
+    /// The change works whatever the rows hold.
     Safe,
-    /// It is checked against them first, and refused if one does not allow it.
+    /// The change is checked against the rows first, and refused if one of them does not allow it.
     DataDependent,
-    /// It drops a table or a column. A sync never does.
+    /// The change drops a table or a column. A sync never does that.
     Destructive,
 }
 
 impl Change {
-    /// What it means for the stored rows.
+    /// What the change means for the stored rows.
     pub fn risk(&self) -> Risk {
         self.risk
     }
 
-    /// The table that it concerns.
+    /// The table that the change concerns.
     pub fn table(&self) -> &str {
         &self.table
     }

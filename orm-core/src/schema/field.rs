@@ -1,7 +1,7 @@
-//! The field that describes an existing column: the mapping of types, backwards.
+//! The field that describes an existing column, for `pull`. This is the mapping of `wanted`, backwards.
 
-use crate::catalog::{Column, IndexForm, IndexKey, Limit, Shape, Table};
-use crate::dialect::ddl::{Ddl, DefaultForm, NOCASE, Purpose};
+use crate::catalog::{Column, IndexForm, IndexKey, Limit, Schema, Shape, Table};
+use crate::dialect::ddl::{ColumnSpec, Ddl, DefaultForm, NOCASE};
 use crate::dialect::{Backend, Dialect};
 use crate::metadata::{ColumnDefault, ColumnMeta, Conventions, Generated};
 use crate::value::{ColumnType, Value};
@@ -11,9 +11,9 @@ use crate::value::{ColumnType, Value};
 pub struct FieldSpec {
     /// The type of the field, or of a list's elements. An enum is `Text`.
     pub ty: ColumnType,
-    /// Whether it is a `Vec` of that.
+    /// Whether the field is a `Vec` of `ty`.
     pub list: bool,
-    /// The labels, if it is an enum.
+    /// The labels, if the field is an enum.
     pub labels: Vec<String>,
     /// The enum's `name`.
     pub enum_name: Option<String>,
@@ -36,7 +36,7 @@ pub struct FieldSpec {
 }
 
 impl FieldSpec {
-    /// A field that holds a column of any other type as a `ty`.
+    /// A field of the type `ty`, for a column whose own type no Rust type maps.
     pub fn standing_in(ty: ColumnType, column: &Column) -> Self {
         Self {
             ty,
@@ -68,80 +68,95 @@ pub enum FieldDefault {
     Sql(String),
 }
 
-impl Table {
-    /// The field for one of this table's columns, unless no Rust type maps it.
-    pub fn field_for(&self, column: &Column, backend: Backend) -> Option<FieldSpec> {
+impl Schema {
+    /// The field for a column of one of these tables, unless no Rust type maps the column.
+    pub fn field_for(&self, table: &Table, column: &Column, backend: Backend) -> Option<FieldSpec> {
         let ddl = &*Dialect::new(backend).ddl();
-        let base = column.base_type.clone().map(|sql_type| Column { sql_type, ..Column::default() });
-        let whole = ddl.shape(base.as_ref().unwrap_or(column));
+        let whole = match self.live.domains.get(&column.sql_type) {
+            Some(base) => ddl.shape(&Column { sql_type: base.clone(), ..Column::default() }),
+            None => ddl.shape(column),
+        };
         let (shape, list) = match &whole {
             Shape::Array(element) => (&**element, true),
             shape => (shape, false),
         };
-        let listed = self.checks.iter().filter_map(|check| check.lists.as_ref()).find(|(name, _)| *name == column.name);
-        let listed = listed.filter(|_| shape.is_textual()).map(|(_, labels)| labels);
+        // A text column is an enum too, if a check lists its values.
+        let listed =
+            table.checks.iter().filter_map(|check| check.lists.as_ref()).find(|(name, _)| *name == column.name);
+        let labels = match listed {
+            Some((_, labels)) if shape.is_textual() => labels,
+            _ => &column.labels,
+        };
+        let default_form = ddl.dialect().default_form(column.default.as_deref(), &whole);
         let mut field = FieldSpec {
             ty: rust_type(shape).filter(|ty| !list || *ty != ColumnType::Bytes)?,
             list,
-            labels: listed.unwrap_or(&column.labels).clone(),
+            labels: labels.clone(),
             enum_name: None,
             length: None,
             precision: None,
             scale: None,
             sql_type: None,
-            generated: self.counted_key_part(ddl) == Some(&column.name),
+            generated: table.counted_key_part(ddl) == Some(&column.name),
             default: column.default.as_deref().and_then(|sql| default(ddl, sql, &whole)),
-            has_expression_default: !matches!(
-                ddl.dialect().default_form(column.default.as_deref(), &whole),
-                DefaultForm::Literal(_)
-            ),
+            has_expression_default: !matches!(default_form, DefaultForm::Literal(_)),
             collation: None,
         };
         if !field.labels.is_empty() {
             field.enum_name = ddl.capabilities().shares_enums.then(|| ddl.dialect().unquoted(column.element_type()));
             return Some(field);
         }
-        field.collation = collation(ddl, column).filter(|_| field.ty == ColumnType::Text && !list);
+        if field.ty == ColumnType::Text && !list {
+            field.collation = collation(ddl, column);
+        }
+        let without_size = field.clone();
         match *shape {
             Shape::Text { limit: Limit::Chars(length), .. } | Shape::Bytes(Limit::Bytes(length @ ..=16_383))
-                if !list =>
+                if !list && length > 0 =>
             {
-                field.length = Some(length).filter(|length| *length > 0);
+                field.length = Some(length);
             }
             Shape::Decimal(Some((precision, scale))) if !list => {
-                (field.precision, field.scale) = (Some(precision), Some(scale))
+                field.precision = Some(precision);
+                field.scale = Some(scale);
             }
             _ => {}
         }
-        let bare = FieldSpec { length: None, precision: None, scale: None, ..field.clone() };
-        let is_inherent = field.length.is_none() && self.maps_to(ddl, &bare, column);
-        if is_inherent {
-            return Some(bare);
+        // Digits that a `Decimal` gets anyway are not spelled out.
+        if field.length.is_none() && table.maps_to(ddl, &without_size, column) {
+            return Some(without_size);
         }
-        if !self.maps_to(ddl, &field, column) || (list && matches!(shape, Shape::Decimal(Some(_)))) {
+        if !table.maps_to(ddl, &field, column) || (list && matches!(shape, Shape::Decimal(Some(_)))) {
             field.sql_type = Some(column.sql_type.clone());
         }
         Some(field)
     }
+}
 
-    /// Whether an entity can declare this table's primary key, as it cannot one on the start of a long text.
+impl Table {
+    /// Whether an entity can declare this table's primary key. It cannot declare one on the start of a long text.
     pub fn has_declarable_key(&self, backend: Backend) -> bool {
-        Dialect::new(backend).ddl().objection(&Self { indexes: Vec::new(), ..self.clone() }).is_none()
+        Dialect::new(backend).ddl().why_unsupported(&Self { indexes: Vec::new(), ..self.clone() }).is_none()
     }
 
     /// A key of one of this table's indexes as the text of a `sql(..)`, unless no text would be read as that key.
     pub fn key_sql(&self, key: &IndexKey, backend: Backend) -> Option<String> {
         let dialect = Dialect::new(backend);
-        let bare = format!("{} {}", key.target, key.options).trim_end().to_owned();
-        let texts = key.is_expression.then_some(bare).into_iter().chain([dialect.index_key_sql(key)]);
+        let mut texts = Vec::new();
+        if key.is_expression {
+            // An expression looks better without parentheses, if it is read back the same that way.
+            texts.push(format!("{} {}", key.target, key.options).trim_end().to_owned());
+        }
+        texts.push(dialect.index_key_sql(key));
         texts.into_iter().find(|sql| dialect.index_key(self, sql) == *key)
     }
 
     /// The first column of the primary key that the database counts up. An entity can declare only one.
     fn counted_key_part(&self, ddl: &dyn Ddl) -> Option<&String> {
-        self.primary_key.iter().find(|name| self.column(name).is_some_and(|column| ddl.counts_up(self, column)))
+        self.primary_key.iter().find(|name| self.column(name).is_some_and(|column| ddl.auto_increments(self, column)))
     }
 
+    /// Whether a field with these attributes would get the column's type.
     fn maps_to(&self, ddl: &dyn Ddl, field: &FieldSpec, column: &Column) -> bool {
         let indexes = self.indexes.iter().map(|index| &index.columns);
         let lists = indexes.chain(self.foreign_keys.iter().map(|key| &key.columns)).chain([&self.primary_key]);
@@ -158,8 +173,8 @@ impl Table {
             generated: field.generated.then_some(Generated::Increment),
             ..ColumnMeta::new(column.name.clone(), field.ty)
         };
-        let purpose = Purpose { meta: &meta, table: &self.name, conventions: Conventions::Standard, index_width };
-        let mut mapped = ddl.typed_column(&purpose);
+        let spec = ColumnSpec { meta: &meta, table: &self.name, conventions: Conventions::Standard, index_width };
+        let mut mapped = ddl.typed_column(&spec);
         if field.list {
             mapped.sql_type += "[]";
         }

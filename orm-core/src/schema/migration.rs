@@ -1,68 +1,84 @@
 //! The way from one snapshot to the next, and back.
 
+use super::down;
 use super::plan::Plan;
 use super::reconcile::{Leftovers, reconcile};
-use super::rename::Renamer;
-use super::way_back::{impossibility, way_back};
-use crate::catalog::{Delta, Schema, Table, TableName};
+use super::rename::{Renamed, Source, follow_hints, undo};
+use crate::catalog::{Delta, Renames, Schema, Table, TableName};
 use crate::dialect::{Backend, Dialect};
 use crate::error::Result;
 
 /// A generated migration.
 #[derive(Debug, Clone)]
 pub struct Migration {
-    /// From the old snapshot to the new one.
+    /// The plan from the old snapshot to the new one.
     pub up: Plan,
-    /// From the new snapshot to the old one.
+    /// The plan from the new snapshot to the old one.
     pub down: Plan,
     /// The new snapshot: the entities' schema, with the old one's names and spellings for all that stays.
     pub snapshot: Schema,
 }
 
+#[derive(PartialEq, Eq)]
+enum Forms {
+    Online,
+    Atomic,
+}
+
 impl Migration {
     /// The migration from a snapshot to the entities' schema, in the forms that let others go on reading and writing.
     pub fn between(snapshot: &Schema, wanted: &Schema, backend: Backend) -> Result<Self> {
-        Self::plan(snapshot, wanted, backend, true)
+        Self::plan(snapshot, wanted, backend, Forms::Online)
     }
 
-    /// The same in the fewest statements, which are one transaction where the database can roll DDL back.
+    /// The migration from a snapshot to the entities' schema, in the fewest statements. They are one transaction where
+    /// the database can roll DDL back.
     pub fn atomic(snapshot: &Schema, wanted: &Schema, backend: Backend) -> Result<Self> {
-        Self::plan(snapshot, wanted, backend, false)
+        Self::plan(snapshot, wanted, backend, Forms::Atomic)
     }
 
-    fn plan(snapshot: &Schema, wanted: &Schema, backend: Backend, is_online: bool) -> Result<Self> {
+    fn plan(snapshot: &Schema, wanted: &Schema, backend: Backend, forms: Forms) -> Result<Self> {
         let ddl = &*Dialect::new(backend).ddl();
-        let Renamer { schema: mut before, renames, .. } = Renamer::new(ddl, snapshot).follow(wanted, false)?;
-        let after = reconcile(ddl, &mut before, wanted, Leftovers::Drop);
-        let delta = Delta { is_online, ..Delta::new(&before, &after, &renames) };
-        let mut up = Plan::of(ddl, &delta)?;
-        up.warnings.extend(unknown_labels(&after).filter(|_| !snapshot.knows_fields && !snapshot.tables.is_empty()));
+        let is_online = forms == Forms::Online;
 
-        let undone = Renamer::new(ddl, &after).undo(&renames);
-        let restored = way_back(ddl, snapshot, &delta);
-        let back = Delta { is_online, ..Delta::new(&undone.schema, &restored, &undone.renames) };
-        let mut down = Plan::of(ddl, &back)?;
-        down.impossibility = back.kept.iter().find_map(|table| impossibility(ddl, &back, table));
-        let drops = !delta.dropped.is_empty() || delta.kept.iter().any(|table| !table.dropped_columns.is_empty());
-        if let Some(first) = down.steps.first_mut().filter(|_| drops) {
+        let mut before = follow_hints(ddl, snapshot, wanted, Source::Snapshot)?;
+        let after = reconcile(ddl, &mut before, wanted, Leftovers::Drop);
+        let forward = Delta { is_online, ..Delta::new(&before.schema, &after, &before.renames) };
+        let mut up = Plan::of(ddl, &forward);
+        if !snapshot.knows_fields && !snapshot.tables.is_empty() {
+            up.warnings = unverifiable_hints(&after);
+        }
+
+        let undone = undo(ddl, &after, &before.renames);
+        let restored = down::target(ddl, snapshot, &forward);
+        let backward = Delta { is_online, ..Delta::new(&undone.schema, &restored, &undone.renames) };
+        let mut down = Plan::of(ddl, &backward);
+        down.impossibility = down::impossibility(ddl, &backward);
+        let drops_data =
+            !forward.dropped.is_empty() || forward.kept.iter().any(|table| !table.dropped_columns.is_empty());
+        if drops_data && let Some(first) = down.steps.first_mut() {
             first.notes.insert(0, "What the migration dropped comes back empty, or blank where it is required.".into());
         }
         Ok(Self { up, down, snapshot: after })
     }
 }
 
-/// An early snapshot does not have the labels in lists, so it cannot tell whether a hint has been followed there.
-fn unknown_labels(schema: &Schema) -> impl Iterator<Item = String> {
-    let columns = schema.tables.iter().flat_map(|table| table.columns.iter().map(move |column| (table, column)));
-    columns.filter(|(_, column)| column.reads.is_some()).flat_map(|(table, column)| {
-        column.renamed_labels.iter().map(move |(from, to)| {
-            format!(
-                "the snapshot is too old to tell whether `{}.{}` still holds `{from}`: if it does, replace that by \
-                 `{to}` in a migration of your own",
-                table.name, column.name
-            )
-        })
-    })
+/// A warning for each renamed label inside a list. The first release's snapshots do not have such labels, so they cannot
+/// tell whether the hint has been followed.
+fn unverifiable_hints(schema: &Schema) -> Vec<String> {
+    let mut warnings = Vec::new();
+    for table in &schema.tables {
+        for column in table.columns.iter().filter(|column| column.field.reads.is_some()) {
+            for (from, to) in &column.hints.renamed_labels {
+                warnings.push(format!(
+                    "the snapshot is too old to tell whether `{}.{}` still holds `{from}`: if it does, replace that by \
+                     `{to}` in a migration of your own",
+                    table.name, column.name
+                ));
+            }
+        }
+    }
+    warnings
 }
 
 impl Schema {
@@ -70,20 +86,16 @@ impl Schema {
     pub fn adopt(&self, live: &Self, backend: Backend) -> Self {
         let ddl = &*Dialect::new(backend).ddl();
         let wanted = self.seen_from(live);
-        let mut before =
-            Renamer::new(ddl, live).follow(&wanted, true).map_or_else(|_| live.clone(), |done| done.schema);
+        // The database matches the entities by now, so following the hints only settles the case of names.
+        let mut before = follow_hints(ddl, live, &wanted, Source::Database)
+            .unwrap_or_else(|_| Renamed { schema: live.clone(), renames: Renames::default() });
         let mut adopted = reconcile(ddl, &mut before, &wanted, Leftovers::Drop);
-        // A snapshot goes by the entities' names, also where one names the connection's own schema.
-        let declared = |name: &mut TableName| {
-            let is_own = |table: &&Table| table.name.name == name.name && table.name.schema == live.default_namespace;
-            if let Some(table) =
-                self.tables.iter().chain(&self.view_definitions).find(is_own).filter(|_| name.schema.is_none())
-            {
-                name.clone_from(&table.name);
+        // A snapshot goes by the entities' names, also where an entity names the connection's own schema.
+        for name in adopted.tables_and_views_mut().flat_map(Table::table_names_mut) {
+            let qualified = TableName { schema: live.live.default_namespace.clone(), name: name.name.clone() };
+            if name.schema.is_none() && self.tables_and_views().any(|table| table.name == qualified) {
+                *name = qualified;
             }
-        };
-        for table in adopted.tables.iter_mut().chain(&mut adopted.view_definitions) {
-            table.foreign_keys.iter_mut().map(|key| &mut key.target).chain([&mut table.name]).for_each(declared);
         }
         adopted.sort();
         adopted

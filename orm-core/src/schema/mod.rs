@@ -1,9 +1,21 @@
-//! From entities and databases to a plan, and running it. Sync and generated migrations share every step.
+//! Plans the changes that lead from one schema to another, and runs them.
 //!
-//! What is exported only here serves `orm-migrate`, and is not a stable interface.
+//! A sync starts from the `live` database, and a generated migration from a snapshot. Both aim at the schema that is
+//! `wanted` by the entities, and take the same steps, none of which needs a database:
+//!
+//! 1. `rename` follows the `renamed_from` hints, and gives the old schema its new names.
+//! 2. `reconcile` spells the wanted schema as the old one wherever the two mean the same.
+//! 3. `catalog::Delta` lists what still differs.
+//! 4. `review` describes each change, and gets from `guards` a query for the rows that stand in its way.
+//! 5. The database's `Ddl` writes the statements.
+//!
+//! The result is a [`Plan`]. `sync` runs it at once, orm-migrate writes it to a file, and both send its statements
+//! through `run`.
+//!
+//! What is exported only here serves orm-migrate, and is not a stable interface.
 
 mod change;
-mod declared;
+mod down;
 mod field;
 mod guards;
 mod live;
@@ -14,12 +26,11 @@ mod rename;
 mod respell;
 mod review;
 mod run;
-mod set_aside;
 mod sync;
+mod sync_plan;
+#[cfg(test)]
+mod tests;
 mod wanted;
-mod wanted_indexes;
-mod wanted_variants;
-mod way_back;
 
 pub use change::{Change, Risk};
 pub use field::{FieldDefault, FieldSpec};
@@ -28,4 +39,7 @@ pub use plan::Plan;
 pub use run::ScriptRun;
 pub use sync::SchemaManager;
 
-pub use crate::catalog::{Check, Column, ForeignKey, Index, IndexForm, IndexKey, Rule, Schema, Table, TableName};
+pub use crate::catalog::{
+    Check, Column, ForeignKey, Index, IndexForm, IndexKey, LiveCatalog, Rule, Schema, Snapshot, StoredTable, Table,
+    TableName,
+};

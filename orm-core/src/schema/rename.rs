@@ -1,186 +1,221 @@
-//! Finds the renames that the hints call for, and gives a schema the new names.
+//! Finds the renames that the `renamed_from` hints call for, and gives a schema the new names.
+//!
+//! A hint applies while the old name exists and the new one does not, so it can stay in the code after it has done its
+//! work. With the columns `a` and `b`, and the hints `a → b` and `b → c`, only the second applies at first. That frees
+//! `b`, and then the first applies too.
 
 use std::fmt::Display;
 
-use crate::catalog::{Column, ForeignKey, Rename, Schema, Table, TableName, fitted_name};
+use crate::catalog::{Column, ForeignKey, Rename, Renames, Schema, Table, TableName, fitted_name};
 use crate::dialect::ddl::Ddl;
-use crate::error::{Result, error};
+use crate::error::{Error, Result, error};
+
+/// A schema with new names, and the renames that lead there.
+pub(super) struct Renamed {
+    pub(super) schema: Schema,
+    pub(super) renames: Renames,
+}
+
+/// Where the schema comes from that a plan starts at.
+#[derive(Clone, Copy, PartialEq, Eq)]
+pub(super) enum Source {
+    /// A name that differs only in case needs no rename if the database ignores case.
+    Database,
+    /// A column whose case changes is renamed, so that every database ends up as the snapshot says.
+    Snapshot,
+}
+
+/// Follows the hints of `wanted`. Hints that can be read in two ways are refused.
+pub(super) fn follow_hints(ddl: &dyn Ddl, old: &Schema, wanted: &Schema, source: Source) -> Result<Renamed> {
+    refuse_swaps(wanted)?;
+    let mut renamer = Renamer::new(ddl, old);
+    while let Some((from, to)) = renamer.next_table(wanted)? {
+        if old.live.ignores_table_case && from.name.eq_ignore_ascii_case(&to.name) {
+            renamer.set_table_name(&from, &to);
+        } else {
+            renamer.apply(Rename::Table { from, to });
+        }
+    }
+    let ignores_case = source == Source::Database && ddl.capabilities().ignores_column_case;
+    for table in &wanted.tables {
+        let in_table = |error: Error| error.context(format_args!("in `{}`", table.name));
+        while let Some((from, to)) = renamer.next_column(table).map_err(in_table)? {
+            if ignores_case && from.eq_ignore_ascii_case(&to) {
+                renamer.set_column_name(&table.name, &from, &to);
+            } else {
+                renamer.apply(Rename::Column { table: table.name.clone(), from, to });
+            }
+        }
+    }
+    Ok(renamer.finish())
+}
+
+/// Undoes renames, for a down migration. Whatever has since taken an old name is about to be dropped, and is moved aside.
+pub(super) fn undo(ddl: &dyn Ddl, schema: &Schema, renames: &Renames) -> Renamed {
+    let mut renamer = Renamer::new(ddl, schema);
+    for rename in renames.steps().iter().rev() {
+        let Rename::Table { from: old, to: new } = rename else { continue };
+        if renamer.schema.table(old).is_some() {
+            // The table is dropped before the renames run, so only the plan knows it by this name.
+            let aside = old.sibling(format!("orm_dropped_{}", old.name));
+            renamer.set_table_name(old, &aside);
+            renamer.renames.alias_table(old, &aside);
+        }
+        renamer.apply(Rename::Table { from: new.clone(), to: old.clone() });
+    }
+    for rename in renames.steps().iter().rev() {
+        let Rename::Column { table, from: old, to: new } = rename else { continue };
+        let table = renames.stored_table(table);
+        if renamer.schema.column(table, old).is_some() {
+            let aside = fitted_name(format!("orm_dropped_{old}"));
+            renamer.apply(Rename::Column { table: table.clone(), from: old.clone(), to: aside });
+        }
+        renamer.apply(Rename::Column { table: table.clone(), from: new.clone(), to: old.clone() });
+    }
+    renamer.finish()
+}
 
 /// A schema on its way to new names.
-pub(super) struct Renamer<'a> {
+struct Renamer<'a> {
     ddl: &'a dyn Ddl,
-    pub(super) schema: Schema,
-    pub(super) renames: Vec<Rename>,
+    schema: Schema,
+    renames: Renames,
 }
 
 impl<'a> Renamer<'a> {
-    pub(super) fn new(ddl: &'a dyn Ddl, schema: &Schema) -> Self {
-        Self { ddl, schema: schema.clone(), renames: Vec::new() }
+    fn new(ddl: &'a dyn Ddl, schema: &Schema) -> Self {
+        Self { ddl, schema: schema.clone(), renames: Renames::default() }
     }
 
-    /// Follows the hints of `wanted`. One applies while the new name is free and the old one is there. In a live
-    /// database that ignores case, another case is the same name. Hints that can be read in two ways are refused.
-    pub(super) fn follow(mut self, wanted: &Schema, is_live: bool) -> Result<Self> {
-        refuse_swaps(wanted)?;
-        // One rename can free the name for another.
-        while let Some((from, to)) = self.next_table(wanted)? {
-            if self.schema.ignores_table_case && from.name.eq_ignore_ascii_case(&to.name) {
-                self.name_table(&from, &to);
-            } else {
-                self.apply(Rename::Table { from, to });
-            }
-        }
-        for table in &wanted.tables {
-            while let Some((from, to)) = self.next_column(table)? {
-                if is_live && self.ddl.capabilities().ignores_column_case && from.eq_ignore_ascii_case(&to) {
-                    self.name_column(&table.name, &from, &to);
-                } else {
-                    self.apply(Rename::Column { table: table.name.clone(), from, to });
-                }
-            }
-        }
-        Ok(self)
+    fn finish(self) -> Renamed {
+        Renamed { schema: self.schema, renames: self.renames }
     }
 
-    /// Undoes renames. Whatever has since taken an old name is about to be dropped, and is moved aside.
-    pub(super) fn undo(mut self, renames: &[Rename]) -> Self {
-        let mut tables = Vec::new();
-        for rename in renames.iter().rev() {
-            let Rename::Table { from, to } = rename else { continue };
-            if self.schema.table(from).is_some() {
-                self.move_table(from, &from.sibling(format!("orm_dropped_{}", from.name)));
-            }
-            self.apply(Rename::Table { from: to.clone(), to: from.clone() });
-            tables.push((to, from));
-        }
-        for rename in renames.iter().rev() {
-            let Rename::Column { table, from, to } = rename else { continue };
-            let table = tables.iter().find(|(new, _)| *new == table).map_or(table, |(_, old)| *old);
-            if self.schema.column(table, from).is_some() {
-                let aside = fitted_name(format!("orm_dropped_{from}"));
-                self.apply(Rename::Column { table: table.clone(), from: from.clone(), to: aside });
-            }
-            self.apply(Rename::Column { table: table.clone(), from: to.clone(), to: from.clone() });
-        }
-        self
-    }
-
+    /// The old and the new name of a table whose hint applies now.
     fn next_table(&self, wanted: &Schema) -> Result<Option<(TableName, TableName)>> {
         let mut claims = Vec::new();
         for table in wanted.tables.iter().filter(|table| self.schema.table(&table.name).is_none()) {
-            let find = |name: &String| {
-                let is_it = |old: &&Table| {
-                    let folds = self.schema.ignores_table_case && old.name.name.eq_ignore_ascii_case(name);
-                    // A junction's former names are inferred, and must not take an entity's table.
-                    let is_claimed = (table.is_junction || old.name.name != *name) && wanted.table(&old.name).is_some();
-                    old.origin.is_none()
-                        && old.name.schema == table.name.schema
-                        && (old.name.name == *name || folds)
-                        && !is_claimed
-                };
-                self.schema.tables.iter().find(is_it).map(|old| &old.name)
-            };
+            let find = |name: &String| self.find_table(wanted, table, name);
+            // The table's own name in another case comes before any hint.
             let sources = match find(&table.name.name) {
                 Some(own) => vec![own],
-                None => table.renamed_from.iter().filter_map(find).collect(),
+                None => table.entity.renamed_from.iter().filter_map(find).collect(),
             };
-            let source = only_source(&table.name, sources, |name| wanted.table(name).is_some())?;
-            claims.extend(source.map(|source| (source, &table.name)));
+            if let Some(source) = only_source(&table.name, sources, |name| wanted.table(name).is_some())? {
+                claims.push((source, &table.name));
+            }
         }
         first_claim(&claims)
     }
 
+    /// The old table of this name, if `new` may take it over.
+    fn find_table(&self, wanted: &Schema, new: &Table, name: &str) -> Option<&TableName> {
+        let is_match = |old: &&TableName| {
+            let is_exact = old.name == name;
+            let differs_in_case = self.schema.live.ignores_table_case && old.name.eq_ignore_ascii_case(name);
+            // Only a hint that a person wrote, in the exact case, takes a table that another entity maps. The former
+            // names of a junction are inferred.
+            let may_take = wanted.table(old).is_none() || (is_exact && !new.entity.is_junction);
+            old.schema == new.name.schema && (is_exact || differs_in_case) && may_take && !self.renames.has_table(old)
+        };
+        self.schema.tables.iter().map(|old| &old.name).find(is_match)
+    }
+
+    /// The old and the new name of a column of `table` whose hint applies now.
     fn next_column(&self, table: &Table) -> Result<Option<(String, String)>> {
         let Some(old_table) = self.schema.table(&table.name) else { return Ok(None) };
         let is_mapped = |name: &String| table.column(name).is_some();
         let find = |name: &String| {
-            let is_it = |old: &&Column| {
-                let folds = self.ddl.capabilities().ignores_column_case
-                    && old.name.eq_ignore_ascii_case(name)
-                    && !is_mapped(&old.name);
-                old.origin.is_none() && (old.name == *name || folds)
+            let is_match = |old: &&String| {
+                let differs_in_case =
+                    self.ddl.capabilities().ignores_column_case && old.eq_ignore_ascii_case(name) && !is_mapped(old);
+                (*old == name || differs_in_case) && !self.renames.has_column(&table.name, old)
             };
-            old_table.columns.iter().find(is_it).map(|old| &old.name)
+            old_table.columns.iter().map(|old| &old.name).find(is_match)
         };
-        let within = |error: crate::Error| error.context(format_args!("in `{}`", table.name));
         let mut claims = Vec::new();
         for column in table.columns.iter().filter(|column| old_table.column(&column.name).is_none()) {
             let by_likelihood: [Vec<&String>; 4] = [
                 find(&column.name).into_iter().collect(),
-                column.renamed_from.iter().filter_map(find).collect(),
-                column.moved_from.iter().filter_map(find).filter(|name| !is_mapped(name)).collect(),
+                column.hints.renamed_from.iter().filter_map(find).collect(),
+                column.hints.moved_from.iter().filter_map(find).filter(|name| !is_mapped(name)).collect(),
                 junction_column(old_table, table, column).into_iter().collect(),
             ];
             let sources = by_likelihood.into_iter().find(|sources| !sources.is_empty()).unwrap_or_default();
-            let source = only_source(&column.name, sources, is_mapped).map_err(within)?;
-            claims.extend(source.map(|source| (source, &column.name)));
+            if let Some(source) = only_source(&column.name, sources, is_mapped)? {
+                claims.push((source, &column.name));
+            }
         }
         // The two columns of a junction from a table to itself infer the same former names, and take them in turn.
-        claims.truncate(if table.is_junction { 1 } else { usize::MAX });
-        first_claim(&claims).map_err(within)
+        if table.entity.is_junction {
+            claims.truncate(1);
+        }
+        first_claim(&claims)
     }
 
     fn apply(&mut self, rename: Rename) {
         match &rename {
-            Rename::Table { from, to } => self.move_table(from, to),
-            Rename::Column { table, from, to } => {
-                if let Some(column) = self.schema.table_mut(table).and_then(|table| table.column_mut(from)) {
-                    column.origin.get_or_insert_with(|| from.clone());
-                }
-                self.name_column(table, from, to);
-            }
+            Rename::Table { from, to } => self.set_table_name(from, to),
+            Rename::Column { table, from, to } => self.set_column_name(table, from, to),
         }
         self.renames.push(rename);
     }
 
-    fn move_table(&mut self, from: &TableName, to: &TableName) {
-        if let Some(table) = self.schema.table_mut(from) {
-            table.origin.get_or_insert_with(|| from.clone());
-        }
-        self.name_table(from, to);
-    }
-
-    fn name_table(&mut self, from: &TableName, to: &TableName) {
-        for table in &mut self.schema.tables {
-            let names = table.foreign_keys.iter_mut().map(|key| &mut key.target).chain([&mut table.name]);
-            names.filter(|name| *name == from).for_each(|name| name.clone_from(to));
+    /// Changes a table's name wherever the schema has it.
+    fn set_table_name(&mut self, from: &TableName, to: &TableName) {
+        for name in self.schema.tables.iter_mut().flat_map(Table::table_names_mut) {
+            if name == from {
+                name.clone_from(to);
+            }
         }
     }
 
-    fn name_column(&mut self, table: &TableName, from: &str, to: &str) {
+    /// Changes a column's name wherever the schema has it, as the database's own `RENAME COLUMN` does.
+    fn set_column_name(&mut self, table: &TableName, from: &str, to: &str) {
+        let ddl = self.ddl;
         let rename = |name: &mut String| {
             if name == from {
                 to.clone_into(name);
             }
         };
-        let keys = self.schema.tables.iter_mut().flat_map(|table| &mut table.foreign_keys);
-        keys.filter(|key| key.target == *table).flat_map(|key| &mut key.referenced).for_each(rename);
+        let rename_in = |sql: &mut String| *sql = ddl.dialect().with_column_renamed(sql, from, to);
+
+        let all_keys = self.schema.tables.iter_mut().flat_map(|table| &mut table.foreign_keys);
+        all_keys.filter(|key| key.target == *table).flat_map(|key| &mut key.referenced).for_each(rename);
         let Some(table) = self.schema.table_mut(table) else { return };
-        let rewrite = |sql: &mut String| *sql = self.ddl.dialect().with_column_renamed(sql, from, to);
         table.primary_key.iter_mut().for_each(rename);
-        table.key_list.iter_mut().for_each(rewrite);
         table.foreign_keys.iter_mut().flat_map(|key| &mut key.columns).for_each(rename);
+        if let Some(key_list) = &mut table.key_list {
+            rename_in(key_list);
+        }
         for index in &mut table.indexes {
             index.columns.iter_mut().for_each(rename);
-            index.definition.iter_mut().for_each(rewrite);
+            if let Some(definition) = &mut index.definition {
+                rename_in(definition);
+            }
             let Some(form) = &mut index.form else { continue };
             let keys = form.keys.iter_mut().filter(|key| !key.is_expression).map(|key| &mut key.target);
             keys.chain(&mut form.include).for_each(rename);
             // An expression that keeps the old name differs from the declared one, so its index is made anew.
-            form.expressions_mut().filter(|_| self.ddl.capabilities().renames_in_indexes).for_each(rewrite);
+            if ddl.capabilities().renames_in_indexes {
+                form.expressions_mut().for_each(rename_in);
+            }
         }
         for check in &mut table.checks {
-            rewrite(&mut check.sql);
-            check.lists.iter_mut().for_each(|(column, _)| rename(column));
+            rename_in(&mut check.sql);
+            if let Some((column, _)) = &mut check.lists {
+                rename(column);
+            }
         }
         for column in &mut table.columns {
             rename(&mut column.name);
-            column.computed.iter_mut().chain(&mut column.formula).chain([&mut column.options]).for_each(rewrite);
+            column.computed.iter_mut().chain(&mut column.formula).chain([&mut column.options]).for_each(rename_in);
         }
     }
 }
 
-/// The former name that `new` goes back to. One that is in use again tells of an earlier rename, if there is another.
+/// The one old name among `sources` that `new` takes over. A name that the entities use again is tried last, since its
+/// hint more likely tells of an earlier rename.
 fn only_source<'a, N: Display + PartialEq>(
     new: &N,
     mut sources: Vec<&'a N>,
@@ -189,65 +224,73 @@ fn only_source<'a, N: Display + PartialEq>(
     if !sources.iter().all(|name| is_in_use(name)) {
         sources.retain(|name| !is_in_use(name));
     }
-    match sources.iter().find(|other| **other != sources[0]) {
+    let Some(&first) = sources.first() else { return Ok(None) };
+    match sources.iter().find(|other| **other != first) {
         Some(other) => Err(error!(
             Schema,
-            "`{new}` is renamed from `{}` and from `{other}`, which both exist: keep only the `renamed_from` of the \
-             one that has its data",
-            sources[0]
+            "`{new}` is renamed from `{first}` and from `{other}`, which both exist: keep only the `renamed_from` of \
+             the one that has its data"
         )),
-        None => Ok(sources.first().copied()),
+        None => Ok(Some(first)),
     }
 }
 
 /// The first pair of an old and a new name, unless another new name wants that old one too.
 fn first_claim<N: Display + PartialEq + Clone>(claims: &[(&N, &N)]) -> Result<Option<(N, N)>> {
     let [(from, to), others @ ..] = claims else { return Ok(None) };
-    match others.iter().find(|(other, _)| other == from) {
-        Some((_, rival)) => Err(error!(
+    match others.iter().find(|(other_from, _)| other_from == from) {
+        Some((_, other_to)) => Err(error!(
             Schema,
-            "`{to}` and `{rival}` are both renamed from `{from}`: keep the `renamed_from` only where its data belongs"
+            "`{to}` and `{other_to}` are both renamed from `{from}`: keep the `renamed_from` only where its data belongs"
         )),
         None => Ok(Some(((*from).clone(), (*to).clone()))),
     }
 }
 
-/// Names that change places look the same before and after, so nobody can tell whether that has been done.
+/// Names that change places look the same before and after, so nobody could tell whether the swap has been done.
 fn refuse_swaps(wanted: &Schema) -> Result<()> {
     fn hints<'a>(former: &'a [String], name: &'a String) -> impl Iterator<Item = (&'a String, &'a String)> {
         former.iter().map(move |old| (old, name))
     }
-    let entities = || wanted.tables.iter().filter(|table| !table.is_junction);
-    let mut groups: Vec<Vec<_>> = vec![entities().flat_map(|t| hints(&t.renamed_from, &t.name.name)).collect()];
+    let entities = || wanted.tables.iter().filter(|table| !table.entity.is_junction);
+    refuse_cycle(entities().flat_map(|table| hints(&table.entity.renamed_from, &table.name.name)))?;
     for table in entities() {
-        groups.push(table.columns.iter().flat_map(|column| hints(&column.renamed_from, &column.name)).collect());
-        groups.extend(table.columns.iter().map(|column| column.renamed_labels.iter().map(|(a, b)| (a, b)).collect()));
-    }
-    for mut hints in groups {
-        hints.retain(|(from, to)| from != to);
-        // What is left after the ends of all chains have been taken off is a circle.
-        while let Some(end) = hints.iter().position(|(_, to)| hints.iter().all(|(from, _)| from != to)) {
-            hints.swap_remove(end);
-        }
-        if let Some((from, to)) = hints.first() {
-            return Err(error!(
-                Schema,
-                "the `renamed_from` hints that lead from `{from}` to `{to}` go round in a circle: to swap names, \
-                 rename one to a spare name first"
-            ));
+        refuse_cycle(table.columns.iter().flat_map(|column| hints(&column.hints.renamed_from, &column.name)))?;
+        for column in &table.columns {
+            refuse_cycle(column.hints.renamed_labels.iter().map(|(from, to)| (from, to)))?;
         }
     }
     Ok(())
 }
 
-/// A junction's columns have no fields to carry a hint. Each is known by its place in the key and what it refers to.
+fn refuse_cycle<'a>(hints: impl Iterator<Item = (&'a String, &'a String)>) -> Result<()> {
+    let mut hints: Vec<_> = hints.filter(|(from, to)| from != to).collect();
+    // What is left after the ends of all chains have been taken off is a cycle.
+    while let Some(end) = hints.iter().position(|(_, to)| hints.iter().all(|(from, _)| from != to)) {
+        hints.swap_remove(end);
+    }
+    match hints.first() {
+        Some((from, to)) => Err(error!(
+            Schema,
+            "the `renamed_from` hints that lead from `{from}` to `{to}` go round in a circle: to swap names, rename \
+             one to a spare name first"
+        )),
+        None => Ok(()),
+    }
+}
+
+/// The old name of a junction's column. Such a column has no field to carry a hint, so it is known by its place in the
+/// key and by the table that it refers to.
 fn junction_column<'a>(old: &'a Table, new: &Table, column: &Column) -> Option<&'a String> {
-    let refers_to = |table: &Table, name: &String| {
-        let target = |key: &ForeignKey| key.columns.contains(name).then(|| key.target.clone());
-        table.foreign_keys.iter().find_map(target)
+    if !new.entity.is_junction || old.primary_key.len() != new.primary_key.len() {
+        return None;
+    }
+    let target_of = |table: &Table, name: &String| {
+        let has_column = |key: &&ForeignKey| key.columns.contains(name);
+        table.foreign_keys.iter().find(has_column).map(|key| key.target.clone())
     };
-    let name = old.primary_key.get(new.primary_key.iter().position(|name| *name == column.name)?)?;
-    let is_same_link = refers_to(old, name).is_some_and(|target| refers_to(new, &column.name) == Some(target));
-    let is_same_shape = new.is_junction && old.primary_key.len() == new.primary_key.len();
-    (is_same_shape && is_same_link && new.column(name).is_none()).then_some(name)
+    let place = new.primary_key.iter().position(|name| *name == column.name)?;
+    let old_name = old.primary_key.get(place)?;
+    let has_same_target = target_of(old, old_name)? == target_of(new, &column.name)?;
+    if has_same_target && new.column(old_name).is_none() { Some(old_name) } else { None }
 }

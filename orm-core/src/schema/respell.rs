@@ -1,62 +1,82 @@
 //! Servers keep an expression or a query in a spelling of their own, such as `a = ANY (ARRAY[1, 2])` for `a IN (1, 2)`.
-//! A live schema comes in, and goes out with the declared text wherever the server says that its own means the same.
+//! No parser here could follow all of that, so the server is asked whether its text and the declared one mean the same.
+//! Where they do, the live schema gets the declared text, and the planner sees no change.
 
-use crate::catalog::{Schema, Table, TableName, is_ours};
+use crate::catalog::{Column, Schema, Shape, Table, TableName, is_orm_name};
 use crate::dialect::Dialect;
+use crate::dialect::ddl::{CatalogRows, Ddl, DefaultForm};
 use crate::driver::{Session, Statement};
 use crate::error::Result;
 
 pub(super) async fn respell(session: &Session, live: &mut Schema, wanted: &Schema) -> Result<()> {
-    let dialect = session.dialect();
-    for table in live.tables.iter_mut().chain(&mut live.view_definitions) {
+    for table in live.tables_and_views_mut() {
         let Some(declared) = wanted.table(&table.name).or(wanted.view(&table.name)) else { continue };
-        if let Some((stored, declared)) = table.query.as_mut().zip(declared.query.as_ref()) {
-            adopt(session, None, stored, declared).await?;
+        if let (Some(stored), Some(declared)) = (&mut table.query, &declared.query) {
+            adopt_if_same(session, None, stored, declared).await?;
         }
-        for (stored, sql) in doubts(dialect, table, declared) {
-            for sql in sql {
-                adopt(session, Some(&declared.name), stored, sql).await?;
+        for Expression { stored, candidates } in expressions(session.dialect(), table, declared) {
+            for candidate in candidates {
+                adopt_if_same(session, Some(&declared.name), stored, candidate).await?;
             }
         }
     }
-    Ok(())
+    respell_defaults(session, live, wanted).await
 }
 
-/// Each expression of a live table, with the declared ones that it may stand for.
-fn doubts<'a>(dialect: &Dialect, table: &'a mut Table, declared: &'a Table) -> Vec<(&'a mut String, Vec<&'a String>)> {
-    let mut doubts = Vec::new();
-    for check in table.checks.iter_mut().filter(|check| !is_ours(&check.name)) {
+/// An expression of a live table, with the declared ones that it may stand for.
+struct Expression<'a> {
+    stored: &'a mut String,
+    candidates: Vec<&'a String>,
+}
+
+/// The expressions in a table's checks, computed columns and indexes. A check or an index whose name the ORM made of its
+/// definition is known by that name, and needs no asking.
+fn expressions<'a>(dialect: &Dialect, table: &'a mut Table, declared: &'a Table) -> Vec<Expression<'a>> {
+    let mut expressions = Vec::new();
+    for check in table.checks.iter_mut().filter(|check| !is_orm_name(&check.name)) {
         let namesakes = declared.checks.iter().filter(|other| other.name == check.name);
-        doubts.push((&mut check.sql, namesakes.map(|other| &other.sql).collect()));
+        expressions
+            .push(Expression { candidates: namesakes.map(|other| &other.sql).collect(), stored: &mut check.sql });
     }
     for column in &mut table.columns {
-        let formula = declared.column(&column.name).and_then(|other| other.formula.as_ref());
-        doubts.extend(column.formula.as_mut().map(|stored| (stored, Vec::from_iter(formula))));
-    }
-    let names: Vec<String> = table.indexes.iter().map(|index| index.name.clone()).collect();
-    for index in &mut table.indexes {
-        // An index that has the name which the ORM made of its definition needs no asking.
-        let is_open = |name: &String| if names.contains(name) { *name == index.name && !is_ours(name) } else { true };
-        let alike =
-            declared.indexes.iter().filter(|other| is_open(&other.name) && dialect.differ_only_in_sql(index, other));
-        let alike: Vec<_> = alike.flat_map(|other| &other.form).collect();
-        for (place, stored) in index.form.iter_mut().flat_map(|form| form.expressions_mut()).enumerate() {
-            doubts.push((stored, alike.iter().filter_map(|form| form.expressions().nth(place)).collect()));
+        if let Some(stored) = &mut column.formula
+            && let Some(formula) = declared.column(&column.name).and_then(|other| other.formula.as_ref())
+        {
+            expressions.push(Expression { stored, candidates: vec![formula] });
         }
     }
-    doubts
+    let live_names: Vec<String> = table.indexes.iter().map(|index| index.name.clone()).collect();
+    for index in &mut table.indexes {
+        // A declared index whose name exists can only be the live index of that name.
+        let may_be = |name: &String| !live_names.contains(name) || (*name == index.name && !is_orm_name(name));
+        let alike =
+            declared.indexes.iter().filter(|other| may_be(&other.name) && dialect.differ_only_in_sql(index, other));
+        let forms: Vec<_> = alike.filter_map(|other| other.form.as_ref()).collect();
+        let Some(form) = &mut index.form else { continue };
+        for (place, stored) in form.expressions_mut().enumerate() {
+            let candidates = forms.iter().filter_map(|form| form.expressions().nth(place)).collect();
+            expressions.push(Expression { stored, candidates });
+        }
+    }
+    expressions
 }
 
-async fn adopt(session: &Session, table: Option<&TableName>, stored: &mut String, declared: &str) -> Result<()> {
-    if session.dialect().same_sql(stored, declared) || are_same(session, table, [stored, declared]).await? {
+/// Replaces an expression over `table`, or without a table a query, by the declared text if that means the same.
+async fn adopt_if_same(
+    session: &Session,
+    table: Option<&TableName>,
+    stored: &mut String,
+    declared: &str,
+) -> Result<()> {
+    if session.dialect().same_sql(stored, declared) || server_finds_same(session, table, stored, declared).await? {
         declared.clone_into(stored);
     }
     Ok(())
 }
 
-/// SQL that the server refuses, as when it names a column that is yet to be added, differs from any other.
-async fn are_same(session: &Session, table: Option<&TableName>, both: [&str; 2]) -> Result<bool> {
-    let Some(comparison) = session.dialect().ddl().comparison(table, both) else { return Ok(false) };
+async fn server_finds_same(session: &Session, table: Option<&TableName>, stored: &str, declared: &str) -> Result<bool> {
+    let Some(comparison) = session.dialect().ddl().comparison(table, stored, declared) else { return Ok(false) };
+    // The comparison may create temporary views, which the rollback takes away.
     let transaction = session.begin().await?;
     let answer = async {
         let session = transaction.session();
@@ -68,7 +88,51 @@ async fn are_same(session: &Session, table: Option<&TableName>, both: [&str; 2])
     let answer = answer.await;
     transaction.rollback().await?;
     match answer {
+        Ok(rows) => Ok((comparison.finds_same)(session.dialect(), CatalogRows::decode(rows)?)),
         Err(error) if error.is_outage() => Err(error),
-        answer => Ok(answer.is_ok_and(|rows| (comparison.finds_same)(session.dialect(), rows))),
+        // SQL that the server refuses, as when it names a column that is yet to be added, differs from any other.
+        Err(_) => Ok(false),
     }
+}
+
+/// Has the server spell all the defaults that are in doubt, in one query.
+async fn respell_defaults(session: &Session, live: &mut Schema, wanted: &Schema) -> Result<()> {
+    let ddl = session.dialect().ddl();
+    let mut in_doubt = Vec::new();
+    let mut values = Vec::new();
+    for table in &mut live.tables {
+        for old in &mut table.columns {
+            if let Some(new) = wanted.column(&table.name, &old.name)
+                && let (Some(stored), Some(declared)) = (&old.default, &new.default)
+                && is_default_in_doubt(&*ddl, old, new)
+            {
+                values.extend([ddl.typed_value(stored, old), ddl.typed_value(declared, old)]);
+                in_doubt.push((old, declared));
+            }
+        }
+    }
+    if values.is_empty() {
+        return Ok(());
+    }
+    let Some(query) = ddl.spelling_query(&values) else { return Ok(()) };
+    let rows = session.rows(Statement::read(query, Vec::new())).await;
+    let rows = rows.map_err(|error| error.context("a `default_sql` is not valid"))?;
+    let spellings = ddl.read_spellings(CatalogRows::decode(rows)?);
+    for ((column, declared), pair) in in_doubt.into_iter().zip(spellings.chunks_exact(2)) {
+        if pair[0] == pair[1] {
+            column.default = Some(declared.clone());
+        }
+    }
+    Ok(())
+}
+
+/// Whether two defaults read differently, and only the server knows what they mean.
+fn is_default_in_doubt(ddl: &dyn Ddl, old: &Column, new: &Column) -> bool {
+    if old.default == new.default || new.field.is_managed || !old.labels.is_empty() || !ddl.serves_as(old, new) {
+        return false;
+    }
+    let shape = ddl.shape(old);
+    let form = ddl.dialect().default_form(new.default.as_deref(), &shape);
+    let is_opaque = shape == Shape::Other || matches!(form, DefaultForm::Expression(_));
+    is_opaque && !ddl.dialect().same_default(old.default.as_deref(), new.default.as_deref(), &shape)
 }

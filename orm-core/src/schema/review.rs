@@ -1,243 +1,279 @@
-//! Describes a delta as a list of changes, and finds those that depend on the rows.
+//! Describes a delta as a list of changes, and collects the guards of those that depend on the rows.
 
 use super::change::{Change, Risk};
 use super::guards::{Guard, Guards};
-use crate::catalog::TableDelta;
-use crate::catalog::{Column, Delta, ForeignKey, Index, Rename, TableName};
-use crate::dialect::ddl::Ddl;
-use crate::dialect::ddl::views;
+use crate::catalog::{Column, Delta, ForeignKey, Index, Rename, Table, TableDelta, TableName};
+use crate::dialect::ddl::{Ddl, views};
 
 #[derive(Default)]
 pub(super) struct Review {
     pub(super) changes: Vec<Change>,
     pub(super) guards: Vec<Guard>,
-    /// The tables, by their old names, in which a write between a guard and its change would be harmed unnoticed.
-    pub(super) at_stake: Vec<TableName>,
+    /// The stored names of the tables in which a row that is written between a guard and its change would be harmed
+    /// without an error, as by a conversion that rounds.
+    pub(super) tables_to_lock: Vec<TableName>,
 }
 
 impl Review {
     pub(super) fn of(ddl: &dyn Ddl, delta: &Delta<'_>) -> Self {
         let mut review = Self::default();
-        for rename in delta.renames {
+        for rename in delta.renames.steps() {
             match rename {
-                Rename::Table { from, to } => review.add(to, format!("rename table `{from}` to `{to}`"), None),
+                Rename::Table { from, to } => review.safe(to, format!("rename table `{from}` to `{to}`")),
                 Rename::Column { table, from, to } => {
-                    review.add(table, format!("rename column `{table}.{from}` to `{to}`"), None);
+                    review.safe(table, format!("rename column `{table}.{from}` to `{to}`"));
                 }
             }
         }
         for table in &delta.created {
-            review.add(&table.name, format!("create table `{}`", table.name), None);
+            review.safe(&table.name, format!("create table `{}`", table.name));
         }
         for table in &delta.kept {
-            let guards = Guards { ddl, delta, table };
-            let earlier = review.guards.len();
-            let relinks = review.links(&guards);
-            review.columns(&guards);
-            review.constraints(&guards);
-            review.comments(table);
-            if review.guards.len() > earlier && (relinks || table.retyped_columns().next().is_some()) {
-                review.at_stake.push(table.before.stored_name().clone());
-            }
+            review.table(&Guards { ddl, delta, table });
         }
         for table in &delta.dropped {
-            review.destroy(table.stored_name(), format!("drop table `{}`", table.stored_name()));
+            let name = delta.stored_name(table);
+            review.push(name, format!("drop table `{name}`"), Risk::Destructive);
         }
+        review.views(ddl, delta);
+        review.guards.sort_by_key(|guard| guard.phase);
+        review
+    }
+
+    fn push(&mut self, table: &TableName, description: String, risk: Risk) {
+        self.changes.push(Change { table: table.to_string(), description, risk });
+    }
+
+    fn safe(&mut self, table: &TableName, description: String) {
+        self.push(table, description, Risk::Safe);
+    }
+
+    /// Adds a change that depends on the rows if it has any guards, and is safe otherwise.
+    fn guarded(&mut self, table: &TableName, description: String, guards: impl IntoIterator<Item = Guard>) {
+        let earlier = self.guards.len();
+        self.guards.extend(guards);
+        self.push(table, description, if self.guards.len() > earlier { Risk::DataDependent } else { Risk::Safe });
+    }
+
+    fn table(&mut self, guards: &Guards<'_>) {
+        let table = guards.table;
+        let earlier = self.guards.len();
+        self.moved_links(guards);
+        let moves_links = self.guards.len() > earlier;
+        self.columns(guards);
+        self.indexes(guards);
+        self.checks(guards);
+        self.foreign_keys(guards);
+        self.comments(table);
+        // A new constraint refuses a late row by itself. A conversion or a moved link would change it without a word.
+        let converts = self.guards.len() > earlier && table.retyped_columns().next().is_some();
+        if moves_links || converts {
+            self.tables_to_lock.push(table.stored_name().clone());
+        }
+    }
+
+    fn views(&mut self, ddl: &dyn Ddl, delta: &Delta<'_>) {
         for view in views::dropped(ddl.dialect(), delta) {
-            review.add(&view.name, format!("drop view `{}`", view.name), None);
+            self.safe(&view.name, format!("drop view `{}`", view.name));
         }
         let made = views::made(ddl.dialect(), delta);
         for view in &made {
             let verb = if delta.before.view(&view.name).is_some() { "replace" } else { "create" };
-            review.add(&view.name, format!("{verb} view `{}`", view.name), None);
+            self.safe(&view.name, format!("{verb} view `{}`", view.name));
         }
         for view in delta.after.view_definitions.iter().filter(|view| !made.contains(view)) {
-            delta.before.view(&view.name).into_iter().for_each(|old| review.comments(&TableDelta::new(old, view)));
+            if let Some(kept) = delta.view(view) {
+                self.comments(&kept);
+            }
         }
-        review.guards.sort_by_key(|guard| guard.is_late);
-        review
-    }
-
-    fn add(&mut self, table: &TableName, description: String, guard: Option<Guard>) {
-        let risk = if guard.is_some() { Risk::DataDependent } else { Risk::Safe };
-        self.changes.push(Change { table: table.to_string(), description, risk });
-        self.guards.extend(guard);
-    }
-
-    fn destroy(&mut self, table: &TableName, description: String) {
-        self.changes.push(Change { table: table.to_string(), description, risk: Risk::Destructive });
     }
 
     fn comments(&mut self, delta: &TableDelta<'_>) {
         let table = &delta.after.name;
         if delta.before.comment != delta.after.comment {
-            self.add(table, format!("change the comment on `{table}`"), None);
+            self.safe(table, format!("change the comment on `{table}`"));
         }
         for column in &delta.commented_columns {
-            self.add(table, format!("change the comment on `{table}.{}`", column.name), None);
+            self.safe(table, format!("change the comment on `{table}.{}`", column.name));
+        }
+    }
+
+    /// Finds the relations that stay, but go by other columns of their target.
+    fn moved_links(&mut self, guards: &Guards<'_>) {
+        let delta = guards.table;
+        let table = &delta.after.name;
+        for new in &delta.foreign_keys.added {
+            for old in delta.before.foreign_keys.iter().filter(|old| is_moved_link(old, new, delta.after)) {
+                let description = format!("link `{table}` to `{}` by ({})", new.target, new.referenced.join(", "));
+                self.guarded(table, description, guards.moved_link(old, new));
+            }
         }
     }
 
     fn columns(&mut self, guards: &Guards<'_>) {
-        let table = &guards.table.after.name;
-        for column in &guards.table.added_columns {
-            self.add(table, format!("add column `{table}.{}` {}", column.name, column.type_text()), guards.add(column));
+        let delta = guards.table;
+        let table = &delta.after.name;
+        for column in &delta.added_columns {
+            let description = format!("add column `{table}.{}` {}", column.name, column.type_text());
+            self.guarded(table, description, guards.added_column(column));
         }
-        for (old, new) in &guards.table.changed_columns {
-            self.column(guards, old, new);
-        }
-        for (old, new) in &guards.table.reread_columns {
-            let guard = guards.reread(old, new);
-            if old.has_type_of(new) {
-                let reads = new.reads.as_ref().map_or("all that it holds".to_owned(), ToString::to_string);
-                self.add(table, format!("read {reads} from `{table}.{}`", new.name), guard);
-            } else if let Some(guard) = guard {
-                let place = format!("`{table}.{}`", new.name);
-                let retypes = self.changes.iter_mut().filter(|change| change.description.contains(&place));
-                retypes.take(1).for_each(|change| change.risk = Risk::DataDependent);
-                self.guards.push(guard);
+        for (old, new) in &delta.changed_columns {
+            if !old.has_type_of(new) {
+                self.column_type(guards, old, new);
             }
+            self.column_rules(guards, old, new);
         }
-        for column in &guards.table.dropped_columns {
-            self.destroy(table, format!("drop column `{table}.{}`", column.stored_name()));
+        // A field that changes together with its column's type has been reviewed with that.
+        for (old, new) in delta.changed_fields.iter().filter(|(old, new)| old.has_type_of(new)) {
+            let reads = new.field.reads.as_ref().map_or("all that it holds".to_owned(), ToString::to_string);
+            self.guarded(table, format!("read {reads} from `{table}.{}`", new.name), guards.narrower_field(old, new));
+        }
+        for column in &delta.dropped_columns {
+            self.push(table, format!("drop column `{table}.{}`", delta.stored_column(column)), Risk::Destructive);
         }
     }
 
-    /// Finds the relations that stay but go by other columns of their target, and tells whether there are any.
-    fn links(&mut self, guards: &Guards<'_>) -> bool {
-        let table = &guards.table.after.name;
-        let keys = &guards.table.foreign_keys;
-        let earlier = self.guards.len();
-        for new in &keys.added {
-            for old in guards.table.before.foreign_keys.iter().filter(|old| old.target == new.target) {
-                let shares_column = old.columns.iter().any(|name| new.columns.contains(name));
-                let has_same_ends = old.referenced.len() == new.referenced.len()
-                    && old.referenced.iter().all(|name| new.referenced.contains(name));
-                // Two relations may share some columns, such as a tenant's, and still be two.
-                let is_same_place = new.columns.iter().all(|name| old.columns.contains(name));
-                let is_gone = !guards.table.after.foreign_keys.iter().any(|key| key.links_the_same(old));
-                let is_successor = match has_same_ends {
-                    true => is_same_place,
-                    false => is_gone || (shares_column && is_same_place),
-                };
-                if is_successor && !old.links_the_same(new) {
-                    let text = format!("link `{table}` to `{}` by ({})", new.target, new.referenced.join(", "));
-                    self.add(table, text, guards.relink(old, new));
-                }
+    fn column_type(&mut self, guards: &Guards<'_>, old: &Column, new: &Column) {
+        let delta = guards.table;
+        let table = &delta.after.name;
+        let column = format!("`{table}.{}`", new.name);
+        let description = if old.type_text() != new.type_text() {
+            format!("change {column} from {} to {}", old.type_text(), new.type_text())
+        } else if old.field.declares_collation || new.field.declares_collation {
+            format!("change the collation of {column}")
+        } else {
+            format!("change the type of {column} to that of its key or enum")
+        };
+        let mut own_guards = Vec::new();
+        // A column that stays computed is not converted, but computed again.
+        if old.computed.is_none() || new.computed.is_none() {
+            own_guards.extend(guards.conversion(old, new));
+        }
+        if old.field.reads != new.field.reads {
+            own_guards.extend(guards.narrower_field(old, new));
+        }
+        self.guarded(table, description, own_guards);
+
+        // Values that differ only in case become duplicates, under the indexes that the column has already.
+        if guards.ignores_case(new) && !guards.ignores_case(old) {
+            for index in
+                delta.indexes.unchanged.iter().filter(|index| index.unique && index.columns.contains(&new.name))
+            {
+                self.guards.extend(guards.unique_index(index));
+            }
+            if delta.after.primary_key.contains(&new.name) {
+                self.guards.extend(guards.unique(&delta.after.primary_key));
             }
         }
-        self.guards.len() > earlier
     }
 
-    fn column(&mut self, guards: &Guards<'_>, old: &Column, new: &Column) {
+    /// Reviews all of a column's definition but its type.
+    fn column_rules(&mut self, guards: &Guards<'_>, old: &Column, new: &Column) {
         let ddl = guards.ddl;
         let table = &guards.table.after.name;
         let column = format!("`{table}.{}`", new.name);
-        if !old.has_type_of(new) {
-            let text = match (old.type_text(), new.type_text()) {
-                (from, to) if from == to && (old.declares_collation || new.declares_collation) => {
-                    format!("change the collation of {column}")
-                }
-                (from, to) if from == to => format!("change the type of {column} to that of its key or enum"),
-                (from, to) => format!("change {column} from {from} to {to}"),
-            };
-            self.add(table, text, guards.retype(old, new).filter(|_| old.computed.is_none() || new.computed.is_none()));
-        }
-        if guards.ignores_case(new) && !guards.ignores_case(old) {
-            let indexes =
-                guards.table.indexes.unchanged.iter().filter(|index| index.unique && index.columns.contains(&new.name));
-            let key = &guards.table.after.primary_key;
-            self.guards.extend(
-                indexes
-                    .filter_map(|index| guards.unique_index(index))
-                    .chain(guards.unique(key).filter(|_| key.contains(&new.name))),
-            );
-        }
         match (&old.formula, &new.formula) {
             (None, Some(formula)) => {
-                self.add(table, format!("compute {column} as {formula}"), Some(guards.compute(old, formula)))
+                self.guarded(table, format!("compute {column} as {formula}"), [guards.becomes_computed(old, formula)]);
             }
             (Some(before), Some(formula)) if before != formula => {
-                self.add(table, format!("compute {column} as {formula}"), None)
+                self.safe(table, format!("compute {column} as {formula}"));
             }
-            (Some(_), None) => self.add(table, format!("stop computing {column}"), None),
+            (Some(_), None) => self.safe(table, format!("stop computing {column}")),
             _ => {}
         }
-        match (old.nullable, new.nullable) {
-            (true, false) if new.computed.is_some() => self.add(table, format!("make {column} required"), None),
-            (true, false) => self.add(table, format!("make {column} required"), Some(guards.require(old, new))),
-            (false, true) => self.add(table, format!("make {column} nullable"), None),
-            _ => {}
+        if old.nullable && !new.nullable {
+            let guard = new.computed.is_none().then(|| guards.not_null(old));
+            self.guarded(table, format!("make {column} required"), guard);
+        } else if !old.nullable && new.nullable {
+            self.safe(table, format!("make {column} nullable"));
         }
         if !ddl.dialect().same_default(old.default.as_deref(), new.default.as_deref(), &ddl.shape(new)) {
-            let set = new.default.as_ref().map(|default| format!("set the default of {column} to {default}"));
-            self.add(table, set.unwrap_or_else(|| format!("remove the default of {column}")), None);
+            match &new.default {
+                Some(default) => self.safe(table, format!("set the default of {column} to {default}")),
+                None => self.safe(table, format!("remove the default of {column}")),
+            }
         }
         if old.newer_default != new.newer_default && old.default == new.default {
-            self.add(table, format!("change the default of {column}"), None);
+            self.safe(table, format!("change the default of {column}"));
         }
         if old.increment != new.increment {
-            self.add(table, format!("{} generating {column}", if new.increment { "start" } else { "stop" }), None);
+            self.safe(table, format!("{} generating {column}", if new.increment { "start" } else { "stop" }));
         }
     }
 
-    fn constraints(&mut self, guards: &Guards<'_>) {
+    fn indexes(&mut self, guards: &Guards<'_>) {
         let delta = guards.table;
-        let table = &guards.table.after.name;
-        let index = |index: &Index| {
-            let keys =
-                index.form.as_ref().map(|form| form.keys.iter().map(|key| key.target.clone()).collect::<Vec<_>>());
-            let filter = index
-                .form
-                .iter()
-                .flat_map(|form| &form.filter)
-                .map(|filter| format!(" where `{filter}`"))
-                .collect::<String>();
-            format!(
-                "{} on `{table} ({})`{filter}",
-                if index.unique { "unique" } else { "index" },
-                keys.as_ref().unwrap_or(&index.columns).join(", ")
-            )
-        };
-        let key =
-            |key: &ForeignKey| format!("foreign key from `{table} ({})` to `{}`", key.columns.join(", "), key.target);
-
+        let table = &delta.after.name;
         if delta.changes_key() {
             let columns = &delta.after.primary_key;
-            let guard = guards.unique(columns).filter(|_| !columns.is_empty());
-            self.add(table, format!("change the primary key of `{table}` to ({})", columns.join(", ")), guard);
+            let guard = if columns.is_empty() { None } else { guards.unique(columns) };
+            self.guarded(table, format!("change the primary key of `{table}` to ({})", columns.join(", ")), guard);
         }
         for old in &delta.indexes.dropped {
-            self.add(table, format!("remove the {}", index(old)), None);
+            self.safe(table, format!("remove the {}", describe_index(table, old)));
         }
         for (_, new) in &delta.indexes.renamed {
-            self.add(table, format!("rename the {}", index(new)), None);
+            self.safe(table, format!("rename the {}", describe_index(table, new)));
         }
         for new in &delta.indexes.added {
-            self.add(table, format!("add the {}", index(new)), guards.unique_index(new).filter(|_| new.unique));
+            let guard = if new.unique { guards.unique_index(new) } else { None };
+            self.guarded(table, format!("add the {}", describe_index(table, new)), guard);
         }
-        for old in &delta.checks.dropped {
-            self.add(table, format!("remove the check `{}` from `{table}`", old.sql), None);
+    }
+
+    fn checks(&mut self, guards: &Guards<'_>) {
+        let table = &guards.table.after.name;
+        for old in &guards.table.checks.dropped {
+            self.safe(table, format!("remove the check `{}` from `{table}`", old.sql));
         }
-        for new in &delta.checks.added {
-            self.add(table, format!("add the check `{}` to `{table}`", new.sql), Some(guards.check(new)));
+        for new in &guards.table.checks.added {
+            self.guarded(table, format!("add the check `{}` to `{table}`", new.sql), [guards.check(new)]);
         }
-        let keys = &delta.foreign_keys;
-        for old in keys.dropped.iter().filter(|old| !keys.added.iter().any(|new| new.links_the_same(old))) {
-            self.add(table, format!("remove the {}", key(old)), None);
+    }
+
+    fn foreign_keys(&mut self, guards: &Guards<'_>) {
+        let table = &guards.table.after.name;
+        let keys = &guards.table.foreign_keys;
+        let describe =
+            |key: &ForeignKey| format!("foreign key from `{table} ({})` to `{}`", key.columns.join(", "), key.target);
+        for old in keys.dropped.iter().filter(|old| !keys.added.iter().any(|new| new.has_same_link(old))) {
+            self.safe(table, format!("remove the {}", describe(old)));
         }
         for (_, new) in &keys.renamed {
-            self.add(table, format!("rename the {}", key(new)), None);
+            self.safe(table, format!("rename the {}", describe(new)));
         }
         for new in &keys.added {
-            if keys.dropped.iter().any(|old| old.links_the_same(new)) {
+            // A key that is only replaced for its rules has held for the rows all along.
+            if keys.dropped.iter().any(|old| old.has_same_link(new)) {
                 let rules =
                     format!("ON DELETE {} ON UPDATE {} {}", new.on_delete.sql(), new.on_update.sql(), new.options);
-                let rules = rules.trim_end();
-                self.add(table, format!("change the {} to {rules}", key(new)), None);
+                self.safe(table, format!("change the {} to {}", describe(new), rules.trim_end()));
             } else {
-                self.add(table, format!("add the {}", key(new)), guards.foreign_key(new));
+                self.guarded(table, format!("add the {}", describe(new)), guards.foreign_key(new));
             }
         }
     }
+}
+
+/// Whether a new foreign key of `table` is the same relation as an old one, but pairs other columns.
+fn is_moved_link(old: &ForeignKey, new: &ForeignKey, table: &Table) -> bool {
+    if old.target != new.target || old.has_same_link(new) {
+        return false;
+    }
+    // Two relations may share some columns, such as a tenant's, and still be two.
+    let reuses_columns = new.columns.iter().all(|name| old.columns.contains(name));
+    let has_same_targets =
+        old.referenced.len() == new.referenced.len() && old.referenced.iter().all(|name| new.referenced.contains(name));
+    let is_gone = !table.foreign_keys.iter().any(|key| key.has_same_link(old));
+    reuses_columns || (is_gone && !has_same_targets)
+}
+
+/// A phrase such as "unique on \`user (email)\` where \`age > 0\`".
+fn describe_index(table: &TableName, index: &Index) -> String {
+    let kind = if index.unique { "unique" } else { "index" };
+    let Some(form) = &index.form else { return format!("{kind} on `{table} ({})`", index.columns.join(", ")) };
+    let keys: Vec<_> = form.keys.iter().map(|key| key.target.as_str()).collect();
+    let filter = form.filter.as_ref().map(|filter| format!(" where `{filter}`")).unwrap_or_default();
+    format!("{kind} on `{table} ({})`{filter}", keys.join(", "))
 }

@@ -4,22 +4,27 @@ use futures_util::future::BoxFuture;
 
 use super::guards::Guard;
 use super::plan::Plan;
-use super::run::{ScriptRun, count, count_obstacles, failure, refusal};
+use super::run::{ScriptRun, as_schema_error, count, count_obstacles, refusal};
+use super::sync_plan::{Probe, SyncPlan, plan_drop, plan_sync};
 use crate::catalog::{Directive, Schema};
 use crate::dialect::ddl::{Ddl, SyncLock};
 use crate::driver::{Session, Statement, Transaction};
-use crate::error::{Error, ErrorKind, Result, error};
+use crate::error::{ErrorKind, Result, error};
 use crate::manager::EntityManager;
 use crate::value::Value;
 
 /// How often to wait out SQLite's busy timeout while another process is at work.
 const LOCK_ATTEMPTS: usize = 12;
 
-/// Well below the most columns that any database lets a query have.
+/// Each probe is a column of one query, and this is well below the most columns that any database allows.
 const PROBES_PER_QUERY: usize = 500;
 
-/// Makes a plan from the live schema and the wanted one.
-type Planner = fn(&dyn Ddl, &Schema, &Schema) -> Result<Plan>;
+/// What a job does with the entities' tables.
+#[derive(Clone, Copy)]
+enum Goal {
+    Sync,
+    Drop,
+}
 
 /// Compares a database with its entities, and changes it to match. It comes from
 /// [`DataSource::schema`](crate::DataSource::schema).
@@ -62,9 +67,10 @@ impl SchemaManager {
     /// ```
     ///
     /// # Errors
-    /// Those of `plan`, and `Schema` if a change would lose data or a row does not fit it.
+    /// `Metadata` if this database cannot have what an entity declares, and `Schema` if a change would lose data or a
+    /// row does not fit it.
     pub async fn sync(&self) -> Result<Plan> {
-        let plan = self.apply(Plan::to_sync).await?;
+        let plan = self.apply(Goal::Sync).await?;
         self.manager.check_facts().await;
         for warning in plan.warnings() {
             tracing::warn!(target: "orm_core::schema", "{warning}");
@@ -81,28 +87,29 @@ impl SchemaManager {
     /// ```
     ///
     /// # Errors
-    /// `Schema` or the database's own, if another table refers to one of them.
+    /// `Schema`, or the database's own error, if another table refers to one of these tables.
     pub async fn drop_tables(&self) -> Result<Plan> {
-        self.apply(Plan::to_drop).await
+        self.apply(Goal::Drop).await
     }
 
     fn wanted(&self) -> Result<Schema> {
         Schema::from_model(&*self.manager.dialect().ddl(), self.manager.model())
     }
 
-    fn apply(&self, planner: Planner) -> BoxFuture<'_, Result<Plan>> {
+    fn apply(&self, goal: Goal) -> BoxFuture<'_, Result<Plan>> {
         Box::pin(async move {
             self.manager.global_filters.refuse_unfiltered("a change of the schema", None)?;
             let session = self.manager.session.on_primary();
             if session.in_transaction() {
                 return Err(error!(InvalidQuery, "the schema cannot be changed from inside a transaction"));
             }
-            let job = SyncJob { ddl: session.dialect().ddl(), wanted: self.wanted()?, planner };
+            let job = SyncJob { ddl: session.dialect().ddl(), wanted: self.wanted()?, goal };
             // Most starts have nothing to do, and need no lock. An error here may come from another sync's half-done
             // work, so only one under the lock counts.
             let directives = match job.plan(&session).await {
                 Ok(plan) if plan.is_empty() => return Ok(plan),
                 Ok(plan) => plan.steps.into_iter().flat_map(|step| step.directives).collect(),
+                // The plan under the lock may rebuild a table, and by then it is too late to turn foreign keys off.
                 Err(_) => vec![Directive::ForeignKeysOff],
             };
             let session = session.pin().await?;
@@ -114,36 +121,39 @@ impl SchemaManager {
     }
 }
 
+impl Plan {
+    /// What a sync would do to give the database the tables of `wanted`.
+    #[doc(hidden)]
+    pub async fn for_database(manager: &EntityManager, wanted: &Schema) -> Result<Self> {
+        let live = Schema::from_database_for(manager, wanted).await?;
+        Ok(plan_sync(&*manager.dialect().ddl(), &live, wanted, &[])?.plan)
+    }
+}
+
 struct SyncJob {
     ddl: Box<dyn Ddl>,
     wanted: Schema,
-    planner: Planner,
+    goal: Goal,
 }
 
 impl SyncJob {
     async fn plan(&self, session: &Session) -> Result<Plan> {
         let live = Schema::read_for(session, &self.wanted).await?;
-        let plan = (self.planner)(&*self.ddl, &live, &self.wanted)?;
-        // The catalog does not tell that a field has changed from `i64` to `u64`, so the rows have to.
-        let mut misfits = Vec::new();
-        for probes in plan.probes.chunks(PROBES_PER_QUERY) {
-            let counts: Vec<_> = probes.iter().map(|probe| format!("({})", probe.sql)).collect();
-            let counts = session.rows(Statement::read(format!("SELECT {}", counts.join(", ")), Vec::new())).await?;
-            misfits.extend(probes.iter().zip(counts.concat()).filter(|(_, count)| *count != Value::Int(0)));
+        match self.goal {
+            Goal::Drop => plan_drop(&*self.ddl, &live, &self.wanted),
+            Goal::Sync => {
+                let SyncPlan { plan, probes } = plan_sync(&*self.ddl, &live, &self.wanted, &[])?;
+                let misfits = failed_probes(session, &probes).await?;
+                if misfits.is_empty() {
+                    return Ok(plan);
+                }
+                Ok(plan_sync(&*self.ddl, &live, &self.wanted, &misfits)?.plan)
+            }
         }
-        if misfits.is_empty() {
-            return Ok(plan);
-        }
-        let mut wanted = self.wanted.clone();
-        for (probe, _) in misfits {
-            let tables = wanted.tables.iter_mut().filter(|table| table.name.name == probe.table);
-            tables.filter_map(|table| table.column_mut(&probe.column)).for_each(|column| column.has_misfits = true);
-        }
-        (self.planner)(&*self.ddl, &live, &wanted)
     }
 
     async fn run_locked(&self, session: &Session, run: &mut ScriptRun) -> Result<Plan> {
-        let first = match self.ddl.sync_lock() {
+        let lock = match self.ddl.sync_lock() {
             SyncLock::OnConnection { take, free } => {
                 if count(session, take).await? != 1 {
                     return Err(error!(Timeout, "another process has been changing the schema for an hour"));
@@ -156,7 +166,7 @@ impl SyncJob {
             SyncLock::Implied => None,
         };
         let transaction = begin(session).await?;
-        if let Some(lock) = first {
+        if let Some(lock) = lock {
             transaction.session().script(lock).await?;
         }
         match self.run(transaction.session(), run).await {
@@ -165,20 +175,23 @@ impl SyncJob {
         }
     }
 
+    /// Plans again, because another process may have done the work while this one waited for the lock, and runs the plan.
     async fn run(&self, session: &Session, run: &mut ScriptRun) -> Result<Plan> {
         let plan = self.plan(session).await?;
         if let Some(lock) = &plan.lock {
             session.script(&lock.sql).await?;
         }
-        for guards in plan.guards.chunk_by(|a, b| a.is_late == b.is_late) {
-            check(session, guards).await?;
+        for guards in plan.guards.chunk_by(|a, b| a.phase == b.phase) {
+            run_guards(session, guards).await?;
         }
         for (done, step) in plan.steps.iter().enumerate() {
-            let outcome = match self.ddl.capabilities().has_transactional_ddl || done == 0 {
-                true => "nothing was changed".to_owned(),
-                false => format!("the {done} statements before it stay, and the next sync goes on from there"),
+            let outcome = if self.ddl.capabilities().has_transactional_ddl || done == 0 {
+                "nothing was changed".to_owned()
+            } else {
+                format!("the {done} statements before it stay, and the next sync goes on from there")
             };
-            let explain = |error| failure(error, &format!("the schema change failed ({outcome}) at `{}`", step.sql));
+            let explain =
+                |error| as_schema_error(error, &format!("the schema change failed ({outcome}) at `{}`", step.sql));
             run.step(session, &step.directives, &step.sql).await.map_err(explain)?;
         }
         run.conclude(session).await?;
@@ -187,6 +200,21 @@ impl SyncJob {
         }
         Ok(plan)
     }
+}
+
+/// The probes that find rows.
+async fn failed_probes(session: &Session, probes: &[Probe]) -> Result<Vec<Probe>> {
+    let mut failed = Vec::new();
+    for probes in probes.chunks(PROBES_PER_QUERY) {
+        let items: Vec<_> = probes.iter().map(|probe| format!("({})", probe.sql)).collect();
+        let counts = session.rows(Statement::read(format!("SELECT {}", items.join(", ")), Vec::new())).await?;
+        for (probe, count) in probes.iter().zip(counts.concat()) {
+            if count != Value::Int(0) {
+                failed.push(probe.clone());
+            }
+        }
+    }
+    Ok(failed)
 }
 
 async fn begin(session: &Session) -> Result<Transaction> {
@@ -200,7 +228,7 @@ async fn begin(session: &Session) -> Result<Transaction> {
 }
 
 /// Refuses with everything that these guards find, so that it can be mended in one go.
-async fn check(session: &Session, guards: &[Guard]) -> Result<()> {
+async fn run_guards(session: &Session, guards: &[Guard]) -> Result<()> {
     let mut failed = Vec::new();
     for guard in guards {
         match count_obstacles(session, &guard.sql, &guard.problem).await? {
@@ -211,5 +239,8 @@ async fn check(session: &Session, guards: &[Guard]) -> Result<()> {
     let Some((first, _)) = failed.first() else { return Ok(()) };
     let reasons: Vec<_> = failed.iter().map(|(_, reason)| reason.as_str()).collect();
     let error = error!(Schema, "the schema was not changed: {}", reasons.join(". ")).with_table(&first.table.name);
-    Err(first.column.iter().fold(error, Error::with_column))
+    Err(match &first.column {
+        Some(column) => error.with_column(column),
+        None => error,
+    })
 }

@@ -1,79 +1,68 @@
 //! A snapshot as lists of columns, indexes and constraints, which can be compared, taken out and put in one by one.
+//!
+//! The parts stay JSON, because that is how the `-- orm:changes` lines of committed migrations hold them.
 
 use orm_core::Result;
-use orm_core::schema::Schema;
-use serde_json::{Map, Value, json};
+use orm_core::schema::{Schema, Snapshot, StoredTable};
+use serde_json::{Map, Value};
 
 use super::record::{ABSENT, Part, TableChange};
 use crate::error::error;
-use crate::files::checksum;
+use crate::files::short_checksum;
 
 const LISTS: [&str; 4] = ["columns", "indexes", "checks", "foreign_keys"];
 /// The section for all of a table that is in none of the lists.
 const TABLE: &str = "table";
-/// What a snapshot says of a column under `fields`, unless it is an early one. Here they are part of the column.
-const FIELD_FACTS: [&str; 2] = ["reads", "newer_default"];
+/// The keys of a column that the first release's snapshots lack.
+const FIELD_KEYS: [&str; 2] = ["reads", "newer_default"];
 
 #[derive(Debug, Clone)]
 pub(crate) struct Parts {
-    format: Value,
-    has_fields: bool,
-    /// Each table's name and parts.
+    knows_fields: bool,
+    /// Each table's name and parts. A table without parts does not exist.
     tables: Vec<(Value, Vec<Part>)>,
 }
 
 impl Parts {
-    /// Takes any JSON of the right shape, also where a merge has left an item twice.
+    pub(crate) fn of(schema: &Schema) -> Result<Self> {
+        Self::new(&Snapshot::of(schema))
+    }
+
+    /// Reads a snapshot of any format, even one in which a merge has left an item twice.
     pub(crate) fn parse(text: &str) -> Result<Self> {
-        let invalid = |cause: serde_json::Error| error!(Config, "the schema snapshot is not valid: {cause}");
-        let mut snapshot: Map<String, Value> = serde_json::from_str(text).map_err(invalid)?;
-        let tables: Vec<Map<String, Value>> =
-            serde_json::from_value(snapshot.remove("tables").unwrap_or_default()).map_err(invalid)?;
-        let format = snapshot.remove("format").unwrap_or_default();
-        let fields = snapshot.remove("fields");
-        let mut parts = Self { format, has_fields: fields.is_some(), tables: Vec::new() };
-        for mut table in tables {
-            let mut items = Vec::new();
-            for list in LISTS {
-                let Some(Value::Array(values)) = table.remove(list) else { continue };
-                items.extend(values.into_iter().map(|value| (list.to_owned(), value)));
-            }
-            let name = table.get("name").cloned().unwrap_or_default();
-            for facts in fields.iter().filter_map(Value::as_array).flatten().filter(|facts| facts["table"] == name) {
-                let is_it = |(list, item): &&mut Part| list == "columns" && item["name"] == facts["column"];
-                items.iter_mut().filter(is_it).for_each(|(_, column)| copy_field_facts(facts, column));
-            }
-            items.insert(0, (TABLE.to_owned(), table.into()));
+        Self::new(&Snapshot::parse(text).map_err(|cause| error!(Config, "{cause}"))?)
+    }
+
+    fn new(snapshot: &Snapshot) -> Result<Self> {
+        let mut parts = Self { knows_fields: snapshot.knows_fields, tables: Vec::new() };
+        for table in &snapshot.tables {
+            let (name, items) = split(table)?;
             parts.replace(&name, &[], &items);
         }
         Ok(parts)
     }
 
     pub(crate) fn to_schema(&self) -> Result<Schema> {
-        let table = |(_, parts): &(Value, Vec<Part>)| {
-            let section = |name| parts.iter().filter(move |(section, _)| section == name).map(|(_, item)| item.clone());
-            let mut table = section(TABLE).next()?.as_object()?.clone();
-            table.extend(LISTS.map(|list| (list.to_owned(), section(list).collect())));
-            Some(table)
-        };
-        let tables: Vec<_> = self.tables.iter().filter_map(table).collect();
-        let fields = self.has_fields.then(|| json!([]));
-        Schema::from_json(&json!({ "format": self.format, "tables": tables, "fields": fields }).to_string())
+        let mut tables = Vec::new();
+        for (_, parts) in &self.tables {
+            tables.extend(join(parts)?);
+        }
+        Snapshot { tables, knows_fields: self.knows_fields }.into_schema()
     }
 
     /// Takes some parts out of a table and puts others in. One that replaces its namesake gets that one's place.
     pub(super) fn replace(&mut self, table: &Value, old: &[Part], new: &[Part]) {
-        if self.tables.iter().all(|(name, _)| name != table) {
+        let position = self.tables.iter().position(|(name, _)| name == table).unwrap_or(self.tables.len());
+        if position == self.tables.len() {
             self.tables.push((table.clone(), Vec::new()));
         }
-        for (_, parts) in self.tables.iter_mut().filter(|(name, _)| name == table) {
-            let is_among = |part: &Part, list: &[Part]| list.iter().any(|other| is_namesake(part, other));
-            parts.retain(|part| !is_among(part, old) || is_among(part, new));
-            for part in new {
-                match parts.iter_mut().find(|other| is_namesake(part, other)) {
-                    Some(place) => place.clone_from(part),
-                    None => parts.push(part.clone()),
-                }
+        let (_, parts) = &mut self.tables[position];
+        let is_among = |part: &Part, list: &[Part]| list.iter().any(|other| is_namesake(part, other));
+        parts.retain(|part| !is_among(part, old) || is_among(part, new));
+        for part in new {
+            match parts.iter_mut().find(|other| is_namesake(part, other)) {
+                Some(place) => place.clone_from(part),
+                None => parts.push(part.clone()),
             }
         }
     }
@@ -81,19 +70,21 @@ impl Parts {
     /// A record for each table that differs in the next snapshot.
     pub(crate) fn changes_to(&self, next: &Self) -> Vec<TableChange> {
         let gone = self.tables.iter().filter(|(name, _)| next.table(name).is_empty());
-        let change = |(name, _): &(Value, Vec<Part>)| {
+        let mut changes = Vec::new();
+        for (name, _) in next.tables.iter().chain(gone) {
             let mut old = self.table(name).to_vec();
             let new = next.table(name);
-            if !self.has_fields {
+            if !self.knows_fields {
                 presume_unchanged_fields(&mut old, new);
             }
-            let only_in =
-                |one: &[Part], other: &[Part]| one.iter().filter(|part| !other.contains(part)).cloned().collect();
-            let removes = only_in(&old, new);
-            let adds = only_in(new, &old);
-            TableChange { table: name.clone(), before: state(&old), after: state(new), removes, adds }
-        };
-        next.tables.iter().chain(gone).map(change).filter(|change| change.before != change.after).collect()
+            let before = state(&old);
+            let after = state(new);
+            if before != after {
+                let removes = only_in(&old, new);
+                changes.push(TableChange { table: name.clone(), before, after, removes, adds: only_in(new, &old) });
+            }
+        }
+        changes
     }
 
     fn table(&self, name: &Value) -> &[Part] {
@@ -101,35 +92,104 @@ impl Parts {
     }
 }
 
-/// Otherwise the first migration of each branch after an upgrade would claim every table that gains these.
+/// A table's name and its parts.
+fn split(table: &StoredTable) -> Result<(Value, Vec<Part>)> {
+    let Ok(Value::Object(mut rest)) = serde_json::to_value(table) else {
+        return Err(error!(Internal, "a table of a snapshot is not a JSON object"));
+    };
+    let mut parts = Vec::new();
+    for list in LISTS {
+        if let Some(Value::Array(items)) = rest.remove(list) {
+            parts.extend(items.into_iter().map(|item| (list.to_owned(), item)));
+        }
+    }
+    let rest = Value::Object(rest);
+    let name = rest["name"].clone();
+    parts.insert(0, (TABLE.to_owned(), rest));
+    Ok((name, parts))
+}
+
+/// The table that consists of these parts, or `None` if it has been dropped.
+fn join(parts: &[Part]) -> Result<Option<StoredTable>> {
+    let section = |name| parts.iter().filter(move |(section, _)| section == name).map(|(_, item)| item.clone());
+    let Some(Value::Object(mut table)) = section(TABLE).next() else { return Ok(None) };
+    for list in LISTS {
+        table.insert(list.to_owned(), section(list).collect());
+    }
+    serde_json::from_value(Value::Object(table))
+        .map_err(|cause| error!(Config, "a line `-- orm:changes` does not describe a table: {cause}"))
+}
+
+fn only_in(parts: &[Part], other: &[Part]) -> Vec<Part> {
+    parts.iter().filter(|part| !other.contains(part)).cloned().collect()
+}
+
+/// Gives the columns of a snapshot of the first release what the next snapshot says of their fields. Otherwise the first
+/// migration of each branch after an upgrade would claim to change every table that has such a field.
 fn presume_unchanged_fields(old: &mut [Part], new: &[Part]) {
     for part in old {
-        if let Some((_, later)) = new.iter().find(|later| is_namesake(part, later)) {
-            copy_field_facts(later, &mut part.1);
+        let Some((_, later)) = new.iter().find(|later| is_namesake(part, later)) else { continue };
+        for key in FIELD_KEYS {
+            if let (Some(value), Value::Object(column)) = (later.get(key), &mut part.1) {
+                column.insert(key.to_owned(), value.clone());
+            }
         }
     }
 }
 
-fn copy_field_facts(source: &Value, column: &mut Value) {
-    if let Some(column) = column.as_object_mut() {
-        column.extend(FIELD_FACTS.iter().filter_map(|&key| Some((key.to_owned(), source.get(key)?.clone()))));
-    }
-}
-
-/// A SQLite constraint may have no name, and then only its content tells.
+/// Whether two parts are the same item of a table. A SQLite constraint may have no name, and then only its content tells.
 fn is_namesake((section, item): &Part, (other_section, other): &Part) -> bool {
     section == other_section && item["name"] == other["name"] && (item["name"] != "" || item == other)
 }
 
-/// A checksum that ignores the order of the parts, and of their keys.
+/// A table's checksum, which is a stored format. It ignores the order of the parts, and of their keys.
 fn state(parts: &[Part]) -> String {
+    if parts.is_empty() {
+        return ABSENT.to_owned();
+    }
     let text = |(section, item): &Part| {
-        let mut pairs: Vec<_> =
-            item.as_object().into_iter().flatten().map(|(key, value)| format!("{key}={value}")).collect();
+        let pairs = item.as_object().into_iter().flat_map(Map::iter);
+        let mut pairs: Vec<_> = pairs.map(|(key, value)| format!("{key}={value}")).collect();
         pairs.sort();
         format!("{section} {}", pairs.join(" "))
     };
     let mut texts: Vec<_> = parts.iter().map(text).collect();
     texts.sort();
-    if parts.is_empty() { ABSENT.to_owned() } else { checksum(texts.iter().map(String::as_str))[..12].to_owned() }
+    short_checksum(texts.iter().map(String::as_str), 12)
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    const PLAIN: &str = r#"{"name": "n", "type": "int"}"#;
+    const NARROW: &str = r#"{"name": "n", "type": "int", "reads": {"integers": [0, 9]}}"#;
+
+    fn parts(format: u32, columns: &str, rest: &str) -> Parts {
+        let table = format!(r#"{{"name": "t", "primary_key": [], "columns": [{columns}]}}"#);
+        Parts::parse(&format!(r#"{{"format": {format}, "tables": [{table}]{rest}}}"#)).unwrap()
+    }
+
+    #[test]
+    fn a_table_has_one_state_in_every_format() {
+        let listed = parts(2, PLAIN, r#", "fields": [{"table": "t", "column": "n", "reads": {"integers": [0, 9]}}]"#);
+        assert_eq!(listed.changes_to(&parts(3, NARROW, "")), []);
+        assert_eq!(parts(1, PLAIN, "").changes_to(&parts(3, NARROW, "")), []);
+        assert_eq!(parts(3, PLAIN, "").changes_to(&parts(3, NARROW, "")).len(), 1);
+    }
+
+    #[test]
+    fn a_record_takes_a_snapshot_to_the_next() {
+        let mut old = parts(3, PLAIN, "");
+        let new = parts(3, &format!(r#"{NARROW}, {{"name": "m", "type": "text"}}"#), "");
+        for change in old.changes_to(&new) {
+            old.replace(&change.table, &change.removes, &change.adds);
+        }
+        assert_eq!(old.to_schema().unwrap(), new.to_schema().unwrap());
+    }
+
+    #[test]
+    fn a_column_that_a_merge_has_left_twice_counts_once() {
+        assert_eq!(parts(3, &format!("{PLAIN}, {PLAIN}"), "").to_schema().unwrap().tables[0].columns.len(), 1);
+    }
 }

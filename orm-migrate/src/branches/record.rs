@@ -1,6 +1,7 @@
 //! The `-- orm:changes` line of a generated migration: what it assumes of one table, and what it leaves.
 
 use orm_core::Result;
+use orm_core::tooling::Directive;
 use serde_json::{Value, json};
 
 use crate::error::error;
@@ -15,11 +16,11 @@ pub(super) type Part = (String, Value);
 
 #[derive(Debug, Clone, PartialEq)]
 pub(crate) struct TableChange {
-    /// Its name as the snapshot has it: a text, or a list of a schema and a name.
+    /// The table's name as the snapshot has it: a text, or a list of a schema and a name.
     pub(super) table: Value,
-    /// A checksum of the whole table before.
+    /// A checksum of the whole table before the migration.
     pub(super) before: String,
-    /// The same after.
+    /// A checksum of the whole table after the migration.
     pub(super) after: String,
     pub(super) removes: Vec<Part>,
     pub(super) adds: Vec<Part>,
@@ -27,24 +28,29 @@ pub(crate) struct TableChange {
 
 impl TableChange {
     pub(crate) fn read_all(file: &TextFile) -> Result<Vec<Self>> {
-        let read = |text: &str| {
-            let (table, was, is, mut parts): (_, _, _, serde_json::Map<_, _>) = serde_json::from_str(text).ok()?;
-            let mut list = |key: &str| serde_json::from_value(parts.remove(key)?).ok();
-            Some(Self { table, before: was, after: is, removes: list("from")?, adds: list("to")? })
-        };
-        let all: Option<_> = directives_in(&file.text)
-            .filter_map(
-                |it| if let orm_core::tooling::Directive::Changes(json) = it { Some(read(&json)) } else { None },
-            )
-            .collect();
-        all.ok_or_else(|| {
-            error!(Config, "{}: a line `-- orm:changes` is damaged: restore it, or delete it", file.path.display())
-        })
+        let mut changes = Vec::new();
+        for directive in directives_in(&file.text) {
+            let Directive::Changes(json) = directive else { continue };
+            let Some(change) = Self::parse(&json) else {
+                let path = file.path.display();
+                return Err(error!(Config, "{path}: a line `-- orm:changes` is damaged: restore it, or delete it"));
+            };
+            changes.push(change);
+        }
+        Ok(changes)
+    }
+
+    /// Reads `["user", "405fc6fd5ecf", "9d1e6a03b7c4", {"from": [..], "to": [..]}]`.
+    fn parse(json: &str) -> Option<Self> {
+        let (table, before, after, mut parts): (_, _, _, serde_json::Map<_, _>) = serde_json::from_str(json).ok()?;
+        let mut list = |key: &str| serde_json::from_value(parts.remove(key)?).ok();
+        Some(Self { table, before, after, removes: list("from")?, adds: list("to")? })
     }
 
     pub(crate) fn line(&self) -> String {
-        let Self { table, before: was, after: is, removes, adds } = self;
-        format!("-- orm:changes {}\n", json!([table, was, is, { "from": removes, "to": adds }]))
+        let Self { table, before, after, removes, adds } = self;
+        let json = json!([table, before, after, { "from": removes, "to": adds }]);
+        format!("{}\n", Directive::Changes(json.to_string()))
     }
 
     pub(super) fn table_text(&self) -> String {
@@ -52,7 +58,7 @@ impl TableChange {
         parts.iter().filter_map(Value::as_str).collect::<Vec<_>>().join(".")
     }
 
-    /// Whether it adds a foreign key to this table.
+    /// Whether the migration adds a foreign key to this table.
     pub(super) fn adds_foreign_key_to(&self, table: &Value) -> bool {
         self.adds.iter().any(|(section, item)| section == "foreign_keys" && item["target"] == *table)
     }

@@ -117,7 +117,7 @@ pub(super) fn with_header(statements: &str, prerequisite: Option<&Name>) -> Stri
 /// Ends the text of an up file that leads from the snapshot `old` to `new`. `down` is the text of the down file.
 pub(super) fn with_records(mut up: String, old: &Schema, new: &Schema, down: Option<&str>) -> Result<String> {
     up += "\n-- What this migration assumes and leaves, for `check`, `run` and `rebase`.\n";
-    for change in Parts::parse(&old.to_json())?.changes_to(&Parts::parse(&new.to_json())?) {
+    for change in Parts::of(old)?.changes_to(&Parts::of(new)?) {
         up += &change.line();
     }
     let written = Directive::Written(written_checksum(&up, down));

@@ -12,8 +12,10 @@ pub(super) const WIDEST_KEY: usize = 6;
 /// Takes off each primary key that no entity can declare, so that its table is still read. Gives a note for each.
 pub(super) fn drop_undeclarable_keys(schema: &mut Schema, dialect: &MigrationDialect) -> Vec<String> {
     let mut notes = Vec::new();
-    for table in &mut schema.tables {
-        let has_field = |name: &String| table.column(name).is_some_and(|column| field(table, column, dialect).is_ok());
+    for position in 0..schema.tables.len() {
+        let table = &schema.tables[position];
+        let has_field =
+            |name: &String| table.column(name).is_some_and(|column| field(schema, table, column, dialect).is_ok());
         let reason = if table.primary_key.len() > WIDEST_KEY {
             format!("has more than {WIDEST_KEY} columns")
         } else if !table.has_declarable_key(dialect.backend) {
@@ -24,13 +26,14 @@ pub(super) fn drop_undeclarable_keys(schema: &mut Schema, dialect: &MigrationDia
             continue;
         };
         notes.push(format!("{}: the primary key, which {reason}, so the entity is read-only", table.name));
-        table.primary_key.clear();
+        schema.tables[position].primary_key.clear();
     }
     notes
 }
 
 /// The error is why the table gets no entity.
 pub(super) fn map<'a>(
+    schema: &Schema,
     table: &'a Table,
     dialect: &MigrationDialect,
     notes: &mut Vec<String>,
@@ -43,7 +46,7 @@ pub(super) fn map<'a>(
     for column in &table.columns {
         let table_name = &table.name;
         let name = &column.name;
-        match field(table, column, dialect) {
+        match field(schema, table, column, dialect) {
             Ok(mut spec) => {
                 // SQLite would count up any integer key, but one that refers to another row is given its value.
                 spec.generated &= column.increment || !table.foreign_keys.iter().any(|key| key.columns.contains(name));
@@ -65,7 +68,7 @@ pub(super) fn map<'a>(
 }
 
 /// The error is why the column gets no field.
-fn field(table: &Table, column: &Column, dialect: &MigrationDialect) -> Result<FieldSpec, String> {
+fn field(schema: &Schema, table: &Table, column: &Column, dialect: &MigrationDialect) -> Result<FieldSpec, String> {
     let mut earlier = table.columns.iter().take_while(|other| other.name != column.name);
     if !is_name(&column.name) {
         return Err(format!("has a name that is empty or longer than {LONGEST_NAME} bytes"));
@@ -80,7 +83,7 @@ fn field(table: &Table, column: &Column, dialect: &MigrationDialect) -> Result<F
             .or_else(|| Some(dialect.pull.fallback_types.iter().find(fits)?.1))
             .map(|ty| FieldSpec::standing_in(ty, column))
     };
-    match table.field_for(column, dialect.backend) {
+    match schema.field_for(table, column, dialect.backend) {
         Some(spec) if spec.labels.iter().all(|label| is_label(label)) => Ok(spec),
         Some(spec) if spec.list => Ok(FieldSpec::standing_in(ColumnType::Any, column)),
         Some(_) if column.labels.is_empty() || dialect.pull.maps_enums_as_text => {

@@ -19,7 +19,8 @@ pub(super) struct Survey<'a> {
 
 impl<'a> Survey<'a> {
     pub(super) fn of(schema: &'a Schema, dialect: &'a MigrationDialect) -> Self {
-        let unknown = schema.views.iter().filter(|name| schema.view_definitions.iter().all(|view| view.name != **name));
+        let unknown =
+            schema.live.views.iter().filter(|name| schema.view_definitions.iter().all(|view| view.name != **name));
         let note =
             |name| format!("{name}: a virtual or foreign table, a sequence, or a view whose query is not ours to see");
         let mut survey = Self { tables: Vec::new(), notes: unknown.map(note).collect(), dialect };
@@ -29,7 +30,7 @@ impl<'a> Survey<'a> {
         {
             let first = *taken.entry((&table.name.schema, table.name.name.to_lowercase())).or_insert(&table.name);
             let mapped = match *first == table.name {
-                true => columns::map(table, dialect, &mut survey.notes),
+                true => columns::map(schema, table, dialect, &mut survey.notes),
                 false => Err(format!("its name differs from {first} only in case")),
             };
             match mapped {

@@ -122,13 +122,13 @@ async fn a_serial_key_widens_with_its_sequence(db: Database) {
 async fn a_snapshot_has_a_line_for_each_column_and_refuses_a_bad_merge() {
     let entities = Entities::new().entity::<Longer>();
     let wanted = Schema::from_entities(&entities, Conventions::Standard, Backend::Postgres)?;
-    let text = Migration::between(&Schema::default(), &wanted, Backend::Postgres)?.snapshot.to_json();
+    let text = Migration::between(&Schema::default(), &wanted, Backend::Postgres)?.snapshot.to_json()?;
     let line = "        {\"name\": \"title\", \"type\": \"varchar(40)\"},\n";
-    assert!(text.starts_with("{\n  \"format\": 1,") && text.contains(line), "{text}");
-    assert_eq!(Schema::from_json(&text)?.to_json(), text);
+    assert!(text.starts_with("{\n  \"format\": 3,") && text.contains(line), "{text}");
+    assert_eq!(Schema::from_json(&text)?.to_json()?, text);
 
     let problem = |text: String| Schema::from_json(&text).unwrap_err().to_string();
     assert!(problem(text.replace(line, &line.repeat(2))).contains("`note.title` twice"));
-    assert!(problem(text.replace("\"format\": 1", "\"format\": 99")).contains("format 99"));
+    assert!(problem(text.replace("\"format\": 3", "\"format\": 99")).contains("format 99"));
     assert!(problem(text[..text.len() / 2].to_owned()).contains("not valid"));
 }

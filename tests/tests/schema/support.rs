@@ -53,7 +53,7 @@ impl Way {
 
     pub fn by_migrations(db: Database) -> Result<Self> {
         let history =
-            History { folder: TempDir::new()?, snapshots: vec![Schema::default().to_json()], impossibility: None };
+            History { folder: TempDir::new()?, snapshots: vec![Schema::default().to_json()?], impossibility: None };
         Ok(Self { db, history: Some(history) })
     }
 
@@ -126,7 +126,7 @@ impl Way {
                 table.foreign_keys.iter_mut().for_each(|key| key.name.clear());
                 table.foreign_keys.sort_by(|a, b| a.columns.cmp(&b.columns));
             }
-            lines.push(serde_json::to_string(table)?);
+            lines.push(format!("{table:?}"));
         }
         Ok(lines)
     }
@@ -155,7 +155,7 @@ impl History {
             self.forget_next(backend)?;
             return Err(error.into());
         }
-        let text = snapshot.to_json();
+        let text = snapshot.to_json()?;
         let next = Migration::between(&Schema::from_json(&text)?, wanted, backend)?;
         assert!(next.up.is_empty(), "generated twice: {}", next.up);
         self.snapshots.push(text);

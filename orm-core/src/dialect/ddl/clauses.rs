@@ -1,6 +1,8 @@
 //! The pieces of DDL that every database writes alike.
 
-use crate::catalog::{Clause, Column, DataLoss, DdlStep, Describe, ForeignKey, Hazard, Object, Rule, TableName};
+use crate::catalog::{
+    Clause, Column, DataLoss, DdlStep, Describe, ForeignKey, Hazard, Object, Rule, TableDelta, TableName,
+};
 use crate::dialect::Dialect;
 
 impl Dialect {
@@ -19,7 +21,8 @@ impl Dialect {
     /// Text as a literal. DDL takes no parameters.
     pub(crate) fn text_literal(&self, text: &str) -> String {
         let text = text.replace('\'', "''");
-        format!("'{}'", if self.is_mysql_family() { text.replace('\\', "\\\\") } else { text })
+        let has_escapes = self.capabilities.syntax.has_backslash_escapes();
+        format!("'{}'", if has_escapes { text.replace('\\', "\\\\") } else { text })
     }
 
     pub(super) fn text_literals(&self, texts: &[String]) -> String {
@@ -33,12 +36,12 @@ impl Dialect {
         format!("{text} IN ({})", self.text_literals(labels))
     }
 
-    /// `text` with the labels replaced that change between two columns.
+    /// An expression for the value of `text`, with the labels replaced that change between two columns.
     pub(super) fn relabelled(&self, text: &str, from: &Column, to: &Column) -> String {
-        self.case_of(text, &to.relabelled_from(from))
+        self.case_of(text, &to.renamed_labels_since(from))
     }
 
-    /// `text`, or the second label of the pair that starts with it.
+    /// An expression for the value of `text`, with the first label of each pair replaced by the second.
     pub(super) fn case_of(&self, text: &str, pairs: &[(&str, &str)]) -> String {
         let arm = |&(old, new)| format!(" WHEN {} THEN {}", self.text_literal(old), self.text_literal(new));
         let arms: String = pairs.iter().map(arm).collect();
@@ -50,6 +53,7 @@ impl Dialect {
     }
 
     pub(super) fn check_clause(&self, name: &str, condition: &str) -> String {
+        // A condition may end in a comment, which would swallow the parenthesis.
         let line_end = if condition.contains("--") { "\n" } else { "" };
         self.constraint(name, &format!("CHECK ({condition}{line_end})"))
     }
@@ -108,11 +112,12 @@ impl Dialect {
             .hazard(Hazard::Drop)
     }
 
-    pub(super) fn drop_column(&self, table: &TableName, column: &Column) -> DdlStep {
+    pub(super) fn drop_column(&self, delta: &TableDelta<'_>, column: &Column) -> DdlStep {
+        let table = &delta.after.name;
         let sql = format!("ALTER TABLE {} DROP COLUMN {}", self.quote_table_name(table), self.quote(&column.name));
         DdlStep::on(table, sql)
             .drops(Object::Column(column.name.clone()))
-            .destroys(DataLoss::Values(format!("{table}.{}", column.stored_name())))
+            .destroys(DataLoss::Values(format!("{table}.{}", delta.stored_column(column))))
             .hazard(Hazard::Drop)
     }
 }
@@ -120,10 +125,9 @@ impl Dialect {
 /// The clause that adds a column, given its whole definition.
 pub(super) fn add_column(column: &Column, definition: &str) -> Clause {
     // A value that only fills the existing rows does not help the inserts of a program that does not know the column.
-    let breaks_inserts = column.blocks_inserts() && column.default.is_none();
     Clause::new(format!("ADD COLUMN {definition}"))
         .creates(Object::Column(column.name.clone()))
-        .hazard(breaks_inserts.then_some(Hazard::RequiredColumn))
+        .hazard(column.blocks_inserts().then_some(Hazard::RequiredColumn))
 }
 
 /// The parts that are not empty, with spaces between them.
@@ -131,7 +135,7 @@ pub(super) fn words<const N: usize>(parts: [&str; N]) -> String {
     parts.into_iter().filter(|part| !part.is_empty()).collect::<Vec<_>>().join(" ")
 }
 
-/// `text` if the condition holds, and otherwise nothing.
+/// Gives `text` if the condition holds, and otherwise nothing.
 pub(super) fn when(condition: bool, text: &str) -> &str {
     if condition { text } else { "" }
 }

@@ -1,20 +1,25 @@
-//! Defaults and conditions in a normal form, as every database respells them.
+//! Defaults and conditions in a normal form, because every database respells them.
+//!
+//! PostgreSQL shows the default `1.50` as `'1.50'::numeric`, and MariaDB shows `now()` as `current_timestamp()`. Compared
+//! as text, each would be a change in every sync.
 
 use super::tokens::{DdlToken, unwrapped};
 use crate::catalog::Shape;
-use crate::dialect::TokenKind;
-use crate::dialect::{Backend, Dialect};
+use crate::dialect::{Dialect, TokenKind};
 use crate::value::{ColumnType, Value};
 
 /// What a default means.
 #[derive(Debug, Clone, PartialEq)]
 pub(crate) enum DefaultForm {
-    /// NULL also stands for having no default.
+    /// A constant. NULL also stands for having no default.
     Literal(Value),
+    /// The current time.
     Now,
+    /// Any other SQL, in the form of [`Dialect::loose_condition`].
     Expression(String),
 }
 
+/// The ways to ask for the current time, as [`loose_text`] spells them.
 const NOW: &[&str] =
     &["now", "localtimestamp", "transaction_timestamp", "datetime 'now'", "strftime '%Y-%m-%d %H:%M:%f' , 'now'"];
 
@@ -57,16 +62,14 @@ impl Dialect {
 
     /// Whether two defaults of one column mean the same.
     pub(crate) fn same_default(&self, a: Option<&str>, b: Option<&str>, shape: &Shape) -> bool {
-        // MySQL's catalog shows question marks for a character beyond three bytes.
-        let form = |sql: Option<&str>| {
-            let Some(sql) = sql.filter(|_| self.is_mysql_family()) else { return self.default_form(sql, shape) };
-            let mut shown: Vec<char> = sql.chars().map(|c| if c.len_utf8() > 3 { '?' } else { c }).collect();
-            if [a, b].into_iter().flatten().any(|sql| sql.chars().any(|c| c.len_utf8() > 3)) {
-                shown.dedup_by(|next, previous| *next == '?' && *previous == '?');
-            }
-            self.default_form(Some(&String::from_iter(shown)), shape)
-        };
-        a == b || form(a) == form(b)
+        if a == b {
+            return true;
+        }
+        if self.capabilities.mangles_defaults && [a, b].into_iter().flatten().any(|sql| sql.chars().any(is_wide)) {
+            let form = |sql: Option<&str>| self.default_form(sql.map(mangled).as_deref(), shape);
+            return form(a) == form(b);
+        }
+        self.default_form(a, shape) == self.default_form(b, shape)
     }
 
     /// A condition without its quotes, casts, parentheses and case: what survives a catalog's respelling.
@@ -93,7 +96,7 @@ impl Dialect {
             }
             Shape::Json => read(ColumnType::Json, &text),
             Shape::Bytes(_) => Some(Value::Bytes(hex_bytes(&text).unwrap_or_else(|| text.clone().into_bytes()))),
-            Shape::Array(element) if self.backend == Backend::Postgres => array_items(&text)
+            Shape::Array(element) => array_items(&text)
                 .map(|items| Value::Array(items.into_iter().map(|item| self.literal_value(item, element)).collect())),
             _ => None,
         };
@@ -113,6 +116,18 @@ impl Dialect {
             other => self.text_literal(&plain_text(other)),
         }
     }
+}
+
+fn is_wide(character: char) -> bool {
+    character.len_utf8() > 3
+}
+
+/// A default as MySQL's catalog shows it. The servers differ in how many question marks they show for a wide character,
+/// so each run of those becomes one.
+fn mangled(sql: &str) -> String {
+    let mut shown: Vec<char> = sql.chars().map(|character| if is_wide(character) { '?' } else { character }).collect();
+    shown.dedup_by(|next, previous| *next == '?' && *previous == '?');
+    String::from_iter(shown)
 }
 
 /// The emptiest value of a type.
@@ -165,11 +180,13 @@ fn array_items(text: &str) -> Option<Vec<String>> {
             _ => item.push(character),
         }
     }
-    items.extend((!inner.is_empty()).then_some(item));
+    if !inner.is_empty() {
+        items.push(item);
+    }
     Some(items)
 }
 
-/// Without PostgreSQL's `::type` and MySQL's `_charset` before a text.
+/// Takes out PostgreSQL's `::type`, and MySQL's `_charset` before a text.
 fn without_casts(tokens: Vec<DdlToken>) -> Vec<DdlToken> {
     let mut kept: Vec<DdlToken> = Vec::new();
     let mut rest = tokens.as_slice();
@@ -190,7 +207,7 @@ fn without_casts(tokens: Vec<DdlToken>) -> Vec<DdlToken> {
     }
 }
 
-/// What follows a type whose first word has been passed.
+/// Skips the rest of a type's name, after its first word.
 fn after_type(mut rest: &[DdlToken]) -> &[DdlToken] {
     loop {
         rest = match rest {
@@ -203,6 +220,7 @@ fn after_type(mut rest: &[DdlToken]) -> &[DdlToken] {
     }
 }
 
+/// The tokens with one space between them, without parentheses, and with each word in one spelling.
 fn loose_text(tokens: &[DdlToken]) -> String {
     let spell = |token: &DdlToken| match token.kind {
         TokenKind::Text if token.text.parse::<f64>().is_err() => format!("'{}'", token.text),
@@ -213,4 +231,35 @@ fn loose_text(tokens: &[DdlToken]) -> String {
     };
     let spelled: Vec<_> = tokens.iter().filter(|token| !token.is_any(&["(", ")"])).map(spell).collect();
     spelled.join(" ").replace("! =", "< >")
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+    use crate::Backend;
+
+    fn are_same(backend: Backend, a: &str, b: &str, shape: &Shape) -> bool {
+        Dialect::new(backend).same_default(Some(a), Some(b), shape)
+    }
+
+    #[test]
+    fn a_default_is_compared_by_its_value() {
+        assert!(are_same(Backend::Postgres, "'-1'::integer", "(-1)", &Shape::signed(32)));
+        assert!(are_same(
+            Backend::Postgres,
+            "'{1,2}'::integer[]",
+            "'{\"1\", 2}'",
+            &Shape::Array(Shape::signed(32).into())
+        ));
+        assert!(are_same(Backend::MariaDb, "current_timestamp(6)", "NOW()", &Shape::Other));
+        assert!(are_same(Backend::Sqlite, "TRUE", "1", &Shape::Bool));
+        assert!(!are_same(Backend::Sqlite, "'a'", "'A'", &Shape::TEXT));
+    }
+
+    #[test]
+    fn question_marks_stand_for_an_emoji_only_where_the_catalog_mangles_it() {
+        assert!(are_same(Backend::MySql, "'hi ????'", "'hi 🙂'", &Shape::TEXT));
+        assert!(!are_same(Backend::MySql, "'hi ??'", "'hi ?'", &Shape::TEXT));
+        assert!(!are_same(Backend::Postgres, "'hi ?'", "'hi 🙂'", &Shape::TEXT));
+    }
 }

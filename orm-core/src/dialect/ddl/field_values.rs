@@ -5,7 +5,7 @@ use super::Ddl;
 use crate::catalog::{Column, Readable, Shape};
 use crate::dialect::Dialect;
 
-/// Holds for a value of `column` that is not among those that can be read.
+/// The condition that `value`, which has the type of `column`, is not among the values that a field reads.
 pub(crate) fn unreadable(ddl: &dyn Ddl, value: &str, column: &Column, reads: &Readable) -> Option<String> {
     let single = |value: &str, reads: &Readable| match reads {
         Readable::Integers(min, max) => Some(ddl.is_outside(value, *min, *max)),
@@ -25,12 +25,15 @@ pub(crate) fn unreadable(ddl: &dyn Ddl, value: &str, column: &Column, reads: &Re
     }
 }
 
-/// The value of `new` with the labels replaced that have been renamed since `old`, if there are any.
-pub(crate) fn reworded(ddl: &dyn Ddl, old: &Column, new: &Column) -> Option<String> {
+/// An expression for the column's value with its renamed labels replaced, or `None` if no label has been renamed.
+pub(crate) fn with_field_labels_renamed(ddl: &dyn Ddl, old: &Column, new: &Column) -> Option<String> {
     let dialect = ddl.dialect();
-    let pairs = Some(new.reworded_from(old)).filter(|pairs| !pairs.is_empty())?;
+    let pairs = new.renamed_field_labels_since(old);
+    if pairs.is_empty() {
+        return None;
+    }
     let name = dialect.quote(&new.name);
-    Some(match (&new.reads, ddl.shape(new)) {
+    Some(match (&new.field.reads, ddl.shape(new)) {
         (_, Shape::Array(_)) => dialect.replace_all("array_replace", format!("{name}::text[]"), &pairs, str::to_owned),
         (Some(Readable::List(_)), _) => {
             ddl.typed_value(&dialect.replace_all("replace", ddl.as_text(&name), &pairs, json_text), new)

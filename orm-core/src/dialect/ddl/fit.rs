@@ -1,13 +1,18 @@
 //! Which values survive a change of type exactly.
+//!
+//! From `varchar(50)` to `text` all do, which is [`Fit::Always`]. From `varchar(50)` to `varchar(3)` all do *unless*
+//! `char_length(name) > 3`, and a guard counts the rows that meet this condition. The rules are written on shapes, and
+//! each database supplies the SQL for them as [`ValueTests`](super::value_tests::ValueTests).
 
 use super::Ddl;
-use super::value_tests::{Fit, Reading};
+use super::value_tests::{Fit, ParsedText};
 use crate::catalog::{Column, Limit, Shape};
 
-/// [`fit`], and beyond it all that the shapes do not show: the rules of one type, and the digits of a `Decimal`.
+/// How `value` fits the column `to`, going by the shapes and by all that they do not show: the rules of one particular
+/// type, and the 28 digits of a Rust `Decimal`.
 pub(crate) fn exact_fit(ddl: &dyn Ddl, value: &str, from: &Column, to: &Column) -> Fit {
     let as_decimal = match ddl.shape(from) {
-        _ if !to.holds_decimals || matches!(ddl.shape(to), Shape::Decimal(Some((..=28, _)))) => None,
+        _ if !to.field.holds_decimals || matches!(ddl.shape(to), Shape::Decimal(Some((..=28, _)))) => None,
         Shape::Text { .. } => {
             Some(format!("{} > 28", ddl.length(&format!("replace(replace({value}, '.', ''), '-', '')"))))
         }
@@ -19,8 +24,11 @@ pub(crate) fn exact_fit(ddl: &dyn Ddl, value: &str, from: &Column, to: &Column) 
 
 /// How `value`, of the column `from`, fits the shape of the column `to`.
 pub(crate) fn fit(ddl: &dyn Ddl, value: &str, from: &Column, to: &Column) -> Fit {
+    if from.sql_type == to.sql_type && from.labels == to.labels {
+        return Fit::Always;
+    }
     let target = |shape| match shape {
-        Shape::Text { .. } if to.holds_uuids && !from.holds_uuids => Shape::Uuid,
+        Shape::Text { .. } if to.field.holds_uuids && !from.field.holds_uuids => Shape::Uuid,
         Shape::Enum(labels) => Shape::Enum(with_former(labels, from, to)),
         Shape::Array(element) if !to.labels.is_empty() && matches!(*element, Shape::Enum(_)) => {
             Shape::Array(Box::new(Shape::Enum(with_former(to.labels.clone(), from, to))))
@@ -32,14 +40,12 @@ pub(crate) fn fit(ddl: &dyn Ddl, value: &str, from: &Column, to: &Column) -> Fit
         Shape::Text { .. } if !ddl.capabilities().enforces_text_length && !from.checks_length => Shape::TEXT,
         shape => shape,
     };
-    if from.sql_type == to.sql_type && from.labels == to.labels {
-        return Fit::Always;
-    }
     shape_fit(ddl, value, &source, &target(ddl.shape(to)))
 }
 
+/// Adds the labels that are renamed on the way, since the rows that have them fit too.
 fn with_former(mut labels: Vec<String>, from: &Column, to: &Column) -> Vec<String> {
-    labels.extend(to.relabelled_from(from).into_iter().map(|(old, _)| old.to_owned()));
+    labels.extend(to.renamed_labels_since(from).into_iter().map(|(old, _)| old.to_owned()));
     labels
 }
 
@@ -61,9 +67,9 @@ pub(super) fn shape_fit(ddl: &dyn Ddl, value: &str, from: &Shape, to: &Shape) ->
         (Shape::Bytes(old), Shape::Bytes(new)) => within(ddl, value, *old, *new),
         (Shape::Bytes(_) | Shape::Array(_) | Shape::Float { single: true }, _) => Fit::Never,
         (_, Shape::Text { limit, padded }) => text_fit(ddl, value, from, *limit, *padded),
-        (Shape::Text { .. }, _) => match ddl.reading(value, to) {
+        (Shape::Text { .. }, _) => match ddl.parse_text(value, to) {
             None => Fit::Never,
-            Some(Reading { is_valid, number }) => {
+            Some(ParsedText { is_valid, number }) => {
                 let exact = if matches!(to, Shape::Int { .. }) { Shape::signed(127) } else { Shape::Decimal(None) };
                 match number.map_or(Fit::Always, |number| number_fit(ddl, &number, &exact, to)) {
                     Fit::Always => Fit::Unless(format!("NOT ({is_valid})")),
@@ -92,6 +98,7 @@ fn text_fit(ddl: &dyn Ddl, value: &str, from: &Shape, limit: Limit, padded: bool
     any([too_long, (padded && from.is_textual()).then(|| format!("{text} LIKE '% '"))])
 }
 
+/// Whether a text or bytes within the limit `old` also stay within the limit `new`.
 fn within(ddl: &dyn Ddl, value: &str, old: Limit, new: Limit) -> Fit {
     match new {
         Limit::Chars(most) if !new.covers(old) => Fit::Unless(format!("{} > {most}", ddl.length(value))),
@@ -135,6 +142,7 @@ fn number_fit(ddl: &dyn Ddl, value: &str, from: &Shape, to: &Shape) -> Fit {
     }
 }
 
+/// The fit that fails where any of these conditions holds.
 pub(super) fn any<const N: usize>(conditions: [Option<String>; N]) -> Fit {
     let conditions: Vec<_> = conditions.into_iter().flatten().collect();
     if conditions.is_empty() { Fit::Always } else { Fit::Unless(conditions.join(" OR ")) }

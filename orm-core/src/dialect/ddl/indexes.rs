@@ -1,11 +1,11 @@
-//! Reads and writes the definitions of indexes: SQL comes in and an [`IndexForm`] goes out, and the other way round.
+//! Reads and writes the definitions of indexes.
 //!
 //! `(plan, lower(handle) DESC) WHERE credits > 0` has two keys, the column `plan` and the expression `lower(handle)` with
 //! the option `DESC`, and a filter.
 
 use super::clauses::{when, words};
 use super::tokens::{DdlToken, closing, enclosed, parenthesized, source, split_at_commas, unwrapped};
-use crate::catalog::{DdlStep, Describe, Index, IndexForm, IndexKey, Object, Table, TableName};
+use crate::catalog::{Column, DdlStep, Describe, Index, IndexForm, IndexKey, Object, Table, TableName};
 use crate::dialect::query::search_vector;
 use crate::dialect::{Dialect, TokenKind};
 
@@ -20,12 +20,13 @@ impl Dialect {
         let using = head.skip_while(|token| !token.is("using")).nth(1).map(|method| method.text.clone());
         let (keys, rest) = parenthesized(&tokens);
         let (options, filter) = rest.split_at(rest.iter().position(|token| token.is("where")).unwrap_or(rest.len()));
-        let include = options.first().filter(|first| first.is("include")).map(|_| parenthesized(options).0);
+        let has_include = options.first().is_some_and(|first| first.is("include"));
+        let include = if has_include { parenthesized(options).0 } else { &[] };
         IndexForm {
             keys: split_at_commas(keys).into_iter().map(|key| self.index_key(table, source(sql, key))).collect(),
             filter: filter.get(1..).map(|condition| source(sql, unwrapped(condition)).to_owned()),
             using: using.filter(|method| method != "btree"),
-            include: include.into_iter().flatten().filter(|it| it.is_name()).map(|it| it.text.clone()).collect(),
+            include: include.iter().filter(|it| it.is_name()).map(|it| it.text.clone()).collect(),
             nulls_not_distinct: options.windows(2).any(|pair| pair[0].is("not") && pair[1].is("distinct")),
         }
     }
@@ -42,30 +43,36 @@ impl Dialect {
     pub(crate) fn index_key(&self, table: &Table, sql: &str) -> IndexKey {
         let mut tokens = self.tokens(sql);
         tokens.pop_if(|last| last.is("asc"));
-        let column = tokens.first().and_then(|name| {
-            let folded = || table.columns.iter().find(|column| column.name.eq_ignore_ascii_case(&name.text));
-            table.column(&name.text).or_else(folded).filter(|_| name.is_name() || name.kind == TokenKind::Text)
-        });
-        let names = tokens.iter().take_while(|token| token.is_name() || token.is(".")).count();
-        let is_prefix =
-            matches!(&tokens[..], [_, _, length, close, ..] if length.kind == TokenKind::Number && close.is(")"));
-        let is_call =
-            names % 2 == 1 && names < tokens.len() && tokens[..names].iter().skip(1).step_by(2).all(|it| it.is("."));
-        let head = match tokens.get(names) {
-            _ if column.is_some() && (!is_call || (is_prefix && self.is_mysql_family())) => 1,
-            Some(open) if open.is("(") && (is_call || names == 0) => closing(&tokens, names) + 1,
-            _ => 0,
-        };
-        let is_whole = head == 0 || tokens[0].is_any(OPERATORS) || !are_options(&tokens[head..]);
-        let head =
-            if is_whole { tokens.len() - usize::from(tokens.last().is_some_and(|last| last.is("desc"))) } else { head };
-        let options = source(sql, &tokens[head..]);
-        match column.filter(|_| head == 1) {
-            Some(column) => IndexKey::column(&column.name, options),
-            None => {
-                IndexKey { is_expression: true, ..IndexKey::column(source(sql, unwrapped(&tokens[..head])), options) }
-            }
+        let column = tokens.first().and_then(|first| column_named(table, first));
+        let (target, options) = tokens.split_at(self.target_length(&tokens, column));
+        let options = source(sql, options);
+        match (column, target) {
+            (Some(column), [_]) => IndexKey::column(&column.name, options),
+            _ => IndexKey { is_expression: true, ..IndexKey::column(source(sql, unwrapped(target)), options) },
         }
+    }
+
+    /// How many tokens of a key are its column or its expression, before its options. `column` is what the first token
+    /// names, if that is a column.
+    fn target_length(&self, tokens: &[DdlToken], column: Option<&Column>) -> usize {
+        let names = tokens.iter().take_while(|token| token.is_name() || token.is(".")).count();
+        // A call starts with `f` or `schema.f`. A function may have the name of a column, as `date(a)` does.
+        let is_one_name = names % 2 == 1 && tokens[..names].iter().skip(1).step_by(2).all(|token| token.is("."));
+        let is_call = is_one_name && names < tokens.len();
+        let is_prefix = self.capabilities.has_index_prefixes
+            && matches!(tokens, [_, _, length, close, ..] if length.kind == TokenKind::Number && close.is(")"));
+        let length = if column.is_some() && (!is_call || is_prefix) {
+            1
+        } else if (is_call || names == 0) && tokens.get(names).is_some_and(|open| open.is("(")) {
+            closing(tokens, names) + 1
+        } else {
+            0
+        };
+        if length > 0 && !tokens[0].is_any(OPERATORS) && are_options(&tokens[length..]) {
+            return length;
+        }
+        // The key is an expression without parentheses, such as `a + 1`, and only `DESC` can follow that.
+        tokens.len() - usize::from(tokens.last().is_some_and(|last| last.is("desc")))
     }
 
     /// Whether two indexes have one definition, as far as their text tells.
@@ -75,7 +82,7 @@ impl Dialect {
                 self.differ_only_in_sql(a, b)
                     && ours.expressions().zip(theirs.expressions()).all(|(a, b)| self.same_sql(a, b))
             }
-            (None, None) => a.does_the_same(b),
+            (None, None) => a.is_equivalent(b),
             _ => false,
         }
     }
@@ -104,7 +111,7 @@ impl Dialect {
         DdlStep::on(table, self.index_statement(table, index, "")).creates(Object::Index(index.name.clone()))
     }
 
-    /// `manner` is a word such as `CONCURRENTLY`.
+    /// The `CREATE INDEX`, with an optional word such as `CONCURRENTLY` as its `manner`.
     pub(super) fn index_statement(&self, table: &TableName, index: &Index, manner: &str) -> String {
         let definition = match &index.form {
             _ if index.is_search() => {
@@ -126,30 +133,43 @@ impl Dialect {
     }
 }
 
-/// Whether the tokens can follow a key: names, some with arguments.
-fn are_options(tokens: &[DdlToken]) -> bool {
-    let outside =
-        tokens.iter().take_while(|token| !token.is("(")).chain(match tokens.iter().any(|token| token.is("(")) {
-            true => parenthesized(tokens).1,
-            false => &[],
-        });
-    outside.into_iter().all(|token| (token.is_name() && !token.is_any(OPERATORS)) || token.is("."))
+/// The column that a token names. SQLite also takes a name in single quotes.
+fn column_named<'a>(table: &'a Table, token: &DdlToken) -> Option<&'a Column> {
+    if !token.is_name() && token.kind != TokenKind::Text {
+        return None;
+    }
+    table
+        .column(&token.text)
+        .or_else(|| table.columns.iter().find(|column| column.name.eq_ignore_ascii_case(&token.text)))
 }
 
-/// For a database whose indexes have only keys and a filter. A column can be carried along as one more key, unless
-/// that would widen what is unique.
-pub(super) fn without_extras(index: &mut Index) -> Option<&'static str> {
-    let form = index.form.as_mut()?;
-    let carried = std::mem::take(&mut form.include).into_iter().filter(|_| !index.unique);
-    form.keys.extend(carried.map(|name| IndexKey::column(&name, "")));
-    form.nulls_not_distinct.then_some("only PostgreSQL has `nulls_not_distinct`")
+/// Whether the tokens can be the options of a key: names, of which one may have arguments.
+fn are_options(tokens: &[DdlToken]) -> bool {
+    let is_option = |token: &DdlToken| (token.is_name() && !token.is_any(OPERATORS)) || token.is(".");
+    match tokens.iter().position(|token| token.is("(")) {
+        Some(open) => tokens[..open].iter().chain(parenthesized(tokens).1).all(is_option),
+        None => tokens.iter().all(is_option),
+    }
+}
+
+/// Adapts an index to a database whose indexes have only keys and a filter. The error is why that cannot be done.
+pub(super) fn keep_to_keys(index: &mut Index) -> Result<(), String> {
+    let Some(form) = &mut index.form else { return Ok(()) };
+    if form.nulls_not_distinct {
+        return Err("only PostgreSQL has `nulls_not_distinct`".into());
+    }
+    // An included column becomes one more key, unless that would widen what is unique.
+    let included = std::mem::take(&mut form.include);
+    if !index.unique {
+        form.keys.extend(included.iter().map(|name| IndexKey::column(name, "")));
+    }
+    Ok(())
 }
 
 #[cfg(test)]
 mod tests {
     use super::*;
     use crate::Backend;
-    use crate::catalog::Column;
 
     fn key(backend: Backend, sql: &str) -> (String, bool, String) {
         let columns = ["a", "date"].map(|name| Column { name: name.into(), ..Column::default() }).into();

@@ -1,4 +1,16 @@
-//! Column types, catalogs and DDL. Nothing here talks to a database: rows come in, and SQL goes out.
+//! Column types, catalogs and DDL. Nothing here talks to a database: it writes queries, reads their rows, and writes
+//! statements.
+//!
+//! [`Ddl`] is all that `schema` asks of a database. Each of `sqlite`, `postgres` and `mysql` implements it, in files
+//! with the same names:
+//!
+//! | File | Job |
+//! | --- | --- |
+//! | `types` | the type for a field, and the shape of a type |
+//! | `catalog` | reads a whole schema |
+//! | `profile` | reads what finds and saves have to know about a few tables |
+//! | `alter` | writes the statements for a delta |
+//! | `values` | converts stored values, and tests whether they would survive that |
 
 mod clauses;
 mod defaults;
@@ -16,44 +28,66 @@ mod value_tests;
 pub(crate) mod views;
 
 pub(crate) use defaults::{DefaultForm, blank_value};
-pub(crate) use field_values::{reworded, unreadable};
+pub(crate) use field_values::{unreadable, with_field_labels_renamed};
 pub(crate) use fit::exact_fit;
+pub(crate) use rows::CatalogRows;
 pub(crate) use sqlite::rebuild;
 pub(crate) use tokens::enclosed;
 pub(crate) use value_tests::Fit;
 
 use self::clauses::{add_column, default_clause, when, words};
-use self::rows::CatalogRows;
 use self::value_tests::ValueTests;
 use super::{Capabilities, Dialect};
-use crate::catalog::Conduct;
-use crate::catalog::Index;
-use crate::catalog::{Column, DdlStep, Delta, Describe, Hazard, Schema, Shape, Table, TableName};
+use crate::catalog::{Column, DdlStep, Delta, Describe, Hazard, Index, Schema, Shape, Table, TableName, TableProfile};
 use crate::error::Result;
 use crate::metadata::{ColumnMeta, Conventions};
 use crate::value::Value;
 
-/// What a column is for, which is all that its type depends on.
-pub(crate) struct Purpose<'a> {
+/// All that the type of a field's column depends on.
+pub(crate) struct ColumnSpec<'a> {
     pub(crate) meta: &'a ColumnMeta,
     pub(crate) table: &'a TableName,
     pub(crate) conventions: Conventions,
-    /// The number of columns in the widest key or index that it is part of, or 0.
+    /// The number of columns in the widest key or index that the column is part of, or 0.
     pub(crate) index_width: usize,
 }
 
-impl Purpose<'_> {
-    fn follows_typeorm(&self) -> bool {
+impl ColumnSpec<'_> {
+    pub(crate) fn follows_typeorm(&self) -> bool {
         self.conventions == Conventions::TypeOrm
     }
 }
 
-/// Statements to run in a transaction that is rolled back, and what their answer says.
+/// How to ask a server whether two pieces of SQL mean the same. It runs in a transaction that is rolled back.
 pub(crate) struct Comparison {
     pub(crate) script: String,
-    /// Without one, the script's own rows are the answer.
+    /// The query for the answer. Without one, the script's own rows are the answer.
     pub(crate) query: Option<String>,
     pub(crate) finds_same: fn(&Dialect, CatalogRows) -> bool,
+}
+
+/// When an expression is evaluated.
+#[derive(Debug, Clone, Copy, PartialEq, Eq)]
+pub(crate) enum Timing {
+    /// A guard evaluates it, so it cannot name a type that the plan creates.
+    BeforeDdl,
+    /// The statement that changes the column evaluates it.
+    InDdl,
+}
+
+/// The queries behind `-- orm:set-aside`.
+pub(crate) struct DependentsQueries {
+    /// Takes `Dependents` as JSON, and gives rows of an object's name, a role and a statement. The role `drop` runs at
+    /// once, `make` runs later unless the name is taken by then, and `keep` runs later in any case.
+    pub(crate) statements: &'static str,
+    /// Takes a name, and counts the objects that have it.
+    pub(crate) count_named: &'static str,
+}
+
+/// The statements that change a setting of the connection, and change it back.
+pub(crate) struct Setting {
+    pub(crate) set: &'static str,
+    pub(crate) reset: &'static str,
 }
 
 /// The name of the collation that ignores case on every database.
@@ -61,15 +95,17 @@ pub(crate) const NOCASE: &str = "nocase";
 
 /// How syncs that run at once take turns.
 pub(crate) enum SyncLock {
-    /// Starting the transaction is enough.
+    /// Starting the transaction takes the lock.
     Implied,
-    /// The transaction's first statement.
+    /// This statement takes the lock, as the first of the transaction.
     InTransaction(&'static str),
     /// A query that yields 1 once the connection has the lock, and the statement that frees it.
     OnConnection { take: &'static str, free: &'static str },
 }
 
 /// All that the schema pipeline needs to know of one database.
+///
+/// A method has a default only where that is standard SQL, or where it works around a flaw of one database's catalog.
 pub(crate) trait Ddl: ValueTests + Send + Sync {
     fn dialect(&self) -> &Dialect;
 
@@ -77,46 +113,38 @@ pub(crate) trait Ddl: ValueTests + Send + Sync {
         &self.dialect().capabilities
     }
 
-    /// A column with nothing but its type filled in.
-    fn typed_column(&self, purpose: &Purpose<'_>) -> Column;
+    // From entities to tables
 
-    /// The collation of new tables.
-    fn table_collation(&self, _conventions: Conventions) -> Option<String> {
-        None
-    }
+    /// A column with its type filled in, and with what the conventions tie to that type.
+    fn typed_column(&self, spec: &ColumnSpec<'_>) -> Column;
 
-    /// Why the database cannot have this table.
-    fn objection(&self, _table: &Table) -> Option<String> {
-        None
-    }
-
-    /// Leaves out of an index what this database does in another way, or says why it cannot have it.
-    fn adapt_index(&self, _index: &mut Index) -> Option<String> {
-        None
-    }
-
-    /// Takes out of wanted tables what a server is too old for. Gives a warning for each such thing.
-    fn adapt_to_version(&self, _wanted: &mut Schema) -> Result<Vec<String>> {
-        Ok(Vec::new())
-    }
+    /// The default collation of new tables, if tables have one.
+    fn table_collation(&self, conventions: Conventions) -> Option<String>;
 
     /// The collation that a field names, as a column has it.
     fn collation(&self, name: &str) -> String;
 
+    /// The reason why the database cannot have this table, if there is one.
+    fn why_unsupported(&self, table: &Table) -> Option<String>;
+
+    /// Rewrites what this database does in another way in an index. The error is why it cannot have the index.
+    fn adapt_index(&self, index: &mut Index) -> Result<(), String>;
+
+    /// Takes what the server is too old for out of the wanted tables, and gives a warning for each such thing.
+    fn adapt_to_version(&self, wanted: &mut Schema) -> Result<Vec<String>>;
+
+    // Types and values
+
     fn shape(&self, column: &Column) -> Shape;
 
-    /// Whether a column of the first type does all that one of the second does, and no more. Labels are left aside.
+    /// Whether a column of the type `have` does all that one of the type `want` does, and no more. Labels are left aside.
     fn serves_as(&self, have: &Column, want: &Column) -> bool;
 
     /// Whether the database numbers new rows in this column.
-    fn counts_up(&self, _table: &Table, column: &Column) -> bool {
-        column.increment
-    }
+    fn auto_increments(&self, table: &Table, column: &Column) -> bool;
 
-    /// Whether the column's type can have a literal default.
-    fn takes_default(&self, _column: &Column) -> bool {
-        true
-    }
+    /// Whether the column's type can have a literal default on every supported version.
+    fn takes_default(&self, column: &Column) -> bool;
 
     /// A value as SQL, for a default.
     fn literal(&self, value: &Value) -> String;
@@ -129,13 +157,13 @@ pub(crate) trait Ddl: ValueTests + Send + Sync {
         format!("({sql})")
     }
 
-    /// The value that `value` of column `from` has in column `to`. With `early`, it is evaluated before any DDL.
-    fn converted(&self, value: &str, from: &Column, to: &Column, early: bool) -> String;
+    /// The expression that converts `value` from the type of the column `from` to that of the column `to`.
+    fn converted(&self, value: &str, from: &Column, to: &Column, timing: Timing) -> String;
 
-    /// A default as a value of its column's type, before any DDL.
-    fn typed_value(&self, value: &str, _column: &Column) -> String {
-        value.to_owned()
-    }
+    /// A default or NULL as a value of a column's type, in a form that is valid before any DDL has run.
+    fn typed_value(&self, value: &str, column: &Column) -> String;
+
+    // Reading the catalog
 
     /// A fixed number of queries that describe the whole database.
     fn catalog_queries(&self) -> Vec<String>;
@@ -143,53 +171,33 @@ pub(crate) trait Ddl: ValueTests + Send + Sync {
     /// Reads the results of [`catalog_queries`](Self::catalog_queries).
     fn read_catalog(&self, results: Vec<CatalogRows>) -> Result<Schema>;
 
-    /// A few light queries that tell how these tables treat their rows.
-    fn conduct_queries(&self, tables: &[TableName]) -> Vec<(String, Vec<Value>)>;
+    /// A few light queries for the profiles of these tables, each with its parameters.
+    fn profile_queries(&self, tables: &[TableName]) -> Vec<(String, Vec<Value>)>;
 
-    /// Reads the results of [`conduct_queries`](Self::conduct_queries), for each table that exists.
-    fn read_conduct(&self, tables: &[TableName], results: Vec<CatalogRows>) -> Vec<Option<Conduct>>;
+    /// Reads the results of [`profile_queries`](Self::profile_queries). A table that does not exist gives `None`.
+    fn read_profiles(&self, tables: &[TableName], results: Vec<CatalogRows>) -> Vec<Option<TableProfile>>;
 
-    /// A query for those defaults of a table that the catalog does not give whole, if it has any.
+    /// A query for those defaults of a table that the catalog does not give whole, if the table has any.
     fn garbled_defaults_query(&self, _table: &Table) -> Option<String> {
         None
     }
 
     /// Reads the result of [`garbled_defaults_query`](Self::garbled_defaults_query).
-    fn read_garbled_defaults(&self, _table: &mut Table, _row: Vec<Value>) {}
+    fn read_garbled_defaults(&self, _table: &mut Table, _row: Vec<Value>) -> Result<()> {
+        Ok(())
+    }
 
-    /// A query for the columns of views, which fails if one of them is broken.
+    /// A query for the columns of views, where asking for those can fail, and so cannot be one of the catalog's queries.
     fn view_columns_query(&self) -> Option<&'static str> {
         None
     }
 
-    /// Has the server tell whether two expressions over a table, or without one two queries, are the same.
-    fn comparison(&self, _table: Option<&TableName>, _both: [&str; 2]) -> Option<Comparison> {
-        None
-    }
+    /// How to ask the server whether two expressions over a table, or without a table two queries, mean the same. This
+    /// is `None` for a database that stores SQL as it was written.
+    fn comparison(&self, table: Option<&TableName>, stored: &str, declared: &str) -> Option<Comparison>;
 
-    /// Two queries. The first takes `Dependents` as JSON, and gives rows of a name, a role and a statement: `drop` runs
-    /// at once, `make` later unless the name is taken by then, and `keep` later in any case. The second takes a name,
-    /// and counts what has it.
-    fn dependents_query(&self) -> Option<[&'static str; 2]> {
-        None
-    }
-
-    /// The statements that make a query fail rather than leave out rows that it may not see, and that end this.
-    fn seeing_all_rows(&self) -> Option<[&'static str; 2]> {
-        None
-    }
-
-    /// Sets a column in every row in which that changes it.
-    fn rewrite_column(&self, table: &Table, column: &Column, value: &str) -> DdlStep {
-        let name = self.dialect().quote(&column.name);
-        let differs = format!("{} <> {}", self.as_text(&name), self.as_text(&format!("({value})")));
-        let sql =
-            format!("UPDATE {} SET {name} = {value}\nWHERE {differs}", self.dialect().quote_table_name(&table.name));
-        DdlStep::on(&table.name, sql).hazard(Hazard::AllRows)
-    }
-
-    /// A query that has the server spell each default, given with its column, in its own normal form.
-    fn spelling_query(&self, _defaults: &[(&str, &Column)]) -> Option<String> {
+    /// A query that has the server spell each of these values in its own normal form.
+    fn spelling_query(&self, _values: &[String]) -> Option<String> {
         None
     }
 
@@ -198,24 +206,45 @@ pub(crate) trait Ddl: ValueTests + Send + Sync {
         Vec::new()
     }
 
+    // Changing the schema
+
     fn sync_lock(&self) -> SyncLock;
 
-    /// Keeps writers out between a guard and the change that it allows.
-    fn lock_tables(&self, _tables: &[&TableName]) -> Option<String> {
-        None
-    }
+    /// The statement that keeps writers out of some tables, between a guard and the change that it allows.
+    fn lock_tables(&self, tables: &[TableName]) -> Option<String>;
 
+    /// The setting that makes a query fail rather than leave out rows that it may not see, if rows can be hidden.
+    fn no_hidden_rows(&self) -> Option<Setting>;
+
+    /// This is `None` for a database where nothing stands in the way of a change, or where DDL cannot be rolled back.
+    fn dependents_queries(&self) -> Option<DependentsQueries>;
+
+    /// The statements that make the changes of a delta.
     fn steps(&self, delta: &Delta<'_>) -> Vec<DdlStep>;
+
+    /// The statement that sets a column to `value`, in every row in which that changes it.
+    fn rewrite_column(&self, table: &Table, column: &Column, value: &str) -> DdlStep {
+        let name = self.dialect().quote(&column.name);
+        let differs = format!("{} <> {}", self.as_text(&name), self.as_text(&format!("({value})")));
+        let sql =
+            format!("UPDATE {} SET {name} = {value}\nWHERE {differs}", self.dialect().quote_table_name(&table.name));
+        DdlStep::on(&table.name, sql).hazard(Hazard::AllRows)
+    }
 }
 
 pub(super) fn for_sqlite(dialect: Dialect) -> Box<dyn Ddl> {
-    Box::new(sqlite::Sqlite(dialect))
+    Box::new(sqlite::Sqlite { dialect })
 }
 
 pub(super) fn for_postgres(dialect: Dialect) -> Box<dyn Ddl> {
-    Box::new(postgres::Postgres(dialect))
+    Box::new(postgres::Postgres { dialect })
 }
 
 pub(super) fn for_mysql(dialect: Dialect) -> Box<dyn Ddl> {
-    Box::new(mysql::MySql(dialect))
+    let server = if dialect.version >= (8, 0, 0) { mysql::Server::MySql8 } else { mysql::Server::MySql5 };
+    Box::new(mysql::MySql { dialect, server })
+}
+
+pub(super) fn for_mariadb(dialect: Dialect) -> Box<dyn Ddl> {
+    Box::new(mysql::MySql { dialect, server: mysql::Server::MariaDb })
 }

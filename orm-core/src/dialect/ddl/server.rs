@@ -1,11 +1,23 @@
 //! The order of a plan's statements on the databases that alter tables in place.
+//!
+//! 1. Whatever is in the way goes: old views, foreign keys and checks. These statements use the stored names.
+//! 2. Tables and columns are renamed.
+//! 3. Tables are altered and created, and then get their foreign keys.
+//! 4. Data is dropped. That comes late, so that a person can put statements that move it before those.
+//! 5. Views are made, once the tables are as they will stay.
 
-use super::Ddl;
-use super::views;
+use super::{Ddl, views};
 use crate::catalog::{
-    Clause, Column, DdlStep, Delta, Describe, ForeignKey, Hazard, Rename, Table, TableDelta, TableName,
+    Clause, Column, DdlStep, Delta, Dependents, Describe, Directive, ForeignKey, Hazard, Rename, Table, TableDelta,
+    TableName,
 };
-use crate::catalog::{Dependents, Directive};
+
+/// What an `ALTER TABLE` changes, as far as that decides how a server can make the change.
+#[derive(Clone, Copy)]
+pub(super) enum Alteration {
+    Constraints,
+    Columns,
+}
 
 /// The statements that differ between the servers.
 pub(super) trait AlterInPlace: Ddl {
@@ -19,7 +31,7 @@ pub(super) trait AlterInPlace: Ddl {
     const DROPPING_COLUMNS: Option<Hazard>;
 
     /// Whether a foreign key must be taken off during this delta, for a reason other than its columns.
-    fn lifts_key(&self, table: &TableDelta<'_>, key: &ForeignKey, is_renamed: bool) -> bool;
+    fn lifts_key(&self, table: &TableDelta<'_>, old: &ForeignKey, new: &ForeignKey) -> bool;
 
     fn drop_key_clause(&self, key: &ForeignKey) -> Clause;
 
@@ -55,17 +67,17 @@ pub(super) trait AlterInPlace: Ddl {
     /// Adds foreign keys to a table that exists, and checks its rows while others go on writing.
     fn add_keys_online(&self, table: &TableName, keys: &[&ForeignKey]) -> Vec<DdlStep>;
 
-    /// What an `ALTER TABLE` must say to be refused rather than block the table.
-    fn without_blocking(&self, _table: &TableDelta<'_>, _adds_or_drops_columns: bool) -> Option<&'static str> {
+    /// The options with which an `ALTER TABLE` is refused rather than block the table.
+    fn without_blocking(&self, _table: &TableDelta<'_>, _alteration: Alteration) -> Option<&'static str> {
         None
     }
 
     /// Drops the indexes that keep columns from being renamed.
-    fn before_renames(&self, _delta: &Delta<'_>, _table: &TableDelta<'_>) -> Vec<DdlStep> {
+    fn before_renames(&self, _table: &TableDelta<'_>) -> Vec<DdlStep> {
         Vec::new()
     }
 
-    /// What the runner has to take out of the way.
+    /// The objects that the runner has to take out of the way.
     fn dependents(&self, _delta: &Delta<'_>) -> Dependents {
         Dependents::default()
     }
@@ -79,96 +91,143 @@ pub(super) trait AlterInPlace: Ddl {
     }
 }
 
-/// Data is dropped last, so that a person can put statements that move it before that.
 pub(super) fn steps<S: AlterInPlace>(server: &S, delta: &Delta<'_>) -> Vec<DdlStep> {
     let dialect = server.dialect();
+    let keys: Vec<_> = delta.kept.iter().map(|table| KeyChanges::of(server, delta, table)).collect();
+    let (early_drops, late_drops): (Vec<&Table>, Vec<_>) =
+        delta.dropped.iter().partition(|table| delta.is_dropped_early(table));
+
     let mut steps: Vec<_> =
         views::dropped(dialect, delta).into_iter().flat_map(|view| dialect.drop_view(view)).collect();
-    let mut keys_to_add: Vec<(&TableName, Vec<&ForeignKey>)> = Vec::new();
-    let mut releases = Vec::new();
-    let online =
-        |table: &TableDelta<'_>, step: DdlStep, of_columns: bool| match server.without_blocking(table, of_columns) {
-            Some(clauses) if delta.is_online => step.refusing_to_copy(clauses),
-            _ => step,
-        };
-
-    for table in &delta.kept {
-        let keys = &table.foreign_keys;
-        let staying = keys.unchanged.iter().map(|key| (*key, *key)).chain(keys.renamed.iter().copied());
-        let (lifted, mut left): (Vec<_>, Vec<_>) = staying.partition(|(old, new)| {
-            delta.disturbs(&table.after.name, new, S::DISTURBS_KEYS)
-                || server.lifts_key(table, new, old.name != new.name)
-        });
-        left.retain(|(old, new)| old.name != new.name);
-        releases.extend(server.release(delta, table, &left));
-        let dropped_keys = keys.dropped.iter().chain(lifted.iter().map(|(old, _)| old));
-        let clauses: Vec<_> = dropped_keys.map(|key| server.drop_key_clause(key)).collect();
-        steps.extend(dialect.alter_table(table.before.stored_name(), &clauses).map(|step| online(table, step, false)));
-        steps.extend(server.before_renames(delta, table));
-        for check in &table.checks.dropped {
-            steps.extend(dialect.alter_table(table.before.stored_name(), &[server.drop_check_clause(&check.name)]));
-        }
-        keys_to_add
-            .push((&table.after.name, keys.added.iter().copied().chain(lifted.iter().map(|(_, new)| *new)).collect()));
+    for (table, keys) in delta.kept.iter().zip(&keys) {
+        steps.extend(drop_constraints(server, delta, table, &keys.dropped));
     }
+    steps.extend(unlink_dropped_tables(server, delta));
+    steps.extend(early_drops.iter().map(|table| dialect.drop_table(delta.stored_name(table))));
 
-    // A table whose name another takes must go first.
-    let goes_early = |table: &Table| table.origin.is_some();
-    for (position, table) in delta.dropped.iter().enumerate() {
-        let outlives = |target: &TableName| {
-            let is_earlier = |(at, other): (usize, &&Table)| at < position || (at > position && goes_early(other));
-            delta.dropped.iter().enumerate().filter(|(_, other)| other.name == *target).any(is_earlier)
-        };
-        let in_the_way =
-            |key: &&ForeignKey| outlives(&key.target) || delta.disturbs(&table.name, key, S::DISTURBS_KEYS);
-        let clauses: Vec<_> =
-            table.foreign_keys.iter().filter(in_the_way).map(|key| server.drop_key_clause(key)).collect();
-        steps.extend(dialect.alter_table(table.stored_name(), &clauses));
-    }
-    let (early, late): (Vec<&Table>, Vec<_>) = delta.dropped.iter().partition(|table| goes_early(table));
-    steps.extend(early.iter().map(|table| dialect.drop_table(table.stored_name())));
-
-    steps.extend(delta.renames.iter().map(|rename| match rename {
+    steps.extend(delta.renames.steps().iter().map(|rename| match rename {
         Rename::Table { from, to } => dialect.rename_table(from, to),
         Rename::Column { table, from, to } => server.rename_column(delta, table, from, to),
     }));
-    steps.extend(releases);
+    for (table, keys) in delta.kept.iter().zip(&keys) {
+        steps.extend(server.release(delta, table, &keys.renamed));
+    }
+
     let first_change = steps.len();
     steps.extend(server.prepare(delta));
     steps.extend(delta.kept.iter().flat_map(|table| server.alter(delta, table)));
-
     steps.extend(server.restore(delta));
-
+    let mut late_keys = Vec::new();
     for (position, table) in delta.created.iter().enumerate() {
+        // A key has to wait if its target is yet to be created, or is an index of this very table.
         let is_ready = |key: &&ForeignKey| {
             let is_own_key = key.target == table.name && key.referenced == table.primary_key;
             is_own_key || delta.created[position..].iter().all(|later| later.name != key.target)
         };
         let (ready, waiting): (Vec<_>, Vec<_>) = table.foreign_keys.iter().partition(is_ready);
         steps.extend(server.create(table, &ready));
-        keys_to_add.push((&table.name, waiting));
+        late_keys.extend(add_keys(server, &table.name, &waiting));
     }
-    for (table, keys) in keys_to_add {
-        if delta.is_online && delta.table(table).is_some() && !keys.is_empty() {
-            steps.extend(server.add_keys_online(table, &keys));
-            continue;
+    for (table, keys) in delta.kept.iter().zip(&keys) {
+        if delta.is_online && !keys.added.is_empty() {
+            steps.extend(server.add_keys_online(&table.after.name, &keys.added));
+        } else {
+            steps.extend(add_keys(server, &table.after.name, &keys.added));
         }
-        let clauses: Vec<_> = keys.iter().map(|key| dialect.add_foreign_key(key).hazard(S::ADDING_KEYS)).collect();
-        steps.extend(dialect.alter_table(table, &clauses));
     }
+    steps.extend(late_keys);
 
-    steps.extend(late.iter().map(|table| dialect.drop_table(&table.name)));
+    steps.extend(late_drops.iter().map(|table| dialect.drop_table(&table.name)));
     for table in &delta.kept {
         for column in &table.dropped_columns {
-            let drop = dialect.drop_column(&table.after.name, column).hazard(S::DROPPING_COLUMNS);
-            steps.push(online(table, drop, true));
+            let drop = dialect.drop_column(table, column).hazard(S::DROPPING_COLUMNS);
+            steps.push(online(delta, drop, server.without_blocking(table, Alteration::Columns)));
         }
     }
+
     steps.extend(server.make_views(delta));
     steps.extend(server.clean_up(delta));
-    let dependents = Some(server.dependents(delta)).filter(|dependents| *dependents != Dependents::default());
-    if let Some(step) = steps[first_change..].iter_mut().find(|step| !step.is_apart) {
-        step.directives.extend(dependents.map(Directive::SetAside));
+    // The dependents are looked up by the new names, and are put back before the transaction commits.
+    let dependents = server.dependents(delta);
+    if dependents != Dependents::default()
+        && let Some(step) = steps[first_change..].iter_mut().find(|step| !step.is_after_commit)
+    {
+        step.directives.push(Directive::SetAside(dependents));
     }
     steps
+}
+
+/// What is done with the foreign keys of a table that stays. A key that does not change is still dropped and added
+/// again, if it depends on something that does.
+struct KeyChanges<'a> {
+    dropped: Vec<&'a ForeignKey>,
+    added: Vec<&'a ForeignKey>,
+    renamed: Vec<(&'a ForeignKey, &'a ForeignKey)>,
+}
+
+impl<'a> KeyChanges<'a> {
+    fn of<S: AlterInPlace>(server: &S, delta: &Delta<'_>, table: &TableDelta<'a>) -> Self {
+        let keys = &table.foreign_keys;
+        let mut changes = Self { dropped: keys.dropped.clone(), added: keys.added.clone(), renamed: Vec::new() };
+        for (old, new) in keys.unchanged.iter().map(|key| (*key, *key)).chain(keys.renamed.iter().copied()) {
+            if delta.disturbs(&table.after.name, new, S::DISTURBS_KEYS) || server.lifts_key(table, old, new) {
+                changes.dropped.push(old);
+                changes.added.push(new);
+            } else if old.name != new.name {
+                changes.renamed.push((old, new));
+            }
+        }
+        changes
+    }
+}
+
+/// Takes off a table what would keep it from being changed, or its columns from being renamed.
+fn drop_constraints<S: AlterInPlace>(
+    server: &S,
+    delta: &Delta<'_>,
+    table: &TableDelta<'_>,
+    keys: &[&ForeignKey],
+) -> Vec<DdlStep> {
+    let dialect = server.dialect();
+    let mut steps = Vec::new();
+    let clauses: Vec<_> = keys.iter().map(|key| server.drop_key_clause(key)).collect();
+    if let Some(step) = dialect.alter_table(table.stored_name(), &clauses) {
+        steps.push(online(delta, step, server.without_blocking(table, Alteration::Constraints)));
+    }
+    steps.extend(server.before_renames(table));
+    for check in &table.checks.dropped {
+        steps.extend(dialect.alter_table(table.stored_name(), &[server.drop_check_clause(&check.name)]));
+    }
+    steps
+}
+
+/// Takes those foreign keys off the tables to be dropped whose targets go first, or change before the tables are gone.
+fn unlink_dropped_tables<S: AlterInPlace>(server: &S, delta: &Delta<'_>) -> Vec<DdlStep> {
+    let mut steps = Vec::new();
+    for (position, table) in delta.dropped.iter().enumerate() {
+        let goes_first = |target: &TableName| match delta.dropped.iter().position(|other| other.name == *target) {
+            Some(at) => at < position || (at > position && delta.is_dropped_early(delta.dropped[at])),
+            None => false,
+        };
+        let is_in_the_way =
+            |key: &&ForeignKey| goes_first(&key.target) || delta.disturbs(&table.name, key, S::DISTURBS_KEYS);
+        let clauses: Vec<_> =
+            table.foreign_keys.iter().filter(is_in_the_way).map(|key| server.drop_key_clause(key)).collect();
+        steps.extend(server.dialect().alter_table(delta.stored_name(table), &clauses));
+    }
+    steps
+}
+
+fn add_keys<S: AlterInPlace>(server: &S, table: &TableName, keys: &[&ForeignKey]) -> Option<DdlStep> {
+    let dialect = server.dialect();
+    let clauses: Vec<_> = keys.iter().map(|key| dialect.add_foreign_key(key).hazard(S::ADDING_KEYS)).collect();
+    dialect.alter_table(table, &clauses)
+}
+
+/// Adds the options that keep a statement from blocking its table, if there are any and the plan is to run online.
+fn online(delta: &Delta<'_>, step: DdlStep, options: Option<&str>) -> DdlStep {
+    match options {
+        Some(options) if delta.is_online => step.refusing_to_copy(options),
+        _ => step,
+    }
 }

@@ -8,7 +8,7 @@ use crate::dialect::{Dialect, TokenKind};
 #[derive(Debug, Clone)]
 pub(super) struct DdlToken {
     pub(super) kind: TokenKind,
-    /// Without quotes and escapes.
+    /// The token's text, without quotes and escapes.
     pub(super) text: String,
     pub(super) span: Range<usize>,
 }
@@ -96,11 +96,16 @@ impl Dialect {
     }
 }
 
-/// The position of the `)` that closes the `(` at `open`, or the last position.
+/// The position of the `)` that closes the `(` at `open`, or the last position if none does. For any other token it
+/// is `open` itself, so that `closing(tokens, at) + 1` always steps over one whole item.
 pub(super) fn closing(tokens: &[DdlToken], open: usize) -> usize {
     let mut depth = 0_usize;
     for (at, token) in tokens.iter().enumerate().skip(open) {
-        depth = (depth + usize::from(token.is("("))).saturating_sub(token.is(")").into());
+        if token.is("(") {
+            depth += 1;
+        } else if token.is(")") {
+            depth = depth.saturating_sub(1);
+        }
         if depth == 0 {
             return at;
         }

@@ -5,8 +5,9 @@ use crate::catalog::{Column, Readable, Shape};
 /// How the values of one type fit another.
 #[derive(Debug, Clone, PartialEq, Eq)]
 pub(crate) enum Fit {
+    /// Every value fits.
     Always,
-    /// All but those for which this condition holds.
+    /// Every value fits, except for those that meet this condition.
     Unless(String),
     /// There is no conversion that is known to be exact.
     Never,
@@ -25,7 +26,7 @@ impl Fit {
     }
 }
 
-/// Conditions on a stored value, which is not NULL.
+/// SQL about a stored value, which is not NULL. The defaults are standard SQL, or say that nothing is special.
 pub(crate) trait ValueTests {
     /// The value as text that compares byte for byte.
     fn as_text(&self, value: &str) -> String;
@@ -43,11 +44,11 @@ pub(crate) trait ValueTests {
         number.to_owned()
     }
 
-    /// Holds for a decimal that a double does not give back.
+    /// The condition that a decimal would not come back the same from a double.
     fn loses_as_double(&self, decimal: &str) -> String;
 
-    /// What text must look like to be read as this shape, and for a number, the number.
-    fn reading(&self, text: &str, shape: &Shape) -> Option<Reading>;
+    /// How to read a text as a value of this shape, or `None` if there is no exact way.
+    fn parse_text(&self, text: &str, shape: &Shape) -> Option<ParsedText>;
 
     fn has_time_of_day(&self, value: &str) -> String;
 
@@ -59,21 +60,23 @@ pub(crate) trait ValueTests {
         Fit::Always
     }
 
-    /// Holds for an integer outside of a range.
+    /// The condition that an integer is outside of a range.
     fn is_outside(&self, value: &str, min: i64, max: i64) -> String {
         format!("{value} < {min} OR {value} > {max}")
     }
 
-    /// Holds for JSON that is not a list of such elements.
+    /// The condition that a JSON document is not a list of such elements.
     fn is_other_list(&self, json: &str, element: &Readable) -> String;
 
-    /// What the database does not do as the rules of `fit` expect.
+    /// The fit of two shapes that this database converts in another way than the common rules expect.
     fn special_fit(&self, _value: &str, _from: &Shape, _to: &Shape) -> Option<Fit> {
         None
     }
 }
 
-pub(crate) struct Reading {
+pub(crate) struct ParsedText {
+    /// The condition that the text would come back the same after being read.
     pub(super) is_valid: String,
+    /// The number that the text stands for, if the shape is an exact number.
     pub(super) number: Option<String>,
 }

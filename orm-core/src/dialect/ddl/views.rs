@@ -1,13 +1,11 @@
-//! Which views a change drops and makes, and in what order: a delta comes in, and statements go out.
+//! Which views a change drops and makes, and in what order.
 //!
 //! With `b` reading `a` and `a` reading a column that is widened, both are made anew, `a` first. Where there are no
 //! materialized views, a table stands in for one. A plain view beside it holds its query, and marks it as such a copy.
 
 use super::Ddl;
 use super::clauses::{when, words};
-use crate::catalog::{
-    DdlStep, Delta, Describe, Hazard, Object, Rename, Schema, Table, TableDelta, TableName, source_view,
-};
+use crate::catalog::{DdlStep, Delta, Describe, Hazard, Object, Schema, Table, TableName, source_view};
 use crate::dialect::Dialect;
 
 /// The views that are no longer wanted, each before those that it reads.
@@ -20,12 +18,11 @@ pub(crate) fn dropped<'a>(dialect: &Dialect, delta: &Delta<'a>) -> Vec<&'a Table
 pub(crate) fn made<'a>(dialect: &Dialect, delta: &Delta<'a>) -> Vec<&'a Table> {
     let mut made: Vec<&Table> = Vec::new();
     for view in sources_first(dialect, delta.after.view_definitions.iter().collect()) {
-        let is_changed = delta.before.view(&view.name).is_none_or(|old| {
-            let change = TableDelta::new(old, view);
-            let is_copy = view.is_materialized && !dialect.capabilities.has_materialized_views;
-            (&old.query, old.is_materialized) != (&view.query, view.is_materialized)
+        let is_changed = delta.view(view).is_none_or(|change| {
+            change.before.query != view.query
+                || change.before.is_materialized != view.is_materialized
                 || change.changes_indexes()
-                || (is_copy && change.changes_columns())
+                || (dialect.is_stand_in(view) && change.changes_columns())
         });
         if is_changed
             || made.iter().any(|other| reads(dialect, view, &other.name.name))
@@ -46,11 +43,9 @@ fn is_disturbed(dialect: &Dialect, delta: &Delta<'_>, view: &Table) -> bool {
     let tokens = dialect.tokens(view.query.as_deref().unwrap_or_default());
     let has_star = tokens.windows(2).any(|pair| pair[1].is("*") && pair[0].is_any(&["select", "distinct", ",", "."]));
     delta.kept.iter().filter(|table| reads(dialect, view, &table.after.name.name)).any(|table| {
-        let is_renamed =
-            |rename: &Rename| matches!(rename, Rename::Column { table: name, .. } if *name == table.after.name);
         let mut changed =
             table.changed_columns.iter().filter(|(old, new)| !old.has_type_of(new) || old.formula != new.formula);
-        (has_star && (table.changes_columns() || delta.renames.iter().any(is_renamed)))
+        (has_star && (table.changes_columns() || table.renames_columns()))
             || changed.any(|(_, new)| reads(dialect, view, &new.name))
     })
 }
@@ -73,12 +68,17 @@ fn sources_first<'a>(dialect: &Dialect, mut waiting: Vec<&'a Table>) -> Vec<&'a 
     ordered
 }
 
-/// Whether it was a plain view and stays one.
+/// Whether a view exists already, and is not materialized before or after the change.
 pub(super) fn stays_plain(delta: &Delta<'_>, view: &Table) -> bool {
     !view.is_materialized && delta.before.view(&view.name).is_some_and(|old| !old.is_materialized)
 }
 
 impl Dialect {
+    /// Whether a table stands in for this view, because the database has no materialized views.
+    pub(crate) fn is_stand_in(&self, view: &Table) -> bool {
+        view.is_materialized && !self.capabilities.has_materialized_views
+    }
+
     pub(super) fn drop_view(&self, view: &Table) -> Vec<DdlStep> {
         let drop = |kind: &str, name: &TableName| {
             let sql = format!("DROP {kind} IF EXISTS {}", self.quote_table_name(name));
@@ -93,9 +93,9 @@ impl Dialect {
         }
     }
 
-    /// `verb` is `CREATE`, or another way to define a view.
+    /// The statement that defines a view's query. `verb` is `CREATE`, `ALTER` or `CREATE OR REPLACE`.
     pub(super) fn define_view(&self, verb: &str, view: &Table) -> DdlStep {
-        let is_copy = view.is_materialized && !self.capabilities.has_materialized_views;
+        let is_copy = self.is_stand_in(view);
         let name = if is_copy { view.name.sibling(source_view(&view.name.name)) } else { view.name.clone() };
         let query = view.query.as_deref().unwrap_or_default();
         let kind = when(view.is_materialized && !is_copy, "MATERIALIZED");
@@ -115,14 +115,15 @@ impl Dialect {
 
     /// The statements that renew a materialized view, in one transaction.
     pub(crate) fn refresh_view(&self, name: &TableName, columns: &[String]) -> Vec<String> {
-        match self.capabilities.has_materialized_views {
-            true => vec![format!("REFRESH MATERIALIZED VIEW {}", self.quote_table_name(name))],
-            false => vec![format!("DELETE FROM {}", self.quote(&name.name)), self.fill_copy(&name.name, columns)],
+        if self.capabilities.has_materialized_views {
+            vec![format!("REFRESH MATERIALIZED VIEW {}", self.quote_table_name(name))]
+        } else {
+            vec![format!("DELETE FROM {}", self.quote(&name.name)), self.fill_copy(&name.name, columns)]
         }
     }
 }
 
-/// All that makes a materialized view's stand-in, given the statements that define its query and create its table.
+/// The statements that make and fill a materialized view's stand-in, given those that define its query and its table.
 pub(super) fn make_copy(ddl: &dyn Ddl, query: DdlStep, view: &Table, table: Vec<DdlStep>) -> Vec<DdlStep> {
     let columns: Vec<_> = view.columns.iter().map(|column| column.name.clone()).collect();
     let fill = ddl.dialect().fill_copy(&view.name.name, &columns);
@@ -137,8 +138,11 @@ pub(super) fn recognise_copies(schema: &mut Schema) {
             schema.tables.push(table);
             continue;
         };
-        (table.query, table.is_materialized) = (schema.view_definitions.remove(at).query, true);
-        schema.views.iter_mut().filter(|name| **name == source).for_each(|name| name.clone_from(&table.name));
+        table.query = schema.view_definitions.remove(at).query;
+        table.is_materialized = true;
+        if let Some(name) = schema.live.views.iter_mut().find(|name| **name == source) {
+            name.clone_from(&table.name);
+        }
         schema.view_definitions.push(table);
     }
 }

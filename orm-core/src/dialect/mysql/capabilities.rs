@@ -85,6 +85,7 @@ pub(super) fn at(version: Version) -> Capabilities {
                       WHERE TABLE_SCHEMA = DATABASE()",
         renames_in_indexes: false,
         requires_computed: true,
+        has_index_prefixes: true,
         mangles_defaults: true,
     }
 }

@@ -90,6 +90,7 @@ pub(super) fn at(version: Version) -> Capabilities {
                       GROUP BY v.oid, n.nspname, v.relname",
         renames_in_indexes: true,
         requires_computed: true,
+        has_index_prefixes: false,
         mangles_defaults: false,
     }
 }

@@ -80,5 +80,6 @@ pub(super) const CAPABILITIES: Capabilities = Capabilities {
     views_query: "SELECT NULL, name, sql FROM sqlite_schema WHERE type = 'view'",
     renames_in_indexes: true,
     requires_computed: true,
+    has_index_prefixes: false,
     mangles_defaults: false,
 };

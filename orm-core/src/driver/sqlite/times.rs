@@ -42,9 +42,9 @@ fn respelled_time(call: &Context<'_>) -> Result<Option<String>> {
     }
     let Some(stored) = text(call, 0)? else { return Ok(None) };
     let stored = Value::Text(stored.into_owned());
-    let is_ours =
+    let is_orm_name =
         matches!(call.get_raw(0), ValueRef::Text(_)) && Spelling::of(&stored, &ColumnType::DateTime).is_empty();
-    let read = if is_ours { Ok(stored) } else { stored.coerce(&ColumnType::DateTime) };
+    let read = if is_orm_name { Ok(stored) } else { stored.coerce(&ColumnType::DateTime) };
     match read {
         Ok(Value::Text(text)) => Ok(Some(text)),
         Ok(Value::DateTime(time)) => Ok(Some(Value::date_time_text(time))),

@@ -123,6 +123,8 @@ fn field(design: &Design, field: &Field, finder: &dyn Fn(usize) -> Finder) -> Fi
 
 fn column(design: &Design, kind: Kind) -> ColumnDef {
     let FieldKind::Column(plain) = &pattern("id").kind else { unreachable!() };
+    // The pattern's check would take only what an `i32` holds.
+    let plain = &ColumnDef { check: |_| Ok(()), ..*plain };
     match kind {
         Kind::Big => ColumnDef { ty: ColumnType::I64, ..*plain },
         Kind::Double => ColumnDef { ty: ColumnType::F64, ..*plain },

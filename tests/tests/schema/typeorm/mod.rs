@@ -29,11 +29,12 @@ async fn restored(db: &Database) -> Result<DataSource> {
 /// Tables, columns, keys and uniques, without the names of constraints and the spelling of expressions.
 async fn outline(source: &DataSource) -> Result<Vec<String>> {
     let mut lines = Vec::new();
-    for table in Schema::from_database(&source.manager()).await?.tables {
+    let schema = Schema::from_database(&source.manager()).await?;
+    for table in &schema.tables {
         let name = &table.name;
         lines.push(format!("{name}: key {:?}", table.primary_key));
         for column in &table.columns {
-            let mut field = table.field_for(column, source.backend()).ok_or("an unknown type")?;
+            let mut field = schema.field_for(table, column, source.backend()).ok_or("an unknown type")?;
             if let Some(FieldDefault::Sql(sql)) = &mut field.default {
                 sql.clear();
             }

@@ -2,29 +2,33 @@
 
 use super::online::{FASTEST, IN_PLACE};
 use super::{MySql, types};
-use crate::catalog::{Check, Column, DdlStep, Delta, ForeignKey, Index, Rename, Shape, Table, TableDelta, TableName};
-use crate::catalog::{Clause, Describe, Hazard, Object};
-use crate::dialect::ddl::server::AlterInPlace;
-use crate::dialect::ddl::views;
-use crate::dialect::ddl::{Ddl, add_column, default_clause, when, words};
+use crate::catalog::{
+    Check, Clause, Column, DdlStep, Delta, Describe, ForeignKey, Hazard, Index, Object, Shape, Table, TableDelta,
+    TableName,
+};
+use crate::dialect::ddl::server::{AlterInPlace, Alteration};
+use crate::dialect::ddl::{Ddl, add_column, default_clause, views, when, words};
 
 impl AlterInPlace for MySql {
     const DISTURBS_KEYS: fn(&Column, &Column) -> bool = |_, _| true;
     const ADDING_KEYS: Hazard = Hazard::TableCopy;
     const DROPPING_COLUMNS: Option<Hazard> = Some(Hazard::TableCopy);
 
-    fn lifts_key(&self, table: &TableDelta<'_>, key: &ForeignKey, is_renamed: bool) -> bool {
+    fn lifts_key(&self, table: &TableDelta<'_>, old: &ForeignKey, key: &ForeignKey) -> bool {
+        // A foreign key cannot be renamed, nor be without an index for a moment.
+        let is_renamed = old.name != key.name;
         let loses_index = table.indexes.dropped.iter().any(|index| index.columns.starts_with(&key.columns));
         is_renamed || loses_index || (table.changes_key() && table.before.primary_key.starts_with(&key.columns))
     }
 
     fn drop_key_clause(&self, key: &ForeignKey) -> Clause {
-        Clause::new(format!("DROP FOREIGN KEY {}", self.0.quote(&key.name))).drops(Object::ForeignKey(key.name.clone()))
+        Clause::new(format!("DROP FOREIGN KEY {}", self.dialect.quote(&key.name)))
+            .drops(Object::ForeignKey(key.name.clone()))
     }
 
     fn drop_check_clause(&self, name: &str) -> Clause {
         // MySQL before 8.0.16 never kept the check, and skips the comment.
-        let quoted = self.0.quote(name);
+        let quoted = self.dialect.quote(name);
         let sql = if self.is_mariadb() {
             format!("DROP CONSTRAINT {quoted}")
         } else {
@@ -34,142 +38,96 @@ impl AlterInPlace for MySql {
     }
 
     fn rename_column(&self, delta: &Delta<'_>, table: &TableName, from: &str, to: &str) -> DdlStep {
+        let Some((changes, column)) = delta.table(table).zip(delta.before.column(table, to)) else {
+            return self.dialect.rename_column(table, from, to);
+        };
         // MySQL 5.7 has no RENAME COLUMN.
-        let change = |column| {
-            Clause::new(format!("CHANGE {} {}", self.0.quote(from), self.column(column)))
-                .renames(Object::Column(from.to_owned()), to)
-                .hazard(Hazard::Rename)
-        };
-        let clauses = |column| {
-            [vec![change(column)], self.restated_checks(delta, table, to), self.restated_formulas(delta, table, to)]
-                .concat()
-        };
-        let step = delta.before.column(table, to).and_then(|column| self.alter_table(table, &clauses(column)));
-        step.unwrap_or_else(|| self.0.rename_column(table, from, to))
+        let change = Clause::new(format!("CHANGE {} {}", self.dialect.quote(from), self.column(column)));
+        let mut clauses = vec![change.renames(Object::Column(from.to_owned()), to).hazard(Hazard::Rename)];
+        // MariaDB renames the column in checks and formulas by itself.
+        if !self.is_mariadb() {
+            clauses.extend(self.restated_checks(changes, to));
+            clauses.extend(self.restated_formulas(changes, to));
+        }
+        self.alter_table(table, &clauses).unwrap_or_else(|| self.dialect.rename_column(table, from, to))
     }
 
+    /// As much as possible goes into one `ALTER TABLE`, because each may copy the table, and none can be rolled back.
     fn alter(&self, delta: &Delta<'_>, table: &TableDelta<'_>) -> Vec<DdlStep> {
         let name = &table.after.name;
-        let mut steps = Vec::new();
-        let mut clauses = Vec::new();
-        let dropped: Vec<_> = table
-            .indexes
-            .dropped
-            .iter()
-            .copied()
-            .filter(|index| !index.is_search() && !hinders_renames(delta, table, index))
-            .collect();
-        clauses.extend(dropped.iter().map(|index| self.drop_index(index)));
-        let is_changed = |column: &Column| table.changed_columns.iter().any(|(_, new)| new.name == column.name);
-        let commented = table.commented_columns.iter().filter(|column| !is_changed(column));
-        clauses.extend(commented.map(|column| self.modify(column)));
-        if table.before.comment != table.after.comment {
-            let comment = self.0.text_literal(table.after.comment.as_deref().unwrap_or_default());
-            clauses.push(Clause::new(format!("COMMENT = {comment}")).hazard(Hazard::TableCopy));
-        }
-        for (old, new) in &table.indexes.renamed {
-            let clause =
-                Clause::new(format!("RENAME INDEX {} TO {}", self.0.quote(&old.name), self.0.quote(&new.name)));
-            steps.extend(self.alter_table(name, &[clause.renames(Object::Index(old.name.clone()), &new.name)]));
-        }
+        let is_left = |index: &&Index| !index.is_search() && !hinders_renames(table, index);
+        let dropped_indexes: Vec<_> = table.indexes.dropped.iter().copied().filter(is_left).collect();
+        let (plain_indexes, helped_indexes): (Vec<&Index>, Vec<_>) =
+            table.indexes.added.iter().filter(|index| !index.is_search()).partition(|index| index.helpers.is_empty());
+
+        let mut steps = self.rename_indexes(table);
+        let mut clauses: Vec<_> = dropped_indexes.iter().map(|index| self.drop_index(index)).collect();
+        clauses.extend(self.change_comments(table));
         for (old, new) in &table.changed_columns {
-            if !new.relabelled_from(old).is_empty() {
-                if !old.labels.is_empty() {
-                    // By way of text, which takes both labels even where they differ only by case.
-                    let text = Column { sql_type: "varchar(255)".into(), labels: Vec::new(), ..(*old).clone() };
-                    steps.extend(self.alter_table(name, &[self.modify(&text)]));
-                }
-                steps.push(self.update(table.before, new, &self.0.relabelled(&self.0.quote(&new.name), old, new)));
-            }
+            steps.extend(self.rename_labels(table.before, old, new));
             clauses.push(self.modify(new));
         }
-        let mut plain_new_columns = 0;
+        let mut plain_additions = 0;
         for column in &table.added_columns {
-            let add = |column: &Column| add_column(column, &self.column(column)).hazard(Hazard::TableCopy);
-            match table.fill_by_row(column).or(column.fill.as_deref().filter(|_| column.default.is_none())) {
-                None => {
-                    clauses.push(add(column));
-                    plain_new_columns += 1;
-                }
-                Some(fill) => {
-                    let empty = Column { nullable: true, ..(*column).clone() };
-                    steps.extend(self.alter_table(name, &[add(&empty)]));
-                    steps.push(self.update(table.before, column, fill));
-                    let breaks_inserts = column.blocks_inserts() && column.default.is_none();
-                    clauses.push(self.modify(column).hazard(breaks_inserts.then_some(Hazard::RequiredColumn)));
-                }
-            }
+            let Some(value) = table.backfill(column) else {
+                clauses.push(self.add(column));
+                plain_additions += 1;
+                continue;
+            };
+            // The column starts out nullable, gets its values, and only then its real definition.
+            steps.extend(self.alter_table(name, &[self.add(&Column { nullable: true, ..(*column).clone() })]));
+            steps.push(self.update(table.before, column, value));
+            clauses.push(self.modify(column).hazard(column.blocks_inserts().then_some(Hazard::RequiredColumn)));
         }
         if table.changes_key() {
-            for counter in table.dropped_columns.iter().filter(|column| column.increment) {
-                clauses.push(self.modify(&Column { increment: false, ..(*counter).clone() }));
-            }
-            if !table.before.primary_key.is_empty() {
-                clauses.push(Clause::new("DROP PRIMARY KEY").hazard(Hazard::TableCopy));
-            }
-            if let Some(key) = self.primary_key(table.after) {
-                clauses.push(Clause::new(format!("ADD {key}")).hazard(Hazard::TableCopy));
-            }
+            clauses.extend(self.change_primary_key(table));
         }
-        let (plain, helped): (Vec<&Index>, Vec<_>) =
-            table.indexes.added.iter().filter(|index| !index.is_search()).partition(|index| index.helpers.is_empty());
-        let add = |index: &&Index| {
-            Clause::new(format!("ADD {}", self.index(table.after, index)))
-                .creates(Object::Index(index.name.clone()))
-                .hazard(Hazard::TableCopy)
-        };
-        clauses.extend(plain.iter().map(add));
+        clauses.extend(plain_indexes.iter().map(|index| self.add_index(table.after, index)));
         if delta.is_online && self.alters_in_place(table) {
-            let options = if plain_new_columns == clauses.len() { FASTEST } else { IN_PLACE };
-            // A check copies the table, so it gets a statement of its own.
+            let options = if plain_additions == clauses.len() { FASTEST } else { IN_PLACE };
+            // A check copies the table, so the checks get a statement of their own.
             let step = self.alter_table(name, &std::mem::take(&mut clauses));
             steps.extend(step.map(|step| step.refusing_to_copy(options)));
         }
         clauses.extend(table.checks.added.iter().map(|check| self.add_check(&check.name, &check.sql, "")));
         steps.extend(self.alter_table(name, &clauses));
-        // An interrupted sync may have added a helper already.
-        let helpers = helped.iter().flat_map(|index| self.helpers(table.after, index));
-        let helpers = helpers.filter(|(helper, _)| table.before.column(helper).is_none()).map(|(helper, sql)| {
-            Clause::new(format!("ADD COLUMN {sql}")).creates(Object::Column(helper.clone())).hazard(Hazard::TableCopy)
-        });
-        let is_online = delta.is_online && self.builds_in_place(table.after);
-        for clauses in [helpers.collect::<Vec<_>>(), helped.iter().map(add).collect()] {
-            let step = self.alter_table(name, &clauses);
-            steps.extend(step.map(|step| if is_online { step.refusing_to_copy(IN_PLACE) } else { step }));
-        }
-        steps.extend(self.drop_helpers(table.after, &dropped));
+
+        steps.extend(self.add_helped_indexes(delta, table, &helped_indexes));
+        steps.extend(self.drop_helpers(name, &dropped_indexes));
         let searches = table.indexes.added.iter().filter(|index| index.is_search());
         steps.extend(searches.filter_map(|index| self.add_search(table.after, index)));
         steps
     }
 
-    fn before_renames(&self, delta: &Delta<'_>, table: &TableDelta<'_>) -> Vec<DdlStep> {
+    fn before_renames(&self, table: &TableDelta<'_>) -> Vec<DdlStep> {
+        let name = table.stored_name();
         let early: Vec<_> =
-            table.indexes.dropped.iter().copied().filter(|index| hinders_renames(delta, table, index)).collect();
+            table.indexes.dropped.iter().copied().filter(|index| hinders_renames(table, index)).collect();
         let clauses: Vec<_> = early.iter().map(|index| self.drop_index(index)).collect();
+        let mut steps = Vec::from_iter(self.dialect.alter_table(name, &clauses));
         let searches = table.indexes.dropped.iter().filter(|index| index.is_search());
-        self.0
-            .alter_table(table.before.stored_name(), &clauses)
-            .into_iter()
-            .chain(searches.filter_map(|index| self.drop_search(table.before, index)))
-            .chain(self.drop_helpers(table.before, &early))
-            .collect()
+        steps.extend(searches.filter_map(|index| self.drop_search(name, index)));
+        steps.extend(self.drop_helpers(name, &early));
+        steps
     }
 
     /// `ALTER VIEW` keeps who may read a view, and with whose rights it reads.
     fn make_views(&self, delta: &Delta<'_>) -> Vec<DdlStep> {
         let mut steps = Vec::new();
-        for view in views::made(&self.0, delta) {
+        for view in views::made(&self.dialect, delta) {
             if views::stays_plain(delta, view) {
-                steps.push(self.0.define_view("ALTER", view).repeatable());
+                steps.push(self.dialect.define_view("ALTER", view).repeatable());
                 continue;
             }
-            steps.extend(delta.before.view(&view.name).into_iter().flat_map(|old| self.0.drop_view(old)));
-            let query = self.0.define_view("CREATE OR REPLACE", view).repeatable();
-            steps.extend(match view.is_materialized {
-                true => views::make_copy(self, query, view, self.create(view, &[])),
-                false => vec![query],
-            });
+            if let Some(old) = delta.before.view(&view.name) {
+                steps.extend(self.dialect.drop_view(old));
+            }
+            let query = self.dialect.define_view("CREATE OR REPLACE", view).repeatable();
+            if view.is_materialized {
+                steps.extend(views::make_copy(self, query, view, self.create(view, &[])));
+            } else {
+                steps.push(query);
+            }
         }
         steps
     }
@@ -178,9 +136,12 @@ impl AlterInPlace for MySql {
         self.add_keys_on_trust(table, keys)
     }
 
-    fn without_blocking(&self, table: &TableDelta<'_>, adds_or_drops_columns: bool) -> Option<&'static str> {
-        let clauses = if adds_or_drops_columns { FASTEST } else { IN_PLACE };
-        (self.stays_writable(table.before) && self.stays_writable(table.after)).then_some(clauses)
+    fn without_blocking(&self, table: &TableDelta<'_>, alteration: Alteration) -> Option<&'static str> {
+        let options = match alteration {
+            Alteration::Columns => FASTEST,
+            Alteration::Constraints => IN_PLACE,
+        };
+        (self.stays_writable(table.before) && self.stays_writable(table.after)).then_some(options)
     }
 
     fn create(&self, table: &Table, keys: &[&ForeignKey]) -> Vec<DdlStep> {
@@ -190,22 +151,100 @@ impl AlterInPlace for MySql {
         let (searches, indexes): (Vec<_>, Vec<_>) = table.indexes.iter().partition(|index| index.is_search());
         items.extend(indexes.into_iter().map(|index| self.index(table, index)));
         items.extend(searches.into_iter().flat_map(|index| self.search_items(index)));
-        items.extend(table.checks.iter().map(|check| self.0.check_clause(&check.name, &check.sql)));
-        items.extend(keys.iter().map(|key| self.0.foreign_key_clause(key)));
+        items.extend(table.checks.iter().map(|check| self.dialect.check_clause(&check.name, &check.sql)));
+        items.extend(keys.iter().map(|key| self.dialect.foreign_key_clause(key)));
         let options = words([
             "ENGINE=InnoDB",
             &collation_clause(table.collation.as_deref()),
             &self.comment_clause(table.comment.as_deref()),
         ]);
-        vec![self.0.create_table(&table.name, &items, &options)]
+        vec![self.dialect.create_table(&table.name, &items, &options)]
     }
 }
 
 impl MySql {
     /// An `ALTER TABLE` that leaves the same names in the catalog only restates definitions, so it can run twice.
     fn alter_table(&self, name: &TableName, clauses: &[Clause]) -> Option<DdlStep> {
-        let step = self.0.alter_table(name, clauses)?;
+        let step = self.dialect.alter_table(name, clauses)?;
         Some(if step.meaning.evidence().is_empty() { step.repeatable() } else { step })
+    }
+
+    fn rename_indexes(&self, table: &TableDelta<'_>) -> Vec<DdlStep> {
+        let mut steps = Vec::new();
+        for (old, new) in &table.indexes.renamed {
+            let sql = format!("RENAME INDEX {} TO {}", self.dialect.quote(&old.name), self.dialect.quote(&new.name));
+            let clause = Clause::new(sql).renames(Object::Index(old.name.clone()), &new.name);
+            steps.extend(self.alter_table(&table.after.name, &[clause]));
+        }
+        steps
+    }
+
+    fn change_comments(&self, table: &TableDelta<'_>) -> Vec<Clause> {
+        // A column that changes in another way is restated anyway, with its comment.
+        let is_restated = |column: &Column| table.changed_columns.iter().any(|(_, new)| new.name == column.name);
+        let commented = table.commented_columns.iter().filter(|column| !is_restated(column));
+        let mut clauses: Vec<_> = commented.map(|column| self.modify(column)).collect();
+        if table.before.comment != table.after.comment {
+            let comment = self.dialect.text_literal(table.after.comment.as_deref().unwrap_or_default());
+            clauses.push(Clause::new(format!("COMMENT = {comment}")).hazard(Hazard::TableCopy));
+        }
+        clauses
+    }
+
+    /// Gives the rows their new labels, before the column gets its new type.
+    fn rename_labels(&self, table: &Table, old: &Column, new: &Column) -> Vec<DdlStep> {
+        let mut steps = Vec::new();
+        if new.renamed_labels_since(old).is_empty() {
+            return steps;
+        }
+        if !old.labels.is_empty() {
+            // Text takes both the old and the new label, even where they differ only in case.
+            let text = Column { sql_type: "varchar(255)".into(), labels: Vec::new(), ..old.clone() };
+            steps.extend(self.alter_table(&table.name, &[self.modify(&text)]));
+        }
+        steps.push(self.update(table, new, &self.dialect.relabelled(&self.dialect.quote(&new.name), old, new)));
+        steps
+    }
+
+    fn change_primary_key(&self, table: &TableDelta<'_>) -> Vec<Clause> {
+        let mut clauses = Vec::new();
+        // A dropped column stays until the end of the plan, and cannot be `AUTO_INCREMENT` without its key.
+        for counter in table.dropped_columns.iter().filter(|column| column.increment) {
+            clauses.push(self.modify(&Column { increment: false, ..(*counter).clone() }));
+        }
+        if !table.before.primary_key.is_empty() {
+            clauses.push(Clause::new("DROP PRIMARY KEY").hazard(Hazard::TableCopy));
+        }
+        if let Some(key) = self.primary_key(table.after) {
+            clauses.push(Clause::new(format!("ADD {key}")).hazard(Hazard::TableCopy));
+        }
+        clauses
+    }
+
+    /// Adds the helpers of some indexes in one statement, and the indexes in a second.
+    fn add_helped_indexes(&self, delta: &Delta<'_>, table: &TableDelta<'_>, indexes: &[&Index]) -> Vec<DdlStep> {
+        let mut add_helpers = Vec::new();
+        for (name, definition) in indexes.iter().flat_map(|index| self.helpers(table.after, index)) {
+            // An interrupted sync may have added a helper already.
+            if table.before.column(name).is_none() {
+                let clause = Clause::new(format!("ADD COLUMN {definition}"));
+                add_helpers.push(clause.creates(Object::Column(name.clone())).hazard(Hazard::TableCopy));
+            }
+        }
+        let add_indexes = indexes.iter().map(|index| self.add_index(table.after, index)).collect();
+        let steps =
+            [add_helpers, add_indexes].into_iter().filter_map(|clauses| self.alter_table(&table.after.name, &clauses));
+        let is_online = delta.is_online && self.builds_in_place(table.after);
+        steps.map(|step| if is_online { step.refusing_to_copy(IN_PLACE) } else { step }).collect()
+    }
+
+    fn add_index(&self, table: &Table, index: &Index) -> Clause {
+        let clause = Clause::new(format!("ADD {}", self.index(table, index)));
+        clause.creates(Object::Index(index.name.clone())).hazard(Hazard::TableCopy)
+    }
+
+    fn add(&self, column: &Column) -> Clause {
+        add_column(column, &self.column(column)).hazard(Hazard::TableCopy)
     }
 
     fn modify(&self, column: &Column) -> Clause {
@@ -213,63 +252,59 @@ impl MySql {
     }
 
     pub(super) fn drop_index(&self, index: &Index) -> Clause {
-        Clause::new(format!("DROP INDEX {}", self.0.quote(&index.name))).drops(Object::Index(index.name.clone()))
+        Clause::new(format!("DROP INDEX {}", self.dialect.quote(&index.name))).drops(Object::Index(index.name.clone()))
     }
 
     fn add_check(&self, name: &str, condition: &str, options: &str) -> Clause {
-        Clause::new(words(["ADD", &self.0.check_clause(name, condition), options]))
+        Clause::new(words(["ADD", &self.dialect.check_clause(name, condition), options]))
             .creates(Object::Check(name.to_owned()))
             .hazard(Hazard::TableCopyForCheck)
     }
 
     /// An expression of the table with the names that its columns have once this one has been renamed, and before the
     /// later ones are.
-    fn just_after_rename(&self, delta: &Delta<'_>, table: &TableName, column: &str, sql: &str) -> String {
-        let renames = delta.renames.iter().filter_map(|rename| match rename {
-            Rename::Column { table: other, from, to } if other == table => Some((from, to)),
-            _ => None,
-        });
-        let later: Vec<_> = renames.skip_while(|(_, to)| *to != column).skip(1).collect();
-        later.iter().rev().fold(sql.to_owned(), |sql, (from, to)| self.0.with_column_renamed(&sql, to, from))
+    fn just_after_rename(&self, table: &TableDelta<'_>, column: &str, sql: &str) -> String {
+        let later: Vec<_> =
+            table.renames.columns_of(&table.after.name).skip_while(|(_, to)| *to != column).skip(1).collect();
+        later.iter().rev().fold(sql.to_owned(), |sql, (from, to)| self.dialect.with_column_renamed(&sql, to, from))
     }
 
     /// MySQL renames no column that another is computed from, unless the statement restates that one too.
-    fn restated_formulas(&self, delta: &Delta<'_>, table: &TableName, column: &str) -> Vec<Clause> {
-        let columns =
-            delta.before.table(table).filter(|_| !self.is_mariadb()).into_iter().flat_map(|table| &table.columns);
-        let restate = |other: &Column| {
-            let clause = self.just_after_rename(delta, table, column, other.computed.as_ref()?);
-            let name = self.0.unquoted(&self.just_after_rename(delta, table, column, &self.0.quote(&other.name)));
-            let is_due = self.0.mentions(&clause, column);
-            is_due.then(|| self.modify(&Column { name, computed: Some(clause), ..other.clone() }))
-        };
-        columns.filter_map(restate).collect()
-    }
-
-    fn comment_clause(&self, comment: Option<&str>) -> String {
-        comment.map(|text| format!("COMMENT {}", self.0.text_literal(text))).unwrap_or_default()
-    }
-
-    /// MySQL renames no column that a check uses, so the statement drops the check and makes it again.
-    fn restated_checks(&self, delta: &Delta<'_>, table: &TableName, column: &str) -> Vec<Clause> {
-        let checks = delta.table(table).filter(|_| !self.is_mariadb()).into_iter().flat_map(|table| {
-            let stays = |old: &&Check| table.checks.unchanged.iter().any(|new| new.name == old.name);
-            table.before.checks.iter().filter(stays)
-        });
+    fn restated_formulas(&self, table: &TableDelta<'_>, renamed: &str) -> Vec<Clause> {
         let mut clauses = Vec::new();
-        for check in checks {
-            let sql = self.just_after_rename(delta, table, column, &check.sql);
-            if self.0.mentions(&sql, column) {
-                let add = self.add_check(&check.name, &sql, when(check.is_idle, "NOT ENFORCED"));
-                clauses.extend([self.drop_check_clause(&check.name), add]);
+        for column in &table.before.columns {
+            let Some(clause) = &column.computed else { continue };
+            let clause = self.just_after_rename(table, renamed, clause);
+            if self.dialect.mentions(&clause, renamed) {
+                let name =
+                    self.dialect.unquoted(&self.just_after_rename(table, renamed, &self.dialect.quote(&column.name)));
+                clauses.push(self.modify(&Column { name, computed: Some(clause), ..column.clone() }));
             }
         }
         clauses
     }
 
-    /// The whole definition, because MODIFY drops what it does not restate.
+    /// MySQL renames no column that a check uses, so the statement drops the check and makes it again.
+    fn restated_checks(&self, table: &TableDelta<'_>, renamed: &str) -> Vec<Clause> {
+        let stays = |old: &&Check| table.checks.unchanged.iter().any(|new| new.name == old.name);
+        let mut clauses = Vec::new();
+        for check in table.before.checks.iter().filter(stays) {
+            let sql = self.just_after_rename(table, renamed, &check.sql);
+            if self.dialect.mentions(&sql, renamed) {
+                clauses.push(self.drop_check_clause(&check.name));
+                clauses.push(self.add_check(&check.name, &sql, when(check.is_idle, "NOT ENFORCED")));
+            }
+        }
+        clauses
+    }
+
+    fn comment_clause(&self, comment: Option<&str>) -> String {
+        comment.map(|text| format!("COMMENT {}", self.dialect.text_literal(text))).unwrap_or_default()
+    }
+
+    /// A column's whole definition, which is always needed because MODIFY drops what it does not restate.
     fn column(&self, column: &Column) -> String {
-        let labels = format!("({})", self.0.text_literals(&column.labels));
+        let labels = format!("({})", self.dialect.text_literals(&column.labels));
         let shape = self.shape(column);
         let takes_collation = shape.is_textual() || column.sql_type.starts_with("set(");
         // An older server makes a `timestamp` NOT NULL unless told otherwise.
@@ -277,9 +312,9 @@ impl MySql {
         // Older servers skip the comment, and would take a `*/` in the value for its end.
         let newer_default = column.newer_default.as_ref().filter(|sql| column.default.is_none() && !sql.contains("*/"));
         words([
-            &self.0.quote(&column.name),
+            &self.dialect.quote(&column.name),
             &format!("{}{}", column.sql_type, when(!column.labels.is_empty(), &labels)),
-            &collation_clause(column.collation.as_deref().filter(|_| takes_collation)),
+            when(takes_collation, &collation_clause(column.collation.as_deref())),
             column.computed.as_deref().unwrap_or(""),
             if column.nullable { when(column.computed.is_none() || !self.is_mariadb(), null) } else { "NOT NULL" },
             &default_clause(column.default.as_deref()),
@@ -291,15 +326,15 @@ impl MySql {
     }
 
     fn primary_key(&self, table: &Table) -> Option<String> {
-        (!table.primary_key.is_empty()).then(|| format!("PRIMARY KEY ({})", self.0.quote_all(&table.primary_key)))
+        (!table.primary_key.is_empty()).then(|| format!("PRIMARY KEY ({})", self.dialect.quote_all(&table.primary_key)))
     }
 
-    /// Sets a column in every row, without the columns noticing that track the time of an update.
+    /// Sets a column in every row. A column with `ON UPDATE CURRENT_TIMESTAMP` is set to itself, so that it keeps its time.
     pub(super) fn update(&self, table: &Table, column: &Column, value: &str) -> DdlStep {
         let clocks = table.columns.iter().filter(|other| other.follows_updates());
-        let held: String = clocks.map(|clock| format!(", {0} = {0}", self.0.quote(&clock.name))).collect();
-        let name = self.0.quote_table_name(&table.name);
-        let sql = format!("UPDATE {name} SET {} = {value}{held}", self.0.quote(&column.name));
+        let held: String = clocks.map(|clock| format!(", {0} = {0}", self.dialect.quote(&clock.name))).collect();
+        let name = self.dialect.quote_table_name(&table.name);
+        let sql = format!("UPDATE {name} SET {} = {value}{held}", self.dialect.quote(&column.name));
         DdlStep::on(&table.name, sql).hazard(Hazard::AllRows)
     }
 }
@@ -313,7 +348,6 @@ pub(super) fn collation_clause(collation: Option<&str>) -> String {
 }
 
 /// MySQL renames no column that an index has in an expression.
-fn hinders_renames(delta: &Delta<'_>, table: &TableDelta<'_>, index: &Index) -> bool {
-    let is_here = |rename: &Rename| matches!(rename, Rename::Column { table: name, .. } if *name == table.after.name);
-    index.form.as_ref().is_some_and(|form| form.expressions().next().is_some()) && delta.renames.iter().any(is_here)
+fn hinders_renames(table: &TableDelta<'_>, index: &Index) -> bool {
+    table.renames_columns() && index.form.as_ref().is_some_and(|form| form.expressions().next().is_some())
 }

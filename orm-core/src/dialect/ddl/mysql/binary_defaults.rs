@@ -1,11 +1,11 @@
 //! The defaults of binary columns, which `information_schema` cuts at the first zero or shows with question marks.
 
-use super::MySql;
+use super::{MySql, Server};
 use crate::catalog::{Column, Shape, Table};
-use crate::dialect::TokenKind;
 use crate::dialect::ddl::Ddl;
-use crate::dialect::ddl::rows::strings;
-use crate::dialect::ddl::tokens::{source, split_at_commas};
+use crate::dialect::ddl::rows::CatalogRows;
+use crate::dialect::ddl::tokens::split_at_commas;
+use crate::error::Result;
 use crate::value::Value;
 
 fn is_garbled(mysql: &MySql, column: &Column) -> bool {
@@ -16,34 +16,49 @@ fn is_garbled(mysql: &MySql, column: &Column) -> bool {
 /// of a row that an outer join makes up. MySQL 5.7 tells that of a required column only once the row has been copied.
 pub(super) fn query(mysql: &MySql, table: &Table) -> Option<String> {
     let garbled = table.columns.iter().filter(|column| is_garbled(mysql, column));
-    let columns: Vec<_> = garbled.map(|column| format!("t.{}", mysql.0.quote(&column.name))).collect();
+    let columns: Vec<_> = garbled.map(|column| format!("t.{}", mysql.dialect.quote(&column.name))).collect();
+    if columns.is_empty() {
+        return None;
+    }
     let values = columns.iter().map(|column| format!("DEFAULT({column})")).collect::<Vec<_>>().join(", ");
-    let table = mysql.0.quote_table_name(&table.name);
+    let table = mysql.dialect.quote_table_name(&table.name);
     let row = format!("(SELECT 1) AS one LEFT JOIN (SELECT * FROM {table} LIMIT 0) AS t ON TRUE");
-    (!columns.is_empty()).then(|| match (mysql.is_mysql_8(), mysql.is_mariadb()) {
-        (true, _) => format!("SHOW CREATE TABLE {table}"),
-        (_, true) => format!("SELECT {values} FROM {row}"),
-        _ => format!("SELECT {values} FROM (SELECT {} FROM {row} LIMIT 1) AS t", columns.join(", ")),
+    Some(match mysql.server {
+        Server::MySql8 => format!("SHOW CREATE TABLE {table}"),
+        Server::MariaDb => format!("SELECT {values} FROM {row}"),
+        Server::MySql5 => format!("SELECT {values} FROM (SELECT {} FROM {row} LIMIT 1) AS t", columns.join(", ")),
     })
 }
 
-pub(super) fn read(mysql: &MySql, table: &mut Table, row: Vec<Value>) {
+pub(super) fn read(mysql: &MySql, table: &mut Table, row: Vec<Value>) -> Result<()> {
     let garbled = table.columns.iter_mut().filter(|column| is_garbled(mysql, column));
-    if !mysql.is_mysql_8() {
-        let known = garbled.zip(row).filter(|(_, value)| !value.is_null());
-        return known.for_each(|(column, value)| column.default = Some(mysql.literal(&value)));
+    match mysql.server {
+        Server::MySql5 | Server::MariaDb => {
+            for (column, value) in garbled.zip(row).filter(|(_, value)| !value.is_null()) {
+                column.default = Some(mysql.literal(&value));
+            }
+        }
+        Server::MySql8 => {
+            let [_, definition] = CatalogRows::decode(vec![row])?.strings().next().unwrap_or_default();
+            for column in garbled {
+                if let Some(default) = default_in(mysql, &definition, &column.name) {
+                    column.default = Some(default);
+                }
+            }
+        }
     }
-    let [_, sql] = strings(Some(vec![row])).next().unwrap_or_default();
-    let tokens = mysql.0.tokens(&sql);
-    let start = tokens.iter().position(|token| token.is("(")).map_or(0, |open| open + 1);
-    let items = split_at_commas(&tokens[start..]);
-    for column in garbled {
-        let item = items.iter().find(|item| item.first().is_some_and(|name| name.text == column.name));
-        let Some(pair) = item.and_then(|item| item.windows(2).find(|pair| pair[0].is("default"))) else { continue };
-        let rest = &sql[pair[1].span.start..];
-        column.default = Some(match rest.strip_prefix("0x").filter(|_| pair[1].kind != TokenKind::Text) {
-            Some(digits) => format!("X'{}'", digits.chars().take_while(char::is_ascii_hexdigit).collect::<String>()),
-            None => source(&sql, &pair[1..]).to_owned(),
-        });
-    }
+    Ok(())
+}
+
+/// The default of a column in a `CREATE TABLE`, which has it as a text or as `0x` and digits.
+fn default_in(mysql: &MySql, definition: &str, column: &str) -> Option<String> {
+    let tokens = mysql.dialect.tokens(definition);
+    let open = tokens.iter().position(|token| token.is("("))?;
+    let items = split_at_commas(&tokens[open + 1..]);
+    let item = items.iter().find(|item| item.first().is_some_and(|name| name.text == column))?;
+    let value = item.iter().skip_while(|token| !token.is("default")).nth(1)?;
+    Some(match definition[value.span.start..].strip_prefix("0x") {
+        Some(digits) => format!("X'{}'", digits.chars().take_while(char::is_ascii_hexdigit).collect::<String>()),
+        None => definition[value.span.clone()].to_owned(),
+    })
 }

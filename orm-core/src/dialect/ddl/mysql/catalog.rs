@@ -3,9 +3,8 @@
 use std::collections::BTreeMap;
 
 use super::{MySql, types};
-use crate::catalog::IndexKey;
-use crate::catalog::{Check, Column, ForeignKey, Index, Rule, Schema, Shape, Table, TableName};
-use crate::dialect::ddl::rows::{CatalogRows, non_empty, strings, texts};
+use crate::catalog::{Check, Column, ForeignKey, Index, IndexKey, LiveCatalog, Rule, Schema, Shape, Table, TableName};
+use crate::dialect::ddl::rows::{CatalogRows, Results, non_empty};
 use crate::dialect::ddl::views;
 use crate::dialect::ddl::{Ddl, when, words};
 
@@ -17,7 +16,7 @@ pub(super) fn queries(mysql: &MySql) -> Vec<String> {
          GENERATION_EXPRESSION, {srid}, COLUMN_DEFAULT \
          FROM information_schema.COLUMNS WHERE TABLE_SCHEMA = DATABASE() ORDER BY ORDINAL_POSITION"
     );
-    let expression = if mysql.is_mysql_8() && mysql.0.version >= (8, 0, 13) { "EXPRESSION" } else { "NULL" };
+    let expression = if mysql.is_mysql_8() && mysql.dialect.version >= (8, 0, 13) { "EXPRESSION" } else { "NULL" };
     let indexes = format!(
         "SELECT TABLE_NAME, INDEX_NAME, COLUMN_NAME, NON_UNIQUE, SUB_PART, INDEX_TYPE, COLLATION, {expression} \
          FROM information_schema.STATISTICS WHERE TABLE_SCHEMA = DATABASE() ORDER BY SEQ_IN_INDEX"
@@ -50,93 +49,25 @@ pub(super) fn queries(mysql: &MySql) -> Vec<String> {
     queries.into_iter().map(str::to_owned).collect()
 }
 
+/// The tables and views, by their names.
+type Tables = BTreeMap<String, Table>;
+
 pub(super) fn read(mysql: &MySql, results: Vec<CatalogRows>) -> Schema {
-    let mut results = results.into_iter();
+    let mut results = Results::new(results);
     let mut schema = Schema::default();
-    let mut tables = BTreeMap::new();
-    for [name, kind, collation, lower_case, comment] in strings(results.next()) {
-        schema.ignores_table_case = lower_case != "0";
-        let table = Table { name: TableName::plain(&name), collation: non_empty(collation), ..Table::default() };
-        if kind.contains("VIEW") || kind == "SEQUENCE" {
-            schema.views.push(table.name.clone());
-            tables.insert(name, table);
-        } else {
-            tables.insert(name, Table { comment: non_empty(comment), ..table });
-        }
-    }
-    for [table, row @ .., default] in texts::<10>(results.next()) {
-        let Some(table) = table.and_then(|name| tables.get_mut(&name)) else { continue };
-        let mut column = read_column(mysql, row.map(Option::unwrap_or_default), default);
-        column.collation.take_if(|collation| table.collation.as_ref() == Some(collation));
-        table.columns.push(column);
-    }
-    for [table, name, column, repeats, prefix, kind, order, expression] in strings(results.next()) {
-        let Some(table) = tables.get_mut(&table) else { continue };
-        if name == "PRIMARY" {
-            table.primary_key.push(column);
-            continue;
-        }
-        if table.indexes.iter().all(|index| index.name != name) {
-            table.indexes.push(Index { name: name.clone(), unique: repeats == "0", ..Index::default() });
-        }
-        if let Some(index) = table.indexes.iter_mut().find(|index| index.name == name) {
-            index.special |= column.is_empty()
-                || (index.unique && !prefix.is_empty())
-                || matches!(kind.as_str(), "FULLTEXT" | "SPATIAL");
-            let form = index.form.get_or_insert_default();
-            form.using = matches!(kind.as_str(), "FULLTEXT" | "SPATIAL").then(|| kind.to_lowercase());
-            // Any index of a long text has a prefix, and only what is unique depends on it.
-            let prefix = if index.unique && !prefix.is_empty() { format!("({prefix})") } else { String::new() };
-            let key = IndexKey::column(&column, &words([&prefix, when(order == "D", "DESC")]));
-            form.keys.push(match column.is_empty() {
-                true => IndexKey { target: as_written(mysql, expression), is_expression: true, ..key },
-                false => key,
-            });
-        }
-    }
-    for [name, query, database] in strings(results.next()) {
-        // Without the right to show a view, its query is empty.
-        let query = non_empty(query.replace(&format!("{}.`", mysql.0.quote(&database)), "`"));
-        tables.entry(name).and_modify(|view| view.query = query);
-    }
-    for [table, name, column, database, target, referenced] in strings(results.next()) {
-        let Some(table) = tables.get_mut(&table) else { continue };
-        if table.foreign_keys.iter().all(|key| key.name != name) {
-            let target = TableName { schema: non_empty(database), name: target };
-            table.foreign_keys.push(ForeignKey { name: name.clone(), target, ..ForeignKey::default() });
-        }
-        if let Some(key) = table.foreign_keys.iter_mut().find(|key| key.name == name) {
-            key.columns.push(column);
-            key.referenced.push(referenced);
-        }
-    }
-    for [table, name, on_delete, on_update] in strings(results.next()) {
-        let keys = tables.get_mut(&table).into_iter().flat_map(|table| &mut table.foreign_keys);
-        let rule = |sql: &str| Some(Rule::parse(sql)).filter(|rule| *rule != Rule::Restrict).unwrap_or_default();
-        for key in keys.filter(|key| key.name == name) {
-            (key.on_delete, key.on_update) = (rule(&on_delete), rule(&on_update));
-        }
-    }
-    for [table, name, sql, level, enforced] in strings(results.next()) {
-        let sql = as_written(mysql, sql);
-        let Some(table) = tables.get_mut(&table) else { continue };
-        if level != "Column" {
-            table.checks.push(Check { name, sql, lists: None, is_idle: enforced == "NO" });
-        } else if let Some(column) = checked_column(mysql, table, &name, &sql) {
-            // MariaDB's JSON is text with this check.
-            if column.sql_type == "longtext" && sql == format!("json_valid({})", mysql.0.quote(&column.name)) {
-                (column.sql_type, column.collation) = ("json".into(), None);
-            } else {
-                column.options = words([&column.options, &format!("CHECK ({sql})")]);
-            }
-        }
-    }
+    let mut tables = read_tables(results.take(), &mut schema.live);
+    read_columns(mysql, results.take(), &mut tables);
+    read_indexes(mysql, results.take(), &mut tables);
+    read_views(mysql, results.take(), &mut tables);
+    read_foreign_keys(results.take(), &mut tables);
+    read_rules(results.take(), &mut tables);
+    read_checks(mysql, results.take(), &mut tables);
     for mut table in tables.into_values() {
         mysql.recognise_search(&mut table);
         mysql.recognise_helpers(&mut table);
         if table.query.is_some() {
             schema.view_definitions.push(table);
-        } else if !schema.views.contains(&table.name) {
+        } else if !schema.live.views.contains(&table.name) {
             schema.tables.push(table);
         }
     }
@@ -144,9 +75,117 @@ pub(super) fn read(mysql: &MySql, results: Vec<CatalogRows>) -> Schema {
     schema
 }
 
+fn read_tables(rows: CatalogRows, live: &mut LiveCatalog) -> Tables {
+    let mut tables = Tables::new();
+    for [name, kind, collation, lower_case, comment] in rows.strings() {
+        live.ignores_table_case = lower_case != "0";
+        let mut table = Table { name: TableName::plain(&name), collation: non_empty(collation), ..Table::default() };
+        if kind.contains("VIEW") || kind == "SEQUENCE" {
+            live.views.push(table.name.clone());
+        } else {
+            table.comment = non_empty(comment);
+        }
+        tables.insert(name, table);
+    }
+    tables
+}
+
+fn read_columns(mysql: &MySql, rows: CatalogRows, tables: &mut Tables) {
+    // Only for the default is NULL something else than an empty text.
+    for [table, row @ .., default] in rows.texts::<10>() {
+        let Some(table) = table.and_then(|name| tables.get_mut(&name)) else { continue };
+        let mut column = read_column(mysql, row.map(Option::unwrap_or_default), default);
+        column.collation = table.collation_override(column.collation.as_ref());
+        table.columns.push(column);
+    }
+}
+
+/// Each row is one key of an index. The key of an expression has no column.
+fn read_indexes(mysql: &MySql, rows: CatalogRows, tables: &mut Tables) {
+    for [table, name, column, non_unique, prefix, kind, order, expression] in rows.strings() {
+        let Some(table) = tables.get_mut(&table) else { continue };
+        if name == "PRIMARY" {
+            table.primary_key.push(column);
+            continue;
+        }
+        let position = table.indexes.iter().position(|index| index.name == name).unwrap_or(table.indexes.len());
+        if position == table.indexes.len() {
+            table.indexes.push(Index { name, unique: non_unique == "0", ..Index::default() });
+        }
+        let index = &mut table.indexes[position];
+        let has_method = matches!(kind.as_str(), "FULLTEXT" | "SPATIAL");
+        // Any index of a long text has a prefix, and only what is unique depends on it.
+        let prefix = if index.unique && !prefix.is_empty() { format!("({prefix})") } else { String::new() };
+        index.special |= column.is_empty() || !prefix.is_empty() || has_method;
+        let form = index.form.get_or_insert_default();
+        form.using = has_method.then(|| kind.to_lowercase());
+        let options = words([&prefix, when(order == "D", "DESC")]);
+        let is_expression = column.is_empty();
+        let target = if is_expression { as_written(mysql, expression) } else { column };
+        form.keys.push(IndexKey { target, is_expression, options });
+    }
+}
+
+fn read_views(mysql: &MySql, rows: CatalogRows, tables: &mut Tables) {
+    for [name, query, database] in rows.strings() {
+        let Some(view) = tables.get_mut(&name) else { continue };
+        // The server puts the database's name before every table. Without the right to show a view, its query is empty.
+        view.query = non_empty(query.replace(&format!("{}.`", mysql.dialect.quote(&database)), "`"));
+    }
+}
+
+/// Each row is one column of a foreign key.
+fn read_foreign_keys(rows: CatalogRows, tables: &mut Tables) {
+    for [table, name, column, database, target, referenced] in rows.strings() {
+        let Some(table) = tables.get_mut(&table) else { continue };
+        if let Some(key) = table.foreign_keys.iter_mut().find(|key| key.name == name) {
+            key.columns.push(column);
+            key.referenced.push(referenced);
+        } else {
+            let target = TableName { schema: non_empty(database), name: target };
+            let key = ForeignKey { name, target, ..ForeignKey::default() };
+            table.foreign_keys.push(ForeignKey { columns: vec![column], referenced: vec![referenced], ..key });
+        }
+    }
+}
+
+fn read_rules(rows: CatalogRows, tables: &mut Tables) {
+    // The two rules are one here, and the servers differ in which of them they show for a key that names neither.
+    let rule = |sql: &str| match Rule::parse(sql) {
+        Rule::Restrict => Rule::NoAction,
+        other => other,
+    };
+    for [table, name, on_delete, on_update] in rows.strings() {
+        if let Some(table) = tables.get_mut(&table)
+            && let Some(key) = table.foreign_keys.iter_mut().find(|key| key.name == name)
+        {
+            key.on_delete = rule(&on_delete);
+            key.on_update = rule(&on_update);
+        }
+    }
+}
+
+fn read_checks(mysql: &MySql, rows: CatalogRows, tables: &mut Tables) {
+    for [table, name, sql, level, enforced] in rows.strings() {
+        let Some(table) = tables.get_mut(&table) else { continue };
+        let sql = as_written(mysql, sql);
+        if level != "Column" {
+            table.checks.push(Check { is_idle: enforced == "NO", ..Check::new(name, sql) });
+        } else if let Some(column) = checked_column(mysql, table, &name, &sql) {
+            // MariaDB's JSON is text with this check.
+            if column.sql_type == "longtext" && sql == format!("json_valid({})", mysql.dialect.quote(&column.name)) {
+                column.sql_type = "json".into();
+                column.collation = None;
+            } else {
+                column.options = words([&column.options, &format!("CHECK ({sql})")]);
+            }
+        }
+    }
+}
+
 /// A column's check is named after it, but keeps that name when the column is renamed.
 fn checked_column<'a>(mysql: &MySql, table: &'a mut Table, name: &str, sql: &str) -> Option<&'a mut Column> {
-    let is_mentioned = |column: &Column| sql.contains(&mysql.0.quote(&column.name));
+    let is_mentioned = |column: &Column| sql.contains(&mysql.dialect.quote(&column.name));
     let named = table.columns.iter().position(|column| column.name == name && is_mentioned(column));
     let position = named.or_else(|| table.columns.iter().position(is_mentioned))?;
     table.columns.get_mut(position)
@@ -155,7 +194,7 @@ fn checked_column<'a>(mysql: &MySql, table: &'a mut Table, name: &str, sql: &str
 fn read_column(mysql: &MySql, row: [String; 8], default: Option<String>) -> Column {
     let [name, sql_type, nullable, collation, extra, comment, expression, srid] = row;
     let extra = extra.to_uppercase();
-    let mut column = types::with_type(&mysql.0, sql_type);
+    let mut column = types::with_type(&mysql.dialect, sql_type);
     let shape = mysql.shape(&column);
     column.default = match default {
         // MariaDB reports SQL, and MySQL the bare value.
@@ -163,7 +202,7 @@ fn read_column(mysql: &MySql, row: [String; 8], default: Option<String>) -> Colu
         Some(sql) if matches!(shape, Shape::DateTime { .. }) && sql.starts_with("CURRENT_TIMESTAMP") => Some(sql),
         Some(sql) if extra.contains("DEFAULT_GENERATED") => Some(format!("({})", as_written(mysql, sql))),
         Some(sql) if shape.is_number() || shape == Shape::Bool || column.sql_type.starts_with("bit") => Some(sql),
-        value => value.map(|value| mysql.0.text_literal(&value)),
+        value => value.map(|value| mysql.dialect.text_literal(&value)),
     };
     let storage = if extra.contains("STORED") { "STORED" } else { "VIRTUAL" };
     let on_update = extra.split_once("ON UPDATE ").and_then(|(_, rest)| rest.split([' ', ',']).next());
@@ -171,7 +210,7 @@ fn read_column(mysql: &MySql, row: [String; 8], default: Option<String>) -> Colu
         &on_update.map(|clock| format!("ON UPDATE {clock}")).unwrap_or_default(),
         when(!srid.is_empty(), &format!("SRID {srid}")),
         when(extra.contains("INVISIBLE"), "INVISIBLE"),
-        when(!comment.is_empty(), &format!("COMMENT {}", mysql.0.text_literal(&comment))),
+        when(!comment.is_empty(), &format!("COMMENT {}", mysql.dialect.text_literal(&comment))),
     ]);
     Column {
         name,

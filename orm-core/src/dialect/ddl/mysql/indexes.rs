@@ -5,31 +5,44 @@
 
 use super::{MySql, types};
 use crate::catalog::{Clause, Describe, Object};
-use crate::catalog::{Column, DdlStep, Index, IndexForm, IndexKey, Limit, Shape, Table, is_ours, special_index_name};
+use crate::catalog::{
+    Column, DdlStep, Index, IndexForm, IndexKey, Limit, Shape, Table, TableName, is_orm_name, special_index_name,
+};
 use crate::dialect::ddl::clauses::{when, words};
 use crate::dialect::ddl::tokens::{parenthesized, source, split_at_commas, unwrapped};
 use crate::dialect::ddl::{Ddl, enclosed, indexes};
 
+/// The starts of the names of helpers.
 const FILTER: &str = "orm_if_";
 const EXPRESSION: &str = "orm_key_";
 
 impl MySql {
-    pub(super) fn fit_index(&self, index: &mut Index) -> Option<String> {
-        if let Some(objection) = indexes::without_extras(index) {
-            return Some(objection.into());
-        }
-        let form = index.form.as_mut()?;
+    /// Adapts a declared index to the server, and names its helpers. The error is why the server cannot have the index.
+    pub(super) fn fit_index(&self, index: &mut Index) -> Result<(), String> {
+        indexes::keep_to_keys(index)?;
+        let Some(form) = &mut index.form else { return Ok(()) };
         if let Some(method) = form.using.as_ref().filter(|method| !["fulltext", "spatial"].contains(&method.as_str())) {
-            return Some(format!("this database has no `{method}` index"));
+            return Err(format!("this database has no `{method}` index"));
         }
         // An index of all rows serves every query that one of some rows would.
-        form.filter.take_if(|_| !index.unique);
-        let name = |kind: &str, place: usize| special_index_name(&format!("{kind}{place}"), &index.name, form);
-        let short = |name: String, prefix: &str| format!("{prefix}{}", name.rsplit('_').next().unwrap_or_default());
-        let expressions = form.keys.iter().filter(|key| key.is_expression && self.is_mariadb());
-        index.helpers = expressions.enumerate().map(|(place, _)| short(name("key", place), EXPRESSION)).collect();
-        index.helpers.extend(form.filter.iter().map(|_| short(name("if", 0), FILTER)));
-        None
+        if !index.unique {
+            form.filter = None;
+        }
+        // A helper's name is its prefix and a hash of the index, so that a changed index gets new helpers.
+        let name = |prefix: &str, kind: String| {
+            let hashed = special_index_name(&kind, &index.name, form);
+            format!("{prefix}{}", hashed.rsplit('_').next().unwrap_or_default())
+        };
+        let expressions = form.keys.iter().filter(|key| self.needs_helper(key)).count();
+        index.helpers = (0..expressions).map(|place| name(EXPRESSION, format!("key{place}"))).collect();
+        if form.filter.is_some() {
+            index.helpers.push(name(FILTER, "if0".into()));
+        }
+        Ok(())
+    }
+
+    fn needs_helper(&self, key: &IndexKey) -> bool {
+        key.is_expression && self.is_mariadb()
     }
 
     /// The index as a clause of `CREATE TABLE` or `ALTER TABLE`.
@@ -40,33 +53,36 @@ impl MySql {
         };
         let form = index.form.as_ref().unwrap_or(&plain);
         let mut helpers = index.helpers.iter();
+        // A long column can only be indexed by its start, and all keys share the 768 characters of an index.
         let prefix = format!("({})", (768 / form.keys.len().max(1)).min(255));
         let mut parts = Vec::new();
         for key in &form.keys {
-            let is_long = table.column(&key.target).is_some_and(|column| types::is_long(&self.0, column));
+            let is_long = table.column(&key.target).is_some_and(|column| types::is_long(&self.dialect, column));
             let needs_prefix = is_long && !index.unique && form.using.is_none() && !key.options.starts_with('(');
-            parts.push(match if key.is_expression && self.is_mariadb() { helpers.next() } else { None } {
-                Some(helper) => words([&self.0.quote(helper), &key.options]),
-                None if needs_prefix => words([&(self.0.quote(&key.target) + &prefix), &key.options]),
-                None => self.0.index_key_sql(key),
+            let helper = if self.needs_helper(key) { helpers.next() } else { None };
+            parts.push(match helper {
+                Some(helper) => words([&self.dialect.quote(helper), &key.options]),
+                None if needs_prefix => words([&(self.dialect.quote(&key.target) + &prefix), &key.options]),
+                None => self.dialect.index_key_sql(key),
             });
         }
-        parts.extend(helpers.map(|helper| self.0.quote(helper)));
+        // The helper that is left stands for the filter.
+        parts.extend(helpers.map(|helper| self.dialect.quote(helper)));
         let kind = form.using.as_deref().unwrap_or(when(index.unique, "unique")).to_uppercase();
-        words([&kind, "INDEX", &self.0.quote(&index.name), &format!("({})", parts.join(", "))])
+        words([&kind, "INDEX", &self.dialect.quote(&index.name), &format!("({})", parts.join(", "))])
     }
 
     /// The name and the definition of each helper of an index.
     pub(super) fn helpers<'a>(&self, table: &Table, index: &'a Index) -> Vec<(&'a String, String)> {
         let Some(form) = &index.form else { return Vec::new() };
-        let expressions = form.keys.iter().filter(|key| key.is_expression && self.is_mariadb());
+        let expressions = form.keys.iter().filter(|key| self.needs_helper(key));
         let expressions =
             expressions.map(|key| (self.result_type(table, &key.target, form.keys.len()), enclosed(&key.target)));
         let filter =
             form.filter.iter().map(|filter| ("tinyint".to_owned(), format!("(if({}, 1, NULL))", enclosed(filter))));
         let hidden = self.invisible();
         let define = |(name, (sql_type, sql)): (&'a String, _)| {
-            (name, format!("{} {sql_type} GENERATED ALWAYS AS {sql} VIRTUAL {hidden}", self.0.quote(name)))
+            (name, format!("{} {sql_type} GENERATED ALWAYS AS {sql} VIRTUAL {hidden}", self.dialect.quote(name)))
         };
         index.helpers.iter().zip(expressions.chain(filter)).map(define).collect()
     }
@@ -78,7 +94,8 @@ impl MySql {
 
     /// A type that holds whatever the expression yields, going by the columns that it reads.
     fn result_type(&self, table: &Table, sql: &str, width: usize) -> String {
-        let read: Vec<&Column> = table.columns.iter().filter(|column| self.0.mentions(sql, &column.name)).collect();
+        let read: Vec<&Column> =
+            table.columns.iter().filter(|column| self.dialect.mentions(sql, &column.name)).collect();
         let length = |column: &&Column| match self.shape(column) {
             Shape::Text { limit: Limit::Chars(length), .. } => length as usize,
             _ => 255,
@@ -90,37 +107,45 @@ impl MySql {
     }
 
     /// Helpers come and go in statements of their own, as the servers do nothing else in place beside a virtual column.
-    pub(super) fn drop_helpers(&self, table: &Table, indexes: &[&Index]) -> Option<DdlStep> {
+    pub(super) fn drop_helpers(&self, table: &TableName, indexes: &[&Index]) -> Option<DdlStep> {
         let helpers = indexes.iter().flat_map(|index| &index.helpers);
         let drop = |name: &String| {
-            Clause::new(format!("DROP COLUMN {}", self.0.quote(name))).drops(Object::Column(name.clone()))
+            Clause::new(format!("DROP COLUMN {}", self.dialect.quote(name))).drops(Object::Column(name.clone()))
         };
-        let step = self.0.alter_table(table.stored_name(), &helpers.map(drop).collect::<Vec<_>>())?;
+        let step = self.dialect.alter_table(table, &helpers.map(drop).collect::<Vec<_>>())?;
         Some(step.note("Only an index has used these virtual columns."))
+    }
+
+    /// The formula of the column of this name, if that column is a helper.
+    fn helper_formula(&self, columns: &[Column], name: &str) -> Option<String> {
+        if !is_orm_name(name) || !(name.starts_with(FILTER) || name.starts_with(EXPRESSION)) {
+            return None;
+        }
+        let column = columns.iter().find(|column| column.name == name)?;
+        Some(self.dialect.formula_in(column.computed.as_ref()?))
     }
 
     /// Takes the helpers out of a table's columns, and shows them as what they stand for in its indexes.
     pub(super) fn recognise_helpers(&self, table: &mut Table) {
         for index in &mut table.indexes {
             let Some(form) = &mut index.form else { continue };
-            for mut key in std::mem::take(&mut form.keys) {
-                let is_helper =
-                    [FILTER, EXPRESSION].iter().any(|prefix| key.target.starts_with(prefix)) && is_ours(&key.target);
-                let column = table.columns.iter().find(|column| is_helper && column.name == key.target);
-                if let Some(sql) = column.and_then(|column| column.computed.as_deref()).map(|it| self.0.formula_in(it))
-                {
-                    index.helpers.push(key.target.clone());
-                    if key.target.starts_with(FILTER) {
-                        let tokens = self.0.tokens(&sql);
-                        let arguments = split_at_commas(parenthesized(&tokens).0);
-                        form.filter = arguments.first().map(|condition| source(&sql, unwrapped(condition)).to_owned());
-                        continue;
-                    }
-                    (key.target, key.is_expression) = (sql, true);
+            for key in std::mem::take(&mut form.keys) {
+                let Some(formula) = self.helper_formula(&table.columns, &key.target) else {
+                    form.keys.push(key);
+                    continue;
+                };
+                index.helpers.push(key.target.clone());
+                if key.target.starts_with(FILTER) {
+                    // The formula is `if(condition, 1, NULL)`.
+                    let tokens = self.dialect.tokens(&formula);
+                    let arguments = split_at_commas(parenthesized(&tokens).0);
+                    form.filter = arguments.first().map(|condition| source(&formula, unwrapped(condition)).to_owned());
+                } else {
+                    form.keys.push(IndexKey { target: formula, is_expression: true, ..key });
                 }
-                form.keys.push(key);
             }
-            (index.columns, index.special) = (form.columns(), index.special || form.is_special());
+            index.columns = form.columns();
+            index.special |= form.is_special();
             index.form = index.form.take().and_then(IndexForm::if_needed);
         }
         table.columns.retain(|column| !table.indexes.iter().any(|index| index.helpers.contains(&column.name)));

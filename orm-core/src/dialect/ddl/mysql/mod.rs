@@ -3,161 +3,179 @@
 mod alter;
 mod binary_defaults;
 mod catalog;
-mod conduct;
 mod indexes;
 mod online;
+mod profile;
 mod search;
 mod types;
 mod values;
 
-use super::rows::CatalogRows;
-use super::rows::strings;
-use super::{Comparison, NOCASE, enclosed};
-use super::{Ddl, Purpose, SyncLock, server};
-use crate::catalog::Conduct;
-use crate::catalog::{Column, DdlStep, Delta, Schema, Shape, Table};
-use crate::catalog::{Index, TableName};
-use crate::dialect::{Backend, Dialect};
-use crate::error::Result;
-use crate::error::error;
+use super::{
+    CatalogRows, ColumnSpec, Comparison, Ddl, DependentsQueries, NOCASE, Setting, SyncLock, Timing, enclosed, server,
+};
+use crate::catalog::{Column, DdlStep, Delta, Index, Schema, Shape, Table, TableName, TableProfile};
+use crate::dialect::Dialect;
+use crate::error::{Result, error};
 use crate::metadata::Conventions;
 use crate::value::Value;
 
 /// What stands for `nocase` on MySQL 8. Version 5.7 has no collation that ignores case and heeds accents.
 const NOCASE_8: &str = "utf8mb4_0900_as_ci";
 
-pub(super) struct MySql(pub(super) Dialect);
+pub(super) struct MySql {
+    pub(super) dialect: Dialect,
+    pub(super) server: Server,
+}
+
+/// The servers that share this DDL, as far as they differ in it.
+#[derive(Clone, Copy)]
+pub(super) enum Server {
+    MySql5,
+    /// MySQL 8 or later.
+    MySql8,
+    MariaDb,
+}
 
 impl MySql {
     fn is_mariadb(&self) -> bool {
-        self.0.backend == Backend::MariaDb
+        match self.server {
+            Server::MariaDb => true,
+            Server::MySql5 | Server::MySql8 => false,
+        }
     }
 
     fn is_mysql_8(&self) -> bool {
-        !self.is_mariadb() && self.0.version >= (8, 0, 0)
+        match self.server {
+            Server::MySql8 => true,
+            Server::MySql5 | Server::MariaDb => false,
+        }
+    }
+
+    /// The collation that compares texts byte for byte. Only MariaDB has one that also heeds trailing spaces.
+    fn binary_collation(&self) -> &'static str {
+        match self.server {
+            Server::MariaDb => "utf8mb4_nopad_bin",
+            Server::MySql5 | Server::MySql8 => "utf8mb4_bin",
+        }
     }
 }
 
 impl Ddl for MySql {
     fn dialect(&self) -> &Dialect {
-        &self.0
+        &self.dialect
     }
 
-    fn typed_column(&self, purpose: &Purpose<'_>) -> Column {
-        types::typed_column(self, purpose)
+    fn typed_column(&self, spec: &ColumnSpec<'_>) -> Column {
+        types::typed_column(self, spec)
     }
 
     fn table_collation(&self, conventions: Conventions) -> Option<String> {
         let collation = match conventions {
             Conventions::TypeOrm => "utf8mb4_general_ci",
-            Conventions::Standard if self.is_mariadb() => "utf8mb4_nopad_bin",
-            Conventions::Standard => "utf8mb4_bin",
+            Conventions::Standard => self.binary_collation(),
         };
         Some(collation.into())
     }
 
-    fn objection(&self, table: &Table) -> Option<String> {
-        // MariaDB keeps long values unique by a hash.
+    fn why_unsupported(&self, table: &Table) -> Option<String> {
         let is_on_prefix =
             |index: &Index| index.form.iter().flat_map(|form| &form.keys).any(|key| key.options.starts_with('('));
-        let uniques = table
-            .indexes
-            .iter()
-            .filter(|index| index.unique && !self.is_mariadb() && !is_on_prefix(index))
-            .map(|index| &index.columns);
+        // MariaDB keeps long values unique by a hash.
+        let needs_whole_values = |index: &&Index| index.unique && !self.is_mariadb() && !is_on_prefix(index);
+        let uniques = table.indexes.iter().filter(needs_whole_values).map(|index| &index.columns);
         let keys = table.foreign_keys.iter().map(|key| &key.columns).chain([&table.primary_key]).chain(uniques);
-        let long =
-            keys.flatten().filter_map(|name| table.column(name)).find(|column| types::is_long(&self.0, column))?;
-        Some(format!(
-            "`{}` is `{}`, which cannot be a key or unique here: give it a `length`",
-            long.name, long.sql_type
-        ))
+        let mut columns = keys.flatten().filter_map(|name| table.column(name));
+        let Column { name, sql_type, .. } = columns.find(|column| types::is_long(&self.dialect, column))?;
+        Some(format!("`{name}` is `{sql_type}`, which cannot be a key or unique here: give it a `length`"))
     }
 
-    fn adapt_index(&self, index: &mut Index) -> Option<String> {
+    fn adapt_index(&self, index: &mut Index) -> Result<(), String> {
         self.fit_index(index)
     }
 
     fn adapt_to_version(&self, wanted: &mut Schema) -> Result<Vec<String>> {
         let mut warnings = Vec::new();
-        for table in wanted.tables.iter_mut().chain(&mut wanted.view_definitions) {
+        for table in wanted.tables_and_views_mut() {
             if !self.capabilities().enforces_checks {
                 let unenforced = |sql| format!("this server does not enforce the check `{sql}` of `{}`", table.name);
                 warnings.extend(table.checks.drain(..).map(|check| unenforced(check.sql)));
             }
-            if self.is_mariadb() || self.is_mysql_8() {
-                continue;
-            }
-            let caseless = table.columns.iter_mut().filter_map(|column| column.collation.as_mut());
-            caseless.filter(|name| *name == NOCASE_8).for_each(|name| "utf8mb4_general_ci".clone_into(name));
-            for index in &mut table.indexes {
-                let Some(mut form) = index.form.take() else { continue };
-                if form.keys.iter().any(|key| key.is_expression) {
-                    return Err(error!(
-                        Metadata,
-                        "`{}`: MySQL has indexes on expressions from version 8 on", table.name
-                    ));
-                }
-                // It reads an index in either direction, and forgets which was asked for.
-                form.keys.iter_mut().for_each(|key| key.options = key.options.replace("DESC", "").trim().to_owned());
-                index.form = form.if_needed();
+            match self.server {
+                Server::MySql5 => adapt_to_mysql_5(table)?,
+                Server::MySql8 | Server::MariaDb => {}
             }
         }
         Ok(warnings)
     }
 
     fn collation(&self, name: &str) -> String {
-        match name {
-            NOCASE if self.is_mariadb() => "utf8mb4_uca1400_nopad_as_ci",
-            NOCASE => NOCASE_8,
-            other => other,
-        }
-        .to_owned()
+        let collation = match (name, self.server) {
+            (NOCASE, Server::MariaDb) => "utf8mb4_uca1400_nopad_as_ci",
+            // A migration is written without knowing the version, so this is only replaced where 5.7 meets it.
+            (NOCASE, Server::MySql5 | Server::MySql8) => NOCASE_8,
+            (other, _) => other,
+        };
+        collation.to_owned()
     }
 
     /// The note that follows an EXPLAIN has the query in the server's own spelling.
-    fn comparison(&self, table: Option<&TableName>, both: [&str; 2]) -> Option<Comparison> {
+    fn comparison(&self, table: Option<&TableName>, stored: &str, declared: &str) -> Option<Comparison> {
         let explain = |sql: &str| {
-            let of_table = |table| format!("SELECT {} AS c FROM {}", enclosed(sql), self.0.quote_table_name(table));
+            let of_table =
+                |table| format!("SELECT {} AS c FROM {}", enclosed(sql), self.dialect.quote_table_name(table));
             // The tree that MySQL 9 shows by default comes without the note.
-            let format = if self.is_mysql_8() { "FORMAT=TRADITIONAL" } else { "EXTENDED" };
+            let format = match self.server {
+                Server::MySql8 => "FORMAT=TRADITIONAL",
+                Server::MySql5 | Server::MariaDb => "EXTENDED",
+            };
             format!("EXPLAIN {format} {}\n; SHOW WARNINGS", table.map_or(sql.to_owned(), of_table))
         };
-        let finds_same = |dialect: &Dialect, rows| {
-            let notes = strings(Some(rows)).filter(|[_, code, _]| code == "1003");
+        let finds_same = |dialect: &Dialect, rows: CatalogRows| {
+            let notes = rows.strings().filter(|[_, code, _]| code == "1003");
             let notes: Vec<_> =
                 notes.map(|[.., note]| note.replace("_utf8mb4'", "'").replace("_utf8mb3'", "'")).collect();
             matches!(&notes[..], [a, b] if dialect.same_sql(a, b))
         };
-        Some(Comparison { script: both.map(explain).join("; "), query: None, finds_same })
+        Some(Comparison { script: [stored, declared].map(explain).join("; "), query: None, finds_same })
     }
 
     fn shape(&self, column: &Column) -> Shape {
-        types::shape(&self.0, column)
+        types::shape(&self.dialect, column)
     }
 
     fn serves_as(&self, have: &Column, want: &Column) -> bool {
-        types::normal(&self.0, &have.sql_type) == types::normal(&self.0, &want.sql_type)
+        types::normal(&self.dialect, &have.sql_type) == types::normal(&self.dialect, &want.sql_type)
+    }
+
+    fn auto_increments(&self, _table: &Table, column: &Column) -> bool {
+        column.increment
     }
 
     fn takes_default(&self, column: &Column) -> bool {
-        self.is_mariadb() || !types::is_long(&self.0, column)
+        self.is_mariadb() || !types::is_long(&self.dialect, column)
     }
 
     fn literal(&self, value: &Value) -> String {
-        self.0.common_literal(value)
+        self.dialect.common_literal(value)
     }
 
     fn now(&self, digits: u32) -> String {
         if digits == 0 { "CURRENT_TIMESTAMP".into() } else { format!("CURRENT_TIMESTAMP({digits})") }
     }
 
-    fn converted(&self, value: &str, from: &Column, to: &Column, _early: bool) -> String {
-        let value = self.0.relabelled(value, from, to);
-        match to.collation.as_ref().filter(|name| to.collation != from.collation && *name != NOCASE_8) {
-            Some(collation) => format!("CONVERT({value} USING {}) COLLATE {collation}", types::charset(collation)),
-            None => value,
+    fn converted(&self, value: &str, from: &Column, to: &Column, _timing: Timing) -> String {
+        let value = self.dialect.relabelled(value, from, to);
+        match &to.collation {
+            // MySQL 5.7 does not know `NOCASE_8`, and the guards compare such a column by `lower`.
+            Some(collation) if to.collation != from.collation && collation != NOCASE_8 => {
+                format!("CONVERT({value} USING {}) COLLATE {collation}", types::charset(collation))
+            }
+            _ => value,
         }
+    }
+
+    fn typed_value(&self, value: &str, _column: &Column) -> String {
+        value.to_owned()
     }
 
     fn catalog_queries(&self) -> Vec<String> {
@@ -172,20 +190,20 @@ impl Ddl for MySql {
         binary_defaults::query(self, table)
     }
 
-    fn read_garbled_defaults(&self, table: &mut Table, row: Vec<Value>) {
-        binary_defaults::read(self, table, row);
+    fn read_garbled_defaults(&self, table: &mut Table, row: Vec<Value>) -> Result<()> {
+        binary_defaults::read(self, table, row)
     }
 
     fn rewrite_column(&self, table: &Table, column: &Column, value: &str) -> DdlStep {
         self.update(table, column, value)
     }
 
-    fn conduct_queries(&self, tables: &[TableName]) -> Vec<(String, Vec<Value>)> {
-        conduct::queries(tables)
+    fn profile_queries(&self, tables: &[TableName]) -> Vec<(String, Vec<Value>)> {
+        profile::queries(tables)
     }
 
-    fn read_conduct(&self, tables: &[TableName], results: Vec<CatalogRows>) -> Vec<Option<Conduct>> {
-        conduct::read(&self.0, tables, results)
+    fn read_profiles(&self, tables: &[TableName], results: Vec<CatalogRows>) -> Vec<Option<TableProfile>> {
+        profile::read(&self.dialect, tables, results)
     }
 
     fn sync_lock(&self) -> SyncLock {
@@ -196,7 +214,40 @@ impl Ddl for MySql {
         }
     }
 
+    fn lock_tables(&self, _tables: &[TableName]) -> Option<String> {
+        // `LOCK TABLES` would forbid every statement on a table or an alias that it does not list.
+        None
+    }
+
+    fn no_hidden_rows(&self) -> Option<Setting> {
+        None
+    }
+
+    fn dependents_queries(&self) -> Option<DependentsQueries> {
+        None
+    }
+
     fn steps(&self, delta: &Delta<'_>) -> Vec<DdlStep> {
         server::steps(self, delta)
     }
+}
+
+fn adapt_to_mysql_5(table: &mut Table) -> Result<()> {
+    for column in &mut table.columns {
+        if column.collation.as_deref() == Some(NOCASE_8) {
+            column.collation = Some("utf8mb4_general_ci".into());
+        }
+    }
+    for index in &mut table.indexes {
+        let Some(mut form) = index.form.take() else { continue };
+        if form.keys.iter().any(|key| key.is_expression) {
+            return Err(error!(Metadata, "`{}`: MySQL has indexes on expressions from version 8 on", table.name));
+        }
+        // The server reads an index in either direction, and forgets which one was asked for.
+        for key in &mut form.keys {
+            key.options = key.options.replace("DESC", "").trim().to_owned();
+        }
+        index.form = form.if_needed();
+    }
+    Ok(())
 }

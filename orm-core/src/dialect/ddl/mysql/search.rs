@@ -4,7 +4,7 @@
 //! have the same one.
 
 use super::MySql;
-use crate::catalog::{Clause, DdlStep, Describe, Hazard, Index, Object, Table};
+use crate::catalog::{Clause, DdlStep, Describe, Hazard, Index, Object, Table, TableName};
 use crate::dialect::TokenKind;
 use crate::dialect::query::SEARCH_COLUMN;
 
@@ -12,8 +12,8 @@ impl MySql {
     /// The column and the index, as items of `CREATE TABLE`.
     pub(super) fn search_items(&self, index: &Index) -> [String; 2] {
         let texts: Vec<_> =
-            index.columns.iter().map(|name| format!("convert({} using utf8mb4)", self.0.quote(name))).collect();
-        let column = self.0.quote(SEARCH_COLUMN);
+            index.columns.iter().map(|name| format!("convert({} using utf8mb4)", self.dialect.quote(name))).collect();
+        let column = self.dialect.quote(SEARCH_COLUMN);
         let hidden = self.invisible();
         // InnoDB takes an underscore for a letter, and the other databases do not.
         let formula = format!("lower(replace(concat_ws(' ', {}), '_', ' '))", texts.join(", "));
@@ -21,23 +21,23 @@ impl MySql {
             format!(
                 "{column} longtext CHARACTER SET utf8mb4 COLLATE utf8mb4_bin GENERATED ALWAYS AS ({formula}) STORED {hidden}"
             ),
-            format!("FULLTEXT INDEX {} ({column})", self.0.quote(&index.name)),
+            format!("FULLTEXT INDEX {} ({column})", self.dialect.quote(&index.name)),
         ]
     }
 
-    /// One statement, so that neither part can be left without the other. A schema shows the index and hides the
+    /// Adds both parts in one statement, so that neither can be left without the other. A schema shows the index and hides the
     /// column, so the index stands for both in the statement's meaning.
     pub(super) fn add_search(&self, table: &Table, index: &Index) -> Option<DdlStep> {
         let [column, definition] = self.search_items(index);
         let add_column = Clause::new(format!("ADD COLUMN {column}")).hazard(Hazard::TableCopy);
         let add_index = Clause::new(format!("ADD {definition}")).creates(Object::Index(index.name.clone()));
-        self.0.alter_table(&table.name, &[add_column, add_index])
+        self.dialect.alter_table(&table.name, &[add_column, add_index])
     }
 
-    pub(super) fn drop_search(&self, table: &Table, index: &Index) -> Option<DdlStep> {
-        let drop_column = Clause::new(format!("DROP COLUMN {}", self.0.quote(SEARCH_COLUMN)));
+    pub(super) fn drop_search(&self, table: &TableName, index: &Index) -> Option<DdlStep> {
+        let drop_column = Clause::new(format!("DROP COLUMN {}", self.dialect.quote(SEARCH_COLUMN)));
         let clauses = [self.drop_index(index), drop_column.hazard(Hazard::Drop).hazard(Hazard::TableCopy)];
-        self.0.alter_table(table.stored_name(), &clauses)
+        self.dialect.alter_table(table, &clauses)
     }
 
     /// Takes the hidden column out of a table, and shows its index as one on the columns that it is made of.
@@ -46,7 +46,7 @@ impl MySql {
         let Some((formula, index)) = formula.zip(table.indexes.iter_mut().find(|index| index.is_search())) else {
             return;
         };
-        let names = self.0.tokens(&formula).into_iter().filter(|token| token.kind == TokenKind::QuotedName);
+        let names = self.dialect.tokens(&formula).into_iter().filter(|token| token.kind == TokenKind::QuotedName);
         *index = Index::search(index.name.clone(), names.map(|name| name.text).collect());
         table.columns.retain(|column| column.name != SEARCH_COLUMN);
     }

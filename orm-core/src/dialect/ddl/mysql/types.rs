@@ -3,7 +3,7 @@
 use super::MySql;
 use crate::catalog::{Column, Limit, Shape};
 use crate::dialect::Dialect;
-use crate::dialect::ddl::Purpose;
+use crate::dialect::ddl::ColumnSpec;
 use crate::dialect::ddl::type_name::{TypeName, decimal_type};
 use crate::metadata::Role;
 use crate::value::ColumnType;
@@ -13,13 +13,13 @@ const MAX_LENGTH: u32 = 16_383;
 /// The characters that fit into an index.
 const INDEX_LENGTH: usize = 768;
 
-pub(super) fn typed_column(mysql: &MySql, purpose: &Purpose<'_>) -> Column {
-    let meta = purpose.meta;
-    let mut column = with_type(&mysql.0, meta.sql_type.clone().unwrap_or_else(|| type_for(mysql, purpose)));
+pub(super) fn typed_column(mysql: &MySql, spec: &ColumnSpec<'_>) -> Column {
+    let meta = spec.meta;
+    let mut column = with_type(&mysql.dialect, meta.sql_type.clone().unwrap_or_else(|| type_for(mysql, spec)));
     if let (ColumnType::Enum(labels), None) = (meta.ty, &meta.sql_type) {
         column.labels = labels.labels.iter().map(|label| (*label).to_owned()).collect();
     }
-    if purpose.follows_typeorm() && meta.role == Some(Role::UpdatedAt) && column.sql_type == "datetime(6)" {
+    if spec.follows_typeorm() && meta.role == Some(Role::UpdatedAt) && column.sql_type == "datetime(6)" {
         column.options = "ON UPDATE CURRENT_TIMESTAMP(6)".into();
     }
     column
@@ -34,12 +34,13 @@ pub(super) fn with_type(dialect: &Dialect, sql_type: String) -> Column {
     }
 }
 
-fn type_for(mysql: &MySql, purpose: &Purpose<'_>) -> String {
+fn type_for(mysql: &MySql, spec: &ColumnSpec<'_>) -> String {
     use ColumnType as T;
-    let meta = purpose.meta;
-    let typeorm = purpose.follows_typeorm();
-    let is_short = purpose.index_width > 0 || (meta.default.is_some() && !mysql.is_mariadb());
-    let short_length = (INDEX_LENGTH / purpose.index_width.max(1)).min(255);
+    let meta = spec.meta;
+    let typeorm = spec.follows_typeorm();
+    // A long type cannot be a whole key, and MySQL gives it no plain default.
+    let is_short = spec.index_width > 0 || (meta.default.is_some() && !mysql.is_mariadb());
+    let short_length = (INDEX_LENGTH / spec.index_width.max(1)).min(255);
     let name = match meta.ty {
         T::Bool if !typeorm => "tinyint(1)",
         T::Bool | T::I8 => "tinyint",
@@ -66,10 +67,10 @@ fn type_for(mysql: &MySql, purpose: &Purpose<'_>) -> String {
             _ => "longblob",
         },
         T::Uuid if !typeorm => "char(36)",
-        T::Uuid if mysql.is_mariadb() && mysql.0.version >= (10, 7, 0) => "uuid",
+        T::Uuid if mysql.is_mariadb() && mysql.dialect.version >= (10, 7, 0) => "uuid",
         T::Uuid => "varchar(36)",
         T::Date => "date",
-        // Its field has a `sql_type`.
+        // Such a field always has a `sql_type`.
         T::Any => "",
         T::Time if typeorm => "time",
         T::Time => "time(6)",
@@ -86,6 +87,7 @@ fn type_for(mysql: &MySql, purpose: &Purpose<'_>) -> String {
     name.to_owned()
 }
 
+/// A type in one of its spellings, without display widths, and with the arguments that it has by default.
 pub(super) fn normal(dialect: &Dialect, sql: &str) -> TypeName {
     let mut name = TypeName::parse(dialect, sql);
     let is_unsigned = name.base.contains(" unsigned") || name.base.contains(" zerofill");
@@ -117,11 +119,11 @@ pub(super) fn normal(dialect: &Dialect, sql: &str) -> TypeName {
 
 pub(super) fn shape(dialect: &Dialect, column: &Column) -> Shape {
     let name = normal(dialect, &column.sql_type);
-    let signed = name.base.strip_suffix(" unsigned");
-    let integer = if signed.is_some() { Shape::unsigned } else { Shape::signed };
+    let unsigned = name.base.strip_suffix(" unsigned");
+    let integer = if unsigned.is_some() { Shape::unsigned } else { Shape::signed };
     let size = name.number(0).unwrap_or(0);
     let text = |bytes| Shape::Text { limit: Limit::Bytes(bytes), padded: false };
-    match signed.unwrap_or(&name.base) {
+    match unsigned.unwrap_or(&name.base) {
         "enum" => Shape::Enum(column.labels.clone()),
         "tinyint" if size == 1 => Shape::Bool,
         "tinyint" => integer(8),

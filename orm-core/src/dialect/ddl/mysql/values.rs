@@ -5,19 +5,18 @@ use crate::catalog::{Column, Readable, Shape};
 use crate::dialect::ddl::Ddl;
 use crate::dialect::ddl::field_values::json_text;
 use crate::dialect::ddl::fit::{any, pattern, shape_fit};
-use crate::dialect::ddl::value_tests::{Fit, Reading, ValueTests};
+use crate::dialect::ddl::value_tests::{Fit, ParsedText, ValueTests};
 
 impl ValueTests for MySql {
     fn as_text(&self, value: &str) -> String {
-        let collation = if self.is_mariadb() { "utf8mb4_nopad_bin" } else { "utf8mb4_bin" };
-        format!("CONVERT({value} USING utf8mb4) COLLATE {collation}")
+        format!("CONVERT({value} USING utf8mb4) COLLATE {}", self.binary_collation())
     }
 
     fn loses_as_double(&self, decimal: &str) -> String {
         format!("CAST({decimal} + 0e0 AS DECIMAL(65,30)) <> {decimal}")
     }
 
-    fn reading(&self, text: &str, shape: &Shape) -> Option<Reading> {
+    fn parse_text(&self, text: &str, shape: &Shape) -> Option<ParsedText> {
         let matches = pattern(shape).map(|pattern| format!("{} REGEXP '{pattern}'", self.as_text(text)));
         let is_valid = match shape {
             Shape::Json if self.is_mariadb() => format!("JSON_VALID({text})"),
@@ -36,7 +35,10 @@ impl ValueTests for MySql {
             Shape::Date => format!("{} AND DATE_ADD({text}, INTERVAL 0 DAY) IS NOT NULL", matches?),
             _ => matches?,
         };
-        Some(Reading { is_valid, number: shape.is_exact_number().then(|| format!("CAST({text} AS DECIMAL(65,30))")) })
+        Some(ParsedText {
+            is_valid,
+            number: shape.is_exact_number().then(|| format!("CAST({text} AS DECIMAL(65,30))")),
+        })
     }
 
     fn has_time_of_day(&self, value: &str) -> String {
@@ -48,19 +50,22 @@ impl ValueTests for MySql {
     }
 
     fn type_fit(&self, value: &str, from: &Column, to: &Column) -> Fit {
-        let old = types::normal(&self.0, &from.sql_type);
-        let new = types::normal(&self.0, &to.sql_type);
+        let old = types::normal(&self.dialect, &from.sql_type);
+        let new = types::normal(&self.dialect, &to.sql_type);
         // `float(12,2)` rounds as a decimal does, and then once more to the bits of a float.
         let bits = |name: &str| match name.trim_end_matches(" unsigned") {
             base @ ("float" | "double") => Some(Shape::Float { single: base == "float" }),
             _ => None,
         };
-        let stored = match bits(&new.base).filter(|_| new.arguments.len() == 2) {
-            Some(target) => shape_fit(self, value, &bits(&old.base).unwrap_or_else(|| self.shape(from)), &target),
-            None => Fit::Always,
+        let stored = match bits(&new.base) {
+            Some(target) if new.arguments.len() == 2 => {
+                shape_fit(self, value, &bits(&old.base).unwrap_or_else(|| self.shape(from)), &target)
+            }
+            _ => Fit::Always,
         };
         let is_positive = new.base.ends_with(" unsigned") && !matches!(self.shape(to), Shape::Int { .. });
-        let width = new.number(0).filter(|_| new.base == "binary" && old != new);
+        // `binary(n)` pads a shorter value with zeros.
+        let width = if new.base == "binary" && old != new { new.number(0) } else { None };
         stored.and(any([
             is_positive.then(|| format!("{value} < 0")),
             width.map(|width| format!("octet_length({value}) <> {width}")),
@@ -79,8 +84,9 @@ impl ValueTests for MySql {
                 format!("{} REGEXP '[^-0-9 ]| ({above}) |-({below}) '", spaced(&text))
             }
             Readable::Labels(labels) => {
-                let without =
-                    |text, label: &String| format!("REPLACE({text}, {}, '')", self.0.text_literal(&json_text(label)));
+                let without = |text, label: &String| {
+                    format!("REPLACE({text}, {}, '')", self.dialect.text_literal(&json_text(label)))
+                };
                 format!("{} REGEXP '[^ ]'", spaced(&labels.iter().fold(text, without)))
             }
             Readable::Numbers => format!("{} REGEXP '[^-+0-9.eE ]'", spaced(&text)),

@@ -2,9 +2,9 @@
 
 use std::collections::BTreeMap;
 
-use crate::catalog::{Check, Column, ForeignKey, Index, Rule, Schema, Table, TableName};
+use crate::catalog::{Check, Column, ForeignKey, Index, LiveCatalog, Rule, Schema, Table, TableName, is_search};
 use crate::dialect::Dialect;
-use crate::dialect::ddl::rows::{CatalogRows, non_empty, strings};
+use crate::dialect::ddl::rows::{CatalogRows, Results, non_empty};
 use crate::error::{Result, error};
 
 const USER_SCHEMA: &str = "n.nspname !~ '^pg_' AND n.nspname <> 'information_schema'";
@@ -66,104 +66,130 @@ pub(super) fn queries() -> Vec<String> {
     vec![namespaces, enums, tables, columns, indexes, constraints]
 }
 
+/// The tables and views, by their `oid`.
+type Tables = BTreeMap<String, Table>;
+/// The name and the labels of each enum type, by its `oid`.
+type Enums = BTreeMap<String, (String, Vec<String>)>;
+
 pub(super) fn read(dialect: &Dialect, results: Vec<CatalogRows>) -> Result<Schema> {
-    let mut results = results.into_iter();
-    let mut schema = Schema::default();
-    for [namespace, current] in strings(results.next()) {
-        schema.namespaces.push(namespace);
-        schema.default_namespace = non_empty(current);
+    let mut results = Results::new(results);
+    let mut live = LiveCatalog::default();
+    for [namespace, current] in results.take().strings() {
+        live.namespaces.push(namespace);
+        live.default_namespace = non_empty(current);
     }
-    let mut enums = BTreeMap::new();
-    for [id, namespace, name, labels] in strings(results.next()) {
+    let mut enums = Enums::new();
+    for [id, namespace, name, labels] in results.take().strings() {
         let name = dialect.quote_table_name(&TableName { schema: non_empty(namespace), name });
         enums.insert(id, (name, names(&labels)?));
     }
-    let mut tables = BTreeMap::new();
-    for [id, namespace, name, kind, is_visible, comment, query, is_of_extension] in strings(results.next()) {
-        let name = TableName { schema: Some(namespace).filter(|n| Some(n) != schema.default_namespace.as_ref()), name };
-        if name.schema.is_some() && is_visible == "true" {
-            schema.further_on_path.push(name.clone());
+    let mut tables = read_tables(results.take(), &mut live);
+    read_columns(results.take(), &enums, &mut tables, &mut live);
+    read_indexes(dialect, results.take(), &mut tables)?;
+    read_constraints(results.take(), &mut tables)?;
+    live.enums = enums.into_values().collect();
+    let (view_definitions, tables) = tables.into_values().partition(|table| table.query.is_some());
+    Ok(Schema { tables, view_definitions, live, knows_fields: false })
+}
+
+fn read_tables(rows: CatalogRows, live: &mut LiveCatalog) -> Tables {
+    let mut tables = Tables::new();
+    for [id, namespace, name, kind, is_visible, comment, query, is_of_extension] in rows.strings() {
+        let is_default = live.default_namespace.as_ref() == Some(&namespace);
+        let name = TableName { schema: if is_default { None } else { Some(namespace) }, name };
+        if !is_default && is_visible == "true" {
+            live.further_on_path.push(name.clone());
+        }
+        // These are an ordinary and a partitioned table.
+        let is_table = matches!(kind.as_str(), "r" | "p");
+        if !is_table {
+            live.views.push(name.clone());
         }
         let query = non_empty(query.trim().trim_end_matches(';').to_owned());
-        let is_table = matches!(kind.as_str(), "r" | "p");
-        schema.views.extend((!is_table).then(|| name.clone()));
         if is_table || (query.is_some() && is_of_extension != "true") {
-            tables.insert(
-                id,
-                Table { name, query, is_materialized: kind == "m", comment: non_empty(comment), ..Table::default() },
-            );
+            let comment = non_empty(comment);
+            tables.insert(id, Table { name, query, is_materialized: kind == "m", comment, ..Table::default() });
         }
     }
+    tables
+}
+
+fn read_columns(rows: CatalogRows, enums: &Enums, tables: &mut Tables, live: &mut LiveCatalog) {
     for [table, name, sql_type, element, required, default, identity, generated, collation, comment, base] in
-        strings(results.next())
+        rows.strings()
     {
-        let mut column = Column { name, sql_type, nullable: required != "true", ..Column::default() };
+        let Some(table) = tables.get_mut(&table) else { continue };
+        if !base.is_empty() {
+            live.domains.insert(sql_type.clone(), base);
+        }
+        let mut column = Column {
+            name,
+            sql_type,
+            nullable: required != "true",
+            increment: !identity.is_empty(),
+            collation: non_empty(collation),
+            comment: non_empty(comment),
+            ..Column::default()
+        };
         if let Some((name, labels)) = enums.get(&element).filter(|(_, labels)| !labels.is_empty()) {
             column.sql_type = format!("{name}{}", if column.sql_type.ends_with("[]") { "[]" } else { "" });
             column.labels.clone_from(labels);
         }
-        column.increment = !identity.is_empty();
-        (column.collation, column.comment, column.base_type) =
-            (non_empty(collation), non_empty(comment), non_empty(base));
-        let storage = if generated == "v" { "VIRTUAL" } else { "STORED" };
-        match serial_type(&column.sql_type)
-            .filter(|_| default.starts_with("nextval(") && default.ends_with("::regclass)"))
-        {
-            Some(serial) => (column.sql_type, column.increment) = (serial.into(), true),
-            None if !generated.is_empty() => {
-                column.computed = Some(format!("GENERATED ALWAYS AS ({default}) {storage}"))
-            }
-            None => column.default = non_empty(default),
+        // The catalog has a `serial` as an integer with a default, and the formula of a computed column as a default.
+        let is_from_sequence = default.starts_with("nextval(") && default.ends_with("::regclass)");
+        if is_from_sequence && let Some(serial) = serial_type(&column.sql_type) {
+            column.sql_type = serial.into();
+            column.increment = true;
+        } else if generated.is_empty() {
+            column.default = non_empty(default);
+        } else {
+            let storage = if generated == "v" { "VIRTUAL" } else { "STORED" };
+            column.computed = Some(format!("GENERATED ALWAYS AS ({default}) {storage}"));
         }
-        tables.entry(table).and_modify(|table| table.columns.push(column));
+        table.columns.push(column);
     }
-    for [table, name, columns, primary, unique, special, constraint, definition] in strings(results.next()) {
+}
+
+fn read_indexes(dialect: &Dialect, rows: CatalogRows, tables: &mut Tables) -> Result<()> {
+    for [table, name, columns, primary, unique, special, constraint, definition] in rows.strings() {
         let Some(table) = tables.get_mut(&table) else { continue };
         let [primary, unique, special, constraint] = [primary, unique, special, constraint].map(|flag| flag == "true");
+        let columns = names(&columns)?;
         if primary {
-            table.primary_key = names(&columns)?;
-        } else if crate::catalog::is_search(&name) {
+            table.primary_key = columns;
+        } else if is_search(&name) {
             table.indexes.push(dialect.search_index(name, &definition));
         } else {
             let form = non_empty(definition).and_then(|sql| dialect.index_form(table, &sql).if_needed());
-            table.indexes.push(Index {
-                name,
-                columns: names(&columns)?,
-                unique,
-                special,
-                form,
-                constraint,
-                ..Index::default()
-            });
+            table.indexes.push(Index { name, columns, unique, special, form, constraint, ..Index::default() });
         }
     }
-    for [table, name, check, columns, target, referenced, on_delete, on_update, options] in strings(results.next()) {
+    Ok(())
+}
+
+fn read_constraints(rows: CatalogRows, tables: &mut Tables) -> Result<()> {
+    for [table, name, check, columns, target, referenced, on_delete, on_update, options] in rows.strings() {
         let target = tables.get(&target).map(|target| target.name.clone());
         let Some(table) = tables.get_mut(&table) else { continue };
         if let Some(target) = target {
-            let columns = names(&columns)?;
-            let referenced = names(&referenced)?;
-            let on_delete = rule(&on_delete);
-            let on_update = rule(&on_update);
             table.foreign_keys.push(ForeignKey {
                 name,
-                columns,
+                columns: names(&columns)?,
                 target,
-                referenced,
-                on_delete,
-                on_update,
+                referenced: names(&referenced)?,
+                on_delete: rule(&on_delete),
+                on_update: rule(&on_update),
                 options,
                 is_named: false,
             });
         } else if !check.is_empty() {
-            table.checks.push(Check { name, sql: check, ..Check::default() });
+            table.checks.push(Check::new(name, check));
         }
     }
-    (schema.view_definitions, schema.tables) = tables.into_values().partition(|table| table.query.is_some());
-    schema.enums = enums.into_values().collect();
-    Ok(schema)
+    Ok(())
 }
 
+/// Reads a JSON list of names. An empty text stands for NULL, which `json_agg` gives for no rows.
 fn names(json: &str) -> Result<Vec<String>> {
     if json.is_empty() {
         return Ok(Vec::new());

@@ -16,18 +16,20 @@ impl Postgres {
                 || old.formula != new.formula
                 || table
                     .retyped_columns()
-                    .any(|(_, other)| other.name == new.name || self.0.mentions(clause, &other.name))
+                    .any(|(_, other)| other.name == new.name || self.dialect.mentions(clause, &other.name))
         };
         table.after.columns.iter().filter(is_due).collect()
     }
 
     pub(super) fn dependents_in(&self, delta: &Delta<'_>) -> Dependents {
-        let replaced = views::made(&self.0, delta).into_iter().filter(|view| delta.before.view(&view.name).is_some());
+        let replaced =
+            views::made(&self.dialect, delta).into_iter().filter(|view| delta.before.view(&view.name).is_some());
         let mut dependents =
             Dependents { views: replaced.map(|view| view.name.clone()).collect(), ..Dependents::default() };
         for table in &delta.kept {
             let place = |column: &Column| (table.after.name.clone(), column.name.clone());
-            let retyped = table.retyped_columns().filter(|(old, new)| !enums::is_amended(&self.0, delta, old, new));
+            let retyped =
+                table.retyped_columns().filter(|(old, new)| !enums::is_amended(&self.dialect, delta, old, new));
             dependents.views_of.extend(retyped.map(|(_, new)| place(new)));
             dependents.parts_of.extend(self.regenerated(table).into_iter().map(place));
         }

@@ -1,4 +1,7 @@
 //! PostgreSQL's enum types, which columns share.
+//!
+//! A type can gain and rename labels in place. For any other change it is replaced: the old type gets the name
+//! `orm_old_..`, a new one is created, every column is converted, and the old type is dropped.
 
 use std::collections::BTreeMap;
 
@@ -19,15 +22,14 @@ fn types_in(schema: &Schema) -> BTreeMap<&str, &Column> {
 /// What happens to a type that the new schema uses.
 enum Fate {
     Created,
-    /// Changed in place by these statements, if any.
+    /// The type is changed in place by these statements, if any.
     Amended(Vec<DdlStep>),
-    /// Made anew, and its columns are converted: labels cannot be removed or moved, nor used in the transaction that
-    /// adds them.
+    /// The type is made anew, because labels cannot be removed or moved, nor used in the transaction that adds them.
     Replaced,
 }
 
 fn fate(dialect: &Dialect, delta: &Delta<'_>, name: &str, new: &Column) -> Fate {
-    let listed = delta.before.enums.iter().find(|(other, _)| other == name).map(|(_, labels)| labels);
+    let listed = delta.before.live.enums.get(name);
     let used = || delta.before.columns().find(|column| type_of(column) == Some(name)).map(|column| &column.labels);
     let Some(labels) = listed.or_else(used) else { return Fate::Created };
     if *labels == new.labels {
@@ -36,14 +38,17 @@ fn fate(dialect: &Dialect, delta: &Delta<'_>, name: &str, new: &Column) -> Fate 
     let mut labels = labels.clone();
     let mut statements = Vec::new();
     let text = |label: &str| dialect.text_literal(label);
-    for (from, to) in new.relabelled_from(&Column { labels: labels.clone(), ..Column::default() }) {
+    for (from, to) in new.renamed_labels_since(&Column { labels: labels.clone(), ..Column::default() }) {
         if labels.iter().any(|label| label == to) {
             return Fate::Replaced;
         }
-        labels.iter_mut().filter(|label| *label == from).for_each(|label| to.clone_into(label));
+        if let Some(label) = labels.iter_mut().find(|label| *label == from) {
+            to.clone_into(label);
+        }
         let rename = format!("ALTER TYPE {name} RENAME VALUE {} TO {}", text(from), text(to));
         statements.push(DdlStep::from(rename).hazard(Hazard::Rename));
     }
+    // The labels that exist have to stay, and in their order.
     if !new.labels.iter().filter(|label| labels.contains(label)).eq(&labels) {
         return Fate::Replaced;
     }
@@ -58,23 +63,23 @@ fn fate(dialect: &Dialect, delta: &Delta<'_>, name: &str, new: &Column) -> Fate 
     Fate::Amended(statements)
 }
 
+/// Whether the plan may use a new label of the type `name`, in the transaction that adds it.
 fn is_needed_at_once(delta: &Delta<'_>, name: &str, label: &str) -> bool {
-    let mentions = |sql: &str| sql.contains(&label.replace('\'', "''"));
-    let converts = |(old, new): (&Column, &Column)| type_of(new) == Some(name) && old.sql_type != new.sql_type;
-    delta.after.columns().any(|column| type_of(column) == Some(name) && column.initial_value().is_some_and(mentions))
+    let schema = delta.after;
+    let mut sql: Vec<&str> = Vec::new();
+    sql.extend(schema.columns().filter(|column| type_of(column) == Some(name)).filter_map(Column::initial_value));
+    sql.extend(schema.columns().filter_map(|column| column.formula.as_deref()));
+    sql.extend(schema.view_definitions.iter().filter_map(|view| view.query.as_deref()));
+    for table in &schema.tables {
         // The check of an embedded enum compares its tag as text.
-        || delta.after.tables.iter().flat_map(|table| &table.checks).any(|check| !is_variants_check(&check.name) && mentions(&check.sql))
-        || delta.after.columns().filter_map(|column| column.formula.as_deref()).any(mentions)
-        || delta.after.view_definitions.iter().filter_map(|view| view.query.as_deref()).any(mentions)
-        || delta
-            .after
-            .tables
-            .iter()
-            .flat_map(|table| &table.indexes)
-            .flat_map(|index| &index.form)
-            .flat_map(|form| form.expressions())
-            .any(|sql| mentions(sql))
-        || delta.kept.iter().any(|table| table.retyped_columns().any(converts))
+        sql.extend(table.checks.iter().filter(|check| !is_variants_check(&check.name)).map(|check| check.sql.as_str()));
+        let forms = table.indexes.iter().filter_map(|index| index.form.as_ref());
+        sql.extend(forms.flat_map(|form| form.expressions()).map(String::as_str));
+    }
+    let escaped = label.replace('\'', "''");
+    // A column that is converted to the type may hold the label already.
+    let converts = |(old, new): (&Column, &Column)| type_of(new) == Some(name) && old.sql_type != new.sql_type;
+    sql.iter().any(|sql| sql.contains(&escaped)) || delta.kept.iter().any(|table| table.retyped_columns().any(converts))
 }
 
 /// Whether the column keeps its type, and that type is changed in place.
@@ -83,7 +88,7 @@ pub(super) fn is_amended(dialect: &Dialect, delta: &Delta<'_>, old: &Column, new
         && type_of(new).is_some_and(|name| matches!(fate(dialect, delta, name, new), Fate::Amended(_)))
 }
 
-/// The name that a replaced type has until its columns have left it: qualified, and alone.
+/// The name that a replaced type has until its columns have left it, first with its schema and then without.
 fn retired_name(dialect: &Dialect, name: &str) -> (String, String) {
     let last = dialect.tokens(name).pop();
     let (start, text) = last.map(|token| (token.span.start, token.text)).unwrap_or_default();
@@ -130,13 +135,14 @@ END $orm$"
 /// Makes the lifted indexes again, once their columns have the new types.
 pub(super) fn restore_indexes(dialect: &Dialect, delta: &Delta<'_>) -> Option<DdlStep> {
     let is_replaced = |(name, column)| matches!(fate(dialect, delta, name, column), Fate::Replaced);
-    types_in(delta.after).into_iter().any(is_replaced).then(|| {
-        let sql = format!(
-            "DO $orm$ BEGIN\n  EXECUTE coalesce(current_setting({LIFTED}, true), '');\n  \
+    if !types_in(delta.after).into_iter().any(is_replaced) {
+        return None;
+    }
+    let sql = format!(
+        "DO $orm$ BEGIN\n  EXECUTE coalesce(current_setting({LIFTED}, true), '');\n  \
              PERFORM set_config({LIFTED}, '', true);\nEND $orm$"
-        );
-        DdlStep::from(sql).note("Puts back the indexes that were dropped with the former enum type.")
-    })
+    );
+    Some(DdlStep::from(sql).note("Puts back the indexes that were dropped with the former enum type."))
 }
 
 pub(super) fn clean_up(dialect: &Dialect, delta: &Delta<'_>) -> Vec<DdlStep> {
@@ -146,7 +152,7 @@ pub(super) fn clean_up(dialect: &Dialect, delta: &Delta<'_>) -> Vec<DdlStep> {
     let is_kept = |name: &str| {
         let is_named =
             |column: &Column| types::normal(dialect, &column.sql_type).base == types::normal(dialect, name).base;
-        delta.after.enums.iter().any(|(other, _)| other == name) || delta.after.columns().any(is_named)
+        delta.after.live.enums.contains_key(name) || delta.after.columns().any(is_named)
     };
     let unused = types_in(delta.before).into_keys().filter(|name| !is_kept(name)).map(str::to_owned);
     retired.chain(unused).map(|name| DdlStep::from(format!("DROP TYPE {name}")).drops(Object::EnumType(name))).collect()

@@ -11,9 +11,11 @@ use crate::catalog::{
 use crate::dialect::ddl::Ddl;
 
 impl Postgres {
-    /// A table that is rewritten is locked for all that time, and gets the rest of its changes under that lock.
+    /// Whether the table's changes take the online forms. A table that is rewritten is locked for all that time
+    /// anyway, and gets the rest of its changes under that lock.
     pub(super) fn stays_open(&self, delta: &Delta<'_>, table: &TableDelta<'_>) -> bool {
-        let is_light = |(old, new)| self.only_widens(old, new) || super::enums::is_amended(&self.0, delta, old, new);
+        let is_light =
+            |(old, new)| self.only_widens(old, new) || super::enums::is_amended(&self.dialect, delta, old, new);
         delta.is_online
             && !table.changes_key()
             && self.regenerated(table).is_empty()
@@ -42,50 +44,53 @@ impl Postgres {
         let is_referenced =
             index.unique && keys.any(|key| index.columns.iter().all(|name| key.referenced.contains(name)));
         let namesakes = tables().flat_map(|other| &other.indexes).filter(|other| other.name == index.name).count();
-        let uses =
-            |column: &&Column| self.0.mentions(&self.0.index_statement(&table.after.name, index, ""), &column.name);
+        let uses = |column: &&Column| {
+            self.dialect.mentions(&self.dialect.index_statement(&table.after.name, index, ""), &column.name)
+        };
         let keeps_columns = !table.dropped_columns.iter().any(uses);
         self.stays_open(delta, table) && !index.constraint && !is_referenced && namesakes == 1 && keeps_columns
     }
 
-    /// New indexes first, so that queries and uniqueness are never without one.
+    /// The new indexes come before the old ones go, so that queries and uniqueness are never without one.
     pub(super) fn change_indexes_concurrently(&self, delta: &Delta<'_>, table: &TableDelta<'_>) -> Vec<DdlStep> {
         let name = &table.after.name;
         let can_wait = |index: &&&Index| self.can_wait(delta, table, index);
         let create = |index: &&Index| {
-            let sql = self.0.index_statement(name, index, "CONCURRENTLY");
+            let sql = self.dialect.index_statement(name, index, "CONCURRENTLY");
             DdlStep::on(name, sql).creates(Object::Index(index.name.clone()))
         };
         let drop = |index: &&Index| {
-            let sql =
-                format!("DROP INDEX CONCURRENTLY IF EXISTS {}", self.0.quote_table_name(&name.sibling(&index.name)));
+            let sql = format!(
+                "DROP INDEX CONCURRENTLY IF EXISTS {}",
+                self.dialect.quote_table_name(&name.sibling(&index.name))
+            );
             DdlStep::on(name, sql).drops(Object::Index(index.name.clone())).repeatable()
         };
         let created = table.indexes.added.iter().filter(can_wait).map(create);
         let dropped = table.indexes.dropped.iter().filter(can_wait).map(drop);
-        created.chain(dropped).map(|step| step.concurrent().apart()).collect()
+        created.chain(dropped).map(|step| step.concurrent().after_commit()).collect()
     }
 
     pub(super) fn validate(&self, table: &TableName, constraint: &str) -> Option<DdlStep> {
-        self.after_commit(table, format!("VALIDATE CONSTRAINT {}", self.0.quote(constraint)))
+        self.alter_after_commit(table, format!("VALIDATE CONSTRAINT {}", self.dialect.quote(constraint)))
     }
 
     /// An `ALTER TABLE` that runs outside the transaction. The clause has to be one that can run twice, since nothing
     /// records whether it ended before a crash.
-    fn after_commit(&self, table: &TableName, clause: String) -> Option<DdlStep> {
-        Some(self.0.alter_table(table, &[Clause::new(clause)])?.repeatable().apart())
+    fn alter_after_commit(&self, table: &TableName, clause: String) -> Option<DdlStep> {
+        Some(self.dialect.alter_table(table, &[Clause::new(clause)])?.repeatable().after_commit())
     }
 
-    /// `SET NOT NULL` reads no rows if a valid check says the same.
+    /// Makes a column required by way of a check, because `SET NOT NULL` reads no rows if a valid check says the same.
     pub(super) fn require_by_check(&self, table: &TableName, column: &Column) -> Vec<DdlStep> {
         let name = object_name("nn", &table.name, std::slice::from_ref(&column.name));
-        let quoted = self.0.quote(&column.name);
+        let quoted = self.dialect.quote(&column.name);
         let steps = [
-            self.0.alter_table(table, &[self.add_check(&name, &format!("{quoted} IS NOT NULL"), "NOT VALID")]),
+            self.dialect.alter_table(table, &[self.add_check(&name, &format!("{quoted} IS NOT NULL"), "NOT VALID")]),
             self.validate(table, &name),
-            self.after_commit(table, format!("ALTER COLUMN {quoted} SET NOT NULL"))
+            self.alter_after_commit(table, format!("ALTER COLUMN {quoted} SET NOT NULL"))
                 .map(|step| step.note("The check has shown that no row is NULL.")),
-            self.after_commit(table, format!("DROP CONSTRAINT IF EXISTS {}", self.0.quote(&name))),
+            self.alter_after_commit(table, format!("DROP CONSTRAINT IF EXISTS {}", self.dialect.quote(&name))),
         ];
         steps.into_iter().flatten().collect()
     }

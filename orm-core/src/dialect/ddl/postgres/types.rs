@@ -4,7 +4,7 @@ use heck::ToSnakeCase;
 
 use crate::catalog::{Column, Limit, Shape, TableName, fitted_name};
 use crate::dialect::Dialect;
-use crate::dialect::ddl::Purpose;
+use crate::dialect::ddl::ColumnSpec;
 use crate::dialect::ddl::type_name::{TypeName, decimal_type};
 use crate::metadata::Generated;
 use crate::value::{ColumnType, EnumType};
@@ -12,22 +12,22 @@ use crate::value::{ColumnType, EnumType};
 /// The longest `varchar`.
 const MAX_LENGTH: u32 = 10_485_760;
 
-pub(super) fn typed_column(dialect: &Dialect, purpose: &Purpose<'_>) -> Column {
+pub(super) fn typed_column(dialect: &Dialect, spec: &ColumnSpec<'_>) -> Column {
     let mut column = Column::default();
-    column.sql_type = match &purpose.meta.sql_type {
+    column.sql_type = match &spec.meta.sql_type {
         Some(sql_type) => sql_type.clone(),
-        None => type_for(dialect, purpose, &purpose.meta.ty, &mut column),
+        None => type_for(dialect, spec, &spec.meta.ty, &mut column),
     };
-    if purpose.follows_typeorm() && purpose.meta.generated == Some(Generated::Uuid) && column.sql_type == "uuid" {
+    if spec.follows_typeorm() && spec.meta.generated == Some(Generated::Uuid) && column.sql_type == "uuid" {
         column.default = Some("gen_random_uuid()".into());
     }
     column
 }
 
-fn type_for(dialect: &Dialect, purpose: &Purpose<'_>, ty: &ColumnType, column: &mut Column) -> String {
+fn type_for(dialect: &Dialect, spec: &ColumnSpec<'_>, ty: &ColumnType, column: &mut Column) -> String {
     use ColumnType as T;
-    let meta = purpose.meta;
-    let typeorm = purpose.follows_typeorm();
+    let meta = spec.meta;
+    let typeorm = spec.follows_typeorm();
     let is_serial = typeorm && meta.generated == Some(Generated::Increment);
     let name = match ty {
         T::Bool => "boolean",
@@ -48,7 +48,7 @@ fn type_for(dialect: &Dialect, purpose: &Purpose<'_>, ty: &ColumnType, column: &
         T::Vector(length) => return format!("vector({length})"),
         T::Uuid => "uuid",
         T::Date => "date",
-        // Its field has a `sql_type`.
+        // Such a field always has a `sql_type`.
         T::Any => "",
         T::Time => "time",
         T::Timestamp if !typeorm => "timestamptz",
@@ -57,27 +57,26 @@ fn type_for(dialect: &Dialect, purpose: &Purpose<'_>, ty: &ColumnType, column: &
         T::Json => "jsonb",
         T::Enum(labels) => {
             column.labels = labels.labels.iter().map(|label| (*label).to_owned()).collect();
-            return dialect.quote_table_name(&enum_name(purpose, labels));
+            return dialect.quote_table_name(&enum_name(spec, labels));
         }
-        T::Array(element) => return format!("{}[]", type_for(dialect, purpose, element, column)),
+        T::Array(element) => return format!("{}[]", type_for(dialect, spec, element, column)),
     };
     name.to_owned()
 }
 
 /// The suffix keeps an enum `Status` apart from the row type of a table `status`, and `Interval` from the built-in.
-fn enum_name(purpose: &Purpose<'_>, labels: &EnumType) -> TableName {
+fn enum_name(spec: &ColumnSpec<'_>, labels: &EnumType) -> TableName {
     match labels.type_name.map(|name| (name, name.split_once('.'))) {
         Some((_, Some((schema, name)))) => TableName { schema: Some(schema.into()), name: name.into() },
         Some((name, None)) => TableName::plain(name),
-        None if purpose.follows_typeorm() => purpose.table.sibling(fitted_name(format!(
-            "{}_{}_enum",
-            purpose.table.name,
-            purpose.meta.name.to_lowercase()
-        ))),
+        None if spec.follows_typeorm() => {
+            spec.table.sibling(fitted_name(format!("{}_{}_enum", spec.table.name, spec.meta.name.to_lowercase())))
+        }
         None => TableName::plain(fitted_name(format!("{}_enum", labels.name.to_snake_case()))),
     }
 }
 
+/// A type in one of its spellings, with the arguments that it has by default.
 pub(super) fn normal(dialect: &Dialect, sql: &str) -> TypeName {
     let mut name = TypeName::parse(dialect, sql);
     let base = match name.base.as_str() {

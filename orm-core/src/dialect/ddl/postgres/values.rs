@@ -3,10 +3,10 @@
 use super::{Postgres, types};
 use crate::catalog::{Column, Limit, Readable, Shape};
 use crate::dialect::Dialect;
-use crate::dialect::ddl::Ddl;
 use crate::dialect::ddl::defaults::{hex, plain_text};
 use crate::dialect::ddl::fit::{any, fit, pattern, shape_fit};
-use crate::dialect::ddl::value_tests::{Fit, Reading, ValueTests};
+use crate::dialect::ddl::value_tests::{Fit, ParsedText, ValueTests};
+use crate::dialect::ddl::{Ddl, Timing};
 use crate::value::Value;
 
 pub(super) fn literal(dialect: &Dialect, value: &Value) -> String {
@@ -17,6 +17,7 @@ pub(super) fn literal(dialect: &Dialect, value: &Value) -> String {
     }
 }
 
+/// A value in the form that its type's input function takes.
 fn input_text(value: &Value) -> String {
     match value {
         Value::Bytes(bytes) => format!("\\x{}", hex(bytes)),
@@ -30,22 +31,24 @@ fn input_text(value: &Value) -> String {
     }
 }
 
-pub(super) fn converted(postgres: &Postgres, value: &str, from: &Column, to: &Column, early: bool) -> String {
-    let target = if early { types::early_type(to) } else { types::plain_type(to) };
+pub(super) fn converted(postgres: &Postgres, value: &str, from: &Column, to: &Column, timing: Timing) -> String {
+    let is_early = timing == Timing::BeforeDdl;
+    let target = if is_early { types::early_type(to) } else { types::plain_type(to) };
+    // A guard has shown that such a column holds only NULL.
     if fit(postgres, value, from, to) == Fit::Never {
         return format!("NULL::{target}");
     }
     let value = match (postgres.shape(from), postgres.shape(to)) {
-        (_, Shape::Enum(_)) => postgres.0.relabelled(&format!("{value}::text"), from, to),
-        (_, Shape::Array(element)) if matches!(*element, Shape::Enum(_)) => postgres.0.replace_all(
+        (_, Shape::Enum(_)) => postgres.dialect.relabelled(&format!("{value}::text"), from, to),
+        (_, Shape::Array(element)) if matches!(*element, Shape::Enum(_)) => postgres.dialect.replace_all(
             "array_replace",
             format!("{value}::text[]"),
-            &to.relabelled_from(from),
+            &to.renamed_labels_since(from),
             str::to_owned,
         ),
-        (Shape::Decimal(_), Shape::Decimal(_)) if !early => return value.to_owned(),
-        // Left to the assignment, which refuses what an explicit cast would cut.
-        (Shape::Text { .. }, Shape::Text { .. }) if !early => return value.to_owned(),
+        (Shape::Decimal(_), Shape::Decimal(_)) if !is_early => return value.to_owned(),
+        // The conversion is left to the assignment, which refuses what an explicit cast would cut.
+        (Shape::Text { .. }, Shape::Text { .. }) if !is_early => return value.to_owned(),
         (_, Shape::Text { .. }) => return format!("{value}::text"),
         (Shape::Text { .. }, Shape::Bool) => value.to_owned(),
         (Shape::Bool, _) | (_, Shape::Bool) => format!("{value}::integer"),
@@ -74,7 +77,7 @@ impl ValueTests for Postgres {
         format!("{decimal}::float8::text::numeric <> {decimal}")
     }
 
-    fn reading(&self, text: &str, shape: &Shape) -> Option<Reading> {
+    fn parse_text(&self, text: &str, shape: &Shape) -> Option<ParsedText> {
         let matches = pattern(shape).map(|pattern| format!("{text} ~ '{pattern}'"));
         let is_valid = match shape {
             // There is no test short of the cast, which fails the guard with the server's own words.
@@ -88,7 +91,7 @@ impl ValueTests for Postgres {
             ),
             _ => matches?,
         };
-        Some(Reading { is_valid, number: shape.is_exact_number().then(|| format!("{text}::numeric")) })
+        Some(ParsedText { is_valid, number: shape.is_exact_number().then(|| format!("{text}::numeric")) })
     }
 
     fn has_time_of_day(&self, value: &str) -> String {
@@ -125,10 +128,10 @@ impl ValueTests for Postgres {
             }
             fit => fit,
         };
-        let can_differ = to.has_given_type && !old.is_textual() && !matches!(old, Shape::Json | Shape::Other);
+        let can_differ = to.field.declares_type && !old.is_textual() && !matches!(old, Shape::Json | Shape::Other);
         padding.and(any([can_differ.then(|| {
-            let there = converted(self, value, from, to, true);
-            format!("{} <> {value}", converted(self, &there, to, from, true))
+            let there = converted(self, value, from, to, Timing::BeforeDdl);
+            format!("{} <> {value}", converted(self, &there, to, from, Timing::BeforeDdl))
         })]))
     }
 
@@ -138,7 +141,7 @@ impl ValueTests for Postgres {
             Readable::Integers(min, max) => format!(
                 "CASE WHEN item::text ~ '^-?[0-9]+$' THEN item::numeric NOT BETWEEN {min} AND {max} ELSE TRUE END"
             ),
-            Readable::Labels(labels) => format!("item #>> '{{}}' NOT IN ({})", self.0.text_literals(labels)),
+            Readable::Labels(labels) => format!("item #>> '{{}}' NOT IN ({})", self.dialect.text_literals(labels)),
             Readable::Numbers => is_not("number"),
             Readable::Texts => is_not("string"),
             Readable::Flags => is_not("boolean"),

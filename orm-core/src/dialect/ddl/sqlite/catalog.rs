@@ -3,7 +3,7 @@
 use super::definition::parse_table;
 use crate::catalog::{Index, Schema, Table, TableName};
 use crate::dialect::Dialect;
-use crate::dialect::ddl::rows::{CatalogRows, non_empty, strings};
+use crate::dialect::ddl::rows::{CatalogRows, Results, non_empty};
 use crate::dialect::ddl::tokens::{parenthesized, source};
 use crate::dialect::ddl::{enclosed, views};
 
@@ -18,25 +18,28 @@ pub(super) const QUERIES: [&str; 3] = [
 ];
 
 pub(super) fn read(dialect: &Dialect, results: Vec<CatalogRows>) -> Schema {
-    let mut results = results.into_iter();
-    let mut schema = Schema { ignores_table_case: true, ..Schema::default() };
-    for [name, kind, sql] in strings(results.next()) {
+    let mut results = Results::new(results);
+    let mut schema = Schema::default();
+    schema.live.ignores_table_case = true;
+    for [name, kind, sql] in results.take().strings() {
         // A shadow table is where a virtual table keeps its content.
         if kind != "table" || sql.starts_with("CREATE VIRTUAL") {
             let name = TableName::plain(name);
-            let view = (kind == "view").then(|| Table {
-                name: name.clone(),
-                query: query_of(dialect, &sql),
-                ..Table::default()
-            });
-            schema.view_definitions.extend(view);
-            schema.views.push(name);
+            if kind == "view" {
+                schema.view_definitions.push(Table {
+                    name: name.clone(),
+                    query: query_of(dialect, &sql),
+                    ..Table::default()
+                });
+            }
+            schema.live.views.push(name);
         } else {
             schema.tables.push(read_table(dialect, &name, &sql));
         }
     }
-    for [table, name, unique, partial, column, sql] in strings(results.next()) {
+    for [table, name, unique, partial, column, sql] in results.take().strings() {
         let Some(table) = schema.table_mut(&TableName::plain(table)) else { continue };
+        // An index has a row for each of its keys, and the column of an expression has no name.
         if table.indexes.last().is_none_or(|index| index.constraint || index.name != name) {
             let form = dialect.index_form(table, &sql).if_needed();
             table.indexes.push(Index {
@@ -52,8 +55,9 @@ pub(super) fn read(dialect: &Dialect, results: Vec<CatalogRows>) -> Schema {
             index.columns.extend(non_empty(column));
         }
     }
-    super::search::recognise(dialect, &mut schema, results.next());
+    super::search::recognise(dialect, &mut schema, results.take());
     views::recognise_copies(&mut schema);
+    // A foreign key may spell its target in any case, and may leave out the columns to mean the primary key.
     let targets = schema.tables.clone();
     for key in schema.tables.iter_mut().flat_map(|table| &mut table.foreign_keys) {
         if let Some(target) = targets.iter().find(|table| table.name.name.eq_ignore_ascii_case(&key.target.name)) {

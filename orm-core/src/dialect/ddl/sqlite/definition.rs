@@ -1,8 +1,14 @@
-//! Takes a stored `CREATE TABLE` apart. It is the only place where SQLite tells of checks, collations and names.
+//! Takes a stored `CREATE TABLE` apart. That text is the only place where SQLite tells of checks, collations and the
+//! names of constraints.
+//!
+//! The definition is cut at its commas into items, and each item before its keywords into clauses. So
+//! `age int NOT NULL DEFAULT (1 + 2)` is the name `age` with the clauses `int`, `NOT NULL` and `DEFAULT (1 + 2)`. SQLite
+//! has accepted the text, so nothing here checks the grammar. A general SQL parser would refuse some of what SQLite takes,
+//! and would not give back expressions as they were written.
 
 use std::collections::HashSet;
 
-use crate::catalog::{Check, Column, ForeignKey, Index, Rule, Table, TableName, is_ours};
+use crate::catalog::{Check, Column, ForeignKey, Index, Rule, Table, TableName, is_orm_name};
 use crate::dialect::Dialect;
 use crate::dialect::TokenKind;
 use crate::dialect::ddl::tokens::parenthesized;
@@ -36,6 +42,7 @@ fn clauses<'a>(tokens: &'a [DdlToken], starts: &[&str]) -> Vec<&'a [DdlToken]> {
     let mut start = 0;
     let mut at = 0;
     while let Some(token) = tokens.get(at) {
+        // A keyword does not start a clause in `NOT NULL`, `SET DEFAULT`, `ALWAYS AS` or `DEFAULT NULL`.
         let continues = at > 0 && tokens[at - 1].is_any(&["not", "set", "always", "constraint"]);
         let is_default_value = at == start + 1 && tokens[start].is("default");
         let is_not_deferrable = tokens.get(at + 1).is_some_and(|next| token.is("not") && next.is("deferrable"));
@@ -101,7 +108,8 @@ impl Parser<'_> {
                 }
                 let says_more = list.iter().any(|token| token.is_any(&["collate", "desc"]));
                 self.table.key_list = (says_more && !increment).then(|| source(self.sql, list).to_owned());
-                (self.table.primary_key, self.table.key_options) = (columns, conflict.to_owned());
+                self.table.primary_key = columns;
+                self.table.key_options = conflict.to_owned();
             } else if keyword.is("unique") {
                 let collates = list.iter().any(|token| token.is("collate"));
                 let list = column.map_or_else(
@@ -129,20 +137,27 @@ impl Parser<'_> {
 
     fn check(&mut self, name: String, condition: &[DdlToken], column: Option<&str>) {
         let lists = listed_labels(condition);
-        let own_column = self.table.columns.last_mut().filter(|_| column.is_some() && is_ours(&name));
-        match (own_column, lists) {
-            (Some(column), Some((_, labels))) if name.starts_with("orm_enum") => column.labels = labels,
-            (Some(column), None) if name.starts_with("orm_length") => column.checks_length = true,
-            (_, lists) => self.table.checks.push(Check {
-                name,
-                sql: source(self.sql, condition).to_owned(),
-                lists,
-                is_idle: false,
-            }),
+        // The ORM's own check of a column's labels or length is part of that column's type.
+        if column.is_some()
+            && is_orm_name(&name)
+            && let Some(column) = self.table.columns.last_mut()
+        {
+            match &lists {
+                Some((_, labels)) if name.starts_with("orm_enum") => {
+                    column.labels.clone_from(labels);
+                    return;
+                }
+                None if name.starts_with("orm_length") => {
+                    column.checks_length = true;
+                    return;
+                }
+                _ => {}
+            }
         }
+        self.table.checks.push(Check { lists, ..Check::new(name, source(self.sql, condition).to_owned()) });
     }
 
-    /// `tokens` are those after `REFERENCES`.
+    /// Reads a foreign key from the tokens after `REFERENCES`.
     fn foreign_key(&mut self, name: String, columns: Vec<String>, tokens: &[DdlToken]) {
         let [target, rest @ ..] = tokens else { return };
         let (referenced, rest) = parenthesized(rest);
@@ -161,7 +176,7 @@ impl Parser<'_> {
             referenced: names(referenced),
             on_delete: rule("delete"),
             on_update: rule("update"),
-            options: if is_deferred { "DEFERRABLE INITIALLY DEFERRED".into() } else { String::new() },
+            options: if is_deferred { ForeignKey::DEFERRED.into() } else { String::new() },
             is_named: false,
         });
     }
@@ -183,4 +198,33 @@ fn listed_labels(condition: &[DdlToken]) -> Option<(String, Vec<String>)> {
 fn conflict_clause(tokens: &[DdlToken]) -> String {
     let clause = tokens.windows(2).find(|pair| pair[0].is("conflict"));
     clause.map(|pair| format!("ON CONFLICT {}", pair[1].text.to_uppercase())).unwrap_or_default()
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+    use crate::Backend;
+
+    fn parse(items: &str) -> Table {
+        parse_table(&Dialect::new(Backend::Sqlite), "t", &format!("CREATE TABLE t ({items}) STRICT"))
+    }
+
+    #[test]
+    fn a_column_is_cut_into_its_clauses() {
+        let table = parse("a decimal(5, 2) NOT NULL DEFAULT (1 + 2) COLLATE nocase, b DEFAULT NULL CHECK (b IN ('x'))");
+        let [a, b] = &table.columns[..] else { panic!("{table:?}") };
+        assert_eq!((a.sql_type.as_str(), a.nullable), ("decimal(5, 2)", false));
+        assert_eq!((a.default.as_deref(), a.options.as_str()), (Some("(1 + 2)"), "COLLATE nocase"));
+        assert_eq!((b.sql_type.as_str(), b.default.as_deref()), ("", Some("NULL")));
+        assert_eq!(table.checks[0].lists, Some(("b".into(), vec!["x".into()])));
+        assert_eq!(table.options, "STRICT");
+    }
+
+    #[test]
+    fn a_foreign_key_has_its_name_and_its_rules() {
+        let table = parse("a, CONSTRAINT k FOREIGN KEY (a) REFERENCES u (id) ON DELETE SET NULL NOT DEFERRABLE");
+        let key = &table.foreign_keys[0];
+        assert_eq!((key.name.as_str(), key.target.name.as_str()), ("k", "u"));
+        assert_eq!((key.on_delete, key.on_update, key.is_deferred()), (Rule::SetNull, Rule::NoAction, false));
+    }
 }

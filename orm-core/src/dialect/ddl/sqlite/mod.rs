@@ -2,48 +2,58 @@
 
 mod alter;
 mod catalog;
-mod conduct;
 mod definition;
+mod profile;
 pub(crate) mod rebuild;
 mod search;
 mod types;
 mod values;
 
-use super::indexes;
-use super::rows::CatalogRows;
-use super::{Ddl, Purpose, SyncLock};
-use crate::catalog::Conduct;
-use crate::catalog::Index;
-use crate::catalog::TableName;
-use crate::catalog::{Column, DdlStep, Delta, Schema, Shape, Table};
+use super::{CatalogRows, ColumnSpec, Comparison, Ddl, DependentsQueries, Setting, SyncLock, Timing, indexes};
+use crate::catalog::{Column, DdlStep, Delta, Index, Schema, Shape, Table, TableName, TableProfile};
 use crate::dialect::Dialect;
 use crate::error::Result;
+use crate::metadata::Conventions;
 use crate::value::Value;
 
-pub(super) struct Sqlite(pub(super) Dialect);
+pub(super) struct Sqlite {
+    pub(super) dialect: Dialect,
+}
 
 impl Ddl for Sqlite {
     fn dialect(&self) -> &Dialect {
-        &self.0
+        &self.dialect
     }
 
-    fn typed_column(&self, purpose: &Purpose<'_>) -> Column {
-        types::typed_column(purpose)
+    fn typed_column(&self, spec: &ColumnSpec<'_>) -> Column {
+        types::typed_column(spec)
     }
 
     fn shape(&self, column: &Column) -> Shape {
-        types::shape(&self.0, column)
+        types::shape(&self.dialect, column)
     }
 
     fn serves_as(&self, have: &Column, want: &Column) -> bool {
-        types::serves_as(&self.0, have, want)
+        types::serves_as(&self.dialect, have, want)
     }
 
-    fn adapt_index(&self, index: &mut Index) -> Option<String> {
-        let method = index.form.as_ref().and_then(|form| form.using.as_ref());
-        method
-            .map(|method| format!("SQLite has no `{method}` index"))
-            .or_else(|| Some(indexes::without_extras(index)?.into()))
+    fn table_collation(&self, _conventions: Conventions) -> Option<String> {
+        None
+    }
+
+    fn why_unsupported(&self, _table: &Table) -> Option<String> {
+        None
+    }
+
+    fn adapt_index(&self, index: &mut Index) -> Result<(), String> {
+        match index.form.as_ref().and_then(|form| form.using.as_ref()) {
+            Some(method) => Err(format!("SQLite has no `{method}` index")),
+            None => indexes::keep_to_keys(index),
+        }
+    }
+
+    fn adapt_to_version(&self, _wanted: &mut Schema) -> Result<Vec<String>> {
+        Ok(Vec::new())
     }
 
     fn collation(&self, name: &str) -> String {
@@ -54,31 +64,43 @@ impl Ddl for Sqlite {
         Some("SELECT v.name, c.name, c.type FROM sqlite_schema v, pragma_table_info(v.name) c WHERE v.type = 'view'")
     }
 
-    fn dependents_query(&self) -> Option<[&'static str; 2]> {
-        Some([
-            "SELECT tbl_name, iif(type = 'view', 'drop', 'keep'), iif(type = 'view', format('DROP VIEW \"%w\"', name), sql) \
+    fn dependents_queries(&self) -> Option<DependentsQueries> {
+        Some(DependentsQueries {
+            statements: "SELECT tbl_name, iif(type = 'view', 'drop', 'keep'), iif(type = 'view', format('DROP VIEW \"%w\"', name), sql) \
              FROM sqlite_schema WHERE type IN ('view', 'trigger') AND tbl_name IN (SELECT value FROM json_each(?, '$.views'))",
-            "SELECT count(*) FROM sqlite_schema WHERE name = ?",
-        ])
+            count_named: "SELECT count(*) FROM sqlite_schema WHERE name = ?",
+        })
     }
 
-    fn counts_up(&self, table: &Table, column: &Column) -> bool {
+    fn auto_increments(&self, table: &Table, column: &Column) -> bool {
         // Such a key is the row id, with or without AUTOINCREMENT.
         table.primary_key == [column.name.as_str()]
             && column.sql_type.eq_ignore_ascii_case("integer")
             && !table.options.to_lowercase().contains("rowid")
     }
 
+    fn takes_default(&self, _column: &Column) -> bool {
+        true
+    }
+
     fn literal(&self, value: &Value) -> String {
-        self.0.common_literal(value)
+        self.dialect.common_literal(value)
     }
 
     fn now(&self, _digits: u32) -> String {
         "(strftime('%Y-%m-%d %H:%M:%f', 'now'))".into()
     }
 
-    fn converted(&self, value: &str, from: &Column, to: &Column, _early: bool) -> String {
+    fn converted(&self, value: &str, from: &Column, to: &Column, _timing: Timing) -> String {
         values::converted(self, value, from, to)
+    }
+
+    fn typed_value(&self, value: &str, _column: &Column) -> String {
+        value.to_owned()
+    }
+
+    fn comparison(&self, _table: Option<&TableName>, _stored: &str, _declared: &str) -> Option<Comparison> {
+        None
     }
 
     fn catalog_queries(&self) -> Vec<String> {
@@ -86,19 +108,28 @@ impl Ddl for Sqlite {
     }
 
     fn read_catalog(&self, results: Vec<CatalogRows>) -> Result<Schema> {
-        Ok(catalog::read(&self.0, results))
+        Ok(catalog::read(&self.dialect, results))
     }
 
-    fn conduct_queries(&self, tables: &[TableName]) -> Vec<(String, Vec<Value>)> {
-        conduct::queries(tables)
+    fn profile_queries(&self, tables: &[TableName]) -> Vec<(String, Vec<Value>)> {
+        profile::queries(tables)
     }
 
-    fn read_conduct(&self, tables: &[TableName], results: Vec<CatalogRows>) -> Vec<Option<Conduct>> {
-        conduct::read(&self.0, tables, results)
+    fn read_profiles(&self, tables: &[TableName], results: Vec<CatalogRows>) -> Vec<Option<TableProfile>> {
+        profile::read(&self.dialect, tables, results)
     }
 
     fn sync_lock(&self) -> SyncLock {
         SyncLock::Implied
+    }
+
+    fn lock_tables(&self, _tables: &[TableName]) -> Option<String> {
+        // The transaction has locked the whole database.
+        None
+    }
+
+    fn no_hidden_rows(&self) -> Option<Setting> {
+        None
     }
 
     fn steps(&self, delta: &Delta<'_>) -> Vec<DdlStep> {

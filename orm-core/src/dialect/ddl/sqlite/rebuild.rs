@@ -1,29 +1,34 @@
 //! What a table has before it is rebuilt, and what must be put back or refused afterwards.
+//!
+//! A migration's `CREATE TABLE` was written from a snapshot, and knows nothing of what people have added to one database
+//! by hand. So the runner compares the table before and after. It creates lost indexes and triggers again, and refuses
+//! to lose a column or a constraint.
 
 use super::catalog::read_table;
 use super::types::{serves_as, shape};
 use crate::catalog::{Column, Rebuild, Rule, Table};
 use crate::dialect::Dialect;
 use crate::dialect::ddl::clauses::words;
-use crate::dialect::ddl::rows::{CatalogRows, strings};
+use crate::dialect::ddl::rows::CatalogRows;
 use crate::error::{Result, error};
 
 pub(crate) const FOREIGN_KEYS_OFF: &str = "PRAGMA foreign_keys = OFF";
 pub(crate) const FOREIGN_KEYS_ON: &str = "PRAGMA foreign_keys = ON";
 pub(crate) const FOREIGN_KEYS_STATE: &str = "PRAGMA foreign_keys";
-/// Child table, parent table and the number of rows that refer to nothing.
+/// Gives the child table, the parent table and the number of rows that refer to nothing.
 pub(crate) const ORPHANS: &str = "SELECT \"table\", parent, count(*) FROM pragma_foreign_key_check GROUP BY 1, 2";
 /// Lets the copy take the table's name while views and triggers still refer to that name.
 pub(crate) const PLAIN_RENAMES_ON: &str = "PRAGMA legacy_alter_table = ON";
 pub(crate) const PLAIN_RENAMES_OFF: &str = "PRAGMA legacy_alter_table = OFF";
-/// A table with its indexes and triggers. Takes its name.
+/// Takes a table's name, and gives the SQL of the table and of its indexes and triggers.
 pub(crate) const OBJECTS: &str =
     "SELECT type, name, sql FROM sqlite_schema WHERE tbl_name = ? COLLATE NOCASE AND sql IS NOT NULL ORDER BY rowid";
-/// Takes the table's name.
+/// Takes a table's name, and gives the last id that `AUTOINCREMENT` handed out.
 pub(crate) const SEQUENCE: &str = "SELECT seq FROM sqlite_sequence WHERE name = ? COLLATE NOCASE";
-/// Each takes the table's name, and the second also the number that was handed out last.
-pub(crate) const RESTORE_SEQUENCE: [&str; 2] =
-    ["DELETE FROM sqlite_sequence WHERE name = ?", "INSERT INTO sqlite_sequence (name, seq) VALUES (?, ?)"];
+/// Takes a table's name.
+pub(crate) const DELETE_SEQUENCE: &str = "DELETE FROM sqlite_sequence WHERE name = ?";
+/// Takes a table's name, and the last id that was handed out.
+pub(crate) const INSERT_SEQUENCE: &str = "INSERT INTO sqlite_sequence (name, seq) VALUES (?, ?)";
 
 /// A table as the database has it at one moment.
 #[derive(Debug)]
@@ -36,7 +41,7 @@ pub(crate) struct Inventory {
 impl Inventory {
     /// Reads the result of [`OBJECTS`].
     pub(crate) fn read(dialect: &Dialect, table: &str, rows: CatalogRows) -> Result<Self> {
-        let (tables, attached): (Vec<_>, Vec<_>) = strings::<3>(Some(rows)).partition(|[kind, ..]| kind == "table");
+        let (tables, attached): (Vec<_>, Vec<_>) = rows.strings::<3>().partition(|[kind, ..]| kind == "table");
         let [_, name, sql] = tables.first().ok_or_else(|| error!(Schema, "there is no table `{table}` to rebuild"))?;
         let attached = attached.into_iter().map(|[_, name, sql]| (name, sql)).collect();
         Ok(Self { table: read_table(dialect, name, sql), attached })
@@ -109,7 +114,9 @@ pub(super) fn traits(dialect: &Dialect, table: &Table) -> Vec<String> {
         let clauses = [options.as_str(), column.computed.as_deref().unwrap_or("")];
         let clauses = clauses.into_iter().filter(|clause| !clause.is_empty());
         traits.extend(clauses.map(|clause| format!("{} on {name}", dialect.loose_condition(clause))));
-        traits.extend((!column.labels.is_empty()).then(|| format!("labels of {name}")));
+        if !column.labels.is_empty() {
+            traits.push(format!("labels of {name}"));
+        }
         traits.push(format!("column {name}"));
     }
     let uniques = table.indexes.iter().filter(|index| index.constraint);
@@ -124,6 +131,8 @@ pub(super) fn traits(dialect: &Dialect, table: &Table) -> Vec<String> {
         let rules: String = rules.map(|(event, rule)| format!(" on {event} {}", rule.sql().to_lowercase())).collect();
         traits.push(format!("foreign key ({}){rules}", list(&key.columns)));
     }
-    traits.extend((!table.options.is_empty()).then(|| dialect.loose_condition(&table.options)));
+    if !table.options.is_empty() {
+        traits.push(dialect.loose_condition(&table.options));
+    }
     traits
 }

@@ -6,7 +6,7 @@
 use super::Sqlite;
 use crate::catalog::{DdlStep, Describe, Hazard, Index, Schema, Table, TableName, is_search, search_keys_name};
 use crate::dialect::Dialect;
-use crate::dialect::ddl::rows::{CatalogRows, strings};
+use crate::dialect::ddl::rows::CatalogRows;
 
 const EVENTS: [&str; 3] = ["insert", "update", "delete"];
 /// What the names of an index's tables end in: FTS5's own five, and ours for the keys.
@@ -19,11 +19,12 @@ pub(super) const TRIGGERS: &str =
     "SELECT tbl_name, name, sql FROM sqlite_schema WHERE type = 'trigger' AND name GLOB 'orm_search*_insert'";
 
 impl Sqlite {
-    /// Its tables may be left from a table that was dropped by hand. Their rows do no harm, as a search joins them.
+    /// The tables of the index may be left from a table that was dropped by hand. Their rows do no harm, because a search
+    /// joins them with the real ones.
     pub(super) fn create_search(&self, table: &Table, index: &Index) -> Vec<DdlStep> {
-        let sql = SearchSql::new(&self.0, table, index);
+        let sql = SearchSql::new(&self.dialect, table, index);
         let search = &sql.search;
-        let source = self.0.quote_table_name(&table.name);
+        let source = self.dialect.quote_table_name(&table.name);
         let step = |sql: String| DdlStep::on(&table.name, sql);
         let mut steps = vec![step(format!(
             "CREATE VIRTUAL TABLE IF NOT EXISTS {search} USING fts5(words, tokenize = '{TOKENIZER}')"
@@ -41,7 +42,8 @@ impl Sqlite {
         let fill = format!("INSERT OR REPLACE INTO {search} (rowid, words)\nSELECT {number}, {text} FROM {source}");
         steps.push(step(fill).hazard(Hazard::IndexBlocksDatabase));
 
-        let watched: Vec<_> = table.primary_key.iter().chain(&index.columns).map(|name| self.0.quote(name)).collect();
+        let watched: Vec<_> =
+            table.primary_key.iter().chain(&index.columns).map(|name| self.dialect.quote(name)).collect();
         let changes: Vec<_> =
             watched.iter().map(|name| format!("old.{name} IS NOT new.{name} COLLATE BINARY")).collect();
         // `INSERT OR REPLACE` deletes a row without running a trigger, so a new row first clears its place.
@@ -52,7 +54,7 @@ impl Sqlite {
             (format!("DELETE ON {source}"), sql.removal("old")),
         ];
         for (event, (cause, body)) in EVENTS.iter().zip(triggers) {
-            let name = self.0.quote(&format!("{}_{event}", index.name));
+            let name = self.dialect.quote(&format!("{}_{event}", index.name));
             steps.push(step(format!("CREATE TRIGGER {name} AFTER {cause} BEGIN\n  {};\nEND", body.join(";\n  "))));
         }
         steps
@@ -60,7 +62,7 @@ impl Sqlite {
 
     pub(super) fn drop_search(&self, index: &Index) -> Vec<DdlStep> {
         let drop = |kind: &str, name: &str| {
-            DdlStep::from(format!("DROP {kind} IF EXISTS {}", self.0.quote(name))).repeatable()
+            DdlStep::from(format!("DROP {kind} IF EXISTS {}", self.dialect.quote(name))).repeatable()
         };
         let triggers = EVENTS.iter().map(|event| drop("TRIGGER", &format!("{}_{event}", index.name)));
         let tables = [Some(index.name.clone()), search_keys_name(&index.name)].into_iter().flatten();
@@ -127,16 +129,17 @@ impl SearchSql {
 
 /// Shows each search as an index of its table, and hides the tables that it is made of. `triggers` are the rows of
 /// [`TRIGGERS`].
-pub(super) fn recognise(dialect: &Dialect, schema: &mut Schema, triggers: Option<CatalogRows>) {
-    for [table, trigger, sql] in strings(triggers) {
+pub(super) fn recognise(dialect: &Dialect, schema: &mut Schema, triggers: CatalogRows) {
+    for [table, trigger, sql] in triggers.strings() {
         let name = trigger.strip_suffix("_insert").filter(|name| is_search(name));
         let Some((name, table)) = name.zip(schema.table_mut(&TableName::plain(table))) else { continue };
         let tokens = dialect.tokens(&sql);
+        // The trigger reads each column as `coalesce(new.name, '')`.
         let columns = tokens.windows(5).filter(|call| call[0].is("coalesce")).map(|call| call[4].text.clone());
         table.indexes.push(Index::search(name.to_owned(), columns.collect()));
     }
     let is_part =
         |table: &TableName| is_search(PARTS.iter().find_map(|end| table.name.strip_suffix(end)).unwrap_or(&table.name));
-    schema.views.retain(|name| !is_part(name));
+    schema.live.views.retain(|name| !is_part(name));
     schema.tables.retain(|table| !is_part(&table.name));
 }

@@ -2,20 +2,20 @@
 
 use crate::catalog::{Column, Limit, Shape};
 use crate::dialect::Dialect;
-use crate::dialect::ddl::Purpose;
+use crate::dialect::ddl::ColumnSpec;
 use crate::dialect::ddl::type_name::{TypeName, decimal_type};
 use crate::metadata::{Generated, Role};
 use crate::value::ColumnType;
 
-pub(super) fn typed_column(purpose: &Purpose<'_>) -> Column {
-    let meta = purpose.meta;
+pub(super) fn typed_column(spec: &ColumnSpec<'_>) -> Column {
+    let meta = spec.meta;
     let mut column = Column::default();
     match &meta.sql_type {
-        // Nothing else can be the row id.
+        // No other type can be the row id.
         _ if meta.generated == Some(Generated::Increment) => column.sql_type = "integer".into(),
         Some(sql_type) => column.sql_type.clone_from(sql_type),
         None => {
-            column.sql_type = type_for(purpose);
+            column.sql_type = type_for(spec);
             column.checks_length = meta.ty == ColumnType::Text && meta.length.is_some() && !meta.text;
             if let ColumnType::Enum(labels) = meta.ty {
                 column.labels = labels.labels.iter().map(|label| (*label).to_owned()).collect();
@@ -23,14 +23,14 @@ pub(super) fn typed_column(purpose: &Purpose<'_>) -> Column {
         }
     }
     let is_clock = matches!(meta.role, Some(Role::CreatedAt | Role::UpdatedAt)) && column.sql_type == "datetime";
-    column.default = (purpose.follows_typeorm() && is_clock).then(|| "(datetime('now'))".into());
+    column.default = (spec.follows_typeorm() && is_clock).then(|| "(datetime('now'))".into());
     column
 }
 
-fn type_for(purpose: &Purpose<'_>) -> String {
+fn type_for(spec: &ColumnSpec<'_>) -> String {
     use ColumnType as T;
-    let meta = purpose.meta;
-    let typeorm = purpose.follows_typeorm();
+    let meta = spec.meta;
+    let typeorm = spec.follows_typeorm();
     // The `_text` gives text affinity, without which a document that is a bare number would be stored as one.
     let name = match meta.ty {
         T::Bool => "boolean",
@@ -49,7 +49,7 @@ fn type_for(purpose: &Purpose<'_>) -> String {
         T::Bytes | T::Vector(_) => "blob",
         T::Uuid => "uuid_text",
         T::Date => "date",
-        // Its field has a `sql_type`.
+        // Such a field always has a `sql_type`.
         T::Any => "",
         T::Time => "time",
         T::DateTime | T::Timestamp => "datetime",

@@ -3,11 +3,11 @@
 use super::Sqlite;
 use crate::catalog::{Column, Readable, Shape};
 use crate::dialect::ddl::Ddl;
-use crate::dialect::ddl::value_tests::{Fit, Reading, ValueTests};
+use crate::dialect::ddl::value_tests::{Fit, ParsedText, ValueTests};
 
 pub(super) fn converted(sqlite: &Sqlite, value: &str, from: &Column, to: &Column) -> String {
     match (sqlite.shape(from), sqlite.shape(to)) {
-        (_, Shape::Enum(_)) => sqlite.0.relabelled(value, from, to),
+        (_, Shape::Enum(_)) => sqlite.dialect.relabelled(value, from, to),
         (Shape::Date, Shape::DateTime { .. }) => format!("strftime('%Y-%m-%d %H:%M:%f', {value})"),
         (Shape::DateTime { .. }, Shape::Date) => format!("date({value})"),
         (Shape::Text { .. }, Shape::Float { .. }) => format!("CAST({value} AS REAL)"),
@@ -30,7 +30,7 @@ impl ValueTests for Sqlite {
         format!("CAST({decimal} AS REAL) <> {decimal}")
     }
 
-    fn reading(&self, text: &str, shape: &Shape) -> Option<Reading> {
+    fn parse_text(&self, text: &str, shape: &Shape) -> Option<ParsedText> {
         let number = format!("CAST({text} AS NUMERIC)");
         let is_valid = match shape {
             Shape::Int { .. } => format!("CAST(CAST({text} AS INTEGER) AS TEXT) = {text}"),
@@ -48,7 +48,7 @@ impl ValueTests for Sqlite {
             Shape::Date => format!("date({text}, '+0 days') IS {text}"),
             _ => return None,
         };
-        Some(Reading { is_valid, number: shape.is_exact_number().then_some(number) })
+        Some(ParsedText { is_valid, number: shape.is_exact_number().then_some(number) })
     }
 
     fn has_time_of_day(&self, value: &str) -> String {
@@ -66,7 +66,7 @@ impl ValueTests for Sqlite {
     fn is_other_list(&self, json: &str, element: &Readable) -> String {
         let misfit = match element {
             Readable::Integers(min, max) => format!("item.type <> 'integer' OR item.atom NOT BETWEEN {min} AND {max}"),
-            Readable::Labels(labels) => format!("item.atom NOT IN ({})", self.0.text_literals(labels)),
+            Readable::Labels(labels) => format!("item.atom NOT IN ({})", self.dialect.text_literals(labels)),
             Readable::Numbers => "item.type NOT IN ('integer', 'real')".into(),
             Readable::Texts => "item.type <> 'text'".into(),
             Readable::Flags => "item.type NOT IN ('true', 'false')".into(),

@@ -1,8 +1,10 @@
-//! Asks MySQL or MariaDB how the entities' tables treat their rows. A user sees triggers only with the right to make them.
+//! Reads the profiles of some tables from the catalog of MySQL or MariaDB.
+//!
+//! A user sees triggers only with the right to make them.
 
-use crate::catalog::{Column, Conduct, TableName};
+use crate::catalog::{Column, TableName, TableProfile};
 use crate::dialect::Dialect;
-use crate::dialect::ddl::rows::{CatalogRows, non_empty, strings};
+use crate::dialect::ddl::rows::{CatalogRows, Results, non_empty};
 use crate::value::Value;
 
 pub(super) fn queries(tables: &[TableName]) -> Vec<(String, Vec<Value>)> {
@@ -26,15 +28,17 @@ pub(super) fn queries(tables: &[TableName]) -> Vec<(String, Vec<Value>)> {
     vec![(columns, names.clone()), (triggers.into(), Vec::new()), (engines, names)]
 }
 
-pub(super) fn read(dialect: &Dialect, tables: &[TableName], results: Vec<CatalogRows>) -> Vec<Option<Conduct>> {
-    let mut found = vec![None::<Conduct>; tables.len()];
-    let mut results = results.into_iter();
+pub(super) fn read(dialect: &Dialect, tables: &[TableName], results: Vec<CatalogRows>) -> Vec<Option<TableProfile>> {
+    let mut found = vec![None::<TableProfile>; tables.len()];
+    let mut results = Results::new(results);
     let places: foldhash::HashMap<_, _> = tables.iter().map(|table| table.name.to_lowercase()).zip(0_usize..).collect();
-    for [table, name, sql_type, collation, extra, expression] in strings(results.next()) {
+    for [table, name, sql_type, collation, extra, expression] in results.take().strings() {
         let Some(&place) = places.get(&table.to_lowercase()) else { continue };
-        let conduct = found[place].get_or_insert_default();
-        conduct.loose_columns.extend((!collation.is_empty() && !collation.ends_with("_bin")).then(|| name.clone()));
-        conduct.table.columns.push(Column {
+        let profile = found[place].get_or_insert_default();
+        if !collation.is_empty() && !collation.ends_with("_bin") {
+            profile.loose_columns.push(name.clone());
+        }
+        profile.table.columns.push(Column {
             name,
             collation: non_empty(collation),
             computed: non_empty(expression),
@@ -43,20 +47,20 @@ pub(super) fn read(dialect: &Dialect, tables: &[TableName], results: Vec<Catalog
             ..super::types::with_type(dialect, sql_type)
         });
     }
-    for [table, timing, event] in strings(results.next()) {
-        let conduct = places.get(&table.to_lowercase()).and_then(|&place| found[place].as_mut());
-        if let Some(conduct) = conduct {
-            conduct.has_triggers = true;
+    for [table, timing, event] in results.take().strings() {
+        let profile = places.get(&table.to_lowercase()).and_then(|&place| found[place].as_mut());
+        if let Some(profile) = profile {
+            profile.has_triggers = true;
             // No trigger can insert into its own table, so only one that runs before an insert has a say in the id.
-            conduct.triggers_may_set_ids |= timing == "BEFORE" && event == "INSERT";
+            profile.triggers_may_set_ids |= timing == "BEFORE" && event == "INSERT";
         }
     }
-    for [table, engine, has_transactions, sees_triggers] in strings(results.next()) {
-        let conduct = places.get(&table.to_lowercase()).and_then(|&place| found[place].as_mut());
-        if let Some(conduct) = conduct {
+    for [table, engine, has_transactions, sees_triggers] in results.take().strings() {
+        let profile = places.get(&table.to_lowercase()).and_then(|&place| found[place].as_mut());
+        if let Some(profile) = profile {
             // A user who sees one trigger of a table sees them all.
-            conduct.hides_triggers = sees_triggers != "1" && !conduct.has_triggers;
-            conduct.engine_without_rollback = (has_transactions == "NO").then_some(engine);
+            profile.hides_triggers = sees_triggers != "1" && !profile.has_triggers;
+            profile.engine_without_rollback = (has_transactions == "NO").then_some(engine);
         }
     }
     found

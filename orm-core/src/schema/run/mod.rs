@@ -1,10 +1,15 @@
 //! Runs the statements of a plan or a migration file, and does what their directives ask for.
 
-use super::set_aside::SetAside;
+mod outcome;
+mod set_aside;
+
+pub(super) use self::outcome::{as_schema_error, count, count_obstacles, refusal};
+use self::set_aside::SetAside;
 use crate::catalog::{Directive, Rebuild};
+use crate::dialect::ddl::CatalogRows;
 use crate::dialect::ddl::rebuild::{self, Inventory};
 use crate::driver::{Session, Statement};
-use crate::error::{Error, ErrorKind, Result, error};
+use crate::error::{Result, error};
 use crate::manager::EntityManager;
 use crate::value::{Field, Value};
 
@@ -18,6 +23,7 @@ pub struct ScriptRun {
     set_aside: SetAside,
 }
 
+/// The rows of one table that refer to no row of another.
 #[derive(Debug)]
 struct Orphans {
     table: String,
@@ -25,10 +31,13 @@ struct Orphans {
     count: u64,
 }
 
+/// A SQLite table that is being replaced by a copy.
 #[derive(Debug)]
 struct Rebuilding {
     before: Inventory,
+    /// The last id that `AUTOINCREMENT` gave out, which the copy must not give out again.
     sequence: Option<Value>,
+    /// The differences that the migration intends.
     meant: Rebuild,
 }
 
@@ -89,17 +98,19 @@ impl ScriptRun {
     pub(super) async fn conclude(&mut self, session: &Session) -> Result<()> {
         self.end_rebuild(session).await?;
         std::mem::take(&mut self.set_aside).put_back(session).await?;
+        // Foreign keys were off, so nothing has checked them. Rows that referred to nothing before are no reason to fail.
         let Some(known) = &self.orphans else { return Ok(()) };
-        let total = |orphans: &[Orphans]| orphans.iter().map(|orphans| orphans.count).sum::<u64>();
         let found = orphans(session).await?;
+        // The totals are compared first, because a renamed table has its old orphans under a new name.
+        let total = |orphans: &[Orphans]| orphans.iter().map(|orphans| orphans.count).sum::<u64>();
         let is_new = |now: &&Orphans| !known.iter().any(|old| old.table == now.table && old.count >= now.count);
-        match found.iter().find(is_new).filter(|_| total(&found) > total(known)) {
-            Some(Orphans { table, parent, count }) => {
-                let problem = format!("in `{table}` would refer to no row of `{parent}`: change or delete them first");
-                Err(refusal(*count, &problem).with_table(table))
-            }
-            None => Ok(()),
+        if total(&found) > total(known)
+            && let Some(Orphans { table, parent, count }) = found.iter().find(is_new)
+        {
+            let problem = format!("in `{table}` would refer to no row of `{parent}`: change or delete them first");
+            return Err(refusal(*count, &problem).with_table(table));
         }
+        Ok(())
     }
 
     pub(super) async fn reset(&mut self, session: &Session) -> Result<()> {
@@ -139,10 +150,12 @@ impl ScriptRun {
         for sql in before.repairs(session.dialect(), &after, &meant)? {
             session.script(&sql).await?;
         }
-        if let Some(sequence) = sequence.filter(|_| after.has_sequence()) {
-            let ([forget, remember], name) = (rebuild::RESTORE_SEQUENCE, Value::Text(after.name().into()));
-            session.execute(Statement::write(forget, vec![name.clone()])).await?;
-            session.execute(Statement::write(remember, vec![name, sequence])).await?;
+        if let Some(sequence) = sequence
+            && after.has_sequence()
+        {
+            let name = Value::Text(after.name().into());
+            session.execute(Statement::write(rebuild::DELETE_SEQUENCE, vec![name.clone()])).await?;
+            session.execute(Statement::write(rebuild::INSERT_SEQUENCE, vec![name, sequence])).await?;
         }
         Ok(())
     }
@@ -161,48 +174,14 @@ async fn check_keys_are_off(session: &Session) -> Result<()> {
 
 async fn inventory(session: &Session, table: &str) -> Result<Inventory> {
     let rows = session.rows(Statement::read(rebuild::OBJECTS, vec![Value::Text(table.into())])).await?;
-    Inventory::read(session.dialect(), table, rows)
+    Inventory::read(session.dialect(), table, CatalogRows::decode(rows)?)
 }
 
 async fn orphans(session: &Session) -> Result<Vec<Orphans>> {
     let read = |row: Vec<Value>| {
-        let [table, parent, count] = row.try_into().unwrap_or_default();
+        let [table, parent, count] =
+            row.try_into().map_err(|_| error!(Internal, "the count of orphans has a row of another shape"))?;
         Ok(Orphans { table: Field::decode(table)?, parent: Field::decode(parent)?, count: Field::decode(count)? })
     };
     session.rows(Statement::read(rebuild::ORPHANS, Vec::new())).await?.into_iter().map(read).collect()
-}
-
-/// The number that a query yields. No row and NULL are 0.
-pub(super) async fn count(session: &Session, sql: &str) -> Result<u64> {
-    let rows = session.rows(Statement::write(sql, Vec::new())).await?;
-    let number = Option::<u64>::decode(rows.into_iter().flatten().next().unwrap_or_default());
-    Ok(number.map_err(|error| error.context("a guard must yield a count"))?.unwrap_or(0))
-}
-
-/// Runs a guard, which can itself fail on a value that is beyond converting.
-pub(super) async fn count_obstacles(session: &Session, sql: &str, problem: &str) -> Result<u64> {
-    let [see_all, restore] = session.dialect().ddl().seeing_all_rows().map_or([None; 2], |both| both.map(Some));
-    if let Some(see_all) = see_all {
-        session.script(see_all).await?;
-    }
-    let counted = count(session, sql).await;
-    // After a failure, the transaction's rollback takes the setting back.
-    if let Some(restore) = restore.filter(|_| counted.is_ok() || !session.in_transaction()) {
-        session.script(restore).await?;
-    }
-    counted.map_err(|error| {
-        failure(error, &format!("could not count the rows {}", problem.replacen(" would", " that would", 1)))
-    })
-}
-
-pub(super) fn refusal(rows: u64, problem: &str) -> Error {
-    error!(Schema, "{rows} {} {problem}", if rows == 1 { "row" } else { "rows" })
-}
-
-/// An error that says nothing against the change keeps its kind.
-pub(super) fn failure(error: Error, place: &str) -> Error {
-    match error.kind() {
-        ErrorKind::Connection | ErrorKind::Timeout | ErrorKind::Retryable => error.context("changing the schema"),
-        _ => error.with_kind(ErrorKind::Schema).context(place),
-    }
 }

@@ -1,11 +1,15 @@
-//! Asks PostgreSQL how the entities' tables treat their rows.
+//! Reads the profiles of some tables from PostgreSQL's catalog, in one query.
 
-use crate::catalog::{Column, Conduct, Index, TableName};
+use crate::catalog::{Column, Index, TableName, TableProfile};
 use crate::dialect::Dialect;
-use crate::dialect::ddl::rows::{CatalogRows, non_empty, strings};
+use crate::dialect::ddl::rows::{CatalogRows, Results, non_empty};
 use crate::value::Value;
 
-/// Each row has a table's place, what it tells of, and up to four details.
+/// Each row has the table's place in the parameters, counted from 1, and a kind that tells what its other values are:
+///
+/// 1. The table: it has triggers, it routes inserts, it has row security, it calls functions.
+/// 2. A column: its name, its type, whether it is computed, whether its collation is loose, its default.
+/// 3. A unique index: its definition.
 const QUERY: &str = "WITH t AS (SELECT place, c.* FROM unnest($1::text[], $2::text[]) WITH ORDINALITY AS w (schema, name, place) \
     JOIN pg_class c ON c.relname = w.name::name AND c.relkind IN ('r', 'p', 'v', 'm', 'f') AND CASE w.schema WHEN '' \
     THEN pg_table_is_visible(c.oid) ELSE c.relnamespace = (SELECT oid FROM pg_namespace WHERE nspname = w.schema::name) END), \
@@ -33,24 +37,26 @@ pub(super) fn queries(tables: &[TableName]) -> Vec<(String, Vec<Value>)> {
     vec![(QUERY.into(), vec![list(|table| table.schema.clone().unwrap_or_default()), list(|table| table.name.clone())])]
 }
 
-pub(super) fn read(dialect: &Dialect, tables: &[TableName], results: Vec<CatalogRows>) -> Vec<Option<Conduct>> {
-    let mut found = vec![None::<Conduct>; tables.len()];
-    for [place, kind, first, second, third, fourth, default] in strings(results.into_iter().next()) {
-        let Some(conduct) = place.parse::<usize>().ok().and_then(|place| found.get_mut(place.checked_sub(1)?)) else {
+pub(super) fn read(dialect: &Dialect, tables: &[TableName], results: Vec<CatalogRows>) -> Vec<Option<TableProfile>> {
+    let mut found = vec![None::<TableProfile>; tables.len()];
+    for [place, kind, first, second, third, fourth, default] in Results::new(results).take().strings() {
+        let Some(profile) = place.parse::<usize>().ok().and_then(|place| found.get_mut(place.checked_sub(1)?)) else {
             continue;
         };
-        let conduct = conduct.get_or_insert_default();
+        let profile = profile.get_or_insert_default();
         match kind.as_str() {
             "1" => {
-                [conduct.has_triggers, conduct.routes_inserts, conduct.has_row_security, conduct.calls_functions] =
+                [profile.has_triggers, profile.routes_inserts, profile.has_row_security, profile.calls_functions] =
                     [first, second, third, fourth].map(|flag| flag == "true");
-                conduct.triggers_may_set_ids = conduct.has_triggers;
+                profile.triggers_may_set_ids = profile.has_triggers;
             }
             "2" => {
-                conduct.loose_columns.extend((fourth == "true").then(|| first.clone()));
+                if fourth == "true" {
+                    profile.loose_columns.push(first.clone());
+                }
                 let computed = non_empty(third);
                 let default = non_empty(default);
-                conduct.table.columns.push(Column {
+                profile.table.columns.push(Column {
                     name: first,
                     sql_type: second,
                     computed,
@@ -59,8 +65,8 @@ pub(super) fn read(dialect: &Dialect, tables: &[TableName], results: Vec<Catalog
                 });
             }
             _ => {
-                let form = dialect.index_form(&conduct.table, &first);
-                conduct.table.indexes.push(Index {
+                let form = dialect.index_form(&profile.table, &first);
+                profile.table.indexes.push(Index {
                     columns: form.columns(),
                     unique: true,
                     form: Some(form),

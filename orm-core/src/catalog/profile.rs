@@ -1,0 +1,26 @@
+//! What reads and writes have to know about a live table.
+
+use super::Table;
+
+/// A live table's columns and unique indexes, and the code that runs when it is written. It is far cheaper to read than
+/// a whole [`Schema`](super::Schema).
+#[derive(Debug, Clone, Default)]
+pub(crate) struct TableProfile {
+    pub(crate) table: Table,
+    /// A trigger or a rule runs when the table is written.
+    pub(crate) has_triggers: bool,
+    /// A trigger may give a new row its id, or draw other ids between those of one insert.
+    pub(crate) triggers_may_set_ids: bool,
+    /// A trigger or a rule may send new rows to another table, so an insert can return nothing.
+    pub(crate) routes_inserts: bool,
+    /// The database shows the table's triggers only to other users, so there may be some all the same.
+    pub(crate) hides_triggers: bool,
+    /// The name of the table's storage engine, if that cannot roll back.
+    pub(crate) engine_without_rollback: Option<String>,
+    /// A check or a default calls a function of the user's, which may read other tables.
+    pub(crate) calls_functions: bool,
+    /// Policies decide which rows a statement may see and write.
+    pub(crate) has_row_security: bool,
+    /// The columns in which texts that differ may be equal, as under a collation that ignores case.
+    pub(crate) loose_columns: Vec<String>,
+}

@@ -1,0 +1,240 @@
+//! Works out the schema to end up with: the wanted one, spelled as the present one wherever the two mean the same.
+//!
+//! Say a table has the column `n INT4 DEFAULT '0'::integer` and the hand-made index `by_n`, and its entity declares
+//! `#[orm(index, default = 0)] n: i32`. That calls for `n integer DEFAULT 0` and an index `orm_ix_..`. The result keeps
+//! the table's type, default and index, so a plain comparison with the table then finds nothing to change.
+
+mod column;
+mod constraints;
+mod declared;
+mod related;
+
+use super::rename::Renamed;
+use crate::catalog::{Column, Index, Renames, Schema, Table};
+use crate::dialect::ddl::Ddl;
+
+/// What becomes of the things that no entity calls for.
+#[derive(Debug, Clone, Copy, PartialEq, Eq)]
+pub(super) enum Leftovers {
+    /// A sync keeps them, except for the indexes and constraints that the ORM made.
+    Keep,
+    /// A migration drops them.
+    Drop,
+}
+
+/// Gives the schema to end up with. `present` is completed too, with what only the entities can tell about it.
+pub(super) fn reconcile(ddl: &dyn Ddl, present: &mut Renamed, wanted: &Schema, leftovers: Leftovers) -> Schema {
+    let Renamed { schema: before, renames } = present;
+    let mut wanted = wanted.clone();
+    follow_key_order(before, &mut wanted);
+    for table in wanted.tables_and_views_mut() {
+        declared::drop_unstored_comments(ddl, table);
+        let knows_fields = before.knows_fields;
+        let olds = if table.query.is_some() { &mut before.view_definitions } else { &mut before.tables };
+        let Some(old) = olds.iter_mut().find(|old| old.name == table.name) else { continue };
+        interpret(ddl, old, table);
+        if !knows_fields {
+            declared::forget_undeclared(old, table);
+        }
+        declared::extract_declared(ddl, old, table);
+    }
+    if leftovers == Leftovers::Keep {
+        keep_unknown_labels(before, &mut wanted);
+    }
+
+    let mut after = Reconciler { ddl, before, renames, wanted: &wanted, leftovers }.schema();
+    // Only now are the types final, and with them the fields that read less than their columns hold.
+    for column in after.tables.iter_mut().flat_map(|table| &mut table.columns) {
+        let shape = ddl.shape(column);
+        column.field.reads.take_if(|reads| !reads.is_narrower_than(&shape));
+    }
+    if !before.knows_fields {
+        presume_unchanged_fields(before, &after);
+    }
+    after
+}
+
+struct Reconciler<'a> {
+    ddl: &'a dyn Ddl,
+    before: &'a Schema,
+    renames: &'a Renames,
+    wanted: &'a Schema,
+    leftovers: Leftovers,
+}
+
+/// The present and the wanted form of one table.
+#[derive(Clone, Copy)]
+struct TablePair<'a> {
+    old: &'a Table,
+    new: &'a Table,
+}
+
+impl Reconciler<'_> {
+    fn schema(&self) -> Schema {
+        let mut after = Schema { knows_fields: true, ..Schema::default() };
+        for new in &self.wanted.tables {
+            after.tables.push(match self.before.table(&new.name) {
+                Some(old) => self.table(TablePair { old, new }),
+                None => new.clone(),
+            });
+        }
+        after.view_definitions = self.wanted.view_definitions.iter().map(|view| self.view(view)).collect();
+        if self.leftovers == Leftovers::Keep {
+            let views = self.before.view_definitions.iter().filter(|old| self.wanted.view(&old.name).is_none());
+            after.view_definitions.extend(views.cloned());
+            let tables = self.before.tables.iter().filter(|old| self.wanted.table(&old.name).is_none());
+            after.tables.extend(tables.cloned());
+            after.live.enums.clone_from(&self.before.live.enums);
+            self.keep_referenced_uniques(&mut after);
+            self.share_enums(&mut after);
+        }
+        self.follow_referenced_columns(&mut after);
+        after.sort();
+        after
+    }
+
+    fn view(&self, new: &Table) -> Table {
+        let dialect = self.ddl.dialect();
+        let is_same = |old: &&Table| match (&old.query, &new.query) {
+            (Some(ours), Some(theirs)) => old.is_materialized == new.is_materialized && dialect.same_sql(ours, theirs),
+            _ => false,
+        };
+        // A view with another query is made anew, and keeps nothing of the old one.
+        let Some(old) = self.before.view(&new.name).filter(is_same) else { return new.clone() };
+        let table = self.table(TablePair { old, new });
+        let mut view = Table { query: old.query.clone(), is_materialized: new.is_materialized, ..table };
+        // The query decides the columns of a real view, so there is nothing about them to keep or to alter.
+        if !dialect.is_stand_in(new) {
+            view.columns.clone_from(&new.columns);
+        }
+        view
+    }
+
+    fn table(&self, pair: TablePair<'_>) -> Table {
+        let TablePair { old, new } = pair;
+        let has_same_columns = old.primary_key.len() == new.primary_key.len()
+            && new.primary_key.iter().all(|column| old.primary_key.contains(column));
+        // A read-only entity need not declare the key that its table has.
+        let keeps_key = has_same_columns || (new.entity.is_read_only && new.primary_key.is_empty());
+        let mut table = Table {
+            name: new.name.clone(),
+            primary_key: if keeps_key { old.primary_key.clone() } else { new.primary_key.clone() },
+            key_list: if keeps_key { old.key_list.clone() } else { None },
+            key_options: old.key_options.clone(),
+            collation: old.collation.clone(),
+            comment: new.comment.clone(),
+            options: old.options.clone(),
+            ..Table::default()
+        };
+        for column in &new.columns {
+            table.columns.push(match old.column(&column.name) {
+                Some(present) => self.column(pair, present, column),
+                None => self.added_column(pair, column),
+            });
+        }
+        if self.leftovers == Leftovers::Keep {
+            for unmapped in old.columns.iter().filter(|column| new.column(&column.name).is_none()) {
+                let mut column = unmapped.clone();
+                // A column that stops being the key cannot go on numbering the rows.
+                if !keeps_key && old.primary_key.contains(&column.name) {
+                    column.increment = false;
+                }
+                // No insert of the entity gives this column a value.
+                if column.blocks_inserts() && !new.entity.is_read_only {
+                    column.nullable = true;
+                }
+                table.columns.push(column);
+            }
+        }
+        table.checks = self.checks(pair);
+        table.foreign_keys = self.foreign_keys(pair);
+        self.add_indexes(pair, &mut table);
+        table
+    }
+}
+
+/// Puts the columns of each foreign key in the order of the primary key that it refers to. A primary key keeps its order
+/// when its fields change places, and MySQL wants a foreign key to follow that order.
+fn follow_key_order(before: &Schema, wanted: &mut Schema) {
+    for table in &mut wanted.tables {
+        let mut keys = std::mem::take(&mut table.foreign_keys);
+        for key in &mut keys {
+            let Some(order) = before.table(&key.target).map(|target| &target.primary_key) else { continue };
+            let partner = |name| key.pairs().find(|(_, referenced)| *referenced == name).map(|(own, _)| own.clone());
+            let columns: Option<Vec<_>> = order.iter().map(partner).collect();
+            let Some(columns) = columns.filter(|columns| columns.len() == key.columns.len()) else { continue };
+            let reordered = Index { is_implied: true, ..table.new_index(columns.clone()) };
+            if let Some(index) = table.indexes.iter_mut().find(|index| index.is_implied && index.columns == key.columns)
+            {
+                *index = reordered;
+            }
+            key.columns = columns;
+            key.referenced.clone_from(order);
+        }
+        table.foreign_keys = keys;
+    }
+}
+
+/// Settles what the catalog leaves open about a table, now that it is known what the table is meant to be.
+fn interpret(ddl: &dyn Ddl, old: &mut Table, new: &Table) {
+    for column in &mut old.columns {
+        let Some(wanted) = new.column(&column.name) else { continue };
+        // A hand-made `CHECK (role IN ('a', 'b'))` is the column's enum type, if its field is an enum.
+        let lists_labels = |lists: &Option<(String, _)>| lists.as_ref().is_some_and(|(name, _)| *name == column.name);
+        if column.labels.is_empty()
+            && !wanted.labels.is_empty()
+            && let Some(at) = old.checks.iter().position(|check| lists_labels(&check.lists))
+            && let Some((_, labels)) = old.checks.remove(at).lists
+        {
+            column.labels = labels;
+        }
+        // MySQL shows an emoji in a default as `?`. A statement that restates the column must not store that.
+        if ddl.capabilities().mangles_defaults
+            && column.default.as_ref().is_some_and(|sql| sql.contains('?'))
+            && ddl.dialect().same_default(column.default.as_deref(), wanted.default.as_deref(), &ddl.shape(column))
+        {
+            column.default.clone_from(&wanted.default);
+        }
+    }
+}
+
+/// An enum that reads unknown labels leaves those in place, since a newer version of the program may have added them.
+fn keep_unknown_labels(before: &Schema, wanted: &mut Schema) {
+    for table in &mut wanted.tables {
+        for new in table.columns.iter_mut().filter(|new| new.field.reads_other_labels && !new.labels.is_empty()) {
+            let of_column = before.column(&table.name, &new.name).map(|old| &old.labels);
+            if let Some(present) = before.live.enums.get(new.element_type()).or(of_column) {
+                merge_labels(new, present);
+            }
+        }
+    }
+}
+
+/// Inserts each present label that the column lacks, after the label that it follows now.
+fn merge_labels(column: &mut Column, present: &[String]) {
+    let mut place = 0;
+    for label in present {
+        let hints = &column.hints.renamed_labels;
+        let rename = hints.iter().find(|(from, _)| from == label && !column.labels.contains(from));
+        let new_name = rename.map_or(label, |(_, to)| to);
+        match column.labels.iter().position(|known| known == new_name) {
+            Some(known) => place = known,
+            None => column.labels.insert(place, label.clone()),
+        }
+        place += 1;
+    }
+}
+
+/// Where nothing tells what the fields were, a column that keeps its type is taken to keep its field too.
+fn presume_unchanged_fields(before: &mut Schema, after: &Schema) {
+    for table in &mut before.tables {
+        for old in &mut table.columns {
+            if let Some(new) = after.column(&table.name, &old.name)
+                && new.has_type_of(old)
+            {
+                old.newer_default.clone_from(&new.newer_default);
+                old.field.reads.clone_from(&new.field.reads);
+            }
+        }
+    }
+}

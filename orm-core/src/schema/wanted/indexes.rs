@@ -1,0 +1,107 @@
+//! The declared indexes of a table, as one database has them.
+
+use super::{TableBuilder, column_names};
+use crate::catalog::{Index, IndexForm, IndexKey, Table, special_index_name};
+use crate::dialect::VectorSupport;
+use crate::dialect::ddl::enclosed;
+use crate::error::Result;
+use crate::metadata::{ColumnId, IndexDetails, IndexMeta, IndexPart};
+use crate::value::ColumnType;
+
+impl TableBuilder<'_> {
+    pub(super) fn add_indexes(&self, table: &mut Table) -> Result<()> {
+        for meta in &self.meta.indexes {
+            if let Some(index) = self.index(table, meta)?
+                && !table.indexes.contains(&index)
+            {
+                table.indexes.push(index);
+            }
+        }
+        if let Some(search) = &self.meta.search {
+            table.indexes.push(Index::search(search.name.clone(), column_names(self.meta, &search.columns)));
+        }
+        // MySQL numbers rows only in a column that starts an index, which a later part of the primary key does not.
+        let counter = column_names(self.meta, self.meta.counter().as_slice());
+        if self.ddl.capabilities().keys_need_indexes && !table.is_indexed_by(&counter) {
+            table.indexes.push(table.new_index(counter));
+        }
+        Ok(())
+    }
+
+    /// Gives `None` for an index that this database does without.
+    fn index(&self, table: &Table, meta: &IndexMeta) -> Result<Option<Index>> {
+        let Some(details) = &meta.details else {
+            let columns = column_names(self.meta, &meta.columns);
+            return Ok(Some(if meta.unique { table.new_unique(columns) } else { table.new_index(columns) }));
+        };
+        if is_for_vectors(details) && self.ddl.capabilities().vectors == VectorSupport::Scanned {
+            return Ok(None);
+        }
+        let form = self.form(table, details);
+        // The name comes from the form as it is declared, and not as a database adapts it, so it is the same on all.
+        let kind = if meta.unique { "uq" } else { "ix" };
+        let mut index = Index {
+            name: details.name.clone().unwrap_or_else(|| special_index_name(kind, &table.name.name, &form)),
+            is_named: details.name.is_some(),
+            unique: meta.unique,
+            form: Some(form),
+            ..Index::default()
+        };
+        self.ddl.adapt_index(&mut index).map_err(|reason| self.unsupported(&reason))?;
+        let form = index.form.take().unwrap_or_default();
+        Ok(Some(Index { columns: form.columns(), special: form.is_special(), form: form.if_needed(), ..index }))
+    }
+
+    fn form(&self, table: &Table, details: &IndexDetails) -> IndexForm {
+        let dialect = self.ddl.dialect();
+        let columns = &self.meta.columns;
+        let key = |part: &IndexPart| match part {
+            IndexPart::Column(id) if is_for_vectors(details) && matches!(columns[*id].ty, ColumnType::Vector(_)) => {
+                IndexKey::column(&columns[*id].name, "vector_cosine_ops")
+            }
+            IndexPart::Column(id) => IndexKey::column(&columns[*id].name, ""),
+            IndexPart::Descending(id) => IndexKey::column(&columns[*id].name, "DESC"),
+            IndexPart::Sql(sql) => dialect.index_key(table, sql),
+        };
+        let is_live = details.live.map(|deleted_at| format!("{} IS NULL", dialect.quote(&columns[deleted_at].name)));
+        IndexForm {
+            keys: details.parts.iter().map(key).collect(),
+            filter: match (is_live, &details.filter) {
+                (Some(is_live), Some(filter)) => Some(format!("{is_live} AND {}", enclosed(filter))),
+                (is_live, filter) => is_live.or(filter.clone()),
+            },
+            using: details.using.as_ref().map(|method| method.to_lowercase()).filter(|method| method != "btree"),
+            include: column_names(self.meta, &details.include),
+            nulls_not_distinct: details.nulls_not_distinct,
+        }
+    }
+
+    /// The number of parts in the widest key or index that has this column, or 0. MySQL limits the bytes of a whole
+    /// index, so the length of a text column depends on that.
+    pub(super) fn widest_index_with(&self, column: ColumnId) -> usize {
+        let table = self.meta;
+        let foreign_keys = table.foreign_keys.iter().chain(&table.unenforced_keys).map(|key| &key.columns);
+        let keys = foreign_keys.chain([&table.primary_key]).filter(|key| key.contains(&column)).map(Vec::len);
+        let indexes = table.indexes.iter().map(|index| self.width_with(index, column));
+        keys.chain(indexes).max().unwrap_or(0)
+    }
+
+    /// The number of parts in an index, or 0 if the index does not limit the length of this column.
+    fn width_with(&self, index: &IndexMeta, column: ColumnId) -> usize {
+        let Some(details) = &index.details else {
+            return if index.columns.contains(&column) { index.columns.len() } else { 0 };
+        };
+        let name = &self.meta.columns[column].name;
+        let reads_it = |part: &IndexPart| matches!(part, IndexPart::Sql(sql) if self.ddl.dialect().mentions(sql, name));
+        let has_it = index.columns.contains(&column) || details.parts.iter().any(reads_it);
+        if !has_it || details.using.is_some() {
+            return 0;
+        }
+        // The filter of a unique index is one more part, where a hidden column stands in for it.
+        details.parts.len() + usize::from(index.unique && !index.is_key())
+    }
+}
+
+fn is_for_vectors(details: &IndexDetails) -> bool {
+    details.using.as_ref().is_some_and(|method| ["hnsw", "ivfflat"].contains(&method.to_lowercase().as_str()))
+}

@@ -1,0 +1,3 @@
+CREATE TABLE orm_migrations (format bigint NOT NULL, name varchar(255) NOT NULL, checksum varchar(64) NOT NULL, applied_order bigint NOT NULL, applied_at varchar(32) NOT NULL, state varchar(16) NOT NULL, statements_done bigint NOT NULL, statements_checksum varchar(64) NOT NULL, in_flight bigint NOT NULL, version bigint NOT NULL, PRIMARY KEY (version));
+INSERT INTO orm_migrations VALUES (1, '20270102064410_opened', '25fec2b6f20802ccc7e8661778631f21792a46393400f59c20e57a27674e066f', 1, '2027-01-02T06:44:22Z', 'applied', 0, '', 0, 20270102064410);
+INSERT INTO orm_migrations VALUES (1, '20270102064411_shelved', 'd510ba92543d4814972c2506bc5c4569336d99bacf32ed7fbf960f55a11c6d7b', 2, '2027-01-02T06:44:22Z', 'applied', 0, '', 0, 20270102064411);

@@ -1,0 +1,11 @@
+-- Generated from the entities.
+-- orm:needs-format-2
+
+-- orm:foreign-keys-off
+DROP VIEW IF EXISTS "long_book";
+
+-- Destroys data: every row of `shelf`.
+DROP TABLE "shelf";
+
+-- Destroys data: every row of `book`.
+DROP TABLE "book";
