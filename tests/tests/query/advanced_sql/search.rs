@@ -151,7 +151,7 @@ async fn an_assignment_can_search_the_table_that_it_writes(db: Database) {
         .when(Article::SEARCH.matches("bayes"), "likely")
         .when(Article::SEARCH.rank("neil").gt(0.0), "ranked")
         .otherwise("other");
-    assert_eq!(articles.update(Article::ID.gt(0), Article::TITLE.set(verdict)).await?, 6);
+    assert_eq!(articles.update(Article::ID.gt(0), Article::TITLE.set(verdict)).await?, 5);
     assert_eq!(articles.find().select(Article::TITLE).await?, ["salty", "ranked", "likely", "best", "other"]);
 }
 
