@@ -20,7 +20,6 @@ mod constants;
 mod counts;
 pub(crate) mod def;
 mod embedded;
-#[allow(dead_code, unused_imports, reason = "saves do not use origins yet")]
 mod origin;
 mod patch;
 mod presence;
@@ -30,7 +29,6 @@ mod records;
 mod relation;
 pub(crate) mod saveable;
 mod set;
-#[allow(dead_code, unused_imports, reason = "saves do not use origins yet")]
 mod snapshot;
 mod stamp;
 pub(crate) mod support;
@@ -45,7 +43,6 @@ pub use constants::{Column, Embed, EmbeddedField, Relation, Variant};
 pub use counts::FieldCounts;
 pub use embedded::Embedded;
 pub use origin::{ColumnOrOrigin, Origin, field_number, field_position};
-#[allow(dead_code, unused_imports, reason = "saves do not use origins yet")]
 pub(crate) use origin::{OriginRecorder, Recalled, RowWrite};
 pub use patch::{Assignable, FieldOf, FieldUpdate, Linkable, Patch, field_of, present};
 pub use presence::{AlwaysPresent, Optional, Presence, Required};

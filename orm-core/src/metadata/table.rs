@@ -85,7 +85,6 @@ pub(crate) struct ColumnMeta {
     pub(crate) check: fn(Value) -> Result<()>,
     /// Gives what the field is stored as once it has been loaded from a value. That is another value if the field's type
     /// drops something, such as the members of a document that it does not know.
-    #[allow(dead_code, unused_imports, reason = "saves do not use origins yet")]
     pub(crate) reencode: fn(Value) -> Result<Value>,
     /// Whether `check` accepts every number in the range of `ty`, so that it need not be called for one.
     pub(crate) is_plain_number: bool,

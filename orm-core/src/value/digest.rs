@@ -72,9 +72,9 @@ impl Digest {
                 sum
             }
             Json::String(text) => Self::of_text(text),
-            // `2.0` equals `2`, and Rust prints both without a point.
+            // `2.0` equals `2`, and Rust prints both without a point. Adding zero takes the sign off `-0.0`.
             Json::Number(number) => match number.as_f64() {
-                Some(float) if number.is_f64() => Self::of_scalar(Kind::Other, float.to_string()),
+                Some(float) if number.is_f64() => Self::of_scalar(Kind::Other, (float + 0.0).to_string()),
                 _ => Self::of_scalar(Kind::Other, number.to_string()),
             },
             Json::Null | Json::Bool(_) => Self::of_scalar(Kind::Other, json.as_bool()),

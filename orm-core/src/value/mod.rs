@@ -10,7 +10,6 @@ pub(crate) mod codec;
 mod coerce;
 mod column_type;
 mod column_value;
-#[allow(dead_code, unused_imports, reason = "saves do not use origins yet")]
 mod digest;
 mod finite;
 #[cfg(feature = "jiff")]
@@ -18,7 +17,6 @@ mod jiff_types;
 mod json;
 mod key;
 mod mysql_float;
-#[allow(dead_code, unused_imports, reason = "saves do not use origins yet")]
 mod packed;
 mod row;
 mod sea;
@@ -46,7 +44,7 @@ pub use key::{IntoKey, Key, KeySource, KeyValues, NoKey};
 #[cfg(feature = "mysql")]
 pub(crate) use mysql_float::json_for_mysql;
 pub use packed::Packer;
-pub(crate) use packed::{Remembered, Unpacker};
+pub(crate) use packed::{MAX_SHORT_LENGTH, Remembered, Unpacker};
 pub use row::Row;
 pub(crate) use row::{PartlyRead, Plain, ValueRow, WithoutShortcuts};
 pub use spelling::Spelling;

@@ -10,7 +10,7 @@ use super::{Digest, KeyValues, Value};
 use crate::error::Result;
 
 /// Text and binary data of up to this many bytes are kept as they are.
-const MAX_SHORT_LENGTH: usize = 128;
+pub(crate) const MAX_SHORT_LENGTH: usize = 128;
 
 const UNKNOWN: u8 = 0;
 const DIGEST: u8 = 1;
@@ -48,6 +48,10 @@ impl Remembered {
             Self::Value(value) => Some(value),
             Self::Digest(_) | Self::Unknown => None,
         }
+    }
+
+    pub(crate) fn into_value(self) -> Option<Value> {
+        if let Self::Value(value) = self { Some(value) } else { None }
     }
 
     /// Whether the remembered value is known to equal this one.

@@ -88,7 +88,7 @@ async fn recover_brings_back_what_went_with_the_entity(db: Database) {
     let mut folder = Tracked::new(manager.find_by_id::<Folder>(1).or_fail().await?);
     manager.soft_remove(&mut folder).await?;
     assert_eq!((manager.count::<Folder>().await?, manager.count::<File>().await?), (1, 2));
-    assert!(verbs(manager.save(&mut folder)).await?.is_empty());
+    assert!(crate::writes(manager.save(&mut folder)).await?.is_empty());
     manager.recover(&mut folder).await?;
     assert_eq!(db.column("SELECT id FROM file WHERE deleted_at IS NULL ORDER BY id").await?, ["2", "3", "4"]);
     assert_eq!(lines(&db, "SELECT deleted_at, version FROM folder WHERE id = 1").await?, ["NULL 3"]);

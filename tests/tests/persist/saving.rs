@@ -136,9 +136,13 @@ async fn an_ignored_failure_inside_a_transaction_is_never_half_committed(db: Dat
     source.manager().save(&mut author("ann", &["one", "two"])).await?;
     let mut stale: Vec<_> = source.repository::<Post>().find().await?.into_iter().map(Tracked::new).collect();
     stale.iter_mut().for_each(|post| post.title.push('!'));
-    db.sql("UPDATE posts SET version = 9 WHERE id = 2").await?;
+    // The first post is updated before the insert of the last one fails.
+    stale.push(stale[0].clone());
+    stale[2].mark_new();
+    stale[2].id = 0;
+    stale[2].title = "two!".into();
     let outcome = source.transaction(async |tx| {
-        refused(tx.save_all(&mut stale).await, ErrorKind::Conflict, "Post");
+        refused(tx.save_all(&mut stale).await, ErrorKind::UniqueViolation, "title");
         Ok(())
     });
     refused(outcome.await, ErrorKind::InvalidQuery, "can only roll back");

@@ -110,6 +110,8 @@ async fn loading_into_a_tracked_entity_is_no_edit(db: Database) {
     manager.update_all::<Player>(Player::VALUE.set(5)).await?;
     manager.load(&mut *tracked, Team::PLAYERS).await?;
     manager.update_all::<Player>(Player::VALUE.set(6)).await?;
+    // Only a read shows that the tracked struct is no new one, and only its first save has to know that.
+    assert_eq!(verbs(manager.save(&mut tracked)).await?, ["SELECT"]);
     assert!(verbs(manager.save(&mut tracked)).await?.is_empty());
 }
 

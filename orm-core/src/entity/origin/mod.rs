@@ -29,6 +29,8 @@ pub(crate) use recorder::{OriginRecorder, RowWrite};
 use super::def::EntityDef;
 use super::snapshot::known_link;
 use super::{EntitySnapshot, Receipt, Record, SnapshotSource, Undo};
+use crate::error::Result;
+use crate::ids::DatabaseId;
 use crate::value::Value;
 
 /// What a struct was loaded as. A field of this type lets `save` write only your edits, and refuse one that would undo
@@ -112,6 +114,11 @@ impl Origin {
         }
     }
 
+    /// Whether the origin remembers any values.
+    pub(crate) fn is_loaded(&self) -> bool {
+        self.effective().entity().is_some()
+    }
+
     /// The struct as the last write left it, if that write has been rolled back.
     pub(crate) fn rolled_back(&self, def: &'static EntityDef) -> Option<EntitySnapshot> {
         self.undo.as_ref()?.restored()?;
@@ -145,9 +152,28 @@ impl Origin {
         }
     }
 
-    /// Takes in the values that a write has put into a struct whose own edits it has not saved. `before` is the struct as
-    /// it was before it got those values.
-    pub(crate) fn follow_write(
+    /// Lets `change` put values that a write has stored into a struct whose own edits have not been saved. The struct's
+    /// origin takes in those values, so that they do not count as edits.
+    pub(crate) fn follow(
+        def: &'static EntityDef,
+        record: &mut dyn Record,
+        receipt: Option<&Receipt>,
+        change: impl FnOnce(&mut dyn Record) -> Result<()>,
+    ) -> Result<()> {
+        let Some(mut origin) = record.origin().filter(|origin| origin.is_loaded()).cloned() else {
+            return change(record);
+        };
+        let before = EntitySnapshot::of_record(def, record, SnapshotSource::Application);
+        change(record)?;
+        origin.follow_since(def, &before, record, receipt);
+        if let Some(own) = record.origin_mut() {
+            *own = origin;
+        }
+        Ok(())
+    }
+
+    /// The second half of [`follow`](Self::follow). `before` is the struct as it was before it got the stored values.
+    pub(crate) fn follow_since(
         &mut self,
         def: &'static EntityDef,
         before: &EntitySnapshot,
@@ -155,16 +181,33 @@ impl Origin {
         receipt: Option<&Receipt>,
     ) {
         let Some(mut snapshot) = self.effective().snapshot(def) else { return };
+        let mut has_changed = false;
         for (field, value) in before.changed_fields(record) {
             snapshot.fields[field] = value;
             snapshot.before_hooks.retain(|(changed, _)| *changed != field);
+            has_changed = true;
         }
         for (relation, link_before) in before.links.iter_enumerated() {
             let link = known_link(record, relation);
             if link != *link_before {
                 snapshot.links[relation] = link;
+                has_changed = true;
             }
         }
+        if has_changed {
+            self.replace(State::unpacked(def, snapshot), receipt);
+        }
+    }
+
+    /// Remembers a struct that has just been saved, in an origin that is kept outside of it.
+    pub(crate) fn renew(
+        &mut self,
+        def: &'static EntityDef,
+        record: &dyn Record,
+        database: DatabaseId,
+        receipt: Option<&Receipt>,
+    ) {
+        let snapshot = EntitySnapshot::of_record(def, record, SnapshotSource::Database(database));
         self.replace(State::unpacked(def, snapshot), receipt);
     }
 

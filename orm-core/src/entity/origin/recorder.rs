@@ -79,6 +79,19 @@ impl OriginRecorder {
         }
     }
 
+    /// Remembers structs that an insert or an upsert has just made equal to their rows.
+    pub(crate) fn note_inserted(
+        def: &'static EntityDef,
+        database: DatabaseId,
+        records: &mut [&mut dyn Record],
+        receipt: Option<&Receipt>,
+    ) {
+        let Some(mut recorder) = Self::new(def, database) else { return };
+        for record in records {
+            recorder.note_written(&mut **record, RowWrite::Inserted, receipt);
+        }
+    }
+
     /// Remembers a struct whose edits have all been written. It has them again if the receipt shows a rollback.
     pub(crate) fn note_written(&mut self, record: &mut dyn Record, write: RowWrite, receipt: Option<&Receipt>) {
         let state = match record.origin().map(Origin::effective) {

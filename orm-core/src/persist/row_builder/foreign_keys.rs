@@ -240,7 +240,10 @@ impl<'a> ForeignKeys<'a> {
     /// Takes back the foreign keys that are the same as in the struct's snapshot.
     fn drop_unchanged(&mut self, switched: &[ColumnId]) {
         let Some(snapshot) = self.input.baseline.snapshot() else { return };
-        for &column in self.set_by_refs.iter().filter(|column| !switched.contains(column)) {
+        // A list that has gained the struct links it, even if the struct remembers being there before it was moved away.
+        let claimed = self.input.refs.iter().filter(|given| matches!(given.claim, Claim::ByHolder { .. }));
+        let linked: SmallVec<[ColumnId; 4]> = claimed.flat_map(|given| &self.relation(given).local).copied().collect();
+        for &column in self.set_by_refs.iter().filter(|column| !switched.contains(column) && !linked.contains(column)) {
             let before = remembered(self.builder.model, self.builder.entity, snapshot, column);
             self.cells[column].take_if(|cell| before.is_some() && cell.value() == before);
         }

@@ -21,10 +21,10 @@ mod variants;
 
 use smallvec::SmallVec;
 
-pub(crate) use baseline::{Baseline, remembered};
+pub(crate) use baseline::{Baseline, once_stored, remembered, source_in};
 pub(crate) use cell::{Cell, Cells, RowId, known, to_cells};
 pub(crate) use foreign_keys::{Claim, RefInput, RefTarget};
-pub(crate) use variants::{has_edited_choice, other_variant};
+pub(crate) use variants::other_variant;
 
 use super::maintained::{Clock, initial, is_ours_to_fill};
 use super::store::Grid;
@@ -149,7 +149,10 @@ impl<'a> RowBuilder<'a> {
                 Some(before) if before.field(field) == Some(&value) => false,
                 // The snapshot shows that even a blank value was put there on purpose.
                 Some(_) if meta.generated == Some(Generated::Default) => true,
-                _ => !is_ours_to_fill(meta, &value),
+                _ if is_ours_to_fill(meta, &value) => {
+                    self.entity.key.contains(&column) && input.record.has_blank_stored_key()
+                }
+                _ => true,
             };
             cells[column] = is_written.then_some(Cell::Value(value));
         }
@@ -184,7 +187,7 @@ impl<'a> RowBuilder<'a> {
                 refs.push(RefInput { id, own: self.saved_target(record, id, relation)?, claim: Claim::None });
             }
             let input =
-                RowInput { record, baseline: Baseline::StoredRow, stored: StoredState::Absent, key: None, refs: &refs };
+                RowInput { record, baseline: Baseline::New, stored: StoredState::Absent, key: None, refs: &refs };
             self.build(&input, &mut row)?;
             variants::require_values_of_variants(self, record, &row.cells)?;
             complete_insert(self.table, self.facts, &mut row.cells, &mut clock);
@@ -250,8 +253,13 @@ pub(crate) fn ref_target(
 /// Whether a struct has a whole primary key, of which no part is left to be generated.
 fn has_saved_key(model: &Model, entity: &EntityMeta, record: &dyn Record) -> bool {
     let columns = &model.tables[entity.id].columns;
+    let is_to_be_generated = |column: ColumnId, value: &Value| {
+        columns[column].generated.is_some()
+            && is_ours_to_fill(&columns[column], value)
+            && !record.has_blank_stored_key()
+    };
     entity.key.iter().all(|&column| match model.value(entity, record, column) {
-        Ok(value) => !(value.is_null() || (columns[column].generated.is_some() && value.is_blank())),
+        Ok(value) => !value.is_null() && !is_to_be_generated(column, &value),
         Err(_) => false,
     })
 }

@@ -8,7 +8,6 @@ use super::{Baseline, BuiltRow, Cell, Claim, RowBuilder, RowInput, remembered};
 use crate::entity::Record;
 use crate::error::{Error, Result, error};
 use crate::metadata::{Choice, ColumnId, ColumnSource, EntityMeta, Model, PerColumn, RelationMeta};
-use crate::persist::store::conflict;
 use crate::value::Value;
 
 /// Stands for a value of which only one thing is known: that it is not NULL.
@@ -34,10 +33,15 @@ pub(super) fn add_choices(builder: &RowBuilder<'_>, input: &RowInput<'_>, row: &
         };
         if has_switched {
             switched.extend(&choice.columns);
-        } else if input.stored.is_read() && is_edited(model, entity, input.record, input.baseline, choice) {
+        } else if is_edited(model, entity, input.record, input.baseline, choice) {
             // Another writer has switched the row, and this edit would put a value into the wrong variant.
-            if !choice.is_alike(in_row, in_struct) {
-                return Err(conflict(entity));
+            if input.stored.is_read() && !choice.is_alike(in_row, in_struct) {
+                let name = entity.def.name;
+                let error = error!(Conflict, "someone else has switched its variant since this {name} was loaded");
+                return Err(match choice.columns.first() {
+                    Some(&column) => table.locate(column, error),
+                    None => error,
+                });
             }
             let cases = choice.occupants.iter().flat_map(|occupant| &occupant.cases);
             row.relied_on.extend(cases.map(|case| case.column));
@@ -93,16 +97,7 @@ pub(super) fn require_values_of_variants(
     table.admit_variants(|column| shape.get(column), is_null)
 }
 
-/// Whether a struct has been edited inside a choice since its snapshot. Its row then has to be read, to see the variant.
-pub(crate) fn has_edited_choice(
-    model: &Model,
-    entity: &EntityMeta,
-    record: &dyn Record,
-    baseline: Baseline<'_>,
-) -> bool {
-    model.tables[entity.id].choices.iter().any(|choice| is_edited(model, entity, record, baseline, choice))
-}
-
+/// Whether a struct has been edited inside a choice since its snapshot.
 fn is_edited(model: &Model, entity: &EntityMeta, record: &dyn Record, baseline: Baseline<'_>, choice: &Choice) -> bool {
     let Some(snapshot) = baseline.snapshot() else { return false };
     choice

@@ -17,7 +17,7 @@ use super::read_stored;
 use super::rows::Rows;
 use super::structs::{SaveContext, Structs};
 use super::write_back::{Saved, WriteBack};
-use crate::entity::{EntitySnapshot, Receipt, Record};
+use crate::entity::{Origin, Receipt, Record};
 use crate::error::{Result, error};
 use crate::hooks::{Listeners, Moment};
 use crate::manager::EntityManager;
@@ -66,7 +66,7 @@ pub(super) async fn run_before_hooks(
     context: SaveContext<'_>,
     entity: TableId,
     roots: &mut [Box<dyn Record>],
-    snapshots: &[Option<&EntitySnapshot>],
+    outer_origins: &[Option<&Origin>],
 ) -> Result<(Graph, Changes)> {
     let mut rounds = Rounds {
         listeners: AllListeners::of(store.manager),
@@ -74,7 +74,7 @@ pub(super) async fn run_before_hooks(
         notified: HashSet::default(),
     };
     loop {
-        let structs = Structs::walk(context, entity, roots.iter().map(|root| &**root).collect(), snapshots)?;
+        let structs = Structs::walk(context, entity, roots.iter().map(|root| &**root).collect(), outer_origins)?;
         let survey = read_stored(&mut Database(store), &structs, FirstRead::Locked).await?;
         let changes = compare(survey, rounds.pending)?;
         match rounds.run_next(store, &structs, &changes).await? {
@@ -247,15 +247,19 @@ impl AfterHooks {
     pub(super) async fn write_back_and_run(
         self,
         store: &mut Store<'_>,
+        context: SaveContext<'_>,
         saved: &Saved,
         roots: &mut [Box<dyn Record>],
         receipt: Option<&Receipt>,
     ) -> Result<()> {
         let copies = self.recipients.iter().map(|(node, _)| (*node, None)).collect();
-        let mut editor = WriteBackAndCopy { write_back: WriteBack::new(store.model, saved, receipt), copies };
+        let mut editor = WriteBackAndCopy { write_back: WriteBack::new(context, saved, receipt), copies };
         saved.graph.edit(roots.iter_mut().map(|root| &mut **root), &mut editor)?;
+        // The new origins are complete only once the write-back has been dropped, and a hook may save its struct.
+        let WriteBackAndCopy { write_back, mut copies } = editor;
+        drop(write_back);
         for ((node, listeners), planned) in self.recipients.into_iter().zip(self.events) {
-            let Some(Some(record)) = editor.copies.remove(&node) else {
+            let Some(Some(record)) = copies.remove(&node) else {
                 return Err(error!(Internal, "a struct was saved that the write-back did not reach"));
             };
             announce(store, &listeners, record, planned.completed(&saved.written.rows)).await?;

@@ -5,7 +5,7 @@
 //! | Step | Gives | Here |
 //! | --- | --- | --- |
 //! | `Graph::walk` | a node for each struct that the cascades reach | the user and three posts |
-//! | [`Draft::new`] | each struct's row, and what the struct is compared with | the stored row for the user, snapshots for the old posts |
+//! | [`Draft::new`] | each struct's row, and what the struct is compared with | the origins of the user and the old posts; the third is new |
 //! | `read` | the [`Read`](read::Read)s that are needed, and then a [`Survey`] with their rows | the user's row, locked |
 //! | [`plan_save`] | a [`SavePlan`](plan::SavePlan) | update `name`, then insert the post |
 //! | [`execute`] | the rows with what the database generated | the post's id |
@@ -26,6 +26,7 @@ mod execute;
 mod fetch;
 mod hooks;
 mod lists;
+mod origins;
 mod plan;
 mod read;
 mod rows;
@@ -44,8 +45,9 @@ use self::draft::Draft;
 use self::execute::execute;
 use self::fetch::{Database, Fetch};
 use self::hooks::{AfterHooks, has_hooks, run_before_hooks};
+use self::origins::RolledBackVersions;
 use self::plan::{Races, plan_save, plan_writes};
-use self::read::{FirstRead, ListRound, declared_reads, list_reads};
+use self::read::{FirstRead, ListRound, choose_checks, declared_reads, list_reads};
 use self::rows::Spellings;
 use self::structs::{SaveContext, Structs};
 use self::survey::Survey;
@@ -53,7 +55,7 @@ use self::write_back::Saved;
 use super::Root;
 use super::store::Store;
 use crate::entity::def::EntityDef;
-use crate::entity::{EntitySnapshot, Receipt, Record};
+use crate::entity::{Origin, Receipt, Record};
 use crate::error::Result;
 use crate::manager::EntityManager;
 use crate::metadata::TableId;
@@ -80,11 +82,11 @@ pub(crate) fn save<'a>(
         // The caller's structs change only now, when the save can no longer fail or be tried again.
         let records = roots.iter_mut().map(|root| root.record_mut());
         match outcome {
-            Outcome::Saved(saved) => saved.write_back(context.model, records, receipt.as_ref())?,
+            Outcome::Saved(saved) => saved.write_back(context, records, receipt.as_ref())?,
             Outcome::SavedCopies(copies) => records.zip(copies).try_for_each(|(record, copy)| record.assign(copy))?,
         }
-        for root in &mut roots {
-            root.rebase(receipt.as_ref());
+        for (origin, record) in roots.iter_mut().filter_map(|root| root.outer_origin_mut()) {
+            origin.renew(def, record, context.database, receipt.as_ref());
         }
         store.finish(receipt).await;
         Ok(())
@@ -108,15 +110,25 @@ async fn try_save(
     roots: &[&mut dyn Root],
     receipt: Option<&Receipt>,
 ) -> Result<Outcome> {
-    let snapshots: Vec<_> = roots.iter().map(|root| root.baseline()).collect();
-    let structs = Structs::walk(context, entity, roots.iter().map(|root| root.record()).collect(), &snapshots)?;
-    if has_hooks(store.manager, &structs.graph) {
-        // Hooks may edit the structs and may fail, so they get copies.
+    let outer_origins: Vec<_> = roots.iter().map(|root| root.outer_origin()).collect();
+    let structs = Structs::walk(context, entity, roots.iter().map(|root| root.record()).collect(), &outer_origins)?;
+    let mut versions = RolledBackVersions::of(&structs)?;
+    if has_hooks(store.manager, &structs.graph) || !versions.is_empty() {
+        // The structs are edited before the save, which may yet fail, so that is done to copies.
         let mut copies: Vec<_> = roots.iter().map(|root| root.record().boxed()).collect();
-        Box::pin(save_with_hooks(store, context, entity, &mut copies, &snapshots, receipt)).await?;
+        if !versions.is_empty() {
+            structs.graph.edit(copies.iter_mut().map(|copy| &mut **copy), &mut versions)?;
+        }
+        Box::pin(save_with_hooks(store, context, entity, &mut copies, &outer_origins, receipt)).await?;
         return Ok(Outcome::SavedCopies(copies));
     }
-    let first_read = if store.retry.may_read_without_locks() { FirstRead::MayBeUnlocked } else { FirstRead::Locked };
+    let first_read = if store.retry.may_read_without_locks() {
+        FirstRead::MayBeUnlocked
+    } else if store.retry.may_check_in_update() {
+        FirstRead::LockedOrNone
+    } else {
+        FirstRead::Locked
+    };
     let survey = read_stored(&mut Database(store), &structs, first_read).await?;
     let plan = plan_save(survey, races_of(store))?;
     let written = execute(store, plan).await?;
@@ -130,14 +142,14 @@ async fn save_with_hooks(
     context: SaveContext<'_>,
     entity: TableId,
     roots: &mut [Box<dyn Record>],
-    snapshots: &[Option<&EntitySnapshot>],
+    outer_origins: &[Option<&Origin>],
     receipt: Option<&Receipt>,
 ) -> Result<()> {
-    let (graph, changes) = run_before_hooks(store, context, entity, roots, snapshots).await?;
+    let (graph, changes) = run_before_hooks(store, context, entity, roots, outer_origins).await?;
     let plan = plan_writes(context, changes, races_of(store))?;
     let after_hooks = AfterHooks::prepare(store, &plan.rows).await?;
     let written = execute(store, plan).await?;
-    after_hooks.write_back_and_run(store, &Saved { graph, written }, roots, receipt).await
+    after_hooks.write_back_and_run(store, context, &Saved { graph, written }, roots, receipt).await
 }
 
 /// Reads all that the structs have to be compared with.
@@ -163,12 +175,13 @@ async fn read_stored<'a>(
                 }
                 database.presume_absent(read.table, absent);
             }
-            if !draft.declare_members_of_new_rows() {
+            if !draft.declare_members_of_new_rows()? {
                 break;
             }
         }
 
         let mut survey = Survey::new(draft)?;
+        choose_checks(&mut survey, first_read)?;
         for round in ListRound::ALL {
             for read in list_reads(&survey, round) {
                 let found = database.fetch(&read).await?;

@@ -59,13 +59,26 @@ impl Existence {
     }
 }
 
+/// How a save makes sure that a row is still as a loaded struct remembers it. Each does all that the one before it does.
+#[derive(Debug, Clone, Copy, PartialEq, Eq, PartialOrd, Ord)]
+pub(super) enum RowCheck {
+    /// No loaded struct has edited the row.
+    None,
+    /// No struct has edited it either, but one of them may not come from this database at all.
+    Read,
+    /// The row is not read. Its update has the former values of the edited columns as its condition.
+    InUpdate,
+    LockedRead,
+}
+
 /// One row of a save: which it is, what it holds, and what it is to get.
 pub(super) struct SaveRow {
     pub(super) entity: TableId,
     /// One cell for each column of `EntityMeta::key`.
     pub(super) key: Cells,
-    /// Whether a struct for the row is compared with its own earlier state, and so was loaded from the database.
+    /// Whether a struct for the row was loaded from the database, as its snapshot or its version shows.
     pub(super) was_loaded: bool,
+    pub(super) check: RowCheck,
     /// Whether a struct for the row may declare all members of one of its lists.
     pub(super) assigns_list: bool,
     /// The row's `Ref`s whose keys are decided by lists that have gained the row.
@@ -79,7 +92,7 @@ pub(super) struct SaveRow {
 
     /// What is inserted, or what differs from `stored`. It is empty unless the row is written.
     pub(super) cells: PerColumn<Option<Cell>>,
-    /// The columns that are left out of the update only because they were read with the right values.
+    /// The columns that must still have their `stored` values, if the row is updated without having been locked.
     pub(super) relied_on: Vec<ColumnId>,
     /// The first struct that is inserted as this row, or has edited it. Its hooks stand for the write.
     pub(super) author: Option<NodeId>,
@@ -286,6 +299,7 @@ impl Rows {
             entity,
             key,
             was_loaded: false,
+            check: RowCheck::None,
             assigns_list: false,
             claimed: SmallVec::new(),
             existence: Existence::judge(evidence),

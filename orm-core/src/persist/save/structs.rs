@@ -1,11 +1,13 @@
 //! The input of a save: its structs, and the data source that they are saved to. Nothing here changes during a try.
 
 use crate::dialect::Dialect;
-use crate::entity::{EntitySnapshot, LoadState, Record, RelationField};
+use crate::entity::{EntitySnapshot, LoadState, Origin, Recalled, Record, RelationField, SnapshotSource};
 use crate::error::Result;
 use crate::facts::Facts;
+use crate::ids::DatabaseId;
 use crate::manager::EntityManager;
 use crate::metadata::{ColumnId, EntityMeta, Model, RelationId, RelationMeta, TableId, TableMeta};
+use crate::persist::row_builder::remembered;
 use crate::persist::walk::{Graph, NodeId, PerNode, Permits};
 use crate::shortcuts::Shortcuts;
 use crate::statement::GlobalFilters;
@@ -14,6 +16,7 @@ use crate::value::Value;
 /// All that planning knows of the data source and the manager. It holds no connection.
 #[derive(Clone, Copy)]
 pub(super) struct SaveContext<'a> {
+    pub(super) database: DatabaseId,
     pub(super) model: &'a Model,
     pub(super) facts: &'a Facts,
     pub(super) dialect: &'a Dialect,
@@ -24,6 +27,7 @@ pub(super) struct SaveContext<'a> {
 impl<'a> SaveContext<'a> {
     pub(super) fn of(manager: &'a EntityManager, facts: &'a Facts) -> Self {
         Self {
+            database: manager.shared.database,
             model: manager.model(),
             facts,
             dialect: manager.dialect(),
@@ -38,8 +42,10 @@ pub(super) struct Structs<'a> {
     pub(super) context: SaveContext<'a>,
     pub(super) graph: Graph,
     pub(super) records: PerNode<&'a dyn Record>,
-    /// For each root, the snapshot that it has if it is `Tracked`.
-    root_snapshots: &'a [Option<&'a EntitySnapshot>],
+    /// What the origin of each struct says. It is blank for a struct that has none.
+    pub(super) origins: PerNode<Recalled>,
+    /// For each root, the origin that a `Tracked` keeps for it.
+    outer_origins: &'a [Option<&'a Origin>],
 }
 
 impl<'a> Structs<'a> {
@@ -47,19 +53,45 @@ impl<'a> Structs<'a> {
         context: SaveContext<'a>,
         entity: TableId,
         roots: Vec<&'a dyn Record>,
-        root_snapshots: &'a [Option<&'a EntitySnapshot>],
+        outer_origins: &'a [Option<&'a Origin>],
     ) -> Result<Self> {
         let (graph, records) = Graph::walk(context.model, entity, roots, Permits::of_save)?;
-        Ok(Self { context, graph, records, root_snapshots })
+        let mut structs = Self { context, graph, records, origins: PerNode::new(), outer_origins };
+        let recall = |node| match structs.origin(node) {
+            Some(origin) => origin.recall(structs.entity(node).def, structs.records[node]),
+            None => Recalled::Blank,
+        };
+        structs.origins = structs.nodes().map(recall).collect();
+        Ok(structs)
     }
 
     pub(super) fn nodes(&self) -> impl Iterator<Item = NodeId> + use<> {
         (0..self.records.len()).map(NodeId::new)
     }
 
-    /// The roots that are `Tracked`, each with its snapshot.
-    pub(super) fn tracked_roots(&self) -> impl Iterator<Item = (NodeId, &'a EntitySnapshot)> {
-        self.graph.roots().zip(self.root_snapshots).filter_map(|(root, snapshot)| Some((root, (*snapshot)?)))
+    /// The origin of a struct, whether that is one of its fields or is kept outside of it.
+    pub(super) fn origin(&self, node: NodeId) -> Option<&'a Origin> {
+        // The roots are the first nodes.
+        let outer = self.outer_origins.get(node.index()).copied().flatten();
+        outer.or_else(|| self.records[node].origin())
+    }
+
+    /// Whether a struct's snapshot was taken in another database, or of another tenant's row.
+    pub(super) fn is_foreign(&self, node: NodeId, snapshot: &EntitySnapshot) -> Result<bool> {
+        let SnapshotSource::Database(database) = snapshot.source else { return Ok(false) };
+        if database != self.context.database {
+            return Ok(true);
+        }
+        let Some((column, tenant)) = self.context.filters.tenant_of(self.table(node))? else { return Ok(false) };
+        Ok(remembered(self.context.model, self.entity(node), snapshot, column).is_some_and(|own| *own != tenant))
+    }
+
+    /// Whether a `Ref` is as it was read, and has the key that the snapshot has for it.
+    pub(super) fn has_link_of(&self, node: NodeId, id: RelationId, snapshot: &EntitySnapshot) -> bool {
+        let Some(field) = self.field(node, id) else { return false };
+        // An entity that has been opened for editing may have been replaced.
+        let is_as_read = field.item(0).is_none() || (field.holds_stored() && field.before_edits().is_none());
+        is_as_read && field.stored_link().is_some_and(|key| snapshot.link(id) == Some(&key))
     }
 
     pub(super) fn entity(&self, node: NodeId) -> &'a EntityMeta {

@@ -8,7 +8,9 @@
 //! so. Otherwise the next save would take a stale struct for a current one.
 
 use super::compare::StructPart;
+use super::origins::OriginUpdates;
 use super::rows::{Rows, SaveRow};
+use super::structs::SaveContext;
 use crate::entity::{LoadState, Receipt, Record, RowStamp};
 use crate::error::Result;
 use crate::metadata::{Action, ColumnId, EntityMeta, FieldId, Model, RelationId, RelationMeta, TableMeta};
@@ -33,16 +35,22 @@ impl Saved {
     /// `receipt` tells the structs later whether the application's transaction has committed, if there is one.
     pub(super) fn write_back<'a>(
         &self,
-        model: &Model,
+        context: SaveContext<'_>,
         roots: impl Iterator<Item = &'a mut dyn Record>,
         receipt: Option<&Receipt>,
     ) -> Result<()> {
-        self.graph.edit(roots, &mut WriteBack::new(model, self, receipt))
+        self.graph.edit(roots, &mut WriteBack::new(context, self, receipt))
     }
 }
 
 /// The editor that does the write-back.
 pub(super) struct WriteBack<'a> {
+    save: SavedRows<'a>,
+    origins: OriginUpdates<'a>,
+}
+
+/// All that the structs are brought up to date with.
+struct SavedRows<'a> {
     model: &'a Model,
     graph: &'a Graph,
     parts: &'a PerNode<StructPart>,
@@ -52,19 +60,29 @@ pub(super) struct WriteBack<'a> {
 }
 
 impl<'a> WriteBack<'a> {
-    pub(super) fn new(model: &'a Model, saved: &'a Saved, receipt: Option<&'a Receipt>) -> Self {
+    pub(super) fn new(context: SaveContext<'a>, saved: &'a Saved, receipt: Option<&'a Receipt>) -> Self {
         let Saved { graph, written: Written { parts, rows } } = saved;
         let has_deleted_orphans = rows.iter().any(|(_, row)| row.is_deleted);
-        Self { model, graph, parts, rows, has_deleted_orphans, receipt }
+        let save = SavedRows { model: context.model, graph, parts, rows, has_deleted_orphans, receipt };
+        Self { save, origins: OriginUpdates::new(context.database, receipt) }
     }
 }
 
 impl Editor for WriteBack<'_> {
     fn enters(&self, holder: NodeId, _first: NodeId) -> bool {
-        self.parts[holder].is_active
+        self.save.parts[holder].is_active
     }
 
     fn edit(&mut self, node: NodeId, record: &mut dyn Record) -> Result<()> {
+        let Self { save, origins } = self;
+        let part = save.parts[node];
+        let row = &save.rows[part.row];
+        origins.update(&save.model.entities[row.entity], part, row, record, |record| save.show_row(node, record))
+    }
+}
+
+impl SavedRows<'_> {
+    fn show_row(&self, node: NodeId, record: &mut dyn Record) -> Result<()> {
         let part = self.parts[node];
         let row = &self.rows[part.row];
         let entity = &self.model.entities[row.entity];
@@ -101,7 +119,7 @@ impl Editor for WriteBack<'_> {
 
 /// The write-back of one struct.
 struct StructUpdate<'a> {
-    save: &'a WriteBack<'a>,
+    save: &'a SavedRows<'a>,
     entity: &'a EntityMeta,
     table: &'a TableMeta,
     part: StructPart,

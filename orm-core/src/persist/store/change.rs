@@ -59,7 +59,7 @@ pub(crate) async fn update_rows(
         {
             update.advance(store.model, version);
         }
-        if send_update(store, update, read_backs).await? < count as u64 {
+        if send_update(store, update, RowAccess::Unscoped, read_backs).await? < count as u64 {
             let error = if checks_version { conflict(entity) } else { gone(entity) };
             return Err(error.with_table(&store.model.tables[entity.id].name));
         }
@@ -67,8 +67,10 @@ pub(crate) async fn update_rows(
     Ok(())
 }
 
-/// Updates a row that was read without a lock, provided that the columns in `expected` still have those values.
-/// Otherwise it fails, and the retry policy has the save run again with locks.
+/// Updates a row that is not locked, provided that the columns in `expected` still have those values. Otherwise it fails,
+/// and the retry policy has the save run again with locks. It must be the only change of its save.
+///
+/// The version goes up by one. If the row's `matches` end with a version, the row must have had that.
 pub(crate) async fn update_if_unchanged(
     store: &mut Store<'_>,
     entity: &EntityMeta,
@@ -77,15 +79,22 @@ pub(crate) async fn update_if_unchanged(
     read_backs: &mut ReadBacks,
 ) -> Result<()> {
     prepare_update(store, entity, std::slice::from_ref(&row)).await?;
+    store.former_owners.note_advanced(entity, std::iter::once(row.matches[..entity.key.len()].into()));
     let (_, row_bytes) = row.cost(false);
     let expected_bytes: usize = expected.iter().map(|(_, value)| value.size()).sum();
     // The expected values can make the statement too large, which an update under a lock is not.
     if row_bytes + expected_bytes <= store.dialect.capabilities.max_bytes / 2 {
-        let mut update = Update::of_rows(store.model, entity.id, &entity.key, &entity.key, vec![row]);
+        let matched: Vec<ColumnId> =
+            entity.key.iter().chain(&entity.version).take(row.matches.len()).copied().collect();
+        let mut update = Update::of_rows(store.model, entity.id, &entity.key, &matched, vec![row]);
+        if let Some(version) = entity.version {
+            update.advance(store.model, version);
+        }
         for (column, value) in expected {
             update.filters.push(ExprNode::column(store.model, entity.id, column).identical_to(value));
         }
-        match send_update(store, update, read_backs).await {
+        // No other step can have taken the row out of the manager's scopes, so those can be a part of the condition.
+        match send_update(store, update, RowAccess::Scoped, read_backs).await {
             Ok(0) => {}
             Ok(_) => return Ok(()),
             // A column of a type that the ORM does not know may refuse the comparison.
@@ -94,6 +103,7 @@ pub(crate) async fn update_if_unchanged(
             Err(error) => return Err(error),
         }
     }
+    store.transaction.end_without_changes().await?;
     store.retry.note_overtaken();
     Err(conflict(entity))
 }
@@ -115,10 +125,15 @@ async fn prepare_update(store: &mut Store<'_>, entity: &EntityMeta, rows: &[RowU
 }
 
 /// Sends an update by keys, and gives the number of rows that it matched.
-async fn send_update(store: &mut Store<'_>, update: Update, read_backs: &mut ReadBacks) -> Result<u64> {
+async fn send_update(
+    store: &mut Store<'_>,
+    update: Update,
+    access: RowAccess,
+    read_backs: &mut ReadBacks,
+) -> Result<u64> {
     let table = update.table;
     let returning = ExprNode::columns(store.model, table, read_backs.to_return(store, table, RowChange::Update));
-    let statement = update.render_returning(&store.manager.with_access(RowAccess::Unscoped), &returning)?;
+    let statement = update.render_returning(&store.manager.with_access(access), &returning)?;
     let matched = send_matching(store, table, statement, &returning).await?;
     for row in matched.rows {
         read_backs.note_returned(store.model, table, row);
@@ -174,10 +189,12 @@ pub(crate) async fn delete_rows(
 
 /// The error for a struct that is older than its row.
 pub(crate) fn conflict(entity: &EntityMeta) -> Error {
-    error!(Conflict, "a {} has been changed or deleted since it was read; read it again", entity.def.name)
+    let evidence = if entity.version.is_some() { ", as its `version` shows" } else { "" };
+    error!(Conflict, "a {} has been changed or deleted since it was read{evidence}; read it again", entity.def.name)
 }
 
 /// The error for an edit of a struct whose row has been deleted.
 pub(crate) fn gone(entity: &EntityMeta) -> Error {
-    error!(NotFound, "a {} that is being saved has no row any more", entity.def.name)
+    let advice = "it has been deleted, or was not loaded from here; to insert it, call `mark_new()` first";
+    error!(NotFound, "a {} that is being saved has no row any more: {advice}", entity.def.name)
 }

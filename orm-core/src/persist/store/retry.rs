@@ -132,6 +132,11 @@ impl RetryPolicy {
         self.locking == Locking::Usual && self.owner == Owner::Write
     }
 
+    /// Whether an update may check its row by itself, in place of a read. It may not once that has failed.
+    pub(crate) fn may_check_in_update(&self) -> bool {
+        self.locking == Locking::Usual
+    }
+
     /// Notes that the row that a try read without a lock was no longer as it had been read.
     pub(super) fn note_overtaken(&mut self) {
         self.locking = Locking::Overtaken;

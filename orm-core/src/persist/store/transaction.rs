@@ -176,6 +176,14 @@ impl<'a> WriteTransaction<'a> {
         }
     }
 
+    /// Ends a try that has changed nothing, so that another can start even inside the application's transaction.
+    pub(super) async fn end_without_changes(&mut self) -> Result<()> {
+        if self.owner() == Owner::Application {
+            self.commit().await?;
+        }
+        Ok(())
+    }
+
     /// Takes back what a failed try has changed, so that another can start. Tells whether that was possible.
     pub(super) async fn undo_try(&mut self) -> bool {
         match (self.owner(), &self.checkpoint) {

@@ -1,7 +1,7 @@
 //! `edit` and `reload`, which start from the row as it is stored now.
 
 use super::{MaybeTracked, Tracked};
-use crate::entity::{Entity, Record};
+use crate::entity::{Entity, Record, SnapshotSource};
 use crate::error::{Error, Result, error};
 use crate::manager::{EntityManager, Repository};
 use crate::value::{IntoKey, Key};
@@ -36,7 +36,7 @@ impl EntityManager {
         if !self.dialect().capabilities.has_one_writer {
             find = find.for_update();
         }
-        let mut entity = Tracked::new(find.or_fail().await?);
+        let mut entity = Tracked::with_source(find.or_fail().await?, SnapshotSource::Locked);
         let key_of = |entity: &E| entity.key().map(|key| key.to_values()).transpose();
         let stored_key = key_of(&entity)?;
         change(&mut entity);
@@ -74,7 +74,9 @@ impl EntityManager {
         }
         let stored = find.or_fail().await?;
         entity.record_mut().assign(Box::new(stored))?;
-        entity.rebase(None);
+        if let Some((origin, record)) = entity.outer_origin_mut() {
+            origin.renew(S::Entity::def(), record, self.shared.database, None);
+        }
         Ok(())
     }
 

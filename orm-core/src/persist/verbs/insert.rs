@@ -3,7 +3,7 @@
 use futures_util::future::BoxFuture;
 
 use crate::entity::def::EntityDef;
-use crate::entity::{Record, RowStamp};
+use crate::entity::{OriginRecorder, Record, RowStamp};
 use crate::error::Result;
 use crate::hooks::{ColumnChange, Listeners, Operation};
 use crate::manager::EntityManager;
@@ -45,7 +45,9 @@ pub(crate) fn insert<'a>(
         for (record, row) in records.iter_mut().zip(grid.rows_mut()) {
             filler.fill(&mut **record, row, read_backs.next())?;
         }
-        store.finish(None).await;
+        let receipt = if def.has_origin { store.transaction.receipt() } else { None };
+        OriginRecorder::note_inserted(def, manager.shared.database, &mut records, receipt.as_ref());
+        store.finish(receipt).await;
         Ok(())
     })
 }

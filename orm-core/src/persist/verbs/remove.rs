@@ -6,7 +6,7 @@ use futures_util::future::BoxFuture;
 
 use super::tracked::Root;
 use crate::entity::def::EntityDef;
-use crate::entity::{EntitySnapshot, Record};
+use crate::entity::{EntitySnapshot, Origin, Receipt, Record, SnapshotSource};
 use crate::error::{Result, error};
 use crate::manager::EntityManager;
 use crate::metadata::{ColumnId, EntityMeta, Model};
@@ -93,12 +93,18 @@ pub(crate) fn update_deleted_at<'a>(
                 break changed;
             }
         };
-        let mut editor = ShowChanges { manager, model, graph: &graph, changed: &changed };
+        let receipt = store.transaction.receipt();
+        let snapshot =
+            |root: &&mut dyn Root| EntitySnapshot::of_record(def, root.record(), SnapshotSource::Application);
+        let before: Vec<EntitySnapshot> = roots.iter().map(snapshot).collect();
+        let mut editor = ShowChanges { manager, model, graph: &graph, changed: &changed, receipt: receipt.as_ref() };
         graph.edit(roots.iter_mut().map(|root| root.record_mut()), &mut editor)?;
-        for snapshot in roots.iter_mut().filter_map(|root| root.baseline_mut()) {
-            editor.update_snapshot(entity, snapshot);
+        for (root, before) in roots.iter_mut().zip(&before) {
+            if let Some((origin, record)) = root.outer_origin_mut() {
+                origin.follow_since(def, before, record, receipt.as_ref());
+            }
         }
-        store.finish(None).await;
+        store.finish(receipt).await;
         Ok(())
     })
 }
@@ -120,7 +126,7 @@ fn name_roots(manager: &EntityManager, entity: &EntityMeta, roots: &[&dyn Record
     for &root in roots {
         let key = key_of(manager, entity, root)?;
         let is_missing = |(value, &column): (&Value, &ColumnId)| {
-            value.is_null() || (columns[column].generated.is_some() && value.is_blank())
+            value.is_null() || (columns[column].generated.is_some() && value.is_blank() && !root.has_blank_stored_key())
         };
         if key.iter().zip(&entity.key).any(is_missing) {
             return Err(error!(InvalidQuery, "this {} has no key: it has never been saved", entity.def.name));
@@ -170,7 +176,8 @@ fn key_of(manager: &EntityManager, entity: &EntityMeta, record: &dyn Record) -> 
 fn version_of(model: &Model, entity: &EntityMeta, record: &dyn Record) -> Result<Option<Value>> {
     let Some(column) = entity.version else { return Ok(None) };
     let version = model.value(entity, record, column)?;
-    Ok(if version.is_blank() { None } else { Some(version) })
+    let is_loaded = !version.is_blank() || record.origin().is_some_and(Origin::is_loaded);
+    Ok(is_loaded.then_some(version))
 }
 
 /// Shows a soft removal or a recovery in the structs of a graph.
@@ -179,6 +186,7 @@ struct ShowChanges<'a> {
     model: &'a Model,
     graph: &'a Graph,
     changed: &'a ChangedRows,
+    receipt: Option<&'a Receipt>,
 }
 
 impl ShowChanges<'_> {
@@ -203,9 +211,7 @@ impl Editor for ShowChanges<'_> {
             }
         }
         let key = key_of(self.manager, entity, record)?;
-        match self.changed.get(&(entity.id, key)) {
-            Some(set) => show_update(self.model, entity, record, set),
-            None => Ok(()),
-        }
+        let Some(set) = self.changed.get(&(entity.id, key)) else { return Ok(()) };
+        Origin::follow(entity.def, record, self.receipt, |record| show_update(self.model, entity, record, set))
     }
 }

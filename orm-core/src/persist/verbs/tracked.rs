@@ -1,15 +1,16 @@
-//! An entity that remembers how it was, so that a save can tell what changed without reading.
+//! [`Tracked`], which keeps an origin for an entity that has no field for one, and the traits of all that `save` takes.
 
 use std::ops::{Deref, DerefMut};
 
-use crate::entity::{Entity, EntitySnapshot, Receipt, Record, SaveableEntity, Undo};
+use crate::entity::{Entity, Origin, Record, SaveableEntity, SnapshotSource};
 
 /// An entity, and its state at the moment when it was tracked or last saved. It derefs to the entity.
 ///
-/// Saving it writes just the columns that have changed since, without reading the row first, so it does not overwrite
-/// what someone else changed in other columns. The entities in loaded relations are always saved that way.
+/// It does for any entity what an [`Origin`] does: a save writes just the columns that have changed since, and is a
+/// `Conflict` if someone else has changed one of them too. An entity that has an origin of its own goes by that.
 ///
-/// Track an entity as it is stored. A new one with a key of its own would look as if it had been saved.
+/// Track an entity as it is stored. If it has a key and there is no such row, the save is `NotFound`, unless you have
+/// called [`mark_new`](Self::mark_new).
 ///
 /// ```
 /// # use orm_sample::*; run(async |Sample { posts, .. }| {
@@ -21,16 +22,27 @@ use crate::entity::{Entity, EntitySnapshot, Receipt, Record, SaveableEntity, Und
 #[derive(Clone)]
 pub struct Tracked<E> {
     entity: E,
-    /// What a save compares the entity with. It is `None` while the entity has no key.
-    baseline: Option<EntitySnapshot>,
-    /// The baseline to go back to if the transaction of the last save rolls back.
-    undo: Undo<Option<EntitySnapshot>>,
+    /// It is `None` if the entity has an origin of its own.
+    origin: Option<Origin>,
 }
 
 impl<E: Entity> Tracked<E> {
     /// Starts tracking an entity, which takes a copy of its columns.
     pub fn new(entity: E) -> Self {
-        Self { baseline: EntitySnapshot::of(&entity), entity, undo: Undo::default() }
+        Self::with_source(entity, SnapshotSource::Application)
+    }
+
+    pub(super) fn with_source(entity: E, source: SnapshotSource) -> Self {
+        let origin = if E::HAS_ORIGIN { None } else { Some(Origin::outside(E::def(), &entity, source)) };
+        Self { entity, origin }
+    }
+
+    /// Makes the entity and all that its relations hold count as never loaded. See [`Entity::mark_new`].
+    pub fn mark_new(&mut self) {
+        self.entity.mark_new();
+        if let Some(origin) = &mut self.origin {
+            *origin = Origin::of_new_struct();
+        }
     }
 
     /// Stops tracking, and gives the entity as it is now.
@@ -120,18 +132,15 @@ pub trait Root: Send + Sync {
     /// The entity, to bring it up to date.
     fn record_mut(&mut self) -> &mut dyn Record;
 
-    /// The earlier state that the entity is compared with, if it is tracked.
-    fn baseline(&self) -> Option<&EntitySnapshot> {
+    /// The origin that is kept outside of the entity, if there is one.
+    fn outer_origin(&self) -> Option<&Origin> {
         None
     }
 
-    /// That earlier state, to show in it a change that is no edit.
-    fn baseline_mut(&mut self) -> Option<&mut EntitySnapshot> {
+    /// That origin, to bring it up to date with the entity.
+    fn outer_origin_mut(&mut self) -> Option<(&mut Origin, &dyn Record)> {
         None
     }
-
-    /// Takes the present state, which has been saved, as the baseline.
-    fn rebase(&mut self, _receipt: Option<&Receipt>) {}
 }
 
 #[diagnostic::do_not_recommend]
@@ -163,16 +172,11 @@ impl<E: Entity> Root for Tracked<E> {
         &mut self.entity
     }
 
-    fn baseline(&self) -> Option<&EntitySnapshot> {
-        self.undo.restored().unwrap_or(&self.baseline).as_ref()
+    fn outer_origin(&self) -> Option<&Origin> {
+        self.origin.as_ref()
     }
 
-    fn baseline_mut(&mut self) -> Option<&mut EntitySnapshot> {
-        self.baseline.as_mut()
-    }
-
-    fn rebase(&mut self, receipt: Option<&Receipt>) {
-        let before = std::mem::replace(&mut self.baseline, EntitySnapshot::of(&self.entity));
-        self.undo.record(receipt, before);
+    fn outer_origin_mut(&mut self) -> Option<(&mut Origin, &dyn Record)> {
+        Some((self.origin.as_mut()?, &self.entity))
     }
 }

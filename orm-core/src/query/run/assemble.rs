@@ -237,13 +237,14 @@ fn stamp(model: &Model, load: &PlannedLoad, owner: &dyn Record) -> Result<u64> {
 }
 
 /// Tells the facts if one of these entities has 0 as its counted key. A save takes a struct with that key for a new
-/// one, unless it may have been read from such a row.
+/// one, unless it may have been read from such a row. A struct with an origin knows that itself.
 pub(super) fn note_zero_key<'a>(
     manager: &EntityManager,
     entity: &EntityMeta,
     mut records: impl Iterator<Item = &'a dyn Record>,
 ) {
-    if let [column] = entity.key[..]
+    if !entity.def.has_origin
+        && let [column] = entity.key[..]
         && let ColumnSource::Field(field) = entity.sources[column]
         && manager.model().tables[entity.id].columns[column].generated == Some(Generated::Increment)
         && records.any(|record| matches!(record.field(field), Ok(Value::Int(0))))

@@ -7,13 +7,15 @@ use smallvec::SmallVec;
 
 use super::PendingHooks;
 use super::edit::{RowEdit, touch, unsaved_struct};
+use super::stale::{is_loaded_as, refuse_stale_struct};
 use crate::error::Result;
-use crate::metadata::RelationId;
-use crate::persist::row_builder::{BuiltRow, Claim, RefInput, RowBuilder, RowInput, RowKey, known, refs_of};
+use crate::metadata::{ColumnId, RelationId};
+use crate::persist::row_builder::{BuiltRow, Cell, Claim, RefInput, RowBuilder, RowInput, RowKey, known, refs_of};
 use crate::persist::save::draft::Draft;
 use crate::persist::save::survey::Survey;
 use crate::persist::store::gone;
 use crate::persist::walk::NodeId;
+use crate::value::{Remembered, Value};
 
 /// A survey whose rows have the cells of their structs. It is settled which rows are inserted.
 pub(super) struct Merged<'a> {
@@ -105,6 +107,7 @@ fn merge(draft: &mut Draft<'_>, node: NodeId, built: BuiltRow) -> Result<()> {
     for &column in entity.key.iter().chain(&entity.updated_at).chain(&entity.version) {
         cells[column] = None;
     }
+    refuse_stale_struct(draft, node, &cells)?;
     draft.rows[id].relied_on.extend(relied_on);
     let mut is_edited = false;
     for (column, cell) in cells.into_iter_enumerated() {
@@ -112,8 +115,10 @@ fn merge(draft: &mut Draft<'_>, node: NodeId, built: BuiltRow) -> Result<()> {
         if is_unsaved {
             return Err(gone(entity));
         }
+        let is_stored =
+            draft.rows[id].as_stored().holds(column, &cell) || is_unedited_document(draft, node, column, &cell);
         let row = &mut draft.rows[id];
-        if !row.as_stored().holds(column, &cell) {
+        if !is_stored {
             is_edited = true;
             RowEdit::of(draft, id).set(column, cell)?;
         } else if row.is_unlocked {
@@ -125,6 +130,20 @@ fn merge(draft: &mut Draft<'_>, node: NodeId, built: BuiltRow) -> Result<()> {
         touch(draft, node)?;
     }
     Ok(())
+}
+
+/// Whether a struct that declares its row has a JSON column as loading the row would give it. Writing that would drop the
+/// members which the field's type does not know.
+fn is_unedited_document(draft: &Draft<'_>, node: NodeId, column: ColumnId, cell: &Cell) -> bool {
+    let row = draft.row_of(node);
+    if let Cell::Value(document @ Value::Json(_)) = cell
+        && let Some(stored) = row.stored(column)
+        && row.is_read()
+        && draft.baselines[node].declares_row()
+    {
+        return is_loaded_as(&draft.structs.table(node).columns[column], stored, &Remembered::Value(document.clone()));
+    }
+    false
 }
 
 /// Refuses a relation that holds a new struct which nothing inserts.

@@ -3,7 +3,7 @@
 //!
 //! Each step takes the type that the one before it gives, so they can run in no other order:
 //!
-//! 1. `merge` puts the cells of each struct into its row.
+//! 1. `merge` puts the cells of each struct into its row, unless `stale` finds that they would undo another writer's.
 //! 2. `attach` gives their foreign key to the rows that lists have gained. It must know which rows are inserted.
 //! 3. `unlink` finds the orphans and the junction rows. A child that another list has gained is no orphan, so it must
 //!    know all foreign keys. So must `former_owners`, which advances the versions of the owners that rows leave.
@@ -13,6 +13,7 @@ mod attach;
 mod edit;
 mod former_owners;
 mod merge;
+mod stale;
 mod unlink;
 
 use super::rows::Rows;

@@ -100,7 +100,7 @@ impl KeySearch<'_> {
             ColumnSource::Field(_) => self.structs.value(node, column)?,
             ColumnSource::Link { .. } => Value::Null,
         };
-        if !own.is_blank() || (own == Value::Int(0) && self.is_stored_zero(node, column)?) {
+        if !own.is_blank() || self.is_given_although_blank(node, column, &own)? {
             return Ok(Some(Cell::Value(own)));
         }
         for (id, relation) in refs_of(entity) {
@@ -139,16 +139,29 @@ impl KeySearch<'_> {
         reference(self.structs, &self.rows, node, row, columns)
     }
 
+    /// Whether a blank value is a part of a struct's key all the same, as 0 is for a struct that was loaded with it.
+    fn is_given_although_blank(&self, node: NodeId, column: ColumnId, value: &Value) -> Result<bool> {
+        let meta = &self.structs.table(node).columns[column];
+        if meta.generated.is_none() || value.is_null() {
+            return Ok(false);
+        }
+        if !is_ours_to_fill(meta, value) || self.structs.records[node].has_blank_stored_key() {
+            return Ok(true);
+        }
+        Ok(*value == Value::Int(0) && self.is_stored_zero(node, column)?)
+    }
+
     /// Whether a counted key of 0 is that of a stored row, rather than the mark of a new struct.
     ///
-    /// The question only comes up once a find has given a row with the key 0. It is an error if nothing answers it.
+    /// The question only comes up for an entity without an origin, once a find has given a row with the key 0.
+    /// It is an error if nothing answers it.
     fn is_stored_zero(&self, node: NodeId, column: ColumnId) -> Result<bool> {
         let table = self.structs.table(node);
         let has_zero_key = self.structs.context.facts.has_zero_key(self.structs.entity(node).id);
         if !has_zero_key || table.columns[column].generated != Some(Generated::Increment) {
             return Ok(false);
         }
-        if table.columns[column].is_optional_key || self.is_held_as_loaded(node) {
+        if self.is_held_as_loaded(node) {
             return Ok(true);
         }
         Err(ambiguous_zero(table, column))

@@ -6,7 +6,7 @@
 //! 4. The foreign keys that were left NULL to break a cycle are set.
 //! 5. Junction rows are added.
 
-use std::collections::BTreeMap;
+use std::collections::{BTreeMap, BTreeSet};
 
 use super::dependencies::{Batch, OrderedWrites, order_writes};
 use crate::entity::def::Orphans;
@@ -15,7 +15,7 @@ use crate::keys::key_order;
 use crate::metadata::{ColumnId, PerColumn, TableId};
 use crate::persist::row_builder::{Cell, RowId};
 use crate::persist::save::compare::{JunctionRow, LinkChanges, Orphan};
-use crate::persist::save::rows::{Rows, SaveRow};
+use crate::persist::save::rows::{RowCheck, Rows, SaveRow};
 use crate::persist::save::structs::SaveContext;
 use crate::persist::store::{IdSource, Versioning};
 use crate::value::Value;
@@ -26,7 +26,7 @@ pub(in crate::persist::save) enum Step {
     Insert { table: TableId, rows: Vec<RowId>, ids: IdSource },
     /// Updates rows with their cells.
     Update { table: TableId, rows: Vec<RowId>, versioning: Versioning },
-    /// Updates a row that was read without a lock, provided that these columns still have these values. Otherwise the
+    /// Updates a row that is not locked, provided that these columns still have these values. Otherwise the
     /// save runs again, with locks.
     UpdateIfUnchanged { table: TableId, row: RowId, expected: Vec<(ColumnId, Value)> },
     /// Sets a few columns without counting as an update: to release a unique value, or to close a cycle.
@@ -123,11 +123,13 @@ fn add_updates(steps: &mut Vec<Step>, rows: &Rows, table: TableId, ids: &[RowId]
     let mut others = Vec::new();
     for &id in ids.iter().filter(|&&id| has_update(&rows[id])) {
         let row = &rows[id];
-        if row.expected_version.is_some() {
-            versioned.push(id);
-        } else if row.is_unlocked {
-            let expected = row.relied_on.iter().filter_map(|&column| Some((column, row.stored(column)?.clone())));
+        // A version that was just read shows by itself that the whole row is as it was.
+        if row.check == RowCheck::InUpdate || (row.is_unlocked && row.expected_version.is_none()) {
+            let columns: BTreeSet<ColumnId> = row.relied_on.iter().copied().collect();
+            let expected = columns.into_iter().filter_map(|column| Some((column, row.stored(column)?.clone())));
             steps.push(Step::UpdateIfUnchanged { table, row: id, expected: expected.collect() });
+        } else if row.expected_version.is_some() {
+            versioned.push(id);
         } else {
             others.push(id);
         }

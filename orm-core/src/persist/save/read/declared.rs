@@ -2,7 +2,6 @@
 
 use super::{Read, reads_by_primary_key};
 use crate::metadata::RelationId;
-use crate::persist::row_builder::has_edited_choice;
 use crate::persist::save::draft::{Draft, is_loaded_for};
 use crate::persist::store::Purpose;
 use crate::persist::walk::NodeId;
@@ -11,8 +10,10 @@ use crate::shortcuts::Shortcuts;
 /// Whether the circumstances of a save let it read its root without a lock.
 #[derive(Debug, Clone, Copy, PartialEq, Eq)]
 pub(in crate::persist::save) enum FirstRead {
-    /// The save is in a transaction, has hooks, or has met a concurrent writer before.
+    /// The save has hooks, or has met a concurrent writer before.
     Locked,
+    /// The save is in a transaction, where a lock costs nothing. It may still do without a read for one loaded row.
+    LockedOrNone,
     /// A save of a single row may do without a transaction. Its update then checks that the row is still as it was read.
     MayBeUnlocked,
 }
@@ -21,11 +22,9 @@ pub(in crate::persist::save) enum FirstRead {
 pub(in crate::persist::save) fn declared_reads<'a>(draft: &Draft<'a>, first_read: FirstRead) -> Vec<Read<'a>> {
     let structs = draft.structs;
     let needs_its_row = |&node: &NodeId| {
-        let baseline = draft.baselines[node];
         structs.graph.nodes[node].permits.any()
             && draft.row_of(node).is_assumed()
-            && (baseline.declares_row()
-                || has_edited_choice(structs.context.model, structs.entity(node), structs.records[node], baseline))
+            && draft.baselines[node].declares_row()
     };
     let rows: Vec<_> = structs.nodes().filter(needs_its_row).map(|node| draft.row_ids[node]).collect();
     if rows.is_empty() {

@@ -5,6 +5,7 @@ use crate::keys::{KeyEquality, KeyIndex, PerKey};
 use crate::metadata::{Junction, Model, RelationMeta, TableId};
 use crate::persist::row_builder::{RowId, known};
 use crate::persist::save::lists::{EditedList, ListId};
+use crate::persist::save::rows::RowCheck;
 use crate::persist::save::survey::Survey;
 use crate::persist::store::{LinkGuard, Purpose};
 use crate::statement::Visibility;
@@ -13,7 +14,8 @@ use crate::value::KeyValues;
 /// A set of reads that depend only on the rounds before it.
 #[derive(Debug, Clone, Copy, PartialEq, Eq)]
 pub(in crate::persist::save) enum ListRound {
-    /// The owners of whole lists. Two assignments of one list take turns at its owner's row.
+    /// The rows that loaded structs have edited, and the owners of whole lists. Two assignments of one list take turns at
+    /// its owner's row.
     Owners,
     /// What the lists may have to unlink: children, and junction rows.
     Members,
@@ -35,8 +37,9 @@ impl ListRound {
 pub(in crate::persist::save) fn list_reads<'a>(survey: &Survey<'a>, round: ListRound) -> Vec<Read<'a>> {
     let mut reads = match round {
         ListRound::Owners => {
-            let owners = survey.lists.iter().filter(|list| list.is_whole).map(|list| list.owner).collect();
-            reads_by_primary_key(&survey.draft, owners, Purpose::Update)
+            let owners = survey.lists.iter().filter(|list| list.is_whole).map(|list| list.owner);
+            let rows = owners.chain(rows_with_check(survey, RowCheck::LockedRead)).collect();
+            reads_by_primary_key(&survey.draft, rows, Purpose::Update)
         }
         ListRound::Members => by_relation(survey).iter().flat_map(RelationLists::member_reads).collect(),
         ListRound::Doubts => by_relation(survey).iter().flat_map(RelationLists::doubt_reads).collect(),
@@ -184,6 +187,10 @@ impl<'a> RelationLists<'_, 'a> {
     }
 }
 
+fn rows_with_check(survey: &Survey<'_>, check: RowCheck) -> impl Iterator<Item = RowId> {
+    survey.draft.rows.iter().filter(move |(_, row)| row.check == check).map(|(id, _)| id)
+}
+
 fn claimed_children(survey: &Survey<'_>) -> Vec<RowId> {
     let mut rows = Vec::new();
     for list in survey.lists.iter().filter(|list| list.relation.junction.is_none()) {
@@ -219,7 +226,7 @@ fn unsure_targets(survey: &Survey<'_>) -> Vec<RowId> {
         table.primary_key.iter().all(|&column| table.columns[column].generated.is_none())
     };
 
-    let mut rows = Vec::new();
+    let mut rows: Vec<RowId> = rows_with_check(survey, RowCheck::Read).collect();
     for list in survey.lists.iter().filter(|list| list.relation.junction.is_some()) {
         let relation = list.relation;
         let joins_by_key = relation.remote == context.model.entities[relation.target].key;

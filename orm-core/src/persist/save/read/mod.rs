@@ -8,16 +8,18 @@
 //!
 //! | Round | Read | Why |
 //! | --- | --- | --- |
-//! | declared | user 1, locked so that nobody can add a post | it is compared with its row |
-//! | declared | post 7, locked | the same |
+//! | declared | user 1, locked so that nobody can add a post | it says `last_write_wins`, so it is compared with its row |
+//! | declared | post 7, locked | it has no origin, so it may be new |
 //! | [`ListRound::Members`] | the posts with `author_id = 1`, locked | all but post 7 become orphans |
 
 mod declared;
 mod file;
 mod lists;
+mod loaded;
 
 pub(super) use declared::{FirstRead, declared_reads};
 pub(super) use lists::{ListRound, list_reads};
+pub(super) use loaded::choose_checks;
 
 use super::draft::Draft;
 use super::lists::ListId;

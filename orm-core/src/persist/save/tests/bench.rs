@@ -8,6 +8,7 @@ use crate::dialect::{Backend, Dialect};
 use crate::entity::{Entities, Entity, Record, RelationField};
 use crate::error::{ErrorKind, Result};
 use crate::facts::{Facts, TableFacts};
+use crate::ids::DatabaseId;
 use crate::metadata::{ColumnId, Conventions, Model, PerColumn, TableId};
 use crate::persist::row_builder::{Cell, RowId};
 use crate::persist::save::fetch::Fetch;
@@ -24,6 +25,7 @@ use crate::value::{KeyValues, Value};
 
 /// A model, and the rows that its tables are taken to hold. Their text keys ignore case.
 pub(super) struct Bench {
+    pub(super) database: DatabaseId,
     model: Model,
     dialect: Dialect,
     facts: Facts,
@@ -58,7 +60,15 @@ impl Bench {
         for table in model.tables.keys() {
             facts[table].exists = true;
         }
-        Self { model, dialect, facts, shortcuts: Shortcuts::On, first_read: FirstRead::Locked, stored: Vec::new() }
+        Self {
+            database: DatabaseId::unique(),
+            model,
+            dialect,
+            facts,
+            shortcuts: Shortcuts::On,
+            first_read: FirstRead::Locked,
+            stored: Vec::new(),
+        }
     }
 
     fn table(&self, owner: &str) -> TableId {
@@ -102,10 +112,11 @@ impl Bench {
     pub(super) fn try_save<E: Entity>(&self, roots: Vec<&dyn Root>) -> Result<Planned> {
         let Self { model, dialect, facts, shortcuts, .. } = self;
         let filters = GlobalFilters::default();
-        let context = SaveContext { model, facts, dialect, filters: &filters, shortcuts: *shortcuts };
-        let snapshots: Vec<_> = roots.iter().map(|root| root.baseline()).collect();
+        let context =
+            SaveContext { database: self.database, model, facts, dialect, filters: &filters, shortcuts: *shortcuts };
+        let outer_origins: Vec<_> = roots.iter().map(|root| root.outer_origin()).collect();
         let records: Vec<&dyn Record> = roots.iter().map(|root| root.record()).collect();
-        let structs = Structs::walk(context, model.entity(E::def())?.id, records, &snapshots)?;
+        let structs = Structs::walk(context, model.entity(E::def())?.id, records, &outer_origins)?;
 
         let mut memory = Memory { bench: self, reads: Vec::new(), races: Races::None };
         let survey = read_stored(&mut memory, &structs, self.first_read).now_or_never().unwrap()?;

@@ -16,7 +16,7 @@ use plan::{Strategy, UpsertPlan, UpsertPlanner};
 use rows::{UpsertRows, Upserted};
 
 use crate::entity::def::EntityDef;
-use crate::entity::{Entity, LoadState, Receipt, Record, RowStamp, writable};
+use crate::entity::{Entity, LoadState, OriginRecorder, Receipt, Record, RowStamp, writable};
 use crate::error::Result;
 use crate::hooks::Listeners;
 use crate::manager::EntityManager;
@@ -136,6 +136,7 @@ impl<'a> UpsertRequest<'a> {
             for (record, copy) in self.records.iter_mut().zip(copies) {
                 record.assign(copy)?;
             }
+            OriginRecorder::note_inserted(self.def, self.manager.shared.database, &mut self.records, receipt.as_ref());
             store.finish(receipt).await;
             Ok(())
         })
