@@ -9,10 +9,10 @@ use super::write_back::Written;
 use crate::error::{Result, error};
 use crate::metadata::{PerColumn, TableId};
 use crate::persist::removal::{HeldRecords, Removal, remove, update_deleted_at};
-use crate::persist::row_builder::{Cell, RowId};
+use crate::persist::row_builder::{Cell, RowId, to_cells};
 use crate::persist::store::{
     Grid, IdSource, ReadBacks, Store, Versioning, bundle, check_all_links, delete_rows, insert_links, insert_rows,
-    needed_later, rewrite_rows, update_if_unchanged, update_rows,
+    needed_later, rewrite_rows, update_if_unchanged, update_rows, written_values,
 };
 use crate::statement::{BundledInsert, InsertBundle, RowUpdate};
 use crate::value::{KeyValues, Value};
@@ -137,7 +137,11 @@ impl Executor<'_, '_> {
             }
         }
         insert_rows(self.store, &model.entities[table], id_source, &mut grid, &mut self.read_backs).await?;
+        let has_new_keys = self.store.facts[table].returns_replaced_keys();
         for (&id, values) in ids.iter().zip(grid.rows_mut()) {
+            if has_new_keys {
+                self.rows[id].key = to_cells(written_values(values, &model.entities[table].key)?);
+            }
             for (cell, value) in self.rows[id].cells.iter_mut().zip(values) {
                 *cell = value.take().map(Cell::Value);
             }

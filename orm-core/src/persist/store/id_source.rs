@@ -36,13 +36,13 @@ impl IdSource {
         shortcuts: Shortcuts,
     ) -> Self {
         let has_returning = database.generated_ids == GeneratedIds::Returning;
+        if facts.routes_inserts {
+            return Self::DrawnFirst;
+        }
         let Some(counter) = table.counter() else {
             // Any other key that the database makes comes from a `default_sql`.
             return if has_returning { Self::Returning } else { Self::DrawnFirst };
         };
-        if facts.next_id.is_some() {
-            return Self::DrawnFirst;
-        }
         // A table that the catalog did not show has no column that is known to be auto-increment.
         let counts_plainly = facts.columns[counter].is_auto_increment && !facts.triggers_may_set_ids;
         let tells_an_id = database.tells_first_id || database.inserts_in_steps;
@@ -113,7 +113,7 @@ mod tests {
     #[test]
     fn a_table_that_passes_its_rows_on_draws_its_ids_in_either_mode() {
         for shortcuts in [Shortcuts::On, Shortcuts::Off] {
-            let [_, postgres, ..] = sources(shortcuts, |fixture| fixture.facts.next_id = Some("nextval('ids')".into()));
+            let [_, postgres, ..] = sources(shortcuts, |fixture| fixture.facts.routes_inserts = true);
             assert_eq!(postgres, IdSource::DrawnFirst);
         }
     }

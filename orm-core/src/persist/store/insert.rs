@@ -41,10 +41,14 @@ pub(crate) async fn insert_rows(
     read_backs: &mut ReadBacks,
 ) -> Result<()> {
     let table = &store.model.tables[entity.id];
-    let can_return = ids != IdSource::DrawnFirst && store.dialect.capabilities.generated_ids == GeneratedIds::Returning;
-    if !can_return {
+    let facts = &store.facts[entity.id];
+    if ids == IdSource::DrawnFirst || store.dialect.capabilities.generated_ids != GeneratedIds::Returning {
         draw_keys(store, entity, grid).await?;
     }
+    let returns_defaults = facts.returns_new_rows && store.manager.shortcuts() == Shortcuts::On;
+    let returns_given_keys = facts.returns_replaced_keys();
+    read_backs.note_insert(entity.id);
+
     let groups = grid.groups(table);
     let has_parents = entity.trees().any(|tree| grid.rows().any(|row| has_parent(tree, |column| row[column].as_ref())));
     let may_be_refused = groups.iter().any(|group| may_be_refused_afterwards(store, entity, ids, group));
@@ -53,16 +57,10 @@ pub(crate) async fn insert_rows(
     }
 
     let needed = needed_later(entity, table);
-    // A policy may let a user insert a row and not read it, and RETURNING would then fail the insert.
-    let returns_defaults =
-        can_return && !store.facts[entity.id].has_row_security && store.manager.shortcuts() == Shortcuts::On;
     for group in groups {
-        let mut told: Vec<ColumnId> =
-            table.primary_key.iter().copied().filter(|part| !group.columns.contains(part)).collect();
+        let is_told = |part: &ColumnId| returns_given_keys || !group.columns.contains(part);
+        let mut told: Vec<ColumnId> = table.primary_key.iter().copied().filter(is_told).collect();
         let is_one_by_one = ids == IdSource::OneByOne && !told.is_empty();
-        if !told.is_empty() {
-            read_backs.note_generated_keys(entity.id);
-        }
         let mut defaults: Vec<ColumnId> = left_to_defaults(store, entity, &group).collect();
         if returns_defaults {
             told.append(&mut defaults);
@@ -176,7 +174,8 @@ impl Reply {
             // The id that is reported for one row is that row's, whoever has set it.
             IdSource::ConsecutiveIfConfirmed if rows == 1 => Ok(Self::FirstId),
             IdSource::ConsecutiveIfConfirmed => Ok(Self::ConfirmedFirstId(column)),
-            IdSource::DrawnFirst => Err(error!(Internal, "a row of \"{}\" has no drawn id", table.name)),
+            // The counter has no default to draw from.
+            IdSource::DrawnFirst => Err(keys_are_missing(table)),
         }
     }
 
@@ -216,7 +215,7 @@ fn render_in_steps(manager: &EntityManager, insert: Insert<'_>, counter: ColumnI
 /// How rows that give the same columns are sent.
 struct Batches<'a> {
     table: TableId,
-    /// The columns that the rows leave to the database, and whose values the statements have to tell.
+    /// The columns whose values the database makes or may replace, and which the statements have to tell.
     told: &'a [ColumnId],
     reply: Reply,
     is_one_by_one: bool,
@@ -327,8 +326,7 @@ async fn draw_keys(store: &Store<'_>, entity: &EntityMeta, grid: &mut Grid) -> R
     let table = &store.model.tables[entity.id];
     let facts = &store.facts[entity.id];
     for &column in &table.primary_key {
-        let default = if table.counter() == Some(column) { &facts.next_id } else { &facts.columns[column].default_sql };
-        let Some(default) = default else { continue };
+        let Some(default) = &facts.columns[column].default_sql else { continue };
         let rows: Vec<usize> = (0..grid.rows().len()).filter(|&row| grid.row(row)[column].is_none()).collect();
         if rows.is_empty() {
             continue;

@@ -43,8 +43,8 @@ struct TableReadBacks {
     columns: Vec<ColumnId>,
     /// The rows that statements have returned, by primary key.
     returned: KeyMap<StoredRow>,
-    /// Whether the write has inserted rows whose keys it knows only from the database.
-    has_generated_keys: bool,
+    /// Whether the write has inserted rows.
+    has_new_rows: bool,
 }
 
 impl ReadBacks {
@@ -89,7 +89,7 @@ impl ReadBacks {
         let new = || TableReadBacks {
             columns: Vec::new(),
             returned: KeyMap::new(KeyEquality::Exact),
-            has_generated_keys: false,
+            has_new_rows: false,
         };
         let expected = &mut self.tables.entry(entity.id).or_insert_with(new).columns;
         for column in entity.key.iter().copied().chain(columns) {
@@ -99,10 +99,10 @@ impl ReadBacks {
         }
     }
 
-    /// Notes that an insert into this table leaves keys to the database.
-    pub(super) fn note_generated_keys(&mut self, table: TableId) {
+    /// Notes that the write inserts rows into this table.
+    pub(super) fn note_insert(&mut self, table: TableId) {
         if let Some(expected) = self.tables.get_mut(&table) {
-            expected.has_generated_keys = true;
+            expected.has_new_rows = true;
         }
     }
 
@@ -138,8 +138,8 @@ impl ReadBacks {
     /// Gives the expected columns of the rows with these distinct keys, once for each table. The values are checked to
     /// fit their fields while the write can still be undone.
     ///
-    /// A row that a trigger has deleted, or that this user may not read, gets an empty list. If a generated key has no
-    /// row, a trigger may as well have changed that key. That is an error, since the struct would get a wrong id.
+    /// A row that a trigger has deleted, or that this user may not read, gets an empty list. If a new row is not
+    /// found, a trigger may as well have changed its key. That is an error, since the struct would get a wrong id.
     pub(crate) async fn collect(
         &mut self,
         store: &mut Store<'_>,
@@ -147,7 +147,7 @@ impl ReadBacks {
         keys: &[KeyValues],
     ) -> Result<Vec<ReadBack>> {
         let table = &store.model.tables[entity.id];
-        let Some(TableReadBacks { columns, returned, has_generated_keys }) = self.tables.remove(&entity.id) else {
+        let Some(TableReadBacks { columns, returned, has_new_rows }) = self.tables.remove(&entity.id) else {
             return Err(error!(Internal, "no column of \"{}\" was to be read back", table.name));
         };
         let mut rows: Vec<Option<&StoredRow>> = keys.iter().map(|key| returned.find(key)).collect();
@@ -162,7 +162,7 @@ impl ReadBacks {
         }
 
         let facts = &store.facts[entity.id];
-        let must_find_all = has_generated_keys && facts.has_triggers && !facts.has_row_security;
+        let must_find_all = has_new_rows && facts.has_triggers && !facts.has_row_security && !facts.routes_inserts;
         let read_back = |(row, key): (Option<&StoredRow>, &KeyValues)| match row {
             Some(row) => checked_values(table, entity, row, &columns),
             None if must_find_all => Err(key_was_changed(table)),
@@ -188,7 +188,7 @@ fn checked_values(table: &TableMeta, entity: &EntityMeta, row: &StoredRow, colum
 }
 
 fn key_was_changed(table: &TableMeta) -> Error {
-    let advice = "give the key in the struct, or have the trigger set it before the insert";
+    let advice = "have the trigger keep a key that it is given, and give the key in the struct";
     error!(Schema, "a trigger has deleted a new row of table \"{}\" or changed its key; {advice}", table.name)
         .with_table(&table.name)
 }

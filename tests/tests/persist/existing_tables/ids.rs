@@ -272,3 +272,69 @@ async fn a_table_that_cannot_roll_back_takes_only_writes_that_need_no_rollback(d
     refused(in_transaction, ErrorKind::Schema, advice);
     assert_eq!(lines(&db, "SELECT id, name FROM team ORDER BY id").await?, ["1 c", "2 d"]);
 }
+
+#[derive(Entity, Debug, Default, Clone)]
+struct Order {
+    #[orm(primary, generated)]
+    id: uuid::Uuid,
+    name: String,
+    #[orm(one_to_many, inverse = order, cascade)]
+    parcels: Many<Parcel>,
+    origin: Origin,
+}
+
+#[derive(Entity, Debug, Default, Clone)]
+struct Parcel {
+    #[orm(primary, length = 20)]
+    code: String,
+    #[orm(many_to_one)]
+    order: Ref<Order>,
+    origin: Origin,
+}
+
+#[orm_tests::on_databases(Postgres, MariaDb, MySql)]
+async fn a_key_that_a_trigger_replaces_goes_into_its_struct(db: Database) {
+    db.open::<Order>().await?;
+    for (table, column, [postgres, mysql]) in
+        [("order", "id", ["gen_random_uuid()", "uuid()"]), ("parcel", "code", ["upper(NEW.code)"; 2])]
+    {
+        let trigger = format!("CREATE TRIGGER {table}_key BEFORE INSERT ON \"{table}\" FOR EACH ROW");
+        if db.backend() == Backend::Postgres {
+            let body = format!("BEGIN NEW.{column} = {postgres}; RETURN NEW; END");
+            db.sql(&format!("CREATE FUNCTION {table}_key() RETURNS trigger LANGUAGE plpgsql AS '{body}'")).await?;
+            db.sql(&format!("{trigger} EXECUTE FUNCTION {table}_key()")).await?;
+        } else {
+            db.sql(&format!("{trigger} SET NEW.{column} = {mysql}")).await?;
+        }
+    }
+    let orders = db.builder().entity::<Order>().connect().await?.repository::<Order>();
+    let order = |name: &str| Order { name: name.into(), ..Order::default() };
+    let mut inserted = [order("a"), order("b")];
+    let outcome = orders.insert_all(&mut inserted).await;
+    if db.backend() == Backend::MySql {
+        refused(outcome, ErrorKind::Schema, "changed its key");
+        assert_eq!(orders.count().await?, 0);
+        return Ok(());
+    }
+    outcome?;
+    let with_parcel = |name: &str| Order { parcels: vec![Parcel { code: name.into(), ..Parcel::default() }].into(), ..order(name) };
+    let mut saved = [with_parcel("c"), with_parcel("d")];
+    orders.save_all(&mut saved).await?;
+
+    let ids: Vec<_> = inserted.iter().chain(&saved).map(|order| order.id).collect();
+    assert_eq!(orders.find().order_by(Order::NAME).select(Order::ID).await?, ids);
+    assert_eq!(lines(&db, r#"SELECT name, code FROM parcel JOIN "order" ON id = order_id ORDER BY 1"#).await?, ["c C", "d D"]);
+    assert_eq!(saved[0].parcels.get()?[0].code, "C");
+    assert!(writes(orders.save_all(&mut saved)).await?.is_empty());
+}
+
+#[orm_tests::on_databases(Postgres)]
+async fn any_check_that_may_read_the_parent_sees_it_in_a_new_graph(db: Database) {
+    let check = [
+        "CREATE FUNCTION has_team(bigint) RETURNS boolean IMMUTABLE LANGUAGE sql \
+         AS 'SELECT EXISTS (SELECT FROM team WHERE id = $1)'",
+        "CREATE DOMAIN team_key AS bigint CHECK (VALUE IS NULL OR has_team(VALUE))",
+        "ALTER TABLE member ALTER team_id TYPE team_key",
+    ];
+    check_ids(&db, &teams(&db, &[], "bigserial PRIMARY KEY", &check).await?).await?;
+}

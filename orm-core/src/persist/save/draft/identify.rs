@@ -87,10 +87,12 @@ impl KeySearch<'_> {
 
     /// The cell for a generated part of the key of the row that is added next.
     fn generated_part(&self, node: NodeId, column: ColumnId) -> Cell {
-        match self.structs.table(node).columns[column].generated {
-            Some(Generated::Uuid) => Cell::Value(Value::Uuid(uuid::Uuid::now_v7())),
-            Some(Generated::Increment | Generated::Default) | None => Cell::Of(self.rows.next_id(), column),
+        let is_uuid = self.structs.table(node).columns[column].generated == Some(Generated::Uuid);
+        // If a trigger may replace the UUID, other rows have to wait for the one that is stored.
+        if is_uuid && !self.structs.context.facts[self.structs.entity(node).id].returns_replaced_keys() {
+            return Cell::Value(Value::Uuid(uuid::Uuid::now_v7()));
         }
+        Cell::Of(self.rows.next_id(), column)
     }
 
     /// The cell for one column of a struct's key, or `None` if that is to be generated.

@@ -180,7 +180,7 @@ impl UpsertPlanner<'_> {
         };
         let may_leave_owner = overwritten.iter().flatten().any(|column| self.owner_columns.contains(column));
         // A table that passes its new rows on to another never sees them collide.
-        let passes_rows_on = self.facts.next_id.is_some();
+        let passes_rows_on = self.facts.routes_inserts;
         unique.filter.is_some()
             || unique.nulls_collide
             || has_several_spellings
@@ -307,7 +307,7 @@ mod tests {
     #[test]
     fn a_table_that_passes_its_rows_on_is_looked_up() {
         let mut fixture = Fixture::of::<Author>(Backend::Postgres);
-        fixture.facts.next_id = Some("nextval('ids')".into());
+        fixture.facts.routes_inserts = true;
         assert_eq!(strategy(&fixture, "id", None), Strategy::ByLookup(UniqueRows::default()));
     }
 
