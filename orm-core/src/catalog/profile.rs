@@ -9,7 +9,7 @@ pub(crate) struct TableProfile {
     pub(crate) table: Table,
     /// A trigger or a rule runs when the table is written.
     pub(crate) has_triggers: bool,
-    /// A trigger may give a new row its id, or draw other ids between those of one insert.
+    /// A trigger runs before each row is inserted, and may set the row's key.
     pub(crate) triggers_may_set_ids: bool,
     /// A trigger or a rule may send new rows to another table, so an insert can return nothing.
     pub(crate) routes_inserts: bool,

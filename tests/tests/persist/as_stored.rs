@@ -184,3 +184,25 @@ async fn a_float_that_json_would_turn_into_none_is_refused(db: Database) {
         refused(update.await, ErrorKind::InvalidValue, "NaN or infinity");
     }
 }
+
+#[derive(Entity, Debug, Default, Clone, PartialEq)]
+struct Alarm {
+    #[orm(primary)]
+    id: i64,
+    #[orm(sql_type = "timestamptz(0)")]
+    first: DateTime<Utc>,
+    #[orm(sql_type = "timestamptz(0)[]")]
+    others: Vec<DateTime<Utc>>,
+    origin: Origin,
+}
+
+#[orm_tests::on_databases(Postgres)]
+async fn times_that_their_columns_round_are_read_back(db: Database) {
+    let alarms = db.open::<Alarm>().await?.repository::<Alarm>();
+    let time: DateTime<Utc> = "2027-01-01T10:00:00.7Z".parse()?;
+    let new = |id| match id % 2 {
+        0 => Alarm { id, first: time, ..Alarm::default() },
+        _ => Alarm { id, others: vec![time], ..Alarm::default() },
+    };
+    check_each_verb(&alarms, Alarm::ID, new).await?;
+}

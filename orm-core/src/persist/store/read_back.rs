@@ -86,11 +86,8 @@ impl ReadBacks {
 
     fn add_columns(&mut self, entity: &EntityMeta, columns: impl IntoIterator<Item = ColumnId>) {
         // A row that comes back under another spelling of its key is read afterwards, as the database matches it.
-        let new = || TableReadBacks {
-            columns: Vec::new(),
-            returned: KeyMap::new(KeyEquality::Exact),
-            has_new_rows: false,
-        };
+        let new =
+            || TableReadBacks { columns: Vec::new(), returned: KeyMap::new(KeyEquality::Exact), has_new_rows: false };
         let expected = &mut self.tables.entry(entity.id).or_insert_with(new).columns;
         for column in entity.key.iter().copied().chain(columns) {
             if !expected.contains(&column) {

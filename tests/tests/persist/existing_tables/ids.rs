@@ -317,13 +317,17 @@ async fn a_key_that_a_trigger_replaces_goes_into_its_struct(db: Database) {
         return Ok(());
     }
     outcome?;
-    let with_parcel = |name: &str| Order { parcels: vec![Parcel { code: name.into(), ..Parcel::default() }].into(), ..order(name) };
+    let with_parcel =
+        |name: &str| Order { parcels: vec![Parcel { code: name.into(), ..Parcel::default() }].into(), ..order(name) };
     let mut saved = [with_parcel("c"), with_parcel("d")];
     orders.save_all(&mut saved).await?;
 
     let ids: Vec<_> = inserted.iter().chain(&saved).map(|order| order.id).collect();
     assert_eq!(orders.find().order_by(Order::NAME).select(Order::ID).await?, ids);
-    assert_eq!(lines(&db, r#"SELECT name, code FROM parcel JOIN "order" ON id = order_id ORDER BY 1"#).await?, ["c C", "d D"]);
+    assert_eq!(
+        lines(&db, r#"SELECT name, code FROM parcel JOIN "order" ON id = order_id ORDER BY 1"#).await?,
+        ["c C", "d D"]
+    );
     assert_eq!(saved[0].parcels.get()?[0].code, "C");
     assert!(writes(orders.save_all(&mut saved)).await?.is_empty());
 }

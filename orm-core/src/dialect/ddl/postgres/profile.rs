@@ -7,21 +7,23 @@ use crate::value::Value;
 
 /// Each row has the table's place in the parameters, counted from 1, and a kind that tells what its other values are:
 ///
-/// 1. The table: it has triggers, it routes inserts, it has row security, it calls functions.
+/// 1. The table: it has triggers, it routes inserts, it has row security, it calls functions, it has a trigger before
+///    each inserted row. A function counts whatever its volatility, since checks often call a false `IMMUTABLE`.
 /// 2. A column: its name, its type, whether it is computed, whether its collation is loose, its default.
 /// 3. A unique index: its definition.
-const QUERY: &str = "WITH t AS (SELECT place, c.* FROM unnest($1::text[], $2::text[]) WITH ORDINALITY AS w (schema, name, place) \
+const QUERY: &str = "WITH t AS (SELECT place, c.*, c.oid || ARRAY(SELECT inhrelid FROM pg_inherits WHERE inhparent = c.oid) AS family \
+    FROM unnest($1::text[], $2::text[]) WITH ORDINALITY AS w (schema, name, place) \
     JOIN pg_class c ON c.relname = w.name::name AND c.relkind IN ('r', 'p', 'v', 'm', 'f') AND CASE w.schema WHEN '' \
     THEN pg_table_is_visible(c.oid) ELSE c.relnamespace = (SELECT oid FROM pg_namespace WHERE nspname = w.schema::name) END), \
   own AS (SELECT place, relrowsecurity, relhassubclass AND relkind = 'r' AS has_heirs, \
-    EXISTS (SELECT FROM pg_trigger WHERE NOT tgisinternal AND tgenabled <> 'D' \
-      AND (tgrelid = t.oid OR tgrelid IN (SELECT inhrelid FROM pg_inherits WHERE inhparent = t.oid))) AS has_triggers, \
-    EXISTS (SELECT FROM pg_depend d JOIN pg_proc p ON (d.refclassid, d.refobjid) = ('pg_proc'::regclass, p.oid) \
-      WHERE p.provolatile <> 'i' AND (d.classid, d.objid) IN (SELECT tableoid, oid FROM pg_constraint WHERE conrelid = t.oid \
-        UNION ALL SELECT tableoid, oid FROM pg_attrdef WHERE adrelid = t.oid)) AS calls_functions, \
+    ARRAY(SELECT tgtype & 7 FROM pg_trigger WHERE NOT tgisinternal AND tgenabled <> 'D' AND tgrelid = ANY (family)) AS triggers, \
+    EXISTS (SELECT FROM pg_depend d WHERE d.refclassid = 'pg_proc'::regclass AND (d.classid, d.objid) IN ( \
+      SELECT tableoid, oid FROM pg_constraint WHERE conrelid = ANY (family) \
+        OR contypid IN (SELECT atttypid FROM pg_attribute WHERE attrelid = t.oid AND NOT attisdropped) \
+      UNION ALL SELECT tableoid, oid FROM pg_attrdef WHERE adrelid = t.oid)) AS calls_functions, \
     ARRAY(SELECT ev_type::text FROM pg_rewrite WHERE ev_class = t.oid AND ev_type <> '1') AS rules FROM t) \
-  SELECT place, 1, (has_triggers OR rules <> '{}')::text, ('3' = ANY (rules) OR (has_triggers AND has_heirs))::text, \
-    relrowsecurity::text, calls_functions::text, '' FROM own \
+  SELECT place, 1, (triggers <> '{}' OR rules <> '{}')::text, ('3' = ANY (rules) OR (triggers <> '{}' AND has_heirs))::text, \
+    relrowsecurity::text, calls_functions::text, (7 = ANY (triggers))::text FROM own \
   UNION ALL SELECT place, 2, attname::text, CASE y.typtype WHEN 'd' THEN format_type(typbasetype, typtypmod) WHEN 'e' THEN 'text' \
       ELSE format_type(atttypid, atttypmod) END, attgenerated::text, \
     (y.typname IN ('citext', 'bpchar') OR coalesce(NOT (SELECT collisdeterministic FROM pg_collation WHERE oid = attcollation), false))::text, \
@@ -39,7 +41,7 @@ pub(super) fn queries(tables: &[TableName]) -> Vec<(String, Vec<Value>)> {
 
 pub(super) fn read(dialect: &Dialect, tables: &[TableName], results: Vec<CatalogRows>) -> Vec<Option<TableProfile>> {
     let mut found = vec![None::<TableProfile>; tables.len()];
-    for [place, kind, first, second, third, fourth, default] in Results::new(results).take().strings() {
+    for [place, kind, first, second, third, fourth, fifth] in Results::new(results).take().strings() {
         let Some(profile) = place.parse::<usize>().ok().and_then(|place| found.get_mut(place.checked_sub(1)?)) else {
             continue;
         };
@@ -48,14 +50,14 @@ pub(super) fn read(dialect: &Dialect, tables: &[TableName], results: Vec<Catalog
             "1" => {
                 [profile.has_triggers, profile.routes_inserts, profile.has_row_security, profile.calls_functions] =
                     [first, second, third, fourth].map(|flag| flag == "true");
-                profile.triggers_may_set_ids = profile.has_triggers;
+                profile.triggers_may_set_ids = fifth == "true";
             }
             "2" => {
                 if fourth == "true" {
                     profile.loose_columns.push(first.clone());
                 }
                 let computed = non_empty(third);
-                let default = non_empty(default);
+                let default = non_empty(fifth);
                 profile.table.columns.push(Column {
                     name: first,
                     sql_type: second,

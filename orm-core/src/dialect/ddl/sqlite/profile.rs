@@ -32,10 +32,8 @@ pub(super) fn read(dialect: &Dialect, tables: &[TableName], results: Vec<Catalog
                     profile.table.indexes.push(Index { columns, unique: true, form: Some(form), ..Index::default() });
                 }
             }
-            "trigger" => {
-                profile.has_triggers = true;
-                profile.triggers_may_set_ids = true;
-            }
+            // SQLite's triggers cannot change a row before it is inserted.
+            "trigger" => profile.has_triggers = true,
             _ => {}
         }
     }
