@@ -35,6 +35,11 @@ pub fn with_entities(manager: &EntityManager, entities: &Entities) -> Result<Ent
     Ok(manager.with_shared(shared))
 }
 
+/// Runs work that may write any table. Meanwhile the manager's cache is passed by, and afterwards it is outdated.
+pub async fn outdating_cache<T>(manager: &EntityManager, work: impl Future<Output = Result<T>>) -> Result<T> {
+    manager.outdating_cache(work).await
+}
+
 /// Whether even a pinned connection may be another one on the server after each transaction.
 pub fn is_behind_pgbouncer(manager: &EntityManager) -> bool {
     manager.session.is_behind_pgbouncer()

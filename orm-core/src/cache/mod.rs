@@ -111,9 +111,10 @@ impl Cache {
         session: &Session,
         statement: Statement,
         tables: &Tables,
+        relative_times: &[RelativeTime],
         lifetime: Duration,
     ) -> Result<CachedRows> {
-        let key = entry_key(&statement, lifetime);
+        let key = entry_key(&statement, relative_times, lifetime);
         let tables = tables.among(&self.tables);
         // A replica that lags would put old rows under the new versions.
         let session = session.on_primary();
@@ -142,13 +143,29 @@ impl Cache {
     }
 }
 
-fn entry_key(statement: &Statement, lifetime: Duration) -> EntryKey {
+/// A time that a statement has computed from the clock, such as a day ago.
+pub(crate) struct RelativeTime {
+    pub(crate) value: Value,
+    pub(crate) from_now: chrono::TimeDelta,
+}
+
+fn entry_key(statement: &Statement, relative_times: &[RelativeTime], lifetime: Duration) -> EntryKey {
+    // "A day ago" has another value at each call, and is still the same query. So it counts by its distance from now.
+    let mut params = statement.params.clone();
+    let mut distances = String::new();
+    for (position, param) in params.iter_mut().enumerate() {
+        if let Some(time) = relative_times.iter().find(|time| time.value == *param) {
+            *param = Value::Null;
+            distances += &format!("{position}: {};", time.from_now);
+        }
+    }
     Sha256::new()
         .chain_update(lifetime.as_nanos().to_le_bytes())
         .chain_update(&*statement.sql)
         // No SQL has a NUL, so this tells where the values start.
         .chain_update([0])
-        .chain_update(codec::encode(&statement.params).to_string())
+        .chain_update(codec::encode(&params).to_string())
+        .chain_update(distances)
         .finalize()
         .into()
 }
@@ -159,7 +176,8 @@ mod tests {
 
     #[test]
     fn the_key_tells_values_of_different_types_apart() {
-        let key = |value, seconds| entry_key(&Statement::read("SELECT ?", vec![value]), Duration::from_secs(seconds));
+        let key =
+            |value, seconds| entry_key(&Statement::read("SELECT ?", vec![value]), &[], Duration::from_secs(seconds));
         assert_eq!(key(Value::Int(1), 5), key(Value::Int(1), 5));
         assert_ne!(key(Value::Int(1), 5), key(Value::Int(1), 6));
         assert_ne!(key(Value::Text("1".into()), 5), key(Value::Decimal("1".into()), 5));

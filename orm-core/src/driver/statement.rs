@@ -4,13 +4,17 @@ use std::any::Any;
 use std::sync::Arc;
 
 use crate::error::Result;
-use crate::value::{Row, Value};
+use crate::value::{ColumnType, Row, Value};
 
 /// One statement, in the placeholder style of its database: `$1` on PostgreSQL, `?` elsewhere.
 #[derive(Clone)]
 pub(crate) struct Statement {
     pub(crate) sql: Arc<str>,
     pub(crate) params: Vec<Value>,
+    /// For each parameter that the application has bound to SQL of its own, the type that it had in Rust. Empty if there
+    /// is no such parameter.
+    #[cfg_attr(not(feature = "postgres"), allow(dead_code, reason = "only PostgreSQL's parameters have types"))]
+    pub(crate) rust_types: Vec<Option<ColumnType>>,
     pub(crate) access: Access,
     /// The same SQL may come again with a value of another type in a parameter.
     #[cfg_attr(not(feature = "mysql"), allow(dead_code, reason = "only MySQL needs to know"))]
@@ -48,6 +52,7 @@ impl Statement {
         Self {
             sql: sql.into(),
             params,
+            rust_types: Vec::new(),
             access,
             types_may_vary: true,
             is_handwritten: false,

@@ -24,9 +24,10 @@ pub(crate) use field_change::ColumnChange;
 pub use field_change::FieldChange;
 pub(crate) use listeners::{Listener, ListenerRegistry, Listeners, Moment};
 
-use crate::cache::Cache;
+use crate::cache::{Cache, Tables};
 use crate::dialect::{Backend, Dialect};
 use crate::driver::{Session, Statement};
+use crate::error::Result;
 use crate::facts::{FactStore, Facts};
 use crate::ids::DatabaseId;
 use crate::macros::impl_clone;
@@ -113,6 +114,13 @@ impl EntityManager {
     #[allow(dead_code, reason = "read by the planners")]
     pub(crate) fn shortcuts(&self) -> Shortcuts {
         self.shared.shortcuts
+    }
+
+    /// Runs work that may write any table. Meanwhile the cache is passed by, and afterwards its entries are outdated.
+    pub(crate) async fn outdating_cache<T>(&self, work: impl Future<Output = Result<T>>) -> Result<T> {
+        let invalidation = self.shared.cache.invalidation(Tables::any());
+        let outcome = work.await;
+        invalidation.conclude(&self.session, outcome).await
     }
 
     /// Whether the data source has a subscriber for any entity. Entities' own hooks do not count.

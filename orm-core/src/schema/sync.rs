@@ -114,7 +114,7 @@ impl SchemaManager {
             };
             let session = session.pin().await?;
             let mut run = ScriptRun::start(&session, &directives).await?;
-            let outcome = job.run_locked(&session, &mut run).await;
+            let outcome = self.manager.outdating_cache(job.run_locked(&session, &mut run)).await;
             let reset = run.reset(&session).await;
             outcome.and_then(|plan| reset.map(|()| plan))
         })

@@ -119,6 +119,25 @@ impl Value {
         }
     }
 
+    /// The widest type that holds this kind of value. NULL has none, and a list leaves the type of its elements open.
+    pub(crate) fn own_type(&self) -> Option<ColumnType> {
+        Some(match self {
+            Self::Null | Self::Array(_) => return None,
+            Self::Bool(_) => ColumnType::Bool,
+            Self::Int(_) => ColumnType::I64,
+            Self::Float(_) => ColumnType::F64,
+            Self::Text(_) => ColumnType::Text,
+            Self::Bytes(_) => ColumnType::Bytes,
+            Self::Uuid(_) => ColumnType::Uuid,
+            Self::Date(_) => ColumnType::Date,
+            Self::Time(_) => ColumnType::Time,
+            Self::DateTime(_) => ColumnType::DateTime,
+            Self::Timestamp(_) => ColumnType::Timestamp,
+            Self::Decimal(_) => ColumnType::Decimal,
+            Self::Json(_) => ColumnType::Json,
+        })
+    }
+
     /// Names the kind of value for a message, without showing the value.
     pub(crate) fn describe(&self) -> &'static str {
         match self {

@@ -119,7 +119,7 @@ impl<'a> Runner<'a> {
             if request.dry_run {
                 (self.observer)(Event::DryRun { name: &task.entry.name, sql: &task.preview() });
             } else {
-                self.perform(task, &request).await?;
+                tooling::outdating_cache(&self.manager, self.perform(task, &request)).await?;
             }
         }
         Ok(tasks.iter().map(|task| task.entry.name.to_string()).collect())

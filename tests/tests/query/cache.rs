@@ -193,3 +193,47 @@ async fn a_cached_read_is_never_older_than_a_plain_one_before_it(db: Database) {
     }
     writer.await?;
 }
+
+#[derive(Entity, Debug, Clone)]
+struct Visit {
+    #[orm(primary)]
+    id: i64,
+    at: chrono::DateTime<chrono::Utc>,
+}
+
+#[orm_tests::on_every_database]
+async fn a_time_that_is_counted_from_now_is_the_same_query_at_each_call(db: Database) {
+    let visits = db.builder().entity::<Visit>().synchronize(true).connect().await?.repository::<Visit>();
+    visits.insert(&mut Visit { id: 1, at: chrono::Utc::now() - chrono::TimeDelta::hours(36) }).await?;
+    let within = |days: i64| {
+        let since = Expr::now() - chrono::TimeDelta::days(days);
+        visits.count().filter(Visit::AT.gt(since)).cache(HOUR)
+    };
+    assert_eq!(counted(within(1)).await?, (0, 1));
+    assert_eq!(counted(within(1)).await?, (0, 0));
+    assert_eq!(counted(within(2)).await?, (1, 1));
+}
+
+#[orm_tests::on_every_database]
+async fn a_migration_outdates_the_cache_of_its_data_source(db: Database) {
+    struct Renumber;
+
+    #[orm_core::async_trait]
+    impl orm_migrate::Migration for Renumber {
+        fn name(&self) -> &str {
+            "1_renumber"
+        }
+
+        async fn up(&self, manager: &EntityManager) -> orm_core::Result<()> {
+            orm_core::testing::script(manager, "UPDATE visit SET id = id + 1").await
+        }
+    }
+
+    let source = db.builder().entity::<Visit>().synchronize(true).connect().await?;
+    source.manager().insert(&mut Visit { id: 1, at: chrono::Utc::now() }).await?;
+    let ids = || source.repository::<Visit>().find().cache(HOUR).select(Visit::ID);
+    assert_eq!(ids().await?, [1]);
+    let folder = tempfile::tempdir()?;
+    orm_migrate::Migrator::new(folder.path()).migration(Renumber).run(&source).await?;
+    assert_eq!(ids().await?, [2]);
+}

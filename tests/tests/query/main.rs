@@ -2,6 +2,7 @@
 
 mod advanced_sql;
 mod blog;
+mod bound_values;
 mod cache;
 mod cached_views;
 mod cursor_secrecy;

@@ -32,7 +32,7 @@ pub(crate) use lists::{KeyList, ListBinding, ListForm, padded, without_literals}
 pub(crate) use numbers::{Aggregate, Arithmetic, NumberForms};
 pub(super) use numbers::{decimal_quotient, infix, rounded_if_small, unrounded_or};
 pub(crate) use patterns::Pattern;
-pub(crate) use placeholders::Piece;
+pub(crate) use placeholders::{BoundValue, Piece, list_element};
 pub(crate) use rules::{Counter, NullOrder, StatementRules};
 pub(crate) use sea::SeaBuilder;
 pub(crate) use search::{SearchForms, Words};

@@ -32,13 +32,21 @@ pub(super) fn arguments(values: &[Value], types: &[PgTypeInfo]) -> Result<PgArgu
 }
 
 /// Where nothing tells the server a parameter's type, as in `SELECT $1`, it says text. If that is wrong for a value,
-/// this gives the types to declare, with `UNSPECIFIED` for those left to the server.
-pub(super) fn declared_types(values: &[Value], inferred: &[PgTypeInfo]) -> Option<Vec<PgTypeInfo>> {
-    let declared = || {
-        let pairs = values.iter().zip(inferred);
-        pairs.map(|(value, ty)| if oid::of(ty) == oid::TEXT { own_type(value) } else { oid::UNSPECIFIED })
+/// this gives the types to declare instead of `declared`, with `UNSPECIFIED` for those left to the server.
+pub(super) fn corrected_types(values: &[Value], inferred: &[PgTypeInfo], declared: &[u32]) -> Option<Vec<u32>> {
+    let correction = |(value, ty): (&Value, &PgTypeInfo)| {
+        if oid::of(ty) == oid::TEXT { own_type(value) } else { oid::UNSPECIFIED }
     };
-    declared().any(|id| id != oid::UNSPECIFIED).then(|| declared().map(|id| PgTypeInfo::with_oid(Oid(id))).collect())
+    if values.iter().zip(inferred).all(|pair| correction(pair) == oid::UNSPECIFIED) {
+        return None;
+    }
+    let mut types: Vec<u32> = values.iter().zip(inferred).map(correction).collect();
+    for (id, &declared) in types.iter_mut().zip(declared) {
+        if declared != oid::UNSPECIFIED {
+            *id = declared;
+        }
+    }
+    Some(types)
 }
 
 /// The type of a value that would not read back from text.

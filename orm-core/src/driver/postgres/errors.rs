@@ -24,6 +24,14 @@ pub(super) fn suggests_stale_statement(cause: &sqlx::Error) -> bool {
     })
 }
 
+/// Whether a statement was refused for a reason that other types of its parameters could mend: no function, operator or
+/// cast fits them, several do, or a type cannot be told.
+pub(super) fn is_about_types(cause: &sqlx::Error) -> bool {
+    reply(cause).is_some_and(|reply| {
+        matches!(reply.code(), "42883" | "42725" | "42804" | "42846" | "42809" | "42P08" | "42P18")
+    })
+}
+
 pub(super) fn is_read_only(cause: &sqlx::Error) -> bool {
     reply(cause).is_some_and(|reply| reply.code() == "25006")
 }

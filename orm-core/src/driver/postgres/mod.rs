@@ -1,24 +1,28 @@
-//! PostgreSQL through sqlx's connections. The server infers each parameter's type, and the value is fitted to it.
+//! PostgreSQL through sqlx's connections. The server infers the type of each parameter in the ORM's own SQL, and the
+//! value is fitted to it. For an application's SQL the types are declared.
 //!
 //! Statements stay prepared, and one goes stale when a table is altered, by this process or another. The driver then
 //! prepares it again and repeats it. Inside a transaction the failure has aborted that, so the driver starts the
 //! transaction again if it has done nothing yet that its owner could notice. Otherwise the error is `Retryable`.
 
 mod as_text;
+mod declare;
 mod decode;
 mod encode;
 mod errors;
 mod numeric;
 mod oid;
+mod prepare;
 
 use std::sync::Arc;
 use std::sync::atomic::AtomicU64;
 use std::sync::atomic::Ordering::Relaxed;
 
 use futures_util::future::BoxFuture;
-use sqlx::postgres::{PgArguments, PgConnectOptions, PgConnection, PgStatement, PgTypeInfo};
-use sqlx::{AssertSqlSafe, ConnectOptions, Connection as _, Executor, Row, SqlSafeStr, SqlStr, Statement as _};
+use sqlx::postgres::{PgConnectOptions, PgConnection};
+use sqlx::{AssertSqlSafe, ConnectOptions, Connection as _, Executor, Row};
 
+use self::declare::AcceptedDeclarations;
 use super::address::Server;
 use super::connection::{Connection, Connector, HostRole, JobFailure};
 use super::job::{ENCLOSED_LOCK_WAIT, Enclosing, Job};
@@ -40,6 +44,7 @@ struct HostState {
     local_settings: String,
     /// Counts the signs of a changed schema, after which no connection trusts its prepared statements.
     schema_changes: AtomicU64,
+    declarations: AcceptedDeclarations,
 }
 
 impl PostgresConnector {
@@ -68,7 +73,12 @@ impl PostgresConnector {
         if pgbouncer {
             options = options.statement_cache_capacity(0);
         }
-        let host = Arc::new(HostState { pgbouncer, local_settings, schema_changes: AtomicU64::new(0) });
+        let host = Arc::new(HostState {
+            pgbouncer,
+            local_settings,
+            schema_changes: AtomicU64::new(0),
+            declarations: AcceptedDeclarations::default(),
+        });
         Ok(Self { options, role, host })
     }
 
@@ -230,39 +240,11 @@ impl PostgresClient {
             Err(cause) => Err(translate(cause)),
         }
     }
-
-    /// Prepares the job's statement in a form whose types the driver can send and read, and encodes its values for
-    /// that.
-    async fn bind(&mut self, job: &mut Job) -> Result<(SqlStr, PgArguments), JobFailure> {
-        let statement = &job.statement;
-        let mut prepared = self.prepare(AssertSqlSafe(Arc::clone(&statement.sql)).into_sql_str(), &[]).await?;
-        if let Some(sql) = as_text::rewrite(job, parameters(&prepared), prepared.columns()) {
-            prepared = self.prepare(AssertSqlSafe(sql).into_sql_str(), &[]).await?;
-        }
-        if let Some(types) = encode::declared_types(&statement.params, parameters(&prepared)) {
-            // sqlx caches by the SQL alone, so the types become part of it.
-            let oids: Vec<u32> = types.iter().map(oid::of).collect();
-            let sql = AssertSqlSafe(format!("/* {oids:?} */ {}", prepared.sql().as_str())).into_sql_str();
-            prepared = self.prepare(sql, &types).await?;
-        }
-        let arguments = encode::arguments(&statement.params, parameters(&prepared))?;
-        Ok((prepared.into_sql(), arguments))
-    }
-
-    /// Prepares a statement. sqlx caches it, so only the first call asks the server.
-    async fn prepare(&mut self, sql: SqlStr, types: &[PgTypeInfo]) -> Result<PgStatement, JobFailure> {
-        self.inner.prepare_with(sql, types).await.map_err(|cause| JobFailure { is_unsent: true, ..translate(cause) })
-    }
 }
 
 /// Limits the wait for a lock. `extent` is `SESSION`, or `LOCAL` for the open transaction.
 fn brief_wait(extent: &str) -> String {
     format!("SET {extent} lock_timeout = {}", ENCLOSED_LOCK_WAIT.as_millis())
-}
-
-/// The types that the server has inferred for a statement's parameters.
-fn parameters(statement: &PgStatement) -> &[PgTypeInfo] {
-    statement.parameters().and_then(sqlx::Either::left).unwrap_or_default()
 }
 
 impl Connection for PostgresClient {

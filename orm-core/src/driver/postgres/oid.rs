@@ -48,6 +48,28 @@ pub(super) fn of(ty: &PgTypeInfo) -> u32 {
     ty.oid().map_or(UNSPECIFIED, |oid| oid.0)
 }
 
+/// The type of an array of a built-in type, or `UNSPECIFIED` if it is not known here.
+pub(super) fn array_of(element: u32) -> u32 {
+    match element {
+        BOOL => BOOL_ARRAY,
+        BYTEA => 1001,
+        INT2 => 1005,
+        INT4 => 1007,
+        TEXT => TEXT_ARRAY,
+        INT8 => INT8_ARRAY,
+        FLOAT4 => 1021,
+        FLOAT8 => FLOAT8_ARRAY,
+        TIMESTAMP => 1115,
+        DATE => 1182,
+        TIME => 1183,
+        TIMESTAMPTZ => 1185,
+        NUMERIC => NUMERIC_ARRAY,
+        UUID => 2951,
+        JSONB => 3807,
+        _ => UNSPECIFIED,
+    }
+}
+
 /// Whether the type's binary form is its text.
 pub(super) fn is_text(ty: &PgTypeInfo) -> bool {
     matches!(of(ty), TEXT | VARCHAR | BPCHAR | NAME | CHAR | XML | UNKNOWN)

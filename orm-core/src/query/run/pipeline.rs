@@ -101,12 +101,12 @@ async fn send_until_sorted(
 /// Passes the rows of one statement to the sink, from the cache if the find allows that.
 async fn send<S: RowSink>(manager: &EntityManager, options: ReadOptions, rendered: Rendered, mut sink: S) -> Result<S> {
     let session = &manager.session;
-    let Rendered { statement, tables } = rendered;
+    let Rendered { statement, tables, relative_times } = rendered;
     let lifetime = match options.cache {
         Some(lifetime) if !session.in_transaction() => lifetime,
         _ => return session.fetch(statement, sink).await,
     };
-    match Box::pin(manager.shared.cache.rows(session, statement.clone(), &tables, lifetime)).await {
+    match Box::pin(manager.shared.cache.rows(session, statement.clone(), &tables, &relative_times, lifetime)).await {
         Ok(rows) => {
             for row in rows.iter() {
                 sink.row(&ValueRow(row))?;

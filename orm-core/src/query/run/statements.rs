@@ -65,7 +65,7 @@ pub(super) fn render(manager: &EntityManager, plan: &FindPlan, step: &Step) -> R
             let queries = std::iter::once(root).chain(parts.iter().map(|part| &part.select));
             let statement = SelectBundle(queries.collect()).render(manager)?;
             // The tables are only for the cache, which a plan with this transport does not use.
-            Ok(Rendered { statement, tables: Default::default() })
+            Ok(Rendered { statement, tables: Default::default(), relative_times: Vec::new() })
         }
     }
 }
@@ -77,7 +77,7 @@ fn kept_statement(manager: &EntityManager, table: TableId, by_key: &ByKey) -> Re
     let params = by_key.params();
     if let Some(statement) = kept.get() {
         let statement = Statement { params, ..statement.clone() };
-        return Ok(Rendered { statement, tables: [table].into_iter().collect() });
+        return Ok(Rendered { statement, tables: [table].into_iter().collect(), relative_times: Vec::new() });
     }
     let model = manager.model();
     let rendered = by_key.select(model, &model.entities[table]).render(manager)?;

@@ -4,6 +4,7 @@ use sea_query::{BinOper, CaseStatement, Expr, Func};
 
 use super::{Lowering, Position, build, bundle, column, compare, custom, fragment, search, subquery, variant};
 use super::{visibility, window};
+use crate::cache::RelativeTime;
 use crate::dialect::query::{Aggregate, Form};
 use crate::error::{Error, Result, error};
 use crate::statement::tree::{ExprNode, Op, Test, gather_lists};
@@ -109,7 +110,12 @@ pub(super) fn with_time(lowering: &mut Lowering<'_>, node: ExprNode) -> ExprNode
     let now = *lowering.now.get_or_insert_with(|| chrono::Utc::now().naive_utc());
     let time = shifts.iter().try_fold(now, |time, shift| shift.applied_to(time));
     let time = time.ok_or_else(|| error!(InvalidValue, "the time is out of range"));
-    ExprNode::value(time.and_then(|time| time.and_utc().to_value()), node.ty)
+    let value = time.and_then(|time| {
+        let value = time.and_utc().to_value()?;
+        lowering.relative_times.push(RelativeTime { value: value.clone(), from_now: time - now });
+        Ok(value)
+    });
+    ExprNode::value(value, node.ty)
 }
 
 fn value_operand(lowering: &mut Lowering<'_>, value: &Value) -> Result<Expr> {

@@ -5,10 +5,10 @@ use sea_query::Expr;
 use super::custom::CustomSql;
 use super::{Lowering, Position, build, expression};
 use crate::dialect::TokenKind;
-use crate::dialect::query::Piece;
+use crate::dialect::query::{Piece, list_element};
 use crate::error::{Result, error};
-use crate::statement::tree::ExprNode;
-use crate::value::ColumnType;
+use crate::statement::tree::{ExprNode, Op};
+use crate::value::{ColumnType, Value};
 
 /// Lowers SQL that has a placeholder for each of `args`. The result is in parentheses.
 pub(super) fn lower(lowering: &mut Lowering<'_>, at: &Position<'_>, text: &str, args: &[ExprNode]) -> Result<Expr> {
@@ -19,10 +19,14 @@ pub(super) fn lower(lowering: &mut Lowering<'_>, at: &Position<'_>, text: &str, 
     check_stays_filtered(lowering, at, text)?;
 
     let mut sql = CustomSql::new(dialect);
-    for piece in dialect.pieces(text, args.len())? {
+    let values: Vec<Option<&Value>> = args.iter().map(plain_value).collect();
+    for piece in dialect.pieces(text, &values)? {
         match piece {
             Piece::Text(text) => sql.text(text),
-            Piece::Bound(index) => sql.operand(expression::lower(lowering, at, &args[index])?),
+            Piece::Bound(index) => sql.operand(operand(lowering, at, &args[index])?),
+            Piece::Element { list, position } => {
+                sql.operand(lowering.parameters.bind(list_element(values[list], position)?))
+            }
         };
     }
     // The SQL may end in a comment, which would swallow the closing parenthesis.
@@ -30,6 +34,21 @@ pub(super) fn lower(lowering: &mut Lowering<'_>, at: &Position<'_>, text: &str, 
         sql.text("\n");
     }
     Ok(build::parenthesized(sql.finish()))
+}
+
+fn plain_value(node: &ExprNode) -> Option<&Value> {
+    match &node.op {
+        Op::Value(value) => Some(value),
+        _ => None,
+    }
+}
+
+/// Lowers what fills a placeholder. The SQL around a value may say nothing about its type, so the value keeps its own.
+fn operand(lowering: &mut Lowering<'_>, at: &Position<'_>, node: &ExprNode) -> Result<Expr> {
+    if matches!(node.op, Op::Value(_) | Op::Now(_)) {
+        lowering.rust_types.insert(lowering.parameters.count(), node.ty);
+    }
+    expression::lower(lowering, at, node)
 }
 
 /// Lowers an application's sea-query expression. It goes by way of its SQL, since sea-query cannot be asked what an
@@ -44,7 +63,7 @@ pub(super) fn lower_sea_query(
         return Err(error!(InvalidQuery, "a sea-query expression holds its own values; `bind` is for `sql`"));
     }
     let (text, values) = lowering.context.dialect.sea_expression(expression)?;
-    let args: Vec<_> = values.into_iter().map(|value| ExprNode::value(Ok(value), ColumnType::Text)).collect();
+    let args: Vec<_> = values.into_iter().map(|value| ExprNode::value(Ok(value), ColumnType::Any)).collect();
     lower(lowering, at, &text, &args)
 }
 

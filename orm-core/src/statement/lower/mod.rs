@@ -53,6 +53,7 @@ mod visibility;
 mod window;
 mod write_checks;
 
+use std::collections::BTreeMap;
 use std::sync::Arc;
 
 use chrono::NaiveDateTime;
@@ -63,12 +64,13 @@ use self::parameters::Parameters;
 use self::position::Position;
 use self::sources::Sources;
 use super::GlobalFilters;
-use crate::cache::Tables;
+use crate::cache::{RelativeTime, Tables};
 use crate::dialect::Dialect;
 use crate::driver::{Access, Statement};
 use crate::error::{Result, error};
 use crate::facts::Facts;
 use crate::metadata::Model;
+use crate::value::ColumnType;
 
 /// Some operands are written more than once, so SQL can grow much faster than its tree.
 const MAX_SQL_BYTES: usize = 64 << 20;
@@ -86,6 +88,8 @@ pub(crate) struct Context<'a> {
 pub(crate) struct Rendered {
     pub(crate) statement: Statement,
     pub(crate) tables: Tables,
+    /// The values that were computed from the clock.
+    pub(crate) relative_times: Vec<RelativeTime>,
 }
 
 /// What one statement has collected while it is being lowered.
@@ -93,6 +97,8 @@ struct Lowering<'a> {
     context: &'a Context<'a>,
     sources: Sources<'a>,
     parameters: Parameters,
+    /// The Rust type of each value in a fragment, by its number among the parameters.
+    rust_types: BTreeMap<usize, ColumnType>,
     /// The tables that the statement reads. A write to one of them outdates its cached result.
     tables_read: Tables,
     /// The same SQL may come again with a value of another type in a parameter.
@@ -101,6 +107,7 @@ struct Lowering<'a> {
     recursions: usize,
     /// The one reading of the clock that every `Op::Now` of the statement uses.
     now: Option<NaiveDateTime>,
+    relative_times: Vec<RelativeTime>,
     /// An estimate of the length of the SQL.
     bytes: usize,
 }
@@ -111,10 +118,12 @@ impl<'a> Lowering<'a> {
             context,
             sources: Sources::new(context.model),
             parameters: Parameters::by_number(),
+            rust_types: BTreeMap::new(),
             tables_read: Tables::default(),
             types_may_vary: false,
             recursions: 0,
             now: None,
+            relative_times: Vec::new(),
             bytes: 0,
         }
     }
@@ -131,12 +140,18 @@ impl<'a> Lowering<'a> {
     /// Has sea-query write the lowered statement, and puts the values into the order of its placeholders.
     fn finish(self, lowered: &impl QueryStatementBuilder, access: Access) -> Result<Rendered> {
         let (sql, placeholders) = self.context.dialect.write(lowered);
+        let mut rust_types = Vec::new();
+        if !self.rust_types.is_empty() {
+            let type_of = |placeholder| self.rust_types.get(&Parameters::number_of(placeholder)?).copied();
+            rust_types = placeholders.iter().map(type_of).collect();
+        }
         let params = self.parameters.in_order_of(placeholders)?;
         let statement = Statement {
+            rust_types,
             types_may_vary: self.types_may_vary,
             is_recursive: self.recursions > 0,
             ..Statement::new(sql, params, access)
         };
-        Ok(Rendered { statement, tables: self.tables_read })
+        Ok(Rendered { statement, tables: self.tables_read, relative_times: self.relative_times })
     }
 }

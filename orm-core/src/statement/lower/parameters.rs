@@ -61,6 +61,14 @@ impl Parameters {
         }
     }
 
+    /// The number of the value that a placeholder stands for. The counts of LIMIT and OFFSET have none.
+    pub(super) fn number_of(placeholder: &sea_query::Value) -> Option<usize> {
+        match *placeholder {
+            sea_query::Value::Unsigned(Some(number)) => Some(number as usize),
+            _ => None,
+        }
+    }
+
     /// The value for each placeholder that sea-query has written.
     pub(super) fn in_order_of(self, placeholders: Vec<sea_query::Value>) -> Result<Vec<Value>> {
         let Self::ByNumber(mut values) = self else {

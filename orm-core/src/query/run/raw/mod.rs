@@ -14,6 +14,7 @@ use super::found::Found;
 use super::pipeline::complete_held;
 use crate::cache::Tables;
 use crate::dialect::TokenKind;
+use crate::dialect::query::BoundValue;
 use crate::driver::{Session, Statement, TransactionMode};
 use crate::error::{Error, Result, error};
 use crate::manager::EntityManager;
@@ -25,7 +26,7 @@ use crate::value::{Spelling, Value};
 pub(in crate::query) struct RawStatement {
     manager: EntityManager,
     /// The SQL and its values so far, or the first mistake, which is reported when the statement runs.
-    written: Result<(String, Vec<Value>)>,
+    written: Result<(String, Vec<BoundValue>)>,
     /// Where its rows go. Without this, only their number is of interest.
     rows: Option<RawRows>,
 }
@@ -41,6 +42,7 @@ impl RawStatement {
         written: Result<(String, Vec<Value>)>,
         rows: Option<RawRows>,
     ) -> Self {
+        let written = written.map(|(sql, values)| (sql, values.into_iter().map(BoundValue::from).collect()));
         Self { manager: manager.clone(), written, rows }
     }
 
@@ -48,7 +50,7 @@ impl RawStatement {
     pub(in crate::query) fn bind(&mut self, operand: ExprNode) {
         let Ok((_, values)) = &mut self.written else { return };
         match operand.op {
-            Op::Value(value) => values.push(value),
+            Op::Value(value) => values.push(BoundValue { value, rust_type: Some(operand.ty) }),
             Op::Invalid(kind, message) => self.written = Err(Error::new(kind, message)),
             _ => self.written = Err(error!(InvalidQuery, "`bind` takes a value here, and not an expression")),
         }
@@ -59,8 +61,9 @@ impl RawStatement {
             let Self { manager, written, rows } = self;
             let (sql, values) = written?;
             check_tenants(&manager, &sql, rows.as_ref())?;
-            let (text, params) = manager.dialect().raw(&sql, values)?;
-            let statement = Statement { is_handwritten: true, ..Statement::write(text, params) };
+            let (text, bound) = manager.dialect().raw(&sql, values)?;
+            let (params, rust_types) = bound.into_iter().map(|bound| (bound.value, bound.rust_type)).unzip();
+            let statement = Statement { is_handwritten: true, rust_types, ..Statement::write(text, params) };
 
             let kind = StatementKind::of(manager.dialect().capabilities.syntax, &sql);
             let changes_facts = match kind {
