@@ -153,10 +153,15 @@ fn entry_key(statement: &Statement, relative_times: &[RelativeTime], lifetime: D
     // "A day ago" has another value at each call, and is still the same query. So it counts by its distance from now.
     let mut params = statement.params.clone();
     let mut distances = String::new();
-    for (position, param) in params.iter_mut().enumerate() {
-        if let Some(time) = relative_times.iter().find(|time| time.value == *param) {
-            *param = Value::Null;
-            distances += &format!("{position}: {};", time.from_now);
+    for time in relative_times {
+        let positions: Vec<usize> = (0..params.len()).filter(|&position| params[position] == time.value).collect();
+        // If the value comes more often than the clock has given it, the application has bound the same one, and that
+        // has to stay in the key.
+        if positions.len() <= relative_times.iter().filter(|other| other.value == time.value).count() {
+            for position in positions {
+                params[position] = Value::Null;
+                distances += &format!("{position}: {};", time.from_now);
+            }
         }
     }
     Sha256::new()
@@ -181,5 +186,16 @@ mod tests {
         assert_eq!(key(Value::Int(1), 5), key(Value::Int(1), 5));
         assert_ne!(key(Value::Int(1), 5), key(Value::Int(1), 6));
         assert_ne!(key(Value::Text("1".into()), 5), key(Value::Decimal("1".into()), 5));
+    }
+
+    #[test]
+    fn only_a_value_from_the_clock_counts_by_its_distance() {
+        let key = |days: &[&str], from_clock: &str| {
+            let statement = Statement::read("", days.iter().map(|&day| Value::Text(day.into())).collect());
+            let time = RelativeTime { value: Value::Text(from_clock.into()), from_now: chrono::TimeDelta::zero() };
+            entry_key(&statement, &[time], Duration::from_secs(5))
+        };
+        assert_eq!(key(&["May 1", "June 1"], "May 1"), key(&["May 2", "June 1"], "May 2"));
+        assert_ne!(key(&["May 1", "May 1"], "May 1"), key(&["May 2", "May 2"], "May 2"));
     }
 }

@@ -8,6 +8,7 @@ use std::borrow::Cow;
 use sea_query::{Asterisk, BinOper, Expr, Func, Query, ValueTuple};
 
 use super::{Lowering, Position, build, column, custom, expression, insert};
+use crate::cache::RelativeTime;
 use crate::dialect::query::{Comparison, Form, KeyList, ListForm, padded};
 use crate::error::{Result, error};
 use crate::statement::tree::ExprNode;
@@ -40,6 +41,14 @@ pub(super) fn comparison(
     let conversion = value.and_then(|value| conversion(lowering, at, left, std::slice::from_ref(value)));
     // Documents, and times that are kept as text, need more than an operator.
     if let Some(form) = lowering.context.dialect.compare(comparison, &left.ty, value) {
+        // The form's own values are made from the compared one, so they move with the clock if that does.
+        if let Some(&RelativeTime { from_now, .. }) =
+            lowering.relative_times.iter().find(|time| Some(&time.value) == value)
+        {
+            lowering
+                .relative_times
+                .extend(form.values.iter().map(|value| RelativeTime { value: value.clone(), from_now }));
+        }
         return custom::form(lowering, at, converting(form, conversion), args);
     }
     let left = converted(lowering, at, left, conversion)?;
