@@ -19,6 +19,7 @@ pub(crate) fn mermaid(schema: &Schema) -> String {
         lines.push("    }".to_owned());
     }
     for table in all() {
+        // A relation without a constraint gets a dotted line.
         let enforced = table.foreign_keys.iter().map(|key| (key, "--"));
         for (key, line) in enforced.chain(table.unenforced_keys.iter().map(|key| (key, ".."))) {
             let deferred = if key.is_deferred() { " (deferred)" } else { "" };
@@ -34,7 +35,7 @@ pub(crate) fn mermaid(schema: &Schema) -> String {
     lines.join("\n")
 }
 
-/// What Mermaid has no sign for.
+/// The comments for what Mermaid has no sign for: the table's own comment, special indexes and checks.
 fn remarks(table: &Table) -> impl Iterator<Item = String> {
     let checks = table.checks.iter().map(|check| format!("check {}", check.sql));
     table.comment.iter().cloned().chain(table.indexes.iter().filter_map(special_index)).chain(checks)
@@ -53,6 +54,7 @@ fn special_index(index: &Index) -> Option<String> {
     Some(parts.into_iter().flatten().collect::<Vec<_>>().join(" "))
 }
 
+/// A column's line, such as `bigint author_id FK "nullable"`.
 fn attribute(table: &Table, column: &Column) -> String {
     let name = std::slice::from_ref(&column.name);
     let keys = [
@@ -75,6 +77,7 @@ fn attribute(table: &Table, column: &Column) -> String {
     parts.into_iter().filter(|part| !part.is_empty()).collect::<Vec<_>>().join(" ")
 }
 
+/// A relation's line with its two ends, such as `||--o{` for exactly one parent with any number of children.
 fn ends(table: &Table, key: &ForeignKey, line: &str) -> String {
     let optional = key.columns.iter().any(|name| table.column(name).is_some_and(|column| column.nullable));
     let parent = if optional { "|o" } else { "||" };

@@ -253,9 +253,9 @@ mod tests {
         let renames = Renames::default();
         let delta = Delta::new(&before, &after, &renames);
         assert_eq!((&delta.created[..], &delta.dropped[..]), (&[&after.tables[1]][..], &[&before.tables[1]][..]));
-        let ([kept], old, new) = (&delta.kept[..], &before.tables[0].columns, &after.tables[0].columns) else {
-            panic!()
-        };
+        let kept = &delta.kept[0];
+        let old = &before.tables[0].columns;
+        let new = &after.tables[0].columns;
         assert_eq!((&kept.added_columns[..], &kept.dropped_columns[..]), (&[&new[0]][..], &[&old[2]][..]));
         assert_eq!(kept.changed_columns, [(&old[1], &new[1])]);
     }

@@ -13,7 +13,7 @@ pub struct TableName {
 }
 
 #[derive(Serialize, Deserialize)]
-#[serde(untagged)]
+#[serde(untagged, expecting = "a table's name must be a text, or a list of a schema and a name")]
 enum NameParts {
     Plain(String),
     Qualified(String, String),

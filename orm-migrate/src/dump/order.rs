@@ -1,8 +1,9 @@
-//! Puts objects after those that they need: a list and its needs come in, and an order goes out.
+//! Puts objects after those that they need, by a depth-first search.
 //!
 //! With `[view, table]` where the view needs the table, the order is `[1, 0]`. Otherwise the list's order stays.
 
 pub(super) struct Order {
+    /// The objects' places in the original list, in their new order.
     pub(super) places: Vec<usize>,
     /// Objects that come before one that they need, as that one needs them in turn.
     pub(super) circular: Vec<usize>,
@@ -20,6 +21,7 @@ pub(super) fn needed_first(needs: &[Vec<usize>]) -> Order {
     let mut order = Order { places: Vec::new(), circular: Vec::new() };
     let mut progress = vec![Progress::Waiting; needs.len()];
     for start in 0..needs.len() {
+        // The path is a stack of its own, so that a long chain of views cannot overflow the call stack.
         let mut path = vec![(start, needs[start].iter())];
         while let Some((object, rest)) = path.last_mut().filter(|(object, _)| progress[*object] != Progress::Placed) {
             let object = *object;

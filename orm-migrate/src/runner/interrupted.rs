@@ -56,7 +56,10 @@ pub(super) async fn statements_done(
             journal.row.name.version
         ));
     }
-    let (true, Some(statement)) = (progress.in_flight, script.statements.get(done)) else { return Ok(done) };
+    if !progress.in_flight {
+        return Ok(done);
+    }
+    let Some(statement) = script.statements.get(done) else { return Ok(done) };
     let choice = match choice {
         Some(choice) => Some(choice),
         None => inspect(manager, dialect, script.recovery(statement)).await?,

@@ -221,6 +221,7 @@ mod tests {
         assert!(problem("nullable", "nulable").contains("unknown field `nulable`"));
         assert!(problem(r#""name": "b""#, r#""name": "c""#).contains("lists the column `auth.user.c` twice"));
         assert!(problem(r#""name": "a""#, r#""name": "z""#).contains("uses the column `auth.user.a` without"));
+        assert!(problem(r#""name": "v""#, r#""name": null"#).contains("a table's name must be a text"));
         assert!(problem(r#""format": 3"#, r#""format": 4"#).contains("format 4, not 3: upgrade"));
     }
 }

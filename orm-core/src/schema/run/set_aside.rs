@@ -27,7 +27,8 @@ struct Restoration {
 impl SetAside {
     pub(super) async fn take(session: &Session, dependents: &Dependents) -> Result<Self> {
         // Without a transaction, a failure would leave the views dropped and their definitions lost.
-        let (Some(queries), true) = (session.dialect().ddl().dependents_queries(), session.in_transaction()) else {
+        let queries = if session.in_transaction() { session.dialect().ddl().dependents_queries() } else { None };
+        let Some(queries) = queries else {
             return Err(error!(Schema, "`-- orm:set-aside` needs a transaction on PostgreSQL or SQLite"));
         };
         let json = serde_json::to_string(dependents).map_err(|cause| error!(Internal, "{cause}"))?;
