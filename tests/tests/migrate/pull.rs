@@ -105,7 +105,7 @@ async fn pulled_entities_read_well_compile_and_plan_nothing(db: Database) {
         &project,
         "post",
         &[
-            "#[derive(Entity, Debug, Default, Clone)] pub struct Post {",
+            "#[derive(Entity, EntityDefault, Debug, Clone)] pub struct Post {",
             "#[orm(many_to_many, join_table)] pub tags: Many<Tag>",
             "pub origin: Origin",
             "references = code, on_update = cascade)] pub category: Ref<Option<Category>, String>",
@@ -114,7 +114,11 @@ async fn pulled_entities_read_well_compile_and_plan_nothing(db: Database) {
     if db.backend() == Backend::Postgres {
         has(&project, "big", &[r#"#[orm(sql_type = "inet")] pub ip: String"#, "pub moods: Option<Vec<Mood>>"]);
     }
-    has(&project, "shipment", &["#[orm(many_to_one)] pub order: Ref<Order>"]);
+    has(
+        &project,
+        "shipment",
+        &["#[derive(Entity, Debug, Default, Clone)]", "#[orm(many_to_one)] pub order: Ref<Order>"],
+    );
 
     project.put("main.rs", MAIN_WITH_GRAPH);
     let program = rustc(&project, "main.rs", "program", "");
