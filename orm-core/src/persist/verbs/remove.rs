@@ -161,6 +161,10 @@ fn key_of(manager: &EntityManager, entity: &EntityMeta, record: &dyn Record) -> 
     let model = manager.model();
     let table = &model.tables[entity.id];
     let mut key = model.values(entity, record, &entity.key)?;
+    // A struct that was loaded has its real tenant, even if that looks blank.
+    if record.origin().is_some_and(Origin::is_loaded) {
+        return Ok(key);
+    }
     for (part, &column) in key.iter_mut().zip(&entity.key) {
         if table.tenancy.column == Some(column)
             && part.is_blank()

@@ -77,3 +77,28 @@ async fn a_save_may_take_its_row_out_of_the_scope(db: Database) {
     unfunded.save(&mut funded).await?;
     assert_eq!(manager.find_by_id::<Project>(3).select((Project::BUDGET, Project::TASKS.count())).await?, Some((5, 1)));
 }
+
+#[derive(Entity, Debug, Default, Clone)]
+struct Note {
+    #[orm(primary, generated)]
+    id: i64,
+    owner: i64,
+    text: String,
+    origin: Origin,
+}
+
+#[orm_tests::on_every_database]
+async fn a_row_that_has_left_the_scope_since_it_was_loaded_is_not_written(db: Database) {
+    let notes = db.open::<Note>().await?.repository::<Note>();
+    let mine = notes.scoped(Note::OWNER.eq(1));
+    let mut both = [(); 2].map(|()| Note { owner: 1, ..Default::default() });
+    mine.save_all(&mut both).await?;
+    notes.update_by_id(both[0].id, Note::OWNER.set(2)).await?;
+    for note in &mut both {
+        note.text = "edited".into();
+    }
+    refused(mine.save(&mut both[0]).await, NotFound, "Note");
+    refused(mine.save_all(&mut both).await, NotFound, "Note");
+    refused(mine.remove_all(&both).await, NotFound, "outside the manager's scopes");
+    assert_eq!(notes.count().filter(Note::TEXT.eq("")).await?, 2);
+}

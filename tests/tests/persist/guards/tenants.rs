@@ -16,6 +16,7 @@ struct Shelf {
     parent: Ref<Option<Shelf>>,
     #[orm(deleted_at)]
     deleted_at: Option<DateTime<Utc>>,
+    origin: Origin,
 }
 
 fn shelf(id: i32) -> Shelf {
@@ -33,6 +34,16 @@ async fn a_blank_tenant_in_a_key_is_the_managers(db: Database) {
     assert!(second.deleted_at.is_some() && shelves.count().await? == 0);
     shelves.recover(&mut shelf(2)).await?;
     assert_eq!(shelves.find().select(Shelf::ID).await?, [2]);
+}
+
+#[orm_tests::on_every_database]
+async fn a_struct_that_was_loaded_with_the_tenant_0_is_no_other_tenants(db: Database) {
+    let shelves = db.open::<Shelf>().await?.repository::<Shelf>();
+    db.sql("INSERT INTO shelf (team, id) VALUES (0, 1), (1, 1)").await?;
+    let loaded = shelves.all_tenants().find_by_id((0, 1)).or_fail().await?;
+    refused(shelves.for_tenant(1).remove(&loaded).await, ErrorKind::InvalidQuery, "lacks its tenant");
+    shelves.all_tenants().remove(&loaded).await?;
+    assert_eq!(db.column("SELECT team FROM shelf").await?, ["1"]);
 }
 
 #[orm_tests::on_every_database]
