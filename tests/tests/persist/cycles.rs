@@ -1,7 +1,7 @@
 //! Self-references, and entities that refer to each other.
 
 use orm_core::prelude::*;
-use orm_tests::Database;
+use orm_tests::{Backend, Database, is_plain_mode};
 
 use crate::{lines, refused, writes};
 
@@ -60,8 +60,14 @@ const TREE: &str = "SELECT c.name, p.name FROM node c LEFT JOIN node p ON p.id =
 async fn a_tree_takes_a_statement_per_level(db: Database) {
     let nodes = db.open::<Node>().await?.repository::<Node>();
     let mut root = node("a", [node("b", [node("d", [])]), node("c", [node("e", []), node("f", [])])]);
-    let levels = if db.backend() == orm_core::Backend::Postgres { 1 } else { 3 };
-    assert_eq!(writes(nodes.save(&mut root)).await?.len(), levels);
+    let inserts = match (db.backend(), is_plain_mode()) {
+        // All levels go in one `WITH`.
+        (Backend::Postgres, false) => 1,
+        // Without RETURNING, the plain way to learn the ids is one row at a time.
+        (Backend::MySql, true) => 6,
+        _ => 3,
+    };
+    assert_eq!(writes(nodes.save(&mut root)).await?.len(), inserts);
     assert_eq!(lines(&db, TREE).await?, ["a NULL", "b a", "c a", "d b", "e c", "f c"]);
     assert_eq!(writes(nodes.remove(&Node { id: root.id, ..Default::default() })).await?.len(), 3);
     assert_eq!(nodes.count().await?, 0);
