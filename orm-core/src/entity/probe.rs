@@ -1,4 +1,4 @@
-//! Tells derived code whether a type implements `Default` or `Serialize`, which a derive cannot see.
+//! Tells derived code whether a type implements `Default`, `Serialize` or `Deserialize`, which a derive cannot see.
 //!
 //! Rust prefers an inherent constant to a trait's, but only where the bounds of its `impl` hold. So
 //! `Probe::<Post>::IS_SERIALIZE` is the inherent `true` if `Post: Serialize`, and else the `false` of [`Unimplemented`].
@@ -16,6 +16,7 @@ pub struct Probe<T>(PhantomData<T>);
 #[doc(hidden)]
 pub trait Unimplemented {
     const IS_SERIALIZE: bool = false;
+    const IS_DESERIALIZE: bool = false;
     const NEW_DEFAULT: Option<fn() -> Box<dyn Record>> = None;
     const DEFAULT_FIELD: Option<DefaultField> = None;
 }
@@ -24,6 +25,10 @@ impl<T> Unimplemented for Probe<T> {}
 
 impl<T: serde::Serialize> Probe<T> {
     pub const IS_SERIALIZE: bool = true;
+}
+
+impl<T: serde::Deserialize<'static>> Probe<T> {
+    pub const IS_DESERIALIZE: bool = true;
 }
 
 impl<E: Record + Default> Probe<E> {

@@ -1,7 +1,6 @@
 //! The small functions that derived code calls at run time, so that each derive need not emit them again.
 
 use std::any::Any;
-use std::marker::PhantomData;
 use std::ops::Range;
 
 use super::def::{ColumnDef, FieldDef, FieldKind};
@@ -9,22 +8,6 @@ use super::{Entity, Origin, Record, RowStamp, wrong_entity_type};
 use crate::error::{Error, Result, error};
 use crate::ids::RelationId;
 use crate::value::{ColumnType, ColumnValue, Field, Value, mismatch};
-
-/// Tells derived code whether a type implements `Deserialize`. The inherent constant is found first where it applies, and
-/// that of [`NotDeserializable`] otherwise.
-#[doc(hidden)]
-pub struct DeserializeProbe<T>(PhantomData<T>);
-
-impl<T: serde::Deserialize<'static>> DeserializeProbe<T> {
-    pub const APPLIES: bool = true;
-}
-
-#[doc(hidden)]
-pub trait NotDeserializable {
-    const APPLIES: bool = false;
-}
-
-impl<T> NotDeserializable for DeserializeProbe<T> {}
 
 /// The value of a generated key field, or `None` while it is still blank, such as 0 or the nil UUID. A blank value
 /// is a key after all if the entity's `origin` shows that it was loaded with that.

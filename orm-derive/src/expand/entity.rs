@@ -54,8 +54,8 @@ pub(crate) fn entity(entity: &Entity<'_>) -> TokenStream {
             type Key = #key_type;
             const READ_ONLY: bool = #read_only;
             const IS_DESERIALIZABLE: bool = {
-                use __orm::NotDeserializable as _;
-                __orm::DeserializeProbe::<#name>::APPLIES
+                use __orm::Unimplemented as _;
+                <__orm::Probe<#name>>::IS_DESERIALIZE
             };
             const HAS_ORIGIN: bool = #has_origin;
             const LAST_WRITE_WINS: bool = #last_write_wins;

@@ -74,9 +74,14 @@ const LIVE: &str = "SELECT id FROM item WHERE deleted_at IS NULL ORDER BY id";
 #[orm_tests::on_every_database]
 async fn insert_and_update_cascade_separately(db: Database) {
     let (manager, mut shelf) = stocked(&db).await?;
-    shelf.inserts.get_mut()?[0].size = 9;
+    let mut edited = shelf.clone();
+    edited.inserts.get_mut()?[0].size = 9;
+    refused(manager.save(&mut edited).await, ErrorKind::InvalidValue, "Shelf.inserts");
+    let mut edited = shelf.clone();
+    edited.removes.get_mut()?[0].size = 9;
+    refused(manager.save(&mut edited).await, ErrorKind::InvalidValue, "Shelf.removes");
+
     shelf.updates.get_mut()?[0].size = 9;
-    shelf.removes.get_mut()?[0].size = 9;
     shelf.inserts.push(item(6));
     manager.save(&mut shelf).await?;
     assert_eq!(db.column("SELECT size FROM item ORDER BY id").await?, ["0", "9", "0", "0", "0", "0"]);

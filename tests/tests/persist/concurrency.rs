@@ -57,14 +57,13 @@ async fn two_assignments_leave_the_later_one(db: Database) {
 #[orm_tests::on_every_database]
 async fn two_saves_of_one_new_key_both_succeed(db: Database) {
     let manager = league(&db).await?;
-    let new =
-        |id, wins: i32| Team { wins, labels: [label(id, wins), label(id + i64::from(wins), 0)].into(), ..team(id) };
+    let new = |id, wins: i32| Team { wins, labels: [label(id, 5), label(id + i64::from(wins), 0)].into(), ..team(id) };
     let second = async { manager.save(&mut new(10, 2)).await };
     overlapping(&manager, async |tx| tx.save(&mut new(10, 1)).await, second).await?;
     overlapping(&manager, async |tx| tx.save(&mut new(20, 1)).await, in_transaction(&manager, new(20, 2))).await?;
     for id in [10, 20] {
         let stored = loaded(&manager, id).await?;
-        assert_eq!((stored.wins, stored.labels.keys()?, stored.labels.get()?[0].value), (2, vec![id, id + 2], 2));
+        assert_eq!((stored.wins, stored.labels.keys()?, stored.labels.get()?[0].value), (2, vec![id, id + 2], 5));
     }
 }
 

@@ -165,7 +165,7 @@ async fn a_junction_with_columns_is_an_entity_keyed_by_two_refs(db: Database) {
 async fn a_ref_can_hold_another_unique_column(db: Database) {
     let manager = db.open::<Article>().await?.manager();
     let mut article = Article { id: 0, category: category("news").into(), also_in: vec![category("tips")].into() };
-    assert_eq!(article.category.key(), None);
+    assert_eq!(article.category.key().as_deref(), Some("news"));
     manager.save(&mut article).await?;
     assert_eq!(article.category.key().as_deref(), Some("news"));
     let public_id = article.also_in.get()?[0].public_id;

@@ -87,11 +87,13 @@ async fn a_child_that_someone_else_moved_is_not_unlinked(db: Database) {
 async fn linking_without_cascade_writes_just_the_key(db: Database) {
     let manager = teams(&db).await?;
     let mut moved = manager.find_by_id::<Member>(3).or_fail().await?;
+    let mut team = Team { id: 2, members: vec![moved.clone()].into() };
     moved.name = "not saved".into();
-    let mut team = Team { id: 2, members: vec![moved].into() };
+    let edited = manager.save(&mut Team { id: 2, members: vec![moved].into() }).await;
+    refused(edited, ErrorKind::InvalidValue, "Member.name");
     manager.save(&mut team).await?;
     assert_eq!(lines(&db, "SELECT name, team_id FROM member WHERE id = 3").await?, ["c 2"]);
-    assert_eq!((team.members.get()?[0].team.key(), team.members.get()?[0].name.as_str()), (Some(2), "not saved"));
+    assert_eq!((team.members.get()?[0].team.key(), team.members.get()?[0].name.as_str()), (Some(2), "c"));
 
     team.members.push(Member::default());
     refused(manager.save(&mut team).await, ErrorKind::InvalidValue, "Team.members");

@@ -8,6 +8,7 @@ mod cycles;
 mod declarations;
 mod derives;
 mod existing_tables;
+mod graphs;
 mod guards;
 mod histories;
 mod hook_edits;

@@ -236,7 +236,8 @@ async fn a_big_insert_is_atomic_and_an_empty_one_is_nothing(db: Database) {
 #[orm_tests::on_every_database]
 async fn insert_is_one_statement_without_cascades(db: Database) {
     let manager = db.open::<User>().await?.manager();
-    let mut ann = author("ann", &["not cascaded"]);
+    refused(manager.insert(&mut author("ann", &["not cascaded"])).await, ErrorKind::InvalidValue, "User.posts");
+    let mut ann = author("ann", &[]);
     assert_eq!(verbs(manager.insert(&mut ann)).await?, ["INSERT"]);
     assert_eq!(manager.count::<Post>().await?, 0);
     refused(

@@ -64,12 +64,12 @@ async fn the_depth_limit_counts_the_longest_way(db: Database) {
 }
 
 #[orm_tests::on_every_database]
-async fn an_edit_that_no_cascade_saved_is_not_taken_for_stored(db: Database) {
+async fn an_edit_without_a_cascade_passes_once_another_copy_saves_it(db: Database) {
     let manager = db.open::<Ticket>().await?.manager().clone();
     let mut ticket = Tracked::new(ticket(user("ann")));
     manager.save(&mut ticket).await?;
     ticket.watcher.get_mut()?.name = "Anna".into();
-    manager.save(&mut ticket).await?;
+    refused(manager.save(&mut ticket).await, ErrorKind::InvalidValue, "Ticket.watcher");
     ticket.assignee.get_mut()?.name = "Anna".into();
     manager.save(&mut ticket).await?;
     assert_eq!(lines(&db, r#"SELECT name FROM "user""#).await?, ["Anna"]);

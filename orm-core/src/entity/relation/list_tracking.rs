@@ -1,5 +1,6 @@
 //! What a list remembers beside its entities, so that a save can find the edits. None of it depends on the entity's type.
 
+use super::departure::Departures;
 use super::{LoadState, Provenance};
 use crate::entity::{EntitySnapshot, Receipt, Undo};
 use crate::value::KeyValues;
@@ -12,6 +13,7 @@ pub(super) struct ListTracking {
     /// The members, if only their keys are known. The list's entities are then those that were pushed on it.
     bare_keys: Option<Vec<KeyValues>>,
     pub(super) provenance: Provenance,
+    pub(super) departures: Departures,
     edits: Edits,
     undo: Undo<(LoadState, Edits)>,
 }
@@ -90,6 +92,7 @@ impl ListTracking {
             return;
         }
         let tracking = tracking.get_or_insert_default();
+        tracking.departures = Departures::default();
         let former_edits = std::mem::replace(&mut tracking.edits, Edits { before: None, saved });
         tracking.undo.record(receipt, (former_state, former_edits));
     }

@@ -3,6 +3,7 @@
 use std::any::Any;
 use std::fmt;
 
+use super::departure::note_arrival;
 use super::list_tracking::{Edits, ListTracking};
 use super::opaque::EntityList;
 use super::{LoadState, Provenance, Related, RelationField, depth, not_loaded};
@@ -77,6 +78,7 @@ impl<E: Entity> Many<E> {
     /// Links an entity, whether or not the list is loaded.
     pub fn push(&mut self, entity: E) {
         self.start_edit();
+        note_arrival(E::def(), &entity);
         self.items.vec_mut().push(entity);
     }
 
@@ -86,7 +88,11 @@ impl<E: Entity> Many<E> {
         if index >= items.len() {
             return Err(error!(InvalidQuery, "cannot remove item {index} from a list of {}", items.len()));
         }
-        Ok(items.remove(index))
+        let mut entity = items.remove(index);
+        if let Some(key) = entity.key() {
+            self.tracking.get_or_insert_default().departures.add(encode_or_null(&key), E::def(), &mut entity);
+        }
+        Ok(entity)
     }
 
     /// Unlinks the entities for which `keep` is false.
@@ -171,7 +177,7 @@ impl<E: Entity> Many<E> {
                 unsaved.push(item);
             }
         }
-        let has_deserialized_members = !unsaved.is_empty() && self.provenance().is_some_and(|it| it.is_deserialized);
+        let has_deserialized_members = !unsaved.is_empty() && self.is_deserialized();
         *self = loaded;
         if has_deserialized_members {
             self.provenance_mut().is_deserialized = true;
@@ -205,19 +211,22 @@ impl<E: Clone + 'static> Clone for Many<E> {
     }
 }
 
-impl<E: Send + Sync + 'static> From<Vec<E>> for Many<E> {
+impl<E: Entity> From<Vec<E>> for Many<E> {
     fn from(items: Vec<E>) -> Self {
+        for item in &items {
+            note_arrival(E::def(), item);
+        }
         Self { items: EntityList::new(items), state: LoadState::Assigned, tracking: None }
     }
 }
 
-impl<E: Send + Sync + 'static, const N: usize> From<[E; N]> for Many<E> {
+impl<E: Entity, const N: usize> From<[E; N]> for Many<E> {
     fn from(items: [E; N]) -> Self {
         Vec::from(items).into()
     }
 }
 
-impl<E: Send + Sync + 'static> FromIterator<E> for Many<E> {
+impl<E: Entity> FromIterator<E> for Many<E> {
     fn from_iter<I: IntoIterator<Item = E>>(items: I) -> Self {
         Vec::from_iter(items).into()
     }
@@ -330,6 +339,14 @@ impl<E: Entity> RelationField for Many<E> {
     fn fill_keys(&mut self, keys: Vec<KeyValues>, stamp: u64) {
         let tracking = Some(ListTracking::of_keys(keys));
         self.replace_with_loaded(Self { items: EntityList::default(), state: LoadState::Stored(stamp), tracking });
+    }
+
+    fn is_deserialized(&self) -> bool {
+        self.provenance().is_some_and(|provenance| provenance.is_deserialized)
+    }
+
+    fn moved_members(&self) -> Vec<&KeyValues> {
+        if let Some(tracking) = &self.tracking { tracking.departures.arrived() } else { Vec::new() }
     }
 
     fn mark_as_partial(&mut self) {

@@ -5,6 +5,7 @@
 //! and post 1 is removed from it, the save unlinks post 1 and leaves alone a post 3 that someone else has added meanwhile.
 //! Had the list been assigned, the save would have unlinked post 3 too.
 
+mod departure;
 mod depth;
 mod list_tracking;
 mod many;
@@ -25,6 +26,7 @@ use std::any::Any;
 use std::sync::Arc;
 
 pub use self::serde::as_array;
+pub use departure::Departure;
 pub(crate) use depth::with_enough_stack;
 pub use many::Many;
 pub use one::One;
@@ -135,6 +137,9 @@ pub trait RelationField: Send + Sync {
     /// Forgets that the field's entities were loaded, so that a save takes them all for added ones.
     fn mark_new(&mut self);
 
+    /// Whether the field was deserialized. A client may then have chosen its content, and nothing tells what was edited.
+    fn is_deserialized(&self) -> bool;
+
     // For a `Ref`.
 
     /// The key as it was read or given. It is `None` for NULL, and where the `Ref` was given only an entity.
@@ -166,11 +171,6 @@ pub trait RelationField: Send + Sync {
     /// Tells the `Ref` which row and field it has been read for.
     fn set_stamp(&mut self, _stamp: LinkStamp) {}
 
-    /// Whether the `Ref` was deserialized, so that nothing tells whether it had been edited.
-    fn is_deserialized(&self) -> bool {
-        false
-    }
-
     /// Gives the `Ref` the key that a write has stored.
     fn set_link(&mut self, _link: SavedLink<'_>) -> Result<()> {
         Ok(())
@@ -199,7 +199,19 @@ pub trait RelationField: Send + Sync {
         Ok(())
     }
 
+    /// Leaves a flag in the `Ref`, whose entity is being taken out of a list.
+    fn set_departure(&mut self, _departure: &Departure) {}
+
+    fn departure(&self) -> Option<&Departure> {
+        None
+    }
+
     // For a list.
+
+    /// The keys of the members that have been taken out of the list and put into a list again.
+    fn moved_members(&self) -> Vec<&KeyValues> {
+        Vec::new()
+    }
 
     /// The members that the list knows only by their primary keys.
     fn bare_keys(&self) -> &[KeyValues] {

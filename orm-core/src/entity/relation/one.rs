@@ -127,6 +127,14 @@ impl<E: Entity> RelationField for One<E> {
         self.0.fill_keys(keys, stamp);
     }
 
+    fn is_deserialized(&self) -> bool {
+        self.0.is_deserialized()
+    }
+
+    fn moved_members(&self) -> Vec<&KeyValues> {
+        self.0.moved_members()
+    }
+
     fn provenance(&self) -> Option<&Provenance> {
         self.0.provenance()
     }

@@ -1,5 +1,7 @@
 //! What a list knows about the way in which it was filled, where that limits what a save may conclude from it.
 
+use foldhash::HashSet;
+
 use crate::value::KeyValues;
 
 /// Tells whether a list shows only some of the related rows, and whether it comes from outside the program.
@@ -15,5 +17,5 @@ pub struct Provenance {
     pub(crate) covered: Vec<KeyValues>,
     /// The keys of the deserialized members for which the input had more than the key. The struct itself cannot show that
     /// if the other values are its defaults.
-    pub(crate) with_values: Vec<KeyValues>,
+    pub(crate) with_values: HashSet<KeyValues>,
 }

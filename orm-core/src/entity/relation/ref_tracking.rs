@@ -1,5 +1,6 @@
 //! What a `Ref` remembers about its entity, so that a save can find the edits. None of it depends on the entity's type.
 
+use super::Departure;
 use crate::entity::{EntitySnapshot, Receipt, Undo};
 use crate::value::KeyValues;
 
@@ -13,6 +14,8 @@ pub(super) struct RefTracking {
     pub(super) stored_link: Option<KeyValues>,
     /// The entity as it was when it was first opened for editing.
     pub(super) before: Option<EntitySnapshot>,
+    /// Set once the `Ref`'s own entity has been taken out of a list.
+    pub(super) departure: Option<Departure>,
     undo: Undo<BeforeSave>,
 }
 

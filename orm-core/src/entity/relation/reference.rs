@@ -6,7 +6,7 @@ use std::sync::Arc;
 
 use super::ref_key::{KeyOf, PrimaryKey, RefKey, Referenced, values_of};
 use super::ref_tracking::RefTracking;
-use super::{LoadState, Related, RelationField, SavedLink, SharedEntity, Target, depth, not_loaded};
+use super::{Departure, LoadState, Related, RelationField, SavedLink, SharedEntity, Target, depth, not_loaded};
 use crate::entity::records::Supply;
 use crate::entity::{Entity, EntitySnapshot, LinkStamp, Reader, Receipt, Record, RowStamp, wrong_entity_type};
 use crate::error::{Error, Result, error};
@@ -445,6 +445,14 @@ impl<T: Target, K: RefKey> RelationField for Ref<T, K> {
             None => Self::null_or_unset(),
         };
         Ok(())
+    }
+
+    fn set_departure(&mut self, departure: &Departure) {
+        self.tracking.get_or_insert_default().departure = Some(departure.clone());
+    }
+
+    fn departure(&self) -> Option<&Departure> {
+        self.tracking.as_ref()?.departure.as_ref()
     }
 
     fn shared(&self) -> Option<Arc<dyn Any + Send + Sync>> {

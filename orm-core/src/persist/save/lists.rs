@@ -42,6 +42,10 @@ pub(super) struct EditedList<'a> {
     pub(super) rekeyed: Vec<RowId>,
     /// The members that were loaded for another owner, if this one is new. A copy must not take them from its original.
     pub(super) borrowed: Vec<RowId>,
+    /// The former members that the application has put into another list, whose owner may not be in this save.
+    pub(super) moved: HashSet<RowId>,
+    /// Whether the list has come through serde.
+    pub(super) is_deserialized: bool,
     /// What the reads have found for the list.
     pub(super) stored: StoredMembers,
 }
@@ -87,11 +91,11 @@ impl EditedList<'_> {
     }
 }
 
-/// Finds the edited lists of the active structs. Members that no struct stands for get rows in the draft.
-pub(super) fn edited_lists<'a>(draft: &mut Draft<'a>, active: &[NodeId]) -> Result<PerList<EditedList<'a>>> {
+/// Finds the edited lists of some structs. Members that no struct stands for get rows in the draft.
+pub(super) fn edited_lists<'a>(draft: &mut Draft<'a>, owners: &[NodeId]) -> Result<PerList<EditedList<'a>>> {
     let structs = draft.structs;
     let mut lists = PerList::new();
-    for &node in active {
+    for &node in owners {
         for (id, children) in structs.graph.edges(node) {
             if !structs.relation(node, id).kind.holds_key()
                 && let Some(list) = edits_of(draft, node, id, children)?
@@ -128,6 +132,8 @@ fn edits_of<'a>(
         removed: Vec::new(),
         rekeyed: Vec::new(),
         borrowed: Vec::new(),
+        moved: field.moved_members().into_iter().map(|key| draft.rows.with_key(relation.target, key.clone())).collect(),
+        is_deserialized: field.is_deserialized(),
         stored: StoredMembers::default(),
     };
     let is_new_owner = draft.rows[owner].is_new();

@@ -8,7 +8,7 @@ use crate::ids::DatabaseId;
 use crate::manager::EntityManager;
 use crate::metadata::{ColumnId, EntityMeta, Model, RelationId, RelationMeta, TableId, TableMeta};
 use crate::persist::row_builder::remembered;
-use crate::persist::walk::{Graph, NodeId, PerNode, Permits};
+use crate::persist::walk::{Graph, NodeId, PerNode};
 use crate::shortcuts::Shortcuts;
 use crate::statement::GlobalFilters;
 use crate::value::Value;
@@ -55,7 +55,7 @@ impl<'a> Structs<'a> {
         roots: Vec<&'a dyn Record>,
         outer_origins: &'a [Option<&'a Origin>],
     ) -> Result<Self> {
-        let (graph, records) = Graph::walk(context.model, entity, roots, Permits::of_save)?;
+        let (graph, records) = Graph::walk_for_save(context.model, entity, roots)?;
         let mut structs = Self { context, graph, records, origins: PerNode::new(), outer_origins };
         let recall = |node| match structs.origin(node) {
             Some(origin) => origin.recall(structs.entity(node).def, structs.records[node]),
@@ -133,6 +133,17 @@ impl<'a> Structs<'a> {
             Some((tenant_column, tenant)) if tenant_column == column => Some(tenant),
             _ => None,
         })
+    }
+
+    /// The relation field in which the walk has first met a struct, unless that is a root.
+    pub(super) fn holding_field(&self, node: NodeId) -> Option<(&'a RelationMeta, &'a dyn RelationField)> {
+        let (holder, id) = self.graph.nodes[node].holder?;
+        Some((self.relation(holder, id), self.field(holder, id)?))
+    }
+
+    /// Whether a struct is in a relation field that has come through serde.
+    pub(super) fn is_deserialized(&self, node: NodeId) -> bool {
+        self.holding_field(node).is_some_and(|(_, field)| field.is_deserialized())
     }
 
     /// The node whose list holds this one, and that list, provided that the list is the other side of the `Ref` `id`.

@@ -12,6 +12,9 @@ pub(super) struct Survey<'a> {
     /// The *active* structs, which are those that the cascades let the save write. Each comes after one that holds it.
     pub(super) active: Vec<NodeId>,
     pub(super) is_active: PerNode<bool>,
+    /// The structs that are not active and may hold edits, which the save must not drop.
+    pub(super) maybe_edited: Vec<NodeId>,
+    /// The edited lists. Those of structs that are not active must turn out to change nothing.
     pub(super) lists: PerList<EditedList<'a>>,
     /// Whether the list that holds a struct has gained it, and so gives it its foreign key.
     pub(super) is_claimed: PerNode<bool>,
@@ -22,7 +25,17 @@ impl<'a> Survey<'a> {
     pub(super) fn new(mut draft: Draft<'a>) -> Result<Self> {
         draft.remember_loaded_rows();
         let (active, is_active) = follow_cascades(&draft);
-        let lists = edited_lists(&mut draft, &active)?;
+        let mut lists = edited_lists(&mut draft, &active)?;
+        let mut maybe_edited = Vec::new();
+        if active.len() < is_active.len() {
+            let Unreached { structs, list_owners } = Unreached::behind(&draft, &active, &is_active);
+            lists.extend(edited_lists(&mut draft, &list_owners)?);
+            for node in structs {
+                if draft.may_hold_edit(node)? {
+                    maybe_edited.push(node);
+                }
+            }
+        }
 
         let mut is_claimed: PerNode<bool> = vec![false; is_active.len()].into();
         for list in lists.iter().filter(|list| list.relation.junction.is_none()) {
@@ -34,7 +47,41 @@ impl<'a> Survey<'a> {
                 }
             }
         }
-        Ok(Self { draft, active, is_active, lists, is_claimed })
+        Ok(Self { draft, active, is_active, maybe_edited, lists, is_claimed })
+    }
+}
+
+/// What lies behind the ends of the cascades, without the structs that are known to be as they were loaded.
+struct Unreached {
+    structs: Vec<NodeId>,
+    /// Those of the structs whose relations are looked into.
+    list_owners: Vec<NodeId>,
+}
+
+impl Unreached {
+    fn behind(draft: &Draft<'_>, active: &[NodeId], is_active: &PerNode<bool>) -> Self {
+        let mut is_row_active = draft.rows.filled_with(false);
+        for &node in active {
+            is_row_active[draft.row_ids[node]] = true;
+        }
+        let mut is_seen = is_active.clone();
+        let mut unreached = Self { structs: Vec::new(), list_owners: Vec::new() };
+        let mut holders = active.to_vec();
+        while let Some(holder) = holders.pop() {
+            for &node in draft.structs.graph.edges(holder).flat_map(|(_, children)| children) {
+                if std::mem::replace(&mut is_seen[node], true) || draft.baselines[node].is_untouched() {
+                    continue;
+                }
+                unreached.structs.push(node);
+                // After `post.author = user.clone().into()`, the clone's lists are older copies of those that `user` saves.
+                let is_older_copy = is_row_active[draft.row_ids[node]] && !draft.structs.is_deserialized(node);
+                if !is_older_copy {
+                    unreached.list_owners.push(node);
+                    holders.push(node);
+                }
+            }
+        }
+        unreached
     }
 }
 

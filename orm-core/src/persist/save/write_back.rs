@@ -4,7 +4,7 @@
 //! A new post in the list of user 1 gets its id, its `created_at`, and the key 1 in its `author`. The list then counts as
 //! loaded, so that the next save finds no edits in it.
 //!
-//! A struct that the cascades did not let the save write keeps its own edits, and a version that was out of date stays
+//! A struct that the cascades did not let the save write keeps its own values, and a version that was out of date stays
 //! so. Otherwise the next save would take a stale struct for a current one.
 
 use super::compare::StructPart;
@@ -88,6 +88,11 @@ impl SavedRows<'_> {
         let entity = &self.model.entities[row.entity];
         let update = StructUpdate { save: self, entity, table: &self.model.tables[row.entity], part, row };
 
+        if part.takes_stored_values && row.is_read() {
+            // The rows are committed by now, so a value that does not fit its field is left out rather than reported.
+            let fits = |column: ColumnId, value: &Value| (update.table.columns[column].check)(value.clone()).is_ok();
+            self.model.show(entity, record, |column| row.stored(column).filter(|value| fits(column, value)))?;
+        }
         if part.is_active {
             show_stored_times(self.model, entity, record);
         }
@@ -104,9 +109,9 @@ impl SavedRows<'_> {
                 update.settle_list(record, id, relation);
             } else if !relation.local.first().is_some_and(|column| skipped.contains(column)) {
                 update.update_ref(record, id, relation)?;
-                // The edits of the entity in the `Ref` have been saved too.
+                // The edits of the entity in the `Ref` have been saved too, or else the save would have been refused.
                 if part.is_active
-                    && self.graph.held(node, id).is_some_and(|held| self.parts[held].is_active)
+                    && self.graph.held(node, id).is_some()
                     && let Some(field) = record.relation_mut(id)
                 {
                     field.settle(0, self.receipt);

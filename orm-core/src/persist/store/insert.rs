@@ -49,7 +49,7 @@ pub(crate) async fn insert_rows(
     let returns_given_keys = facts.returns_replaced_keys();
     read_backs.note_insert(entity.id);
 
-    let groups = grid.groups(table);
+    let groups = grid.groups_with_parents_first(entity.id, table);
     let has_parents = entity.trees().any(|tree| grid.rows().any(|row| has_parent(tree, |column| row[column].as_ref())));
     let may_be_refused = groups.iter().any(|group| may_be_refused_afterwards(store, entity, ids, group));
     if groups.len() > 1 || has_parents || may_be_refused {

@@ -2,8 +2,9 @@
 
 use futures_util::future::BoxFuture;
 
+use super::own_row::{OwnRowVerb, refuse_related_changes};
 use crate::entity::def::EntityDef;
-use crate::entity::{OriginRecorder, Record, RowStamp};
+use crate::entity::{LoadState, OriginRecorder, Record, RowStamp};
 use crate::error::Result;
 use crate::hooks::{ColumnChange, Listeners, Operation};
 use crate::manager::EntityManager;
@@ -25,6 +26,9 @@ pub(crate) fn insert<'a>(
     Box::pin(async move {
         let model = manager.model();
         let entity = model.entity(def)?;
+        for record in &records {
+            refuse_related_changes(model, entity, &**record, OwnRowVerb::Insert)?;
+        }
         let mut store = Store::new(manager).await;
         let (mut grid, read_backs) = loop {
             // A try moves the values out of its grid, so each needs its own.
@@ -126,6 +130,15 @@ impl<'a> StructFiller<'a> {
             model.show(entity, record, |column| value_in(&read_back, column))?;
             for (column, value) in read_back {
                 row[column] = Some(value);
+            }
+        }
+        for (id, relation) in entity.relations.iter_enumerated().filter(|(_, relation)| !relation.kind.holds_key()) {
+            // An empty list is now as if it had been loaded. Left as assigned, it would unlink the rows that are added later.
+            if let Some(list) = record.relation_mut(id)
+                && list.load_state() == LoadState::Assigned
+                && let Ok(key) = written_values(row, &entity.key)
+            {
+                list.settle(relation.stamp(&key), None);
             }
         }
         for &id in &self.refs {

@@ -77,6 +77,7 @@ impl EntityManager {
     /// # Errors
     /// `InvalidValue` if a value does not fit its column, and `UniqueViolation`, `ForeignKeyViolation`,
     /// `NotNullViolation` or `CheckViolation` if a constraint refuses a row. A key that exists is a `UniqueViolation`.
+    /// A list with members is `InvalidValue`, since only [`save`](Self::save) stores those.
     pub fn insert<'a, E: Entity>(&'a self, entity: &'a mut E) -> impl Future<Output = Result<()>> + Send + 'a {
         self.insert_all(slice::from_mut(entity))
     }
@@ -113,7 +114,7 @@ impl EntityManager {
     /// `InvalidQuery` if `on` is no unique key. `UniqueViolation` if the row collides on another unique key, or with a row
     /// that is soft-deleted or outside the manager's scopes.
     /// `InvalidValue` if a value does not fit its column, and `ForeignKeyViolation`, `NotNullViolation` or
-    /// `CheckViolation` if a constraint refuses the row.
+    /// `CheckViolation` if a constraint refuses the row. A list that has been assigned or edited is `InvalidValue`.
     pub fn upsert<'a, E: Entity>(&'a self, entity: &'a mut E, on: impl Fields<E>) -> Upsert<'a, E> {
         self.upsert_all(slice::from_mut(entity), on)
     }

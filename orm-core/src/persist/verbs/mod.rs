@@ -8,6 +8,7 @@ mod insert;
 mod link;
 mod merge;
 mod methods;
+mod own_row;
 mod remove;
 mod tracked;
 mod upsert;

@@ -33,8 +33,8 @@ pub(crate) struct GraphNode {
     edges: Range<usize>,
 }
 
-/// Whether the cascade of any relation that leads to a node lets it be inserted, or updated. The walk goes on only from
-/// a node that may be written.
+/// Whether the cascade of any relation that leads to a node lets it be inserted, or updated. Nothing behind a node
+/// that may not be written may be written either.
 #[derive(Clone, Copy)]
 pub(crate) struct Permits {
     pub(crate) insert: bool,
@@ -43,6 +43,7 @@ pub(crate) struct Permits {
 
 impl Permits {
     const ALL: Self = Self { insert: true, update: true };
+    const NONE: Self = Self { insert: false, update: false };
 
     /// What the cascade of a relation lets a save do to the structs in it.
     pub(crate) fn of_save(relation: &RelationMeta) -> Self {
@@ -79,24 +80,19 @@ impl Graph {
         roots: Vec<&'a dyn Record>,
         permits: impl Fn(&RelationMeta) -> Permits,
     ) -> Result<(Self, PerNode<&'a dyn Record>)> {
-        let root = |_| GraphNode { entity, depth: 0, holder: None, permits: Permits::ALL, edges: 0..0 };
-        let graph = Self {
-            nodes: roots.iter().map(root).collect(),
-            root_count: roots.len(),
-            edges: Vec::new(),
-            children: Vec::new(),
-            has_shared_nodes: false,
-        };
-        let mut walk =
-            Walk { model, graph, records: roots.into(), by_address: HashMap::default(), visited: 0, again: Vec::new() };
-        while let Some(node) = walk.next_node() {
-            walk.visit(node, &permits)?;
-        }
-        let Walk { mut graph, records, .. } = walk;
-        if graph.has_shared_nodes {
-            graph.deepen(model)?;
-        }
-        Ok((graph, records))
+        Walk::through_cascades(model, entity, roots, &permits)?.finish()
+    }
+
+    /// Walks through the cascades of a save, and beyond them through the relations that may hold edits, so that the save
+    /// can refuse those.
+    pub(crate) fn walk_for_save<'a>(
+        model: &Model,
+        entity: TableId,
+        roots: Vec<&'a dyn Record>,
+    ) -> Result<(Self, PerNode<&'a dyn Record>)> {
+        let mut walk = Walk::through_cascades(model, entity, roots, &Permits::of_save)?;
+        walk.visit_unreached()?;
+        walk.finish()
     }
 
     /// Turns the depth at which each node was first met into the length of the longest way to it.
@@ -161,7 +157,38 @@ struct Walk<'m, 'a> {
     again: Vec<NodeId>,
 }
 
-impl<'a> Walk<'_, 'a> {
+impl<'m, 'a> Walk<'m, 'a> {
+    fn through_cascades(
+        model: &'m Model,
+        entity: TableId,
+        roots: Vec<&'a dyn Record>,
+        permits: &dyn Fn(&RelationMeta) -> Permits,
+    ) -> Result<Self> {
+        let root = |_| GraphNode { entity, depth: 0, holder: None, permits: Permits::ALL, edges: 0..0 };
+        let graph = Graph {
+            nodes: roots.iter().map(root).collect(),
+            root_count: roots.len(),
+            edges: Vec::new(),
+            children: Vec::new(),
+            has_shared_nodes: false,
+        };
+        let mut walk =
+            Self { model, graph, records: roots.into(), by_address: HashMap::default(), visited: 0, again: Vec::new() };
+        while let Some(node) = walk.next_node() {
+            if walk.graph.nodes[node].permits.any() {
+                walk.visit(node, permits)?;
+            }
+        }
+        Ok(walk)
+    }
+
+    fn finish(mut self) -> Result<(Graph, PerNode<&'a dyn Record>)> {
+        if self.graph.has_shared_nodes {
+            self.graph.deepen(self.model)?;
+        }
+        Ok((self.graph, self.records))
+    }
+
     fn next_node(&mut self) -> Option<NodeId> {
         if let Some(node) = self.again.pop() {
             return Some(node);
@@ -173,16 +200,27 @@ impl<'a> Walk<'_, 'a> {
         Some(NodeId::new(self.visited - 1))
     }
 
-    /// Adds the edges of a node, and the nodes that they lead to.
-    fn visit(&mut self, node: NodeId, permits: impl Fn(&RelationMeta) -> Permits) -> Result<()> {
-        if !self.graph.nodes[node].permits.any() {
-            return Ok(());
+    /// Goes on from the nodes that no cascade reaches. That comes last, when it is settled which those are.
+    fn visit_unreached(&mut self) -> Result<()> {
+        // What lies behind them gets nodes of its own, so that it changes nothing about the nodes that are written.
+        self.by_address.clear();
+        self.visited = 0;
+        while let Some(node) = self.next_node() {
+            if !self.graph.nodes[node].permits.any() {
+                self.visit(node, &|_| Permits::NONE)?;
+            }
         }
+        Ok(())
+    }
+
+    /// Adds the edges of a node, and the nodes that they lead to.
+    fn visit(&mut self, node: NodeId, permits: &dyn Fn(&RelationMeta) -> Permits) -> Result<()> {
+        let is_reached = self.graph.nodes[node].permits.any();
         let record = self.records[node];
         let first_edge = self.graph.edges.len();
         for (id, relation) in self.model.entities[self.graph.nodes[node].entity].relations.iter_enumerated() {
             let Some(field) = record.relation(id) else { continue };
-            if !self.is_edge(relation, field)? {
+            if !(is_reached || may_hold_edits(field)) || !self.is_edge(relation, field)? {
                 continue;
             }
             let first_child = self.graph.children.len();
@@ -245,6 +283,11 @@ impl<'a> Walk<'_, 'a> {
         known.insert |= permits.insert;
         known.update |= permits.update;
     }
+}
+
+/// Whether a relation field has been assigned, pushed on or opened for editing since it was loaded or saved.
+fn may_hold_edits(field: &dyn RelationField) -> bool {
+    !matches!(field.load_state(), LoadState::Stored(_)) || field.before_edits().is_some()
 }
 
 fn too_deep(relation: &RelationMeta) -> Error {

@@ -106,7 +106,7 @@ fn list<E: Entity, Error: de::Error>(members: Vec<Element<E, E::Key>>) -> Result
                 if entries > E::Key::WIDTH
                     && let Some(key) = entity.key()
                 {
-                    provenance.with_values.push(encode_or_null(&key));
+                    provenance.with_values.insert(encode_or_null(&key));
                 }
                 entities.push(entity);
             }

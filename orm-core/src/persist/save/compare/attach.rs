@@ -4,6 +4,7 @@
 //! its row gets `author_id = 2`.
 
 use super::edit::{RowEdit, changes_owner, unsaved_struct};
+use super::given::{Treatment, refuse_children_of_others};
 use super::merge::Merged;
 use crate::error::{Result, error};
 use crate::metadata::ColumnSource;
@@ -11,6 +12,7 @@ use crate::persist::row_builder::{RowId, other_variant};
 use crate::persist::save::draft::Draft;
 use crate::persist::save::lists::{EditedList, Member};
 use crate::persist::save::survey::Survey;
+use crate::persist::store::gone;
 use crate::persist::walk::PerNode;
 use crate::value::KeyValues;
 
@@ -18,12 +20,14 @@ use crate::value::KeyValues;
 pub(super) struct Attached<'a>(pub(super) Merged<'a>);
 
 pub(super) fn attach_members(mut merged: Merged<'_>) -> Result<Attached<'_>> {
-    let Survey { draft, lists, is_active, .. } = &mut merged.survey;
+    let Survey { draft, lists, .. } = &mut merged.survey;
     for list in lists.iter() {
         RowEdit::of(draft, list.owner).expect_to_exist()?;
         refuse_borrowed_members(draft, list)?;
+        refuse_children_of_others(draft, list)?;
         for &member in &list.added {
-            attach(draft, list, member, is_active)?;
+            refuse_deleted_child(draft, list, member)?;
+            attach(draft, list, member, &merged.treatments)?;
         }
         follow_new_key(draft, list)?;
     }
@@ -45,7 +49,32 @@ fn refuse_borrowed_members(draft: &Draft<'_>, list: &EditedList<'_>) -> Result<(
     ))
 }
 
-fn attach(draft: &mut Draft<'_>, list: &EditedList<'_>, member: Member, is_active: &PerNode<bool>) -> Result<()> {
+/// Refuses to move a child whose row has been deleted since it was loaded, for example as an orphan of its former owner.
+/// Storing the struct again would not bring back the rows that were deleted with it.
+fn refuse_deleted_child(draft: &Draft<'_>, list: &EditedList<'_>, member: Member) -> Result<()> {
+    let (Some(node), Some(back), None) = (member.node, list.relation.inverse, &list.relation.junction) else {
+        return Ok(());
+    };
+    let entity = draft.structs.entity(node);
+    let row = &draft.rows[member.row];
+    let is_soft_deleted = match entity.deleted_at {
+        Some(column) if row.stored(column).is_some_and(|at| !at.is_null()) => {
+            draft.structs.value(node, column)?.is_null()
+        }
+        _ => false,
+    };
+    // A list that was loaded with the child is being copied into another database, or brought back as a whole.
+    if (row.is_new() || is_soft_deleted)
+        && let Some(former_owner) = draft.loaded_link(node, back)
+        && Some(former_owner) != list.owner_key(draft)
+        && !draft.is_held_unedited(node)
+    {
+        return Err(gone(entity));
+    }
+    Ok(())
+}
+
+fn attach(draft: &mut Draft<'_>, list: &EditedList<'_>, member: Member, treatments: &PerNode<Treatment>) -> Result<()> {
     let model = draft.structs.context.model;
     let relation = list.relation;
     if draft.rows[member.row].is_unsaved() {
@@ -56,15 +85,16 @@ fn attach(draft: &mut Draft<'_>, list: &EditedList<'_>, member: Member, is_activ
         });
     }
     expect_variant(draft, list, member.row)?;
-    // An active struct has taken the list's key along with its own cells.
-    if relation.junction.is_some() || member.node.is_some_and(|node| is_active[node]) {
+    // A struct that is written has taken the list's key along with its own cells.
+    if relation.junction.is_some() || member.node.is_some_and(|node| treatments[node].writes()) {
         return Ok(());
     }
     point_at_owner(draft, list, member.row)?;
     if let Some(node) = member.node
         && draft.rows[member.row].is_written()
     {
-        let version = draft.structs.version(node)?;
+        // A struct that only names its row has no version to compare.
+        let version = draft.structs.version(node)?.filter(|version| draft.was_loaded(node) || !version.is_blank());
         RowEdit::of(draft, member.row).expect_version(version.as_ref())?;
     }
     Ok(())

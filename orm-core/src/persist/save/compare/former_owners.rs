@@ -8,13 +8,15 @@ use std::collections::BTreeMap;
 use foldhash::HashSet;
 
 use super::edit::touch;
+use super::given::Treatment;
 use crate::error::Result;
 use crate::metadata::{ColumnId, TableId};
 use crate::persist::save::survey::Survey;
 use crate::persist::store::refs_to_versioned_owners;
+use crate::persist::walk::PerNode;
 use crate::value::KeyValues;
 
-pub(super) fn touch_former_owners(survey: &mut Survey<'_>) -> Result<()> {
+pub(super) fn touch_former_owners(survey: &mut Survey<'_>, treatments: &PerNode<Treatment>) -> Result<()> {
     let Survey { draft, active, .. } = survey;
     let model = draft.structs.context.model;
     let mut left = BTreeMap::<(TableId, &[ColumnId]), HashSet<KeyValues>>::new();
@@ -29,7 +31,7 @@ pub(super) fn touch_former_owners(survey: &mut Survey<'_>) -> Result<()> {
         }
     }
     for ((table, referenced), keys) in left {
-        for &node in active.iter() {
+        for &node in active.iter().filter(|&&node| treatments[node].writes()) {
             let row = draft.row_of(node);
             let is_untouched = row.entity == table && row.author.is_none() && !row.is_new() && !row.is_deleted;
             if is_untouched && row.before(&model.entities[table], referenced).is_some_and(|key| keys.contains(&key)) {

@@ -7,6 +7,7 @@ use smallvec::SmallVec;
 
 use super::PendingHooks;
 use super::edit::{RowEdit, touch, unsaved_struct};
+use super::given::{Treatment, choose_treatments, keep_unserialized_fields};
 use super::stale::{is_loaded_as, refuse_stale_struct};
 use crate::error::Result;
 use crate::metadata::{ColumnId, RelationId};
@@ -14,17 +15,19 @@ use crate::persist::row_builder::{BuiltRow, Cell, Claim, RefInput, RowBuilder, R
 use crate::persist::save::draft::Draft;
 use crate::persist::save::survey::Survey;
 use crate::persist::store::gone;
-use crate::persist::walk::NodeId;
+use crate::persist::walk::{NodeId, PerNode};
 use crate::value::{Remembered, Value};
 
 /// A survey whose rows have the cells of their structs. It is settled which rows are inserted.
 pub(super) struct Merged<'a> {
     pub(super) survey: Survey<'a>,
+    pub(super) treatments: PerNode<Treatment>,
     /// See `Changes::awaits_keys_from_hooks`.
     pub(super) awaits_keys_from_hooks: bool,
 }
 
 pub(super) fn merge_structs(mut survey: Survey<'_>, pending_hooks: PendingHooks) -> Result<Merged<'_>> {
+    let treatments = choose_treatments(&survey)?;
     // Only a struct that declares its row can insert it, so those come first.
     let mut nodes = survey.active.clone();
     nodes.sort_by_key(|&node| survey.draft.was_loaded(node));
@@ -36,13 +39,16 @@ pub(super) fn merge_structs(mut survey: Survey<'_>, pending_hooks: PendingHooks)
         {
             awaits_keys_from_hooks |= set_apart(&mut survey.draft, node);
         }
-        if !survey.draft.baselines[node].is_untouched() {
-            let built = build_row(&survey, node)?;
+        if treatments[node].writes() && !survey.draft.baselines[node].is_untouched() {
+            let mut built = build_row(&survey, node)?;
+            if treatments[node] == Treatment::WriteSerializedFields {
+                keep_unserialized_fields(&survey.draft, node, &mut built);
+            }
             merge(&mut survey.draft, node, built)?;
         }
     }
     refuse_unsaved_targets(&survey)?;
-    Ok(Merged { survey, awaits_keys_from_hooks })
+    Ok(Merged { survey, treatments, awaits_keys_from_hooks })
 }
 
 /// Gives a struct a row of its own if it shares one with another new struct only because both keys are blank, which a

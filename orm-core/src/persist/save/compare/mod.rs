@@ -4,17 +4,23 @@
 //! Each step takes the type that the one before it gives, so they can run in no other order:
 //!
 //! 1. `merge` puts the cells of each struct into its row, unless `stale` finds that they would undo another writer's.
+//!    `given` tells which structs only link their rows.
 //! 2. `attach` gives their foreign key to the rows that lists have gained. It must know which rows are inserted.
 //! 3. `unlink` finds the orphans and the junction rows. A child that another list has gained is no orphan, so it must
 //!    know all foreign keys. So must `former_owners`, which advances the versions of the owners that rows leave.
-//! 4. [`Changes::complete`] adds the timestamps and versions of all rows that are written by then.
+//! 4. `given` and `unreached` refuse the values of the structs that are not written, unless the rows hold them by now.
+//! 5. [`Changes::complete`] adds the timestamps and versions of all rows that are written by then.
 
 mod attach;
 mod edit;
 mod former_owners;
+mod given;
 mod merge;
 mod stale;
 mod unlink;
+mod unreached;
+
+use given::Treatment;
 
 use super::rows::Rows;
 use super::survey::Survey;
@@ -52,6 +58,8 @@ pub(super) struct StructPart {
     pub(super) is_active: bool,
     /// Whether the struct was compared with its own earlier state, rather than with the stored row.
     pub(super) was_loaded: bool,
+    /// Whether the struct has only linked its row, and is to show the values that were read for it.
+    pub(super) takes_stored_values: bool,
 }
 
 /// The changes that are not cells of rows.
@@ -83,15 +91,17 @@ pub(super) fn compare(survey: Survey<'_>, pending_hooks: PendingHooks) -> Result
     let merged = merge::merge_structs(survey, pending_hooks)?;
     let attached = attach::attach_members(merged)?;
     let mut unlinked = unlink::find_link_changes(attached)?;
-    former_owners::touch_former_owners(&mut unlinked.survey)?;
+    former_owners::touch_former_owners(&mut unlinked.survey, &unlinked.treatments)?;
+    given::refuse_dropped_values(&unlinked.survey.draft, &unlinked.treatments)?;
+    unreached::refuse_unreached_edits(&unlinked.survey)?;
     Ok(Changes::complete(unlinked))
 }
 
 impl Changes {
     /// Adds the values that the ORM maintains, and lets go of the structs.
     fn complete(unlinked: unlink::Unlinked<'_>) -> Self {
-        let unlink::Unlinked { survey, links, awaits_keys_from_hooks } = unlinked;
-        let Survey { mut draft, is_active, .. } = survey;
+        let unlink::Unlinked { survey, treatments, links, awaits_keys_from_hooks } = unlinked;
+        let Survey { mut draft, is_active, is_claimed, .. } = survey;
         let context = draft.structs.context;
         let mut clock = Clock::default();
         for row in draft.rows.written_mut() {
@@ -107,6 +117,12 @@ impl Changes {
             row: draft.row_ids[node],
             is_active: is_active[node],
             was_loaded: draft.was_loaded(node),
+            takes_stored_values: match treatments[node] {
+                Treatment::LinkOnly => true,
+                // A child gets the key of its list, and would pass for a loaded struct from then on.
+                Treatment::Unreached => is_claimed[node] && !draft.was_loaded(node),
+                Treatment::Write | Treatment::WriteSerializedFields => false,
+            },
         };
         let parts = draft.structs.nodes().map(part).collect();
         Self { parts, rows: draft.rows, links, awaits_keys_from_hooks }

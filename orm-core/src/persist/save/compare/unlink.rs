@@ -8,20 +8,24 @@ use foldhash::{HashMap, HashSet};
 
 use super::attach::Attached;
 use super::edit::{RowEdit, changes_owner, touch};
+use super::given::Treatment;
 use super::merge::Merged;
+use super::unreached::unreached_edit;
 use super::{JunctionRow, LinkChanges, Orphan};
 use crate::entity::def::{Orphans, RelationKind};
-use crate::error::{Result, error};
+use crate::error::{Error, Result, error};
 use crate::metadata::{ColumnId, Junction, Model, PerColumn, RelationMeta};
 use crate::persist::row_builder::{Cell, Cells, RowId, to_cells};
 use crate::persist::save::draft::Draft;
 use crate::persist::save::lists::{EditedList, PerList};
 use crate::persist::save::survey::Survey;
+use crate::persist::walk::PerNode;
 use crate::value::{KeyValues, Value};
 
 /// A survey with all changes that its structs and lists ask for.
 pub(super) struct Unlinked<'a> {
     pub(super) survey: Survey<'a>,
+    pub(super) treatments: PerNode<Treatment>,
     pub(super) links: LinkChanges,
     /// See `Changes::awaits_keys_from_hooks`.
     pub(super) awaits_keys_from_hooks: bool,
@@ -35,7 +39,7 @@ struct Turnover {
 }
 
 pub(super) fn find_link_changes(attached: Attached<'_>) -> Result<Unlinked<'_>> {
-    let Attached(Merged { mut survey, awaits_keys_from_hooks }) = attached;
+    let Attached(Merged { mut survey, treatments, awaits_keys_from_hooks }) = attached;
     let Survey { draft, lists, .. } = &mut survey;
     let kept = kept_children(lists);
     let mut links = LinkChanges::default();
@@ -44,6 +48,18 @@ pub(super) fn find_link_changes(attached: Attached<'_>) -> Result<Unlinked<'_>> 
             Some(junction) => change_junction_rows(draft, list, junction, &mut links)?,
             None => release_children(draft, list, &kept, &mut links)?,
         };
+        match treatments[list.node] {
+            Treatment::Unreached if turnover.gains || turnover.loses => {
+                let owner = list.node;
+                let relation = list.relation;
+                return Err(unreached_edit(&survey, owner, &relation.field));
+            }
+            // The program may add to the list of a row that it only names. Nobody may take from it.
+            Treatment::LinkOnly if turnover.loses || (turnover.gains && list.is_deserialized) => {
+                return Err(changes_linked_row(list.relation));
+            }
+            Treatment::Write | Treatment::WriteSerializedFields | Treatment::LinkOnly | Treatment::Unreached => {}
+        }
         // No child's row shows a change to a junction, so the owner's does. A version guards its row's lists too.
         let changes_owners_row = list.relation.junction.is_some() || draft.structs.entity(list.node).version.is_some();
         if (turnover.gains || turnover.loses) && changes_owners_row && !draft.rows[list.owner].is_new() {
@@ -58,7 +74,16 @@ pub(super) fn find_link_changes(attached: Attached<'_>) -> Result<Unlinked<'_>> 
         draft.rows[orphan.row].is_deleted = true;
     }
     drop_repeated_links(&mut links);
-    Ok(Unlinked { survey, links, awaits_keys_from_hooks })
+    Ok(Unlinked { survey, treatments, links, awaits_keys_from_hooks })
+}
+
+fn changes_linked_row(list: &RelationMeta) -> Error {
+    let owner = list.entity;
+    error!(
+        InvalidValue,
+        "{list} differs from the stored list, in a {owner} that has no origin and is only linked; leave the list out, or \
+         load the {owner} to change it"
+    )
 }
 
 /// A row that a list of the save has among its added members.
@@ -129,6 +154,11 @@ fn make_orphan(draft: &mut Draft<'_>, list: &EditedList<'_>, child: RowId, links
         }
     }
     if policy != Orphans::Nullify {
+        if list.moved.contains(&child) {
+            let name = target.def.name;
+            let advice = "save its new owner first, or both owners with one `save_all`";
+            return Err(error!(InvalidValue, "{relation} would delete a {name} that is in another list now; {advice}"));
+        }
         links.orphans.push(Orphan { row: child, policy });
     }
     Ok(true)

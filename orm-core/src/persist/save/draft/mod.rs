@@ -2,7 +2,10 @@
 //! (`baselines`). Both follow from the structs alone, and together they tell which rows have to be read.
 
 mod baselines;
+mod given;
 mod identify;
+
+pub(super) use given::Defaults;
 
 use super::rows::{Existence, Rows, SaveRow, Spellings};
 use super::structs::Structs;

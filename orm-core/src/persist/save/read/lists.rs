@@ -227,6 +227,7 @@ fn unsure_targets(survey: &Survey<'_>) -> Vec<RowId> {
     };
 
     let mut rows: Vec<RowId> = rows_with_check(survey, RowCheck::Read).collect();
+    rows.extend(survey.maybe_edited.iter().map(|&node| survey.draft.row_ids[node]));
     for list in survey.lists.iter().filter(|list| list.relation.junction.is_some()) {
         let relation = list.relation;
         let joins_by_key = relation.remote == context.model.entities[relation.target].key;

@@ -28,6 +28,7 @@ use crate::persist::show::{ShownLink, show_link};
 use crate::persist::store::events::bulk_listeners;
 use crate::persist::store::{Store, owner_columns};
 use crate::persist::verbs::fields::{Fields, ListedField, columns};
+use crate::persist::verbs::own_row::{OwnRowVerb, refuse_related_changes};
 use crate::statement::Visibility;
 use crate::value::Value;
 
@@ -123,6 +124,9 @@ impl<'a> UpsertRequest<'a> {
     fn run(mut self) -> BoxFuture<'a, Result<()>> {
         Box::pin(async move {
             let entity = self.manager.model().entity(self.def)?;
+            for record in self.records() {
+                refuse_related_changes(self.manager.model(), entity, record, OwnRowVerb::Upsert)?;
+            }
             let mut store = Store::new(self.manager).await;
             store.visibility = self.visibility;
             let plan = self.plan(&store, entity)?;
