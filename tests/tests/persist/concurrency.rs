@@ -190,7 +190,7 @@ async fn the_loser_of_a_deadlock_tries_again(db: Database) {
     });
     let save = async {
         has_teams.notified().await;
-        manager.save(&mut Team { wins: 2, labels: [label(1, 2)].into(), ..team(1) }).await
+        manager.save(&mut Team { wins: 2, labels: [label(1, 0)].into(), ..team(1) }).await
     };
     tokio::try_join!(rival, save)?;
     assert_eq!(db.column("SELECT wins FROM team WHERE id = 1").await?, ["2"]);
