@@ -39,11 +39,16 @@ pub(super) fn dialect(version: Version) -> Dialect {
     }
 }
 
-/// MySQL 8 guesses the type of a parameter, and takes a date or a time for text.
+/// MySQL 8 guesses the type of a parameter, and takes a date, a time or bytes for text. In ORDER BY and GROUP BY, MariaDB
+/// takes a bare integer for the number of a column.
 fn parameter_type(ty: &ColumnType) -> Option<&'static str> {
     match ty {
         ColumnType::Date => Some("date"),
         ColumnType::DateTime | ColumnType::Timestamp => Some("DATETIME(6)"),
+        ColumnType::Bytes => Some("BINARY"),
+        ColumnType::U64 => Some("DECIMAL(20, 0)"),
+        ColumnType::Bool => Some("SIGNED"),
+        _ if ty.is_integer() => Some("SIGNED"),
         _ => None,
     }
 }

@@ -42,6 +42,7 @@ fn parameter_type(ty: &ColumnType) -> Option<&'static str> {
         ColumnType::Bool => Some("boolean"),
         ColumnType::F32 | ColumnType::F64 => Some("double precision"),
         ColumnType::Decimal | ColumnType::U64 => Some("numeric"),
+        ColumnType::Bytes => Some("bytea"),
         ColumnType::Uuid => Some("uuid"),
         ColumnType::Date => Some("date"),
         ColumnType::Time => Some("time"),

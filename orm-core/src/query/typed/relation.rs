@@ -52,7 +52,9 @@ type KeyThrough<T, K> = Through<Ref<T, K>, <K as RefKey>::Of<<T as Target>::Enti
 
 /// A value of the row at the end of a path, as seen from the path's start. It is NULL where that row is missing.
 pub(super) fn through<P: Presence>(value: ExprNode, path: &[JoinStep]) -> ExprNode {
-    let value = if P::OPTIONAL { value.if_present() } else { value };
+    // The row at the end of a required `Ref` is missing too, if it is soft-deleted or outside a scope.
+    let may_be_hidden = matches!(path, [JoinStep::Relation(_)]) && value.may_replace_null();
+    let value = if P::OPTIONAL || may_be_hidden { value.if_present() } else { value };
     value.via(path)
 }
 

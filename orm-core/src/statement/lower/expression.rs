@@ -5,7 +5,7 @@ use sea_query::{BinOper, CaseStatement, Expr, Func};
 use super::{Lowering, Position, build, bundle, column, compare, custom, fragment, search, subquery, variant};
 use super::{visibility, window};
 use crate::cache::RelativeTime;
-use crate::dialect::query::{Aggregate, Form};
+use crate::dialect::query::{Aggregate, Form, Function};
 use crate::error::{Error, Result, error};
 use crate::statement::tree::{ExprNode, Op, Test, gather_lists};
 use crate::value::{ColumnType, ColumnValue, KeyValues, Value};
@@ -96,12 +96,29 @@ fn rewritten(lowering: &mut Lowering<'_>, at: &Position<'_>, node: &ExprNode) ->
         // The form of a comparison depends on the value, so the time is needed before the operands are lowered.
         let args = node.args.iter().map(|operand| with_time(lowering, operand.clone())).collect();
         ExprNode::new(node.op.clone(), args, node.ty, node.nullable)
+    } else if lowering.context.dialect.capabilities.infers_parameter_types && takes_untyped_text(node) {
+        let mut node = node.clone();
+        node.args[0] = node.args[0].as_text();
+        node
     } else if lowering.context.dialect.capabilities.shares_enums {
         node.with_labels_as_texts()?
     } else {
         return None;
     };
     Some(Box::new(rewritten))
+}
+
+/// Whether an operation that takes any type is given a text parameter, as in `COUNT(?)`. Such a parameter is not cast
+/// elsewhere, so that it can take the type of an enum's column beside it.
+pub(super) fn takes_untyped_text(node: &ExprNode) -> bool {
+    let is_text_parameter = |operand: &ExprNode| {
+        let mut operand = operand;
+        while let (Op::Via(_), [inner]) = (&operand.op, &operand.args[..]) {
+            operand = inner;
+        }
+        operand.op == Op::Function(Function::Typed) && matches!(operand.ty, ColumnType::Text | ColumnType::Enum(_))
+    };
+    matches!(node.op, Op::Is(_) | Op::Aggregate(_) | Op::Window(_)) && node.args.first().is_some_and(is_text_parameter)
 }
 
 /// Turns `Op::Now` into its value, and leaves any other node. The clock is the application's, as for `created_at`.

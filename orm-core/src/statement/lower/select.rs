@@ -172,7 +172,9 @@ fn add_columns(
 fn selected(lowering: &mut Lowering<'_>, at: &Position<'_>, node: &ExprNode) -> Result<SelectExpr> {
     match &node.op {
         Op::RowNumber(order) => window::row_number_column(lowering, at, &node.args, order),
-        Op::Window(function) => window::column(lowering, at, *function, &node.args),
+        Op::Window(function) if !expression::takes_untyped_text(node) => {
+            window::column(lowering, at, *function, &node.args)
+        }
         _ => expression::lower(lowering, at, node).map(SelectExpr::from),
     }
 }

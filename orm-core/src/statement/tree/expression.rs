@@ -81,6 +81,13 @@ impl ExprNode {
         self.only_if(Self::condition(Op::Present, Vec::new()))
     }
 
+    /// Whether this can have a value for a row whose columns are all NULL.
+    pub(crate) fn may_replace_null(&self) -> bool {
+        self.has(&|op| {
+            matches!(op, Op::Coalesce | Op::Case | Op::Is(_) | Op::Subquery(..) | Op::Function(Function::Typed))
+        })
+    }
+
     /// This value where the condition holds, and NULL elsewhere.
     pub(crate) fn only_if(self, condition: Self) -> Self {
         let ty = self.ty;

@@ -100,8 +100,15 @@ impl Select {
         for path in &repeating {
             joined.join(path);
         }
+        // Each subquery is ordered by the earlier terms too, so that all values come from the same joined row.
+        let mut earlier = Vec::new();
         for term in self.order.iter_mut().filter(|term| term.node.multiplies()) {
-            let order = if term.node.has_aggregate() { Vec::new() } else { vec![term.clone()] };
+            let order = if term.node.has_aggregate() {
+                Vec::new()
+            } else {
+                earlier.push(term.clone());
+                earlier.clone()
+            };
             let first = Self { columns: vec![term.node.clone()], order, take: Some(1), ..joined.clone() };
             let subquery = Op::Subquery(SubqueryUse::Scalar, Box::new(first));
             term.node = ExprNode::new(subquery, Vec::new(), term.node.ty, true);
