@@ -1,0 +1,288 @@
+//! Turns a drawn query into calls of the typed API.
+
+use std::ops::Bound;
+
+use orm_core::prelude::*;
+use orm_core::traits::Number;
+use orm_core::{Find, Optional, Order, Related, With};
+
+use super::syntax::{self, Aggregate, Load, Op, Query, Sort, Subquery, Term, WindowFunction};
+use super::table::{Item, Relation};
+use super::typed::{Subject, Typed};
+use super::values::{Scalar, Type, Value};
+
+pub enum AnyJoin {
+    Inner(Join<Item, Item>),
+    Left(Join<Item, Item, Optional>),
+}
+
+macro_rules! with_join {
+    ($join:expr, |$name:ident| $body:expr) => {
+        match $join {
+            AnyJoin::Inner($name) => $body,
+            AnyJoin::Left($name) => $body,
+        }
+    };
+}
+
+/// Builds the parts of one query.
+pub struct Builder<'a> {
+    manager: &'a EntityManager,
+    joins: Vec<AnyJoin>,
+}
+
+impl<'a> Builder<'a> {
+    pub fn new(manager: &'a EntityManager, joins: &[syntax::Join]) -> Self {
+        let mut builder = Self { manager, joins: Vec::new() };
+        for join in joins {
+            let built = builder.join(join);
+            builder.joins.push(built);
+        }
+        builder
+    }
+
+    fn join(&self, join: &syntax::Join) -> AnyJoin {
+        let mut on = join.on.as_ref().map(|on| self.filter(on));
+        let mut built = match (join.relation, join.from) {
+            (None, _) if join.is_inner => AnyJoin::Inner(Join::inner(on.take().unwrap_or_default())),
+            (None, _) => AnyJoin::Left(Join::<Item, Item>::left(on.take().unwrap_or_default())),
+            (Some(relation), None) => with_relation!(relation, |relation| {
+                if join.is_inner { AnyJoin::Inner(relation.inner_join()) } else { AnyJoin::Left(relation.left_join()) }
+            }),
+            (Some(relation), Some(from)) => with_join!(&self.joins[from], |from| with_relation!(relation, |to| {
+                if join.is_inner { AnyJoin::Inner(from.inner_join(to)) } else { AnyJoin::Left(from.left_join(to)) }
+            })),
+        };
+        with_join!(&mut built, |built| {
+            if let Some(on) = on {
+                *built = built.clone().on(on);
+            }
+            if join.with_deleted {
+                *built = built.clone().with_deleted();
+            }
+        });
+        built
+    }
+
+    /// The find without its selection, which decides its type.
+    pub fn find(&self, query: &Query) -> Find<Item> {
+        let mut find = self.manager.find::<Item>();
+        if query.with_deleted {
+            find = find.with_deleted();
+        }
+        for join in &self.joins {
+            find = with_join!(join, |join| find.join(join));
+        }
+        for filter in &query.filters {
+            find = find.filter(self.filter(filter));
+        }
+        for key in &query.group {
+            find = with_type!(key.ty, V => group_by::<V>(find, self.term(key)));
+        }
+        for filter in &query.having {
+            find = find.having(self.filter(filter));
+        }
+        if query.is_distinct {
+            find = find.distinct();
+        }
+        find = find.order_by(self.order(&query.order)).skip(query.skip as u64);
+        if let Some(take) = query.take {
+            find = find.take(take as u64);
+        }
+        for load in &query.loads {
+            find = match load.relation {
+                Relation::Owner => find.with(self.load(Item::OWNER.into(), load)),
+                Relation::Parent => find.with(self.load(Item::PARENT.into(), load)),
+                Relation::Children | Relation::Links if load.keys_only => find.with_ids::<Many<Item>>(self.list(load)),
+                Relation::Children | Relation::Links => find.with(self.list(load)),
+            };
+        }
+        find
+    }
+
+    /// Gives a count, or another verb for one value, the rows of a query.
+    pub fn narrow<R>(&self, mut verb: orm_core::Aggregate<Item, R>, query: &Query) -> orm_core::Aggregate<Item, R> {
+        if query.with_deleted {
+            verb = verb.with_deleted();
+        }
+        for join in &self.joins {
+            verb = with_join!(join, |join| verb.join(join));
+        }
+        for filter in &query.filters {
+            verb = verb.filter(self.filter(filter));
+        }
+        verb
+    }
+
+    fn load<F: Related<Entity = Item>>(&self, mut with: With<Item, F>, load: &Load) -> With<Item, F> {
+        if load.query.with_deleted {
+            with = with.with_deleted();
+        }
+        for filter in &load.query.filters {
+            with = with.filter(self.filter(filter));
+        }
+        for load in &load.query.loads {
+            with = match load.relation {
+                Relation::Owner => with.with(self.load(Item::OWNER.into(), load)),
+                Relation::Parent => with.with(self.load(Item::PARENT.into(), load)),
+                Relation::Children | Relation::Links if load.keys_only => with.with_ids::<Many<Item>>(self.list(load)),
+                Relation::Children | Relation::Links => with.with(self.list(load)),
+            };
+        }
+        with
+    }
+
+    fn list(&self, load: &Load) -> With<Item, Many<Item>> {
+        let relation = if load.relation == Relation::Links { Item::LINKS } else { Item::CHILDREN };
+        let list =
+            self.load(relation.into(), load).order_by(self.order(&load.query.order)).skip(load.query.skip as u64);
+        match load.query.take {
+            Some(take) => list.take(take as u64),
+            None => list,
+        }
+    }
+
+    fn order(&self, order: &[Sort]) -> Vec<Order<Item>> {
+        order.iter().map(|sort| with_type!(sort.value.ty, V => sorted::<V>(self.term(&sort.value), sort))).collect()
+    }
+
+    pub fn filter(&self, condition: &Term) -> Filter<Item> {
+        self.term(condition).filter()
+    }
+
+    pub fn term(&self, term: &Term) -> Typed {
+        let argument = || self.term(&term.args[0]);
+        match &term.op {
+            Op::Function(function) => (function.build)(term.args.iter().map(|argument| self.term(argument)).collect()),
+            Op::Column(column) => (column.build)(),
+            Op::Constant(value) if term.ty == Type::Condition => {
+                Typed::new(if *value == Value::TRUE { Filter::<Item>::all([]) } else { Filter::any([]) })
+            }
+            Op::Constant(value) => with_type!(term.ty, V => Typed::new(value.get::<V>())),
+            Op::Outer(column) => with_type!(term.ty, V => outer::<V>((column.build)())),
+            Op::Through(relation) => with_type!(term.ty, V => through::<V>(*relation, argument())),
+            Op::Joined(index) if term.ty == Type::Condition => {
+                Typed::new(with_join!(&self.joins[*index], |join| join.has(argument().filter())))
+            }
+            Op::Joined(index) => with_type!(term.ty, V => joined::<V>(&self.joins[*index], argument())),
+            Op::Has(relation) => Typed::new(with_relation!(relation, |relation| relation.has(argument().filter()))),
+            Op::OverRelated(relation) => {
+                with_type!(term.ty, V => over_related::<V>(*relation, argument(), self.filter(&term.args[1])))
+            }
+            Op::Aggregate(function) => self.aggregate(*function, &term.args),
+            Op::Window(window) => self.window(window, term),
+            Op::Subquery(purpose, query) => {
+                let inner = Builder::new(self.manager, &query.joins);
+                let selected = query.select.as_ref().expect("a subquery selects a value");
+                let left = term.args.first().map(|left| self.term(left));
+                with_type!(selected.ty, V => subquery::<V>(*purpose, inner.find(query), inner.term(selected), left))
+            }
+        }
+    }
+
+    fn aggregate(&self, function: Aggregate, args: &[Term]) -> Typed {
+        let Some(value) = args.first() else { return Typed::new(Expr::<Item, u64>::count_all()) };
+        match function {
+            Aggregate::Sum | Aggregate::Average => with_number!(value.ty, V => added::<V>(function, self.term(value))),
+            _ => with_type!(value.ty, V => aggregated::<V>(function, self.term(value))),
+        }
+    }
+
+    fn window(&self, drawn: &syntax::Window, term: &Term) -> Typed {
+        let mut window = orm_core::Window::new().order_by(self.order(&drawn.order));
+        for key in &drawn.partition {
+            window = with_type!(key.ty, V => partition_by::<V>(window, self.term(key)));
+        }
+        if let Some(frame) = drawn.frame {
+            let bound = |end: Option<i32>| end.map_or(Bound::Unbounded, Bound::Included);
+            window = window.rows((bound(frame.first), bound(frame.last)));
+        }
+        let value = match drawn.function {
+            WindowFunction::RowNumber => return Typed::new(Expr::row_number().over(window)),
+            WindowFunction::Rank => return Typed::new(Expr::rank().over(window)),
+            WindowFunction::DenseRank => return Typed::new(Expr::dense_rank().over(window)),
+            WindowFunction::Aggregate(function) => self.aggregate(function, &term.args),
+            _ => self.term(&term.args[0]),
+        };
+        with_type!(term.ty, V => over::<V>(drawn.function, value, window))
+    }
+}
+
+fn group_by<V: Scalar>(find: Find<Item>, key: Typed) -> Find<Item> {
+    subject!(key, V, |key| find.group_by(key))
+}
+
+fn partition_by<V: Scalar>(window: orm_core::Window<Item>, key: Typed) -> orm_core::Window<Item> {
+    subject!(key, V, |key| window.partition_by(key))
+}
+
+fn sorted<V: Scalar>(value: Typed, sort: &Sort) -> Order<Item> {
+    let order = subject!(value, V, |value| if sort.is_descending { value.desc() } else { value.asc() });
+    match sort.nulls_first {
+        Some(true) => order.nulls_first(),
+        Some(false) => order.nulls_last(),
+        None => order,
+    }
+}
+
+fn outer<V: Scalar>(column: Typed) -> Typed {
+    match column.subject::<V>() {
+        Subject::Required(column) => Typed::new(Expr::<Item, V>::outer::<Item>(column)),
+        Subject::Optional(column) => Typed::new(Expr::<Item, Option<V>>::outer::<Item>(column)),
+    }
+}
+
+fn through<V: Scalar>(relation: Relation, value: Typed) -> Typed {
+    subject!(value, V, |value| {
+        if relation == Relation::Owner {
+            Typed::new(Item::OWNER.field(value))
+        } else {
+            Typed::new(Item::PARENT.field(value))
+        }
+    })
+}
+
+fn joined<V: Scalar>(join: &AnyJoin, value: Typed) -> Typed {
+    subject!(value, V, |value| with_join!(join, |join| Typed::new(join.field(value))))
+}
+
+fn over_related<V: Scalar>(relation: Relation, aggregate: Typed, filter: Filter<Item>) -> Typed {
+    let relation = if relation == Relation::Links { Item::LINKS } else { Item::CHILDREN };
+    subject!(aggregate, V, |aggregate| Typed::new(relation.aggregate(aggregate, filter)))
+}
+
+fn added<V: Scalar + Number>(function: Aggregate, value: Typed) -> Typed {
+    subject!(value, V, |value| {
+        if function == Aggregate::Sum { Typed::new(value.sum()) } else { Typed::new(value.average()) }
+    })
+}
+
+fn aggregated<V: Scalar>(function: Aggregate, value: Typed) -> Typed {
+    subject!(value, V, |value| match function {
+        Aggregate::Count => Typed::new(value.count()),
+        Aggregate::CountDistinct => Typed::new(value.count_distinct()),
+        Aggregate::Minimum => Typed::new(value.minimum()),
+        _ => Typed::new(value.maximum()),
+    })
+}
+
+fn over<V: Scalar>(function: WindowFunction, value: Typed, window: orm_core::Window<Item>) -> Typed {
+    subject!(value, V, |value| match function {
+        WindowFunction::Lag(rows) => Typed::new(value.lag(rows).over(window)),
+        WindowFunction::Lead(rows) => Typed::new(value.lead(rows).over(window)),
+        WindowFunction::First => Typed::new(value.first_value().over(window)),
+        WindowFunction::Last => Typed::new(value.last_value().over(window)),
+        _ => Typed::new(value.over(window)),
+    })
+}
+
+fn subquery<V: Scalar>(purpose: Subquery, find: Find<Item>, selected: Typed, left: Option<Typed>) -> Typed {
+    subject!(selected, V, |selected| {
+        let find = find.select(selected);
+        match left {
+            Some(left) => Typed::new(subject!(left, V, |left| left.in_query(find))),
+            None if purpose == Subquery::Exists => Typed::new(Filter::<Item>::exists(find)),
+            None => Typed::new(find.scalar::<Item>()),
+        }
+    })
+}

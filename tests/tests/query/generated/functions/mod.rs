@@ -1,0 +1,65 @@
+//! The functions of the typed API. Each rule draws a call, and says in one place how it is written, built and
+//! interpreted. To add a function, write its rule and list it in [`rules`].
+
+mod conditions;
+mod documents;
+mod numbers;
+mod text;
+mod times;
+
+pub use conditions::{both, compared, is_not_null};
+pub use documents::json_at;
+pub use numbers::{average, sum};
+
+use super::draw::Draw;
+use super::syntax::Term;
+use super::values::Type;
+
+/// Draws a term of the given type.
+pub type Rule = fn(&mut Draw<'_>, Type) -> Term;
+
+/// The rules that can give a term of this type. A rule that is listed twice is drawn twice as often.
+pub fn rules(ty: Type) -> Vec<Rule> {
+    use conditions::{between, comparison, connective, is_in, is_null, is_true, not, unwrap_or, when};
+    use numbers::{arithmetic, cast, rounding};
+
+    let own: &[Rule] = match ty {
+        Type::Condition => {
+            return vec![
+                comparison,
+                comparison,
+                comparison,
+                comparison,
+                between,
+                is_in,
+                is_null,
+                not,
+                not,
+                connective,
+                connective,
+                text::matches,
+            ];
+        }
+        Type::Bool => &[is_true, is_true],
+        Type::I32 => &[arithmetic, arithmetic, cast, rounding, times::part],
+        Type::I64 => &[arithmetic, arithmetic, cast, rounding, text::length, times::seconds_since],
+        Type::U32 | Type::U64 => &[arithmetic, arithmetic, cast],
+        Type::F32 | Type::F64 | Type::Decimal => &[arithmetic, arithmetic, cast, rounding, rounding],
+        Type::Text => &[text::change_case, text::trim, text::concat, text::replace, text::substring],
+        Type::Date => &[times::shift, times::truncate, times::date],
+        Type::Time => &[times::shift, times::truncate],
+        Type::Bytes | Type::Uuid | Type::Level => &[],
+    };
+    let of_any_type: &[Rule] = &[when, unwrap_or];
+    [own, of_any_type].concat()
+}
+
+/// The rules for conditions that read a column of the row themselves.
+pub const ROW_CONDITIONS: &[Rule] = &[documents::includes];
+
+/// A condition without another condition inside it.
+pub fn simple_condition(draw: &mut Draw<'_>) -> Term {
+    use conditions::{between, comparison, is_in, is_null};
+    let rule = draw.pick::<Rule>(&[comparison, comparison, comparison, between, is_in, is_null, text::matches]);
+    rule(draw, Type::Condition)
+}

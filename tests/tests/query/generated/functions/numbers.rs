@@ -1,0 +1,192 @@
+//! Arithmetic, rounding and casts.
+
+use orm_core::Decimal;
+use orm_core::traits::Number;
+use rust_decimal::RoundingStrategy::MidpointAwayFromZero;
+
+use crate::generated::draw::Draw;
+use crate::generated::syntax::{Call, Term};
+use crate::generated::typed::{Subject, Typed};
+use crate::generated::values::{Outcome, Scalar, Stop, Type, Value};
+
+/// The places of a quotient or an average of decimals.
+const QUOTIENT_PLACES: u32 = 10;
+
+/// SQLite holds a decimal as a float, so the manual promises only this many digits.
+const DECIMAL_DIGITS: u32 = 15;
+
+pub fn arithmetic(draw: &mut Draw<'_>, ty: Type) -> Term {
+    fn build<V: Scalar + Number>(operator: &str, left: Typed, right: Typed) -> Typed {
+        subject!(left, V, |left| operand!(right, V, |right| match operator {
+            "+" => Typed::new(left + right),
+            "-" => Typed::new(left - right),
+            "*" => Typed::new(left * right),
+            _ => Typed::new(left / right),
+        }))
+    }
+    let name = draw.pick(&["+", "-", "*", "/"]);
+    Call {
+        name,
+        ty,
+        args: [draw.term(ty), draw.operand(ty)],
+        rust: format!("({{}} {name} {{operand}})"),
+        build: move |[left, right]: [Typed; 2]| with_number!(ty, V => build::<V>(name, left, right)),
+    }
+    .strict(move |[left, right]| compute(name, ty, &left, &right))
+}
+
+fn compute(operator: &str, ty: Type, left: &Value, right: &Value) -> Outcome {
+    if operator == "/" && [Value::Int(0), Value::Float(0.0), Value::Decimal(Decimal::ZERO)].contains(right) {
+        return Ok(Value::Null);
+    }
+    match (left, right) {
+        (&Value::Int(left), &Value::Int(right)) => whole(match operator {
+            "+" => left.checked_add(right),
+            "-" => left.checked_sub(right),
+            "*" => left.checked_mul(right),
+            _ => left.checked_div(right),
+        }),
+        (&Value::Float(left), &Value::Float(right)) => float(
+            ty,
+            match operator {
+                "+" => left + right,
+                "-" => left - right,
+                "*" => left * right,
+                _ => left / right,
+            },
+        ),
+        (&Value::Decimal(left), &Value::Decimal(right)) => decimal(match operator {
+            "+" => left.checked_add(right),
+            "-" => left.checked_sub(right),
+            "*" => left.checked_mul(right),
+            _ => {
+                left.checked_div(right).map(|exact| exact.round_dp_with_strategy(QUOTIENT_PLACES, MidpointAwayFromZero))
+            }
+        }),
+        _ => panic!("{left} and {right} are not numbers of one type"),
+    }
+}
+
+fn whole(number: Option<i64>) -> Outcome {
+    number.map(Value::Int).ok_or(Stop::Overflow)
+}
+
+/// A computed `f32` is rounded at each step, as it is in Rust.
+fn float(ty: Type, number: f64) -> Outcome {
+    let number = if ty == Type::F32 { f64::from(number as f32) } else { number };
+    if number.is_finite() { Ok(Value::Float(number)) } else { Err(Stop::Unspecified) }
+}
+
+fn decimal(number: Option<Decimal>) -> Outcome {
+    match number.map(|number| number.normalize()) {
+        Some(number) if number.mantissa().abs() < 10_i128.pow(DECIMAL_DIGITS - 1) && number.scale() <= 20 => {
+            Ok(number.into())
+        }
+        _ => Err(Stop::Unspecified),
+    }
+}
+
+/// A float counts as the decimal that it prints as.
+fn printed(number: f64) -> Outcome<Decimal> {
+    Decimal::from_str_exact(&number.to_string()).or(Err(Stop::Unspecified))
+}
+
+fn nearest_float(number: Decimal) -> f64 {
+    number.to_string().parse().unwrap()
+}
+
+pub fn rounding(draw: &mut Draw<'_>, ty: Type) -> Term {
+    fn build<V: Scalar + Number>(name: &str, places: u32, number: Typed) -> Typed {
+        subject!(number, V, |number| Typed::new(match name {
+            "abs" => number.abs(),
+            "floor" => number.floor(),
+            "ceil" => number.ceil(),
+            _ => number.round(places),
+        }))
+    }
+    let name = draw.pick(&["abs", "floor", "ceil", "round", "round"]);
+    let places = draw.pick(&[0, 1, 2]);
+    let round = move |number: Decimal| number.round_dp_with_strategy(places, MidpointAwayFromZero);
+    Call {
+        name,
+        ty,
+        args: [draw.term(ty)],
+        rust: if name == "round" { format!("{{}}.round({places})") } else { format!("{{}}.{name}()") },
+        build: move |[number]: [Typed; 1]| with_number!(ty, V => build::<V>(name, places, number)),
+    }
+    .strict(move |[number]| match (name, number) {
+        ("abs", Value::Int(number)) => whole(number.checked_abs()),
+        ("abs", Value::Float(number)) => float(ty, number.abs()),
+        ("floor", Value::Float(number)) => float(ty, number.floor()),
+        ("ceil", Value::Float(number)) => float(ty, number.ceil()),
+        (_, Value::Float(number)) => float(ty, nearest_float(round(printed(number)?))),
+        ("abs", Value::Decimal(number)) => Ok(number.abs().into()),
+        ("floor", Value::Decimal(number)) => Ok(number.floor().into()),
+        ("ceil", Value::Decimal(number)) => Ok(number.ceil().into()),
+        (_, Value::Decimal(number)) => Ok(round(number).into()),
+        (_, integer) => Ok(integer),
+    })
+}
+
+pub fn cast(draw: &mut Draw<'_>, to: Type) -> Term {
+    fn build<V: Scalar + Number>(number: Typed, to: Type) -> Typed {
+        match number.subject::<V>() {
+            Subject::Required(number) => with_number!(to, U => Typed::new(number.cast::<U>())),
+            Subject::Optional(number) => with_number!(to, U => Typed::new(number.cast::<Option<U>>())),
+        }
+    }
+    let from = draw.pick(&Type::NUMBERS);
+    Call {
+        name: "cast",
+        ty: to,
+        args: [draw.term(from)],
+        rust: format!("{{}}.cast::<Option<{}>>()", to.rust()),
+        build: move |[number]: [Typed; 1]| with_number!(from, V => build::<V>(number, to)),
+    }
+    .strict(move |[number]| {
+        let cast = match (number, to) {
+            (Value::Int(number), Type::F32 | Type::F64) => float(to, number as f64),
+            (Value::Float(number), Type::F32 | Type::F64) => float(to, number),
+            (Value::Decimal(number), Type::F32 | Type::F64) => float(to, nearest_float(number)),
+            (Value::Int(number), Type::Decimal) => decimal(Some(number.into())),
+            (Value::Float(number), Type::Decimal) => decimal(Some(printed(number)?)),
+            (Value::Float(number), _) => whole(i64::try_from(number as i128).ok()),
+            (Value::Decimal(number), _) if to.is_integer() => whole(i64::try_from(number.trunc()).ok()),
+            (same, _) => Ok(same),
+        }?;
+        if to.holds(&cast) { Ok(cast) } else { Err(Stop::Unspecified) }
+    })
+}
+
+/// The sum of one or more numbers.
+pub fn sum(numbers: &[Value]) -> Outcome {
+    match numbers[0] {
+        Value::Int(_) => {
+            whole(numbers.iter().map(|number| i128::from(number.get::<i64>())).sum::<i128>().try_into().ok())
+        }
+        Value::Decimal(_) => decimal(Some(numbers.iter().map(Value::get::<Decimal>).sum())),
+        _ => float_sum(numbers).map(Value::Float),
+    }
+}
+
+/// The average of one or more numbers.
+pub fn average(numbers: &[Value]) -> Outcome {
+    match numbers[0] {
+        Value::Decimal(_) => compute("/", Type::Decimal, &sum(numbers)?, &Decimal::from(numbers.len()).into()),
+        _ => Ok(Value::Float(float_sum(numbers)? / numbers.len() as f64)),
+    }
+}
+
+/// A sum of floats depends on their order, unless each partial sum is exact.
+fn float_sum(numbers: &[Value]) -> Outcome<f64> {
+    let mut sum = 0.0;
+    for number in numbers {
+        let number = if let &Value::Int(number) = number { number as f64 } else { number.get() };
+        let is_exact = number.abs() < 1e10 && (number * 1024.0).fract() == 0.0;
+        if !is_exact && numbers.len() > 1 {
+            return Err(Stop::Unspecified);
+        }
+        sum += number;
+    }
+    Ok(sum)
+}

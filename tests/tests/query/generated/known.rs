@@ -1,0 +1,38 @@
+//! KNOWN FAULTS: the constructs that are left out of the draw, because the ORM does not get them right yet.
+
+use orm_core::Backend;
+
+use super::check::{may_overflow, sums_over_join_to_many};
+use super::syntax::{Case, Op, Term};
+use super::table::Table;
+use super::values::{Type, Value};
+
+/// Whether a query has a construct with a known fault.
+pub fn has_known_fault(case: &Case, table: &Table, backend: Backend) -> bool {
+    let parts = case.parts();
+    let has = |test: &dyn Fn(&Term) -> bool| parts.terms.iter().any(|term| test(term));
+    let is_mysql = matches!(backend, Backend::MySql | Backend::MariaDb);
+    let has_text = |test: fn(&String) -> bool| table.texts.iter().any(test) && has(&|term| term.ty == Type::Text);
+    let computes = |term: &Term| term.calls(&["+", "-", "*", "/", "abs", "round", "cast"]);
+    let is_constant_subject = |term: &Term| {
+        let subjects = if term.calls(&["when"]) { &term.args[..] } else { &term.args[..term.args.len().min(1)] };
+        subjects.iter().any(|argument| matches!(argument.op, Op::Constant(_)))
+    };
+    let faults = [
+        // Numbers
+        has(&|term| computes(term) && matches!(term.ty, Type::I32 | Type::U32 | Type::U64 | Type::F32)),
+        has(&may_overflow),
+        has(&|term| term.calls(&["at"]) && matches!(term.ty, Type::Decimal | Type::Time)),
+        parts.queries.iter().any(|query| sums_over_join_to_many(query)),
+        backend == Backend::Postgres && has(&|term| term.calls(&["/"]) && matches!(term.args[1].op, Op::Constant(_))),
+        is_mysql && has(&|term| matches!(term.ty, Type::Decimal | Type::F32 | Type::F64) && is_constant_subject(term)),
+        backend == Backend::MariaDb && has(&|term| term.calls(&["floor", "ceil"]) && term.ty == Type::F64),
+        // Text
+        is_mysql && has(&|term| term.ty == Type::Uuid && is_constant_subject(term)),
+        is_mysql && has_text(|text| text.len() > 1000 || text.ends_with(' ')),
+        is_mysql && has(&|term| term.calls(&["when"]) && term.ty == Type::Text),
+        is_mysql
+            && has(&|term| term.args.first().is_some_and(|first| matches!(first.op, Op::Constant(Value::Text(_))))),
+    ];
+    faults.contains(&true)
+}
