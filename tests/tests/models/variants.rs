@@ -111,7 +111,7 @@ async fn an_edit_of_a_variant_that_is_gone_is_a_conflict(db: Database) {
     let mut other = stale.clone();
     manager.update_by_id(2, Comment::SUBJECT.set(Subject::Map { x: 1, label: None })).await?;
     stale.subject = on_photo(7);
-    refused(manager.save(&mut stale).await, ErrorKind::Conflict, "has been changed");
+    refused(manager.save(&mut stale).await, ErrorKind::Conflict, "switched its variant");
     other.text = "edited".into();
     manager.save(&mut other).await?;
     assert_eq!(subjects(&db).await?[1], "map - - 1 - -");

@@ -9,7 +9,7 @@
 //! | `Tag { name: "rust", followers: 900 }` | The same. |
 //! | `Tag { name: "rust", followers: 1 }` | An error, since neither writing nor dropping the 1 is safe. |
 //!
-//! Only a child that already belongs to the owner of a whole list is overwritten.
+//! It overwrites its row only as a child that already belongs to the owner of a whole list.
 
 use foldhash::HashSet;
 
@@ -47,6 +47,8 @@ pub(super) fn choose_treatments(survey: &Survey<'_>) -> Result<PerNode<Treatment
     let structs = draft.structs;
     let by_cascades = |&is_active: &bool| if is_active { Treatment::Write } else { Treatment::Unreached };
     let mut treatments: PerNode<Treatment> = survey.is_active.iter().map(by_cascades).collect();
+    let removed = survey.lists.iter().filter(|list| !list.is_deserialized).flat_map(|list| &list.removed);
+    let taken_out: HashSet<RowId> = removed.map(|member| member.row).collect();
     let mut own_children = None;
     // Each struct comes after its holder, whose treatment it depends on.
     for &node in &survey.active {
@@ -62,7 +64,11 @@ pub(super) fn choose_treatments(survey: &Survey<'_>) -> Result<PerNode<Treatment
             continue;
         }
         let is_own_child = own_children.get_or_insert_with(|| own_children_of_whole_lists(survey)).contains(&node);
-        let may_overwrite = is_own_child && treatments[holder].writes();
+        // A child that moves within the save was loaded with its old list, even if its only `Ref` has been set since.
+        let is_moved = matches!(draft.baselines[node], Baseline::StoredRow)
+            && taken_out.contains(&draft.row_ids[node])
+            && !structs.is_deserialized(node);
+        let may_overwrite = (is_own_child || is_moved) && treatments[holder].writes();
         treatments[node] = if !may_overwrite || has_only_its_key(draft, node)? {
             Treatment::LinkOnly
         } else if structs.is_deserialized(node) {
