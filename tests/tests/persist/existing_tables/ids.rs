@@ -237,9 +237,17 @@ struct Ticket {
 async fn a_given_zero_is_stored_as_zero(db: Database) {
     let tickets = db.open::<Ticket>().await?.repository::<Ticket>();
     let zero = || Ticket { id: Some(0) };
-    tickets.insert(&mut zero()).await?;
-    tickets.upsert(&mut zero(), Ticket::ID).await?;
-    assert_eq!(lines(&db, "SELECT id FROM ticket").await?, ["0"]);
+    for verb in ["insert", "upsert", "save"] {
+        let mut both = [Ticket::default(), zero()];
+        match verb {
+            "insert" => tickets.insert_all(&mut both).await?,
+            "upsert" => tickets.upsert_all(&mut both, Ticket::ID).await?,
+            _ => tickets.save_all(&mut both).await?,
+        }
+        assert_eq!(tickets.find().order_by(Ticket::ID.desc()).await?, both, "{verb}");
+        assert_eq!(both[1].key(), Some(0));
+        tickets.delete_all().await?;
+    }
 }
 
 #[orm_tests::on_databases(MariaDb)]
@@ -341,4 +349,30 @@ async fn any_check_that_may_read_the_parent_sees_it_in_a_new_graph(db: Database)
         "ALTER TABLE member ALTER team_id TYPE team_key",
     ];
     check_ids(&db, &teams(&db, &[], "bigserial PRIMARY KEY", &check).await?).await?;
+}
+
+#[derive(Entity, Debug, Default, Clone)]
+struct Seat {
+    #[orm(primary, generated)]
+    id: i64,
+    origin: Origin,
+}
+
+#[orm_tests::on_every_database]
+async fn a_loaded_zero_is_stored_again_as_zero(db: Database) {
+    let seats = db.open::<Seat>().await?.repository::<Seat>();
+    db.sql("INSERT INTO seat (id) VALUES (0)").await?;
+    for verb in ["insert", "upsert", "save"] {
+        let mut seat = seats.find_by_id(0).or_fail().await?;
+        seats.delete_all().await?;
+        match verb {
+            "insert" => seats.insert(&mut seat).await?,
+            "upsert" => seats.upsert(&mut seat, Seat::ID).await?,
+            _ => {
+                seat.mark_new();
+                seats.save(&mut seat).await?;
+            }
+        }
+        assert_eq!(lines(&db, "SELECT id FROM seat").await?, ["0"], "{verb}");
+    }
 }

@@ -167,9 +167,10 @@ impl<'a> UpsertRequest<'a> {
             overwrite: self.overwrite.as_ref().map(|fields| columns(entity, fields)),
         };
         let plan = planner.plan(self.records())?;
-        // Where a row has the id 0, a struct with that id may mean that row or a new one.
+        // Where a row has the id 0, a struct with that id may mean that row or a new one, unless `None` does that.
         if let [id] = entity.key[..]
             && plan.key == entity.key
+            && !table.columns[id].is_optional_key
             && store.facts.has_zero_key(entity.id)
             && self.records().any(|record| matches!(store.model.value(entity, record, id), Ok(Value::Int(0))))
         {
