@@ -75,15 +75,13 @@ async fn the_reads_that_lose_a_select_leave_the_transaction_usable(db: Database)
 async fn a_write_whose_caller_never_saw_it_end_is_not_committed(db: Database) {
     let source = prepared(&db).await?.connect().await?;
     let work = source.transaction(async |tx| {
-        // The read keeps the write from ending at its first poll.
-        let mut read = pin!(async {
-            loop {
-                _ = tx.count::<Note>().await;
-            }
+        // A database that answers at once lets a write end at its first poll, so it may take several.
+        let mut unfinished = (1..10_000).map(|id| Box::pin(add_note(&tx, id))).filter_map(|mut write| {
+            let is_pending = write.as_mut().now_or_never().is_none();
+            is_pending.then_some(write)
         });
-        _ = read.as_mut().now_or_never();
-        let mut write = pin!(add_note(&tx, 1));
-        assert!(write.as_mut().now_or_never().is_none());
+        let _write = unfinished.next().expect("some write has to wait");
+        // The write ends in a task of its own, before this read.
         tx.count::<Note>().await
     });
     refused(soon(work).await?, ErrorKind::InvalidQuery, "cancelled");

@@ -5,7 +5,6 @@ use std::sync::Arc;
 
 use foldhash::HashMap;
 
-use super::Origin;
 use crate::entity::def::{EntityDef, Role};
 use crate::entity::{Record, RelationField, with_enough_stack};
 use crate::value::Value;
@@ -26,7 +25,7 @@ struct Marker {
 impl Marker {
     fn mark(&mut self, def: &'static EntityDef, record: &mut dyn Record) {
         if let Some(origin) = record.origin_mut() {
-            *origin = Origin::of_new_struct();
+            origin.mark_new();
         } else if let Some(version) = def.column_fields().position(|(_, column)| column.role == Some(Role::Version)) {
             // The version is all that tells this struct from a new one. A type that refuses 0 can never look new.
             _ = record.set_field(version, Value::Int(0));

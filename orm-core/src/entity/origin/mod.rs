@@ -75,6 +75,8 @@ enum State {
     Blank,
     /// See [`Recalled::New`].
     New,
+    /// The struct has been marked new, and keeps the key that it was loaded with, although that looks like none.
+    NewWithBlankKey,
     /// The values are in a block that other structs share, from the byte `start` on.
     Packed { block: Arc<Block>, start: usize },
     /// The values did not all come from one look at the struct, or the struct has no field to keep them in.
@@ -99,6 +101,12 @@ impl Origin {
     /// The origin of a struct that is known to have no row.
     pub(crate) fn of_new_struct() -> Self {
         Self { state: State::New, undo: None }
+    }
+
+    /// Forgets the row, but not that a key such as 0 was that row's. A copy of the row has to get the same key.
+    fn mark_new(&mut self) {
+        let state = if self.has_blank_key() { State::NewWithBlankKey } else { State::New };
+        *self = Self { state, undo: None };
     }
 
     /// What the origin says about `record`, the struct that it belongs to.
@@ -129,7 +137,7 @@ impl Origin {
     #[cold]
     pub(crate) fn has_blank_key(&self) -> bool {
         let state = self.effective();
-        let Some(def) = state.entity() else { return false };
+        let Some(def) = state.entity() else { return matches!(state, State::NewWithBlankKey) };
         let Some(snapshot) = state.snapshot(def) else { return false };
         def.column_fields().into_iter_enumerated().any(|(id, (field, column))| {
             field.primary && column.generated && snapshot.field(id).is_some_and(Value::is_blank)
@@ -234,7 +242,7 @@ impl State {
     /// The entity that the values belong to, if there are any.
     fn entity(&self) -> Option<&'static EntityDef> {
         match self {
-            Self::Blank | Self::New => None,
+            Self::Blank | Self::New | Self::NewWithBlankKey => None,
             Self::Packed { block, .. } => Some(block.def),
             Self::Unpacked(def, _) => Some(def),
         }
@@ -246,7 +254,7 @@ impl State {
             return None;
         }
         match self {
-            Self::Blank | Self::New => None,
+            Self::Blank | Self::New | Self::NewWithBlankKey => None,
             Self::Packed { block, start } => block.unpack(*start),
             Self::Unpacked(_, snapshot) => Some(EntitySnapshot::clone(snapshot)),
         }
