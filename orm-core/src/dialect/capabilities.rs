@@ -49,6 +49,9 @@ pub struct Capabilities {
     pub(crate) has_skip_locked: bool,
     /// By default, only a locking read sees what other transactions have committed since this one began.
     pub(crate) reads_from_snapshot: bool,
+    /// An UPDATE or DELETE goes through another index although its WHERE fixes the primary key, if that fixes the
+    /// columns of the other index too.
+    pub(crate) prefers_secondary_indexes: bool,
     /// Writes are possible under READ COMMITTED, which MySQL refuses with a statement-based binary log.
     pub(crate) allows_read_committed: bool,
     /// A locking read takes its locks in the order of its ORDER BY, rather than in that of its scan.

@@ -14,6 +14,7 @@ pub(super) fn dialect(version: Version) -> Dialect {
         telemetry_name: "mariadb",
         version,
         capabilities: Capabilities {
+            prefers_secondary_indexes: true,
             max_bytes: 16 << 20,
             has_window_functions: true,
             has_recursion: true,

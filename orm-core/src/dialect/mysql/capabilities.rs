@@ -29,6 +29,7 @@ pub(super) fn at(version: Version) -> Capabilities {
         has_nowait: version >= (8, 0, 1),
         has_skip_locked: version >= (8, 0, 1),
         reads_from_snapshot: true,
+        prefers_secondary_indexes: false,
         allows_read_committed: true,
         locks_in_result_order: false,
         locks_leave_no_trace: false,

@@ -27,6 +27,7 @@ pub(super) fn at(version: Version) -> Capabilities {
         has_nowait: true,
         has_skip_locked: true,
         reads_from_snapshot: false,
+        prefers_secondary_indexes: false,
         allows_read_committed: true,
         locks_in_result_order: true,
         locks_leave_no_trace: true,

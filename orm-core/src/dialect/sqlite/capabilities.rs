@@ -26,6 +26,7 @@ pub(super) const CAPABILITIES: Capabilities = Capabilities {
     // The one writer finds no row locked, so there is nothing to skip.
     has_skip_locked: true,
     reads_from_snapshot: false,
+    prefers_secondary_indexes: false,
     allows_read_committed: true,
     locks_in_result_order: false,
     locks_leave_no_trace: false,

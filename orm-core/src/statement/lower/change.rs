@@ -148,10 +148,33 @@ fn conditions(
         filters.push(ExprNode::condition(Op::Subquery(SubqueryUse::In, Box::new(keys)), key));
     }
 
-    let mut conditions = visibility::conditions(lowering, at, visibility)?;
-    conditions.extend(expression::lower_filters(lowering, at, &filters)?);
+    let key = &model.tables[lowering.sources[at.source].table].primary_key;
+    let is_by_key = !key.is_empty() && key.iter().all(|&column| filters.iter().any(|filter| filter.fixes(column)));
+    let mut conditions = Vec::new();
+    if is_by_key && lowering.context.dialect.capabilities.prefers_secondary_indexes {
+        // For `org = 1 AND id = 7`, MariaDB would lock the entry in the index of `org` first and the row second. That
+        // deadlocks with a writer who has locked the row by its key, and now updates it.
+        let fixes_key = |filter: &mut ExprNode| key.iter().any(|&column| filter.fixes(column));
+        let on_key: Vec<ExprNode> = filters.extract_if(.., fixes_key).collect();
+        conditions.extend(expression::lower_filters(lowering, at, &on_key)?);
+        let mut others = visibility::conditions(lowering, at, visibility)?;
+        others.extend(expression::lower_filters(lowering, at, &filters)?);
+        if !others.is_empty() {
+            conditions.push(without_index(lowering, build::all(others)));
+        }
+    } else {
+        conditions.extend(visibility::conditions(lowering, at, visibility)?);
+        conditions.extend(expression::lower_filters(lowering, at, &filters)?);
+    }
     conditions.extend(visibility::junction_ends(lowering, at, None)?);
     Ok(conditions)
+}
+
+/// The same condition, in a form for which the optimizer considers no index.
+fn without_index(lowering: &Lowering<'_>, condition: Expr) -> Expr {
+    let mut sql = CustomSql::new(lowering.context.dialect);
+    sql.operand(build::parenthesized(condition)).text(" IS TRUE");
+    sql.finish()
 }
 
 fn finish(
