@@ -14,6 +14,7 @@ use crate::persist::save::lists::{EditedList, Member};
 use crate::persist::save::survey::Survey;
 use crate::persist::store::gone;
 use crate::persist::walk::PerNode;
+use crate::statement::Visibility;
 use crate::value::KeyValues;
 
 /// A survey in which every row has the foreign keys that structs and lists give it.
@@ -27,6 +28,7 @@ pub(super) fn attach_members(mut merged: Merged<'_>) -> Result<Attached<'_>> {
         refuse_children_of_others(draft, list)?;
         for &member in &list.added {
             refuse_deleted_child(draft, list, member)?;
+            refuse_soft_deleted_member(draft, list, member, &merged.treatments)?;
             attach(draft, list, member, &merged.treatments)?;
         }
         follow_new_key(draft, list)?;
@@ -72,6 +74,33 @@ fn refuse_deleted_child(draft: &Draft<'_>, list: &EditedList<'_>, member: Member
         return Err(gone(entity));
     }
     Ok(())
+}
+
+/// Refuses to link a soft-deleted row that a member only names, as `link` does. The list could not be loaded with it.
+fn refuse_soft_deleted_member(
+    draft: &Draft<'_>,
+    list: &EditedList<'_>,
+    member: Member,
+    treatments: &PerNode<Treatment>,
+) -> Result<()> {
+    let context = &draft.structs.context;
+    let relation = list.relation;
+    let target = &context.model.entities[relation.target];
+    // The store checks the links of a junction as it writes them.
+    let (Some(deleted_at), None) = (target.deleted_at, &relation.junction) else { return Ok(()) };
+    let is_soft_deleted = draft.rows[member.row].stored(deleted_at).is_some_and(|at| !at.is_null());
+    if !is_soft_deleted || context.filters.write_visibility() == Visibility::WithDeleted {
+        return Ok(());
+    }
+    // A struct that is written, or that shows its row as deleted, does more than name the row.
+    if let Some(node) = member.node
+        && (treatments[node].writes() || !draft.structs.value(node, deleted_at)?.is_null())
+    {
+        return Ok(());
+    }
+    let name = target.def.name;
+    let advice = "recover it first, or use `writes_with_deleted()`";
+    Err(error!(ForeignKeyViolation, "{relation} has the key of a {name} that is soft-deleted; {advice}"))
 }
 
 fn attach(draft: &mut Draft<'_>, list: &EditedList<'_>, member: Member, treatments: &PerNode<Treatment>) -> Result<()> {
