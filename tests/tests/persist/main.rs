@@ -20,6 +20,7 @@ mod model;
 mod nothing_written;
 mod one_to_one;
 mod ordering;
+mod origin;
 mod patches;
 mod removal;
 mod round_trips;
