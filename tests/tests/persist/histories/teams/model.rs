@@ -30,7 +30,7 @@ pub struct Tables {
 }
 
 #[derive(Debug, Clone, Default)]
-pub enum Origin {
+pub enum ListState {
     #[default]
     Unloaded,
     Loaded(Members),
@@ -39,8 +39,10 @@ pub enum Origin {
 
 #[derive(Debug, Clone, Default)]
 pub struct ListView {
-    pub origin: Origin,
+    pub state: ListState,
     pub members: Members,
+    /// The members that the list had when it came out of JSON, if it did and has not been saved since.
+    pub from_json: Option<BTreeSet<i64>>,
 }
 
 /// What a client has done to a team, as the manual describes it.
@@ -50,6 +52,8 @@ pub struct TeamView {
     pub columns: [i32; 2],
     /// The columns when it was tracked.
     pub tracked: Option<[i32; 2]>,
+    /// Whether a tracked team has been saved. Until then nothing shows that it has a row, so a save looks for that.
+    pub was_saved: bool,
     pub lists: [ListView; 3],
 }
 
@@ -63,7 +67,7 @@ pub struct PlayerView {
 
 #[derive(Debug, Clone)]
 pub enum View {
-    Team(TeamView),
+    Team(Box<TeamView>),
     Player(PlayerView),
 }
 
@@ -113,6 +117,9 @@ impl Tables {
         match team.tracked {
             None => _ = self.teams.insert(team.id, team.columns),
             Some(before) => {
+                if !team.was_saved {
+                    self.teams.get(&team.id)?;
+                }
                 for column in (0..2).filter(|&column| before[column] != team.columns[column]) {
                     self.teams.get_mut(&team.id)?[column] = team.columns[column];
                 }
@@ -122,12 +129,13 @@ impl Tables {
     }
 
     fn save_list(&mut self, kind: Kind, team: i64, list: &ListView, is_new: bool) -> Option<()> {
-        let loaded = match &list.origin {
-            Origin::Loaded(loaded) if !is_new => loaded,
+        let loaded = match &list.state {
+            ListState::Loaded(loaded) if !is_new => loaded,
             _ => &Members::new(),
         };
-        let is_whole = matches!(list.origin, Origin::Assigned);
-        if is_whole {
+        let is_whole = matches!(list.state, ListState::Assigned);
+        // A change of a list is an edit of its owner.
+        if is_whole || !list.members.keys().eq(loaded.keys()) {
             self.teams.get(&team)?;
         }
         for (id, stored) in self.members(kind, team).into_iter().filter(|(id, _)| !list.members.contains_key(id)) {
@@ -141,23 +149,41 @@ impl Tables {
         for (&id, &member) in &list.members {
             match loaded.get(&id) {
                 Some(seen) if seen.value == member.value => {}
+                // The version has moved in a save that was rolled back. Without an origin the member has to be read anew.
+                Some(seen) if seen.version != member.version => return None,
                 Some(_) => self.write(kind, id, member)?,
-                None => self.declare(kind, team, id, member)?,
+                None => self.add(kind, team, id, list)?,
             }
         }
         Some(())
     }
 
-    /// Gives a child the member's value and links it, inserting it if need be.
-    fn declare(&mut self, kind: Kind, team: i64, id: i64, member: Child) -> Option<()> {
+    /// Links a member that was not loaded in this list, and inserts its row if there is none.
+    fn add(&mut self, kind: Kind, team: i64, id: i64, list: &ListView) -> Option<()> {
+        let member = list.members[&id];
         let moves = kind != Kind::Label && !self.links.contains(&(kind, team, id));
-        match self.children.get(&(kind, id)) {
-            None => {
-                let version = if kind == Kind::Badge { member.version.max(1) } else { 0 };
-                self.children.insert((kind, id), Child { version, ..member });
+        let has_owner = self.links.iter().any(|link| (link.0, link.2) == (kind, id));
+        if moves && has_owner && list.from_json.is_some() {
+            return None;
+        }
+        match self.children.get(&(kind, id)).copied() {
+            // A version shows that the row has been there, and has been deleted.
+            None if member.version != 0 => return None,
+            None => _ = self.children.insert((kind, id), Child { version: i32::from(kind == Kind::Badge), ..member }),
+            Some(stored) => {
+                let is_own_child = kind != Kind::Label && !moves && matches!(list.state, ListState::Assigned);
+                let has_values = member.value != 0 || list.from_json.as_ref().is_some_and(|ids| ids.contains(&id));
+                let stands_for_its_row = member.version != 0 && list.from_json.is_none();
+                let overwrites = stands_for_its_row || (is_own_child && has_values);
+                if !overwrites && ![0, stored.value].contains(&member.value) {
+                    return None;
+                }
+                let value = if overwrites { member.value } else { stored.value };
+                let version = if member.version == 0 && !overwrites { stored.version } else { member.version };
+                if value != stored.value || moves {
+                    self.write(kind, id, Child { value, version })?;
+                }
             }
-            Some(stored) if stored.value != member.value || moves => self.write(kind, id, member)?,
-            Some(_) => {}
         }
         self.links.retain(|link| !moves || (link.0, link.2) != (kind, id));
         self.link(kind, team, id)

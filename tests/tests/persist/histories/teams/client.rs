@@ -4,7 +4,7 @@ use orm_core::Result;
 use orm_core::prelude::*;
 
 use super::Dice;
-use super::model::{Child, KINDS, Kind, ListView, Members, Origin, PlayerView, Tables, TeamView, View};
+use super::model::{Child, KINDS, Kind, ListState, ListView, Members, PlayerView, Tables, TeamView, View};
 use crate::team::{Badge, Player, Team, badge, label, player, through_json};
 
 pub enum Client {
@@ -46,9 +46,16 @@ impl Client {
 
     pub fn view(&self) -> View {
         match self {
-            Self::Plain(_, view) | Self::Tracked(_, view) => View::Team(view.clone()),
+            Self::Plain(_, view) | Self::Tracked(_, view) => View::Team(Box::new(view.clone())),
             Self::Player(_, view) => View::Player(view.clone()),
         }
+    }
+
+    /// Whether the struct is a player, or has one in its list that was not loaded there.
+    pub fn has_unsaved_player(&self) -> bool {
+        let View::Team(view) = self.view() else { return true };
+        let list = &view.lists[Kind::Player as usize];
+        list.members.keys().any(|id| !matches!(&list.state, ListState::Loaded(loaded) if loaded.contains_key(id)))
     }
 
     pub fn team(&mut self) -> Option<(&mut Team, &mut TeamView)> {
@@ -62,7 +69,7 @@ impl Client {
     pub async fn load(&mut self, manager: &EntityManager, tables: &Tables, kind: Kind) -> Result<()> {
         let Some((team, view)) = self.team() else { return Ok(()) };
         let list = &mut view.lists[kind as usize];
-        if matches!(list.origin, Origin::Unloaded) && !list.members.is_empty() {
+        if matches!(list.state, ListState::Unloaded) && !list.members.is_empty() {
             return Ok(());
         }
         match kind {
@@ -72,7 +79,7 @@ impl Client {
         }
         let members = tables.members(kind, view.id);
         assert_eq!(members_of(team, kind), members);
-        *list = ListView { origin: Origin::Loaded(members.clone()), members };
+        *list = ListView { state: ListState::Loaded(members.clone()), members, from_json: None };
         Ok(())
     }
 
@@ -91,7 +98,7 @@ impl Client {
         let kind = KINDS[dice.below(3)];
         let list = &mut view.lists[kind as usize];
         let version = tables.children.get(&(kind, id)).map_or(0, |child| child.version);
-        let is_loaded = !matches!(list.origin, Origin::Unloaded);
+        let is_loaded = !matches!(list.state, ListState::Unloaded);
         let chosen = list.members.keys().nth(dice.below(list.members.len().max(1))).copied().filter(|_| is_loaded);
         match (dice.below(6), chosen) {
             (0, _) => (team.wins, view.columns[0]) = (value, value),
@@ -118,7 +125,7 @@ impl Client {
             }
             (action, _) => {
                 if action == 4 || kind == Kind::Badge {
-                    *list = ListView { origin: Origin::Assigned, members: Members::new() };
+                    *list = ListView { state: ListState::Assigned, ..Default::default() };
                     match kind {
                         Kind::Player => team.players = Vec::new().into(),
                         Kind::Label => team.labels = Vec::new().into(),
@@ -146,9 +153,11 @@ impl Client {
         let Some((team, view)) = self.team() else { return };
         let mut view = TeamView { tracked: None, ..view.clone() };
         for (kind, list) in KINDS.into_iter().zip(&mut view.lists) {
-            if let Origin::Loaded(loaded) = &list.origin {
+            let is_absent = matches!(list.state, ListState::Unloaded) && list.members.is_empty();
+            list.from_json = (!is_absent).then(|| list.members.keys().copied().collect());
+            if let ListState::Loaded(loaded) = &list.state {
                 let is_null = kind == Kind::Badge && loaded.is_empty() && list.members.is_empty();
-                list.origin = if is_null { Origin::Unloaded } else { Origin::Assigned };
+                list.state = if is_null { ListState::Unloaded } else { ListState::Assigned };
             }
         }
         *self = Self::Plain(through_json(team), view);
@@ -168,12 +177,16 @@ impl Client {
             (view.team, view.sets_team) = (player.team.key(), false);
         }
         let Some((team, view)) = self.team() else { return };
+        view.was_saved |= is_committed;
         view.tracked = view.tracked.map(|before| if is_committed { view.columns } else { before });
         for (kind, list) in KINDS.into_iter().zip(&mut view.lists) {
-            if !matches!(list.origin, Origin::Unloaded) {
+            if is_committed {
+                list.from_json = None;
+            }
+            if !matches!(list.state, ListState::Unloaded) {
                 list.members = members_of(team, kind);
                 if is_committed {
-                    list.origin = Origin::Loaded(list.members.clone());
+                    list.state = ListState::Loaded(list.members.clone());
                 }
             } else if is_committed {
                 list.members.clear();
