@@ -11,6 +11,11 @@ pub fn is_plain_mode() -> bool {
     std::env::var_os("ORM_TEST_PLAIN").is_some_and(|value| value == "1")
 }
 
+/// A builder for a URL of the test's own making, in the mode that the suite runs in.
+pub fn builder(url: impl Into<String>) -> DataSourceBuilder {
+    DataSource::builder(url).plain_mode(is_plain_mode())
+}
+
 /// An empty database, which is removed after the test.
 #[derive(Clone)]
 pub struct Database(Arc<Inner>);

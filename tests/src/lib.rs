@@ -17,7 +17,7 @@
 //! A test is reported as ignored, with the reason, if its server is missing, if an environment variable that it `needs`
 //! is not set, or if it returns [`skip`].
 //!
-//! With `ORM_TEST_PLAIN=1` every data source of a [`Database`] is in the plain mode, which takes no short cuts.
+//! With `ORM_TEST_PLAIN=1` every data source of a [`Database`] or a [`builder`] is in the plain mode, which takes no short cuts.
 
 mod checks;
 mod database;
@@ -27,7 +27,7 @@ mod docs;
 mod runner;
 
 pub use checks::{lines, refused, unreadable, verbs, writes};
-pub use database::{Database, is_plain_mode};
+pub use database::{Database, builder, is_plain_mode};
 pub use dice::Dice;
 #[doc(hidden)]
 pub use inventory;

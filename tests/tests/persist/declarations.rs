@@ -88,7 +88,7 @@ struct ArchivedTag {
 }
 
 async fn connect(entities: Entities) -> orm_core::Result<DataSource> {
-    DataSource::builder("sqlite::memory:").entities(entities).synchronize(true).connect().await
+    orm_tests::builder("sqlite::memory:").entities(entities).synchronize(true).connect().await
 }
 
 #[orm_tests::once]
@@ -110,7 +110,7 @@ async fn contradictions_name_their_fields() {
 
 #[orm_tests::once]
 async fn a_schema_does_not_tell_tables_apart_where_there_are_none() {
-    let builder = DataSource::builder("sqlite::memory:").entity::<Tag>().entity::<ArchivedTag>();
+    let builder = orm_tests::builder("sqlite::memory:").entity::<Tag>().entity::<ArchivedTag>();
     refused(builder.connect().await, ErrorKind::Metadata, "ignores `schema`");
 }
 

@@ -85,7 +85,7 @@ mod app {
 
 #[orm_tests::once]
 async fn self_macros_aliases_and_constants_are_understood() {
-    let source = orm_core::DataSource::builder("sqlite::memory:").entity::<app::Node>().synchronize(true);
+    let source = orm_tests::builder("sqlite::memory:").entity::<app::Node>().synchronize(true);
     let nodes = source.connect().await?.repository::<app::Node>();
     nodes.save(&mut nodes.create()).await?;
     assert_eq!(nodes.find_one().with(app::Node::CHILDREN).or_fail().await?.title, "untitled");

@@ -41,7 +41,7 @@ pub async fn prepared(db: &Database) -> Result<DataSourceBuilder> {
 }
 
 pub fn at(url: &str) -> DataSourceBuilder {
-    DataSource::builder(url).entity::<Note>().entity::<Team>()
+    orm_tests::builder(url).entity::<Note>().entity::<Team>()
 }
 
 pub async fn open(db: &Database) -> Result<DataSource> {

@@ -39,7 +39,7 @@ async fn save_through(fault: Fault, step: usize, direct: &DataSource, url: &str)
 /// Makes transfers while all connections are cut again and again.
 pub async fn transfers_while_cut(db: &Database, transfers: i64) -> Result {
     let proxy = Proxy::to(db.url()).await?;
-    let bank = Bank::open(DataSource::builder(proxy.url())).await?;
+    let bank = Bank::open(orm_tests::builder(proxy.url())).await?;
     let cutter = async {
         for count in (20..transfers).step_by(40) {
             bank.reaches(count).await?;

@@ -61,7 +61,7 @@ async fn a_certification_conflict_is_retryable() {
 #[needs("ORM_TEST_FAULTS")]
 async fn losing_a_node_loses_no_confirmed_write() {
     let (_db, urls) = cluster().await?;
-    let bank = Bank::open(DataSource::builder(&urls[2])).await?;
+    let bank = Bank::open(orm_tests::builder(&urls[2])).await?;
     let crash = async {
         bank.reaches(500).await?;
         ask("crash", "galera3").await
