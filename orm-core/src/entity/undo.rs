@@ -83,6 +83,11 @@ impl<T> Undo<T> {
         self.0.push((receipt.clone(), before));
     }
 
+    /// All states that a rollback could bring back.
+    pub(crate) fn states_mut(&mut self) -> impl Iterator<Item = &mut T> {
+        self.0.iter_mut().map(|(_, state)| state)
+    }
+
     /// Takes out the [restored](Self::restored) state, and forgets all that were recorded after it.
     fn take_restored(&mut self) -> Option<T> {
         let oldest = self.0.iter().position(|(receipt, _)| receipt.is_rolled_back())?;

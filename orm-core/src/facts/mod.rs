@@ -38,7 +38,7 @@ pub(crate) struct Facts {
     sightings: Arc<Sightings>,
     /// How many of the sightings are in `tables`.
     sightings_learned: usize,
-    /// For each table, whether a find has given a row whose counted key is 0.
+    /// For each table, whether a find has given a row whose generated key is 0 or the nil UUID.
     zero_keys: Arc<[AtomicBool]>,
 }
 

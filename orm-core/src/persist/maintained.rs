@@ -26,12 +26,13 @@ pub(crate) fn is_ours_to_fill(column: &ColumnMeta, value: &Value) -> bool {
     is_maintained && is_left_open
 }
 
-/// The error for a struct that may be a new one or the row with the key 0.
+/// The error for a struct that may be a new one, or the row whose key is 0 or the nil UUID.
 pub(crate) fn ambiguous_zero(table: &TableMeta, column: ColumnId) -> Error {
-    let advice = "make the field an `Option`, where `None` is new, or use `insert` and `update_by_id`";
+    let key = if table.columns[column].ty == ColumnType::Uuid { "the nil UUID" } else { "the key 0" };
+    let advice = "give the entity an `Origin`, or make the field an `Option`, where `None` is new";
     table.locate(
         column,
-        error!(InvalidValue, "a row with the key 0 has been read, so 0 no longer tells a new entity; {advice}"),
+        error!(InvalidValue, "a row with {key} has been read, so that no longer tells a new entity; {advice}"),
     )
 }
 

@@ -26,7 +26,7 @@ pub(super) use mark_new::mark_new;
 use recorder::Block;
 pub(crate) use recorder::{OriginRecorder, RowWrite};
 
-use super::def::EntityDef;
+use super::def::{EntityDef, Role};
 use super::snapshot::known_link;
 use super::{EntitySnapshot, Receipt, Record, SnapshotSource, Undo};
 use crate::error::Result;
@@ -204,6 +204,25 @@ impl Origin {
         }
         if has_changed {
             self.replace(State::unpacked(def, snapshot), receipt);
+        }
+    }
+
+    /// Keeps the values that the database has made, say by a trigger, from counting as edits after a rollback. The struct
+    /// has got them since `before`, and keeps them. Its version is the exception, which the next save takes back.
+    pub(crate) fn keep_through_rollback(def: &'static EntityDef, before: &EntitySnapshot, record: &mut dyn Record) {
+        let columns = def.column_fields();
+        let mut made = before.changed_fields(record);
+        made.retain(|(field, _)| columns[*field].1.role != Some(Role::Version));
+        let Some(undo) = record.origin_mut().and_then(|origin| origin.undo.as_mut()) else { return };
+        for state in undo.states_mut() {
+            let Some(mut snapshot) = state.snapshot(def) else { continue };
+            for (field, value) in &made {
+                let is_edit = !before.field(*field).is_some_and(|own| snapshot.fields[*field].matches(own));
+                if !is_edit {
+                    snapshot.fields[*field] = value.clone();
+                }
+            }
+            *state = State::unpacked(def, snapshot);
         }
     }
 

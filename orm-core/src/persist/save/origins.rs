@@ -7,7 +7,7 @@ use foldhash::HashMap;
 use super::compare::StructPart;
 use super::rows::SaveRow;
 use super::structs::Structs;
-use crate::entity::{Origin, OriginRecorder, Recalled, Receipt, Record, RowWrite};
+use crate::entity::{EntitySnapshot, Origin, OriginRecorder, Recalled, Receipt, Record, RowWrite, SnapshotSource};
 use crate::error::Result;
 use crate::ids::DatabaseId;
 use crate::metadata::{EntityMeta, FieldId, TableId};
@@ -46,12 +46,18 @@ impl<'a> OriginUpdates<'a> {
                 show_row(record)
             };
         }
+        let may_keep_made_values = self.receipt.is_some() && !row.is_new() && !row.read_back.is_empty();
+        let before =
+            may_keep_made_values.then(|| EntitySnapshot::of_record(entity.def, record, SnapshotSource::Application));
         show_row(record)?;
         let recorder =
             self.recorders.entry(entity.id).or_insert_with(|| OriginRecorder::new(entity.def, self.database));
         if let Some(recorder) = recorder {
             let write = if row.is_new() { RowWrite::Inserted } else { RowWrite::Updated };
             recorder.note_written(record, write, self.receipt);
+        }
+        if let Some(before) = before {
+            Origin::keep_through_rollback(entity.def, &before, record);
         }
         Ok(())
     }

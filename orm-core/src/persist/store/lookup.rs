@@ -10,7 +10,7 @@ use super::tree_filters::refuse_outdated_trees;
 use super::{Purpose, Store, StoredRow};
 use crate::dialect::query::{Lock, LockStrength};
 use crate::driver::{Row, RowSink, Statement};
-use crate::entity::{Reader, Records};
+use crate::entity::{OriginRecorder, Reader, Records};
 use crate::error::{Error, Result};
 use crate::keys::{KeyIndex, KeyMatcher, MissingKeys, PerKey, key_order};
 use crate::metadata::{ColumnId, EntityMeta, Generated, TableId};
@@ -260,6 +260,8 @@ pub(crate) async fn read_entities(
         }
         sink.kept = sink.records.count();
     }
+    // A hook may save the entity that it is given.
+    OriginRecorder::note_loaded(entity.def, store.manager.shared.database, &mut sink.records.records_mut());
     Ok(sink.records)
 }
 

@@ -236,8 +236,8 @@ fn stamp(model: &Model, load: &PlannedLoad, owner: &dyn Record) -> Result<u64> {
     Ok(relation.stamp(&model.values(entity, owner, &entity.key)?))
 }
 
-/// Tells the facts if one of these entities has 0 as its counted key. A save takes a struct with that key for a new
-/// one, unless it may have been read from such a row. A struct with an origin knows that itself.
+/// Tells the facts if one of these entities has 0 or the nil UUID as its generated key. A save takes a struct with that key
+/// for a new one, unless it may have been read from such a row. A struct with an origin knows that by itself.
 pub(super) fn note_zero_key<'a>(
     manager: &EntityManager,
     entity: &EntityMeta,
@@ -246,8 +246,10 @@ pub(super) fn note_zero_key<'a>(
     if !entity.def.has_origin
         && let [column] = entity.key[..]
         && let ColumnSource::Field(field) = entity.sources[column]
-        && manager.model().tables[entity.id].columns[column].generated == Some(Generated::Increment)
-        && records.any(|record| matches!(record.field(field), Ok(Value::Int(0))))
+        && let meta = &manager.model().tables[entity.id].columns[column]
+        && matches!(meta.generated, Some(Generated::Increment | Generated::Uuid))
+        && !meta.is_optional_key
+        && records.any(|record| record.field(field).is_ok_and(|key| key.is_blank()))
     {
         manager.facts().note_zero_key(entity.id);
     }

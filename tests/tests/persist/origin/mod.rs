@@ -1,6 +1,7 @@
 //! A struct knows what it was loaded as, so a save writes the caller's edits and undoes nobody else's.
 
 mod columns;
+mod corners;
 mod declarations;
 mod deleted_rows;
 mod edit_and_reload;

@@ -6,11 +6,11 @@
 
 use smallvec::SmallVec;
 
-use crate::entity::LoadState;
+use crate::entity::{LoadState, Recalled, SnapshotSource};
 use crate::error::Result;
 use crate::metadata::{ColumnId, ColumnSource, Generated, RelationId};
 use crate::persist::maintained::{ambiguous_zero, is_ours_to_fill};
-use crate::persist::row_builder::{Cell, Cells, RefTarget, RowId, leaves_tenant_open, ref_target, refs_of};
+use crate::persist::row_builder::{Cell, Cells, RefTarget, RowId, leaves_tenant_open, ref_target, refs_of, remembered};
 use crate::persist::save::rows::{Rows, Spellings};
 use crate::persist::save::structs::Structs;
 use crate::persist::walk::{NodeId, PerNode};
@@ -150,23 +150,21 @@ impl KeySearch<'_> {
         if !is_ours_to_fill(meta, value) || self.structs.records[node].has_blank_stored_key() {
             return Ok(true);
         }
-        Ok(*value == Value::Int(0) && self.is_stored_zero(node, column)?)
-    }
-
-    /// Whether a counted key of 0 is that of a stored row, rather than the mark of a new struct.
-    ///
-    /// The question only comes up for an entity without an origin, once a find has given a row with the key 0.
-    /// It is an error if nothing answers it.
-    fn is_stored_zero(&self, node: NodeId, column: ColumnId) -> Result<bool> {
-        let table = self.structs.table(node);
-        let has_zero_key = self.structs.context.facts.has_zero_key(self.structs.entity(node).id);
-        if !has_zero_key || table.columns[column].generated != Some(Generated::Increment) {
+        // An origin that is kept outside of the struct tells too, unless `Tracked::new` may have been given a new one.
+        if let Recalled::Loaded(snapshot) = &self.structs.origins[node]
+            && snapshot.source != SnapshotSource::Application
+        {
+            let before = remembered(self.structs.context.model, self.structs.entity(node), snapshot, column);
+            return Ok(before == Some(value));
+        }
+        // Without an origin, the question only comes up once a find has given a row with such a key.
+        if !self.structs.context.facts.has_zero_key(self.structs.entity(node).id) {
             return Ok(false);
         }
         if self.is_held_as_loaded(node) {
             return Ok(true);
         }
-        Err(ambiguous_zero(table, column))
+        Err(ambiguous_zero(self.structs.table(node), column))
     }
 
     /// Whether a struct sits in a relation that was loaded, and that cannot have gained it since.

@@ -3,7 +3,7 @@
 use futures_util::FutureExt;
 use serde_json::Value as Json;
 
-use super::{Account, Board, Person, User};
+use super::{Account, Board, Person, User, Wallet};
 use crate::dialect::{Backend, Dialect};
 use crate::entity::{Entities, Entity, Record, RelationField};
 use crate::error::{ErrorKind, Result};
@@ -53,7 +53,12 @@ impl Bench {
     }
 
     pub(super) fn on(backend: Backend) -> Self {
-        let entities = Entities::new().entity::<User>().entity::<Board>().entity::<Account>().entity::<Person>();
+        let entities = Entities::new()
+            .entity::<User>()
+            .entity::<Board>()
+            .entity::<Account>()
+            .entity::<Person>()
+            .entity::<Wallet>();
         let model = Model::resolve(&entities, Conventions::Standard).unwrap();
         let dialect = Dialect::new(backend);
         let mut facts = Facts::declared(&model, &dialect);

@@ -95,7 +95,7 @@ fn a_loaded_many_to_many_writes_its_edits_without_reading_the_links() {
     ann.tags.remove(0).unwrap();
     ann.tags.push(tag("c"));
     let planned = bench.save(&[ann]);
-    assert_eq!(planned.reads, ["User by id (1): Save", "Tag by name (c): Save"]);
+    assert_eq!(planned.reads, ["Tag by name (c): Save", "User by id (1): Save"]);
     assert_eq!(planned.steps, ["unlink User.tags (1, a)", "link User.tags (1, c)"]);
 }
 

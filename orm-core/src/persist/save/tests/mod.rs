@@ -3,13 +3,15 @@
 mod bench;
 mod lists;
 mod order;
+mod origins;
 mod reads;
 mod structs;
 mod transport;
 
-use crate::entity::{Many, One, Ref};
+use crate::entity::{Many, One, Origin, Ref};
 
 #[derive(crate::Entity, Default, Clone)]
+#[orm(last_write_wins)]
 struct User {
     #[orm(primary, generated)]
     id: i64,
@@ -24,6 +26,7 @@ struct User {
 }
 
 #[derive(crate::Entity, Default, Clone)]
+#[orm(last_write_wins)]
 struct Post {
     #[orm(primary, generated)]
     id: i64,
@@ -33,6 +36,7 @@ struct Post {
 }
 
 #[derive(crate::Entity, Default, Clone)]
+#[orm(last_write_wins)]
 struct Profile {
     #[orm(primary, generated)]
     id: i64,
@@ -41,6 +45,7 @@ struct Profile {
 }
 
 #[derive(crate::Entity, Default, Clone)]
+#[orm(last_write_wins)]
 struct Tag {
     #[orm(primary)]
     name: String,
@@ -49,6 +54,7 @@ struct Tag {
 
 /// A board is referred to by its `code`, which is not its primary key.
 #[derive(crate::Entity, Default, Clone)]
+#[orm(last_write_wins)]
 struct Board {
     #[orm(primary, generated)]
     id: i64,
@@ -59,6 +65,7 @@ struct Board {
 }
 
 #[derive(crate::Entity, Default, Clone)]
+#[orm(last_write_wins)]
 struct Card {
     #[orm(primary, generated)]
     id: i64,
@@ -78,11 +85,24 @@ struct Account {
 }
 
 #[derive(crate::Entity, Default, Clone)]
+#[orm(last_write_wins)]
 struct Person {
     #[orm(primary)]
     id: i64,
     #[orm(many_to_one)]
     partner: Ref<Option<Person>>,
+}
+
+#[derive(crate::Entity, Default, Clone)]
+struct Wallet {
+    #[orm(primary, generated)]
+    id: i64,
+    #[orm(text)]
+    owner: String,
+    balance: i64,
+    #[orm(last_write_wins)]
+    visits: i64,
+    origin: Origin,
 }
 
 fn user(id: i64, name: &str) -> User {

@@ -27,9 +27,11 @@ fn the_declared_rows_of_one_table_share_a_locking_read() {
 fn a_tracked_struct_is_updated_without_a_read() {
     let mut ann = Tracked::new(user(1, "ann"));
     ann.age = 30;
-    let planned = Bench::new().try_save::<User>(vec![&ann]).unwrap();
+    let mut bench = Bench::new();
+    bench.first_read = FirstRead::MayBeUnlocked;
+    let planned = bench.try_save::<User>(vec![&ann]).unwrap();
     assert!(planned.reads.is_empty());
-    assert_eq!(planned.steps, ["update User 1 (age=30)"]);
+    assert_eq!(planned.steps, ["update User 1 (age=30) if ()"]);
 }
 
 #[test]
@@ -76,7 +78,7 @@ fn a_second_root_or_an_edited_list_rules_out_the_unlocked_read() {
 fn an_assigned_list_bars_new_children_and_reads_the_present_ones() {
     let bench = with_ann().with("Post", json!([[7, "Hi", 1]]));
     let planned = bench.save(&[User { posts: vec![post(7, "Hi")].into(), ..user(1, "ann") }]);
-    let reads = ["User by id (1): Save, barring children", "Post by id (7): Save", "Post by author_id (1): Update"];
+    let reads = ["Post by id (7): Save", "User by id (1): Save, barring children", "Post by author_id (1): Update"];
     assert_eq!(planned.reads, reads);
     assert!(planned.steps.is_empty());
 }

@@ -39,14 +39,14 @@ fn copies_that_contradict_each_other_are_refused() {
 
 #[test]
 fn a_loaded_member_is_compared_with_its_own_earlier_state() {
-    let bench = with_ann();
+    let bench = with_ann().with("Post", json!([[8, "Ho", 1]]));
     let mut ann = User { posts: vec![post(7, "Hi"), post(8, "Ho")].into(), ..user(1, "ann") };
     bench.mark_loaded(&mut ann.posts, "User.posts", 1);
     assert!(bench.save(&[ann.clone()]).steps.is_empty());
 
     ann.posts.get_mut().unwrap()[1].title = "Hey".into();
     let planned = bench.save(&[ann]);
-    assert_eq!(planned.reads, ["User by id (1): Save"]);
+    assert_eq!(planned.reads, ["User by id (1): Save", "Post by id (8): Update"]);
     assert_eq!(planned.steps, ["update Post 8 (title=Hey)"]);
 }
 

@@ -68,7 +68,7 @@ fn a_trigger_of_one_table_has_the_rows_of_all_read_back() {
     let mut bench = Bench::new();
     bench.facts_of("Post").has_triggers = true;
     let planned = bench.save(&new_user_with_post("Hi"));
-    assert_eq!(planned.read_backs, ["User", "Post"]);
+    assert_eq!(planned.read_backs, ["Post", "User"]);
     assert_eq!(planned.transport, "transaction");
     assert!(bench.save(&[user(0, "bob")]).read_backs.is_empty());
 }

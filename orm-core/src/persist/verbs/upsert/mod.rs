@@ -172,7 +172,7 @@ impl<'a> UpsertRequest<'a> {
             && plan.key == entity.key
             && !table.columns[id].is_optional_key
             && store.facts.has_zero_key(entity.id)
-            && self.records().any(|record| matches!(store.model.value(entity, record, id), Ok(Value::Int(0))))
+            && self.records().any(|record| store.model.value(entity, record, id).is_ok_and(|key| key.is_blank()))
         {
             return Err(ambiguous_zero(table, id));
         }
