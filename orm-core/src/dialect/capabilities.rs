@@ -36,6 +36,9 @@ pub struct Capabilities {
     /// Under OR or CASE, `x IN (SELECT c FROM derived WHERE ..)` may lose its WHERE, if the server has to make the rows
     /// of `derived` first. That is a bug, seen in MySQL 8.4.
     pub(crate) loses_filters_inside_in: bool,
+    /// An `EXISTS` or `IN` in the condition of a LEFT JOIN may repeat rows, or let through rows that fail it, once the
+    /// planner has turned it into a semijoin. That is a bug, seen in MySQL 8.4.
+    pub(crate) misplans_semijoins_in_left_joins: bool,
     /// A subquery in IN may run more than once, and so lock more rows than its limit, unless it is made an array.
     pub(crate) may_repeat_subqueries: bool,
     /// How many characters of a text an ORDER BY looks at for certain, or `None` if it looks at all of them.

@@ -136,3 +136,11 @@ async fn check_orders(posts: &Repository<Post>) -> Result<()> {
     }
     Ok(())
 }
+
+#[orm_tests::on_every_database]
+async fn a_value_that_is_computed_from_a_deleted_row_is_null(db: Database) {
+    let Blog { posts, .. } = without_bob(&db).await?;
+    let ids = async |filter| posts.find().filter(filter).select(Post::ID).await;
+    assert_eq!(ids(Post::AUTHOR.field(User::BIO.unwrap_or("none")).is_null()).await?, [4, 5]);
+    assert_eq!(ids(Post::AUTHOR.field(User::POSTS.count()).lt(3)).await?, NONE);
+}

@@ -133,3 +133,22 @@ async fn runs_subqueries(db: Database) {
     let views = User::POSTS.aggregate(Post::VIEWS.sum(), Post::LIKES.gt(0));
     assert_eq!(users.find().take(3).select(views).await?, [Some(40), Some(12), None]);
 }
+
+#[orm_tests::on_every_database]
+async fn an_entity_sorts_by_one_of_its_joined_rows(db: Database) {
+    let Blog { users, .. } = Blog::open(&db).await?;
+    let post = User::POSTS.inner_join();
+    // The first rows are the dear posts: ann's has no likes, and bob's has two.
+    let order = (post.field(Post::PRICE.gt(decimal("1")).is_true()).desc(), post.field(Post::LIKES).desc());
+    assert_eq!(ids(&users.find().order_by(order).await?), [2, 1], "ann's 40 likes are on a later row");
+}
+
+#[orm_tests::on_every_database]
+async fn a_subquery_in_a_left_join_stays_a_subquery_on_mysql(db: Database) {
+    let Blog { users, .. } = Blog::open(&db).await?;
+    let tagged = User::POSTS.left_join().on(Post::TAGS.exists());
+    let counts = users.find().group_by(User::ID).select(tagged.field(Post::ID).count());
+    let is_affected = db.backend() == orm_tests::Backend::MySql && !db.is_old_mysql().await?;
+    assert_eq!(counts.to_sql()?.contains("COALESCE(EXISTS"), is_affected);
+    assert_eq!(counts.await?, [2, 1, 0, 0]);
+}

@@ -112,3 +112,12 @@ async fn raw_sql_is_read_as_the_server_reads_it(db: Database) {
         assert_eq!(manager.query::<String>(sql).await?, ["02:00:00"]);
     }
 }
+
+#[orm_tests::on_every_database]
+async fn a_constant_can_stand_wherever_a_column_can(db: Database) {
+    let parts = parts(&db).await?;
+    let text = || Expr::<Part, String>::value("a");
+    assert_eq!(parts.find().order_by(Expr::<Part, i64>::value(10_i64)).select(Part::ID).await?, [1, 2, 3]);
+    assert_eq!(parts.find().filter(text().is_not_null()).select(text().count()).await?, [3]);
+    assert_eq!(parts.find_by_id(1).select(Expr::<Part, Vec<u8>>::value(vec![255])).await?, Some(vec![255]));
+}

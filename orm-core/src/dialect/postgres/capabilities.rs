@@ -20,6 +20,7 @@ pub(super) fn at(version: Version) -> Capabilities {
         refuses_limit_inside_in: false,
         derived_tables_see_out: true,
         loses_filters_inside_in: false,
+        misplans_semijoins_in_left_joins: false,
         may_repeat_subqueries: true,
         sorted_characters: None,
 

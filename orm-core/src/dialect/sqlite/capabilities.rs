@@ -18,6 +18,7 @@ pub(super) const CAPABILITIES: Capabilities = Capabilities {
     refuses_limit_inside_in: false,
     derived_tables_see_out: true,
     loses_filters_inside_in: false,
+    misplans_semijoins_in_left_joins: false,
     may_repeat_subqueries: false,
     sorted_characters: None,
 

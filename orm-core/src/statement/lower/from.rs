@@ -4,7 +4,7 @@ use sea_query::{Expr, JoinType, SelectStatement, TableRef};
 
 use super::select::{self, ColumnNames};
 use super::sources::SourceId;
-use super::{Lowering, Position, build, column, expression, recursion, search, visibility};
+use super::{Lowering, Position, build, column, expression, recursion, search, subquery, visibility};
 use crate::dialect::query::NO_LIMIT;
 use crate::error::{Result, error};
 use crate::metadata::{Case, TableId};
@@ -119,6 +119,7 @@ fn add_join(
         JoinStep::Join(spec) if spec.is_inner => (JoinType::Join, spec.visibility, &spec.filters[..]),
         JoinStep::Join(spec) => (JoinType::LeftJoin, spec.visibility, &spec.filters[..]),
     };
+    let at = &Position { is_in_left_join: kind == JoinType::LeftJoin, ..*at };
     let mut link = if relation.is_some() { belongs_to(lowering, at, join.from)? } else { Vec::new() };
     let mut on_target = junction_leads_to(lowering, at.source);
     on_target.extend(target_is_in_variant(lowering, at)?);
@@ -141,7 +142,7 @@ fn add_join(
             let mut passes = select::one();
             passes.from(target.clone());
             build::add_where(&mut passes, on_target.iter().cloned().chain(filters).collect());
-            link.push(Expr::exists(passes));
+            link.push(subquery::without_semijoin(lowering, at, Expr::exists(passes)));
             statement.join(kind, junction, build::all(link)).join(kind, target, build::all(on_target));
         }
     }

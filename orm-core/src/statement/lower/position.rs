@@ -21,6 +21,8 @@ pub(super) struct Position<'p> {
     pub(super) is_negated: bool,
     /// This is a selected column, and not inside an aggregate or a window function.
     pub(super) allows_windows: bool,
+    /// This is in the condition of a LEFT JOIN, and not in a subquery of that condition.
+    pub(super) is_in_left_join: bool,
     /// The statement is an UPDATE or a DELETE.
     pub(super) is_in_write: bool,
     /// A row lock lasts for long enough to be of use: the statement writes, locks its own rows, or is in a transaction.
@@ -41,6 +43,7 @@ impl<'p> Position<'p> {
             required_refs: Visibility::Live,
             is_negated: false,
             allows_windows: false,
+            is_in_left_join: false,
             is_in_write: false,
             keeps_locks: context.in_transaction,
             copied_table: None,

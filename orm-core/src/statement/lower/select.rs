@@ -118,7 +118,7 @@ pub(super) fn lower(
     names: ColumnNames<'_>,
 ) -> Result<Box<SelectStatement>> {
     let managers = outside.filters.managers_inside(query);
-    let mut at = outside.without_windows();
+    let mut at = Position { is_in_left_join: false, ..outside.without_windows() };
     if let Some(managers) = &managers {
         at.filters = at.filters.with_managers(managers);
     }

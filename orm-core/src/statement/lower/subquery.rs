@@ -15,14 +15,32 @@ pub(super) fn lower(
     query: &Select,
     operands: &[ExprNode],
 ) -> Result<Expr> {
-    let wrap: fn(Box<SelectStatement>) -> Expr = match purpose {
+    let condition = match purpose {
         SubqueryUse::Reaches(reach) => return reaches(lowering, at, reach, query, operands),
-        SubqueryUse::In => return membership(lowering, at, query, operands),
-        SubqueryUse::Exists => |rows| Expr::exists(*rows),
-        SubqueryUse::Scalar => |rows| Expr::from(*rows),
+        SubqueryUse::Scalar => return rows(lowering, at, purpose, query).map(|rows| Expr::from(*rows)),
+        SubqueryUse::In => membership(lowering, at, query, operands),
+        SubqueryUse::Exists => rows(lowering, at, purpose, query).map(|rows| Expr::exists(*rows)),
     };
+    condition.map(|condition| without_semijoin(lowering, at, condition))
+}
+
+/// An `EXISTS` or an `IN` in a form that the planner leaves as a subquery, where it would get a semijoin wrong.
+pub(super) fn without_semijoin(lowering: &Lowering<'_>, at: &Position<'_>, condition: Expr) -> Expr {
+    if at.is_in_left_join && lowering.context.dialect.capabilities.misplans_semijoins_in_left_joins {
+        build::call("COALESCE", [condition])
+    } else {
+        condition
+    }
+}
+
+fn rows(
+    lowering: &mut Lowering<'_>,
+    at: &Position<'_>,
+    purpose: SubqueryUse,
+    query: &Select,
+) -> Result<Box<SelectStatement>> {
     let query = readied(lowering, at, purpose, query)?;
-    select::lower(lowering, at, Some(at.source), &query, ColumnNames::None).map(wrap)
+    select::lower(lowering, at, Some(at.source), &query, ColumnNames::None)
 }
 
 /// The query with an order that has no ties, if its order decides which rows it has, and otherwise without an order.

@@ -19,20 +19,26 @@ pub fn has_known_fault(case: &Case, table: &Table, backend: Backend) -> bool {
         subjects.iter().any(|argument| matches!(argument.op, Op::Constant(_)))
     };
     let faults = [
-        // Numbers
-        has(&|term| computes(term) && matches!(term.ty, Type::I32 | Type::U32 | Type::U64 | Type::F32)),
+        // Numbers: narrow and unsigned integers, `f32`, overflows, JSON, joined sums, and untyped parameters.
+        has(&|term| computes(term) && term.ty == Type::I32),
+        has(&|term| computes(term) && matches!(term.ty, Type::U32 | Type::U64)),
+        has(&|term| computes(term) && term.ty == Type::F32),
         has(&may_overflow),
         has(&|term| term.calls(&["at"]) && matches!(term.ty, Type::Decimal | Type::Time)),
         parts.queries.iter().any(|query| sums_over_join_to_many(query)),
         backend == Backend::Postgres && has(&|term| term.calls(&["/"]) && matches!(term.args[1].op, Op::Constant(_))),
         is_mysql && has(&|term| matches!(term.ty, Type::Decimal | Type::F32 | Type::F64) && is_constant_subject(term)),
         backend == Backend::MariaDb && has(&|term| term.calls(&["floor", "ceil"]) && term.ty == Type::F64),
-        // Text
-        is_mysql && has(&|term| term.ty == Type::Uuid && is_constant_subject(term)),
-        is_mysql && has_text(|text| text.len() > 1000 || text.ends_with(' ')),
+        // Text: long texts, trailing spaces, and the collation of parameters.
+        is_mysql && has_text(|text| text.len() > 1000),
+        is_mysql && has_text(|text| text.ends_with(' ')),
         is_mysql && has(&|term| term.calls(&["when"]) && term.ty == Type::Text),
-        is_mysql
-            && has(&|term| term.args.first().is_some_and(|first| matches!(first.op, Op::Constant(Value::Text(_))))),
+        is_mysql && has(&|term| is_constant_subject(term) && matches!(term.args[0].ty, Type::Text)),
+        is_mysql && has(&|term| term.ty == Type::Uuid && is_constant_subject(term)),
+        // MySQL 8.4 itself gives no row for `SELECT DISTINCT MAX(1) + 2 .. GROUP BY .. HAVING ..`.
+        backend == Backend::MySql
+            && parts.queries.iter().any(|query| query.is_distinct && !query.having.is_empty())
+            && has(&|term| matches!(term.op, Op::Aggregate(_)) && is_constant_subject(term)),
     ];
     faults.contains(&true)
 }
