@@ -326,7 +326,8 @@ impl Model<'_> {
         if members != graph.listed && owner.origin.is_some() && self.visible(owner.key, owner.reach()).is_none() {
             self.refuse(NotFound);
         }
-        if !members.is_subset(&graph.listed) && owner.origin.is_some() {
+        let is_linked = |card: &Key| self.before.get(card).is_some_and(|card| card[Owner] == owner.key.id());
+        if owner.origin.is_some() && !members.difference(&graph.listed).all(is_linked) {
             self.require_account(owner.key.id());
         }
         for &taken_out in graph.listed.difference(&members) {
