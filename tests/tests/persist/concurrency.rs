@@ -8,7 +8,7 @@ use orm_tests::{Backend, Database};
 use tokio::sync::Notify;
 
 use crate::team::{Badge, Label, Player, Team, label, league, loaded, player, team};
-use crate::{lines, refused, verbs};
+use crate::{lines, refused, sends, verbs};
 
 /// Runs `second` when `first` has written in a transaction, and before that commits.
 async fn overlapping(
@@ -98,9 +98,9 @@ async fn batches_in_opposite_orders_both_succeed(db: Database) {
 #[orm_tests::on_every_database]
 async fn a_save_of_one_row_takes_no_transaction(db: Database) {
     let manager = league(&db).await?;
-    assert_eq!(verbs(manager.save(&mut team(3))).await?, ["SELECT", "INSERT"]);
-    assert_eq!(verbs(manager.save(&mut team(3))).await?, ["SELECT"]);
-    assert_eq!(verbs(manager.save(&mut Team { wins: 1, ..team(3) })).await?, ["SELECT", "UPDATE"]);
+    sends(manager.save(&mut team(3)), &["SELECT", "INSERT"]).await?;
+    sends(manager.save(&mut team(3)), &["SELECT"]).await?;
+    sends(manager.save(&mut Team { wins: 1, ..team(3) }), &["SELECT", "UPDATE"]).await?;
     let inside = manager.transaction(async |tx| verbs(tx.save(&mut team(3))).await).await?;
     assert_eq!(inside, ["SELECT", "UPDATE"]);
 }

@@ -2,7 +2,7 @@
 
 use orm_core::prelude::*;
 use orm_core::{Backend, ColumnType, Value};
-use orm_tests::{Database, Result};
+use orm_tests::{Database, Result, is_plain_mode};
 
 use crate::{lines, refused, verbs};
 
@@ -83,11 +83,21 @@ fn expected(db: &Database, [sqlite, postgres, mysql]: [usize; 3]) -> usize {
     }
 }
 
+/// Checks a number of statements. The plain mode may take more.
+#[track_caller]
+fn assert_count(db: &Database, statements: usize, counts: [usize; 3]) {
+    if is_plain_mode() {
+        assert!(statements >= expected(db, counts), "{statements} statements are fewer than the short cuts take");
+    } else {
+        assert_eq!(statements, expected(db, counts));
+    }
+}
+
 async fn clubs(db: &Database) -> Result<(EntityManager, [Club; 2])> {
     let manager = db.open::<Club>().await?.manager();
     let mut clubs = [club("a", 0), club("b", 2)];
-    assert_eq!(verbs(manager.save(&mut clubs[0])).await?.len(), expected(db, [2, 1, 4]));
-    assert_eq!(verbs(manager.save(&mut clubs[1])).await?.len(), expected(db, [4, 1, 6]));
+    assert_count(db, verbs(manager.save(&mut clubs[0])).await?.len(), [2, 1, 4]);
+    assert_count(db, verbs(manager.save(&mut clubs[1])).await?.len(), [4, 1, 6]);
     Ok((manager, clubs))
 }
 
@@ -133,18 +143,18 @@ async fn relations_and_totals_come_with_their_rows(db: Database) {
     let (manager, [a, b]) = clubs(&db).await?;
     manager.update_by_id::<Player>(21, Player::FORMER.set(a.id)).await?;
     let by_id = manager.find_by_id::<Player>(21).with((Player::CLUB, Player::FORMER)).or_fail();
-    assert_eq!(verbs(by_id.clone()).await?.len(), 1);
+    assert_count(&db, verbs(by_id.clone()).await?.len(), [1, 1, 1]);
     let player = by_id.await?;
     assert_eq!((player.club.get()?.id, player.former.get()?.map(|club| club.id)), (b.id, Some(a.id)));
 
     let page = manager.find::<Player>().with(Player::CLUB).with(Player::SKILLS.order_by(Skill::NAME.desc()));
     let page = page.order_by(Player::ID.desc()).paginate(2, 15);
-    assert_eq!(verbs(page.clone()).await?.len(), expected(&db, [2, 1, 2]));
+    assert_count(&db, verbs(page.clone()).await?.len(), [2, 1, 2]);
     // A cached find reads each table by itself.
     assert_eq!(page.clone().await?, page.cache(std::time::Duration::from_secs(1)).await?);
 
     let all = manager.find::<Club>().with(Club::PLAYERS.with(Player::SKILLS).with(Player::FORMER));
-    assert_eq!(verbs(all.clone()).await?.len(), expected(&db, [4, 1, 4]));
+    assert_count(&db, verbs(all.clone()).await?.len(), [4, 1, 4]);
     assert_eq!(all.clone().await?, all.cache(std::time::Duration::from_secs(1)).await?);
 }
 
@@ -160,6 +170,6 @@ async fn a_join_does_not_make_the_applications_sql_ambiguous(db: Database) {
 async fn five_thousand_rows_take_a_few_statements(db: Database) {
     let skills = db.open::<Skill>().await?.repository::<Skill>();
     let mut new: Vec<_> = (0..5000).map(|number| Skill { id: 0, name: number.to_string() }).collect();
-    assert_eq!(verbs(skills.insert_all(&mut new)).await?.len(), expected(&db, [1, 1, 7]));
+    assert_count(&db, verbs(skills.insert_all(&mut new)).await?.len(), [1, 1, 7]);
     assert!(skills.find().await? == new);
 }

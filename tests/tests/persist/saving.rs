@@ -4,7 +4,7 @@ use orm_core::prelude::*;
 use orm_tests::{Backend, Database};
 
 use crate::blog::{Post, Profile, Tag, User, author, post, tag, user};
-use crate::{lines, refused, verbs, writes};
+use crate::{lines, refused, sends, verbs, writes};
 
 #[orm_tests::on_every_database]
 async fn a_graph_gets_its_ids_all_the_way_down(db: Database) {
@@ -33,7 +33,7 @@ async fn tracked_copies_keep_each_others_columns(db: Database) {
     let mut second = Tracked::new(users.find_by_id(1).or_fail().await?);
     first.email = "new@example.com".into();
     second.name = "Ann".into();
-    assert_eq!(verbs(users.save(&mut first)).await?, ["UPDATE"]);
+    sends(users.save(&mut first), &["UPDATE"]).await?;
     users.save(&mut second).await?;
     assert_eq!(lines(&db, r#"SELECT email, name FROM "user""#).await?, ["new@example.com Ann"]);
     assert!(verbs(users.save(&mut second)).await?.is_empty());
@@ -222,7 +222,7 @@ async fn a_big_insert_is_atomic_and_an_empty_one_is_nothing(db: Database) {
     let users = db.open::<User>().await?.repository::<User>();
     assert!(verbs(users.insert_all(&mut [])).await?.is_empty());
     assert!(verbs(users.save_all(&mut Vec::<User>::new())).await?.is_empty());
-    assert!(verbs(users.remove_all(&[])).await?.is_empty());
+    sends(users.remove_all(&[]), &[]).await?;
     let mut many: Vec<_> = (0..30_000).map(|n| user(&format!("u{}", n % 29_999))).collect();
     refused(users.insert_all(&mut many).await, ErrorKind::UniqueViolation, "email");
     assert!(users.count().await? == 0 && many[0].id == 0);

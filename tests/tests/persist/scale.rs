@@ -1,7 +1,7 @@
 //! The number of statements follows the shape of a graph, and not its size.
 
 use orm_core::prelude::*;
-use orm_tests::Database;
+use orm_tests::{Database, is_plain_mode};
 
 use crate::blog::{Post, Tag, User, post, tag, user};
 use crate::cycles::{Node, node};
@@ -85,8 +85,8 @@ async fn a_user_with_posts_and_tags_takes_an_insert_per_table(db: Database) {
     let users = db.open::<User>().await?.repository::<User>();
     let mut ann = prolific(100, 3);
     let expected: &[_] = match db.backend() {
-        orm_core::Backend::Sqlite => &["INSERT"; 4],
-        orm_core::Backend::Postgres => &["WITH"],
+        orm_core::Backend::Sqlite if !is_plain_mode() => &["INSERT"; 4],
+        orm_core::Backend::Postgres if !is_plain_mode() => &["WITH"],
         _ => &["BEGIN", "INSERT", "INSERT", "INSERT", "INSERT", "COMMIT"],
     };
     assert_eq!(verbs(users.save(&mut ann)).await?, expected);

@@ -4,7 +4,7 @@ use orm_core::prelude::*;
 use orm_tests::Database;
 
 use crate::team::{Badge, Label, Player, Team, badge, label, league, loaded, player, team};
-use crate::{lines, refused, verbs};
+use crate::{lines, refused, sends, verbs};
 
 const PLAYERS: &str = "SELECT id, value, team_id FROM player ORDER BY id";
 
@@ -47,7 +47,7 @@ async fn untouched_relations_are_neither_read_nor_written(db: Database) {
     manager.save(&mut Team { badge: badge(2, 0).into(), ..team(1) }).await?;
 
     stale.wins = 1;
-    assert_eq!(verbs(manager.save(&mut stale)).await?, ["SELECT", "UPDATE"]);
+    sends(manager.save(&mut stale), &["SELECT", "UPDATE"]).await?;
     assert_eq!(lines(&db, PLAYERS).await?, ["2 5 2"]);
     assert_eq!(db.column("SELECT id FROM label").await?, ["2"]);
     assert_eq!(db.column("SELECT id FROM badge").await?, ["2"]);
@@ -185,5 +185,5 @@ async fn a_second_way_to_a_row_shows_its_edit_and_its_deletion(db: Database) {
     invoice.lines.clear()?;
     manager.save(&mut invoice).await?;
     assert!(invoice.pinned.get()?.is_none());
-    assert_eq!(verbs(manager.save(&mut invoice)).await?, ["SELECT"]);
+    sends(manager.save(&mut invoice), &["SELECT"]).await?;
 }

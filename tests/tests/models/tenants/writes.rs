@@ -2,7 +2,7 @@
 
 use orm_core::ErrorKind::{ForeignKeyViolation, InvalidValue, NotFound, UniqueViolation};
 use orm_core::prelude::*;
-use orm_tests::{Database, refused, verbs};
+use orm_tests::{Database, is_plain_mode, refused, verbs};
 
 use super::{Label, Org, Project, Task, Topic, project, rows_of, task, two_tenants};
 
@@ -108,7 +108,9 @@ async fn checking_links_takes_one_statement_for_each_table(db: Database) {
         (start..start + count).map(labelled).collect()
     };
     let unchecked = verbs(plain.all_tenants().writes_with_deleted().save_all(&mut tasks(100, 50))).await?.len();
-    assert_eq!(verbs(first.save_all(&mut tasks(200, 50))).await?.len(), unchecked + 2);
+    // The plain mode reads the labels anyway, to learn how their keys are spelled.
+    let checks = if is_plain_mode() { 1 } else { 2 };
+    assert_eq!(verbs(first.save_all(&mut tasks(200, 50))).await?.len(), unchecked + checks);
 
     let graph = |id: i64| {
         let labels = [Label { id, org_id: 1, ..Default::default() }].into();

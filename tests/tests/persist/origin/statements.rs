@@ -2,10 +2,10 @@
 
 use orm_core::prelude::*;
 use orm_core::testing::record_statements;
-use orm_tests::{Database, Result, is_plain_mode};
+use orm_tests::Database;
 
 use super::{ACCOUNTS, Account, Tag, account, ann, anns_graph, bank};
-use crate::{lines, verbs, writes};
+use crate::{lines, sends, verbs};
 
 #[derive(Entity, Debug, Default, Clone)]
 struct Ticket {
@@ -22,30 +22,23 @@ struct Ticket {
     origin: Origin,
 }
 
-/// Checks that a save is one `UPDATE` and nothing else. The plain mode reads first, so there only the writes count.
-async fn is_one_update(save: impl Future<Output = orm_core::Result<()>>) -> Result {
-    let sent = if is_plain_mode() { writes(save).await? } else { verbs(save).await? };
-    assert_eq!(sent, ["UPDATE"]);
-    Ok(())
-}
-
 #[orm_tests::on_every_database]
 async fn a_save_of_one_loaded_row_with_short_edits_is_one_statement(db: Database) {
     let manager = bank(&db).await?;
     let mut mine = ann(&manager).await?;
     mine.balance = 90;
-    is_one_update(manager.save(&mut mine)).await?;
+    sends(manager.save(&mut mine), &["UPDATE"]).await?;
     mine.name = "Anna".into();
     mine.is_blocked = true;
-    is_one_update(manager.save(&mut mine)).await?;
+    sends(manager.save(&mut mine), &["UPDATE"]).await?;
     mine.last_page = 1;
-    is_one_update(manager.save(&mut mine)).await?;
+    sends(manager.save(&mut mine), &["UPDATE"]).await?;
 
     // Loaded relations that were left alone add nothing, and neither does another writer of another column.
     let mut graph = anns_graph(&manager).await?;
     manager.update_by_id::<Account>(1, Account::IS_BLOCKED.set(false)).await?;
     graph.balance = 80;
-    is_one_update(manager.save(&mut graph)).await?;
+    sends(manager.save(&mut graph), &["UPDATE"]).await?;
     assert_eq!(lines(&db, ACCOUNTS).await?[0], "1 Anna 80 0");
 }
 
@@ -54,11 +47,11 @@ async fn so_is_a_save_of_a_tracked_struct_or_of_one_member(db: Database) {
     let manager = bank(&db).await?;
     let mut tracked = Tracked::new(manager.find_by_id::<Tag>(1).or_fail().await?);
     tracked.followers += 1;
-    is_one_update(manager.save(&mut tracked)).await?;
+    sends(manager.save(&mut tracked), &["UPDATE"]).await?;
 
     let mut graph = anns_graph(&manager).await?;
     graph.cards.get_mut()?[0].credit = 11;
-    is_one_update(manager.save(&mut graph)).await?;
+    sends(manager.save(&mut graph), &["UPDATE"]).await?;
 }
 
 #[orm_tests::on_every_database]
@@ -67,11 +60,11 @@ async fn so_is_a_save_with_a_tenant_a_scope_a_version_or_a_transaction(db: Datab
     let mut ticket = Ticket { state: "open".into(), body: "long ".repeat(1000), ..Default::default() };
     manager.save(&mut ticket).await?;
     ticket.assignee = Some(7);
-    is_one_update(manager.save(&mut ticket)).await?;
+    sends(manager.save(&mut ticket), &["UPDATE"]).await?;
     ticket.state = "closed".into();
-    is_one_update(manager.scoped(Ticket::ASSIGNEE.eq(7)).save(&mut ticket)).await?;
+    sends(manager.scoped(Ticket::ASSIGNEE.eq(7)).save(&mut ticket), &["UPDATE"]).await?;
     ticket.assignee = None;
-    manager.try_transaction(async |tx| is_one_update(tx.save(&mut ticket)).await).await?;
+    manager.transaction(async |tx| sends(tx.save(&mut ticket), &["UPDATE"]).await).await?;
     assert_eq!(lines(&db, "SELECT state, assignee, version FROM ticket").await?, ["closed NULL 4"]);
 }
 
