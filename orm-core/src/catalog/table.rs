@@ -47,6 +47,8 @@ pub(crate) struct EntityTraits {
     pub(crate) is_junction: bool,
     /// The names that the table may still have in the database.
     pub(crate) renamed_from: Vec<String>,
+    /// The columns of each one-to-one that has a `live` unique index in place of one on all rows.
+    pub(crate) waived_uniques: Vec<Vec<String>>,
 }
 
 impl Table {

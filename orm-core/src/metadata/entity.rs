@@ -74,7 +74,7 @@ pub(crate) struct RelationMeta {
     pub(crate) orphans: Option<Orphans>,
     /// Whether the relation is marked `tree`, so that a write which would close a cycle is refused.
     pub(crate) is_tree: bool,
-    /// Whether this is a one-to-one `Ref` with `unique(.., live)`, so that soft-deleted rows may have its key too.
+    /// Whether this is a side of a one-to-one whose `Ref` is `unique(.., live)`. Soft-deleted rows may have its key too.
     pub(crate) is_unique_while_live: bool,
     /// Whether this is a `Ref` inside a variant or an `Option`, which not every row has.
     pub(crate) is_conditional: bool,
@@ -109,6 +109,7 @@ impl RelationMeta {
 
     /// Joins the same columns as the other side of the relation does, in the opposite direction.
     pub(super) fn mirror(&mut self, other: Self) {
+        self.is_unique_while_live = other.is_unique_while_live;
         self.local = other.remote;
         self.remote = other.local;
         self.local_cases = other.remote_cases;

@@ -96,7 +96,9 @@ fn owning_side(
             let columns = distinct(tags.chain(relation.local.iter().copied()));
             // The entity has asked that a soft-deleted row gives up its place, which an index on all rows would prevent.
             relation.is_unique_while_live = table.is_unique_among_live_rows(&columns);
-            if !relation.is_unique_while_live {
+            if relation.is_unique_while_live {
+                table.waived_uniques.push(columns);
+            } else {
                 table.add_index(IndexMeta::plain(columns, true));
             }
         }

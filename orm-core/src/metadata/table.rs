@@ -20,6 +20,8 @@ pub(crate) struct TableMeta {
     pub(crate) primary_key: Vec<ColumnId>,
     /// The declared indexes and uniques, and the unique of each one-to-one. Indexes for foreign keys are not listed.
     pub(crate) indexes: Vec<IndexMeta>,
+    /// The columns of each one-to-one that is unique only among the live rows, and so has no unique of its own.
+    pub(crate) waived_uniques: Vec<Vec<ColumnId>>,
     pub(crate) search: Option<SearchMeta>,
     /// The SQL of each declared check.
     pub(crate) checks: Vec<String>,

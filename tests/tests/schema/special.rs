@@ -36,6 +36,13 @@ notes! {
     InMills { price: i32, #[orm(computed = "price * 1000", index)] cents: i64 }
     Unchecked { #[orm(many_to_one, foreign_key = false)] owner: Ref<Option<Owner>> }
     Named { #[orm(many_to_one, foreign_key = "note_owner")] owner: Ref<Option<Owner>> }
+    #[orm(unique(owner, live))]
+    LiveOwner { #[orm(one_to_one)] owner: Ref<Owner>, #[orm(deleted_at)] gone: Option<DateTime<Utc>> }
+    #[orm(unique(owner, live, name = "one_live_owner"))]
+    NamedLiveOwner { #[orm(one_to_one)] owner: Ref<Owner>, #[orm(deleted_at)] gone: Option<DateTime<Utc>> }
+    #[orm(unique(owner, live))]
+    BothUniques { #[orm(one_to_one, unique)] owner: Ref<Owner>, #[orm(deleted_at)] gone: Option<DateTime<Utc>> }
+    AnyOwner { #[orm(one_to_one)] owner: Ref<Owner>, #[orm(deleted_at)] gone: Option<DateTime<Utc>> }
     Deferred { #[orm(many_to_one, deferrable)] owner: Ref<Option<Owner>> }
     #[orm(index(tags, using = "gin"), unique(a, b, nulls_not_distinct), index(sql("a text_pattern_ops")))]
     Tagged { tags: Vec<String>, a: Option<String>, b: Option<i32> }
@@ -146,5 +153,37 @@ async fn what_only_postgres_has_is_refused_elsewhere(db: Database) {
         assert!(indexes.contains("USING gin (tags)") && indexes.contains("(a text_pattern_ops)"), "{indexes}");
         let twins = "INSERT INTO note (tags) VALUES ('{}'), ('{}')";
         assert_eq!(failure(&way, twins).await, Some(ErrorKind::UniqueViolation));
+    }
+}
+
+const FORMER_PARTNER: &str = "INSERT INTO note (owner_id, gone) VALUES (1, '2020-01-01 00:00:00')";
+
+/// Whether two soft-deleted rows can have the same owner.
+async fn takes_former_partners(db: &Database) -> orm_tests::Result<bool> {
+    db.sql("DELETE FROM note").await?;
+    db.sql("DELETE FROM owner").await?;
+    db.sql("INSERT INTO owner (id) VALUES (1)").await?;
+    db.sql(FORMER_PARTNER).await?;
+    Ok(failure(db, FORMER_PARTNER).await.is_none())
+}
+
+#[orm_tests::on_every_database]
+async fn a_one_to_one_keeps_its_index_on_all_rows_until_the_live_one_is_renamed(db: Database) {
+    for mut way in Way::both(db).await? {
+        // This is the table that the second release has made for `LiveOwner`.
+        way.to::<BothUniques>().await?;
+        assert!(way.to::<LiveOwner>().await?.is_empty());
+        assert!(!takes_former_partners(&way).await?);
+        way.to::<NamedLiveOwner>().await?;
+        assert!(takes_former_partners(&way).await?);
+    }
+}
+
+#[orm_tests::on_every_database]
+async fn a_new_live_index_replaces_that_of_a_one_to_one(db: Database) {
+    for mut way in Way::both(db).await? {
+        way.to::<AnyOwner>().await?;
+        way.to::<LiveOwner>().await?;
+        assert!(takes_former_partners(&way).await?);
     }
 }

@@ -80,6 +80,14 @@ impl Reconciler<'_> {
         for index in new.indexes.iter().filter(|index| !index.is_implied) {
             table.indexes.push(self.claim_index(&mut unclaimed, new, index).unwrap_or_else(|| index.clone()));
         }
+        // The second release gave a one-to-one its unique index on all rows even beside a `live` one. An unchanged entity
+        // plans no change, so that index stays until the `live` one is added or renamed.
+        for columns in &new.entity.waived_uniques {
+            if keeps_partial_uniques_on(columns, old, table) {
+                let on_all_rows = table.new_unique(columns.clone());
+                table.indexes.extend(self.claim_index(&mut unclaimed, new, &on_all_rows));
+            }
+        }
         let keys = ForeignKey::longest_first(&table.foreign_keys);
         for key in &keys {
             if !table.is_indexed_by(&key.columns) {
@@ -138,6 +146,13 @@ impl Reconciler<'_> {
 fn claim<'a, T>(unclaimed: &mut Vec<&'a T>, is_match: impl Fn(&T) -> bool) -> Option<&'a T> {
     let at = unclaimed.iter().position(|item| is_match(item))?;
     Some(unclaimed.remove(at))
+}
+
+/// Whether each partial unique index that `table` has on these columns is there already, under the same name.
+fn keeps_partial_uniques_on(columns: &[String], old: &Table, table: &Table) -> bool {
+    let is_on_columns = |index: &&Index| columns.iter().all(|column| index.columns.contains(column));
+    let mut uniques = table.indexes.iter().filter(|index| index.unique && index.special).filter(is_on_columns);
+    uniques.all(|index| old.indexes.iter().any(|present| present.name == index.name))
 }
 
 fn key_serves(present: &ForeignKey, wanted: &ForeignKey) -> bool {

@@ -62,6 +62,7 @@ impl TableBuilder<'_> {
                 is_read_only: meta.is_read_only,
                 is_junction: meta.is_junction,
                 renamed_from: meta.renamed_from.clone(),
+                waived_uniques: meta.waived_uniques.iter().map(|columns| column_names(meta, columns)).collect(),
             },
             ..Table::default()
         };

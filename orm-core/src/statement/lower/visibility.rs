@@ -1,11 +1,12 @@
 //! Keeps a statement to the rows that its manager may use. Every table that a statement names gets its conditions
 //! here: in FROM, in a join, in a subquery, and as the target of an UPDATE or DELETE.
 
-use sea_query::Expr;
+use sea_query::{BinOper, Expr};
 
 use super::sources::SourceId;
 use super::{Context, Lowering, Position, build, column, expression, from, select};
 use crate::dialect::query::{Lock, LockStrength};
+use crate::entity::def::RelationKind;
 use crate::error::Result;
 use crate::metadata::{ColumnId, EntityMeta, TableId};
 use crate::statement::tree::{ExprNode, RowSource, Select};
@@ -105,7 +106,40 @@ pub(super) fn conditions(lowering: &mut Lowering<'_>, at: &Position<'_>, visibil
             conditions.extend(at.filters.scope_conditions(entity));
         }
     }
-    expression::lower_each(lowering, at, &conditions)
+    let mut conditions = expression::lower_each(lowering, at, &conditions)?;
+    conditions.extend(is_latest_partner(lowering, at, visibility)?);
+    Ok(conditions)
+}
+
+/// The condition that picks one row for a `One`, where several soft-deleted rows may have its owner's key. That is the live
+/// row, or else the one that was deleted last.
+fn is_latest_partner(lowering: &mut Lowering<'_>, at: &Position<'_>, visibility: Visibility) -> Result<Option<Expr>> {
+    let source = &lowering.sources[at.source];
+    let (Some(relation), Some(entity)) = (source.relation, source.entity) else { return Ok(None) };
+    let Some(deleted_at) = entity.deleted_at else { return Ok(None) };
+    if relation.kind != RelationKind::OneToOneInverse
+        || !relation.is_unique_while_live
+        || visibility == Visibility::Live
+    {
+        return Ok(None);
+    }
+
+    let rival = lowering.sources.open_table(entity.id);
+    let mut later_rivals = select::one();
+    later_rivals.from(from::table(lowering, at, rival));
+    let mut tests = conditions(lowering, &at.on(rival), visibility)?;
+    let own = |column: ColumnId| column::value(lowering, at.source, column);
+    let theirs = |column: ColumnId| column::value(lowering, rival, column);
+    let foreign_key = relation.remote.iter().copied().chain(relation.remote_cases.iter().map(|case| case.column));
+    tests.extend(foreign_key.map(|column| build::equal(theirs(column), own(column))));
+    // The primary key decides between the rows that were deleted at the same moment.
+    let rank = || [deleted_at].into_iter().chain(entity.key.iter().copied());
+    let their_rank = build::row(rank().map(theirs).collect());
+    let is_later = build::binary(their_rank, BinOper::GreaterThan, build::row(rank().map(own).collect()));
+    tests.push(build::is_not_null(own(deleted_at)));
+    tests.push(build::any(vec![build::is_null(theirs(deleted_at)), is_later]));
+    build::add_where(&mut later_rivals, tests);
+    Ok(Some(build::not(Expr::exists(later_rivals))))
 }
 
 /// Lowers the condition of a scope on `entity`.
