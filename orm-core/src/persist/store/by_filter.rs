@@ -6,10 +6,11 @@
 
 use super::links::check_links_of_matching;
 use super::{Purpose, Store, StoredRow, lock_matching, owner_columns};
+use crate::dialect::query::{Lock, LockStrength};
 use crate::driver::Statement;
 use crate::error::{Result, error};
 use crate::metadata::{ColumnId, EntityMeta, TableId};
-use crate::statement::{ExprNode, Op, RowSource, Select, Update, Visibility};
+use crate::statement::{ExprNode, Op, RowSource, Select, SubqueryUse, Update, Visibility};
 use crate::value::{KeyValues, Value};
 
 /// The outcome of an UPDATE or DELETE.
@@ -87,12 +88,14 @@ pub(crate) async fn update_matching(
     let owners = owner_columns(store.model, entity);
     let leaves_owners = owners.iter().any(|&column| update.sets(column));
     let changes_tenant = store.changeable_tenant(entity.id).is_some_and(|column| update.sets(column));
+    let hides_targets = hides_link_targets(store, entity, &update);
     if !moves_rows && !leaves_owners && !changes_tenant && can_return(store, entity.id, returning) {
+        let update = if hides_targets { locking_rows_first(store, entity, update) } else { update };
         let statement = update.render_returning(store.manager, returning)?;
         return send_matching(store, entity.id, statement, returning).await;
     }
 
-    let purpose = if changes_tenant { Purpose::Delete } else { Purpose::Update };
+    let purpose = if changes_tenant || hides_targets { Purpose::Delete } else { Purpose::Update };
     let columns = [&entity.key[..], &owners].concat();
     let locked = lock_matching(store, entity.id, update.filters.clone(), update.visibility, purpose, &columns);
     let rows = Box::pin(locked).await?;
@@ -115,6 +118,29 @@ pub(crate) async fn update_matching(
         store.moved.note(entity, keys);
     }
     Ok(matched)
+}
+
+/// Whether an update may soft-delete rows that others are about to link to, and its own lock would not make them wait.
+fn hides_link_targets(store: &Store<'_>, entity: &EntityMeta, update: &Update) -> bool {
+    let Some(deleted_at) = entity.deleted_at.and_then(|column| update.assigned(column)) else { return false };
+    let mut links = store.model.tables.iter().flat_map(|table| &table.links);
+    store.dialect.statements.has_no_key_update_lock
+        && !deleted_at.as_value().is_some_and(Value::is_null)
+        && links.any(|link| link.target == entity.id)
+}
+
+/// The same update, which finds its rows by a subquery that locks them as a delete would.
+fn locking_rows_first(store: &Store<'_>, entity: &EntityMeta, mut update: Update) -> Update {
+    let key = ExprNode::columns(store.model, entity.id, &entity.key);
+    let locked = Select {
+        columns: key.clone(),
+        filters: std::mem::take(&mut update.filters),
+        visibility: update.visibility,
+        lock: Some(Lock { strength: Some(LockStrength::Exclusive), ..Lock::default() }),
+        ..Select::new(RowSource::Table(entity.id))
+    };
+    update.filters.push(ExprNode::condition(Op::Subquery(SubqueryUse::In, Box::new(locked)), key));
+    update
 }
 
 /// Whether an update sets a column of a row, to anything but the value that it is known to have.

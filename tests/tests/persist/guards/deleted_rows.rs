@@ -112,6 +112,19 @@ async fn a_new_child_waits_for_the_soft_removal_of_its_parent(db: Database) {
     refused(added, ForeignKeyViolation, "soft-deleted");
 }
 
+#[orm_tests::on_every_database]
+async fn a_new_link_waits_for_a_soft_delete_by_filter(db: Database) {
+    let manager = projects(&db).await?;
+    let delete = async |tx: &EntityManager| tx.soft_delete(Project::CODE.eq(1)).await.map(drop);
+    let added = while_uncommitted(&manager, delete, manager.insert(&mut task(4, 1))).await;
+    refused(added, ForeignKeyViolation, "soft-deleted");
+
+    let set = Project::DELETED_AT.set(Utc::now());
+    let update = async |tx: &EntityManager| tx.update_by_id::<Project>(2, set).returning(Project::ID).await.map(drop);
+    let added = while_uncommitted(&manager, update, manager.save(&mut task(4, 2))).await;
+    refused(added, ForeignKeyViolation, "soft-deleted");
+}
+
 #[derive(Entity, Debug, Default, Clone)]
 struct Member {
     #[orm(primary)]
@@ -147,6 +160,26 @@ async fn a_one_to_one_among_live_rows_takes_a_new_partner(db: Database) {
     assert_eq!(db.column("SELECT member_id FROM card").await?, ["1"; 3]);
     let member = manager.find_by_id::<Member>(1).with(Member::CARD).or_fail().await?;
     assert_eq!(member.card.get()?.map(|card| card.id), Some(3));
+}
+
+#[orm_tests::on_every_database]
+async fn a_one_with_deleted_holds_the_live_partner_or_else_the_last(db: Database) {
+    let manager = db.open::<Member>().await?.manager();
+    manager.insert_all(&mut [1, 2, 3].map(|id| Member { id, ..Default::default() })).await?;
+    let card = |id, member: i64, deleted: Option<i64>| Card {
+        id,
+        member: Ref::to(member),
+        deleted_at: deleted.and_then(|seconds| DateTime::from_timestamp(seconds, 0)),
+    };
+    manager.insert_all(&mut [card(1, 1, Some(10)), card(2, 1, None), card(3, 1, Some(20))]).await?;
+    manager.insert_all(&mut [card(4, 2, Some(20)), card(5, 2, Some(20)), card(6, 2, Some(10))]).await?;
+
+    let members = || manager.find::<Member>().order_by(Member::ID);
+    let loaded = members().with(Member::CARD.with_deleted()).await?;
+    let cards = loaded.iter().map(|member| member.card.key()).collect::<orm_core::Result<Vec<_>>>()?;
+    assert_eq!(cards, [Some(2), Some(5), None]);
+    let joined = members().select(Member::CARD.left_join().with_deleted().field(Card::ID)).await?;
+    assert_eq!(joined, cards);
 }
 
 struct Audit(Arc<Mutex<Vec<Operation>>>);
