@@ -9,7 +9,7 @@ use super::{ColumnDefault, SqlConstant};
 use crate::entity::Record;
 use crate::entity::def::{ColumnDef, DefaultDef, DefaultField, EntityDef, FieldKind, TypeDefault};
 use crate::error::{Result, error};
-use crate::value::{ColumnType, Field, Value};
+use crate::value::{ColumnType, Field, Remembered, Value, is_loaded_as};
 
 /// A declared default, converted to the column's type.
 pub(super) fn default_of(default: DefaultDef, ty: &ColumnType) -> Result<ColumnDefault> {
@@ -71,7 +71,7 @@ pub(super) fn check(def: &EntityDef, fields: &FieldColumns) -> Result<()> {
         }
         for holder in holders(def, &fields.members, place) {
             let checked = match &constant {
-                Some(declared) => holder.check_constant(member, declared),
+                Some(declared) => holder.check_constant(member, column, declared),
                 None => holder.check_expression(column),
             };
             checked.map_err(|error| error.context(format_args!("{}.{}", def.name, member.path())))?;
@@ -129,7 +129,7 @@ impl Holder {
         }
     }
 
-    fn check_constant(&self, member: &Member, declared: &Value) -> Result<()> {
+    fn check_constant(&self, member: &Member, column: &ColumnDef, declared: &Value) -> Result<()> {
         let initial = self.field(None);
         let expected = match &initial {
             // A tag cannot be set, and is NULL if its enum is not there.
@@ -139,7 +139,10 @@ impl Holder {
             // members all have defaults. A field that is not there stays NULL, and so agrees.
             _ => self.field(Some(declared.clone())),
         };
-        if initial.is_ok() && initial.ok() == expected.ok() {
+        // A set gives its items in another order each time.
+        if let (Ok(initial), Ok(expected)) = (initial, expected)
+            && is_loaded_as(column.reencode, &expected, &Remembered::Value(initial))
+        {
             return Ok(());
         }
         Err(error!(

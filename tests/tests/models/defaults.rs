@@ -1,5 +1,7 @@
 //! A struct's `Default` has to agree with the defaults that its fields declare.
 
+use std::collections::HashSet;
+
 use chrono::{DateTime, Datelike, NaiveDate, Utc};
 use orm_core::ErrorKind::Metadata;
 use orm_core::prelude::*;
@@ -33,6 +35,7 @@ albums! {
         #[orm(version, default = 1)] version: i32,
         #[orm(embedded)] cover: Option<Cover>,
     }
+    Tagged: EntityDefault { #[orm(json, default = "[1, 2, 3, 4, 5, 6, 7, 8]")] tags: HashSet<i32> }
     ConstantSql: Default { #[orm(default_sql = "true")] is_private: bool }
     Undated: Default { #[orm(default_sql = "CURRENT_TIMESTAMP")] seen_at: DateTime<Utc> }
     StillUndated: EntityDefault { #[orm(default_sql = "CURRENT_TIMESTAMP")] seen_at: DateTime<Utc> }
@@ -197,4 +200,11 @@ async fn a_ref_outweighs_the_default_of_the_field_beside_it(db: Database) {
     manager.save(&mut Filed::default()).await?;
     manager.save(&mut Filed { shelf: Ref::to(2), ..Default::default() }).await?;
     assert_eq!(db.column("SELECT shelf_id FROM album ORDER BY id").await?, ["1", "2"]);
+}
+
+#[orm_tests::on_every_database]
+async fn a_set_agrees_with_its_default_in_any_order(db: Database) {
+    let albums = db.open::<Tagged>().await?.repository::<Tagged>();
+    albums.save(&mut Tagged::default()).await?;
+    assert_eq!(albums.find_by_id(1).or_fail().await?.tags, (1..=8).collect());
 }

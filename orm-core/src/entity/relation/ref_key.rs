@@ -114,10 +114,26 @@ impl Referenced {
         TYPES.get(&RefType { target: target.identity(), parameter }).copied().unwrap_or(Self::PrimaryKey)
     }
 
+    /// Whether the key has a `secret` that serializing `target` leaves out.
+    pub(super) fn has_hidden_secret(self, target: &EntityDef) -> bool {
+        let Self::Fields(names) = self else { return false };
+        target.fields.iter().any(|field| names.contains(&field.name) && hides_secret(field, false))
+    }
+
     fn declared_by(relation: &RelationDef) -> Self {
         let names = relation.join.references;
         let primary = (relation.target)().fields.iter().filter(|field| field.primary).map(|field| field.name);
         if names.is_empty() || primary.eq(names.iter().copied()) { Self::PrimaryKey } else { Self::Fields(names) }
+    }
+}
+
+/// Whether a field is or holds a `secret` that serde skips, as it does all that is `inside_skipped` fields.
+fn hides_secret(field: &FieldDef, inside_skipped: bool) -> bool {
+    let is_skipped = inside_skipped || field.skips_serializing;
+    match &field.kind {
+        FieldKind::Column(column) => column.secret && is_skipped,
+        FieldKind::Embedded { fields, .. } => fields.iter().any(|inner| hides_secret(inner, is_skipped)),
+        FieldKind::Relation(_) | FieldKind::Origin => false,
     }
 }
 

@@ -7,7 +7,7 @@
 //! | --- | --- |
 //! | a `Ref` with its entity | `{"id": 1, "name": "ann"}` |
 //! | a `Ref` with only its key | `1` |
-//! | an optional `Ref` that was never set | `{"$unloaded": true}` |
+//! | an optional `Ref` that was never set, or a `Ref` with only a key that is a skipped `secret` | `{"$unloaded": true}` |
 //! | a `One` that has been emptied | `{"$none": true}` |
 //! | a `Many` that is not loaded | `null`, or `{"$push": [..]}` if entities were pushed on it |
 //! | a `Many` that was loaded in part, if it can be deserialized | `{"$partial": [..]}`, with `"$removed": [keys]` if members were taken out |

@@ -1,5 +1,7 @@
 //! Serializes relation fields, in such a way that reading them back and saving does what saving the original would.
 
+use std::any::TypeId;
+
 use foldhash::HashSet;
 use serde::ser::SerializeMap;
 use serde::{Serialize, Serializer, ser};
@@ -7,16 +9,22 @@ use serde::{Serialize, Serializer, ser};
 use super::{NONE, PARTIAL, PUSH, REMOVED, UNLOADED};
 use crate::entity::relation::depth;
 use crate::entity::relation::many::{decode_keys, encode_or_null};
+use crate::entity::relation::ref_key::Referenced;
 use crate::entity::{Entity, LoadState, Many, One, Ref, RefKey, Related, RelationField, Target};
 use crate::error::Result;
 use crate::value::KeyValues;
 
 impl<T: Target<Entity: Serialize>, K: RefKey<Of<T::Entity>: Serialize>> Serialize for Ref<T, K> {
     fn serialize<S: Serializer>(&self, serializer: S) -> Result<S::Ok, S::Error> {
+        let target = T::Entity::def();
+        let has_secret_key = || Referenced::by(target, TypeId::of::<K>()).has_hidden_secret(target);
         match self.held() {
             Some(entity) => depth::serialize(|| serializer.serialize_some(entity)),
             None if self.is_unknown() => serializer.collect_map([(UNLOADED, true)]),
-            None => self.key().serialize(serializer),
+            None => match self.key() {
+                Some(_) if has_secret_key() => serializer.collect_map([(UNLOADED, true)]),
+                key => key.serialize(serializer),
+            },
         }
     }
 }

@@ -13,7 +13,6 @@
 
 use foldhash::HashSet;
 
-use super::stale::is_loaded_as;
 use crate::error::{Result, error};
 use crate::metadata::RelationMeta;
 use crate::persist::row_builder::{Baseline, BuiltRow, Cell, RowId, refs_of};
@@ -21,7 +20,7 @@ use crate::persist::save::draft::{Defaults, Draft};
 use crate::persist::save::lists::EditedList;
 use crate::persist::save::survey::Survey;
 use crate::persist::walk::{NodeId, PerNode};
-use crate::value::Remembered;
+use crate::value::{Remembered, is_loaded_as};
 
 /// What a save does with the values of a struct.
 #[derive(Debug, Clone, Copy, PartialEq, Eq)]
@@ -138,7 +137,7 @@ pub(super) fn first_unstored_field<'a>(draft: &Draft<'a>, node: NodeId) -> Resul
             continue;
         }
         let value = Remembered::Value(value);
-        if !(row.is_read() && row.stored(column).is_some_and(|stored| is_loaded_as(meta, stored, &value))) {
+        if !(row.is_read() && row.stored(column).is_some_and(|stored| is_loaded_as(meta.reencode, stored, &value))) {
             return Ok(Some(&meta.field));
         }
     }

@@ -8,7 +8,7 @@ use smallvec::SmallVec;
 use super::PendingHooks;
 use super::edit::{RowEdit, touch, unsaved_struct};
 use super::given::{Treatment, choose_treatments, keep_unserialized_fields};
-use super::stale::{is_loaded_as, refuse_stale_struct};
+use super::stale::refuse_stale_struct;
 use crate::error::Result;
 use crate::metadata::{ColumnId, RelationId};
 use crate::persist::row_builder::{BuiltRow, Cell, Claim, RefInput, RowBuilder, RowInput, RowKey, known, refs_of};
@@ -16,7 +16,7 @@ use crate::persist::save::draft::Draft;
 use crate::persist::save::survey::Survey;
 use crate::persist::store::gone;
 use crate::persist::walk::{NodeId, PerNode};
-use crate::value::{Remembered, Value};
+use crate::value::{Remembered, Value, is_loaded_as};
 
 /// A survey whose rows have the cells of their structs. It is settled which rows are inserted.
 pub(super) struct Merged<'a> {
@@ -147,7 +147,8 @@ fn is_unedited_document(draft: &Draft<'_>, node: NodeId, column: ColumnId, cell:
         && row.is_read()
         && draft.baselines[node].declares_row()
     {
-        return is_loaded_as(&draft.structs.table(node).columns[column], stored, &Remembered::Value(document.clone()));
+        let reencode = draft.structs.table(node).columns[column].reencode;
+        return is_loaded_as(reencode, stored, &Remembered::Value(document.clone()));
     }
     false
 }

@@ -16,11 +16,7 @@ use crate::persist::save::draft::Draft;
 use crate::persist::save::rows::{Existence, RowCheck, SaveRow};
 use crate::persist::store::gone;
 use crate::persist::walk::NodeId;
-use crate::value::{ColumnType, Digest, Remembered, Value};
-
-/// How often a value is decoded to see whether its type keeps the order of a list. A set of two items comes out in the
-/// same order half of the time.
-const TRIES_FOR_ORDER: usize = 40;
+use crate::value::{ColumnType, Remembered, Value, is_encoded_anew, is_loaded_as};
 
 /// Checks a struct against its row. `cells` are what the struct asks for, without the key and the maintained columns.
 pub(super) fn refuse_stale_struct(draft: &mut Draft<'_>, node: NodeId, cells: &PerColumn<Option<Cell>>) -> Result<()> {
@@ -118,7 +114,7 @@ impl LoadedRow<'_, '_> {
         }
         match (self.once_stored(column), self.row().stored(column)) {
             (Remembered::Unknown, _) => false,
-            (before, Some(stored)) => !is_loaded_as(&structs.table(self.node).columns[column], stored, &before),
+            (before, Some(stored)) => !is_loaded_as(structs.table(self.node).columns[column].reencode, stored, &before),
             // The field cannot hold what is stored now, and it could when it was loaded.
             (_, None) => true,
         }
@@ -163,33 +159,12 @@ impl LoadedRow<'_, '_> {
     }
 }
 
-/// Whether a field that is loaded from the value `stored` is then stored as `known`.
-///
-/// That need not be the same value: a struct drops the members of a document that it does not know, and a set forgets the
-/// order of its items.
-pub(super) fn is_loaded_as(column: &ColumnMeta, stored: &Value, known: &Remembered) -> bool {
-    if known.matches(stored) {
-        return true;
-    }
-    let Ok(loaded) = (column.reencode)(stored.clone()) else { return false };
-    if known.matches(&loaded) {
-        return true;
-    }
-    let differs_in_order = known.digest().is_some_and(|digest| digest.equals_in_any_order(Digest::of(&loaded)));
-    differs_in_order && (0..TRIES_FOR_ORDER).any(|_| is_encoded_anew(column, stored, &loaded))
-}
-
-/// Whether loading `stored` once more gives something else than it did the first time.
-fn is_encoded_anew(column: &ColumnMeta, stored: &Value, first: &Value) -> bool {
-    (column.reencode)(stored.clone()).is_ok_and(|again| again != *first)
-}
-
 #[cold]
 fn both_changed(entity: &EntityMeta, column: &ColumnMeta, stored: Option<&Value>) -> Error {
     // A type that encrypts with a nonce looks edited in every save, so reloading would not help.
     if let Some(stored) = stored
         && !matches!(column.ty, ColumnType::Json | ColumnType::Array(_))
-        && (column.reencode)(stored.clone()).is_ok_and(|first| is_encoded_anew(column, stored, &first))
+        && (column.reencode)(stored.clone()).is_ok_and(|first| is_encoded_anew(column.reencode, stored, &first))
     {
         let advice = "keep the stored form in the field, or mark it `last_write_wins`";
         return error!(InvalidValue, "its type stores one value in many ways, so a save cannot tell an edit; {advice}");
