@@ -43,7 +43,7 @@ pub use constants::{Column, Embed, EmbeddedField, Relation, Variant};
 pub use counts::FieldCounts;
 pub use embedded::Embedded;
 pub use origin::{ColumnOrOrigin, Origin, field_number, field_position};
-pub(crate) use origin::{OriginRecorder, Recalled, RowWrite};
+pub(crate) use origin::{OriginRecorder, Recalled, RowWrite, ShownValue};
 pub use patch::{Assignable, FieldOf, FieldUpdate, Linkable, Patch, field_of, present};
 pub use presence::{AlwaysPresent, Optional, Presence, Required};
 pub use reader::Reader;

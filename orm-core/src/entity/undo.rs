@@ -30,11 +30,11 @@ impl Receipt {
         self.0.get_or_init(|| outcome);
     }
 
-    fn is_open(&self) -> bool {
+    pub(super) fn is_open(&self) -> bool {
         self.0.get().is_none()
     }
 
-    fn is_rolled_back(&self) -> bool {
+    pub(super) fn is_rolled_back(&self) -> bool {
         self.0.get() == Some(&Outcome::RolledBack)
     }
 }
@@ -81,11 +81,6 @@ impl<T> Undo<T> {
         let before = self.take_restored().unwrap_or(current);
         self.0.retain(|(earlier, _)| earlier.is_open());
         self.0.push((receipt.clone(), before));
-    }
-
-    /// All states that a rollback could bring back.
-    pub(crate) fn states_mut(&mut self) -> impl Iterator<Item = &mut T> {
-        self.0.iter_mut().map(|(_, state)| state)
     }
 
     /// Takes out the [restored](Self::restored) state, and forgets all that were recorded after it.

@@ -8,11 +8,13 @@
 //! | --- | --- |
 //! | `recorder` | gives many structs their origins at once, packed into blocks that they share |
 //! | `field` | lets a derive tell an `Origin` from a column by its type |
+//! | `rollback` | takes back what a struct has got from writes that were rolled back |
 //! | `mark_new` | makes a whole graph forget that it was loaded |
 
 mod field;
 mod mark_new;
 mod recorder;
+mod rollback;
 #[cfg(test)]
 mod tests;
 
@@ -25,10 +27,12 @@ pub use field::{ColumnOrOrigin, field_number, field_position};
 pub(super) use mark_new::mark_new;
 use recorder::Block;
 pub(crate) use recorder::{OriginRecorder, RowWrite};
+pub(crate) use rollback::ShownValue;
+use rollback::Uncommitted;
 
-use super::def::{EntityDef, Role};
+use super::def::EntityDef;
 use super::snapshot::known_link;
-use super::{EntitySnapshot, Receipt, Record, SnapshotSource, Undo};
+use super::{EntitySnapshot, Receipt, Record, SnapshotSource};
 use crate::error::Result;
 use crate::ids::DatabaseId;
 use crate::value::Value;
@@ -66,7 +70,7 @@ use crate::value::Value;
 pub struct Origin {
     state: State,
     /// Boxed, since only a struct that has been written inside a transaction has one.
-    undo: Option<Box<Undo<State>>>,
+    undo: Option<Box<Uncommitted>>,
 }
 
 #[derive(Clone, Default)]
@@ -125,12 +129,6 @@ impl Origin {
     /// Whether the origin remembers any values.
     pub(crate) fn is_loaded(&self) -> bool {
         self.effective().entity().is_some()
-    }
-
-    /// The struct as the last write left it, if that write has been rolled back.
-    pub(crate) fn rolled_back(&self, def: &'static EntityDef) -> Option<EntitySnapshot> {
-        self.undo.as_ref()?.restored()?;
-        self.state.snapshot(def)
     }
 
     /// Whether the struct was loaded with a generated key that looks like none, such as 0 or the nil UUID.
@@ -205,25 +203,7 @@ impl Origin {
         if has_changed {
             self.replace(State::unpacked(def, snapshot), receipt);
         }
-    }
-
-    /// Keeps the values that the database has made, say by a trigger, from counting as edits after a rollback. The struct
-    /// has got them since `before`, and keeps them. Its version is the exception, which the next save takes back.
-    pub(crate) fn keep_through_rollback(def: &'static EntityDef, before: &EntitySnapshot, record: &mut dyn Record) {
-        let columns = def.column_fields();
-        let mut made = before.changed_fields(record);
-        made.retain(|(field, _)| columns[*field].1.role != Some(Role::Version));
-        let Some(undo) = record.origin_mut().and_then(|origin| origin.undo.as_mut()) else { return };
-        for state in undo.states_mut() {
-            let Some(mut snapshot) = state.snapshot(def) else { continue };
-            for (field, value) in &made {
-                let is_edit = !before.field(*field).is_some_and(|own| snapshot.fields[*field].matches(own));
-                if !is_edit {
-                    snapshot.fields[*field] = value.clone();
-                }
-            }
-            *state = State::unpacked(def, snapshot);
-        }
+        self.note_shown(ShownValue::since(before, record, receipt));
     }
 
     /// Remembers a struct that has just been saved, in an origin that is kept outside of it.
@@ -240,14 +220,14 @@ impl Origin {
 
     /// The state that counts: the one from before a write that has been rolled back, or else the present one.
     fn effective(&self) -> &State {
-        self.undo.as_ref().and_then(|undo| undo.restored()).unwrap_or(&self.state)
+        self.undo.as_ref().and_then(|undo| undo.states.restored()).unwrap_or(&self.state)
     }
 
     /// Moves on to the state after a write. The former one comes back if the receipt shows a rollback.
     fn replace(&mut self, state: State, receipt: Option<&Receipt>) {
         let former = std::mem::replace(&mut self.state, state);
         match receipt {
-            Some(_) => self.undo.get_or_insert_default().record(receipt, former),
+            Some(receipt) => self.undo.get_or_insert_default().record(receipt, former),
             None => self.undo = None,
         }
     }

@@ -243,9 +243,27 @@ impl<'a> ForeignKeys<'a> {
         // A list that has gained the struct links it, even if the struct remembers being there before it was moved away.
         let claimed = self.input.refs.iter().filter(|given| matches!(given.claim, Claim::ByHolder { .. }));
         let linked: SmallVec<[ColumnId; 4]> = claimed.flat_map(|given| &self.relation(given).local).copied().collect();
-        for &column in self.set_by_refs.iter().filter(|column| !switched.contains(column) && !linked.contains(column)) {
+        let is_unchanged = |column: ColumnId| {
             let before = remembered(self.builder.model, self.builder.entity, snapshot, column);
-            self.cells[column].take_if(|cell| before.is_some() && cell.value() == before);
+            self.cells[column].as_ref().is_none_or(|cell| before.is_some() && cell.value() == before)
+        };
+        // A key is written whole. Otherwise two writers who change one part each would link a row that neither has named.
+        let mut in_changed_key = SmallVec::<[ColumnId; 4]>::new();
+        for given in self.input.refs.iter().filter(|given| self.is_assigned(given)) {
+            let local = &self.relation(given).local;
+            if !local.iter().copied().all(is_unchanged) {
+                in_changed_key.extend(local.iter().copied());
+            }
+        }
+        in_changed_key.retain(|column| Some(*column) != self.builder.table.tenancy.column);
+
+        let mut dropped = self.set_by_refs.clone();
+        dropped.retain(|column| {
+            let is_kept = switched.contains(column) || linked.contains(column) || in_changed_key.contains(column);
+            !is_kept && is_unchanged(*column)
+        });
+        for column in dropped {
+            self.cells[column] = None;
         }
     }
 

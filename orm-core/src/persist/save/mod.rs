@@ -45,7 +45,7 @@ use self::draft::Draft;
 use self::execute::execute;
 use self::fetch::{Database, Fetch};
 use self::hooks::{AfterHooks, has_hooks, run_before_hooks};
-use self::origins::RolledBackVersions;
+use self::origins::RolledBackValues;
 use self::plan::{Races, plan_save, plan_writes};
 use self::read::{FirstRead, ListRound, choose_checks, declared_reads, list_reads};
 use self::rows::Spellings;
@@ -112,12 +112,12 @@ async fn try_save(
 ) -> Result<Outcome> {
     let outer_origins: Vec<_> = roots.iter().map(|root| root.outer_origin()).collect();
     let structs = Structs::walk(context, entity, roots.iter().map(|root| root.record()).collect(), &outer_origins)?;
-    let mut versions = RolledBackVersions::of(&structs)?;
-    if has_hooks(store.manager, &structs.graph) || !versions.is_empty() {
+    let mut rolled_back = RolledBackValues::of(&structs);
+    if has_hooks(store.manager, &structs.graph) || !rolled_back.is_empty() {
         // The structs are edited before the save, which may yet fail, so that is done to copies.
         let mut copies: Vec<_> = roots.iter().map(|root| root.record().boxed()).collect();
-        if !versions.is_empty() {
-            structs.graph.edit(copies.iter_mut().map(|copy| &mut **copy), &mut versions)?;
+        if !rolled_back.is_empty() {
+            structs.graph.edit(copies.iter_mut().map(|copy| &mut **copy), &mut rolled_back)?;
         }
         Box::pin(save_with_hooks(store, context, entity, &mut copies, &outer_origins, receipt)).await?;
         return Ok(Outcome::SavedCopies(copies));

@@ -7,7 +7,7 @@ use foldhash::HashMap;
 use super::compare::StructPart;
 use super::rows::SaveRow;
 use super::structs::Structs;
-use crate::entity::{EntitySnapshot, Origin, OriginRecorder, Recalled, Receipt, Record, RowWrite, SnapshotSource};
+use crate::entity::{EntitySnapshot, Origin, OriginRecorder, Receipt, Record, RowWrite, ShownValue, SnapshotSource};
 use crate::error::Result;
 use crate::ids::DatabaseId;
 use crate::metadata::{EntityMeta, FieldId, TableId};
@@ -46,9 +46,9 @@ impl<'a> OriginUpdates<'a> {
                 show_row(record)
             };
         }
-        let may_keep_made_values = self.receipt.is_some() && !row.is_new() && !row.read_back.is_empty();
+        let may_show_made_values = self.receipt.is_some() && !row.is_new() && !row.read_back.is_empty();
         let before =
-            may_keep_made_values.then(|| EntitySnapshot::of_record(entity.def, record, SnapshotSource::Application));
+            may_show_made_values.then(|| EntitySnapshot::of_record(entity.def, record, SnapshotSource::Application));
         show_row(record)?;
         let recorder =
             self.recorders.entry(entity.id).or_insert_with(|| OriginRecorder::new(entity.def, self.database));
@@ -57,34 +57,29 @@ impl<'a> OriginUpdates<'a> {
             recorder.note_written(record, write, self.receipt);
         }
         if let Some(before) = before {
-            Origin::keep_through_rollback(entity.def, &before, record);
+            let shown = ShownValue::since(&before, record, self.receipt);
+            if let Some(origin) = record.origin_mut() {
+                origin.note_shown(shown);
+            }
         }
         Ok(())
     }
 }
 
-/// Takes back the versions that structs have got from saves which were rolled back.
-///
-/// A struct was loaded with the version 1, and saved inside a transaction, which gave it 2. After the rollback its row has
-/// 1 again, and so has its origin. The next save has to expect that.
-pub(super) struct RolledBackVersions(HashMap<NodeId, (FieldId, Value)>);
+/// Takes back what structs have got from writes that were rolled back. See [`Origin::values_before_rollback`].
+pub(super) struct RolledBackValues(HashMap<NodeId, Vec<(FieldId, Value)>>);
 
-impl RolledBackVersions {
-    pub(super) fn of(structs: &Structs<'_>) -> Result<Self> {
-        let mut versions = HashMap::default();
+impl RolledBackValues {
+    pub(super) fn of(structs: &Structs<'_>) -> Self {
+        let mut by_node = HashMap::default();
         for node in structs.nodes() {
-            let entity = structs.entity(node);
-            if let Recalled::Loaded(restored) = &structs.origins[node]
-                && let Some(field) = entity.version.and_then(|version| entity.fields.position(|&it| it == version))
-                && let Some(undone) = structs.origin(node).and_then(|origin| origin.rolled_back(entity.def))
-                && let Some(version) = restored.field(field)
-                // A version that the application has put there since, say from a form, stays.
-                && undone.field(field) == Some(&structs.records[node].field(field)?)
-            {
-                versions.insert(node, (field, version.clone()));
+            let Some(origin) = structs.origin(node) else { continue };
+            let values = origin.values_before_rollback(structs.entity(node).def, structs.records[node]);
+            if !values.is_empty() {
+                by_node.insert(node, values);
             }
         }
-        Ok(Self(versions))
+        Self(by_node)
     }
 
     pub(super) fn is_empty(&self) -> bool {
@@ -92,11 +87,8 @@ impl RolledBackVersions {
     }
 }
 
-impl Editor for RolledBackVersions {
+impl Editor for RolledBackValues {
     fn edit(&mut self, node: NodeId, record: &mut dyn Record) -> Result<()> {
-        match self.0.remove(&node) {
-            Some((field, version)) => record.set_field(field, version),
-            None => Ok(()),
-        }
+        self.0.remove(&node).into_iter().flatten().try_for_each(|(field, value)| record.set_field(field, value))
     }
 }

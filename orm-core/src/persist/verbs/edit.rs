@@ -1,5 +1,6 @@
 //! `edit` and `reload`, which start from the row as it is stored now.
 
+use super::tracked::Root;
 use super::{MaybeTracked, Tracked};
 use crate::entity::{Entity, Record, SnapshotSource};
 use crate::error::{Error, Result, error};
@@ -39,7 +40,14 @@ impl EntityManager {
         let mut entity = Tracked::with_source(find.or_fail().await?, SnapshotSource::Locked);
         let key_of = |entity: &E| entity.key().map(|key| key.to_values()).transpose();
         let stored_key = key_of(&entity)?;
+        let origin = entity.record().origin().cloned();
         change(&mut entity);
+        // The closure may have put a literal or a request body in the entity's place, which still stands for this row.
+        if let (Some(own), Some(origin)) = (entity.record_mut().origin_mut(), origin)
+            && !own.is_loaded()
+        {
+            *own = origin;
+        }
         if key_of(&entity)? != stored_key {
             return Err(changed_key(E::def().name));
         }

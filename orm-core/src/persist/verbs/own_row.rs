@@ -1,6 +1,6 @@
 //! Keeps `insert` and `upsert`, which write only a struct's own row, from dropping what its relations hold.
 
-use crate::entity::{LoadState, Recalled, Record, RelationField};
+use crate::entity::{EntitySnapshot, LoadState, Recalled, Record, RelationField};
 use crate::error::{Result, error};
 use crate::metadata::{EntityMeta, Model, RelationMeta};
 
@@ -21,7 +21,7 @@ pub(super) fn refuse_related_changes(
     for (id, relation) in entity.relations.iter_enumerated() {
         let Some(field) = record.relation(id) else { continue };
         let needs_save = if relation.kind.holds_key() {
-            holds_edited_entity(&model.entities[relation.target], field)
+            holds_edited_entity(model, &model.entities[relation.target], field)?
         } else {
             changes_list(model, entity, record, relation, field, verb)?
         };
@@ -61,15 +61,41 @@ fn changes_list(
 }
 
 /// Whether the entity in a `Ref` differs from what it was loaded as.
-fn holds_edited_entity(target: &EntityMeta, field: &dyn RelationField) -> bool {
-    let Some(held) = field.item(0) else { return false };
+fn holds_edited_entity(model: &Model, target: &EntityMeta, field: &dyn RelationField) -> Result<bool> {
+    let Some(held) = field.item(0) else { return Ok(false) };
     match (held.origin().map(|origin| origin.recall(target.def, held)), field.before_edits()) {
-        (Some(Recalled::Loaded(snapshot)), _) => !snapshot.changed_fields(held).is_empty(),
-        // A `Ref` whose entity has been replaced by another one only has a new key.
+        (Some(Recalled::Loaded(snapshot)), _) => {
+            Ok(!snapshot.changed_fields(held).is_empty() || has_edited_relation(model, target, held, &snapshot)?)
+        }
         (_, Some([snapshot])) => {
             let changed = snapshot.changed_fields(held);
-            !changed.is_empty() && changed.iter().all(|&(field, _)| !target.key.contains(&target.fields[field]))
+            // A `Ref` whose entity has been replaced by another one only has a new key.
+            let is_replaced = changed.iter().any(|&(field, _)| target.key.contains(&target.fields[field]));
+            Ok(!is_replaced && (!changed.is_empty() || has_edited_relation(model, target, held, snapshot)?))
         }
-        _ => false,
+        _ => Ok(false),
     }
+}
+
+/// Whether a loaded struct has a `Ref` with another key than in its snapshot, or a list with changes.
+fn has_edited_relation(
+    model: &Model,
+    entity: &EntityMeta,
+    record: &dyn Record,
+    snapshot: &EntitySnapshot,
+) -> Result<bool> {
+    for (id, relation) in entity.relations.iter_enumerated() {
+        let Some(field) = record.relation(id) else { continue };
+        let is_edited = if relation.kind.holds_key() {
+            let has_stored_key =
+                || field.key_to_set().is_ok_and(|key| snapshot.link(id) == Some(&key.unwrap_or_default()));
+            field.load_state() == LoadState::Assigned && !has_stored_key()
+        } else {
+            changes_list(model, entity, record, relation, field, OwnRowVerb::Upsert)?
+        };
+        if is_edited {
+            return Ok(true);
+        }
+    }
+    Ok(false)
 }

@@ -9,7 +9,7 @@ use crate::entity::def::EntityDef;
 use crate::entity::{EntitySnapshot, Origin, Receipt, Record, SnapshotSource};
 use crate::error::{Result, error};
 use crate::manager::EntityManager;
-use crate::metadata::{ColumnId, EntityMeta, Model};
+use crate::metadata::{ColumnId, EntityMeta, FieldId, Model};
 use crate::persist::removal::{
     self, ChangedRows, HeldRecords, NamedRow, NamedRows, Removal, deleted_at_column, show_update,
 };
@@ -26,7 +26,7 @@ pub(crate) fn remove<'a>(
     Box::pin(async move {
         let model = manager.model();
         let entity = model.entity(def)?;
-        let mut named = name_roots(manager, entity, &roots)?;
+        let mut named = name_roots(manager, entity, roots.iter().map(|&root| (root, root.origin())))?;
         let held: HeldRecords<'_> =
             named.roots.iter().map(|root| (entity.id, root.key.clone())).zip(roots.iter().copied()).collect();
         let cascades = entity.relations.iter().any(|relation| relation.cascade.remove);
@@ -73,7 +73,8 @@ pub(crate) fn update_deleted_at<'a>(
         let model = manager.model();
         let entity = model.entity(def)?;
         let records: Vec<&dyn Record> = roots.iter().map(|root| root.record()).collect();
-        let mut named = name_roots(manager, entity, &records)?;
+        let origins = roots.iter().map(|root| root.outer_origin().or(root.record().origin()));
+        let mut named = name_roots(manager, entity, records.iter().copied().zip(origins))?;
         deleted_at_column(entity)?;
         let (graph, records) = walk_cascades(model, entity, records, removal)?;
         name_held(manager, &graph, &records, &mut named)?;
@@ -94,6 +95,10 @@ pub(crate) fn update_deleted_at<'a>(
             }
         };
         let receipt = store.transaction.receipt();
+        for root in &mut roots {
+            let values = root.outer_origin().map(|origin| origin.values_before_rollback(def, root.record()));
+            take_back(root.record_mut(), values)?;
+        }
         let snapshot =
             |root: &&mut dyn Root| EntitySnapshot::of_record(def, root.record(), SnapshotSource::Application);
         let before: Vec<EntitySnapshot> = roots.iter().map(snapshot).collect();
@@ -119,11 +124,20 @@ fn walk_cascades<'a>(
     Graph::walk(model, entity.id, roots, |relation| Permits { insert: false, update: removal.cascades(relation) })
 }
 
-/// The rows of the structs that a call is given. Each must have been saved.
-fn name_roots(manager: &EntityManager, entity: &EntityMeta, roots: &[&dyn Record]) -> Result<NamedRows> {
+/// Gives fields the values that they had before a write that was rolled back.
+fn take_back(record: &mut dyn Record, values: Option<Vec<(FieldId, Value)>>) -> Result<()> {
+    values.into_iter().flatten().try_for_each(|(field, value)| record.set_field(field, value))
+}
+
+/// The rows of the structs that a call is given, each with its origin if it has one. Each must have been saved.
+fn name_roots<'a>(
+    manager: &EntityManager,
+    entity: &EntityMeta,
+    roots: impl ExactSizeIterator<Item = (&'a dyn Record, Option<&'a Origin>)>,
+) -> Result<NamedRows> {
     let columns = &manager.model().tables[entity.id].columns;
     let mut named = NamedRows { roots: Vec::with_capacity(roots.len()), held: BTreeMap::new() };
-    for &root in roots {
+    for (root, origin) in roots {
         let key = key_of(manager, entity, root)?;
         let is_missing = |(value, &column): (&Value, &ColumnId)| {
             value.is_null() || (columns[column].generated.is_some() && value.is_blank() && !root.has_blank_stored_key())
@@ -131,7 +145,7 @@ fn name_roots(manager: &EntityManager, entity: &EntityMeta, roots: &[&dyn Record
         if key.iter().zip(&entity.key).any(is_missing) {
             return Err(error!(InvalidQuery, "this {} has no key: it has never been saved", entity.def.name));
         }
-        named.roots.push(NamedRow { key, version: version_of(manager.model(), entity, root)? });
+        named.roots.push(NamedRow { key, version: version_of(manager.model(), entity, root, origin)? });
     }
     Ok(named)
 }
@@ -147,7 +161,7 @@ fn name_held(
     for (node, &record) in graph.nodes.iter().zip(records).skip(named.roots.len()) {
         let entity = &model.entities[node.entity];
         if node.permits.update
-            && let Some(version) = version_of(model, entity, record)?
+            && let Some(version) = version_of(model, entity, record, record.origin())?
         {
             let row = NamedRow { key: key_of(manager, entity, record)?, version: Some(version) };
             named.held.entry(entity.id).or_default().push(row);
@@ -177,8 +191,17 @@ fn key_of(manager: &EntityManager, entity: &EntityMeta, record: &dyn Record) -> 
 }
 
 /// The version that a struct was loaded with, unless it has none or was made from just a key.
-fn version_of(model: &Model, entity: &EntityMeta, record: &dyn Record) -> Result<Option<Value>> {
+fn version_of(
+    model: &Model,
+    entity: &EntityMeta,
+    record: &dyn Record,
+    origin: Option<&Origin>,
+) -> Result<Option<Value>> {
     let Some(column) = entity.version else { return Ok(None) };
+    let mut rolled_back = origin.into_iter().flat_map(|origin| origin.values_before_rollback(entity.def, record));
+    if let Some((_, version)) = rolled_back.find(|&(field, _)| entity.fields[field] == column) {
+        return Ok(Some(version));
+    }
     let version = model.value(entity, record, column)?;
     let is_loaded = !version.is_blank() || record.origin().is_some_and(Origin::is_loaded);
     Ok(is_loaded.then_some(version))
@@ -214,6 +237,8 @@ impl Editor for ShowChanges<'_> {
                 self.update_snapshot(&self.model.entities[relation.target], snapshot);
             }
         }
+        let values = record.origin().map(|origin| origin.values_before_rollback(entity.def, record));
+        take_back(record, values)?;
         let key = key_of(self.manager, entity, record)?;
         let Some(set) = self.changed.get(&(entity.id, key)) else { return Ok(()) };
         Origin::follow(entity.def, record, self.receipt, |record| show_update(self.model, entity, record, set))

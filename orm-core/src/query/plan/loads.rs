@@ -269,10 +269,22 @@ impl<'a> LoadPlanner<'a> {
     }
 
     fn add(&mut self, owner: &EntityMeta, load: &Load, strategy: Strategy, fills: Fills) -> LoadId {
-        let is_partial = !load.query.filters.is_empty() || load.query.is_limited();
+        let is_partial =
+            !load.query.filters.is_empty() || load.query.is_limited() || self.may_hide_members(owner, load);
         let planned =
             PlannedLoad { is_partial, owner: owner.id, relation: load.relation, strategy, fills, loads: Vec::new() };
         self.loads.push_and_get_key(planned)
+    }
+
+    /// Whether the manager may see fewer members of a list than another one that saves it: by a scope, or because the rows
+    /// of several tenants belong to one shared owner.
+    fn may_hide_members(&self, owner: &EntityMeta, load: &Load) -> bool {
+        let PlanContext { model, global_filters, .. } = self.context;
+        let relation = &owner.relations[load.relation];
+        let has_shared_owner = model.tables[owner.id].tenancy.column.is_none();
+        let is_of_one_tenant = || matches!(global_filters.tenant_of(&model.tables[relation.target]), Ok(Some(_)));
+        relation.kind.is_many()
+            && (global_filters.has_scope(&model.entities[relation.target]) || (has_shared_owner && is_of_one_tenant()))
     }
 
     fn can_join(&self, root: &Select, owner: &EntityMeta, load: &Load) -> bool {

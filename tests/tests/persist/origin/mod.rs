@@ -6,6 +6,7 @@ mod declarations;
 mod deleted_rows;
 mod edit_and_reload;
 mod new_structs;
+mod other_verbs;
 mod other_writers;
 mod rollbacks;
 mod sources;

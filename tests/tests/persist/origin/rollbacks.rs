@@ -8,7 +8,7 @@ use super::{ACCOUNTS, Account, CARDS, account, ann, anns_graph, bank, card, conf
 use crate::{lines, refused};
 
 /// Runs `work` in a transaction, which then rolls back.
-async fn roll_back(manager: &EntityManager, work: impl AsyncFnOnce(&EntityManager) -> Result<()>) {
+pub(super) async fn roll_back(manager: &EntityManager, work: impl AsyncFnOnce(&EntityManager) -> Result<()>) {
     let ended = manager.transaction(async |tx| {
         work(&tx).await?;
         Err::<(), _>(Error::other("called off"))
