@@ -25,6 +25,16 @@ pub struct Draw<'a> {
     dice: Dice,
     table: &'a Table,
     place: Place,
+    /// Half of the query's values have this type, because a fault often needs one type in several clauses.
+    favourite: Type,
+}
+
+/// What a query gives.
+#[derive(Clone, Copy, PartialEq, Eq)]
+enum Gives {
+    Entities,
+    AnyValue,
+    Value(Type),
 }
 
 /// What a term may use where it stands.
@@ -44,7 +54,7 @@ struct Place {
 
 impl<'a> Draw<'a> {
     pub fn new(table: &'a Table, seed: u64) -> Self {
-        Self { dice: Dice(seed), table, place: Place::default() }
+        Self { dice: Dice(seed), table, place: Place::default(), favourite: Type::Text }
     }
 
     pub fn one_in(&mut self, count: usize) -> bool {
@@ -61,7 +71,7 @@ impl<'a> Draw<'a> {
     }
 
     pub fn ty(&mut self) -> Type {
-        self.pick(&TYPES)
+        if self.one_in(2) { self.favourite } else { self.pick(&TYPES) }
     }
 
     pub fn value(&mut self, ty: Type) -> Value {
@@ -300,7 +310,7 @@ impl<'a> Draw<'a> {
     fn subquery(&mut self, purpose: Subquery, ty: Type) -> Box<Query> {
         if self.one_in(3) {
             let place = Place { depth: self.place.depth, ..Place::default() };
-            return Box::new(self.at(place, |draw| draw.query(Some(ty))));
+            return Box::new(self.at(place, |draw| draw.query(Gives::Value(ty))));
         }
         // MariaDB cannot reach the outer row from a derived table, so a correlated query is one that needs none.
         let mut query = Query { with_deleted: self.one_in(4), ..Query::default() };
@@ -315,8 +325,7 @@ impl<'a> Draw<'a> {
         Box::new(query)
     }
 
-    /// A query that selects a value of this type, or else one that finds entities.
-    fn query(&mut self, selected: Option<Type>) -> Query {
+    fn query(&mut self, gives: Gives) -> Query {
         let mut query = Query { with_deleted: self.one_in(4), ..Query::default() };
         for earlier in 0..self.pick(&[0, 0, 0, 0, 0, 1, 1, 2]) {
             query.joins.push(self.join(earlier));
@@ -325,9 +334,17 @@ impl<'a> Draw<'a> {
         for _ in 0..self.pick(&[0, 0, 1, 1, 1]) {
             query.filters.push(self.condition());
         }
-        if let Some(ty) = selected
-            && self.one_in(4)
-        {
+        let is_grouped = self.one_in(if query.has_join_to_many() { 2 } else { 5 });
+        let selected = match gives {
+            Gives::Entities => None,
+            // These are the types of counts, sums and averages.
+            Gives::AnyValue if is_grouped && self.one_in(2) => {
+                Some(self.pick(&[Type::U64, Type::I64, Type::F64, Type::Decimal]))
+            }
+            Gives::AnyValue => Some(self.ty()),
+            Gives::Value(ty) => Some(ty),
+        };
+        if is_grouped && let Some(ty) = selected {
             query.group = self.several(0..=2, Self::any_value);
             query.group.retain(Term::is_repeatable);
             if query.group.is_empty() {
@@ -347,7 +364,11 @@ impl<'a> Draw<'a> {
             let window = self.any_window();
             query.filters.push(functions::compared(self, window));
         }
-        query.select = selected.map(|ty| if has_windows && !self.one_in(3) { self.window(ty) } else { self.term(ty) });
+        query.select = selected.map(|ty| match gives {
+            Gives::AnyValue if has_windows => self.any_window(),
+            _ if has_windows && self.one_in(2) => self.window(ty),
+            _ => self.term(ty),
+        });
         query.is_distinct = query.select.as_ref().is_some_and(Term::is_repeatable) && self.one_in(8);
         if query.is_distinct {
             if self.one_in(2) {
@@ -367,6 +388,8 @@ impl<'a> Draw<'a> {
     }
 
     pub fn case(&mut self) -> Case {
+        // A table's texts differ from those of the next table, so text needs more queries than any other type.
+        self.favourite = if self.one_in(4) { Type::Text } else { self.pick(&TYPES) };
         let place = Place { depth: self.pick(&[0, 1, 1, 1, 2, 2, 3]), ..Place::default() };
         let shallow = Place { depth: place.depth.min(1), ..Place::default() };
         let tenant = self.pick(&[None, None, Some(1), Some(1), Some(1), Some(2)]);
@@ -381,11 +404,9 @@ impl<'a> Draw<'a> {
             6 => Verb::Partition,
             _ => Verb::Find,
         };
-        let selected = match verb {
-            Verb::Count | Verb::Exists | Verb::Partition => None,
-            Verb::Find | Verb::Pages | Verb::Cursors | Verb::Stream => (!self.one_in(4)).then(|| self.ty()),
-        };
-        let mut query = self.at(place.clone(), |draw| draw.query(selected));
+        let can_select = matches!(verb, Verb::Find | Verb::Pages | Verb::Cursors | Verb::Stream);
+        let gives = if can_select && !self.one_in(4) { Gives::AnyValue } else { Gives::Entities };
+        let mut query = self.at(place.clone(), |draw| draw.query(gives));
         match verb {
             Verb::Count | Verb::Exists => {
                 let Query { with_deleted, joins, filters, .. } = query;
@@ -396,7 +417,7 @@ impl<'a> Draw<'a> {
                 query =
                     Query { with_deleted: query.with_deleted, filters, select: Some(Term::id()), ..Query::default() };
             }
-            Verb::Find | Verb::Pages | Verb::Cursors | Verb::Stream if selected.is_none() => {
+            Verb::Find | Verb::Pages | Verb::Cursors | Verb::Stream if gives == Gives::Entities => {
                 if self.one_in(2) {
                     query.loads = self.at(shallow, |draw| draw.loads(2));
                 } else {

@@ -225,7 +225,7 @@ impl Table {
                 &["-9223372036854775808", "9223372036854775807", "9007199254740993", "9007199254740992", "4294967296"],
             ),
             Type::U32 | Type::U64 => (&["0", "1", "2", "3"], &["4294967295", "10"]),
-            Type::F32 => (&["-2.5", "0", "0.25", "0.5", "1", "3"], &["0.1", "16777216"]),
+            Type::F32 => (&["-2.5", "0", "0.1", "0.25", "0.5", "3"], &["0.7", "16777216"]),
             Type::F64 => (&["-2.5", "-0.5", "0", "0.125", "1", "1.5", "10"], &["0.1", "2.675", "1e18", "-1e-7"]),
             Type::Decimal => (&["-1.50", "0", "0.05", "0.1", "1.10", "2.5", "3", "10"], &["999999.99", "-0.01"]),
             Type::Date => (&["2023-12-31", "2024-01-01", "2024-01-31", "2024-02-29"], &["1000-01-01", "9900-12-31"]),
@@ -285,7 +285,8 @@ fn draw_texts(dice: &mut Dice) -> Vec<String> {
         [long("a"), long("b"), long("A")],
     ];
     let mut texts = vec![String::new(), "a".into(), "ab".into()];
-    texts.extend(pick(dice, &families));
-    texts.extend(pick(dice, &families));
+    let first = if dice.below(6) == 0 { families[families.len() - 1].clone() } else { pick(dice, &families) };
+    // The first family is listed twice, so that its members meet in the rows of a query.
+    texts.extend([first.clone(), first, pick(dice, &families)].concat());
     texts
 }
