@@ -121,3 +121,18 @@ async fn a_constant_can_stand_wherever_a_column_can(db: Database) {
     assert_eq!(parts.find().filter(text().is_not_null()).select(text().count()).await?, [3]);
     assert_eq!(parts.find_by_id(1).select(Expr::<Part, Vec<u8>>::value(vec![255])).await?, Some(vec![255]));
 }
+
+#[orm_tests::on_every_database]
+async fn a_length_and_a_rank_compare_with_any_value_of_their_type(db: Database) {
+    let parts = parts(&db).await?;
+    assert_eq!(parts.count().filter(Part::NAME.length().is_in([2, i64::MAX])).await?, 1);
+    if !db.is_old_mysql().await? {
+        assert_eq!(parts.count().filter(Expr::rank().over(orm_core::Window::new()).lt(1_u64 << 40)).await?, 3);
+    }
+}
+
+#[orm_tests::on_every_database]
+async fn distinct_keeps_the_groups_that_pass(db: Database) {
+    let named = parts(&db).await?.find().group_by(Part::PRICE).having(Part::NAME.maximum().is_not_null());
+    assert_eq!(named.distinct().select(Expr::<Part, i64>::value(1_i64).maximum() + 2).await?, [Some(3)]);
+}

@@ -21,6 +21,7 @@ pub(super) fn at(version: Version) -> Capabilities {
         derived_tables_see_out: true,
         loses_filters_inside_in: false,
         misplans_semijoins_in_left_joins: false,
+        misplans_distinct_with_having: false,
         may_repeat_subqueries: true,
         sorted_characters: None,
 

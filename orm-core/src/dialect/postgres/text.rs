@@ -14,7 +14,8 @@ impl TextForms for Postgres {
     }
 
     fn char_count(&self) -> Form {
-        "CHAR_LENGTH({0})".into()
+        // A length is an `i64`, and a value that it is compared with takes its type.
+        "CAST(CHAR_LENGTH({0}) AS bigint)".into()
     }
 
     fn concat(&self) -> Form {

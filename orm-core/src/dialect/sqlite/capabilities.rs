@@ -19,6 +19,7 @@ pub(super) const CAPABILITIES: Capabilities = Capabilities {
     derived_tables_see_out: true,
     loses_filters_inside_in: false,
     misplans_semijoins_in_left_joins: false,
+    misplans_distinct_with_having: false,
     may_repeat_subqueries: false,
     sorted_characters: None,
 

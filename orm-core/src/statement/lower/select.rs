@@ -117,6 +117,10 @@ pub(super) fn lower(
     query: &Select,
     names: ColumnNames<'_>,
 ) -> Result<Box<SelectStatement>> {
+    if query.distinct && !query.having.is_empty() && lowering.context.dialect.capabilities.misplans_distinct_with_having
+    {
+        return lower(lowering, outside, enclosing, &query.distinct_from_outside(), names);
+    }
     let managers = outside.filters.managers_inside(query);
     let mut at = Position { is_in_left_join: false, ..outside.without_windows() };
     if let Some(managers) = &managers {

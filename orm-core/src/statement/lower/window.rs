@@ -127,9 +127,9 @@ fn form(dialect: &Dialect, function: WindowFunction, args: &[ExprNode], over: &s
     Ok(Form::from(match function {
         WindowFunction::Aggregate(aggregate) => return Ok(dialect.aggregate(aggregate, &args[0].ty, over)),
         WindowFunction::RowNumber => format!("ROW_NUMBER(){over}"),
-        // Without an order all rows tie, and MariaDB refuses to rank them.
+        // Without an order all rows tie, and MariaDB refuses to rank them. A bare 1 would have only 32 bits.
         WindowFunction::Rank | WindowFunction::DenseRank if spec.order.is_empty() => {
-            format!("CASE WHEN COUNT(*){over} >= 0 THEN 1 END")
+            format!("(COUNT(*){over} * 0 + 1)")
         }
         WindowFunction::Rank => format!("RANK(){over}"),
         WindowFunction::DenseRank => format!("DENSE_RANK(){over}"),

@@ -143,6 +143,12 @@ impl Select {
         Ok(Self { order, skip, take, ..self.unlimited().unordered().derived(width) })
     }
 
+    /// Moves DISTINCT and the limits to a query around this one. Its order is outside already, if it has one.
+    pub(in crate::statement) fn distinct_from_outside(&self) -> Box<Self> {
+        let repeated = Self { distinct: false, ..self.clone() }.unlimited();
+        Box::new(Self { distinct: true, skip: self.skip, take: self.take, ..repeated.derived(self.columns.len()) })
+    }
+
     pub(super) fn unlimited(self) -> Self {
         Self { skip: 0, take: None, ..self }
     }
