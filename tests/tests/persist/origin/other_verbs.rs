@@ -145,3 +145,51 @@ async fn a_list_that_a_scope_has_narrowed_stays_a_part_in_json(db: Database) {
     manager.save(&mut Account { cards: body.cards, ..ann(&manager).await? }).await?;
     assert_eq!(db.column("SELECT account_id FROM card ORDER BY id").await?, before);
 }
+
+#[derive(Entity, Default, Clone, serde::Serialize, serde::Deserialize)]
+struct Login {
+    #[orm(primary, generated)]
+    id: i64,
+    #[orm(unique, length = 20)]
+    name: String,
+    #[orm(version)]
+    version: i32,
+    #[serde(skip)]
+    password_hash: String,
+    #[orm(one_to_many, inverse = login, cascade)]
+    #[serde(skip)]
+    devices: Many<Device>,
+    #[serde(skip)]
+    origin: Origin,
+}
+
+#[derive(Entity, Default, Clone)]
+struct Device {
+    #[orm(primary, generated)]
+    id: i64,
+    #[orm(many_to_one, references = name)]
+    login: Ref<Login, String>,
+    origin: Origin,
+}
+
+#[orm_tests::on_every_database]
+async fn a_body_with_a_version_keeps_what_serde_left_out(db: Database) {
+    let manager = db.open::<Login>().await?.manager();
+    let mut login = Login { password_hash: "hash".into(), ..Default::default() };
+    manager.save(&mut login).await?;
+    let body: Login = serde_json::from_str(&serde_json::to_string(&login)?)?;
+    let mut body = Login { name: "ann".into(), ..body };
+    manager.save(&mut body).await?;
+    body.name = "anna".into();
+    manager.save(&mut body).await?;
+    assert_eq!(lines(&db, "SELECT name, password_hash FROM login").await?, ["anna hash"]);
+}
+
+#[orm_tests::on_every_database]
+async fn a_new_graph_that_refers_to_a_unique_column_can_be_saved_again(db: Database) {
+    let manager = db.open::<Login>().await?.manager();
+    let mut login = Login { name: "ann".into(), devices: [Device::default()].into(), ..Default::default() };
+    roll_back(&manager, async |tx| tx.save(&mut login).await).await;
+    manager.save(&mut login).await?;
+    assert_eq!(db.column("SELECT login_name FROM device").await?, ["ann"]);
+}

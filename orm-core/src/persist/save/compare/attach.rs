@@ -8,7 +8,7 @@ use super::given::{Treatment, refuse_children_of_others};
 use super::merge::Merged;
 use crate::error::{Result, error};
 use crate::metadata::ColumnSource;
-use crate::persist::row_builder::{RowId, other_variant};
+use crate::persist::row_builder::{RowId, known, other_variant};
 use crate::persist::save::draft::Draft;
 use crate::persist::save::lists::{EditedList, Member};
 use crate::persist::save::survey::Survey;
@@ -68,7 +68,9 @@ fn refuse_deleted_child(draft: &Draft<'_>, list: &EditedList<'_>, member: Member
     // A list that was loaded with the child is being copied into another database, or brought back as a whole.
     if (row.is_new() || is_soft_deleted)
         && let Some(former_owner) = draft.loaded_link(node, back)
-        && Some(former_owner) != list.owner_key(draft)
+        && Some(&former_owner) != list.owner_key(draft).as_ref()
+        // An owner whose insert was rolled back has no stored values, so only its struct tells what `references` names.
+        && Some(former_owner) != known(&draft.reference(list.node, &list.relation.local)?)
         && !draft.is_held_unedited(node)
     {
         return Err(gone(entity));

@@ -51,10 +51,17 @@ pub(super) fn choose_treatments(survey: &Survey<'_>) -> Result<PerNode<Treatment
     let mut own_children = None;
     // Each struct comes after its holder, whose treatment it depends on.
     for &node in &survey.active {
-        let Some((holder, _)) = structs.graph.nodes[node].holder else { continue };
         if !draft.baselines[node].declares_row() || draft.row_of(node).is_new() {
             continue;
         }
+        let Some((holder, _)) = structs.graph.nodes[node].holder else {
+            // A struct that had been loaded would have its origin, so this is a request body that brings its version.
+            let def = structs.entity(node).def;
+            if def.has_origin && !def.last_write_wins {
+                treatments[node] = Treatment::WriteSerializedFields;
+            }
+            continue;
+        };
         if draft.is_held_unedited(node) {
             treatments[node] = Treatment::LinkOnly;
             continue;
