@@ -103,6 +103,8 @@ pub struct Capabilities {
     pub(crate) full_text: FullTextIndex,
     /// To save a sort, the planner would rather go along an ordering column's index than use the full-text index.
     pub(crate) prefers_order_to_search: bool,
+    /// A rank weighs a word by how rare it is in the table, so every rank changes when any row comes or goes.
+    pub(crate) ranks_by_whole_table: bool,
     pub(crate) vectors: VectorSupport,
 
     // Writes

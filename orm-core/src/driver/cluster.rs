@@ -133,16 +133,12 @@ impl Cluster {
         let mut retries = 0;
         loop {
             let member = if retries == 0 && job.is_read() { self.choose_member(read_from) } else { Member::Primary };
-            let replica = match member {
-                Member::Primary => None,
-                Member::Replica(index) => Some(&self.replicas[index]),
-            };
+            let replica = self.replica(member);
             let mut lease = match enclosing::acquire(replica.map_or(&self.primary, |replica| &replica.pool)).await {
                 Ok(lease) => lease,
                 Err(error) => match replica {
-                    // A timeout means that the replica is busy, not that it is down. Nothing has been sent, so the
-                    // next server's turn does not count as a retry.
-                    Some(replica) if error.kind() != ErrorKind::Timeout && !replica.pool.is_closing() => {
+                    // Nothing has been sent, so the next server's turn does not count as a retry.
+                    Some(replica) if replica.is_down_after(&error) => {
                         replica.set_aside(&error);
                         continue;
                     }
@@ -175,6 +171,42 @@ impl Cluster {
             }
             retries += 1;
             job.reset();
+        }
+    }
+
+    /// Takes a connection of the server that a read would go to, and has `begin` start a transaction on it.
+    pub(super) async fn begin_reading<T, F>(&self, read_from: &ReadFrom, begin: impl Fn(Lease) -> F) -> Result<T>
+    where
+        F: Future<Output = Result<T>>,
+    {
+        // The pool may hand out a connection that the server has closed. Nothing is lost by trying one more.
+        let mut may_retry = true;
+        loop {
+            let member = self.choose_member(read_from);
+            let replica = self.replica(member);
+            let begun = match enclosing::acquire(replica.map_or(&self.primary, |replica| &replica.pool)).await {
+                Ok(lease) => begin(lease).await,
+                Err(error) if replica.is_none() => return Err(error),
+                Err(error) => Err(error),
+            };
+            match (begun, replica) {
+                (Ok(transaction), _) => {
+                    if let ReadFrom::OneServer(choice) = read_from {
+                        choice.note_answer(member);
+                    }
+                    return Ok(transaction);
+                }
+                (Err(error), Some(replica)) if replica.is_down_after(&error) => replica.set_aside(&error),
+                (Err(error), None) if may_retry && error.kind() == ErrorKind::Connection => may_retry = false,
+                (Err(error), _) => return Err(error),
+            }
+        }
+    }
+
+    fn replica(&self, member: Member) -> Option<&Arc<Replica>> {
+        match member {
+            Member::Primary => None,
+            Member::Replica(index) => Some(&self.replicas[index]),
         }
     }
 
@@ -235,6 +267,11 @@ async fn first_connection(pool: &Pool, longest_wait: Duration) -> Result<Lease> 
 }
 
 impl Replica {
+    /// Whether a failure to get a connection shows that the replica is down. A timeout only means that it is busy.
+    fn is_down_after(&self, error: &Error) -> bool {
+        error.kind() != ErrorKind::Timeout && !self.pool.is_closing()
+    }
+
     /// Takes the replica out of use until it answers again. A task finds that out, so that no read waits for it.
     fn set_aside(self: &Arc<Self>, cause: &Error) {
         if self.is_down.swap(true, Relaxed) || self.pool.is_closing() {

@@ -15,8 +15,8 @@ use super::connection::JobFailure;
 use super::job::Job;
 use super::lease::Lease;
 use super::queue::{CallQueue, WhenDropped};
-use super::transaction_stack::{CheckpointId, Task, TransactionId, TransactionStack};
-use super::{Done, TransactionMode};
+use super::transaction_stack::{CheckpointId, Snapshot, Task, TransactionId, TransactionStack};
+use super::{Done, Isolation, TransactionMode};
 use crate::error::{ErrorKind, Result, error};
 
 tokio::task_local! {
@@ -125,6 +125,7 @@ impl HeldConnection {
         under: Option<CheckpointId>,
         mut job: Job,
     ) -> Result<(Done, Job)> {
+        self.stack().note_statement();
         // The loser of a `select!` is dropped. If it only reads, that must not cost the transaction its connection.
         let when_dropped = if job.is_read() { WhenDropped::Finish } else { WhenDropped::Stop };
         let mut unseen_write = UnseenWrite { held: self, transaction, is_pending: !job.is_read() };
@@ -257,6 +258,7 @@ impl Turn {
     pub(super) async fn start_loan(mut self, transaction: TransactionId, under: Option<CheckpointId>) -> Result<Self> {
         self.check(transaction)?;
         self.held.stack().note_write(under);
+        self.held.stack().note_statement();
         self.run_script(transaction, "SAVEPOINT orm_lent".into()).await?;
         self.held.is_lent.store(true, Relaxed);
         Ok(self)
@@ -276,6 +278,10 @@ impl Turn {
                 return Err(failure.error);
             }
             self.held.stack().is_read_only = mode.read_only;
+            self.held.stack().snapshot = match mode.isolation {
+                Some(Isolation::ReadUncommitted | Isolation::ReadCommitted) => Snapshot::PerStatement,
+                Some(Isolation::RepeatableRead | Isolation::Serializable) | None => Snapshot::NotTaken,
+            };
         } else if mode == TransactionMode::default() {
             self.run_script(parent, format!("SAVEPOINT orm_{depth}")).await?;
         } else {

@@ -6,8 +6,8 @@ use futures_util::future::BoxFuture;
 
 use super::held::{HeldConnection, Turn};
 use super::session::{Route, Session};
-use super::transaction_stack::TransactionId;
-use super::{TransactionMode, enclosing};
+use super::transaction_stack::{Snapshot, TransactionId};
+use super::{Isolation, TransactionMode, enclosing};
 use crate::error::{ErrorKind, Result};
 
 impl Session {
@@ -32,6 +32,26 @@ impl Session {
                 }
             }
         })
+    }
+
+    /// Starts a read-only transaction whose statements all see one moment, on the server that a read would go to. A
+    /// session that holds its connection gets none, since its holder decides what it sees.
+    pub(crate) async fn snapshot(&self) -> Result<Option<Transaction>> {
+        let Route::Pool(read_from) = &self.route else { return Ok(None) };
+        let mode =
+            TransactionMode { isolation: Some(Isolation::RepeatableRead), read_only: true, locks_its_reads: false };
+        let begin = |lease| async move {
+            self.begin_on(&HeldConnection::for_transaction(lease), TransactionId::NONE, mode).await
+        };
+        self.cluster.begin_reading(read_from, begin).await.map(Some)
+    }
+
+    /// Whether a plain read may miss what others have committed since an earlier statement of this transaction.
+    pub(crate) fn may_have_old_snapshot(&self) -> bool {
+        match &self.route {
+            Route::Held(held, _) => self.in_transaction() && held.stack().snapshot == Snapshot::MayBeTaken,
+            Route::Pool(_) => false,
+        }
     }
 
     async fn begin_on(

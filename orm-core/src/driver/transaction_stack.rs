@@ -43,6 +43,17 @@ pub(super) enum TaskStage {
     Notify,
 }
 
+/// The snapshot from which the plain reads of a transaction come.
+#[derive(Debug, Clone, Copy, Default, PartialEq, Eq)]
+pub(super) enum Snapshot {
+    /// The transaction has run no statement.
+    #[default]
+    NotTaken,
+    MayBeTaken,
+    /// Each statement takes a new one.
+    PerStatement,
+}
+
 /// The open transactions of one connection.
 #[derive(Default)]
 pub(super) struct TransactionStack {
@@ -53,6 +64,7 @@ pub(super) struct TransactionStack {
     /// The depth of a transaction that was given up, and that the database has yet to roll back.
     pending_rollback: Option<usize>,
     pub(super) is_read_only: bool,
+    pub(super) snapshot: Snapshot,
     /// The checkpoints that can still be gone back to, oldest first.
     checkpoints: Vec<OpenCheckpoint>,
 }
@@ -158,6 +170,13 @@ impl TransactionStack {
             Enclosing::Reader
         } else {
             Enclosing::Writer
+        }
+    }
+
+    /// Notes a statement, which may take the transaction's snapshot.
+    pub(super) fn note_statement(&mut self) {
+        if self.snapshot == Snapshot::NotTaken {
+            self.snapshot = Snapshot::MayBeTaken;
         }
     }
 

@@ -86,8 +86,11 @@ impl EntityWriter<'_> {
             }
         }
         attributes.extend((name != *column).then(|| format!("column = {column:?}")));
-        // The types of a plain view follow from its query.
-        if table.query.is_none() || table.is_materialized || spec.ty == ColumnType::Any {
+        // The types of a plain view follow from its query. But a find has to know that a `String` stands in for a type
+        // such as `xml`, which may have no order.
+        let is_text = |name: &String| ["char", "text"].iter().any(|word| name.to_lowercase().contains(word));
+        let stands_in = spec.ty == ColumnType::Text && !spec.sql_type.as_ref().is_none_or(is_text);
+        if table.query.is_none() || table.is_materialized || spec.ty == ColumnType::Any || stands_in {
             attributes.extend(types::size(spec));
         }
         if table.query.is_none() {

@@ -150,10 +150,15 @@ pub fn decimal(digits: &str) -> Decimal {
     digits.parse().unwrap()
 }
 
-/// The result of a query, and the number of statements that it took.
+/// The result of a query, and the number of statements that it took, without those that start and end its snapshot.
 pub async fn counted<T>(query: impl IntoFuture<Output = orm_core::Result<T>>) -> Result<(T, usize)> {
     let (result, statements) = testing::record_statements(query.into_future()).await;
-    Ok((result?, statements.len()))
+    Ok((result?, without_transaction_control(statements).len()))
+}
+
+pub fn without_transaction_control(mut statements: Vec<String>) -> Vec<String> {
+    statements.retain(|sql| !["BEGIN", "SET TRANSACTION", "COMMIT"].iter().any(|start| sql.starts_with(start)));
+    statements
 }
 
 /// Checks a number of statements that only holds with short cuts. The plain mode gives each relation and each total a

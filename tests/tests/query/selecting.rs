@@ -88,6 +88,7 @@ async fn nests_projections(db: Database) {
     let Blog { users, teams, .. } = Blog::open(&db).await?;
     let (page, statements) =
         orm_core::testing::record_statements(users.find().select_as::<Card>().paginate(1, 9).into_future()).await;
+    let statements = without_transaction_control(statements);
     assert_short_cuts_take(3, statements.len());
     assert!(statements.iter().all(|sql| !sql.contains("bio") && !sql.contains("views")), "{statements:?}");
     let cards = serde_json::to_value(page?.items)?;

@@ -11,7 +11,7 @@ async fn shown_and_sent<E, R>(query: Find<E, R>) -> Result<String> {
     let shown = query.to_sql()?;
     let (found, sent) = record_statements(query.clone()).await;
     found?;
-    assert_eq!(sent.first(), Some(&shown));
+    assert_eq!(without_transaction_control(sent).first(), Some(&shown));
 
     let (plan, explained) = record_statements(query.explain()).await;
     assert!(!plan?.is_empty());

@@ -53,6 +53,7 @@ pub(super) fn at(version: Version) -> Capabilities {
 
         full_text: FullTextIndex::HiddenColumn,
         prefers_order_to_search: false,
+        ranks_by_whole_table: true,
         vectors: VectorSupport::None,
 
         generated_ids: GeneratedIds::Consecutive,

@@ -52,7 +52,7 @@ impl SearchForms for MySql {
         None
     }
 
-    fn indexed_cosine(&self) -> Option<Form> {
+    fn indexed_distance(&self, _kind: Distance) -> Option<Form> {
         None
     }
 }

@@ -22,13 +22,18 @@ impl SearchForms for Postgres {
         Some(Form::from(match kind {
             // From a vector of zeros it is NaN, which would stay the greatest of all numbers even when it is negated.
             Distance::Cosine => "float8smaller({0} <=> {1}, 'Infinity')",
-            Distance::L2 => "({0} <-> {1})",
-            Distance::InnerProduct => "({0} <#> {1})",
+            // The function hides the operator from the planner, which would take an approximate index for any order.
+            Distance::L2 => "GREATEST({0} <-> {1})",
+            Distance::InnerProduct => "GREATEST({0} <#> {1})",
         }))
     }
 
-    fn indexed_cosine(&self) -> Option<Form> {
-        Some("({0} <=> {1})".into())
+    fn indexed_distance(&self, kind: Distance) -> Option<Form> {
+        Some(Form::from(match kind {
+            Distance::Cosine => "({0} <=> {1})",
+            Distance::L2 => "({0} <-> {1})",
+            Distance::InnerProduct => "({0} <#> {1})",
+        }))
     }
 }
 

@@ -25,8 +25,8 @@ pub(crate) enum Function {
     /// The whole seconds from its second argument to its first.
     SecondsSince,
     Distance(Distance),
-    /// A cosine distance that only orders rows, in the form that an index can serve.
-    IndexedCosine,
+    /// A distance that only orders rows, in the form that an approximate index can serve.
+    IndexedDistance(Distance),
 }
 
 impl Function {
@@ -46,9 +46,11 @@ impl Function {
             Self::Truncate(unit) => unit.name(),
             Self::Shift(_) => "shift",
             Self::SecondsSince => "seconds_since",
-            Self::Distance(Distance::Cosine) | Self::IndexedCosine => "cosine_distance",
-            Self::Distance(Distance::L2) => "l2_distance",
-            Self::Distance(Distance::InnerProduct) => "inner_product_distance",
+            Self::Distance(Distance::Cosine) | Self::IndexedDistance(Distance::Cosine) => "cosine_distance",
+            Self::Distance(Distance::L2) | Self::IndexedDistance(Distance::L2) => "l2_distance",
+            Self::Distance(Distance::InnerProduct) | Self::IndexedDistance(Distance::InnerProduct) => {
+                "inner_product_distance"
+            }
         }
     }
 }
@@ -80,7 +82,7 @@ impl Dialect {
             Function::Shift(shift) => self.times.shift(shift, from),
             Function::SecondsSince => self.times.seconds_since(from),
             Function::Distance(kind) => self.search.distance(kind).ok_or_else(no_vectors)?,
-            Function::IndexedCosine => self.search.indexed_cosine().ok_or_else(no_vectors)?,
+            Function::IndexedDistance(kind) => self.search.indexed_distance(kind).ok_or_else(no_vectors)?,
         })
     }
 }

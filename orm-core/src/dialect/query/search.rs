@@ -27,8 +27,8 @@ pub(crate) trait SearchForms: Sync {
     /// The distance between the vectors `{0}` and `{1}`, or `None` if the database has no vectors.
     fn distance(&self, kind: Distance) -> Option<Form>;
 
-    /// A cosine distance in the form that an index can serve. It only has to put rows in the right order.
-    fn indexed_cosine(&self) -> Option<Form>;
+    /// A distance in the only form that an index can serve. It only has to put rows in the right order.
+    fn indexed_distance(&self, kind: Distance) -> Option<Form>;
 }
 
 /// The words of a search. None has a character that any database's query language gives a meaning.

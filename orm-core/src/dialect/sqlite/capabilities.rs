@@ -50,6 +50,7 @@ pub(super) const CAPABILITIES: Capabilities = Capabilities {
 
     full_text: FullTextIndex::SeparateTable,
     prefers_order_to_search: false,
+    ranks_by_whole_table: true,
     vectors: VectorSupport::Scanned,
 
     generated_ids: GeneratedIds::Returning,

@@ -23,8 +23,8 @@ impl SearchForms for Sqlite {
         Some(format!("{}({{0}}, {{1}})", distance_function(kind)).into())
     }
 
-    fn indexed_cosine(&self) -> Option<Form> {
-        self.distance(Distance::Cosine)
+    fn indexed_distance(&self, kind: Distance) -> Option<Form> {
+        self.distance(kind)
     }
 }
 

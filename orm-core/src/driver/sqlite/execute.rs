@@ -11,6 +11,16 @@ use crate::driver::Done;
 use crate::driver::job::{Enclosing, EndedStatement, Job};
 use crate::error::Result;
 
+/// Runs a chain of reads that all see the database as it was at the first.
+pub(super) fn chain_of_reads(database: &Connection, job: &mut Job) -> Result<Done> {
+    // SQLite keeps its snapshot for as long as any statement is under way. Unlike a BEGIN, such a statement cannot be
+    // left open by an error or an interrupt.
+    let mut holder = database.prepare_cached("SELECT 1 FROM sqlite_master").map_err(translate)?;
+    let mut held = holder.raw_query();
+    held.next().map_err(translate)?;
+    chain(database, job)
+}
+
 /// Runs the job's statement, and then each that its sink asks for.
 pub(super) fn chain(database: &Connection, job: &mut Job) -> Result<Done> {
     loop {

@@ -31,7 +31,7 @@ use super::{Done, Settings, Statement, TransactionMode};
 use crate::dialect::{Backend, Dialect};
 use crate::error::Result;
 use errors::translate;
-use execute::{chain, execute};
+use execute::{chain, chain_of_reads, execute};
 
 /// A transaction that read first and then wrote would fail at once under contention, whatever the busy timeout.
 const BEGIN: &str = "BEGIN IMMEDIATE";
@@ -188,7 +188,7 @@ impl Worker {
 
     fn dispatch(&mut self, job: &mut Job) -> Result<Done> {
         if job.is_chain && job.is_read() {
-            chain(&self.database, job)
+            chain_of_reads(&self.database, job)
         } else if job.is_chain {
             counted::all_or_nothing(&self.database, || chain(&self.database, job))
         } else if job.is_script {

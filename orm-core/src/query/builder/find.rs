@@ -154,7 +154,7 @@ impl<E, R> Find<E, R> {
         self
     }
 
-    /// Locks the rows that are found, but not their relations, until the transaction ends.
+    /// Locks the rows that are found until the transaction ends. Their relations are as current as they are.
     ///
     /// ```
     /// # use orm_sample::*; run(async |Sample { db, .. }| {

@@ -9,14 +9,14 @@ use futures_util::future::BoxFuture;
 use super::call::FindCall;
 use crate::error::{Result, error};
 use crate::query::request::{Direction, ResultShape, Seek};
-use crate::query::run::{self, Found, Paging};
+use crate::query::run::{self, Found, Paging, StreamKeys, StreamStart};
 
 const DEFAULT_BATCH_SIZE: u64 = 1000;
 
 /// The rows of a query as a `Stream`, from [`Find::stream`](super::Find::stream).
 ///
-/// Each batch is a statement that goes on from the last row of the one before, so the stream holds no connection
-/// between batches, and the rows may be written while it runs. It ends after an error.
+/// The stream holds no connection between batches, and the rows may be written while it runs: it meets each row once,
+/// also if the values that it is ordered by change. It ends after an error.
 #[must_use = "nothing happens until it is polled"]
 pub struct RowStream<T> {
     rows: std::vec::IntoIter<T>,
@@ -33,9 +33,17 @@ struct Batches {
 
 /// The rows that have not been read yet.
 struct Unread {
-    /// The query. Its `take` is lowered by each batch.
     call: Box<FindCall>,
-    seek: Seek,
+    place: Place,
+}
+
+/// Where the next batch starts.
+enum Place {
+    Start,
+    /// After a row. The query's `take` is lowered by each batch.
+    After(Seek),
+    /// At the first of these keys.
+    Keys(StreamKeys),
 }
 
 struct Batch {
@@ -62,7 +70,30 @@ impl Unread {
         if batch_size == 0 {
             return Err(error!(InvalidQuery, "a batch needs room for at least one row"));
         }
-        let Self { mut call, seek } = self;
+        let Self { mut call, place } = self;
+        match place {
+            Place::Start => match run::start_stream(&mut call.manager, &call.request).await? {
+                StreamStart::Keyset => Self::read_after(call, Seek::default(), batch_size).await,
+                StreamStart::Keys(keys) => Self::read_keys(call, keys, batch_size).await,
+                StreamStart::OneBatch => Self::read_after(call, Seek::default(), u64::MAX).await,
+            },
+            Place::After(seek) => Self::read_after(call, seek, batch_size).await,
+            Place::Keys(keys) => Self::read_keys(call, keys, batch_size).await,
+        }
+    }
+
+    async fn read_keys(mut call: Box<FindCall>, mut keys: StreamKeys, batch_size: u64) -> Result<Batch> {
+        // The limits have chosen the keys already.
+        call.request.query.skip = 0;
+        call.request.query.take = None;
+        call.request.shape = ResultShape::All;
+        call.request.keys = Some(keys.take(batch_size)?);
+        let found = run::find(&mut call.manager, &call.request).await?;
+        let goes_on = !keys.is_empty();
+        Ok(Batch { found, unread: goes_on.then_some(Self { call, place: Place::Keys(keys) }) })
+    }
+
+    async fn read_after(mut call: Box<FindCall>, seek: Seek, batch_size: u64) -> Result<Batch> {
         let rows_left = call.request.query.take;
         let size = rows_left.map_or(batch_size, |rows_left| rows_left.min(batch_size));
         call.request.shape = ResultShape::Batch { seek: seek.clone(), size };
@@ -81,13 +112,13 @@ impl Unread {
         call.request.query.take = rows_left.map(|rows_left| rows_left - found.count);
         let goes_on = edges.has_more && call.request.query.take != Some(0);
         let seek = Seek { after: edges.last.clone(), direction: Direction::Forward };
-        Ok(Batch { found, unread: goes_on.then_some(Self { call, seek }) })
+        Ok(Batch { found, unread: goes_on.then_some(Self { call, place: Place::After(seek) }) })
     }
 }
 
 impl<T: 'static> RowStream<T> {
     pub(super) fn new(call: Box<FindCall>) -> Self {
-        let unread = Some(Unread { call, seek: Seek::default() });
+        let unread = Some(Unread { call, place: Place::Start });
         Self { rows: Vec::new().into_iter(), batches: Batches { size: DEFAULT_BATCH_SIZE, unread, running: None } }
     }
 

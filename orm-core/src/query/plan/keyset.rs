@@ -9,13 +9,17 @@
 //! ```
 //!
 //! The 21st row is not given. It only tells that there are more. The last two columns give the place for the next query.
+//!
+//! A search rank may depend on all other rows of the table, so the rank in a cursor is out of date after any insert. In
+//! its place the query has the present rank of the cursor's row, the *anchor*: `rank < (SELECT rank .. WHERE id = 7)`.
 
+use super::PlanContext;
 use super::cursor::Cursors;
 use crate::dialect::query::Comparison;
 use crate::error::{Result, error};
 use crate::metadata::EntityMeta;
 use crate::query::request::{Direction, Seek};
-use crate::statement::{ExprNode, Op, Select, SortTerm};
+use crate::statement::{ExprNode, Op, RowSource, Select, SortTerm, SubqueryUse, Visibility};
 use crate::value::{ColumnType, Field, Value};
 
 /// The part of an order that one cursor page, or one batch of a stream, reads.
@@ -24,6 +28,8 @@ pub(in crate::query) struct Keyset {
     /// The most rows that are given.
     pub(in crate::query) size: u64,
     pub(in crate::query) edges: KeysetEdges,
+    /// The query for the row whose rank tells where to start. If that row is gone, the query gives no rows.
+    pub(in crate::query) anchor: Option<Box<Select>>,
     cursors: Option<Cursors>,
 }
 
@@ -54,13 +60,23 @@ pub(in crate::query) struct Neighbours {
 
 impl Keyset {
     /// Makes an ordered query read `size` rows from a place, and one more.
-    pub(super) fn apply(query: &mut Select, entity: &EntityMeta, seek: Seek, size: u64) -> Result<Self> {
-        let edges = if entity.key.is_empty() {
-            seek_by_offset(query, &seek, size)?
-        } else {
-            seek_by_values(query, &seek, size)
+    pub(super) fn apply(
+        context: PlanContext<'_>,
+        query: &mut Select,
+        entity: &EntityMeta,
+        seek: Seek,
+        size: u64,
+    ) -> Result<Self> {
+        if entity.key.is_empty() {
+            let edges = seek_by_offset(query, &seek, size)?;
+            return Ok(Self { seek, size, edges, anchor: None, cursors: None });
+        }
+        let anchor = match &seek.after {
+            Some(values) if context.dialect.capabilities.ranks_by_whole_table => anchor(query, entity, values)?,
+            _ => None,
         };
-        Ok(Self { seek, size, edges, cursors: None })
+        let edges = seek_by_values(query, &seek, anchor.as_deref(), size);
+        Ok(Self { seek, size, edges, anchor, cursors: None })
     }
 
     pub(super) fn with_cursors(self, cursors: Cursors) -> Self {
@@ -117,7 +133,40 @@ fn seek_by_offset(query: &mut Select, seek: &Seek, size: u64) -> Result<KeysetEd
     Ok(KeysetEdges::Offsets { first_row: query.skip })
 }
 
-fn seek_by_values(query: &mut Select, seek: &Seek, size: u64) -> KeysetEdges {
+/// Whether a term of a query is computed from a search rank.
+fn has_rank(query: &Select, node: &ExprNode) -> bool {
+    node.has(&|op| match (op, &query.from) {
+        (Op::Derived(position), RowSource::Derived(inner)) => has_rank(inner, &inner.columns[*position]),
+        (Op::Subquery(_, inner), _) => inner.columns.iter().any(|column| has_rank(inner, column)),
+        _ => matches!(op, Op::Relevance(_)),
+    })
+}
+
+/// The query for the row that has these values of the order, if that order has a rank.
+fn anchor(query: &Select, entity: &EntityMeta, values: &[Value]) -> Result<Option<Box<Select>>> {
+    let ranked: Vec<_> = query.order.iter().filter(|sort| has_rank(query, &sort.node)).collect();
+    if ranked.is_empty() {
+        return Ok(None);
+    }
+    if matches!(query.from, RowSource::Derived(_)) || ranked.iter().any(|sort| sort.node.multiplies()) {
+        return Err(error!(
+            InvalidQuery,
+            "ranks change with every row of the table, so a cursor cannot follow those of groups, windows or joined \
+             rows; use `paginate`"
+        ));
+    }
+    // The row need not pass the other filters any more. But if it has lost the words, its rank is no longer its place.
+    let mut anchor = Select { visibility: Visibility::WithDeleted, ..Select::new(query.from.clone()) };
+    anchor.filters.extend(query.filters.iter().filter(|filter| matches!(filter.op, Op::HasWords(_))).cloned());
+    for (sort, value) in query.order.iter().zip(values) {
+        if sort.node.own_column(entity).is_some_and(|column| entity.key.contains(&column)) {
+            anchor.filter(compare(sort, Comparison::Equal, &ExprNode::value(Ok(value.clone()), sort.node.ty)));
+        }
+    }
+    Ok(Some(Box::new(anchor)))
+}
+
+fn seek_by_values(query: &mut Select, seek: &Seek, anchor: Option<&Select>, size: u64) -> KeysetEdges {
     if seek.direction == Direction::Backward {
         for sort in &mut query.order {
             sort.descending = !sort.descending;
@@ -127,7 +176,18 @@ fn seek_by_values(query: &mut Select, seek: &Seek, size: u64) -> KeysetEdges {
     if let Some(values) = &seek.after {
         // A stream's `skip` counts for its first batch only.
         query.skip = 0;
-        query.filter(comes_after(&query.order, values));
+        let place = |(sort, value): (&SortTerm, &Value)| match anchor {
+            Some(anchor) if has_rank(query, &sort.node) && !value.is_null() => {
+                let rank = Select { columns: vec![sort.node.clone()], ..anchor.clone() };
+                ExprNode::new(Op::Subquery(SubqueryUse::Scalar, Box::new(rank)), Vec::new(), sort.node.ty, true)
+            }
+            _ => ExprNode::value(Ok(value.clone()), sort.node.ty),
+        };
+        let places: Vec<_> = query.order.iter().zip(values).map(place).collect();
+        query.filter(comes_after(&query.order, &places));
+        if let Some(anchor) = anchor {
+            query.filter(ExprNode::condition(Op::Subquery(SubqueryUse::Exists, Box::new(anchor.clone())), Vec::new()));
+        }
     }
     query.take = Some(size.saturating_add(1));
     let first_column = query.columns.len();
@@ -136,14 +196,14 @@ fn seek_by_values(query: &mut Select, seek: &Seek, size: u64) -> KeysetEdges {
 }
 
 /// The condition that a row comes after the one with these values.
-fn comes_after(order: &[SortTerm], values: &[Value]) -> ExprNode {
+fn comes_after(order: &[SortTerm], values: &[ExprNode]) -> ExprNode {
     // There is one alternative for each term: the row is equal in the terms before it, and past the value in this one.
     let mut alternatives = Vec::new();
     let mut equal_so_far = Vec::new();
     for (sort, value) in order.iter().zip(values) {
         let is_past = is_past(sort, value, Bound::Excluded);
         alternatives.push(ExprNode::chain(&Op::All, equal_so_far.iter().cloned().chain([is_past])));
-        equal_so_far.push(if value.is_null() { is_null(sort) } else { compare(sort, Comparison::Equal, value) });
+        equal_so_far.push(if is_null_value(value) { is_null(sort) } else { compare(sort, Comparison::Equal, value) });
     }
     let any_alternative = ExprNode::chain(&Op::Any, alternatives);
     match (order, values) {
@@ -163,9 +223,9 @@ enum Bound {
 }
 
 /// The condition that a row is past a value in one term of the order.
-fn is_past(sort: &SortTerm, value: &Value, bound: Bound) -> ExprNode {
+fn is_past(sort: &SortTerm, value: &ExprNode, bound: Bound) -> ExprNode {
     let mut alternatives = Vec::new();
-    if value.is_null() {
+    if is_null_value(value) {
         if sort.nulls_first {
             alternatives.push(is_not_null(sort));
         }
@@ -196,6 +256,10 @@ fn is_not_null(sort: &SortTerm) -> ExprNode {
     sort.node.clone().across_variants().is_not_null()
 }
 
-fn compare(sort: &SortTerm, comparison: Comparison, value: &Value) -> ExprNode {
-    sort.node.clone().compare(comparison, ExprNode::value(Ok(value.clone()), sort.node.ty))
+fn is_null_value(value: &ExprNode) -> bool {
+    value.as_value().is_some_and(Value::is_null)
+}
+
+fn compare(sort: &SortTerm, comparison: Comparison, value: &ExprNode) -> ExprNode {
+    sort.node.clone().compare(comparison, value.clone())
 }

@@ -373,7 +373,7 @@ impl<'a> LoadPlanner<'a> {
         }
         let limit = if !load.query.is_limited() {
             OwnerLimit::Unlimited
-        } else if dialect.capabilities.has_window_functions {
+        } else if dialect.capabilities.has_window_functions && self.options.related_lock.is_none() {
             OwnerLimit::RowNumber
         } else {
             OwnerLimit::InLoader
@@ -415,6 +415,7 @@ impl<'a> LoadPlanner<'a> {
         let relation = &owner.relations[id];
         let target = &model.entities[relation.target];
         select.from = RowSource::Owned { entity: owner.id, relation: id };
+        select.lock = self.options.related_lock;
 
         let mut owner_key = KeyColumns::default();
         for (part, &local) in relation.local.iter().enumerate() {

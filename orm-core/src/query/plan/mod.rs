@@ -18,6 +18,8 @@
 //! | `disclosure` | whether a cursor would tell more than its page does |
 //! | `loads` | the strategy of each relation |
 //! | `transport` | how many trips to the database the statements take |
+//! | `moment` | what makes all statements see the same moment |
+//! | `stream` | how a stream meets each row once |
 //! | `write` | the assignments and conditions of a write by filter |
 //!
 //! A plan holds no rows, no connection and no manager, and running it does not change it. The values of a request are
@@ -28,9 +30,11 @@ mod disclosure;
 mod key_columns;
 mod keyset;
 mod loads;
+mod moment;
 mod root;
 mod select;
 mod selection;
+mod stream;
 #[cfg(test)]
 mod tests;
 mod transport;
@@ -45,9 +49,11 @@ use self::loads::LoadPlanner;
 pub(super) use self::loads::{
     BatchQuery, Fills, JoinedRows, OwnQuery, PlannedLoad, RecursiveQuery, RelatedQuery, Strategy, with_eager,
 };
+pub(super) use self::moment::{Moment, has_eager_relations};
 pub(super) use self::root::{ByKey, Root, RootQuery, RootSource, RowFormat, Total};
 pub(super) use self::select::{Draft, draft, ready, subquery};
 pub(super) use self::selection::SelectionLayout;
+pub(super) use self::stream::{KeyQuery, StreamPlan, plan_stream};
 pub(super) use self::transport::{Part, Transport};
 pub(super) use self::write::{WritePlan, plan_write};
 use super::request::{FindRequest, Load, ReadOptions, Selected};
@@ -76,6 +82,8 @@ pub(super) struct PlanContext<'a> {
     pub(super) dialect: &'a Dialect,
     pub(super) global_filters: &'a GlobalFilters,
     pub(super) in_transaction: bool,
+    /// An earlier statement of the transaction may have fixed what its plain reads see.
+    pub(super) may_have_old_snapshot: bool,
     pub(super) shortcuts: Shortcuts,
     pub(super) cursor_key: Option<&'a CursorKey>,
 }
@@ -86,22 +94,43 @@ pub(super) struct FindPlan {
     /// The tree of loads below the root. Each load comes after the one whose rows it is loaded for.
     pub(super) loads: PerLoad<PlannedLoad>,
     pub(super) transport: Transport,
+    pub(super) moment: Moment,
     pub(super) options: ReadOptions,
+}
+
+/// Whether a plan may take the fast ways that can, rarely, turn out to have given a wrong result.
+#[derive(Debug, Clone, Copy, PartialEq, Eq)]
+pub(super) enum Attempt {
+    Optimistic,
+    /// No approximate index is used, and even a total that mostly comes with the rows is read in a snapshot.
+    Careful,
 }
 
 impl FindPlan {
     fn new(context: PlanContext<'_>, root: Root, loads: PerLoad<PlannedLoad>, options: ReadOptions) -> Result<Self> {
         let transport = transport::choose(context, &root, &loads, options)?;
-        Ok(Self { root, loads, transport, options })
+        Ok(Self { root, loads, transport, moment: Moment::AsSent, options })
+    }
+
+    /// Whether an optimistic plan that has given this many rows and this total has to give way to a careful one.
+    pub(super) fn has_fallen_short(&self, rows: u64, total: u64) -> bool {
+        let Some(query) = self.root.query() else { return false };
+        let is_short = query.select.take.is_none_or(|take| rows < take);
+        // An empty page carries no total. If the count after it finds rows for this page, they have come in between.
+        let has_missed_rows = query.total.is_some() && rows == 0 && total > query.select.skip;
+        is_short && (query.is_approximate || has_missed_rows)
     }
 }
 
 /// Plans a find.
-pub(super) fn plan_find(context: PlanContext<'_>, request: &FindRequest) -> Result<FindPlan> {
+pub(super) fn plan_find(context: PlanContext<'_>, request: &FindRequest, attempt: Attempt) -> Result<FindPlan> {
     request.loads.iter().try_for_each(Load::check)?;
     let entity = context.model.entity(request.def)?;
-    let (root, loads) = root::plan(context, entity, request)?;
-    FindPlan::new(context, root, loads, request.options)
+    let options = ReadOptions { related_lock: moment::related_lock(context, request), ..request.options };
+    let (root, loads) = root::plan(context, entity, request, options, attempt)?;
+    let mut plan = FindPlan::new(context, root, loads, options)?;
+    plan.moment = moment::choose(context, request, &plan, attempt);
+    Ok(plan)
 }
 
 /// Plans the loading of relations into entities that have been read already. The eager relations of those entities

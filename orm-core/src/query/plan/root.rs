@@ -4,10 +4,11 @@ use super::cursor::Cursors;
 use super::keyset::Keyset;
 use super::loads::{LoadPlanner, PlannedLoad, with_eager};
 use super::select::{Draft, draft, ready};
-use super::{LoadId, PerLoad, PlanContext};
+use super::{Attempt, LoadId, PerLoad, PlanContext};
+use crate::dialect::query::LockWait;
 use crate::error::Result;
 use crate::metadata::{ColumnId, EntityMeta, Model, TableId};
-use crate::query::request::{FindRequest, NewOutputs, ResultShape, Seek};
+use crate::query::request::{FindRequest, NewOutputs, ReadOptions, ResultShape, Seek};
 use crate::shortcuts::Shortcuts;
 use crate::statement::{Declaration, ExprNode, RowSource, Select};
 use crate::value::{KeyValues, Value};
@@ -66,6 +67,8 @@ pub(in crate::query) struct RootQuery {
     pub(in crate::query) keyset: Option<Keyset>,
     /// Whether other rows and a count may be read by the same statement.
     pub(super) may_combine: bool,
+    /// Whether an index may give the nearest rows, and so too few of them.
+    pub(super) is_approximate: bool,
 }
 
 /// How the rows that a query would have without its limits are counted.
@@ -118,8 +121,10 @@ pub(super) fn plan(
     context: PlanContext<'_>,
     entity: &EntityMeta,
     request: &FindRequest,
+    options: ReadOptions,
+    attempt: Attempt,
 ) -> Result<(Root, PerLoad<PlannedLoad>)> {
-    let relations = with_eager(entity, &request.loads, request.options);
+    let relations = with_eager(entity, &request.loads, options);
     if relations.is_empty()
         && let Some(by_key) = ByKey::of(context, entity, request)
     {
@@ -139,19 +144,20 @@ pub(super) fn plan(
         None if request.shape == ResultShape::Exists => RowFormat::Nothing,
         None => RowFormat::Entities,
     };
-    let mut total = total_of(context, request, &drafted);
+    let mut total = total_of(context, request, options, &drafted);
     let mut select = ready(context, request, drafted)?;
     let keyset = keyset_of(context, entity, request, &mut select)?;
+    // Pages have to add up to their total, and to each other.
+    let is_top_n = matches!(request.shape, ResultShape::All | ResultShape::First | ResultShape::Required);
+    let is_approximate = is_top_n && attempt == Attempt::Optimistic && select.approximate_nearest(context.dialect);
 
     // A lock is for the root's rows alone, the cache keeps each table's rows by themselves, and the columns of a keyset
     // have to stay the last ones.
-    let may_combine = context.shortcuts == Shortcuts::On
-        && select.lock.is_none()
-        && request.options.cache.is_none()
-        && keyset.is_none();
+    let may_combine =
+        context.shortcuts == Shortcuts::On && select.lock.is_none() && options.cache.is_none() && keyset.is_none();
     let may_add_columns = may_combine && select.takes_more(context.global_filters);
 
-    let mut planner = LoadPlanner::new(context, request.options);
+    let mut planner = LoadPlanner::new(context, options);
     let loads = match format {
         RowFormat::Entities if may_add_columns && has_few_rows(&select) => {
             planner.relations_joined_to(&mut select, entity, &relations)?
@@ -163,16 +169,20 @@ pub(super) fn plan(
     if may_add_columns && let Some(total) = &mut total {
         total.column = Some(select.carry_total(total.query.clone()));
     }
-    let source = RootSource::Query(Box::new(RootQuery { select, total, keyset, may_combine }));
+    let source = RootSource::Query(Box::new(RootQuery { select, total, keyset, may_combine, is_approximate }));
     Ok((Root { entity: entity.id, source, format, loads }, planner.finish()))
 }
 
-fn total_of(context: PlanContext<'_>, request: &FindRequest, drafted: &Select) -> Option<Total> {
+fn total_of(context: PlanContext<'_>, request: &FindRequest, options: ReadOptions, drafted: &Select) -> Option<Total> {
     let is_counted = matches!(request.shape, ResultShape::Counted | ResultShape::Page { .. });
     if !is_counted || !drafted.is_limited() {
         return None;
     }
-    let query = drafted.clone().counted();
+    let mut query = drafted.clone().counted();
+    // A find that passes over locked rows must not wait for them in its count.
+    if drafted.lock.is_some_and(|lock| lock.wait != LockWait::Skip) {
+        query.lock = options.related_lock;
+    }
     Some(Total { column: None, query, skip: drafted.skip, take: drafted.take, shortcuts: context.shortcuts })
 }
 
@@ -183,14 +193,14 @@ fn keyset_of(
     select: &mut Select,
 ) -> Result<Option<Keyset>> {
     match &request.shape {
-        ResultShape::Batch { seek, size } => Keyset::apply(select, entity, seek.clone(), *size).map(Some),
+        ResultShape::Batch { seek, size } => Keyset::apply(context, select, entity, seek.clone(), *size).map(Some),
         ResultShape::CursorPage { cursor, per_page } => {
             let cursors = Cursors::new(context, entity, select, request.selected.as_ref())?;
             let seek = match cursor {
                 Some(cursor) => cursors.read(cursor)?,
                 None => Seek::default(),
             };
-            Ok(Some(Keyset::apply(select, entity, seek, *per_page)?.with_cursors(cursors)))
+            Ok(Some(Keyset::apply(context, select, entity, seek, *per_page)?.with_cursors(cursors)))
         }
         _ => Ok(None),
     }

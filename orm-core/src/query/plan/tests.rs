@@ -102,17 +102,18 @@ impl Setup {
             dialect: &self.dialect,
             global_filters: &self.global_filters,
             in_transaction: self.in_transaction,
+            may_have_old_snapshot: self.in_transaction,
             shortcuts: self.shortcuts,
             cursor_key: None,
         }
     }
 
     fn plan(&self, request: &FindRequest) -> FindPlan {
-        plan_find(self.context(), request).unwrap()
+        plan_find(self.context(), request, Attempt::Optimistic).unwrap()
     }
 
     fn refusal(&self, request: &FindRequest) -> String {
-        let error = plan_find(self.context(), request).err().unwrap();
+        let error = plan_find(self.context(), request, Attempt::Optimistic).err().unwrap();
         assert_eq!(error.kind(), ErrorKind::InvalidQuery);
         error.to_string()
     }

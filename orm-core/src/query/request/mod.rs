@@ -11,6 +11,7 @@ pub use selection::HeldEntities;
 pub(crate) use selection::{NewOutputs, Outputs, Selected, Term, Yield};
 pub(crate) use write::{WriteAction, WriteRequest, WrittenRows};
 
+use crate::dialect::query::Lock;
 use crate::entity::def::EntityDef;
 use crate::error::Error;
 use crate::statement::{Declaration, ExprNode, RowSource, Select};
@@ -39,11 +40,13 @@ pub(crate) struct ReadOptions {
     pub(crate) loads_eager: bool,
     /// How long the rows may be served from the cache.
     pub(crate) cache: Option<Duration>,
+    /// The lock with which related rows and the total are read. Only the plan sets it.
+    pub(crate) related_lock: Option<Lock>,
 }
 
 impl Default for ReadOptions {
     fn default() -> Self {
-        Self { loads_eager: true, cache: None }
+        Self { loads_eager: true, cache: None, related_lock: None }
     }
 }
 

@@ -28,6 +28,17 @@ pub(super) enum Assembled {
     Nothing,
 }
 
+impl Assembled {
+    /// The `Vec` of the result.
+    pub(super) fn into_items(self) -> Box<dyn Any + Send> {
+        match self {
+            Self::Entities(records) => records,
+            Self::Selection(outputs) => outputs.into_rows(),
+            Self::Nothing => Box::new(()),
+        }
+    }
+}
+
 pub(super) struct Assembler<'a> {
     manager: &'a EntityManager,
     plan: &'a FindPlan,

@@ -9,6 +9,8 @@
 //! | `rows`, `decoder` | decode the rows as they arrive, and note whose they are |
 //! | `long_sort` | notices when MySQL has sorted by too little of a text |
 //! | `assemble`, `tree` | put related rows into their owners, and run the `after_load` hooks |
+//! | `held` | completes the entities inside selected values |
+//! | `stream_keys` | reads the keys with which a stream starts |
 //!
 //! `write` runs the writes by filter, `raw` the application's own SQL, and `sea` hands a find over to sea-query.
 
@@ -16,6 +18,7 @@ mod assemble;
 mod decoder;
 mod found;
 mod groups;
+mod held;
 mod loader;
 mod long_sort;
 mod pipeline;
@@ -23,6 +26,7 @@ mod raw;
 mod rows;
 mod sea;
 mod statements;
+mod stream_keys;
 mod tree;
 mod write;
 
@@ -31,6 +35,7 @@ pub(super) use pipeline::{find, load};
 pub(super) use raw::{RawRows, RawStatement};
 pub(super) use sea::sea_statement;
 pub(super) use statements::{explain, first_statement};
+pub(super) use stream_keys::{StreamKeys, StreamStart, start_stream};
 pub(super) use write::write;
 
 use super::plan::PlanContext;
@@ -45,6 +50,7 @@ fn plan_context<'a>(manager: &'a EntityManager, facts: &'a Facts) -> PlanContext
         dialect: manager.dialect(),
         global_filters: &manager.global_filters,
         in_transaction: manager.session.in_transaction(),
+        may_have_old_snapshot: manager.session.may_have_old_snapshot(),
         shortcuts: manager.shortcuts(),
         cursor_key: manager.shared.cursor_key.as_ref(),
     }

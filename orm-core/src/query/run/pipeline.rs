@@ -1,61 +1,142 @@
-//! The way of a find from its request to its result: plan, read, assemble, count.
+//! The way of a find from its request to its result: plan, fetch, assemble.
 //!
 //! Every loop that can send a statement again is in this file.
 
-use std::any::Any;
 use std::sync::Arc;
 
-use futures_util::future::BoxFuture;
-
-use super::assemble::{Assembled, Assembler, note_zero_key};
+use super::assemble::{Assembled, Assembler};
 use super::found::{Found, Paging};
+use super::held::EagerRows;
 use super::loader::Loader;
 use super::long_sort::LongSort;
-use super::{plan_context, statements};
+use super::rows::LoadRows;
+use super::{decoder, plan_context, statements};
 use crate::driver::RowSink;
 use crate::entity::Record;
 use crate::entity::def::EntityDef;
 use crate::error::{ErrorKind, Result, error};
-use crate::hooks;
 use crate::manager::EntityManager;
 use crate::metadata::EntityMeta;
-use crate::query::plan::{Edges, FindPlan, Total, Transport, plan_find, plan_loads, with_eager};
-use crate::query::request::{FindRequest, HeldEntities, Load, ReadOptions, ResultShape};
+use crate::query::plan::{
+    Attempt, Edges, FindPlan, Moment, PerLoad, RowFormat, Total, Transport, plan_find, plan_loads,
+};
+use crate::query::request::{FindRequest, Load, Outputs, ReadOptions, ResultShape};
 use crate::statement::{Rendered, Select};
 use crate::value::{Field, Value, ValueRow};
+
+/// All that a find has read. No hook has run yet, so it can be dropped and read again.
+struct Fetched {
+    items: Items,
+    row_count: u64,
+    /// The total of all pages if that was asked for, and otherwise the number of rows.
+    total: u64,
+    edges: Edges,
+}
+
+enum Items {
+    Unassembled(decoder::Output, PerLoad<LoadRows>),
+    Selection(Box<dyn Outputs>, EagerRows),
+}
 
 /// Runs a find. If it has a choice of replicas, the manager stays with the one that it has picked.
 pub(in crate::query) async fn find(manager: &mut EntityManager, request: &FindRequest) -> Result<Found> {
     manager.check_facts().await;
-    let plan = Arc::new(plan_find(plan_context(manager, &manager.facts()), request)?);
     stay_on_one_server(manager);
+    let mut attempt = Attempt::Optimistic;
     loop {
-        let found = run_plan(manager, &plan, request).await;
+        let plan = Arc::new(plan_find(plan_context(manager, &manager.facts()), request, attempt)?);
+        let fetched = match plan.moment {
+            Moment::AsSent => fetch(manager, &plan).await,
+            Moment::Snapshot => Box::pin(fetch_in_snapshot(manager, &plan)).await,
+        };
         // If the server failed half way, another has given the rest. Its rows may be older or newer, so start again.
-        if !manager.session.has_changed_server() {
-            return found;
+        if manager.session.has_changed_server() {
+            continue;
         }
+        let fetched = fetched?;
+        if attempt == Attempt::Careful || !plan.has_fallen_short(fetched.row_count, fetched.total) {
+            return assemble(manager, &plan, request, fetched).await;
+        }
+        attempt = Attempt::Careful;
     }
 }
 
-async fn run_plan(manager: &EntityManager, plan: &Arc<FindPlan>, request: &FindRequest) -> Result<Found> {
+/// Fetches in a read-only transaction, which has ended before any hook runs.
+async fn fetch_in_snapshot(manager: &mut EntityManager, plan: &Arc<FindPlan>) -> Result<Fetched> {
+    let mut may_retry = true;
+    loop {
+        let Some(snapshot) = manager.session.snapshot().await? else { return fetch(manager, plan).await };
+        let error = match fetch(&manager.with_session(snapshot.session().clone()), plan).await {
+            Ok(fetched) => match snapshot.commit().await {
+                Ok(()) => return Ok(fetched),
+                Err(error) => error,
+            },
+            Err(error) => {
+                snapshot.rollback().await?;
+                error
+            }
+        };
+        // Like a single read, the find gets one more try on the primary, which is never behind a replica.
+        if !may_retry || !matches!(error.kind(), ErrorKind::Connection | ErrorKind::Retryable) {
+            return Err(error);
+        }
+        may_retry = false;
+        manager.session = manager.session.on_primary();
+    }
+}
+
+/// Sends all statements of a find.
+async fn fetch(manager: &EntityManager, plan: &Arc<FindPlan>) -> Result<Fetched> {
     let rows = read(manager, plan, Loader::new(manager, plan)).await?.into_rows();
     let row_count = rows.root.decoder.count() as u64;
+    let query = plan.root.query();
+    let total = match (query.and_then(|query| query.total.as_ref()), rows.root.total) {
+        (None, _) => row_count,
+        (Some(_), Some(carried)) => carried,
+        (Some(total), None) => Box::pin(count_all_pages(manager, plan, total, row_count)).await?,
+    };
+    if row_count == 0
+        && let Some(anchor) = query.and_then(|query| query.keyset.as_ref()?.anchor.as_deref())
+        && Box::pin(count_rows(manager, plan.options, &anchor.clone().counted())).await? == 0
+    {
+        return Err(error!(
+            InvalidQuery,
+            "the row of this cursor is gone, and with it its place among the ranks; start again at the first page"
+        ));
+    }
+
+    let output = rows.root.decoder.into_output();
+    let items = match plan.root.format {
+        RowFormat::Entities | RowFormat::Nothing => Items::Unassembled(output, rows.loads),
+        // Assembling a selection runs no hook.
+        RowFormat::Selection(_) | RowFormat::DeferredSelection { .. } => {
+            let Assembled::Selection(mut outputs) = Assembler::new(manager, plan, rows.loads).root(output).await?
+            else {
+                return Err(decoder::wrong_output("a selection"));
+            };
+            let eager = EagerRows::read(manager, plan.options, &mut *outputs).await?;
+            Items::Selection(outputs, eager)
+        }
+    };
+    Ok(Fetched { items, row_count, total, edges: rows.root.edges })
+}
+
+/// Puts the related rows into their owners, and runs the hooks.
+async fn assemble(manager: &EntityManager, plan: &FindPlan, request: &FindRequest, fetched: Fetched) -> Result<Found> {
+    let Fetched { items, row_count, total, edges } = fetched;
     if request.shape == ResultShape::Required && row_count == 0 {
         let condition = if request.keys.is_some() { "has this key" } else { "matches the filter" };
         return Err(error!(NotFound, "no {} {condition}", request.def.name));
     }
-    let assembled = Assembler::new(manager, plan, rows.loads).root(rows.root.decoder.into_output()).await?;
-    let items = complete(manager, plan.options, assembled).await?;
-
-    let mut found = Found::new(items, row_count);
-    if let Some(total) = plan.root.query().and_then(|query| query.total.as_ref()) {
-        found.count = match rows.root.total {
-            Some(carried) => carried,
-            None => Box::pin(count_all_pages(manager, plan, total, row_count)).await?,
-        };
-    }
-    found.paging = paging(plan, &request.shape, rows.root.edges, row_count)?;
+    let items = match items {
+        Items::Unassembled(output, loads) => Assembler::new(manager, plan, loads).root(output).await?.into_items(),
+        Items::Selection(mut outputs, eager) => {
+            eager.fill(manager, &mut *outputs).await?;
+            outputs.into_rows()
+        }
+    };
+    let mut found = Found::new(items, total);
+    found.paging = paging(plan, &request.shape, edges, row_count)?;
     Ok(found)
 }
 
@@ -82,24 +163,29 @@ pub(super) async fn read(manager: &EntityManager, plan: &FindPlan, mut loader: L
 }
 
 /// Sends a query whose order has long texts again and again, until the database has sorted by enough of them.
-async fn send_until_sorted(
+pub(super) async fn send_until_sorted<S: RowSink>(
     manager: &EntityManager,
     options: ReadOptions,
     mut sort: LongSort<'_>,
-    mut loader: Loader,
-) -> Result<Loader> {
+    mut sink: S,
+) -> Result<S> {
     loop {
-        let watcher = send(manager, options, sort.render(manager)?, sort.watch(loader)).await?;
+        let watcher = send(manager, options, sort.render(manager)?, sort.watch(sink)).await?;
         let longest_tie = watcher.longest_tie();
-        loader = watcher.into_inner();
-        let Some(length) = longest_tie else { return Ok(loader) };
+        sink = watcher.into_inner();
+        let Some(length) = longest_tie else { return Ok(sink) };
         sort.look_beyond(manager.model(), length)?;
-        loader.reset();
+        sink.reset();
     }
 }
 
 /// Passes the rows of one statement to the sink, from the cache if the find allows that.
-async fn send<S: RowSink>(manager: &EntityManager, options: ReadOptions, rendered: Rendered, mut sink: S) -> Result<S> {
+pub(super) async fn send<S: RowSink>(
+    manager: &EntityManager,
+    options: ReadOptions,
+    rendered: Rendered,
+    mut sink: S,
+) -> Result<S> {
     let session = &manager.session;
     let Rendered { statement, tables, relative_times } = rendered;
     let lifetime = match options.cache {
@@ -151,7 +237,7 @@ fn paging(plan: &FindPlan, shape: &ResultShape, seen: Edges, row_count: u64) -> 
 }
 
 /// Sends all reads of this manager to one server from here on, since each replica lags by another amount.
-fn stay_on_one_server(manager: &mut EntityManager) {
+pub(super) fn stay_on_one_server(manager: &mut EntityManager) {
     if let Some(session) = manager.session.on_one_server() {
         manager.session = session;
     }
@@ -167,61 +253,21 @@ pub(in crate::query) async fn load(
     stay_on_one_server(&mut manager);
     let entity = manager.model().entity(def)?;
     loop {
-        let loaded = load_into(&manager, ReadOptions::default(), entity, &mut records, &loads).await;
+        let loaded = load_into(&manager, entity, &mut records, &loads).await;
         if !manager.session.has_changed_server() {
             return loaded;
         }
     }
 }
 
-fn load_into<'a>(
-    manager: &'a EntityManager,
-    options: ReadOptions,
-    entity: &'a EntityMeta,
-    records: &'a mut [&mut dyn Record],
-    loads: &'a [Load],
-) -> BoxFuture<'a, Result<()>> {
-    Box::pin(async move {
-        manager.check_facts().await;
-        let plan = Arc::new(plan_loads(plan_context(manager, &manager.facts()), entity, loads, options)?);
-        let rows = read(manager, &plan, Loader::for_entities(manager, &plan, records)?).await?.into_rows();
-        Assembler::new(manager, &plan, rows.loads).fill_relations(records, &plan.root.loads).await
-    })
-}
-
-/// Completes the entities inside selected values, and gives the `Vec` of the result.
-pub(super) async fn complete(
+async fn load_into(
     manager: &EntityManager,
-    options: ReadOptions,
-    assembled: Assembled,
-) -> Result<Box<dyn Any + Send>> {
-    match assembled {
-        Assembled::Entities(records) => Ok(records),
-        Assembled::Selection(mut outputs) => {
-            complete_held(manager, options, outputs.entities()).await?;
-            Ok(outputs.into_rows())
-        }
-        Assembled::Nothing => Ok(Box::new(())),
-    }
-}
-
-/// Gives the entities inside selected values, or inside the rows of raw SQL, their eager relations and their hooks.
-/// Only the decoded values tell which entities those are, so each kind of entity gets a plan of its own.
-pub(super) async fn complete_held(
-    manager: &EntityManager,
-    options: ReadOptions,
-    mut held: HeldEntities<'_>,
+    entity: &EntityMeta,
+    records: &mut [&mut dyn Record],
+    loads: &[Load],
 ) -> Result<()> {
-    while let Some(&(def, _)) = held.first() {
-        let same_kind = held.extract_if(.., |(other, _)| other.identity() == def.identity());
-        let mut records: Vec<_> = same_kind.map(|(_, record)| record).collect();
-        let entity = manager.model().entity(def)?;
-        note_zero_key(manager, entity, records.iter().map(|record| &**record));
-        let eager = with_eager(entity, &[], options);
-        if !eager.is_empty() {
-            load_into(manager, options, entity, &mut records, &eager).await?;
-        }
-        hooks::after_load(manager, entity, || records).await?;
-    }
-    Ok(())
+    manager.check_facts().await;
+    let plan = Arc::new(plan_loads(plan_context(manager, &manager.facts()), entity, loads, ReadOptions::default())?);
+    let rows = read(manager, &plan, Loader::for_entities(manager, &plan, records)?).await?.into_rows();
+    Assembler::new(manager, &plan, rows.loads).fill_relations(records, &plan.root.loads).await
 }

@@ -7,14 +7,14 @@ use crate::driver::Statement;
 use crate::error::{Result, error};
 use crate::manager::EntityManager;
 use crate::metadata::TableId;
-use crate::query::plan::{ByKey, FindPlan, RootSource, Transport, plan_find};
+use crate::query::plan::{Attempt, ByKey, FindPlan, RootSource, Transport, plan_find};
 use crate::query::request::FindRequest;
 use crate::statement::{Rendered, SelectBundle};
 use crate::value::{Field, Value};
 
 /// The first statement that a find sends. Those that follow depend on its rows.
 pub(in crate::query) fn first_statement(manager: &EntityManager, request: &FindRequest) -> Result<Statement> {
-    let plan = plan_find(plan_context(manager, &manager.facts()), request)?;
+    let plan = plan_find(plan_context(manager, &manager.facts()), request, Attempt::Optimistic)?;
     let rendered = match long_sort(manager, &plan, &Step::Root) {
         Some(sort) => sort.render(manager)?,
         None => render(manager, &plan, &Step::Root)?,

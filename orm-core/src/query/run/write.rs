@@ -4,16 +4,17 @@
 
 use std::sync::Arc;
 
-use super::assemble::Assembler;
+use super::assemble::{Assembled, Assembler};
 use super::found::Found;
+use super::held::complete_held;
 use super::loader::Loader;
 use super::{pipeline, plan_context};
 use crate::error::{ErrorKind, Result, error};
 use crate::manager::EntityManager;
-use crate::metadata::{EntityMeta, Model};
+use crate::metadata::EntityMeta;
 use crate::persist::{BulkWrite, Returned};
-use crate::query::plan::{FindPlan, WritePlan, plan_returning, plan_write};
-use crate::query::request::{FindRequest, ReadOptions, ResultShape, Selected, Term, WriteRequest, Yield};
+use crate::query::plan::{FindPlan, WritePlan, has_eager_relations, plan_returning, plan_write};
+use crate::query::request::{FindRequest, ReadOptions, ResultShape, Selected, WriteRequest};
 use crate::statement::Select;
 use crate::value::ColumnType;
 
@@ -85,16 +86,14 @@ async fn write_returning(
     }
 }
 
-fn has_eager_relations(model: &Model, root: &EntityMeta, term: &Term) -> bool {
-    matches!(term.yields, Yield::Entity)
-        && term.entity(model, root).is_ok_and(|entity| entity.relations.iter().any(|relation| relation.eager))
-}
-
 async fn decode(plan: &Arc<FindPlan>, width: usize, returned: Returned) -> Result<Found> {
     // This manager is inside the write's transaction.
     let Returned { manager, rows } = returned;
     let count = rows.len() as u64;
     let rows = pipeline::read(&manager, plan, Loader::for_values(&manager, plan, width, rows)).await?.into_rows();
-    let assembled = Assembler::new(&manager, plan, rows.loads).root(rows.root.decoder.into_output()).await?;
-    Ok(Found::new(pipeline::complete(&manager, plan.options, assembled).await?, count))
+    let mut assembled = Assembler::new(&manager, plan, rows.loads).root(rows.root.decoder.into_output()).await?;
+    if let Assembled::Selection(outputs) = &mut assembled {
+        complete_held(&manager, plan.options, &mut **outputs).await?;
+    }
+    Ok(Found::new(assembled.into_items(), count))
 }

@@ -150,6 +150,13 @@ pub(super) fn of_outer_query(
     expression::lower(lowering, &at.on(outer), inner)
 }
 
+/// An expression about the row that this subquery uses once more.
+pub(super) fn of_original_row(lowering: &mut Lowering<'_>, at: &Position<'_>, inner: &ExprNode) -> Result<Expr> {
+    let original = lowering.sources[at.source].original;
+    let original = original.ok_or_else(|| error!(Internal, "a query that repeats no row reads the original one"))?;
+    expression::lower(lowering, &at.on(original), inner)
+}
+
 /// What is known about the column whose values a node has, also if the node is, say, the greatest of those values.
 pub(super) fn facts_of<'a>(lowering: &Lowering<'a>, at: &Position<'_>, node: &ExprNode) -> Option<&'a ColumnFacts> {
     let context = lowering.context;

@@ -7,7 +7,7 @@
 //! ) SELECT t1.c0 FROM orm_walk_1 AS t1
 //! ```
 
-use sea_query::{CommonTableExpression, DynIden, SelectStatement, TableRef, UnionType, WithClause};
+use sea_query::{Asterisk, CommonTableExpression, DynIden, Query, SelectStatement, TableRef, UnionType, WithClause};
 
 use super::select::{self, ColumnNames};
 use super::sources::SourceId;
@@ -45,6 +45,11 @@ pub(super) fn add(
     // Both rounds go by the table's own name, as the application's SQL in a filter expects.
     let aliases = lowering.sources.aliases.clone();
     let mut all_rounds = select::lower(lowering, &inside, enclosing, first, ColumnNames::Numbered)?;
+    if first.lock.is_some() {
+        // sea-query would write the lock after the whole union, where it does not hold for the first round.
+        let locked = TableRef::SubQuery(all_rounds, "orm_first".into());
+        all_rounds = Box::new(Query::select().column(Asterisk).from(locked).take());
+    }
     lowering.sources.aliases = aliases;
     let step = select::lower(lowering, &inside, enclosing, &rounds.step, ColumnNames::None)?;
     all_rounds.union(if rounds.is_distinct { UnionType::Distinct } else { UnionType::All }, *step);

@@ -121,6 +121,9 @@ pub(super) fn lower(
     {
         return lower(lowering, outside, enclosing, &query.distinct_from_outside(), names);
     }
+    let around = enclosing.and_then(|source| lowering.sources[source].entity);
+    let rewritten = query.summing_rows_once(lowering.context.model, around)?;
+    let query = rewritten.as_deref().unwrap_or(query);
     let managers = outside.filters.managers_inside(query);
     let mut at = Position { is_in_left_join: false, ..outside.without_windows() };
     if let Some(managers) = &managers {

@@ -36,6 +36,8 @@ pub(super) struct Source<'a> {
     pub(super) junction: Option<JunctionSource<'a>>,
     /// The source that this one is joined to, or is in a subquery of. `Op::Outer` looks there next.
     pub(super) outer: Option<SourceId>,
+    /// The source whose row this one uses once more, for `Op::Original`.
+    pub(super) original: Option<SourceId>,
     /// The step by which it is joined to `outer`. It is set once the join is in FROM, so the condition of a join cannot
     /// use the joins after it.
     pub(super) join: Option<JoinStep>,
@@ -97,6 +99,9 @@ impl<'a> Sources<'a> {
         let id = self.push(table, alias);
         self[id].relation = relation;
         self[id].outer = outer;
+        if matches!(from, RowSource::Same) {
+            self[id].original = enclosing;
+        }
         if let Some(junction) = relation.and_then(|relation| relation.junction.as_ref()) {
             let alias = self.aliases.for_table(&model.tables[junction.table].name);
             self[id].junction = Some(JunctionSource { junction, alias });
@@ -113,6 +118,7 @@ impl<'a> Sources<'a> {
             relation: None,
             junction: None,
             outer: None,
+            original: None,
             join: None,
             hits: None,
         })

@@ -232,7 +232,7 @@ impl ExprNode {
     }
 
     /// Whether a subquery in here uses a join to many of a query around it.
-    fn reaches_out_to_many(&self) -> bool {
+    pub(super) fn reaches_out_to_many(&self) -> bool {
         let inside = match &self.op {
             Op::Outer(_) => return self.args.iter().any(Self::multiplies),
             Op::Subquery(_, query) => query.nodes().any(Self::reaches_out_to_many),

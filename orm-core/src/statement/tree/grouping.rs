@@ -34,6 +34,11 @@ impl Select {
         }
         Ok(())
     }
+
+    /// Whether all rows of a group have the same row at the end of `path`.
+    pub(super) fn group_decides(&self, model: &Model, entity: &EntityMeta, path: &[JoinStep]) -> bool {
+        Groups { model, root: entity, terms: &self.group }.decides(path)
+    }
 }
 
 /// The clause that an expression is in.
@@ -77,12 +82,19 @@ impl Groups<'_> {
                     "a search of {} has many values in a group; {advice}", entity.def.name
                 ));
             }
-            (op, _) => {
-                if let Op::Subquery(_, query) = op {
-                    self.check_subquery(query, path, entity)?;
+            (Op::Subquery(_, query), _) => {
+                let reads_ungrouped = self.check_subquery(query, path, entity)?;
+                let is_unrecognised = reads_ungrouped && (clause == Clause::Having || !self.has_key(path, entity));
+                // The operand of an IN may be an aggregate already, and one aggregate cannot hold another.
+                let mut operands = node.args.clone();
+                operands.iter_mut().try_for_each(|inner| self.settle(inner, path, entity, clause))?;
+                if !is_unrecognised || node.has_aggregate() || node.has_window() {
+                    node.args = operands;
+                    return Ok(());
                 }
-                return node.args.iter_mut().try_for_each(|inner| self.settle(inner, path, entity, clause));
+                true
             }
+            _ => return node.args.iter_mut().try_for_each(|inner| self.settle(inner, path, entity, clause)),
         };
         if needs_aggregate {
             *node = node.clone().wrapped(Op::Aggregate(Aggregate::Shared));
@@ -90,8 +102,9 @@ impl Groups<'_> {
         Ok(())
     }
 
-    /// A subquery may depend on the group's rows only through columns that the group decides.
-    fn check_subquery(&self, query: &Select, path: &[JoinStep], entity: &EntityMeta) -> Result<()> {
+    /// A subquery may depend on the group's rows only through columns that the group decides. The result tells
+    /// whether one of those is not itself a term of GROUP BY.
+    fn check_subquery(&self, query: &Select, path: &[JoinStep], entity: &EntityMeta) -> Result<bool> {
         let mut columns = match query.from {
             RowSource::Relation(relation) => entity.relations[relation].local.clone(),
             _ => Vec::new(),
@@ -99,8 +112,10 @@ impl Groups<'_> {
         for node in query.nodes() {
             collect_outer_columns(node, entity, &mut columns);
         }
-        let ungrouped = columns.into_iter().find(|&column| !self.has_column(path, column) && !self.decides(path));
-        ungrouped.map_or(Ok(()), |column| Err(self.ungrouped(entity, column)))
+        match columns.into_iter().find(|&column| !self.has_column(path, column)) {
+            Some(column) if !self.decides(path) => Err(self.ungrouped(entity, column)),
+            ungrouped => Ok(ungrouped.is_some()),
+        }
     }
 
     /// The terms of GROUP BY that are expressions about the row at the end of `path`.

@@ -8,6 +8,8 @@
 //! | `columns` | Expressions for the columns of the model |
 //! | `shape` | No entity is repeated by a join, and no order has ties |
 //! | `grouping`, `window` | Groups and windows mean the same on every database |
+//! | `sums` | No join makes a sum count a row twice |
+//! | `fragments` | Whether the application's own SQL is an aggregate |
 //! | `deleted_refs` | `with_deleted()` means the same on a write as on a find |
 //! | `walk` | Recursive queries along a relation |
 //! | `lists`, `planner` | Forms that a planner does better with |
@@ -19,6 +21,7 @@ mod change;
 mod columns;
 mod deleted_refs;
 mod expression;
+mod fragments;
 mod grouping;
 mod labels;
 mod lists;
@@ -28,6 +31,7 @@ mod planner;
 mod scale;
 mod select;
 mod shape;
+mod sums;
 mod walk;
 mod window;
 

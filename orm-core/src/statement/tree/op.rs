@@ -44,6 +44,8 @@ pub(crate) enum Op {
     Via(JoinStep),
     /// The argument, about the row of the nearest query of this entity around this one.
     Outer(Declaration),
+    /// In a query from `RowSource::Same`: the argument, about the row that is used once more and its own joined rows.
+    Original,
     /// The argument, which is a manager's scope on this entity, and so does not apply again inside itself.
     Scope(TableId),
     Subquery(SubqueryUse, Box<Select>),

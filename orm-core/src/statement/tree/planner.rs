@@ -8,37 +8,38 @@ use std::borrow::Cow;
 use super::{Op, Select, SortTerm};
 use crate::dialect::query::Function;
 use crate::dialect::{Dialect, VectorSupport};
-use crate::value::Distance;
 
 impl Select {
     /// Its order, as it is written for this database.
     pub(in crate::statement) fn order_for(&self, dialect: &Dialect) -> Cow<'_, [SortTerm]> {
         let mut order = Cow::from(&self.order[..]);
-        let Some((first, ties)) = self.order.split_first() else { return order };
-        let is_key = |term: &SortTerm| matches!(term.node.op, Op::Column(_));
+        let Some(first) = self.order.first() else { return order };
 
         let is_search = || self.filters.iter().any(|filter| matches!(filter.op, Op::HasWords(_)));
         if dialect.capabilities.prefers_order_to_search && is_key(first) && is_search() {
             // To save a sort, the planner would go along the key's index and split the text of every row on its way.
             order.to_mut()[0].node = first.node.clone().wrapped(Op::Unindexed);
         }
-
-        let VectorSupport::Indexed { only_as_sole_order } = dialect.capabilities.vectors else { return order };
-        if only_as_sole_order && first.node.is_distance() && ties.iter().all(is_key) && self.is_only_page() {
-            order = Cow::from(&self.order[..1]);
-        }
-        if first.node.op == Op::Function(Function::Distance(Distance::Cosine)) {
-            order.to_mut()[0].node.op = Op::Function(Function::IndexedCosine);
-        }
         order
     }
 
-    /// Whether the query takes its first few rows, and no other query goes on from there. A cursor, a stream or a later
-    /// page needs its ties broken, even at the price of the index.
-    fn is_only_page(&self) -> bool {
-        // A query that is read on selects its order after its columns, to know where it stopped.
-        let mut last_columns = self.columns.iter().rev().zip(self.order.iter().rev());
-        let selects_order = last_columns.all(|(column, term)| *column == term.node);
-        self.skip == 0 && self.take.is_some() && !selects_order
+    /// Lets an approximate index serve this query, if it takes the first few rows by a distance, and tells whether it
+    /// does. Such an index has no row without a vector, and may stop early. So the result can be too short.
+    pub(crate) fn approximate_nearest(&mut self, dialect: &Dialect) -> bool {
+        let VectorSupport::Indexed { only_as_sole_order } = dialect.capabilities.vectors else { return false };
+        let Some((first, ties)) = self.order.split_first_mut() else { return false };
+        let Op::Function(Function::Distance(kind)) = first.node.op else { return false };
+        if first.descending || first.nulls_first || self.skip > 0 || self.take.is_none() {
+            return false;
+        }
+        first.node.op = Op::Function(Function::IndexedDistance(kind));
+        if only_as_sole_order && ties.iter().all(is_key) {
+            self.order.truncate(1);
+        }
+        true
     }
+}
+
+fn is_key(term: &SortTerm) -> bool {
+    matches!(term.node.op, Op::Column(_))
 }

@@ -204,7 +204,8 @@ impl Select {
 
     /// Whether rows are merged into groups, or into one.
     pub(crate) fn is_grouped(&self) -> bool {
-        !self.group.is_empty() || !self.having.is_empty() || self.columns.iter().any(ExprNode::has_aggregate)
+        let merges_rows = |column: &ExprNode| column.has_aggregate() || column.has_aggregate_fragment();
+        !self.group.is_empty() || !self.having.is_empty() || self.columns.iter().any(merges_rows)
     }
 
     /// Whether this is the query for the further rounds of a recursive one.

@@ -52,10 +52,12 @@ impl Select {
             onward.push(position.ok_or_else(|| error!(Internal, "a level of a tree does not select its key"))?);
         }
         let is_start = ExprNode::is_among(onward.iter().map(|&position| self.walked(position)).collect(), owners);
+        let lock = self.lock.take();
         let mut outer = self.ordered_from_outside()?;
         let RowSource::Derived(level) = &mut outer.from else {
             return Err(error!(Internal, "a query that is ordered from outside has no derived table"));
         };
+        level.lock = lock;
         level.recurse(owner, &onward, start, max_depth).step.filters.push(is_start.negated());
         Ok(outer)
     }

@@ -82,7 +82,8 @@ async fn a_page_of_a_selection_counts_in_its_own_statement(db: Database) {
     let m = shop(&db).await?;
     let page =
         |number| m.find::<Sale>().filter(Sale::AMOUNT.gt(5)).order_by(Sale::NOTE).select(Sale::ID).paginate(number, 2);
-    assert_eq!(verbs(page(1)).await?, vec!["SELECT"; if is_plain_mode() { 2 } else { 1 }]);
+    // The plain mode counts by a statement of its own, and has a transaction around the two.
+    assert_eq!(verbs(page(1)).await?.len(), if is_plain_mode() { 4 } else { 1 });
     assert_eq!([page(1).await?.total, page(2).await?.total, page(9).await?.total], [4; 3]);
     let sale = Seller::SALES.inner_join();
     assert_eq!(

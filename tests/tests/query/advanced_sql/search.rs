@@ -165,6 +165,41 @@ async fn marks_belong_to_their_words(db: Database) {
     }
 }
 
+#[derive(Entity, Debug, Default, Clone)]
+#[orm(search(name))]
+struct Drink {
+    #[orm(primary, generated)]
+    id: i64,
+    name: String,
+}
+
+#[orm_tests::on_every_database]
+async fn a_cursor_by_rank_stays_right_while_other_rows_come(db: Database) {
+    let drinks = db.open::<Drink>().await?.repository::<Drink>();
+    let named = |name: &str| Drink { id: 0, name: name.into() };
+    let names = [["tea tea"; 3], ["green tea"; 3]].concat().into_iter().chain(["black coffee"; 30]);
+    drinks.insert_all(&mut Vec::from_iter(names.map(named))).await?;
+    let best = drinks.find().filter(Drink::SEARCH.matches("tea")).order_by(Drink::SEARCH.rank("tea").desc());
+    let page = |cursor: &Option<String>| best.clone().select(Drink::ID).cursor_page(cursor.as_deref(), 2);
+
+    let mut present = page(&None).await?;
+    for expected in [[3, 4], [5, 6]] {
+        drinks.insert(&mut named("orange juice")).await?;
+        present = page(&present.next).await?;
+        assert_eq!(present.items, expected);
+    }
+    drinks.insert(&mut named("orange juice")).await?;
+    assert_eq!(page(&present.previous).await?.items, [3, 4]);
+
+    drinks.delete_by_id(5).await?;
+    let without_its_row = page(&present.previous).await;
+    if db.backend() == orm_tests::Backend::Postgres {
+        assert_eq!(without_its_row?.items, [3, 4]);
+    } else {
+        refused(without_its_row, ErrorKind::InvalidQuery, "start again at the first page");
+    }
+}
+
 #[orm_tests::on_every_database]
 async fn a_group_has_a_rank_only_if_it_is_one_row(db: Database) {
     let articles = articles(&db).await?;

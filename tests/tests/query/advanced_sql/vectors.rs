@@ -2,6 +2,7 @@
 
 use std::time::Duration;
 
+use futures_util::TryStreamExt;
 use orm_core::Vector;
 use orm_core::prelude::*;
 use orm_tests::{Database, Dice, refused, writes};
@@ -114,10 +115,39 @@ async fn the_nearest_of_100_000_rows_come_from_the_index(db: Database) {
     for plan in [nearest().take(5).explain().await?, filtered().explain().await?] {
         assert!(plan.contains(&format!("Index Scan using {name}")), "{plan}");
     }
-    let scans_on = db.column(
-        "SELECT (string_to_array(extversion, '.')::int[] >= '{0,8}')::text FROM pg_extension WHERE extname = 'vector'",
-    );
-    assert_eq!(filtered().await?.len() == 100, scans_on.await? == ["true"]);
+    assert_eq!(filtered().await?.len(), 100);
+}
+
+#[derive(Entity, Debug, Default, Clone)]
+#[orm(index(embedding, using = "hnsw"))]
+struct Passage {
+    #[orm(primary)]
+    id: i64,
+    #[orm(tenant)]
+    org: i64,
+    embedding: Option<Vector<2>>,
+}
+
+#[orm_tests::on_databases(Sqlite, Postgres)]
+async fn an_index_costs_no_page_no_stream_and_no_tenant_a_row(db: Database) {
+    let manager = db.open::<Passage>().await?.manager();
+    let passages = manager.all_tenants().repository::<Passage>();
+    let passage = |id: u16| {
+        let embedding = (id <= 30).then(|| Vector::from([100.0, f32::from(id)]));
+        Passage { id: id.into(), org: (id % 2).into(), embedding }
+    };
+    passages.insert_all(&mut Vec::from_iter((1..=3000).map(passage))).await?;
+    db.sql("ANALYZE").await?;
+
+    let distance = || Passage::EMBEDDING.cosine_distance([1.0, 0.0]);
+    let nearest = passages.find().order_by(distance()).select(Passage::ID);
+    let page = nearest.clone().paginate(2, 20).await?;
+    assert_eq!((page.items, page.total), (Vec::from_iter(21..=40), 3000));
+    assert_eq!(nearest.clone().take(50).await?, Vec::from_iter(1..=50));
+    assert_eq!(nearest.clone().cursor_page(None, 50).await?.items, Vec::from_iter(1..=50));
+    assert_eq!(passages.count().filter(Passage::ID.in_query(nearest.clone().take(50))).await?, 50);
+    assert_eq!(nearest.take(50).stream().batch_size(20).try_collect::<Vec<_>>().await?, Vec::from_iter(1..=50));
+    assert_eq!(manager.for_tenant(1_i64).find::<Passage>().order_by(distance()).take(20).await?.len(), 20);
 }
 
 #[orm_tests::on_databases(MariaDb, MySql)]

@@ -82,7 +82,7 @@ fn permitted_errors(case: &Case) -> Vec<ErrorKind> {
     errors
 }
 
-pub fn sums_over_join_to_many(query: &Query) -> bool {
+fn sums_over_join_to_many(query: &Query) -> bool {
     let is_sum = |op: &Op| matches!(op, Op::Aggregate(Aggregate::Sum | Aggregate::Average));
     query.has_join_to_many() && query.terms().any(|term| term.has(&is_sum))
 }

@@ -28,6 +28,8 @@ type Group<'a> = Vec<Row<'a>>;
 struct At<'a> {
     item: Option<&'a Item>,
     joined: &'a [Option<&'a Item>],
+    /// The joins of the query.
+    joins: &'a [Join],
     /// The rows that an aggregate takes.
     group: Option<&'a [Row<'a>]>,
     /// The groups that a window function sees, and the position of the present one among them.
@@ -112,7 +114,11 @@ impl<'a> Interpreter<'a> {
     // Queries
 
     fn run(&self, query: &Query, items: Vec<&'a Item>, around: At<'_>) -> Outcome<Vec<Outcome>> {
-        let at = At { reads_deleted_owners: around.reads_deleted_owners || query.with_deleted, ..around };
+        let at = At {
+            reads_deleted_owners: around.reads_deleted_owners || query.with_deleted,
+            joins: &query.joins,
+            ..around
+        };
         let (window_filters, filters): (Vec<_>, Vec<_>) = query.filters.iter().partition(|term| term.has_window());
 
         let mut rows: Vec<_> = items.into_iter().map(|item| Row { item, joined: Vec::new() }).collect();
@@ -253,7 +259,7 @@ impl<'a> Interpreter<'a> {
             Op::Aggregate(function) => {
                 let mut rows: Vec<_> = at.group.ok_or(Stop::Unspecified)?.iter().collect();
                 if let (Aggregate::Sum | Aggregate::Average, [value]) = (function, &term.args[..]) {
-                    keep_first_of_each(&mut rows, |row| rows_read(value, row));
+                    keep_first_of_each(&mut rows, |row| rows_read(value, at.joins, row));
                 }
                 self.aggregate(*function, term, rows.into_iter().map(|row| at.on_row(row)).collect())
             }
@@ -343,11 +349,11 @@ impl<'a> Interpreter<'a> {
 
 /// The keys of the entity and of the joined rows that a value reads. A sum counts each such combination once, however
 /// often other joins repeat it.
-fn rows_read(value: &Term, row: &Row<'_>) -> Vec<Option<i64>> {
-    let last_join =
-        (0..row.joined.len()).rfind(|&join| value.has(&|op| matches!(op, &Op::Joined(read) if read == join)));
-    let joined = &row.joined[..last_join.map_or(0, |join| join + 1)];
-    [Some(row.item)].iter().chain(joined).map(|item| item.map(|item| item.id)).collect()
+fn rows_read(value: &Term, joins: &[Join], row: &Row<'_>) -> Vec<Option<i64>> {
+    let read = (0..row.joined.len()).filter(|&join| value.has(&|op| matches!(op, &Op::Joined(read) if read == join)));
+    let on_the_way = read.flat_map(|join| std::iter::successors(Some(join), |&join| joins[join].from));
+    let items = [Some(row.item)].into_iter().chain(on_the_way.map(|join| row.joined[join]));
+    items.map(|item| item.map(|item| item.id)).collect()
 }
 
 fn keep_first_of_each<T, K: PartialEq>(items: &mut Vec<T>, key: impl Fn(&T) -> K) {

@@ -2,10 +2,10 @@
 
 use orm_core::Backend;
 
-use super::check::{may_overflow, sums_over_join_to_many};
+use super::check::may_overflow;
 use super::syntax::{Case, Op, Term};
 use super::table::Table;
-use super::values::{Type, Value};
+use super::values::Type;
 
 /// Whether a query has a construct with a known fault.
 pub fn has_known_fault(case: &Case, table: &Table, backend: Backend) -> bool {
@@ -19,13 +19,12 @@ pub fn has_known_fault(case: &Case, table: &Table, backend: Backend) -> bool {
         subjects.iter().any(|argument| matches!(argument.op, Op::Constant(_)))
     };
     let faults = [
-        // Numbers: narrow and unsigned integers, `f32`, overflows, JSON, joined sums, and untyped parameters.
+        // Numbers: narrow and unsigned integers, `f32`, overflows, JSON, and untyped parameters.
         has(&|term| computes(term) && term.ty == Type::I32),
         has(&|term| computes(term) && matches!(term.ty, Type::U32 | Type::U64)),
         has(&|term| computes(term) && term.ty == Type::F32),
         has(&may_overflow),
         has(&|term| term.calls(&["at"]) && matches!(term.ty, Type::Decimal | Type::Time)),
-        parts.queries.iter().any(|query| sums_over_join_to_many(query)),
         backend == Backend::Postgres && has(&|term| term.calls(&["/"]) && matches!(term.args[1].op, Op::Constant(_))),
         is_mysql && has(&|term| matches!(term.ty, Type::Decimal | Type::F32 | Type::F64) && is_constant_subject(term)),
         backend == Backend::MariaDb && has(&|term| term.calls(&["floor", "ceil"]) && term.ty == Type::F64),

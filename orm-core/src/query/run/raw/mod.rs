@@ -11,7 +11,7 @@ use futures_util::future::BoxFuture;
 use self::columns::ByName;
 use self::kind::StatementKind;
 use super::found::Found;
-use super::pipeline::complete_held;
+use super::held::complete_held;
 use crate::cache::Tables;
 use crate::dialect::TokenKind;
 use crate::dialect::query::BoundValue;
@@ -90,7 +90,7 @@ async fn fetch(manager: &EntityManager, statement: Statement, rows: RawRows) -> 
     let sink = manager.session.fetch(statement, ByName::new(manager, rows)?).await?;
     let count = sink.count();
     let mut outputs = sink.into_outputs();
-    complete_held(manager, ReadOptions::default(), outputs.entities()).await?;
+    complete_held(manager, ReadOptions::default(), &mut *outputs).await?;
     Ok(Found::new(outputs.into_rows(), count))
 }
 
