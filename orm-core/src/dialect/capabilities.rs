@@ -29,6 +29,10 @@ pub struct Capabilities {
     pub(crate) has_recursion: bool,
     /// `JSON_TABLE` can turn one parameter into a list of rows.
     pub(crate) has_json_table: bool,
+    /// A subquery can go through the elements of a JSON list in a row.
+    pub(crate) unnests_json: bool,
+    /// An expression can be rounded to a float of 32 bits.
+    pub(crate) casts_to_f32: bool,
     /// A subquery with a limit needs another query around it to stand in IN.
     pub(crate) refuses_limit_inside_in: bool,
     /// A subquery in FROM can refer to the queries around its own.

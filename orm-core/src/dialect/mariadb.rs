@@ -19,6 +19,8 @@ pub(super) fn dialect(version: Version) -> Dialect {
             has_window_functions: true,
             has_recursion: true,
             has_json_table: version >= (10, 6, 0),
+            unnests_json: version >= (10, 6, 0),
+            casts_to_f32: version >= (10, 4, 5),
             has_nowait: version >= (10, 3, 0),
             has_skip_locked: version >= (10, 6, 0),
             generated_ids: if version >= (10, 5, 0) { GeneratedIds::Returning } else { GeneratedIds::Consecutive },

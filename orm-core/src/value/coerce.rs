@@ -130,6 +130,11 @@ impl Value {
             (JsonValue::Null, _) => Self::Null,
             (json, ColumnType::Bytes | ColumnType::Vector(_)) => Self::Bytes(serde_json::from_value(json).ok()?),
             (JsonValue::String(text), ColumnType::F32 | ColumnType::F64) => Self::Float(text.parse().ok()?),
+            // A list inside a document has serde's names. A label comes first, since a column's list has those.
+            (JsonValue::String(text), ColumnType::Enum(variants)) if !variants.labels.contains(&text.as_str()) => {
+                let label = variants.serde_spellings().find(|(name, _)| *name == text);
+                Self::Text(label.map_or(text, |(_, label)| label.to_owned()))
+            }
             (JsonValue::String(text), _) => Self::Text(text),
             (JsonValue::Bool(flag), _) => Self::Bool(flag),
             (JsonValue::Number(number), _) => number.as_i64().map(Self::Int).or(number.as_f64().map(Self::Float))?,

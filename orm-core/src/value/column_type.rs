@@ -92,6 +92,8 @@ pub struct EnumType {
     pub renamed: &'static [(&'static str, &'static str)],
     /// Whether a variant marked `other` takes all labels beside these.
     pub has_other: bool,
+    /// What serde writes for each variant, in the order of the labels.
+    serde_names: &'static [&'static str],
 }
 
 impl EnumType {
@@ -102,12 +104,23 @@ impl EnumType {
         labels: &'static [&'static str],
         renamed: &'static [(&'static str, &'static str)],
     ) -> Self {
-        Self { name, type_name, labels, renamed, has_other: false }
+        Self { name, type_name, labels, renamed, has_other: false, serde_names: labels }
     }
 
     #[doc(hidden)]
     #[must_use]
     pub const fn with_other(self, has_other: bool) -> Self {
         Self { has_other, ..self }
+    }
+
+    #[doc(hidden)]
+    #[must_use]
+    pub const fn with_serde_names(self, serde_names: &'static [&'static str]) -> Self {
+        Self { serde_names, ..self }
+    }
+
+    /// The name that serde writes for each variant, and its label.
+    pub(crate) fn serde_spellings(&self) -> impl Iterator<Item = (&'static str, &'static str)> {
+        self.serde_names.iter().copied().zip(self.labels.iter().copied())
     }
 }

@@ -14,9 +14,12 @@ pub(super) fn enum_type(labels: &Labels<'_>, other: Option<&Ident>) -> TokenStre
     let type_name = option(labels.type_name.as_ref());
     let has_other = other.is_some();
     let renamed = labels.renamed.iter().map(|(old, new)| quote!((#old, #new)));
+    let serde_names = &labels.serde_names;
+    let with_serde_names = (!serde_names.is_empty()).then(|| quote!(.with_serde_names(&[#(#serde_names),*])));
     let labels = labels.variants.iter().map(|(_, label)| label);
     quote!(__orm::ColumnType::Enum(
         &::orm_core::EnumType::new(#name, #type_name, &[#(#labels),*], &[#(#renamed),*]).with_other(#has_other)
+            #with_serde_names
     ))
 }
 

@@ -15,6 +15,7 @@ mod index;
 mod patch;
 mod projection;
 mod relation;
+mod serde_names;
 mod syntax;
 mod values;
 

@@ -6,6 +6,7 @@ use syn::{Data, DeriveInput, Fields, Ident, LitStr, Member, Type};
 
 use super::Errors;
 use super::attributes::Attributes;
+use super::serde_names::serde_name;
 use super::syntax::refuse_generics;
 
 /// PostgreSQL's limit on the label of an enum.
@@ -21,12 +22,20 @@ pub(crate) struct Labels<'a> {
     pub(crate) variants: Vec<(&'a Ident, String)>,
     /// Each former label, and the label that has replaced it.
     pub(crate) renamed: Vec<(String, String)>,
+    /// What serde writes for each variant. It is empty for an enum with fields, which serde does not write as a string.
+    pub(crate) serde_names: Vec<String>,
 }
 
 impl<'a> Labels<'a> {
     /// Starts without variants. `attributes` are those of the enum.
     pub(super) fn new(input: &'a DeriveInput, attributes: &mut Attributes<'_>) -> Self {
-        Self { name: &input.ident, type_name: attributes.text("name"), variants: Vec::new(), renamed: Vec::new() }
+        Self {
+            name: &input.ident,
+            type_name: attributes.text("name"),
+            variants: Vec::new(),
+            renamed: Vec::new(),
+            serde_names: Vec::new(),
+        }
     }
 
     /// Adds a variant with its `attributes`, and gives its label.
@@ -86,6 +95,7 @@ impl<'a> ColumnEnum<'a> {
                     errors.report(name.span(), "a variant with fields has no label; derive `Embedded` for the enum");
                 }
                 labels.add(name, attributes);
+                labels.serde_names.push(serde_name(&input.attrs, variant));
             }
         }
         errors.finish()?;

@@ -18,6 +18,8 @@ pub(super) fn at(version: Version) -> Capabilities {
         has_window_functions: version >= (8, 0, 0),
         has_recursion: version >= (8, 0, 3),
         has_json_table: version >= (8, 0, 4),
+        unnests_json: version >= (8, 0, 4),
+        casts_to_f32: version >= (8, 0, 17),
         refuses_limit_inside_in: true,
         derived_tables_see_out: version >= (8, 0, 14),
         loses_filters_inside_in: version >= (8, 0, 0),

@@ -21,9 +21,10 @@ impl TimeForms for MySql {
         let formatted = |pattern: &str| format!("CAST(DATE_FORMAT({{0}}, '{pattern}') AS DATETIME)");
         let start = match unit {
             Unit::Year => formatted("%Y-01-01"),
-            Unit::Quarter => formatted("%Y-01-01") + " + INTERVAL (QUARTER({0}) - 1) QUARTER",
+            Unit::Quarter => "DATE('0001-01-01') + INTERVAL TIMESTAMPDIFF(QUARTER, '0001-01-01', {0}) QUARTER".into(),
             Unit::Month => formatted("%Y-%m-01"),
-            Unit::Week => "DATE({0}) - INTERVAL WEEKDAY({0}) DAY".into(),
+            // The day with the number 2 is a Monday.
+            Unit::Week => "FROM_DAYS((TO_DAYS({0}) - 2) DIV 7 * 7 + 2)".into(),
             Unit::Day => "DATE({0})".into(),
             Unit::Hour => formatted("%Y-%m-%d %H:00:00"),
             Unit::Minute => formatted("%Y-%m-%d %H:%i:00"),
@@ -34,11 +35,14 @@ impl TimeForms for MySql {
 
     fn shift(&self, shift: Shift, ty: &ColumnType) -> Form {
         let moved = "CAST({0} AS DATETIME(6)) + INTERVAL ? MONTH + INTERVAL ? DAY + INTERVAL ? MICROSECOND";
+        Form::new(as_type(moved, ty), shift.months_days_microseconds().map(Value::Int))
+    }
+
+    fn checked(&self, steps: Form, ty: &ColumnType) -> Form {
         // Past the year 9999 the sum is NULL, for which a filter would drop the row without a word. So that case
         // overflows `EXP`, which is an error.
-        let checked = format!("CASE WHEN EXP(1000 * (({moved}) IS NULL AND {{0}} IS NOT NULL)) > 0 THEN {moved} END");
-        let step = shift.months_days_microseconds().map(Value::Int);
-        Form::new(as_type(&checked, ty), [step.clone(), step].concat())
+        let checked = "CASE WHEN EXP(1000 * ({1} IS NULL AND {0} IS NOT NULL)) > 0 THEN {1} END";
+        Form::from(as_type(checked, ty)).with_operand(1, &steps)
     }
 
     fn seconds_since(&self, _ty: &ColumnType) -> Form {
@@ -73,6 +77,7 @@ mod tests {
     #[test]
     fn a_shift_has_a_value_for_each_placeholder() {
         let form = MySql.shift(Shift { months: 1, microseconds: Shift::DAY + 7 }, &ColumnType::DateTime);
+        let form = MySql.checked(form, &ColumnType::DateTime);
         assert_eq!(form.text.matches('?').count(), 6);
         assert_eq!(form.values, [1, 1, 7, 1, 1, 7].map(Value::Int));
     }

@@ -17,6 +17,8 @@ pub(super) fn at(version: Version) -> Capabilities {
         has_window_functions: true,
         has_recursion: true,
         has_json_table: false,
+        unnests_json: true,
+        casts_to_f32: true,
         refuses_limit_inside_in: false,
         derived_tables_see_out: true,
         loses_filters_inside_in: false,

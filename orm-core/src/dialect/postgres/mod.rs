@@ -50,7 +50,31 @@ fn parameter_type(ty: &ColumnType) -> Option<&'static str> {
         ColumnType::Timestamp => Some("timestamptz"),
         ColumnType::Json => Some("jsonb"),
         ColumnType::Vector(_) => Some("vector"),
+        ColumnType::Array(element) => array_type(element),
         _ if ty.is_integer() => Some("bigint"),
+        _ => None,
+    }
+}
+
+/// Arrays are compared only with arrays of the same type, so this has the width that a column of the element has.
+fn array_type(element: &ColumnType) -> Option<&'static str> {
+    match element {
+        ColumnType::Bool => Some("boolean[]"),
+        ColumnType::I8 | ColumnType::U8 | ColumnType::I16 => Some("smallint[]"),
+        ColumnType::U16 | ColumnType::I32 => Some("integer[]"),
+        ColumnType::U32 | ColumnType::I64 | ColumnType::U64 => Some("bigint[]"),
+        ColumnType::F32 => Some("real[]"),
+        ColumnType::F64 => Some("double precision[]"),
+        ColumnType::Decimal => Some("numeric[]"),
+        ColumnType::Text => Some("text[]"),
+        ColumnType::Bytes => Some("bytea[]"),
+        ColumnType::Uuid => Some("uuid[]"),
+        ColumnType::Date => Some("date[]"),
+        ColumnType::Time => Some("time[]"),
+        ColumnType::DateTime => Some("timestamp[]"),
+        ColumnType::Timestamp => Some("timestamptz[]"),
+        ColumnType::Json => Some("jsonb[]"),
+        // The name of an enum's type is not known, so a list of labels takes its type from a column beside it.
         _ => None,
     }
 }

@@ -1,13 +1,25 @@
 //! Numbers and aggregates on PostgreSQL.
 
 use super::Postgres;
-use crate::dialect::query::{Form, NumberForms, decimal_quotient, infix, rounded_if_small, unrounded_or};
+use crate::dialect::query::{Form, NumberForms, OperandUse, decimal_quotient, infix, unrounded_or};
 use crate::value::ColumnType;
 
 /// The float `{0}` as a decimal. The direct cast keeps only 6 digits of a `real`, and 15 of a double.
 const FLOAT_AS_NUMERIC: &str = "CAST(CAST(CAST({0} AS double precision) AS text) AS numeric)";
 
 impl NumberForms for Postgres {
+    fn as_integer(&self, number: &str) -> String {
+        format!("CAST({number} AS bigint)")
+    }
+
+    fn integer_arithmetic(&self, operator: char) -> Form {
+        format!("({} {operator} {})", self.as_integer("{0}"), self.as_integer("{1}")).into()
+    }
+
+    fn decimal_parameter(&self, _scale: usize) -> Form {
+        "CAST({0} AS numeric)".into()
+    }
+
     fn decimal_arithmetic(&self, operator: char) -> Form {
         infix(operator)
     }
@@ -17,24 +29,30 @@ impl NumberForms for Postgres {
     }
 
     fn quotient(&self, ty: &ColumnType, dividend: &str, divisor: &str) -> String {
+        // The divisor is cast too, because a parameter in NULLIF would take the type of the 0 beside it.
         match ty {
-            ColumnType::Decimal => decimal_quotient(dividend, divisor),
-            // The dividend may be a sum of integers, which is a `numeric`.
-            _ if ty.is_integer() => format!("(CAST({dividend} AS bigint) / {divisor})"),
-            _ => format!("({dividend} / {divisor})"),
+            ColumnType::Decimal => decimal_quotient(dividend, &format!("CAST({divisor} AS numeric)")),
+            _ if ty.is_integer() => {
+                format!("({} / NULLIF({}, 0))", self.as_integer(dividend), self.as_integer(divisor))
+            }
+            _ => format!("({} / NULLIF({}, 0))", self.as_float(dividend), self.as_float(divisor)),
         }
     }
 
-    fn floor(&self) -> Form {
+    fn floor(&self, _ty: &ColumnType) -> Form {
         "FLOOR({0})".into()
     }
 
-    fn ceil(&self) -> Form {
+    fn ceil(&self, _ty: &ColumnType) -> Form {
         "CEIL({0})".into()
     }
 
     fn as_float(&self, number: &str) -> String {
         format!("CAST({number} AS double precision)")
+    }
+
+    fn as_f32(&self, float: &str) -> String {
+        format!("CAST({float} AS real)")
     }
 
     fn as_exact(&self, from: &ColumnType, to: &ColumnType) -> Form {
@@ -51,8 +69,8 @@ impl NumberForms for Postgres {
         format!("ROUND({{0}}, {places})").into()
     }
 
-    fn round_float(&self, places: u32) -> Form {
-        rounded_if_small(&self.as_float(&format!("ROUND({FLOAT_AS_NUMERIC}, {places})")))
+    fn round_float(&self, places: u32, _operand: OperandUse) -> Form {
+        self.as_float(&format!("ROUND({FLOAT_AS_NUMERIC}, {places})")).into()
     }
 
     fn checked_decimal(&self, _precision: u32, scale: u32) -> Form {

@@ -67,10 +67,11 @@ impl Dialect {
             Function::Concat => self.text.concat(),
             Function::Replace => self.text.replace(),
             Function::Substring => "SUBSTR({0}, {1}, {2})".into(),
+            Function::Abs if from.is_integer() => format!("ABS({})", self.numbers.as_integer("{0}")).into(),
             Function::Abs => "ABS({0})".into(),
             Function::Floor | Function::Ceil if from.is_integer() => "{0}".into(),
-            Function::Floor => self.numbers.floor(),
-            Function::Ceil => self.numbers.ceil(),
+            Function::Floor => self.numbers.floor(from),
+            Function::Ceil => self.numbers.ceil(from),
             Function::Typed => match (self.parameter_type)(to) {
                 Some(name) => format!("CAST({{0}} AS {name})").into(),
                 None => "{0}".into(),

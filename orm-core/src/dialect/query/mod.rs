@@ -24,13 +24,13 @@ pub(crate) use super::postgres::search_vector;
 pub(crate) use clauses::{Lock, LockStrength, LockWait, NO_LIMIT, NullPlacement};
 pub(crate) use compare::Comparison;
 pub(crate) use functions::Function;
-pub(crate) use json::{JsonForms, JsonKind, JsonStep};
-pub(super) use json::{json_list, standard_path};
+pub(super) use json::{DATE, DATE_TIME, DECIMAL, TIME, json_list, standard_path};
+pub(crate) use json::{JsonForms, JsonKind, JsonStep, ListSource};
 #[cfg(feature = "mysql")]
 pub(crate) use lists::has_literals;
 pub(crate) use lists::{KeyList, ListBinding, ListForm, padded, without_literals};
-pub(crate) use numbers::{Aggregate, Arithmetic, NumberForms};
-pub(super) use numbers::{decimal_quotient, infix, rounded_if_small, unrounded_or};
+pub(crate) use numbers::{Aggregate, Arithmetic, NumberForms, OperandUse};
+pub(super) use numbers::{decimal_quotient, infix, unrounded_or};
 pub(crate) use patterns::Pattern;
 pub(crate) use placeholders::{BoundValue, Piece, list_element};
 pub(crate) use rules::{Counter, NullOrder, StatementRules};
@@ -51,6 +51,28 @@ impl Form {
     /// The same with other SQL for its first operand, in which `{0}` still stands for that.
     pub(crate) fn around(self, operand: &str) -> Self {
         Self { text: self.text.replace("{0}", operand).into(), ..self }
+    }
+
+    /// The same with another form in place of the operand that has this number.
+    pub(crate) fn with_operand(self, number: usize, operand: &Self) -> Self {
+        let mut text = String::new();
+        let mut values = Vec::new();
+        let mut own_values = self.values.into_iter();
+        for part in FormPart::split(&self.text) {
+            match part {
+                FormPart::Text(part) => text.push_str(part),
+                FormPart::Operand(found) if found == number => {
+                    text.push_str(&operand.text);
+                    values.extend_from_slice(&operand.values);
+                }
+                FormPart::Operand(other) => text.extend(["{", &other.to_string(), "}"]),
+                FormPart::Value => {
+                    text.push('?');
+                    values.extend(own_values.next());
+                }
+            }
+        }
+        Self::new(text, values)
     }
 
     pub(crate) fn new(text: impl Into<Cow<'static, str>>, values: impl Into<Vec<Value>>) -> Self {

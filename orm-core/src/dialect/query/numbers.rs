@@ -1,11 +1,14 @@
 //! Arithmetic and aggregates that give the same results on every database.
+//!
+//! Whole numbers of any width and sign are computed as signed numbers of 64 bits, and an overflow is an error. Floats are
+//! computed with 64 bits, and an `f32` is rounded after each step, which gives the result that Rust gives.
 
 use std::ops::RangeInclusive;
 
 use super::Form;
 use crate::dialect::Dialect;
 use crate::metadata::ColumnMeta;
-use crate::value::ColumnType;
+use crate::value::{ColumnType, Value};
 
 #[derive(Debug, Clone, Copy, PartialEq, Eq)]
 pub(crate) enum Arithmetic {
@@ -13,6 +16,15 @@ pub(crate) enum Arithmetic {
     Subtract,
     Multiply,
     Divide,
+    /// Adds a step to one of the ORM's own counters, such as a version. The sum has the SQL type of the counter.
+    Advance,
+}
+
+/// Whether a form may name its operand more than once. Each such form multiplies the length of the SQL inside it.
+#[derive(Debug, Clone, Copy, PartialEq, Eq)]
+pub(crate) enum OperandUse {
+    MayRepeat,
+    Once,
 }
 
 /// An aggregate function.
@@ -32,21 +44,34 @@ pub(crate) enum Aggregate {
 
 /// How one database computes with numbers. The operand `{0}` is a number.
 pub(crate) trait NumberForms: Sync {
+    /// A piece of SQL, which is a whole number, as a signed integer of 64 bits. It fails if the number does not fit.
+    fn as_integer(&self, number: &str) -> String;
+
+    /// `{0}` and `{1}`, which are whole numbers, under the operator `+`, `-` or `*`. It fails if the result overflows.
+    fn integer_arithmetic(&self, operator: char) -> Form;
+
+    /// The parameter `{0}`, which is a decimal with so many places, where nothing else gives it a type.
+    fn decimal_parameter(&self, scale: usize) -> Form;
+
     /// `{0}` and `{1}`, which are decimals, under the operator `+`, `-` or `*`, without a loss of digits.
     fn decimal_arithmetic(&self, operator: char) -> Form;
 
     /// The aggregate function that adds decimals without a loss of digits.
     fn decimal_sum(&self) -> &'static str;
 
-    /// Divides two pieces of SQL. Integers are cut towards zero, and decimals are rounded to ten places.
+    /// Divides two pieces of SQL. Integers are cut towards zero, decimals are rounded to ten places, and a division by
+    /// zero gives NULL.
     fn quotient(&self, ty: &ColumnType, dividend: &str, divisor: &str) -> String;
 
-    fn floor(&self) -> Form;
+    fn floor(&self, ty: &ColumnType) -> Form;
 
-    fn ceil(&self) -> Form;
+    fn ceil(&self, ty: &ColumnType) -> Form;
 
     /// A piece of SQL as a float of 64 bits.
     fn as_float(&self, number: &str) -> String;
+
+    /// A piece of SQL, which is a float, rounded to the nearest `f32`.
+    fn as_f32(&self, float: &str) -> String;
 
     /// `{0}` as the type `to`, which is an integer or a decimal. A cast to an integer cuts the fraction off.
     fn as_exact(&self, from: &ColumnType, to: &ColumnType) -> Form;
@@ -56,7 +81,7 @@ pub(crate) trait NumberForms: Sync {
 
     /// The float `{0}` with so many places. It counts as the decimal that it prints as when it is an `f64`, which is
     /// all that SQLite has.
-    fn round_float(&self, places: u32) -> Form;
+    fn round_float(&self, places: u32, operand: OperandUse) -> Form;
 
     /// The decimal `{0}`, or an overflow error if a `decimal(precision, scale)` cannot hold it unchanged.
     fn checked_decimal(&self, precision: u32, scale: u32) -> Form;
@@ -75,32 +100,55 @@ pub(crate) trait NumberForms: Sync {
 impl Dialect {
     /// Computes with `{0}` and `{1}`. `ty` is the type of the result. A division by zero gives NULL.
     pub(crate) fn arithmetic(&self, operation: Arithmetic, ty: &ColumnType) -> Form {
+        let numbers = self.numbers;
         let operator = match operation {
             Arithmetic::Add => '+',
             Arithmetic::Subtract => '-',
             Arithmetic::Multiply => '*',
-            Arithmetic::Divide => return self.numbers.quotient(ty, "{0}", "NULLIF({1}, 0)").into(),
+            Arithmetic::Divide => return self.with_precision_of(ty, numbers.quotient(ty, "{0}", "{1}").into()),
+            Arithmetic::Advance => return infix('+'),
         };
         match ty {
-            ColumnType::Decimal => self.numbers.decimal_arithmetic(operator),
-            _ => infix(operator),
+            ColumnType::Decimal => numbers.decimal_arithmetic(operator),
+            _ if ty.is_integer() => numbers.integer_arithmetic(operator),
+            _ => self.with_precision_of(ty, infix(operator).around(&numbers.as_float("{0}"))),
         }
+    }
+
+    /// Rounds a computed number to the nearest `f32` if that is its type, so that it equals the value that is read.
+    pub(super) fn with_precision_of(&self, ty: &ColumnType, number: Form) -> Form {
+        if *ty == ColumnType::F32 && self.capabilities.casts_to_f32 {
+            return Form::new(self.numbers.as_f32(&number.text), number.values);
+        }
+        number
+    }
+
+    /// The parameter `{0}`, which is a float or a decimal, where nothing else gives it a type.
+    pub(crate) fn fractional_parameter(&self, ty: &ColumnType, value: Option<&Value>) -> Form {
+        if *ty != ColumnType::Decimal {
+            return self.numbers.as_float("{0}").into();
+        }
+        let scale = match value {
+            Some(Value::Decimal(digits)) => digits.split_once('.').map_or(0, |(_, fraction)| fraction.len()),
+            _ => 0,
+        };
+        self.numbers.decimal_parameter(scale)
     }
 
     /// The number `{0}` as another type of number. A cast to an integer cuts the fraction off.
     pub(crate) fn number_cast(&self, from: &ColumnType, to: &ColumnType) -> Form {
         match to {
-            ColumnType::F32 | ColumnType::F64 => self.numbers.as_float("{0}").into(),
+            ColumnType::F32 | ColumnType::F64 => self.with_precision_of(to, self.numbers.as_float("{0}").into()),
             _ => self.numbers.as_exact(from, to),
         }
     }
 
     /// The number `{0}` with so many places. Halves go away from zero.
-    pub(crate) fn rounded(&self, places: u32, ty: &ColumnType) -> Form {
+    pub(crate) fn rounded(&self, places: u32, ty: &ColumnType, operand: OperandUse) -> Form {
         match ty {
             ColumnType::Decimal => self.numbers.round_decimal(places),
             _ if ty.is_integer() => "{0}".into(),
-            _ => self.numbers.round_float(places),
+            _ => self.with_precision_of(ty, self.numbers.round_float(places, operand)),
         }
     }
 
@@ -131,9 +179,9 @@ impl Dialect {
             (Aggregate::Count, _) => count().into(),
             (Aggregate::CountDistinct, _) => "COUNT(DISTINCT {0})".into(),
             (Aggregate::Sum, ColumnType::Decimal) => decimal_sum().into(),
-            // PostgreSQL would add these up in single precision.
-            (Aggregate::Sum, ColumnType::F32) => format!("SUM({}){over}", numbers.as_float("{0}")).into(),
-            (Aggregate::Sum, _) => format!("SUM({{0}}){over}").into(),
+            (Aggregate::Sum, _) if ty.is_integer() => numbers.as_integer(&format!("SUM({{0}}){over}")).into(),
+            // PostgreSQL would add up a `real` column in single precision.
+            (Aggregate::Sum, _) => format!("SUM({}){over}", numbers.as_float("{0}")).into(),
             (Aggregate::Average, ColumnType::Decimal) => numbers.quotient(ty, &decimal_sum(), &count()).into(),
             (Aggregate::Average, _) => format!("AVG({}){over}", numbers.as_float("{0}")).into(),
             (Aggregate::Minimum, _) => numbers.extreme("MIN", ty, over),
@@ -150,12 +198,7 @@ pub(in crate::dialect) fn infix(operator: char) -> Form {
 
 /// The quotient of two decimals on a server. The cast gives the division enough places to round from.
 pub(in crate::dialect) fn decimal_quotient(dividend: &str, divisor: &str) -> String {
-    format!("ROUND(CAST({dividend} AS DECIMAL(65, 30)) / {divisor}, 10)")
-}
-
-/// The float `{0}` as the SQL `rounded` gives it. From 1e15 on a float has no places, and might not fit a decimal.
-pub(in crate::dialect) fn rounded_if_small(rounded: &str) -> Form {
-    format!("CASE WHEN ABS({{0}}) < 1e15 THEN {rounded} ELSE {{0}} END").into()
+    format!("ROUND(CAST({dividend} AS DECIMAL(65, 30)) / NULLIF({divisor}, 0), 10)")
 }
 
 /// The decimal `{0}` if it has at most `scale` places. Otherwise the condition `overflow` is evaluated.
@@ -189,28 +232,28 @@ mod tests {
     #[test]
     fn each_database_divides_integers_without_a_fraction() {
         let divide = |backend| Dialect::new(backend).arithmetic(Arithmetic::Divide, &ColumnType::I64).text;
-        assert_eq!(divide(Backend::Sqlite), "({0} / NULLIF({1}, 0))");
-        assert_eq!(divide(Backend::Postgres), "(CAST({0} AS bigint) / NULLIF({1}, 0))");
-        assert_eq!(divide(Backend::MySql), "({0} DIV NULLIF({1}, 0))");
+        assert_eq!(divide(Backend::Sqlite), "orm_integer({0} / NULLIF({1}, 0))");
+        assert_eq!(divide(Backend::Postgres), "(CAST({0} AS bigint) / NULLIF(CAST({1} AS bigint), 0))");
+        assert_eq!(divide(Backend::MySql), "(CAST({0} AS DECIMAL(65, 0)) DIV NULLIF(CAST({1} AS DECIMAL(65, 0)), 0))");
     }
 
     #[test]
     fn sqlite_adds_decimals_through_the_driver() {
         let add = |ty| Dialect::new(Backend::Sqlite).arithmetic(Arithmetic::Add, &ty).text;
         assert_eq!(add(ColumnType::Decimal), "orm_decimal({0}, '+', {1})");
-        assert_eq!(add(ColumnType::F64), "({0} + {1})");
+        assert_eq!(add(ColumnType::F64), "(CAST({0} AS double precision) + {1})");
     }
 
     #[test]
     fn the_window_follows_both_calls_of_a_decimal_average() {
         let average = Dialect::new(Backend::Sqlite).aggregate(Aggregate::Average, &ColumnType::Decimal, " OVER w");
-        assert_eq!(average.text, "round(CAST(orm_sum({0}) OVER w AS REAL) / COUNT({0}) OVER w, 10)");
+        assert_eq!(average.text, "round(CAST(orm_sum({0}) OVER w AS REAL) / NULLIF(COUNT({0}) OVER w, 0), 10)");
     }
 
     #[test]
     fn an_unsigned_number_is_not_cast_to_signed_on_mysql() {
         let cast = Dialect::new(Backend::MySql).number_cast(&ColumnType::U64, &ColumnType::I64);
-        assert_eq!(cast.text, "CAST({0} AS DECIMAL(20, 0))");
+        assert_eq!(cast.text, "(CAST({0} AS DECIMAL(65, 0)) DIV 1)");
     }
 
     #[test]

@@ -1,10 +1,22 @@
 //! Numbers on SQLite. It holds decimals as floats, so the driver's functions compute with them.
 
 use super::Sqlite;
-use crate::dialect::query::{Form, NumberForms};
+use crate::dialect::query::{Form, NumberForms, OperandUse};
 use crate::value::ColumnType;
 
 impl NumberForms for Sqlite {
+    fn as_integer(&self, number: &str) -> String {
+        format!("orm_integer({number})")
+    }
+
+    fn integer_arithmetic(&self, operator: char) -> Form {
+        self.as_integer(&format!("{{0}} {operator} {{1}}")).into()
+    }
+
+    fn decimal_parameter(&self, _scale: usize) -> Form {
+        "{0}".into()
+    }
+
     fn decimal_arithmetic(&self, operator: char) -> Form {
         format!("orm_decimal({{0}}, '{operator}', {{1}})").into()
     }
@@ -14,19 +26,20 @@ impl NumberForms for Sqlite {
     }
 
     fn quotient(&self, ty: &ColumnType, dividend: &str, divisor: &str) -> String {
+        let divisor = format!("NULLIF({divisor}, 0)");
         // A whole decimal or float may be stored as an integer, and would then be divided as one.
         match ty {
             ColumnType::Decimal => format!("round(CAST({dividend} AS REAL) / {divisor}, 10)"),
-            _ if ty.is_integer() => format!("({dividend} / {divisor})"),
+            _ if ty.is_integer() => self.as_integer(&format!("{dividend} / {divisor}")),
             _ => format!("(CAST({dividend} AS REAL) / {divisor})"),
         }
     }
 
-    fn floor(&self) -> Form {
+    fn floor(&self, _ty: &ColumnType) -> Form {
         "orm_floor({0})".into()
     }
 
-    fn ceil(&self) -> Form {
+    fn ceil(&self, _ty: &ColumnType) -> Form {
         "(0 - orm_floor(0 - {0}))".into()
     }
 
@@ -34,15 +47,23 @@ impl NumberForms for Sqlite {
         format!("CAST({number} AS double precision)")
     }
 
+    fn as_f32(&self, float: &str) -> String {
+        format!("orm_f32({float})")
+    }
+
     fn as_exact(&self, from: &ColumnType, to: &ColumnType) -> Form {
-        if from.is_integer() || *to == ColumnType::Decimal { "{0}".into() } else { "CAST({0} AS INTEGER)".into() }
+        if from.is_integer() || *to == ColumnType::Decimal {
+            return "{0}".into();
+        }
+        // For a float that is too large, the cast alone would give the nearest integer.
+        format!("CAST({} AS INTEGER)", self.as_integer("{0}")).into()
     }
 
     fn round_decimal(&self, places: u32) -> Form {
         format!("orm_decimal({{0}}, 'round', {places})").into()
     }
 
-    fn round_float(&self, places: u32) -> Form {
+    fn round_float(&self, places: u32, _operand: OperandUse) -> Form {
         format!("orm_round({{0}}, {places})").into()
     }
 

@@ -19,17 +19,35 @@ pub(super) fn register(database: &Connection, flags: FunctionFlags) -> Result<()
         _ => call.get(0),
     })?;
     database.create_scalar_function("orm_round", 2, flags, |call| round_float(call))?;
+    database.create_scalar_function("orm_computed", 2, flags, |call| match call.get_raw(0) {
+        ValueRef::Real(number) => Ok(Value::Real(computed_decimal(number, call.get(1)?))),
+        _ => call.get(0),
+    })?;
     database.create_scalar_function("orm_decimal", 3, flags, |call| compute(call))
 }
 
 /// `orm_round(float, places)`.
 fn round_float(call: &Context<'_>) -> Result<Option<f64>> {
     let Some(number) = call.get::<Option<f64>>(0)? else { return Ok(None) };
-    let places = call.get(1)?;
-    let rounded = Exact::read(call, 0).ok().flatten().and_then(|exact| exact.round(places));
+    Ok(Some(rounded(number, call.get(1)?)))
+}
+
+/// The float that prints as this one's digits rounded to so many places.
+fn rounded(number: f64, places: u32) -> f64 {
+    let rounded = Exact::parse(&number.to_string()).ok().and_then(|exact| exact.round(places));
     let rounded = rounded.and_then(|Exact { digits, scale }| format!("{digits}e-{scale}").parse().ok());
     // A number with too many digits for `Exact` is either whole, or far smaller than any place.
-    Ok(Some(rounded.unwrap_or(number.trunc())))
+    rounded.unwrap_or(number.trunc())
+}
+
+/// `orm_computed(float, places or NULL)`: the decimal that SQLite's own arithmetic has missed by a few bits.
+fn computed_decimal(number: f64, places: Option<u32>) -> f64 {
+    let with_digits = |digits: usize| format!("{number:.*e}", digits - 1).parse().unwrap_or(number);
+    // A run of zeros or nines up to the 15th digit shows that the rest is an error, as in 1.2649999999999997. It has to
+    // go first, or that number would be rounded down.
+    let short = with_digits(13);
+    let number = if short == with_digits(15) { short } else { number };
+    places.map_or(number, |places| rounded(number, places))
 }
 
 /// `orm_decimal(left, operator, right)`. `places` and `whole digits` give `left` if it has at most `right` of those.
@@ -66,9 +84,13 @@ impl Exact {
             ValueRef::Real(number) => number.to_string(),
             ValueRef::Text(text) | ValueRef::Blob(text) => utf8(text)?.to_owned(),
         };
-        let (whole, fraction) = text.split_once('.').unwrap_or((&text, ""));
+        Self::parse(&text).map(Some)
+    }
+
+    fn parse(text: &str) -> Result<Self> {
+        let (whole, fraction) = text.split_once('.').unwrap_or((text, ""));
         let digits = format!("{whole}{fraction}").parse().map_err(|_| inexact())?;
-        Ok(Some(Self { digits, scale: u32::try_from(fraction.len()).map_err(|_| inexact())? }))
+        Ok(Self { digits, scale: u32::try_from(fraction.len()).map_err(|_| inexact())? })
     }
 
     fn add(self, other: Self) -> Option<Self> {

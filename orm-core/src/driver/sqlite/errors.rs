@@ -18,6 +18,10 @@ pub(super) enum FunctionError {
     NotATime { column: Option<String> },
     #[error("the time is out of range")]
     TimeOutOfRange,
+    #[error("integer overflow: a computed number is out of range for 64 bits")]
+    IntegerOverflow,
+    #[error("malformed JSON")]
+    MalformedJson,
     #[error("SQLite keeps about 15 digits of a decimal, and this result has more")]
     InexactDecimal,
     /// `side` is "before" or "after".
@@ -160,6 +164,8 @@ mod tests {
         assert_eq!(kind(FunctionError::NotUtf8), ErrorKind::Decode);
         assert_eq!(kind(FunctionError::NotATime { column: None }), ErrorKind::Decode);
         assert_eq!(kind(FunctionError::TimeOutOfRange), ErrorKind::InvalidValue);
+        assert_eq!(kind(FunctionError::IntegerOverflow), ErrorKind::InvalidValue);
+        assert_eq!(kind(FunctionError::MalformedJson), ErrorKind::InvalidValue);
         assert_eq!(kind(FunctionError::InexactDecimal), ErrorKind::InvalidValue);
         assert_eq!(kind(FunctionError::DecimalDoesNotFit { side: "after" }), ErrorKind::InvalidValue);
     }

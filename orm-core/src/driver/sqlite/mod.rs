@@ -7,6 +7,8 @@ mod counted;
 mod decimals;
 mod errors;
 mod execute;
+mod json;
+mod numbers;
 mod open;
 mod rollback;
 mod text;

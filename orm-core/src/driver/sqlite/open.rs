@@ -42,6 +42,8 @@ fn set_up(database: &Connection, lock_timeout: Duration) -> rusqlite::Result<()>
     let pure = FunctionFlags::SQLITE_UTF8 | FunctionFlags::SQLITE_DETERMINISTIC | FunctionFlags::SQLITE_INNOCUOUS;
     super::text::register(database, pure)?;
     super::decimals::register(database, pure)?;
+    super::numbers::register(database, pure)?;
+    super::json::register(database, pure)?;
     super::times::register(database, pure)?;
     super::vectors::register(database, pure)?;
     database.execute_batch(SETTINGS)?;

@@ -34,10 +34,14 @@ on_columns_and_expressions! {
     /// quotes.
     ///
     /// The result is NULL where the document has nothing at the path, or something of another JSON type than `V` calls for.
+    /// A decimal, a time, a UUID or an enum is read as serde writes it, and compares as a `V`.
     pub fn at<V: ColumnValue>(self, path: &str) -> Expr<E, Option<V>> {
-        match parse_path(path) {
-            Ok(path) => Expr::new(Op::JsonAt(path), vec![self.into_expr().node]),
-            Err(error) => Expr::from_node(ExprNode::invalid(&error)),
+        let document = self.into_expr().node;
+        match (parse_path(path), &document.op) {
+            // Two paths in a row become one, since the SQL of each repeats its operand.
+            (Ok(path), Op::JsonAt(start)) => Expr::new(Op::JsonAt([&start[..], &path].concat()), document.args),
+            (Ok(path), _) => Expr::new(Op::JsonAt(path), vec![document]),
+            (Err(error), _) => Expr::from_node(ExprNode::invalid(&error)),
         }
     }
 }

@@ -6,10 +6,10 @@ use super::sources::SourceId;
 use super::{Context, Lowering, Position, build, custom, expression, recursion, subquery};
 use crate::error::{Result, error};
 use crate::facts::ColumnFacts;
-use crate::metadata::{ColumnId, EntityMeta, Model, TableId};
+use crate::metadata::{ColumnId, EntityMeta, Model, TableId, TableMeta};
 use crate::statement::Visibility;
 use crate::statement::tree::{Declaration, ExprNode, JoinStep, Op, RowSource, Select, SubqueryUse};
-use crate::value::Value;
+use crate::value::{ColumnType, Value};
 
 /// A column of a source's table, or of the junction that leads to it.
 #[derive(Clone, Copy)]
@@ -65,11 +65,31 @@ pub(super) fn value(lowering: &Lowering<'_>, source: SourceId, column: ColumnId)
     let stored = stored(lowering, source, column);
     let source = &lowering.sources[source];
     if !lowering.context.facts[source.table].columns[column].has_foreign_times {
-        return stored;
+        return without_float_error(lowering.context, source.meta, column, stored);
     }
     // This names the column in an error. It is not bound, since the kept statement of a find by key takes only the key.
     let place = format!("the column \"{}\" of table \"{}\"", source.meta.columns[column].name, source.meta.name);
     build::call("orm_time", [stored, custom::text_literal(lowering.context.dialect, &place)])
+}
+
+/// A column as the decimal that a server would hold, if SQLite has computed it with floats. There, a computed column or
+/// a view has 3.3000000000000003 for `1.10 * 3`. Any other column stays as it is.
+pub(super) fn without_float_error(context: &Context<'_>, table: &TableMeta, column: ColumnId, stored: Expr) -> Expr {
+    /// A server does not round a view's column to the scale of its field, so a view keeps this many more places.
+    const SPARE_PLACES: u32 = 6;
+
+    let meta = &table.columns[column];
+    if meta.ty != ColumnType::Decimal || !context.dialect.capabilities.lacks_decimals {
+        return stored;
+    }
+    let places = if meta.formula.is_some() {
+        meta.scale.or(meta.precision.map(|_| 0))
+    } else if table.view.is_some() {
+        meta.scale.map(|scale| scale.saturating_add(SPARE_PLACES))
+    } else {
+        return stored;
+    };
+    build::call("orm_computed", [stored, places.map_or_else(Expr::null, build::integer)])
 }
 
 pub(super) fn of_derived_table(lowering: &Lowering<'_>, at: &Position<'_>, position: usize) -> Result<Expr> {

@@ -5,13 +5,16 @@ use sea_query::{BinOper, CaseStatement, Expr, Func};
 use super::{Lowering, Position, build, bundle, column, compare, custom, fragment, search, subquery, variant};
 use super::{visibility, window};
 use crate::cache::RelativeTime;
-use crate::dialect::query::{Aggregate, Form, Function};
+use crate::dialect::query::{Aggregate, Form, Function, ListSource, OperandUse};
 use crate::error::{Error, Result, error};
 use crate::statement::tree::{ExprNode, Op, Test, gather_lists};
 use crate::value::{ColumnType, ColumnValue, KeyValues, Value};
 
 /// What one node is taken to add to the length of the SQL.
 const BYTES_PER_NODE: usize = 64;
+
+/// The depth of the deepest operand that a form may repeat. The limit keeps the growth of the SQL linear.
+const MAX_REPEATED_DEPTH: u16 = 4;
 
 pub(super) fn lower(lowering: &mut Lowering<'_>, at: &Position<'_>, node: &ExprNode) -> Result<Expr> {
     lowering.grow(BYTES_PER_NODE)?;
@@ -50,6 +53,7 @@ pub(super) fn lower(lowering: &mut Lowering<'_>, at: &Position<'_>, node: &ExprN
         Op::Unindexed => unindexed(lowering, at, node.operand()?),
         Op::Subquery(purpose, query) => subquery::lower(lowering, at, *purpose, query, args),
         Op::Aggregate(function) => aggregate(lowering, at, *function, node),
+        Op::Function(Function::Shift(_)) => shifted_time(lowering, at, node),
         Op::Window(function) => window::call(lowering, at, *function, args),
         Op::Over(spec) => window::over(lowering, at, spec, args),
         Op::HasWords(words) => search::has_words(lowering, at, words),
@@ -221,6 +225,20 @@ fn aggregate(lowering: &mut Lowering<'_>, at: &Position<'_>, function: Aggregate
     custom::form(lowering, &at.without_windows(), form, &node.args)
 }
 
+/// Lowers a shift together with the shifts and truncations inside it. The check of the range repeats what it checks, so
+/// the whole chain gets one check.
+fn shifted_time(lowering: &mut Lowering<'_>, at: &Position<'_>, node: &ExprNode) -> Result<Expr> {
+    let dialect = lowering.context.dialect;
+    let mut steps = Form::from("{0}");
+    let mut start = node;
+    while let Op::Function(step @ (Function::Shift(_) | Function::Truncate(_))) = start.op {
+        let operand = start.operand()?;
+        steps = steps.with_operand(0, &dialect.function(step, &operand.ty, &start.ty)?);
+        start = operand;
+    }
+    custom::form(lowering, at, dialect.times.checked(steps, &node.ty), std::slice::from_ref(start))
+}
+
 /// Lowers an operation that needs other SQL on each database to give the same result, which sea-query does not offer.
 fn by_dialect(lowering: &mut Lowering<'_>, at: &Position<'_>, node: &ExprNode) -> Result<Expr> {
     let form = dialect_form(lowering, at, node)?;
@@ -237,13 +255,24 @@ fn dialect_form(lowering: &Lowering<'_>, at: &Position<'_>, node: &ExprNode) -> 
         }
         Op::Includes(values) => {
             let is_document = operand.has(&|op| matches!(op, Op::JsonAt(_)));
-            dialect.json.includes(if is_document { &ColumnType::Json } else { &operand.ty }, values)
+            dialect.includes(
+                &operand.ty,
+                if is_document { ListSource::Document } else { ListSource::Column },
+                values,
+            )?
+        }
+        Op::Function(Function::Typed) if matches!(node.ty, ColumnType::F32 | ColumnType::F64 | ColumnType::Decimal) => {
+            dialect.fractional_parameter(&node.ty, operand.as_value())
         }
         Op::Function(function) => dialect.function(*function, &operand.ty, &node.ty)?,
         Op::SameText => dialect.text.same_text().into(),
         Op::Arithmetic(operation) => dialect.arithmetic(*operation, &node.ty),
         Op::Cast => dialect.number_cast(&operand.ty, &node.ty),
-        Op::Round(places) => dialect.rounded(*places, &node.ty),
+        Op::Round(places) => {
+            let operand_use =
+                if operand.depth <= MAX_REPEATED_DEPTH { OperandUse::MayRepeat } else { OperandUse::Once };
+            dialect.rounded(*places, &node.ty, operand_use)
+        }
         Op::SortPrefix(characters) => dialect.sort_prefix(*characters),
         Op::Lowercase => dialect.text.lowercase(),
         Op::CharCount => dialect.text.char_count(),

@@ -22,10 +22,16 @@ impl Insert<'_> {
             statement.on_conflict(on_conflict(&mut lowering, table, conflict, tenant)?);
         }
         if !self.returning.is_empty() {
-            let columns = self.returning.iter().map(|&column| build::column_name(table, column).into());
-            statement.returning(ReturningClause::Columns(columns.collect()));
+            let columns = self.returning.iter().map(|&returned| {
+                column::without_float_error(context, table, returned, Expr::col(build::column_name(table, returned)))
+            });
+            statement.returning(ReturningClause::Exprs(columns.collect()));
         }
         let mut rendered = lowering.finish(&statement, Access::Write)?.statement;
+        let is_decimal = |&returned: &ColumnId| table.columns[returned].ty == ColumnType::Decimal;
+        if context.dialect.capabilities.lacks_decimals && self.returning.iter().any(is_decimal) {
+            rendered.scales = self.returning.iter().map(|&returned| table.columns[returned].scale).collect();
+        }
 
         // sea-query's builder for MySQL drops RETURNING without a word, although MariaDB has it.
         if context.dialect.statements.builder == SeaBuilder::MySql && !self.returning.is_empty() {

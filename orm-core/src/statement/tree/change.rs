@@ -124,7 +124,7 @@ impl Update {
         let current = ExprNode::column(model, self.table, column);
         let ty = current.ty;
         let operands = vec![current, ExprNode::value(Ok(Value::Int(1)), ty)];
-        self.assignments.push((column, ExprNode::new(Op::Arithmetic(Arithmetic::Add), operands, ty, false)));
+        self.assignments.push((column, ExprNode::new(Op::Arithmetic(Arithmetic::Advance), operands, ty, false)));
     }
 
     pub(crate) fn sets(&self, column: ColumnId) -> bool {

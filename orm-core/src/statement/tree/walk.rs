@@ -97,7 +97,7 @@ impl Select {
             let depth = ExprNode::leaf(Op::Walked(self.columns.len()), ColumnType::I32, false);
             let operands = vec![depth.clone(), ExprNode::integer(1)];
             self.columns.push(ExprNode::integer(1));
-            step.columns.push(ExprNode::new(Op::Arithmetic(Arithmetic::Add), operands, ColumnType::I32, false));
+            step.columns.push(ExprNode::new(Op::Arithmetic(Arithmetic::Advance), operands, ColumnType::I32, false));
             let limit = ExprNode::value(Ok(Value::Int(max_depth.into())), ColumnType::I32);
             step.filters.push(depth.compare(Comparison::Less, limit));
         }

@@ -66,13 +66,13 @@ fn sqlite_takes_only_so_many_values_for_constants() {
     assert!(!postgres().condition(&chain).contains("iif"));
 }
 
-fn sum_of_ages(frame: Option<WindowFrame>) -> Select {
+fn greatest_age(frame: Option<WindowFrame>) -> Select {
     let spec = WindowSpec { order: vec![SortDirection { descending: true, nulls_first: false }], frame };
     let args = vec![column::<User>("name"), column::<User>("id")];
     let over = ExprNode::new(Op::Over(Box::new(spec)), args, ColumnType::Bool, false);
-    let sum = Op::Window(WindowFunction::Aggregate(Aggregate::Sum));
+    let maximum = Op::Window(WindowFunction::Aggregate(Aggregate::Maximum));
     Select {
-        columns: vec![ExprNode::new(sum, vec![column::<User>("age"), over], ColumnType::I64, true)],
+        columns: vec![ExprNode::new(maximum, vec![column::<User>("age"), over], ColumnType::I64, true)],
         ..ids::<User>()
     }
 }
@@ -80,8 +80,8 @@ fn sum_of_ages(frame: Option<WindowFrame>) -> Select {
 #[test]
 fn a_selected_window_is_one_of_sea_query() {
     assert_eq!(
-        postgres().sql(&sum_of_ages(Some(WindowFrame { first: None, last: Some(0) }))),
-        "SELECT SUM(user.age) OVER ( PARTITION BY user.name ORDER BY user.id DESC \
+        postgres().sql(&greatest_age(Some(WindowFrame { first: None, last: Some(0) }))),
+        "SELECT MAX(user.age) OVER ( PARTITION BY user.name ORDER BY user.id DESC \
          ROWS BETWEEN UNBOUNDED PRECEDING AND CURRENT ROW ) FROM user"
     );
 }
@@ -89,15 +89,15 @@ fn a_selected_window_is_one_of_sea_query() {
 #[test]
 fn the_rows_of_a_frame_are_written_out() {
     assert_eq!(
-        mariadb().sql(&sum_of_ages(Some(WindowFrame { first: Some(-2), last: Some(1) }))),
-        "SELECT SUM(user.age) OVER (PARTITION BY user.name ORDER BY user.id DESC \
+        mariadb().sql(&greatest_age(Some(WindowFrame { first: Some(-2), last: Some(1) }))),
+        "SELECT MAX(user.age) OVER (PARTITION BY user.name ORDER BY user.id DESC \
          ROWS BETWEEN 2 PRECEDING AND 1 FOLLOWING) FROM user"
     );
 }
 
 #[test]
 fn a_window_is_refused_where_it_cannot_run() {
-    let query = sum_of_ages(None);
+    let query = greatest_age(None);
     assert!(mysql_5().refusal(&query).contains("from version 8"));
     let greatest = query.columns[0].clone().wrapped(Op::Aggregate(Aggregate::Maximum));
     assert!(sqlite().refusal(&Select { columns: vec![greatest], ..query }).contains("not inside an aggregate"));
