@@ -247,7 +247,7 @@ mod tests {
     #[test]
     fn the_window_follows_both_calls_of_a_decimal_average() {
         let average = Dialect::new(Backend::Sqlite).aggregate(Aggregate::Average, &ColumnType::Decimal, " OVER w");
-        assert_eq!(average.text, "round(CAST(orm_sum({0}) OVER w AS REAL) / NULLIF(COUNT({0}) OVER w, 0), 10)");
+        assert_eq!(average.text, "orm_computed(CAST(orm_sum({0}) OVER w AS REAL) / NULLIF(COUNT({0}) OVER w, 0), 10)");
     }
 
     #[test]

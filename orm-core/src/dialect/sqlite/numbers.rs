@@ -29,7 +29,7 @@ impl NumberForms for Sqlite {
         let divisor = format!("NULLIF({divisor}, 0)");
         // A whole decimal or float may be stored as an integer, and would then be divided as one.
         match ty {
-            ColumnType::Decimal => format!("round(CAST({dividend} AS REAL) / {divisor}, 10)"),
+            ColumnType::Decimal => format!("orm_computed(CAST({dividend} AS REAL) / {divisor}, 10)"),
             _ if ty.is_integer() => self.as_integer(&format!("{dividend} / {divisor}")),
             _ => format!("(CAST({dividend} AS REAL) / {divisor})"),
         }

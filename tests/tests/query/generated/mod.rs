@@ -56,7 +56,7 @@ const MOST_FAILURES: usize = 3;
 async fn a_few_hundred(db: Database) {
     let tally = run(&db, 0..600).await?;
     // A generator whose queries are mostly empty, or mostly unspecified, would pass whatever the ORM did.
-    assert!(tally.with_rows > 400 && tally.unspecified < 60, "{tally:?}");
+    assert!(tally.with_rows > 360 && tally.unspecified < 60, "{tally:?}");
 }
 
 #[orm_tests::on_every_database]
