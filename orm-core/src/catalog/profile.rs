@@ -1,6 +1,7 @@
 //! What reads and writes have to know about a live table.
 
 use super::Table;
+use crate::dialect::query::SearchFormat;
 
 /// A live table's columns and unique indexes, and the code that runs when it is written. It is far cheaper to read than
 /// a whole [`Schema`](super::Schema).
@@ -23,4 +24,6 @@ pub(crate) struct TableProfile {
     pub(crate) has_row_security: bool,
     /// The columns in which texts that differ may be equal, as under a collation that ignores case.
     pub(crate) loose_columns: Vec<String>,
+    /// The format of the full-text index, if there is one.
+    pub(crate) search_format: SearchFormat,
 }

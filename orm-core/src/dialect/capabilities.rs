@@ -49,6 +49,11 @@ pub struct Capabilities {
     pub(crate) may_repeat_subqueries: bool,
     /// How many characters of a text an ORDER BY looks at for certain, or `None` if it looks at all of them.
     pub(crate) sorted_characters: Option<usize>,
+    /// The collation that a text has to name in order to compare exactly, if it has none from a column.
+    pub(crate) exact_collation: Option<&'static str>,
+    /// Under that collation, `UPPER` ends a text at a letter whose capital takes more bytes, as `ɑ`. That is a bug, seen
+    /// in MySQL 8.4.
+    pub(crate) cuts_growing_capitals: bool,
 
     // Locks and transactions
     pub(crate) row_locks: RowLocks,

@@ -1,9 +1,12 @@
 //! MariaDB's answers: like MySQL 5.7, except for what is listed here.
 
-use super::mysql::{self, MySqlJson};
+use super::mysql::{self, MySqlJson, MySqlSearch};
 use super::{Backend, Capabilities, Dialect, GeneratedIds, Version, ddl};
 
 pub(super) const OLDEST_TESTED_VERSION: Version = (10, 11, 0);
+
+/// The binary collation that heeds trailing spaces.
+const EXACT: &str = "utf8mb4_nopad_bin";
 
 pub(super) fn dialect(version: Version) -> Dialect {
     // The two products parted before MySQL 8, and MariaDB's version says nothing about what MySQL has gained since.
@@ -18,6 +21,7 @@ pub(super) fn dialect(version: Version) -> Dialect {
             max_bytes: 16 << 20,
             has_window_functions: true,
             has_recursion: true,
+            exact_collation: Some(EXACT),
             has_json_table: version >= (10, 6, 0),
             unnests_json: version >= (10, 6, 0),
             casts_to_f32: version >= (10, 4, 5),
@@ -30,10 +34,11 @@ pub(super) fn dialect(version: Version) -> Dialect {
         },
         // A document is kept as text, so two of them are compared in the most normal form that the server has.
         json: if version >= (10, 7, 0) {
-            &MySqlJson { equality: "JSON_NORMALIZE({0}) = JSON_NORMALIZE({1}) COLLATE utf8mb4_bin" }
+            &MySqlJson { equality: "JSON_NORMALIZE({0}) = JSON_NORMALIZE({1}) COLLATE utf8mb4_bin", collation: EXACT }
         } else {
-            &MySqlJson { equality: "JSON_COMPACT({0}) = JSON_COMPACT({1})" }
+            &MySqlJson { equality: "JSON_COMPACT({0}) = JSON_COMPACT({1})", collation: EXACT }
         },
+        search: &MySqlSearch::Pcre,
         new_ddl: ddl::for_mariadb,
         ..mysql
     }

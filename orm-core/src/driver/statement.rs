@@ -28,10 +28,6 @@ pub(crate) struct Statement {
     pub(crate) sorted_characters: Option<usize>,
     /// A foreign key violation is expected and dealt with, so it does not spoil the transaction.
     pub(crate) may_violate_keys: bool,
-    /// The statement has a recursive query of the ORM's own, which always ends, and which no limit on rounds may cut
-    /// short.
-    #[cfg_attr(not(feature = "mysql"), allow(dead_code, reason = "only MySQL has such a limit"))]
-    pub(crate) is_recursive: bool,
     /// The statement is the first step of an insert whose ids the driver counts. Only for
     /// `Capabilities::inserts_in_steps`.
     #[cfg_attr(not(feature = "sqlite"), allow(dead_code, reason = "only SQLite reads it"))]
@@ -59,7 +55,6 @@ impl Statement {
             scales: Vec::new(),
             sorted_characters: None,
             may_violate_keys: false,
-            is_recursive: false,
             counted: None,
             confirms_ids: None,
             watch: None,

@@ -30,6 +30,8 @@ pub(crate) struct ColumnFacts {
     pub(crate) is_loose: bool,
     /// The column is loose, or it may ignore trailing spaces, as under most of MySQL's collations.
     pub(crate) is_inexact: bool,
+    /// The column's collation on MySQL, if that is a binary one.
+    pub(crate) binary_collation: Option<String>,
     /// The column's character set, if that cannot hold every text.
     pub(crate) narrow_text: Option<NarrowText>,
 
@@ -111,6 +113,7 @@ impl ColumnFacts {
         facts.needs_sample = has_open_spelling && !database.infers_parameter_types;
         if database.has_column_charsets {
             facts.narrow_text = live.collation.as_ref().and_then(|collation| NarrowText::of(collation));
+            facts.binary_collation = live.collation.clone().filter(|collation| collation.ends_with("_bin"));
         }
         if database.fits_values {
             facts.fit = Fit::of(database, meta, live, shape);

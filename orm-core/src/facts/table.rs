@@ -4,6 +4,7 @@ use super::column::{ColumnFacts, LiveColumn};
 use crate::catalog::{Index, TableProfile};
 use crate::dialect::GeneratedIds;
 use crate::dialect::ddl::Ddl;
+use crate::dialect::query::SearchFormat;
 use crate::metadata::{ColumnId, ColumnMeta, PerColumn, TableMeta};
 use crate::value::ColumnType;
 
@@ -29,6 +30,8 @@ pub(crate) struct TableFacts {
     /// An insert that works without `RETURNING` works with it too. It does not under a policy that lets a user insert a
     /// row and not read it.
     pub(crate) returns_new_rows: bool,
+    /// The format of the full-text index, which a search has to match.
+    pub(crate) search_format: SearchFormat,
     pub(crate) columns: PerColumn<ColumnFacts>,
     /// The live unique indexes on plain columns, if the database has partial ones or others that an upsert must know.
     pub(crate) uniques: Vec<UniqueFacts>,
@@ -74,6 +77,7 @@ impl TableFacts {
             engine_without_rollback: profile.engine_without_rollback.clone(),
             calls_functions: profile.calls_functions,
             has_row_security: profile.has_row_security,
+            search_format: profile.search_format,
             returns_new_rows: has_returning && !profile.routes_inserts && !profile.has_row_security,
             columns,
             uniques: profile.table.indexes.iter().filter_map(|index| UniqueFacts::of(ddl, meta, index)).collect(),

@@ -93,6 +93,15 @@ pub(crate) struct ColumnMeta {
 }
 
 impl TableMeta {
+    /// How many characters or bytes a column holds on MySQL, if it has a limit. A key without a declared length is a
+    /// `varchar(255)` there.
+    pub(crate) fn longest_value(&self, column: ColumnId) -> Option<usize> {
+        match self.columns[column].length {
+            Some(length) => Some(length as usize),
+            None => self.primary_key.contains(&column).then_some(255),
+        }
+    }
+
     /// The columns that tell rows apart: the primary key, or else all that every database can sort.
     pub(crate) fn identity(&self) -> Cow<'_, [ColumnId]> {
         if !self.primary_key.is_empty() {

@@ -6,7 +6,7 @@
 use super::clauses::{when, words};
 use super::tokens::{DdlToken, closing, enclosed, parenthesized, source, split_at_commas, unwrapped};
 use crate::catalog::{Column, DdlStep, Describe, Index, IndexForm, IndexKey, Object, Table, TableName};
-use crate::dialect::query::search_vector;
+use crate::dialect::query::{SearchFormat, search_vector};
 use crate::dialect::{Dialect, TokenKind};
 
 /// Words that make an expression of what would look like a column with options.
@@ -116,7 +116,7 @@ impl Dialect {
         let definition = match &index.form {
             _ if index.is_search() => {
                 let columns: Vec<_> = index.columns.iter().map(|name| self.quote(name)).collect();
-                format!("USING gin ({})", search_vector(&columns))
+                format!("USING gin ({})", search_vector(&columns, SearchFormat::Portable))
             }
             None => format!("({})", self.quote_all(&index.columns)),
             Some(form) => words([

@@ -1,5 +1,6 @@
 //! What MySQL can do.
 
+use super::{EXACT, EXACT_SINCE, PADDED_BINARY};
 use crate::dialect::{
     AssignmentsSee, Bundling, Capabilities, FullTextIndex, GeneratedIds, Placeholders, RowLocks, Syntax, VectorSupport,
     Version,
@@ -28,6 +29,8 @@ pub(super) fn at(version: Version) -> Capabilities {
         may_repeat_subqueries: false,
         // `max_sort_length` is 1,024 bytes by default, and a character takes up to four.
         sorted_characters: Some(256),
+        exact_collation: Some(if version >= EXACT_SINCE { EXACT } else { PADDED_BINARY }),
+        cuts_growing_capitals: version >= EXACT_SINCE,
 
         row_locks: if version >= (8, 0, 1) { RowLocks::NamedTable } else { RowLocks::AllTables },
         has_nowait: version >= (8, 0, 1),

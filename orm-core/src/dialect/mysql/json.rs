@@ -9,6 +9,8 @@ use crate::value::{ColumnType, Value};
 pub(in crate::dialect) struct MySqlJson {
     /// The condition that the documents `{0}` and `{1}` have the same content, in which the two differ.
     pub(in crate::dialect) equality: &'static str,
+    /// The collation of a string that is taken out of a document, which is the server's `exact_collation`.
+    pub(in crate::dialect) collation: &'static str,
 }
 
 impl JsonForms for MySqlJson {
@@ -29,7 +31,7 @@ impl JsonForms for MySqlJson {
             JsonKind::Float => (is_number, format!("JSON_UNQUOTE({found}) + 0e0")),
             JsonKind::ExactNumber => (is_number, format!("CAST(JSON_UNQUOTE({found}) AS DECIMAL(65, 20))")),
             JsonKind::Text => {
-                ("= 'STRING'", format!("CONVERT(JSON_UNQUOTE({found}) USING utf8mb4) COLLATE utf8mb4_bin"))
+                ("= 'STRING'", format!("CONVERT(JSON_UNQUOTE({found}) USING utf8mb4) COLLATE {}", self.collation))
             }
         };
         format!("CASE WHEN JSON_TYPE({found}) {type_test} THEN {value} END")

@@ -11,12 +11,21 @@ mod times;
 
 pub(crate) use charsets::NarrowText;
 pub(super) use json::MySqlJson;
-pub(crate) use search::SEARCH_COLUMN;
+pub(super) use search::MySqlSearch;
+pub(crate) use search::{GROWING_LETTERS, SEARCH_COLUMN};
 
 use super::{Backend, Dialect, Version, ddl};
 use crate::value::ColumnType;
 
 pub(super) const OLDEST_TESTED_VERSION: Version = (5, 7, 0);
+
+/// The binary collation that heeds trailing spaces, and the first version that has it.
+pub(super) const EXACT: &str = "utf8mb4_0900_bin";
+const EXACT_SINCE: Version = (8, 0, 17);
+/// What an older version has in its place.
+pub(super) const PADDED_BINARY: &str = "utf8mb4_bin";
+
+const JSON_EQUALITY: &str = "CAST({0} AS JSON) = CAST({1} AS JSON)";
 
 /// Implements the traits of `dialect::query`, one in each file of this folder.
 struct MySql;
@@ -31,8 +40,12 @@ pub(super) fn dialect(version: Version) -> Dialect {
         text: &MySql,
         numbers: &MySql,
         times: &MySql,
-        json: &MySqlJson { equality: "CAST({0} AS JSON) = CAST({1} AS JSON)" },
-        search: &MySql,
+        json: if version >= EXACT_SINCE {
+            &MySqlJson { equality: JSON_EQUALITY, collation: EXACT }
+        } else {
+            &MySqlJson { equality: JSON_EQUALITY, collation: PADDED_BINARY }
+        },
+        search: if version >= (8, 0, 4) { &MySqlSearch::Icu } else { &MySqlSearch::Spencer },
         statements: &statements::RULES,
         parameter_type,
         new_ddl: ddl::for_mysql,

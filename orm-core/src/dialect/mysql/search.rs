@@ -1,16 +1,20 @@
 //! Full-text search on MySQL.
 //!
 //! InnoDB does not index short and common words, and would find nothing for them. So in a search for `the rust`, the
-//! index finds the rows with `+rust`, and a regular expression then looks for `the` in those.
+//! index finds the rows with `+rust`, and a regular expression then looks for `the` in those. The same goes for
+//! a word with a letter that is newer than InnoDB's tables, where it would cut the word apart.
 
 use std::ops::RangeInclusive;
 
-use super::MySql;
-use crate::dialect::query::{Form, SearchForms, Words};
+use crate::dialect::query::{Form, SearchFormat, SearchForms, Words, is_long_known};
 use crate::value::{Distance, Value};
 
 /// The hidden column that holds a row's searched text.
 pub(crate) const SEARCH_COLUMN: &str = "orm_search";
+
+/// The capitals whose small letters take more bytes, with those. MySQL 8's `LOWER` ends a text at one of them, so they are
+/// lowered beforehand.
+pub(crate) const GROWING_LETTERS: [(&str, &str); 2] = [("Ⱥ", "ⱥ"), ("Ⱦ", "ⱦ")];
 
 /// The lengths of the words that InnoDB indexes, as the servers are set by default.
 const INDEXED_LENGTHS: RangeInclusive<usize> = 3..=84;
@@ -22,26 +26,74 @@ const STOP_WORDS: [&str; 18] = [
 
 const MATCH: &str = "MATCH ({0}) AGAINST (? IN BOOLEAN MODE)";
 
-impl SearchForms for MySql {
-    fn searched_text(&self, table: &str, _columns: &[String]) -> String {
+/// What stands between words, as `Words` has it.
+const SEPARATOR: &str = r"(?:[^\p{L}\p{N}\p{M}\p{Co}]|\x{fe0f})";
+/// How many characters ICU is given at once. `regexp_time_limit` ends a match after some 300,000 steps.
+const CHUNK: usize = 20_000;
+/// How far a chunk reaches into the next one, so that the longest word lies whole in one of them.
+const OVERLAP: usize = 300;
+
+/// Searches on a server that has this engine for regular expressions.
+#[derive(Clone, Copy)]
+pub(in crate::dialect) enum MySqlSearch {
+    /// MySQL 5.7's, which reads bytes and knows no classes of Unicode.
+    Spencer,
+    /// MySQL 8's, which limits the work of each match.
+    Icu,
+    /// MariaDB's.
+    Pcre,
+}
+
+impl MySqlSearch {
+    /// The searched text `{0}` has one of the spellings as a whole word.
+    fn has_unindexed(self, spellings: &[String]) -> Form {
+        let separator = match self {
+            Self::Spencer => "[^[:alnum:]]",
+            Self::Icu | Self::Pcre => SEPARATOR,
+        };
+        // The server lowers the word as it has lowered the text, whichever letters it knows.
+        let matches = |text: &str| format!("{text} REGEXP CONCAT(?, LOWER(CONVERT(? USING utf8mb4)), ?)");
+        let mut any = spellings.join("|");
+        if matches!(self, Self::Icu) {
+            any = GROWING_LETTERS.iter().fold(any, |any, (capital, small)| any.replace(capital, small));
+        }
+        let pattern = [format!("{separator}("), any, format!("){separator}")].map(Value::Text);
+        let text = "CONCAT(' ', {0}, ' ')";
+        match self {
+            Self::Spencer | Self::Pcre => Form::new(matches(text), pattern),
+            Self::Icu => {
+                let in_whole = matches(text);
+                let in_chunk = matches(&format!("SUBSTR({text}, (orm_n - 1) * {CHUNK} + 1, {CHUNK} + {OVERLAP})"));
+                let numbers = format!("CONCAT('[0', REPEAT(',0', CHAR_LENGTH({{0}}) DIV {CHUNK}), ']')");
+                let chunks = format!("JSON_TABLE({numbers}, '$[*]' COLUMNS (orm_n FOR ORDINALITY)) AS orm_chunks");
+                let sql = format!("IF(LENGTH({{0}}) < {CHUNK}, {in_whole}, (SELECT MAX({in_chunk}) FROM {chunks}))");
+                Form::new(sql, [pattern.clone(), pattern].concat())
+            }
+        }
+    }
+}
+
+impl SearchForms for MySqlSearch {
+    fn searched_text(&self, table: &str, _columns: &[String], _format: SearchFormat) -> String {
         format!("{table}.`{SEARCH_COLUMN}`")
     }
 
-    fn has_words(&self, words: &Words) -> Form {
+    fn has_words(&self, words: &Words, _format: SearchFormat) -> Form {
         let mut tests = Vec::new();
         let mut values = Vec::new();
         if let Some(query) = index_query(words) {
-            tests.push(MATCH);
+            tests.push(MATCH.into());
             values.push(query);
         }
-        for word in lowercase(words).filter(|word| !is_indexed(word)) {
-            tests.push("{0} REGEXP ?");
-            values.push(Value::Text(format!("(^|[^[:alnum:]]){word}([^[:alnum:]]|$)")));
+        for spellings in words.spellings(is_long_known).filter(|spellings| !are_indexed(spellings)) {
+            let test = self.has_unindexed(&spellings);
+            tests.push(test.text);
+            values.extend(test.values);
         }
         Form::new(format!("({})", tests.join(" AND ")), values)
     }
 
-    fn rank(&self, words: &Words) -> Form {
+    fn rank(&self, words: &Words, _format: SearchFormat) -> Form {
         match index_query(words) {
             Some(query) => Form::new(MATCH, [query]),
             None => "0e0".into(),
@@ -59,20 +111,21 @@ impl SearchForms for MySql {
 
 /// The query that requires each of the words that InnoDB has indexed, if there are any.
 fn index_query(words: &Words) -> Option<Value> {
-    let required: Vec<String> =
-        lowercase(words).filter(|word| is_indexed(word)).map(|word| format!("+{word}")).collect();
+    let require = |spellings: Vec<String>| match &spellings[..] {
+        [only] => format!("+{only}"),
+        several => format!("+({})", several.join(" ")),
+    };
+    let indexed = words.spellings(is_long_known).filter(|spellings| are_indexed(spellings));
+    let required: Vec<String> = indexed.map(require).collect();
     if required.is_empty() { None } else { Some(Value::Text(required.join(" "))) }
 }
 
-fn is_indexed(word: &str) -> bool {
-    INDEXED_LENGTHS.contains(&word.chars().count())
-        && word.chars().all(char::is_alphanumeric)
-        && !STOP_WORDS.contains(&word)
-}
-
-/// The words in lower case, with one letter for each letter, as the server lowers the searched text.
-fn lowercase(words: &Words) -> impl Iterator<Item = String> {
-    words.as_slice().iter().map(|word| word.chars().filter_map(|letter| letter.to_lowercase().next()).collect())
+fn are_indexed(spellings: &[String]) -> bool {
+    spellings.iter().all(|word| {
+        INDEXED_LENGTHS.contains(&word.chars().count())
+            && word.chars().all(is_long_known)
+            && !STOP_WORDS.contains(&word.as_str())
+    })
 }
 
 #[cfg(test)]
@@ -81,14 +134,14 @@ mod tests {
 
     #[test]
     fn words_that_are_not_indexed_are_matched_by_a_pattern() {
-        let form = MySql.has_words(&Words::of("The Rust book"));
-        assert_eq!(form.text, format!("({MATCH} AND {{0}} REGEXP ?)"));
-        let values = ["+rust +book", "(^|[^[:alnum:]])the([^[:alnum:]]|$)"];
+        let form = MySqlSearch::Spencer.has_words(&Words::of("The Rust ΟΔΟΣ"), SearchFormat::Portable);
+        assert!(form.text.starts_with(&format!("({MATCH} AND CONCAT(' ', {{0}}, ' ') REGEXP")));
+        let values = ["+rust +(οδοσ οδος)", "[^[:alnum:]](", "the", ")[^[:alnum:]]"];
         assert_eq!(form.values, values.map(|text| Value::Text(text.into())));
     }
 
     #[test]
     fn all_rows_rank_alike_if_no_word_is_indexed() {
-        assert_eq!(MySql.rank(&Words::of("to be")).text, "0e0");
+        assert_eq!(MySqlSearch::Icu.rank(&Words::of("to be"), SearchFormat::Portable).text, "0e0");
     }
 }

@@ -26,6 +26,8 @@ pub(super) fn at(version: Version) -> Capabilities {
         misplans_distinct_with_having: false,
         may_repeat_subqueries: true,
         sorted_characters: None,
+        exact_collation: None,
+        cuts_growing_capitals: false,
 
         row_locks: RowLocks::NamedTable,
         has_nowait: true,

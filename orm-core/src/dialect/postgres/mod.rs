@@ -8,7 +8,7 @@ mod statements;
 mod text;
 mod times;
 
-pub(crate) use search::search_vector;
+pub(crate) use search::{search_format, search_vector};
 
 use super::{Backend, Dialect, Version, ddl};
 use crate::value::ColumnType;

@@ -1,21 +1,32 @@
 //! Search on PostgreSQL: a `tsvector` for words, and pgvector's operators for vectors.
 
+use std::sync::LazyLock;
+
 use super::Postgres;
-use crate::dialect::query::{Form, SearchForms, Words};
+use crate::dialect::query::{Form, SearchFormat, SearchForms, Words};
 use crate::value::{Distance, Value};
 
+/// The signs that `[:punct:]` lacks under some locale, as ranges of code points. ICU's has no `<`, `+` or other symbols,
+/// and that of `C` has nothing beyond ASCII. An index is made with this list, so it must not change.
+const SIGNS: &str = "0021-002f 003a-0040 005b-0060 007b-00a9 00ab-00b1 00b4 00b6-00b8 00bb 00bf 00d7 00f7 037e 0387 \
+    055a-055f 0589-058a 05be 05f3-05f4 060c 061b 061f 066a-066d 06d4 0964-0965 0e5a-0e5b 0f0b-0f12 104a-104b 1361-1368 \
+    17d4-17d6 2000-206f 20a0-20c0 2116-2117 2122 2190-245f 249c-24e9 2500-2775 2794-2bff 2e00-2e2e 3000-3004 3008-3020 30fb \
+    fe0f-fe19 fe30-fe6f feff ff01-ff0f ff1a-ff20 ff3b-ff40 ff5b-ff65 ffe0-ffee 1f000-1f0ff 1f10d-1faff";
+
 impl SearchForms for Postgres {
-    fn searched_text(&self, table: &str, columns: &[String]) -> String {
+    fn searched_text(&self, table: &str, columns: &[String], format: SearchFormat) -> String {
         let qualified: Vec<String> = columns.iter().map(|column| format!("{table}.{column}")).collect();
-        search_vector(&qualified)
+        search_vector(&qualified, format)
     }
 
-    fn has_words(&self, words: &Words) -> Form {
-        Form::new(format!("{{0}} @@ {}", search_query()), [joined(words)])
+    fn has_words(&self, words: &Words, format: SearchFormat) -> Form {
+        let Form { text, values } = search_query(words, format);
+        Form::new(format!("{{0}} @@ {text}"), values)
     }
 
-    fn rank(&self, words: &Words) -> Form {
-        Form::new(format!("CAST(ts_rank({{0}}, {}) AS double precision)", search_query()), [joined(words)])
+    fn rank(&self, words: &Words, format: SearchFormat) -> Form {
+        let Form { text, values } = search_query(words, format);
+        Form::new(format!("CAST(ts_rank({{0}}, {text}) AS double precision)"), values)
     }
 
     fn distance(&self, kind: Distance) -> Option<Form> {
@@ -40,21 +51,41 @@ impl SearchForms for Postgres {
 /// What PostgreSQL indexes of these columns. A query uses the index only if it has the same expression.
 ///
 /// Without its punctuation, a path or an address is several words, as it is on the other databases.
-pub(crate) fn search_vector(columns: &[String]) -> String {
+pub(crate) fn search_vector(columns: &[String], format: SearchFormat) -> String {
     let texts: Vec<String> =
         columns.iter().map(|column| format!("coalesce(CAST({column} AS text), '') COLLATE \"default\"")).collect();
-    format!("to_tsvector('simple', {})", without_punctuation(&texts.join(" || ' ' || ")))
+    format!("to_tsvector('simple', {})", without_punctuation(&texts.join(" || ' ' || "), format))
 }
 
-/// The query for the words in `?`. The locale may count a vowel mark as punctuation, so they are cut as the text is.
-fn search_query() -> String {
-    format!("plainto_tsquery('simple', {})", without_punctuation("?"))
+/// The format of an index, given its definition as the catalog shows it.
+pub(crate) fn search_format(definition: &str) -> SearchFormat {
+    if definition.contains("'[[:punct:]]+'") { SearchFormat::ByLocale } else { SearchFormat::Portable }
 }
 
-fn without_punctuation(text: &str) -> String {
-    format!("regexp_replace({text}, '[[:punct:]]+', ' ', 'g')")
+/// The query for the words. The locale may count a vowel mark as punctuation, so they are cut as the text is.
+fn search_query(words: &Words, format: SearchFormat) -> Form {
+    let spelling = format!("plainto_tsquery('simple', {})", without_punctuation("?", format));
+    let mut required = Vec::new();
+    let mut values = Vec::new();
+    // The locale `C` lowers only ASCII, and a Turkish one lowers `I` to `ı`.
+    for spellings in words.spellings(|letter| letter.is_ascii() && letter != 'I') {
+        required.push(format!("({})", vec![spelling.as_str(); spellings.len()].join(" || ")));
+        values.extend(spellings.into_iter().map(Value::Text));
+    }
+    Form::new(format!("({})", required.join(" && ")), values)
 }
 
-fn joined(words: &Words) -> Value {
-    Value::Text(words.as_slice().join(" "))
+fn without_punctuation(text: &str, format: SearchFormat) -> String {
+    let pattern = match format {
+        SearchFormat::ByLocale => "'[[:punct:]]+'",
+        SearchFormat::Portable => &PORTABLE_PATTERN,
+    };
+    format!("regexp_replace({text}, {pattern}, ' ', 'g')")
 }
+
+/// The escapes are left to the regular expression, because the database's encoding may lack the characters.
+static PORTABLE_PATTERN: LazyLock<String> = LazyLock::new(|| {
+    let escape = |code: &str| if code.len() == 4 { format!(r"\\u{code}") } else { format!(r"\\U{code:0>8}") };
+    let range = |range: &str| range.split('-').map(escape).collect::<Vec<_>>().join("-");
+    format!("E'[[:punct:]{}]+'", SIGNS.split(' ').map(range).collect::<String>())
+});

@@ -10,6 +10,9 @@ use crate::metadata::TableMeta;
 /// The greatest count that every database takes in LIMIT.
 pub(crate) const NO_LIMIT: u64 = i64::MAX.unsigned_abs();
 
+/// How `Dialect::sort_check` starts, by which the driver knows its error. The number is the greatest that there is.
+pub(crate) const SORT_CHECK_START: &str = "18446744073709551615 + (";
+
 /// The lock that a query takes on its rows.
 #[derive(Debug, Clone, Copy, Default, PartialEq, Eq)]
 pub(crate) struct Lock {
@@ -75,6 +78,12 @@ impl Dialect {
             (NullOrder::SmallestByDefault, false) | (NullOrder::LargestByDefault, true) => NullPlacement::Clause,
             (NullOrder::AlwaysSmallest, false) => NullPlacement::ExtraSortKey,
         }
+    }
+
+    /// A sort key that is the same for each text `{0}` that a sort looks at whole, and overflows for a longer one. SQL
+    /// has no other way to raise an error. Only a database that has `sorted_characters` is asked for this.
+    pub(crate) fn sort_check(&self) -> Form {
+        format!("({SORT_CHECK_START}CHAR_LENGTH({{0}}) * 4 > @@max_sort_length))").into()
     }
 
     /// For a text `{0}` with at least so many characters, its length times 2^32 plus a checksum of how those characters

@@ -19,6 +19,8 @@ pub(crate) enum Function {
     Ceil,
     /// Gives a type to its argument, a value that has nothing around it to take one from.
     Typed,
+    /// Gives a text the collation that compares it exactly.
+    Collated,
     Part(DatePart),
     Truncate(Unit),
     Shift(Shift),
@@ -42,6 +44,7 @@ impl Function {
             Self::Floor => "floor",
             Self::Ceil => "ceil",
             Self::Typed => "typed",
+            Self::Collated => "collated",
             Self::Part(part) => part.name(),
             Self::Truncate(unit) => unit.name(),
             Self::Shift(_) => "shift",
@@ -56,6 +59,19 @@ impl Function {
 }
 
 impl Dialect {
+    /// The text `{0}` in capitals, for a database that `cuts_growing_capitals`. Its older collation has no such letters.
+    pub(crate) fn whole_uppercase(&self) -> Form {
+        self.collated().around("UPPER(CONVERT({0} USING utf8mb4) COLLATE utf8mb4_bin)")
+    }
+
+    /// The text `{0}` in the collation that compares it exactly.
+    pub(crate) fn collated(&self) -> Form {
+        match self.capabilities.exact_collation {
+            Some(name) => format!("(CONVERT({{0}} USING utf8mb4) COLLATE {name})").into(),
+            None => "{0}".into(),
+        }
+    }
+
     /// The call of a function. `from` is the type of the first argument, and `to` is the type of the result.
     ///
     /// It is an `InvalidQuery` error if the database lacks the function.
@@ -76,6 +92,7 @@ impl Dialect {
                 Some(name) => format!("CAST({{0}} AS {name})").into(),
                 None => "{0}".into(),
             },
+            Function::Collated => self.collated(),
             Function::Part(part) => self.times.part(part, from),
             Function::Truncate(unit) => self.times.truncate(unit, from, to),
             // A date moves by whole days.

@@ -16,11 +16,14 @@ mod sea;
 mod search;
 mod text;
 mod times;
+mod words;
 
 use std::borrow::Cow;
 
 pub(crate) use super::mysql::{NarrowText, SEARCH_COLUMN};
-pub(crate) use super::postgres::search_vector;
+pub(crate) use super::postgres::{search_format, search_vector};
+#[cfg(feature = "mysql")]
+pub(crate) use clauses::SORT_CHECK_START;
 pub(crate) use clauses::{Lock, LockStrength, LockWait, NO_LIMIT, NullPlacement};
 pub(crate) use compare::Comparison;
 pub(crate) use functions::Function;
@@ -35,9 +38,11 @@ pub(crate) use patterns::Pattern;
 pub(crate) use placeholders::{BoundValue, Piece, list_element};
 pub(crate) use rules::{Counter, NullOrder, StatementRules};
 pub(crate) use sea::SeaBuilder;
-pub(crate) use search::{SearchForms, Words};
+pub(crate) use search::{SearchFormat, SearchForms};
 pub(crate) use text::TextForms;
 pub(crate) use times::{MOST_SPELLINGS, TimeForms};
+pub(crate) use words::Words;
+pub(super) use words::is_long_known;
 
 use crate::value::Value;
 

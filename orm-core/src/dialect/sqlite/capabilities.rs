@@ -24,6 +24,8 @@ pub(super) const CAPABILITIES: Capabilities = Capabilities {
     misplans_distinct_with_having: false,
     may_repeat_subqueries: false,
     sorted_characters: None,
+    exact_collation: None,
+    cuts_growing_capitals: false,
 
     row_locks: RowLocks::None,
     has_nowait: false,

@@ -2,7 +2,9 @@
 
 use sqlx::mysql::MySqlDatabaseError;
 
+use super::limits::MOST_SORTED_CHARACTERS;
 use crate::catalog::unique_column;
+use crate::dialect::query::SORT_CHECK_START;
 use crate::driver::connection::JobFailure;
 use crate::driver::server::transport_failure;
 use crate::error::{Error, ErrorKind, error};
@@ -13,6 +15,7 @@ const OPTION_PREVENTS_STATEMENT: u16 = 1290;
 const CANNOT_BE_PREPARED: u16 = 1295;
 const QUERY_INTERRUPTED: u16 = 1317;
 const TOO_MANY_PLACEHOLDERS: u16 = 1390;
+const RESULT_OUT_OF_RANGE: u16 = 1690;
 const READ_ONLY_MODE: u16 = 1836;
 const MARIADB_STATEMENT_TIMEOUT: u16 = 1969;
 const MYSQL_QUERY_TIMEOUT: u16 = 3024;
@@ -30,9 +33,30 @@ pub(super) fn cannot_be_prepared(failure: &JobFailure) -> bool {
     number_of(failure) == Some(CANNOT_BE_PREPARED)
 }
 
+/// Whether a statement has failed its `Dialect::sort_check`.
+pub(super) fn met_longer_text(failure: &JobFailure) -> bool {
+    reply_of(failure).is_some_and(is_failed_sort_check)
+}
+
+pub(super) fn too_long_to_sort() -> Error {
+    error!(
+        InvalidQuery,
+        "in a window or a subquery, this database sorts only texts of up to {MOST_SORTED_CHARACTERS} characters: \
+         use a `substring` of longer ones"
+    )
+}
+
+fn is_failed_sort_check(reply: &MySqlDatabaseError) -> bool {
+    reply.number() == RESULT_OUT_OF_RANGE && reply.message().contains(SORT_CHECK_START)
+}
+
 fn number_of(failure: &JobFailure) -> Option<u16> {
+    reply_of(failure).map(MySqlDatabaseError::number)
+}
+
+fn reply_of(failure: &JobFailure) -> Option<&MySqlDatabaseError> {
     let cause = std::error::Error::source(&failure.error)?.downcast_ref::<sqlx::Error>()?;
-    Some(cause.as_database_error()?.try_downcast_ref::<MySqlDatabaseError>()?.number())
+    cause.as_database_error()?.try_downcast_ref()
 }
 
 #[cold]
@@ -47,6 +71,9 @@ pub(in crate::driver) fn translate(cause: sqlx::Error) -> JobFailure {
     };
     let number = reply.number();
     let sql_state = reply.code().unwrap_or("");
+    if is_failed_sort_check(reply) {
+        return error!(InvalidValue, "a number is out of range").with_source(cause).into();
+    }
     if let Some(error) = about_data(number, sql_state, reply.message()) {
         return error.into();
     }

@@ -6,8 +6,8 @@ use crate::dialect::{Backend, Dialect};
 pub(super) struct Flavor {
     backend: Backend,
     pub(super) statement_timeout: StatementTimeout,
-    /// The variable that limits the rounds of a recursive query.
-    pub(super) recursion_variable: &'static str,
+    /// A recursive query loses rows when one of its temporary tables is moved from memory to disk.
+    pub(super) loses_spilled_rows: bool,
     /// The server reads the numbers in a JSON document, rather than keep its text.
     pub(super) parses_json: bool,
     /// A prepared statement keeps the types that its parameters first had, and converts later values to them.
@@ -26,7 +26,7 @@ pub(super) enum StatementTimeout {
 const MYSQL: Flavor = Flavor {
     backend: Backend::MySql,
     statement_timeout: StatementTimeout::ByKill,
-    recursion_variable: "cte_max_recursion_depth",
+    loses_spilled_rows: false,
     parses_json: true,
     keeps_parameter_types: true,
 };
@@ -34,7 +34,7 @@ const MYSQL: Flavor = Flavor {
 const MARIADB: Flavor = Flavor {
     backend: Backend::MariaDb,
     statement_timeout: StatementTimeout::ByServer,
-    recursion_variable: "max_recursive_iterations",
+    loses_spilled_rows: true,
     parses_json: false,
     keeps_parameter_types: false,
 };

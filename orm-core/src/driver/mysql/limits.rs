@@ -4,8 +4,12 @@
 //! `SET @orm_max_sort_length = @@max_sort_length, max_sort_length = 8000`. Before the next ordinary statement, it sends
 //! `SET max_sort_length = @orm_max_sort_length`.
 
+use super::recursion::RecursionSigns;
 use crate::driver::job::{ENCLOSED_LOCK_WAIT, Enclosing, Job};
 
+const USUAL_SORTED_CHARACTERS: usize = 256;
+/// The servers' limit on a sort key is 8 MiB.
+pub(super) const MOST_SORTED_CHARACTERS: usize = 2 << 20;
 const FIRST_SORT_BUFFER: usize = 8 << 20;
 const LARGEST_SORT_BUFFER: usize = 2 << 30;
 
@@ -16,20 +20,26 @@ pub(super) struct SessionLimits {
     waits_briefly: bool,
     sorted_characters: Option<usize>,
     sort_buffer: Option<usize>,
-    /// The limit on the rounds of a recursive query is lifted. MariaDB would stop at it without an error.
-    recurses: bool,
+    /// Temporary tables start on disk, as MariaDB's recursive queries need.
+    avoids_memory_tables: bool,
 }
 
 impl SessionLimits {
-    /// The limits for a job on a connection that has these. Only the application's own SQL needs the limit on recursion
-    /// back, so that stays lifted for other jobs.
-    pub(super) fn for_job(self, job: &Job) -> Self {
+    /// The limits for a job. There are `recursion_signs` only where a recursive query needs limits of its own.
+    pub(super) fn for_job(job: &Job, recursion_signs: Option<&RecursionSigns>) -> Self {
         Self {
             waits_briefly: job.enclosing != Enclosing::None,
             sorted_characters: job.statement.sorted_characters,
             sort_buffer: None,
-            recurses: job.statement.is_recursive || (self.recurses && !job.statement.is_handwritten),
+            avoids_memory_tables: recursion_signs.is_some_and(|signs| signs.are_in(job)),
         }
+    }
+
+    /// `None` if sorts cannot look at more of a text.
+    pub(super) fn with_longer_sort_keys(self) -> Option<Self> {
+        let present = self.sorted_characters.unwrap_or(USUAL_SORTED_CHARACTERS);
+        let longer = (present * 4).min(MOST_SORTED_CHARACTERS);
+        (longer > present).then_some(Self { sorted_characters: Some(longer), ..self })
     }
 
     /// `None` if the buffer cannot grow any more.
@@ -41,14 +51,13 @@ impl SessionLimits {
         (larger <= LARGEST_SORT_BUFFER).then_some(Self { sort_buffer: Some(larger), ..self })
     }
 
-    /// The statement that changes a connection from these limits to others, if they differ. `recursion_variable` is the
-    /// server's name for its limit on rounds.
-    pub(super) fn change_to(self, next: Self, recursion_variable: &'static str) -> Option<String> {
+    /// The statement that changes a connection from these limits to others, if they differ.
+    pub(super) fn change_to(self, next: Self) -> Option<String> {
         if self == next {
             return None;
         }
         let mut assignments = Vec::new();
-        let changes = self.variables(recursion_variable).into_iter().zip(next.variables(recursion_variable));
+        let changes = self.variables().into_iter().zip(next.variables());
         for ((name, before), (_, after)) in changes {
             match (before, after) {
                 // The connection's own value is kept in a user variable, as the application may have set it.
@@ -62,7 +71,7 @@ impl SessionLimits {
     }
 
     /// Each variable with its value, or with `None` if it has the connection's own.
-    fn variables(self, recursion_variable: &'static str) -> [(&'static str, Option<u64>); 5] {
+    fn variables(self) -> [(&'static str, Option<u64>); 5] {
         let lock_wait = self.waits_briefly.then_some(ENCLOSED_LOCK_WAIT.as_secs());
         [
             ("innodb_lock_wait_timeout", lock_wait),
@@ -70,7 +79,7 @@ impl SessionLimits {
             // A character takes up to four bytes of a sort key.
             ("max_sort_length", self.sorted_characters.map(|characters| characters as u64 * 4)),
             ("sort_buffer_size", self.sort_buffer.map(|bytes| bytes as u64)),
-            (recursion_variable, self.recurses.then_some(u32::MAX.into())),
+            ("tmp_memory_table_size", self.avoids_memory_tables.then_some(0)),
         ]
     }
 }
@@ -78,25 +87,22 @@ impl SessionLimits {
 #[cfg(test)]
 mod tests {
     use super::*;
-    use crate::driver::Statement;
 
     #[test]
     fn a_variable_is_saved_when_it_is_set_and_restored_afterwards() {
         let usual = SessionLimits::default();
         let long_sort = SessionLimits { sorted_characters: Some(2000), ..usual };
         let set = "SET @orm_max_sort_length = @@max_sort_length, max_sort_length = 8000";
-        assert_eq!(usual.change_to(long_sort, "rounds").unwrap(), set);
-        assert_eq!(long_sort.change_to(usual, "rounds").unwrap(), "SET max_sort_length = @orm_max_sort_length");
-        assert_eq!(long_sort.change_to(long_sort, "rounds"), None);
+        assert_eq!(usual.change_to(long_sort).unwrap(), set);
+        assert_eq!(long_sort.change_to(usual).unwrap(), "SET max_sort_length = @orm_max_sort_length");
+        assert_eq!(long_sort.change_to(long_sort), None);
     }
 
     #[test]
-    fn only_the_applications_sql_gets_the_limit_on_recursion_back() {
-        let lifted = SessionLimits { recurses: true, ..SessionLimits::default() };
-        let mut job = Job::new(Statement::read("SELECT 1", Vec::new()), None);
-        assert!(lifted.for_job(&job).recurses);
-        job.statement.is_handwritten = true;
-        assert!(!lifted.for_job(&job).recurses);
+    fn sort_keys_grow_up_to_their_limit() {
+        let steps = std::iter::successors(Some(SessionLimits::default()), |limits| limits.with_longer_sort_keys());
+        let thousands: Vec<usize> = steps.filter_map(|limits| Some(limits.sorted_characters? >> 10)).collect();
+        assert_eq!(thousands, [1, 4, 16, 64, 256, 1024, 2048]);
     }
 
     #[test]

@@ -3,6 +3,7 @@
 mod errors;
 mod flavor;
 mod limits;
+mod recursion;
 mod values;
 
 use std::pin::pin;
@@ -26,10 +27,13 @@ use crate::shortcuts::Shortcuts;
 pub(super) use errors::translate;
 use flavor::{Flavor, StatementTimeout};
 use limits::SessionLimits;
+use recursion::RecursionSigns;
 
 /// Sets a new connection up, and asks for what `ServerFacts` holds. The SQL mode is replaced rather than added to:
-/// several of the server's modes change how SQL is read.
+/// several of the server's modes change how SQL is read. A recursive query gets as many rounds as on the other
+/// databases: at its limit MySQL would fail, and MariaDB would stop without an error. Each reads only its own comment.
 const SET_UP: &str = "SET autocommit = 1, time_zone = '+00:00', max_sort_length = 1024, \
+    /*!80003 cte_max_recursion_depth = 4294967295, */ /*M! max_recursive_iterations = 4294967295, */ \
     sql_mode = 'STRICT_ALL_TABLES,NO_AUTO_VALUE_ON_ZERO,\
     ERROR_FOR_DIVISION_BY_ZERO,NO_ENGINE_SUBSTITUTION,PIPES_AS_CONCAT'; \
     SELECT VERSION(), CONNECTION_ID(), @@max_allowed_packet, @@auto_increment_increment, \
@@ -85,7 +89,12 @@ impl MySqlConnector {
             let sql = format!("SET max_statement_time = {:.3}", limit.as_secs_f64().clamp(0.001, 31_536_000.0));
             inner.execute(AssertSqlSafe(sql)).await.map_err(translate)?;
         }
+        let mut recursion_signs = None;
+        if flavor.loses_spilled_rows {
+            recursion_signs = Some(RecursionSigns::read(&mut inner).await.map_err(translate)?);
+        }
         Ok(MySqlClient {
+            recursion_signs,
             inner,
             id: facts.connection_id,
             id_step: facts.id_step,
@@ -169,6 +178,8 @@ struct MySqlClient {
     /// `auto_increment_increment`, which each connection has for itself.
     id_step: i64,
     limits: SessionLimits,
+    /// Only a server that `loses_spilled_rows` has them.
+    recursion_signs: Option<RecursionSigns>,
     flavor: &'static Flavor,
     dialect: Dialect,
     max_packet: usize,
@@ -195,12 +206,26 @@ impl MySqlClient {
         }
     }
 
-    /// Sends a job under the limits that it needs, and again in another way after two refusals that leave a transaction
-    /// as it was.
+    /// Sends a job under the limits that it needs.
     async fn exchange(&mut self, job: &mut Job) -> Result<Done, JobFailure> {
-        let mut limits = self.limits.for_job(job);
+        if let Some(signs) = &mut self.recursion_signs
+            && signs.are_outdated()
+            && !job.controls_transaction()
+        {
+            *signs = RecursionSigns::read(&mut self.inner).await.map_err(translate)?;
+        }
+        let limits = SessionLimits::for_job(job, self.recursion_signs.as_ref());
+        let outcome = self.send_under(limits, job).await;
+        if self.recursion_signs.is_some() {
+            RecursionSigns::note_changes_by(job);
+        }
+        outcome
+    }
+
+    /// Sends a job, and again in another way after those refusals that leave a transaction as it was.
+    async fn send_under(&mut self, mut limits: SessionLimits, job: &mut Job) -> Result<Done, JobFailure> {
         loop {
-            if let Some(sql) = self.limits.change_to(limits, self.flavor.recursion_variable) {
+            if let Some(sql) = self.limits.change_to(limits) {
                 self.inner.execute(AssertSqlSafe(sql)).await.map_err(translate)?;
                 self.limits = limits;
             }
@@ -215,6 +240,8 @@ impl MySqlClient {
             {
                 // MySQL 8 sorts whole rows, and refuses if one is larger than its buffer.
                 limits = larger;
+            } else if errors::met_longer_text(&failure) && job.statement.sql.contains("@@max_sort_length") {
+                limits = limits.with_longer_sort_keys().ok_or_else(errors::too_long_to_sort)?;
             } else if errors::cannot_be_prepared(&failure) && job.statement.params.is_empty() {
                 job.is_script = true;
             } else {

@@ -68,7 +68,7 @@ impl<'a> LongSort<'a> {
         }
         let mut rendered = select.render(manager)?;
         if self.characters > self.usual_characters {
-            rendered.statement.sorted_characters = Some(self.characters);
+            rendered.statement.sorted_characters = rendered.statement.sorted_characters.max(Some(self.characters));
         }
         Ok(rendered)
     }

@@ -2,7 +2,9 @@
 
 use sea_query::{BinOper, CaseStatement, Expr, Func};
 
-use super::{Lowering, Position, build, bundle, column, compare, custom, fragment, search, subquery, variant};
+use super::{
+    Lowering, Position, build, bundle, collation, column, compare, custom, fragment, search, subquery, variant,
+};
 use super::{visibility, window};
 use crate::cache::RelativeTime;
 use crate::dialect::query::{Aggregate, Form, Function, ListSource, OperandUse};
@@ -108,7 +110,7 @@ fn rewritten(lowering: &mut Lowering<'_>, at: &Position<'_>, node: &ExprNode) ->
     } else if lowering.context.dialect.capabilities.shares_enums {
         node.with_labels_as_texts()?
     } else {
-        return None;
+        collation::of_operands(lowering, at, node)?
     };
     Some(Box::new(rewritten))
 }
@@ -263,6 +265,13 @@ fn dialect_form(lowering: &Lowering<'_>, at: &Position<'_>, node: &ExprNode) -> 
         }
         Op::Function(Function::Typed) if matches!(node.ty, ColumnType::F32 | ColumnType::F64 | ColumnType::Decimal) => {
             dialect.fractional_parameter(&node.ty, operand.as_value())
+        }
+        // A column that ignores case keeps its collation.
+        Op::Function(Function::Uppercase)
+            if dialect.capabilities.cuts_growing_capitals
+                && !column::facts_of(lowering, at, operand).is_some_and(|facts| facts.is_loose) =>
+        {
+            dialect.whole_uppercase()
         }
         Op::Function(function) => dialect.function(*function, &operand.ty, &node.ty)?,
         Op::SameText => dialect.text.same_text().into(),

@@ -4,7 +4,7 @@ use sea_query::{Expr, JoinType, SelectStatement, TableRef};
 
 use super::select::{self, ColumnNames};
 use super::sources::SourceId;
-use super::{Lowering, Position, build, column, expression, recursion, search, subquery, visibility};
+use super::{Lowering, Position, build, collation, column, expression, recursion, search, subquery, visibility};
 use crate::dialect::query::NO_LIMIT;
 use crate::error::{Result, error};
 use crate::metadata::{Case, TableId};
@@ -194,8 +194,15 @@ pub(super) fn belongs_to(lowering: &mut Lowering<'_>, at: &Position<'_>, owner: 
     let relation = relation.ok_or_else(|| error!(Internal, "a source is linked to an owner without a relation"))?;
     let mut conditions = Vec::with_capacity(relation.local.len());
     for (part, &owners_column) in relation.local.iter().enumerate() {
-        let own = column::lower(lowering, at, &ExprNode::leaf(Op::Owner(part), ColumnType::Any, false))?;
-        conditions.push(build::equal(own, column::value(lowering, owner, owners_column)));
+        let key = ExprNode::leaf(Op::Owner(part), ColumnType::Any, false);
+        let own = column::lower(lowering, at, &key)?;
+        let mut owners = column::value(lowering, owner, owners_column);
+        // Only a foreign key makes sure that both ends have one collation, and a relation need not have one.
+        if let Some(other) = column::locate(lowering, at.source, &key).map(|found| (found.table, found.column)) {
+            let column = (lowering.sources[owner].table, owners_column);
+            owners = collation::joined(lowering, owners, column, other)?;
+        }
+        conditions.push(build::equal(own, owners));
     }
     conditions.extend(is_in_variant(lowering, &at.on(owner), &relation.local_cases)?);
     Ok(conditions)

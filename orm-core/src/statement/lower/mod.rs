@@ -24,6 +24,7 @@
 //! | `select`, `from`, `order`, `subquery`, `recursion` | SELECT and its clauses |
 //! | `insert`, `change`, `bundle` | INSERT, UPDATE and DELETE, and several statements as one `WITH` |
 //! | `expression`, `column`, `compare`, `variant`, `window`, `search`, `fragment` | Expressions |
+//! | `collation`, `long_text` | What MySQL needs in order to compare texts exactly and whole |
 //! | `visibility`, `write_checks` | Tenants, soft deletion and scopes |
 //! | `sources`, `parameters` | The tables and aliases of a statement, and its values |
 //! | `build`, `custom` | Constructors for sea-query's expressions, and for SQL that it has no form for |
@@ -31,6 +32,7 @@
 mod build;
 mod bundle;
 mod change;
+mod collation;
 mod column;
 mod compare;
 mod custom;
@@ -38,6 +40,7 @@ mod expression;
 mod fragment;
 mod from;
 mod insert;
+mod long_text;
 mod order;
 mod parameters;
 mod position;
@@ -103,6 +106,8 @@ struct Lowering<'a> {
     tables_read: Tables,
     /// The same SQL may come again with a value of another type in a parameter.
     types_may_vary: bool,
+    /// The greatest declared length of a sorted column, if the database would not sort by all of that unasked.
+    sorted_characters: Option<usize>,
     /// The number of recursive queries so far.
     recursions: usize,
     /// The one reading of the clock that every `Op::Now` of the statement uses.
@@ -121,6 +126,7 @@ impl<'a> Lowering<'a> {
             rust_types: BTreeMap::new(),
             tables_read: Tables::default(),
             types_may_vary: false,
+            sorted_characters: None,
             recursions: 0,
             now: None,
             relative_times: Vec::new(),
@@ -149,7 +155,7 @@ impl<'a> Lowering<'a> {
         let statement = Statement {
             rust_types,
             types_may_vary: self.types_may_vary,
-            is_recursive: self.recursions > 0,
+            sorted_characters: self.sorted_characters,
             ..Statement::new(sql, params, access)
         };
         Ok(Rendered { statement, tables: self.tables_read, relative_times: self.relative_times })

@@ -3,7 +3,7 @@
 use sea_query::{Expr, NullOrdering, Order, OrderedStatement};
 
 use super::custom::CustomSql;
-use super::{Lowering, Position, build, expression};
+use super::{Lowering, Position, build, collation, expression, long_text};
 use crate::dialect::query::NullPlacement;
 use crate::error::Result;
 use crate::statement::tree::SortTerm;
@@ -35,7 +35,19 @@ impl SortKey {
     }
 }
 
-pub(super) fn keys(lowering: &mut Lowering<'_>, at: &Position<'_>, terms: &[SortTerm]) -> Result<Vec<SortKey>> {
+/// Who notices a text that is longer than what the database sorts by.
+#[derive(Clone, Copy, PartialEq, Eq)]
+pub(super) enum LengthCheck {
+    InStatement,
+    ByReader,
+}
+
+pub(super) fn keys(
+    lowering: &mut Lowering<'_>,
+    at: &Position<'_>,
+    terms: &[SortTerm],
+    check: LengthCheck,
+) -> Result<Vec<SortKey>> {
     let mut keys = Vec::with_capacity(terms.len());
     for SortTerm { node, descending, nulls_first } in terms {
         let wanted = if *nulls_first { NullOrdering::First } else { NullOrdering::Last };
@@ -54,7 +66,12 @@ pub(super) fn keys(lowering: &mut Lowering<'_>, at: &Position<'_>, terms: &[Sort
                 None
             }
         };
-        keys.push(SortKey { value: expression::lower(lowering, at, node)?, descending: *descending, nulls });
+        keys.push(SortKey { value: collation::exact(lowering, at, node)?, descending: *descending, nulls });
+        if check == LengthCheck::InStatement
+            && let Some(value) = long_text::check(lowering, at, node)?
+        {
+            keys.push(SortKey { value, descending: *descending, nulls: None });
+        }
     }
     Ok(keys)
 }

@@ -23,6 +23,8 @@ pub(super) struct Position<'p> {
     pub(super) allows_windows: bool,
     /// This is in the condition of a LEFT JOIN, and not in a subquery of that condition.
     pub(super) is_in_left_join: bool,
+    /// This is the outermost query, whose rows the ORM reads itself and checks for an order by too little of a text.
+    pub(super) is_outermost: bool,
     /// The statement is an UPDATE or a DELETE.
     pub(super) is_in_write: bool,
     /// A row lock lasts for long enough to be of use: the statement writes, locks its own rows, or is in a transaction.
@@ -44,6 +46,7 @@ impl<'p> Position<'p> {
             is_negated: false,
             allows_windows: false,
             is_in_left_join: false,
+            is_outermost: false,
             is_in_write: false,
             keeps_locks: context.in_transaction,
             copied_table: None,

@@ -12,9 +12,9 @@ use super::sources::SourceId;
 use super::{Lowering, Position, build, column, custom};
 use crate::catalog::search_keys_name;
 use crate::dialect::FullTextIndex;
-use crate::dialect::query::{Form, NO_LIMIT, Words};
+use crate::dialect::query::{NO_LIMIT, Words};
 use crate::error::{Result, error};
-use crate::metadata::{SearchMeta, TableMeta};
+use crate::metadata::{SearchMeta, TableId, TableMeta};
 use crate::statement::tree::{Op, RowSource, Select};
 
 /// The alias of the searched table or index, inside the query for the hits.
@@ -28,7 +28,7 @@ pub(super) fn has_words(lowering: &mut Lowering<'_>, at: &Position<'_>, words: &
     let table = source.meta;
     if !needs_hits(lowering, at) {
         let alias = source.alias.clone();
-        return on_searched_text(lowering, table, &alias, lowering.context.dialect.search.has_words(words));
+        return on_searched_text(lowering, source.table, &alias, Question::HasWords(words));
     }
     if source.hits.as_ref() == Some(words) {
         return Ok(is_hit(lowering, at.source));
@@ -42,10 +42,9 @@ pub(super) fn has_words(lowering: &mut Lowering<'_>, at: &Position<'_>, words: &
 /// How well the row answers the words.
 pub(super) fn relevance(lowering: &mut Lowering<'_>, at: &Position<'_>, words: &Words) -> Result<Expr> {
     let source = &lowering.sources[at.source];
-    let table = source.meta;
     if !needs_hits(lowering, at) {
         let alias = source.alias.clone();
-        return on_searched_text(lowering, table, &alias, lowering.context.dialect.search.rank(words));
+        return on_searched_text(lowering, source.table, &alias, Question::Rank(words));
     }
     if source.hits.as_ref() == Some(words) {
         return Ok(Expr::col((hits_alias(at.source), RANK)));
@@ -88,7 +87,7 @@ fn key_column(part: usize) -> DynIden {
 
 /// A derived table with the key and the rank of each row that has the words.
 fn hits(lowering: &mut Lowering<'_>, source: SourceId, words: &Words) -> Result<TableRef> {
-    let table = lowering.sources[source].meta;
+    let table = lowering.sources[source].table;
     let rows = match lowering.context.dialect.capabilities.full_text {
         FullTextIndex::SeparateTable => hits_in_index(lowering, table, words)?,
         FullTextIndex::Expression | FullTextIndex::HiddenColumn => hits_in_table(lowering, table, words)?,
@@ -96,26 +95,27 @@ fn hits(lowering: &mut Lowering<'_>, source: SourceId, words: &Words) -> Result<
     Ok(TableRef::SubQuery(Box::new(rows), hits_alias(source)))
 }
 
-fn hits_in_table(lowering: &mut Lowering<'_>, table: &TableMeta, words: &Words) -> Result<SelectStatement> {
+fn hits_in_table(lowering: &mut Lowering<'_>, id: TableId, words: &Words) -> Result<SelectStatement> {
     let dialect = lowering.context.dialect;
+    let table = &lowering.context.model.tables[id];
     let mut rows = Query::select();
-    rows.expr_as(on_searched_text(lowering, table, FOUND, dialect.search.rank(words))?, RANK);
+    rows.expr_as(on_searched_text(lowering, id, FOUND, Question::Rank(words))?, RANK);
     for (part, &column) in table.primary_key.iter().enumerate() {
         rows.expr_as(build::column(FOUND, table, column), key_column(part));
     }
     rows.from_as(dialect.table_name(table), FOUND);
-    rows.and_where(on_searched_text(lowering, table, FOUND, dialect.search.has_words(words))?);
+    rows.and_where(on_searched_text(lowering, id, FOUND, Question::HasWords(words))?);
     // The hits are a copy of the written table, and the limit keeps the optimizer from merging that away.
     rows.limit(NO_LIMIT);
     Ok(rows)
 }
 
-fn hits_in_index(lowering: &mut Lowering<'_>, table: &TableMeta, words: &Words) -> Result<SelectStatement> {
-    let dialect = lowering.context.dialect;
+fn hits_in_index(lowering: &mut Lowering<'_>, id: TableId, words: &Words) -> Result<SelectStatement> {
+    let table = &lowering.context.model.tables[id];
     let search = search_of(table)?;
     let row_id = || Expr::col((FOUND, "rowid"));
     let mut rows = Query::select();
-    rows.expr_as(on_searched_text(lowering, table, FOUND, dialect.search.rank(words))?, RANK);
+    rows.expr_as(on_searched_text(lowering, id, FOUND, Question::Rank(words))?, RANK);
     rows.from_as(build::name(&search.name), FOUND);
     match search_keys_name(&search.name) {
         // The index knows a row by one integer. For any other key, a table beside it has the key of each number.
@@ -131,7 +131,7 @@ fn hits_in_index(lowering: &mut Lowering<'_>, table: &TableMeta, words: &Words) 
             rows.expr_as(row_id(), key_column(0));
         }
     }
-    rows.and_where(on_searched_text(lowering, table, FOUND, dialect.search.has_words(words))?);
+    rows.and_where(on_searched_text(lowering, id, FOUND, Question::HasWords(words))?);
     Ok(rows)
 }
 
@@ -144,11 +144,25 @@ fn is_hit(lowering: &Lowering<'_>, source: SourceId) -> Expr {
     build::all(equal.collect())
 }
 
-/// Lowers a form whose operand is the searched text of the table that goes by `alias`.
-fn on_searched_text(lowering: &mut Lowering<'_>, table: &TableMeta, alias: &str, form: Form) -> Result<Expr> {
+/// What is asked of a row's searched text.
+#[derive(Clone, Copy)]
+enum Question<'w> {
+    HasWords(&'w Words),
+    Rank(&'w Words),
+}
+
+/// Lowers a question about the searched text of the table that goes by `alias`.
+fn on_searched_text(lowering: &mut Lowering<'_>, id: TableId, alias: &str, question: Question<'_>) -> Result<Expr> {
+    let context = lowering.context;
+    let table = &context.model.tables[id];
+    let format = context.facts[id].search_format;
+    let form = match question {
+        Question::HasWords(words) => context.dialect.search.has_words(words, format),
+        Question::Rank(words) => context.dialect.search.rank(words, format),
+    };
     let names = search_of(table)?.columns.iter().map(|&column| table.columns[column].name.as_str());
     // The dialect writes this text, because PostgreSQL uses the index only for the very expression in its DDL.
-    let text = Expr::cust(lowering.context.dialect.searched_text(alias, names));
+    let text = Expr::cust(context.dialect.searched_text(alias, names, format));
     custom::form_around(lowering, form, &[text])
 }
 

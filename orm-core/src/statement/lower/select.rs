@@ -2,9 +2,10 @@
 
 use sea_query::{Query, SelectExpr, SelectStatement};
 
+use super::order::LengthCheck;
 use super::parameters::Parameters;
 use super::sources::SourceId;
-use super::{Context, Lowering, Position, Rendered, build, expression, from, order, visibility, window};
+use super::{Context, Lowering, Position, Rendered, build, collation, expression, from, order, visibility, window};
 use crate::dialect::query::{Lock, NO_LIMIT};
 use crate::driver::Access;
 use crate::error::{Result, error};
@@ -43,7 +44,7 @@ impl Select {
         let mut lowering = Lowering::new(context);
         // A value that is compared with a column has that column's type. Anywhere else it may have any.
         lowering.types_may_vary = !self.is_plain_lookup();
-        let top = Position { keeps_locks: top.keeps_locks || self.lock.is_some(), ..top };
+        let top = Position { keeps_locks: top.keeps_locks || self.lock.is_some(), is_outermost: true, ..top };
         let statement = lower(&mut lowering, &top, None, self, ColumnNames::None)?;
         let access = if self.lock.is_some() { Access::Write } else { Access::Read };
         let mut rendered = lowering.finish(&*statement, access)?;
@@ -125,7 +126,7 @@ pub(super) fn lower(
     let rewritten = query.summing_rows_once(lowering.context.model, around)?;
     let query = rewritten.as_deref().unwrap_or(query);
     let managers = outside.filters.managers_inside(query);
-    let mut at = Position { is_in_left_join: false, ..outside.without_windows() };
+    let mut at = Position { is_outermost: false, is_in_left_join: false, ..outside.without_windows() };
     if let Some(managers) = &managers {
         at.filters = at.filters.with_managers(managers);
     }
@@ -138,7 +139,8 @@ pub(super) fn lower(
     add_columns(lowering, &at, &mut statement, query, names)?;
     add_where(lowering, &at, &mut statement, enclosing, query)?;
     add_groups(lowering, &at, &mut statement, query)?;
-    for key in order::keys(lowering, &at, &query.order_for(lowering.context.dialect))? {
+    let check = if outside.is_outermost { LengthCheck::ByReader } else { LengthCheck::InStatement };
+    for key in order::keys(lowering, &at, &query.order_for(lowering.context.dialect), check)? {
         key.add_to(&mut *statement);
     }
     add_limits(&mut statement, query);
@@ -182,7 +184,7 @@ fn selected(lowering: &mut Lowering<'_>, at: &Position<'_>, node: &ExprNode) -> 
         Op::Window(function) if !expression::takes_untyped_text(node) => {
             window::column(lowering, at, *function, &node.args)
         }
-        _ => expression::lower(lowering, at, node).map(SelectExpr::from),
+        _ => collation::exact(lowering, at, node).map(SelectExpr::from),
     }
 }
 
@@ -220,7 +222,7 @@ fn add_groups(
         // also selected goes by the number of its column.
         let term = match (1_i64..).zip(&query.columns).find(|(_, column)| *column == term) {
             Some((number, _)) => build::integer(number),
-            None => expression::lower(lowering, at, term)?,
+            None => collation::exact(lowering, at, term)?,
         };
         statement.add_group_by([term]);
     }

@@ -7,8 +7,8 @@
 use sea_query::{Expr, Frame, FrameType, OverStatement, SelectExpr, SelectExprTrait, WindowStatement};
 
 use super::custom::{self, CustomSql};
-use super::order::{self, SortKey};
-use super::{Lowering, Position, build, expression};
+use super::order::{self, LengthCheck, SortKey};
+use super::{Lowering, Position, build, collation, expression, long_text};
 use crate::dialect::Dialect;
 use crate::dialect::query::{Aggregate, Form};
 use crate::error::{Result, error};
@@ -23,6 +23,8 @@ pub(super) fn column(
 ) -> Result<SelectExpr> {
     let dialect = lowering.context.dialect;
     check(dialect, at, function)?;
+    let collated = collation::of_window_operand(lowering, args);
+    let args = collated.as_deref().unwrap_or(args);
     let (spec, window_args) = window_of(args)?;
     let bare = form(dialect, function, args, "")?;
     let ends_in_window = form(dialect, function, args, " OVER")?.text == format!("{} OVER", bare.text);
@@ -51,7 +53,7 @@ pub(super) fn row_number_column(
 ) -> Result<SelectExpr> {
     let at = &at.without_windows();
     let partition = expression::lower_each(lowering, at, owner)?;
-    let order = order::keys(lowering, at, order)?;
+    let order = order::keys(lowering, at, order, LengthCheck::InStatement)?;
     Ok(build::call("ROW_NUMBER", []).over(window_statement(partition, order)))
 }
 
@@ -150,7 +152,12 @@ fn parts(
     let (partition, order) = args.split_at(args.len().saturating_sub(spec.order.len()));
     let order: Vec<_> =
         order.iter().zip(&spec.order).map(|(node, direction)| direction.applied_to(node.clone())).collect();
-    Ok((expression::lower_each(lowering, at, partition)?, order::keys(lowering, at, &order)?))
+    let mut partition_keys = Vec::with_capacity(partition.len());
+    for node in partition {
+        partition_keys.push(collation::exact(lowering, at, node)?);
+        partition_keys.extend(long_text::check(lowering, at, node)?);
+    }
+    Ok((partition_keys, order::keys(lowering, at, &order, LengthCheck::InStatement)?))
 }
 
 fn window_statement(partition: Vec<Expr>, order: Vec<SortKey>) -> WindowStatement {

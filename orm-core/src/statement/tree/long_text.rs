@@ -41,12 +41,7 @@ impl Select {
         // Only a column has a known length.
         let Ok(entity) = self.from.entity(model, None) else { return true };
         let Some(column) = node.own_column(entity) else { return true };
-        let table = &model.tables[entity.id];
-        match table.columns[column].length {
-            Some(length) => length as usize > characters,
-            // A key without a declared length is a `varchar(255)`.
-            None => !table.primary_key.contains(&column),
-        }
+        model.tables[entity.id].longest_value(column).is_none_or(|length| length > characters)
     }
 
     /// The order by which a query from `limited_per_owner` numbers each owner's rows.

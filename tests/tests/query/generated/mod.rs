@@ -104,7 +104,7 @@ async fn run(db: &Database, seeds: Range<u64>) -> Result<Tally> {
         }
         let mut draw = Draw::new(&table, seed);
         let mut case = draw.case();
-        while known::has_known_fault(&case, &table, db.backend()) {
+        while known::has_known_fault(&case, db.backend()) {
             case = draw.case();
         }
         // Short cuts are about loads and totals. Of the other queries, a share is enough to run in both modes.

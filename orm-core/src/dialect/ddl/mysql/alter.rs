@@ -1,7 +1,7 @@
 //! MySQL's statements for making and changing tables.
 
 use super::online::{FASTEST, IN_PLACE};
-use super::{MySql, types};
+use super::{EXACT, MySql, PADDED_BINARY, types};
 use crate::catalog::{
     Check, Clause, Column, DdlStep, Delta, Describe, ForeignKey, Hazard, Index, Object, Shape, Table, TableDelta,
     TableName,
@@ -155,7 +155,7 @@ impl AlterInPlace for MySql {
         items.extend(keys.iter().map(|key| self.dialect.foreign_key_clause(key)));
         let options = words([
             "ENGINE=InnoDB",
-            &collation_clause(table.collation.as_deref()),
+            &default_collation_clause(table.collation.as_deref()),
             &self.comment_clause(table.comment.as_deref()),
         ]);
         vec![self.dialect.create_table(&table.name, &items, &options)]
@@ -339,7 +339,20 @@ impl MySql {
     }
 }
 
+/// The collation of a table. An older server skips the comment, and for a newer one the last collation counts.
+fn default_collation_clause(collation: Option<&str>) -> String {
+    if collation == Some(EXACT) {
+        return format!("CHARACTER SET utf8mb4 COLLATE {PADDED_BINARY} /*!80017 COLLATE {EXACT} */");
+    }
+    collation_clause(collation)
+}
+
+/// The collation of a column.
 pub(super) fn collation_clause(collation: Option<&str>) -> String {
+    if collation == Some(EXACT) {
+        // A column cannot name two collations, so `BINARY` stands for the one of a server that skips the comment.
+        return format!("CHARACTER SET utf8mb4 BINARY /*!80017 COLLATE {EXACT} */");
+    }
     if collation == Some(super::NOCASE_8) {
         // MySQL 5.7 skips the comment, and its default for this character set ignores case too.
         return format!("CHARACTER SET utf8mb4 /*!80000 COLLATE {} */", super::NOCASE_8);

@@ -15,6 +15,7 @@ use super::{
 };
 use crate::catalog::{Column, DdlStep, Delta, Index, Schema, Shape, Table, TableName, TableProfile};
 use crate::dialect::Dialect;
+use crate::dialect::mysql::{EXACT, PADDED_BINARY};
 use crate::error::{Result, error};
 use crate::metadata::Conventions;
 use crate::value::Value;
@@ -51,11 +52,11 @@ impl MySql {
         }
     }
 
-    /// The collation that compares texts byte for byte. Only MariaDB has one that also heeds trailing spaces.
+    /// A collation that compares texts byte for byte, and that every version has. MySQL's ignores trailing spaces.
     fn binary_collation(&self) -> &'static str {
         match self.server {
             Server::MariaDb => "utf8mb4_nopad_bin",
-            Server::MySql5 | Server::MySql8 => "utf8mb4_bin",
+            Server::MySql5 | Server::MySql8 => PADDED_BINARY,
         }
     }
 }
@@ -70,9 +71,11 @@ impl Ddl for MySql {
     }
 
     fn table_collation(&self, conventions: Conventions) -> Option<String> {
-        let collation = match conventions {
-            Conventions::TypeOrm => "utf8mb4_general_ci",
-            Conventions::Standard => self.binary_collation(),
+        let collation = match (conventions, self.server) {
+            (Conventions::TypeOrm, _) => "utf8mb4_general_ci",
+            (Conventions::Standard, Server::MariaDb) => self.binary_collation(),
+            // A migration is written without knowing the version, so this is only replaced where an older one meets it.
+            (Conventions::Standard, Server::MySql5 | Server::MySql8) => EXACT,
         };
         Some(collation.into())
     }
@@ -99,6 +102,12 @@ impl Ddl for MySql {
             if !self.capabilities().enforces_checks {
                 let unenforced = |sql| format!("this server does not enforce the check `{sql}` of `{}`", table.name);
                 warnings.extend(table.checks.drain(..).map(|check| unenforced(check.sql)));
+            }
+            if self.capabilities().exact_collation == Some(PADDED_BINARY) {
+                let of_columns = table.columns.iter_mut().map(|column| &mut column.collation);
+                for collation in of_columns.chain([&mut table.collation]).flatten().filter(|name| *name == EXACT) {
+                    *collation = PADDED_BINARY.into();
+                }
             }
             match self.server {
                 Server::MySql5 => adapt_to_mysql_5(table)?,
@@ -166,6 +175,9 @@ impl Ddl for MySql {
     fn converted(&self, value: &str, from: &Column, to: &Column, _timing: Timing) -> String {
         let value = self.dialect.relabelled(value, from, to);
         match &to.collation {
+            Some(collation) if to.collation != from.collation && collation == EXACT => {
+                format!("CONVERT({value} USING utf8mb4) COLLATE {PADDED_BINARY} /*!80017 COLLATE {EXACT} */")
+            }
             // MySQL 5.7 does not know `NOCASE_8`, and the guards compare such a column by `lower`.
             Some(collation) if to.collation != from.collation && collation != NOCASE_8 => {
                 format!("CONVERT({value} USING {}) COLLATE {collation}", types::charset(collation))

@@ -6,6 +6,7 @@
 use super::MySql;
 use crate::catalog::{Clause, DdlStep, Describe, Hazard, Index, Object, Table, TableName};
 use crate::dialect::TokenKind;
+use crate::dialect::mysql::GROWING_LETTERS;
 use crate::dialect::query::SEARCH_COLUMN;
 
 impl MySql {
@@ -16,7 +17,13 @@ impl MySql {
         let column = self.dialect.quote(SEARCH_COLUMN);
         let hidden = self.invisible();
         // InnoDB takes an underscore for a letter, and the other databases do not.
-        let formula = format!("lower(replace(concat_ws(' ', {}), '_', ' '))", texts.join(", "));
+        let mut text = format!("replace(concat_ws(' ', {}), '_', ' ')", texts.join(", "));
+        if !self.is_mariadb() {
+            for (capital, small) in GROWING_LETTERS {
+                text = format!("replace({text}, '{capital}', '{small}')");
+            }
+        }
+        let formula = format!("lower({text})");
         [
             format!(
                 "{column} longtext CHARACTER SET utf8mb4 COLLATE utf8mb4_bin GENERATED ALWAYS AS ({formula}) STORED {hidden}"

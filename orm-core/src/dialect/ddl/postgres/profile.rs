@@ -3,6 +3,7 @@
 use crate::catalog::{Column, Index, TableName, TableProfile};
 use crate::dialect::Dialect;
 use crate::dialect::ddl::rows::{CatalogRows, Results, non_empty};
+use crate::dialect::query::search_format;
 use crate::value::Value;
 
 /// Each row has the table's place in the parameters, counted from 1, and a kind that tells what its other values are:
@@ -11,6 +12,7 @@ use crate::value::Value;
 ///    each inserted row. A function counts whatever its volatility, since checks often call a false `IMMUTABLE`.
 /// 2. A column: its name, its type, whether it is computed, whether its collation is loose, its default.
 /// 3. A unique index: its definition.
+/// 4. A full-text index: its definition.
 const QUERY: &str = "WITH t AS (SELECT place, c.*, c.oid || ARRAY(SELECT inhrelid FROM pg_inherits WHERE inhparent = c.oid) AS family \
     FROM unnest($1::text[], $2::text[]) WITH ORDINALITY AS w (schema, name, place) \
     JOIN pg_class c ON c.relname = w.name::name AND c.relkind IN ('r', 'p', 'v', 'm', 'f') AND CASE w.schema WHEN '' \
@@ -32,7 +34,9 @@ const QUERY: &str = "WITH t AS (SELECT place, c.*, c.oid || ARRAY(SELECT inhreli
     ELSE (SELECT pg_get_expr(adbin, adrelid) FROM pg_attrdef WHERE (adrelid, adnum) = (attrelid, attnum)) END \
     FROM t JOIN pg_attribute ON attrelid = t.oid JOIN pg_type y ON y.oid = atttypid WHERE attnum > 0 AND NOT attisdropped \
   UNION ALL SELECT place, 3, pg_get_indexdef(indexrelid, 0, true), '', '', '', '' FROM t JOIN pg_index ON indrelid = t.oid \
-    WHERE indisunique AND indisvalid AND indexprs IS NULL ORDER BY 2";
+    WHERE indisunique AND indisvalid AND indexprs IS NULL \
+  UNION ALL SELECT place, 4, pg_get_indexdef(indexrelid, 0, true), '', '', '', '' FROM t JOIN pg_index ON indrelid = t.oid \
+    WHERE indisvalid AND (SELECT starts_with(relname, 'orm_search') FROM pg_class WHERE oid = indexrelid) ORDER BY 2";
 
 pub(super) fn queries(tables: &[TableName]) -> Vec<(String, Vec<Value>)> {
     let list = |part: fn(&TableName) -> String| Value::Array(tables.iter().map(part).map(Value::Text).collect());
@@ -66,6 +70,7 @@ pub(super) fn read(dialect: &Dialect, tables: &[TableName], results: Vec<Catalog
                     ..Column::default()
                 });
             }
+            "4" => profile.search_format = search_format(&first),
             _ => {
                 let form = dialect.index_form(&profile.table, &first);
                 profile.table.indexes.push(Index {

@@ -90,7 +90,8 @@ fn a_selected_window_is_one_of_sea_query() {
 fn the_rows_of_a_frame_are_written_out() {
     assert_eq!(
         mariadb().sql(&greatest_age(Some(WindowFrame { first: Some(-2), last: Some(1) }))),
-        "SELECT MAX(user.age) OVER (PARTITION BY user.name ORDER BY user.id DESC \
+        "SELECT MAX(user.age) OVER (PARTITION BY user.name, \
+         (18446744073709551615 + (CHAR_LENGTH(user.name) * 4 > @@max_sort_length)) ORDER BY user.id DESC \
          ROWS BETWEEN 2 PRECEDING AND 1 FOLLOWING) FROM user"
     );
 }

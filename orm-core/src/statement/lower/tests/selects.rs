@@ -145,7 +145,7 @@ fn both_rounds_of_a_recursive_query_go_by_the_tables_name() {
          UNION SELECT user.boss_id, user.id FROM orm_walk_1 CROSS JOIN user WHERE user.id = orm_walk_1.c0) \
          SELECT t1.c0 FROM orm_walk_1 AS t1"
     );
-    assert!(walk.render(&mariadb()).unwrap().statement.is_recursive);
+    assert!(walk.render(&mariadb()).unwrap().statement.sql.contains("RECURSIVE"));
     assert!(mysql_5().refusal(&walk).contains("from version 8"));
 }
 
