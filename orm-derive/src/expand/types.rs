@@ -23,7 +23,7 @@ pub(super) fn stored_type(field: &Field<'_>, column: &Column) -> TokenStream {
 pub(super) fn as_field(field: &Field<'_>, column: &Column) -> TokenStream {
     if field.may_be_origin {
         let either = as_column_or_origin(field);
-        return quote!(<#either::Column as __orm::Field>);
+        return quote_spanned!(field.ty.span()=> <#either::Column as __orm::Field>);
     }
     let ty = stored_type(field, column);
     quote!(<#ty as __orm::Field>)
@@ -32,7 +32,7 @@ pub(super) fn as_field(field: &Field<'_>, column: &Column) -> TokenStream {
 /// `<T as ColumnOrOrigin>`, through which a field that may be an origin is read and written.
 pub(super) fn as_column_or_origin(field: &Field<'_>) -> TokenStream {
     let ty = field.ty;
-    quote!(<#ty as __orm::ColumnOrOrigin>)
+    quote_spanned!(ty.span()=> <#ty as __orm::ColumnOrOrigin>)
 }
 
 /// `<T as Embedded>`.
