@@ -51,8 +51,8 @@ pub struct Capabilities {
     pub(crate) sorted_characters: Option<usize>,
     /// The collation that a text has to name in order to compare exactly, if it has none from a column.
     pub(crate) exact_collation: Option<&'static str>,
-    /// Under that collation, `UPPER` ends a text at a letter whose capital takes more bytes, as `ɑ`. That is a bug, seen
-    /// in MySQL 8.4.
+    /// Under that collation, `UPPER` ends a text at a letter whose capital takes more bytes, as `ɑ`, and `LOWER` does
+    /// the same at `Ⱥ`. That is a bug, seen in MySQL 8.4.
     pub(crate) cuts_growing_capitals: bool,
 
     // Locks and transactions

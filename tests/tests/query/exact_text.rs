@@ -88,6 +88,16 @@ async fn a_text_in_capitals_is_whole(db: Database) {
     assert!(mails.find().select(Mail::BODY.uppercase()).await?[0].ends_with("N TOWN"));
 }
 
+#[orm_tests::on_every_database]
+async fn a_text_in_small_letters_is_whole(db: Database) {
+    let mails = db.open::<Mail>().await?.repository::<Mail>();
+    let mut rows =
+        [(1, "AnnȺȺȾ IN TOWN"), (2, "Ann")].map(|(id, body)| Mail { id, body: body.into(), ..Mail::default() });
+    mails.insert_all(&mut rows).await?;
+    assert!(mails.find().select(Mail::BODY.lowercase()).await?[0].ends_with(" in town"));
+    assert_eq!(mails.find().filter(Mail::BODY.lowercase().eq("ann")).select(Mail::ID).await?, [2]);
+}
+
 #[derive(Entity, Debug, Default, Clone)]
 #[orm(last_write_wins)]
 struct Account {

@@ -64,6 +64,11 @@ impl Dialect {
         self.collated().around("UPPER(CONVERT({0} USING utf8mb4) COLLATE utf8mb4_bin)")
     }
 
+    /// The same in small letters.
+    pub(crate) fn whole_lowercase(&self) -> Form {
+        self.collated().around("LOWER(CONVERT({0} USING utf8mb4) COLLATE utf8mb4_bin)")
+    }
+
     /// The text `{0}` in the collation that compares it exactly.
     pub(crate) fn collated(&self) -> Form {
         match self.capabilities.exact_collation {

@@ -8,7 +8,7 @@
 
 use sea_query::Expr;
 
-use super::{Lowering, Position, custom, expression};
+use super::{Lowering, Position, column, custom, expression};
 use crate::dialect::query::Function;
 use crate::error::Result;
 use crate::metadata::{ColumnId, EntityMeta, TableId};
@@ -69,6 +69,17 @@ pub(super) fn joined(
         }
         _ => Ok(value),
     }
+}
+
+/// Whether a plain `LOWER` could end this text early. It cannot in a column that is known to have another collation than
+/// the exact one.
+pub(super) fn lower_may_cut(lowering: &Lowering<'_>, at: &Position<'_>, text: &ExprNode) -> bool {
+    let capabilities = &lowering.context.dialect.capabilities;
+    let has_other_collation = column::facts_of(lowering, at, text).is_some_and(|facts| {
+        facts.is_loose
+            || facts.binary_collation.as_deref().is_some_and(|name| Some(name) != capabilities.exact_collation)
+    });
+    capabilities.cuts_growing_capitals && !has_other_collation
 }
 
 fn needs_collations(lowering: &Lowering<'_>) -> bool {

@@ -7,11 +7,11 @@ use std::borrow::Cow;
 
 use sea_query::{Asterisk, BinOper, Expr, Func, Query, ValueTuple};
 
-use super::{Lowering, Position, build, column, custom, expression, insert};
+use super::{Lowering, Position, build, collation, column, custom, expression, insert};
 use crate::cache::RelativeTime;
 use crate::dialect::query::{Comparison, Form, KeyList, ListForm, padded};
 use crate::error::{Result, error};
-use crate::statement::tree::ExprNode;
+use crate::statement::tree::{ExprNode, Op};
 use crate::value::{Spelling, Value};
 
 /// Up to so many keys are looked for in every known spelling, where any program may have written the file. That
@@ -51,8 +51,20 @@ pub(super) fn comparison(
         }
         return custom::form(lowering, at, converting(form, conversion), args);
     }
-    let left = converted(lowering, at, left, conversion)?;
-    Ok(build::binary(left, operator(comparison), expression::lower(lowering, at, right)?))
+    let lowered = converted(lowering, at, left, conversion)?;
+    let condition = build::binary(lowered, operator(comparison), expression::lower(lowering, at, right)?);
+    // An index on `lower(name)` serves only a plain `LOWER`. A text that is equal to an ASCII value has none of the
+    // letters at which that would cut it, so the plain test can be added without losing a row.
+    if comparison == Comparison::Equal
+        && left.op == Op::Lowercase
+        && matches!(value, Some(Value::Text(text)) if text.is_ascii())
+        && collation::lower_may_cut(lowering, at, left.operand()?)
+    {
+        let plain = custom::form(lowering, at, lowering.context.dialect.text.lowercase(), &left.args)?;
+        let indexed = build::binary(plain, BinOper::Equal, expression::lower(lowering, at, right)?);
+        return Ok(build::all(vec![indexed, condition]));
+    }
+    Ok(condition)
 }
 
 fn operator(comparison: Comparison) -> BinOper {

@@ -283,6 +283,7 @@ fn dialect_form(lowering: &Lowering<'_>, at: &Position<'_>, node: &ExprNode) -> 
             dialect.rounded(*places, &node.ty, operand_use)
         }
         Op::SortPrefix(characters) => dialect.sort_prefix(*characters),
+        Op::Lowercase if collation::lower_may_cut(lowering, at, operand) => dialect.whole_lowercase(),
         Op::Lowercase => dialect.text.lowercase(),
         Op::CharCount => dialect.text.char_count(),
         Op::JsonAt(path) => dialect.json_at(path, &node.ty),
