@@ -149,12 +149,13 @@ async fn relations_and_totals_come_with_their_rows(db: Database) {
 
     let page = manager.find::<Player>().with(Player::CLUB).with(Player::SKILLS.order_by(Skill::NAME.desc()));
     let page = page.order_by(Player::ID.desc()).paginate(2, 15);
-    assert_count(&db, verbs(page.clone()).await?.len(), [2, 1, 2]);
+    // On MySQL and MariaDB, two of the statements start and end the snapshot.
+    assert_count(&db, verbs(page.clone()).await?.len(), [2, 1, 4]);
     // A cached find reads each table by itself.
     assert_eq!(page.clone().await?, page.cache(std::time::Duration::from_secs(1)).await?);
 
     let all = manager.find::<Club>().with(Club::PLAYERS.with(Player::SKILLS).with(Player::FORMER));
-    assert_count(&db, verbs(all.clone()).await?.len(), [4, 1, 4]);
+    assert_count(&db, verbs(all.clone()).await?.len(), [4, 1, 6]);
     assert_eq!(all.clone().await?, all.cache(std::time::Duration::from_secs(1)).await?);
 }
 

@@ -326,7 +326,8 @@ impl Model<'_> {
         if members != graph.listed && owner.origin.is_some() && self.visible(owner.key, owner.reach()).is_none() {
             self.refuse(NotFound);
         }
-        let is_linked = |card: &Key| self.before.get(card).is_some_and(|card| card[Owner] == owner.key.id());
+        let is_linked =
+            |&card: &Key| self.visible(card, Deleted::Included).is_some_and(|card| card[Owner] == owner.key.id());
         if owner.origin.is_some() && !members.difference(&graph.listed).all(is_linked) {
             self.require_account(owner.key.id());
         }
