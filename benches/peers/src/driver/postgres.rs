@@ -28,7 +28,18 @@ fn search<'a>(word: &str) -> Query<'a, Postgres, PgArguments> {
     // The indexed expression.
     macro_rules! text {
         () => {
-            "to_tsvector('simple', regexp_replace(coalesce(name, '') || ' ' || coalesce(note, ''), '[[:punct:]]+', ' ', 'g'))"
+            concat!(
+                "to_tsvector('simple', regexp_replace(coalesce(name, '') || ' ' || coalesce(note, ''), E'[[:punct:]",
+                r"\\u0021-\\u002f\\u003a-\\u0040\\u005b-\\u0060\\u007b-\\u00a9\\u00ab-\\u00b1\\u00b4",
+                r"\\u00b6-\\u00b8\\u00bb\\u00bf\\u00d7\\u00f7\\u037e\\u0387\\u055a-\\u055f\\u0589-\\u058a\\u05be",
+                r"\\u05f3-\\u05f4\\u060c\\u061b\\u061f\\u066a-\\u066d\\u06d4\\u0964-\\u0965\\u0e5a-\\u0e5b",
+                r"\\u0f0b-\\u0f12\\u104a-\\u104b\\u1361-\\u1368\\u17d4-\\u17d6\\u2000-\\u206f\\u20a0-\\u20c0",
+                r"\\u2116-\\u2117\\u2122\\u2190-\\u245f\\u249c-\\u24e9\\u2500-\\u2775\\u2794-\\u2bff",
+                r"\\u2e00-\\u2e2e\\u3000-\\u3004\\u3008-\\u3020\\u30fb\\ufe0f-\\ufe19\\ufe30-\\ufe6f\\ufeff",
+                r"\\uff01-\\uff0f\\uff1a-\\uff20\\uff3b-\\uff40\\uff5b-\\uff65\\uffe0-\\uffee",
+                r"\\U0001f000-\\U0001f0ff\\U0001f10d-\\U0001faff",
+                "]+', ' ', 'g'))"
+            )
         };
     }
     const SEARCH: &str = concat!(
