@@ -59,12 +59,13 @@ impl Function {
 }
 
 impl Dialect {
-    /// The text `{0}` in capitals, for a database that `cuts_growing_capitals`. Its older collation has no such letters.
+    /// The text `{0}` in capitals, for a database whose `UPPER` can end a text early (`cuts_growing_capitals`). The
+    /// conversion runs under `utf8mb4_bin`, which leaves the letters that cause this as they are.
     pub(crate) fn whole_uppercase(&self) -> Form {
         self.collated().around("UPPER(CONVERT({0} USING utf8mb4) COLLATE utf8mb4_bin)")
     }
 
-    /// The same in small letters.
+    /// The text `{0}` in small letters. It runs under `utf8mb4_bin` for the same reason as `whole_uppercase`.
     pub(crate) fn whole_lowercase(&self) -> Form {
         self.collated().around("LOWER(CONVERT({0} USING utf8mb4) COLLATE utf8mb4_bin)")
     }

@@ -35,7 +35,7 @@ pub(super) fn arguments(values: &[Value], types: &[PgTypeInfo]) -> Result<PgArgu
 /// this gives the types to declare instead of `declared`, with `UNSPECIFIED` for those left to the server.
 pub(super) fn corrected_types(values: &[Value], inferred: &[PgTypeInfo], declared: &[u32]) -> Option<Vec<u32>> {
     let correction = |(value, ty): (&Value, &PgTypeInfo)| {
-        if oid::of(ty) == oid::TEXT { own_type(value) } else { oid::UNSPECIFIED }
+        if oid::of(ty) == oid::TEXT { type_instead_of_text(value) } else { oid::UNSPECIFIED }
     };
     if values.iter().zip(inferred).all(|pair| correction(pair) == oid::UNSPECIFIED) {
         return None;
@@ -50,7 +50,7 @@ pub(super) fn corrected_types(values: &[Value], inferred: &[PgTypeInfo], declare
 }
 
 /// The type of a value that would not read back from text.
-fn own_type(value: &Value) -> u32 {
+fn type_instead_of_text(value: &Value) -> u32 {
     match value {
         Value::Bool(_) => oid::BOOL,
         Value::Int(_) => oid::INT8,
