@@ -4,7 +4,7 @@ use std::sync::Arc;
 
 use anyhow::{Context, Result, ensure};
 use peers::data::Data;
-use peers::{Answer, Contestant};
+use peers::{Answer, Contestant, Target};
 
 use crate::database::Database;
 use crate::options::{ContestantName, DatabaseName, Selection, label};
@@ -51,6 +51,13 @@ pub fn median_of(readings: &[Readings], contestant: ContestantName) -> Option<f6
 }
 
 impl Event {
+    /// The selected contestants that take part.
+    pub fn contestants(self, selection: &Selection) -> Vec<ContestantName> {
+        let mut contestants = if self.scale == 1 { selection.contestants() } else { selection.growing_contestants() };
+        contestants.retain(|&name| self.workload.is_run_by(name));
+        contestants
+    }
+
     /// Checks the contestants, then gives each of them `rounds` turns.
     pub async fn measure<G: Gauge>(self, selection: &Selection, rounds: usize) -> Result<Vec<Readings>> {
         let database = Database::create(self.database, self.workload.connections()).await?;
@@ -74,10 +81,8 @@ impl Contest<'_> {
         workload.seed(self.database, scale).await?;
         let expected = self.outcome(self.database.admin.clone()).await?;
         let mut field = Vec::new();
-        for name in
-            if scale == 1 && workload.has_peers() { selection.contestants() } else { selection.growing_contestants() }
-        {
-            let contestant = self.connect(name, selection).await?;
+        for name in self.event.contestants(selection) {
+            let contestant = connect(name, &self.database.target, selection).await?;
             let outcome = self.outcome(Arc::clone(&contestant)).await.with_context(|| label(name))?;
             ensure!(
                 outcome == expected,
@@ -98,16 +103,6 @@ impl Contest<'_> {
         }
         field.iter_mut().for_each(|(_, readings)| readings.values.sort_by(f64::total_cmp));
         Ok(field.into_iter().map(|(_, readings)| readings).collect())
-    }
-
-    async fn connect(&self, name: ContestantName, selection: &Selection) -> Result<Arc<dyn Contestant>> {
-        let target = &self.database.target;
-        match name {
-            ContestantName::Orm => crate::orm::connect(target).await,
-            ContestantName::Driver => Ok(peers::driver::connect(target).await?),
-            ContestantName::SeaOrm => peers::sea::connect(target, selection.sea_orm_rare_pings).await,
-            ContestantName::Diesel => peers::diesel::connect(target),
-        }
     }
 
     /// What two calls answer from the workload's first state, and what a write leaves in the tables.
@@ -145,6 +140,24 @@ impl Contest<'_> {
     fn next_call(&mut self, contestant: &Arc<dyn Contestant>) -> Call {
         self.calls += 1;
         self.event.workload.call(Arc::clone(contestant), self.calls, self.event.scale)
+    }
+}
+
+#[cfg_attr(not(feature = "sea-orm"), expect(unused_variables, reason = "only SeaORM has an option"))]
+pub(crate) async fn connect(
+    name: ContestantName,
+    target: &Target,
+    selection: &Selection,
+) -> Result<Arc<dyn Contestant>> {
+    match name {
+        ContestantName::Orm => crate::orm::connect(target).await,
+        ContestantName::Driver => Ok(peers::driver::connect(target).await?),
+        #[cfg(feature = "sea-orm")]
+        ContestantName::SeaOrm => peers::sea::connect(target, selection.sea_orm_rare_pings).await,
+        #[cfg(feature = "diesel")]
+        ContestantName::Diesel => peers::diesel::connect(target),
+        #[allow(unreachable_patterns, reason = "a build with all features has every contestant")]
+        _ => anyhow::bail!("this build lacks the feature `{}`", label(name)),
     }
 }
 

@@ -1,5 +1,6 @@
 //! Runs the same workloads through the ORM and its peers. docs/performance.md has the method and the results.
 
+pub mod callgrind;
 pub mod contest;
 mod database;
 mod delay;

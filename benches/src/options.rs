@@ -1,6 +1,7 @@
 //! What to measure.
 
 use clap::{Args, ValueEnum};
+use peers::Backend;
 
 use crate::workload::Workload;
 
@@ -15,12 +16,33 @@ pub enum DatabaseName {
     DistantPostgres,
 }
 
+impl DatabaseName {
+    pub(crate) fn backend(self) -> Backend {
+        match self {
+            Self::Sqlite => Backend::Sqlite,
+            Self::Postgres | Self::DistantPostgres => Backend::Postgres,
+            Self::Mariadb => Backend::MariaDb,
+            Self::Mysql => Backend::MySql,
+        }
+    }
+}
+
 #[derive(Debug, Clone, Copy, PartialEq, Eq, ValueEnum)]
 pub enum ContestantName {
     Orm,
     Driver,
     SeaOrm,
     Diesel,
+}
+
+impl ContestantName {
+    fn is_built(self) -> bool {
+        match self {
+            Self::Orm | Self::Driver => true,
+            Self::SeaOrm => cfg!(feature = "sea-orm"),
+            Self::Diesel => cfg!(feature = "diesel"),
+        }
+    }
 }
 
 /// Each list is separated by commas, and is everything by default.
@@ -46,8 +68,33 @@ impl Selection {
         chosen(&self.workloads)
     }
 
+    /// By default, all that this build has. One that is named although it is missing fails when it connects.
     pub fn contestants(&self) -> Vec<ContestantName> {
-        chosen(&self.contestants)
+        let mut contestants = chosen(&self.contestants);
+        if self.contestants.is_empty() {
+            contestants.retain(|name| name.is_built());
+        }
+        contestants
+    }
+
+    /// The contestants that the ORM is compared with. There are none if the ORM is not selected.
+    pub fn peers_of_orm(&self) -> Vec<ContestantName> {
+        let contestants = self.contestants();
+        if !contestants.contains(&ContestantName::Orm) {
+            return Vec::new();
+        }
+        contestants.into_iter().filter(|&name| name != ContestantName::Orm).collect()
+    }
+
+    /// Replaces "everything" as the default of the databases and the contestants.
+    pub fn or_only(mut self, databases: &[DatabaseName], contestants: &[ContestantName]) -> Self {
+        if self.databases.is_empty() {
+            self.databases = databases.to_vec();
+        }
+        if self.contestants.is_empty() {
+            self.contestants = contestants.iter().copied().filter(|name| name.is_built()).collect();
+        }
+        self
     }
 
     /// Those that run every workload, and at the large size too. The others would need their inserts split by hand.

@@ -16,6 +16,12 @@ pub fn print_row(event: Event, cells: impl Iterator<Item = String>) {
     print_line(&label(event.database), &label(event.workload), cells);
 }
 
+/// A ratio with two decimals, which is bold if it is above its target.
+pub fn ratio(ratio: f64, target: f64) -> String {
+    let rounded = (ratio * 100.0).round() / 100.0;
+    if rounded > target { format!("**{rounded:.2}**") } else { format!("{rounded:.2}") }
+}
+
 fn print_line(database: &str, workload: &str, cells: impl Iterator<Item = String>) {
     let cells: String = cells.map(|cell| format!(" {cell:>11} |")).collect();
     println!("| {database:12} | {workload:10} |{cells}");

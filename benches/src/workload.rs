@@ -9,6 +9,7 @@ use peers::data::{Data, Item, Post, User};
 use peers::{Answer, Contestant};
 
 use crate::database::Database;
+use crate::options::ContestantName;
 
 const ITEMS: usize = 10_000;
 const USERS: usize = 100;
@@ -57,9 +58,14 @@ impl Workload {
         matches!(self, Self::Scan | Self::Relations | Self::Insert | Self::Graph)
     }
 
-    /// Whether SeaORM and Diesel take part.
-    pub(crate) fn has_peers(self) -> bool {
-        !matches!(self, Self::Tree | Self::Variants | Self::Tenant | Self::Search)
+    /// Whether the contestant can express it.
+    pub(crate) fn is_run_by(self, contestant: ContestantName) -> bool {
+        match contestant {
+            ContestantName::Orm | ContestantName::Driver => true,
+            ContestantName::SeaOrm | ContestantName::Diesel => {
+                !matches!(self, Self::Tree | Self::Variants | Self::Tenant | Self::Search)
+            }
+        }
     }
 
     /// Whether it starts from empty tables, and fills them.

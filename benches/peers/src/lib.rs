@@ -1,9 +1,11 @@
-//! What every contestant has to do, and the three that the ORM is measured against.
+//! What every contestant has to do, and those that the ORM is measured against.
 
 mod blocking;
 pub mod data;
+#[cfg(feature = "diesel")]
 pub mod diesel;
 pub mod driver;
+#[cfg(feature = "sea-orm")]
 pub mod sea;
 
 use anyhow::Result;

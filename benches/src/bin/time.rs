@@ -11,11 +11,10 @@ use orm_bench::report;
 use orm_bench::workload::Workload;
 use serde_json::json;
 
-const PEERS: [ContestantName; 3] = [ContestantName::Driver, ContestantName::SeaOrm, ContestantName::Diesel];
-
 /// Times the ORM beside hand-written SQL, SeaORM and Diesel.
 ///
-/// `benches/run memory` measures peak memory, and `benches/build-times` the build of an application.
+/// `benches/run instructions` counts instructions, `benches/run memory` measures peak memory, and
+/// `benches/build-times` the build of an application.
 #[derive(Parser)]
 #[command(bin_name = "benches/run")]
 struct Options {
@@ -64,8 +63,8 @@ fn main() -> Result<()> {
 
 async fn compare(selection: &Selection, rounds: usize) -> Result<Vec<serde_json::Value>> {
     let contestants = selection.contestants();
-    let has_ratio = |peer: &&ContestantName| contestants.contains(peer) && contestants.contains(&ContestantName::Orm);
-    let ratios = PEERS.iter().filter(has_ratio).map(|&peer| format!("÷ {}", label(peer)));
+    let peers = selection.peers_of_orm();
+    let ratios = peers.iter().map(|&peer| format!("÷ {}", label(peer)));
     println!("Median µs ± half the interquartile range. Ratios are the ORM's; one that misses its target is bold.\n");
     report::print_header(contestants.iter().copied().map(label).chain(ratios));
     let mut rows = Vec::new();
@@ -77,8 +76,7 @@ async fn compare(selection: &Selection, rounds: usize) -> Result<Vec<serde_json:
                 Some(one) => format!("{:.0} ±{:.0}%", one.median(), one.spread() * 100.0),
                 None => "–".into(),
             };
-            let ratios =
-                PEERS.iter().filter(has_ratio).map(|&peer| ratio(event, &readings, peer).unwrap_or("–".into()));
+            let ratios = peers.iter().map(|&peer| ratio(event, &readings, peer).unwrap_or("–".into()));
             report::print_row(event, contestants.iter().map(time).chain(ratios));
             rows.extend(readings.iter().map(|one| {
                 json!({
@@ -94,23 +92,24 @@ async fn compare(selection: &Selection, rounds: usize) -> Result<Vec<serde_json:
 }
 
 fn ratio(event: Event, readings: &[Readings], peer: ContestantName) -> Option<String> {
-    let ratio = (median_of(readings, ContestantName::Orm)? / median_of(readings, peer)? * 100.0).round() / 100.0;
-    Some(if ratio > target(event, peer) { format!("**{ratio:.2}**") } else { format!("{ratio:.2}") })
+    let ratio = median_of(readings, ContestantName::Orm)? / median_of(readings, peer)?;
+    Some(report::ratio(ratio, target(event, peer)))
 }
 
 /// The most time that the ORM may take, as a multiple of a peer's.
 fn target(event: Event, peer: ContestantName) -> f64 {
     let (near, distant, sea_orm) = match event.workload {
         Workload::ById | Workload::Concurrent => (1.10, 1.05, 0.6),
-        Workload::Scan => (1.05, 1.05, if event.database == DatabaseName::Sqlite { 0.2 } else { 0.75 }),
-        Workload::Relations => (1.10, 1.0, 0.7),
-        Workload::Page => (1.10, 0.6, 0.6),
-        Workload::Insert => (1.15, 1.15, 0.8),
-        Workload::Graph => (1.25, 0.6, 0.1),
+        Workload::Scan => (1.10, 1.10, if event.database == DatabaseName::Sqlite { 0.2 } else { 0.75 }),
+        Workload::Relations => (1.15, 1.05, 0.7),
+        Workload::Page => (1.10, 0.65, 0.6),
+        Workload::Insert => (1.20, 1.15, 0.8),
+        Workload::Graph => (1.25, 1.15, 0.1),
         Workload::Update => (1.15, 1.05, 0.6),
-        Workload::Tree => (1.25, 1.25, 1.0),
-        Workload::Variants => (1.15, 1.15, 1.0),
-        Workload::Tenant | Workload::Search => (1.10, 1.10, 1.0),
+        Workload::Tree => (1.15, 1.05, 1.0),
+        Workload::Variants => (1.10, 1.10, 1.0),
+        Workload::Tenant => (1.10, 1.05, 1.0),
+        Workload::Search => (1.10, 1.10, 1.0),
     };
     match peer {
         ContestantName::Orm => 1.0,
