@@ -61,8 +61,6 @@ fn profile(event: Event, contestant: ContestantName, url: &str, selection: &Sele
     let folder = TempDir::new()?;
     let status = Command::new("valgrind")
         .args(["--quiet", "--tool=callgrind", "--dump-before=orm_bench::callgrind::checkpoint"])
-        // Valgrind runs one thread at a time. Without fair turns, tokio starts hundreds of threads that wait for theirs.
-        .args(["--fair-sched=yes", "--max-threads=1000"])
         .arg(format!("--callgrind-out-file={}", folder.path().join("profile").display()))
         .arg(std::env::current_exe()?)
         .args(["--database", &label(event.database), "--workload", &label(event.workload)])

@@ -14,6 +14,8 @@ pub const GROWTH: usize = 10;
 
 /// Runs `work` as a task of a multi-threaded runtime, as a server runs a request.
 pub fn run(work: impl Future<Output = anyhow::Result<()>> + Send + 'static) -> anyhow::Result<()> {
-    let runtime = tokio::runtime::Runtime::new()?;
+    // No workload has more than 8 connections. Callgrind runs one thread at a time, so without a limit tokio would start
+    // hundreds of threads there, each because the one before has not had its turn yet.
+    let runtime = tokio::runtime::Builder::new_multi_thread().max_blocking_threads(10).enable_all().build()?;
     runtime.block_on(runtime.spawn(work))?
 }
