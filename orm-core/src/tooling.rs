@@ -1,6 +1,7 @@
 //! What orm-migrate needs of a connection. Not a stable interface.
 
 use std::sync::Arc;
+use std::time::Duration;
 
 use crate::cache::{Cache, CacheSettings};
 pub use crate::catalog::{
@@ -8,6 +9,7 @@ pub use crate::catalog::{
 };
 pub use crate::dialect::{Capabilities, Placeholders, Syntax, Token, TokenKind};
 use crate::driver::{self, Statement};
+pub use crate::driver::{LockTries, TableLockWaits};
 use crate::entity::Entities;
 use crate::error::{Error, Result};
 use crate::hooks::register_listeners;
@@ -73,6 +75,18 @@ pub fn quote(manager: &EntityManager, name: &str) -> String {
 /// Whether the server gave up a statement because it could not have a lock in time.
 pub fn has_missed_lock(error: &Error) -> bool {
     error.has_missed_lock()
+}
+
+/// Limits each wait for a table's lock on a pinned connection. Trying again is up to the caller.
+pub async fn limit_lock_wait(manager: &EntityManager, wait: Duration) -> Result<()> {
+    let Some(sql) = manager.dialect().ddl().lock_wait(wait) else { return Ok(()) };
+    manager.session.script(&sql.for_session).await
+}
+
+/// Has the DDL on a pinned connection wait briefly and try again, or with `None` wait as any query does. Inside a
+/// PostgreSQL transaction, trying again is up to the caller.
+pub fn limit_table_lock_waits(manager: &EntityManager, waits: Option<TableLockWaits>) {
+    manager.session.limit_table_lock_waits(waits);
 }
 
 /// Whether `EntityDefault` gives a field the value of this `default_sql`, which it can only for a constant.

@@ -50,13 +50,13 @@ impl Migrator {
     /// Sets how long a statement waits for a table that others use, before it lets them through and tries again. Their
     /// queries wait behind it for that long. The default is 100 ms; MySQL and MariaDB round it up to whole seconds.
     pub fn table_lock_wait(mut self, wait: Duration) -> Self {
-        self.settings.lock_timeouts.table_per_try = wait;
+        self.settings.lock_timeouts.table.per_try = wait;
         self
     }
 
     /// Sets how long a statement goes on trying for a table that others use. The default is ten minutes.
     pub fn table_lock_limit(mut self, limit: Duration) -> Self {
-        self.settings.lock_timeouts.table_in_total = limit;
+        self.settings.lock_timeouts.table.in_total = limit;
         self
     }
 

@@ -15,6 +15,7 @@ use super::connection::JobFailure;
 use super::job::Job;
 use super::lease::Lease;
 use super::queue::{CallQueue, WhenDropped};
+use super::table_locks::BriefWaits;
 use super::transaction_stack::{CheckpointId, Snapshot, Task, TransactionId, TransactionStack};
 use super::{Done, Isolation, TransactionMode};
 use crate::error::{ErrorKind, Result, error};
@@ -33,6 +34,8 @@ pub(super) struct HeldConnection {
     stack: Mutex<TransactionStack>,
     /// The connection belongs to a pinned session, and stays here when a transaction ends.
     pub(super) is_pinned: bool,
+    /// How the DDL of a pinned session waits for tables, if not as any query does.
+    pub(super) brief_waits: Mutex<Option<BriefWaits>>,
     /// The present turn is that of the application's own code.
     is_lent: AtomicBool,
     /// How long a call waits for such a turn to end.
@@ -58,12 +61,20 @@ impl HeldConnection {
             calls: CallQueue::default(),
             stack: Mutex::default(),
             is_pinned: false,
+            brief_waits: Mutex::default(),
             is_lent: AtomicBool::new(false),
         }
     }
 
     pub(super) fn stack(&self) -> MutexGuard<'_, TransactionStack> {
         self.stack.lock().unwrap_or_else(PoisonError::into_inner)
+    }
+
+    fn brief_waits_for(&self, job: &Job) -> Option<BriefWaits> {
+        if !self.is_pinned || !job.locks_tables() {
+            return None;
+        }
+        self.brief_waits.lock().unwrap_or_else(PoisonError::into_inner).clone()
     }
 
     /// Waits for the connection, and then does `work` with it. If this future is dropped, the work stops.
@@ -209,7 +220,11 @@ impl Turn {
 
     /// Runs a job. A failure leaves the transaction able only to roll back.
     async fn run(&mut self, transaction: TransactionId, job: &mut Job) -> Result<Done> {
-        let failure = match self.lease.run(job).await {
+        let outcome = match self.held.brief_waits_for(job) {
+            Some(waits) => Box::pin(waits.run(&mut self.lease, job)).await,
+            None => self.lease.run(job).await,
+        };
+        let failure = match outcome {
             Ok(done) => return Ok(done),
             Err(failure) => failure,
         };

@@ -118,6 +118,25 @@ impl Job {
         ]) && !self.second_word_is("TEMPORARY")
     }
 
+    /// Whether this may need a table's lock, and keep other queries waiting behind it until it has that.
+    pub(super) fn locks_tables(&self) -> bool {
+        self.starts_with(&[
+            "CREATE", "ALTER", "DROP", "TRUNCATE", "RENAME", "LOCK", "DO", "REINDEX", "CLUSTER", "REFRESH", "OPTIMIZE",
+        ]) && !self.words().any(|word| word.eq_ignore_ascii_case("CONCURRENTLY"))
+    }
+
+    /// Whether a failure may leave some of the work done, so that the job cannot simply run again.
+    pub(super) fn may_fail_in_part(&self) -> bool {
+        let sql = &*self.statement.sql;
+        if self.starts_with(&["DO"]) {
+            // The body is a string, so any mention counts.
+            let upper = sql.to_ascii_uppercase();
+            return upper.contains("COMMIT") || upper.contains("CALL");
+        }
+        let code = self.syntax.tokens(sql).map(|(_, token)| token).filter(|token| token.is_code());
+        self.is_script && code.skip_while(|token| token.text != ";").any(|token| token.text != ";")
+    }
+
     /// Whether to keep the prepared statement. A large batch seldom comes again, and takes megabytes.
     #[cfg_attr(not(any(feature = "sqlite", feature = "mysql")), expect(dead_code, reason = "PostgreSQL takes arrays"))]
     pub(super) fn is_worth_caching(&self) -> bool {
@@ -172,6 +191,17 @@ mod tests {
     fn only_a_temporary_table_is_made_without_a_commit() {
         assert!(Job::script("CREATE TABLE a (b int)").commits_implicitly());
         assert!(!Job::script("create temporary table a (b int)").commits_implicitly());
+    }
+
+    #[test]
+    fn only_whole_statements_that_queue_for_a_table_step_back() {
+        let steps_back = |sql| Job::script(sql).locks_tables() && !Job::script(sql).may_fail_in_part();
+        for sql in ["alter table a add b text default ';';", "LOCK TABLE a", "DO 'BEGIN DROP TABLE a; END'"] {
+            assert!(steps_back(sql), "{sql}");
+        }
+        for sql in ["UPDATE a SET b = 1", "CREATE INDEX CONCURRENTLY ON a (b)", "DROP TABLE a; DROP TABLE b"] {
+            assert!(!steps_back(sql), "{sql}");
+        }
     }
 
     #[test]

@@ -45,6 +45,7 @@ mod settings;
 #[cfg(feature = "sqlite")]
 mod sqlite;
 mod statement;
+mod table_locks;
 mod tls;
 mod transaction;
 mod transaction_stack;
@@ -63,6 +64,7 @@ pub(crate) use session::Session;
 pub use settings::Isolation;
 pub(crate) use settings::{Settings, TransactionMode};
 pub(crate) use statement::{Access, CountedInsert, Done, IdSequence, RowSink, RowWatch, Statement};
+pub use table_locks::{LockTries, TableLockWaits};
 pub(crate) use tls::TlsMode;
 pub(crate) use transaction::Transaction;
 

@@ -1,5 +1,7 @@
 //! Brings a live database in line with the entities.
 
+use std::time::Duration;
+
 use futures_util::future::BoxFuture;
 
 use super::guards::Guard;
@@ -8,7 +10,7 @@ use super::run::{ScriptRun, as_schema_error, count, count_obstacles, refusal};
 use super::sync_plan::{Probe, SyncPlan, plan_drop, plan_sync};
 use crate::catalog::{Directive, Schema};
 use crate::dialect::ddl::{Ddl, SyncLock};
-use crate::driver::{Session, Statement, Transaction};
+use crate::driver::{LockTries, Session, Statement, TableLockWaits, Transaction};
 use crate::error::{ErrorKind, Result, error};
 use crate::manager::EntityManager;
 use crate::value::Value;
@@ -31,16 +33,33 @@ enum Goal {
 #[derive(Debug, Clone)]
 pub struct SchemaManager {
     manager: EntityManager,
+    waits: TableLockWaits,
 }
 
 impl EntityManager {
     /// The schema of the database, as seen by the entities.
     pub fn schema(&self) -> SchemaManager {
-        SchemaManager { manager: self.clone() }
+        SchemaManager { manager: self.clone(), waits: TableLockWaits::default() }
     }
 }
 
 impl SchemaManager {
+    /// Sets how long a statement waits for a table that others use, before it lets them through and tries again. Their
+    /// queries wait behind it for that long. The default is 100 ms; MySQL and MariaDB round it up to whole seconds.
+    #[must_use]
+    pub fn table_lock_wait(mut self, wait: Duration) -> Self {
+        self.waits.per_try = wait;
+        self
+    }
+
+    /// Sets how long a statement goes on trying for a table that others use, before the change ends in a `Timeout`. The
+    /// default is ten minutes.
+    #[must_use]
+    pub fn table_lock_limit(mut self, limit: Duration) -> Self {
+        self.waits.in_total = limit;
+        self
+    }
+
     /// What [`sync`](Self::sync) would do. It reads the catalog, and no rows, so it misses a change of a field that
     /// leaves its column's type as it is.
     ///
@@ -103,7 +122,7 @@ impl SchemaManager {
             if session.in_transaction() {
                 return Err(error!(InvalidQuery, "the schema cannot be changed from inside a transaction"));
             }
-            let job = SyncJob { ddl: session.dialect().ddl(), wanted: self.wanted()?, goal };
+            let job = SyncJob { ddl: session.dialect().ddl(), wanted: self.wanted()?, goal, waits: self.waits };
             // Most starts have nothing to do, and need no lock. An error here may come from another sync's half-done
             // work, so only one under the lock counts.
             let directives = match job.plan(&session).await {
@@ -113,9 +132,12 @@ impl SchemaManager {
                 Err(_) => vec![Directive::ForeignKeysOff],
             };
             let session = session.pin().await?;
+            let earlier_waits = session.limit_table_lock_waits(Some(self.waits));
             let mut run = ScriptRun::start(&session, &directives).await?;
             let outcome = self.manager.outdating_cache(job.run_locked(&session, &mut run)).await;
             let reset = run.reset(&session).await;
+            // A migration in Rust may sync on its own connection, which keeps the waits that it had.
+            session.limit_table_lock_waits(earlier_waits);
             outcome.and_then(|plan| reset.map(|()| plan))
         })
     }
@@ -134,6 +156,7 @@ struct SyncJob {
     ddl: Box<dyn Ddl>,
     wanted: Schema,
     goal: Goal,
+    waits: TableLockWaits,
 }
 
 impl SyncJob {
@@ -165,6 +188,16 @@ impl SyncJob {
             SyncLock::InTransaction(lock) => Some(lock),
             SyncLock::Implied => None,
         };
+        let mut tries = LockTries::start(self.waits);
+        loop {
+            match self.run_in_transaction(session, run, lock).await {
+                Err(error) if tries.allow_another(&error).await => {}
+                outcome => return outcome,
+            }
+        }
+    }
+
+    async fn run_in_transaction(&self, session: &Session, run: &mut ScriptRun, lock: Option<&str>) -> Result<Plan> {
         let transaction = begin(session).await?;
         if let Some(lock) = lock {
             transaction.session().script(lock).await?;

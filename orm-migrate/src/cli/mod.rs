@@ -141,10 +141,10 @@ impl Cli {
             timeouts.other_process = Duration::from_secs(seconds);
         }
         if let Some(milliseconds) = arguments.table_lock_wait {
-            timeouts.table_per_try = Duration::from_millis(milliseconds);
+            timeouts.table.per_try = Duration::from_millis(milliseconds);
         }
         if let Some(seconds) = arguments.table_lock_limit {
-            timeouts.table_in_total = Duration::from_secs(seconds);
+            timeouts.table.in_total = Duration::from_secs(seconds);
         }
         let context = Context {
             entities: self.entities,

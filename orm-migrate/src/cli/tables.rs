@@ -20,7 +20,9 @@ pub(super) async fn plan(context: &Context) -> Result<()> {
 
 pub(super) async fn sync(context: &Context) -> Result<()> {
     context.require_entities()?;
-    let plan = context.source().await?.schema().sync().await?;
+    let waits = context.settings.lock_timeouts.table;
+    let schema = context.source().await?.schema().table_lock_wait(waits.per_try).table_lock_limit(waits.in_total);
+    let plan = schema.sync().await?;
     show_warnings(&plan);
     say(if plan.is_empty() {
         "The database matches the entities".to_owned()

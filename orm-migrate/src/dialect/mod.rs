@@ -7,8 +7,6 @@ mod mysql;
 mod postgres;
 mod sqlite;
 
-use std::time::Duration;
-
 use orm_core::tooling::{Capabilities, Hazard, Syntax};
 use orm_core::{Backend, ColumnType, Result};
 
@@ -99,8 +97,6 @@ pub(crate) enum Locking {
 /// The SQL with which a migration shares a server's tables with a running service.
 #[derive(Debug)]
 pub(crate) struct TrafficSql {
-    /// Writes the statement that limits each wait for a table's lock.
-    pub(crate) limit_lock_wait: fn(Duration) -> String,
     /// A query for the server's id of the connection.
     pub(crate) connection_id: &'static str,
     /// A query that takes that id. It tells whether the connection waits for a lock (1 or 0), and its progress.

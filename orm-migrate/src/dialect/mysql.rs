@@ -83,8 +83,6 @@ pub(super) const MARIADB: MigrationDialect = MigrationDialect {
 };
 
 const TRAFFIC: TrafficSql = TrafficSql {
-    // The setting counts whole seconds, up to a year.
-    limit_lock_wait: |wait| format!("SET lock_wait_timeout = {}", wait.as_millis().div_ceil(1000).clamp(1, 31_536_000)),
     connection_id: "SELECT CONNECTION_ID()",
     activity: "SELECT STATE LIKE 'Waiting for%lock', STATE FROM information_schema.PROCESSLIST WHERE ID = ?",
     stage: Some(

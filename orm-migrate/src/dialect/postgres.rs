@@ -64,8 +64,6 @@ pub(super) const POSTGRES: MigrationDialect = MigrationDialect {
 };
 
 const TRAFFIC: TrafficSql = TrafficSql {
-    // 0 would mean no limit.
-    limit_lock_wait: |wait| format!("SET lock_timeout = {}", wait.as_millis().clamp(1, i32::MAX as u128)),
     connection_id: "SELECT pg_backend_pid()",
     activity: "SELECT (cardinality(pg_blocking_pids($1::int)) > 0)::int, (SELECT phase || coalesce(', ' || \
         coalesce(100 * blocks_done / nullif(blocks_total, 0), 100 * tuples_done / nullif(tuples_total, 0)) || '%', '') \

@@ -138,7 +138,8 @@ impl<'a> Runner<'a> {
             }
             Work::Rust(migration) => {
                 (self.observer)(Event::Started(name, direction));
-                run_rust::run(&self.manager, &journal, &**migration, request.interrupted).await?;
+                let waits = self.settings.lock_timeouts.table;
+                run_rust::run(&self.manager, &journal, &**migration, request.interrupted, waits).await?;
             }
             Work::Sql(script) => {
                 (self.observer)(Event::Started(name, direction));

@@ -1,10 +1,12 @@
 //! Takes one migration in Rust up or down.
 
+use orm_core::tooling::{LockTries, TableLockWaits};
 use orm_core::{EntityManager, Result, tooling};
 
 use super::history::Progress;
 use super::interrupted::{self, Interrupted, leaves_outcome_unknown};
 use super::journal::Journal;
+use crate::dialect::MigrationDialect;
 use crate::error::{advise, at};
 use crate::files::Direction;
 use crate::migration::Migration;
@@ -14,6 +16,7 @@ pub(super) async fn run(
     journal: &Journal<'_>,
     migration: &dyn Migration,
     choice: Option<Interrupted>,
+    waits: TableLockWaits,
 ) -> Result<()> {
     let name = &journal.row.name;
     if journal.row.unfinished.is_some() {
@@ -23,13 +26,18 @@ pub(super) async fn run(
             None => return Err(interrupted::ask(&format!("{name} was interrupted"), journal.direction)),
         }
     }
-    let result = if migration.transactional() {
-        let transaction = tooling::begin(manager).await?;
-        let result = call(transaction.manager(), journal, migration).await;
-        transaction.end(result).await
-    } else {
-        call(manager, journal, migration).await
+    // Where DDL commits, the connection repeats the one statement that has missed a lock. Elsewhere that statement has
+    // spoiled its transaction, so the migration starts from the top, as it would in the next run.
+    let starts_over = MigrationDialect::of(manager.backend())?.has_transactional_ddl();
+    let mut tries = LockTries::start(waits);
+    tooling::limit_table_lock_waits(manager, Some(waits));
+    let result = loop {
+        match try_once(manager, journal, migration).await {
+            Err(cause) if starts_over && tries.allow_another(&cause).await => {}
+            result => break result,
+        }
     };
+    tooling::limit_table_lock_waits(manager, None);
     let Err(cause) = result.map_err(|cause| at(name, cause)) else { return Ok(()) };
     if leaves_outcome_unknown(&cause) {
         return Err(cause);
@@ -51,6 +59,15 @@ pub(super) async fn run(
              over with `{command} --interrupted retry`."
         ),
     ))
+}
+
+async fn try_once(manager: &EntityManager, journal: &Journal<'_>, migration: &dyn Migration) -> Result<()> {
+    if !migration.transactional() {
+        return call(manager, journal, migration).await;
+    }
+    let transaction = tooling::begin(manager).await?;
+    let result = call(transaction.manager(), journal, migration).await;
+    transaction.end(result).await
 }
 
 async fn call(manager: &EntityManager, journal: &Journal<'_>, migration: &dyn Migration) -> Result<()> {

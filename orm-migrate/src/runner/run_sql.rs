@@ -10,9 +10,10 @@
 //! BEGIN; UPDATE ..; UPDATE ..; history: applied; COMMIT
 //! ```
 
-use std::time::{Duration, Instant};
+use std::time::Duration;
 
 use orm_core::schema::ScriptRun;
+use orm_core::tooling::LockTries;
 use orm_core::{EntityManager, Error, Result, tooling};
 
 use super::event::{Event, Observer};
@@ -39,7 +40,7 @@ pub(super) struct SqlRun<'a> {
 impl SqlRun<'_> {
     /// Runs the statements after the first `done`.
     pub(super) async fn run(&self, mut done: usize) -> Result<()> {
-        self.limit_lock_wait(self.timeouts.table_per_try).await?;
+        self.limit_lock_wait(self.timeouts.table.per_try).await?;
         if done > 0 {
             self.resume(done).await?;
         }
@@ -111,8 +112,7 @@ impl SqlRun<'_> {
     /// Runs a batch, again and again while only another connection's lock is in its way and there is time left.
     async fn run_with_retries(&self, executor: &mut ScriptRun, batch: &Batch) -> Result<()> {
         let statements = &self.script.statements[batch.statements.clone()];
-        let started = Instant::now();
-        let mut try_number = 0;
+        let mut tries = LockTries::start(self.timeouts.table);
         loop {
             let result = if batch.is_transaction {
                 let transaction = tooling::begin(self.manager).await?;
@@ -128,8 +128,8 @@ impl SqlRun<'_> {
 
             let sql: String = statements.iter().map(|statement| statement.sql.as_str()).collect();
             let lock_holder = &self.monitor.lock_holder(&sql).await;
-            let elapsed = started.elapsed();
-            let limit = self.timeouts.table_in_total;
+            let elapsed = tries.elapsed();
+            let limit = self.timeouts.table.in_total;
             if elapsed >= limit {
                 let advice =
                     format!("A lock of {lock_holder} has been in the way for more than {limit:?}: let that finish.");
@@ -142,8 +142,7 @@ impl SqlRun<'_> {
             {
                 (self.observer)(Event::Retrying { statement, elapsed, lock_holder });
             }
-            tokio::time::sleep(lock_timeouts::pause_after(try_number)).await;
-            try_number += 1;
+            tries.pause().await;
         }
     }
 
@@ -174,7 +173,7 @@ impl SqlRun<'_> {
         }
         if statement.is_concurrent() {
             // Its waiting is in nobody's way, and giving up would throw the whole build away.
-            self.limit_lock_wait(self.timeouts.table_in_total.max(self.timeouts.table_per_try)).await?;
+            self.limit_lock_wait(self.timeouts.table.in_total.max(self.timeouts.table.per_try)).await?;
             self.monitor.watch(statement, drop_invalid_index(manager, dialect, script, statement)).await?;
         }
         self.journal.record_progress(manager, Progress { in_flight: true, ..self.progress(position) }).await?;
@@ -190,7 +189,7 @@ impl SqlRun<'_> {
             }
         }
         if statement.is_concurrent() {
-            self.limit_lock_wait(self.timeouts.table_per_try).await?;
+            self.limit_lock_wait(self.timeouts.table.per_try).await?;
         }
         result
     }
@@ -201,8 +200,7 @@ impl SqlRun<'_> {
     }
 
     async fn limit_lock_wait(&self, wait: Duration) -> Result<()> {
-        let Some(traffic) = &self.dialect.traffic else { return Ok(()) };
-        tooling::script(self.manager, &(traffic.limit_lock_wait)(wait)).await
+        tooling::limit_lock_wait(self.manager, wait).await
     }
 
     /// Records that the first `done` statements have taken effect, and that none is in flight.

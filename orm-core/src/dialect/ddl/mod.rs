@@ -35,6 +35,8 @@ pub(crate) use sqlite::rebuild;
 pub(crate) use tokens::enclosed;
 pub(crate) use value_tests::Fit;
 
+use std::time::Duration;
+
 use self::clauses::{add_column, default_clause, when, words};
 use self::value_tests::ValueTests;
 use super::{Capabilities, Dialect};
@@ -87,6 +89,15 @@ pub(crate) struct DependentsQueries {
 /// The statements that change a setting of the connection, and change it back.
 pub(crate) struct Setting {
     pub(crate) set: &'static str,
+    pub(crate) reset: &'static str,
+}
+
+/// The statements that limit each wait for a table's lock.
+#[derive(Clone)]
+pub(crate) struct LockWaitSql {
+    pub(crate) for_session: String,
+    /// The form that ends with the transaction, on a database where a missed lock spoils a transaction.
+    pub(crate) for_transaction: Option<String>,
     pub(crate) reset: &'static str,
 }
 
@@ -209,6 +220,9 @@ pub(crate) trait Ddl: ValueTests + Send + Sync {
     // Changing the schema
 
     fn sync_lock(&self) -> SyncLock;
+
+    /// This is `None` where a writer that waits keeps nobody else waiting.
+    fn lock_wait(&self, wait: Duration) -> Option<LockWaitSql>;
 
     /// The statement that keeps writers out of some tables, between a guard and the change that it allows.
     fn lock_tables(&self, tables: &[TableName]) -> Option<String>;

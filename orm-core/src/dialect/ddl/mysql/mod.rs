@@ -10,8 +10,11 @@ mod search;
 mod types;
 mod values;
 
+use std::time::Duration;
+
 use super::{
-    CatalogRows, ColumnSpec, Comparison, Ddl, DependentsQueries, NOCASE, Setting, SyncLock, Timing, enclosed, server,
+    CatalogRows, ColumnSpec, Comparison, Ddl, DependentsQueries, LockWaitSql, NOCASE, Setting, SyncLock, Timing,
+    enclosed, server,
 };
 use crate::catalog::{Column, DdlStep, Delta, Index, Schema, Shape, Table, TableName, TableProfile};
 use crate::dialect::Dialect;
@@ -216,6 +219,16 @@ impl Ddl for MySql {
 
     fn read_profiles(&self, tables: &[TableName], results: Vec<CatalogRows>) -> Vec<Option<TableProfile>> {
         profile::read(&self.dialect, tables, results)
+    }
+
+    fn lock_wait(&self, wait: Duration) -> Option<LockWaitSql> {
+        // The setting counts whole seconds, up to a year.
+        let seconds = wait.as_millis().div_ceil(1000).clamp(1, 31_536_000);
+        Some(LockWaitSql {
+            for_session: format!("SET lock_wait_timeout = {seconds}"),
+            for_transaction: None,
+            reset: "SET lock_wait_timeout = DEFAULT",
+        })
     }
 
     fn sync_lock(&self) -> SyncLock {

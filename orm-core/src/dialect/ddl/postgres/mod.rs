@@ -10,8 +10,11 @@ mod profile;
 mod types;
 mod values;
 
+use std::time::Duration;
+
 use super::{
-    CatalogRows, ColumnSpec, Comparison, Ddl, DependentsQueries, NOCASE, Setting, SyncLock, Timing, enclosed, server,
+    CatalogRows, ColumnSpec, Comparison, Ddl, DependentsQueries, LockWaitSql, NOCASE, Setting, SyncLock, Timing,
+    enclosed, server,
 };
 use crate::catalog::{Column, DdlStep, Delta, Index, Schema, Shape, Table, TableName, TableProfile};
 use crate::dialect::Dialect;
@@ -110,6 +113,16 @@ impl Ddl for Postgres {
 
     fn read_profiles(&self, tables: &[TableName], results: Vec<CatalogRows>) -> Vec<Option<TableProfile>> {
         profile::read(&self.dialect, tables, results)
+    }
+
+    fn lock_wait(&self, wait: Duration) -> Option<LockWaitSql> {
+        // 0 would mean no limit.
+        let milliseconds = wait.as_millis().clamp(1, i32::MAX as u128);
+        Some(LockWaitSql {
+            for_session: format!("SET lock_timeout = {milliseconds}"),
+            for_transaction: Some(format!("SET LOCAL lock_timeout = {milliseconds}")),
+            reset: "RESET lock_timeout",
+        })
     }
 
     fn sync_lock(&self) -> SyncLock {

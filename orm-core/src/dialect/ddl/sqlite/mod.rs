@@ -9,7 +9,11 @@ mod search;
 mod types;
 mod values;
 
-use super::{CatalogRows, ColumnSpec, Comparison, Ddl, DependentsQueries, Setting, SyncLock, Timing, indexes};
+use std::time::Duration;
+
+use super::{
+    CatalogRows, ColumnSpec, Comparison, Ddl, DependentsQueries, LockWaitSql, Setting, SyncLock, Timing, indexes,
+};
 use crate::catalog::{Column, DdlStep, Delta, Index, Schema, Shape, Table, TableName, TableProfile};
 use crate::dialect::Dialect;
 use crate::error::Result;
@@ -117,6 +121,10 @@ impl Ddl for Sqlite {
 
     fn read_profiles(&self, tables: &[TableName], results: Vec<CatalogRows>) -> Vec<Option<TableProfile>> {
         profile::read(&self.dialect, tables, results)
+    }
+
+    fn lock_wait(&self, _wait: Duration) -> Option<LockWaitSql> {
+        None
     }
 
     fn sync_lock(&self) -> SyncLock {
