@@ -68,12 +68,9 @@ impl Address {
     pub(super) fn parse(url: &str) -> Result<Self> {
         let protocol = Protocol::of_url(url).ok_or_else(unknown_scheme)?;
         let (_, rest) = url.trim().split_once(':').ok_or_else(unknown_scheme)?;
-        let after_slashes = rest.strip_prefix("//");
         match protocol {
-            Protocol::Sqlite => SqliteFile::parse(after_slashes.unwrap_or(rest)).map(Self::Sqlite),
-            Protocol::Server(protocol) => {
-                Server::parse(protocol, after_slashes.ok_or_else(unknown_scheme)?).map(Self::Server)
-            }
+            Protocol::Sqlite => SqliteFile::parse(rest.strip_prefix("//").unwrap_or(rest)).map(Self::Sqlite),
+            Protocol::Server(_) => Server::parse(&UrlParts::of_server(url).ok_or_else(unknown_scheme)?).map(Self::Server),
         }
     }
 
@@ -163,21 +160,46 @@ impl SqliteFile {
     }
 }
 
-impl Server {
-    /// Reads what follows the `//` of a URL.
-    fn parse(protocol: ServerProtocol, rest: &str) -> Result<Self> {
-        let (login, rest) = split_login(protocol, rest);
-        let (user, password) = match login.split_once(':') {
-            Some((user, password)) => (user, Some(password)),
-            None => (login, None),
-        };
-        let (hosts, path_and_query) = rest.split_at(rest.find(['/', '?']).unwrap_or(rest.len()));
+/// The URL of a server, cut into its parts as they are written. A part that it lacks is empty or `None`.
+pub(crate) struct UrlParts<'a> {
+    pub(crate) protocol: ServerProtocol,
+    pub(crate) user: &'a str,
+    pub(crate) password: Option<&'a str>,
+    /// The hosts with their ports, separated by commas.
+    pub(crate) hosts: &'a str,
+    pub(crate) database: &'a str,
+    pub(crate) query: Option<&'a str>,
+}
 
+impl<'a> UrlParts<'a> {
+    /// `None` unless the URL starts as that of a server does.
+    pub(crate) fn of_server(url: &'a str) -> Option<Self> {
+        let Protocol::Server(protocol) = Protocol::of_url(url)? else { return None };
+        let (_, rest) = url.trim().split_once(':')?;
+        let (login, rest) = split_login(protocol, rest.strip_prefix("//")?);
+        let (user, password) = split_off(login, ':');
+        let (rest, query) = split_off(rest, '?');
+        let (hosts, database) = split_off(rest, '/');
+        Some(Self { protocol, user, password, hosts, database: database.unwrap_or(""), query })
+    }
+}
+
+/// The text before the first separator, and that after it if there is one.
+fn split_off(text: &str, separator: char) -> (&str, Option<&str>) {
+    match text.split_once(separator) {
+        Some((before, after)) => (before, Some(after)),
+        None => (text, None),
+    }
+}
+
+impl Server {
+    fn parse(parts: &UrlParts<'_>) -> Result<Self> {
+        let UrlParts { protocol, user, password, hosts, database, query } = *parts;
         let scheme = Protocol::Server(protocol).name();
         let mut server = Self { protocol, urls: Vec::new(), pgbouncer: false, settings: UrlSettings::default() };
         for host in hosts.split(',') {
             let host = if host.is_empty() { "localhost" } else { host };
-            let mut url = Url::parse(&format!("{scheme}://{host}{path_and_query}"))
+            let mut url = Url::parse(&format!("{scheme}://{host}/{database}?{}", query.unwrap_or("")))
                 .map_err(|cause| error!(Config, "the database URL is not valid: {cause}"))?;
             // These escape what needs it, and leave alone what has been escaped.
             if url.set_username(user).is_err() || url.set_password(password).is_err() {
@@ -192,8 +214,7 @@ impl Server {
     /// Takes the ORM's own parameters out of a URL, and leaves the others as sqlx knows them.
     fn take_parameters(&mut self, url: &mut Url) -> Result<()> {
         let given = url.query_pairs().into_owned().collect();
-        let mut parameters = parameters::translate(self.protocol, given, &mut self.settings)?;
-        tls::enforce_authority(self.protocol, &mut parameters)?;
+        let parameters = parameters::translate(self.protocol, given, &mut self.settings)?;
         url.set_query(None);
         for (name, value) in parameters {
             if !known_parameters(self.protocol).any(|known| known == name) {

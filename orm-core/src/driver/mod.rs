@@ -51,7 +51,7 @@ mod transaction;
 mod transaction_stack;
 
 pub(crate) use crate::value::Row;
-pub(crate) use address::sqlite_url;
+pub(crate) use address::{UrlParts, sqlite_url};
 pub(crate) use backoff::{MAX_RETRIES, backoff};
 pub(crate) use checkpoint::Checkpoint;
 #[cfg(any(feature = "sqlite", feature = "postgres", feature = "mysql"))]

@@ -137,7 +137,7 @@ pub(super) fn translate(
             _ => translated.push((name, value)),
         }
     }
-    if trusts_system_roots && *tls_mode.get_or_insert(TlsMode::VerifyIdentity) != TlsMode::VerifyIdentity {
+    if trusts_system_roots && *tls_mode.get_or_insert(TlsMode::Verify) != TlsMode::Verify {
         return Err(error!(
             Config,
             "`sslrootcert=system` trusts every public authority, so it needs `sslmode=verify-full`"
@@ -152,13 +152,12 @@ pub(super) fn translate(
 /// The mode that a parameter asks for, in the spellings of libpq, JDBC, Prisma, and the drivers of Node and Go.
 fn requested_tls_mode(name: &str, word: &str) -> Option<TlsMode> {
     match (name, word) {
-        ("sslmode", "no-verify")
-        | ("tls", "skip-verify")
+        ("tls", "skip-verify")
         | ("sslaccept", "accept_invalid_certs")
         | ("useSSL" | "requireSSL", "true")
         | ("ssl", r#"{"rejectunauthorized":false}"#) => Some(TlsMode::Require),
         ("ssl" | "tls", "true" | "1" | r#"{"rejectunauthorized":true}"#) | ("sslaccept", "strict") => {
-            Some(TlsMode::VerifyIdentity)
+            Some(TlsMode::Verify)
         }
         ("ssl" | "tls" | "useSSL", "false" | "0") => Some(TlsMode::Disable),
         ("sslmode" | "ssl-mode" | "sslMode" | "tls", _) => TlsMode::named(word),

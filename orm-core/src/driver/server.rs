@@ -7,11 +7,17 @@ use super::address::Server;
 use super::connection::JobFailure;
 use crate::error::{Error, Result, error};
 
+/// The options of one of sqlx's drivers, which have the same settings for TLS and no trait for them.
+pub(super) trait TlsOptions: ConnectOptions {
+    /// Replaces what sqlx has read of TLS in this URL by its [`TlsSettings`](super::tls::TlsSettings).
+    fn with_tls_of(self, url: &url::Url) -> Result<Self>;
+}
+
 /// The options for one host, without sqlx's own statement log.
-pub(super) fn options<O: ConnectOptions>(server: &Server, host: usize) -> Result<O> {
+pub(super) fn options<O: TlsOptions>(server: &Server, host: usize) -> Result<O> {
     let url = server.urls.get(host).ok_or_else(|| error!(Config, "the database URL has no host"))?;
     let options = O::from_url(url).map_err(|cause| error!(Config, "the database URL is not valid: {cause}"))?;
-    Ok(options.disable_statement_logging())
+    Ok(options.with_tls_of(url)?.disable_statement_logging())
 }
 
 /// Translates an error that is not the server's answer. The connection is in an unknown state after one.

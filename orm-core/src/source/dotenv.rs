@@ -1,8 +1,8 @@
 //! Reads `.env` files.
 //!
-//! The reader is not dotenvy, the usual crate, for two reasons that both concern passwords. dotenvy takes the `$word`
-//! of `pa$word` for a variable and drops it, where this reader expands only `${NAME}`. And dotenvy's error for a bad
-//! line quotes that line, which then ends up in a log.
+//! The reader is not dotenvy, the usual crate. dotenvy drops a variable that is not set, which cuts `pa$word` short and
+//! turns `app_$STAGE` into another database. It has no `${NAME:-text}`. And its error for a bad line quotes that line,
+//! so a password ends up in a log.
 //!
 //! ```text
 //! export DB_HOST=localhost     # a comment
@@ -14,7 +14,9 @@ use std::collections::HashMap;
 use std::env::{self, VarError};
 use std::path::PathBuf;
 
+use super::expansion::{Expanded, Expander, Unusable};
 use super::text;
+use crate::driver::UrlParts;
 use crate::error::{Result, error};
 
 /// A variable of the process. An empty one counts as unset.
@@ -36,8 +38,8 @@ pub(super) struct DotEnv {
 
 struct Variable {
     line: usize,
-    /// `None` if the value has a `${NAME}` that is not set, which matters only if this variable is asked for.
-    value: Option<String>,
+    /// An error here matters only if this variable is asked for.
+    value: Result<Expanded, Unusable>,
 }
 
 impl DotEnv {
@@ -49,21 +51,51 @@ impl DotEnv {
         }
     }
 
+    /// Whether the file gives this variable a value.
+    pub(super) fn has(&self, name: &str) -> bool {
+        self.variables.get(name).is_some_and(|variable| variable.value != Ok(Expanded::default()))
+    }
+
+    /// The names of the variables of the process and of the file.
+    pub(super) fn names(&self) -> impl Iterator<Item = String> {
+        env::vars_os().filter_map(|(name, _)| name.into_string().ok()).chain(self.variables.keys().cloned())
+    }
+
     /// A variable of the process, or else of the file. An empty one counts as unset.
     pub(super) fn get(&self, name: &str) -> Result<Option<String>> {
+        self.get_with_password(name, |_| "")
+    }
+
+    /// A variable that is a password, in which a `$word` that names no variable is text.
+    pub(super) fn get_password(&self, name: &str) -> Result<Option<String>> {
+        self.get_with_password(name, |password| password)
+    }
+
+    /// A variable that is a URL, in whose password a `$word` that names no variable is text.
+    pub(super) fn get_url(&self, name: &str) -> Result<Option<String>> {
+        self.get_with_password(name, |url| UrlParts::of_server(url).and_then(|parts| parts.password).unwrap_or(""))
+    }
+
+    /// `password_in` picks the part of the value that may have unresolved pieces. If they were meant as variables
+    /// after all, the login fails, whereas in any other part they could open the wrong database.
+    fn get_with_password(&self, name: &str, password_in: fn(&str) -> &str) -> Result<Option<String>> {
         if let Some(value) = process_variable(name)? {
             return Ok(Some(value));
         }
         let Some(variable) = self.variables.get(name) else { return Ok(None) };
-        match &variable.value {
-            Some(value) if value.is_empty() => Ok(None),
-            Some(value) => Ok(Some(value.clone())),
-            None => Err(error!(
-                Config,
-                "{} has a `${{..}}` that names no variable; if it is meant as text, put the value in single quotes",
-                self.place_of(name)
-            )),
-        }
+        let problem = match &variable.value {
+            Ok(Expanded { text, unresolved }) => {
+                let password = password_in(text);
+                if unresolved.iter().all(|piece| password.matches(piece).count() == text.matches(piece).count()) {
+                    return Ok(Some(text.clone()).filter(|text| !text.is_empty()));
+                }
+                "a `$..` that names no variable"
+            }
+            Err(Unusable::Unset) => "a `${..}` that names no variable",
+            Err(Unusable::UnknownForm) => "a `${..}` that is not of the form `${NAME}` or `${NAME:-text}`",
+        };
+        let place = self.place_of(name);
+        Err(error!(Config, "{place} has {problem}; if it is meant as text, put the value in single quotes"))
     }
 
     /// Names a variable for a message, with its file and line if it comes from the file.
@@ -95,29 +127,25 @@ impl DotEnv {
                     .ok_or_else(|| error!(Config, "the quotes of the value at line {line} do not match"))?,
                 None => without_comment(rest).to_owned(),
             };
-            let value = if quote == Some('\'') { Some(value) } else { self.expand(&value) };
+            let look_up = |name: &str| self.look_up(name);
+            let value = match quote {
+                Some('\'') => Ok(Expanded::literal(value)),
+                Some(_) => Expander { look_up: &look_up, escapable: &['$', '"', '\\'] }.expand(&value),
+                None => Expander { look_up: &look_up, escapable: &['$'] }.expand(&value),
+            };
             self.variables.insert(name.trim().to_owned(), Variable { line, value });
         }
         Ok(())
     }
 
-    /// The value with each `${NAME}` replaced, or `None` if one of the names is not set.
-    fn expand(&self, mut value: &str) -> Option<String> {
-        let mut expanded = String::new();
-        while let Some((before, rest)) = value.split_once("${")
-            && let Some((name, after)) = rest.split_once('}')
-        {
-            let is_set_to_nothing =
-                self.variables.get(name).is_some_and(|variable| variable.value.as_deref() == Some(""));
-            expanded += before;
-            match self.get(name) {
-                Ok(Some(known)) => expanded += &known,
-                _ if is_set_to_nothing => {}
-                _ => return None,
-            }
-            value = after;
+    /// The value that a name has for the line being read: that of the process, or else of an earlier line.
+    fn look_up(&self, name: &str) -> Option<Result<Expanded, Unusable>> {
+        let in_file = self.variables.get(name).map(|variable| variable.value.clone());
+        match env::var(name) {
+            Ok(value) if !value.is_empty() || in_file.is_none() => Some(Ok(Expanded::literal(value))),
+            Ok(_) | Err(VarError::NotPresent) => in_file,
+            Err(VarError::NotUnicode(_)) => Some(Err(Unusable::Unset)),
         }
-        Some(expanded + value)
     }
 }
 
@@ -128,7 +156,8 @@ fn without_comment(value: &str) -> &str {
     value[..comment.map_or(value.len(), |(at, _)| at)].trim()
 }
 
-/// The value after an opening quote, which may go on over more lines. `None` if the quote is never closed, or is
+/// The value after an opening quote, with its escapes, which may go on over more lines. `None`
+/// if the quote is never closed, or is
 /// followed by more than a comment.
 fn quoted<'a>(first: &'a str, quote: char, more: impl Iterator<Item = &'a str>) -> Option<String> {
     let mut value = String::new();
@@ -140,8 +169,10 @@ fn quoted<'a>(first: &'a str, quote: char, more: impl Iterator<Item = &'a str>) 
                 _ if character == quote => {
                     return (rest.trim().is_empty() || rest.trim().starts_with('#')).then_some(value);
                 }
-                // Any other backslash stays, so that a Windows path needs no escaping.
-                '\\' if quote == '"' && rest.starts_with(['"', '\\']) => value.extend(characters.next()),
+                '\\' if quote == '"' && rest.starts_with(['"', '\\']) => {
+                    value.push(character);
+                    value.extend(characters.next());
+                }
                 _ => value.push(character),
             }
         }
@@ -162,7 +193,7 @@ mod tests {
 
     /// The value of `ORM_A`, a name that the process does not have.
     fn value(text: &str) -> String {
-        parsed(text).unwrap().get("ORM_A").unwrap().unwrap()
+        parsed(text).unwrap().get_password("ORM_A").unwrap().unwrap()
     }
 
     #[test]
@@ -186,6 +217,15 @@ mod tests {
         let file = parsed("ORM_A=a\nORM_B=${ORM_MISSING}").unwrap();
         assert_eq!(file.get("ORM_A").unwrap().as_deref(), Some("a"));
         assert!(file.get("ORM_B").unwrap_err().to_string().contains("ORM_B at line 2"));
+    }
+
+    #[test]
+    fn a_bare_name_that_is_not_set_is_text_only_in_a_password() {
+        let url = |text: &str| parsed(text).unwrap().get_url("ORM_A");
+        assert_eq!(url("ORM_B=pa$word\nORM_A=mysql://u:$ORM_B@h/d").unwrap().unwrap(), "mysql://u:pa$word@h/d");
+        for text in ["ORM_A=mysql://u:pa$word@h/d$word", "ORM_A=sqlite:app_$word.db", "ORM_A=sqlite:$(pwd)/app.db"] {
+            assert!(url(text).unwrap_err().to_string().contains("names no variable"), "{text}");
+        }
     }
 
     #[test]

@@ -2,40 +2,114 @@
 
 use std::env;
 
+use serde_json::{Map, Value};
+
 use super::DataSourceOptions;
 use super::dotenv::{DotEnv, process_variable};
+use super::tls_option::TlsOption;
 use crate::error::{Result, error};
+
+/// The variables that stand for the keys of an `ssl` object.
+const TLS_KEYS: [(&str, &str); 4] = [
+    ("DB_SSL_REJECT_UNAUTHORIZED", "rejectUnauthorized"),
+    ("DB_SSL_CA", "ca"),
+    ("DB_SSL_CERT", "cert"),
+    ("DB_SSL_KEY", "key"),
+];
+
+/// The variables that stand for `ssl` as a flag or a mode.
+const TLS_MODES: [&str; 4] = ["DB_SSL", "DB_SSL_MODE", "DB_SSLMODE", "DATABASE_SSL"];
+
+/// How the variables start with which other tools choose security or tables. Those that are not read here are refused.
+const GUARDED_PREFIXES: [&str; 6] = ["DB_SSL", "DB_TLS", "DATABASE_SSL", "DB_PREFIX", "DB_ENTITY_PREFIX", "DB_TABLE_PREFIX"];
 
 /// The URL that the environment and the nearest `.env` file give, if they give one. The environment is not changed.
 #[doc(hidden)]
 pub fn url_from_env() -> Result<Option<String>> {
-    if let Some(url) = process_variable("DATABASE_URL")? {
-        return Ok(Some(url));
-    }
+    let variables = if process_variable("DATABASE_URL")?.is_some() {
+        // A file that happens to be there may be another tool's, or be about another database. It must neither stop
+        // the program, nor lend this database that one's schema.
+        nearest_file().ok().filter(|file| !file.has("DATABASE_URL") && !file.has("DB_TYPE")).unwrap_or_default()
+    } else {
+        nearest_file()?
+    };
+    let Some(mut options) = location(&variables)? else { return Ok(None) };
+    options.schema = variables.get("DB_SCHEMA")?.or(variables.get("DATABASE_SCHEMA")?);
+    options.ssl = tls(&variables)?;
+    refuse_unread(&variables)?;
+    options.primary_url().map(Some).map_err(|error| error.context("the DB_ variables"))
+}
+
+fn nearest_file() -> Result<DotEnv> {
     // If the current folder has been deleted, there is no file to find.
     let folder = env::current_dir().unwrap_or_default();
     let path = folder.ancestors().map(|folder| folder.join(".env")).find(|path| path.is_file());
-    let file = path.map(DotEnv::read).transpose()?.unwrap_or_default();
+    Ok(path.map(DotEnv::read).transpose()?.unwrap_or_default())
+}
 
-    // A database that the process was given outranks one in a file that happens to be there.
-    if process_variable("DB_TYPE")?.is_none()
-        && let Some(url) = file.get("DATABASE_URL")?
-    {
-        return Ok(Some(url));
-    }
+/// The options with the database's URL or with its parts, if either is given.
+fn location(variables: &DotEnv) -> Result<Option<DataSourceOptions>> {
     let mut options = DataSourceOptions::default();
-    options.kind = file.get("DB_TYPE")?;
-    options.host = file.get("DB_HOST")?;
-    options.username = file.get("DB_USER")?.or(file.get("DB_USERNAME")?);
-    options.password = file.get("DB_PASSWORD")?;
-    options.database = file.get("DB_DATABASE")?.or(file.get("DB_NAME")?);
+    // A database that the process was given outranks one in the file.
+    if process_variable("DATABASE_URL")?.is_some() || process_variable("DB_TYPE")?.is_none() {
+        options.url = variables.get_url("DATABASE_URL")?;
+    }
+    if options.url.is_some() {
+        return Ok(Some(options));
+    }
+    options.kind = variables.get("DB_TYPE")?;
     if options.kind.is_none() {
         return Ok(None);
     }
-    if let Some(port) = file.get("DB_PORT")? {
-        // `docker run --env-file` leaves the quotes in.
-        let port = port.trim_matches([' ', '"', '\'']).parse();
-        options.port = Some(port.map_err(|_| error!(Config, "{} is not a port number", file.place_of("DB_PORT")))?);
+    options.host = variables.get("DB_HOST")?;
+    options.username = variables.get("DB_USER")?.or(variables.get("DB_USERNAME")?);
+    options.password = variables.get_password("DB_PASSWORD")?;
+    options.database = variables.get("DB_DATABASE")?.or(variables.get("DB_NAME")?);
+    if let Some(port) = variables.get("DB_PORT")? {
+        let port = unquoted(&port).parse();
+        options.port = Some(port.map_err(|_| error!(Config, "{} is not a port number", variables.place_of("DB_PORT")))?);
     }
-    options.complete_url().map(Some).map_err(|error| error.context("the DB_ variables"))
+    Ok(Some(options))
+}
+
+/// What the variables ask of TLS.
+fn tls(variables: &DotEnv) -> Result<Option<TlsOption>> {
+    let mut modes = Vec::new();
+    for name in TLS_MODES {
+        let Some(value) = variables.get(name)? else { continue };
+        modes.push(TlsOption::read(Value::from(unquoted(&value))).map_err(|_| {
+            error!(Config, "{} is not true, false or a mode such as verify-full", variables.place_of(name))
+        })?);
+    }
+    let mut keys = Map::new();
+    for (name, key) in TLS_KEYS {
+        keys.extend(variables.get(name)?.map(|value| (key.to_owned(), Value::from(unquoted(&value)))));
+    }
+    // Templates have `DB_SSL=false` beside the other variables, to switch them all off.
+    let is_switched_off = !modes.is_empty() && modes.iter().all(Option::is_none);
+    if keys.is_empty() || is_switched_off {
+        return Ok(modes.into_iter().flatten().max_by_key(TlsOption::mode));
+    }
+    TlsOption::read(Value::Object(keys)).map_err(|cause| error!(Config, "DB_SSL_REJECT_UNAUTHORIZED: {cause}"))
+}
+
+fn refuse_unread(variables: &DotEnv) -> Result<()> {
+    let read: Vec<&str> = TLS_MODES.into_iter().chain(TLS_KEYS.map(|(name, _)| name)).collect();
+    for name in variables.names() {
+        let is_guarded = GUARDED_PREFIXES.iter().any(|prefix| name.starts_with(prefix));
+        if is_guarded && !read.contains(&name.as_str()) && variables.get(&name)?.is_some() {
+            return Err(error!(
+                Config,
+                "{} cannot be honoured: TLS is set by {}, and a table's name by its entity",
+                variables.place_of(&name),
+                read.join(", ")
+            ));
+        }
+    }
+    Ok(())
+}
+
+/// `docker run --env-file` leaves the quotes around a value in.
+fn unquoted(value: &str) -> &str {
+    value.trim_matches([' ', '"', '\''])
 }

@@ -8,15 +8,6 @@ use serde::de::Error;
 use serde::{Deserialize, Deserializer};
 use serde_json::Value;
 
-/// What `ssl` asks for.
-#[derive(Clone, Copy)]
-pub(super) enum Tls {
-    /// Encrypts, and checks the server's certificate and name.
-    Verified,
-    /// Only encrypts.
-    Unverified,
-}
-
 /// Reads a string or a whole number. Null and "" count as absent.
 pub(super) fn text<'de, D: Deserializer<'de>>(deserializer: D) -> Result<Option<String>, D::Error> {
     match Value::deserialize(deserializer)? {
@@ -40,12 +31,20 @@ pub(super) fn number<'de, D: Deserializer<'de>, T: FromStr>(deserializer: D) -> 
     number.map(Some).map_err(|_| D::Error::custom("expected a whole number that is in range"))
 }
 
+/// Reads a value, for which null stands for the default.
+pub(super) fn or_default<'de, D: Deserializer<'de>, T: Deserialize<'de> + Default>(
+    deserializer: D,
+) -> Result<T, D::Error> {
+    Ok(Option::deserialize(deserializer)?.unwrap_or_default())
+}
+
 /// Reads a boolean, also as a number or as a word such as "yes" or "off".
 pub(super) fn flag<'de, D: Deserializer<'de>>(deserializer: D) -> Result<bool, D::Error> {
     to_flag(Value::deserialize(deserializer)?)
 }
 
-fn to_flag<E: Error>(value: Value) -> Result<bool, E> {
+/// The boolean that [`flag`] reads.
+pub(super) fn to_flag<E: Error>(value: Value) -> Result<bool, E> {
     let word = if let Value::String(word) = value { word } else { value.to_string() };
     match word.trim().to_ascii_lowercase().as_str() {
         "true" | "1" | "yes" | "on" => Ok(true),
@@ -61,21 +60,4 @@ pub(super) fn logging<'de, D: Deserializer<'de>>(deserializer: D) -> Result<bool
         Value::String(topic) if ["all", "query", "error"].contains(&topic.as_str()) => Ok(topic != "error"),
         other => to_flag(other),
     }
-}
-
-/// Reads `ssl`, a flag or an object. If it were passed over with a warning like other keys of TypeORM's, that would
-/// send a password in the clear that was meant to be protected.
-pub(super) fn ssl<'de, D: Deserializer<'de>>(deserializer: D) -> Result<Option<Tls>, D::Error> {
-    let mut settings = match Value::deserialize(deserializer)? {
-        Value::Object(settings) => settings,
-        other => return Ok(to_flag::<D::Error>(other)?.then_some(Tls::Verified)),
-    };
-    let verify = match settings.remove("rejectUnauthorized") {
-        Some(flag) => to_flag::<D::Error>(flag)?,
-        None => true,
-    };
-    for key in settings.keys() {
-        tracing::warn!(target: "orm_core::config", "`ssl.{key}` has no effect: name certificate files in the URL");
-    }
-    Ok(Some(if verify { Tls::Verified } else { Tls::Unverified }))
 }

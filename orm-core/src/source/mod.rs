@@ -3,9 +3,13 @@
 mod builder;
 mod dotenv;
 mod environment;
+mod expansion;
 mod lenient;
+mod location;
 mod options;
+mod other_keys;
 mod text;
+mod tls_option;
 
 use std::fmt;
 use std::path::Path;

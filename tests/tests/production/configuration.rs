@@ -124,12 +124,27 @@ async fn the_environment_outranks_the_file() {
 }
 
 #[orm_tests::once]
+async fn variables_are_expanded_as_the_shell_does_it() {
+    let folder = tempfile::tempdir()?;
+    std::fs::write(folder.path().join(".env"), "APP=shop\nDATABASE_URL=sqlite:$APP-${STAGE:-dev}.db\n")?;
+    assert!(from_env(folder.path(), &[])?.contains("/shop-dev.db\""));
+    assert!(from_env(folder.path(), &[("STAGE", "")])?.contains("/shop-dev.db\""));
+    assert!(from_env(folder.path(), &[("STAGE", "live")])?.contains("/shop-live.db\""));
+}
+
+#[orm_tests::once]
 async fn a_broken_env_file_is_an_error_with_its_line() {
     let folder = tempfile::tempdir()?;
     for (file, cause) in [
         (&b"DB_TYPE=mysql\n\nDB_PASSWORD hunter2\n"[..], "line 3 is not of the form"),
         (b"DB_TYPE=mysql\nDB_PASSWORD=\"hunter2\nDB_USER=\"a\"\n", "line 2 do not match"),
         (b"DB_TYPE=mysql\nDB_PASSWORD=${hunter2}\n", "DB_PASSWORD at line 2 has a `${..}`"),
+        (b"DB_TYPE=mysql\nDB_PASSWORD=${hunter2/a/b}\n", "DB_PASSWORD at line 2 has a `${..}` that is not of the form"),
+        (b"\nDATABASE_URL=sqlite:app_$STAGE.db\n", "DATABASE_URL at line 2 has a `$..` that names no variable"),
+        (b"DATABASE_URL=mysql://u:hunter2@127.0.0.1/$NAME\n", "names no variable"),
+        (b"DB_TYPE=mysql\nDB_SSL=hunter2\n", "DB_SSL at line 2 is not true, false or a mode"),
+        (b"DB_TYPE=mysql\nDB_SSL_CIPHER=hunter2\n", "DB_SSL_CIPHER at line 2 cannot be honoured"),
+        (b"DB_TYPE=mysql\nDB_SCHEMA=shop\n", "`schema` is for PostgreSQL"),
         (b"DB_TYPE=mysql\nDB_PORT=33o6\n", "DB_PORT at line 2 is not a port"),
         (b"DB_TYPE=mysql\nDB_PASSWORD=hunter2\xE9\n", "line 2 is not valid Unicode"),
         (b"DB_TYPE=oracle\n", "`oracle` is not sqlite"),
@@ -155,6 +170,14 @@ async fn a_broken_json_file_is_an_error_with_its_line() {
         ("{\n\"port\": 70000,\n\"host\": \"a\"}", "line 2"),
         ("{\n\"synchronize\": \"maybe\",\n\"host\": \"a\"}", "true or false at line 2"),
         ("{\"type\": \"mongodb\"}", "`mongodb` is not"),
+        ("{\"type\": \"mysql\", \"entityPrefix\": \"a_\"}", "`entityPrefix` cannot be honoured: give each entity"),
+        ("{\"type\": \"mysql\", \"replication\": {}}", "`replicas`"),
+        ("{\"type\": \"mysql\", \"timezone\": \"+02:00\"}", "stored in UTC"),
+        ("{\"type\": \"mysql\", \"sll\": \"hunter2\"}", "`sll` cannot be honoured"),
+        ("{\"type\": \"mysql\", \"extra\": {\"sslmode\": \"require\"}}", "`extra.sslmode` cannot be honoured"),
+        ("{\"type\": \"mysql\", \"ssl\": {\"passphrase\": \"hunter2\"}}", "`ssl.passphrase` cannot be honoured"),
+        ("{\"type\": \"sqlite\", \"database\": \"a\", \"key\": \"hunter2\"}", "encrypted SQLite"),
+        ("{\"type\": \"sqlite\", \"database\": \"a\", \"schema\": \"b\"}", "`schema` is for PostgreSQL"),
         ("{}", "neither a URL nor the type"),
         ("[{\"name\": \"a\"}, {\"name\": \"b\"}]", "named \"default\""),
         ("", "line 1"),
@@ -215,6 +238,59 @@ async fn the_parameters_of_other_tools_are_honoured(db: Database) {
             connect("schema=My%20Shop").await?.manager().query("SELECT current_schema()::text").await?;
         assert_eq!(schemas, ["My Shop"]);
     }
+}
+
+/// No server here has a certificate that could be trusted, so a connection that opens has not checked it.
+#[orm_tests::on_databases(Postgres, MariaDb, MySql)]
+async fn each_way_to_ask_for_tls_is_honoured(db: Database) {
+    let plain = format!("{}?sslmode=disable", db.url());
+    for options in [
+        json!({ "url": db.url(), "extra": { "ssl": { "rejectUnauthorized": true } } }),
+        json!({ "url": db.url(), "ssl": { "rejectUnauthorized": false }, "extra": { "ssl": true } }),
+        json!({ "url": plain, "ssl": "verify-ca" }),
+    ] {
+        let connected = DataSource::from_options(serde_json::from_value(options)?)?.connect().await;
+        orm_tests::refused(connected, ErrorKind::Connection, "TLS failed | certificate");
+    }
+
+    let folder = tempfile::tempdir()?;
+    let url = ("DATABASE_URL", db.url());
+    let refusal = "Err(Connection";
+    assert!(from_env(folder.path(), &[url, ("DB_SSL", "false")])?.starts_with("Ok"));
+    for tls in [("DB_SSL", "true"), ("DB_SSL_MODE", "verify-full"), ("DB_SSL_REJECT_UNAUTHORIZED", "1")] {
+        assert!(from_env(folder.path(), &[url, tls])?.starts_with(refusal), "{tls:?}");
+    }
+    std::fs::write(folder.path().join(".env"), "DB_SSL=true")?;
+    assert!(from_env(folder.path(), &[url])?.starts_with(refusal));
+    // This file is about another database.
+    std::fs::write(folder.path().join(".env"), "DB_TYPE=mysql\nDB_SSL=true")?;
+    assert!(from_env(folder.path(), &[url])?.starts_with("Ok"));
+}
+
+#[orm_tests::on_databases(Postgres)]
+async fn the_schema_of_a_file_chooses_the_tables(db: Database) {
+    db.sql(r#"CREATE SCHEMA "My Shop"; CREATE TABLE note AS SELECT 1 AS id"#).await?;
+    db.sql(r#"CREATE TABLE "My Shop".note AS SELECT 2 AS id"#).await?;
+    let options = json!({ "url": db.url(), "schema": "My Shop", "replicas": [db.url()] });
+    let source = DataSource::from_options(serde_json::from_value(options)?)?.connect().await?;
+    for manager in [source.manager(), source.manager().on_primary()] {
+        let ids: Vec<i32> = manager.query("SELECT id FROM note").await?;
+        assert_eq!(ids, [2]);
+    }
+}
+
+#[orm_tests::once]
+async fn a_sqlite_file_is_opened_as_its_options_say() {
+    let folder = tempfile::tempdir()?;
+    let path = folder.path().join("app.db");
+    let connect = async |key: &str| {
+        let options = json!({ "type": "better-sqlite3", "database": path, key: true });
+        DataSource::from_options(serde_json::from_value(options).unwrap())?.connect().await
+    };
+    assert!(connect("fileMustExist").await.is_err() && !path.exists());
+    connect("logging").await?.close().await;
+    let written = connect("readonly").await?.manager().execute("CREATE TABLE note (id integer)").await;
+    assert!(written.unwrap_err().to_string().contains("readonly"));
 }
 
 #[orm_tests::on_databases(Postgres, MariaDb, MySql)]

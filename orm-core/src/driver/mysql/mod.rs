@@ -5,6 +5,7 @@ mod flavor;
 mod limits;
 mod recursion;
 mod values;
+mod tls;
 
 use std::pin::pin;
 use std::sync::Arc;

@@ -13,6 +13,7 @@ mod errors;
 mod numeric;
 mod oid;
 mod prepare;
+mod tls;
 
 use std::sync::Arc;
 use std::sync::atomic::AtomicU64;

@@ -22,7 +22,19 @@ async fn check(scheme: &str, server: &str, database: &str, modes: [&str; 3]) -> 
     }
     let error = connect("localhost", encrypted, Some("other-ca.pem")).await.unwrap_err();
     assert!(error.to_string().contains("invalid peer certificate"), "{error}");
-    connect("127.0.0.1", encrypted, Some("ca.pem")).await?;
+    // The public authorities are trusted too, so whatever checks the authority has to check the name.
+    for mode in [encrypted, "verify-ca", "prefer"] {
+        connect("localhost", mode, Some("ca.pem")).await?;
+        let error = connect("127.0.0.1", mode, Some("ca.pem")).await.unwrap_err();
+        assert!(error.to_string().contains("not valid for name"), "{error}");
+    }
+    // A server that is reached by its address can still be checked, under the name in its certificate.
+    let by_address = if scheme == "postgres" { "host=localhost&hostaddr=127.0.0.1" } else { "tls-sni-servername=localhost" };
+    let options = serde_json::json!({
+        "url": format!("{scheme}://orm:secret@127.0.0.1:{}/{database}?{by_address}", port(server)),
+        "extra": { "ssl": { "ca": std::fs::read_to_string(folder().join("ca.pem"))? } },
+    });
+    orm_core::DataSource::from_options(serde_json::from_value(options)?)?.connect().await?;
     let error = connect("localhost", verified, Some("missing.pem")).await.unwrap_err();
     assert!(error.to_string().contains("missing.pem"), "{error}");
     let error = connect("localhost", plain, None).await.unwrap_err();
