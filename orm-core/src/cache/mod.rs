@@ -15,6 +15,8 @@ mod invalidation;
 mod memory;
 #[cfg(feature = "redis")]
 mod redis;
+#[cfg(feature = "redis")]
+mod redis_client;
 mod tables;
 
 use std::sync::Arc;
@@ -78,7 +80,7 @@ pub(crate) struct Cache {
     memory: MemoryStore,
     /// If this is set, it holds the entries and the versions that count, and `memory` stays empty.
     #[cfg(feature = "redis")]
-    redis: Option<redis::RedisStore>,
+    redis: Option<Arc<redis::RedisStore>>,
 }
 
 /// What this process knows of the writes to one table.

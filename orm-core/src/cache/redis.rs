@@ -2,21 +2,26 @@
 //!
 //! | Key | Value |
 //! | --- | --- |
-//! | `shop:orm1:table:.post` | the table's version, which each write replaces |
-//! | `shop:orm1:rows:<hash of the statement>` | the versions of the statement's tables, followed by its rows as JSON |
+//! | `shop:orm1:table:.post` | the table's version, which a write deletes and the next query draws anew |
+//! | `shop:orm1:rows:<history>:<hash of the statement>` | the versions of the statement's tables, and its rows as JSON |
 //!
 //! One `MGET` reads an entry and the current versions, and the entry counts if it starts with those. No failure of
-//! Redis fails a query: it goes to the database instead.
+//! Redis fails a query: it goes to the database instead. Nor can a failure bring old rows back:
+//!
+//! - A full Redis refuses to set a key and still deletes one, which is why a write deletes.
+//! - A Redis that refuses even that, as one with a full disk does, is not read from.
+//! - A restart from a snapshot, or a failover to a replica that lags, brings deleted versions back. It also starts
+//!   another history, in which no earlier entry is found.
 
 use std::collections::BTreeMap;
-use std::sync::{Arc, Mutex, MutexGuard, PoisonError};
+use std::sync::{Arc, Mutex, MutexGuard, PoisonError, Weak};
 use std::time::{Duration, Instant};
 
 use base64::Engine;
 use base64::engine::general_purpose::URL_SAFE_NO_PAD as BASE64;
-use redis::aio::MultiplexedConnection;
-use redis::{Client, Cmd, FromRedisValue, cmd};
+use redis::{Client, pipe};
 
+use super::redis_client::{Link, REST, RedisClient, Urgency};
 use super::{CachedRows, EntryKey};
 use crate::error::{Result, error};
 use crate::metadata::{Model, PerTable, TableId};
@@ -24,10 +29,6 @@ use crate::value::{Value, codec};
 
 /// Part of every key, so that another format never meets this one's entries.
 const FORMAT: u32 = 1;
-/// How long a command may take before Redis counts as down.
-const TIMEOUT: Duration = Duration::from_millis(500);
-/// How long Redis is left alone after it failed.
-const REST: Duration = Duration::from_secs(1);
 /// Redis refuses an expiry that overflows, so longer lifetimes are cut to this.
 const LONGEST_LIFE: Duration = Duration::from_hours(24 * 365);
 
@@ -48,32 +49,41 @@ impl RedisSettings {
 }
 
 pub(super) struct RedisStore {
-    client: Client,
+    client: RedisClient,
     prefix: String,
     /// The key of each table's version, which is a random token: a counter could start over and match old entries.
     version_keys: PerTable<String>,
-    state: Mutex<State>,
+    writes: Mutex<Writes>,
 }
 
 #[derive(Default)]
-struct State {
-    connection: Option<MultiplexedConnection>,
-    failed_at: Option<Instant>,
+struct Writes {
     /// The tables whose writes Redis has not heard of, each with the number of its last write.
     unannounced: BTreeMap<TableId, u64>,
     /// How many writes this process has made.
-    writes: u64,
+    count: u64,
+    /// A task keeps trying to announce them.
+    is_retrying: bool,
+}
+
+/// What Redis holds for one statement.
+struct Found {
+    key: String,
+    /// The current versions of the statement's tables, one after the other.
+    versions: String,
+    entry: Option<Vec<u8>>,
 }
 
 impl RedisStore {
-    pub(super) fn new(settings: &RedisSettings, model: &Model) -> Result<Self> {
+    pub(super) fn new(settings: &RedisSettings, model: &Model) -> Result<Arc<Self>> {
         let prefix = format!("{}:orm{FORMAT}", settings.namespace);
         let version_keys = model
             .tables
             .iter()
             .map(|table| format!("{prefix}:table:{}.{}", table.schema.as_deref().unwrap_or(""), table.name))
             .collect();
-        Ok(Self { client: settings.client()?, prefix, version_keys, state: Mutex::default() })
+        let client = RedisClient::new(settings.client()?);
+        Ok(Arc::new(Self { client, prefix, version_keys, writes: Mutex::default() }))
     }
 
     /// The stored rows if they are current, or else those of `read`, which are then stored.
@@ -84,103 +94,102 @@ impl RedisStore {
         lifetime: Duration,
         read: impl Future<Output = Result<Vec<Vec<Value>>>>,
     ) -> Result<CachedRows> {
-        let key = format!("{}:rows:{}", self.prefix, BASE64.encode(key));
-        let Some((versions, entry)) = self.look_up(&key, tables).await else { return read.await.map(Arc::new) };
+        let Some(Found { key, versions, entry }) = self.look_up(key, tables).await else {
+            return read.await.map(Arc::new);
+        };
         if let Some(rows) = entry.as_deref().and_then(|entry| decode(entry.strip_prefix(versions.as_bytes())?)) {
             return Ok(Arc::new(rows));
         }
         let started = Instant::now();
         let rows = read.await?;
         let left = lifetime.min(LONGEST_LIFE).saturating_sub(started.elapsed()).as_millis();
-        if left > 0 {
+        if let Ok(left @ 1..) = u64::try_from(left) {
             let json: serde_json::Value = rows.iter().map(|row| codec::encode(row)).collect();
-            self.send::<()>(cmd("SET").arg(key).arg(format!("{versions}{json}")).arg("PX").arg(left.to_string())).await;
+            let mut store = pipe();
+            store.pset_ex(key, format!("{versions}{json}"), left).ignore();
+            let store = &store;
+            let send = |mut link: Link| async move { store.exec_async(&mut link.connection).await };
+            self.client.send(Urgency::Optional, send).await;
         }
         Ok(Arc::new(rows))
     }
 
-    /// The current versions of the tables, and the entry if there is one. `None` if Redis is unavailable.
-    async fn look_up(&self, key: &str, tables: &[TableId]) -> Option<(String, Option<Vec<u8>>)> {
-        self.announce().await?;
-        let keys: Vec<_> = tables.iter().map(|&table| &self.version_keys[table]).collect();
-        let mut found: Vec<Option<Vec<u8>>> = self.send(cmd("MGET").arg(&keys).arg(key)).await?;
-        let entry = found.pop()?;
-        let mut versions = String::new();
-        for (key, version) in keys.into_iter().zip(found) {
-            let version = match version.and_then(|bytes| String::from_utf8(bytes).ok()) {
-                Some(version) => version,
-                // The table has never been written, or Redis has evicted its version.
-                None => self.renew(&[key]).await?,
-            };
-            versions.push_str(&version);
-        }
-        Some((versions, entry))
+    /// `None` if Redis is unavailable.
+    async fn look_up(&self, key: &EntryKey, tables: &[TableId]) -> Option<Found> {
+        self.send_writes(Urgency::Optional).await?;
+        let version_keys: Vec<&String> = tables.iter().map(|&table| &self.version_keys[table]).collect();
+        let version_keys = &version_keys;
+        let look_up = |mut link: Link| async move {
+            let key = format!("{}:rows:{}:{}", self.prefix, link.history, BASE64.encode(key));
+            let mut commands = pipe();
+            // There is no such key. This fails if Redis would also refuse to hear of another process's write.
+            commands.del(&self.prefix).ignore().cmd("MGET").arg(version_keys).arg(&key);
+            let (mut values,): (Vec<Option<Vec<u8>>>,) = commands.query_async(&mut link.connection).await?;
+            let entry = values.pop().flatten();
+
+            let mut versions = String::new();
+            let mut renewals = pipe();
+            for (key, value) in version_keys.iter().zip(values) {
+                let version = value.and_then(|bytes| String::from_utf8(bytes).ok()).unwrap_or_else(|| {
+                    let version = uuid::Uuid::now_v7().simple().to_string();
+                    renewals.set(key, &version).ignore();
+                    version
+                });
+                versions.push_str(&version);
+            }
+            if !renewals.is_empty() {
+                renewals.exec_async(&mut link.connection).await?;
+            }
+            Ok(Found { key, versions, entry })
+        };
+        self.client.send(Urgency::Optional, look_up).await
     }
 
     /// Notes a write for the next [`announce`](Self::announce). This does no I/O, so that `Drop` can call it.
     pub(super) fn note_written(&self, tables: &[TableId]) {
-        let mut state = self.state();
-        state.writes += 1;
-        let write = state.writes;
-        state.unannounced.extend(tables.iter().map(|&table| (table, write)));
+        let mut writes = self.writes();
+        writes.count += 1;
+        let number = writes.count;
+        writes.unannounced.extend(tables.iter().map(|&table| (table, number)));
     }
 
-    /// Tells Redis of the writes so far. Until that has succeeded, this process reads nothing from it.
-    pub(super) async fn announce(&self) -> Option<()> {
-        let written = self.state().unannounced.clone();
+    /// Tells Redis of the writes so far. If that fails, a task keeps trying, since other processes may still reach it.
+    pub(super) async fn announce(self: &Arc<Self>) {
+        if self.send_writes(Urgency::Needed).await.is_none() && !std::mem::replace(&mut self.writes().is_retrying, true)
+        {
+            tokio::spawn(Self::keep_announcing(Arc::downgrade(self)));
+        }
+    }
+
+    async fn keep_announcing(store: Weak<Self>) {
+        loop {
+            tokio::time::sleep(REST).await;
+            let Some(store) = store.upgrade() else { return };
+            store.send_writes(Urgency::Needed).await;
+            let mut writes = store.writes();
+            if writes.unannounced.is_empty() {
+                writes.is_retrying = false;
+                return;
+            }
+        }
+    }
+
+    /// Deletes the versions of the written tables. Until that has succeeded, this process reads nothing from Redis.
+    async fn send_writes(&self, urgency: Urgency) -> Option<()> {
+        let written = self.writes().unannounced.clone();
         if !written.is_empty() {
-            self.renew(&written.keys().map(|&table| &self.version_keys[table]).collect::<Vec<_>>()).await?;
+            let mut delete = pipe();
+            delete.del(written.keys().map(|&table| &self.version_keys[table]).collect::<Vec<_>>()).ignore();
+            let delete = &delete;
+            self.client.send(urgency, |mut link| async move { delete.exec_async(&mut link.connection).await }).await?;
             // A table that was written again in the meantime stays on the list.
-            self.state().unannounced.retain(|table, write| written.get(table) != Some(write));
+            self.writes().unannounced.retain(|table, number| written.get(table) != Some(number));
         }
         Some(())
     }
 
-    /// Gives the tables with these keys a new version, and returns it.
-    async fn renew(&self, keys: &[&String]) -> Option<String> {
-        let version = uuid::Uuid::now_v7().simple().to_string();
-        let mut command = cmd("MSET");
-        for key in keys {
-            command.arg(key).arg(&version);
-        }
-        self.send::<()>(&command).await.map(|()| version)
-    }
-
-    /// Sends a command, and gives its reply, or `None` if Redis is down, is slow or refuses.
-    async fn send<T: FromRedisValue>(&self, command: &Cmd) -> Option<T> {
-        let held = {
-            let state = self.state();
-            if state.failed_at.is_some_and(|moment| moment.elapsed() < REST) {
-                return None;
-            }
-            state.connection.clone()
-        };
-        let attempt = async {
-            // Redis may have closed a connection that was idle.
-            if let Some(mut connection) = held
-                && let Ok(reply) = command.query_async(&mut connection).await
-            {
-                return Ok(reply);
-            }
-            let mut connection = self.client.get_multiplexed_async_connection().await?;
-            self.state().connection = Some(connection.clone());
-            command.query_async(&mut connection).await
-        };
-        let cause = match tokio::time::timeout(TIMEOUT, attempt).await {
-            Ok(Ok(reply)) => return Some(reply),
-            // Only the kind is logged, because the message may quote a key or the URL.
-            Ok(Err(error)) => format!("{:?}", error.kind()),
-            Err(_) => "no answer".to_owned(),
-        };
-        tracing::warn!(cause, "the Redis cache is unavailable, so queries go to the database");
-        let mut state = self.state();
-        state.connection = None;
-        state.failed_at = Some(Instant::now());
-        None
-    }
-
-    fn state(&self) -> MutexGuard<'_, State> {
-        self.state.lock().unwrap_or_else(PoisonError::into_inner)
+    fn writes(&self) -> MutexGuard<'_, Writes> {
+        self.writes.lock().unwrap_or_else(PoisonError::into_inner)
     }
 }
 

@@ -70,7 +70,9 @@ impl Address {
         let (_, rest) = url.trim().split_once(':').ok_or_else(unknown_scheme)?;
         match protocol {
             Protocol::Sqlite => SqliteFile::parse(rest.strip_prefix("//").unwrap_or(rest)).map(Self::Sqlite),
-            Protocol::Server(_) => Server::parse(&UrlParts::of_server(url).ok_or_else(unknown_scheme)?).map(Self::Server),
+            Protocol::Server(_) => {
+                Server::parse(&UrlParts::of_server(url).ok_or_else(unknown_scheme)?).map(Self::Server)
+            }
         }
     }
 

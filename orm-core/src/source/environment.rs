@@ -21,7 +21,8 @@ const TLS_KEYS: [(&str, &str); 4] = [
 const TLS_MODES: [&str; 4] = ["DB_SSL", "DB_SSL_MODE", "DB_SSLMODE", "DATABASE_SSL"];
 
 /// How the variables start with which other tools choose security or tables. Those that are not read here are refused.
-const GUARDED_PREFIXES: [&str; 6] = ["DB_SSL", "DB_TLS", "DATABASE_SSL", "DB_PREFIX", "DB_ENTITY_PREFIX", "DB_TABLE_PREFIX"];
+const GUARDED_PREFIXES: [&str; 6] =
+    ["DB_SSL", "DB_TLS", "DATABASE_SSL", "DB_PREFIX", "DB_ENTITY_PREFIX", "DB_TABLE_PREFIX"];
 
 /// The URL that the environment and the nearest `.env` file give, if they give one. The environment is not changed.
 #[doc(hidden)]
@@ -67,7 +68,8 @@ fn location(variables: &DotEnv) -> Result<Option<DataSourceOptions>> {
     options.database = variables.get("DB_DATABASE")?.or(variables.get("DB_NAME")?);
     if let Some(port) = variables.get("DB_PORT")? {
         let port = unquoted(&port).parse();
-        options.port = Some(port.map_err(|_| error!(Config, "{} is not a port number", variables.place_of("DB_PORT")))?);
+        options.port =
+            Some(port.map_err(|_| error!(Config, "{} is not a port number", variables.place_of("DB_PORT")))?);
     }
     Ok(Some(options))
 }

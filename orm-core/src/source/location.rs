@@ -77,7 +77,8 @@ impl DataSourceOptions {
             Some("postgres" | "postgresql") => Ok("postgres://".to_owned()),
             Some("mysql" | "mariadb") => Ok("mysql://".to_owned()),
             Some("sqlite" | "sqlite3" | "better-sqlite3") => {
-                let file = self.database.as_deref().ok_or_else(|| error!(Config, "SQLite needs a database: its file"))?;
+                let file =
+                    self.database.as_deref().ok_or_else(|| error!(Config, "SQLite needs a database: its file"))?;
                 Ok(sqlite_url(file.trim()))
             }
             Some(other) => Err(error!(Config, "the type `{other}` is not sqlite, postgres, mysql or mariadb")),

@@ -25,6 +25,7 @@ mod pages;
 mod portable;
 mod raw;
 mod recursion;
+mod redis_faults;
 mod search_words;
 mod selecting;
 mod shown_sql;

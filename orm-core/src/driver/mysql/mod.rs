@@ -4,8 +4,8 @@ mod errors;
 mod flavor;
 mod limits;
 mod recursion;
-mod values;
 mod tls;
+mod values;
 
 use std::pin::pin;
 use std::sync::Arc;

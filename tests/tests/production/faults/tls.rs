@@ -29,7 +29,8 @@ async fn check(scheme: &str, server: &str, database: &str, modes: [&str; 3]) -> 
         assert!(error.to_string().contains("not valid for name"), "{error}");
     }
     // A server that is reached by its address can still be checked, under the name in its certificate.
-    let by_address = if scheme == "postgres" { "host=localhost&hostaddr=127.0.0.1" } else { "tls-sni-servername=localhost" };
+    let by_address =
+        if scheme == "postgres" { "host=localhost&hostaddr=127.0.0.1" } else { "tls-sni-servername=localhost" };
     let options = serde_json::json!({
         "url": format!("{scheme}://orm:secret@127.0.0.1:{}/{database}?{by_address}", port(server)),
         "extra": { "ssl": { "ca": std::fs::read_to_string(folder().join("ca.pem"))? } },
