@@ -59,9 +59,41 @@ impl EntityManager {
         self.session.in_transaction()
     }
 
-    /// A manager whose reads go to the primary rather than to a replica, and so see every write that has returned.
+    /// A manager whose reads go to the primary rather than to a replica, and so see the writes of other programs too.
     pub fn on_primary(&self) -> Self {
         self.with_session(self.session.on_primary())
+    }
+
+    /// A token for all that has been committed so far. With it, [`after_token`](Self::after_token) sees those writes in
+    /// any process. It is short, holds no data, and can be the value of a cookie as it is.
+    ///
+    /// ```
+    /// # use orm_sample::*; run(async |Sample { db, .. }| {
+    /// let cookie = db.manager().write_token().await?;
+    /// let users = db.manager().after_token(&cookie).find::<User>().await?;
+    /// # Ok(()) });
+    /// ```
+    ///
+    /// # Errors
+    /// `InvalidQuery` inside a transaction, whose writes are not committed yet.
+    pub async fn write_token(&self) -> Result<String> {
+        self.session.write_token().await
+    }
+
+    /// A manager that reads only from replicas which also have the writes of a [`write_token`](Self::write_token).
+    ///
+    /// The token may come straight from a client. An empty one changes nothing, and the worst that a wrong one does is to
+    /// send this manager's reads to the primary.
+    #[must_use]
+    pub fn after_token(&self, token: &str) -> Self {
+        self.with_session(self.session.after_token(token))
+    }
+
+    /// A manager that waits only for its own writes, and those of its clones and repositories, before it reads from a
+    /// replica. By default a read waits for all writes of the data source, which keeps a busy program off a slow replica.
+    #[must_use]
+    pub fn only_own_writes(&self) -> Self {
+        self.with_session(self.session.only_own_writes())
     }
 }
 

@@ -5,6 +5,7 @@
 //! databases, it needs a field of its own.
 
 use super::lexer::Syntax;
+use super::replication::PositionQueries;
 
 /// What one version of one database can do. A driver corrects the answers that depend on the server's settings.
 #[derive(Debug, Clone, Copy, PartialEq, Eq)]
@@ -81,6 +82,8 @@ pub struct Capabilities {
     /// The database has `LOCK TABLES` and `SET autocommit`. After them, a connection cannot write other tables, or does
     /// not commit what it writes.
     pub has_lock_tables: bool,
+    /// How to ask whether a replica has replayed a write, or `None` if there is no way.
+    pub(crate) positions: Option<&'static PositionQueries>,
 
     // Values
     /// Whatever the catalog says of a column, two texts that differ may compare as equal, as by trailing spaces.

@@ -1,7 +1,7 @@
 //! MariaDB's answers: like MySQL 5.7, except for what is listed here.
 
 use super::mysql::{self, MySqlJson, MySqlSearch};
-use super::{Backend, Capabilities, Dialect, GeneratedIds, Version, ddl};
+use super::{Backend, Capabilities, Dialect, GeneratedIds, Version, ddl, replication};
 
 pub(super) const OLDEST_TESTED_VERSION: Version = (10, 11, 0);
 
@@ -27,6 +27,7 @@ pub(super) fn dialect(version: Version) -> Dialect {
             casts_to_f32: version >= (10, 4, 5),
             has_nowait: version >= (10, 3, 0),
             has_skip_locked: version >= (10, 6, 0),
+            positions: Some(&replication::GTID_DOMAINS),
             generated_ids: if version >= (10, 5, 0) { GeneratedIds::Returning } else { GeneratedIds::Consecutive },
             enforces_checks: true,
             requires_computed: false,

@@ -19,6 +19,7 @@ mod mariadb;
 mod mysql;
 mod postgres;
 pub(crate) mod query;
+mod replication;
 mod sources;
 mod sqlite;
 mod writes;
@@ -28,6 +29,7 @@ use std::fmt;
 pub(crate) use capabilities::{AssignmentsSee, Bundling, FullTextIndex, GeneratedIds, RowLocks, VectorSupport};
 pub use capabilities::{Capabilities, Placeholders};
 pub use lexer::{Syntax, Token, TokenKind};
+pub(crate) use replication::{Position, PositionQueries, Replay};
 #[cfg(feature = "sqlite")]
 pub(crate) use sqlite::distance_function;
 pub(crate) use writes::{KEPT_PARAMETERS, OnConflict};

@@ -1,10 +1,10 @@
 //! The primary and its replicas: which of them gets a statement.
 //!
-//! Writes go to the primary, and reads take turns on the replicas. A replica that fails is set aside until it answers
-//! again, and its read goes to the primary.
+//! Writes go to the primary. Reads take turns on the replicas that are up and have the program's writes, which
+//! `replicas` finds out. Any other read goes to the primary.
 
 use std::sync::atomic::Ordering::Relaxed;
-use std::sync::atomic::{AtomicBool, AtomicU64, AtomicUsize};
+use std::sync::atomic::{AtomicBool, AtomicU64};
 use std::sync::{Arc, Mutex, MutexGuard, PoisonError};
 use std::time::{Duration, Instant};
 
@@ -16,31 +16,25 @@ use super::job::Job;
 use super::lease::Lease;
 use super::pool::Pool;
 use super::protocol::{Protocol, ServerProtocol};
+use super::replicas::{Candidates, PrimaryLog, Reader, Replica, Replicas};
 use super::retry::{self, Retry};
 use super::{Done, Settings, Statement, enclosing};
 use crate::dialect::Dialect;
-use crate::error::{Error, ErrorKind, Result, error};
+use crate::error::{ErrorKind, Result, error};
 use crate::shortcuts::Shortcuts;
 
 /// The pause between attempts to reach a database that is down.
-const PROBE_INTERVAL: Duration = Duration::from_millis(250);
+pub(super) const PROBE_INTERVAL: Duration = Duration::from_millis(250);
 
 pub(super) struct Cluster {
     pub(super) primary: Pool,
     pub(super) protocol: Protocol,
     pub(super) dialect: Dialect,
-    replicas: Vec<Arc<Replica>>,
-    /// Counts the reads, so that the replicas take turns.
-    turn: AtomicUsize,
+    pub(super) replicas: Replicas,
     pub(super) pgbouncer: bool,
     pub(super) shortcuts: Shortcuts,
     /// Counts the statements that may have changed the schema.
     pub(super) schema_changes: AtomicU64,
-}
-
-struct Replica {
-    pool: Pool,
-    is_down: AtomicBool,
 }
 
 /// Where the reads of a session go, outside of a transaction.
@@ -53,11 +47,27 @@ pub(super) enum ReadFrom {
     OneServer(Arc<ServerChoice>),
 }
 
+impl ReadFrom {
+    /// The replicas that the next read may go to.
+    fn candidates(&self) -> Option<Candidates> {
+        match self {
+            Self::Primary => None,
+            Self::AnyReplica => Some(Candidates::All),
+            Self::OneServer(choice) => match *choice.member() {
+                None => Some(Candidates::All),
+                // If it fails, the primary takes over. That is never behind this replica, and another replica may be.
+                Some(Member::Replica(index)) => Some(Candidates::Only(index)),
+                Some(Member::Primary) => None,
+            },
+        }
+    }
+}
+
 /// One server of the cluster.
 #[derive(Clone, Copy, PartialEq, Eq)]
 enum Member {
     Primary,
-    /// The replica at this position of `Cluster::replicas`.
+    /// The replica at this position of `Replicas::members`.
     Replica(usize),
 }
 
@@ -105,7 +115,7 @@ impl Cluster {
             if replica.protocol() != address.protocol() || replica.is_in_memory() {
                 return Err(error!(Config, "a replica must be the same kind of database as the primary, and on disk"));
             }
-            replicas.push(Arc::new(Replica { pool: Pool::for_replica(&replica, &settings)?, is_down: false.into() }));
+            replicas.push(Replica::new(Pool::for_replica(&replica, &settings)?));
         }
 
         let dialect = first_connection(&primary, settings.wait_for_database).await?.connection()?.dialect();
@@ -116,12 +126,18 @@ impl Cluster {
                 Err(error) => return Err(error.context("replica")),
             }
         }
+        let mut log_pools = vec![primary.clone()];
+        if !replicas.is_empty() && dialect.capabilities.positions.is_some() {
+            // Positions are asked for on a connection of their own, so that a read does not line up behind the writers.
+            let settings = Arc::new(Settings { max_connections: 1, ..Settings::clone(&settings) });
+            log_pools.insert(0, Pool::for_primary(&address, &settings)?);
+        }
+        let primary_log = PrimaryLog::new(dialect.capabilities.positions, log_pools);
         Ok(Self {
             primary,
             protocol: address.protocol(),
             dialect,
-            replicas,
-            turn: AtomicUsize::new(0),
+            replicas: Replicas::new(replicas, primary_log, settings.assumed_replica_lag),
             pgbouncer: settings.pgbouncer || matches!(address, Address::Server(server) if server.pgbouncer),
             shortcuts: settings.shortcuts,
             schema_changes: AtomicU64::new(0),
@@ -129,22 +145,12 @@ impl Cluster {
     }
 
     /// Runs a job that is its own transaction, and again for as long as [`retry::decide`] says so.
-    pub(super) async fn run(&self, job: &mut Job, read_from: &ReadFrom) -> Result<Done> {
+    pub(super) async fn run(&self, job: &mut Job, read_from: &ReadFrom, reader: Option<&Reader>) -> Result<Done> {
         let mut retries = 0;
         loop {
-            let member = if retries == 0 && job.is_read() { self.choose_member(read_from) } else { Member::Primary };
-            let replica = self.replica(member);
-            let mut lease = match enclosing::acquire(replica.map_or(&self.primary, |replica| &replica.pool)).await {
-                Ok(lease) => lease,
-                Err(error) => match replica {
-                    // Nothing has been sent, so the next server's turn does not count as a retry.
-                    Some(replica) if replica.is_down_after(&error) => {
-                        replica.set_aside(&error);
-                        continue;
-                    }
-                    _ => return Err(error),
-                },
-            };
+            let may_use_replica = retries == 0 && job.is_read();
+            let (member, mut lease) =
+                self.acquire(if may_use_replica { read_from } else { &ReadFrom::Primary }, reader).await?;
             let failure = match lease.run(job).await {
                 Ok(done) => {
                     if let ReadFrom::OneServer(choice) = read_from
@@ -158,7 +164,7 @@ impl Cluster {
             };
             // The connection is not held through the pause.
             drop(lease);
-            if let Some(replica) = replica
+            if let Some(replica) = self.replica(member)
                 && failure.is_lost_connection()
             {
                 replica.set_aside(&failure.error);
@@ -175,21 +181,20 @@ impl Cluster {
     }
 
     /// Takes a connection of the server that a read would go to, and has `begin` start a transaction on it.
-    pub(super) async fn begin_reading<T, F>(&self, read_from: &ReadFrom, begin: impl Fn(Lease) -> F) -> Result<T>
+    pub(super) async fn begin_reading<T, F>(
+        &self,
+        read_from: &ReadFrom,
+        reader: Option<&Reader>,
+        begin: impl Fn(Lease) -> F,
+    ) -> Result<T>
     where
         F: Future<Output = Result<T>>,
     {
         // The pool may hand out a connection that the server has closed. Nothing is lost by trying one more.
         let mut may_retry = true;
         loop {
-            let member = self.choose_member(read_from);
-            let replica = self.replica(member);
-            let begun = match enclosing::acquire(replica.map_or(&self.primary, |replica| &replica.pool)).await {
-                Ok(lease) => begin(lease).await,
-                Err(error) if replica.is_none() => return Err(error),
-                Err(error) => Err(error),
-            };
-            match (begun, replica) {
+            let (member, lease) = self.acquire(read_from, reader).await?;
+            match (begin(lease).await, self.replica(member)) {
                 (Ok(transaction), _) => {
                     if let ReadFrom::OneServer(choice) = read_from {
                         choice.note_answer(member);
@@ -206,45 +211,30 @@ impl Cluster {
     fn replica(&self, member: Member) -> Option<&Arc<Replica>> {
         match member {
             Member::Primary => None,
-            Member::Replica(index) => Some(&self.replicas[index]),
+            Member::Replica(index) => Some(&self.replicas.members[index]),
         }
     }
 
     pub(super) fn has_replicas(&self) -> bool {
-        !self.replicas.is_empty()
+        !self.replicas.members.is_empty()
     }
 
-    /// The server for a read.
-    fn choose_member(&self, read_from: &ReadFrom) -> Member {
-        let earlier = match read_from {
-            ReadFrom::Primary => return Member::Primary,
-            ReadFrom::AnyReplica => None,
-            ReadFrom::OneServer(choice) => *choice.member(),
-        };
-        match earlier {
-            Some(Member::Replica(index)) if self.is_healthy(index) => Member::Replica(index),
-            // The primary is never behind the replica that has failed, and another replica may be.
-            Some(_) => Member::Primary,
-            None => self.next_replica(),
+    /// Takes a connection of the server that a read goes to.
+    async fn acquire(&self, read_from: &ReadFrom, reader: Option<&Reader>) -> Result<(Member, Lease)> {
+        if self.has_replicas()
+            && let Some(candidates) = read_from.candidates()
+            // Boxed, so that the statements of a program without replicas keep a small future.
+            && let Some((index, lease)) = Box::pin(self.replicas.acquire(candidates, reader)).await?
+        {
+            return Ok((Member::Replica(index), lease));
         }
-    }
-
-    /// The healthy replica whose turn it is, or the primary if there is none.
-    fn next_replica(&self) -> Member {
-        let healthy = || (0..self.replicas.len()).filter(|&index| self.is_healthy(index));
-        match healthy().count() {
-            0 => Member::Primary,
-            count => healthy().nth(self.turn.fetch_add(1, Relaxed) % count).map_or(Member::Primary, Member::Replica),
-        }
-    }
-
-    fn is_healthy(&self, replica: usize) -> bool {
-        !self.replicas[replica].is_down.load(Relaxed)
+        Ok((Member::Primary, enclosing::acquire(&self.primary).await?))
     }
 
     pub(super) async fn close(&self) {
-        let replicas = self.replicas.iter().map(|replica| &replica.pool);
-        futures_util::future::join_all(replicas.chain([&self.primary]).map(Pool::close)).await;
+        let replicas = self.replicas.members.iter().map(|replica| &replica.pool);
+        // The primary's pool is one of those of its log.
+        futures_util::future::join_all(replicas.chain(&self.replicas.primary_log.pools).map(Pool::close)).await;
     }
 }
 
@@ -263,34 +253,5 @@ async fn first_connection(pool: &Pool, longest_wait: Duration) -> Result<Lease> 
             }
             result => return result,
         }
-    }
-}
-
-impl Replica {
-    /// Whether a failure to get a connection shows that the replica is down. A timeout only means that it is busy.
-    fn is_down_after(&self, error: &Error) -> bool {
-        error.kind() != ErrorKind::Timeout && !self.pool.is_closing()
-    }
-
-    /// Takes the replica out of use until it answers again. A task finds that out, so that no read waits for it.
-    fn set_aside(self: &Arc<Self>, cause: &Error) {
-        if self.is_down.swap(true, Relaxed) || self.pool.is_closing() {
-            return;
-        }
-        tracing::warn!(target: "orm_core::pool", error = %cause, "a replica is down; reads go elsewhere");
-        let weak = Arc::downgrade(self);
-        tokio::spawn(async move {
-            loop {
-                sleep(PROBE_INTERVAL).await;
-                let Some(replica) = weak.upgrade().filter(|replica| !replica.pool.is_closing()) else { return };
-                if let Ok(mut lease) = replica.pool.acquire().await
-                    && lease.run(&mut ping()).await.is_ok()
-                {
-                    tracing::info!(target: "orm_core::pool", "a replica is back");
-                    replica.is_down.store(false, Relaxed);
-                    return;
-                }
-            }
-        });
     }
 }

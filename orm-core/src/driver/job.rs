@@ -1,11 +1,12 @@
 //! A statement on its way through the driver, and what its first words tell about it.
 
+use std::any::Any;
 use std::sync::Arc;
 use std::time::Duration;
 
 use super::{Access, RowSink, Statement};
 use crate::dialect::{KEPT_PARAMETERS, Syntax, TokenKind};
-use crate::error::Result;
+use crate::error::{Result, error};
 use crate::shortcuts::Shortcuts;
 use crate::value::{Row, WithoutShortcuts};
 
@@ -141,6 +142,13 @@ impl Job {
     #[cfg_attr(not(any(feature = "sqlite", feature = "mysql")), expect(dead_code, reason = "PostgreSQL takes arrays"))]
     pub(super) fn is_worth_caching(&self) -> bool {
         self.statement.params.len() <= KEPT_PARAMETERS
+    }
+
+    /// Gives the sink back. The job owns it, because the job may move to another task or thread.
+    pub(super) fn into_sink<S: RowSink>(self) -> Result<S> {
+        let sink: Box<dyn Any> =
+            self.sink.ok_or_else(|| error!(Connection, "the rows were lost with their connection"))?;
+        sink.downcast().map(|sink| *sink).map_err(|_| error!(Internal, "a job has come back with another sink"))
     }
 
     /// Gets ready to run again.

@@ -12,6 +12,7 @@ use std::time::{Duration, Instant};
 use super::connection::{Connection, JobFailure};
 use super::job::{ENCLOSED_LOCK_WAIT, Enclosing, Job};
 use super::observe::{Endpoint, Observation};
+use super::replicas::Progress;
 use super::{Done, Settings};
 use crate::error::{ErrorKind, Result, error};
 
@@ -28,6 +29,8 @@ pub(super) struct PooledConnection {
     pub(super) losses: Arc<AtomicU64>,
     /// That count when this connection was last known to be alive.
     pub(super) losses_seen: u64,
+    /// How far the replica at the other end had got when it was last asked.
+    pub(super) progress: Option<Progress>,
 }
 
 /// A connection that returns to its pool when it is dropped.
@@ -77,6 +80,15 @@ impl Lease {
 
     pub(super) fn connection(&mut self) -> Result<&dyn Connection> {
         Ok(self.usable()?.0.connection.as_ref())
+    }
+
+    pub(super) fn progress(&mut self) -> Option<&Progress> {
+        self.entry.as_mut()?.pooled().progress.as_ref()
+    }
+
+    pub(super) fn note_progress(&mut self, progress: Progress) -> Result<()> {
+        self.usable()?.0.progress = Some(progress);
+        Ok(())
     }
 
     /// Gives the driver's own connection to the application. It counts as spoiled until it is taken back.

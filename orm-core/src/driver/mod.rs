@@ -30,12 +30,14 @@ mod lend;
 #[cfg(feature = "mysql")]
 mod mysql;
 mod observe;
+mod own_writes;
 mod parameters;
 mod pool;
 #[cfg(feature = "postgres")]
 mod postgres;
 mod protocol;
 mod queue;
+mod replicas;
 mod retry;
 mod scratch;
 #[cfg(any(feature = "postgres", feature = "mysql"))]

@@ -234,6 +234,7 @@ impl managed::Manager for ConnectionManager {
                         last_used: Instant::now(),
                         losses: Arc::clone(&self.losses),
                         losses_seen: self.losses.load(Relaxed),
+                        progress: None,
                     });
                 }
                 Err(error) => {

@@ -1,6 +1,5 @@
 //! Where statements go: the pool, one held connection, or a transaction.
 
-use std::any::Any;
 use std::sync::Arc;
 use std::sync::atomic::Ordering::Relaxed;
 
@@ -10,6 +9,7 @@ use super::cluster::{self, Cluster, ReadFrom};
 use super::enclosing;
 use super::held::HeldConnection;
 use super::job::Job;
+use super::replicas::Reader;
 use super::transaction_stack::{CheckpointId, TaskStage, TransactionId};
 use super::{Done, PoolStatus, Protocol, RowSink, Settings, Statement};
 use crate::dialect::Dialect;
@@ -23,6 +23,8 @@ pub(crate) struct Session {
     pub(super) route: Route,
     /// The checkpoint of the write that its statements belong to.
     pub(super) checkpoint: Option<CheckpointId>,
+    /// The writes that its reads have to see on a replica, if they are not simply those of the data source.
+    pub(super) reader: Option<Arc<Reader>>,
 }
 
 /// The way that a session's statements take.
@@ -37,7 +39,7 @@ pub(super) enum Route {
 impl Session {
     pub(crate) async fn connect(url: &str, replicas: &[String], settings: Settings) -> Result<Self> {
         let cluster = Arc::new(Cluster::connect(url, replicas, settings).await?);
-        Ok(Self { cluster, route: Route::Pool(ReadFrom::AnyReplica), checkpoint: None })
+        Ok(Self { cluster, route: Route::Pool(ReadFrom::AnyReplica), checkpoint: None, reader: None })
     }
 
     pub(crate) fn dialect(&self) -> &Dialect {
@@ -61,10 +63,7 @@ impl Session {
 
     async fn fetch_job<S: RowSink>(&self, job: Job) -> Result<S> {
         let (_, job) = self.run(job).await?;
-        // The job owns the sink, because it may move to another task or thread.
-        let sink: Box<dyn Any> =
-            job.sink.ok_or_else(|| error!(Connection, "the rows were lost with their connection"))?;
-        sink.downcast().map(|sink| *sink).map_err(|_| error!(Internal, "a job has come back with another sink"))
+        job.into_sink()
     }
 
     /// Runs a statement, and gives its rows as values.
@@ -109,13 +108,18 @@ impl Session {
                 self.fail(&error);
                 return Err(error);
             }
-            match &self.route {
+            let commit = (!job.is_read() && !self.in_transaction()).then(|| self.pending_commit());
+            let outcome = match &self.route {
                 Route::Pool(read_from) => {
-                    let done = self.cluster.run(&mut job, read_from).await?;
-                    Ok((done, job))
+                    let done = self.cluster.run(&mut job, read_from, self.reader.as_deref()).await;
+                    done.map(|done| (done, job))
                 }
                 Route::Held(held, transaction) => held.run(*transaction, self.checkpoint, job).await,
+            };
+            if let Some(commit) = commit {
+                commit.end(outcome.as_ref().err());
             }
+            outcome
         })
     }
 
@@ -152,7 +156,7 @@ impl Session {
             Route::Held(..) => self.checkpoint,
             Route::Pool(_) => None,
         };
-        Self { cluster: Arc::clone(&self.cluster), route, checkpoint }
+        Self { cluster: Arc::clone(&self.cluster), route, checkpoint, reader: self.reader.clone() }
     }
 
     /// A session that keeps one connection of the primary to itself, for work that changes the connection's state.

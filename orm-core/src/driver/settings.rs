@@ -17,6 +17,7 @@ pub(crate) struct Settings {
     #[cfg_attr(not(feature = "postgres"), allow(dead_code, reason = "only pgvector has a setting"))]
     pub(crate) has_vectors: bool,
     pub(crate) wait_for_database: Duration,
+    pub(crate) assumed_replica_lag: Duration,
     pub(crate) slow_statement: Option<Duration>,
     pub(crate) logging: bool,
     pub(crate) pgbouncer: bool,
@@ -39,6 +40,7 @@ impl Default for Settings {
             statement_timeout: None,
             has_vectors: false,
             wait_for_database: Duration::ZERO,
+            assumed_replica_lag: Duration::from_secs(5),
             slow_statement: Some(Duration::from_secs(1)),
             logging: false,
             pgbouncer: false,

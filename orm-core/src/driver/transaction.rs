@@ -43,7 +43,7 @@ impl Session {
         let begin = |lease| async move {
             self.begin_on(&HeldConnection::for_transaction(lease), TransactionId::NONE, mode).await
         };
-        self.cluster.begin_reading(read_from, begin).await.map(Some)
+        self.cluster.begin_reading(read_from, self.reader.as_deref(), begin).await.map(Some)
     }
 
     /// Whether a plain read may miss what others have committed since an earlier statement of this transaction.
@@ -117,7 +117,17 @@ impl Transaction {
                 return self.held.stack().check(self.id);
             }
             let id = self.id;
-            match self.held.in_turn(move |turn| turn.commit(id)).await {
+            let outcome = {
+                let stores_writes = self.held.stack().commit_stores_writes();
+                let commit = stores_writes.then(|| self.session.pending_commit());
+                let outcome = self.held.in_turn(move |turn| turn.commit(id)).await;
+                // The tasks may read what has been written, so the write is reported first.
+                if let Some(commit) = commit {
+                    commit.end(outcome.as_ref().err());
+                }
+                outcome
+            };
+            match outcome {
                 Ok(tasks) => {
                     for task in tasks {
                         task.await;

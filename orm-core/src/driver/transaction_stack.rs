@@ -64,6 +64,8 @@ pub(super) struct TransactionStack {
     /// The depth of a transaction that was given up, and that the database has yet to roll back.
     pending_rollback: Option<usize>,
     pub(super) is_read_only: bool,
+    /// The outermost transaction has sent something other than reads.
+    has_written: bool,
     pub(super) snapshot: Snapshot,
     /// The checkpoints that can still be gone back to, oldest first.
     checkpoints: Vec<OpenCheckpoint>,
@@ -130,6 +132,9 @@ impl TransactionStack {
     /// Notes a transaction that the database has started inside `parent`.
     pub(super) fn push(&mut self, parent: TransactionId) -> Result<TransactionId> {
         self.check(parent)?;
+        if self.open.is_empty() {
+            self.has_written = false;
+        }
         self.last_id += 1;
         let id = TransactionId(self.last_id);
         self.open.push(OpenTransaction { id, failure: None, joined_writes: 0, after_commit: Vec::new() });
@@ -185,6 +190,12 @@ impl TransactionStack {
     pub(super) fn note_write(&mut self, under: Option<CheckpointId>) {
         let kept = under.and_then(|id| self.checkpoint_depth(id)).map_or(0, |depth| depth + 1);
         self.checkpoints.truncate(kept);
+        self.has_written = true;
+    }
+
+    /// Whether the commit of the innermost transaction makes writes visible to other connections.
+    pub(super) fn commit_stores_writes(&self) -> bool {
+        self.open.len() == 1 && self.has_written && !self.is_read_only
     }
 
     /// Notes a new checkpoint, and gives its id and its position among the checkpoints.

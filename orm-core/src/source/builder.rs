@@ -94,9 +94,16 @@ impl DataSourceBuilder {
         self
     }
 
-    /// Adds a read replica. Reads outside transactions take turns on the healthy ones.
+    /// Adds a read replica. Reads outside transactions take turns on those that have replayed this program's writes.
     pub fn replica(mut self, url: impl Into<String>) -> Self {
         self.replicas.push(url.into());
+        self
+    }
+
+    /// How long the primary serves the reads after a write, where a replica cannot tell whether it has replayed the write.
+    /// 5 seconds by default.
+    pub fn assumed_replica_lag(mut self, lag: Duration) -> Self {
+        self.settings.assumed_replica_lag = lag;
         self
     }
 

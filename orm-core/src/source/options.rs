@@ -72,6 +72,8 @@ pub struct DataSourceOptions {
     statement_timeout_ms: Option<u64>,
     #[serde(deserialize_with = "lenient::number")]
     wait_for_database_ms: Option<u64>,
+    #[serde(deserialize_with = "lenient::number")]
+    assumed_replica_lag_ms: Option<u64>,
     #[serde(alias = "maxQueryExecutionTime", deserialize_with = "lenient::number")]
     slow_statement_threshold_ms: Option<u64>,
     #[serde(deserialize_with = "lenient::text")]
@@ -140,6 +142,9 @@ impl DataSourceOptions {
         }
         if let Some(milliseconds) = self.connect_timeout_ms {
             builder = builder.connect_timeout(Duration::from_millis(milliseconds));
+        }
+        if let Some(milliseconds) = self.assumed_replica_lag_ms {
+            builder = builder.assumed_replica_lag(Duration::from_millis(milliseconds));
         }
         if let Some(milliseconds) = self.wait_for_database_ms {
             builder = builder.wait_for_database(Duration::from_millis(milliseconds));

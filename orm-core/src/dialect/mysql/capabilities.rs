@@ -3,7 +3,7 @@
 use super::{EXACT, EXACT_SINCE, PADDED_BINARY};
 use crate::dialect::{
     AssignmentsSee, Bundling, Capabilities, FullTextIndex, GeneratedIds, Placeholders, RowLocks, Syntax, VectorSupport,
-    Version,
+    Version, replication,
 };
 
 pub(super) fn at(version: Version) -> Capabilities {
@@ -43,6 +43,7 @@ pub(super) fn at(version: Version) -> Capabilities {
         has_one_writer: false,
         savepoints_pile_up: false,
         has_lock_tables: true,
+        positions: Some(&replication::GTID_SETS),
 
         compares_text_loosely: true,
         lists_loose_columns: false,

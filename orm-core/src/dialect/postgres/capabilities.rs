@@ -2,7 +2,7 @@
 
 use crate::dialect::{
     AssignmentsSee, Bundling, Capabilities, FullTextIndex, GeneratedIds, Placeholders, RowLocks, Syntax, VectorSupport,
-    Version,
+    Version, replication,
 };
 
 pub(super) fn at(version: Version) -> Capabilities {
@@ -40,6 +40,7 @@ pub(super) fn at(version: Version) -> Capabilities {
         has_one_writer: false,
         savepoints_pile_up: true,
         has_lock_tables: false,
+        positions: Some(&replication::WAL),
 
         compares_text_loosely: false,
         lists_loose_columns: true,

@@ -39,6 +39,7 @@ pub(super) const CAPABILITIES: Capabilities = Capabilities {
     has_one_writer: true,
     savepoints_pile_up: true,
     has_lock_tables: false,
+    positions: None,
 
     compares_text_loosely: false,
     lists_loose_columns: false,

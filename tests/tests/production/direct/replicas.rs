@@ -1,7 +1,10 @@
 //! Which statements go to a replica. Here a replica is another database with other rows, so each read shows its way.
 
+use std::time::Duration;
+
 use orm_core::prelude::*;
-use orm_tests::{Database, Result};
+use orm_core::testing::record_statements;
+use orm_tests::{Database, Result, refused};
 
 use crate::entities::{Note, Player, Team, add_note, at, eventually, kind, notes, prepared, team};
 use crate::proxy::Proxy;
@@ -87,4 +90,99 @@ async fn a_dead_replica_is_skipped_and_taken_back(db: Database) {
         eventually(async || Ok(read(&manager).await? == "replica")).await?;
         proxy.set_down(true);
     }
+}
+
+/// A primary and a replica that cannot tell how far it has got, with this assumed lag.
+async fn lagging(db: Database, lag: Duration) -> Result<([Database; 2], orm_core::DataSourceBuilder)> {
+    let db = with_note(db, "primary").await?;
+    let replica = replica(&db, "replica").await?;
+    let builder = at(db.url()).replica(replica.url()).assumed_replica_lag(lag);
+    Ok(([db, replica], builder))
+}
+
+const HOUR: Duration = Duration::from_secs(3600);
+
+#[orm_tests::on_every_database]
+async fn each_kind_of_write_keeps_the_reads_on_the_primary(db: Database) {
+    let (_databases, builder) = lagging(db, HOUR).await?;
+    for kind in 0..7 {
+        let source = builder.clone().connect().await?;
+        let manager = source.manager();
+        let notes = source.repository::<Note>();
+        // Neither a transaction that only reads nor one that is rolled back has written.
+        manager.transaction(async |tx| read(&tx).await).await?;
+        let rolled_back = manager.transaction(async |tx| add_note(&tx, 9).await.and(add_note(&tx, 1).await));
+        assert!(rolled_back.await.is_err());
+        assert_eq!(read(&manager).await?, "replica");
+        match kind {
+            0 => add_note(&manager, 2).await?,
+            1 => manager.save(&mut team("a")).await?,
+            2 => _ = notes.update_by_id(2, Note::TEXT.set("changed")).await?,
+            3 => _ = notes.delete(Note::ID.eq(2)).await?,
+            4 => manager.transaction(async |tx| tx.transaction(async |inner| add_note(&inner, 3).await).await).await?,
+            5 => _ = manager.execute("DELETE FROM note WHERE id = 3").await?,
+            _ => assert!(add_note(&manager, 1).await.is_err()),
+        }
+        assert_eq!(read(&source.manager()).await?, "primary", "{kind}");
+        assert_eq!(notes.find().stream().try_next().await?.unwrap().text, "primary", "{kind}");
+        source.close().await;
+    }
+}
+
+#[orm_tests::on_every_database]
+async fn reads_return_to_a_replica_without_a_position_after_the_assumed_lag(db: Database) {
+    let (_databases, builder) = lagging(db, Duration::from_millis(200)).await?;
+    let manager = builder.connect().await?.manager();
+    let started = std::time::Instant::now();
+    add_note(&manager, 2).await?;
+    eventually(async || Ok(read(&manager).await? == "replica")).await?;
+    assert!(started.elapsed() >= Duration::from_millis(200));
+}
+
+#[orm_tests::on_every_database]
+async fn a_token_carries_a_write_to_another_data_source(db: Database) {
+    let ([db, _replica], builder) = lagging(db, HOUR).await?;
+    let reader = builder.connect().await?.manager();
+    let writer = at(db.url()).connect().await?.manager();
+    add_note(&writer, 2).await?;
+    let token = writer.write_token().await?;
+    assert_eq!(read(&reader.after_token(&token)).await?, "primary");
+    assert_eq!(read(&reader.after_token(&token).only_own_writes()).await?, "primary");
+    assert_eq!(read(&reader.after_token("from a client")).await?, "primary");
+    assert_eq!(read(&reader.after_token("")).await?, "replica");
+    assert_eq!(read(&reader).await?, "replica");
+    assert_eq!(read(&writer.after_token(&token)).await?, "primary");
+    refused(writer.transaction(async |tx| tx.write_token().await).await, ErrorKind::InvalidQuery, "after the commit");
+}
+
+#[orm_tests::on_every_database]
+async fn a_manager_can_wait_for_its_own_writes_alone(db: Database) {
+    let (_databases, builder) = lagging(db, HOUR).await?;
+    let source = builder.connect().await?;
+    let ann = source.manager().only_own_writes();
+    let bob = source.manager().only_own_writes();
+    ann.clone().transaction(async |tx| add_note(&tx, 2).await).await?;
+    assert_eq!([read(&ann).await?, read(&bob).await?], ["primary", "replica"]);
+    assert_eq!(read(&source.manager()).await?, "primary");
+}
+
+#[orm_tests::on_every_database]
+async fn the_cache_is_filled_from_the_primary(db: Database) {
+    let ([db, _replica], builder) = lagging(db, HOUR).await?;
+    at(db.url()).connect().await?.manager().save(&mut team("new")).await?;
+    let manager = builder.connect().await?.manager();
+    assert_eq!(manager.count::<Team>().await?, 0);
+    let teams = manager.find::<Team>().with(Team::PLAYERS).cache(HOUR).await?;
+    assert_eq!(teams[0].players.get()?.len(), 3);
+    assert_eq!(manager.find::<Note>().cache(HOUR).await?[0].text, "primary");
+}
+
+#[orm_tests::on_every_database]
+async fn without_replicas_no_position_is_asked_for(db: Database) {
+    let source = prepared(&db).await?.connect().await?;
+    let manager = source.manager();
+    let (found, statements) = record_statements(async { add_note(&manager, 1).await.and(read(&manager).await) }).await;
+    assert_eq!(found?, "note 1");
+    assert_eq!(statements.len(), 2, "{statements:?}");
+    assert_eq!(source.pool_status().idle, 1);
 }

@@ -2,7 +2,9 @@
 
 mod crashes;
 mod galera;
+mod group_replication;
 mod load;
+mod patroni;
 mod pgbouncer;
 mod standby;
 mod tls;
@@ -22,6 +24,11 @@ fn port(server: &str) -> u16 {
     std::env::var(format!("ORM_TEST_PORT_{}", server.to_uppercase())).unwrap().parse().unwrap()
 }
 
+/// The host and port of each of these servers, as a URL lists them.
+fn hosts(servers: &[&str]) -> String {
+    servers.iter().map(|server| format!("127.0.0.1:{}", port(server))).collect::<Vec<_>>().join(",")
+}
+
 /// The same database and login at another server.
 fn moved(url: &str, server: &str) -> String {
     let mut url = Url::parse(url).unwrap();
@@ -29,7 +36,7 @@ fn moved(url: &str, server: &str) -> String {
     url.into()
 }
 
-/// Has the script `start`, `stop` or `crash` a server, and waits until it has.
+/// Has the script `start`, `stop`, `crash` or `switch_over` a server, and waits until it has.
 async fn ask(action: &str, server: &str) -> Result {
     let request = format!("{action} {server}\n");
     let exchange = move || {
