@@ -5,8 +5,9 @@ use std::time::Duration;
 
 use crate::cache::{Cache, CacheSettings};
 pub use crate::catalog::{
-    CatalogChange, DataLoss, DdlStep, Dependents, Directive, Hazard, Meaning, Object, Rebuild, VOLATILE_FUNCTIONS,
+    CatalogChange, ChangedColumns, DataLoss, DdlStep, Dependents, Directive, Hazard, Meaning, Object, Rebuild,
 };
+use crate::dialect::{Backend, Dialect};
 pub use crate::dialect::{Capabilities, Placeholders, Syntax, Token, TokenKind};
 use crate::driver::{self, Statement};
 pub use crate::driver::{LockTries, TableLockWaits};
@@ -15,7 +16,7 @@ use crate::error::{Error, Result};
 use crate::hooks::register_listeners;
 use crate::manager::{EntityManager, Shared};
 use crate::metadata::{Model, SqlConstant};
-use crate::schema::FieldSpec;
+use crate::schema::{FieldSpec, Table};
 pub use crate::source::decode_text;
 use crate::value::Value;
 
@@ -106,6 +107,18 @@ pub fn reword(error: Error, message: String) -> Error {
 pub struct Transaction {
     manager: EntityManager,
     transaction: driver::Transaction,
+}
+
+/// Whether the database reads all of a live table's rows for this change, although the columns' values stay as they are.
+pub fn rereads_rows(backend: Backend, table: &Table, columns: &ChangedColumns) -> bool {
+    let ddl = Dialect::new(backend).ddl();
+    columns.retyped.iter().any(|column| ddl.rereads_rows(table, column))
+}
+
+/// Starts the transaction for some statements of a migration.
+pub async fn begin_for(manager: &EntityManager, sql: &str) -> Result<Transaction> {
+    let transaction = manager.session.begin_with(crate::schema::mode_for(manager.dialect(), sql)).await?;
+    Ok(Transaction { manager: manager.with_session(transaction.session().clone()), transaction })
 }
 
 /// Starts a transaction.

@@ -84,6 +84,15 @@ pub(crate) struct RenameHints {
 }
 
 impl Column {
+    /// What stands in `computed` for the two columns that tell when a row of a system-versioned table was current.
+    pub(crate) const ROW_START: &str = "GENERATED ALWAYS AS ROW START";
+    pub(crate) const ROW_END: &str = "GENERATED ALWAYS AS ROW END";
+
+    /// Whether this is the start or the end of a system-versioned table's period.
+    pub fn is_period(&self) -> bool {
+        matches!(self.computed.as_deref(), Some(Self::ROW_START | Self::ROW_END))
+    }
+
     /// Whether the database sets the column on each update.
     pub fn follows_updates(&self) -> bool {
         self.options.starts_with("ON UPDATE")

@@ -177,6 +177,16 @@ impl<'a> TableDelta<'a> {
         self.before.primary_key != self.after.primary_key
     }
 
+    /// Whether anything about the table changes but its name and its comments.
+    pub(crate) fn changes_definition(&self) -> bool {
+        self.changes_columns()
+            || self.renames_columns()
+            || self.changes_key()
+            || self.changes_indexes()
+            || self.checks.adds_or_drops()
+            || self.foreign_keys.adds_or_drops()
+    }
+
     /// The old and the new form of each column whose type, labels or collation change.
     pub(crate) fn retyped_columns(&self) -> impl Iterator<Item = (&'a Column, &'a Column)> {
         self.changed_columns.iter().copied().filter(|(old, new)| !old.has_type_of(new))

@@ -31,6 +31,9 @@ pub enum Directive {
     /// transaction commits, all that the file has not made anew is put back, and the views get their grants and
     /// triggers again.
     SetAside(Dependents),
+    /// `columns {..}`: the next statement changes these columns, which may be under indexes that no snapshot knows. On
+    /// MySQL it is extended to restate those that have an expression, and `check --online` looks them up.
+    Columns(ChangedColumns),
     /// `generated`: `generate` wrote the file. The rest of the line is for people.
     Generated,
     /// `step CHECKSUM {..}`: what the next statement does, as long as that statement has this checksum.
@@ -62,6 +65,20 @@ pub struct Dependents {
     pub(crate) parts_of: Vec<(TableName, String)>,
 }
 
+/// The columns of one table that a statement changes.
+#[derive(Debug, Clone, Default, PartialEq, Eq, Serialize, Deserialize)]
+#[serde(default, deny_unknown_fields)]
+pub struct ChangedColumns {
+    /// The table, by the name that it has at that time.
+    pub table: TableName,
+    /// The columns that get another type.
+    #[serde(skip_serializing_if = "Vec::is_empty")]
+    pub retyped: Vec<String>,
+    /// The old and the new name of a column.
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub(crate) renamed: Option<(String, String)>,
+}
+
 /// How the copy of a SQLite table is meant to differ from the table. Written `"table" "+added" "~changed" "-without"`.
 #[derive(Debug, Clone, PartialEq, Eq)]
 pub struct Rebuild {
@@ -78,7 +95,7 @@ pub struct Rebuild {
 type ReadArgument = fn(&str) -> Result<Directive>;
 
 /// Every word that may follow `-- orm:`.
-const WORDS: [(&str, ReadArgument); 13] = [
+const WORDS: [(&str, ReadArgument); 14] = [
     ("after", |text| Ok(Directive::After(text.split_whitespace().last().unwrap_or(text).to_owned()))),
     ("no-transaction", |_| Ok(Directive::NoTransaction)),
     ("online", |reason| Ok(Directive::Online(reason.to_owned()))),
@@ -87,6 +104,7 @@ const WORDS: [(&str, ReadArgument); 13] = [
     ("rebuild", |list| Rebuild::parse(list).map(Directive::Rebuild)),
     ("end-rebuild", |_| Ok(Directive::EndRebuild)),
     ("set-aside", read_set_aside),
+    ("columns", read_columns),
     ("generated", |_| Ok(Directive::Generated)),
     ("step", read_step),
     ("changes", |json| Ok(Directive::Changes(json.to_owned()))),
@@ -124,6 +142,11 @@ fn read_set_aside(json: &str) -> Result<Directive> {
     dependents.map(Directive::SetAside).map_err(|cause| error!(Config, "`-- orm:set-aside` is not valid: {cause}"))
 }
 
+fn read_columns(json: &str) -> Result<Directive> {
+    let columns = serde_json::from_str(json);
+    columns.map(Directive::Columns).map_err(|cause| error!(Config, "`-- orm:columns` is not valid: {cause}"))
+}
+
 fn read_step(argument: &str) -> Result<Directive> {
     let (checksum, json) = argument.split_once(char::is_whitespace).unwrap_or((argument, ""));
     let meaning = serde_json::from_str(json).map_err(|cause| {
@@ -148,6 +171,7 @@ impl fmt::Display for Directive {
             Self::Rebuild(rebuild) => format!("rebuild {rebuild}"),
             Self::EndRebuild => "end-rebuild".to_owned(),
             Self::SetAside(dependents) => format!("set-aside {}", to_json(dependents)?),
+            Self::Columns(columns) => format!("columns {}", to_json(columns)?),
             Self::Generated => "generated from the entities".to_owned(),
             Self::Step { checksum, meaning } => format!("step {checksum} {}", to_json(meaning)?),
             Self::Changes(json) => format!("changes {json}"),
@@ -208,6 +232,7 @@ mod tests {
             r#"-- orm:rebuild "a \"b\"" "+c" "~d" "-unique (e)""#,
             "-- orm:end-rebuild",
             r#"-- orm:set-aside {"views":["v"],"views_of":[[["s","t"],"c"]]}"#,
+            r#"-- orm:columns {"table":"t","retyped":["a"],"renamed":["b","c"]}"#,
             "-- orm:generated from the entities",
             r#"-- orm:step 0123abcd {"table":"t","drops":["table"],"destroys":{"rows":"t"},"hazards":["drop"]}"#,
             r#"-- orm:changes ["t"]"#,

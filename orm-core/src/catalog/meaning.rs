@@ -105,12 +105,11 @@ pub enum Hazard {
     TableLock,
     /// Every row is changed, and so locked, at once.
     AllRows,
+    /// A column's values stay as they are, but the table is blocked while its indexes are built again.
+    IndexRebuild,
+    /// A statement reads many rows while its transaction holds the locks of earlier statements.
+    ScanUnderLock,
 }
-
-/// PostgreSQL's well-known functions that give another value for each row. A new column with one of them in its default
-/// is a [`Hazard::TableRewrite`].
-pub const VOLATILE_FUNCTIONS: [&str; 7] =
-    ["RANDOM", "GEN_RANDOM_UUID", "UUID_GENERATE_V4", "UUIDV4", "UUIDV7", "CLOCK_TIMESTAMP", "NEXTVAL"];
 
 /// A difference between the catalog before a statement and the catalog after it.
 #[derive(Debug, Clone, PartialEq, Eq)]

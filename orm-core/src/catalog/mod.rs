@@ -31,14 +31,15 @@ mod table_name;
 pub use column::Column;
 pub(crate) use column::{Backfill, FieldTraits, RenameHints, RowBackfill};
 pub(crate) use delta::{Delta, TableDelta};
-pub use directive::{Dependents, Directive, Rebuild};
+pub use directive::{ChangedColumns, Dependents, Directive, Rebuild};
 pub use index_form::{IndexForm, IndexKey};
-pub use meaning::{CatalogChange, DataLoss, Hazard, Meaning, Object, VOLATILE_FUNCTIONS};
+pub use meaning::{CatalogChange, DataLoss, Hazard, Meaning, Object};
 #[cfg(feature = "mysql")]
 pub(crate) use names::unique_column;
 pub(crate) use names::{
-    check_name, fitted_name, foreign_key_name, is_deferrable_key_name, is_orm_name, is_search, is_variants_check,
-    object_name, search_keys_name, search_name, source_view, special_index_name, variants_check_name,
+    check_name, fitted_name, foreign_key_name, is_deferrable_key_name, is_orm_name, is_refresh_index, is_search,
+    is_variants_check, object_name, partition_index_name, refresh_index_name, search_keys_name, search_name,
+    source_view, special_index_name, variants_check_name,
 };
 pub(crate) use profile::TableProfile;
 pub(crate) use readable::Readable;

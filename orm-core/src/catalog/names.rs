@@ -7,6 +7,7 @@ const PREFIX: &str = "orm_";
 const VARIANTS_PREFIX: &str = "orm_variants_";
 const SEARCH_KINDS: [&str; 2] = ["search", "searchk"];
 const DEFERRABLE_KEY_KIND: &str = "fkd";
+const REFRESH_KIND: &str = "refresh";
 const HASH_DIGITS: usize = 6;
 /// PostgreSQL's limit, which is the lowest.
 const MAX_BYTES: usize = 63;
@@ -66,6 +67,20 @@ pub(crate) fn search_keys_name(search: &str) -> Option<String> {
 /// The view that holds the query of a materialized one, on a database where a table stands in for that.
 pub(crate) fn source_view(name: &str) -> String {
     fitted_name(format!("{PREFIX}source_{name}"))
+}
+
+/// The name of one partition's part of an index, given the index's statement.
+pub(crate) fn partition_index_name(partition: &str, statement: &str) -> String {
+    with_hash(&format!("{PREFIX}part_{partition}"), &format!("{partition}\0{statement}"))
+}
+
+/// The name of the index that a materialized view without a key has while it is refreshed.
+pub(crate) fn refresh_index_name(view: &str) -> String {
+    object_name(REFRESH_KIND, view, &[])
+}
+
+pub(crate) fn is_refresh_index(name: &str) -> bool {
+    kind(name) == Some(REFRESH_KIND) && is_orm_name(name)
 }
 
 fn kind(name: &str) -> Option<&str> {

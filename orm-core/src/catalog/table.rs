@@ -27,6 +27,10 @@ pub struct Table {
     pub is_materialized: bool,
     /// The table's comment.
     pub comment: Option<String>,
+    /// The rows are spread over partitions. No entity declares that, so a snapshot learns it from `baseline`.
+    pub(crate) is_partitioned: bool,
+    /// MariaDB keeps the earlier versions of the rows in the table. A snapshot learns that from `baseline` too.
+    pub(crate) is_versioned: bool,
     /// MySQL's default collation for the table's text columns.
     pub(crate) collation: Option<String>,
     /// What follows the definition on SQLite, such as `WITHOUT ROWID`.

@@ -176,6 +176,8 @@ pub struct Capabilities {
     pub(crate) has_comments: bool,
     /// The database has materialized views. Otherwise a table stands in for one, beside a view that has its query.
     pub(crate) has_materialized_views: bool,
+    /// Each partition is a table of its own, with its own indexes and constraints.
+    pub(crate) has_partitions_as_tables: bool,
     /// Lists the views. Its columns are the fields of `metadata::LiveView`.
     pub(crate) views_query: &'static str,
     /// Renaming a column also renames it in the expressions of indexes.

@@ -23,7 +23,7 @@ enum Position {
 impl Syntax {
     /// The names that a query reads from, without their schemas. The list may have more, such as the `x` of
     /// `extract(year FROM x)`.
-    pub(crate) fn sources(self, sql: &str) -> Vec<String> {
+    pub fn sources(self, sql: &str) -> Vec<String> {
         let mut sources = Vec::new();
         let mut position = Position::Elsewhere;
         // For the query and each open parenthesis, whether a comma there separates tables.

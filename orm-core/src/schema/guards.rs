@@ -70,6 +70,14 @@ impl Guards<'_> {
     pub(super) fn conversion(&self, old: &Column, new: &Column) -> Option<Guard> {
         let value = self.stored_column(self.table, old);
         let to = new.type_text();
+        // Giving a row its new label would leave the old one in the table's history, where the new type cannot hold it.
+        if self.table.before.is_versioned && !new.labels.is_empty() && !new.renamed_labels_since(old).is_empty() {
+            let lacks_label =
+                format!("NOT ({})", self.ddl.dialect().has_label(self.table.stored_column(old), &new.labels));
+            let problem =
+                format!("would not fit {to}, as a system-versioned table cannot rename a label: keep the old one");
+            return Some(self.on_stored(new, Some(lacks_label), &problem));
+        }
         let (condition, problem) = match exact_fit(self.ddl, &value, old, new) {
             Fit::Always => return None,
             Fit::Unless(misfit) if new.labels.is_empty() => (
@@ -325,8 +333,15 @@ impl Guards<'_> {
     /// A guard that counts the rows whose stored values meet a condition. Without one, it counts all rows.
     fn on_stored(&self, column: &Column, condition: Option<String>, problem: &str) -> Guard {
         let filter = condition.map(|condition| format!(" WHERE {condition}")).unwrap_or_default();
-        let sql = format!("SELECT count(*) FROM {}{filter}", self.stored_table(self.table));
-        Guard { phase: Phase::Stored, ..self.on_converted(std::slice::from_ref(&column.name), sql, problem) }
+        let mut rows = self.stored_table(self.table);
+        let mut problem = problem.to_owned();
+        // The earlier versions of the rows are converted too, and no UPDATE can mend those.
+        if self.table.before.is_versioned {
+            rows += " FOR SYSTEM_TIME ALL";
+            problem += ". Earlier versions of the rows count too, until `DELETE HISTORY` removes them";
+        }
+        let sql = format!("SELECT count(*) FROM {rows}{filter}");
+        Guard { phase: Phase::Stored, ..self.on_converted(std::slice::from_ref(&column.name), sql, &problem) }
     }
 
     fn on_converted(&self, columns: &[String], sql: String, problem: &str) -> Guard {

@@ -56,7 +56,7 @@ async fn read(session: &Session) -> Result<Schema> {
         for index in &mut table.indexes {
             index.special |= index.columns.iter().enumerate().any(|(at, name)| index.columns[..at].contains(name));
         }
-        for column in &mut table.columns {
+        for column in table.columns.iter_mut().filter(|column| !column.is_period()) {
             column.formula = column.computed.as_ref().map(|clause| session.dialect().formula_in(clause));
         }
         // The table may be another application's, which this user may see but not read.

@@ -37,6 +37,7 @@ pub use field::{FieldDefault, FieldSpec};
 pub use migration::Migration;
 pub use plan::Plan;
 pub use run::ScriptRun;
+pub(crate) use run::mode_for;
 pub use sync::SchemaManager;
 
 pub use crate::catalog::{

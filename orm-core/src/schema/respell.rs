@@ -2,21 +2,22 @@
 //! No parser here could follow all of that, so the server is asked whether its text and the declared one mean the same.
 //! Where they do, the live schema gets the declared text, and the planner sees no change.
 
-use crate::catalog::{Column, Schema, Shape, Table, TableName, is_orm_name};
+use crate::catalog::{Column, Schema, Shape, Table, is_orm_name};
 use crate::dialect::Dialect;
-use crate::dialect::ddl::{CatalogRows, Ddl, DefaultForm};
+use crate::dialect::ddl::{CatalogRows, Compared, Comparison, Ddl, DefaultForm};
 use crate::driver::{Session, Statement};
 use crate::error::Result;
+use crate::value::Value;
 
 pub(super) async fn respell(session: &Session, live: &mut Schema, wanted: &Schema) -> Result<()> {
     for table in live.tables_and_views_mut() {
         let Some(declared) = wanted.table(&table.name).or(wanted.view(&table.name)) else { continue };
-        if let (Some(stored), Some(declared)) = (&mut table.query, &declared.query) {
-            adopt_if_same(session, None, stored, declared).await?;
+        if let (Some(stored), Some(query)) = (&mut table.query, &declared.query) {
+            adopt_if_same(session, Compared::Queries(declared), stored, query).await?;
         }
         for Expression { stored, candidates } in expressions(session.dialect(), table, declared) {
             for candidate in candidates {
-                adopt_if_same(session, Some(&declared.name), stored, candidate).await?;
+                adopt_if_same(session, Compared::Expressions(&declared.name), stored, candidate).await?;
             }
         }
     }
@@ -61,38 +62,39 @@ fn expressions<'a>(dialect: &Dialect, table: &'a mut Table, declared: &'a Table)
     expressions
 }
 
-/// Replaces an expression over `table`, or without a table a query, by the declared text if that means the same.
-async fn adopt_if_same(
-    session: &Session,
-    table: Option<&TableName>,
-    stored: &mut String,
-    declared: &str,
-) -> Result<()> {
-    if session.dialect().same_sql(stored, declared) || server_finds_same(session, table, stored, declared).await? {
+/// Replaces an expression or a query by the declared text, if that means the same.
+async fn adopt_if_same(session: &Session, compared: Compared<'_>, stored: &mut String, declared: &str) -> Result<()> {
+    if session.dialect().same_sql(stored, declared) || server_finds_same(session, compared, stored, declared).await? {
         declared.clone_into(stored);
     }
     Ok(())
 }
 
-async fn server_finds_same(session: &Session, table: Option<&TableName>, stored: &str, declared: &str) -> Result<bool> {
-    let Some(comparison) = session.dialect().ddl().comparison(table, stored, declared) else { return Ok(false) };
-    // The comparison may create temporary views, which the rollback takes away.
-    let transaction = session.begin().await?;
-    let answer = async {
-        let session = transaction.session();
-        let rows =
-            if comparison.script.is_empty() { Vec::new() } else { session.script_rows(&comparison.script).await? };
-        let Some(query) = &comparison.query else { return Ok(rows) };
-        session.rows(Statement::read(query.as_str(), Vec::new())).await
-    };
-    let answer = answer.await;
-    transaction.rollback().await?;
-    match answer {
-        Ok(rows) => Ok((comparison.finds_same)(session.dialect(), CatalogRows::decode(rows)?)),
-        Err(error) if error.is_outage() => Err(error),
-        // SQL that the server refuses, as when it names a column that is yet to be added, differs from any other.
-        Err(_) => Ok(false),
+async fn server_finds_same(session: &Session, compared: Compared<'_>, stored: &str, declared: &str) -> Result<bool> {
+    let comparisons = session.dialect().ddl().comparisons(compared, stored, declared);
+    for comparison in comparisons {
+        // The comparison may create views, which the rollback takes away.
+        let transaction = session.begin().await?;
+        let answer = ask(transaction.session(), &comparison).await;
+        transaction.rollback().await?;
+        match answer {
+            Ok(rows) => return Ok((comparison.finds_same)(session.dialect(), CatalogRows::decode(rows)?)),
+            Err(error) if error.is_outage() => return Err(error),
+            // The user may lack a right that the next way does without.
+            Err(_) => {}
+        }
     }
+    // SQL that the server refuses in every way, as when it names a column that is yet to be added, differs from any other.
+    Ok(false)
+}
+
+async fn ask(session: &Session, comparison: &Comparison) -> Result<Vec<Vec<Value>>> {
+    let mut rows =
+        if comparison.script.is_empty() { Vec::new() } else { session.script_rows(&comparison.script).await? };
+    for query in &comparison.queries {
+        rows.extend(session.rows(Statement::read(query.as_str(), Vec::new())).await?);
+    }
+    Ok(rows)
 }
 
 /// Has the server spell all the defaults that are in doubt, in one query.

@@ -1,6 +1,6 @@
 //! `check`: do the entities, the migrations and the database agree?
 
-use orm_core::schema::{Migration, Plan};
+use orm_core::schema::{Migration, Plan, Schema};
 use orm_core::{ErrorKind, Result};
 use serde_json::json;
 
@@ -106,11 +106,11 @@ pub(super) async fn check(context: &Context, arguments: &CheckArguments) -> Resu
             Some((live, runner)) if *live == dialect => {
                 report(ProblemKind::History, checker.unsettled_migrations(runner));
                 report(ProblemKind::Database, checker.drift(runner).await?);
-                report(ProblemKind::Online, checker.hazards(Some(runner))?);
+                report(ProblemKind::Online, checker.hazards(Some(runner)).await?);
             }
             // This folder is for another kind of database, so nobody knows which of its migrations are pending.
             Some(_) => {}
-            None => report(ProblemKind::Online, checker.hazards(None)?),
+            None => report(ProblemKind::Online, checker.hazards(None).await?),
         }
     }
 
@@ -199,12 +199,16 @@ impl Checker<'_> {
     }
 
     /// The hazards of the pending migrations, if `--online` asks for them.
-    fn hazards(&self, runner: Option<&Runner<'_>>) -> Result<Vec<String>> {
+    async fn hazards(&self, runner: Option<&Runner<'_>>) -> Result<Vec<String>> {
         let mut details = Vec::new();
         if self.arguments.online {
+            let live = match runner {
+                Some(runner) => Some(Schema::from_database(runner.manager()).await?),
+                None => None,
+            };
             for migration in self.pending(runner)? {
                 let AnyMigration::Sql(migration) = migration else { continue };
-                let hazards = Script::parse(&migration.up, self.dialect)?.hazards();
+                let hazards = Script::parse(&migration.up, self.dialect)?.hazards_on(live.as_ref());
                 details.extend(hazards.iter().map(|hazard| format!("{}: {hazard}", migration.name)));
             }
         }

@@ -1,6 +1,6 @@
 //! PostgreSQL's answers.
 
-use orm_core::tooling::{Hazard, Syntax, Token, TokenKind, VOLATILE_FUNCTIONS};
+use orm_core::tooling::{Hazard, Syntax, Token, TokenKind};
 use orm_core::{Backend, ColumnType};
 
 use super::{
@@ -77,6 +77,10 @@ const TRAFFIC: TrafficSql = TrafficSql {
          WHERE l.granted AND strpos($2, c.relname) > 0)) ORDER BY xact_start LIMIT 1",
     ],
 };
+
+/// The well-known functions that give another value for each row, and so rewrite a table that gets one as a default.
+const VOLATILE_FUNCTIONS: [&str; 7] =
+    ["RANDOM", "GEN_RANDOM_UUID", "UUID_GENERATE_V4", "UUIDV4", "UUIDV7", "CLOCK_TIMESTAMP", "NEXTVAL"];
 
 fn special_statement(words: &[&str], sql: &str) -> Option<SpecialStatement> {
     let reads_stdin = words.starts_with(&["COPY"]) && sql.to_ascii_uppercase().contains("FROM STDIN");

@@ -195,7 +195,9 @@ fn maintainer(mapped: &Mapped<'_>, column: &Column, spec: &FieldSpec) -> Option<
     let primary = table.primary_key.contains(&column.name);
     if let Some(sql) = &column.formula {
         return (!primary).then(|| format!("computed = {sql:?}"));
-    } else if column.follows_updates() && !primary && (column.nullable || spec.default.is_some()) {
+    } else if column.is_period()
+        || (column.follows_updates() && !primary && (column.nullable || spec.default.is_some()))
+    {
         return Some("read_only".to_owned());
     }
     // A field is written as it stands, so without `generated` a new row would get the epoch and not the time. The

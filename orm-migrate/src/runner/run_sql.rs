@@ -44,7 +44,7 @@ impl SqlRun<'_> {
         if done > 0 {
             self.resume(done).await?;
         }
-        let mut executor = ScriptRun::prepare(self.manager, &self.script.directives).await?;
+        let mut executor = ScriptRun::prepare(self.manager, &self.script.directives, self.timeouts.table).await?;
         let result = self.run_batches(&mut executor, &mut done).await;
         let restored = executor.restore(self.manager).await;
         result.map_err(|cause| self.say_how_far_it_came(cause, done)).and(restored)
@@ -112,10 +112,11 @@ impl SqlRun<'_> {
     /// Runs a batch, again and again while only another connection's lock is in its way and there is time left.
     async fn run_with_retries(&self, executor: &mut ScriptRun, batch: &Batch) -> Result<()> {
         let statements = &self.script.statements[batch.statements.clone()];
+        let sql = statements.iter().map(|statement| statement.sql.as_str()).collect::<Vec<_>>().join(";\n");
         let mut tries = LockTries::start(self.timeouts.table);
         loop {
             let result = if batch.is_transaction {
-                let transaction = tooling::begin(self.manager).await?;
+                let transaction = tooling::begin_for(self.manager, &sql).await?;
                 let result = self.run_together(transaction.manager(), executor, batch).await;
                 transaction.end(result).await
             } else {
@@ -126,7 +127,6 @@ impl SqlRun<'_> {
                 return Err(cause);
             }
 
-            let sql: String = statements.iter().map(|statement| statement.sql.as_str()).collect();
             let lock_holder = &self.monitor.lock_holder(&sql).await;
             let elapsed = tries.elapsed();
             let limit = self.timeouts.table.in_total;

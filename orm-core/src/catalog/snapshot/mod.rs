@@ -177,7 +177,9 @@ mod tests {
         {"name": "f", "columns": ["a"], "target": "v", "referenced": ["id"], "on_delete": "set_null", "on_update": "cascade", "options": "DEFERRABLE"}
       ],
       "key_list": "id DESC",
-      "key_options": "ON CONFLICT FAIL"
+      "key_options": "ON CONFLICT FAIL",
+      "is_partitioned": true,
+      "is_versioned": true
     },
     {
       "name": "v",

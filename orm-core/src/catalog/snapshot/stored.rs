@@ -37,6 +37,10 @@ pub struct StoredTable {
     key_list: Option<String>,
     #[serde(default, skip_serializing_if = "is_default")]
     key_options: String,
+    #[serde(default, skip_serializing_if = "is_default")]
+    is_partitioned: bool,
+    #[serde(default, skip_serializing_if = "is_default")]
+    is_versioned: bool,
 }
 
 #[derive(Debug, Clone, PartialEq, Serialize, Deserialize)]
@@ -128,6 +132,8 @@ impl From<Table> for StoredTable {
             comment: table.comment,
             key_list: table.key_list,
             key_options: table.key_options,
+            is_partitioned: table.is_partitioned,
+            is_versioned: table.is_versioned,
             columns: convert(table.columns),
             indexes: convert(table.indexes),
             checks: convert(table.checks),
@@ -148,6 +154,8 @@ impl From<StoredTable> for Table {
             comment: table.comment,
             key_list: table.key_list,
             key_options: table.key_options,
+            is_partitioned: table.is_partitioned,
+            is_versioned: table.is_versioned,
             columns: convert(table.columns),
             indexes: convert(table.indexes),
             checks: convert(table.checks),

@@ -30,6 +30,7 @@ pub(crate) mod views;
 pub(crate) use defaults::{DefaultForm, blank_value};
 pub(crate) use field_values::{unreadable, with_field_labels_renamed};
 pub(crate) use fit::exact_fit;
+pub(crate) use postgres::{partitions, refresh};
 pub(crate) use rows::CatalogRows;
 pub(crate) use sqlite::rebuild;
 pub(crate) use tokens::enclosed;
@@ -40,7 +41,9 @@ use std::time::Duration;
 use self::clauses::{add_column, default_clause, when, words};
 use self::value_tests::ValueTests;
 use super::{Capabilities, Dialect};
-use crate::catalog::{Column, DdlStep, Delta, Describe, Hazard, Index, Schema, Shape, Table, TableName, TableProfile};
+use crate::catalog::{
+    ChangedColumns, Column, DdlStep, Delta, Describe, Hazard, Index, Schema, Shape, Table, TableName, TableProfile,
+};
 use crate::error::Result;
 use crate::metadata::{ColumnMeta, Conventions};
 use crate::value::Value;
@@ -63,9 +66,18 @@ impl ColumnSpec<'_> {
 /// How to ask a server whether two pieces of SQL mean the same. It runs in a transaction that is rolled back.
 pub(crate) struct Comparison {
     pub(crate) script: String,
-    /// The query for the answer. Without one, the script's own rows are the answer.
-    pub(crate) query: Option<String>,
+    /// The queries whose rows follow those of the script in the answer.
+    pub(crate) queries: Vec<String>,
     pub(crate) finds_same: fn(&Dialect, CatalogRows) -> bool,
+}
+
+/// What two pieces of SQL are that a server is asked to compare.
+#[derive(Clone, Copy)]
+pub(crate) enum Compared<'a> {
+    /// Expressions over this table.
+    Expressions(&'a TableName),
+    /// Queries for this view, which is given as its entity declares it.
+    Queries(&'a Table),
 }
 
 /// When an expression is evaluated.
@@ -203,9 +215,9 @@ pub(crate) trait Ddl: ValueTests + Send + Sync {
         None
     }
 
-    /// How to ask the server whether two expressions over a table, or without a table two queries, mean the same. This
-    /// is `None` for a database that stores SQL as it was written.
-    fn comparison(&self, table: Option<&TableName>, stored: &str, declared: &str) -> Option<Comparison>;
+    /// The ways to ask the server whether two pieces of SQL mean the same, from the best to the one that needs the fewest
+    /// rights. There are none for a database that stores SQL as it was written.
+    fn comparisons(&self, compared: Compared<'_>, stored: &str, declared: &str) -> Vec<Comparison>;
 
     /// A query that has the server spell each of these values in its own normal form.
     fn spelling_query(&self, _values: &[String]) -> Option<String> {
@@ -232,6 +244,23 @@ pub(crate) trait Ddl: ValueTests + Send + Sync {
 
     /// This is `None` for a database where nothing stands in the way of a change, or where DDL cannot be rolled back.
     fn dependents_queries(&self) -> Option<DependentsQueries>;
+
+    /// The setting without which some tables cannot be altered, if there is one.
+    fn permit_to_alter(&self) -> Option<Setting>;
+
+    /// Whether an index or a check has a table's rows read again, and the table blocked meanwhile, even if this column only
+    /// gets a wider type.
+    fn rereads_rows(&self, table: &Table, column: &str) -> bool;
+
+    /// A query for a table's `CREATE TABLE`, on a database whose indexes on expressions do not follow their columns.
+    fn definition_query(&self, _table: &TableName) -> Option<String> {
+        None
+    }
+
+    /// Extends an `ALTER TABLE` to restate such indexes, given the result of [`definition_query`](Self::definition_query).
+    fn restating_indexes(&self, sql: &str, _definition: &str, _columns: &ChangedColumns) -> String {
+        sql.to_owned()
+    }
 
     /// The statements that make the changes of a delta.
     fn steps(&self, delta: &Delta<'_>) -> Vec<DdlStep>;

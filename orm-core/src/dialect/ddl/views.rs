@@ -8,6 +8,9 @@ use super::clauses::{when, words};
 use crate::catalog::{DdlStep, Delta, Describe, Hazard, Object, Schema, Table, TableName, source_view};
 use crate::dialect::Dialect;
 
+/// The hidden primary key of a table that stands in for a materialized view, where a table may need one.
+pub(super) const COPY_KEY: &str = "orm_row";
+
 /// The views that are no longer wanted, each before those that it reads.
 pub(crate) fn dropped<'a>(dialect: &Dialect, delta: &Delta<'a>) -> Vec<&'a Table> {
     let gone = delta.before.view_definitions.iter().filter(|view| delta.after.view(&view.name).is_none());
@@ -93,7 +96,7 @@ impl Dialect {
         }
     }
 
-    /// The statement that defines a view's query. `verb` is `CREATE`, `ALTER` or `CREATE OR REPLACE`.
+    /// The statement that defines a view's query. `verb` is all that comes before `VIEW`, such as `CREATE`.
     pub(super) fn define_view(&self, verb: &str, view: &Table) -> DdlStep {
         let is_copy = self.is_stand_in(view);
         let name = if is_copy { view.name.sibling(source_view(&view.name.name)) } else { view.name.clone() };
@@ -113,13 +116,11 @@ impl Dialect {
         format!("INSERT INTO {table} ({columns}) SELECT {columns} FROM {source}")
     }
 
-    /// The statements that renew a materialized view, in one transaction.
-    pub(crate) fn refresh_view(&self, name: &TableName, columns: &[String]) -> Vec<String> {
-        if self.capabilities.has_materialized_views {
-            vec![format!("REFRESH MATERIALIZED VIEW {}", self.quote_table_name(name))]
-        } else {
-            vec![format!("DELETE FROM {}", self.quote(&name.name)), self.fill_copy(&name.name, columns)]
-        }
+    /// Whether some SQL has a statement of [`fill_copy`](Self::fill_copy).
+    pub(crate) fn fills_copy(&self, sql: &str) -> bool {
+        let prefix = source_view("");
+        let is_source = |name: &String| name.starts_with(&prefix);
+        sql.contains("INSERT INTO") && self.capabilities.syntax.sources(sql).iter().any(is_source)
     }
 }
 
@@ -140,6 +141,8 @@ pub(super) fn recognise_copies(schema: &mut Schema) {
         };
         table.query = schema.view_definitions.remove(at).query;
         table.is_materialized = true;
+        table.columns.retain(|column| column.name != COPY_KEY);
+        table.primary_key.retain(|name| name != COPY_KEY);
         if let Some(name) = schema.live.views.iter_mut().find(|name| **name == source) {
             name.clone_from(&table.name);
         }

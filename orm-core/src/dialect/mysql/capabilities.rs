@@ -90,6 +90,7 @@ pub(super) fn at(version: Version) -> Capabilities {
         checks_ruled_columns: false,
         has_comments: true,
         has_materialized_views: false,
+        has_partitions_as_tables: false,
         // Without the right to show a view, its definition is empty.
         views_query: "SELECT NULL, TABLE_NAME, NULLIF(VIEW_DEFINITION, '') FROM information_schema.VIEWS \
                       WHERE TABLE_SCHEMA = DATABASE()",

@@ -86,6 +86,7 @@ pub(super) const CAPABILITIES: Capabilities = Capabilities {
     checks_ruled_columns: true,
     has_comments: false,
     has_materialized_views: false,
+    has_partitions_as_tables: false,
     views_query: "SELECT NULL, name, sql FROM sqlite_schema WHERE type = 'view'",
     renames_in_indexes: true,
     requires_computed: true,

@@ -124,6 +124,8 @@ impl Reconciler<'_> {
             collation: old.collation.clone(),
             comment: new.comment.clone(),
             options: old.options.clone(),
+            is_partitioned: old.is_partitioned,
+            is_versioned: old.is_versioned,
             ..Table::default()
         };
         for column in &new.columns {

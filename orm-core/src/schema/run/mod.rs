@@ -1,14 +1,16 @@
 //! Runs the statements of a plan or a migration file, and does what their directives ask for.
 
 mod outcome;
+mod partitions;
 mod set_aside;
 
 pub(super) use self::outcome::{as_schema_error, count, count_obstacles, refusal};
 use self::set_aside::SetAside;
-use crate::catalog::{Directive, Rebuild};
+use crate::catalog::{ChangedColumns, Directive, Rebuild};
+use crate::dialect::Dialect;
 use crate::dialect::ddl::CatalogRows;
 use crate::dialect::ddl::rebuild::{self, Inventory};
-use crate::driver::{Session, Statement};
+use crate::driver::{Session, Statement, TableLockWaits, TransactionMode};
 use crate::error::{Result, error};
 use crate::manager::EntityManager;
 use crate::value::{Field, Value};
@@ -16,6 +18,7 @@ use crate::value::{Field, Value};
 /// The state of one file while it runs on one pinned connection.
 #[derive(Debug, Default)]
 pub struct ScriptRun {
+    waits: TableLockWaits,
     keys_are_off: bool,
     /// The rows that referred to nothing at the start, if they could be counted.
     orphans: Option<Vec<Orphans>>,
@@ -43,8 +46,8 @@ struct Rebuilding {
 
 impl ScriptRun {
     /// Readies the connection for a file that has these directives. Call it before the transaction begins.
-    pub async fn prepare(manager: &EntityManager, directives: &[Directive]) -> Result<Self> {
-        Self::start(&manager.session, directives).await
+    pub async fn prepare(manager: &EntityManager, directives: &[Directive], waits: TableLockWaits) -> Result<Self> {
+        Ok(Self { waits, ..Self::start(&manager.session, directives).await? })
     }
 
     /// Runs one statement, and does what the directives above it ask for.
@@ -63,6 +66,10 @@ impl ScriptRun {
     }
 
     pub(super) async fn start(session: &Session, directives: &[Directive]) -> Result<Self> {
+        let permit = session.dialect().ddl().permit_to_alter();
+        if let Some(permit) = permit {
+            session.script(permit.set).await?;
+        }
         let needs_keys_off =
             |directive: &Directive| matches!(directive, Directive::ForeignKeysOff | Directive::Rebuild(_));
         if !session.dialect().capabilities.rebuilds_tables || !directives.iter().any(needs_keys_off) {
@@ -75,9 +82,11 @@ impl ScriptRun {
 
     pub(super) async fn step(&mut self, session: &Session, directives: &[Directive], sql: &str) -> Result<()> {
         let mut guard = None;
+        let mut sql = sql.to_owned();
         for directive in directives {
             match directive {
                 Directive::Guard(problem) => guard = Some(problem.strip_prefix("rows ").unwrap_or(problem)),
+                Directive::Columns(columns) => sql = restating_indexes(session, sql, columns).await?,
                 Directive::ForeignKeysOff => check_keys_are_off(session).await?,
                 Directive::Rebuild(meant) => self.begin_rebuild(session, meant).await?,
                 Directive::SetAside(what) => self.set_aside = SetAside::take(session, what).await?,
@@ -86,13 +95,23 @@ impl ScriptRun {
             }
         }
         match guard {
-            Some(problem) => match count_obstacles(session, sql, problem).await? {
+            Some(problem) => match count_obstacles(session, &sql, problem).await? {
                 0 => {}
                 rows => return Err(refusal(rows, problem)),
             },
-            None => session.script(sql).await?,
+            None => self.send(session, &sql).await?,
         }
         if directives.contains(&Directive::EndRebuild) { self.end_rebuild(session).await } else { Ok(()) }
+    }
+
+    async fn send(&self, session: &Session, sql: &str) -> Result<()> {
+        let mode = mode_for(session.dialect(), sql);
+        if session.in_transaction() || mode == TransactionMode::default() {
+            return partitions::run_ddl(session, sql, self.waits).await;
+        }
+        let transaction = session.begin_with(mode).await?;
+        transaction.session().script(sql).await?;
+        transaction.commit().await
     }
 
     pub(super) async fn conclude(&mut self, session: &Session) -> Result<()> {
@@ -114,6 +133,10 @@ impl ScriptRun {
     }
 
     pub(super) async fn reset(&mut self, session: &Session) -> Result<()> {
+        let permit = session.dialect().ddl().permit_to_alter();
+        if let Some(permit) = permit {
+            session.script(permit.reset).await?;
+        }
         if std::mem::take(self).keys_are_off {
             session.script(rebuild::PLAIN_RENAMES_OFF).await?;
             session.script(rebuild::FOREIGN_KEYS_ON).await?;
@@ -159,6 +182,26 @@ impl ScriptRun {
         }
         Ok(())
     }
+}
+
+/// The kind of transaction for some statements. Under InnoDB's default isolation, filling the table that stands in for a
+/// materialized view would lock every row that the view reads.
+pub(crate) fn mode_for(dialect: &Dialect, sql: &str) -> TransactionMode {
+    let locks_its_reads = dialect.capabilities.reads_from_snapshot && dialect.fills_copy(sql);
+    TransactionMode { locks_its_reads, ..TransactionMode::default() }
+}
+
+/// Acts on `-- orm:columns`.
+async fn restating_indexes(session: &Session, sql: String, columns: &ChangedColumns) -> Result<String> {
+    let ddl = session.dialect().ddl();
+    let Some(query) = ddl.definition_query(&columns.table) else { return Ok(sql) };
+    // A binary default is shown as its bytes, which need not be UTF-8, and which are of no interest here.
+    let definition = match session.script_rows(&query).await?.concat().pop() {
+        Some(Value::Text(text)) => text,
+        Some(Value::Bytes(bytes)) => String::from_utf8_lossy(&bytes).into_owned(),
+        _ => return Err(error!(Internal, "`{query}` gave an answer of another shape")),
+    };
+    Ok(ddl.restating_indexes(&sql, &definition, columns))
 }
 
 /// Inside a transaction the pragma does nothing, and dropping a table would then delete its children's rows.

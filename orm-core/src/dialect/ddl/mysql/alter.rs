@@ -3,11 +3,11 @@
 use super::online::{FASTEST, IN_PLACE};
 use super::{EXACT, MySql, PADDED_BINARY, types};
 use crate::catalog::{
-    Check, Clause, Column, DdlStep, Delta, Describe, ForeignKey, Hazard, Index, Object, Shape, Table, TableDelta,
-    TableName,
+    ChangedColumns, Check, Clause, Column, DdlStep, Delta, Describe, Directive, ForeignKey, Hazard, Index, Object,
+    Shape, Table, TableDelta, TableName,
 };
 use crate::dialect::ddl::server::{AlterInPlace, Alteration};
-use crate::dialect::ddl::{Ddl, add_column, default_clause, views, when, words};
+use crate::dialect::ddl::{Ddl, DefaultForm, add_column, default_clause, views, when, words};
 
 impl AlterInPlace for MySql {
     const DISTURBS_KEYS: fn(&Column, &Column) -> bool = |_, _| true;
@@ -41,6 +41,10 @@ impl AlterInPlace for MySql {
         let Some((changes, column)) = delta.table(table).zip(delta.before.column(table, to)) else {
             return self.dialect.rename_column(table, from, to);
         };
+        // The columns of a system-versioned table's period cannot be restated.
+        if column.is_period() {
+            return self.dialect.rename_column(table, from, to);
+        }
         // MySQL 5.7 has no RENAME COLUMN.
         let change = Clause::new(format!("CHANGE {} {}", self.dialect.quote(from), self.column(column)));
         let mut clauses = vec![change.renames(Object::Column(from.to_owned()), to).hazard(Hazard::Rename)];
@@ -49,7 +53,9 @@ impl AlterInPlace for MySql {
             clauses.extend(self.restated_checks(changes, to));
             clauses.extend(self.restated_formulas(changes, to));
         }
-        self.alter_table(table, &clauses).unwrap_or_else(|| self.dialect.rename_column(table, from, to))
+        let step = self.alter_table(table, &clauses).unwrap_or_else(|| self.dialect.rename_column(table, from, to));
+        let renamed = Some((from.to_owned(), to.to_owned()));
+        self.changing(step, ChangedColumns { table: table.clone(), retyped: Vec::new(), renamed })
     }
 
     /// As much as possible goes into one `ALTER TABLE`, because each may copy the table, and none can be rolled back.
@@ -67,30 +73,52 @@ impl AlterInPlace for MySql {
             steps.extend(self.rename_labels(table.before, old, new));
             clauses.push(self.modify(new));
         }
-        let mut plain_additions = 0;
+        clauses.extend(self.retyped_helpers(table));
+        let is_in_place = delta.is_online && self.alters_in_place(table);
+        let mut additions = Vec::new();
         for column in &table.added_columns {
             let Some(value) = table.backfill(column) else {
-                clauses.push(self.add(column));
-                plain_additions += 1;
+                additions.push(self.add(column));
                 continue;
             };
-            // The column starts out nullable, gets its values, and only then its real definition.
-            steps.extend(self.alter_table(name, &[self.add(&Column { nullable: true, ..(*column).clone() })]));
-            steps.push(self.update(table.before, column, value));
+            let is_literal =
+                matches!(self.dialect.default_form(Some(value), &self.shape(column)), DefaultForm::Literal(_));
+            let first_form = if is_literal && self.takes_default(column) {
+                // The value serves as a default for a moment. That changes no row, and reaches a table's history too.
+                Column { default: Some(value.to_owned()), ..(*column).clone() }
+            } else {
+                Column { nullable: true, ..(*column).clone() }
+            };
+            let add = self.alter_table(name, &[self.add(&first_form)]);
+            steps.extend(add.map(|step| if is_in_place { step.refusing_to_copy(FASTEST) } else { step }));
+            if first_form.default.as_deref() != Some(value) {
+                steps.push(self.update(table.before, column, value));
+            }
             clauses.push(self.modify(column).hazard(column.blocks_inserts().then_some(Hazard::RequiredColumn)));
+        }
+        if is_in_place {
+            // By themselves the columns come at once. Together with an index they would have the table rebuilt.
+            steps.extend(self.alter_table(name, &additions).map(|step| step.refusing_to_copy(FASTEST)));
+        } else {
+            clauses.extend(additions);
         }
         if table.changes_key() {
             clauses.extend(self.change_primary_key(table));
         }
         clauses.extend(plain_indexes.iter().map(|index| self.add_index(table.after, index)));
-        if delta.is_online && self.alters_in_place(table) {
-            let options = if plain_additions == clauses.len() { FASTEST } else { IN_PLACE };
+        let checks: Vec<_> =
+            table.checks.added.iter().map(|check| self.add_check(&check.name, &check.sql, "")).collect();
+        let retyped = table.retyped_columns().map(|(_, new)| new.name.clone()).collect();
+        let columns = ChangedColumns { table: name.clone(), retyped, renamed: None };
+        if is_in_place {
+            let step = self.alter_table(name, &clauses);
+            steps.extend(step.map(|step| self.changing(step.refusing_to_copy(IN_PLACE), columns)));
             // A check copies the table, so the checks get a statement of their own.
-            let step = self.alter_table(name, &std::mem::take(&mut clauses));
-            steps.extend(step.map(|step| step.refusing_to_copy(options)));
+            steps.extend(self.alter_table(name, &checks));
+        } else {
+            clauses.extend(checks);
+            steps.extend(self.alter_table(name, &clauses).map(|step| self.changing(step, columns)));
         }
-        clauses.extend(table.checks.added.iter().map(|check| self.add_check(&check.name, &check.sql, "")));
-        steps.extend(self.alter_table(name, &clauses));
 
         steps.extend(self.add_helped_indexes(delta, table, &helped_indexes));
         steps.extend(self.drop_helpers(name, &dropped_indexes));
@@ -111,18 +139,19 @@ impl AlterInPlace for MySql {
         steps
     }
 
-    /// `ALTER VIEW` keeps who may read a view, and with whose rights it reads.
+    /// A new view reads with its reader's rights, or it would stop working when the account that made it is dropped.
+    /// `ALTER VIEW` keeps who may read a view, and with whose rights. Another account may use it only to take the view over.
     fn make_views(&self, delta: &Delta<'_>) -> Vec<DdlStep> {
         let mut steps = Vec::new();
         for view in views::made(&self.dialect, delta) {
             if views::stays_plain(delta, view) {
-                steps.push(self.dialect.define_view("ALTER", view).repeatable());
+                steps.push(self.dialect.define_view("ALTER DEFINER = CURRENT_USER", view).repeatable());
                 continue;
             }
             if let Some(old) = delta.before.view(&view.name) {
                 steps.extend(self.dialect.drop_view(old));
             }
-            let query = self.dialect.define_view("CREATE OR REPLACE", view).repeatable();
+            let query = self.dialect.define_view("CREATE OR REPLACE SQL SECURITY INVOKER", view).repeatable();
             if view.is_materialized {
                 steps.extend(views::make_copy(self, query, view, self.create(view, &[])));
             } else {
@@ -148,6 +177,14 @@ impl AlterInPlace for MySql {
         let mut items: Vec<_> = table.columns.iter().map(|column| self.column(column)).collect();
         items.extend(table.indexes.iter().flat_map(|index| self.helpers(table, index)).map(|(_, sql)| sql));
         items.extend(self.primary_key(table));
+        // Some servers refuse a table without a primary key, and a cluster replicates one slowly.
+        if table.is_materialized {
+            let hidden = self.invisible();
+            items.push(format!(
+                "{} bigint unsigned NOT NULL AUTO_INCREMENT {hidden} PRIMARY KEY",
+                self.dialect.quote(views::COPY_KEY)
+            ));
+        }
         let (searches, indexes): (Vec<_>, Vec<_>) = table.indexes.iter().partition(|index| index.is_search());
         items.extend(indexes.into_iter().map(|index| self.index(table, index)));
         items.extend(searches.into_iter().flat_map(|index| self.search_items(index)));
@@ -167,6 +204,12 @@ impl MySql {
     fn alter_table(&self, name: &TableName, clauses: &[Clause]) -> Option<DdlStep> {
         let step = self.dialect.alter_table(name, clauses)?;
         Some(if step.meaning.evidence().is_empty() { step.repeatable() } else { step })
+    }
+
+    /// Names the columns that a statement changes, for the sake of MySQL's indexes on expressions.
+    fn changing(&self, step: DdlStep, columns: ChangedColumns) -> DdlStep {
+        let names_any = !columns.retyped.is_empty() || columns.renamed.is_some();
+        if names_any && !self.is_mariadb() { step.directed(Directive::Columns(columns)) } else { step }
     }
 
     fn rename_indexes(&self, table: &TableDelta<'_>) -> Vec<DdlStep> {
@@ -234,7 +277,7 @@ impl MySql {
         let add_indexes = indexes.iter().map(|index| self.add_index(table.after, index)).collect();
         let steps =
             [add_helpers, add_indexes].into_iter().filter_map(|clauses| self.alter_table(&table.after.name, &clauses));
-        let is_online = delta.is_online && self.builds_in_place(table.after);
+        let is_online = delta.is_online && self.adds_helpers_in_place(table.after);
         steps.map(|step| if is_online { step.refusing_to_copy(IN_PLACE) } else { step }).collect()
     }
 

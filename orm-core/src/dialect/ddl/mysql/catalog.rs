@@ -22,7 +22,7 @@ pub(super) fn queries(mysql: &MySql) -> Vec<String> {
          FROM information_schema.STATISTICS WHERE TABLE_SCHEMA = DATABASE() ORDER BY SEQ_IN_INDEX"
     );
     let mut queries = vec![
-        "SELECT TABLE_NAME, TABLE_TYPE, TABLE_COLLATION, @@lower_case_table_names, TABLE_COMMENT \
+        "SELECT TABLE_NAME, TABLE_TYPE, TABLE_COLLATION, @@lower_case_table_names, TABLE_COMMENT, CREATE_OPTIONS \
          FROM information_schema.TABLES WHERE TABLE_SCHEMA = DATABASE()",
         &columns,
         &indexes,
@@ -77,13 +77,15 @@ pub(super) fn read(mysql: &MySql, results: Vec<CatalogRows>) -> Schema {
 
 fn read_tables(rows: CatalogRows, live: &mut LiveCatalog) -> Tables {
     let mut tables = Tables::new();
-    for [name, kind, collation, lower_case, comment] in rows.strings() {
+    for [name, kind, collation, lower_case, comment, options] in rows.strings() {
         live.ignores_table_case = lower_case != "0";
         let mut table = Table { name: TableName::plain(&name), collation: non_empty(collation), ..Table::default() };
         if kind.contains("VIEW") || kind == "SEQUENCE" {
             live.views.push(table.name.clone());
         } else {
             table.comment = non_empty(comment);
+            table.is_versioned = kind == "SYSTEM VERSIONED";
+            table.is_partitioned = options.contains("partitioned");
         }
         tables.insert(name, table);
     }
@@ -104,6 +106,12 @@ fn read_columns(mysql: &MySql, rows: CatalogRows, tables: &mut Tables) {
 fn read_indexes(mysql: &MySql, rows: CatalogRows, tables: &mut Tables) {
     for [table, name, column, non_unique, prefix, kind, order, expression] in rows.strings() {
         let Some(table) = tables.get_mut(&table) else { continue };
+        // A system-versioned table adds the end of its period to each unique key, which keeps the history apart.
+        let is_row_end =
+            table.column(&column).is_some_and(|column| column.computed.as_deref() == Some(Column::ROW_END));
+        if is_row_end && non_unique == "0" {
+            continue;
+        }
         if name == "PRIMARY" {
             table.primary_key.push(column);
             continue;
@@ -210,13 +218,20 @@ fn read_column(mysql: &MySql, row: [String; 8], default: Option<String>) -> Colu
         &on_update.map(|clock| format!("ON UPDATE {clock}")).unwrap_or_default(),
         when(!srid.is_empty(), &format!("SRID {srid}")),
         when(extra.contains("INVISIBLE"), "INVISIBLE"),
+        when(extra.contains("WITHOUT SYSTEM VERSIONING"), "WITHOUT SYSTEM VERSIONING"),
         when(!comment.is_empty(), &format!("COMMENT {}", mysql.dialect.text_literal(&comment))),
     ]);
+    let computed = match expression.as_str() {
+        "" => None,
+        "ROW START" => Some(Column::ROW_START.to_owned()),
+        "ROW END" => Some(Column::ROW_END.to_owned()),
+        _ => Some(format!("GENERATED ALWAYS AS ({}) {storage}", as_written(mysql, expression))),
+    };
     Column {
         name,
         nullable: nullable == "YES",
         increment: extra.contains("AUTO_INCREMENT"),
-        computed: non_empty(as_written(mysql, expression)).map(|sql| format!("GENERATED ALWAYS AS ({sql}) {storage}")),
+        computed,
         collation: non_empty(collation),
         comment: non_empty(comment),
         options,

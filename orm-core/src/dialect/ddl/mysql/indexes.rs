@@ -3,8 +3,9 @@
 //! A hidden, virtual *helper* column stands in for each. `unique(email, live)` is an index on `email` and on a helper
 //! that is 1 in a live row and NULL in any other, since NULL collides with nothing.
 
+use super::online::IN_PLACE;
 use super::{MySql, types};
-use crate::catalog::{Clause, Describe, Object};
+use crate::catalog::{ChangedColumns, Clause, Describe, Hazard, Object, TableDelta};
 use crate::catalog::{
     Column, DdlStep, Index, IndexForm, IndexKey, Limit, Shape, Table, TableName, is_orm_name, special_index_name,
 };
@@ -114,6 +115,54 @@ impl MySql {
         };
         let step = self.dialect.alter_table(table, &helpers.map(drop).collect::<Vec<_>>())?;
         Some(step.note("Only an index has used these virtual columns."))
+    }
+
+    /// Restates the helpers whose types follow a column that changes, so that they hold its longer values too.
+    pub(super) fn retyped_helpers(&self, table: &TableDelta<'_>) -> Vec<Clause> {
+        let staying = table.indexes.unchanged.iter().chain(table.indexes.renamed.iter().map(|(_, new)| new));
+        let mut clauses = Vec::new();
+        for index in staying {
+            for (old, new) in self.helpers(table.before, index).into_iter().zip(self.helpers(table.after, index)) {
+                if old != new {
+                    clauses.push(Clause::new(format!("MODIFY {}", new.1)).hazard(Hazard::TableCopy));
+                }
+            }
+        }
+        clauses
+    }
+
+    /// MySQL keeps the value of an indexed expression in a hidden column, whose type stays as it was when the index was
+    /// made. After `email` has grown from 20 characters to 50, an index on `lower(email)` would still refuse the 21st. Nor
+    /// can such a column be renamed. So the statement drops each such index and adds it again, as `SHOW CREATE TABLE` has it.
+    pub(super) fn with_expression_indexes_restated(
+        &self,
+        sql: &str,
+        definition: &str,
+        columns: &ChangedColumns,
+    ) -> String {
+        let changed: Vec<_> = columns.retyped.iter().chain(columns.renamed.iter().map(|(old, _)| old)).collect();
+        let mut clauses = String::new();
+        for item in definition.lines().map(|line| line.trim().trim_end_matches(',')) {
+            let tokens = self.dialect.tokens(item);
+            let Some(word) = tokens.iter().take(2).position(|token| token.is("key")) else { continue };
+            let Some((name, rest)) = tokens[word + 1..].split_first() else { continue };
+            let keys = split_at_commas(parenthesized(rest).0);
+            let mut expressions = keys.iter().filter(|key| key.first().is_some_and(|first| first.is("(")));
+            let is_stale =
+                expressions.any(|key| changed.iter().any(|column| self.dialect.mentions(source(item, key), column)));
+            let drop = format!("DROP INDEX {}", self.dialect.quote(&name.text));
+            if is_stale && !sql.contains(&drop) {
+                let (head, tail) = item.split_at(name.span.end);
+                let renamed =
+                    columns.renamed.as_ref().map(|(old, new)| self.dialect.with_column_renamed(tail, old, new));
+                clauses += &format!(",\n  {drop},\n  ADD {head}{}", renamed.as_deref().unwrap_or(tail));
+            }
+        }
+        if clauses.is_empty() {
+            return sql.to_owned();
+        }
+        // The server builds no such index while the table is written.
+        format!("{}{clauses}", sql.strip_suffix(&format!(", {IN_PLACE}")).unwrap_or(sql))
     }
 
     /// The formula of the column of this name, if that column is a helper.

@@ -13,10 +13,10 @@ mod values;
 use std::time::Duration;
 
 use super::{
-    CatalogRows, ColumnSpec, Comparison, Ddl, DependentsQueries, LockWaitSql, NOCASE, Setting, SyncLock, Timing,
-    enclosed, server,
+    CatalogRows, ColumnSpec, Compared, Comparison, Ddl, DependentsQueries, LockWaitSql, NOCASE, Setting, SyncLock,
+    Timing, enclosed, server,
 };
-use crate::catalog::{Column, DdlStep, Delta, Index, Schema, Shape, Table, TableName, TableProfile};
+use crate::catalog::{ChangedColumns, Column, DdlStep, Delta, Index, Schema, Shape, Table, TableName, TableProfile};
 use crate::dialect::Dialect;
 use crate::dialect::mysql::{EXACT, PADDED_BINARY};
 use crate::error::{Result, error};
@@ -131,16 +131,20 @@ impl Ddl for MySql {
     }
 
     /// The note that follows an EXPLAIN has the query in the server's own spelling.
-    fn comparison(&self, table: Option<&TableName>, stored: &str, declared: &str) -> Option<Comparison> {
+    fn comparisons(&self, compared: Compared<'_>, stored: &str, declared: &str) -> Vec<Comparison> {
         let explain = |sql: &str| {
-            let of_table =
-                |table| format!("SELECT {} AS c FROM {}", enclosed(sql), self.dialect.quote_table_name(table));
+            let query = match compared {
+                Compared::Expressions(table) => {
+                    format!("SELECT {} AS c FROM {}", enclosed(sql), self.dialect.quote_table_name(table))
+                }
+                Compared::Queries(_) => sql.to_owned(),
+            };
             // The tree that MySQL 9 shows by default comes without the note.
             let format = match self.server {
                 Server::MySql8 => "FORMAT=TRADITIONAL",
                 Server::MySql5 | Server::MariaDb => "EXTENDED",
             };
-            format!("EXPLAIN {format} {}\n; SHOW WARNINGS", table.map_or(sql.to_owned(), of_table))
+            format!("EXPLAIN {format} {query}\n; SHOW WARNINGS")
         };
         let finds_same = |dialect: &Dialect, rows: CatalogRows| {
             let notes = rows.strings().filter(|[_, code, _]| code == "1003");
@@ -148,7 +152,28 @@ impl Ddl for MySql {
                 notes.map(|[.., note]| note.replace("_utf8mb4'", "'").replace("_utf8mb3'", "'")).collect();
             matches!(&notes[..], [a, b] if dialect.same_sql(a, b))
         };
-        Some(Comparison { script: [stored, declared].map(explain).join("; "), query: None, finds_same })
+        vec![Comparison { script: [stored, declared].map(explain).join("; "), queries: Vec::new(), finds_same }]
+    }
+
+    fn permit_to_alter(&self) -> Option<Setting> {
+        // MariaDB alters a system-versioned table only if it is told to keep the history, in the new form.
+        (self.is_mariadb() && self.dialect.version >= (10, 3, 4)).then_some(Setting {
+            set: "SET system_versioning_alter_history = KEEP",
+            reset: "SET system_versioning_alter_history = DEFAULT",
+        })
+    }
+
+    fn rereads_rows(&self, table: &Table, column: &str) -> bool {
+        let mut expressions = table.indexes.iter().flat_map(|index| &index.form).flat_map(|form| form.expressions());
+        expressions.any(|sql| self.dialect.mentions(sql, column))
+    }
+
+    fn definition_query(&self, table: &TableName) -> Option<String> {
+        self.is_mysql_8().then(|| format!("SHOW CREATE TABLE {}", self.dialect.quote_table_name(table)))
+    }
+
+    fn restating_indexes(&self, sql: &str, definition: &str, columns: &ChangedColumns) -> String {
+        self.with_expression_indexes_restated(sql, definition, columns)
     }
 
     fn shape(&self, column: &Column) -> Shape {

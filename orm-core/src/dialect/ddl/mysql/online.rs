@@ -33,7 +33,7 @@ impl MySql {
 
     /// Whether columns can change while the table is written. The servers refuse that for a table with a virtual column.
     pub(super) fn stays_writable(&self, table: &Table) -> bool {
-        table.columns.iter().all(|column| column.computed.is_none())
+        table.columns.iter().all(|column| column.computed.is_none() || column.is_period())
             && table.indexes.iter().all(|index| index.form.as_ref().is_none_or(|form| !form.is_special()))
             && self.builds_in_place(table)
     }
@@ -46,6 +46,15 @@ impl MySql {
         };
         let is_btree = |index: &Index| index.form.as_ref().is_none_or(|form| form.using.is_none());
         table.indexes.iter().all(|index| is_btree(index) && !(index.unique && index.columns.iter().any(is_hashed)))
+    }
+
+    /// Whether the hidden columns of an index can come while the table is written. MySQL refuses that beside an index on
+    /// an expression, and MariaDB on a partitioned table.
+    pub(super) fn adds_helpers_in_place(&self, table: &Table) -> bool {
+        let has_expression = |index: &Index| index.form.iter().flat_map(|form| &form.keys).any(|key| key.is_expression);
+        let is_hindered =
+            if self.is_mariadb() { table.is_partitioned } else { table.indexes.iter().any(has_expression) };
+        self.builds_in_place(table) && !is_hindered
     }
 
     fn modifies_in_place(&self, old: &Column, new: &Column) -> bool {

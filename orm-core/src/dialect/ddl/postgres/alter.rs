@@ -6,7 +6,7 @@ use super::NOCASE_NAME;
 use super::types::{is_serial, plain_type};
 use super::{Postgres, enums};
 use crate::catalog::{Check, Column, DdlStep, Delta, ForeignKey, Index, Table, TableDelta, TableName, is_orm_name};
-use crate::catalog::{Clause, Dependents, Describe, Hazard, Object, VOLATILE_FUNCTIONS};
+use crate::catalog::{Clause, Dependents, Describe, Hazard, Object};
 use crate::dialect::ddl::server::AlterInPlace;
 use crate::dialect::ddl::views;
 use crate::dialect::ddl::{Ddl, Timing, add_column, default_clause, when, words};
@@ -165,8 +165,13 @@ impl AlterInPlace for Postgres {
     fn make_views(&self, delta: &Delta<'_>) -> Vec<DdlStep> {
         let mut steps = Vec::new();
         let made = views::made(&self.dialect, delta);
+        let fills_later = self.fills_views_later(delta, &made);
         for view in &made {
-            steps.push(self.dialect.define_view("CREATE", view));
+            if view.is_materialized && fills_later {
+                steps.extend(self.create_and_fill_later(view));
+            } else {
+                steps.push(self.dialect.define_view("CREATE", view));
+            }
             steps.extend(view.indexes.iter().map(|index| self.dialect.create_index(&view.name, index)));
             steps.extend(self.first_comments(view));
         }
@@ -190,7 +195,12 @@ impl Postgres {
         let new_views = delta.after.view_definitions.iter().filter(|view| delta.before.view(&view.name).is_none());
         let needed: BTreeSet<_> =
             delta.created.iter().copied().chain(new_views).filter_map(|table| table.name.schema.as_ref()).collect();
-        let create = |name: &String| DdlStep::from(format!("CREATE SCHEMA IF NOT EXISTS {}", self.dialect.quote(name)));
+        // `IF NOT EXISTS` would need the right to create schemas, even where this one exists.
+        let create = |name: &String| {
+            let name = self.dialect.quote(name);
+            let is_missing = format!("to_regnamespace({}) IS NULL", self.dialect.text_literal(&name));
+            DdlStep::from(format!("DO $orm$ BEGIN\n  IF {is_missing} THEN CREATE SCHEMA {name}; END IF;\nEND $orm$"))
+        };
         needed.into_iter().filter(|name| !exists(name)).map(create).collect()
     }
 
@@ -247,7 +257,7 @@ impl Postgres {
                 // The statement ends here, so that no new column, which might rewrite the table, comes under its note.
                 stages.columns.push(retype);
                 let widen = self.dialect.alter_table(name, &std::mem::take(&mut stages.columns));
-                stages.before.extend(widen.map(|step| step.note("A wider type rewrites no row.")));
+                stages.before.extend(widen.map(|step| self.as_widening(step, delta, table, new)));
             } else {
                 stages.columns.push(retype.hazard(Hazard::TableRewrite));
             }
@@ -323,8 +333,9 @@ impl Postgres {
     /// Whether each existing row gets a value of its own in a new column. One value for all rows is only noted in the
     /// catalog.
     fn differs_by_row(&self, column: &Column) -> bool {
-        let is_volatile = |sql: &str| VOLATILE_FUNCTIONS.iter().any(|function| self.dialect.mentions(sql, function));
-        column.increment || column.computed.is_some() || column.initial_value().is_some_and(is_volatile)
+        column.increment
+            || column.computed.is_some()
+            || column.initial_value().is_some_and(|sql| self.may_be_volatile(sql))
     }
 
     fn column(&self, column: &Column, default: Option<&str>) -> String {
@@ -339,12 +350,13 @@ impl Postgres {
         ])
     }
 
-    /// A stored check has its columns' types built in, so it is made again from its text when one changes.
+    /// A stored check has its columns' types built in, so it is made again from its text when one changes. Left in place,
+    /// it would also be verified while the table is blocked.
     fn restated_checks<'a>(&self, delta: &Delta<'_>, table: &TableDelta<'a>) -> Vec<&'a Check> {
         let is_stale = |check: &&Check| {
             table.retyped_columns().any(|(old, new)| {
                 self.dialect.mentions(&check.sql, &new.name)
-                    && (is_orm_name(&check.name) || !old.labels.is_empty())
+                    && (is_orm_name(&check.name) || !old.labels.is_empty() || self.stays_open(delta, table))
                     && !enums::is_amended(&self.dialect, delta, old, new)
             })
         };

@@ -2,7 +2,9 @@
 
 use std::collections::BTreeMap;
 
-use crate::catalog::{Check, Column, ForeignKey, Index, LiveCatalog, Rule, Schema, Table, TableName, is_search};
+use crate::catalog::{
+    Check, Column, ForeignKey, Index, LiveCatalog, Rule, Schema, Table, TableName, is_refresh_index, is_search,
+};
 use crate::dialect::Dialect;
 use crate::dialect::ddl::rows::{CatalogRows, Results, non_empty};
 use crate::error::{Result, error};
@@ -108,7 +110,8 @@ fn read_tables(rows: CatalogRows, live: &mut LiveCatalog) -> Tables {
         let query = non_empty(query.trim().trim_end_matches(';').to_owned());
         if is_table || (query.is_some() && is_of_extension != "true") {
             let comment = non_empty(comment);
-            tables.insert(id, Table { name, query, is_materialized: kind == "m", comment, ..Table::default() });
+            let table = Table { name, query, comment, ..Table::default() };
+            tables.insert(id, Table { is_materialized: kind == "m", is_partitioned: kind == "p", ..table });
         }
     }
     tables
@@ -159,7 +162,7 @@ fn read_indexes(dialect: &Dialect, rows: CatalogRows, tables: &mut Tables) -> Re
             table.primary_key = columns;
         } else if is_search(&name) {
             table.indexes.push(dialect.search_index(name, &definition));
-        } else {
+        } else if !is_refresh_index(&name) {
             let form = non_empty(definition).and_then(|sql| dialect.index_form(table, &sql).if_needed());
             table.indexes.push(Index { name, columns, unique, special, form, constraint, ..Index::default() });
         }

@@ -3,18 +3,21 @@
 mod alter;
 mod catalog;
 mod comments;
+mod compare;
 mod dependents;
 mod enums;
 mod online;
+pub(crate) mod partitions;
 mod profile;
+pub(crate) mod refresh;
 mod types;
 mod values;
 
 use std::time::Duration;
 
 use super::{
-    CatalogRows, ColumnSpec, Comparison, Ddl, DependentsQueries, LockWaitSql, NOCASE, Setting, SyncLock, Timing,
-    enclosed, server,
+    CatalogRows, ColumnSpec, Compared, Comparison, Ddl, DependentsQueries, LockWaitSql, NOCASE, Setting, SyncLock,
+    Timing, server,
 };
 use crate::catalog::{Column, DdlStep, Delta, Index, Schema, Shape, Table, TableName, TableProfile};
 use crate::dialect::Dialect;
@@ -100,7 +103,7 @@ impl Ddl for Postgres {
     }
 
     fn read_spellings(&self, rows: CatalogRows) -> Vec<String> {
-        explained_output(rows)
+        compare::explained_output(rows)
     }
 
     fn no_hidden_rows(&self) -> Option<Setting> {
@@ -141,29 +144,20 @@ impl Ddl for Postgres {
         if name == NOCASE { NOCASE_NAME.to_owned() } else { self.dialect.quote(name) }
     }
 
-    fn comparison(&self, table: Option<&TableName>, stored: &str, declared: &str) -> Option<Comparison> {
-        let a = enclosed(stored);
-        let b = enclosed(declared);
-        let Some(table) = table else {
-            // A list of texts is printed in one way at first, and in another once that has been read back. So the stored
-            // query, which comes first, is also compared as it stands.
-            let stored = self.dialect.text_literal(stored);
-            return Some(Comparison {
-                script: format!("CREATE TEMP VIEW orm_a AS {a}; CREATE TEMP VIEW orm_b AS {b}"),
-                query: Some(format!(
-                    "SELECT pg_get_viewdef('pg_temp.orm_a', true), {stored}, pg_get_viewdef('pg_temp.orm_b', true)"
-                )),
-                finds_same: |dialect, rows| {
-                    rows.strings().any(|[a, stored, b]| a == b || dialect.same_sql(&stored, b.trim_end_matches(';')))
-                },
-            });
-        };
-        let query = format!(
-            "EXPLAIN (VERBOSE, FORMAT JSON) SELECT {a}, {b} FROM ONLY {}",
-            self.dialect.quote_table_name(table)
-        );
-        let finds_same = |_: &Dialect, rows| matches!(&explained_output(rows)[..], [a, b] if a == b);
-        Some(Comparison { script: String::new(), query: Some(query), finds_same })
+    fn comparisons(&self, compared: Compared<'_>, stored: &str, declared: &str) -> Vec<Comparison> {
+        match compared {
+            Compared::Expressions(table) => vec![compare::expressions(&self.dialect, table, stored, declared)],
+            Compared::Queries(view) => compare::queries(&self.dialect, view, stored, declared),
+        }
+    }
+
+    fn permit_to_alter(&self) -> Option<Setting> {
+        None
+    }
+
+    fn rereads_rows(&self, table: &Table, column: &str) -> bool {
+        table.checks.iter().any(|check| self.dialect.mentions(&check.sql, column))
+            || self.rebuilds_indexes(table, &table.indexes, column)
     }
 
     fn dependents_queries(&self) -> Option<DependentsQueries> {
@@ -173,13 +167,4 @@ impl Ddl for Postgres {
     fn steps(&self, delta: &Delta<'_>) -> Vec<DdlStep> {
         server::steps(self, delta)
     }
-}
-
-/// The items of a query's select list as the server spells them, from the result of `EXPLAIN (VERBOSE, FORMAT JSON)`.
-/// A plan of another shape gives none, and then nothing counts as the same.
-fn explained_output(rows: CatalogRows) -> Vec<String> {
-    let plans = rows.strings().filter_map(|[plan]| serde_json::from_str::<serde_json::Value>(&plan).ok());
-    plans
-        .flat_map(|plan| serde_json::from_value::<Vec<_>>(plan[0]["Plan"]["Output"].clone()).unwrap_or_default())
-        .collect()
 }

@@ -6,9 +6,20 @@
 
 use super::Postgres;
 use crate::catalog::{
-    Clause, Column, DdlStep, Delta, Describe, Index, Limit, Object, Shape, TableDelta, TableName, object_name,
+    ChangedColumns, Clause, Column, DdlStep, Delta, Describe, Directive, Hazard, Index, Limit, Object, Shape, Table,
+    TableDelta, TableName, object_name,
 };
 use crate::dialect::ddl::Ddl;
+use crate::dialect::ddl::tokens::DdlToken;
+
+/// The words before a parenthesis that leave a default the same for all rows: functions, and types with a size.
+#[rustfmt::skip]
+const STEADY_CALLS: &[&str] = &[
+    "now", "current_timestamp", "current_time", "localtimestamp", "localtime", "transaction_timestamp", "timezone",
+    "statement_timestamp", "date_trunc", "make_interval", "current_setting", "cast", "coalesce", "lower", "upper", "md5",
+    "concat", "decode", "to_jsonb", "jsonb_build_object", "jsonb_build_array", "numeric", "decimal", "varchar", "varying",
+    "char", "character", "bit", "time", "timestamp", "timestamptz", "interval", "vector",
+];
 
 impl Postgres {
     /// Whether the table's changes take the online forms. A table that is rewritten is locked for all that time
@@ -34,6 +45,65 @@ impl Postgres {
             _ => false,
         };
         is_wider && old.collation == new.collation
+    }
+
+    /// Whether any of a table's indexes is built again when a column only gets a wider type. The server keeps no index
+    /// that has an expression or a filter, and none of a partition.
+    pub(super) fn rebuilds_indexes<'a>(
+        &self,
+        table: &Table,
+        indexes: impl IntoIterator<Item = &'a Index>,
+        column: &str,
+    ) -> bool {
+        let is_rebuilt = |index: &Index| {
+            let has_expressions = index.form.as_ref().is_some_and(|form| form.expressions().next().is_some());
+            (table.is_partitioned || index.is_search() || has_expressions)
+                && self.dialect.mentions(&self.dialect.index_statement(&table.name, index, ""), column)
+        };
+        indexes.into_iter().any(is_rebuilt)
+            || (table.is_partitioned && table.primary_key.iter().any(|name| name == column))
+    }
+
+    /// Says what the statement does that gives a column a wider type.
+    pub(super) fn as_widening(
+        &self,
+        step: DdlStep,
+        delta: &Delta<'_>,
+        table: &TableDelta<'_>,
+        column: &Column,
+    ) -> DdlStep {
+        // An index that is dropped after the commit is still there.
+        let is_there = |index: &&Index| !table.indexes.dropped.contains(index) || self.can_wait(delta, table, index);
+        let rebuilds = self.rebuilds_indexes(table.before, table.before.indexes.iter().filter(is_there), &column.name);
+        let columns =
+            ChangedColumns { table: table.after.name.clone(), retyped: vec![column.name.clone()], renamed: None };
+        step.note("A wider type rewrites no row.")
+            .directed(Directive::Columns(columns))
+            .hazard(rebuilds.then_some(Hazard::IndexRebuild))
+    }
+
+    /// Whether the materialized views that are made get their rows after the commit, so that the tables which the
+    /// transaction has locked do not wait for that. Nobody reads a new view yet, but a replaced one cannot be left empty.
+    pub(super) fn fills_views_later(&self, delta: &Delta<'_>, made: &[&Table]) -> bool {
+        let refers_to_kept = |table: &&Table| table.foreign_keys.iter().any(|key| delta.table(&key.target).is_some());
+        let locks_tables =
+            delta.kept.iter().any(TableDelta::changes_definition) || delta.created.iter().any(refers_to_kept);
+        delta.is_online && locks_tables && made.iter().all(|view| delta.before.view(&view.name).is_none())
+    }
+
+    /// Makes a materialized view without rows, and fills it after the commit.
+    pub(super) fn create_and_fill_later(&self, view: &Table) -> [DdlStep; 2] {
+        let mut create = self.dialect.define_view("CREATE", view);
+        create.sql += "\nWITH NO DATA";
+        let fill = format!("REFRESH MATERIALIZED VIEW {}", self.dialect.quote_table_name(&view.name));
+        [create, DdlStep::on(&view.name, fill).repeatable().after_commit()]
+    }
+
+    /// Whether a default may give each row another value. Only the catalog knows that of a function, so any counts that
+    /// is not known to give one value.
+    pub(super) fn may_be_volatile(&self, default: &str) -> bool {
+        let is_call = |pair: &[DdlToken]| pair[0].is_name() && pair[1].is("(") && !pair[0].is_any(STEADY_CALLS);
+        self.dialect.tokens(default).windows(2).any(is_call)
     }
 
     /// Whether an index can come or go after the commit. One that a foreign key stands on, or whose name another

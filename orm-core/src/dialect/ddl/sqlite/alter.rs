@@ -39,7 +39,9 @@ impl Sqlite {
         // No column can be dropped while a view is missing or still reads it.
         steps.extend(self.make_views(delta));
         for table in &delta.kept {
-            steps.extend(table.dropped_columns.iter().map(|column| self.dialect.drop_column(table, column)));
+            // SQLite writes every row anew without the column.
+            let drops = table.dropped_columns.iter().map(|column| self.dialect.drop_column(table, column));
+            steps.extend(drops.map(|step| step.hazard(Hazard::TableRebuild)));
         }
         steps.extend(self.create_searches(delta));
         // With foreign keys on, DROP TABLE first deletes the rows, and that cascades.

@@ -12,7 +12,8 @@ mod values;
 use std::time::Duration;
 
 use super::{
-    CatalogRows, ColumnSpec, Comparison, Ddl, DependentsQueries, LockWaitSql, Setting, SyncLock, Timing, indexes,
+    CatalogRows, ColumnSpec, Compared, Comparison, Ddl, DependentsQueries, LockWaitSql, Setting, SyncLock, Timing,
+    indexes,
 };
 use crate::catalog::{Column, DdlStep, Delta, Index, Schema, Shape, Table, TableName, TableProfile};
 use crate::dialect::Dialect;
@@ -103,8 +104,17 @@ impl Ddl for Sqlite {
         value.to_owned()
     }
 
-    fn comparison(&self, _table: Option<&TableName>, _stored: &str, _declared: &str) -> Option<Comparison> {
+    fn comparisons(&self, _compared: Compared<'_>, _stored: &str, _declared: &str) -> Vec<Comparison> {
+        Vec::new()
+    }
+
+    fn permit_to_alter(&self) -> Option<Setting> {
         None
+    }
+
+    fn rereads_rows(&self, _table: &Table, _column: &str) -> bool {
+        // Any change of a column copies its table.
+        true
     }
 
     fn catalog_queries(&self) -> Vec<String> {
