@@ -65,6 +65,7 @@ struct Details {
     constraint: Option<String>,
     outcome_unknown: bool,
     missed_lock: bool,
+    turned_away: bool,
     source: Option<Box<dyn StdError + Send + Sync>>,
 }
 
@@ -84,6 +85,7 @@ impl Error {
             constraint: None,
             outcome_unknown: false,
             missed_lock: false,
+            turned_away: false,
             source: None,
         }))
     }
@@ -132,6 +134,16 @@ impl Error {
     #[cfg(any(feature = "postgres", feature = "mysql"))]
     pub(crate) fn with_missed_lock(mut self, missed: bool) -> Self {
         self.0.missed_lock = missed;
+        self
+    }
+
+    /// Whether a connection or a prepared statement cannot be had just now, as at a server's limit on their number.
+    pub(crate) fn is_turned_away(&self) -> bool {
+        self.0.turned_away
+    }
+
+    pub(crate) fn with_turned_away(mut self, turned_away: bool) -> Self {
+        self.0.turned_away = turned_away;
         self
     }
 

@@ -42,6 +42,16 @@ impl Database {
         Ok(self.backend() == Backend::MySql && self.column("SELECT VERSION()").await?[0].starts_with("5."))
     }
 
+    /// Whether the tests' role may do anything on the server. `tests/versions` also runs them with ordinary rights.
+    pub async fn is_administrator(&self) -> Result<bool> {
+        let query = match self.backend() {
+            Backend::Sqlite => return Ok(true),
+            Backend::Postgres => "SELECT count(*) FROM pg_roles WHERE rolname = current_user AND rolsuper",
+            _ => "SELECT count(*) FROM information_schema.user_privileges WHERE privilege_type = 'SUPER'",
+        };
+        Ok(self.column(query).await? != ["0"])
+    }
+
     pub fn url(&self) -> &str {
         self.0.database.url()
     }

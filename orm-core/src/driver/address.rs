@@ -236,6 +236,26 @@ impl Server {
         self.urls.iter().map(|url| url[Position::BeforeHost..Position::AfterPort].to_owned()).collect()
     }
 
+    /// One host and its port.
+    #[cfg(any(feature = "postgres", feature = "mysql"))]
+    pub(super) fn host_name(&self, host: usize) -> String {
+        self.host_names().into_iter().nth(host).unwrap_or_default()
+    }
+
+    /// The same server without a parameter in its URLs, and the values which that had.
+    #[cfg(feature = "postgres")]
+    pub(super) fn without_parameter(&self, unwanted: &str) -> (Self, Vec<String>) {
+        let mut server = self.clone();
+        let mut values = Vec::new();
+        for url in &mut server.urls {
+            let (taken, kept): (Vec<_>, Vec<_>) =
+                url.query_pairs().into_owned().partition(|(name, _)| name == unwanted);
+            url.query_pairs_mut().clear().extend_pairs(kept);
+            values = taken.into_iter().map(|(_, value)| value).collect();
+        }
+        (server, values)
+    }
+
     /// The URL of another database on the same hosts.
     pub(super) fn url_of(&self, database: &str) -> Result<String> {
         let first = self.urls.first().ok_or_else(|| error!(Internal, "a server has no host"))?;

@@ -3,6 +3,7 @@
 use futures_util::future::BoxFuture;
 
 use super::job::Job;
+use super::liveness::{Report, ServerSession};
 use super::{Done, TransactionMode};
 use crate::dialect::Dialect;
 use crate::error::{Error, Result, error};
@@ -10,6 +11,11 @@ use crate::error::{Error, Result, error};
 /// Opens connections to one host or file.
 pub(super) trait Connector: Send + Sync {
     fn connect(&self) -> BoxFuture<'_, Result<Box<dyn Connection>>>;
+
+    /// Finds out whether the host answers, and what its sessions are doing.
+    fn inspect(&self) -> BoxFuture<'_, Report> {
+        Box::pin(async { Report::Unknown })
+    }
 }
 
 /// What is asked of the server at a host.
@@ -28,6 +34,11 @@ pub(super) trait Connection: Send {
 
     /// The SQL that starts a transaction.
     fn begin_sql(&self, mode: TransactionMode) -> String;
+
+    /// This connection as its server knows it, if there is a server and it tells.
+    fn server_session(&self) -> Option<ServerSession> {
+        None
+    }
 
     /// Sends a job, and passes its rows to its sink.
     fn run<'a>(&'a mut self, job: &'a mut Job) -> BoxFuture<'a, Result<Done, JobFailure>>;

@@ -280,11 +280,16 @@ impl Turn {
     }
 
     /// Starts a transaction, or a savepoint if `parent` is one.
-    pub(super) async fn begin(&mut self, parent: TransactionId, mode: TransactionMode) -> Result<TransactionId> {
+    pub(super) async fn begin(&mut self, parent: TransactionId, mut mode: TransactionMode) -> Result<TransactionId> {
         self.check(parent)?;
         let depth = self.held.stack().depth();
         if depth == 0 {
-            let mut job = Job::script(self.lease.connection()?.begin_sql(mode));
+            let connection = self.lease.connection()?;
+            // A change of the schema counts rows after it has got its locks. A snapshot would be older than that.
+            if self.held.is_pinned && connection.dialect().capabilities.has_transactional_ddl {
+                mode.isolation.get_or_insert(Isolation::ReadCommitted);
+            }
+            let mut job = Job::script(connection.begin_sql(mode));
             let outcome = self.lease.run(&mut job).await;
             self.lease.in_transaction = true;
             if let Err(failure) = outcome {

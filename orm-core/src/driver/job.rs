@@ -91,7 +91,7 @@ impl Job {
         }
     }
 
-    fn second_word_is(&self, word: &str) -> bool {
+    pub(super) fn second_word_is(&self, word: &str) -> bool {
         self.words().nth(1).is_some_and(|second| second.eq_ignore_ascii_case(word))
     }
 

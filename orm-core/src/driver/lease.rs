@@ -4,6 +4,7 @@
 //! read the old reply as its own. So a lease counts as unfinished from before each exchange until after it, and a lease
 //! that is dropped in that state closes its connection.
 
+use std::pin::pin;
 use std::sync::Arc;
 use std::sync::atomic::AtomicU64;
 use std::sync::atomic::Ordering::Relaxed;
@@ -11,9 +12,10 @@ use std::time::{Duration, Instant};
 
 use super::connection::{Connection, JobFailure};
 use super::job::{ENCLOSED_LOCK_WAIT, Enclosing, Job};
+use super::liveness::Watch;
 use super::observe::{Endpoint, Observation};
 use super::replicas::Progress;
-use super::{Done, Settings};
+use super::{Done, Settings, backoff};
 use crate::error::{ErrorKind, Result, error};
 
 /// How long after the statement timeout the server has to report it, before the connection counts as stalled.
@@ -25,6 +27,8 @@ pub(super) struct PooledConnection {
     pub(super) endpoint: Endpoint,
     pub(super) settings: Arc<Settings>,
     pub(super) last_used: Instant,
+    /// Only a connection to a server has one.
+    pub(super) watch: Option<Watch>,
     /// The pool's count of lost connections.
     pub(super) losses: Arc<AtomicU64>,
     /// That count when this connection was last known to be alive.
@@ -39,6 +43,9 @@ pub(super) trait PoolEntry: Send {
 
     /// Closes the connection instead.
     fn discard(self: Box<Self>);
+
+    /// Closes the pool's connections that nothing holds.
+    fn close_idle(&self);
 }
 
 /// The use of one connection, for a statement or for a transaction.
@@ -103,8 +110,29 @@ impl Lease {
         self.is_unfinished = false;
     }
 
-    /// Sends a job, under its span and the statement timeout.
+    /// Sends a job. If the server has no room for its prepared statement, this makes room or waits for it.
     pub(super) async fn run(&mut self, job: &mut Job) -> Result<Done, JobFailure> {
+        let mut first_refusal = None;
+        let mut retries = 0;
+        loop {
+            let failure = match self.attempt(job).await {
+                Err(failure) if failure.error.is_turned_away() && failure.is_unsent && !failure.is_broken => failure,
+                result => return result,
+            };
+            if first_refusal.get_or_insert_with(Instant::now).elapsed() >= self.acquire_timeout {
+                return Err(failure);
+            }
+            // A busy connection gives its statements back before its next job, and an idle one would keep them.
+            if let Some(entry) = &self.entry {
+                entry.close_idle();
+            }
+            Box::pin(tokio::time::sleep(backoff(retries))).await;
+            retries += 1;
+        }
+    }
+
+    /// Sends a job once, under its span and the statement timeout.
+    async fn attempt(&mut self, job: &mut Job) -> Result<Done, JobFailure> {
         job.in_transaction = self.in_transaction;
         job.enclosing = self.enclosing;
         let (pooled, is_unfinished) = self.usable()?;
@@ -112,12 +140,18 @@ impl Lease {
 
         let started = (job.enclosing != Enclosing::None).then(Instant::now);
         let observation = Observation::start(job, &pooled.endpoint);
-        let exchange = observation.watch(pooled.connection.run(job));
-        let result = match pooled.settings.statement_timeout {
-            None => exchange.await,
-            Some(limit) => tokio::time::timeout(limit.saturating_add(GRACE), exchange).await.unwrap_or_else(|_| {
-                Err(JobFailure::broken(error!(Timeout, "the database did not answer within the timeout of {limit:?}")))
-            }),
+        let result = {
+            let exchange = pin!(observation.watch(pooled.connection.run(job)));
+            let exchange = Watch::guard(pooled.watch.as_mut(), exchange);
+            match pooled.settings.statement_timeout {
+                None => exchange.await,
+                Some(limit) => tokio::time::timeout(limit.saturating_add(GRACE), exchange).await.unwrap_or_else(|_| {
+                    Err(JobFailure::broken(error!(
+                        Timeout,
+                        "the database did not answer within the timeout of {limit:?}"
+                    )))
+                }),
+            }
         };
         // An enclosed job waits only briefly for a lock, so a timeout after that long points to its own transaction.
         let is_own_lock = |failure: &JobFailure| {

@@ -27,11 +27,16 @@ mod job;
 mod lease;
 #[cfg(any(feature = "sqlite", feature = "postgres", feature = "mysql"))]
 mod lend;
+mod liveness;
+#[cfg(any(feature = "postgres", feature = "mysql"))]
+mod login;
 #[cfg(feature = "mysql")]
 mod mysql;
 mod observe;
 mod own_writes;
+mod on_connect;
 mod parameters;
+mod password;
 mod pool;
 #[cfg(feature = "postgres")]
 mod postgres;
@@ -51,6 +56,7 @@ mod table_locks;
 mod tls;
 mod transaction;
 mod transaction_stack;
+mod waiting_line;
 
 pub(crate) use crate::value::Row;
 pub(crate) use address::{UrlParts, sqlite_url};
@@ -59,6 +65,7 @@ pub(crate) use checkpoint::Checkpoint;
 #[cfg(any(feature = "sqlite", feature = "postgres", feature = "mysql"))]
 pub(crate) use lend::LentConnection;
 pub(crate) use observe::record;
+pub(crate) use password::PasswordProvider;
 pub use pool::PoolStatus;
 pub(crate) use protocol::{Protocol, ServerProtocol};
 pub(crate) use scratch::Scratch;
@@ -84,7 +91,7 @@ fn connector(address: &Address, host: usize, settings: &Settings, role: HostRole
     };
     match address {
         #[cfg(feature = "sqlite")]
-        Address::Sqlite(file) => Ok(Box::new(sqlite::SqliteConnector::new(file.clone(), settings))),
+        Address::Sqlite(file) => Ok(Box::new(sqlite::SqliteConnector::new(file.clone(), settings)?)),
         Address::Sqlite(_) => no_driver(),
         Address::Server(server) => match server.protocol {
             #[cfg(feature = "postgres")]

@@ -132,6 +132,8 @@ pub(super) fn translate(
             // Prisma's `schema` is one name, and the other two are lists in SQL's own notation.
             "schema" if has_schemas => translated.push(search_path(&format!("\"{}\"", value.replace('"', "\"\"")))),
             "currentSchema" | "search_path" if has_schemas => translated.push(search_path(&value)),
+            // Prisma's template has this in the URL of any database.
+            "schema" if word == "public" => {}
             "statement_cache_size" => translated.push(("statement-cache-capacity".into(), value)),
             foreign if FOREIGN_PARAMETERS.contains(&foreign) => return Err(refusal("this driver has no such mode")),
             _ => translated.push((name, value)),
@@ -174,8 +176,6 @@ fn changes_nothing(name: &str, word: &str) -> bool {
         // Of several hosts, the one that takes writes is always chosen.
         "target_session_attrs" => matches!(word, "any" | "read-write" | "primary"),
         "client_encoding" => matches!(word, "utf8" | "utf-8"),
-        // A pooler refuses settings at the start of a connection, and this is where tables are looked for anyway.
-        "schema" | "currentSchema" => word == "public",
         "reconnect" | "supa" => true,
         _ => false,
     }
@@ -200,7 +200,7 @@ mod tests {
     #[test]
     fn a_schema_becomes_the_search_path() {
         assert_eq!(translated(Postgres, "schema=my shop").unwrap(), r#"options=-c search_path="my\ shop""#);
-        assert_eq!(translated(Postgres, "schema=public").unwrap(), "");
+        assert_eq!(translated(Postgres, "schema=public").unwrap(), r#"options=-c search_path="public""#);
         assert!(translated(MySql, "schema=shop").unwrap_err().to_string().contains("`schema`"));
     }
 

@@ -15,7 +15,9 @@ use tokio::time::{sleep, timeout};
 use super::address::Address;
 use super::connection::{Connection, Connector, HostRole};
 use super::lease::{Lease, PoolEntry, PooledConnection};
+use super::liveness::{Monitor, Watch};
 use super::observe::Endpoint;
+use super::waiting_line::WaitingLine;
 use super::{Settings, connector};
 use crate::error::{Error, ErrorKind, Result, error};
 
@@ -39,10 +41,17 @@ pub struct PoolStatus {
 #[derive(Clone)]
 pub(super) struct Pool(managed::Pool<ConnectionManager>);
 
+#[derive(Clone, Copy, PartialEq, Eq)]
+enum Purpose {
+    Primary(HostRole),
+    Replica,
+}
+
 struct Host {
     /// The host and its port, or the file, as messages name it.
     name: String,
-    connector: Box<dyn Connector>,
+    connector: Arc<dyn Connector>,
+    monitor: Option<Arc<Monitor>>,
 }
 
 /// Opens and checks connections for deadpool.
@@ -54,7 +63,10 @@ struct ConnectionManager {
     preferred: AtomicUsize,
     /// The database is in memory and dies with its one connection, so that is never replaced.
     is_in_memory: bool,
+    purpose: Purpose,
     closing: AtomicBool,
+    has_connected: AtomicBool,
+    line: WaitingLine,
     settings: Arc<Settings>,
     /// Counts lost connections. The others were probably lost with them, so each is checked after a change.
     losses: Arc<AtomicU64>,
@@ -66,26 +78,39 @@ impl Pool {
     pub(super) fn for_primary(address: &Address, settings: &Arc<Settings>) -> Result<Self> {
         // A single host is used even if it takes no writes, so that an application can read from a standby.
         let role = if address.host_names().len() > 1 { HostRole::Writer } else { HostRole::Any };
-        Self::new(address, settings, role)
+        Self::new(address, settings, Purpose::Primary(role))
     }
 
     pub(super) fn for_replica(address: &Address, settings: &Arc<Settings>) -> Result<Self> {
-        Self::new(address, settings, HostRole::Any)
+        Self::new(address, settings, Purpose::Replica)
     }
 
     /// Opens no connection yet.
-    fn new(address: &Address, settings: &Arc<Settings>, role: HostRole) -> Result<Self> {
+    fn new(address: &Address, settings: &Arc<Settings>, purpose: Purpose) -> Result<Self> {
+        let role = match purpose {
+            Purpose::Primary(role) => role,
+            Purpose::Replica => HostRole::Any,
+        };
+        let is_server = matches!(address, Address::Server(_));
         let mut hosts = Vec::new();
         for (index, name) in address.host_names().into_iter().enumerate() {
-            hosts.push(Host { name, connector: connector(address, index, settings, role)? });
+            let connector: Arc<dyn Connector> = connector(address, index, settings, role)?.into();
+            let monitor = match settings.liveness_interval {
+                Some(interval) if is_server => Some(Arc::new(Monitor::new(Arc::clone(&connector), interval))),
+                _ => None,
+            };
+            hosts.push(Host { name, connector, monitor });
         }
         let manager = ConnectionManager {
             hosts,
             database: address.database(),
-            is_server: matches!(address, Address::Server(_)),
+            is_server,
             preferred: AtomicUsize::new(0),
             is_in_memory: address.is_in_memory(),
+            purpose,
             closing: AtomicBool::new(false),
+            has_connected: AtomicBool::new(false),
+            line: WaitingLine::default(),
             settings: Arc::clone(settings),
             losses: Arc::default(),
             stalled: Mutex::default(),
@@ -119,6 +144,47 @@ impl Pool {
     }
 
     pub(super) async fn acquire(&self) -> Result<Lease> {
+        let manager = self.0.manager();
+        if manager.line.len() == 0 {
+            match self.take().await {
+                Err(error) if self.is_worth_waiting_after(&error) => {}
+                result => return result,
+            }
+        }
+        Box::pin(self.wait_in_line()).await
+    }
+
+    /// Waits until a connection comes back, or the server lets in another.
+    async fn wait_in_line(&self) -> Result<Lease> {
+        let manager = self.0.manager();
+        let limit = manager.settings.acquire_timeout;
+        let waiting = manager.line.wait_for(|| async {
+            match self.take().await {
+                Err(error) if self.is_worth_waiting_after(&error) => None,
+                result => Some(result),
+            }
+        });
+        timeout(limit, waiting).await.unwrap_or_else(|_| match manager.line.last_refusal() {
+            Some(refusal) => Err(refusal.context(format_args!("no connection could be had in {limit:?}"))),
+            None => Err(self.exhausted()),
+        })
+    }
+
+    /// Whether a call should wait although no new connection could be opened for it.
+    fn is_worth_waiting_after(&self, error: &Error) -> bool {
+        let manager = self.0.manager();
+        // A password may have been changed, while the open connections go on working.
+        let is_login_refused = error.kind() == ErrorKind::Config;
+        if self.0.status().size > 0 {
+            return error.is_turned_away() || is_login_refused;
+        }
+        // At the start `wait_for_database` decides, and the read of a replica can go to the primary instead.
+        let can_only_wait = manager.has_connected.load(Relaxed) && manager.purpose != Purpose::Replica;
+        can_only_wait && (error.is_turned_away() || (is_login_refused && manager.settings.password_provider.is_some()))
+    }
+
+    /// Takes an idle connection, or opens one, or waits for one if the pool has as many as it may.
+    async fn take(&self) -> Result<Lease> {
         let result = if self.is_closing() { Err(PoolError::Closed) } else { self.0.get().await };
         result.map(|object| Lease::new(Box::new(CheckedOut(object)))).map_err(|cause| match cause {
             PoolError::Backend(error) => error,
@@ -169,7 +235,7 @@ impl Pool {
             max_connections: status.max_size,
             in_use: status.size - status.available,
             idle: status.available,
-            waiting: status.waiting,
+            waiting: status.waiting.max(self.0.manager().line.len()),
         }
     }
 
@@ -217,14 +283,21 @@ impl managed::Manager for ConnectionManager {
     type Error = Error;
 
     async fn create(&self) -> Result<PooledConnection> {
+        if let Some(refusal) = self.line.fresh_refusal() {
+            return Err(refusal);
+        }
         let first = self.preferred.load(Relaxed);
+        let mut is_turned_away = false;
         let mut kind = ErrorKind::Connection;
         let mut causes = Vec::new();
         for index in (first..self.hosts.len()).chain(0..first) {
-            let Host { name, connector } = &self.hosts[index];
+            let Host { name, connector, monitor } = &self.hosts[index];
             match self.connect(connector.as_ref()).await {
                 Ok(connection) => {
                     self.preferred.store(index, Relaxed);
+                    self.has_connected.store(true, Relaxed);
+                    self.line.note_admission();
+                    let watch = monitor.clone().map(|monitor| Watch::new(monitor, connection.server_session()));
                     let system = connection.dialect().telemetry_name;
                     let server = self.is_server.then_some(name.as_str());
                     return Ok(PooledConnection {
@@ -232,6 +305,7 @@ impl managed::Manager for ConnectionManager {
                         endpoint: Endpoint::new(system, server, self.database.clone()),
                         settings: Arc::clone(&self.settings),
                         last_used: Instant::now(),
+                        watch,
                         losses: Arc::clone(&self.losses),
                         losses_seen: self.losses.load(Relaxed),
                         progress: None,
@@ -242,11 +316,16 @@ impl managed::Manager for ConnectionManager {
                     if !error.is_outage() {
                         kind = error.kind();
                     }
+                    is_turned_away |= error.is_turned_away();
                     causes.push(format!("cannot connect to {name}: {error}"));
                 }
             }
         }
-        Err(Error::new(kind, causes.join("; ")))
+        let error = Error::new(kind, causes.join("; ")).with_turned_away(is_turned_away);
+        if is_turned_away || kind == ErrorKind::Config {
+            self.line.note_refusal(&error);
+        }
+        Err(error)
     }
 
     async fn recycle(&self, pooled: &mut PooledConnection, metrics: &Metrics) -> RecycleResult<Error> {
@@ -275,5 +354,11 @@ impl PoolEntry for CheckedOut {
 
     fn discard(self: Box<Self>) {
         drop(Object::take(self.0));
+    }
+
+    fn close_idle(&self) {
+        if let Some(pool) = Object::pool(&self.0) {
+            drop(pool.retain(|_, _| false));
+        }
     }
 }

@@ -2,6 +2,8 @@
 
 use std::time::Duration;
 
+use super::PasswordProvider;
+use super::on_connect::OnConnect;
 use crate::shortcuts::Shortcuts;
 
 /// The options of a data source that the driver acts on. `DataSourceBuilder` tells what each means.
@@ -13,6 +15,9 @@ pub(crate) struct Settings {
     pub(crate) idle_timeout: Option<Duration>,
     pub(crate) max_lifetime: Option<Duration>,
     pub(crate) statement_timeout: Option<Duration>,
+    pub(crate) liveness_interval: Option<Duration>,
+    pub(crate) password_provider: Option<PasswordProvider>,
+    pub(crate) on_connect: OnConnect,
     /// Some entity has a `Vector`.
     #[cfg_attr(not(feature = "postgres"), allow(dead_code, reason = "only pgvector has a setting"))]
     pub(crate) has_vectors: bool,
@@ -38,6 +43,9 @@ impl Default for Settings {
             idle_timeout: Some(Duration::from_mins(10)),
             max_lifetime: Some(Duration::from_mins(30)),
             statement_timeout: None,
+            liveness_interval: Some(Duration::from_secs(10)),
+            password_provider: None,
+            on_connect: OnConnect::default(),
             has_vectors: false,
             wait_for_database: Duration::ZERO,
             assumed_replica_lag: Duration::from_secs(5),

@@ -6,7 +6,7 @@ use std::time::Duration;
 
 use super::DataSource;
 use crate::cache::{Cache, CacheSettings};
-use crate::driver::{Session, Settings};
+use crate::driver::{PasswordProvider, Session, Settings};
 use crate::entity::{Entities, Entity};
 use crate::error::{Result, error};
 use crate::hooks::{Subject, Subscriber, Subscription, register_listeners};
@@ -143,6 +143,65 @@ impl DataSourceBuilder {
         self
     }
 
+    /// How long a statement may go without a reply before a second connection asks the server about it. After three such
+    /// checks that find the server gone, or not working on the statement, that fails as `Connection`. 10 seconds by
+    /// default; with `None`, only the statement timeout ends the wait for a dead server.
+    pub fn liveness_interval(mut self, interval: impl Into<Option<Duration>>) -> Self {
+        self.settings.liveness_interval = interval.into();
+        self
+    }
+
+    /// Asks for the password of each new connection, those to replicas too, in place of the one in the URL. This suits
+    /// tokens that expire, and passwords that are rotated.
+    ///
+    /// The closure is cloned for each call, so it shares state through an `Arc`. Its time counts towards the
+    /// [`connect_timeout`](Self::connect_timeout). While it fails, or gives a password that the server refuses, calls
+    /// share the connections that are open.
+    ///
+    /// ```
+    /// # use orm_core::DataSource;
+    /// # async fn fetch_token() -> std::io::Result<String> { Ok(String::new()) }
+    /// let builder = DataSource::builder("postgres://app@db.example.com/app?sslmode=verify-full")
+    ///     .password_provider(async || fetch_token().await);
+    /// ```
+    pub fn password_provider<F, Fut, E>(self, provider: F) -> Self
+    where
+        F: FnOnce() -> Fut + Clone + Send + Sync + 'static,
+        Fut: Future<Output = Result<String, E>> + Send + 'static,
+        E: Into<Box<dyn std::error::Error + Send + Sync>>,
+    {
+        self.password_provider_by_host(move |_| provider())
+    }
+
+    /// Like [`password_provider`](Self::password_provider), for tokens that hold for one host. The closure is given the
+    /// host as its URL has it, such as `replica.example.com:5432`.
+    pub fn password_provider_by_host<F, Fut, E>(mut self, provider: F) -> Self
+    where
+        F: FnOnce(String) -> Fut + Clone + Send + Sync + 'static,
+        Fut: Future<Output = Result<String, E>> + Send + 'static,
+        E: Into<Box<dyn std::error::Error + Send + Sync>>,
+    {
+        self.settings.password_provider = Some(PasswordProvider::new(provider));
+        self
+    }
+
+    /// Adds SQL that each new connection runs before it is used, those to replicas too. A connection on which it fails
+    /// is closed.
+    ///
+    /// Connecting fails as `Config` if the SQL starts a transaction or changes a setting that the ORM relies on, such as
+    /// the time zone. It also does with [`pgbouncer`](Self::pgbouncer), where a connection keeps nothing.
+    ///
+    /// ```
+    /// # use orm_core::DataSource;
+    /// let builder = DataSource::builder("postgres://app@db.example.com/app")
+    ///     .on_connect("SET lock_timeout = '2s'")
+    ///     .on_connect("SET ROLE shop");
+    /// ```
+    pub fn on_connect(mut self, sql: impl Into<String>) -> Self {
+        self.settings.on_connect.0.push(sql.into());
+        self
+    }
+
     /// How long [`connect`](Self::connect) keeps trying to reach a database that is not up yet. By default it tries
     /// once.
     pub fn wait_for_database(mut self, limit: Duration) -> Self {
@@ -261,6 +320,7 @@ impl DataSourceBuilder {
             ("connect_timeout", settings.connect_timeout.is_zero()),
             ("idle_timeout", settings.idle_timeout == Some(Duration::ZERO)),
             ("max_lifetime", settings.max_lifetime == Some(Duration::ZERO)),
+            ("liveness_interval", settings.liveness_interval == Some(Duration::ZERO)),
             ("statement_timeout", settings.statement_timeout == Some(Duration::ZERO)),
         ];
         match zeros.into_iter().find(|(_, is_zero)| *is_zero) {

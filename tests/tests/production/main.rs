@@ -8,6 +8,7 @@ mod configuration;
 mod direct;
 mod entities;
 mod errors;
+mod extensions;
 mod faults;
 mod logs;
 mod pool;

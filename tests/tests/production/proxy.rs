@@ -32,6 +32,7 @@ struct State {
     /// A fault, and how many requests pass before it.
     planned: Mutex<Option<(Fault, usize)>>,
     is_down: AtomicBool,
+    is_silent: AtomicBool,
     cut: Notify,
     accepted: AtomicUsize,
     requests: AtomicUsize,
@@ -85,6 +86,11 @@ impl Proxy {
         }
     }
 
+    /// While it is silent, the proxy accepts connections and carries nothing, as a network does whose far end has died.
+    pub fn set_silent(&self, is_silent: bool) {
+        self.state.is_silent.store(is_silent, SeqCst);
+    }
+
     /// How many times a client has written to it.
     pub fn requests(&self) -> usize {
         self.state.requests.load(SeqCst)
@@ -136,11 +142,14 @@ impl State {
                     if size == 0 || fault == Some(Fault::CutRequest) {
                         return Ok(());
                     }
-                    server.write_all(&request[..size]).await?;
+                    if !self.is_silent.load(SeqCst) {
+                        server.write_all(&request[..size]).await?;
+                    }
                 }
                 size = server.read(&mut reply) => match (size?, fault) {
                     (0, _) | (_, Some(Fault::CutReply)) => return Ok(()),
                     (_, Some(_)) => {}
+                    (_, None) if self.is_silent.load(SeqCst) => {}
                     (size, None) => client.write_all(&reply[..size]).await?,
                 },
             }

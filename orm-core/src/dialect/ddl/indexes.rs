@@ -93,12 +93,21 @@ impl Dialect {
         let same_key = |(a, b): (&IndexKey, &IndexKey)| {
             a.is_expression == b.is_expression
                 && (a.is_expression || a.target == b.target)
-                && self.same_sql(&a.options, &b.options)
+                && self.same_sql(&self.without_schemas(&a.options), &self.without_schemas(&b.options))
         };
         let outline = |form: &IndexForm| (form.keys.len(), form.filter.is_some(), form.nulls_not_distinct);
         a.unique == b.unique
             && (outline(ours), &ours.using, &ours.include) == (outline(theirs), &theirs.using, &theirs.include)
             && ours.keys.iter().zip(&theirs.keys).all(same_key)
+    }
+
+    /// The options of a key without the schema of its operator class, which the catalog names only if it is off the path.
+    fn without_schemas(&self, options: &str) -> String {
+        let tokens = self.tokens(options);
+        match tokens.windows(3).find(|name| name[1].is(".") && name[2].text.ends_with("_ops")) {
+            Some(name) => format!("{}{}", &options[..name[0].span.start], &options[name[2].span.start..]),
+            None => options.to_owned(),
+        }
     }
 
     /// A key as it stands between the commas.

@@ -15,6 +15,7 @@ const OPTION_PREVENTS_STATEMENT: u16 = 1290;
 const CANNOT_BE_PREPARED: u16 = 1295;
 const QUERY_INTERRUPTED: u16 = 1317;
 const TOO_MANY_PLACEHOLDERS: u16 = 1390;
+const TOO_MANY_STATEMENTS: u16 = 1461;
 const RESULT_OUT_OF_RANGE: u16 = 1690;
 const READ_ONLY_MODE: u16 = 1836;
 const MARIADB_STATEMENT_TIMEOUT: u16 = 1969;
@@ -31,6 +32,10 @@ pub(super) fn lacks_sort_memory(failure: &JobFailure) -> bool {
 
 pub(super) fn cannot_be_prepared(failure: &JobFailure) -> bool {
     number_of(failure) == Some(CANNOT_BE_PREPARED)
+}
+
+pub(super) fn has_too_many_statements(failure: &JobFailure) -> bool {
+    number_of(failure) == Some(TOO_MANY_STATEMENTS)
 }
 
 /// Whether a statement has failed its `Dialect::sort_check`.
@@ -66,6 +71,12 @@ pub(in crate::driver) fn translate(cause: sqlx::Error) -> JobFailure {
             sqlx::Error::Protocol(message) if message.starts_with("prepared statement expected") => {
                 JobFailure::broken(error!(InvalidQuery, "the {message}"))
             }
+            sqlx::Error::Protocol(message) if message.starts_with("mysql_cleartext_plugin") => {
+                JobFailure::broken(error!(
+                    Config,
+                    "the server asks for the password in clear text, which is sent only over TLS: set `sslmode=verify_identity`"
+                ))
+            }
             _ => transport_failure(cause),
         };
     };
@@ -80,10 +91,17 @@ pub(in crate::driver) fn translate(cause: sqlx::Error) -> JobFailure {
     if matches!(number, QUERY_INTERRUPTED | MARIADB_STATEMENT_TIMEOUT | MYSQL_QUERY_TIMEOUT) {
         return timed_out().into();
     }
+    if number == TOO_MANY_STATEMENTS {
+        let advice = "raise that, or lower `statement-cache-capacity` in the URLs of the server's clients";
+        return error!(Database, "{}; {advice}", reply.message()).with_turned_away(true).with_source(cause).into();
+    }
     let kind = kind_of(number, sql_state);
     // A server that has turned read-only may have failed over: the next connection has to look for the new primary.
     let is_broken = kind == ErrorKind::Connection || matches!(number, OPTION_PREVENTS_STATEMENT | READ_ONLY_MODE);
     let error = Error::new(kind, reply.message()).with_missed_lock(number == LOCK_WAIT_TIMEOUT);
+    // An account's limits on queries for each hour have the same number as that on its connections.
+    let is_full = matches!(number, 1040 | 1203) || (number == 1226 && reply.message().contains("max_user_connections"));
+    let error = error.with_turned_away(is_full);
     JobFailure { is_broken, ..error.with_source(cause).into() }
 }
 
@@ -97,8 +115,8 @@ fn kind_of(number: u16, sql_state: &str) -> ErrorKind {
         1050 | 1051 | 1054 | 1060 | 1061 | 1091 | 1146 => ErrorKind::Schema,
         // The login is refused, the database is unknown, or the server requires TLS.
         1044 | 1045 | 1049 | 1698 | 3159 => ErrorKind::Config,
-        // There are too many connections, or the server has ended this one.
-        1040 | 1203 | 1927 | 4031 => ErrorKind::Connection,
+        // The server or the account is at its limit, the server is in offline mode, or it has ended this connection.
+        1040 | 1203 | 1226 | 3032 | 1927 | 4031 => ErrorKind::Connection,
         // A Galera node has lost its cluster, or a commit has failed in an unknown state.
         1047 | 1180 => ErrorKind::Connection,
         // A right is missing, or the transaction is read-only.

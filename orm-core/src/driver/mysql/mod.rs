@@ -1,54 +1,63 @@
 //! MySQL and MariaDB through sqlx's connections.
 
+mod activity;
 mod errors;
 mod flavor;
 mod limits;
 mod recursion;
+mod set_up;
 mod tls;
 mod values;
 
 use std::pin::pin;
 use std::sync::Arc;
-use std::sync::atomic::AtomicBool;
 use std::sync::atomic::Ordering::Relaxed;
-use std::time::Duration;
+use std::sync::atomic::{AtomicBool, AtomicU64};
+use std::time::{Duration, Instant};
 
 use futures_util::future::BoxFuture;
-use sqlx::mysql::{MySqlConnectOptions, MySqlConnection, MySqlQueryResult, MySqlRow, MySqlTypeInfo};
-use sqlx::{AssertSqlSafe, Column, ConnectOptions, Connection as _, Executor, Row};
+use sqlx::mysql::{MySqlConnectOptions, MySqlConnection, MySqlQueryResult, MySqlRow, MySqlSslMode, MySqlTypeInfo};
+use sqlx::{AssertSqlSafe, Connection as _, Executor, Row};
 
 use super::address::Server;
 use super::connection::{Connection, Connector, HostRole, JobFailure};
 use super::job::Job;
+use super::liveness::{Report, ServerIdentity, ServerSession};
+use super::login::{Login, LoginOptions};
 use super::{Done, IdSequence, Settings, TransactionMode, server};
 use crate::dialect::query::has_literals;
-use crate::dialect::{Dialect, GeneratedIds};
+use crate::dialect::{Dialect, GeneratedIds, Syntax};
 use crate::error::{Result, error};
 use crate::shortcuts::Shortcuts;
 pub(super) use errors::translate;
 use flavor::{Flavor, StatementTimeout};
 use limits::SessionLimits;
 use recursion::RecursionSigns;
+use set_up::{Greeting, SetUp};
 
-/// Sets a new connection up, and asks for what `ServerFacts` holds. The SQL mode is replaced rather than added to:
-/// several of the server's modes change how SQL is read. A recursive query gets as many rounds as on the other
-/// databases: at its limit MySQL would fail, and MariaDB would stop without an error. Each reads only its own comment.
-const SET_UP: &str = "SET autocommit = 1, time_zone = '+00:00', max_sort_length = 1024, \
-    /*!80003 cte_max_recursion_depth = 4294967295, */ /*M! max_recursive_iterations = 4294967295, */ \
-    sql_mode = 'STRICT_ALL_TABLES,NO_AUTO_VALUE_ON_ZERO,\
-    ERROR_FOR_DIVISION_BY_ZERO,NO_ENGINE_SUBSTITUTION,PIPES_AS_CONCAT'; \
-    SELECT VERSION(), CONNECTION_ID(), @@max_allowed_packet, @@auto_increment_increment, \
-    CAST(@@read_only AS CHAR), CAST(0 AS DECIMAL), \
-    CAST(IF(@@log_bin, @@binlog_format, '') AS CHAR)";
+/// How long a connection keeps no statement prepared, once the server has had too many.
+const PAUSE_OF_CACHE: Duration = Duration::from_mins(1);
 
 /// Stands for two statements, which go in one packet: the level has to be set before the transaction starts.
 const BEGIN_READ_COMMITTED: &str = "BEGIN /* READ COMMITTED */";
 
 #[derive(Clone)]
 pub(super) struct MySqlConnector {
-    options: Arc<MySqlConnectOptions>,
-    statement_timeout: Option<Duration>,
+    login: Arc<Login<MySqlConnectOptions>>,
+    set_up: Arc<SetUp>,
     role: HostRole,
+    /// Counts how often the server has had too many prepared statements. Each connection then gives its own back.
+    shortages: Arc<AtomicU64>,
+}
+
+impl LoginOptions for MySqlConnectOptions {
+    fn with_password(self, password: &str) -> Self {
+        self.password(password)
+    }
+
+    fn translate(cause: sqlx::Error) -> JobFailure {
+        translate(cause)
+    }
 }
 
 impl MySqlConnector {
@@ -57,38 +66,47 @@ impl MySqlConnector {
         if !options.get_charset().starts_with("utf8") {
             return Err(error!(Config, "connections always use utf8mb4: remove `charset` from the URL"));
         }
-        // `SET_UP` sets the mode and the zone, so sqlx need not.
+        // `set_up` sets the mode and the zone, so sqlx need not.
         let options = options.charset("utf8mb4").pipes_as_concat(false).no_engine_substitution(false).timezone(None);
-        Ok(Self { options: Arc::new(options), statement_timeout: settings.statement_timeout, role })
+        // A cloud's tokens, and the passwords of PAM and LDAP, are checked by a plugin that needs them in clear text.
+        let is_encrypted = !matches!(options.get_ssl_mode(), MySqlSslMode::Disabled | MySqlSslMode::Preferred);
+        let options = options.enable_cleartext_plugin(is_encrypted);
+        let on_connect = settings.on_connect.checked(Syntax::MySql)?;
+        Ok(Self {
+            login: Arc::new(Login::new(options, server.host_name(host), settings)),
+            set_up: Arc::new(SetUp { statement_timeout: settings.statement_timeout, on_connect }),
+            role,
+            shortages: Arc::default(),
+        })
     }
 
+    /// Opens a connection and sets it up. After a failure it is dropped, so the pool never sees it.
     async fn open(&self) -> Result<MySqlClient, JobFailure> {
-        let mut inner = self.options.connect().await.map_err(translate)?;
-        let rows = inner.fetch_all(SET_UP).await.map_err(translate)?;
-        let row = rows.first().ok_or_else(|| error!(Connection, "the server did not describe itself"))?;
-        let facts = ServerFacts::read(row).map_err(translate)?;
+        let mut inner = self.login.connect().await?;
+        let greeting = Greeting::read(&mut inner).await.map_err(translate)?;
+        let (flavor, mut dialect) = flavor::identify(&greeting.version);
+        let variables = self.set_up.run(&mut inner, flavor).await?;
 
-        let (flavor, mut dialect) = flavor::identify(&facts.version);
+        // A server that does not say is taken to have the smallest of the products' defaults.
+        let max_packet =
+            usize::try_from(variables.number("max_allowed_packet").unwrap_or(4 << 20)).unwrap_or(usize::MAX);
         let capabilities = &mut dialect.capabilities;
         // A sixteenth of a packet is left for what goes around the values.
-        capabilities.max_bytes = (facts.max_packet - facts.max_packet / 16).min(900 << 20);
-        capabilities.allows_read_committed = !facts.logs_statements;
+        capabilities.max_bytes = (max_packet - max_packet / 16).min(900 << 20);
+        let logs_statements = variables.is_on("log_bin") && variables.get("binlog_format") == Some("STATEMENT");
+        capabilities.allows_read_committed = !logs_statements;
+        let is_galera_node = variables.is_on("wsrep_on");
         // Galera changes the step of a running connection when a node joins or leaves.
-        if is_galera_node(&mut inner).await? {
+        if is_galera_node {
             capabilities.tells_first_id = false;
             if capabilities.generated_ids == GeneratedIds::Consecutive {
                 capabilities.generated_ids = GeneratedIds::OneByOne;
             }
         }
-        if self.role == HostRole::Writer && (facts.is_read_only || !join_cluster(&mut inner).await?) {
-            return Err(server::not_writable().into());
-        }
-        if let Some(limit) = self.statement_timeout
-            && flavor.statement_timeout == StatementTimeout::ByServer
+        if self.role == HostRole::Writer
+            && (variables.is_on("read_only") || (is_galera_node && !join_cluster(&mut inner).await?))
         {
-            // The variable takes up to a year, and 0 would mean no limit.
-            let sql = format!("SET max_statement_time = {:.3}", limit.as_secs_f64().clamp(0.001, 31_536_000.0));
-            inner.execute(AssertSqlSafe(sql)).await.map_err(translate)?;
+            return Err(server::not_writable().into());
         }
         let mut recursion_signs = None;
         if flavor.loses_spilled_rows {
@@ -97,78 +115,43 @@ impl MySqlConnector {
         Ok(MySqlClient {
             recursion_signs,
             inner,
-            id: facts.connection_id,
-            id_step: facts.id_step,
+            id: greeting.connection_id,
+            server: activity::identity(&variables),
+            id_step: variables.number("auto_increment_increment").unwrap_or(1).cast_signed(),
+            shortages_seen: self.shortages.load(Relaxed),
+            keeps_none_until: None,
             limits: SessionLimits::default(),
             flavor,
             dialect,
-            max_packet: facts.max_packet,
-            decimal_type: facts.decimal_type,
+            max_packet,
+            decimal_type: greeting.decimal_type,
             connector: self.clone(),
         })
     }
 
-    async fn stop_statement(&self, connection_id: u64) -> sqlx::Result<()> {
-        let mut other = self.options.connect().await?;
-        other.execute(AssertSqlSafe(format!("KILL QUERY {connection_id}"))).await?;
-        other.close().await
+    async fn stop_statement(&self, connection_id: u64) -> Result<(), JobFailure> {
+        let mut other = self.login.connect().await?;
+        other.execute(AssertSqlSafe(format!("KILL QUERY {connection_id}"))).await.map_err(translate)?;
+        other.close().await.map_err(translate)
     }
 }
 
-/// The row that `SET_UP` gives.
-struct ServerFacts {
-    version: String,
-    connection_id: u64,
-    max_packet: usize,
-    id_step: i64,
-    is_read_only: bool,
-    /// sqlx names this type only to crates that it knows, so it is taken from a result.
-    decimal_type: MySqlTypeInfo,
-    /// The binary log holds statements rather than rows.
-    logs_statements: bool,
-}
-
-impl ServerFacts {
-    fn read(row: &MySqlRow) -> sqlx::Result<Self> {
-        let text = |index: usize| row.try_get_unchecked::<&str, _>(index);
-        let number = |index: usize| row.try_get_unchecked::<u64, _>(index);
-        Ok(Self {
-            version: text(0)?.to_owned(),
-            connection_id: number(1)?,
-            max_packet: usize::try_from(number(2)?).unwrap_or(usize::MAX),
-            id_step: number(3)?.cast_signed(),
-            // MariaDB 12 gives this as a word.
-            is_read_only: !matches!(text(4)?, "0" | "OFF"),
-            decimal_type: row.try_column(5)?.type_info().clone(),
-            logs_statements: text(6)? == "STATEMENT",
-        })
-    }
-}
-
-async fn is_galera_node(connection: &mut MySqlConnection) -> Result<bool, JobFailure> {
-    is_on(connection, "SHOW VARIABLES LIKE 'wsrep_on'").await
-}
-
-/// Whether a `SHOW` of one variable gives `ON`. A server that lacks the variable gives no row.
-async fn is_on(connection: &mut MySqlConnection, show: &'static str) -> Result<bool, JobFailure> {
-    let rows = connection.fetch_all(show).await.map_err(translate)?;
+/// Whether a Galera node has its cluster. It is made to catch up before each read, so that a write through one
+/// connection is seen through the next.
+async fn join_cluster(connection: &mut MySqlConnection) -> Result<bool, JobFailure> {
+    connection.execute("SET wsrep_sync_wait = 1").await.map_err(translate)?;
+    let rows = connection.fetch_all("SHOW STATUS LIKE 'wsrep_ready'").await.map_err(translate)?;
     let Some(row) = rows.first() else { return Ok(false) };
     Ok(row.try_get_unchecked::<&str, _>(1).map_err(translate)? == "ON")
-}
-
-/// Whether the server is usable as far as Galera goes. A node is made to catch up before each read, so that a write
-/// through one connection is seen through the next.
-async fn join_cluster(connection: &mut MySqlConnection) -> Result<bool, JobFailure> {
-    if !is_galera_node(connection).await? {
-        return Ok(true);
-    }
-    connection.execute("SET wsrep_sync_wait = 1").await.map_err(translate)?;
-    is_on(connection, "SHOW STATUS LIKE 'wsrep_ready'").await
 }
 
 impl Connector for MySqlConnector {
     fn connect(&self) -> BoxFuture<'_, Result<Box<dyn Connection>>> {
         Box::pin(async { Ok(Box::new(self.open().await.map_err(|failure| failure.error)?) as _) })
+    }
+
+    fn inspect(&self) -> BoxFuture<'_, Report> {
+        Box::pin(self.login.inspect(activity::report))
     }
 }
 
@@ -176,6 +159,10 @@ struct MySqlClient {
     inner: MySqlConnection,
     /// The server's id of this connection, by which another can stop its statement.
     id: u64,
+    server: ServerIdentity,
+    /// The connector's `shortages` when this connection last gave its prepared statements back.
+    shortages_seen: u64,
+    keeps_none_until: Option<Instant>,
     /// `auto_increment_increment`, which each connection has for itself.
     id_step: i64,
     limits: SessionLimits,
@@ -235,6 +222,11 @@ impl MySqlClient {
                 Err(failure) if !job.is_script => failure,
                 result => return result,
             };
+            // The lease sends the job again once there is room.
+            if errors::has_too_many_statements(&failure) {
+                self.note_shortage().await?;
+                return Err(failure);
+            }
             if errors::lacks_sort_memory(&failure)
                 && !job.starts_with(&["CALL"])
                 && let Some(larger) = limits.with_larger_sort_buffer()
@@ -252,7 +244,25 @@ impl MySqlClient {
         }
     }
 
+    /// Has all connections to this host give their prepared statements back, this one at once.
+    async fn note_shortage(&mut self) -> Result<(), JobFailure> {
+        self.connector.shortages.fetch_add(1, Relaxed);
+        self.may_keep_statements().await.map(drop)
+    }
+
+    /// Whether a statement may stay prepared. After a new shortage, this first closes those that have.
+    async fn may_keep_statements(&mut self) -> Result<bool, JobFailure> {
+        let shortages = self.connector.shortages.load(Relaxed);
+        if std::mem::replace(&mut self.shortages_seen, shortages) != shortages {
+            self.keeps_none_until = Some(Instant::now() + PAUSE_OF_CACHE);
+            self.inner.clear_cached_statements().await.map_err(translate)?;
+        }
+        self.keeps_none_until.take_if(|end| *end <= Instant::now());
+        Ok(self.keeps_none_until.is_none())
+    }
+
     async fn send(&mut self, job: &mut Job) -> Result<Done, JobFailure> {
+        let may_keep = self.may_keep_statements().await?;
         // The server answers a packet that is too large by hanging up.
         if job.statement.sql.len() >= self.max_packet {
             return Err(values::too_large(job.statement.sql.len(), self.max_packet).into());
@@ -263,7 +273,7 @@ impl MySqlClient {
             self.inner.fetch_many(sql)
         } else {
             let arguments = values::arguments(&job.statement.params, &self.decimal_type, self.flavor, self.max_packet)?;
-            let is_kept = job.is_worth_caching() && !has_literals(&job.statement.sql);
+            let is_kept = may_keep && job.is_worth_caching() && !has_literals(&job.statement.sql);
             self.inner.fetch_many(sqlx::query_with(sql, arguments).persistent(is_kept))
         };
 
@@ -289,7 +299,15 @@ impl MySqlClient {
             }
             job.deliver(&layout.of(row))
         };
-        server::drain(reply, on_outcome, on_row).await.map_err(translate)??;
+        match server::drain(reply, on_outcome, on_row).await.map_err(translate) {
+            Ok(delivered) => delivered?,
+            Err(mut failure) => {
+                // A script or a procedure can prepare statements of its own, after it has done other work.
+                failure.is_unsent =
+                    errors::has_too_many_statements(&failure) && !job.is_script && !job.starts_with(&["CALL", "BEGIN"]);
+                return Err(failure);
+            }
+        }
         if let (Some(query), Some(ids)) = (&job.statement.confirms_ids, done.ids)
             && !self.are_confirmed(Arc::clone(query), ids, done.rows.cast_signed()).await?
         {
@@ -307,11 +325,18 @@ impl MySqlClient {
     async fn are_confirmed(&mut self, query: Arc<str>, ids: IdSequence, rows: i64) -> Result<bool, JobFailure> {
         let IdSequence { first, step } = ids;
         let last = first.saturating_add(step.saturating_mul(rows - 1));
-        let mut query = sqlx::query(AssertSqlSafe(query));
-        for parameter in [first, rows, first, last, step, first % step] {
-            query = query.bind(parameter);
-        }
-        let row = self.inner.fetch_one(query).await.map_err(translate)?;
+        let bound = |is_kept: bool| {
+            let unbound = sqlx::query(AssertSqlSafe(Arc::clone(&query))).persistent(is_kept);
+            [first, rows, first, last, step, first % step].into_iter().fold(unbound, |query, value| query.bind(value))
+        };
+        let row = match self.inner.fetch_one(bound(self.keeps_none_until.is_none())).await.map_err(translate) {
+            // The insert has run, so the job cannot be sent again. Closing its statement makes room for this one.
+            Err(failure) if errors::has_too_many_statements(&failure) => {
+                self.note_shortage().await?;
+                self.inner.fetch_one(bound(false)).await.map_err(translate)?
+            }
+            row => row?,
+        };
         row.try_get_unchecked::<bool, _>(0).map_err(translate)
     }
 
@@ -347,8 +372,12 @@ impl Connection for MySqlClient {
         }
     }
 
+    fn server_session(&self) -> Option<ServerSession> {
+        Some(ServerSession { server: self.server.clone(), id: Some(self.id) })
+    }
+
     fn run<'a>(&'a mut self, job: &'a mut Job) -> BoxFuture<'a, Result<Done, JobFailure>> {
-        match self.connector.statement_timeout {
+        match self.connector.set_up.statement_timeout {
             Some(limit) if self.flavor.statement_timeout == StatementTimeout::ByKill => {
                 Box::pin(self.exchange_within(job, limit))
             }

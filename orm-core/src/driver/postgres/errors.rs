@@ -36,6 +36,25 @@ pub(super) fn is_read_only(cause: &sqlx::Error) -> bool {
     reply(cause).is_some_and(|reply| reply.code() == "25006")
 }
 
+fn reply_of(failure: &JobFailure) -> Option<&PgDatabaseError> {
+    reply(std::error::Error::source(&failure.error)?.downcast_ref()?)
+}
+
+/// Whether a pooler has refused a login for the settings that came with it.
+pub(super) fn refuses_login_settings(failure: &JobFailure) -> bool {
+    reply_of(failure).is_some_and(|reply| reply.message().starts_with("unsupported startup parameter"))
+}
+
+/// Whether a statement was refused because it cannot run, or cannot commit, inside a transaction.
+pub(super) fn refuses_transaction(failure: &JobFailure) -> bool {
+    reply_of(failure).is_some_and(|reply| matches!(reply.code(), "25001" | "2D000"))
+}
+
+/// Whether a type, a function, an operator or a schema was not found.
+pub(super) fn may_lack_extension(failure: &JobFailure) -> bool {
+    reply_of(failure).is_some_and(|reply| matches!(reply.code(), "42704" | "42883" | "3F000"))
+}
+
 #[cold]
 pub(in crate::driver) fn translate(cause: sqlx::Error) -> JobFailure {
     let Some(reply) = reply(&cause) else { return transport_failure(cause) };
@@ -43,11 +62,16 @@ pub(in crate::driver) fn translate(cause: sqlx::Error) -> JobFailure {
     let kind = match kind(reply.code()) {
         // A refused login is fatal too, but another try would not help.
         ErrorKind::Config => ErrorKind::Config,
+        // PgBouncer gives the code of a broken protocol for that.
+        _ if reply.code() == "08P01" && reply.message().ends_with("authentication failed") => ErrorKind::Config,
         _ if is_broken => ErrorKind::Connection,
         kind => kind,
     };
 
     let mut error = Error::new(kind, message(reply.code(), reply.message())).with_missed_lock(reply.code() == "55P03");
+    // PgBouncer has no code of its own for too many connections.
+    error =
+        error.with_turned_away(reply.code() == "53300" || reply.message().starts_with("no more connections allowed"));
     if let Some(table) = reply.table() {
         error = error.with_table(table);
     }

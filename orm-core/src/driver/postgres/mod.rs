@@ -5,14 +5,18 @@
 //! prepares it again and repeats it. Inside a transaction the failure has aborted that, so the driver starts the
 //! transaction again if it has done nothing yet that its owner could notice. Otherwise the error is `Retryable`.
 
+mod activity;
 mod as_text;
+mod connector;
 mod declare;
 mod decode;
 mod encode;
 mod errors;
+mod extensions;
 mod numeric;
 mod oid;
 mod prepare;
+mod set_up;
 mod tls;
 
 use std::sync::Arc;
@@ -20,95 +24,29 @@ use std::sync::atomic::AtomicU64;
 use std::sync::atomic::Ordering::Relaxed;
 
 use futures_util::future::BoxFuture;
-use sqlx::postgres::{PgConnectOptions, PgConnection};
-use sqlx::{AssertSqlSafe, ConnectOptions, Connection as _, Executor, Row};
+use sqlx::postgres::PgConnection;
+use sqlx::{AssertSqlSafe, Connection as _, Executor};
 
 use self::declare::AcceptedDeclarations;
-use super::address::Server;
-use super::connection::{Connection, Connector, HostRole, JobFailure};
+use self::extensions::HiddenNames;
+use self::set_up::SessionSettings;
+use super::connection::{Connection, JobFailure};
 use super::job::{ENCLOSED_LOCK_WAIT, Enclosing, Job};
-use super::{Done, Isolation, Settings, TransactionMode, server};
+use super::liveness::ServerSession;
+use super::{Done, Isolation, TransactionMode, server};
 use crate::dialect::{Backend, Dialect};
 use crate::error::{ErrorKind, Result, error};
+pub(super) use connector::PostgresConnector;
 pub(super) use errors::translate;
-
-pub(super) struct PostgresConnector {
-    options: PgConnectOptions,
-    role: HostRole,
-    host: Arc<HostState>,
-}
 
 /// What the connections to one host share.
 struct HostState {
     pgbouncer: bool,
-    /// What each transaction has to set for itself, because a pooler keeps no settings.
-    local_settings: String,
     /// Counts the signs of a changed schema, after which no connection trusts its prepared statements.
     schema_changes: AtomicU64,
+    /// Counts the signs that an extension has come or moved, after which each connection looks for them again.
+    extension_changes: AtomicU64,
     declarations: AcceptedDeclarations,
-}
-
-impl PostgresConnector {
-    pub(super) fn new(server: &Server, host: usize, settings: &Settings, role: HostRole) -> Result<Self> {
-        // Floats travel in binary, and poolers refuse this start-up parameter.
-        let mut options = server::options::<PgConnectOptions>(server, host)?.extra_float_digits(None);
-        let pgbouncer = settings.pgbouncer || server.pgbouncer;
-        let mut variables = Vec::new();
-        if let Some(limit) = settings.statement_timeout {
-            // The variable is an `integer`, and 0 would mean no limit.
-            let milliseconds = limit.as_millis().clamp(1, i32::MAX.unsigned_abs().into());
-            variables.push(("statement_timeout", milliseconds.to_string()));
-        }
-        if settings.has_vectors {
-            // Otherwise an HNSW index gives 40 rows, of which a filter may leave fewer than were asked for.
-            variables.push(("hnsw.iterative_scan", "strict_order".to_owned()));
-        }
-        let mut local_settings = String::new();
-        for (name, value) in variables {
-            if pgbouncer {
-                local_settings += &format!("; SET LOCAL {name} = {value}");
-            } else {
-                options = options.options([(name, value)]);
-            }
-        }
-        if pgbouncer {
-            options = options.statement_cache_capacity(0);
-        }
-        let host = Arc::new(HostState {
-            pgbouncer,
-            local_settings,
-            schema_changes: AtomicU64::new(0),
-            declarations: AcceptedDeclarations::default(),
-        });
-        Ok(Self { options, role, host })
-    }
-
-    async fn open(&self) -> Result<PostgresClient, JobFailure> {
-        let mut inner = self.options.connect().await.map_err(translate)?;
-        let facts = "SELECT current_setting('transaction_read_only'), current_setting('default_transaction_isolation')";
-        let facts = inner.fetch_one(facts).await.map_err(translate)?;
-        let fact = |index: usize| facts.try_get::<&str, _>(index).map_err(translate);
-        let is_read_only = fact(0)? == "on";
-        let reads_committed = fact(1)? == "read committed";
-        if self.role == HostRole::Writer && is_read_only {
-            return Err(server::not_writable().into());
-        }
-        Ok(PostgresClient {
-            inner,
-            host: Arc::clone(&self.host),
-            schema_changes_seen: self.host.schema_changes.load(Relaxed),
-            reads_committed,
-            restart: None,
-            began_read_only: false,
-            waits_briefly: false,
-        })
-    }
-}
-
-impl Connector for PostgresConnector {
-    fn connect(&self) -> BoxFuture<'_, Result<Box<dyn Connection>>> {
-        Box::pin(async { Ok(Box::new(self.open().await.map_err(|failure| failure.error)?) as _) })
-    }
 }
 
 struct PostgresClient {
@@ -116,8 +54,11 @@ struct PostgresClient {
     host: Arc<HostState>,
     /// `HostState::schema_changes` when this connection last cleared its prepared statements.
     schema_changes_seen: u64,
-    /// The server's default isolation is READ COMMITTED.
-    reads_committed: bool,
+    settings: SessionSettings,
+    server_session: Option<ServerSession>,
+    hidden_names: HiddenNames,
+    /// `HostState::extension_changes` when `hidden_names` were read.
+    extension_changes_seen: u64,
     /// The BEGIN of the open transaction, for as long as starting it again would make no difference to its owner.
     restart: Option<Arc<str>>,
     /// The open transaction has asked to be read-only, so a refused write is no sign of a failover.
@@ -135,23 +76,40 @@ enum Execution {
 
 impl PostgresClient {
     async fn dispatch(&mut self, job: &mut Job) -> Result<Done, JobFailure> {
+        let extension_changes = self.host.extension_changes.load(Relaxed);
+        // Inside a transaction the query could fail, or take the snapshot too early.
+        if extension_changes != self.extension_changes_seen && !job.in_transaction {
+            self.hidden_names = HiddenNames::read(&mut self.inner, self.settings.for_each_transaction()).await?;
+            self.extension_changes_seen = extension_changes;
+        }
+        if let Some(qualified) = self.hidden_names.qualify(&job.statement.sql) {
+            job.statement.sql = qualified.into();
+        }
         let is_enclosed = job.enclosing != Enclosing::None;
         // A rollback would undo a setting that is made inside a transaction, and a pooler keeps none outside of one.
         if is_enclosed != self.waits_briefly && !job.in_transaction && !self.host.pgbouncer {
-            self.script(if is_enclosed { brief_wait("SESSION") } else { "RESET lock_timeout".into() }).await?;
+            let usual_wait = || format!("SET lock_timeout = {}", self.settings.lock_timeout);
+            self.script(if is_enclosed { brief_wait("SESSION") } else { usual_wait() }).await?;
             self.waits_briefly = is_enclosed;
         }
         let begins = job.is_script && !job.in_transaction && job.controls_transaction();
-        let result = if begins && is_enclosed && self.host.pgbouncer {
-            self.script(format!("{}; {}", job.statement.sql, brief_wait("LOCAL"))).await
-        } else if job.is_script {
-            self.script(Arc::clone(&job.statement.sql)).await
+        let result = if begins {
+            self.begin(Arc::clone(&job.statement.sql), job.enclosing).await
         } else if self.host.pgbouncer && !job.in_transaction {
-            self.statement_in_own_transaction(job).await
+            self.run_behind_pooler(job).await
         } else {
-            self.statement(job).await
+            self.script_or_statement(job).await
         };
 
+        match &result {
+            Ok(_) if job.starts_with(&["RESET", "DISCARD", "CREATE", "ALTER", "DROP"]) => {
+                self.catch_up_with(job).await?
+            }
+            Err(failure) if errors::may_lack_extension(failure) => {
+                _ = self.host.extension_changes.fetch_add(1, Relaxed)
+            }
+            _ => {}
+        }
         if job.starts_with(&["ALTER", "DROP"]) {
             self.host.schema_changes.fetch_add(1, Relaxed);
         }
@@ -164,12 +122,38 @@ impl PostgresClient {
         result
     }
 
+    /// Follows a job that has taken the connection's settings away, or has changed an extension.
+    async fn catch_up_with(&mut self, job: &mut Job) -> Result<(), JobFailure> {
+        if job.starts_with(&["RESET", "DISCARD"]) && job.second_word_is("ALL") {
+            if job.in_transaction || !self.host.pgbouncer {
+                self.script(self.settings.script().to_owned()).await?;
+            }
+        } else if job.second_word_is("EXTENSION") {
+            self.host.extension_changes.fetch_add(1, Relaxed);
+            if job.in_transaction {
+                self.hidden_names = HiddenNames::read(&mut self.inner, "").await?;
+            }
+        }
+        Ok(())
+    }
+
+    /// Sends a BEGIN, and behind a pooler the settings with it.
+    async fn begin(&mut self, begin: Arc<str>, enclosing: Enclosing) -> Result<Done, JobFailure> {
+        if !self.host.pgbouncer {
+            return self.script(begin).await;
+        }
+        let wait = if enclosing == Enclosing::None { String::new() } else { brief_wait("LOCAL") };
+        let outcome = self.script(format!("{begin}; {}{wait}", self.settings.for_each_transaction())).await;
+        // A refused setting leaves the transaction open and aborted.
+        outcome.map_err(|failure| JobFailure { is_broken: true, is_unsent: true, ..failure })
+    }
+
     /// Whether the transaction that this BEGIN has started reads from one snapshot, which a restart would replace.
     fn keeps_snapshot(&self, begin: &str) -> bool {
         if begin.contains("ISOLATION") {
             !begin.contains(Isolation::ReadCommitted.sql())
         } else {
-            !self.reads_committed
+            self.settings.default_isolation != Isolation::ReadCommitted
         }
     }
 
@@ -178,14 +162,27 @@ impl PostgresClient {
         Ok(Done { rows: outcome.rows_affected(), ids: None })
     }
 
-    /// Runs a statement behind a pooler. Preparing and running are two exchanges, and a pooler keeps them on one server
-    /// only inside a transaction.
-    async fn statement_in_own_transaction(&mut self, job: &mut Job) -> Result<Done, JobFailure> {
-        self.script(Connection::begin_sql(self, TransactionMode::default())).await?;
-        if job.enclosing != Enclosing::None {
-            self.script(brief_wait("LOCAL")).await?;
+    async fn script_or_statement(&mut self, job: &mut Job) -> Result<Done, JobFailure> {
+        if job.is_script { self.script(Arc::clone(&job.statement.sql)).await } else { self.statement(job).await }
+    }
+
+    /// Runs a job that is in no transaction behind a pooler, which keeps the settings, and a statement between its
+    /// preparing and its running, only inside of one.
+    async fn run_behind_pooler(&mut self, job: &mut Job) -> Result<Done, JobFailure> {
+        let failure = match self.run_in_own_transaction(job).await {
+            Err(failure) if errors::refuses_transaction(&failure) && job.statement.params.is_empty() => failure,
+            result => return result,
+        };
+        // Such as `VACUUM` can only go without the settings, and without its search path it would reach other tables.
+        if self.settings.has_own_path && !job.second_word_is("DATABASE") {
+            return Err(failure.error.context("behind a pooler, only a transaction has the URL's schema").into());
         }
-        let result = self.statement(job).await;
+        self.script(Arc::clone(&job.statement.sql)).await
+    }
+
+    async fn run_in_own_transaction(&mut self, job: &mut Job) -> Result<Done, JobFailure> {
+        self.begin("BEGIN".into(), job.enclosing).await?;
+        let result = self.script_or_statement(job).await;
         match &result {
             Ok(_) => self.script("COMMIT").await?,
             Err(failure) if failure.is_broken => return result,
@@ -258,12 +255,19 @@ impl Connection for PostgresClient {
     }
 
     fn begin_sql(&self, mode: TransactionMode) -> String {
-        let isolation = match mode.isolation {
+        // A write that locks what it reads would only fail more often with a snapshot. `SERIALIZABLE` is kept, since it
+        // protects no transaction from one of a lower level.
+        let needs_no_snapshot = mode.locks_its_reads && self.settings.default_isolation == Isolation::RepeatableRead;
+        let isolation = match mode.isolation.or(needs_no_snapshot.then_some(Isolation::ReadCommitted)) {
             Some(level) => format!(" ISOLATION LEVEL {}", level.sql()),
             None => String::new(),
         };
         let access = if mode.read_only { " READ ONLY" } else { "" };
-        format!("BEGIN{isolation}{access}{}", self.host.local_settings)
+        format!("BEGIN{isolation}{access}")
+    }
+
+    fn server_session(&self) -> Option<ServerSession> {
+        self.server_session.clone()
     }
 
     fn run<'a>(&'a mut self, job: &'a mut Job) -> BoxFuture<'a, Result<Done, JobFailure>> {

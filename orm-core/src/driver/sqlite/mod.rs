@@ -46,13 +46,18 @@ pub(super) struct SqliteConnector {
     write_turn: Arc<Semaphore>,
     lock_timeout: Duration,
     statement_timeout: Option<Duration>,
+    on_connect: Arc<[String]>,
 }
 
 impl SqliteConnector {
-    pub(super) fn new(file: SqliteFile, settings: &Settings) -> Self {
+    pub(super) fn new(file: SqliteFile, settings: &Settings) -> Result<Self> {
+        if settings.password_provider.is_some() {
+            return Err(crate::error::error!(Config, "SQLite has no login, so it takes no `password_provider`"));
+        }
+        let on_connect = settings.on_connect.checked(crate::dialect::Syntax::Sqlite)?.into();
         let Settings { acquire_timeout, statement_timeout, .. } = *settings;
         let lock_timeout = statement_timeout.map_or(acquire_timeout, |limit| limit.min(acquire_timeout));
-        Self { file, write_turn: Arc::new(Semaphore::new(1)), lock_timeout, statement_timeout }
+        Ok(Self { file, write_turn: Arc::new(Semaphore::new(1)), lock_timeout, statement_timeout, on_connect })
     }
 }
 
@@ -61,7 +66,9 @@ impl Connector for SqliteConnector {
         Box::pin(async {
             let file = self.file.clone();
             let lock_timeout = self.lock_timeout;
-            let database = spawn_blocking(move || open::open(&file, lock_timeout)).await.map_err(task_lost)??;
+            let on_connect = Arc::clone(&self.on_connect);
+            let database =
+                spawn_blocking(move || open::open(&file, lock_timeout, &on_connect)).await.map_err(task_lost)??;
             let interrupt = database.get_interrupt_handle();
             let worker = Arc::new(Mutex::new(Worker { database, write_turn: None, query_only: false }));
             let connection = SqliteClient { worker, interrupt, connector: self.clone(), needs_reset: false };

@@ -9,12 +9,13 @@ use rusqlite::{Connection, ErrorCode, OpenFlags};
 
 use super::errors::translate;
 use crate::driver::address::SqliteFile;
+use crate::driver::on_connect;
 use crate::error::{Result, error};
 
 /// What every connection starts with, and what one in memory returns to after it was abandoned.
 pub(super) const SETTINGS: &str = "PRAGMA foreign_keys = ON; PRAGMA query_only = OFF; PRAGMA legacy_alter_table = OFF";
 
-pub(super) fn open(file: &SqliteFile, lock_timeout: Duration) -> Result<Connection> {
+pub(super) fn open(file: &SqliteFile, lock_timeout: Duration, statements: &[String]) -> Result<Connection> {
     let mut flags = OpenFlags::SQLITE_OPEN_NO_MUTEX;
     flags |= if file.is_writable { OpenFlags::SQLITE_OPEN_READ_WRITE } else { OpenFlags::SQLITE_OPEN_READ_ONLY };
     flags.set(OpenFlags::SQLITE_OPEN_CREATE, file.may_create);
@@ -30,7 +31,19 @@ pub(super) fn open(file: &SqliteFile, lock_timeout: Duration) -> Result<Connecti
     })?;
     // rusqlite panics on a timeout of more than 24 days.
     set_up(&database, lock_timeout.min(Duration::from_hours(24))).map_err(translate)?;
+    run_on_connect(&database, statements)?;
     Ok(database)
+}
+
+fn run_on_connect(database: &Connection, statements: &[String]) -> Result<()> {
+    for (index, sql) in statements.iter().enumerate() {
+        database.execute_batch(sql).map_err(|cause| on_connect::failed(index, translate(cause)))?;
+        // Each change of the schema ends with `SETTINGS`, which would undo the statement on that one connection.
+        if !database.db_config(DbConfig::SQLITE_DBCONFIG_ENABLE_FKEY).map_err(translate)? {
+            return Err(on_connect::changed("foreign_keys"));
+        }
+    }
+    Ok(())
 }
 
 fn set_up(database: &Connection, lock_timeout: Duration) -> rusqlite::Result<()> {

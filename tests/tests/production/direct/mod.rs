@@ -1,4 +1,7 @@
-//! Lost connections, failover and replicas. These need a direct way to the server, without a pooler between.
+//! Logins, settings, lost connections, failover and replicas. These need a direct way to the server, without a pooler between.
 
+mod accounts;
 pub mod network;
 mod replicas;
+mod settings;
+mod silence;

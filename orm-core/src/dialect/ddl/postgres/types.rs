@@ -76,6 +76,10 @@ fn enum_name(spec: &ColumnSpec<'_>, labels: &EnumType) -> TableName {
     }
 }
 
+/// The types of well-known extensions. A database has each only once, so it is the same type with its schema and without.
+const OF_EXTENSIONS: &[&str] =
+    &["vector", "halfvec", "sparsevec", "citext", "hstore", "ltree", "cube", "geometry", "geography", "raster"];
+
 /// A type in one of its spellings, with the arguments that it has by default.
 pub(super) fn normal(dialect: &Dialect, sql: &str) -> TypeName {
     let mut name = TypeName::parse(dialect, sql);
@@ -98,7 +102,10 @@ pub(super) fn normal(dialect: &Dialect, sql: &str) -> TypeName {
         "timestamp with time zone" => "timestamptz",
         "time without time zone" => "time",
         "time with time zone" => "timetz",
-        other => other.strip_prefix("public ").unwrap_or(other),
+        other => match other.rsplit_once(' ') {
+            Some((_schema, name)) if OF_EXTENSIONS.contains(&name) => name,
+            _ => other.strip_prefix("public ").unwrap_or(other),
+        },
     };
     name.base = base.to_owned();
     match (name.base.as_str(), name.arguments.len()) {

@@ -1,0 +1,64 @@
+//! Connections that go silent, and statements that only look so.
+
+use std::time::Duration;
+
+use orm_core::prelude::*;
+use orm_core::{Backend, DataSourceBuilder};
+use orm_tests::{Database, refused};
+
+use crate::entities::{Note, add_note, at, notes, prepared};
+use crate::proxy::{Fault, Proxy};
+
+const INTERVAL: Duration = Duration::from_millis(200);
+
+fn watchful(url: &str) -> DataSourceBuilder {
+    at(url).liveness_interval(INTERVAL)
+}
+
+#[orm_tests::on_databases(Postgres, MariaDb, MySql)]
+async fn a_server_that_has_vanished_is_noticed(db: Database) {
+    prepared(&db).await?;
+    let proxy = Proxy::to(db.url()).await?;
+    let source = watchful(proxy.url()).connect_timeout(Duration::from_secs(1)).connect().await?;
+    let outcome = source.transaction(async |tx| {
+        add_note(&tx, 1).await?;
+        proxy.set_silent(true);
+        tx.count::<Note>().await
+    });
+    let error = refused(outcome.await, ErrorKind::Connection, "the server cannot be reached");
+    assert!(!error.is_outcome_unknown());
+    proxy.set_silent(false);
+    assert_eq!(source.manager().count::<Note>().await?, 0);
+}
+
+#[orm_tests::on_databases(Postgres, MariaDb, MySql)]
+async fn one_lost_connection_to_a_healthy_server_is_noticed(db: Database) {
+    prepared(&db).await?;
+    let proxy = Proxy::to(db.url()).await?;
+    let source = watchful(proxy.url()).connect().await?;
+    let outcome = source.transaction(async |tx| {
+        add_note(&tx, 1).await?;
+        proxy.plan(Fault::Stall, 0);
+        Ok::<_, Error>(())
+    });
+    let error = refused(outcome.await, ErrorKind::Connection, "is not working on the statement");
+    assert!(error.is_outcome_unknown(), "{error}");
+    assert_eq!(notes(&db).await?, ["1"]);
+
+    // A read goes on by itself, on another connection.
+    source.ping().await?;
+    proxy.plan(Fault::Stall, 0);
+    assert_eq!(source.manager().count::<Note>().await?, 1);
+    assert!(proxy.has_struck());
+}
+
+#[orm_tests::on_databases(Postgres, MariaDb, MySql)]
+async fn slow_statements_are_left_to_run_and_share_their_checks(db: Database) {
+    let proxy = Proxy::to(db.url()).await?;
+    let source = watchful(proxy.url()).connect().await?;
+    let sleep = if db.backend() == Backend::Postgres { "SELECT pg_sleep(2)" } else { "SELECT SLEEP(2)" };
+    let manager = source.manager();
+    futures_util::future::try_join_all((0..8).map(|_| manager.execute(sleep).into_future())).await?;
+    // A report serves all who ask within half an interval.
+    assert!((9..8 + 25).contains(&proxy.accepted()), "{} connections", proxy.accepted());
+}

@@ -1,0 +1,77 @@
+//! PostgreSQL's extensions, in schemas that are not on the search path.
+
+use orm_core::prelude::*;
+use orm_core::{DataSourceBuilder, Vector};
+use orm_tests::{Database, Result, refused, skip};
+
+#[derive(Entity, Debug, Default, Clone)]
+#[orm(last_write_wins, index(vector, using = "hnsw"), index(sql("vector vector_l2_ops"), using = "hnsw", name = "by_l2"))]
+struct Chunk {
+    #[orm(primary, generated)]
+    id: i64,
+    vector: Vector<3>,
+    #[orm(sql_type = "citext")]
+    label: String,
+}
+
+fn in_schema(db: &Database, schema: &str) -> DataSourceBuilder {
+    let separator = if db.url().contains('?') { '&' } else { '?' };
+    orm_tests::builder(format!("{}{separator}schema={schema}", db.url())).entity::<Chunk>()
+}
+
+/// Installs the extensions in a new schema, beside the empty schema `south`.
+async fn install(db: &Database, schema: &str) -> Result {
+    if !db.is_administrator().await? {
+        return skip("this role cannot install pgvector");
+    }
+    let extensions = format!("CREATE EXTENSION vector SCHEMA {schema}; CREATE EXTENSION citext SCHEMA {schema}");
+    Ok(db.sql(&format!("CREATE SCHEMA south; CREATE SCHEMA {schema}; {extensions}")).await?)
+}
+
+/// Makes the table, and uses each distance on it.
+async fn use_vectors(source: &DataSource) -> Result {
+    source.schema().sync().await?;
+    assert_eq!(source.schema().plan().await?.sql(), "");
+    let chunks = source.repository::<Chunk>();
+    let chunk = |vector: [f32; 3], label: &str| Chunk { id: 0, vector: vector.into(), label: label.into() };
+    let mut stored = [chunk([0.0, 1.0, 0.0], "Far"), chunk([1.0, 0.5, 0.0], "Near")];
+    chunks.save_all(&mut stored).await?;
+    stored[0].vector = [0.0, 2.0, 0.0].into();
+    chunks.save_all(&mut stored).await?;
+    let probe = [1.0, 0.0, 0.0];
+    let vector = Chunk::VECTOR;
+    for distance in [vector.cosine_distance(probe), vector.l2_distance(probe), vector.inner_product_distance(probe)] {
+        assert_eq!(chunks.find().order_by(distance.clone()).take(1).await?[0].label, "Near");
+        assert_eq!(chunks.find().order_by(distance).await?[1].vector, stored[0].vector);
+    }
+    let by_hand = "SELECT vector_dims(vector)::int8 FROM chunk ORDER BY vector <=> '[1,0,0]' LIMIT 1";
+    assert_eq!(source.manager().query::<i64>(by_hand).await?, [3]);
+    Ok(())
+}
+
+#[orm_tests::on_databases(Postgres)]
+async fn a_schema_of_extensions_is_searched_last(db: Database) {
+    install(&db, "\"The Extensions\"").await?;
+    let source = in_schema(&db, "south").connect().await?;
+    use_vectors(&source).await?;
+    assert_eq!(source.manager().query::<i64>("SELECT count(*) FROM chunk WHERE label = 'NEAR'").await?, [1]);
+    assert_eq!(db.column("SELECT count(*) FROM south.chunk").await?, ["2"]);
+}
+
+#[orm_tests::on_databases(Postgres)]
+async fn the_tables_beside_an_extension_stay_out_of_reach(db: Database) {
+    install(&db, "north").await?;
+    use_vectors(&in_schema(&db, "north").connect().await?).await?;
+
+    let south = in_schema(&db, "south").connect().await?;
+    refused(south.manager().count::<Chunk>().await, ErrorKind::Schema, "does not exist");
+    use_vectors(&south).await?;
+    assert_eq!(db.column("SELECT count(*) FROM north.chunk").await?, ["2"]);
+}
+
+#[orm_tests::on_databases(Postgres)]
+async fn an_extension_that_comes_after_the_connection_is_found(db: Database) {
+    let south = in_schema(&db, "south").connect().await?;
+    install(&db, "north").await?;
+    use_vectors(&south).await?;
+}
