@@ -83,13 +83,14 @@ impl Address {
         }
     }
 
-    /// Gives a replica the TLS settings of the primary that its own URL leaves open.
-    pub(super) fn inherit_tls(&mut self, primary: &Self) {
+    /// Gives a replica the TLS settings and the search path of the primary, where its own URL leaves them open.
+    pub(super) fn inherit(&mut self, primary: &Self) {
         if let (Self::Server(replica), Self::Server(primary)) = (self, primary)
             && let Some(primary_url) = primary.urls.first()
         {
             for url in &mut replica.urls {
                 tls::inherit(url, primary_url);
+                parameters::inherit_search_path(url, primary_url);
             }
         }
     }

@@ -111,7 +111,7 @@ impl Cluster {
         let mut replicas = Vec::new();
         for url in replica_urls {
             let mut replica = Address::parse(url).map_err(|error| error.context("replica"))?;
-            replica.inherit_tls(&address);
+            replica.inherit(&address);
             if replica.protocol() != address.protocol() || replica.is_in_memory() {
                 return Err(error!(Config, "a replica must be the same kind of database as the primary, and on disk"));
             }

@@ -4,7 +4,10 @@
 //! `sslmode=verify-full`, and the pool a size of five. A parameter that asks for security is honoured or refused, and
 //! never dropped.
 
+use std::borrow::Cow;
 use std::time::Duration;
+
+use url::Url;
 
 use super::Settings;
 use super::protocol::ServerProtocol;
@@ -184,6 +187,14 @@ fn changes_nothing(name: &str, word: &str) -> bool {
 /// The parameter that sets PostgreSQL's `search_path`. The server splits `options` at each space that is not escaped.
 fn search_path(path: &str) -> (String, String) {
     ("options".into(), format!("-c search_path={}", path.replace('\\', "\\\\").replace(' ', "\\ ")))
+}
+
+/// Gives a replica the `options` that set the primary's search path, unless it has a path of its own.
+pub(super) fn inherit_search_path(replica: &mut Url, primary: &Url) {
+    let sets_path = |(name, value): &(Cow<'_, str>, Cow<'_, str>)| name == "options" && value.contains("search_path=");
+    if !replica.query_pairs().any(|pair| sets_path(&pair)) {
+        replica.query_pairs_mut().extend_pairs(primary.query_pairs().filter(sets_path));
+    }
 }
 
 #[cfg(test)]

@@ -34,7 +34,7 @@ impl SearchForms for Postgres {
             // From a vector of zeros it is NaN, which would stay the greatest of all numbers even when it is negated.
             Distance::Cosine => "float8smaller({0} <=> {1}, 'Infinity')",
             // The function hides the operator from the planner, which would take an approximate index for any order.
-            Distance::L2 => "GREATEST({0} <-> {1})",
+            Distance::L2 => "GREATEST({0} <-> CAST({1} AS vector))",
             Distance::InnerProduct => "GREATEST({0} <#> {1})",
         }))
     }
@@ -42,7 +42,8 @@ impl SearchForms for Postgres {
     fn indexed_distance(&self, kind: Distance) -> Option<Form> {
         Some(Form::from(match kind {
             Distance::Cosine => "({0} <=> {1})",
-            Distance::L2 => "({0} <-> {1})",
+            // The cast tells the driver that this is pgvector's operator, should that be off the search path.
+            Distance::L2 => "({0} <-> CAST({1} AS vector))",
             Distance::InnerProduct => "({0} <#> {1})",
         }))
     }

@@ -10,6 +10,7 @@ use orm_core::testing::script;
 use orm_tests::{Database, Result, refused};
 
 use crate::entities::{Note, add_note, at, notes, open, prepared};
+use crate::proxy::Proxy;
 
 async fn text(manager: &EntityManager, sql: &str) -> Result<String> {
     Ok(manager.query::<String>(sql).await?.remove(0))
@@ -79,6 +80,18 @@ async fn the_schema_of_the_url_outweighs_that_of_the_database(db: Database) {
         let source = at(&format!("{}?schema=public", db.url())).pgbouncer(pgbouncer).connect().await?;
         assert_eq!(text(&source.manager(), "SELECT current_schema()::text").await?, "public");
     }
+}
+
+#[orm_tests::on_databases(Postgres)]
+async fn a_replica_reads_the_schema_of_the_primary(db: Database) {
+    db.sql("CREATE SCHEMA shop").await?;
+    let in_shop = format!("{}?schema=shop", db.url());
+    add_note(&at(&in_shop).synchronize(true).connect().await?.manager(), 1).await?;
+    let replica = Proxy::to(db.url()).await?;
+    let source = at(&in_shop).replica(replica.url()).assumed_replica_lag(Duration::ZERO).connect().await?;
+    let requests = replica.requests();
+    assert_eq!(source.manager().count::<Note>().await?, 1);
+    assert!(replica.requests() > requests);
 }
 
 #[orm_tests::on_databases(Postgres)]
