@@ -33,8 +33,8 @@ mod login;
 #[cfg(feature = "mysql")]
 mod mysql;
 mod observe;
-mod own_writes;
 mod on_connect;
+mod own_writes;
 mod parameters;
 mod password;
 mod pool;

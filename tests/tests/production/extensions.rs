@@ -5,7 +5,7 @@ use orm_core::{DataSourceBuilder, Vector};
 use orm_tests::{Database, Result, refused, skip};
 
 #[derive(Entity, Debug, Default, Clone)]
-#[orm(last_write_wins, index(vector, using = "hnsw"), index(sql("vector vector_l2_ops"), using = "hnsw", name = "by_l2"))]
+#[orm(last_write_wins, index(vector, using = "hnsw"))]
 struct Chunk {
     #[orm(primary, generated)]
     id: i64,

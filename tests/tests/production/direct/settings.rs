@@ -96,7 +96,7 @@ async fn a_replica_reads_the_schema_of_the_primary(db: Database) {
 
 #[orm_tests::on_databases(Postgres)]
 async fn a_refused_setting_leaves_no_connection_behind(db: Database) {
-    prepared(&db).await?;
+    open(&db).await?;
     let with = |setting: &str| at(&format!("{}?pgbouncer=true&options=-c {setting}", db.url())).max_connections(1);
     refused(with("work_mem=plenty").connect().await, ErrorKind::Config, "a setting of the connection was refused");
 

@@ -6,7 +6,7 @@ use orm_core::prelude::*;
 use orm_core::{Backend, DataSourceBuilder};
 use orm_tests::{Database, refused};
 
-use crate::entities::{Note, add_note, at, notes, prepared};
+use crate::entities::{Note, add_note, at, notes, open};
 use crate::proxy::{Fault, Proxy};
 
 const INTERVAL: Duration = Duration::from_millis(200);
@@ -17,7 +17,7 @@ fn watchful(url: &str) -> DataSourceBuilder {
 
 #[orm_tests::on_databases(Postgres, MariaDb, MySql)]
 async fn a_server_that_has_vanished_is_noticed(db: Database) {
-    prepared(&db).await?;
+    open(&db).await?;
     let proxy = Proxy::to(db.url()).await?;
     let source = watchful(proxy.url()).connect_timeout(Duration::from_secs(1)).connect().await?;
     let outcome = source.transaction(async |tx| {
@@ -33,7 +33,7 @@ async fn a_server_that_has_vanished_is_noticed(db: Database) {
 
 #[orm_tests::on_databases(Postgres, MariaDb, MySql)]
 async fn one_lost_connection_to_a_healthy_server_is_noticed(db: Database) {
-    prepared(&db).await?;
+    open(&db).await?;
     let proxy = Proxy::to(db.url()).await?;
     let source = watchful(proxy.url()).connect().await?;
     let outcome = source.transaction(async |tx| {
