@@ -16,6 +16,7 @@
 //! application's build time.
 
 pub(crate) mod checks;
+mod chunks;
 mod constants;
 mod counts;
 pub(crate) mod def;
@@ -47,6 +48,7 @@ pub(crate) use origin::{OriginRecorder, Recalled, RowWrite, ShownValue};
 pub use patch::{Assignable, FieldOf, FieldUpdate, Linkable, Patch, field_of, present};
 pub use presence::{AlwaysPresent, Optional, Presence, Required};
 pub use reader::Reader;
+pub(crate) use chunks::Chunks;
 pub use records::{Records, new_records};
 #[cfg(feature = "utoipa")]
 pub use relation::KeySchema;

@@ -26,6 +26,12 @@ pub trait Records: Any + Send + Sync {
 
     /// Turns the list into a [`Supply`], for [`RelationField::fill`](super::RelationField::fill) and `take_from`.
     fn into_supply(self: Box<Self>) -> Box<dyn Any + Send>;
+
+    /// Adds the list at the end of a [`Supply`], all of whose earlier lists have one length.
+    fn add_to_supply(self: Box<Self>, supply: &mut dyn Any) -> Result<()>;
+
+    /// Swaps two entities. The second is in `other`, if that is given.
+    fn swap_entities(&mut self, positions: [usize; 2], other: Option<&mut dyn Records>) -> Result<()>;
 }
 
 impl<E: Entity> Records for Vec<E> {
@@ -59,10 +65,25 @@ impl<E: Entity> Records for Vec<E> {
         Ok(())
     }
 
-    fn into_supply(mut self: Box<Self>) -> Box<dyn Any + Send> {
-        // Memory use peaks while the lists of the owners are filled, and spare capacity would add to that peak.
-        self.shrink_to_fit();
-        Box::new(Supply { owned: self.into_iter().map(Some).collect(), shared: Vec::new() })
+    fn into_supply(self: Box<Self>) -> Box<dyn Any + Send> {
+        let mut supply = Supply { part_length: self.len().max(1), parts: Vec::new(), shared: Vec::new() };
+        supply.add(*self);
+        Box::new(supply)
+    }
+
+    fn add_to_supply(self: Box<Self>, supply: &mut dyn Any) -> Result<()> {
+        Supply::downcast(supply)?.add(*self);
+        Ok(())
+    }
+
+    fn swap_entities(&mut self, [first, second]: [usize; 2], other: Option<&mut dyn Records>) -> Result<()> {
+        let Some(other) = other else {
+            self.swap(first, second);
+            return Ok(());
+        };
+        let Some(other) = (other as &mut dyn Any).downcast_mut::<Self>() else { return Err(wrong_entity_type()) };
+        std::mem::swap(&mut self[first], &mut other[second]);
+        Ok(())
     }
 }
 
@@ -83,13 +104,24 @@ pub fn new_records<E: Entity>() -> Box<dyn Records> {
 
 /// Loaded entities that wait to be handed out to the relation fields of their owners.
 pub(super) struct Supply<E> {
-    /// The entities in the order in which they were read. One that has been moved out leaves `None`.
-    owned: Vec<Option<E>>,
+    /// The entities in their order. All parts but the last have `part_length` of them.
+    parts: Vec<SupplyPart<E>>,
+    part_length: usize,
     /// The entities that have been given to a `Ref`, at the same indexes. It is empty until the first one is.
     shared: Vec<Option<SharedEntity<E>>>,
 }
 
+struct SupplyPart<E> {
+    /// An entity that has been moved out leaves `None`. The list is freed when the last one has.
+    entities: Vec<Option<E>>,
+    remaining: usize,
+}
+
 impl<E: Entity> Supply<E> {
+    fn add(&mut self, entities: Vec<E>) {
+        self.parts.push(SupplyPart { remaining: entities.len(), entities: entities.into_iter().map(Some).collect() });
+    }
+
     pub(super) fn downcast(supply: &mut dyn Any) -> Result<&mut Self> {
         match supply.downcast_mut() {
             Some(supply) => Ok(supply),
@@ -98,21 +130,25 @@ impl<E: Entity> Supply<E> {
     }
 
     /// An entity for a list. It is cloned if another list needs it too, and otherwise moved out.
+    #[inline]
     pub(super) fn take(&mut self, index: usize, needed_again: bool) -> Result<E> {
-        let entity = match self.owned.get_mut(index) {
-            Some(entity) if needed_again => entity.clone(),
-            Some(entity) => entity.take(),
-            None => None,
+        let Some(part) = self.parts.get_mut(index / self.part_length) else { return Err(missing_entity(index)) };
+        let Some(place) = part.entities.get_mut(index % self.part_length) else { return Err(missing_entity(index)) };
+        let Some(entity) = (if needed_again { place.clone() } else { place.take() }) else {
+            return Err(missing_entity(index));
         };
-        match entity {
-            Some(entity) => Ok(entity),
-            None => Err(missing_entity(index)),
+        if !needed_again {
+            part.remaining -= 1;
+            if part.remaining == 0 {
+                part.entities = Vec::new();
+            }
         }
+        Ok(entity)
     }
 
     /// An entity for a `Ref`. All `Ref`s that ask for the same index share one copy.
     pub(super) fn share(&mut self, index: usize) -> Result<SharedEntity<E>> {
-        while self.shared.len() < self.owned.len() {
+        while self.shared.len() <= index {
             self.shared.push(None);
         }
         if let Some(Some(shared)) = self.shared.get(index) {

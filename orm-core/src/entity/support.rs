@@ -13,10 +13,11 @@ use crate::value::{ColumnType, ColumnValue, Field, Value, mismatch};
 /// is a key after all if the entity's `origin` shows that it was loaded with that.
 #[doc(hidden)]
 pub fn generated<T: ColumnValue + Clone>(value: &T, origin: Option<&Origin>) -> Option<T> {
-    match Field::encode(value) {
-        Ok(encoded) if !encoded.is_blank() || origin.is_some_and(Origin::has_blank_key) => Some(value.clone()),
-        _ => None,
-    }
+    let is_blank = match value.__to_integer() {
+        Some(number) => number == 0,
+        None => Field::encode(value).ok()?.is_blank(),
+    };
+    if !is_blank || origin.is_some_and(Origin::has_blank_key) { Some(value.clone()) } else { None }
 }
 
 /// The body of [`Record::boxed`].

@@ -56,7 +56,7 @@ impl KeyIndex {
     pub(crate) fn add(&mut self, key: KeyValues) -> Option<KeyId> {
         let next = self.keys.next_key();
         let id = match key[..] {
-            [Value::Int(number)] => *self.integers.entry(number).or_insert(next),
+            [Value::Int(number)] => return Some(self.add_integer(number)),
             _ if key.iter().any(Value::is_null) => return None,
             _ => match self.others.get(&key) {
                 Some(&id) => id,
@@ -73,11 +73,23 @@ impl KeyIndex {
         Some(id)
     }
 
+    /// As [`add`](Self::add), for a key that is one integer.
+    #[inline]
+    pub(crate) fn add_integer(&mut self, number: i64) -> KeyId {
+        *self.integers.entry(number).or_insert_with(|| self.keys.push_and_get_key([Value::Int(number)].into()))
+    }
+
+    /// The id of a key that is one integer.
+    #[inline]
+    pub(crate) fn find_integer(&self, number: i64) -> Option<KeyId> {
+        self.integers.get(&number).copied()
+    }
+
     /// The id of the key that is spelled exactly like this one.
     #[inline]
     pub(crate) fn find_exact(&self, key: &[Value]) -> Option<KeyId> {
         match key {
-            [Value::Int(number)] => self.integers.get(number).copied(),
+            [Value::Int(number)] => self.find_integer(*number),
             _ => self.others.get(key).copied(),
         }
     }

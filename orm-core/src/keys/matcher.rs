@@ -98,14 +98,24 @@ impl KeyMatcher {
             [only] => Some(only),
             _ => key_of_row().and_then(|key| self.find_in_batch(&key)),
         };
-        if let Some(key) = key
-            && let Some(count) = &mut self.row_counts[key]
-        {
-            *count += 1;
-            return Some(KeyMatch { key, earlier_rows: *count - 1 });
-        }
-        self.has_unmatched_rows = true;
-        None
+        let matched = key.and_then(|key| self.count_row(key));
+        self.has_unmatched_rows |= matched.is_none();
+        matched
+    }
+
+    /// As [`match_row`](Self::match_row), for a row whose key is one integer.
+    #[inline]
+    pub(crate) fn match_integer(&mut self, number: i64) -> Option<KeyMatch> {
+        let matched = self.index.find_integer(number).and_then(|key| self.count_row(key));
+        matched.or_else(|| self.match_row(|| Some([Value::Int(number)].into())))
+    }
+
+    /// Gives one more row to a key, unless that is outside the batch.
+    #[inline]
+    fn count_row(&mut self, key: KeyId) -> Option<KeyMatch> {
+        let count = self.row_counts[key].as_mut()?;
+        *count += 1;
+        Some(KeyMatch { key, earlier_rows: *count - 1 })
     }
 
     #[inline]

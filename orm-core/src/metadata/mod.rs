@@ -123,6 +123,9 @@ impl Model {
 
     /// What a record holds for several columns.
     pub(crate) fn values(&self, entity: &EntityMeta, record: &dyn Record, columns: &[ColumnId]) -> Result<KeyValues> {
+        if let [column] = *columns {
+            return Ok(KeyValues::from_buf([self.value(entity, record, column)?]));
+        }
         let mut values = KeyValues::new();
         for &column in columns {
             values.push(self.value(entity, record, column)?);

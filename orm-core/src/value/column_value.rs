@@ -49,10 +49,40 @@ pub trait ColumnValue: Sized + Send + Sync + 'static {
     #[doc(hidden)]
     #[inline]
     fn pack_value(&self, packer: &mut Packer) {
-        match self.to_value() {
-            Ok(Value::Int(number)) => packer.int(number),
-            other => packer.encoded(other),
+        match self.__to_integer() {
+            Some(number) => packer.int(number),
+            None => packer.encoded(self.to_value()),
         }
+    }
+
+    // The next three run for each column of each row. A `Value` in between has to be dropped by a call that cannot be
+    // inlined, so the standard types have bodies without one.
+
+    /// The number that [`to_value`](Self::to_value) gives, if this is an integer type.
+    #[doc(hidden)]
+    #[inline]
+    fn __to_integer(&self) -> Option<i64> {
+        if const { Self::TYPE.is_integer() }
+            && let Ok(Value::Int(number)) = self.to_value()
+        {
+            Some(number)
+        } else {
+            None
+        }
+    }
+
+    /// [`from_value`](Self::from_value) for an integer.
+    #[doc(hidden)]
+    #[inline]
+    fn __from_integer(number: i64) -> Result<Self> {
+        Self::from_value(Value::Int(number))
+    }
+
+    /// [`from_value`](Self::from_value) for a text.
+    #[doc(hidden)]
+    #[inline]
+    fn __from_text(text: &str) -> Result<Self> {
+        Self::from_value(Value::Text(text.into()))
     }
 }
 
@@ -175,10 +205,16 @@ fn read_column<T: ColumnValue>(row: &dyn Row, index: usize) -> Result<Option<T>>
     let is_text = const { matches!(T::TYPE, ColumnType::Text | ColumnType::Enum(_)) };
     match if is_integer || is_text { row.plain(index) } else { Plain::Other } {
         Plain::Null => Ok(None),
-        Plain::Int(number) if is_integer => T::from_value(Value::Int(number)).map(Some),
-        Plain::Text(text) if is_text => T::from_value(Value::Text(text.into())).map(Some),
-        _ => Field::decode(row.get(index)?),
+        Plain::Int(number) if is_integer => T::__from_integer(number).map(Some),
+        Plain::Text(text) if is_text => T::__from_text(text).map(Some),
+        _ => read_value(row, index),
     }
+}
+
+/// It is not inlined, so that the usual kinds of column do not pay for the registers and the stack that it needs.
+#[inline(never)]
+fn read_value<T: ColumnValue>(row: &dyn Row, index: usize) -> Result<Option<T>> {
+    Field::decode(row.get(index)?)
 }
 
 #[cold]

@@ -70,13 +70,7 @@ impl<T: ColumnValue + Clone> Key for T {
 
     #[inline]
     fn to_integer(&self) -> Option<i64> {
-        if const { T::TYPE.is_integer() }
-            && let Ok(Value::Int(number)) = self.to_value()
-        {
-            Some(number)
-        } else {
-            None
-        }
+        self.__to_integer()
     }
 
     #[inline]

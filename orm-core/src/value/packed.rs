@@ -1,6 +1,6 @@
 //! Values packed into bytes, so that remembering a row takes no allocation of its own.
 //!
-//! Each value is a tag and its content: the row `(7, "ann", NULL)` takes 9, 8 and 1 bytes. A long value is replaced by its
+//! Each value is a tag and its content: the row `(7, "ann", NULL)` takes 5, 5 and 1 bytes. A long value is replaced by its
 //! [`Digest`]. The bytes never leave the process, so the format is free to change.
 
 use chrono::{DateTime, Datelike, NaiveDate, NaiveTime, Timelike, Utc};
@@ -27,6 +27,11 @@ const TIME: u8 = 11;
 const DATE_TIME: u8 = 12;
 const TIMESTAMP: u8 = 13;
 const KEY: u8 = 14;
+/// An integer that fits into 32 bits.
+const SHORT_INT: u8 = 15;
+
+/// A length is one byte. This byte says that the length follows in four.
+const LONG_LENGTH: u8 = u8::MAX;
 
 /// What is known of a value that a field once had.
 #[derive(Debug, Clone)]
@@ -86,11 +91,22 @@ impl Packer {
         self.bytes.push(NULL);
     }
 
+    /// Packs the fields of the variants that a struct does not have.
+    #[inline]
+    pub fn nulls(&mut self, count: usize) {
+        self.bytes.resize(self.bytes.len() + count, NULL);
+    }
+
+    /// Packs an integer, or a key that consists of one.
     #[inline]
     pub(crate) fn int(&mut self, number: i64) {
-        let mut packed = [INT; 9];
-        packed[1..].copy_from_slice(&number.to_le_bytes());
-        self.bytes.extend_from_slice(&packed);
+        match i32::try_from(number) {
+            Ok(short) => {
+                let [a, b, c, d] = short.to_le_bytes();
+                self.bytes.extend_from_slice(&[SHORT_INT, a, b, c, d]);
+            }
+            Err(_) => self.tagged(INT, &number.to_le_bytes()),
+        }
     }
 
     #[inline]
@@ -161,10 +177,14 @@ impl Packer {
 
     #[inline]
     fn with_length(&mut self, tag: u8, content: &[u8]) {
-        let Ok(length) = u32::try_from(content.len()) else { return self.bytes.push(UNKNOWN) };
-        let mut header = [tag; 5];
-        header[1..].copy_from_slice(&length.to_le_bytes());
-        self.bytes.extend_from_slice(&header);
+        if let Ok(length @ ..LONG_LENGTH) = u8::try_from(content.len()) {
+            self.bytes.extend_from_slice(&[tag, length]);
+        } else if let Ok(length) = u32::try_from(content.len()) {
+            self.bytes.extend_from_slice(&[tag, LONG_LENGTH]);
+            self.bytes.extend_from_slice(&length.to_le_bytes());
+        } else {
+            return self.bytes.push(UNKNOWN);
+        }
         self.bytes.extend_from_slice(content);
     }
 
@@ -195,6 +215,7 @@ impl<'a> Unpacker<'a> {
             NULL => Value::Null,
             BOOL => Value::Bool(self.array()? == [1]),
             INT => Value::Int(i64::from_le_bytes(self.array()?)),
+            SHORT_INT => Value::Int(i32::from_le_bytes(self.array()?).into()),
             FLOAT => Value::Float(f64::from_le_bytes(self.array()?)),
             TEXT => Value::Text(self.text()?),
             BYTES => Value::Bytes(self.with_length()?.to_vec()),
@@ -211,6 +232,9 @@ impl<'a> Unpacker<'a> {
 
     /// The next key, which is `Some(None)` if it is not known.
     pub(crate) fn key(&mut self) -> Option<Option<KeyValues>> {
+        if let [INT | SHORT_INT, ..] = self.0 {
+            return Some(Some(KeyValues::from_buf([self.value()?.into_value()?])));
+        }
         if self.array()? == [UNKNOWN] {
             return Some(None);
         }
@@ -231,7 +255,10 @@ impl<'a> Unpacker<'a> {
     }
 
     fn with_length(&mut self) -> Option<&'a [u8]> {
-        let length = usize::try_from(u32::from_le_bytes(self.array()?)).ok()?;
+        let length = match self.array()? {
+            [LONG_LENGTH] => usize::try_from(u32::from_le_bytes(self.array()?)).ok()?,
+            [short] => usize::from(short),
+        };
         let (content, rest) = self.0.split_at_checked(length)?;
         self.0 = rest;
         Some(content)

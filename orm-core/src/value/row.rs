@@ -1,7 +1,5 @@
 //! Values as a driver hands them over.
 
-use std::cell::Cell;
-
 use super::Value;
 use crate::error::{Result, error};
 
@@ -52,18 +50,22 @@ pub trait Row {
 /// A row of which some integers have been read already, and are not asked of the driver again.
 pub(crate) struct PartlyRead<'a> {
     row: &'a dyn Row,
-    /// The last two that were read, each after its position.
-    ints: Cell<[Option<(usize, i64)>; 2]>,
+    /// The last two that were read, each after its position. Until then that is a position which no row has.
+    ints: [(usize, i64); 2],
 }
 
 impl<'a> PartlyRead<'a> {
+    #[inline]
     pub(crate) fn new(row: &'a dyn Row) -> Self {
-        Self { row, ints: Cell::new([None; 2]) }
+        Self { row, ints: [(usize::MAX, 0); 2] }
     }
 
+    /// As [`Row::int`], and remembers the number.
     #[inline]
-    fn known(&self, index: usize) -> Option<i64> {
-        self.ints.get().into_iter().flatten().find(|(position, _)| *position == index).map(|(_, number)| number)
+    pub(crate) fn read_int(&mut self, index: usize) -> Option<i64> {
+        let number = self.row.int(index)?;
+        self.ints = [(index, number), self.ints[0]];
+        Some(number)
     }
 }
 
@@ -81,16 +83,14 @@ impl Row for PartlyRead<'_> {
     }
 
     fn plain(&self, index: usize) -> Plain<'_> {
-        self.known(index).map_or_else(|| self.row.plain(index), Plain::Int)
+        match self.ints {
+            [(position, number), _] | [_, (position, number)] if position == index => Plain::Int(number),
+            _ => self.row.plain(index),
+        }
     }
 
-    #[inline]
     fn int(&self, index: usize) -> Option<i64> {
-        self.known(index).or_else(|| {
-            let number = self.row.int(index)?;
-            self.ints.set([Some((index, number)), self.ints.get()[0]]);
-            Some(number)
-        })
+        self.row.int(index)
     }
 }
 

@@ -9,10 +9,10 @@ use crate::error::{Result, error};
 
 /// Implements `ColumnValue` for a type whose values are one variant of `Value`.
 ///
-/// `$to` makes the variant's content from `&Self`; `$from` makes `Option<Self>` from that content. `$pack` names
-/// the method of `Packer` that takes `&Self` as it is.
+/// `$to` makes the variant's content from `&Self`; `$from` makes `Option<Self>` from that content. Any further methods
+/// follow in braces.
 macro_rules! column_value {
-    ($rust:ty: $column:ident as $variant:ident, |$this:ident| $to:expr, |$stored:ident| $from:expr $(, $pack:ident)?) => {
+    ($rust:ty: $column:ident as $variant:ident, |$this:ident| $to:expr, |$stored:ident| $from:expr $(, { $($method:item)* })?) => {
         impl ColumnValue for $rust {
             const TYPE: ColumnType = ColumnType::$column;
             const TAKES_ANY_NUMBER: bool = Self::TYPE.is_integer();
@@ -31,29 +31,43 @@ macro_rules! column_value {
                 }
             }
 
-            $(
-                #[inline]
-                fn pack_value(&self, packer: &mut Packer) {
-                    packer.$pack(self);
-                }
-            )?
+            $($(#[inline] $method)*)?
         }
     };
 }
 
 macro_rules! integers {
     ($($rust:ty: $column:ident),+) => {
-        $(column_value!($rust: $column as Int, |this| i64::from(*this), |stored| stored.try_into().ok());)+
+        $(column_value!($rust: $column as Int, |this| i64::from(*this), |stored| stored.try_into().ok(), {
+            fn __to_integer(&self) -> Option<i64> {
+                Some(i64::from(*self))
+            }
+
+            fn __from_integer(number: i64) -> Result<Self> {
+                Self::try_from(number).map_err(|_| mismatch("a value", &Self::TYPE))
+            }
+        });)+
     };
 }
 
-integers!(i8: I8, i16: I16, i32: I32, u8: U8, u16: U16, u32: U32);
-column_value!(i64: I64 as Int, |this| *this, |stored| Some(stored));
+integers!(i8: I8, i16: I16, i32: I32, i64: I64, u8: U8, u16: U16, u32: U32);
 column_value!(bool: Bool as Bool, |this| *this, |stored| Some(stored));
 column_value!(f32: F32 as Float, |this| f64::from(*this), |stored| narrow(stored));
 column_value!(f64: F64 as Float, |this| *this, |stored| Some(stored));
-column_value!(String: Text as Text, |this| this.clone(), |stored| Some(stored), text);
-column_value!(Vec<u8>: Bytes as Bytes, |this| this.clone(), |stored| Some(stored), binary);
+column_value!(String: Text as Text, |this| this.clone(), |stored| Some(stored), {
+    fn pack_value(&self, packer: &mut Packer) {
+        packer.text(self);
+    }
+
+    fn __from_text(text: &str) -> Result<Self> {
+        Ok(text.to_owned())
+    }
+});
+column_value!(Vec<u8>: Bytes as Bytes, |this| this.clone(), |stored| Some(stored), {
+    fn pack_value(&self, packer: &mut Packer) {
+        packer.binary(self);
+    }
+});
 column_value!(Uuid: Uuid as Uuid, |this| *this, |stored| Some(stored));
 column_value!(NaiveDate: Date as Date, |this| *this, |stored| Some(stored));
 column_value!(NaiveTime: Time as Time, |this| to_microseconds(*this)?, |stored| Some(stored));

@@ -17,7 +17,7 @@ use super::default::type_default;
 use super::entity::{PrimaryKey, stand_in_accessors};
 use super::in_own_scope;
 use super::layout::Layout;
-use super::origin::{embedded_methods, origin_position};
+use super::origin::{pack_fields, embedded_methods, origin_position};
 use super::secrets::exposed_secret;
 use crate::parse::{EmbeddedEnum, EmbeddedStruct};
 
@@ -82,6 +82,7 @@ pub(crate) fn embedded_enum(embedded: &EmbeddedEnum<'_>) -> TokenStream {
     let mut starts =
         quote!(const #first_start: __orm::FieldCounts = __orm::FieldCounts { fields: 1, relations: 0, width: 1 };);
     let mut constants = TokenStream::new();
+    let mut pack_arms = Vec::new();
     let mut decode_arms = Vec::new();
     let mut layouts = Vec::new();
     for (index, variant) in embedded.variants.iter().enumerate() {
@@ -108,6 +109,16 @@ pub(crate) fn embedded_enum(embedded: &EmbeddedEnum<'_>) -> TokenStream {
                 let variant = #decoded;
                 reader.skip(#end_of_enum.width - #end.width);
                 variant
+            }
+        });
+        let pattern = layout.pattern();
+        let packed = pack_fields(&layout);
+        pack_arms.push(quote! {
+            #pattern => {
+                packer.text(#label);
+                packer.nulls(#start.fields - 1);
+                #packed
+                packer.nulls(#end_of_enum.fields - #end.fields);
             }
         });
         layouts.push(layout);
@@ -140,6 +151,11 @@ pub(crate) fn embedded_enum(embedded: &EmbeddedEnum<'_>) -> TokenStream {
                     #(#decode_arms)*
                     _ => return __orm::Err(__orm::unknown_tag(<Self as __orm::Embedded>::FIELDS)),
                 })
+            }
+
+            #[inline]
+            fn pack_fields(&self, packer: &mut __orm::Packer) {
+                match self { #(#pack_arms)* }
             }
 
             #accessors

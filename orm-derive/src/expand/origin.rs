@@ -98,20 +98,22 @@ fn getters(layout: &Layout<'_>) -> (TokenStream, TokenStream) {
 }
 
 /// The statements that pack the column fields of `self`, in the order of their numbers.
-fn pack_fields(layout: &Layout<'_>) -> TokenStream {
+pub(super) fn pack_fields(layout: &Layout<'_>) -> TokenStream {
     let mut statements = TokenStream::new();
-    for (field @ Field { name, .. }, column) in &layout.columns {
+    for (field, column) in &layout.columns {
+        let place = layout.place(field);
         if column.is_json() {
-            let encoded = encode_column(field, column, &quote!(self.#name));
+            let encoded = encode_column(field, column, &place);
             statements.extend(quote!(packer.encoded(#encoded);));
         } else {
             let ty = if field.may_be_origin { as_column_or_origin(field) } else { as_field(field, column) };
-            statements.extend(quote!(#ty::pack(&self.#name, packer);));
+            statements.extend(quote!(#ty::pack(&#place, packer);));
         }
     }
-    for field @ Field { name, .. } in &layout.embedded {
+    for field in &layout.embedded {
         let embedded = as_embedded(field);
-        statements.extend(quote!(#embedded::pack_fields(&self.#name, packer);));
+        let place = layout.place(field);
+        statements.extend(quote!(#embedded::pack_fields(&#place, packer);));
     }
     statements
 }

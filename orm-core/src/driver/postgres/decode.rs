@@ -27,10 +27,12 @@ impl crate::driver::Row for PostgresResultRow<'_> {
             return Plain::Null;
         }
         let Ok(bytes) = cell.as_bytes() else { return Plain::Other };
-        match oid::of(&cell.type_info()) {
+        let ty = cell.type_info();
+        match oid::of(&ty) {
             oid::INT8 if let Ok(bytes) = bytes.try_into() => Plain::Int(i64::from_be_bytes(bytes)),
             oid::INT4 if let Ok(bytes) = bytes.try_into() => Plain::Int(i32::from_be_bytes(bytes).into()),
             oid::TEXT | oid::VARCHAR => str::from_utf8(bytes).map_or(Plain::Other, Plain::Text),
+            _ if matches!(ty.kind(), PgTypeKind::Enum(_)) => str::from_utf8(bytes).map_or(Plain::Other, Plain::Text),
             _ => Plain::Other,
         }
     }

@@ -67,10 +67,20 @@ use crate::value::Value;
 /// # Ok(()) });
 /// ```
 #[derive(Clone, Default)]
-pub struct Origin {
-    state: State,
-    /// Boxed, since only a struct that has been written inside a transaction has one.
-    undo: Option<Box<Uncommitted>>,
+pub struct Origin(History);
+
+/// Every loaded struct has one, so it is kept to two words.
+#[derive(Clone)]
+enum History {
+    Committed(State),
+    /// The struct has been written inside a transaction.
+    Uncommitted(Box<Uncommitted>),
+}
+
+impl Default for History {
+    fn default() -> Self {
+        Self::Committed(State::Blank)
+    }
 }
 
 #[derive(Clone, Default)]
@@ -82,9 +92,14 @@ enum State {
     /// The struct has been marked new, and keeps the key that it was loaded with, although that looks like none.
     NewWithBlankKey,
     /// The values are in a block that other structs share, from the byte `start` on.
-    Packed { block: Arc<Block>, start: usize },
+    Packed { block: Arc<Block>, start: u32 },
     /// The values did not all come from one look at the struct, or the struct has no field to keep them in.
-    Unpacked(&'static EntityDef, Arc<EntitySnapshot>),
+    Unpacked(Arc<Unpacked>),
+}
+
+struct Unpacked {
+    def: &'static EntityDef,
+    snapshot: EntitySnapshot,
 }
 
 /// What an origin says about its struct.
@@ -99,18 +114,18 @@ pub(crate) enum Recalled {
 impl Origin {
     /// An origin to keep outside of a struct, which remembers the struct as it is now.
     pub(crate) fn outside(def: &'static EntityDef, record: &dyn Record, source: SnapshotSource) -> Self {
-        Self { state: State::unpacked(def, EntitySnapshot::of_record(def, record, source)), undo: None }
+        Self(History::Committed(State::unpacked(def, EntitySnapshot::of_record(def, record, source))))
     }
 
     /// The origin of a struct that is known to have no row.
     pub(crate) fn of_new_struct() -> Self {
-        Self { state: State::New, undo: None }
+        Self(History::Committed(State::New))
     }
 
     /// Forgets the row, but not that a key such as 0 was that row's. A copy of the row has to get the same key.
     fn mark_new(&mut self) {
         let state = if self.has_blank_key() { State::NewWithBlankKey } else { State::New };
-        *self = Self { state, undo: None };
+        self.0 = History::Committed(state);
     }
 
     /// What the origin says about `record`, the struct that it belongs to.
@@ -154,7 +169,7 @@ impl Origin {
             snapshot.before_hooks.push((field, stored));
         }
         if let Some(origin) = record.origin_mut() {
-            origin.state = State::unpacked(def, snapshot);
+            *origin.state_mut() = State::unpacked(def, snapshot);
         }
     }
 
@@ -220,22 +235,39 @@ impl Origin {
 
     /// The state that counts: the one from before a write that has been rolled back, or else the present one.
     fn effective(&self) -> &State {
-        self.undo.as_ref().and_then(|undo| undo.states.restored()).unwrap_or(&self.state)
+        match &self.0 {
+            History::Committed(state) => state,
+            History::Uncommitted(uncommitted) => uncommitted.states.restored().unwrap_or(&uncommitted.present),
+        }
+    }
+
+    /// The present state, whether or not the write that led to it has been rolled back.
+    #[inline]
+    fn state_mut(&mut self) -> &mut State {
+        match &mut self.0 {
+            History::Committed(state) => state,
+            History::Uncommitted(uncommitted) => &mut uncommitted.present,
+        }
     }
 
     /// Moves on to the state after a write. The former one comes back if the receipt shows a rollback.
     fn replace(&mut self, state: State, receipt: Option<&Receipt>) {
-        let former = std::mem::replace(&mut self.state, state);
-        match receipt {
-            Some(receipt) => self.undo.get_or_insert_default().record(receipt, former),
-            None => self.undo = None,
-        }
+        let Some(receipt) = receipt else {
+            self.0 = History::Committed(state);
+            return;
+        };
+        let mut uncommitted = match std::mem::take(&mut self.0) {
+            History::Committed(former) => Uncommitted::after(former),
+            History::Uncommitted(uncommitted) => uncommitted,
+        };
+        uncommitted.record(receipt, state);
+        self.0 = History::Uncommitted(uncommitted);
     }
 }
 
 impl State {
     fn unpacked(def: &'static EntityDef, snapshot: EntitySnapshot) -> Self {
-        Self::Unpacked(def, Arc::new(snapshot))
+        Self::Unpacked(Arc::new(Unpacked { def, snapshot }))
     }
 
     /// The entity that the values belong to, if there are any.
@@ -243,7 +275,7 @@ impl State {
         match self {
             Self::Blank | Self::New | Self::NewWithBlankKey => None,
             Self::Packed { block, .. } => Some(block.def),
-            Self::Unpacked(def, _) => Some(def),
+            Self::Unpacked(unpacked) => Some(unpacked.def),
         }
     }
 
@@ -254,8 +286,8 @@ impl State {
         }
         match self {
             Self::Blank | Self::New | Self::NewWithBlankKey => None,
-            Self::Packed { block, start } => block.unpack(*start),
-            Self::Unpacked(_, snapshot) => Some(EntitySnapshot::clone(snapshot)),
+            Self::Packed { block, start } => block.unpack(*start as usize),
+            Self::Unpacked(unpacked) => Some(unpacked.snapshot.clone()),
         }
     }
 }

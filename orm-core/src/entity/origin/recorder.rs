@@ -7,13 +7,12 @@ use std::sync::{Arc, OnceLock};
 
 use super::{Origin, State};
 use crate::entity::def::EntityDef;
-use crate::entity::snapshot::known_link;
 use crate::entity::{EntitySnapshot, FieldCounts, Receipt, Record, SnapshotSource};
 use crate::ids::{DatabaseId, RelationId};
 use crate::value::{KeyValues, Packer, Unpacker};
 
 /// A block is closed once it has this many bytes.
-const BLOCK_SIZE: usize = 8 * 1024;
+const BLOCK_SIZE: u32 = 8 * 1024;
 /// The room that the first block starts with, which is enough for a typical row.
 const FIRST_CAPACITY: usize = 128;
 
@@ -74,7 +73,7 @@ impl OriginRecorder {
         for record in records {
             let state = recorder.pack(&**record);
             if let Some(origin) = record.origin_mut() {
-                origin.state = state;
+                *origin.state_mut() = state;
             }
         }
     }
@@ -95,19 +94,21 @@ impl OriginRecorder {
     /// Remembers a struct whose edits have all been written. It has them again if the receipt shows a rollback.
     pub(crate) fn note_written(&mut self, record: &mut dyn Record, write: RowWrite, receipt: Option<&Receipt>) {
         let state = match record.origin().map(Origin::effective) {
-            Some(State::Unpacked(def, before))
+            Some(State::Unpacked(before))
                 if write == RowWrite::Updated
-                    && !before.before_hooks.is_empty()
-                    && def.identity() == self.block.def.identity() =>
+                    && !before.snapshot.before_hooks.is_empty()
+                    && before.def.identity() == self.block.def.identity() =>
             {
-                self.keep_hooked_fields(before, record)
+                self.keep_hooked_fields(&before.snapshot, record)
             }
             _ => self.pack(record),
         };
         let Some(origin) = record.origin_mut() else { return };
         // The insert has given the struct a version, which must not stand in for an origin after a rollback.
-        if write == RowWrite::Inserted && matches!(origin.state, State::Blank) {
-            origin.state = State::New;
+        if write == RowWrite::Inserted
+            && let blank @ State::Blank = origin.state_mut()
+        {
+            *blank = State::New;
         }
         origin.replace(state, receipt);
     }
@@ -124,13 +125,20 @@ impl OriginRecorder {
 
     #[inline]
     fn pack(&mut self, record: &dyn Record) -> State {
-        if self.packer.bytes.len() >= BLOCK_SIZE {
-            self.start_next_block();
-        }
-        let start = self.packer.bytes.len();
+        let start = match u32::try_from(self.packer.bytes.len()) {
+            Ok(start @ ..BLOCK_SIZE) => start,
+            _ => {
+                self.start_next_block();
+                0
+            }
+        };
         record.pack_fields(&mut self.packer);
         for relation in (0..self.relation_count).map(RelationId::new) {
-            self.packer.key(known_link(record, relation).as_deref());
+            match record.relation(relation) {
+                Some(field) => field.pack_link(&mut self.packer),
+                // A `Ref` in another variant than the present one is NULL, which an empty key stands for.
+                None => self.packer.key(Some(&[])),
+            }
         }
         State::Packed { block: Arc::clone(&self.block), start }
     }
@@ -146,6 +154,8 @@ impl OriginRecorder {
 
 impl Drop for OriginRecorder {
     fn drop(&mut self) {
+        // A buffer that has grown may be nearly empty, and would stay for as long as the structs do.
+        self.packer.bytes.shrink_to(FIRST_CAPACITY);
         self.block.bytes.get_or_init(|| std::mem::take(&mut self.packer.bytes));
     }
 }

@@ -4,7 +4,7 @@
 //! `deleted_at`. After a rollback, its row and its origin have neither. The next write must not expect that version, nor
 //! take that time for an edit. The same goes for what a trigger has set.
 
-use super::{Origin, State};
+use super::{History, Origin, State};
 use crate::entity::def::{EntityDef, Role};
 use crate::entity::{EntitySnapshot, Receipt, Record, Undo};
 use crate::ids::FieldId;
@@ -13,6 +13,7 @@ use crate::value::{Remembered, Value};
 /// What an origin keeps of the writes whose transactions may roll back.
 #[derive(Clone, Default)]
 pub(super) struct Uncommitted {
+    pub(super) present: State,
     pub(super) states: Undo<State>,
     /// Oldest first.
     shown: Vec<ShownValue>,
@@ -40,8 +41,14 @@ impl ShownValue {
 }
 
 impl Uncommitted {
-    /// Records a write that replaces the state `former`. That write has dealt with all rollbacks so far.
-    pub(super) fn record(&mut self, receipt: &Receipt, former: State) {
+    /// The history of a struct whose writes so far have all committed.
+    pub(super) fn after(committed: State) -> Box<Self> {
+        Box::new(Self { present: committed, ..Self::default() })
+    }
+
+    /// Records a write that leads to this state. That write has dealt with all rollbacks so far.
+    pub(super) fn record(&mut self, receipt: &Receipt, state: State) {
+        let former = std::mem::replace(&mut self.present, state);
         self.states.record(Some(receipt), former);
         self.shown.retain(|shown| shown.receipt.is_open());
     }
@@ -50,7 +57,7 @@ impl Uncommitted {
 impl Origin {
     /// Notes what the write that was recorded last has put into the struct.
     pub(crate) fn note_shown(&mut self, values: Vec<ShownValue>) {
-        if let Some(uncommitted) = &mut self.undo {
+        if let History::Uncommitted(uncommitted) = &mut self.0 {
             uncommitted.shown.extend(values);
         }
     }
@@ -58,7 +65,7 @@ impl Origin {
     /// The values that fields of `record` had before the writes that have been rolled back. A value that the application
     /// has put there since, such as a version from a form, stays.
     pub(crate) fn values_before_rollback(&self, def: &'static EntityDef, record: &dyn Record) -> Vec<(FieldId, Value)> {
-        let Some(uncommitted) = &self.undo else { return Vec::new() };
+        let History::Uncommitted(uncommitted) = &self.0 else { return Vec::new() };
         let Some(restored) = uncommitted.states.restored().and_then(|state| state.snapshot(def)) else {
             return Vec::new();
         };
@@ -78,7 +85,7 @@ impl Origin {
         // Every kind of write advances the version, so the origin itself tells what that was.
         if let Some(field) = version
             && let Some(before) = restored.field(field)
-            && let Some(last_written) = self.state.snapshot(def)
+            && let Some(last_written) = uncommitted.present.snapshot(def)
             && record.field(field).is_ok_and(|own| last_written.field(field) == Some(&own))
         {
             values.push((field, before.clone()));

@@ -74,7 +74,7 @@ fn the_rows_of_a_large_result_share_a_few_blocks() {
     let mut blocks = Vec::new();
     for pear in &pears {
         assert_eq!(snapshot(pear).field(Pear::WEIGHT.id), Some(&Value::Int(-pear.id)));
-        let State::Packed { block, .. } = &pear.loaded.state else { panic!("the origin is not packed") };
+        let State::Packed { block, .. } = pear.loaded.effective() else { panic!("the origin is not packed") };
         blocks.push(Arc::as_ptr(block));
     }
     blocks.dedup();

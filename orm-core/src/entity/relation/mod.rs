@@ -42,7 +42,7 @@ pub use target::Target;
 use super::{Entity, EntitySnapshot, LinkStamp, Receipt, Record};
 use crate::error::{Error, Result, error};
 use crate::sealed::Sealed;
-use crate::value::KeyValues;
+use crate::value::{KeyValues, Packer};
 
 /// A relation field: a [`Ref`], a [`One`] or a [`Many`]. It is sealed.
 ///
@@ -161,6 +161,11 @@ pub trait RelationField: Send + Sync {
     /// The [`stored_link`](Self::stored_link), or an empty key for a `Ref` that is not set and is known to be NULL.
     fn known_link(&self) -> Option<KeyValues> {
         None
+    }
+
+    /// Packs the [`known_link`](Self::known_link) for an origin.
+    fn pack_link(&self, packer: &mut Packer) {
+        packer.key(None);
     }
 
     /// The stamp of the row and field that [`stored_link`](Self::stored_link) was read for.

@@ -12,7 +12,7 @@ use crate::entity::{Entity, EntitySnapshot, LinkStamp, Reader, Receipt, Record, 
 use crate::error::{Error, Result, error};
 use crate::ids::RelationId;
 use crate::sealed::Sealed;
-use crate::value::{IntoKey, Key, KeyValues};
+use crate::value::{IntoKey, Key, KeyValues, Packer};
 
 /// A foreign key, and the entity that it points at once that is loaded: a many-to-one, or the owning side of a
 /// one-to-one.
@@ -187,6 +187,10 @@ impl<E: Entity, K: RefKey> Ref<Option<E>, K> {
 fn filtered_out<E: Entity>() -> Error {
     let name = E::def().name;
     error!(NotFound, "the related {name} is soft-deleted or filtered out; load the relation `with_deleted()`")
+}
+
+fn pack_known_link(field: &dyn RelationField, packer: &mut Packer) {
+    packer.key(field.known_link().as_deref());
 }
 
 // These three are compiled once for each type of key, and not for each entity.
@@ -395,6 +399,19 @@ impl<T: Target, K: RefKey> RelationField for Ref<T, K> {
 
     fn known_link(&self) -> Option<KeyValues> {
         if self.state == RefState::UnsetKnownNull { Some(KeyValues::new()) } else { self.stored_link() }
+    }
+
+    fn pack_link(&self, packer: &mut Packer) {
+        // This runs for each row that is read, so the usual integer key is not turned into a list of values first.
+        if self.state == RefState::Read
+            && self.tracking.is_none()
+            && let Some(key) = &self.key
+            && let Some(number) = key.to_integer()
+        {
+            packer.int(number);
+        } else {
+            pack_known_link(self, packer);
+        }
     }
 
     fn link_stamp(&self) -> LinkStamp {

@@ -112,6 +112,13 @@ impl FindPlan {
         Ok(Self { root, loads, transport, moment: Moment::AsSent, options })
     }
 
+    /// Whether the rows of the first statement have only the root's own columns: no joined entity, part, total or edge.
+    pub(super) fn reads_root_alone(&self) -> bool {
+        self.transport.parts().is_empty()
+            && self.root.query().is_none_or(|query| query.total.is_none() && query.keyset.is_none())
+            && self.loads.iter().all(|load| load.related_query().is_some())
+    }
+
     /// Whether an optimistic plan that has given this many rows and this total has to give way to a careful one.
     pub(super) fn has_fallen_short(&self, rows: u64, total: u64) -> bool {
         let Some(query) = self.root.query() else { return false };

@@ -5,16 +5,18 @@
 //! users, the users' hooks.
 
 use std::any::Any;
+use std::ops::Range;
 
 use futures_util::future::BoxFuture;
 
 use super::decoder::{Decoder, Output};
+use super::groups::RowOrder;
 use super::rows::{Links, LoadRows, records_in};
 use super::tree::Tree;
-use crate::entity::{Record, Records};
+use crate::entity::{Chunks, Record, Records};
 use crate::error::{Result, error};
 use crate::hooks;
-use crate::keys::PerKey;
+use crate::keys::{KeyId, PerKey};
 use crate::manager::EntityManager;
 use crate::metadata::{ColumnSource, EntityMeta, Generated, Model};
 use crate::query::plan::{Fills, FindPlan, LoadId, PerLoad, PlannedLoad, RowFormat, Strategy};
@@ -104,16 +106,24 @@ impl<'a> Assembler<'a> {
                     fill_keys(model, load, owners, &links, &decoder.into_output().into_values()?)?;
                     continue;
                 }
-                let mut related = decoder.into_output().into_entities()?;
                 if let Strategy::Recursive(query) = &load.strategy {
+                    let mut related = decoder.into_output().into_entities()?;
                     let tree = Tree::new(model, load, query, owners, &*related, links)?;
                     self.fill_below(target, &mut *related, &load.loads).await?;
                     tree.fill(manager, owners, related).await?;
-                } else {
-                    self.fill_below(target, &mut *related, &load.loads).await?;
-                    hooks::after_load(manager, target, || related.records_mut()).await?;
-                    fill_entities(model, load, owners, links, related)?;
+                    continue;
                 }
+                let mut related = decoder.into_output().into_related()?;
+                note_zero_key(manager, target, related.records());
+                if !load.loads.is_empty() {
+                    self.fill_relations(&mut related.records_mut(), &load.loads).await?;
+                }
+                // The memory of a find peaks once the entities have their origins, so the links go before that.
+                let lists = sort_by_owner(&mut related, links)?;
+                for chunk in related.chunks_mut() {
+                    hooks::after_load(manager, target, || chunk.records_mut()).await?;
+                }
+                fill_entities(FieldFiller { model, load, supply: related.into_supply()? }, owners, lists)?;
             }
             Ok(())
         })
@@ -143,33 +153,36 @@ impl<'a> Assembler<'a> {
     }
 }
 
-fn fill_entities(
-    model: &Model,
-    load: &PlannedLoad,
-    owners: &mut [&mut dyn Record],
-    mut links: Links,
-    related: Box<dyn Records>,
-) -> Result<()> {
-    let groups = links.groups();
-    let key_of_owner = std::mem::take(&mut links.key_of_owner);
-    // The memory of a find peaks while the lists are filled, so the rest of the links goes first.
-    drop(links);
+/// Which entities each owner gets, once they are sorted by owner.
+struct Lists {
+    key_of_owner: Vec<Option<KeyId>>,
+    ranges: PerKey<Range<usize>>,
+}
 
+fn sort_by_owner(related: &mut Chunks, links: Links) -> Result<Lists> {
+    let RowOrder { rows, ranges } = links.groups().order_by_keys(links.key_of_owner.iter().flatten().copied());
+    related.rearrange(rows)?;
+    Ok(Lists { key_of_owner: links.key_of_owner, ranges })
+}
+
+fn fill_entities(mut filler: FieldFiller<'_>, owners: &mut [&mut dyn Record], lists: Lists) -> Result<()> {
     // Owners with the same key get copies of its rows, and the last of them takes the rows themselves.
-    let mut owners_left: PerKey<usize> = vec![0; groups.key_count()].into();
-    for &key in key_of_owner.iter().flatten() {
+    let mut owners_left: PerKey<usize> = vec![0; lists.ranges.len()].into();
+    for &key in lists.key_of_owner.iter().flatten() {
         owners_left[key] += 1;
     }
-    let mut filler = FieldFiller::new(model, load, related);
-    for (owner, key) in owners.iter_mut().zip(key_of_owner) {
+    let mut positions = Vec::new();
+    for (owner, key) in owners.iter_mut().zip(lists.key_of_owner) {
         let mut handover = Handover::Move;
+        positions.clear();
         if let Some(key) = key {
+            positions.extend(lists.ranges[key].clone());
             owners_left[key] -= 1;
             if owners_left[key] > 0 {
                 handover = Handover::Copy;
             }
         }
-        filler.fill(*owner, groups.rows_of(key), handover)?;
+        filler.fill(*owner, &positions, handover)?;
     }
     Ok(())
 }

@@ -1,17 +1,19 @@
 //! Decodes rows into entities, selected values or plain values, and names the column at fault when that fails.
 
 use crate::driver::Row;
-use crate::entity::{Reader, Records};
+use crate::entity::{Chunks, Reader, Records};
 use crate::error::{Error, Result, error};
 use crate::metadata::{EntityMeta, Model, RelationMeta};
 use crate::query::plan::{KeyColumns, shows_secret};
 use crate::query::request::Outputs;
 use crate::statement::{ExprNode, JoinStep, Op, RowSource, Select};
-use crate::value::{KeyValues, Value};
+use crate::value::{KeyValues, PartlyRead, Value};
 
 /// What rows are decoded to.
 pub(super) enum Output {
     Entities(Box<dyn Records>),
+    /// Entities that will be moved into their owners.
+    Related(Chunks),
     Selection(Box<dyn Outputs>),
     /// The first `width` columns of each row, as the driver read them.
     Values {
@@ -32,21 +34,28 @@ impl Output {
     pub(super) fn into_entities(self) -> Result<Box<dyn Records>> {
         match self {
             Self::Entities(records) => Ok(records),
-            Self::Selection(_) | Self::Values { .. } => Err(wrong_output("entities")),
+            Self::Related(_) | Self::Selection(_) | Self::Values { .. } => Err(wrong_output("entities")),
+        }
+    }
+
+    pub(super) fn into_related(self) -> Result<Chunks> {
+        match self {
+            Self::Related(chunks) => Ok(chunks),
+            Self::Entities(_) | Self::Selection(_) | Self::Values { .. } => Err(wrong_output("related entities")),
         }
     }
 
     pub(super) fn into_selection(self) -> Result<Box<dyn Outputs>> {
         match self {
             Self::Selection(outputs) => Ok(outputs),
-            Self::Entities(_) | Self::Values { .. } => Err(wrong_output("a selection")),
+            Self::Entities(_) | Self::Related(_) | Self::Values { .. } => Err(wrong_output("a selection")),
         }
     }
 
     pub(super) fn into_values(self) -> Result<Vec<Vec<Value>>> {
         match self {
             Self::Values { rows, .. } => Ok(rows),
-            Self::Entities(_) | Self::Selection(_) => Err(wrong_output("values")),
+            Self::Entities(_) | Self::Related(_) | Self::Selection(_) => Err(wrong_output("values")),
         }
     }
 
@@ -54,13 +63,17 @@ impl Output {
     fn read(&mut self, reader: &mut Reader<'_>) -> Result<()> {
         match self {
             Self::Entities(records) => records.read(reader),
+            Self::Related(chunks) => chunks.read(reader),
             Self::Selection(outputs) => outputs.read(reader),
-            Self::Values { width, rows } => {
-                rows.push((0..*width).map(|_| reader.value()).collect::<Result<_>>()?);
-                Ok(())
-            }
+            Self::Values { width, rows } => read_values(reader, *width, rows),
         }
     }
+}
+
+#[inline(never)]
+fn read_values(reader: &mut Reader<'_>, width: usize, rows: &mut Vec<Vec<Value>>) -> Result<()> {
+    rows.push((0..width).map(|_| reader.value()).collect::<Result<_>>()?);
+    Ok(())
 }
 
 #[cold]
@@ -119,12 +132,14 @@ impl Decoder {
         match self.output.read(&mut reader) {
             Ok(()) => self.count += 1,
             // The reader has just passed the column at fault.
-            Err(error) => {
-                let position = reader.position().saturating_sub(first_column + 1);
-                let is_null = row.get(first_column + position).is_ok_and(|value| value.is_null());
-                self.fail(DecodeFailure { position, error, is_null });
-            }
+            Err(error) => self.fail_at(row, first_column, reader.position().saturating_sub(first_column + 1), error),
         }
+    }
+
+    #[cold]
+    fn fail_at(&mut self, row: &dyn Row, first_column: usize, position: usize, error: Error) {
+        let is_null = row.get(first_column + position).is_ok_and(|value| value.is_null());
+        self.fail(DecodeFailure { position, error, is_null });
     }
 
     /// Notes a failure, unless there has been one.
@@ -137,6 +152,7 @@ impl Decoder {
     pub(super) fn truncate(&mut self, count: usize) {
         match &mut self.output {
             Output::Entities(records) => records.truncate(count),
+            Output::Related(chunks) => chunks.truncate(count),
             Output::Values { rows, .. } => rows.truncate(count),
             // A selection is always the root's, which comes from one statement, so `count` is 0.
             Output::Selection(outputs) => outputs.clear(),
@@ -212,8 +228,16 @@ fn required_ref_in<'a>(
     }
 }
 
-/// Reads a key from the columns of a row that start at `first_column`. Its parts may be NULL.
+/// Reads a key that is one integer, as most are. For any other key, and for NULL, it takes [`read_key`].
 #[inline]
+pub(super) fn read_integer_key(row: &mut PartlyRead<'_>, first_column: usize, key: &KeyColumns) -> Option<i64> {
+    match &key.0[..] {
+        [part] if part.ty.is_integer() => row.read_int(first_column + part.position),
+        _ => None,
+    }
+}
+
+/// Reads a key from the columns of a row that start at `first_column`. Its parts may be NULL.
 pub(super) fn read_key(row: &dyn Row, first_column: usize, key: &KeyColumns) -> Result<KeyValues, DecodeFailure> {
     let mut values = KeyValues::new();
     for part in &key.0 {

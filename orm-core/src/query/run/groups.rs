@@ -3,6 +3,8 @@
 //! Rows with the keys `[#1, #0, #1]` become `rows = [1, 0, 2]` and `ends = [1, 3]`: key #0 has row 1, and key #1 has
 //! the rows 0 and 2. Two flat lists cost far less than a `Vec` for each owner.
 
+use std::ops::Range;
+
 use crate::keys::{KeyId, PerKey};
 
 /// The positions of the rows of each key.
@@ -11,6 +13,14 @@ pub(super) struct RowGroups {
     rows: Vec<usize>,
     /// Where the rows of each key end in `rows`.
     ends: PerKey<usize>,
+}
+
+/// An order of rows in which those of each key follow each other.
+pub(super) struct RowOrder {
+    /// The present position of each row, in that order.
+    pub(super) rows: Vec<usize>,
+    /// Where the rows of each key are, once they are in that order.
+    pub(super) ranges: PerKey<Range<usize>>,
 }
 
 impl RowGroups {
@@ -45,6 +55,20 @@ impl RowGroups {
         }
     }
 
+    /// The order of all rows in which those of these keys come first, and then those of any others. A key may come twice.
+    pub(super) fn order_by_keys(&self, keys: impl Iterator<Item = KeyId>) -> RowOrder {
+        let mut rows = Vec::with_capacity(self.rows.len());
+        let mut ranges: PerKey<Range<usize>> = vec![0..0; self.key_count()].into();
+        for key in keys.chain(self.ends.keys()) {
+            if ranges[key].is_empty() {
+                let start = rows.len();
+                rows.extend_from_slice(self.rows_of(Some(key)));
+                ranges[key] = start..rows.len();
+            }
+        }
+        RowOrder { rows, ranges }
+    }
+
     pub(super) fn key_count(&self) -> usize {
         self.ends.len()
     }
@@ -73,6 +97,14 @@ mod tests {
         let groups = RowGroups::new(4, &[2, 0, 2, 0, 2].map(KeyId::new));
         assert_eq!(lists(&groups), [&[1, 3][..], &[], &[0, 2, 4], &[]]);
         assert!(groups.rows_of(None).is_empty());
+    }
+
+    #[test]
+    fn an_order_by_keys_has_each_row_once() {
+        let groups = RowGroups::new(4, &[2, 0, 2, 3, 2].map(KeyId::new));
+        let order = groups.order_by_keys([2, 1, 0, 2].map(KeyId::new).into_iter());
+        assert_eq!(order.rows, [0, 2, 4, 1, 3]);
+        assert_eq!([2, 0, 3].map(|key| order.ranges[KeyId::new(key)].clone()), [0..3, 3..4, 4..5]);
     }
 
     #[test]

@@ -14,7 +14,7 @@
 use std::ops::Range;
 use std::sync::Arc;
 
-use super::decoder::{Decoder, read_key};
+use super::decoder::{Decoder, read_integer_key, read_key};
 use super::rows::PlanRows;
 use super::statements;
 use crate::driver::{Row, RowSink, Statement};
@@ -50,6 +50,8 @@ pub(super) struct Loader {
 enum Reading {
     NotStarted,
     Root,
+    /// The root's statement, whose rows have nothing but the root's own columns.
+    RootAlone,
     Batch(Box<Batch>),
     AllLevels(LoadId),
     Nothing,
@@ -115,10 +117,10 @@ impl Loader {
         }
         match std::mem::replace(&mut self.reading, Reading::Nothing) {
             Reading::NotStarted => {
-                self.reading = Reading::Root;
+                self.reading = if self.plan.reads_root_alone() { Reading::RootAlone } else { Reading::Root };
                 return Ok(Some(Step::Root));
             }
-            Reading::Root => self.finish_root()?,
+            Reading::Root | Reading::RootAlone => self.finish_root()?,
             Reading::Batch(mut batch) => {
                 self.check_load(batch.load)?;
                 if !batch.matcher.confirm_batch() {
@@ -197,29 +199,20 @@ impl Loader {
         self.rows.loads[id].decoder.check(model, load.target(model), load.related_query().map(|query| &query.select))
     }
 
-    fn next_statement(&mut self) -> Result<Option<Statement>> {
-        let Some(step) = self.next_step()? else { return Ok(None) };
-        Ok(Some(statements::render(&self.manager, &self.plan, &step)?.statement))
-    }
-}
-
-fn own_query(plan: &FindPlan, id: LoadId) -> Result<&OwnQuery> {
-    match &plan.loads[id].strategy {
-        Strategy::Query(query) => Ok(query),
-        Strategy::Join(_) | Strategy::Recursive(_) => Err(error!(Internal, "this relation is not loaded in batches")),
-    }
-}
-
-impl RowSink for Loader {
-    fn row(&mut self, row: &dyn Row) -> Result<()> {
+    /// It is not inlined, so that a plain list of rows does not pay for the registers that it needs.
+    #[inline(never)]
+    fn take_row(&mut self, row: &dyn Row) -> Result<()> {
         match &mut self.reading {
-            Reading::Root => self.rows.take_first(&self.plan, row),
+            Reading::Root | Reading::RootAlone => self.rows.take_first(&self.plan, row),
             Reading::Batch(batch) => {
                 let query = &own_query(&self.plan, batch.load)?.related;
-                let row = &PartlyRead::new(row);
-                // A key that cannot be read matches no owner. The batch is then halved until the row has one, and
-                // decoding the row reports the value.
-                let matched = batch.matcher.match_row(|| read_key(row, 0, &query.owner_key).ok());
+                let row = &mut PartlyRead::new(row);
+                let matched = match read_integer_key(row, 0, &query.owner_key) {
+                    Some(number) => batch.matcher.match_integer(number),
+                    // A key that cannot be read matches no owner. The batch is then halved until the row has one, and
+                    // decoding the row reports the value.
+                    None => batch.matcher.match_row(|| read_key(row, 0, &query.owner_key).ok()),
+                };
                 if let Some(matched) = matched
                     && batch.kept_rows.contains(&matched.earlier_rows)
                 {
@@ -236,9 +229,31 @@ impl RowSink for Loader {
         }
     }
 
+    fn next_statement(&mut self) -> Result<Option<Statement>> {
+        let Some(step) = self.next_step()? else { return Ok(None) };
+        Ok(Some(statements::render(&self.manager, &self.plan, &step)?.statement))
+    }
+}
+
+fn own_query(plan: &FindPlan, id: LoadId) -> Result<&OwnQuery> {
+    match &plan.loads[id].strategy {
+        Strategy::Query(query) => Ok(query),
+        Strategy::Join(_) | Strategy::Recursive(_) => Err(error!(Internal, "this relation is not loaded in batches")),
+    }
+}
+
+impl RowSink for Loader {
+    fn row(&mut self, row: &dyn Row) -> Result<()> {
+        if matches!(self.reading, Reading::RootAlone) {
+            self.rows.root.decoder.decode(row, 0);
+            return Ok(());
+        }
+        self.take_row(row)
+    }
+
     fn reset(&mut self) {
         match &mut self.reading {
-            Reading::Root => self.rows = PlanRows::new(self.manager.model(), &self.plan),
+            Reading::Root | Reading::RootAlone => self.rows = PlanRows::new(self.manager.model(), &self.plan),
             Reading::Batch(batch) => {
                 batch.matcher.restart_batch();
                 self.rows.loads[batch.load].truncate(batch.earlier_rows);

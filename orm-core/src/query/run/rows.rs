@@ -10,15 +10,15 @@
 //!
 //! Either side can come first. Inside one `WITH` the posts add the keys, and otherwise the users do.
 
-use super::decoder::{DecodeFailure, Decoder, Output, read_key, wrong_output};
+use super::decoder::{DecodeFailure, Decoder, Output, read_integer_key, read_key, wrong_output};
 use super::groups::RowGroups;
 use crate::driver::Row;
-use crate::entity::{Record, Records};
+use crate::entity::{Chunks, Record, Records};
 use crate::error::{Result, error};
 use crate::keys::{KeyId, KeyIndex};
 use crate::metadata::{EntityMeta, Model, RelationId};
 use crate::query::plan::{
-    Edges, Fills, FindPlan, JoinedRows, KeysetEdges, LoadId, Part, PerLoad, PlannedLoad, RelatedQuery, RootQuery,
+    Edges, Fills, FindPlan, JoinedRows, KeyColumns, KeysetEdges, LoadId, Part, PerLoad, PlannedLoad, RelatedQuery, RootQuery,
     RowFormat, Strategy,
 };
 use crate::value::{ColumnType, Field, PartlyRead, Value, ValueRow};
@@ -187,7 +187,8 @@ impl LoadRows {
     fn new(model: &Model, load: &PlannedLoad) -> Self {
         let target = load.target(model);
         let output = match load.fills {
-            Fills::Entities => Output::entities(target),
+            Fills::Entities if matches!(load.strategy, Strategy::Recursive(_)) => Output::entities(target),
+            Fills::Entities => Output::Related(Chunks::new(target.def)),
             Fills::Keys => Output::values(target.key.len()),
             Fills::List { width, .. } => Output::values(width),
         };
@@ -200,11 +201,11 @@ impl LoadRows {
 
     /// Takes a row whose owner is known.
     #[inline]
-    pub(super) fn take(&mut self, query: &RelatedQuery, row: &dyn Row, first_column: usize, key: KeyId) {
+    pub(super) fn take(&mut self, query: &RelatedQuery, row: &mut PartlyRead<'_>, first_column: usize, key: KeyId) {
         self.links.key_of_row.push(key);
         if let Some(position) = query.sort_column {
             let column = first_column + position;
-            match row.int(column).map_or_else(|| row.get(column).and_then(i64::decode), Ok) {
+            match row.read_int(column).map_or_else(|| row.get(column).and_then(i64::decode), Ok) {
                 Ok(value) => self.links.sort_values.push(value),
                 Err(error) => self.decoder.fail(DecodeFailure::new(position, error)),
             }
@@ -215,10 +216,10 @@ impl LoadRows {
     /// Takes a row whose owner may not have been read yet, and so adds the owner's key as the row has it.
     #[inline]
     pub(super) fn take_with_its_key(&mut self, query: &RelatedQuery, row: &dyn Row, first_column: usize) -> Result<()> {
-        let row = &PartlyRead::new(row);
-        match read_key(row, first_column, &query.owner_key) {
+        let row = &mut PartlyRead::new(row);
+        match self.links.add_key_in(row, first_column, &query.owner_key) {
             Ok(key) => {
-                let key = self.links.keys.add(key).ok_or_else(|| error!(Internal, "a related row has no owner"))?;
+                let key = key.ok_or_else(|| error!(Internal, "a related row has no owner"))?;
                 self.take(query, row, first_column, key);
             }
             Err(failure) => self.decoder.fail(failure),
@@ -228,11 +229,11 @@ impl LoadRows {
 
     /// Takes the joined entity of one owner. It is decoded only the first time that it comes, which the result tells.
     fn take_joined(&mut self, joined: &JoinedRows, row: &dyn Row, root_column: usize) -> bool {
-        let row = &PartlyRead::new(row);
+        let row = &mut PartlyRead::new(row);
         let first_column = root_column + joined.first_column;
         let known_keys = self.links.keys.len();
-        let key = match read_key(row, first_column, &joined.key) {
-            Ok(key) => self.links.keys.add(key),
+        let key = match self.links.add_key_in(row, first_column, &joined.key) {
+            Ok(key) => key,
             Err(failure) => {
                 self.decoder.fail(failure);
                 return false;
@@ -258,6 +259,15 @@ impl LoadRows {
 }
 
 impl Links {
+    /// Adds the key in these columns of a row. There is none if it is NULL.
+    #[inline]
+    fn add_key_in(&mut self, row: &mut PartlyRead<'_>, first_column: usize, key: &KeyColumns) -> Result<Option<KeyId>, DecodeFailure> {
+        match read_integer_key(row, first_column, key) {
+            Some(number) => Ok(Some(self.keys.add_integer(number))),
+            None => Ok(self.keys.add(read_key(row, first_column, key)?)),
+        }
+    }
+
     /// Adds the keys of all owners of a load.
     fn add_owners(&mut self, model: &Model, load: &PlannedLoad, owners: &Output) -> Result<()> {
         match (&load.fills, owners) {
@@ -265,6 +275,9 @@ impl Links {
             _ if matches!(load.strategy, Strategy::Join(_)) => Ok(()),
             (Fills::Entities | Fills::Keys, Output::Entities(records)) => {
                 self.add_owning_entities(model, load, records_in(&**records))
+            }
+            (Fills::Entities | Fills::Keys, Output::Related(chunks)) => {
+                self.add_owning_entities(model, load, chunks.records())
             }
             (Fills::List { owner_key, .. }, Output::Values { rows, .. }) => {
                 for row in rows {
