@@ -146,6 +146,7 @@ impl Cache {
 }
 
 /// A time that a statement has computed from the clock, such as a day ago.
+#[derive(Clone)]
 pub(crate) struct RelativeTime {
     pub(crate) value: Value,
     pub(crate) from_now: chrono::TimeDelta,

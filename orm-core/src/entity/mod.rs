@@ -40,6 +40,7 @@ mod undo;
 use std::any::Any;
 
 pub(crate) use checks::writable;
+pub(crate) use chunks::Chunks;
 pub use constants::{Column, Embed, EmbeddedField, Relation, Variant};
 pub use counts::FieldCounts;
 pub use embedded::Embedded;
@@ -48,7 +49,6 @@ pub(crate) use origin::{OriginRecorder, Recalled, RowWrite, ShownValue};
 pub use patch::{Assignable, FieldOf, FieldUpdate, Linkable, Patch, field_of, present};
 pub use presence::{AlwaysPresent, Optional, Presence, Required};
 pub use reader::Reader;
-pub(crate) use chunks::Chunks;
 pub use records::{Records, new_records};
 #[cfg(feature = "utoipa")]
 pub use relation::KeySchema;

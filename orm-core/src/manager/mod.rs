@@ -15,7 +15,7 @@ mod tenants;
 use std::borrow::Cow;
 use std::fmt;
 use std::marker::PhantomData;
-use std::sync::{Arc, OnceLock};
+use std::sync::Arc;
 
 use context::ContextValues;
 pub(crate) use cursor_key::CursorKey;
@@ -26,14 +26,14 @@ pub(crate) use listeners::{Listener, ListenerRegistry, Listeners, Moment};
 
 use crate::cache::{Cache, Tables};
 use crate::dialect::{Backend, Dialect};
-use crate::driver::{Session, Statement};
+use crate::driver::Session;
 use crate::error::Result;
 use crate::facts::{FactStore, Facts};
 use crate::ids::DatabaseId;
 use crate::macros::impl_clone;
-use crate::metadata::{Model, PerTable};
+use crate::metadata::Model;
 use crate::shortcuts::Shortcuts;
-use crate::statement::{self, GlobalFilters};
+use crate::statement::{self, GlobalFilters, KeptStatements};
 
 /// Finds and writes entities of any type, on the pool or inside a transaction. Cheap to clone.
 ///
@@ -62,8 +62,7 @@ pub(crate) struct Shared {
     pub(crate) model: Model,
     pub(crate) listeners: ListenerRegistry,
     pub(crate) cache: Arc<Cache>,
-    /// For each entity, the statement that finds it by its key, without its values: among all rows, and among a tenant's.
-    pub(crate) by_key: PerTable<[OnceLock<Statement>; 2]>,
+    pub(crate) kept: KeptStatements,
     pub(crate) facts: FactStore,
     pub(crate) shortcuts: Shortcuts,
     pub(crate) cursor_key: Option<CursorKey>,
@@ -71,14 +70,13 @@ pub(crate) struct Shared {
 
 impl Shared {
     pub(crate) fn new(model: Model, listeners: ListenerRegistry, dialect: &Dialect, cache: Arc<Cache>) -> Self {
-        let by_key = model.entities.iter().map(|_| Default::default()).collect();
         let facts = FactStore::new(&model, dialect);
         Self {
             database: DatabaseId::unique(),
             model,
             listeners,
             cache,
-            by_key,
+            kept: KeptStatements::default(),
             facts,
             shortcuts: Shortcuts::On,
             cursor_key: None,
@@ -171,6 +169,7 @@ impl<'a> From<&'a EntityManager> for statement::Context<'a> {
             facts: manager.facts(),
             global_filters: &manager.global_filters,
             in_transaction: manager.in_transaction(),
+            kept: (manager.shortcuts() == Shortcuts::On).then_some(&manager.shared.kept),
         }
     }
 }

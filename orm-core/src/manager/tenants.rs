@@ -30,7 +30,7 @@ impl EntityManager {
     pub fn for_tenant<K: ColumnValue>(&self, tenant: impl IntoKey<K>) -> Self {
         // This method cannot fail, so a value that cannot be stored is refused by the first call that needs the tenant.
         let tenant = tenant.into_key().to_value().unwrap_or(Value::Null);
-        self.with_global_filters(self.global_filters.with_tenant(TenantFilter::One(tenant)))
+        self.with_global_filters(self.global_filters.with_tenant(TenantFilter::One(tenant.into())))
     }
 
     /// A manager for the rows of every tenant, and for raw SQL. It keeps this manager's scopes and context.

@@ -8,8 +8,8 @@
 
 use std::sync::Arc;
 
-use super::Visibility;
-use super::tree::{Declaration, ExprNode, JoinStep, Op, RowSource, Select, SubqueryUse};
+use super::tree::{Declaration, ExprNode, JoinStep, Op, Parameter, RowSource, Select, SubqueryUse};
+use super::{TreeShape, Visibility};
 use crate::entity::def::EntityDef;
 use crate::error::{Error, Result, error};
 use crate::metadata::{ColumnId, EntityMeta, TableMeta};
@@ -38,7 +38,7 @@ pub(crate) enum TenantFilter {
     Unset,
     /// One tenant's rows. The value is NULL if `for_tenant` was given one that cannot be stored, and
     /// [`GlobalFilters::tenant_of`] then refuses it.
-    One(Value),
+    One(Parameter),
     /// The rows of every tenant.
     All,
 }
@@ -110,6 +110,12 @@ impl GlobalFilters {
     /// It is an error if the table belongs to tenants and no tenant has been chosen.
     #[inline]
     pub(crate) fn tenant_of(&self, table: &TableMeta) -> Result<Option<(ColumnId, Value)>> {
+        Ok(self.tenant_parameter(table)?.map(|(column, tenant)| (column, tenant.into_value())))
+    }
+
+    /// As [`tenant_of`](Self::tenant_of), for a statement that only binds the tenant, and so can be kept for all tenants.
+    #[inline]
+    pub(crate) fn tenant_parameter(&self, table: &TableMeta) -> Result<Option<(ColumnId, Parameter)>> {
         if !table.tenancy.is_divided {
             return Ok(None);
         }
@@ -117,11 +123,34 @@ impl GlobalFilters {
             (TenantFilter::All, _) => Ok(None),
             // A junction has no tenant column. The rows at its two ends are filtered in its place.
             (TenantFilter::One(_), None) if table.is_junction => Ok(None),
-            (TenantFilter::One(tenant), Some(column)) => match tenant.clone().coerce(&table.columns[column].ty) {
-                Ok(tenant) if !tenant.is_null() => Ok(Some((column, tenant))),
-                _ => Err(table.locate(column, error!(InvalidQuery, "`for_tenant` was given a value of another type"))),
-            },
+            (TenantFilter::One(tenant), Some(column)) if tenant.kind().is_key_of(&table.columns[column].ty) => {
+                Ok(Some((column, tenant.clone())))
+            }
+            (TenantFilter::One(tenant), Some(column)) => {
+                match tenant.read().clone().coerce(&table.columns[column].ty) {
+                    Ok(tenant) if !tenant.is_null() => Ok(Some((column, tenant.into()))),
+                    _ => {
+                        Err(table
+                            .locate(column, error!(InvalidQuery, "`for_tenant` was given a value of another type")))
+                    }
+                }
+            }
             (TenantFilter::One(_), None) | (TenantFilter::Unset, _) => Err(missing_tenant(table)),
+        }
+    }
+
+    /// Adds the tenant and the scopes to the shape of a statement.
+    pub(super) fn describe(&self, shape: &mut TreeShape<'_>) {
+        shape.add(self.0.is_some());
+        let Some(Filters { tenant, scopes, writes_with_deleted }) = self.0.as_deref() else { return };
+        shape.add((std::mem::discriminant(tenant), scopes.len(), *writes_with_deleted));
+        match tenant {
+            TenantFilter::One(tenant) => shape.parameter(tenant),
+            TenantFilter::Unset | TenantFilter::All => {}
+        }
+        for Scope { entity, condition } in scopes {
+            shape.add(entity.0.identity());
+            shape.node(condition);
         }
     }
 
@@ -226,17 +255,20 @@ mod tests {
 
     #[test]
     fn a_table_of_tenants_is_filtered_by_the_chosen_one() -> Result<()> {
-        assert_eq!(tenant_of::<Note>(TenantFilter::One(Value::Int(7)))?, Some(Value::Int(7)));
+        assert_eq!(tenant_of::<Note>(TenantFilter::One(Value::Int(7).into()))?, Some(Value::Int(7)));
         assert_eq!(tenant_of::<Note>(TenantFilter::All)?, None);
-        assert_eq!(tenant_of::<Country>(TenantFilter::One(Value::Int(7)))?, None);
+        assert_eq!(tenant_of::<Country>(TenantFilter::One(Value::Int(7).into()))?, None);
         assert_eq!(tenant_of::<Country>(TenantFilter::Unset)?, None);
         Ok(())
     }
 
     #[test]
     fn a_table_of_tenants_is_refused_without_a_usable_tenant() {
-        for tenant in [TenantFilter::Unset, TenantFilter::One(Value::Null), TenantFilter::One(Value::Text("x".into()))]
-        {
+        for tenant in [
+            TenantFilter::Unset,
+            TenantFilter::One(Value::Null.into()),
+            TenantFilter::One(Value::Text("x".into()).into()),
+        ] {
             assert_eq!(tenant_of::<Note>(tenant).map_err(|error| error.kind()), Err(ErrorKind::InvalidQuery));
         }
     }

@@ -1,36 +1,62 @@
 //! The conditions by which statements find rows by their keys.
 
+use smallvec::SmallVec;
+
 use super::Visibility;
-use super::tree::{ExprNode, Op, RowSource, Select, SubqueryUse};
+use super::tree::{ExprNode, Op, Parameter, RowSource, Select, SubqueryUse, ValueList};
 use crate::dialect::query::Comparison;
 use crate::metadata::{ColumnId, Model, TableId};
 use crate::value::{ColumnType, KeyValues, Value};
 
+/// The keys that a statement looks for.
+#[derive(Clone)]
+pub(crate) enum Keys {
+    /// The parts of one key.
+    One(SmallVec<[Parameter; 2]>),
+    /// The parts of any other number of keys, laid end to end.
+    List(ValueList),
+}
+
+impl Keys {
+    pub(crate) fn new(keys: &[KeyValues]) -> Self {
+        match keys {
+            [key] => Self::One(key.iter().cloned().map(Parameter::from).collect()),
+            _ => Self::List(keys.iter().flatten().cloned().collect()),
+        }
+    }
+}
+
 impl ExprNode {
     /// The condition that the parts have the values of one of the keys: `(a, b) IN ((1, 2), (3, 4))`.
     pub(crate) fn is_among(parts: Vec<Self>, keys: &[KeyValues]) -> Self {
+        Self::has_one_of(parts, Keys::new(keys))
+    }
+
+    /// As [`is_among`](Self::is_among), for keys that are parameters already.
+    pub(crate) fn has_one_of(parts: Vec<Self>, keys: Keys) -> Self {
         match keys {
-            [key] => Self::has_key(parts, key),
-            _ => Self::condition(Op::In(keys.iter().flatten().cloned().collect()), parts),
+            Keys::One(key) => {
+                Self::chain(&Op::All, parts.into_iter().zip(key).map(|(part, value)| part.equal_to(value)))
+            }
+            Keys::List(list) => Self::condition(Op::In(list), parts),
         }
     }
 
     /// The condition that the parts have the values of this key: `a = 1 AND b = 2`.
     pub(super) fn has_key(parts: Vec<Self>, key: &[Value]) -> Self {
-        let equal = |(part, value): (Self, &Value)| {
-            let value = Self::value(Ok(value.clone()), part.ty);
-            part.compare(Comparison::Equal, value)
-        };
-        Self::chain(&Op::All, parts.into_iter().zip(key).map(equal))
+        Self::chain(&Op::All, parts.into_iter().zip(key).map(|(part, value)| part.equal_to(value.clone().into())))
+    }
+
+    pub(super) fn equal_to(self, value: Parameter) -> Self {
+        let value = Self::parameter(value, self.ty);
+        self.compare(Comparison::Equal, value)
     }
 
     /// Whether this condition allows only one value in a column of the statement's own table.
     pub(crate) fn fixes(&self, column: ColumnId) -> bool {
         match (&self.op, &self.args[..]) {
             (Op::All, parts) => parts.iter().any(|part| part.fixes(column)),
-            (Op::Compare(Comparison::Equal), [left, right]) => {
-                left.op == Op::Column(column) && right.as_value().is_some()
-            }
+            (Op::Compare(Comparison::Equal), [left, right]) => left.op == Op::Column(column) && right.is_value(),
             _ => false,
         }
     }
@@ -56,13 +82,14 @@ impl ExprNode {
 
     /// The condition that this expression has exactly the value, which may be NULL. Texts are compared character by
     /// character, whatever their collation is.
-    pub(crate) fn identical_to(self, value: Value) -> Self {
+    pub(crate) fn identical_to(self, value: impl Into<Parameter>) -> Self {
+        let value = value.into();
         if self.ty == ColumnType::Text {
-            Self::condition(Op::SameText, vec![self, Self::value(Ok(value), ColumnType::Text)])
+            Self::condition(Op::SameText, vec![self, Self::parameter(value, ColumnType::Text)])
         } else if value.is_null() {
             self.is_null()
         } else {
-            Self::has_key(vec![self], &[value])
+            Self::chain(&Op::All, [self.equal_to(value)])
         }
     }
 }

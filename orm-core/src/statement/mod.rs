@@ -3,14 +3,18 @@
 //!
 //! A statement starts as an untyped `tree`, which knows entities, relations and types. `lower` turns that into a statement
 //! of sea-query, and adds the conditions of `visibility` and `global_filters` to each table. sea-query writes the SQL.
+//! That SQL is `kept` by the shape of its tree, so that the same statement with other values is not lowered again.
 
 mod global_filters;
+mod kept;
 mod keys;
 mod lower;
 mod tree;
 mod visibility;
 
 pub(crate) use global_filters::{GlobalFilters, RowAccess, Scope, TenantFilter};
+pub(crate) use kept::{KeptStatements, Lookup, Purpose, TreeShape};
+pub(crate) use keys::Keys;
 pub(crate) use lower::{Context, Rendered, advance_counter};
 pub(crate) use tree::{
     BundledInsert, Declaration, Delete, ExprNode, IdReference, Insert, InsertBundle, JoinPath, JoinSpec, JoinStep,

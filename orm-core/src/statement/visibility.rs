@@ -3,18 +3,17 @@
 //! `lower/visibility.rs` adds these and the scopes to every table that a statement names, so a rule that is added there
 //! holds for every verb.
 
-use super::tree::{ExprNode, Op};
+use super::tree::{ExprNode, Op, Parameter};
 use crate::facts::Facts;
 use crate::metadata::{ColumnId, EntityMeta, Model, RelationMeta, TableId};
-use crate::value::Value;
 
 impl ExprNode {
     /// The condition that a row is the tenant's, given what `GlobalFilters::tenant_of` says about its table.
-    pub(crate) fn is_of_tenant(model: &Model, facts: &Facts, table: TableId, tenant: (ColumnId, Value)) -> Self {
+    pub(crate) fn is_of_tenant(model: &Model, facts: &Facts, table: TableId, tenant: (ColumnId, Parameter)) -> Self {
         let (column, tenant) = tenant;
         let own = Self::column(model, table, column);
-        let is_equal = Self::has_key(vec![own.clone()], std::slice::from_ref(&tenant));
-        if facts[table].columns[column].is_inexact && matches!(tenant, Value::Text(_)) {
+        let is_equal = Self::chain(&Op::All, [own.clone().equal_to(tenant.clone())]);
+        if facts[table].columns[column].is_inexact && tenant.kind().is_text() {
             // A collation must not make "Acme" and "acme " one tenant. The first test stays, for the index.
             Self::chain(&Op::All, [is_equal, own.identical_to(tenant)])
         } else {
@@ -24,7 +23,7 @@ impl ExprNode {
 }
 
 /// Whether a statement sees soft-deleted rows. An entity without `deleted_at` has only live rows.
-#[derive(Debug, Clone, Copy, PartialEq, Eq)]
+#[derive(Debug, Clone, Copy, PartialEq, Eq, Hash)]
 pub(crate) enum Visibility {
     Live,
     WithDeleted,

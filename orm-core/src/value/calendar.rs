@@ -25,7 +25,7 @@ pub enum Unit {
 }
 
 /// A number that can be taken from a date or a time.
-#[derive(Debug, Clone, Copy, PartialEq, Eq)]
+#[derive(Debug, Clone, Copy, PartialEq, Eq, Hash)]
 pub(crate) enum DatePart {
     Year,
     Month,
@@ -38,7 +38,7 @@ pub(crate) enum DatePart {
 }
 
 /// A step in time: first whole months, and then a duration.
-#[derive(Debug, Clone, Copy, Default, PartialEq, Eq)]
+#[derive(Debug, Clone, Copy, Default, PartialEq, Eq, Hash)]
 pub struct Shift {
     pub(crate) months: i64,
     pub(crate) microseconds: i64,

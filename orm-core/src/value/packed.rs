@@ -177,7 +177,9 @@ impl Packer {
 
     #[inline]
     fn with_length(&mut self, tag: u8, content: &[u8]) {
-        if let Ok(length @ ..LONG_LENGTH) = u8::try_from(content.len()) {
+        if let Ok(length) = u8::try_from(content.len())
+            && length < LONG_LENGTH
+        {
             self.bytes.extend_from_slice(&[tag, length]);
         } else if let Ok(length) = u32::try_from(content.len()) {
             self.bytes.extend_from_slice(&[tag, LONG_LENGTH]);

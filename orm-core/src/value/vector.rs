@@ -134,7 +134,7 @@ pub(crate) fn numbers_in(bytes: &[u8]) -> impl ExactSizeIterator<Item = f32> {
 }
 
 /// A way to measure how far two vectors are apart.
-#[derive(Debug, Clone, Copy, PartialEq, Eq)]
+#[derive(Debug, Clone, Copy, PartialEq, Eq, Hash)]
 pub(crate) enum Distance {
     Cosine,
     L2,

@@ -17,7 +17,7 @@ use super::default::type_default;
 use super::entity::{PrimaryKey, stand_in_accessors};
 use super::in_own_scope;
 use super::layout::Layout;
-use super::origin::{pack_fields, embedded_methods, origin_position};
+use super::origin::{embedded_methods, origin_position, pack_fields};
 use super::secrets::exposed_secret;
 use crate::parse::{EmbeddedEnum, EmbeddedStruct};
 

@@ -14,6 +14,7 @@ mod generated;
 mod generic_helpers;
 mod grouping;
 mod joins;
+mod kept_plans;
 mod key_order;
 mod keys;
 mod loading;

@@ -14,14 +14,14 @@ pub(crate) const NO_LIMIT: u64 = i64::MAX.unsigned_abs();
 pub(crate) const SORT_CHECK_START: &str = "18446744073709551615 + (";
 
 /// The lock that a query takes on its rows.
-#[derive(Debug, Clone, Copy, Default, PartialEq, Eq)]
+#[derive(Debug, Clone, Copy, Default, PartialEq, Eq, Hash)]
 pub(crate) struct Lock {
     /// `None` if the application has only said how to wait, which is an error.
     pub(crate) strength: Option<LockStrength>,
     pub(crate) wait: LockWait,
 }
 
-#[derive(Debug, Clone, Copy, PartialEq, Eq)]
+#[derive(Debug, Clone, Copy, PartialEq, Eq, Hash)]
 pub(crate) enum LockStrength {
     /// The lock that the check of a foreign key takes. On PostgreSQL it conflicts only with `Exclusive`.
     KeyShare,
@@ -32,7 +32,7 @@ pub(crate) enum LockStrength {
 }
 
 /// What a query does about a row that another transaction has locked.
-#[derive(Debug, Clone, Copy, Default, PartialEq, Eq)]
+#[derive(Debug, Clone, Copy, Default, PartialEq, Eq, Hash)]
 pub(crate) enum LockWait {
     #[default]
     Wait,

@@ -4,7 +4,7 @@ use super::Form;
 use crate::dialect::Dialect;
 use crate::value::{ColumnType, EnumType, Value};
 
-#[derive(Debug, Clone, Copy, PartialEq, Eq)]
+#[derive(Debug, Clone, Copy, PartialEq, Eq, Hash)]
 pub(crate) enum Comparison {
     Equal,
     Less,

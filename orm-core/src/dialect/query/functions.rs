@@ -5,7 +5,7 @@ use crate::dialect::Dialect;
 use crate::error::{Result, error};
 use crate::value::{ColumnType, DatePart, Distance, Shift, Unit};
 
-#[derive(Debug, Clone, Copy, PartialEq, Eq)]
+#[derive(Debug, Clone, Copy, PartialEq, Eq, Hash)]
 pub(crate) enum Function {
     Uppercase,
     Trim,

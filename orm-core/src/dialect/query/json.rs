@@ -25,7 +25,7 @@ pub(crate) enum ListSource {
 }
 
 /// One step of a path into a document.
-#[derive(Debug, Clone, PartialEq, Eq)]
+#[derive(Debug, Clone, PartialEq, Eq, Hash)]
 pub(crate) enum JsonStep {
     Member(String),
     Index(u32),

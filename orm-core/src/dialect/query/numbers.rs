@@ -10,7 +10,7 @@ use crate::dialect::Dialect;
 use crate::metadata::ColumnMeta;
 use crate::value::{ColumnType, Value};
 
-#[derive(Debug, Clone, Copy, PartialEq, Eq)]
+#[derive(Debug, Clone, Copy, PartialEq, Eq, Hash)]
 pub(crate) enum Arithmetic {
     Add,
     Subtract,
@@ -28,7 +28,7 @@ pub(crate) enum OperandUse {
 }
 
 /// An aggregate function.
-#[derive(Debug, Clone, Copy, PartialEq, Eq)]
+#[derive(Debug, Clone, Copy, PartialEq, Eq, Hash)]
 pub(crate) enum Aggregate {
     /// `COUNT(*)`.
     Rows,

@@ -86,7 +86,7 @@ fn keys_of<'a>(rows: impl IntoIterator<Item = &'a StoredRow>, columns: &[ColumnI
 /// Refuses a cascade from a row of the table `from` if the lookup would find a row that is not the tenant's.
 pub(crate) async fn refuse_other_tenants_rows(store: &mut Store<'_>, from: TableId, lookup: Lookup<'_>) -> Result<()> {
     let Some((column, tenant)) = store.tenant_of(lookup.table)? else { return Ok(()) };
-    let is_own = ExprNode::is_of_tenant(store.model, &store.facts, lookup.table, (column, tenant));
+    let is_own = ExprNode::is_of_tenant(store.model, &store.facts, lookup.table, (column, tenant.into()));
     let mut conditions = lookup.conditions.to_vec();
     // Unlike NOT, this also finds the rows whose tenant is NULL.
     conditions.push(is_own.is_not_true());

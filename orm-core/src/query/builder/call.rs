@@ -9,7 +9,7 @@ use crate::manager::EntityManager;
 use crate::query::plan::{self, SelectionLayout};
 use crate::query::request::{FindRequest, Load, ResultShape, Term};
 use crate::query::run::{self, Found};
-use crate::statement::{ExprNode, Op, SubqueryUse};
+use crate::statement::{ExprNode, Keys, Op, SubqueryUse};
 use crate::value::{ColumnType, KeyValues};
 
 /// A find, and the manager that it will run on. Builders keep it in a box, because each of their methods moves them.
@@ -27,7 +27,7 @@ impl FindCall {
     /// Looks only for these primary keys.
     pub(super) fn with_keys(mut self: Box<Self>, keys: Result<Vec<KeyValues>>) -> Box<Self> {
         match keys {
-            Ok(keys) => self.request.keys = Some(keys),
+            Ok(keys) => self.request.keys = Some(Keys::new(&keys)),
             Err(error) => self.request.refuse(&error),
         }
         self

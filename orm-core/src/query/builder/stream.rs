@@ -87,7 +87,7 @@ impl Unread {
         call.request.query.skip = 0;
         call.request.query.take = None;
         call.request.shape = ResultShape::All;
-        call.request.keys = Some(keys.take(batch_size)?);
+        call.request.keys = Some(crate::statement::Keys::new(&keys.take(batch_size)?));
         let found = run::find(&mut call.manager, &call.request).await?;
         let goes_on = !keys.is_empty();
         Ok(Batch { found, unread: goes_on.then_some(Self { call, place: Place::Keys(keys) }) })

@@ -65,7 +65,7 @@ impl Cursors {
         let model = context.model;
         let mut digest = Sha256::new_with_prefix(&model.tables[entity.id].name);
         if let TenantFilter::One(tenant) = context.global_filters.tenant() {
-            digest.update(codec::encode(std::slice::from_ref(tenant)).to_string());
+            digest.update(codec::encode(std::slice::from_ref(tenant.read())).to_string());
         }
         for sort in &query.order {
             digest.update([u8::from(sort.descending), u8::from(sort.nulls_first)]);

@@ -282,7 +282,8 @@ impl<'a> LoadPlanner<'a> {
         let PlanContext { model, global_filters, .. } = self.context;
         let relation = &owner.relations[load.relation];
         let has_shared_owner = model.tables[owner.id].tenancy.column.is_none();
-        let is_of_one_tenant = || matches!(global_filters.tenant_of(&model.tables[relation.target]), Ok(Some(_)));
+        let is_of_one_tenant =
+            || matches!(global_filters.tenant_parameter(&model.tables[relation.target]), Ok(Some(_)));
         relation.kind.is_many()
             && (global_filters.has_scope(&model.entities[relation.target]) || (has_shared_owner && is_of_one_tenant()))
     }

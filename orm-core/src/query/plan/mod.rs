@@ -13,7 +13,7 @@
 //! | --- | --- |
 //! | `select` | whether the request is valid, and its SELECT |
 //! | `selection` | the columns of a `select` |
-//! | `root` | whether the kept statement for a key can be used, and how the total is counted |
+//! | `root` | whether a find by key needs a limit, and how the total is counted |
 //! | `keyset`, `cursor` | where a cursor page or a batch of a stream starts |
 //! | `disclosure` | whether a cursor would tell more than its page does |
 //! | `loads` | the strategy of each relation |
@@ -23,7 +23,7 @@
 //! | `write` | the assignments and conditions of a write by filter |
 //!
 //! A plan holds no rows, no connection and no manager, and running it does not change it. The values of a request are
-//! only in the plan's SELECTs and in [`ByKey`].
+//! only in the plan's SELECTs.
 
 mod cursor;
 mod disclosure;
@@ -50,7 +50,7 @@ pub(super) use self::loads::{
     BatchQuery, Fills, JoinedRows, OwnQuery, PlannedLoad, RecursiveQuery, RelatedQuery, Strategy, with_eager,
 };
 pub(super) use self::moment::{Moment, has_eager_relations};
-pub(super) use self::root::{ByKey, Root, RootQuery, RootSource, RowFormat, Total};
+pub(super) use self::root::{Root, RootQuery, RootSource, RowFormat, Total};
 pub(super) use self::select::{Draft, draft, ready, subquery};
 pub(super) use self::selection::SelectionLayout;
 pub(super) use self::stream::{KeyQuery, StreamPlan, plan_stream};
@@ -110,6 +110,19 @@ impl FindPlan {
     fn new(context: PlanContext<'_>, root: Root, loads: PerLoad<PlannedLoad>, options: ReadOptions) -> Result<Self> {
         let transport = transport::choose(context, &root, &loads, options)?;
         Ok(Self { root, loads, transport, moment: Moment::AsSent, options })
+    }
+
+    /// Whether the root's query is sent only as a part of the first statement. A count of its own would need it again.
+    pub(super) fn sends_root_once(&self) -> bool {
+        let Some(query) = self.root.query() else { return false };
+        query.keyset.is_none() && query.total.as_ref().is_none_or(|total| total.column.is_some())
+    }
+
+    /// See [`RootQuery::forget_values`].
+    pub(super) fn forget_values(&mut self) {
+        if let RootSource::Query(query) = &mut self.root.source {
+            query.forget_values();
+        }
     }
 
     /// Whether the rows of the first statement have only the root's own columns: no joined entity, part, total or edge.

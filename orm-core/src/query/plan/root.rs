@@ -6,12 +6,11 @@ use super::loads::{LoadPlanner, PlannedLoad, with_eager};
 use super::select::{Draft, draft, ready};
 use super::{Attempt, LoadId, PerLoad, PlanContext};
 use crate::dialect::query::LockWait;
-use crate::error::Result;
-use crate::metadata::{ColumnId, EntityMeta, Model, TableId};
+use crate::error::{Result, error};
+use crate::metadata::{EntityMeta, TableId};
 use crate::query::request::{FindRequest, NewOutputs, ReadOptions, ResultShape, Seek};
 use crate::shortcuts::Shortcuts;
-use crate::statement::{Declaration, ExprNode, RowSource, Select};
-use crate::value::{KeyValues, Value};
+use crate::statement::{Declaration, ExprNode, Keys, RowSource, Select};
 
 /// A query with a limit up to this has so few rows that it is cheap to repeat a joined row's columns in each, and to
 /// look their related rows up one by one.
@@ -28,8 +27,6 @@ pub(in crate::query) struct Root {
 
 /// Where the rows of a [`Root`] come from.
 pub(in crate::query) enum RootSource {
-    /// The statement for one primary key, whose SQL is written once and kept.
-    ByKey(ByKey),
     Query(Box<RootQuery>),
     /// The caller has the entities.
     InHand,
@@ -49,13 +46,6 @@ pub(in crate::query) enum RowFormat {
     },
     /// The rows are only counted.
     Nothing,
-}
-
-/// The values of a find by one primary key.
-#[derive(Debug, PartialEq)]
-pub(in crate::query) struct ByKey {
-    pub(in crate::query) tenant: Option<Value>,
-    pub(in crate::query) key: KeyValues,
 }
 
 pub(in crate::query) struct RootQuery {
@@ -100,14 +90,28 @@ impl Root {
         match &self.source {
             RootSource::Query(query) => Some(&query.select),
             RootSource::Returned(select) => Some(select),
-            RootSource::ByKey(_) | RootSource::InHand => None,
+            RootSource::InHand => None,
         }
     }
 
     pub(in crate::query) fn query(&self) -> Option<&RootQuery> {
         match &self.source {
             RootSource::Query(query) => Some(query),
-            RootSource::ByKey(_) | RootSource::InHand | RootSource::Returned(_) => None,
+            RootSource::InHand | RootSource::Returned(_) => None,
+        }
+    }
+}
+
+impl RootQuery {
+    /// Takes the filters, and with them the values of one call, out of a plan that is kept for all calls of its shape.
+    /// What is left describes the rows, and fails if anything tries to send it.
+    pub(super) fn forget_values(&mut self) {
+        let Self { select, total, keyset: _, may_combine: _, is_approximate: _ } = self;
+        let spent =
+            ExprNode::invalid(&error!(Internal, "a kept plan was asked for a statement with an earlier call's values"));
+        select.filters = vec![spent.clone()];
+        if let Some(total) = total {
+            total.query = Select { filters: vec![spent], ..Select::new(RowSource::Same) };
         }
     }
 }
@@ -125,16 +129,6 @@ pub(super) fn plan(
     attempt: Attempt,
 ) -> Result<(Root, PerLoad<PlannedLoad>)> {
     let relations = with_eager(entity, &request.loads, options);
-    if relations.is_empty()
-        && let Some(by_key) = ByKey::of(context, entity, request)
-    {
-        let source = RootSource::ByKey(by_key);
-        return Ok((
-            Root { entity: entity.id, source, format: RowFormat::Entities, loads: Vec::new() },
-            PerLoad::new(),
-        ));
-    }
-
     let Draft { query: drafted, lists } = draft(context.model, request)?;
     let format = match &request.selected {
         Some(selected) if lists.is_empty() => RowFormat::Selection(selected.new_outputs),
@@ -145,7 +139,12 @@ pub(super) fn plan(
         None => RowFormat::Entities,
     };
     let mut total = total_of(context, request, options, &drafted);
-    let mut select = ready(context, request, drafted)?;
+    let mut select = if relations.is_empty() && is_by_key_alone(context, entity, request) {
+        // A key finds at most one row, so it needs neither an order nor a limit.
+        Select { take: None, ..drafted }
+    } else {
+        ready(context, request, drafted)?
+    };
     let keyset = keyset_of(context, entity, request, &mut select)?;
     // Pages have to add up to their total, and to each other.
     let is_top_n = matches!(request.shape, ResultShape::All | ResultShape::First | ResultShape::Required);
@@ -206,46 +205,16 @@ fn keyset_of(
     }
 }
 
-impl ByKey {
-    /// The values of the request, if its statement is the same for all keys and so can be kept.
-    fn of(context: PlanContext<'_>, entity: &EntityMeta, request: &FindRequest) -> Option<Self> {
-        let [key] = request.keys.as_deref()? else { return None };
-        let is_only_the_key = matches!(request.shape, ResultShape::First | ResultShape::Required)
-            && request.selected.is_none()
-            && context.global_filters.scopes().is_empty()
-            && request.query == Select::new(RowSource::Entity(Declaration(request.def)));
-        if context.shortcuts == Shortcuts::Off || !is_only_the_key {
-            return None;
-        }
-
-        let columns = &context.facts[entity.id].columns;
-        let binds_as_given = |column: ColumnId, value: &Value| columns[column].binds_as_given(context.dialect, value);
-        if !entity.key.iter().zip(key).all(|(&column, part)| binds_as_given(column, part)) {
-            return None;
-        }
-        // If the tenant is missing or wrong, the ordinary statement reports that.
-        let tenant = context.global_filters.tenant_of(&context.model.tables[entity.id]).ok()?;
-        if let Some((column, tenant)) = &tenant {
-            // Such a tenant is compared a second time, byte by byte, so the statement takes it twice.
-            let is_compared_twice = matches!(tenant, Value::Text(_)) && columns[*column].is_inexact;
-            if is_compared_twice || !binds_as_given(*column, tenant) {
-                return None;
-            }
-        }
-        Some(Self { tenant: tenant.map(|(_, tenant)| tenant), key: key.clone() })
-    }
-
-    /// The parameters of the statement, in their order.
-    pub(in crate::query) fn params(&self) -> Vec<Value> {
-        self.tenant.iter().chain(&self.key).cloned().collect()
-    }
-
-    /// The query for this key. A key finds at most one row, so it needs neither an order nor a limit.
-    pub(in crate::query) fn select(&self, model: &Model, entity: &EntityMeta) -> Select {
-        let mut select = Select::new(RowSource::Entity(Declaration(entity.def)));
-        select.columns = ExprNode::columns(model, entity.id, &entity.read);
-        let key_columns = ExprNode::columns(model, entity.id, &entity.key);
-        select.filter(ExprNode::is_among(key_columns, std::slice::from_ref(&self.key)));
-        select
-    }
+/// Whether the request asks for the entity with one primary key, and for nothing else.
+fn is_by_key_alone(context: PlanContext<'_>, entity: &EntityMeta, request: &FindRequest) -> bool {
+    let Some(Keys::One(key)) = &request.keys else { return false };
+    let columns = &context.facts[entity.id].columns;
+    // A key that is looked for in several spellings may find a row for each.
+    let mut parts = entity.key.iter().zip(key);
+    context.shortcuts == Shortcuts::On
+        && matches!(request.shape, ResultShape::First | ResultShape::Required)
+        && request.selected.is_none()
+        && context.global_filters.scopes().is_empty()
+        && request.query == Select::new(RowSource::Entity(Declaration(request.def)))
+        && parts.all(|(&column, part)| part.kind().binds_as_given(context.dialect, Some(&columns[column])))
 }

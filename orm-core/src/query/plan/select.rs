@@ -37,7 +37,7 @@ pub(in crate::query) fn draft<'a>(model: &'a Model, request: &'a FindRequest) ->
         }
     }
     if let Some(keys) = &request.keys {
-        query.filter(ExprNode::is_among(ExprNode::columns(model, entity.id, &entity.key), keys));
+        query.filter(ExprNode::has_one_of(ExprNode::columns(model, entity.id, &entity.key), keys.clone()));
     }
 
     // SQL allows no window function in WHERE or inside an aggregate, so a query with one gets another around it.

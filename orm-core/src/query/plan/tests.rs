@@ -158,7 +158,10 @@ fn select<E: Entity>(selection: impl Selection<E> + 'static) -> FindRequest {
 }
 
 fn by_id<E: Entity>(id: Value) -> FindRequest {
-    FindRequest { keys: Some(vec![[id].into()]), ..FindRequest::new(E::def(), ResultShape::First) }
+    FindRequest {
+        keys: Some(crate::statement::Keys::new(&[[id].into()])),
+        ..FindRequest::new(E::def(), ResultShape::First)
+    }
 }
 
 fn page<E: Entity>(page: u64, per_page: u64) -> FindRequest {
@@ -349,8 +352,8 @@ mod transports {
 mod roots {
     use super::*;
 
-    fn is_kept(setup: &Setup, request: &FindRequest) -> bool {
-        matches!(setup.plan(request).root.source, RootSource::ByKey(_))
+    fn is_bare(setup: &Setup, request: &FindRequest) -> bool {
+        !setup.plan(request).root.query().unwrap().select.is_limited()
     }
 
     fn total(plan: &FindPlan) -> &Total {
@@ -368,19 +371,19 @@ mod roots {
     }
 
     #[test]
-    fn a_find_by_key_alone_uses_the_kept_statement() {
+    fn a_find_by_key_alone_has_no_limit() {
         let setup = on(Backend::Sqlite);
         let mut request = by_id::<Post>(Value::Int(1));
-        assert!(is_kept(&setup, &request));
+        assert!(is_bare(&setup, &request));
         request.query.filter(Post::VIEWS.gt(0).node);
-        assert!(!is_kept(&setup, &request));
-        assert!(!is_kept(&setup, &by_id::<Like>(Value::Int(1))), "it has an eager relation");
+        assert!(!is_bare(&setup, &request));
+        assert!(!is_bare(&setup, &by_id::<Like>(Value::Int(1))), "it has an eager relation");
     }
 
     #[test]
     fn a_key_whose_sql_depends_on_its_value_is_not_kept() {
-        assert!(!is_kept(&on(Backend::Sqlite), &by_id::<Post>(Value::Uuid(uuid::Uuid::nil()))));
-        assert!(!is_kept(&on(Backend::Postgres), &by_id::<Post>(Value::Decimal("1.5".into()))));
+        assert!(!is_bare(&on(Backend::Sqlite), &by_id::<Post>(Value::Uuid(uuid::Uuid::nil()))));
+        assert!(!is_bare(&on(Backend::Postgres), &by_id::<Post>(Value::Decimal("1.5".into()))));
     }
 
     #[test]

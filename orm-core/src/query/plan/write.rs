@@ -205,7 +205,7 @@ fn check_assignment(table: &TableMeta, field: Option<ColumnSource>, column: Colu
         return Err(table.locate(column, error!(InvalidQuery, "only the database sets this")));
     }
     match (&node.op, field) {
-        (Op::Value(value), Some(field)) => table.admit_field(field, column, value),
+        (Op::Value(value), Some(field)) => table.admit_field(field, column, value.read()),
         (Op::Invalid(kind, message), _) => Err(table.locate(column, Error::new(*kind, &**message))),
         _ => Ok(()),
     }

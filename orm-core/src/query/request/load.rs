@@ -18,7 +18,7 @@ pub struct Load {
     /// How many times a `recursive` relation is followed. It is `u32::MAX` if no `max_depth` was given.
     pub(crate) levels: Option<u32>,
     /// How deep `nested` goes, counting this load. It is bounded, because planning recurses over it.
-    depth: u16,
+    pub(in crate::query) depth: u16,
 }
 
 impl Load {

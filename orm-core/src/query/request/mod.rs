@@ -14,8 +14,8 @@ pub(crate) use write::{WriteAction, WriteRequest, WrittenRows};
 use crate::dialect::query::Lock;
 use crate::entity::def::EntityDef;
 use crate::error::Error;
-use crate::statement::{Declaration, ExprNode, RowSource, Select};
-use crate::value::{KeyValues, Value};
+use crate::statement::{Declaration, ExprNode, Keys, RowSource, Select};
+use crate::value::Value;
 
 /// Everything that a find was told. Nothing in it has been checked yet.
 #[derive(Clone)]
@@ -24,7 +24,7 @@ pub(crate) struct FindRequest {
     /// The filters, joins, order, limits and lock. The plan adds the columns.
     pub(crate) query: Select,
     /// The primary keys that `find_by_id` or `find_by_ids` looks for.
-    pub(crate) keys: Option<Vec<KeyValues>>,
+    pub(crate) keys: Option<Keys>,
     /// The relations named in `with`.
     pub(crate) loads: Vec<Load>,
     /// What `select` reads in place of entities.

@@ -30,6 +30,8 @@ use crate::value::{PartlyRead, Value};
 pub(super) enum Step {
     /// The plan's first statement.
     Root,
+    /// The first statement of a kept plan, with the values of this call.
+    Kept(Box<Statement>),
     /// The rows of a load, for some or all of its owners.
     Related(Box<Select>),
 }
@@ -48,7 +50,8 @@ pub(super) struct Loader {
 
 /// The statement whose rows the loader expects.
 enum Reading {
-    NotStarted,
+    /// A kept plan comes with its first statement.
+    NotStarted(Option<Box<Statement>>),
     Root,
     /// The root's statement, whose rows have nothing but the root's own columns.
     RootAlone,
@@ -69,15 +72,15 @@ struct Batch {
 
 impl Loader {
     /// A loader for a plan that has a statement for its root.
-    pub(super) fn new(manager: &EntityManager, plan: &Arc<FindPlan>) -> Self {
-        Self {
+    pub(super) fn new(manager: &EntityManager, plan: &Arc<FindPlan>, first: Option<Box<Statement>>) -> Box<Self> {
+        Box::new(Self {
             manager: manager.clone(),
             plan: Arc::clone(plan),
             rows: PlanRows::new(manager.model(), plan),
-            reading: Reading::NotStarted,
+            reading: Reading::NotStarted(first),
             next_load: LoadId::new(0),
             deferred_error: None,
-        }
+        })
     }
 
     /// A loader for the relations of entities in hand. It keeps only their keys.
@@ -85,8 +88,9 @@ impl Loader {
         manager: &EntityManager,
         plan: &Arc<FindPlan>,
         entities: &[&mut dyn Record],
-    ) -> Result<Self> {
-        let mut loader = Self { reading: Reading::Nothing, ..Self::new(manager, plan) };
+    ) -> Result<Box<Self>> {
+        let mut loader = Self::new(manager, plan, None);
+        loader.reading = Reading::Nothing;
         for &id in &plan.root.loads {
             let owners = entities.iter().map(|entity| &**entity);
             loader.rows.loads[id].links.add_owning_entities(manager.model(), &plan.loads[id], owners)?;
@@ -100,8 +104,9 @@ impl Loader {
         plan: &Arc<FindPlan>,
         width: usize,
         rows: Vec<Vec<Value>>,
-    ) -> Self {
-        let mut loader = Self { reading: Reading::Root, ..Self::new(manager, plan) };
+    ) -> Box<Self> {
+        let mut loader = Self::new(manager, plan, None);
+        loader.reading = Reading::Root;
         loader.rows.root.decoder = Decoder::with_values(width, rows);
         loader
     }
@@ -116,9 +121,9 @@ impl Loader {
             return Err(error);
         }
         match std::mem::replace(&mut self.reading, Reading::Nothing) {
-            Reading::NotStarted => {
+            Reading::NotStarted(first) => {
                 self.reading = if self.plan.reads_root_alone() { Reading::RootAlone } else { Reading::Root };
-                return Ok(Some(Step::Root));
+                return Ok(Some(first.map_or(Step::Root, Step::Kept)));
             }
             Reading::Root | Reading::RootAlone => self.finish_root()?,
             Reading::Batch(mut batch) => {
@@ -223,7 +228,7 @@ impl Loader {
             Reading::AllLevels(id) if let Some(query) = self.plan.loads[*id].related_query() => {
                 self.rows.loads[*id].take_with_its_key(query, row, 0)
             }
-            Reading::AllLevels(_) | Reading::NotStarted | Reading::Nothing => {
+            Reading::AllLevels(_) | Reading::NotStarted(_) | Reading::Nothing => {
                 Err(error!(Internal, "a find was given a row that it had not asked for"))
             }
         }
@@ -242,7 +247,8 @@ fn own_query(plan: &FindPlan, id: LoadId) -> Result<&OwnQuery> {
     }
 }
 
-impl RowSink for Loader {
+/// A loader is boxed from the start, because each future on the way to the driver and back moves its sink.
+impl RowSink for Box<Loader> {
     fn row(&mut self, row: &dyn Row) -> Result<()> {
         if matches!(self.reading, Reading::RootAlone) {
             self.rows.root.decoder.decode(row, 0);
@@ -259,7 +265,7 @@ impl RowSink for Loader {
                 self.rows.loads[batch.load].truncate(batch.earlier_rows);
             }
             Reading::AllLevels(id) => self.rows.loads[*id].truncate(0),
-            Reading::NotStarted | Reading::Nothing => {}
+            Reading::NotStarted(_) | Reading::Nothing => {}
         }
     }
 

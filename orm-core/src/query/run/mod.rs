@@ -4,7 +4,8 @@
 //!
 //! | Module | Job |
 //! | --- | --- |
-//! | `statements` | writes the SQL of each step, and keeps that of a find by key |
+//! | `kept` | keeps a plan and its first statement for the next find of the same shape |
+//! | `statements` | writes the SQL of each step |
 //! | `loader` | tells which statement comes next |
 //! | `rows`, `decoder` | decode the rows as they arrive, and note whose they are |
 //! | `long_sort` | notices when MySQL has sorted by too little of a text |
@@ -19,6 +20,7 @@ mod decoder;
 mod found;
 mod groups;
 mod held;
+mod kept;
 mod loader;
 mod long_sort;
 mod pipeline;

@@ -7,11 +7,12 @@ use std::sync::Arc;
 use super::assemble::{Assembled, Assembler};
 use super::found::{Found, Paging};
 use super::held::EagerRows;
-use super::loader::Loader;
+use super::kept::{self, Planned};
+use super::loader::{Loader, Step};
 use super::long_sort::LongSort;
 use super::rows::LoadRows;
 use super::{decoder, plan_context, statements};
-use crate::driver::RowSink;
+use crate::driver::{RowSink, Statement};
 use crate::entity::Record;
 use crate::entity::def::EntityDef;
 use crate::error::{ErrorKind, Result, error};
@@ -44,10 +45,10 @@ pub(in crate::query) async fn find(manager: &mut EntityManager, request: &FindRe
     stay_on_one_server(manager);
     let mut attempt = Attempt::Optimistic;
     loop {
-        let plan = Arc::new(plan_find(plan_context(manager, &manager.facts()), request, attempt)?);
+        let Planned { plan, first } = kept::plan(manager, request, attempt)?;
         let fetched = match plan.moment {
-            Moment::AsSent => fetch(manager, &plan).await,
-            Moment::Snapshot => Box::pin(fetch_in_snapshot(manager, &plan)).await,
+            Moment::AsSent => fetch(manager, request, &plan, first).await,
+            Moment::Snapshot => Box::pin(fetch_in_snapshot(manager, request, &plan, first)).await,
         };
         // If the server failed half way, another has given the rest. Its rows may be older or newer, so start again.
         if manager.session.has_changed_server() {
@@ -62,11 +63,18 @@ pub(in crate::query) async fn find(manager: &mut EntityManager, request: &FindRe
 }
 
 /// Fetches in a read-only transaction, which has ended before any hook runs.
-async fn fetch_in_snapshot(manager: &mut EntityManager, plan: &Arc<FindPlan>) -> Result<Fetched> {
+async fn fetch_in_snapshot(
+    manager: &mut EntityManager,
+    request: &FindRequest,
+    plan: &Arc<FindPlan>,
+    first: Option<Box<Statement>>,
+) -> Result<Fetched> {
     let mut may_retry = true;
     loop {
-        let Some(snapshot) = manager.session.snapshot().await? else { return fetch(manager, plan).await };
-        let error = match fetch(&manager.with_session(snapshot.session().clone()), plan).await {
+        let Some(snapshot) = manager.session.snapshot().await? else {
+            return fetch(manager, request, plan, first).await;
+        };
+        let error = match fetch(&manager.with_session(snapshot.session().clone()), request, plan, first.clone()).await {
             Ok(fetched) => match snapshot.commit().await {
                 Ok(()) => return Ok(fetched),
                 Err(error) => error,
@@ -85,15 +93,20 @@ async fn fetch_in_snapshot(manager: &mut EntityManager, plan: &Arc<FindPlan>) ->
     }
 }
 
-/// Sends all statements of a find.
-async fn fetch(manager: &EntityManager, plan: &Arc<FindPlan>) -> Result<Fetched> {
-    let rows = read(manager, plan, Loader::new(manager, plan)).await?.into_rows();
+/// Sends all statements of a find. A plan that is kept comes with its `first` one.
+async fn fetch(
+    manager: &EntityManager,
+    request: &FindRequest,
+    plan: &Arc<FindPlan>,
+    first: Option<Box<Statement>>,
+) -> Result<Fetched> {
+    let rows = read(manager, plan, Loader::new(manager, plan, first)).await?.into_rows();
     let row_count = rows.root.decoder.count() as u64;
     let query = plan.root.query();
     let total = match (query.and_then(|query| query.total.as_ref()), rows.root.total) {
         (None, _) => row_count,
         (Some(_), Some(carried)) => carried,
-        (Some(total), None) => Box::pin(count_all_pages(manager, plan, total, row_count)).await?,
+        (Some(total), None) => Box::pin(count_all_pages(manager, request, total, row_count)).await?,
     };
     if row_count == 0
         && let Some(anchor) = query.and_then(|query| query.keyset.as_ref()?.anchor.as_deref())
@@ -110,15 +123,24 @@ async fn fetch(manager: &EntityManager, plan: &Arc<FindPlan>) -> Result<Fetched>
         RowFormat::Entities | RowFormat::Nothing => Items::Unassembled(output, rows.loads),
         // Assembling a selection runs no hook.
         RowFormat::Selection(_) | RowFormat::DeferredSelection { .. } => {
-            let Assembled::Selection(mut outputs) = Assembler::new(manager, plan, rows.loads).root(output).await?
-            else {
-                return Err(decoder::wrong_output("a selection"));
-            };
-            let eager = EagerRows::read(manager, plan.options, &mut *outputs).await?;
-            Items::Selection(outputs, eager)
+            Box::pin(complete_selection(manager, plan, output, rows.loads)).await?
         }
     };
     Ok(Fetched { items, row_count, total, edges: rows.root.edges })
+}
+
+/// Fills the lists of a selection, and reads the eager relations of the entities in it.
+async fn complete_selection(
+    manager: &EntityManager,
+    plan: &FindPlan,
+    output: decoder::Output,
+    loads: PerLoad<LoadRows>,
+) -> Result<Items> {
+    let Assembled::Selection(mut outputs) = Assembler::new(manager, plan, loads).root(output).await? else {
+        return Err(decoder::wrong_output("a selection"));
+    };
+    let eager = EagerRows::read(manager, plan.options, &mut *outputs).await?;
+    Ok(Items::Selection(outputs, eager))
 }
 
 /// Puts the related rows into their owners, and runs the hooks.
@@ -131,7 +153,7 @@ async fn assemble(manager: &EntityManager, plan: &FindPlan, request: &FindReques
     let items = match items {
         Items::Unassembled(output, loads) => Assembler::new(manager, plan, loads).root(output).await?.into_items(),
         Items::Selection(mut outputs, eager) => {
-            eager.fill(manager, &mut *outputs).await?;
+            Box::pin(eager.fill(manager, &mut *outputs)).await?;
             outputs.into_rows()
         }
     };
@@ -141,22 +163,26 @@ async fn assemble(manager: &EntityManager, plan: &FindPlan, request: &FindReques
 }
 
 /// Sends the statements that the loader asks for, until it has all rows of the plan.
-pub(super) async fn read(manager: &EntityManager, plan: &FindPlan, mut loader: Loader) -> Result<Loader> {
+pub(super) async fn read(manager: &EntityManager, plan: &FindPlan, mut loader: Box<Loader>) -> Result<Box<Loader>> {
     // The steps are the root and then each load that has not come with it. A load takes several steps if it has many
     // owners, or if a row could not be matched with its owner: the loader then asks for half of the keys at a time.
     while let Some(step) = loader.next_step()? {
-        loader = if let Some(sort) = statements::long_sort(manager, plan, &step) {
-            Box::pin(send_until_sorted(manager, plan.options, sort, loader)).await?
+        let statement = if let Step::Kept(statement) = step {
+            *statement
+        } else if let Some(sort) = statements::long_sort(manager, plan, &step) {
+            loader = Box::pin(send_until_sorted(manager, plan.options, sort, loader)).await?;
+            continue;
+        } else if plan.options.cache.is_some() {
+            loader = Box::pin(send(manager, plan.options, statements::render(manager, plan, &step)?, loader)).await?;
+            continue;
         } else {
-            // For a find by key this is the kept statement, and for `Transport::OneStatement` the whole `WITH`.
-            let rendered = statements::render(manager, plan, &step)?;
-            match plan.transport {
-                // The driver takes the further steps from the loader itself, so this loop ends next.
-                Transport::FollowUps => manager.session.fetch_chain(rendered.statement, loader).await?,
-                Transport::Separate | Transport::OneStatement(_) => {
-                    send(manager, plan.options, rendered, loader).await?
-                }
-            }
+            // For `Transport::OneStatement` this is the whole `WITH`.
+            statements::render(manager, plan, &step)?.statement
+        };
+        loader = match plan.transport {
+            // The driver takes the further steps from the loader itself, so this loop ends next.
+            Transport::FollowUps => manager.session.fetch_chain(statement, loader).await?,
+            Transport::Separate | Transport::OneStatement(_) => manager.session.fetch(statement, loader).await?,
         };
     }
     Ok(loader)
@@ -187,7 +213,7 @@ pub(super) async fn send<S: RowSink>(
     mut sink: S,
 ) -> Result<S> {
     let session = &manager.session;
-    let Rendered { statement, tables, relative_times } = rendered;
+    let Rendered { statement, tables, relative_times, .. } = rendered;
     let lifetime = match options.cache {
         Some(lifetime) if !session.in_transaction() => lifetime,
         _ => return session.fetch(statement, sink).await,
@@ -206,11 +232,15 @@ pub(super) async fn send<S: RowSink>(
 }
 
 /// The total of all pages, where the root's statement had no column or no row to carry it.
-async fn count_all_pages(manager: &EntityManager, plan: &FindPlan, total: &Total, row_count: u64) -> Result<u64> {
-    match total.implied_by(row_count) {
-        Some(implied) => Ok(implied),
-        None => count_rows(manager, plan.options, &total.query).await,
+async fn count_all_pages(manager: &EntityManager, request: &FindRequest, total: &Total, row_count: u64) -> Result<u64> {
+    if let Some(implied) = total.implied_by(row_count) {
+        return Ok(implied);
     }
+    // A kept plan has no values to count with, so this call's are planned anew.
+    let plan = plan_find(plan_context(manager, &manager.facts()), request, Attempt::Careful)?;
+    let total = plan.root.query().and_then(|query| query.total.as_ref());
+    let total = total.ok_or_else(|| error!(Internal, "one plan of a find has a total, and another has none"))?;
+    count_rows(manager, plan.options, &total.query).await
 }
 
 /// Runs a query that `Select::counted` has made.

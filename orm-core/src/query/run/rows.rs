@@ -18,8 +18,8 @@ use crate::error::{Result, error};
 use crate::keys::{KeyId, KeyIndex};
 use crate::metadata::{EntityMeta, Model, RelationId};
 use crate::query::plan::{
-    Edges, Fills, FindPlan, JoinedRows, KeyColumns, KeysetEdges, LoadId, Part, PerLoad, PlannedLoad, RelatedQuery, RootQuery,
-    RowFormat, Strategy,
+    Edges, Fills, FindPlan, JoinedRows, KeyColumns, KeysetEdges, LoadId, Part, PerLoad, PlannedLoad, RelatedQuery,
+    RootQuery, RowFormat, Strategy,
 };
 use crate::value::{ColumnType, Field, PartlyRead, Value, ValueRow};
 
@@ -261,7 +261,12 @@ impl LoadRows {
 impl Links {
     /// Adds the key in these columns of a row. There is none if it is NULL.
     #[inline]
-    fn add_key_in(&mut self, row: &mut PartlyRead<'_>, first_column: usize, key: &KeyColumns) -> Result<Option<KeyId>, DecodeFailure> {
+    fn add_key_in(
+        &mut self,
+        row: &mut PartlyRead<'_>,
+        first_column: usize,
+        key: &KeyColumns,
+    ) -> Result<Option<KeyId>, DecodeFailure> {
         match read_integer_key(row, first_column, key) {
             Some(number) => Ok(Some(self.keys.add_integer(number))),
             None => Ok(self.keys.add(read_key(row, first_column, key)?)),

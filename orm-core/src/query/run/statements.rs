@@ -6,10 +6,9 @@ use super::plan_context;
 use crate::driver::Statement;
 use crate::error::{Result, error};
 use crate::manager::EntityManager;
-use crate::metadata::TableId;
-use crate::query::plan::{Attempt, ByKey, FindPlan, RootSource, Transport, plan_find};
+use crate::query::plan::{Attempt, FindPlan, Transport, plan_find};
 use crate::query::request::FindRequest;
-use crate::statement::{Rendered, SelectBundle};
+use crate::statement::{Context, Rendered, SelectBundle};
 use crate::value::{Field, Value};
 
 /// The first statement that a find sends. Those that follow depend on its rows.
@@ -45,45 +44,28 @@ fn cell_text(cell: Value) -> String {
 pub(super) fn long_sort<'a>(manager: &EntityManager, plan: &'a FindPlan, step: &'a Step) -> Option<LongSort<'a>> {
     let query = match step {
         Step::Root => &plan.root.query()?.select,
+        Step::Kept(_) => return None,
         Step::Related(query) => query,
     };
     LongSort::of(manager.model(), manager.dialect(), query)
 }
 
 pub(super) fn render(manager: &EntityManager, plan: &FindPlan, step: &Step) -> Result<Rendered> {
-    let root = match (step, &plan.root.source) {
-        (Step::Related(query), _) => return query.render(manager),
-        (Step::Root, RootSource::ByKey(by_key)) => return kept_statement(manager, plan.root.entity, by_key),
-        (Step::Root, RootSource::Query(query)) => &query.select,
-        (Step::Root, RootSource::InHand | RootSource::Returned(_)) => {
-            return Err(error!(Internal, "rows that have been read already have no statement"));
-        }
-    };
-    match &plan.transport {
-        Transport::Separate | Transport::FollowUps => root.render(manager),
-        Transport::OneStatement(parts) => {
-            let queries = std::iter::once(root).chain(parts.iter().map(|part| &part.select));
-            let statement = SelectBundle(queries.collect()).render(manager)?;
-            // The tables are only for the cache, which a plan with this transport does not use.
-            Ok(Rendered { statement, tables: Default::default(), relative_times: Vec::new() })
-        }
+    match step {
+        Step::Root => render_root(manager.into(), plan),
+        Step::Kept(_) => Err(error!(Internal, "a kept statement was to be written again")),
+        Step::Related(query) => query.render(manager),
     }
 }
 
-/// The statement of a find by key. Its SQL is written at the first call, and kept for the data source's lifetime.
-fn kept_statement(manager: &EntityManager, table: TableId, by_key: &ByKey) -> Result<Rendered> {
-    let [among_all_rows, among_a_tenants] = &manager.shared.by_key[table];
-    let kept = if by_key.tenant.is_some() { among_a_tenants } else { among_all_rows };
-    let params = by_key.params();
-    if let Some(statement) = kept.get() {
-        let statement = Statement { params, ..statement.clone() };
-        return Ok(Rendered { statement, tables: [table].into_iter().collect(), relative_times: Vec::new() });
+pub(super) fn render_root(context: Context<'_>, plan: &FindPlan) -> Result<Rendered> {
+    let query =
+        plan.root.query().ok_or_else(|| error!(Internal, "rows that have been read already have no statement"))?;
+    match &plan.transport {
+        Transport::Separate | Transport::FollowUps => query.select.render(context),
+        Transport::OneStatement(parts) => {
+            let queries = std::iter::once(&query.select).chain(parts.iter().map(|part| &part.select));
+            SelectBundle(queries.collect()).render(context)
+        }
     }
-    let model = manager.model();
-    let rendered = by_key.select(model, &model.entities[table]).render(manager)?;
-    // Later calls bind the tenant and the key and nothing else, so SQL that takes other values must not be kept.
-    if rendered.statement.params == params {
-        kept.get_or_init(|| Statement { params: Vec::new(), ..rendered.statement.clone() });
-    }
-    Ok(rendered)
 }

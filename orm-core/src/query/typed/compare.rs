@@ -117,13 +117,13 @@ pub(super) fn one_of(left: ExprNode, candidates: &mut dyn Iterator<Item = ExprNo
     let mut conditions = Vec::new();
     for candidate in candidates {
         match candidate.op {
-            Op::Value(value) if is_scalar && !value.is_null() => listed.push(value),
+            Op::Value(value) if is_scalar && !value.is_null() => listed.push(value.into_value()),
             _ => conditions.push(equal(left.clone(), candidate)),
         }
     }
     // Without any candidate, the empty list keeps `left` in the tree, so that a mistake in it is still reported.
     if !listed.is_empty() || conditions.is_empty() {
-        conditions.insert(0, ExprNode::condition(Op::In(listed), vec![left]));
+        conditions.insert(0, ExprNode::condition(Op::In(listed.into()), vec![left]));
     }
     ExprNode::chain(&Op::Any, conditions)
 }
@@ -144,7 +144,7 @@ mod tests {
     const SIZE: Column<(), Option<i32>> = Column::__new(1);
 
     fn listed(filter: Filter<()>) -> Vec<Value> {
-        if let Op::In(values) = filter.node.op { values } else { Vec::new() }
+        if let Op::In(values) = filter.node.op { values.read().to_vec() } else { Vec::new() }
     }
 
     fn labels(labels: &[&str]) -> Vec<Value> {
@@ -174,7 +174,7 @@ mod tests {
     fn null_in_a_list_is_tested_apart_from_the_values() {
         let conditions = SIZE.is_in([Some(1), None, Some(2)]).node.args;
         assert_eq!(conditions.len(), 2);
-        assert!(conditions[0].op == Op::In(vec![Value::Int(1), Value::Int(2)]));
+        assert!(conditions[0].op == Op::In(vec![Value::Int(1), Value::Int(2)].into()));
         assert!(conditions[1] == SIZE.is_null().node);
     }
 }

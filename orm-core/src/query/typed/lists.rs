@@ -58,7 +58,7 @@ fn including(list: ExprNode, elements: Vec<ExprNode>) -> ExprNode {
     let mut values = Vec::with_capacity(elements.len());
     for element in elements {
         match element.op {
-            Op::Value(value) => values.push(value),
+            Op::Value(value) => values.push(value.into_value()),
             // The element could not be encoded, and the node says why.
             Op::Invalid(..) => return element,
             _ => return ExprNode::invalid(&error!(InvalidQuery, "`includes` takes values, and no expression")),

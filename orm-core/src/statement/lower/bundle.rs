@@ -27,9 +27,10 @@ use sea_query::{
 use super::custom::CustomSql;
 use super::select::{self, ColumnNames};
 use super::sources::Sources;
-use super::{Context, Lowering, Position, build, expression, insert};
+use super::{Context, Lowering, Position, Rendered, build, expression, insert};
 use crate::driver::{Access, Statement};
 use crate::error::{Result, error};
+use crate::statement::Purpose;
 use crate::statement::tree::{BundledInsert, ExprNode, IdReference, InsertBundle, Op, Select, SelectBundle};
 use crate::value::Value;
 
@@ -38,8 +39,13 @@ fn part_name(position: usize) -> DynIden {
 }
 
 impl SelectBundle<'_> {
-    pub(crate) fn render<'a>(&self, context: impl Into<Context<'a>>) -> Result<Statement> {
+    pub(crate) fn render<'a>(&self, context: impl Into<Context<'a>>) -> Result<Rendered> {
         let context = &context.into();
+        let lookup = context.look_up(Purpose::Bundle, |shape| shape.list(&self.0, |shape, query| shape.select(query)));
+        lookup.or_render(|| self.lower(context))
+    }
+
+    fn lower(&self, context: &Context<'_>) -> Result<Rendered> {
         let queries = &self.0[..];
         let mut lowering = Lowering::new(context);
         let mut with = WithQuery::new();
@@ -56,7 +62,7 @@ impl SelectBundle<'_> {
             with.cte(part);
         }
         with.query(rows_of_all(queries));
-        Ok(lowering.finish(&with, Access::Read)?.statement)
+        lowering.finish(&with, Access::Read)
     }
 }
 

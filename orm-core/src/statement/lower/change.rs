@@ -6,13 +6,13 @@
 use sea_query::{Asterisk, Expr, Query, QueryStatementBuilder, ReturningClause};
 
 use super::custom::{self, CustomSql};
-use super::{Context, Lowering, Position, build, column, expression, select, visibility, write_checks};
+use super::{Context, Lowering, Position, Rendered, build, column, expression, select, visibility, write_checks};
 use crate::dialect::AssignmentsSee;
 use crate::driver::{Access, Statement};
 use crate::error::Result;
 use crate::metadata::{ColumnId, TableId};
-use crate::statement::Visibility;
 use crate::statement::tree::{Delete, ExprNode, Op, RowSource, Select, SubqueryUse, Update, readers_first};
+use crate::statement::{Purpose, Visibility};
 use crate::value::ColumnType;
 
 impl Update {
@@ -27,6 +27,11 @@ impl Update {
         returning: &[ExprNode],
     ) -> Result<Statement> {
         let context = &context.into();
+        let lookup = context.look_up(Purpose::Update, |shape| shape.update(&self, returning));
+        Ok(lookup.or_render(|| self.lower(context, returning))?.statement)
+    }
+
+    fn lower(self, context: &Context<'_>, returning: &[ExprNode]) -> Result<Rendered> {
         let capabilities = &context.dialect.capabilities;
         let table = &context.model.tables[self.table];
         let mut statement = Query::update();
@@ -63,6 +68,11 @@ impl Delete {
     /// The expressions in `returning` may read only the deleted row.
     pub(crate) fn render<'a>(self, context: impl Into<Context<'a>>, returning: &[ExprNode]) -> Result<Statement> {
         let context = &context.into();
+        let lookup = context.look_up(Purpose::Delete, |shape| shape.delete(&self, returning));
+        Ok(lookup.or_render(|| self.lower(context, returning))?.statement)
+    }
+
+    fn lower(self, context: &Context<'_>, returning: &[ExprNode]) -> Result<Rendered> {
         let mut lowering = Lowering::new(context);
         let at = open_written_table(&mut lowering, self.table);
         let mut statement = Query::delete();
@@ -94,7 +104,10 @@ fn assigned(lowering: &mut Lowering<'_>, at: &Position<'_>, column: ColumnId, no
     let meta = &context.model.tables[table].columns[column];
     let node = expression::with_time(lowering, node);
     match node.op {
-        Op::Value(value) => Ok(lowering.parameters.bind(column::spelled(context, table, column, value)?)),
+        Op::Value(value) if context.facts[table].columns[column].respells() => {
+            Ok(lowering.parameters.bind(column::spelled(context, table, column, value.into_value())?))
+        }
+        Op::Value(value) => Ok(lowering.bind_unread(&value, None)),
         Op::PerKey(_) => expression::lower(lowering, at, &node),
         _ if context.dialect.capabilities.shares_enums
             && matches!(meta.ty, ColumnType::Enum(_))
@@ -182,13 +195,13 @@ fn finish(
     lowered: &impl QueryStatementBuilder,
     table: TableId,
     returning: &[ExprNode],
-) -> Result<Statement> {
+) -> Result<Rendered> {
     let context = lowering.context;
     write_checks::check_writable(&context.model.tables[table])?;
-    let mut statement = lowering.finish(lowered, Access::Write)?.statement;
+    let mut rendered = lowering.finish(lowered, Access::Write)?;
     if !returning.is_empty() && context.dialect.capabilities.lacks_decimals {
         let returned = Select { columns: returning.to_vec(), ..Select::new(RowSource::Table(table)) };
-        statement.scales = returned.scales(context.model);
+        rendered.statement.scales = returned.scales(context.model);
     }
-    Ok(statement)
+    Ok(rendered)
 }

@@ -9,9 +9,9 @@ use sea_query::{Asterisk, BinOper, Expr, Func, Query, ValueTuple};
 
 use super::{Lowering, Position, build, collation, column, custom, expression, insert};
 use crate::cache::RelativeTime;
-use crate::dialect::query::{Comparison, Form, KeyList, ListForm, padded};
+use crate::dialect::query::{Comparison, Form, KeyList, ListBinding, ListForm, padded};
 use crate::error::{Result, error};
-use crate::statement::tree::{ExprNode, Op};
+use crate::statement::tree::{ExprNode, Op, ShortList, ValueKind, ValueList};
 use crate::value::{Spelling, Value};
 
 /// Up to so many keys are looked for in every known spelling, where any program may have written the file. That
@@ -32,7 +32,9 @@ pub(super) fn comparison(
     args: &[ExprNode],
 ) -> Result<Expr> {
     let [left, right] = args else { return Err(error!(Internal, "a comparison does not have two operands")) };
-    let value = right.as_value();
+    // A statement cannot be kept once its value has been read, so only a value that may need another form is.
+    let kind = right.value_kind();
+    let value = if kind.is_some_and(|kind| binds_as_given(lowering, at, left, kind)) { None } else { right.as_value() };
     if let Some(uuid @ Value::Uuid(_)) = value
         && let Some(condition) = uuid_comparison(lowering, at, comparison, left, uuid)?
     {
@@ -57,7 +59,7 @@ pub(super) fn comparison(
     // letters at which that would cut it, so the plain test can be added without losing a row.
     if comparison == Comparison::Equal
         && left.op == Op::Lowercase
-        && matches!(value, Some(Value::Text(text)) if text.is_ascii())
+        && kind == Some(ValueKind::AsciiText)
         && collation::lower_may_cut(lowering, at, left.operand()?)
     {
         let plain = custom::form(lowering, at, lowering.context.dialect.text.lowercase(), &left.args)?;
@@ -65,6 +67,11 @@ pub(super) fn comparison(
         return Ok(build::all(vec![indexed, condition]));
     }
     Ok(condition)
+}
+
+/// Whether the operand is compared with every value of this kind as that value is, and without a conversion.
+fn binds_as_given(lowering: &Lowering<'_>, at: &Position<'_>, operand: &ExprNode, kind: ValueKind) -> bool {
+    kind.binds_as_given(lowering.context.dialect, column::facts_of(lowering, at, operand))
 }
 
 fn operator(comparison: Comparison) -> BinOper {
@@ -96,16 +103,21 @@ fn uuid_comparison(
     Ok(Some(build::binary(operand, operator(comparison), lowering.parameters.bind(spelling.write(uuid.clone())))))
 }
 
-/// The condition that the parts are one of the rows in `values`, which are laid end to end.
+/// The condition that the parts are one of the rows in `list`, which are laid end to end.
 pub(super) fn membership(
     lowering: &mut Lowering<'_>,
     at: &Position<'_>,
     parts: &[ExprNode],
-    values: &[Value],
+    list: &ValueList,
 ) -> Result<Expr> {
+    if let [operand] = parts
+        && let Some(condition) = in_short_list(lowering, at, operand, list)?
+    {
+        return Ok(condition);
+    }
     let dialect = lowering.context.dialect;
     let bound = lowering.parameters.count();
-    let values = &*as_stored(lowering, at, parts, values);
+    let values = &*as_stored(lowering, at, parts, list.read());
     if values.is_empty() {
         return Ok(build::never());
     }
@@ -123,6 +135,26 @@ pub(super) fn membership(
     }
     let batches = values.chunks(dialect.max_keys(parts.len()) * parts.len());
     batches.map(|keys| in_keys(lowering, at, parts, keys)).collect::<Result<_>>().map(build::any)
+}
+
+/// The condition for a short list whose values are bound as they are, and so need not be read. `None` for any other list.
+fn in_short_list(
+    lowering: &mut Lowering<'_>,
+    at: &Position<'_>,
+    operand: &ExprNode,
+    list: &ValueList,
+) -> Result<Option<Expr>> {
+    let Some(ShortList { kind, length }) = list.as_short() else { return Ok(None) };
+    let dialect = lowering.context.dialect;
+    if !binds_as_given(lowering, at, operand, kind) || dialect.is_long_list(length, lowering.parameters.count()) {
+        return Ok(None);
+    }
+    let operand = expression::lower(lowering, at, operand)?;
+    if dialect.statements.lists == ListBinding::Arrays {
+        return Ok(Some(build::in_array(operand, lowering.bind_unread(list.parameter(), None))));
+    }
+    let items = padded(0..length).map(|item| lowering.bind_unread(list.parameter(), Some(item)));
+    Ok(Some(build::binary(operand, BinOper::In, Expr::tuple(items))))
 }
 
 fn in_values(lowering: &mut Lowering<'_>, at: &Position<'_>, operand: &ExprNode, values: &[Value]) -> Result<Expr> {

@@ -9,7 +9,7 @@ use super::{visibility, window};
 use crate::cache::RelativeTime;
 use crate::dialect::query::{Aggregate, Form, Function, ListSource, OperandUse};
 use crate::error::{Error, Result, error};
-use crate::statement::tree::{ExprNode, Op, Test, gather_lists};
+use crate::statement::tree::{ExprNode, Op, Parameter, Test, gather_lists};
 use crate::value::{ColumnType, ColumnValue, KeyValues, Value};
 
 /// What one node is taken to add to the length of the SQL.
@@ -142,10 +142,10 @@ pub(super) fn with_time(lowering: &mut Lowering<'_>, node: ExprNode) -> ExprNode
     ExprNode::value(value, node.ty)
 }
 
-fn value_operand(lowering: &mut Lowering<'_>, value: &Value) -> Result<Expr> {
+fn value_operand(lowering: &mut Lowering<'_>, value: &Parameter) -> Result<Expr> {
     let most_constants = lowering.context.dialect.statements.most_constants;
     let is_one_too_many = most_constants.is_some_and(|most| lowering.parameters.count() >= most);
-    let bound = lowering.parameters.bind(value.clone());
+    let bound = lowering.bind_unread(value, None);
     if is_one_too_many {
         // The branch that is never taken makes SQLite treat the value as variable.
         return Ok(build::call("iif", [build::integer(1), bound, Func::random().into()]));

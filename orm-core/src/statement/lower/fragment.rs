@@ -19,7 +19,7 @@ pub(super) fn lower(lowering: &mut Lowering<'_>, at: &Position<'_>, text: &str, 
     check_stays_filtered(lowering, at, text)?;
 
     let mut sql = CustomSql::new(dialect);
-    let values: Vec<Option<&Value>> = args.iter().map(plain_value).collect();
+    let values: Vec<Option<&Value>> = args.iter().map(ExprNode::as_value).collect();
     for piece in dialect.pieces(text, &values)? {
         match piece {
             Piece::Text(text) => sql.text(text),
@@ -34,13 +34,6 @@ pub(super) fn lower(lowering: &mut Lowering<'_>, at: &Position<'_>, text: &str, 
         sql.text("\n");
     }
     Ok(build::parenthesized(sql.finish()))
-}
-
-fn plain_value(node: &ExprNode) -> Option<&Value> {
-    match &node.op {
-        Op::Value(value) => Some(value),
-        _ => None,
-    }
 }
 
 /// Lowers what fills a placeholder. The SQL around a value may say nothing about its type, so the value keeps its own.

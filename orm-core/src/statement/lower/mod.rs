@@ -60,20 +60,22 @@ use std::collections::BTreeMap;
 use std::sync::Arc;
 
 use chrono::NaiveDateTime;
-use sea_query::QueryStatementBuilder;
+use sea_query::{Expr, QueryStatementBuilder};
 
 pub(crate) use self::insert::advance_counter;
+pub(super) use self::parameters::Binding;
 use self::parameters::Parameters;
 use self::position::Position;
 use self::sources::Sources;
-use super::GlobalFilters;
+use super::tree::Parameter;
+use super::{GlobalFilters, KeptStatements};
 use crate::cache::{RelativeTime, Tables};
 use crate::dialect::Dialect;
 use crate::driver::{Access, Statement};
 use crate::error::{Result, error};
 use crate::facts::Facts;
 use crate::metadata::Model;
-use crate::value::ColumnType;
+use crate::value::{ColumnType, Value};
 
 /// Some operands are written more than once, so SQL can grow much faster than its tree.
 const MAX_SQL_BYTES: usize = 64 << 20;
@@ -85,14 +87,19 @@ pub(crate) struct Context<'a> {
     pub(crate) facts: Arc<Facts>,
     pub(crate) global_filters: &'a GlobalFilters,
     pub(crate) in_transaction: bool,
+    /// `None` has every statement lowered anew, as in the plain mode.
+    pub(crate) kept: Option<&'a KeptStatements>,
 }
 
 /// A statement that is ready to be sent, and the tables that it reads.
+#[derive(Clone)]
 pub(crate) struct Rendered {
     pub(crate) statement: Statement,
     pub(crate) tables: Tables,
     /// The values that were computed from the clock.
     pub(crate) relative_times: Vec<RelativeTime>,
+    /// Which of the statement's values are parameters of its tree. It is `None` unless the tree has just been lowered.
+    pub(super) bindings: Option<Vec<Binding>>,
 }
 
 /// What one statement has collected while it is being lowered.
@@ -100,6 +107,8 @@ struct Lowering<'a> {
     context: &'a Context<'a>,
     sources: Sources<'a>,
     parameters: Parameters,
+    /// The values in `parameters` that were bound unread, in their order.
+    bindings: Vec<Binding>,
     /// The Rust type of each value in a fragment, by its number among the parameters.
     rust_types: BTreeMap<usize, ColumnType>,
     /// The tables that the statement reads. A write to one of them outdates its cached result.
@@ -123,6 +132,7 @@ impl<'a> Lowering<'a> {
             context,
             sources: Sources::new(context.model),
             parameters: Parameters::by_number(),
+            bindings: Vec::new(),
             rust_types: BTreeMap::new(),
             tables_read: Tables::default(),
             types_may_vary: false,
@@ -143,6 +153,14 @@ impl<'a> Lowering<'a> {
         Ok(())
     }
 
+    /// The placeholder for a parameter, or for one item of a list. A kept statement gets each call's own value there.
+    fn bind_unread(&mut self, parameter: &Parameter, item: Option<usize>) -> Expr {
+        let mut value = Value::Null;
+        parameter.copy_to(item, &mut value);
+        self.bindings.push(Binding { position: self.parameters.count(), parameter: parameter.clone(), item });
+        self.parameters.bind(value)
+    }
+
     /// Has sea-query write the lowered statement, and puts the values into the order of its placeholders.
     fn finish(self, lowered: &impl QueryStatementBuilder, access: Access) -> Result<Rendered> {
         let (sql, placeholders) = self.context.dialect.write(lowered);
@@ -151,6 +169,14 @@ impl<'a> Lowering<'a> {
             let type_of = |placeholder| self.rust_types.get(&Parameters::number_of(placeholder)?).copied();
             rust_types = placeholders.iter().map(type_of).collect();
         }
+        let mut bindings = Vec::with_capacity(self.bindings.len());
+        for (position, placeholder) in placeholders.iter().enumerate() {
+            if let Some(number) = Parameters::number_of(placeholder)
+                && let Ok(found) = self.bindings.binary_search_by_key(&number, |binding| binding.position)
+            {
+                bindings.push(Binding { position, ..self.bindings[found].clone() });
+            }
+        }
         let params = self.parameters.in_order_of(placeholders)?;
         let statement = Statement {
             rust_types,
@@ -158,6 +184,11 @@ impl<'a> Lowering<'a> {
             sorted_characters: self.sorted_characters,
             ..Statement::new(sql, params, access)
         };
-        Ok(Rendered { statement, tables: self.tables_read, relative_times: self.relative_times })
+        Ok(Rendered {
+            statement,
+            tables: self.tables_read,
+            relative_times: self.relative_times,
+            bindings: Some(bindings),
+        })
     }
 }

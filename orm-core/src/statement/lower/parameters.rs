@@ -7,7 +7,18 @@
 use sea_query::Expr;
 
 use crate::error::{Result, error};
+use crate::statement::tree::Parameter;
 use crate::value::Value;
+
+/// A value of a statement that is a [`Parameter`] of its tree as it was given.
+#[derive(Clone)]
+pub(in crate::statement) struct Binding {
+    /// The position among the statement's values.
+    pub(in crate::statement) position: usize,
+    pub(in crate::statement) parameter: Parameter,
+    /// The position in the parameter, if that is a list whose items are bound one by one.
+    pub(in crate::statement) item: Option<usize>,
+}
 
 pub(super) enum Parameters {
     /// The statement holds positions in this list, each as a `sea_query::Value::Unsigned`.

@@ -11,8 +11,8 @@ use crate::driver::Access;
 use crate::error::{Result, error};
 use crate::facts::WatchedColumn;
 use crate::metadata::{ColumnId, EntityMeta, Model};
-use crate::statement::Visibility;
 use crate::statement::tree::{ExprNode, Op, RowSource, Select};
+use crate::statement::{Purpose, Visibility};
 use crate::value::ColumnType;
 
 /// What the columns of a query are called.
@@ -29,7 +29,8 @@ impl Select {
     /// The SQL and the values of this query. One with joins has to be readied by `ordered` or `unordered` first.
     pub(crate) fn render<'a>(&self, context: impl Into<Context<'a>>) -> Result<Rendered> {
         let context = context.into();
-        self.render_at(&context, Position::top(&context))
+        let lookup = context.look_up(Purpose::Select, |shape| shape.select(self));
+        lookup.or_render(|| self.render_at(&context, Position::top(&context)))
     }
 
     /// As [`render`](Self::render), for rows that a write has matched and may have taken out of the manager's scopes.
@@ -37,7 +38,10 @@ impl Select {
     pub(crate) fn render_for_written<'a>(&self, context: impl Into<Context<'a>>) -> Result<Rendered> {
         let context = context.into();
         let top = Position::top(&context);
-        self.render_at(&context, Position { filters: top.filters.with_first_table_unscoped(), ..top })
+        let lookup = context.look_up(Purpose::SelectWritten, |shape| shape.select(self));
+        lookup.or_render(|| {
+            self.render_at(&context, Position { filters: top.filters.with_first_table_unscoped(), ..top })
+        })
     }
 
     fn render_at(&self, context: &Context<'_>, top: Position<'_>) -> Result<Rendered> {

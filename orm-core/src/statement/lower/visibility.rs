@@ -80,7 +80,7 @@ impl<'p> ActiveFilters<'p> {
         let mut conditions = Vec::new();
         if meta.tenancy.is_divided {
             for manager in self.deciding_tenant() {
-                if let Some(tenant) = manager.tenant_of(meta)? {
+                if let Some(tenant) = manager.tenant_parameter(meta)? {
                     conditions.push(ExprNode::is_of_tenant(context.model, &context.facts, table, tenant));
                 }
             }

@@ -39,9 +39,9 @@ pub(super) fn check_assignment(context: &Context<'_>, table: TableId, column: Co
         return Ok(());
     }
     check_unfollowed(context, table, column)?;
-    if let Some((tenant_column, tenant)) = context.global_filters.tenant_of(table)?
+    if let Some((tenant_column, tenant)) = context.global_filters.tenant_parameter(table)?
         && tenant_column == column
-        && !gives_only(node, |value| *value == tenant)
+        && !gives_only(node, |value| value == tenant.read())
     {
         return Err(other_tenant(table, column));
     }
@@ -57,7 +57,7 @@ pub(super) fn check_assignment(context: &Context<'_>, table: TableId, column: Co
 /// Whether all values that a node assigns are known, and pass the test.
 fn gives_only(node: &ExprNode, test: impl Fn(&Value) -> bool) -> bool {
     match &node.op {
-        Op::Value(value) => test(value),
+        Op::Value(value) => test(value.read()),
         Op::PerKey(listed) => listed.iter().all(|(_, value)| test(value)),
         _ => false,
     }

@@ -13,11 +13,11 @@ pub(in crate::statement) fn readers_first(
     entity: &EntityMeta,
     mut waiting: Vec<Assignment>,
 ) -> Result<Vec<Assignment>> {
-    if waiting.iter().all(|(_, node)| node.as_value().is_some()) {
+    if waiting.iter().all(|(_, node)| node.is_value()) {
         return Ok(waiting);
     }
     // What an application's own SQL reads is not known, so plain values, which read nothing, go last.
-    waiting.sort_by_key(|(_, node)| node.as_value().is_some());
+    waiting.sort_by_key(|(_, node)| node.is_value());
     let mut ordered = Vec::with_capacity(waiting.len());
     while !waiting.is_empty() {
         let is_read = |column| waiting.iter().any(|(other, node)| *other != column && reads(entity, node, column));

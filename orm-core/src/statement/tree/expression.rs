@@ -1,6 +1,6 @@
 //! An expression as a tree of operations: how one is built, and what can be asked about it.
 
-use super::{JoinPath, JoinStep, Op, SubqueryUse, Test};
+use super::{JoinPath, JoinStep, Op, Parameter, SubqueryUse, Test, ValueKind};
 use crate::dialect::query::{Aggregate, Comparison, Function};
 use crate::error::{Error, Result, error};
 use crate::value::{ColumnType, Value};
@@ -51,9 +51,14 @@ impl ExprNode {
 
     pub(crate) fn value(value: Result<Value>, ty: ColumnType) -> Self {
         match value {
-            Ok(value) => Self { nullable: value.is_null(), ..Self::leaf(Op::Value(value), ty, false) },
+            Ok(value) => Self::parameter(value.into(), ty),
             Err(error) => Self::invalid(&error),
         }
+    }
+
+    pub(crate) fn parameter(parameter: Parameter, ty: ColumnType) -> Self {
+        let nullable = parameter.is_null();
+        Self::leaf(Op::Value(parameter), ty, nullable)
     }
 
     pub(crate) fn condition(op: Op, args: Vec<Self>) -> Self {
@@ -169,8 +174,18 @@ impl ExprNode {
         self.args.first().ok_or_else(|| error!(Internal, "an operation has no operand"))
     }
 
+    /// The value, if this is one. See [`Parameter::read`].
     pub(crate) fn as_value(&self) -> Option<&Value> {
-        if let Op::Value(value) = &self.op { Some(value) } else { None }
+        if let Op::Value(value) = &self.op { Some(value.read()) } else { None }
+    }
+
+    /// The kind of the value, if this is one.
+    pub(crate) fn value_kind(&self) -> Option<ValueKind> {
+        if let Op::Value(value) = &self.op { Some(value.kind()) } else { None }
+    }
+
+    pub(crate) fn is_value(&self) -> bool {
+        matches!(self.op, Op::Value(_))
     }
 
     /// Whether this holds for every row just because it has no conditions.

@@ -50,7 +50,7 @@ pub(in crate::statement) fn gather_lists<'a>(chain: &Op, conditions: &'a [ExprNo
         }
     }
     let as_condition = |list: List<'_>| {
-        let is_listed = ExprNode::condition(Op::In(list.values), list.operands.into_iter().cloned().collect());
+        let is_listed = ExprNode::condition(Op::In(list.values.into()), list.operands.into_iter().cloned().collect());
         if *chain == Op::Any { is_listed } else { is_listed.negated() }
     };
     lists.into_iter().map(as_condition).chain(others).collect()
@@ -64,7 +64,7 @@ fn as_list(condition: &ExprNode) -> Option<List<'_>> {
             Value::Null | Value::Json(_) | Value::Array(_) => None,
             value => Some(List { operands: vec![operand], values: vec![value.clone()] }),
         },
-        (Op::In(values), [operand]) => Some(List { operands: vec![operand], values: values.clone() }),
+        (Op::In(values), [operand]) => Some(List { operands: vec![operand], values: values.read().to_vec() }),
         (Op::All, parts) if (2..=MAX_WIDTH).contains(&parts.len()) => as_row(parts),
         _ => None,
     }
@@ -115,7 +115,9 @@ mod tests {
         let pair = |n| ExprNode::chain(&Op::All, [compare(0, Comparison::Equal, n), compare(1, Comparison::Equal, -n)]);
         let chain: Vec<_> = (0..40).map(pair).collect();
         let rows = (0..40).flat_map(|n| [Value::Int(n), Value::Int(-n)]).collect();
-        assert!(*gather_lists(&Op::Any, &chain) == [ExprNode::condition(Op::In(rows), vec![column(0), column(1)])]);
+        assert!(
+            *gather_lists(&Op::Any, &chain) == [ExprNode::condition(Op::In(rows.into()), vec![column(0), column(1)])]
+        );
     }
 
     #[test]

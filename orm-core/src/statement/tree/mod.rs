@@ -1,7 +1,7 @@
 //! Statements as plain data, without the Rust types of entities and columns.
 //!
 //! An expression can hold a SELECT and a SELECT holds expressions, so `op`, `expression` and `select` name each other.
-//! `change` and `bundle` have the other statements. Each remaining module rewrites or examines a tree for one purpose:
+//! `change` and `bundle` have the other statements, and `parameter` their values. Each remaining module rewrites or examines a tree for one purpose:
 //!
 //! | Module | Purpose |
 //! | --- | --- |
@@ -27,6 +27,7 @@ mod labels;
 mod lists;
 mod long_text;
 mod op;
+mod parameter;
 mod planner;
 mod scale;
 mod select;
@@ -41,6 +42,7 @@ pub(crate) use change::{Delete, Insert, RowUpdate, Update};
 pub(crate) use expression::{ExprNode, MAX_DEPTH};
 pub(super) use lists::gather_lists;
 pub(crate) use op::{Op, SubqueryUse, Test};
-pub(crate) use select::{Declaration, JoinPath, JoinSpec, JoinStep, RowSource, Select, SortTerm};
+pub(crate) use parameter::{Parameter, ShortList, ValueKind, ValueList};
+pub(crate) use select::{Declaration, JoinPath, JoinSpec, JoinStep, Rounds, RowSource, Select, SortTerm};
 pub(crate) use walk::Reach;
 pub(crate) use window::{SortDirection, WindowFrame, WindowFunction, WindowSpec};

@@ -1,6 +1,6 @@
 //! The operations that an expression can consist of.
 
-use super::{Declaration, JoinStep, Reach, Select, SortTerm, WindowFunction, WindowSpec};
+use super::{Declaration, JoinStep, Parameter, Reach, Select, SortTerm, ValueList, WindowFunction, WindowSpec};
 use crate::dialect::query::{Aggregate, Arithmetic, Comparison, Function, JsonStep, Pattern, Words};
 use crate::error::ErrorKind;
 use crate::metadata::{ColumnId, FieldId, RelationId, TableId};
@@ -14,7 +14,7 @@ pub(crate) enum Op {
 
     // Values
     /// A value to bind.
-    Value(Value),
+    Value(Parameter),
     /// A number that the ORM has chosen. It is written out, because a parameter would have no type in some places.
     Integer(i32),
     /// The time at which the statement is lowered, moved by these steps.
@@ -66,7 +66,7 @@ pub(crate) enum Op {
     /// Two texts have the same characters, or both are NULL.
     SameText,
     /// The arguments are one of these rows, which are laid end to end.
-    In(Vec<Value>),
+    In(ValueList),
     /// The arguments are these columns of a row of an earlier query in the same `SelectBundle`.
     InBundle {
         query: usize,
@@ -131,7 +131,7 @@ pub(crate) enum Op {
 }
 
 /// What follows `IS` in a condition.
-#[derive(Clone, Copy, PartialEq, Eq)]
+#[derive(Clone, Copy, PartialEq, Eq, Hash)]
 pub(crate) enum Test {
     Null,
     NotNull,
@@ -140,7 +140,7 @@ pub(crate) enum Test {
 }
 
 /// What is asked of a subquery.
-#[derive(Clone, Copy, PartialEq, Eq)]
+#[derive(Clone, Copy, PartialEq, Eq, Hash)]
 pub(crate) enum SubqueryUse {
     /// Whether it has any row.
     Exists,

@@ -4,7 +4,7 @@
 
 use super::select::{RowSource, Select};
 use super::window::WindowFunction;
-use super::{ExprNode, Op};
+use super::{ExprNode, Op, ValueKind};
 use crate::dialect::query::{Aggregate, Arithmetic, Function};
 use crate::metadata::{EntityMeta, Model};
 use crate::value::{ColumnType, Value};
@@ -33,7 +33,12 @@ impl Select {
         let arguments = || node.args.iter().filter_map(|argument| self.scale_in(model, entity, argument));
         match (&node.op, &self.from) {
             _ if let Some(column) = node.own_column(entity) => model.tables[entity.id].columns[column].scale,
-            (Op::Value(Value::Decimal(digits)), _) => u32::try_from(digits.split_once('.')?.1.len()).ok(),
+            (Op::Value(value), _)
+                if value.kind() == ValueKind::Decimal
+                    && let Value::Decimal(digits) = value.read() =>
+            {
+                u32::try_from(digits.split_once('.')?.1.len()).ok()
+            }
             (Op::Derived(position), RowSource::Derived(inner)) => {
                 inner.scale_in(model, entity, inner.columns.get(*position)?)
             }

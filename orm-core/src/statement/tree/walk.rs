@@ -12,7 +12,7 @@ use crate::metadata::{EntityMeta, Model, RelationMeta};
 use crate::value::{ColumnType, KeyValues, Value};
 
 /// Which rows a filter on a tree takes.
-#[derive(Clone, Copy, PartialEq, Eq)]
+#[derive(Clone, Copy, PartialEq, Eq, Hash)]
 pub(crate) struct Reach {
     /// The filter takes ancestors rather than descendants. A `Ref` leads up, and any other relation down.
     pub(crate) is_upward: bool,
@@ -187,7 +187,7 @@ fn is_in(parts: Vec<ExprNode>, rows: Select) -> ExprNode {
 
 fn values_of(key: &[ExprNode]) -> Result<Vec<Value>> {
     let value_of = |part: &ExprNode| match &part.op {
-        Op::Value(value) => Ok(value.clone()),
+        Op::Value(value) => Ok(value.read().clone()),
         Op::Invalid(kind, message) => Err(Error::new(*kind, &**message)),
         _ => Err(error!(Internal, "a filter on a tree starts from a key that is not a value")),
     };

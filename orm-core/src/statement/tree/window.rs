@@ -16,7 +16,7 @@ use crate::dialect::query::Aggregate;
 use crate::error::{Result, error};
 use crate::metadata::{EntityMeta, Model};
 
-#[derive(Debug, Clone, Copy, PartialEq, Eq)]
+#[derive(Debug, Clone, Copy, PartialEq, Eq, Hash)]
 pub(crate) enum WindowFunction {
     Aggregate(Aggregate),
     RowNumber,
@@ -39,7 +39,7 @@ pub(crate) struct WindowSpec {
 }
 
 /// A [`SortTerm`] without its value.
-#[derive(Clone, Copy, PartialEq, Eq)]
+#[derive(Clone, Copy, PartialEq, Eq, Hash)]
 pub(crate) struct SortDirection {
     pub(crate) descending: bool,
     pub(crate) nulls_first: bool,
@@ -56,7 +56,7 @@ impl SortDirection {
 }
 
 /// The first and the last row of a frame, counted from the present row. `None` is that end of the partition.
-#[derive(Debug, Clone, Copy, PartialEq, Eq)]
+#[derive(Debug, Clone, Copy, PartialEq, Eq, Hash)]
 pub(crate) struct WindowFrame {
     pub(crate) first: Option<i64>,
     pub(crate) last: Option<i64>,

@@ -86,13 +86,22 @@ impl Dialect {
 
     /// The condition that the operands are one of the rows, or `None` if a parameter for each value does better.
     pub(crate) fn long_list(&self, width: usize, values: &[Value], bound: usize) -> Option<Form> {
-        if width > MAX_WIDTH {
+        if width > MAX_WIDTH || !self.is_long_list(values.len(), bound) {
             return None;
         }
         match self.statements.lists {
-            ListBinding::JsonWhenLong if values.len() > SHORT_LIST => Some(json::in_json_each(width, values)),
-            ListBinding::LiteralsWhenTooMany if self.is_too_many(values, bound) => literals::in_literals(width, values),
-            ListBinding::Arrays | ListBinding::JsonWhenLong | ListBinding::LiteralsWhenTooMany => None,
+            ListBinding::Arrays => None,
+            ListBinding::JsonWhenLong => Some(json::in_json_each(width, values)),
+            ListBinding::LiteralsWhenTooMany => literals::in_literals(width, values),
+        }
+    }
+
+    /// Whether a list of so many values needs a form for long lists, in a statement that has `bound` parameters so far.
+    pub(crate) fn is_long_list(&self, length: usize, bound: usize) -> bool {
+        match self.statements.lists {
+            ListBinding::Arrays => false,
+            ListBinding::JsonWhenLong => length > SHORT_LIST,
+            ListBinding::LiteralsWhenTooMany => self.is_too_many(length, bound),
         }
     }
 
@@ -103,13 +112,13 @@ impl Dialect {
     pub(crate) fn integer_table(&self, width: usize, values: &[Value], bound: usize) -> Option<Form> {
         let fits = self.capabilities.has_json_table
             && width <= MAX_WIDTH
-            && self.is_too_many(values, bound)
+            && self.is_too_many(values.len(), bound)
             && values.iter().all(|value| matches!(value, Value::Int(_)));
         fits.then(|| json::in_json_table(width, values))
     }
 
-    fn is_too_many(&self, values: &[Value], bound: usize) -> bool {
-        bound + padded_length(values.len()) + SPARE_PARAMETERS > self.capabilities.max_parameters
+    fn is_too_many(&self, length: usize, bound: usize) -> bool {
+        bound + padded_length(length) + SPARE_PARAMETERS > self.capabilities.max_parameters
     }
 
     /// The most keys of this many columns for one list, which leaves room for other parameters.

@@ -50,7 +50,7 @@ impl RawStatement {
     pub(in crate::query) fn bind(&mut self, operand: ExprNode) {
         let Ok((_, values)) = &mut self.written else { return };
         match operand.op {
-            Op::Value(value) => values.push(BoundValue { value, rust_type: Some(operand.ty) }),
+            Op::Value(value) => values.push(BoundValue { value: value.into_value(), rust_type: Some(operand.ty) }),
             Op::Invalid(kind, message) => self.written = Err(Error::new(kind, message)),
             _ => self.written = Err(error!(InvalidQuery, "`bind` takes a value here, and not an expression")),
         }

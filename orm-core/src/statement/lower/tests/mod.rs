@@ -2,6 +2,7 @@
 
 mod changes;
 mod expressions;
+mod kept;
 mod rewrites;
 mod selects;
 mod visibility;
@@ -89,7 +90,14 @@ fn mysql_8() -> Target {
 impl<'a> From<&'a Target> for Context<'a> {
     fn from(target: &'a Target) -> Self {
         let facts = Arc::new(Facts::declared(&MODEL, &target.dialect));
-        Self { model: &MODEL, dialect: &target.dialect, facts, global_filters: &target.filters, in_transaction: true }
+        Self {
+            model: &MODEL,
+            dialect: &target.dialect,
+            facts,
+            global_filters: &target.filters,
+            in_transaction: true,
+            kept: None,
+        }
     }
 }
 

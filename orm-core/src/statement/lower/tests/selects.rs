@@ -154,7 +154,7 @@ fn a_bundle_is_one_with() {
     let among = Op::InBundle { query: 0, columns: vec![0], are_few: false };
     let staff = Select { filters: vec![ExprNode::condition(among, vec![column::<User>("boss_id")])], ..ids::<User>() };
     assert_eq!(
-        plain(SelectBundle(vec![&ids::<User>(), &staff]).render(&postgres())),
+        plain(SelectBundle(vec![&ids::<User>(), &staff]).render(&postgres()).map(|rendered| rendered.statement)),
         "WITH orm_0 AS  MATERIALIZED (SELECT user.id AS c0 FROM user) , \
          orm_1 AS NOT MATERIALIZED (SELECT user.id AS c0 FROM user WHERE user.boss_id IN (SELECT c0 FROM orm_0)) \
          SELECT 0, * FROM orm_0, orm_1 WHERE FALSE \

@@ -4,7 +4,7 @@ use super::*;
 use crate::statement::{Insert, Op, Scope, SubqueryUse, TenantFilter, Update};
 
 fn for_team(team: i64) -> Target {
-    Target { filters: GlobalFilters::default().with_tenant(TenantFilter::One(Value::Int(team))), ..postgres() }
+    Target { filters: GlobalFilters::default().with_tenant(TenantFilter::One(Value::Int(team).into())), ..postgres() }
 }
 
 fn scoped(condition: ExprNode) -> Target {
