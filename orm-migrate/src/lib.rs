@@ -38,6 +38,7 @@ mod pull;
 mod runner;
 mod rust;
 mod script;
+mod selection;
 mod snapshot;
 
 pub use cli::Cli;

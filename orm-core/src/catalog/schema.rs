@@ -28,9 +28,11 @@ pub struct LiveCatalog {
     /// The type that each of the columns' domains stands for.
     pub(crate) domains: BTreeMap<String, String>,
     /// PostgreSQL's schemas.
-    pub(crate) namespaces: Vec<String>,
+    pub namespaces: Vec<String>,
     /// The namespace of the tables that name none.
-    pub(crate) default_namespace: Option<String>,
+    pub default_namespace: Option<String>,
+    /// The tables and views that belong to an extension, or lie in a namespace that does.
+    pub of_extensions: Vec<TableName>,
     /// The tables of other namespaces that an unqualified name finds by way of the search path.
     pub(crate) further_on_path: Vec<TableName>,
     /// Two table names that differ only in case are the same name.

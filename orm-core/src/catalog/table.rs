@@ -2,7 +2,7 @@
 
 use serde::{Deserialize, Serialize};
 
-use super::{Column, IndexForm, TableName, object_name};
+use super::{Column, IndexForm, IndexKey, TableName, object_name};
 
 /// A table, or a view.
 #[derive(Debug, Clone, Default, PartialEq)]
@@ -69,6 +69,29 @@ impl Table {
     pub(crate) fn is_indexed_by(&self, columns: &[String]) -> bool {
         self.primary_key.starts_with(columns)
             || self.indexes.iter().any(|index| !index.special && index.columns.starts_with(columns))
+    }
+
+    /// The indexes that tell all rows apart, as a primary key does: the plain unique ones on required columns.
+    pub fn candidate_keys(&self) -> impl Iterator<Item = &Index> {
+        let is_required = |name: &String| self.column(name).is_some_and(|column| !column.nullable);
+        // An index with a collation of its own has another idea of equal values than a filter on its column.
+        let is_plain_key = |key: &IndexKey| matches!(key.options.as_str(), "" | "DESC");
+        self.indexes.iter().filter(move |index| {
+            index.unique
+                && !index.special
+                && index.columns.iter().all(is_required)
+                && index.form.iter().flat_map(|form| &form.keys).all(is_plain_key)
+        })
+    }
+
+    /// The unique index on these columns, in any order, if the table has it in place of a primary key.
+    pub(crate) fn stand_in_key(&self, columns: &[String]) -> Option<&Index> {
+        if !self.primary_key.is_empty() {
+            return None;
+        }
+        self.candidate_keys().find(|index| {
+            index.columns.len() == columns.len() && columns.iter().all(|column| index.columns.contains(column))
+        })
     }
 
     /// The collation that applies to a column: its own, or else the table's.

@@ -31,6 +31,8 @@ pub struct FieldSpec {
     pub default: Option<FieldDefault>,
     /// Whether the database works that default out for each row.
     pub has_expression_default: bool,
+    /// Whether that default is the current time.
+    pub defaults_to_now: bool,
     /// `collation`
     pub collation: Option<String>,
 }
@@ -50,6 +52,7 @@ impl FieldSpec {
             generated: false,
             default: column.default.clone().map(FieldDefault::Sql),
             has_expression_default: column.default.is_some(),
+            defaults_to_now: false,
             collation: None,
         }
     }
@@ -76,6 +79,9 @@ impl Schema {
             Some(base) => ddl.shape(&Column { sql_type: base.clone(), ..Column::default() }),
             None => ddl.shape(column),
         };
+        if let Some(field) = vector_field(column) {
+            return Some(field);
+        }
         let (shape, list) = match &whole {
             Shape::Array(element) => (&**element, true),
             shape => (shape, false),
@@ -100,6 +106,7 @@ impl Schema {
             generated: table.counted_key_part(ddl) == Some(&column.name),
             default: column.default.as_deref().and_then(|sql| default(ddl, sql, &whole)),
             has_expression_default: !matches!(default_form, DefaultForm::Literal(_)),
+            defaults_to_now: default_form.is_current_time(),
             collation: None,
         };
         if !field.labels.is_empty() {
@@ -179,6 +186,17 @@ impl Table {
             mapped.sql_type += "[]";
         }
         ddl.serves_as(column, &mapped)
+    }
+}
+
+/// The field for a column of pgvector's type, if that states its length. The extension may be in any schema.
+fn vector_field(column: &Column) -> Option<FieldSpec> {
+    let (name, rest) = column.sql_type.rsplit_once('(')?;
+    let length = rest.strip_suffix(')')?.parse().ok()?;
+    let field = FieldSpec::standing_in(ColumnType::Vector(length), column);
+    match name {
+        "vector" => Some(FieldSpec { sql_type: None, ..field }),
+        _ => name.ends_with(".vector").then_some(field),
     }
 }
 

@@ -5,7 +5,9 @@ use std::path::PathBuf;
 use clap::{Args, Parser, Subcommand};
 
 use crate::dialect::MigrationDialect;
+use crate::pull::ReverseRelations;
 use crate::runner::Interrupted;
+use crate::selection::Patterns;
 
 const EXIT_CODES: &str = "\
 Exit codes:
@@ -81,6 +83,8 @@ pub(super) enum Command {
         /// The migration's name
         #[arg(default_value = "baseline")]
         name: String,
+        #[command(flatten)]
+        patterns: Patterns,
     },
     /// Show what `sync` would do
     Plan,
@@ -193,6 +197,14 @@ pub(super) struct PullArguments {
     /// Replace files that exist
     #[arg(long)]
     pub(super) force: bool,
+    #[command(flatten)]
+    pub(super) patterns: Patterns,
+    /// More derives for the entities and their enums, such as Serialize,Deserialize or ts_rs::TS
+    #[arg(long, value_name = "DERIVES", value_delimiter = ',')]
+    pub(super) derive: Vec<String>,
+    /// Which entities get a field for each relation that leads to them
+    #[arg(long, value_name = "WHICH", value_enum, default_value = "few")]
+    pub(super) reverse_relations: ReverseRelations,
 }
 
 #[cfg(test)]

@@ -8,12 +8,14 @@ use super::context::Context;
 use super::draft::{Draft, next_name};
 use super::generated::{Generated, with_header, with_records};
 use super::output::{list, report, say, show_warnings, warn};
+use super::project::select;
 use crate::branches::Triage;
 use crate::dialect::MigrationDialect;
 use crate::dump::Dump;
 use crate::error::error;
 use crate::files::Direction;
 use crate::runner::{Access, Request, Runner};
+use crate::selection::{Patterns, Reason, Selection};
 use crate::snapshot;
 
 pub(super) async fn generate(context: &Context, new: &NewMigration, options: GenerateOptions) -> Result<()> {
@@ -57,7 +59,7 @@ pub(super) async fn create(context: &Context, new: &NewMigration) -> Result<()> 
 }
 
 /// Writes the database's schema as the first migration, and records that as applied.
-pub(super) async fn baseline(context: &Context, label: &str) -> Result<()> {
+pub(super) async fn baseline(context: &Context, label: &str, patterns: &Patterns) -> Result<()> {
     context.require_entities()?;
     let manager = context.source().await?.manager();
     let dialect = MigrationDialect::of(manager.backend())?;
@@ -84,8 +86,19 @@ pub(super) async fn baseline(context: &Context, label: &str) -> Result<()> {
             list(plan.changes())
         ));
     }
-    let snapshot = wanted.adopt(&Schema::from_database_for(runner.manager(), &wanted).await?, dialect.backend);
-    let dump = Dump::of(runner.manager(), dialect).await?;
+    let live = Schema::from_database_for(runner.manager(), &wanted).await?;
+    let snapshot = wanted.adopt(&live, dialect.backend);
+    let mut selection = select(patterns, &live)?;
+    take_entities(&mut selection, &snapshot, &live)?;
+    let mut dump = Dump::of(runner.manager(), dialect, &selection).await?;
+    for table in live.tables.iter().filter(|table| selection.has(&table.name)) {
+        for key in &table.foreign_keys {
+            // An extension makes its own tables.
+            if selection.left_out.get(&key.target).is_some_and(|reason| *reason != Reason::Extension) {
+                dump.omitted.push(format!("table {}, which {} refers to", key.target, table.name));
+            }
+        }
+    }
     let up = with_records(with_header(&dump.sql(), None), &Schema::default(), &snapshot, None)?;
     // There is no down file: reverting one step too many must not drop the tables that were there before.
     let draft = Draft { dialect, up, down: None, snapshot: Some(snapshot) };
@@ -95,5 +108,23 @@ pub(super) async fn baseline(context: &Context, label: &str) -> Result<()> {
     }
     runner.reload().await?;
     runner.migrate(Request { fake: true, ..Request::new(Direction::Up) }).await?;
+    Ok(())
+}
+
+/// Makes sure that the baseline has the table of each entity, since later migrations count on those.
+fn take_entities(selection: &mut Selection, snapshot: &Schema, live: &Schema) -> Result<()> {
+    for table in snapshot.tables.iter().chain(&snapshot.view_definitions) {
+        let mut name = table.name.clone();
+        if name.schema == live.live.default_namespace {
+            name.schema = None;
+        }
+        if selection.left_out.remove(&name) == Some(Reason::Patterns) {
+            return Err(error!(
+                Config,
+                "{name} has an entity, but {}: take it in, or remove the entity",
+                Reason::Patterns
+            ));
+        }
+    }
     Ok(())
 }

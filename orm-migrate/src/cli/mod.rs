@@ -167,7 +167,7 @@ async fn dispatch(context: &Context, command: Command) -> Result<Verdict> {
         Command::Generate { new, options } => authoring::generate(context, &new, options).await?,
         Command::Rebase(arguments) => rebase::rebase(context, &arguments).await?,
         Command::Create(new) => authoring::create(context, &new).await?,
-        Command::Baseline { name } => authoring::baseline(context, &name).await?,
+        Command::Baseline { name, patterns } => authoring::baseline(context, &name, &patterns).await?,
         Command::Run { to, options } => history::migrate(context, Direction::Up, to.as_deref(), &options).await?,
         Command::Revert { to, options } => history::migrate(context, Direction::Down, to.as_deref(), &options).await?,
         Command::Repair { migration } => history::repair(context, &migration).await?,

@@ -1,6 +1,7 @@
 //! The commands that start a project: `init` and `pull`.
 
 use orm_core::Result;
+use orm_core::schema::Schema;
 
 use super::args::{InitArguments, PullArguments};
 use super::context::Context;
@@ -8,7 +9,8 @@ use super::output::{list, say, warn};
 use crate::dialect::MigrationDialect;
 use crate::error::error;
 use crate::init::CrateSource;
-use crate::pull::Pulled;
+use crate::pull::{Derives, Pulled, Style};
+use crate::selection::{Patterns, Selection};
 
 pub(super) fn init(context: &Context, init: &InitArguments) -> Result<()> {
     let url = context.given_url.as_deref();
@@ -37,9 +39,12 @@ pub(super) fn init(context: &Context, init: &InitArguments) -> Result<()> {
 }
 
 pub(super) async fn pull(context: &Context, arguments: &PullArguments) -> Result<()> {
-    let source = context.read_only_source().await?;
+    let style = Style { derives: Derives::parse(&arguments.derive)?, reverse_relations: arguments.reverse_relations };
+    let manager = context.read_only_source().await?.manager();
+    let schema = Schema::from_database(&manager).await?;
+    let selection = select(&arguments.patterns, &schema)?;
     let out = &arguments.out;
-    let pulled = Pulled::from_database(&source.manager()).await?;
+    let pulled = Pulled::from_database(&manager, schema, &selection, &style).await?;
     if !arguments.force {
         pulled.refuse_existing_files(out)?;
     }
@@ -53,8 +58,20 @@ pub(super) async fn pull(context: &Context, arguments: &PullArguments) -> Result
     if pulled.uses_decimal {
         say("They need the feature `decimal` of orm-core: cargo add orm-core --features decimal");
     }
+    for name in style.derives.crates() {
+        let features = if name == "serde" { " --features derive" } else { "" };
+        say(format_args!("They need the crate {name}: cargo add {name}{features}"));
+    }
     if !pulled.unmapped.is_empty() {
         warn(format_args!("warning: not mapped, and left as they are:{}", list(&pulled.unmapped)));
     }
     Ok(())
+}
+
+pub(super) fn select(patterns: &Patterns, database: &Schema) -> Result<Selection> {
+    let selection = Selection::of(patterns, database)?;
+    for pattern in &selection.idle_excludes {
+        warn(format_args!("warning: --exclude `{pattern}` matches no table or view"));
+    }
+    Ok(selection)
 }

@@ -154,7 +154,8 @@ pub(crate) enum DumpSource {
 /// What `pull` has to know beyond the schema.
 #[derive(Debug)]
 pub(crate) struct PullRules {
-    /// A query for the table and the name of each trigger that is no part of a full-text index.
+    /// A query for the schema, the table and the name of each trigger that is no part of a full-text index. The schema is
+    /// empty where the database has none.
     pub(crate) triggers: &'static str,
     /// The column type that suits a field of any integer type.
     pub(crate) integer_of_any_width: Option<&'static str>,

@@ -52,8 +52,8 @@ pub(super) const MYSQL: MigrationDialect = MigrationDialect {
     },
     dump: DumpSource::ShowCreate,
     pull: PullRules {
-        triggers: "SELECT event_object_table, trigger_name FROM information_schema.triggers \
-                   WHERE trigger_schema = DATABASE() ORDER BY 1, 2",
+        triggers: "SELECT '', event_object_table, trigger_name FROM information_schema.triggers \
+                   WHERE trigger_schema = DATABASE() ORDER BY 2, 3",
         integer_of_any_width: None,
         maps_enums_as_text: false,
         fallback_types: &[

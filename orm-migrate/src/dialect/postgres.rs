@@ -51,7 +51,8 @@ pub(super) const POSTGRES: MigrationDialect = MigrationDialect {
     },
     dump: DumpSource::PgCatalog,
     pull: PullRules {
-        triggers: "SELECT tgrelid::regclass::text, tgname::text FROM pg_trigger WHERE NOT tgisinternal ORDER BY 1, 2",
+        triggers: "SELECT nspname::text, relname::text, tgname::text FROM pg_trigger JOIN pg_class c ON c.oid = tgrelid \
+                   JOIN pg_namespace n ON n.oid = relnamespace WHERE NOT tgisinternal AND NOT relispartition ORDER BY 1, 2, 3",
         integer_of_any_width: None,
         maps_enums_as_text: true,
         fallback_types: &[

@@ -41,8 +41,8 @@ pub(super) const SQLITE: MigrationDialect = MigrationDialect {
     },
     dump: DumpSource::SqliteSchema,
     pull: PullRules {
-        triggers: "SELECT tbl_name, name FROM sqlite_master WHERE type = 'trigger' AND name NOT GLOB 'orm_search*' \
-                   ORDER BY 1, 2",
+        triggers: "SELECT '', tbl_name, name FROM sqlite_master WHERE type = 'trigger' AND name NOT GLOB 'orm_search*' \
+                   ORDER BY 2, 3",
         integer_of_any_width: Some("integer"),
         maps_enums_as_text: false,
         fallback_types: &[("", ColumnType::Any)],

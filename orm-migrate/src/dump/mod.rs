@@ -13,6 +13,10 @@ use orm_core::{EntityManager, Error, Result, Value};
 
 use crate::dialect::{DumpSource, MigrationDialect};
 use crate::error::error;
+use crate::selection::Selection;
+
+/// The line that tells a baseline from a migration that was generated from entities.
+pub(crate) const HEADLINE: &str = "-- The schema that the database had when it was adopted.";
 
 #[derive(Default)]
 pub(crate) struct Dump {
@@ -23,16 +27,16 @@ pub(crate) struct Dump {
 }
 
 impl Dump {
-    pub(crate) async fn of(manager: &EntityManager, dialect: &MigrationDialect) -> Result<Self> {
+    pub(crate) async fn of(manager: &EntityManager, dialect: &MigrationDialect, selection: &Selection) -> Result<Self> {
         match dialect.dump {
-            DumpSource::SqliteSchema => sqlite::dump(manager).await,
-            DumpSource::PgCatalog => postgres::dump(manager).await,
-            DumpSource::ShowCreate => mysql::dump(manager).await,
+            DumpSource::SqliteSchema => sqlite::dump(manager, selection).await,
+            DumpSource::PgCatalog => postgres::dump(manager, selection).await,
+            DumpSource::ShowCreate => mysql::dump(manager, selection).await,
         }
     }
 
     pub(crate) fn sql(&self) -> String {
-        format!("-- The schema that the database had when it was adopted.\n\n{}", self.statements.join("\n\n"))
+        format!("{HEADLINE}\n\n{}", self.statements.join("\n\n"))
     }
 
     /// Adds a statement that has no ending yet.

@@ -11,14 +11,17 @@ use super::order::needed_first;
 use super::{Dump, closing_comment, not_utf8, texts};
 use crate::runner::HISTORY_TABLE;
 use crate::script::write_step;
+use crate::selection::Selection;
 
-/// The kind and the name of each object, in the order to make them in. Triggers run in the order of their making.
+/// The kind and the name of each object, and the table or view that it stays or goes with. They are in the order to make
+/// them in. Triggers run in the order of their making.
 const OBJECTS: [&str; 5] = [
-    "SELECT IF(TABLE_TYPE = 'SEQUENCE', 'SEQUENCE', 'TABLE'), TABLE_NAME FROM information_schema.TABLES \
+    "SELECT IF(TABLE_TYPE = 'SEQUENCE', 'SEQUENCE', 'TABLE'), TABLE_NAME, \
+     IF(TABLE_TYPE = 'SEQUENCE', NULL, TABLE_NAME) FROM information_schema.TABLES \
      WHERE TABLE_SCHEMA = DATABASE() AND TABLE_TYPE NOT IN ('VIEW', 'TEMPORARY') ORDER BY 1, 2",
     "SELECT ROUTINE_TYPE, ROUTINE_NAME FROM information_schema.ROUTINES WHERE ROUTINE_SCHEMA = DATABASE() ORDER BY 2",
-    "SELECT 'VIEW', TABLE_NAME FROM information_schema.VIEWS WHERE TABLE_SCHEMA = DATABASE() ORDER BY 2",
-    "SELECT 'TRIGGER', TRIGGER_NAME FROM information_schema.TRIGGERS WHERE TRIGGER_SCHEMA = DATABASE() \
+    "SELECT 'VIEW', TABLE_NAME, TABLE_NAME FROM information_schema.VIEWS WHERE TABLE_SCHEMA = DATABASE() ORDER BY 2",
+    "SELECT 'TRIGGER', TRIGGER_NAME, EVENT_OBJECT_TABLE FROM information_schema.TRIGGERS WHERE TRIGGER_SCHEMA = DATABASE() \
      ORDER BY EVENT_OBJECT_TABLE, ACTION_ORDER, 2",
     "SELECT 'EVENT', EVENT_NAME FROM information_schema.EVENTS WHERE EVENT_SCHEMA = DATABASE() ORDER BY 2",
 ];
@@ -44,13 +47,13 @@ enum Kind {
     },
 }
 
-pub(super) async fn dump(manager: &EntityManager) -> Result<Dump> {
+pub(super) async fn dump(manager: &EntityManager, selection: &Selection) -> Result<Dump> {
     let mut dump = Dump::default();
     let mut definitions = Vec::new();
     for query in OBJECTS {
         for row in tooling::rows(manager, query, Vec::new()).await? {
-            let [keyword, name] = texts(row)?;
-            if keyword == "TABLE" && name == HISTORY_TABLE {
+            let [keyword, name, table] = texts(row)?;
+            if table == HISTORY_TABLE || !selection.has_table_in("", &table) {
                 continue;
             }
             match definition(manager, &keyword, &name, &mut dump.omitted).await? {
@@ -65,8 +68,18 @@ pub(super) async fn dump(manager: &EntityManager) -> Result<Dump> {
     let needs: Vec<_> = definitions.iter().map(|definition| views_read(definition, &definitions, &names)).collect();
 
     dump.push(LENIENT);
+    let mut left_out: Vec<String> =
+        selection.left_out.keys().map(|table| tooling::quote(manager, &table.name)).collect();
     for position in needed_first(&needs).places {
         let Definition { name, kind, sql } = &definitions[position];
+        // The server refuses a view of a table that does not exist.
+        if *kind == Kind::View
+            && let Some(source) = sources(sql).into_iter().find(|source| left_out.iter().any(|name| name == source))
+        {
+            dump.omitted.push(format!("view {name}, which needs {source}"));
+            left_out.push(names[position].clone());
+            continue;
+        }
         let sql = portable(sql, &database, &names);
         dump.statements.push(match kind {
             Kind::Table => create_table(name, &sql),
@@ -142,14 +155,25 @@ fn views_read(view: &Definition, definitions: &[Definition], names: &[String]) -
     if view.kind != Kind::View {
         return Vec::new();
     }
-    let code: Vec<_> = tokens(&view.sql).into_iter().filter(Token::is_code).collect();
-    // A name after `AS` is an alias, and one beside a dot is part of a column's name.
-    let is_source = |run: &&[Token<'_>]| !run[0].is_keyword("AS") && run[0].text != "." && run[2].text != ".";
-    let mut sources: Vec<_> = code.windows(3).filter(is_source).map(|run| run[1].text).collect();
-    sources.extend(code.last().map(|last| last.text));
+    let sources = sources(&view.sql);
     let is_read =
         |&position: &usize| definitions[position].kind == Kind::View && sources.contains(&names[position].as_str());
     (0..definitions.len()).filter(is_read).collect()
+}
+
+/// The tokens of a view's definition that may name a table or a view which it selects from.
+fn sources(sql: &str) -> Vec<&str> {
+    let code: Vec<_> = tokens(sql).into_iter().filter(Token::is_code).collect();
+    // A name after `AS` is an alias, and one beside a dot is part of a column's name.
+    let is_source = |run: &&[Token<'_>]| !run[0].is_keyword("AS") && run[0].text != "." && run[2].text != ".";
+    let mut sources: Vec<_> = code.windows(3).filter(is_source).map(|run| run[1].text).collect();
+    if let [.., before, last] = &code[..]
+        && !before.is_keyword("AS")
+        && before.text != "."
+    {
+        sources.push(last.text);
+    }
+    sources
 }
 
 /// A definition without `DEFINER=..` and `AUTO_INCREMENT=..`, and without the database before any of these names.

@@ -3,7 +3,7 @@
 //! A view comes after the function that it calls, and the function after the type that it takes. If that type cannot be
 //! dumped, the function and the view are left out too, and all three are reported.
 
-use std::collections::HashMap;
+use std::collections::{HashMap, HashSet};
 
 use orm_core::{EntityManager, Result, Value, tooling};
 
@@ -11,6 +11,7 @@ use super::order::needed_first;
 use super::{Dump, texts};
 use crate::error::error;
 use crate::runner::HISTORY_TABLE;
+use crate::selection::Selection;
 
 /// With only this schema on the path, the catalog qualifies every name that is in another.
 const OWN_PATH: &str = "SELECT set_config('search_path', quote_ident(current_schema()), true)";
@@ -30,6 +31,16 @@ struct Item {
     action: Action,
     sql: String,
     description: String,
+    demand: Demand,
+}
+
+/// Whether the selection asks for an object. The greatest of its own and those of the objects that it is a part of holds.
+#[derive(Clone, Copy, PartialEq, Eq, PartialOrd, Ord)]
+enum Demand {
+    Wanted,
+    /// It is a type, a function or the like in a schema that was not asked for.
+    IfNeeded,
+    Unwanted,
 }
 
 #[derive(Clone, Copy, PartialEq, Eq)]
@@ -54,7 +65,7 @@ struct Dependency {
     is_part: bool,
 }
 
-pub(super) async fn dump(manager: &EntityManager) -> Result<Dump> {
+pub(super) async fn dump(manager: &EntityManager, selection: &Selection) -> Result<Dump> {
     // The search path is only set for this transaction.
     let transaction = tooling::begin(manager).await?;
     tooling::rows(transaction.manager(), OWN_PATH, Vec::new()).await?;
@@ -62,14 +73,21 @@ pub(super) async fn dump(manager: &EntityManager) -> Result<Dump> {
     let items = tooling::rows(transaction.manager(), include_str!("postgres.sql"), history).await?;
     let dependencies = tooling::rows(transaction.manager(), DEPENDENCIES, Vec::new()).await?;
     transaction.end(Ok(())).await?;
-    let items: Vec<_> = items.into_iter().map(Item::read).collect::<Result<_>>()?;
+    let items: Vec<_> = items.into_iter().map(|row| Item::read(row, selection)).collect::<Result<_>>()?;
     let dependencies: Vec<_> = dependencies.into_iter().map(Dependency::read).collect::<Result<_>>()?;
     Ok(arrange(&items, &dependencies))
 }
 
 impl Item {
-    fn read(row: Vec<Value>) -> Result<Self> {
-        let [object, action, sql, description] = texts(row)?;
+    fn read(row: Vec<Value>, selection: &Selection) -> Result<Self> {
+        let [object, action, sql, description, schema, table] = texts(row)?;
+        let demand = if !selection.has_table_in(&schema, &table) {
+            Demand::Unwanted
+        } else if selection.other_schemas.contains(&schema) {
+            Demand::IfNeeded
+        } else {
+            Demand::Wanted
+        };
         let action = match action.as_str() {
             "make" => Action::Make,
             "amend" => Action::Amend,
@@ -78,7 +96,7 @@ impl Item {
             "omit" => Action::Omit,
             other => return Err(error!(Internal, "the query for a dump gave the action `{other}`")),
         };
-        Ok(Self { object, action, sql, description })
+        Ok(Self { object, action, sql, description, demand })
     }
 }
 
@@ -93,6 +111,7 @@ impl Dependency {
 fn arrange(items: &[Item], dependencies: &[Dependency]) -> Dump {
     let needs = needs(items, dependencies);
     let order = needed_first(&needs);
+    let is_taken = taken(items, dependencies, &needs, &order.places);
     let mut dump = Dump::default();
     let mut is_omitted = vec![false; items.len()];
     let mut refreshes = Vec::new();
@@ -100,6 +119,10 @@ fn arrange(items: &[Item], dependencies: &[Dependency]) -> Dump {
     dump.push("SET LOCAL check_function_bodies = off");
     for &position in &order.places {
         let Item { action, sql, description, .. } = &items[position];
+        if !is_taken[position] {
+            is_omitted[position] = true;
+            continue;
+        }
         let lacking = needs[position].iter().find(|&&other| is_omitted[other]);
         is_omitted[position] = *action == Action::Omit || lacking.is_some();
         match (action, lacking) {
@@ -117,11 +140,48 @@ fn arrange(items: &[Item], dependencies: &[Dependency]) -> Dump {
     for position in refreshes {
         dump.push(&items[position].sql);
     }
-    for position in order.circular {
+    for position in order.circular.into_iter().filter(|&position| is_taken[position]) {
         let description = &items[position].description;
         dump.omitted.push(format!("{description} and what it needs need each other: put them in order by hand"));
     }
     dump
+}
+
+/// For each item, whether the selection takes it. `order` has each item after those that it needs.
+fn taken(items: &[Item], dependencies: &[Dependency], needs: &[Vec<usize>], order: &[usize]) -> Vec<bool> {
+    let parts: HashSet<_> = dependencies.iter().filter(|it| it.is_part).map(|it| (&it.object, &it.needed)).collect();
+    let mut demands: Vec<Demand> = items.iter().map(|item| item.demand).collect();
+    // An index, a trigger or a partition goes with its table, and a further statement about an object with the object.
+    let wholes = |position: usize| {
+        let object = &items[position].object;
+        needs[position]
+            .iter()
+            .copied()
+            .filter(move |&other| *object == items[other].object || parts.contains(&(object, &items[other].object)))
+    };
+    for &position in order {
+        demands[position] = wholes(position).into_iter().map(|whole| demands[whole]).fold(demands[position], Ord::max);
+    }
+    let mut is_taken: Vec<bool> = demands.iter().map(|demand| *demand == Demand::Wanted).collect();
+    // A type that is needed brings its own checks, and those may need a function in turn.
+    let mut has_grown = true;
+    while has_grown {
+        has_grown = false;
+        for position in 0..items.len() {
+            let brings = |other: &usize| demands[*other] == Demand::IfNeeded && !is_taken[*other];
+            let gained: Vec<usize> = if is_taken[position] {
+                needs[position].iter().copied().filter(brings).collect()
+            } else {
+                let has_whole = wholes(position).into_iter().any(|whole| is_taken[whole]);
+                Vec::from_iter((has_whole && brings(&position)).then_some(position))
+            };
+            for other in gained {
+                is_taken[other] = true;
+                has_grown = true;
+            }
+        }
+    }
+    is_taken
 }
 
 /// For each item, the positions of the items that have to come before it.
@@ -156,7 +216,13 @@ mod tests {
 
     fn item(object: &str, action: Action) -> Item {
         let verb = if action == Action::Refresh { "fill" } else { "make" };
-        Item { object: object.into(), action, sql: format!("{verb} {object}"), description: object.into() }
+        Item {
+            object: object.into(),
+            action,
+            sql: format!("{verb} {object}"),
+            description: object.into(),
+            demand: Demand::Wanted,
+        }
     }
 
     fn needs(object: &str, needed: &str) -> Dependency {
@@ -176,6 +242,23 @@ mod tests {
         let dump = arrange(&items, &[needs("view", "type")]);
         assert_eq!(dump.omitted, ["type", "view, which needs type"]);
         assert_eq!(dump.statements.len(), 1);
+    }
+
+    #[test]
+    fn an_unwanted_table_takes_its_parts_along_and_another_schema_gives_what_is_needed() {
+        let with = |object, demand| Item { demand, ..item(object, Action::Make) };
+        let items = [
+            with("log", Demand::Unwanted),
+            with("index", Demand::Wanted),
+            with("view", Demand::Wanted),
+            with("type", Demand::IfNeeded),
+            with("function", Demand::IfNeeded),
+            with("user", Demand::Wanted),
+        ];
+        let index = Dependency { is_part: true, ..needs("index", "log") };
+        let dump = arrange(&items, &[index, needs("view", "log"), needs("user", "type")]);
+        assert_eq!(dump.statements[1..], ["make type;", "make user;"]);
+        assert_eq!(dump.omitted, ["view, which needs log"]);
     }
 
     #[test]

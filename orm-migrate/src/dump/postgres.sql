@@ -1,4 +1,5 @@
 -- A row for each step that makes the schema again: the object, the action, the statement and the object's description.
+-- Then come the object's schema, and the table or view that it stays or goes with, if it is a relation.
 -- The rank gives the usual order, and the dependencies between objects correct it. $1 is the history's table.
 WITH member AS (
     SELECT classid, objid FROM pg_depend WHERE deptype = 'e' OR (deptype = 'i' AND classid = 'pg_proc'::regclass)
@@ -47,7 +48,8 @@ WITH member AS (
     WHERE c.is_listed GROUP BY c.attrelid
 ), made (class, id, rank, action, sql) AS (
     SELECT 'pg_namespace'::regclass, oid, 1, CASE WHEN prefix = '' THEN 'skip' ELSE 'make' END,
-        format('CREATE SCHEMA IF NOT EXISTS %I', nspname)
+        -- IF NOT EXISTS would need the right to create schemas even where this one exists.
+        format('DO $schema$ BEGIN IF to_regnamespace(%L) IS NULL THEN CREATE SCHEMA %I; END IF; END $schema$', quote_ident(nspname), nspname)
     FROM space WHERE ('pg_namespace'::regclass, oid) NOT IN (SELECT classid, objid FROM member)
     UNION ALL
     SELECT 'pg_class'::regclass, oid, 1, 'skip', '' FROM pg_class WHERE relname = $1
@@ -216,12 +218,17 @@ WITH member AS (
         EXCEPT SELECT class::oid, id FROM made WHERE action IN ('make', 'skip')
     ) AS other WHERE coalesce((pg_identify_object(other.classid, other.objid, 0)).schema, '') !~ '^pg_'
 )
-SELECT object, action, sql, description FROM (
-    SELECT class::text || ':' || id AS object, rank, action, sql, pg_describe_object(class, id, 0) AS description FROM step
+SELECT object, action, sql, description, namespace, home FROM (
+    SELECT class::text || ':' || id AS object, rank, action, sql, pg_describe_object(class, id, 0) AS description,
+        coalesce(n.nspname::text, (SELECT nspname::text FROM space
+            WHERE quote_ident(nspname) = (pg_identify_object(class, id, 0)).schema)) AS namespace, home.relname::text AS home
+    FROM step
+    LEFT JOIN pg_class home ON class = 'pg_class'::regclass AND home.oid = coalesce((SELECT min(table_id) FROM seq WHERE seq.oid = id), id)
+    LEFT JOIN pg_namespace n ON n.oid = CASE WHEN class = 'pg_namespace'::regclass THEN id ELSE home.relnamespace END
     UNION ALL
-    SELECT 'place:' || oid, 0, 'omit', NULL, 'the tablespace of ' || name FROM rel WHERE reltablespace <> 0
+    SELECT 'place:' || oid, 0, 'omit', NULL, 'the tablespace of ' || name, NULL, NULL FROM rel WHERE reltablespace <> 0
     UNION ALL
-    SELECT 'rights', 0, 'omit', NULL, 'the privileges that GRANT and REVOKE have set'
+    SELECT 'rights', 0, 'omit', NULL, 'the privileges that GRANT and REVOKE have set', NULL, NULL
     WHERE EXISTS (SELECT FROM rel WHERE relacl IS NOT NULL) OR EXISTS (SELECT FROM col WHERE attacl IS NOT NULL)
         OR EXISTS (SELECT FROM space JOIN pg_namespace n USING (oid) WHERE n.nspacl IS DISTINCT FROM
             (SELECT initprivs FROM pg_init_privs WHERE (classoid, objoid) = ('pg_namespace'::regclass, n.oid)))

@@ -4,6 +4,7 @@ use orm_core::tooling::{Syntax, TokenKind};
 
 use std::collections::BTreeSet;
 
+use super::derives::Derives;
 use crate::rust::identifier;
 
 /// rustfmt's default width for the arguments of an attribute.
@@ -16,6 +17,10 @@ const QUERY_WIDTH: usize = 80;
 pub(super) struct Struct {
     pub(super) name: String,
     pub(super) module: String,
+    /// The table's comment.
+    pub(super) doc: Option<String>,
+    /// A remark for whoever edits the file.
+    pub(super) hint: Option<String>,
     pub(super) default: DefaultDerive,
     pub(super) attributes: Vec<String>,
     pub(super) fields: Vec<Member>,
@@ -38,10 +43,17 @@ pub(super) enum DefaultDerive {
 }
 
 /// A field, or a variant.
+#[derive(Default)]
 pub(super) struct Member {
     pub(super) name: String,
     pub(super) ty: String,
     pub(super) attributes: Vec<String>,
+    /// The column's comment.
+    pub(super) doc: Option<String>,
+    /// A remark for whoever edits the file.
+    pub(super) hint: Option<String>,
+    /// What goes into `#[serde(..)]`, if the entity derives serde's traits.
+    pub(super) serde: Option<String>,
 }
 
 pub(super) struct Enum {
@@ -52,7 +64,7 @@ pub(super) struct Enum {
 }
 
 impl Struct {
-    pub(super) fn file(&self) -> String {
+    pub(super) fn file(&self, derives: &Derives) -> String {
         let mut imports: Vec<&str> = self.imports.iter().copied().chain(["prelude::*"]).collect();
         imports.sort_unstable();
         let mut text: String = imports.iter().map(|path| format!("use orm_core::{path};\n")).collect();
@@ -61,20 +73,23 @@ impl Struct {
         if !siblings.is_empty() {
             text += &format!("\nuse super::{};\n", group(&siblings));
         }
-        text += match self.default {
-            DefaultDerive::Default => "\n#[derive(Entity, Debug, Default, Clone)]\n",
-            DefaultDerive::EntityDefault => "\n#[derive(Entity, EntityDefault, Debug, Clone)]\n",
-            DefaultDerive::None => {
-                "\n// There is no `Default`, as it could not give a field the value of its `default_sql`.\n\
-                 #[derive(Entity, Debug, Clone)]\n"
-            }
-        };
+        text += "\n";
+        text.extend(self.hint.iter().map(|hint| format!("// {hint}\n")));
+        if self.default == DefaultDerive::None {
+            text += "// There is no `Default`, as it could not give a field the value of its `default_sql`.\n";
+        }
+        text.extend(self.doc.iter().map(|comment| doc(comment, "")));
+        text += &derives.line(match self.default {
+            DefaultDerive::Default => &["Entity", "Debug", "Default", "Clone"],
+            DefaultDerive::EntityDefault => &["Entity", "EntityDefault", "Debug", "Clone"],
+            DefaultDerive::None => &["Entity", "Debug", "Clone"],
+        });
         text += &format!("{}pub struct {} {{\n", attribute(&self.attributes, ""), self.name);
-        for Member { name, ty, attributes } in &self.fields {
-            text += &format!("{}    pub {}: {ty},\n", attribute(attributes, "    "), identifier(name));
+        for field in &self.fields {
+            text += &format!("{}    pub {}: {},\n", field.head(derives), identifier(&field.name), field.ty);
         }
         text += "}\n";
-        text.extend(self.enums.iter().map(Enum::text));
+        text.extend(self.enums.iter().map(|item| item.text(derives)));
         text
     }
 
@@ -86,13 +101,28 @@ impl Struct {
     }
 }
 
+impl Member {
+    /// The comments and the attributes.
+    fn head(&self, derives: &Derives) -> String {
+        let mut text = String::new();
+        text.extend(self.hint.iter().map(|hint| format!("    // {hint}\n")));
+        text.extend(self.doc.iter().map(|comment| doc(comment, "    ")));
+        text += &attribute(&self.attributes, "    ");
+        if derives.has_serde() {
+            text.extend(self.serde.iter().map(|options| format!("    #[serde({options})]\n")));
+        }
+        text
+    }
+}
+
 impl Enum {
-    fn text(&self) -> String {
-        let mut text = "\n#[derive(ColumnEnum, Debug, Default, Clone, Copy, PartialEq, Eq)]\n".to_owned();
+    fn text(&self, derives: &Derives) -> String {
+        let own = ["ColumnEnum", "Debug", "Default", "Clone", "Copy", "PartialEq", "Eq"];
+        let mut text = format!("\n{}", derives.line(&own));
         text += &format!("{}pub enum {} {{\n", attribute(&self.attributes, ""), self.name);
         for (index, variant) in self.variants.iter().enumerate() {
             let default = if index == self.default { "    #[default]\n" } else { "" };
-            text += &format!("{default}{}    {},\n", attribute(&variant.attributes, "    "), variant.name);
+            text += &format!("{default}{}    {},\n", variant.head(derives), variant.name);
         }
         text + "}\n"
     }
@@ -115,6 +145,22 @@ pub(super) fn module(entities: &[Struct], notes: &[String]) -> String {
     text += "pub fn entities() -> orm_core::Entities {\n    orm_core::Entities::new()";
     text.extend(entities.iter().map(|entity| format!("\n        .entity::<{}>()", entity.name)));
     text + "\n}\n"
+}
+
+/// A comment of the database as `///` lines. Nothing in it may become a block of code, which `cargo test` would compile.
+fn doc(comment: &str, indent: &str) -> String {
+    // The compiler refuses a comment with a character that changes the direction of writing.
+    let is_gap = |letter: char| {
+        letter.is_whitespace()
+            || letter.is_control()
+            || matches!(letter, '\u{202a}'..='\u{202e}' | '\u{2066}'..='\u{2069}')
+    };
+    let mut text = String::new();
+    for line in comment.trim().lines() {
+        let words: String = line.split(is_gap).filter(|word| !word.is_empty()).flat_map(|word| [" ", word]).collect();
+        text += &format!("{indent}///{}\n", words.replace("```", "\\`\\`\\`").replace("~~~", "\\~\\~\\~"));
+    }
+    text
 }
 
 fn group(names: &[&str]) -> String {
@@ -156,4 +202,15 @@ pub(super) fn query_literal(sql: &str, syntax: Syntax) -> String {
         after_comment = token.kind == TokenKind::Comment;
     }
     literal + "\""
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn a_comment_becomes_docs_without_code_or_forbidden_characters() {
+        let docs = doc(" One\u{202e}.\r\n\r\n\t  two\rthree\n```\n", "  ");
+        assert_eq!(docs, "  /// One .\n  ///\n  /// two three\n  /// \\`\\`\\`\n");
+    }
 }

@@ -1,40 +1,18 @@
 //! Gives each column of a table its Rust type: a table comes in, and its fields and what had to be left out go out.
 
 use orm_core::ColumnType;
-use orm_core::schema::{Column, FieldSpec, Schema, Table};
+use orm_core::schema::{Column, FieldSpec, Schema, Table, TableName};
 
 use super::mapped::Mapped;
 use crate::dialect::MigrationDialect;
 
 const LONGEST_NAME: usize = 63;
-pub(super) const WIDEST_KEY: usize = 6;
-
-/// Takes off each primary key that no entity can declare, so that its table is still read. Gives a note for each.
-pub(super) fn drop_undeclarable_keys(schema: &mut Schema, dialect: &MigrationDialect) -> Vec<String> {
-    let mut notes = Vec::new();
-    for position in 0..schema.tables.len() {
-        let table = &schema.tables[position];
-        let has_field =
-            |name: &String| table.column(name).is_some_and(|column| field(schema, table, column, dialect).is_ok());
-        let reason = if table.primary_key.len() > WIDEST_KEY {
-            format!("has more than {WIDEST_KEY} columns")
-        } else if !table.has_declarable_key(dialect.backend) {
-            "is on the start of a long value".to_owned()
-        } else if !table.primary_key.iter().all(has_field) {
-            "has a column without a field".to_owned()
-        } else {
-            continue;
-        };
-        notes.push(format!("{}: the primary key, which {reason}, so the entity is read-only", table.name));
-        schema.tables[position].primary_key.clear();
-    }
-    notes
-}
 
 /// The error is why the table gets no entity.
 pub(super) fn map<'a>(
     schema: &Schema,
     table: &'a Table,
+    stand_ins: &[TableName],
     dialect: &MigrationDialect,
     notes: &mut Vec<String>,
 ) -> Result<Mapped<'a>, String> {
@@ -48,8 +26,9 @@ pub(super) fn map<'a>(
         let name = &column.name;
         match field(schema, table, column, dialect) {
             Ok(mut spec) => {
-                // SQLite would count up any integer key, but one that refers to another row is given its value.
-                spec.generated &= column.increment || !table.foreign_keys.iter().any(|key| key.columns.contains(name));
+                // SQLite would count up any integer primary key, but one that refers to another row is given its value.
+                let refers = table.foreign_keys.iter().any(|key| key.columns.contains(name));
+                spec.generated &= column.increment || !(refers || stand_ins.contains(table_name));
                 if column.increment && !spec.generated && !is_read_only {
                     notes.push(format!("{table_name}: the counter of {name}, so set that field in each new entity"));
                 }
@@ -68,7 +47,12 @@ pub(super) fn map<'a>(
 }
 
 /// The error is why the column gets no field.
-fn field(schema: &Schema, table: &Table, column: &Column, dialect: &MigrationDialect) -> Result<FieldSpec, String> {
+pub(super) fn field(
+    schema: &Schema,
+    table: &Table,
+    column: &Column,
+    dialect: &MigrationDialect,
+) -> Result<FieldSpec, String> {
     let mut earlier = table.columns.iter().take_while(|other| other.name != column.name);
     if !is_name(&column.name) {
         return Err(format!("has a name that is empty or longer than {LONGEST_NAME} bytes"));

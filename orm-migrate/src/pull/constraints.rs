@@ -1,8 +1,8 @@
 //! The attributes for a table's indexes and checks, and the names of its constraints.
 
-use orm_core::Backend;
 use orm_core::schema::{Check, Index, IndexForm, IndexKey};
 use orm_core::tooling::{Capabilities, TokenKind};
+use orm_core::{Backend, ColumnType};
 
 use super::code::{Struct, call};
 use super::columns::is_name;
@@ -98,7 +98,7 @@ impl Constraints<'_> {
         if repeats || index.columns.iter().any(|column| self.mapped.spec(column).is_none()) {
             return None;
         }
-        let mut items = form.keys.iter().map(|key| self.key(key)).collect::<Option<Vec<_>>>()?;
+        let mut items = form.keys.iter().map(|key| self.key(key, form)).collect::<Option<Vec<_>>>()?;
         let include = form.include.iter().map(|column| self.own_field(column)).collect::<Option<Vec<_>>>()?;
         items.extend(entity.claim_name(&index.name).map(|name| format!("name = {name:?}")));
         items.extend(form.using.iter().map(|method| format!("using = {method:?}")));
@@ -109,9 +109,13 @@ impl Constraints<'_> {
         Some(())
     }
 
-    fn key(&self, key: &IndexKey) -> Option<String> {
-        Some(match (self.own_field(&key.target).filter(|_| !key.is_expression), key.options.as_str()) {
-            (Some(field), "") => field,
+    fn key(&self, key: &IndexKey, form: &IndexForm) -> Option<String> {
+        let is_vector = self.mapped.spec(&key.target).is_some_and(|spec| matches!(spec.ty, ColumnType::Vector(_)));
+        // A bare `Vector` field in an index for vectors stands for the cosine distance, and not for the method's default.
+        let implied_options = if is_vector && form.using.is_some() { "vector_cosine_ops" } else { "" };
+        let field = if key.is_expression { None } else { self.own_field(&key.target) };
+        Some(match (field, key.options.as_str()) {
+            (Some(field), options) if options == implied_options => field,
             (Some(field), "DESC") => format!("desc({field})"),
             _ => format!("sql({:?})", self.mapped.table.key_sql(key, self.backend)?),
         })

@@ -8,15 +8,30 @@ use super::code::{DefaultDerive, Member, Struct, call, query_literal};
 use super::constraints::{Constraints, is_chosen};
 use super::mapped::{Mapped, PulledRelation};
 use super::names::{self, Names};
+use super::stamps::{self, Stamped};
 use super::survey::{Survey, is_optional};
 use super::types::{self, Types};
 use crate::rust::identifier;
 
+/// An entity with more reverse relations than this is what most tables refer to, such as the user who wrote each row.
+const FEW: usize = 20;
+
+/// Which entities get the other side of the relations that lead to them. The comments here are in `--help`.
+#[derive(Debug, Clone, Copy, PartialEq, Eq, clap::ValueEnum)]
+pub(crate) enum ReverseRelations {
+    /// Every entity
+    All,
+    /// Those that would get at most 20
+    Few,
+    /// No entity
+    None,
+}
+
 /// The entities, in the order of their modules, and notes on what they leave out.
-pub(super) fn of(survey: &Survey<'_>) -> (Vec<Struct>, Vec<String>) {
+pub(super) fn of(survey: &Survey<'_>, reverse_relations: ReverseRelations) -> (Vec<Struct>, Vec<String>) {
     let mut types = Types::new();
     let names = names::choose(survey, &mut types.scope);
-    let mut writer = EntityWriter { survey, names: &names, types, notes: Vec::new() };
+    let mut writer = EntityWriter { survey, names: &names, reverse_relations, types, notes: Vec::new() };
     let ids = (0..survey.tables.len()).filter(|&id| !survey.tables[id].is_junction);
     let mut entities: Vec<Struct> = ids.map(|id| writer.entity(id)).collect();
     entities.sort_by(|a, b| a.module.cmp(&b.module));
@@ -26,6 +41,7 @@ pub(super) fn of(survey: &Survey<'_>) -> (Vec<Struct>, Vec<String>) {
 struct EntityWriter<'a> {
     survey: &'a Survey<'a>,
     names: &'a [Names],
+    reverse_relations: ReverseRelations,
     types: Types,
     notes: Vec<String>,
 }
@@ -40,18 +56,19 @@ impl EntityWriter<'_> {
             entity.attributes.push(format!("table = {:?}", table.name.name));
         }
         entity.attributes.extend(table.name.schema.iter().map(|schema| format!("schema = {schema:?}")));
-        entity.attributes.extend(table.comment.iter().map(|comment| format!("comment = {comment:?}")));
+        entity.doc.clone_from(&table.comment);
         entity.attributes.extend((mapped.is_read_only && table.query.is_none()).then(|| "read_only".to_owned()));
         entity.attributes.extend(table.is_materialized.then(|| "materialized".to_owned()));
         let syntax = self.survey.dialect.syntax();
         entity.attributes.extend(table.query.iter().map(|query| format!("view = {}", query_literal(query, syntax))));
 
+        let stamps = stamps::find(mapped, syntax);
         // The order of the key's fields is the order of the key.
         let others =
             mapped.columns.iter().map(|(column, _)| &column.name).filter(|name| !table.primary_key.contains(name));
         for column in table.primary_key.iter().chain(others) {
             let field = match mapped.replacing(column) {
-                None => self.column(id, column, &mut entity),
+                None => self.column(id, column, stamps.iter().find(|found| found.column == column), &mut entity),
                 Some(link) if mapped.links[link].columns[0] == *column => Some(self.reference(id, link, &mut entity)),
                 Some(_) => None,
             };
@@ -63,13 +80,25 @@ impl EntityWriter<'_> {
         }
         self.inverses(id, &mut entity);
         if !mapped.is_read_only {
-            entity.fields.push(Member { name: names.origin.clone(), ty: "Origin".to_owned(), attributes: Vec::new() });
+            let serde = Some("skip".to_owned());
+            entity.fields.push(Member {
+                name: names.origin.clone(),
+                ty: "Origin".to_owned(),
+                serde,
+                ..Member::default()
+            });
         }
         self.notes.extend(Constraints { mapped, names, backend: self.survey.dialect.backend }.declare(&mut entity));
         entity
     }
 
-    fn column(&mut self, id: usize, column: &String, entity: &mut Struct) -> Option<Member> {
+    fn column(
+        &mut self,
+        id: usize,
+        column: &String,
+        stamped: Option<&Stamped<'_>>,
+        entity: &mut Struct,
+    ) -> Option<Member> {
         let mapped = &self.survey.tables[id];
         let name = self.names[id].columns.get(column)?.clone();
         let table = mapped.table;
@@ -79,7 +108,14 @@ impl EntityWriter<'_> {
         let optional = is_optional(table, column);
         let primary = table.primary_key.contains(column);
         let mut attributes = Vec::from_iter(primary.then(|| "primary".to_owned()));
-        if table.query.is_none() {
+        let (stamp, hint) = match stamped {
+            Some(found) if found.is_clear => (Some(found.stamp), None),
+            Some(found) => (None, Some(found.stamp.suggestion())),
+            None => (None, None),
+        };
+        if let Some(stamp) = stamp {
+            attributes.push(stamp.attribute().to_owned());
+        } else if table.query.is_none() {
             match maintainer(mapped, stored, spec) {
                 Some(attribute) => attributes.push(attribute),
                 None => entity.default = entity.default.max(default_derive(mapped, stored, spec)),
@@ -93,12 +129,15 @@ impl EntityWriter<'_> {
         if table.query.is_none() || table.is_materialized || spec.ty == ColumnType::Any || stands_in {
             attributes.extend(types::size(spec));
         }
-        if table.query.is_none() {
+        // A stamp leaves its column's default as it is.
+        if table.query.is_none() && stamp.is_none() {
             attributes.extend(spec.collation.iter().map(|name| format!("collation = {name:?}")));
             attributes.extend(self.types.default(spec, column, entity));
         }
-        attributes.extend(stored.comment.iter().map(|comment| format!("comment = {comment:?}")));
-        Some(Member { name, ty: if optional { format!("Option<{ty}>") } else { ty }, attributes })
+        let ty = if optional { format!("Option<{ty}>") } else { ty };
+        // The type that stands in for an unknown one has no form in serde.
+        let serde = (spec.ty == ColumnType::Any).then(|| "skip".to_owned());
+        Some(Member { name, ty, attributes, doc: stored.comment.clone(), hint, serde })
     }
 
     fn reference(&mut self, id: usize, index: usize, entity: &mut Struct) -> Member {
@@ -140,17 +179,36 @@ impl EntityWriter<'_> {
         let key_name = Some(&link.key.name).filter(|name| is_chosen(name)).and_then(|name| entity.claim_name(name));
         attributes.extend(key_name.map(|name| format!("foreign_key = {name:?}")));
         attributes.extend(link.key.is_deferred().then(|| "deferrable".to_owned()));
-        let comment = mapped.table.column(&link.columns[0]).and_then(|column| column.comment.as_ref());
-        attributes.extend(comment.filter(|_| link.replaces_columns).map(|comment| format!("comment = {comment:?}")));
-        Member { name, ty: format!("Ref<{ty}>"), attributes }
+        let mut member = Member { name, ty: format!("Ref<{ty}>"), attributes, ..Member::default() };
+        if link.replaces_columns {
+            member.doc = mapped.table.column(&link.columns[0]).and_then(|column| column.comment.clone());
+        } else {
+            // The columns have fields of their own, which say it all.
+            member.serde = Some("default".to_owned());
+        }
+        member
     }
 
     /// Adds the other side of every relation that leads to a table from one with a key.
     fn inverses(&self, id: usize, entity: &mut Struct) {
+        let count = self.count_reverse_relations(id);
+        let has_reverse_relations = match self.reverse_relations {
+            ReverseRelations::All => true,
+            ReverseRelations::Few => count <= FEW,
+            ReverseRelations::None => false,
+        };
+        if !has_reverse_relations && self.reverse_relations == ReverseRelations::Few {
+            entity.hint = Some(format!(
+                "{count} relations lead here. Add the other side of those you need, or pull with `--reverse-relations all`."
+            ));
+        }
         for (mapped, names) in
             self.survey.tables.iter().zip(self.names).filter(|(it, _)| !it.table.primary_key.is_empty())
         {
             for (index, link) in mapped.links.iter().enumerate().filter(|(_, link)| link.target == id) {
+                if !has_reverse_relations && !owns_junction(mapped, index) {
+                    continue;
+                }
                 let inverse = format!("inverse = {}", identifier(&names.forward[index]));
                 let (name, other, holder, attributes) = if mapped.is_junction {
                     let other = &self.names[mapped.links[1 - index].target].entity;
@@ -162,9 +220,19 @@ impl EntityWriter<'_> {
                     (&names.inverse[index], &names.entity, holder, vec![kind.to_owned(), inverse])
                 };
                 entity.siblings.insert(other.clone());
-                entity.fields.push(Member { name: name.clone(), ty: format!("{holder}<{other}>"), attributes });
+                let ty = format!("{holder}<{other}>");
+                let serde = Some(r#"default, skip_serializing_if = "orm_core::unloaded""#.to_owned());
+                entity.fields.push(Member { name: name.clone(), ty, attributes, serde, ..Member::default() });
             }
         }
+    }
+
+    fn count_reverse_relations(&self, id: usize) -> usize {
+        let count_from = |mapped: &Mapped<'_>| {
+            let links = mapped.links.iter().enumerate();
+            links.filter(|(index, link)| link.target == id && !owns_junction(mapped, *index)).count()
+        };
+        self.survey.tables.iter().filter(|mapped| !mapped.table.primary_key.is_empty()).map(count_from).sum()
     }
 
     fn junction(&self, junction: &Mapped<'_>, field: &str) -> Vec<String> {
@@ -186,6 +254,11 @@ impl EntityWriter<'_> {
         ];
         [join_table].into_iter().chain(rules.into_iter().flatten()).collect()
     }
+}
+
+/// Whether a link leads to the entity whose field declares a junction. Without that field the junction would not be mapped.
+fn owns_junction(mapped: &Mapped<'_>, link: usize) -> bool {
+    mapped.is_junction && link == 0
 }
 
 /// The attribute which says that the database gives a column its value.

@@ -1,16 +1,20 @@
 //! Writes entities for the tables of an existing database, which is only read.
 //!
-//! 1. [`survey`] decides what can be mapped: which columns get fields, which foreign keys are relations, and which tables
+//! 1. [`keys`] gives each table the key that its entity is going to have.
+//! 2. [`survey`] decides what can be mapped: which columns get fields, which foreign keys are relations, and which tables
 //!    are only the junctions of many-to-many relations. It notes the rest.
-//! 2. [`names`] gives each entity and each field a name.
-//! 3. [`entities`] and [`constraints`] choose the types and attributes, and [`code`] turns those into text.
+//! 3. [`names`] gives each entity and each field a name.
+//! 4. [`entities`], [`stamps`] and [`constraints`] choose the types and attributes, and [`code`] turns those into text.
 
 mod code;
 mod columns;
 mod constraints;
+mod derives;
 mod entities;
+mod keys;
 mod mapped;
 mod names;
+mod stamps;
 mod survey;
 mod types;
 mod widths;
@@ -20,12 +24,21 @@ use std::fs;
 use std::path::Path;
 use std::process::{Command, Stdio};
 
+pub(crate) use derives::Derives;
+pub(crate) use entities::ReverseRelations;
 use orm_core::schema::Schema;
 use orm_core::{EntityManager, Result, Value, tooling};
 use survey::Survey;
 
 use crate::dialect::MigrationDialect;
 use crate::error::{error, file_error};
+use crate::selection::{Reason, Selection};
+
+/// How the entities are to be written.
+pub(crate) struct Style {
+    pub(crate) derives: Derives,
+    pub(crate) reverse_relations: ReverseRelations,
+}
 
 /// The entities of a database, as the files of a module.
 pub(crate) struct Pulled {
@@ -39,24 +52,40 @@ pub(crate) struct Pulled {
 }
 
 impl Pulled {
-    pub(crate) async fn from_database(manager: &EntityManager) -> Result<Self> {
+    pub(crate) async fn from_database(
+        manager: &EntityManager,
+        mut schema: Schema,
+        selection: &Selection,
+        style: &Style,
+    ) -> Result<Self> {
         let dialect = MigrationDialect::of(manager.backend())?;
-        let mut schema = Schema::from_database(manager).await?;
-        let notes_on_keys = columns::drop_undeclarable_keys(&mut schema, dialect);
-        let mut survey = Survey::of(&schema, dialect);
-        survey.notes.extend(notes_on_keys);
+        schema.tables.retain(|table| selection.has(&table.name));
+        schema.view_definitions.retain(|view| selection.has(&view.name));
+        schema.live.views.retain(|name| selection.has(name));
+        let keys = keys::settle(&mut schema, dialect);
+        let mut survey = Survey::of(&schema, &keys.stand_ins, dialect);
+        survey.notes.extend(keys.notes);
         for row in tooling::rows(manager, dialect.pull.triggers, Vec::new()).await? {
-            if let [Value::Text(table), Value::Text(name)] = &row[..] {
+            if let [Value::Text(namespace), Value::Text(table), Value::Text(name)] = &row[..]
+                && selection.has_table_in(namespace, table)
+            {
                 survey.notes.push(format!("{table}: the trigger {name}"));
             }
         }
-        let (entities, notes) = entities::of(&survey);
+        let (entities, notes) = entities::of(&survey, style.reverse_relations);
         survey.notes.extend(notes);
         if entities.is_empty() && survey.notes.is_empty() {
-            return Err(error!(Config, "the database has no tables: check the URL"));
+            return Err(if selection.left_out.is_empty() {
+                error!(Config, "the database has no tables: check the URL")
+            } else {
+                error!(Config, "every table of the database is left out: name those that you want with --tables")
+            });
         }
+        // Whoever gave a pattern knows what that leaves out.
+        let by_default = selection.left_out.iter().filter(|(_, reason)| **reason != Reason::Patterns);
+        survey.notes.extend(by_default.map(|(table, reason)| format!("{table}: {reason}")));
         let mut files = vec![("mod.rs".to_owned(), code::module(&entities, &survey.notes))];
-        files.extend(entities.iter().map(|entity| (format!("{}.rs", entity.module), entity.file())));
+        files.extend(entities.iter().map(|entity| (format!("{}.rs", entity.module), entity.file(&style.derives))));
         Ok(Self {
             files,
             entities: entities.len(),

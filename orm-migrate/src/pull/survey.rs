@@ -2,9 +2,10 @@
 
 use std::collections::HashMap;
 
-use orm_core::schema::{FieldSpec, ForeignKey, Index, Rule, Schema, Table};
+use orm_core::schema::{FieldSpec, ForeignKey, Index, Rule, Schema, Table, TableName};
 
-use super::columns::{self, WIDEST_KEY};
+use super::columns;
+use super::keys::WIDEST_KEY;
 use super::mapped::{Mapped, PulledRelation};
 use crate::dialect::MigrationDialect;
 use crate::keys::same_columns;
@@ -18,7 +19,7 @@ pub(super) struct Survey<'a> {
 }
 
 impl<'a> Survey<'a> {
-    pub(super) fn of(schema: &'a Schema, dialect: &'a MigrationDialect) -> Self {
+    pub(super) fn of(schema: &'a Schema, stand_ins: &[TableName], dialect: &'a MigrationDialect) -> Self {
         let unknown =
             schema.live.views.iter().filter(|name| schema.view_definitions.iter().all(|view| view.name != **name));
         let note =
@@ -30,7 +31,7 @@ impl<'a> Survey<'a> {
         {
             let first = *taken.entry((&table.name.schema, table.name.name.to_lowercase())).or_insert(&table.name);
             let mapped = match *first == table.name {
-                true => columns::map(schema, table, dialect, &mut survey.notes),
+                true => columns::map(schema, table, stand_ins, dialect, &mut survey.notes),
                 false => Err(format!("its name differs from {first} only in case")),
             };
             match mapped {

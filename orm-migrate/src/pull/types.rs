@@ -10,7 +10,7 @@ use crate::rust::{Scope, camel_case};
 /// The names that the written files use, or that their readers would expect to mean something else.
 const TAKEN: &str = "Box Clone ColumnEnum Copy DataSource DateTime Debug Decimal Default Entities Entity \
     EntityDefault EntityManager Eq Error Many NaiveDate NaiveDateTime NaiveTime One Option Origin PartialEq Ref Repository Result Self \
-    String Utc Uuid Vec";
+    String Utc Uuid Vec Vector";
 
 /// The module's types so far.
 pub(super) struct Types {
@@ -32,7 +32,10 @@ impl Types {
 
     /// The type without its `Option`. Adds what it needs to the entity's file.
     pub(super) fn of(&mut self, spec: &FieldSpec, column: &str, entity: &mut Struct) -> String {
-        let element = if spec.labels.is_empty() {
+        let element = if let ColumnType::Vector(length) = spec.ty {
+            entity.imports.insert("Vector");
+            format!("Vector<{length}>")
+        } else if spec.labels.is_empty() {
             let (name, imports) = scalar(spec.ty);
             entity.imports.extend(imports);
             name.to_owned()
@@ -100,7 +103,9 @@ fn enum_item(name: String, spec: &FieldSpec) -> Enum {
     let variant = |label: &String| {
         let name = scope.claim(&[camel_case(label, if label.is_empty() { "empty" } else { "value" })]);
         let rename = (name.to_snake_case() != *label).then(|| format!("rename = {label:?}"));
-        Member { name, ty: String::new(), attributes: rename.into_iter().collect() }
+        // JSON then has the labels that the database has, and that its other programs send.
+        let serde = (name != *label).then(|| format!("rename = {label:?}"));
+        Member { name, attributes: rename.into_iter().collect(), serde, ..Member::default() }
     };
     let variants = spec.labels.iter().map(variant).collect();
     let type_name = spec.enum_name.iter().filter(|given| **given != format!("{}_enum", name.to_snake_case()));

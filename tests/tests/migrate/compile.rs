@@ -29,7 +29,7 @@ static LIBRARIES: LazyLock<Vec<String>> = LazyLock::new(|| {
     for message in build.stdout.lines().map(|line| serde_json::from_str::<serde_json::Value>(line).unwrap()) {
         let name = message["target"]["name"].as_str();
         let file = message["filenames"][0].as_str();
-        if let (Some(name @ ("orm_core" | "orm_migrate" | "tokio")), Some(file)) = (name, file) {
+        if let (Some(name @ ("orm_core" | "orm_migrate" | "serde" | "tokio")), Some(file)) = (name, file) {
             arguments.push(format!("--extern={name}={file}"));
             arguments.push(format!("-Ldependency={}", Path::new(file).parent().unwrap().display()));
         }

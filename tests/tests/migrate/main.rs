@@ -14,6 +14,7 @@ mod init;
 mod migrator;
 mod project;
 mod pull;
+mod pull_options;
 mod released;
 mod running;
 mod search;

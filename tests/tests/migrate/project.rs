@@ -4,7 +4,7 @@ use std::fs;
 use std::path::{Path, PathBuf};
 use std::process::Command;
 
-use orm_tests::{Backend, Database};
+use orm_tests::{Backend, Database, Result};
 use tempfile::TempDir;
 
 pub struct Project {
@@ -28,6 +28,12 @@ impl Project {
 
     pub fn offline(backend: Backend) -> Self {
         Self { folder: TempDir::new().unwrap(), url: None, dialect: format!("{backend:?}").to_lowercase() }
+    }
+
+    /// An empty database on the server of `db`.
+    pub async fn other_database(&self, db: &Database) -> Result<Database> {
+        let server = std::env::var(format!("ORM_TEST_{}_URL", self.dialect.to_uppercase()));
+        Ok(Database::create(db.backend(), server.as_deref().unwrap_or("sqlite::memory:")).await?)
     }
 
     pub fn path(&self, path: &str) -> PathBuf {

@@ -7,7 +7,7 @@ use orm_tests::{Backend, Database, Result};
 use crate::compile::rustc;
 use crate::project::{Outcome, Project};
 
-const MAIN: &str = "pub mod entities;
+pub const MAIN: &str = "pub mod entities;
 
 #[tokio::main]
 async fn main() -> std::process::ExitCode {
@@ -65,7 +65,7 @@ async fn awkward_tables(db: &Database) -> Result {
 }
 
 #[track_caller]
-fn has(project: &Project, module: &str, snippets: &[&str]) {
+pub fn has(project: &Project, module: &str, snippets: &[&str]) {
     let text = project.read(&format!("entities/{module}.rs"));
     let squeezed = |text: &str| text.split_whitespace().collect::<String>();
     for snippet in snippets {
@@ -127,8 +127,7 @@ async fn pulled_entities_read_well_compile_and_plan_nothing(db: Database) {
     run("").ok().says("it's SoSo true Some((1, 2))");
     run("baseline").ok();
     run("check").ok();
-    let server = std::env::var(format!("ORM_TEST_{}_URL", project.dialect.to_uppercase()));
-    let fresh = Database::create(db.backend(), server.as_deref().unwrap_or("sqlite::memory:")).await?;
+    let fresh = project.other_database(&db).await?;
     run(&format!("run --url {}", fresh.url())).ok();
     run(&format!("check --url {}", fresh.url())).ok();
 }

@@ -19,6 +19,26 @@ pub(crate) enum DefaultForm {
     Expression(String),
 }
 
+impl DefaultForm {
+    /// Whether this is the current time by any clock, also in a form that cannot replace [`Self::Now`].
+    pub(crate) fn is_current_time(&self) -> bool {
+        match self {
+            Self::Literal(_) => false,
+            Self::Now => true,
+            Self::Expression(text) => OTHER_CLOCKS.iter().any(|clock| text.eq_ignore_ascii_case(clock)),
+        }
+    }
+}
+
+const OTHER_CLOCKS: &[&str] = &[
+    "clock_timestamp",
+    "statement_timestamp",
+    "utc_timestamp",
+    "timezone 'utc' , now",
+    "now at time zone 'utc'",
+    "strftime '%Y-%m-%dT%H:%M:%fZ' , 'now'",
+];
+
 /// The ways to ask for the current time, as [`loose_text`] spells them.
 const NOW: &[&str] =
     &["now", "localtimestamp", "transaction_timestamp", "datetime 'now'", "strftime '%Y-%m-%d %H:%M:%f' , 'now'"];
@@ -159,7 +179,7 @@ pub(super) fn hex(bytes: &[u8]) -> String {
     bytes.iter().map(|byte| format!("{byte:02x}")).collect()
 }
 
-fn hex_bytes(text: &str) -> Option<Vec<u8>> {
+pub(super) fn hex_bytes(text: &str) -> Option<Vec<u8>> {
     let digits = text.strip_prefix("\\x").or_else(|| text.strip_prefix("0x"))?;
     (0..digits.len()).step_by(2).map(|at| u8::from_str_radix(digits.get(at..at + 2)?, 16).ok()).collect()
 }

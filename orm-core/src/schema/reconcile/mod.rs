@@ -33,6 +33,7 @@ pub(super) fn reconcile(ddl: &dyn Ddl, present: &mut Renamed, wanted: &Schema, l
         let olds = if table.query.is_some() { &mut before.view_definitions } else { &mut before.tables };
         let Some(old) = olds.iter_mut().find(|old| old.name == table.name) else { continue };
         interpret(ddl, old, table);
+        keep_stand_in_key(ddl, old, table);
         if !knows_fields {
             declared::forget_undeclared(old, table);
         }
@@ -161,7 +162,8 @@ fn follow_key_order(before: &Schema, wanted: &mut Schema) {
     for table in &mut wanted.tables {
         let mut keys = std::mem::take(&mut table.foreign_keys);
         for key in &mut keys {
-            let Some(order) = before.table(&key.target).map(|target| &target.primary_key) else { continue };
+            let Some(target) = before.table(&key.target) else { continue };
+            let order = target.stand_in_key(&key.referenced).map_or(&target.primary_key, |index| &index.columns);
             let partner = |name| key.pairs().find(|(_, referenced)| *referenced == name).map(|(own, _)| own.clone());
             let columns: Option<Vec<_>> = order.iter().map(partner).collect();
             let Some(columns) = columns.filter(|columns| columns.len() == key.columns.len()) else { continue };
@@ -174,6 +176,23 @@ fn follow_key_order(before: &Schema, wanted: &mut Schema) {
             key.referenced.clone_from(order);
         }
         table.foreign_keys = keys;
+    }
+}
+
+/// A table that has a unique index on the entity's key, and no primary key, goes on without one. The index does the same.
+fn keep_stand_in_key(ddl: &dyn Ddl, old: &Table, new: &mut Table) {
+    let Some(present) = old.stand_in_key(&new.primary_key) else { return };
+    let starts_counting = |name: &String| {
+        new.column(name).is_some_and(|column| column.increment) && old.column(name).is_some_and(|old| !old.increment)
+    };
+    // SQLite numbers rows only in a primary key, and its search tables find their rows by one.
+    let needs_primary_key = new.primary_key.iter().any(starts_counting) || new.indexes.iter().any(Index::is_search);
+    if needs_primary_key && ddl.capabilities().rebuilds_tables {
+        return;
+    }
+    new.primary_key.clear();
+    if !new.indexes.iter().any(|declared| declared.is_equivalent(present)) {
+        new.indexes.push(present.clone());
     }
 }
 

@@ -76,8 +76,7 @@ async fn adopt(db: &Database, sql: &str) -> Result<(Outcome, Database)> {
     said.text += &(run("").text + &run("baseline").text);
     run("generate next").says("Nothing to generate");
 
-    let server = std::env::var(format!("ORM_TEST_{}_URL", project.dialect.to_uppercase()));
-    let fresh = Database::create(db.backend(), server.as_deref().unwrap_or("sqlite::memory:")).await?;
+    let fresh = project.other_database(db).await?;
     run(&format!("run --url {}", fresh.url()));
     run(&format!("check --url {}", fresh.url()));
     Ok((said, fresh))

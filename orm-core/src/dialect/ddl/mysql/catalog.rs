@@ -4,6 +4,7 @@ use std::collections::BTreeMap;
 
 use super::{MySql, types};
 use crate::catalog::{Check, Column, ForeignKey, Index, IndexKey, LiveCatalog, Rule, Schema, Shape, Table, TableName};
+use crate::dialect::ddl::defaults::hex_bytes;
 use crate::dialect::ddl::rows::{CatalogRows, Results, non_empty};
 use crate::dialect::ddl::views;
 use crate::dialect::ddl::{Ddl, when, words};
@@ -204,6 +205,10 @@ fn read_column(mysql: &MySql, row: [String; 8], default: Option<String>) -> Colu
     let extra = extra.to_uppercase();
     let mut column = types::with_type(&mysql.dialect, sql_type);
     let shape = mysql.shape(&column);
+    // MySQL 8 shows no collation for an enum or a set of the character set `binary`, and shows its default as bytes.
+    let has_binary_labels = collation.is_empty() && (!column.labels.is_empty() || column.sql_type.starts_with("set("));
+    let collation = if has_binary_labels { "binary".to_owned() } else { collation };
+    let default = if has_binary_labels { default.map(text_of_hex) } else { default };
     column.default = match default {
         // MariaDB reports SQL, and MySQL the bare value.
         Some(sql) if mysql.is_mariadb() => Some(sql).filter(|sql| sql != "NULL"),
@@ -237,6 +242,11 @@ fn read_column(mysql: &MySql, row: [String; 8], default: Option<String>) -> Colu
         options,
         ..column
     }
+}
+
+/// Reads `0x6F6E` as `on`. Any other text stays as it is.
+fn text_of_hex(shown: String) -> String {
+    hex_bytes(&shown).and_then(|bytes| String::from_utf8(bytes).ok()).unwrap_or(shown)
 }
 
 /// MySQL 8 shows an expression with one more level of backslashes, and each byte of its UTF-8 as a character.

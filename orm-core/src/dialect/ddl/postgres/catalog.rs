@@ -29,7 +29,8 @@ pub(super) fn queries() -> Vec<String> {
     let tables = format!(
         "SELECT c.oid::text, n.nspname::text, c.relname::text, c.relkind::text, pg_table_is_visible(c.oid)::text, \
          obj_description(c.oid, 'pg_class'), CASE WHEN c.relkind IN ('v', 'm') THEN pg_get_viewdef(c.oid, true) END, \
-         (c.oid IN (SELECT objid FROM pg_depend WHERE classid = 'pg_class'::regclass AND deptype = 'e'))::text \
+         (c.oid IN (SELECT objid FROM pg_depend WHERE classid = 'pg_class'::regclass AND deptype = 'e'))::text, \
+         (n.oid IN (SELECT objid FROM pg_depend WHERE classid = 'pg_namespace'::regclass AND deptype = 'e'))::text \
          FROM pg_class c JOIN pg_namespace n ON n.oid = c.relnamespace \
          WHERE c.relkind IN ('r', 'p', 'v', 'm', 'f') AND NOT c.relispartition AND {USER_SCHEMA}"
     );
@@ -96,11 +97,15 @@ pub(super) fn read(dialect: &Dialect, results: Vec<CatalogRows>) -> Result<Schem
 
 fn read_tables(rows: CatalogRows, live: &mut LiveCatalog) -> Tables {
     let mut tables = Tables::new();
-    for [id, namespace, name, kind, is_visible, comment, query, is_of_extension] in rows.strings() {
+    for [id, namespace, name, kind, is_visible, comment, query, is_of_extension, is_in_its_namespace] in rows.strings()
+    {
         let is_default = live.default_namespace.as_ref() == Some(&namespace);
         let name = TableName { schema: if is_default { None } else { Some(namespace) }, name };
         if !is_default && is_visible == "true" {
             live.further_on_path.push(name.clone());
+        }
+        if is_of_extension == "true" || is_in_its_namespace == "true" {
+            live.of_extensions.push(name.clone());
         }
         // These are an ordinary and a partitioned table.
         let is_table = matches!(kind.as_str(), "r" | "p");
