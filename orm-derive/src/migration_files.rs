@@ -28,7 +28,7 @@ pub(crate) fn expand(folder: &LitStr) -> syn::Result<TokenStream> {
     Ok(quote!(&[#(#entries),*]))
 }
 
-/// The files in the folder and in the folders directly inside it, in the order of their names.
+/// The files in the folder, in the folders directly inside it and in their `replaced`, in the order of their names.
 fn list_files(root: &Path) -> io::Result<Vec<File>> {
     let mut files = Vec::new();
     for entry in visible_entries(root)? {
@@ -37,8 +37,12 @@ fn list_files(root: &Path) -> io::Result<Vec<File>> {
             continue;
         }
         for inner in visible_entries(&entry.path)? {
+            let name = format!("{}/{}", entry.name, inner.name);
             if !inner.path.is_dir() {
-                files.push(File { name: format!("{}/{}", entry.name, inner.name), path: inner.path });
+                files.push(File { name, path: inner.path });
+            } else if inner.name == "replaced" {
+                let replaced = visible_entries(&inner.path)?.into_iter().filter(|file| !file.path.is_dir());
+                files.extend(replaced.map(|file| File { name: format!("{name}/{}", file.name), path: file.path }));
             }
         }
     }

@@ -5,7 +5,8 @@ use std::sync::Arc;
 use orm_core::{Entities, EntityManager, Result, async_trait};
 
 use crate::error::error;
-use crate::files::{Name, SqlMigration};
+use crate::files::squash::Replaced;
+use crate::files::{Name, SqlMigration, TextFile};
 
 /// A migration written in Rust, for changes to data that SQL cannot express well.
 ///
@@ -55,17 +56,33 @@ pub trait Migration: Send + Sync + 'static {
     }
 }
 
-/// A migration of either kind.
+/// A migration of any kind.
 #[derive(Clone)]
 pub(crate) enum AnyMigration {
     Sql(SqlMigration),
     Rust(Name, Arc<dyn Migration>),
+    /// A squash stands among the migrations as those that it replaces.
+    Replaced(Box<Replaced>),
 }
 
 impl AnyMigration {
-    /// Puts the migrations of both kinds into one list, by version.
-    pub(crate) fn merge(sql: Vec<SqlMigration>, rust: &[Arc<dyn Migration>]) -> Result<Vec<Self>> {
+    /// Puts the migrations of all kinds into one list, by version.
+    pub(crate) fn merge(sql: Vec<SqlMigration>, replaced: Vec<Replaced>, rust: &[Arc<dyn Migration>]) -> Result<Vec<Self>> {
         let mut all: Vec<Self> = sql.into_iter().map(Self::Sql).collect();
+        for migration in replaced {
+            let Replaced { recorded, squash, .. } = &migration;
+            if let Some(other) = all.iter().find(|other| other.name().version == recorded.name.version) {
+                let name = &recorded.name;
+                return Err(match other.squash() {
+                    Some(other) => error!(Config, "{name} is replaced by {other} and by {squash}: delete the earlier squash"),
+                    None if other.name() == name => {
+                        error!(Config, "{name} is replaced by {squash}: move its files into the folder `replaced`")
+                    }
+                    None => error!(Config, "{} has the same version as {name} in {squash}: change it", other.name()),
+                });
+            }
+            all.push(Self::Replaced(Box::new(migration)));
+        }
         for migration in rust {
             let text = migration.name();
             let name = Name::parse(text).ok_or_else(|| {
@@ -87,6 +104,30 @@ impl AnyMigration {
         match self {
             Self::Sql(migration) => &migration.name,
             Self::Rust(name, _) => name,
+            Self::Replaced(replaced) => &replaced.recorded.name,
+        }
+    }
+
+    /// The squash that replaces this migration.
+    pub(crate) fn squash(&self) -> Option<&Name> {
+        match self {
+            Self::Sql(_) | Self::Rust(..) => None,
+            Self::Replaced(replaced) => Some(&replaced.squash),
+        }
+    }
+
+    /// Whether a person means this migration by `text`. The name of a squash means the last one that it replaces.
+    pub(crate) fn answers_to(&self, text: &str) -> bool {
+        let name = self.name();
+        name.answers_to(text) || self.squash().is_some_and(|squash| squash.version == name.version && squash.answers_to(text))
+    }
+
+    /// The SQL that tells what applying the migration does.
+    pub(crate) fn up(&self) -> Option<&TextFile> {
+        match self {
+            Self::Sql(migration) => Some(&migration.up),
+            Self::Rust(..) => None,
+            Self::Replaced(replaced) => replaced.up(),
         }
     }
 
@@ -95,6 +136,7 @@ impl AnyMigration {
         match self {
             Self::Sql(migration) => migration.up.checksum(),
             Self::Rust(..) => "rust".to_owned(),
+            Self::Replaced(replaced) => replaced.recorded.checksum.clone(),
         }
     }
 }

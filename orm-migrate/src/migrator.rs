@@ -84,7 +84,7 @@ impl Migrator {
     /// `Config` if the folder is missing or has a misnamed or unreadable file, and `Schema` if the history table cannot be
     /// read as one.
     pub async fn status(&self, db: &DataSource) -> Result<Vec<Status>> {
-        Ok(self.open(db, Access::Read).await?.entries.iter().map(Entry::status).collect())
+        Ok(Entry::statuses(&self.open(db, Access::Read).await?.entries))
     }
 
     async fn migrate(&self, db: &DataSource, direction: Direction) -> Result<Vec<String>> {

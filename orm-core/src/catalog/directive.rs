@@ -47,6 +47,10 @@ pub enum Directive {
     Changes(String),
     /// `written CHECKSUM`: the checksum of the up and the down file as they were generated.
     Written(String),
+    /// `part CHECKSUM`: a part of a squash starts, and its SQL had this checksum as it was written.
+    Part(String),
+    /// `replaces NAME CHECKSUM`: the part stands for this migration, which the history knows by this checksum.
+    Replaces(String),
     /// `needs-format-2`: the mark of the second release's generated files. It is read, and never written.
     NeedsFormat2,
 }
@@ -95,7 +99,7 @@ pub struct Rebuild {
 type ReadArgument = fn(&str) -> Result<Directive>;
 
 /// Every word that may follow `-- orm:`.
-const WORDS: [(&str, ReadArgument); 14] = [
+const WORDS: [(&str, ReadArgument); 16] = [
     ("after", |text| Ok(Directive::After(text.split_whitespace().last().unwrap_or(text).to_owned()))),
     ("no-transaction", |_| Ok(Directive::NoTransaction)),
     ("online", |reason| Ok(Directive::Online(reason.to_owned()))),
@@ -109,6 +113,8 @@ const WORDS: [(&str, ReadArgument); 14] = [
     ("step", read_step),
     ("changes", |json| Ok(Directive::Changes(json.to_owned()))),
     ("written", |checksum| Ok(Directive::Written(checksum.to_owned()))),
+    ("part", |checksum| Ok(Directive::Part(checksum.to_owned()))),
+    ("replaces", |migration| Ok(Directive::Replaces(migration.to_owned()))),
     ("needs-format-2", |_| Ok(Directive::NeedsFormat2)),
 ];
 
@@ -176,6 +182,8 @@ impl fmt::Display for Directive {
             Self::Step { checksum, meaning } => format!("step {checksum} {}", to_json(meaning)?),
             Self::Changes(json) => format!("changes {json}"),
             Self::Written(checksum) => format!("written {checksum}"),
+            Self::Part(checksum) => format!("part {checksum}"),
+            Self::Replaces(migration) => format!("replaces {migration}"),
             Self::NeedsFormat2 => "needs-format-2".to_owned(),
         };
         // A name in a guard's problem may hold a line break, which would end the comment.
@@ -237,6 +245,8 @@ mod tests {
             r#"-- orm:step 0123abcd {"table":"t","drops":["table"],"destroys":{"rows":"t"},"hazards":["drop"]}"#,
             r#"-- orm:changes ["t"]"#,
             "-- orm:written 0123456789ab",
+            "-- orm:part 0123456789ab",
+            "-- orm:replaces 1_a 0123",
             "-- orm:needs-format-2",
         ];
         assert_eq!(lines.len(), WORDS.len());

@@ -50,6 +50,15 @@ impl Parts {
         Snapshot { tables, knows_fields: self.knows_fields }.into_schema()
     }
 
+    /// The tables that these records lead to from none.
+    pub(crate) fn after(changes: &[TableChange]) -> Self {
+        let mut parts = Self { knows_fields: true, tables: Vec::new() };
+        for change in changes {
+            parts.replace(&change.table, &change.removes, &change.adds);
+        }
+        parts
+    }
+
     /// Takes some parts out of a table and puts others in. One that replaces its namesake gets that one's place.
     pub(super) fn replace(&mut self, table: &Value, old: &[Part], new: &[Part]) {
         let position = self.tables.iter().position(|(name, _)| name == table).unwrap_or(self.tables.len());

@@ -1,5 +1,7 @@
 //! The `-- orm:changes` line of a generated migration: what it assumes of one table, and what it leaves.
 
+use std::collections::BTreeMap;
+
 use orm_core::Result;
 use orm_core::tooling::Directive;
 use serde_json::{Value, json};
@@ -51,6 +53,40 @@ impl TableChange {
         let Self { table, before, after, removes, adds } = self;
         let json = json!([table, before, after, { "from": removes, "to": adds }]);
         format!("{}\n", Directive::Changes(json.to_string()))
+    }
+
+    /// The record as a squash keeps it, beside one that has the table as it ends up. It still tells which state another
+    /// branch's migration has left behind, and which parts that branch's snapshot has to lose.
+    pub(crate) fn abridged(&self) -> Self {
+        let is_gone = |(section, item): &&Part| {
+            !self.adds.iter().any(|(other_section, other)| other_section == section && other["name"] == item["name"])
+        };
+        let by_name = |(section, item): &Part| {
+            let item = if item["name"] == "" { item.clone() } else { json!({ "name": item["name"] }) };
+            (section.clone(), item)
+        };
+        Self { removes: self.removes.iter().filter(is_gone).map(by_name).collect(), adds: Vec::new(), ..self.clone() }
+    }
+
+    /// Whether the record creates its table.
+    pub(crate) fn is_creation(&self) -> bool {
+        self.before == ABSENT
+    }
+
+    /// Whether a column that the database numbers is added to, changed in or dropped from a table that stays.
+    pub(crate) fn changes_counter(&self) -> bool {
+        let mut parts = self.removes.iter().chain(&self.adds);
+        self.before != ABSENT && self.after != ABSENT && parts.any(|(_, item)| item["increment"] == true)
+    }
+
+    /// Whether two series of records, which both start from no tables, leave every table in the same state.
+    pub(crate) fn lead_to_same_tables(ours: &[Self], theirs: &[Self]) -> bool {
+        let states = |changes: &[Self]| {
+            let mut states: BTreeMap<_, _> = changes.iter().map(|it| (it.table.to_string(), it.after.clone())).collect();
+            states.retain(|_, state| state != ABSENT);
+            states
+        };
+        states(ours) == states(theirs)
     }
 
     pub(super) fn table_text(&self) -> String {

@@ -6,6 +6,7 @@ use orm_core::Result;
 
 use super::lineage::{Clash, Lineage};
 use super::record::TableChange;
+use crate::files::squash::is_squash;
 use crate::files::{Name, SqlMigration};
 
 pub(crate) struct Triage {
@@ -23,13 +24,15 @@ pub(crate) struct Outdated {
 
 impl Triage {
     /// Of two migrations that clash, the later one is outdated, unless a person has `named` the earlier one.
-    pub(crate) fn of(migrations: Vec<SqlMigration>, named: Option<&str>) -> Result<Self> {
+    pub(crate) fn of(mut migrations: Vec<SqlMigration>, named: Option<&str>) -> Result<Self> {
+        // A squash cannot be written anew. What another branch has put among its versions was not known to it.
+        migrations.sort_by_cached_key(|migration| !is_squash(&migration.up));
         let mut triage = Self { lineage: Lineage::default(), outdated: Vec::new() };
         for migration in migrations {
             let changes = TableChange::read_all(&migration.up)?;
             let clash = triage.lineage.clash(&changes);
             // A migration without records cannot be taken out of the snapshot.
-            let is_named = named.is_some_and(|text| migration.name.answers_to(text)) && !changes.is_empty();
+            let is_named = named.is_some_and(|text| migration.name.answers_to(text)) && !changes.is_empty() && !is_squash(&migration.up);
             if clash.is_some() || is_named {
                 triage.lineage.discard(&migration.name, changes);
                 triage.outdated.push(Outdated { migration, clash });

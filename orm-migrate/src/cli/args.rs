@@ -51,6 +51,8 @@ pub(super) enum Command {
     },
     /// After a merge, write anew the migration that clashes with another branch's, and the snapshot
     Rebase(RebaseArguments),
+    /// Replace the migrations up to this one by a single one
+    Squash(SquashArguments),
     /// Write an empty migration to fill in by hand
     Create(NewMigration),
     /// Apply the pending migrations
@@ -145,6 +147,18 @@ pub(super) struct RebaseArguments {
     /// Also if it was edited by hand; its files are kept as .orig
     #[arg(long)]
     pub(super) force: bool,
+}
+
+#[derive(Args)]
+pub(super) struct SquashArguments {
+    /// The last migration to replace
+    pub(super) migration: String,
+    /// The new migration's name
+    #[arg(long, default_value = "squashed")]
+    pub(super) name: String,
+    /// sqlite, postgres, mariadb or mysql; several with commas [default: all that have migrations]
+    #[arg(long, value_delimiter = ',', value_parser = MigrationDialect::named)]
+    pub(super) dialect: Vec<&'static MigrationDialect>,
 }
 
 #[derive(Args)]

@@ -10,6 +10,7 @@ use super::output::{Verdict, list, report, say};
 use crate::branches::Triage;
 use crate::dialect::MigrationDialect;
 use crate::error::error;
+use crate::files::SqlMigration;
 use crate::migration::AnyMigration;
 use crate::runner::{Access, Entry, Runner, State};
 use crate::script::Script;
@@ -161,8 +162,17 @@ impl Checker<'_> {
     /// Finds a malformed file before a deployment does.
     fn parse_every_file(&self) -> Result<()> {
         for migration in self.context.settings.migrations(self.dialect)? {
-            let AnyMigration::Sql(migration) = migration else { continue };
-            for file in migration.files() {
+            let files = match migration {
+                AnyMigration::Sql(files) => Some(files),
+                AnyMigration::Rust(..) => None,
+                AnyMigration::Replaced(replaced) => {
+                    if replaced.is_last_of_part() {
+                        Script::parse(&replaced.part.sql, self.dialect)?;
+                    }
+                    replaced.files
+                }
+            };
+            for file in files.iter().flat_map(SqlMigration::files) {
                 Script::parse(file, self.dialect)?;
             }
         }
@@ -180,8 +190,8 @@ impl Checker<'_> {
 
     fn unsettled_migrations(&self, runner: &Runner<'_>) -> Vec<String> {
         let is_settled = |state| state == State::Applied || (self.arguments.online && state == State::Pending);
-        let unsettled = runner.entries.iter().filter(|entry| !is_settled(entry.state()));
-        unsettled.map(|entry| format!("{} is {}", entry.name, entry.state())).collect()
+        let unsettled = Entry::statuses(&runner.entries).into_iter().filter(|status| !is_settled(status.state));
+        unsettled.map(|status| format!("{} is {}", status.name, status.state)).collect()
     }
 
     /// What the database would need to have the snapshot's tables.
@@ -207,9 +217,9 @@ impl Checker<'_> {
                 None => None,
             };
             for migration in self.pending(runner)? {
-                let AnyMigration::Sql(migration) = migration else { continue };
-                let hazards = Script::parse(&migration.up, self.dialect)?.hazards_on(live.as_ref());
-                details.extend(hazards.iter().map(|hazard| format!("{}: {hazard}", migration.name)));
+                let Some(up) = migration.up() else { continue };
+                let hazards = Script::parse(up, self.dialect)?.hazards_on(live.as_ref());
+                details.extend(hazards.iter().map(|hazard| format!("{}: {hazard}", migration.name())));
             }
         }
         Ok(details)
@@ -219,7 +229,7 @@ impl Checker<'_> {
     fn pending(&self, runner: Option<&Runner<'_>>) -> Result<Vec<AnyMigration>> {
         let mut all = self.context.settings.migrations(self.dialect)?;
         match (&self.arguments.after, runner) {
-            (Some(text), _) => match all.iter().position(|migration| migration.name().answers_to(text)) {
+            (Some(text), _) => match all.iter().position(|migration| migration.answers_to(text)) {
                 Some(last_deployed) => Ok(all.split_off(last_deployed + 1)),
                 None => Err(error!(Config, "there is no migration `{text}` for {}", self.dialect.name)),
             },

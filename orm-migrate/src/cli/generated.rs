@@ -101,7 +101,7 @@ fn destructive_changes(plan: &Plan) -> Vec<&Change> {
     plan.changes().iter().filter(|change| change.risk() == Risk::Destructive).collect()
 }
 
-fn statements(plan: &Plan, dialect: &MigrationDialect) -> String {
+pub(super) fn statements(plan: &Plan, dialect: &MigrationDialect) -> String {
     plan.script().into_iter().map(|step| write_step(step, dialect.syntax())).collect::<Vec<_>>().join("\n")
 }
 

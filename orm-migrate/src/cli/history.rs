@@ -32,7 +32,7 @@ pub(super) async fn repair(context: &Context, migration: &str) -> Result<()> {
 }
 
 pub(super) async fn status(context: &Context, arguments: &StatusArguments) -> Result<Verdict> {
-    let all: Vec<Status> = context.runner(Access::Read).await?.entries.iter().map(Entry::status).collect();
+    let all = Entry::statuses(&context.runner(Access::Read).await?.entries);
     let is_fine = all.iter().all(|status| matches!(status.state, State::Applied | State::Pending));
     if arguments.json {
         let item = |Status { name, state, applied_at, out_of_order }: &Status| {

@@ -10,6 +10,7 @@ mod history;
 mod output;
 mod project;
 mod rebase;
+mod squash;
 mod tables;
 
 use std::fmt;
@@ -166,6 +167,7 @@ async fn dispatch(context: &Context, command: Command) -> Result<Verdict> {
         Command::Check(arguments) => return check::check(context, &arguments).await,
         Command::Generate { new, options } => authoring::generate(context, &new, options).await?,
         Command::Rebase(arguments) => rebase::rebase(context, &arguments).await?,
+        Command::Squash(arguments) => squash::squash(context, &arguments)?,
         Command::Create(new) => authoring::create(context, &new).await?,
         Command::Baseline { name, patterns } => authoring::baseline(context, &name, &patterns).await?,
         Command::Run { to, options } => history::migrate(context, Direction::Up, to.as_deref(), &options).await?,

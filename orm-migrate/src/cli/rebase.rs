@@ -185,7 +185,7 @@ fn new_name(context: &Context, dialect: &MigrationDialect, triage: &Triage) -> R
     let later =
         migrations.iter().filter(|other| other.name().version > first.version && !triage.is_outdated(other.name()));
     let (generated, hand_written): (Vec<_>, Vec<_>) =
-        later.partition(|other| matches!(other, AnyMigration::Sql(sql) if is_generated(&sql.up)));
+        later.partition(|other| other.squash().is_some() || other.up().is_some_and(is_generated));
     let has_to_move = generated.iter().any(|other| other.name().version > last.version);
     for other in hand_written.into_iter().map(AnyMigration::name) {
         if other.version < last.version {

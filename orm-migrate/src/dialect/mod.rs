@@ -7,6 +7,7 @@ mod mysql;
 mod postgres;
 mod sqlite;
 
+use orm_core::schema::Column;
 use orm_core::tooling::{Capabilities, Hazard, Syntax};
 use orm_core::{Backend, ColumnType, Result};
 
@@ -40,6 +41,8 @@ pub(crate) struct MigrationDialect {
     /// The statement that keeps the settings of one migration, such as those in a dump, from reaching the next.
     pub(crate) reset_settings: Option<&'static str>,
     pub(crate) errors: ErrorMessages,
+    /// Whether such a column has a constraint or a sequence that keeps the column's old name after a rename.
+    pub(crate) leaves_old_name: fn(&Column) -> bool,
     pub(crate) dump: DumpSource,
     pub(crate) pull: PullRules,
 }

@@ -50,6 +50,7 @@ pub(super) const MYSQL: MigrationDialect = MigrationDialect {
             "duplicate check",
         ],
     },
+    leaves_old_name: |_| false,
     dump: DumpSource::ShowCreate,
     pull: PullRules {
         triggers: "SELECT '', event_object_table, trigger_name FROM information_schema.triggers \
@@ -79,6 +80,8 @@ pub(super) const MARIADB: MigrationDialect = MigrationDialect {
         stage: None,
         ..TRAFFIC
     }),
+    // JSON is text with a check.
+    leaves_old_name: |column| column.sql_type == "json",
     ..MYSQL
 };
 

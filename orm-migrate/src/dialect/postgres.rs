@@ -49,6 +49,8 @@ pub(super) const POSTGRES: MigrationDialect = MigrationDialect {
         needs_lock: &[],
         already_exists: &["already exists"],
     },
+    // Since version 18, NOT NULL is a constraint with a name.
+    leaves_old_name: |column| !column.nullable,
     dump: DumpSource::PgCatalog,
     pull: PullRules {
         triggers: "SELECT nspname::text, relname::text, tgname::text FROM pg_trigger JOIN pg_class c ON c.oid = tgrelid \

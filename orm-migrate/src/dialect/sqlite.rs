@@ -39,6 +39,8 @@ pub(super) const SQLITE: MigrationDialect = MigrationDialect {
         needs_lock: &[],
         already_exists: &["already exists", "duplicate column"],
     },
+    // Checks enforce labels and lengths.
+    leaves_old_name: |column| !column.labels.is_empty() || column.sql_type.contains("char("),
     dump: DumpSource::SqliteSchema,
     pull: PullRules {
         triggers: "SELECT '', tbl_name, name FROM sqlite_master WHERE type = 'trigger' AND name NOT GLOB 'orm_search*' \

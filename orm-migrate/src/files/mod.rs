@@ -1,6 +1,7 @@
 //! The folder of migrations, on disk or inside the binary.
 
 mod name;
+pub(crate) mod squash;
 mod text;
 
 use std::borrow::Cow;
@@ -16,6 +17,8 @@ use crate::dialect::MigrationDialect;
 use crate::error::{error, file_error};
 
 pub(crate) const SNAPSHOT: &str = "schema.json";
+/// The folder, inside that of a database, to which `squash` moves the migrations that it replaces.
+pub(crate) const REPLACED: &str = "replaced";
 
 /// A folder with one subfolder of migrations per database: on disk, or [embedded](crate::embed).
 #[derive(Clone)]
@@ -94,7 +97,7 @@ impl Folder {
 
     pub(crate) fn snapshot(&self, dialect: &MigrationDialect) -> Result<Option<TextFile>> {
         let exists = self.list(dialect.name)?.iter().any(|file| file == SNAPSHOT);
-        exists.then(|| self.read(dialect, SNAPSHOT)).transpose()
+        exists.then(|| self.read(dialect.name, SNAPSHOT)).transpose()
     }
 
     /// A database's migrations, by version.
@@ -104,9 +107,18 @@ impl Folder {
             let home = self.root.join(dialect.name);
             return Err(error!(Config, "{} would never run: move it into {}", path.display(), home.display()));
         }
+        self.migrations_in(dialect.name)
+    }
+
+    /// The migrations that a squash has replaced, as far as their files have been kept.
+    pub(crate) fn replaced_migrations(&self, dialect: &MigrationDialect) -> Result<Vec<SqlMigration>> {
+        self.migrations_in(&format!("{}/{REPLACED}", dialect.name))
+    }
+
+    fn migrations_in(&self, subfolder: &str) -> Result<Vec<SqlMigration>> {
         let mut pairs: BTreeMap<i64, FilePair> = BTreeMap::new();
-        for file in self.list(dialect.name)?.iter().filter(|file| is_meant_as_sql(file)) {
-            let path = self.path(dialect, file);
+        for file in self.list(subfolder)?.iter().filter(|file| is_meant_as_sql(file)) {
+            let path = self.root.join(subfolder).join(file);
             let path = path.display();
             let (name, direction) = Name::of_file(file).ok_or_else(|| {
                 error!(
@@ -122,7 +134,7 @@ impl Folder {
                     "{path} has the same version as {}: give the one that is not applied yet a new version", pair.name
                 ));
             }
-            let text = self.read(dialect, file)?;
+            let text = self.read(subfolder, file)?;
             match direction {
                 Direction::Up => pair.up = Some(text),
                 Direction::Down => pair.down = Some(text),
@@ -131,7 +143,7 @@ impl Folder {
         let mut migrations = Vec::new();
         for FilePair { name, up, down } in pairs.into_values() {
             let Some(up) = up else {
-                let path = self.path(dialect, &name.file(Direction::Down));
+                let path = self.root.join(subfolder).join(name.file(Direction::Down));
                 return Err(error!(Config, "{} has no {} beside it", path.display(), name.file(Direction::Up)));
             };
             migrations.push(SqlMigration { name, up, down });
@@ -144,7 +156,7 @@ impl Folder {
         let mut names: Vec<String> = match self.embedded {
             Some(files) => files
                 .iter()
-                .map(|(path, _)| path.split_once('/').unwrap_or(("", path)))
+                .map(|(path, _)| path.rsplit_once('/').unwrap_or(("", path)))
                 .filter(|(parent, _)| *parent == subfolder)
                 .map(|(_, name)| name.to_owned())
                 .collect(),
@@ -163,9 +175,9 @@ impl Folder {
         Ok(names)
     }
 
-    fn read(&self, dialect: &MigrationDialect, file: &str) -> Result<TextFile> {
-        let path = self.path(dialect, file);
-        let inside = format!("{}/{file}", dialect.name);
+    fn read(&self, subfolder: &str, file: &str) -> Result<TextFile> {
+        let path = self.root.join(subfolder).join(file);
+        let inside = format!("{subfolder}/{file}");
         let bytes = match self.embedded.and_then(|files| files.iter().find(|(path, _)| *path == inside)) {
             Some((_, bytes)) => Cow::Borrowed(*bytes),
             None => Cow::Owned(fs::read(&path).map_err(|cause| file_error("read", &path, &cause))?),

@@ -69,7 +69,11 @@ impl Name {
     pub(crate) fn next(label: &str, latest: Option<i64>) -> Result<Self> {
         let time = orm_core::chrono::Utc::now().format("%Y%m%d%H%M%S").to_string();
         let now: i64 = time.parse().map_err(|_| error!(Internal, "the time {time} is no number"))?;
-        let version = latest.map_or(now, |latest| now.max(latest + 1));
+        Self::new(latest.map_or(now, |latest| now.max(latest + 1)), label)
+    }
+
+    /// A name with a label as a person has typed it.
+    pub(crate) fn new(version: i64, label: &str) -> Result<Self> {
         let words: Vec<&str> = label.split_whitespace().collect();
         Self::parse(&format!("{version}_{}", words.join("_"))).ok_or_else(|| {
             error!(Config, "`{label}` cannot name a migration: use up to {LONGEST_LABEL} letters, digits, `_` and `-`")

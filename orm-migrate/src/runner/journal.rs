@@ -12,6 +12,8 @@ pub(super) struct Journal<'a> {
     pub(super) direction: Direction,
     /// The row of the migration once it is applied, with any progress that an earlier run has left.
     pub(super) row: HistoryRow,
+    /// If this is a part of a squash that replaces several migrations, their rows. They take the place of `row` at the end.
+    pub(super) replaced: &'a [HistoryRow],
 }
 
 impl Journal<'_> {
@@ -42,6 +44,11 @@ impl Journal<'_> {
     }
 
     async fn record_applied(&self, manager: &EntityManager) -> Result<()> {
-        self.history.save(manager, &HistoryRow { unfinished: None, ..self.row.clone() }).await
+        // The last one overwrites the record of progress, so a crash in between leaves the part unfinished.
+        let rows = if self.replaced.is_empty() { std::slice::from_ref(&self.row) } else { self.replaced };
+        for row in rows {
+            self.history.save(manager, &HistoryRow { unfinished: None, ..row.clone() }).await?;
+        }
+        Ok(())
     }
 }

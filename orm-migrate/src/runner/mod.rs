@@ -5,6 +5,7 @@
 //! 1. [`Runner::open`] takes the [`lock`] that keeps other processes out, and sets the migrations beside the rows of the
 //!    [`history`] table ([`status`]).
 //! 2. [`plan`] decides which migrations to run, and finds what is wrong before anything has run. It needs no database.
+//!    [`squashed`] says where a part of a squash runs in place of several.
 //! 3. [`run_sql`] or [`run_rust`] runs each migration, and notes its progress in the [`journal`]. After a crash,
 //!    [`interrupted`] finds out what became of the last statement.
 //! 4. If a migration fails, [`hints`] adds advice to the error.
@@ -23,6 +24,7 @@ mod run_rust;
 mod run_sql;
 mod search_path;
 mod settings;
+mod squashed;
 mod status;
 
 use std::time::Instant;
@@ -117,19 +119,19 @@ impl<'a> Runner<'a> {
                 (self.observer)(Event::OutOfOrder(&task.entry.name));
             }
             if request.dry_run {
-                (self.observer)(Event::DryRun { name: &task.entry.name, sql: &task.preview() });
+                (self.observer)(Event::DryRun { name: task.name(), sql: &task.preview() });
             } else {
                 tooling::outdating_cache(&self.manager, self.perform(task, &request)).await?;
             }
         }
-        Ok(tasks.iter().map(|task| task.entry.name.to_string()).collect())
+        Ok(squashed::names(&self.entries, &tasks, request.direction))
     }
 
     async fn perform(&self, task: &Task<'_>, request: &Request<'_>) -> Result<()> {
         let started = Instant::now();
-        let name = &task.entry.name;
+        let name = task.name();
         let direction = request.direction;
-        let journal = Journal { history: &self.history, direction, row: task.row.clone() };
+        let journal = Journal { history: &self.history, direction, row: task.row.clone(), replaced: &task.replaced };
         match &task.work {
             Work::Fake => {
                 journal.record_finished(&self.manager).await?;

@@ -10,11 +10,12 @@ use orm_core::Result;
 
 use super::history::HistoryRow;
 use super::interrupted::Interrupted;
+use super::squashed;
 use super::status::{Entry, State};
 use crate::branches::{Lineage, TableChange};
 use crate::dialect::MigrationDialect;
 use crate::error::error;
-use crate::files::{Direction, SqlMigration};
+use crate::files::{Direction, Name, SqlMigration, TextFile};
 use crate::migration::{AnyMigration, Migration};
 use crate::script::Script;
 
@@ -42,6 +43,8 @@ pub(super) struct Task<'a> {
     pub(super) work: Work,
     /// The row of the migration once it is applied, with any progress that an earlier run has left.
     pub(super) row: HistoryRow,
+    /// If this is a part of a squash that replaces several migrations, their rows. `entry` is then the last of them.
+    pub(super) replaced: Vec<HistoryRow>,
 }
 
 pub(super) enum Work {
@@ -52,12 +55,19 @@ pub(super) enum Work {
 }
 
 impl Task<'_> {
+    pub(super) fn name(&self) -> &Name {
+        match self.entry.squash() {
+            Some(squash) if !self.replaced.is_empty() => squash,
+            _ => &self.entry.name,
+        }
+    }
+
     /// The SQL that a dry run shows.
     pub(super) fn preview(&self) -> String {
         match (&self.work, self.entry.progress()) {
             (Work::Fake, _) => "-- Only the history would change.".to_owned(),
             (Work::Rust(_), _) => "-- A migration in Rust.".to_owned(),
-            (Work::Sql(script), None) => script.file.text.clone(),
+            (Work::Sql(script), None) => script.file.text.trim_start_matches('\n').to_owned(),
             (Work::Sql(script), Some(progress)) => {
                 let rest = script.statements.iter().skip(progress.done);
                 rest.map(|statement| format!("{}{};\n", statement.comments, statement.sql)).collect()
@@ -83,11 +93,30 @@ pub(super) fn plan<'a>(
     if request.direction == Direction::Up && !request.fake {
         check_branches(entries, &chosen)?;
     }
-    let last_order = entries.iter().filter_map(Entry::applied_order).max().unwrap_or(0);
-    let task = |(entry, order): (&'a Entry, i64)| {
-        Ok(Task { entry, work: work(entries, entry, request, dialect)?, row: row(entry, request.direction, order) })
-    };
-    chosen.into_iter().zip(last_order + 1..).map(task).collect()
+    let mut orders = entries.iter().filter_map(Entry::applied_order).max().unwrap_or(0) + 1..;
+    let mut tasks = Vec::new();
+    for group in squashed::group(entries, &chosen, request) {
+        let row = |(entry, order): (&&Entry, i64)| row(entry, request.direction, order);
+        let rows: Vec<HistoryRow> = group.entries.iter().zip(&mut orders).map(row).collect();
+        let (Some(&entry), Some(row)) = (group.entries.last(), rows.last().cloned()) else {
+            return Err(error!(Internal, "a part of a squash replaces no migration"));
+        };
+        tasks.push(match group.part {
+            None => {
+                let work = work(entries, entry, request, dialect)?;
+                let checksum = squashed::checksum_of_own_file(entry, request).unwrap_or(row.checksum.clone());
+                Task { entry, work, row: HistoryRow { checksum, ..row }, replaced: Vec::new() }
+            }
+            Some(part) => {
+                let work = Work::Sql(up_script(entries, &entry.name, &part.sql, dialect)?);
+                match rows.len() {
+                    1 => Task { entry, work, row, replaced: Vec::new() },
+                    _ => Task { entry, work, row: squashed::row_under_way(row), replaced: rows },
+                }
+            }
+        });
+    }
+    Ok(tasks)
 }
 
 fn choose<'a>(entries: &'a [Entry], request: &Request<'_>) -> Result<Vec<&'a Entry>> {
@@ -142,11 +171,13 @@ fn check_state(entry: &Entry, taken: Option<Direction>) -> Result<()> {
 fn check_branches(entries: &[Entry], chosen: &[&Entry]) -> Result<()> {
     let mut applied: Vec<_> = entries.iter().filter(|entry| entry.row.is_some()).collect();
     applied.sort_by_key(|entry| entry.applied_order());
-    let pending = chosen.iter().copied().filter(|entry| entry.row.is_none());
+    let mut pending: Vec<_> = chosen.iter().copied().filter(|entry| entry.row.is_none()).collect();
+    // Of two migrations that clash, only the one outside a squash can be written anew.
+    pending.sort_by_key(|entry| entry.squash().is_none());
     let mut lineage = Lineage::default();
     for entry in applied.into_iter().chain(pending) {
-        let Some(AnyMigration::Sql(migration)) = &entry.migration else { continue };
-        let changes = TableChange::read_all(&migration.up)?;
+        let Some(up) = entry.migration.as_ref().and_then(AnyMigration::up) else { continue };
+        let changes = TableChange::read_all(up)?;
         if entry.row.is_none()
             && let Some(clash) = lineage.clash(&changes)
         {
@@ -177,10 +208,14 @@ fn work(entries: &[Entry], entry: &Entry, request: &Request<'_>, dialect: &'stat
         return Ok(Work::Fake);
     }
     let name = &entry.name;
+    let of_files = |migration: &SqlMigration| match request.direction {
+        Direction::Up => up_script(entries, name, &migration.up, dialect).map(Work::Sql),
+        Direction::Down => down_script(migration, dialect).map(Work::Sql),
+    };
     match (&entry.migration, request.direction) {
         (Some(AnyMigration::Rust(_, migration)), _) => Ok(Work::Rust(Arc::clone(migration))),
-        (Some(AnyMigration::Sql(migration)), Direction::Up) => up_script(entries, migration, dialect).map(Work::Sql),
-        (Some(AnyMigration::Sql(migration)), Direction::Down) => down_script(migration, dialect).map(Work::Sql),
+        (Some(AnyMigration::Sql(migration)), _) => of_files(migration),
+        (Some(AnyMigration::Replaced(replaced)), direction) => of_files(squashed::own_files(replaced, direction)?),
         (None, _) => Err(error!(
             Schema,
             "{name} is missing from the migrations: restore it, or forget it with `repair {}`", name.version
@@ -188,15 +223,14 @@ fn work(entries: &[Entry], entry: &Entry, request: &Request<'_>, dialect: &'stat
     }
 }
 
-fn up_script(entries: &[Entry], migration: &SqlMigration, dialect: &'static MigrationDialect) -> Result<Script> {
-    let script = Script::parse(&migration.up, dialect)?;
+fn up_script(entries: &[Entry], name: &Name, up: &TextFile, dialect: &'static MigrationDialect) -> Result<Script> {
+    let script = Script::parse(up, dialect)?;
     // A program that lacks a migration in Rust must not drop the data which that migration was to move.
     let is_missing = |name: &&str| !entries.iter().any(|entry| entry.name.answers_to(name));
     if let Some(missing) = script.prerequisites().find(is_missing) {
         return Err(error!(
             Config,
-            "{} must come after {missing}, which this program does not have: run the project's own `migrate` binary",
-            migration.name
+            "{name} must come after {missing}, which this program does not have: run the project's own `migrate` binary"
         ));
     }
     Ok(script)

@@ -13,8 +13,8 @@ use crate::migration::AnyMigration;
 /// The two schemas may differ only if an applied migration has made the one that new tables go to.
 pub(super) fn check(entries: &[Entry], location: &Location) -> Result<()> {
     let Location { history_schema: home, current_schema: current, .. } = location;
-    let has_made_it = |entry: &Entry| match (&entry.migration, &entry.row) {
-        (Some(AnyMigration::Sql(migration)), Some(_)) => creates_schema(&migration.up.text, current),
+    let has_made_it = |entry: &Entry| match (entry.migration.as_ref().and_then(AnyMigration::up), &entry.row) {
+        (Some(up), Some(_)) => creates_schema(&up.text, current),
         _ => false,
     };
     if home == current || entries.iter().any(has_made_it) {

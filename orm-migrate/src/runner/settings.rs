@@ -7,7 +7,7 @@ use orm_core::Result;
 use super::lock_timeouts::LockTimeouts;
 use crate::dialect::MigrationDialect;
 use crate::error::error;
-use crate::files::Folder;
+use crate::files::{Folder, squash};
 use crate::migration::{AnyMigration, Migration};
 
 #[derive(Clone)]
@@ -24,7 +24,13 @@ impl Settings {
 
     /// Every migration for a database, in SQL or in Rust, by version.
     pub(crate) fn migrations(&self, dialect: &MigrationDialect) -> Result<Vec<AnyMigration>> {
-        AnyMigration::merge(self.folder.migrations(dialect)?, &self.rust_migrations)
+        let (squashes, sql): (Vec<_>, Vec<_>) =
+            self.folder.migrations(dialect)?.into_iter().partition(|migration| squash::is_squash(&migration.up));
+        let mut replaced = Vec::new();
+        for migration in squashes {
+            replaced.extend(squash::expand(&migration, &self.folder.replaced_migrations(dialect)?)?);
+        }
+        AnyMigration::merge(sql, replaced, &self.rust_migrations)
     }
 
     /// Fails where finding nothing to run would only hide a mistake, such as a wrong folder.

@@ -81,7 +81,10 @@ impl Entry {
 
     /// The entry that a person means by a version, a label or a whole name.
     pub(crate) fn find<'a>(entries: &'a [Self], text: &str) -> Result<&'a Self> {
-        let mut matches = entries.iter().filter(|entry| entry.name.answers_to(text));
+        let mut matches = entries.iter().filter(|entry| match &entry.migration {
+            Some(migration) => migration.answers_to(text),
+            None => entry.name.answers_to(text),
+        });
         match (matches.next(), matches.next()) {
             (Some(entry), None) => Ok(entry),
             (Some(one), Some(other)) => {
@@ -114,7 +117,33 @@ impl Entry {
         self.row.as_ref().map(|row| row.order)
     }
 
-    pub(crate) fn status(&self) -> Status {
+    /// The squash that replaces this migration.
+    pub(super) fn squash(&self) -> Option<&Name> {
+        self.migration.as_ref()?.squash()
+    }
+
+    /// Where each migration stands. A squash counts as one if it is applied whole, or not at all.
+    pub(crate) fn statuses(entries: &[Self]) -> Vec<Status> {
+        let mut statuses = Vec::new();
+        for (position, entry) in entries.iter().enumerate() {
+            let status = entry.status();
+            let Some(squash) = entry.squash() else {
+                statuses.push(status);
+                continue;
+            };
+            let is_in_squash = |other: &&Self| other.squash() == Some(squash);
+            let is_whole = matches!(status.state, State::Applied | State::Pending)
+                && entries.iter().filter(is_in_squash).all(|other| other.state() == status.state);
+            if !is_whole {
+                statuses.push(status);
+            } else if !entries[position + 1..].iter().any(|other| is_in_squash(&other)) {
+                statuses.push(Status { name: squash.to_string(), ..status });
+            }
+        }
+        statuses
+    }
+
+    fn status(&self) -> Status {
         Status {
             name: self.name.to_string(),
             state: self.state(),

@@ -15,6 +15,7 @@
 
 mod assumptions;
 mod batches;
+mod column_order;
 mod hazards;
 mod legacy;
 mod meaning;
@@ -25,6 +26,7 @@ mod statement;
 
 pub(crate) use assumptions::Assumption;
 pub(crate) use batches::Batch;
+pub(crate) use column_order::ColumnOrder;
 pub(crate) use meaning::write_step;
 use orm_core::Result;
 use orm_core::tooling::{DataLoss, Directive, Meaning, Object};

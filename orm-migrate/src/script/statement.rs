@@ -38,6 +38,11 @@ impl Statement {
         }
     }
 
+    /// What the generator says that the statement does, unless a person wrote or edited it.
+    pub(crate) fn meaning(&self) -> Option<&Meaning> {
+        self.meaning.as_ref()
+    }
+
     /// The start of the statement on one line, for messages.
     pub(crate) fn excerpt(&self) -> String {
         let words = self.sql.split_whitespace().take(EXCERPT_WORDS).collect::<Vec<_>>().join(" ");

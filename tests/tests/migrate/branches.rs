@@ -29,8 +29,8 @@ async fn merged(db: &Database, left: &str, right: &str) -> Result<Project> {
 }
 
 /// Generates a migration, and gives it this name in place of the time.
-fn generate_as(project: &Project, app: &str, name: &str) -> Result {
-    project.app(app, "generate new").ok();
+pub fn generate_as(project: &Project, app: &str, name: &str) -> Result {
+    project.app(app, "generate new --allow-drop").ok();
     for file in project.files() {
         if let Some((_, ending)) = file.split_once("_new") {
             std::fs::rename(

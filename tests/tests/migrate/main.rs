@@ -18,6 +18,7 @@ mod pull_options;
 mod released;
 mod running;
 mod search;
+mod squash;
 mod traffic;
 
 use std::process::ExitCode;

@@ -73,11 +73,8 @@ async fn patterns_and_defaults_choose_the_tables_of_pull_and_baseline(db: Databa
     }
 }
 
-#[orm_tests::on_every_database]
-async fn schemas_extensions_vectors_and_xml_of_postgres(db: Database) {
-    if db.backend() != Backend::Postgres {
-        return orm_tests::skip("only PostgreSQL has these");
-    }
+#[orm_tests::on_databases(Postgres)]
+async fn schemas_extensions_vectors_and_xml(db: Database) {
     if db.sql("CREATE EXTENSION vector").await.is_err() {
         return orm_tests::skip("pgvector is not installed");
     }

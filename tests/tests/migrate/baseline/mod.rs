@@ -23,7 +23,7 @@ const MYSQL_CATALOG: [&str; 8] = [
 ];
 
 /// The schema as the server's own tools see it, without the history of migrations.
-async fn catalog(db: &Database) -> Result<Vec<String>> {
+pub async fn catalog(db: &Database) -> Result<Vec<String>> {
     let queries = match db.backend() {
         Backend::Postgres => {
             let mut dump = Command::new(std::env::var("ORM_TEST_PG_DUMP")?);
