@@ -67,14 +67,20 @@ pub(crate) enum AnyMigration {
 
 impl AnyMigration {
     /// Puts the migrations of all kinds into one list, by version.
-    pub(crate) fn merge(sql: Vec<SqlMigration>, replaced: Vec<Replaced>, rust: &[Arc<dyn Migration>]) -> Result<Vec<Self>> {
+    pub(crate) fn merge(
+        sql: Vec<SqlMigration>,
+        replaced: Vec<Replaced>,
+        rust: &[Arc<dyn Migration>],
+    ) -> Result<Vec<Self>> {
         let mut all: Vec<Self> = sql.into_iter().map(Self::Sql).collect();
         for migration in replaced {
             let Replaced { recorded, squash, .. } = &migration;
             if let Some(other) = all.iter().find(|other| other.name().version == recorded.name.version) {
                 let name = &recorded.name;
                 return Err(match other.squash() {
-                    Some(other) => error!(Config, "{name} is replaced by {other} and by {squash}: delete the earlier squash"),
+                    Some(other) => {
+                        error!(Config, "{name} is replaced by {other} and by {squash}: delete the earlier squash")
+                    }
                     None if other.name() == name => {
                         error!(Config, "{name} is replaced by {squash}: move its files into the folder `replaced`")
                     }
@@ -119,7 +125,8 @@ impl AnyMigration {
     /// Whether a person means this migration by `text`. The name of a squash means the last one that it replaces.
     pub(crate) fn answers_to(&self, text: &str) -> bool {
         let name = self.name();
-        name.answers_to(text) || self.squash().is_some_and(|squash| squash.version == name.version && squash.answers_to(text))
+        name.answers_to(text)
+            || self.squash().is_some_and(|squash| squash.version == name.version && squash.answers_to(text))
     }
 
     /// The SQL that tells what applying the migration does.

@@ -82,7 +82,8 @@ impl TableChange {
     /// Whether two series of records, which both start from no tables, leave every table in the same state.
     pub(crate) fn lead_to_same_tables(ours: &[Self], theirs: &[Self]) -> bool {
         let states = |changes: &[Self]| {
-            let mut states: BTreeMap<_, _> = changes.iter().map(|it| (it.table.to_string(), it.after.clone())).collect();
+            let mut states: BTreeMap<_, _> =
+                changes.iter().map(|it| (it.table.to_string(), it.after.clone())).collect();
             states.retain(|_, state| state != ABSENT);
             states
         };

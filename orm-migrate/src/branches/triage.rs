@@ -32,7 +32,9 @@ impl Triage {
             let changes = TableChange::read_all(&migration.up)?;
             let clash = triage.lineage.clash(&changes);
             // A migration without records cannot be taken out of the snapshot.
-            let is_named = named.is_some_and(|text| migration.name.answers_to(text)) && !changes.is_empty() && !is_squash(&migration.up);
+            let is_named = named.is_some_and(|text| migration.name.answers_to(text))
+                && !changes.is_empty()
+                && !is_squash(&migration.up);
             if clash.is_some() || is_named {
                 triage.lineage.discard(&migration.name, changes);
                 triage.outdated.push(Outdated { migration, clash });

@@ -152,7 +152,8 @@ fn taken(items: &[Item], dependencies: &[Dependency], needs: &[Vec<usize>], orde
     let parts: HashSet<_> = dependencies.iter().filter(|it| it.is_part).map(|it| (&it.object, &it.needed)).collect();
     let mut demands: Vec<Demand> = items.iter().map(|item| item.demand).collect();
     // An index, a trigger or a partition goes with its table, and a further statement about an object with the object.
-    let goes_with = |part: &Item, whole: &Item| part.object == whole.object || parts.contains(&(&part.object, &whole.object));
+    let goes_with =
+        |part: &Item, whole: &Item| part.object == whole.object || parts.contains(&(&part.object, &whole.object));
     let wholes = |position: usize| -> Vec<usize> {
         needs[position].iter().copied().filter(|&other| goes_with(&items[position], &items[other])).collect()
     };

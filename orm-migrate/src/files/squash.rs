@@ -93,7 +93,12 @@ pub(crate) fn expand(squash: &SqlMigration, kept: &[SqlMigration]) -> Result<Vec
         let part = Arc::new(part);
         for recorded in &part.replaces {
             let files = kept.iter().find(|files| files.name == recorded.name).cloned();
-            all.push(Replaced { recorded: recorded.clone(), squash: squash.name.clone(), part: Arc::clone(&part), files });
+            all.push(Replaced {
+                recorded: recorded.clone(),
+                squash: squash.name.clone(),
+                part: Arc::clone(&part),
+                files,
+            });
         }
     }
     if let Some(down) = &squash.down {
@@ -116,7 +121,8 @@ fn read(file: &TextFile) -> Result<Vec<Part>> {
                 parts.push((index, checksum, Part { replaces: Vec::new(), sql }));
             }
             (Some(Directive::Replaces(text)), Some((_, _, part))) => {
-                let recorded = Recorded::parse(&text).ok_or_else(|| damaged(index, "this needs a name and a checksum"))?;
+                let recorded =
+                    Recorded::parse(&text).ok_or_else(|| damaged(index, "this needs a name and a checksum"))?;
                 if !part.sql.text.trim().is_empty() {
                     return Err(damaged(index, "this comes in the middle of a part"));
                 }

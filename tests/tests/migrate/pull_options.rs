@@ -148,7 +148,8 @@ async fn a_unique_key_stands_in_for_a_primary_key(db: Database) {
         db.remove(&mut seats[1]).await?;"#,
     );
     run("").ok();
-    let members = db.rows("SELECT handle, age, team_code FROM member JOIN member_teams ON handle = member_handle").await?;
+    let members =
+        db.rows("SELECT handle, age, team_code FROM member JOIN member_teams ON handle = member_handle").await?;
     assert_eq!(members, [["ada", "36", "0"]]);
     assert_eq!(db.rows("SELECT place, price FROM seat ORDER BY place").await?, [["1", "5"], ["3", "0"]]);
     run("baseline").ok();

@@ -63,7 +63,8 @@ async fn a_database_at_any_stage_goes_on_to_the_same_catalog_and_history(db: Dat
     project.orm(&format!("status --url {}", inside.url())).ok().says("pending     3_merged");
 
     let fresh = project.other_database(&db).await?;
-    for (other, first) in [(&fresh, "Applying 5_squashed"), (&inside, "Applying 3_merged"), (&between, "Applying 5_by")] {
+    for (other, first) in [(&fresh, "Applying 5_squashed"), (&inside, "Applying 3_merged"), (&between, "Applying 5_by")]
+    {
         let run = project.orm(&format!("run --url {}", other.url())).ok();
         assert!(run.text.starts_with(first), "{}", run.text);
         project.app("stray", &format!("check --url {}", other.url())).ok();
@@ -87,7 +88,11 @@ async fn each_kind_of_generated_change_gives_the_same_catalog_when_squashed(db: 
         let project = project(&old, apps)?;
         project.orm("run").ok();
         let squashed = project.orm(&format!("squash {}", apps.len())).ok();
-        assert!(!squashed.text.contains("kept as it is") || squashed.text.contains("has a rename"), "{}", squashed.text);
+        assert!(
+            !squashed.text.contains("kept as it is") || squashed.text.contains("has a rename"),
+            "{}",
+            squashed.text
+        );
         let fresh = project.other_database(&db).await?;
         project.orm(&format!("run --url {}", fresh.url())).ok();
         assert_same(&old, &fresh).await?;
@@ -187,6 +192,9 @@ async fn an_embedded_squash_brings_the_files_that_it_replaces() {
         let db = DataSource::builder(format!("sqlite:{}", project.path(file).display())).connect().await?;
         assert_eq!(migrator.run(&db).await?, applied);
         let status = migrator.status(&db).await?;
-        assert!(matches!(&status[..], [only] if only.name == "3_squashed" && only.state == State::Applied), "{status:?}");
+        assert!(
+            matches!(&status[..], [only] if only.name == "3_squashed" && only.state == State::Applied),
+            "{status:?}"
+        );
     }
 }

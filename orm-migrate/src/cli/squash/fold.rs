@@ -150,7 +150,8 @@ impl Fold {
     /// The SQL of the part, if it can be shown to give the tables and the order of columns that the sources give.
     fn sql(&self, dialect: &'static MigrationDialect) -> Result<Option<String>> {
         // The records lead to no sound schema if somebody has edited the snapshot between two migrations.
-        let (Some(Step { order, .. }), Ok(mut schema)) = (self.steps.last(), Parts::after(&self.changes).to_schema()) else {
+        let (Some(Step { order, .. }), Ok(mut schema)) = (self.steps.last(), Parts::after(&self.changes).to_schema())
+        else {
             return Ok(None);
         };
         order.impose(&mut schema);
@@ -165,7 +166,8 @@ impl Fold {
         if own_order != *order || !TableChange::lead_to_same_tables(&self.changes, &own_changes) {
             return Ok(None);
         }
-        text += "\n-- The states that the tables have gone through, by which a migration of another branch is placed.\n";
+        text +=
+            "\n-- The states that the tables have gone through, by which a migration of another branch is placed.\n";
         text.extend(self.changes.iter().filter(|change| !change.is_creation()).map(|change| change.abridged().line()));
         with_records(text, &nothing, &schema, None).map(Some)
     }
