@@ -8,7 +8,7 @@ pub use crate::catalog::{
     CatalogChange, ChangedColumns, DataLoss, DdlStep, Dependents, Directive, Hazard, Meaning, Object, Rebuild,
 };
 use crate::dialect::{Backend, Dialect};
-pub use crate::dialect::{Capabilities, Placeholders, Syntax, Token, TokenKind};
+pub use crate::dialect::{Capabilities, Placeholders, SchemaLock, Syntax, Token, TokenKind};
 use crate::driver::{self, Statement};
 pub use crate::driver::{LockTries, TableLockWaits};
 use crate::entity::Entities;
@@ -16,6 +16,8 @@ use crate::error::{Error, Result};
 use crate::hooks::register_listeners;
 use crate::manager::{EntityManager, Shared};
 use crate::metadata::{Model, SqlConstant};
+pub use crate::schema::row_lock::RowLock;
+use crate::schema::row_lock::{self, LockedWork};
 use crate::schema::{FieldSpec, Table};
 pub use crate::source::decode_text;
 use crate::value::Value;
@@ -46,6 +48,21 @@ pub async fn outdating_cache<T>(manager: &EntityManager, work: impl Future<Outpu
 /// Whether even a pinned connection may be another one on the server after each transaction.
 pub fn is_behind_pgbouncer(manager: &EntityManager) -> bool {
     manager.session.is_behind_pgbouncer()
+}
+
+/// What the server that the manager is connected to can do.
+pub fn capabilities(manager: &EntityManager) -> &Capabilities {
+    &manager.dialect().capabilities
+}
+
+/// Refuses a server on which two processes could change the schema at once.
+pub fn check_schema_lock(manager: &EntityManager) -> Result<()> {
+    row_lock::check_schema_lock(manager.dialect())
+}
+
+/// Tries for the lock on migrations, where that is `SchemaLock::Row`.
+pub async fn try_row_lock(manager: &EntityManager) -> Result<Option<RowLock>> {
+    RowLock::try_take(&manager.session, LockedWork::Migrations).await
 }
 
 /// Runs SQL without preparing it.

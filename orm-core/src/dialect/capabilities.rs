@@ -62,6 +62,10 @@ pub struct Capabilities {
     pub(crate) has_nowait: bool,
     /// A locking read can leave out the rows that others have locked.
     pub(crate) has_skip_locked: bool,
+    /// `FOR SHARE` takes a lock. Otherwise `FOR UPDATE` has to stand in for it.
+    pub(crate) has_shared_locks: bool,
+    /// A transaction can be read-only. Otherwise the driver has to refuse its writes.
+    pub(crate) has_read_only_transactions: bool,
     /// By default, only a locking read sees what other transactions have committed since this one began.
     pub(crate) reads_from_snapshot: bool,
     /// An UPDATE or DELETE goes through another index although its WHERE fixes the primary key, if that fixes the
@@ -140,6 +144,8 @@ pub struct Capabilities {
     pub(crate) max_cascade_depth: Option<usize>,
 
     // Schema changes
+    /// What keeps two processes from changing the schema at once.
+    pub schema_lock: SchemaLock,
     /// DDL can be rolled back. Otherwise it commits the open transaction.
     pub has_transactional_ddl: bool,
     /// A table is altered by copying it, for which foreign keys must be switched off outside the transaction.
@@ -231,6 +237,17 @@ pub(crate) enum RowLocks {
     NamedTable,
 }
 
+/// What keeps two processes from changing the schema at once.
+#[derive(Debug, Clone, Copy, PartialEq, Eq)]
+pub enum SchemaLock {
+    /// The database has a lock for such uses.
+    Own,
+    /// A locked row stands in for one.
+    Row,
+    /// Nothing does, so the change is refused.
+    Missing,
+}
+
 /// What a full-text index is made of.
 #[derive(Debug, Clone, Copy, PartialEq, Eq)]
 pub(crate) enum FullTextIndex {
@@ -265,7 +282,6 @@ pub(crate) enum GeneratedIds {
     /// an `INSERT .. VALUES` as one block in every `innodb_autoinc_lock_mode`, because it knows the number of rows.
     Consecutive,
     /// Only a single-row insert tells its id.
-    #[cfg_attr(not(feature = "mysql"), expect(dead_code, reason = "only MySQL's driver finds this out"))]
     OneByOne,
 }
 

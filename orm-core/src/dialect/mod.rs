@@ -3,7 +3,7 @@
 //! A [`Dialect`] is the one value that answers every question about a database. The function `dialect` in each of
 //! `sqlite`, `postgres`, `mysql` and `mariadb` builds it from a server's version. No answer has a default, so a new
 //! database does not compile until it has given them all. A database that resembles another says so, and lists its
-//! differences: `mariadb.rs` ends in `..mysql`.
+//! differences: `mariadb.rs` ends in `..mysql`, and `distributed.rs` has four more. `product` tells them apart.
 //!
 //! There are four kinds of question:
 //!
@@ -14,10 +14,12 @@
 
 mod capabilities;
 pub(crate) mod ddl;
+mod distributed;
 mod lexer;
 mod mariadb;
 mod mysql;
 mod postgres;
+mod product;
 pub(crate) mod query;
 mod replication;
 mod sources;
@@ -27,8 +29,13 @@ mod writes;
 use std::fmt;
 
 pub(crate) use capabilities::{AssignmentsSee, Bundling, FullTextIndex, GeneratedIds, RowLocks, VectorSupport};
-pub use capabilities::{Capabilities, Placeholders};
+pub use capabilities::{Capabilities, Placeholders, SchemaLock};
 pub use lexer::{Syntax, Token, TokenKind};
+#[cfg_attr(
+    not(all(feature = "postgres", feature = "mysql")),
+    allow(unused_imports, reason = "a driver is missing")
+)]
+pub(crate) use product::{MySqlProduct, PostgresProduct};
 pub(crate) use replication::{Position, PositionQueries, Replay};
 #[cfg(feature = "sqlite")]
 pub(crate) use sqlite::distance_function;

@@ -107,7 +107,11 @@ impl Job {
             // Without autocommit, the next user's write would be acknowledged and never committed.
             return self.statement.sql.to_ascii_lowercase().contains("autocommit");
         }
-        self.starts_with(&["BEGIN", "START", "COMMIT", "END", "ROLLBACK", "ABORT", "SAVEPOINT", "RELEASE", "XA"])
+        if self.starts_with(&["START"]) {
+            // MySQL also has `START REPLICA`.
+            return self.second_word_is("TRANSACTION");
+        }
+        self.starts_with(&["BEGIN", "COMMIT", "END", "ROLLBACK", "ABORT", "SAVEPOINT", "RELEASE", "XA"])
             // MariaDB's BEGIN NOT ATOMIC only opens a block.
             && !self.second_word_is("NOT")
     }
@@ -190,7 +194,7 @@ mod tests {
         for sql in ["begin", "START TRANSACTION", "/* */ COMMIT", "SET @@AutoCommit = 0"] {
             assert!(Job::script(sql).controls_transaction(), "{sql}");
         }
-        for sql in ["BEGIN NOT ATOMIC SELECT 1; END", "SET time_zone = '+00:00'", "SELECT 'COMMIT'"] {
+        for sql in ["BEGIN NOT ATOMIC SELECT 1; END", "START REPLICA", "SET time_zone = '+00:00'", "SELECT 'COMMIT'"] {
             assert!(!Job::script(sql).controls_transaction(), "{sql}");
         }
     }

@@ -133,6 +133,13 @@ impl Session {
         if job.statement.sql.contains('\0') {
             return Err(error!(InvalidQuery, "SQL cannot hold a NUL character, not even in a name or a literal"));
         }
+        if !self.dialect().capabilities.has_read_only_transactions
+            && matches!(&self.route, Route::Held(held, _) if self.in_transaction() && held.stack().is_read_only)
+            && !job.is_read()
+            && !job.starts_with(&["SELECT"])
+        {
+            return Err(error!(Database, "a read-only transaction cannot run `{}`", job.keyword()));
+        }
         // A pinned connection is closed afterwards, so its holder may do anything with it.
         if matches!(&self.route, Route::Held(held, _) if held.is_pinned) {
             return Ok(());

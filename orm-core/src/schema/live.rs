@@ -1,7 +1,9 @@
 //! Reads the schema that a database has.
 
 use super::respell::respell;
+use super::row_lock::LOCK_TABLE;
 use crate::catalog::{Column, Schema};
+use crate::dialect::SchemaLock;
 use crate::dialect::ddl::{CatalogRows, Ddl};
 use crate::driver::{Session, Statement};
 use crate::error::Result;
@@ -51,6 +53,9 @@ async fn read(session: &Session) -> Result<Schema> {
         results.push(CatalogRows::decode(session.rows(Statement::read(query, Vec::new())).await?)?);
     }
     let mut schema = ddl.read_catalog(results)?;
+    if ddl.capabilities().schema_lock == SchemaLock::Row {
+        schema.tables.retain(|table| table.name.name != LOCK_TABLE);
+    }
     for table in &mut schema.tables {
         // No entity can declare an index that has a column twice.
         for index in &mut table.indexes {

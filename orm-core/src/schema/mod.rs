@@ -25,6 +25,7 @@ mod reconcile;
 mod rename;
 mod respell;
 mod review;
+pub(crate) mod row_lock;
 mod run;
 mod sync;
 mod sync_plan;

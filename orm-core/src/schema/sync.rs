@@ -6,12 +6,14 @@ use futures_util::future::BoxFuture;
 
 use super::guards::Guard;
 use super::plan::Plan;
+use super::row_lock::{LockedWork, RowLock, check_schema_lock};
 use super::run::{ScriptRun, as_schema_error, count, count_obstacles, refusal};
 use super::sync_plan::{Probe, SyncPlan, plan_drop, plan_sync};
 use crate::catalog::{Directive, Schema};
+use crate::dialect::SchemaLock;
 use crate::dialect::ddl::{Ddl, SyncLock};
 use crate::driver::{LockTries, Session, Statement, TableLockWaits, Transaction};
-use crate::error::{ErrorKind, Result, error};
+use crate::error::{Error, ErrorKind, Result, error};
 use crate::manager::EntityManager;
 use crate::value::Value;
 
@@ -176,10 +178,15 @@ impl SyncJob {
     }
 
     async fn run_locked(&self, session: &Session, run: &mut ScriptRun) -> Result<Plan> {
+        check_schema_lock(session.dialect())?;
+        if self.ddl.capabilities().schema_lock == SchemaLock::Row {
+            let _lock = take_row_lock(session).await?;
+            return self.run(session, run).await;
+        }
         let lock = match self.ddl.sync_lock() {
             SyncLock::OnConnection { take, free } => {
                 if count(session, take).await? != 1 {
-                    return Err(error!(Timeout, "another process has been changing the schema for an hour"));
+                    return Err(waited_an_hour());
                 }
                 let outcome = self.run(session, run).await;
                 let freed = session.script(free).await;
@@ -212,6 +219,15 @@ impl SyncJob {
     async fn run(&self, session: &Session, run: &mut ScriptRun) -> Result<Plan> {
         let plan = self.plan(session).await?;
         if let Some(lock) = &plan.lock {
+            if !session.in_transaction() {
+                let database = session.dialect().name;
+                return Err(error!(
+                    Schema,
+                    "this change converts stored values under `{}`, and {database} has no such lock: generate a \
+                     migration, take that statement out, and run it while nothing writes",
+                    lock.sql
+                ));
+            }
             session.script(&lock.sql).await?;
         }
         for guards in plan.guards.chunk_by(|a, b| a.phase == b.phase) {
@@ -248,6 +264,20 @@ async fn failed_probes(session: &Session, probes: &[Probe]) -> Result<Vec<Probe>
         }
     }
     Ok(failed)
+}
+
+async fn take_row_lock(session: &Session) -> Result<RowLock> {
+    // Each try waits for a second.
+    for _ in 0..3600 {
+        if let Some(lock) = RowLock::try_take(session, LockedWork::Sync).await? {
+            return Ok(lock);
+        }
+    }
+    Err(waited_an_hour())
+}
+
+fn waited_an_hour() -> Error {
+    error!(Timeout, "another process has been changing the schema for an hour")
 }
 
 async fn begin(session: &Session) -> Result<Transaction> {

@@ -9,7 +9,7 @@ mod sqlite;
 
 use orm_core::schema::Column;
 use orm_core::tooling::{Capabilities, Hazard, Syntax};
-use orm_core::{Backend, ColumnType, Result};
+use orm_core::{Backend, ColumnType, EntityManager, Result, tooling};
 
 use crate::error::error;
 
@@ -29,6 +29,8 @@ pub(crate) struct MigrationDialect {
     pub(crate) is_created_on_connect: bool,
     /// What is appended to a URL without parameters, so that connecting does not change the database.
     pub(crate) read_only_parameters: &'static str,
+    /// The files are written for transactional DDL, which this server lacks.
+    pub(crate) lacks_ddl_rollback: bool,
     pub(crate) script: ScriptRules,
     pub(crate) history: HistorySql,
     pub(crate) locking: Locking,
@@ -185,6 +187,15 @@ impl MigrationDialect {
         found.ok_or_else(|| error!(Config, "this version of orm-migrate does not know {backend:?}; update it"))
     }
 
+    /// The value for running migrations on a server, which may only imitate the database that they are written for.
+    pub(crate) fn of_server(manager: &EntityManager) -> Result<&'static Self> {
+        let dialect = Self::of(manager.backend())?;
+        if dialect == &postgres::POSTGRES && !tooling::capabilities(manager).has_transactional_ddl {
+            return Ok(&postgres::DISTRIBUTED);
+        }
+        Ok(dialect)
+    }
+
     /// The database that a person means by a name or a URL's scheme.
     pub(crate) fn named(name: &str) -> Result<&'static Self> {
         let name = name.trim().to_ascii_lowercase();
@@ -212,7 +223,7 @@ impl MigrationDialect {
 
     /// Whether a rollback undoes DDL.
     pub(crate) fn has_transactional_ddl(&self) -> bool {
-        Capabilities::of(self.backend).has_transactional_ddl
+        Capabilities::of(self.backend).has_transactional_ddl && !self.lacks_ddl_rollback
     }
 }
 

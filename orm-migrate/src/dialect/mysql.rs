@@ -16,6 +16,7 @@ pub(super) const MYSQL: MigrationDialect = MigrationDialect {
     sample_url: "mysql://root@localhost/{name}",
     is_created_on_connect: false,
     read_only_parameters: "",
+    lacks_ddl_rollback: false,
     script: ScriptRules {
         has_delimiter_command: true,
         has_control_flow: true,

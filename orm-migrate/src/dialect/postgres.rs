@@ -16,6 +16,7 @@ pub(super) const POSTGRES: MigrationDialect = MigrationDialect {
     sample_url: "postgres://postgres@localhost/{name}",
     is_created_on_connect: false,
     read_only_parameters: "",
+    lacks_ddl_rollback: false,
     script: ScriptRules {
         has_delimiter_command: false,
         // The body of a routine is a string.
@@ -64,6 +65,22 @@ pub(super) const POSTGRES: MigrationDialect = MigrationDialect {
             ("", ColumnType::Text),
         ],
     },
+};
+
+/// CockroachDB and YugabyteDB run PostgreSQL's files. They change a table while it is in use, and never lock it.
+pub(super) static DISTRIBUTED: MigrationDialect = MigrationDialect {
+    lacks_ddl_rollback: true,
+    script: ScriptRules {
+        special_statement: |words, sql| match words {
+            ["LOCK", ..] => Some(SpecialStatement::Refused(
+                "this database cannot lock a table: take the statement out, and run the migration while nothing writes",
+            )),
+            _ => special_statement(words, sql),
+        },
+        ..POSTGRES.script
+    },
+    traffic: None,
+    ..POSTGRES
 };
 
 const TRAFFIC: TrafficSql = TrafficSql {

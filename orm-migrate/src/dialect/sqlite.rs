@@ -15,6 +15,7 @@ pub(super) const SQLITE: MigrationDialect = MigrationDialect {
     sample_url: "sqlite:{name}.db",
     is_created_on_connect: true,
     read_only_parameters: "?mode=ro",
+    lacks_ddl_rollback: false,
     script: ScriptRules {
         has_delimiter_command: false,
         has_control_flow: false,

@@ -76,7 +76,7 @@ impl<'a> Runner<'a> {
         access: Access,
         observer: Observer<'a>,
     ) -> Result<Self> {
-        let dialect = MigrationDialect::of(pool.backend())?;
+        let dialect = MigrationDialect::of_server(pool)?;
         let manager = tooling::pin(pool).await?;
         let location = Location::read(&manager, dialect).await?;
         let lock = match access {

@@ -17,7 +17,8 @@ pub(super) async fn check(
     dialect: &MigrationDialect,
     script: &Script,
 ) -> Result<Option<Error>> {
-    if dialect.has_transactional_ddl() {
+    // Only the files of a database without transactional DDL say what each statement assumes.
+    if dialect.has_transactional_ddl() || dialect.lacks_ddl_rollback {
         return Ok(None);
     }
     let assumptions = script.assumptions();

@@ -28,7 +28,7 @@ pub(super) async fn run(
     }
     // Where DDL commits, the connection repeats the one statement that has missed a lock. Elsewhere that statement has
     // spoiled its transaction, so the migration starts from the top, as it would in the next run.
-    let starts_over = MigrationDialect::of(manager.backend())?.has_transactional_ddl();
+    let starts_over = MigrationDialect::of_server(manager)?.has_transactional_ddl();
     let mut tries = LockTries::start(waits);
     tooling::limit_table_lock_waits(manager, Some(waits));
     let result = loop {

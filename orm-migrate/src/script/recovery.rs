@@ -34,7 +34,7 @@ impl Script {
         }
         // Where DDL is transactional, a step's meaning is written for a statement that shares a transaction with the
         // others. If a person has taken that transaction away, that person has to look.
-        if self.dialect.has_transactional_ddl() {
+        if self.dialect.has_transactional_ddl() || self.dialect.lacks_ddl_rollback {
             return Recovery::Ask;
         }
         match statement.meaning.as_ref().map(Meaning::evidence) {

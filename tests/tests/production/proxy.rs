@@ -31,6 +31,8 @@ pub struct Proxy {
 struct State {
     /// A fault, and how many requests pass before it.
     planned: Mutex<Option<(Fault, usize)>>,
+    /// Bytes in requests, and what the server gets in their place.
+    replacements: Mutex<Vec<(Vec<u8>, Vec<u8>)>>,
     is_down: AtomicBool,
     is_silent: AtomicBool,
     cut: Notify,
@@ -72,6 +74,11 @@ impl Proxy {
     /// Calls off the planned fault, and tells whether it has struck.
     pub fn has_struck(&self) -> bool {
         self.state.planned.lock().unwrap().take().is_none()
+    }
+
+    /// Changes some bytes of every request from now on. The length stays, so the protocol does not matter.
+    pub fn replace<const LENGTH: usize>(&self, old: &[u8; LENGTH], new: &[u8; LENGTH]) {
+        self.state.replacements.lock().unwrap().push((old.to_vec(), new.to_vec()));
     }
 
     pub fn cut_all(&self) {
@@ -121,6 +128,14 @@ impl State {
         None
     }
 
+    fn make_replacements(&self, request: &mut [u8]) {
+        for (old, new) in &*self.replacements.lock().unwrap() {
+            if let Some(start) = request.windows(old.len()).position(|window| window == old) {
+                request[start..start + new.len()].copy_from_slice(new);
+            }
+        }
+    }
+
     async fn relay(self: Arc<Self>, mut client: TcpStream, server: String) -> std::io::Result<()> {
         let mut cut = std::pin::pin!(self.cut.notified());
         if self.is_down.load(SeqCst) {
@@ -142,6 +157,7 @@ impl State {
                     if size == 0 || fault == Some(Fault::CutRequest) {
                         return Ok(());
                     }
+                    self.make_replacements(&mut request[..size]);
                     if !self.is_silent.load(SeqCst) {
                         server.write_all(&request[..size]).await?;
                     }

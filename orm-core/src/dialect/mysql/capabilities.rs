@@ -2,8 +2,8 @@
 
 use super::{EXACT, EXACT_SINCE, PADDED_BINARY};
 use crate::dialect::{
-    AssignmentsSee, Bundling, Capabilities, FullTextIndex, GeneratedIds, Placeholders, RowLocks, Syntax, VectorSupport,
-    Version, replication,
+    AssignmentsSee, Bundling, Capabilities, FullTextIndex, GeneratedIds, Placeholders, RowLocks, SchemaLock, Syntax,
+    VectorSupport, Version, replication,
 };
 
 pub(super) fn at(version: Version) -> Capabilities {
@@ -35,6 +35,8 @@ pub(super) fn at(version: Version) -> Capabilities {
         row_locks: if version >= (8, 0, 1) { RowLocks::NamedTable } else { RowLocks::AllTables },
         has_nowait: version >= (8, 0, 1),
         has_skip_locked: version >= (8, 0, 1),
+        has_shared_locks: true,
+        has_read_only_transactions: true,
         reads_from_snapshot: true,
         prefers_secondary_indexes: false,
         allows_read_committed: true,
@@ -72,6 +74,7 @@ pub(super) fn at(version: Version) -> Capabilities {
         checks_keys_by_row: true,
         max_cascade_depth: Some(15),
 
+        schema_lock: SchemaLock::Own,
         has_transactional_ddl: false,
         rebuilds_tables: false,
         has_foreign_keys_pragma: false,

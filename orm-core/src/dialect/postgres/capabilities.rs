@@ -1,8 +1,8 @@
 //! What PostgreSQL can do.
 
 use crate::dialect::{
-    AssignmentsSee, Bundling, Capabilities, FullTextIndex, GeneratedIds, Placeholders, RowLocks, Syntax, VectorSupport,
-    Version, replication,
+    AssignmentsSee, Bundling, Capabilities, FullTextIndex, GeneratedIds, Placeholders, RowLocks, SchemaLock, Syntax,
+    VectorSupport, Version, replication,
 };
 
 pub(super) fn at(version: Version) -> Capabilities {
@@ -32,6 +32,8 @@ pub(super) fn at(version: Version) -> Capabilities {
         row_locks: RowLocks::NamedTable,
         has_nowait: true,
         has_skip_locked: true,
+        has_shared_locks: true,
+        has_read_only_transactions: true,
         reads_from_snapshot: false,
         prefers_secondary_indexes: false,
         allows_read_committed: true,
@@ -69,6 +71,7 @@ pub(super) fn at(version: Version) -> Capabilities {
         checks_keys_by_row: false,
         max_cascade_depth: None,
 
+        schema_lock: SchemaLock::Own,
         has_transactional_ddl: true,
         rebuilds_tables: false,
         has_foreign_keys_pragma: false,

@@ -8,6 +8,7 @@ mod statements;
 mod text;
 mod times;
 
+pub(super) use numbers::PostgresNumbers;
 pub(crate) use search::{search_format, search_vector};
 
 use super::{Backend, Dialect, Version, ddl};
@@ -26,7 +27,7 @@ pub(super) fn dialect(version: Version) -> Dialect {
         version,
         capabilities: capabilities::at(version),
         text: &Postgres,
-        numbers: &Postgres,
+        numbers: &PostgresNumbers::IntegerDivision,
         times: &Postgres,
         json: &Postgres,
         search: &Postgres,

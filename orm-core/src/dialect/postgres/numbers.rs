@@ -1,13 +1,19 @@
 //! Numbers and aggregates on PostgreSQL.
 
-use super::Postgres;
 use crate::dialect::query::{Form, NumberForms, OperandUse, decimal_quotient, infix, unrounded_or};
 use crate::value::ColumnType;
 
 /// The float `{0}` as a decimal. The direct cast keeps only 6 digits of a `real`, and 15 of a double.
 const FLOAT_AS_NUMERIC: &str = "CAST(CAST(CAST({0} AS double precision) AS text) AS numeric)";
 
-impl NumberForms for Postgres {
+/// What `/` gives for two integers.
+pub(in crate::dialect) enum PostgresNumbers {
+    IntegerDivision,
+    /// A decimal, as on CockroachDB.
+    DecimalDivision,
+}
+
+impl NumberForms for PostgresNumbers {
     fn as_integer(&self, number: &str) -> String {
         format!("CAST({number} AS bigint)")
     }
@@ -33,7 +39,12 @@ impl NumberForms for Postgres {
         match ty {
             ColumnType::Decimal => decimal_quotient(dividend, &format!("CAST({divisor} AS numeric)")),
             _ if ty.is_integer() => {
-                format!("({} / NULLIF({}, 0))", self.as_integer(dividend), self.as_integer(divisor))
+                let dividend = self.as_integer(dividend);
+                let divisor = self.as_integer(divisor);
+                match self {
+                    Self::IntegerDivision => format!("({dividend} / NULLIF({divisor}, 0))"),
+                    Self::DecimalDivision => self.as_integer(&format!("div({dividend}, NULLIF({divisor}, 0))")),
+                }
             }
             _ => format!("({} / NULLIF({}, 0))", self.as_float(dividend), self.as_float(divisor)),
         }

@@ -112,6 +112,7 @@ impl Dialect {
             LockWait::Skip => Some(LockBehavior::SkipLocked),
         };
         let kind = match strength {
+            LockStrength::KeyShare | LockStrength::Share if !capabilities.has_shared_locks => LockType::Update,
             LockStrength::KeyShare if self.statements.has_no_key_update_lock => LockType::KeyShare,
             LockStrength::KeyShare | LockStrength::Share => LockType::Share,
             LockStrength::KeepingKey if self.statements.has_no_key_update_lock => LockType::NoKeyUpdate,

@@ -1,7 +1,8 @@
 //! What SQLite can do.
 
 use crate::dialect::{
-    AssignmentsSee, Bundling, Capabilities, FullTextIndex, GeneratedIds, Placeholders, RowLocks, Syntax, VectorSupport,
+    AssignmentsSee, Bundling, Capabilities, FullTextIndex, GeneratedIds, Placeholders, RowLocks, SchemaLock, Syntax,
+    VectorSupport,
 };
 
 pub(super) const CAPABILITIES: Capabilities = Capabilities {
@@ -31,6 +32,8 @@ pub(super) const CAPABILITIES: Capabilities = Capabilities {
     has_nowait: false,
     // The one writer finds no row locked, so there is nothing to skip.
     has_skip_locked: true,
+    has_shared_locks: true,
+    has_read_only_transactions: true,
     reads_from_snapshot: false,
     prefers_secondary_indexes: false,
     allows_read_committed: true,
@@ -68,6 +71,7 @@ pub(super) const CAPABILITIES: Capabilities = Capabilities {
     checks_keys_by_row: true,
     max_cascade_depth: Some(1000),
 
+    schema_lock: SchemaLock::Own,
     has_transactional_ddl: true,
     rebuilds_tables: true,
     has_foreign_keys_pragma: true,

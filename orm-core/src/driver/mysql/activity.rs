@@ -17,7 +17,7 @@ pub(super) fn identity(variables: &Variables) -> ServerIdentity {
     let has_peers =
         variables.is_on("wsrep_on") || variables.get("group_replication_single_primary_mode") == Some("OFF");
     // Replicas are often left writable, or are read-only in a way of their own. A primary with replicas has a log.
-    let is_primary = !variables.is_on("read_only") && variables.is_on("log_bin");
+    let is_primary = !variables.is_read_only() && variables.is_on("log_bin");
     ServerIdentity { name, is_sole_writer: is_primary && !has_peers }
 }
 

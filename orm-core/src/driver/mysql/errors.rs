@@ -10,6 +10,7 @@ use crate::driver::server::transport_failure;
 use crate::error::{Error, ErrorKind, error};
 
 const OUT_OF_SORT_MEMORY: u16 = 1038;
+const ERROR_DURING_COMMIT: u16 = 1180;
 const LOCK_WAIT_TIMEOUT: u16 = 1205;
 const OPTION_PREVENTS_STATEMENT: u16 = 1290;
 const CANNOT_BE_PREPARED: u16 = 1295;
@@ -36,6 +37,13 @@ pub(super) fn cannot_be_prepared(failure: &JobFailure) -> bool {
 
 pub(super) fn has_too_many_statements(failure: &JobFailure) -> bool {
     number_of(failure) == Some(TOO_MANY_STATEMENTS)
+}
+
+pub(super) fn is_read_only(failure: &JobFailure) -> bool {
+    reply_of(failure).is_some_and(|reply| match reply.number() {
+        OPTION_PREVENTS_STATEMENT => reply.message().contains("read-only") || reply.message().contains("read_only"),
+        number => number == READ_ONLY_MODE,
+    })
 }
 
 /// Whether a statement has failed its `Dialect::sort_check`.
@@ -95,7 +103,10 @@ pub(in crate::driver) fn translate(cause: sqlx::Error) -> JobFailure {
         let advice = "raise that, or lower `statement-cache-capacity` in the URLs of the server's clients";
         return error!(Database, "{}; {advice}", reply.message()).with_turned_away(true).with_source(cause).into();
     }
-    let kind = kind_of(number, sql_state);
+    // Group Replication rolls back a transaction that holds a row which another member has written. Its commit then
+    // passes on the engine's number for a deadlock.
+    let was_rolled_back = number == ERROR_DURING_COMMIT && reply.message().contains("error 149");
+    let kind = if was_rolled_back { ErrorKind::Retryable } else { kind_of(number, sql_state) };
     // A server that has turned read-only may have failed over: the next connection has to look for the new primary.
     let is_broken = kind == ErrorKind::Connection || matches!(number, OPTION_PREVENTS_STATEMENT | READ_ONLY_MODE);
     let error = Error::new(kind, reply.message()).with_missed_lock(number == LOCK_WAIT_TIMEOUT);
@@ -110,6 +121,10 @@ fn kind_of(number: u16, sql_state: &str) -> ErrorKind {
     match number {
         // A row has changed since the snapshot, a deadlock, or a table has been altered under the statement.
         1020 | 1213 | 1412 | 1615 => ErrorKind::Retryable,
+        // Group Replication has rolled the transaction back, because it failed its certification.
+        3101 => ErrorKind::Retryable,
+        // TiDB has rolled it back, after a conflict with another transaction or with a change of the schema.
+        8002 | 8005 | 8022 | 8028 | 9007 => ErrorKind::Retryable,
         LOCK_WAIT_TIMEOUT | LOCK_NOWAIT => ErrorKind::Timeout,
         // A table, a column or an index is missing, or exists already.
         1050 | 1051 | 1054 | 1060 | 1061 | 1091 | 1146 => ErrorKind::Schema,
@@ -117,8 +132,8 @@ fn kind_of(number: u16, sql_state: &str) -> ErrorKind {
         1044 | 1045 | 1049 | 1698 | 3159 => ErrorKind::Config,
         // The server or the account is at its limit, the server is in offline mode, or it has ended this connection.
         1040 | 1203 | 1226 | 3032 | 1927 | 4031 => ErrorKind::Connection,
-        // A Galera node has lost its cluster, or a commit has failed in an unknown state.
-        1047 | 1180 => ErrorKind::Connection,
+        // A node has lost its cluster or its group, or a commit has failed in an unknown state.
+        1047 | 3100 | ERROR_DURING_COMMIT => ErrorKind::Connection,
         // A right is missing, or the transaction is read-only.
         1142 | 1143 | 1227 | 1792 => ErrorKind::Database,
         CANNOT_BE_PREPARED | TOO_MANY_PLACEHOLDERS => ErrorKind::InvalidQuery,
@@ -223,6 +238,14 @@ mod tests {
             let error = about_data(1366, "HY000", &message).unwrap();
             assert_eq!(error.column(), Some("age"));
             assert!(!error.to_string().contains("hunter2"));
+        }
+    }
+
+    #[test]
+    fn the_conflicts_of_clusters_are_retryable() {
+        assert_eq!(kind_of(3101, "40000"), ErrorKind::Retryable);
+        for number in [8002, 8005, 8022, 8028, 9007] {
+            assert_eq!(kind_of(number, "HY000"), ErrorKind::Retryable);
         }
     }
 

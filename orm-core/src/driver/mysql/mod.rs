@@ -24,7 +24,7 @@ use super::connection::{Connection, Connector, HostRole, JobFailure};
 use super::job::Job;
 use super::liveness::{Report, ServerIdentity, ServerSession};
 use super::login::{Login, LoginOptions};
-use super::{Done, IdSequence, Settings, TransactionMode, server};
+use super::{Done, IdSequence, Isolation, Settings, TransactionMode, server};
 use crate::dialect::query::has_literals;
 use crate::dialect::{Dialect, GeneratedIds, Syntax};
 use crate::error::{Result, error};
@@ -96,15 +96,17 @@ impl MySqlConnector {
         let logs_statements = variables.is_on("log_bin") && variables.get("binlog_format") == Some("STATEMENT");
         capabilities.allows_read_committed = !logs_statements;
         let is_galera_node = variables.is_on("wsrep_on");
-        // Galera changes the step of a running connection when a node joins or leaves.
         if is_galera_node {
+            // Each node may number its binary log by itself, and a replica may follow another node than this one.
+            capabilities.positions = None;
+            // Galera changes the step of a running connection when a node joins or leaves.
             capabilities.tells_first_id = false;
             if capabilities.generated_ids == GeneratedIds::Consecutive {
                 capabilities.generated_ids = GeneratedIds::OneByOne;
             }
         }
         if self.role == HostRole::Writer
-            && (variables.is_on("read_only") || (is_galera_node && !join_cluster(&mut inner).await?))
+            && (variables.is_read_only() || (is_galera_node && !join_cluster(&mut inner).await?))
         {
             return Err(server::not_writable().into());
         }
@@ -207,7 +209,31 @@ impl MySqlClient {
         if self.recursion_signs.is_some() {
             RecursionSigns::note_changes_by(job);
         }
-        outcome
+        outcome.map_err(|failure| self.in_cluster(failure, job))
+    }
+
+    /// Corrects a failure that means something else where there are several servers.
+    #[cold]
+    fn in_cluster(&self, failure: JobFailure, job: &Job) -> JobFailure {
+        if self.connector.role == HostRole::Writer && errors::is_read_only(&failure) {
+            // The host has handed over to another, which the pool will find. Other SQL than ours may have run in part.
+            let error = error!(Connection, "the server is no longer the primary: {}", failure.error);
+            let is_unsent = !job.is_script && !job.statement.is_handwritten;
+            return JobFailure { is_unsent, ..JobFailure::broken(error) };
+        }
+        if job.starts_with(&["COMMIT"]) && !self.flavor.commits_atomically {
+            return JobFailure::broken(error!(
+                Connection,
+                "the commit failed, perhaps on only some shards: {}", failure.error
+            ));
+        }
+        failure
+    }
+
+    /// Whether the server still takes writes. MySQL keeps its connections when it hands over to another.
+    async fn is_writer(&mut self) -> bool {
+        let query = "SELECT CAST(@@read_only AS CHAR) IN ('0', 'OFF')";
+        self.inner.fetch_one(query).await.is_ok_and(|row| row.try_get_unchecked::<i64, _>(0).is_ok_and(|yes| yes == 1))
     }
 
     /// Sends a job, and again in another way after those refusals that leave a transaction as it was.
@@ -362,18 +388,24 @@ impl Connection for MySqlClient {
     }
 
     fn begin_sql(&self, mode: TransactionMode) -> String {
-        let begin = if mode.read_only { "START TRANSACTION READ ONLY" } else { "BEGIN" };
-        match mode.isolation {
+        let capabilities = &self.dialect.capabilities;
+        let is_read_only = mode.read_only && capabilities.has_read_only_transactions;
+        let begin = if is_read_only { "START TRANSACTION READ ONLY" } else { "BEGIN" };
+        let isolation = match mode.isolation {
+            // Where a level stays, each transaction has to name its own, and none may leave dirty reads behind.
+            Some(Isolation::ReadUncommitted) if self.flavor.keeps_isolation => Some(Isolation::ReadCommitted),
+            None if self.flavor.keeps_isolation && !mode.locks_its_reads => Some(Isolation::RepeatableRead),
+            isolation => isolation,
+        };
+        match isolation {
             Some(level) => format!("SET TRANSACTION ISOLATION LEVEL {}; {begin}", level.sql()),
-            None if mode.locks_its_reads && self.dialect.capabilities.allows_read_committed => {
-                BEGIN_READ_COMMITTED.into()
-            }
+            None if mode.locks_its_reads && capabilities.allows_read_committed => BEGIN_READ_COMMITTED.into(),
             None => begin.to_owned(),
         }
     }
 
     fn server_session(&self) -> Option<ServerSession> {
-        Some(ServerSession { server: self.server.clone(), id: Some(self.id) })
+        self.flavor.lists_sessions.then(|| ServerSession { server: self.server.clone(), id: Some(self.id) })
     }
 
     fn run<'a>(&'a mut self, job: &'a mut Job) -> BoxFuture<'a, Result<Done, JobFailure>> {
@@ -390,7 +422,12 @@ impl Connection for MySqlClient {
     }
 
     fn is_alive(&mut self) -> BoxFuture<'_, bool> {
-        Box::pin(async { self.inner.ping().await.is_ok() })
+        Box::pin(async {
+            match self.connector.role {
+                HostRole::Any => self.inner.ping().await.is_ok(),
+                HostRole::Writer => self.is_writer().await,
+            }
+        })
     }
 
     fn close(self: Box<Self>) -> BoxFuture<'static, ()> {

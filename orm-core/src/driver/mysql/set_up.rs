@@ -16,8 +16,8 @@ use crate::driver::connection::JobFailure;
 use crate::driver::on_connect;
 use crate::error::{Result, error};
 
-/// The `LIMIT` holds in place of the server's `sql_select_limit`.
-const GREETING: &str = "SELECT VERSION(), CONNECTION_ID(), CAST(0 AS DECIMAL) LIMIT 1";
+/// The `LIMIT` holds in place of the server's `sql_select_limit`. Vitess may pass `VERSION()` on to one of its servers.
+const GREETING: &str = "SELECT @@version, CONNECTION_ID(), CAST(0 AS DECIMAL) LIMIT 1";
 
 /// These are set before the others are read, because they can cut or refuse that query.
 const UNLIMITED: &str = "SET autocommit = 1, sql_select_limit = 18446744073709551615, sql_big_selects = 1";
@@ -42,6 +42,8 @@ const REQUIRED: &[(&str, &str)] = &[
     ("sql_auto_is_null", "OFF"),
     // `limits` raises this for the sorts that need more.
     ("max_sort_length", "1024"),
+    // In TiDB's other mode, `FOR UPDATE` keeps nobody out.
+    ("tidb_txn_mode", "pessimistic"),
 ];
 
 /// The variables that get these values, unless the application chooses others.
@@ -83,6 +85,7 @@ const FACTS: &[&str] = &[
     "max_allowed_packet",
     "auto_increment_increment",
     "read_only",
+    "innodb_read_only",
     "log_bin",
     "binlog_format",
     "wsrep_on",
@@ -146,11 +149,18 @@ impl Variables {
         self.get(name).is_some_and(|value| !matches!(value, "OFF" | "0"))
     }
 
+    /// Whether the server refuses writes. A reader of Aurora has only the second variable on.
+    pub(super) fn is_read_only(&self) -> bool {
+        self.is_on("read_only") || self.is_on("innodb_read_only")
+    }
+
     /// The assignments that give a connection with these values the ones that it should have.
-    fn assignments(&self) -> Vec<String> {
+    fn assignments(&self, flavor: &Flavor) -> Vec<String> {
         let mut assignments = Vec::new();
         for &(name, value) in REQUIRED.iter().chain(USUAL) {
-            if self.get(name).is_some_and(|present| present != value) {
+            let value = if flavor.has_pipes_as_concat { value } else { value.trim_start_matches("PIPES_AS_CONCAT,") };
+            let is_settable = flavor.settable_variables.is_none_or(|names| names.contains(&name));
+            if is_settable && self.get(name).is_some_and(|present| present != value) {
                 let is_bare = value == "DEFAULT" && name == "system_versioning_asof" || value.parse::<u64>().is_ok();
                 assignments.push(if is_bare { format!("{name} = {value}") } else { format!("{name} = '{value}'") });
             }
@@ -172,13 +182,20 @@ pub(super) struct SetUp {
 impl SetUp {
     /// Sets a connection up, and gives its variables, of which only the `FACTS` are sure to be up to date.
     pub(super) async fn run(&self, connection: &mut MySqlConnection, flavor: &Flavor) -> Result<Variables, JobFailure> {
-        let variables = Variables::read_unlimited(connection).await.map_err(translate)?;
-        let mut assignments = variables.assignments();
-        if let Some(limit) = self.statement_timeout
-            && flavor.statement_timeout == StatementTimeout::ByServer
-        {
-            // The variable takes up to a year, and 0 would mean no limit.
-            assignments.push(format!("max_statement_time = {:.3}", limit.as_secs_f64().clamp(0.001, 31_536_000.0)));
+        let variables = match flavor.settable_variables {
+            None => Variables::read_unlimited(connection).await,
+            Some(_) => Variables::read(connection).await,
+        };
+        let variables = variables.map_err(translate)?;
+        let mut assignments = variables.assignments(flavor);
+        if let Some(limit) = self.statement_timeout {
+            // MariaDB's variable takes up to a year, and 0 would mean no limit.
+            let seconds = limit.as_secs_f64().clamp(0.001, 31_536_000.0);
+            match flavor.statement_timeout {
+                StatementTimeout::ByServer => assignments.push(format!("max_statement_time = {seconds:.3}")),
+                StatementTimeout::AtGateway => assignments.push(format!("query_timeout = {:.0}", seconds * 1000.0)),
+                StatementTimeout::ByKill => {}
+            }
         }
         if !assignments.is_empty() {
             let outcome = connection.execute(AssertSqlSafe(format!("SET {}", assignments.join(", ")))).await;
@@ -215,13 +232,31 @@ mod tests {
     use super::*;
 
     fn assignments(values: &[(&str, &str)]) -> Vec<String> {
-        Variables(values.iter().map(|(name, value)| ((*name).to_owned(), (*value).to_owned())).collect()).assignments()
+        assignments_on("8.4.2", values)
+    }
+
+    fn assignments_on(version: &str, values: &[(&str, &str)]) -> Vec<String> {
+        let (flavor, _) = crate::driver::mysql::flavor::identify(version);
+        Variables(values.iter().map(|(name, value)| ((*name).to_owned(), (*value).to_owned())).collect())
+            .assignments(flavor)
     }
 
     #[test]
     fn only_what_exists_and_differs_is_set() {
         let values = [("completion_type", "CHAIN"), ("foreign_key_checks", "ON"), ("div_precision_increment", "0")];
         assert_eq!(assignments(&values), ["completion_type = 'NO_CHAIN'", "div_precision_increment = 4"]);
+    }
+
+    #[test]
+    fn vitess_is_sent_nothing_that_it_refuses() {
+        let sent = assignments_on("8.0.40-Vitess", &[("sql_mode", ""), ("cte_max_recursion_depth", "1000")]);
+        assert!(matches!(&sent[..], [mode] if mode.starts_with("sql_mode = 'NO_AUTO_VALUE_ON_ZERO,")), "{sent:?}");
+    }
+
+    #[test]
+    fn tidb_is_made_to_lock() {
+        let sent = assignments_on("8.0.11-TiDB-v8.5.1", &[("tidb_txn_mode", "optimistic")]);
+        assert_eq!(sent, ["tidb_txn_mode = 'pessimistic'"]);
     }
 
     #[test]

@@ -16,6 +16,7 @@ use tokio::sync::OnceCell;
 use super::declare::AcceptedDeclarations;
 use super::set_up::{self, LoginSettings, SetUp};
 use super::{HostState, PostgresClient, activity, errors, extensions, translate};
+use crate::dialect::{Dialect, PostgresProduct};
 use crate::driver::address::Server;
 use crate::driver::connection::{Connection, Connector, HostRole, JobFailure};
 use crate::driver::liveness::Report;
@@ -108,7 +109,12 @@ impl PostgresConnector {
         }
         let extension_changes_seen = self.host.extension_changes.load(Relaxed);
         let hidden_names = extensions::find(&mut inner, &mut settings).await?;
-        let mut server_session = activity::session(&mut inner).await?;
+        let (product, dialect) = identify(&mut inner).await?;
+        let mut server_session = match product {
+            PostgresProduct::Postgres => activity::session(&mut inner).await?,
+            // Each of their nodes takes writes, and knows at most its own sessions.
+            PostgresProduct::CockroachDb | PostgresProduct::YugabyteDb => None,
+        };
         if let Some(session) = &mut server_session
             && self.host.pgbouncer
         {
@@ -117,6 +123,7 @@ impl PostgresConnector {
         Ok(PostgresClient {
             inner,
             host: Arc::clone(&self.host),
+            dialect,
             settings,
             server_session,
             hidden_names,
@@ -146,6 +153,13 @@ impl PostgresConnector {
         _ = other.close().await;
         Ok(())
     }
+}
+
+async fn identify(connection: &mut PgConnection) -> Result<(PostgresProduct, Dialect), JobFailure> {
+    // Version 15.4 has the number 150004.
+    let version = connection.server_version_num().map(|number| (number / 10_000, number % 10_000, 0));
+    let row = connection.fetch_one("SELECT version()").await.map_err(translate)?;
+    Ok(PostgresProduct::identify(row.try_get_unchecked(0).map_err(translate)?, version))
 }
 
 async fn backend_id(connection: &mut PgConnection) -> Result<i32, JobFailure> {

@@ -58,7 +58,8 @@ pub(super) fn may_lack_extension(failure: &JobFailure) -> bool {
 #[cold]
 pub(in crate::driver) fn translate(cause: sqlx::Error) -> JobFailure {
     let Some(reply) = reply(&cause) else { return transport_failure(cause) };
-    let is_broken = matches!(reply.severity(), PgSeverity::Fatal | PgSeverity::Panic) || reply.code().starts_with("08");
+    let is_fatal = matches!(reply.severity(), PgSeverity::Fatal | PgSeverity::Panic);
+    let is_broken = is_fatal || reply.code().starts_with("08") || kind(reply.code()) == ErrorKind::Connection;
     let kind = match kind(reply.code()) {
         // A refused login is fatal too, but another try would not help.
         ErrorKind::Config => ErrorKind::Config,
@@ -95,6 +96,8 @@ fn kind(code: &str) -> ErrorKind {
         (_, "23") => ErrorKind::CheckViolation,
         // A serialization failure, or a deadlock.
         ("40001" | "40P01", _) => ErrorKind::Retryable,
+        // CockroachDB does not know whether the statement has committed.
+        ("40003", _) => ErrorKind::Connection,
         // The statement was cancelled, or a lock was not available.
         ("57014" | "55P03", _) => ErrorKind::Timeout,
         // An object is missing, exists already, or has others that depend on it.

@@ -34,7 +34,7 @@ use super::connection::{Connection, JobFailure};
 use super::job::{ENCLOSED_LOCK_WAIT, Enclosing, Job};
 use super::liveness::ServerSession;
 use super::{Done, Isolation, TransactionMode, server};
-use crate::dialect::{Backend, Dialect};
+use crate::dialect::Dialect;
 use crate::error::{ErrorKind, Result, error};
 pub(super) use connector::PostgresConnector;
 pub(super) use errors::translate;
@@ -54,6 +54,7 @@ struct PostgresClient {
     host: Arc<HostState>,
     /// `HostState::schema_changes` when this connection last cleared its prepared statements.
     schema_changes_seen: u64,
+    dialect: Dialect,
     settings: SessionSettings,
     server_session: Option<ServerSession>,
     hidden_names: HiddenNames,
@@ -247,11 +248,7 @@ fn brief_wait(extent: &str) -> String {
 
 impl Connection for PostgresClient {
     fn dialect(&self) -> Dialect {
-        match self.inner.server_version_num() {
-            // Version 15.4 has the number 150004.
-            Some(number) => Dialect::at_version(Backend::Postgres, (number / 10_000, number % 10_000, 0)),
-            None => Dialect::new(Backend::Postgres),
-        }
+        self.dialect.clone()
     }
 
     fn begin_sql(&self, mode: TransactionMode) -> String {

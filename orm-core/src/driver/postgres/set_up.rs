@@ -40,6 +40,8 @@ const USUAL: &[(&str, &str)] = &[
     ("xmloption", "content"),
     ("row_security", "on"),
     ("exit_on_error", "off"),
+    // Otherwise CockroachDB gives an `integer` column 64 bits.
+    ("default_int_size", "4"),
 ];
 
 /// As a `replica`, a session ignores foreign keys and triggers. Setting it takes a right, even to the value that it has.

@@ -65,12 +65,11 @@ async fn one_find_reads_from_one_server(db: Database) {
 }
 
 #[orm_tests::on_databases(Postgres, MariaDb, MySql)]
-async fn a_replica_gets_the_tls_that_the_options_ask_for(db: Database) {
+async fn a_replica_that_lacks_the_tls_of_its_url_serves_nothing(db: Database) {
     let db = with_note(db, "primary").await?;
     let replica = replica(&db, "replica").await?;
-    let lax = if db.backend() == orm_tests::Backend::Postgres { "disable" } else { "preferred" };
-    let options =
-        serde_json::json!({ "url": format!("{}?sslmode={lax}", db.url()), "ssl": true, "replicas": [replica.url()] });
+    let strict = if db.backend() == orm_tests::Backend::Postgres { "verify-full" } else { "verify_identity" };
+    let options = serde_json::json!({ "url": db.url(), "replicas": [format!("{}?sslmode={strict}", replica.url())] });
     let source = DataSource::from_options(serde_json::from_value(options)?)?.entity::<Note>().connect().await?;
     assert_eq!(read(&source.manager()).await?, "primary");
 }

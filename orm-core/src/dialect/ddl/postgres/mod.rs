@@ -129,7 +129,14 @@ impl Ddl for Postgres {
     }
 
     fn sync_lock(&self) -> SyncLock {
-        // The key is "orm_sync" in ASCII. The isolation level lets the waiter see what the holder made.
+        // The key is "orm_sync" in ASCII.
+        if !self.capabilities().has_transactional_ddl {
+            return SyncLock::OnConnection {
+                take: "SELECT count(*) FROM pg_advisory_lock(8030601341344771683)",
+                free: "SELECT pg_advisory_unlock(8030601341344771683)",
+            };
+        }
+        // The isolation level lets the waiter see what the holder made.
         SyncLock::InTransaction(
             "SET TRANSACTION ISOLATION LEVEL READ COMMITTED; SELECT pg_advisory_xact_lock(8030601341344771683)",
         )

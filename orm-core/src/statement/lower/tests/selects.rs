@@ -2,6 +2,7 @@
 
 use super::*;
 use crate::dialect::query::{Lock, LockStrength, LockWait};
+use crate::dialect::{MySqlProduct, PostgresProduct};
 use crate::statement::{Op, SelectBundle, SortTerm, SubqueryUse};
 
 #[test]
@@ -92,6 +93,19 @@ fn each_database_has_its_own_locks() {
     assert_eq!(mysql_8().after("FROM", &update), "user FOR UPDATE OF user");
     assert_eq!(mysql_5().after("FROM", &update), "user FOR UPDATE");
     assert_eq!(sqlite().after("FROM", &update), "user");
+}
+
+#[test]
+fn a_lock_that_would_not_lock_is_replaced_or_refused() {
+    let tidb = Target { dialect: MySqlProduct::identify("8.0.11-TiDB-v8.5.1").1, ..mysql_8() };
+    let cockroach = Target { dialect: PostgresProduct::identify("CockroachDB CCL v24.3.1", None).1, ..postgres() };
+    for strength in [LockStrength::Share, LockStrength::KeyShare] {
+        assert_eq!(tidb.after("FROM", &locked(strength, LockWait::Wait)), "user FOR UPDATE OF user");
+        assert_eq!(cockroach.after("FROM", &locked(strength, LockWait::Wait)), "user FOR UPDATE OF user");
+    }
+    let skip = locked(LockStrength::Exclusive, LockWait::Skip);
+    assert!(tidb.refusal(&skip).contains("no `skip_locked`"));
+    assert_eq!(cockroach.after("FROM", &skip), "user FOR UPDATE OF user SKIP LOCKED");
 }
 
 #[test]
