@@ -5,7 +5,8 @@ use std::time::Duration;
 
 use crate::cache::{Cache, CacheSettings};
 pub use crate::catalog::{
-    CatalogChange, ChangedColumns, DataLoss, DdlStep, Dependents, Directive, Hazard, Meaning, Object, Rebuild,
+    CatalogChange, ChangedColumns, DataLoss, DdlStep, Dependents, Directive, Exceptions, Hazard, LockedGuard, Meaning,
+    Object, Rebuild, TableLock,
 };
 use crate::dialect::{Backend, Dialect};
 pub use crate::dialect::{Capabilities, Placeholders, SchemaLock, Syntax, Token, TokenKind};
@@ -38,6 +39,18 @@ pub fn with_entities(manager: &EntityManager, entities: &Entities) -> Result<Ent
         ..Shared::new(model, listeners, manager.dialect(), cache)
     });
     Ok(manager.with_shared(shared))
+}
+
+/// A manager that passes each statement which may write to `inspect` first, with its parameters and with a manager for
+/// queries on the same connection. An error of `inspect` refuses the statement.
+pub fn with_inspector<F: Future<Output = Result<()>> + Send + 'static>(
+    manager: &EntityManager,
+    inspect: impl Fn(EntityManager, String, Vec<Value>) -> F + Send + Sync + 'static,
+) -> EntityManager {
+    let plain = manager.clone();
+    manager.with_session(manager.session.with_inspector(Box::new(move |session, statement| {
+        Box::pin(inspect(plain.with_session(session), statement.sql.to_string(), statement.params.clone()))
+    })))
 }
 
 /// Runs work that may write any table. Meanwhile the manager's cache is passed by, and afterwards it is outdated.

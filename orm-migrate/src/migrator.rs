@@ -9,7 +9,7 @@ use orm_core::{DataSource, Result};
 use crate::dialect::MigrationDialect;
 use crate::files::{Direction, Folder};
 use crate::migration::Migration;
-use crate::runner::{Access, Entry, Event, Request, Runner, Settings, Status};
+use crate::runner::{Access, Drops, Entry, Event, Request, Runner, Settings, Status};
 
 /// Runs migrations from the application, usually as it starts. Any number of processes may do so at once.
 ///
@@ -27,12 +27,13 @@ use crate::runner::{Access, Entry, Event, Request, Runner, Settings, Status};
 #[must_use]
 pub struct Migrator {
     settings: Settings,
+    drops: Drops,
 }
 
 impl Migrator {
     /// Takes the path of a folder of migrations, or a folder that [`embed!`](crate::embed) put into the binary.
     pub fn new(folder: impl Into<Folder>) -> Self {
-        Self { settings: Settings::new(folder.into()) }
+        Self { settings: Settings::new(folder.into()), drops: Drops::Refuse }
     }
 
     /// Adds a migration in Rust.
@@ -60,6 +61,12 @@ impl Migrator {
         self
     }
 
+    /// Lets [`revert`](Self::revert) drop tables, columns and rows that hold values.
+    pub fn allow_drop(mut self) -> Self {
+        self.drops = Drops::Allow;
+        self
+    }
+
     /// Applies every pending migration, and returns their names.
     ///
     /// # Errors
@@ -72,8 +79,9 @@ impl Migrator {
     /// Undoes the migration that was applied last, and returns its name.
     ///
     /// # Errors
-    /// `Schema` if the migration has no way back or an applied one has been edited, `Timeout` if a lock is not to be had,
-    /// and otherwise the error of the statement that failed.
+    /// `Schema` if the migration has no way back, if an applied one has been edited, or if stored values would be lost
+    /// without [`allow_drop`](Self::allow_drop). `Timeout` if a lock is not to be had, and otherwise the error
+    /// of the statement that failed.
     pub async fn revert(&self, db: &DataSource) -> Result<Option<String>> {
         Ok(self.migrate(db, Direction::Down).await?.pop())
     }
@@ -88,7 +96,7 @@ impl Migrator {
     }
 
     async fn migrate(&self, db: &DataSource, direction: Direction) -> Result<Vec<String>> {
-        self.open(db, Access::Write).await?.migrate(Request::new(direction)).await
+        self.open(db, Access::Write).await?.migrate(Request { drops: self.drops, ..Request::new(direction) }).await
     }
 
     async fn open(&self, db: &DataSource, access: Access) -> Result<Runner<'_>> {

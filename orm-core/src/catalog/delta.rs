@@ -173,6 +173,18 @@ impl<'a> TableDelta<'a> {
         self.indexes.adds_or_drops() || !self.indexes.renamed.is_empty()
     }
 
+    /// Whether a plan that makes the table anew also creates this index. The runner puts back the others from their own
+    /// SQL, which may say more than is known here.
+    pub(crate) fn restates(&self, index: &Index) -> bool {
+        is_orm_name(&index.name) || self.indexes.unchanged.iter().all(|unchanged| unchanged.name != index.name)
+    }
+
+    /// The names of the indexes that are dropped or renamed, except for the ORM's own.
+    pub(crate) fn former_index_names(&self) -> impl Iterator<Item = String> {
+        let former = self.indexes.dropped.iter().chain(self.indexes.renamed.iter().map(|(old, _)| old));
+        former.map(|index| index.name.clone()).filter(|name| !is_orm_name(name))
+    }
+
     pub(crate) fn changes_key(&self) -> bool {
         self.before.primary_key != self.after.primary_key
     }

@@ -5,6 +5,7 @@
 
 use std::fmt;
 
+use serde::de::DeserializeOwned;
 use serde::{Deserialize, Serialize};
 
 use super::{Meaning, TableName};
@@ -34,6 +35,10 @@ pub enum Directive {
     /// `columns {..}`: the next statement changes these columns, which may be under indexes that no snapshot knows. On
     /// MySQL it is extended to restate those that have an expression, and `check --online` looks them up.
     Columns(ChangedColumns),
+    /// `lock {..}`: the next statement runs while no other transaction has these tables open, and after these guards.
+    Lock(TableLock),
+    /// `keep {..}`: the next statement restates columns or a view, and these keep the attributes that it leaves out.
+    Keep(Exceptions),
     /// `generated`: `generate` wrote the file. The rest of the line is for people.
     Generated,
     /// `step CHECKSUM {..}`: what the next statement does, as long as that statement has this checksum.
@@ -61,12 +66,60 @@ pub enum Directive {
 pub struct Dependents {
     #[serde(skip_serializing_if = "Vec::is_empty")]
     pub(crate) views: Vec<TableName>,
-    /// The views that read these columns.
+    /// The views, triggers, policies, rules, functions and publications that read these columns.
     #[serde(skip_serializing_if = "Vec::is_empty")]
     pub(crate) views_of: Vec<(TableName, String)>,
     /// The indexes and constraints of these columns, which are dropped and added again.
     #[serde(skip_serializing_if = "Vec::is_empty")]
     pub(crate) parts_of: Vec<(TableName, String)>,
+    /// The foreign keys from and to these columns.
+    #[serde(skip_serializing_if = "Vec::is_empty")]
+    pub(crate) keys_of: Vec<(TableName, String)>,
+    /// The indexes of the views that the change drops or makes itself, so they are not put back.
+    #[serde(skip_serializing_if = "Vec::is_empty")]
+    pub(crate) except_indexes: Vec<String>,
+    /// The comments that the change removes, by table and column. The comment of a view itself has no column.
+    #[serde(skip_serializing_if = "Vec::is_empty")]
+    pub(crate) except_comments: Vec<(TableName, Option<String>)>,
+}
+
+/// Keeps writers out between some guards and the statement that they allow.
+#[derive(Debug, Clone, Default, PartialEq, Eq, Serialize, Deserialize)]
+#[serde(default, deny_unknown_fields)]
+pub struct TableLock {
+    /// The tables that the statement changes.
+    pub tables: Vec<TableName>,
+    /// The guards that have to pass once the tables are locked.
+    #[serde(skip_serializing_if = "Vec::is_empty")]
+    pub guards: Vec<LockedGuard>,
+}
+
+/// A guard that runs under a [`TableLock`].
+#[derive(Debug, Clone, PartialEq, Eq, Serialize, Deserialize)]
+#[serde(deny_unknown_fields)]
+pub struct LockedGuard {
+    /// The rest of a sentence that starts with "3 rows".
+    pub problem: String,
+    /// The query that counts those rows.
+    pub sql: String,
+}
+
+/// The attributes that a statement under `-- orm:keep` is meant to take from its columns.
+#[derive(Debug, Clone, Default, PartialEq, Eq, Serialize, Deserialize)]
+#[serde(default, deny_unknown_fields)]
+pub struct Exceptions {
+    #[serde(skip_serializing_if = "Vec::is_empty")]
+    pub(crate) except: Vec<(String, Attribute)>,
+}
+
+/// A part of a column's definition that an entity can declare, and so also remove.
+#[derive(Debug, Clone, Copy, PartialEq, Eq, Serialize, Deserialize)]
+#[serde(rename_all = "snake_case")]
+pub(crate) enum Attribute {
+    Collation,
+    Comment,
+    Counter,
+    Default,
 }
 
 /// The columns of one table that a statement changes.
@@ -99,7 +152,7 @@ pub struct Rebuild {
 type ReadArgument = fn(&str) -> Result<Directive>;
 
 /// Every word that may follow `-- orm:`.
-const WORDS: [(&str, ReadArgument); 16] = [
+const WORDS: [(&str, ReadArgument); 18] = [
     ("after", |text| Ok(Directive::After(text.split_whitespace().last().unwrap_or(text).to_owned()))),
     ("no-transaction", |_| Ok(Directive::NoTransaction)),
     ("online", |reason| Ok(Directive::Online(reason.to_owned()))),
@@ -107,8 +160,10 @@ const WORDS: [(&str, ReadArgument); 16] = [
     ("foreign-keys-off", |_| Ok(Directive::ForeignKeysOff)),
     ("rebuild", |list| Rebuild::parse(list).map(Directive::Rebuild)),
     ("end-rebuild", |_| Ok(Directive::EndRebuild)),
-    ("set-aside", read_set_aside),
-    ("columns", read_columns),
+    ("set-aside", |json| read_json("set-aside", json).map(Directive::SetAside)),
+    ("lock", |json| read_json("lock", json).map(Directive::Lock)),
+    ("keep", |json| read_json("keep", json).map(Directive::Keep)),
+    ("columns", |json| read_json("columns", json).map(Directive::Columns)),
     ("generated", |_| Ok(Directive::Generated)),
     ("step", read_step),
     ("changes", |json| Ok(Directive::Changes(json.to_owned()))),
@@ -143,14 +198,8 @@ impl Directive {
     }
 }
 
-fn read_set_aside(json: &str) -> Result<Directive> {
-    let dependents = serde_json::from_str(json);
-    dependents.map(Directive::SetAside).map_err(|cause| error!(Config, "`-- orm:set-aside` is not valid: {cause}"))
-}
-
-fn read_columns(json: &str) -> Result<Directive> {
-    let columns = serde_json::from_str(json);
-    columns.map(Directive::Columns).map_err(|cause| error!(Config, "`-- orm:columns` is not valid: {cause}"))
+fn read_json<T: DeserializeOwned>(word: &str, json: &str) -> Result<T> {
+    serde_json::from_str(json).map_err(|cause| error!(Config, "`-- orm:{word}` is not valid: {cause}"))
 }
 
 fn read_step(argument: &str) -> Result<Directive> {
@@ -178,6 +227,8 @@ impl fmt::Display for Directive {
             Self::EndRebuild => "end-rebuild".to_owned(),
             Self::SetAside(dependents) => format!("set-aside {}", to_json(dependents)?),
             Self::Columns(columns) => format!("columns {}", to_json(columns)?),
+            Self::Lock(lock) => format!("lock {}", to_json(lock)?),
+            Self::Keep(exceptions) => format!("keep {}", to_json(exceptions)?),
             Self::Generated => "generated from the entities".to_owned(),
             Self::Step { checksum, meaning } => format!("step {checksum} {}", to_json(meaning)?),
             Self::Changes(json) => format!("changes {json}"),
@@ -241,6 +292,8 @@ mod tests {
             "-- orm:end-rebuild",
             r#"-- orm:set-aside {"views":["v"],"views_of":[[["s","t"],"c"]]}"#,
             r#"-- orm:columns {"table":"t","retyped":["a"],"renamed":["b","c"]}"#,
+            r#"-- orm:lock {"tables":["t"],"guards":[{"problem":"are wrong","sql":"SELECT\n0"}]}"#,
+            r#"-- orm:keep {"except":[["c","comment"]]}"#,
             "-- orm:generated from the entities",
             r#"-- orm:step 0123abcd {"table":"t","drops":["table"],"destroys":{"rows":"t"},"hazards":["drop"]}"#,
             r#"-- orm:changes ["t"]"#,

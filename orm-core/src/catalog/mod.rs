@@ -31,7 +31,8 @@ mod table_name;
 pub use column::Column;
 pub(crate) use column::{Backfill, FieldTraits, RenameHints, RowBackfill};
 pub(crate) use delta::{Delta, TableDelta};
-pub use directive::{ChangedColumns, Dependents, Directive, Rebuild};
+pub(crate) use directive::Attribute;
+pub use directive::{ChangedColumns, Dependents, Directive, Exceptions, LockedGuard, Rebuild, TableLock};
 pub use index_form::{IndexForm, IndexKey};
 pub use meaning::{CatalogChange, DataLoss, Hazard, Meaning, Object};
 #[cfg(feature = "mysql")]

@@ -35,6 +35,8 @@ pub struct LiveCatalog {
     pub of_extensions: Vec<TableName>,
     /// The tables of other namespaces that an unqualified name finds by way of the search path.
     pub(crate) further_on_path: Vec<TableName>,
+    /// The tables that hold the notes of a sync, which are not among the schema's tables.
+    pub(crate) sync_notes: Vec<TableName>,
     /// Two table names that differ only in case are the same name.
     pub(crate) ignores_table_case: bool,
 }

@@ -17,6 +17,8 @@ pub struct DdlStep {
     pub meaning: Meaning,
     /// The statement takes long and keeps nobody waiting, so it runs by itself, after the others have been committed.
     pub(crate) is_after_commit: bool,
+    /// The statement gives a table's rows their new form, so the guards of that table have to hold until it runs.
+    pub(crate) converts_rows: bool,
 }
 
 impl From<String> for DdlStep {

@@ -33,7 +33,7 @@ pub struct Table {
     pub(crate) is_versioned: bool,
     /// MySQL's default collation for the table's text columns.
     pub(crate) collation: Option<String>,
-    /// What follows the definition on SQLite, such as `WITHOUT ROWID`.
+    /// What follows the definition on SQLite, such as `WITHOUT ROWID`, or the query of a view on MySQL.
     pub(crate) options: String,
     /// The primary key's columns as SQL, where SQLite has them with a collation or an order.
     pub(crate) key_list: Option<String>,
@@ -194,6 +194,12 @@ pub struct ForeignKey {
 
 impl ForeignKey {
     pub(crate) const DEFERRED: &str = "DEFERRABLE INITIALLY DEFERRED";
+    pub(crate) const NOT_ENFORCED: &str = "NOT ENFORCED";
+
+    /// Whether the database holds the rows to the key.
+    pub(crate) fn is_enforced(&self) -> bool {
+        !self.options.ends_with(Self::NOT_ENFORCED)
+    }
 
     /// Whether the key is checked when the transaction commits.
     pub fn is_deferred(&self) -> bool {

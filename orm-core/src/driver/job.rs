@@ -20,6 +20,9 @@ pub(super) struct Job {
     pub(super) sink: Option<Box<dyn RowSink>>,
     /// The job is sent as plain text, which may hold several statements but no parameters.
     pub(super) is_script: bool,
+    /// The script is a statement of a schema change, which SQLite may read with texts in double quotes.
+    #[cfg_attr(not(feature = "sqlite"), allow(dead_code, reason = "only SQLite's driver reads it"))]
+    pub(super) quoted_texts: Option<Box<QuotedTexts>>,
     pub(super) shortcuts: Shortcuts,
     /// The connection that runs the job is in a transaction.
     pub(super) in_transaction: bool,
@@ -30,6 +33,13 @@ pub(super) struct Job {
     pub(super) is_chain: bool,
     /// The statements of the chain that have ended before the present one.
     pub(super) earlier: Vec<EndedStatement>,
+}
+
+/// The words in double quotes that a statement may mean as texts, as old SQLite schemas do.
+#[cfg_attr(not(feature = "sqlite"), allow(dead_code, reason = "only SQLite's driver reads it"))]
+pub(crate) enum QuotedTexts {
+    Any,
+    Only(Vec<String>),
 }
 
 /// What the span of a chain's statement will report.
@@ -45,6 +55,7 @@ impl Job {
             statement,
             sink,
             is_script: false,
+            quoted_texts: None,
             shortcuts: Shortcuts::On,
             in_transaction: false,
             enclosing: Enclosing::None,

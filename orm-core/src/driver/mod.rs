@@ -62,6 +62,7 @@ pub(crate) use crate::value::Row;
 pub(crate) use address::{UrlParts, sqlite_url};
 pub(crate) use backoff::{MAX_RETRIES, backoff};
 pub(crate) use checkpoint::Checkpoint;
+pub(crate) use job::QuotedTexts;
 #[cfg(any(feature = "sqlite", feature = "postgres", feature = "mysql"))]
 pub(crate) use lend::LentConnection;
 pub(crate) use observe::record;

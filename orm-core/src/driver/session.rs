@@ -25,7 +25,11 @@ pub(crate) struct Session {
     pub(super) checkpoint: Option<CheckpointId>,
     /// The writes that its reads have to see on a replica, if they are not simply those of the data source.
     pub(super) reader: Option<Arc<Reader>>,
+    pub(super) inspector: Option<Arc<Inspector>>,
 }
+
+/// Sees each statement that may write before it is sent, and can refuse it. It gets a session to run its own queries on.
+pub(crate) type Inspector = Box<dyn Fn(Session, &Statement) -> BoxFuture<'static, Result<()>> + Send + Sync>;
 
 /// The way that a session's statements take.
 #[derive(Clone)]
@@ -39,7 +43,7 @@ pub(super) enum Route {
 impl Session {
     pub(crate) async fn connect(url: &str, replicas: &[String], settings: Settings) -> Result<Self> {
         let cluster = Arc::new(Cluster::connect(url, replicas, settings).await?);
-        Ok(Self { cluster, route: Route::Pool(ReadFrom::AnyReplica), checkpoint: None, reader: None })
+        Ok(Self { cluster, route: Route::Pool(ReadFrom::AnyReplica), checkpoint: None, reader: None, inspector: None })
     }
 
     pub(crate) fn dialect(&self) -> &Dialect {
@@ -79,7 +83,16 @@ impl Session {
 
     /// Runs SQL without preparing it: DDL, or a statement of a migration.
     pub(crate) async fn script(&self, sql: &str) -> Result<()> {
-        let outcome = self.run(Job::script(sql)).await;
+        self.run_script(Job::script(sql)).await
+    }
+
+    /// Runs one statement of a schema change, without preparing it.
+    pub(crate) async fn ddl(&self, sql: &str, texts: super::QuotedTexts) -> Result<()> {
+        self.run_script(Job { quoted_texts: Some(Box::new(texts)), ..Job::script(sql) }).await
+    }
+
+    async fn run_script(&self, job: Job) -> Result<()> {
+        let outcome = self.run(job).await;
         // A script that has failed may still have run in part.
         self.note_schema_change();
         outcome.map(drop)
@@ -107,6 +120,12 @@ impl Session {
             if let Err(error) = self.admit(&job) {
                 self.fail(&error);
                 return Err(error);
+            }
+            if let Some(inspect) = &self.inspector
+                && !job.is_read()
+            {
+                let verdict = inspect(Self { inspector: None, ..self.clone() }, &job.statement);
+                verdict.await.inspect_err(|error| self.fail(error))?;
             }
             let commit = (!job.is_read() && !self.in_transaction()).then(|| self.pending_commit());
             let outcome = match &self.route {
@@ -163,7 +182,17 @@ impl Session {
             Route::Held(..) => self.checkpoint,
             Route::Pool(_) => None,
         };
-        Self { cluster: Arc::clone(&self.cluster), route, checkpoint, reader: self.reader.clone() }
+        Self {
+            cluster: Arc::clone(&self.cluster),
+            route,
+            checkpoint,
+            reader: self.reader.clone(),
+            inspector: self.inspector.clone(),
+        }
+    }
+
+    pub(crate) fn with_inspector(&self, inspector: Inspector) -> Self {
+        Self { inspector: Some(Arc::new(inspector)), ..self.clone() }
     }
 
     /// A session that keeps one connection of the primary to itself, for work that changes the connection's state.

@@ -22,6 +22,8 @@ pub(super) struct Guard {
     pub(super) problem: String,
     pub(super) sql: String,
     pub(super) phase: Phase,
+    /// The change would alter a row that this guard has missed, where a constraint would refuse it.
+    pub(super) is_only_defense: bool,
 }
 
 /// The guards of one phase all have to pass before those of the next run.
@@ -34,6 +36,10 @@ pub(super) enum Phase {
 }
 
 impl Guard {
+    pub(super) fn only_defense(self) -> Self {
+        Self { is_only_defense: true, ..self }
+    }
+
     pub(super) fn step(&self) -> DdlStep {
         DdlStep::from(self.sql.clone()).directed(Directive::Guard(format!("rows {}", self.problem)))
     }
@@ -97,7 +103,7 @@ impl Guards<'_> {
                 ),
             ),
         };
-        Some(self.on_stored(new, Some(condition), &problem))
+        Some(self.on_stored(new, Some(condition), &problem).only_defense())
     }
 
     /// Counts the values that a column can hold, but that its new field cannot read.
@@ -142,11 +148,11 @@ impl Guards<'_> {
             let own = self.stored_column(self.table, self.table.before.column(name)?);
             let other = self.stored_column(target, target.before.column(referenced)?);
             conditions.push(format!("child.{own} IS NOT NULL"));
-            links.push(format!("parent.{other} = child.{own}"));
+            links.push(format!("orm_parent.{other} = child.{own}"));
         }
         for (name, referenced) in new.pairs() {
             let own = self.future(self.table, name, Some("child")).sql();
-            links.push(equality(self.future(target, referenced, Some("parent")).sql(), own));
+            links.push(equality(self.future(target, referenced, Some("orm_parent")).sql(), own));
         }
         conditions.push(self.has_no_parent(target, &links));
         let problem = format!(
@@ -156,7 +162,7 @@ impl Guards<'_> {
             old.referenced.join(", "),
             new.referenced.join(", ")
         );
-        Some(self.on_converted(&old.columns, self.count_children(&conditions), &problem))
+        Some(self.on_converted(&old.columns, self.count_children(&conditions), &problem).only_defense())
     }
 
     /// Counts the rows that a new foreign key would refuse.
@@ -169,7 +175,7 @@ impl Guards<'_> {
             let own = self.future(self.table, name, Some("child")).sql()?;
             conditions.push(format!("{own} IS NOT NULL"));
             if let Some(target) = target {
-                links.push(equality(self.future(target, referenced, Some("parent")).sql(), Some(own)));
+                links.push(equality(self.future(target, referenced, Some("orm_parent")).sql(), Some(own)));
             }
         }
         if let Some(target) = target {
@@ -185,7 +191,7 @@ impl Guards<'_> {
 
     fn has_no_parent(&self, target: &TableDelta<'_>, links: &[String]) -> String {
         let parent = self.stored_table(target);
-        format!("NOT EXISTS (\n  SELECT 1 FROM {parent} AS parent WHERE {}\n)", links.join(" AND "))
+        format!("NOT EXISTS (\n  SELECT 1 FROM {parent} AS orm_parent WHERE {}\n)", links.join(" AND "))
     }
 
     /// Counts the NULLs in a column that becomes required.
@@ -205,7 +211,9 @@ impl Guards<'_> {
             let sql = self.count_future_rows(&format!("{name} IS NULL AND ({is_required})"));
             return Some(self.on_converted(std::slice::from_ref(&column.name), sql, problem));
         }
-        (column.needs_value() && column.initial_value().is_none()).then(|| self.on_stored(column, None, problem))
+        // MySQL would give the rows a zero or an empty text.
+        let lacks_value = column.needs_value() && column.initial_value().is_none();
+        lacks_value.then(|| self.on_stored(column, None, problem).only_defense())
     }
 
     /// Counts the values that are lost when a column starts to be computed: those that differ from what it will give.
@@ -215,7 +223,7 @@ impl Guards<'_> {
         let sql =
             self.count_future_rows(&format!("{value} <> {computed} OR ({value} IS NOT NULL AND {computed} IS NULL)"));
         let problem = "hold a value that the expression would replace by another: clear the column first";
-        self.on_converted(std::slice::from_ref(&column.name), sql, problem)
+        self.on_converted(std::slice::from_ref(&column.name), sql, problem).only_defense()
     }
 
     /// Counts the rows that a new check would refuse.
@@ -351,7 +359,14 @@ impl Guards<'_> {
             [column] => (format!("{table}.{column}"), Some(column.clone())),
             _ => (format!("{table} ({})", columns.join(", ")), None),
         };
-        Guard { table, column, problem: format!("in `{place}` {problem}"), sql, phase: Phase::Converted }
+        Guard {
+            table,
+            column,
+            problem: format!("in `{place}` {problem}"),
+            sql,
+            phase: Phase::Converted,
+            is_only_defense: false,
+        }
     }
 
     fn stored_table(&self, table: &TableDelta<'_>) -> String {

@@ -21,6 +21,10 @@ impl Schema {
         Self::read_for(&manager.session.on_primary(), wanted).await
     }
 
+    pub(super) async fn read(session: &Session) -> Result<Self> {
+        read(session).await
+    }
+
     pub(super) async fn read_for(session: &Session, wanted: &Self) -> Result<Self> {
         let mut live = read(session).await?;
         let wanted = wanted.seen_from(&live);
@@ -56,6 +60,8 @@ async fn read(session: &Session) -> Result<Schema> {
     if ddl.capabilities().schema_lock == SchemaLock::Row {
         schema.tables.retain(|table| table.name.name != LOCK_TABLE);
     }
+    let notes = schema.tables.extract_if(.., |table| table.name.name == super::SYNC_NOTES_TABLE);
+    schema.live.sync_notes = notes.map(|table| table.name).collect();
     for table in &mut schema.tables {
         // No entity can declare an index that has a column twice.
         for index in &mut table.indexes {
@@ -92,7 +98,17 @@ async fn read_view_columns(session: &Session, ddl: &dyn Ddl, schema: &mut Schema
 
 /// Gives `None` if the database answers with an error. Not reaching the database is an error here too.
 async fn rows_unless_refused(session: &Session, query: String) -> Result<Option<Vec<Vec<Value>>>> {
-    match session.rows(Statement::read(query, Vec::new())).await {
+    let statement = Statement::read(query, Vec::new());
+    let answer = if session.in_transaction() {
+        // Without a savepoint, the error would leave the sync's transaction able only to roll back.
+        let savepoint = session.begin().await?;
+        let answer = savepoint.session().rows(statement).await;
+        savepoint.rollback().await?;
+        answer
+    } else {
+        session.rows(statement).await
+    };
+    match answer {
         Ok(rows) => Ok(Some(rows)),
         Err(error) if error.is_outage() => Err(error),
         Err(_) => Ok(None),

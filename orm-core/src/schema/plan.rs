@@ -5,7 +5,7 @@ use std::fmt;
 use super::change::{Change, Risk};
 use super::guards::Guard;
 use super::review::Review;
-use crate::catalog::{DdlStep, Delta, Describe, Directive, Hazard};
+use crate::catalog::{DdlStep, Delta, Describe, Directive, Hazard, LockedGuard, Renames, TableLock};
 use crate::dialect::ddl::{Ddl, with_field_labels_renamed};
 
 /// The changes that bring a database in line with the entities, and their SQL.
@@ -17,6 +17,8 @@ pub struct Plan {
     pub(super) lock: Option<DdlStep>,
     pub(super) guards: Vec<Guard>,
     pub(super) steps: Vec<DdlStep>,
+    /// The statements with which a sync notes what it has made, in a database that has recorded migrations.
+    pub(super) bookkeeping: Vec<String>,
     /// The reason why a down migration cannot run on tables with rows.
     pub(super) impossibility: Option<String>,
 }
@@ -73,6 +75,7 @@ impl Plan {
         let lock = if tables_to_lock.is_empty() { None } else { ddl.lock_tables(&tables_to_lock) };
         let lock = lock.map(|sql| DdlStep::from(sql).hazard(Hazard::TableLock));
         let mut steps = ddl.steps(delta);
+        let lock = lock.or_else(|| lock_each_conversion(ddl, delta, &mut steps));
         // No DDL reaches the labels that only a field knows, such as those inside a JSON list.
         for table in &delta.kept {
             for (old, new) in &table.changed_fields {
@@ -88,6 +91,39 @@ impl Plan {
         }
         Self { changes, lock, guards, steps, ..Self::default() }
     }
+}
+
+/// Where DDL commits, no lock can last from the guards to the change. So each statement that converts rows locks its
+/// table and repeats the guards that it relies on.
+///
+/// This gives the step to run before the first guards. It waits for the transactions that are open, so that their rows
+/// are refused while nothing has changed yet.
+fn lock_each_conversion(ddl: &dyn Ddl, delta: &Delta<'_>, steps: &mut [DdlStep]) -> Option<DdlStep> {
+    if !steps.iter().any(|step| step.converts_rows) {
+        return None;
+    }
+    // The renames have run by then, so these guards use the new names.
+    let no_renames = Renames::default();
+    let guards = Review::of(ddl, &Delta::new(delta.before, delta.after, &no_renames)).guards;
+    let mut tables = Vec::new();
+    for step in steps.iter_mut().filter(|step| step.converts_rows) {
+        let Some(table) = step.meaning.table.clone() else { continue };
+        let guards: Vec<_> = guards
+            .iter()
+            .filter(|guard| guard.is_only_defense && guard.table == table)
+            .map(|guard| LockedGuard { problem: guard.problem.clone(), sql: guard.sql.clone() })
+            .collect();
+        if !guards.is_empty() {
+            tables.push(delta.renames.stored_table(&table).clone());
+            step.directives.push(Directive::Lock(TableLock { tables: vec![table], guards }));
+            step.meaning.hazards.push(Hazard::TableLock);
+        }
+    }
+    if tables.is_empty() {
+        return None;
+    }
+    let wait = DdlStep::from("DO 0".to_owned()).directed(Directive::Lock(TableLock { tables, guards: Vec::new() }));
+    Some(wait.note("Waits for open transactions, so that the guards see their rows.").repeatable())
 }
 
 fn in_transaction(steps: Vec<DdlStep>) -> Vec<DdlStep> {

@@ -3,6 +3,9 @@
 //! A hint applies while the old name exists and the new one does not, so it can stay in the code after it has done its
 //! work. With the columns `a` and `b`, and the hints `a → b` and `b → c`, only the second applies at first. That frees
 //! `b`, and then the first applies too.
+//!
+//! A table may also come from another schema. The hint `billing.invoice` names that schema. Without one, a hint is looked
+//! up in the table's own schema, and then in the connection's.
 
 use std::fmt::Display;
 
@@ -29,7 +32,7 @@ pub(super) enum Source {
 pub(super) fn follow_hints(ddl: &dyn Ddl, old: &Schema, wanted: &Schema, source: Source) -> Result<Renamed> {
     refuse_swaps(wanted)?;
     let mut renamer = Renamer::new(ddl, old);
-    while let Some((from, to)) = renamer.next_table(wanted)? {
+    while let Some((from, to)) = renamer.next_table(wanted, source)? {
         if old.live.ignores_table_case && from.name.eq_ignore_ascii_case(&to.name) {
             renamer.set_table_name(&from, &to);
         } else {
@@ -92,15 +95,19 @@ impl<'a> Renamer<'a> {
     }
 
     /// The old and the new name of a table whose hint applies now.
-    fn next_table(&self, wanted: &Schema) -> Result<Option<(TableName, TableName)>> {
+    fn next_table(&self, wanted: &Schema, source: Source) -> Result<Option<(TableName, TableName)>> {
         let mut claims = Vec::new();
         for table in wanted.tables.iter().filter(|table| self.schema.table(&table.name).is_none()) {
-            let find = |name: &String| self.find_table(wanted, table, name);
+            let find = |name: TableName| self.find_table(wanted, table, &name);
+            let hints = &table.entity.renamed_from;
             // The table's own name in another case comes before any hint.
-            let sources = match find(&table.name.name) {
-                Some(own) => vec![own],
-                None => table.entity.renamed_from.iter().filter_map(find).collect(),
-            };
+            let by_likelihood: [Vec<&TableName>; 4] = [
+                find(table.name.clone()).into_iter().collect(),
+                hints.iter().filter_map(|hint| find(table.name.sibling(hint))).collect(),
+                self.names_elsewhere(table, source).into_iter().filter_map(find).collect(),
+                self.namesakes(wanted, table, source),
+            ];
+            let sources = by_likelihood.into_iter().find(|sources| !sources.is_empty()).unwrap_or_default();
             if let Some(source) = only_source(&table.name, sources, |name| wanted.table(name).is_some())? {
                 claims.push((source, &table.name));
             }
@@ -108,15 +115,58 @@ impl<'a> Renamer<'a> {
         first_claim(&claims)
     }
 
+    /// The names in other schemas that a table's hints may stand for.
+    fn names_elsewhere(&self, table: &Table, source: Source) -> Vec<TableName> {
+        let hints = &table.entity.renamed_from;
+        let mut names = Vec::new();
+        if !self.ddl.capabilities().has_schemas {
+            return names;
+        }
+        if table.entity.is_junction {
+            // A junction follows a table of its own schema that has been moved there.
+            for key in table.foreign_keys.iter().filter(|key| key.target.schema == table.name.schema) {
+                let stored = self.renames.stored_table(&key.target);
+                names.extend(hints.iter().chain([&table.name.name]).map(|name| stored.sibling(name)));
+            }
+            return names;
+        }
+        for hint in hints {
+            let Some((schema, name)) = hint.split_once('.') else {
+                names.push(TableName::plain(hint));
+                continue;
+            };
+            let qualified = TableName { schema: Some(schema.to_owned()), name: name.to_owned() };
+            let is_own_schema = match source {
+                Source::Database => self.schema.live.default_namespace.as_deref() == Some(schema),
+                // A snapshot does not know what the connection's schema is called.
+                Source::Snapshot => schema == "public" && self.schema.table(&qualified).is_none(),
+            };
+            names.push(if is_own_schema { TableName::plain(name) } else { qualified });
+        }
+        names
+    }
+
+    /// The tables with this table's name in other schemas, which no entity maps any more. Only a snapshot shows that
+    /// they were the entities': in a database they may be another application's.
+    fn namesakes(&self, wanted: &Schema, table: &Table, source: Source) -> Vec<&TableName> {
+        if source == Source::Database {
+            return Vec::new();
+        }
+        let names = self.schema.tables.iter().map(|old| &old.name);
+        names.filter(|old| old.name == table.name.name && wanted.table(old).is_none()).collect()
+    }
+
     /// The old table of this name, if `new` may take it over.
-    fn find_table(&self, wanted: &Schema, new: &Table, name: &str) -> Option<&TableName> {
+    fn find_table(&self, wanted: &Schema, new: &Table, former: &TableName) -> Option<&TableName> {
+        let name = &former.name;
         let is_match = |old: &&TableName| {
-            let is_exact = old.name == name;
+            let is_exact = old.name == *name;
             let differs_in_case = self.schema.live.ignores_table_case && old.name.eq_ignore_ascii_case(name);
-            // Only a hint that a person wrote, in the exact case, takes a table that another entity maps. The former
-            // names of a junction are inferred.
-            let may_take = wanted.table(old).is_none() || (is_exact && !new.entity.is_junction);
-            old.schema == new.name.schema && (is_exact || differs_in_case) && may_take && !self.renames.has_table(old)
+            // Only a hint that a person wrote, in the exact case, takes a table that another entity maps, and only
+            // within one schema. The former names of a junction are inferred.
+            let is_explicit = is_exact && !new.entity.is_junction && old.schema == new.name.schema;
+            let may_take = wanted.table(old).is_none() || is_explicit;
+            old.schema == former.schema && (is_exact || differs_in_case) && may_take && !self.renames.has_table(old)
         };
         self.schema.tables.iter().map(|old| &old.name).find(is_match)
     }

@@ -2,7 +2,7 @@
 
 use super::change::{Change, Risk};
 use super::guards::{Guard, Guards};
-use crate::catalog::{Column, Delta, ForeignKey, Index, Rename, Table, TableDelta, TableName};
+use crate::catalog::{Column, Delta, ForeignKey, Index, Rename, Shape, Table, TableDelta, TableName};
 use crate::dialect::ddl::{Ddl, views};
 
 #[derive(Default)]
@@ -65,9 +65,11 @@ impl Review {
         self.checks(guards);
         self.foreign_keys(guards);
         self.comments(table);
-        // A new constraint refuses a late row by itself. A conversion or a moved link would change it without a word.
+        // A new constraint refuses a late row by itself. A conversion, a formula or a moved link would change it without
+        // a word.
         let converts = self.guards.len() > earlier && table.retyped_columns().next().is_some();
-        if moves_links || converts {
+        let computes = table.changed_columns.iter().any(|(old, new)| old.formula.is_none() && new.formula.is_some());
+        if moves_links || converts || computes {
             self.tables_to_lock.push(table.stored_name().clone());
         }
     }
@@ -150,7 +152,7 @@ impl Review {
             own_guards.extend(guards.conversion(old, new));
         }
         if old.field.reads != new.field.reads {
-            own_guards.extend(guards.narrower_field(old, new));
+            own_guards.extend(guards.narrower_field(old, new).map(Guard::only_defense));
         }
         self.guarded(table, description, own_guards);
 
@@ -183,7 +185,9 @@ impl Review {
             _ => {}
         }
         if old.nullable && !new.nullable {
-            let guard = new.computed.is_none().then(|| guards.not_null(old));
+            // MySQL does not refuse a NULL in these, but replaces it by a number or by the current time.
+            let is_only_defense = new.increment || matches!(ddl.shape(new), Shape::DateTime { zoned: true, .. });
+            let guard = new.computed.is_none().then(|| Guard { is_only_defense, ..guards.not_null(old) });
             self.guarded(table, format!("make {column} required"), guard);
         } else if !old.nullable && new.nullable {
             self.safe(table, format!("make {column} nullable"));
@@ -245,7 +249,7 @@ impl Review {
         }
         for new in &keys.added {
             // A key that is only replaced for its rules has held for the rows all along.
-            if keys.dropped.iter().any(|old| old.has_same_link(new)) {
+            if keys.dropped.iter().any(|old| old.has_same_link(new) && old.is_enforced()) {
                 let rules =
                     format!("ON DELETE {} ON UPDATE {} {}", new.on_delete.sql(), new.on_update.sql(), new.options);
                 self.safe(table, format!("change the {} to {}", describe(new), rules.trim_end()));

@@ -6,10 +6,11 @@ use futures_util::future::BoxFuture;
 
 use super::guards::Guard;
 use super::plan::Plan;
+use super::recorded::Notes;
 use super::row_lock::{LockedWork, RowLock, check_schema_lock};
 use super::run::{ScriptRun, as_schema_error, count, count_obstacles, refusal};
 use super::sync_plan::{Probe, SyncPlan, plan_drop, plan_sync};
-use crate::catalog::{Directive, Schema};
+use crate::catalog::{DdlStep, Directive, Object, Schema};
 use crate::dialect::SchemaLock;
 use crate::dialect::ddl::{Ddl, SyncLock};
 use crate::driver::{LockTries, Session, Statement, TableLockWaits, Transaction};
@@ -74,7 +75,10 @@ impl SchemaManager {
     /// # Errors
     /// `Metadata` if this database cannot have what an entity declares.
     pub async fn plan(&self) -> Result<Plan> {
-        Plan::for_database(&self.manager, &self.wanted()?).await
+        let session = self.manager.session.on_primary();
+        let wanted = self.wanted()?;
+        let live = Schema::read_for(&session, &wanted).await?;
+        Ok(plan_beside_migrations(&session, &live, &wanted, &[]).await?.plan)
     }
 
     /// Creates and alters tables until they match the entities, and tells what it did. It never destroys data: a
@@ -128,7 +132,7 @@ impl SchemaManager {
             // Most starts have nothing to do, and need no lock. An error here may come from another sync's half-done
             // work, so only one under the lock counts.
             let directives = match job.plan(&session).await {
-                Ok(plan) if plan.is_empty() => return Ok(plan),
+                Ok(plan) if plan.is_empty() && plan.bookkeeping.is_empty() => return Ok(plan),
                 Ok(plan) => plan.steps.into_iter().flat_map(|step| step.directives).collect(),
                 // The plan under the lock may rebuild a table, and by then it is too late to turn foreign keys off.
                 Err(_) => vec![Directive::ForeignKeysOff],
@@ -146,11 +150,11 @@ impl SchemaManager {
 }
 
 impl Plan {
-    /// What a sync would do to give the database the tables of `wanted`.
+    /// What it takes to give the database the tables of `wanted`, even where that undoes a migration.
     #[doc(hidden)]
     pub async fn for_database(manager: &EntityManager, wanted: &Schema) -> Result<Self> {
         let live = Schema::from_database_for(manager, wanted).await?;
-        Ok(plan_sync(&*manager.dialect().ddl(), &live, wanted, &[])?.plan)
+        Ok(plan_sync(&*manager.dialect().ddl(), &live, wanted, &[], None)?.plan)
     }
 }
 
@@ -167,12 +171,12 @@ impl SyncJob {
         match self.goal {
             Goal::Drop => plan_drop(&*self.ddl, &live, &self.wanted),
             Goal::Sync => {
-                let SyncPlan { plan, probes } = plan_sync(&*self.ddl, &live, &self.wanted, &[])?;
+                let SyncPlan { plan, probes } = plan_beside_migrations(session, &live, &self.wanted, &[]).await?;
                 let misfits = failed_probes(session, &probes).await?;
                 if misfits.is_empty() {
                     return Ok(plan);
                 }
-                Ok(plan_sync(&*self.ddl, &live, &self.wanted, &misfits)?.plan)
+                Ok(plan_beside_migrations(session, &live, &self.wanted, &misfits).await?.plan)
             }
         }
     }
@@ -219,7 +223,8 @@ impl SyncJob {
     async fn run(&self, session: &Session, run: &mut ScriptRun) -> Result<Plan> {
         let plan = self.plan(session).await?;
         if let Some(lock) = &plan.lock {
-            if !session.in_transaction() {
+            // A lock that a directive takes needs no transaction.
+            if !session.in_transaction() && lock.directives.is_empty() {
                 let database = session.dialect().name;
                 return Err(error!(
                     Schema,
@@ -228,7 +233,7 @@ impl SyncJob {
                     lock.sql
                 ));
             }
-            session.script(&lock.sql).await?;
+            run.step(session, &lock.directives, &lock.sql).await?;
         }
         for guards in plan.guards.chunk_by(|a, b| a.phase == b.phase) {
             run_guards(session, guards).await?;
@@ -241,13 +246,53 @@ impl SyncJob {
             };
             let explain =
                 |error| as_schema_error(error, &format!("the schema change failed ({outcome}) at `{}`", step.sql));
-            run.step(session, &step.directives, &step.sql).await.map_err(explain)?;
+            if let Err(error) = run.step(session, &step.directives, &step.sql).await {
+                if !self.ddl.capabilities().has_transactional_ddl {
+                    restore_foreign_keys(session, &plan.steps[..done], &plan.steps[done + 1..]).await;
+                }
+                return Err(explain(error));
+            }
         }
         run.conclude(session).await?;
+        for sql in &plan.bookkeeping {
+            session.script(sql).await?;
+        }
         for change in plan.changes() {
             tracing::info!(target: "orm_core::schema", "{change}");
         }
         Ok(plan)
+    }
+}
+
+/// Plans a sync that keeps what recorded migrations have made. With nothing to change it does not read their history,
+/// which the application's account may not be allowed to.
+async fn plan_beside_migrations(
+    session: &Session,
+    live: &Schema,
+    wanted: &Schema,
+    misfits: &[Probe],
+) -> Result<SyncPlan> {
+    let ddl = session.dialect().ddl();
+    let unrestricted = plan_sync(&*ddl, live, wanted, misfits, None)?;
+    if unrestricted.plan.is_empty() {
+        return Ok(unrestricted);
+    }
+    match Notes::read(session, live).await? {
+        Some(notes) => plan_sync(&*ddl, live, wanted, misfits, Some(&notes)),
+        None => Ok(unrestricted),
+    }
+}
+
+/// Adds back the foreign keys that a failed sync has dropped for the time of its change. The next sync would not know of
+/// those that a person has made.
+async fn restore_foreign_keys(session: &Session, done: &[DdlStep], left: &[DdlStep]) {
+    let is_lifted = |object: &Object| {
+        matches!(object, Object::ForeignKey(_)) && done.iter().any(|step| step.meaning.drops.contains(object))
+    };
+    for step in left.iter().filter(|step| step.meaning.creates.iter().any(is_lifted)) {
+        if let Err(error) = session.script(&step.sql).await {
+            tracing::warn!(target: "orm_core::schema", "a foreign key is missing until `{}` has run: {error}", step.sql);
+        }
     }
 }
 

@@ -3,6 +3,7 @@
 use super::guards::Guards;
 use super::plan::Plan;
 use super::reconcile::{Leftovers, reconcile};
+use super::recorded::{Notes, keep_recorded};
 use super::rename::{Source, follow_hints};
 use crate::catalog::{Delta, Readable, Schema, TableName};
 use crate::dialect::ddl::Ddl;
@@ -22,8 +23,15 @@ pub(super) struct Probe {
     pub(super) sql: String,
 }
 
-/// Plans a sync. `misfits` are the probes of an earlier plan that have found rows.
-pub(super) fn plan_sync(ddl: &dyn Ddl, live: &Schema, wanted: &Schema, misfits: &[Probe]) -> Result<SyncPlan> {
+/// Plans a sync. `misfits` are the probes of an earlier plan that have found rows. With `notes`, the plan
+/// keeps what the recorded migrations have made.
+pub(super) fn plan_sync(
+    ddl: &dyn Ddl,
+    live: &Schema,
+    wanted: &Schema,
+    misfits: &[Probe],
+    notes: Option<&Notes>,
+) -> Result<SyncPlan> {
     let mut wanted = wanted.seen_from(live);
     refuse_hiding_a_table(live, &wanted)?;
     if let Some(view) = wanted.view_definitions.iter().find(|view| live.table(&view.name).is_some()) {
@@ -31,7 +39,14 @@ pub(super) fn plan_sync(ddl: &dyn Ddl, live: &Schema, wanted: &Schema, misfits: 
     }
     let mut warnings = ddl.adapt_to_version(&mut wanted)?;
     let mut before = follow_hints(ddl, live, &wanted, Source::Database)?;
-    let after = reconcile(ddl, &mut before, &wanted, Leftovers::Keep);
+    refuse_leaving_rows_behind(&before.schema, &wanted)?;
+    let mut after = reconcile(ddl, &mut before, &wanted, Leftovers::Keep);
+    let mut bookkeeping = Vec::new();
+    if let Some(notes) = notes {
+        let kept = keep_recorded(ddl, notes, &before.schema, &mut after)?;
+        bookkeeping = notes.update(ddl, &before.schema, &after, &kept);
+        warnings.extend(kept.warnings);
+    }
     // The fields were presumed to be unchanged, but the rows show that these used to read more.
     for misfit in misfits {
         if let Some(column) = before.schema.column_mut(&misfit.table, &misfit.column) {
@@ -44,6 +59,7 @@ pub(super) fn plan_sync(ddl: &dyn Ddl, live: &Schema, wanted: &Schema, misfits: 
     let delta = Delta::new(&before.schema, &after, &before.renames);
     let mut plan = Plan::of(ddl, &delta);
     plan.warnings = warnings;
+    plan.bookkeeping = bookkeeping;
     Ok(SyncPlan { plan, probes: probes(ddl, &delta) })
 }
 
@@ -83,6 +99,26 @@ fn refuse_hiding_a_table(live: &Schema, wanted: &Schema) -> Result<()> {
                 Schema,
                 "queries find `{hidden}` on the search path, and a new `{first}.{name}` would hide its rows: put its \
                  schema first on the path, or take it off the path to give `{first}` tables of its own"
+            );
+            return Err(refusal.with_table(&name.name));
+        }
+    }
+    Ok(())
+}
+
+/// Refuses to make an empty table in another schema for an entity that seems to have lived in the connection's until now.
+/// The table there may also be another application's, so only a hint can move it.
+fn refuse_leaving_rows_behind(before: &Schema, wanted: &Schema) -> Result<()> {
+    for table in wanted.tables.iter().filter(|table| !table.entity.is_junction && before.table(&table.name).is_none()) {
+        let plain = TableName::plain(&table.name.name);
+        let Some(old) = before.table(&plain) else { continue };
+        let fits_entity = old.columns.iter().all(|column| table.column(&column.name).is_some());
+        if fits_entity && wanted.table(&plain).is_none() {
+            let name = &table.name;
+            let refusal = error!(
+                Schema,
+                "`{name}` would start empty, and leave the rows of `{plain}` behind: to move them, give its entity \
+                 `renamed_from = \"{plain}\"`. To keep both tables, add an entity for `{plain}`, or create `{name}` yourself"
             );
             return Err(refusal.with_table(&name.name));
         }

@@ -99,7 +99,7 @@ fn live<E: Entity>() -> Schema {
 }
 
 fn sync<E: Entity>(live: &Schema) -> Plan {
-    plan_sync(&*Dialect::new(Backend::Postgres).ddl(), live, &wanted::<E>(Backend::Postgres), &[]).unwrap().plan
+    plan_sync(&*Dialect::new(Backend::Postgres).ddl(), live, &wanted::<E>(Backend::Postgres), &[], None).unwrap().plan
 }
 
 fn changes(plan: &Plan) -> Vec<String> {
@@ -204,11 +204,11 @@ fn a_sync_learns_of_a_narrower_field_only_from_the_rows() {
     let ddl = Dialect::new(Backend::Postgres).ddl();
     let live = live::<Plain>();
     let wanted = wanted::<Unsigned>(Backend::Postgres);
-    let first = plan_sync(&*ddl, &live, &wanted, &[]).unwrap();
+    let first = plan_sync(&*ddl, &live, &wanted, &[], None).unwrap();
     assert!(first.plan.is_empty());
     assert_eq!(first.probes.len(), 1);
 
-    let second = plan_sync(&*ddl, &live, &wanted, &first.probes).unwrap().plan;
+    let second = plan_sync(&*ddl, &live, &wanted, &first.probes, None).unwrap().plan;
     assert!(second.guards[0].problem.contains("in `post.views` would be unreadable"));
 }
 

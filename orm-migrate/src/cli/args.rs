@@ -68,6 +68,9 @@ pub(super) enum Command {
         /// Undo every migration after this one; 0 undoes all
         #[arg(long, value_name = "MIGRATION")]
         to: Option<String>,
+        /// Drop tables, columns and rows that hold values, without asking
+        #[arg(long)]
+        allow_drop: bool,
         #[command(flatten)]
         options: RunOptions,
     },

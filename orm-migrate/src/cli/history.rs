@@ -7,21 +7,24 @@ use super::args::{RunOptions, StatusArguments};
 use super::context::Context;
 use super::output::{Verdict, say};
 use crate::files::Direction;
-use crate::runner::{Access, Entry, Request, State, Status};
+use crate::runner::{Access, Drops, Entry, Request, State, Status};
 
-pub(super) async fn migrate(
-    context: &Context,
-    direction: Direction,
-    to: Option<&str>,
-    options: &RunOptions,
-) -> Result<()> {
+pub(super) async fn run(context: &Context, to: Option<&str>, options: &RunOptions) -> Result<()> {
+    migrate(context, Request { to, ..Request::new(Direction::Up) }, options).await
+}
+
+pub(super) async fn revert(context: &Context, to: Option<&str>, drops: Drops, options: &RunOptions) -> Result<()> {
+    migrate(context, Request { to, drops, ..Request::new(Direction::Down) }, options).await
+}
+
+async fn migrate(context: &Context, request: Request<'_>, options: &RunOptions) -> Result<()> {
     let RunOptions { dry_run, fake, interrupted } = *options;
-    let request = Request { direction, to, dry_run, fake, interrupted };
+    let request = Request { dry_run, fake, interrupted, ..request };
     let runner = context.runner(if dry_run { Access::Read } else { Access::Write }).await?;
     if runner.migrate(request).await?.is_empty() {
         // All that a dry run prints is SQL.
         let comment = if dry_run { "-- " } else { "" };
-        say(format_args!("{comment}Nothing to {}", direction.command()));
+        say(format_args!("{comment}Nothing to {}", request.direction.command()));
     }
     Ok(())
 }

@@ -25,9 +25,9 @@ use orm_core::{Conventions, Entities, Entity, Error, ErrorKind, Result};
 use output::{Verdict, warn};
 use tokio::sync::OnceCell;
 
-use crate::files::{Direction, Folder};
+use crate::files::Folder;
 use crate::migration::Migration;
-use crate::runner::Settings;
+use crate::runner::{Drops, Settings};
 
 // The exit codes, which `--help` and the manual list too.
 const EXIT_PROBLEM_FOUND: u8 = 1;
@@ -170,8 +170,11 @@ async fn dispatch(context: &Context, command: Command) -> Result<Verdict> {
         Command::Squash(arguments) => squash::squash(context, &arguments)?,
         Command::Create(new) => authoring::create(context, &new).await?,
         Command::Baseline { name, patterns } => authoring::baseline(context, &name, &patterns).await?,
-        Command::Run { to, options } => history::migrate(context, Direction::Up, to.as_deref(), &options).await?,
-        Command::Revert { to, options } => history::migrate(context, Direction::Down, to.as_deref(), &options).await?,
+        Command::Run { to, options } => history::run(context, to.as_deref(), &options).await?,
+        Command::Revert { to, allow_drop, options } => {
+            let drops = if allow_drop { Drops::Allow } else { Drops::Ask(output::confirm) };
+            history::revert(context, to.as_deref(), drops, &options).await?;
+        }
         Command::Repair { migration } => history::repair(context, &migration).await?,
         Command::Plan => tables::plan(context).await?,
         Command::Sync => tables::sync(context).await?,

@@ -39,6 +39,16 @@ pub(super) fn warn(text: impl Display) {
     let _ = writeln!(io::stderr(), "{text}");
 }
 
+/// Asks the person at the terminal. Without a terminal the answer is no, so that piped input confirms nothing.
+pub(super) fn confirm(question: &str) -> bool {
+    if !io::stdin().is_terminal() || !io::stderr().is_terminal() {
+        return false;
+    }
+    let _ = write!(io::stderr(), "{question} [y/N] ");
+    let mut answer = String::new();
+    io::stdin().read_line(&mut answer).is_ok() && matches!(answer.trim().to_lowercase().as_str(), "y" | "yes")
+}
+
 fn can_overwrite_lines() -> bool {
     io::stdout().is_terminal() && std::env::var("TERM").is_ok_and(|term| term != "dumb")
 }

@@ -78,6 +78,9 @@ impl Advisor<'_> {
 
     fn advice_if_partly_synced(&self) -> String {
         let version = self.journal.row.name.version;
-        format!("If a sync has already made these changes, `run --fake --to {version}` {WHAT_FAKE_DOES}.")
+        format!(
+            "If a sync has already made these changes, `run --fake --to {version}` {WHAT_FAKE_DOES}. \
+             Then sync once more, to remove what the last sync had to keep."
+        )
     }
 }

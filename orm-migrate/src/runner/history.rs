@@ -7,7 +7,7 @@ use crate::dialect::MigrationDialect;
 use crate::error::{at, error};
 use crate::files::{Direction, Name};
 
-pub(crate) const TABLE: &str = "orm_migrations";
+pub(crate) const TABLE: &str = orm_core::schema::HISTORY_TABLE;
 const FORMAT: i64 = 1;
 
 /// The names and types of the columns. The key comes last, so that an INSERT and an UPDATE take the same values.
@@ -140,11 +140,14 @@ pub(super) struct History {
     dialect: &'static MigrationDialect,
     /// The table's name as SQL. It has its schema, because a migration may change the search path or the current database.
     table: String,
+    /// The name of the table beside it in which a sync notes what it has made, as SQL.
+    sync_notes: String,
 }
 
 impl History {
     pub(super) fn new(dialect: &'static MigrationDialect, manager: &EntityManager, schema: &str) -> Self {
-        Self { dialect, table: format!("{}.{}", tooling::quote(manager, schema), tooling::quote(manager, TABLE)) }
+        let qualified = |table| format!("{}.{}", tooling::quote(manager, schema), tooling::quote(manager, table));
+        Self { dialect, table: qualified(TABLE), sync_notes: qualified(orm_core::schema::SYNC_NOTES_TABLE) }
     }
 
     async fn exists(&self, manager: &EntityManager) -> Result<bool> {
@@ -165,6 +168,7 @@ impl History {
     }
 
     pub(super) async fn drop_table(&self, manager: &EntityManager) -> Result<()> {
+        tooling::script(manager, &format!("DROP TABLE IF EXISTS {}", self.sync_notes)).await?;
         tooling::script(manager, &format!("DROP TABLE IF EXISTS {}", self.table)).await
     }
 

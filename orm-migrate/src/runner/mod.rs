@@ -6,10 +6,13 @@
 //!    [`history`] table ([`status`]).
 //! 2. [`plan`] decides which migrations to run, and finds what is wrong before anything has run. It needs no database.
 //!    [`squashed`] says where a part of a squash runs in place of several.
+//!    Before a revert, [`drops`] counts the rows that it would lose.
 //! 3. [`run_sql`] or [`run_rust`] runs each migration, and notes its progress in the [`journal`]. After a crash,
 //!    [`interrupted`] finds out what became of the last statement.
 //! 4. If a migration fails, [`hints`] adds advice to the error.
 
+mod census;
+mod drops;
 mod event;
 mod hints;
 mod history;
@@ -29,6 +32,7 @@ mod status;
 
 use std::time::Instant;
 
+pub(crate) use drops::Drops;
 pub(crate) use event::{Event, Observer};
 pub(crate) use history::TABLE as HISTORY_TABLE;
 pub(crate) use interrupted::Interrupted;
@@ -63,6 +67,8 @@ pub(crate) struct Runner<'a> {
     manager: EntityManager,
     dialect: &'static MigrationDialect,
     history: History,
+    /// The schema of the tables that name none.
+    current_schema: String,
     monitor: Monitor<'a>,
     /// Every migration that the program or the history knows, by version.
     pub(crate) entries: Vec<Entry>,
@@ -88,8 +94,17 @@ impl<'a> Runner<'a> {
         };
         let history = History::new(dialect, &manager, &location.history_schema);
         let monitor = Monitor::new(dialect, &manager, pool, observer).await?;
-        let mut runner =
-            Self { settings, observer, manager, dialect, history, monitor, entries: Vec::new(), _lock: lock };
+        let mut runner = Self {
+            settings,
+            observer,
+            manager,
+            dialect,
+            history,
+            current_schema: location.current_schema.clone(),
+            monitor,
+            entries: Vec::new(),
+            _lock: lock,
+        };
         runner.reload().await?;
         search_path::check(&runner.entries, &location)?;
         Ok(runner)
@@ -103,10 +118,13 @@ impl<'a> Runner<'a> {
     }
 
     /// Applies or reverts migrations, and returns their names.
-    pub(crate) async fn migrate(self, request: Request<'_>) -> Result<Vec<String>> {
-        let tasks = plan::plan(&self.entries, &request, self.dialect)?;
+    pub(crate) async fn migrate(self, mut request: Request<'_>) -> Result<Vec<String>> {
+        let mut tasks = plan::plan(&self.entries, &request, self.dialect)?;
         for entry in self.entries.iter().filter(|entry| entry.state() == State::Missing) {
             (self.observer)(Event::Missing(&entry.name));
+        }
+        if request.direction == Direction::Down && !request.dry_run {
+            request.drops = drops::review(&self.manager, &self.current_schema, &mut tasks, request.drops).await?;
         }
         if !tasks.is_empty() && !request.dry_run {
             self.history.create(&self.manager).await?;
@@ -123,6 +141,9 @@ impl<'a> Runner<'a> {
             } else {
                 tooling::outdating_cache(&self.manager, self.perform(task, &request)).await?;
             }
+        }
+        if request.fake && request.direction == Direction::Up && !request.dry_run && !tasks.is_empty() {
+            orm_core::schema::release_kept_parts(&self.manager).await?;
         }
         Ok(squashed::names(&self.entries, &tasks, request.direction))
     }
@@ -141,7 +162,8 @@ impl<'a> Runner<'a> {
             Work::Rust(migration) => {
                 (self.observer)(Event::Started(name, direction));
                 let waits = self.settings.lock_timeouts.table;
-                run_rust::run(&self.manager, &journal, &**migration, request.interrupted, waits).await?;
+                let watch = |manager: &EntityManager| drops::watch(manager, &self.current_schema, request.drops);
+                run_rust::run(&self.manager, &journal, &**migration, &watch, request.interrupted, waits).await?;
             }
             Work::Sql(script) => {
                 (self.observer)(Event::Started(name, direction));

@@ -8,6 +8,7 @@ use std::sync::Arc;
 
 use orm_core::Result;
 
+use super::drops::Drops;
 use super::history::HistoryRow;
 use super::interrupted::Interrupted;
 use super::squashed;
@@ -29,11 +30,12 @@ pub(crate) struct Request<'a> {
     pub(crate) fake: bool,
     /// What a person has decided about an interrupted statement.
     pub(crate) interrupted: Option<Interrupted>,
+    pub(crate) drops: Drops,
 }
 
 impl Request<'_> {
     pub(crate) fn new(direction: Direction) -> Self {
-        Self { direction, to: None, dry_run: false, fake: false, interrupted: None }
+        Self { direction, to: None, dry_run: false, fake: false, interrupted: None, drops: Drops::Refuse }
     }
 }
 
@@ -258,8 +260,14 @@ mod tests {
     use super::*;
     use crate::runner::status::testing::{applied, entries, migration, unfinished};
 
-    const RUN: Request<'static> =
-        Request { direction: Direction::Up, to: None, dry_run: false, fake: false, interrupted: None };
+    const RUN: Request<'static> = Request {
+        direction: Direction::Up,
+        to: None,
+        dry_run: false,
+        fake: false,
+        interrupted: None,
+        drops: Drops::Refuse,
+    };
     const REVERT: Request<'static> = Request { direction: Direction::Down, ..RUN };
 
     fn planned(entries: &[Entry], request: Request<'_>) -> Result<Vec<String>> {

@@ -11,10 +11,14 @@ use crate::error::{advise, at};
 use crate::files::Direction;
 use crate::migration::Migration;
 
+/// Gives the manager that a migration's `down` works with.
+type Watch<'a> = &'a (dyn Fn(&EntityManager) -> EntityManager + Sync);
+
 pub(super) async fn run(
     manager: &EntityManager,
     journal: &Journal<'_>,
     migration: &dyn Migration,
+    watch: Watch<'_>,
     choice: Option<Interrupted>,
     waits: TableLockWaits,
 ) -> Result<()> {
@@ -32,7 +36,7 @@ pub(super) async fn run(
     let mut tries = LockTries::start(waits);
     tooling::limit_table_lock_waits(manager, Some(waits));
     let result = loop {
-        match try_once(manager, journal, migration).await {
+        match try_once(manager, journal, migration, watch).await {
             Err(cause) if starts_over && tries.allow_another(&cause).await => {}
             result => break result,
         }
@@ -61,16 +65,26 @@ pub(super) async fn run(
     ))
 }
 
-async fn try_once(manager: &EntityManager, journal: &Journal<'_>, migration: &dyn Migration) -> Result<()> {
+async fn try_once(
+    manager: &EntityManager,
+    journal: &Journal<'_>,
+    migration: &dyn Migration,
+    watch: Watch<'_>,
+) -> Result<()> {
     if !migration.transactional() {
-        return call(manager, journal, migration).await;
+        return call(manager, journal, migration, watch).await;
     }
     let transaction = tooling::begin(manager).await?;
-    let result = call(transaction.manager(), journal, migration).await;
+    let result = call(transaction.manager(), journal, migration, watch).await;
     transaction.end(result).await
 }
 
-async fn call(manager: &EntityManager, journal: &Journal<'_>, migration: &dyn Migration) -> Result<()> {
+async fn call(
+    manager: &EntityManager,
+    journal: &Journal<'_>,
+    migration: &dyn Migration,
+    watch: Watch<'_>,
+) -> Result<()> {
     // Inside a transaction this note is only ever seen if DDL commits it, as MySQL's does.
     let started = Progress { direction: journal.direction, done: 0, checksum: String::new(), in_flight: true };
     journal.record_progress(manager, started).await?;
@@ -80,7 +94,7 @@ async fn call(manager: &EntityManager, journal: &Journal<'_>, migration: &dyn Mi
     };
     match journal.direction {
         Direction::Up => migration.up(&own_manager).await?,
-        Direction::Down => migration.down(&own_manager).await?,
+        Direction::Down => migration.down(&watch(&own_manager)).await?,
     }
     journal.record_finished(manager).await
 }

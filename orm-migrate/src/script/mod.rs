@@ -1,12 +1,14 @@
 //! A migration file as statements, with all that the runner has to know about each of them.
 //!
-//! [`split`] cuts the text into statements and [`batches`] groups them into transactions. Three more modules each answer
-//! one question about the statements:
+//! [`split`] cuts the text into statements and [`batches`] groups them into transactions. More modules each answer one
+//! question about the statements:
 //!
 //! | Module | Question |
 //! | --- | --- |
 //! | [`assumptions`] | What has to be true of the database before the file starts? |
 //! | [`recovery`] | Did a statement take effect before a crash, and can it be sent again? |
+//! | [`effects`] | Which tables, columns and rows does a statement drop or rename? |
+//! | [`locks`] | Which guards have to be repeated while a statement has its table locked? |
 //! | [`hazards`] | What would a running service notice? |
 //!
 //! For a generated statement they take the answer from its `-- orm:step` line ([`meaning`]). For a statement that a
@@ -16,8 +18,10 @@
 mod assumptions;
 mod batches;
 mod column_order;
+mod effects;
 mod hazards;
 mod legacy;
+mod locks;
 mod meaning;
 mod nesting;
 mod recovery;
@@ -27,6 +31,7 @@ mod statement;
 pub(crate) use assumptions::Assumption;
 pub(crate) use batches::Batch;
 pub(crate) use column_order::ColumnOrder;
+pub(crate) use effects::{Effect, Rows};
 pub(crate) use meaning::write_step;
 use orm_core::Result;
 use orm_core::tooling::{DataLoss, Directive, Meaning, Object};
@@ -70,6 +75,9 @@ impl Script {
             .map_err(|cause| at(file.path.display(), cause))?;
         let mut statements = grouped.statements;
         meaning::attach(&mut statements);
+        if !dialect.has_transactional_ddl() {
+            locks::attach(&mut statements);
+        }
 
         let mut directives: Vec<_> = directives_in(&file.text).collect();
         if grouped.turns_foreign_keys_off {
@@ -106,9 +114,12 @@ impl Script {
         !(commits_constraints_first && self.dialect.has_transactional_ddl())
     }
 
-    /// Whether the first `count` statements are all guards or settings, which leave the database as it is.
+    /// Whether the first `count` statements all leave the database as it is, as guards and settings do.
     pub(crate) fn changes_nothing_before(&self, count: usize) -> bool {
-        self.statements.iter().take(count).all(|statement| statement.is_guard() || statement.is_setting())
+        self.statements
+            .iter()
+            .take(count)
+            .all(|statement| statement.is_guard() || statement.is_setting() || statement.first_words() == ["DO", "0"])
     }
 
     /// Whether a sync may have made the file's changes already. A sync never drops tables, columns or types.

@@ -85,9 +85,11 @@ async fn after_a_sync_run_leaves_the_foreign_keys_alone(db: Database) {
     project.orm("run").ok();
     project.app("stray", "sync").ok();
     project.app("stray", "generate stray").ok();
-    project.orm("run").exits(3).says("`run --fake`");
+    project.orm("run").exits(3).says("`run --fake --to").says("sync once more");
     assert_eq!(project.states(), ["applied", "pending"]);
     project.orm("run --fake").ok();
+    // The first sync had to keep the owner required, because a migration had made it so.
+    project.app("stray", "sync").ok().says("make `pet.owner_id` nullable");
     project.app("stray", "check").ok();
 }
 

@@ -16,6 +16,7 @@ mod project;
 mod pull;
 mod pull_options;
 mod released;
+mod reverting;
 mod running;
 mod search;
 mod squash;

@@ -45,7 +45,7 @@ async fn a_searched_table_takes_other_changes(db: Database) {
     }
     db.sql("INSERT INTO person (name, nickname) VALUES ('hello again', 'ho')").await?;
     assert_eq!(count_of(&db, "hello").await?, 2);
-    project.orm("revert").ok();
+    project.orm("revert --allow-drop").ok();
     assert_eq!(count_of(&db, "hello").await?, 2);
 }
 

@@ -140,7 +140,10 @@ async fn a_migration_refuses_to_undo_what_another_branch_changed(db: Database) {
     way.refuses::<Ours>(&["`note.code`", "\"~code\""]).await?;
     way.open::<Checked>().await?;
     way.refuses::<Ours>(&["check (size > 0)"]).await?;
+    // A sync changes no type's kind where it sees recorded migrations.
+    way.sql("ALTER TABLE orm_migrations RENAME TO hidden").await?;
     way.open::<Retyped>().await?;
+    way.sql("ALTER TABLE hidden RENAME TO orm_migrations").await?;
     way.sql("INSERT INTO note VALUES (1, '007', 1)").await?;
     way.refuses::<Ours>(&["`note.code`"]).await?;
     assert_eq!(way.column("SELECT code FROM note").await?, ["007"]);

@@ -102,7 +102,7 @@ impl Way {
     pub async fn revert(&mut self) -> Result {
         let source = self.db.builder().connect().await?;
         let history = self.history.as_mut().ok_or("a sync cannot be reverted")?;
-        Migrator::new(history.folder.path()).revert(&source).await?.ok_or("nothing was reverted")?;
+        Migrator::new(history.folder.path()).allow_drop().revert(&source).await?.ok_or("nothing was reverted")?;
         history.snapshots.pop();
         history.forget_next(source.backend())?;
         let snapshot = Schema::from_json(history.snapshots.last().ok_or("no snapshot")?)?;

@@ -42,7 +42,8 @@ use self::clauses::{add_column, default_clause, when, words};
 use self::value_tests::ValueTests;
 use super::{Capabilities, Dialect};
 use crate::catalog::{
-    ChangedColumns, Column, DdlStep, Delta, Describe, Hazard, Index, Schema, Shape, Table, TableName, TableProfile,
+    ChangedColumns, Column, DdlStep, Delta, Describe, Exceptions, Hazard, Index, Schema, Shape, Table, TableLock,
+    TableName, TableProfile,
 };
 use crate::error::Result;
 use crate::metadata::{ColumnMeta, Conventions};
@@ -91,8 +92,12 @@ pub(crate) enum Timing {
 
 /// The queries behind `-- orm:set-aside`.
 pub(crate) struct DependentsQueries {
-    /// Takes `Dependents` as JSON, and gives rows of an object's name, a role and a statement. The role `drop` runs at
-    /// once, `make` runs later unless the name is taken by then, and `keep` runs later in any case.
+    /// The statement that readies the transaction for the next query.
+    pub(crate) set_up: Option<&'static str>,
+    /// Takes `Dependents` as JSON, and gives rows of an object's name, a role, a statement and perhaps a condition. The
+    /// role `drop` runs at once, `make` runs later unless the name is taken by then, and `keep` runs later in any case.
+    /// So does `try`, which may fail because its object is gone or has been kept. A condition is a query that counts
+    /// 0 if the statement is to be left out.
     pub(crate) statements: &'static str,
     /// Takes a name, and counts the objects that have it.
     pub(crate) count_named: &'static str,
@@ -111,6 +116,12 @@ pub(crate) struct LockWaitSql {
     /// The form that ends with the transaction, on a database where a missed lock spoils a transaction.
     pub(crate) for_transaction: Option<String>,
     pub(crate) reset: &'static str,
+}
+
+/// The statements that lock tables outside a transaction, and that free them.
+pub(crate) struct ConnectionLock {
+    pub(crate) take: String,
+    pub(crate) free: &'static str,
 }
 
 /// The name of the collation that ignores case on every database.
@@ -219,6 +230,9 @@ pub(crate) trait Ddl: ValueTests + Send + Sync {
     /// rights. There are none for a database that stores SQL as it was written.
     fn comparisons(&self, compared: Compared<'_>, stored: &str, declared: &str) -> Vec<Comparison>;
 
+    /// Gives a present table the entity's spelling of those expressions that only this database reads as the same.
+    fn adopt_spellings(&self, _old: &mut Table, _new: &Table) {}
+
     /// A query that has the server spell each of these values in its own normal form.
     fn spelling_query(&self, _values: &[String]) -> Option<String> {
         None
@@ -238,6 +252,16 @@ pub(crate) trait Ddl: ValueTests + Send + Sync {
 
     /// The statement that keeps writers out of some tables, between a guard and the change that it allows.
     fn lock_tables(&self, tables: &[TableName]) -> Option<String>;
+
+    /// How to lock tables for one statement and its guards, where DDL ends a transaction and its locks.
+    fn connection_lock(&self, _lock: &TableLock) -> Option<ConnectionLock> {
+        None
+    }
+
+    /// A statement that restates columns or a view, with the attributes that it leaves out and that `live` shows.
+    fn with_live_attributes(&self, sql: &str, _live: &Schema, _exceptions: &Exceptions) -> String {
+        sql.to_owned()
+    }
 
     /// The setting that makes a query fail rather than leave out rows that it may not see, if rows can be hidden.
     fn no_hidden_rows(&self) -> Option<Setting>;

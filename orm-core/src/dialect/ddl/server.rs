@@ -37,6 +37,10 @@ pub(super) trait AlterInPlace: Ddl {
 
     fn drop_check_clause(&self, name: &str) -> Clause;
 
+    fn rename_table(&self, _delta: &Delta<'_>, from: &TableName, to: &TableName) -> Vec<DdlStep> {
+        vec![self.dialect().rename_table(from, to)]
+    }
+
     fn rename_column(&self, delta: &Delta<'_>, table: &TableName, from: &str, to: &str) -> DdlStep;
 
     /// Makes what the tables need, such as types.
@@ -105,9 +109,9 @@ pub(super) fn steps<S: AlterInPlace>(server: &S, delta: &Delta<'_>) -> Vec<DdlSt
     steps.extend(unlink_dropped_tables(server, delta));
     steps.extend(early_drops.iter().map(|table| dialect.drop_table(delta.stored_name(table))));
 
-    steps.extend(delta.renames.steps().iter().map(|rename| match rename {
-        Rename::Table { from, to } => dialect.rename_table(from, to),
-        Rename::Column { table, from, to } => server.rename_column(delta, table, from, to),
+    steps.extend(delta.renames.steps().iter().flat_map(|rename| match rename {
+        Rename::Table { from, to } => server.rename_table(delta, from, to),
+        Rename::Column { table, from, to } => vec![server.rename_column(delta, table, from, to)],
     }));
     for (table, keys) in delta.kept.iter().zip(&keys) {
         steps.extend(server.release(delta, table, &keys.renamed));
@@ -209,8 +213,8 @@ fn unlink_dropped_tables<S: AlterInPlace>(server: &S, delta: &Delta<'_>) -> Vec<
             Some(at) => at < position || (at > position && delta.is_dropped_early(delta.dropped[at])),
             None => false,
         };
-        let is_in_the_way =
-            |key: &&ForeignKey| goes_first(&key.target) || delta.disturbs(&table.name, key, S::DISTURBS_KEYS);
+        let matters = |old: &Column, new: &Column| !old.has_type_of(new) || S::DISTURBS_KEYS(old, new);
+        let is_in_the_way = |key: &&ForeignKey| goes_first(&key.target) || delta.disturbs(&table.name, key, matters);
         let clauses: Vec<_> =
             table.foreign_keys.iter().filter(is_in_the_way).map(|key| server.drop_key_clause(key)).collect();
         steps.extend(server.dialect().alter_table(delta.stored_name(table), &clauses));

@@ -10,6 +10,7 @@ mod execute;
 mod json;
 mod numbers;
 mod open;
+mod quoted_texts;
 mod rollback;
 mod text;
 mod times;
@@ -200,6 +201,10 @@ impl Worker {
             chain_of_reads(&self.database, job)
         } else if job.is_chain {
             counted::all_or_nothing(&self.database, || chain(&self.database, job))
+        } else if let Some(texts) = &job.quoted_texts
+            && quoted_texts::are_needed(&self.database, &job.statement.sql, texts)
+        {
+            quoted_texts::run(&self.database, &job.statement.sql).map(|()| Done::default()).map_err(translate)
         } else if job.is_script {
             self.run_script(&job.statement.sql)
         } else {

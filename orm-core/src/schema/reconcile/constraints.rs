@@ -61,7 +61,7 @@ impl Reconciler<'_> {
             // A key with other rules is replaced, whoever made it. Options that a person gave it carry over.
             let options = match claim(&mut unclaimed, |present| present.has_same_link(key) || present.name == key.name)
             {
-                Some(replaced) if !decides_deferral(key, replaced) => &replaced.options,
+                Some(replaced) if replaced.is_enforced() && !decides_deferral(key, replaced) => &replaced.options,
                 _ => &key.options,
             };
             keys.push(ForeignKey { options: options.clone(), ..key.clone() });
@@ -159,6 +159,7 @@ fn key_serves(present: &ForeignKey, wanted: &ForeignKey) -> bool {
     // No entity can declare `SET DEFAULT`, so an entity that declares no rule leaves that one in place.
     let agrees = |old: Rule, new: Rule| old == new || (old == Rule::SetDefault && new == Rule::NoAction);
     present.has_same_link(wanted)
+        && present.is_enforced()
         && agrees(present.on_delete, wanted.on_delete)
         && agrees(present.on_update, wanted.on_update)
         && (present.is_deferred() == wanted.is_deferred() || !decides_deferral(wanted, present))

@@ -38,6 +38,7 @@ pub(super) fn reconcile(ddl: &dyn Ddl, present: &mut Renamed, wanted: &Schema, l
             declared::forget_undeclared(old, table);
         }
         declared::extract_declared(ddl, old, table);
+        ddl.adopt_spellings(old, table);
     }
     if leftovers == Leftovers::Keep {
         keep_unknown_labels(before, &mut wanted);
@@ -96,17 +97,23 @@ impl Reconciler<'_> {
 
     fn view(&self, new: &Table) -> Table {
         let dialect = self.ddl.dialect();
-        let is_same = |old: &&Table| match (&old.query, &new.query) {
-            (Some(ours), Some(theirs)) => old.is_materialized == new.is_materialized && dialect.same_sql(ours, theirs),
-            _ => false,
-        };
-        // A view with another query is made anew, and keeps nothing of the old one.
-        let Some(old) = self.before.view(&new.name).filter(is_same) else { return new.clone() };
-        let table = self.table(TablePair { old, new });
-        let mut view = Table { query: old.query.clone(), is_materialized: new.is_materialized, ..table };
-        // The query decides the columns of a real view, so there is nothing about them to keep or to alter.
+        let Some(old) = self.before.view(&new.name) else { return new.clone() };
+        let has_same_query = old.query.as_ref().zip(new.query.as_ref()).is_some_and(|(a, b)| dialect.same_sql(a, b));
+        // A plain view has nothing but its query to keep.
+        if old.is_materialized != new.is_materialized || !(has_same_query || new.is_materialized) {
+            return new.clone();
+        }
+        let query = if has_same_query { old.query.clone() } else { new.query.clone() };
+        let mut view = Table { query, is_materialized: new.is_materialized, ..self.table(TablePair { old, new }) };
         if !dialect.is_stand_in(new) {
+            // The query decides the columns of a real view, so there is nothing about them to keep or to alter.
             view.columns.clone_from(&new.columns);
+            view.options.clear();
+        } else if !has_same_query {
+            // A column that no field maps may be one that the new query lacks, and its indexes go with it.
+            view.columns.retain(|column| new.column(&column.name).is_some());
+            view.indexes.retain(|index| index.columns.iter().all(|name| new.column(name).is_some()));
+            view.primary_key.clone_from(&new.primary_key);
         }
         view
     }
@@ -232,7 +239,7 @@ fn keep_unknown_labels(before: &Schema, wanted: &mut Schema) {
 }
 
 /// Inserts each present label that the column lacks, after the label that it follows now.
-fn merge_labels(column: &mut Column, present: &[String]) {
+pub(super) fn merge_labels(column: &mut Column, present: &[String]) {
     let mut place = 0;
     for label in present {
         let hints = &column.hints.renamed_labels;

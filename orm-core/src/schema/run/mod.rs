@@ -1,16 +1,17 @@
 //! Runs the statements of a plan or a migration file, and does what their directives ask for.
 
+mod locked;
 mod outcome;
 mod partitions;
 mod set_aside;
 
 pub(super) use self::outcome::{as_schema_error, count, count_obstacles, refusal};
 use self::set_aside::SetAside;
-use crate::catalog::{ChangedColumns, Directive, Rebuild};
+use crate::catalog::{ChangedColumns, Directive, Exceptions, Rebuild, Schema};
 use crate::dialect::Dialect;
 use crate::dialect::ddl::CatalogRows;
 use crate::dialect::ddl::rebuild::{self, Inventory};
-use crate::driver::{Session, Statement, TableLockWaits, TransactionMode};
+use crate::driver::{QuotedTexts, Session, Statement, TableLockWaits, TransactionMode};
 use crate::error::{Result, error};
 use crate::manager::EntityManager;
 use crate::value::{Field, Value};
@@ -24,6 +25,8 @@ pub struct ScriptRun {
     orphans: Option<Vec<Orphans>>,
     rebuild: Option<Rebuilding>,
     set_aside: SetAside,
+    /// The file was written by a person or dumped from a database, so it may have texts in double quotes.
+    is_plain_sql: bool,
 }
 
 /// The rows of one table that refer to no row of another.
@@ -40,6 +43,8 @@ struct Rebuilding {
     before: Inventory,
     /// The last id that `AUTOINCREMENT` gave out, which the copy must not give out again.
     sequence: Option<Value>,
+    /// The query planner has statistics on the table, which go when the table is dropped.
+    is_analyzed: bool,
     /// The differences that the migration intends.
     meant: Rebuild,
 }
@@ -47,7 +52,13 @@ struct Rebuilding {
 impl ScriptRun {
     /// Readies the connection for a file that has these directives. Call it before the transaction begins.
     pub async fn prepare(manager: &EntityManager, directives: &[Directive], waits: TableLockWaits) -> Result<Self> {
-        Ok(Self { waits, ..Self::start(&manager.session, directives).await? })
+        let is_plain_sql = !directives.iter().any(|directive| matches!(directive, Directive::Step { .. }));
+        Ok(Self { waits, is_plain_sql, ..Self::start(&manager.session, directives).await? })
+    }
+
+    /// The number that a guard's query yields. It fails rather than leave out rows that a policy hides.
+    pub async fn count(manager: &EntityManager, sql: &str, problem: &str) -> Result<u64> {
+        count_obstacles(&manager.session, sql, problem).await
     }
 
     /// Runs one statement, and does what the directives above it ask for.
@@ -83,6 +94,7 @@ impl ScriptRun {
     pub(super) async fn step(&mut self, session: &Session, directives: &[Directive], sql: &str) -> Result<()> {
         let mut guard = None;
         let mut sql = sql.to_owned();
+        let mut lock = None;
         for directive in directives {
             match directive {
                 Directive::Guard(problem) => guard = Some(problem.strip_prefix("rows ").unwrap_or(problem)),
@@ -90,6 +102,8 @@ impl ScriptRun {
                 Directive::ForeignKeysOff => check_keys_are_off(session).await?,
                 Directive::Rebuild(meant) => self.begin_rebuild(session, meant).await?,
                 Directive::SetAside(what) => self.set_aside = SetAside::take(session, what).await?,
+                Directive::Lock(tables) => lock = Some(tables),
+                Directive::Keep(exceptions) => sql = with_live_attributes(session, &sql, exceptions).await?,
                 // The end of a rebuild comes after the statement, and the other directives are for orm-migrate.
                 _ => {}
             }
@@ -99,12 +113,18 @@ impl ScriptRun {
                 0 => {}
                 rows => return Err(refusal(rows, problem)),
             },
-            None => self.send(session, &sql).await?,
+            None => match lock {
+                Some(lock) => locked::run(session, lock, self.send(session, &sql)).await?,
+                None => self.send(session, &sql).await?,
+            },
         }
         if directives.contains(&Directive::EndRebuild) { self.end_rebuild(session).await } else { Ok(()) }
     }
 
     async fn send(&self, session: &Session, sql: &str) -> Result<()> {
+        if session.dialect().capabilities.rebuilds_tables {
+            return session.ddl(sql, self.quoted_texts()).await;
+        }
         let mode = mode_for(session.dialect(), sql);
         if session.in_transaction() || mode == TransactionMode::default() {
             return partitions::run_ddl(session, sql, self.waits).await;
@@ -144,6 +164,15 @@ impl ScriptRun {
         Ok(())
     }
 
+    /// The words in double quotes that the next statement may mean as texts. Any other is a misspelled column.
+    fn quoted_texts(&self) -> QuotedTexts {
+        match &self.rebuild {
+            Some(rebuild) => QuotedTexts::Only(rebuild.before.texts().to_vec()),
+            None if self.is_plain_sql => QuotedTexts::Any,
+            None => QuotedTexts::Only(Vec::new()),
+        }
+    }
+
     async fn begin_rebuild(&mut self, session: &Session, meant: &Rebuild) -> Result<()> {
         let table = meant.table.as_str();
         self.end_rebuild(session).await?;
@@ -162,16 +191,24 @@ impl ScriptRun {
             let rows = session.rows(Statement::read(rebuild::SEQUENCE, vec![Value::Text(table.into())])).await?;
             sequence = rows.into_iter().flatten().next();
         }
-        self.rebuild = Some(Rebuilding { before, sequence, meant: meant.clone() });
+        let mut is_analyzed = false;
+        if count(session, rebuild::HAS_STATISTICS).await? > 0 {
+            let query = Statement::read(rebuild::STATISTICS, vec![Value::Text(table.into())]);
+            is_analyzed = !session.rows(query).await?.is_empty();
+        }
+        self.rebuild = Some(Rebuilding { before, sequence, is_analyzed, meant: meant.clone() });
         session.script(rebuild::PLAIN_RENAMES_ON).await
     }
 
     async fn end_rebuild(&mut self, session: &Session) -> Result<()> {
-        let Some(Rebuilding { before, sequence, meant }) = self.rebuild.take() else { return Ok(()) };
+        let Some(Rebuilding { before, sequence, is_analyzed, meant }) = self.rebuild.take() else { return Ok(()) };
         session.script(rebuild::PLAIN_RENAMES_OFF).await?;
         let after = inventory(session, before.name()).await?;
         for sql in before.repairs(session.dialect(), &after, &meant)? {
-            session.script(&sql).await?;
+            session.ddl(&sql, QuotedTexts::Only(before.texts().to_vec())).await?;
+        }
+        if is_analyzed {
+            session.script(&format!("ANALYZE {}", session.dialect().quote(after.name()))).await?;
         }
         if let Some(sequence) = sequence
             && after.has_sequence()
@@ -202,6 +239,12 @@ async fn restating_indexes(session: &Session, sql: String, columns: &ChangedColu
         _ => return Err(error!(Internal, "`{query}` gave an answer of another shape")),
     };
     Ok(ddl.restating_indexes(&sql, &definition, columns))
+}
+
+/// Acts on `-- orm:keep`.
+async fn with_live_attributes(session: &Session, sql: &str, exceptions: &Exceptions) -> Result<String> {
+    let live = Schema::read(session).await?;
+    Ok(session.dialect().ddl().with_live_attributes(sql, &live, exceptions))
 }
 
 /// Inside a transaction the pragma does nothing, and dropping a table would then delete its children's rows.

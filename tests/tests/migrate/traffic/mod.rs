@@ -65,7 +65,7 @@ async fn each_change_gets_the_form_that_lets_others_go_on(db: Database) {
         project.orm("run").ok();
         project.app(change, "check").ok();
     }
-    project.orm("revert --to init").ok();
+    project.orm("revert --to init --allow-drop").ok();
     project.app("shop", "plan").ok().says("matches the entities");
 }
 

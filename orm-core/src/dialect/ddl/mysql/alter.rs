@@ -52,6 +52,7 @@ impl AlterInPlace for MySql {
         if !self.is_mariadb() {
             clauses.extend(self.restated_checks(changes, to));
             clauses.extend(self.restated_formulas(changes, to));
+            clauses.extend(self.restated_helpers(changes, to));
         }
         let step = self.alter_table(table, &clauses).unwrap_or_else(|| self.dialect.rename_column(table, from, to));
         let renamed = Some((from.to_owned(), to.to_owned()));
@@ -63,18 +64,31 @@ impl AlterInPlace for MySql {
         let name = &table.after.name;
         let is_left = |index: &&Index| !index.is_search() && !hinders_renames(table, index);
         let dropped_indexes: Vec<_> = table.indexes.dropped.iter().copied().filter(is_left).collect();
-        let (plain_indexes, helped_indexes): (Vec<&Index>, Vec<_>) =
+        let (plain_indexes, mut helped_indexes): (Vec<&Index>, Vec<_>) =
             table.indexes.added.iter().filter(|index| !index.is_search()).partition(|index| index.helpers.is_empty());
+        // An old unique key goes in the statement that brings its successor, so that a failure leaves one of the two.
+        let has_late_successor = helped_indexes.iter().any(|index| index.unique);
+        let (mut late_drops, mut early_drops): (Vec<&Index>, Vec<_>) =
+            dropped_indexes.iter().partition(|index| index.unique && has_late_successor);
+        let is_in_the_way = |old: &&Index| {
+            table.retyped_columns().any(|(_, new)| old.columns.contains(&new.name))
+                || plain_indexes.iter().any(|new| new.name == old.name)
+        };
+        let mut early_helped = Vec::new();
+        if late_drops.iter().any(is_in_the_way) || (has_late_successor && table.changes_key()) {
+            early_drops.append(&mut late_drops);
+            early_helped = std::mem::take(&mut helped_indexes);
+        }
 
         let mut steps = self.rename_indexes(table);
-        let mut clauses: Vec<_> = dropped_indexes.iter().map(|index| self.drop_index(index)).collect();
+        let mut clauses: Vec<_> = early_drops.iter().map(|index| self.drop_index(index)).collect();
         clauses.extend(self.change_comments(table));
         for (old, new) in &table.changed_columns {
             steps.extend(self.rename_labels(table.before, old, new));
             clauses.push(self.modify(new));
         }
         clauses.extend(self.retyped_helpers(table));
-        let is_in_place = delta.is_online && self.alters_in_place(table);
+        let is_in_place = delta.is_online && early_helped.is_empty() && self.alters_in_place(table);
         let mut additions = Vec::new();
         for column in &table.added_columns {
             let Some(value) = table.backfill(column) else {
@@ -96,6 +110,7 @@ impl AlterInPlace for MySql {
             }
             clauses.push(self.modify(column).hazard(column.blocks_inserts().then_some(Hazard::RequiredColumn)));
         }
+        let conversion = steps.len();
         if is_in_place {
             // By themselves the columns come at once. Together with an index they would have the table rebuilt.
             steps.extend(self.alter_table(name, &additions).map(|step| step.refusing_to_copy(FASTEST)));
@@ -105,7 +120,8 @@ impl AlterInPlace for MySql {
         if table.changes_key() {
             clauses.extend(self.change_primary_key(table));
         }
-        clauses.extend(plain_indexes.iter().map(|index| self.add_index(table.after, index)));
+        clauses.extend(self.add_helpers(table, &early_helped));
+        clauses.extend(plain_indexes.iter().chain(&early_helped).map(|index| self.add_index(table.after, index)));
         let checks: Vec<_> =
             table.checks.added.iter().map(|check| self.add_check(&check.name, &check.sql, "")).collect();
         let retyped = table.retyped_columns().map(|(_, new)| new.name.clone()).collect();
@@ -119,8 +135,11 @@ impl AlterInPlace for MySql {
             clauses.extend(checks);
             steps.extend(self.alter_table(name, &clauses).map(|step| self.changing(step, columns)));
         }
+        if let Some(step) = steps.get_mut(conversion) {
+            step.converts_rows = true;
+        }
 
-        steps.extend(self.add_helped_indexes(delta, table, &helped_indexes));
+        steps.extend(self.add_helped_indexes(delta, table, &helped_indexes, &late_drops));
         steps.extend(self.drop_helpers(name, &dropped_indexes));
         let searches = table.indexes.added.iter().filter(|index| index.is_search());
         steps.extend(searches.filter_map(|index| self.add_search(table.after, index)));
@@ -146,6 +165,15 @@ impl AlterInPlace for MySql {
         for view in views::made(&self.dialect, delta) {
             if views::stays_plain(delta, view) {
                 steps.push(self.dialect.define_view("ALTER DEFINER = CURRENT_USER", view).repeatable());
+                continue;
+            }
+            if let Some(change) = delta.view(view)
+                && change.before.is_materialized
+                && view.is_materialized
+                && change.before.primary_key.is_empty() == view.primary_key.is_empty()
+            {
+                let query = self.dialect.define_view("CREATE OR REPLACE SQL SECURITY INVOKER", view).repeatable();
+                steps.extend(views::make_copy(self, query, view, self.renew_copy(delta, &change)));
                 continue;
             }
             if let Some(old) = delta.before.view(&view.name) {
@@ -264,17 +292,29 @@ impl MySql {
         clauses
     }
 
-    /// Adds the helpers of some indexes in one statement, and the indexes in a second.
-    fn add_helped_indexes(&self, delta: &Delta<'_>, table: &TableDelta<'_>, indexes: &[&Index]) -> Vec<DdlStep> {
-        let mut add_helpers = Vec::new();
+    fn add_helpers(&self, table: &TableDelta<'_>, indexes: &[&Index]) -> Vec<Clause> {
+        let mut clauses = Vec::new();
         for (name, definition) in indexes.iter().flat_map(|index| self.helpers(table.after, index)) {
             // An interrupted sync may have added a helper already.
             if table.before.column(name).is_none() {
                 let clause = Clause::new(format!("ADD COLUMN {definition}"));
-                add_helpers.push(clause.creates(Object::Column(name.clone())).hazard(Hazard::TableCopy));
+                clauses.push(clause.creates(Object::Column(name.clone())).hazard(Hazard::TableCopy));
             }
         }
-        let add_indexes = indexes.iter().map(|index| self.add_index(table.after, index)).collect();
+        clauses
+    }
+
+    /// Adds the helpers of some indexes in one statement. A second adds the indexes, and drops the `replaced` ones.
+    fn add_helped_indexes(
+        &self,
+        delta: &Delta<'_>,
+        table: &TableDelta<'_>,
+        indexes: &[&Index],
+        replaced: &[&Index],
+    ) -> Vec<DdlStep> {
+        let add_helpers = self.add_helpers(table, indexes);
+        let drops = replaced.iter().map(|index| self.drop_index(index));
+        let add_indexes = drops.chain(indexes.iter().map(|index| self.add_index(table.after, index))).collect();
         let steps =
             [add_helpers, add_indexes].into_iter().filter_map(|clauses| self.alter_table(&table.after.name, &clauses));
         let is_online = delta.is_online && self.adds_helpers_in_place(table.after);
@@ -325,6 +365,42 @@ impl MySql {
             }
         }
         clauses
+    }
+
+    /// MySQL renames no column that the helper of an index reads, unless the statement restates that helper too.
+    fn restated_helpers(&self, table: &TableDelta<'_>, renamed: &str) -> Vec<Clause> {
+        let renames: Vec<_> = table.renames.columns_of(&table.after.name).collect();
+        let done = renames.iter().position(|(_, to)| *to == renamed).map_or(0, |at| at + 1);
+        let mut clauses = Vec::new();
+        for mut index in table.before.indexes.iter().filter(|index| index.unique).cloned() {
+            // The filter still has the stored names.
+            let Some(filter) = index.form.as_mut().and_then(|form| form.filter.as_mut()) else { continue };
+            for (from, to) in &renames[..done] {
+                *filter = self.dialect.with_column_renamed(filter, from, to);
+            }
+            if self.dialect.mentions(filter, renamed) {
+                let modify = |(_, helper)| Clause::new(format!("MODIFY {helper}")).hazard(Hazard::TableCopy);
+                clauses.extend(self.helpers(table.before, &index).into_iter().map(modify));
+            }
+        }
+        clauses
+    }
+
+    /// Brings the table that stands in for a materialized view up to date. Making it anew would lose the indexes,
+    /// triggers and options that people have given it.
+    fn renew_copy(&self, delta: &Delta<'_>, change: &TableDelta<'_>) -> Vec<DdlStep> {
+        let name = &change.after.name;
+        let empty = format!("DELETE FROM {}", self.dialect.quote_table_name(name));
+        let mut steps = vec![DdlStep::on(name, empty).hazard(Hazard::AllRows).repeatable()];
+        // The table is empty by now, so there is no need for the online forms.
+        steps.extend(self.alter(&Delta::new(delta.before, delta.after, delta.renames), change));
+        let drop = |column: &&Column| {
+            Clause::new(format!("DROP COLUMN {}", self.dialect.quote(&column.name)))
+                .drops(Object::Column(column.name.clone()))
+                .hazard(Hazard::Drop)
+        };
+        steps.extend(self.alter_table(name, &change.dropped_columns.iter().map(drop).collect::<Vec<_>>()));
+        steps
     }
 
     /// MySQL renames no column that a check uses, so the statement drops the check and makes it again.
@@ -403,7 +479,10 @@ pub(super) fn collation_clause(collation: Option<&str>) -> String {
     collation.map(|name| format!("CHARACTER SET {} COLLATE {name}", types::charset(name))).unwrap_or_default()
 }
 
-/// MySQL renames no column that an index has in an expression.
+/// MySQL renames no column that an index has in an expression, so such an index goes first. A unique one has to hold
+/// until its successor comes, and is restated by the rename instead.
 fn hinders_renames(table: &TableDelta<'_>, index: &Index) -> bool {
-    table.renames_columns() && index.form.as_ref().is_some_and(|form| form.expressions().next().is_some())
+    table.renames_columns()
+        && !index.unique
+        && index.form.as_ref().is_some_and(|form| form.expressions().next().is_some())
 }

@@ -27,7 +27,8 @@ pub(super) fn queries(mysql: &MySql) -> Vec<String> {
          FROM information_schema.TABLES WHERE TABLE_SCHEMA = DATABASE()",
         &columns,
         &indexes,
-        "SELECT TABLE_NAME, VIEW_DEFINITION, TABLE_SCHEMA FROM information_schema.VIEWS WHERE TABLE_SCHEMA = DATABASE()",
+        "SELECT TABLE_NAME, VIEW_DEFINITION, TABLE_SCHEMA, CHECK_OPTION \
+         FROM information_schema.VIEWS WHERE TABLE_SCHEMA = DATABASE()",
         "SELECT TABLE_NAME, CONSTRAINT_NAME, COLUMN_NAME, NULLIF(REFERENCED_TABLE_SCHEMA, TABLE_SCHEMA), \
          REFERENCED_TABLE_NAME, REFERENCED_COLUMN_NAME FROM information_schema.KEY_COLUMN_USAGE \
          WHERE TABLE_SCHEMA = DATABASE() AND REFERENCED_TABLE_NAME IS NOT NULL ORDER BY ORDINAL_POSITION",
@@ -136,10 +137,13 @@ fn read_indexes(mysql: &MySql, rows: CatalogRows, tables: &mut Tables) {
 }
 
 fn read_views(mysql: &MySql, rows: CatalogRows, tables: &mut Tables) {
-    for [name, query, database] in rows.strings() {
+    for [name, query, database, check_option] in rows.strings() {
         let Some(view) = tables.get_mut(&name) else { continue };
         // The server puts the database's name before every table. Without the right to show a view, its query is empty.
         view.query = non_empty(query.replace(&format!("{}.`", mysql.dialect.quote(&database)), "`"));
+        if matches!(check_option.as_str(), "LOCAL" | "CASCADED") {
+            view.options = format!("WITH {check_option} CHECK OPTION");
+        }
     }
 }
 

@@ -1,9 +1,10 @@
 //! MySQL and MariaDB.
 
 mod alter;
-mod binary_defaults;
 mod catalog;
+mod garbled_defaults;
 mod indexes;
+mod keep;
 mod online;
 mod profile;
 mod search;
@@ -13,10 +14,12 @@ mod values;
 use std::time::Duration;
 
 use super::{
-    CatalogRows, ColumnSpec, Compared, Comparison, Ddl, DependentsQueries, LockWaitSql, NOCASE, Setting, SyncLock,
-    Timing, enclosed, server,
+    CatalogRows, ColumnSpec, Compared, Comparison, ConnectionLock, Ddl, DependentsQueries, LockWaitSql, NOCASE,
+    Setting, SyncLock, Timing, enclosed, server,
 };
-use crate::catalog::{ChangedColumns, Column, DdlStep, Delta, Index, Schema, Shape, Table, TableName, TableProfile};
+use crate::catalog::{
+    ChangedColumns, Column, DdlStep, Delta, Exceptions, Index, Schema, Shape, Table, TableLock, TableName, TableProfile,
+};
 use crate::dialect::Dialect;
 use crate::dialect::mysql::{EXACT, PADDED_BINARY};
 use crate::error::{Result, error};
@@ -227,11 +230,11 @@ impl Ddl for MySql {
     }
 
     fn garbled_defaults_query(&self, table: &Table) -> Option<String> {
-        binary_defaults::query(self, table)
+        garbled_defaults::query(self, table)
     }
 
     fn read_garbled_defaults(&self, table: &mut Table, row: Vec<Value>) -> Result<()> {
-        binary_defaults::read(self, table, row)
+        garbled_defaults::read(self, table, row)
     }
 
     fn rewrite_column(&self, table: &Table, column: &Column, value: &str) -> DdlStep {
@@ -269,6 +272,28 @@ impl Ddl for MySql {
         None
     }
 
+    fn connection_lock(&self, lock: &TableLock) -> Option<ConnectionLock> {
+        let written: Vec<_> = lock.tables.iter().map(|table| self.dialect.quote_table_name(table)).collect();
+        let mut items: Vec<_> = written.iter().map(|table| format!("{table} WRITE")).collect();
+        // The guards may read other tables, and each alias needs a lock of its own.
+        for guard in &lock.guards {
+            let tokens = self.dialect.tokens(&guard.sql);
+            for at in (0..tokens.len()).filter(|&at| tokens[at].is("from")) {
+                let [_, table, word, alias, ..] = &tokens[at..] else { continue };
+                let item = format!("{} AS {} READ", self.dialect.quote(&table.text), self.dialect.quote(&alias.text));
+                let is_locked = items.contains(&item) || written.contains(&self.dialect.quote(&alias.text));
+                if table.is_name() && word.is("as") && !is_locked {
+                    items.push(item);
+                }
+            }
+        }
+        Some(ConnectionLock { take: format!("LOCK TABLES {}", items.join(", ")), free: "UNLOCK TABLES" })
+    }
+
+    fn with_live_attributes(&self, sql: &str, live: &Schema, exceptions: &Exceptions) -> String {
+        keep::with_live_attributes(self, sql, live, exceptions)
+    }
+
     fn no_hidden_rows(&self) -> Option<Setting> {
         None
     }
@@ -278,7 +303,9 @@ impl Ddl for MySql {
     }
 
     fn steps(&self, delta: &Delta<'_>) -> Vec<DdlStep> {
-        server::steps(self, delta)
+        let mut steps = server::steps(self, delta);
+        keep::mark_restatements(self, delta, &mut steps);
+        steps
     }
 }
 

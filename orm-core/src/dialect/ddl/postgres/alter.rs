@@ -6,7 +6,7 @@ use super::NOCASE_NAME;
 use super::types::{is_serial, plain_type};
 use super::{Postgres, enums};
 use crate::catalog::{Check, Column, DdlStep, Delta, ForeignKey, Index, Table, TableDelta, TableName, is_orm_name};
-use crate::catalog::{Clause, Dependents, Describe, Hazard, Object};
+use crate::catalog::{Clause, Dependents, Describe, Hazard, Object, fitted_name};
 use crate::dialect::ddl::server::AlterInPlace;
 use crate::dialect::ddl::views;
 use crate::dialect::ddl::{Ddl, Timing, add_column, default_clause, when, words};
@@ -26,7 +26,8 @@ struct Stages {
 }
 
 impl AlterInPlace for Postgres {
-    const DISTURBS_KEYS: fn(&Column, &Column) -> bool = |old, new| !old.has_type_of(new);
+    // The runner sets such keys aside, and so keeps all that the catalog says about them.
+    const DISTURBS_KEYS: fn(&Column, &Column) -> bool = |_, _| false;
     const ADDING_KEYS: Hazard = Hazard::ConstraintScan;
     const DROPPING_COLUMNS: Option<Hazard> = None;
 
@@ -40,6 +41,24 @@ impl AlterInPlace for Postgres {
 
     fn drop_check_clause(&self, name: &str) -> Clause {
         self.drop_constraint(name).drops(Object::Check(name.to_owned()))
+    }
+
+    fn rename_table(&self, delta: &Delta<'_>, from: &TableName, to: &TableName) -> Vec<DdlStep> {
+        if from.schema == to.schema {
+            return vec![self.dialect.rename_table(from, to)];
+        }
+        let unknown = to.schema.iter().filter(|name| !delta.before.live.namespaces.contains(name));
+        let mut steps: Vec<_> = unknown.map(|name| self.create_namespace(name)).collect();
+        if from.name == to.name {
+            steps.push(self.set_schema(from, to));
+            return steps;
+        }
+        // Either name may be taken in the other schema, so the table travels under a third.
+        let aside = fitted_name(format!("orm_moved_{}", to.name));
+        steps.push(self.dialect.rename_table(from, &from.sibling(&aside)));
+        steps.push(self.set_schema(&from.sibling(&aside), to));
+        steps.push(self.dialect.rename_table(&to.sibling(&aside), to));
+        steps
     }
 
     fn rename_column(&self, _delta: &Delta<'_>, table: &TableName, from: &str, to: &str) -> DdlStep {
@@ -172,7 +191,10 @@ impl AlterInPlace for Postgres {
             } else {
                 steps.push(self.dialect.define_view("CREATE", view));
             }
-            steps.extend(view.indexes.iter().map(|index| self.dialect.create_index(&view.name, index)));
+            let change = delta.view(view);
+            let indexes =
+                view.indexes.iter().filter(|index| change.as_ref().is_none_or(|change| change.restates(index)));
+            steps.extend(indexes.map(|index| self.dialect.create_index(&view.name, index)));
             steps.extend(self.first_comments(view));
         }
         let kept = delta.after.view_definitions.iter().filter(|view| !made.contains(view));
@@ -195,13 +217,26 @@ impl Postgres {
         let new_views = delta.after.view_definitions.iter().filter(|view| delta.before.view(&view.name).is_none());
         let needed: BTreeSet<_> =
             delta.created.iter().copied().chain(new_views).filter_map(|table| table.name.schema.as_ref()).collect();
+        needed.into_iter().filter(|name| !exists(name)).map(|name| self.create_namespace(name)).collect()
+    }
+
+    fn create_namespace(&self, name: &str) -> DdlStep {
         // `IF NOT EXISTS` would need the right to create schemas, even where this one exists.
-        let create = |name: &String| {
-            let name = self.dialect.quote(name);
-            let is_missing = format!("to_regnamespace({}) IS NULL", self.dialect.text_literal(&name));
-            DdlStep::from(format!("DO $orm$ BEGIN\n  IF {is_missing} THEN CREATE SCHEMA {name}; END IF;\nEND $orm$"))
+        let name = self.dialect.quote(name);
+        let is_missing = format!("to_regnamespace({}) IS NULL", self.dialect.text_literal(&name));
+        DdlStep::from(format!("DO $orm$ BEGIN\n  IF {is_missing} THEN CREATE SCHEMA {name}; END IF;\nEND $orm$"))
+    }
+
+    /// Moves a table into the schema of `to`, with its rows, indexes, sequences and grants.
+    fn set_schema(&self, table: &TableName, to: &TableName) -> DdlStep {
+        let start = format!("ALTER TABLE {} SET SCHEMA ", self.dialect.quote_table_name(table));
+        let sql = match &to.schema {
+            Some(schema) => start + &self.dialect.quote(schema),
+            None => {
+                self.execute(&format!("{} || quote_ident(current_schema())", self.dialect.text_literal(&start))).sql
+            }
         };
-        needed.into_iter().filter(|name| !exists(name)).map(create).collect()
+        DdlStep::on(table, sql).hazard(Hazard::Rename)
     }
 
     /// Drops the old primary key, and the checks and formulas that would keep columns from changing.
@@ -354,11 +389,12 @@ impl Postgres {
     /// it would also be verified while the table is blocked.
     fn restated_checks<'a>(&self, delta: &Delta<'_>, table: &TableDelta<'a>) -> Vec<&'a Check> {
         let is_stale = |check: &&Check| {
-            table.retyped_columns().any(|(old, new)| {
-                self.dialect.mentions(&check.sql, &new.name)
-                    && (is_orm_name(&check.name) || !old.labels.is_empty() || self.stays_open(delta, table))
-                    && !enums::is_amended(&self.dialect, delta, old, new)
-            })
+            !check.is_idle
+                && table.retyped_columns().any(|(old, new)| {
+                    self.dialect.mentions(&check.sql, &new.name)
+                        && (is_orm_name(&check.name) || !old.labels.is_empty() || self.stays_open(delta, table))
+                        && !enums::is_amended(&self.dialect, delta, old, new)
+                })
         };
         table.checks.unchanged.iter().copied().filter(is_stale).collect()
     }

@@ -7,6 +7,7 @@ use crate::catalog::{
 };
 use crate::dialect::Dialect;
 use crate::dialect::ddl::rows::{CatalogRows, Results, non_empty};
+use crate::dialect::ddl::{when, words};
 use crate::error::{Result, error};
 
 const USER_SCHEMA: &str = "n.nspname !~ '^pg_' AND n.nspname <> 'information_schema'";
@@ -57,10 +58,12 @@ pub(super) fn queries() -> Vec<String> {
          JOIN pg_am m ON m.oid = c.relam WHERE {USER_SCHEMA}",
         column_names("i.indrelid", "(i.indkey::int2[])[0:i.indnkeyatts - 1]")
     );
+    // Only version 18 and later have `conenforced`, so it is looked up by way of JSON.
     let constraints = format!(
         "SELECT o.conrelid::text, o.conname::text, pg_get_expr(o.conbin, o.conrelid), {}, o.confrelid::text, {}, \
          o.confdeltype::text, o.confupdtype::text, \
-         CASE WHEN o.condeferred THEN 'DEFERRABLE INITIALLY DEFERRED' WHEN o.condeferrable THEN 'DEFERRABLE' END \
+         CASE WHEN o.condeferred THEN 'DEFERRABLE INITIALLY DEFERRED' WHEN o.condeferrable THEN 'DEFERRABLE' END, \
+         to_jsonb(o) ->> 'conenforced' \
          FROM pg_constraint o JOIN pg_namespace n ON n.oid = o.connamespace \
          WHERE o.contype IN ('c', 'f') AND o.conparentid = 0 AND {USER_SCHEMA}",
         column_names("o.conrelid", "o.conkey"),
@@ -176,7 +179,8 @@ fn read_indexes(dialect: &Dialect, rows: CatalogRows, tables: &mut Tables) -> Re
 }
 
 fn read_constraints(rows: CatalogRows, tables: &mut Tables) -> Result<()> {
-    for [table, name, check, columns, target, referenced, on_delete, on_update, options] in rows.strings() {
+    for [table, name, check, columns, target, referenced, on_delete, on_update, options, enforced] in rows.strings() {
+        let is_idle = enforced == "false";
         let target = tables.get(&target).map(|target| target.name.clone());
         let Some(table) = tables.get_mut(&table) else { continue };
         if let Some(target) = target {
@@ -187,11 +191,11 @@ fn read_constraints(rows: CatalogRows, tables: &mut Tables) -> Result<()> {
                 referenced: names(&referenced)?,
                 on_delete: rule(&on_delete),
                 on_update: rule(&on_update),
-                options,
+                options: words([&options, when(is_idle, ForeignKey::NOT_ENFORCED)]),
                 is_named: false,
             });
         } else if !check.is_empty() {
-            table.checks.push(Check::new(name, check));
+            table.checks.push(Check { is_idle, ..Check::new(name, check) });
         }
     }
     Ok(())

@@ -1,7 +1,8 @@
-//! What PostgreSQL lets stand in the way of a column's change: the views that read it, and the columns computed from it.
+//! What PostgreSQL lets stand in the way of a column's change: the views, triggers and policies that read it,
+//! its foreign keys, and the columns computed from it. This file names the columns, and `dependents.sql` finds the rest.
 
 use super::{Postgres, enums};
-use crate::catalog::{Column, Delta, Dependents, TableDelta};
+use crate::catalog::{Column, Delta, Dependents, TableDelta, TableName};
 use crate::dialect::ddl::views;
 
 pub(super) const QUERY: &str = include_str!("dependents.sql");
@@ -22,17 +23,38 @@ impl Postgres {
     }
 
     pub(super) fn dependents_in(&self, delta: &Delta<'_>) -> Dependents {
-        let replaced =
-            views::made(&self.dialect, delta).into_iter().filter(|view| delta.before.view(&view.name).is_some());
-        let mut dependents =
-            Dependents { views: replaced.map(|view| view.name.clone()).collect(), ..Dependents::default() };
+        let mut dependents = Dependents::default();
+        for view in views::made(&self.dialect, delta).into_iter().filter_map(|view| delta.view(view)) {
+            dependents.views.push(view.after.name.clone());
+            dependents.except_indexes.extend(view.former_index_names());
+            if view.before.comment.is_some() && view.after.comment.is_none() {
+                dependents.except_comments.push((view.after.name.clone(), None));
+            }
+            dependents.except_comments.extend(removed_comments(&view));
+        }
         for table in &delta.kept {
             let place = |column: &Column| (table.after.name.clone(), column.name.clone());
-            let retyped =
-                table.retyped_columns().filter(|(old, new)| !enums::is_amended(&self.dialect, delta, old, new));
-            dependents.views_of.extend(retyped.map(|(_, new)| place(new)));
-            dependents.parts_of.extend(self.regenerated(table).into_iter().map(place));
+            for (old, new) in table.retyped_columns() {
+                if enums::is_amended(&self.dialect, delta, old, new) {
+                    continue;
+                }
+                dependents.views_of.push(place(new));
+                // The server keeps the keys of a column that only gets wider, and checks no row for them.
+                if !self.only_widens(old, new) {
+                    dependents.keys_of.push(place(new));
+                }
+            }
+            let regenerated = self.regenerated(table);
+            if !regenerated.is_empty() {
+                dependents.except_comments.extend(removed_comments(table));
+            }
+            dependents.parts_of.extend(regenerated.into_iter().map(place));
         }
         dependents
     }
+}
+
+fn removed_comments(table: &TableDelta<'_>) -> Vec<(TableName, Option<String>)> {
+    let removed = table.commented_columns.iter().filter(|column| column.comment.is_none());
+    removed.map(|column| (table.after.name.clone(), Some(column.name.clone()))).collect()
 }

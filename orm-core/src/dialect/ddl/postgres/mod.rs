@@ -168,7 +168,12 @@ impl Ddl for Postgres {
     }
 
     fn dependents_queries(&self) -> Option<DependentsQueries> {
-        Some(DependentsQueries { statements: dependents::QUERY, count_named: "SELECT count(to_regclass($1))" })
+        // In a large catalog the server would spend seconds on compiling the query, while tables are locked.
+        Some(DependentsQueries {
+            set_up: Some("SET LOCAL jit = off"),
+            statements: dependents::QUERY,
+            count_named: "SELECT count(to_regclass($1))",
+        })
     }
 
     fn steps(&self, delta: &Delta<'_>) -> Vec<DdlStep> {

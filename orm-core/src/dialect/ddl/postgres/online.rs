@@ -106,9 +106,19 @@ impl Postgres {
         self.dialect.tokens(default).windows(2).any(is_call)
     }
 
-    /// Whether an index can come or go after the commit. One that a foreign key stands on, or whose name another
-    /// takes, cannot wait.
+    /// Whether an index can come or go after the commit. A new unique key cannot if an old one has to go before the
+    /// commit, because a failure would then leave the table with neither.
     pub(super) fn can_wait(&self, delta: &Delta<'_>, table: &TableDelta<'_>, index: &Index) -> bool {
+        let is_new = table.indexes.added.contains(&index);
+        let goes_early = |old: &&Index| old.unique && !self.is_independent(delta, table, old);
+        let is_needed_at_once = is_new && index.unique && table.indexes.dropped.iter().any(goes_early);
+        // No constraint can be built concurrently.
+        self.is_independent(delta, table, index) && !(is_new && index.constraint) && !is_needed_at_once
+    }
+
+    /// Whether nothing else in the transaction needs an index to come or go: no foreign key stands on it, no other
+    /// index takes its name, and none of its columns is dropped.
+    fn is_independent(&self, delta: &Delta<'_>, table: &TableDelta<'_>, index: &Index) -> bool {
         let tables = || delta.before.tables.iter().chain(&delta.after.tables);
         let mut keys = tables().flat_map(|other| &other.foreign_keys).filter(|key| key.target == table.after.name);
         let is_referenced =
@@ -118,7 +128,7 @@ impl Postgres {
             self.dialect.mentions(&self.dialect.index_statement(&table.after.name, index, ""), &column.name)
         };
         let keeps_columns = !table.dropped_columns.iter().any(uses);
-        self.stays_open(delta, table) && !index.constraint && !is_referenced && namesakes == 1 && keeps_columns
+        self.stays_open(delta, table) && !is_referenced && namesakes == 1 && keeps_columns
     }
 
     /// The new indexes come before the old ones go, so that queries and uniqueness are never without one.
@@ -127,18 +137,23 @@ impl Postgres {
         let can_wait = |index: &&&Index| self.can_wait(delta, table, index);
         let create = |index: &&Index| {
             let sql = self.dialect.index_statement(name, index, "CONCURRENTLY");
-            DdlStep::on(name, sql).creates(Object::Index(index.name.clone()))
+            DdlStep::on(name, sql).creates(Object::Index(index.name.clone())).concurrent()
         };
         let drop = |index: &&Index| {
+            if index.constraint {
+                let table = self.dialect.quote_table_name(name);
+                let sql = format!("ALTER TABLE {table} DROP CONSTRAINT IF EXISTS {}", self.dialect.quote(&index.name));
+                return DdlStep::on(name, sql).drops(Object::Index(index.name.clone())).repeatable();
+            }
             let sql = format!(
                 "DROP INDEX CONCURRENTLY IF EXISTS {}",
                 self.dialect.quote_table_name(&name.sibling(&index.name))
             );
-            DdlStep::on(name, sql).drops(Object::Index(index.name.clone())).repeatable()
+            DdlStep::on(name, sql).drops(Object::Index(index.name.clone())).repeatable().concurrent()
         };
         let created = table.indexes.added.iter().filter(can_wait).map(create);
         let dropped = table.indexes.dropped.iter().filter(can_wait).map(drop);
-        created.chain(dropped).map(|step| step.concurrent().after_commit()).collect()
+        created.chain(dropped).map(DdlStep::after_commit).collect()
     }
 
     pub(super) fn validate(&self, table: &TableName, constraint: &str) -> Option<DdlStep> {

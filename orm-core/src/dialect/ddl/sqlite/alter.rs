@@ -6,7 +6,7 @@
 use super::Sqlite;
 use super::rebuild::traits;
 use crate::catalog::{
-    Column, DdlStep, Delta, Directive, Index, Rebuild, Rename, Table, TableDelta, TableName, is_orm_name, object_name,
+    Column, DdlStep, Delta, Directive, Index, Rebuild, Rename, Table, TableDelta, TableName, object_name, source_view,
 };
 use crate::catalog::{Dependents, Describe, Hazard, Object};
 use crate::dialect::ddl::type_name::TypeName;
@@ -95,24 +95,32 @@ impl Sqlite {
 
     fn make_views(&self, delta: &Delta<'_>) -> Vec<DdlStep> {
         let mut steps = Vec::new();
-        // The runner drops these itself, so that it can give them their triggers back.
-        let mut set_aside = Vec::new();
+        // The runner drops these itself, so that it can give them their triggers and indexes back.
+        let mut set_aside = Dependents::default();
         for view in views::made(&self.dialect, delta) {
-            if views::stays_plain(delta, view) {
-                set_aside.push(view.name.clone());
-            } else if let Some(old) = delta.before.view(&view.name) {
-                steps.extend(self.dialect.drop_view(old));
+            let mut indexes: Vec<_> = view.indexes.iter().collect();
+            match delta.view(view) {
+                Some(change) if change.before.is_materialized == view.is_materialized => {
+                    set_aside.views.push(view.name.clone());
+                    if view.is_materialized {
+                        set_aside.views.push(view.name.sibling(source_view(&view.name.name)));
+                    }
+                    set_aside.except_indexes.extend(change.former_index_names());
+                    indexes.retain(|index| change.restates(index));
+                }
+                Some(change) => steps.extend(self.dialect.drop_view(change.before)),
+                None => {}
             }
             let query = self.dialect.define_view("CREATE", view);
             if view.is_materialized {
-                let table = [vec![self.create(view, &view.name)], self.create_indexes(view, &view.indexes)].concat();
+                let table = [vec![self.create(view, &view.name)], self.create_indexes(view, indexes)].concat();
                 steps.extend(views::make_copy(self, query, view, table));
             } else {
                 steps.push(query);
             }
         }
-        if !set_aside.is_empty() {
-            steps[0].directives.push(Directive::SetAside(Dependents { views: set_aside, ..Dependents::default() }));
+        if !set_aside.views.is_empty() {
+            steps[0].directives.push(Directive::SetAside(set_aside));
         }
         steps
     }
@@ -169,6 +177,11 @@ impl Sqlite {
                 values.push(value);
             }
         }
+        // A full-text or spatial index that a person has made may know the rows by their `rowid`.
+        if self.has_hidden_rowid(table.before) && self.has_hidden_rowid(&copy) {
+            targets.push("rowid".to_owned());
+            values.push("rowid".to_owned());
+        }
         let old = self.dialect.quote_table_name(name);
         let new = self.dialect.quote_table_name(&copy_name);
         let kept = traits(&self.dialect, &copy);
@@ -187,17 +200,18 @@ impl Sqlite {
             DdlStep::on(name, format!("DROP TABLE {old}")).drops(Object::Table),
             DdlStep::on(&copy_name, format!("ALTER TABLE {new} RENAME TO {old}")).renames(Object::Table, &name.name),
         ];
-        // The runner puts back the others from their own SQL, which may say more than is known here.
-        let is_restated = |index: &&Index| {
-            is_orm_name(&index.name)
-                || table.indexes.added.contains(index)
-                || table.indexes.renamed.iter().any(|(_, new)| new == index)
-        };
-        steps.extend(self.create_indexes(&copy, copy.indexes.iter().filter(is_restated)));
+        steps.extend(self.create_indexes(&copy, copy.indexes.iter().filter(|index| table.restates(index))));
         if let Some(last) = steps.last_mut() {
             last.directives.push(Directive::EndRebuild);
         }
         steps
+    }
+
+    /// Whether the table numbers its rows, and none of its columns holds that number or has its name.
+    fn has_hidden_rowid(&self, table: &Table) -> bool {
+        let shows_it =
+            |column: &Column| self.auto_increments(table, column) || column.name.eq_ignore_ascii_case("rowid");
+        !table.options.to_lowercase().contains("rowid") && !table.columns.iter().any(shows_it)
     }
 
     /// What a rebuild inserts into a column of the copy, or `None` if the database supplies the value.

@@ -55,6 +55,9 @@ pub(super) fn read(dialect: &Dialect, results: Vec<CatalogRows>) -> Schema {
             index.columns.extend(non_empty(column));
         }
     }
+    for table in &mut schema.tables {
+        super::quoted_texts::normalize(dialect, table);
+    }
     super::search::recognise(dialect, &mut schema, results.take());
     views::recognise_copies(&mut schema);
     // A foreign key may spell its target in any case, and may leave out the columns to mean the primary key.

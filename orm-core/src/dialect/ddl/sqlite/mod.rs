@@ -4,6 +4,7 @@ mod alter;
 mod catalog;
 mod definition;
 mod profile;
+mod quoted_texts;
 pub(crate) mod rebuild;
 mod search;
 mod types;
@@ -71,9 +72,14 @@ impl Ddl for Sqlite {
 
     fn dependents_queries(&self) -> Option<DependentsQueries> {
         Some(DependentsQueries {
-            statements: "SELECT tbl_name, iif(type = 'view', 'drop', 'keep'), iif(type = 'view', format('DROP VIEW \"%w\"', name), sql) \
-             FROM sqlite_schema WHERE type IN ('view', 'trigger') AND tbl_name IN (SELECT value FROM json_each(?, '$.views'))",
-            count_named: "SELECT count(*) FROM sqlite_schema WHERE name = ?",
+            set_up: None,
+            // A table among them stands in for a materialized view. The plan itself makes the ORM's own indexes.
+            statements: "SELECT tbl_name, iif(type IN ('view', 'table'), 'drop', 'keep'), \
+                iif(type IN ('view', 'table'), format('DROP %s \"%w\"', type, name), sql) FROM sqlite_schema \
+                WHERE tbl_name COLLATE NOCASE IN (SELECT value FROM json_each(?1, '$.views')) AND sql IS NOT NULL \
+                AND NOT (type = 'index' AND (name GLOB 'orm_*' \
+                    OR name IN (SELECT value FROM json_each(?1, '$.except_indexes')))) ORDER BY tbl_name, rowid",
+            count_named: "SELECT count(*) FROM sqlite_schema WHERE name = ? COLLATE NOCASE",
         })
     }
 
@@ -115,6 +121,10 @@ impl Ddl for Sqlite {
     fn rereads_rows(&self, _table: &Table, _column: &str) -> bool {
         // Any change of a column copies its table.
         true
+    }
+
+    fn adopt_spellings(&self, old: &mut Table, new: &Table) {
+        quoted_texts::adopt(&self.dialect, old, new);
     }
 
     fn catalog_queries(&self) -> Vec<String> {

@@ -7,9 +7,9 @@
 use super::catalog::read_table;
 use super::types::{serves_as, shape};
 use crate::catalog::{Column, Rebuild, Rule, Table};
-use crate::dialect::Dialect;
 use crate::dialect::ddl::clauses::words;
 use crate::dialect::ddl::rows::CatalogRows;
+use crate::dialect::{Dialect, TokenKind};
 use crate::error::{Result, error};
 
 pub(crate) const FOREIGN_KEYS_OFF: &str = "PRAGMA foreign_keys = OFF";
@@ -25,6 +25,10 @@ pub(crate) const OBJECTS: &str =
     "SELECT type, name, sql FROM sqlite_schema WHERE tbl_name = ? COLLATE NOCASE AND sql IS NOT NULL ORDER BY rowid";
 /// Takes a table's name, and gives the last id that `AUTOINCREMENT` handed out.
 pub(crate) const SEQUENCE: &str = "SELECT seq FROM sqlite_sequence WHERE name = ? COLLATE NOCASE";
+/// Counts 1 if the database has been analyzed.
+pub(crate) const HAS_STATISTICS: &str = "SELECT count(*) FROM sqlite_schema WHERE name = 'sqlite_stat1'";
+/// Takes a table's name, and gives a row if the query planner has statistics on the table.
+pub(crate) const STATISTICS: &str = "SELECT 1 FROM sqlite_stat1 WHERE tbl = ? COLLATE NOCASE LIMIT 1";
 /// Takes a table's name.
 pub(crate) const DELETE_SEQUENCE: &str = "DELETE FROM sqlite_sequence WHERE name = ?";
 /// Takes a table's name, and the last id that was handed out.
@@ -36,6 +40,8 @@ pub(crate) struct Inventory {
     table: Table,
     /// The name and SQL of each index and trigger.
     attached: Vec<(String, String)>,
+    /// All that stands in quotes in the SQL of the table, its indexes and its triggers, and is no column of the table.
+    texts: Vec<String>,
 }
 
 impl Inventory {
@@ -43,8 +49,16 @@ impl Inventory {
     pub(crate) fn read(dialect: &Dialect, table: &str, rows: CatalogRows) -> Result<Self> {
         let (tables, attached): (Vec<_>, Vec<_>) = rows.strings::<3>().partition(|[kind, ..]| kind == "table");
         let [_, name, sql] = tables.first().ok_or_else(|| error!(Schema, "there is no table `{table}` to rebuild"))?;
+        let tokens = tables.iter().chain(&attached).flat_map(|[.., sql]| dialect.tokens(sql));
+        let quoted = tokens.filter(|token| matches!(token.kind, TokenKind::Text | TokenKind::QuotedName));
+        let table = read_table(dialect, name, sql);
+        let texts = quoted.map(|token| token.text).filter(|text| table.column(text).is_none()).collect();
         let attached = attached.into_iter().map(|[_, name, sql]| (name, sql)).collect();
-        Ok(Self { table: read_table(dialect, name, sql), attached })
+        Ok(Self { table, attached, texts })
+    }
+
+    pub(crate) fn texts(&self) -> &[String] {
+        &self.texts
     }
 
     pub(crate) fn name(&self) -> &str {
@@ -106,6 +120,8 @@ fn is_restated(dialect: &Dialect, old: &Column, new: &Column) -> bool {
 /// migrations hold these descriptions, so their wording cannot change.
 pub(super) fn traits(dialect: &Dialect, table: &Table) -> Vec<String> {
     let list = |names: &[String]| names.join(", ").to_lowercase();
+    let mut table = table.clone();
+    super::quoted_texts::normalize(dialect, &mut table);
     let mut traits = Vec::new();
     for column in &table.columns {
         let name = column.name.to_lowercase();

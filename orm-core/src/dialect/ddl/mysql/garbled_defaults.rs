@@ -1,4 +1,7 @@
-//! The defaults of binary columns, which `information_schema` cuts at the first zero or shows with question marks.
+//! The defaults that `information_schema` does not give as they are.
+//!
+//! It cuts a binary one at the first zero, or shows it with question marks. MySQL 8 shows that of a `timestamp` in the
+//! zone of the connection that set it, so a statement that restated it would move it to another instant.
 
 use super::{MySql, Server};
 use crate::catalog::{Column, Shape, Table};
@@ -9,7 +12,9 @@ use crate::error::Result;
 use crate::value::Value;
 
 fn is_garbled(mysql: &MySql, column: &Column) -> bool {
-    column.default.as_ref().is_some_and(|sql| sql.starts_with('\'')) && matches!(mysql.shape(column), Shape::Bytes(_))
+    let shape = mysql.shape(column);
+    let is_zoned = mysql.is_mysql_8() && matches!(shape, Shape::DateTime { zoned: true, .. });
+    column.default.as_ref().is_some_and(|sql| sql.starts_with('\'')) && (is_zoned || matches!(shape, Shape::Bytes(_)))
 }
 
 /// MySQL 8 spells them out in the table's definition. The others put raw bytes there, but can be asked for the default
