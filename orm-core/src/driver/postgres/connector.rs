@@ -96,20 +96,20 @@ impl PostgresConnector {
     /// Opens a connection and sets it up. After a failure it is dropped, so the pool never sees it.
     async fn open(&self) -> Result<PostgresClient, JobFailure> {
         let (mut inner, mut login_settings) = self.log_in().await?;
-        let values = set_up::read_settings(&mut inner, "").await?;
+        let (product, dialect) = identify(&mut inner).await?;
+        let values = set_up::read_settings(&mut inner, product, "").await?;
         if self.set_up.were_dropped(&values) {
             login_settings = LoginSettings::Withheld;
         }
         if login_settings == LoginSettings::Withheld && !self.host.pgbouncer {
             self.session_mode.get_or_try_init(|| self.require_session_mode(&mut inner)).await?;
         }
-        let mut settings = self.set_up.run(&mut inner, values, login_settings).await?;
+        let mut settings = self.set_up.run(&mut inner, product, values, login_settings).await?;
         if self.role == HostRole::Writer && settings.is_read_only {
             return Err(server::not_writable().into());
         }
         let extension_changes_seen = self.host.extension_changes.load(Relaxed);
         let hidden_names = extensions::find(&mut inner, &mut settings).await?;
-        let (product, dialect) = identify(&mut inner).await?;
         let mut server_session = match product {
             PostgresProduct::Postgres => activity::session(&mut inner).await?,
             // Each of their nodes takes writes, and knows at most its own sessions.

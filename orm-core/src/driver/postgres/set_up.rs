@@ -10,7 +10,7 @@ use sqlx::postgres::{PgConnection, PgRow};
 use sqlx::{AssertSqlSafe, Executor, Row};
 
 use super::translate;
-use crate::dialect::{Syntax, TokenKind};
+use crate::dialect::{PostgresProduct, Syntax, TokenKind};
 use crate::driver::connection::JobFailure;
 use crate::driver::{Isolation, Settings, on_connect};
 use crate::error::{Result, error};
@@ -40,8 +40,9 @@ const USUAL: &[(&str, &str)] = &[
     ("xmloption", "content"),
     ("row_security", "on"),
     ("exit_on_error", "off"),
-    // Otherwise CockroachDB gives an `integer` column 64 bits.
+    // Otherwise CockroachDB gives an `integer` column 64 bits, and may refuse an UPDATE of all rows.
     ("default_int_size", "4"),
+    ("sql_safe_updates", "off"),
 ];
 
 /// As a `replica`, a session ignores foreign keys and triggers. Setting it takes a right, even to the value that it has.
@@ -118,6 +119,7 @@ impl SetUp {
     pub(super) async fn run(
         &self,
         connection: &mut PgConnection,
+        product: PostgresProduct,
         mut values: Values,
         options: LoginSettings,
     ) -> Result<SessionSettings, JobFailure> {
@@ -131,10 +133,10 @@ impl SetUp {
             session.add("hnsw.iterative_scan", "strict_order");
         }
         if !session.script.is_empty() {
-            values = read_settings(connection, &session.script).await.map_err(refused_setting)?;
+            values = read_settings(connection, product, &session.script).await.map_err(refused_setting)?;
         }
         if !self.on_connect.is_empty() {
-            values = self.run_on_connect(connection, &values, &mut session).await?;
+            values = self.run_on_connect(connection, product, &values, &mut session).await?;
         }
         session.note(&values);
         Ok(session)
@@ -169,6 +171,7 @@ impl SetUp {
     async fn run_on_connect(
         &self,
         connection: &mut PgConnection,
+        product: PostgresProduct,
         before: &Values,
         session: &mut SessionSettings,
     ) -> Result<Values, JobFailure> {
@@ -180,7 +183,7 @@ impl SetUp {
                 session.script += &format!("{sql}\n; ");
             }
         }
-        let after = read_settings(connection, "").await?;
+        let after = read_settings(connection, product, "").await?;
         let mut relied_on = REQUIRED.iter().map(|(name, _)| name).chain(SET_BY_LOGIN);
         match relied_on.find(|name| before.get(**name) != after.get(**name)) {
             Some(name) => Err(on_connect::changed(name).into()),
@@ -216,7 +219,14 @@ impl SessionSettings {
     /// Adds a setting to the script, and gives its statement.
     pub(super) fn add(&mut self, name: &str, value: &str) -> &str {
         let extent = if self.are_local { "LOCAL" } else { "SESSION" };
-        let value = if name == "search_path" { path_literals(value) } else { literal(value) };
+        let value = if name == "search_path" {
+            path_literals(value)
+        } else if value.parse::<i32>().is_ok_and(|number| number.to_string() == value) {
+            // CockroachDB takes no text for a number.
+            value.to_owned()
+        } else {
+            literal(value)
+        };
         let start = self.script.len();
         self.script += &format!("SET {extent} {name} = {value}; ");
         &self.script[start..]
@@ -237,9 +247,40 @@ impl SessionSettings {
 pub(super) type Values = HashMap<&'static str, String>;
 
 /// Runs a script, and reads the settings in the same exchange.
-pub(super) async fn read_settings(connection: &mut PgConnection, script: &str) -> Result<Values, JobFailure> {
+pub(super) async fn read_settings(
+    connection: &mut PgConnection,
+    product: PostgresProduct,
+    script: &str,
+) -> Result<Values, JobFailure> {
     let pinned = REQUIRED.iter().chain(USUAL).map(|(name, _)| name);
     let names: Vec<&str> = pinned.chain(SET_BY_LOGIN).chain(FACTS).copied().collect();
+    match product {
+        PostgresProduct::Postgres | PostgresProduct::YugabyteDb => read_by_name(connection, script, names).await,
+        // It fails a question for a setting that only PostgreSQL has.
+        PostgresProduct::CockroachDb => read_from_list(connection, script, names).await,
+    }
+}
+
+async fn read_from_list(
+    connection: &mut PgConnection,
+    script: &str,
+    names: Vec<&'static str>,
+) -> Result<Values, JobFailure> {
+    let mut values = Values::new();
+    for row in connection.fetch_all(AssertSqlSafe(format!("{script}SHOW ALL"))).await.map_err(translate)? {
+        let listed: &str = row.try_get_unchecked(0).map_err(translate)?;
+        if let Some(name) = names.iter().find(|name| name.eq_ignore_ascii_case(listed)) {
+            values.insert(name, row.try_get_unchecked(1).map_err(translate)?);
+        }
+    }
+    Ok(values)
+}
+
+async fn read_by_name(
+    connection: &mut PgConnection,
+    script: &str,
+    names: Vec<&'static str>,
+) -> Result<Values, JobFailure> {
     let cells: Vec<String> = names.iter().map(|name| format!("current_setting('{name}', true)")).collect();
     let rows = connection.fetch_all(AssertSqlSafe(format!("{script}SELECT {}", cells.join(", ")))).await;
     let row = rows.map_err(translate)?.pop().ok_or_else(|| error!(Connection, "the server did not describe itself"))?;
