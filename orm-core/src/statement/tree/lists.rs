@@ -114,7 +114,7 @@ mod tests {
     fn pairs_of_equalities_become_a_list_of_rows() {
         let pair = |n| ExprNode::chain(&Op::All, [compare(0, Comparison::Equal, n), compare(1, Comparison::Equal, -n)]);
         let chain: Vec<_> = (0..40).map(pair).collect();
-        let rows = (0..40).flat_map(|n| [Value::Int(n), Value::Int(-n)]).collect();
+        let rows: Vec<Value> = (0..40).flat_map(|n| [Value::Int(n), Value::Int(-n)]).collect();
         assert!(
             *gather_lists(&Op::Any, &chain) == [ExprNode::condition(Op::In(rows.into()), vec![column(0), column(1)])]
         );
