@@ -10,10 +10,12 @@ use std::sync::Arc;
 
 use smallvec::SmallVec;
 
+use crate::dialect::OnConflict;
 use crate::dialect::query::JsonStep;
+use crate::metadata::ColumnId;
 use crate::statement::tree::{
-    Delete, ExprNode, JoinSpec, JoinStep, Op, Parameter, Rounds, RowSource, Select, SortTerm, Update, ValueList,
-    WindowSpec,
+    Delete, ExprNode, Insert, JoinSpec, JoinStep, Op, Parameter, Rounds, RowSource, Select, SortTerm, Update,
+    ValueList, WindowSpec,
 };
 use crate::statement::{GlobalFilters, Keys};
 use crate::value::ColumnType;
@@ -29,6 +31,7 @@ pub(crate) enum Purpose {
     Select,
     SelectWritten,
     Bundle,
+    Insert,
     Update,
     Delete,
 }
@@ -124,6 +127,16 @@ impl<'a> TreeShape<'a> {
         match keys {
             Keys::One(parts) => self.list(parts, Self::parameter),
             Keys::List(list) => self.value_list(list),
+        }
+    }
+
+    /// `tenant` is the column in which an overwritten row has to agree with the new one.
+    pub(in crate::statement) fn insert(&mut self, insert: &Insert<'_>, tenant: Option<ColumnId>) {
+        // An INSERT is lowered without its values.
+        let Insert { table, columns, values: _, rows, on_conflict, returning } = insert;
+        self.add((*table, *columns, *rows, *returning, tenant, on_conflict.is_some()));
+        if let Some(OnConflict { key, overwrite, version }) = *on_conflict {
+            self.add((key, overwrite, version));
         }
     }
 

@@ -2,22 +2,38 @@
 
 use sea_query::{BinOper, Expr, Func, InsertStatement, Query, ReturningClause, SelectStatement};
 
-use super::{Context, Lowering, build, column, custom, write_checks};
+use super::{Context, Lowering, Rendered, build, column, custom, write_checks};
 use crate::dialect::OnConflict;
 use crate::dialect::query::{Counter, SeaBuilder};
 use crate::driver::{Access, Statement};
 use crate::error::{Result, error};
 use crate::metadata::{ColumnId, Generated, TableId, TableMeta};
+use crate::statement::Purpose;
 use crate::statement::tree::Insert;
 use crate::value::{ColumnType, Value};
 
 impl Insert<'_> {
     pub(crate) fn render<'a>(mut self, context: impl Into<Context<'a>>) -> Result<Statement> {
         let context = &context.into();
-        let table = &context.model.tables[self.table];
         let tenant = prepare_rows(context, self.table, self.columns, &mut self.values)?;
+        let mut params = std::mem::take(&mut self.values);
+        if takes_arrays(context, self.table, self.columns, self.rows) {
+            params = by_column(params, self.columns.len()).into_iter().map(Value::Array).collect();
+            // The SQL is the same for any number of rows, so one kept statement serves them all.
+            self.rows = 2;
+        }
+        let lookup = context.look_up(Purpose::Insert, |shape| shape.insert(&self, tenant));
+        let statement = lookup.or_render(|| self.lower(context, tenant, params.len()))?.statement;
+        Ok(Statement { params, ..statement })
+    }
+
+    /// The statement without its `param_count` values. It is lowered with NULLs in their places, so that its SQL cannot
+    /// depend on them.
+    fn lower(&self, context: &Context<'_>, tenant: Option<ColumnId>, param_count: usize) -> Result<Rendered> {
+        let table = &context.model.tables[self.table];
         let mut lowering = Lowering::new(context);
-        let mut statement = with_rows(&mut lowering, self.table, self.columns, self.values, self.rows)?;
+        let nulls = vec![Value::Null; self.rows * self.columns.len()];
+        let mut statement = with_rows(&mut lowering, self.table, self.columns, nulls, self.rows)?;
         if let Some(conflict) = self.on_conflict {
             statement.on_conflict(on_conflict(&mut lowering, table, conflict, tenant)?);
         }
@@ -27,7 +43,11 @@ impl Insert<'_> {
             });
             statement.returning(ReturningClause::Exprs(columns.collect()));
         }
-        let mut rendered = lowering.finish(&statement, Access::Write)?.statement;
+        let mut finished = lowering.finish(&statement, Access::Write)?;
+        let rendered = &mut finished.statement;
+        if std::mem::take(&mut rendered.params).len() != param_count {
+            return Err(error!(Internal, "an INSERT binds other values than those of its rows"));
+        }
         let is_decimal = |&returned: &ColumnId| table.columns[returned].ty == ColumnType::Decimal;
         if context.dialect.capabilities.lacks_decimals && self.returning.iter().any(is_decimal) {
             rendered.scales = self.returning.iter().map(|&returned| table.columns[returned].scale).collect();
@@ -48,8 +68,13 @@ impl Insert<'_> {
             let rest = rest.ok_or_else(|| error!(Internal, "an INSERT does not start with its table and columns"))?;
             rendered.sql = format!("{head} OVERRIDING SYSTEM VALUE{rest}").into();
         }
-        Ok(rendered)
+        Ok(finished)
     }
+}
+
+/// Whether rows are sent as one array for each column.
+fn takes_arrays(context: &Context<'_>, table: TableId, columns: &[ColumnId], rows: usize) -> bool {
+    rows > 1 && !columns.is_empty() && context.dialect.inserts_arrays(&context.model.tables[table], columns)
 }
 
 /// The statement that moves a column's counter past ids that are given by hand, unless the database does that itself.
@@ -107,7 +132,7 @@ pub(super) fn with_rows(
         return with_default_rows(context, table, rows);
     }
     let mut statement = into_columns(context, meta, columns);
-    if rows > 1 && context.dialect.inserts_arrays(meta, columns) {
+    if takes_arrays(context, table, columns, rows) {
         // One array for each column makes the SQL the same for any number of rows.
         let mut unnested = Query::select();
         for (&column, array) in columns.iter().zip(by_column(values, columns.len())) {
