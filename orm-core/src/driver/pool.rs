@@ -137,7 +137,9 @@ impl Pool {
             loop {
                 sleep((shortest / 2).clamp(Duration::from_millis(10), Duration::from_secs(30))).await;
                 let Some(pool) = weak.upgrade().filter(|pool| !pool.is_closed()) else { return };
-                let retired = pool.retain(|pooled, metrics| !pool.manager().has_expired(pooled, &metrics)).removed;
+                let retired = pool
+                    .retain(|pooled, metrics| !pool.manager().has_expired(pooled, &metrics, Instant::now()))
+                    .removed;
                 pool.manager().close_all(retired).await;
             }
         });
@@ -260,29 +262,20 @@ impl Pool {
 
 impl ConnectionManager {
     /// Whether a connection has been idle or open for too long.
-    fn has_expired(&self, pooled: &PooledConnection, metrics: &Metrics) -> bool {
+    fn has_expired(&self, pooled: &PooledConnection, metrics: &Metrics, now: Instant) -> bool {
         !self.is_in_memory
-            && (self.settings.idle_timeout.is_some_and(|limit| pooled.last_used.elapsed() >= limit)
-                || self.settings.max_lifetime.is_some_and(|limit| metrics.age() >= limit))
+            && (self.settings.idle_timeout.is_some_and(|limit| now - pooled.last_used >= limit)
+                || self.settings.max_lifetime.is_some_and(|limit| now - metrics.created >= limit))
     }
 
-    async fn close_all(&self, connections: Vec<PooledConnection>) {
+    async fn close_all(&self, connections: impl IntoIterator<Item = Box<PooledConnection>>) {
         for pooled in connections {
             _ = timeout(self.settings.connect_timeout, pooled.connection.close()).await;
         }
     }
 
-    async fn connect(&self, connector: &dyn Connector) -> Result<Box<dyn Connection>> {
-        let limit = self.settings.connect_timeout;
-        timeout(limit, connector.connect()).await.unwrap_or_else(|_| Err(error!(Connection, "no answer in {limit:?}")))
-    }
-}
-
-impl managed::Manager for ConnectionManager {
-    type Type = PooledConnection;
-    type Error = Error;
-
-    async fn create(&self) -> Result<PooledConnection> {
+    /// Opens a connection to the first host that takes one.
+    async fn open(&self) -> Result<PooledConnection> {
         if let Some(refusal) = self.line.fresh_refusal() {
             return Err(refusal);
         }
@@ -328,13 +321,30 @@ impl managed::Manager for ConnectionManager {
         Err(error)
     }
 
-    async fn recycle(&self, pooled: &mut PooledConnection, metrics: &Metrics) -> RecycleResult<Error> {
-        if self.has_expired(pooled, metrics) {
+    async fn connect(&self, connector: &dyn Connector) -> Result<Box<dyn Connection>> {
+        let limit = self.settings.connect_timeout;
+        timeout(limit, connector.connect()).await.unwrap_or_else(|_| Err(error!(Connection, "no answer in {limit:?}")))
+    }
+}
+
+impl managed::Manager for ConnectionManager {
+    // The pool moves a connection some twenty times for each use.
+    type Type = Box<PooledConnection>;
+    type Error = Error;
+
+    async fn create(&self) -> Result<Box<PooledConnection>> {
+        // Boxed, so that this rare path does not enlarge the future of every statement.
+        Box::pin(self.open()).await.map(Box::new)
+    }
+
+    async fn recycle(&self, pooled: &mut Box<PooledConnection>, metrics: &Metrics) -> RecycleResult<Error> {
+        let now = Instant::now();
+        if self.has_expired(pooled, metrics, now) {
             return Err(RecycleError::message("expired"));
         }
         let losses = self.losses.load(Relaxed);
         // deadpool drops a connection whose check is cancelled, so that of a database in memory never waits here.
-        if !self.is_in_memory && (pooled.losses_seen != losses || pooled.last_used.elapsed() >= CHECK_AFTER) {
+        if !self.is_in_memory && (pooled.losses_seen != losses || now >= pooled.last_used + CHECK_AFTER) {
             if timeout(self.settings.connect_timeout, pooled.connection.is_alive()).await != Ok(true) {
                 return Err(RecycleError::message("lost"));
             }

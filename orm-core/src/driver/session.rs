@@ -56,18 +56,19 @@ impl Session {
     }
 
     /// Runs a statement, passes its rows to the sink, and gives the sink back.
-    pub(crate) async fn fetch<S: RowSink>(&self, statement: Statement, sink: S) -> Result<S> {
-        self.fetch_job(Job::new(statement, Some(Box::new(sink)))).await
+    pub(crate) fn fetch<S: RowSink>(&self, statement: Statement, sink: S) -> impl Future<Output = Result<S>> {
+        self.fetch_job(Job::new(statement, Some(Box::new(sink))))
     }
 
     /// Also runs each [`follow_up`](RowSink::follow_up) of the sink. Only for `Bundling::FollowUps`.
-    pub(crate) async fn fetch_chain<S: RowSink>(&self, statement: Statement, sink: S) -> Result<S> {
-        self.fetch_job(Job { is_chain: true, ..Job::new(statement, Some(Box::new(sink))) }).await
+    pub(crate) fn fetch_chain<S: RowSink>(&self, statement: Statement, sink: S) -> impl Future<Output = Result<S>> {
+        self.fetch_job(Job { is_chain: true, ..Job::new(statement, Some(Box::new(sink))) })
     }
 
-    async fn fetch_job<S: RowSink>(&self, job: Job) -> Result<S> {
-        let (_, job) = self.run(job).await?;
-        job.into_sink()
+    // An `async fn` would keep room for the job in the future of each caller, and copy it there and out again.
+    fn fetch_job<S: RowSink>(&self, job: Job) -> impl Future<Output = Result<S>> {
+        let running = self.run(job);
+        async { running.await?.1.into_sink() }
     }
 
     /// Runs a statement, and gives its rows as values.

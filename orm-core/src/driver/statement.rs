@@ -26,6 +26,9 @@ pub(crate) struct Statement {
     pub(crate) scales: Vec<Option<u32>>,
     /// How many characters of a text its sorts must look at, if more than `Capabilities::sorted_characters`.
     pub(crate) sorted_characters: Option<usize>,
+    /// Only the first row is wanted, so the driver may drop any others.
+    #[cfg_attr(not(feature = "postgres"), allow(dead_code, reason = "only sqlx has a quicker way for one row"))]
+    pub(crate) wants_one_row: bool,
     /// A foreign key violation is expected and dealt with, so it does not spoil the transaction.
     pub(crate) may_violate_keys: bool,
     /// The statement is the first step of an insert whose ids the driver counts. Only for
@@ -54,6 +57,7 @@ impl Statement {
             is_handwritten: false,
             scales: Vec::new(),
             sorted_characters: None,
+            wants_one_row: false,
             may_violate_keys: false,
             counted: None,
             confirms_ids: None,

@@ -31,11 +31,21 @@ impl Chunks {
     pub(crate) fn read(&mut self, reader: &mut Reader<'_>) -> Result<()> {
         let chunk = self.count / CHUNK_LENGTH;
         if chunk == self.chunks.len() {
-            self.chunks.push((self.def.new_records)());
+            self.add_chunk();
         }
         self.chunks[chunk].read(reader)?;
         self.count += 1;
         Ok(())
+    }
+
+    #[cold]
+    fn add_chunk(&mut self) {
+        let mut chunk = (self.def.new_records)();
+        // Most loads are small, so the first chunk grows as it is filled.
+        if !self.chunks.is_empty() {
+            chunk.make_room(CHUNK_LENGTH);
+        }
+        self.chunks.push(chunk);
     }
 
     pub(crate) fn truncate(&mut self, count: usize) {

@@ -16,6 +16,9 @@ pub trait Records: Any + Send + Sync {
 
     fn truncate(&mut self, count: usize);
 
+    /// Makes room for so many more entities.
+    fn make_room(&mut self, more: usize);
+
     fn record(&self, index: usize) -> Option<&dyn Record>;
 
     fn records_mut(&mut self) -> Vec<&mut dyn Record>;
@@ -46,6 +49,10 @@ impl<E: Entity> Records for Vec<E> {
 
     fn truncate(&mut self, count: usize) {
         Vec::truncate(self, count);
+    }
+
+    fn make_room(&mut self, more: usize) {
+        self.reserve_exact(more);
     }
 
     fn record(&self, index: usize) -> Option<&dyn Record> {

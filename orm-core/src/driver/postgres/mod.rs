@@ -227,9 +227,18 @@ impl PostgresClient {
         };
 
         let mut done = Done::default();
-        let reply = self.inner.fetch_many(sqlx::query_with(sql, arguments).persistent(!self.host.pgbouncer));
-        let on_row = |row: &_| job.deliver(&decode::PostgresResultRow(row));
-        match server::drain(reply, |outcome| done.rows += outcome.rows_affected(), on_row).await {
+        let query = sqlx::query_with(sql, arguments).persistent(!self.host.pgbouncer);
+        let wants_one_row = job.statement.wants_one_row;
+        let mut on_row = |row: &_| job.deliver(&decode::PostgresResultRow(row));
+        let outcome = if wants_one_row {
+            // This spares sqlx a stream, which costs as much as the row does.
+            let found = self.inner.fetch_optional(query).await;
+            done.rows = u64::from(matches!(found, Ok(Some(_))));
+            found.map(|row| row.as_ref().map_or(Ok(()), &mut on_row))
+        } else {
+            server::drain(self.inner.fetch_many(query), |outcome| done.rows += outcome.rows_affected(), on_row).await
+        };
+        match outcome {
             Ok(decoded) => Ok(decoded.map(|()| Execution::Done(done))?),
             Err(cause) if may_be_stale && errors::suggests_stale_statement(&cause) => Ok(Execution::Stale),
             // After a failover, the next connection has to look for the new primary.

@@ -13,8 +13,10 @@ use crate::value::{KeyValues, Packer, Unpacker};
 
 /// A block is closed once it has this many bytes.
 const BLOCK_SIZE: u32 = 8 * 1024;
-/// The room that the first block starts with, which is enough for a typical row.
-const FIRST_CAPACITY: usize = 128;
+/// The room that a block has beyond that, for the row that fills it.
+const SPARE_ROOM: usize = 256;
+/// The room that is expected to be enough for a typical row.
+const ROW_SIZE: usize = 128;
 
 /// The packed values of some structs of one entity.
 pub(super) struct Block {
@@ -62,14 +64,20 @@ impl OriginRecorder {
     pub(crate) fn new(def: &'static EntityDef, database: DatabaseId) -> Option<Self> {
         def.has_origin.then(|| Self {
             block: Block::open(def, database),
-            packer: Packer { bytes: Vec::with_capacity(FIRST_CAPACITY) },
+            packer: Packer { bytes: Vec::with_capacity(ROW_SIZE) },
             relation_count: FieldCounts::of(def.fields).relations,
         })
+    }
+
+    /// Makes room for so many structs, as far as they fit into the first block.
+    fn expect(&mut self, count: usize) {
+        self.packer.bytes.reserve_exact(count.saturating_mul(ROW_SIZE).min(BLOCK_SIZE as usize + SPARE_ROOM));
     }
 
     /// Remembers structs that have just been read.
     pub(crate) fn note_loaded(def: &'static EntityDef, database: DatabaseId, records: &mut [&mut dyn Record]) {
         let Some(mut recorder) = Self::new(def, database) else { return };
+        recorder.expect(records.len());
         for record in records {
             let state = recorder.pack(&**record);
             if let Some(origin) = record.origin_mut() {
@@ -86,6 +94,7 @@ impl OriginRecorder {
         receipt: Option<&Receipt>,
     ) {
         let Some(mut recorder) = Self::new(def, database) else { return };
+        recorder.expect(records.len());
         for record in records {
             recorder.note_written(&mut **record, RowWrite::Inserted, receipt);
         }
@@ -145,17 +154,18 @@ impl OriginRecorder {
 
     #[cold]
     fn start_next_block(&mut self) {
-        // The block gets a copy without spare room, and the next one reuses the buffer.
-        self.block.bytes.get_or_init(|| self.packer.bytes.clone());
-        self.packer.bytes.clear();
+        let next = Vec::with_capacity(BLOCK_SIZE as usize + SPARE_ROOM);
+        let mut full = std::mem::replace(&mut self.packer.bytes, next);
+        full.shrink_to(BLOCK_SIZE as usize + SPARE_ROOM);
+        self.block.bytes.get_or_init(|| full);
         self.block = Block::open(self.block.def, self.block.database);
     }
 }
 
 impl Drop for OriginRecorder {
     fn drop(&mut self) {
-        // A buffer that has grown may be nearly empty, and would stay for as long as the structs do.
-        self.packer.bytes.shrink_to(FIRST_CAPACITY);
+        // The last buffer may be nearly empty, and would stay for as long as the structs do.
+        self.packer.bytes.shrink_to(ROW_SIZE);
         self.block.bytes.get_or_init(|| std::mem::take(&mut self.packer.bytes));
     }
 }

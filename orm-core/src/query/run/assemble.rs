@@ -10,13 +10,13 @@ use std::ops::Range;
 use futures_util::future::BoxFuture;
 
 use super::decoder::{Decoder, Output};
-use super::groups::RowOrder;
+use super::groups::{RowGroups, RowOrder};
 use super::rows::{Links, LoadRows, records_in};
 use super::tree::Tree;
 use crate::entity::{Chunks, Record, Records};
 use crate::error::{Result, error};
 use crate::hooks;
-use crate::keys::{KeyId, PerKey};
+use crate::keys::KeyId;
 use crate::manager::EntityManager;
 use crate::metadata::{ColumnSource, EntityMeta, Generated, Model};
 use crate::query::plan::{Fills, FindPlan, LoadId, PerLoad, PlannedLoad, RowFormat, Strategy};
@@ -155,34 +155,34 @@ impl<'a> Assembler<'a> {
 
 /// Which entities each owner gets, once they are sorted by owner.
 struct Lists {
-    key_of_owner: Vec<Option<KeyId>>,
-    ranges: PerKey<Range<usize>>,
+    /// Each list's key, and the positions of its entities.
+    lists: Vec<(KeyId, Range<usize>)>,
+    /// The positions of the owners that have each key.
+    owners: RowGroups,
 }
 
 fn sort_by_owner(related: &mut Chunks, links: Links) -> Result<Lists> {
-    let RowOrder { rows, ranges } = links.groups().order_by_keys(links.key_of_owner.iter().flatten().copied());
+    let RowOrder { rows, mut lists } = links.groups().order_as_come(&links.key_of_row);
     related.rearrange(rows)?;
-    Ok(Lists { key_of_owner: links.key_of_owner, ranges })
+    // The owners whose key is NULL get one more key, which has no rows.
+    let null_key = KeyId::new(lists.len());
+    lists.push((null_key, 0..0));
+    let key_of_owner: Vec<KeyId> = links.key_of_owner.iter().map(|key| key.unwrap_or(null_key)).collect();
+    Ok(Lists { owners: RowGroups::new(lists.len(), &key_of_owner), lists })
 }
 
+/// Hands the entities out from the first to the last, so that one chunk after the other is freed.
 fn fill_entities(mut filler: FieldFiller<'_>, owners: &mut [&mut dyn Record], lists: Lists) -> Result<()> {
-    // Owners with the same key get copies of its rows, and the last of them takes the rows themselves.
-    let mut owners_left: PerKey<usize> = vec![0; lists.ranges.len()].into();
-    for &key in lists.key_of_owner.iter().flatten() {
-        owners_left[key] += 1;
-    }
     let mut positions = Vec::new();
-    for (owner, key) in owners.iter_mut().zip(lists.key_of_owner) {
-        let mut handover = Handover::Move;
+    for (key, entities) in lists.lists {
+        // Owners with the same key get copies of its rows, and the last of them takes the rows themselves.
+        let Some((&last, others)) = lists.owners.rows_of(Some(key)).split_last() else { continue };
         positions.clear();
-        if let Some(key) = key {
-            positions.extend(lists.ranges[key].clone());
-            owners_left[key] -= 1;
-            if owners_left[key] > 0 {
-                handover = Handover::Copy;
-            }
+        positions.extend(entities);
+        for &owner in others {
+            filler.fill(owners[owner], &positions, Handover::Copy)?;
         }
-        filler.fill(*owner, &positions, handover)?;
+        filler.fill(owners[last], &positions, Handover::Move)?;
     }
     Ok(())
 }

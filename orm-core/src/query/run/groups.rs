@@ -19,8 +19,8 @@ pub(super) struct RowGroups {
 pub(super) struct RowOrder {
     /// The present position of each row, in that order.
     pub(super) rows: Vec<usize>,
-    /// Where the rows of each key are, once they are in that order.
-    pub(super) ranges: PerKey<Range<usize>>,
+    /// Every key, with the place of its rows once they are in that order.
+    pub(super) lists: Vec<(KeyId, Range<usize>)>,
 }
 
 impl RowGroups {
@@ -55,18 +55,21 @@ impl RowGroups {
         }
     }
 
-    /// The order of all rows in which those of these keys come first, and then those of any others. A key may come twice.
-    pub(super) fn order_by_keys(&self, keys: impl Iterator<Item = KeyId>) -> RowOrder {
-        let mut rows = Vec::with_capacity(self.rows.len());
-        let mut ranges: PerKey<Range<usize>> = vec![0..0; self.key_count()].into();
-        for key in keys.chain(self.ends.keys()) {
-            if ranges[key].is_empty() {
-                let start = rows.len();
-                rows.extend_from_slice(self.rows_of(Some(key)));
-                ranges[key] = start..rows.len();
+    /// The order in which the rows of each key follow each other, and the keys come as their first rows did. Rows that a
+    /// database has read through an index are mostly in this order already.
+    pub(super) fn order_as_come(&self, key_of_row: &[KeyId]) -> RowOrder {
+        let mut order =
+            RowOrder { rows: Vec::with_capacity(self.rows.len()), lists: Vec::with_capacity(self.key_count()) };
+        let mut is_placed: PerKey<bool> = vec![false; self.key_count()].into();
+        // The keys without rows come last.
+        for key in key_of_row.iter().copied().chain(self.ends.keys()) {
+            if !std::mem::replace(&mut is_placed[key], true) {
+                let start = order.rows.len();
+                order.rows.extend_from_slice(self.rows_of(Some(key)));
+                order.lists.push((key, start..order.rows.len()));
             }
         }
-        RowOrder { rows, ranges }
+        order
     }
 
     pub(super) fn key_count(&self) -> usize {
@@ -100,11 +103,14 @@ mod tests {
     }
 
     #[test]
-    fn an_order_by_keys_has_each_row_once() {
-        let groups = RowGroups::new(4, &[2, 0, 2, 3, 2].map(KeyId::new));
-        let order = groups.order_by_keys([2, 1, 0, 2].map(KeyId::new).into_iter());
+    fn the_keys_are_ordered_by_their_first_rows() {
+        let key_of_row = [2, 0, 2, 3, 2].map(KeyId::new);
+        let order = RowGroups::new(4, &key_of_row).order_as_come(&key_of_row);
         assert_eq!(order.rows, [0, 2, 4, 1, 3]);
-        assert_eq!([2, 0, 3].map(|key| order.ranges[KeyId::new(key)].clone()), [0..3, 3..4, 4..5]);
+        assert_eq!(
+            order.lists,
+            [(2, 0..3), (0, 3..4), (3, 4..5), (1, 5..5)].map(|(key, rows)| (KeyId::new(key), rows))
+        );
     }
 
     #[test]

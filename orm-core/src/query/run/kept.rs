@@ -46,7 +46,9 @@ pub(super) fn plan(manager: &EntityManager, request: &FindRequest, attempt: Atte
         && statements::long_sort(manager, &plan, &Step::Root).is_none()
     {
         let anew = Context { kept: None, facts: Arc::clone(&context.facts), ..context };
-        let rendered = statements::render_root(anew, &plan)?;
+        let mut rendered = statements::render_root(anew, &plan)?;
+        let is_for_one = matches!(request.shape, ResultShape::First | ResultShape::Required);
+        rendered.statement.wants_one_row = is_for_one && plan.transport.parts().is_empty();
         plan.forget_values();
         let plan = Arc::new(plan);
         vacancy.fill(&rendered, Some(plan.clone()));
