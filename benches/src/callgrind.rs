@@ -15,9 +15,6 @@ use crate::contest::{Event, connect};
 use crate::database::Database;
 use crate::options::{ContestantName, Selection, label};
 
-/// The calls that are not counted. They open connections, prepare statements and fill caches.
-const WARM_UP: usize = 2;
-
 /// The instructions that one call costs a contestant.
 pub struct Count {
     pub contestant: ContestantName,
@@ -78,11 +75,13 @@ pub async fn make_calls(selection: &Selection, url: String) -> Result<()> {
     let target = Target { backend: event.database.backend(), url, connections: event.workload.connections() };
     let contestant = connect(selection.contestants()[0], &target, selection).await?;
     let call = |number| event.workload.call(contestant.clone(), number, event.scale);
-    for number in 0..WARM_UP {
+    // The first calls open connections, prepare statements and fill caches.
+    let warm_up = counted_calls(event).max(2);
+    for number in 0..warm_up {
         drop(call(number).await?);
     }
     // Making the input is not the contestant's work.
-    let calls: Vec<_> = (WARM_UP..WARM_UP + counted_calls(event)).map(call).collect();
+    let calls: Vec<_> = (warm_up..warm_up + counted_calls(event)).map(call).collect();
     checkpoint();
     for call in calls {
         drop(call.await?);

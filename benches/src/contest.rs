@@ -54,7 +54,7 @@ impl Event {
     /// The selected contestants that take part.
     pub fn contestants(self, selection: &Selection) -> Vec<ContestantName> {
         let mut contestants = if self.scale == 1 { selection.contestants() } else { selection.growing_contestants() };
-        contestants.retain(|&name| self.workload.is_run_by(name));
+        contestants.retain(|&name| self.workload.is_run_by(name) && name.runs_on(self.database));
         contestants
     }
 
@@ -156,6 +156,8 @@ pub(crate) async fn connect(
         ContestantName::SeaOrm => peers::sea::connect(target, selection.sea_orm_rare_pings).await,
         #[cfg(feature = "diesel")]
         ContestantName::Diesel => peers::diesel::connect(target),
+        #[cfg(feature = "toasty")]
+        ContestantName::Toasty => peers::toasty::connect(target).await,
         #[allow(unreachable_patterns, reason = "a build with all features has every contestant")]
         _ => anyhow::bail!("this build lacks the feature `{}`", label(name)),
     }

@@ -33,6 +33,7 @@ pub enum ContestantName {
     Driver,
     SeaOrm,
     Diesel,
+    Toasty,
 }
 
 impl ContestantName {
@@ -41,7 +42,13 @@ impl ContestantName {
             Self::Orm | Self::Driver => true,
             Self::SeaOrm => cfg!(feature = "sea-orm"),
             Self::Diesel => cfg!(feature = "diesel"),
+            Self::Toasty => cfg!(feature = "toasty"),
         }
+    }
+
+    /// Toasty's driver for MySQL and MariaDB needs exactly sqlx 0.9.0, and a program can have only one sqlx 0.9.
+    pub(crate) fn runs_on(self, database: DatabaseName) -> bool {
+        self != Self::Toasty || matches!(database.backend(), Backend::Sqlite | Backend::Postgres)
     }
 }
 

@@ -62,7 +62,7 @@ impl Workload {
     pub(crate) fn is_run_by(self, contestant: ContestantName) -> bool {
         match contestant {
             ContestantName::Orm | ContestantName::Driver => true,
-            ContestantName::SeaOrm | ContestantName::Diesel => {
+            ContestantName::SeaOrm | ContestantName::Diesel | ContestantName::Toasty => {
                 !matches!(self, Self::Tree | Self::Variants | Self::Tenant | Self::Search)
             }
         }

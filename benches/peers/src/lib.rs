@@ -7,6 +7,8 @@ pub mod diesel;
 pub mod driver;
 #[cfg(feature = "sea-orm")]
 pub mod sea;
+#[cfg(feature = "toasty")]
+pub mod toasty;
 
 use anyhow::Result;
 use async_trait::async_trait;

@@ -93,6 +93,6 @@ fn target(workload: Workload, peer: ContestantName) -> f64 {
             Workload::Graph => 1.40,
         },
         ContestantName::Diesel => 1.10,
-        ContestantName::Orm | ContestantName::SeaOrm => 1.0,
+        ContestantName::Orm | ContestantName::SeaOrm | ContestantName::Toasty => 1.0,
     }
 }

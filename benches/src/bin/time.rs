@@ -11,7 +11,7 @@ use orm_bench::report;
 use orm_bench::workload::Workload;
 use serde_json::json;
 
-/// Times the ORM beside hand-written SQL, SeaORM and Diesel.
+/// Times the ORM beside hand-written SQL, SeaORM, Diesel and Toasty.
 ///
 /// `benches/run instructions` counts instructions, `benches/run memory` measures peak memory, and
 /// `benches/build-times` the build of an application.
@@ -112,7 +112,7 @@ fn target(event: Event, peer: ContestantName) -> f64 {
         Workload::Search => (1.10, 1.10, 1.0),
     };
     match peer {
-        ContestantName::Orm => 1.0,
+        ContestantName::Orm | ContestantName::Toasty => 1.0,
         ContestantName::Driver if event.database == DatabaseName::DistantPostgres => distant,
         ContestantName::Driver => near,
         ContestantName::SeaOrm => sea_orm,
