@@ -65,7 +65,12 @@ pub(super) struct Enum {
 
 impl Struct {
     pub(super) fn file(&self, derives: &Derives) -> String {
-        let mut imports: Vec<&str> = self.imports.iter().copied().chain(["prelude::*"]).collect();
+        let of_chrono: Vec<&str> = self.imports.iter().filter_map(|path| path.strip_prefix("chrono::")).collect();
+        let others = self.imports.iter().filter(|path| !path.starts_with("chrono::"));
+        let mut imports: Vec<String> = others.chain(&["prelude::*"]).map(ToString::to_string).collect();
+        if !of_chrono.is_empty() {
+            imports.push(format!("chrono::{}", group(&of_chrono)));
+        }
         imports.sort_unstable();
         let mut text: String = imports.iter().map(|path| format!("use orm_core::{path};\n")).collect();
         let own = self.names();

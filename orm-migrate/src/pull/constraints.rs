@@ -133,11 +133,14 @@ fn word(index: &Index) -> &'static str {
     if index.unique { "unique" } else { "index" }
 }
 
-/// Whether a person gave a constraint its name, and not a server or the ORM.
+/// Whether a person gave a constraint its name, and not a server or an ORM.
 pub(super) fn is_chosen(name: &str) -> bool {
     let stem = name.trim_end_matches(|letter: char| letter.is_ascii_digit());
     let is_made_up = ["_check", "_fkey", "_chk_", "_ibfk_"].iter().any(|end| stem.ends_with(end));
-    !is_made_up && !["CONSTRAINT_", ""].contains(&stem) && !name.starts_with("orm_")
+    // TypeORM and Rails end a name with a hash.
+    let ending = name.rsplit('_').next().unwrap_or(name);
+    let is_hashed = ending.len() >= 10 && ending.bytes().all(|digit| digit.is_ascii_hexdigit());
+    !is_made_up && !is_hashed && !["CONSTRAINT_", ""].contains(&stem) && !name.starts_with("orm_")
 }
 
 /// Whether SQL has a name, outside its strings and comments.

@@ -182,8 +182,9 @@ impl EntityWriter<'_> {
         let mut member = Member { name, ty: format!("Ref<{ty}>"), attributes, ..Member::default() };
         if link.replaces_columns {
             member.doc = mapped.table.column(&link.columns[0]).and_then(|column| column.comment.clone());
-        } else {
-            // The columns have fields of their own, which say it all.
+        }
+        // JSON may leave it out if it is optional, as it may an `Option`, or if its columns have fields of their own.
+        if !link.replaces_columns || link.columns.iter().any(|column| is_optional(mapped.table, column)) {
             member.serde = Some("default".to_owned());
         }
         member

@@ -70,6 +70,7 @@ pub(super) fn find<'a>(mapped: &Mapped<'a>, syntax: Syntax) -> Vec<Stamped<'a>> 
         matches!(spec.ty, ColumnType::Timestamp | ColumnType::DateTime)
             && !spec.list
             && column.computed.is_none()
+            && !column.is_period()
             && !table.primary_key.contains(&column.name)
             && !table.foreign_keys.iter().any(|key| key.columns.contains(&column.name))
     };

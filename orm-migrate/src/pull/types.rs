@@ -131,7 +131,7 @@ fn scalar(ty: ColumnType) -> (&'static str, &'static [&'static str]) {
         ColumnType::Date => ("NaiveDate", &["chrono::NaiveDate"]),
         ColumnType::Time => ("NaiveTime", &["chrono::NaiveTime"]),
         ColumnType::DateTime => ("NaiveDateTime", &["chrono::NaiveDateTime"]),
-        ColumnType::Timestamp => ("DateTime<Utc>", &["chrono::{DateTime, Utc}"]),
+        ColumnType::Timestamp => ("DateTime<Utc>", &["chrono::DateTime", "chrono::Utc"]),
         ColumnType::Decimal => ("Decimal", &["Decimal"]),
         ColumnType::Json => ("serde_json::Value", &["serde_json"]),
         ColumnType::Any => ("orm_core::Value", &[]),
