@@ -5,7 +5,7 @@ use std::fmt;
 
 use glob::{MatchOptions, Pattern};
 use orm_core::Result;
-use orm_core::schema::{Schema, Table, TableName};
+use orm_core::schema::{SYNC_NOTES_TABLE, Schema, Table, TableName};
 
 use crate::error::error;
 
@@ -99,8 +99,9 @@ impl Selection {
         Ok(Self { left_out, idle_excludes, ..selection })
     }
 
+    /// The notes of a sync are about one database, so they are never taken.
     pub(crate) fn has(&self, table: &TableName) -> bool {
-        !self.left_out.contains_key(table)
+        table.name != SYNC_NOTES_TABLE && !self.left_out.contains_key(table)
     }
 
     /// Takes the schema as a catalog names it, also where that is the connection's own. It is empty if there are none.

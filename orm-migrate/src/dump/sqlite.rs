@@ -17,7 +17,8 @@ pub(super) async fn dump(manager: &EntityManager, selection: &Selection) -> Resu
     for row in tooling::rows(manager, STATEMENTS, vec![Value::Text(HISTORY_TABLE.into())]).await? {
         let [sql, table] = texts(row)?;
         // A trigger has its table's name as its own statement spells it.
-        if !selection.left_out.keys().any(|other| other.name.eq_ignore_ascii_case(&table)) {
+        let is_left_out = selection.left_out.keys().any(|other| other.name.eq_ignore_ascii_case(&table));
+        if !is_left_out && selection.has_table_in("", &table) {
             dump.push(&sql);
         }
     }

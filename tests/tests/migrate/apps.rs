@@ -204,6 +204,7 @@ pub fn cli(app: &str) -> Cli {
         "searched_and_grown" => cli.entity::<searched_and_grown::Person>(),
         "searched_and_renamed" => cli.entity::<searched_and_renamed::Person>(),
         "with_face" => cli.entity::<with_face::Person>(),
+        "toy" => cli.entity::<toy::Toy>(),
         "with_toy" => cli.entity::<first::Person>().entity::<toy::Toy>(),
         "bio_and_toy" => cli.entity::<wide_with_bio::Person>().entity::<toy::Toy>(),
         "grown" => cli.entity::<crate::released::entities::grown::Member>(),
