@@ -341,14 +341,12 @@ impl Guards<'_> {
     /// A guard that counts the rows whose stored values meet a condition. Without one, it counts all rows.
     fn on_stored(&self, column: &Column, condition: Option<String>, problem: &str) -> Guard {
         let filter = condition.map(|condition| format!(" WHERE {condition}")).unwrap_or_default();
-        let mut rows = self.stored_table(self.table);
         let mut problem = problem.to_owned();
-        // The earlier versions of the rows are converted too, and no UPDATE can mend those.
+        // The runner counts the earlier versions of the rows too, and no UPDATE can mend those.
         if self.table.before.is_versioned {
-            rows += " FOR SYSTEM_TIME ALL";
             problem += ". Earlier versions of the rows count too, until `DELETE HISTORY` removes them";
         }
-        let sql = format!("SELECT count(*) FROM {rows}{filter}");
+        let sql = format!("SELECT count(*) FROM {}{filter}", self.stored_table(self.table));
         Guard { phase: Phase::Stored, ..self.on_converted(std::slice::from_ref(&column.name), sql, &problem) }
     }
 

@@ -212,13 +212,13 @@ impl Checker<'_> {
     async fn hazards(&self, runner: Option<&Runner<'_>>) -> Result<Vec<String>> {
         let mut details = Vec::new();
         if self.arguments.online {
-            let live = match runner {
+            let mut live = match runner {
                 Some(runner) => Some(Schema::from_database(runner.manager()).await?),
                 None => None,
             };
             for migration in self.pending(runner)? {
                 let Some(up) = migration.up() else { continue };
-                let hazards = Script::parse(up, self.dialect)?.hazards_on(live.as_ref());
+                let hazards = Script::parse(up, self.dialect)?.hazards_on(live.as_mut());
                 details.extend(hazards.iter().map(|hazard| format!("{}: {hazard}", migration.name())));
             }
         }

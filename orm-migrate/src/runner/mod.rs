@@ -27,6 +27,7 @@ mod run_rust;
 mod run_sql;
 mod search_path;
 mod settings;
+mod small_tables;
 mod squashed;
 mod status;
 

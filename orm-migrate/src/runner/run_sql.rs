@@ -22,6 +22,7 @@ use super::interrupted::{drop_invalid_index, leaves_outcome_unknown};
 use super::journal::Journal;
 use super::lock_timeouts::{self, LockTimeouts};
 use super::monitor::{self, Monitor};
+use super::small_tables;
 use crate::dialect::MigrationDialect;
 use crate::error::{advise, at};
 use crate::script::{Batch, Script, Statement};
@@ -195,8 +196,16 @@ impl SqlRun<'_> {
     }
 
     async fn send(&self, manager: &EntityManager, executor: &mut ScriptRun, statement: &Statement) -> Result<()> {
-        let work = executor.statement(manager, &statement.directives, &statement.sql);
-        self.monitor.watch(statement, work).await.map_err(|cause| self.locate(cause, statement))
+        let work = async {
+            let Err(cause) = executor.statement(manager, &statement.directives, &statement.sql).await else {
+                return Ok(());
+            };
+            match small_tables::locking_form(manager, self.dialect, statement, &cause).await? {
+                Some(sql) => executor.statement(manager, &statement.directives, sql).await,
+                None => Err(cause),
+            }
+        };
+        self.monitor.watch(statement, Box::pin(work)).await.map_err(|cause| self.locate(cause, statement))
     }
 
     async fn limit_lock_wait(&self, wait: Duration) -> Result<()> {

@@ -40,15 +40,15 @@ struct Judgement {
 
 /// What the statements of a file have done so far.
 #[derive(Default)]
-struct FileState {
+struct FileState<'a> {
     /// The tables that the file has made, in upper case. They have no rows and no users.
     new_tables: HashSet<String>,
     is_rebuilding: bool,
     /// The database, without the indexes and checks that the file has dropped.
-    live: Option<Schema>,
+    live: Option<&'a mut Schema>,
 }
 
-impl FileState {
+impl FileState<'_> {
     fn reads_old_rows(&self, statement: &Statement) -> bool {
         let words = upper_case_tokens(statement);
         let is_defined =
@@ -96,10 +96,11 @@ impl Script {
         self.hazards_on(None)
     }
 
-    /// The hazards, with those that come from what only the `live` database has, such as a hand-made index.
-    pub(crate) fn hazards_on(&self, live: Option<&Schema>) -> Vec<Finding> {
+    /// The hazards, with those that come from what only the `live` database has, such as a hand-made index. The
+    /// indexes and checks that the file drops are taken out of it, so that it serves for the next file.
+    pub(crate) fn hazards_on(&self, live: Option<&mut Schema>) -> Vec<Finding> {
         let mut findings = Vec::new();
-        let mut state = FileState { live: live.cloned(), ..FileState::default() };
+        let mut state = FileState { live, ..FileState::default() };
         for batch in &self.batches {
             let statements = &self.statements[batch.statements.clone()];
             // Where DDL commits, no lock outlasts its statement. Where there is one writer, a transaction starts with it.
@@ -128,7 +129,7 @@ impl Script {
     }
 
     /// The hazards that a statement has whatever locks its transaction holds. It also notes what the statement does.
-    fn own_hazards(&self, statement: &Statement, state: &mut FileState) -> Vec<Hazard> {
+    fn own_hazards(&self, statement: &Statement, state: &mut FileState<'_>) -> Vec<Hazard> {
         if statement.is_guard() {
             return Vec::new();
         }
@@ -159,7 +160,7 @@ impl Script {
     }
 
     /// Whether the statement keeps others out of a table or a view that they may be using, until its transaction ends.
-    fn locks_a_table(&self, statement: &Statement, state: &FileState) -> bool {
+    fn locks_a_table(&self, statement: &Statement, state: &FileState<'_>) -> bool {
         let words = upper_case_tokens(statement);
         let words: Vec<&str> = words.iter().map(String::as_str).collect();
         let is_old = |words: &[&str]| name_at_start(words).0.is_some_and(|name| !state.new_tables.contains(&name));
@@ -178,7 +179,7 @@ impl Script {
     }
 
     /// Whether the statement may take as long as a table that exists is large.
-    fn scans(&self, statement: &Statement, state: &FileState) -> bool {
+    fn scans(&self, statement: &Statement, state: &FileState<'_>) -> bool {
         let words = upper_case_tokens(statement);
         let words: Vec<&str> = words.iter().map(String::as_str).collect();
         let (table, after_table) = subject(&words);

@@ -220,7 +220,8 @@ pub fn cli(app: &str) -> Cli {
         "crash" => cli.migration(Crash),
         "journal" => cli.entities(orm_examples::journal::entities()).default_dir(crate::migrator::journal()),
         _ => {
-            cli.entities(crate::traffic::shop::entities(app).unwrap_or_else(|| panic!("there is no application {app}")))
+            let entities = crate::traffic::shop::entities(app).or_else(|| crate::verdicts::steps::entities(app));
+            cli.entities(entities.unwrap_or_else(|| panic!("there is no application {app}")))
         }
     }
 }

@@ -21,6 +21,7 @@ mod running;
 mod search;
 mod squash;
 mod traffic;
+mod verdicts;
 
 use std::process::ExitCode;
 

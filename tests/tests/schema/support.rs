@@ -151,7 +151,7 @@ impl History {
             std::fs::create_dir_all(path.parent().ok_or("no folder")?)?;
             std::fs::write(path, plan.sql())?;
         }
-        if let Err(error) = Migrator::new(self.folder.path()).run(source).await {
+        if let Err(error) = Box::pin(Migrator::new(self.folder.path()).run(source)).await {
             self.forget_next(backend)?;
             return Err(error.into());
         }

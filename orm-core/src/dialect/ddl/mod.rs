@@ -124,6 +124,13 @@ pub(crate) struct ConnectionLock {
     pub(crate) free: &'static str,
 }
 
+/// A query that counts rows in the history of a table too.
+pub(crate) struct HistoryCount {
+    /// A query that yields 1 if the table has a history.
+    pub(crate) is_versioned: String,
+    pub(crate) count: String,
+}
+
 /// The name of the collation that ignores case on every database.
 pub(crate) const NOCASE: &str = "nocase";
 
@@ -275,6 +282,11 @@ pub(crate) trait Ddl: ValueTests + Send + Sync {
     /// Whether an index or a check has a table's rows read again, and the table blocked meanwhile, even if this column only
     /// gets a wider type.
     fn rereads_rows(&self, table: &Table, column: &str) -> bool;
+
+    /// Extends `SELECT count(*) FROM table WHERE ..` to the table's history, on a database where a table can have one.
+    fn with_history(&self, _query: &str) -> Option<HistoryCount> {
+        None
+    }
 
     /// A query for a table's `CREATE TABLE`, on a database whose indexes on expressions do not follow their columns.
     fn definition_query(&self, _table: &TableName) -> Option<String> {

@@ -65,6 +65,11 @@ async fn refresh(manager: EntityManager, def: &'static EntityDef) -> Result<()> 
 
 async fn refresh_view(session: &Session, view: &TableName) -> Result<()> {
     let dialect = session.dialect();
+    // The concurrent form is tried first and undone if it fails, which the distributed look-alikes cannot do.
+    if !dialect.capabilities.has_transactional_ddl {
+        let plain = format!("REFRESH MATERIALIZED VIEW {}", dialect.quote_table_name(view));
+        return session.execute(Statement::write(plain, Vec::new())).await.map(drop);
+    }
     session.execute(Statement::write(ddl::refresh::statement(dialect, view), Vec::new())).await?;
     let clean_up = Statement::write(ddl::refresh::clean_up(dialect, view), Vec::new());
     // A pinned connection may be the only one that there is.

@@ -18,7 +18,7 @@ pub(in crate::schema) async fn count_obstacles(session: &Session, sql: &str, pro
     if let Some(setting) = &setting {
         session.script(setting.set).await?;
     }
-    let counted = count(session, sql).await;
+    let counted = count_with_history(session, sql, problem).await;
     // After a failure, a transaction takes no more statements, and its rollback takes the setting back.
     if let Some(setting) = &setting
         && (counted.is_ok() || !session.in_transaction())
@@ -28,6 +28,17 @@ pub(in crate::schema) async fn count_obstacles(session: &Session, sql: &str, pro
     counted.map_err(|error| {
         as_schema_error(error, &format!("could not count the rows {}", problem.replacen(" would", " that would", 1)))
     })
+}
+
+/// A change of a system-versioned table's column also converts the earlier versions of its rows. A table can be versioned
+/// without any snapshot knowing, so a generated guard is extended to them when it runs.
+async fn count_with_history(session: &Session, sql: &str, problem: &str) -> Result<u64> {
+    let is_generated = problem.starts_with("in `");
+    let history = if is_generated { session.dialect().ddl().with_history(sql) } else { None };
+    match history {
+        Some(history) if count(session, &history.is_versioned).await? > 0 => count(session, &history.count).await,
+        _ => count(session, sql).await,
+    }
 }
 
 /// The error for a guard that has found rows.

@@ -2,11 +2,22 @@
 
 use std::sync::Mutex;
 
-use orm_core::__private::{Action, ColumnDef, DefaultDef, EntityDef, FieldDef, FieldKind, JoinDef, RelationDef};
+use orm_core::__private::{
+    Action, ColumnDef, DefaultDef, EntityDef, FieldDef, FieldKind, IndexDef, IndexPartDef, JoinDef, RelationDef,
+};
 use orm_core::prelude::*;
 use orm_core::{ColumnType, Entities, EnumType};
 
-use super::design::{Design, Field, Kind, Table};
+use super::design::{Design, Field, Kind, Table, View};
+
+/// Lends the declaration of an index.
+#[derive(Entity, Clone)]
+#[orm(index(id, link))]
+struct IndexPattern {
+    #[orm(primary)]
+    id: i32,
+    link: i32,
+}
 
 /// Lends its declarations for all that a design leaves open.
 #[derive(Entity, Clone)]
@@ -38,7 +49,10 @@ pub type Finder = fn() -> &'static EntityDef;
 static FINDERS: [[Finder; 16]; 16] = finders!(0 1 2 3 4 5 6 7 8 9 10 11 12 13 14 15);
 
 pub fn entities(design: &Design) -> Entities {
-    declare(design.tables.len(), |position, finder| {
+    declare(design.tables.len() + design.views.len(), |position, finder| {
+        if let Some(position) = position.checked_sub(design.tables.len()) {
+            return view(design, design.views[position]);
+        }
         let by_id = |id| finder(design.tables.iter().position(|table| table.id == id).unwrap());
         entity(design, &design.tables[position], &by_id)
     })
@@ -73,13 +87,40 @@ pub fn pattern(name: &str) -> &'static FieldDef {
 fn entity(design: &Design, table: &Table, finder: &dyn Fn(usize) -> Finder) -> EntityDef {
     let (kind, generated) = table.key;
     let key = FieldDef { kind: FieldKind::Column(ColumnDef { generated, ..column(design, kind) }), ..*pattern("id") };
+    // The concurrent writer counts in this column.
+    let counter = FieldKind::Column(ColumnDef { default: Some(DefaultDef::Int(0)), ..column(design, Kind::Big) });
+    let counter = FieldDef { name: "hits", primary: false, kind: counter, ..*pattern("id") };
     let fields = table.fields.iter().map(|field| self::field(design, field, finder));
     EntityDef {
         name: table.name().to_uppercase().leak(),
         table: Some(table.name().leak()),
         renamed_from: names(table.renamed.then(|| format!("t{}", table.id))),
-        fields: [key].into_iter().chain(fields).collect::<Vec<_>>().leak(),
+        fields: [key, counter].into_iter().chain(fields).collect::<Vec<_>>().leak(),
         checks: names(table.fields.iter().filter_map(Field::check)),
+        indexes: table.fields.iter().filter_map(Field::expression).map(index).collect::<Vec<_>>().leak(),
+        ..*Pattern::def()
+    }
+}
+
+fn index(expression: String) -> IndexDef {
+    IndexDef { parts: vec![IndexPartDef::Sql(expression.leak())].leak(), ..IndexPattern::def().indexes[0] }
+}
+
+/// The view `v` and the field's id, which shows the key as `id` and the field as `shown`.
+fn view(design: &Design, view: View) -> EntityDef {
+    let table = design.table(view.table).unwrap();
+    let field = table.field(view.field).unwrap();
+    let shown = |name, kind| {
+        let kind = FieldKind::Column(ColumnDef { nullable: true, ..column(design, kind) });
+        FieldDef { name, primary: false, kind, ..*pattern("id") }
+    };
+    EntityDef {
+        name: format!("V{}", view.field).leak(),
+        table: Some(format!("v{}", view.field).leak()),
+        fields: vec![shown("id", table.key.0), shown("shown", field.kind)].leak(),
+        view: Some(format!("SELECT id, {} AS shown FROM {}", field.name(), table.name()).leak()),
+        materialized: view.is_materialized,
+        read_only: true,
         ..*Pattern::def()
     }
 }

@@ -61,6 +61,8 @@ pub struct Field {
     pub unique: bool,
     pub indexed: bool,
     pub checked: bool,
+    /// An index has the field inside an expression.
+    pub in_expression: bool,
 }
 
 #[derive(Debug, Clone)]
@@ -72,9 +74,18 @@ pub struct Table {
     pub fields: Vec<Field>,
 }
 
+/// A view of one field and its table's key, by their ids.
+#[derive(Debug, Clone, Copy)]
+pub struct View {
+    pub table: usize,
+    pub field: usize,
+    pub is_materialized: bool,
+}
+
 #[derive(Debug, Clone)]
 pub struct Design {
     pub tables: Vec<Table>,
+    pub views: Vec<View>,
     /// The first two are in use. Whether the second is renamed, and whether there is a third.
     pub relabelled: bool,
     pub has_third_label: bool,
@@ -97,6 +108,7 @@ impl Field {
             unique: dice.one_in(5),
             indexed: dice.one_in(5),
             checked: dice.one_in(5),
+            in_expression: dice.one_in(3),
         };
         field.has_default |= has_rows && !field.nullable;
         field.unique &= !(has_rows && field.has_default);
@@ -120,6 +132,7 @@ impl Field {
             unique: self.unique != dice.one_in(5),
             indexed: self.indexed != dice.one_in(5),
             checked: self.checked != dice.one_in(5),
+            in_expression: self.in_expression != dice.one_in(5),
         }
     }
 
@@ -142,6 +155,19 @@ impl Field {
         }
     }
 
+    pub fn expression(&self) -> Option<String> {
+        match self.kind {
+            _ if !self.in_expression => None,
+            Kind::Short | Kind::Wide | Kind::Text => Some(format!("lower({})", self.name())),
+            kind => NUMBERS.contains(&kind).then(|| format!("abs({})", self.name())),
+        }
+    }
+
+    /// Whether the field holds a value of its own, and is no relation.
+    pub fn is_scalar(&self) -> bool {
+        self.target().is_none()
+    }
+
     pub fn check(&self) -> Option<String> {
         (self.checked && NUMBERS.contains(&self.kind)).then(|| format!("{} >= 0", self.name()))
     }
@@ -157,7 +183,7 @@ impl Table {
         format!("{}{}", if self.renamed { "u" } else { "t" }, self.id)
     }
 
-    fn field(&self, id: usize) -> Option<&Field> {
+    pub fn field(&self, id: usize) -> Option<&Field> {
         self.fields.iter().find(|field| field.id == id)
     }
 
@@ -170,7 +196,7 @@ impl Design {
     pub fn draw(dice: &mut Dice) -> Self {
         let ids: Vec<_> = (0..dice.pick(&[2, 3])).map(|_| dice.id()).collect();
         let tables = ids.iter().map(|&id| Table::draw(dice, id, &ids)).collect();
-        Self { tables, relabelled: false, has_third_label: dice.one_in(2) }
+        Self { tables, views: Vec::new(), relabelled: false, has_third_label: dice.one_in(2) }
     }
 
     pub fn evolve(&self, dice: &mut Dice) -> Self {
@@ -196,14 +222,55 @@ impl Design {
         let mut survivors = tables.iter().flat_map(|table| &table.fields).filter(|field| self.has_field(field.id));
         let relabelled =
             dice.one_in(3) && survivors.all(|field| is_enum(&self.tables, field.id) == is_enum(&tables, field.id));
-        Self { tables, relabelled, has_third_label: dice.one_in(2) }
+        Self { tables, views: Vec::new(), relabelled, has_third_label: dice.one_in(2) }
+    }
+
+    /// Gives both designs the same views, of fields that both have.
+    pub fn share_views(&mut self, next: &mut Self, dice: &mut Dice) {
+        for (table, field) in self.surviving_scalars(next) {
+            if dice.one_in(3) {
+                next.views.push(View { table, field, is_materialized: dice.one_in(2) });
+            }
+        }
+        self.views.clone_from(&next.views);
+    }
+
+    /// The ids of each table and field that stay, without the relations.
+    pub fn surviving_scalars(&self, next: &Self) -> Vec<(usize, usize)> {
+        let scalars = self
+            .tables
+            .iter()
+            .flat_map(|table| table.fields.iter().filter(|field| field.is_scalar()).map(|field| (table.id, field.id)));
+        scalars.filter(|&(table, field)| next.table(table).is_some_and(|table| table.field(field).is_some())).collect()
+    }
+
+    /// For a server that has no indexes on expressions.
+    pub fn forget_expressions(&mut self) {
+        for field in self.tables.iter_mut().flat_map(|table| &mut table.fields) {
+            field.in_expression = false;
+        }
+    }
+
+    /// A value that the field's type holds, and that none of the smaller types that it may have had does.
+    pub fn telling_value(&self, field: &Field) -> String {
+        match field.kind {
+            Kind::Small => "2000000000".into(),
+            Kind::Big => "9007199254740993".into(),
+            Kind::Double => "0.0625".into(),
+            Kind::Decimal => "999999.25".into(),
+            Kind::Short => "anything".into(),
+            Kind::Wide => "w".repeat(80),
+            Kind::Text => "t".repeat(200),
+            Kind::Enum => self.labels().pop().unwrap().into(),
+            Kind::Date | Kind::Link(..) | Kind::Links(_) => "2041-01-01".into(),
+        }
     }
 
     fn has_field(&self, id: usize) -> bool {
         self.tables.iter().any(|table| table.field(id).is_some())
     }
 
-    fn table(&self, id: usize) -> Option<&Table> {
+    pub fn table(&self, id: usize) -> Option<&Table> {
         self.tables.iter().find(|table| table.id == id)
     }
 

@@ -1,10 +1,12 @@
-//! Draws pairs of schemas, fills the first, and moves to the second by sync and by a generated migration.
+//! Draws pairs of schemas, fills the first, and moves to the second by sync and by a generated migration. The
+//! tables have views, indexes on expressions and hand-made triggers, and are written while they change.
 //!
 //! `ORM_TEST_SEEDS=100..400` draws others than the usual ones.
 
 mod declare;
 mod design;
 mod unsafe_changes;
+mod users;
 
 use orm_tests::{Database, Result};
 
@@ -32,14 +34,18 @@ async fn check(db: &Database, first: &Design, second: &Design) -> Result {
     for way in [&mut synced, &mut migrated] {
         way.reach(declare::entities(first)).await?;
         way.sql(&first.inserts()).await?;
+        users::add_triggers(way, first, second).await?;
     }
     let schema = migrated.schema().await?;
     let values = surviving_values(&migrated, first, second, first).await?;
     assert!(!values.is_empty() || !second.keeps_a_table_of(first));
 
     for way in [&mut synced, &mut migrated] {
-        way.reach(declare::entities(second)).await?;
+        let db = Database::clone(way);
+        let change = Box::pin(way.reach(declare::entities(second)));
+        users::while_writing(&db, first, second, change).await?;
         assert_eq!(surviving_values(way, first, second, second).await?, values);
+        users::write_telling_values(way, first, second).await?;
     }
     // What a migration drops, a sync keeps.
     for sql in first.drops_on_the_way_to(second) {
@@ -57,11 +63,16 @@ async fn check(db: &Database, first: &Design, second: &Design) -> Result {
 async fn sync_and_migration_agree_and_keep_the_rows(db: Database) {
     for seed in seeds(12)? {
         let mut dice = Dice::new(seed);
-        let first = Design::draw(&mut dice);
-        let second = first.evolve(&mut dice);
+        let mut first = Design::draw(&mut dice);
+        let mut second = first.evolve(&mut dice);
+        first.share_views(&mut second, &mut dice);
+        if db.is_old_mysql().await? {
+            first.forget_expressions();
+            second.forget_expressions();
+        }
         let db = db.clone();
         let designs = format!("seed {seed}\nfrom {first:?}\nto {second:?}");
-        let outcome = tokio::spawn(async move { check(&db, &first, &second).await }).await;
+        let outcome = tokio::spawn(async move { Box::pin(check(&db, &first, &second)).await }).await;
         outcome.map_err(Into::into).flatten().map_err(|error| format!("{designs}\n{error}"))?;
     }
 }

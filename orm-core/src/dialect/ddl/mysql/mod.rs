@@ -14,8 +14,8 @@ mod values;
 use std::time::Duration;
 
 use super::{
-    CatalogRows, ColumnSpec, Compared, Comparison, ConnectionLock, Ddl, DependentsQueries, LockWaitSql, NOCASE,
-    Setting, SyncLock, Timing, enclosed, server,
+    CatalogRows, ColumnSpec, Compared, Comparison, ConnectionLock, Ddl, DependentsQueries, HistoryCount, LockWaitSql,
+    NOCASE, Setting, SyncLock, Timing, enclosed, server,
 };
 use crate::catalog::{
     ChangedColumns, Column, DdlStep, Delta, Exceptions, Index, Schema, Shape, Table, TableLock, TableName, TableProfile,
@@ -169,6 +169,25 @@ impl Ddl for MySql {
     fn rereads_rows(&self, table: &Table, column: &str) -> bool {
         let mut expressions = table.indexes.iter().flat_map(|index| &index.form).flat_map(|form| form.expressions());
         expressions.any(|sql| self.dialect.mentions(sql, column))
+    }
+
+    fn with_history(&self, query: &str) -> Option<HistoryCount> {
+        let rest = query.strip_prefix("SELECT count(*) FROM ")?;
+        let tokens = self.dialect.tokens(rest);
+        let table = tokens.first()?;
+        // A guard of a constraint has an alias or a subquery there. The history need not satisfy a constraint.
+        if !self.is_mariadb() || !table.is_name() || tokens.get(1).is_some_and(|next| !next.is("where")) {
+            return None;
+        }
+        let (name, filter) = rest.split_at(table.span.end);
+        Some(HistoryCount {
+            is_versioned: format!(
+                "SELECT count(*) FROM information_schema.TABLES WHERE TABLE_SCHEMA = DATABASE() AND TABLE_NAME = {} \
+                 AND TABLE_TYPE = 'SYSTEM VERSIONED'",
+                self.dialect.text_literal(&table.text)
+            ),
+            count: format!("SELECT count(*) FROM {name} FOR SYSTEM_TIME ALL{filter}"),
+        })
     }
 
     fn definition_query(&self, table: &TableName) -> Option<String> {
