@@ -221,6 +221,14 @@ impl Session {
         self.with_route(Route::Pool(ReadFrom::Primary))
     }
 
+    /// A number that goes up with each write in this session's transaction.
+    pub(crate) fn writes(&self) -> u64 {
+        match &self.route {
+            Route::Held(held, _) => held.stack().writes,
+            Route::Pool(_) => 0,
+        }
+    }
+
     pub(crate) fn in_transaction(&self) -> bool {
         matches!(self.route, Route::Held(_, transaction) if transaction != TransactionId::NONE)
     }

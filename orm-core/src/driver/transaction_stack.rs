@@ -57,6 +57,8 @@ pub(super) enum Snapshot {
 /// The open transactions of one connection.
 #[derive(Default)]
 pub(super) struct TransactionStack {
+    /// How many statements that may have written the connection has run since it was taken from the pool.
+    pub(super) writes: u64,
     /// From the outermost transaction to the innermost. A transaction's position here is its *depth*.
     open: Vec<OpenTransaction>,
     /// The last id that was given out, to a transaction or to a checkpoint.
@@ -188,6 +190,7 @@ impl TransactionStack {
     /// Notes a write that is made under this checkpoint, or under none. Going back to a later checkpoint would take
     /// that write along, so those are given up.
     pub(super) fn note_write(&mut self, under: Option<CheckpointId>) {
+        self.writes += 1;
         let kept = under.and_then(|id| self.checkpoint_depth(id)).map_or(0, |depth| depth + 1);
         self.checkpoints.truncate(kept);
         self.has_written = true;

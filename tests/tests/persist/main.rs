@@ -11,6 +11,7 @@ mod existing_tables;
 mod graphs;
 mod guards;
 mod histories;
+mod hook_depth;
 mod hook_edits;
 mod hooks;
 mod keys;

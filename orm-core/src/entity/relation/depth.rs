@@ -1,6 +1,6 @@
 //! Keeps a deep graph of entities from overflowing the stack.
 //!
-//! A post with a reply, which has a reply, and so on, is dropped, cloned, compared and serialized by the application's own
+//! A post with a reply, which has a reply, and so on, is dropped, compared and serialized by the application's own
 //! derives, and those recurse. Each level passes through a relation field, which continues on a new piece of stack when
 //! the present one is nearly used up.
 
@@ -29,15 +29,6 @@ pub(crate) fn with_enough_stack<R>(level: impl FnOnce() -> R) -> R {
 /// Compares the entities in two relation fields.
 pub(super) fn are_equal(compare: &dyn Fn() -> bool) -> bool {
     with_enough_stack(compare)
-}
-
-/// Clones the entities in a list.
-pub(super) fn clone_list(clone: &mut dyn FnMut()) {
-    with_enough_stack(clone);
-}
-
-pub(super) fn drop_list(entities: Box<dyn Any>) {
-    with_enough_stack(|| drop(entities));
 }
 
 pub(super) fn drop_shared(entity: Arc<dyn Any + Send + Sync>) {

@@ -15,8 +15,6 @@ use super::depth;
 trait Opaque<T>: Any + Send + Sync {
     fn get(&self) -> &T;
     fn get_mut(&mut self) -> &mut T;
-    /// Boxes another value in the same way. `Clone` needs this, as its bounds do not say that `T` is `Send`.
-    fn box_another(&self, value: T) -> Box<dyn Opaque<T>>;
 }
 
 impl<T: Send + Sync + 'static> Opaque<T> for T {
@@ -26,10 +24,6 @@ impl<T: Send + Sync + 'static> Opaque<T> for T {
 
     fn get_mut(&mut self) -> &mut T {
         self
-    }
-
-    fn box_another(&self, value: T) -> Box<dyn Opaque<T>> {
-        Box::new(value)
     }
 }
 
@@ -72,18 +66,23 @@ impl<E> Clone for SharedEntity<E> {
     }
 }
 
-/// A `Vec<E>`, which allocates nothing while it is empty.
-pub(super) struct EntityList<E>(Option<Box<dyn Opaque<Vec<E>>>>);
+/// A `Vec<E>`, which allocates nothing while it is empty. Its clones share the entities until one of them is edited, so
+/// the copy that a hook gets of a struct does not cost as much as all that the struct holds.
+pub(super) struct EntityList<E>(Option<Arc<dyn Opaque<Vec<E>>>>);
 
-impl<E: Send + Sync + 'static> EntityList<E> {
+impl<E: Clone + Send + Sync + 'static> EntityList<E> {
     pub(super) fn new(items: Vec<E>) -> Self {
-        Self(if items.is_empty() { None } else { Some(Box::new(items)) })
+        Self(if items.is_empty() { None } else { Some(Arc::new(items)) })
     }
 
+    /// The entities, to edit. They are cloned first if another list shares them.
     pub(super) fn vec_mut(&mut self) -> &mut Vec<E> {
-        match &mut self.0 {
-            Some(items) => Opaque::get_mut(&mut **items),
-            none => Opaque::get_mut(&mut **none.insert(Box::new(Vec::new()))),
+        if !matches!(&self.0, Some(items) if Arc::strong_count(items) == 1) {
+            *self = Self(Some(Arc::new(self.to_vec())));
+        }
+        match self.0.as_mut().and_then(Arc::get_mut) {
+            Some(items) => Opaque::get_mut(items),
+            None => unreachable!("only this list has the entities, and it is borrowed"),
         }
     }
 }
@@ -96,9 +95,9 @@ impl<E: 'static> Deref for EntityList<E> {
     }
 }
 
-impl<E: 'static> DerefMut for EntityList<E> {
+impl<E: Clone + Send + Sync + 'static> DerefMut for EntityList<E> {
     fn deref_mut(&mut self) -> &mut [E] {
-        if let Some(items) = &mut self.0 { Opaque::get_mut(&mut **items) } else { &mut [] }
+        if self.0.is_some() { self.vec_mut() } else { &mut [] }
     }
 }
 
@@ -108,12 +107,9 @@ impl<E> Default for EntityList<E> {
     }
 }
 
-impl<E: Clone + 'static> Clone for EntityList<E> {
+impl<E> Clone for EntityList<E> {
     fn clone(&self) -> Self {
-        let Some(items) = &self.0 else { return Self(None) };
-        let mut clones = Vec::new();
-        depth::clone_list(&mut || clones = self.to_vec());
-        Self(Some(Opaque::box_another(&**items, clones)))
+        Self(self.0.clone())
     }
 }
 
@@ -121,7 +117,7 @@ impl<E> Drop for EntityList<E> {
     #[inline]
     fn drop(&mut self) {
         if let Some(items) = self.0.take() {
-            depth::drop_list(items);
+            depth::drop_shared(items);
         }
     }
 }

@@ -6,12 +6,16 @@
 //! 1. The graph is compared. The user is to be written, so its hook runs, and perhaps pushes one more post.
 //! 2. The graph is compared again. The hooks of all new posts run, also that of the added one.
 //! 3. The graph is compared once more. No hook is due, so these changes are the ones to write.
+//!
+//! Most hooks leave the shape of the graph alone. A round then goes on with the next level, without comparing the whole
+//! graph again for each level of a deep one. See `hooked`.
 
 use foldhash::{HashMap, HashSet};
 
 use super::compare::{Changes, PendingHooks, compare};
 use super::events::{RowEvent, read_old_values};
 use super::fetch::Database;
+use super::hooked::HookedStructs;
 use super::read::FirstRead;
 use super::read_stored;
 use super::rows::Rows;
@@ -76,8 +80,8 @@ pub(super) async fn run_before_hooks(
     loop {
         let structs = Structs::walk(context, entity, roots.iter().map(|root| &**root).collect(), outer_origins)?;
         let survey = read_stored(&mut Database(store), &structs, FirstRead::Locked).await?;
-        let changes = compare(survey, rounds.pending)?;
-        match rounds.run_next(store, &structs, &changes).await? {
+        let mut changes = compare(survey, rounds.pending)?;
+        match rounds.run_next(store, &structs, &mut changes).await? {
             Some(edits) => {
                 let graph = structs.graph;
                 edits.apply(context.model, entity, &graph, roots)?;
@@ -98,12 +102,13 @@ struct Rounds {
 }
 
 impl Rounds {
-    /// Runs the hooks of the least depth that has any due, on copies of their structs. It is `None` if none is due.
+    /// Runs the hooks that are due on copies of their structs, level by level, until they have made `changes` out of
+    /// date. It is `None` if none is due, and then `changes` is as it was.
     async fn run_next(
         &mut self,
         store: &mut Store<'_>,
         structs: &Structs<'_>,
-        changes: &Changes,
+        changes: &mut Changes,
     ) -> Result<Option<HookEdits>> {
         let PendingHooks::FromDepth(first_depth) = self.pending else { return Ok(None) };
         let depth_of = |hooked: &HookedRow<'_>| structs.graph.nodes[hooked.author].depth;
@@ -113,41 +118,51 @@ impl Rounds {
             depth_of(hooked) >= first_depth
                 && known(&row.key).is_none_or(|key| !self.notified.contains(&(row.entity, key)))
         });
-        let Some(depth) = due.iter().map(depth_of).min() else { return Ok(None) };
-        due.retain(|hooked| depth_of(hooked) == depth);
-        self.pending = PendingHooks::FromDepth(depth + 1);
-
-        // A hook may read and write in the save's transaction, and all of that has to be undone with the save.
-        store.transaction.begin_to_read_and_write().await?;
-        store.prepare_for_concurrent_inserts().await?;
+        if due.is_empty() {
+            return Ok(None);
+        }
+        due.sort_by_key(depth_of);
 
         let model = structs.context.model;
-        let mut struct_counts = changes.rows.filled_with(0_usize);
-        for part in &changes.parts {
-            struct_counts[part.row] += 1;
-        }
-        let mut edits = HookEdits { depth, records: HashMap::default(), for_copies: HashMap::default() };
-        for HookedRow { row: id, author, listeners } in due {
-            let original = structs.records[author];
-            let mut record = original.boxed();
-            let RowEvent { event, .. } = RowEvent::planned(store, &changes.rows, id);
-            listeners.notify(Moment::Before, &mut *record, &event).await?;
+        let mut hooked = HookedStructs::new(structs, changes);
+        let mut for_copies = HashMap::default();
+        let mut depth = first_depth;
+        for level in due.chunk_by(|a, b| depth_of(a) == depth_of(b)) {
+            depth = depth_of(&level[0]);
+            // A hook may read and write in the save's transaction, and all of that has to be undone with the save.
+            store.transaction.begin_to_read_and_write().await?;
+            store.prepare_for_concurrent_inserts().await?;
+            let earlier_writes = store.transaction.writes();
 
-            // A blank key is no row's key yet, so it tells neither copies nor rows that have been notified.
-            let row = &changes.rows[id];
-            if !row.has_blank_key()
-                && let Some(key) = known(&row.key)
-            {
-                if struct_counts[id] > 1 {
-                    let entity = structs.entity(author);
-                    let columns = edited_columns(model.row(entity, original)?, model.row(entity, &*record)?);
-                    edits.for_copies.insert((row.entity, key.clone()), columns);
+            for &HookedRow { row: id, author, listeners } in level {
+                let mut record = hooked.record(author).boxed();
+                let RowEvent { event, .. } = RowEvent::planned(store, hooked.rows(), id);
+                listeners.notify(Moment::Before, &mut *record, &event).await?;
+
+                // A blank key is no row's key yet, so it tells neither copies nor rows that have been notified.
+                let row = &hooked.rows()[id];
+                if !row.has_blank_key()
+                    && let Some(key) = known(&row.key)
+                {
+                    if hooked.has_copies(id) {
+                        let entity = structs.entity(author);
+                        let columns =
+                            edited_columns(model.row(entity, hooked.record(author))?, model.row(entity, &*record)?);
+                        for_copies.insert((row.entity, key.clone()), columns);
+                    }
+                    self.notified.insert((row.entity, key));
                 }
-                self.notified.insert((row.entity, key));
+                hooked.replace(author, record);
             }
-            edits.records.insert(author, record);
+            if store.transaction.writes() != earlier_writes {
+                hooked.note_writes();
+            }
+            if hooked.are_changes_outdated() {
+                break;
+            }
         }
-        Ok(Some(edits))
+        self.pending = PendingHooks::FromDepth(depth + 1);
+        Ok(Some(HookEdits { depth, records: hooked.into_records(), for_copies }))
     }
 }
 
@@ -166,7 +181,7 @@ fn edited_columns(before: PerColumn<Value>, after: PerColumn<Value>) -> Vec<Edit
 
 /// What the hooks of one round have made of their structs.
 struct HookEdits {
-    /// The depth of all those structs.
+    /// The depth of the last structs whose hooks have run.
     depth: usize,
     records: HashMap<NodeId, Box<dyn Record>>,
     /// The edits to the rows that several structs stand for, by entity and key.
@@ -186,7 +201,7 @@ impl HookEdits {
     }
 }
 
-/// Puts the structs that hooks have edited, which are all at one depth, in the place of their nodes.
+/// Puts the structs that hooks have edited in the place of their nodes. Below `depth` the shape of the graph may have changed.
 struct Replace<'a> {
     graph: &'a Graph,
     depth: usize,
@@ -198,11 +213,15 @@ impl Editor for Replace<'_> {
         self.graph.nodes[first].depth <= self.depth
     }
 
-    fn edit(&mut self, node: NodeId, record: &mut dyn Record) -> Result<()> {
+    fn enter(&mut self, node: NodeId, record: &mut dyn Record) -> Result<()> {
         match self.records.remove(&node) {
             Some(edited) => record.assign(edited),
             None => Ok(()),
         }
+    }
+
+    fn edit(&mut self, _node: NodeId, _record: &mut dyn Record) -> Result<()> {
+        Ok(())
     }
 }
 

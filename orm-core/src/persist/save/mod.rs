@@ -17,13 +17,14 @@
 //!
 //! - [`save`] tries again when the store finds that a concurrent writer got in the way.
 //! - [`read_stored`] starts again when a key turns out to be stored in another spelling.
-//! - [`run_before_hooks`] walks, reads and compares again after each level of hooks, which may edit the structs.
+//! - [`run_before_hooks`] walks, reads and compares again after hooks, which may edit the structs.
 
 mod compare;
 mod draft;
 mod events;
 mod execute;
 mod fetch;
+mod hooked;
 mod hooks;
 mod lists;
 mod origins;

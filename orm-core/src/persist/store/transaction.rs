@@ -66,6 +66,11 @@ impl<'a> WriteTransaction<'a> {
         &self.session
     }
 
+    /// A number that goes up with each write in the transaction, also with those of hooks.
+    pub(crate) fn writes(&self) -> u64 {
+        self.session.writes()
+    }
+
     /// The session for a statement that changes this table, whose cached queries are outdated from here on.
     ///
     /// It is an error if the statement may have to be undone, and the table cannot roll back.

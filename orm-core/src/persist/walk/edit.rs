@@ -31,7 +31,12 @@ pub(crate) trait Editor {
         true
     }
 
-    /// Changes the struct of one node.
+    /// Changes the struct of one node before those that it holds, which have to stay where they are.
+    fn enter(&mut self, _node: NodeId, _record: &mut dyn Record) -> Result<()> {
+        Ok(())
+    }
+
+    /// Changes the struct of one node after those that it holds.
     fn edit(&mut self, node: NodeId, record: &mut dyn Record) -> Result<()>;
 }
 
@@ -46,6 +51,7 @@ struct Descent<'a> {
 impl Descent<'_> {
     fn edit_node(&mut self, node: NodeId, record: &mut dyn Record) -> Result<()> {
         let graph = self.graph;
+        self.editor.enter(node, record)?;
         for (relation, children) in graph.edges(node) {
             if let Some(&first) = children.first()
                 && self.editor.enters(node, first)
