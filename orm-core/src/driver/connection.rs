@@ -49,6 +49,9 @@ pub(super) trait Connection: Send {
     /// Whether the other end still answers.
     fn is_alive(&mut self) -> BoxFuture<'_, bool>;
 
+    /// Frees the memory that the buffers have taken for a large statement or row.
+    fn shrink_buffers(&mut self) {}
+
     /// Gives up whatever is under way. Returns true if the connection must be kept, and will clean itself up.
     fn abandon(&mut self) -> bool {
         false

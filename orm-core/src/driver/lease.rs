@@ -171,11 +171,13 @@ impl Lease {
 
     /// Gives the connection back, or closes it if the next user could find traces of this one.
     pub(super) fn release(&mut self) {
-        if let Some(mut entry) = self.entry.take()
-            && (self.is_unfinished || self.in_transaction || self.is_tainted)
-            && !entry.pooled().connection.abandon()
-        {
+        let Some(mut entry) = self.entry.take() else { return };
+        let connection = &mut entry.pooled().connection;
+        if (self.is_unfinished || self.in_transaction || self.is_tainted) && !connection.abandon() {
             entry.discard();
+        } else {
+            // Otherwise each connection of the pool would come to keep the size of the largest import.
+            connection.shrink_buffers();
         }
     }
 }

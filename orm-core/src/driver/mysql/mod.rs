@@ -421,6 +421,10 @@ impl Connection for MySqlClient {
         &mut self.inner
     }
 
+    fn shrink_buffers(&mut self) {
+        self.inner.shrink_buffers();
+    }
+
     fn is_alive(&mut self) -> BoxFuture<'_, bool> {
         Box::pin(async {
             match self.connector.role {

@@ -284,6 +284,10 @@ impl Connection for PostgresClient {
         &mut self.inner
     }
 
+    fn shrink_buffers(&mut self) {
+        self.inner.shrink_buffers();
+    }
+
     fn is_alive(&mut self) -> BoxFuture<'_, bool> {
         Box::pin(async { self.inner.ping().await.is_ok() })
     }
