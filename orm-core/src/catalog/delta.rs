@@ -3,6 +3,8 @@
 //! Tables and columns are paired by name, so the renames have been applied to `before` already. Nothing here knows that
 //! `int4` means `integer`: `schema::reconcile` has given such things one spelling beforehand.
 
+use std::collections::{BTreeMap, BTreeSet};
+
 use super::{Check, Column, ForeignKey, Index, Renames, Schema, Table, TableName, is_orm_name};
 
 #[derive(Debug)]
@@ -242,15 +244,32 @@ fn is_same_check(a: &Check, b: &Check) -> bool {
     a.name == b.name && a.is_idle == b.is_idle && (is_orm_name(&a.name) || a.sql == b.sql)
 }
 
-fn targets_first(mut waiting: Vec<&Table>) -> Vec<&Table> {
-    let mut ordered = Vec::with_capacity(waiting.len());
-    while !waiting.is_empty() {
-        let is_ready = |table: &&Table| {
-            let waits = |target: &TableName| *target != table.name && waiting.iter().any(|other| other.name == *target);
-            !table.foreign_keys.iter().any(|key| waits(&key.target))
-        };
-        // In a cycle no table is ready. Any can go first, and gets its foreign keys once the others exist.
-        ordered.push(waiting.remove(waiting.iter().position(is_ready).unwrap_or(0)));
+fn targets_first(tables: Vec<&Table>) -> Vec<&Table> {
+    let positions: BTreeMap<&TableName, usize> = tables.iter().map(|table| &table.name).zip(0..).collect();
+    let mut open_targets = vec![0_usize; tables.len()];
+    let mut referrers = vec![Vec::new(); tables.len()];
+    for (position, table) in tables.iter().enumerate() {
+        for key in table.foreign_keys.iter().filter(|key| key.target != table.name) {
+            if let Some(&target) = positions.get(&key.target) {
+                open_targets[position] += 1;
+                referrers[target].push(position);
+            }
+        }
+    }
+
+    let mut waiting: BTreeSet<usize> = (0..tables.len()).collect();
+    let mut ready: BTreeSet<usize> = (0..tables.len()).filter(|&position| open_targets[position] == 0).collect();
+    let mut ordered = Vec::with_capacity(tables.len());
+    // In a cycle no table is ready. Any can go first, and gets its foreign keys once the others exist.
+    while let Some(next) = ready.pop_first().or_else(|| waiting.first().copied()) {
+        waiting.remove(&next);
+        ordered.push(tables[next]);
+        for &referrer in &referrers[next] {
+            open_targets[referrer] -= 1;
+            if open_targets[referrer] == 0 && waiting.contains(&referrer) {
+                ready.insert(referrer);
+            }
+        }
     }
     ordered
 }

@@ -44,11 +44,12 @@ pub struct LiveCatalog {
 impl Schema {
     /// The table of that name.
     pub fn table(&self, name: &TableName) -> Option<&Table> {
-        self.tables.iter().find(|table| table.name == *name)
+        self.tables.get(position_of(&self.tables, name)?)
     }
 
     pub(crate) fn table_mut(&mut self, name: &TableName) -> Option<&mut Table> {
-        self.tables.iter_mut().find(|table| table.name == *name)
+        let position = position_of(&self.tables, name)?;
+        self.tables.get_mut(position)
     }
 
     pub(crate) fn view(&self, name: &TableName) -> Option<&Table> {
@@ -86,4 +87,10 @@ impl Schema {
             table.foreign_keys.sort_by(|a, b| a.name.cmp(&b.name));
         }
     }
+}
+
+/// Where the table of that name is. The tables are mostly sorted, but not while some are being added or renamed.
+fn position_of(tables: &[Table], name: &TableName) -> Option<usize> {
+    let if_sorted = tables.binary_search_by(|table| table.name.cmp(name)).ok();
+    if_sorted.or_else(|| tables.iter().position(|table| table.name == *name))
 }

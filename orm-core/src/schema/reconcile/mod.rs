@@ -30,8 +30,12 @@ pub(super) fn reconcile(ddl: &dyn Ddl, present: &mut Renamed, wanted: &Schema, l
     for table in wanted.tables_and_views_mut() {
         declared::drop_unstored_comments(ddl, table);
         let knows_fields = before.knows_fields;
-        let olds = if table.query.is_some() { &mut before.view_definitions } else { &mut before.tables };
-        let Some(old) = olds.iter_mut().find(|old| old.name == table.name) else { continue };
+        let old = if table.query.is_some() {
+            before.view_definitions.iter_mut().find(|old| old.name == table.name)
+        } else {
+            before.table_mut(&table.name)
+        };
+        let Some(old) = old else { continue };
         interpret(ddl, old, table);
         keep_stand_in_key(ddl, old, table);
         if !knows_fields {

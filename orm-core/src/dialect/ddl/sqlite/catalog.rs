@@ -10,10 +10,10 @@ use crate::dialect::ddl::{enclosed, views};
 pub(super) const QUERIES: [&str; 3] = [
     "SELECT name, iif(name IN (SELECT name FROM pragma_table_list WHERE type = 'shadow'), 'shadow', type), sql \
      FROM sqlite_schema WHERE type IN ('table', 'view') AND name NOT LIKE 'sqlite\\_%' ESCAPE '\\'",
-    "SELECT t.name, i.name, i.\"unique\", i.partial, c.name, \
-     (SELECT sql FROM sqlite_schema WHERE type = 'index' AND name = i.name) \
-     FROM sqlite_schema t, pragma_index_list(t.name) i, pragma_index_info(i.name) c \
-     WHERE t.type = 'table' AND t.rootpage > 0 AND i.origin = 'c' ORDER BY t.name, i.name, c.seqno",
+    // `sqlite_schema` has no index, so it is read once, and the pragmas look each of its rows up.
+    "SELECT s.tbl_name, i.name, i.\"unique\", i.partial, c.name, s.sql \
+     FROM sqlite_schema s CROSS JOIN pragma_index_list(s.tbl_name) i CROSS JOIN pragma_index_info(i.name) c \
+     WHERE s.type = 'index' AND i.name = s.name AND i.origin = 'c' ORDER BY s.tbl_name, i.name, c.seqno",
     super::search::TRIGGERS,
 ];
 
@@ -37,6 +37,7 @@ pub(super) fn read(dialect: &Dialect, results: Vec<CatalogRows>) -> Schema {
             schema.tables.push(read_table(dialect, &name, &sql));
         }
     }
+    schema.tables.sort_by(|a, b| a.name.cmp(&b.name));
     for [table, name, unique, partial, column, sql] in results.take().strings() {
         let Some(table) = schema.table_mut(&TableName::plain(table)) else { continue };
         // An index has a row for each of its keys, and the column of an expression has no name.
@@ -61,9 +62,10 @@ pub(super) fn read(dialect: &Dialect, results: Vec<CatalogRows>) -> Schema {
     super::search::recognise(dialect, &mut schema, results.take());
     views::recognise_copies(&mut schema);
     // A foreign key may spell its target in any case, and may leave out the columns to mean the primary key.
-    let targets = schema.tables.clone();
+    let by_name = |table: &Table| (table.name.name.to_ascii_lowercase(), table.clone());
+    let targets: foldhash::HashMap<String, Table> = schema.tables.iter().map(by_name).collect();
     for key in schema.tables.iter_mut().flat_map(|table| &mut table.foreign_keys) {
-        if let Some(target) = targets.iter().find(|table| table.name.name.eq_ignore_ascii_case(&key.target.name)) {
+        if let Some(target) = targets.get(&key.target.name.to_ascii_lowercase()) {
             key.target = target.name.clone();
             key.referenced =
                 respelled(target, if key.referenced.is_empty() { &target.primary_key } else { &key.referenced });
