@@ -1,7 +1,7 @@
 //! What reads and writes have to know about a live table.
 
-use super::Table;
-use crate::dialect::query::SearchFormat;
+use super::{Index, Table};
+use crate::dialect::query::{DocumentIndex, SearchFormat};
 
 /// A live table's columns and unique indexes, and the code that runs when it is written. It is far cheaper to read than
 /// a whole [`Schema`](super::Schema).
@@ -24,6 +24,10 @@ pub(crate) struct TableProfile {
     pub(crate) has_row_security: bool,
     /// The columns in which texts that differ may be equal, as under a collation that ignores case.
     pub(crate) loose_columns: Vec<String>,
+    /// The indexes by which a query can find rows, that of the primary key included.
+    pub(crate) all_indexes: Vec<Index>,
+    /// The keys of those indexes that look into a document, each with the name of its column.
+    pub(crate) document_indexes: Vec<(String, DocumentIndex)>,
     /// The format of the full-text index, if there is one.
     pub(crate) search_format: SearchFormat,
 }

@@ -4,7 +4,7 @@ use super::fit::Fit;
 use super::keys::{Collation, equality_of};
 use crate::catalog::{Column, Limit, Shape, TableProfile};
 use crate::dialect::ddl::{Ddl, DefaultForm};
-use crate::dialect::query::NarrowText;
+use crate::dialect::query::{DocumentIndex, NarrowText};
 use crate::error::{Result, error};
 use crate::keys::KeyEquality;
 use crate::metadata::{ColumnDefault, ColumnId, ColumnMeta, Generated, TableId};
@@ -34,6 +34,8 @@ pub(crate) struct ColumnFacts {
     pub(crate) binary_collation: Option<String>,
     /// The column's character set, if that cannot hold every text.
     pub(crate) narrow_text: Option<NarrowText>,
+    /// The indexes that look into the column's JSON documents. Those on one member come before those on all.
+    pub(crate) document_indexes: Vec<DocumentIndex>,
 
     /// The ways in which the column spells UUIDs or times. New values get the first. The list is empty if there is only
     /// the ORM's own way.

@@ -21,7 +21,7 @@ pub(crate) use column::ColumnFacts;
 use sightings::Sightings;
 pub(crate) use sightings::WatchedColumn;
 pub(crate) use store::FactStore;
-pub(crate) use table::{TableFacts, UniqueFacts};
+pub(crate) use table::{IndexFacts, TableFacts, UniqueFacts};
 pub(crate) use views::check_views_of_tenants;
 
 use crate::catalog::TableName;

@@ -4,7 +4,7 @@ use super::column::{ColumnFacts, LiveColumn};
 use crate::catalog::{Index, TableProfile};
 use crate::dialect::GeneratedIds;
 use crate::dialect::ddl::Ddl;
-use crate::dialect::query::SearchFormat;
+use crate::dialect::query::{IndexedValue, SearchFormat};
 use crate::metadata::{ColumnId, ColumnMeta, PerColumn, TableMeta};
 use crate::value::ColumnType;
 
@@ -35,6 +35,38 @@ pub(crate) struct TableFacts {
     pub(crate) columns: PerColumn<ColumnFacts>,
     /// The live unique indexes on plain columns, if the database has partial ones or others that an upsert must know.
     pub(crate) uniques: Vec<UniqueFacts>,
+    /// The live indexes that keep their rows in order, that of the primary key included.
+    pub(crate) indexes: Vec<IndexFacts>,
+}
+
+/// An index of the live table, as far as it matters to how rows are found.
+#[derive(Debug, Clone, PartialEq, Eq)]
+pub(crate) struct IndexFacts {
+    /// The column of each key. It is `None` for an expression, and for a column that the entity does not map.
+    pub(crate) keys: Vec<Option<ColumnId>>,
+    pub(crate) is_unique: bool,
+    pub(crate) is_partial: bool,
+}
+
+impl IndexFacts {
+    fn of(ddl: &dyn Ddl, meta: &TableMeta, index: &Index) -> Option<Self> {
+        let column_named = |name: &String| meta.columns.position(|column| is_named(ddl, column, name));
+        let Some(form) = &index.form else {
+            let keys = index.columns.iter().map(column_named).collect();
+            return Some(Self { keys, is_unique: index.unique, is_partial: false });
+        };
+        let keys = form.keys.iter().map(|key| if key.is_expression { None } else { column_named(&key.target) });
+        form.using.is_none().then(|| Self {
+            keys: keys.collect(),
+            is_unique: index.unique,
+            is_partial: form.filter.is_some(),
+        })
+    }
+
+    /// Whether the first keys are these columns, in any order.
+    pub(crate) fn starts_with(&self, columns: &[ColumnId]) -> bool {
+        self.keys.get(..columns.len()).is_some_and(|first| columns.iter().all(|&column| first.contains(&Some(column))))
+    }
 }
 
 /// A unique index of the live table.
@@ -68,8 +100,15 @@ impl TableFacts {
         {
             columns[counter].default_sql.clone_from(&live.column.default);
         }
+        for (name, index) in &profile.document_indexes {
+            if let Some(column) = meta.columns.position(|column| is_named(ddl, column, name)) {
+                let known = &mut columns[column].document_indexes;
+                known.insert(if index.holds == IndexedValue::Contents { known.len() } else { 0 }, index.clone());
+            }
+        }
         Self {
             exists: true,
+            indexes: profile.all_indexes.iter().filter_map(|index| IndexFacts::of(ddl, meta, index)).collect(),
             has_triggers: profile.has_triggers,
             triggers_may_set_ids: profile.triggers_may_set_ids,
             hides_triggers: profile.hides_triggers,

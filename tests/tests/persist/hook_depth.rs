@@ -50,7 +50,8 @@ struct Numbering(Arc<Mutex<Vec<String>>>);
 impl Subscriber<Comment> for Numbering {
     async fn before_insert(&self, comment: &mut Comment, event: &Event) -> Result<()> {
         let changes = event.changes();
-        let new = |field: &str| changes.iter().find(|change| change.field == field).and_then(|change| change.new.clone());
+        let new =
+            |field: &str| changes.iter().find(|change| change.field == field).and_then(|change| change.new.clone());
         let parent = new("parent").unwrap_or_default();
         self.0.lock().unwrap().push(format!("{} {parent}", new("level").unwrap_or_default()));
         if comment.id.is_empty() {
@@ -97,10 +98,9 @@ async fn reads(call: impl IntoFuture<Output = Result<()>>) -> Result<usize> {
 async fn a_deep_graph_is_compared_and_copied_only_a_few_times(db: Database) {
     let numbering = Numbering::default();
     let manager = open(&db, &numbering).await?;
-    let clones = Arc::default();
-    let mut root = thread(|_| String::new(), &clones);
+    let mut root = thread(|_| String::new(), &Arc::default());
     assert!(reads(manager.save(&mut root)).await? < 10);
-    assert!(clones.load(Relaxed) < 10 * DEPTH, "{clones:?}");
+    assert!(root.clones.0.load(Relaxed) < 10 * DEPTH, "{:?}", root.clones);
     let told: Vec<_> = (1..DEPTH).map(|level| format!("{level} \"c{}\"", level - 1)).collect();
     assert_eq!(numbering.0.lock().unwrap()[1..], told);
     let stored: Vec<_> = (1..DEPTH).map(|level| format!("c{level} {level} c{}", level - 1)).collect();
@@ -123,7 +123,8 @@ async fn a_hook_deep_down_can_still_make_further_hooks_due(db: Database) {
     assert_eq!((told.len(), &told[31..33]), (DEPTH + 1, &["0 \"k30\"".to_owned(), "-1 \"k30\"".to_owned()][..]));
 
     // Only the root is edited here. Each hook then edits the comments below its own.
-    let mut root = manager.repository::<Comment>().find_by_id("k55").with(Comment::REPLIES.recursive()).or_fail().await?;
+    let mut root =
+        manager.repository::<Comment>().find_by_id("k55").with(Comment::REPLIES.recursive()).or_fail().await?;
     root.text = "spread".into();
     manager.save(&mut root).await?;
     assert_eq!(db.column("SELECT count(*) FROM comment WHERE text = 'spread!'").await?, ["5"]);

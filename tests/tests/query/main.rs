@@ -13,6 +13,7 @@ mod filters;
 mod generated;
 mod generic_helpers;
 mod grouping;
+mod growth;
 mod joins;
 mod kept_plans;
 mod key_order;

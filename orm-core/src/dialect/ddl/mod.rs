@@ -14,6 +14,7 @@
 
 mod clauses;
 mod defaults;
+mod documents;
 mod field_values;
 mod fit;
 mod indexes;

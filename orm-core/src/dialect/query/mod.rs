@@ -5,6 +5,7 @@
 
 mod clauses;
 mod compare;
+mod document_index;
 mod functions;
 mod json;
 mod lists;
@@ -26,6 +27,7 @@ pub(crate) use super::postgres::{search_format, search_vector};
 pub(crate) use clauses::SORT_CHECK_START;
 pub(crate) use clauses::{Lock, LockStrength, LockWait, NO_LIMIT, NullPlacement};
 pub(crate) use compare::Comparison;
+pub(crate) use document_index::{DocumentIndex, DocumentTest, IndexedValue};
 pub(crate) use functions::Function;
 pub(super) use json::{DATE, DATE_TIME, DECIMAL, TIME, json_list, standard_path};
 pub(crate) use json::{JsonForms, JsonKind, JsonStep, ListSource};
@@ -36,7 +38,7 @@ pub(crate) use numbers::{Aggregate, Arithmetic, NumberForms, OperandUse};
 pub(super) use numbers::{decimal_quotient, infix, unrounded_or};
 pub(crate) use patterns::Pattern;
 pub(crate) use placeholders::{BoundValue, Piece, list_element};
-pub(crate) use rules::{Counter, NullOrder, StatementRules};
+pub(crate) use rules::{Counter, NullOrder, RowEstimates, StatementRules};
 pub(crate) use sea::SeaBuilder;
 pub(crate) use search::{SearchFormat, SearchForms};
 pub(crate) use text::TextForms;

@@ -8,6 +8,11 @@ pub(crate) struct StatementRules {
     pub(crate) builder: SeaBuilder,
     pub(crate) null_order: NullOrder,
     pub(crate) lists: ListBinding,
+    /// To tell false from NULL, `(a, b) IN (..)` goes through its whole list for each row that is not in it.
+    pub(crate) scans_lists_of_rows: bool,
+    /// `(a, b) >= (1, 2)` starts at that place of an index, and `a > 1 OR a = 1 AND b >= 2` at the first row of `a`.
+    pub(crate) seeks_by_rows: bool,
+    pub(crate) estimates: RowEstimates,
     /// After so many values, further ones are made to look variable. SQLite compares each constant of a statement with
     /// all those before it, which takes quadratic time.
     pub(crate) most_constants: Option<usize>,
@@ -30,6 +35,17 @@ pub(crate) struct StatementRules {
     pub(crate) unreadable_plan_columns: usize,
     /// The type that sampled values are cast to, so that columns of any character set fit into one UNION.
     pub(crate) sample_type: Option<&'static str>,
+}
+
+/// How a planner finds out how many rows have a value.
+#[derive(Debug, Clone, Copy, PartialEq, Eq)]
+pub(crate) enum RowEstimates {
+    /// It looks into the index.
+    FromIndex,
+    /// It takes all values for equally common, and without statistics all indexes for equally selective.
+    Uniform,
+    /// It has a list of the common values. If that was complete when it was made, it expects no row for any other value.
+    FromCommonValues,
 }
 
 /// Where a database sorts NULL.

@@ -1,11 +1,14 @@
 //! How SQLite's statements are put together.
 
-use crate::dialect::query::{Counter, ListBinding, NullOrder, SeaBuilder, StatementRules};
+use crate::dialect::query::{Counter, ListBinding, NullOrder, RowEstimates, SeaBuilder, StatementRules};
 
 pub(super) const RULES: StatementRules = StatementRules {
     builder: SeaBuilder::Sqlite,
     null_order: NullOrder::SmallestByDefault,
     lists: ListBinding::JsonWhenLong,
+    scans_lists_of_rows: true,
+    seeks_by_rows: true,
+    estimates: RowEstimates::Uniform,
     most_constants: Some(256),
     plans_with_limit_parameter: true,
     has_no_key_update_lock: false,

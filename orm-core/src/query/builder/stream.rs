@@ -72,7 +72,7 @@ impl Unread {
         }
         let Self { mut call, place } = self;
         match place {
-            Place::Start => match run::start_stream(&mut call.manager, &call.request).await? {
+            Place::Start => match run::start_stream(&mut call.manager, &mut call.request).await? {
                 StreamStart::Keyset => Self::read_after(call, Seek::default(), batch_size).await,
                 StreamStart::Keys(keys) => Self::read_keys(call, keys, batch_size).await,
                 StreamStart::OneBatch => Self::read_after(call, Seek::default(), u64::MAX).await,

@@ -75,7 +75,7 @@ impl Keyset {
             Some(values) if context.dialect.capabilities.ranks_by_whole_table => anchor(query, entity, values)?,
             _ => None,
         };
-        let edges = seek_by_values(query, &seek, anchor.as_deref(), size);
+        let edges = seek_by_values(context, query, entity, &seek, anchor.as_deref(), size);
         Ok(Self { seek, size, edges, anchor, cursors: None })
     }
 
@@ -166,7 +166,14 @@ fn anchor(query: &Select, entity: &EntityMeta, values: &[Value]) -> Result<Optio
     Ok(Some(Box::new(anchor)))
 }
 
-fn seek_by_values(query: &mut Select, seek: &Seek, anchor: Option<&Select>, size: u64) -> KeysetEdges {
+fn seek_by_values(
+    context: PlanContext<'_>,
+    query: &mut Select,
+    entity: &EntityMeta,
+    seek: &Seek,
+    anchor: Option<&Select>,
+    size: u64,
+) -> KeysetEdges {
     if seek.direction == Direction::Backward {
         for sort in &mut query.order {
             sort.descending = !sort.descending;
@@ -184,7 +191,10 @@ fn seek_by_values(query: &mut Select, seek: &Seek, anchor: Option<&Select>, size
             _ => ExprNode::value(Ok(value.clone()), sort.node.ty),
         };
         let places: Vec<_> = query.order.iter().zip(values).map(place).collect();
-        query.filter(comes_after(&query.order, &places));
+        // A term in which all rows have the place's value decides nothing, and would hide the next one from an index.
+        let is_fixed = |(sort, place): &(&SortTerm, &ExprNode)| has_one_value(context, query, entity, sort, place);
+        let fixed = query.order.iter().zip(&places).take_while(is_fixed).count();
+        query.filter(seek_condition(context, entity, &query.order[fixed..], &places[fixed..]));
         if let Some(anchor) = anchor {
             query.filter(ExprNode::condition(Op::Subquery(SubqueryUse::Exists, Box::new(anchor.clone())), Vec::new()));
         }
@@ -193,6 +203,52 @@ fn seek_by_values(query: &mut Select, seek: &Seek, anchor: Option<&Select>, size
     let first_column = query.columns.len();
     query.columns.extend(query.order.iter().map(|sort| sort.node.clone()));
     KeysetEdges::Values { first_column, types: query.order.iter().map(|sort| sort.node.ty).collect() }
+}
+
+/// Whether a filter or the tenant lets the query give only rows that have this value in a term of the order.
+fn has_one_value(
+    context: PlanContext<'_>,
+    query: &Select,
+    entity: &EntityMeta,
+    sort: &SortTerm,
+    place: &ExprNode,
+) -> bool {
+    let (Some(column), Some(value)) = (sort.node.own_column(entity), place.as_value()) else { return false };
+    let fixes_it = |filter: &ExprNode| match (&filter.op, &filter.args[..]) {
+        (Op::Compare(Comparison::Equal), [left, right]) => {
+            left.own_column(entity) == Some(column) && right.as_value() == Some(value)
+        }
+        _ => false,
+    };
+    let tenant = context.global_filters.tenant_of(&context.model.tables[entity.id]);
+    query.filters.iter().any(fixes_it) || matches!(tenant, Ok(Some((own, tenant))) if own == column && tenant == *value)
+}
+
+/// The condition that a row comes after the one with these values, in a form that lets an index start at that place.
+fn seek_condition(context: PlanContext<'_>, entity: &EntityMeta, order: &[SortTerm], values: &[ExprNode]) -> ExprNode {
+    let is_after = comes_after(order, values);
+    let ([first, _, ..], [first_value, ..]) = (order, values) else { return ExprNode::chain(&Op::All, [is_after]) };
+    let compares_plainly =
+        |(sort, place): &(&SortTerm, &ExprNode)| match (sort.node.own_column(entity), place.value_kind()) {
+            (Some(column), Some(kind)) => {
+                sort.descending == first.descending
+                    && !sort.node.nullable
+                    && kind.binds_as_given(context.dialect, Some(&context.facts[entity.id].columns[column]))
+            }
+            _ => false,
+        };
+    let width = order.iter().zip(values).take_while(compares_plainly).count();
+    if width < 2 || !context.dialect.statements.seeks_by_rows {
+        // This repeats what the alternatives say of the first term.
+        return ExprNode::chain(&Op::All, [is_past(first, first_value, Bound::Included), is_after]);
+    }
+    // With a bound on the first term alone, each batch would pass over all earlier rows that share its value.
+    let comparison = if first.descending { Comparison::AtMost } else { Comparison::AtLeast };
+    let rows = order[..width].iter().map(|sort| sort.node.clone()).chain(values[..width].iter().cloned());
+    let bound = ExprNode::condition(Op::CompareRows(comparison), rows.collect());
+    // SQLite would derive that weaker bound from the alternatives and prefer it, but it does not look into COALESCE.
+    let hidden = ExprNode::condition(Op::Coalesce, vec![is_after, ExprNode::chain(&Op::Any, [])]);
+    ExprNode::chain(&Op::All, [bound, hidden])
 }
 
 /// The condition that a row comes after the one with these values.
@@ -205,14 +261,7 @@ fn comes_after(order: &[SortTerm], values: &[ExprNode]) -> ExprNode {
         alternatives.push(ExprNode::chain(&Op::All, equal_so_far.iter().cloned().chain([is_past])));
         equal_so_far.push(if is_null_value(value) { is_null(sort) } else { compare(sort, Comparison::Equal, value) });
     }
-    let any_alternative = ExprNode::chain(&Op::Any, alternatives);
-    match (order, values) {
-        // This repeats what the alternatives say of the first term, so that an index can start at the right place.
-        ([first, _, ..], [value, ..]) => {
-            ExprNode::chain(&Op::All, [is_past(first, value, Bound::Included), any_alternative])
-        }
-        _ => ExprNode::chain(&Op::All, [any_alternative]),
-    }
+    ExprNode::chain(&Op::Any, alternatives)
 }
 
 /// Whether a row with the very value counts as past it.

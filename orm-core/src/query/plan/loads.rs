@@ -2,7 +2,7 @@
 //!
 //! | Strategy | Used for | Example |
 //! | --- | --- | --- |
-//! | [`Strategy::Join`] | a `Ref` of a few rows | `find().take(20).with(Post::AUTHOR)` |
+//! | [`Strategy::Join`] | a `Ref` of a few rows, and a `One` where a query would be another round trip | `find().take(20).with(Post::AUTHOR)` |
 //! | [`Strategy::Recursive`] | a relation that is followed to all levels | `with(Node::CHILDREN.recursive())` |
 //! | [`Strategy::Query`] | all others, and all in the plain mode | `with(Post::TAGS)` |
 //!
@@ -15,12 +15,15 @@ use std::sync::Arc;
 use super::key_columns::KeyColumns;
 use super::selection::{SelectedList, SelectionLayout};
 use super::{LoadId, PerLoad, PlanContext};
+use crate::dialect::Bundling;
+use crate::entity::def::RelationKind;
 use crate::error::{Result, error};
+use crate::facts::IndexFacts;
 use crate::keys::KeyEquality;
 use crate::metadata::{ColumnId, EntityMeta, Model, RelationId, RelationMeta, TableId, same_columns};
 use crate::query::request::{Load, ReadOptions};
 use crate::shortcuts::Shortcuts;
-use crate::statement::{ExprNode, JoinPath, JoinSpec, JoinStep, Op, RowSource, Select, SortTerm};
+use crate::statement::{ExprNode, JoinPath, JoinSpec, JoinStep, Op, RowSource, Select, SortTerm, TOO_DEEP};
 use crate::value::{ColumnType, KeyValues};
 
 /// The most relations that are joined to one query.
@@ -293,8 +296,8 @@ impl<'a> LoadPlanner<'a> {
         let relation = &owner.relations[load.relation];
         let target = &model.tables[relation.target];
         // A second row would repeat the owner. Nothing keeps the key of a view unique.
-        let finds_one_row =
-            relation.kind.holds_key() && target.view.is_none() && same_columns(&relation.remote, &target.primary_key);
+        let is_by_primary_key = relation.kind.holds_key() && same_columns(&relation.remote, &target.primary_key);
+        let finds_one_row = target.view.is_none() && (is_by_primary_key || self.is_one_worth_joining(relation));
         let has_no_options = load.query.filters.is_empty()
             && load.query.joins.is_empty()
             && !load.query.is_limited()
@@ -304,6 +307,22 @@ impl<'a> LoadPlanner<'a> {
         let has_room =
             joins < MAX_JOINS && root.columns.len() + model.entities[relation.target].read.len() <= MAX_COLUMNS;
         finds_one_row && has_no_options && has_room && can_compare_columns(self.context, owner.id, relation)
+    }
+
+    /// Whether a relation is a `One` whose own query would be another round trip, and whose live table keeps it to one row.
+    fn is_one_worth_joining(&self, relation: &RelationMeta) -> bool {
+        let PlanContext { model, facts, dialect, .. } = self.context;
+        // A key that is unique among live rows has a hidden column as one more part.
+        let has_hidden_part = |index: &IndexFacts| relation.is_unique_while_live && index.keys.last() == Some(&None);
+        let is_its_key = |index: &IndexFacts| {
+            index.is_unique
+                && index.starts_with(&relation.remote)
+                && index.keys.len() == relation.remote.len() + usize::from(has_hidden_part(index))
+        };
+        relation.kind == RelationKind::OneToOneInverse
+            && dialect.capabilities.bundling == Bundling::None
+            && !model.entities[relation.target].key.is_empty()
+            && facts[relation.target].indexes.iter().any(is_its_key)
     }
 
     fn join(&mut self, at: &mut JoinPoint<'_>, owner: &EntityMeta, load: &Load) -> Result<LoadId> {
@@ -318,10 +337,8 @@ impl<'a> LoadPlanner<'a> {
             visibility: load.query.visibility,
         };
         let path: JoinPath = [at.path, &[JoinStep::Join(Arc::new(join))]].concat();
-        let rows = JoinedRows {
-            first_column: at.root.columns.len(),
-            key: KeyColumns::in_entity(model, target, &relation.remote)?,
-        };
+        let rows =
+            JoinedRows { first_column: at.root.columns.len(), key: KeyColumns::in_entity(model, target, &target.key)? };
         let columns = ExprNode::columns(model, target.id, &target.read);
         at.root.columns.extend(columns.into_iter().map(|column| column.via(&path)));
 
@@ -406,7 +423,8 @@ impl<'a> LoadPlanner<'a> {
             levels,
             kept_rows,
             equality,
-            max_depth: load.max_depth(),
+            // A list would go round a cycle with all that is below it until the limit, but a `Ref` only with one row.
+            max_depth: load.max_depth().or(relation.kind.holds_key().then_some(TOO_DEEP)),
         })))
     }
 

@@ -16,7 +16,7 @@ use std::sync::Arc;
 
 use super::decoder::{Decoder, read_integer_key, read_key};
 use super::rows::PlanRows;
-use super::statements;
+use super::{statements, tree};
 use crate::driver::{Row, RowSink, Statement};
 use crate::entity::Record;
 use crate::error::{Error, Result, error};
@@ -44,7 +44,7 @@ pub(super) struct Loader {
     reading: Reading,
     /// The first load that has not been started. Loads are read in the plan's order, in which owners come first.
     next_load: LoadId,
-    /// An error that was met on the connection's thread, to be reported by the next call of `next_step`.
+    /// An error that is no failure of a statement, to be reported by the next call of `next_step`.
     deferred_error: Option<Error>,
 }
 
@@ -225,8 +225,14 @@ impl Loader {
                 }
                 Ok(())
             }
-            Reading::AllLevels(id) if let Some(query) = self.plan.loads[*id].related_query() => {
-                self.rows.loads[*id].take_with_its_key(query, row, 0)
+            // The load has been refused. Failing the statement would also fail the transaction that it is in.
+            Reading::AllLevels(_) if self.deferred_error.is_some() => Ok(()),
+            Reading::AllLevels(id) if let Strategy::Recursive(query) = &self.plan.loads[*id].strategy => {
+                let rows = &mut self.rows.loads[*id];
+                rows.take_with_its_key(&query.level, row, 0)?;
+                self.deferred_error =
+                    tree::check_size_so_far(self.manager.model(), &self.plan.loads[*id], query, rows).err();
+                Ok(())
             }
             Reading::AllLevels(_) | Reading::NotStarted(_) | Reading::Nothing => {
                 Err(error!(Internal, "a find was given a row that it had not asked for"))

@@ -17,21 +17,31 @@ pub(in crate::query) enum StreamStart {
     OneBatch,
 }
 
-/// Plans a stream, and ties its manager to one server.
-pub(in crate::query) async fn start_stream(manager: &mut EntityManager, request: &FindRequest) -> Result<StreamStart> {
+/// The most batches of a stream in which each batch repeats work on all rows.
+const FEW_BATCHES: u64 = 4;
+
+/// Plans a stream, and ties its manager to one server. The request is left with the filters that its batches need.
+pub(in crate::query) async fn start_stream(
+    manager: &mut EntityManager,
+    request: &mut FindRequest,
+) -> Result<StreamStart> {
     manager.check_facts().await;
     let plan = plan_stream(plan_context(manager, &manager.facts()), request)?;
-    let KeyQuery { select, key } = match plan {
+    let KeyQuery { select, key, batch_filters, repeats_work } = match plan {
         StreamPlan::Keyset => return Ok(StreamStart::Keyset),
         StreamPlan::OneBatch => return Ok(StreamStart::OneBatch),
         StreamPlan::KeysFirst(query) => *query,
     };
     pipeline::stay_on_one_server(manager);
-    let keys = StreamKeys { key, lines: String::new(), start: 0 };
-    let keys = match LongSort::of(manager.model(), manager.dialect(), &select) {
+    let keys = StreamKeys { key, lines: String::new(), start: 0, least_batch: 0 };
+    let mut keys = match LongSort::of(manager.model(), manager.dialect(), &select) {
         Some(sort) => pipeline::send_until_sorted(manager, request.options, sort, keys).await?,
         None => pipeline::send(manager, request.options, select.render(&*manager)?, keys).await?,
     };
+    request.query.filters = batch_filters;
+    if repeats_work {
+        keys.least_batch = (keys.lines.lines().count() as u64).div_ceil(FEW_BATCHES);
+    }
     Ok(StreamStart::Keys(keys))
 }
 
@@ -42,6 +52,8 @@ pub(in crate::query) struct StreamKeys {
     lines: String,
     /// Where the line of the next key starts.
     start: usize,
+    /// The fewest keys that are taken at once.
+    least_batch: u64,
 }
 
 impl StreamKeys {
@@ -49,8 +61,9 @@ impl StreamKeys {
         self.start == self.lines.len()
     }
 
-    /// Takes up to `count` keys from the front.
+    /// Takes the keys of the next batch from the front.
     pub(in crate::query) fn take(&mut self, count: u64) -> Result<Vec<KeyValues>> {
+        let count = count.max(self.least_batch);
         let mut keys = Vec::new();
         for line in self.lines[self.start..].split_inclusive('\n').take(count.try_into().unwrap_or(usize::MAX)) {
             let key = serde_json::from_str(line).ok().and_then(|json| codec::decode(&json));

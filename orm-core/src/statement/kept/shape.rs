@@ -339,7 +339,7 @@ impl<'a> TreeShape<'a> {
             Op::Outer(entity) => self.add(entity.0.identity()),
             Op::Scope(entity) => self.add(*entity),
             Op::Is(test) => self.add(*test),
-            Op::Compare(comparison) => self.add(*comparison),
+            Op::Compare(comparison) | Op::CompareRows(comparison) => self.add(*comparison),
             Op::Arithmetic(operation) => self.add(*operation),
             Op::Round(places) => self.add(*places),
             Op::Function(function) => self.add(*function),

@@ -80,6 +80,11 @@ pub(super) fn never() -> Expr {
     equal(integer(1), integer(0))
 }
 
+/// A condition that is false where this one is NULL. The planner uses no index for it, and expects half of all rows to pass.
+pub(super) fn opaque(condition: Expr) -> Expr {
+    call("COALESCE", [condition, never()])
+}
+
 /// The conditions joined by AND.
 pub(super) fn all(conditions: Vec<Expr>) -> Expr {
     chain(BinOper::And, conditions).unwrap_or_else(always)

@@ -6,6 +6,7 @@
 use sea_query::{Asterisk, Expr, Query, QueryStatementBuilder, ReturningClause};
 
 use super::custom::{self, CustomSql};
+use super::tenant::{self, Reading};
 use super::{Context, Lowering, Position, Rendered, build, column, expression, select, visibility, write_checks};
 use crate::dialect::AssignmentsSee;
 use crate::driver::{Access, Statement};
@@ -161,6 +162,7 @@ fn conditions(
         filters.push(ExprNode::condition(Op::Subquery(SubqueryUse::In, Box::new(keys)), key));
     }
 
+    tenant::choose_test(lowering, at.source, Reading::Filtered(&filters));
     let key = &model.tables[lowering.sources[at.source].table].primary_key;
     let is_by_key = !key.is_empty() && key.iter().all(|&column| filters.iter().any(|filter| filter.fixes(column)));
     let mut conditions = Vec::new();

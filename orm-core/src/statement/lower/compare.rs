@@ -5,11 +5,11 @@
 
 use std::borrow::Cow;
 
-use sea_query::{Asterisk, BinOper, Expr, Func, Query, ValueTuple};
+use sea_query::{BinOper, Expr};
 
-use super::{Lowering, Position, build, collation, column, custom, expression, insert};
+use super::{Lowering, Position, build, collation, column, custom, expression, key_lists, tenant};
 use crate::cache::RelativeTime;
-use crate::dialect::query::{Comparison, Form, KeyList, ListBinding, ListForm, padded};
+use crate::dialect::query::{Comparison, Form, ListBinding, ListForm, padded};
 use crate::error::{Result, error};
 use crate::statement::tree::{ExprNode, Op, ShortList, ValueKind, ValueList};
 use crate::value::{Spelling, Value};
@@ -54,7 +54,11 @@ pub(super) fn comparison(
         return custom::form(lowering, at, converting(form, conversion), args);
     }
     let lowered = converted(lowering, at, left, conversion)?;
-    let condition = build::binary(lowered, operator(comparison), expression::lower(lowering, at, right)?);
+    let mut compared = expression::lower(lowering, at, right)?;
+    if comparison == Comparison::Equal && kind.is_some() {
+        compared = tenant::compared_value(lowering, at, left, compared);
+    }
+    let condition = build::binary(lowered, operator(comparison), compared);
     // An index on `lower(name)` serves only a plain `LOWER`. A text that is equal to an ASCII value has none of the
     // letters at which that would cut it, so the plain test can be added without losing a row.
     if comparison == Comparison::Equal
@@ -72,6 +76,19 @@ pub(super) fn comparison(
 /// Whether the operand is compared with every value of this kind as that value is, and without a conversion.
 fn binds_as_given(lowering: &Lowering<'_>, at: &Position<'_>, operand: &ExprNode, kind: ValueKind) -> bool {
     kind.binds_as_given(lowering.context.dialect, column::facts_of(lowering, at, operand))
+}
+
+/// Compares the first half of the arguments with the second, as two rows.
+pub(super) fn row_comparison(
+    lowering: &mut Lowering<'_>,
+    at: &Position<'_>,
+    comparison: Comparison,
+    args: &[ExprNode],
+) -> Result<Expr> {
+    let (left, right) = args.split_at(args.len() / 2);
+    let left = build::row(expression::lower_each(lowering, at, left)?);
+    let right = build::row(expression::lower_each(lowering, at, right)?);
+    Ok(build::binary(left, operator(comparison), right))
 }
 
 fn operator(comparison: Comparison) -> BinOper {
@@ -130,11 +147,11 @@ pub(super) fn membership(
     if let [operand] = parts {
         return in_values(lowering, at, operand, values);
     }
-    if let Some(form) = dialect.long_list(parts.len(), values, bound) {
-        return custom::form(lowering, at, form, parts);
-    }
-    let batches = values.chunks(dialect.max_keys(parts.len()) * parts.len());
-    batches.map(|keys| in_keys(lowering, at, parts, keys)).collect::<Result<_>>().map(build::any)
+    let condition = match dialect.long_list(parts.len(), values, bound) {
+        Some(form) => custom::form(lowering, at, form, parts)?,
+        None => key_lists::membership(lowering, at, parts, values)?,
+    };
+    key_lists::without_scan(lowering, at, parts, condition, key_lists::NullParts::Any)
 }
 
 /// The condition for a short list whose values are bound as they are, and so need not be read. `None` for any other list.
@@ -157,7 +174,12 @@ fn in_short_list(
     Ok(Some(build::binary(operand, BinOper::In, Expr::tuple(items))))
 }
 
-fn in_values(lowering: &mut Lowering<'_>, at: &Position<'_>, operand: &ExprNode, values: &[Value]) -> Result<Expr> {
+pub(super) fn in_values(
+    lowering: &mut Lowering<'_>,
+    at: &Position<'_>,
+    operand: &ExprNode,
+    values: &[Value],
+) -> Result<Expr> {
     let conversion = conversion(lowering, at, operand, values);
     match lowering.context.dialect.list(values, lowering.parameters.count()) {
         ListForm::Array => {
@@ -171,47 +193,6 @@ fn in_values(lowering: &mut Lowering<'_>, at: &Position<'_>, operand: &ExprNode,
         }
         ListForm::Long(form) => custom::form(lowering, at, converting(form, conversion), std::slice::from_ref(operand)),
     }
-}
-
-/// The condition that several columns have one of the keys in `values`, which are laid end to end.
-fn in_keys(lowering: &mut Lowering<'_>, at: &Position<'_>, parts: &[ExprNode], values: &[Value]) -> Result<Expr> {
-    let context = lowering.context;
-    let mut columns = Vec::with_capacity(parts.len());
-    let mut stored = Vec::with_capacity(parts.len());
-    for part in parts {
-        let found = column::locate(lowering, at.source, part)
-            .ok_or_else(|| error!(Internal, "a part of a key in a list is not a column"))?;
-        columns.push((found.table, found.column));
-        stored.push(found.stored(context.model));
-    }
-    let keys = values.chunks(parts.len());
-    let form = if keys.len() == 1 { KeyList::Alternatives } else { context.dialect.statements.lists.of_keys() };
-    let mut rows = Query::select();
-    match form {
-        KeyList::Alternatives => {
-            let has_key = |key: &[Value]| {
-                let parts = stored.iter().zip(key);
-                let equal =
-                    parts.map(|(part, value)| build::equal(part.clone(), lowering.parameters.bind(value.clone())));
-                build::all(equal.collect())
-            };
-            return Ok(build::any(padded(keys).map(has_key).collect()));
-        }
-        KeyList::Arrays => {
-            let arrays = columns.into_iter().enumerate().map(|(part, (table, column))| {
-                insert::typed_array(lowering, table, column, keys.clone().map(|key| key[part].clone()).collect())
-            });
-            rows.from_function(Func::cust("UNNEST").args(arrays), "orm_keys");
-        }
-        KeyList::ValuesTable => {
-            let row = |key: &[Value]| {
-                ValueTuple::Many(key.iter().map(|value| lowering.parameters.stand_in(value.clone())).collect())
-            };
-            rows.from_values(padded(keys).map(row), "orm_keys");
-        }
-    }
-    rows.column(Asterisk);
-    Ok(build::in_query(build::row(stored), rows))
 }
 
 /// What a column may hold for a value, if that is not just the value.

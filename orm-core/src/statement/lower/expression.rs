@@ -5,7 +5,7 @@ use sea_query::{BinOper, CaseStatement, Expr, Func};
 use super::{
     Lowering, Position, build, bundle, collation, column, compare, custom, fragment, search, subquery, variant,
 };
-use super::{visibility, window};
+use super::{documents, visibility, window};
 use crate::cache::RelativeTime;
 use crate::dialect::query::{Aggregate, Form, Function, ListSource, OperandUse};
 use crate::error::{Error, Result, error};
@@ -43,7 +43,11 @@ pub(super) fn lower(lowering: &mut Lowering<'_>, at: &Position<'_>, node: &ExprN
         Op::Not => not(lowering, at, node.operand()?),
         Op::Is(test) => is(lowering, at, *test, node.operand()?),
         Op::HasLabel(label) => variant::has_label(lowering, at, node.operand()?, label),
+        Op::Compare(_) | Op::In(_) | Op::Includes(_) if documents::may_use_index(at, node) => {
+            documents::test(lowering, at, node)
+        }
         Op::Compare(comparison) => compare::comparison(lowering, at, *comparison, args),
+        Op::CompareRows(comparison) => compare::row_comparison(lowering, at, *comparison, args),
         Op::In(values) => compare::membership(lowering, at, args, values),
         Op::InBundle { query, columns, are_few } => {
             bundle::membership(lowering, at, args, bundle::EarlierRows { query: *query, columns, are_few: *are_few })
@@ -242,7 +246,7 @@ fn shifted_time(lowering: &mut Lowering<'_>, at: &Position<'_>, node: &ExprNode)
 }
 
 /// Lowers an operation that needs other SQL on each database to give the same result, which sea-query does not offer.
-fn by_dialect(lowering: &mut Lowering<'_>, at: &Position<'_>, node: &ExprNode) -> Result<Expr> {
+pub(super) fn by_dialect(lowering: &mut Lowering<'_>, at: &Position<'_>, node: &ExprNode) -> Result<Expr> {
     let form = dialect_form(lowering, at, node)?;
     custom::form(lowering, at, form, &node.args)
 }

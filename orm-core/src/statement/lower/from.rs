@@ -4,6 +4,7 @@ use sea_query::{Expr, JoinType, SelectStatement, TableRef};
 
 use super::select::{self, ColumnNames};
 use super::sources::SourceId;
+use super::tenant::{self, Reading};
 use super::{Lowering, Position, build, collation, column, expression, recursion, search, subquery, visibility};
 use crate::dialect::query::NO_LIMIT;
 use crate::error::{Result, error};
@@ -120,6 +121,7 @@ fn add_join(
         JoinStep::Join(spec) => (JoinType::LeftJoin, spec.visibility, &spec.filters[..]),
     };
     let at = &Position { is_in_left_join: kind == JoinType::LeftJoin, ..*at };
+    tenant::choose_test(lowering, at.source, Reading::Joined);
     let mut link = if relation.is_some() { belongs_to(lowering, at, join.from)? } else { Vec::new() };
     let mut on_target = junction_leads_to(lowering, at.source);
     on_target.extend(target_is_in_variant(lowering, at)?);

@@ -25,6 +25,7 @@
 //! | `insert`, `change`, `bundle` | INSERT, UPDATE and DELETE, and several statements as one `WITH` |
 //! | `expression`, `column`, `compare`, `variant`, `window`, `search`, `fragment` | Expressions |
 //! | `collation`, `long_text` | What MySQL needs in order to compare texts exactly and whole |
+//! | `key_lists`, `documents`, `tenant` | Forms of conditions for which the planner takes the right index |
 //! | `visibility`, `write_checks` | Tenants, soft deletion and scopes |
 //! | `sources`, `parameters` | The tables and aliases of a statement, and its values |
 //! | `build`, `custom` | Constructors for sea-query's expressions, and for SQL that it has no form for |
@@ -36,10 +37,12 @@ mod collation;
 mod column;
 mod compare;
 mod custom;
+mod documents;
 mod expression;
 mod fragment;
 mod from;
 mod insert;
+mod key_lists;
 mod long_text;
 mod order;
 mod parameters;
@@ -49,6 +52,7 @@ mod search;
 mod select;
 mod sources;
 mod subquery;
+mod tenant;
 #[cfg(test)]
 mod tests;
 mod variant;

@@ -6,7 +6,7 @@
 //!
 //! MySQL needs hits too where an UPDATE reads its own table through a copy, because the copy has no full-text index.
 
-use sea_query::{DynIden, Expr, Func, Query, SelectStatement, TableRef};
+use sea_query::{CommonTableExpression, DynIden, Expr, Func, Query, SelectStatement, TableRef};
 
 use super::sources::SourceId;
 use super::{Lowering, Position, build, column, custom};
@@ -50,7 +50,19 @@ pub(super) fn relevance(lowering: &mut Lowering<'_>, at: &Position<'_>, words: &
         return Ok(Expr::col((hits_alias(at.source), RANK)));
     }
     let mut rank = Query::select();
-    rank.column(RANK).from(hits(lowering, at.source, words)?).and_where(is_hit(lowering, at.source));
+    rank.column(RANK).and_where(is_hit(lowering, at.source));
+    match lowering.context.dialect.capabilities.full_text {
+        FullTextIndex::SeparateTable => {
+            // FTS5 counts all matches whenever it is asked for a rank. So it is asked once, and not for each row.
+            let mut all_hits = CommonTableExpression::new();
+            let rows = hits_in_index(lowering, lowering.sources[at.source].table, words)?;
+            all_hits.table_name(hits_alias(at.source)).materialized(true).query(rows);
+            rank.with_cte(all_hits).from(hits_alias(at.source));
+        }
+        FullTextIndex::Expression | FullTextIndex::HiddenColumn => {
+            rank.from(hits(lowering, at.source, words)?);
+        }
+    }
     // sea-query would write this float as the integer 0.
     Ok(Func::coalesce([Expr::from(rank), Expr::cust("0.0")]).into())
 }

@@ -5,6 +5,7 @@ use sea_query::{Query, SelectExpr, SelectStatement};
 use super::order::LengthCheck;
 use super::parameters::Parameters;
 use super::sources::SourceId;
+use super::tenant::{self, Reading};
 use super::{Context, Lowering, Position, Rendered, build, collation, expression, from, order, visibility, window};
 use crate::dialect::query::{Lock, NO_LIMIT};
 use crate::driver::Access;
@@ -199,6 +200,11 @@ fn add_where(
     enclosing: Option<SourceId>,
     query: &Select,
 ) -> Result<()> {
+    let reading = match query.from {
+        RowSource::Relation(_) => Reading::Correlated(&query.filters),
+        _ => Reading::Filtered(&query.filters),
+    };
+    tenant::choose_test(lowering, at.source, reading);
     let mut conditions = match (&query.from, enclosing) {
         (RowSource::Relation(_), Some(owner)) => from::belongs_to(lowering, at, owner)?,
         (RowSource::Same, Some(original)) => from::is_same_row(lowering, at.source, original),

@@ -8,6 +8,7 @@ use std::ops::{Index, IndexMut};
 
 use typed_index_collections::TiVec;
 
+use super::tenant::TenantTest;
 use crate::dialect::query::Words;
 use crate::error::{Result, error};
 use crate::ids::id_type;
@@ -43,6 +44,7 @@ pub(super) struct Source<'a> {
     pub(super) join: Option<JoinStep>,
     /// The search whose matches stand before this table in FROM.
     pub(super) hits: Option<Words>,
+    pub(super) tenant_test: TenantTest,
 }
 
 #[derive(Clone)]
@@ -121,6 +123,7 @@ impl<'a> Sources<'a> {
             original: None,
             join: None,
             hits: None,
+            tenant_test: TenantTest::Plain,
         })
     }
 

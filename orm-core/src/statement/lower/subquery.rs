@@ -3,7 +3,7 @@
 use sea_query::{Expr, SelectStatement};
 
 use super::select::{self, ColumnNames};
-use super::{Lowering, Position, build, expression};
+use super::{Lowering, Position, build, expression, key_lists};
 use crate::dialect::query::NO_LIMIT;
 use crate::error::{Result, error};
 use crate::statement::tree::{ExprNode, Reach, RowSource, Select, SubqueryUse};
@@ -71,7 +71,10 @@ fn reaches(
     let entity = lowering.sources[at.source].entity;
     let entity = entity.ok_or_else(|| error!(Internal, "a filter on a tree is about the row of a junction"))?;
     let condition = level.reaches(lowering.context.model, entity, reach, start)?;
-    expression::lower(lowering, at, &condition)
+    let condition = expression::lower(lowering, at, &condition)?;
+    let key = ExprNode::columns(lowering.context.model, entity.id, &entity.key);
+    // A key is NULL only as a whole, in a joined row that is missing.
+    key_lists::without_scan(lowering, at, &key, condition, key_lists::NullParts::AllOrNone)
 }
 
 /// The condition that the operands are a row of the query.

@@ -4,6 +4,7 @@
 use sea_query::{BinOper, Expr};
 
 use super::sources::SourceId;
+use super::tenant::{self, Reading};
 use super::{Context, Lowering, Position, build, column, expression, from, select};
 use crate::dialect::query::{Lock, LockStrength};
 use crate::entity::def::RelationKind;
@@ -98,17 +99,23 @@ impl<'p> ActiveFilters<'p> {
 
 /// The conditions that a row of `at.source` has to meet: those of its tenant, of soft deletion and of the scopes.
 pub(super) fn conditions(lowering: &mut Lowering<'_>, at: &Position<'_>, visibility: Visibility) -> Result<Vec<Expr>> {
-    let source = &lowering.sources[at.source];
-    let mut conditions = at.filters.tenant_conditions(lowering.context, source.table)?;
-    if let Some(entity) = source.entity {
-        conditions.extend(visibility.condition(lowering.context.model, entity));
+    let mut conditions = of_tenant(lowering, at)?;
+    if let Some(entity) = lowering.sources[at.source].entity {
+        let mut others = Vec::from_iter(visibility.condition(lowering.context.model, entity));
         if at.filters.unscoped != Some(at.source) {
-            conditions.extend(at.filters.scope_conditions(entity));
+            others.extend(at.filters.scope_conditions(entity));
         }
+        conditions.extend(expression::lower_each(lowering, at, &others)?);
     }
-    let mut conditions = expression::lower_each(lowering, at, &conditions)?;
     conditions.extend(is_latest_partner(lowering, at, visibility)?);
     Ok(conditions)
+}
+
+/// The conditions that a row of `at.source` belongs to the tenant.
+fn of_tenant(lowering: &mut Lowering<'_>, at: &Position<'_>) -> Result<Vec<Expr>> {
+    let conditions = at.filters.tenant_conditions(lowering.context, lowering.sources[at.source].table)?;
+    let conditions = expression::lower_each(lowering, at, &conditions)?;
+    Ok(tenant::conditions(lowering, at, conditions))
 }
 
 /// The condition that picks one row for a `One`, where several soft-deleted rows may have its owner's key. That is the live
@@ -125,6 +132,7 @@ fn is_latest_partner(lowering: &mut Lowering<'_>, at: &Position<'_>, visibility:
     }
 
     let rival = lowering.sources.open_table(entity.id);
+    tenant::choose_test(lowering, rival, Reading::By(&relation.remote));
     let mut later_rivals = select::one();
     later_rivals.from(from::table(lowering, at, rival));
     let mut tests = conditions(lowering, &at.on(rival), visibility)?;
@@ -190,11 +198,11 @@ pub(super) fn junction_ends(
     let is_locking = query.is_some_and(|query| query.lock.is_some());
     let mut conditions = Vec::new();
     for end in ends {
-        let of_tenant = at.filters.tenant_conditions(lowering.context, end.table)?;
-        if of_tenant.is_empty() {
+        if at.filters.tenant_conditions(lowering.context, end.table)?.is_empty() {
             continue;
         }
         let end_source = lowering.sources.open_table(end.table);
+        tenant::choose_test(lowering, end_source, Reading::By(end.columns));
         let mut found = select::one();
         found.from(from::table(lowering, at, end_source));
         let mut tests = Vec::new();
@@ -202,7 +210,7 @@ pub(super) fn junction_ends(
             let part = expression::lower(lowering, at, part)?;
             tests.push(build::equal(column::value(lowering, end_source, referenced), part));
         }
-        tests.extend(expression::lower_each(lowering, &at.on(end_source), &of_tenant)?);
+        tests.extend(of_tenant(lowering, &at.on(end_source))?);
         build::add_where(&mut found, tests);
         // Without a lock of its own, the subquery would miss a row that is newer than the transaction.
         if is_locking && lowering.context.dialect.capabilities.reads_from_snapshot {

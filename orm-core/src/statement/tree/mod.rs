@@ -44,5 +44,5 @@ pub(super) use lists::gather_lists;
 pub(crate) use op::{Op, SubqueryUse, Test};
 pub(crate) use parameter::{Parameter, ShortList, ValueKind, ValueList};
 pub(crate) use select::{Declaration, JoinPath, JoinSpec, JoinStep, Rounds, RowSource, Select, SortTerm};
-pub(crate) use walk::Reach;
+pub(crate) use walk::{Reach, TOO_DEEP};
 pub(crate) use window::{SortDirection, WindowFrame, WindowFunction, WindowSpec};

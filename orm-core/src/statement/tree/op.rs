@@ -63,6 +63,8 @@ pub(crate) enum Op {
     /// The argument, which is the tag of an embedded enum, has this label.
     HasLabel(&'static str),
     Compare(Comparison),
+    /// The first half of the arguments compares with the second as a row: by the first pair that differs.
+    CompareRows(Comparison),
     /// Two texts have the same characters, or both are NULL.
     SameText,
     /// The arguments are one of these rows, which are laid end to end.

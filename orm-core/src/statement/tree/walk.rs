@@ -7,6 +7,7 @@
 use super::select::Rounds;
 use super::{ExprNode, Op, RowSource, Select, SubqueryUse};
 use crate::dialect::query::{Arithmetic, Comparison};
+use crate::entity::MAX_NESTING;
 use crate::error::{Error, Result, error};
 use crate::metadata::{EntityMeta, Model, RelationMeta};
 use crate::value::{ColumnType, KeyValues, Value};
@@ -22,6 +23,10 @@ pub(crate) struct Reach {
 
 /// Beyond so many starts, asking whether each row is one of them costs more than a query for distinct rows.
 const FEW_STARTS: usize = 64;
+
+/// The level at which a load is refused. A walk that can count its rounds cheaply ends there, and reads no deeper rows.
+#[expect(clippy::cast_possible_truncation, reason = "the limit is small")]
+pub(crate) const TOO_DEEP: u32 = MAX_NESTING as u32 + 1;
 
 impl Select {
     /// The rows of all levels below some owners, each once for each owner that it directly belongs to. `self` is the
@@ -58,6 +63,7 @@ impl Select {
             return Err(error!(Internal, "a query that is ordered from outside has no derived table"));
         };
         level.lock = lock;
+        let max_depth = max_depth.or(Some(TOO_DEEP));
         level.recurse(owner, &onward, start, max_depth).step.filters.push(is_start.negated());
         Ok(outer)
     }
@@ -88,20 +94,31 @@ impl Select {
         start: ExprNode,
         max_depth: Option<u32>,
     ) -> &mut Rounds {
-        let mut step = self.clone();
+        let step = self.clone();
+        self.filters.push(start);
+        self.continue_with(step, owner, onward, max_depth)
+    }
+
+    /// As [`recurse`](Self::recurse), with another query for the further rounds. `max_rounds` counts the first one too.
+    fn continue_with(
+        &mut self,
+        mut step: Self,
+        owner: Vec<ExprNode>,
+        onward: &[usize],
+        max_rounds: Option<u32>,
+    ) -> &mut Rounds {
         for (part, &position) in owner.into_iter().zip(onward) {
             step.filters.push(part.compare(Comparison::Equal, self.walked(position)));
         }
-        if let Some(max_depth) = max_depth {
+        if let Some(max_rounds) = max_rounds {
             // One more column counts the rounds.
-            let depth = ExprNode::leaf(Op::Walked(self.columns.len()), ColumnType::I32, false);
-            let operands = vec![depth.clone(), ExprNode::integer(1)];
+            let round = ExprNode::leaf(Op::Walked(self.columns.len()), ColumnType::I32, false);
+            let operands = vec![round.clone(), ExprNode::integer(1)];
             self.columns.push(ExprNode::integer(1));
             step.columns.push(ExprNode::new(Op::Arithmetic(Arithmetic::Advance), operands, ColumnType::I32, false));
-            let limit = ExprNode::value(Ok(Value::Int(max_depth.into())), ColumnType::I32);
-            step.filters.push(depth.compare(Comparison::Less, limit));
+            let limit = ExprNode::value(Ok(Value::Int(max_rounds.into())), ColumnType::I32);
+            step.filters.push(round.compare(Comparison::Less, limit));
         }
-        self.filters.push(start);
         self.rounds.insert(Box::new(Rounds { step, is_distinct: false }))
     }
 
@@ -129,31 +146,22 @@ impl Select {
         let (relation, from) = self.direction(entity, reach)?;
         let key = ExprNode::columns(model, entity.id, &entity.key);
         let is_start = ExprNode::has_key(key.clone(), &values_of(start)?);
-        // The start has to pass the filters too, as every row on the way does.
-        let of_start = |columns| {
-            let filters = self.filters.iter().cloned().chain([is_start.clone()]).collect();
-            Self { from: RowSource::Table(entity.id), columns, filters, ..self.clone() }
-        };
+        let columns: Vec<_> = onward_key(model, relation).into_iter().chain(key.iter().cloned()).collect();
+        let onward: Vec<_> = (0..relation.local.len()).collect();
+        let step = Self { from, columns: columns.clone(), ..self.clone() }.unordered();
 
-        let mut is_reached = Vec::new();
-        if reach.includes_start {
-            is_reached.push(is_in(key.clone(), of_start(key.clone())));
-        }
-        if reach.max_depth != Some(0) {
-            let first_round = is_in(ExprNode::owner(model, entity.id, relation), of_start(onward_key(model, relation)));
-            let level = Self { from, columns: key.clone(), ..self.clone() };
-            let links = level.links_walked(model, relation, first_round, reach.max_depth);
-            let link_width = relation.local.len() * 2;
-            let keys = links.columns_between(link_width, link_width + key.len());
-            is_reached.push(is_in(key, keys));
-        }
-        let is_reached = ExprNode::chain(&Op::Any, is_reached);
-        if reach.includes_start {
-            Ok(is_reached)
-        } else {
-            // A cycle leads back to the start.
-            Ok(ExprNode::chain(&Op::All, [is_reached, is_start.negated()]))
-        }
+        // The first round is the start itself, which has to pass the filters as every row on the way does. With a
+        // condition of its own and an OR, no database could look the reached rows up by their keys.
+        let mut walk = Self { from: RowSource::Table(entity.id), columns, ..self.clone() }.unordered();
+        walk.filters.push(is_start.clone());
+        let max_rounds = reach.max_depth.map(|depth| depth.saturating_add(1));
+        walk.continue_with(step, ExprNode::owner(model, entity.id, relation), &onward, max_rounds).is_distinct = true;
+
+        // Under OR or NOT, PostgreSQL goes through all reached rows for each row unless it expects few enough to hash.
+        // It vastly overestimates a recursive query, but takes any number of rows for about 200 distinct ones.
+        let keys = Self { distinct: true, ..walk.columns_between(onward.len(), onward.len() + key.len()) };
+        let is_reached = is_in(key, keys);
+        Ok(if reach.includes_start { is_reached } else { ExprNode::chain(&Op::All, [is_reached, is_start.negated()]) })
     }
 
     /// The relation of this level, or its reverse if that leads in the direction of `reach`, and the rows that it has.

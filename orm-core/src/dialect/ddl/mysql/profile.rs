@@ -2,7 +2,7 @@
 //!
 //! A user sees triggers only with the right to make them.
 
-use crate::catalog::{Column, TableName, TableProfile};
+use crate::catalog::{Column, Index, TableName, TableProfile};
 use crate::dialect::Dialect;
 use crate::dialect::ddl::rows::{CatalogRows, Results, non_empty};
 use crate::value::Value;
@@ -25,7 +25,11 @@ pub(super) fn queries(tables: &[TableName]) -> Vec<(String, Vec<Value>)> {
          FROM information_schema.TABLES t LEFT JOIN information_schema.ENGINES e ON e.ENGINE = t.ENGINE \
          WHERE t.TABLE_SCHEMA = DATABASE() AND t.TABLE_NAME IN ({list})"
     );
-    vec![(columns, names.clone()), (triggers.into(), Vec::new()), (engines, names)]
+    let indexes = format!(
+        "SELECT TABLE_NAME, SEQ_IN_INDEX, COLUMN_NAME, NON_UNIQUE FROM information_schema.STATISTICS \
+         WHERE TABLE_SCHEMA = DATABASE() AND TABLE_NAME IN ({list}) ORDER BY TABLE_NAME, INDEX_NAME, SEQ_IN_INDEX"
+    );
+    vec![(columns, names.clone()), (triggers.into(), Vec::new()), (engines, names.clone()), (indexes, names)]
 }
 
 pub(super) fn read(dialect: &Dialect, tables: &[TableName], results: Vec<CatalogRows>) -> Vec<Option<TableProfile>> {
@@ -61,6 +65,17 @@ pub(super) fn read(dialect: &Dialect, tables: &[TableName], results: Vec<Catalog
             // A user who sees one trigger of a table sees them all.
             profile.hides_triggers = sees_triggers != "1" && !profile.has_triggers;
             profile.engine_without_rollback = (has_transactions == "NO").then_some(engine);
+        }
+    }
+    for [table, part, column, is_not_unique] in results.take().strings() {
+        let Some(profile) = places.get(&table.to_lowercase()).and_then(|&place| found[place].as_mut()) else {
+            continue;
+        };
+        if part == "1" {
+            profile.all_indexes.push(Index { unique: is_not_unique == "0", ..Index::default() });
+        }
+        if let Some(index) = profile.all_indexes.last_mut() {
+            index.columns.push(column);
         }
     }
     found

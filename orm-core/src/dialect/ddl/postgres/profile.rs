@@ -2,6 +2,7 @@
 
 use crate::catalog::{Column, Index, TableName, TableProfile};
 use crate::dialect::Dialect;
+use crate::dialect::ddl::documents::JsonOperators;
 use crate::dialect::ddl::rows::{CatalogRows, Results, non_empty};
 use crate::dialect::query::search_format;
 use crate::value::Value;
@@ -13,6 +14,7 @@ use crate::value::Value;
 /// 2. A column: its name, its type, whether it is computed, whether its collation is loose, its default.
 /// 3. A unique index: its definition.
 /// 4. A full-text index: its definition.
+/// 5. Any index: its definition.
 const QUERY: &str = "WITH t AS (SELECT place, c.*, c.oid || ARRAY(SELECT inhrelid FROM pg_inherits WHERE inhparent = c.oid) AS family \
     FROM unnest($1::text[], $2::text[]) WITH ORDINALITY AS w (schema, name, place) \
     JOIN pg_class c ON c.relname = w.name::name AND c.relkind IN ('r', 'p', 'v', 'm', 'f') AND CASE w.schema WHEN '' \
@@ -35,6 +37,8 @@ const QUERY: &str = "WITH t AS (SELECT place, c.*, c.oid || ARRAY(SELECT inhreli
     FROM t JOIN pg_attribute ON attrelid = t.oid JOIN pg_type y ON y.oid = atttypid WHERE attnum > 0 AND NOT attisdropped \
   UNION ALL SELECT place, 3, pg_get_indexdef(indexrelid, 0, true), '', '', '', '' FROM t JOIN pg_index ON indrelid = t.oid \
     WHERE indisunique AND indisvalid AND indexprs IS NULL \
+  UNION ALL SELECT place, 5, pg_get_indexdef(indexrelid, 0, true), '', '', '', '' FROM t JOIN pg_index ON indrelid = t.oid \
+    WHERE indisvalid \
   UNION ALL SELECT place, 4, pg_get_indexdef(indexrelid, 0, true), '', '', '', '' FROM t JOIN pg_index ON indrelid = t.oid \
     WHERE indisvalid AND (SELECT starts_with(relname, 'orm_search') FROM pg_class WHERE oid = indexrelid) ORDER BY 2";
 
@@ -71,6 +75,7 @@ pub(super) fn read(dialect: &Dialect, tables: &[TableName], results: Vec<Catalog
                 });
             }
             "4" => profile.search_format = search_format(&first),
+            "5" => profile.add_index(dialect, &first, JsonOperators::Postgres),
             _ => {
                 let form = dialect.index_form(&profile.table, &first);
                 profile.table.indexes.push(Index {

@@ -2,6 +2,7 @@
 
 use crate::catalog::{Index, TableName, TableProfile};
 use crate::dialect::Dialect;
+use crate::dialect::ddl::documents::JsonOperators;
 use crate::dialect::ddl::rows::{CatalogRows, Results};
 use crate::value::Value;
 
@@ -18,9 +19,15 @@ pub(super) fn read(dialect: &Dialect, tables: &[TableName], results: Vec<Catalog
     for [place, kind, sql] in Results::new(results).take().strings() {
         let Some(profile) = place.parse::<usize>().ok().and_then(|place| found.get_mut(place)) else { continue };
         let profile = profile.get_or_insert_default();
+        if kind == "index" {
+            profile.add_index(dialect, &sql, JsonOperators::Sqlite);
+        }
         match kind.as_str() {
             "table" if !sql.starts_with("CREATE VIRTUAL") => {
                 profile.table = super::catalog::read_table(dialect, "", &sql);
+                let primary_key =
+                    Index { columns: profile.table.primary_key.clone(), unique: true, ..Index::default() };
+                profile.all_indexes = profile.table.indexes.iter().cloned().chain([primary_key]).collect();
                 let collated =
                     profile.table.columns.iter().filter(|column| dialect.mentions(&column.options, "collate"));
                 profile.loose_columns = collated.map(|column| column.name.clone()).collect();

@@ -7,7 +7,8 @@ mod unfold;
 
 use self::unfold::{Graph, Level, Node, RelationShape};
 use super::assemble::{FieldFiller, Handover};
-use super::rows::{Links, add_key_of, records_in};
+use super::decoder::Output;
+use super::rows::{Links, LoadRows, add_key_of, records_in};
 use crate::entity::{Record, Records};
 use crate::error::{Result, error};
 use crate::hooks;
@@ -15,6 +16,9 @@ use crate::keys::{KeyEquality, KeyId, KeyIndex, KeyMap, PerKey};
 use crate::manager::EntityManager;
 use crate::metadata::Model;
 use crate::query::plan::{PlannedLoad, RecursiveQuery};
+
+/// Fewer rows than this take too little memory to be worth a check before all have arrived.
+const MANY_ROWS: usize = 1 << 15;
 
 /// The levels of a recursive load, from the one below the owners down.
 pub(super) struct Tree<'a> {
@@ -134,6 +138,40 @@ impl<'a> Tree<'a> {
         }
         Ok(())
     }
+}
+
+/// Fails if the rows that a recursive load has so far are already too deep, or make too many copies. Further rows could
+/// not mend that, so they need not be kept. It looks only when their number has doubled, and once there are many.
+pub(super) fn check_size_so_far(
+    model: &Model,
+    load: &PlannedLoad,
+    query: &RecursiveQuery,
+    rows: &mut LoadRows,
+) -> Result<()> {
+    let LoadRows { decoder, links } = rows;
+    let count = links.key_of_row.len();
+    if count < MANY_ROWS || !count.is_power_of_two() || decoder.count() != count {
+        return Ok(());
+    }
+    let relation = load.relation(model);
+    // The query itself ends a chain of `Ref`s. With limits, a later row may take the place of an earlier one.
+    let Output::Entities(records) = decoder.output() else { return Ok(()) };
+    if relation.kind.holds_key() || query.kept_rows != (0..u64::MAX) {
+        return Ok(());
+    }
+    let mut onward = Vec::with_capacity(count);
+    for row in records_in(&**records) {
+        onward.push(add_key_of(&mut links.keys, model, load.target(model), load.relation, row)?);
+    }
+    let starts: Vec<Node> = links.key_of_owner.iter().map(|&key| Node { identity: key, onward: key }).collect();
+    let graph = Graph {
+        groups: &links.groups(),
+        key_of_row: &links.key_of_row,
+        onward: &onward,
+        shape: RelationShape::List,
+        kept_rows: query.kept_rows.clone(),
+    };
+    graph.check_size(&starts, query.levels).map_err(|error| error.context(relation))
 }
 
 /// For each key, the one among `own_keys` that it is a spelling of, or else the key itself.

@@ -63,11 +63,12 @@ pub(super) struct Graph<'a> {
     pub(super) kept_rows: Range<u64>,
 }
 
-/// A node that has been placed in a level.
+/// A row that has been placed in a level. It is small, since there are millions before a tree turns out to be too large.
+#[derive(Clone, Copy)]
 struct Placed {
-    node: Node,
-    /// The position, among all placed nodes, of the one that holds it.
-    holder: Option<usize>,
+    row: u32,
+    /// The position of the entity that holds it, in the level above.
+    holder: u32,
 }
 
 impl Graph<'_> {
@@ -82,51 +83,97 @@ impl Graph<'_> {
 
     /// Up to `max_levels` levels below `starts`. If the rows end before that, the last level is an empty one.
     pub(super) fn unfold(&self, starts: &[Node], max_levels: u32) -> Result<Vec<Level>> {
-        let may_repeat = self.at_or_below_cycles();
-        let max_placed = starts.len() + self.onward.len() + MAX_COPIES;
-        let mut placed: Vec<Placed> = starts.iter().map(|&node| Placed { node, holder: None }).collect();
+        // The levels take six times the memory of the walk alone, so they are built only once they are known to fit.
+        if self.onward.len().saturating_mul(starts.len()) > MAX_COPIES || self.has_row_with_several_ways() {
+            self.check_size(starts, max_levels)?;
+        }
         let mut levels = Vec::new();
-        let mut above = 0..placed.len();
-        while !above.is_empty() && levels.len() < max_levels as usize {
+        self.walk(starts, max_levels, Some(&mut levels))?;
+        Ok(levels)
+    }
+
+    /// Fails if the tree would be too deep, or hold too many copies.
+    pub(super) fn check_size(&self, starts: &[Node], max_levels: u32) -> Result<()> {
+        self.walk(starts, max_levels, None)
+    }
+
+    /// Whether two rows lead on by one key. Otherwise each start has each row below it at most once.
+    fn has_row_with_several_ways(&self) -> bool {
+        let mut is_taken: PerKey<bool> = vec![false; self.groups.key_count()].into();
+        self.onward.iter().flatten().any(|&key| std::mem::replace(&mut is_taken[key], true))
+    }
+
+    /// Goes through the levels, and adds each to `levels` if there are any.
+    fn walk(&self, starts: &[Node], max_levels: u32, mut levels: Option<&mut Vec<Level>>) -> Result<()> {
+        let too_large =
+            || error!(InvalidQuery, "the tree would hold over {MAX_COPIES} copies of rows; give it a `max_depth`");
+        let small = |position: usize| u32::try_from(position).map_err(|_| too_large());
+        let may_repeat = self.at_or_below_cycles();
+        let mut room = self.onward.len() + MAX_COPIES;
+        let mut placed: Vec<Vec<Placed>> = Vec::new();
+        while placed.len() < max_levels as usize {
+            let holders = placed.last().map_or(starts.len(), Vec::len);
+            if holders == 0 {
+                break;
+            }
+            let rows_of = |holder: usize| match placed.last() {
+                Some(above) => self.rows_held_by(self.node_of(above[holder].row as usize)),
+                None => self.rows_held_by(starts[holder]),
+            };
+            // A vector that grows by itself would need three times the memory at its last step.
+            let most_rows: usize = (0..holders).map(|holder| rows_of(holder).len()).sum();
+            let mut here = Vec::with_capacity(most_rows.min(room));
             let mut level = Level::default();
             let mut shared_rows = HashMap::default();
-            for holder in above.clone() {
+            for holder in 0..holders {
                 let first_pick = level.picks.len();
                 let mut closes_cycle = false;
-                for &row in self.rows_held_by(placed[holder].node) {
-                    let node = self.node_of(row);
-                    if node.identity.is_some_and(|key| may_repeat[key]) && is_on_the_way(&placed, holder, node) {
+                for &row in rows_of(holder) {
+                    let identity = self.node_of(row).identity;
+                    if identity.is_some_and(|key| may_repeat[key] && self.is_on_the_way(starts, &placed, holder, key)) {
                         closes_cycle = true;
                         continue;
                     }
-                    let new_position = level.rows.len();
                     let position = match self.shape {
-                        RelationShape::Ref => *shared_rows.entry(row).or_insert(new_position),
-                        RelationShape::List => new_position,
+                        RelationShape::Ref => *shared_rows.entry(row).or_insert(here.len()),
+                        RelationShape::List => here.len(),
                     };
-                    if position == new_position {
-                        level.rows.push(row);
-                        placed.push(Placed { node, holder: Some(holder) });
+                    if position == here.len() {
+                        room = room.checked_sub(1).ok_or_else(too_large)?;
+                        here.push(Placed { row: small(row)?, holder: small(holder)? });
                     }
-                    level.picks.push(position);
+                    if levels.is_some() {
+                        level.picks.push(position);
+                    }
                 }
-                // A list just goes without that row. A `Ref` without its row would claim that the row is missing.
-                let stays_unloaded = closes_cycle && self.shape == RelationShape::Ref;
-                level.held.push(if stays_unloaded { None } else { Some(first_pick..level.picks.len()) });
-                if placed.len() > max_placed {
-                    return Err(error!(
-                        InvalidQuery,
-                        "the tree would hold over {MAX_COPIES} copies of rows; give it a `max_depth`"
-                    ));
+                if levels.is_some() {
+                    // A list just goes without that row. A `Ref` without its row would claim that the row is missing.
+                    let stays_unloaded = closes_cycle && self.shape == RelationShape::Ref;
+                    level.held.push(if stays_unloaded { None } else { Some(first_pick..level.picks.len()) });
                 }
             }
-            if levels.len() == MAX_NESTING && !level.rows.is_empty() {
+            if placed.len() == MAX_NESTING && !here.is_empty() {
                 return Err(error!(InvalidQuery, "the tree is over {MAX_NESTING} deep; give it a `max_depth`"));
             }
-            levels.push(level);
-            above = above.end..placed.len();
+            if let Some(levels) = &mut levels {
+                levels.push(Level { rows: here.iter().map(|placed| placed.row as usize).collect(), ..level });
+            }
+            here.shrink_to_fit();
+            placed.push(here);
         }
-        Ok(levels)
+        Ok(())
+    }
+
+    /// Whether the entity at `position` of the last placed level, or one of those that hold it, has this identity.
+    fn is_on_the_way(&self, starts: &[Node], placed: &[Vec<Placed>], mut position: usize, identity: KeyId) -> bool {
+        for level in placed.iter().rev() {
+            let Placed { row, holder } = level[position];
+            if self.node_of(row as usize).identity == Some(identity) {
+                return true;
+            }
+            position = holder as usize;
+        }
+        starts[position].identity == Some(identity)
     }
 
     fn node_of(&self, row: usize) -> Node {
@@ -163,12 +210,6 @@ impl Graph<'_> {
         }
         holders.into_iter().map(|count| count > 0).collect()
     }
-}
-
-/// Whether `node` is the placed node at `position`, or one of those that hold it.
-fn is_on_the_way(placed: &[Placed], position: usize, node: Node) -> bool {
-    let mut way = std::iter::successors(Some(position), |&position| placed[position].holder);
-    way.any(|position| placed[position].node.identity == node.identity)
 }
 
 #[cfg(test)]
