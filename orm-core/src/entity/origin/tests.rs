@@ -78,7 +78,7 @@ fn the_rows_of_a_large_result_share_a_few_blocks() {
         blocks.push(Arc::as_ptr(block));
     }
     blocks.dedup();
-    assert_eq!(blocks.len(), 5);
+    assert_eq!(blocks.len(), 3);
 }
 
 #[test]

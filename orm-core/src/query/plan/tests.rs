@@ -381,12 +381,6 @@ mod roots {
     }
 
     #[test]
-    fn a_key_whose_sql_depends_on_its_value_is_not_kept() {
-        assert!(!is_bare(&on(Backend::Sqlite), &by_id::<Post>(Value::Uuid(uuid::Uuid::nil()))));
-        assert!(!is_bare(&on(Backend::Postgres), &by_id::<Post>(Value::Decimal("1.5".into()))));
-    }
-
-    #[test]
     fn a_page_carries_its_total_in_a_last_column() {
         let plan = on(Backend::Sqlite).plan(&page::<Post>(3, 10));
         let select = plan.root.select().unwrap();

@@ -119,11 +119,11 @@ fn the_statements_take_a_bounded_room() {
     let source = Source::new(postgres());
     let page = |skip| Select {
         skip,
-        filters: vec![ExprNode::condition(Op::Fragment("1".repeat(20_000)), Vec::new())],
+        filters: vec![ExprNode::condition(Op::Fragment("1".repeat(10_000)), Vec::new())],
         ..ids::<User>()
     };
     assert!(!source.hits(&page(0)) && source.hits(&page(0)));
-    for skip in 1..60 {
+    for skip in 1..120 {
         source.hits(&page(skip));
     }
     assert!(!source.hits(&page(0)));
