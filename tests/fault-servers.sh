@@ -56,23 +56,7 @@ server_init() {
             --port="${SERVER_PORT[postgres]}" --username=orm --pgdata="$data" --write-recovery-conf --checkpoint=fast \
             --no-sync)
         ;;
-    pgbouncer)
-        mkdir "$data"
-        echo '"orm" "secret"' >"$data/users"
-        cat >"$data/pgbouncer.ini" <<INI
-[databases]
-* = host=127.0.0.1 port=${SERVER_PORT[postgres]}
-[pgbouncer]
-listen_addr = 127.0.0.1
-listen_port = ${SERVER_PORT[pgbouncer]}
-unix_socket_dir =
-auth_type = md5
-auth_file = $data/users
-pool_mode = transaction
-server_round_robin = 1
-max_client_conn = 500
-INI
-        ;;
+    pgbouncer) pgbouncer_init "$data" transaction orm ;;
     mysql) mysql_init ;;
     mysql_* | group?) mysql_copy "$data" ;;
     postgres_patroni?) unprivileged_folder "$data" && patroni_configuration "$1" >"$data/patroni.yml" ;;

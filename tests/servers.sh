@@ -12,6 +12,8 @@
 #   ORM_TEST_POSTGRES_VERSION   18 or 15
 #   ORM_TEST_MYSQL_VERSION      8.4, 5.7 or 9
 #   ORM_TEST_MARIADB_OPTIONS    further options for mariadbd
+#   ORM_TEST_SETTINGS           `hostile` for the settings and the role of tests/hostile-servers.sh
+#   ORM_TEST_POOLER             `session` or `transaction` to put PgBouncer in that mode before that PostgreSQL
 #   ORM_TEST_PROGRAMS           the folder into which .ci/install-servers puts PostgreSQL and MySQL
 
 read -ra SERVERS <<<"${ORM_TEST_SERVERS:-postgres mariadb mysql redis}"
@@ -75,6 +77,25 @@ mariadb_init() {
     mariadb-install-db --no-defaults --datadir="$1" --skip-test-db --innodb-log-file-size=32M "${MYSQL_STORAGE[@]}"
 }
 
+# pgbouncer_init FOLDER MODE USER
+pgbouncer_init() {
+    mkdir "$1"
+    echo "\"$3\" \"secret\"" >"$1/users"
+    cat >"$1/pgbouncer.ini" <<INI
+[databases]
+* = host=127.0.0.1 port=${SERVER_PORT[postgres]}
+[pgbouncer]
+listen_addr = 127.0.0.1
+listen_port = ${SERVER_PORT[pgbouncer]}
+unix_socket_dir =
+auth_type = md5
+auth_file = $1/users
+pool_mode = $2
+server_round_robin = 1
+max_client_conn = 500
+INI
+}
+
 mysql_init() {
     "$MYSQL_HOME/bin/mysqld" --no-defaults --initialize-insecure "${MYSQL_OPTIONS[@]}" "${MYSQL_STORAGE[@]}"
 }
@@ -111,11 +132,15 @@ mysqld_exec() {
         --init-file="$SERVERS_DIR/init.sql" "${MYSQL_STORAGE[@]}" "${@:3}"
 }
 
+redis_exec() {
+    exec redis-server --port "${SERVER_PORT[redis]}" --bind 127.0.0.1 --dir "$SERVERS_DIR/redis" --save ''
+}
+
 server_exec() {
     case $1 in
     postgres | mariadb) "$1_exec" "$1" ;;
     mysql) mysql_exec ;;
-    redis) exec redis-server --port "${SERVER_PORT[$1]}" --bind 127.0.0.1 --dir "$SERVERS_DIR/$1" --save '' ;;
+    redis) redis_exec ;;
     esac
 }
 

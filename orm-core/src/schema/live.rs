@@ -27,9 +27,25 @@ impl Schema {
 
     pub(super) async fn read_for(session: &Session, wanted: &Self) -> Result<Self> {
         let mut live = read(session).await?;
+        live.spell_views_as(wanted);
         let wanted = wanted.seen_from(&live);
         respell(session, &mut live, &wanted).await?;
         Ok(live)
+    }
+
+    /// Gives the views the entities' names for them, if the database takes those for the same. MySQL then has them in
+    /// lower case. Tables get theirs when renames are followed.
+    fn spell_views_as(&mut self, wanted: &Self) {
+        if !self.live.ignores_table_case {
+            return;
+        }
+        let definitions = self.view_definitions.iter_mut().map(|view| &mut view.name);
+        for name in definitions.chain(&mut self.live.views) {
+            let mut declared = wanted.tables.iter().chain(&wanted.view_definitions).map(|table| &table.name);
+            if let Some(same) = declared.find(|it| it.schema == name.schema && it.name.eq_ignore_ascii_case(&name.name)) {
+                name.clone_from(same);
+            }
+        }
     }
 
     /// These tables as a database names them. Those that it has as views are left out, since they are not ours to change.

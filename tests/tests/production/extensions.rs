@@ -2,7 +2,7 @@
 
 use orm_core::prelude::*;
 use orm_core::{DataSourceBuilder, Vector};
-use orm_tests::{Database, Result, refused, skip};
+use orm_tests::{Database, Result, refused};
 
 #[derive(Entity, Debug, Default, Clone)]
 #[orm(last_write_wins, index(vector, using = "hnsw"))]
@@ -21,9 +21,6 @@ fn in_schema(db: &Database, schema: &str) -> DataSourceBuilder {
 
 /// Installs the extensions in a new schema, beside the empty schema `south`.
 async fn install(db: &Database, schema: &str) -> Result {
-    if !db.is_administrator().await? {
-        return skip("this role cannot install pgvector");
-    }
     let extensions = format!("CREATE EXTENSION vector SCHEMA {schema}; CREATE EXTENSION citext SCHEMA {schema}");
     Ok(db.sql(&format!("CREATE SCHEMA south; CREATE SCHEMA {schema}; {extensions}")).await?)
 }
@@ -74,4 +71,16 @@ async fn an_extension_that_comes_after_the_connection_is_found(db: Database) {
     let south = in_schema(&db, "south").connect().await?;
     install(&db, "north").await?;
     use_vectors(&south).await?;
+}
+
+#[orm_tests::on_databases(Postgres)]
+async fn a_vector_that_is_too_long_for_an_index_is_refused(db: Database) {
+    #[derive(Entity, Debug, Clone)]
+    #[orm(last_write_wins, index(embedding, using = "hnsw"))]
+    struct Page {
+        #[orm(primary)]
+        id: i64,
+        embedding: Vector<3072>,
+    }
+    refused(db.open::<Page>().await, ErrorKind::Metadata, "pgvector indexes at most 2000");
 }

@@ -29,6 +29,8 @@ views! {
     BelowRenamed(table = "below", view = "SELECT heading AS words FROM note")
     Kept(view = "SELECT title AS words FROM note", materialized, index(words))
     KeptLoud(table = "kept", view = "SELECT upper(title) AS words FROM note", materialized, index(words))
+    Capital(table = "ShopView", view = "SELECT title AS words FROM note")
+    CapitalKept(table = "ShopTotal", view = "SELECT title AS words FROM note", materialized, index(words))
     Clash(table = "note", view = "SELECT 'a' AS words")
 }
 
@@ -101,4 +103,15 @@ async fn a_sync_does_not_drop_a_table_for_a_view(db: Database) {
     let mut way = Way::by_sync(db);
     way.to::<Short>().await?;
     way.refuses::<Clash>(&["`note` is a table"]).await?;
+}
+
+/// With `lower_case_table_names`, as in `tests/versions`, MySQL keeps these names in lower case.
+#[orm_tests::on_every_database]
+async fn a_view_with_capitals_in_its_name_is_recognised(db: Database) {
+    for mut way in Way::both(db).await? {
+        way.reach(Entities::new().entity::<Short>().entity::<Capital>().entity::<CapitalKept>()).await?;
+        way.sql("INSERT INTO note (title) VALUES ('a')").await?;
+        way.reach(Entities::new().entity::<Long>().entity::<Capital>().entity::<CapitalKept>()).await?;
+        assert_eq!(way.column("SELECT words FROM \"ShopView\"").await?, ["a"]);
+    }
 }

@@ -8,6 +8,9 @@ use crate::error::Result;
 use crate::metadata::{ColumnId, IndexDetails, IndexMeta, IndexPart};
 use crate::value::ColumnType;
 
+/// An entry of pgvector's indexes has to fit a page.
+const MOST_INDEXED_DIMENSIONS: usize = 2000;
+
 impl TableBuilder<'_> {
     pub(super) fn add_indexes(&self, table: &mut Table) -> Result<()> {
         for meta in &self.meta.indexes {
@@ -37,6 +40,9 @@ impl TableBuilder<'_> {
         if is_for_vectors(details) && self.ddl.capabilities().vectors == VectorSupport::Scanned {
             return Ok(None);
         }
+        if is_for_vectors(details) {
+            self.check_dimensions(details)?;
+        }
         let form = self.form(table, details);
         // The name comes from the form as it is declared, and not as a database adapts it, so it is the same on all.
         let kind = if meta.unique { "uq" } else { "ix" };
@@ -50,6 +56,22 @@ impl TableBuilder<'_> {
         self.ddl.adapt_index(&mut index).map_err(|reason| self.unsupported(&reason))?;
         let form = index.form.take().unwrap_or_default();
         Ok(Some(Index { columns: form.columns(), special: form.is_special(), form: form.if_needed(), ..index }))
+    }
+
+    fn check_dimensions(&self, details: &IndexDetails) -> Result<()> {
+        for part in &details.parts {
+            if let IndexPart::Column(id) = part
+                && let ColumnType::Vector(length) = self.meta.columns[*id].ty
+                && length > MOST_INDEXED_DIMENSIONS
+            {
+                return Err(self.unsupported(&format!(
+                    "`{}` has {length} dimensions, and pgvector indexes at most {MOST_INDEXED_DIMENSIONS}: ask the \
+                     model for shorter vectors, or leave the index out for an exact scan",
+                    self.meta.columns[*id].name
+                )));
+            }
+        }
+        Ok(())
     }
 
     fn form(&self, table: &Table, details: &IndexDetails) -> IndexForm {

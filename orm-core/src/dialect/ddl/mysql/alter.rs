@@ -476,6 +476,10 @@ pub(super) fn collation_clause(collation: Option<&str>) -> String {
         // MySQL 5.7 skips the comment, and its default for this character set ignores case too.
         return format!("CHARACTER SET utf8mb4 /*!80000 COLLATE {} */", super::NOCASE_8);
     }
+    if collation == Some(super::NOCASE_MARIADB) {
+        // So does MariaDB before 10.10.
+        return format!("CHARACTER SET utf8mb4 /*M!101001 COLLATE {} */", super::NOCASE_MARIADB);
+    }
     collation.map(|name| format!("CHARACTER SET {} COLLATE {name}", types::charset(name))).unwrap_or_default()
 }
 

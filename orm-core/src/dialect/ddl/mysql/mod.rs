@@ -28,6 +28,11 @@ use crate::value::Value;
 
 /// What stands for `nocase` on MySQL 8. Version 5.7 has no collation that ignores case and heeds accents.
 const NOCASE_8: &str = "utf8mb4_0900_as_ci";
+/// What stands for it on MariaDB, which has had such a collation since `NOCASE_MARIADB_SINCE`.
+const NOCASE_MARIADB: &str = "utf8mb4_uca1400_nopad_as_ci";
+const NOCASE_MARIADB_SINCE: (u32, u32, u32) = (10, 10, 1);
+/// The default for `utf8mb4` on the servers that have neither. It ignores accents too.
+const OLD_NOCASE: &str = "utf8mb4_general_ci";
 
 pub(super) struct MySql {
     pub(super) dialect: Dialect,
@@ -117,6 +122,7 @@ impl Ddl for MySql {
             }
             match self.server {
                 Server::MySql5 => adapt_to_mysql_5(table)?,
+                Server::MariaDb if self.dialect.version < NOCASE_MARIADB_SINCE => use_old_nocase(table, NOCASE_MARIADB),
                 Server::MySql8 | Server::MariaDb => {}
             }
         }
@@ -125,7 +131,7 @@ impl Ddl for MySql {
 
     fn collation(&self, name: &str) -> String {
         let collation = match (name, self.server) {
-            (NOCASE, Server::MariaDb) => "utf8mb4_uca1400_nopad_as_ci",
+            (NOCASE, Server::MariaDb) => NOCASE_MARIADB,
             // A migration is written without knowing the version, so this is only replaced where 5.7 meets it.
             (NOCASE, Server::MySql5 | Server::MySql8) => NOCASE_8,
             (other, _) => other,
@@ -228,6 +234,9 @@ impl Ddl for MySql {
             Some(collation) if to.collation != from.collation && collation == EXACT => {
                 format!("CONVERT({value} USING utf8mb4) COLLATE {PADDED_BINARY} /*!80017 COLLATE {EXACT} */")
             }
+            Some(collation) if to.collation != from.collation && collation == NOCASE_MARIADB => {
+                format!("CONVERT({value} USING utf8mb4) /*M!101001 COLLATE {NOCASE_MARIADB} */")
+            }
             // MySQL 5.7 does not know `NOCASE_8`, and the guards compare such a column by `lower`.
             Some(collation) if to.collation != from.collation && collation != NOCASE_8 => {
                 format!("CONVERT({value} USING {}) COLLATE {collation}", types::charset(collation))
@@ -329,11 +338,7 @@ impl Ddl for MySql {
 }
 
 fn adapt_to_mysql_5(table: &mut Table) -> Result<()> {
-    for column in &mut table.columns {
-        if column.collation.as_deref() == Some(NOCASE_8) {
-            column.collation = Some("utf8mb4_general_ci".into());
-        }
-    }
+    use_old_nocase(table, NOCASE_8);
     for index in &mut table.indexes {
         let Some(mut form) = index.form.take() else { continue };
         if form.keys.iter().any(|key| key.is_expression) {
@@ -346,4 +351,10 @@ fn adapt_to_mysql_5(table: &mut Table) -> Result<()> {
         index.form = form.if_needed();
     }
     Ok(())
+}
+
+fn use_old_nocase(table: &mut Table, missing: &str) {
+    for column in table.columns.iter_mut().filter(|column| column.collation.as_deref() == Some(missing)) {
+        column.collation = Some(OLD_NOCASE.into());
+    }
 }
