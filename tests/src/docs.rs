@@ -19,6 +19,9 @@ struct Testing;
 #[doc = include_str!("../../docs/production.md")]
 struct Production;
 
+#[doc = include_str!("../../docs/servers.md")]
+struct Servers;
+
 #[doc = include_str!("../../docs/scaling.md")]
 struct Scaling;
 

@@ -71,6 +71,9 @@ pub struct DataSourceOptions {
     #[serde(deserialize_with = "lenient::number")]
     statement_timeout_ms: Option<u64>,
     #[serde(deserialize_with = "lenient::number")]
+    liveness_interval_ms: Option<u64>,
+    on_connect: Vec<String>,
+    #[serde(deserialize_with = "lenient::number")]
     wait_for_database_ms: Option<u64>,
     #[serde(deserialize_with = "lenient::number")]
     assumed_replica_lag_ms: Option<u64>,
@@ -157,6 +160,12 @@ impl DataSourceOptions {
         }
         if let Some(milliseconds) = self.statement_timeout_ms.or(self.extra.statement_timeout) {
             builder = builder.statement_timeout(optional_limit(milliseconds));
+        }
+        if let Some(milliseconds) = self.liveness_interval_ms {
+            builder = builder.liveness_interval(optional_limit(milliseconds));
+        }
+        for sql in &self.on_connect {
+            builder = builder.on_connect(sql);
         }
         if let Some(milliseconds) = self.slow_statement_threshold_ms {
             builder = builder.slow_statement_threshold(optional_limit(milliseconds));

@@ -119,6 +119,13 @@ async fn each_connection_runs_on_connect_in_order(db: Database) {
     assert_eq!(try_join_all(reads).await?, [[7]; 6]);
 }
 
+#[orm_tests::on_databases(Sqlite)]
+async fn a_configuration_file_can_have_on_connect(db: Database) {
+    let file = serde_json::json!({ "url": db.url(), "on_connect": ["PRAGMA cache_size = 77"], "liveness_interval_ms": 0 });
+    let source = serde_json::from_value::<orm_core::DataSourceOptions>(file)?.builder()?.connect().await?;
+    assert_eq!(source.manager().query::<i64>("SELECT * FROM pragma_cache_size").await?, [77]);
+}
+
 #[orm_tests::on_every_database]
 async fn a_connection_whose_on_connect_fails_is_not_used(db: Database) {
     let builder = prepared(&db).await?.max_lifetime(Duration::from_millis(1)).on_connect("SELECT 1");
