@@ -42,14 +42,14 @@ impl Database {
         Ok(self.backend() == Backend::MySql && self.column("SELECT VERSION()").await?[0].starts_with("5."))
     }
 
-    /// Whether the tests' role may do anything on the server. `tests/versions` also runs them with ordinary rights.
-    pub async fn is_administrator(&self) -> Result<bool> {
+    /// Skips the test unless its role may do anything on the server. `tests/versions` also has one with ordinary rights.
+    pub async fn needs_administrator(&self) -> crate::Result {
         let query = match self.backend() {
-            Backend::Sqlite => return Ok(true),
+            Backend::Sqlite => return Ok(()),
             Backend::Postgres => "SELECT count(*) FROM pg_roles WHERE rolname = current_user AND rolsuper",
             _ => "SELECT count(*) FROM information_schema.user_privileges WHERE privilege_type = 'SUPER'",
         };
-        Ok(self.column(query).await? != ["0"])
+        if self.column(query).await? == ["0"] { crate::skip("the role has only ordinary rights") } else { Ok(()) }
     }
 
     pub fn url(&self) -> &str {

@@ -295,6 +295,7 @@ async fn a_sqlite_file_is_opened_as_its_options_say() {
 
 #[orm_tests::on_databases(Postgres, MariaDb, MySql)]
 async fn an_awkward_password_works_in_every_form_and_encoding(db: Database) {
+    db.needs_administrator().await?;
     let url = Url::parse(db.url())?;
     let host = url.host_str().unwrap();
     let port = url.port().unwrap();

@@ -48,6 +48,7 @@ async fn a_sync_hides_no_table_further_along_the_search_path(db: Database) {
 
 #[orm_tests::on_databases(Postgres)]
 async fn a_guard_that_cannot_see_all_rows_refuses(db: Database) {
+    db.needs_administrator().await?;
     db.open::<Fine>().await?;
     // A role that every server has, and that is not exempt from row security.
     db.sql(

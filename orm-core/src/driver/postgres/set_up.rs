@@ -37,6 +37,7 @@ const SET_BY_LOGIN: &[&str] = &["TimeZone", "DateStyle", "client_encoding"];
 const USUAL: &[(&str, &str)] = &[
     ("IntervalStyle", "postgres"),
     ("transform_null_equals", "off"),
+    ("backslash_quote", "safe_encoding"),
     ("xmloption", "content"),
     ("row_security", "on"),
     ("exit_on_error", "off"),
@@ -144,19 +145,16 @@ impl SetUp {
 
     /// What to set on a connection that has these values, in order.
     fn assignments(&self, values: &Values, options: LoginSettings) -> Vec<(&str, &str)> {
-        let mut assignments = Vec::new();
+        let mut assignments: Vec<(&str, &str)> = Vec::new();
+        let is_chosen = |name: &str| self.chosen.iter().any(|(chosen, _)| chosen.eq_ignore_ascii_case(name));
+        // Behind a pooler, the next transaction may get a session that another client has changed.
+        let may_differ = |name: &str, value: &str| values.get(name).is_some_and(|present| self.pgbouncer || present != value);
+        // These go first, so that a refusal of a later one does not end the connection under `exit_on_error`.
+        assignments.extend(USUAL.iter().filter(|(name, value)| !is_chosen(name) && may_differ(name, value)));
         if options == LoginSettings::Withheld {
             assignments.extend(self.chosen.iter().map(|(name, value)| (name.as_str(), value.as_str())));
         }
-        let is_chosen = |name: &str| self.chosen.iter().any(|(chosen, _)| chosen.eq_ignore_ascii_case(name));
-        let differs = |name: &str, value: &str| values.get(name).is_some_and(|present| present != value);
-        let usual = USUAL.iter().filter(|(name, _)| !is_chosen(name));
-        for &(name, value) in REQUIRED.iter().chain(usual) {
-            // Behind a pooler, the next transaction may get a session that another client has changed.
-            if differs(name, value) || is_chosen(name) || (self.pgbouncer && values.contains_key(name)) {
-                assignments.push((name, value));
-            }
-        }
+        assignments.extend(REQUIRED.iter().filter(|(name, value)| is_chosen(name) || may_differ(name, value)));
         if values.get(REPLICATION_ROLE).is_some_and(|role| role == "replica") && !is_chosen(REPLICATION_ROLE) {
             assignments.push((REPLICATION_ROLE, "origin"));
         }

@@ -166,6 +166,7 @@ async fn a_row_whose_id_changes_after_its_insert_does_not_stay(db: Database) {
 
 #[orm_tests::on_databases(MariaDb, MySql)]
 async fn a_trigger_that_the_user_cannot_see_gives_no_struct_a_wrong_id(db: Database) {
+    db.needs_administrator().await?;
     let admin = teams(&db, &[], "bigint AUTO_INCREMENT PRIMARY KEY", &[]).await?;
     let mut url = url::Url::parse(db.url())?;
     let database = url.path()[1..].to_owned();

@@ -63,6 +63,7 @@ async fn an_identity_and_a_null_that_is_not_distinct_are_keys_like_any(db: Datab
 
 #[orm_tests::on_databases(Postgres)]
 async fn an_upsert_needs_no_rights_on_the_sequence(db: Database) {
+    db.needs_administrator().await?;
     db.sql(&format!("{}; GRANT SELECT, INSERT, UPDATE ON stock TO pg_monitor", STOCK.replace("ALWAYS", "BY DEFAULT")))
         .await?;
     let url = format!("{}?options=-c%20role%3Dpg_monitor", db.url());

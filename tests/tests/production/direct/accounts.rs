@@ -7,7 +7,7 @@ use std::time::Duration;
 
 use orm_core::prelude::*;
 use orm_core::{Backend, DataSourceBuilder};
-use orm_tests::{Database, Result, refused, skip};
+use orm_tests::{Database, Result, refused};
 use url::Url;
 
 use crate::bank::Bank;
@@ -22,9 +22,7 @@ struct Account {
 
 impl Account {
     async fn create(db: &Database) -> Result<Self> {
-        if !db.is_administrator().await? {
-            return skip("this role cannot create accounts");
-        }
+        db.needs_administrator().await?;
         let database = Url::parse(db.url())?.path()[1..].to_owned();
         // MySQL takes 32 characters, and the end of the name is the random part.
         let name = format!("u{}", &database[database.len() - 20..]);

@@ -59,6 +59,23 @@ async fn the_settings_of_the_database_change_no_result(db: Database) {
     }
 }
 
+#[orm_tests::on_databases(Postgres)]
+async fn syncs_and_saves_do_not_depend_on_the_default_isolation(db: Database) {
+    for (round, level) in ["repeatable read", "serializable"].into_iter().enumerate() {
+        db.sql("DROP TABLE IF EXISTS note, player, team").await?;
+        set_for_database(&db, &[&format!("default_transaction_isolation = '{level}'")]).await?;
+        // Each but the first has to see the tables that were made while it waited for the lock.
+        let sources = try_join_all((0..4).map(|_| open(&db))).await?;
+        let saves = sources.iter().map(async |source| {
+            source.manager().save(&mut Note { id: 1, text: format!("round {round}") }).await?;
+            source.repository::<Note>().update(Note::ID.eq(1), [Note::TEXT.set("last")]).await
+        });
+        try_join_all(saves).await?;
+        let isolation = "SELECT current_setting('transaction_isolation')";
+        assert_eq!(sources[0].transaction(async |tx| tx.query::<String>(isolation).await).await?, [level]);
+    }
+}
+
 #[orm_tests::on_databases(MariaDb, MySql)]
 async fn a_write_after_a_transaction_commits_and_a_find_is_whole(db: Database) {
     let source = prepared(&db).await?.max_connections(1).connect().await?;
@@ -122,7 +139,7 @@ async fn each_connection_runs_on_connect_in_order(db: Database) {
 #[orm_tests::on_databases(Sqlite)]
 async fn a_configuration_file_can_have_on_connect(db: Database) {
     let file = serde_json::json!({ "url": db.url(), "on_connect": ["PRAGMA cache_size = 77"], "liveness_interval_ms": 0 });
-    let source = serde_json::from_value::<orm_core::DataSourceOptions>(file)?.builder()?.connect().await?;
+    let source = DataSource::from_options(serde_json::from_value(file)?)?.connect().await?;
     assert_eq!(source.manager().query::<i64>("SELECT * FROM pragma_cache_size").await?, [77]);
 }
 
