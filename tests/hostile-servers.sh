@@ -6,9 +6,11 @@ HOSTILE_POSTGRES=(
     standard_conforming_strings=off backslash_quote=off array_nulls=off transform_null_equals=on quote_all_identifiers=on
     extra_float_digits=-3 bytea_output=escape 'DateStyle=German, DMY' IntervalStyle=sql_standard client_encoding=LATIN1
     gin_fuzzy_search_limit=1 default_text_search_config=pg_catalog.german xmloption=document row_security=off
-    exit_on_error=on default_transaction_deferrable=on
+    default_transaction_deferrable=on
     plan_cache_mode=force_generic_plan client_min_messages=error
 )
+# Behind a pooler in transaction mode, nothing can be set for a statement outside a transaction.
+[[ ${ORM_TEST_POOLER:-} == transaction ]] || HOSTILE_POSTGRES+=(exit_on_error=on)
 
 # A server takes `--loose-` options only if it knows them, so MySQL and MariaDB share this list.
 HOSTILE_MYSQL=(

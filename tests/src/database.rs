@@ -56,6 +56,17 @@ impl Database {
         self.0.database.url()
     }
 
+    /// The URL with further parameters.
+    pub fn url_with(&self, parameters: &str) -> String {
+        let separator = if self.url().contains('?') { '&' } else { '?' };
+        format!("{}{separator}{parameters}", self.url())
+    }
+
+    /// Whether the URL leads to PgBouncer in transaction mode.
+    pub fn is_behind_pgbouncer(&self) -> bool {
+        self.url().contains("pgbouncer=true")
+    }
+
     pub fn builder(&self) -> DataSourceBuilder {
         self.0.database.builder().plain_mode(is_plain_mode())
     }

@@ -226,7 +226,7 @@ async fn options_deserialize_inside_other_settings() {
 
 #[orm_tests::on_databases(Postgres, MariaDb, MySql)]
 async fn the_parameters_of_other_tools_are_honoured(db: Database) {
-    let connect = async |parameters| DataSource::builder(format!("{}?{parameters}", db.url())).connect().await;
+    let connect = async |parameters| DataSource::builder(db.url_with(parameters)).connect().await;
     assert_eq!(connect("connection_limit=3&pool_timeout=10&connect_timeout=5").await?.pool_status().max_connections, 3);
     // No server here has a certificate that could be trusted, so each of these fails unless it is dropped.
     for strict in ["ssl=true", "sslaccept=strict", "sslmode=verify-full&sslrootcert=system"] {
@@ -243,7 +243,7 @@ async fn the_parameters_of_other_tools_are_honoured(db: Database) {
 /// No server here has a certificate that could be trusted, so a connection that opens has not checked it.
 #[orm_tests::on_databases(Postgres, MariaDb, MySql)]
 async fn each_way_to_ask_for_tls_is_honoured(db: Database) {
-    let plain = format!("{}?sslmode=disable", db.url());
+    let plain = db.url_with("sslmode=disable");
     for options in [
         json!({ "url": db.url(), "extra": { "ssl": { "rejectUnauthorized": true } } }),
         json!({ "url": db.url(), "ssl": { "rejectUnauthorized": false }, "extra": { "ssl": true } }),

@@ -15,8 +15,7 @@ struct Chunk {
 }
 
 fn in_schema(db: &Database, schema: &str) -> DataSourceBuilder {
-    let separator = if db.url().contains('?') { '&' } else { '?' };
-    orm_tests::builder(format!("{}{separator}schema={schema}", db.url())).entity::<Chunk>()
+    orm_tests::builder(db.url_with(&format!("schema={schema}"))).entity::<Chunk>()
 }
 
 /// Installs the extensions in a new schema, beside the empty schema `south`.

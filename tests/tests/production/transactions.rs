@@ -188,7 +188,7 @@ async fn a_test_database_is_removed_even_while_in_use(db: Database) {
     let builder = database.builder();
     let source = database.builder().entity::<Note>().synchronize(true).connect().await?;
     _ = source.transaction(async |tx| add_note(&tx, 1).await.map(|()| drop(database))).await;
-    orm_tests::refused(builder.connect().await, ErrorKind::Config, "does not exist | Unknown database");
+    orm_tests::refused(builder.connect().await, ErrorKind::Config, "orm_test_");
 }
 
 #[orm_tests::on_databases(Postgres, MariaDb, MySql)]

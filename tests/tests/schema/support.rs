@@ -52,14 +52,19 @@ impl Way {
     }
 
     pub fn by_migrations(db: Database) -> Result<Self> {
+        if db.is_behind_pgbouncer() {
+            return orm_tests::skip("migrations need a session of their own");
+        }
         let history =
             History { folder: TempDir::new()?, snapshots: vec![Schema::default().to_json()?], impossibility: None };
         Ok(Self { db, history: Some(history) })
     }
 
+    /// Behind PgBouncer in transaction mode, where migrations are refused, both go by sync.
     pub async fn both(db: Database) -> Result<[Self; 2]> {
         let second = Database::create(db.backend(), db.url()).await?;
-        Ok([Self::by_sync(db), Self::by_migrations(second)?])
+        let second = if db.is_behind_pgbouncer() { Self::by_sync(second) } else { Self::by_migrations(second)? };
+        Ok([Self::by_sync(db), second])
     }
 
     pub fn migrates(&self) -> bool {

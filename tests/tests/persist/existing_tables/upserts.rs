@@ -66,7 +66,7 @@ async fn an_upsert_needs_no_rights_on_the_sequence(db: Database) {
     db.needs_administrator().await?;
     db.sql(&format!("{}; GRANT SELECT, INSERT, UPDATE ON stock TO pg_monitor", STOCK.replace("ALWAYS", "BY DEFAULT")))
         .await?;
-    let url = format!("{}?options=-c%20role%3Dpg_monitor", db.url());
+    let url = db.url_with("options=-c%20role%3Dpg_monitor");
     let stocks = orm_tests::builder(url).entity::<Stock>().connect().await?.repository::<Stock>();
     stocks.upsert(&mut Stock { id: 1, sku: "b".into(), units: 2, region: None }, Stock::ID).await?;
     assert_eq!(lines(&db, "SELECT id, sku FROM stock").await?, ["1 b"]);
