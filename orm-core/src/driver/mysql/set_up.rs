@@ -86,6 +86,7 @@ const FACTS: &[&str] = &[
     "auto_increment_increment",
     "read_only",
     "innodb_read_only",
+    "default_storage_engine",
     "log_bin",
     "binlog_format",
     "wsrep_on",
@@ -164,6 +165,10 @@ impl Variables {
                 let is_bare = value == "DEFAULT" && name == "system_versioning_asof" || value.parse::<u64>().is_ok();
                 assignments.push(if is_bare { format!("{name} = {value}") } else { format!("{name} = '{value}'") });
             }
+        }
+        // A table that a migration makes without naming its engine would have neither transactions nor foreign keys.
+        if matches!(self.get("default_storage_engine"), Some("MyISAM" | "Aria" | "MEMORY")) {
+            assignments.push("default_storage_engine = InnoDB".to_owned());
         }
         // A find would give rows that are never committed.
         if let Some(name) = ISOLATION.iter().find(|name| self.get(name) == Some("READ-UNCOMMITTED")) {
