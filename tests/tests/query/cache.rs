@@ -229,6 +229,9 @@ async fn a_migration_outdates_the_cache_of_its_data_source(db: Database) {
         }
     }
 
+    if db.is_behind_pgbouncer() {
+        return orm_tests::skip("migrations need a session of their own");
+    }
     let source = db.builder().entity::<Visit>().synchronize(true).connect().await?;
     source.manager().insert(&mut Visit { id: 1, at: chrono::Utc::now() }).await?;
     let ids = || source.repository::<Visit>().find().cache(HOUR).select(Visit::ID);
