@@ -28,6 +28,10 @@ fn newest(project: &Project) -> (String, String) {
 
 #[orm_tests::on_databases(Postgres, MariaDb, MySql)]
 async fn a_migration_steps_back_from_a_lock_and_says_whose_it_is(db: Database) {
+    if db.backend() != Backend::Postgres {
+        // MySQL shows transactions only to an account with the right `PROCESS`.
+        db.needs_administrator().await?;
+    }
     let project = shop::open(&db, 1).await?;
     let source = db.builder().connect().await?;
     project.app("column", "generate stock").ok();
