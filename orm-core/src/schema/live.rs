@@ -42,7 +42,8 @@ impl Schema {
         let definitions = self.view_definitions.iter_mut().map(|view| &mut view.name);
         for name in definitions.chain(&mut self.live.views) {
             let mut declared = wanted.tables.iter().chain(&wanted.view_definitions).map(|table| &table.name);
-            if let Some(same) = declared.find(|it| it.schema == name.schema && it.name.eq_ignore_ascii_case(&name.name)) {
+            if let Some(same) = declared.find(|it| it.schema == name.schema && it.name.eq_ignore_ascii_case(&name.name))
+            {
                 name.clone_from(same);
             }
         }

@@ -126,9 +126,9 @@ impl PostgresClient {
     /// Follows a job that has taken the connection's settings away, or has changed an extension.
     async fn catch_up_with(&mut self, job: &mut Job) -> Result<(), JobFailure> {
         if job.starts_with(&["RESET", "DISCARD"]) && job.second_word_is("ALL") {
-            if job.in_transaction || !self.host.pgbouncer {
-                self.script(self.settings.script().to_owned()).await?;
-            }
+            let keeps_settings = job.in_transaction || !self.host.pgbouncer;
+            let script = if keeps_settings { self.settings.script() } else { "" };
+            self.script(format!("{}{script}", set_up::AS_AT_LOGIN)).await?;
         } else if job.second_word_is("EXTENSION") {
             self.host.extension_changes.fetch_add(1, Relaxed);
             if job.in_transaction {

@@ -33,6 +33,9 @@ const REQUIRED: &[(&str, &str)] = &[
 /// sqlx sends these with the login, and poolers keep track of them.
 const SET_BY_LOGIN: &[&str] = &["TimeZone", "DateStyle", "client_encoding"];
 
+/// A pooler makes those with `SET`, so behind one a `RESET ALL` takes them away too.
+pub(super) const AS_AT_LOGIN: &str = "SET TimeZone = 'UTC'; SET DateStyle = 'ISO, MDY'; SET client_encoding = 'UTF8'; ";
+
 /// The settings that get their usual values, unless the application chooses others.
 const USUAL: &[(&str, &str)] = &[
     ("IntervalStyle", "postgres"),
@@ -148,11 +151,15 @@ impl SetUp {
         let mut assignments: Vec<(&str, &str)> = Vec::new();
         let is_chosen = |name: &str| self.chosen.iter().any(|(chosen, _)| chosen.eq_ignore_ascii_case(name));
         // Behind a pooler, the next transaction may get a session that another client has changed.
-        let may_differ = |name: &str, value: &str| values.get(name).is_some_and(|present| self.pgbouncer || present != value);
+        let may_differ =
+            |name: &str, value: &str| values.get(name).is_some_and(|present| self.pgbouncer || present != value);
         // These go first, so that a refusal of a later one does not end the connection under `exit_on_error`.
         assignments.extend(USUAL.iter().filter(|(name, value)| !is_chosen(name) && may_differ(name, value)));
         if options == LoginSettings::Withheld {
-            assignments.extend(self.chosen.iter().map(|(name, value)| (name.as_str(), value.as_str())));
+            // On a direct connection too, the login's own values outweigh those in the options.
+            let is_open = |name: &str| !SET_BY_LOGIN.iter().any(|fixed| fixed.eq_ignore_ascii_case(name));
+            let chosen = self.chosen.iter().map(|(name, value)| (name.as_str(), value.as_str()));
+            assignments.extend(chosen.filter(|(name, _)| is_open(name)));
         }
         assignments.extend(REQUIRED.iter().filter(|(name, value)| is_chosen(name) || may_differ(name, value)));
         if values.get(REPLICATION_ROLE).is_some_and(|role| role == "replica") && !is_chosen(REPLICATION_ROLE) {

@@ -138,7 +138,8 @@ async fn each_connection_runs_on_connect_in_order(db: Database) {
 
 #[orm_tests::on_databases(Sqlite)]
 async fn a_configuration_file_can_have_on_connect(db: Database) {
-    let file = serde_json::json!({ "url": db.url(), "on_connect": ["PRAGMA cache_size = 77"], "liveness_interval_ms": 0 });
+    let file =
+        serde_json::json!({ "url": db.url(), "on_connect": ["PRAGMA cache_size = 77"], "liveness_interval_ms": 0 });
     let source = DataSource::from_options(serde_json::from_value(file)?)?.connect().await?;
     assert_eq!(source.manager().query::<i64>("SELECT * FROM pragma_cache_size").await?, [77]);
 }
