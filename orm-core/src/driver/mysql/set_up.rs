@@ -202,6 +202,13 @@ impl SetUp {
                 StatementTimeout::ByKill => {}
             }
         }
+        // MySQL 5.7 has this off by default, and lets only an administrator set it. That must not keep others out.
+        if let Some(at) = assignments.iter().position(|it| it.starts_with("explicit_defaults_for_timestamp")) {
+            match connection.execute(AssertSqlSafe(format!("SET {}", assignments.remove(at)))).await.map_err(translate) {
+                Err(failure) if failure.is_broken => return Err(failure),
+                Ok(_) | Err(_) => {}
+            }
+        }
         if !assignments.is_empty() {
             let outcome = connection.execute(AssertSqlSafe(format!("SET {}", assignments.join(", ")))).await;
             outcome.map_err(|cause| refused_setting(translate(cause)))?;

@@ -156,7 +156,8 @@ async fn a_cascade_can_be_longer_than_the_server_follows(db: Database) {
         }
         assert_eq!(manager.count::<Reply>().await?, 0, "way {way}");
     }
-    if db.backend() != Backend::Postgres {
+    // MySQL 5.7 does not refuse this statement.
+    if db.backend() != Backend::Postgres && !db.is_old_mysql().await? {
         chain(&manager, length).await?;
         let raw = manager.execute("DELETE FROM topic").await;
         refused(raw, ErrorKind::ForeignKeyViolation, "levels; write the deepest rows first");
