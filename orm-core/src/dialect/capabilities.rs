@@ -44,8 +44,10 @@ pub struct Capabilities {
     /// An `EXISTS` or `IN` in the condition of a LEFT JOIN may repeat rows, or let through rows that fail it, once the
     /// planner has turned it into a semijoin. That is a bug, seen in MySQL 8.4.
     pub(crate) misplans_semijoins_in_left_joins: bool,
-    /// A SELECT with both DISTINCT and HAVING may lose rows that pass. That is a bug, seen in MySQL 8.4.
+    /// A SELECT with both DISTINCT and HAVING may lose rows that pass. That is a bug, seen in MySQL 5.7 and 8.4.
     pub(crate) misplans_distinct_with_having: bool,
+    /// In `CASE a WHEN b`, the parameters of `a` and of the arms get each other's values. That is a bug in MySQL 5.7.
+    pub(crate) misorders_case_parameters: bool,
     /// A subquery in IN may run more than once, and so lock more rows than its limit, unless it is made an array.
     pub(crate) may_repeat_subqueries: bool,
     /// How many characters of a text an ORDER BY looks at for certain, or `None` if it looks at all of them.

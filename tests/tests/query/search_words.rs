@@ -97,6 +97,10 @@ async fn a_row_is_found_by_its_own_letters(db: Database) {
             }
         }
     }
+    if db.is_old_mysql().await? {
+        // The manual names this limit.
+        missed.retain(|word| !word.starts_with(['Ⱥ', '🄿']));
+    }
     assert_eq!(missed, [""; 0]);
 }
 

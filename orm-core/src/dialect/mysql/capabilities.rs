@@ -25,7 +25,8 @@ pub(super) fn at(version: Version) -> Capabilities {
         derived_tables_see_out: version >= (8, 0, 14),
         loses_filters_inside_in: version >= (8, 0, 0),
         misplans_semijoins_in_left_joins: version >= (8, 0, 0),
-        misplans_distinct_with_having: version >= (8, 0, 0),
+        misplans_distinct_with_having: true,
+        misorders_case_parameters: version < (8, 0, 0),
         may_repeat_subqueries: false,
         // `max_sort_length` is 1,024 bytes by default, and a character takes up to four.
         sorted_characters: Some(256),

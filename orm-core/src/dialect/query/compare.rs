@@ -41,7 +41,7 @@ impl Dialect {
 
     /// The position of the label `{0}` among the enum's variants, from 0.
     pub(crate) fn enum_rank(&self, variants: &EnumType) -> Form {
-        let rank = case_over_labels(variants, |rank| format!(" WHEN ? THEN {rank}"));
+        let rank = self.case_over_labels(variants, |rank| format!(" WHEN ? THEN {rank}"));
         if !variants.has_other {
             return rank;
         }
@@ -52,15 +52,23 @@ impl Dialect {
 
     /// The label of the variant at the position `{0}`.
     pub(crate) fn enum_label(&self, variants: &EnumType) -> Form {
-        case_over_labels(variants, |rank| format!(" WHEN {rank} THEN ?"))
+        self.case_over_labels(variants, |rank| format!(" WHEN {rank} THEN ?"))
     }
-}
 
-/// A `CASE {0}` with one arm for each label. The arm is given the label's position, and has a `?` for the label.
-fn case_over_labels(variants: &EnumType, arm: impl Fn(usize) -> String) -> Form {
-    let arms: String = (0..variants.labels.len()).map(arm).collect();
-    let labels: Vec<Value> = variants.labels.iter().map(|&label| Value::Text(label.to_owned())).collect();
-    Form::new(format!("CASE {{0}}{arms} END"), labels)
+    /// A `CASE {0}` with one arm for each label. The arm is given the label's position, and has a `?` for the label.
+    fn case_over_labels(&self, variants: &EnumType, arm: impl Fn(usize) -> String) -> Form {
+        let arms: String = (0..variants.labels.len()).map(arm).collect();
+        let labels: Vec<Value> = variants.labels.iter().map(|&label| Value::Text(label.to_owned())).collect();
+        Form::new(self.case_of_operand(&arms), labels)
+    }
+
+    /// A `CASE` that compares `{0}` with the value in each of the arms, which read ` WHEN a THEN b`.
+    pub(super) fn case_of_operand(&self, arms: &str) -> String {
+        if self.capabilities.misorders_case_parameters {
+            return format!("CASE{} END", arms.replace(" WHEN ", " WHEN ({0}) = "));
+        }
+        format!("CASE {{0}}{arms} END")
+    }
 }
 
 #[cfg(test)]

@@ -86,7 +86,7 @@ impl Dialect {
             ColumnType::Date | ColumnType::Time | ColumnType::DateTime | ColumnType::Timestamp | ColumnType::Uuid => {
                 parsed()
             }
-            ColumnType::Enum(variants) => label_of_serde_name(variants).with_operand(0, &extract(JsonKind::Text)),
+            ColumnType::Enum(variants) => label_of_serde_name(self, variants).with_operand(0, &extract(JsonKind::Text)),
             _ if ty.is_integer() => extract(JsonKind::ExactNumber),
             _ => extract(JsonKind::Text),
         }
@@ -154,13 +154,14 @@ impl Dialect {
 }
 
 /// The label of the variant that serde writes as the text `{0}`. Any other text, such as a label, stays as it is.
-fn label_of_serde_name(variants: &EnumType) -> Form {
+fn label_of_serde_name(dialect: &Dialect, variants: &EnumType) -> Form {
     let renamed = variants.serde_spellings().filter(|(name, label)| name != label);
     let values: Vec<_> = renamed.flat_map(<[&str; 2]>::from).map(|text| Value::Text(text.to_owned())).collect();
     if values.is_empty() {
         return "{0}".into();
     }
-    Form::new(format!("CASE {{0}}{} ELSE {{0}} END", " WHEN ? THEN ?".repeat(values.len() / 2)), values)
+    let arms = " WHEN ? THEN ?".repeat(values.len() / 2) + " ELSE {0}";
+    Form::new(dialect.case_of_operand(&arms), values)
 }
 
 /// A path in the notation of the SQL standard, such as `$."tags"[0]`.
