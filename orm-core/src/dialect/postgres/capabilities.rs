@@ -24,7 +24,7 @@ pub(super) fn at(version: Version) -> Capabilities {
         loses_filters_inside_in: false,
         misplans_semijoins_in_left_joins: false,
         misplans_distinct_with_having: false,
- misorders_case_parameters: false,
+        misorders_case_parameters: false,
         may_repeat_subqueries: true,
         sorted_characters: None,
         exact_collation: None,

@@ -23,7 +23,7 @@ pub(super) const CAPABILITIES: Capabilities = Capabilities {
     loses_filters_inside_in: false,
     misplans_semijoins_in_left_joins: false,
     misplans_distinct_with_having: false,
- misorders_case_parameters: false,
+    misorders_case_parameters: false,
     may_repeat_subqueries: false,
     sorted_characters: None,
     exact_collation: None,

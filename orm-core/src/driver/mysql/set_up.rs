@@ -204,7 +204,8 @@ impl SetUp {
         }
         // MySQL 5.7 has this off by default, and lets only an administrator set it. That must not keep others out.
         if let Some(at) = assignments.iter().position(|it| it.starts_with("explicit_defaults_for_timestamp")) {
-            match connection.execute(AssertSqlSafe(format!("SET {}", assignments.remove(at)))).await.map_err(translate) {
+            match connection.execute(AssertSqlSafe(format!("SET {}", assignments.remove(at)))).await.map_err(translate)
+            {
                 Err(failure) if failure.is_broken => return Err(failure),
                 Ok(_) | Err(_) => {}
             }
