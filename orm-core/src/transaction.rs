@@ -126,6 +126,12 @@ impl TransactionBuilder {
         self
     }
 
+    /// Says that the work locks what it reads, so that it needs no snapshot, whatever the server's default is.
+    pub(crate) fn locking_its_reads(mut self) -> Self {
+        self.mode.locks_its_reads = true;
+        self
+    }
+
     /// Runs `work` as [`EntityManager::transaction`] does.
     ///
     /// # Errors

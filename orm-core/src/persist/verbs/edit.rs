@@ -28,7 +28,8 @@ impl EntityManager {
         if self.in_transaction() {
             return self.edit_in_transaction(key, change).await;
         }
-        self.transaction(async move |manager| manager.edit_in_transaction(key, change).await).await
+        let transaction = self.transaction_builder().locking_its_reads();
+        transaction.run(async move |manager| manager.edit_in_transaction(key, change).await).await
     }
 
     async fn edit_in_transaction<E: Entity>(&self, key: E::Key, change: impl FnOnce(&mut E)) -> Result<E> {

@@ -76,6 +76,15 @@ async fn syncs_and_saves_do_not_depend_on_the_default_isolation(db: Database) {
     }
 }
 
+#[orm_tests::on_databases(Postgres)]
+async fn edits_at_once_take_turns_where_the_default_is_repeatable_read(db: Database) {
+    set_for_database(&db, &["default_transaction_isolation = 'repeatable read'"]).await?;
+    let notes = open(&db).await?.repository::<Note>();
+    notes.save(&mut Note { id: 1, text: String::new() }).await?;
+    try_join_all((0..16).map(|_| notes.edit(1, |note| note.text.push('x')))).await?;
+    assert_eq!(notes.find_by_id(1).or_fail().await?.text.len(), 16);
+}
+
 #[orm_tests::on_databases(MariaDb, MySql)]
 async fn a_write_after_a_transaction_commits_and_a_find_is_whole(db: Database) {
     let source = prepared(&db).await?.max_connections(1).connect().await?;
