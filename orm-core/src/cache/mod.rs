@@ -31,7 +31,7 @@ use self::memory::MemoryStore;
 pub(crate) use self::redis::RedisSettings;
 pub(crate) use self::tables::Tables;
 use crate::dialect::Syntax;
-use crate::driver::{Session, Statement};
+use crate::driver::Statement;
 use crate::error::Result;
 use crate::metadata::{Model, PerTable, TableId};
 use crate::value::{Value, codec};
@@ -39,7 +39,7 @@ use crate::value::{Value, codec};
 pub(crate) type CachedRows = Arc<Vec<Vec<Value>>>;
 
 /// A hash of a statement, its values and the lifetime that was asked for.
-type EntryKey = [u8; 32];
+pub(crate) type EntryKey = [u8; 32];
 
 /// The options of a data source that the cache acts on.
 #[derive(Clone)]
@@ -107,20 +107,16 @@ impl Cache {
         }))
     }
 
-    /// The rows of a statement that reads `tables`, no older than `lifetime`.
+    /// The rows that `read` gives from `tables`, no older than `lifetime`. It has to read from the primary, because a
+    /// replica that lags would put old rows under the new versions.
     pub(crate) async fn rows(
         &self,
-        session: &Session,
-        statement: Statement,
+        key: EntryKey,
         tables: &Tables,
-        relative_times: &[RelativeTime],
         lifetime: Duration,
+        read: impl Future<Output = Result<Vec<Vec<Value>>>>,
     ) -> Result<CachedRows> {
-        let key = entry_key(&statement, relative_times, lifetime);
         let tables = tables.among(&self.tables);
-        // A replica that lags would put old rows under the new versions.
-        let session = session.on_primary();
-        let read = session.rows(statement);
         if tables.iter().any(|&table| self.is_being_written(table)) {
             return read.await.map(Arc::new);
         }
@@ -152,7 +148,12 @@ pub(crate) struct RelativeTime {
     pub(crate) from_now: chrono::TimeDelta,
 }
 
-fn entry_key(statement: &Statement, relative_times: &[RelativeTime], lifetime: Duration) -> EntryKey {
+/// The key of the one entry for several statements, which have these keys by themselves.
+pub(crate) fn joint_key(keys: &[EntryKey]) -> EntryKey {
+    Sha256::digest(keys.as_flattened()).into()
+}
+
+pub(crate) fn entry_key(statement: &Statement, relative_times: &[RelativeTime], lifetime: Duration) -> EntryKey {
     // "A day ago" has another value at each call, and is still the same query. So it counts by its distance from now.
     let mut params = statement.params.clone();
     let mut distances = String::new();

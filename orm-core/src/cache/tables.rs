@@ -24,6 +24,13 @@ impl Tables {
         }
     }
 
+    pub(crate) fn add_all(&mut self, other: &Self) {
+        self.has_unknown |= other.has_unknown;
+        for &table in &other.known {
+            self.add(table);
+        }
+    }
+
     /// Notes a piece of the application's own SQL.
     pub(crate) fn add_unknown(&mut self) {
         self.has_unknown = true;

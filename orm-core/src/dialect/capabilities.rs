@@ -41,9 +41,22 @@ pub struct Capabilities {
     /// Under OR or CASE, `x IN (SELECT c FROM derived WHERE ..)` may lose its WHERE, if the server has to make the rows
     /// of `derived` first. That is a bug, seen in MySQL 8.4.
     pub(crate) loses_filters_inside_in: bool,
-    /// An `EXISTS` or `IN` in the condition of a LEFT JOIN may repeat rows, or let through rows that fail it, once the
-    /// planner has turned it into a semijoin. That is a bug, seen in MySQL 8.4.
-    pub(crate) misplans_semijoins_in_left_joins: bool,
+    /// An `EXISTS` or `IN` in the condition of a join may repeat rows, or let through rows that fail it, once the
+    /// planner has turned it into a semijoin. That is a bug, seen in MySQL 8.4 and MariaDB 10.11.
+    pub(crate) misplans_semijoins_in_joins: bool,
+    /// Where the planner knows that a query has one row, a window's frame has that row even if it should be empty. That
+    /// is a bug, seen in MySQL 8.4.
+    pub(crate) ignores_frames_of_one_row: bool,
+    /// A decimal parameter has 30 places unless it is cast, and so has each result that is computed from it.
+    pub(crate) widens_decimal_parameters: bool,
+    /// Two windows may share one sort although they differ, if the keys of a third are the start of those of both. And a
+    /// window without a frame gets that of the last window inside its keys. An expression around a window is not
+    /// computed beside a count of distinct values, and an `IN` may not see the window on its left. Those are bugs, seen in
+    /// MariaDB 10.11.
+    pub(crate) mixes_up_windows: bool,
+    /// An `IN` whose subquery is materialized finds nothing for a bare aggregate on its left. It also keeps its answer for
+    /// a NULL from the last run of a prepared statement. Those are bugs, seen in MariaDB 10.11.
+    pub(crate) mismaterializes_in: bool,
     /// A SELECT with both DISTINCT and HAVING may lose rows that pass. That is a bug, seen in MySQL 5.7 and 8.4.
     pub(crate) misplans_distinct_with_having: bool,
     /// In `CASE a WHEN b`, the parameters of `a` and of the arms get each other's values. That is a bug in MySQL 5.7.

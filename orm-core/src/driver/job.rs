@@ -156,7 +156,7 @@ impl Job {
     /// Whether to keep the prepared statement. A large batch seldom comes again, and takes megabytes.
     #[cfg_attr(not(any(feature = "sqlite", feature = "mysql")), expect(dead_code, reason = "PostgreSQL takes arrays"))]
     pub(super) fn is_worth_caching(&self) -> bool {
-        self.statement.params.len() <= KEPT_PARAMETERS
+        self.statement.params.len() <= KEPT_PARAMETERS && !self.statement.is_single_use
     }
 
     /// Gives the sink back. The job owns it, because the job may move to another task or thread.

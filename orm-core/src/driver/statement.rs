@@ -19,6 +19,8 @@ pub(crate) struct Statement {
     /// The same SQL may come again with a value of another type in a parameter.
     #[cfg_attr(not(feature = "mysql"), allow(dead_code, reason = "only MySQL needs to know"))]
     pub(crate) types_may_vary: bool,
+    /// The server could get a second run of the prepared statement wrong, so it is prepared anew each time.
+    pub(crate) is_single_use: bool,
     /// The application wrote all of the SQL, so nothing is known about its columns or about what it does.
     pub(crate) is_handwritten: bool,
     /// For a database without decimals, the scale of each column of the result that is one. Empty if none is.
@@ -54,6 +56,7 @@ impl Statement {
             rust_types: Vec::new(),
             access,
             types_may_vary: true,
+            is_single_use: false,
             is_handwritten: false,
             scales: Vec::new(),
             sorted_characters: None,

@@ -13,36 +13,36 @@ const HOUR: Duration = Duration::from_secs(3600);
 /// Reads through one data source, and writes through another that shares its cache.
 async fn follows_writes(reader: &Blog, writer: &Blog) -> Result {
     let query = reader.users.find().with(User::POSTS.with(Post::TAGS)).cache(HOUR);
-    let stays_fresh = async |statements: usize| -> Result {
+    let stays_fresh = async || -> Result {
         let truth = reader.users.find().with(User::POSTS.with(Post::TAGS)).await?;
         let (found, sent) = counted(query.clone()).await?;
         assert_eq!(found, truth);
-        assert_short_cuts_take(statements, sent);
+        assert_short_cuts_take(3, sent);
         assert_eq!(counted(query.clone()).await?, (truth, 0));
         Ok(())
     };
-    stays_fresh(3).await?;
+    stays_fresh().await?;
     writer.tags.update_by_id(1, Tag::NAME.set("new")).await?;
-    stays_fresh(1).await?;
+    stays_fresh().await?;
     let mut post = writer.posts.find_by_id(1).with(Post::TAGS).or_fail().await?;
     post.tags.remove(0)?;
     writer.posts.save(&mut post).await?;
-    stays_fresh(1).await?;
+    stays_fresh().await?;
     let mut tag = Tag { id: 9, ..Tag::default() };
     writer.tags.insert(&mut tag).await?;
-    stays_fresh(1).await?;
+    stays_fresh().await?;
     writer.tags.upsert(&mut tag, Tag::ID).await?;
-    stays_fresh(1).await?;
+    stays_fresh().await?;
     writer.tags.remove(&tag).await?;
-    stays_fresh(1).await?;
+    stays_fresh().await?;
     // The database sets the members' key to NULL, and removes the posts of a user.
     writer.teams.delete_by_id(1).await?;
-    stays_fresh(3).await?;
+    stays_fresh().await?;
     assert_eq!(reader.posts.count().cache(HOUR).await?, 5);
     writer.users.delete_by_id(2).await?;
     assert_eq!(reader.posts.count().cache(HOUR).await?, 3);
     writer.source.manager().execute("UPDATE posts SET views = 0").await?;
-    stays_fresh(3).await?;
+    stays_fresh().await?;
 
     let name = reader.users.find_by_id(1).cache(HOUR).select(User::NAME).or_fail();
     let renaming = writer.source.transaction(async |tx| {

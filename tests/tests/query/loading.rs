@@ -155,7 +155,8 @@ async fn loads_for_more_owners_than_a_statement_binds(db: Database) {
         .await?;
     let mut shelves: Vec<_> = (1..70_000).map(|id| Shelf { id, ..Shelf::default() }).collect();
     let ((), statements) = counted(source.manager().load(&mut shelves, Shelf::BOXES)).await?;
-    assert!(statements <= 5, "{statements}");
+    // The plain mode trusts no key to be exact, and so asks once more for those of a batch that have found no row.
+    assert!(statements <= if orm_tests::is_plain_mode() { 7 } else { 5 }, "{statements}");
     let filled = shelves.iter().filter(|shelf| shelf.boxes.get().is_ok_and(|boxes| boxes.len() == 1));
     assert_eq!(filled.map(|shelf| shelf.id).collect::<Vec<_>>(), [1, 69_999]);
 }

@@ -5,6 +5,7 @@ mod blog;
 mod bound_values;
 mod cache;
 mod cached_views;
+mod corner_cases;
 mod cursor_secrecy;
 mod deleted_relations;
 mod documents;

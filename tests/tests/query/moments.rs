@@ -2,6 +2,7 @@
 
 use std::sync::atomic::AtomicBool;
 use std::sync::atomic::Ordering::Relaxed;
+use std::time::Duration;
 
 use orm_core::Whole;
 use orm_core::prelude::*;
@@ -87,6 +88,75 @@ async fn relations_and_totals_agree_with_the_rows_while_another_writes(db: Datab
         Result::<()>::Ok(())
     };
     tokio::try_join!(writer, reader)?;
+}
+
+#[orm_tests::on_every_database]
+async fn a_cached_find_shows_one_moment(db: Database) {
+    let manager = wallets(&db).await?.manager();
+    let other = db.builder().entity::<Wallet>().connect().await?;
+    let minute = Duration::from_secs(60);
+    let wallet = || manager.find_by_id::<Wallet>(1).cache(minute);
+    // This entry has the same first statement as the finds below.
+    wallet().without_eager().or_fail().await?;
+    pay_in(&other).await?;
+    for round in 0..2 {
+        let finds = async {
+            assert_balanced(&wallet().or_fail().await?);
+            assert_balanced(&wallet().with(Wallet::ENTRIES.take(9)).or_fail().await?);
+            assert_balanced(&wallet().select(Whole).or_fail().await?);
+            orm_core::Result::<()>::Ok(())
+        };
+        let (found, statements) = record_statements(finds).await;
+        found?;
+        assert_eq!(statements.is_empty(), round == 1, "{statements:?}");
+        pay_in(&other).await?;
+    }
+    // A write to the entries alone outdates the wallet too.
+    manager.update(Entry::ID.eq(1), Entry::WALLET.set(1)).await?;
+    for wallet in [wallet().or_fail().await?, wallet().select(Whole).or_fail().await?] {
+        assert_eq!(wallet.balance, 3);
+        assert_balanced(&wallet);
+    }
+}
+
+#[orm_tests::on_databases(Postgres)]
+async fn a_find_in_a_transaction_is_one_statement(db: Database) {
+    if orm_tests::is_plain_mode() {
+        return orm_tests::skip("the plain mode sends each statement by itself");
+    }
+    let source = db.builder().entity::<Wallet>().entity::<Folder>().synchronize(true).connect().await?;
+    db.sql("INSERT INTO wallet VALUES (1, 0), (2, 0); INSERT INTO folder VALUES (1, NULL), (2, 1), (3, 2)").await?;
+    pay_in(&source).await?;
+    source
+        .transaction(async |tx| {
+            let wallets = || tx.find::<Wallet>();
+            let finds = async {
+                assert_balanced(&wallets().with(Wallet::ENTRIES.take(5)).await?[0]);
+                assert_balanced(&wallets().take(1).with(Wallet::ENTRIES.take(5)).await?[0]);
+                assert_balanced(&wallets().with_ids(Wallet::ENTRIES).await?[0]);
+                assert_balanced(&wallets().cache(Duration::from_secs(60)).await?[0]);
+                assert_balanced(&wallets().cursor_page(None, 1).await?.items[0]);
+                assert_eq!(wallets().select(Wallet::ENTRIES.select_each(Entry::ID)).await?, [vec![1], vec![]]);
+                let root = tx.find_by_id::<Folder>(1).with(Folder::CHILDREN.recursive()).or_fail().await?;
+                assert_eq!(root.children.get()?[0].children.get()?[0].id, 3);
+                orm_core::Result::<()>::Ok(())
+            };
+            let (found, statements) = record_statements(finds).await;
+            assert_eq!(statements.len(), 7, "{statements:#?}");
+            found
+        })
+        .await?;
+}
+
+#[orm_tests::on_databases(Postgres, MariaDb, MySql)]
+async fn a_snapshot_ends_without_its_caller(db: Database) {
+    let source = wallets(&db).await?;
+    for _ in 0..20 {
+        source.manager().find::<Wallet>().with(Wallet::ENTRIES.take(5)).await?;
+    }
+    // This would wait for a transaction that has read the table and is still open.
+    db.sql("ALTER TABLE wallet ADD COLUMN spare int").await?;
+    source.close().await;
 }
 
 #[orm_tests::on_databases(Postgres, MariaDb, MySql)]

@@ -134,3 +134,27 @@ async fn an_index_of_an_earlier_release_is_kept_and_used(db: Database) {
     assert!(search().explain().await?.contains(&name));
     assert!(db.column(&format!("SELECT pg_get_indexdef('{name}'::regclass)")).await?[0].contains("'[[:punct:]]+'"));
 }
+
+#[orm_tests::on_every_database]
+async fn a_word_of_any_length_is_found_whole(db: Database) {
+    let pages = db.open::<Page>().await?.repository::<Page>();
+    for (id, length) in (0..).step_by(3).zip([255, 256, 3000]) {
+        let word = "жx".repeat(length).chars().take(length).collect::<String>();
+        let bodies = [format!("tea, {word}."), format!("tea {word}s"), format!("s{word} tea")];
+        let mut rows: Vec<_> = (id..).zip(bodies).map(|(id, body)| Page { id, body }).collect();
+        pages.insert_all(&mut rows).await?;
+        for typed in [word.to_uppercase(), format!("tea {word}")] {
+            let found = pages.find().filter(Page::SEARCH.matches(&typed)).order_by(Page::SEARCH.rank(&typed));
+            assert_eq!(found.select(Page::ID).await?, [id], "{length} letters");
+        }
+    }
+}
+
+#[orm_tests::on_every_database]
+async fn a_search_in_a_join_holds_for_each_row(db: Database) {
+    let pages = db.open::<Page>().await?.repository::<Page>();
+    let page = |id| Page { id, body: if id > 10 { "green tea" } else { "black tea" }.into() };
+    pages.insert_all(&mut (1..=12).map(page).collect::<Vec<_>>()).await?;
+    let any_match = Join::<Page, Page>::inner(Page::SEARCH.matches("green tea"));
+    assert_eq!(pages.count().join(&any_match).await?, 12);
+}

@@ -58,6 +58,7 @@ fn parameter_type(ty: &ColumnType) -> Option<&'static str> {
     match ty {
         ColumnType::Date => Some("date"),
         ColumnType::DateTime | ColumnType::Timestamp => Some("DATETIME(6)"),
+        ColumnType::Time => Some("TIME(6)"),
         ColumnType::Bytes => Some("BINARY"),
         ColumnType::U64 => Some("DECIMAL(20, 0)"),
         ColumnType::Bool => Some("SIGNED"),

@@ -66,7 +66,8 @@ impl NumberForms for MySql {
     }
 
     fn round_decimal(&self, places: u32) -> Form {
-        format!("ROUND({{0}}, {places})").into()
+        // MySQL 8 gives the result no more places than the operand has, so a zero brings them in.
+        format!("ROUND({{0}} + CAST(0 AS DECIMAL(30, {})), {places})", places.min(30)).into()
     }
 
     fn round_float(&self, places: u32, operand: OperandUse) -> Form {

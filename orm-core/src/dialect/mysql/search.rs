@@ -6,7 +6,7 @@
 
 use std::ops::RangeInclusive;
 
-use crate::dialect::query::{Form, SearchFormat, SearchForms, Words, is_long_known};
+use crate::dialect::query::{Form, STAND_IN, SearchFormat, SearchForms, Words, is_long, is_long_known};
 use crate::value::{Distance, Value};
 
 /// The hidden column that holds a row's searched text.
@@ -30,7 +30,7 @@ const MATCH: &str = "MATCH ({0}) AGAINST (? IN BOOLEAN MODE)";
 const SEPARATOR: &str = r"(?:[^\p{L}\p{N}\p{M}\p{Co}]|\x{fe0f})";
 /// How many characters ICU is given at once. `regexp_time_limit` ends a match after some 300,000 steps.
 const CHUNK: usize = 20_000;
-/// How far a chunk reaches into the next one, so that the longest word lies whole in one of them.
+/// How far a chunk reaches into the next one, so that the longest word of a pattern lies whole in one of them.
 const OVERLAP: usize = 300;
 
 /// Searches on a server that has this engine for regular expressions.
@@ -45,6 +45,24 @@ pub(in crate::dialect) enum MySqlSearch {
 }
 
 impl MySqlSearch {
+    /// The text without the capitals at which this server's `LOWER` would end it.
+    fn ready_to_lower(self, text: String) -> String {
+        match self {
+            Self::Icu => GROWING_LETTERS.iter().fold(text, |text, (capital, small)| text.replace(capital, small)),
+            Self::Spencer | Self::Pcre => text,
+        }
+    }
+
+    /// As `has_unindexed`, for a word that is too long for a pattern.
+    fn has_long(self, spellings: Vec<String>) -> Form {
+        let replace = format!("REPLACE({{0}}, LOWER(CONVERT(? USING utf8mb4)), '{STAND_IN}')");
+        let mut text = Form::from("{0}");
+        for spelling in spellings {
+            text = Form::new(replace.clone(), [Value::Text(self.ready_to_lower(spelling))]).with_operand(0, &text);
+        }
+        self.has_unindexed(&[STAND_IN.into()]).with_operand(0, &text)
+    }
+
     /// The searched text `{0}` has one of the spellings as a whole word.
     fn has_unindexed(self, spellings: &[String]) -> Form {
         let separator = match self {
@@ -53,10 +71,7 @@ impl MySqlSearch {
         };
         // The server lowers the word as it has lowered the text, whichever letters it knows.
         let matches = |text: &str| format!("{text} REGEXP CONCAT(?, LOWER(CONVERT(? USING utf8mb4)), ?)");
-        let mut any = spellings.join("|");
-        if matches!(self, Self::Icu) {
-            any = GROWING_LETTERS.iter().fold(any, |any, (capital, small)| any.replace(capital, small));
-        }
+        let any = self.ready_to_lower(spellings.join("|"));
         let pattern = [format!("{separator}("), any, format!("){separator}")].map(Value::Text);
         let text = "CONCAT(' ', {0}, ' ')";
         match self {
@@ -78,6 +93,10 @@ impl SearchForms for MySqlSearch {
         format!("{table}.`{SEARCH_COLUMN}`")
     }
 
+    fn plain_text(&self, table: &str, columns: &[String]) -> String {
+        self.searched_text(table, columns, SearchFormat::Portable)
+    }
+
     fn has_words(&self, words: &Words, _format: SearchFormat) -> Form {
         let mut tests = Vec::new();
         let mut values = Vec::new();
@@ -86,7 +105,7 @@ impl SearchForms for MySqlSearch {
             values.push(query);
         }
         for spellings in words.spellings(is_long_known).filter(|spellings| !are_indexed(spellings)) {
-            let test = self.has_unindexed(&spellings);
+            let test = if is_long(&spellings) { self.has_long(spellings) } else { self.has_unindexed(&spellings) };
             tests.push(test.text);
             values.extend(test.values);
         }

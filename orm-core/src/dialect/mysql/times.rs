@@ -1,8 +1,15 @@
 //! Dates and times on MySQL. The driver sets the zone of each connection to UTC.
 
+use std::ops::Range;
+
+use chrono::{Months, NaiveDate};
+
 use super::MySql;
 use crate::dialect::query::{Comparison, Form, TimeForms};
 use crate::value::{ColumnType, DatePart, Shift, Unit, Value};
+
+/// The months of the years 1 to 9999.
+const MONTHS: i64 = 9999 * 12;
 
 impl TimeForms for MySql {
     fn part(&self, part: DatePart, _ty: &ColumnType) -> Form {
@@ -34,15 +41,18 @@ impl TimeForms for MySql {
     }
 
     fn shift(&self, shift: Shift, ty: &ColumnType) -> Form {
-        let moved = "CAST({0} AS DATETIME(6)) + INTERVAL ? MONTH + INTERVAL ? DAY + INTERVAL ? MICROSECOND";
-        Form::new(as_type(moved, ty), shift.months_days_microseconds().map(Value::Int))
-    }
-
-    fn checked(&self, steps: Form, ty: &ColumnType) -> Form {
-        // Past the year 9999 the sum is NULL, for which a filter would drop the row without a word. So that case
-        // overflows `EXP`, which is an error.
-        let checked = "CASE WHEN EXP(1000 * ({1} IS NULL AND {0} IS NOT NULL)) > 0 THEN {1} END";
-        Form::from(as_type(checked, ty)).with_operand(1, &steps)
+        // Past the year 9999 the server's own sum is NULL, for which a filter would drop the row without a word.
+        let mut moved = Form::from("CAST({0} AS DATETIME(6))");
+        if shift.months != 0 {
+            let first = start_of_month(shift.months.saturating_neg());
+            let end = start_of_month(MONTHS.saturating_sub(shift.months));
+            let checked = moved_within(0, first..end).with_operand(0, &moved);
+            moved = Form::new("{0} + INTERVAL ? MONTH", [Value::Int(shift.months)]).with_operand(0, &checked);
+        }
+        if shift.microseconds != 0 {
+            moved = moved_within(shift.microseconds, 0..start_of_month(MONTHS)).with_operand(0, &moved);
+        }
+        Form::new(as_type(&moved.text, ty), moved.values)
     }
 
     fn seconds_since(&self, _ty: &ColumnType) -> Form {
@@ -62,6 +72,27 @@ impl TimeForms for MySql {
     }
 }
 
+/// The time `{0}` plus some microseconds. It is an error unless that lies in `allowed`, which counts microseconds from
+/// the start of the year 1.
+///
+/// The check names `{0}` only once, so that nested steps grow linearly. With `n` as the distance from the first allowed
+/// time and `last` as the greatest allowed distance, the unsigned `n + ~last - ~last` overflows unless `0 <= n <= last`.
+fn moved_within(microseconds: i64, allowed: Range<i64>) -> Form {
+    // No time is allowed if the range is empty, and every distance from its start is then made negative.
+    let to_distance = if allowed.is_empty() { i64::MIN } else { microseconds.saturating_sub(allowed.start) };
+    let last = (allowed.end - allowed.start - 1).max(0);
+    let sql = "CAST('0001-01-01' AS DATETIME(6)) + INTERVAL (TIMESTAMPDIFF(MICROSECOND, '0001-01-01', {0}) \
+        + CAST(? AS SIGNED) + ~CAST(? AS SIGNED) - ~CAST(? AS SIGNED) + CAST(? AS SIGNED)) MICROSECOND";
+    Form::new(sql, [to_distance, last, last, allowed.start].map(Value::Int))
+}
+
+/// The microseconds in so many months from the start of the year 1, up to the end of the year 9999.
+fn start_of_month(months: i64) -> i64 {
+    const FIRST_DAY: NaiveDate = NaiveDate::from_ymd_opt(1, 1, 1).expect("the date exists");
+    let months = Months::new(u32::try_from(months.min(MONTHS)).unwrap_or(0));
+    (FIRST_DAY + months - FIRST_DAY).num_days() * Shift::DAY
+}
+
 /// Gives a computed time the type of its field.
 fn as_type(sql: &str, ty: &ColumnType) -> String {
     match ty {
@@ -75,10 +106,15 @@ mod tests {
     use super::*;
 
     #[test]
-    fn a_shift_has_a_value_for_each_placeholder() {
+    fn a_shift_names_its_operand_once() {
         let form = MySql.shift(Shift { months: 1, microseconds: Shift::DAY + 7 }, &ColumnType::DateTime);
-        let form = MySql.checked(form, &ColumnType::DateTime);
-        assert_eq!(form.text.matches('?').count(), 6);
-        assert_eq!(form.values, [1, 1, 7, 1, 1, 7].map(Value::Int));
+        assert_eq!(form.text.matches("{0}").count(), 1);
+        assert_eq!(form.text.matches('?').count(), form.values.len());
+    }
+
+    #[test]
+    fn a_month_back_is_allowed_from_the_second_month_on() {
+        let form = MySql.shift(Shift { months: -1, microseconds: 0 }, &ColumnType::Date);
+        assert_eq!(form.values[0], Value::Int(-31 * Shift::DAY));
     }
 }

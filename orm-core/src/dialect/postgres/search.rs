@@ -3,7 +3,7 @@
 use std::sync::LazyLock;
 
 use super::Postgres;
-use crate::dialect::query::{Form, SearchFormat, SearchForms, Words};
+use crate::dialect::query::{Form, STAND_IN, SearchFormat, SearchForms, Words, is_long};
 use crate::value::{Distance, Value};
 
 /// The signs that `[:punct:]` lacks under some locale, as ranges of code points. ICU's has no `<`, `+` or other symbols,
@@ -15,18 +15,38 @@ const SIGNS: &str = "0021-002f 003a-0040 005b-0060 007b-00a9 00ab-00b1 00b4 00b6
 
 impl SearchForms for Postgres {
     fn searched_text(&self, table: &str, columns: &[String], format: SearchFormat) -> String {
-        let qualified: Vec<String> = columns.iter().map(|column| format!("{table}.{column}")).collect();
-        search_vector(&qualified, format)
+        search_vector(&qualified(table, columns), format)
+    }
+
+    fn plain_text(&self, table: &str, columns: &[String]) -> String {
+        concatenated(&qualified(table, columns))
     }
 
     fn has_words(&self, words: &Words, format: SearchFormat) -> Form {
-        let Form { text, values } = search_query(words, format);
-        Form::new(format!("{{0}} @@ {text}"), values)
+        let mut tests = Vec::new();
+        let mut values = Vec::new();
+        if let Some(query) = index_query(words, format) {
+            tests.push(format!("{{0}} @@ {}", query.text));
+            values = query.values;
+        }
+        for spellings in words.spellings(is_lowered).filter(|spellings| is_long(spellings)) {
+            let mut text = "lower({1})".to_owned();
+            for spelling in spellings {
+                text = format!("replace({text}, lower(?), '{STAND_IN}')");
+                values.push(Value::Text(spelling));
+            }
+            tests.push(format!("to_tsvector('simple', {}) @@ '{STAND_IN}'", without_punctuation(&text, format)));
+        }
+        Form::new(format!("({})", tests.join(" AND ")), values)
     }
 
     fn rank(&self, words: &Words, format: SearchFormat) -> Form {
-        let Form { text, values } = search_query(words, format);
-        Form::new(format!("CAST(ts_rank({{0}}, {text}) AS double precision)"), values)
+        match index_query(words, format) {
+            Some(Form { text, values }) => {
+                Form::new(format!("CAST(ts_rank({{0}}, {text}) AS double precision)"), values)
+            }
+            None => "CAST(0 AS double precision)".into(),
+        }
     }
 
     fn distance(&self, kind: Distance) -> Option<Form> {
@@ -53,9 +73,17 @@ impl SearchForms for Postgres {
 ///
 /// Without its punctuation, a path or an address is several words, as it is on the other databases.
 pub(crate) fn search_vector(columns: &[String], format: SearchFormat) -> String {
+    format!("to_tsvector('simple', {})", without_punctuation(&concatenated(columns), format))
+}
+
+fn qualified(table: &str, columns: &[String]) -> Vec<String> {
+    columns.iter().map(|column| format!("{table}.{column}")).collect()
+}
+
+fn concatenated(columns: &[String]) -> String {
     let texts: Vec<String> =
         columns.iter().map(|column| format!("coalesce(CAST({column} AS text), '') COLLATE \"default\"")).collect();
-    format!("to_tsvector('simple', {})", without_punctuation(&texts.join(" || ' ' || "), format))
+    texts.join(" || ' ' || ")
 }
 
 /// The format of an index, given its definition as the catalog shows it.
@@ -63,17 +91,22 @@ pub(crate) fn search_format(definition: &str) -> SearchFormat {
     if definition.contains("'[[:punct:]]+'") { SearchFormat::ByLocale } else { SearchFormat::Portable }
 }
 
-/// The query for the words. The locale may count a vowel mark as punctuation, so they are cut as the text is.
-fn search_query(words: &Words, format: SearchFormat) -> Form {
+/// The locale `C` lowers only ASCII, and a Turkish one lowers `I` to `ı`.
+fn is_lowered(letter: char) -> bool {
+    letter.is_ascii() && letter != 'I'
+}
+
+/// The query for the words that the index is sure to hold, if there are any. The locale may count a vowel mark as
+/// punctuation, so they are cut as the text is.
+fn index_query(words: &Words, format: SearchFormat) -> Option<Form> {
     let spelling = format!("plainto_tsquery('simple', {})", without_punctuation("?", format));
     let mut required = Vec::new();
     let mut values = Vec::new();
-    // The locale `C` lowers only ASCII, and a Turkish one lowers `I` to `ı`.
-    for spellings in words.spellings(|letter| letter.is_ascii() && letter != 'I') {
+    for spellings in words.spellings(is_lowered).filter(|spellings| !is_long(spellings)) {
         required.push(format!("({})", vec![spelling.as_str(); spellings.len()].join(" || ")));
         values.extend(spellings.into_iter().map(Value::Text));
     }
-    Form::new(format!("({})", required.join(" && ")), values)
+    if required.is_empty() { None } else { Some(Form::new(format!("({})", required.join(" && ")), values)) }
 }
 
 fn without_punctuation(text: &str, format: SearchFormat) -> String {

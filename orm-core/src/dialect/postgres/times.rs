@@ -29,10 +29,6 @@ impl TimeForms for Postgres {
         Form::new(as_type(&moved, ty), shift.months_days_microseconds().map(Value::Int))
     }
 
-    fn checked(&self, steps: Form, _ty: &ColumnType) -> Form {
-        steps
-    }
-
     fn seconds_since(&self, ty: &ColumnType) -> Form {
         format!("CAST(TRUNC(EXTRACT(EPOCH FROM {} - {})) AS bigint)", in_utc("{0}", ty), in_utc("{1}", ty)).into()
     }

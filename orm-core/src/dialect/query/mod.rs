@@ -44,7 +44,7 @@ pub(crate) use search::{SearchFormat, SearchForms};
 pub(crate) use text::TextForms;
 pub(crate) use times::{MOST_SPELLINGS, TimeForms};
 pub(crate) use words::Words;
-pub(super) use words::is_long_known;
+pub(super) use words::{STAND_IN, is_long, is_long_known};
 
 use crate::value::Value;
 

@@ -21,7 +21,10 @@ pub(crate) trait SearchForms: Sync {
     /// columns.
     fn searched_text(&self, table: &str, columns: &[String], format: SearchFormat) -> String;
 
-    /// The searched text `{0}` has all the words.
+    /// The same text before it is cut into words.
+    fn plain_text(&self, table: &str, columns: &[String]) -> String;
+
+    /// The searched text `{0}`, whose plain text is `{1}`, has all the words.
     fn has_words(&self, words: &Words, format: SearchFormat) -> Form;
 
     /// How well the searched text `{0}` answers the words, as a float that is greater for a better answer.
@@ -35,14 +38,15 @@ pub(crate) trait SearchForms: Sync {
 }
 
 impl Dialect {
-    /// What the full-text index of these columns holds, in the table that goes by `alias`.
-    pub(crate) fn searched_text<'a>(
+    /// The operands of a search in these columns of the table that goes by `alias`: the searched and the plain text.
+    pub(crate) fn searched_texts<'a>(
         &self,
         alias: &str,
         columns: impl Iterator<Item = &'a str>,
         format: SearchFormat,
-    ) -> String {
+    ) -> [String; 2] {
+        let table = self.quote(alias);
         let columns: Vec<String> = columns.map(|name| self.quote(name)).collect();
-        self.search.searched_text(&self.quote(alias), &columns, format)
+        [self.search.searched_text(&table, &columns, format), self.search.plain_text(&table, &columns)]
     }
 }

@@ -14,11 +14,8 @@ pub(crate) trait TimeForms: Sync {
     /// The start of the unit that `{0}` lies in, as the type `to`.
     fn truncate(&self, unit: Unit, from: &ColumnType, to: &ColumnType) -> Form;
 
-    /// `{0}` moved by a step. The result may be NULL past the year 9999, unless it goes through `checked`.
+    /// `{0}` moved by a step. A result that the database cannot hold is an error, and never NULL.
     fn shift(&self, shift: Shift, ty: &ColumnType) -> Form;
-
-    /// The time that `steps` computes from `{0}`, which has the type `ty`. It is never NULL for being out of range.
-    fn checked(&self, steps: Form, ty: &ColumnType) -> Form;
 
     /// The whole seconds from `{1}` to `{0}`.
     fn seconds_since(&self, ty: &ColumnType) -> Form;

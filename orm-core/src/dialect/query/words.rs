@@ -12,8 +12,10 @@ use unicode_properties::{GeneralCategory, GeneralCategoryGroup, UnicodeGeneralCa
 
 /// Further words are left out, as each database has some limit to the size of a query.
 const MOST_WORDS: usize = 64;
-/// A longer word is cut. No database indexes one, and MySQL could not compile the pattern for it.
+/// A longer word may be missing from PostgreSQL's index, and MySQL could not compile the pattern for it.
 const MOST_CHARACTERS: usize = 255;
+/// A word that no text has. To look for a long word, a server puts this in its place in the text, and looks for this.
+pub(in crate::dialect) const STAND_IN: &str = "ormqzxjvkwlongwordwkvjxzq";
 /// It asks for the symbol before it to be shown as an emoji. Although it is a mark, it is no part of a word.
 const EMOJI_SELECTOR: char = '\u{fe0f}';
 
@@ -24,7 +26,7 @@ pub(crate) struct Words(Vec<String>);
 impl Words {
     pub(crate) fn of(typed: &str) -> Self {
         let words = typed.split(|letter| !is_in_word(letter)).filter(|word| word.chars().any(char::is_alphanumeric));
-        Self(words.take(MOST_WORDS).map(|word| word.chars().take(MOST_CHARACTERS).collect()).collect())
+        Self(words.take(MOST_WORDS).map(str::to_owned).collect())
     }
 
     pub(crate) fn is_empty(&self) -> bool {
@@ -46,6 +48,11 @@ impl Words {
             distinct
         })
     }
+}
+
+/// Whether the word with these spellings has to be looked for through [`STAND_IN`].
+pub(in crate::dialect) fn is_long(spellings: &[String]) -> bool {
+    spellings.iter().any(|word| word.chars().count() > MOST_CHARACTERS)
 }
 
 /// Whether every database has known the character as a letter or a digit, and its other case too, for decades.
@@ -115,7 +122,6 @@ mod tests {
     #[test]
     fn a_long_search_is_cut() {
         assert_eq!(Words::of(&"a ".repeat(100)).0.len(), MOST_WORDS);
-        assert_eq!(Words::of(&"é".repeat(300)).0, ["é".repeat(MOST_CHARACTERS)]);
     }
 
     #[test]

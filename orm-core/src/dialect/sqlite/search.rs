@@ -10,6 +10,10 @@ impl SearchForms for Sqlite {
         format!("{table}.words")
     }
 
+    fn plain_text(&self, table: &str, columns: &[String]) -> String {
+        self.searched_text(table, columns, SearchFormat::Portable)
+    }
+
     fn has_words(&self, words: &Words, _format: SearchFormat) -> Form {
         // Each spelling is a string of FTS5, so that `AND` and `NEAR` are words too.
         let any_of = |spellings: Vec<String>| format!("(\"{}\")", spellings.join("\" OR \""));

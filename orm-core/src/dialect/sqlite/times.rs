@@ -28,10 +28,6 @@ impl TimeForms for Sqlite {
         Form::new(format!("orm_shift({{0}}, ?, ?, {is_date})"), [shift.months, shift.microseconds].map(Value::Int))
     }
 
-    fn checked(&self, steps: Form, _ty: &ColumnType) -> Form {
-        steps
-    }
-
     fn seconds_since(&self, _ty: &ColumnType) -> Form {
         "orm_seconds({0}, {1})".into()
     }

@@ -11,6 +11,9 @@ on_columns_and_expressions! {
 
     /// Keeps the rows in which this equals one of the values that a query selects.
     ///
+    /// A row in which this is NULL passes neither the filter nor its negation, unless the query has no rows. A NULL among
+    /// the query's values equals nothing, and does not keep other rows from passing the negation.
+    ///
     /// ```
     /// # use orm_sample::*; run(async |Sample { users, posts, .. }| {
     /// let authors = posts.find().filter(Post::VIEWS.gt(25)).select(Post::AUTHOR);
@@ -20,7 +23,8 @@ on_columns_and_expressions! {
     pub fn in_query<S, U: Field<Inner = T::Inner>>(self, query: Find<S, Vec<U>>) -> Filter<E> {
         let found = query.call.in_subquery(self.into_expr().node);
         // With a NULL among the values, IN gives NULL rather than false, and the negated filter would match no row.
-        Filter::new(if U::NULLABLE || selects_through_relation(&found) { found.is_true() } else { found })
+        let may_have_nulls = U::NULLABLE || selects_through_relation(&found);
+        Filter::new(if may_have_nulls { found.wrapped(Op::IgnoringNulls) } else { found })
     }
 }
 

@@ -151,10 +151,15 @@ impl RelatedQuery {
 impl OwnQuery {
     /// The statement for the owners with these keys.
     pub(in crate::query) fn for_owners(&self, keys: &[KeyValues]) -> BatchQuery {
+        self.for_owners_that(ExprNode::is_among(self.related.owner(), keys), keys.len() == 1)
+    }
+
+    /// The statement for the owners that pass a condition.
+    pub(super) fn for_owners_that(&self, condition: ExprNode, has_one_owner: bool) -> BatchQuery {
         let mut select = self.related.select.clone();
-        select.filter(ExprNode::is_among(self.related.owner(), keys));
+        select.filter(condition);
         // The limits of a statement for one owner are that owner's.
-        let limit = if keys.len() == 1 { OwnerLimit::Unlimited } else { self.limit };
+        let limit = if has_one_owner { OwnerLimit::Unlimited } else { self.limit };
         match limit {
             OwnerLimit::Unlimited => BatchQuery { select, kept_rows: ALL_ROWS },
             OwnerLimit::RowNumber => {
@@ -177,6 +182,11 @@ impl RecursiveQuery {
         keys: &[KeyValues],
     ) -> Result<Select> {
         self.level.select.clone().all_levels(model, relation, keys, self.max_depth)
+    }
+
+    /// The statement for all levels below the owners that pass a condition.
+    pub(super) fn for_owners_that(&self, model: &Model, relation: &RelationMeta, condition: ExprNode) -> Select {
+        self.level.select.clone().all_levels_from(model, relation, condition, self.max_depth)
     }
 }
 

@@ -146,7 +146,10 @@ impl FindPlan {
 pub(super) fn plan_find(context: PlanContext<'_>, request: &FindRequest, attempt: Attempt) -> Result<FindPlan> {
     request.loads.iter().try_for_each(Load::check)?;
     let entity = context.model.entity(request.def)?;
-    let options = ReadOptions { related_lock: moment::related_lock(context, request), ..request.options };
+    let mut options = ReadOptions { related_lock: moment::related_lock(context, request), ..request.options };
+    if context.in_transaction {
+        options.cache = None;
+    }
     let (root, loads) = root::plan(context, entity, request, options, attempt)?;
     let mut plan = FindPlan::new(context, root, loads, options)?;
     plan.moment = moment::choose(context, request, &plan, attempt);

@@ -7,7 +7,8 @@
 //! | --- | --- |
 //! | is one statement, or one hand-off to SQLite | the database |
 //! | is several | a read-only transaction of its own |
-//! | is in a transaction | that transaction's isolation |
+//! | is several, and has `cache` | the same transaction, whose rows are cached as one entry |
+//! | is in a transaction | that transaction's isolation; on PostgreSQL `transport` makes most finds one statement |
 //! | locks its rows | the lock, provided that the later statements do not read from an older snapshot |
 
 use super::{Attempt, FindPlan, PlanContext, Transport};
@@ -26,8 +27,7 @@ pub(in crate::query) enum Moment {
 }
 
 pub(super) fn choose(context: PlanContext<'_>, request: &FindRequest, plan: &FindPlan, attempt: Attempt) -> Moment {
-    // A transaction would bypass the cache.
-    if context.in_transaction || plan.options.cache.is_some() {
+    if context.in_transaction {
         return Moment::AsSent;
     }
     let queries = plan.loads.iter().filter(|load| load.related_query().is_some()).count();

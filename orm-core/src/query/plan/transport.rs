@@ -9,9 +9,12 @@
 //! 0 | 1    ann  | NULL NULL  NULL
 //! 1 | NULL NULL | 7    Hello 1
 //! ```
+//!
+//! A load with limits, a tree, keys or a selected list is often faster with its owners' keys bound, and a snapshot keeps
+//! it at the root's moment. A transaction can have no such snapshot, so there these loads are parts too.
 
 use super::key_columns::KeyColumns;
-use super::loads::{Fills, MAX_COLUMNS, OwnQuery, OwnerLimit, PlannedLoad, Strategy, can_compare_columns, ends_of};
+use super::loads::{Fills, MAX_COLUMNS, OwnerLimit, PlannedLoad, RelatedQuery, Strategy, can_compare_columns, ends_of};
 use super::root::{Root, has_few_rows};
 use super::{LoadId, PerLoad, PlanContext};
 use crate::dialect::Bundling;
@@ -19,7 +22,7 @@ use crate::error::Result;
 use crate::keys::KeyEquality;
 use crate::query::request::ReadOptions;
 use crate::shortcuts::Shortcuts;
-use crate::statement::{ExprNode, Op, Select};
+use crate::statement::{EarlierRows, ExprNode, Op, Select};
 
 /// How the statements of a plan travel.
 pub(in crate::query) enum Transport {
@@ -72,26 +75,41 @@ pub(super) fn choose(
         Bundling::None => Ok(Transport::Separate),
         Bundling::FollowUps => Ok(Transport::FollowUps),
         Bundling::OneStatement => {
-            let Some(query) = root.query().filter(|query| query.may_combine) else { return Ok(Transport::Separate) };
+            let Some(query) = root.query() else { return Ok(Transport::Separate) };
+            // The relations of a locked find have to be read after it has its locks.
+            if query.select.lock.is_some() || !query.may_combine && !context.in_transaction {
+                return Ok(Transport::Separate);
+            }
             let mut builder = PartsBuilder {
                 context,
                 loads,
                 parts: Vec::new(),
                 next_column: Part::FIRST_ROOT_COLUMN + query.select.columns.len(),
             };
-            builder.add(&root.loads, Owners { part: 0, first_column: 0, are_few: has_few_rows(&query.select) })?;
+            let owners = Owners {
+                part: 0,
+                first_column: 0,
+                are_few: has_few_rows(&query.select),
+                is_one: query.select.take == Some(1),
+                first_rows: query.keyset.as_ref().map(|keyset| keyset.size),
+            };
+            builder.add(&root.loads, owners)?;
             Ok(if builder.parts.is_empty() { Transport::Separate } else { Transport::OneStatement(builder.parts) })
         }
     }
 }
 
 /// Where the owners of some loads are inside the `WITH`.
-#[derive(Clone, Copy)]
+#[derive(Clone, Copy, Default)]
 struct Owners {
     part: usize,
     /// Where the owner's columns start among those of that part.
     first_column: usize,
     are_few: bool,
+    /// There is at most one owner.
+    is_one: bool,
+    /// Only so many rows of the part are owners. A cursor page reads one more, to learn whether another page follows.
+    first_rows: Option<u64>,
 }
 
 struct PartsBuilder<'a> {
@@ -108,9 +126,14 @@ impl PartsBuilder<'_> {
             let load = &loads[id];
             match &load.strategy {
                 Strategy::Join(rows) => self.add(&load.loads, Owners { first_column: rows.first_column, ..owners })?,
-                Strategy::Query(query) if self.can_be_part(load, query) => {
-                    self.add_part(id, query, owners)?;
-                    self.add(&load.loads, Owners { part: self.parts.len(), first_column: 0, are_few: false })?;
+                Strategy::Query(query) if self.can_be_part(load, &query.related) => {
+                    let is_of_owners = self.is_of_owners(load, &query.related, owners)?;
+                    self.add_part(id, query.for_owners_that(is_of_owners, owners.is_one).select)?;
+                }
+                Strategy::Recursive(query) if self.can_be_part(load, &query.level) => {
+                    let model = self.context.model;
+                    let is_of_owners = self.is_of_owners(load, &query.level, owners)?;
+                    self.add_part(id, query.for_owners_that(model, load.relation(model), is_of_owners))?;
                 }
                 // The loads below this one wait for its rows, so they cannot be parts either.
                 Strategy::Query(_) | Strategy::Recursive(_) => {}
@@ -119,31 +142,47 @@ impl PartsBuilder<'_> {
         Ok(())
     }
 
-    fn can_be_part(&self, load: &PlannedLoad, query: &OwnQuery) -> bool {
-        let PlanContext { model, facts, shortcuts, .. } = self.context;
+    fn can_be_part(&self, load: &PlannedLoad, query: &RelatedQuery) -> bool {
+        let PlanContext { model, facts, shortcuts, in_transaction, .. } = self.context;
         let relation = load.relation(model);
         // Nothing can be asked for again inside one statement, so each row has to show its owner's key exactly.
         let has_exact_keys = ends_of(load.owner, relation)
             .all(|(table, columns)| facts.key_equality(table, columns, shortcuts) == KeyEquality::Exact);
-        load.fills == Fills::Entities
-            && query.limit == OwnerLimit::Unlimited
-            && self.next_column + query.related.select.columns.len() <= MAX_COLUMNS
+        let is_wanted = match &load.strategy {
+            Strategy::Query(own) if own.limit == OwnerLimit::InLoader => false,
+            Strategy::Query(own) if own.limit == OwnerLimit::Unlimited && load.fills == Fills::Entities => true,
+            Strategy::Query(_) | Strategy::Recursive(_) | Strategy::Join(_) => in_transaction,
+        };
+        is_wanted
+            && self.next_column + query.select.columns.len() <= MAX_COLUMNS
             && has_exact_keys
             && can_compare_columns(self.context, load.owner, relation)
     }
 
-    fn add_part(&mut self, id: LoadId, query: &OwnQuery, owners: Owners) -> Result<()> {
+    /// The condition that a row of the load belongs to one of the owners.
+    fn is_of_owners(&self, load: &PlannedLoad, query: &RelatedQuery, owners: Owners) -> Result<ExprNode> {
         let model = self.context.model;
-        let load = &self.loads[id];
-        let key = KeyColumns::in_entity(model, &model.entities[load.owner], &load.relation(model).local)?;
-        let columns = key.positions().map(|position| owners.first_column + position).collect();
-        let is_of_owners = Op::InBundle { query: owners.part, columns, are_few: owners.are_few };
+        let key = match &load.fills {
+            Fills::List { owner_key, .. } => owner_key.clone(),
+            Fills::Entities | Fills::Keys => {
+                KeyColumns::in_entity(model, &model.entities[load.owner], &load.relation(model).local)?
+            }
+        };
+        let rows = EarlierRows {
+            query: owners.part,
+            columns: key.positions().map(|position| owners.first_column + position).collect(),
+            are_few: owners.are_few,
+            first_rows: owners.first_rows,
+        };
+        Ok(ExprNode::condition(Op::InBundle(rows), query.owner()))
+    }
 
-        let mut select = query.related.select.clone();
-        select.filters.push(ExprNode::condition(is_of_owners, query.related.owner()));
+    /// Adds the part of a load, and those of the loads below it.
+    fn add_part(&mut self, id: LoadId, select: Select) -> Result<()> {
         let first_column = self.next_column;
         self.next_column += select.columns.len();
         self.parts.push(Part { load: id, select, first_column });
-        Ok(())
+        let loads = self.loads;
+        self.add(&loads[id].loads, Owners { part: self.parts.len(), ..Owners::default() })
     }
 }

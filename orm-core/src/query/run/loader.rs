@@ -167,7 +167,7 @@ impl Loader {
                 let matcher = KeyMatcher::new(std::mem::take(keys), query.keys_per_statement, MissingKeys::Expected);
                 self.next_batch(id, matcher)
             }
-            Strategy::Recursive(query) if keys.len() > 0 => {
+            Strategy::Recursive(query) if keys.len() > 0 && !has_come_with_root => {
                 let select = query.for_owners(model, load.relation(model), &keys.keys().raw)?;
                 self.reading = Reading::AllLevels(id);
                 Ok(Some(Step::Related(Box::new(select))))

@@ -10,12 +10,14 @@
 //! | `rows`, `decoder` | decode the rows as they arrive, and note whose they are |
 //! | `long_sort` | notices when MySQL has sorted by too little of a text |
 //! | `assemble`, `tree` | put related rows into their owners, and run the `after_load` hooks |
+//! | `cached` | takes a find's rows from the cache, all from one moment |
 //! | `held` | completes the entities inside selected values |
 //! | `stream_keys` | reads the keys with which a stream starts |
 //!
 //! `write` runs the writes by filter, `raw` the application's own SQL, and `sea` hands a find over to sea-query.
 
 mod assemble;
+mod cached;
 mod decoder;
 mod found;
 mod groups;

@@ -11,7 +11,7 @@ use super::kept::{self, Planned};
 use super::loader::{Loader, Step};
 use super::long_sort::LongSort;
 use super::rows::LoadRows;
-use super::{decoder, plan_context, statements};
+use super::{cached, decoder, plan_context, statements};
 use crate::driver::{RowSink, Statement};
 use crate::entity::Record;
 use crate::entity::def::EntityDef;
@@ -23,10 +23,10 @@ use crate::query::plan::{
 };
 use crate::query::request::{FindRequest, Load, Outputs, ReadOptions, ResultShape};
 use crate::statement::{Rendered, Select};
-use crate::value::{Field, Value, ValueRow};
+use crate::value::{Field, Value};
 
 /// All that a find has read. No hook has run yet, so it can be dropped and read again.
-struct Fetched {
+pub(super) struct Fetched {
     items: Items,
     row_count: u64,
     /// The total of all pages if that was asked for, and otherwise the number of rows.
@@ -48,6 +48,9 @@ pub(in crate::query) async fn find(manager: &mut EntityManager, request: &FindRe
         let Planned { plan, first } = kept::plan(manager, request, attempt)?;
         let fetched = match plan.moment {
             Moment::AsSent => fetch(manager, request, &plan, first).await,
+            Moment::Snapshot if let Some(lifetime) = plan.options.cache => {
+                Box::pin(cached::fetch_whole(manager, request, &plan, lifetime)).await
+            }
             Moment::Snapshot => Box::pin(fetch_in_snapshot(manager, request, &plan, first)).await,
         };
         // If the server failed half way, another has given the rest. Its rows may be older or newer, so start again.
@@ -62,8 +65,8 @@ pub(in crate::query) async fn find(manager: &mut EntityManager, request: &FindRe
     }
 }
 
-/// Fetches in a read-only transaction, which has ended before any hook runs.
-async fn fetch_in_snapshot(
+/// Fetches in a read-only transaction, in which no hook runs.
+pub(super) async fn fetch_in_snapshot(
     manager: &mut EntityManager,
     request: &FindRequest,
     plan: &Arc<FindPlan>,
@@ -75,10 +78,10 @@ async fn fetch_in_snapshot(
             return fetch(manager, request, plan, first).await;
         };
         let error = match fetch(&manager.with_session(snapshot.session().clone()), request, plan, first.clone()).await {
-            Ok(fetched) => match snapshot.commit().await {
-                Ok(()) => return Ok(fetched),
-                Err(error) => error,
-            },
+            Ok(fetched) => {
+                snapshot.end_reading().await;
+                return Ok(fetched);
+            }
             Err(error) => {
                 snapshot.rollback().await?;
                 error
@@ -89,12 +92,13 @@ async fn fetch_in_snapshot(
             return Err(error);
         }
         may_retry = false;
+        cached::restart_recording();
         manager.session = manager.session.on_primary();
     }
 }
 
 /// Sends all statements of a find. A plan that is kept comes with its `first` one.
-async fn fetch(
+pub(super) async fn fetch(
     manager: &EntityManager,
     request: &FindRequest,
     plan: &Arc<FindPlan>,
@@ -210,24 +214,11 @@ pub(super) async fn send<S: RowSink>(
     manager: &EntityManager,
     options: ReadOptions,
     rendered: Rendered,
-    mut sink: S,
+    sink: S,
 ) -> Result<S> {
-    let session = &manager.session;
-    let Rendered { statement, tables, relative_times, .. } = rendered;
-    let lifetime = match options.cache {
-        Some(lifetime) if !session.in_transaction() => lifetime,
-        _ => return session.fetch(statement, sink).await,
-    };
-    match Box::pin(manager.shared.cache.rows(session, statement.clone(), &tables, &relative_times, lifetime)).await {
-        Ok(rows) => {
-            for row in rows.iter() {
-                sink.row(&ValueRow(row))?;
-            }
-            Ok(sink)
-        }
-        // The cache cannot say which table and column hold the value at fault. Read directly, the error names them.
-        Err(error) if error.kind() == ErrorKind::Decode => session.fetch(statement, sink).await,
-        Err(error) => Err(error),
+    match options.cache {
+        Some(lifetime) => Box::pin(cached::send(manager, rendered, lifetime, sink)).await,
+        None => manager.session.fetch(rendered.statement, sink).await,
     }
 }
 

@@ -144,9 +144,9 @@ impl RootRows {
             self.total = Some(u64::decode(row.get(first_column + position)?)?);
         }
         if let Some(keyset) = &query.keyset
-            && let KeysetEdges::Values { first_column, types } = &keyset.edges
+            && let KeysetEdges::Values { first_column: first_edge_column, types } = &keyset.edges
         {
-            match read_edge(row, *first_column, types) {
+            match read_edge(row, first_column + first_edge_column, types) {
                 Ok(edge) => {
                     self.edges.first.get_or_insert_with(|| edge.clone());
                     self.edges.last = Some(edge);

@@ -317,10 +317,7 @@ impl<'a> TreeShape<'a> {
                 self.add(*frame);
                 self.list(order, |shape, direction| shape.add(*direction));
             }
-            Op::InBundle { query, columns, are_few } => {
-                self.add((*query, *are_few));
-                self.list(columns, |shape, column| shape.add(*column));
-            }
+            Op::InBundle(rows) => rows.hash(&mut self.bytes),
             Op::JsonAt(path) => self.list(path, |shape, step: &JsonStep| step.hash(&mut shape.bytes)),
             Op::Fragment(text) => text.hash(&mut self.bytes),
             Op::HasLabel(label) => label.hash(&mut self.bytes),
@@ -351,6 +348,7 @@ impl<'a> TreeShape<'a> {
             | Op::All
             | Op::Any
             | Op::Not
+            | Op::IgnoringNulls
             | Op::Present
             | Op::SameText
             | Op::Case

@@ -28,10 +28,11 @@ use super::custom::CustomSql;
 use super::select::{self, ColumnNames};
 use super::sources::Sources;
 use super::{Context, Lowering, Position, Rendered, build, expression, insert};
+use crate::dialect::query::NO_LIMIT;
 use crate::driver::{Access, Statement};
 use crate::error::{Result, error};
 use crate::statement::Purpose;
-use crate::statement::tree::{BundledInsert, ExprNode, IdReference, InsertBundle, Op, Select, SelectBundle};
+use crate::statement::tree::{BundledInsert, EarlierRows, ExprNode, IdReference, InsertBundle, Select, SelectBundle};
 use crate::value::Value;
 
 fn part_name(position: usize) -> DynIden {
@@ -54,9 +55,7 @@ impl SelectBundle<'_> {
             lowering.sources = Sources::new(context.model);
             let rows = select::lower(&mut lowering, &Position::top(context), None, query, ColumnNames::Numbered)?;
             // Materialized rows are worked out once, and come back in their order.
-            let reads_it = |filter: &ExprNode| matches!(filter.op, Op::InBundle { query, .. } if query == position);
-            let is_materialized =
-                !query.order.is_empty() || queries.iter().flat_map(|other| &other.filters).any(reads_it);
+            let is_materialized = !query.order.is_empty() || queries.iter().any(|other| other.reads_earlier(position));
             let mut part = CommonTableExpression::new();
             part.table_name(part_name(position)).materialized(is_materialized).query(*rows);
             with.cte(part);
@@ -87,23 +86,19 @@ fn rows_of_all(queries: &[&Select]) -> SelectStatement {
     all
 }
 
-/// Some columns of the rows of an earlier part.
-pub(super) struct EarlierRows<'c> {
-    pub(super) query: usize,
-    pub(super) columns: &'c [usize],
-    pub(super) are_few: bool,
-}
-
 /// The condition that the operands are one of the earlier rows.
 pub(super) fn membership(
     lowering: &mut Lowering<'_>,
     at: &Position<'_>,
     operands: &[ExprNode],
-    earlier: EarlierRows<'_>,
+    earlier: &EarlierRows,
 ) -> Result<Expr> {
     let operand = build::row(expression::lower_each(lowering, at, operands)?);
     let mut rows = Query::select();
     rows.columns(earlier.columns.iter().copied().map(build::numbered_column)).from(part_name(earlier.query));
+    if let Some(count) = earlier.first_rows {
+        rows.limit(count.min(NO_LIMIT));
+    }
     if earlier.are_few && operands.len() == 1 {
         // The planner takes an array for short, and so uses an index however it has estimated the other query.
         Ok(build::in_array(operand, build::array_of(rows)))

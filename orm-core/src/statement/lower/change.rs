@@ -111,7 +111,7 @@ fn assigned(lowering: &mut Lowering<'_>, at: &Position<'_>, column: ColumnId, no
         Op::Value(value) => Ok(lowering.bind_unread(&value, None)),
         Op::PerKey(_) => expression::lower(lowering, at, &node),
         _ if context.dialect.capabilities.shares_enums
-            && matches!(meta.ty, ColumnType::Enum(_))
+            && matches!(meta.ty, ColumnType::Enum(_) | ColumnType::Array(ColumnType::Enum(_)))
             && node.is_computed() =>
         {
             computed_label(lowering, at, column, &node)

@@ -12,7 +12,7 @@ use crate::cache::RelativeTime;
 use crate::dialect::query::{Comparison, Form, ListBinding, ListForm, padded};
 use crate::error::{Result, error};
 use crate::statement::tree::{ExprNode, Op, ShortList, ValueKind, ValueList};
-use crate::value::{Spelling, Value};
+use crate::value::{ColumnType, Spelling, Value};
 
 /// Up to so many keys are looked for in every known spelling, where any program may have written the file. That
 /// multiplies the work, so a longer list has only the spellings that the column has been seen to hold.
@@ -163,7 +163,9 @@ fn in_short_list(
 ) -> Result<Option<Expr>> {
     let Some(ShortList { kind, length }) = list.as_short() else { return Ok(None) };
     let dialect = lowering.context.dialect;
-    if !binds_as_given(lowering, at, operand, kind) || dialect.is_long_list(length, lowering.parameters.count()) {
+    // `in_values` gives each time of day its type.
+    let is_plain = kind != ValueKind::Time && binds_as_given(lowering, at, operand, kind);
+    if !is_plain || dialect.is_long_list(length, lowering.parameters.count()) {
         return Ok(None);
     }
     let operand = expression::lower(lowering, at, operand)?;
@@ -188,7 +190,16 @@ pub(super) fn in_values(
         }
         ListForm::Parameters => {
             let operand = converted(lowering, at, operand, conversion)?;
-            let list = padded(values.iter()).map(|value| lowering.parameters.bind(value.clone()));
+            let mut list = Vec::with_capacity(values.len());
+            for value in padded(values.iter()) {
+                list.push(match value {
+                    // In a list MySQL 8 would compare a time of day as text, and miss one without a fraction.
+                    Value::Time(_) => {
+                        expression::lower(lowering, at, &ExprNode::value(Ok(value.clone()), ColumnType::Time).typed())?
+                    }
+                    _ => lowering.parameters.bind(value.clone()),
+                });
+            }
             Ok(build::binary(operand, BinOper::In, Expr::tuple(list)))
         }
         ListForm::Long(form) => custom::form(lowering, at, converting(form, conversion), std::slice::from_ref(operand)),

@@ -42,6 +42,7 @@ pub(super) fn lower(lowering: &mut Lowering<'_>, at: &Position<'_>, node: &ExprN
         Op::Any => any(lowering, at, args),
         Op::Not => not(lowering, at, node.operand()?),
         Op::Is(test) => is(lowering, at, *test, node.operand()?),
+        Op::IgnoringNulls => subquery::ignoring_nulls(lowering, at, node.operand()?),
         Op::HasLabel(label) => variant::has_label(lowering, at, node.operand()?, label),
         Op::Compare(_) | Op::In(_) | Op::Includes(_) if documents::may_use_index(at, node) => {
             documents::test(lowering, at, node)
@@ -49,9 +50,7 @@ pub(super) fn lower(lowering: &mut Lowering<'_>, at: &Position<'_>, node: &ExprN
         Op::Compare(comparison) => compare::comparison(lowering, at, *comparison, args),
         Op::CompareRows(comparison) => compare::row_comparison(lowering, at, *comparison, args),
         Op::In(values) => compare::membership(lowering, at, args, values),
-        Op::InBundle { query, columns, are_few } => {
-            bundle::membership(lowering, at, args, bundle::EarlierRows { query: *query, columns, are_few: *are_few })
-        }
+        Op::InBundle(rows) => bundle::membership(lowering, at, args, rows),
         Op::Case => case(lowering, at, args),
         Op::PerKey(listed) => per_key(lowering, at, listed, args),
         Op::Coalesce => coalesce(lowering, at, args),
@@ -59,7 +58,6 @@ pub(super) fn lower(lowering: &mut Lowering<'_>, at: &Position<'_>, node: &ExprN
         Op::Unindexed => unindexed(lowering, at, node.operand()?),
         Op::Subquery(purpose, query) => subquery::lower(lowering, at, *purpose, query, args),
         Op::Aggregate(function) => aggregate(lowering, at, *function, node),
-        Op::Function(Function::Shift(_)) => shifted_time(lowering, at, node),
         Op::Window(function) => window::call(lowering, at, *function, args),
         Op::Over(spec) => window::over(lowering, at, spec, args),
         Op::HasWords(words) => search::has_words(lowering, at, words),
@@ -111,6 +109,11 @@ fn rewritten(lowering: &mut Lowering<'_>, at: &Position<'_>, node: &ExprNode) ->
         let mut node = node.clone();
         node.args[0] = node.args[0].as_text();
         node
+    } else if lowering.context.dialect.capabilities.widens_decimal_parameters
+        && !at.is_in_write
+        && takes_bound_decimal(node)
+    {
+        ExprNode { args: node.args.iter().cloned().map(ExprNode::typed).collect(), ..node.clone() }
     } else if lowering.context.dialect.capabilities.shares_enums {
         node.with_labels_as_texts()?
     } else {
@@ -119,12 +122,18 @@ fn rewritten(lowering: &mut Lowering<'_>, at: &Position<'_>, node: &ExprNode) ->
     Some(Box::new(rewritten))
 }
 
+fn takes_bound_decimal(node: &ExprNode) -> bool {
+    node.ty == ColumnType::Decimal
+        && matches!(node.op, Op::Arithmetic(_) | Op::Coalesce)
+        && node.args.iter().any(|operand| matches!(operand.op, Op::Value(_)))
+}
+
 /// Whether an operation that takes any type is given a text parameter, as in `COUNT(?)`. Such a parameter is not cast
 /// elsewhere, so that it can take the type of an enum's column beside it.
 pub(super) fn takes_untyped_text(node: &ExprNode) -> bool {
     let is_text_parameter = |operand: &ExprNode| {
         let mut operand = operand;
-        while let (Op::Via(_), [inner]) = (&operand.op, &operand.args[..]) {
+        while let (Op::Via(_) | Op::AcrossVariants, [inner]) = (&operand.op, &operand.args[..]) {
             operand = inner;
         }
         operand.op == Op::Function(Function::Typed) && matches!(operand.ty, ColumnType::Text | ColumnType::Enum(_))
@@ -216,7 +225,8 @@ fn coalesce(lowering: &mut Lowering<'_>, at: &Position<'_>, args: &[ExprNode]) -
 }
 
 fn as_text(lowering: &mut Lowering<'_>, at: &Position<'_>, operand: &ExprNode) -> Result<Expr> {
-    Ok(Func::cast_as(lower(lowering, at, operand)?, "text").into())
+    let text = if matches!(operand.ty, ColumnType::Array(_)) { "text[]" } else { "text" };
+    Ok(Func::cast_as(lower(lowering, at, operand)?, text).into())
 }
 
 /// The greatest of one value is that value, but the planner does not know it.
@@ -229,20 +239,6 @@ fn aggregate(lowering: &mut Lowering<'_>, at: &Position<'_>, function: Aggregate
     let operand = node.args.first().unwrap_or(node);
     let form = lowering.context.dialect.aggregate(function, &operand.ty, "");
     custom::form(lowering, &at.without_windows(), form, &node.args)
-}
-
-/// Lowers a shift together with the shifts and truncations inside it. The check of the range repeats what it checks, so
-/// the whole chain gets one check.
-fn shifted_time(lowering: &mut Lowering<'_>, at: &Position<'_>, node: &ExprNode) -> Result<Expr> {
-    let dialect = lowering.context.dialect;
-    let mut steps = Form::from("{0}");
-    let mut start = node;
-    while let Op::Function(step @ (Function::Shift(_) | Function::Truncate(_))) = start.op {
-        let operand = start.operand()?;
-        steps = steps.with_operand(0, &dialect.function(step, &operand.ty, &start.ty)?);
-        start = operand;
-    }
-    custom::form(lowering, at, dialect.times.checked(steps, &node.ty), std::slice::from_ref(start))
 }
 
 /// Lowers an operation that needs other SQL on each database to give the same result, which sea-query does not offer.

@@ -120,7 +120,7 @@ fn add_join(
         JoinStep::Join(spec) if spec.is_inner => (JoinType::Join, spec.visibility, &spec.filters[..]),
         JoinStep::Join(spec) => (JoinType::LeftJoin, spec.visibility, &spec.filters[..]),
     };
-    let at = &Position { is_in_left_join: kind == JoinType::LeftJoin, ..*at };
+    let at = &Position { is_in_join: true, ..*at };
     tenant::choose_test(lowering, at.source, Reading::Joined);
     let mut link = if relation.is_some() { belongs_to(lowering, at, join.from)? } else { Vec::new() };
     let mut on_target = junction_leads_to(lowering, at.source);

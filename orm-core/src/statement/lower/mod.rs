@@ -119,10 +119,13 @@ struct Lowering<'a> {
     tables_read: Tables,
     /// The same SQL may come again with a value of another type in a parameter.
     types_may_vary: bool,
+    is_single_use: bool,
     /// The greatest declared length of a sorted column, if the database would not sort by all of that unasked.
     sorted_characters: Option<usize>,
     /// The number of recursive queries so far.
     recursions: usize,
+    /// The number of windows with a frame so far.
+    frames: usize,
     /// The one reading of the clock that every `Op::Now` of the statement uses.
     now: Option<NaiveDateTime>,
     relative_times: Vec<RelativeTime>,
@@ -140,8 +143,10 @@ impl<'a> Lowering<'a> {
             rust_types: BTreeMap::new(),
             tables_read: Tables::default(),
             types_may_vary: false,
+            is_single_use: false,
             sorted_characters: None,
             recursions: 0,
+            frames: 0,
             now: None,
             relative_times: Vec::new(),
             bytes: 0,
@@ -185,6 +190,7 @@ impl<'a> Lowering<'a> {
         let statement = Statement {
             rust_types,
             types_may_vary: self.types_may_vary,
+            is_single_use: self.is_single_use,
             sorted_characters: self.sorted_characters,
             ..Statement::new(sql, params, access)
         };

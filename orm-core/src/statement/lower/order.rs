@@ -16,6 +16,10 @@ pub(super) struct SortKey {
 }
 
 impl SortKey {
+    pub(super) fn ascending(value: Expr) -> Self {
+        Self { value, descending: false, nulls: None }
+    }
+
     pub(super) fn add_to(self, statement: &mut impl OrderedStatement) {
         let order = if self.descending { Order::Desc } else { Order::Asc };
         match self.nulls {

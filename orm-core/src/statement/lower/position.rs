@@ -21,8 +21,8 @@ pub(super) struct Position<'p> {
     pub(super) is_negated: bool,
     /// This is a selected column, and not inside an aggregate or a window function.
     pub(super) allows_windows: bool,
-    /// This is in the condition of a LEFT JOIN, and not in a subquery of that condition.
-    pub(super) is_in_left_join: bool,
+    /// This is in the condition of a join, and not in a subquery of that condition.
+    pub(super) is_in_join: bool,
     /// This is the outermost query, whose rows the ORM reads itself and checks for an order by too little of a text.
     pub(super) is_outermost: bool,
     /// The statement is an UPDATE or a DELETE.
@@ -45,7 +45,7 @@ impl<'p> Position<'p> {
             required_refs: Visibility::Live,
             is_negated: false,
             allows_windows: false,
-            is_in_left_join: false,
+            is_in_join: false,
             is_outermost: false,
             is_in_write: false,
             keeps_locks: context.in_transaction,

@@ -9,7 +9,7 @@
 use sea_query::{CommonTableExpression, DynIden, Expr, Func, Query, SelectStatement, TableRef};
 
 use super::sources::SourceId;
-use super::{Lowering, Position, build, column, custom};
+use super::{Lowering, Position, build, column, custom, subquery};
 use crate::catalog::search_keys_name;
 use crate::dialect::FullTextIndex;
 use crate::dialect::query::{NO_LIMIT, Words};
@@ -36,7 +36,7 @@ pub(super) fn has_words(lowering: &mut Lowering<'_>, at: &Position<'_>, words: &
     let key = table.primary_key.iter().map(|&part| column::stored(lowering, at.source, part)).collect();
     let mut keys = Query::select();
     keys.columns((0..table.primary_key.len()).map(key_column)).from(hits(lowering, at.source, words)?);
-    Ok(build::in_query(build::row(key), keys))
+    Ok(subquery::without_semijoin(lowering, at, build::in_query(build::row(key), keys)))
 }
 
 /// How well the row answers the words.
@@ -84,7 +84,10 @@ pub(super) fn leading_hits(lowering: &mut Lowering<'_>, at: &Position<'_>, query
 }
 
 fn needs_hits(lowering: &Lowering<'_>, at: &Position<'_>) -> bool {
-    lowering.context.dialect.capabilities.full_text == FullTextIndex::SeparateTable
+    let capabilities = &lowering.context.dialect.capabilities;
+    capabilities.full_text == FullTextIndex::SeparateTable
+        // InnoDB loses matches when a join reads its full-text index again for each row. The hits are read once.
+        || (capabilities.full_text == FullTextIndex::HiddenColumn && at.is_in_join)
         || at.copied_table == Some(lowering.sources[at.source].table)
 }
 
@@ -174,8 +177,8 @@ fn on_searched_text(lowering: &mut Lowering<'_>, id: TableId, alias: &str, quest
     };
     let names = search_of(table)?.columns.iter().map(|&column| table.columns[column].name.as_str());
     // The dialect writes this text, because PostgreSQL uses the index only for the very expression in its DDL.
-    let text = Expr::cust(context.dialect.searched_text(alias, names, format));
-    custom::form_around(lowering, form, &[text])
+    let texts = context.dialect.searched_texts(alias, names, format).map(Expr::cust);
+    custom::form_around(lowering, form, &texts)
 }
 
 fn search_of(table: &TableMeta) -> Result<&SearchMeta> {

@@ -6,8 +6,10 @@ use super::order::LengthCheck;
 use super::parameters::Parameters;
 use super::sources::SourceId;
 use super::tenant::{self, Reading};
-use super::{Context, Lowering, Position, Rendered, build, collation, expression, from, order, visibility, window};
-use crate::dialect::query::{Lock, NO_LIMIT};
+use super::{
+    Context, Lowering, Position, Rendered, build, collation, expression, from, long_text, order, visibility, window,
+};
+use crate::dialect::query::{Aggregate, Lock, NO_LIMIT};
 use crate::driver::Access;
 use crate::error::{Result, error};
 use crate::facts::WatchedColumn;
@@ -127,11 +129,23 @@ pub(super) fn lower(
     {
         return lower(lowering, outside, enclosing, &query.distinct_from_outside(), names);
     }
+    if lowering.context.dialect.capabilities.mixes_up_windows
+        && let Some(split) = query.split_at_windows()?
+    {
+        return lower(lowering, outside, enclosing, &split, names);
+    }
     let around = enclosing.and_then(|source| lowering.sources[source].entity);
     let rewritten = query.summing_rows_once(lowering.context.model, around)?;
     let query = rewritten.as_deref().unwrap_or(query);
+    let mut apart = None;
+    if lowering.context.dialect.capabilities.mixes_up_windows
+        && let Ok(entity) = query.from.entity(lowering.context.model, around)
+    {
+        apart = query.with_windows_apart(lowering.context.model, entity);
+    }
+    let query = apart.as_deref().unwrap_or(query);
     let managers = outside.filters.managers_inside(query);
-    let mut at = Position { is_outermost: false, is_in_left_join: false, ..outside.without_windows() };
+    let mut at = Position { is_outermost: false, is_in_join: false, ..outside.without_windows() };
     if let Some(managers) = &managers {
         at.filters = at.filters.with_managers(managers);
     }
@@ -227,14 +241,17 @@ fn add_groups(
     statement: &mut SelectStatement,
     query: &Select,
 ) -> Result<()> {
+    // To count distinct values MariaDB groups by sorting, and then takes texts with the same start for one.
+    let sorts = query.nodes().any(|node| node.has(&|op| *op == Op::Aggregate(Aggregate::CountDistinct)));
     for term in &query.group {
+        let check = if sorts { long_text::check(lowering, at, term)? } else { None };
         // Written a second time, an expression with parameters would not count as the same one. So a term that is
         // also selected goes by the number of its column.
         let term = match (1_i64..).zip(&query.columns).find(|(_, column)| *column == term) {
             Some((number, _)) => build::integer(number),
             None => collation::exact(lowering, at, term)?,
         };
-        statement.add_group_by([term]);
+        statement.add_group_by([term].into_iter().chain(check));
     }
     if !query.having.is_empty() {
         statement.and_having(build::all(expression::lower_each(lowering, at, &query.having)?));

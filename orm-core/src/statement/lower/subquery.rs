@@ -1,12 +1,12 @@
 //! Lowers a subquery inside an expression: as a value, after EXISTS, or after IN, where each database has its limits.
 
-use sea_query::{Expr, SelectStatement};
+use sea_query::{CaseStatement, Expr, SelectStatement};
 
 use super::select::{self, ColumnNames};
 use super::{Lowering, Position, build, expression, key_lists};
 use crate::dialect::query::NO_LIMIT;
 use crate::error::{Result, error};
-use crate::statement::tree::{ExprNode, Reach, RowSource, Select, SubqueryUse};
+use crate::statement::tree::{ExprNode, Op, Reach, RowSource, Select, SubqueryUse};
 
 pub(super) fn lower(
     lowering: &mut Lowering<'_>,
@@ -21,12 +21,32 @@ pub(super) fn lower(
         SubqueryUse::In => membership(lowering, at, query, operands),
         SubqueryUse::Exists => rows(lowering, at, purpose, query).map(|rows| Expr::exists(*rows)),
     };
-    condition.map(|condition| without_semijoin(lowering, at, condition))
+    let condition = condition?;
+    let searches =
+        query.nodes().chain(query.join_conditions()).any(|node| node.has(&|op| matches!(op, Op::HasWords(_))));
+    // A semijoin may run the search once for each outer row, and MySQL then finds nothing for some of them.
+    if searches && lowering.context.dialect.capabilities.misplans_semijoins_in_joins {
+        return Ok(build::call("COALESCE", [condition]));
+    }
+    Ok(without_semijoin(lowering, at, condition))
+}
+
+/// The `IN` condition `found`, which is NULL only if the value on its left is.
+pub(super) fn ignoring_nulls(lowering: &mut Lowering<'_>, at: &Position<'_>, found: &ExprNode) -> Result<Expr> {
+    let condition = expression::lower(lowering, at, found)?;
+    // Outside of a NOT, NULL does what false does, and the planner can make a join of a plain `IN`.
+    if !at.is_negated {
+        return Ok(condition);
+    }
+    let has_value = found.operand()?.clone().typed().across_variants().is_not_null();
+    let unless_null =
+        CaseStatement::new().case(expression::lower(lowering, at, &has_value)?, Expr::Constant(false.into()));
+    Ok(build::call("COALESCE", [condition, unless_null.into()]))
 }
 
 /// An `EXISTS` or an `IN` in a form that the planner leaves as a subquery, where it would get a semijoin wrong.
 pub(super) fn without_semijoin(lowering: &Lowering<'_>, at: &Position<'_>, condition: Expr) -> Expr {
-    if at.is_in_left_join && lowering.context.dialect.capabilities.misplans_semijoins_in_left_joins {
+    if at.is_in_join && lowering.context.dialect.capabilities.misplans_semijoins_in_joins {
         build::call("COALESCE", [condition])
     } else {
         condition
@@ -39,7 +59,11 @@ fn rows(
     purpose: SubqueryUse,
     query: &Select,
 ) -> Result<Box<SelectStatement>> {
-    let query = readied(lowering, at, purpose, query)?;
+    let mut query = readied(lowering, at, purpose, query)?;
+    // SQLite and MariaDB drop a DISTINCT directly inside EXISTS, although it decides whether any row is left after an offset.
+    if purpose == SubqueryUse::Exists && query.distinct && query.skip > 0 {
+        nest(&mut query, 1);
+    }
     select::lower(lowering, at, Some(at.source), &query, ColumnNames::None)
 }
 
@@ -90,11 +114,17 @@ fn membership(lowering: &mut Lowering<'_>, at: &Position<'_>, query: &Select, op
     if query.is_limited() && capabilities.refuses_limit_inside_in {
         nest(&mut query, operands.len());
     }
+    if capabilities.mismaterializes_in && at.is_negated && operands.iter().any(|operand| operand.nullable) {
+        lowering.is_single_use = true;
+    }
     let operand = match operands {
         [label] if capabilities.shares_enums && query.columns.first().is_some_and(|own| own.clashes_with(label)) => {
             nest(&mut query, 1);
             query.columns = query.columns.iter().map(ExprNode::as_text).collect();
             expression::lower(lowering, at, &label.as_text())?
+        }
+        [value] if capabilities.mismaterializes_in && value.has_aggregate() => {
+            build::call("COALESCE", [expression::lower(lowering, at, value)?])
         }
         _ => build::row(expression::lower_each(lowering, at, operands)?),
     };

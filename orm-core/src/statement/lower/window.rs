@@ -67,7 +67,26 @@ pub(super) fn call(
     let dialect = lowering.context.dialect;
     check(dialect, at, function)?;
     let last_operand = format!(" {{{}}}", args.len().saturating_sub(1));
-    custom::form(lowering, &at.without_windows(), form(dialect, function, args, &last_operand)?, args)
+    let mut call = form(dialect, function, args, &last_operand)?;
+    let (spec, _) = window_of(args)?;
+    if dialect.capabilities.ignores_frames_of_one_row
+        && spec.frame.is_some_and(WindowFrame::leaves_out_present_row)
+        && let Some(empty) = of_empty_frame(function)
+    {
+        // The only row of a query has no other that could be in its frame.
+        call = Form::from(format!("CASE WHEN COUNT(*) OVER () > 1 THEN {{0}} ELSE {empty} END")).with_operand(0, &call);
+    }
+    custom::form(lowering, &at.without_windows(), call, args)
+}
+
+/// What a function gives for a frame without rows, or `None` if it takes no frame.
+fn of_empty_frame(function: WindowFunction) -> Option<&'static str> {
+    use WindowFunction::{DenseRank, First, Lag, Last, Lead, Rank, RowNumber};
+    match function {
+        WindowFunction::Aggregate(Aggregate::Rows | Aggregate::Count) => Some("0"),
+        WindowFunction::Aggregate(_) | First | Last => Some("NULL"),
+        RowNumber | Rank | DenseRank | Lag(_) | Lead(_) => None,
+    }
 }
 
 /// Lowers `OVER (..)` as a custom expression.
@@ -127,6 +146,12 @@ fn window_of(args: &[ExprNode]) -> Result<(&WindowSpec, &[ExprNode])> {
 fn form(dialect: &Dialect, function: WindowFunction, args: &[ExprNode], over: &str) -> Result<Form> {
     let (spec, _) = window_of(args)?;
     Ok(Form::from(match function {
+        // For the very value that orders the window, MySQL takes a short cut that can give NULL. `COALESCE` hides it.
+        WindowFunction::Aggregate(extreme @ (Aggregate::Minimum | Aggregate::Maximum))
+            if dialect.capabilities.ignores_frames_of_one_row && !spec.order.is_empty() =>
+        {
+            return Ok(dialect.aggregate(extreme, &args[0].ty, over).around("COALESCE({0})"));
+        }
         WindowFunction::Aggregate(aggregate) => return Ok(dialect.aggregate(aggregate, &args[0].ty, over)),
         WindowFunction::RowNumber => format!("ROW_NUMBER(){over}"),
         // Without an order all rows tie, and MariaDB refuses to rank them. A bare 1 would have only 32 bits.
@@ -152,12 +177,25 @@ fn parts(
     let (partition, order) = args.split_at(args.len().saturating_sub(spec.order.len()));
     let order: Vec<_> =
         order.iter().zip(&spec.order).map(|(node, direction)| direction.applied_to(node.clone())).collect();
+    let earlier_frames = lowering.frames;
     let mut partition_keys = Vec::with_capacity(partition.len());
     for node in partition {
         partition_keys.push(collation::exact(lowering, at, node)?);
         partition_keys.extend(long_text::check(lowering, at, node)?);
     }
-    Ok((partition_keys, order::keys(lowering, at, &order, LengthCheck::InStatement)?))
+    let mut order_keys = order::keys(lowering, at, &order, LengthCheck::InStatement)?;
+    if spec.frame.is_some() {
+        lowering.frames += 1;
+    } else if lowering.frames > earlier_frames && lowering.context.dialect.capabilities.mixes_up_windows {
+        // This constant changes no result, and has the last window that the server reads before the end of this one.
+        let without_frame = Expr::cust("(SELECT COUNT(*) OVER ())");
+        if order_keys.is_empty() {
+            partition_keys.push(without_frame);
+        } else {
+            order_keys.push(SortKey::ascending(without_frame));
+        }
+    }
+    Ok((partition_keys, order_keys))
 }
 
 fn window_statement(partition: Vec<Expr>, order: Vec<SortKey>) -> WindowStatement {

@@ -1,6 +1,7 @@
 //! Several statements that depend on each other, for a database that can run them as one.
 
-use super::select::Select;
+use super::Op;
+use super::select::{RowSource, Select};
 use crate::metadata::{ColumnId, TableId};
 use crate::value::Value;
 
@@ -8,6 +9,29 @@ use crate::value::Value;
 ///
 /// A row of the result has the position of its query, and then the columns of all queries: NULL but for its own.
 pub(crate) struct SelectBundle<'a>(pub(crate) Vec<&'a Select>);
+
+/// Some columns of the rows of an earlier query in a bundle.
+#[derive(Clone, PartialEq, Hash)]
+pub(crate) struct EarlierRows {
+    pub(crate) query: usize,
+    pub(crate) columns: Vec<usize>,
+    pub(crate) are_few: bool,
+    /// Only so many rows count, in the order of that query.
+    pub(crate) first_rows: Option<u64>,
+}
+
+impl Select {
+    /// Whether this filters by the rows of the query at this position of its bundle.
+    pub(in crate::statement) fn reads_earlier(&self, position: usize) -> bool {
+        let reads_them = |op: &Op| match op {
+            Op::InBundle(rows) => rows.query == position,
+            Op::Subquery(_, inner) => inner.reads_earlier(position),
+            _ => false,
+        };
+        self.filters.iter().any(|filter| reads_them(&filter.op))
+            || matches!(&self.from, RowSource::Derived(inner) if inner.reads_earlier(position))
+    }
+}
 
 /// Inserts of which the later ones refer to the ids that earlier ones generate.
 ///

@@ -59,7 +59,8 @@ impl Groups<'_> {
     /// Checks and rewrites an expression about the row of `entity` at the end of `path`.
     fn settle(&self, node: &mut ExprNode, path: &[JoinStep], entity: &EntityMeta, clause: Clause) -> Result<()> {
         let needs_aggregate = match (&node.op, node.own_column(entity)) {
-            (_, Some(column)) if self.has_column(path, column) => false,
+            // MySQL's HAVING cannot tell two grouped columns with one name apart.
+            (_, Some(column)) if self.has_column(path, column) => clause == Clause::Having && self.has_several_tables(),
             // Databases see only that a primary key decides a column. MySQL's HAVING does not even see that.
             (_, Some(_)) if self.decides(path) => clause == Clause::Having || !self.has_key(path, entity),
             (_, Some(column)) => return Err(self.ungrouped(entity, column)),
@@ -126,6 +127,11 @@ impl Groups<'_> {
                 _ => None,
             })
         })
+    }
+
+    /// Whether the terms may be columns of more than one table.
+    fn has_several_tables(&self) -> bool {
+        self.terms.len() > 1 && self.terms.iter().any(|term| matches!(term.op, Op::Via(_)))
     }
 
     fn entity_at(&self, path: &[JoinStep]) -> Option<&EntityMeta> {

@@ -35,9 +35,10 @@ mod shape;
 mod sums;
 mod walk;
 mod window;
+mod window_repairs;
 
 pub(super) use assignments::readers_first;
-pub(crate) use bundle::{BundledInsert, IdReference, InsertBundle, SelectBundle};
+pub(crate) use bundle::{BundledInsert, EarlierRows, IdReference, InsertBundle, SelectBundle};
 pub(crate) use change::{Delete, Insert, RowUpdate, Update};
 pub(crate) use expression::{ExprNode, MAX_DEPTH};
 pub(super) use lists::gather_lists;

@@ -1,6 +1,8 @@
 //! The operations that an expression can consist of.
 
-use super::{Declaration, JoinStep, Parameter, Reach, Select, SortTerm, ValueList, WindowFunction, WindowSpec};
+use super::{
+    Declaration, EarlierRows, JoinStep, Parameter, Reach, Select, SortTerm, ValueList, WindowFunction, WindowSpec,
+};
 use crate::dialect::query::{Aggregate, Arithmetic, Comparison, Function, JsonStep, Pattern, Words};
 use crate::error::ErrorKind;
 use crate::metadata::{ColumnId, FieldId, RelationId, TableId};
@@ -58,6 +60,9 @@ pub(crate) enum Op {
     Not,
     /// The argument passes the test. The result is never NULL.
     Is(Test),
+    /// The argument, which asks whether a subquery has a value. A NULL among the subquery's values counts as one more
+    /// value that differs, where SQL would make the whole condition NULL.
+    IgnoringNulls,
     /// The row is there, which a joined one need not be.
     Present,
     /// The argument, which is the tag of an embedded enum, has this label.
@@ -69,12 +74,8 @@ pub(crate) enum Op {
     SameText,
     /// The arguments are one of these rows, which are laid end to end.
     In(ValueList),
-    /// The arguments are these columns of a row of an earlier query in the same `SelectBundle`.
-    InBundle {
-        query: usize,
-        columns: Vec<usize>,
-        are_few: bool,
-    },
+    /// The arguments are one of these rows of an earlier query in the same `SelectBundle`.
+    InBundle(EarlierRows),
     /// The argument, a text, matches the pattern.
     Matches(Pattern),
     /// The row has all these words in its searched fields. There is at least one word.

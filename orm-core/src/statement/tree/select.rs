@@ -233,7 +233,7 @@ impl Select {
         is_in_source || self.nodes().chain(self.join_conditions()).any(ExprNode::has_own_sql)
     }
 
-    fn join_conditions(&self) -> impl Iterator<Item = &ExprNode> {
+    pub(in crate::statement) fn join_conditions(&self) -> impl Iterator<Item = &ExprNode> {
         self.joins.iter().flatten().flat_map(|step| match step {
             JoinStep::Join(join) => &join.filters[..],
             JoinStep::Relation(_) => &[],

@@ -41,12 +41,7 @@ impl Select {
         let owner = ExprNode::owner(model, relation.target, relation);
         let start = ExprNode::is_among(owner.clone(), owners);
         if relation.kind.holds_key() || relation.junction.is_some() || owners.len() > FEW_STARTS {
-            // A row can be reached on several ways. So the walk only collects the owners, each once, and the query for
-            // one level then reads the rows of all of them.
-            let links = Self { columns: Vec::new(), ..self.clone() }.links_walked(model, relation, start, max_depth);
-            let walked_owners = links.columns_between(owner.len(), owner.len() * 2);
-            self.filters.push(is_in(owner, walked_owners));
-            return Ok(self);
+            return Ok(self.all_levels_from(model, relation, start, max_depth));
         }
 
         // Each row has one parent. So the way down comes to a row twice only through a start, and can end there.
@@ -66,6 +61,24 @@ impl Select {
         let max_depth = max_depth.or(Some(TOO_DEEP));
         level.recurse(owner, &onward, start, max_depth).step.filters.push(is_start.negated());
         Ok(outer)
+    }
+
+    /// As `all_levels`, for the owners that pass `start`.
+    ///
+    /// A row can be reached on several ways. So the walk only collects the owners, each once, and the query for one level
+    /// then reads the rows of all of them.
+    pub(crate) fn all_levels_from(
+        mut self,
+        model: &Model,
+        relation: &RelationMeta,
+        start: ExprNode,
+        max_depth: Option<u32>,
+    ) -> Self {
+        let owner = ExprNode::owner(model, relation.target, relation);
+        let links = Self { columns: Vec::new(), ..self.clone() }.links_walked(model, relation, start, max_depth);
+        let walked_owners = links.columns_between(owner.len(), owner.len() * 2);
+        self.filters.push(is_in(owner, walked_owners));
+        self
     }
 
     /// The recursive query for each link on the way from the rows that pass `start`, once. Its columns are the key by

@@ -78,6 +78,10 @@ impl WindowFrame {
         matches!(self, Self { first: Some(first), last: Some(last) } if first > last)
     }
 
+    pub(in crate::statement) fn leaves_out_present_row(self) -> bool {
+        self.first.is_some_and(|first| first > 0) || self.last.is_some_and(|last| last < 0)
+    }
+
     /// Whether one of its ends is some rows away, rather than at the present row or at an end of the partition.
     pub(in crate::statement) fn counts_rows(self) -> bool {
         let is_away = |end: Option<i64>| end.is_some_and(|rows| rows != 0);

@@ -6,7 +6,7 @@ use orm_core::prelude::*;
 use orm_core::traits::Number;
 use orm_core::{Find, Optional, Order, Related, With};
 
-use super::syntax::{self, Aggregate, Load, Op, Query, Sort, Subquery, Term, WindowFunction};
+use super::syntax::{self, Aggregate, Load, Op, Query, Relatives, Sort, Subquery, Term, Tree, WindowFunction};
 use super::table::{Item, Relation};
 use super::typed::{Subject, Typed};
 use super::values::{Scalar, Type, Value};
@@ -121,6 +121,11 @@ impl<'a> Builder<'a> {
         for filter in &load.query.filters {
             with = with.filter(self.filter(filter));
         }
+        match load.levels {
+            Some(u32::MAX) => with = with.recursive(),
+            Some(levels) => with = with.max_depth(levels),
+            None => {}
+        }
         for load in &load.query.loads {
             with = match load.relation {
                 Relation::Owner => with.with(self.load(Item::OWNER.into(), load)),
@@ -169,6 +174,11 @@ impl<'a> Builder<'a> {
             Op::OverRelated(relation) => {
                 with_type!(term.ty, V => over_related::<V>(*relation, argument(), self.filter(&term.args[1])))
             }
+            Op::Tree(tree) => Typed::new(with_relation!(tree.relation, |relation| relatives(
+                relation.filter(argument().filter()),
+                *tree
+            ))),
+            Op::Tuple => unreachable!("a tuple is only ever selected"),
             Op::Aggregate(function) => self.aggregate(*function, &term.args),
             Op::Window(window) => self.window(window, term),
             Op::Subquery(purpose, query) => {
@@ -205,6 +215,20 @@ impl<'a> Builder<'a> {
             _ => self.term(&term.args[0]),
         };
         with_type!(term.ty, V => over::<V>(drawn.function, value, window))
+    }
+}
+
+fn relatives<F: Related<Entity = Item>>(mut way: With<Item, F>, tree: Tree) -> Filter<Item> {
+    if tree.with_deleted {
+        way = way.with_deleted();
+    }
+    if let Some(levels) = tree.max_depth {
+        way = way.max_depth(levels);
+    }
+    match tree.relatives {
+        Relatives::Ancestors => way.ancestors_of(tree.start),
+        Relatives::Descendants => way.descendants_of(tree.start),
+        Relatives::Subtree => way.subtree_of(tree.start),
     }
 }
 

@@ -1,15 +1,18 @@
 //! Runs a query on a database, and compares its answer with the interpreter's.
 
 use std::fmt;
+use std::time::Duration;
 
 use futures_util::future::LocalBoxFuture;
 use orm_core::prelude::*;
 use orm_core::{Find, Result};
 
 use super::build::Builder;
+use super::functions;
 use super::interpret::Interpreter;
-use super::syntax::{Aggregate, Case, Load, Op, Query, Term, Verb, WindowFunction};
+use super::syntax::{Aggregate, Case, Load, Op, Query, Route, Term, Verb, WindowFunction};
 use super::table::{Item, Relation, Table};
+use super::tuples;
 use super::typed::{Subject, Typed};
 use super::values::{Outcome, Scalar, Stop, Type, Value};
 
@@ -37,8 +40,10 @@ impl Expected {
             return Self::unspecified(errors, page_size);
         }
 
-        let ty = case.query.select.as_ref().map_or(Type::Condition, |selected| selected.ty);
-        if rows.iter().flatten().any(|value| !ty.holds(value) || value.is_null() && !can_select_null) {
+        let columns = case.query.select.as_ref().map_or(&[][..], Term::columns);
+        let is_readable =
+            |(column, value): (&Term, &Value)| column.ty.holds(value) && (can_select_null || !value.is_null());
+        if !rows.iter().flatten().all(|row| columns.iter().zip(row.columns()).all(is_readable)) {
             errors.push(ErrorKind::Decode);
             return Self { answer: Err(Stop::Overflow), errors, page_size };
         }
@@ -114,7 +119,7 @@ fn digits(term: &Term) -> u32 {
         _ if !is_whole && (term.calls(&["/"]) || is_sum(term)) => of_arguments().sum::<u32>() + 12,
         _ if is_sum(term) => of_arguments().sum::<u32>() + 3,
         _ if term.calls(&["*"]) => of_arguments().sum(),
-        _ if term.calls(&["+", "-"]) => of_arguments().max().unwrap_or(0) + if is_whole { 1 } else { 3 },
+        _ if term.calls(&["+", "-"]) => of_arguments().max().unwrap_or(0) + if is_whole { 1 } else { 4 },
         _ if term.calls(&["cast"]) && !term.args[0].ty.is_integer() && term.args[0].ty != Type::Decimal => 99,
         // Without a number among its arguments, a term is a count, a length, a part of a time or a number of seconds.
         _ => of_arguments().max().unwrap_or(12),
@@ -123,6 +128,7 @@ fn digits(term: &Term) -> u32 {
 
 /// A query that gave something else than it must.
 pub struct Failure {
+    pub mode: &'static str,
     expected: Expected,
     found: Result<Value>,
 }
@@ -150,33 +156,93 @@ impl fmt::Display for Failure {
     }
 }
 
-/// Runs a case, and gives what was expected of it.
-pub async fn check(source: &DataSource, table: &Table, case: &Case) -> Result<Expected, Box<Failure>> {
-    let mut manager = match case.tenant {
-        Some(tenant) => source.manager().for_tenant(tenant),
-        None => source.manager().all_tenants(),
-    };
-    if let Some(scope) = &case.scope {
-        manager = manager.scoped(Builder::new(&manager, &[]).filter(scope));
+/// A data source with short cuts and one in the plain mode, each with the words for that.
+pub type Modes = [(&'static str, DataSource); 2];
+
+/// Runs a case in both modes, and gives what was expected of it.
+pub async fn check(modes: &Modes, table: &Table, case: &Case) -> Result<Expected, Box<Failure>> {
+    let mut expected = expect(&modes[0].1.manager(), table, case).await;
+    for (mode, source) in modes {
+        for _ in 0..if case.route == Route::Cache { 2 } else { 1 } {
+            let found = match case.route {
+                Route::Pool | Route::Cache => answer(&source.manager(), case, expected.page_size).await,
+                Route::Transaction => source.transaction(async |tx| answer(&tx, case, expected.page_size).await).await,
+            };
+            let is_right = match (&found, &expected.answer) {
+                (Err(error), _) => expected.errors.contains(&error.kind()),
+                (Ok(found), Ok(answer)) => found == answer,
+                (Ok(_), Err(stop)) => *stop == Stop::Unspecified,
+            };
+            let has_its_places = match (&found, &mut expected.answer) {
+                (Ok(found), Ok(answer)) if is_right && case.verb == Verb::Find => {
+                    has_places(found, answer, &case.query)
+                }
+                _ => true,
+            };
+            if !is_right || !has_its_places {
+                return Err(Box::new(Failure { mode, expected, found }));
+            }
+        }
     }
+    Ok(expected)
+}
+
+/// Gives the decimals of the answer the places that the manual promises, and tells whether the found ones have those.
+fn has_places(found: &Value, answer: &mut Value, query: &Query) -> bool {
+    let scales: Vec<_> = query.select.iter().flat_map(Term::columns).map(functions::scale).collect();
+    let mut is_right = true;
+    for (found, wanted) in found.columns().iter().zip(answer.columns_mut()) {
+        for ((found, wanted), &scale) in found.columns().iter().zip(wanted.columns_mut()).zip(&scales) {
+            if let (Value::Decimal(found), Value::Decimal(wanted), Some(scale)) = (found, wanted, scale) {
+                wanted.rescale(scale);
+                is_right &= found.scale() == wanted.scale();
+            }
+        }
+    }
+    is_right
+}
+
+/// What a case must give. For an order by rank the database is asked, and the pages must then add up to its find.
+async fn expect(manager: &EntityManager, table: &Table, case: &Case) -> Expected {
+    let manager = narrowed(manager, case);
+    let rows = Rows::new(&Builder::new(&manager, &case.query.joins), case);
+    let mut expected = Expected::new(table, case, rows.can_be_null);
+    if case.query.order.iter().any(|sort| sort.value.calls(&["relevance"]))
+        && let Ok(all) = (rows.fetch)(Request::All).await
+    {
+        expected.page_size = all.rows.len() / PAGES + 1;
+        expected.answer = Ok(arranged(all.rows, case.verb, expected.page_size));
+    }
+    expected
+}
+
+/// The manager with the tenant and the scope of a case.
+fn narrowed(manager: &EntityManager, case: &Case) -> EntityManager {
+    let manager = match case.tenant {
+        Some(tenant) => manager.for_tenant(tenant),
+        None => manager.all_tenants(),
+    };
+    match &case.scope {
+        Some(scope) => manager.scoped(Builder::new(&manager, &[]).filter(scope)),
+        None => manager,
+    }
+}
+
+/// What the database gives.
+async fn answer(manager: &EntityManager, case: &Case, page_size: usize) -> Result<Value> {
+    let manager = narrowed(manager, case);
     let builder = Builder::new(&manager, &case.query.joins);
-    let rows = Rows::new(&builder, &case.query);
-    let expected = Expected::new(table, case, rows.can_be_null);
-    let found = match case.verb {
+    let rows = Rows::new(&builder, case);
+    let page_size = page_size as u64;
+    match case.verb {
         Verb::Find => (rows.fetch)(Request::All).await.map(|batch| Value::List(batch.rows)),
-        Verb::Stream => (rows.fetch)(Request::Stream(expected.page_size as u64)).await.map(|all| Value::List(all.rows)),
-        Verb::Pages => rows.pages(expected.page_size as u64).await,
-        Verb::Cursors => rows.cursor_pages(expected.page_size as u64).await,
+        Verb::Stream => (rows.fetch)(Request::Stream(page_size)).await.map(|all| Value::List(all.rows)),
+        Verb::Pages => rows.pages(page_size).await,
+        Verb::Cursors => rows.cursor_pages(page_size).await,
         Verb::Count => builder.narrow(manager.count::<Item>(), &case.query).await.map(Value::from),
         Verb::Exists => builder.narrow(manager.exists::<Item>(), &case.query).await.map(Value::from),
         Verb::Partition => partition(&builder, &case.query).await,
-    };
-    let is_right = match (&found, &expected.answer) {
-        (Err(error), _) => expected.errors.contains(&error.kind()),
-        (Ok(found), Ok(answer)) => found == answer,
-        (Ok(_), Err(stop)) => *stop == Stop::Unspecified,
-    };
-    if is_right { Ok(expected) } else { Err(Box::new(Failure { expected, found })) }
+    }
 }
 
 /// The keys of the rows that pass the filters, of those that pass their negation, and of those for which they are NULL.
@@ -193,7 +259,7 @@ async fn partition(builder: &Builder<'_>, query: &Query) -> Result<Value> {
 }
 
 /// A find without the type of its rows.
-struct Rows {
+pub struct Rows {
     fetch: Box<dyn Fn(Request) -> LocalBoxFuture<'static, Result<Batch>>>,
     can_be_null: bool,
 }
@@ -214,15 +280,23 @@ struct Batch {
 }
 
 impl Rows {
-    fn new(builder: &Builder<'_>, query: &Query) -> Self {
+    fn new(builder: &Builder<'_>, case: &Case) -> Self {
         fn selecting<V: Scalar>(find: Find<Item>, selected: Typed) -> Rows {
             match selected.subject::<V>() {
                 Subject::Required(value) => Rows { can_be_null: false, ..Rows::of(find.select(value), V::into) },
                 Subject::Optional(value) => Rows::of(find.select(value), Value::from),
             }
         }
-        let find = builder.find(query);
+        let query = &case.query;
+        let mut find = builder.find(query);
+        if case.route == Route::Cache {
+            find = find.cache(Duration::from_secs(60));
+        }
         match &query.select {
+            Some(Term { op: Op::Tuple, args, .. }) => {
+                let types: Vec<_> = args.iter().map(|part| part.ty).collect();
+                tuples::selecting(find, &types, args.iter().map(|part| builder.term(part)).collect())
+            }
             Some(selected) => with_type!(selected.ty, V => selecting::<V>(find, builder.term(selected))),
             None => {
                 let loads = query.loads.clone();
@@ -231,7 +305,7 @@ impl Rows {
         }
     }
 
-    fn of<T: Send + 'static>(find: Find<Item, Vec<T>>, convert: impl Fn(T) -> Value + Clone + 'static) -> Self {
+    pub fn of<T: Send + 'static>(find: Find<Item, Vec<T>>, convert: impl Fn(T) -> Value + Clone + 'static) -> Self {
         let fetch = Box::new(move |request| -> LocalBoxFuture<'static, _> {
             Box::pin(fetch(find.clone(), request, convert.clone()))
         });
@@ -307,8 +381,8 @@ async fn fetch<T: Send + 'static>(
 fn entity(item: &Item, loads: &[Load]) -> Value {
     let mut fields = vec![item.id.into(), item.code.clone().into()];
     for load in loads {
-        let list =
-            |items: Vec<&Item>| Value::List(items.into_iter().map(|item| entity(item, &load.query.loads)).collect());
+        let nested = load.nested();
+        let list = |items: Vec<&Item>| Value::List(items.into_iter().map(|item| entity(item, &nested)).collect());
         let many = if load.relation == Relation::Links { &item.links } else { &item.children };
         fields.push(match load.relation {
             Relation::Owner => list(item.owner.get().into_iter().collect()),

@@ -7,17 +7,19 @@ use orm_tests::Dice;
 
 use super::functions::{self, ROW_CONDITIONS};
 use super::syntax::{
-    Aggregate, Case, Frame, Join, Load, Op, Query, Sort, Subquery, Term, Verb, Window, WindowFunction,
+    Aggregate, Case, Frame, Join, Load, Op, Query, Relatives, Route, Sort, Subquery, Term, Tree, Verb, Window,
+    WindowFunction,
 };
-use super::table::{COLUMNS, Column, Relation, Table, pick};
+use super::table::{COLUMNS, Column, ROWS, Relation, Table, WORDS, draw_vector, pick};
+use super::tuples::TUPLES;
 use super::values::{Type, Value};
 
 /// The types that are drawn for a value. Those with more functions are listed more often.
-const TYPES: [Type; 22] = {
-    use Type::{Bool, Bytes, Date, Decimal, F32, F64, I32, I64, Level, Text, Time, U32, U64, Uuid};
+const TYPES: [Type; 25] = {
+    use Type::{Bool, Bytes, Clock, Date, Decimal, F32, F64, I16, I32, I64, Level, Local, Text, Time, U32, U64, Uuid};
     [
         Bool, I32, I32, I64, I64, I64, U32, U64, F32, F64, Decimal, Decimal, Text, Text, Text, Text, Bytes, Uuid,
-        Level, Date, Time, Time,
+        Level, Date, Time, Time, I16, Local, Clock,
     ]
 };
 
@@ -82,6 +84,10 @@ impl<'a> Draw<'a> {
         self.table.short_text(&mut self.dice)
     }
 
+    pub fn vector(&mut self) -> [f32; 2] {
+        draw_vector(&mut self.dice)
+    }
+
     fn at<T>(&mut self, place: Place, draw: impl FnOnce(&mut Self) -> T) -> T {
         let around = std::mem::replace(&mut self.place, place);
         let drawn = draw(self);
@@ -113,6 +119,10 @@ impl<'a> Draw<'a> {
             return self.leaf(ty);
         }
         self.at(Place { depth: self.place.depth - 1, ..self.place.clone() }, |draw| {
+            if draw.place.group.is_some() && ty == Type::Condition && draw.one_in(10) {
+                let value = draw.any_value();
+                return draw.among_other_rows(value);
+            }
             if draw.place.group.is_none() && draw.one_in(4) {
                 return if ty == Type::Condition {
                     draw.condition_on_other_rows()
@@ -161,6 +171,9 @@ impl<'a> Draw<'a> {
         {
             return term;
         }
+        if ty == Type::F64 && self.table.has_vectors && self.one_in(3) {
+            return functions::distance(self);
+        }
         match self.column(ty) {
             Some(_) if self.one_in(25) => self.constant(ty),
             Some(column) if self.place.has_outer && self.one_in(3) => Term::new(ty, Op::Outer(column), []),
@@ -177,8 +190,10 @@ impl<'a> Draw<'a> {
 
     fn value_of_other_rows(&mut self, ty: Type) -> Term {
         match self.dice.below(4) {
-            0 => self.over_related(ty),
-            1 => Term::new(ty, Op::Subquery(Subquery::Scalar, self.subquery(Subquery::Scalar, ty)), []),
+            0 if ty != Type::Levels => self.over_related(ty),
+            1 if ty != Type::Levels => {
+                Term::new(ty, Op::Subquery(Subquery::Scalar, self.subquery(Subquery::Scalar, ty)), [])
+            }
             _ => {
                 let relation = self.pick(&[Relation::Owner, Relation::Parent, Relation::Parent]);
                 Term::new(ty, Op::Through(relation), [self.at(self.joined(), |draw| draw.term(ty))])
@@ -188,19 +203,46 @@ impl<'a> Draw<'a> {
 
     fn condition_on_other_rows(&mut self) -> Term {
         let ty = Type::Condition;
-        match self.dice.below(7) {
-            0 => self.pick(ROW_CONDITIONS)(self, ty),
+        match self.dice.below(10) {
+            0 | 5 => self.pick(ROW_CONDITIONS)(self, ty),
             1 => Term::new(ty, Op::Subquery(Subquery::Exists, self.subquery(Subquery::Exists, Type::I64)), []),
             2 | 3 => {
                 let value = self.any_value();
                 let query = self.subquery(Subquery::In, value.ty);
-                // Whether `in_query` is false or NULL for a NULL on its left depends on the type of the subquery.
-                let is_among = Term::new(ty, Op::Subquery(Subquery::In, query), [value.clone()]);
-                functions::both([functions::is_not_null(value), is_among])
+                self.in_query(value, query)
             }
+            6 | 7 => self.tree(),
             4 if self.place.joins > 0 => self.of_join(ty),
             _ => Term::new(ty, Op::Has(self.pick(&Relation::ALL)), [self.at(self.correlated(), Self::condition)]),
         }
+    }
+
+    /// Only a negation tells a NULL from false, so half of these have one.
+    fn in_query(&mut self, value: Term, query: Box<Query>) -> Term {
+        let is_among = Term::new(Type::Condition, Op::Subquery(Subquery::In, query), [value]);
+        if self.one_in(2) { functions::negated(is_among) } else { is_among }
+    }
+
+    /// An `in_query` that needs no row around it, for the value of a group or a window.
+    fn among_other_rows(&mut self, value: Term) -> Term {
+        let query = self.at(Place::default(), |draw| draw.query(Gives::Value(value.ty)));
+        self.in_query(value, Box::new(query))
+    }
+
+    fn tree(&mut self) -> Term {
+        let tree = Tree {
+            relation: self.pick(&Relation::ALL),
+            relatives: self.pick(&[Relatives::Ancestors, Relatives::Descendants, Relatives::Subtree]),
+            start: if self.one_in(2) { self.pick(&[1, 2, 3]) } else { 1 + self.dice.below(ROWS as usize) as i64 },
+            max_depth: self.pick(&[None, None, None, Some(0), Some(1), Some(2)]),
+            with_deleted: self.one_in(3),
+        };
+        let on_the_way = if self.one_in(3) {
+            self.at(Place { depth: self.place.depth, ..Place::default() }, Self::condition)
+        } else {
+            Term::new(Type::Condition, Op::Constant(Value::TRUE), [])
+        };
+        Term::new(Type::Condition, Op::Tree(tree), [on_the_way])
     }
 
     fn over_related(&mut self, ty: Type) -> Term {
@@ -218,7 +260,7 @@ impl<'a> Draw<'a> {
         let (aggregate, of) = match ty {
             Type::U64 if self.one_in(2) => return Term::new(ty, Op::Aggregate(CountAll), []),
             Type::U64 => (self.pick(&[Count, CountDistinct]), self.ty()),
-            Type::I64 if self.one_in(2) => (Sum, self.pick(&[Type::I32, Type::I64, Type::U32])),
+            Type::I64 if self.one_in(2) => (Sum, self.pick(&[Type::I16, Type::I32, Type::I64, Type::U32])),
             Type::F64 if self.one_in(2) => (Average, self.pick(&[Type::I32, Type::U32, Type::F32, Type::F64])),
             Type::F64 if self.one_in(2) => (Sum, self.pick(&[Type::F32, Type::F64])),
             Type::Decimal => (self.pick(&[Sum, Average, Minimum, Maximum]), ty),
@@ -302,7 +344,13 @@ impl<'a> Draw<'a> {
             if !keys_only && self.one_in(2) {
                 query.loads = self.loads(levels - 1);
             }
-            loads.push(Load { relation, keys_only, query });
+            let mut levels = None;
+            if !keys_only && self.one_in(4) {
+                // Links have cycles, and so very many ways.
+                levels = Some(self.pick(&[1, 2, if relation == Relation::Links { 3 } else { u32::MAX }]));
+                query.loads.retain(|nested| nested.relation != relation);
+            }
+            loads.push(Load { relation, keys_only, levels, query });
         }
         loads
     }
@@ -325,6 +373,28 @@ impl<'a> Draw<'a> {
         Box::new(query)
     }
 
+    /// One value, or for a tuple one for each of its parts.
+    fn selected(&mut self, ty: Type, value: impl Fn(&mut Self, Type) -> Term) -> Term {
+        if ty != Type::Tuple {
+            return value(self, ty);
+        }
+        // A tuple has as many terms as several other queries have, so its parts are kept small.
+        let parts = self.at(Place { depth: self.place.depth.min(1), ..self.place.clone() }, |draw| {
+            draw.pick(TUPLES).iter().map(|&ty| value(draw, ty)).collect::<Vec<_>>()
+        });
+        Term::new(ty, Op::Tuple, parts)
+    }
+
+    /// A search whose best matches come first, or last.
+    fn ranked_search(&mut self) -> Query {
+        let word = self.pick(&WORDS);
+        let mut filters = self.several(0..=1, Self::condition);
+        filters.push(functions::has_words(word.into()));
+        let mut order = vec![self.sort(functions::rank(word))];
+        order.extend(self.order(0..=1));
+        Query { with_deleted: self.one_in(2), filters, order, ..Query::default() }
+    }
+
     fn query(&mut self, gives: Gives) -> Query {
         let mut query = Query { with_deleted: self.one_in(4), ..Query::default() };
         for earlier in 0..self.pick(&[0, 0, 0, 0, 0, 1, 1, 2]) {
@@ -337,6 +407,8 @@ impl<'a> Draw<'a> {
         let is_grouped = self.one_in(if query.has_join_to_many() { 2 } else { 5 });
         let selected = match gives {
             Gives::Entities => None,
+            Gives::AnyValue if self.one_in(4) => Some(Type::Tuple),
+            Gives::AnyValue if !is_grouped && self.one_in(25) => Some(Type::Levels),
             // These are the types of counts, sums and averages.
             Gives::AnyValue if is_grouped && self.one_in(2) => {
                 Some(self.pick(&[Type::U64, Type::I64, Type::F64, Type::Decimal]))
@@ -348,7 +420,7 @@ impl<'a> Draw<'a> {
             query.group = self.several(0..=2, Self::any_value);
             query.group.retain(Term::is_repeatable);
             if query.group.is_empty() {
-                query.select = Some(self.aggregate(ty));
+                query.select = Some(self.selected(ty, Self::aggregate));
                 return query;
             }
             self.place.group = Some(query.group.clone().into());
@@ -358,21 +430,26 @@ impl<'a> Draw<'a> {
         }
 
         // The manual does not say in which order a window sees the joined rows of one entity.
-        let has_windows = (!query.group.is_empty() || !query.has_join_to_many()) && self.one_in(4);
+        let is_list = selected == Some(Type::Levels);
+        let has_windows = (!query.group.is_empty() || !query.has_join_to_many()) && !is_list && self.one_in(4);
         let windows_in_a_third = |draw: &mut Self| has_windows && draw.one_in(3);
         if windows_in_a_third(self) {
             let window = self.any_window();
-            query.filters.push(functions::compared(self, window));
+            let test = if self.one_in(6) { self.among_other_rows(window) } else { functions::compared(self, window) };
+            query.filters.push(test);
         }
         query.select = selected.map(|ty| match gives {
-            Gives::AnyValue if has_windows => self.any_window(),
-            _ if has_windows && self.one_in(2) => self.window(ty),
-            _ => self.term(ty),
+            Gives::AnyValue if has_windows && ty != Type::Tuple => self.any_window(),
+            _ => self
+                .selected(ty, |draw, ty| if has_windows && draw.one_in(2) { draw.window(ty) } else { draw.term(ty) }),
         });
-        query.is_distinct = query.select.as_ref().is_some_and(Term::is_repeatable) && self.one_in(8);
+        query.is_distinct = query.select.as_ref().is_some_and(Term::is_repeatable) && !is_list && self.one_in(8);
         if query.is_distinct {
-            if self.one_in(2) {
-                query.order.extend(query.select.clone().map(|value| self.sort(value)));
+            if let Some(selected) = &query.select
+                && self.one_in(2)
+            {
+                let value = self.pick(selected.columns());
+                query.order.push(self.sort(value));
             }
         } else {
             if windows_in_a_third(self) {
@@ -406,7 +483,9 @@ impl<'a> Draw<'a> {
         };
         let can_select = matches!(verb, Verb::Find | Verb::Pages | Verb::Cursors | Verb::Stream);
         let gives = if can_select && !self.one_in(4) { Gives::AnyValue } else { Gives::Entities };
-        let mut query = self.at(place.clone(), |draw| draw.query(gives));
+        let is_ranked =
+            gives == Gives::Entities && matches!(verb, Verb::Pages | Verb::Cursors | Verb::Stream) && self.one_in(4);
+        let mut query = self.at(place.clone(), |draw| if is_ranked { draw.ranked_search() } else { draw.query(gives) });
         match verb {
             Verb::Count | Verb::Exists => {
                 let Query { with_deleted, joins, filters, .. } = query;
@@ -430,6 +509,12 @@ impl<'a> Draw<'a> {
             query.skip = 0;
             query.take = None;
         }
-        Case { tenant, scope, query, verb }
+        // The route decides only how the statements of loads travel.
+        let route = if query.loads.is_empty() {
+            Route::Pool
+        } else {
+            self.pick(&[Route::Pool, Route::Pool, Route::Transaction, Route::Transaction, Route::Cache])
+        };
+        Case { tenant, scope, query, verb, route }
     }
 }

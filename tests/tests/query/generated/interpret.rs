@@ -3,7 +3,9 @@
 use std::cmp::Ordering;
 
 use super::functions;
-use super::syntax::{Aggregate, Case, Join, Load, Op, Query, Sort, Subquery, Term, Window, WindowFunction};
+use super::syntax::{
+    Aggregate, Case, Join, Load, Op, Query, Relatives, Sort, Subquery, Term, Tree, Window, WindowFunction,
+};
 use super::table::{Item, Relation, Table};
 use super::values::{Outcome, Stop, Type, Value};
 
@@ -152,9 +154,7 @@ impl<'a> Interpreter<'a> {
         if query.is_distinct {
             let mut decided: Vec<_> = values.into_iter().collect::<Outcome<_>>().or(Err(Stop::Unspecified))?;
             keep_first_of_each(&mut decided, Value::clone);
-            if query.order.is_empty() {
-                decided.sort_by(ascending);
-            }
+            sort_distinct(query, &mut decided);
             values = decided.into_iter().map(Ok).collect();
         }
         Ok(values.into_iter().skip(query.skip).take(query.take.unwrap_or(usize::MAX)).collect())
@@ -191,9 +191,10 @@ impl<'a> Interpreter<'a> {
         }
         let mut keyed = Vec::new();
         for row in rows {
-            keyed.push((Value::List(self.all_needed(&query.group, at.on_row(&row))?), row));
+            keyed.push((self.all_needed(&query.group, at.on_row(&row))?, row));
         }
-        keyed.sort_by(|(left, _), (right, _)| ascending(left, right));
+        let order = ascending_by(&query.group);
+        keyed.sort_by(|(left, _), (right, _)| compare(&order, left, right));
         let mut groups = Vec::new();
         for group in keyed.chunk_by(|(left, _), (right, _)| left == right) {
             let group: Group<'a> = group.iter().map(|(_, row)| row.clone()).collect();
@@ -212,21 +213,57 @@ impl<'a> Interpreter<'a> {
         let item = at.item()?;
         let mut entity = vec![item.id.into(), item.code.clone().into()];
         for load in &query.loads {
-            entity.push(self.load(item, load)?);
+            entity.push(self.load(item, load, &[])?);
         }
         Ok(Value::List(entity))
     }
 
-    fn load(&self, owner: &Item, load: &Load) -> Outcome {
+    /// `above` has the keys of the rows through which a recursive load has come to the owner.
+    fn load(&self, owner: &Item, load: &Load, above: &[i64]) -> Outcome {
+        let way = [above, &[owner.id]].concat();
         let related = self.related(owner, load.relation, load.query.with_deleted);
         let mut loaded = Vec::new();
         for entity in self.run(&load.query, related, At::default())? {
-            loaded.push(match entity? {
-                Value::List(fields) if load.keys_only => fields[0].clone(),
-                entity => entity,
-            });
+            let Value::List(mut fields) = entity? else { unreachable!("a load gives entities") };
+            let id: i64 = fields[0].get();
+            if let Some(levels) = load.levels {
+                if way.contains(&id) {
+                    continue;
+                }
+                if levels > 1 {
+                    let next = Load { levels: Some(levels - 1), ..load.clone() };
+                    fields.push(self.load(&self.table.items[id as usize - 1], &next, &way)?);
+                }
+            }
+            loaded.push(if load.keys_only { id.into() } else { Value::List(fields) });
         }
         Ok(Value::List(loaded))
+    }
+
+    /// The keys of the rows that a filter on a tree takes.
+    fn relatives(&self, tree: Tree, condition: &Term, at: At<'_>) -> Outcome<Vec<i64>> {
+        let inside = At { reads_deleted_owners: at.reads_deleted_owners || tree.with_deleted, ..At::default() };
+        let mut passable = Vec::new();
+        for item in self.items(tree.with_deleted) {
+            if self.passes([condition], inside.on_item(item))? {
+                passable.push(item);
+            }
+        }
+        // A `Ref` leads up, and a list down.
+        let is_backwards = tree.relation.is_many() == (tree.relatives == Relatives::Ancestors);
+        let leads = |from: &Item, to: &Item| {
+            if is_backwards {
+                self.table.is_related(to, tree.relation, from)
+            } else {
+                self.table.is_related(from, tree.relation, to)
+            }
+        };
+        let mut reached: Vec<_> = passable.extract_if(.., |item| item.id == tree.start).collect();
+        for _ in 0..tree.max_depth.unwrap_or(passable.len() as u32) {
+            let next: Vec<_> = passable.extract_if(.., |to| reached.iter().any(|from| leads(from, to))).collect();
+            reached.extend(next);
+        }
+        Ok(reached.iter().skip(usize::from(tree.relatives != Relatives::Subtree)).map(|item| item.id).collect())
     }
 
     // Terms
@@ -256,6 +293,14 @@ impl<'a> Interpreter<'a> {
                 let rows = self.related_rows(*relation, &term.args[1], at)?;
                 self.value(&term.args[0], At { group: Some(&rows), ..at.inside() })
             }
+            Op::Tree(tree) => Ok(self.relatives(*tree, &term.args[0], at)?.contains(&at.item()?.id).into()),
+            Op::Tuple => {
+                let parts: Vec<_> = term.args.iter().map(|part| self.value(part, at)).collect();
+                if parts.contains(&Err(Stop::Unspecified)) {
+                    return Err(Stop::Unspecified);
+                }
+                parts.into_iter().collect::<Outcome<_>>().map(Value::List)
+            }
             Op::Aggregate(function) => {
                 let mut rows: Vec<_> = at.group.ok_or(Stop::Unspecified)?.iter().collect();
                 if let (Aggregate::Sum | Aggregate::Average, [value]) = (function, &term.args[..]) {
@@ -270,7 +315,8 @@ impl<'a> Interpreter<'a> {
                     Subquery::Exists => Ok((values.len() > 0).into()),
                     Subquery::Scalar => values.next().unwrap_or(Ok(Value::Null)),
                     Subquery::In => match self.needed(&term.args[0], at)? {
-                        Value::Null => Err(Stop::Unspecified),
+                        Value::Null if values.len() == 0 => Ok(Value::FALSE),
+                        Value::Null => Ok(Value::Null),
                         left => {
                             Ok(values.collect::<Outcome<Vec<_>>>().or(Err(Stop::Unspecified))?.contains(&left).into())
                         }
@@ -342,7 +388,14 @@ impl<'a> Interpreter<'a> {
             WindowFunction::Lead(distance) => value_of(rows.get(place + usize::from(distance))),
             WindowFunction::First => value_of(framed().first()),
             WindowFunction::Last => value_of(framed().last()),
-            WindowFunction::Aggregate(function) => self.aggregate(function, term, framed()),
+            WindowFunction::Aggregate(function) => {
+                // MariaDB subtracts the floats that leave a frame, so those of the whole partition can affect a sum.
+                let slides = window.frame.is_some_and(|frame| frame.first.is_some());
+                if slides && term.ty == Type::F64 && matches!(function, Aggregate::Sum | Aggregate::Average) {
+                    self.aggregate(function, term, rows.clone())?;
+                }
+                self.aggregate(function, term, framed())
+            }
         }
     }
 }
@@ -372,10 +425,26 @@ pub fn ascending(left: &Value, right: &Value) -> Ordering {
     left.partial_cmp(right).expect("no float is NaN")
 }
 
+fn ascending_by(values: &[Term]) -> Vec<Sort> {
+    values.iter().map(|value| Sort { value: value.clone(), is_descending: false, nulls_first: None }).collect()
+}
+
+/// Distinct rows come in their order already, and their values break its ties.
+fn sort_distinct(query: &Query, rows: &mut [Value]) {
+    let columns = query.select.as_ref().map_or(&[][..], Term::columns);
+    let is_ordered_by = |column: &Term| query.order.iter().any(|sort| sort.value.to_string() == column.to_string());
+    let ordered = columns.iter().position(is_ordered_by);
+    let ties = ascending_by(columns);
+    for tied in rows.chunk_by_mut(|left, right| ordered.is_none_or(|at| left.columns()[at] == right.columns()[at])) {
+        tied.sort_by(|left, right| compare(&ties, left.columns(), right.columns()));
+    }
+}
+
 fn compare(order: &[Sort], left: &[Value], right: &[Value]) -> Ordering {
     for (sort, (left, right)) in order.iter().zip(left.iter().zip(right)) {
         let is_reversed = match sort.nulls_first {
             Some(nulls_first) if left.is_null() || right.is_null() => !nulls_first,
+            None if (left.is_null() || right.is_null()) && functions::is_distance(&sort.value) => !sort.is_descending,
             _ => sort.is_descending,
         };
         let ordering = if is_reversed { ascending(right, left) } else { ascending(left, right) };

@@ -14,7 +14,7 @@
 //! A failure names its seed. To run that query again, or any others:
 //!
 //! ```text
-//! ORM_TEST_SEEDS=1234..1235 tests/with-servers cargo test --test query generated::chosen_seeds
+//! ORM_TEST_SEEDS=1234,2000..3000 tests/with-servers cargo test --test query generated::chosen_seeds
 //! ```
 
 #[macro_use]
@@ -29,28 +29,25 @@ mod check;
 mod draw;
 mod functions;
 mod interpret;
-mod known;
 mod print;
 mod shrink;
 mod syntax;
+mod tuples;
 
-use std::ops::Range;
-
-use orm_core::DataSource;
 use orm_core::testing::record_statements;
 use orm_tests::{Backend, Database, Result, skip};
 
-use check::{Failure, check};
+use check::{Failure, Modes, check};
 use draw::Draw;
-use syntax::{Case, Verb};
+use syntax::Case;
 use table::{COLUMNS, Item, Table};
 use values::{Stop, Value};
 
 /// This many seeds in a row have the same rows, because storing those costs more than a query.
 const QUERIES_PER_TABLE: u64 = 100;
 
-/// A run ends at this many failures, unless `ORM_TEST_FAILURES` has another number.
-const MOST_FAILURES: usize = 3;
+/// A run goes on past its failures. It shrinks this many, and of the others only names the seeds.
+const MOST_SHRUNK: usize = 20;
 
 #[orm_tests::on_every_database]
 async fn a_few_hundred(db: Database) {
@@ -68,9 +65,14 @@ async fn a_hundred_thousand(db: Database) {
 #[orm_tests::on_every_database]
 #[needs("ORM_TEST_SEEDS")]
 async fn chosen_seeds(db: Database) {
-    let seeds = std::env::var("ORM_TEST_SEEDS")?;
-    let (start, end) = seeds.split_once("..").ok_or("ORM_TEST_SEEDS looks like 1234..1235")?;
-    println!("{:?}: {:?}", db.backend(), run(&db, start.parse()?..end.parse()?).await?);
+    let mut seeds = Vec::new();
+    for chosen in std::env::var("ORM_TEST_SEEDS")?.split(',') {
+        match chosen.split_once("..") {
+            Some((start, end)) => seeds.extend(start.parse::<u64>()?..end.parse()?),
+            None => seeds.push(chosen.parse()?),
+        }
+    }
+    println!("{:?}: {:?}", db.backend(), run(&db, seeds).await?);
 }
 
 /// How many queries had to give what.
@@ -82,57 +84,49 @@ struct Tally {
     unspecified: usize,
 }
 
-async fn run(db: &Database, seeds: Range<u64>) -> Result<Tally> {
+async fn run(db: &Database, seeds: impl IntoIterator<Item = u64>) -> Result<Tally> {
     if db.is_old_mysql().await? {
         return skip("MySQL 5.7 has no window functions");
     }
     if db.backend() == Backend::Postgres && db.column("SELECT 'B' < 'a'").await? != ["1"] {
         return skip("the interpreter orders text by its bytes, and this server's collation does not");
     }
-    let most_failures = std::env::var("ORM_TEST_FAILURES").map_or(Ok(MOST_FAILURES), |most| most.parse())?;
-    let connect = |is_plain| db.builder().entity::<Item>().plain_mode(is_plain).max_connections(1).synchronize(true);
-    let with_short_cuts = connect(false).connect().await?;
-    let plain = connect(true).connect().await?;
+    let backend = db.backend();
+    if table::has_vectors(backend) {
+        db.open::<Item>().await?.close().await;
+    } else {
+        db.open::<table::without_vectors::Item>().await?.close().await;
+    }
+    let connect = |is_plain| db.builder().entity::<Item>().plain_mode(is_plain).max_connections(1).connect();
+    let modes = [("with short cuts", connect(false).await?), ("in the plain mode", connect(true).await?)];
 
     let mut tally = Tally::default();
-    let mut failures = 0;
+    let mut failed = Vec::new();
     let mut table = Table::default();
-    for seed in seeds.clone() {
-        if seed == seeds.start || seed.is_multiple_of(QUERIES_PER_TABLE) {
-            table = Table::draw(seed / QUERIES_PER_TABLE);
-            table.store(db, &with_short_cuts).await?;
+    let mut table_seed = None;
+    for seed in seeds {
+        if table_seed.replace(seed / QUERIES_PER_TABLE) != Some(seed / QUERIES_PER_TABLE) {
+            table = Table::draw(seed / QUERIES_PER_TABLE, backend);
+            table.store(db, &modes).await?;
         }
-        let mut draw = Draw::new(&table, seed);
-        let mut case = draw.case();
-        while known::has_known_fault(&case, db.backend()) {
-            case = draw.case();
-        }
-        // Short cuts are about loads and totals. Of the other queries, a share is enough to run in both modes.
-        let runs_in_both = !case.query.loads.is_empty() || case.verb == Verb::Pages || seed.is_multiple_of(20);
-        let modes = [("with short cuts", &with_short_cuts), ("in the plain mode", &plain)];
-        for &(mode, source) in &modes[..if runs_in_both { 2 } else { 1 }] {
-            match check(source, &table, &case).await {
-                Ok(expected) if mode == modes[0].0 => tally.add(&expected.answer),
-                Ok(_) => {}
-                Err(failure) => {
-                    let (case, failure) = shrunk(source, &table, case, *failure).await;
-                    let rows = shown_rows(&table, &case.to_string());
-                    let (_, statements) = record_statements(check(source, &table, &case)).await;
-                    let sql = statements.last().map_or("none was sent", String::as_str);
-                    println!(
-                        "Seed {seed} fails on {:?}, {mode}:\n{case}\n{failure}\n  SQL: {sql}\n{rows}",
-                        db.backend()
-                    );
-                    failures += 1;
-                    break;
-                }
+        let case = Draw::new(&table, seed).case();
+        match check(&modes, &table, &case).await {
+            Ok(expected) => tally.add(&expected.answer),
+            Err(_) if failed.len() >= MOST_SHRUNK => failed.push(seed),
+            Err(failure) => {
+                let (case, failure) = shrunk(&modes, &table, case, *failure).await;
+                let rows = shown_rows(&table, &case.to_string());
+                let (_, statements) = record_statements(check(&modes, &table, &case)).await;
+                let sql = statements.iter().rfind(|sql| sql.contains("SELECT")).map_or("none was sent", String::as_str);
+                println!(
+                    "Seed {seed} fails on {backend:?}, {}:\n{case}\n{failure}\n  SQL: {sql}\n{rows}",
+                    failure.mode
+                );
+                failed.push(seed);
             }
         }
-        if failures == most_failures {
-            break;
-        }
     }
-    if failures > 0 { Err(format!("{failures} queries failed, as printed above").into()) } else { Ok(tally) }
+    if failed.is_empty() { Ok(tally) } else { Err(format!("the seeds {failed:?} failed, beside {tally:?}").into()) }
 }
 
 impl Tally {
@@ -147,10 +141,10 @@ impl Tally {
 }
 
 /// Simplifies a query for as long as it fails in the same way.
-async fn shrunk(source: &DataSource, table: &Table, mut case: Case, mut failure: Failure) -> (Case, Failure) {
+async fn shrunk(modes: &Modes, table: &Table, mut case: Case, mut failure: Failure) -> (Case, Failure) {
     'simplify: loop {
         for simpler in shrink::simpler(&case, table) {
-            if let Err(found) = check(source, table, &simpler).await
+            if let Err(found) = check(modes, table, &simpler).await
                 && found.is_like(&failure)
             {
                 case = simpler;
@@ -172,11 +166,13 @@ fn shown_rows(table: &Table, query: &str) -> String {
         lines += &line(column.rust, &|item| (column.read)(item).to_string());
     }
     type Show = fn(&Item) -> String;
-    let others: [(&[&str], Show); 5] = [
+    let others: [(&[&str], Show); 7] = [
         (&["for_tenant"], |item| item.org.to_string()),
         (&["Item::OWNER"], |item| Value::from(item.owner.key()).to_string()),
         (&["Item::PARENT", "Item::CHILDREN"], |item| Value::from(item.parent.key()).to_string()),
         (&["Item::DOCUMENT"], |item| item.document.clone().unwrap_or_default().to_string()),
+        (&["Item::SEARCH"], |item| format!("{} {}", Value::from(item.title.clone()), Value::from(item.note.clone()))),
+        (&["Item::EMBEDDING"], |item| format!("{:?}", item.embedding)),
         (&["Item::TAGS"], |item| format!("{:?}", item.tags)),
     ];
     for (names, read) in others {

@@ -2,7 +2,9 @@
 
 use std::fmt::{self, Display, Formatter};
 
-use super::syntax::{Aggregate, Case, Join, Load, Op, Query, Sort, Subquery, Term, Verb, Window, WindowFunction};
+use super::syntax::{
+    Aggregate, Case, Join, Load, Op, Query, Route, Sort, Subquery, Term, Verb, Window, WindowFunction,
+};
 use super::values::{Type, Value};
 
 impl Display for Term {
@@ -21,6 +23,13 @@ impl Display for Term {
             Op::Joined(index) => write!(f, "join_{index}.field({})", args[0]),
             Op::Has(relation) => write!(f, "{}.has({})", relation.rust(), args[0]),
             Op::OverRelated(relation) => write!(f, "{}.aggregate({}, {})", relation.rust(), args[0], args[1]),
+            Op::Tree(tree) => {
+                write!(f, "{}.filter({})", tree.relation.rust(), args[0])?;
+                calls(f, "with_deleted", tree.with_deleted.then_some(""))?;
+                calls(f, "max_depth", tree.max_depth)?;
+                write!(f, ".{}_of({})", format!("{:?}", tree.relatives).to_lowercase(), tree.start)
+            }
+            Op::Tuple => write!(f, "({})", args.iter().map(Self::to_string).collect::<Vec<_>>().join(", ")),
             Op::Aggregate(function) => aggregate(f, *function, args),
             Op::Window(window) => {
                 match window.function {
@@ -129,8 +138,13 @@ impl Display for Query {
         calls(f, "order_by", &self.order)?;
         calls(f, "skip", (self.skip > 0).then_some(self.skip))?;
         calls(f, "take", self.take)?;
-        for Load { relation, keys_only, query } in &self.loads {
-            write!(f, ".{}({}{query})", if *keys_only { "with_ids" } else { "with" }, relation.rust())?;
+        for Load { relation, keys_only, levels, query } in &self.loads {
+            write!(f, ".{}({}{query}", if *keys_only { "with_ids" } else { "with" }, relation.rust())?;
+            match levels {
+                Some(u32::MAX) => f.write_str(".recursive()")?,
+                _ => calls(f, "max_depth", levels)?,
+            }
+            f.write_str(")")?;
         }
         calls(f, "select", &self.select)
     }
@@ -145,8 +159,13 @@ impl Display for Case {
         if let Some(scope) = &self.scope {
             writeln!(f, "let items = items.scoped({scope});")?;
         }
-        let query = &self.query;
-        f.write_str(&joins(query, "\n"))?;
+        f.write_str(&joins(&self.query, "\n"))?;
+        let mut query = self.query.to_string();
+        match self.route {
+            Route::Pool => {}
+            Route::Transaction => f.write_str("// `manager` is that of a transaction.\n")?,
+            Route::Cache => query += ".cache(Duration::from_secs(60))",
+        }
         match self.verb {
             Verb::Find => write!(f, "items.find(){query}.await?"),
             Verb::Count => write!(f, "items.count(){query}.await?"),

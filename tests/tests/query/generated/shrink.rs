@@ -3,7 +3,7 @@
 //! A step may give a query that the ORM rightly refuses. That does no harm, because a simpler query is taken only if it
 //! fails in the same way.
 
-use super::syntax::{Case, Op, Query, Sort, Term, Verb};
+use super::syntax::{Case, Op, Query, Route, Sort, Term, Verb};
 use super::table::{COLUMNS, Table};
 use super::values::{Type, Value};
 
@@ -15,6 +15,9 @@ pub fn simpler(case: &Case, table: &Table) -> Vec<Case> {
     }
     if case.tenant.is_some() {
         cases.push(Case { tenant: None, ..case.clone() });
+    }
+    if case.route != Route::Pool {
+        cases.push(Case { route: Route::Pool, ..case.clone() });
     }
     if case.verb != Verb::Find {
         cases.push(Case { verb: Verb::Find, ..case.clone() });
@@ -98,6 +101,12 @@ fn smaller_queries(query: &Query) -> Vec<Query> {
     {
         queries.push(edited(query, |query| query.joins.truncate(last)));
     }
+    for index in 0..query.loads.len() {
+        queries.push(edited(query, |query| query.loads[index].levels = None));
+    }
+    for part in query.select.iter().flat_map(Term::columns) {
+        queries.push(Query { select: Some(part.clone()), ..query.clone() });
+    }
     for index in 0..query.joins.len() {
         queries.push(edited(query, |query| query.joins[index].on = None));
         queries.push(edited(query, |query| query.joins[index].with_deleted = false));
@@ -128,7 +137,7 @@ fn smaller_terms(term: &Term, table: &Table) -> Vec<Term> {
     }
     if term.ty == Type::Condition {
         terms.extend([Value::TRUE, Value::FALSE].map(|value| Term::new(term.ty, Op::Constant(value), [])));
-    } else if !matches!(term.op, Op::Constant(_) | Op::Column(_)) {
+    } else if !matches!(term.op, Op::Constant(_) | Op::Column(_) | Op::Tuple) {
         terms.extend(COLUMNS.iter().filter(|column| column.ty == term.ty).map(Term::column));
         terms.push(Term::new(term.ty, Op::Constant(table.value(&mut orm_tests::Dice(0), term.ty)), []));
     }

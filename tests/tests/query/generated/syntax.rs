@@ -29,6 +29,10 @@ pub enum Op {
     Has(Relation),
     /// The first argument, which is an aggregate, over the related rows that pass the second.
     OverRelated(Relation),
+    /// Whether the row is reached on a way whose rows all pass the argument.
+    Tree(Tree),
+    /// The arguments, whose types are one of [`TUPLES`](super::tuples::TUPLES).
+    Tuple,
     Aggregate(Aggregate),
     Window(Box<Window>),
     Subquery(Subquery, Box<Query>),
@@ -92,6 +96,24 @@ pub enum Subquery {
     Scalar,
 }
 
+/// A filter on a tree.
+#[derive(Clone, Copy)]
+pub struct Tree {
+    pub relation: Relation,
+    pub relatives: Relatives,
+    /// The key of the row whose relatives are meant.
+    pub start: i64,
+    pub max_depth: Option<u32>,
+    pub with_deleted: bool,
+}
+
+#[derive(Debug, Clone, Copy, PartialEq, Eq)]
+pub enum Relatives {
+    Ancestors,
+    Descendants,
+    Subtree,
+}
+
 #[derive(Clone)]
 pub struct Sort {
     pub value: Term,
@@ -114,7 +136,20 @@ pub struct Join {
 pub struct Load {
     pub relation: Relation,
     pub keys_only: bool,
+    /// How many levels are loaded, if the load is recursive. `u32::MAX` is all of them.
+    pub levels: Option<u32>,
     pub query: Query,
+}
+
+impl Load {
+    /// The loads of each entity that this one gives. A recursive load is among its own, until its levels are used up.
+    pub fn nested(&self) -> Vec<Self> {
+        let mut loads = self.query.loads.clone();
+        if let Some(levels @ 2..) = self.levels {
+            loads.push(Self { levels: Some(levels - 1), ..self.clone() });
+        }
+        loads
+    }
 }
 
 #[derive(Clone, Default)]
@@ -148,6 +183,15 @@ pub enum Verb {
     Partition,
 }
 
+/// Where the statements of a query go.
+#[derive(Debug, Clone, Copy, PartialEq, Eq)]
+pub enum Route {
+    Pool,
+    Transaction,
+    /// The query has `cache`, and runs twice.
+    Cache,
+}
+
 /// A query, with the manager that runs it.
 #[derive(Clone)]
 pub struct Case {
@@ -156,6 +200,7 @@ pub struct Case {
     pub scope: Option<Term>,
     pub query: Query,
     pub verb: Verb,
+    pub route: Route,
 }
 
 impl Term {
@@ -175,6 +220,11 @@ impl Term {
         matches!(&self.op, Op::Function(function) if names.contains(&function.name))
     }
 
+    /// The parts of a tuple, or else the term itself.
+    pub fn columns(&self) -> &[Self] {
+        if self.ty == Type::Tuple { &self.args } else { std::slice::from_ref(self) }
+    }
+
     /// The terms directly inside this one, without those of a subquery.
     fn parts(&self) -> Vec<&Self> {
         let mut parts: Vec<_> = self.args.iter().collect();
@@ -187,7 +237,7 @@ impl Term {
 
     /// Whether this term, or a part of it that belongs to the same query, passes a test.
     pub fn has(&self, test: &dyn Fn(&Op) -> bool) -> bool {
-        let opens_query = matches!(self.op, Op::Has(_) | Op::OverRelated(_));
+        let opens_query = matches!(self.op, Op::Has(_) | Op::OverRelated(_) | Op::Tree(_));
         test(&self.op) || !opens_query && self.parts().into_iter().any(|part| part.has(test))
     }
 

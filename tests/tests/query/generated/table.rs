@@ -6,51 +6,82 @@
 use chrono::NaiveDate;
 use orm_core::prelude::*;
 use orm_core::{Decimal, IntoExpr};
-use orm_tests::{Database, Dice, Result};
+use orm_tests::{Backend, Database, Dice, Result};
 use serde_json::json;
 use uuid::Uuid;
 
+use super::check::Modes;
 use super::typed::Typed;
 use super::values::{Level, Scalar, Time, Type, Value, long_start};
 
-const ROWS: i64 = 12;
+pub const ROWS: i64 = 12;
 
-#[derive(Entity, Debug, Default, Clone)]
-#[orm(index(rank), index(code), index(at))]
-pub struct Item {
-    #[orm(primary)]
-    pub id: i64,
-    #[orm(tenant)]
-    pub org: i64,
-    flag: Option<bool>,
-    rank: i32,
-    number: Option<i32>,
-    big: Option<i64>,
-    stock: Option<u32>,
-    ratio: Option<f32>,
-    weight: Option<f64>,
-    #[orm(precision = 8, scale = 2)]
-    price: Option<Decimal>,
-    /// Its index makes it a `varchar` on MySQL and MariaDB, where `note` is a `longtext`.
-    pub code: String,
-    note: Option<String>,
-    bytes: Option<Vec<u8>>,
-    uuid: Option<Uuid>,
-    level: Option<Level>,
-    day: Option<NaiveDate>,
-    at: Option<chrono::DateTime<chrono::Utc>>,
-    pub document: Option<serde_json::Value>,
-    pub tags: Option<Vec<String>>,
-    #[orm(deleted_at)]
-    pub deleted_at: Option<chrono::DateTime<chrono::Utc>>,
-    #[orm(many_to_one, on_delete = cascade)]
-    pub owner: Ref<Item>,
-    #[orm(many_to_one)]
-    pub parent: Ref<Option<Item>>,
-    #[orm(one_to_many, inverse = parent)]
-    pub children: Many<Item>,
-    #[orm(many_to_many, join_table)]
-    pub links: Many<Item>,
+/// The words of titles and searches. InnoDB leaves the last two out of its index.
+pub const WORDS: [&str; 10] = ["tea", "Tea", "teapot", "green", "café", "CAFÉ", "cafe", "Москва", "the", "AI"];
+
+/// Declares `Item`, with the `Embedding` that is in scope.
+macro_rules! declare_item {
+    () => {
+        #[derive(Entity, Debug, Default, Clone)]
+        #[orm(index(rank), index(code), index(at), search(title, note))]
+        pub struct Item {
+            #[orm(primary)]
+            pub id: i64,
+            #[orm(tenant)]
+            pub org: i64,
+            flag: Option<bool>,
+            rank: i32,
+            small: Option<i16>,
+            number: Option<i32>,
+            big: Option<i64>,
+            stock: Option<u32>,
+            ratio: Option<f32>,
+            weight: Option<f64>,
+            #[orm(precision = 8, scale = 2)]
+            price: Option<Decimal>,
+            #[orm(precision = 9, scale = 3)]
+            rate: Option<Decimal>,
+            amount: Option<Decimal>,
+            /// Its index makes it a `varchar` on MySQL and MariaDB, where `note` is a `longtext`.
+            pub code: String,
+            pub note: Option<String>,
+            pub title: Option<String>,
+            bytes: Option<Vec<u8>>,
+            uuid: Option<Uuid>,
+            level: Option<Level>,
+            day: Option<NaiveDate>,
+            at: Option<chrono::DateTime<chrono::Utc>>,
+            local: Option<chrono::NaiveDateTime>,
+            clock: Option<chrono::NaiveTime>,
+            levels: Option<Vec<Level>>,
+            pub embedding: Option<Embedding>,
+            pub document: Option<serde_json::Value>,
+            pub tags: Option<Vec<String>>,
+            #[orm(deleted_at)]
+            pub deleted_at: Option<chrono::DateTime<chrono::Utc>>,
+            #[orm(many_to_one, on_delete = cascade)]
+            pub owner: Ref<Item>,
+            #[orm(many_to_one)]
+            pub parent: Ref<Option<Item>>,
+            #[orm(one_to_many, inverse = parent)]
+            pub children: Many<Item>,
+            #[orm(many_to_many, join_table)]
+            pub links: Many<Item>,
+        }
+    };
+}
+
+type Embedding = orm_core::Vector<2>;
+
+declare_item!();
+
+/// The same table for MySQL and MariaDB, which refuse to make one with a vector. Its embeddings stay NULL.
+pub mod without_vectors {
+    use super::*;
+
+    type Embedding = Vec<u8>;
+
+    declare_item!();
 }
 
 pub struct Column {
@@ -58,16 +89,19 @@ pub struct Column {
     pub ty: Type,
     /// The most digits that one of its numbers has.
     pub digits: u32,
+    /// The places that its decimals are declared with.
+    pub scale: Option<u32>,
     pub read: fn(&Item) -> Value,
     pub build: fn() -> Typed,
 }
 
 macro_rules! columns {
-    ($($column:expr, $ty:ident, $digits:literal, |$item:ident| $read:expr;)+) => {
+    ($($column:expr, $ty:ident, $digits:literal, $(scale $scale:literal,)? |$item:ident| $read:expr;)+) => {
         pub static COLUMNS: &[Column] = &[$(Column {
             rust: stringify!($column),
             ty: Type::$ty,
             digits: $digits,
+            scale: [$(Some($scale),)? None][0],
             read: |$item| $read.into(),
             build: || Typed::new($column.into_expr()),
         }),+];
@@ -78,12 +112,15 @@ columns! {
     Item::ID, I64, 2, |item| item.id;
     Item::FLAG, Bool, 0, |item| item.flag;
     Item::RANK, I32, 1, |item| item.rank;
+    Item::SMALL, I16, 5, |item| item.small;
     Item::NUMBER, I32, 10, |item| item.number;
     Item::BIG, I64, 19, |item| item.big;
     Item::STOCK, U32, 10, |item| item.stock;
     Item::RATIO, F32, 8, |item| item.ratio;
     Item::WEIGHT, F64, 19, |item| item.weight;
-    Item::PRICE, Decimal, 8, |item| item.price;
+    Item::PRICE, Decimal, 8, scale 2, |item| item.price;
+    Item::RATE, Decimal, 9, scale 3, |item| item.rate;
+    Item::AMOUNT, Decimal, 8, |item| item.amount;
     Item::CODE, Text, 0, |item| item.code.clone();
     Item::NOTE, Text, 0, |item| item.note.clone();
     Item::BYTES, Bytes, 0, |item| item.bytes.clone();
@@ -91,6 +128,9 @@ columns! {
     Item::LEVEL, Level, 0, |item| item.level;
     Item::DAY, Date, 0, |item| item.day;
     Item::AT, Time, 0, |item| item.at;
+    Item::LOCAL, Local, 0, |item| item.local;
+    Item::CLOCK, Clock, 0, |item| item.clock;
+    Item::LEVELS, Levels, 0, |item| item.levels.clone();
     Item::PARENT.key(), I64, 2, |item| item.parent.key();
 }
 
@@ -129,6 +169,15 @@ macro_rules! with_relation {
     };
 }
 
+pub fn has_vectors(backend: Backend) -> bool {
+    matches!(backend, Backend::Sqlite | Backend::Postgres)
+}
+
+/// Small whole numbers, with which a distance does not depend on the precision that it is computed in.
+pub fn draw_vector(dice: &mut Dice) -> [f32; 2] {
+    [pick(dice, &[-1.0, 0.0, 1.0, 3.0]), pick(dice, &[0.0, 1.0, 2.0])]
+}
+
 pub fn pick<T: Clone>(dice: &mut Dice, choices: &[T]) -> T {
     choices[dice.below(choices.len())].clone()
 }
@@ -140,12 +189,13 @@ pub struct Table {
     pub links: Vec<(i64, i64)>,
     /// The texts of the rows and of the constants. They are few, so that they often tie.
     pub texts: Vec<String>,
+    pub has_vectors: bool,
 }
 
 impl Table {
-    pub fn draw(seed: u64) -> Self {
+    pub fn draw(seed: u64, backend: Backend) -> Self {
         let dice = &mut Dice(!seed);
-        let mut table = Self { texts: draw_texts(dice), ..Self::default() };
+        let mut table = Self { texts: draw_texts(dice), has_vectors: has_vectors(backend), ..Self::default() };
         for id in 1..=ROWS {
             let item = table.draw_item(dice, id);
             table.items.push(item);
@@ -161,24 +211,34 @@ impl Table {
     fn draw_item(&self, dice: &mut Dice, id: i64) -> Item {
         // The first few rows are the owners and parents, so that their lists are long.
         let earlier = |dice: &mut Dice| 1 + dice.below(id.clamp(2, 6) as usize - 1) as i64;
+        let embedding = draw_vector(dice);
         Item {
             id,
             org: pick(dice, &[1, 1, 1, 2]),
             flag: self.optional(dice, Type::Bool),
             rank: pick(dice, &[-1, 0, 1, 2, 3]),
+            small: self.optional(dice, Type::I16),
             number: self.optional(dice, Type::I32),
             big: self.optional(dice, Type::I64),
             stock: self.optional(dice, Type::U32),
             ratio: self.optional(dice, Type::F32),
             weight: self.optional(dice, Type::F64),
             price: self.optional(dice, Type::Decimal),
+            rate: pick(dice, &[None, Some("0.125"), Some("1.1"), Some("-2.5"), Some("3"), Some("0.001")])
+                .map(|rate| rate.parse().unwrap()),
+            amount: self.optional(dice, Type::Decimal),
             code: self.short_text(dice),
             note: self.optional(dice, Type::Text),
+            title: (dice.below(6) > 0).then(|| draw_title(dice)),
             bytes: self.optional(dice, Type::Bytes),
             uuid: self.optional(dice, Type::Uuid),
             level: self.optional(dice, Type::Level),
             day: self.optional(dice, Type::Date),
             at: self.optional(dice, Type::Time),
+            local: self.optional(dice, Type::Local),
+            clock: self.optional(dice, Type::Clock),
+            levels: self.optional(dice, Type::Levels),
+            embedding: (dice.below(5) > 0 && self.has_vectors).then(|| embedding.into()),
             document: (dice.below(6) > 0).then(|| self.draw_document(dice)),
             tags: (dice.below(6) > 0).then(|| (0..dice.below(4)).map(|_| self.short_text(dice)).collect()),
             deleted_at: (dice.below(6) == 0).then_some(Time::UNIX_EPOCH),
@@ -219,6 +279,12 @@ impl Table {
             }
             Type::Uuid => return Uuid::from_u128(pick(dice, &[0, 10, 1 << 64, 9 << 124, 10 << 124, u128::MAX])).into(),
             Type::Level => return pick(dice, &[Level::Low, Level::Medium, Level::High]).into(),
+            Type::Levels => {
+                return pick::<&[Level]>(dice, &[&[], &[Level::Low], &[Level::High, Level::Low]]).to_vec().into();
+            }
+            Type::Tuple => unreachable!("a tuple is made of values"),
+            Type::I16 => (&["-7", "0", "1", "2", "200"], &["-32768", "32767"]),
+            Type::Clock => (&["00:00:00", "03:04:05", "03:04:05.120", "12:00:00.000001"], &["23:59:59.999999"]),
             Type::I32 => (&["-7", "-1", "0", "1", "2", "10"], &["-2147483648", "2147483647", "65536"]),
             Type::I64 => (
                 &["-7", "-1", "0", "1", "2", "3", "10"],
@@ -229,7 +295,7 @@ impl Table {
             Type::F64 => (&["-2.5", "-0.5", "0", "0.125", "1", "1.5", "10"], &["0.1", "2.675", "1e18", "-1e-7"]),
             Type::Decimal => (&["-1.50", "0", "0.05", "0.1", "1.10", "2.5", "3", "10"], &["999999.99", "-0.01"]),
             Type::Date => (&["2023-12-31", "2024-01-01", "2024-01-31", "2024-02-29"], &["1000-01-01", "9900-12-31"]),
-            Type::Time => (
+            Type::Time | Type::Local => (
                 &[
                     "2023-12-31T23:59:59.999999Z",
                     "2024-01-01T00:00:00Z",
@@ -247,7 +313,8 @@ impl Table {
             Type::F64 => Value::Float(text.parse().unwrap()),
             Type::Decimal => Value::Decimal(text.parse().unwrap()),
             Type::Date => Value::Date(text.parse().unwrap()),
-            Type::Time => Value::Time(text.parse().unwrap()),
+            Type::Time | Type::Local => Value::Time(text.parse().unwrap()),
+            Type::Clock => Value::Clock(text.parse().unwrap()),
             _ => Value::Int(text.parse().unwrap()),
         }
     }
@@ -262,13 +329,19 @@ impl Table {
     }
 
     /// Puts these rows in place of those that the database has.
-    pub async fn store(&self, db: &Database, source: &DataSource) -> Result {
+    pub async fn store(&self, db: &Database, modes: &Modes) -> Result {
         db.sql("DELETE FROM item_links; UPDATE item SET parent_id = NULL, owner_id = id; DELETE FROM item").await?;
-        source.manager().all_tenants().writes_with_deleted().insert_all(&mut self.items.clone()).await?;
+        // Each data source has a cache of its own, which learns of the new rows only through a write.
+        modes[1].1.manager().all_tenants().delete_all::<Item>().await?;
+        modes[0].1.manager().all_tenants().writes_with_deleted().insert_all(&mut self.items.clone()).await?;
         let links: Vec<_> = self.links.iter().map(|link| format!("{link:?}")).collect();
         db.sql(&format!("INSERT INTO item_links (item_id, links_id) VALUES {}", links.join(", "))).await?;
         Ok(())
     }
+}
+
+fn draw_title(dice: &mut Dice) -> String {
+    (0..dice.below(6)).flat_map(|_| [pick(dice, &WORDS), pick(dice, &[" ", " ", "-", ", ", "’"])]).collect()
 }
 
 /// Texts that a careless comparison takes for equal come in families, of which a table has two.

@@ -2,7 +2,7 @@
 
 use std::fmt;
 
-use chrono::{DateTime, NaiveDate, Utc};
+use chrono::{DateTime, NaiveDate, NaiveDateTime, NaiveTime, Utc};
 use orm_core::Decimal;
 use orm_core::prelude::*;
 use uuid::Uuid;
@@ -20,6 +20,7 @@ pub type Time = DateTime<Utc>;
 #[derive(Debug, Clone, Copy, PartialEq, Eq)]
 pub enum Type {
     Bool,
+    I16,
     I32,
     I64,
     U32,
@@ -33,13 +34,22 @@ pub enum Type {
     Level,
     Date,
     Time,
+    /// A date with a time of day, and without a zone.
+    Local,
+    /// A time of day.
+    Clock,
+    /// A list of enums. The databases do not order lists alike, so it is only ever selected.
+    Levels,
+    /// Several selected values.
+    Tuple,
     /// A `Filter`. Its value is true, false or NULL.
     Condition,
 }
 
 impl Type {
-    pub const INTEGERS: [Self; 4] = [Self::I32, Self::I64, Self::U32, Self::U64];
-    pub const NUMBERS: [Self; 7] = [Self::I32, Self::I64, Self::U32, Self::U64, Self::F32, Self::F64, Self::Decimal];
+    pub const INTEGERS: [Self; 5] = [Self::I16, Self::I32, Self::I64, Self::U32, Self::U64];
+    pub const NUMBERS: [Self; 8] =
+        [Self::I16, Self::I32, Self::I64, Self::U32, Self::U64, Self::F32, Self::F64, Self::Decimal];
 
     pub fn is_integer(self) -> bool {
         Self::INTEGERS.contains(&self)
@@ -52,6 +62,7 @@ impl Type {
     /// Whether the Rust type can hold a value. The database computes every integer in 64 bits.
     pub fn holds(self, value: &Value) -> bool {
         match (self, value) {
+            (Self::I16, &Value::Int(number)) => i16::try_from(number).is_ok(),
             (Self::I32, &Value::Int(number)) => i32::try_from(number).is_ok(),
             (Self::U32, &Value::Int(number)) => u32::try_from(number).is_ok(),
             (Self::U64, &Value::Int(number)) => number >= 0,
@@ -65,9 +76,13 @@ impl Type {
             Self::Bytes => "Vec<u8>".into(),
             Self::Date => "NaiveDate".into(),
             Self::Time => "DateTime<Utc>".into(),
+            Self::Local => "NaiveDateTime".into(),
+            Self::Clock => "NaiveTime".into(),
+            Self::Levels => "Vec<Level>".into(),
+            Self::Tuple => "(..)".into(),
             Self::Condition => "Filter<Item>".into(),
             Self::Decimal | Self::Uuid | Self::Level => format!("{self:?}"),
-            Self::Bool | Self::I32 | Self::I64 | Self::U32 | Self::U64 | Self::F32 | Self::F64 => {
+            Self::Bool | Self::I16 | Self::I32 | Self::I64 | Self::U32 | Self::U64 | Self::F32 | Self::F64 => {
                 format!("{self:?}").to_lowercase()
             }
         }
@@ -81,6 +96,7 @@ macro_rules! with_number {
     };
     ($ty:expr, $V:ident => $body:expr, $other:ident => $otherwise:expr) => {
         match $ty {
+            Type::I16 => { type $V = i16; $body }
             Type::I32 => { type $V = i32; $body }
             Type::I64 => { type $V = i64; $body }
             Type::U32 => { type $V = u32; $body }
@@ -105,6 +121,9 @@ macro_rules! with_type {
             Type::Level => { type $V = $crate::generated::values::Level; $body }
             Type::Date => { type $V = chrono::NaiveDate; $body }
             Type::Time => { type $V = $crate::generated::values::Time; $body }
+            Type::Local => { type $V = chrono::NaiveDateTime; $body }
+            Type::Clock => { type $V = chrono::NaiveTime; $body }
+            Type::Levels => { type $V = Vec<$crate::generated::values::Level>; $body }
             other => unreachable!("{other:?} is no value"),
         })
     };
@@ -123,8 +142,11 @@ pub enum Value {
     Uuid(Uuid),
     Level(Level),
     Date(NaiveDate),
+    /// A `Local` is held as that time in UTC.
     Time(Time),
-    /// Rows, pages or loaded relations.
+    Clock(NaiveTime),
+    Levels(Vec<Level>),
+    /// Rows, tuples, pages or loaded relations.
     List(Vec<Value>),
 }
 
@@ -134,6 +156,15 @@ impl Value {
 
     pub fn is_null(&self) -> bool {
         matches!(self, Self::Null)
+    }
+
+    /// The parts of a tuple, or else the value itself.
+    pub fn columns(&self) -> &[Self] {
+        if let Self::List(parts) = self { parts } else { std::slice::from_ref(self) }
+    }
+
+    pub fn columns_mut(&mut self) -> &mut [Self] {
+        if let Self::List(parts) = self { parts } else { std::slice::from_mut(self) }
     }
 
     pub fn get<V: Scalar>(&self) -> V {
@@ -147,7 +178,12 @@ impl Value {
             Self::Int(_) | Self::Float(_) => format!("{self}_{}", ty.rust()),
             Self::Bytes(bytes) => format!("Vec::<u8>::from({bytes:?})"),
             Self::Level(level) => format!("Level::{level:?}"),
-            Self::Decimal(_) | Self::Uuid(_) | Self::Date(_) | Self::Time(_) => {
+            Self::Levels(levels) => {
+                let levels: Vec<_> = levels.iter().map(|level| format!("Level::{level:?}")).collect();
+                format!("Vec::<Level>::from([{}])", levels.join(", "))
+            }
+            Self::Time(_) if ty == Type::Local => format!("{}.naive_utc()", self.rust(Type::Time)),
+            Self::Decimal(_) | Self::Uuid(_) | Self::Date(_) | Self::Time(_) | Self::Clock(_) => {
                 format!("\"{self}\".parse::<{}>()?", ty.rust())
             }
             Self::Bool(_) | Self::Text(_) | Self::List(_) => self.to_string(),
@@ -178,6 +214,8 @@ impl fmt::Display for Value {
             Self::Level(value) => write!(f, "{value:?}"),
             Self::Date(value) => write!(f, "{value}"),
             Self::Time(value) => write!(f, "{value:?}"),
+            Self::Clock(value) => write!(f, "{value}"),
+            Self::Levels(value) => write!(f, "{value:?}"),
             Self::List(items) => write!(f, "[{}]", items.iter().map(Self::to_string).collect::<Vec<_>>().join(", ")),
         }
     }
@@ -207,6 +245,7 @@ macro_rules! scalars {
 
 scalars! {
     bool: Bool, |value| value, value;
+    i16: Int, |value| value.into(), value.try_into().unwrap();
     i32: Int, |value| value.into(), value.try_into().unwrap();
     i64: Int, |value| value, value;
     u32: Int, |value| value.into(), value.try_into().unwrap();
@@ -220,6 +259,9 @@ scalars! {
     Level: Level, |value| value, value;
     NaiveDate: Date, |value| value, value;
     Time: Time, |value| value, value;
+    NaiveDateTime: Time, |value| value.and_utc(), value.naive_utc();
+    NaiveTime: Clock, |value| value, value;
+    Vec<Level>: Levels, |value| value, value;
 }
 
 impl<V: Scalar> From<Option<V>> for Value {

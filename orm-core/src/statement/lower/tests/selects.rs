@@ -165,7 +165,8 @@ fn both_rounds_of_a_recursive_query_go_by_the_tables_name() {
 
 #[test]
 fn a_bundle_is_one_with() {
-    let among = Op::InBundle { query: 0, columns: vec![0], are_few: false };
+    let among =
+        Op::InBundle(crate::statement::EarlierRows { query: 0, columns: vec![0], are_few: false, first_rows: None });
     let staff = Select { filters: vec![ExprNode::condition(among, vec![column::<User>("boss_id")])], ..ids::<User>() };
     assert_eq!(
         plain(SelectBundle(vec![&ids::<User>(), &staff]).render(&postgres()).map(|rendered| rendered.statement)),

@@ -94,7 +94,7 @@ pub fn is_null(draw: &mut Draw<'_>, _: Type) -> Term {
     if draw.one_in(2) { negated(test) } else { test }
 }
 
-pub fn is_not_null(value: Term) -> Term {
+fn is_not_null(value: Term) -> Term {
     fn build<V: Scalar>(value: Typed) -> Filter<Item> {
         subject!(value, V, |value| value.is_not_null())
     }
@@ -113,7 +113,7 @@ pub fn not(draw: &mut Draw<'_>, ty: Type) -> Term {
     negated(draw.term(ty))
 }
 
-fn negated(condition: Term) -> Term {
+pub fn negated(condition: Term) -> Term {
     Call {
         name: "not",
         ty: Type::Condition,
@@ -126,11 +126,11 @@ fn negated(condition: Term) -> Term {
 
 pub fn connective(draw: &mut Draw<'_>, ty: Type) -> Term {
     let args = [draw.term(ty), draw.term(ty)];
-    if draw.one_in(3) { both(args) } else { connected("or", Filter::or, Value::TRUE, args) }
-}
-
-pub fn both(args: [Term; 2]) -> Term {
-    connected("and", Filter::and, Value::FALSE, args)
+    if draw.one_in(3) {
+        connected("and", Filter::and, Value::FALSE, args)
+    } else {
+        connected("or", Filter::or, Value::TRUE, args)
+    }
 }
 
 /// `decisive` is the value of one side that makes the other side irrelevant.

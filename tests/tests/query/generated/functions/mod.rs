@@ -4,12 +4,14 @@
 mod conditions;
 mod documents;
 mod numbers;
+mod search;
 mod text;
 mod times;
 
-pub use conditions::{both, compared, is_not_null};
+pub use conditions::{compared, negated};
 pub use documents::json_at;
-pub use numbers::{average, sum};
+pub use numbers::{average, scale, sum};
+pub use search::{distance, has_words, is_distance, rank};
 
 use super::draw::Draw;
 use super::syntax::Term;
@@ -43,19 +45,20 @@ pub fn rules(ty: Type) -> Vec<Rule> {
         Type::Bool => &[is_true, is_true],
         Type::I32 => &[arithmetic, arithmetic, cast, rounding, times::part],
         Type::I64 => &[arithmetic, arithmetic, cast, rounding, text::length, times::seconds_since],
-        Type::U32 | Type::U64 => &[arithmetic, arithmetic, cast],
+        Type::I16 | Type::U32 | Type::U64 => &[arithmetic, arithmetic, cast],
         Type::F32 | Type::F64 | Type::Decimal => &[arithmetic, arithmetic, cast, rounding, rounding],
         Type::Text => &[text::change_case, text::trim, text::concat, text::replace, text::substring],
         Type::Date => &[times::shift, times::truncate, times::date],
-        Type::Time => &[times::shift, times::truncate],
-        Type::Bytes | Type::Uuid | Type::Level => &[],
+        Type::Time | Type::Local => &[times::shift, times::truncate],
+        Type::Bytes | Type::Uuid | Type::Level | Type::Clock | Type::Levels => &[],
+        Type::Tuple => unreachable!("no function gives a tuple"),
     };
     let of_any_type: &[Rule] = &[when, unwrap_or];
     [own, of_any_type].concat()
 }
 
 /// The rules for conditions that read a column of the row themselves.
-pub const ROW_CONDITIONS: &[Rule] = &[documents::includes];
+pub const ROW_CONDITIONS: &[Rule] = &[documents::includes, search::search, search::search];
 
 /// A condition without another condition inside it.
 pub fn simple_condition(draw: &mut Draw<'_>) -> Term {

@@ -5,7 +5,7 @@ use orm_core::traits::Number;
 use rust_decimal::RoundingStrategy::MidpointAwayFromZero;
 
 use crate::generated::draw::Draw;
-use crate::generated::syntax::{Call, Term};
+use crate::generated::syntax::{Aggregate, Call, Op, Term, WindowFunction};
 use crate::generated::typed::{Subject, Typed};
 use crate::generated::values::{Outcome, Scalar, Stop, Type, Value};
 
@@ -156,6 +156,31 @@ pub fn cast(draw: &mut Draw<'_>, to: Type) -> Term {
         }?;
         if to.holds(&cast) { Ok(cast) } else { Err(Stop::Unspecified) }
     })
+}
+
+/// The places that a decimal is read with, or `None` if the manual does not promise them.
+pub fn scale(term: &Term) -> Option<u32> {
+    let scales = || term.args.iter().filter(|argument| argument.ty.is_number()).map(scale).collect::<Option<Vec<_>>>();
+    match &term.op {
+        _ if term.ty != Type::Decimal => None,
+        Op::Constant(Value::Decimal(number)) => Some(number.scale()),
+        Op::Column(column) | Op::Outer(column) => column.scale,
+        Op::Subquery(_, query) => scale(query.select.as_ref()?),
+        Op::Aggregate(Aggregate::Average) => Some(QUOTIENT_PLACES),
+        Op::Window(window) if window.function == WindowFunction::Aggregate(Aggregate::Average) => Some(QUOTIENT_PLACES),
+        _ if term.calls(&["/"]) => Some(QUOTIENT_PLACES),
+        _ if term.calls(&["*"]) => Some(scales()?.iter().sum()).filter(|&places| places <= 20),
+        _ if term.calls(&["+", "-"]) => scales()?.into_iter().max(),
+        _ if term.calls(&["floor", "ceil"]) => Some(0),
+        Op::Function(function) if function.name == "round" => {
+            function.rust.trim_matches(|letter: char| !letter.is_ascii_digit()).parse().ok()
+        }
+        // The others give one of their arguments, or a sum of such.
+        _ => {
+            let scales = scales()?;
+            scales.first().copied().filter(|first| scales.iter().all(|other| other == first))
+        }
+    }
 }
 
 /// The sum of one or more numbers.

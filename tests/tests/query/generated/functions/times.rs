@@ -1,6 +1,6 @@
 //! The parts of dates and times, and steps between them.
 
-use chrono::{Datelike, Days, Months, NaiveDate, NaiveTime, TimeDelta, Timelike};
+use chrono::{Datelike, Days, Months, NaiveDate, NaiveDateTime, NaiveTime, TimeDelta, Timelike};
 use orm_core::Unit;
 
 use crate::generated::draw::Draw;
@@ -8,20 +8,46 @@ use crate::generated::syntax::{Call, Term};
 use crate::generated::typed::Typed;
 use crate::generated::values::{Time, Type, Value};
 
-/// As `subject!`, for a date or a time.
-macro_rules! dated {
+/// As `subject!`, for a date with a time of day.
+macro_rules! with_time {
     ($typed:expr, $ty:expr, |$name:ident| $body:expr) => {
-        if $ty == Type::Date {
-            subject!($typed, NaiveDate, |$name| $body)
+        if $ty == Type::Local {
+            subject!($typed, NaiveDateTime, |$name| $body)
         } else {
             subject!($typed, Time, |$name| $body)
         }
     };
 }
 
-/// A date counts as its midnight.
+/// As `subject!`, for a date with or without a time of day.
+macro_rules! dated {
+    ($typed:expr, $ty:expr, |$name:ident| $body:expr) => {
+        if $ty == Type::Date {
+            subject!($typed, NaiveDate, |$name| $body)
+        } else {
+            with_time!($typed, $ty, |$name| $body)
+        }
+    };
+}
+
+/// As `subject!`, for a time of day with or without a date.
+macro_rules! timed {
+    ($typed:expr, $ty:expr, |$name:ident| $body:expr) => {
+        if $ty == Type::Clock {
+            subject!($typed, NaiveTime, |$name| $body)
+        } else {
+            with_time!($typed, $ty, |$name| $body)
+        }
+    };
+}
+
+/// A date counts as its midnight, and a time of day as that of any date.
 fn as_time(value: &Value) -> Time {
-    if let Value::Date(date) = value { midnight(*date) } else { value.get() }
+    match *value {
+        Value::Date(date) => midnight(date),
+        Value::Clock(time) => NaiveDate::default().and_time(time).and_utc(),
+        _ => value.get(),
+    }
 }
 
 fn midnight(date: NaiveDate) -> Time {
@@ -43,7 +69,7 @@ pub fn part(draw: &mut Draw<'_>, ty: Type) -> Term {
         ("second", Time::second),
     ]);
     let is_of_date = ["year", "month", "day", "weekday"].contains(&name);
-    let from = if is_of_date && draw.one_in(2) { Type::Date } else { Type::Time };
+    let from = draw.pick(&[if is_of_date { Type::Date } else { Type::Clock }, Type::Time, Type::Local]);
     Call {
         name,
         ty,
@@ -54,9 +80,9 @@ pub fn part(draw: &mut Draw<'_>, ty: Type) -> Term {
             "month" => dated!(time, from, |time| Typed::new(time.month())),
             "day" => dated!(time, from, |time| Typed::new(time.day())),
             "weekday" => dated!(time, from, |time| Typed::new(time.weekday())),
-            "hour" => subject!(time, Time, |time| Typed::new(time.hour())),
-            "minute" => subject!(time, Time, |time| Typed::new(time.minute())),
-            _ => subject!(time, Time, |time| Typed::new(time.second())),
+            "hour" => timed!(time, from, |time| Typed::new(time.hour())),
+            "minute" => timed!(time, from, |time| Typed::new(time.minute())),
+            _ => timed!(time, from, |time| Typed::new(time.second())),
         },
     }
     .strict(move |[time]| Ok(read(&as_time(&time)).into()))
@@ -91,12 +117,13 @@ pub fn truncate(draw: &mut Draw<'_>, ty: Type) -> Term {
 }
 
 pub fn date(draw: &mut Draw<'_>, ty: Type) -> Term {
+    let from = draw.pick(&[Type::Time, Type::Local]);
     Call {
         name: "date",
         ty,
-        args: [draw.term(Type::Time)],
+        args: [draw.term(from)],
         rust: "{}.date()".into(),
-        build: |[time]: [Typed; 1]| subject!(time, Time, |time| Typed::new(time.date())),
+        build: move |[time]: [Typed; 1]| with_time!(time, from, |time| Typed::new(time.date())),
     }
     .strict(move |[time]| Ok(as_type(time.get(), ty)))
 }
