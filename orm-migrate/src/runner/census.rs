@@ -7,7 +7,7 @@ use orm_core::schema::{Schema, ScriptRun, TableName};
 use orm_core::{EntityManager, Result, tooling};
 
 use super::interrupted::leaves_outcome_unknown;
-use crate::script::{Effect, Rows};
+use crate::script::{CopiedValue, Effect, Rows};
 
 /// A table, or one of its columns.
 #[derive(Clone)]
@@ -29,7 +29,7 @@ impl std::fmt::Display for Place {
 pub(super) struct Loss {
     /// Where the values are before the revert starts.
     pub(super) stored: Place,
-    /// Where they are when the statement runs, unless it drops a table whose other columns have been copied.
+    /// Where they are when the statement runs, unless it drops their whole schema.
     pub(super) current: Option<Place>,
     pub(super) rows: Rows,
     /// The catalog has shown the table, so a failure to count its rows does not mean that it is missing.
@@ -59,16 +59,18 @@ pub(super) struct Count {
     pub(super) is_exact: bool,
 }
 
-/// A table of the database, on its way through the statements.
+/// The rows of a table of the database, on their way through the statements. A copy of them is followed as another
+/// one, with the same `stored_name`.
 struct FollowedTable {
     stored_name: TableName,
     name: TableName,
     /// The columns that are not computed.
     columns: Vec<FollowedColumn>,
-    /// The table that has been given all its rows, with the names of the columns if only some were copied.
-    copy: Option<(TableName, Option<Vec<String>>)>,
+    /// The stored names of the tables that its foreign keys refer to.
+    parents: Vec<TableName>,
 }
 
+#[derive(Clone)]
 struct FollowedColumn {
     stored_name: String,
     name: String,
@@ -80,6 +82,21 @@ impl FollowedTable {
         let stored = Place { table: self.stored_name.clone(), column: column.map(|column| column.stored_name.clone()) };
         let current = Place { table: self.name.clone(), column: column.map(|column| column.name.clone()) };
         Loss { stored, current: Some(current), rows, is_listed: true }
+    }
+
+    /// The rows as they arrive in another table, where a column may have another name.
+    fn copy(&self, name: TableName, values: Option<&[CopiedValue]>) -> Self {
+        let arriving = |column: &FollowedColumn| {
+            let Some(values) = values else { return Some(column.clone()) };
+            let is_own = |name: &String| name.eq_ignore_ascii_case(&column.name);
+            let carriers = values.iter().filter(|value| value.sources.iter().any(is_own));
+            // A column may also serve to fill another, but it lives on in its namesake.
+            let carrier = carriers.min_by_key(|value| !value.target.as_ref().is_some_and(is_own))?;
+            let name = carrier.target.as_ref().unwrap_or(&column.name).clone();
+            Some(FollowedColumn { name, ..column.clone() })
+        };
+        let columns = self.columns.iter().filter_map(arriving).collect();
+        Self { stored_name: self.stored_name.clone(), name, columns, parents: self.parents.clone() }
     }
 
     fn drop_columns(&mut self, is_dropped: impl Fn(&FollowedColumn) -> bool) -> Vec<Loss> {
@@ -111,7 +128,8 @@ impl<'a> Census<'a> {
                 FollowedColumn { stored_name: column.name.clone(), name: column.name, sql_type: column.sql_type }
             });
             let columns = columns.collect();
-            tables.push(FollowedTable { stored_name: table.name.clone(), name: table.name, columns, copy: None });
+            let parents = table.foreign_keys.into_iter().map(|key| key.target).collect();
+            tables.push(FollowedTable { stored_name: table.name.clone(), name: table.name, columns, parents });
         }
         Ok(Self {
             manager,
@@ -150,11 +168,11 @@ impl<'a> Census<'a> {
                     column.name.clone_from(&to);
                 }
             }
-            Effect::Copy { from, to, names } => {
+            Effect::Copy { from, to, values } => {
                 let to = self.resolve(to);
-                for table in self.named(from).filter(|table| table.name != to) {
-                    table.copy = Some((to.clone(), names.clone()));
-                }
+                let sources = self.named(from).filter(|table| table.name != to && !is_search_table(&to));
+                let copies: Vec<_> = sources.map(|table| table.copy(to.clone(), values.as_deref())).collect();
+                self.tables.extend(copies);
             }
             Effect::DropTable(name) => return self.drop_table(self.resolve(name)),
             Effect::DropColumn { table, column } => {
@@ -162,6 +180,7 @@ impl<'a> Census<'a> {
                 return self.named(table).flat_map(|table| table.drop_columns(is_dropped)).collect();
             }
             Effect::Delete { table, rows } => return self.rows_of(&self.resolve(table), &rows),
+            Effect::TruncateCascade(name) => return self.rows_with_children(self.resolve(name)),
             Effect::DropSchema(schema) => {
                 let is_inside = |table: &TableName| table.schema.as_deref().unwrap_or(self.current_schema) == schema;
                 let names: Vec<_> = self.tables.iter().map(|table| table.name.clone()).filter(is_inside).collect();
@@ -181,16 +200,14 @@ impl<'a> Census<'a> {
 
     fn rename(&mut self, from: &TableName, mut to: TableName) {
         to.schema.take_if(|schema| schema == self.current_schema);
-        let tables = self.tables.iter_mut();
-        let names =
-            tables.flat_map(|table| [Some(&mut table.name), table.copy.as_mut().map(|(name, _)| name)]).flatten();
+        let names = self.tables.iter_mut().map(|table| &mut table.name);
         for name in names.chain(&mut self.empty).filter(|name| *name == from) {
             name.clone_from(&to);
         }
     }
 
     pub(super) fn rows_of(&self, name: &TableName, rows: &Rows) -> Vec<Loss> {
-        if name.name.starts_with("orm_search") {
+        if is_search_table(name) {
             return Vec::new();
         }
         let named = self.tables.iter().filter(|table| table.name == *name);
@@ -203,26 +220,37 @@ impl<'a> Census<'a> {
         vec![Loss { stored: place.clone(), current: Some(place), rows: rows.clone(), is_listed: false }]
     }
 
+    /// The rows of a table, and of all the tables from which foreign keys lead to it.
+    fn rows_with_children(&self, name: TableName) -> Vec<Loss> {
+        let mut names = vec![name];
+        loop {
+            let is_emptied = |parent: &TableName| {
+                self.tables.iter().any(|table| table.stored_name == *parent && names.contains(&table.name))
+            };
+            let mut others = self.tables.iter().filter(|table| !names.contains(&table.name));
+            let Some(child) = others.find(|table| table.parents.iter().any(is_emptied)) else { break };
+            names.push(child.name.clone());
+        }
+        names.iter().flat_map(|name| self.rows_of(name, &Rows::All)).collect()
+    }
+
     fn drop_table(&mut self, name: TableName) -> Vec<Loss> {
-        let mut losses = Vec::new();
-        for table in &mut self.tables {
-            table.copy.take_if(|(copy, _)| *copy == name);
+        let mut losses = self.rows_of(&name, &Rows::All);
+        let dropped: Vec<_> = self.tables.extract_if(.., |table| table.name == name).collect();
+        for table in &dropped {
+            let copies: Vec<_> = self.tables.iter().filter(|other| other.stored_name == table.stored_name).collect();
+            if copies.is_empty() {
+                continue;
+            }
             // The rows live on in their copy, as in the rebuild of a table on SQLite.
-            if table.name == name
-                && let Some((copy, names)) = table.copy.take()
-            {
-                let is_left_out = |column: &FollowedColumn| {
-                    names
-                        .as_ref()
-                        .is_some_and(|names| !names.iter().any(|name| name.eq_ignore_ascii_case(&column.name)))
-                };
-                losses.extend(table.drop_columns(is_left_out).into_iter().map(|loss| Loss { current: None, ..loss }));
-                table.name = copy;
-                self.empty.push(name.clone());
+            losses.retain(|loss| loss.stored.table != table.stored_name);
+            for column in &table.columns {
+                let mut copied = copies.iter().flat_map(|copy| &copy.columns);
+                if !copied.any(|other| other.stored_name == column.stored_name) {
+                    losses.push(table.loss(Some(column), Rows::All));
+                }
             }
         }
-        losses.extend(self.rows_of(&name, &Rows::All));
-        self.tables.retain(|table| table.name != name);
         self.empty.push(name);
         losses
     }
@@ -253,4 +281,9 @@ impl<'a> Census<'a> {
             Err(_) => Ok(None),
         }
     }
+}
+
+/// Whether a table is a search index, which only repeats the values of another table.
+fn is_search_table(table: &TableName) -> bool {
+    table.name.starts_with("orm_search")
 }

@@ -20,11 +20,11 @@ pub(crate) enum Effect {
         from: String,
         to: String,
     },
-    /// Every row of a table is copied into another, with the columns among `names`, or without them all columns.
+    /// Every row of a table is copied into another, as these `values`, or without them with all its columns.
     Copy {
         from: TableName,
         to: TableName,
-        names: Option<Vec<String>>,
+        values: Option<Vec<CopiedValue>>,
     },
     DropTable(TableName),
     DropColumn {
@@ -35,10 +35,21 @@ pub(crate) enum Effect {
         table: TableName,
         rows: Rows,
     },
+    /// A table is emptied together with every table that refers to it, whatever their rows refer to.
+    TruncateCascade(TableName),
     /// A schema or a database goes with all its tables.
     DropSchema(String),
     /// A type goes with all the columns that have it.
     DropType(String),
+}
+
+/// One item of the `SELECT` that copies a table.
+#[derive(Debug, Clone, PartialEq, Eq)]
+pub(crate) struct CopiedValue {
+    /// The names in its expression, some of which are columns.
+    pub(crate) sources: Vec<String>,
+    /// The column that it fills, if the statement names that.
+    pub(crate) target: Option<String>,
 }
 
 /// The rows of a table that a statement deletes.
@@ -78,6 +89,7 @@ impl Effect {
     }
 
     pub(crate) fn of(syntax: Syntax, sql: &str) -> Vec<Self> {
+        let sql = &with_run_comments_opened(syntax, sql);
         let tokens: Vec<_> = syntax.tokens(sql).map(|(_, token)| token).filter(Token::is_code).collect();
         let Some(first) = tokens.first() else { return Vec::new() };
         let mut effects = Vec::new();
@@ -94,6 +106,21 @@ impl Effect {
         }
         effects
     }
+}
+
+/// MySQL runs the content of `/*!50001 DROP TABLE a */`, which is how its dumps spell some statements.
+fn with_run_comments_opened(syntax: Syntax, sql: &str) -> String {
+    let mut opened = String::new();
+    for (_, token) in syntax.tokens(sql) {
+        if token.kind == TokenKind::RunComment {
+            let content = token.text.split_once('!').map_or("", |(_, rest)| rest);
+            let content = content.trim_start_matches(|sign: char| sign.is_ascii_digit()).trim_end_matches("*/");
+            opened.extend([" ", content, " "]);
+        } else {
+            opened.push_str(token.text);
+        }
+    }
+    opened
 }
 
 /// What stands between `DELETE FROM` and `RETURNING`.
@@ -180,15 +207,15 @@ impl<'a> Reader<'a> {
         tables
     }
 
-    /// Moves to just after the next keyword of this name outside of parentheses.
+    /// Moves to just after the next keyword or sign of this name outside of parentheses.
     fn skip_past(&mut self, word: &str) -> bool {
         let mut depth = 0_i32;
         while let Some((token, rest)) = self.tokens.split_first() {
             self.tokens = rest;
             match token.text {
+                text if depth == 0 && text.eq_ignore_ascii_case(word) => return true,
                 "(" => depth += 1,
                 ")" => depth -= 1,
-                text if depth == 0 && text.eq_ignore_ascii_case(word) => return true,
                 _ => {}
             }
         }
@@ -208,11 +235,20 @@ impl<'a> Reader<'a> {
             }
         } else if self.take(&["TRUNCATE"]) {
             self.take(&["TABLE"]);
-            effects.extend(self.tables().into_iter().map(|table| Effect::Delete { table, rows: Rows::All }));
+            for table in self.tables() {
+                effects.push(if cascades {
+                    Effect::TruncateCascade(table)
+                } else {
+                    Effect::Delete { table, rows: Rows::All }
+                });
+            }
         } else if self.take(&["DELETE"]) && self.skip_past("FROM") {
-            let table = self.table()?;
-            effects
-                .push(Effect::Delete { table, rows: if self.tokens.is_empty() { Rows::All } else { Rows::Unknown } });
+            let mut tables = vec![self.table()?];
+            let rows = if self.tokens.is_empty() { Rows::All } else { Rows::Unknown };
+            if self.syntax == Syntax::MySql {
+                self.add_joined_tables(&mut tables);
+            }
+            effects.extend(tables.into_iter().map(|table| Effect::Delete { table, rows: rows.clone() }));
         } else if self.take(&["RENAME", "TABLE"]) {
             loop {
                 let from = self.table()?;
@@ -220,7 +256,10 @@ impl<'a> Reader<'a> {
                 effects.push(Effect::RenameTable { from, to: self.table()? });
                 self.take(&[","]).then_some(())?;
             }
-        } else if self.take(&["ALTER", "TABLE"]) || self.take(&["ALTER", "ONLINE", "TABLE"]) {
+        } else if self.take(&["ALTER"]) {
+            self.take(&["ONLINE"]);
+            self.take(&["IGNORE"]);
+            self.take(&["TABLE"]).then_some(())?;
             let table = self.table()?;
             let mut clauses = Vec::from_iter(self.clause(&table));
             while self.skip_past(",") {
@@ -241,12 +280,34 @@ impl<'a> Reader<'a> {
                 effects.push(Effect::DropTable(table.clone()));
             }
             effects.push(Effect::CreateTable(table.clone()));
-            effects.extend(self.copy(table));
+            effects.extend(self.copy(table, &[]));
         } else if self.take(&["INSERT", "INTO"]) || self.take(&["INSERT", "OR", "ABORT", "INTO"]) {
             let table = self.table()?;
-            effects.extend(self.copy(table));
+            let mut targets = Vec::new();
+            if self.take(&["("]) {
+                while !self.take(&[")"]) {
+                    targets.push(self.name()?);
+                    self.take(&[","]);
+                }
+            }
+            effects.extend(self.copy(table, &targets));
         }
         None
+    }
+
+    /// Reads the rest of a `DELETE` on MySQL, which can delete from any of the tables that it joins.
+    fn add_joined_tables(&mut self, tables: &mut Vec<TableName>) {
+        while !self.tokens.is_empty() && !self.take_any(&["WHERE", "ORDER", "RETURNING"]) {
+            if self.take(&["("]) {
+                self.skip_past(")");
+            } else if !self.take_any(&[",", "JOIN", "STRAIGHT_JOIN", "USING"]) {
+                self.tokens = &self.tokens[1..];
+            } else if let Some(table) = self.table()
+                && !tables.contains(&table)
+            {
+                tables.push(table);
+            }
+        }
     }
 
     /// Reads the start of one clause of an `ALTER TABLE`.
@@ -294,19 +355,36 @@ impl<'a> Reader<'a> {
         })
     }
 
-    /// Reads a `SELECT` of all the rows of one table.
-    fn copy(&mut self, to: TableName) -> Option<Effect> {
+    /// Reads a `SELECT` of all the rows of one table. `targets` are the columns that an `INSERT` lists.
+    fn copy(&mut self, to: TableName, targets: &[String]) -> Option<Effect> {
         if !self.skip_past("SELECT") || self.take(&["DISTINCT"]) {
             return None;
         }
-        let list = self.tokens;
-        self.skip_past("FROM");
-        let list = &list[..list.len() - self.tokens.len()];
+        let mut list = Self::new(self.syntax, self.tokens_before("FROM"));
         let from = self.table()?;
-        let has_star = list.first().is_some_and(|token| token.text == "*");
-        let names = list.iter().filter(|token| matches!(token.kind, TokenKind::Word | TokenKind::QuotedName));
-        let names = (!has_star).then(|| names.map(|token| self.syntax.content(token).into_owned()).collect());
-        self.tokens.is_empty().then_some(Effect::Copy { from, to, names })
+        let has_star = list.take(&["*"]);
+        let mut values = Vec::new();
+        while !list.tokens.is_empty() {
+            let item = list.tokens_before(",");
+            let (expression, alias) = match item {
+                [expression @ .., word, alias] if word.is_keyword("AS") => {
+                    (expression, Some(self.syntax.content(alias).into_owned()))
+                }
+                _ => (item, None),
+            };
+            let names = expression.iter().filter(|token| matches!(token.kind, TokenKind::Word | TokenKind::QuotedName));
+            let sources = names.map(|token| self.syntax.content(token).into_owned()).collect();
+            let target = targets.get(values.len()).cloned().or(alias);
+            values.push(CopiedValue { sources, target });
+        }
+        self.tokens.is_empty().then_some(Effect::Copy { from, to, values: (!has_star).then_some(values) })
+    }
+
+    /// Moves as [`Self::skip_past`] does, and gives the tokens before the word.
+    fn tokens_before(&mut self, word: &str) -> &'a [Token<'a>] {
+        let all = self.tokens;
+        let is_found = self.skip_past(word);
+        &all[..all.len() - self.tokens.len() - usize::from(is_found)]
     }
 }
 
@@ -323,6 +401,7 @@ mod tests {
             Effect::DropTable(table) => format!("-{table}"),
             Effect::DropColumn { table, column } => format!("-{table}.{column}"),
             Effect::Delete { table, rows } => format!("-{table}:{rows:?}"),
+            Effect::TruncateCascade(table) => format!("-{table}.."),
             Effect::DropSchema(name) | Effect::DropType(name) => format!("--{name}"),
         };
         Effect::of(syntax, sql).iter().map(describe).collect::<Vec<_>>().join(" ")
@@ -344,6 +423,10 @@ mod tests {
             (Syntax::Postgres, "CREATE FUNCTION f() AS $$ DELETE FROM t $$", ""),
             (Syntax::Postgres, "DROP TYPE mood CASCADE", "--mood"),
             (Syntax::MySql, "ALTER TABLE `t` CHANGE `a` `b` int, DROP INDEX i, DROP COLUMN `b`", "-t.b t.a>b"),
+            (Syntax::Postgres, "TRUNCATE a, b CASCADE", "-a.. -b.."),
+            (Syntax::MySql, "/*!50001 DROP TABLE a*/", "-a"),
+            (Syntax::MySql, "ALTER IGNORE TABLE t DROP a", "-t.a"),
+            (Syntax::MySql, "DELETE b FROM a JOIN b USING (x, y) WHERE z IN (1, 2)", "-a:Unknown -b:Unknown"),
             (Syntax::MySql, "RENAME TABLE a TO b, c TO a", "a>b c>a"),
             (Syntax::Sqlite, "INSERT INTO b (x) SELECT x FROM a", "a=b"),
             (Syntax::Sqlite, "CREATE TABLE b AS SELECT * FROM a WHERE x", "+b"),

@@ -31,7 +31,7 @@ mod statement;
 pub(crate) use assumptions::Assumption;
 pub(crate) use batches::Batch;
 pub(crate) use column_order::ColumnOrder;
-pub(crate) use effects::{Effect, Rows};
+pub(crate) use effects::{CopiedValue, Effect, Rows};
 pub(crate) use meaning::write_step;
 use orm_core::Result;
 use orm_core::tooling::{DataLoss, Directive, Meaning, Object};

@@ -5,7 +5,7 @@ use std::time::Duration;
 use orm_core::testing::script;
 use orm_core::{EntityManager, ErrorKind, Result, async_trait};
 use orm_migrate::{Migration, Migrator};
-use orm_tests::Database;
+use orm_tests::{Backend, Database};
 
 use crate::apps::first::Person;
 use crate::generate::started;
@@ -33,12 +33,18 @@ async fn hand_written_down_files_are_read_too(db: Database) {
     project.up("1_a", "CREATE TABLE a (n int, m int); INSERT INTO a VALUES (1, 1), (2, NULL), (3, NULL)");
     project.orm("run").ok();
     let copy = "CREATE TABLE b (n int, m int); INSERT INTO b (n) SELECT n FROM a; DROP TABLE a";
+    let renaming_copy = "CREATE TABLE b (n int, k int); INSERT INTO b (k, n) SELECT m, n FROM a; DROP TABLE a; \
+                         ALTER TABLE b RENAME TO a; ALTER TABLE a DROP COLUMN k";
     for (down, report) in [
         ("drop table if exists missing; drop table if exists a", "3 rows of `a`"),
         ("DELETE FROM a WHERE n > 1", "2 rows of `a`"),
         ("ALTER TABLE a RENAME TO b; DELETE FROM b WHERE n > 1", "up to 3 rows of `a`"),
         ("ALTER TABLE a RENAME TO b; ALTER TABLE b DROP COLUMN m", "the values of `a.m` in 1 row"),
         (copy, "the values of `a.m` in 1 row"),
+        ("CREATE TABLE b AS SELECT * FROM a; DELETE FROM b; DROP TABLE a", "3 rows of `a`"),
+        ("CREATE TABLE b AS SELECT * FROM a; ALTER TABLE b DROP COLUMN m; DROP TABLE a", "`a.m` in 1 row"),
+        ("CREATE TABLE b AS SELECT n, m AS k FROM a; DROP TABLE a; ALTER TABLE b DROP COLUMN k", "`a.m` in 1 row"),
+        (renaming_copy, "the values of `a.m` in 1 row"),
     ] {
         project.down("1_a", down);
         project.orm("revert").exits(3).says(report);
@@ -46,6 +52,40 @@ async fn hand_written_down_files_are_read_too(db: Database) {
     project.down("1_a", &format!("DELETE FROM a WHERE n > 3; {}", copy.replace("(n) SELECT n", "SELECT n, m")));
     project.orm("revert").ok();
     assert_eq!(db.column("SELECT n FROM b ORDER BY n").await?, ["1", "2", "3"]);
+}
+
+#[orm_tests::on_every_database]
+async fn a_table_can_be_rebuilt_by_way_of_a_backup_without_its_empty_column(db: Database) {
+    let project = Project::new(&db);
+    project.up("1_a", "CREATE TABLE a (n int, m int); INSERT INTO a VALUES (1, NULL)");
+    project.down(
+        "1_a",
+        "CREATE TABLE b AS SELECT n FROM a; DROP TABLE a; CREATE TABLE a (n int); INSERT INTO a SELECT * FROM b; \
+         DROP TABLE b",
+    );
+    project.orm("run").ok();
+    project.orm("revert").ok();
+    assert_eq!(db.column("SELECT n FROM a").await?, ["1"]);
+}
+
+#[orm_tests::on_databases(Postgres, MariaDb, MySql)]
+async fn a_statement_counts_for_every_table_that_it_reaches(db: Database) {
+    let project = Project::new(&db);
+    project.up(
+        "1_a",
+        "CREATE TABLE a (id int PRIMARY KEY); CREATE TABLE b (a_id int, FOREIGN KEY (a_id) REFERENCES a (id)); \
+         INSERT INTO b VALUES (NULL)",
+    );
+    project.orm("run").ok();
+    let downs: &[&str] = if db.backend() == Backend::Postgres {
+        &["TRUNCATE a CASCADE"]
+    } else {
+        &["DELETE b FROM a RIGHT JOIN b ON a_id = id", "/*!50001 DROP TABLE b */"]
+    };
+    for down in downs {
+        project.down("1_a", down);
+        project.orm("revert").exits(3).says("1 row of `b`");
+    }
 }
 
 #[orm_tests::on_every_database]
