@@ -171,7 +171,7 @@ impl SyncJob {
         match self.goal {
             Goal::Drop => plan_drop(&*self.ddl, &live, &self.wanted),
             Goal::Sync => {
-                let SyncPlan { plan, probes } = plan_beside_migrations(session, &live, &self.wanted, &[]).await?;
+                let SyncPlan { plan, probes, .. } = plan_beside_migrations(session, &live, &self.wanted, &[]).await?;
                 let misfits = failed_probes(session, &probes).await?;
                 if misfits.is_empty() {
                     return Ok(plan);

@@ -3,7 +3,7 @@
 use super::guards::Guards;
 use super::plan::Plan;
 use super::reconcile::{Leftovers, reconcile};
-use super::recorded::{Notes, keep_recorded};
+use super::recorded::{Kept, Notes, keep_recorded};
 use super::rename::{Source, follow_hints};
 use crate::catalog::{Delta, Readable, Schema, TableName};
 use crate::dialect::ddl::Ddl;
@@ -12,6 +12,7 @@ use crate::error::{Result, error};
 pub(super) struct SyncPlan {
     pub(super) plan: Plan,
     pub(super) probes: Vec<Probe>,
+    pub(super) kept: Kept,
 }
 
 /// A query that counts the values which the field of an unchanged column cannot read. The catalog does not tell that a
@@ -42,10 +43,11 @@ pub(super) fn plan_sync(
     refuse_leaving_rows_behind(&before.schema, &wanted)?;
     let mut after = reconcile(ddl, &mut before, &wanted, Leftovers::Keep);
     let mut bookkeeping = Vec::new();
+    let mut kept = Kept::default();
     if let Some(notes) = notes {
-        let kept = keep_recorded(ddl, notes, &before.schema, &mut after)?;
-        bookkeeping = notes.update(ddl, &before.schema, &after, &kept);
-        warnings.extend(kept.warnings);
+        kept = keep_recorded(ddl, notes, &before.schema, &mut after)?;
+        bookkeeping = notes.update(ddl, &before.schema, &after);
+        warnings.append(&mut kept.warnings);
     }
     // The fields were presumed to be unchanged, but the rows show that these used to read more.
     for misfit in misfits {
@@ -60,7 +62,7 @@ pub(super) fn plan_sync(
     let mut plan = Plan::of(ddl, &delta);
     plan.warnings = warnings;
     plan.bookkeeping = bookkeeping;
-    Ok(SyncPlan { plan, probes: probes(ddl, &delta) })
+    Ok(SyncPlan { plan, probes: probes(ddl, &delta), kept })
 }
 
 /// Plans to drop the tables of `wanted` that the database has, and the enum types that only they use.

@@ -144,9 +144,17 @@ impl<'a> Runner<'a> {
             }
         }
         if request.fake && request.direction == Direction::Up && !request.dry_run && !tasks.is_empty() {
-            orm_core::schema::release_kept_parts(&self.manager).await?;
+            self.release_kept_parts().await?;
         }
         Ok(squashed::names(&self.entries, &tasks, request.direction))
+    }
+
+    /// Lets a sync remove what the migrations that were only recorded have not removed.
+    async fn release_kept_parts(&self) -> Result<()> {
+        let Some(file) = self.settings.folder.snapshot(self.dialect)? else { return Ok(()) };
+        // The migrations are recorded by now, so a snapshot that a merge has damaged must not fail the run.
+        let Ok(migrated) = crate::snapshot::parse(&file) else { return Ok(()) };
+        orm_core::schema::release_kept_parts(&self.manager, &migrated).await
     }
 
     async fn perform(&self, task: &Task<'_>, request: &Request<'_>) -> Result<()> {

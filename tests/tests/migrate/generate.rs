@@ -94,6 +94,17 @@ async fn after_a_sync_run_leaves_the_foreign_keys_alone(db: Database) {
 }
 
 #[orm_tests::on_every_database]
+async fn a_fake_run_lets_a_sync_remove_only_what_the_migrations_remove(db: Database) {
+    let project = Project::new(&db);
+    project.app("pet", "generate init").ok();
+    project.orm("run").ok();
+    project.app("stray", "sync").ok().says("stays as the recorded migrations have left it");
+    project.up("99990101000000_unrelated", "SELECT 1");
+    project.orm("run --fake").ok();
+    project.app("stray", "sync").ok().says("the NOT NULL of `pet.owner_id` stays");
+}
+
+#[orm_tests::on_every_database]
 async fn a_drop_that_fails_is_not_taken_for_a_sync(db: Database) {
     let project = started(&db).await?;
     project.app("without_nickname", "generate drop --allow-drop").ok();

@@ -75,7 +75,7 @@ async fn patterns_and_defaults_choose_the_tables_of_pull_and_baseline(db: Databa
 
 #[orm_tests::on_every_database]
 async fn a_baseline_leaves_out_the_notes_of_a_sync(db: Database) {
-    db.sql("CREATE TABLE orm_synced (part varchar(16) PRIMARY KEY, role varchar(16), history varchar(16))").await?;
+    db.sql("CREATE TABLE orm_synced (part varchar(16) PRIMARY KEY, history varchar(16))").await?;
     db.sql("CREATE TABLE toy (id bigint PRIMARY KEY)").await?;
     let project = Project::new(&db);
     project.app("toy", "baseline").ok();

@@ -9,14 +9,17 @@
 mod notes;
 
 pub(super) use self::notes::Notes;
-pub use self::notes::{HISTORY_TABLE, SYNC_NOTES_TABLE, release_kept_parts};
+pub use self::notes::{HISTORY_TABLE, SYNC_NOTES_TABLE};
 use self::notes::{Part, Parts};
 use super::reconcile::merge_labels;
+use super::sync_plan::plan_sync;
 use crate::catalog::{Check, Column, Delta, ForeignKey, Index, Renames, Schema, Shape, Table, TableDelta};
 use crate::dialect::ddl::{Ddl, Fit, exact_fit};
 use crate::error::{Error, Result, error};
+use crate::manager::EntityManager;
 
 /// What a sync leaves in place although its entities differ.
+#[derive(Default)]
 pub(super) struct Kept {
     pub(super) warnings: Vec<String>,
     parts: Parts,
@@ -25,7 +28,7 @@ pub(super) struct Kept {
 /// Gives `after` back all the recorded parts of `before` that it lacks. A change that can neither be left out nor be made
 /// without undoing a migration is refused.
 pub(super) fn keep_recorded(ddl: &dyn Ddl, notes: &Notes, before: &Schema, after: &mut Schema) -> Result<Kept> {
-    let mut keeper = Keeper { ddl, notes, before, kept: Kept { warnings: Vec::new(), parts: Parts::new() } };
+    let mut keeper = Keeper { ddl, notes, before, kept: Kept::default() };
     for table in &mut after.tables {
         keeper.labels(table);
     }
@@ -49,6 +52,22 @@ pub(super) fn keep_recorded(ddl: &dyn Ddl, notes: &Notes, before: &Schema, after
     }
     after.sort();
     Ok(keeper.kept)
+}
+
+/// Lets a sync remove what migrations would have removed, had they been run and not only recorded. `migrated` is the
+/// schema that the migrations lead to, and whatever the database has in common with it stays theirs.
+pub async fn release_kept_parts(manager: &EntityManager, migrated: &Schema) -> Result<()> {
+    let session = &manager.session;
+    let ddl = session.dialect().ddl();
+    let live = Schema::read_for(session, migrated).await?;
+    let Some(notes) = Notes::read(session, &live).await? else { return Ok(()) };
+    // If no sync could lead to that schema, then none can finish the migrations' work either.
+    let Ok(plan) = plan_sync(&*ddl, &live, migrated, &[], Some(&Notes::default())) else { return Ok(()) };
+    let statements = notes.replace(&*ddl, &plan.kept.parts);
+    for sql in statements {
+        session.script(&sql).await?;
+    }
+    Ok(())
 }
 
 struct Keeper<'a> {

@@ -1,23 +1,16 @@
-//! The table in which a sync notes what it has done to a database that has a history of migrations.
+//! The table that lists what a sync may remove from a database that has a history of migrations.
 //!
 //! Each row is one part of the schema, with the state of the history at that time. A row of an earlier state no longer
 //! counts, because the migrations that have been recorded since may have adopted its part. The table is a stored format.
-//!
-//! | `role` | Meaning |
-//! | --- | --- |
-//! | `made` | A sync has made the part, and so may remove it. |
-//! | `kept` | The entities lack the part. Once `run --fake` has recorded their migration, a sync may remove it. |
 
 use std::collections::BTreeSet;
 
 use sha2::{Digest, Sha256};
 
-use super::Kept;
 use crate::catalog::{Check, Column, ForeignKey, Index, Schema, Table, TableName};
 use crate::dialect::ddl::{CatalogRows, Ddl};
 use crate::driver::{Session, Statement};
 use crate::error::Result;
-use crate::manager::EntityManager;
 
 /// The table in which orm-migrate records the migrations.
 pub const HISTORY_TABLE: &str = "orm_migrations";
@@ -98,8 +91,8 @@ pub(in crate::schema) struct Notes {
     exists: bool,
     /// A hash that changes whenever a migration is applied or reverted.
     history: String,
+    /// The parts that are not the migrations' work.
     made: Parts,
-    kept: Parts,
 }
 
 impl Notes {
@@ -118,11 +111,10 @@ impl Notes {
         let exists = live.live.sync_notes.contains(&table);
         let mut notes = Self { table, exists, history: hash(&state.join(" ")), ..Self::default() };
         if exists {
-            let query = format!("SELECT part, role, history FROM {}", dialect.quote_table_name(&notes.table));
-            for [part, role, history] in rows(query).await?.strings() {
+            let query = format!("SELECT part, history FROM {}", dialect.quote_table_name(&notes.table));
+            for [part, history] in rows(query).await?.strings() {
                 if history == notes.history {
-                    let parts = if role == "made" { &mut notes.made } else { &mut notes.kept };
-                    parts.insert(Part(part));
+                    notes.made.insert(Part(part));
                 }
             }
         }
@@ -134,12 +126,16 @@ impl Notes {
     }
 
     /// The statements that bring the notes up to date, once a sync has led from `before` to `after`.
-    pub(in crate::schema) fn update(&self, ddl: &dyn Ddl, before: &Schema, after: &Schema, kept: &Kept) -> Vec<String> {
+    pub(in crate::schema) fn update(&self, ddl: &dyn Ddl, before: &Schema, after: &Schema) -> Vec<String> {
         let present = parts_of(ddl, before);
         let mut made = parts_of(ddl, after);
         made.retain(|part| !present.contains(part) || self.made.contains(part));
-        // As long as a sync has made nothing, the next migration can run, and needs no `--fake`.
-        if made == self.made && (made.is_empty() || kept.parts == self.kept) {
+        self.replace(ddl, &made)
+    }
+
+    /// The statements that make these parts the noted ones.
+    pub(super) fn replace(&self, ddl: &dyn Ddl, made: &Parts) -> Vec<String> {
+        if *made == self.made {
             return Vec::new();
         }
         let dialect = ddl.dialect();
@@ -148,24 +144,12 @@ impl Notes {
             format!("DELETE FROM {table}")
         } else {
             let text = "varchar(16) NOT NULL";
-            format!("CREATE TABLE {table} (part {text}, role {text}, history {text}, PRIMARY KEY (part, role))")
+            format!("CREATE TABLE {table} (part {text}, history {text}, PRIMARY KEY (part))")
         }];
-        let roles = made.iter().map(|part| (part, "made")).chain(kept.parts.iter().map(|part| (part, "kept")));
-        let rows: Vec<_> =
-            roles.map(|(Part(part), role)| format!("('{part}', '{role}', '{}')", self.history)).collect();
+        let rows: Vec<_> = made.iter().map(|Part(part)| format!("('{part}', '{}')", self.history)).collect();
         if !rows.is_empty() {
-            statements.push(format!("INSERT INTO {table} (part, role, history) VALUES {}", rows.join(", ")));
+            statements.push(format!("INSERT INTO {table} (part, history) VALUES {}", rows.join(", ")));
         }
         statements
     }
-}
-
-/// Lets the next sync remove what the last one had to keep. Call it after migrations have been recorded without being run.
-pub async fn release_kept_parts(manager: &EntityManager) -> Result<()> {
-    let session = &manager.session;
-    let notes = Notes::read(session, &Schema::read(session).await?).await?;
-    let Some(Notes { table, history, exists: true, .. }) = notes else { return Ok(()) };
-    let table = session.dialect().quote_table_name(&table);
-    session.script(&format!("DELETE FROM {table} WHERE role = 'made'")).await?;
-    session.script(&format!("UPDATE {table} SET role = 'made', history = '{history}'")).await
 }
