@@ -157,9 +157,9 @@ impl fmt::Display for Failure {
 }
 
 /// A data source with short cuts and one in the plain mode, each with the words for that.
-pub type Modes = [(&'static str, DataSource); 2];
+pub type Modes = [(&'static str, DataSource)];
 
-/// Runs a case in both modes, and gives what was expected of it.
+/// Runs a case in each mode, and gives what was expected of it.
 pub async fn check(modes: &Modes, table: &Table, case: &Case) -> Result<Expected, Box<Failure>> {
     let mut expected = expect(&modes[0].1.manager(), table, case).await;
     for (mode, source) in modes {

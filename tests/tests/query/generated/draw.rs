@@ -25,6 +25,8 @@ const TYPES: [Type; 25] = {
 
 pub struct Draw<'a> {
     dice: Dice,
+    /// Where values come from, if not from `dice`.
+    other_values: Option<Dice>,
     table: &'a Table,
     place: Place,
     /// Half of the query's values have this type, because a fault often needs one type in several clauses.
@@ -56,7 +58,13 @@ struct Place {
 
 impl<'a> Draw<'a> {
     pub fn new(table: &'a Table, seed: u64) -> Self {
-        Self { dice: Dice(seed), table, place: Place::default(), favourite: Type::Text }
+        Self { dice: Dice(seed), other_values: None, table, place: Place::default(), favourite: Type::Text }
+    }
+
+    /// Draws the query of the same seed with other values and for the other tenant. It meets the plan that the first has
+    /// left behind.
+    pub fn with_other_values(table: &'a Table, seed: u64) -> Self {
+        Self { other_values: Some(Dice(!seed)), ..Self::new(table, seed) }
     }
 
     pub fn one_in(&mut self, count: usize) -> bool {
@@ -77,7 +85,9 @@ impl<'a> Draw<'a> {
     }
 
     pub fn value(&mut self, ty: Type) -> Value {
-        self.table.value(&mut self.dice, ty)
+        // The first is drawn in any case, so that the rest of the query stays the same.
+        let first = self.table.value(&mut self.dice, ty);
+        self.other_values.as_mut().map_or(first, |dice| self.table.value(dice, ty))
     }
 
     pub fn short_text(&mut self) -> String {
@@ -469,7 +479,8 @@ impl<'a> Draw<'a> {
         self.favourite = if self.one_in(4) { Type::Text } else { self.pick(&TYPES) };
         let place = Place { depth: self.pick(&[0, 1, 1, 1, 2, 2, 3]), ..Place::default() };
         let shallow = Place { depth: place.depth.min(1), ..Place::default() };
-        let tenant = self.pick(&[None, None, Some(1), Some(1), Some(1), Some(2)]);
+        let [usual, rare] = if self.other_values.is_some() { [Some(2), Some(1)] } else { [Some(1), Some(2)] };
+        let tenant = self.pick(&[None, None, usual, usual, usual, rare]);
         let scope = self.one_in(6).then(|| self.at(shallow.clone(), Self::condition));
         // Most verbs send several statements, so they are drawn seldom.
         let verb = match self.dice.below(40) {

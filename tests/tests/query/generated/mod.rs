@@ -53,7 +53,7 @@ const MOST_SHRUNK: usize = 20;
 async fn a_few_hundred(db: Database) {
     let tally = run(&db, 0..600).await?;
     // A generator whose queries are mostly empty, or mostly unspecified, would pass whatever the ORM did.
-    assert!(tally.with_rows > 360 && tally.unspecified < 60, "{tally:?}");
+    assert!(tally.with_rows > 660 && tally.unspecified < 120, "{tally:?}");
 }
 
 #[orm_tests::on_every_database]
@@ -109,20 +109,25 @@ async fn run(db: &Database, seeds: impl IntoIterator<Item = u64>) -> Result<Tall
             table = Table::draw(seed / QUERIES_PER_TABLE, backend);
             table.store(db, &modes).await?;
         }
-        let case = Draw::new(&table, seed).case();
-        match check(&modes, &table, &case).await {
-            Ok(expected) => tally.add(&expected.answer),
-            Err(_) if failed.len() >= MOST_SHRUNK => failed.push(seed),
-            Err(failure) => {
-                let (case, failure) = shrunk(&modes, &table, case, *failure).await;
-                let rows = shown_rows(&table, &case.to_string());
-                let (_, statements) = record_statements(check(&modes, &table, &case)).await;
-                let sql = statements.iter().rfind(|sql| sql.contains("SELECT")).map_or("none was sent", String::as_str);
-                println!(
-                    "Seed {seed} fails on {backend:?}, {}:\n{case}\n{failure}\n  SQL: {sql}\n{rows}",
-                    failure.mode
-                );
-                failed.push(seed);
+        // The plain mode keeps no plans, so it has nothing to show with other values.
+        let runs =
+            [(Draw::new(&table, seed).case(), &modes[..]), (Draw::with_other_values(&table, seed).case(), &modes[..1])];
+        for (case, modes) in runs {
+            match check(modes, &table, &case).await {
+                Ok(expected) => tally.add(&expected.answer),
+                Err(_) if failed.len() >= MOST_SHRUNK => failed.push(seed),
+                Err(failure) => {
+                    let (case, failure) = shrunk(modes, &table, case, *failure).await;
+                    let rows = shown_rows(&table, &case.to_string());
+                    let (_, statements) = record_statements(check(modes, &table, &case)).await;
+                    let sql =
+                        statements.iter().rfind(|sql| sql.contains("SELECT")).map_or("none was sent", String::as_str);
+                    println!(
+                        "Seed {seed} fails on {backend:?}, {}:\n{case}\n{failure}\n  SQL: {sql}\n{rows}",
+                        failure.mode
+                    );
+                    failed.push(seed);
+                }
             }
         }
     }
