@@ -86,6 +86,9 @@ impl Drop for Invalidation {
         #[cfg(feature = "redis")]
         if let Some(store) = &cache.redis {
             store.note_written(&self.tables);
+            if self.is_in_doubt {
+                store.announce_again_after(DOUBT, self.tables.to_vec());
+            }
         }
         for &table in &self.tables {
             let state = &cache.tables[table];

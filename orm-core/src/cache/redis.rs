@@ -20,6 +20,7 @@ use std::time::{Duration, Instant};
 use base64::Engine;
 use base64::engine::general_purpose::URL_SAFE_NO_PAD as BASE64;
 use redis::{Client, pipe};
+use tokio::runtime::Handle;
 
 use super::redis_client::{Link, REST, RedisClient, Urgency};
 use super::{CachedRows, EntryKey};
@@ -146,26 +147,42 @@ impl RedisStore {
     }
 
     /// Notes a write for the next [`announce`](Self::announce). This does no I/O, so that `Drop` can call it.
-    pub(super) fn note_written(&self, tables: &[TableId]) {
+    pub(super) fn note_written(self: &Arc<Self>, tables: &[TableId]) {
         let mut writes = self.writes();
         writes.count += 1;
         let number = writes.count;
         writes.unannounced.extend(tables.iter().map(|&table| (table, number)));
+        // The writer may be cancelled before it announces the write, or Redis may be out of reach for this process alone.
+        if !writes.is_retrying
+            && let Ok(runtime) = Handle::try_current()
+        {
+            writes.is_retrying = true;
+            runtime.spawn(Self::keep_announcing(Arc::downgrade(self)));
+        }
     }
 
-    /// Tells Redis of the writes so far. If that fails, a task keeps trying, since other processes may still reach it.
-    pub(super) async fn announce(self: &Arc<Self>) {
-        if self.send_writes(Urgency::Needed).await.is_none() && !std::mem::replace(&mut self.writes().is_retrying, true)
-        {
-            tokio::spawn(Self::keep_announcing(Arc::downgrade(self)));
-        }
+    /// Announces a write once more after `delay`, as it may commit until then, and others may cache the rows before it.
+    pub(super) fn announce_again_after(self: &Arc<Self>, delay: Duration, tables: Vec<TableId>) {
+        let Ok(runtime) = Handle::try_current() else { return };
+        let store = Arc::downgrade(self);
+        runtime.spawn(async move {
+            tokio::time::sleep(delay).await;
+            let Some(store) = store.upgrade() else { return };
+            store.note_written(&tables);
+            store.announce().await;
+        });
+    }
+
+    /// Tells Redis of the writes so far. If that fails, a task keeps trying.
+    pub(super) async fn announce(&self) {
+        self.send_writes(Urgency::Needed).await;
     }
 
     async fn keep_announcing(store: Weak<Self>) {
         loop {
             tokio::time::sleep(REST).await;
             let Some(store) = store.upgrade() else { return };
-            store.send_writes(Urgency::Needed).await;
+            store.announce().await;
             let mut writes = store.writes();
             if writes.unannounced.is_empty() {
                 writes.is_retrying = false;

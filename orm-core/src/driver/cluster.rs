@@ -126,13 +126,14 @@ impl Cluster {
                 Err(error) => return Err(error.context("replica")),
             }
         }
-        let mut log_pools = vec![primary.clone()];
+        let mut log_pool = None;
         if !replicas.is_empty() && dialect.capabilities.positions.is_some() {
             // Positions are asked for on a connection of their own, so that a read does not line up behind the writers.
             let settings = Arc::new(Settings { max_connections: 1, ..Settings::clone(&settings) });
-            log_pools.insert(0, Pool::for_primary(&address, &settings)?);
+            log_pool = Some(Pool::for_primary(&address, &settings)?);
         }
-        let primary_log = PrimaryLog::new(dialect.capabilities.positions, log_pools);
+        let primary_log =
+            PrimaryLog::new(dialect.capabilities.positions, log_pool, primary.clone(), settings.connect_timeout);
         Ok(Self {
             primary,
             protocol: address.protocol(),
@@ -234,7 +235,7 @@ impl Cluster {
     pub(super) async fn close(&self) {
         let replicas = self.replicas.members.iter().map(|replica| &replica.pool);
         // The primary's pool is one of those of its log.
-        futures_util::future::join_all(replicas.chain(&self.replicas.primary_log.pools).map(Pool::close)).await;
+        futures_util::future::join_all(replicas.chain(self.replicas.primary_log.pools()).map(Pool::close)).await;
     }
 }
 

@@ -70,6 +70,8 @@ struct ConnectionManager {
     settings: Arc<Settings>,
     /// Counts lost connections. The others were probably lost with them, so each is checked after a change.
     losses: Arc<AtomicU64>,
+    /// When the last check began that got no answer at all.
+    unanswered_at: Mutex<Option<Instant>>,
     /// The connections, by address, whose transactions wait for another connection, and with how many calls.
     stalled: Mutex<HashMap<usize, usize>>,
 }
@@ -113,6 +115,7 @@ impl Pool {
             line: WaitingLine::default(),
             settings: Arc::clone(settings),
             losses: Arc::default(),
+            unanswered_at: Mutex::default(),
             stalled: Mutex::default(),
         };
         let pool = managed::Pool::builder(manager)
@@ -154,6 +157,14 @@ impl Pool {
             }
         }
         Box::pin(self.wait_in_line()).await
+    }
+
+    /// Takes a connection without waiting for a server that refuses one. This is for a caller that has another pool.
+    pub(super) async fn acquire_unless_refused(&self) -> Result<Lease> {
+        match self.0.manager().line.fresh_refusal() {
+            Some(refusal) => Err(refusal),
+            None => self.take().await,
+        }
     }
 
     /// Waits until a connection comes back, or the server lets in another.
@@ -268,6 +279,21 @@ impl ConnectionManager {
                 || self.settings.max_lifetime.is_some_and(|limit| now - metrics.created >= limit))
     }
 
+    /// Whether the other end of a connection still answers.
+    async fn check(&self, pooled: &mut PooledConnection) -> bool {
+        let unanswered_at = || self.unanswered_at.lock().unwrap_or_else(PoisonError::into_inner);
+        // A dead host or a firewall silences all idle connections together, and one call would wait for each in turn.
+        if unanswered_at().is_some_and(|moment| pooled.last_used < moment) {
+            return false;
+        }
+        let started = Instant::now();
+        let answer = timeout(self.settings.connect_timeout, pooled.connection.is_alive()).await;
+        if answer.is_err() {
+            *unanswered_at() = Some(started);
+        }
+        answer == Ok(true)
+    }
+
     async fn close_all(&self, connections: impl IntoIterator<Item = Box<PooledConnection>>) {
         for pooled in connections {
             _ = timeout(self.settings.connect_timeout, pooled.connection.close()).await;
@@ -276,7 +302,9 @@ impl ConnectionManager {
 
     /// Opens a connection to the first host that takes one.
     async fn open(&self) -> Result<PooledConnection> {
-        if let Some(refusal) = self.line.fresh_refusal() {
+        if self.line.len() > 0
+            && let Some(refusal) = self.line.fresh_refusal()
+        {
             return Err(refusal);
         }
         let first = self.preferred.load(Relaxed);
@@ -345,7 +373,7 @@ impl managed::Manager for ConnectionManager {
         let losses = self.losses.load(Relaxed);
         // deadpool drops a connection whose check is cancelled, so that of a database in memory never waits here.
         if !self.is_in_memory && (pooled.losses_seen != losses || now >= pooled.last_used + CHECK_AFTER) {
-            if timeout(self.settings.connect_timeout, pooled.connection.is_alive()).await != Ok(true) {
+            if !self.check(pooled).await {
                 return Err(RecycleError::message("lost"));
             }
             pooled.losses_seen = losses;

@@ -60,6 +60,7 @@ fn value_in(url: &Url, names: &[&str]) -> Option<String> {
 }
 
 /// What a connection is opened with, where sqlx would take less care with the URL than it asks for.
+#[cfg_attr(not(any(feature = "postgres", feature = "mysql")), allow(dead_code, reason = "only servers have TLS"))]
 pub(super) struct TlsSettings {
     pub(super) mode: TlsMode,
     // These are given as the text of a PEM file, which sqlx would take for a path.
@@ -68,6 +69,7 @@ pub(super) struct TlsSettings {
     pub(super) key: Option<Vec<u8>>,
 }
 
+#[cfg_attr(not(any(feature = "postgres", feature = "mysql")), allow(dead_code, reason = "only servers have TLS"))]
 impl TlsSettings {
     /// `variable` gives one of libpq's environment variables, which fill in what the URL leaves open.
     pub(super) fn of(url: &Url, variable: impl Fn(&str) -> Option<String>) -> Result<Self> {

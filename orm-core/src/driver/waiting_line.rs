@@ -75,11 +75,11 @@ impl WaitingLine {
         self.refusal().as_ref().map(Refusal::error)
     }
 
-    /// The last refusal, if calls are waiting and it is too soon for another login.
+    /// The last refusal, if it is too soon for another login.
     pub(super) fn fresh_refusal(&self) -> Option<Error> {
         let refusal = self.refusal();
         let refusal = refusal.as_ref()?;
-        (self.len() > 0 && Instant::now() < refusal.holds_until).then(|| refusal.error())
+        (Instant::now() < refusal.holds_until).then(|| refusal.error())
     }
 }
 

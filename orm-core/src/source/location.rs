@@ -23,14 +23,19 @@ impl DataSourceOptions {
             Some(parts) => self.completed(&parts)?,
             None => url,
         };
-        self.with_parameters(url)
+        self.with_parameters(url, &[])
     }
 
-    /// Adds the options that hold for the primary and the replicas alike to one of their URLs.
-    pub(super) fn with_parameters(&self, mut url: String) -> Result<String> {
+    /// The URL of a replica, with the options that hold for all servers.
+    pub(super) fn replica_url(&self, url: &str) -> Result<String> {
+        // These would replace the replica's own. Where it has none, the driver gives it those of the primary.
+        self.with_parameters(url.trim().to_owned(), &["ssl-ca", "ssl-cert", "ssl-key"])
+    }
+
+    fn with_parameters(&self, mut url: String, left_out: &[&str]) -> Result<String> {
         // A URL without a known scheme is refused when the data source connects.
         let Some(protocol) = Protocol::of_url(&url) else { return Ok(url) };
-        for (name, value) in self.parameters(protocol)? {
+        for (name, value) in self.parameters(protocol)?.into_iter().filter(|(name, _)| !left_out.contains(name)) {
             let has_query = UrlParts::of_server(&url).map_or(url.contains('?'), |parts| parts.query.is_some());
             url += &format!("{}{name}={}", if has_query { '&' } else { '?' }, escaped(value));
         }
@@ -186,6 +191,18 @@ mod tests {
         assert_eq!(with_ssl("postgres://ann:why?@a/b"), "postgres://ann:why?@a/b?sslmode=verify-full");
         assert_eq!(with_ssl("mysql://a/b?socket=c"), "mysql://@a/b?socket=c&sslmode=verify_identity");
         assert_eq!(with_ssl("sqlite:app.db"), "sqlite:app.db");
+    }
+
+    #[test]
+    fn a_replica_gets_the_mode_of_ssl_and_keeps_its_own_certificates() {
+        for ssl in [json!(true), json!({ "ca": "primary.pem" })] {
+            let options: DataSourceOptions = serde_json::from_value(json!({ "ssl": ssl })).unwrap();
+            assert_eq!(options.replica_url(" postgres://a/b").unwrap(), "postgres://a/b?sslmode=verify-full");
+            assert_eq!(
+                options.replica_url("mysql://a?ssl-ca=c").unwrap(),
+                "mysql://a?ssl-ca=c&sslmode=verify_identity"
+            );
+        }
     }
 
     #[test]

@@ -135,7 +135,7 @@ impl DataSourceOptions {
             .logging(self.logging)
             .pgbouncer(self.pgbouncer);
         for url in &self.replicas {
-            builder = builder.replica(self.with_parameters(url.trim().to_owned())?);
+            builder = builder.replica(self.replica_url(url)?);
         }
         if let Some(count) = self.max_connections.or(self.extra.max).or(self.extra.connection_limit) {
             builder = builder.max_connections(count);

@@ -19,6 +19,8 @@ pub enum Fault {
     CutReply,
     /// Like `CutReply`, but the connection stays open and silent.
     Stall,
+    /// The server's end is closed without the request, and the client's stays open and silent.
+    Vanish,
 }
 
 pub struct Proxy {
@@ -155,6 +157,11 @@ impl State {
                     let size = size?;
                     fault = fault.or_else(|| if size > 0 { self.fault_for_request() } else { None });
                     if size == 0 || fault == Some(Fault::CutRequest) {
+                        return Ok(());
+                    }
+                    if fault == Some(Fault::Vanish) {
+                        server.shutdown().await?;
+                        cut.await;
                         return Ok(());
                     }
                     self.make_replacements(&mut request[..size]);

@@ -151,6 +151,39 @@ async fn tells_redis_of_writes_that_it_missed(db: Database) {
     assert_eq!(counted(direct).await?, (2, 0));
 }
 
+#[orm_tests::on_databases(Postgres)]
+#[needs("ORM_TEST_REDIS_URL")]
+async fn tells_redis_of_a_cancelled_write_that_commits(db: Database) {
+    if db.is_behind_pgbouncer() {
+        return orm_tests::skip("behind a pooler, a cancelled write is rolled back");
+    }
+    Blog::open(&db).await?;
+    let url = std::env::var("ORM_TEST_REDIS_URL")?;
+    let namespace = uuid::Uuid::now_v7().to_string();
+    let Blog { users, .. } = with_redis(&db, &url, &namespace).await?;
+    let age = || users.find_by_id(1).cache(HOUR).select(User::AGE).or_fail();
+    assert_eq!(age().await?, 40);
+
+    // The write commits after its first announcement, so the reader has cached the old row again by then.
+    let writer = db.builder().entity::<User>().redis_cache(&url, &namespace).connect().await?.manager();
+    let slow_write = writer.execute("UPDATE users SET age = 41 FROM pg_sleep(2) WHERE id = 1");
+    let until_it_runs = async {
+        let sleepers =
+            "SELECT query FROM pg_stat_activity WHERE datname = current_database() AND wait_event = 'PgSleep'";
+        while db.column(sleepers).await?.is_empty() {}
+        Result::<()>::Ok(())
+    };
+    tokio::select! {
+        outcome = slow_write => assert_eq!(outcome?, 1),
+        outcome = until_it_runs => outcome?,
+    }
+    let started = std::time::Instant::now();
+    while age().await? == 40 {
+        assert!(started.elapsed() < Duration::from_secs(20), "the reader has not heard of the write");
+        tokio::time::sleep(Duration::from_millis(50)).await;
+    }
+}
+
 /// Notes the name of user 1, through the cache, after each commit.
 struct ReadsAfterCommit(std::sync::Arc<std::sync::Mutex<Vec<String>>>);
 

@@ -21,6 +21,8 @@ pub(super) struct Flavor {
     pub(super) commits_atomically: bool,
     /// The list of processes shows whether a connection's statement is running.
     pub(super) lists_sessions: bool,
+    /// The words before a connection's id that ask for the plan of its statement.
+    pub(super) explain_session: &'static str,
 }
 
 /// How a statement that runs too long is stopped.
@@ -44,6 +46,7 @@ const MYSQL: Flavor = Flavor {
     keeps_isolation: false,
     commits_atomically: true,
     lists_sessions: true,
+    explain_session: "EXPLAIN FOR CONNECTION",
 };
 
 const MARIADB: Flavor = Flavor {
@@ -51,6 +54,7 @@ const MARIADB: Flavor = Flavor {
     loses_spilled_rows: true,
     parses_json: false,
     keeps_parameter_types: false,
+    explain_session: "SHOW EXPLAIN FOR",
     ..MYSQL
 };
 

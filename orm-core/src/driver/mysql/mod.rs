@@ -29,6 +29,7 @@ use crate::dialect::query::has_literals;
 use crate::dialect::{Dialect, GeneratedIds, Syntax};
 use crate::error::{Result, error};
 use crate::shortcuts::Shortcuts;
+use activity::OwnSessions;
 pub(super) use errors::translate;
 use flavor::{Flavor, StatementTimeout};
 use limits::SessionLimits;
@@ -48,6 +49,7 @@ pub(super) struct MySqlConnector {
     role: HostRole,
     /// Counts how often the server has had too many prepared statements. Each connection then gives its own back.
     shortages: Arc<AtomicU64>,
+    sessions: Arc<OwnSessions>,
 }
 
 impl LoginOptions for MySqlConnectOptions {
@@ -77,6 +79,7 @@ impl MySqlConnector {
             set_up: Arc::new(SetUp { statement_timeout: settings.statement_timeout, on_connect }),
             role,
             shortages: Arc::default(),
+            sessions: Arc::default(),
         })
     }
 
@@ -117,7 +120,7 @@ impl MySqlConnector {
         Ok(MySqlClient {
             recursion_signs,
             inner,
-            id: greeting.connection_id,
+            id: self.sessions.add(greeting.connection_id),
             server: activity::identity(&variables),
             id_step: variables.number("auto_increment_increment").unwrap_or(1).cast_signed(),
             shortages_seen: self.shortages.load(Relaxed),
@@ -153,14 +156,14 @@ impl Connector for MySqlConnector {
     }
 
     fn inspect(&self) -> BoxFuture<'_, Report> {
-        Box::pin(self.login.inspect(activity::report))
+        Box::pin(self.login.inspect(|connection| activity::report(connection, &self.sessions)))
     }
 }
 
 struct MySqlClient {
     inner: MySqlConnection,
     /// The server's id of this connection, by which another can stop its statement.
-    id: u64,
+    id: Arc<u64>,
     server: ServerIdentity,
     /// The connector's `shortages` when this connection last gave its prepared statements back.
     shortages_seen: u64,
@@ -181,7 +184,7 @@ impl MySqlClient {
     /// Sends a job, and stops it from a second connection if it overruns.
     async fn exchange_within(&mut self, job: &mut Job, limit: Duration) -> Result<Done, JobFailure> {
         let connector = self.connector.clone();
-        let id = self.id;
+        let id = *self.id;
         let is_select = job.starts_with(&["SELECT"]);
         let mut exchange = pin!(self.exchange(job));
         if let Ok(result) = tokio::time::timeout(limit, &mut exchange).await {
@@ -405,7 +408,7 @@ impl Connection for MySqlClient {
     }
 
     fn server_session(&self) -> Option<ServerSession> {
-        self.flavor.lists_sessions.then(|| ServerSession { server: self.server.clone(), id: Some(self.id) })
+        self.flavor.lists_sessions.then(|| ServerSession { server: self.server.clone(), id: Some(*self.id) })
     }
 
     fn run<'a>(&'a mut self, job: &'a mut Job) -> BoxFuture<'a, Result<Done, JobFailure>> {

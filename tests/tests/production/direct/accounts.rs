@@ -161,3 +161,34 @@ async fn a_call_waits_for_the_connection_of_another_process(db: Database) {
     };
     tokio::join!(source.ping(), leave).0?;
 }
+
+#[orm_tests::on_databases(Postgres, MariaDb, MySql)]
+async fn a_position_is_asked_for_on_the_shared_pool_at_the_limit(db: Database) {
+    let account = Account::create(&db).await?;
+    let source = account.builder().replica(db.url()).idle_timeout(Duration::from_millis(300)).connect().await?;
+    let manager = source.manager();
+    manager.write_token().await?;
+    account.limit_connections(1).await?;
+    let keep_busy = async {
+        while source.ping().await.is_ok() {
+            tokio::time::sleep(Duration::from_millis(10)).await;
+        }
+    };
+    let ask = async {
+        // Meanwhile the connection for positions is closed as idle.
+        tokio::time::sleep(Duration::from_millis(600)).await;
+        tokio::time::timeout(Duration::from_secs(5), manager.write_token()).await
+    };
+    tokio::select! {
+        () = keep_busy => panic!("the shared pool has lost its connection"),
+        token = ask => drop(token??),
+    }
+}
+
+#[orm_tests::on_databases(MariaDb, MySql)]
+async fn a_slow_routine_of_another_definer_is_left_to_run(db: Database) {
+    let account = Account::create(&db).await?;
+    db.sql("CREATE PROCEDURE nap() DO SLEEP(2)").await?;
+    let source = account.builder().liveness_interval(Duration::from_millis(100)).connect().await?;
+    source.manager().execute("CALL nap()").await?;
+}

@@ -75,6 +75,14 @@ async fn a_replica_that_lacks_the_tls_of_its_url_serves_nothing(db: Database) {
 }
 
 #[orm_tests::on_databases(Postgres, MariaDb, MySql)]
+async fn a_replica_keeps_its_own_authority(db: Database) {
+    let replica = db.url_with("ssl-ca=replica.pem");
+    let options = serde_json::json!({ "url": db.url(), "ssl": { "ca": "-----BEGIN" }, "replicas": [replica] });
+    let builder = DataSource::from_options(serde_json::from_value(options)?)?;
+    refused(builder.connect().await, ErrorKind::Config, "the certificate file replica.pem does not exist");
+}
+
+#[orm_tests::on_databases(Postgres, MariaDb, MySql)]
 async fn a_dead_replica_is_skipped_and_taken_back(db: Database) {
     let db = with_note(db, "primary").await?;
     let replica = replica(&db, "replica").await?;
