@@ -73,8 +73,15 @@ postgres_init() {
         --auth=md5 --encoding=UTF8 --locale=C.UTF-8 --no-sync)
 }
 
+# A MariaDB or MySQL that starts deletes the temporary tables in its tmpdir, also those of another running server.
+own_tmpdir() {
+    mkdir -p "$1.tmp"
+    echo "--tmpdir=$1.tmp"
+}
+
 mariadb_init() {
-    mariadb-install-db --no-defaults --datadir="$1" --skip-test-db --innodb-log-file-size=32M "${MYSQL_STORAGE[@]}"
+    mariadb-install-db --no-defaults --datadir="$1" "$(own_tmpdir "$1")" --skip-test-db --innodb-log-file-size=32M \
+        "${MYSQL_STORAGE[@]}"
 }
 
 # pgbouncer_init FOLDER MODE USER
@@ -97,7 +104,8 @@ INI
 }
 
 mysql_init() {
-    "$MYSQL_HOME/bin/mysqld" --no-defaults --initialize-insecure "${MYSQL_OPTIONS[@]}" "${MYSQL_STORAGE[@]}"
+    "$MYSQL_HOME/bin/mysqld" --no-defaults --initialize-insecure "$(own_tmpdir "$1")" "${MYSQL_OPTIONS[@]}" \
+        "${MYSQL_STORAGE[@]}"
 }
 
 server_init() {
@@ -129,7 +137,7 @@ mysqld_exec() {
     exec "$1" --no-defaults --port="${SERVER_PORT[$2]}" --bind-address=127.0.0.1 --socket="$data.sock" \
         --pid-file="$data.pid" --default-time-zone=+09:00 --max-connections=300 --performance-schema=OFF \
         --skip-name-resolve --innodb-flush-log-at-trx-commit=0 --innodb-doublewrite=0 \
-        --init-file="$SERVERS_DIR/init.sql" "${MYSQL_STORAGE[@]}" "${@:3}"
+        --init-file="$SERVERS_DIR/init.sql" "$(own_tmpdir "$data")" "${MYSQL_STORAGE[@]}" "${@:3}"
 }
 
 redis_exec() {
