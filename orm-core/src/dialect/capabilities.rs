@@ -47,12 +47,15 @@ pub struct Capabilities {
     /// Where the planner knows that a query has one row, a window's frame has that row even if it should be empty. That
     /// is a bug, seen in MySQL 8.4.
     pub(crate) ignores_frames_of_one_row: bool,
+    /// `COUNT(DISTINCT x)` is 1 if `x` is a parameter or a subquery that is NULL for the whole query. That is a bug, seen in
+    /// MySQL 8.4.
+    pub(crate) counts_constant_null: bool,
     /// A decimal parameter has 30 places unless it is cast, and so has each result that is computed from it.
     pub(crate) widens_decimal_parameters: bool,
     /// Two windows may share one sort although they differ, if the keys of a third are the start of those of both. And a
     /// window without a frame gets that of the last window inside its keys. An expression around a window is not
-    /// computed beside a count of distinct values, and an `IN` may not see the window on its left. Those are bugs, seen in
-    /// MariaDB 10.11.
+    /// computed beside a count of distinct values, and an `IN` may not see the window on its left. Over groups, a key that
+    /// the planner finds to be constant gives wrong rows or crashes the server. Those are bugs, seen in MariaDB 10.11.
     pub(crate) mixes_up_windows: bool,
     /// An `IN` whose subquery is materialized finds nothing for a bare aggregate on its left. It also keeps its answer for
     /// a NULL from the last run of a prepared statement. Those are bugs, seen in MariaDB 10.11.

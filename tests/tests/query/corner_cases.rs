@@ -190,3 +190,34 @@ async fn exists_skips_distinct_rows(db: Database) {
     let second_clock = samples.find().distinct().skip(1).select(Sample::CLOCK);
     assert_eq!(samples.count().filter(Filter::exists(second_clock)).await?, 0);
 }
+
+#[orm_tests::on_every_database]
+async fn a_null_that_all_rows_share_is_no_distinct_value(db: Database) {
+    let samples = samples(&db).await?;
+    let number_of = |id: i64| samples.find().filter(Sample::ID.eq(id)).select(Sample::NUMBER).scalar::<Sample>();
+    let counts = (
+        number_of(7).count_distinct(),
+        (number_of(7) + 1).count_distinct(),
+        number_of(2).count_distinct(),
+        number_of(3).count_distinct(),
+        (Sample::NUMBER + 1).count_distinct(),
+    );
+    assert_eq!(samples.find().select(counts).await?, [(0, 0, 0, 1, 2)]);
+}
+
+#[orm_tests::on_every_database]
+async fn a_window_is_over_groups_whose_key_is_constant(db: Database) {
+    if db.is_old_mysql().await? {
+        return skip("MySQL 5.7 has no window functions");
+    }
+    let samples = samples(&db).await?;
+    // The planner knows that these columns are never NULL.
+    let key = || -> Expr<Sample, i64> { Expr::when(Sample::CLOCK.is_null(), 1).otherwise(2) };
+    let text = || -> Expr<Sample, String> { Expr::when(Sample::ID.is_null(), "a").otherwise("b") };
+    let number = || Expr::row_number().over(Window::new().order_by(key().minimum()).order_by(text().minimum()));
+    assert_eq!(samples.find().group_by(key()).select(number()).await?, [1]);
+    assert_eq!(samples.find().group_by(text()).select(number()).await?, [1]);
+
+    let twin = Join::<Sample, Sample>::inner(Filter::all([]));
+    assert_eq!(samples.find().group_by(text()).select(twin.field(number())).await?, [1]);
+}

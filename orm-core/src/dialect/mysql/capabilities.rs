@@ -26,6 +26,7 @@ pub(super) fn at(version: Version) -> Capabilities {
         loses_filters_inside_in: version >= (8, 0, 0),
         misplans_semijoins_in_joins: version >= (8, 0, 0),
         ignores_frames_of_one_row: version >= (8, 0, 0),
+        counts_constant_null: version >= (8, 0, 0),
         widens_decimal_parameters: version >= (8, 0, 0),
         mixes_up_windows: false,
         mismaterializes_in: false,

@@ -24,6 +24,7 @@ pub(super) fn at(version: Version) -> Capabilities {
         loses_filters_inside_in: false,
         misplans_semijoins_in_joins: false,
         ignores_frames_of_one_row: false,
+        counts_constant_null: false,
         widens_decimal_parameters: false,
         mixes_up_windows: false,
         mismaterializes_in: false,

@@ -237,8 +237,22 @@ fn unindexed(lowering: &mut Lowering<'_>, at: &Position<'_>, operand: &ExprNode)
 fn aggregate(lowering: &mut Lowering<'_>, at: &Position<'_>, function: Aggregate, node: &ExprNode) -> Result<Expr> {
     // `COUNT(*)` has no operand.
     let operand = node.args.first().unwrap_or(node);
-    let form = lowering.context.dialect.aggregate(function, &operand.ty, "");
+    let dialect = lowering.context.dialect;
+    let mut form = dialect.aggregate(function, &operand.ty, "");
+    if function == Aggregate::CountDistinct
+        && dialect.capabilities.counts_constant_null
+        && may_be_constant_null(lowering, at, operand)
+    {
+        form = Form::from("LEAST(COUNT(DISTINCT {0}), COUNT({0}))");
+    }
     custom::form(lowering, &at.without_windows(), form, &node.args)
+}
+
+/// Whether the planner may take this for a constant that is NULL. It never does for the column of a table, but it sees
+/// through that of a view.
+fn may_be_constant_null(lowering: &Lowering<'_>, at: &Position<'_>, node: &ExprNode) -> bool {
+    let tables = &lowering.context.model.tables;
+    node.nullable && column::locate(lowering, at.source, node).is_none_or(|found| tables[found.table].is_read_only)
 }
 
 /// Lowers an operation that needs other SQL on each database to give the same result, which sea-query does not offer.

@@ -8,8 +8,8 @@
 //! ```
 
 use super::shape::derived_column;
-use super::{ExprNode, Op, RowSource, Select, SubqueryUse};
-use crate::dialect::query::{Aggregate, Comparison};
+use super::{ExprNode, JoinStep, Op, RowSource, Select, SubqueryUse};
+use crate::dialect::query::Comparison;
 use crate::error::{Result, error};
 use crate::metadata::{EntityMeta, Model};
 use crate::value::ColumnType;
@@ -20,9 +20,8 @@ impl Select {
         if !self.columns.iter().any(ExprNode::has_window) {
             return Ok(None);
         }
-        let counts_distinct = self.nodes().any(|node| node.has(&|op| *op == Op::Aggregate(Aggregate::CountDistinct)));
-        // A window about a joined row cannot be moved out of the query that has the join.
-        if counts_distinct && !self.columns.iter().any(has_joined_window) {
+        // SQL of the application's may name any column, and so cannot be moved out of the query that has the table.
+        if self.is_grouped() && !self.columns.iter().any(has_window_in_fragment) {
             return self.split(&|node| !node.has_window() && !matches!(node.op, Op::Over(_))).map(Some);
         }
         if self.columns.iter().any(looks_for_window) {
@@ -34,9 +33,11 @@ impl Select {
     /// A query with the same columns, around one that selects the greatest parts of them that pass `is_inside`.
     fn split(&self, is_inside: &dyn Fn(&ExprNode) -> bool) -> Result<Box<Self>> {
         let mut inner = Self { columns: Vec::new(), distinct: false, ..self.clone() }.unlimited();
+        // A join counts even if only a window without keys has named it.
+        inner.joins = self.paths();
         let mut columns = self.columns.clone();
         for column in &mut columns {
-            move_inside(column, is_inside, &mut inner.columns)?;
+            move_inside(column, &[], is_inside, &mut inner.columns)?;
         }
         Ok(Box::new(Self {
             columns,
@@ -80,18 +81,30 @@ fn looks_for_window(node: &ExprNode) -> bool {
     }
 }
 
-fn has_joined_window(node: &ExprNode) -> bool {
-    if matches!(node.op, Op::Via(_)) { node.has_window() } else { node.args.iter().any(has_joined_window) }
+fn has_window_in_fragment(node: &ExprNode) -> bool {
+    if matches!(node.op, Op::Fragment(_)) { node.has_window() } else { node.args.iter().any(has_window_in_fragment) }
 }
 
-/// Moves parts of an expression to the columns of a derived table, and has the expression read them from there.
-fn move_inside(node: &mut ExprNode, is_inside: &dyn Fn(&ExprNode) -> bool, columns: &mut Vec<ExprNode>) -> Result<()> {
+/// Moves parts of an expression to the columns of a derived table, and has the expression read them from there. The
+/// expression is about the row at the end of `path`.
+fn move_inside(
+    node: &mut ExprNode,
+    path: &[JoinStep],
+    is_inside: &dyn Fn(&ExprNode) -> bool,
+    columns: &mut Vec<ExprNode>,
+) -> Result<()> {
     match &node.op {
         // A bare value takes its type from what is beside it.
         Op::Value(_) | Op::Integer(_) | Op::Now(_) => {}
         _ if is_inside(node) => {
-            let outside = derived_column(columns.len(), node);
-            columns.push(std::mem::replace(node, outside));
+            let inside = node.clone().via(path);
+            *node = derived_column(columns.len(), &inside);
+            columns.push(inside);
+        }
+        Op::Via(step) => {
+            let path = [path, std::slice::from_ref(step)].concat();
+            *node = node.operand()?.clone();
+            move_inside(node, &path, is_inside, columns)?;
         }
         Op::Subquery(_, query) if query.nodes().any(|inner| inner.has(&|op| matches!(op, Op::Outer(_)))) => {
             return Err(error!(
@@ -101,7 +114,7 @@ fn move_inside(node: &mut ExprNode, is_inside: &dyn Fn(&ExprNode) -> bool, colum
         }
         _ => {
             for argument in &mut node.args {
-                move_inside(argument, is_inside, columns)?;
+                move_inside(argument, path, is_inside, columns)?;
             }
         }
     }
