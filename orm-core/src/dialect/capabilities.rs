@@ -50,6 +50,8 @@ pub struct Capabilities {
     /// `COUNT(DISTINCT x)` is 1 if `x` is a parameter or a subquery that is NULL for the whole query. That is a bug, seen in
     /// MySQL 8.4.
     pub(crate) counts_constant_null: bool,
+    /// A parameter that is compared with `YEAR(..)` is converted to a year, which garbles a number of six or more digits.
+    pub(crate) narrows_year_parameters: bool,
     /// A decimal parameter has 30 places unless it is cast, and so has each result that is computed from it.
     pub(crate) widens_decimal_parameters: bool,
     /// Two windows may share one sort although they differ, if the keys of a third are the start of those of both. And a
@@ -57,11 +59,14 @@ pub struct Capabilities {
     /// computed beside a count of distinct values, and an `IN` may not see the window on its left. Over groups, a key that
     /// the planner finds to be constant gives wrong rows or crashes the server. Those are bugs, seen in MariaDB 10.11.
     pub(crate) mixes_up_windows: bool,
-    /// An `IN` whose subquery is materialized finds nothing for a bare aggregate on its left. It also keeps its answer for
-    /// a NULL from the last run of a prepared statement. Those are bugs, seen in MariaDB 10.11.
+    /// An `IN` whose subquery is materialized finds nothing for a bare aggregate or subquery on its left. It also keeps
+    /// its answer for a NULL from the last run of a prepared statement. Those are bugs, seen in MariaDB 10.11.
     pub(crate) mismaterializes_in: bool,
     /// A SELECT with both DISTINCT and HAVING may lose rows that pass. That is a bug, seen in MySQL 5.7 and 8.4.
     pub(crate) misplans_distinct_with_having: bool,
+    /// A SELECT with both DISTINCT and GROUP BY may lose rows or repeat them, if it selects more than bare sums and
+    /// counts. That is a bug, seen in MariaDB 10.11.
+    pub(crate) misplans_distinct_with_groups: bool,
     /// In `CASE a WHEN b`, the parameters of `a` and of the arms get each other's values. That is a bug in MySQL 5.7.
     pub(crate) misorders_case_parameters: bool,
     /// A subquery in IN may run more than once, and so lock more rows than its limit, unless it is made an array.

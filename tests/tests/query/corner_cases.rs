@@ -221,3 +221,41 @@ async fn a_window_is_over_groups_whose_key_is_constant(db: Database) {
     let twin = Join::<Sample, Sample>::inner(Filter::all([]));
     assert_eq!(samples.find().group_by(text()).select(twin.field(number())).await?, [1]);
 }
+
+#[orm_tests::on_every_database]
+async fn distinct_groups_come_once_each(db: Database) {
+    let samples = samples(&db).await?;
+    let sizes = || samples.find().group_by(Sample::DAY).distinct().select(Expr::count_all().unwrap_or(7_u64));
+    assert_eq!(sizes().await?, [1, 2]);
+
+    let before = samples.find().filter(Sample::ID.lt(Expr::outer(Sample::ID)));
+    let has_groups = Filter::exists(before.group_by(Sample::DAY).distinct().select(Expr::count_all()));
+    assert_eq!(samples.find().filter(has_groups).select(Sample::ID).await?, [2, 3]);
+}
+
+#[orm_tests::on_every_database]
+async fn a_year_is_compared_with_any_number(db: Database) {
+    let samples = samples(&db).await?;
+    for end in [2024, 1_000_000, i32::MAX] {
+        assert_eq!(samples.count().filter(Sample::DAY.year().between(1, end)).await?, 1, "{end}");
+        let first_year = samples.find().select(Sample::DAY.year()).scalar::<Sample>();
+        assert_eq!(samples.count().filter(first_year.lte(end)).await?, 3, "{end}");
+    }
+}
+
+#[orm_tests::on_every_database]
+async fn an_overflow_beside_a_sorted_text_is_reported_as_one(db: Database) {
+    let samples = samples(&db).await?;
+    let text: Expr<Sample, String> = Expr::when(Sample::ID.eq(1), "a").otherwise("b");
+    let last = samples.find().order_by(text.desc()).select(Sample::ID).scalar::<Sample>();
+    let error = samples.find().select(last * i64::MAX).await.unwrap_err();
+    assert_eq!(error.kind(), ErrorKind::InvalidValue, "{error}");
+}
+
+#[orm_tests::on_every_database]
+async fn a_subquery_is_found_among_groups(db: Database) {
+    let samples = samples(&db).await?;
+    let so_far = samples.find().filter(Sample::ID.lte(Expr::outer(Sample::ID))).select(Sample::NUMBER.maximum());
+    let of_days = samples.find().group_by(Sample::DAY).select(Sample::NUMBER.maximum());
+    assert_eq!(samples.count().filter(so_far.scalar::<Sample>().in_query(of_days)).await?, 3);
+}

@@ -158,3 +158,12 @@ async fn a_search_in_a_join_holds_for_each_row(db: Database) {
     let any_match = Join::<Page, Page>::inner(Page::SEARCH.matches("green tea"));
     assert_eq!(pages.count().join(&any_match).await?, 12);
 }
+
+#[orm_tests::on_every_database]
+async fn a_search_in_a_subquery_holds_for_each_row(db: Database) {
+    let pages = db.open::<Page>().await?.repository::<Page>();
+    let page = |id| Page { id, body: if id > 10 { "green tea" } else { "black tea" }.into() };
+    pages.insert_all(&mut (1..=12).map(page).collect::<Vec<_>>()).await?;
+    let others = pages.find().filter(Page::SEARCH.matches("green")).filter(Page::ID.ne(Expr::outer(Page::ID)));
+    assert_eq!(pages.count().filter(Filter::exists(others.select(Page::ID))).await?, 12);
+}

@@ -27,10 +27,12 @@ pub(super) fn at(version: Version) -> Capabilities {
         misplans_semijoins_in_joins: version >= (8, 0, 0),
         ignores_frames_of_one_row: version >= (8, 0, 0),
         counts_constant_null: version >= (8, 0, 0),
+        narrows_year_parameters: version >= (8, 0, 0),
         widens_decimal_parameters: version >= (8, 0, 0),
         mixes_up_windows: false,
         mismaterializes_in: false,
         misplans_distinct_with_having: true,
+        misplans_distinct_with_groups: false,
         misorders_case_parameters: version < (8, 0, 0),
         may_repeat_subqueries: false,
         // `max_sort_length` is 1,024 bytes by default, and a character takes up to four.

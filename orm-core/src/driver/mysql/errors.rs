@@ -60,7 +60,9 @@ pub(super) fn too_long_to_sort() -> Error {
 }
 
 fn is_failed_sort_check(reply: &MySqlDatabaseError) -> bool {
-    reply.number() == RESULT_OUT_OF_RANGE && reply.message().contains(SORT_CHECK_START)
+    // The message quotes the expression that has overflowed, and the application's may have a check somewhere inside.
+    let is_check = |quoted: &str| quoted.strip_prefix('(').unwrap_or(quoted).starts_with(SORT_CHECK_START);
+    reply.number() == RESULT_OUT_OF_RANGE && reply.message().split('\'').any(is_check)
 }
 
 fn number_of(failure: &JobFailure) -> Option<u16> {

@@ -10,7 +10,7 @@ use crate::cache::RelativeTime;
 use crate::dialect::query::{Aggregate, Form, Function, ListSource, OperandUse};
 use crate::error::{Error, Result, error};
 use crate::statement::tree::{ExprNode, Op, Parameter, Test, gather_lists};
-use crate::value::{ColumnType, ColumnValue, KeyValues, Value};
+use crate::value::{ColumnType, ColumnValue, DatePart, KeyValues, Value};
 
 /// What one node is taken to add to the length of the SQL.
 const BYTES_PER_NODE: usize = 64;
@@ -114,6 +114,8 @@ fn rewritten(lowering: &mut Lowering<'_>, at: &Position<'_>, node: &ExprNode) ->
         && takes_bound_decimal(node)
     {
         ExprNode { args: node.args.iter().cloned().map(ExprNode::typed).collect(), ..node.clone() }
+    } else if lowering.context.dialect.capabilities.narrows_year_parameters && compares_year_with_other_number(node) {
+        ExprNode { args: node.args.iter().cloned().map(ExprNode::typed).collect(), ..node.clone() }
     } else if lowering.context.dialect.capabilities.shares_enums {
         node.with_labels_as_texts()?
     } else {
@@ -126,6 +128,19 @@ fn takes_bound_decimal(node: &ExprNode) -> bool {
     node.ty == ColumnType::Decimal
         && matches!(node.op, Op::Arithmetic(_) | Op::Coalesce)
         && node.args.iter().any(|operand| matches!(operand.op, Op::Value(_)))
+}
+
+/// Whether this compares a year with a bound number that is no year, such as `i32::MAX` for an open end.
+fn compares_year_with_other_number(node: &ExprNode) -> bool {
+    let (Op::Compare(_), [left, right]) = (&node.op, &node.args[..]) else { return false };
+    has_year(left) && matches!(right.as_value(), Some(Value::Int(number)) if !(0..=9999).contains(number))
+}
+
+fn has_year(node: &ExprNode) -> bool {
+    node.has(&|op| match op {
+        Op::Subquery(_, query) => query.columns.iter().any(has_year),
+        _ => *op == Op::Function(Function::Part(DatePart::Year)),
+    })
 }
 
 /// Whether an operation that takes any type is given a text parameter, as in `COUNT(?)`. Such a parameter is not cast

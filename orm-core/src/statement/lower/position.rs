@@ -23,6 +23,8 @@ pub(super) struct Position<'p> {
     pub(super) allows_windows: bool,
     /// This is in the condition of a join, and not in a subquery of that condition.
     pub(super) is_in_join: bool,
+    /// This is inside a subquery of an expression, which the database may run once for each row.
+    pub(super) is_in_subquery: bool,
     /// This is the outermost query, whose rows the ORM reads itself and checks for an order by too little of a text.
     pub(super) is_outermost: bool,
     /// The statement is an UPDATE or a DELETE.
@@ -46,6 +48,7 @@ impl<'p> Position<'p> {
             is_negated: false,
             allows_windows: false,
             is_in_join: false,
+            is_in_subquery: false,
             is_outermost: false,
             is_in_write: false,
             keeps_locks: context.in_transaction,

@@ -4,7 +4,8 @@
 //! `post.id IN (SELECT orm_k0 FROM hits)`. A query that also wants their rank starts from the hits instead, since FTS5
 //! ranks all of them as fast as it does one: `FROM hits CROSS JOIN post WHERE post.id = hits.orm_k0`.
 //!
-//! MySQL needs hits too where an UPDATE reads its own table through a copy, because the copy has no full-text index.
+//! MySQL needs hits too in a join or a subquery, and where an UPDATE reads its own table through a copy, because the copy
+//! has no full-text index.
 
 use sea_query::{CommonTableExpression, DynIden, Expr, Func, Query, SelectStatement, TableRef};
 
@@ -86,8 +87,8 @@ pub(super) fn leading_hits(lowering: &mut Lowering<'_>, at: &Position<'_>, query
 fn needs_hits(lowering: &Lowering<'_>, at: &Position<'_>) -> bool {
     let capabilities = &lowering.context.dialect.capabilities;
     capabilities.full_text == FullTextIndex::SeparateTable
-        // InnoDB loses matches when a join reads its full-text index again for each row. The hits are read once.
-        || (capabilities.full_text == FullTextIndex::HiddenColumn && at.is_in_join)
+        // InnoDB loses matches when it reads its full-text index again for each row. The hits are read once.
+        || (capabilities.full_text == FullTextIndex::HiddenColumn && (at.is_in_join || at.is_in_subquery))
         || at.copied_table == Some(lowering.sources[at.source].table)
 }
 

@@ -125,8 +125,10 @@ pub(super) fn lower(
     query: &Select,
     names: ColumnNames<'_>,
 ) -> Result<Box<SelectStatement>> {
-    if query.distinct && !query.having.is_empty() && lowering.context.dialect.capabilities.misplans_distinct_with_having
-    {
+    let capabilities = &lowering.context.dialect.capabilities;
+    let misplans_distinct = (capabilities.misplans_distinct_with_having && !query.having.is_empty())
+        || (capabilities.misplans_distinct_with_groups && !query.group.is_empty());
+    if query.distinct && misplans_distinct {
         return lower(lowering, outside, enclosing, &query.distinct_from_outside(), names);
     }
     if lowering.context.dialect.capabilities.mixes_up_windows

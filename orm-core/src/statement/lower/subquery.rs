@@ -15,20 +15,14 @@ pub(super) fn lower(
     query: &Select,
     operands: &[ExprNode],
 ) -> Result<Expr> {
+    let at = &Position { is_in_subquery: true, ..*at };
     let condition = match purpose {
         SubqueryUse::Reaches(reach) => return reaches(lowering, at, reach, query, operands),
         SubqueryUse::Scalar => return rows(lowering, at, purpose, query).map(|rows| Expr::from(*rows)),
         SubqueryUse::In => membership(lowering, at, query, operands),
         SubqueryUse::Exists => rows(lowering, at, purpose, query).map(|rows| Expr::exists(*rows)),
     };
-    let condition = condition?;
-    let searches =
-        query.nodes().chain(query.join_conditions()).any(|node| node.has(&|op| matches!(op, Op::HasWords(_))));
-    // A semijoin may run the search once for each outer row, and MySQL then finds nothing for some of them.
-    if searches && lowering.context.dialect.capabilities.misplans_semijoins_in_joins {
-        return Ok(build::call("COALESCE", [condition]));
-    }
-    Ok(without_semijoin(lowering, at, condition))
+    Ok(without_semijoin(lowering, at, condition?))
 }
 
 /// The `IN` condition `found`, which is NULL only if the value on its left is.
@@ -81,6 +75,14 @@ fn readied(lowering: &Lowering<'_>, at: &Position<'_>, purpose: SubqueryUse, que
     if query.is_limited() && !is_one_row && purpose != SubqueryUse::Exists {
         query.ordered(model, entity).map(Box::new)
     } else {
+        // Here DISTINCT changes no answer, and would need a derived table, in which `Expr::outer` is refused.
+        if lowering.context.dialect.capabilities.misplans_distinct_with_groups
+            && !query.group.is_empty()
+            && purpose != SubqueryUse::Scalar
+            && query.skip == 0
+        {
+            query.distinct = false;
+        }
         Ok(Box::new(query.unordered()))
     }
 }
@@ -123,7 +125,10 @@ fn membership(lowering: &mut Lowering<'_>, at: &Position<'_>, query: &Select, op
             query.columns = query.columns.iter().map(ExprNode::as_text).collect();
             expression::lower(lowering, at, &label.as_text())?
         }
-        [value] if capabilities.mismaterializes_in && value.has_aggregate() => {
+        [value]
+            if capabilities.mismaterializes_in
+                && value.has(&|op| matches!(op, Op::Aggregate(_) | Op::Subquery(..))) =>
+        {
             build::call("COALESCE", [expression::lower(lowering, at, value)?])
         }
         _ => build::row(expression::lower_each(lowering, at, operands)?),
