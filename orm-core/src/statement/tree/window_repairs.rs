@@ -20,8 +20,7 @@ impl Select {
         if !self.columns.iter().any(ExprNode::has_window) {
             return Ok(None);
         }
-        // SQL of the application's may name any column, and so cannot be moved out of the query that has the table.
-        if self.is_grouped() && !self.columns.iter().any(has_window_in_fragment) {
+        if self.is_grouped() && !self.columns.iter().any(has_fixed_window) {
             return self.split(&|node| !node.has_window() && !matches!(node.op, Op::Over(_))).map(Some);
         }
         if self.columns.iter().any(looks_for_window) {
@@ -81,8 +80,13 @@ fn looks_for_window(node: &ExprNode) -> bool {
     }
 }
 
-fn has_window_in_fragment(node: &ExprNode) -> bool {
-    if matches!(node.op, Op::Fragment(_)) { node.has_window() } else { node.args.iter().any(has_window_in_fragment) }
+/// Whether a window is inside something that cannot leave the grouped query. A fragment may name any of its columns, and
+/// an aggregate of a window is refused when it is lowered.
+fn has_fixed_window(node: &ExprNode) -> bool {
+    match node.op {
+        Op::Fragment(_) | Op::Aggregate(_) => node.has_window(),
+        _ => node.args.iter().any(has_fixed_window),
+    }
 }
 
 /// Moves parts of an expression to the columns of a derived table, and has the expression read them from there. The
