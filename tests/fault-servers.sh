@@ -105,7 +105,7 @@ mysql_copy() {
     local template=$SERVERS_DIR/mysql_template
     if [[ ! -d $template ]]; then
         "$MYSQL_HOME/bin/mysqld" --no-defaults --initialize-insecure "${MYSQL_OPTIONS[@]}" "${MYSQL_STORAGE[@]}" \
-            --datadir="$template" || return
+            --datadir="$template" "$(own_tmpdir "$template")" || return
         rm "$template/auto.cnf"
     fi
     cp -r "$template" "$1"

@@ -76,6 +76,8 @@ postgres_init() {
 # A MariaDB or MySQL that starts deletes the temporary tables in its tmpdir, also those of another running server.
 own_tmpdir() {
     mkdir -p "$1.tmp"
+    # Galera's servers do not run as root.
+    chmod 1777 "$1.tmp"
     echo "--tmpdir=$1.tmp"
 }
 
@@ -104,8 +106,8 @@ INI
 }
 
 mysql_init() {
-    "$MYSQL_HOME/bin/mysqld" --no-defaults --initialize-insecure "$(own_tmpdir "$1")" "${MYSQL_OPTIONS[@]}" \
-        "${MYSQL_STORAGE[@]}"
+    "$MYSQL_HOME/bin/mysqld" --no-defaults --initialize-insecure "$(own_tmpdir "$SERVERS_DIR/mysql")" \
+        "${MYSQL_OPTIONS[@]}" "${MYSQL_STORAGE[@]}"
 }
 
 server_init() {
