@@ -7,6 +7,7 @@ use serde_json::{Map, Value};
 use super::DataSourceOptions;
 use super::dotenv::{DotEnv, process_variable};
 use super::tls_option::TlsOption;
+use crate::driver::TlsMode;
 use crate::error::{Result, error};
 
 /// The variables that stand for the keys of an `ssl` object.
@@ -77,8 +78,10 @@ fn location(variables: &DotEnv) -> Result<Option<DataSourceOptions>> {
 /// What the variables ask of TLS.
 fn tls(variables: &DotEnv) -> Result<Option<TlsOption>> {
     let mut modes = Vec::new();
+    let mut names_verification = false;
     for name in TLS_MODES {
         let Some(value) = variables.get(name)? else { continue };
+        names_verification |= TlsMode::named(unquoted(&value)) == Some(TlsMode::Verify);
         modes.push(TlsOption::read(Value::from(unquoted(&value))).map_err(|_| {
             error!(Config, "{} is not true, false or a mode such as verify-full", variables.place_of(name))
         })?);
@@ -86,6 +89,10 @@ fn tls(variables: &DotEnv) -> Result<Option<TlsOption>> {
     let mut keys = Map::new();
     for (name, key) in TLS_KEYS {
         keys.extend(variables.get(name)?.map(|value| (key.to_owned(), Value::from(unquoted(&value)))));
+    }
+    // `DB_SSL=true` leaves the check open, and `verify-full` does not: of two that disagree, the safer one holds.
+    if names_verification {
+        keys.remove("rejectUnauthorized");
     }
     // Templates have `DB_SSL=false` beside the other variables, to switch them all off.
     let is_switched_off = !modes.is_empty() && modes.iter().all(Option::is_none);

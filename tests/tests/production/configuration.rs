@@ -260,6 +260,8 @@ async fn each_way_to_ask_for_tls_is_honoured(db: Database) {
     for tls in [("DB_SSL", "true"), ("DB_SSL_MODE", "verify-full"), ("DB_SSL_REJECT_UNAUTHORIZED", "1")] {
         assert!(from_env(folder.path(), &[url, tls])?.starts_with(refusal), "{tls:?}");
     }
+    let disagreeing = [url, ("DB_SSL_MODE", "verify-full"), ("DB_SSL_REJECT_UNAUTHORIZED", "false")];
+    assert!(from_env(folder.path(), &disagreeing)?.starts_with(refusal));
     std::fs::write(folder.path().join(".env"), "DB_SSL=true")?;
     assert!(from_env(folder.path(), &[url])?.starts_with(refusal));
     // This file is about another database.
