@@ -2,16 +2,13 @@
 
 use std::sync::Arc;
 
-use futures_util::FutureExt;
 use futures_util::future::BoxFuture;
-use tracing::instrument::WithSubscriber;
 
 use super::held::{HeldConnection, Turn};
 use super::session::{Route, Session};
 use super::transaction_stack::{Snapshot, TransactionId};
-use super::{Isolation, Protocol, TransactionMode, enclosing};
+use super::{Isolation, TransactionMode, enclosing};
 use crate::error::{ErrorKind, Result};
-use crate::shortcuts::Shortcuts;
 
 impl Session {
     /// Starts a transaction, or a savepoint inside one.
@@ -143,22 +140,6 @@ impl Transaction {
                 }
             }
         })
-    }
-
-    /// Ends a transaction that has only read. Its rows stay right whatever the reply is, so a server's reply is left to
-    /// a task, which then frees the connection.
-    pub(crate) async fn end_reading(self) {
-        let waits = self.session.protocol() == Protocol::Sqlite || self.session.cluster.shortcuts == Shortcuts::Off;
-        let mut commit = self.commit();
-        if waits {
-            _ = commit.await;
-            return;
-        }
-        // The first poll sends the COMMIT. So the server drops its locks even if the runtime never gets to the task, as
-        // one with a single thread does not between two calls of `block_on`.
-        if tokio::task::unconstrained(&mut commit).now_or_never().is_none() {
-            tokio::spawn(commit.with_current_subscriber());
-        }
     }
 
     /// Rolls back and waits for that. A joined transaction is left to its owner, and can then only roll back.

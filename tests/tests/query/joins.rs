@@ -148,7 +148,8 @@ async fn a_subquery_in_a_left_join_stays_a_subquery_on_mysql(db: Database) {
     let Blog { users, .. } = Blog::open(&db).await?;
     let tagged = User::POSTS.left_join().on(Post::TAGS.exists());
     let counts = users.find().group_by(User::ID).select(tagged.field(Post::ID).count());
-    let is_affected = db.backend() == orm_tests::Backend::MySql && !db.is_old_mysql().await?;
+    let is_affected = matches!(db.backend(), orm_tests::Backend::MySql | orm_tests::Backend::MariaDb);
+    let is_affected = is_affected && !db.is_old_mysql().await?;
     assert_eq!(counts.to_sql()?.contains("COALESCE(EXISTS"), is_affected);
     assert_eq!(counts.await?, [2, 1, 0, 0]);
 }

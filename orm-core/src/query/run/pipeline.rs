@@ -79,7 +79,9 @@ pub(super) async fn fetch_in_snapshot(
         };
         let error = match fetch(&manager.with_session(snapshot.session().clone()), request, plan, first.clone()).await {
             Ok(fetched) => {
-                snapshot.end_reading().await;
+                // The rows stay right whatever the reply is. Waiting for it gives the connection back before the caller
+                // asks for the next one.
+                _ = snapshot.commit().await;
                 return Ok(fetched);
             }
             Err(error) => {

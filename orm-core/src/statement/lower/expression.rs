@@ -109,12 +109,11 @@ fn rewritten(lowering: &mut Lowering<'_>, at: &Position<'_>, node: &ExprNode) ->
         let mut node = node.clone();
         node.args[0] = node.args[0].as_text();
         node
-    } else if lowering.context.dialect.capabilities.widens_decimal_parameters
+    } else if (lowering.context.dialect.capabilities.widens_decimal_parameters
         && !at.is_in_write
-        && takes_bound_decimal(node)
+        && takes_bound_decimal(node))
+        || (lowering.context.dialect.capabilities.narrows_year_parameters && compares_year_with_other_number(node))
     {
-        ExprNode { args: node.args.iter().cloned().map(ExprNode::typed).collect(), ..node.clone() }
-    } else if lowering.context.dialect.capabilities.narrows_year_parameters && compares_year_with_other_number(node) {
         ExprNode { args: node.args.iter().cloned().map(ExprNode::typed).collect(), ..node.clone() }
     } else if lowering.context.dialect.capabilities.shares_enums {
         node.with_labels_as_texts()?
