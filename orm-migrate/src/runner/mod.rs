@@ -143,7 +143,8 @@ impl<'a> Runner<'a> {
                 tooling::outdating_cache(&self.manager, self.perform(task, &request)).await?;
             }
         }
-        if request.fake && request.direction == Direction::Up && !request.dry_run && !tasks.is_empty() {
+        let skips_work = request.fake && request.direction == Direction::Up && !request.is_baseline;
+        if skips_work && !request.dry_run && !tasks.is_empty() {
             self.release_kept_parts().await?;
         }
         Ok(squashed::names(&self.entries, &tasks, request.direction))

@@ -28,6 +28,8 @@ pub(crate) struct Request<'a> {
     pub(crate) to: Option<&'a str>,
     pub(crate) dry_run: bool,
     pub(crate) fake: bool,
+    /// The migration was written from this database, so recording it leaves nothing for a sync to finish.
+    pub(crate) is_baseline: bool,
     /// What a person has decided about an interrupted statement.
     pub(crate) interrupted: Option<Interrupted>,
     pub(crate) drops: Drops,
@@ -35,7 +37,15 @@ pub(crate) struct Request<'a> {
 
 impl Request<'_> {
     pub(crate) fn new(direction: Direction) -> Self {
-        Self { direction, to: None, dry_run: false, fake: false, interrupted: None, drops: Drops::Refuse }
+        Self {
+            direction,
+            to: None,
+            dry_run: false,
+            fake: false,
+            is_baseline: false,
+            interrupted: None,
+            drops: Drops::Refuse,
+        }
     }
 }
 
@@ -265,6 +275,7 @@ mod tests {
         to: None,
         dry_run: false,
         fake: false,
+        is_baseline: false,
         interrupted: None,
         drops: Drops::Refuse,
     };
