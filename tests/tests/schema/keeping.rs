@@ -312,7 +312,7 @@ async fn a_failed_sync_puts_back_the_foreign_keys_that_it_took_off(db: Database)
         text: String,
     }
     db.open::<Word>().await?;
-    db.sql("CREATE TABLE quote AS SELECT text FROM word; ALTER TABLE quote ADD PRIMARY KEY (text)").await?;
+    db.sql("CREATE TABLE quote (PRIMARY KEY (text)) AS SELECT text FROM word").await?;
     db.sql("ALTER TABLE quote ADD CONSTRAINT by_hand FOREIGN KEY (text) REFERENCES word (text)").await?;
     let error = db.open::<BadlyIndexed>().await.unwrap_err();
     assert!(error.to_string().contains("statements before it stay"), "{error}");
