@@ -69,8 +69,10 @@ async fn slow_statements_are_left_to_run_and_share_their_checks(db: Database) {
 async fn one_idle_connection_that_is_silent_stands_for_the_others(db: Database) {
     let proxy = Proxy::to(db.url()).await?;
     let source = at(proxy.url()).connect_timeout(Duration::from_secs(2)).connect().await?;
-    futures_util::future::try_join_all((0..5).map(|_| source.ping())).await?;
-    assert!(source.pool_status().idle >= 3);
+    // Calls that only start together may still share a connection.
+    while source.pool_status().idle < 3 {
+        futures_util::future::try_join_all((0..5).map(|_| source.transaction(async |_| Ok(())))).await?;
+    }
     // A connection is checked once it has rested for a second.
     tokio::time::sleep(Duration::from_secs(1)).await;
     proxy.set_silent(true);
