@@ -63,7 +63,7 @@ struct Writes {
     unannounced: BTreeMap<TableId, u64>,
     /// How many writes this process has made.
     count: u64,
-    /// A task keeps trying to announce them.
+    /// Whether a background task is running that keeps trying to announce the writes.
     is_retrying: bool,
 }
 
@@ -123,7 +123,8 @@ impl RedisStore {
         let look_up = |mut link: Link| async move {
             let key = format!("{}:rows:{}:{}", self.prefix, link.history, BASE64.encode(key));
             let mut commands = pipe();
-            // There is no such key. This fails if Redis would also refuse to hear of another process's write.
+            // The `DEL` names a key that never exists, and only tests whether Redis takes writes. If it does not, it may
+            // have missed another process's invalidation, so the lookup has to fail.
             commands.del(&self.prefix).ignore().cmd("MGET").arg(version_keys).arg(&key);
             let (mut values,): (Vec<Option<Vec<u8>>>,) = commands.query_async(&mut link.connection).await?;
             let entry = values.pop().flatten();

@@ -21,7 +21,8 @@ const TLS_KEYS: [(&str, &str); 4] = [
 /// The variables that stand for `ssl` as a flag or a mode.
 const TLS_MODES: [&str; 4] = ["DB_SSL", "DB_SSL_MODE", "DB_SSLMODE", "DATABASE_SSL"];
 
-/// How the variables start with which other tools choose security or tables. Those that are not read here are refused.
+/// Other tools choose security or tables by variables with these prefixes. Such a variable is refused unless this
+/// module reads it.
 const GUARDED_PREFIXES: [&str; 6] =
     ["DB_SSL", "DB_TLS", "DATABASE_SSL", "DB_PREFIX", "DB_ENTITY_PREFIX", "DB_TABLE_PREFIX"];
 
@@ -90,7 +91,8 @@ fn tls(variables: &DotEnv) -> Result<Option<TlsOption>> {
     for (name, key) in TLS_KEYS {
         keys.extend(variables.get(name)?.map(|value| (key.to_owned(), Value::from(unquoted(&value)))));
     }
-    // `DB_SSL=true` leaves the check open, and `verify-full` does not: of two that disagree, the safer one holds.
+    // `DB_SSL_REJECT_UNAUTHORIZED=false` may turn the certificate's check off after `DB_SSL=true`. It may not after an
+    // explicit `verify-full`, because the safer of two settings that disagree holds.
     if names_verification {
         keys.remove("rejectUnauthorized");
     }
